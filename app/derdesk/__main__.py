@@ -1,0 +1,3 @@
+from derdesk.cli.main import main
+
+main()

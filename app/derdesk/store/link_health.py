@@ -1,0 +1,32 @@
+"""When each link to the outside last worked, and why it last failed."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from derdesk.store.database import Database
+from derdesk.store.instants import from_stored_or_none, to_stored
+
+
+@dataclass(frozen=True)
+class LinkHealth:
+    name: str
+    ok_at: datetime | None
+    failed_at: datetime | None
+    problem: str
+
+
+def report(db: Database, name: str, now: datetime, problem: str = "") -> None:
+    """With no `problem`, the link has just worked."""
+    column = "failed_at" if problem else "ok_at"
+    db.insert("link_health", {"name": name, column: to_stored(now), "problem": problem}, key=["name"])
+
+
+def forget(db: Database, name: str) -> None:
+    db.execute("DELETE FROM link_health WHERE name = ?", [name])
+
+
+def all_links(db: Database) -> list[LinkHealth]:
+    return [
+        LinkHealth(name, from_stored_or_none(ok_at), from_stored_or_none(failed_at), problem)
+        for name, ok_at, failed_at, problem in db.rows("SELECT * FROM link_health ORDER BY name")
+    ]

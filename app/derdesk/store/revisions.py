@@ -1,0 +1,14 @@
+"""Counts changes by topic, so that a window knows what to reload."""
+
+from derdesk.store.database import Database
+
+
+def bump(db: Database, topic: str) -> None:
+    db.execute(
+        "INSERT INTO revisions VALUES (?, 1) ON CONFLICT (topic) DO UPDATE SET revision = revision + 1",
+        [topic],
+    )
+
+
+def current(db: Database) -> dict[str, int]:
+    return {row["topic"]: row["revision"] for row in db.rows("SELECT * FROM revisions")}
