@@ -1,0 +1,117 @@
+"""What every command shares: the global options, the desk, and how results are printed."""
+
+import json
+import os
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import typer
+
+    from derdesk.desk.desk import Desk
+
+
+@dataclass
+class Options:
+    db: Path | None = None
+    as_json: bool = False
+    read_only: bool = False
+    printed: bool = False
+
+
+options = Options()
+
+
+def begin() -> Options:
+    vars(options).update(vars(Options()))
+    return options
+
+
+def new_app(help_text: str = "") -> "typer.Typer":
+    """A module's `app`. With help text it is a group of commands; without, it holds a single one."""
+    import typer
+
+    app = typer.Typer(
+        help=help_text or None,
+        add_completion=False,
+        no_args_is_help=bool(help_text),
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    if help_text:
+        app.callback()(lambda: None)
+    return app
+
+
+def named_database() -> Path | None:
+    """The database that `--db` or `DERDESK_DB` names."""
+    named = options.db or os.environ.get("DERDESK_DB")
+    return Path(named).expanduser() if named else None
+
+
+def database_path() -> Path:
+    from derdesk.desk.connection.profiles import current_database
+
+    return named_database() or current_database()
+
+
+def open_desk() -> "Desk":
+    """Use as `with open_desk() as desk:`."""
+    from derdesk.desk.desk import Desk
+
+    return Desk(database_path(), read_only=options.read_only)
+
+
+def emit(document: Any, text: str) -> None:
+    """Print the command's one result: `document` under `--json`, otherwise `text`."""
+    from derdesk.base.plain import plain
+
+    options.printed = True
+    sys.stdout.write((json.dumps(plain(document)) if options.as_json else text) + "\n")
+    sys.stdout.flush()
+
+
+def warn(*messages: str) -> None:
+    for message in messages:
+        sys.stderr.write(f"Warning: {message}\n")
+
+
+def report_failure(message: str) -> None:
+    if sys.stderr is None:  # started from the Windows Start menu, with no console
+        return
+    sys.stderr.write(f"Error: {message}\n")
+    if options.as_json and not options.printed:
+        emit({"error": message}, "")
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[object]], *, empty: str = "None.") -> str:
+    """Columns of text for `emit`. Numbers align right, and a gap shows as a dash."""
+    if options.as_json:
+        return ""
+    records = list(rows)
+    if not records:
+        return empty
+    lines = [list(headers), *([_cell(value) for value in record] for record in records)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    numeric = [any(map(_is_number, column)) for column in zip(*records, strict=True)]
+    return "\n".join(
+        "  ".join(
+            cell.rjust(width) if right else cell.ljust(width)
+            for cell, width, right in zip(line, widths, numeric, strict=True)
+        ).rstrip()
+        for line in lines
+    )
+
+
+def _is_number(value: object) -> bool:
+    return hasattr(value, "__float__") and not isinstance(value, bool)
+
+
+def _cell(value: object) -> str:
+    from derdesk.market.display import show_value
+
+    return show_value(value)

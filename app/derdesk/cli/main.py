@@ -1,0 +1,133 @@
+"""The `derdesk` command. It loads only the module of the word asked for, so that it starts fast."""
+
+import importlib
+import io
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from derdesk import __version__
+from derdesk.base.errors import DeskError
+from derdesk.cli import invocation
+
+# Each word is a module of this package with a Typer `app`.
+COMMANDS = {
+    "demo": "Open the window on a sample portfolio, with the sandbox running",
+    "today": "What needs doing, most urgent first",
+    "portfolio": "Import, list, edit and export DERs, aggregations and EDCs",
+    "registration": "Check, propose, package and follow registrations",
+    "offer": "Build, edit, check and submit offers",
+    "override": "Apply, change and end EDC overrides",
+    "prices": "Import, fetch and list market prices",
+    "telemetry": "Set up telemetry and PJM's DNP3 link; read live values",
+    "dispatch": "Split an instruction across DERs, and arm control",
+    "watch": "Poll, collect and send without a window",
+    "alarm": "List and acknowledge alarms",
+    "event": "Poll, list and enter PJM's events",
+    "meter": "Inspect, import, check, repair and export meter data",
+    "verify": "Measure SR or SECR performance from a file",
+    "compliance": "The work queue for 1-minute reserve data",
+    "baseline": "A customer baseline from a meter file",
+    "rrmse": "Compare the baseline methods' accuracy",
+    "hourly": "Send hourly data to DR Hub and Power Meter",
+    "settlement": "Shadow settlement, statements and disputes",
+    "capacity": "Value, commit and test capacity; assess emergencies",
+    "activity": "The audit trail",
+    "outbox": "Messages for PJM",
+    "connection": "Set and check the connection to PJM",
+    "rules": "List and change the market rule values",
+    "db": "Check, back up and restore the database",
+    "sandbox": "Run a stand-in for PJM on this computer",
+    "practice": "Make things happen in a running sandbox",
+}
+
+_HELP = """\
+Usage: derdesk [COMMAND] [ARGUMENTS]
+
+DER Desk, a console for DER aggregators in PJM's markets.
+With no command it opens the window. `derdesk COMMAND --help` says more.
+
+Options, anywhere on the line:
+  --db FILE     The database; also DERDESK_DB. Created on first use
+  --json        Print one JSON document
+  --read-only   Change nothing and send nothing, as for a wall screen
+  --version     Print the version
+
+Commands:
+"""
+
+
+def main() -> NoReturn:
+    for stream in (sys.stdout, sys.stderr):
+        # A Windows console or pipe may not have every character of a name.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    sys.exit(run(sys.argv[1:]))
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command line and return its exit code."""
+    try:
+        return _dispatch(_take_global_options(arguments))
+    except DeskError as error:
+        invocation.report_failure(str(error))
+        return error.exit_code
+    except KeyboardInterrupt:
+        invocation.report_failure("Stopped.")
+        return 130
+    except BrokenPipeError:
+        return 0  # the reader, such as `head`, has what it wanted
+    except Exception as error:
+        from derdesk.desk.safety.failures import explain_failure
+
+        invocation.report_failure(explain_failure(error))
+        return 1
+
+
+class UsageError(DeskError):
+    exit_code = 2
+
+
+def _take_global_options(arguments: Sequence[str]) -> list[str]:
+    options = invocation.begin()
+    words, rest = iter(arguments), []
+    for word in words:
+        if word == "--":
+            rest += [word, *words]
+        elif word == "--json":
+            options.as_json = True
+        elif word == "--read-only":
+            options.read_only = True
+        elif word.partition("=")[0] == "--db":
+            path = word.partition("=")[2] if "=" in word else next(words, "")
+            if not path:
+                raise UsageError("--db needs the path of a database.")
+            options.db = Path(path)
+        else:
+            rest.append(word)
+    return rest
+
+
+def _dispatch(arguments: list[str]) -> int:
+    if not arguments:
+        from derdesk.ui.application import run_console
+
+        return run_console(invocation.database_path(), read_only=invocation.options.read_only)
+    word, *rest = arguments
+    if word in ("--help", "-h"):
+        sys.stdout.write(_HELP + "".join(f"  {name:<14}{text}\n" for name, text in COMMANDS.items()))
+        return 0
+    if word == "--version":
+        invocation.emit({"version": __version__}, f"DER Desk {__version__}")
+        return 0
+    if word not in COMMANDS:
+        raise UsageError(f"There is no command {word!r}. `derdesk --help` lists them.")
+    import typer.main
+
+    command = typer.main.get_command(importlib.import_module(f"derdesk.cli.{word}").app)
+    try:
+        command.main(rest, prog_name=f"derdesk {word}")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    return 0

@@ -1,0 +1,1 @@
+"""What a user does. A screen and a command call the same function here."""

@@ -1,0 +1,91 @@
+"""How each area of work plugs into the outbox, the background runner and Today.
+
+An area is a package here with a module `area` that defines `AREA`. It is imported only when needed.
+"""
+
+import importlib
+import threading
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from derdesk.desk.desk import Desk
+from derdesk.market.attention import Task
+from derdesk.store.outbox import Message
+
+if TYPE_CHECKING:
+    from derdesk.pjm.session import Session
+
+AREA_NAMES = (
+    "offers",
+    "overrides",
+    "events",
+    "compliance",
+    "live",
+    "meter",
+    "registration",
+    "prices",
+    "settlement",
+    "capacity",
+    "connection",
+    "safety",
+)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What PJM said. `reference` is its id for the message, and `detail` its own words."""
+
+    accepted: bool
+    reference: str = ""
+    detail: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Courier:
+    """Carries one kind of message.
+
+    `send` posts it. `read_back` runs when the reply was lost: it asks PJM what it holds, and returns None
+    if the message never arrived, which is then sent again. Neither runs inside a transaction.
+    `settled` runs inside the transaction that makes the message accepted, refused, held or superseded.
+    """
+
+    send: Callable[[Desk, "Session", Message], Outcome]
+    read_back: Callable[[Desk, "Session", Message], Outcome | None]
+    settled: Callable[[Desk, Message], None] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Routine:
+    """Work repeated every `every_s` seconds of the desk's clock, on a thread of its own.
+
+    One with a `link`, such as "DR Hub", needs a connection, and its result is that link's health.
+    """
+
+    name: str
+    every_s: float
+    run: Callable[[Desk], object]
+    link: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Area:
+    """`couriers` are keyed by message kind. A service runs on its own thread until its event is set."""
+
+    couriers: Mapping[str, Courier] = field(default_factory=dict)
+    routines: Sequence[Routine] = ()
+    services: Sequence[Callable[[Desk, threading.Event], None]] = ()
+    tasks: Callable[[Desk], Iterable[Task]] | None = None
+
+
+def area(name: str) -> Area:
+    found: Area = importlib.import_module(f"derdesk.desk.{name}.area").AREA
+    return found
+
+
+def all_areas() -> list[Area]:
+    return [area(name) for name in AREA_NAMES]
+
+
+def courier_for(kind: str) -> Courier:
+    return area(kind.partition(".")[0]).couriers[kind]

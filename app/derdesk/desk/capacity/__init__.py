@@ -1,0 +1,1 @@
+"""Capacity values, commitments, tests and emergencies."""

@@ -1,0 +1,3 @@
+from derdesk.desk.areas import Area
+
+AREA = Area()

@@ -1,0 +1,1 @@
+"""Reserve performance and the 1-minute data that proves it."""

@@ -1,0 +1,1 @@
+"""The link to PJM: profiles, secrets and the connection check."""

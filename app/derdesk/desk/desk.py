@@ -1,0 +1,101 @@
+"""The desk: one open database, its clock and its link to PJM. Every job takes one."""
+
+import getpass
+import os
+import threading
+from contextlib import AbstractContextManager
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any, Self
+
+from derdesk.base.errors import InputError
+from derdesk.base.timekeeper import ClockSetting, Timekeeper
+from derdesk.desk.connection.link import PjmLink
+from derdesk.files.rule_tables import shipped_rules
+from derdesk.market.clock import operating_day, parse_instant
+from derdesk.market.rules import RuleBook, Rules
+from derdesk.pjm.connection import Environment
+from derdesk.store import audit, revisions, settings
+from derdesk.store.database import Database
+
+PRACTICE_CLOCK = "practice.clock"
+
+
+class Desk:
+    def __init__(self, path: Path, *, read_only: bool = False) -> None:
+        self.read_only = read_only
+        self.db = Database(path)
+        self.pjm = PjmLink(self.db)
+        self.user = _user_name()
+        self.clock = Timekeeper()
+        # Set whenever this process queues a message, so that the sender need not wait for its next round.
+        self.queued = threading.Condition()
+        self._start_clock()
+
+    def _start_clock(self) -> None:
+        environment = self.pjm.environment
+        if environment is not Environment.PRODUCTION and (asked := os.environ.get("DERDESK_NOW")):
+            try:
+                self.clock.set(parse_instant(asked))
+            except InputError as error:
+                self.close()
+                raise InputError(f"DERDESK_NOW: {error}") from error
+        elif environment is Environment.SANDBOX and (saved := settings.get_setting(self.db, PRACTICE_CLOCK)):
+            self.clock.setting = ClockSetting(**saved)
+
+    def now(self) -> datetime:
+        return self.clock.now()
+
+    def today(self) -> date:
+        return operating_day(self.now())
+
+    def rule_book(self) -> RuleBook:
+        return shipped_rules().with_overrides(settings.rule_overrides(self.db))
+
+    def rules(self, day: date | None = None) -> Rules:
+        """The rule values in force on `day`, or today, with the user's changes."""
+        return self.rule_book().on(day or self.today())
+
+    def transaction(self) -> AbstractContextManager[None]:
+        """A user's action is one transaction, with its audit entry and whatever it queues for PJM."""
+        return self.db.transaction()
+
+    def record(
+        self, action: str, summary: str, *, subject: str = "", before: Any = None, after: Any = None
+    ) -> int:
+        """Add to the audit trail. `action` is `TOPIC.VERB`; screens that show the topic reload."""
+        entry = audit.AuditEntry(self.now(), self.user, action, subject, summary, before, after)
+        with self.transaction():
+            self.touch(action.partition(".")[0], "audit")
+            return audit.append(self.db, entry)
+
+    def touch(self, *topics: str) -> None:
+        """Tell screens of a change that is nobody's action, such as a download."""
+        for topic in topics:
+            revisions.bump(self.db, topic)
+
+    def revisions(self) -> dict[str, int]:
+        return revisions.current(self.db)
+
+    def setting(self, key: str, default: Any = None) -> Any:
+        return settings.get_setting(self.db, key, default)
+
+    def save_setting(self, key: str, value: Any) -> None:
+        settings.set_setting(self.db, key, value)
+
+    def close(self) -> None:
+        self.pjm.close()
+        self.db.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+def _user_name() -> str:
+    try:
+        return getpass.getuser()
+    except (OSError, KeyError, ImportError):
+        return "unknown"

@@ -1,0 +1,1 @@
+"""PJM's events and dispatches."""

@@ -1,0 +1,1 @@
+"""Telemetry, dispatch and PJM's DNP3 link."""

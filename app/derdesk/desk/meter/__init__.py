@@ -1,0 +1,1 @@
+"""Importing, checking, repairing and exporting meter data."""

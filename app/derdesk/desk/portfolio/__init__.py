@@ -1,0 +1,1 @@
+"""DERs, aggregations and EDCs."""

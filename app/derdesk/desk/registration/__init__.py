@@ -1,0 +1,1 @@
+"""Checking, packaging and following registrations."""

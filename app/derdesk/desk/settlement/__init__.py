@@ -1,0 +1,1 @@
+"""Baselines, hourly data and shadow settlement."""

@@ -1,0 +1,31 @@
+"""What the window checks twice a second. Every read here is small."""
+
+from dataclasses import dataclass
+
+from derdesk.desk.alarms import open_alarms
+from derdesk.desk.desk import Desk
+from derdesk.desk.live.reporting import reporting_counts
+from derdesk.market.attention import Alarm
+from derdesk.pjm.connection import Environment
+from derdesk.store import link_health, outbox
+
+
+@dataclass(frozen=True)
+class Status:
+    environment: Environment | None
+    revisions: dict[str, int]
+    alarms: list[Alarm]
+    links: list[link_health.LinkHealth]
+    telemetry: tuple[int, int]
+    messages_waiting: int
+
+
+def read_status(desk: Desk) -> Status:
+    return Status(
+        environment=desk.pjm.environment,
+        revisions=desk.revisions(),
+        alarms=open_alarms(desk),
+        links=link_health.all_links(desk.db),
+        telemetry=reporting_counts(desk),
+        messages_waiting=len(outbox.find(desk.db, states=outbox.WAITING)),
+    )

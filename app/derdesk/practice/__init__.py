@@ -1,0 +1,1 @@
+"""The demo and the Practice menu: a desk and a sandbox working together."""

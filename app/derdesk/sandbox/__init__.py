@@ -1,0 +1,1 @@
+"""A stand-in for PJM and a simulated fleet, on loopback."""

@@ -1,0 +1,1 @@
+"""DR Hub's side of the wire."""

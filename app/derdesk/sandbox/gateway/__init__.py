@@ -1,0 +1,1 @@
+"""Markets Gateway's side of the wire."""

@@ -1,0 +1,53 @@
+"""The sandbox's memory: named shelves of JSON values in one SQLite file, kept across restarts."""
+
+import json
+import sqlite3
+import threading
+from collections.abc import Iterator, MutableMapping
+from pathlib import Path
+from typing import Any
+
+from derdesk.base.plain import to_json
+
+
+class Shelves:
+    def __init__(self, path: Path) -> None:
+        self._connection = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
+        self._lock = threading.Lock()
+        self.run("PRAGMA journal_mode = WAL")
+        self.run("PRAGMA synchronous = OFF")
+        self.run("CREATE TABLE IF NOT EXISTS items (shelf TEXT, key TEXT, value TEXT, UNIQUE (shelf, key))")
+
+    def run(self, sql: str, *parameters: str) -> list[Any]:
+        with self._lock:
+            return [row[0] for row in self._connection.execute(sql, parameters)]
+
+    def close(self) -> None:
+        self._connection.close()
+
+
+class Shelf(MutableMapping[str, Any]):
+    """Values are copies, in the order first stored: put a changed one back to keep the change."""
+
+    def __init__(self, shelves: Shelves, name: str) -> None:
+        self._run, self._name = shelves.run, name
+
+    def __getitem__(self, key: str) -> Any:
+        for value in self._run("SELECT value FROM items WHERE shelf = ? AND key = ?", self._name, key):
+            return json.loads(value)
+        raise KeyError(key)
+
+    def __setitem__(self, key: str, value: Any) -> None:
+        sql = (
+            "INSERT INTO items VALUES (?, ?, ?) ON CONFLICT (shelf, key) DO UPDATE SET value = excluded.value"
+        )
+        self._run(sql, self._name, key, to_json(value))
+
+    def __delitem__(self, key: str) -> None:
+        self._run("DELETE FROM items WHERE shelf = ? AND key = ?", self._name, key)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._run("SELECT key FROM items WHERE shelf = ? ORDER BY rowid", self._name))
+
+    def __len__(self) -> int:
+        return int(self._run("SELECT count(*) FROM items WHERE shelf = ?", self._name)[0])

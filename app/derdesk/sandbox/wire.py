@@ -1,0 +1,68 @@
+"""What a sandbox service sees of HTTP."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from lxml import etree
+
+from derdesk.base.safe_xml import BadXmlError, Element, add_child, parse_xml, to_bytes
+
+
+class RejectedError(Exception):
+    """Raised by a service to answer with PJM's `errorResponse`."""
+
+    def __init__(self, message: str, status: int = 400) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+@dataclass(frozen=True)
+class Request:
+    """`headers` have lower-case names. `arguments` are the named groups of the route's pattern."""
+
+    method: str
+    path: str
+    query: Mapping[str, str]
+    headers: Mapping[str, str]
+    body: bytes
+    has_certificate: bool = False
+    arguments: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def organisation(self) -> str:
+        return self.headers.get("suma-account", "")
+
+    def xml(self) -> Element:
+        try:
+            return parse_xml(self.body)
+        except BadXmlError as error:
+            raise RejectedError(f"The body is refused: {error}") from error
+
+
+@dataclass(frozen=True)
+class Response:
+    body: bytes
+    status: int = 200
+    content_type: str = "text/xml"
+    headers: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Route:
+    """`pattern` is a regular expression for the whole path."""
+
+    method: str
+    pattern: str
+    handle: Callable[[Request], Response]
+    needs_sign_on: bool = True
+
+
+def xml_response(root: Element, status: int = 200) -> Response:
+    return Response(to_bytes(root), status)
+
+
+def error_response(error: RejectedError) -> Response:
+    root = etree.Element("errorResponse")
+    add_child(root, "errorType", "ERROR")
+    add_child(root, "message", str(error))
+    return xml_response(root, error.status)

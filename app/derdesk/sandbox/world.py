@@ -1,0 +1,115 @@
+"""What every sandbox service shares: the time, the resources PJM knows, and what it told them to do."""
+
+import threading
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from derdesk.base.timekeeper import ClockSetting, Timekeeper
+from derdesk.sandbox.shelf import Shelf, Shelves
+
+
+@dataclass(frozen=True, kw_only=True)
+class Unit:
+    """A DER as the sandbox knows it. Several may share an account."""
+
+    name: str
+    account: str
+    location_id: int | None = None
+    meter_account_id: int | None = None
+    resource_type: str = "dr"
+    technology: str = "load"
+    nameplate_kw: float = 0.0
+    max_load_kw: float = 0.0
+    max_injection_kw: float = 0.0
+    max_offer_kw: float = 0.0
+    energy_kwh: float = 0.0
+    cost_per_mwh: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Resource:
+    """An aggregation as PJM knows it. `location` is its name in Markets Gateway."""
+
+    name: str
+    location: str
+    registration_id: int | None = None
+    organisation: str = ""
+    model: str = "dera"
+    edc: str = ""
+    zone: str = ""
+    pnode: int | None = None
+    markets: tuple[str, ...] = ()
+    units: tuple[Unit, ...] = ()
+
+    @classmethod
+    def from_json(cls, saved: dict[str, Any]) -> "Resource":
+        units = tuple(Unit(**unit) for unit in saved["units"])
+        return cls(**{**saved, "markets": tuple(saved["markets"]), "units": units})
+
+    @property
+    def accounts(self) -> list[str]:
+        return list(dict.fromkeys(unit.account for unit in self.units))
+
+
+@dataclass(frozen=True)
+class Instruction:
+    """PJM wants `target_kw` more from a resource from `start`, within `lead_minutes`, until `end`."""
+
+    location: str
+    start: datetime
+    end: datetime
+    target_kw: float
+    lead_minutes: float
+
+
+class World:
+    """Requests are handled one at a time under `lock`; other threads take it before they touch the state."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.lock = threading.RLock()
+        self._shelves = Shelves(folder / "sandbox.db")
+        self.clock = Timekeeper(ClockSetting(**self.shelf("world").get("clock", {})))
+        self.resources = {key: Resource.from_json(saved) for key, saved in self.shelf("resources").items()}
+        self.instructions = {
+            key: Instruction(
+                **{**saved, **{edge: datetime.fromisoformat(saved[edge]) for edge in ("start", "end")}}
+            )
+            for key, saved in self.shelf("instructions").items()
+        }
+
+    def now(self) -> datetime:
+        return self.clock.now()
+
+    def set_clock(self, instant: datetime | None = None, *, speed: float | None = None) -> None:
+        self.clock.set(instant, speed=speed)
+        self.shelf("world")["clock"] = self.clock.setting
+
+    def shelf(self, name: str) -> Shelf:
+        return Shelf(self._shelves, name)
+
+    def next_id(self, kind: str, first: int = 1) -> int:
+        with self.lock:
+            counters = self.shelf("counters")
+            counters[kind] = issued = int(counters.get(kind, first - 1)) + 1
+        return issued
+
+    def enrol(self, resource: Resource) -> None:
+        # A new dictionary each time, so that the fleet's thread can walk the old one.
+        self.resources = {**self.resources, resource.location: resource}
+        self.shelf("resources")[resource.location] = resource
+
+    def registration(self, registration_id: int) -> Resource | None:
+        return next(
+            (found for found in self.resources.values() if found.registration_id == registration_id), None
+        )
+
+    def instruct(self, key: str, instruction: Instruction) -> None:
+        """Tell the fleet. The same `key` again replaces the instruction, as when an event ends early."""
+        self.instructions = {**self.instructions, key: instruction}
+        self.shelf("instructions")[key] = instruction
+
+    def close(self) -> None:
+        self._shelves.close()

@@ -1,0 +1,1 @@
+"""Live values in from devices, and out to PJM."""
