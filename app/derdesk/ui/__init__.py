@@ -1,0 +1,1 @@
+"""The window: one package per screen, and the widgets they share."""

@@ -1,0 +1,132 @@
+"""What a screen or dialog may ask of the window around it."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+from PySide6.QtCore import QObject, Signal
+from PySide6.QtWidgets import QFileDialog, QWidget
+
+from derdesk.base.errors import CancelledError, DeskError
+from derdesk.base.progress import Progress
+from derdesk.desk.desk import Desk
+from derdesk.desk.safety.failures import explain_failure
+from derdesk.files.saving import safe_file_name
+from derdesk.market.attention import Link
+from derdesk.ui.jobs import Job, Jobs
+from derdesk.ui.widgets.messages import show_message
+
+T = TypeVar("T")
+Failed = Callable[[BaseException], object]
+
+
+def explain(error: BaseException) -> str:
+    return str(error) if isinstance(error, DeskError) else explain_failure(error)
+
+
+class Console(QObject):
+    link_opened = Signal(object)
+    notified = Signal(str)
+    acted = Signal()
+    database_chosen = Signal(object)
+
+    def __init__(self, desk: Desk, window: QWidget) -> None:
+        super().__init__(window)
+        self.desk = desk
+        self.window = window
+        self.jobs = Jobs(self)
+        self._folder = Path.home()
+
+    def fetch(
+        self,
+        owner: QObject,
+        work: Callable[[], T],
+        done: Callable[[T], object],
+        *,
+        failed: Failed | None = None,
+    ) -> None:
+        """Read on a worker thread, so `work` must touch no widget.
+
+        Calls from one place for one `owner` run in order, and those overtaken while waiting are dropped.
+        """
+        key = (id(owner), getattr(work, "__code__", getattr(work, "func", work)))
+        self.jobs.start(Job(work, done, failed or self.show_error, owner, key=key))
+
+    def act(
+        self,
+        title: str,
+        work: Callable[[Progress], T],
+        done: Callable[[T], object] | None = None,
+        *,
+        failed: Failed | None = None,
+        owner: QObject | None = None,
+    ) -> None:
+        """Do something on a worker thread, with `title` and a Cancel button in the status bar.
+
+        Screens that show the topics it changed reload by themselves.
+        """
+        progress = Progress()
+        progress.report(title)
+
+        def finish(callback: Callable[..., object] | None, result: object) -> None:
+            self.acted.emit()
+            if callback:
+                callback(result)
+
+        self.jobs.start(
+            Job(
+                lambda: work(progress),
+                lambda result: finish(done, result),
+                lambda error: finish(failed or self.show_error, error),
+                owner or self,
+                progress,
+            )
+        )
+
+    def open(self, link: Link) -> None:
+        self.link_opened.emit(link)
+
+    def notify(self, text: str) -> None:
+        """Say in the status bar that something went well."""
+        self.notified.emit(text)
+
+    def switch_database(self, path: Path) -> None:
+        """Close this window and open one on `path`, which may be the same file."""
+        self.database_chosen.emit(path)
+
+    def show_error(self, error: BaseException) -> None:
+        if isinstance(error, CancelledError):
+            self.notify(str(error))
+        else:
+            show_message(self.window, "That did not work", explain(error), tone="error")
+
+    def choose_files(self, title: str, kinds: str) -> list[Path]:
+        """`kinds` is a Qt name filter, such as `Tables (*.csv *.xlsx)`."""
+        names, _ = QFileDialog.getOpenFileNames(
+            self.window, title, str(self._folder), f"{kinds};;All files (*)"
+        )
+        return self._remember(names)
+
+    def choose_file(self, title: str, kinds: str) -> Path | None:
+        name, _ = QFileDialog.getOpenFileName(
+            self.window, title, str(self._folder), f"{kinds};;All files (*)"
+        )
+        return next(iter(self._remember([name])), None)
+
+    def choose_folder(self, title: str) -> Path | None:
+        name = QFileDialog.getExistingDirectory(self.window, title, str(self._folder))
+        return next(iter(self._remember([name])), None)
+
+    def choose_save(self, title: str, name: str, kinds: str) -> Path | None:
+        """`name` is the suggested file name, and gives the ending if the user types none."""
+        suggested = self._folder / safe_file_name(name)
+        chosen, _ = QFileDialog.getSaveFileName(self.window, title, str(suggested), kinds)
+        for path in self._remember([chosen]):
+            return path if path.suffix else path.with_suffix(suggested.suffix)
+        return None
+
+    def _remember(self, names: list[str]) -> list[Path]:
+        paths = [Path(name) for name in names if name]
+        if paths:
+            self._folder = paths[0].parent
+        return paths

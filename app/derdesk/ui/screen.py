@@ -1,0 +1,55 @@
+"""What a screen is, and what an action is."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import ClassVar
+
+from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
+
+from derdesk.ui.console import Console
+from derdesk.ui.widgets.basics import label
+
+
+@dataclass(frozen=True, kw_only=True)
+class Action:
+    """Something to do from any screen. It appears in its `menu` and in the command palette."""
+
+    id: str
+    title: str
+    run: Callable[[Console], object]
+    menu: str = "Desk"
+    shortcut: str = ""
+    writes: bool = True
+
+
+class Screen(QWidget):
+    """Put controls in `toolbar`, which sits beside the title, and the rest in `body`.
+
+    The window calls `reload` when the screen is first shown, and whenever one of its `topics` has changed.
+    """
+
+    topics: ClassVar[frozenset[str]] = frozenset()
+
+    def __init__(self, console: Console, title: str) -> None:
+        super().__init__()
+        self.console = console
+        self.desk = console.desk
+        self.toolbar = QHBoxLayout()
+        self.toolbar.setSpacing(8)
+        self.toolbar.addWidget(label(title, role="title"))
+        self.toolbar.addSpacing(8)
+        self.body = QVBoxLayout(self)
+        self.body.setContentsMargins(14, 10, 14, 10)
+        self.body.setSpacing(8)
+        self.body.addLayout(self.toolbar)
+
+    def reload(self) -> None:
+        """Fetch what the screen shows, keeping the user's selection and unsaved edits."""
+
+    def show_target(self, target: Mapping[str, str | int]) -> None:
+        """Go to what a `Link` names. It may be called before the first reload has come back."""
+
+    def take_files(self, paths: list[Path]) -> bool:
+        """Files were dropped while this screen showed. False leaves them to the meter data import."""
+        return False

@@ -1,0 +1,37 @@
+"""The screens, in the order of the rail.
+
+Each is a package here. Its `screen` module defines `SCREEN`, loaded when first shown; its `actions` module
+defines `ACTIONS`, loaded at start-up, and so imports its dialogs only when they are asked for.
+"""
+
+import importlib
+
+from derdesk.ui.console import Console
+from derdesk.ui.screen import Action, Screen
+
+# Key: title, icon.
+SCREENS = {
+    "today": ("Today", "calendar-check-outline"),
+    "live": ("Live", "pulse"),
+    "offers": ("Offers", "stairs-up"),
+    "overrides": ("Overrides", "hand-back-right-outline"),
+    "portfolio": ("Portfolio", "file-tree-outline"),
+    "register": ("Register", "clipboard-text-outline"),
+    "meter": ("Meter data", "meter-electric-outline"),
+    "compliance": ("Compliance", "shield-check-outline"),
+    "settlement": ("Settlement", "cash-multiple"),
+    "capacity": ("Capacity", "transmission-tower"),
+    "activity": ("Activity", "history"),
+    "settings": ("Settings", "cog-outline"),
+}
+
+
+def make_screen(key: str, console: Console) -> Screen:
+    screen: Screen = importlib.import_module(f"derdesk.ui.{key}.screen").SCREEN(console, SCREENS[key][0])
+    return screen
+
+
+def screen_actions() -> list[Action]:
+    return [
+        action for key in SCREENS for action in importlib.import_module(f"derdesk.ui.{key}.actions").ACTIONS
+    ]

@@ -1,0 +1,1 @@
+"""The frame around the screens: menus, header, alarm banner and status bar."""

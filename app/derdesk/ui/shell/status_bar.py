@@ -1,0 +1,49 @@
+"""The strip below every screen: what just happened, the job under way, and the outbox."""
+
+from PySide6.QtCore import QTimer
+from PySide6.QtWidgets import QProgressBar, QStatusBar
+
+from derdesk.base.progress import Progress
+from derdesk.market.attention import Link
+from derdesk.ui.console import Console
+from derdesk.ui.widgets.basics import button, label, panel, row
+
+_MESSAGE_MS = 20_000
+
+
+class StatusBar(QStatusBar):
+    def __init__(self, console: Console) -> None:
+        super().__init__()
+        self._jobs = console.jobs
+        self.setSizeGripEnabled(False)
+        self._text = label()
+        self._bar = QProgressBar(textVisible=False)
+        self._bar.setFixedSize(160, 10)
+        self._job = panel(row(self._text, self._bar, button("Cancel", self._cancel, role="quiet")))
+        self.outbox = button("", lambda: console.open(Link("activity", {"tab": "messages"})), role="quiet")
+        self.addPermanentWidget(self._job)
+        self.addPermanentWidget(self.outbox)
+        self._job.hide()
+        console.notified.connect(lambda text: self.showMessage(f"  {text}", _MESSAGE_MS))
+        # A job that ends between two ticks never flashes a progress bar.
+        timer = QTimer(self, interval=200)
+        timer.timeout.connect(self._show_job)
+        timer.start()
+
+    def show_waiting(self, count: int) -> None:
+        self.outbox.setText(f"Outbox: {count} waiting")
+
+    def _progress(self) -> Progress | None:
+        return next((job.progress for job in self._jobs.running if job.progress), None)
+
+    def _show_job(self) -> None:
+        progress = self._progress()
+        self._job.setVisible(progress is not None)
+        if progress:
+            self._text.setText("Cancelling" if progress.cancelled else progress.text[:80])
+            self._bar.setMaximum(0 if progress.fraction is None else 100)
+            self._bar.setValue(int((progress.fraction or 0) * 100))
+
+    def _cancel(self) -> None:
+        if progress := self._progress():
+            progress.cancel()

@@ -1,0 +1,123 @@
+"""The main window: the rail, the screen on show, and the heartbeat that keeps both current."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from PySide6.QtCore import QSize, Qt, QTimer
+from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
+from PySide6.QtWidgets import QFrame, QListWidget, QListWidgetItem, QMainWindow, QStackedWidget, QVBoxLayout
+
+from derdesk.desk.desk import Desk
+from derdesk.desk.status import Status, read_status
+from derdesk.market.attention import Link
+from derdesk.ui.console import Console, explain
+from derdesk.ui.screen import Action, Screen
+from derdesk.ui.screens import SCREENS, make_screen, screen_actions
+from derdesk.ui.shell.banner import Banner
+from derdesk.ui.shell.header import ENVIRONMENTS, Header
+from derdesk.ui.shell.menus import build_menus
+from derdesk.ui.shell.status_bar import StatusBar
+from derdesk.ui.theme import theme
+from derdesk.ui.widgets.basics import column, fill, label, panel, row
+
+HEARTBEAT_MS = 500
+
+
+class MainWindow(QMainWindow):
+    def __init__(self, desk: Desk, more_actions: Sequence[Action] = ()) -> None:
+        super().__init__()
+        self.console = console = Console(desk, self)
+        self.screens: dict[str, Screen] = {}
+        self._revisions: dict[str, int] = {}
+        self._loaded_at: dict[str, list[int]] = {}
+        self._stack = QStackedWidget()
+        self.header, self.banner, self.status_bar = Header(console), Banner(console), StatusBar(console)
+        work_area = column(self.header, self.banner, (self._stack, 1), spacing=0)
+        self.setCentralWidget(panel(row(self._make_rail(), (work_area, 1), spacing=0)))
+        self.setStatusBar(self.status_bar)
+        self.setAcceptDrops(True)
+        self.resize(1366, 730)
+        self.commands = build_menus(self, console, [*screen_actions(), *more_actions])
+        console.link_opened.connect(self.open)
+        console.acted.connect(self.beat)
+        self._heartbeat = QTimer(self, interval=HEARTBEAT_MS)
+        self._heartbeat.timeout.connect(self.beat)
+        self._heartbeat.start()
+        self._show_status(read_status(desk))
+        self.header.show_clock()
+
+    def _make_rail(self) -> QFrame:
+        self.rail = QListWidget()
+        self.rail.setIconSize(QSize(18, 18))
+        self.rail.setAccessibleName("Screens")
+        self.rail.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        for title, icon in SCREENS.values():
+            item = QListWidgetItem(theme.icon(icon, "rail_text"), f" {title}", self.rail)
+            item.setSizeHint(QSize(0, 36))
+        self.rail.currentRowChanged.connect(self._show_screen)
+        frame = QFrame()
+        frame.setObjectName("rail")
+        frame.setFixedWidth(146)
+        fill(QVBoxLayout(frame), label("DER Desk"), self.rail, spacing=0).setContentsMargins(0, 0, 0, 0)
+        return frame
+
+    @property
+    def current_key(self) -> str:
+        return list(SCREENS)[max(self.rail.currentRow(), 0)]
+
+    def open(self, link: Link) -> Screen:
+        self.rail.setCurrentRow(list(SCREENS).index(link.screen))
+        screen = self.screens[link.screen]
+        if link.target:
+            screen.show_target(link.target)
+        return screen
+
+    def _show_screen(self) -> None:
+        key = self.current_key
+        if key not in self.screens:
+            self.screens[key] = make_screen(key, self.console)
+            self._stack.addWidget(self.screens[key])
+        self._stack.setCurrentWidget(self.screens[key])
+        self._reload_if_stale()
+
+    def _reload_if_stale(self) -> None:
+        if screen := self.screens.get(self.current_key):
+            revisions = [self._revisions.get(topic, 0) for topic in sorted(screen.topics)]
+            if self._loaded_at.get(self.current_key) != revisions:
+                self._loaded_at[self.current_key] = revisions
+                screen.reload()
+
+    def beat(self) -> None:
+        desk = self.console.desk
+        self.header.show_clock()
+        self.console.fetch(
+            self,
+            lambda: read_status(desk),
+            self._show_status,
+            failed=lambda e: self.console.notify(explain(e)),
+        )
+
+    def _show_status(self, status: Status) -> None:
+        self.setWindowTitle(f"DER Desk – {ENVIRONMENTS[status.environment][0]}")
+        self.header.show_status(status)
+        self.banner.show_alarms(status.alarms)
+        self.status_bar.show_waiting(status.messages_waiting)
+        self._revisions = status.revisions
+        self._reload_if_stale()
+
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        if any(url.isLocalFile() for url in event.mimeData().urls()):
+            event.acceptProposedAction()
+
+    def dropEvent(self, event: QDropEvent) -> None:
+        self.take_files([Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()])
+
+    def take_files(self, paths: list[Path]) -> None:
+        if not self.screens[self.current_key].take_files(paths):
+            self.open(Link("meter")).take_files(paths)
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        for timer in self.findChildren(QTimer):
+            timer.stop()
+        self.console.jobs.close()
+        super().closeEvent(event)

@@ -1,0 +1,82 @@
+"""Light and dark. Colours are asked for by name, so that no screen holds one."""
+
+import tomllib
+from string import Template
+from typing import Any, Literal
+
+import qtawesome
+from PySide6.QtCore import QObject, Qt, Signal
+from PySide6.QtGui import QColor, QFont, QGuiApplication, QIcon, QPalette
+from PySide6.QtWidgets import QApplication
+
+from derdesk.base.paths import resource_path
+
+# What a value or state means. `Severity` values are tones too.
+Tone = Literal["", "ok", "info", "warning", "error", "muted"]
+
+_PALETTE = {
+    "Window": "window",
+    "WindowText": "text",
+    "Base": "panel",
+    "AlternateBase": "raised",
+    "Text": "text",
+    "Button": "panel",
+    "ButtonText": "text",
+    "PlaceholderText": "muted",
+    "Highlight": "selection",
+    "HighlightedText": "text",
+    "Accent": "accent",
+    "Link": "accent",
+    "Mid": "border",
+}
+
+
+class Theme(QObject):
+    changed = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._all = tomllib.loads(resource_path("styles", "colours.toml").read_text(encoding="utf-8"))
+        self.name = ""
+
+    @property
+    def _colours(self) -> dict[str, Any]:
+        return dict(self._all[self.name or "light"])
+
+    def colour(self, name: str | int, alpha: int = 255) -> QColor:
+        """A name from `colours.toml`, or the number of a plot series."""
+        series = self._colours["series"]
+        colour = QColor(series[name % len(series)] if isinstance(name, int) else self._colours[name])
+        colour.setAlpha(alpha)
+        return colour
+
+    def icon(self, name: str, colour: str = "muted") -> QIcon:
+        """A Material Design icon, such as `upload`."""
+        icon: QIcon = qtawesome.icon(f"mdi6.{name}", color=self.colour(colour))
+        return icon
+
+    def apply(self, name: str) -> None:
+        """`light`, `dark` or `system`."""
+        if name not in self._all:
+            name = "dark" if QGuiApplication.styleHints().colorScheme() == Qt.ColorScheme.Dark else "light"
+        app = QApplication.instance()
+        if name == self.name or not isinstance(app, QApplication):
+            return
+        if not self.name:
+            app.setStyle("Fusion")
+            font = QFont(["Segoe UI", "Inter", "Noto Sans", "DejaVu Sans"])
+            font.setPixelSize(13)
+            app.setFont(font)
+        self.name = name
+        palette = QPalette(self.colour("panel"), self.colour("window"))
+        for role, colour in _PALETTE.items():
+            palette.setColor(QPalette.ColorRole[role], self.colour(colour))
+        for role in ("Text", "WindowText", "ButtonText"):
+            palette.setColor(QPalette.ColorGroup.Disabled, QPalette.ColorRole[role], self.colour("disabled"))
+        app.setPalette(palette)
+        style = Template(resource_path("styles", "console.qss").read_text(encoding="utf-8"))
+        app.setStyleSheet(style.substitute(self._colours))
+        self.changed.emit()
+
+
+theme = Theme()

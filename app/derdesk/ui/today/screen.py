@@ -1,0 +1,3 @@
+from derdesk.ui.screen import Screen
+
+SCREEN = Screen

@@ -1,0 +1,193 @@
+"""Form controls. Each has `value()`, which raises `InputError` for what it cannot read, and `set_value()`."""
+
+import re
+from collections.abc import Iterable, Mapping
+from datetime import UTC, date, datetime, time
+from decimal import Decimal
+from typing import Any, Generic, TypeVar
+
+from PySide6.QtCore import QDate, QTime, Signal
+from PySide6.QtWidgets import QCheckBox, QComboBox, QDateEdit, QHBoxLayout, QLineEdit, QTimeEdit, QWidget
+
+from derdesk.base.errors import InputError
+from derdesk.market.clock import EPT, YEARS, from_wall_time
+from derdesk.ui.widgets.basics import fill, label, literal
+
+T = TypeVar("T")
+
+
+class TextField(QLineEdit):
+    edited = Signal()
+
+    def __init__(self, text: str = "", *, hint: str = "", required: bool = False) -> None:
+        super().__init__(text)
+        self._required = required
+        self.setPlaceholderText(hint)
+        self.textChanged.connect(self.edited)
+
+    def value(self) -> str:
+        if self._required and not self.text().strip():
+            raise InputError("Fill this in.")
+        return self.text().strip()
+
+    def set_value(self, text: str) -> None:
+        self.setText(text)
+
+
+class NumberField(QWidget):
+    """A number beside its unit. Left empty it is None, never zero."""
+
+    edited = Signal()
+
+    def __init__(
+        self,
+        unit: str = "",
+        value: float | Decimal | None = None,
+        *,
+        least: float | None = 0,
+        most: float | None = None,
+        required: bool = False,
+    ) -> None:
+        super().__init__()
+        self._least, self._most = least, most
+        self.line = TextField(required=required)
+        self.line.setMaximumWidth(130)
+        self.line.edited.connect(self.edited)
+        self.setFocusProxy(self.line)
+        fill(QHBoxLayout(self), self.line, label(unit, role="muted"), None).setContentsMargins(0, 0, 0, 0)
+        self.set_value(value)
+
+    def decimal(self) -> Decimal | None:
+        text = self.line.value().removeprefix("$")
+        if not text:
+            return None
+        # A comma counts only where it groups thousands: 1,5 is not read as 15.
+        if not re.fullmatch(r"[-+]?(?=\.?\d)(\d{0,15}|[1-9]\d{0,2}(,\d{3}){1,4})(\.\d*)?", text, re.ASCII):
+            raise InputError("Type a number, like 1250 or 0.5.")
+        number = Decimal(text.replace(",", ""))
+        if self._least is not None and float(number) < self._least:
+            raise InputError(f"It must be at least {self._least:,g}.")
+        if self._most is not None and float(number) > self._most:
+            raise InputError(f"It must be at most {self._most:,g}.")
+        return number
+
+    def value(self) -> float | None:
+        number = self.decimal()
+        return None if number is None else float(number)
+
+    def set_value(self, value: float | Decimal | None) -> None:
+        self.line.setText("" if value is None else f"{Decimal(str(value)).normalize():f}")
+
+
+class ChoiceField(QComboBox, Generic[T]):
+    """Shows titles and yields their values. Pass values mapped to titles, or plain names."""
+
+    edited = Signal()
+
+    def __init__(self, choices: Mapping[T, str] | Iterable[T] = ()) -> None:
+        super().__init__()
+        self._values: list[T] = []
+        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
+        self.setMaximumWidth(420)
+        self.set_choices(choices)
+        self.currentIndexChanged.connect(self.edited)
+
+    def set_choices(self, choices: Mapping[T, str] | Iterable[T]) -> None:
+        """Keeps the current value if it is still there. Emits nothing."""
+        titles = choices if isinstance(choices, Mapping) else {value: str(value) for value in choices}
+        if list(titles.items()) == [
+            (value, self.itemText(index)) for index, value in enumerate(self._values)
+        ]:
+            return
+        current = self.value()
+        self.blockSignals(True)
+        self.clear()
+        self._values = list(titles)
+        self.addItems(list(titles.values()))
+        self.set_value(current)
+        self.blockSignals(False)
+
+    def value(self) -> T | None:
+        return self._values[self.currentIndex()] if self._values and self.currentIndex() >= 0 else None
+
+    def set_value(self, value: Any) -> None:
+        if value in self._values:
+            self.setCurrentIndex(self._values.index(value))
+
+
+class CheckField(QCheckBox):
+    edited = Signal()
+
+    def __init__(self, text: str, checked: bool = False) -> None:
+        super().__init__(literal(text))
+        self.setChecked(checked)
+        self.toggled.connect(self.edited)
+
+    def value(self) -> bool:
+        return self.isChecked()
+
+    def set_value(self, checked: bool) -> None:
+        self.setChecked(checked)
+
+
+class DayField(QDateEdit):
+    edited = Signal()
+
+    def __init__(self, day: date) -> None:
+        super().__init__()
+        self.setCalendarPopup(True)
+        self.setDisplayFormat("ddd d MMM yyyy")
+        self.setDateRange(QDate(YEARS[0], 1, 1), QDate(YEARS[-1], 12, 31))
+        self.setKeyboardTracking(False)
+        self.setMinimumWidth(150)
+        self.set_value(day)
+        self.dateChanged.connect(self.edited)
+
+    def value(self) -> date:
+        shown = self.date()
+        return date(shown.year(), shown.month(), shown.day())
+
+    def set_value(self, day: date) -> None:
+        self.setDate(QDate(day.year, day.month, day.day))
+
+
+class InstantField(QWidget):
+    """A day and time in EPT, whatever the computer's zone. In the hour that repeats, it asks which."""
+
+    edited = Signal()
+
+    def __init__(self, instant: datetime) -> None:
+        super().__init__()
+        self.day = DayField(instant.date())
+        self.clock = QTimeEdit()
+        self.clock.setDisplayFormat("HH:mm")
+        self.fold = ChoiceField({0: "first (EDT)", 1: "second (EST)"})
+        self.setFocusProxy(self.clock)
+        layout = fill(QHBoxLayout(self), self.day, self.clock, self.fold, label("EPT", role="muted"), None)
+        layout.setContentsMargins(0, 0, 0, 0)
+        for signal in (self.day.edited, self.clock.timeChanged, self.fold.edited):
+            signal.connect(self._changed)
+        self.set_value(instant)
+
+    def _wall(self) -> datetime:
+        return datetime.combine(self.day.value(), time(self.clock.time().hour(), self.clock.time().minute()))
+
+    def _repeats(self) -> bool:
+        first, second = (self._wall().replace(tzinfo=EPT, fold=fold).timestamp() for fold in (0, 1))
+        return first < second
+
+    def _changed(self) -> None:
+        self.fold.setVisible(self._repeats())
+        self.edited.emit()
+
+    def value(self) -> datetime:
+        if self._repeats():
+            return self._wall().replace(tzinfo=EPT, fold=self.fold.currentIndex()).astimezone(UTC)
+        return from_wall_time(self._wall())
+
+    def set_value(self, instant: datetime) -> None:
+        local = instant.astimezone(EPT)
+        self.day.set_value(local.date())
+        self.clock.setTime(QTime(local.hour, local.minute))
+        self.fold.set_value(local.fold)
+        self._changed()

@@ -1,0 +1,128 @@
+"""Forms that say what is wrong beside the field, and the dialog that saves one."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import QFormLayout, QLabel, QWidget
+
+from derdesk.base.errors import InputError
+from derdesk.base.progress import Progress
+from derdesk.ui.console import Console, explain
+from derdesk.ui.widgets.basics import column, label, set_tone
+from derdesk.ui.widgets.messages import Dialog
+
+FieldT = TypeVar("FieldT", bound=QWidget)
+Values = dict[str, Any]
+
+
+class Form(QWidget):
+    """Rows of controls from `fields.py`, or any widget with `edited`, `value()` and `set_value()`."""
+
+    edited = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.fields: dict[str, Any] = {}
+        self._problems: dict[str, QLabel] = {}
+        self._rows: dict[str, int] = {}
+        self._layout = QFormLayout(self)
+        self._layout.setContentsMargins(0, 0, 0, 0)
+        self._layout.setHorizontalSpacing(14)
+        self._layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+
+    def add(self, key: str, title: str, field: FieldT, *, note: str = "") -> FieldT:
+        self.fields[key] = field
+        self._problems[key] = problem = label(wrap=True)
+        self._rows[key] = self._layout.rowCount()
+        caption = label(title)
+        caption.setAlignment(Qt.AlignmentFlag.AlignTop)
+        caption.setContentsMargins(0, 6, 0, 0)
+        field.setAccessibleName(title)
+        notes = [label(note, role="muted", wrap=True)] if note else []
+        self._layout.addRow(caption, column(field, *notes, problem, spacing=2))
+        problem.hide()
+        self.fields[key].edited.connect(problem.hide)
+        self.fields[key].edited.connect(self.edited)
+        return field
+
+    def add_heading(self, text: str) -> None:
+        self._layout.addRow(label(text, role="heading"))
+
+    def set_row_visible(self, key: str, visible: bool) -> None:
+        """A hidden row is left out of `values`."""
+        self._layout.setRowVisible(self._rows[key], visible)
+        self._problems[key].hide()
+
+    def values(self) -> Values:
+        """Raises `InputError` for the first field that cannot be read."""
+        values = {}
+        for key, field in self.fields.items():
+            try:
+                if self._layout.isRowVisible(self._rows[key]):
+                    values[key] = field.value()
+            except InputError as error:
+                raise InputError(str(error), field=key) from error
+        return values
+
+    def show_problem(self, key: str, text: str, tone: str = "error") -> None:
+        """With no text, the field is clear."""
+        problem = self._problems[key]
+        problem.setText(text)
+        set_tone(problem, tone)
+        problem.setVisible(bool(text))
+
+    def show_error(self, error: BaseException) -> bool:
+        """Show an `InputError` beside the field it names. False if it names none here."""
+        if not isinstance(error, InputError) or error.field not in self.fields:
+            return False
+        self.show_problem(error.field, str(error))
+        self.fields[error.field].setFocus()
+        return True
+
+
+class FormDialog(Dialog):
+    """Add rows to `form`, then `open()`. `save` runs on a worker thread; if it fails, the dialog stays."""
+
+    def __init__(
+        self,
+        console: Console,
+        title: str,
+        verb: str,
+        save: Callable[[Values], Any],
+        saved: Callable[[Any], object] | None = None,
+        *,
+        intro: str = "",
+        width: int = 480,
+    ) -> None:
+        super().__init__(console.window, title, verb, width=width)
+        self.console = console
+        self._save, self._saved = save, saved
+        self.form = Form()
+        if intro:
+            self.body.addWidget(label(intro, role="muted", wrap=True))
+        self.body.addWidget(self.form)
+
+    def submit(self) -> None:
+        try:
+            values = self.form.values()
+        except InputError as error:
+            self._failed(error)
+            return
+
+        def work(_: Progress) -> Any:
+            return self._save(values)
+
+        self.notice.say("")
+        self.ok_button.setEnabled(False)
+        self.console.act(self.windowTitle(), work, self._done, failed=self._failed, owner=self)
+
+    def _done(self, result: Any) -> None:
+        self.accept()
+        if self._saved:
+            self._saved(result)
+
+    def _failed(self, error: BaseException) -> None:
+        self.ok_button.setEnabled(True)
+        if not self.form.show_error(error):
+            self.notice.say(explain(error), "error")

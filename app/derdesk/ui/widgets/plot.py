@@ -1,0 +1,237 @@
+"""The plot that every screen uses: themed, with units, a legend, a crosshair and open gaps."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from html import escape
+from typing import Any
+
+import numpy as np
+import pyqtgraph
+from numpy.typing import ArrayLike, NDArray
+from PySide6.QtCore import QEvent, QPointF, Qt
+from PySide6.QtWidgets import QLabel, QSizePolicy, QVBoxLayout, QWidget
+
+from derdesk.market.clock import show_instant
+from derdesk.market.display import show_value
+from derdesk.ui.theme import theme
+from derdesk.ui.widgets.basics import fill, label
+from derdesk.ui.widgets.time_axis import EptAxis
+
+Colour = str | int
+Floats = NDArray[np.float64]
+
+
+def seconds(instants: Any) -> Floats:
+    """Instants as a time plot's x values."""
+    return np.array([instant.timestamp() for instant in instants], dtype=float)
+
+
+@dataclass
+class _Trace:
+    name: str
+    x: Floats
+    y: Floats
+
+
+class Plot(QWidget):
+    """Call `clear`, then draw. A NaN is a gap. Colours are theme names or series numbers.
+
+    Without an `x_title`, x is seconds since 1970, shown in EPT. `item` is pyqtgraph's PlotItem, and each
+    drawing call returns the item it made. After `clear` the view follows the data until the user pans or
+    zooms; a double click gives it back.
+    """
+
+    def __init__(self, unit: str, *, x_title: str = "", empty: str = "") -> None:
+        super().__init__()
+        self._unit, self._x_title = unit, x_title
+        self._traces: list[_Trace] = []
+        self._entries: dict[str, tuple[Colour, str]] = {}
+        self._repaints: list[Callable[[], object]] = []
+        self.view = pyqtgraph.PlotWidget(axisItems={} if x_title else {"bottom": EptAxis("bottom")})
+        self.item = self.view.getPlotItem()
+        self.item.setMenuEnabled(False)
+        self.item.showGrid(x=True, y=True, alpha=0.12)
+        self.item.setMouseEnabled(x=True, y=False)
+        self.item.getViewBox().setAutoVisible(y=True)
+        self._crosshair = pyqtgraph.InfiniteLine(angle=90)
+        self._crosshair.hide()
+        # Our own markup, with every name escaped.
+        self.legend = QLabel(textFormat=Qt.TextFormat.RichText, wordWrap=True)
+        self.legend.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.readout = label(role="notice")
+        self._empty = label(empty, role="muted", wrap=True)
+        self._empty.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        fill(QVBoxLayout(self.view), self._empty).setContentsMargins(70, 0, 20, 30)
+        self.readout.setParent(self.view)
+        self.readout.hide()
+        for overlay in (self.readout, self._empty):
+            overlay.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+        fill(QVBoxLayout(self), self.legend, (self.view, 1), spacing=2).setContentsMargins(0, 0, 0, 0)
+        self.setMinimumHeight(130)
+        self.view.scene().sigMouseMoved.connect(self._track)
+        self.view.scene().sigMouseClicked.connect(self._clicked)
+        theme.changed.connect(self._apply_theme)
+        self.clear()
+        self._apply_theme()
+
+    def clear(self) -> None:
+        self.item.clear()
+        self.item.addItem(self._crosshair, ignoreBounds=True)
+        self._traces, self._entries, self._repaints = [], {}, []
+        self.legend.clear()
+        self._empty.show()
+        self.item.getAxis("left").setStyle(showValues=False)
+
+    def line(self, name: str, x: ArrayLike, y: ArrayLike, colour: Colour = 0, *, dashed: bool = False) -> Any:
+        """Instantaneous values, joined."""
+        xs, ys = np.asarray(x, float), np.asarray(y, float)
+        self._traces.append(_Trace(name, xs, ys))
+        return self._curve(name, xs, ys, colour, dashed)
+
+    def steps(
+        self, name: str, edges: ArrayLike, y: ArrayLike, colour: Colour = 0, *, dashed: bool = False
+    ) -> Any:
+        """Values that hold over intervals. `edges` has one more entry than `y`."""
+        xs, ys = np.asarray(edges, float), np.asarray(y, float)
+        self._traces.append(_Trace(name, xs, np.append(ys, np.nan)))
+        return self._curve(name, np.repeat(xs, 2)[1:-1], np.repeat(ys, 2), colour, dashed)
+
+    def band(self, name: str, edges: ArrayLike, low: ArrayLike, high: ArrayLike, colour: Colour = 0) -> Any:
+        """A shaded range per interval, such as eco min to eco max."""
+        xs, lows, highs = (np.asarray(values, float) for values in (edges, low, high))
+        known = np.isfinite(lows) & np.isfinite(highs)
+        if not known.any():
+            return None
+        item = pyqtgraph.BarGraphItem(x0=xs[:-1][known], x1=xs[1:][known], y0=lows[known], y1=highs[known])
+        item.setZValue(-10)
+        no_pen = pyqtgraph.mkPen(None)
+        return self._add(
+            item, name, colour, "■", lambda: item.setOpts(brush=theme.colour(colour, 45), pen=no_pen)
+        )
+
+    def points(self, name: str, x: ArrayLike, y: ArrayLike, colour: Colour = 1, *, symbol: str = "o") -> Any:
+        """Symbols: o, s, d, t1, x."""
+        item = pyqtgraph.ScatterPlotItem(np.asarray(x, float), np.asarray(y, float), symbol=symbol, size=10)
+        item.setZValue(10)
+        item.setPen(None)
+        mark = {"o": "●", "s": "■", "d": "◆", "t1": "▲", "x": "✖"}[symbol]
+        return self._add(item, name, colour, mark, lambda: item.setBrush(theme.colour(colour)))
+
+    def span(self, name: str, start: float, end: float, colour: Colour = "warning") -> Any:
+        """A shaded stretch of x, such as an event or an override."""
+        item = pyqtgraph.LinearRegionItem((start, end), movable=False, pen=pyqtgraph.mkPen(None))
+        item.setZValue(-20)
+        return self._add(
+            item, name, colour, "▒", lambda: item.setBrush(theme.colour(colour, 32)), bounds=False
+        )
+
+    def marker(self, text: str, at: float, colour: Colour = "muted", *, horizontal: bool = False) -> Any:
+        """A labelled line across the plot, such as Now or a limit."""
+        item = pyqtgraph.InfiniteLine(at, angle=0 if horizontal else 90)
+        caption = pyqtgraph.InfLineLabel(
+            item, position=0.95, anchors=[(1, 1), (1, 0)] if horizontal else None
+        )
+        caption.format = text.replace("{", "{{").replace("}", "}}")
+        caption.setText(text)
+
+        def paint() -> None:
+            item.setPen(pyqtgraph.mkPen(theme.colour(colour), style=Qt.PenStyle.DashLine))
+            caption.setColor(theme.colour(colour))
+
+        return self._add(item, "", colour, "", paint, bounds=horizontal)
+
+    def show_range(self, start: float, end: float) -> None:
+        self.item.setXRange(start, end, padding=0.01)
+
+    def show_all(self) -> None:
+        self.item.enableAutoRange()
+
+    def _curve(self, name: str, x: Floats, y: Floats, colour: Colour, dashed: bool) -> Any:
+        if not np.isfinite(y).any():
+            return None
+        # Qt draws a pen wider than one pixel very slowly, which only shows on a long trace.
+        is_long = len(x) > 3000
+        item = pyqtgraph.PlotDataItem(connect="finite", antialias=not is_long)
+        style = Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine
+
+        def paint() -> None:
+            item.setPen(pyqtgraph.mkPen(theme.colour(colour), width=1 if is_long else 2, style=style))
+
+        self._add(item, name, colour, "╍" if dashed else "━", paint)
+        item.setDownsampling(auto=is_long, method="peak")
+        item.setClipToView(is_long)
+        item.setData(x, y)
+        return item
+
+    def _add(
+        self,
+        item: Any,
+        name: str,
+        colour: Colour,
+        mark: str,
+        paint: Callable[[], object],
+        *,
+        bounds: bool = True,
+    ) -> Any:
+        self.item.addItem(item, ignoreBounds=not bounds)
+        self._repaints.append(paint)
+        paint()
+        if bounds:
+            self._empty.hide()
+            self.item.getAxis("left").setStyle(showValues=True)
+        if name:
+            self._entries[name] = (colour, mark)
+            self._write_legend()
+        return item
+
+    def _write_legend(self) -> None:
+        self.legend.setText(
+            " &nbsp; ".join(
+                f"<span style='white-space:pre'><b style='color:{theme.colour(colour).name()}'>{mark}</b> "
+                f"{escape(name)}</span>"
+                for name, (colour, mark) in self._entries.items()
+            )
+        )
+
+    def _apply_theme(self) -> None:
+        self.view.setBackground(theme.colour("panel"))
+        for side, title in (("left", self._unit), ("bottom", self._x_title or "EPT")):
+            axis = self.item.getAxis(side)
+            axis.enableAutoSIPrefix(False)
+            axis.setPen(theme.colour("disabled"))
+            axis.setTextPen(theme.colour("muted"))
+            axis.setLabel(escape(title), color=theme.colour("muted").name())
+        self._crosshair.setPen(pyqtgraph.mkPen(theme.colour("muted")))
+        for paint in self._repaints:
+            paint()
+        self._write_legend()
+
+    def _clicked(self, event: Any) -> None:
+        if event.double():
+            self.show_all()
+
+    def _track(self, position: QPointF) -> None:
+        x = self.item.getViewBox().mapSceneToView(position).x()
+        lines = [
+            f"{trace.name}: {show_value(float(trace.y[index]))} {self._unit}"
+            for trace in self._traces
+            if trace.name
+            and (index := int(np.searchsorted(trace.x, x, "right")) - 1) >= 0
+            and x <= trace.x[-1]
+        ]
+        self._crosshair.setVisible(bool(lines))
+        self.readout.setVisible(bool(lines))
+        if lines:
+            self._crosshair.setPos(x)
+            where = (
+                f"{x:,.2f} {self._x_title}" if self._x_title else show_instant(datetime.fromtimestamp(x, UTC))
+            )
+            self.readout.setText("\n".join([where, *lines[:10]]))
+            self.readout.adjustSize()
+            on_left = position.x() > self.view.width() / 2
+            self.readout.move(int(position.x()) + (-self.readout.width() - 12 if on_left else 12), 6)
+
+    def leaveEvent(self, event: QEvent) -> None:
+        self._crosshair.hide()
+        self.readout.hide()

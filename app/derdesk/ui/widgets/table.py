@@ -1,0 +1,233 @@
+"""The table that every screen uses: it sorts, filters, copies and exports."""
+
+from collections.abc import Callable, Sequence
+from typing import Generic, TypeVar
+
+from PySide6.QtCore import QItemSelection, QItemSelectionModel, QModelIndex, Qt, Signal
+from PySide6.QtGui import QAction, QKeySequence, QPainter, QPaintEvent, QResizeEvent
+from PySide6.QtWidgets import QApplication, QHeaderView, QLineEdit, QTableView, QVBoxLayout, QWidget
+
+from derdesk.files.spreadsheets import Sheet, delimited_text, save_table
+from derdesk.ui.console import Console
+from derdesk.ui.theme import theme
+from derdesk.ui.widgets.basics import button, fill, label, panel, row
+from derdesk.ui.widgets.table_model import Column, RecordModel
+
+R = TypeVar("R")
+_MEASURED_ROWS = 60
+_WIDEST = 380
+
+
+class _View(QTableView):
+    """Says why it is empty, and gives its spare width to the columns that stretch."""
+
+    empty_text = ""
+    widths: Sequence[int] = ()
+    stretching: Sequence[int] = ()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        super().paintEvent(event)
+        if not self.model().rowCount():
+            with QPainter(self.viewport()) as painter:
+                painter.setPen(theme.colour("muted"))
+                flags = int(Qt.AlignmentFlag.AlignCenter) | int(Qt.TextFlag.TextWordWrap)
+                painter.drawText(self.viewport().rect().adjusted(20, 0, -20, 0), flags, self.empty_text)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        super().resizeEvent(event)
+        self.fit_columns()
+
+    def fit_columns(self) -> None:
+        spare = self.viewport().width() - sum(self.widths)
+        growing = self.stretching or (range(len(self.widths)) if spare > 0 else ())
+        for index, width in enumerate(self.widths):
+            share = spare // len(growing) if index in growing else 0
+            self.setColumnWidth(index, max(width + share, min(width, 140)))
+
+
+class Table(QWidget, Generic[R]):
+    """`key` identifies a record, so that the selection survives a reload. `tools` takes more controls.
+
+    A `compact` table keeps its filter bar hidden until Ctrl+F or its menu asks for it. `search` gives the
+    text to filter on, which is faster than formatting every cell of a very long table.
+    """
+
+    selection_changed = Signal()
+    activated = Signal(object)
+
+    def __init__(
+        self,
+        console: Console,
+        name: str,
+        columns: Sequence[Column[R]],
+        *,
+        key: Callable[[R], object] | None = None,
+        empty: str = "Nothing here yet.",
+        compact: bool = False,
+        search: Callable[[R], str] | None = None,
+    ) -> None:
+        super().__init__()
+        self._console, self._name, self._key, self._empty = console, name, key, empty
+        self._reloading = False
+        self.model = RecordModel(self, columns, search)
+        self.view = self._make_view()
+        self.filter = QLineEdit(placeholderText="Filter", clearButtonEnabled=True)
+        self.filter.setMaximumWidth(260)
+        self.filter.textChanged.connect(lambda text: self._rearrange(lambda: self.model.set_filter(text)))
+        self._count = label(role="muted")
+        self.tools = row()
+        export = button("Export", self.export, icon="tray-arrow-down", role="quiet")
+        self._bar = panel(row((self.filter, 3), self._count, None, self.tools, export))
+        fill(QVBoxLayout(self), self._bar, self.view, spacing=6).setContentsMargins(0, 0, 0, 0)
+        self._bar.setHidden(compact)
+        self.add_menu_entry("Copy", self.copy, QKeySequence.StandardKey.Copy)
+        self.add_menu_entry("Filter", self._start_filter, QKeySequence.StandardKey.Find)
+        self.add_menu_entry("Export…", self.export)
+        self.set_records(())
+
+    def _make_view(self) -> _View:
+        view = _View()
+        view.setAccessibleName(self._name)
+        view.setModel(self.model)
+        view.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
+        view.setHorizontalScrollMode(QTableView.ScrollMode.ScrollPerPixel)
+        view.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
+        view.setAlternatingRowColors(True)
+        view.setShowGrid(False)
+        view.setWordWrap(False)
+        view.setTabKeyNavigation(False)
+        view.verticalHeader().hide()
+        view.verticalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
+        view.verticalHeader().setDefaultSectionSize(26)
+        header = view.horizontalHeader()
+        header.setHighlightSections(False)
+        header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
+        header.setSortIndicatorShown(True)
+        header.setSortIndicatorClearable(True)
+        header.sortIndicatorChanged.connect(lambda *sort: self._rearrange(lambda: self.model.sort(*sort)))
+        view.selectionModel().selectionChanged.connect(self._selection_changed)
+        view.activated.connect(self._activate)
+        return view
+
+    def add_menu_entry(
+        self, title: str, run: Callable[[], object], shortcut: QKeySequence.StandardKey | None = None
+    ) -> None:
+        action = QAction(title, self.view)
+        if shortcut:
+            action.setShortcut(shortcut)
+            action.setShortcutContext(Qt.ShortcutContext.WidgetShortcut)
+        action.triggered.connect(lambda: run())
+        self.view.addAction(action)
+
+    @property
+    def records(self) -> list[R]:
+        """Those on show, in order."""
+        return self.model.shown
+
+    def set_records(self, records: Sequence[R]) -> None:
+        self._rearrange(lambda: self.model.set_records(records))
+        self._measure_columns()
+
+    def set_columns(self, columns: Sequence[Column[R]], records: Sequence[R] = ()) -> None:
+        self.model.set_records(())
+        self.model.columns = columns
+        self.set_records(records)
+
+    def selected(self) -> list[R]:
+        spans = sorted(
+            (span.top(), span.bottom()) for span in self.view.selectionModel().selection().toList()
+        )
+        return [record for top, bottom in spans for record in self.records[top : bottom + 1]]
+
+    def current(self) -> R | None:
+        return next(iter(self.selected()), None)
+
+    def select(self, wanted: Callable[[R], bool]) -> bool:
+        """Select and show the first record that is `wanted`, clearing a filter that hides it."""
+        if not any(map(wanted, self.records)) and any(map(wanted, self.model.records)):
+            self.filter.clear()
+        for index, record in enumerate(self.records):
+            if wanted(record):
+                flags = QItemSelectionModel.SelectionFlag
+                self.view.selectionModel().setCurrentIndex(
+                    self.model.index(index, 0), flags.ClearAndSelect | flags.Rows
+                )
+                self.view.scrollTo(self.model.index(index, 0))
+                return True
+        return False
+
+    def copy(self) -> None:
+        """The selected rows, or all of them, as Excel pastes them."""
+        sheet = self._sheet(self.selected() or self.records)
+        QApplication.clipboard().setText(delimited_text([sheet.headers, *sheet.rows], "\t"))
+
+    def export(self) -> None:
+        if path := self._console.choose_save("Export", f"{self._name}.xlsx", "Excel (*.xlsx);;CSV (*.csv)"):
+            sheet, console = self._sheet(self.records), self._console
+            console.act(
+                "Exporting", lambda _: save_table(path, sheet), lambda _: console.notify(f"Saved {path}")
+            )
+
+    def _sheet(self, records: Sequence[R]) -> Sheet:
+        columns = self.model.columns
+        rows = ([column.value(record) for column in columns] for record in records)
+        return Sheet(self._name, [column.header for column in columns], rows)
+
+    def _start_filter(self) -> None:
+        self._bar.show()
+        self.filter.setFocus()
+
+    def _selection_changed(self) -> None:
+        if not self._reloading:
+            self.selection_changed.emit()
+
+    def _activate(self, index: QModelIndex) -> None:
+        self.activated.emit(self.records[index.row()])
+
+    def _rearrange(self, change: Callable[[], None]) -> None:
+        key = self._key or id
+        wanted = {key(record) for record in self.selected()}
+        scrolled_to = self.view.verticalScrollBar().value()
+        self._reloading = True
+        change()
+        found = (
+            [index for index, record in enumerate(self.records) if key(record) in wanted] if wanted else []
+        )
+        self._select_rows(found)
+        self._reloading = False
+        self.view.verticalScrollBar().setValue(scrolled_to)
+        shown, total = len(self.records), len(self.model.records)
+        self._count.setText(f"{shown:,} of {total:,}" if shown < total else f"{total:,}" if total else "")
+        self.view.empty_text = "Nothing matches the filter." if total else self._empty
+        if len(found) != len(wanted):
+            self.selection_changed.emit()
+
+    def _select_rows(self, rows: list[int]) -> None:
+        if not rows:
+            return
+        chosen, selection = set(rows), QItemSelection()
+        firsts = (index for index in rows if index - 1 not in chosen)
+        lasts = (index for index in rows if index + 1 not in chosen)
+        for first, last in zip(firsts, lasts, strict=True):
+            selection.select(self.model.index(first, 0), self.model.index(last, len(self.model.columns) - 1))
+        flags = QItemSelectionModel.SelectionFlag
+        self.view.selectionModel().setCurrentIndex(self.model.index(rows[0], 0), flags.NoUpdate)
+        self.view.selectionModel().select(selection, flags.ClearAndSelect)
+
+    def _measure_columns(self) -> None:
+        """From a sample of the rows. Columns only widen, so that live values do not make them jitter."""
+        width_of, columns = self.fontMetrics().horizontalAdvance, self.model.columns
+        sample = self.records[:: len(self.records) // _MEASURED_ROWS + 1]
+        widths = [
+            min(
+                _WIDEST,
+                max([width_of(column.header) * 21 // 20, *(width_of(column.shown(r)) for r in sample)]) + 18,
+            )
+            for column in columns
+        ]
+        if len(widths) == len(self.view.widths):
+            widths = list(map(max, widths, self.view.widths))
+        if widths != self.view.widths:
+            self.view.widths = widths
+            self.view.stretching = [index for index, column in enumerate(columns) if column.stretch]
+            self.view.fit_columns()
