@@ -1,0 +1,1 @@
+"""Customer baseline loads (CBL), and the test of their accuracy."""

@@ -1,0 +1,170 @@
+"""A customer baseline load for one event.
+
+Days are chosen on the sites' total, as for a registration. Each site's baseline is then taken from those same
+days and hours, so the sites' baselines add up to the registration's.
+"""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+
+import numpy as np
+
+from derdesk.base.words import listed
+from derdesk.market.baselines.history import Floats, LoadHistory
+from derdesk.market.baselines.methods import Method
+from derdesk.market.baselines.selection import DayPicker, Reason, Selection, matching_hours
+from derdesk.market.clock import DAY, HOUR, Hour, hour_at, operating_day, operating_hours
+from derdesk.market.rules import Rules
+
+
+@dataclass(frozen=True, kw_only=True)
+class Baseline:
+    """Arrays have a row per site and a column per event hour. With a `problem`, the baseline is all gaps.
+
+    `reference_hours` are those around the event that the method read on the day itself.
+    """
+
+    method: Method
+    day: date
+    hours: Sequence[Hour]
+    site_kw: Floats
+    site_actual_kw: Floats
+    selection: Selection
+    adjustment_kw: float = 0.0
+    reference_hours: Sequence[Hour] = ()
+    problem: str = ""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def kw(self) -> Floats:
+        """The sites' total, with the adjustment."""
+        return self.site_kw.sum(axis=0)
+
+    @property
+    def actual_kw(self) -> Floats:
+        return self.site_actual_kw.sum(axis=0)
+
+    @property
+    def days(self) -> list[date]:
+        """Those averaged, oldest first."""
+        if self.method is Method.SAME_DAY:
+            return sorted({operating_day(hour.start) for hour in self.reference_hours})
+        return self.selection.days
+
+    @property
+    def days_read(self) -> tuple[date, date]:
+        """The first and last day whose data someone else needs to reach the same result."""
+        looked_at = [review.day for review in self.selection.reviews if review.reason in _CANDIDATES]
+        around = [self.day, *(operating_day(hour.start) for hour in self.reference_hours)]
+        return min([self.day, *looked_at]) - (self.day - min(around)), max(around)
+
+
+_CANDIDATES = (Reason.USED, Reason.FILL_IN, Reason.LOWEST, Reason.LOW_USAGE, Reason.NOT_CLOSEST)
+
+
+class Baseliner:
+    """Works out baselines from one history."""
+
+    def __init__(self, history: LoadHistory, event_days: Collection[date], rules: Rules) -> None:
+        self._history, self._rules = history, rules
+        self._picker = DayPicker(history, event_days, rules)
+
+    def baseline(self, method: Method, hours: Sequence[Hour]) -> Baseline:
+        """`hours` are an event's, in order and within one day."""
+        actual_kw = self._read(hours)
+        blank = Baseline(
+            method=method,
+            day=operating_day(hours[0].start),
+            hours=hours,
+            site_kw=np.full_like(actual_kw, np.nan),
+            site_actual_kw=actual_kw,
+            selection=Selection(),
+            reference_hours=self._reference_hours(method, hours),
+        )
+        if method is Method.MATCH_DAY and not blank.reference_hours:
+            return replace(blank, problem="The event leaves no hours to match on. Choose another method.")
+        if method is not Method.SAME_DAY:
+            selection = self._picker.pick(method, blank.day, [hour.hour_ending for hour in hours])
+            blank = replace(blank, selection=selection)
+        if problem := self._missing_reference(blank) or blank.selection.problem:
+            return replace(blank, problem=problem)
+        unadjusted = replace(blank, site_kw=self._unadjusted_kw(blank))
+        return self._adjusted(unadjusted) if method.is_adjusted else unadjusted
+
+    def _read(self, hours: Sequence[Hour]) -> Floats:
+        return self._history.site_kw[:, self._history.slots_at(hour.start for hour in hours)]
+
+    def _reference_hours(self, method: Method, hours: Sequence[Hour]) -> list[Hour]:
+        if method is Method.MATCH_DAY:
+            day = operating_day(hours[0].start)
+            compared = matching_hours(day, [hour.hour_ending for hour in hours], self._rules)
+            return [h for h in operating_hours(day) if h.hour_ending in compared and not h.is_duplicate]
+        if method is Method.SAME_DAY:
+            before = self._rules.integer("baseline.same_day_hours_before")
+            after = self._rules.integer("baseline.same_day_hours_after")
+        elif method.is_adjusted:
+            before, after = self._rules.integer("baseline.adjustment_hours"), 0
+        else:
+            return []
+        buffer = self._rules.integer("baseline.buffer_hours")
+        return [
+            *_hours_from(hours[0].start - (buffer + before) * HOUR, before),
+            *_hours_from(hours[-1].end + buffer * HOUR, after),
+        ]
+
+    def _missing_reference(self, baseline: Baseline) -> str:
+        totals = self._read(baseline.reference_hours).sum(axis=0)
+        missing = [hour for hour, kw in zip(baseline.reference_hours, totals, strict=True) if np.isnan(kw)]
+        if not missing:
+            return ""
+        return (
+            f"{baseline.method.label} reads the hours around the event, and the meter data lacks "
+            f"{listed(hour.label for hour in missing)} of {operating_day(missing[0].start)}. "
+            f"Import them, or choose {Method.THREE_DAY.label}."
+        )
+
+    def _unadjusted_kw(self, baseline: Baseline) -> Floats:
+        history = self._history
+        if baseline.method is Method.SAME_DAY:
+            return _level(self._read(baseline.reference_hours), len(baseline.hours))
+        slots = history.slots_on(baseline.days, [hour.hour_ending for hour in baseline.hours])
+        if baseline.method is Method.MAX_BASE_LOAD:
+            lowest = slots[np.arange(len(slots)), history.total_kw[slots].argmin(axis=1)]
+            return _level(history.site_kw[:, lowest], len(baseline.hours))
+        means: Floats = history.site_kw[:, slots].mean(axis=1)
+        return means
+
+    def _adjusted(self, baseline: Baseline) -> Baseline:
+        hours_ending = [
+            hour.hour_ending + 24 * ((operating_day(hour.start) - baseline.day) // DAY)
+            for hour in baseline.reference_hours
+        ]
+        slots = self._history.slots_on(baseline.days, hours_ending)
+        known = ~np.isnan(self._history.total_kw[slots])
+        if not known.any(axis=0).all():
+            problem = (
+                "None of the baseline days has readings for an hour that sets the adjustment. Import them."
+            )
+            return replace(baseline, site_kw=baseline.site_kw * np.nan, problem=problem)
+        usual_kw = np.where(known, self._history.site_kw[:, slots], 0).sum(axis=1) / known.sum(axis=0)
+        site_adjustment_kw = (self._read(baseline.reference_hours) - usual_kw).mean(axis=1)
+        short = [str(day) for day, hours in zip(baseline.days, known, strict=True) if not hours.all()]
+        note = (
+            f"{listed(short)}: an hour that sets the adjustment is missing, so the other days stand for it."
+        )
+        return replace(
+            baseline,
+            site_kw=baseline.site_kw + site_adjustment_kw[:, None],
+            adjustment_kw=float(site_adjustment_kw.sum()),
+            notes=(note,) if short else (),
+        )
+
+
+def _hours_from(start: datetime, count: int) -> list[Hour]:
+    return [hour_at(start + index * HOUR) for index in range(count)]
+
+
+def _level(site_kw: Floats, hour_count: int) -> Floats:
+    """Each site's mean, the same in every hour."""
+    return np.repeat(site_kw.mean(axis=1, keepdims=True), hour_count, axis=1)

@@ -1,0 +1,1 @@
+"""Power Meter: per-DER injections and their monthly corrections."""
