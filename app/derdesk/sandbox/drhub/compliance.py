@@ -1,6 +1,128 @@
-from derdesk.sandbox.wire import Route
-from derdesk.sandbox.world import World
+"""DR Hub's compliance records. One appears when its event ends, and is confirmed once no minute is missing."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from functools import partial
+
+from derdesk.base.safe_xml import Element, add_child
+from derdesk.market.calendar import SATURDAY, deadline, holidays
+from derdesk.market.clock import DAY, MINUTE, at_ept, days_between, floor_minute, operating_day
+from derdesk.sandbox.drhub import meter_data, wire
+from derdesk.sandbox.drhub.events import Called, called_events
+from derdesk.sandbox.wire import Request, Response, Route, xml_response
+from derdesk.sandbox.world import Resource, World
+
+# The sandbox plays PJM, so it has figures of its own: a user's changes to the rule table do not move them.
+_TYPES = {"sr": "SYNCHRONIZED_RESERVE", "secr": "SECONDARY_RESERVE"}
+_METHODS = {"sr": "AS - Synchronized Reserve", "secr": "AS - Secondary Reserve"}
+_MARGIN_MINUTES = {"sr": 10, "secr": 30}
+_BUSINESS_DAYS = 2
+_FIRST_ID = 50_000
+_MOST_NAMED = 20
+
+
+@dataclass(frozen=True)
+class Judged:
+    """`type` and `status` are the schema's words."""
+
+    id: int
+    event: Called
+    resource: Resource
+    type: str
+    status: str
+    summary: str
+
+
+def compliance_records(world: World) -> list[Judged]:
+    return [_judge(world, event) for event in _with_records(world)]
 
 
 def routes(world: World) -> list[Route]:
-    return []
+    return [
+        wire.download_route("/download/compliance", partial(_listing, world)),
+        wire.download_route("/download/compliance/validate", partial(_listing, world)),
+        *meter_data.routes(world),
+    ]
+
+
+def _with_records(world: World) -> list[Called]:
+    return [
+        event
+        for event in called_events(world)
+        if event.kind in _TYPES
+        and event.end <= world.now()
+        and world.resources[event.location].registration_id is not None
+    ]
+
+
+def _judge(world: World, event: Called) -> Judged:
+    resource, margin = world.resources[event.location], _MARGIN_MINUTES[event.kind] * MINUTE
+    first, last = floor_minute(event.start) - margin, floor_minute(event.end) + margin
+    wanted = set(range(int(first.timestamp()), int(last.timestamp()) + 1, 60))
+    days = days_between(operating_day(first), operating_day(last))
+    lacking = {
+        account: len(wanted.difference(*(meter_data.held_minutes(world, account, day) for day in days)))
+        for account in resource.accounts
+    }
+    short = [
+        f"{account} lacks {count} of {len(wanted)} minutes" for account, count in lacking.items() if count
+    ]
+    if not short:
+        status = "CONFIRMED"
+    elif world.now() > _due(event):
+        status = "EXPIRED"
+    else:
+        status = "NEW" if set(lacking.values()) == {len(wanted)} else "INCOMPLETE"
+    summary = "; ".join(short[:_MOST_NAMED]) or "All Locations have sufficient meter data."
+    return Judged(_FIRST_ID + event.id, event, resource, _TYPES[event.kind], status, summary)
+
+
+def _due(event: Called) -> datetime:
+    day, left = operating_day(event.start), _BUSINESS_DAYS
+    while left:
+        day += DAY
+        left -= day.weekday() < SATURDAY and day not in holidays(day.year).values()
+    return deadline(day)
+
+
+def _listing(world: World, request: Request) -> Response:
+    first, last = wire.query_days(request)
+    root = wire.new_document("compliances")
+    for event in _with_records(world):
+        if first <= operating_day(event.start) <= last and _is_asked_for(world, request, event):
+            record = _judge(world, event)
+            if request.query.get("status", record.status) == record.status:
+                _write_record(add_child(root, "compliances"), record, world.now())
+    return xml_response(root)
+
+
+def _is_asked_for(world: World, request: Request, event: Called) -> bool:
+    resource, ids = world.resources[event.location], request.query.get("ids")
+    return (
+        wire.is_visible(request, resource.organisation)
+        and request.query.get("registrationId") in (None, str(resource.registration_id))
+        and (ids is None or str(_FIRST_ID + event.id) in ids.split(","))
+    )
+
+
+def _write_record(element: Element, record: Judged, now: datetime) -> None:
+    event = record.event
+    add_child(element, "id", record.id)
+    wire.add_children(
+        add_child(element, "complianceDetail"),
+        registrationId=record.resource.registration_id,
+        zone=record.resource.zone or None,
+        startDate=event.start,
+        endDate=event.end,
+        eventDate=at_ept(operating_day(event.start)),
+        dueDate=_due(event),
+        status=record.status,
+        complianceType=record.type,
+    )
+    wire.add_children(
+        add_child(element, "complianceValidation"),
+        measurementMethod=_METHODS[event.kind],
+        summary=record.summary,
+        valid=record.status == "CONFIRMED",
+        validAsOf=now,
+    )

@@ -1,6 +1,187 @@
-from derdesk.sandbox.wire import Route
-from derdesk.sandbox.world import World
+"""DR Hub's events: calling one, listing them, and taking acknowledgements."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import partial
+from math import isfinite
+
+from derdesk.base.errors import InputError, NotFoundError
+from derdesk.base.safe_xml import Element, add_child
+from derdesk.market.clock import HOUR, MINUTE, at_ept, operating_day
+from derdesk.sandbox.drhub import wire
+from derdesk.sandbox.wire import RejectedError, Request, Response, Route, xml_response
+from derdesk.sandbox.world import Instruction, Resource, World
+
+_FEEDS = (
+    "synchronizedreserve|realtimedispatch|loadmanagement|zonalemergencyenergy"
+    "|testloadmanagementevent|testpriceresponsivedemandevent"
+)
+_LONGEST_MINUTES = 24 * 60
+# A desk offers less than its sites could give at best, and is called for what it offered.
+_USUAL_SHARE = 0.8
+
+
+@dataclass(frozen=True)
+class _Kind:
+    feed: str
+    event_type: str
+    minutes: int
+    lead_minutes: int
+
+
+# On the wire a SECR dispatch is a real-time dispatch like any other.
+KINDS = {
+    "sr": _Kind("synchronizedreserve", "SYNCHRONIZED_RESERVE", 14, 10),
+    "secr": _Kind("realtimedispatch", "REAL_TIME_DISPATCH", 45, 30),
+    "dispatch": _Kind("realtimedispatch", "REAL_TIME_DISPATCH", 60, 30),
+    "load_management": _Kind("loadmanagement", "LOAD_MANAGEMENT", 120, 30),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Called:
+    """An event that the sandbox has called."""
+
+    id: int
+    kind: str
+    location: str
+    start: datetime
+    end: datetime
+    target_kw: float
+    acknowledged_at: datetime | None = None
+
+
+def trigger_event(
+    world: World,
+    kind: str,
+    location: str,
+    *,
+    start: datetime | None = None,
+    minutes: float | None = None,
+    target_kw: float | None = None,
+) -> Called:
+    """Call an event on the resource at `location`, from now unless `start` is given. The fleet follows it."""
+    if kind not in KINDS:
+        raise NotFoundError("kind of event", kind, list(KINDS))
+    if location not in world.resources:
+        raise NotFoundError("resource in the sandbox called", location, list(world.resources))
+    minutes = KINDS[kind].minutes if minutes is None else minutes
+    if not 1 <= minutes <= _LONGEST_MINUTES:
+        raise InputError(f"An event lasts from 1 to {_LONGEST_MINUTES:,} minutes.", field="minutes")
+    if target_kw is not None and not (isfinite(target_kw) and target_kw > 0):
+        raise InputError("The target must be more than 0 kW.", field="target_kw")
+    with world.lock:
+        start = (start or world.now()).replace(microsecond=0)
+        event = Called(
+            id=world.next_id("drhub.event", 4001),
+            kind=kind,
+            location=location,
+            start=start,
+            end=start + round(minutes) * MINUTE,
+            target_kw=target_kw or _usual_target_kw(world.resources[location]),
+        )
+        world.shelf("drhub.events")[str(event.id)] = event
+        instruction = Instruction(location, start, event.end, event.target_kw, KINDS[kind].lead_minutes)
+        world.instruct(f"event:{event.id}", instruction)
+    return event
+
+
+def _usual_target_kw(resource: Resource) -> float:
+    return max(100.0, sum(unit.max_offer_kw for unit in resource.units) * _USUAL_SHARE // 100 * 100)
+
+
+def called_events(world: World) -> list[Called]:
+    """Those that have begun, oldest first."""
+    events = [
+        Called(
+            **saved | {name: wire.read_instant(saved[name]) for name in ("start", "end", "acknowledged_at")}
+        )
+        for saved in world.shelf("drhub.events").values()
+    ]
+    return [event for event in events if event.start <= world.now() and event.location in world.resources]
 
 
 def routes(world: World) -> list[Route]:
-    return []
+    feed = f"(?P<feed>{_FEEDS})"
+    return [
+        wire.download_route(f"/download/event/{feed}/acknowledgeable", partial(_acknowledgeable, world)),
+        wire.download_route(rf"/download/event/{feed}/(?P<id>\d+)", partial(_one, world)),
+        wire.download_route(
+            f"/download/event/(?P<feed>{_FEEDS}|dayaheadenergy|resourceoutage)", partial(_history, world)
+        ),
+        wire.upload_route(f"/upload/event/{feed}/acknowledge", partial(_acknowledge, world)),
+    ]
+
+
+def _visible(world: World, request: Request) -> dict[str, Called]:
+    return {
+        str(event.id): event
+        for event in called_events(world)
+        if KINDS[event.kind].feed == request.arguments["feed"]
+        and wire.is_visible(request, world.resources[event.location].organisation)
+    }
+
+
+def _acknowledgeable(world: World, request: Request) -> Response:
+    events = _visible(world, request).values()
+    return _listing(
+        world, [event for event in events if not event.acknowledged_at and event.end > world.now() - HOUR]
+    )
+
+
+def _history(world: World, request: Request) -> Response:
+    first, last = wire.query_days(request)
+    events = _visible(world, request).values()
+    return _listing(world, [event for event in events if first <= operating_day(event.start) <= last])
+
+
+def _one(world: World, request: Request) -> Response:
+    event = _visible(world, request).get(request.arguments["id"])
+    if event is None:
+        raise RejectedError(f"There is no event {request.arguments['id']}", 404)
+    return _listing(world, [event])
+
+
+def _acknowledge(world: World, request: Request) -> Response:
+    known, faults = _visible(world, request), []
+    for summary in wire.uploaded_root(request, "events"):
+        event = known.get(summary.findtext("id") or "")
+        if event is None:
+            faults.append((summary.sourceline, f"There is no event {summary.findtext('id')}"))
+        elif not event.acknowledged_at:
+            world.shelf("drhub.events")[str(event.id)] = replace(event, acknowledged_at=world.now())
+    return wire.upload_response(world, faults)
+
+
+def _listing(world: World, events: list[Called]) -> Response:
+    root = wire.new_document("events")
+    for event in events:
+        _write_event(add_child(root, "eventSummary"), event, world.resources[event.location], world.now())
+    return xml_response(root)
+
+
+def _write_event(summary: Element, event: Called, resource: Resource, now: datetime) -> None:
+    is_over = event.end <= now
+    # Only a load management event says beforehand when it will end.
+    end = event.end if is_over or event.kind == "load_management" else None
+    times = {
+        "eventType": KINDS[event.kind].event_type,
+        "notifyTime": event.start,
+        "startTime": event.start,
+        "endTime": end,
+    }
+    add_child(summary, "id", event.id)
+    wire.add_children(
+        add_child(summary, "eventSummaryInfo"),
+        eventDate=at_ept(operating_day(event.start)),
+        **times,
+        status="COMPLETED" if is_over else "ACTIVE",
+        acknowledgeDate=event.acknowledged_at,
+        zone=resource.zone or None,
+    )
+    detail = wire.add_children(add_child(add_child(summary, "eventDetail"), "event"), id=event.id)
+    if resource.registration_id is None:
+        wire.add_children(add_child(detail, "eventDispatchGroup"), dispatchGroupName=resource.location)
+    else:
+        wire.add_children(add_child(detail, "eventRegistration"), registrationId=resource.registration_id)
+    wire.add_children(detail, **times, acknowledgeDate=event.acknowledged_at, target=f"{event.target_kw:.3f}")

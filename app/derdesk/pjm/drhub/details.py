@@ -1,0 +1,48 @@
+"""What no PJM source confirms about DR Hub's uploads, events and compliance records."""
+
+from derdesk.pjm.connection import Detail
+
+UPLOAD_METHOD = Detail(
+    "drhub.upload_method",
+    "DR Hub: HTTP method for an upload",
+    "PUT",
+    ("PUT", "POST"),
+    "Upload one file in training. HTTP 405 means the other method.",
+)
+UPLOAD_FILE_NAME = Detail(
+    "drhub.upload_file_name",
+    "DR Hub: add the file's name to an upload's path",
+    "no",
+    ("no", "yes"),
+    "Upload one file in training. HTTP 404 means the other choice.",
+)
+ACTION_METHOD = Detail(
+    "drhub.action_method",
+    "DR Hub: HTTP method for submit, withdraw and dispute",
+    "PUT",
+    ("PUT", "POST", "GET"),
+    "Withdraw a registration in training. HTTP 405 means another method.",
+)
+ACKNOWLEDGE_BODY = Detail(
+    "drhub.acknowledge_body",
+    "DR Hub: what an acknowledgement holds",
+    "the event as downloaded",
+    ("the event as downloaded", "ids only"),
+    "Acknowledge an event in training, and see that DR Hub's page shows it as acknowledged.",
+)
+TARGET_UNIT = Detail(
+    "drhub.target_unit",
+    "DR Hub: unit of an event's target",
+    "kW",
+    ("kW", "MW"),
+    "Compare a dispatch's target here with the one on DR Hub's page.",
+)
+CANCELLED_STATUS = Detail(
+    "drhub.cancelled_status",
+    "DR Hub: how the status of a cancelled event starts",
+    "CANCEL",
+    (),
+    "Download the history of a day on which PJM cancelled an event.",
+)
+
+DETAILS = (UPLOAD_METHOD, UPLOAD_FILE_NAME, ACTION_METHOD, ACKNOWLEDGE_BODY, TARGET_UNIT, CANCELLED_STATUS)

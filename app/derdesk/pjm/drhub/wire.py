@@ -1,0 +1,130 @@
+"""Reading and writing DR Hub's XML. Only a document's root is in DR Hub's namespace.
+
+The readers take a path of local names, such as `summaryInfo/name`, and give None for what is absent or empty.
+"""
+
+from collections.abc import Callable, Mapping
+from datetime import UTC, date, datetime
+from decimal import Decimal
+from typing import TYPE_CHECKING, TypeVar
+
+from lxml import etree
+
+from derdesk.base.safe_xml import BadXmlError, Element, local_name, parse_xml
+from derdesk.market.clock import EPT, YEARS
+from derdesk.pjm.connection import Service
+from derdesk.pjm.errors import OutcomeUnknownError, RefusedError
+
+if TYPE_CHECKING:
+    from derdesk.pjm.session import Session
+
+NAMESPACE = "http://drhub.pjm.com/"
+T = TypeVar("T")
+Query = Mapping[str, str | int]
+
+
+class UnreadableReplyError(OutcomeUnknownError):
+    def __init__(self, cause: str) -> None:
+        super().__init__(f"DR Hub's reply cannot be read: {cause}.")
+
+
+def new_document(root_name: str) -> Element:
+    """The root has a prefix, because a default namespace would take in its children and fail the schema."""
+    return etree.Element(f"{{{NAMESPACE}}}{root_name}", nsmap={"ns2": NAMESPACE})
+
+
+def wire_instant(instant: datetime) -> str:
+    return instant.astimezone(EPT).isoformat(timespec="seconds")
+
+
+def query_day(day: date) -> str:
+    return f"{day:%m-%d-%Y}"
+
+
+def day_range(first: date, last: date) -> dict[str, str | int]:
+    return {"startDate": query_day(first), "stopDate": query_day(last)}
+
+
+def read_reply(reply: bytes) -> Element:
+    """Raises `RefusedError` for an `errorResponse`, which can come inside HTTP 200."""
+    try:
+        root = parse_xml(reply)
+    except BadXmlError as error:
+        raise UnreadableReplyError(str(error)) from error
+    if local_name(root) == "errorResponse":
+        raise RefusedError(f"DR Hub refused: {text_at(root, 'message') or 'it gave no reason'}")
+    return root
+
+
+def download(session: "Session", path: str, query: Query | None = None, *, organisation: str = "") -> Element:
+    """`path` follows DR Hub's base, as in `/download/settlement`."""
+    return read_reply(session.call(Service.DR_HUB, "GET", path, query=query, organisation=organisation))
+
+
+def require_root(root: Element, *names: str) -> Element:
+    """A page of some other kind must not pass for an empty list."""
+    if local_name(root) not in names:
+        raise UnreadableReplyError(f"it is a {local_name(root)} document where {names[0]} was expected")
+    return root
+
+
+def elements_at(parent: Element, path: str) -> list[Element]:
+    return parent.findall(_in_any_namespace(path))
+
+
+def text_at(parent: Element, path: str) -> str | None:
+    return (parent.findtext(_in_any_namespace(path)) or "").strip() or None
+
+
+def integer_at(parent: Element, path: str) -> int | None:
+    return _converted(parent, path, _integer)
+
+
+def decimal_at(parent: Element, path: str) -> Decimal | None:
+    return _converted(parent, path, _finite)
+
+
+def number_at(parent: Element, path: str) -> float | None:
+    number = decimal_at(parent, path)
+    return None if number is None else float(number)
+
+
+def flag_at(parent: Element, path: str) -> bool | None:
+    return _converted(parent, path, lambda text: text in ("true", "1"))
+
+
+def instant_at(parent: Element, path: str) -> datetime | None:
+    """A time without an offset is taken as EPT."""
+    return _converted(parent, path, _instant)
+
+
+def _in_any_namespace(path: str) -> str:
+    return "/".join(f"{{*}}{name}" for name in path.split("/"))
+
+
+def _converted(parent: Element, path: str, convert: Callable[[str], T]) -> T | None:
+    text = text_at(parent, path)
+    try:
+        return None if text is None else convert(text)
+    except (ValueError, ArithmeticError) as error:
+        raise UnreadableReplyError(f"its {path} is {str(text)[:60]!r}") from error
+
+
+def _integer(text: str) -> int:
+    if abs(number := int(text)) >= 2**63:
+        raise ValueError(text)
+    return number
+
+
+def _finite(text: str) -> Decimal:
+    number = Decimal(text)
+    if not number.is_finite() or abs(number) > 10**15:
+        raise ValueError(text)
+    return number
+
+
+def _instant(text: str) -> datetime:
+    moment = datetime.fromisoformat(text)
+    if moment.year not in YEARS:
+        raise ValueError(text)
+    return (moment if moment.tzinfo else moment.replace(tzinfo=EPT)).astimezone(UTC)
