@@ -1,0 +1,1 @@
+"""Tables as people save them: any delimited text or workbook, read into typed columns."""

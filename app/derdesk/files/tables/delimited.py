@@ -1,0 +1,177 @@
+"""Delimited text: finds the encoding and the separator, then reads the file a piece at a time."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice, zip_longest
+
+from derdesk.base.errors import FileError
+from derdesk.base.progress import Progress
+from derdesk.files.tables.grid import ColumnBuilder, Grid
+from derdesk.files.tables.source import MAX_COLUMNS, Source, check_extent
+
+_HEAD_BYTES = 1 << 16
+_PIECE_BYTES = 1 << 22
+# Below this, loading pyarrow costs more than it saves.
+_LARGE_BYTES = 1 << 21
+_DELIMITERS = "\t;|,"
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+SAVE_AS_CSV = "Open it in Excel and save it as CSV UTF-8 or XLSX."
+
+
+def wide_encoding(head: bytes) -> str | None:
+    """UTF-16 or UTF-32, from a byte-order mark or from where the zero bytes fall."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def read_delimited(source: Source, progress: Progress) -> Grid:
+    reader = _Reader(source)
+    for piece in _pieces(source):
+        reader.add(piece)
+        progress.report(f"Reading {source.name}", reader.bytes_read, source.size)
+    columns = [builder.build(reader.rows) for builder in reader.builders]
+    return Grid(source.name, columns, reader.delimiter, warnings=reader.warnings)
+
+
+def _pieces(source: Source) -> Iterator[bytes]:
+    """Runs of whole rows. The first is short, as it holds whatever stands above the table."""
+    rest = b""
+    for block in _blocks(source):
+        rest += block
+        end = rest.rfind(b"\n") + 1 or rest.rfind(b"\r", 0, -1) + 1
+        inside_quotes = b'"' in rest and rest.count(b'"', 0, end) % 2
+        if inside_quotes and len(rest) < 2 * _PIECE_BYTES:
+            continue
+        if end:
+            yield rest[:end]
+            rest = rest[end:]
+        elif len(rest) > _PIECE_BYTES:
+            raise FileError(source.name, "it is not a table: one line runs on for megabytes", SAVE_AS_CSV)
+    if rest:
+        yield rest
+
+
+def _blocks(source: Source) -> Iterator[bytes]:
+    with source.open() as stream:
+        block = stream.read(_HEAD_BYTES)
+        encoding = wide_encoding(block)
+        decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
+        if (
+            decoder is None
+            and len(re.findall(rb"[\x00-\x08\x0e-\x19]", block.rstrip(b"\0"))) > len(block) / 100
+        ):
+            raise FileError(source.name, "it is not text or a workbook", "Ask for the data as CSV or XLSX.")
+        block = block.removeprefix(codecs.BOM_UTF8)
+        while block:
+            yield decoder.decode(block).encode() if decoder else block
+            block = stream.read(_PIECE_BYTES)
+
+
+class _Reader:
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.builders: list[ColumnBuilder] = []
+        self.warnings: list[str] = []
+        self.delimiter = ""
+        self.rows = self.bytes_read = 0
+        self._recent: list[list[str]] = []
+
+    def add(self, piece: bytes) -> None:
+        self.bytes_read += len(piece)
+        if self.source.size > _LARGE_BYTES and self._recent and self.delimiter != " ":
+            from derdesk.files.tables.fast_rows import add_regular_rows
+
+            added = add_regular_rows(piece, self.delimiter, self._recent, self.builders, self.rows)
+            if added:
+                self.rows += added
+                check_extent(self.source.name, self.rows, len(self.builders))
+                return
+        self._add_text(self._decode(piece))
+
+    def _decode(self, piece: bytes) -> str:
+        try:
+            return piece.decode()
+        except UnicodeDecodeError:
+            text = piece.decode("cp1252", "replace")
+        odd = re.search(r"[A-Za-z]*[À-ÿ\x80-\x9f\ufffdŠŒŽšœžŸ][A-Za-z]*", text)
+        if odd and not self.warnings:
+            self.warnings.append(
+                f"{self.source.name} is not UTF-8, so it was read as Windows (Western) text. "
+                f"If {odd[0]!r} looks wrong, save it as CSV UTF-8."
+            )
+        return text
+
+    def _add_text(self, text: str) -> None:
+        self.delimiter = self.delimiter or _find_delimiter(text)
+        check_extent(self.source.name, self.rows + text.count("\n"), len(self.builders))
+        rows: list[list[str]] = []
+        try:
+            rows.extend(_split(text, self.delimiter))
+        except csv.Error as error:
+            cause = "a quotation mark opens a cell and never closes it"
+            raise FileError(self.source.name, cause, "Remove it.", row=self.rows + len(rows) + 1) from error
+        if '"' in text:
+            self._refuse_swallowed_rows(rows)
+        for row in rows:
+            while len(row) > MAX_COLUMNS and not row[-1]:
+                row.pop()
+        width = max(map(len, rows), default=0)
+        check_extent(self.source.name, self.rows + len(rows), max(width, len(self.builders)))
+        self.builders += [ColumnBuilder() for _ in range(width - len(self.builders))]
+        for builder, cells in zip(self.builders, zip_longest(*rows, fillvalue=""), strict=False):
+            builder.add(self.rows, builder.encode(cells))
+        self.rows += len(rows)
+        self._recent = rows[-200:]
+
+    def _refuse_swallowed_rows(self, rows: list[list[str]]) -> None:
+        """A stray quotation mark makes one cell of every row up to the next mark."""
+        usual = Counter(map(len, rows)).most_common(1)[0][0]
+        for index, row in enumerate(rows):
+            for cell in row:
+                lines = cell.splitlines()[1:] if "\n" in cell else ()
+                whole = sum(line.count(self.delimiter) >= usual - 1 for line in lines)
+                if usual > 1 and whole > max(len(lines) / 2, 2 if usual < 4 else 0):
+                    cause = "a quotation mark opens a cell that swallows the rows below"
+                    raise FileError(self.source.name, cause, "Remove it.", row=self.rows + index + 1)
+
+
+def _split(text: str, delimiter: str) -> Iterator[list[str]]:
+    if delimiter == " ":
+        # Columns lined up with spaces. Where some gaps are wider, a single space is inside a cell.
+        gap = re.compile(r" {2,}" if re.search(r"\d {2,}[-\d]", text) else r" +(?![AP]M\b)")
+        return (gap.split(line.strip()) for line in text.splitlines())
+    return csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+
+
+def _find_delimiter(text: str) -> str:
+    """The one that splits the most rows alike. A comma loses a near tie, since it may be a decimal mark."""
+    if declared := re.match(r'"?sep=([^\w"\r\n])', text, re.IGNORECASE):
+        return declared[1]
+    sample = text[:_HEAD_BYTES]
+    scores = {}
+    for delimiter in _DELIMITERS:
+        try:
+            widths = Counter(len(row) for row in islice(_split(sample, delimiter), 500) if len(row) > 1)
+        except csv.Error:
+            continue
+        if widths:
+            width, alike = max(widths.items(), key=lambda item: (item[1], item[0]))
+            scores[delimiter] = (alike + widths.total()) * (0.9 if delimiter == "," else 1) + width / 1000
+    lined_up = len(re.findall(r"(?m)^ *\d[\d/.:T-]+ +[\d: APM/-]*\d[\d. -]*\r?$", sample)[:500])
+    if lined_up > max(scores.values(), default=0):
+        return " "
+    return max(scores, key=scores.__getitem__, default=",")

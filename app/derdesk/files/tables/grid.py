@@ -1,0 +1,164 @@
+"""A sheet's cells, column by column. Each distinct text is held, and later parsed, only once."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import zip_longest
+
+import numpy as np
+from numpy.typing import NDArray
+
+Codes = NDArray[np.int32]
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+Rows = slice | Integers | Mask
+
+BLANK = 0
+PARSED = 1
+_RESERVED = ("", "0.0")
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x00\x1a"))
+_TEXT_FORMULA = re.compile(r'="(.*)"')
+
+
+def tidy(text: str) -> str:
+    """Without padding, invisible marks, or the wrappers that keep a spreadsheet from changing a cell."""
+    if not (text.isascii() and text.isprintable()):
+        text = re.sub("[\xa0\u2009\u202f]", " ", text.translate(_INVISIBLE))
+    text = text.strip()
+    if text.startswith("=") and (wrapped := _TEXT_FORMULA.fullmatch(text)):
+        return wrapped[1].strip()
+    if text.startswith("'") and re.match(r"'[\d=+@-]", text):
+        return text[1:].removesuffix("'")
+    return text
+
+
+@dataclass(frozen=True)
+class Column:
+    """Row `i` holds `texts[codes[i]]`.
+
+    In a large file, decimal numbers skip the text stage: their code is `PARSED` and `parsed` holds them.
+    """
+
+    codes: Codes
+    texts: Sequence[str]
+    parsed: Floats | None = None
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def text(self, row: int) -> str:
+        code = self.codes[row]
+        if code == PARSED and self.parsed is not None:
+            return number_text(float(self.parsed[row]))
+        return self.texts[code]
+
+    def take(self, rows: Rows) -> "Column":
+        """Those rows, keeping only the texts that they use."""
+        codes = self.codes[rows]
+        used = np.zeros(len(self.texts), np.bool_)
+        used[codes] = True
+        used[: len(_RESERVED)] = True
+        texts = [self.texts[code] for code in np.flatnonzero(used).tolist()]
+        renumbered = (np.cumsum(used, dtype=np.int32) - 1)[codes]
+        return Column(renumbered, texts, None if self.parsed is None else self.parsed[rows])
+
+    def spelled(self) -> "Column":
+        """With every cell as text."""
+        if self.parsed is None:
+            return self
+        rows = self.codes == PARSED
+        numbers, places = np.unique(self.parsed[rows], return_inverse=True)
+        builder = ColumnBuilder()
+        codes = builder.encode(self.texts)[self.codes]
+        codes[rows] = builder.encode([number_text(number) for number in numbers.tolist()])[places]
+        return Column(codes, builder.texts)
+
+    @property
+    def distinct(self) -> Sequence[str]:
+        """Its texts, less the blank and any parsed numbers."""
+        return self.texts[len(_RESERVED) :]
+
+    def where(self, test: Callable[[str], object]) -> Mask:
+        """The rows whose text passes `test`."""
+        return np.array([bool(test(text)) for text in self.texts])[self.codes]
+
+    def first_row(self, text: str) -> int:
+        return int(np.argmax(self.where(lambda other: other == text)))
+
+    def to_list(self) -> list[str]:
+        column = self.spelled()
+        return [column.texts[code] for code in column.codes.tolist()]
+
+
+def number_text(number: float) -> str:
+    return str(int(number)) if number.is_integer() and abs(number) < 1e15 else f"{number:.15g}"
+
+
+class ColumnBuilder:
+    """Gathers one column from pieces of a file."""
+
+    def __init__(self) -> None:
+        self.texts = list(_RESERVED)
+        self._codes = {"": BLANK}
+        self._pieces: list[tuple[int, Codes | Floats]] = []
+
+    def encode(self, texts: Sequence[str]) -> Codes:
+        known = self._codes
+        for raw in dict.fromkeys(texts):
+            if raw not in known:
+                text = tidy(raw)
+                if text not in known:
+                    known[text] = len(self.texts)
+                    self.texts.append(text)
+                known[raw] = known[text]
+        return np.fromiter(map(known.__getitem__, texts), np.int32, len(texts))
+
+    def add(self, first_row: int, piece: Codes | Floats) -> None:
+        """Codes from `encode`, or parsed numbers."""
+        self._pieces.append((first_row, piece))
+
+    def build(self, rows: int) -> Column:
+        codes, parsed = np.zeros(rows, np.int32), None
+        while self._pieces:
+            first, piece = self._pieces.pop()
+            span = slice(first, first + len(piece))
+            if piece.dtype == np.int32:
+                codes[span] = piece
+            else:
+                parsed = np.zeros(rows) if parsed is None else parsed
+                codes[span], parsed[span] = PARSED, piece
+        return Column(codes, self.texts, parsed)
+
+
+def column_of(texts: Sequence[str]) -> Column:
+    builder = ColumnBuilder()
+    return Column(builder.encode(texts), builder.texts)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Row index 0 is row 1 of the file. `delimiter` is empty for a workbook's sheet."""
+
+    name: str
+    columns: Sequence[Column]
+    delimiter: str = ""
+    sheet: str = ""
+    warnings: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of_rows(cls, name: str, rows: Iterable[Sequence[str]], sheet: str = "") -> "Grid":
+        return cls(name, [column_of(cells) for cells in zip_longest(*rows, fillvalue="")], sheet=sheet)
+
+    def __len__(self) -> int:
+        return len(self.columns[0]) if self.columns else 0
+
+    def row(self, index: int) -> list[str]:
+        return [column.text(index) for column in self.columns]
+
+    def filled_counts(self) -> NDArray[np.int16]:
+        """How many cells of each row hold something."""
+        counts = np.zeros(len(self), np.int16)
+        for column in self.columns:
+            counts += column.codes != BLANK
+        return counts

@@ -1,0 +1,100 @@
+"""Excel workbooks, and the web pages and XML that portals send under an Excel name."""
+
+import io
+import re
+from datetime import date, datetime, time, timedelta
+from typing import Any
+
+from derdesk.base.errors import DeskError, FileError
+from derdesk.base.progress import Progress
+from derdesk.files.tables.grid import Grid, number_text
+from derdesk.files.tables.source import MAX_UNPACKED_BYTES, Source, check_extent, open_zip
+
+MAX_SHEET_CELLS = 10_000_000
+_SAVE_AGAIN = "Open it in Excel and save it as XLSX, without a password."
+_EXCEL_EPOCH = datetime(1899, 12, 31)  # noqa: DTZ001 - a spreadsheet's times have no zone
+
+
+def read_workbook(source: Source, progress: Progress) -> list[Grid]:
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
+
+    source.refuse_above(MAX_UNPACKED_BYTES)
+    if source.read(2) == b"PK":
+        _check_sheet_extents(source)
+    grids = []
+    try:
+        with CalamineWorkbook.from_filelike(io.BytesIO(source.read())) as workbook:
+            for sheet in workbook.sheets_metadata:
+                if sheet.visible == SheetVisibleEnum.Visible:
+                    progress.report(f"Reading {source.name}")
+                    rows = workbook.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
+                    texts = ([_cell_text(cell) for cell in row] for row in rows)
+                    grids.append(Grid.of_rows(source.name, texts, sheet.name))
+    except (DeskError, KeyboardInterrupt):
+        raise
+    except BaseException as error:  # a panic in calamine's Rust is not an Exception
+        raise FileError(source.name, "it is not a workbook that can be read", _SAVE_AGAIN) from error
+    return grids
+
+
+def _check_sheet_extents(source: Source) -> None:
+    """A sheet is read as a full rectangle, so one stray cell far away could fill the memory."""
+    with open_zip(source) as archive:
+        for name in archive.namelist():
+            if "worksheets/" in name and name.endswith(".xml"):
+                sheet = archive.read(name)
+                letters = set(re.findall(rb"""\sr=["']([A-Za-z]{1,9})\d+["'][^>/]*>""", sheet)) or {b"A"}
+                numbers = re.findall(rb"""\sr=["'][A-Za-z]+(\d{1,12})["'][^>/]*>""", sheet)
+                rows = max(map(int, numbers), default=0)
+                check_extent(source.name, rows, max(map(_column_number, letters)), MAX_SHEET_CELLS)
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters.upper())))
+
+
+def _cell_text(cell: object) -> str:
+    if isinstance(cell, float):
+        return number_text(cell)
+    if isinstance(cell, datetime) and cell.year <= 1900:
+        cell = cell - _EXCEL_EPOCH  # 24:00 typed as a time
+    if isinstance(cell, datetime):
+        return (cell + timedelta(milliseconds=500)).isoformat(" ", "seconds")
+    if isinstance(cell, time):
+        cell = datetime.combine(_EXCEL_EPOCH, cell) - _EXCEL_EPOCH
+    if isinstance(cell, timedelta):
+        minutes, seconds = divmod(round(cell.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{seconds:02}" if seconds else "")
+    return cell.isoformat() if isinstance(cell, date) else str(cell)
+
+
+def read_markup(source: Source) -> list[Grid]:
+    """The rows of an HTML page's tables, or of a workbook in Excel 2003's XML."""
+    from lxml import etree
+
+    source.refuse_above(MAX_UNPACKED_BYTES // 5)
+    data = source.read()
+    encoding = "utf-8" if data.decode(errors="ignore").encode() == data else None
+    root = etree.fromstring(data, etree.HTMLParser(no_network=True, encoding=encoding))
+    if root is None:
+        return []
+    sheets = list(root.iter("worksheet")) or [root]
+    grids = []
+    for sheet in sheets:
+        rows = [_markup_row(row) for row in sheet.iter("tr", "row") if row.find(".//tr") is None]
+        check_extent(source.name, len(rows), max(map(len, rows), default=0), MAX_SHEET_CELLS)
+        grids.append(Grid.of_rows(source.name, rows, sheet.get("ss:name") or ""))
+    return grids
+
+
+def _markup_row(row: Any) -> list[str]:
+    def count(cell: Any, attribute: str) -> int:
+        text = cell.get(attribute, "")
+        return int(text) if re.fullmatch(r"[0-9]{1,3}", text) else 0
+
+    cells: list[str] = []
+    for cell in row.iterchildren("td", "th", "cell"):
+        cells += [""] * (count(cell, "ss:index") - 1 - len(cells))
+        cells.append(" ".join("".join(cell.itertext()).split()))
+        cells += [""] * max(count(cell, "colspan") - 1, count(cell, "ss:mergeacross"))
+    return cells
