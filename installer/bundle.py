@@ -31,7 +31,7 @@ def build_bundle() -> Path:
         "Bundling",
         *(PYTHON, "-m", "PyInstaller", "--noconfirm", "--log-level=WARN", "--name=derdesk"),
         *(f"--distpath={DIST}", f"--workpath={work}", f"--specpath={work}"),
-        f"--add-data={ROOT / 'resources'}:derdesk/resources",
+        *(f"--add-data={ROOT / name}:derdesk/{name}" for name in ("resources", "docs")),
         "--copy-metadata=amqtt",
         *(f"--collect-submodules={name}" for name in _IMPORTED_BY_NAME),
         *(f"--collect-data={name}" for name in _WITH_DATA),
@@ -43,7 +43,6 @@ def build_bundle() -> Path:
     write_licences(Path(site_packages), bundle / "licences")
     python_licence = Path(output_of(PYTHON, "-c", "import os; print(os.__file__)")).with_name("LICENSE.txt")
     shutil.copyfile(python_licence, bundle / "licences" / "PYTHON.txt")
-    shutil.copytree(ROOT / "docs", bundle / "docs")
     return bundle
 
 

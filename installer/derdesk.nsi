@@ -33,7 +33,6 @@ SetCompressor zlib
     Abort
   closed:
     RMDir /r "$INSTDIR\python"
-    RMDir /r "$INSTDIR\docs"
     RMDir /r "$INSTDIR\licences"
 !macroend
 

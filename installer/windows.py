@@ -50,7 +50,6 @@ def build_installer(embedded_python: Path) -> Path:
             path.unlink()
     # It records the path of this checkout.
     next(libraries.glob("derdesk-*.dist-info/direct_url.json")).unlink()
-    shutil.copytree(ROOT / "docs", tree / "docs")
     shutil.copyfile(ROOT / "resources/icons/derdesk.ico", tree / "derdesk.ico")
     (tree / "derdesk.cmd").write_bytes(b'@"%~dp0python\\python.exe" -m derdesk %*\r\n')
     installer = DIST / f"DER-Desk-{VERSION}-setup.exe"

@@ -6,10 +6,13 @@ from pathlib import Path
 _PACKAGE = Path(__file__).resolve().parents[1]
 
 
-def resource_path(*parts: str) -> Path:
+def shipped_path(*parts: str) -> Path:
     """A shipped file: inside the package once installed, at the top of a checkout otherwise."""
-    installed = _PACKAGE / "resources"
-    return (installed if installed.is_dir() else _PACKAGE.parents[1] / "resources").joinpath(*parts)
+    return (_PACKAGE if (_PACKAGE / "resources").is_dir() else _PACKAGE.parents[1]).joinpath(*parts)
+
+
+def resource_path(*parts: str) -> Path:
+    return shipped_path("resources", *parts)
 
 
 def data_folder() -> Path:

@@ -29,6 +29,7 @@ AREA_NAMES = (
     "capacity",
     "connection",
     "safety",
+    "today",
 )
 
 

@@ -12,7 +12,7 @@ from derdesk.base.progress import Progress
 from derdesk.desk.desk import Desk
 from derdesk.desk.safety.failures import explain_failure
 from derdesk.files.saving import safe_file_name
-from derdesk.market.attention import Link
+from derdesk.market.attention import Link, Task
 from derdesk.ui.jobs import Job, Jobs
 from derdesk.ui.widgets.messages import show_message
 
@@ -29,12 +29,15 @@ class Console(QObject):
     notified = Signal(str)
     acted = Signal()
     database_chosen = Signal(object)
+    action_asked = Signal(str)
+    tasks_changed = Signal()
 
     def __init__(self, desk: Desk, window: QWidget) -> None:
         super().__init__(window)
         self.desk = desk
         self.window = window
         self.jobs = Jobs(self)
+        self.tasks: list[Task] | None = None
         self._folder = Path.home()
 
     def fetch(
@@ -85,6 +88,9 @@ class Console(QObject):
 
     def open(self, link: Link) -> None:
         self.link_opened.emit(link)
+
+    def run_action(self, action_id: str) -> None:
+        self.action_asked.emit(action_id)
 
     def notify(self, text: str) -> None:
         """Say in the status bar that something went well."""

@@ -10,6 +10,7 @@ from derdesk.desk.alarms import acknowledge_alarms
 from derdesk.market.attention import Alarm, Link, Severity
 from derdesk.market.clock import show_time
 from derdesk.ui.console import Console
+from derdesk.ui.shell.layout import recall
 from derdesk.ui.theme import theme
 from derdesk.ui.widgets.basics import button, disable_because, fill, label, set_tone
 
@@ -33,7 +34,6 @@ class Banner(QFrame):
         super().__init__()
         self._console = console
         self.alarms: Sequence[Alarm] = ()
-        self.muted = False
         self.setProperty("filled", True)
         self._icon, self.text = label(), label(role="strong", wrap=True)
         self._more = button("", lambda: console.open(Link("activity", {"tab": "alarms"})), role="quiet")
@@ -81,7 +81,7 @@ class Banner(QFrame):
         self._sound.start()
 
     def _ring(self) -> None:
-        if not self.muted and any(alarm.severity is not Severity.INFO for alarm in self.alarms):
+        if recall("sound") != "off" and any(alarm.severity is not Severity.INFO for alarm in self.alarms):
             play_sound()
 
     def _open_link(self) -> None:

@@ -13,10 +13,13 @@ from derdesk.market.attention import Link
 from derdesk.ui.console import Console, explain
 from derdesk.ui.screen import Action, Screen
 from derdesk.ui.screens import SCREENS, make_screen, screen_actions
+from derdesk.ui.shell.actions import shell_actions
 from derdesk.ui.shell.banner import Banner
 from derdesk.ui.shell.header import ENVIRONMENTS, Header
+from derdesk.ui.shell.layout import keep_splitters, remember
 from derdesk.ui.shell.menus import build_menus
 from derdesk.ui.shell.status_bar import StatusBar
+from derdesk.ui.shell.task_feed import TaskFeed
 from derdesk.ui.theme import theme
 from derdesk.ui.widgets.basics import column, fill, label, panel, row
 
@@ -37,7 +40,11 @@ class MainWindow(QMainWindow):
         self.setStatusBar(self.status_bar)
         self.setAcceptDrops(True)
         self.resize(1366, 730)
-        self.commands = build_menus(self, console, [*screen_actions(), *more_actions])
+        actions = [*screen_actions(), *more_actions, *shell_actions(self._open_palette)]
+        self.commands = build_menus(self, console, actions)
+        self._tasks = TaskFeed(console)
+        console.tasks_changed.connect(lambda: self.header.show_tasks(console.tasks or ()))
+        console.action_asked.connect(lambda action_id: self.commands[action_id].trigger())
         console.link_opened.connect(self.open)
         console.acted.connect(self.beat)
         self._heartbeat = QTimer(self, interval=HEARTBEAT_MS)
@@ -45,6 +52,12 @@ class MainWindow(QMainWindow):
         self._heartbeat.start()
         self._show_status(read_status(desk))
         self.header.show_clock()
+        self.open(Link("today"))
+
+    def _open_palette(self, console: Console) -> None:
+        from derdesk.ui.shell.palette import Palette
+
+        Palette(console, self.commands).open()
 
     def _make_rail(self) -> QFrame:
         self.rail = QListWidget()
@@ -77,6 +90,7 @@ class MainWindow(QMainWindow):
         if key not in self.screens:
             self.screens[key] = make_screen(key, self.console)
             self._stack.addWidget(self.screens[key])
+            keep_splitters(key, self.screens[key])
         self._stack.setCurrentWidget(self.screens[key])
         self._reload_if_stale()
 
@@ -103,6 +117,7 @@ class MainWindow(QMainWindow):
         self.banner.show_alarms(status.alarms)
         self.status_bar.show_waiting(status.messages_waiting)
         self._revisions = status.revisions
+        self._tasks.refresh_if_stale(status.revisions)
         self._reload_if_stale()
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
@@ -119,5 +134,6 @@ class MainWindow(QMainWindow):
     def closeEvent(self, event: QCloseEvent) -> None:
         for timer in self.findChildren(QTimer):
             timer.stop()
+        remember("geometry", self.saveGeometry())
         self.console.jobs.close()
         super().closeEvent(event)

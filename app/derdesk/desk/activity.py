@@ -1,0 +1,49 @@
+"""What has been done and sent, for Activity."""
+
+import json
+from typing import Any
+
+from derdesk.desk.desk import Desk
+from derdesk.store import audit, link_health, outbox
+
+MOST_LISTED = 5000
+
+
+def actions(desk: Desk, limit: int = MOST_LISTED) -> list[audit.AuditEntry]:
+    """Newest first."""
+    return audit.entries(desk.db, limit=limit)
+
+
+def messages(desk: Desk, limit: int = MOST_LISTED, *, waiting_only: bool = False) -> list[outbox.Message]:
+    """Newest first, without their bodies."""
+    return outbox.find(desk.db, states=outbox.WAITING if waiting_only else (), limit=limit)
+
+
+def exchanges(desk: Desk, message_id: int) -> list[outbox.StoredExchange]:
+    return outbox.exchanges(desk.db, message_id)
+
+
+def links(desk: Desk) -> list[link_health.LinkHealth]:
+    return link_health.all_links(desk.db)
+
+
+def changes(entry: audit.AuditEntry) -> list[tuple[str, Any, Any]]:
+    """Each thing the action changed, with its value before and after."""
+    before, after = _flatten(entry.before), _flatten(entry.after)
+    return [
+        (name, before.get(name), after.get(name))
+        for name in before | after
+        if before.get(name) != after.get(name)
+    ]
+
+
+def _flatten(value: Any, path: tuple[str, ...] = ()) -> dict[str, Any]:
+    if isinstance(value, list) and not any(isinstance(item, dict | list) for item in value):
+        value = ", ".join(item if isinstance(item, str) else json.dumps(item) for item in value)
+    if not isinstance(value, dict | list):
+        return {} if value is None else {" › ".join(path) or "Value": value}
+    items = value.items() if isinstance(value, dict) else enumerate(value, start=1)
+    flat: dict[str, Any] = {}
+    for key, item in items:
+        flat |= _flatten(item, (*path, str(key).replace("_", " ")))
+    return flat

@@ -1,0 +1,1 @@
+"""What needs doing, gathered from every area."""

@@ -1,0 +1,129 @@
+"""The outbox, with the exact bytes of each message and of PJM's replies."""
+
+from PySide6.QtGui import QFontDatabase
+from PySide6.QtWidgets import QPlainTextEdit, QVBoxLayout, QWidget
+
+from derdesk.desk import activity, outbox
+from derdesk.desk.desk import Desk
+from derdesk.market.clock import show_instant
+from derdesk.store.outbox import Message, State
+from derdesk.ui.console import Console
+from derdesk.ui.widgets.basics import Card, button, disable_because, fill, panel, row, split
+from derdesk.ui.widgets.messages import confirm
+from derdesk.ui.widgets.table import Table
+from derdesk.ui.widgets.table_model import Column
+
+_SHOWN_BYTES = 100_000
+_TONES = {
+    State.ACCEPTED: "ok",
+    State.REFUSED: "error",
+    State.HELD: "error",
+    State.UNKNOWN: "warning",
+    State.QUEUED: "warning",
+}
+_COLUMNS: list[Column[Message]] = [
+    Column("Queued", lambda m: m.queued_at, unit="EPT"),
+    Column("State", lambda m: m.state.capitalize(), tone=lambda m: _TONES.get(m.state, "muted")),
+    Column("Message", lambda m: m.summary, stretch=True),
+    Column("PJM's id", lambda m: m.reference),
+    Column("Detail", lambda m: m.detail, stretch=True),
+]
+
+
+def _readable(data: bytes) -> str:
+    rest = f"\n… and {len(data) - _SHOWN_BYTES:,} more bytes" if len(data) > _SHOWN_BYTES else ""
+    return data[:_SHOWN_BYTES].decode(errors="replace") + rest
+
+
+def _sent_and_received(desk: Desk, message_id: int) -> tuple[str, str]:
+    replies = [
+        f"{show_instant(call.at, seconds=True)}  {call.method} {call.url}\n"
+        f"{f'HTTP {call.status}' if call.status else 'No reply'}\n{_readable(call.received)}"
+        for call in activity.exchanges(desk, message_id)
+    ]
+    return _readable(outbox.message(desk, message_id).body), "\n\n".join(replies)
+
+
+def _viewer(hint: str) -> QPlainTextEdit:
+    viewer = QPlainTextEdit(readOnly=True, placeholderText=hint)
+    font = QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont)
+    font.setPixelSize(12)
+    viewer.setFont(font)
+    return viewer
+
+
+class MessagesTab(QWidget):
+    def __init__(self, console: Console) -> None:
+        super().__init__()
+        self._console = console
+        self._wanted_id: int | None = None
+        self.table = Table(
+            console, "Messages", _COLUMNS, key=lambda m: m.id, empty="Nothing has been sent to PJM."
+        )
+        self.sent, self.received = _viewer("Select a message."), _viewer("No reply yet.")
+        self._retry, self._discard = (
+            button("Send again…", self._ask_retry),
+            button("Discard…", self._ask_discard),
+        )
+        fill(self.table.tools, self._retry, self._discard)
+        wire = panel(row((Card("Sent", self.sent), 1), (Card("PJM's replies", self.received), 1)))
+        fill(QVBoxLayout(self), split((self.table, 3), (wire, 2), vertical=True)).setContentsMargins(
+            0, 0, 0, 0
+        )
+        self.table.selection_changed.connect(self._show_selected)
+        self._show_selected()
+
+    def show_message(self, message_id: int) -> None:
+        self._wanted_id = message_id
+        self.reload()
+
+    def reload(self) -> None:
+        self._console.fetch(self, lambda: activity.messages(self._console.desk), self._show)
+
+    def _show(self, messages: list[Message]) -> None:
+        self.table.set_records(messages)
+        if self.table.select(lambda message: message.id == self._wanted_id):
+            self._wanted_id = None
+        self._show_selected()
+
+    def _show_selected(self) -> None:
+        message, desk = self.table.current(), self._console.desk
+        stuck = message is not None and message.state in (State.REFUSED, State.HELD)
+        waiting = message is not None and message.state in (State.QUEUED, State.UNKNOWN)
+        disable_because(self._retry, "" if stuck else "Select a message that was refused or held.")
+        disable_because(
+            self._discard, "" if stuck or waiting else "Select a message that PJM has not accepted."
+        )
+        self._console.fetch(
+            self, lambda: _sent_and_received(desk, message.id) if message else ("", ""), self._show_wire
+        )
+
+    def _show_wire(self, texts: tuple[str, str]) -> None:
+        for viewer, text in zip((self.sent, self.received), texts, strict=True):
+            if viewer.toPlainText() != text:
+                viewer.setPlainText(text)
+
+    def _ask_retry(self) -> None:
+        console = self._console
+        if message := self.table.current():
+
+            def send(_: object) -> None:
+                outbox.retry(console.desk, message.id)
+                outbox.require_accepted(outbox.deliver(console.desk, [message.id]))
+
+            confirm(self, "Send this again?", message.summary, "Send", lambda: console.act("Sending", send))
+
+    def _ask_discard(self) -> None:
+        console = self._console
+        if message := self.table.current():
+
+            def discard() -> None:
+                console.act("Discarding", lambda _: outbox.discard(console.desk, message.id))
+
+            confirm(
+                self,
+                "Give up on this message?",
+                f"{message.summary}. It will not be sent.",
+                "Discard",
+                discard,
+            )
