@@ -1,0 +1,112 @@
+"""Stores prices. One already held changes only for the same or a later version of PJM's."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from derdesk.base.progress import Progress
+from derdesk.base.words import counted
+from derdesk.desk.desk import Desk
+from derdesk.market.prices import Price, PriceBatch, ReserveEvent, ReservePrice
+from derdesk.store import prices as stored
+
+P = TypeVar("P", Price, ReservePrice)
+
+
+@dataclass
+class PriceChanges:
+    """Counts of rows. `outdated` ones were passed over, because a later version is held."""
+
+    added: int = 0
+    changed: int = 0
+    unchanged: int = 0
+    outdated: int = 0
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def summary(self) -> str:
+        older = f", {self.outdated:,} older than those held" if self.outdated else ""
+        return f"{counted(self.added, 'row')} added, {self.changed:,} changed, {self.unchanged:,} unchanged{older}"
+
+
+def save_prices(
+    desk: Desk, prices: Iterable[Price | ReservePrice], source: str = "", *, progress: Progress | None = None
+) -> PriceChanges:
+    batch = PriceBatch()
+    for price in prices:
+        if isinstance(price, Price):
+            batch.lmps.append(price)
+        else:
+            batch.reserves.append(price)
+    return save_batches(desk, [batch], source, progress or Progress())
+
+
+def save_batches(desk: Desk, batches: Sequence[PriceBatch], source: str, progress: Progress) -> PriceChanges:
+    """With no `source`, as for a routine download, nothing goes into the audit trail."""
+    changes = PriceChanges()
+    with desk.transaction():
+        for batch in batches:
+            _save_lmps(desk, batch.lmps, changes, progress)
+            _save_reserves(desk, batch.reserves, changes)
+            _save_events(desk, batch.events, changes)
+            stored.save_pnode_names(desk.db, batch.pnode_names)
+            changes.warnings += batch.warnings
+        if source:
+            desk.record("prices.import", f"Took prices from {source}: {changes.summary}", after=changes)
+        elif changes.added or changes.changed:
+            desk.touch("prices")
+    return changes
+
+
+def _save_lmps(desk: Desk, prices: list[Price], changes: PriceChanges, progress: Progress) -> None:
+    groups = _by_series(prices, lambda price: (price.pnode, price.market, price.minutes))
+    for done, series in enumerate(groups):
+        progress.report("Saving prices", done, len(groups))
+        first = series[0]
+        held = stored.lmps(desk.db, first.pnode, first.market, first.minutes, first.start, series[-1].end)
+        stored.add_lmps(desk.db, _news(series, held, changes, lambda price: price.version))
+
+
+def _save_reserves(desk: Desk, prices: list[ReservePrice], changes: PriceChanges) -> None:
+    for series in _by_series(prices, lambda price: (price.service, price.market, price.subzone)):
+        first = series[0]
+        held = stored.reserve_prices(
+            desk.db, first.service, first.market, first.subzone, first.start, series[-1].end
+        )
+        stored.add_reserve_prices(desk.db, _news(series, held, changes, lambda _: 0))
+
+
+def _save_events(desk: Desk, events: list[ReserveEvent], changes: PriceChanges) -> None:
+    held = {(event.start, event.subzone): event for event in stored.reserve_events(desk.db)} if events else {}
+    for event in events:
+        before = held.get((event.start, event.subzone))
+        changes.added += before is None
+        changes.unchanged += before == event
+        changes.changed += before not in (None, event)
+    stored.save_reserve_events(desk.db, events)
+
+
+def _by_series(prices: list[P], key: Callable[[P], Hashable]) -> list[list[P]]:
+    groups: defaultdict[Hashable, list[P]] = defaultdict(list)
+    for price in sorted(prices, key=lambda price: price.start):
+        groups[key(price)].append(price)
+    return list(groups.values())
+
+
+def _news(series: list[P], held: list[P], changes: PriceChanges, version: Callable[[P], int]) -> list[P]:
+    """Those that add to or correct what is held."""
+    in_force = {price.start: price for price in held}
+    news = []
+    for price in series:
+        before = in_force.get(price.start)
+        if before == price:
+            changes.unchanged += 1
+        elif before and version(price) < version(before):
+            changes.outdated += 1
+        else:
+            changes.added += before is None
+            changes.changed += before is not None
+            in_force[price.start] = price
+            news.append(price)
+    return news

@@ -1,0 +1,52 @@
+"""The prices held. Each list is in time order, from `start` up to but not including `end`; a gap is left out."""
+
+from datetime import datetime
+
+from derdesk.desk.desk import Desk
+from derdesk.market.clock import HOUR
+from derdesk.market.portfolio import Market
+from derdesk.market.prices import RTO, Price, PriceMarket, ReserveEvent, ReservePrice, hourly_means
+from derdesk.store import prices
+from derdesk.store.prices import PriceSeries
+
+
+def prices_between(
+    desk: Desk, pnode: int, market: PriceMarket | str, start: datetime, end: datetime, *, minutes: int = 60
+) -> list[Price]:
+    """`minutes` is 60 or 5. An hour with no price of its own takes the mean of its twelve 5-minute ones."""
+    market = PriceMarket(market)
+    held = prices.lmps(desk.db, pnode, market, minutes, start, end)
+    if minutes != 60 or market is PriceMarket.DAY_AHEAD or len(held) * HOUR >= end - start:
+        return held
+    means = [
+        price
+        for price in hourly_means(prices.lmps(desk.db, pnode, market, 5, start, end + HOUR))
+        if price.start < end
+    ]
+    return sorted({price.start: price for price in (*means, *held)}.values(), key=lambda price: price.start)
+
+
+def reserve_prices_between(
+    desk: Desk,
+    service: Market | str,
+    market: PriceMarket | str,
+    start: datetime,
+    end: datetime,
+    *,
+    subzone: str = RTO,
+) -> list[ReservePrice]:
+    """Day-ahead prices are hourly and real-time ones 5-minute. Where `subzone` has no price, the RTO's holds."""
+    by_start = {
+        price.start: price
+        for place in dict.fromkeys([RTO, subzone])
+        for price in prices.reserve_prices(desk.db, Market(service), PriceMarket(market), place, start, end)
+    }
+    return sorted(by_start.values(), key=lambda price: price.start)
+
+
+def price_series(desk: Desk) -> list[PriceSeries]:
+    return prices.all_series(desk.db)
+
+
+def logged_reserve_events(desk: Desk) -> list[ReserveEvent]:
+    return prices.reserve_events(desk.db)

@@ -1,0 +1,180 @@
+"""LMPs, reserve prices and PJM's log of reserve events. A correction adds a revision."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+
+from derdesk.market.portfolio import Market
+from derdesk.market.prices import Price, PriceMarket, ReserveEvent, ReservePrice
+from derdesk.store.database import Database
+from derdesk.store.instants import from_stored, to_stored
+
+
+@dataclass(frozen=True)
+class PriceSeries:
+    """What is held for one pnode, or for one reserve service in one subzone."""
+
+    market: PriceMarket
+    minutes: int
+    first_start: datetime
+    last_start: datetime
+    intervals: int
+    pnode: int | None = None
+    name: str = ""
+    service: Market | None = None
+    subzone: str = ""
+
+    @property
+    def missing(self) -> int:
+        return (
+            int((self.last_start - self.first_start).total_seconds()) // (60 * self.minutes)
+            + 1
+            - self.intervals
+        )
+
+
+def _decimal(text: str | None) -> Decimal | None:
+    return None if text is None else Decimal(text)
+
+
+def _text(amount: Decimal | None) -> str | None:
+    return None if amount is None else f"{amount.normalize():f}"
+
+
+def lmps(
+    db: Database, pnode: int, market: PriceMarket, minutes: int, start: datetime, end: datetime
+) -> list[Price]:
+    # With max(), SQLite takes the other columns from the row that holds the maximum.
+    sql = """SELECT start, lmp, energy, congestion, loss, version, max(revision) FROM lmps
+             WHERE pnode = ? AND market = ? AND minutes = ? AND start >= ? AND start < ?
+             GROUP BY start ORDER BY start"""
+    return [
+        Price(
+            pnode=pnode,
+            market=market,
+            minutes=minutes,
+            start=from_stored(seconds),
+            lmp=Decimal(lmp),
+            energy=_decimal(energy),
+            congestion=_decimal(congestion),
+            loss=_decimal(loss),
+            version=version,
+        )
+        for seconds, lmp, energy, congestion, loss, version, _ in db.rows(
+            sql, [pnode, market, minutes, to_stored(start), to_stored(end)]
+        )
+    ]
+
+
+def add_lmps(db: Database, prices: Iterable[Price]) -> None:
+    sql = """INSERT INTO lmps SELECT :pnode, :market, :minutes, :start, coalesce(max(revision), 0) + 1,
+                 :lmp, :energy, :congestion, :loss, :version
+             FROM lmps WHERE pnode = :pnode AND market = :market AND minutes = :minutes AND start = :start"""
+    rows = (
+        {
+            "pnode": price.pnode,
+            "market": price.market,
+            "minutes": price.minutes,
+            "start": to_stored(price.start),
+            "lmp": _text(price.lmp),
+            "energy": _text(price.energy),
+            "congestion": _text(price.congestion),
+            "loss": _text(price.loss),
+            "version": price.version,
+        }
+        for price in prices
+    )
+    db.execute_many(sql, rows)
+
+
+def reserve_prices(
+    db: Database, service: Market, market: PriceMarket, subzone: str, start: datetime, end: datetime
+) -> list[ReservePrice]:
+    sql = """SELECT start, minutes, price, capability_price, performance_price, max(revision) FROM reserve_prices
+             WHERE service = ? AND market = ? AND subzone = ? AND start >= ? AND start < ?
+             GROUP BY start ORDER BY start"""
+    return [
+        ReservePrice(
+            service=service,
+            market=market,
+            subzone=subzone,
+            start=from_stored(seconds),
+            minutes=minutes,
+            price=Decimal(price),
+            capability_price=_decimal(capability),
+            performance_price=_decimal(performance),
+        )
+        for seconds, minutes, price, capability, performance, _ in db.rows(
+            sql, [service, market, subzone, to_stored(start), to_stored(end)]
+        )
+    ]
+
+
+def add_reserve_prices(db: Database, prices: Iterable[ReservePrice]) -> None:
+    sql = """INSERT INTO reserve_prices SELECT :service, :market, :subzone, :start,
+                 coalesce(max(revision), 0) + 1, :minutes, :price, :capability, :performance
+             FROM reserve_prices
+             WHERE service = :service AND market = :market AND subzone = :subzone AND start = :start"""
+    rows = (
+        {
+            "service": price.service,
+            "market": price.market,
+            "subzone": price.subzone,
+            "start": to_stored(price.start),
+            "minutes": price.minutes,
+            "price": _text(price.price),
+            "capability": _text(price.capability_price),
+            "performance": _text(price.performance_price),
+        }
+        for price in prices
+    )
+    db.execute_many(sql, rows)
+
+
+def reserve_events(db: Database) -> list[ReserveEvent]:
+    rows = db.rows("SELECT start, end, subzone FROM reserve_event_log ORDER BY start, subzone")
+    return [ReserveEvent(from_stored(start), from_stored(end), subzone) for start, end, subzone in rows]
+
+
+def save_reserve_events(db: Database, events: Iterable[ReserveEvent]) -> None:
+    rows = ((to_stored(event.start), event.subzone, to_stored(event.end)) for event in events)
+    db.execute_many("INSERT OR REPLACE INTO reserve_event_log VALUES (?, ?, ?)", rows)
+
+
+def save_pnode_names(db: Database, names: Mapping[int, str]) -> None:
+    db.execute_many("INSERT OR REPLACE INTO price_pnode_names VALUES (?, ?)", names.items())
+
+
+def all_series(db: Database) -> list[PriceSeries]:
+    spans = "min(start), max(start), count(DISTINCT start)"
+    names = dict(map(tuple, db.rows("SELECT pnode, name FROM price_pnode_names")))
+    energy = [
+        PriceSeries(
+            PriceMarket(market),
+            minutes,
+            from_stored(first),
+            from_stored(last),
+            count,
+            pnode,
+            names.get(pnode, ""),
+        )
+        for pnode, market, minutes, first, last, count in db.rows(
+            f"SELECT pnode, market, minutes, {spans} FROM lmps GROUP BY 1, 2, 3"
+        )
+    ]
+    reserves = [
+        PriceSeries(
+            PriceMarket(market),
+            minutes,
+            from_stored(first),
+            from_stored(last),
+            count,
+            service=Market(service),
+            subzone=subzone,
+        )
+        for service, subzone, market, minutes, first, last, count in db.rows(
+            f"SELECT service, subzone, market, minutes, {spans} FROM reserve_prices GROUP BY 1, 2, 3, 4"
+        )
+    ]
+    return energy + reserves
