@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 from enum import StrEnum
+from math import fsum
 
 
 class Model(StrEnum):
@@ -39,6 +40,65 @@ class Market(StrEnum):
     SR = "sr"
     SECR = "secr"
     REGULATION = "regulation"
+
+
+class ReductionMethod(StrEnum):
+    BATTERIES = "batteries"
+    GENERATOR = "generator"
+    HVAC = "hvac"
+    LIGHTING = "lighting"
+    MANUFACTURING = "manufacturing"
+    PLUG_LOAD = "plug_load"
+    REFRIGERATION = "refrigeration"
+    WATER_HEATERS = "water_heaters"
+
+
+class RetailProgram(StrEnum):
+    """The programs that a rule turns on. A DER may name others."""
+
+    NEM = "nem"
+    NEM_ALL_IN = "nem_all_in"
+    PURPA = "purpa"
+    EMERGENCY_DR = "emergency_dr"
+
+
+class MeterOwner(StrEnum):
+    EDC = "edc_meter"
+    CSP = "csp_meter"
+
+
+class Permit(StrEnum):
+    NON_EMERGENCY = "non_emergency"
+    EMERGENCY_ONLY = "emergency_only"
+    NONE = "none"
+
+
+class Chemistry(StrEnum):
+    LITHIUM_ION = "lithium_ion"
+    LEAD_ACID = "lead_acid"
+    LITHIUM_AIR = "lithium_air"
+    LITHIUM_METAL = "lithium_metal"
+    LITHIUM_SULFUR = "lithium_sulfur"
+    MAGNESIUM_ION = "magnesium_ion"
+    MAGNESIUM_LITHIUM_HYBRID = "magnesium_lithium_hybrid"
+    ORGANIC_AQUEOUS_FLOW = "organic_aqueous_flow"
+    SODIUM_ION = "sodium_ion"
+    SODIUM_METAL_HALIDE = "sodium_metal_halide"
+    VANADIUM_REDOX_FLOW = "vanadium_redox_flow"
+    ZINC_ION = "zinc_ion"
+    ZINC_MANGANESE_OXIDE = "zinc_manganese_oxide"
+    ZINC_POLYIODIDE_FLOW = "zinc_polyiodide_flow"
+
+
+class Subzone(StrEnum):
+    MAD = "MAD"
+    RTO = "RTO"
+
+
+RESERVES = frozenset({Market.SR, Market.SECR})
+ANCILLARY = RESERVES | {Market.REGULATION}
+INJECTING = frozenset({ResourceType.FTM, ResourceType.BTMG, ResourceType.DRWI})
+REDUCING = frozenset({ResourceType.DR, ResourceType.DRWI, ResourceType.EE})
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -78,6 +138,50 @@ class Der:
     meter_account_id: int | None = None
     start_date: date | None = None
     end_date: date | None = None
+    city: str = ""
+    state: str = ""
+    zip_code: str = ""
+    business_segment: str = ""
+    meter_number: str = ""
+    meter_owner: MeterOwner | None = None
+    lda: str = ""
+    reserve_subzone: Subzone | None = None
+    planning_bus: str = ""
+    telemetry_code: str = ""
+    expected_hours: str = ""
+    winter_peak_load_kw: float | None = None
+    reduction_methods: Mapping[ReductionMethod, float] = field(default_factory=dict)
+    generator_type: str = ""
+    fuel: str = ""
+    permit: Permit | None = None
+    inverter_type: str = ""
+    installation_date: date | None = None
+    chemistry: Chemistry | None = None
+    ride_through: bool | None = None
+    voltage_control: bool | None = None
+    retail_products: frozenset[Market] = frozenset()
+    edc_consent_date: date | None = None
+    consent_date: date | None = None
+    contract_start: date | None = None
+    contract_end: date | None = None
+    exclusive: bool | None = None
+    notes: str = ""
+
+    @property
+    def retail_programs(self) -> list[str]:
+        return self.retail_program.split("; ") if self.retail_program else []
+
+    @property
+    def pricing_factors(self) -> Mapping[int, float]:
+        """Its share at each pnode, as fractions. With none recorded, all of it is at the primary pnode."""
+        return self.locational_factors or ({} if self.pnode is None else {self.pnode: 1.0})
+
+    def in_term(self, day: date) -> bool:
+        return (self.start_date or date.min) <= day <= (self.end_date or date.max)
+
+    def term_overlaps(self, other: "Der") -> bool:
+        starts = max(self.start_date or date.min, other.start_date or date.min)
+        return starts <= min(self.end_date or date.max, other.end_date or date.max)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -94,11 +198,23 @@ class Aggregation:
     flexible: bool | None = None
     residential: bool = False
     population: int | None = None
+    lse: str = ""
+    dispatcher: str = ""
+    dispatch_group: str = ""
+    reserve_exception_date: date | None = None
+    scada_test_date: date | None = None
+    qualification_date: date | None = None
+    minute_data_months: int | None = None
+    verified_date: date | None = None
     ders: tuple[Der, ...] = ()
 
     @property
     def markets(self) -> frozenset[Market]:
-        return frozenset().union(*(der.markets for der in self.ders))
+        return frozenset().union(*{der.markets for der in self.ders})
+
+    @property
+    def max_offer_kw(self) -> float:
+        return fsum(der.max_offer_kw or 0.0 for der in self.ders)
 
     @property
     def accounts(self) -> list[str]:

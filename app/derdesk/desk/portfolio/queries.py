@@ -1,6 +1,60 @@
+"""The portfolio as it stands. Results are cached until it changes and are shared: do not alter them."""
+
+from derdesk.base.errors import InputError, NotFoundError
 from derdesk.desk.desk import Desk
-from derdesk.market.portfolio import Aggregation
+from derdesk.market.portfolio import Aggregation, Der
+from derdesk.market.records.der_fields import DER
+from derdesk.market.records.portfolio import Portfolio
+from derdesk.store.portfolio.records import load_portfolio
+
+
+def portfolio(desk: Desk) -> Portfolio:
+    return load_portfolio(desk.db)
 
 
 def aggregations(desk: Desk) -> list[Aggregation]:
-    return []
+    """By name, each with its DERs."""
+    return portfolio(desk).aggregations
+
+
+def aggregation(desk: Desk, name: str) -> Aggregation:
+    return portfolio(desk).aggregation(name)
+
+
+def aggregation_by_id(desk: Desk, aggregation_id: int) -> Aggregation:
+    """Finds an archived one too."""
+    found = portfolio(desk).aggregations_by_id.get(aggregation_id)
+    if found is None:
+        raise NotFoundError("aggregation with the id", aggregation_id)
+    return found
+
+
+def ders(desk: Desk) -> list[Der]:
+    return portfolio(desk).ders
+
+
+def ders_by_account(desk: Desk) -> dict[str, list[Der]]:
+    return portfolio(desk).ders_by_account
+
+
+def der_by_id(desk: Desk, der_id: int) -> Der:
+    """Finds an archived one too."""
+    found: Der | None = portfolio(desk).records[DER.table].get(der_id)
+    if found is None:
+        raise NotFoundError("DER with the id", der_id)
+    return found
+
+
+def find_der(desk: Desk, name: str, aggregation_name: str | None = None) -> Der:
+    """By its name or, failing that, its account."""
+    among = aggregation(desk, aggregation_name).ders if aggregation_name else ders(desk)
+    wanted = name.strip().casefold()
+    found = [der for der in among if der.name.casefold() == wanted]
+    found = found or [der for der in among if wanted and der.account.casefold() == wanted]
+    if not found:
+        raise NotFoundError("DER", name, [der.name for der in among[:5000]])
+    if len(found) > 1:
+        raise InputError(
+            f"{len(found):,} DERs match {name!r}. Name its aggregation too, or give its account."
+        )
+    return found[0]

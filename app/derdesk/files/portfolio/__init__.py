@@ -1,0 +1,1 @@
+"""Portfolio spreadsheets, PJM's pnode list and the registration package."""

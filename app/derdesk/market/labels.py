@@ -1,0 +1,78 @@
+"""The portfolio's choices as a user reads them."""
+
+from collections.abc import Iterable, Mapping
+from enum import StrEnum
+from typing import Any, TypeVar
+
+from derdesk.market.parties import DispatcherRole, Evidence
+from derdesk.market.portfolio import (
+    Market,
+    MeterOwner,
+    Model,
+    Permit,
+    ReductionMethod,
+    ResourceType,
+    RetailProgram,
+    Subzone,
+    Technology,
+)
+
+Choice = TypeVar("Choice", bound=StrEnum)
+
+# Keyed by class first, because members of two classes that share a value are equal as text.
+_LABELS: Mapping[type, Mapping[Any, str]] = {
+    Model: {
+        Model.DERA: "DER aggregation",
+        Model.ECONOMIC_DR: "Economic DR",
+        Model.GENERATOR: "Generator",
+        Model.ESR: "Energy storage",
+    },
+    ResourceType: {
+        ResourceType.FTM: "Front of the meter",
+        ResourceType.DR: "Load reduction",
+        ResourceType.DRWI: "Reduction with injection",
+        ResourceType.BTMG: "Behind-the-meter injection",
+        ResourceType.EE: "Energy efficiency",
+    },
+    Technology: {
+        Technology.SOLAR: "Solar, fixed",
+        Technology.SOLAR_TRACKING: "Solar, tracking",
+        Technology.EV: "Electric vehicles",
+    },
+    Market: {Market.SR: "SR", Market.SECR: "SECR"},
+    ReductionMethod: {ReductionMethod.HVAC: "HVAC"},
+    RetailProgram: {
+        RetailProgram.NEM: "Net metering",
+        RetailProgram.NEM_ALL_IN: "Net metering at an all-in rate",
+        RetailProgram.PURPA: "PURPA",
+        RetailProgram.EMERGENCY_DR: "Emergency load response",
+    },
+    MeterOwner: {MeterOwner.EDC: "The EDC", MeterOwner.CSP: "The aggregator"},
+    Permit: {Permit.NON_EMERGENCY: "Non-emergency", Permit.NONE: "No permit"},
+    Subzone: {Subzone.MAD: "Mid-Atlantic Dominion", Subzone.RTO: "Rest of the RTO"},
+    Evidence: {
+        Evidence.ORDER: "Regulator's order",
+        Evidence.COUNSEL: "Opinion of its counsel",
+        Evidence.ATTORNEY_GENERAL: "Attorney general's opinion",
+        Evidence.NONE: "There is none",
+    },
+    DispatcherRole: {DispatcherRole.EDC: "EDC"},
+}
+
+
+def label(choice: StrEnum | None) -> str:
+    """`Front of the meter` for `ResourceType.FTM`. Empty for None."""
+    if choice is None:
+        return ""
+    return _LABELS.get(type(choice), {}).get(choice) or choice.value.replace("_", " ").capitalize()
+
+
+def choices(kind: type[Choice]) -> dict[Choice, str]:
+    """Every member with its label, for a drop-down."""
+    return {member: label(member) for member in kind}
+
+
+def market_labels(markets: Iterable[Market]) -> str:
+    """`Energy, SR, SECR`, always in that order."""
+    chosen = set(markets)
+    return ", ".join(label(market) for market in Market if market in chosen)

@@ -1,0 +1,68 @@
+"""Those an aggregator deals with, and the aggregator itself."""
+
+import re
+from dataclasses import dataclass
+from datetime import date
+from enum import StrEnum
+from functools import lru_cache
+
+
+class Evidence(StrEnum):
+    """What shows that the retail regulator (RERRA) lets a small utility's customers take part."""
+
+    ORDER = "order"
+    COUNSEL = "counsel"
+    ATTORNEY_GENERAL = "attorney_general"
+    NONE = "none"
+
+
+class DispatcherRole(StrEnum):
+    AGGREGATOR = "aggregator"
+    EDC = "edc"
+    THIRD_PARTY = "third_party"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Edc:
+    """A distribution utility. DERs name it; its record holds what the rules ask about it."""
+
+    id: int = 0
+    name: str
+    annual_mwh: float | None = None
+    max_der_kw: float | None = None
+    rerra: str = ""
+    evidence: Evidence | None = None
+    evidence_date: date | None = None
+    dr_opt_out: bool | None = None
+    contact: str = ""
+    phone: str = ""
+    email: str = ""
+    notes: str = ""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Dispatcher:
+    """Who passes PJM's instructions on to an aggregation's DERs."""
+
+    id: int = 0
+    name: str
+    role: DispatcherRole | None = None
+    phone: str = ""
+    email: str = ""
+    notes: str = ""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Company:
+    """The aggregator. `name` is its short name at PJM."""
+
+    id: int = 0
+    name: str = ""
+    agreement_date: date | None = None
+    training_date: date | None = None
+
+
+@lru_cache(maxsize=4096)
+def edc_key(name: str) -> str:
+    """`PSE&G` and `pseg` are one utility."""
+    return re.sub(r"[\W_]", "", name).casefold()

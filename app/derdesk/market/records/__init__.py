@@ -1,0 +1,1 @@
+"""What the portfolio records of each DER, aggregation and party, field by field."""

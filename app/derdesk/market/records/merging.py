@@ -1,0 +1,182 @@
+"""Works out what a spreadsheet would change in the portfolio."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from operator import attrgetter
+from typing import Any
+
+from derdesk.base.errors import FileError, InputError
+from derdesk.base.words import counted
+from derdesk.market.portfolio import Aggregation, Der
+from derdesk.market.records.parsing import check_dates, file_error
+from derdesk.market.records.portfolio import Portfolio
+
+# DR Hub hands this out. A file saved before it did must not wipe it, or the next send would duplicate.
+_KEPT_WHEN_BLANK = frozenset({"location_id"})
+_MOST_NAMESAKES = 20  # so that thousands of DERs called "Battery" cannot make matching quadratic
+
+
+@dataclass(frozen=True)
+class PortfolioSheet:
+    """A file's rows. `fields` are the DER fields it has columns for: the others are left as they are.
+
+    `homes` gives each row's aggregation by name, and is None without that column.
+    `aggregations` holds, by name, the values that the file gives each aggregation.
+    """
+
+    name: str
+    rows: Sequence[int]
+    ders: Sequence[Der]
+    fields: Sequence[str]
+    homes: Sequence[str] | None
+    aggregations: Mapping[str, Mapping[str, Any]]
+    warnings: Sequence[str] = ()
+
+
+@dataclass
+class Merge:
+    """A new aggregation has a negative id until it is saved, and its DERs point at that."""
+
+    added: list[Der] = field(default_factory=list)
+    changed: list[tuple[Der, Der]] = field(default_factory=list)
+    unchanged: int = 0
+    new_aggregations: list[Aggregation] = field(default_factory=list)
+    changed_aggregations: list[tuple[Aggregation, Aggregation]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.added or self.changed or self.new_aggregations or self.changed_aggregations)
+
+
+def der_identity(der: Der) -> tuple[int | None, str, str]:
+    """A name is unique within an aggregation. Unassigned DERs may share one if their accounts differ."""
+    return der.aggregation_id, der.name.casefold(), der.account if der.aggregation_id is None else ""
+
+
+def bare_account(account: str) -> str:
+    """Without the leading zeros that a spreadsheet drops, or the dashes and spaces that a bill prints."""
+    return account.replace("-", "").replace(" ", "").lstrip("0").casefold() or account
+
+
+def merge_sheet(held: Portfolio, sheet: PortfolioSheet) -> Merge:
+    merge = Merge(warnings=list(sheet.warnings))
+    home_ids = _merge_aggregations(held, sheet, merge)
+    homes = [home_ids.get(name) for name in sheet.homes] if sheet.homes else [None] * len(sheet.ders)
+    kept_rows = _without_repeats(sheet, homes, merge)
+    matches = _match(held, sheet, homes, kept_rows)
+    altered_homes = {old.id for old, _ in merge.changed_aggregations}
+    values_of = attrgetter("name", *sheet.fields)
+    results, zeros_kept = {}, 0
+    for index in kept_rows:
+        given, old = sheet.ders[index], matches.get(index)
+        if old is None:
+            results[index] = _placed(given, homes[index])
+            merge.added.append(results[index])
+            continue
+        home = old.aggregation_id if sheet.homes is None else homes[index]
+        same = home == old.aggregation_id and values_of(old) == values_of(given)
+        results[index] = new = old if same else _updated(old, given, home, sheet.fields)
+        zeros_kept += "account" in sheet.fields and new.account != given.account
+        if (not same and new != old) or home in altered_homes:
+            merge.changed.append((old, new))
+        else:
+            merge.unchanged += 1
+    if zeros_kept:
+        merge.warnings.append(
+            f"The leading zeros of {counted(zeros_kept, 'account')} were missing, and were kept."
+        )
+    _refuse_clashes(held, sheet, results, {der.id for der in matches.values()})
+    return merge
+
+
+def _merge_aggregations(held: Portfolio, sheet: PortfolioSheet, merge: Merge) -> dict[str, int]:
+    ids = {}
+    for name, values in sheet.aggregations.items():
+        old = held.aggregations_by_name.get(name.casefold())
+        if old is None:
+            ids[name] = -len(merge.new_aggregations) - 1
+            merge.new_aggregations.append(Aggregation(id=ids[name], name=name, **values))
+        else:
+            ids[name] = old.id
+            if any(getattr(old, key) != value for key, value in values.items()):
+                merge.changed_aggregations.append((old, replace(old, **values)))
+    return ids
+
+
+def _placed(der: Der, home: int | None) -> Der:
+    """The row's record is ours alone until it is saved, and copying 100,000 of them would take seconds."""
+    object.__setattr__(der, "aggregation_id", home)
+    return der
+
+
+def _updated(old: Der, given: Der, home: int | None, names: Sequence[str]) -> Der:
+    values = {name: getattr(given, name) for name in names}
+    values = {
+        name: value for name, value in values.items() if value is not None or name not in _KEPT_WHEN_BLANK
+    }
+    if given.account and given.account == old.account.lstrip("0"):
+        del values["account"]
+    return replace(old, aggregation_id=home, **values)
+
+
+def _without_repeats(sheet: PortfolioSheet, homes: Sequence[int | None], merge: Merge) -> list[int]:
+    """A row that repeats an earlier one exactly counts once."""
+    first_rows: dict[Hashable, int] = {}
+    kept = []
+    for index, der in enumerate(sheet.ders):
+        first = first_rows.setdefault((homes[index], der.name, der.account), index)
+        if first == index or sheet.ders[first] != der:
+            kept.append(index)
+    if repeats := len(sheet.ders) - len(kept):
+        merge.warnings.append(f"Left out {counted(repeats, 'row')} that only repeated an earlier row.")
+    return kept
+
+
+def _match(
+    held: Portfolio, sheet: PortfolioSheet, homes: Sequence[int | None], rows: list[int]
+) -> dict[int, Der]:
+    """Pairs rows with stored DERs, surest evidence first. A stored DER is claimed by one row at most."""
+    matches: dict[int, Der] = {}
+    free = {der.id: der for der in held.ders}
+
+    def claim(key: Callable[[Der, int | None], Hashable], fits: Callable[[Der, Der], bool]) -> None:
+        waiting = [index for index in rows if index not in matches]
+        candidates = defaultdict(list)
+        for der in free.values() if waiting else ():
+            candidates[key(der, der.aggregation_id)].append(der)
+        for index in waiting if candidates else ():
+            given = sheet.ders[index]
+            found = candidates.get(key(given, homes[index]), ())
+            fitting = [der for der in found[:_MOST_NAMESAKES] if der.id in free and fits(der, given)]
+            if len(fitting) == 1:
+                matches[index] = free.pop(fitting[0].id)
+
+    # An id alone is not enough: the file may have been exported from another database.
+    claim(lambda der, _: der.id, lambda old, new: old.name == new.name or _same_account(old, new))
+    claim(lambda der, home: (home, der.name.casefold(), bare_account(der.account)), lambda *_: True)
+    claim(lambda der, home: (home, der.name.casefold()), lambda old, _: old.aggregation_id is not None)
+    claim(lambda der, _: (der.name.casefold(), bare_account(der.account)), Der.term_overlaps)
+    claim(lambda der, _: der.name.casefold(), lambda old, new: not (old.account and new.account))
+    return matches
+
+
+def _same_account(old: Der, new: Der) -> bool:
+    return bool(old.account) and bare_account(old.account) == bare_account(new.account)
+
+
+def _refuse_clashes(
+    held: Portfolio, sheet: PortfolioSheet, results: Mapping[int, Der], matched: set[int]
+) -> None:
+    taken = {der_identity(der): "the portfolio" for der in held.ders if der.id not in matched}
+    for index, der in results.items():
+        identity, row = der_identity(der), sheet.rows[index]
+        if identity in taken:
+            cause = f"{taken[identity]} has a different DER named {der.name} in the same aggregation"
+            raise FileError(sheet.name, cause, "Give each DER its own name, or remove one row.", row=row)
+        try:
+            check_dates(der)
+        except InputError as error:
+            raise file_error(sheet.name, row, error) from None
+        taken[identity] = f"row {row}"

@@ -1,0 +1,229 @@
+"""Reads a field's value from what a person wrote, and refuses what cannot be right."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import date
+from decimal import Decimal
+from enum import StrEnum
+from functools import cache
+from typing import Any
+
+from derdesk.base.errors import FileError, InputError
+from derdesk.market.clock import YEARS, parse_day
+from derdesk.market.labels import label
+from derdesk.market.portfolio import (
+    Der,
+    Market,
+    Model,
+    ReductionMethod,
+    ResourceType,
+    RetailProgram,
+    Technology,
+)
+from derdesk.market.records.der_fields import DER
+from derdesk.market.records.fields import TEXT_KINDS, Field, Kind, RecordType
+from derdesk.market.zones import canonical_zone
+
+LONGEST_TEXT = 2000
+_NUMBER = re.compile(r"[+-]?([1-9]\d{0,2}(,\d{3})+|\d+|(?=\.\d))(\.\d*)?([eE][+-]?\d{1,3})?")
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0e-\x1b\x7f\u200b\ufeff\ufffe\uffff\ud800-\udfff]")
+_FLAGS = dict.fromkeys(("yes", "y", "true", "1", "x"), True) | dict.fromkeys(("no", "n", "false", "0"), False)
+_OTHER_SPELLINGS: dict[type, dict[str, StrEnum]] = {
+    ResourceType: {"ftmder": ResourceType.FTM, "frontofmeter": ResourceType.FTM, "drwdi": ResourceType.DRWI},
+    Technology: {"pv": Technology.SOLAR, "storage": Technology.BATTERY, "gen": Technology.GENERATOR},
+    Market: {"reg": Market.REGULATION, "synchronizedreserve": Market.SR, "secondaryreserve": Market.SECR},
+    Model: {"storage": Model.ESR},
+    ReductionMethod: {
+        "industrialprocess": ReductionMethod.MANUFACTURING,
+        "generation": ReductionMethod.GENERATOR,
+    },
+    RetailProgram: dict.fromkeys(("netenergymetering", "netmetered"), RetailProgram.NEM)
+    | dict.fromkeys(("emergency", "preemergency", "preemergencydr"), RetailProgram.EMERGENCY_DR),
+}
+_DATE_RANGES = (("start_date", "end_date"), ("contract_start", "contract_end"))
+
+
+def squeeze(text: str) -> str:
+    """Letters and digits only, in lower case: how headings and choices are compared."""
+    return re.sub(r"[\W_]", "", text).casefold()
+
+
+def clean_text(text: str) -> str:
+    """One line, with single spaces and nothing that XML cannot carry."""
+    return " ".join((text if text.isprintable() else _CONTROL_CHARACTERS.sub("", text)).split())
+
+
+def parse_value(kind: RecordType, field: Field, text: str, *, day_first: bool = False) -> Any:
+    """The value that `text` stands for. Empty text is the field's blank."""
+    text = clean_text(text)
+    if not text:
+        return getattr(kind.blank, field.name)
+    try:
+        value = parse_day(text, day_first=day_first) if field.kind is Kind.DAY else _parse(field, text)
+    except InputError as error:
+        raise InputError(f"{field.label}: {error}", field=field.name) from None
+    check_value(field, value)
+    return value
+
+
+def _parse(field: Field, text: str) -> Any:
+    if field.choices:
+        return _choice(field.choices, text)
+    if field.kind is Kind.NUMBER:
+        return float(_number(text.removesuffix(field.unit)))
+    return _PARSERS[field.kind](text)
+
+
+def _number(text: str) -> Decimal:
+    if not _NUMBER.fullmatch(text.strip()):
+        raise InputError(f"{text!r} is not a number. Write it like 1250.5.")
+    return Decimal(text.replace(",", "").strip()) + 0  # adding zero turns -0 into 0
+
+
+def _whole(text: str) -> int:
+    number = _number(text)
+    if number != number.to_integral_value():
+        raise InputError(f"{text!r} is not a whole number. Check it.")
+    return int(number)
+
+
+def _fraction(text: str) -> float:
+    return float(_number(text[:-1]) / 100 if text.endswith("%") else _number(text))
+
+
+def _flag(text: str) -> bool:
+    if text.casefold() not in _FLAGS:
+        raise InputError(f"{text!r} is neither yes nor no. Write one of those.")
+    return _FLAGS[text.casefold()]
+
+
+@cache
+def _spellings(choices: type[StrEnum]) -> dict[str, StrEnum]:
+    own = {squeeze(text): member for member in choices for text in (label(member), member.value)}
+    return _OTHER_SPELLINGS.get(choices, {}) | own
+
+
+def _choice(choices: type[StrEnum], text: str) -> Any:
+    if squeeze(text) not in _spellings(choices):
+        raise InputError(f"{text!r} is not a choice. Use one of: {', '.join(choices)}.")
+    return _spellings(choices)[squeeze(text)]
+
+
+def _parts(text: str, separators: str) -> list[str]:
+    return [part.strip() for part in re.split(separators, text) if part.strip()]
+
+
+def _markets(text: str) -> frozenset[Market]:
+    markets = set()
+    for part in _parts(text, r"[;,/|+&]|\band\b"):
+        if squeeze(part) == "nsr" or squeeze(part).startswith("nonsync"):
+            raise InputError("PJM does not let DERs sell non-synchronized reserve. Take it out.")
+        words = [part] if squeeze(part) in _spellings(Market) else part.split()
+        markets |= {_choice(Market, word) for word in words}
+    return frozenset(markets)
+
+
+def _programs(text: str) -> str:
+    """Those that a rule turns on get one spelling; any other stays as written."""
+    known = _spellings(RetailProgram)
+    parts = [text] if squeeze(text) in known else _parts(text, "[;,]")
+    named = (
+        str(known.get(squeeze(part), part)) for part in parts if squeeze(part) not in ("none", "na", "no", "")
+    )
+    return "; ".join(dict.fromkeys(named))
+
+
+def _pairs(text: str, example: str) -> list[tuple[str, str]]:
+    """A comma parts two pairs only where another key follows it, since it may be in a number."""
+    pairs = [re.split("[:=]", part) for part in _parts(text, r"[;|]|,(?=[^,;|:=]*[:=])")]
+    if not pairs or any(len(pair) != 2 for pair in pairs):
+        raise InputError(f"{text!r} cannot be read. Write it like {example}.")
+    if len({squeeze(key) for key, _ in pairs}) < len(pairs):
+        raise InputError(f"{text!r} names the same thing twice. Give each once.")
+    return [(key.strip(), value.strip()) for key, value in pairs]
+
+
+def _factors(text: str) -> dict[int, float]:
+    """Without per cent signs, shares are fractions unless one is above 1."""
+    pairs = _pairs(text, "48819:80%; 48821:20%")
+    shares = [_number(re.sub(r",(?=\d{1,2}\b)", ".", share).removesuffix("%")) for _, share in pairs]
+    scale = 100 if "%" in text or max(shares) > 1 else 1
+    return {_whole(node): float(share / scale) for (node, _), share in zip(pairs, shares, strict=True)}
+
+
+def _methods(text: str) -> dict[ReductionMethod, float]:
+    pairs = _pairs(text, "hvac:120; lighting:30")
+    return {_choice(ReductionMethod, method): float(_number(kw.removesuffix("kW"))) for method, kw in pairs}
+
+
+_PARSERS: dict[Kind, Callable[[str], Any]] = {
+    Kind.TEXT: str,
+    Kind.ACCOUNT: str,
+    Kind.ZONE: canonical_zone,
+    Kind.PROGRAMS: _programs,
+    Kind.WHOLE: _whole,
+    Kind.FRACTION: _fraction,
+    Kind.MONEY: lambda text: _number(text.replace("$", "")),
+    Kind.FLAG: _flag,
+    Kind.MARKETS: _markets,
+    Kind.FACTORS: _factors,
+    Kind.METHODS: _methods,
+}
+
+
+def check_value(field: Field, value: Any) -> None:
+    """Refuses what no real record holds. NaN fails every comparison, so it is refused too."""
+    problem = ""
+    if value is None:
+        return
+    if field.kind in TEXT_KINDS and len(value) > LONGEST_TEXT:
+        problem = f"it is longer than {LONGEST_TEXT:,} characters. Shorten it"
+    elif field.kind is Kind.FRACTION and not field.least <= value <= field.most:
+        problem = f"{value:g} is not between {field.least:g} and 1. Write it like 0.85 or 85%"
+    elif field.kind in (Kind.NUMBER, Kind.MONEY, Kind.WHOLE) and not _within(field, value):
+        problem = f"{value} is not between {field.least:,.16g} and {field.most:,.16g}. Check it"
+    elif isinstance(value, date) and value.year not in YEARS:
+        problem = f"the year {value.year} is not between {YEARS[0]} and {YEARS[-1]}. Check it"
+    elif field.kind is Kind.FACTORS and not all(
+        _within(DER.fields["pnode"], node) and 0 <= share <= 10 for node, share in value.items()
+    ):
+        problem = "a pnode or a share cannot be right. Write it like 48819:80%; 48821:20%"
+    elif field.kind is Kind.METHODS and not all(_within(field, kw) for kw in value.values()):
+        problem = f"each method's kW must be between 0 and {field.most:,.0f}. Check them"
+    if problem:
+        raise InputError(f"{field.label}: {problem}.", field=field.name)
+
+
+def _within(field: Field, number: float | Decimal) -> bool:
+    return field.least <= (number if isinstance(number, int) else float(number)) <= field.most
+
+
+def check_dates(der: Der) -> None:
+    for first_name, last_name in _DATE_RANGES:
+        first, last = getattr(der, first_name), getattr(der, last_name)
+        if first and last and last < first:
+            cause = (
+                f"{DER.fields[last_name].label} ({last}) is before the start ({first}). Correct one of them."
+            )
+            raise InputError(cause, field=last_name)
+
+
+def tidied(kind: RecordType, record: Any) -> Any:
+    """`record` with its text in the form that an import gives it. Raises if a value cannot be right."""
+    texts = {}
+    for field in kind.fields.values():
+        value = getattr(record, field.name)
+        if field.kind in TEXT_KINDS and value:
+            texts[field.name] = parse_value(kind, field, value)
+        elif value != getattr(kind.blank, field.name):
+            check_value(field, value)
+    if kind is DER:
+        check_dates(record)
+    return replace(record, **texts)
+
+
+def file_error(file: str, row: int, error: InputError) -> FileError:
+    """A refused value, placed in its file. The last sentence of each message here is the cure."""
+    cause, _, cure = str(error).rpartition(". ")
+    return FileError(file, cause, cure, row=row)

@@ -1,0 +1,74 @@
+"""PJM's transmission zones, which go by several names."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+from derdesk.market.clock import EPT
+from derdesk.market.parties import edc_key
+from derdesk.market.portfolio import Subzone
+from derdesk.market.rules import Rules
+
+CENTRAL = ZoneInfo("America/Chicago")
+
+
+@dataclass(frozen=True)
+class Zone:
+    """`name` is Data Miner's. `lda` is the smallest modelled capacity area that holds the whole zone."""
+
+    name: str
+    lda: str
+    aliases: tuple[str, ...] = ()
+
+
+ZONES = {
+    zone.name: zone
+    for zone in (
+        Zone("AECO", "EMAAC", ("AE", "ACE")),
+        Zone("AEP", "RTO"),
+        Zone("APS", "RTO", ("AP",)),
+        Zone("ATSI", "ATSI"),
+        Zone("BGE", "BGE", ("BC",)),
+        Zone("COMED", "COMED", ("CE",)),
+        Zone("DAY", "DAY", ("DAYTON",)),
+        Zone("DEOK", "DEOK"),
+        Zone("DOM", "DOM", ("DOMINION",)),
+        Zone("DPL", "EMAAC"),
+        Zone("DUQ", "RTO", ("DLCO", "DUQUESNE")),
+        Zone("EKPC", "RTO"),
+        Zone("JCPL", "JCPL", ("JC",)),
+        Zone("METED", "MAAC", ("ME",)),
+        Zone("OVEC", "RTO"),
+        Zone("PECO", "EMAAC", ("PE",)),
+        Zone("PENELEC", "MAAC", ("PN", "PENLC")),
+        Zone("PEPCO", "PEPCO", ("PEP",)),
+        Zone("PPL", "PPL", ("PL",)),
+        Zone("PSEG", "PSEG", ("PS",)),
+        Zone("RECO", "EMAAC"),
+        Zone("UGI", "PPL"),
+    )
+}
+_BY_ALIAS = {edc_key(alias): zone.name for zone in ZONES.values() for alias in (zone.name, *zone.aliases)}
+
+
+@lru_cache(maxsize=1024)
+def canonical_zone(name: str) -> str:
+    """`PS` and `pse&g` give `PSEG`. A name that is no zone's comes back as it is: look for it in `ZONES`."""
+    return _BY_ALIAS.get(edc_key(name), name.strip())
+
+
+def zone_time_zone(name: str) -> ZoneInfo:
+    """The clock that the zone's utility writes its meter files in."""
+    return CENTRAL if canonical_zone(name) == "COMED" else EPT
+
+
+def reserve_subzone(name: str, rules: Rules) -> Subzone | None:
+    """None where it depends on the bus, or the zone is unknown."""
+    zone = canonical_zone(name)
+    for key, subzone in (
+        ("registration.mad_zones", Subzone.MAD),
+        ("registration.non_mad_zones", Subzone.RTO),
+    ):
+        if zone in map(canonical_zone, rules.texts(key)):
+            return subzone
+    return None

@@ -1,0 +1,1 @@
+"""The portfolio: its records, their history, pnodes and attached documents."""
