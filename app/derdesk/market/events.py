@@ -4,7 +4,11 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from enum import StrEnum
 
-from derdesk.market.clock import operating_day
+from derdesk.base.errors import InputError
+from derdesk.market.clock import HOUR, operating_day
+
+LONGEST = 25 * HOUR
+_LARGEST_KW = 10_000_000
 
 
 class EventKind(StrEnum):
@@ -77,3 +81,20 @@ class Event:
     def is_active(self, now: datetime) -> bool:
         """From the notification to the end."""
         return not self.cancelled and self.notified_at <= now and (self.end is None or now < self.end)
+
+
+def check_times(notified_at: datetime, start: datetime, end: datetime | None) -> None:
+    if notified_at > start:
+        raise InputError("The notification cannot come after the start.", field="notified_at")
+    if start - notified_at > LONGEST:
+        raise InputError("The notification is more than a day before the start.", field="notified_at")
+    if end is not None and end <= start:
+        raise InputError("The end must come after the start.", field="end")
+    if end is not None and end - start > LONGEST:
+        raise InputError("The event would last more than a day. Check the dates.", field="end")
+
+
+def check_kw(kw: float, what: str, field: str) -> None:
+    """`what` begins the message, as in `The target`."""
+    if not 0 <= kw <= _LARGEST_KW:
+        raise InputError(f"{what} must be a number from 0 to {_LARGEST_KW:,} kW.", field=field)

@@ -1,3 +1,46 @@
-from derdesk.desk.areas import Area
+"""Events in the background and on Today."""
 
-AREA = Area()
+from collections.abc import Iterator
+
+from derdesk.base.words import counted, listed
+from derdesk.desk.areas import Area, Routine
+from derdesk.desk.desk import Desk
+from derdesk.desk.events import acknowledging
+from derdesk.desk.events.alerting import clear_ended
+from derdesk.desk.events.polling import poll_events
+from derdesk.desk.events.queries import active_events, events_between
+from derdesk.market.attention import Link, Severity, Task
+from derdesk.market.clock import DAY, HOUR, show_instant
+
+_POLL_S = 60  # PJM requires exactly this, so it is not the user's to change
+_OPEN_TOO_LONG = 12 * HOUR
+
+
+def _tasks(desk: Desk) -> Iterator[Task]:
+    now = desk.now()
+    for event in active_events(desk):
+        if event.end is None and event.start < now - _OPEN_TOO_LONG:
+            yield Task(
+                title=f"{event.title} has no end yet",
+                detail=f"It began on {show_instant(event.start)}. If it is over, enter when it ended.",
+                link=Link("compliance", {"event": event.id, "tab": "events"}),
+                severity=Severity.WARNING,
+            )
+    strays = [event for event in events_between(desk, now - 7 * DAY, now + DAY) if not event.aggregation_id]
+    if strays := [event for event in strays if event.registration_id is not None]:
+        yield Task(
+            title=f"{counted(len(strays), 'event')} for a registration that is not in the portfolio",
+            detail=f"Give the right aggregation the id of {listed(dict.fromkeys(e.name for e in strays))}.",
+            link=Link("compliance", {"event": strays[0].id, "tab": "events"}),
+            severity=Severity.ERROR,
+        )
+
+
+AREA = Area(
+    couriers={acknowledging.KIND: acknowledging.COURIER},
+    routines=[
+        Routine(name="Poll DR Hub for events", every_s=_POLL_S, run=poll_events, link="DR Hub"),
+        Routine(name="End the alarms of finished events", every_s=15, run=clear_ended),
+    ],
+    tasks=_tasks,
+)

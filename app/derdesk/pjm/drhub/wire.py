@@ -80,6 +80,11 @@ def integer_at(parent: Element, path: str) -> int | None:
     return _converted(parent, path, _integer)
 
 
+def integers_at(parent: Element, path: str) -> list[int]:
+    found = (integer_at(element, ".") for element in elements_at(parent, path))
+    return [number for number in found if number is not None]
+
+
 def decimal_at(parent: Element, path: str) -> Decimal | None:
     return _converted(parent, path, _finite)
 
@@ -99,7 +104,7 @@ def instant_at(parent: Element, path: str) -> datetime | None:
 
 
 def _in_any_namespace(path: str) -> str:
-    return "/".join(f"{{*}}{name}" for name in path.split("/"))
+    return path if path == "." else "/".join(f"{{*}}{name}" for name in path.split("/"))
 
 
 def _converted(parent: Element, path: str, convert: Callable[[str], T]) -> T | None:

@@ -1,4 +1,4 @@
-"""DR Hub's compliance records. One appears when its event ends, and is confirmed once no minute is missing."""
+"""DR Hub's compliance records. One appears when its event ends, and is confirmed when no minute lacks."""
 
 from dataclasses import dataclass
 from datetime import datetime

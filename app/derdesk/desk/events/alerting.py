@@ -1,0 +1,48 @@
+"""The banner for an event, from when it is heard of until it ends."""
+
+from derdesk.desk.alarms import clear_alarm, raise_alarm
+from derdesk.desk.desk import Desk
+from derdesk.desk.events.queries import events_between
+from derdesk.market.attention import Alarm, Link, Severity
+from derdesk.market.clock import DAY, MINUTE, show_instant, show_time
+from derdesk.market.display import show_value
+from derdesk.market.events import Event
+from derdesk.store import alarms
+
+_PREFIX = "event:"
+
+
+def alarm_key(event: Event) -> str:
+    return f"{_PREFIX}{event.id}:{event.aggregation_id or 0}"
+
+
+def announce(desk: Desk, event: Event) -> None:
+    """Raise the alarm for an event just heard of."""
+    now = desk.now()
+    if event.cancelled:
+        return
+    if event.end is not None and event.end <= now:
+        text = f"{event.title} ran on {show_instant(event.start)}, while DR Hub was not being polled."
+        link = Link("compliance", {"event": event.id})
+        raise_alarm(desk, Alarm(key=f"missed-event:{event.id}", text=text, link=link))
+        return
+    target = f": {show_value(event.target_kw / 1000)} MW" if event.target_kw else ""
+    when = show_time(event.start) if event.start < now + 180 * MINUTE else show_instant(event.start)
+    if event.aggregation_id is None:
+        text = f"{event.title}{target} from {when}. Nothing in the portfolio matches it."
+        link = Link("compliance", {"event": event.id})
+    else:
+        text, link = f"{event.title}{target} from {when}", Link("live", {"aggregation": event.name})
+    raise_alarm(desk, Alarm(key=alarm_key(event), text=text, severity=Severity.ERROR, link=link))
+
+
+def clear_ended(desk: Desk) -> None:
+    """End the alarm of each event that is over. One that has yet to begin keeps its alarm."""
+    standing = alarms.standing_keys(desk.db, _PREFIX)
+    if not standing:
+        return
+    now = desk.now()
+    current = {alarm_key(event) for event in events_between(desk, now, now + 366 * DAY)}
+    for key in set(standing) - current:
+        clear_alarm(desk, key)
+        desk.touch("events")

@@ -1,0 +1,99 @@
+"""Events entered or corrected by hand, as when PJM telephones or DR Hub is down."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+from derdesk.base.errors import InputError
+from derdesk.desk.desk import Desk
+from derdesk.desk.events.alerting import announce, clear_ended
+from derdesk.desk.events.intake import save_change
+from derdesk.desk.events.queries import event_by_id, event_subject, events_between
+from derdesk.desk.portfolio.queries import aggregation
+from derdesk.market.clock import DAY, MINUTE, show_instant
+from derdesk.market.events import DISPATCH_KINDS, Event, EventKind, check_kw, check_times
+from derdesk.store import events
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entry:
+    """What the user knows of an event. Without `notified_at`, it was notified as it started."""
+
+    start: datetime
+    end: datetime | None = None
+    notified_at: datetime | None = None
+    target_kw: float | None = None
+    note: str = ""
+
+
+def add_event(desk: Desk, aggregation_name: str, kind: EventKind, entry: Entry) -> Event:
+    called = aggregation(desk, aggregation_name)
+    blank = Event(
+        kind=kind,
+        aggregation_id=called.id,
+        name=called.name,
+        notified_at=entry.start,
+        start=entry.start,
+        registration_id=called.registration_id,
+        organisation=called.organisation,
+        received_at=desk.now(),
+    )
+    with desk.transaction():
+        event = _filled_in(desk, blank, entry)
+        event = replace(event, id=events.save(desk.db, event))
+        summary = f"Entered by hand: {event.title}, {show_instant(event.start)}"
+        desk.record("events.add", summary, subject=event_subject(event.id), after=event)
+        if event.is_active(desk.now()):
+            announce(desk, event)
+    return event
+
+
+def change_event(desk: Desk, event_id: int, entry: Entry) -> Event:
+    """A change to one of DR Hub's events holds until DR Hub next revises it."""
+    with desk.transaction():
+        before = event_by_id(desk, event_id)
+        after = _filled_in(desk, before, entry)
+        if after != before:
+            save_change(desk, before, after, f"Corrected the {after.title}, {show_instant(after.start)}")
+            clear_ended(desk)
+    return after
+
+
+def entry_of(event: Event) -> Entry:
+    notified_at = None if event.notified_at == event.start else event.notified_at
+    return Entry(
+        start=event.start, end=event.end, notified_at=notified_at, target_kw=event.target_kw, note=event.note
+    )
+
+
+def cancel_event(desk: Desk, event_id: int) -> Event:
+    """Withdraw an event that was entered by mistake. It stays in the list, marked as cancelled."""
+    with desk.transaction():
+        before = event_by_id(desk, event_id)
+        if before.pjm_id is not None:
+            raise InputError("This event came from DR Hub, so only PJM can cancel it.")
+        after = replace(before, cancelled=True)
+        if after != before:
+            save_change(desk, before, after, f"Cancelled the {after.title}, {show_instant(after.start)}")
+            clear_ended(desk)
+    return after
+
+
+def _filled_in(desk: Desk, event: Event, entry: Entry) -> Event:
+    filled = replace(event, **{**vars(entry), "notified_at": entry.notified_at or entry.start})
+    check_times(filled.notified_at, filled.start, filled.end)
+    if filled.target_kw is not None:
+        check_kw(filled.target_kw, "The target", "target_kw")
+    if filled.start > desk.now() + 7 * DAY:
+        raise InputError("The start is more than a week away. Check the date.", field="start")
+    alike = DISPATCH_KINDS if filled.kind in DISPATCH_KINDS else (filled.kind,)
+    for other in events_between(
+        desk, filled.start, filled.end or filled.start + MINUTE, filled.aggregation_id
+    ):
+        # One with no end yet would otherwise stand in the way of every later event.
+        clashes = other.end is not None or other.start > filled.start - 60 * MINUTE
+        if clashes and other.id != filled.id and other.kind in alike and other.name == filled.name:
+            raise InputError(
+                f"The {other.title} of {show_instant(other.start)} already covers that time. Change it instead.",
+                field="start",
+            )
+    return filled

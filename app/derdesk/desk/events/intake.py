@@ -1,0 +1,183 @@
+"""Turns what DR Hub announces into events of the portfolio's aggregations."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from derdesk.desk.desk import Desk
+from derdesk.desk.events.alerting import announce
+from derdesk.desk.events.queries import event_subject, events_between
+from derdesk.desk.portfolio.queries import aggregations
+from derdesk.market.clock import DAY, MINUTE, show_instant
+from derdesk.market.events import Event, EventKind
+from derdesk.market.portfolio import Aggregation, Market
+from derdesk.market.zones import ZONES, canonical_zone
+from derdesk.pjm.drhub.events import FEEDS, Announcement, Call, feed_of
+from derdesk.store import events
+
+# An event typed in from a telephone call is PJM's if they start this close together.
+SAME_EVENT = 10 * MINUTE
+# An event older than this when first heard of is history, and raises no alarm.
+_STILL_NEWS = 7 * DAY
+_TESTS = (EventKind.LOAD_MANAGEMENT_TEST, EventKind.PRICE_RESPONSE_TEST)
+_MARKET_CALLED = {
+    EventKind.SR: Market.SR,
+    EventKind.DISPATCH: Market.ENERGY,
+    EventKind.EMERGENCY_ENERGY: Market.ENERGY,
+}
+
+
+def take_in(desk: Desk, announcement: Announcement, organisation: str) -> list[Event]:
+    """Store an announcement, or what has changed in it. Returns the events that are new."""
+    feed, pjm_id = announcement.feed, announcement.pjm_id
+    new = []
+    with desk.transaction():
+        stored = [event for event in events.with_pjm_id(desk.db, pjm_id) if feed_of(event.kind) == feed]
+        has_changed = events.keep_document(desk.db, feed, pjm_id, announcement.document, desk.now())
+        if not has_changed and any(event.organisation == organisation for event in stored):
+            return []
+        for heard in _events_in(desk, announcement, organisation):
+            known = next((event for event in stored if _same_resource(event, heard)), None)
+            if known:
+                stored.remove(known)
+            if known := known or _entered_by_hand(desk, heard):
+                _update(desk, known, heard)
+            else:
+                new.append(add_heard(desk, heard))
+    return new
+
+
+def add_heard(desk: Desk, heard: Event) -> Event:
+    event = replace(heard, id=events.save(desk.db, heard))
+    summary = f"Received from DR Hub: {event.title}, {show_instant(event.start)}"
+    desk.record("events.receive", summary, subject=event_subject(event.id), after=event)
+    if event.start > desk.now() - _STILL_NEWS:
+        announce(desk, event)
+    return event
+
+
+def link_strays(desk: Desk) -> None:
+    """Give each event that matched nothing to the aggregation that has since got its registration id."""
+    for stray in events.outside_portfolio(desk.db):
+        if aggregation := registered_as(desk, stray.registration_id):
+            kind = kind_for(stray.kind, aggregation)
+            linked = replace(stray, aggregation_id=aggregation.id, name=aggregation.name, kind=kind)
+            save_change(desk, stray, linked, f"Matched to the portfolio: {linked.title}")
+
+
+def registered_as(desk: Desk, registration_id: int | None) -> Aggregation | None:
+    matches = (found for found in aggregations(desk) if found.registration_id == registration_id)
+    return None if registration_id is None else next(matches, None)
+
+
+def kind_for(kind: EventKind, aggregation: Aggregation | None) -> EventKind:
+    """DR Hub does not mark a SECR dispatch: it is any real-time dispatch of a registration that sells SECR."""
+    sells_secr = aggregation is not None and Market.SECR in aggregation.markets
+    return EventKind.SECR if kind is EventKind.DISPATCH and sells_secr else kind
+
+
+def save_change(desk: Desk, before: Event, after: Event, summary: str) -> None:
+    with desk.transaction():
+        events.save(desk.db, after)
+        desk.record("events.change", summary, subject=event_subject(after.id), before=before, after=after)
+
+
+def _events_in(desk: Desk, announcement: Announcement, organisation: str) -> Iterator[Event]:
+    kind = FEEDS[announcement.feed]
+    for call in announcement.calls:
+        end = call.end
+        if end is None and kind in _TESTS:
+            end = call.start + desk.rules().integer("events.test_minutes") * MINUTE
+        called = _called(desk, call, kind, organisation)
+        for aggregation in called or [None]:
+            yield Event(
+                kind=kind_for(kind, aggregation),
+                aggregation_id=aggregation.id if aggregation else None,
+                name=aggregation.name if aggregation else _as_pjm_names_it(call),
+                notified_at=call.notified_at,
+                start=call.start,
+                end=end,
+                target_kw=call.target_kw if len(called) <= 1 else None,
+                cancelled=announcement.cancelled,
+                note=announcement.description,
+                pjm_id=announcement.pjm_id,
+                registration_id=call.registration_id,
+                organisation=organisation,
+                received_at=desk.now(),
+                acknowledged_at=call.acknowledged_at,
+            )
+
+
+def _called(desk: Desk, call: Call, kind: EventKind, organisation: str) -> list[Aggregation]:
+    if call.registration_id is not None:
+        found = registered_as(desk, call.registration_id)
+        return [found] if found else []
+    ours = [found for found in aggregations(desk) if organisation in ("", found.organisation or organisation)]
+    if call.group:
+        return [found for found in ours if call.group in (found.dispatch_group, found.market_name)]
+    # An area that is not one zone, such as RTO or MAD, is taken to hold every aggregation.
+    zone = canonical_zone(call.zone)
+    return [
+        found
+        for found in ours
+        if _MARKET_CALLED.get(kind, Market.CAPACITY) in found.markets
+        and (zone not in ZONES or any(canonical_zone(der.zone) == zone for der in found.ders))
+    ]
+
+
+def _as_pjm_names_it(call: Call) -> str:
+    if call.registration_id is not None:
+        return f"registration {call.registration_id}"
+    return f"dispatch group {call.group}" if call.group else f"zone {call.zone or 'RTO'}"
+
+
+def _same_resource(stored: Event, heard: Event) -> bool:
+    if heard.registration_id is not None:
+        return stored.registration_id == heard.registration_id
+    return stored.aggregation_id == heard.aggregation_id and bool(
+        heard.aggregation_id or stored.name == heard.name
+    )
+
+
+def _entered_by_hand(desk: Desk, heard: Event) -> Event | None:
+    nearby = events_between(desk, heard.notified_at - SAME_EVENT, heard.start + SAME_EVENT)
+    matches = (
+        event
+        for event in nearby
+        if event.pjm_id is None
+        and _same_resource(
+            event, heard if event.aggregation_id is None else replace(heard, registration_id=None)
+        )
+        and feed_of(event.kind) == feed_of(heard.kind)
+        and abs(event.start - heard.start) <= SAME_EVENT
+    )
+    return next(matches, None)
+
+
+def _update(desk: Desk, known: Event, heard: Event) -> None:
+    """PJM's word replaces ours, except where it says nothing."""
+    own_end = known.end if known.end and known.end >= heard.start else None
+    merged = replace(
+        known,
+        notified_at=heard.notified_at,
+        start=heard.start,
+        end=heard.end or own_end,
+        target_kw=heard.target_kw or known.target_kw,
+        cancelled=heard.cancelled,
+        note=heard.note or known.note,
+        pjm_id=heard.pjm_id,
+        registration_id=heard.registration_id,
+        organisation=known.organisation if known.pjm_id else heard.organisation,
+        acknowledged_at=known.acknowledged_at or heard.acknowledged_at,
+    )
+    if merged != known:
+        save_change(desk, known, merged, _what_changed(known, merged))
+
+
+def _what_changed(before: Event, after: Event) -> str:
+    if after.cancelled and not before.cancelled:
+        return f"PJM cancelled the {after.title}"
+    if before.pjm_id is None:
+        return f"Matched to DR Hub's event {after.pjm_id}: {after.title}"
+    if after.end and after.end != before.end:
+        return f"DR Hub gave the end of the {after.title}: {show_instant(after.end)}"
+    return f"DR Hub revised the {after.title}"

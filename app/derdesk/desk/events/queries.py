@@ -1,0 +1,56 @@
+"""The events that the desk knows of."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+from derdesk.base.errors import NotFoundError
+from derdesk.desk.desk import Desk
+from derdesk.desk.portfolio.queries import portfolio
+from derdesk.market.events import Event
+from derdesk.store import events
+
+
+def event_by_id(desk: Desk, event_id: int) -> Event:
+    found = events.get(desk.db, event_id) if 0 < event_id < 2**63 else None
+    if found is None:
+        raise NotFoundError("event", event_id)
+    return _named(desk, [found])[0]
+
+
+def events_between(
+    desk: Desk, start: datetime, end: datetime, aggregation_id: int | None = None
+) -> list[Event]:
+    """Those that touch the span, counting from their notification, oldest first. None is cancelled."""
+    return _named(
+        desk,
+        (
+            event
+            for event in events.overlapping(desk.db, start, end)
+            if not event.cancelled and aggregation_id in (None, event.aggregation_id)
+        ),
+    )
+
+
+def active_events(desk: Desk) -> list[Event]:
+    now = desk.now()
+    return [event for event in events_between(desk, now, now + timedelta(seconds=1)) if event.is_active(now)]
+
+
+def all_events(desk: Desk) -> list[Event]:
+    """Newest first, cancelled ones too."""
+    return _named(desk, reversed(events.every(desk.db)))
+
+
+def event_subject(event_id: int) -> str:
+    """What the audit trail files an event and its compliance record under."""
+    return f"event:{event_id}"
+
+
+def _named(desk: Desk, found: Iterable[Event]) -> list[Event]:
+    """An aggregation may have been renamed since its event was stored."""
+    known = portfolio(desk).aggregations_by_id
+    return [
+        replace(event, name=known[event.aggregation_id].name) if event.aggregation_id in known else event
+        for event in found
+    ]

@@ -1,0 +1,82 @@
+"""Events, and the documents in which DR Hub announced them."""
+
+from collections.abc import Sequence
+from datetime import datetime
+
+from derdesk.market.events import Event, EventKind
+from derdesk.store.database import Database, Row
+from derdesk.store.instants import from_stored, from_stored_or_none, to_stored
+
+_AS_THEY_ARE = ("aggregation_id", "name", "target_kw", "note", "pjm_id", "registration_id", "organisation")
+
+
+def save(db: Database, event: Event) -> int:
+    """Adds it if its id is 0. Returns its id."""
+    values = {
+        **{name: getattr(event, name) for name in (*_AS_THEY_ARE, "kind", "cancelled")},
+        "notified_at": to_stored(event.notified_at),
+        "start_at": to_stored(event.start),
+        "end_at": to_stored(event.end),
+        "received_at": to_stored(event.received_at),
+        "acknowledged_at": to_stored(event.acknowledged_at),
+    }
+    if not event.id:
+        return db.insert("events", values)
+    db.update("events", event.id, values)
+    return event.id
+
+
+def get(db: Database, event_id: int) -> Event | None:
+    return next(iter(_where(db, "id = ?", [event_id])), None)
+
+
+def with_pjm_id(db: Database, pjm_id: int) -> list[Event]:
+    return _where(db, "pjm_id = ?", [pjm_id])
+
+
+def overlapping(db: Database, start: datetime, end: datetime) -> list[Event]:
+    """Those notified before `end` that had not ended by `start`, cancelled ones too."""
+    condition = "notified_at < ? AND (end_at IS NULL OR end_at > ?)"
+    return _where(db, condition, [end.timestamp(), start.timestamp()])
+
+
+def outside_portfolio(db: Database) -> list[Event]:
+    return _where(db, "aggregation_id IS NULL", [])
+
+
+def every(db: Database) -> list[Event]:
+    return _where(db, "1", [])
+
+
+def keep_document(db: Database, feed: str, pjm_id: int, body: bytes, now: datetime) -> bool:
+    """False, and nothing is stored, if it is the same as the last one kept."""
+    latest = "SELECT body FROM event_documents WHERE pjm_id = ? AND feed = ? ORDER BY id DESC LIMIT 1"
+    if db.value(latest, [pjm_id, feed]) == body:
+        return False
+    db.insert(
+        "event_documents", {"feed": feed, "pjm_id": pjm_id, "received_at": to_stored(now), "body": body}
+    )
+    return True
+
+
+def documents(db: Database, feed: str, pjm_id: int) -> list[tuple[datetime, bytes]]:
+    sql = "SELECT received_at, body FROM event_documents WHERE pjm_id = ? AND feed = ? ORDER BY id"
+    return [(from_stored(received_at), body) for received_at, body in db.rows(sql, [pjm_id, feed])]
+
+
+def _where(db: Database, condition: str, parameters: Sequence[object]) -> list[Event]:
+    rows = db.rows(f"SELECT * FROM events WHERE {condition} ORDER BY notified_at, id", parameters)
+    return [_event(row) for row in rows]
+
+
+def _event(row: Row) -> Event:
+    return Event(
+        **{name: row[name] for name in ("id", *_AS_THEY_ARE)},
+        kind=EventKind(row["kind"]),
+        cancelled=bool(row["cancelled"]),
+        notified_at=from_stored(row["notified_at"]),
+        start=from_stored(row["start_at"]),
+        end=from_stored_or_none(row["end_at"]),
+        received_at=from_stored(row["received_at"]),
+        acknowledged_at=from_stored_or_none(row["acknowledged_at"]),
+    )
