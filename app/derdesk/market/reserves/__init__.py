@@ -1,0 +1,1 @@
+"""Reserve performance: what is measured, what must be uploaded, and what a failure costs."""

@@ -1,0 +1,100 @@
+"""Whether a load looks like what PJM calls a batch load: running most of the time, with short regular pauses.
+
+PJM's staff decide. This check shows beforehand what they will see.
+"""
+
+from calendar import monthrange
+from dataclasses import dataclass
+from datetime import date, datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from derdesk.market.clock import MINUTE, at_ept, operating_day
+from derdesk.market.reserves.explaining import show_kw
+from derdesk.market.reserves.gaps import runs
+from derdesk.market.reserves.measure import MinuteLoad
+from derdesk.market.rules import Rules
+
+# The running load is this percentile: above the pauses, and below the odd spike.
+_RUNNING_PERCENTILE = 75
+
+
+@dataclass(frozen=True)
+class Criterion:
+    title: str
+    found: str
+    needed: str
+    met: bool
+
+
+@dataclass(frozen=True)
+class Qualification:
+    criteria: list[Criterion]
+    pause_below_kw: float | None = None
+
+    @property
+    def qualifies(self) -> bool:
+        return all(criterion.met for criterion in self.criteria)
+
+    @property
+    def sentence(self) -> str:
+        if self.qualifies:
+            return "This load meets every test of a batch load. PJM makes the final decision."
+        failed = "; ".join(f"{c.title.lower()}: {c.found}" for c in self.criteria if not c.met)
+        return f"This load does not qualify as it stands ({failed})."
+
+
+def history_start(end: datetime, rules: Rules) -> datetime:
+    """The start of the day so many months before `end`."""
+    day = operating_day(end)
+    year, month = divmod(day.year * 12 + day.month - 1 - rules.integer("reserves.batch_history_months"), 12)
+    return at_ept(date(year, month + 1, min(day.day, monthrange(year, month + 1)[1])))
+
+
+def qualify(load: MinuteLoad, rules: Rules) -> Qualification:
+    """Judges the months that end with the last reading."""
+    known = np.flatnonzero(np.isfinite(load.kw))
+    months = f"{rules.integer('reserves.batch_history_months')} months"
+    if not len(known):
+        return Qualification([Criterion("History", "no 1-minute data", months, False)])
+    first, end = load.start + int(known[0]) * MINUTE, load.start + (int(known[-1]) + 1) * MINUTE
+    start = history_start(end, rules)
+    kw = load.kw[max(known[0], (start - load.start) // MINUTE) : known[-1] + 1]
+    present = np.isfinite(kw)
+    pause_below_kw = rules.number("reserves.batch_pause_load_share") * float(
+        np.percentile(kw[present], _RUNNING_PERCENTILE)
+    )
+    running = (kw > pause_below_kw) & (pause_below_kw > 0)
+    criteria = [
+        Criterion(
+            "History", f"{(end - first).days:,} days", months, operating_day(first) <= operating_day(start)
+        ),
+        _share("Minutes with a reading", present.mean(), rules.number("reserves.batch_complete_share")),
+        _share("Time running", running.sum() / present.sum(), rules.number("reserves.batch_running_share")),
+        *_cycles(kw <= pause_below_kw, pause_below_kw, rules),
+    ]
+    return Qualification(criteria, pause_below_kw)
+
+
+def _cycles(paused: NDArray[np.bool_], pause_below_kw: float, rules: Rules) -> list[Criterion]:
+    starts, ends = runs(paused)
+    days = max(len(paused) // (24 * 60), 3)
+    found = f"{len(starts):,} to {show_kw(round(pause_below_kw))} or less"
+    pauses = Criterion("Pauses", found, "one a day or more", len(starts) >= days)
+    if not pauses.met:
+        return [pauses]
+    short, usual = rules.integer("reserves.batch_pause_minutes"), rules.number("reserves.batch_usual_share")
+    cycles = np.diff(starts)
+    cycle = float(np.median(cycles))
+    regular = np.abs(cycles - cycle) <= cycle * rules.number("reserves.batch_cycle_tolerance")
+    return [
+        pauses,
+        _share(f"Pauses under {short} minutes", (ends - starts < short).mean(), usual),
+        _share(f"Cycles near the usual {cycle:,.0f} minutes", regular.mean(), usual),
+    ]
+
+
+def _share(title: str, found: float, needed: float) -> Criterion:
+    # Rounded down, so that a share just short of the mark never shows as the mark.
+    return Criterion(title, f"{int(found * 1000) / 10:g}%", f"{needed:.0%} or more", bool(found >= needed))

@@ -1,0 +1,45 @@
+"""The minutes that a location still lacks."""
+
+from collections.abc import Sequence
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from derdesk.base.words import listed
+from derdesk.market.clock import MINUTE, show_time
+from derdesk.market.reserves.windows import Window
+
+
+def runs(flags: NDArray[np.bool_]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Where each run of True starts, and where it has ended."""
+    edges = np.diff(flags.astype(np.int8), prepend=0, append=0)
+    return np.flatnonzero(edges == 1), np.flatnonzero(edges == -1)
+
+
+def gaps_in(start: datetime, kw: NDArray[np.float64]) -> tuple[Window, ...]:
+    firsts, ends = runs(np.isnan(kw))
+    return tuple(
+        Window(start + int(first) * MINUTE, start + int(end) * MINUTE)
+        for first, end in zip(firsts, ends, strict=True)
+    )
+
+
+def as_gaps(minutes: Sequence[datetime]) -> list[Window]:
+    """Joins minutes, given in order, into runs."""
+    gaps: list[Window] = []
+    for minute in minutes:
+        start = gaps.pop().start if gaps and gaps[-1].end == minute else minute
+        gaps.append(Window(start, minute + MINUTE))
+    return gaps
+
+
+def show_gaps(gaps: Sequence[Window], most: int = 4) -> str:
+    """`15:02 and 15:10–15:14`, each with its last minute included."""
+    return listed(
+        (
+            show_time(gap.start) + (f"–{show_time(gap.last_minute)}" if gap.minutes > 1 else "")
+            for gap in gaps
+        ),
+        most,
+    )

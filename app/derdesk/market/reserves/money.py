@@ -1,0 +1,120 @@
+"""What reserves earn, and what a failure costs. Revenue is positive."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+from enum import StrEnum
+
+from derdesk.market.clock import HOUR, MINUTE, day_bounds, floor_minute
+from derdesk.market.events import Event
+from derdesk.market.reserves.windows import Window
+
+INTERVAL = 5 * MINUTE
+_PER_HOUR = HOUR // INTERVAL
+ZERO = Decimal(0)
+
+
+class LineKind(StrEnum):
+    DAY_AHEAD = "day_ahead"
+    BALANCING = "balancing"
+    LOST_CREDIT = "lost_credit"
+    REFUND = "refund"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Slot:
+    """A reserve assignment over five minutes. A price is in $/MWh, and None where it is not known."""
+
+    start: datetime
+    day_ahead_mw: Decimal = ZERO
+    real_time_mw: Decimal = ZERO
+    day_ahead_price: Decimal | None = None
+    real_time_price: Decimal | None = None
+
+
+@dataclass(frozen=True)
+class Amount:
+    """`dollars` leaves out the `unpriced` intervals, and is None if they are all there is."""
+
+    mwh: Decimal = ZERO
+    dollars: Decimal | None = ZERO
+    intervals: int = 0
+    unpriced: int = 0
+
+
+def floor_interval(instant: datetime) -> datetime:
+    minute = floor_minute(instant)
+    return minute - minute.minute % (INTERVAL // MINUTE) * MINUTE
+
+
+def day_ahead_credit(slots: Iterable[Slot]) -> Amount:
+    return _amount((slot.day_ahead_mw, slot.day_ahead_price) for slot in slots)
+
+
+def balancing_credit(slots: Iterable[Slot]) -> Amount:
+    return _amount((slot.real_time_mw - slot.day_ahead_mw, slot.real_time_price) for slot in slots)
+
+
+def forfeit(slots: Iterable[Slot], shortfall_mw: Decimal | None = None) -> Amount:
+    """The real-time value of a shortfall in each assigned interval, or of the whole assignment."""
+    return _amount(
+        (
+            -(slot.real_time_mw if shortfall_mw is None else min(shortfall_mw, slot.real_time_mw)),
+            slot.real_time_price,
+        )
+        for slot in slots
+    )
+
+
+def refund(slots: Iterable[Slot], shortfall_mw: Decimal) -> Amount:
+    """The whole shortfall for each interval that had an assignment, even a smaller one."""
+    return _amount((-shortfall_mw, slot.real_time_price) for slot in slots if slot.real_time_mw > 0)
+
+
+def _amount(parts: Iterable[tuple[Decimal, Decimal | None]]) -> Amount:
+    counted = [(mw, price) for mw, price in parts if mw]
+    priced = [mw * price for mw, price in counted if price is not None]
+    return Amount(
+        mwh=sum((mw for mw, _ in counted), ZERO) / _PER_HOUR,
+        dollars=None if counted and not priced else sum(priced, ZERO) / _PER_HOUR,
+        intervals=len(counted),
+        unpriced=len(counted) - len(priced),
+    )
+
+
+def within(slots: Iterable[Slot], span: Window) -> list[Slot]:
+    return [slot for slot in slots if span.start <= slot.start < span.end]
+
+
+def zeroed_span(failed: Event, reductions: Iterable[Event], dispatches: Iterable[Event]) -> Window:
+    """The intervals whose SECR assignment a failure sets to zero.
+
+    They run from the last of `reductions` before it, or the start of the day, to the next of `dispatches`,
+    or the end of the day. The intervals that hold those two are zeroed as well, as PJM's wording has it.
+    """
+    day_start, day_end = day_bounds(failed.day)
+    notified = failed.measured_from
+    ends = [min(event.end, notified) for event in reductions if event.end and event.measured_from < notified]
+    nexts = [event.measured_from for event in dispatches if event.measured_from > notified]
+    # An event that ends as an interval begins made its last reduction in the interval before.
+    first = max([day_start, *(floor_interval(end - MINUTE / 60) for end in ends)])
+    return Window(first, min([day_end, *(floor_interval(start) + INTERVAL for start in nexts)]))
+
+
+def look_back_days(average_days: int, event: Event, failures: Sequence[Event]) -> int:
+    """The lesser of the average days between events and the days since the last failure."""
+    since = [(event.day - failure.day).days for failure in failures if failure.start < event.start]
+    return min([average_days, *since])
+
+
+def netted(margins_kw: Mapping[int, float]) -> dict[int, float]:
+    """Each registration's shortfall once the others' surplus is shared out in proportion.
+
+    A margin is the credited response less the assignment.
+    """
+    short = -sum(margin for margin in margins_kw.values() if margin < 0)
+    left = max(-sum(margins_kw.values()), 0.0)
+    return {
+        key: round(-margin * left / short, 6) if margin < 0 else 0.0 for key, margin in margins_kw.items()
+    }
