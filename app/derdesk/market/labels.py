@@ -54,7 +54,6 @@ _LABELS: Mapping[type, Mapping[Any, str]] = {
         Evidence.ORDER: "Regulator's order",
         Evidence.COUNSEL: "Opinion of its counsel",
         Evidence.ATTORNEY_GENERAL: "Attorney general's opinion",
-        Evidence.NONE: "There is none",
     },
     DispatcherRole: {DispatcherRole.EDC: "EDC"},
 }

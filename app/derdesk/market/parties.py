@@ -13,7 +13,6 @@ class Evidence(StrEnum):
     ORDER = "order"
     COUNSEL = "counsel"
     ATTORNEY_GENERAL = "attorney_general"
-    NONE = "none"
 
 
 class DispatcherRole(StrEnum):

@@ -206,6 +206,7 @@ class Aggregation:
     qualification_date: date | None = None
     minute_data_months: int | None = None
     verified_date: date | None = None
+    changes_from: date | None = None
     ders: tuple[Der, ...] = ()
 
     @property

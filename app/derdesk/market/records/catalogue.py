@@ -23,6 +23,7 @@ AGGREGATION = RecordType(
             Field("residential", "Residential", Kind.FLAG),
             Field("population", "Homes in all", Kind.WHOLE, least=1, hint="If its DERs are only a sample"),
             Field("verified_date", "Data verified on", Kind.DAY),
+            Field("changes_from", "Changes apply from", Kind.DAY, hint="For the next revision"),
         ),
         "Reserves": (
             Field("flexible", "Flexible", Kind.FLAG, hint="No means inflexible"),

@@ -1,4 +1,4 @@
-"""A DER's fields: PJM's registration, resource set-up and planning tables, and what the desk needs besides."""
+"""A DER's fields: PJM's registration, resource set-up and planning tables, and the desk's own."""
 
 from functools import partial
 

@@ -38,6 +38,7 @@ CREATE TABLE aggregations (
     residential INTEGER,
     population INTEGER,
     verified_date TEXT,
+    changes_from TEXT,
     flexible INTEGER,
     scada_test_date TEXT,
     reserve_exception_date TEXT,
@@ -155,3 +156,25 @@ CREATE TABLE company (
     agreement_date TEXT,
     training_date TEXT
 );
+
+-- PJM's list. A retired node is kept, with the day it ended.
+CREATE TABLE pnodes (
+    id INTEGER PRIMARY KEY,
+    name TEXT NOT NULL,
+    kind TEXT NOT NULL,
+    zone TEXT NOT NULL,
+    retired_on TEXT
+);
+
+CREATE TABLE documents (
+    id INTEGER PRIMARY KEY,
+    record_table TEXT NOT NULL,
+    record_id INTEGER NOT NULL,
+    name TEXT NOT NULL,
+    purpose TEXT NOT NULL,
+    description TEXT NOT NULL,
+    added_at INTEGER NOT NULL,
+    archived INTEGER NOT NULL DEFAULT 0,
+    content BLOB NOT NULL
+);
+CREATE INDEX documents_by_record ON documents (record_table, record_id);

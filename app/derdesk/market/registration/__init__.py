@@ -1,0 +1,1 @@
+"""Getting an aggregation registered: the checks, the factors, proposals and the review."""

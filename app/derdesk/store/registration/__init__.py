@@ -1,0 +1,1 @@
+"""Registrations: their revisions, checklists, disputes and what DR Hub holds."""

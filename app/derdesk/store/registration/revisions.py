@@ -1,0 +1,122 @@
+"""Revisions, the inventories they froze, and the steps of their review."""
+
+import hashlib
+import json
+import zlib
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from functools import lru_cache
+from typing import Any
+
+from derdesk.base.plain import plain, to_json
+from derdesk.market.portfolio import Der
+from derdesk.market.records.building import build_records
+from derdesk.market.records.der_fields import DER
+from derdesk.market.registration.inventory import REVIEWED
+from derdesk.market.registration.review import ApprovedLimit, Readiness, Revision, Stage, Step
+from derdesk.store.database import Database, Row
+from derdesk.store.portfolio.codec import decode, encode
+
+_DAYS = ("submitted_on", "review_ends", "effective_on", "last_day")
+
+
+def save_inventory(db: Database, ders: Sequence[Der]) -> str:
+    """Returns its digest, which a revision names it by."""
+    columns = {
+        name: encode(DER, name, [getattr(der, name) for der in ders]) for name in ("id", "name", *REVIEWED)
+    }
+    content = json.dumps(columns).encode()
+    digest = hashlib.sha256(content).hexdigest()
+    db.execute(
+        "INSERT OR IGNORE INTO registration_inventories VALUES (?, ?)", [digest, zlib.compress(content)]
+    )
+    return digest
+
+
+def inventory_of(db: Database, revision: Revision) -> list[Der]:
+    """Less the DERs that its approval left out. Only their ids, names and reviewed fields are filled in."""
+    content = db.value("SELECT content FROM registration_inventories WHERE digest = ?", [revision.inventory])
+    return [der for der in _unpacked(content) if der.id not in revision.removed]
+
+
+@lru_cache(maxsize=4096)
+def _unpacked(content: bytes) -> list[Der]:
+    columns = json.loads(zlib.decompress(content))
+    return build_records(
+        DER, len(columns["id"]), {name: decode(DER, name, columns[name]) for name in columns}
+    )
+
+
+def save_revision(db: Database, revision: Revision) -> Revision:
+    row = {
+        "aggregation_id": revision.aggregation_id,
+        "number": revision.number,
+        "stage": revision.stage.value,
+        "inventory": revision.inventory,
+        "limits": to_json([(limit.der_id, limit.max_kw) for limit in revision.limits]),
+        "removed": to_json(revision.removed),
+        **{name: plain(getattr(revision, name)) for name in _DAYS},
+    }
+    return replace(revision, id=db.insert("registration_revisions", row, key=["aggregation_id", "number"]))
+
+
+def revisions_by_aggregation(db: Database) -> dict[int, list[Revision]]:
+    """Each aggregation's, oldest first."""
+    found = defaultdict(list)
+    for row in db.rows("SELECT * FROM registration_revisions ORDER BY aggregation_id, number"):
+        found[row["aggregation_id"]].append(_revision(row))
+    return dict(found)
+
+
+def revisions_of(db: Database, aggregation_id: int) -> list[Revision]:
+    sql = "SELECT * FROM registration_revisions WHERE aggregation_id = ? ORDER BY number"
+    return [_revision(row) for row in db.rows(sql, [aggregation_id])]
+
+
+def _revision(row: Row) -> Revision:
+    days: dict[str, Any] = {name: row[name] and date.fromisoformat(row[name]) for name in _DAYS}
+    return Revision(
+        id=row["id"],
+        aggregation_id=row["aggregation_id"],
+        number=row["number"],
+        stage=Stage(row["stage"]),
+        inventory=row["inventory"],
+        limits=tuple(ApprovedLimit(row["aggregation_id"], *pair) for pair in json.loads(row["limits"])),
+        removed=frozenset(json.loads(row["removed"])),
+        **days,
+    )
+
+
+def add_step(db: Database, revision: Revision, day: date, note: str, rules_used: Mapping[str, Any]) -> None:
+    row = {"revision_id": revision.id, "day": day.isoformat(), "stage": revision.stage.value, "note": note}
+    db.insert("registration_steps", {**row, "rules_used": to_json(rules_used)})
+
+
+def steps_of(db: Database, aggregation_id: int) -> list[Step]:
+    """Oldest first."""
+    rows = db.rows(
+        "SELECT number, day, step.stage, note FROM registration_steps step "
+        "JOIN registration_revisions revision ON revision.id = revision_id "
+        "WHERE aggregation_id = ? ORDER BY step.id",
+        [aggregation_id],
+    )
+    return [Step(number, date.fromisoformat(day), Stage(stage), note) for number, day, stage, note in rows]
+
+
+def readiness(db: Database) -> dict[int, dict[Readiness, date]]:
+    """The steps done, by aggregation."""
+    done: dict[int, dict[Readiness, date]] = defaultdict(dict)
+    for aggregation_id, step, day in db.rows(
+        "SELECT aggregation_id, step, done_on FROM registration_readiness"
+    ):
+        done[aggregation_id][Readiness(step)] = date.fromisoformat(day)
+    return dict(done)
+
+
+def save_readiness(db: Database, aggregation_id: int, step: Readiness, done_on: date | None) -> None:
+    key = [aggregation_id, step.value]
+    db.execute("DELETE FROM registration_readiness WHERE aggregation_id = ? AND step = ?", key)
+    if done_on:
+        db.execute("INSERT INTO registration_readiness VALUES (?, ?, ?)", [*key, done_on.isoformat()])
