@@ -1,3 +1,4 @@
 from derdesk.desk.areas import Area
+from derdesk.desk.meter.sent import correction_tasks
 
-AREA = Area()
+AREA = Area(tasks=correction_tasks)

@@ -1,0 +1,34 @@
+"""Imports meter files: all of them or none, with the files kept as evidence."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from derdesk.base.errors import InputError
+from derdesk.base.progress import Progress
+from derdesk.desk.desk import Desk
+from derdesk.desk.meter.storing import Delivery, store_deliveries
+from derdesk.files.meter.options import AS_DETECTED, ReadOptions
+from derdesk.market.readings import Loads, interval_span
+from derdesk.store.meter_imports import MeterImport
+
+
+def import_meter_files(
+    desk: Desk, paths: Sequence[Path], options: ReadOptions = AS_DETECTED, progress: Progress | None = None
+) -> MeterImport:
+    """`paths` are files, ZIPs or folders."""
+    from derdesk.desk.meter.previewing import read_files
+
+    plan = read_files(desk, paths, options, progress, keep_files=True)
+    plan.refuse_unless_ready()
+    return store_deliveries(desk, plan.name, plan.deliveries, warnings=plan.warnings, progress=progress)
+
+
+def store_loads(desk: Desk, loads: Loads, source_name: str) -> MeterImport:
+    """Store net load that came from no file. Gaps leave what is stored as it is."""
+    if interval_span(loads.start, loads.end, loads.minutes)[0] != loads.start.timestamp():
+        raise InputError(f"{source_name} does not start on a {loads.minutes}-minute boundary.")
+    if np.isinf(loads.kw).any():
+        raise InputError(f"{source_name} holds a value that is not a number.")
+    return store_deliveries(desk, source_name, [Delivery(source_name, loads.channels())])

@@ -1,0 +1,1 @@
+"""Meter files: recognises their layout and reads them into series of readings."""

@@ -1,0 +1,96 @@
+"""What a user may tell the reader. Whatever is left unset is worked out from the file."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from datetime import timedelta, timezone, tzinfo
+from enum import StrEnum
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from derdesk.base.errors import InputError
+from derdesk.files.meter.units import Unit
+from derdesk.market.readings import INTERVAL_MINUTES, Flow
+
+
+class Labels(StrEnum):
+    """Which end of its interval a row's time marks."""
+
+    START = "start"
+    END = "end"
+
+
+class ExtraHour(StrEnum):
+    """Which hour of the 25-hour day HE25 is."""
+
+    LAST = "last"
+    REPEATED = "repeated"
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """`accounts` maps an account in the file to ours. `uses` and `scales` are keyed by a channel's name."""
+
+    zone: str | None = None
+    unit: Unit | None = None
+    labels: Labels | None = None
+    day_first: bool | None = None
+    decimal_comma: bool | None = None
+    minutes: int | None = None
+    extra_hour: ExtraHour | None = None
+    local_as_utc: bool | None = None
+    cumulative: bool | None = None
+    generation: bool | None = None
+    scale: float | None = None
+    account: str | None = None
+    accounts: Mapping[str, str] = field(default_factory=dict)
+    uses: Mapping[str, Flow] = field(default_factory=dict)
+    scales: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.zone is not None:
+            parse_zone(self.zone)
+        if self.minutes is not None and self.minutes not in INTERVAL_MINUTES:
+            raise InputError(
+                f"An interval of {self.minutes} minutes does not divide the hour.", field="minutes"
+            )
+        for scale in (self.scale, *self.scales.values()):
+            if scale is not None and not 1e-9 <= abs(scale) <= 1e9:
+                raise InputError(f"{scale:g} cannot be a multiplier. Give one such as 0.001.", field="scale")
+        for account in (self.account, *self.accounts.values()):
+            if account is not None and (not account.strip() or not account.isprintable()):
+                raise InputError(f"{account!r} cannot be an account number.", field="account")
+
+    @classmethod
+    def from_saved(cls, saved: Mapping[str, Any]) -> "ReadOptions":
+        kinds = {"unit": Unit, "labels": Labels, "extra_hour": ExtraHour}
+        typed: dict[str, Any] = {name: kind(saved[name]) for name, kind in kinds.items() if saved.get(name)}
+        typed["uses"] = {channel: Flow(flow) for channel, flow in saved.get("uses", {}).items()}
+        return cls(**{**saved, **typed})
+
+    @property
+    def given(self) -> dict[str, Any]:
+        values = {each.name: getattr(self, each.name) for each in fields(self)}
+        return {name: value for name, value in values.items() if value not in (None, {})}
+
+    def over(self, base: "ReadOptions") -> "ReadOptions":
+        """These options, with `base` supplying what they leave unset."""
+        merged = {
+            name: {**getattr(base, name), **value} if isinstance(value, Mapping) else value
+            for name, value in self.given.items()
+        }
+        return replace(base, **merged)
+
+
+AS_DETECTED = ReadOptions()
+
+
+def parse_zone(name: str) -> tzinfo:
+    """An IANA name, or a fixed offset such as `UTC-05:00`."""
+    if match := re.fullmatch(r"(?:UTC|GMT)?([-+])(0?\d|1[0-4])(?::?(00))?", name.strip().upper()):
+        return timezone(timedelta(hours=int(match[1] + match[2])))
+    try:
+        return ZoneInfo(name.strip())
+    except (KeyError, ValueError, OSError):
+        message = f"{name!r} is not a time zone. Write it like America/Chicago or UTC-05:00."
+        raise InputError(message, field="zone") from None

@@ -1,0 +1,1 @@
+"""What is done with readings: netting channels, finding faults, estimating."""

@@ -1,0 +1,122 @@
+"""One net load from all that is held for an account, with no energy counted twice."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from derdesk.market.readings import ESTIMATED, Floats, Flow, Integers, Mask, Qualities, Readings
+
+NEVER = 2**62
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """A value for every interval of a span: NaN for a gap. `version` says which source each came from."""
+
+    first_s: int
+    minutes: int
+    kw: Floats
+    quality: Qualities
+    version: Integers
+
+    @classmethod
+    def empty(cls, first_s: int, end_s: int, minutes: int) -> "Layer":
+        count = (end_s - first_s) // (minutes * 60)
+        return cls(
+            first_s, minutes, np.full(count, np.nan), np.zeros(count, np.uint8), np.zeros(count, np.int64)
+        )
+
+    @property
+    def present(self) -> Mask:
+        return ~np.isnan(self.kw)
+
+    @property
+    def start_s(self) -> Integers:
+        return self.first_s + np.arange(len(self.kw)) * self.minutes * 60
+
+    def lay(self, readings: Readings, version: int) -> None:
+        """Put `readings` over what is there. Those outside the span are left out."""
+        places = (readings.start_s - self.first_s) // readings.step_s
+        inside = slice(*np.searchsorted(places, [0, len(self.kw)]))
+        places = places[inside]
+        self.kw[places], self.quality[places], self.version[places] = (
+            readings.kw[inside],
+            readings.quality[inside],
+            version,
+        )
+
+    def take_from(self, other: "Layer", where: Mask) -> None:
+        for mine, theirs in (
+            (self.kw, other.kw),
+            (self.quality, other.quality),
+            (self.version, other.version),
+        ):
+            np.copyto(mine, theirs, where=where)
+
+    def averaged(self, minutes: int) -> "Layer":
+        """An interval that lacks any of its parts is a gap."""
+        if minutes == self.minutes:
+            return self
+        shape = (-1, minutes // self.minutes)
+        quality = np.bitwise_or.reduce(self.quality.reshape(shape), axis=1)
+        kw, version = self.kw.reshape(shape).mean(axis=1), self.version.reshape(shape).max(axis=1)
+        return Layer(self.first_s, minutes, kw, quality, version)
+
+
+@dataclass
+class Holding:
+    """An account's layers over one span, by interval length and flow.
+
+    `began_s` is when each import and export channel's readings began, which may be outside the span.
+    """
+
+    layers: dict[int, dict[Flow, Layer]] = field(default_factory=dict)
+    began_s: dict[int, dict[Flow, int]] = field(default_factory=dict)
+
+    def layer(self, flow: Flow, minutes: int, first_s: int, end_s: int) -> Layer:
+        flows = self.layers.setdefault(minutes, {})
+        if flow not in flows:
+            flows[flow] = Layer.empty(first_s, end_s, minutes)
+        return flows[flow]
+
+    def net(self, first_s: int, end_s: int, minutes: int) -> Layer:
+        """The longest intervals that divide `minutes` come first, but a measurement beats an estimate."""
+        nets = [
+            _net(self.layers[length], self.began_s.get(length, {})).averaged(minutes)
+            for length in sorted(self.layers, reverse=True)
+            if minutes % length == 0
+        ]
+        if len(nets) == 1:
+            return nets[0]
+        best = Layer.empty(first_s, end_s, minutes)
+        for net in nets:
+            is_better = (best.quality & ESTIMATED > 0) & (net.quality & ESTIMATED == 0)
+            best.take_from(net, net.present & (~best.present | is_better))
+        return best
+
+
+def _net(flows: Mapping[Flow, Layer], began_s: Mapping[Flow, int]) -> Layer:
+    """A net channel, or import less export where that is newer or the only one."""
+    if set(flows) == {Flow.NET}:
+        return flows[Flow.NET]
+    some = next(iter(flows.values()))
+    end_s = some.first_s + len(some.kw) * some.minutes * 60
+    taken, given = (
+        flows.get(flow) or Layer.empty(some.first_s, end_s, some.minutes)
+        for flow in (Flow.IMPORT, Flow.EXPORT)
+    )
+    # Once a meter has had an export channel, an import without its export is only half a reading.
+    given_kw = np.where(some.start_s < began_s.get(Flow.EXPORT, NEVER), 0.0, given.kw)
+    kw = taken.kw - given_kw if Flow.IMPORT in began_s else 0.0 - given.kw
+    net = Layer(
+        some.first_s,
+        some.minutes,
+        kw,
+        taken.quality | given.quality,
+        np.maximum(taken.version, given.version),
+    )
+    if stated := flows.get(Flow.NET):
+        is_newer = stated.version >= net.version if Flow.IMPORT in began_s else True
+        net.take_from(stated, stated.present & (~net.present | is_newer))
+    return net

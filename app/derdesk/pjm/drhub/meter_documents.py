@@ -1,0 +1,113 @@
+"""DR Hub's meter data documents. A gap is left out, never written as zero."""
+
+from collections.abc import Iterator, Mapping
+from datetime import timedelta
+from itertools import groupby
+from math import isnan
+
+from derdesk.base.safe_xml import Element, add_child, to_bytes
+from derdesk.market.clock import at_ept, hour_at, operating_day, operating_hours
+from derdesk.market.readings import Loads
+from derdesk.pjm.drhub.wire import new_document, wire_instant
+
+MINUTE_LOAD = "MINUTE_LOAD"
+HOURLY_LOAD = "HOURLY_LOAD"
+HOURLY_GEN = "HOURLY_GEN"
+
+LocationIds = Mapping[str, int | None]
+
+
+def interval_document(
+    loads: Loads,
+    registration_id: int | None,
+    location_ids: LocationIds | None = None,
+    *,
+    organisation: str = "",
+    stamp_end: bool = False,
+) -> bytes:
+    """An `intervalDataList` of 1-minute loads. `stamp_end` labels each minute by its end, not its start."""
+    _require_minutes(loads, 1)
+    root = new_document("intervalDataList")
+    stamps = [wire_instant(start + timedelta(minutes=stamp_end)) for start in loads.starts]
+    for location, values in _locations(
+        root, "intervalData", loads, registration_id, location_ids, organisation
+    ):
+        for stamp, kw in zip(stamps, values, strict=True):
+            if not isnan(kw):
+                add_child(_measurement(location, "timestamp", stamp, MINUTE_LOAD), "value", kw_text(kw))
+    return to_bytes(root)
+
+
+def daily_document(
+    loads: Loads,
+    registration_id: int | None,
+    location_ids: LocationIds | None = None,
+    *,
+    organisation: str = "",
+    kind: str = HOURLY_LOAD,
+    count_hours: bool = True,
+) -> bytes:
+    """A `dailyDataList` of hourly values, one measurement for each operating day.
+
+    With `count_hours` a clock-change day's hours run 1 to 23 or 1 to 25. Without, they are hours ending:
+    the spring day has no 3, and the repeated hour is 25.
+    """
+    _require_minutes(loads, 60)
+    root = new_document("dailyDataList")
+    hours = [hour_at(start) for start in loads.starts]
+    days = [operating_day(hour.start) for hour in hours]
+    numbers = [
+        operating_hours(day).index(hour) + 1 if count_hours else 25 if hour.is_duplicate else hour.hour_ending
+        for day, hour in zip(days, hours, strict=True)
+    ]
+    for location, values in _locations(root, "dailyData", loads, registration_id, location_ids, organisation):
+        present = (entry for entry in zip(days, numbers, values, strict=True) if not isnan(entry[2]))
+        for day, entries in groupby(present, key=lambda entry: entry[0]):
+            measurement = _measurement(location, "readingDate", wire_instant(at_ept(day)), kind)
+            for _, number, kw in entries:
+                hour_value = add_child(measurement, "hourValueMeasurement")
+                add_child(hour_value, "hour", number)
+                add_child(hour_value, "value", kw_text(kw))
+    return to_bytes(root)
+
+
+def kw_text(kw: float) -> str:
+    """To the watt."""
+    return f"{kw:z.3f}".rstrip("0").rstrip(".")
+
+
+def _require_minutes(loads: Loads, minutes: int) -> None:
+    if loads.minutes != minutes:
+        raise ValueError(f"This document holds {minutes}-minute data, not {loads.minutes}-minute data")
+
+
+def _locations(
+    root: Element,
+    tag: str,
+    loads: Loads,
+    registration_id: int | None,
+    location_ids: LocationIds | None,
+    organisation: str,
+) -> Iterator[tuple[Element, list[float]]]:
+    for account, values in zip(loads.accounts, loads.kw.tolist(), strict=True):
+        if all(map(isnan, values)):
+            continue
+        location = add_child(root, tag)
+        summary = add_child(location, "summaryInfo")
+        for name, value in (
+            ("locationId", (location_ids or {}).get(account)),
+            ("registrationId", registration_id),
+            ("CSPShortName", organisation or None),
+            ("EDCAccountNumber", account),
+        ):
+            if value is not None:
+                add_child(summary, name, value)
+        yield location, values
+
+
+def _measurement(location: Element, time_tag: str, stamp: str, kind: str) -> Element:
+    measurement = add_child(location, "measurementInfo")
+    add_child(measurement, time_tag, stamp)
+    add_child(measurement, "type", kind)
+    add_child(measurement, "UOM", "KW")
+    return measurement

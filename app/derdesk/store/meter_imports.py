@@ -1,0 +1,89 @@
+"""The record of each import, and the files that it came from."""
+
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from derdesk.store.database import Database
+from derdesk.store.instants import from_stored, from_stored_or_none, to_stored
+
+Piece = tuple[int, bytes]
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeterImport:
+    """The counts are of readings. `id` is None for an import that found nothing new, and so is not kept."""
+
+    id: int | None = None
+    at: datetime
+    who: str
+    name: str
+    accounts: int
+    start: datetime
+    end: datetime
+    added: int
+    changed: int
+    unchanged: int
+    warnings: Sequence[str] = ()
+    undone_at: datetime | None = None
+
+
+def add_import(db: Database, record: MeterImport) -> int:
+    times = {"at": record.at, "first_at": record.start, "end_at": record.end}
+    as_they_are = ("who", "name", "accounts", "added", "changed", "unchanged")
+    return db.insert(
+        "meter_imports",
+        {name: to_stored(moment) for name, moment in times.items()}
+        | {name: getattr(record, name) for name in as_they_are}
+        | {"warnings": json.dumps(list(record.warnings))},
+    )
+
+
+def imports(db: Database) -> list[MeterImport]:
+    """Newest first."""
+    return [
+        MeterImport(
+            id=row["id"],
+            at=from_stored(row["at"]),
+            who=row["who"],
+            name=row["name"],
+            accounts=row["accounts"],
+            start=from_stored(row["first_at"]),
+            end=from_stored(row["end_at"]),
+            added=row["added"],
+            changed=row["changed"],
+            unchanged=row["unchanged"],
+            warnings=json.loads(row["warnings"]),
+            undone_at=from_stored_or_none(row["undone_at"]),
+        )
+        for row in db.rows("SELECT * FROM meter_imports ORDER BY id DESC")
+    ]
+
+
+def mark_undone(db: Database, import_id: int, at: datetime) -> None:
+    db.update("meter_imports", import_id, {"undone_at": to_stored(at)})
+
+
+def add_source(db: Database, import_id: int, name: str, pieces: Iterable[Piece]) -> int:
+    source_id = db.insert("meter_sources", {"import_id": import_id, "name": name})
+    db.execute_many(
+        "INSERT INTO meter_source_pieces (source_id, size, packed) VALUES (?, ?, ?)",
+        ((source_id, size, packed) for size, packed in pieces),
+    )
+    return source_id
+
+
+def source_names(db: Database) -> dict[int, str]:
+    return {source_id: name for source_id, name in db.rows("SELECT id, name FROM meter_sources")}
+
+
+def sources_of_import(db: Database, import_id: int) -> list[int]:
+    return [row[0] for row in db.rows("SELECT id FROM meter_sources WHERE import_id = ?", [import_id])]
+
+
+def source_pieces(db: Database, source_id: int) -> list[Piece]:
+    rows = db.rows(
+        "SELECT size, packed FROM meter_source_pieces WHERE source_id = ? ORDER BY id", [source_id]
+    )
+    return [(size, packed) for size, packed in rows]

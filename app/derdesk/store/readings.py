@@ -1,0 +1,110 @@
+"""Readings, packed a UTC day to a row. Each source adds rows of its own, and the newest reading counts."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import pairwise
+
+import numpy as np
+
+from derdesk.market.meter.netting import Holding
+from derdesk.market.readings import Channel, Flow, Readings
+from derdesk.store.database import Database
+from derdesk.store.instants import from_stored
+from derdesk.store.packed_readings import pack, unpack
+
+_DAY_S = 86_400
+_OF_ACCOUNTS = "account IN (SELECT value FROM json_each(:accounts))"
+# The first test lets the index narrow the search: no row is longer than a day.
+_IN_SPAN = f"first_at > :first - {_DAY_S} AND first_at < :end AND end_at > :first"
+
+
+@dataclass(frozen=True)
+class Extent:
+    """How far an account's readings reach, and their interval lengths."""
+
+    account: str
+    start: datetime
+    end: datetime
+    minutes: tuple[int, ...]
+
+
+def add_channels(db: Database, source_id: int, channels: Sequence[Channel]) -> None:
+    keys = [(channel.account, channel.flow.value, channel.readings.minutes) for channel in channels]
+    db.execute_many("INSERT OR IGNORE INTO meter_series (account, flow, minutes) VALUES (?, ?, ?)", keys)
+    db.execute_many(
+        "INSERT INTO meter_days (series_id, source_id, first_at, end_at, kw, quality) VALUES "
+        "((SELECT id FROM meter_series WHERE account = ? AND flow = ? AND minutes = ?), ?, ?, ?, ?, ?)",
+        (
+            (*key, source_id, day.first_s, day.end_s, *pack(day))
+            for key, channel in zip(keys, channels, strict=True)
+            for day in _days(channel.readings)
+        ),
+    )
+
+
+def _days(readings: Readings) -> Iterator[Readings]:
+    midnights = np.arange(readings.first_s // _DAY_S, readings.end_s // _DAY_S + 2) * _DAY_S
+    for low, high in pairwise(np.searchsorted(readings.start_s, midnights).tolist()):
+        if low < high:
+            yield readings.take(slice(low, high))
+
+
+def versions(
+    db: Database, accounts: Sequence[str], first_s: int, end_s: int, dividing: int = 60
+) -> Iterator[tuple[int, Channel]]:
+    """Each stored day that touches the span, with its source's id, oldest source first."""
+    rows = db.rows(
+        "SELECT source_id, account, flow, first_at, end_at, minutes, kw, quality FROM meter_days_in_force "
+        f"WHERE {_OF_ACCOUNTS} AND :dividing % minutes = 0 AND {_IN_SPAN}",
+        {"accounts": json.dumps(list(accounts)), "first": first_s, "end": end_s, "dividing": dividing},
+    )
+    for source_id, account, flow, *packed in sorted(rows, key=lambda row: row[0]):
+        yield source_id, Channel(account, Flow(flow), unpack(*packed))
+
+
+def holdings(
+    db: Database, accounts: Sequence[str], first_s: int, end_s: int, dividing: int
+) -> dict[str, Holding]:
+    """What is held at interval lengths that divide `dividing` minutes. The span must be whole such intervals."""
+    held: dict[str, Holding] = defaultdict(Holding)
+    for source_id, day in versions(db, accounts, first_s, end_s, dividing):
+        held[day.account].layer(day.flow, day.readings.minutes, first_s, end_s).lay(day.readings, source_id)
+    for account, minutes, flow, began_s in db.rows(
+        f"SELECT account, minutes, flow, min(first_at) FROM meter_days_in_force WHERE {_OF_ACCOUNTS} "
+        "AND flow != 'net' GROUP BY series_id",
+        {"accounts": json.dumps(list(held))},
+    ):
+        held[account].began_s.setdefault(minutes, {})[Flow(flow)] = began_s
+    return held
+
+
+def extents(db: Database) -> list[Extent]:
+    return [
+        Extent(account, from_stored(first), from_stored(end), tuple(sorted(map(int, minutes.split(",")))))
+        for account, first, end, minutes in db.rows(
+            "SELECT account, min(first_at), max(end_at), group_concat(DISTINCT minutes) "
+            "FROM meter_days_in_force GROUP BY account"
+        )
+    ]
+
+
+def stored_accounts(db: Database) -> list[str]:
+    return [
+        row[0]
+        for row in db.rows(
+            "SELECT DISTINCT account FROM meter_series s "
+            "WHERE EXISTS (SELECT 1 FROM meter_days_in_force d WHERE d.series_id = s.id)"
+        )
+    ]
+
+
+def accounts_of_import(db: Database, import_id: int) -> list[str]:
+    return [
+        row[0]
+        for row in db.rows(
+            "SELECT DISTINCT account FROM meter_days_in_force WHERE import_id = ?", [import_id]
+        )
+    ]
