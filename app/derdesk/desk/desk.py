@@ -24,12 +24,14 @@ PRACTICE_CLOCK = "practice.clock"
 class Desk:
     def __init__(self, path: Path, *, read_only: bool = False) -> None:
         self.read_only = read_only
-        self.db = Database(path)
+        self.db = Database(path, read_only=read_only)
         self.pjm = PjmLink(self.db)
         self.user = _user_name()
         self.clock = Timekeeper()
         # Set whenever this process queues a message, so that the sender need not wait for its next round.
         self.queued = threading.Condition()
+        # What the window must show but the database cannot hold, by cause: a full disk, a second copy.
+        self.notices: dict[str, str] = {}
         self._start_clock()
 
     def _start_clock(self) -> None:

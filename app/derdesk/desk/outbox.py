@@ -2,21 +2,20 @@
 
 from collections.abc import Sequence
 
-from filelock import FileLock
-
-from derdesk.base.errors import NotFoundError, PjmError
-from derdesk.desk.areas import courier_for
+from derdesk.base.errors import InputError, NotFoundError, PjmError
+from derdesk.desk.alarms import clear_alarm
 from derdesk.desk.desk import Desk
-from derdesk.pjm.errors import NotSentError, OutcomeUnknownError, RefusedError
+from derdesk.desk.sending.channels import Channel, is_due, send_channel
+from derdesk.desk.sending.states import REPLACED, alarm_key, is_past_gate, is_replaced, set_state
 from derdesk.store import outbox
-from derdesk.store.outbox import WAITING, Lane, Message, State, StoredExchange
+from derdesk.store.outbox import WAITING, Lane, Message, State
 
 
 def queue(desk: Desk, message: Message) -> int:
     """Queue a message in place of any still queued on its subject. Returns its id."""
     with desk.transaction():
         for older in outbox.find(desk.db, states=[State.QUEUED], subject=message.subject):
-            _set_state(desk, older.id, State.SUPERSEDED, detail="A newer message replaced it.")
+            set_state(desk, older.id, State.SUPERSEDED, detail=REPLACED)
         message_id = outbox.add(desk.db, message, desk.now())
         desk.touch("outbox")
     with desk.queued:
@@ -25,16 +24,25 @@ def queue(desk: Desk, message: Message) -> int:
 
 
 def message(desk: Desk, message_id: int) -> Message:
-    found = outbox.get(desk.db, message_id)
+    found = outbox.get(desk.db, message_id) if 0 < message_id < 2**63 else None
     if found is None:
         raise NotFoundError("message", message_id)
     return found
 
 
 def deliver(desk: Desk, message_ids: Sequence[int]) -> list[Message]:
-    """Send these now and return them as they then stand. One that could not go stays queued, saying why."""
-    for lane in {message(desk, message_id).lane for message_id in message_ids}:
-        send_waiting(desk, lane)
+    """Send these now and return them as they then stand. One that could not go stays queued, saying why.
+
+    Never call it inside a transaction.
+    """
+    asked = [message(desk, message_id) for message_id in message_ids]
+    subjects = {one.subject for one in asked}
+
+    def wanted(other: Message) -> bool:
+        return other.subject in subjects or other.state is State.QUEUED or is_due(desk, other)
+
+    for channel in dict.fromkeys(Channel.of(one) for one in asked if one.state in WAITING):
+        send_channel(desk, channel, wanted)
     return [message(desk, message_id) for message_id in message_ids]
 
 
@@ -46,49 +54,57 @@ def require_accepted(messages: Sequence[Message]) -> None:
 
 
 def send_waiting(desk: Desk, lane: Lane) -> None:
-    """Send a lane's messages, oldest first. Never call it inside a transaction."""
-    with FileLock(f"{desk.db.path}.{lane}.lock"):
-        for waiting in reversed(outbox.find(desk.db, states=WAITING, lane=lane)):
-            _send(desk, waiting.id)
+    """Send a lane's messages now, oldest first."""
+    deliver(desk, [waiting.id for waiting in reversed(outbox.find(desk.db, states=WAITING, lane=lane))])
 
 
-def _send(desk: Desk, message_id: int) -> None:
+def why_not_retry(desk: Desk, found: Message) -> str:
+    """Empty if `retry` would take the message."""
+    if found.state in WAITING:
+        return ""
+    if found.state is State.ACCEPTED:
+        return "PJM has already accepted this message."
+    if is_replaced(desk, found):
+        return "A newer message has replaced this one, which would overwrite it."
+    return "This message's gate has closed." if is_past_gate(desk, found) else ""
+
+
+def retry(desk: Desk, message_id: int) -> Message:
+    """Try a waiting, refused or held message now. Returns it as it then stands."""
     with desk.transaction():
-        current = message(desk, message_id)
-        if current.state not in WAITING:
-            return
-        _set_state(desk, message_id, State.SENDING)
-    # Only the holder of the lane's lock sends, so one found "sending" was cut off by a crash.
-    may_have_arrived = current.state is not State.QUEUED
-    courier = courier_for(current.kind)
-    exchanges, reference = [], ""
-    try:
-        session = desk.pjm.session()
-        with session.recording() as exchanges:
-            outcome = courier.read_back(desk, session, current) if may_have_arrived else None
-            may_have_arrived = False
-            if outcome is None and current.expires_at and desk.now() >= current.expires_at:
-                state, detail = State.HELD, "Its gate closed before it could be sent."
-            else:
-                outcome = outcome or courier.send(desk, session, current)
-                state = State.ACCEPTED if outcome.accepted else State.REFUSED
-                reference, detail = outcome.reference, outcome.detail
-    except NotSentError as error:
-        state, detail = State.UNKNOWN if may_have_arrived else State.QUEUED, str(error)
-    except OutcomeUnknownError as error:
-        state, detail = State.UNKNOWN, str(error)
-    except RefusedError as error:
-        state, detail = State.UNKNOWN if may_have_arrived else State.REFUSED, str(error)
-    with desk.transaction():
-        for exchange in exchanges:
-            outbox.add_exchange(desk.db, message_id, StoredExchange(desk.now(), **vars(exchange)))
-        _set_state(desk, message_id, state, reference=reference, detail=detail)
+        found = message(desk, message_id)
+        if reason := why_not_retry(desk, found):
+            raise InputError(reason)
+        if found.state not in WAITING:
+            outbox.set_discarded(desk.db, message_id, False)
+            set_state(desk, message_id, State.QUEUED)
+            clear_alarm(desk, alarm_key(found), dismiss=True)
+            desk.record(
+                "outbox.retry", f"Sent again: {found.summary}", subject=found.subject, before=found.state
+            )
+    return deliver(desk, [message_id])[0]
 
 
-def _set_state(desk: Desk, message_id: int, state: State, *, reference: str = "", detail: str = "") -> None:
-    outbox.set_state(desk.db, message_id, state, desk.now(), reference=reference, detail=detail)
-    desk.touch("outbox")
-    if state not in WAITING:
-        settled = message(desk, message_id)
-        if react := courier_for(settled.kind).settled:
-            react(desk, settled)
+def why_not_discard(found: Message) -> str:
+    """Empty if `discard` would take the message."""
+    if found.state is State.ACCEPTED:
+        return "PJM has already accepted this message."
+    return "This message is already set aside." if found.discarded or found.state is State.SUPERSEDED else ""
+
+
+def discard(desk: Desk, message_id: int) -> Message:
+    """Give up on a message. It stays on record, held or refused, and raises no more alarms."""
+    desk.db.require_writable()
+    with Channel.of(message(desk, message_id)).lock(desk), desk.transaction():
+        found = message(desk, message_id)
+        if reason := why_not_discard(found):
+            raise InputError(reason)
+        outbox.set_discarded(desk.db, message_id, True)
+        if found.state in WAITING:
+            fate = "It was not sent." if found.state is State.QUEUED else "It may have reached PJM."
+            set_state(desk, message_id, State.HELD, detail=f"Discarded by {desk.user}. {fate}")
+        clear_alarm(desk, alarm_key(found), dismiss=True)
+        desk.record(
+            "outbox.discard", f"Discarded: {found.summary}", subject=found.subject, before=found.state
+        )
+    return message(desk, message_id)

@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import Protocol
+
+from derdesk.pjm.errors import NotSentError
 
 
 class Environment(StrEnum):
@@ -55,10 +58,14 @@ class Connection:
     server: str = ""
     ca_bundle_file: str = ""
     proxy: str = ""
+    proxy_username: str = ""
+    reply_timeout_s: float = 60.0
     organisations: tuple[str, ...] = ()
     details: Mapping[str, str] = field(default_factory=dict)
 
     def base_url(self, service: Service) -> str:
+        if self.environment is Environment.SANDBOX and not self.server:
+            raise NotSentError("The sandbox's address is not set. Set it under Settings › Connection.")
         production, training, path = _ADDRESSES[service]
         host = training if self.environment is Environment.TRAINING else production
         return (self.server.rstrip("/") or f"https://{host}.pjm.com") + path
@@ -71,8 +78,19 @@ class Connection:
         return self.details.get(detail.key, detail.default)
 
 
-@dataclass(frozen=True, repr=False)
-class Credentials:
-    password: str
-    certificate_password: str = ""
-    data_miner_key: str = ""
+class Credential(StrEnum):
+    PASSWORD = "password"
+    CERTIFICATE_PASSWORD = "certificate-password"
+    DATA_MINER_KEY = "data-miner-key"
+    PROXY_PASSWORD = "proxy-password"
+
+
+class Credentials(Protocol):
+    """Hands a session each secret when it is first needed, and remembers a refusal beyond this process."""
+
+    def get(self, credential: Credential) -> str:
+        """Raises `NotSentError` if nobody has given it."""
+
+    def is_refused(self) -> bool: ...
+
+    def note_refusal(self) -> None: ...

@@ -1,18 +1,31 @@
 """Signs on once and carries every call to PJM. Safe to share between threads."""
 
+import base64
+import json
 import threading
+import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from email.utils import parsedate_to_datetime
+from urllib.parse import urlencode
 
-import requests
-
-from derdesk.pjm.connection import Connection, Credentials, Service
+from derdesk import __version__
+from derdesk.base.errors import PjmError
+from derdesk.base.redaction import hide, redacted
+from derdesk.pjm.connection import Connection, Credential, Credentials, Service
 from derdesk.pjm.errors import NotSentError, OutcomeUnknownError, RefusedError, SignOnRefusedError
-from derdesk.pjm.tls import TlsAdapter, client_context
+from derdesk.pjm.replies import asks_to_sign_on, require_success
+from derdesk.pjm.sign_on_details import REFUSED_STATUSES
+from derdesk.pjm.tls import ClientCertificate, present_certificate, read_certificate, verifying_context
+from derdesk.pjm.transport import Reply, Transport
 
-TIMEOUT_S = (10, 60)
+REFUSAL = (
+    "PJM refused the sign-on. So that the account is not locked, it is not tried again until you"
+    " enter the password again under Settings › Connection, or with `derdesk connection password`."
+)
 _WITHOUT_SIGN_ON = (Service.DATA_MINER, Service.EMERGENCY_PROCEDURES)
+_SIGN_OFF_TIMEOUT_S = 1.0
 
 
 @dataclass(frozen=True)
@@ -24,16 +37,18 @@ class Exchange:
     status: int | None
     sent: bytes
     received: bytes
+    turned_away: bool = False
 
 
 class Session:
     def __init__(self, connection: Connection, credentials: Credentials) -> None:
         self.connection = connection
+        # Seconds by which this computer's clock was ahead of PJM's at sign-on.
+        self.clock_ahead_s: float | None = None
         self._credentials = credentials
-        self._http = requests.Session()
-        self._http.trust_env = False
-        self._http.mount("https://", TlsAdapter(client_context(connection, credentials)))
+        self._transports: dict[bool, Transport] = {}
         self._token = ""
+        self._refused = False
         self._sign_on_lock = threading.Lock()
         self._local = threading.local()
 
@@ -48,26 +63,36 @@ class Session:
         headers: Mapping[str, str] | None = None,
         organisation: str = "",
     ) -> bytes:
-        """The body of PJM's reply. Raises one of `derdesk.pjm.errors` unless that is HTTP 2xx."""
+        """The body of PJM's reply. Raises one of `derdesk.pjm.errors` unless that is an answer with HTTP 2xx."""
+        url = self.connection.base_url(service) + path + (f"?{urlencode(query)}" if query else "")
         sent_headers = {**({"Content-Type": "text/xml"} if body else {}), **(headers or {})}
         if organisation:
             sent_headers["Suma-Account"] = organisation
         if service is Service.DATA_MINER:
-            sent_headers["Ocp-Apim-Subscription-Key"] = self._credentials.data_miner_key
-        if service not in _WITHOUT_SIGN_ON:
-            sent_headers["Cookie"] = f"{self.connection.cookie_name}={self._signed_on_token()}"
-        reply = self._request(service, method, path, query, body, sent_headers)
-        for exchanges in getattr(self._local, "recordings", ()):
-            exchanges.append(Exchange(method, reply.url, reply.status_code, body, reply.content))
-        if reply.status_code >= 500:
-            raise OutcomeUnknownError(f"{service} failed with HTTP {reply.status_code}.")
-        if reply.status_code >= 300:
-            raise RefusedError(f"{service} refused (HTTP {reply.status_code}): {reply.text[:500]}")
-        return reply.content
+            sent_headers["Ocp-Apim-Subscription-Key"] = self._credentials.get(Credential.DATA_MINER_KEY)
+        if service in _WITHOUT_SIGN_ON:
+            reply = self._recorded(service, method, url, sent_headers, body)
+        else:
+            reply = self._signed_on(service, method, url, sent_headers, body)
+        require_success(service, reply)
+        return reply.body
+
+    def sign_on(self, *, expired: str = "") -> str:
+        """The cookie's value: the one in hand, unless that is the `expired` one."""
+        with self._sign_on_lock:
+            if self._token in ("", expired):
+                self._token = ""
+                self._token = self._authenticate()
+            return self._token
+
+    def certificate(self) -> ClientCertificate:
+        return read_certificate(
+            self.connection.certificate_file, lambda: self._credentials.get(Credential.CERTIFICATE_PASSWORD)
+        )
 
     @contextmanager
     def recording(self) -> Iterator[list[Exchange]]:
-        """Gathers the calls that this thread makes meanwhile."""
+        """Gathers the calls that this thread makes meanwhile, other than signing on."""
         exchanges: list[Exchange] = []
         outer = getattr(self._local, "recordings", ())
         self._local.recordings = (*outer, exchanges)
@@ -76,44 +101,113 @@ class Session:
         finally:
             self._local.recordings = outer
 
+    def interrupt(self) -> None:
+        """Give up on the calls under way. Their outcome is unknown."""
+        for transport in list(self._transports.values()):
+            transport.interrupt()
+
     def close(self) -> None:
-        self._http.close()
-
-    def _signed_on_token(self) -> str:
-        with self._sign_on_lock:
-            if not self._token:
-                headers = {
-                    "X-OpenAM-Username": self.connection.username,
-                    "X-OpenAM-Password": self._credentials.password,
-                    "Content-Type": "application/json",
-                }
-                reply = self._request(
-                    Service.SIGN_ON, "POST", "/authenticate/pjmauthcert", None, b"", headers
+        token, self._token = self._token, ""
+        if token:
+            url = self.connection.base_url(Service.SIGN_ON) + "/logout"
+            with suppress(PjmError):
+                self._transport().send(
+                    Service.SIGN_ON, "POST", url, self._cookie(token), b"", _SIGN_OFF_TIMEOUT_S
                 )
-                if reply.status_code != 200:
-                    raise SignOnRefusedError("PJM refused the sign-on. Check the user name and password.")
-                self._token = reply.json()["tokenId"]
-            return self._token
+        for transport in list(self._transports.values()):
+            transport.close()
 
-    def _request(
-        self,
-        service: Service,
-        method: str,
-        path: str,
-        query: Mapping[str, str | int] | None,
-        body: bytes,
-        headers: Mapping[str, str],
-    ) -> requests.Response:
-        url = self.connection.base_url(service) + path
+    def _signed_on(
+        self, service: Service, method: str, url: str, headers: Mapping[str, str], body: bytes
+    ) -> Reply:
+        token = ""
+        for _ in range(2):
+            token = self.sign_on(expired=token)
+            reply = self._recorded(service, method, url, {**headers, **self._cookie(token)}, body)
+            if not asks_to_sign_on(reply):
+                return reply
+        cure = f"Ask your PJM account manager whether this user has access to {service}."
+        raise NotSentError(f"{service} keeps asking us to sign in, though the sign-on worked. {cure}")
+
+    def _cookie(self, token: str) -> dict[str, str]:
+        return {"Cookie": f"{self.connection.cookie_name}={token}"}
+
+    def _recorded(
+        self, service: Service, method: str, url: str, headers: Mapping[str, str], body: bytes
+    ) -> Reply:
+        recordings = getattr(self._local, "recordings", ())
         try:
-            return self._http.request(
-                method,
-                url,
-                params=query,
-                data=body,
-                headers=headers,
-                timeout=TIMEOUT_S,
-                allow_redirects=False,
+            reply = self._send(service, method, url, headers, body)
+        except OutcomeUnknownError:
+            for exchanges in recordings:
+                exchanges.append(Exchange(method, url, None, body, b""))
+            raise
+        for exchanges in recordings:
+            turned_away = asks_to_sign_on(reply) or 400 <= reply.status < 500
+            exchanges.append(Exchange(method, url, reply.status, body, redacted(reply.body), turned_away))
+        return reply
+
+    def _send(
+        self, service: Service, method: str, url: str, headers: Mapping[str, str], body: bytes
+    ) -> Reply:
+        for name, value in headers.items():
+            # Checked here because the library's own complaint would quote the value, which may be a secret.
+            if any(character < " " for character in value):
+                raise NotSentError(f"The text for {name} holds a line break or the like. Type it again.")
+        transport = self._transport(with_certificate=service is Service.SIGN_ON)
+        headers = {"User-Agent": f"DER-Desk/{__version__}", **headers}
+        return transport.send(service, method, url, headers, body, self.connection.reply_timeout_s)
+
+    def _transport(self, *, with_certificate: bool = False) -> Transport:
+        if with_certificate not in self._transports:
+            context, user = verifying_context(self.connection.ca_bundle_file), self.connection.proxy_username
+            if with_certificate:
+                present_certificate(context, self.certificate())
+            login = f"{user}:{self._credentials.get(Credential.PROXY_PASSWORD)}" if user else ""
+            self._transports.setdefault(with_certificate, Transport(context, self.connection.proxy, login))
+        return self._transports[with_certificate]
+
+    def _authenticate(self) -> str:
+        if self._refused or self._credentials.is_refused():
+            raise SignOnRefusedError(REFUSAL)
+        headers = {
+            "X-OpenAM-Username": _openam_text(self.connection.username),
+            "X-OpenAM-Password": _openam_text(self._credentials.get(Credential.PASSWORD)),
+            "Content-Type": "application/json",
+        }
+        url = self.connection.base_url(Service.SIGN_ON) + "/authenticate/pjmauthcert"
+        try:
+            reply = self._send(Service.SIGN_ON, "POST", url, headers, b"")
+            if str(reply.status) not in self.connection.detail(REFUSED_STATUSES).split():
+                require_success(Service.SIGN_ON, reply)
+        except (OutcomeUnknownError, RefusedError) as error:
+            # Whatever became of the sign-on, the message that waits behind it has not left.
+            raise NotSentError(str(error)) from error
+        token = _token_in(reply)
+        if not token:
+            self._refused = True
+            self._credentials.note_refusal()
+            raise SignOnRefusedError(REFUSAL)
+        hide(token)
+        with suppress(ValueError):
+            self.clock_ahead_s = (
+                time.time() - parsedate_to_datetime(reply.headers.get("Date", "")).timestamp()
             )
-        except requests.RequestException as error:
-            raise NotSentError(f"{service} could not be reached. Check the network.") from error
+        return token
+
+
+def _token_in(reply: Reply) -> str:
+    """Empty if PJM answered with anything else, such as a demand to change the password."""
+    if reply.status >= 300:
+        return ""
+    try:
+        answer = json.loads(reply.body)
+    except (ValueError, RecursionError):
+        raise NotSentError("The reply to the sign-on could not be read.") from None
+    token = answer.get("tokenId") if isinstance(answer, dict) else None
+    return token if isinstance(token, str) else ""
+
+
+def _openam_text(text: str) -> str:
+    """The sign-on server takes anything beyond ASCII as an RFC 2047 word."""
+    return text if text.isascii() else f"=?UTF-8?B?{base64.b64encode(text.encode()).decode()}?="

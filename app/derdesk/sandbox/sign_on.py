@@ -2,11 +2,13 @@
 
 import json
 import secrets
+from email.header import decode_header, make_header
 from http.cookies import SimpleCookie
 
 from derdesk.sandbox.certificates import PASSWORD
 from derdesk.sandbox.wire import RejectedError, Request, Response, Route
 
+AUTHENTICATE_PATH = "/access/authenticate/pjmauthcert"
 SIGN_IN_PAGE = Response(
     b"<!DOCTYPE html><html><head><title>Sign in</title></head><body>Sign in</body></html>",
     content_type="text/html",
@@ -14,12 +16,16 @@ SIGN_IN_PAGE = Response(
 
 
 class SignOn:
+    """Any user name will do, with the sandbox's certificate and `password`."""
+
     def __init__(self) -> None:
+        self.password = PASSWORD
+        self.attempts = 0
         self.tokens: set[str] = set()
 
     def routes(self) -> list[Route]:
         return [
-            Route("POST", "/access/authenticate/pjmauthcert", self._authenticate, needs_sign_on=False),
+            Route("POST", AUTHENTICATE_PATH, self._authenticate, needs_sign_on=False),
             Route("POST", "/access/logout", self._log_out),
         ]
 
@@ -28,7 +34,8 @@ class SignOn:
 
     def _authenticate(self, request: Request) -> Response:
         user, password = (request.headers.get(f"x-openam-{name}") for name in ("username", "password"))
-        if not request.has_certificate or not user or password != PASSWORD:
+        self.attempts += 1
+        if not request.has_certificate or not user or _decoded(password or "") != self.password:
             raise RejectedError("Authentication failed", 401)
         token = secrets.token_urlsafe(24)
         self.tokens.add(token)
@@ -37,6 +44,10 @@ class SignOn:
     def _log_out(self, request: Request) -> Response:
         self.tokens.discard(_token(request))
         return Response(b"{}", content_type="application/json")
+
+
+def _decoded(header: str) -> str:
+    return str(make_header(decode_header(header))) if header.startswith("=?UTF-8?") else header
 
 
 def _token(request: Request) -> str:

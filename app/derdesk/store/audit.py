@@ -26,8 +26,17 @@ class AuditEntry:
     id: int = 0
 
 
+@dataclass(frozen=True)
+class ChainCheck:
+    """`seal` is the last entry's hash, which covers all before it. `problem` is empty if the chain holds."""
+
+    entries: int
+    seal: str
+    problem: str = ""
+
+
 def _chain(previous_hash: str, values: Sequence[object]) -> str:
-    return hashlib.sha256(json.dumps([previous_hash, *values]).encode()).hexdigest()
+    return hashlib.sha256(json.dumps([previous_hash, *values], default=repr).encode()).hexdigest()
 
 
 def append(db: Database, entry: AuditEntry) -> int:
@@ -44,6 +53,23 @@ def entries(db: Database, *, subject: str | None = None, limit: int = -1) -> lis
     where, parameters = ("", []) if subject is None else ("WHERE subject = ?", [subject])
     rows = db.rows(f"SELECT * FROM audit {where} ORDER BY id DESC LIMIT ?", [*parameters, limit])
     return [_entry(row) for row in rows]
+
+
+def verify(db: Database) -> ChainCheck:
+    issued = db.value("SELECT seq FROM sqlite_sequence WHERE name = 'audit'") or 0
+    count, seal = 0, ""
+    for row in db.execute("SELECT * FROM audit ORDER BY id"):
+        if row["id"] != count + 1:
+            return ChainCheck(count, seal, f"Entry {count + 1} of the audit trail has been removed.")
+        if row["hash"] != _chain(seal, [row[column] for column in _HASHED]):
+            return ChainCheck(count, seal, f"Entry {row['id']} of the audit trail has been changed.")
+        count, seal = count + 1, row["hash"]
+    removed = f"The audit trail ends at entry {count}, but {issued} were written."
+    return ChainCheck(count, seal, removed if count < issued else "")
+
+
+def has_seal(db: Database, seal: str) -> bool:
+    return db.value("SELECT 1 FROM audit WHERE hash = ?", [seal]) is not None
 
 
 def _entry(row: Row) -> AuditEntry:

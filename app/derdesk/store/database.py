@@ -9,25 +9,43 @@ from typing import Any
 
 from derdesk.base.errors import StorageError
 from derdesk.store import migrations
+from derdesk.store.troubles import storage_error
 
 Row = sqlite3.Row
 Parameters = Sequence[Any] | Mapping[str, Any]
 
 BUSY_TIMEOUT_S = 30.0
+_READ_ONLY = "DER Desk is open read-only, so nothing can be changed here. Start it without --read-only."
 
 
 class Database:
-    def __init__(self, path: Path) -> None:
+    """A full disk, a lock or damage is raised as `StorageError`, in a user's words."""
+
+    def __init__(self, path: Path, *, read_only: bool = False) -> None:
         self.path = path
+        self.read_only = read_only
         self._local = threading.local()
         self._connections: dict[threading.Thread, sqlite3.Connection] = {}
         self._lock = threading.Lock()
         try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            migrations.bring_up_to_date(self.connection, path)
+            self._open()
         except (sqlite3.Error, OSError) as error:
             self.close()
-            raise StorageError(f"{path} cannot be opened: {error}. Check the path and its rights.") from error
+            cause = getattr(error, "strerror", None) or error
+            plainly = StorageError(f"{path} cannot be opened ({cause}). Check the path and its rights.")
+            raise storage_error(error, path) or plainly from error
+        except StorageError:
+            self.close()
+            raise
+
+    def _open(self) -> None:
+        if not self.read_only:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            migrations.bring_up_to_date(self.connection, self.path)
+        elif not self.path.is_file():
+            raise StorageError(f"There is no database {self.path}, and read-only mode creates none.")
+        elif migrations.format_of(self.connection, self.path) < migrations.FORMAT_VERSION:
+            raise StorageError(f"{self.path} needs an upgrade. Open it once without --read-only.")
 
     @property
     def connection(self) -> sqlite3.Connection:
@@ -43,34 +61,53 @@ class Database:
                 self._connections.pop(thread).close()
             self._connections[threading.current_thread()] = connection
         connection.row_factory = sqlite3.Row
-        for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
+        for pragma in ("synchronous = FULL", "foreign_keys = ON", f"query_only = {self.read_only}"):
             connection.execute(f"PRAGMA {pragma}")
         return connection
+
+    def require_writable(self) -> None:
+        if self.read_only:
+            raise StorageError(_READ_ONLY)
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
         """All or nothing. Inside another transaction it becomes a savepoint of that one."""
-        connection = self.connection
-        nested = connection.in_transaction
-        connection.execute("SAVEPOINT nested" if nested else "BEGIN IMMEDIATE")
+        self.require_writable()
+        nested = self.connection.in_transaction
+        self.execute("SAVEPOINT nested" if nested else "BEGIN IMMEDIATE")
         try:
             yield
-            connection.execute("RELEASE nested" if nested else "COMMIT")
-        except BaseException:
-            if connection.in_transaction:
+            self.execute("RELEASE nested" if nested else "COMMIT")
+        except BaseException as error:
+            if self.connection.in_transaction:
                 for statement in ("ROLLBACK TO nested", "RELEASE nested") if nested else ("ROLLBACK",):
-                    connection.execute(statement)
+                    self.execute(statement)
+            self._explain(error)
             raise
 
+    def _explain(self, error: BaseException) -> None:
+        if self.read_only and getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_READONLY:
+            raise StorageError(_READ_ONLY) from error
+        if explained := storage_error(error, self.path):
+            raise explained from error
+
     def execute(self, sql: str, parameters: Parameters = ()) -> sqlite3.Cursor:
-        return self.connection.execute(sql, parameters)
+        try:
+            return self.connection.execute(sql, parameters)
+        except sqlite3.Error as error:
+            self._explain(error)
+            raise
 
     def execute_many(self, sql: str, rows: Iterable[Parameters]) -> None:
         with self.transaction():
             self.connection.executemany(sql, rows)
 
     def rows(self, sql: str, parameters: Parameters = ()) -> list[Row]:
-        return self.execute(sql, parameters).fetchall()
+        try:
+            return self.connection.execute(sql, parameters).fetchall()
+        except sqlite3.Error as error:
+            self._explain(error)
+            raise
 
     def row(self, sql: str, parameters: Parameters = ()) -> Row | None:
         return next(iter(self.rows(sql, parameters)), None)

@@ -9,26 +9,51 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from derdesk.base.errors import StorageError
+from derdesk.store.copies import backup_folder, save_copy
 
 if TYPE_CHECKING:
     import sqlite_utils
 
 FORMAT_VERSION = 1
 _SCHEMA = Path(__file__).parent / "schema"
+# One statement, so that both answers come from one moment while another process migrates.
+_IDENTITY = """SELECT user_version, (SELECT group_concat(name, ' ') FROM sqlite_master WHERE type = 'table')
+               FROM pragma_user_version"""
+
+
+def format_of(connection: sqlite3.Connection, path: Path) -> int:
+    """0 for an empty file. Another program's database, or a newer version's, is refused untouched."""
+    version, names = connection.execute(_IDENTITY).fetchone()
+    tables = set((names or "").split())
+    is_empty = version == 0 and tables <= {"_sqlite_migrations"}
+    if not is_empty and not (version > 0 and "_sqlite_migrations" in tables):
+        raise StorageError(
+            f"{path} is another program's database. Choose a DER Desk database, or a new name."
+        )
+    if version > FORMAT_VERSION:
+        formats = f"format {version}; this one reads up to {FORMAT_VERSION}"
+        raise StorageError(f"{path} was written by a newer DER Desk ({formats}). Install the newer version.")
+    return int(version)
 
 
 def bring_up_to_date(connection: sqlite3.Connection, path: Path) -> None:
-    found = connection.execute("PRAGMA user_version").fetchone()[0]
-    if found > FORMAT_VERSION:
-        raise StorageError(f"{path} was written by a newer DER Desk. Install that version to open it.")
-    if found < FORMAT_VERSION:
-        _migrate(connection, path)
+    is_current = format_of(connection, path) == FORMAT_VERSION
+    if is_current and connection.execute("PRAGMA journal_mode").fetchone()[0] == "wal":
+        return
+    from filelock import FileLock
+
+    with FileLock(f"{path}.migrate.lock"):
+        found = format_of(connection, path)
+        connection.execute("PRAGMA journal_mode = WAL")
+        if 0 < found < FORMAT_VERSION:
+            save_copy(connection, backup_folder(path) / f"before-upgrade-from-format-{found}.db")
+        if found < FORMAT_VERSION:
+            _migrate(connection)
 
 
-def _migrate(connection: sqlite3.Connection, path: Path) -> None:
+def _migrate(connection: sqlite3.Connection) -> None:
     # sqlite-utils loads pandas, which costs half a second, so it is imported only when there is work.
     import sqlite_utils
-    from filelock import FileLock
 
     migrations = sqlite_utils.Migrations("derdesk")
     for version in range(1, FORMAT_VERSION + 1):
@@ -39,8 +64,7 @@ def _migrate(connection: sqlite3.Connection, path: Path) -> None:
                 database.execute(statement)
             database.execute(f"PRAGMA user_version = {version}")
 
-    with FileLock(f"{path}.migrate.lock"):
-        migrations.apply(sqlite_utils.Database(connection, execute_plugins=False))
+    migrations.apply(sqlite_utils.Database(connection, execute_plugins=False))
 
 
 def _statements(version: int) -> Iterator[str]:

@@ -50,6 +50,10 @@ class Message:
     settled_at: datetime | None = None
     reference: str = ""
     detail: str = ""
+    attempts: int = 0
+    tried_at: datetime | None = None
+    wait_s: float = 0.0
+    discarded: bool = False
 
 
 @dataclass(frozen=True)
@@ -63,17 +67,13 @@ class StoredExchange:
 
 
 def add(db: Database, message: Message, now: datetime) -> int:
-    texts = ("kind", "subject", "summary", "organisation", "lane", "body")
-    return db.insert(
-        "outbox",
-        {
-            **{name: getattr(message, name) for name in texts},
-            "context": to_json(message.context),
-            "queued_at": to_stored(now),
-            "expires_at": to_stored(message.expires_at),
-            "state": State.QUEUED,
-        },
+    values = {name: getattr(message, name) for name in ("kind", "subject", "summary", "organisation", "lane")}
+    times = {"queued_at": to_stored(now), "expires_at": to_stored(message.expires_at)}
+    message_id = db.insert(
+        "outbox", {**values, **times, "context": to_json(message.context), "state": State.QUEUED}
     )
+    db.insert("outbox_bodies", {"message_id": message_id, "body": message.body})
+    return message_id
 
 
 def set_state(
@@ -87,9 +87,21 @@ def set_state(
     )
 
 
-def get(db: Database, message_id: int) -> Message | None:
+def note_attempt(db: Database, message_id: int, attempts: int, now: datetime, wait_s: float) -> None:
+    db.update("outbox", message_id, {"attempts": attempts, "tried_at": to_stored(now), "wait_s": wait_s})
+
+
+def set_discarded(db: Database, message_id: int, discarded: bool) -> None:
+    db.update("outbox", message_id, {"discarded": discarded})
+
+
+def get(db: Database, message_id: int, *, with_body: bool = True) -> Message | None:
     row = db.row("SELECT * FROM outbox WHERE id = ?", [message_id])
-    return None if row is None else _message(row, row["body"])
+    return None if row is None else _message(row, _body(db, message_id) if with_body else b"")
+
+
+def _body(db: Database, message_id: int) -> bytes:
+    return bytes(db.value("SELECT body FROM outbox_bodies WHERE message_id = ?", [message_id]))
 
 
 def find(
@@ -107,35 +119,44 @@ def find(
         if wanted is not None:
             conditions.append(f"{column} = ?")
             parameters.append(wanted)
-    columns = "id, kind, subject, summary, organisation, lane, context, queued_at, expires_at, state"
-    sql = f"SELECT {columns}, settled_at, reference, detail FROM outbox WHERE {' AND '.join(conditions)}"
-    return [_message(row, b"") for row in db.rows(f"{sql} ORDER BY id DESC LIMIT ?", [*parameters, limit])]
+    sql = f"SELECT * FROM outbox WHERE {' AND '.join(conditions)} ORDER BY id DESC LIMIT ?"
+    return [_message(row, b"") for row in db.rows(sql, [*parameters, limit])]
 
 
-def add_exchange(db: Database, message_id: int, exchange: StoredExchange) -> None:
-    db.insert("exchanges", {**vars(exchange), "message_id": message_id, "at": to_stored(exchange.at)})
+def add_exchange(db: Database, message: Message, exchange: StoredExchange) -> None:
+    sent = None if exchange.sent == message.body else exchange.sent
+    db.insert(
+        "exchanges", {**vars(exchange), "message_id": message.id, "at": to_stored(exchange.at), "sent": sent}
+    )
 
 
 def exchanges(db: Database, message_id: int) -> list[StoredExchange]:
-    return [
-        StoredExchange(
-            from_stored(row["at"]), row["method"], row["url"], row["status"], row["sent"], row["received"]
-        )
-        for row in db.rows("SELECT * FROM exchanges WHERE message_id = ? ORDER BY id", [message_id])
-    ]
+    sql = """SELECT at, method, url, status, coalesce(sent, body), received
+             FROM exchanges JOIN outbox_bodies USING (message_id) WHERE message_id = ? ORDER BY id"""
+    return [StoredExchange(from_stored(at), *rest) for at, *rest in db.rows(sql, [message_id])]
 
 
 def _message(row: Row, body: bytes) -> Message:
+    as_stored = (
+        "id",
+        "kind",
+        "subject",
+        "summary",
+        "organisation",
+        "reference",
+        "detail",
+        "attempts",
+        "wait_s",
+    )
+    instants = ("queued_at", "expires_at", "settled_at", "tried_at")
+    values = {name: row[name] for name in as_stored} | {
+        name: from_stored_or_none(row[name]) for name in instants
+    }
     return Message(
-        **{
-            name: row[name]
-            for name in ("id", "kind", "subject", "summary", "organisation", "reference", "detail")
-        },
+        **values,
         body=body,
         lane=Lane(row["lane"]),
         state=State(row["state"]),
         context=json.loads(row["context"]),
-        queued_at=from_stored(row["queued_at"]),
-        expires_at=from_stored_or_none(row["expires_at"]),
-        settled_at=from_stored_or_none(row["settled_at"]),
+        discarded=bool(row["discarded"]),
     )

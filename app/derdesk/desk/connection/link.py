@@ -3,7 +3,8 @@
 import threading
 from typing import TYPE_CHECKING
 
-from derdesk.pjm.connection import Connection, Credentials, Environment
+from derdesk.desk.connection.credentials import CREDENTIALS_ENTERED, StoredCredentials
+from derdesk.pjm.connection import Connection, Environment
 from derdesk.pjm.errors import NotSentError
 from derdesk.store import settings
 from derdesk.store.database import Database
@@ -11,20 +12,22 @@ from derdesk.store.database import Database
 if TYPE_CHECKING:
     from derdesk.pjm.session import Session
 
-# The sandbox guards nothing, so its sign-on is public and needs no keyring.
-SANDBOX_CREDENTIALS = Credentials("practice", "practice", "practice")
+CONNECTION = "connection"
+# Outlives the connection: data that has met one environment never meets another.
+ENVIRONMENT = "connection.environment"
 
 
 class PjmLink:
     def __init__(self, db: Database) -> None:
         self._db = db
         self._session: Session | None = None
+        self._opened_for: object = None
         self._lock = threading.Lock()
 
     @property
     def connection(self) -> Connection | None:
         """None until the user sets one: a new install connects to nothing."""
-        saved = settings.get_setting(self._db, "connection")
+        saved = settings.get_setting(self._db, CONNECTION)
         if saved is None:
             return None
         typed = {
@@ -45,18 +48,30 @@ class PjmLink:
         return (connection.organisations or ("",)) if connection else ()
 
     def save(self, connection: Connection) -> None:
-        settings.set_setting(self._db, "connection", connection)
+        """As it is. What a user types goes through `editing.save_connection`."""
+        with self._db.transaction():
+            settings.set_setting(self._db, CONNECTION, connection)
+            settings.set_setting(self._db, ENVIRONMENT, connection.environment)
 
     def session(self) -> "Session":
         from derdesk.pjm.session import Session
 
         connection = self.connection
+        if self._db.read_only:
+            raise NotSentError("DER Desk is open read-only, so it does not call PJM.")
         if connection is None:
             raise NotSentError("There is no connection to PJM yet. Set one under Settings › Connection.")
+        wanted = (connection, settings.get_setting(self._db, CREDENTIALS_ENTERED))
         with self._lock:
-            if self._session is None or self._session.connection != connection:
-                self._session = Session(connection, SANDBOX_CREDENTIALS)
+            if self._session is None or self._opened_for != wanted:
+                # The old session is left to finish any call that another thread is making on it.
+                self._session = Session(connection, StoredCredentials(self._db, connection))
+                self._opened_for = wanted
             return self._session
+
+    def interrupt(self) -> None:
+        if self._session is not None:
+            self._session.interrupt()
 
     def close(self) -> None:
         if self._session is not None:

@@ -1,5 +1,6 @@
+-- AUTOINCREMENT remembers the highest id, which shows when the last entries have been deleted.
 CREATE TABLE audit (
-    id INTEGER PRIMARY KEY,
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
     at INTEGER NOT NULL,
     who TEXT NOT NULL,
     action TEXT NOT NULL,
@@ -25,10 +26,19 @@ CREATE TABLE outbox (
     settled_at INTEGER,
     reference TEXT NOT NULL DEFAULT '',
     detail TEXT NOT NULL DEFAULT '',
-    body BLOB NOT NULL
+    attempts INTEGER NOT NULL DEFAULT 0,
+    tried_at INTEGER,
+    wait_s REAL NOT NULL DEFAULT 0, -- before the background sender tries again
+    discarded INTEGER NOT NULL DEFAULT 0
 );
 CREATE INDEX outbox_by_state ON outbox (state, lane);
 CREATE INDEX outbox_by_subject ON outbox (subject);
+
+-- Apart from the row, so that a change of state does not rewrite a large upload.
+CREATE TABLE outbox_bodies (
+    message_id INTEGER PRIMARY KEY REFERENCES outbox (id),
+    body BLOB NOT NULL
+);
 
 -- The exact bytes of each call made for a message. Headers are left out: they carry the sign-on cookie.
 CREATE TABLE exchanges (
@@ -38,7 +48,7 @@ CREATE TABLE exchanges (
     method TEXT NOT NULL,
     url TEXT NOT NULL,
     status INTEGER,
-    sent BLOB NOT NULL,
+    sent BLOB, -- NULL where it is the message's body
     received BLOB NOT NULL
 );
 CREATE INDEX exchanges_by_message ON exchanges (message_id);

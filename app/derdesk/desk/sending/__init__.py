@@ -1,0 +1,1 @@
+"""How the outbox's messages get to PJM: their states, one attempt, and the order of attempts."""

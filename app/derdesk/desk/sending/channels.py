@@ -1,0 +1,85 @@
+"""The order in which messages go.
+
+Each area has a channel in each lane. A channel sends one message at a time, oldest first, and channels run
+side by side: neither a large upload nor a stalled DR Hub delays an override.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+from filelock import FileLock
+
+from derdesk.desk.desk import Desk
+from derdesk.desk.sending.attempt import Result, attempt, reason_not_to_send
+from derdesk.desk.sending.states import set_state
+from derdesk.store import outbox
+from derdesk.store.outbox import WAITING, Lane, Message, State, StoredExchange
+
+_LONGEST_WAIT_S = {Lane.URGENT: 20.0, Lane.BULK: 120.0}
+_BEHIND = "It waits until PJM says what became of the message before it."
+
+
+@dataclass(frozen=True)
+class Channel:
+    lane: Lane
+    area: str
+
+    @classmethod
+    def of(cls, message: Message) -> Self:
+        return cls(message.lane, message.kind.partition(".")[0])
+
+    def lock(self, desk: Desk) -> FileLock:
+        return FileLock(f"{desk.db.path.resolve()}.{self.lane}-{self.area}.lock")
+
+
+def is_due(desk: Desk, message: Message) -> bool:
+    """Its wait is over, or the clock has been set back."""
+    return (
+        message.tried_at is None or not 0 <= (desk.now() - message.tried_at).total_seconds() < message.wait_s
+    )
+
+
+def send_channel(desk: Desk, channel: Channel, wanted: Callable[[Message], bool]) -> None:
+    desk.db.require_writable()
+    # When one message cannot get through, the rest of its kind need not each wait for a time-out.
+    blocked: dict[tuple[str, str], Result] = {}
+    with channel.lock(desk):
+        for message in reversed(outbox.find(desk.db, states=WAITING, lane=channel.lane)):
+            if Channel.of(message) == channel and wanted(message):
+                route = (message.kind, message.organisation)
+                result = _send(desk, message.id, blocked.get(route))
+                if result and result.state is State.QUEUED:
+                    blocked[route] = result
+
+
+def _send(desk: Desk, message_id: int, blocked: Result | None) -> Result | None:
+    """The result, if an attempt was made."""
+    with desk.transaction():
+        message = outbox.get(desk.db, message_id)
+        if message is None or message.state not in WAITING:
+            return None
+        if message.state is State.QUEUED:
+            if stopped := reason_not_to_send(desk, message) or _behind_another(desk, message) or blocked:
+                _record(desk, message, stopped)
+                return None
+        set_state(desk, message_id, State.SENDING, detail=message.detail)
+    result, exchanges = attempt(desk, message)
+    with desk.transaction():
+        for call in exchanges:
+            stored = StoredExchange(desk.now(), call.method, call.url, call.status, call.sent, call.received)
+            outbox.add_exchange(desk.db, message, stored)
+        _record(desk, message, result)
+    return result
+
+
+def _behind_another(desk: Desk, message: Message) -> Result | None:
+    earlier = outbox.find(desk.db, states=[State.SENDING, State.UNKNOWN], subject=message.subject)
+    return Result(State.QUEUED, _BEHIND) if earlier else None
+
+
+def _record(desk: Desk, message: Message, result: Result) -> None:
+    attempts = message.attempts + 1
+    wait_s = max(result.wait_s, min(2.0 ** min(attempts, 10), _LONGEST_WAIT_S[message.lane]))
+    outbox.note_attempt(desk.db, message.id, attempts, desk.now(), wait_s)
+    set_state(desk, message.id, result.state, reference=result.reference, detail=result.detail)

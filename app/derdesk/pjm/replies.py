@@ -1,0 +1,66 @@
+"""What a reply means before any service reads it: taken, turned away, refused or unknown."""
+
+import re
+from urllib.parse import urlsplit
+
+from derdesk.base.redaction import redacted
+from derdesk.base.safe_xml import BadXmlError, local_name, parse_xml
+from derdesk.pjm.errors import BusyError, NotSentError, OutcomeUnknownError, RefusedError
+from derdesk.pjm.transport import Reply
+
+_PROLOGUE = rb"(?:\xef\xbb\xbf)?\s*(?:<\?xml[^>]*>\s*)?"
+_WEB_PAGE = re.compile(_PROLOGUE + rb"(?:<!--[^>]*>\s*)?<(?:!doctype\s+html|html)\b", re.IGNORECASE)
+_ERROR_DOCUMENT = re.compile(_PROLOGUE + rb"<(?:[\w.-]+:)?errorResponse\b")
+_SIGN_IN_WORDS = re.compile(rb"\bsign.?(?:in|on)\b|\blog.?in\b|openam", re.IGNORECASE)
+_USUAL_WAIT_S, _LONGEST_WAIT_S = 10.0, 300.0
+
+
+def is_web_page(reply: Reply) -> bool:
+    return _WEB_PAGE.match(reply.body[:1000]) is not None
+
+
+def asks_to_sign_on(reply: Reply) -> bool:
+    """The cookie has expired, and the request went no further than PJM's door."""
+    if 300 <= reply.status < 400:
+        return urlsplit(reply.headers.get("Location", "")).path.startswith("/access")
+    if reply.status == 200:
+        return is_web_page(reply) and _SIGN_IN_WORDS.search(reply.body) is not None
+    return reply.status == 401
+
+
+def require_success(name: str, reply: Reply) -> None:
+    status = reply.status
+    if status == 429:
+        asked = reply.headers.get("Retry-After", "")
+        wait_s = min(float(asked), _LONGEST_WAIT_S) if asked.isdecimal() else _USUAL_WAIT_S
+        raise BusyError(f"{name} is busy and asks us to wait {wait_s:g} s.", wait_s)
+    if status in (407, 408):
+        raise NotSentError(f"The request did not get through to {name} (HTTP {status}).")
+    if status >= 500:
+        raise OutcomeUnknownError(f"{name} failed with HTTP {status}. {_own_words(reply)}".rstrip())
+    if status >= 400 or _ERROR_DOCUMENT.match(reply.body[:1000]):
+        words = _own_words(reply) or "it gave no reason."
+        raise RefusedError(f"{name} refused (HTTP {status}): {words}", status, reply.body)
+    if status >= 300:
+        raise OutcomeUnknownError(
+            f"{name} pointed to another address (HTTP {status}), which is never followed."
+        )
+    if is_web_page(reply):
+        raise OutcomeUnknownError(
+            f"{name} sent a web page and not its answer. It may be down for maintenance."
+        )
+
+
+def _own_words(reply: Reply) -> str:
+    if is_web_page(reply):
+        return ""
+    try:
+        said = [
+            element.text or ""
+            for element in parse_xml(reply.body).iter()
+            if local_name(element) in ("message", "faultstring", "Text")
+        ]
+    except BadXmlError:
+        said = []
+    text = " ".join(said) or reply.body[:5000].decode(errors="replace")
+    return " ".join(redacted(text).split())[:500]

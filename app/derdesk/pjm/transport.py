@@ -1,0 +1,181 @@
+"""One HTTPS call under a cap on time and size. It follows no redirect and repeats nothing.
+
+A failure before the first byte of the request is written is `NotSentError`; any later one is
+`OutcomeUnknownError`. The kind of exception cannot tell the two apart, so the connection itself reports.
+"""
+
+import socket
+import ssl
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from http.client import HTTPException
+from typing import Any
+from urllib.parse import urlsplit
+
+import urllib3
+from urllib3.connection import HTTPSConnection
+from urllib3.exceptions import HTTPError, ProxyError
+
+from derdesk.pjm.errors import NotSentError, OutcomeUnknownError
+
+MAX_REPLY_BYTES = 64_000_000
+_CONNECT_TIMEOUT_S = 10.0
+# A call may last this many reply time-outs in all, and longer by the time a slow line needs for its body.
+_TIMEOUTS_A_CALL = 5
+_SLOW_LINE_BYTES_A_SECOND = 50_000
+# Firewalls drop idle connections without a word, and so does sleep.
+_IDLE_S = 20.0
+
+
+@dataclass(frozen=True)
+class Reply:
+    status: int
+    headers: Mapping[str, str]
+    body: bytes
+
+
+@dataclass(eq=False)
+class _Flight:
+    """A call under way. It has a socket once its request starts to leave."""
+
+    timeout_s: float
+    sock: socket.socket | None = None
+    cut_because: str = ""
+
+    def cut(self, reason: str) -> None:
+        self.cut_because = reason
+        if self.sock is not None:
+            with suppress(OSError):
+                socket.socket.shutdown(self.sock, socket.SHUT_RDWR)
+
+
+_current = threading.local()
+
+
+class _ReportingConnection(HTTPSConnection):
+    def request(self, *args: Any, **kwargs: Any) -> None:
+        flight: _Flight = _current.flight
+        flight.sock, self.timeout = self.sock, flight.timeout_s
+        super().request(*args, **kwargs)
+
+
+class _Pool(urllib3.HTTPSConnectionPool):
+    ConnectionCls = _ReportingConnection
+
+
+class Transport:
+    """Safe to share between threads: each call has a connection to itself."""
+
+    def __init__(self, context: ssl.SSLContext, proxy: str = "", proxy_login: str = "") -> None:
+        options: dict[str, Any] = {"ssl_context": context, "maxsize": 8}
+        if proxy:
+            login = urllib3.make_headers(
+                proxy_basic_auth=proxy_login or None, proxy_basic_auth_encoding="utf-8"
+            )
+            self._pools: urllib3.PoolManager = urllib3.ProxyManager(proxy, proxy_headers=login, **options)
+        else:
+            self._pools = urllib3.PoolManager(**options)
+        self._pools.pool_classes_by_scheme = {"https": _Pool}
+        self._flights: set[_Flight] = set()
+        self._used_at = time.time()
+
+    def send(
+        self, name: str, method: str, url: str, headers: Mapping[str, str], body: bytes, timeout_s: float
+    ) -> Reply:
+        """`name` is the service, for messages."""
+        if urlsplit(url).scheme != "https":
+            raise NotSentError(f"{name} is reached only over HTTPS. Correct its address under Settings.")
+        if abs(time.time() - self._used_at) > _IDLE_S:
+            self._pools.clear()
+        self._used_at = time.time()
+        flight = _current.flight = _Flight(timeout_s)
+        allowed_s = timeout_s * _TIMEOUTS_A_CALL + len(body) / _SLOW_LINE_BYTES_A_SECOND
+        watchdog = threading.Timer(allowed_s, flight.cut, ["took too long over its reply"])
+        watchdog.daemon = True
+        self._flights.add(flight)
+        watchdog.start()
+        try:
+            return self._exchange(flight, method, url, headers, body)
+        except (HTTPError, HTTPException, OSError) as error:
+            if flight.sock is None:
+                raise NotSentError(f"{name} could not be reached: {_why_unreachable(error)}") from error
+            raise OutcomeUnknownError(
+                f"{name} {flight.cut_because or _why_unanswered(error, flight)}."
+            ) from error
+        finally:
+            watchdog.cancel()
+            self._flights.discard(flight)
+
+    def _exchange(
+        self, flight: _Flight, method: str, url: str, headers: Mapping[str, str], body: bytes
+    ) -> Reply:
+        response = self._pools.urlopen(
+            method,
+            url,
+            body=body or None,
+            # Python writes headers as Latin-1, which lets UTF-8 through byte for byte.
+            headers={name: value.encode().decode("latin-1") for name, value in headers.items()},
+            timeout=urllib3.Timeout(connect=min(_CONNECT_TIMEOUT_S, flight.timeout_s), read=flight.timeout_s),
+            redirect=False,
+            retries=False,
+            preload_content=False,
+        )
+        received = bytearray()
+        try:
+            for chunk in response.stream(65_536):
+                received += chunk
+                if len(received) > MAX_REPLY_BYTES:
+                    flight.cut(f"sent more than {MAX_REPLY_BYTES // 10**6} MB, which is not read")
+                    break
+            if flight.cut_because:
+                response.close()
+                raise ConnectionAbortedError
+        finally:
+            response.release_conn()
+        return Reply(response.status, response.headers, bytes(received))
+
+    def interrupt(self) -> None:
+        for flight in list(self._flights):
+            flight.cut("had not answered when DER Desk was closed")
+
+    def close(self) -> None:
+        self._pools.clear()
+
+
+def _causes(error: BaseException | None) -> Iterator[BaseException]:
+    while error is not None:
+        yield error
+        wrapped = (argument for argument in error.args if isinstance(argument, BaseException))
+        error = next(wrapped, None) or error.__cause__
+
+
+def _why_unreachable(error: BaseException) -> str:
+    for cause in _causes(error):
+        if isinstance(cause, ssl.SSLCertVerificationError):
+            return (
+                f"its certificate is not trusted ({cause.verify_message.rstrip('.')}). Check this computer's"
+                " clock. If your company inspects TLS, choose its CA bundle under Settings › Connection."
+            )
+        if isinstance(cause, ssl.SSLError):
+            return f"the secure connection failed ({cause.reason}). Check the certificate and the proxy."
+        if "Tunnel connection failed: 407" in str(cause):
+            return "the proxy wants a user name and password. Check them under Settings › Connection."
+    if isinstance(error, ProxyError) or "Tunnel connection failed" in str(error):
+        return "the proxy did not let the call through. Check its address under Settings › Connection."
+    if any(isinstance(cause, socket.gaierror) for cause in _causes(error)):
+        return "its name was not found. Check the network, and whether your company needs a proxy."
+    return "nothing answers at its address. Check the network, and whether your company needs a proxy."
+
+
+def _why_unanswered(error: BaseException, flight: _Flight) -> str:
+    for cause in _causes(error):
+        if isinstance(cause, TimeoutError):
+            return f"did not answer within {flight.timeout_s:g} s"
+        if isinstance(cause, ssl.SSLError) and "ALERT" in str(cause.reason):
+            return (
+                "would not take the certificate. Check that it is current, and uploaded to your PJM account"
+            )
+    return "broke off the connection before its reply was complete"
