@@ -1,6 +1,26 @@
+"""Whether telemetry is being collected, and how much of the fleet is reporting."""
+
+from derdesk.base.timekeeper import Timekeeper
 from derdesk.desk.desk import Desk
+from derdesk.store.telemetry import heartbeat
+
+_HEARTBEAT_LAPSES_S = 15
 
 
 def reporting_counts(desk: Desk) -> tuple[int, int]:
     """Sites reporting now, and sites that should be."""
-    return 0, 0
+    beat = heartbeat.load(desk.db)
+    return beat.reporting if _is_fresh(beat) else 0, beat.expected
+
+
+def is_collecting(desk: Desk) -> bool:
+    """In this process or another."""
+    return _is_fresh(heartbeat.load(desk.db))
+
+
+def true_time_s() -> float:
+    return Timekeeper().now().timestamp()
+
+
+def _is_fresh(beat: heartbeat.Heartbeat) -> bool:
+    return abs(true_time_s() - beat.true_s) < _HEARTBEAT_LAPSES_S

@@ -1,0 +1,143 @@
+"""Turns readings into samples: sets their sign, and sorts out the late, the repeated and the impossible."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from derdesk.market.portfolio import Der, ResourceType
+from derdesk.market.telemetry.samples import EXTRAS, SAMPLE, Quality, Samples, SeriesKind, new_samples
+from derdesk.market.telemetry.sources import Sign, Source, Tally
+from derdesk.store.database import Database
+from derdesk.store.telemetry import history, live
+from derdesk.telemetry.feed import Reading
+
+# A device's clock may be this far ahead of ours.
+AHEAD_MS = 120_000
+# A reading this many times a site's rating is a wrong unit or a fault, not power.
+_MOST_TIMES_RATING = 10
+# So that a broker full of other traffic cannot fill the database with accounts.
+_MOST_UNKNOWN_ACCOUNTS = 20_000
+
+
+def is_generation_positive(source: Source, ders: Sequence[Der]) -> bool:
+    """SunSpec's own signs are already net load."""
+    if source.sign is not Sign.BY_TYPE or source.scheme == "sunspec":
+        return source.sign is Sign.GENERATION
+    return bool(ders) and all(der.resource_type is ResourceType.FTM for der in ders)
+
+
+class Intake:
+    """`latest` and `scan_s` are indexed by series id, and `source_of` by account."""
+
+    def __init__(self, db: Database) -> None:
+        self._db = db
+        self.ids = history.series_ids(db, SeriesKind.SITE)
+        self.counts: Counter[tuple[str, Tally]] = Counter()
+        self.source_of: dict[str, str] = {}
+        self.latest = np.zeros(0, SAMPLE)
+        self.scan_s = np.zeros(0)
+        self._ders: Mapping[str, Sequence[Der]] = {}
+        self._newest_ms = np.zeros(0, np.int64)
+        self._most_kw = np.zeros(0)
+        self._stored_until_ms = history.latest_ms(db)
+        self._make_room()
+        remembered = live.load_sites(db)
+        remembered = remembered[(remembered["series"] > 0) & (remembered["quality"] != Quality.MANUAL)]
+        self.latest[remembered["series"]] = remembered[list(SAMPLE.names or ())]
+
+    def set_sites(self, ders_by_account: Mapping[str, Sequence[Der]]) -> None:
+        self._ders = ders_by_account
+        self._register([account for account in ders_by_account if account])
+        self._most_kw[:] = np.inf
+        for account, ders in ders_by_account.items():
+            if account:
+                self._most_kw[self.ids[account]] = _most_kw(ders)
+
+    def take(
+        self, source: Source, readings: list[Reading], now_ms: int, late_ms: float, ahead_ms: float
+    ) -> Samples:
+        """The samples to store. One from the future is kept, as bad, and is never the live value."""
+        samples = self._new(source, self._as_samples(source, self._admitted(source, readings)))
+        series, at_ms = samples["series"], samples["at_ms"]
+        ahead = at_ms > now_ms + ahead_ms
+        samples["quality"][ahead | (np.abs(samples["kw"]) > self._most_kw[series])] = Quality.BAD
+        overtaken = self._overtaken(samples[~ahead])
+        self.counts[source.name, Tally.STORED] += len(samples)
+        self.counts[source.name, Tally.AHEAD] += int(ahead.sum())
+        self.counts[source.name, Tally.LATE] += int((at_ms < now_ms - late_ms).sum())
+        self.counts[source.name, Tally.OUT_OF_ORDER] += int(overtaken.sum())
+        np.maximum.at(self._newest_ms, series, at_ms)
+        self._make_live(samples[~ahead][~overtaken])
+        self.scan_s[series] = source.scan_s
+        return samples
+
+    def forget_after(self, at_ms: float) -> None:
+        """The clock has been set back, so these values have not happened yet."""
+        self.latest["at_ms"][self.latest["at_ms"] > at_ms] = 0
+
+    def _admitted(self, source: Source, readings: list[Reading]) -> list[Reading]:
+        """An account that is not in the portfolio is stored too: its DER may be added tomorrow."""
+        accounts = dict.fromkeys((reading.account for reading in readings), source.name)
+        room = max(len(self._ders) + _MOST_UNKNOWN_ACCOUNTS - len(self.ids), 0)
+        self._register([account for account in accounts if account not in self.ids][:room])
+        self.source_of |= {account: name for account, name in accounts.items() if account in self._ders}
+        unknown = sum(reading.account not in self._ders for reading in readings)
+        self.counts[source.name, Tally.UNKNOWN_ACCOUNT] += unknown
+        return [reading for reading in readings if reading.account in self.ids]
+
+    def _as_samples(self, source: Source, readings: list[Reading]) -> Samples:
+        rows = [(self.ids[reading.account], *reading[1:]) for reading in readings]
+        samples = np.array(rows, SAMPLE)
+        flipped = [
+            is_generation_positive(source, self._ders.get(reading.account, ())) for reading in readings
+        ]
+        samples["kw"] = np.where(flipped, 0 - samples["kw"], samples["kw"])
+        return samples
+
+    def _new(self, source: Source, samples: Samples) -> Samples:
+        """Of samples with one site and time, the first stands. Only a doubtful one is looked up."""
+        firsts = samples[np.sort(np.unique(history.sample_keys(samples), return_index=True)[1])]
+        doubtful = firsts["at_ms"] <= np.maximum(self._newest_ms[firsts["series"]], self._stored_until_ms)
+        held = np.zeros(len(firsts), bool)
+        held[doubtful] = history.already_held(self._db, firsts[doubtful])
+        self.counts[source.name, Tally.REPEATED] += len(samples) - int((~held).sum())
+        return firsts[~held]
+
+    def _overtaken(self, samples: Samples) -> NDArray[np.bool_]:
+        """Those that arrived after a newer sample from the same site."""
+        order = np.argsort(samples["series"], kind="stable")
+        keys = history.sample_keys(samples)[order]
+        overtaken = samples["at_ms"] < self.latest["at_ms"][samples["series"]]
+        overtaken[order] |= keys < np.maximum.accumulate(keys)
+        return np.asarray(overtaken)
+
+    def _make_live(self, samples: Samples) -> None:
+        """Weather and charge may come less often than power, so they stand until replaced."""
+        for name in SAMPLE.names or ():
+            told = samples[np.isfinite(samples[name])] if name in EXTRAS else samples
+            series, last = np.unique(told["series"][::-1], return_index=True)
+            self.latest[name][series] = told[name][::-1][last]
+
+    def _register(self, accounts: list[str]) -> None:
+        if new := [account for account in accounts if account not in self.ids]:
+            self.ids |= history.ensure_series(self._db, SeriesKind.SITE, new)
+            self._make_room()
+
+    def _make_room(self) -> None:
+        more = np.arange(len(self.latest), max(self.ids.values(), default=0) + 1)
+        self.latest = np.concatenate([self.latest, new_samples(more, 0, np.nan, Quality.BAD)])
+        self.scan_s = np.append(self.scan_s, np.full(len(more), np.inf))
+        self._most_kw = np.append(self._most_kw, np.full(len(more), np.inf))
+        self._newest_ms = np.append(self._newest_ms, np.zeros(len(more), np.int64))
+
+
+def _most_kw(ders: Sequence[Der]) -> float:
+    """Unlimited where the site's own load is not recorded."""
+    if any(der.max_load_kw is None and der.resource_type is not ResourceType.FTM for der in ders):
+        return np.inf
+    rating_kw = sum(
+        max(der.max_load_kw or 0, der.nameplate_kw or 0, der.max_injection_kw or 0) for der in ders
+    )
+    return _MOST_TIMES_RATING * rating_kw or np.inf

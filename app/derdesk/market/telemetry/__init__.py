@@ -1,0 +1,1 @@
+"""Telemetry: samples and their quality, aggregation values, dispatch, regulation and PJM's points."""

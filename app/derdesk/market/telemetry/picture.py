@@ -1,0 +1,67 @@
+"""The live picture: what the collector last knew, as every window and command sees it."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from enum import IntEnum
+
+import numpy as np
+
+from derdesk.market.telemetry.aggregate import Value
+from derdesk.market.telemetry.samples import SAMPLE
+
+
+class Basis(IntEnum):
+    """Where a site's baseline comes from. The numbers are stored."""
+
+    NONE = 0
+    CBL = 1
+    BEFORE_CALL = 2
+    NOT_CALLED = 3
+
+
+BASIS_TITLES = {
+    Basis.NONE: "",
+    Basis.CBL: "Customer baseline",
+    Basis.BEFORE_CALL: "Load before the call",
+    Basis.NOT_CALLED: "Not called",
+}
+
+# A site's latest sample, with its quality as it stands now. A time of 0 means never heard.
+SITE_STATE = np.dtype(
+    [
+        *SAMPLE.descr,
+        ("aggregation_id", "<i4"),
+        ("expected", "?"),
+        ("supply_kw", "<f4"),
+        ("baseline_kw", "<f4"),
+        ("basis", "u1"),
+    ]
+)
+
+
+@dataclass(frozen=True)
+class Signals:
+    """What PJM is sending an aggregation over the link. Regulation is measured from the basepoint."""
+
+    basepoint_kw: float | None = None
+    regulation_kw: float | None = None
+
+
+@dataclass(frozen=True)
+class Health:
+    """Of a source, or of one of PJM's masters."""
+
+    connected: bool
+    problem: str = ""
+    last_refusal: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Picture:
+    """`values` and `signals` are keyed by aggregation id. With no `at`, nothing is collecting."""
+
+    at: datetime | None = None
+    values: dict[int, Value] = field(default_factory=dict)
+    signals: dict[int, Signals] = field(default_factory=dict)
+    sources: dict[str, Health] = field(default_factory=dict)
+    masters: dict[str, Health] = field(default_factory=dict)

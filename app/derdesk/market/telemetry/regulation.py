@@ -1,0 +1,152 @@
+"""How well a response followed the regulation signal, what that earns, and who may be scored together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from derdesk.base.errors import InputError
+from derdesk.market.portfolio import Aggregation, Market, ResourceType
+from derdesk.market.rules import Rules
+from derdesk.market.telemetry.samples import Floats
+
+_INTERVALS_PER_HOUR = 12
+_FLAT = 1e-9
+
+
+@dataclass(frozen=True, kw_only=True)
+class Score:
+    """`composite` is the mean of the first three. `precision_only` needs the assigned MW.
+
+    `coverage` is the share of the signal's samples for which the response is known.
+    """
+
+    accuracy: float | None
+    delay: float | None
+    precision: float | None
+    composite: float | None
+    precision_only: float | None
+    coverage: float
+
+    def in_force(self, rules: Rules) -> float | None:
+        return self.composite if rules.text("regulation.formula") == "composite" else self.precision_only
+
+
+def score(signal: Floats, response: Floats, count: int, assigned: float | None, rules: Rules) -> Score | None:
+    """Score the first `count` samples; later ones serve the shifted windows. Gaps (NaN) are not scored.
+
+    Signal, response and `assigned` share a unit, and the first two are measured from the basepoint.
+    """
+    window = rules.integer("regulation.window_s") // rules.integer("regulation.sample_s")
+    signal, response = (_padded(values, count + 2 * window) for values in (signal, response))
+    asked, given, given_next = signal[:count], response[:count], response[1 : count + 1]
+    known = np.isfinite(asked) & np.isfinite(given)
+    if not known.any():
+        return None
+    error, mean_asked = np.abs(given - asked)[known], np.abs(asked[known]).mean()
+    lenient_error = np.fmin(error, np.abs(given_next - asked)[known])
+    accuracy, delay = _accuracy_and_delay(signal, response, count, window)
+    precision = _fraction(1 - error.mean() / mean_asked) if mean_asked > _FLAT else None
+    parts = [part for part in (accuracy, delay, precision) if part is not None]
+    return Score(
+        accuracy=accuracy,
+        delay=delay,
+        precision=precision,
+        composite=sum(parts) / 3 if len(parts) == 3 else None,
+        precision_only=_fraction(1 - lenient_error.mean() / ((mean_asked + assigned) / 2))
+        if assigned
+        else None,
+        coverage=float(known.sum() / np.isfinite(asked).sum()),
+    )
+
+
+def _accuracy_and_delay(
+    signal: Floats, response: Floats, count: int, window: int
+) -> tuple[float, float] | tuple[None, None]:
+    """Means over a window starting at each sample. A flat signal cannot be correlated, and is passed over."""
+    asked, asked_size = _centred(sliding_window_view(signal, window)[:count])
+    given, given_size = _centred(sliding_window_view(response, window))
+    by_shift = np.array(
+        [
+            (asked * given[shift : shift + count]).sum(axis=1)
+            / np.maximum(asked_size * given_size[shift : shift + count], _FLAT**2)
+            for shift in range(window + 1)
+        ]
+    )
+    scorable = (asked_size > _FLAT) & np.isfinite(by_shift).all(axis=0)
+    if not scorable.any():
+        return None, None
+    # Rounded, so that of equally good shifts the shortest wins.
+    correlations = by_shift[:, scorable].round(9)
+    best = correlations.max(axis=0)
+    delays = np.where(best > 0, 1 - correlations.argmax(axis=0) / window, 0)
+    return float(best.clip(0, 1).mean()), float(delays.mean())
+
+
+def _centred(windows: Floats) -> tuple[Floats, Floats]:
+    centred = windows - windows.mean(axis=1, keepdims=True)
+    return centred, np.sqrt((centred**2).sum(axis=1))
+
+
+def _padded(values: Floats, length: int) -> Floats:
+    return np.concatenate([values[:length], np.full(max(length - len(values), 0), np.nan)])
+
+
+def _fraction(value: float) -> float:
+    return float(min(max(value, 0), 1))
+
+
+def standing(value: float | None, rules: Rules) -> str:
+    """What an hour's score means."""
+    if value is None:
+        return "Not scored"
+    if value < rules.number("regulation.paid_score"):
+        return "Earns nothing"
+    return "Qualifying" if value >= rules.number("regulation.qualifying_score") else "Paid, under par"
+
+
+def regulation_credit(
+    mw: float,
+    score: float,
+    capability_price: Decimal,
+    performance_price: Decimal,
+    mileage_ratio: float,
+    rules: Rules,
+) -> Decimal:
+    """For one 5-minute interval, unrounded."""
+    if score < rules.number("regulation.paid_score"):
+        return Decimal(0)
+    price = capability_price + Decimal(str(mileage_ratio)) * performance_price
+    return Decimal(str(mw)) * Decimal(str(score)) * price / _INTERVALS_PER_HOUR
+
+
+def group_basis(members: Sequence[Aggregation], rules: Rules) -> str:
+    """The ground on which these may form a performance group. Raises `InputError` if there is none."""
+    if len(members) < 2:
+        raise InputError("A performance group needs two or more aggregations.", field="members")
+    for member in members:
+        if Market.REGULATION not in member.markets:
+            raise InputError(f"{member.name} does not sell regulation.", field="members")
+    ders = [der for member in members for der in member.ders]
+    most_kw = rules.number("regulation.group_max_kw")
+    # Only energy that is given up to regulate has a lost opportunity cost, and load reduction has none.
+    no_lost_opportunity = not any(
+        Market.ENERGY in der.markets and der.resource_type is not ResourceType.DR for der in ders
+    )
+    if no_lost_opportunity and len({der.zone for der in ders}) == 1 and ders[0].zone:
+        return "No lost opportunity cost, inside one transmission owner"
+    if no_lost_opportunity and sum(member.max_offer_kw for member in members) <= most_kw:
+        return f"No lost opportunity cost, at most {most_kw / 1000:g} MW in all"
+    if len({(der.pnode, der.cost_per_mwh) for der in ders}) == 1 and ders[0].pnode is not None:
+        return "One fleet with equal offers and point of interconnection"
+    cause = (
+        f"they cross transmission owners and come to over {most_kw / 1000:g} MW"
+        if no_lost_opportunity
+        else "one that also injects energy has a lost opportunity cost"
+    )
+    raise InputError(
+        f"These cannot form a group: {cause}, and they do not share one pnode and offer price.",
+        field="members",
+    )

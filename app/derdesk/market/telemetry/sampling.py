@@ -1,0 +1,46 @@
+"""How many homes a mass-market fleet must meter."""
+
+from dataclasses import dataclass
+from math import ceil, isfinite
+from typing import Any
+
+import numpy as np
+
+from derdesk.base.errors import InputError
+from derdesk.market.rules import Rules
+from derdesk.market.telemetry.samples import Floats
+
+
+@dataclass(frozen=True)
+class SampleSize:
+    """`variation` is the standard deviation over the mean. `intervals` and `sites` are what it came from."""
+
+    needed: int
+    variation: float
+    rules: dict[str, Any]
+    intervals: int = 0
+    sites: int = 0
+
+
+def size_from_spread(mean_kw: float, deviation_kw: float, rules: Rules) -> SampleSize:
+    if not (isfinite(mean_kw) and mean_kw >= 1e-6):
+        raise InputError("The mean load must be above zero.", field="mean_kw")
+    if not 0 <= deviation_kw <= 1e9:
+        raise InputError("The standard deviation must be zero or more.", field="deviation_kw")
+    return _size((deviation_kw / mean_kw) ** 2, rules)
+
+
+def size_from_loads(kw: Floats, rules: Rules) -> SampleSize:
+    """From a variance study: a row per site, a column per interval, NaN for gaps."""
+    kw = kw[:, np.isfinite(kw).sum(axis=0) >= 2]
+    kw = kw[:, np.nanmean(kw, axis=0) > 0] if kw.size else kw
+    if not kw.size:
+        raise InputError("A sample size needs two or more sites that have load in the same interval.")
+    spread = np.nanvar(kw, axis=0, ddof=1) / np.nanmean(kw, axis=0) ** 2
+    return _size(float(spread.mean()), rules, kw.shape[1], int(np.isfinite(kw).any(axis=1).sum()))
+
+
+def _size(variation_squared: float, rules: Rules, intervals: int = 0, sites: int = 0) -> SampleSize:
+    factor = (rules.number("telemetry.sample_z") / rules.number("telemetry.sample_error")) ** 2
+    needed = max(ceil(round(factor * variation_squared, 9)), 1)
+    return SampleSize(needed, variation_squared**0.5, dict(rules.used), intervals, sites)

@@ -1,0 +1,175 @@
+"""The simulated fleet's net load. The same site and instant always give the same kW.
+
+A site's own load and sunshine follow the time of day. On top of that the fleet supplies what cleared in
+Markets Gateway and what PJM has instructed, inside the limits that the gateway holds.
+"""
+
+import zlib
+from collections.abc import Mapping
+from datetime import UTC, datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from derdesk.market.clock import EPT
+from derdesk.sandbox.gateway.held import cleared_mw, limits_mw
+from derdesk.sandbox.world import Instruction, Resource, Unit, World
+
+Floats = NDArray[np.float64]
+
+_SOLAR = ("solar", "solar_tracking")
+_WEATHER_DRIVEN = (*_SOLAR, "wind")
+# A prudent operator aims a little high and arrives a little early.
+_OVERSHOOT = 1.06
+_SHARE_OF_LEAD = 0.7
+_RECOVERY_S = 180.0
+# What a reserve resource gives to the energy market at most, so that it can still answer an event.
+_ENERGY_SHARE_WITH_RESERVES = 0.4
+
+
+def minute_loads(world: World, resource: Resource, start: datetime, end: datetime) -> dict[str, list[float]]:
+    """Each site's net load in kW for every minute from `start` up to `end`. Export is negative."""
+    return {account: kw.tolist() for account, kw in interval_loads(world, resource, start, end, 1).items()}
+
+
+def interval_loads(
+    world: World, resource: Resource, start: datetime, end: datetime, minutes: int
+) -> dict[str, Floats]:
+    """The same, taken in the middle of each interval: far quicker for weeks of hourly data."""
+    step_s = 60.0 * minutes
+    return net_loads(world, resource, np.arange(start.timestamp(), end.timestamp(), step_s) + step_s / 2)
+
+
+def net_loads(
+    world: World, resource: Resource, times_s: Floats, setpoints_kw: Mapping[str, float] | None = None
+) -> dict[str, Floats]:
+    """A unit named in `setpoints_kw` follows that instead of the market."""
+    setpoints_kw = setpoints_kw or {}
+    loads, free = _own_loads(resource, times_s), _free_outputs(resource, times_s)
+    dispatchable = {unit.name: _capability(unit) for unit in resource.units if unit.name not in free}
+    free_kw, capability_kw = sum(free.values(), np.zeros_like(times_s)), sum(dispatchable.values())
+    wanted_kw, ceiling_kw = _wanted(world, resource, times_s, free_kw, capability_kw)
+    curtailed = np.minimum(1, ceiling_kw / np.maximum(free_kw, 1e-9))
+    share = np.minimum(wanted_kw, np.maximum(ceiling_kw - free_kw, 0)) / max(capability_kw, 1e-9)
+    for unit in resource.units:
+        if unit.name in free:
+            supply = np.minimum(free[unit.name] * curtailed, setpoints_kw.get(unit.name, np.inf))
+        elif unit.name in setpoints_kw:
+            supply = np.full_like(times_s, min(setpoints_kw[unit.name], dispatchable[unit.name]))
+        else:
+            supply = dispatchable[unit.name] * np.minimum(share, 1)
+        loads[unit.account] -= supply * (0.996 + 0.004 * _wander(unit.name, times_s, 45))
+    return {account: kw.round(2) for account, kw in loads.items()}
+
+
+def sunshine(resource: Resource, times_s: Floats) -> Floats:
+    """From 0 at night to nearly 1 at a clear noon. One sky covers the whole resource."""
+    height = np.clip(np.cos((_clock_hours(times_s) - 12.8) / 14 * np.pi), 0, None) ** 1.3
+    return np.asarray(height * (0.86 + 0.09 * _wander(resource.location, times_s, 1500)))
+
+
+def state_of_charge(unit: Unit, times_s: Floats) -> Floats:
+    """Percent. It only drifts: the simulated batteries never run flat."""
+    return (68 + 18 * _wander(unit.name, times_s, 40_000)).round(1)
+
+
+def _clock_hours(times_s: Floats) -> Floats:
+    """The hour of the day in EPT, with its fraction."""
+    starts, which = np.unique(times_s // 3600, return_inverse=True)
+    local = np.array([datetime.fromtimestamp(start * 3600, EPT).hour for start in starts])
+    return np.asarray(local[which] + times_s % 3600 / 3600)
+
+
+def _wander(name: str, times_s: Floats, period_s: float) -> Floats:
+    """Smooth noise between -1 and 1 that depends only on the name and the time."""
+    seed = zlib.crc32(name.encode("utf-8"))
+    angle = times_s % 1e7 * (2 * np.pi / period_s) * (0.8 + seed % 97 / 240)
+    return np.asarray(0.6 * np.sin(angle + seed % 628) + 0.4 * np.sin(angle * 2.37 + seed % 311))
+
+
+def _capability(unit: Unit) -> float:
+    return 0.0 if unit.technology == "efficiency" else unit.max_offer_kw
+
+
+def _own_loads(resource: Resource, times_s: Floats) -> dict[str, Floats]:
+    """What each site would draw if nothing were asked of it. A site that cannot export draws its offer."""
+    busy = 0.5 - 0.5 * np.cos((_clock_hours(times_s) - 3) / 24 * 2 * np.pi)
+    loads = {}
+    for account, units in _sites(resource).items():
+        behind_meter = [unit for unit in units if unit.resource_type != "ftm"]
+        least = 1.05 * sum(_capability(unit) for unit in behind_meter if unit.resource_type == "dr")
+        peak = max([least, *(unit.max_load_kw for unit in behind_meter)])
+        night = min(max(0.6 * peak, least), peak)
+        noise = 0.012 * _wander(account, times_s, 200_000) + 0.004 * _wander(account, times_s, 400)
+        loads[account] = (night + max(0.92 * peak - night, 0) * busy) * (1 + noise)
+    return loads
+
+
+def _sites(resource: Resource) -> dict[str, list[Unit]]:
+    sites: dict[str, list[Unit]] = {}
+    for unit in resource.units:
+        sites.setdefault(unit.account, []).append(unit)
+    return sites
+
+
+def _free_outputs(resource: Resource, times_s: Floats) -> dict[str, Floats]:
+    """What sun and wind give, by unit."""
+    sun = sunshine(resource, times_s)
+    return {
+        unit.name: unit.max_offer_kw
+        * (sun if unit.technology in _SOLAR else 0.4 + 0.3 * _wander(unit.name, times_s, 9000))
+        for unit in resource.units
+        if unit.technology in _WEATHER_DRIVEN
+    }
+
+
+def _wanted(
+    world: World, resource: Resource, times_s: Floats, free_kw: Floats, capability_kw: float
+) -> tuple[Floats, Floats]:
+    """The kW wanted from the dispatchable units, and the most that the whole resource may supply."""
+    energy_kw, ceiling_kw = _held(world, resource, times_s)
+    most_kw = capability_kw * (_ENERGY_SHARE_WITH_RESERVES if {"sr", "secr"} & set(resource.markets) else 1)
+    wanted_kw = np.clip(energy_kw - free_kw, 0, most_kw)
+    unasked_kw = wanted_kw.copy()
+    for instruction in world.instructions.values():
+        if instruction.location != resource.location:
+            continue
+        start_s, end_s = instruction.start.timestamp(), instruction.end.timestamp()
+        engaged = np.interp(times_s, [start_s, start_s + 1, end_s + 60, end_s + _RECOVERY_S], [0, 1, 1, 0])
+        if engaged.any():
+            # The response is measured from the start, so the fleet also makes up for whatever has drifted.
+            then = np.array([start_s])
+            wanted_then = np.clip(_held(world, resource, then)[0] - _free_kw(resource, then), 0, most_kw)
+            drift = _unasked_load(resource, times_s) - _unasked_load(resource, then)
+            response = _OVERSHOOT * instruction.target_kw * _ramp(instruction, times_s)
+            wanted_kw = wanted_kw + engaged * (wanted_then - unasked_kw + drift + response)
+    return np.maximum(wanted_kw, 0), ceiling_kw
+
+
+def _free_kw(resource: Resource, times_s: Floats) -> Floats:
+    return sum(_free_outputs(resource, times_s).values(), np.zeros_like(times_s))
+
+
+def _unasked_load(resource: Resource, times_s: Floats) -> Floats:
+    """The sites' own load, less sun and wind."""
+    return sum(_own_loads(resource, times_s).values(), -_free_kw(resource, times_s))
+
+
+def _ramp(instruction: Instruction, times_s: Floats) -> Floats:
+    first_s = instruction.start.timestamp() + min(45, 10 * instruction.lead_minutes)
+    ramp_s = max(60 * instruction.lead_minutes * _SHARE_OF_LEAD - 45, 20)
+    progress = np.clip((times_s - first_s) / ramp_s, 0, 1)
+    return np.asarray(progress * progress * (3 - 2 * progress))
+
+
+def _held(world: World, resource: Resource, times_s: Floats) -> tuple[Floats, Floats]:
+    """Per instant, the energy due (cleared, and at least eco min) and eco max, in kW."""
+    starts, which = np.unique(times_s // 3600, return_inverse=True)
+    energy_kw, ceiling_kw = np.zeros(len(starts)), np.full(len(starts), np.inf)
+    with world.lock:
+        for index, start in enumerate(starts):
+            instant = datetime.fromtimestamp(start * 3600, UTC)
+            energy_kw[index] = 1000 * (cleared_mw(world, resource.location, instant) or 0)
+            if limits := limits_mw(world, resource.location, instant):
+                ceiling_kw[index] = 1000 * limits[1]
+    return energy_kw[which], ceiling_kw[which]

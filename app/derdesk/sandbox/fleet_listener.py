@@ -1,0 +1,15 @@
+"""Lets the simulated fleet hear what is published on its broker."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from amqtt.plugins.base import BasePlugin
+
+
+class Listener(BasePlugin):  # type: ignore[misc]
+    async def on_broker_message_broadcast(self, *, client_id: str, message: Any) -> None:
+        self.config.hear(message.topic, bytes(message.data))
+
+    @dataclass
+    class Config:
+        hear: Any = None

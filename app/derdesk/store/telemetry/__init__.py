@@ -1,0 +1,1 @@
+"""Telemetry: sources, packed history, the live picture and control."""

@@ -1,0 +1,46 @@
+"""Which aggregations are armed, and the operator's own dispatch orders."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from derdesk.store.database import Database
+from derdesk.store.instants import from_stored, to_stored
+
+
+@dataclass(frozen=True)
+class Order:
+    aggregation_id: int
+    target_kw: float
+    start: datetime
+    end: datetime
+
+
+def armed(db: Database) -> set[int]:
+    return {row[0] for row in db.rows("SELECT aggregation_id FROM dispatch_armed")}
+
+
+def set_armed(db: Database, aggregation_id: int, is_armed: bool) -> None:
+    db.execute("DELETE FROM dispatch_armed WHERE aggregation_id = ?", [aggregation_id])
+    if is_armed:
+        db.insert("dispatch_armed", {"aggregation_id": aggregation_id})
+
+
+def add_order(db: Database, order: Order) -> None:
+    values = {"aggregation_id": order.aggregation_id, "target_kw": order.target_kw}
+    db.insert(
+        "dispatch_orders", {**values, "starts_at": to_stored(order.start), "ends_at": to_stored(order.end)}
+    )
+
+
+def end_orders(db: Database, aggregation_id: int, now: datetime) -> bool:
+    sql = "UPDATE dispatch_orders SET ends_at = ?1 WHERE aggregation_id = ?2 AND ends_at > ?1"
+    return bool(db.execute(sql, [to_stored(now), aggregation_id]).rowcount)
+
+
+def orders_between(db: Database, start: datetime, end: datetime) -> list[Order]:
+    rows = db.rows(
+        "SELECT aggregation_id, target_kw, starts_at, ends_at FROM dispatch_orders"
+        " WHERE ends_at > ? AND starts_at < ? ORDER BY id",
+        [to_stored(start), to_stored(end)],
+    )
+    return [Order(owner, kw, from_stored(first), from_stored(last)) for owner, kw, first, last in rows]

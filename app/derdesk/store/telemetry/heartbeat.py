@@ -1,0 +1,25 @@
+"""Proof that a collector is running. It is tiny, and needs no numpy, because the window reads it so often."""
+
+import json
+from typing import NamedTuple
+
+from derdesk.store.database import Database
+
+
+class Heartbeat(NamedTuple):
+    """`true_s` is the computer's time, since two processes may have different practice clocks; 0 once stopped."""
+
+    true_s: float
+    reporting: int
+    expected: int
+
+
+def save(db: Database, beat: Heartbeat) -> None:
+    db.insert(
+        "telemetry_live", {"part": "heartbeat", "content": json.dumps(beat).encode("utf-8")}, key=["part"]
+    )
+
+
+def load(db: Database) -> Heartbeat:
+    saved = db.value("SELECT content FROM telemetry_live WHERE part = 'heartbeat'")
+    return Heartbeat(*json.loads(saved)) if saved else Heartbeat(0, 0, 0)

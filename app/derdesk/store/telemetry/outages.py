@@ -1,0 +1,59 @@
+"""When each break in telemetry began and ended."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from enum import StrEnum
+
+from derdesk.store.database import Database
+from derdesk.store.instants import from_stored, from_stored_or_none, to_stored
+
+
+class OutageKind(StrEnum):
+    SITE = "site"
+    SOURCE = "source"
+    LINK = "link"
+    DESK = "desk"
+
+
+@dataclass(frozen=True)
+class Outage:
+    """`subject` is a site's account, or the name of a source or master."""
+
+    kind: OutageKind
+    subject: str
+    began: datetime
+    ended: datetime | None
+
+
+def standing(db: Database, kind: OutageKind) -> set[str]:
+    rows = db.rows("SELECT subject FROM telemetry_outages WHERE kind = ? AND ended_at IS NULL", [kind])
+    return {row["subject"] for row in rows}
+
+
+def begin(db: Database, kind: OutageKind, began: Mapping[str, datetime]) -> None:
+    db.execute_many(
+        "INSERT OR IGNORE INTO telemetry_outages (kind, subject, began_at) VALUES (?, ?, ?)",
+        [(kind, subject, to_stored(instant)) for subject, instant in began.items()],
+    )
+
+
+def end(db: Database, kind: OutageKind, ended: Mapping[str, datetime]) -> None:
+    db.execute_many(
+        "UPDATE telemetry_outages SET ended_at = max(?, began_at)"
+        " WHERE kind = ? AND subject = ? AND ended_at IS NULL",
+        [(to_stored(instant), kind, subject) for subject, instant in ended.items()],
+    )
+
+
+def between(db: Database, start: datetime, stop: datetime) -> list[Outage]:
+    """Newest first."""
+    rows = db.rows(
+        "SELECT kind, subject, began_at, ended_at FROM telemetry_outages"
+        " WHERE began_at < ? AND (ended_at IS NULL OR ended_at >= ?) ORDER BY began_at DESC, id",
+        [to_stored(stop), to_stored(start)],
+    )
+    return [
+        Outage(OutageKind(kind), subject, from_stored(began), from_stored_or_none(ended))
+        for kind, subject, began, ended in rows
+    ]

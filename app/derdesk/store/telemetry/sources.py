@@ -1,0 +1,57 @@
+"""Telemetry sources, and the count of what became of their messages."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from derdesk.base.plain import to_json
+from derdesk.market.telemetry.sources import (
+    ModbusLayout,
+    MqttLayout,
+    Register,
+    RegisterType,
+    Sign,
+    Source,
+    Tally,
+)
+from derdesk.store.database import Database
+
+
+def all_sources(db: Database) -> list[Source]:
+    rows = db.rows("SELECT settings FROM telemetry_sources ORDER BY name COLLATE NOCASE")
+    return [_source(json.loads(row["settings"])) for row in rows]
+
+
+def save(db: Database, source: Source) -> None:
+    db.insert("telemetry_sources", {"name": source.name, "settings": to_json(source)}, key=["name"])
+
+
+def delete(db: Database, name: str) -> None:
+    db.execute("DELETE FROM telemetry_sources WHERE name = ?", [name])
+    db.execute("DELETE FROM telemetry_counts WHERE source = ?", [name])
+
+
+def add_counts(db: Database, counts: Mapping[tuple[str, Tally], int]) -> None:
+    db.execute_many(
+        "INSERT INTO telemetry_counts VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET count = count + excluded.count",
+        [(source, kind, count) for (source, kind), count in counts.items() if count],
+    )
+
+
+def counts(db: Database) -> dict[tuple[str, Tally], int]:
+    return {(source, Tally(kind)): count for source, kind, count in db.rows("SELECT * FROM telemetry_counts")}
+
+
+def _source(saved: dict[str, Any]) -> Source:
+    modbus: dict[str, Any] = {
+        key: Register(value["address"], RegisterType(value["type"]), value["scale"])
+        if isinstance(value, dict)
+        else value
+        for key, value in saved["modbus"].items()
+    }
+    typed = {
+        "sign": Sign(saved["sign"]),
+        "mqtt": MqttLayout(**saved["mqtt"]),
+        "modbus": ModbusLayout(**modbus),
+    }
+    return Source(**{**saved, **typed})

@@ -1,0 +1,110 @@
+"""What MQTT and Modbus share: a thread that gathers readings, carries setpoints and reconnects by itself."""
+
+import logging
+import threading
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from math import nan
+from typing import NamedTuple, TypeVar
+
+from derdesk.base.errors import DeskError
+from derdesk.market.telemetry.samples import Quality
+from derdesk.market.telemetry.sources import Source
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+
+# No DER comes near a gigawatt: such a value is a fault code or a slip.
+MOST_KW = 1e6
+_FIRST_RETRY_S, _LONGEST_RETRY_S = 0.5, 10.0
+
+
+class FeedError(DeskError):
+    """A source cannot be reached or read. The text says why."""
+
+
+class Reading(NamedTuple):
+    """In kW, with the source's own sign."""
+
+    account: str
+    at_ms: int
+    kw: float
+    quality: Quality = Quality.GOOD
+    soc_percent: float = nan
+    irradiance_w_m2: float = nan
+    panel_c: float = nan
+
+
+@dataclass(frozen=True)
+class Setpoint:
+    """The kW that each DER at a site should supply until `until`. None hands a DER back to its own control."""
+
+    account: str
+    at: datetime
+    until: datetime
+    ders_kw: Mapping[str, float | None]
+
+    @property
+    def kw(self) -> float | None:
+        given = [kw for kw in self.ders_kw.values() if kw is not None]
+        return sum(given) if given else None
+
+
+def drained(queue: deque[T]) -> list[T]:
+    """Safe while another thread appends."""
+    return [queue.popleft() for _ in range(len(queue))]
+
+
+class Feed(ABC):
+    """Its owner drains `readings` and `malformed`, which holds a sentence for each message refused."""
+
+    def __init__(self, source: Source, now: Callable[[], datetime]) -> None:
+        self.source = source
+        self.readings: deque[Reading] = deque()
+        self.malformed: deque[str] = deque()
+        self.connected = False
+        self.problem = ""
+        self.setpoint_problem = ""
+        self._now = now
+        self._setpoints: deque[Setpoint] = deque()
+        self._stop = threading.Event()
+        self._thread = threading.Thread(target=self._keep_connected, name=f"feed {source.name}", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        self._stop.set()
+
+    def join(self) -> None:
+        self._thread.join()
+
+    def send(self, setpoint: Setpoint) -> None:
+        """Dropped while disconnected: an old setpoint is worse than none, and the desk repeats them."""
+        if self.connected:
+            self._setpoints.append(setpoint)
+
+    @abstractmethod
+    def _run_connection(self) -> None:
+        """Connect, set `connected`, and work until stopped. Raises `FeedError` when the connection fails."""
+
+    def _now_ms(self) -> int:
+        return int(self._now().timestamp() * 1000)
+
+    def _keep_connected(self) -> None:
+        pause_s = _FIRST_RETRY_S
+        while not self._stop.is_set():
+            try:
+                self._run_connection()
+            except FeedError as error:
+                self.problem = str(error)
+            except Exception as error:
+                log.exception("Reading %s failed", self.source.name)
+                self.problem = f"Reading {self.source.url} failed: {error}."
+            pause_s = _FIRST_RETRY_S if self.connected else min(2 * pause_s, _LONGEST_RETRY_S)
+            self.connected = False
+            self._setpoints.clear()
+            self._stop.wait(pause_s)

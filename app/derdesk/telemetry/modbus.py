@@ -1,0 +1,101 @@
+"""Samples from one Modbus TCP device, by a register map or by SunSpec discovery."""
+
+import logging
+import struct
+import time
+from math import isfinite, nan
+
+from pymodbus.client import ModbusTcpClient
+from pymodbus.exceptions import ModbusException
+
+from derdesk.market.telemetry import sources
+from derdesk.market.telemetry.samples import Quality
+from derdesk.telemetry import registers
+from derdesk.telemetry.feed import MOST_KW, Feed, FeedError, Reading, drained
+from derdesk.telemetry.sunspec import RefusedError, SunSpecDevice
+
+_ANSWER_S = 3.0
+_SETPOINT_CHECK_S = 0.2
+
+# It logs each failed attempt, which the source's status already shows.
+logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
+
+
+class ModbusFeed(Feed):
+    def _run_connection(self) -> None:
+        source = self.source
+        self._client = ModbusTcpClient(source.host, port=source.port, timeout=_ANSWER_S, retries=0)
+        try:
+            if not self._client.connect():
+                raise FeedError(f"{source.url} cannot be reached. Check the address, and that it is running.")
+            self._poll_until_stopped()
+        except (ModbusException, OSError) as error:
+            cure = "Check the device id and the connection."
+            raise FeedError(
+                f"Device {source.modbus.device_id} at {source.url} did not answer. {cure}"
+            ) from error
+        finally:
+            self._client.close()
+
+    def _poll_until_stopped(self) -> None:
+        read = SunSpecDevice(self._holding).read if self.source.scheme == "sunspec" else self._read_map
+        due = time.monotonic()
+        while not self._stop.is_set():
+            if time.monotonic() >= due:
+                due = max(due + self.source.scan_s, time.monotonic())
+                self._keep(*read())
+                self.connected, self.problem = True, ""
+            self._stop.wait(min(_SETPOINT_CHECK_S, max(due - time.monotonic(), 0)))
+            self._write_setpoints()
+
+    def _keep(self, kw: float, soc_percent: float, irradiance_w_m2: float, panel_c: float) -> None:
+        usable = isfinite(kw) and abs(kw) <= MOST_KW
+        self.readings.append(
+            Reading(
+                self.source.modbus.account,
+                self._now_ms(),
+                kw if usable else nan,
+                Quality.GOOD if usable else Quality.BAD,
+                soc_percent if 0 <= soc_percent <= 100 else nan,
+                irradiance_w_m2,
+                panel_c,
+            )
+        )
+
+    def _read_map(self) -> tuple[float, float, float, float]:
+        layout = self.source.modbus
+        kw = self._value(layout.power) * sources.KW_PER_UNIT[self.source.unit]
+        return kw, self._value(layout.soc), self._value(layout.irradiance), self._value(layout.panel)
+
+    def _value(self, register: sources.Register | None) -> float:
+        if register is None:
+            return nan
+        layout = self.source.modbus
+        words = self._words(register.address, registers.word_count(register), layout.input_registers)
+        return registers.decode(register, words, layout.low_word_first)
+
+    def _holding(self, address: int, count: int) -> list[int]:
+        return self._words(address, count, False)
+
+    def _words(self, address: int, count: int, input_registers: bool) -> list[int]:
+        read = self._client.read_input_registers if input_registers else self._client.read_holding_registers
+        reply = read(address, count=count, device_id=self.source.modbus.device_id)
+        if reply.isError() or len(reply.registers) != count:
+            cure = "Check the address, which counts from 0, and the device id."
+            raise RefusedError(f"{self.source.url} refused to give register {address}. {cure}")
+        return reply.registers
+
+    def _write_setpoints(self) -> None:
+        layout = self.source.modbus
+        for setpoint in drained(self._setpoints)[-1:]:
+            if layout.setpoint is None:
+                continue
+            kw = setpoint.kw
+            value = layout.release_value if kw is None else kw / sources.KW_PER_UNIT[self.source.unit]
+            try:
+                words = registers.encode(layout.setpoint, value, layout.low_word_first)
+            except struct.error:
+                self.setpoint_problem = f"{value:g} {self.source.unit} does not fit the setpoint register."
+                continue
+            reply = self._client.write_registers(layout.setpoint.address, words, device_id=layout.device_id)
+            self.setpoint_problem = f"{self.source.url} refused a setpoint." if reply.isError() else ""
