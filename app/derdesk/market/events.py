@@ -12,7 +12,7 @@ _LARGEST_KW = 10_000_000
 
 
 class EventKind(StrEnum):
-    """SECR is a real-time dispatch that follows a Secondary Reserve assignment; DISPATCH is any other."""
+    """SECR is a real-time dispatch of a registration that sells Secondary Reserve; DISPATCH is any other."""
 
     SR = "sr"
     SECR = "secr"
@@ -77,6 +77,15 @@ class Event:
     @property
     def day(self) -> date:
         return operating_day(self.measured_from)
+
+    @property
+    def standing(self) -> str:
+        """Where it stands with DR Hub, in a word or two."""
+        if self.cancelled:
+            return "Cancelled"
+        if self.pjm_id is None:
+            return "Not in DR Hub's list"
+        return "Acknowledged" if self.acknowledged_at else "Not acknowledged"
 
     def is_active(self, now: datetime) -> bool:
         """From the notification to the end."""

@@ -93,7 +93,7 @@ def _filled_in(desk: Desk, event: Event, entry: Entry) -> Event:
         clashes = other.end is not None or other.start > filled.start - 60 * MINUTE
         if clashes and other.id != filled.id and other.kind in alike and other.name == filled.name:
             raise InputError(
-                f"The {other.title} of {show_instant(other.start)} already covers that time. Change it instead.",
+                f"The {other.title} of {show_instant(other.start)} covers that time. Change it instead.",
                 field="start",
             )
     return filled

@@ -70,7 +70,7 @@ def registered_as(desk: Desk, registration_id: int | None) -> Aggregation | None
 
 
 def kind_for(kind: EventKind, aggregation: Aggregation | None) -> EventKind:
-    """DR Hub does not mark a SECR dispatch: it is any real-time dispatch of a registration that sells SECR."""
+    """DR Hub does not mark a SECR dispatch, so any dispatch of a registration that sells SECR may be one."""
     sells_secr = aggregation is not None and Market.SECR in aggregation.markets
     return EventKind.SECR if kind is EventKind.DISPATCH and sells_secr else kind
 

@@ -1,12 +1,9 @@
 """DR Hub's events: polling, the history and acknowledgements."""
 
 from collections.abc import Iterator
-from copy import deepcopy
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time
 from typing import TYPE_CHECKING
-
-from lxml import etree
 
 from derdesk.base.safe_xml import Element, add_child, local_name, parse_xml, to_bytes
 from derdesk.market.clock import at_ept, operating_day
@@ -126,7 +123,7 @@ def _event(summary: Element, feed: str, connection: Connection) -> Announcement:
         calls=tuple(_calls(summary, 1000 if connection.detail(TARGET_UNIT) == "MW" else 1)),
         cancelled=_is_cancelled(wire.text_at(summary, "eventSummaryInfo/status"), connection),
         description=wire.text_at(summary, "eventSummaryInfo/description") or "",
-        document=_alone(summary, "events"),
+        document=wire.listed_alone(summary, "events"),
     )
 
 
@@ -175,18 +172,10 @@ def _test_event(info: Element, feed: str, connection: Connection) -> Announcemen
         calls=tuple(replace(call, registration_id=registration) for registration in retested) or (call,),
         cancelled=_is_cancelled(wire.text_at(info, "status"), connection),
         description="",
-        document=_alone(info, local_name(info).replace("EventInfo", "Summary")),
+        document=wire.listed_alone(info, local_name(info).replace("EventInfo", "Summary")),
     )
 
 
 def _is_cancelled(status: str | None, connection: Connection) -> bool:
     prefix = connection.detail(CANCELLED_STATUS).upper()
     return bool(prefix and status and status.upper().startswith(prefix))
-
-
-def _alone(entry: Element, root_name: str) -> bytes:
-    root, copy = wire.new_document(root_name), deepcopy(entry)
-    copy.tag, copy.tail = local_name(entry), None
-    root.append(copy)
-    etree.indent(root)
-    return to_bytes(root)

@@ -4,13 +4,14 @@ The readers take a path of local names, such as `summaryInfo/name`, and give Non
 """
 
 from collections.abc import Callable, Mapping
+from copy import deepcopy
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from typing import TYPE_CHECKING, TypeVar
 
 from lxml import etree
 
-from derdesk.base.safe_xml import BadXmlError, Element, local_name, parse_xml
+from derdesk.base.safe_xml import BadXmlError, Element, local_name, parse_xml, to_bytes
 from derdesk.market.clock import EPT, YEARS
 from derdesk.pjm.connection import Service
 from derdesk.pjm.errors import OutcomeUnknownError, RefusedError
@@ -31,6 +32,15 @@ class UnreadableReplyError(OutcomeUnknownError):
 def new_document(root_name: str) -> Element:
     """The root has a prefix, because a default namespace would take in its children and fail the schema."""
     return etree.Element(f"{{{NAMESPACE}}}{root_name}", nsmap={"ns2": NAMESPACE})
+
+
+def listed_alone(entry: Element, root_name: str) -> bytes:
+    """One entry of a downloaded list, as a list of its own."""
+    root, copy = new_document(root_name), deepcopy(entry)
+    copy.tag, copy.tail = local_name(entry), None
+    root.append(copy)
+    etree.indent(root)
+    return to_bytes(root)
 
 
 def wire_instant(instant: datetime) -> str:

@@ -1,0 +1,130 @@
+"""`derdesk event`: poll, list and enter PJM's events."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime
+from typing import Annotated, Any
+
+import typer
+
+from derdesk.base.errors import InputError
+from derdesk.base.words import counted
+from derdesk.cli.invocation import emit, new_app, open_desk, table
+from derdesk.desk.events import entering, queries
+from derdesk.market.clock import parse_day, parse_instant
+from derdesk.market.events import Event, EventKind
+
+app = new_app("Poll, list and enter PJM's events.")
+
+EventId = Annotated[int, typer.Argument(metavar="ID", help="The event's id, from `event list`.")]
+End = Annotated[str | None, typer.Option(metavar="TIME", help="When it ended. Leave out while it runs.")]
+Notified = Annotated[
+    str | None, typer.Option(metavar="TIME", help="When PJM gave notice, if before the start.")
+]
+Target = Annotated[float | None, typer.Option(metavar="KW", help="The reduction that PJM asked for.")]
+Note = Annotated[str | None, typer.Option(help="Anything worth keeping, such as who telephoned.")]
+DayFirst = Annotated[bool, typer.Option("--day-first", help="Dates with slashes have the day first.")]
+
+
+@app.command()
+def poll() -> None:
+    """Poll DR Hub once: store and acknowledge new events, and follow the open ones."""
+    from derdesk.desk.events.polling import poll_events
+
+    with open_desk() as desk:
+        polled = poll_events(desk)
+    text = f"{_table(polled.new, 'No new events.')}\n{counted(polled.acknowledged, 'acknowledgement')} sent."
+    emit({"new": [_document(event) for event in polled.new], "acknowledged": polled.acknowledged}, text)
+
+
+@app.command("list")
+def list_events(
+    first: Annotated[str | None, typer.Option("--from", metavar="DAY", help="The first day.")] = None,
+    last: Annotated[str | None, typer.Option("--to", metavar="DAY", help="The last day, included.")] = None,
+    active: Annotated[bool, typer.Option("--active", help="Only those running now.")] = False,
+    day_first: DayFirst = False,
+) -> None:
+    """List events, newest first."""
+    first_day, last_day = (parse_day(day, day_first=day_first) if day else None for day in (first, last))
+    if first_day and last_day and last_day < first_day:
+        raise InputError("--to comes before --from. Swap them.")
+    with open_desk() as desk:
+        events = queries.active_events(desk)[::-1] if active else queries.all_events(desk)
+    events = [event for event in events if (first_day or event.day) <= event.day <= (last_day or event.day)]
+    emit({"events": [_document(event) for event in events]}, _table(events, "No events."))
+
+
+@app.command()
+def add(
+    aggregation: Annotated[str, typer.Argument(metavar="AGG", help="The aggregation's name.")],
+    kind: Annotated[EventKind, typer.Option(help="What PJM called.")],
+    start: Annotated[str, typer.Option(metavar="TIME", help="When it started.")],
+    end: End = None,
+    notified: Notified = None,
+    target_kw: Target = None,
+    note: Note = None,
+    day_first: DayFirst = False,
+) -> None:
+    """Enter an event by hand. If DR Hub lists it later, the two become one."""
+    given = _given(day_first, target_kw, note, start=start, end=end, notified_at=notified)
+    with open_desk() as desk:
+        _show(entering.add_event(desk, aggregation, kind, entering.Entry(**given)))
+
+
+@app.command()
+def change(
+    event_id: EventId,
+    start: Annotated[str | None, typer.Option(metavar="TIME", help="When it started.")] = None,
+    end: End = None,
+    notified: Notified = None,
+    target_kw: Target = None,
+    note: Note = None,
+    day_first: DayFirst = False,
+) -> None:
+    """Correct an event, or give it its end. What is left out stays as it is."""
+    given = _given(day_first, target_kw, note, start=start, end=end, notified_at=notified)
+    with open_desk() as desk:
+        entry = replace(entering.entry_of(queries.event_by_id(desk, event_id)), **given)
+        _show(entering.change_event(desk, event_id, entry))
+
+
+@app.command()
+def cancel(event_id: EventId) -> None:
+    """Withdraw an event that was entered by mistake."""
+    with open_desk() as desk:
+        _show(entering.cancel_event(desk, event_id))
+
+
+def _given(day_first: bool, target_kw: float | None, note: str | None, **times: str | None) -> dict[str, Any]:
+    instants: dict[str, datetime] = {
+        name: parse_instant(text, day_first=day_first) for name, text in times.items() if text is not None
+    }
+    values = {**instants, "target_kw": target_kw, "note": note}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _show(event: Event) -> None:
+    emit(_document(event), _table([event], ""))
+
+
+def _document(event: Event) -> dict[str, Any]:
+    fields = ("notified_at", "start", "end", "target_kw", "cancelled", "note", "pjm_id", "registration_id")
+    return {
+        "id": event.id,
+        "kind": event.kind,
+        "aggregation": event.name if event.aggregation_id else None,
+        **{
+            name: getattr(event, name) for name in (*fields, "organisation", "received_at", "acknowledged_at")
+        },
+    }
+
+
+def _table(events: Sequence[Event], empty: str) -> str:
+    return table(
+        ["Id", "Event", "For", "Start", "End", "Target kW", "Standing"],
+        [
+            [event.id, event.kind.label, event.name, event.start, event.end, event.target_kw, event.standing]
+            for event in events
+        ],
+        empty=empty,
+    )

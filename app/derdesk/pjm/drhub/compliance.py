@@ -1,0 +1,122 @@
+"""DR Hub's compliance records, and the 1-minute data that confirms them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import TYPE_CHECKING
+
+from derdesk.base.safe_xml import Element, parse_xml
+from derdesk.market.clock import operating_day
+from derdesk.market.reserves.records import HubRecord
+from derdesk.pjm.drhub import wire
+from derdesk.pjm.drhub.uploads import Remark, UploadReply, upload
+
+if TYPE_CHECKING:
+    from derdesk.pjm.session import Session
+
+UPLOAD_PATH = "/upload/meterdata/interval"
+# DR Hub may keep fewer decimals than were sent.
+_SAME_KW = 0.00051
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Something DR Hub said of an upload, at the row it means as far as that can be told."""
+
+    text: str
+    is_error: bool
+    account: str = ""
+    at: datetime | None = None
+    kw: float | None = None
+    line: int | None = None
+
+
+def download_records(
+    session: "Session", organisation: str, first: date, last: date, now: datetime
+) -> list[HubRecord]:
+    query = wire.day_range(first, last)
+    root = wire.download(session, "/download/compliance/", query, organisation=organisation)
+    return read_records(root, organisation, now)
+
+
+def validate_records(session: "Session", organisation: str, ids: Sequence[int]) -> None:
+    """Have DR Hub look at these records' meter data again."""
+    query = {"ids": ",".join(map(str, ids))}
+    wire.download(session, "/download/compliance/validate/", query, organisation=organisation)
+
+
+def read_records(root: Element, organisation: str, now: datetime) -> list[HubRecord]:
+    records = []
+    for entry in wire.require_root(root, "compliances"):
+        if (record_id := wire.integer_at(entry, "id")) is None:
+            continue
+        start, end, day, due = (
+            wire.instant_at(entry, f"complianceDetail/{name}Date")
+            for name in ("start", "end", "event", "due")
+        )
+        day = day or start
+        records.append(
+            HubRecord(
+                id=record_id,
+                organisation=organisation,
+                registration_id=wire.integer_at(entry, "complianceDetail/registrationId"),
+                type=wire.text_at(entry, "complianceDetail/complianceType") or "",
+                status=wire.text_at(entry, "complianceDetail/status") or "NEW",
+                event_day=operating_day(day) if day else None,
+                start=start,
+                end=end,
+                due_day=operating_day(due) if due else None,
+                summary=wire.text_at(entry, "complianceValidation/summary") or "",
+                checked_at=now,
+                document=wire.listed_alone(entry, "compliances"),
+            )
+        )
+    return records
+
+
+def upload_minutes(session: "Session", organisation: str, body: bytes) -> UploadReply:
+    return upload(session, UPLOAD_PATH, body, organisation=organisation, file_name="minute-data.xml")
+
+
+def holds(session: "Session", organisation: str, body: bytes) -> bool:
+    """Whether DR Hub's latest readings include every one in the document `body`."""
+    root = parse_xml(body)
+    sent = {(account, at): kw for account, at, kw in _readings(root)}
+    days = [operating_day(at) for _, at in sent if at]
+    query = {
+        "registrationId": wire.text_at(root, "intervalData/summaryInfo/registrationId") or "",
+        **wire.day_range(min(days), max(days)),
+    }
+    reply = wire.download(session, "/download/meterdata/interval", query, organisation=organisation)
+    held = {(account, at): kw for account, at, kw in _readings(wire.require_root(reply, "intervalDataList"))}
+    return all(key in held and abs(held[key] - kw) < _SAME_KW for key, kw in sent.items())
+
+
+def _readings(root: Element) -> Iterator[tuple[str, datetime | None, float]]:
+    for series in root:
+        account = wire.text_at(series, "summaryInfo/EDCAccountNumber") or ""
+        for reading in wire.elements_at(series, "measurementInfo"):
+            kw = wire.number_at(reading, "value")
+            if kw is not None and wire.flag_at(reading, "latest") is not False:
+                yield account, wire.instant_at(reading, "timestamp"), kw
+
+
+def locate(remarks: Sequence[Remark], body: bytes) -> list[Problem]:
+    """Finds the account and minute that each remark means, in the document that was sent."""
+    root = parse_xml(body)
+    # The first element on a line is the outermost, so a reading written on one line is found whole.
+    by_line = {element.sourceline: element for element in reversed(list(root.iter()))}
+    values = {(account, at): kw for account, at, kw in _readings(root)} if any(r.at for r in remarks) else {}
+    problems = []
+    for remark in remarks:
+        account, at = remark.account, remark.at
+        kw = values.get((account, at))
+        if remark.line in by_line:
+            element = by_line[remark.line]
+            enclosing = {str(found.tag): found for found in (element, *element.iterancestors())}
+            if (series := enclosing.get("intervalData")) is not None:
+                account = wire.text_at(series, "summaryInfo/EDCAccountNumber") or ""
+            if (reading := enclosing.get("measurementInfo")) is not None:
+                at, kw = wire.instant_at(reading, "timestamp"), wire.number_at(reading, "value")
+        problems.append(Problem(remark.text, remark.is_error, account, at, kw, remark.line))
+    return problems

@@ -1,0 +1,91 @@
+"""Compliance records, DR Hub's side of them, and the versions uploaded."""
+
+import json
+from datetime import date
+
+from derdesk.base.plain import plain, to_json
+from derdesk.market.reserves.measure import Verdict
+from derdesk.market.reserves.records import HubRecord, Particulars, Upload
+from derdesk.store.database import Database, Row
+from derdesk.store.instants import from_stored, from_stored_or_none, to_stored
+
+_HUB_AS_THEY_ARE = ("id", "organisation", "registration_id", "type", "status", "summary", "document")
+
+
+def particulars(db: Database, event_id: int) -> Particulars:
+    row = db.row("SELECT * FROM compliance_records WHERE event_id = ?", [event_id])
+    if row is None:
+        return Particulars()
+    return Particulars(
+        hub_id=row["hub_id"],
+        required_kw=row["required_kw"],
+        assigned=None if row["assigned"] is None else bool(row["assigned"]),
+        closed_because=row["closed_because"],
+    )
+
+
+def save_particulars(db: Database, event_id: int, known: Particulars) -> None:
+    db.insert("compliance_records", {"event_id": event_id, **vars(known)}, key=["event_id"])
+
+
+def finished_event_ids(db: Database) -> set[int]:
+    """Those whose record the user has closed or DR Hub has confirmed."""
+    sql = """SELECT event_id FROM compliance_records LEFT JOIN hub_compliance ON hub_compliance.id = hub_id
+             WHERE closed_because != '' OR status = 'CONFIRMED'"""
+    return {row[0] for row in db.rows(sql)}
+
+
+def event_ids_matched_to(db: Database, hub_id: int) -> list[int]:
+    return [row[0] for row in db.rows("SELECT event_id FROM compliance_records WHERE hub_id = ?", [hub_id])]
+
+
+def hub_record(db: Database, hub_id: int | None) -> HubRecord | None:
+    row = db.row("SELECT * FROM hub_compliance WHERE id = ?", [hub_id])
+    return None if row is None else _hub_record(row)
+
+
+def unmatched_hub_records(db: Database) -> list[HubRecord]:
+    matched = "SELECT hub_id FROM compliance_records WHERE hub_id IS NOT NULL"
+    return [_hub_record(row) for row in db.rows(f"SELECT * FROM hub_compliance WHERE id NOT IN ({matched})")]
+
+
+def save_hub_record(db: Database, record: HubRecord) -> None:
+    values = {
+        **{name: getattr(record, name) for name in _HUB_AS_THEY_ARE},
+        "event_day": plain(record.event_day),
+        "due_day": plain(record.due_day),
+        "start_at": to_stored(record.start),
+        "end_at": to_stored(record.end),
+        "checked_at": to_stored(record.checked_at),
+    }
+    db.insert("hub_compliance", values, key=["id"])
+
+
+def add_upload(db: Database, event_id: int, upload: Upload) -> None:
+    values = {"event_id": event_id, **vars(upload), "rules_used": to_json(upload.rules_used)}
+    db.insert("compliance_uploads", values)
+
+
+def uploads(db: Database, event_id: int) -> list[Upload]:
+    """Oldest first."""
+    return [
+        Upload(
+            **{name: row[name] for name in ("message_id", "fingerprint", "readings", "sentence")},
+            verdict=Verdict(row["verdict"]),
+            rules_used=json.loads(row["rules_used"]),
+        )
+        for row in db.rows(
+            "SELECT * FROM compliance_uploads WHERE event_id = ? ORDER BY message_id", [event_id]
+        )
+    ]
+
+
+def _hub_record(row: Row) -> HubRecord:
+    return HubRecord(
+        **{name: row[name] for name in _HUB_AS_THEY_ARE},
+        event_day=row["event_day"] and date.fromisoformat(row["event_day"]),
+        due_day=row["due_day"] and date.fromisoformat(row["due_day"]),
+        start=from_stored_or_none(row["start_at"]),
+        end=from_stored_or_none(row["end_at"]),
+        checked_at=from_stored(row["checked_at"]),
+    )
