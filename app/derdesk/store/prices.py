@@ -91,7 +91,8 @@ def add_lmps(db: Database, prices: Iterable[Price]) -> None:
 def reserve_prices(
     db: Database, service: Market, market: PriceMarket, subzone: str, start: datetime, end: datetime
 ) -> list[ReservePrice]:
-    sql = """SELECT start, minutes, price, capability_price, performance_price, max(revision) FROM reserve_prices
+    sql = """SELECT start, minutes, price, capability_price, performance_price, max(revision)
+             FROM reserve_prices
              WHERE service = ? AND market = ? AND subzone = ? AND start >= ? AND start < ?
              GROUP BY start ORDER BY start"""
     return [

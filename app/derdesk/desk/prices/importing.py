@@ -27,7 +27,8 @@ class PriceChanges:
     @property
     def summary(self) -> str:
         older = f", {self.outdated:,} older than those held" if self.outdated else ""
-        return f"{counted(self.added, 'row')} added, {self.changed:,} changed, {self.unchanged:,} unchanged{older}"
+        added = counted(self.added, "row")
+        return f"{added} added, {self.changed:,} changed, {self.unchanged:,} unchanged{older}"
 
 
 def save_prices(

@@ -1,4 +1,4 @@
-"""The prices held. Each list is in time order, from `start` up to but not including `end`; a gap is left out."""
+"""The prices held, in time order from `start` up to but not including `end`. A gap is left out."""
 
 from datetime import datetime
 
@@ -35,7 +35,7 @@ def reserve_prices_between(
     *,
     subzone: str = RTO,
 ) -> list[ReservePrice]:
-    """Day-ahead prices are hourly and real-time ones 5-minute. Where `subzone` has no price, the RTO's holds."""
+    """Hourly day-ahead and 5-minute in real time. Where `subzone` has no price, the RTO's holds."""
     by_start = {
         price.start: price
         for place in dict.fromkeys([RTO, subzone])

@@ -1,0 +1,92 @@
+"""What an emergency would cost: the what-if, and the dollars that an override puts at risk."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from decimal import Decimal
+
+from derdesk.base.errors import InputError
+from derdesk.base.words import dollars, duration
+from derdesk.desk.capacity.books import year_book
+from derdesk.desk.capacity.quantities import check_number
+from derdesk.desk.desk import Desk
+from derdesk.market.capacity.emergencies import Footprint
+from derdesk.market.capacity.what_if import Exposure, Scenario, exposure
+from derdesk.market.clock import HOUR, DeliveryYear, operating_day
+from derdesk.market.portfolio import Aggregation
+from derdesk.market.rules import MissingRuleError
+from derdesk.store.capacity import emergencies
+
+MOST_HOURS = 744
+
+
+@dataclass(frozen=True)
+class Risk:
+    """`dollars` is None when a figure that it needs has not been entered. `text` is a sentence to show."""
+
+    dollars: Decimal | None
+    text: str
+    emergency_in_force: bool = False
+
+
+def what_if(
+    desk: Desk,
+    name: str,
+    start: datetime,
+    hours: float,
+    *,
+    aggregation: str = "",
+    lost_kw: float | None = None,
+    balancing_ratio: float = 1.0,
+) -> Exposure:
+    """An emergency in which a resource, or one aggregation of it, loses `lost_kw` or else all its output."""
+    check_number(hours, "length in hours", "hours", MOST_HOURS)
+    check_number(lost_kw, "lost output", "lost_kw")
+    check_number(balancing_ratio, "balancing ratio", "balancing_ratio", 1)
+    book = year_book(desk, DeliveryYear.of(operating_day(start)))
+    resource = book.resource(name)
+    wanted = aggregation.strip().casefold()
+    ids = {found.id for found in book.aggregations_in(resource) if wanted in ("", found.name.casefold())}
+    if wanted and not ids:
+        raise InputError(f"{resource.name} has no aggregation named {aggregation!r}.", field="aggregation")
+    scenario = Scenario(
+        start=start,
+        end=start + hours * HOUR,
+        aggregation_ids=ids,
+        lost_kw=lost_kw,
+        balancing_ratio=balancing_ratio,
+    )
+    return exposure(book, book.seller_of(resource), scenario)
+
+
+def dollars_at_risk(
+    desk: Desk, aggregation: Aggregation, lost_kw: float, start: datetime, end: datetime | None
+) -> Risk:
+    """What losing `lost_kw` would add to the PAI charge, were an emergency to last the whole time."""
+    end = end or start + desk.rules().number("capacity.open_ended_hours") * HOUR
+    end = min(end, start + timedelta(hours=MOST_HOURS))  # the stop-loss is reached long before
+    scenario = Scenario(start=start, end=end, aggregation_ids={aggregation.id}, lost_kw=max(lost_kw, 0.0))
+    total, committed, in_force = Decimal(), False, False
+    for year in {DeliveryYear.of(operating_day(instant)) for instant in (start, end)}:
+        book = year_book(desk, year)
+        holder = book.holder_of(aggregation.id)
+        if holder is None or not (seller := book.seller_of(holder)).commitments:
+            continue
+        try:
+            lost, kept = (
+                exposure(book, seller, scenario),
+                exposure(book, seller, replace(scenario, lost_kw=0.0)),
+            )
+        except MissingRuleError as error:
+            return Risk(None, f"The capacity charge is unknown: {year} has no figure for {error.rule.title}.")
+        total += lost.charge - kept.charge
+        committed |= lost.expected_kw > 0
+        footprints = [Footprint(found, book.ldas) for found in emergencies.between(desk.db, start, end)]
+        in_force |= any(footprint.holds(der) for footprint in footprints for der in aggregation.ders)
+    if not committed:
+        return Risk(total, "It has no capacity commitment then.")
+    if not total:
+        return Risk(total, "Its capacity resource has enough to spare, even in an emergency.", in_force)
+    cause = "PJM has declared an emergency. If it lasts" if in_force else "If PJM declares an emergency for"
+    return Risk(
+        total, f"{cause} all {duration(end - start)}, the capacity charge is {dollars(total)}.", in_force
+    )

@@ -1,0 +1,1 @@
+"""The capacity market: accreditation, commitments, tests and emergencies."""

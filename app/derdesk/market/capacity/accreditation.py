@@ -1,0 +1,263 @@
+"""What one DER is worth in the capacity market."""
+
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from enum import StrEnum
+
+from derdesk.base.errors import InputError
+from derdesk.market.portfolio import INJECTING, REDUCING, Der, ResourceType, Technology
+from derdesk.market.rules import MissingRuleError, Rule, Rules
+
+
+class Regime(StrEnum):
+    """Both rate solar, wind and storage by ELCC class. They differ on generators and load reductions."""
+
+    CLASSIC = "classic"
+    ELCC = "elcc"
+
+    @property
+    def label(self) -> str:
+        return "FPR and EFORd" if self is Regime.CLASSIC else "ELCC class ratings"
+
+
+class RatingClass(StrEnum):
+    """The ELCC classes that a generator or wind turbine may be put in."""
+
+    DIESEL = "diesel_utility"
+    GAS_CT = "gas_ct"
+    GAS_CT_DUAL_FUEL = "gas_ct_dual_fuel"
+    GAS_CC = "gas_cc"
+    STEAM = "steam"
+    LANDFILL = "landfill"
+    HYDRO = "hydro_intermittent"
+    ONSHORE_WIND = "onshore_wind"
+    OFFSHORE_WIND = "offshore_wind"
+
+
+_CLASS_OF = {
+    Technology.SOLAR: "solar_fixed",
+    Technology.SOLAR_TRACKING: "solar_tracking",
+    Technology.WIND: "onshore_wind",
+}
+_STORAGE = (Technology.BATTERY, Technology.EV)
+_STORAGE_HOURS = (10, 8, 6, 4)
+_INTERMITTENT = (RatingClass.LANDFILL, RatingClass.HYDRO, RatingClass.ONSHORE_WIND, RatingClass.OFFSHORE_WIND)
+
+
+@dataclass(frozen=True, slots=True)
+class DerTerms:
+    """What the user has settled for a DER. The floor, in $/MW-day, is for one in front of the meter."""
+
+    nominated_kw: float | None = None
+    rating_class: RatingClass | None = None
+    floor_price: Decimal | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Part:
+    """A DER's load reduction or its injection. A load reduction's ICAP is its nominated value."""
+
+    icap_kw: float = 0.0
+    ucap_kw: float = 0.0
+    basis: str = ""
+    assumption: str = ""
+
+
+NOTHING = Part()
+
+
+@dataclass(frozen=True, slots=True)
+class DerValue:
+    """With a `problem` the value is unknown, and `missing_rule` may name the figure that would settle it."""
+
+    der: Der
+    terms: DerTerms
+    reduction: Part = NOTHING
+    injection: Part = NOTHING
+    problem: str = ""
+    missing_rule: Rule | None = None
+
+    @property
+    def ucap_kw(self) -> float:
+        return self.reduction.ucap_kw + self.injection.ucap_kw
+
+    @property
+    def known_ucap_kw(self) -> float | None:
+        return None if self.problem else round(self.ucap_kw, 6)
+
+    @property
+    def icap_kw(self) -> float:
+        return self.reduction.icap_kw + self.injection.icap_kw
+
+    @property
+    def basis(self) -> str:
+        return self.problem or "; plus ".join(filter(None, [self.reduction.basis, self.injection.basis]))
+
+    @property
+    def assumption(self) -> str:
+        return self.reduction.assumption or self.injection.assumption
+
+    def expected_kw(self, balancing_ratio: float = 1.0) -> float:
+        """In a PAI, if all of it is committed. A load reduction owes its nominated value at any ratio."""
+        return self.reduction.icap_kw + self.injection.ucap_kw * min(balancing_ratio, 1.0)
+
+    @property
+    def test_kw(self) -> float:
+        """Solar and wind cannot call up their nameplate, so a test asks only for their UCAP."""
+        weather_bound = self.der.technology in _CLASS_OF
+        return self.reduction.icap_kw + (self.injection.ucap_kw if weather_bound else self.injection.icap_kw)
+
+
+class _UnrecordedError(Exception):
+    """Its text names a fact about the DER that the value needs."""
+
+
+def regime_in_force(rules: Rules) -> Regime:
+    try:
+        return Regime(rules.text("capacity.regime").lower())
+    except ValueError:
+        raise InputError("The accreditation regime under Settings › Rules must be classic or elcc.") from None
+
+
+def class_title(rating_class: str, rules: Rules) -> str:
+    return rules.book.rules[f"capacity.elcc_{rating_class}"].title.partition(": ")[2]
+
+
+def value_der(der: Der, terms: DerTerms, regime: Regime, rules: Rules) -> DerValue:
+    try:
+        if der.resource_type is None:
+            raise _UnrecordedError("resource type")
+        reduction = _reduction(der, terms, regime, rules) if der.resource_type in REDUCING else NOTHING
+        injection = _injection(der, terms, regime, rules) if der.resource_type in INJECTING else NOTHING
+    except _UnrecordedError as fact:
+        return DerValue(der, terms, problem=f"Its {fact} is not recorded")
+    except MissingRuleError as error:
+        return DerValue(der, terms, problem=f"No figure for {error.rule.title}", missing_rule=error.rule)
+    return DerValue(der, terms, reduction, injection)
+
+
+def _recorded(value: float | None, name: str) -> float:
+    if value is None:
+        raise _UnrecordedError(name)
+    return value
+
+
+def _kw(value: float) -> str:
+    return f"{value:,.1f}".removesuffix(".0") + " kW"
+
+
+def _rating(rating_class: str, rules: Rules) -> tuple[float, str]:
+    percent = rules.number(f"capacity.elcc_{rating_class}")
+    return percent / 100, f"{percent:g}% ({class_title(rating_class, rules)})"
+
+
+def _reduction(der: Der, terms: DerTerms, regime: Regime, rules: Rules) -> Part:
+    nominated_kw = (
+        _recorded(der.max_offer_kw, "max offer") if terms.nominated_kw is None else terms.nominated_kw
+    )
+    if der.resource_type is ResourceType.EE:
+        return Part(nominated_kw, nominated_kw, f"{_kw(nominated_kw)} nominated")
+    nominated_kw = min(nominated_kw, _recorded(der.plc_kw, "PLC"))
+    if regime is Regime.CLASSIC:
+        factor = rules.number("capacity.fpr")
+        words = f"FPR {factor:g}"
+    else:
+        factor, words = _rating("demand_resource", rules)
+    return Part(nominated_kw, nominated_kw * factor, f"{_kw(nominated_kw)} nominated × {words}")
+
+
+def _injection(der: Der, terms: DerTerms, regime: Regime, rules: Rules) -> Part:
+    if der.technology in (Technology.LOAD, Technology.EFFICIENCY):
+        return Part(basis="no injection, as it does not generate")
+    plant = _plant(der, terms, regime, rules)
+    ucap_kw, basis = plant.ucap_kw, plant.basis
+    if der.resource_type is not ResourceType.FTM:
+        max_load_kw = _recorded(der.max_load_kw, "max load")
+        ucap_kw, basis = max(ucap_kw - max_load_kw, 0.0), f"{basis}, less {_kw(max_load_kw)} max load"
+    # The ICAP equivalent is what the UCAP that is left would be without its rating.
+    icap_kw = plant.icap_kw * ucap_kw / plant.ucap_kw if ucap_kw else 0.0
+    limit_kw = der.max_injection_kw
+    if limit_kw is None:
+        return Part(
+            icap_kw, ucap_kw, basis, plant.assumption or "No max injection is recorded, so none is applied"
+        )
+    if ucap_kw > limit_kw:
+        basis += f", cut to {_kw(limit_kw)} max injection"
+    return Part(min(icap_kw, limit_kw), min(ucap_kw, limit_kw), basis, plant.assumption)
+
+
+def _plant(der: Der, terms: DerTerms, regime: Regime, rules: Rules) -> Part:
+    """As if it stood in front of the meter, with no limit on its injection."""
+    if der.technology is None:
+        raise _UnrecordedError("technology")
+    icap_kw, assumption = _recorded(der.nameplate_kw, "nameplate"), ""
+    rating_class: str | None = terms.rating_class if takes_a_class(der) else None
+    if der.technology in _STORAGE:
+        icap_kw, rating_class, assumption = _storage(icap_kw, der.energy_kwh)
+    elif der.technology in _CLASS_OF:
+        rating_class = rating_class or _CLASS_OF[der.technology]
+    elif regime is Regime.CLASSIC and rating_class not in _INTERMITTENT:
+        eford = _recorded(der.eford, "EFORd")
+        return Part(icap_kw, icap_kw * (1 - eford), f"{_kw(icap_kw)} × (1 − EFORd {eford:g})")
+    if rating_class is None:
+        rating_class = _default_class(rules)
+        assumption = f"No class is chosen, so it is rated as {class_title(rating_class, rules)}"
+    factor, words = _rating(rating_class, rules)
+    return Part(icap_kw, icap_kw * factor, f"{_kw(icap_kw)} × {words}", assumption)
+
+
+def takes_a_class(der: Der) -> bool:
+    """For the others, the technology settles the class."""
+    return der.technology in (Technology.GENERATOR, Technology.WIND)
+
+
+def _default_class(rules: Rules) -> RatingClass:
+    try:
+        return RatingClass(rules.text("capacity.default_generator_class"))
+    except ValueError:
+        choices = ", ".join(RatingClass)
+        raise InputError(
+            f"The default generator class under Settings › Rules must be one of {choices}."
+        ) from None
+
+
+def _storage(power_kw: float, energy_kwh: float | None) -> tuple[float, str, str]:
+    """The longest class that it fills. Short of the shortest, only the power that lasts so long counts."""
+    shortest = _STORAGE_HOURS[-1]
+    if energy_kwh is None:
+        return (
+            power_kw,
+            f"storage_{shortest}h",
+            f"No energy is recorded, so it is taken to last {shortest} hours",
+        )
+    hours = next((hours for hours in _STORAGE_HOURS if energy_kwh + 1e-9 >= hours * power_kw), shortest)
+    return min(power_kw, energy_kwh / hours), f"storage_{hours}h", ""
+
+
+@dataclass(frozen=True)
+class SiteOption:
+    """One way for a site to take part, and what it would be worth if its EDC set no injection limit."""
+
+    value: DerValue
+    unlimited_ucap_kw: float | None
+    is_current: bool
+
+
+def site_options(der: Der, terms: DerTerms, regime: Regime, rules: Rules) -> list[SiteOption]:
+    """The four ways for a behind-the-meter site."""
+    if der.resource_type in (ResourceType.FTM, ResourceType.EE):
+        raise InputError(
+            f"{der.name} has no load behind its meter to reduce, so it has only one way to take part."
+        )
+    # An injection-only DER's max offer is net of its load; as a reduction, all its output could count.
+    site = der if der.resource_type in REDUCING else replace(der, max_offer_kw=der.nameplate_kw)
+    options = []
+    for way in (ResourceType.BTMG, ResourceType.DR, ResourceType.FTM, ResourceType.DRWI):
+        variant = replace(site, resource_type=way)
+        unlimited = value_der(replace(variant, max_injection_kw=None), terms, regime, rules)
+        options.append(
+            SiteOption(
+                value_der(variant, terms, regime, rules), unlimited.known_ucap_kw, way is der.resource_type
+            )
+        )
+    return options

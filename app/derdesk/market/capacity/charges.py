@@ -1,0 +1,73 @@
+"""Revenue, and the rates and limits of each charge."""
+
+from collections.abc import Iterable
+from decimal import Decimal
+
+from derdesk.market.capacity.book import Book
+from derdesk.market.capacity.resources import CapacityResource, priced
+from derdesk.market.rules import MissingRuleError, Rules
+
+
+def cents(amount: Decimal) -> Decimal:
+    return amount.quantize(Decimal("0.01"), "ROUND_HALF_UP")
+
+
+def require_figures(book: Book, resource: CapacityResource) -> None:
+    """Raises if a rating that the resource's value needs has not been entered."""
+    for value in (*book.members(resource), *book.planned_values(resource)):
+        if value.missing_rule:
+            raise MissingRuleError(value.missing_rule, book.rules.day)
+
+
+def revenue(book: Book, resource: CapacityResource) -> Decimal:
+    """From auctions. What a replacement costs or earns is a private matter between its two sides."""
+    cleared = (entry for entry in resource.commitments if not entry.counterparty)
+    return cents(
+        sum(
+            (
+                priced(entry.ucap_kw, entry.price) * sum(entry.covers(day, book.rules) for day in book.days)
+                for entry in cleared
+            ),
+            Decimal(),
+        )
+    )
+
+
+def penalty_rate(revenue_rate: Decimal, rules: Rules) -> Decimal:
+    """In $/MW-day, for a failed test or a deficiency."""
+    adder = revenue_rate * rules.decimal("capacity.penalty_adder_percent") / 100
+    return revenue_rate + max(adder, rules.decimal("capacity.penalty_adder_floor"))
+
+
+def daily_penalty(book: Book, resource: CapacityResource, short_kw_by_day: Iterable[float]) -> Decimal:
+    days = zip(book.days, short_kw_by_day, strict=True)
+    amounts = (
+        priced(kw, penalty_rate(book.revenue_rate(resource, day), book.rules)) for day, kw in days if kw > 0
+    )
+    return cents(sum(amounts, Decimal()))
+
+
+def pai_rate(book: Book, lda: str) -> Decimal:
+    """In $/MWh."""
+    hours = book.rules.decimal("capacity.pai_rate_hours")
+    return book.ldas.figure("net_cone", lda)[0] / max(hours, Decimal(1))
+
+
+def stop_loss(book: Book, resource: CapacityResource) -> Decimal:
+    """The most that PAIs can cost in the year, by the LDA that the resource is modelled in."""
+    if book.rules.text("capacity.stop_loss_basis") == "net_cone":
+        per_day = book.ldas.figure("net_cone", resource.lda)[0] / book.year.days
+    else:
+        per_day = book.ldas.figure("auction_price", resource.lda)[0]
+    kw_days = sum(book.committed_kw_by_day(resource))
+    return cents(priced(kw_days, per_day) * book.rules.decimal("capacity.stop_loss_multiple"))
+
+
+def borrowed_figures(book: Book, resource: CapacityResource) -> list[str]:
+    """Says where an LDA with no Net CONE of its own has been given that of the one holding it."""
+    lenders = {part.lda: book.ldas.figure("net_cone", part.lda)[1] for part in book.parts(resource)}
+    return [
+        f"{lda} has no Net CONE under Settings › Rules, so that of {lender} sets the rate."
+        for lda, lender in lenders.items()
+        if lda != lender
+    ]

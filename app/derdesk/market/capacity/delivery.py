@@ -1,0 +1,69 @@
+"""What each DER delivered, from what its site's meter shows."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from derdesk.market.capacity.accreditation import DerValue
+from derdesk.market.portfolio import INJECTING, ResourceType
+
+Floats = NDArray[np.float64]
+INTERVAL_MINUTES = 5
+
+
+@dataclass(frozen=True)
+class Site:
+    """kW by 5-minute interval, NaN in a gap. `reference_kw` is the load that a reduction is measured from."""
+
+    net_load_kw: Floats
+    reference_kw: Floats
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Delivery:
+    injection_kw: Floats
+    total_kw: Floats
+    note: str = ""
+
+
+def is_metered(value: DerValue) -> bool:
+    """Efficiency is credited at its nominated value, and a DER worth nothing adds nothing."""
+    return value.der.resource_type is not ResourceType.EE and value.icap_kw > 0
+
+
+def deliveries(values: Sequence[DerValue], sites: Mapping[str, Site], intervals: int) -> dict[int, Delivery]:
+    """By DER id. DERs behind one meter share its injection and reduction in proportion to their ICAP."""
+    injecting: defaultdict[str, float] = defaultdict(float)
+    reducing: defaultdict[str, float] = defaultdict(float)
+    for value in filter(is_metered, values):
+        injecting[value.der.account] += _injection_weight(value)
+        reducing[value.der.account] += value.reduction.icap_kw
+    nothing, found = np.zeros(intervals), {}
+    for value in values:
+        account = value.der.account
+        if not is_metered(value):
+            found[value.der.id] = Delivery(nothing, nothing + value.reduction.icap_kw)
+        elif account not in sites:
+            found[value.der.id] = Delivery(nothing + np.nan, nothing + np.nan, "It has no EDC account")
+        else:
+            injection_share = _injection_weight(value) / (injecting[account] or 1)
+            reduction_share = value.reduction.icap_kw / (reducing[account] or 1)
+            found[value.der.id] = _share_of(sites[account], injection_share, reduction_share)
+    return found
+
+
+def _injection_weight(value: DerValue) -> float:
+    """What a DER injects counts even where its site's load leaves it no injection to be accredited."""
+    return value.icap_kw if value.der.resource_type in INJECTING else 0.0
+
+
+def _share_of(site: Site, injection_share: float, reduction_share: float) -> Delivery:
+    injection_kw = np.maximum(-site.net_load_kw, 0) * injection_share
+    if not reduction_share:
+        return Delivery(injection_kw, injection_kw, site.note)
+    reduction_kw = np.maximum(site.reference_kw - np.maximum(site.net_load_kw, 0), 0)
+    return Delivery(injection_kw, injection_kw + reduction_kw * reduction_share, site.note)

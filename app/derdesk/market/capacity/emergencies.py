@@ -1,0 +1,71 @@
+"""Emergencies, during which each five minutes is a performance assessment interval (PAI)."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from derdesk.market.capacity.ldas import RTO, Ldas
+from derdesk.market.clock import MINUTE, floor_minute
+from derdesk.market.parties import edc_key
+from derdesk.market.portfolio import Der
+from derdesk.market.zones import ZONES, canonical_zone
+
+PAI = 5 * MINUTE
+
+# Wider areas that postings name, as the zones and LDAs that they are made of.
+_REGIONS = {
+    edc_key(name): places
+    for name, places in {
+        "PJM": (RTO,),
+        "PJM-RTO": (RTO,),
+        "Mid-Atlantic": ("MAAC",),
+        "Mid-Atlantic-Region": ("MAAC",),
+        "Mid-Atlantic-Dominion": ("MAAC", "DOM"),
+        "MAD": ("MAAC", "DOM"),
+        "Southern-Region": ("DOM",),
+        "Western-Region": ("AEP", "APS", "ATSI", "COMED", "DAY", "DEOK", "DUQ", "EKPC", "OVEC"),
+    }.items()
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Emergency:
+    """`end` is None while it lasts. PJM publishes the balancing ratio afterwards; until then it counts as 1."""
+
+    id: int = 0
+    posting: str | None = None
+    title: str = "Emergency action"
+    start: datetime
+    end: datetime | None = None
+    areas: tuple[str, ...] = (RTO,)
+    balancing_ratio: float | None = None
+
+    def is_in_force(self, now: datetime) -> bool:
+        return self.start <= now and (self.end is None or now < self.end)
+
+
+def interval_starts(start: datetime, end: datetime) -> list[datetime]:
+    """Every PAI that the span touches."""
+    first = floor_minute(start)
+    first -= first.minute % 5 * MINUTE
+    return [first + index * PAI for index in range(-((first - end) // PAI))] if start < end else []
+
+
+def place_names(area: str, ldas: Ldas) -> tuple[str, ...]:
+    """The zones and LDAs that a name stands for. Empty if it is not recognised."""
+    if (zone := canonical_zone(area)) in ZONES:
+        return (zone,)
+    lda = ldas.find(area)
+    return (lda,) if lda else _REGIONS.get(edc_key(area), ())
+
+
+class Footprint:
+    """Where an emergency applies. An area that is not recognised counts as everywhere."""
+
+    def __init__(self, emergency: Emergency, ldas: Ldas) -> None:
+        self._ldas = ldas
+        self.unknown = [area for area in emergency.areas if not place_names(area, ldas)]
+        self._places = {place for area in emergency.areas for place in place_names(area, ldas) or (RTO,)}
+
+    def holds(self, der: Der) -> bool:
+        around = [canonical_zone(der.zone), *self._ldas.outwards(self._ldas.of_der(der) or RTO)]
+        return not self._places.isdisjoint(around)

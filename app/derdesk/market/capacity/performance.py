@@ -1,0 +1,180 @@
+"""Expected against actual performance in an emergency, and what it costs."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from decimal import Decimal
+
+import numpy as np
+
+from derdesk.market.capacity import charges
+from derdesk.market.capacity.accreditation import DerValue
+from derdesk.market.capacity.book import Book
+from derdesk.market.capacity.delivery import Delivery, Floats
+from derdesk.market.capacity.resources import CapacityResource, priced
+from derdesk.market.clock import operating_day
+
+PAIS_AN_HOUR = 12
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """kW by PAI. `delivered` has an entry for each DER in the emergency's area, by id.
+
+    `assigned_kw` is reserve and regulation by aggregation id, and `outage_kw` approved planned outages by DER id.
+    """
+
+    starts: Sequence[datetime]
+    delivered: Mapping[int, Delivery]
+    balancing_ratio: float = 1.0
+    assigned_kw: Mapping[int, Floats] = field(default_factory=dict)
+    outage_kw: Mapping[int, Floats] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Performance:
+    """A DER's, an aggregation's or a resource's kW by PAI. `known_kw` is the actual, with gaps left out."""
+
+    name: str
+    expected_kw: Floats
+    actual_kw: Floats
+    known_kw: Floats
+    excused_kw: Floats
+    note: str = ""
+    below: tuple["Performance", ...] = ()
+
+    @property
+    def shortfall_kw(self) -> Floats:
+        return np.maximum(self.expected_kw - self.actual_kw - self.excused_kw, 0)
+
+    @property
+    def worst_shortfall_kw(self) -> Floats:
+        """Were the missing data to show nothing delivered."""
+        return np.maximum(self.expected_kw - self.known_kw - self.excused_kw, 0)
+
+    @property
+    def bonus_kw(self) -> Floats:
+        return np.maximum(self.actual_kw - self.expected_kw, 0)
+
+    @property
+    def gaps(self) -> int:
+        return int(np.isnan(self.actual_kw).sum())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Assessment:
+    """Below `total` are the parts, below them the aggregations, and below those the DERs.
+
+    The energies and `charge` are of the PAIs with complete data. Both charges stop at the stop-loss.
+    """
+
+    resource: CapacityResource
+    starts: Sequence[datetime]
+    total: Performance
+    shortfall_mwh: float
+    bonus_mwh: float
+    rate_per_mwh: Decimal
+    charge: Decimal
+    charge_at_most: Decimal
+    stop_loss: Decimal
+    stop_loss_left: Decimal
+
+
+def assess(
+    book: Book, seller: CapacityResource, evidence: Evidence, charged: Decimal = Decimal()
+) -> Assessment:
+    """`charged` is what the year's earlier emergencies have cost it."""
+    parts = [_part_performance(book, part, evidence) for part in book.parts(seller)]
+    rates = [charges.pai_rate(book, part.lda) for part in book.parts(seller)]
+    total = _sum(seller.name, parts, len(evidence.starts))
+    shortfall_kw = np.nan_to_num(total.shortfall_kw)
+    charge = weighted_charge(shortfall_kw, [np.nan_to_num(part.shortfall_kw) for part in parts], rates)
+    worst = weighted_charge(total.worst_shortfall_kw, [part.worst_shortfall_kw for part in parts], rates)
+    limit = charges.stop_loss(book, seller)
+    room = max(limit - charged, Decimal())
+    shortfall_mwh = priced(float(shortfall_kw.sum()), Decimal(1)) / PAIS_AN_HOUR
+    return Assessment(
+        resource=seller,
+        starts=evidence.starts,
+        total=total,
+        shortfall_mwh=round(float(shortfall_mwh), 6),
+        bonus_mwh=round(float(np.nansum(total.bonus_kw)) / PAIS_AN_HOUR / 1000, 6),
+        rate_per_mwh=charges.cents(charge / shortfall_mwh if shortfall_mwh else max(rates)),
+        charge=charges.cents(min(charge, room)),
+        charge_at_most=charges.cents(min(worst, room)),
+        stop_loss=limit,
+        stop_loss_left=charges.cents(room - min(charge, room)),
+    )
+
+
+def weighted_charge(
+    net_short_kw: Floats, parts_short_kw: Sequence[Floats], rates: Sequence[Decimal]
+) -> Decimal:
+    """In each PAI the net shortfall is shared among the parts that fell short, each at its own LDA's rate."""
+    gross_kw = np.sum(parts_short_kw, axis=0)
+    borne = np.divide(net_short_kw, gross_kw, out=np.zeros_like(net_short_kw), where=gross_kw > 0)
+    amounts = (
+        priced(float((short_kw * borne).sum()), rate)
+        for short_kw, rate in zip(parts_short_kw, rates, strict=True)
+    )
+    return sum(amounts, Decimal()) / PAIS_AN_HOUR
+
+
+def _part_performance(book: Book, part: CapacityResource, evidence: Evidence) -> Performance:
+    count = len(evidence.starts)
+    days = np.array([operating_day(start) for start in evidence.starts])
+    fractions: defaultdict[int, Floats] = defaultdict(lambda: np.full(count, np.nan))
+    for day in set(days):
+        that_day = days == day
+        for share in book.shares(part, day):
+            fractions[share.value.der.id][that_day] = share.fraction
+    by_aggregation: defaultdict[int, list[Performance]] = defaultdict(list)
+    for value in book.members(part):
+        if value.der.id in fractions and value.der.id in evidence.delivered:
+            by_aggregation[value.der.aggregation_id or 0].append(
+                _der_performance(value, fractions[value.der.id], evidence)
+            )
+    aggregations = [
+        _with_assignments(_sum(book.aggregations[found].name, ders, count), evidence.assigned_kw.get(found))
+        for found, ders in by_aggregation.items()
+    ]
+    return _sum(part.name, aggregations, count)
+
+
+def _der_performance(value: DerValue, fraction: Floats, evidence: Evidence) -> Performance:
+    """`fraction` is NaN on a day when the DER is out of term."""
+    delivery, ratio = evidence.delivered[value.der.id], min(evidence.balancing_ratio, 1.0)
+    actual_kw = np.where(np.isnan(fraction), 0.0, delivery.total_kw)
+    fraction, known_kw = np.nan_to_num(fraction), np.nan_to_num(actual_kw)
+    expected_kw = value.expected_kw(ratio) * fraction
+    excused_kw = np.zeros_like(expected_kw)
+    if (outage_kw := evidence.outage_kw.get(value.der.id)) is not None:
+        # An outage excuses only the injection that the plant left in service could not have made.
+        reachable_kw = np.maximum(value.injection.icap_kw - outage_kw, np.nan_to_num(delivery.injection_kw))
+        beyond_reach_kw = value.injection.ucap_kw * ratio * fraction - reachable_kw
+        excused_kw = np.minimum(beyond_reach_kw, np.minimum(outage_kw, expected_kw - known_kw)).clip(0)
+    return Performance(value.der.name, expected_kw, actual_kw, known_kw, excused_kw, delivery.note)
+
+
+def _with_assignments(metered: Performance, assigned_kw: Floats | None) -> Performance:
+    if assigned_kw is None or not assigned_kw.any():
+        return metered
+    note = f"Includes {assigned_kw.mean():,.1f} kW of reserve and regulation assignments"
+    return replace(
+        metered, actual_kw=metered.actual_kw + assigned_kw, known_kw=metered.known_kw + assigned_kw, note=note
+    )
+
+
+def _sum(name: str, below: Sequence[Performance], count: int) -> Performance:
+    def total(series: Iterable[Floats]) -> Floats:
+        return sum(series, np.zeros(count))
+
+    return Performance(
+        name,
+        total(item.expected_kw for item in below),
+        total(item.actual_kw for item in below),
+        total(item.known_kw for item in below),
+        total(item.excused_kw for item in below),
+        below=tuple(below),
+    )

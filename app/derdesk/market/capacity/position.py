@@ -1,0 +1,196 @@
+"""Where a resource stands for its year: registered against committed, its money, and what is wrong."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from math import fsum
+
+from derdesk.base.words import counted, dollars, listed
+from derdesk.market.attention import Severity
+from derdesk.market.capacity import charges
+from derdesk.market.capacity.auction import price_limits
+from derdesk.market.capacity.book import Book
+from derdesk.market.capacity.resources import CapacityResource, Season, Step, months_of
+from derdesk.market.portfolio import Market, RetailProgram
+
+# Quantities are typed to a tenth of a kW, so a smaller difference is only rounding.
+TOLERANCE_KW = 0.05
+
+
+@dataclass(frozen=True)
+class Finding:
+    rule: str
+    severity: Severity
+    message: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Position:
+    """`registered_kw` is the least on a committed day; `committed_kw` and `deficiency_kw` are the most.
+
+    What rests on a rating that has not been entered is None. A part's charges fall on its aggregate.
+    """
+
+    resource: CapacityResource
+    aggregate: str
+    registered_kw: float | None
+    planned_kw: float
+    offerable_kw: float | None
+    committed_kw: float
+    deficiency_kw: float | None
+    deficient_days: int
+    deficiency_charge: Decimal | None
+    revenue: Decimal
+    findings: list[Finding]
+
+
+def position(book: Book, resource: CapacityResource) -> Position:
+    registered, committed = book.registered_kw_by_day(resource), book.committed_kw_by_day(resource)
+    gaps = (owed - kw for owed, kw in zip(committed, registered, strict=True))
+    short = [gap if gap > TOLERANCE_KW else 0.0 for gap in gaps]
+    planned = book.planned_values(resource)
+    valued = not any(value.missing_rule for value in (*book.members(resource), *planned))
+    is_seller = book.seller_of(resource).id == resource.id
+    charge = charges.daily_penalty(book, resource, short) if valued and is_seller else None
+    aggregate = book.aggregate_of(resource)
+    least_kw = min(
+        (kw for kw, owed in zip(registered, committed, strict=True) if owed > 0), default=max(registered)
+    )
+    findings = [*_inventory_findings(book, resource), *(_market_findings(book, resource) if valued else ())]
+    if charge:
+        days = counted(sum(map(bool, short)), "day")
+        message = (
+            f"Up to {max(short):,.1f} kW short of its commitment on {days}: a charge of {dollars(charge)}."
+        )
+        findings.insert(
+            0, Finding("deficiency", Severity.ERROR, f"{message} Add DERs or replace the commitment.")
+        )
+    return Position(
+        resource=resource,
+        aggregate=aggregate.name if aggregate else "",
+        registered_kw=least_kw if valued else None,
+        planned_kw=round(fsum(value.ucap_kw for value in planned), 6),
+        offerable_kw=book.offerable_kw(resource) if valued else None,
+        committed_kw=max(committed),
+        deficiency_kw=round(max(short), 6) if valued else None,
+        deficient_days=sum(map(bool, short)) if valued else 0,
+        deficiency_charge=charge,
+        revenue=charges.revenue(book, resource),
+        findings=findings,
+    )
+
+
+def _inventory_findings(book: Book, resource: CapacityResource) -> Iterator[Finding]:
+    values = [*book.members(resource), *book.planned_values(resource)]
+    if missing := {value.missing_rule.title for value in values if value.missing_rule}:
+        yield Finding(
+            "missing-figure", Severity.ERROR, f"{book.year} has no figure for {listed(sorted(missing))}."
+        )
+    if resource.is_aggregate:
+        return
+    if unknown := [value for value in values if value.problem and not value.missing_rule]:
+        names = listed(
+            f"{value.der.name} ({value.problem[0].lower()}{value.problem[1:]})" for value in unknown
+        )
+        yield Finding("missing-data", Severity.WARNING, f"Not counted: {names}.")
+    counted_ids = {value.der.id for value in values}
+    for aggregation in book.aggregations_in(resource):
+        if Market.CAPACITY not in aggregation.markets:
+            message = (
+                f"No DER of {aggregation.name} lists capacity among its markets. Add it under Portfolio."
+            )
+            yield Finding("not-registered", Severity.WARNING, message)
+        if outside := [
+            value.der.name for value in book.selling(aggregation) if value.der.id not in counted_ids
+        ]:
+            message = f"Not counted, being outside {resource.lda} or out of term: {listed(outside)}."
+            yield Finding("left-out", Severity.WARNING, message)
+    if barred := [
+        value.der.name for value in values if RetailProgram.EMERGENCY_DR in value.der.retail_programs
+    ]:
+        message = f"Emergency load response cannot be in a capacity resource: {listed(barred)}."
+        yield Finding("emergency-dr-capacity", Severity.ERROR, message)
+
+
+def _market_findings(book: Book, resource: CapacityResource) -> Iterator[Finding]:
+    least_kw = book.rules.number("capacity.min_resource_kw")
+    if book.ucap_kw(resource) < least_kw:
+        message = f"It has {book.ucap_kw(resource):,.1f} kW, and a capacity resource needs {least_kw:,g} kW."
+        yield Finding("resource-min-size", Severity.ERROR, message)
+    if resource.offer and not resource.commitments:
+        if problem := offer_problem(book, resource):
+            yield Finding("offer-quantity", Severity.ERROR, problem)
+        yield from _price_findings(book, resource)
+    if resource.is_aggregate and resource.commitments:
+        months = [
+            f"{first:%b}" for first in months_of(book.year) if allocation_problem(book, resource, first.month)
+        ]
+        if months:
+            yield Finding(
+                "allocation",
+                Severity.WARNING,
+                f"Allocate its commitment to its parts for {listed(months, 12)}.",
+            )
+
+
+def _price_findings(book: Book, resource: CapacityResource) -> Iterator[Finding]:
+    offer, limits = resource.offer, price_limits(book, resource)
+    if offer is None or not limits.front_kw:
+        return
+    if offer.price < limits.floor_price:
+        message = (
+            f"The offer of {dollars(offer.price)} is under its price floor of {dollars(limits.floor_price)}."
+        )
+        yield Finding("price-floor", Severity.ERROR, message)
+    if limits.without_floor:
+        message = (
+            f"No price floor is entered for {counted(limits.without_floor, 'DER')} in front of the meter."
+        )
+        yield Finding("price-floor", Severity.WARNING, f"{message} Enter it, or 0 if none applies.")
+    if offer.cap_price is None and offer.price > 0:
+        message = "DERs in front of the meter face the offer cap. Enter it with the sell offer."
+        yield Finding("offer-cap", Severity.WARNING, message)
+    elif offer.cap_price is not None and offer.price > offer.cap_price:
+        message = f"The offer of {dollars(offer.price)} is over its cap of {dollars(offer.cap_price)}."
+        yield Finding("offer-cap", Severity.ERROR, message)
+
+
+def offer_problem(book: Book, resource: CapacityResource) -> str:
+    """Why its sell offer's quantities cannot stand, if they cannot."""
+    offer, aggregate = resource.offer, book.aggregate_of(resource)
+    if offer is None:
+        return ""
+    if aggregate and Step.MODELLED in aggregate.steps:
+        return f"PJM has modelled it as a part of {aggregate.name}, so it cannot be offered on its own."
+    if resource.is_aggregate and (offer.summer_kw or offer.winter_kw):
+        return "A commercial aggregate offers only for the whole year."
+    if offer.summer_kw and offer.winter_kw:
+        return (
+            "Offer extra for summer or for winter, not both: what it has in both belongs in the annual offer."
+        )
+    for season, extra_kw in (
+        (Season.ANNUAL, 0.0),
+        (Season.SUMMER, offer.summer_kw),
+        (Season.WINTER, offer.winter_kw),
+    ):
+        most_kw = book.offerable_kw(resource, season)
+        if offer.annual_kw + extra_kw > most_kw + TOLERANCE_KW:
+            when = (
+                "for the whole year" if season is Season.ANNUAL else f"in {season}, the annual offer included"
+            )
+            return f"It can offer at most {most_kw:,.1f} kW {when}."
+    least_kw = book.rules.number("capacity.min_resource_kw")
+    too_small = offer.annual_kw + offer.summer_kw + offer.winter_kw < least_kw
+    return f"An offer must be at least {least_kw:,g} kW." if too_small else ""
+
+
+def allocation_problem(book: Book, aggregate: CapacityResource, month: int) -> str:
+    """Why a month's recorded allocation cannot stand, if it cannot."""
+    recorded = aggregate.allocations.get(month, {})
+    for part in book.parts(aggregate):
+        if recorded.get(part.id, 0.0) > book.ucap_kw(part) + TOLERANCE_KW:
+            return f"{part.name} can take at most its UCAP of {book.ucap_kw(part):,.1f} kW."
+    owed_kw, given_kw = book.month_commitment_kw(aggregate, month), fsum(recorded.values())
+    if abs(given_kw - owed_kw) > TOLERANCE_KW * len(aggregate.part_ids):
+        return f"The parts add up to {given_kw:,.1f} kW, and the commitment is {owed_kw:,.1f} kW."
+    return ""

@@ -1,0 +1,108 @@
+"""What an emergency would cost if some output were lost. Every DER otherwise delivers its accredited value."""
+
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import date, datetime
+from decimal import Decimal
+from math import fsum
+
+import numpy as np
+
+from derdesk.market.capacity import charges
+from derdesk.market.capacity.book import Book
+from derdesk.market.capacity.emergencies import interval_starts
+from derdesk.market.capacity.performance import PAIS_AN_HOUR, weighted_charge
+from derdesk.market.capacity.resources import CapacityResource
+from derdesk.market.clock import DeliveryYear, operating_day
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """`lost_kw` is lost from `aggregation_ids`. With None, all of their output is."""
+
+    start: datetime
+    end: datetime
+    aggregation_ids: Collection[int]
+    lost_kw: float | None = None
+    balancing_ratio: float = 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exposure:
+    """The kW are those of the worst day. `spare_kw` is what could be lost without any charge."""
+
+    resource: str
+    hours: float
+    expected_kw: float
+    spare_kw: float
+    shortfall_kw: float
+    rate_per_mwh: Decimal
+    charge: Decimal
+    stop_loss: Decimal
+    hours_to_stop_loss: float | None
+
+
+@dataclass(frozen=True)
+class _Day:
+    shortfall_kw: float
+    expected_kw: float
+    spare_kw: float
+    charge_an_hour: Decimal
+
+
+def exposure(book: Book, seller: CapacityResource, scenario: Scenario) -> Exposure:
+    """Only the part of the scenario that falls in the book's year counts."""
+    charges.require_figures(book, seller)
+    pais = Counter(map(operating_day, interval_starts(scenario.start, scenario.end)))
+    counts = {day: count for day, count in pais.items() if DeliveryYear.of(day) == book.year}
+    days = {day: _day(book, seller, scenario, day) for day in counts}
+    worst = max(
+        days.values(), key=lambda day: (day.shortfall_kw, day.expected_kw), default=_Day(0, 0, 0, Decimal())
+    )
+    charge = sum(
+        (days[day].charge_an_hour * count / PAIS_AN_HOUR for day, count in counts.items()), Decimal()
+    )
+    limit = charges.stop_loss(book, seller)
+    rate = (
+        worst.charge_an_hour * 1000 / Decimal(str(worst.shortfall_kw))
+        if worst.shortfall_kw
+        else charges.pai_rate(book, seller.lda)
+    )
+    return Exposure(
+        resource=seller.name,
+        hours=sum(counts.values()) / PAIS_AN_HOUR,
+        expected_kw=worst.expected_kw,
+        spare_kw=worst.spare_kw,
+        shortfall_kw=worst.shortfall_kw,
+        rate_per_mwh=charges.cents(rate),
+        charge=charges.cents(min(charge, limit)),
+        stop_loss=limit,
+        hours_to_stop_loss=round(float(limit / worst.charge_an_hour), 1) if worst.charge_an_hour else None,
+    )
+
+
+def _day(book: Book, seller: CapacityResource, scenario: Scenario, day: date) -> _Day:
+    parts = book.parts(seller)
+    expected, capable, exposed = np.array([_part_kw(book, part, scenario, day) for part in parts]).T
+    lost_kw = exposed.sum() if scenario.lost_kw is None else min(scenario.lost_kw, exposed.sum())
+    short = expected - capable + exposed * lost_kw / (exposed.sum() or 1)
+    net_kw = round(max(float(short.sum()), 0.0), 6)
+    rates = [charges.pai_rate(book, part.lda) for part in parts]
+    charge = weighted_charge(np.array([net_kw]), list(short.clip(0).reshape(-1, 1)), rates) * PAIS_AN_HOUR
+    spare_kw = max(float(capable.sum() - expected.sum()), 0.0)
+    return _Day(net_kw, round(float(expected.sum()), 6), round(spare_kw, 6), charge)
+
+
+def _part_kw(book: Book, part: CapacityResource, scenario: Scenario, day: date) -> tuple[float, float, float]:
+    """What is expected of it, what it can deliver, and how much of that the scenario puts at stake."""
+    shares = book.shares(part, day)
+    return (
+        fsum(share.value.expected_kw(scenario.balancing_ratio) * share.fraction for share in shares),
+        fsum(share.value.expected_kw() for share in shares),
+        fsum(
+            share.value.expected_kw()
+            for share in shares
+            if share.value.der.aggregation_id in scenario.aggregation_ids
+        ),
+    )

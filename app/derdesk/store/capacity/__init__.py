@@ -1,0 +1,1 @@
+"""Capacity resources, tests and emergencies."""

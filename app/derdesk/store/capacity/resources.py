@@ -1,0 +1,77 @@
+"""Capacity resources, DERs' capacity terms and auction dates, by delivery year."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import date, datetime
+from decimal import Decimal
+
+from derdesk.market.capacity.accreditation import DerTerms, RatingClass
+from derdesk.market.capacity.resources import CapacityResource
+from derdesk.market.clock import DeliveryYear
+from derdesk.store.capacity.documents import from_document, to_document
+from derdesk.store.database import Database
+from derdesk.store.instants import to_stored
+
+
+def years(db: Database) -> list[DeliveryYear]:
+    sql = "SELECT DISTINCT year FROM capacity_resources WHERE removed_at IS NULL ORDER BY year"
+    return [DeliveryYear(row[0]) for row in db.rows(sql)]
+
+
+def of_year(db: Database, year: DeliveryYear) -> list[CapacityResource]:
+    sql = """SELECT document, max(versions.id) FROM capacity_resource_versions AS versions
+             JOIN capacity_resources AS resources ON resources.id = resource_id
+             WHERE year = ? AND removed_at IS NULL GROUP BY resource_id"""
+    found = [from_document(CapacityResource, row[0]) for row in db.rows(sql, [year.first_year])]
+    return sorted(found, key=lambda resource: resource.name.casefold())
+
+
+def save(db: Database, resource: CapacityResource, now: datetime) -> CapacityResource:
+    if not resource.id:
+        resource = replace(resource, id=db.insert("capacity_resources", {"year": resource.year.first_year}))
+    version = {"resource_id": resource.id, "saved_at": to_stored(now), "document": to_document(resource)}
+    db.insert("capacity_resource_versions", version)
+    return resource
+
+
+def remove(db: Database, resource: CapacityResource, now: datetime) -> None:
+    db.update("capacity_resources", resource.id, {"removed_at": to_stored(now)})
+
+
+def next_commitment_id(db: Database) -> int:
+    """Never reused, because saving the commitment adds a version."""
+    return int(db.value("SELECT coalesce(max(id), 0) + 1 FROM capacity_resource_versions"))
+
+
+def der_terms(db: Database, year: DeliveryYear) -> dict[int, DerTerms]:
+    sql = """SELECT der_id, nominated_kw, rating_class, floor_price FROM capacity_der_terms
+             WHERE year <= ? ORDER BY year"""
+    return {
+        der_id: DerTerms(
+            nominated_kw, RatingClass(rating) if rating else None, Decimal(floor) if floor else None
+        )
+        for der_id, nominated_kw, rating, floor in db.rows(sql, [year.first_year])
+    }
+
+
+def save_der_terms(db: Database, year: DeliveryYear, terms: Mapping[int, DerTerms]) -> None:
+    rows = (
+        (
+            der_id,
+            year.first_year,
+            term.nominated_kw,
+            term.rating_class,
+            None if term.floor_price is None else str(term.floor_price),
+        )
+        for der_id, term in terms.items()
+    )
+    db.execute_many("INSERT OR REPLACE INTO capacity_der_terms VALUES (?, ?, ?, ?, ?)", rows)
+
+
+def auction_opens(db: Database, year: DeliveryYear) -> date | None:
+    opens = db.value("SELECT opens FROM capacity_auctions WHERE year = ?", [year.first_year])
+    return date.fromisoformat(opens) if opens else None
+
+
+def save_auction(db: Database, year: DeliveryYear, opens: date) -> None:
+    db.insert("capacity_auctions", {"year": year.first_year, "opens": opens.isoformat()}, key=["year"])
