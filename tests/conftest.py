@@ -74,6 +74,15 @@ def rig(desk, tmp_path, monkeypatch):
         desk.pjm.close()
 
 
+@pytest.fixture
+def demo(desk, monkeypatch):
+    """A `Rig` whose desk holds the demo portfolio and its history, with the fleet publishing."""
+    from derdesk.practice.demo import fill_demo
+
+    with fill_demo(desk) as host:
+        yield Rig(desk, host.sandbox, monkeypatch)
+
+
 @dataclass
 class Ran:
     code: int

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from derdesk.market.clock import parse_instant
-from derdesk.pjm.connection import Connection, Environment
 
 NOW = "2026-07-15T09:00:00-04:00"
 
@@ -20,16 +19,9 @@ class Rig:
         return self.sandbox.world
 
     def connect(self):
-        certificates = self.sandbox.certificates
-        self.desk.pjm.save(
-            Connection(
-                environment=Environment.SANDBOX,
-                username="practice",
-                server=self.sandbox.url,
-                certificate_file=str(certificates.client),
-                ca_bundle_file=str(certificates.authority),
-            )
-        )
+        from derdesk.practice.host import connection_to
+
+        self.desk.pjm.save(connection_to(self.sandbox))
         self.enrol()
 
     def enrol(self):

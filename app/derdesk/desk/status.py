@@ -18,6 +18,7 @@ class Status:
     links: list[link_health.LinkHealth]
     telemetry: tuple[int, int]
     messages_waiting: int
+    notices: list[str]
 
 
 def read_status(desk: Desk) -> Status:
@@ -28,4 +29,5 @@ def read_status(desk: Desk) -> Status:
         links=link_health.all_links(desk.db),
         telemetry=reporting_counts(desk),
         messages_waiting=len(outbox.find(desk.db, states=outbox.WAITING)),
+        notices=list(desk.notices.values()),
     )

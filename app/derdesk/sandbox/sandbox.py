@@ -3,9 +3,12 @@
 from pathlib import Path
 from typing import Self
 
+from derdesk.base.errors import InputError
 from derdesk.sandbox import data_miner, emergency, power_meter
 from derdesk.sandbox.certificates import ensure_certificates
+from derdesk.sandbox.control import Control
 from derdesk.sandbox.drhub import compliance, events, registrations, settlements
+from derdesk.sandbox.fleet_feed import FleetFeed
 from derdesk.sandbox.gateway import service as gateway
 from derdesk.sandbox.server import Server
 from derdesk.sandbox.world import World
@@ -17,12 +20,21 @@ _SERVICES = (events, compliance, registrations, settlements, gateway, power_mete
 class Sandbox:
     """Serves from the moment it is made. Port 0 picks a free one."""
 
-    def __init__(self, folder: Path, port: int = 0) -> None:
+    def __init__(self, folder: Path, port: int = 0, *, with_fleet: bool = False) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         self.certificates = ensure_certificates(folder)
         self.world = World(folder)
         routes = [route for service in _SERVICES for route in service.routes(self.world)]
-        self.server = Server(self.world, routes, self.certificates, port)
+        control = Control(self.world)
+        try:
+            self.server = Server(self.world, [*routes, *control.routes()], self.certificates, port)
+        except OSError as error:
+            self.world.close()
+            raise InputError(
+                f"The sandbox cannot use port {port}: {error.strerror}. Choose another."
+            ) from error
+        self.feed = control.feed = FleetFeed(self.world) if with_fleet else None
+        control.faults = self.server.faults
         self.server.start()
 
     @property
@@ -30,6 +42,8 @@ class Sandbox:
         return f"https://127.0.0.1:{self.server.server_port}"
 
     def close(self) -> None:
+        if self.feed:
+            self.feed.close()
         self.server.stop()
         with self.world.lock:
             self.world.close()

@@ -1,5 +1,7 @@
 """The outbox, with the exact bytes of each message and of PJM's replies."""
 
+from dataclasses import dataclass
+
 from PySide6.QtGui import QFontDatabase
 from PySide6.QtWidgets import QPlainTextEdit, QVBoxLayout, QWidget
 
@@ -13,6 +15,7 @@ from derdesk.ui.widgets.messages import confirm
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
+_SELECT = "Select a message first."
 _SHOWN_BYTES = 100_000
 _TONES = {
     State.ACCEPTED: "ok",
@@ -23,7 +26,11 @@ _TONES = {
 }
 _COLUMNS: list[Column[Message]] = [
     Column("Queued", lambda m: m.queued_at, unit="EPT"),
-    Column("State", lambda m: m.state.capitalize(), tone=lambda m: _TONES.get(m.state, "muted")),
+    Column(
+        "State",
+        lambda m: "Discarded" if m.discarded else m.state.capitalize(),
+        tone=lambda m: _TONES.get(m.state, "muted"),
+    ),
     Column("Message", lambda m: m.summary, stretch=True),
     Column("PJM's id", lambda m: m.reference),
     Column("Detail", lambda m: m.detail, stretch=True),
@@ -35,13 +42,23 @@ def _readable(data: bytes) -> str:
     return data[:_SHOWN_BYTES].decode(errors="replace") + rest
 
 
-def _sent_and_received(desk: Desk, message_id: int) -> tuple[str, str]:
+@dataclass(frozen=True)
+class _Detail:
+    sent: str = ""
+    received: str = ""
+    why_not_retry: str = _SELECT
+
+
+def _read_detail(desk: Desk, message: Message | None) -> _Detail:
+    if message is None:
+        return _Detail()
     replies = [
         f"{show_instant(call.at, seconds=True)}  {call.method} {call.url}\n"
         f"{f'HTTP {call.status}' if call.status else 'No reply'}\n{_readable(call.received)}"
-        for call in activity.exchanges(desk, message_id)
+        for call in activity.exchanges(desk, message.id)
     ]
-    return _readable(outbox.message(desk, message_id).body), "\n\n".join(replies)
+    sent = _readable(outbox.message(desk, message.id).body)
+    return _Detail(sent, "\n\n".join(replies), outbox.why_not_retry(desk, message))
 
 
 def _viewer(hint: str) -> QPlainTextEdit:
@@ -88,18 +105,12 @@ class MessagesTab(QWidget):
 
     def _show_selected(self) -> None:
         message, desk = self.table.current(), self._console.desk
-        stuck = message is not None and message.state in (State.REFUSED, State.HELD)
-        waiting = message is not None and message.state in (State.QUEUED, State.UNKNOWN)
-        disable_because(self._retry, "" if stuck else "Select a message that was refused or held.")
-        disable_because(
-            self._discard, "" if stuck or waiting else "Select a message that PJM has not accepted."
-        )
-        self._console.fetch(
-            self, lambda: _sent_and_received(desk, message.id) if message else ("", ""), self._show_wire
-        )
+        disable_because(self._discard, outbox.why_not_discard(message) if message else _SELECT)
+        self._console.fetch(self, lambda: _read_detail(desk, message), self._show_detail)
 
-    def _show_wire(self, texts: tuple[str, str]) -> None:
-        for viewer, text in zip((self.sent, self.received), texts, strict=True):
+    def _show_detail(self, detail: _Detail) -> None:
+        disable_because(self._retry, detail.why_not_retry)
+        for viewer, text in ((self.sent, detail.sent), (self.received, detail.received)):
             if viewer.toPlainText() != text:
                 viewer.setPlainText(text)
 
@@ -108,8 +119,7 @@ class MessagesTab(QWidget):
         if message := self.table.current():
 
             def send(_: object) -> None:
-                outbox.retry(console.desk, message.id)
-                outbox.require_accepted(outbox.deliver(console.desk, [message.id]))
+                outbox.require_accepted([outbox.retry(console.desk, message.id)])
 
             confirm(self, "Send this again?", message.summary, "Send", lambda: console.act("Sending", send))
 

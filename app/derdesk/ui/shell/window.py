@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from PySide6.QtCore import QSize, Qt, QTimer
+from PySide6.QtCore import QSize, Qt, QTimer, Signal
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QFrame, QListWidget, QListWidgetItem, QMainWindow, QStackedWidget, QVBoxLayout
 
@@ -21,12 +21,14 @@ from derdesk.ui.shell.menus import build_menus
 from derdesk.ui.shell.status_bar import StatusBar
 from derdesk.ui.shell.task_feed import TaskFeed
 from derdesk.ui.theme import theme
-from derdesk.ui.widgets.basics import column, fill, label, panel, row
+from derdesk.ui.widgets.basics import Notice, column, fill, label, panel, row
 
 HEARTBEAT_MS = 500
 
 
 class MainWindow(QMainWindow):
+    closed = Signal()
+
     def __init__(self, desk: Desk, more_actions: Sequence[Action] = ()) -> None:
         super().__init__()
         self.console = console = Console(desk, self)
@@ -35,7 +37,8 @@ class MainWindow(QMainWindow):
         self._loaded_at: dict[str, list[int]] = {}
         self._stack = QStackedWidget()
         self.header, self.banner, self.status_bar = Header(console), Banner(console), StatusBar(console)
-        work_area = column(self.header, self.banner, (self._stack, 1), spacing=0)
+        self.notice = Notice()
+        work_area = column(self.header, self.banner, self.notice, (self._stack, 1), spacing=0)
         self.setCentralWidget(panel(row(self._make_rail(), (work_area, 1), spacing=0)))
         self.setStatusBar(self.status_bar)
         self.setAcceptDrops(True)
@@ -115,6 +118,7 @@ class MainWindow(QMainWindow):
         self.setWindowTitle(f"DER Desk – {ENVIRONMENTS[status.environment][0]}")
         self.header.show_status(status)
         self.banner.show_alarms(status.alarms)
+        self.notice.say("\n".join(status.notices[:3]), "warning")
         self.status_bar.show_waiting(status.messages_waiting)
         self._revisions = status.revisions
         self._tasks.refresh_if_stale(status.revisions)
@@ -137,3 +141,4 @@ class MainWindow(QMainWindow):
         remember("geometry", self.saveGeometry())
         self.console.jobs.close()
         super().closeEvent(event)
+        self.closed.emit()

@@ -1,0 +1,1 @@
+"""The demo's past, one module per area of work."""

@@ -1,0 +1,81 @@
+"""The sandbox's own switches, under `/practice`. PJM has nothing like them, and no PJM client calls them."""
+
+import json
+from collections.abc import Callable
+from datetime import datetime, timedelta
+from typing import Any
+
+from derdesk.base.errors import DeskError, InputError
+from derdesk.base.plain import to_json
+from derdesk.sandbox.drhub.events import trigger_event
+from derdesk.sandbox.faults import Faults
+from derdesk.sandbox.fleet import minute_loads
+from derdesk.sandbox.fleet_feed import FleetFeed
+from derdesk.sandbox.wire import Request, Response, Route
+from derdesk.sandbox.world import Resource, World
+
+FASTEST = 60
+
+
+class Control:
+    def __init__(self, world: World) -> None:
+        self._world = world
+        self.faults: Faults | None = None
+        self.feed: FleetFeed | None = None
+        self._switches: dict[str, Callable[..., Any]] = {
+            "enrol": self._enrol,
+            "clock": self._clock,
+            "event": self._event,
+            "silence": self._silence,
+            "meter": self._meter,
+            "fault": self._fault,
+        }
+
+    def routes(self) -> list[Route]:
+        return [
+            Route(
+                "POST", f"/practice/(?P<switch>{'|'.join(self._switches)})", self._handle, needs_sign_on=False
+            )
+        ]
+
+    def _handle(self, request: Request) -> Response:
+        try:
+            answer = {"result": self._switches[request.arguments["switch"]](**json.loads(request.body))}
+        except DeskError as error:
+            answer = {"error": str(error)}
+        return Response(to_json(answer).encode(), content_type="application/json")
+
+    def _enrol(self, resources: list[dict[str, Any]]) -> None:
+        for resource in map(Resource.from_json, resources):
+            if self._world.resources.get(resource.location) != resource:
+                self._world.enrol(resource)
+
+    def _clock(self, speed: float | None = None, skip_minutes: float = 0) -> object:
+        if speed is not None and not 1 <= speed <= FASTEST:
+            raise InputError(f"The clock runs 1 to {FASTEST} times as fast as a real one.")
+        if not 0 <= skip_minutes <= 31 * 24 * 60:
+            raise InputError("The clock can skip forward by up to 31 days, and never back.")
+        self._world.set_clock(self._world.now() + timedelta(minutes=skip_minutes), speed=speed)
+        return self._world.clock.setting
+
+    def _event(self, kind: str, location: str, minutes: float | None) -> object:
+        return trigger_event(self._world, kind, location, minutes=minutes)
+
+    def _silence(self, location: str, minutes: float) -> None:
+        if not 0 < minutes <= 24 * 60:
+            raise InputError("Telemetry can be lost for up to a day.", field="minutes")
+        if self.feed:
+            self.feed.silence(location, minutes)
+
+    def _meter(self, location: str, start: str, end: str) -> object:
+        """No meter has read the future."""
+        until = min(datetime.fromisoformat(end), self._world.now().replace(second=0, microsecond=0))
+        return minute_loads(
+            self._world, self._world.resources[location], datetime.fromisoformat(start), until
+        )
+
+    def _fault(self, name: str | None, times: int | None) -> None:
+        if self.faults and name:
+            self.faults.arm(name, times=times)
+        elif self.faults:
+            self.faults.clear()

@@ -1,0 +1,24 @@
+"""Python's cycle collector, kept on the GUI thread: a widget freed on a worker thread crashes Qt."""
+
+import gc
+
+from PySide6.QtCore import QObject, QTimer
+
+_EVERY_MS = 1000
+_YOUNG_ROUNDS_PER_FULL = 600
+
+
+def collect_on_gui_thread(parent: QObject) -> None:
+    gc.disable()
+    timer = QTimer(parent, interval=_EVERY_MS)
+    timer.timeout.connect(_collect)
+    timer.start()
+
+
+def _collect() -> None:
+    """A full pass walks the whole portfolio, so it is rare."""
+    _, young_rounds, middle_rounds = gc.get_count()
+    if young_rounds < 10:
+        gc.collect(0)
+    else:
+        gc.collect(1 if middle_rounds * 10 < _YOUNG_ROUNDS_PER_FULL else 2)
