@@ -63,7 +63,7 @@ class Session:
         headers: Mapping[str, str] | None = None,
         organisation: str = "",
     ) -> bytes:
-        """The body of PJM's reply. Raises one of `derdesk.pjm.errors` unless that is an answer with HTTP 2xx."""
+        """The body of PJM's reply. Raises one of `derdesk.pjm.errors` unless it is a plain answer."""
         url = self.connection.base_url(service) + path + (f"?{urlencode(query)}" if query else "")
         sent_headers = {**({"Content-Type": "text/xml"} if body else {}), **(headers or {})}
         if organisation:
@@ -77,7 +77,10 @@ class Session:
         require_success(service, reply)
         return reply.body
 
-    def sign_on(self, *, expired: str = "") -> str:
+    def sign_on_afresh(self) -> None:
+        self._current_token(expired=self._token)
+
+    def _current_token(self, *, expired: str) -> str:
         """The cookie's value: the one in hand, unless that is the `expired` one."""
         with self._sign_on_lock:
             if self._token in ("", expired):
@@ -122,7 +125,7 @@ class Session:
     ) -> Reply:
         token = ""
         for _ in range(2):
-            token = self.sign_on(expired=token)
+            token = self._current_token(expired=token)
             reply = self._recorded(service, method, url, {**headers, **self._cookie(token)}, body)
             if not asks_to_sign_on(reply):
                 return reply
@@ -152,8 +155,8 @@ class Session:
     ) -> Reply:
         for name, value in headers.items():
             # Checked here because the library's own complaint would quote the value, which may be a secret.
-            if any(character < " " for character in value):
-                raise NotSentError(f"The text for {name} holds a line break or the like. Type it again.")
+            if value.startswith(" ") or any(character < " " for character in value):
+                raise NotSentError(f"The text for {name} has a line break or a leading space. Type it again.")
         transport = self._transport(with_certificate=service is Service.SIGN_ON)
         headers = {"User-Agent": f"DER-Desk/{__version__}", **headers}
         return transport.send(service, method, url, headers, body, self.connection.reply_timeout_s)
@@ -209,5 +212,6 @@ def _token_in(reply: Reply) -> str:
 
 
 def _openam_text(text: str) -> str:
-    """The sign-on server takes anything beyond ASCII as an RFC 2047 word."""
-    return text if text.isascii() else f"=?UTF-8?B?{base64.b64encode(text.encode()).decode()}?="
+    """The sign-on server takes what a header cannot carry as an RFC 2047 word."""
+    is_plain = text.isascii() and text == text.strip()
+    return text if is_plain else f"=?UTF-8?B?{base64.b64encode(text.encode()).decode()}?="

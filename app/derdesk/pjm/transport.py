@@ -15,9 +15,11 @@ from http.client import HTTPException
 from typing import Any
 from urllib.parse import urlsplit
 
+import requests
 import urllib3
+from requests.adapters import HTTPAdapter
 from urllib3.connection import HTTPSConnection
-from urllib3.exceptions import HTTPError, ProxyError
+from urllib3.exceptions import HTTPError
 
 from derdesk.pjm.errors import NotSentError, OutcomeUnknownError
 
@@ -66,19 +68,37 @@ class _Pool(urllib3.HTTPSConnectionPool):
     ConnectionCls = _ReportingConnection
 
 
+class _Adapter(HTTPAdapter):
+    """Used without a `requests.Session`, which would keep cookies, follow redirects and read the environment."""
+
+    def __init__(self, context: ssl.SSLContext, proxy_login: str) -> None:
+        self._context, self._proxy_login = context, proxy_login
+        super().__init__()
+
+    def init_poolmanager(self, *args: Any, **kwargs: Any) -> None:
+        super().init_poolmanager(*args, **kwargs, ssl_context=self._context)
+        self.poolmanager.pool_classes_by_scheme = {"https": _Pool}
+
+    def proxy_manager_for(self, proxy: str, **kwargs: Any) -> Any:
+        manager = super().proxy_manager_for(proxy, **kwargs, ssl_context=self._context)
+        manager.pool_classes_by_scheme = {"https": _Pool}
+        return manager
+
+    def proxy_headers(self, proxy: str) -> dict[str, str]:
+        return urllib3.make_headers(
+            proxy_basic_auth=self._proxy_login or None, proxy_basic_auth_encoding="utf-8"
+        )
+
+    def cert_verify(self, *args: Any, **kwargs: Any) -> None:
+        """The context already says whom to trust; requests would add its own bundle to it."""
+
+
 class Transport:
     """Safe to share between threads: each call has a connection to itself."""
 
     def __init__(self, context: ssl.SSLContext, proxy: str = "", proxy_login: str = "") -> None:
-        options: dict[str, Any] = {"ssl_context": context, "maxsize": 8}
-        if proxy:
-            login = urllib3.make_headers(
-                proxy_basic_auth=proxy_login or None, proxy_basic_auth_encoding="utf-8"
-            )
-            self._pools: urllib3.PoolManager = urllib3.ProxyManager(proxy, proxy_headers=login, **options)
-        else:
-            self._pools = urllib3.PoolManager(**options)
-        self._pools.pool_classes_by_scheme = {"https": _Pool}
+        self._adapter = _Adapter(context, proxy_login)
+        self._proxies = {"https": proxy} if proxy else {}
         self._flights: set[_Flight] = set()
         self._used_at = time.time()
 
@@ -89,7 +109,7 @@ class Transport:
         if urlsplit(url).scheme != "https":
             raise NotSentError(f"{name} is reached only over HTTPS. Correct its address under Settings.")
         if abs(time.time() - self._used_at) > _IDLE_S:
-            self._pools.clear()
+            self._adapter.close()
         self._used_at = time.time()
         flight = _current.flight = _Flight(timeout_s)
         allowed_s = timeout_s * _TIMEOUTS_A_CALL + len(body) / _SLOW_LINE_BYTES_A_SECOND
@@ -112,37 +132,27 @@ class Transport:
     def _exchange(
         self, flight: _Flight, method: str, url: str, headers: Mapping[str, str], body: bytes
     ) -> Reply:
-        response = self._pools.urlopen(
-            method,
-            url,
-            body=body or None,
-            # Python writes headers as Latin-1, which lets UTF-8 through byte for byte.
-            headers={name: value.encode().decode("latin-1") for name, value in headers.items()},
-            timeout=urllib3.Timeout(connect=min(_CONNECT_TIMEOUT_S, flight.timeout_s), read=flight.timeout_s),
-            redirect=False,
-            retries=False,
-            preload_content=False,
-        )
+        # Python writes headers as Latin-1, which lets UTF-8 through byte for byte.
+        encoded = {name: value.encode().decode("latin-1") for name, value in headers.items()}
+        request = requests.Request(method, url, encoded, data=body).prepare()
+        timeouts = (min(_CONNECT_TIMEOUT_S, flight.timeout_s), flight.timeout_s)
         received = bytearray()
-        try:
-            for chunk in response.stream(65_536):
+        with self._adapter.send(request, stream=True, timeout=timeouts, proxies=self._proxies) as response:
+            for chunk in response.iter_content(65_536):
                 received += chunk
                 if len(received) > MAX_REPLY_BYTES:
                     flight.cut(f"sent more than {MAX_REPLY_BYTES // 10**6} MB, which is not read")
                     break
             if flight.cut_because:
-                response.close()
                 raise ConnectionAbortedError
-        finally:
-            response.release_conn()
-        return Reply(response.status, response.headers, bytes(received))
+        return Reply(response.status_code, response.headers, bytes(received))
 
     def interrupt(self) -> None:
         for flight in list(self._flights):
             flight.cut("had not answered when DER Desk was closed")
 
     def close(self) -> None:
-        self._pools.clear()
+        self._adapter.close()
 
 
 def _causes(error: BaseException | None) -> Iterator[BaseException]:
@@ -163,7 +173,7 @@ def _why_unreachable(error: BaseException) -> str:
             return f"the secure connection failed ({cause.reason}). Check the certificate and the proxy."
         if "Tunnel connection failed: 407" in str(cause):
             return "the proxy wants a user name and password. Check them under Settings › Connection."
-    if isinstance(error, ProxyError) or "Tunnel connection failed" in str(error):
+    if isinstance(error, requests.exceptions.ProxyError) or "Tunnel connection failed" in str(error):
         return "the proxy did not let the call through. Check its address under Settings › Connection."
     if any(isinstance(cause, socket.gaierror) for cause in _causes(error)):
         return "its name was not found. Check the network, and whether your company needs a proxy."

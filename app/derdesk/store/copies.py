@@ -3,11 +3,14 @@
 import os
 import sqlite3
 import threading
-from contextlib import closing, suppress
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from derdesk.base.errors import StorageError
 from derdesk.store.troubles import storage_error
+
+_BUSY_TIMEOUT_S = 30.0
 
 
 def backup_folder(database: Path) -> Path:
@@ -32,3 +35,22 @@ def save_copy(source: sqlite3.Connection, target: Path) -> None:
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+@contextmanager
+def opened_file(path: Path, *, read_only: bool = False) -> Iterator[sqlite3.Connection]:
+    """A bare connection, which upgrades nothing."""
+    try:
+        with closing(sqlite3.connect(path, _BUSY_TIMEOUT_S)) as connection:
+            connection.execute(f"PRAGMA query_only = {read_only}")
+            yield connection
+    except sqlite3.Error as error:
+        raise storage_error(error, path) or StorageError(f"{path} cannot be read: {error}.") from error
+
+
+def copy_over(source: sqlite3.Connection, target: Path) -> None:
+    """Replace all that `target` holds in one transaction, which those who have it open then see."""
+    with opened_file(target) as connection:
+        # The copy itself would wait for a lock for ever.
+        connection.executescript("BEGIN IMMEDIATE; ROLLBACK")
+        source.backup(connection)

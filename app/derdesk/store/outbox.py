@@ -149,7 +149,7 @@ def _message(row: Row, body: bytes) -> Message:
         "wait_s",
     )
     instants = ("queued_at", "expires_at", "settled_at", "tried_at")
-    values = {name: row[name] for name in as_stored} | {
+    values: dict[str, Any] = {name: row[name] for name in as_stored} | {
         name: from_stored_or_none(row[name]) for name in instants
     }
     return Message(

@@ -5,7 +5,7 @@ import sqlite3
 from derdesk.base.errors import StorageError
 
 _KEPT = "The last action was not saved; everything before it is safe."
-_LOCKED = f"is locked by another program. {_KEPT} Let any import finish, close other programs that use it, and try again."
+_LOCKED = f"is locked by another program. {_KEPT} Let that one finish, or close it, and try again."
 _DAMAGED = "is damaged, or is not a DER Desk database. Restore a backup with `derdesk db restore FILE`."
 _MEANINGS = {
     sqlite3.SQLITE_FULL: f"cannot grow, because the disk is full. {_KEPT} Free some space and try again.",

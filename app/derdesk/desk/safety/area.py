@@ -1,3 +1,5 @@
-from derdesk.desk.areas import Area
+from derdesk.desk.areas import Area, Routine
+from derdesk.desk.safety.backups import daily_backup
+from derdesk.desk.safety.disks import disk_warnings
 
-AREA = Area()
+AREA = Area(routines=(Routine(name="The daily backup", every_s=600, run=daily_backup),), tasks=disk_warnings)

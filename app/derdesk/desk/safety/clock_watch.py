@@ -34,7 +34,7 @@ class ClockWatch:
                 " collected meanwhile; DER Desk is catching up. Set the computer never to sleep."
             )
         else:
-            text = f"This computer's clock went back {gap}. Gates and deadlines go by it: check that it is right."
+            text = f"This computer's clock went back {gap}. Gates go by it, so check that it is right."
         with self._desk.transaction():
             raise_alarm(self._desk, Alarm(key=_KEY, text=text, link=Link("today")))
             clear_alarm(self._desk, _KEY)  # it is over, but stays on show until acknowledged

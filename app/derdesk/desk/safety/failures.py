@@ -27,7 +27,7 @@ class _LogFile(RotatingFileHandler):
     def emit(self, record: logging.LogRecord) -> None:
         super().emit(record)
         # Windows cannot rotate a file that another copy of the program holds open.
-        stream, self.stream = self.stream, None  # type: ignore[assignment]
+        stream, self.stream = self.stream, None
         if stream:
             with suppress(OSError):
                 stream.close()
@@ -72,7 +72,7 @@ def explain_failure(error: BaseException) -> str:
     if explained := storage_error(error) or _system_trouble(error):
         return str(explained)
     cause = redacted(f"{type(error).__name__}: {error}")[:300]
-    return f"Something unexpected went wrong ({cause}). Everything saved before it is safe. The details are in {path}."
+    return f"Something unexpected went wrong ({cause}). What was saved is safe. The details are in {path}."
 
 
 def _system_trouble(error: BaseException) -> str:

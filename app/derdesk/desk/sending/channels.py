@@ -59,10 +59,10 @@ def _send(desk: Desk, message_id: int, blocked: Result | None) -> Result | None:
         message = outbox.get(desk.db, message_id)
         if message is None or message.state not in WAITING:
             return None
-        if message.state is State.QUEUED:
-            if stopped := reason_not_to_send(desk, message) or _behind_another(desk, message) or blocked:
-                _record(desk, message, stopped)
-                return None
+        stopped = reason_not_to_send(desk, message) or _behind_another(desk, message) or blocked
+        if stopped and message.state is State.QUEUED:  # any other is read back first
+            _record(desk, message, stopped)
+            return None
         set_state(desk, message_id, State.SENDING, detail=message.detail)
     result, exchanges = attempt(desk, message)
     with desk.transaction():

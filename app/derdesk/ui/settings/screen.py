@@ -1,3 +1,46 @@
-from derdesk.ui.screen import Screen
+"""Settings: the connection, its unverified details, the market rules, and the data with its backups."""
 
-SCREEN = Screen
+from collections.abc import Mapping
+
+from PySide6.QtWidgets import QTabWidget
+
+from derdesk.ui.console import Console
+from derdesk.ui.screen import Screen
+from derdesk.ui.settings.connection_tab import ConnectionTab
+from derdesk.ui.settings.data_tab import DataTab
+from derdesk.ui.settings.details_tab import DetailsTab
+from derdesk.ui.settings.rules_tab import RulesTab
+
+
+class SettingsScreen(Screen):
+    topics = frozenset({"connection", "safety", "rules"})
+
+    def __init__(self, console: Console, title: str) -> None:
+        super().__init__(console, title)
+        self.toolbar.addStretch(1)
+        self.connection, self.details = ConnectionTab(console), DetailsTab(console)
+        self.rules, self.data = RulesTab(console), DataTab(console)
+        self._pages: dict[str, ConnectionTab | DetailsTab | RulesTab | DataTab] = {
+            "connection": self.connection,
+            "details": self.details,
+            "rules": self.rules,
+            "data": self.data,
+        }
+        self.tabs = QTabWidget()
+        titles = ("Connection", "Unverified details", "Market rules", "Data and backups")
+        for page, page_title in zip(self._pages.values(), titles, strict=True):
+            self.tabs.addTab(page, page_title)
+        self.tabs.currentChanged.connect(self.reload)
+        self.body.addWidget(self.tabs, 1)
+
+    def reload(self) -> None:
+        list(self._pages.values())[self.tabs.currentIndex()].reload()
+
+    def show_target(self, target: Mapping[str, str | int]) -> None:
+        if page := self._pages.get(str(target.get("tab"))):
+            self.tabs.setCurrentWidget(page)
+        if target.get("do") == "check":
+            self.connection.check()
+
+
+SCREEN = SettingsScreen

@@ -1,0 +1,100 @@
+"""The connection as Settings and `derdesk connection show` describe it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from derdesk.desk.connection.credentials import SIGN_ON_REFUSED, TITLES, secret_for
+from derdesk.desk.connection.editing import environment_of
+from derdesk.desk.connection.secrets import Place, has_keyring, place_of
+from derdesk.desk.connection.watching import CertificateFacts, certificate_facts
+from derdesk.desk.desk import Desk
+from derdesk.market.clock import operating_day, show_day
+from derdesk.pjm.connection import Connection, Credential, Detail, Environment
+from derdesk.pjm.unverified import all_details
+from derdesk.store import outbox
+
+_PLACES = {
+    Place.KEYRING: "In the system keyring",
+    Place.ENVIRONMENT: "From the environment",
+    Place.MEMORY: "Kept until DER Desk closes",
+    None: "Not entered",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Overview:
+    """`secrets` says where each is kept, never what it is."""
+
+    profile: Environment | None
+    database: Path
+    connection: Connection | None
+    certificate: CertificateFacts | None
+    secrets: dict[Credential, Place | None]
+    has_keyring: bool
+    sign_on_refused: bool
+    messages_waiting: int
+
+    def lines(self) -> list[tuple[str, str]]:
+        """Captions and values, leaving out what is not set."""
+        connection, facts = self.connection, self.certificate
+        if connection is None:
+            return []
+        lines = [
+            ("User name", connection.username),
+            ("Organisations", ", ".join(connection.organisations) or "The main account"),
+            ("Certificate", Path(connection.certificate_file).name),
+            ("Valid until", show_day(operating_day(facts.expires_at)) if facts else ""),
+            ("Server", connection.server),
+            ("Proxy", connection.proxy),
+            ("CA bundle", Path(connection.ca_bundle_file).name),
+        ]
+        for credential, place in self.secrets.items():
+            title = TITLES[credential]
+            lines.append((title[0].upper() + title[1:], _PLACES[place]))
+        return [(caption, text) for caption, text in lines if text]
+
+
+@dataclass(frozen=True)
+class DetailInForce:
+    detail: Detail
+    value: str
+
+    @property
+    def is_changed(self) -> bool:
+        return self.value != self.detail.default
+
+
+def credentials_needed(connection: Connection) -> list[Credential]:
+    own = [Credential.PASSWORD, Credential.CERTIFICATE_PASSWORD, Credential.DATA_MINER_KEY]
+    proxy = [Credential.PROXY_PASSWORD] if connection.proxy_username else []
+    return proxy if connection.environment is Environment.SANDBOX else own + proxy
+
+
+def overview(desk: Desk) -> Overview:
+    connection = desk.pjm.connection
+    secrets = (
+        {
+            credential: place_of(secret_for(connection, credential))
+            for credential in credentials_needed(connection)
+        }
+        if connection
+        else {}
+    )
+    return Overview(
+        profile=environment_of(desk),
+        database=desk.db.path,
+        connection=connection,
+        certificate=certificate_facts(desk),
+        secrets=secrets,
+        has_keyring=has_keyring(),
+        sign_on_refused=bool(desk.setting(SIGN_ON_REFUSED)),
+        messages_waiting=len(outbox.find(desk.db, states=outbox.WAITING)),
+    )
+
+
+def details_in_force(desk: Desk) -> list[DetailInForce]:
+    connection = desk.pjm.connection
+    return [
+        DetailInForce(detail, connection.detail(detail) if connection else detail.default)
+        for detail in all_details()
+    ]

@@ -1,0 +1,96 @@
+"""Backups: one a day, one before each upgrade or restore, and any that the user asks for."""
+
+import shutil
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+from derdesk.base.errors import FileError, StorageError
+from derdesk.desk.alarms import clear_alarm, raise_alarm
+from derdesk.desk.desk import Desk
+from derdesk.market.attention import Alarm, Link
+from derdesk.store.copies import backup_folder, save_copy
+
+DAILY_BACKUPS_KEPT = 7
+DATA_TAB = Link("settings", {"tab": "data"})
+_ALARM = "backup-failed"
+_KINDS = {"daily": "Daily", "before-upgrade": "Before an upgrade", "before-restore": "Before a restore"}
+_ABANDONED_S = 86_400
+
+
+@dataclass(frozen=True)
+class Backup:
+    path: Path
+    kind: str
+    made_at: datetime
+    size_bytes: int
+
+
+def list_backups(database: Path) -> list[Backup]:
+    """Those in the database's own backup folder, newest first."""
+    found = []
+    for path in backup_folder(database).glob("*.db"):
+        kind = next((title for start, title in _KINDS.items() if path.name.startswith(start)), "On request")
+        with suppress(FileNotFoundError):  # pruned meanwhile
+            stat = path.stat()
+            found.append(Backup(path, kind, datetime.fromtimestamp(stat.st_mtime, UTC), stat.st_size))
+    return sorted(found, key=lambda backup: backup.made_at, reverse=True)
+
+
+def dated_backup(database: Path, kind: str) -> Path:
+    """A name in the backup folder that no backup has yet."""
+    stem = f"{kind}-{time.strftime('%Y-%m-%d-%H%M%S', time.gmtime())}Z"
+    path, number = backup_folder(database) / f"{stem}.db", 1
+    while path.exists():
+        number += 1
+        path = path.with_name(f"{stem}-{number}.db")
+    return path
+
+
+def back_up(desk: Desk, target: Path | None = None) -> Path:
+    """To `target`, or else to the backup folder."""
+    target = target or dated_backup(desk.db.path, "manual")
+    live = desk.db.path.resolve()
+    if target.resolve() in (live, Path(f"{live}-wal"), Path(f"{live}-shm")) or Path(f"{target}-wal").exists():
+        raise FileError(target, "it is a database in use", "Give the backup a name of its own.")
+    if target.is_dir():
+        raise FileError(target, "it is a folder", "Give the backup a file name, such as backup.db.")
+    save_copy(desk.db.connection, target)
+    if not desk.read_only:
+        desk.record("safety.backup", f"Backed up the database to {target}", subject="database")
+    return target
+
+
+def daily_backup(desk: Desk) -> None:
+    """Does nothing if today has one, or nothing has been done yet."""
+    folder = backup_folder(desk.db.path)
+    target = folder / f"daily-{desk.today()}.db"
+    if target.exists() or not desk.revisions().get("audit"):
+        return
+    try:
+        _require_room(desk.db.path)
+        save_copy(desk.db.connection, target)
+    except StorageError as error:
+        raise_alarm(desk, Alarm(key=_ALARM, text=f"Today's backup failed. {error}", link=DATA_TAB))
+        return
+    clear_alarm(desk, _ALARM, dismiss=True)
+    _prune(desk.db.path)
+    desk.touch("safety")
+
+
+def _require_room(database: Path) -> None:
+    """A backup must not be what fills the disk under the running desk."""
+    if shutil.disk_usage(database.parent).free < 2 * database.stat().st_size:
+        raise StorageError("The disk has too little room for it. Free some space.")
+
+
+def _prune(database: Path) -> None:
+    daily = [backup.path for backup in list_backups(database) if backup.kind == _KINDS["daily"]]
+    with suppress(OSError):  # one that is open elsewhere goes tomorrow
+        for path in daily[DAILY_BACKUPS_KEPT:]:
+            path.unlink()
+        for path in backup_folder(database).glob(".*.part*"):
+            if time.time() - path.stat().st_mtime > _ABANDONED_S:
+                path.unlink()

@@ -1,0 +1,18 @@
+"""Looks for damage in the file itself."""
+
+from derdesk.base.words import counted
+from derdesk.store.database import Database
+from derdesk.store.troubles import DamagedError
+
+
+def damage(db: Database) -> list[str]:
+    """Sentences, none if the file is sound."""
+    try:
+        faults = [" ".join(row[0].split()) for row in db.rows("PRAGMA integrity_check(5)") if row[0] != "ok"]
+        orphans = [row["table"] for row in db.rows("PRAGMA foreign_key_check")]
+    except DamagedError as error:
+        return [str(error)]
+    return [f"The file is damaged: {fault}." for fault in faults] + [
+        f"In {table}, what {counted(orphans.count(table), 'record')} referred to is missing."
+        for table in sorted(set(orphans))
+    ]

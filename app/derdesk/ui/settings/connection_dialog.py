@@ -1,0 +1,65 @@
+"""The form that sets a profile's connection."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from derdesk.base.words import counted
+from derdesk.desk.connection.editing import REPLY_TIMEOUT_RANGE_S, save_connection
+from derdesk.desk.connection.overview import Overview
+from derdesk.desk.connection.profiles import PROFILE_TITLES
+from derdesk.pjm.connection import Connection, Environment
+from derdesk.ui.console import Console
+from derdesk.ui.settings.fields import FileField
+from derdesk.ui.widgets.fields import ChoiceField, NumberField, TextField
+from derdesk.ui.widgets.forms import Form, FormDialog, Values
+
+
+def open_connection_dialog(console: Console, found: Overview, saved: Callable[[Connection], object]) -> None:
+    environment = found.profile or Environment.TRAINING
+    current = found.connection or Connection(environment=environment, username="", certificate_file="")
+
+    def save(values: Values) -> Connection:
+        organisations = tuple(values["organisations"].split(","))
+        return save_connection(console.desk, replace(current, **{**values, "organisations": organisations}))
+
+    title = f"Connection to {PROFILE_TITLES[found.profile]}" if found.profile else "Connection to PJM"
+    dialog = FormDialog(console, title, "Save", save, saved, width=640)
+    if found.profile is None:
+        note = "This database can never be connected to another one afterwards."
+        dialog.form.add("environment", "System", ChoiceField(PROFILE_TITLES), note=note).set_value(
+            environment
+        )
+    _add_account(console, dialog.form, current)
+    _add_network(console, dialog.form, current)
+    if found.connection is None and found.messages_waiting:
+        waiting = counted(found.messages_waiting, "message")
+        dialog.notice.say(
+            f"The outbox holds {waiting}, to be sent once you connect. See Activity first.", "warning"
+        )
+    dialog.open()
+
+
+def _add_account(console: Console, form: Form, current: Connection) -> None:
+    form.add("username", "User name", TextField(current.username, required=True))
+    kinds, hint = "Certificates (*.pfx *.p12)", "The .pfx or .p12 file, with its key"
+    form.add(
+        "certificate_file",
+        "Certificate",
+        FileField(console, kinds, current.certificate_file, hint=hint, required=True),
+    )
+    hint = "Sub-accounts, with commas between; empty for the main account"
+    form.add("organisations", "Organisations", TextField(", ".join(current.organisations), hint=hint))
+
+
+def _add_network(console: Console, form: Form, current: Connection) -> None:
+    form.add_heading("Network, if your IT department says so")
+    form.add("proxy", "Proxy", TextField(current.proxy, hint="Like proxy.example.com:8080"))
+    form.add(
+        "proxy_username", "Proxy user name", TextField(current.proxy_username, hint="If it asks for a login")
+    )
+    kinds, hint = "CA bundles (*.pem *.crt *.cer)", "Empty to trust what this computer trusts"
+    form.add("ca_bundle_file", "CA bundle", FileField(console, kinds, current.ca_bundle_file, hint=hint))
+    form.add("server", "Server", TextField(current.server, hint="Empty for PJM's own addresses"))
+    least, most = REPLY_TIMEOUT_RANGE_S
+    timeout = NumberField("seconds", current.reply_timeout_s, least=least, most=most, required=True)
+    form.add("reply_timeout_s", "Wait for a reply", timeout)

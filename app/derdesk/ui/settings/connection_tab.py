@@ -1,0 +1,179 @@
+"""The profile, its connection, and the check of that connection."""
+
+from functools import partial
+
+from PySide6.QtWidgets import QFormLayout, QStackedWidget, QVBoxLayout, QWidget
+
+from derdesk.desk.connection.checking import Check, Standing, check_connection
+from derdesk.desk.connection.editing import allow_sign_on, disconnect
+from derdesk.desk.connection.overview import Overview, overview
+from derdesk.desk.connection.profiles import PROFILE_TITLES, use_profile
+from derdesk.pjm.connection import Connection, Credential, Environment
+from derdesk.ui.console import Console
+from derdesk.ui.settings.connection_dialog import open_connection_dialog
+from derdesk.ui.settings.password_prompt import open_passwords_dialog
+from derdesk.ui.widgets.basics import (
+    Card,
+    EmptyState,
+    Notice,
+    button,
+    column,
+    disable_because,
+    fill,
+    label,
+    menu_button,
+    panel,
+    row,
+)
+from derdesk.ui.widgets.messages import confirm
+from derdesk.ui.widgets.table import Table
+from derdesk.ui.widgets.table_model import Column
+
+READ_ONLY = "DER Desk is open read-only."
+_RESULTS = {
+    Standing.OK: ("Works", "ok"),
+    Standing.WARNING: ("Look at it", "warning"),
+    Standing.FAILED: ("Failed", "error"),
+    Standing.SKIPPED: ("Not tried", "muted"),
+}
+_COLUMNS: list[Column[Check]] = [
+    Column("Check", lambda one: one.name),
+    Column("Result", lambda one: _RESULTS[one.status][0], tone=lambda one: _RESULTS[one.status][1]),
+    Column("What happened", lambda one: one.message, stretch=True),
+]
+_REFUSED = (
+    "PJM refused the sign-on. So that the account is not locked, nothing is polled or sent until you enter"
+    " the password again, or choose More › Try the same password again."
+)
+
+
+class ConnectionTab(QWidget):
+    def __init__(self, console: Console) -> None:
+        super().__init__()
+        self._console, self._desk = console, console.desk
+        self._found: Overview | None = None
+        self.profile, self.notice, self.verdict = label(role="strong"), Notice(), Notice()
+        switches = {title: partial(self._switch, profile) for profile, title in PROFILE_TITLES.items()}
+        switch = menu_button("Switch profile", switches)
+        apart = label(
+            "Each profile has its own data, so practice never mixes with the real thing.", role="muted"
+        )
+        set_up = button("Set up the connection…", self._edit, role="primary")
+        text = "Nothing is sent anywhere. To connect you need a PJM user name, password and certificate."
+        self._pages = QStackedWidget()
+        for page in (QWidget(), EmptyState("Not connected", text, set_up), self._connected_page()):
+            self._pages.addWidget(page)
+        parts = (row(self.profile, switch, apart, None, spacing=12), self.notice, (self._pages, 1))
+        fill(QVBoxLayout(self), *parts).setContentsMargins(0, 8, 0, 0)
+        if self._desk.read_only:
+            for control in (switch, set_up, *self._controls):
+                disable_because(control, READ_ONLY)
+
+    def _connected_page(self) -> QWidget:
+        self._facts = QFormLayout()
+        self._facts.setHorizontalSpacing(14)
+        self._passwords = button("Passwords…", self._enter_passwords)
+        more = {"Try the same password again…": self._try_again, "Disconnect…": self._disconnect}
+        editing = (button("Edit…", self._edit), self._passwords, menu_button("More", more))
+        account = Card("Connection", self._facts, None, row(*editing, None))
+        account.setFixedWidth(400)
+        empty = "Check connection signs on and reads a little from each service. It changes nothing."
+        self.checks = Table(self._console, "Connection check", _COLUMNS, empty=empty, compact=True)
+        self.checks.selection_changed.connect(self._explain_selected)
+        self._check = button("Check connection", self.check, role="primary")
+        results = Card("Does it work?", (self.checks, 1), self.verdict)
+        results.header.addWidget(self._check)
+        self._controls = (*editing, self._check)
+        return panel(column(row(account, (results, 1))))
+
+    def reload(self) -> None:
+        self._console.fetch(self, lambda: overview(self._desk), self._show)
+
+    def _show(self, found: Overview) -> None:
+        self._found = found
+        self.profile.setText(
+            f"Profile: {PROFILE_TITLES[found.profile] if found.profile else 'not chosen yet'}"
+        )
+        self._pages.setCurrentIndex(2 if found.connection else 1)
+        self.notice.say(_REFUSED if found.sign_on_refused else "", "error")
+        while self._facts.rowCount():
+            self._facts.removeRow(0)
+        for caption, text in found.lines():
+            self._facts.addRow(label(caption, role="muted"), label(text, wrap=True))
+        if not self._desk.read_only:
+            disable_because(
+                self._passwords, "" if found.secrets else "The sandbox needs no password of yours."
+            )
+
+    def check(self) -> None:
+        def ended(result: list[Check] | BaseException) -> None:
+            disable_because(self._check, "")
+            if isinstance(result, BaseException):
+                self._console.show_error(result)
+            else:
+                self._show_checks(result)
+
+        disable_because(self._check, "A check is under way.")
+        self._console.act(
+            "Checking the connection", partial(check_connection, self._desk), ended, failed=ended, owner=self
+        )
+
+    def _show_checks(self, checks: list[Check]) -> None:
+        self.checks.set_records(checks)
+        self.verdict.say("The connection works.", "ok")
+        for standing in (Standing.WARNING, Standing.FAILED):
+            if first := next((one for one in checks if one.status is standing), None):
+                self._explain(first)
+
+    def _explain_selected(self) -> None:
+        if chosen := self.checks.current():
+            self._explain(chosen)
+
+    def _explain(self, check: Check) -> None:
+        self.verdict.say(f"{check.name}: {check.message}", _RESULTS[check.status][1])
+
+    def _edit(self) -> None:
+        if self._found:
+            open_connection_dialog(self._console, self._found, self._edited)
+
+    def _edited(self, _: Connection) -> None:
+        def ask_if_needed(found: Overview) -> None:
+            self._show(found)
+            if any(
+                not found.secrets.get(needed, True)
+                for needed in (Credential.PASSWORD, Credential.PROXY_PASSWORD)
+            ):
+                self._enter_passwords()
+
+        self.checks.set_records(())
+        self.verdict.say("")
+        self._console.fetch(self, lambda: overview(self._desk), ask_if_needed)
+
+    def _enter_passwords(self) -> None:
+        if self._found:
+            open_passwords_dialog(self._console, self._found, self.check)
+
+    def _try_again(self) -> None:
+        def allow() -> None:
+            self._console.act(
+                "Allowing a sign-on", lambda _: allow_sign_on(self._desk), lambda _: self.check(), owner=self
+            )
+
+        text = "Do this once PJM has unlocked the account. Several wrong tries may lock it again."
+        confirm(self, "Try the same password again?", text, "Try once", allow)
+
+    def _disconnect(self) -> None:
+        def end() -> None:
+            self._console.act("Disconnecting", lambda _: disconnect(self._desk))
+
+        text = "No event is picked up, nothing is sent, and the passwords are forgotten. Your data stays."
+        confirm(self, "Disconnect?", text, "Disconnect", end)
+
+    def _switch(self, profile: Environment) -> None:
+        def switch() -> None:
+            self._console.act(
+                "Switching profile", lambda _: use_profile(profile), self._console.switch_database
+            )
+
+        text = "The window opens again on that profile's data. This one stops polling and sending meanwhile."
+        confirm(self, f"Switch to {PROFILE_TITLES[profile]}?", text, "Switch", switch)

@@ -1,0 +1,130 @@
+"""Where the data is, its check, and its backups."""
+
+from pathlib import Path
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QVBoxLayout, QWidget
+
+from derdesk.base.words import counted
+from derdesk.desk.safety.backups import DAILY_BACKUPS_KEPT, Backup, back_up, list_backups
+from derdesk.desk.safety.checking import DatabaseCheck, check_database
+from derdesk.desk.safety.disks import disk_warnings
+from derdesk.desk.safety.failures import log_file
+from derdesk.desk.safety.restoring import Restored, restore
+from derdesk.market.attention import Task
+from derdesk.market.clock import show_instant
+from derdesk.ui.console import Console
+from derdesk.ui.settings.connection_tab import READ_ONLY
+from derdesk.ui.widgets.basics import Card, Notice, button, disable_because, fill, label, menu_button
+from derdesk.ui.widgets.messages import Dialog, confirm
+from derdesk.ui.widgets.table import Table
+from derdesk.ui.widgets.table_model import Column
+
+_KINDS = "DER Desk backups (*.db)"
+_COLUMNS: list[Column[Backup]] = [
+    Column("Made", lambda one: one.made_at),
+    Column("Kind", lambda one: one.kind),
+    Column("Size", lambda one: one.size_bytes / 1e6, unit="MB", decimals=1),
+    Column("File", lambda one: one.path.name, stretch=True),
+]
+_ABOUT_BACKUPS = (
+    f"One is made each day that DER Desk runs, and the last {DAILY_BACKUPS_KEPT} are kept. They are on the"
+    " same disk as the database, so keep a copy elsewhere too: More › Back up to a file."
+)
+
+
+def back_up_elsewhere(console: Console) -> None:
+    if target := console.choose_save("Back up", f"DER Desk {console.desk.today()}.db", _KINDS):
+        _back_up(console, target)
+
+
+def _back_up(console: Console, target: Path | None = None) -> None:
+    console.act(
+        "Backing up", lambda _: back_up(console.desk, target), lambda path: console.notify(f"Saved {path}")
+    )
+
+
+class DataTab(QWidget):
+    def __init__(self, console: Console) -> None:
+        super().__init__()
+        self._console, self._desk = console, console.desk
+        self.warnings, self.result = Notice(), Notice()
+        places = label(f"Data: {self._desk.db.path.absolute()}\nLog: {log_file()}", role="muted", wrap=True)
+        places.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        database = Card("Database", places, self.warnings, self.result)
+        database.header.addWidget(button("Check the database", self._check))
+        fill(QVBoxLayout(self), database, (self._backups_card(), 1)).setContentsMargins(0, 8, 0, 0)
+
+    def _backups_card(self) -> Card:
+        empty = "No backups yet. Choose Back up now."
+        self.table = Table(
+            self._console, "Backups", _COLUMNS, key=lambda one: one.path, empty=empty, compact=True
+        )
+        self.table.selection_changed.connect(self._enable_restore)
+        self._restore = button("Restore…", self._restore_selected)
+        more = {
+            "Back up to a file…": lambda: back_up_elsewhere(self._console),
+            "Restore from a file…": self._restore_file,
+        }
+        controls = (
+            menu_button("More", more),
+            button("Back up now", lambda: _back_up(self._console), role="primary"),
+        )
+        card = Card("Backups", label(_ABOUT_BACKUPS, role="muted", wrap=True), (self.table, 1))
+        fill(card.header, self._restore, *controls)
+        for control in controls:
+            disable_because(control, READ_ONLY if self._desk.read_only else "")
+        self._enable_restore()
+        return card
+
+    def reload(self) -> None:
+        desk = self._desk
+        self._console.fetch(self, lambda: (list_backups(desk.db.path), list(disk_warnings(desk))), self._show)
+
+    def _show(self, found: tuple[list[Backup], list[Task]]) -> None:
+        backups, warnings = found
+        self.table.set_records(backups)
+        self.warnings.say("\n".join(f"{task.title}. {task.detail}" for task in warnings), "warning")
+
+    def _enable_restore(self) -> None:
+        unchosen = "" if self.table.current() else "Choose a backup first."
+        disable_because(self._restore, READ_ONLY if self._desk.read_only else unchosen)
+
+    def _check(self) -> None:
+        self._console.act(
+            "Checking the database", lambda _: check_database(self._desk), self._checked, owner=self
+        )
+
+    def _checked(self, found: DatabaseCheck) -> None:
+        if found.problems:
+            self.result.say(" ".join(found.problems), "error")
+            return
+        entries = counted(found.audit_entries, "entry", "entries")
+        seal = f"\nIts seal, to keep somewhere else: {found.seal}" if found.seal else ""
+        self.result.say(f"The database is sound, and so is its audit trail of {entries}.{seal}", "ok")
+
+    def _restore_selected(self) -> None:
+        if chosen := self.table.current():
+            self._confirm_restore(chosen.path, f"the backup of {show_instant(chosen.made_at)}")
+
+    def _restore_file(self) -> None:
+        if path := self._console.choose_file("Restore", _KINDS):
+            self._confirm_restore(path, path.name)
+
+    def _confirm_restore(self, backup: Path, name: str) -> None:
+        def start() -> None:
+            self._console.act("Restoring", lambda _: restore(self._desk.db.path, backup), self._restored)
+
+        text = (
+            f"All data goes back to {name}. What is here now is kept as a backup, so you can undo this.\n\n"
+            "PJM keeps whatever was sent since. Messages that were waiting then are held back, not sent."
+        )
+        confirm(self, "Restore this backup?", text, "Restore", start)
+
+    def _restored(self, done: Restored) -> None:
+        dialog = Dialog(self, "Restored", "Open it", cancel="", width=520)
+        advice = "Compare your offers with what PJM holds before you rely on them."
+        for text in (advice, *done.warnings, "What it replaced is listed as “Before a restore”."):
+            dialog.body.addWidget(label(text, wrap=True))
+        dialog.finished.connect(lambda _: self._console.switch_database(self._desk.db.path))
+        dialog.open()

@@ -1,0 +1,78 @@
+"""The protocol details that no PJM source confirms, which the user may change."""
+
+from PySide6.QtWidgets import QVBoxLayout, QWidget
+
+from derdesk.desk.connection.editing import set_detail
+from derdesk.desk.connection.overview import DetailInForce, details_in_force
+from derdesk.ui.console import Console
+from derdesk.ui.settings.connection_tab import READ_ONLY
+from derdesk.ui.widgets.basics import Notice, button, disable_because, fill, label
+from derdesk.ui.widgets.fields import ChoiceField, TextField
+from derdesk.ui.widgets.forms import FormDialog
+from derdesk.ui.widgets.table import Table
+from derdesk.ui.widgets.table_model import Column
+
+_INTRO = (
+    "No PJM source confirms these details of its interfaces. Try each on PJM's training system and change"
+    " it if it is wrong, then make the same change in the production profile."
+)
+_COLUMNS: list[Column[DetailInForce]] = [
+    Column("Detail", lambda one: one.detail.title, stretch=True),
+    Column("In use", lambda one: one.value, tone=lambda one: "warning" if one.is_changed else ""),
+    Column("Changed from", lambda one: one.detail.default if one.is_changed else ""),
+]
+
+
+class DetailsTab(QWidget):
+    def __init__(self, console: Console) -> None:
+        super().__init__()
+        self._console, self._desk = console, console.desk
+        self._connected = False
+        self.table = Table(console, "Unverified details", _COLUMNS, key=lambda one: one.detail.key)
+        self._change = button("Change…", self._edit, role="primary")
+        self.table.tools.addWidget(self._change)
+        self.table.selection_changed.connect(self._show_selected)
+        self.table.activated.connect(lambda _: self._change.click())
+        self.how = Notice()
+        parts = (label(_INTRO, role="muted", wrap=True), (self.table, 1), self.how)
+        fill(QVBoxLayout(self), *parts).setContentsMargins(0, 8, 0, 0)
+        self._show_selected()
+
+    def reload(self) -> None:
+        desk = self._desk
+        self._console.fetch(
+            self, lambda: (details_in_force(desk), desk.pjm.connection is not None), self._show
+        )
+
+    def _show(self, found: tuple[list[DetailInForce], bool]) -> None:
+        details, self._connected = found
+        self.table.set_records(details)
+        self._show_selected()
+
+    def _show_selected(self) -> None:
+        chosen = self.table.current()
+        how = chosen.detail.how_to_confirm if chosen else ""
+        self.how.say(how and f"To confirm it: {how}", "info")
+        reasons = {
+            READ_ONLY: self._desk.read_only,
+            "Set up the connection first.": not self._connected,
+            "Choose a detail first.": chosen is None,
+        }
+        disable_because(self._change, next((reason for reason, holds in reasons.items() if holds), ""))
+
+    def _edit(self) -> None:
+        if (chosen := self.table.current()) is None:
+            return
+        detail = chosen.detail
+        dialog = FormDialog(
+            self._console,
+            "Change a detail",
+            "Save",
+            lambda values: set_detail(self._desk, detail.key, values["value"]),
+            intro=f"{detail.title}. {detail.how_to_confirm}",
+            width=560,
+        )
+        field: ChoiceField[str] | TextField = ChoiceField(detail.choices) if detail.choices else TextField()
+        field.set_value(chosen.value)
+        dialog.form.add("value", "Value", field, note=f"DER Desk comes with: {detail.default or 'nothing'}")
+        dialog.open()
