@@ -88,7 +88,7 @@ def parse_hours(text: str) -> list[int]:
         first, last = (int(match[1]), int(match[2] or match[1])) if match else (0, 0)
         if not HOURS_ENDING[0] <= first <= last <= HOURS_ENDING[-1]:
             raise InputError(
-                f"{text!r} is not a range of hours ending. Write the earlier first, from 1 to 24, like 14-19.",
+                f"{text!r} is not a range of hours ending. Write it like 14-19, within 1 to 24.",
                 field="hours",
             )
         hours.update(range(first, last + 1))

@@ -1,0 +1,199 @@
+"""Baselines and their accuracy, for a site, an aggregation or a meter file."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from pathlib import Path
+
+import numpy as np
+
+from derdesk.base.errors import InputError
+from derdesk.base.words import counted, listed
+from derdesk.desk.desk import Desk
+from derdesk.desk.meter.loads import file_net_load, net_load
+from derdesk.desk.portfolio.queries import ders_by_account
+from derdesk.desk.settlement import calls
+from derdesk.desk.settlement.books import Books
+from derdesk.desk.settlement.terms import terms_of
+from derdesk.files.meter.options import ReadOptions
+from derdesk.market.baselines.baseline import Baseline, Baseliner
+from derdesk.market.baselines.history import LoadHistory, event_hours
+from derdesk.market.baselines.methods import Method, default_method, longest_window_days
+from derdesk.market.baselines.rrmse import Accuracy, compare_methods
+from derdesk.market.clock import DAY, at_ept, operating_hours
+from derdesk.market.portfolio import Aggregation
+from derdesk.market.readings import Loads
+from derdesk.market.rules import Rules
+from derdesk.market.settlement.comparison import HubScore
+from derdesk.store.settlement import hub
+
+# The RRMSE test looks this far back for its non-event days.
+_TEST_SPAN = 180 * DAY
+_UNADJUSTED = {Method.SEVEN_DAY_SAA: Method.SEVEN_DAY}
+
+
+@dataclass(frozen=True)
+class SiteBaseline:
+    """`kw` is by the hour's start, or None. `reason` says why it is None, or why it is provisional."""
+
+    kw: Mapping[datetime, float] | None
+    reason: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class BaselineStudy:
+    """`hub_kw` is DR Hub's baseline by the hour's start, where it has settled the day."""
+
+    baseline: Baseline
+    history: LoadHistory
+    warnings: Sequence[str]
+    hub_kw: Mapping[datetime, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class AccuracyStudy:
+    accuracy: Accuracy
+    warnings: Sequence[str] = ()
+    hub_scores: Mapping[Method, HubScore] = field(default_factory=dict)
+
+
+def baseline_kw(
+    desk: Desk, account: str, day: date, hours: Sequence[int], *, provisional: bool = False
+) -> SiteBaseline:
+    """One site's own CBL for these hours ending, by its aggregation's method."""
+    return baselines_kw(desk, [account], day, hours, provisional=provisional)[account]
+
+
+def baselines_kw(
+    desk: Desk, accounts: Sequence[str], day: date, hours: Sequence[int], *, provisional: bool = False
+) -> dict[str, SiteBaseline]:
+    """With `provisional`, a method that needs the day's own readings gives way to one that does not."""
+    rules, event, known = desk.rules(day), event_hours(day, hours), ders_by_account(desk)
+    first = day - longest_window_days(rules) * DAY
+    by_owner: dict[int, list[str]] = defaultdict(list)
+    for account in accounts:
+        owners = (der.aggregation_id for der in known.get(account, ()) if der.in_term(day))
+        by_owner[next(filter(None, owners), 0)].append(account)
+    found = {}
+    for owner, own in by_owner.items():
+        method, skipped = terms_of(desk, owner).method(rules), calls.event_days(desk, owner, first, day)
+        loads = net_load(desk, own, at_ept(first), at_ept(day + 2 * DAY), 60)
+        for account, kw in zip(own, loads.kw, strict=True):
+            baseliner = Baseliner(LoadHistory(loads.start, kw[None]), skipped, rules)
+            baseline, reason = baseliner.baseline(method, event), ""
+            if baseline.problem and provisional:
+                baseline = baseliner.baseline(_UNADJUSTED.get(method, Method.THREE_DAY), event)
+                reason = f"By {baseline.method.label}, until the day's own readings are in."
+            by_start = dict(zip((hour.start for hour in event), baseline.kw.tolist(), strict=True))
+            found[account] = SiteBaseline(None if baseline.problem else by_start, baseline.problem or reason)
+    return found
+
+
+def usual_hours(desk: Desk, aggregation: Aggregation, day: date) -> list[int]:
+    """The hours ending in which it was called that day, or else those of the RRMSE test."""
+    called = calls.schedule_of(desk, aggregation.id, day, day).called(operating_hours(day))
+    rules = desk.rules(day)
+    test = range(rules.integer("baseline.rrmse_first_hour"), rules.integer("baseline.rrmse_last_hour") + 1)
+    return sorted({hour.hour_ending for hour in called} or test)
+
+
+def aggregation_baseline(
+    desk: Desk,
+    aggregation: Aggregation,
+    day: date,
+    hours: Sequence[int],
+    method: Method | None = None,
+    event_days: Collection[date] = (),
+) -> BaselineStudy:
+    books = Books(desk, aggregation, day, day)
+    _require_reducers(books, day)
+    books.event_days.update(event_days)
+    baseline = books.baseline(day, event_hours(day, hours), method)
+    loads, scale = books.reducer_loads(day), books.sites(day).scale
+    sample = [f"These are the metered homes. Settlement scales them by {scale:,.3f}."] if scale > 1 else []
+    return BaselineStudy(
+        baseline=baseline,
+        history=books.history(day),
+        warnings=[*_data_warnings(loads, baseline), *sample],
+        hub_kw={
+            hour.start: hour.baseline_kw / scale
+            for settlement in hub.settlements_between(desk.db, day, day)
+            if settlement.registration_id == aggregation.registration_id
+            for hour in settlement.hours
+            if hour.baseline_kw is not None
+        },
+    )
+
+
+def file_baseline(
+    loads: Loads,
+    day: date,
+    hours: Sequence[int],
+    method: Method | None,
+    event_days: Collection[date],
+    rules: Rules,
+) -> BaselineStudy:
+    """For one registration: a file's accounts are added up."""
+    history = LoadHistory(loads.start, loads.kw)
+    baseline = Baseliner(history, event_days, rules).baseline(
+        method or default_method(rules), event_hours(day, hours)
+    )
+    return BaselineStudy(baseline=baseline, history=history, warnings=_data_warnings(loads, baseline))
+
+
+def read_hourly_file(path: Path, options: ReadOptions) -> Loads:
+    return file_net_load(path, options, minutes=60)
+
+
+def accuracy_books(desk: Desk, aggregation: Aggregation, until: date) -> Books:
+    books = Books(desk, aggregation, until - _TEST_SPAN, until)
+    _require_reducers(books, until)
+    return books
+
+
+def aggregation_accuracy(
+    desk: Desk, aggregation: Aggregation, until: date, event_days: Collection[date] = ()
+) -> AccuracyStudy:
+    books = accuracy_books(desk, aggregation, until)
+    accuracy = compare_methods(
+        books.history(until), {*books.event_days, *event_days}, until, books.rules(until)
+    )
+    return AccuracyStudy(
+        accuracy, _unmetered(books.reducer_loads(until)), hub.scores(desk.db, aggregation.id)
+    )
+
+
+def file_accuracy(
+    loads: Loads, until: date | None, event_days: Collection[date], rules: Rules
+) -> AccuracyStudy:
+    accuracy = compare_methods(LoadHistory(loads.start, loads.kw), event_days, until or date.max, rules)
+    return AccuracyStudy(accuracy, loads.warnings)
+
+
+def _require_reducers(books: Books, day: date) -> None:
+    if not books.sites(day).reducers:
+        name = books.aggregation.name
+        raise InputError(f"{name} has no DER that sells load reductions on {day}, so it needs no baseline.")
+
+
+def _unmetered(loads: Loads) -> list[str]:
+    empty = [
+        account or "(blank)"
+        for account, kw in zip(loads.accounts, loads.kw, strict=True)
+        if np.isnan(kw).all()
+    ]
+    return (
+        [f"There is no meter data for {counted(len(empty), 'account')}: {listed(empty, 3)}."] if empty else []
+    )
+
+
+def _data_warnings(loads: Loads, baseline: Baseline) -> list[str]:
+    """About the readings on the days that count."""
+    days = [loads.between(at_ept(day), at_ept(day + DAY)) for day in {*baseline.days, baseline.day}]
+    warnings = [*loads.warnings, *_unmetered(loads), *baseline.notes]
+    if estimated := sum(int(day.estimated.sum()) for day in days):
+        warnings.append(f"Estimated, on the days used: {counted(estimated, 'hourly reading')}.")
+    if any((day.kw < 0).any() for day in days):
+        warnings.append("An hour of export counts as no load, because export is settled as injection.")
+    return warnings

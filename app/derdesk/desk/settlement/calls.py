@@ -1,0 +1,74 @@
+"""When PJM called on an aggregation for energy, and for how much."""
+
+from collections.abc import Iterable, Iterator
+from datetime import date, datetime
+from decimal import Decimal
+
+from derdesk.desk.desk import Desk
+from derdesk.desk.events.queries import events_between
+from derdesk.desk.offers.awards import awards_between
+from derdesk.desk.settlement.terms import marked_event_days
+from derdesk.market.clock import DAY, HOUR, at_ept, hour_at, operating_day
+from derdesk.market.events import DISPATCH_KINDS, LONGEST, Event
+from derdesk.market.offers.awards import Product
+from derdesk.market.settlement.day import Schedule
+from derdesk.market.settlement.units import ZERO, exact_mw
+from derdesk.store.settlement.submissions import awarded_days
+
+
+def schedule_of(desk: Desk, aggregation_id: int, first: date, last: date) -> Schedule:
+    """A dispatch event asks for its target on top of the hour's award, for its share of the hour."""
+    start, end = at_ept(first), at_ept(last + DAY)
+    awards = [
+        award
+        for award in awards_between(desk, start, end)
+        if award.aggregation_id == aggregation_id and award.product is Product.ENERGY
+    ]
+    cleared_mw = {award.start: exact_mw(award.mw * 1000) for award in awards if award.day_ahead}
+    dispatched_mw: dict[datetime, Decimal | None] = {
+        award.start: exact_mw(award.mw * 1000) for award in awards if not award.day_ahead
+    }
+    for event in _dispatches(events_between(desk, start, end, aggregation_id)):
+        for hour, share in _hours_of(event, desk.now()):
+            before_mw = dispatched_mw.get(hour, cleared_mw.get(hour, ZERO))
+            if event.target_kw is None or before_mw is None:
+                dispatched_mw[hour] = None
+            else:
+                dispatched_mw[hour] = before_mw + exact_mw(event.target_kw * share)
+    return Schedule(cleared_mw=cleared_mw, dispatched_mw=dispatched_mw)
+
+
+def called_days(desk: Desk, first: date, last: date) -> set[tuple[int, date]]:
+    """Each aggregation's id with the days on which it had an energy award or a dispatch."""
+    start, end = at_ept(first), at_ept(last + DAY)
+    dispatched = {
+        (event.aggregation_id, operating_day(hour))
+        for event in _dispatches(events_between(desk, start, end))
+        for hour, _ in _hours_of(event, desk.now())
+        if event.aggregation_id is not None and start <= hour < end
+    }
+    return awarded_days(desk.db, start, end) | dispatched
+
+
+def event_days(desk: Desk, aggregation_id: int, first: date, last: date) -> set[date]:
+    """The days that a baseline skips: those with an award or an event of any kind, and those marked."""
+    start, end = at_ept(first), at_ept(last + DAY)
+    events = events_between(desk, start, end, aggregation_id)
+    return (
+        {day for owner, day in awarded_days(desk.db, start, end) if owner == aggregation_id}
+        | {operating_day(hour) for event in events for hour, _ in _hours_of(event, desk.now())}
+        | marked_event_days(desk, aggregation_id)
+    )
+
+
+def _dispatches(events: Iterable[Event]) -> list[Event]:
+    return [event for event in events if event.kind in DISPATCH_KINDS]
+
+
+def _hours_of(event: Event, now: datetime) -> Iterator[tuple[datetime, float]]:
+    """The start of each hour that the event touches, with the share of that hour that it takes."""
+    end = event.end or min(now, event.start + LONGEST)
+    hour = hour_at(event.start).start
+    while hour < end:
+        yield hour, (min(end, hour + HOUR) - max(event.start, hour)) / HOUR
+        hour += HOUR

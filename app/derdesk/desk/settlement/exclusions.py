@@ -1,0 +1,87 @@
+"""Hours that are not sold to PJM: those that a retail program paid for, and those spent on backup power."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+from derdesk.base.errors import InputError, NotFoundError
+from derdesk.desk.desk import Desk
+from derdesk.desk.offers.outages import outages_between
+from derdesk.desk.portfolio.queries import aggregation_by_id, der_by_id
+from derdesk.market.clock import DAY, show_instant
+from derdesk.market.offers.outages import OUTAGE_TITLES, OutageKind
+from derdesk.market.settlement.sites import Exclusion
+from derdesk.store.settlement import terms as stored
+
+_LONGEST = 366 * DAY
+
+
+@dataclass(frozen=True)
+class RetailHours:
+    """An exclusion with its names. `der` is empty when it is for the whole aggregation."""
+
+    exclusion: Exclusion
+    aggregation: str
+    der: str
+
+    @property
+    def text(self) -> str:
+        span = f"{show_instant(self.exclusion.start)} to {show_instant(self.exclusion.end)}"
+        return f"{self.der or self.aggregation}, {span}, as paid by {self.exclusion.reason}"
+
+
+def exclusions_between(desk: Desk, aggregation_id: int, start: datetime, end: datetime) -> list[Exclusion]:
+    """A DER's own exclusions follow it into any aggregation."""
+    backups = [
+        Exclusion(
+            aggregation_id=outage.aggregation_id,
+            der_id=outage.der_id,
+            start=outage.start,
+            end=outage.end or end,
+            reason=OUTAGE_TITLES[outage.kind],
+        )
+        for outage in outages_between(desk, start, end)
+        if outage.kind is OutageKind.BACKUP and not outage.withdrawn
+    ]
+    return [
+        found
+        for found in (*stored.retail_hours(desk.db), *backups)
+        if found.start < end
+        and found.end > start
+        and (found.der_id or found.aggregation_id == aggregation_id)
+    ]
+
+
+def retail_hours(desk: Desk) -> list[RetailHours]:
+    return [_named(desk, found) for found in stored.retail_hours(desk.db)]
+
+
+def flag_retail_hours(desk: Desk, hours: Exclusion) -> RetailHours:
+    if hours.end <= hours.start:
+        raise InputError("The end must come after the start.", field="end")
+    if hours.end - hours.start > _LONGEST:
+        raise InputError("That is more than a year. Check the dates.", field="end")
+    if not hours.reason.strip():
+        raise InputError("Name the retail program.", field="program")
+    with desk.transaction():
+        flagged = _named(desk, replace(hours, id=stored.add_retail_hours(desk.db, hours)))
+        subject = f"retail-hours:{flagged.exclusion.id}"
+        desk.record("settlement.flag", f"Flagged {flagged.text}", subject=subject, after=flagged.exclusion)
+    return flagged
+
+
+def unflag_retail_hours(desk: Desk, hours_id: int) -> RetailHours:
+    with desk.transaction():
+        flagged = next((found for found in retail_hours(desk) if found.exclusion.id == hours_id), None)
+        if flagged is None:
+            raise NotFoundError("retail flag with the id", hours_id)
+        stored.remove_retail_hours(desk.db, hours_id, desk.now())
+        summary = f"Removed the flag on {flagged.text}"
+        desk.record(
+            "settlement.unflag", summary, subject=f"retail-hours:{hours_id}", before=flagged.exclusion
+        )
+    return flagged
+
+
+def _named(desk: Desk, hours: Exclusion) -> RetailHours:
+    der = der_by_id(desk, hours.der_id).name if hours.der_id else ""
+    return RetailHours(hours, aggregation_by_id(desk, hours.aggregation_id).name, der)

@@ -1,0 +1,94 @@
+"""What the user tells the desk about settlement: each aggregation's terms, and each month's figures."""
+
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+
+from derdesk.base.errors import InputError
+from derdesk.desk.desk import Desk
+from derdesk.desk.rule_values import set_rule
+from derdesk.market.baselines.methods import Method
+from derdesk.market.clock import show_day
+from derdesk.market.portfolio import Aggregation
+from derdesk.market.settlement.day import DEVIATION_RATE, THRESHOLD
+from derdesk.market.settlement.months import month_end
+from derdesk.market.settlement.terms import Terms
+from derdesk.pjm.power_meter.documents import INTERVAL_MINUTES
+from derdesk.store.settlement import terms as stored
+
+# Beyond these, a figure is a slip of the keyboard.
+MOST_DERATION = 0.5
+MOST_PER_MWH = 1000
+
+
+@dataclass(frozen=True)
+class MonthFigures:
+    """In $/MWh. None is not entered."""
+
+    threshold: Decimal | None = None
+    deviation_rate: Decimal | None = None
+
+
+def terms_of(desk: Desk, aggregation_id: int) -> Terms:
+    return stored.get_terms(desk.db, aggregation_id)
+
+
+def method_of(desk: Desk, aggregation_id: int) -> Method:
+    return terms_of(desk, aggregation_id).method(desk.rules())
+
+
+def save_terms(desk: Desk, aggregation: Aggregation, terms: Terms) -> None:
+    if terms.minutes not in INTERVAL_MINUTES:
+        raise InputError("Power Meter takes values of 60 or 5 minutes.", field="minutes")
+    _check_range(
+        terms.chosen_deration, MOST_DERATION, "The de-ration factor, a fraction such as 0.01,", "deration"
+    )
+    with desk.transaction():
+        before = terms_of(desk, aggregation.id)
+        stored.put_terms(desk.db, aggregation.id, terms)
+        summary = f"Changed how {aggregation.name} is settled"
+        desk.record("settlement.terms", summary, subject=_subject(aggregation), before=before, after=terms)
+
+
+def month_figures(desk: Desk, month: date) -> MonthFigures:
+    rules = desk.rules(month)
+    return MonthFigures(
+        *(rules.decimal(key) if rules.has(key) else None for key in (THRESHOLD, DEVIATION_RATE))
+    )
+
+
+def save_month_figures(desk: Desk, month: date, figures: MonthFigures) -> None:
+    """A figure that is None stays as it is."""
+    _check_range(figures.threshold, MOST_PER_MWH, "The threshold, in $/MWh,", "threshold")
+    _check_range(figures.deviation_rate, MOST_PER_MWH, "The deviation rate, in $/MWh,", "deviation_rate")
+    with desk.transaction():
+        for key, figure in ((THRESHOLD, figures.threshold), (DEVIATION_RATE, figures.deviation_rate)):
+            if figure is not None:
+                set_rule(desk, key, f"{figure:zf}", month, month_end(month))
+
+
+def marked_event_days(desk: Desk, aggregation_id: int) -> set[date]:
+    return stored.marked_days(desk.db, aggregation_id)
+
+
+def mark_event_day(desk: Desk, aggregation: Aggregation, day: date, *, marked: bool = True) -> None:
+    """Keep a day out of the aggregation's baselines, or let it in again."""
+    with desk.transaction():
+        if not marked and day not in marked_event_days(desk, aggregation.id):
+            raise InputError(
+                f"{show_day(day)} is not marked. A day with an event or an award always counts as one."
+            )
+        stored.set_marked(desk.db, aggregation.id, day, marked)
+        summary = (
+            f"{'Marked' if marked else 'Unmarked'} {show_day(day)} as an event day of {aggregation.name}"
+        )
+        desk.record("settlement.event_day", summary, subject=_subject(aggregation), after={str(day): marked})
+
+
+def _check_range(figure: Decimal | None, most: float, what: str, field: str) -> None:
+    if figure is not None and not 0 <= float(figure) <= most:
+        raise InputError(f"{what} must be from 0 to {most:,}.", field=field)
+
+
+def _subject(aggregation: Aggregation) -> str:
+    return f"aggregation:{aggregation.id}"

@@ -1,0 +1,219 @@
+"""One aggregation's energy settlement for one day."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from decimal import Decimal
+
+import numpy as np
+
+from derdesk.base.words import listed
+from derdesk.market.baselines.history import Floats
+from derdesk.market.clock import Hour, operating_hours
+from derdesk.market.portfolio import Der
+from derdesk.market.rules import Rules
+from derdesk.market.settlement import energy
+from derdesk.market.settlement.energy import Lmp
+from derdesk.market.settlement.lines import Item, Line, Omission, Product
+from derdesk.market.settlement.quantities import Injections, Reductions
+from derdesk.market.settlement.units import ZERO
+
+THRESHOLD = "settlement.net_benefits_threshold"
+DEVIATION_RATE = "settlement.deviation_rate"
+_DAY_AHEAD = (Item.DA_ENERGY, Item.DA_CONGESTION, Item.DA_LOSS)
+_BALANCING = (Item.BALANCING_ENERGY, Item.BALANCING_CONGESTION, Item.BALANCING_LOSS)
+_IMPORT_PRICES = "Import or fetch prices for the aggregation's pnodes."
+_UNDER_THRESHOLD = "The LMP is under the Net Benefits threshold"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Schedule:
+    """What PJM asked for, by the hour's start. A dispatch whose size is not known is None."""
+
+    cleared_mw: Mapping[datetime, Decimal] = field(default_factory=dict)
+    dispatched_mw: Mapping[datetime, Decimal | None] = field(default_factory=dict)
+
+    def called(self, hours: Sequence[Hour]) -> list[Hour]:
+        """Those in which a load reduction is settled."""
+        return [
+            hour
+            for hour in hours
+            if self.cleared_mw.get(hour.start, ZERO) > 0 or self.dispatched_mw.get(hour.start, ZERO) != ZERO
+        ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Prices:
+    """The aggregation's LMPs, by the interval's start."""
+
+    day_ahead: Mapping[datetime, Lmp]
+    real_time: Mapping[datetime, Lmp]
+    five_minute: Mapping[datetime, Lmp] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class HourFigures:
+    """The quantities behind an hour's lines. None is not known, or for a baseline not needed."""
+
+    hour: Hour
+    cleared_mwh: Decimal
+    injected_mwh: Decimal | None
+    baseline_mwh: Decimal | None
+    load_mwh: Decimal | None
+    reduced_mwh: Decimal | None
+    day_ahead_lmp: Decimal | None
+    real_time_lmp: Decimal | None
+
+
+class EnergyDay:
+    """`reductions` is None when nothing was called or the aggregation has no load to reduce.
+
+    `injection_value` and `reduction_value` are what each DER's own MWh are worth at real-time prices.
+    """
+
+    def __init__(
+        self,
+        injections: Injections,
+        reductions: Reductions | None,
+        schedule: Schedule,
+        prices: Prices,
+        rules: Rules,
+    ) -> None:
+        self.injections, self.reductions = injections, reductions
+        self._schedule, self._prices, self._rules = schedule, prices, rules
+        self._day, self._per_hour = injections.sites.day, 60 // injections.minutes
+        self._injected_mw = injections.total_mw()
+        self.lines: list[Line] = []
+        self.omissions: dict[Omission, None] = {}
+        self.injection_value: Floats = np.zeros(len(injections.ders))
+        self.reduction_value: Floats = np.zeros(len(reductions.ders) if reductions else 0)
+        self.hours = [self._settle(index, hour) for index, hour in enumerate(operating_hours(self._day))]
+
+    def _omit(self, product: Product, cause: str, cure: str) -> None:
+        self.omissions[Omission(self._day, product, cause, cure)] = None
+
+    def _settle(self, index: int, hour: Hour) -> HourFigures:
+        columns = range(index * self._per_hour, (index + 1) * self._per_hour)
+        figures = self._figures(hour, columns)
+        load_response_mwh = self._load_response_part(figures)
+        if self.injections.ders:
+            self._day_ahead_spot(hour, figures.cleared_mwh - load_response_mwh)
+            # A mixed award cannot be split, nor balanced, until the reduction is known.
+            if figures.reduced_mwh is not None or not figures.cleared_mwh:
+                self._balancing_spot(figures, figures.cleared_mwh - load_response_mwh, columns)
+        if self.reductions and hour.start in self.reductions.starts:
+            self._load_response(self.reductions, figures, load_response_mwh)
+        self._deviation(figures)
+        return figures
+
+    def _figures(self, hour: Hour, columns: range) -> HourFigures:
+        known = [mw for column in columns if (mw := self._injected_mw[column]) is not None]
+        baseline_mwh = load_mwh = None
+        reduced_mwh: Decimal | None = ZERO
+        if self.reductions and hour.start in self.reductions.starts:
+            column = self.reductions.starts.index(hour.start)
+            baseline_mwh, load_mwh = self.reductions.baseline_mwh(column), self.reductions.load_mwh(column)
+            reduced_mwh = self.reductions.reduced_mwh(column)
+        day_ahead, real_time = self._prices.day_ahead.get(hour.start), self._prices.real_time.get(hour.start)
+        return HourFigures(
+            hour=hour,
+            cleared_mwh=self._schedule.cleared_mw.get(hour.start, ZERO),
+            injected_mwh=sum(known, ZERO) / len(known) if len(known) == len(columns) else None,
+            baseline_mwh=baseline_mwh,
+            load_mwh=load_mwh,
+            reduced_mwh=reduced_mwh,
+            day_ahead_lmp=day_ahead.total if day_ahead else None,
+            real_time_lmp=real_time.total if real_time else None,
+        )
+
+    def _load_response_part(self, figures: HourFigures) -> Decimal:
+        if not self.injections.ders:
+            return figures.cleared_mwh
+        return energy.carved_out_mwh(figures.cleared_mwh, figures.reduced_mwh or ZERO)
+
+    def _spot_lines(self, items: Sequence[Item], start: datetime, mwh: Decimal, price: Lmp) -> None:
+        parts = zip(
+            items, (price.energy, price.congestion, price.loss), energy.spot_charges(mwh, price), strict=True
+        )
+        self.lines += [Line(start, item, mwh, part, -charge) for item, part, charge in parts]
+
+    def _day_ahead_spot(self, hour: Hour, cleared_mwh: Decimal) -> None:
+        if cleared_mwh and hour.start in self._prices.day_ahead:
+            self._spot_lines(_DAY_AHEAD, hour.start, cleared_mwh, self._prices.day_ahead[hour.start])
+        elif cleared_mwh:
+            self._omit(Product.INJECTION, "Day-ahead prices are missing.", _IMPORT_PRICES)
+
+    def _balancing_spot(self, figures: HourFigures, cleared_mw: Decimal, columns: range) -> None:
+        der_kw, start = self.injections.der_kw[:, columns], figures.hour.start
+        if figures.injected_mwh is None:
+            self._omit_unmetered(Product.INJECTION, self.injections.ders, self.injections.der_kw)
+        elif len(columns) > 1 and all(self.injections.starts[c] in self._prices.five_minute for c in columns):
+            for column in columns:
+                begins = self.injections.starts[column]
+                deviation_mwh = ((self._injected_mw[column] or ZERO) - cleared_mw) / len(columns)
+                der_mwh = self.injections.der_kw[:, column] / 1000 / len(columns)
+                self._balance(begins, deviation_mwh, der_mwh, self._prices.five_minute[begins])
+        elif start in self._prices.real_time:
+            der_mwh = der_kw.mean(axis=1) / 1000
+            self._balance(start, figures.injected_mwh - cleared_mw, der_mwh, self._prices.real_time[start])
+        elif figures.injected_mwh != cleared_mw:
+            self._omit(Product.INJECTION, "Real-time prices are missing.", _IMPORT_PRICES)
+
+    def _balance(self, start: datetime, deviation_mwh: Decimal, der_mwh: Floats, price: Lmp) -> None:
+        self.injection_value += der_mwh * float(price.total)
+        if deviation_mwh:
+            self._spot_lines(_BALANCING, start, deviation_mwh, price)
+
+    def _omit_unmetered(self, product: Product, ders: Sequence[Der], der_kw: Floats) -> None:
+        names = [der.name for der, has_gap in zip(ders, np.isnan(der_kw).any(axis=1), strict=True) if has_gap]
+        self._omit(product, f"Meter data is missing for {listed(names, 3)}.", "Import it under Meter data.")
+
+    def _load_response(self, reductions: Reductions, figures: HourFigures, cleared_mwh: Decimal) -> None:
+        product, start = Product.LOAD_RESPONSE, figures.hour.start
+        if not self._rules.has(THRESHOLD):
+            self._omit(
+                product, "The month's Net Benefits threshold is not entered.", "Enter the month's figures."
+            )
+            return
+        threshold = self._rules.decimal(THRESHOLD)
+        if cleared_mwh and figures.day_ahead_lmp is None:
+            self._omit(product, "Day-ahead prices are missing.", _IMPORT_PRICES)
+        elif cleared_mwh and (lmp := figures.day_ahead_lmp) is not None:
+            mwh = energy.paid_day_ahead_mwh(cleared_mwh, lmp, threshold)
+            self._load_response_line(start, Item.DA_LOAD_RESPONSE, mwh, lmp, threshold)
+        if figures.reduced_mwh is None and reductions.problem:
+            self._omit(product, "There is no baseline.", reductions.problem)
+        elif figures.reduced_mwh is None:
+            self._omit_unmetered(product, reductions.ders, reductions.der_kw)
+        elif (lmp := figures.real_time_lmp) is None:
+            self._omit(product, "Real-time prices are missing.", _IMPORT_PRICES)
+        else:
+            mwh = energy.paid_real_time_mwh(figures.reduced_mwh, cleared_mwh, lmp, threshold)
+            self._load_response_line(start, Item.RT_LOAD_RESPONSE, mwh, lmp, threshold)
+            if lmp >= threshold:
+                self.reduction_value += (
+                    reductions.der_kw[:, reductions.starts.index(start)] / 1000 * float(lmp)
+                )
+
+    def _load_response_line(
+        self, start: datetime, item: Item, mwh: Decimal, lmp: Decimal, threshold: Decimal
+    ) -> None:
+        self.lines.append(Line(start, item, mwh, lmp, mwh * lmp, _UNDER_THRESHOLD if lmp < threshold else ""))
+
+    def _deviation(self, figures: HourFigures) -> None:
+        if figures.injected_mwh is None or figures.reduced_mwh is None:
+            return
+        start, dispatched_mw = figures.hour.start, self._schedule.dispatched_mw
+        mwh = energy.deviation_mwh(
+            figures.injected_mwh + figures.reduced_mwh,
+            figures.cleared_mwh,
+            dispatched_mw.get(start),
+            was_dispatched=start in dispatched_mw,
+        )
+        if mwh and self._rules.has(DEVIATION_RATE):
+            rate = self._rules.decimal(DEVIATION_RATE)
+            self.lines.append(Line(start, Item.DEVIATION, mwh, rate, -mwh * rate))
+        elif mwh:
+            self._omit(
+                Product.DEVIATIONS, "The month's deviation rate is not entered.", "Enter the month's figures."
+            )

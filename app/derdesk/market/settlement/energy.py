@@ -1,0 +1,59 @@
+"""PJM's energy arithmetic, exact to the last digit. A charge is positive when we pay; a credit when PJM does."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+
+from derdesk.market.settlement.units import ZERO
+
+
+@dataclass(frozen=True, slots=True)
+class Lmp:
+    """The three parts of a price, in $/MWh."""
+
+    energy: Decimal
+    congestion: Decimal = ZERO
+    loss: Decimal = ZERO
+
+    @property
+    def total(self) -> Decimal:
+        return self.energy + self.congestion + self.loss
+
+
+def spot_charges(mwh: Decimal, price: Lmp) -> tuple[Decimal, Decimal, Decimal]:
+    """Energy, congestion and loss, for a day-ahead schedule or a real-time deviation from it."""
+    return -mwh * price.energy, -mwh * price.congestion, -mwh * price.loss
+
+
+def reduction_mwh(
+    baseline_mwh: Decimal, load_mwh: Decimal, loss_factor: Decimal, deration: Decimal
+) -> Decimal:
+    return (baseline_mwh - load_mwh) * loss_factor * (1 - deration)
+
+
+def paid_day_ahead_mwh(cleared_mwh: Decimal, lmp: Decimal, threshold: Decimal) -> Decimal:
+    """Load response that earns the day-ahead price: none under the Net Benefits threshold."""
+    return cleared_mwh if lmp >= threshold else ZERO
+
+
+def paid_real_time_mwh(
+    reduced_mwh: Decimal, cleared_mwh: Decimal, lmp: Decimal, threshold: Decimal
+) -> Decimal:
+    """Load response settled at the real-time price. Under the threshold, only a shortfall is."""
+    if lmp >= threshold:
+        return reduced_mwh - cleared_mwh
+    return min(max(reduced_mwh, ZERO) - cleared_mwh, ZERO)
+
+
+def carved_out_mwh(cleared_mwh: Decimal, reduced_mwh: Decimal) -> Decimal:
+    """The part of a mixed aggregation's day-ahead award that is load response: what it really reduced."""
+    return max(min(cleared_mwh, reduced_mwh), ZERO)
+
+
+def deviation_mwh(
+    delivered_mwh: Decimal, cleared_mwh: Decimal, dispatched_mwh: Decimal | None, *, was_dispatched: bool
+) -> Decimal:
+    """From PJM's latest instruction. A dispatch whose MW we lack is taken to ask for any surplus."""
+    if dispatched_mwh is not None:
+        return abs(delivered_mwh - dispatched_mwh)
+    short_mwh = cleared_mwh - delivered_mwh
+    return max(short_mwh, ZERO) if was_dispatched else abs(short_mwh)

@@ -1,0 +1,92 @@
+"""Whose injections and whose load reductions an aggregation sells, and each DER's part of a shared meter."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+
+import numpy as np
+
+from derdesk.market.baselines.history import Floats
+from derdesk.market.clock import MINUTE
+from derdesk.market.portfolio import INJECTING, Aggregation, Der, Market, Model, ResourceType
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exclusion:
+    """A stretch that is not sold to PJM. With no `der_id`, it is for every DER of the aggregation."""
+
+    id: int = 0
+    aggregation_id: int
+    der_id: int | None
+    start: datetime
+    end: datetime
+    reason: str
+
+
+def injects(der: Der, model: Model) -> bool:
+    if der.resource_type is None:
+        return model is not Model.ECONOMIC_DR and der.meter_account_id is not None
+    return model is not Model.ECONOMIC_DR and der.resource_type in INJECTING
+
+
+def reduces(der: Der, model: Model) -> bool:
+    """Economic DR sells only what a site takes less of, whatever does it."""
+    if model is Model.ECONOMIC_DR:
+        return der.resource_type is not ResourceType.EE
+    return der.resource_type in (ResourceType.DR, ResourceType.DRWI)
+
+
+def sells_energy(der: Der) -> bool:
+    """Capacity must offer energy, and so must SECR. A DER with no markets recorded is not ruled out."""
+    return not der.markets or not der.markets.isdisjoint((Market.ENERGY, Market.CAPACITY, Market.SECR))
+
+
+class Group:
+    """The DERs that sell one kind of energy. Those at one site share its meter by `size_kw`."""
+
+    def __init__(self, able: Sequence[Der], size_kw: Callable[[Der], float | None]) -> None:
+        sizes = {der.id: size_kw(der) or der.nameplate_kw or 1.0 for der in able}
+        site_sizes: dict[str, float] = dict.fromkeys((der.account for der in able), 0.0)
+        for der in able:
+            site_sizes[der.account] += sizes[der.id]
+        self.ders = [der for der in able if sells_energy(der)]
+        self.accounts = list(dict.fromkeys(der.account for der in self.ders))
+        rows = {account: row for row, account in enumerate(self.accounts)}
+        self._rows = [rows[der.account] for der in self.ders]
+        self._shares = np.array([sizes[der.id] / site_sizes[der.account] for der in self.ders])
+
+    def __bool__(self) -> bool:
+        return bool(self.ders)
+
+    def by_der(self, site_kw: Floats) -> Floats:
+        """From a row per account to a row per DER."""
+        return site_kw[self._rows] * self._shares[:, None]
+
+    def left_out(
+        self, exclusions: Iterable[Exclusion], starts: Sequence[datetime], minutes: int
+    ) -> np.ndarray:
+        """By DER and interval. An exclusion over part of an interval takes all of it."""
+        mask = np.zeros((len(self.ders), len(starts)), dtype=bool)
+        rows = {der.id: row for row, der in enumerate(self.ders)}
+        for exclusion in exclusions:
+            if exclusion.der_id is None or exclusion.der_id in rows:
+                touched = [exclusion.start - minutes * MINUTE < start < exclusion.end for start in starts]
+                mask[slice(None) if exclusion.der_id is None else rows[exclusion.der_id]] |= touched
+        return mask
+
+
+class Sites:
+    """An aggregation on one day. `scale` takes a metered sample of homes to their whole population."""
+
+    def __init__(self, aggregation: Aggregation, day: date) -> None:
+        self.aggregation, self.day = aggregation, day
+        self.ders = [der for der in aggregation.ders if der.in_term(day)]
+        model = aggregation.model
+        self.injectors = Group([d for d in self.ders if injects(d, model)], lambda der: der.max_injection_kw)
+        self.reducers = Group([d for d in self.ders if reduces(d, model)], lambda der: der.max_offer_kw)
+        sampled = len({der.account for der in self.ders})
+        self.scale = max((aggregation.population or 0) / sampled, 1.0) if sampled else 1.0
+
+    @property
+    def sends_one_series(self) -> bool:
+        return self.aggregation.residential or self.aggregation.population is not None

@@ -1,0 +1,123 @@
+"""Reads Power Meter's documents by their local names, since its replies come with and without a namespace."""
+
+import re
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from decimal import Decimal
+
+from derdesk.base.safe_xml import BadXmlError, Element, local_name, parse_xml
+from derdesk.pjm.errors import OutcomeUnknownError, RefusedError
+
+
+class UnreadableReplyError(OutcomeUnknownError):
+    def __init__(self, cause: str) -> None:
+        super().__init__(f"Power Meter's reply cannot be read: {cause}.")
+
+
+@dataclass(frozen=True)
+class UploadResult:
+    """A `Failure` can be partial: each value has its own line, which says that it was saved or why not."""
+
+    saved: int
+    refusals: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeterAccount:
+    """`values` are MW by the interval's start and length in minutes. `correction_mwh` is a month's."""
+
+    id: int
+    name: str = ""
+    five_minute: bool = False
+    values: dict[tuple[datetime, int], Decimal] = field(default_factory=dict)
+    correction_mwh: Decimal | None = None
+
+    @property
+    def total_mwh(self) -> Decimal:
+        """Where an hour has both kinds of value, its 5-minute ones count."""
+        fine = {start.replace(minute=0) for start, minutes in self.values if minutes < 60}
+        counted = (
+            mw * minutes for (start, minutes), mw in self.values.items() if minutes < 60 or start not in fine
+        )
+        return sum(counted, Decimal(0)) / 60
+
+
+def read_upload_result(reply: bytes) -> UploadResult:
+    saved, refusals, warnings = 0, [], []
+    results = list(_root(reply, "UploadResults").iter("{*}uploadResult"))
+    if not results:
+        raise UnreadableReplyError("it holds no result")
+    for result in results:
+        account = _text(result, "meterAccountID")
+        succeeded = _text(result, "uploadStatus").casefold() == "success"
+        lines = [(line.text or "").strip() for line in result.iter("{*}uploadStatusDescription")]
+        others = [line for line in lines if line and not line.startswith("Saved")]
+        said = [line if account in line else f"Meter account {account}: {line}" for line in others]
+        faults = [] if succeeded else [line for line in said if not re.search(r"(^|: )Warning", line)]
+        saved += sum(line.startswith("Saved") for line in lines)
+        warnings += [line for line in said if line not in faults]
+        refusals += faults or (
+            [] if succeeded else [f"Meter account {account} failed, with no reason given."]
+        )
+    return UploadResult(saved, tuple(refusals), tuple(warnings))
+
+
+def read_accounts(document: bytes) -> list[MeterAccount]:
+    """From a download, or from a submission."""
+    root = _root(document, "MeterValues", "MeterAccountDetails", "MonthlyCorrection", "SubmittedMeterValues")
+    try:
+        return [
+            _account(element) for element in root.iterchildren("{*}meterAccount", "{*}meterAccountDetails")
+        ]
+    except (ValueError, ArithmeticError) as error:
+        raise UnreadableReplyError(f"a meter account has a bad id, time or value ({error})") from error
+
+
+def _account(element: Element) -> MeterAccount:
+    series = element.iterchildren("{*}meterValues", "{*}hourlyMeterValues", "{*}fiveMinuteMeterValues")
+    correction = _text(element, "correctionTotal") or _text(element, "correctionValue/{*}mw")
+    return MeterAccount(
+        id=int(_text(element, "meterAccountID")),
+        name=_text(element, "meterAccountName"),
+        five_minute=_text(element, "fiveMinuteSubmission") == "YES",
+        values={
+            _interval(value, 5 if local_name(values).startswith("five") else 60): _mw(_text(value, "mw"))
+            for values in series
+            for value in values.iterchildren("{*}intervalValue")
+        },
+        correction_mwh=_mw(correction) if correction else None,
+    )
+
+
+def _interval(value: Element, usual_minutes: int) -> tuple[datetime, int]:
+    start, end = _instant(_text(value, "startDate")), _text(value, "endDate")
+    return start, round((_instant(end) - start).total_seconds() / 60) if end else usual_minutes
+
+
+def _instant(text: str) -> datetime:
+    """In PJM's samples, a time without an offset is UTC."""
+    moment = datetime.fromisoformat(text)
+    return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+def _mw(text: str) -> Decimal:
+    if not (mw := Decimal(text)).is_finite() or abs(mw) > 10**15:
+        raise ValueError(text)
+    return mw
+
+
+def _text(parent: Element, name: str) -> str:
+    return (parent.findtext(f"{{*}}{name}") or "").strip()
+
+
+def _root(reply: bytes, *names: str) -> Element:
+    try:
+        root = parse_xml(reply)
+    except BadXmlError as error:
+        raise UnreadableReplyError(str(error)) from error
+    if local_name(root) == "errorResponse":
+        raise RefusedError(f"Power Meter refused: {_text(root, 'message') or 'it gave no reason'}")
+    if local_name(root) not in names:
+        raise UnreadableReplyError(f"it is a {local_name(root)} document where {names[0]} was expected")
+    return root

@@ -1,0 +1,1 @@
+"""Settlement terms, hourly submissions and what DR Hub has settled."""

@@ -1,0 +1,76 @@
+"""Hourly data sent to PJM, and the days on which it is owed."""
+
+import json
+from collections.abc import Sequence
+from datetime import date, datetime
+from functools import cache
+
+from derdesk.base.plain import to_json
+from derdesk.market.clock import operating_day
+from derdesk.market.settlement.duties import Channel, Status, Submission
+from derdesk.store.database import Database, Row
+from derdesk.store.instants import from_stored, from_stored_or_none, to_stored
+from derdesk.store.outbox import WAITING, State
+
+
+def add(db: Database, submission: Submission) -> int:
+    as_they_are = ("aggregation_id", "channel", "digest", "gaps", "message_id")
+    return db.insert(
+        "hourly_submissions",
+        {
+            **{name: getattr(submission, name) for name in as_they_are},
+            "day": submission.day.isoformat(),
+            "at": to_stored(submission.at),
+            "rules_used": to_json(submission.rules_used),
+        },
+    )
+
+
+def save_reply(db: Database, message_id: int, saved: int, problems: Sequence[str]) -> None:
+    sql = "UPDATE hourly_submissions SET saved = ?, problems = ? WHERE message_id = ?"
+    db.execute(sql, [saved, to_json(problems), message_id])
+
+
+def between(db: Database, first: date, last: date) -> list[Submission]:
+    """Oldest first. A submission's status follows its message's."""
+    sql = """SELECT sent.*, outbox.state, outbox.detail FROM hourly_submissions AS sent
+        LEFT JOIN outbox ON outbox.id = sent.message_id WHERE day BETWEEN ? AND ? ORDER BY sent.id"""
+    return [_submission(row) for row in db.rows(sql, [first.isoformat(), last.isoformat()])]
+
+
+def _submission(row: Row) -> Submission:
+    unexplained = [row["detail"]] if row["detail"] and row["state"] != State.ACCEPTED else []
+    return Submission(
+        **{name: row[name] for name in ("id", "aggregation_id", "digest", "gaps", "message_id", "saved")},
+        channel=Channel(row["channel"]),
+        day=date.fromisoformat(row["day"]),
+        at=from_stored(row["at"]),
+        status=_status(row),
+        problems=json.loads(row["problems"]) or unexplained,
+        rules_used=json.loads(row["rules_used"]),
+    )
+
+
+def _status(row: Row) -> Status:
+    if row["state"] is None:
+        return Status.HANDLED
+    if row["state"] in WAITING:
+        return Status.WAITING
+    if row["state"] == State.ACCEPTED:
+        return Status.PARTIAL if row["gaps"] else Status.ACCEPTED
+    return Status.PARTIAL if row["saved"] else Status.REFUSED
+
+
+def awarded_days(db: Database, start: datetime, end: datetime) -> set[tuple[int, date]]:
+    """Each aggregation's days with an energy award, without building the awards: Today asks often."""
+    sql = """SELECT DISTINCT aggregation_id, start FROM (
+            SELECT aggregation_id, start, mw, max(version) FROM awards
+            WHERE start >= ? AND start < ? AND product = 'energy' GROUP BY start, aggregation_id, day_ahead
+        ) WHERE mw != 0"""
+    day_of = cache(lambda seconds: operating_day(from_stored(seconds)))
+    return {(owner, day_of(at)) for owner, at in db.rows(sql, [to_stored(start), to_stored(end)])}
+
+
+def first_used(db: Database) -> datetime | None:
+    """When anything was first done on this database."""
+    return from_stored_or_none(db.value("SELECT at FROM audit ORDER BY id LIMIT 1"))

@@ -1,0 +1,63 @@
+"""How each aggregation is settled, its marked event days, and the hours that a retail program paid for."""
+
+from datetime import date, datetime
+from decimal import Decimal
+
+from derdesk.market.baselines.methods import Method
+from derdesk.market.settlement.sites import Exclusion
+from derdesk.market.settlement.terms import Terms
+from derdesk.store.database import Database
+from derdesk.store.instants import from_stored, to_stored
+
+
+def get_terms(db: Database, aggregation_id: int) -> Terms:
+    row = db.row("SELECT * FROM settlement_terms WHERE aggregation_id = ?", [aggregation_id])
+    if row is None:
+        return Terms()
+    return Terms(
+        chosen_method=Method(row["method"]) if row["method"] else None,
+        chosen_deration=Decimal(row["deration"]) if row["deration"] else None,
+        minutes=row["minutes"],
+    )
+
+
+def put_terms(db: Database, aggregation_id: int, terms: Terms) -> None:
+    deration = None if terms.chosen_deration is None else str(terms.chosen_deration)
+    values = {"method": terms.chosen_method, "deration": deration, "minutes": terms.minutes}
+    db.insert("settlement_terms", {"aggregation_id": aggregation_id, **values}, key=["aggregation_id"])
+
+
+def marked_days(db: Database, aggregation_id: int) -> set[date]:
+    rows = db.rows("SELECT day FROM marked_event_days WHERE aggregation_id = ?", [aggregation_id])
+    return {date.fromisoformat(row["day"]) for row in rows}
+
+
+def set_marked(db: Database, aggregation_id: int, day: date, marked: bool) -> None:
+    add = "INSERT OR IGNORE INTO marked_event_days VALUES (?, ?)"
+    remove = "DELETE FROM marked_event_days WHERE aggregation_id = ? AND day = ?"
+    db.execute(add if marked else remove, [aggregation_id, day.isoformat()])
+
+
+def add_retail_hours(db: Database, hours: Exclusion) -> int:
+    owners = {"aggregation_id": hours.aggregation_id, "der_id": hours.der_id}
+    span = {"start_at": to_stored(hours.start), "end_at": to_stored(hours.end)}
+    return db.insert("retail_hours", {**owners, **span, "program": hours.reason})
+
+
+def remove_retail_hours(db: Database, hours_id: int, now: datetime) -> None:
+    db.update("retail_hours", hours_id, {"removed_at": to_stored(now)})
+
+
+def retail_hours(db: Database) -> list[Exclusion]:
+    """Newest first."""
+    return [
+        Exclusion(
+            id=row["id"],
+            aggregation_id=row["aggregation_id"],
+            der_id=row["der_id"],
+            start=from_stored(row["start_at"]),
+            end=from_stored(row["end_at"]),
+            reason=row["program"],
+        )
+        for row in db.rows("SELECT * FROM retail_hours WHERE removed_at IS NULL ORDER BY start_at DESC, id")
+    ]
