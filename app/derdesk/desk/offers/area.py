@@ -1,3 +1,14 @@
-from derdesk.desk.areas import Area
+from derdesk.desk.areas import Area, Routine
+from derdesk.desk.offers.awards import poll_awards
+from derdesk.desk.offers.courier import COURIER, KIND
+from derdesk.desk.offers.revising import send_owed_prices
+from derdesk.desk.offers.tasks import offer_tasks
 
-AREA = Area()
+AREA = Area(
+    couriers={KIND: COURIER},
+    routines=[
+        Routine(name="Downloading awards", every_s=600, run=poll_awards, link="Markets Gateway"),
+        Routine(name="Sending curves when a gate reopens", every_s=30, run=send_owed_prices),
+    ],
+    tasks=offer_tasks,
+)

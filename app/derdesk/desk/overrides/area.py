@@ -1,3 +1,27 @@
-from derdesk.desk.areas import Area
+from collections.abc import Iterator
 
-AREA = Area()
+from derdesk.desk.areas import Area, Routine
+from derdesk.desk.desk import Desk
+from derdesk.desk.offers.revising import alarm_for_owed_limits
+from derdesk.desk.portfolio.queries import aggregation_by_id
+from derdesk.market.attention import Link, Severity, Task
+from derdesk.market.clock import show_day
+from derdesk.store.offers import holdings
+
+
+def _tasks(desk: Desk) -> Iterator[Task]:
+    """An alarm can be acknowledged away; this stays until PJM has the limits."""
+    for aggregation_id, day in holdings.debts(desk.db, holdings.Debt.LIMITS, desk.today()):
+        name = aggregation_by_id(desk, aggregation_id).name
+        yield Task(
+            title=f"PJM lacks the revised limits of {name}",
+            detail=f"For {show_day(day)}. Send the offer again, or enter it by hand.",
+            severity=Severity.ERROR,
+            link=Link("offers", {"aggregation": name, "day": str(day)}),
+        )
+
+
+AREA = Area(
+    routines=[Routine(name="Checking that PJM has each override", every_s=5, run=alarm_for_owed_limits)],
+    tasks=_tasks,
+)

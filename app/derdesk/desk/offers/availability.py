@@ -1,0 +1,37 @@
+"""What each DER can give: from the day's offer if there is one, else worked out afresh."""
+
+from datetime import datetime
+
+import numpy as np
+
+from derdesk.desk.desk import Desk
+from derdesk.desk.offers.outlook import make_bases
+from derdesk.desk.overrides.limits import offer_limits
+from derdesk.market.clock import HOUR, at_ept, operating_day
+from derdesk.market.offers.availability import Source
+from derdesk.market.offers.basis import supply_within
+from derdesk.market.portfolio import Aggregation
+from derdesk.store.offers import bases, versions
+
+
+def available_kw(desk: Desk, aggregation: Aggregation, instant: datetime) -> dict[int, float]:
+    """By DER id, in the hour that holds `instant`, after each DER's outages and limits.
+
+    A limit on the aggregation's total is not shared out. A battery has what its plan offers in the hour.
+    """
+    day = operating_day(instant)
+    offer = versions.standing(desk.db, aggregation.id, day) or versions.latest(desk.db, aggregation.id, day)
+    limits = offer_limits(desk, day)
+    basis = (
+        bases.get(desk.db, offer.basis_id)
+        if offer
+        else make_bases(desk, [aggregation], desk.rules(day), limits)[0]
+    )
+    supply = supply_within(basis, limits.get(aggregation.id, ()))
+    hour = (instant - at_ept(day)) // HOUR
+    shares = np.array(
+        [kw[:, hour] for kw in (supply.energy_kw, supply.sr_kw, supply.secr_kw, supply.regulation_kw)]
+    )
+    is_battery = [source is Source.BATTERY for source in basis.sources]
+    kw = np.where(is_battery, shares.sum(axis=0), shares.max(axis=0))
+    return {der.id: 0.0 for der in aggregation.ders} | dict(zip(basis.der_ids, kw.tolist(), strict=True))

@@ -1,0 +1,84 @@
+"""Builds a day's offers, keeping whatever was set by hand."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+
+from derdesk.base.errors import InputError
+from derdesk.base.progress import Progress
+from derdesk.desk.desk import Desk
+from derdesk.desk.offers.outlook import make_bases
+from derdesk.desk.offers.workbench import Workbench, subject
+from derdesk.desk.portfolio import queries
+from derdesk.desk.registration.trading import trading_aggregations
+from derdesk.market.clock import day_bounds, show_day
+from derdesk.market.offers.basis import Basis, with_batteries_of
+from derdesk.market.offers.building import can_offer
+from derdesk.market.offers.offer import Offer, Terms
+from derdesk.market.portfolio import Aggregation
+from derdesk.store.offers import availability, bases, versions
+
+
+def offering_aggregations(desk: Desk, day: date, names: Sequence[str] = ()) -> list[Aggregation]:
+    """Those named, as they trade that day; with no names, all that have something to offer."""
+    trading = trading_aggregations(desk, day)
+    if not names:
+        return [each for each in trading if any(can_offer(der) and der.in_term(day) for der in each.ders)]
+    by_id = {each.id: each for each in trading}
+    named = {found.id: found for found in (queries.aggregation(desk, name) for name in names)}
+    for found in named.values():
+        if found.id not in by_id:
+            raise InputError(
+                f"The registration of {found.name} has ended by {show_day(day)}, so it cannot offer."
+            )
+    return [by_id[key] for key in named]
+
+
+def build_offers(
+    desk: Desk, day: date, names: Sequence[str] = (), progress: Progress | None = None
+) -> list[Offer]:
+    """Save a new version for each aggregation named, or for all. Nothing is sent."""
+    desk.db.require_writable()
+    chosen = offering_aggregations(desk, day, names)
+    if not chosen:
+        raise InputError(
+            f"No aggregation has a DER to offer on {show_day(day)}. Check the portfolio and its terms."
+        )
+    planning = Workbench(desk, day)
+    made = make_bases(desk, chosen, planning.rules, planning.limits, progress)
+    with desk.transaction():
+        # An override may have arrived while the batteries were planned.
+        bench = Workbench(desk, day)
+        bench.rules.used.update(planning.rules.used)
+        return [_save(bench, aggregation, basis) for aggregation, basis in zip(chosen, made, strict=True)]
+
+
+def _save(bench: Workbench, aggregation: Aggregation, basis: Basis) -> Offer:
+    db, day = bench.desk.db, bench.day
+    previous = versions.latest(db, aggregation.id, day)
+    basis = _keeping_plans_under_way(bench, aggregation, basis)
+    offer = Offer(
+        aggregation_id=aggregation.id,
+        day=day,
+        saved_at=bench.now,
+        cause="",
+        basis_id=0,
+        hours=(),
+        edits=previous.edits if previous else {},
+        terms=versions.last_terms(db, aggregation.id, day) or Terms(flexible=bool(aggregation.flexible)),
+    )
+    offer = bench.shaped(offer, bench.shaper(offer, basis))
+    offer = replace(offer, basis_id=bases.add(db, basis, bench.rules.used))
+    offer = bench.save(offer, "Rebuilt" if previous else "Built")
+    summary = f"Built the offer of {aggregation.name} for {show_day(day)} (version {offer.version})"
+    bench.desk.record("offers.build", summary, subject=subject(aggregation.id, day))
+    return offer
+
+
+def _keeping_plans_under_way(bench: Workbench, aggregation: Aggregation, basis: Basis) -> Basis:
+    """Once the day has begun a battery may have spent energy, so only a state of charge can change its plan."""
+    db, (start, end) = bench.desk.db, day_bounds(bench.day)
+    sent = versions.standing(db, aggregation.id, bench.day) if bench.now >= start else None
+    if sent is None:
+        return basis
+    return with_batteries_of(basis, bases.get(db, sent.basis_id), availability.latest_charges(db, start, end))

@@ -1,0 +1,200 @@
+"""Carries offers to Markets Gateway.
+
+A message names an aggregation and a day. What goes is worked out as it leaves, from the newest version sent
+and the limits and gates of that moment, so one that waited offline can never carry MW since forbidden.
+"""
+
+from dataclasses import replace
+from datetime import date
+from typing import TYPE_CHECKING
+
+from derdesk.base.errors import PjmError
+from derdesk.base.safe_xml import Element
+from derdesk.base.words import counted
+from derdesk.desk import outbox
+from derdesk.desk.alarms import clear_alarm, raise_alarm
+from derdesk.desk.areas import Courier, Outcome
+from derdesk.desk.desk import Desk
+from derdesk.desk.offers.workbench import Workbench, subject
+from derdesk.desk.portfolio.queries import aggregation_by_id
+from derdesk.market.attention import Alarm, Link, Severity
+from derdesk.market.clock import day_bounds, show_day
+from derdesk.market.offers.offer import Holding, Offer, Status
+from derdesk.market.offers.transmission import Transmission, differences, plan_transmission
+from derdesk.pjm.errors import RefusedError
+from derdesk.pjm.gateway import bodies, client, soap
+from derdesk.pjm.gateway.details import Dialect
+from derdesk.store import outbox as messages
+from derdesk.store.offers import holdings, versions
+from derdesk.store.offers.holdings import Debt
+from derdesk.store.outbox import Message, State
+
+if TYPE_CHECKING:
+    from derdesk.pjm.session import Session
+
+KIND = "offers.offer"
+_STATUSES = {State.ACCEPTED: Status.ACCEPTED, State.SUPERSEDED: Status.REPLACED}
+
+
+def owed_alarm_key(aggregation_id: int, day: date) -> str:
+    return f"limits-owed:{aggregation_id}:{day}"
+
+
+class Parcel:
+    """An offer as it would go now."""
+
+    def __init__(self, bench: Workbench, offer: Offer, *, changes_only: bool = False) -> None:
+        self.bench, self.offer, self._changes_only = bench, offer, changes_only
+        self.aggregation = aggregation_by_id(bench.desk, offer.aggregation_id)
+        self.dialect = Dialect.of(self.aggregation, bench.desk.pjm.connection)
+        self.held = holdings.get(bench.desk.db, offer.aggregation_id, offer.day)
+
+    @property
+    def title(self) -> str:
+        return f"{self.aggregation.name} for {show_day(self.offer.day)}"
+
+    def plan(self, *, limits_only: bool = False) -> Transmission:
+        gates, now = self.bench.gates, self.bench.now
+        return plan_transmission(
+            self.offer,
+            self.held,
+            now,
+            lambda start: not limits_only and gates.prices_open(start, now),
+            changes_only=self._changes_only,
+        )
+
+    def request(self, sending: Transmission | None = None) -> Element:
+        return bodies.submit_request(self.offer, sending or self.plan(), self.dialect)
+
+    def queue(self, what: str) -> int:
+        """`what` starts the message's summary."""
+        desk, offer = self.bench.desk, self.offer
+        name = subject(offer.aggregation_id, offer.day)
+        may_be_held = self.held or messages.find(desk.db, states=[State.SENDING, State.UNKNOWN], subject=name)
+        # Limits are taken all day, but a first offer is worth nothing once its prices cannot go.
+        first_gate = self.bench.gates.window_closes(self.bench.now) or self.bench.now
+        message = Message(
+            kind=KIND,
+            subject=name,
+            summary=f"{what} of {self.title}",
+            body=soap.envelope_bytes(self.request()),
+            organisation=self.aggregation.organisation,
+            context={"offer_id": offer.id, "changes_only": self._changes_only},
+            expires_at=day_bounds(offer.day)[1] if may_be_held else first_gate,
+        )
+        message_id = outbox.queue(desk, message)
+        versions.set_status(desk.db, offer.id, Status.QUEUED, message_id)
+        return message_id
+
+    def fetch_holding(self, session: "Session") -> Holding | None:
+        """Ask PJM what it holds, and remember the answer."""
+        found = client.fetch_holding(session, self.offer.day, self.dialect)
+        if found and not self.dialect.sends_ramp:
+            pairs = zip(found.hours, self.offer.hours, strict=True)
+            hours = (replace(hour, ramp_mw_per_min=ours.ramp_mw_per_min) for hour, ours in pairs)
+            found = replace(found, hours=tuple(hours))
+        if found:
+            self.remember(found)
+        return found
+
+    def remember(self, holding: Holding) -> None:
+        if holding != self.held:
+            with self.bench.desk.transaction():
+                holdings.save(self.bench.desk.db, self.offer.aggregation_id, self.offer.day, holding)
+                self.bench.desk.touch("offers")
+            self.held = holding
+
+    def arrived(self, sending: Transmission) -> None:
+        self.remember(sending.result)
+        if sending.locked and self.bench.now < self.bench.gates.intraday_open:
+            holdings.owe(
+                self.bench.desk.db, Debt.PRICES, self.offer.aggregation_id, self.offer.day, self.bench.now
+            )
+
+
+def _parcel(desk: Desk, message: Message) -> Parcel:
+    offer = versions.get(desk.db, message.context["offer_id"])
+    standing = versions.standing(desk.db, offer.aggregation_id, offer.day)
+    offer = standing if standing and standing.version > offer.version else offer
+    bench = Workbench(desk, offer.day)
+    offer = replace(offer, hours=bench.hours(offer, bench.shaper(offer)))
+    return Parcel(bench, offer, changes_only=message.context["changes_only"])
+
+
+def _send(desk: Desk, session: "Session", message: Message) -> Outcome:
+    parcel = _parcel(desk, message)
+    sending = parcel.plan()
+    note = (
+        f"Prices were locked in {counted(len(sending.locked), 'hour')}: only limits went there. "
+        if sending.locked
+        else ""
+    )
+    try:
+        transaction_id = client.submit(session, parcel.request(sending), parcel.dialect)
+    except RefusedError as error:
+        # A submit is all or nothing, and an EDC's limits must get through whatever PJM makes of the prices.
+        is_owed = (parcel.offer.aggregation_id, parcel.offer.day) in holdings.debts(
+            desk.db, Debt.LIMITS, parcel.offer.day
+        )
+        if not (is_owed and parcel.held and (sending.curves or sending.with_daily_prices)):
+            raise
+        sending, note = (
+            parcel.plan(limits_only=True),
+            f"PJM refused the prices, so only limits went. {error} ",
+        )
+        transaction_id = client.submit(session, parcel.request(sending), parcel.dialect)
+    parcel.arrived(sending)
+    return Outcome(True, transaction_id, note + _compare(parcel, session, sending.result))
+
+
+def _compare(parcel: Parcel, session: "Session", expected: Holding) -> str:
+    try:
+        found = parcel.fetch_holding(session)
+    except PjmError as error:
+        return f"It could not be read back: {error}"
+    offer, desk = parcel.offer, parcel.bench.desk
+    key = f"offer-differs:{offer.aggregation_id}:{offer.day}"
+    unlike = differences(expected, found) if found else []
+    if found and not unlike:
+        clear_alarm(desk, key, dismiss=True)
+        return "Read back: PJM holds what was sent."
+    text = "PJM shows no offer"
+    if unlike:
+        first = unlike[0]
+        text = f"PJM has {first.after}, not {first.before}, for {first.hours} {first.what}"
+        text += f" ({counted(len(unlike), 'difference')} in all)"
+    link = Link("offers", {"aggregation": parcel.aggregation.name, "day": str(offer.day)})
+    raise_alarm(
+        desk, Alarm(key=key, text=f"Offer of {parcel.title}: {text}.", severity=Severity.ERROR, link=link)
+    )
+    return f"Read back: {text}."
+
+
+def _read_back(desk: Desk, session: "Session", message: Message) -> Outcome | None:
+    parcel = _parcel(desk, message)
+    found = parcel.fetch_holding(session)
+    sending = parcel.plan()
+    if found is None or differences(found, sending.result):
+        return None
+    parcel.arrived(sending)
+    return Outcome(True, detail="The reply was lost, but PJM holds what was sent.")
+
+
+def _settled(desk: Desk, message: Message) -> None:
+    offer = versions.get(desk.db, message.context["offer_id"])
+    if offer.message_id != message.id:  # it has since been entered by hand
+        return
+    status = _STATUSES.get(message.state, Status.REFUSED)
+    versions.set_status(desk.db, offer.id, status, message.id, message.reference, message.detail)
+    standing = versions.standing(desk.db, offer.aggregation_id, offer.day)
+    if status is not Status.REPLACED and (standing is None or standing.id == offer.id):
+        limits_have_arrived(desk, offer)
+    desk.touch("offers", "overrides")
+
+
+def limits_have_arrived(desk: Desk, offer: Offer) -> None:
+    holdings.settle(desk.db, Debt.LIMITS, offer.aggregation_id, offer.day)
+    clear_alarm(desk, owed_alarm_key(offer.aggregation_id, offer.day), dismiss=True)
+
+
+COURIER = Courier(send=_send, read_back=_read_back, settled=_settled)

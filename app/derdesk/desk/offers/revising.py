@@ -1,0 +1,113 @@
+"""Brings saved offers into line when a limit or an outage changes, and sends what PJM is owed."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+
+from derdesk.desk import outbox
+from derdesk.desk.alarms import sync_alarms
+from derdesk.desk.desk import Desk
+from derdesk.desk.offers.courier import Parcel, owed_alarm_key
+from derdesk.desk.offers.workbench import Workbench, subject
+from derdesk.desk.overrides.limits import offer_limits
+from derdesk.desk.portfolio.queries import aggregation_by_id
+from derdesk.market.attention import Alarm, Link, Severity
+from derdesk.market.clock import operating_day, show_day
+from derdesk.market.offers.gates import Gates
+from derdesk.market.offers.offer import Offer
+from derdesk.store.alarms import standing
+from derdesk.store.offers import holdings, versions
+from derdesk.store.offers.holdings import Debt
+from derdesk.store.outbox import Message, State
+
+# The background check leaves a message this long to be accepted before it raises the alarm.
+_GRACE = timedelta(seconds=10)
+
+
+@dataclass
+class Revision:
+    """What a change did: how many offers it revised, and the messages that carry them."""
+
+    offers: int = 0
+    message_ids: list[int] = field(default_factory=list)
+    messages: list[Message] = field(default_factory=list)
+
+    @property
+    def unaccepted(self) -> list[Message]:
+        return [message for message in self.messages if message.state is not State.ACCEPTED]
+
+
+def offered_days(desk: Desk, start: datetime, end: datetime | None) -> list[date]:
+    return versions.days_offered(desk.db, None, operating_day(start), operating_day(end) if end else date.max)
+
+
+@contextmanager
+def revising(desk: Desk, start: datetime, end: datetime | None, cause: str) -> Iterator[Revision]:
+    """Change limits between `start` and `end` inside this. One transaction holds that and the new versions.
+
+    Afterwards they are sent. An offer that was never submitted is revised and stays here.
+    """
+    revision = Revision()
+    with desk.transaction():
+        before = {day: offer_limits(desk, day) for day in offered_days(desk, start, end)}
+        yield revision
+        for day, old in before.items():
+            bench = Workbench(desk, day)
+            for aggregation_id in sorted(old.keys() | bench.limits.keys()):
+                if old.get(aggregation_id) != bench.limits.get(aggregation_id):
+                    _revise(bench, aggregation_id, cause, revision)
+    revision.messages = outbox.deliver(desk, revision.message_ids)
+    if revision.unaccepted:
+        alarm_for_owed_limits(desk, timedelta(0))
+
+
+def _revise(
+    bench: Workbench, aggregation_id: int, cause: str, revision: Revision, *, resend: bool = False
+) -> None:
+    """What PJM has is revised apart from any newer draft, which nobody has agreed to send."""
+    db, key = bench.desk.db, (aggregation_id, bench.day)
+    latest, sent = versions.latest(db, *key), versions.standing(db, *key)
+    changed = False
+    if sent and ((revised := bench.shaped(sent)).hours != sent.hours or resend):
+        parcel = Parcel(bench, bench.save(revised, cause), changes_only=True)
+        revision.message_ids.append(parcel.queue("Curves" if resend else "Revised offer"))
+        if not resend:
+            holdings.owe(db, Debt.LIMITS, *key, bench.now)
+        changed = True
+    if latest and not (sent and _same_choices(latest, sent)):
+        if (revised := bench.shaped(latest)).hours != latest.hours or changed:
+            bench.save(revised, cause)
+            changed = True
+    if changed:
+        revision.offers += 1
+        name = aggregation_by_id(bench.desk, aggregation_id).name
+        summary = f"Revised the offer of {name} for {show_day(bench.day)}: {cause[0].lower()}{cause[1:]}"
+        bench.desk.record("offers.revise", summary, subject=subject(*key))
+
+
+def _same_choices(one: Offer, other: Offer) -> bool:
+    return (one.basis_id, one.edits, one.terms) == (other.basis_id, other.edits, other.terms)
+
+
+def send_owed_prices(desk: Desk) -> None:
+    """Queue the curves that met a closed gate, once it has reopened."""
+    for aggregation_id, day in holdings.debts(desk.db, Debt.PRICES, desk.today()):
+        if Gates(desk.rules(day)).window_closes(desk.now()):
+            with desk.transaction():
+                holdings.settle(desk.db, Debt.PRICES, aggregation_id, day)
+                _revise(Workbench(desk, day), aggregation_id, "The gate reopened", Revision(), resend=True)
+
+
+def alarm_for_owed_limits(desk: Desk, grace: timedelta = _GRACE) -> None:
+    alarms = []
+    for (aggregation_id, day), since in holdings.debts(desk.db, Debt.LIMITS, desk.today()).items():
+        key, name = owed_alarm_key(aggregation_id, day), aggregation_by_id(desk, aggregation_id).name
+        if abs(desk.now() - since) >= grace or standing(desk.db, key):
+            text = (
+                f"PJM has not accepted the revised limits of {name} for {show_day(day)}. "
+                "Enter them in Markets Gateway by hand, or call PJM."
+            )
+            link = Link("offers", {"aggregation": name, "day": str(day)})
+            alarms.append(Alarm(key=key, text=text, severity=Severity.ERROR, link=link))
+    sync_alarms(desk, "limits-owed:", alarms)

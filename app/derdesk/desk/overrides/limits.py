@@ -1,0 +1,64 @@
+"""Every limit that an EDC has set: overrides, and those that came with an approval."""
+
+from collections.abc import Iterable
+from datetime import date, datetime
+
+from derdesk.desk.desk import Desk
+from derdesk.desk.registration.trading import approved_limits, trading_aggregations
+from derdesk.market.clock import MINUTE, day_bounds, days_between, operating_day
+from derdesk.market.limits import Limit, Origin
+from derdesk.market.overrides import Override, Targets
+from derdesk.store.offers import outages, overrides
+
+
+def limits_between(desk: Desk, start: datetime, end: datetime) -> list[Limit]:
+    """Those that touch the span. A limit that came with an approval appears once for each day."""
+    days = days_between(operating_day(start), operating_day(max(start, end - MINUTE / 60)))
+    approved = [limit for day in days for limit in _approved(desk, day)]
+    return approved + _resolved(desk, days[0], overrides.between(desk.db, start, end))
+
+
+def offer_limits(desk: Desk, day: date, proposed: Override | None = None) -> dict[int, list[Limit]]:
+    """What bounds the day's offers, outages too, by aggregation id. `proposed` is tried as if it were saved."""
+    start, end = day_bounds(day)
+    given = overrides.between(desk.db, start, end)
+    if proposed:
+        given = [*(override for override in given if override.id != proposed.id), proposed]
+    limits = [
+        *_approved(desk, day),
+        *_resolved(desk, day, [override.for_offers() for override in given]),
+        *(outage.as_limit() for outage in outages.between(desk.db, start, end)),
+    ]
+    homes = _homes(desk, day) if any(limit.der_id for limit in limits) else {}
+    found: dict[int, list[Limit]] = {}
+    for limit in limits:
+        if limit.overlaps(start, end):
+            found.setdefault(homes.get(limit.der_id or 0, limit.aggregation_id), []).append(limit)
+    return found
+
+
+def _homes(desk: Desk, day: date) -> dict[int, int]:
+    """A DER's outage follows it into another aggregation."""
+    return {der.id: group.id for group in trading_aggregations(desk, day) for der in group.ders}
+
+
+def _resolved(desk: Desk, day: date, given: Iterable[Override]) -> list[Limit]:
+    standing = [override for override in given if not override.withdrawn]
+    targets = Targets(trading_aggregations(desk, day) if standing else ())
+    return [limit for override in standing for limit in targets.limits(override)]
+
+
+def _approved(desk: Desk, day: date) -> list[Limit]:
+    start, end = day_bounds(day)
+    return [
+        Limit(
+            aggregation_id=approved.aggregation_id,
+            der_id=approved.der_id,
+            start=start,
+            end=end,
+            max_kw=approved.max_kw,
+            origin=Origin.REGISTRATION,
+            cause="Limit in the EDC's approval",
+        )
+        for approved in approved_limits(desk, day)
+    ]

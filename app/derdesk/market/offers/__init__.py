@@ -1,0 +1,1 @@
+"""Offers: what each DER can give, the hourly limits and curves made from it, and their gates."""

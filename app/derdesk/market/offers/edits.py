@@ -1,0 +1,110 @@
+"""Reads what a user types or pastes into an offer, and copies hours."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from decimal import ROUND_CEILING, Decimal
+
+from derdesk.base.errors import InputError
+from derdesk.market.clock import Hour
+from derdesk.market.offers.curves import Grain
+from derdesk.market.offers.offer import (
+    COMMITMENT_TITLES,
+    QUANTITIES,
+    Commitment,
+    Curve,
+    Edits,
+    HourEdit,
+    OfferHour,
+    Step,
+    Terms,
+)
+from derdesk.market.offers.shaping import Shaper
+
+FIELDS = ("commitment", *QUANTITIES, "curve")
+_NUMBER = r"(?:\d{1,6}(?:\.\d*)?|\.\d+)"
+_PAIR = re.compile(rf"({_NUMBER})\s*(?:MW)?\s*(?:/|@|:|at)\s*(-?)\$?(-?{_NUMBER})", re.ASCII | re.IGNORECASE)
+_COMMITMENTS = {
+    **{title.casefold(): commitment for commitment, title in COMMITMENT_TITLES.items()},
+    **{str(commitment): commitment for commitment in Commitment},
+    "economic": Commitment.DISPATCHABLE,
+    "mustrun": Commitment.SELF_SCHEDULED,
+}
+
+
+def parse_amount(text: str, unit: str) -> float:
+    """A comma groups thousands where it can, as in 1,250; elsewhere it is a decimal mark, as in 2,5."""
+    bare = re.sub(rf"\s*{re.escape(unit)}$", "", text.strip(), flags=re.IGNORECASE)
+    is_grouped = re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?", bare)
+    bare = bare.replace(",", "" if is_grouped else ".")
+    if not re.fullmatch(_NUMBER, bare, re.ASCII):
+        raise InputError(f"{text.strip()!r} is not a number of {unit} from 0 up, such as 2.5.")
+    return float(bare)
+
+
+def parse_curve(text: str, grain: Grain) -> Curve:
+    """`1.0/$20, 2.0/$35`. MW round down and prices up."""
+    parts = [part.strip() for part in re.split(r"[,;]", text.strip().rstrip(",;"))]
+    pairs = [pair for part in parts if (pair := _PAIR.fullmatch(part))]
+    if len(pairs) < len(parts) or any(pair[2] and pair[3].startswith("-") for pair in pairs):
+        raise InputError(f"{text.strip()!r} is not a curve. Write MW/price pairs, like 1.0/$20, 2.5/$35.50.")
+    return tuple(
+        Step(grain.down(float(mw) * 1000), Decimal(sign + price).quantize(Decimal("0.01"), ROUND_CEILING))
+        for mw, sign, price in (pair.groups() for pair in pairs)
+    )
+
+
+def parse_hours(text: str, hours: Sequence[Hour]) -> list[int]:
+    """Hours ending, such as `15`, `14-19` or `2*,7-9`, as places in the day. A range takes both HE2s."""
+    places: set[int] = set()
+    for part in text.upper().replace("HE", "").replace(" ", "").split(","):
+        if match := re.fullmatch(r"(\d{1,2})[-–](\d{1,2})", part):
+            first, last = int(match[1]), int(match[2])
+            wanted = range(first, last + 1) if first >= 1 and last <= 24 else range(0)
+            found = [place for place, hour in enumerate(hours) if hour.hour_ending in wanted]
+        else:
+            found = [place for place, hour in enumerate(hours) if hour.label == f"HE{part.lstrip('0')}"]
+        if not found:
+            raise InputError(f"{part!r} names no hour of that day. Write hours ending, like 15 or 14-19.")
+        places.update(found)
+    return sorted(places)
+
+
+def with_text(edits: Edits, index: int, field: str, text: str, grain: Grain) -> Edits:
+    """`edits` with one field of one hour as typed. Blank text gives the field back to the build."""
+    edit, text = edits.get(index, HourEdit()), text.strip()
+    if field == "curve":
+        edit = replace(edit, curve=parse_curve(text, grain) if text else None)
+    elif field == "commitment":
+        edit = replace(edit, commitment=_parse_commitment(text) if text else None)
+    else:
+        quantities = {name: mw for name, mw in edit.quantities.items() if name != field}
+        if text:
+            rounded = grain.up if field.endswith("min_mw") else grain.down
+            quantities[field] = rounded(parse_amount(text, "MW") * 1000)
+        edit = replace(edit, quantities=quantities)
+    return with_edit(edits, index, edit)
+
+
+def _parse_commitment(text: str) -> Commitment:
+    if text.casefold() not in _COMMITMENTS:
+        raise InputError(f"{text!r} is not one of: {', '.join(COMMITMENT_TITLES.values())}.")
+    return _COMMITMENTS[text.casefold()]
+
+
+def with_edit(edits: Edits, index: int, edit: HourEdit) -> Edits:
+    return {place: each for place, each in sorted({**edits, index: edit}.items()) if each.fields}
+
+
+def edit_to_match(shaper: Shaper, index: int, wanted: OfferHour, terms: Terms) -> HourEdit:
+    """The least that must be set by hand for an hour to read as `wanted`. Each field steers the later ones."""
+    edit = HourEdit()
+    if shaper.hour(index, edit, terms).commitment is not wanted.commitment and not wanted.sr_mw:
+        edit = HourEdit(commitment=wanted.commitment)
+    for name in ("eco_max_mw", *QUANTITIES):
+        if getattr(shaper.hour(index, edit, terms), name) != getattr(wanted, name):
+            edit = replace(edit, quantities={**edit.quantities, name: getattr(wanted, name)})
+    shown = shaper.hour(index, edit, terms)
+    if wanted.curve and shown.commitment is not wanted.commitment:
+        edit = replace(edit, commitment=wanted.commitment)
+    return replace(edit, curve=wanted.curve) if wanted.curve and shown.curve != wanted.curve else edit

@@ -1,0 +1,147 @@
+"""An offer: one aggregation's limits, curves and reserve MW for each hour of a day."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date, datetime
+from decimal import Decimal
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+from derdesk.market.clock import HOUR, hour_at
+
+
+class Step(NamedTuple):
+    """The MW from the step before up to `mw` are offered at `price`, in $/MWh."""
+
+    mw: float
+    price: Decimal
+
+
+Curve = tuple[Step, ...]
+
+
+class Commitment(StrEnum):
+    DISPATCHABLE = "dispatchable"
+    SELF_SCHEDULED = "self_scheduled"
+    UNAVAILABLE = "unavailable"
+
+
+COMMITMENT_TITLES = {
+    Commitment.DISPATCHABLE: "Dispatchable",
+    Commitment.SELF_SCHEDULED: "Self-schedule",
+    Commitment.UNAVAILABLE: "Unavailable",
+}
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class OfferHour:
+    """`curve` is the price-based schedule. `commitment` speaks of energy only."""
+
+    start: datetime
+    commitment: Commitment = Commitment.UNAVAILABLE
+    eco_min_mw: float = 0.0
+    eco_max_mw: float = 0.0
+    emergency_min_mw: float = 0.0
+    emergency_max_mw: float = 0.0
+    ramp_mw_per_min: float = 0.0
+    sr_mw: float = 0.0
+    secr_mw: float = 0.0
+    regulation_mw: float = 0.0
+    curve: Curve = ()
+    cost_curve: Curve = ()
+
+    @property
+    def end(self) -> datetime:
+        return self.start + HOUR
+
+    @property
+    def label(self) -> str:
+        return hour_at(self.start).label
+
+    def having(self, values: Mapping[str, Any]) -> "OfferHour":
+        """A copy with the fields that `values` names."""
+        return replace(self, **values)
+
+
+# The numbers of an hour that a user may type, with their titles.
+QUANTITIES = {
+    "eco_min_mw": "Eco min",
+    "eco_max_mw": "Eco max",
+    "emergency_min_mw": "Emergency min",
+    "emergency_max_mw": "Emergency max",
+    "ramp_mw_per_min": "Ramp rate",
+    "sr_mw": "SR",
+    "secr_mw": "SECR",
+    "regulation_mw": "Regulation",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class HourEdit:
+    """What a user set by hand in one hour. It is kept as typed, so it returns when a limit ends."""
+
+    quantities: Mapping[str, float] = field(default_factory=dict)
+    commitment: Commitment | None = None
+    curve: Curve | None = None
+
+    @property
+    def fields(self) -> list[str]:
+        """The names of the `OfferHour` fields that it sets."""
+        others = [name for name in ("commitment", "curve") if getattr(self, name) is not None]
+        return [*self.quantities, *others]
+
+
+# By the hour's place in its day, from 0.
+Edits = Mapping[int, HourEdit]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Terms:
+    """Choices that hold for the whole day. A new day's offer takes them from the one before."""
+
+    self_schedule: bool = False
+    sr_price: Decimal = Decimal(0)
+    sr_self_scheduled: bool = False
+    flexible: bool = False
+    regulation_price: Decimal = Decimal(0)
+    cost_verified: bool = False
+
+
+class Status(StrEnum):
+    """A draft has errors; a valid offer has none and has not been sent."""
+
+    DRAFT = "draft"
+    VALID = "valid"
+    QUEUED = "queued"
+    ACCEPTED = "accepted"
+    REFUSED = "refused"
+    REPLACED = "replaced"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Offer:
+    """One saved version. `cause` says why it was made; `detail` is what PJM said of it."""
+
+    id: int = 0
+    aggregation_id: int
+    day: date
+    version: int = 0
+    saved_at: datetime
+    cause: str
+    basis_id: int
+    hours: tuple[OfferHour, ...]
+    edits: Edits = field(default_factory=dict)
+    terms: Terms = Terms()
+    status: Status = Status.DRAFT
+    message_id: int | None = None
+    transaction_id: str = ""
+    detail: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Holding:
+    """What PJM holds for a day. An unavailable hour keeps whatever curves it was last sent."""
+
+    hours: tuple[OfferHour, ...]
+    sr_price: Decimal | None = None
+    regulation_price: Decimal | None = None

@@ -1,0 +1,172 @@
+"""Turns a basis into an offer's hours. The same basis, limits, edits and terms always give the same hours."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+
+from derdesk.market.clock import operating_hours
+from derdesk.market.limits import Limit
+from derdesk.market.offers import curves
+from derdesk.market.offers.availability import Floats
+from derdesk.market.offers.basis import Basis, CostFiling, supply_within
+from derdesk.market.offers.curves import SLACK_KW, Grain
+from derdesk.market.offers.offer import Commitment, Curve, Edits, HourEdit, OfferHour, Step, Terms
+from derdesk.market.rules import Rules
+
+_NO_EDIT = HourEdit()
+_FREE = Decimal("0.00")
+
+
+@dataclass(frozen=True, slots=True)
+class Totals:
+    """One hour's MW over all DERs, within every limit and rounded to PJM's step."""
+
+    energy_mw: float
+    must_run_mw: float
+    unmet_floor_kw: float
+    sr_mw: float
+    secr_mw: float
+    regulation_mw: float
+    ramp_mw_per_min: float
+    lost_mw: float
+    ceiling_mw: float
+    is_limited: bool
+
+
+class Shaper:
+    """A basis under a set of limits. `hours` applies a user's edits and terms to it."""
+
+    def __init__(self, basis: Basis, limits: Iterable[Limit], rules: Rules) -> None:
+        self.basis, self.limits, self.rules = basis, list(limits), rules
+        self.grain = Grain.of(rules)
+        self.supply = supply_within(basis, self.limits)
+        self.totals = self._add_up()
+        self._starts = [hour.start for hour in operating_hours(basis.day)]
+        order = np.argsort(basis.price_cents, axis=0, kind="stable")
+        reach_kw = np.take_along_axis(self.supply.energy_kw, order, axis=0).cumsum(axis=0)
+        self._ends = ((reach_kw.T + SLACK_KW) // self.grain.step_kw).astype(np.int64)
+        self._cents = np.take_along_axis(basis.price_cents, order, axis=0).T.astype(np.int64)
+        self._curves: dict[tuple[bytes, bytes], Curve] = {}
+
+    def _add_up(self) -> list[Totals]:
+        basis, supply, bounds, step_kw = self.basis, self.supply, self.supply.bounds, self.grain.step_kw
+
+        def down(kw: Floats) -> Floats:
+            return np.floor((kw + SLACK_KW) / step_kw) * step_kw / 1000
+
+        def capped(der_kw: Floats) -> Floats:
+            return down(np.minimum(der_kw.sum(axis=0), bounds.max_kw))
+
+        max_offer_kw = np.array(basis.max_offer_kw)[:, None]
+        floor_kw = np.maximum(supply.must_run_kw.sum(axis=0), bounds.min_kw)
+        energy_mw = capped(supply.energy_kw)
+        swing_kw = np.maximum(bounds.max_kw - floor_kw, 0) / 2
+        must_run_mw = np.minimum(np.ceil(floor_kw / step_kw - SLACK_KW) * step_kw / 1000, energy_mw) + 0.0
+        asked_kw = np.maximum(bounds.der_min_kw.sum(axis=0), bounds.min_kw)
+        columns = (
+            energy_mw,
+            must_run_mw,
+            (asked_kw - np.minimum(floor_kw, 1000 * must_run_mw)).round(3).clip(0),
+            capped(supply.sr_kw),
+            capped(supply.secr_kw),
+            down(np.minimum(supply.regulation_kw.sum(axis=0), swing_kw)),
+            np.maximum(down(np.array(basis.ramp_kw_per_min) @ (supply.energy_kw > 0)), step_kw / 1000),
+            (basis.energy_kw - supply.energy_kw).sum(axis=0).clip(0) / 1000,
+            capped(np.minimum(max_offer_kw, bounds.der_max_kw)),
+            (bounds.der_max_kw < max_offer_kw).any(axis=0) | (bounds.max_kw < max_offer_kw.sum()),
+        )
+        return [Totals(*hour) for hour in zip(*(column.tolist() for column in columns), strict=True)]
+
+    def hours(self, edits: Edits, terms: Terms) -> tuple[OfferHour, ...]:
+        return tuple(self.hour(index, edits.get(index, _NO_EDIT), terms) for index in range(len(self.totals)))
+
+    def hour(self, index: int, edit: HourEdit, terms: Terms) -> OfferHour:
+        totals, typed = self.totals[index], edit.quantities
+        if edit.commitment is Commitment.UNAVAILABLE:
+            if not totals.must_run_mw:
+                return OfferHour(start=self._starts[index])
+            typed = {"eco_max_mw": 0.0, "emergency_max_mw": 0.0, "regulation_mw": 0.0}
+        self_scheduled = (
+            edit.commitment is Commitment.SELF_SCHEDULED if edit.commitment else terms.self_schedule
+        )
+        eco_max = typed.get("eco_max_mw", min(totals.energy_mw, typed.get("emergency_max_mw", np.inf)))
+        emergency_max = typed.get("emergency_max_mw", max(eco_max, totals.energy_mw))
+        emergency_min = typed.get("emergency_min_mw", 0.0)
+        eco_min = typed.get("eco_min_mw", eco_max if self_scheduled else emergency_min)
+        if typed or totals.must_run_mw:
+            wanted = (emergency_min, eco_min, eco_max, emergency_max)
+            emergency_min, eco_min, eco_max, emergency_max = (self._allowed(mw, totals) for mw in wanted)
+        if not eco_max or not any(self.basis.sells_energy):
+            return self._without_energy(index, edit, self_scheduled)
+        costs = self.merit_order(index, eco_max)
+        headroom_mw = max(round(eco_max - eco_min, 6), 0.0)
+        is_fixed = self_scheduled or totals.must_run_mw > 0
+        return OfferHour(
+            start=self._starts[index],
+            commitment=Commitment.SELF_SCHEDULED if is_fixed else Commitment.DISPATCHABLE,
+            eco_min_mw=eco_min,
+            eco_max_mw=eco_max,
+            emergency_min_mw=emergency_min,
+            emergency_max_mw=emergency_max,
+            ramp_mw_per_min=typed.get("ramp_mw_per_min", totals.ramp_mw_per_min),
+            sr_mw=_service_mw(typed.get("sr_mw"), totals.sr_mw, totals, headroom_mw),
+            secr_mw=_service_mw(typed.get("secr_mw"), totals.secr_mw, totals, headroom_mw),
+            regulation_mw=_service_mw(typed.get("regulation_mw"), totals.regulation_mw, totals),
+            curve=self._fitted(edit.curve, costs, totals) if edit.curve else costs,
+            cost_curve=self._cost_curve(costs, is_fixed),
+        )
+
+    def _allowed(self, mw: float, totals: Totals) -> float:
+        """A typed MW under the limits. One typed above the built figure loses what the DERs lost."""
+        if totals.is_limited:
+            raised_mw = self.grain.down((mw - totals.lost_mw) * 1000)
+            mw = min(mw, max(totals.energy_mw, raised_mw), totals.ceiling_mw)
+        return max(mw, totals.must_run_mw)
+
+    def _without_energy(self, index: int, edit: HourEdit, self_scheduled: bool) -> OfferHour:
+        """PJM caps SR at eco max, so an hour that offers SR and no energy still has one."""
+        totals, typed = self.totals[index], edit.quantities
+        sr_mw = 0.0 if "eco_max_mw" in typed else _service_mw(typed.get("sr_mw"), totals.sr_mw, totals)
+        at_zero = self_scheduled and edit.commitment is not None and not sr_mw
+        return OfferHour(
+            start=self._starts[index],
+            commitment=Commitment.SELF_SCHEDULED if at_zero else Commitment.UNAVAILABLE,
+            eco_max_mw=sr_mw,
+            emergency_max_mw=sr_mw,
+            sr_mw=sr_mw,
+            regulation_mw=_service_mw(typed.get("regulation_mw"), totals.regulation_mw, totals),
+        )
+
+    def merit_order(self, index: int, top_mw: float) -> Curve:
+        """The cheapest `top_mw`, at cost. MW beyond what is available take the dearest DER's price."""
+        top = self.grain.steps(top_mw)
+        ends, cents = np.minimum(self._ends[index], top), self._cents[index]
+        ends[-1] = top
+        key = (ends.tobytes(), cents.tobytes())
+        if key not in self._curves:
+            self._curves[key] = curves.make_curve(ends, cents, self.grain)
+        return self._curves[key]
+
+    def _fitted(self, typed: Curve, costs: Curve, totals: Totals) -> Curve:
+        """A curve set by hand. A limit may have taken the DERs that it was priced for."""
+        if curves.curve_fault(typed, self.grain):
+            return curves.cut(typed, costs[-1].mw)
+        return curves.lift(typed, costs, 0.0 if totals.lost_mw else typed[-1].mw, self.grain)
+
+    def _cost_curve(self, costs: Curve, self_scheduled: bool) -> Curve:
+        if self.basis.cost_filing is CostFiling.NONE:
+            return ()
+        if self.basis.cost_filing is CostFiling.ZERO or self_scheduled:
+            return (Step(costs[-1].mw, _FREE),)
+        return costs
+
+
+def _service_mw(
+    typed_mw: float | None, built_mw: float, totals: Totals, headroom_mw: float = np.inf
+) -> float:
+    allowed_mw = min(built_mw, headroom_mw)
+    if typed_mw is None:
+        return allowed_mw
+    return min(typed_mw, allowed_mw) if totals.is_limited or totals.must_run_mw else typed_mw

@@ -1,0 +1,169 @@
+"""What of an offer can go to PJM now, and how that differs from what PJM holds."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from decimal import Decimal
+
+from derdesk.market.clock import operating_hours
+from derdesk.market.offers.awards import Product
+from derdesk.market.offers.curves import cleared_mw, show_curve
+from derdesk.market.offers.offer import (
+    COMMITMENT_TITLES,
+    QUANTITIES,
+    Commitment,
+    Holding,
+    Offer,
+    OfferHour,
+)
+
+_SERVICES = (Product.SR, Product.SECR, Product.REGULATION)
+_LIMITS = ("eco_min_mw", "eco_max_mw", "emergency_min_mw", "emergency_max_mw", "sr_mw", "secr_mw")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Transmission:
+    """`limits` and `curves` are the hours that go in each part; `result` is what PJM will then hold.
+
+    `locked` are the hours whose new curves met a closed gate.
+    """
+
+    limits: tuple[OfferHour, ...]
+    curves: tuple[OfferHour, ...]
+    services: tuple[Product, ...]
+    with_daily_prices: bool
+    locked: tuple[OfferHour, ...]
+    result: Holding
+    now: datetime
+
+    def peak_mw(self, service: Product) -> float:
+        """Over the hours still to come."""
+        hours = (hour for hour in self.result.hours if hour.end > self.now)
+        return max((float(getattr(hour, f"{service}_mw")) for hour in hours), default=0.0)
+
+
+def nothing_held(day: date) -> Holding:
+    return Holding(hours=tuple(OfferHour(start=hour.start) for hour in operating_hours(day)))
+
+
+def plan_transmission(
+    offer: Offer,
+    held: Holding | None,
+    now: datetime,
+    prices_open: Callable[[datetime], bool],
+    *,
+    changes_only: bool = False,
+) -> Transmission:
+    before = held or nothing_held(offer.day)
+    result, limits, curves, locked = [], [], [], []
+    for wanted, old in zip(offer.hours, before.hours, strict=True):
+        new = old
+        if wanted.end > now:
+            is_open = prices_open(wanted.start)
+            new = wanted if is_open and wanted.curve else _on_held_curves(wanted, old)
+            goes = not changes_only or held is None or new != old
+            if goes:
+                limits.append(new)
+            if goes and is_open and wanted.curve:
+                curves.append(new)
+            if not is_open and wanted.curve and wanted.curve != old.curve:
+                locked.append(wanted)
+        result.append(new)
+    if changes_only and not limits and any(hour.end > now for hour in offer.hours):
+        return plan_transmission(offer, held, now, prices_open)
+    every_hour = (*before.hours, *result)
+    services = [
+        product for product in _SERVICES if any(getattr(hour, f"{product}_mw") for hour in every_hour)
+    ]
+    with_daily_prices = prices_open(offer.hours[-1].start)
+    priced = services if with_daily_prices else []
+    return Transmission(
+        limits=tuple(limits),
+        curves=tuple(curves),
+        services=tuple(services),
+        with_daily_prices=with_daily_prices,
+        locked=tuple(locked),
+        result=Holding(
+            hours=tuple(result),
+            sr_price=offer.terms.sr_price if Product.SR in priced else before.sr_price,
+            regulation_price=offer.terms.regulation_price
+            if Product.REGULATION in priced
+            else before.regulation_price,
+        ),
+        now=now,
+    )
+
+
+def _on_held_curves(wanted: OfferHour, held: OfferHour) -> OfferHour:
+    """New limits on the curves that PJM has.
+
+    PJM prices MW past a curve's end at its last price, so eco max goes past it only as far as that covers.
+    """
+    kept = replace(wanted, curve=held.curve, cost_curve=held.cost_curve)
+    if not wanted.curve:
+        return kept
+    covered_mw = max(held.curve[-1].mw, cleared_mw(wanted.curve, held.curve[-1].price)) if held.curve else 0.0
+    if wanted.commitment is Commitment.SELF_SCHEDULED:
+        covered_mw = max(covered_mw, wanted.eco_min_mw)
+    if covered_mw >= wanted.eco_max_mw:
+        return kept
+    if not covered_mw:
+        return OfferHour(start=wanted.start, regulation_mw=wanted.regulation_mw)
+    return kept.having({name: min(getattr(kept, name), covered_mw) for name in _LIMITS})
+
+
+@dataclass(frozen=True)
+class Difference:
+    """`hours` is a label such as `HE15–HE16`, or empty for the whole day. Values are as a user reads them."""
+
+    hours: str
+    what: str
+    before: str
+    after: str
+
+
+_SHOWN: dict[str, tuple[str, Callable[..., str]]] = {
+    "commitment": ("Energy", COMMITMENT_TITLES.__getitem__),
+    **{name: (title, "{} MW".format) for name, title in QUANTITIES.items()},
+    "ramp_mw_per_min": (QUANTITIES["ramp_mw_per_min"], "{} MW/min".format),
+    "curve": ("Price-based curve", lambda curve: show_curve(curve) or "None"),
+    "cost_curve": ("Cost-based curve", lambda curve: show_curve(curve) or "None"),
+}
+
+
+def differences(before: Holding, after: Holding) -> list[Difference]:
+    """A run of hours with the same change is one line."""
+    found: list[tuple[int, Difference]] = []
+    for name, (title, show) in _SHOWN.items():
+        pairs = [
+            (getattr(old, name), getattr(new, name))
+            for old, new in zip(before.hours, after.hours, strict=True)
+        ]
+        for first, last in runs([pair if pair[0] != pair[1] else None for pair in pairs]):
+            label = span_label(after.hours[first], after.hours[last])
+            found.append((first, Difference(label, title, show(pairs[first][0]), show(pairs[first][1]))))
+    daily = {"SR price": "sr_price", "Regulation price": "regulation_price"}
+    return [line for _, line in sorted(found, key=lambda item: item[0])] + [
+        Difference("", title, _show_price(getattr(before, name)), _show_price(getattr(after, name)))
+        for title, name in daily.items()
+        if getattr(before, name) != getattr(after, name)
+    ]
+
+
+def _show_price(price: Decimal | None) -> str:
+    return "None" if price is None else f"${price:.2f}"
+
+
+def runs(values: Sequence[object]) -> list[tuple[int, int]]:
+    """The first and last place of each run of equal values that are not empty."""
+    found: list[tuple[int, int]] = []
+    for place, value in enumerate(values):
+        if value and place and values[place - 1] == value:
+            found[-1] = (found[-1][0], place)
+        elif value:
+            found.append((place, place))
+    return found
+
+
+def span_label(first: OfferHour, last: OfferHour) -> str:
+    return first.label if first.start == last.start else f"{first.label}–{last.label}"

@@ -1,0 +1,174 @@
+"""An EDC's override as it was given, and the limits that it puts on DERs and aggregations."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from enum import StrEnum
+from math import inf
+
+from derdesk.base.errors import InputError
+from derdesk.market.clock import hour_at, show_instant
+from derdesk.market.limits import Limit, Origin
+from derdesk.market.portfolio import Aggregation, Der
+
+# Far above any DER or feeder: a larger figure is a slip, such as watts typed for kW.
+LARGEST_KW = 10_000_000.0
+
+
+class Reason(StrEnum):
+    THERMAL = "thermal"
+    VOLTAGE = "voltage"
+    FREQUENCY = "frequency"
+    LOAD_SHED = "load_shed"
+    TARIFF = "tariff"
+    OUTAGE = "outage"
+    PLANNED_WORK = "planned_work"
+
+
+REASON_TITLES = {
+    Reason.THERMAL: "Thermal",
+    Reason.VOLTAGE: "Voltage",
+    Reason.FREQUENCY: "Frequency",
+    Reason.LOAD_SHED: "Load shed or damage",
+    Reason.TARIFF: "Tariff or procedure",
+    Reason.OUTAGE: "Outage",
+    Reason.PLANNED_WORK: "Planned work",
+}
+_REASON_WORDS = {
+    **{title.casefold(): reason for reason, title in REASON_TITLES.items()},
+    **{reason.replace("_", " "): reason for reason in Reason},
+    "damage": Reason.LOAD_SHED,
+    "procedure": Reason.TARIFF,
+    "planned": Reason.PLANNED_WORK,
+}
+
+
+def parse_reason(text: str) -> Reason:
+    words = " ".join(text.replace("-", " ").replace("_", " ").casefold().split())
+    if words not in _REASON_WORDS:
+        raise InputError(f"{text!r} is not a reason. Use one of: {', '.join(Reason)}.", field="reason")
+    return _REASON_WORDS[words]
+
+
+class Phase(StrEnum):
+    UPCOMING = "upcoming"
+    ACTIVE = "active"
+    OVER = "over"
+    WITHDRAWN = "withdrawn"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Override:
+    """It bounds each of `der_ids`; or a `feeder`'s total; or, with neither, the aggregation's total.
+
+    `ended_early` marks one that the EDC lifted at `end`. A `withdrawn` one never applied.
+    """
+
+    id: int = 0
+    aggregation_id: int | None = None
+    der_ids: tuple[int, ...] = ()
+    feeder: str = ""
+    edc: str = ""
+    start: datetime
+    end: datetime | None = None
+    max_kw: float = inf
+    min_kw: float = 0.0
+    reason: Reason
+    caller: str = ""
+    note: str = ""
+    origin: Origin = Origin.REAL_TIME
+    ended_early: bool = False
+    withdrawn: bool = False
+
+    def phase(self, now: datetime) -> Phase:
+        if self.withdrawn:
+            return Phase.WITHDRAWN
+        if now < self.start:
+            return Phase.UPCOMING
+        return Phase.ACTIVE if self.end is None or now < self.end else Phase.OVER
+
+    def ended(self, now: datetime) -> "Override":
+        """One under way stops now. Any other is withdrawn, as called off or entered by mistake."""
+        stop = now.replace(microsecond=0)
+        if self.phase(now) is Phase.ACTIVE and stop > self.start:
+            return replace(self, end=stop, ended_early=True)
+        return replace(self, withdrawn=True)
+
+    def for_offers(self) -> "Override":
+        """A limit binds every hour it touches, but one that has been lifted frees the rest of its hour."""
+        if not self.ended_early or self.end is None:
+            return self
+        end = hour_at(self.end).start
+        return replace(self, end=end, withdrawn=self.withdrawn or end <= self.start)
+
+
+def check_span(start: datetime, end: datetime | None) -> None:
+    if end is not None and end <= start:
+        raise InputError(
+            f"The end, {show_instant(end)}, is not after the start, {show_instant(start)}.", field="end"
+        )
+
+
+def check_kw(kw: float, what: str, field: str) -> None:
+    if not 0 <= kw <= LARGEST_KW:
+        raise InputError(f"{what} must be from 0 to {LARGEST_KW:,.0f} kW, not {kw:g}.", field=field)
+
+
+def check_override(override: Override) -> None:
+    check_span(override.start, override.end)
+    check_kw(override.min_kw, "A floor", "min_kw")
+    if override.max_kw != inf:
+        check_kw(override.max_kw, "A cap", "max_kw")
+    elif not override.min_kw:
+        raise InputError("Give a cap, a floor above 0 kW, or off.", field="min_kw")
+    if override.min_kw > override.max_kw:
+        raise InputError("The floor is above the cap. Check both.", field="min_kw")
+
+
+def same_name(first: str, second: str) -> bool:
+    return first.strip().casefold() == second.strip().casefold()
+
+
+class Targets:
+    """Finds what overrides apply to, among the aggregations that trade."""
+
+    def __init__(self, aggregations: Iterable[Aggregation]) -> None:
+        self._placed = {der.id: (group.id, der) for group in aggregations for der in group.ders}
+        self._feeders: dict[str, list[tuple[int, Der]]] = {}
+        for placed in self._placed.values():
+            self._feeders.setdefault(placed[1].feeder.strip().casefold(), []).append(placed)
+
+    def limits(self, override: Override) -> list[Limit]:
+        if override.withdrawn:
+            return []
+        whole = Limit(
+            aggregation_id=override.aggregation_id or 0,
+            start=override.start,
+            end=override.end,
+            max_kw=override.max_kw,
+            min_kw=override.min_kw,
+            origin=override.origin,
+            cause=f"{override.edc or 'EDC'} override ({REASON_TITLES[override.reason].lower()})",
+            override_id=override.id,
+        )
+        if override.feeder:
+            on_feeder = self._feeders.get(override.feeder.strip().casefold(), [])
+            return _shared(whole, [placed for placed in on_feeder if same_name(placed[1].edc, override.edc)])
+        named = (self._placed[der_id] for der_id in override.der_ids if der_id in self._placed)
+        each = [replace(whole, aggregation_id=group_id, der_id=der.id) for group_id, der in named]
+        return each if override.der_ids else [whole]
+
+
+def _shared(whole: Limit, placed: Sequence[tuple[int, Der]]) -> list[Limit]:
+    """A feeder may cross aggregations that PJM dispatches apart, so each DER gets a fixed share."""
+    total_kw = sum(der.max_offer_kw or 0.0 for _, der in placed) or 1.0
+    return [
+        replace(
+            whole,
+            aggregation_id=group_id,
+            der_id=der.id,
+            max_kw=whole.max_kw * (der.max_offer_kw or 0.0) / total_kw if whole.max_kw != inf else inf,
+            min_kw=whole.min_kw * (der.max_offer_kw or 0.0) / total_kw,
+        )
+        for group_id, der in placed
+    ]

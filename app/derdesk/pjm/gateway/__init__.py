@@ -1,0 +1,1 @@
+"""Markets Gateway: offers, awards and the active subzone."""

@@ -1,0 +1,245 @@
+"""Every Markets Gateway body that we write or read.
+
+PJM's own replies confirm the query names, and third parties report the generator's limits and regulation
+messages. The rest is unverified: each record is named as its query is, and shaped as the generator's.
+"""
+
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime
+from decimal import Decimal, InvalidOperation
+
+from derdesk.base.safe_xml import Element, local_name
+from derdesk.market.clock import hour_at, operating_hours
+from derdesk.market.offers.awards import Award, Product
+from derdesk.market.offers.offer import Commitment, Curve, Holding, Offer, OfferHour, Step
+from derdesk.market.offers.transmission import Transmission
+from derdesk.pjm.errors import OutcomeUnknownError
+from derdesk.pjm.gateway.details import Dialect
+from derdesk.pjm.gateway.soap import add, new_request, text_of
+
+_STATUSES = {
+    Commitment.DISPATCHABLE: "Economic",
+    Commitment.SELF_SCHEDULED: "MustRun",
+    Commitment.UNAVAILABLE: "Unavailable",
+}
+_COMMITMENTS = {status: commitment for commitment, status in _STATUSES.items()}
+_SERVICES = {
+    Product.SR: "SynchronizedReserve",
+    Product.SECR: "SecondaryReserve",
+    Product.REGULATION: "Regulation",
+}
+# The query of each award, by product and whether it is day-ahead.
+_AWARDS = {
+    (Product.SR, True): "DASynchronizedReserveAward",
+    (Product.SR, False): "RTSynchronizedReserveAward",
+    (Product.SECR, True): "DASecondaryReserveAward",
+    (Product.SECR, False): "RTSecondaryReserveAward",
+    (Product.REGULATION, False): "RegulationAward",
+}
+
+
+def _named(dialect: Dialect, name: str) -> str:
+    return f"DSR{name}" if dialect.is_dsr else name
+
+
+def _limits_name(dialect: Dialect) -> str:
+    return "DSRUpdate" if dialect.is_dsr else "UnitUpdate"
+
+
+def _curves_name(dialect: Dialect) -> str:
+    return "DSRScheduleOfferUpdate" if dialect.is_dsr else "ScheduleUpdate"
+
+
+def _schedules(dialect: Dialect) -> dict[str, str]:
+    return {"curve": dialect.price_schedule, "cost_curve": dialect.cost_schedule}
+
+
+def _hour_attributes(start: datetime, dialect: Dialect) -> dict[str, str]:
+    hour = hour_at(start)
+    if hour.is_duplicate:
+        return {"hour": dialect.duplicate_hour, "isDuplicateHour": "true"}
+    return {"hour": str(hour.hour_ending)}
+
+
+def submit_request(offer: Offer, sending: Transmission, dialect: Dialect) -> Element:
+    request = new_request("SubmitRequest")
+
+    def hourly(name: str, hours: Sequence[OfferHour], **more: str) -> Iterator[tuple[Element, OfferHour]]:
+        if hours:
+            record = add(request, name, location=dialect.location, day=str(offer.day), **more)
+            for hour in hours:
+                yield add(record, f"{name}Hourly", **_hour_attributes(hour.start, dialect)), hour
+
+    for element, hour in hourly(_limits_name(dialect), sending.limits):
+        _write_limits(element, hour, dialect)
+    for name, schedule in _schedules(dialect).items():
+        priced = [hour for hour in sending.curves if getattr(hour, name)]
+        for element, hour in hourly(_curves_name(dialect), priced, schedule=schedule):
+            element.set("slope", "false")
+            for step in getattr(hour, name):
+                add(element, "OfferSegment", MW=str(step.mw), price=f"{step.price:.2f}")
+    for product in sending.services:
+        name = _named(dialect, _SERVICES[product])
+        if sending.with_daily_prices:
+            record = add(request, f"{name}Offer", location=dialect.location, day=str(offer.day))
+            _write_service_offer(record, offer, product, sending.peak_mw(product), dialect)
+        for element, hour in hourly(f"{name}Update", sending.limits):
+            add(element, "MW", mw := getattr(hour, f"{product}_mw"))
+            add(element, "Unavailable", not mw)
+            if product is Product.SR:
+                add(element, "SelfScheduled", offer.terms.sr_self_scheduled)
+    return request
+
+
+def _write_limits(element: Element, hour: OfferHour, dialect: Dialect) -> None:
+    add(element, "EconomicLimits", minMW=str(hour.eco_min_mw), maxMW=str(hour.eco_max_mw))
+    add(element, "EmergencyLimits", minMW=str(hour.emergency_min_mw), maxMW=str(hour.emergency_max_mw))
+    add(element, "CommitStatus", _STATUSES[hour.commitment])
+    is_fixed = hour.commitment is Commitment.SELF_SCHEDULED and hour.eco_min_mw == hour.eco_max_mw
+    add(element, "FixedGen", is_fixed)
+    if dialect.sends_ramp:
+        add(element, "RampRate", hour.ramp_mw_per_min)
+
+
+def _write_service_offer(
+    record: Element, offer: Offer, product: Product, mw: float, dialect: Dialect
+) -> None:
+    add(record, "OfferMW", mw)
+    if product is not Product.SECR:
+        add(record, "OfferPrice", f"{getattr(offer.terms, f'{product}_price'):.2f}")
+    add(record, "Unavailable", not mw)
+    if product is Product.SR:
+        add(record, "SelfScheduled", offer.terms.sr_self_scheduled)
+    if product is not Product.REGULATION and dialect.is_dsr:
+        add(record, "Flexible", offer.terms.flexible)
+
+
+def holding_query(day: date, dialect: Dialect) -> Element:
+    request = new_request("QueryRequest")
+    services = [_named(dialect, name + kind) for name in _SERVICES.values() for kind in ("Offer", "Update")]
+    for name in (_limits_name(dialect), *services):
+        add(add(request, f"Query{name}", day=str(day)), "LocationName", dialect.location)
+    for schedule in _schedules(dialect).values():
+        add(
+            request,
+            f"Query{_curves_name(dialect)}",
+            location=dialect.location,
+            schedule=schedule,
+            day=str(day),
+        )
+    return request
+
+
+def read_holding(response: Element, day: date, dialect: Dialect) -> Holding | None:
+    """None if PJM has no limits for the day."""
+    hours = {
+        start: _read_limits(element, start)
+        for record in _records(response, _limits_name(dialect), dialect)
+        for start, element in _hourly(record, day, dialect)
+    }
+    if not hours:
+        return None
+    hours = {hour.start: hours.get(hour.start, OfferHour(start=hour.start)) for hour in operating_hours(day)}
+    for record in _records(response, _curves_name(dialect), dialect):
+        for name, schedule in _schedules(dialect).items():
+            for start, element in _hourly(record, day, dialect) if record.get("schedule") == schedule else ():
+                hours[start] = hours[start].having({name: _read_curve(element)})
+    prices: dict[Product, Decimal] = {}
+    for product, name in _SERVICES.items():
+        for record in _records(response, _named(dialect, f"{name}Update"), dialect):
+            for start, element in _hourly(record, day, dialect):
+                is_out = text_of(element, "Unavailable") in ("true", "1")
+                mw = 0.0 if is_out else float(_number(text_of(element, "MW")))
+                hours[start] = hours[start].having({f"{product}_mw": mw})
+        for record in _records(response, _named(dialect, f"{name}Offer"), dialect):
+            if price := text_of(record, "OfferPrice"):
+                prices[product] = _number(price)
+    return Holding(
+        hours=tuple(hours.values()),
+        sr_price=prices.get(Product.SR),
+        regulation_price=prices.get(Product.REGULATION),
+    )
+
+
+def _read_limits(element: Element, start: datetime) -> OfferHour:
+    hour = OfferHour(
+        start=start,
+        commitment=_COMMITMENTS.get(text_of(element, "CommitStatus"), Commitment.UNAVAILABLE),
+        ramp_mw_per_min=float(_number(text_of(element, "RampRate") or "0")),
+    )
+    for tag, name in (("EconomicLimits", "eco"), ("EmergencyLimits", "emergency")):
+        for limits in element.iter(f"{{*}}{tag}"):
+            sides = {side: float(_number(limits.get(f"{side}MW"))) for side in ("min", "max")}
+            hour = hour.having({f"{name}_{side}_mw": mw for side, mw in sides.items()})
+    return hour
+
+
+def _read_curve(element: Element) -> Curve:
+    segments = element.iter("{*}OfferSegment")
+    return tuple(Step(float(_number(each.get("MW"))), _number(each.get("price"))) for each in segments)
+
+
+def awards_query(day: date, dialect: Dialect) -> Element:
+    """For every location of the dialect's kind and organisation, with the active subzone."""
+    request = new_request("QueryRequest")
+    kind = "LoadResponse" if dialect.is_dsr else "Generation"
+    for name in ("MarketResults", "MarketPrices"):
+        add(add(request, f"Query{name}", type=kind, day=str(day)), "All")
+    for name in _AWARDS.values():
+        add(add(request, f"Query{_named(dialect, name)}", day=str(day)), "All")
+    add(request, "QueryActiveSubzone", day=str(day))
+    return request
+
+
+def read_awards(response: Element, day: date, dialect: Dialect, aggregation_id: int) -> list[Award]:
+    def values(name: str, child: str) -> dict[datetime, Decimal]:
+        hours = (
+            hour for record in _records(response, name, dialect) for hour in _hourly(record, day, dialect)
+        )
+        return {start: _number(text) for start, element in hours if (text := text_of(element, child))}
+
+    found = {(Product.ENERGY, True): (values("MarketResults", "ClearedMW"), values("MarketPrices", "LMP"))}
+    for key, name in _AWARDS.items():
+        found[key] = values(_named(dialect, name), "AwardMW"), values(_named(dialect, name), "Price")
+    return [
+        Award(
+            aggregation_id=aggregation_id,
+            product=product,
+            day_ahead=day_ahead,
+            start=start,
+            mw=float(mw),
+            price=prices.get(start),
+        )
+        for (product, day_ahead), (mws, prices) in found.items()
+        for start, mw in mws.items()
+    ]
+
+
+def read_subzones(response: Element, day: date, dialect: Dialect) -> dict[datetime, str]:
+    hours = (hour for record in response.iter("{*}ActiveSubzone") for hour in _hourly(record, day, dialect))
+    return {start: subzone for start, element in hours if (subzone := text_of(element, "Subzone"))}
+
+
+def _records(response: Element, name: str, dialect: Dialect) -> list[Element]:
+    return [record for record in response.iter(f"{{*}}{name}") if record.get("location") == dialect.location]
+
+
+def _hourly(record: Element, day: date, dialect: Dialect) -> Iterator[tuple[datetime, Element]]:
+    starts = {
+        (int(_hour_attributes(hour.start, dialect)["hour"]), hour.is_duplicate): hour.start
+        for hour in operating_hours(day)
+    }
+    for element in record.iter(f"{{*}}{local_name(record)}Hourly"):
+        key = (int(_number(element.get("hour"))), element.get("isDuplicateHour") in ("true", "1"))
+        if key not in starts:
+            raise OutcomeUnknownError(f"Markets Gateway's reply has an hour {key[0]} that {day} lacks.")
+        yield starts[key], element
+
+
+def _number(text: str | None) -> Decimal:
+    try:
+        if abs(number := Decimal(text or "")) < 10**9:
+            return number
+    except InvalidOperation:
+        pass
+    raise OutcomeUnknownError(f"Markets Gateway's reply has {text!r} where a number belongs.")

@@ -1,0 +1,54 @@
+"""Calls to Markets Gateway."""
+
+from collections.abc import Mapping
+from datetime import date, datetime
+from typing import TYPE_CHECKING
+
+from derdesk.base.safe_xml import Element
+from derdesk.market.offers.awards import Award
+from derdesk.market.offers.offer import Holding
+from derdesk.pjm.connection import Service
+from derdesk.pjm.gateway import bodies, soap
+from derdesk.pjm.gateway.details import Dialect
+
+if TYPE_CHECKING:
+    from derdesk.pjm.session import Session
+
+
+def _post(session: "Session", path: str, request: Element, dialect: Dialect) -> bytes:
+    return session.call(
+        Service.MARKETS_GATEWAY,
+        "POST",
+        path,
+        body=soap.envelope_bytes(request),
+        headers={"SOAPAction": f"/marketsgateway/xml{path}"},
+        organisation=dialect.organisation,
+    )
+
+
+def _query(session: "Session", request: Element, dialect: Dialect) -> Element:
+    return soap.read_response(_post(session, "/query", request, dialect), "QueryResponse")
+
+
+def submit(session: "Session", request: Element, dialect: Dialect) -> str:
+    """PJM's transaction id."""
+    return soap.transaction_id(_post(session, "/submit", request, dialect))
+
+
+def fetch_holding(session: "Session", day: date, dialect: Dialect) -> Holding | None:
+    return bodies.read_holding(_query(session, bodies.holding_query(day, dialect), dialect), day, dialect)
+
+
+def fetch_results(
+    session: "Session", day: date, dialects: Mapping[int, Dialect]
+) -> tuple[list[Award], dict[datetime, str]]:
+    """The awards of the aggregations with these ids, and the active subzone by hour."""
+    responses: dict[tuple[str, bool], Element] = {}
+    awards, subzones = [], {}
+    for aggregation_id, dialect in dialects.items():
+        key = (dialect.organisation, dialect.is_dsr)
+        if key not in responses:
+            responses[key] = _query(session, bodies.awards_query(day, dialect), dialect)
+            subzones |= bodies.read_subzones(responses[key], day, dialect)
+        awards += bodies.read_awards(responses[key], day, dialect, aggregation_id)
+    return awards, subzones

@@ -1,0 +1,65 @@
+"""What no PJM source confirms about Markets Gateway, and the names that follow from it."""
+
+from dataclasses import dataclass
+
+from derdesk.market.portfolio import Aggregation, Model
+from derdesk.pjm.connection import Connection, Detail
+
+_IN_THE_XSD = "Load Markets Gateway's XSD under Offers › More, and submit in PJM's training system."
+
+DERA_BODIES = Detail(
+    "gateway.dera_bodies",
+    "A DER aggregation offers with the messages of",
+    "load response",
+    ("load response", "generator"),
+    "Ask PJM how the aggregation is modelled in Markets Gateway.",
+)
+PRICE_SCHEDULE = Detail(
+    "gateway.price_schedule",
+    "Number of the price-based schedule",
+    "99",
+    (),
+    "See Schedules in Markets Gateway.",
+)
+COST_SCHEDULE = Detail(
+    "gateway.cost_schedule", "Number of the cost-based schedule", "1", (), "See Schedules in Markets Gateway."
+)
+DUPLICATE_HOUR = Detail(
+    "gateway.duplicate_hour",
+    "On the autumn clock-change day, the hour marked as a duplicate is hour",
+    "2",
+    ("2", "3"),
+    "Query that day's results and see which hour has isDuplicateHour.",
+)
+RAMP_RATE = Detail("gateway.ramp_rate", "The hourly ramp rate is", "sent", ("sent", "left out"), _IN_THE_XSD)
+
+DETAILS = (DERA_BODIES, PRICE_SCHEDULE, COST_SCHEDULE, DUPLICATE_HOUR, RAMP_RATE)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dialect:
+    """How to speak of one aggregation."""
+
+    location: str
+    organisation: str
+    is_dsr: bool
+    price_schedule: str
+    cost_schedule: str
+    duplicate_hour: str
+    sends_ramp: bool
+
+    @classmethod
+    def of(cls, aggregation: Aggregation, connection: Connection | None) -> "Dialect":
+        def detail(wanted: Detail) -> str:
+            return connection.detail(wanted) if connection else wanted.default
+
+        dera_is_dsr = aggregation.model is Model.DERA and detail(DERA_BODIES) == DERA_BODIES.default
+        return cls(
+            location=aggregation.market_name,
+            organisation=aggregation.organisation,
+            is_dsr=dera_is_dsr or aggregation.model is Model.ECONOMIC_DR,
+            price_schedule=detail(PRICE_SCHEDULE),
+            cost_schedule=detail(COST_SCHEDULE),
+            duplicate_hour=detail(DUPLICATE_HOUR),
+            sends_ramp=detail(RAMP_RATE) == RAMP_RATE.default,
+        )

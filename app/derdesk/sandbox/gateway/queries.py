@@ -1,0 +1,109 @@
+"""Answers queries for offers, awards, prices and the active subzone."""
+
+import re
+from collections.abc import Iterator
+
+from derdesk.base.safe_xml import Element, local_name
+from derdesk.market.clock import HOUR, Hour, operating_hours
+from derdesk.sandbox.gateway import clearing, wire
+from derdesk.sandbox.gateway.book import Book, find_book, locations_on, results_are_posted
+from derdesk.sandbox.gateway.wire import SERVICES, add
+from derdesk.sandbox.price_curves import reserve_price
+from derdesk.sandbox.world import World
+
+_SERVICE = re.compile(rf"(?:DSR)?(DA|RT)?({'|'.join(SERVICES)})(Offer|Update|Award)")
+
+
+class Answer:
+    """Each query's records are named as the query is, less `Query`."""
+
+    def __init__(self, world: World, organisation: str) -> None:
+        self._world, self._organisation = world, organisation
+        self.response = wire.reply("QueryResponse")
+
+    def add_for(self, query: Element) -> None:
+        name = local_name(query).removeprefix("Query")
+        service = _SERVICE.fullmatch(name)
+        writers = {
+            "UnitUpdate": self._limits,
+            "DSRUpdate": self._limits,
+            "ScheduleUpdate": self._curves,
+            "DSRScheduleOfferUpdate": self._curves,
+            "MarketResults": self._results,
+            "MarketPrices": self._results,
+        }
+        if name == local_name(query) or not (service or name in writers or name == "ActiveSubzone"):
+            raise wire.unexpected(query)
+        found = add(self.response, f"{name}Set")
+        if name == "ActiveSubzone":
+            record = add(found, name, day=str(day := wire.day_of(query)))
+            for hour in operating_hours(day):
+                add(wire.add_hourly(record, hour), "Subzone", "MAD")
+            return
+        for book in self._books(query):
+            record = add(found, name, location=book.location, day=str(book.day))
+            if service:
+                self._service(record, book, SERVICES[service[2]], service[3], (service[1] or "RT").lower())
+            else:
+                writers[name](record, book, query)
+
+    def _books(self, query: Element) -> Iterator[Book]:
+        day, chosen = wire.day_of(query), wire.children(query, ("All", "LocationName"))
+        named = chosen["LocationName"].text if "LocationName" in chosen else query.get("location")
+        if not named and "All" not in chosen:
+            raise wire.SchemaError("One of All or LocationName is expected.")
+        wants_dsr = "DSR" in local_name(query) or query.get("type") == "LoadResponse"
+        for location in [named] if named else locations_on(self._world, day):
+            book, resource = find_book(self._world, location, day), self._world.resources.get(location)
+            is_ours = resource is None or resource.organisation == self._organisation
+            if book and is_ours and (named or book.is_dsr == wants_dsr):
+                yield book
+
+    def _limits(self, record: Element, book: Book, query: Element) -> None:
+        for hour, slot in zip(operating_hours(book.day), book.hours, strict=True):
+            hourly = wire.add_hourly(record, hour)
+            for name, (least, most) in (
+                ("EconomicLimits", slot.economic),
+                ("EmergencyLimits", slot.emergency),
+            ):
+                add(hourly, name, minMW=str(least), maxMW=str(most))
+            add(hourly, "CommitStatus", slot.status)
+            if slot.ramp is not None:
+                add(hourly, "RampRate", slot.ramp)
+
+    def _curves(self, record: Element, book: Book, query: Element) -> None:
+        record.set("schedule", schedule := wire.attribute(query, "schedule"))
+        for hour, slot in zip(operating_hours(book.day), book.hours, strict=True):
+            if schedule in slot.curves:
+                hourly = wire.add_hourly(record, hour)
+                for mw, price in slot.curves[schedule]:
+                    add(hourly, "OfferSegment", MW=str(mw), price=f"{price:.2f}")
+
+    def _settled_hours(self, book: Book, market: str) -> list[tuple[int, Hour]]:
+        """Real-time assignments come an hour ahead."""
+        now, hours = self._world.now(), enumerate(operating_hours(book.day))
+        if market == "da":
+            return list(hours) if results_are_posted(book.day, now) else []
+        return [(index, hour) for index, hour in hours if hour.start <= now + HOUR]
+
+    def _results(self, record: Element, book: Book, query: Element) -> None:
+        for index, hour in self._settled_hours(book, "da"):
+            hourly = wire.add_hourly(record, hour)
+            if local_name(record) == "MarketResults":
+                add(hourly, "ClearedMW", clearing.day_ahead_mw(self._world, book, index))
+            else:
+                add(hourly, "LMP", f"{clearing.day_ahead_lmp(self._world, book.location, hour.start):.2f}")
+
+    def _service(self, record: Element, book: Book, service: str, kind: str, market: str) -> None:
+        if kind == "Offer" and service in book.prices:
+            add(record, "OfferPrice", f"{book.prices[service]:.2f}")
+        if not any(service in slot.services for slot in book.hours):
+            return
+        if kind == "Update":
+            for hour, slot in zip(operating_hours(book.day), book.hours, strict=True):
+                add(wire.add_hourly(record, hour), "MW", slot.services.get(service, 0.0))
+        elif kind == "Award":
+            for index, hour in self._settled_hours(book, market):
+                hourly = wire.add_hourly(record, hour)
+                add(hourly, "AwardMW", clearing.service_mw(self._world, book, index, service, market))
+                add(hourly, "Price", f"{reserve_price(service, market, hour.start):.2f}")

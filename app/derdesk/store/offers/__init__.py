@@ -1,0 +1,1 @@
+"""Offers, availability, outages and awards."""

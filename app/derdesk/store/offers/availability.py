@@ -1,0 +1,51 @@
+"""Each DER's source of availability, imported forecasts, and batteries' states of charge."""
+
+import json
+from collections.abc import Mapping
+from datetime import date, datetime
+
+import numpy as np
+
+from derdesk.market.offers.availability import Availability, Charge, Floats, Source
+from derdesk.store.database import Database
+from derdesk.store.instants import from_stored, to_stored
+
+
+def choose(db: Database, der_id: int, chosen: Availability | None) -> None:
+    """With None the DER goes back to its technology's default."""
+    db.execute("DELETE FROM availabilities WHERE der_id = ?", [der_id])
+    if chosen:
+        schedules = [json.dumps(chosen.weekday_kw), json.dumps(chosen.weekend_kw)]
+        db.execute("INSERT INTO availabilities VALUES (?, ?, ?, ?)", [der_id, chosen.source, *schedules])
+
+
+def chosen(db: Database) -> dict[int, Availability]:
+    return {
+        der_id: Availability(
+            source=Source(source),
+            weekday_kw=tuple(json.loads(weekday)),
+            weekend_kw=tuple(json.loads(weekend)),
+        )
+        for der_id, source, weekday, weekend in db.rows("SELECT * FROM availabilities")
+    }
+
+
+def save_forecasts(db: Database, day: date, forecasts: Mapping[int, Floats]) -> None:
+    rows = [(day.isoformat(), der_id, kw.astype("<f8").tobytes()) for der_id, kw in forecasts.items()]
+    db.execute_many("INSERT OR REPLACE INTO availability_forecasts VALUES (?, ?, ?)", rows)
+
+
+def forecasts(db: Database, day: date) -> dict[int, Floats]:
+    rows = db.rows("SELECT der_id, kw FROM availability_forecasts WHERE day = ?", [day.isoformat()])
+    return {der_id: np.frombuffer(kw, "<f8") for der_id, kw in rows}
+
+
+def save_charge(db: Database, der_id: int, charge: Charge) -> None:
+    row = [to_stored(charge.at), der_id, charge.fraction]
+    db.execute("INSERT OR REPLACE INTO battery_charges VALUES (?, ?, ?)", row)
+
+
+def latest_charges(db: Database, start: datetime, end: datetime) -> dict[int, Charge]:
+    sql = "SELECT der_id, max(at), fraction FROM battery_charges WHERE at >= ? AND at < ? GROUP BY der_id"
+    rows = db.rows(sql, [to_stored(start), to_stored(end)])
+    return {der_id: Charge(from_stored(at), fraction) for der_id, at, fraction in rows}

@@ -1,0 +1,60 @@
+"""Awards, and the reserve subzone that was active in each hour."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from decimal import Decimal
+
+from derdesk.market.clock import HOUR
+from derdesk.market.offers.awards import Award, Product
+from derdesk.store.database import Database
+from derdesk.store.instants import from_stored, to_stored
+
+
+def save(db: Database, awards: Sequence[Award]) -> int:
+    """An award that differs from the one stored becomes its next version. Returns how many did."""
+    if not awards:
+        return 0
+    known = set(between(db, min(award.start for award in awards), max(award.end for award in awards)))
+    rows = [
+        {
+            "id": award.aggregation_id,
+            "product": award.product,
+            "day_ahead": award.day_ahead,
+            "start": to_stored(award.start),
+            "mw": award.mw,
+            "price": None if award.price is None else str(award.price),
+        }
+        for award in awards
+        if award not in known
+    ]
+    sql = """INSERT INTO awards SELECT :id, :product, :day_ahead, :start, count(*) + 1, :mw, :price
+        FROM awards
+        WHERE start = :start AND aggregation_id = :id AND product = :product AND day_ahead = :day_ahead"""
+    db.execute_many(sql, rows)
+    return len(rows)
+
+
+def between(db: Database, start: datetime, end: datetime) -> list[Award]:
+    sql = """SELECT aggregation_id, product, day_ahead, start, mw, price, max(version) FROM awards
+        WHERE start > ? AND start < ? GROUP BY start, aggregation_id, product, day_ahead"""
+    return [
+        Award(
+            aggregation_id=row["aggregation_id"],
+            product=Product(row["product"]),
+            day_ahead=bool(row["day_ahead"]),
+            start=from_stored(row["start"]),
+            mw=row["mw"],
+            price=None if row["price"] is None else Decimal(row["price"]),
+        )
+        for row in db.rows(sql, [to_stored(start - HOUR), end.timestamp()])
+    ]
+
+
+def save_subzones(db: Database, subzones: Mapping[datetime, str]) -> None:
+    rows = [(to_stored(start), subzone) for start, subzone in subzones.items()]
+    db.execute_many("INSERT OR REPLACE INTO active_subzones VALUES (?, ?)", rows)
+
+
+def subzones_between(db: Database, start: datetime, end: datetime) -> dict[datetime, str]:
+    sql = "SELECT start, subzone FROM active_subzones WHERE start >= ? AND start < ? ORDER BY start"
+    return {from_stored(at): subzone for at, subzone in db.rows(sql, [to_stored(start), to_stored(end)])}

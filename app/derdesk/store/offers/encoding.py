@@ -1,0 +1,87 @@
+"""An offer's hours, edits and terms as JSON text. Prices are text, so that they stay exact."""
+
+import json
+from collections.abc import Sequence
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+from derdesk.market.clock import operating_hours
+from derdesk.market.offers.offer import Commitment, Curve, Edits, HourEdit, OfferHour, Step, Terms
+
+# The stored order, which cannot change.
+_NUMBERS = (
+    "eco_min_mw",
+    "eco_max_mw",
+    "emergency_min_mw",
+    "emergency_max_mw",
+    "ramp_mw_per_min",
+    "sr_mw",
+    "secr_mw",
+    "regulation_mw",
+)
+_PRICES = ("sr_price", "regulation_price")
+
+
+def _dump(value: object) -> str:
+    return json.dumps(value, default=str, separators=(",", ":"))
+
+
+def _curve(pairs: list[Any]) -> Curve:
+    return tuple(Step(mw, Decimal(price)) for mw, price in pairs)
+
+
+def dump_hours(hours: Sequence[OfferHour]) -> str:
+    """Most hours of a day share their curves, so each is written once and named by its place."""
+    places: dict[Curve, int] = {}
+    rows = [
+        [
+            hour.commitment,
+            places.setdefault(hour.curve, len(places)),
+            places.setdefault(hour.cost_curve, len(places)),
+            *[getattr(hour, name) for name in _NUMBERS],
+        ]
+        for hour in hours
+    ]
+    return _dump({"curves": [[(mw, str(price)) for mw, price in curve] for curve in places], "hours": rows})
+
+
+def load_hours(text: str, day: date) -> tuple[OfferHour, ...]:
+    saved = json.loads(text)
+    curves = [_curve(pairs) for pairs in saved["curves"]]
+    return tuple(
+        OfferHour(
+            start=hour.start,
+            commitment=Commitment(commitment),
+            curve=curves[curve],
+            cost_curve=curves[cost_curve],
+            **dict(zip(_NUMBERS, numbers, strict=True)),
+        )
+        for hour, (commitment, curve, cost_curve, *numbers) in zip(
+            operating_hours(day), saved["hours"], strict=True
+        )
+    )
+
+
+def dump_edits(edits: Edits) -> str:
+    return _dump({index: vars(edit) for index, edit in edits.items()})
+
+
+def load_edits(text: str) -> Edits:
+    return {
+        int(index): HourEdit(
+            quantities=saved["quantities"],
+            commitment=saved["commitment"] and Commitment(saved["commitment"]),
+            curve=saved["curve"] and _curve(saved["curve"]),
+        )
+        for index, saved in json.loads(text).items()
+    }
+
+
+def dump_terms(terms: Terms) -> str:
+    return _dump(vars(terms))
+
+
+def load_terms(text: str) -> Terms:
+    saved = json.loads(text)
+    return Terms(**saved | {name: Decimal(saved[name]) for name in _PRICES})

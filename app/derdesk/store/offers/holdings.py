@@ -1,0 +1,59 @@
+"""What PJM holds of each offer, and what it is still owed."""
+
+from datetime import date, datetime
+from decimal import Decimal
+from enum import StrEnum
+
+from derdesk.market.offers.offer import Holding
+from derdesk.store.database import Database
+from derdesk.store.instants import from_stored, to_stored
+from derdesk.store.offers import encoding
+
+_PRICES = ("sr_price", "regulation_price")
+
+
+class Debt(StrEnum):
+    LIMITS = "limits"
+    PRICES = "prices"
+
+
+def save(db: Database, aggregation_id: int, day: date, holding: Holding) -> None:
+    prices = {name: None if (price := getattr(holding, name)) is None else str(price) for name in _PRICES}
+    key = {"day": day.isoformat(), "aggregation_id": aggregation_id}
+    db.insert("offer_holdings", {**key, **prices, "hours": encoding.dump_hours(holding.hours)}, key=list(key))
+
+
+def get(db: Database, aggregation_id: int, day: date) -> Holding | None:
+    sql = "SELECT * FROM offer_holdings WHERE day = ? AND aggregation_id = ?"
+    row = db.row(sql, [day.isoformat(), aggregation_id])
+    if row is None:
+        return None
+    prices = {name: None if row[name] is None else Decimal(row[name]) for name in _PRICES}
+    return Holding(hours=encoding.load_hours(row["hours"], day), **prices)
+
+
+def owe(db: Database, what: Debt, aggregation_id: int, day: date, now: datetime) -> None:
+    row = [aggregation_id, day.isoformat(), what, to_stored(now)]
+    db.execute("INSERT OR IGNORE INTO offer_debts VALUES (?, ?, ?, ?)", row)
+
+
+def settle(db: Database, what: Debt, aggregation_id: int, day: date) -> None:
+    sql = "DELETE FROM offer_debts WHERE what = ? AND day = ? AND aggregation_id = ?"
+    db.execute(sql, [what, day.isoformat(), aggregation_id])
+
+
+def debts(db: Database, what: Debt, first_day: date) -> dict[tuple[int, date], datetime]:
+    """Since when each is owed, by aggregation id and day."""
+    sql = "SELECT aggregation_id, day, since FROM offer_debts WHERE what = ? AND day >= ?"
+    return {
+        (aggregation_id, date.fromisoformat(day)): from_stored(since)
+        for aggregation_id, day, since in db.rows(sql, [what, first_day.isoformat()])
+    }
+
+
+def aggregation_ids(db: Database, day: date) -> set[int]:
+    """Those of which PJM holds an offer."""
+    return {
+        row[0]
+        for row in db.rows("SELECT aggregation_id FROM offer_holdings WHERE day = ?", [day.isoformat()])
+    }
