@@ -69,7 +69,7 @@ class _Pool(urllib3.HTTPSConnectionPool):
 
 
 class _Adapter(HTTPAdapter):
-    """Used without a `requests.Session`, which would keep cookies, follow redirects and read the environment."""
+    """Used without a `requests.Session`, which would keep cookies and follow redirects."""
 
     def __init__(self, context: ssl.SSLContext, proxy_login: str) -> None:
         self._context, self._proxy_login = context, proxy_login

@@ -48,7 +48,7 @@ class Server(ThreadingHTTPServer):
         self.sign_on = SignOn()
         self.faults = Faults(self.sign_on.tokens)
         self.served: deque[Served] = deque(maxlen=10_000)
-        self._routes = [*self.sign_on.routes(), *routes]
+        self.routes = [*self.sign_on.routes(), *routes]
         self._clients: set[socket.socket] = set()
         self._stopped = False
         context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH, cafile=certificates.authority)
@@ -84,7 +84,7 @@ class Server(ThreadingHTTPServer):
 
     def answer(self, request: Request) -> Response:
         try:
-            for route in self._routes:
+            for route in self.routes:
                 if route.method == request.method and (match := re.fullmatch(route.pattern, request.path)):
                     return self._serve(route, replace(request, arguments=match.groupdict()))
             raise RejectedError(f"There is no {request.method} {request.path}", 404)

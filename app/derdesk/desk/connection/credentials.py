@@ -28,7 +28,8 @@ def secret_for(connection: Connection, credential: Credential) -> Secret:
         owner = f"{connection.proxy_username} at {connection.proxy}"
     else:
         owner = f"{connection.username} at {connection.server or 'PJM'} {connection.environment}"
-    return Secret(f"{credential} of {owner}", TITLES[credential], f"DERDESK_{credential.name}")
+    is_sent = credential is not Credential.CERTIFICATE_PASSWORD
+    return Secret(f"{credential} of {owner}", TITLES[credential], f"DERDESK_{credential.name}", is_sent)
 
 
 @dataclass(frozen=True)

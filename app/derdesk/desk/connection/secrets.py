@@ -27,6 +27,9 @@ class Secret:
     key: str
     title: str
     variable: str
+    # One that is sent can be echoed, so it is masked in whatever is stored. Masking any other, such as a
+    # file's password of 123456, would only spoil the record.
+    is_sent: bool = True
 
 
 class Place(StrEnum):
@@ -63,7 +66,8 @@ def read_secret(secret: Secret, *, ask: bool = True) -> str | None:
             value = _in_memory.get(secret.key) or _askers[-1](secret) or None
             if value:
                 _in_memory[secret.key] = value
-    hide(value or "")
+    if value and secret.is_sent:
+        hide(value)
     return value
 
 
@@ -73,7 +77,8 @@ def place_of(secret: Secret) -> Place | None:
 
 def save_secret(secret: Secret, value: str) -> bool:
     """True if the keyring took it. Otherwise it is kept only until this process ends."""
-    hide(value)
+    if secret.is_sent:
+        hide(value)
     _in_memory[secret.key] = value
     saved = _with_keyring(lambda keyring: keyring.set_password(_SERVICE, secret.key, value) or "saved")
     if saved:

@@ -1,0 +1,164 @@
+"""The background work: side by side, one copy at a time, and through sleep and failure."""
+
+import sqlite3
+import time
+from datetime import timedelta
+
+import pytest
+
+from derdesk.desk import runner
+from derdesk.desk.alarms import open_alarms
+from derdesk.desk.areas import Area, Routine
+from derdesk.desk.desk import Desk
+from derdesk.desk.runner import Runner
+from derdesk.desk.safety.clock_watch import ClockWatch
+from derdesk.pjm.connection import Service
+from derdesk.store import link_health
+from derdesk.store.outbox import Lane, State
+from tests.support.trust import eventually
+
+
+@pytest.fixture(autouse=True)
+def areas(monkeypatch):
+    """What the runner runs: nothing, until a test adds an area."""
+    chosen = []
+    monkeypatch.setattr(runner, "all_areas", lambda: chosen)
+    monkeypatch.setattr(runner, "TICK_S", 0.02)
+    monkeypatch.setattr(runner, "SEND_EVERY_S", 0.05)
+    return chosen
+
+
+def every_minute(run, **more):
+    return Area(routines=[Routine(name="The poll", every_s=60, run=run, **more)])
+
+
+def test_a_stalled_upload_delays_neither_the_poll_nor_an_override(notes, rig, areas):
+    polls = []
+    areas.append(
+        every_minute(lambda desk: polls.append(desk.pjm.session().call(Service.DR_HUB, "GET", "/notes/x")))
+    )
+    stalls = [notes.faults.arm("slow", path=f"/notes/{subject}") for subject in ("upload", "ack")]
+    upload = notes.queue("x" * 5_000_000, subject="upload", lane=Lane.BULK)
+    acknowledgement = notes.queue("seen", subject="ack", kind="events.note")
+    with Runner(notes.desk):
+        eventually(lambda: polls and all(stall.reached.is_set() for stall in stalls))
+        rig.set_time(notes.desk.now() + timedelta(minutes=1))
+        assert notes.deliver(notes.queue("override")).state is State.ACCEPTED
+        eventually(lambda: len(polls) == 2)
+        assert notes.state(upload) is notes.state(acknowledgement) is State.SENDING
+        notes.faults.clear()
+        eventually(lambda: notes.state(upload) is notes.state(acknowledgement) is State.ACCEPTED)
+
+
+def test_a_failed_message_waits_its_turn_and_then_goes_by_itself(notes, rig):
+    rig.world.set_clock(speed=0)
+    rig.set_time(notes.desk.now())
+    notes.faults.arm("busy")
+    first = notes.deliver(notes.queue("one")).id
+    with Runner(notes.desk):
+        other = notes.queue("two", subject="b")
+        eventually(lambda: notes.state(other) is State.ACCEPTED)
+        assert notes.state(first) is State.QUEUED
+        rig.set_time(notes.desk.now() + timedelta(seconds=5))
+        eventually(lambda: notes.state(first) is State.ACCEPTED)
+
+
+def test_closing_does_not_wait_for_a_silent_pjm(notes, monkeypatch):
+    monkeypatch.setattr(runner, "_GRACE_S", 0.1)
+    stall = notes.faults.arm("time-out", times=None)
+    message_id = notes.queue("one")
+    with Runner(notes.desk):
+        assert stall.reached.wait(60)
+    assert notes.state(message_id) is State.UNKNOWN
+
+
+def test_a_gate_that_closes_is_reported_with_no_connection_at_all(notes):
+    notes.desk.save_setting("connection", None)
+    late, early = (
+        notes.queue("x", subject=str(h), expires_at=notes.desk.now() + timedelta(hours=h)) for h in (-1, 1)
+    )
+    with Runner(notes.desk):
+        eventually(lambda: notes.state(late) is State.HELD)
+    assert notes.state(early) is State.QUEUED
+
+
+@pytest.mark.parametrize("jump", [timedelta(hours=8), timedelta(seconds=-30)])
+def test_after_sleep_or_a_clock_set_back_the_poll_runs_at_once_and_once(desk, areas, jump):
+    runs = []
+    areas.append(every_minute(runs.append))
+    desk.clock.set(speed=0)
+    with Runner(desk):
+        eventually(lambda: runs)
+        desk.clock.set(desk.now() + jump)
+        eventually(lambda: len(runs) > 1)
+        time.sleep(0.1)
+    assert len(runs) == 2
+
+
+@pytest.mark.parametrize(
+    ("jump_s", "words"), [(7300, "slept, or its clock jumped, for 2 h 01 min"), (-630, "went back 10 min")]
+)
+def test_the_user_is_told_of_sleep_and_of_a_changed_clock(desk, jump_s, words):
+    watch, now_s = ClockWatch(desk), time.time()
+    watch.check(now_s + 1)
+    assert open_alarms(desk) == []
+    watch.check(now_s + jump_s)
+    watch.check(now_s + jump_s + 1)
+    (alarm,) = open_alarms(desk)
+    assert words in alarm.text
+
+
+def test_a_second_copy_says_so_and_takes_over(desk, areas):
+    ran_on = []
+    areas.append(every_minute(ran_on.append))
+    first = Runner(desk)
+    first.start()
+    with Desk(desk.db.path) as other, Runner(other) as second:
+        eventually(lambda: ran_on)
+        assert not second.is_active
+        assert "Another copy of DER Desk is open" in other.notices["second copy"]
+        first.stop()
+        eventually(lambda: len(ran_on) == 2)
+        assert (ran_on, other.notices) == ([desk, other], {})
+
+
+def test_a_wall_screen_leaves_the_work_to_another_copy(desk):
+    with Desk(desk.db.path, read_only=True) as wall, Runner(wall), Runner(desk) as working:
+        assert working.is_active
+
+
+def test_a_routine_with_a_bug_is_shown_and_keeps_running(rig, areas):
+    desk, divisors = rig.desk, [1, 0]
+    areas.append(every_minute(lambda _: 1 / divisors.pop(), link="DR Hub"))
+    with Runner(desk):
+        assert "ZeroDivisionError" in eventually(lambda: desk.notices.get("The poll"))
+        assert link_health.all_links(desk.db)[0].problem
+        rig.set_time(desk.now() + timedelta(minutes=1))
+        eventually(lambda: not desk.notices)
+    assert not link_health.all_links(desk.db)[0].problem
+
+
+def test_a_full_disk_in_the_background_is_shown_without_the_database(desk, areas):
+    def fill(desk):
+        desk.db.execute("PRAGMA max_page_count = 1")
+        desk.save_setting("large", "x" * 10**6)
+
+    areas.append(every_minute(fill))
+    with Runner(desk):
+        assert "the disk is full" in eventually(lambda: desk.notices.get("The poll"))
+
+
+def test_a_service_that_dies_is_started_again(desk, areas, monkeypatch):
+    monkeypatch.setattr(runner, "RESTART_S", 0.01)
+    starts = []
+
+    def service(_, stop):
+        starts.append(1)
+        if len(starts) == 1:
+            raise sqlite3.OperationalError("no such table")
+        stop.wait()
+
+    areas.append(Area(services=[service]))
+    with Runner(desk):
+        eventually(lambda: len(starts) == 2)
+        assert desk.notices == {}

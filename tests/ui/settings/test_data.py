@@ -1,0 +1,40 @@
+"""Checking, backing up and restoring, by clicking."""
+
+from tests.support.user import cells
+
+
+def test_back_up_and_restore(ui):
+    reopened = []
+    ui.window.console.database_chosen.connect(reopened.append)
+    ui.desk.save_setting("when", "then")
+    tab = ui.go("settings", tab="data").data
+    assert "Choose a backup first" in ui.button("Restore").toolTip()
+    ui.click("Back up now")
+    ui.desk.save_setting("when", "now")
+    ui.pick_row(tab.table, lambda backup: backup.kind == "On request")
+    ui.click("Restore")
+    assert ui.desk.setting("when") == "now"
+    ui.click("Restore")
+    ui.click("Open it")
+    assert (ui.desk.setting("when"), reopened) == ("then", [ui.desk.db.path])
+    assert [row[1] for row in cells(tab.table)] == ["Before a restore", "On request"]
+
+
+def test_a_file_that_is_no_backup_is_refused(ui, tmp_path):
+    ui.will_choose(tmp_path / "copy.db")
+    ui.menu("settings.backup")
+    (tmp_path / "copy.db").write_bytes((tmp_path / "copy.db").read_bytes()[:6000])
+    ui.go("settings", tab="data")
+    ui.click("More", "Restore from a file")
+    ui.click("Restore")
+    assert "copy.db: it is damaged" in ui.text()
+
+
+def test_the_check_reports_an_edited_trail(ui):
+    ui.desk.record("safety.test", "As it happened")
+    tab = ui.go("settings", tab="data").data
+    ui.click("Check the database")
+    assert "sound, and so is its audit trail of 1 entry" in tab.result.text()
+    ui.desk.db.execute("UPDATE audit SET summary = 'As it should have'")
+    ui.click("Check the database")
+    assert tab.result.text() == "Entry 1 of the audit trail has been changed."
