@@ -9,6 +9,7 @@ from itertools import groupby
 
 from derdesk.market.clock import hour_at
 from derdesk.market.portfolio import Market
+from derdesk.market.registration.context import Pnode
 
 RTO = "RTO"
 UNVERIFIED = 0
@@ -77,8 +78,13 @@ class PriceBatch:
     lmps: list[Price] = field(default_factory=list)
     reserves: list[ReservePrice] = field(default_factory=list)
     events: list[ReserveEvent] = field(default_factory=list)
+    pnodes: list[Pnode] = field(default_factory=list)
     pnode_names: dict[int, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.lmps or self.reserves or self.events or self.pnodes)
 
 
 def hourly_means(five_minute: Sequence[Price]) -> list[Price]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 
+from derdesk.market.labels import label
 from derdesk.market.portfolio import Market
 from derdesk.market.prices import Price, PriceMarket, ReserveEvent, ReservePrice
 from derdesk.store.database import Database
@@ -24,6 +25,14 @@ class PriceSeries:
     name: str = ""
     service: Market | None = None
     subzone: str = ""
+
+    @property
+    def title(self) -> str:
+        return (
+            f"{label(self.service)} in {self.subzone}"
+            if self.service
+            else f"{self.name or 'Pnode'} ({self.pnode})"
+        )
 
     @property
     def missing(self) -> int:

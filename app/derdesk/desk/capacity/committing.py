@@ -195,7 +195,7 @@ def _taker(book: Book, giver: CapacityResource, asked: Replacement) -> CapacityR
 def _check_not_negative(book: Book, resource: CapacityResource, field: str | None) -> None:
     for day in book.days:
         if (kw := resource.own_commitment_kw(day, book.rules)) < 0:
-            message = f"That would replace {-kw:,.1f} kW more than {resource.name} has committed on {show_day(day)}."
+            message = f"That replaces {-kw:,.1f} kW more than {resource.name} owes on {show_day(day)}."
             raise InputError(message, field=field)
 
 

@@ -62,7 +62,9 @@ def edit_resource(desk: Desk, year: DeliveryYear, name: str, makeup: Makeup) -> 
         if after.lda != before.lda and (
             book.seller_of(before).commitments or book.aggregate_of(before) or before.planned
         ):
-            message = f"{before.name} has a commitment, a plan or an aggregate in {before.lda}, so it must stay there."
+            message = (
+                f"{before.name} is committed, planned or aggregated in {before.lda}, and must stay there."
+            )
             raise InputError(message, field="lda")
         return save_change(desk, "edit", f"Changed {after.name}", before, after)
 
@@ -120,7 +122,7 @@ def _lda(book: Book, chosen: Sequence[Aggregation], asked: str) -> str:
         raise InputError(message, field="aggregations")
     zonal = sorted({book.ldas.of_zone(zone) or "" for zone in {der.zone for der in ders}})
     if len(zonal) > 1:
-        message = f"These lie in {listed(zonal)}. Make a resource for each LDA, then a commercial aggregate of them."
+        message = f"These lie in {listed(zonal)}. Make a resource for each LDA, then an aggregate of them."
         raise InputError(message, field="aggregations")
     if not ders and not asked:
         raise InputError("Choose its aggregations or, if it is all planned, its LDA.", field="aggregations")

@@ -1,15 +1,18 @@
 """Stores prices. One already held changes only for the same or a later version of PJM's."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TypeVar
 
 from derdesk.base.progress import Progress
-from derdesk.base.words import counted
+from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.market.prices import Price, PriceBatch, ReserveEvent, ReservePrice
+from derdesk.market.registration.context import Pnode
 from derdesk.store import prices as stored
+from derdesk.store.portfolio.pnodes import load_pnodes, save_pnodes
 
 P = TypeVar("P", Price, ReservePrice)
 
@@ -24,11 +27,36 @@ class PriceChanges:
     outdated: int = 0
     warnings: list[str] = field(default_factory=list)
 
+    def count(self, before: object, after: object) -> bool:
+        """True if it is news."""
+        self.added += before is None
+        self.unchanged += before == after
+        self.changed += before not in (None, after)
+        return before != after
+
     @property
     def summary(self) -> str:
         older = f", {self.outdated:,} older than those held" if self.outdated else ""
         added = counted(self.added, "row")
         return f"{added} added, {self.changed:,} changed, {self.unchanged:,} unchanged{older}"
+
+
+def import_prices(
+    desk: Desk,
+    paths: Sequence[Path],
+    *,
+    pnodes: Collection[int] = (),
+    day_first: bool | None = None,
+    progress: Progress | None = None,
+) -> PriceChanges:
+    """All of the files, or none."""
+    from derdesk.files.prices import read_prices
+
+    progress, batches = progress or Progress(), []
+    for done, path in enumerate(paths):
+        progress.report(f"Reading {path.name}", done, len(paths))
+        batches.append(read_prices(path, pnodes=pnodes, day_first=day_first))
+    return save_batches(desk, batches, listed(path.name for path in paths), progress)
 
 
 def save_prices(
@@ -51,6 +79,7 @@ def save_batches(desk: Desk, batches: Sequence[PriceBatch], source: str, progres
             _save_lmps(desk, batch.lmps, changes, progress)
             _save_reserves(desk, batch.reserves, changes)
             _save_events(desk, batch.events, changes)
+            _save_pnode_list(desk, batch.pnodes, changes)
             stored.save_pnode_names(desk.db, batch.pnode_names)
             changes.warnings += batch.warnings
         if source:
@@ -79,13 +108,20 @@ def _save_reserves(desk: Desk, prices: list[ReservePrice], changes: PriceChanges
 
 
 def _save_events(desk: Desk, events: list[ReserveEvent], changes: PriceChanges) -> None:
-    held = {(event.start, event.subzone): event for event in stored.reserve_events(desk.db)} if events else {}
-    for event in events:
-        before = held.get((event.start, event.subzone))
-        changes.added += before is None
-        changes.unchanged += before == event
-        changes.changed += before not in (None, event)
-    stored.save_reserve_events(desk.db, events)
+    if events:
+        held = {(event.start, event.subzone): event for event in stored.reserve_events(desk.db)}
+        for event in events:
+            changes.count(held.get((event.start, event.subzone)), event)
+        stored.save_reserve_events(desk.db, events)
+
+
+def _save_pnode_list(desk: Desk, nodes: list[Pnode], changes: PriceChanges) -> None:
+    if nodes:
+        held = load_pnodes(desk.db)
+        for node in nodes:
+            changes.count(held.get(node.id), node)
+        save_pnodes(desk.db, nodes)
+        desk.touch("pnodes", "portfolio")
 
 
 def _by_series(prices: list[P], key: Callable[[P], Hashable]) -> list[list[P]]:
@@ -101,13 +137,9 @@ def _news(series: list[P], held: list[P], changes: PriceChanges, version: Callab
     news = []
     for price in series:
         before = in_force.get(price.start)
-        if before == price:
-            changes.unchanged += 1
-        elif before and version(price) < version(before):
+        if before and version(price) < version(before):
             changes.outdated += 1
-        else:
-            changes.added += before is None
-            changes.changed += before is not None
+        elif changes.count(before, price):
             in_force[price.start] = price
             news.append(price)
     return news

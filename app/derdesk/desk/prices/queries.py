@@ -26,6 +26,20 @@ def prices_between(
     return sorted({price.start: price for price in (*means, *held)}.values(), key=lambda price: price.start)
 
 
+def usual_minutes(desk: Desk, pnode: int, market: PriceMarket, start: datetime, end: datetime) -> int:
+    """60, unless only 5-minute prices are held."""
+    held = [minutes for minutes in (60, 5) if prices.lmps(desk.db, pnode, market, minutes, start, end)]
+    return held[0] if held else 60
+
+
+def series_prices(
+    desk: Desk, series: PriceSeries, start: datetime, end: datetime
+) -> list[Price] | list[ReservePrice]:
+    if series.service:
+        return prices.reserve_prices(desk.db, series.service, series.market, series.subzone, start, end)
+    return prices.lmps(desk.db, series.pnode or 0, series.market, series.minutes, start, end)
+
+
 def reserve_prices_between(
     desk: Desk,
     service: Market | str,

@@ -66,13 +66,6 @@ class Book:
         self._ucap_kw: dict[int, float] = {}
         self._committed_kw: dict[int, list[float]] = {}
 
-    def with_resource(self, changed: CapacityResource) -> "Book":
-        """As it would be after a change, to check that change."""
-        others = [resource for resource in self.resources if resource.id != changed.id]
-        book = Book(self.year, self.rules, [*others, changed], self.aggregations.values(), self.terms)
-        book._values = self._values
-        return book
-
     def resource(self, name: str) -> CapacityResource:
         for resource in self.resources:
             if resource.name.casefold() == name.strip().casefold():
@@ -148,14 +141,12 @@ class Book:
         """The most that can be offered for a season, the annual offer included."""
         if season is Season.ANNUAL:
             return min(self.offerable_kw(resource, Season.SUMMER), self.offerable_kw(resource, Season.WINTER))
-        ratings = {
-            part.id: part.summer_kw if season is Season.SUMMER else part.winter_kw
-            for part in self.parts(resource)
-        }
-        rated_kw = fsum(
-            self.ucap_kw(self.by_id(part_id)) if kw is None else kw for part_id, kw in ratings.items()
-        )
+        rated_kw = fsum(self.rating_kw(part, season) for part in self.parts(resource))
         return min(self.ucap_kw(resource), rated_kw if resource.approved_kw is None else resource.approved_kw)
+
+    def rating_kw(self, part: CapacityResource, season: Season) -> float:
+        rating_kw = part.summer_kw if season is Season.SUMMER else part.winter_kw
+        return self.ucap_kw(part) if rating_kw is None else rating_kw
 
     def _days_in_term(self, der: Der) -> range:
         """As positions in `days`."""

@@ -29,7 +29,7 @@ _REGIONS = {
 
 @dataclass(frozen=True, kw_only=True)
 class Emergency:
-    """`end` is None while it lasts. PJM publishes the balancing ratio afterwards; until then it counts as 1."""
+    """`end` is None while it lasts. The balancing ratio counts as 1 until PJM has published it."""
 
     id: int = 0
     posting: str | None = None

@@ -46,6 +46,11 @@ class Ldas:
         found = ZONES.get(canonical_zone(zone))
         return found.lda if found else None
 
+    def zones_of(self, lda: str) -> list[str]:
+        """The zones that lie in `lda` or, if it is smaller than a zone, those of the LDA around it."""
+        inside = [zone.name for zone in ZONES.values() if self.holds(lda, zone.lda)]
+        return inside or self.zones_of(self.outwards(lda)[1])
+
     def of_der(self, der: Der) -> str | None:
         """Its zone's, unless it names a smaller one inside that."""
         zonal, own = self.of_zone(der.zone), der.lda and self.find(der.lda)

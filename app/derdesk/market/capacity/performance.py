@@ -7,6 +7,7 @@ from datetime import datetime
 from decimal import Decimal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from derdesk.market.capacity import charges
 from derdesk.market.capacity.accreditation import DerValue
@@ -22,14 +23,16 @@ PAIS_AN_HOUR = 12
 class Evidence:
     """kW by PAI. `delivered` has an entry for each DER in the emergency's area, by id.
 
-    `assigned_kw` is reserve and regulation by aggregation id, and `outage_kw` approved planned outages by DER id.
+    `assigned_kw` is reserve and regulation, by aggregation id. By DER id, `remaining_kw` is what an approved
+    planned outage leaves (infinite outside one), and `counted_before` marks PAIs of an earlier emergency.
     """
 
     starts: Sequence[datetime]
     delivered: Mapping[int, Delivery]
     balancing_ratio: float = 1.0
     assigned_kw: Mapping[int, Floats] = field(default_factory=dict)
-    outage_kw: Mapping[int, Floats] = field(default_factory=dict)
+    remaining_kw: Mapping[int, Floats] = field(default_factory=dict)
+    counted_before: Mapping[int, NDArray[np.bool_]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -129,36 +132,40 @@ def _part_performance(book: Book, part: CapacityResource, evidence: Evidence) ->
         that_day = days == day
         for share in book.shares(part, day):
             fractions[share.value.der.id][that_day] = share.fraction
-    by_aggregation: defaultdict[int, list[Performance]] = defaultdict(list)
+    for der_id in fractions.keys() & evidence.counted_before.keys():
+        fractions[der_id][evidence.counted_before[der_id]] = np.nan
+    by_aggregation: defaultdict[int, list[DerValue]] = defaultdict(list)
     for value in book.members(part):
         if value.der.id in fractions and value.der.id in evidence.delivered:
-            by_aggregation[value.der.aggregation_id or 0].append(
-                _der_performance(value, fractions[value.der.id], evidence)
-            )
-    aggregations = [
-        _with_assignments(_sum(book.aggregations[found].name, ders, count), evidence.assigned_kw.get(found))
-        for found, ders in by_aggregation.items()
-    ]
+            by_aggregation[value.der.aggregation_id or 0].append(value)
+    aggregations = []
+    for aggregation_id, values in by_aggregation.items():
+        ders = [_der_performance(value, fractions[value.der.id], evidence) for value in values]
+        assessed = ~np.isnan([fractions[value.der.id] for value in values]).all(axis=0)
+        assigned_kw = evidence.assigned_kw.get(aggregation_id, np.zeros(count)) * assessed
+        aggregations.append(
+            _with_assignments(_sum(book.aggregations[aggregation_id].name, ders, count), assigned_kw)
+        )
     return _sum(part.name, aggregations, count)
 
 
 def _der_performance(value: DerValue, fraction: Floats, evidence: Evidence) -> Performance:
-    """`fraction` is NaN on a day when the DER is out of term."""
+    """`fraction` is NaN in a PAI for which the DER is not assessed."""
     delivery, ratio = evidence.delivered[value.der.id], min(evidence.balancing_ratio, 1.0)
     actual_kw = np.where(np.isnan(fraction), 0.0, delivery.total_kw)
     fraction, known_kw = np.nan_to_num(fraction), np.nan_to_num(actual_kw)
     expected_kw = value.expected_kw(ratio) * fraction
-    excused_kw = np.zeros_like(expected_kw)
-    if (outage_kw := evidence.outage_kw.get(value.der.id)) is not None:
-        # An outage excuses only the injection that the plant left in service could not have made.
-        reachable_kw = np.maximum(value.injection.icap_kw - outage_kw, np.nan_to_num(delivery.injection_kw))
-        beyond_reach_kw = value.injection.ucap_kw * ratio * fraction - reachable_kw
-        excused_kw = np.minimum(beyond_reach_kw, np.minimum(outage_kw, expected_kw - known_kw)).clip(0)
+    # An outage excuses only the injection that the plant left in service could not have made.
+    reachable_kw = np.maximum(
+        evidence.remaining_kw.get(value.der.id, np.inf), np.nan_to_num(delivery.injection_kw)
+    )
+    beyond_reach_kw = value.injection.ucap_kw * ratio * fraction - reachable_kw
+    excused_kw = np.minimum(beyond_reach_kw, expected_kw - known_kw).clip(0)
     return Performance(value.der.name, expected_kw, actual_kw, known_kw, excused_kw, delivery.note)
 
 
-def _with_assignments(metered: Performance, assigned_kw: Floats | None) -> Performance:
-    if assigned_kw is None or not assigned_kw.any():
+def _with_assignments(metered: Performance, assigned_kw: Floats) -> Performance:
+    if not assigned_kw.any():
         return metered
     note = f"Includes {assigned_kw.mean():,.1f} kW of reserve and regulation assignments"
     return replace(

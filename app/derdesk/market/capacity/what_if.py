@@ -1,4 +1,4 @@
-"""What an emergency would cost if some output were lost. Every DER otherwise delivers its accredited value."""
+"""What an emergency would cost if some output were lost, every DER otherwise giving its accredited value."""
 
 from collections import Counter
 from collections.abc import Collection

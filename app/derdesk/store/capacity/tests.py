@@ -10,7 +10,8 @@ from derdesk.store.database import Database, Row
 from derdesk.store.instants import from_stored, to_stored
 
 _SELECT = """
-    SELECT tests.*, (SELECT document FROM capacity_test_scores WHERE test_id = tests.id ORDER BY id DESC) AS score
+    SELECT tests.*,
+        (SELECT document FROM capacity_test_scores WHERE test_id = tests.id ORDER BY id DESC) AS score
     FROM capacity_tests AS tests JOIN capacity_resources AS resources ON resources.id = resource_id
     WHERE removed_at IS NULL"""
 

@@ -1,0 +1,156 @@
+"""Gathers the evidence for an emergency, and assesses each committed resource on it."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+from math import fsum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from derdesk.base.progress import Progress
+from derdesk.base.words import listed
+from derdesk.desk.capacity.books import year_book
+from derdesk.desk.capacity.emergencies import emergencies_of, find_emergency, sellers_in
+from derdesk.desk.capacity.measuring import measure
+from derdesk.desk.capacity.risk import MOST_HOURS
+from derdesk.desk.desk import Desk
+from derdesk.desk.live.assignments import assignments_between
+from derdesk.desk.offers.awards import awards_between
+from derdesk.desk.offers.outages import outages_between
+from derdesk.market.capacity import charges
+from derdesk.market.capacity.accreditation import DerValue
+from derdesk.market.capacity.book import Book
+from derdesk.market.capacity.delivery import Floats
+from derdesk.market.capacity.emergencies import PAI, Emergency, Footprint, interval_starts
+from derdesk.market.capacity.performance import Assessment, Evidence, assess
+from derdesk.market.capacity.resources import CapacityResource
+from derdesk.market.clock import DAY, HOUR, DeliveryYear, at_ept, operating_day
+from derdesk.market.offers.awards import Award, Product
+from derdesk.market.offers.outages import OutageKind
+from derdesk.store.telemetry.assignments import Assignment
+
+
+@dataclass(frozen=True)
+class EmergencyResult:
+    emergency: Emergency
+    assessments: list[Assessment]
+    warnings: list[str]
+    rules_used: dict[str, Any]
+
+
+def assess_emergency(
+    desk: Desk, emergency_id: int, year: DeliveryYear | None = None, progress: Progress | None = None
+) -> EmergencyResult:
+    """Its part in `year`, up to now. The year's earlier emergencies count towards the stop-loss."""
+    emergency, progress = find_emergency(desk, emergency_id), progress or Progress()
+    book = year_book(desk, year or DeliveryYear.of(operating_day(emergency.start)))
+    held = [
+        found
+        for found in emergencies_of(desk, book.year)
+        if (found.start, found.id) <= (emergency.start, emergency.id)
+    ]
+    assessments, warnings = [], _warnings(book, emergency)
+    for seller in sellers_in(book, emergency) if emergency in held and _starts(desk, book, emergency) else ():
+        charges.require_figures(book, seller)
+        charged = Decimal()
+        for index, found in enumerate(held):
+            if _starts(desk, book, found):
+                assessment = assess(
+                    book, seller, _evidence(desk, book, seller, found, held[:index], progress), charged
+                )
+                charged += assessment.charge
+        assessments.append(assessment)
+        warnings += charges.borrowed_figures(book, seller)
+    return EmergencyResult(emergency, assessments, list(dict.fromkeys(warnings)), dict(book.rules.used))
+
+
+def _warnings(book: Book, emergency: Emergency) -> list[str]:
+    warnings = []
+    if emergency.balancing_ratio is None:
+        warnings.append("No balancing ratio is entered, so it counts as 1, the worst case.")
+    if unknown := Footprint(emergency, book.ldas).unknown:
+        warnings.append(f"{listed(unknown)} is not an area known here, so every DER is assessed.")
+    return warnings
+
+
+def _starts(desk: Desk, book: Book, emergency: Emergency) -> list[datetime]:
+    """Its PAIs that are in the year and have ended."""
+    first = max(emergency.start, at_ept(book.year.first_day))
+    last = min(emergency.end or desk.now(), at_ept(book.year.last_day + DAY), first + MOST_HOURS * HOUR)
+    now = desk.now()
+    return [start for start in interval_starts(first, last) if start + PAI <= now]
+
+
+def _evidence(
+    desk: Desk,
+    book: Book,
+    seller: CapacityResource,
+    emergency: Emergency,
+    earlier: Sequence[Emergency],
+    progress: Progress,
+) -> Evidence:
+    starts, footprint = _starts(desk, book, emergency), Footprint(emergency, book.ldas)
+    values = [value for value in book.members(seller) if footprint.holds(value.der)]
+    counted_before: dict[int, NDArray[np.bool_]] = {}
+    for other in earlier:
+        if (overlap := _during(starts, other.start, other.end)).any():
+            covered = Footprint(other, book.ldas)
+            for der in (value.der for value in values if covered.holds(value.der)):
+                counted_before[der.id] = overlap | counted_before.get(der.id, False)
+    return Evidence(
+        starts,
+        measure(desk, book, values, starts, progress),
+        1.0 if emergency.balancing_ratio is None else emergency.balancing_ratio,
+        _assigned_kw(desk, starts),
+        _remaining_kw(desk, values, starts),
+        counted_before,
+    )
+
+
+def _during(starts: Sequence[datetime], start: datetime, end: datetime | None) -> NDArray[np.bool_]:
+    """The PAIs that the span touches."""
+    return np.array([start < first + PAI and (end is None or first < end) for first in starts])
+
+
+def _assigned_kw(desk: Desk, starts: Sequence[datetime]) -> dict[int, Floats]:
+    """Real-time assignments only. One heard by telemetry takes the place of the hour's award."""
+    span = (starts[0], starts[-1] + PAI)
+    awards = [
+        award
+        for award in awards_between(desk, *span)
+        if not award.day_ahead and award.product is not Product.ENERGY
+    ]
+    by_product: defaultdict[tuple[int, Product], Floats] = defaultdict(lambda: np.zeros(len(starts)))
+    assigned: list[Award | Assignment] = [*awards, *assignments_between(desk, *span)]
+    for found in assigned:
+        by_product[found.aggregation_id, found.product][_during(starts, found.start, found.end)] = (
+            found.mw * 1000
+        )
+    totals: dict[int, Floats] = {}
+    for (aggregation_id, _), kw in by_product.items():
+        totals[aggregation_id] = totals.get(aggregation_id, 0) + kw
+    return totals
+
+
+def _remaining_kw(desk: Desk, values: Sequence[DerValue], starts: Sequence[datetime]) -> dict[int, Floats]:
+    """What an aggregation's outage leaves is shared among its DERs by their ICAP."""
+    remaining: defaultdict[int, Floats] = defaultdict(lambda: np.full(len(starts), np.inf))
+    for outage in outages_between(desk, starts[0], starts[-1] + PAI):
+        if outage.kind is not OutageKind.PLANNED or not outage.approved or outage.withdrawn:
+            continue
+        hit = [
+            value
+            for value in values
+            if value.der.aggregation_id == outage.aggregation_id and outage.der_id in (None, value.der.id)
+        ]
+        during, total_kw = _during(starts, outage.start, outage.end), fsum(value.icap_kw for value in hit)
+        for value in hit:
+            left_kw = remaining[value.der.id]
+            left_kw[during] = np.minimum(
+                left_kw[during], outage.remaining_kw * value.icap_kw / (total_kw or 1)
+            )
+    return dict(remaining)

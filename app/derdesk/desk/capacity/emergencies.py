@@ -1,0 +1,156 @@
+"""Emergencies with PAIs: read from Emergency Procedures, or entered."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import date
+
+from derdesk.base.errors import InputError, NotFoundError
+from derdesk.base.words import listed
+from derdesk.desk.alarms import sync_alarms
+from derdesk.desk.capacity.books import current_year, year_book
+from derdesk.desk.capacity.quantities import check_number, check_text
+from derdesk.desk.capacity.risk import MOST_HOURS
+from derdesk.desk.desk import Desk
+from derdesk.market.attention import Alarm, Link, Severity
+from derdesk.market.capacity.book import Book
+from derdesk.market.capacity.emergencies import Emergency, Footprint, place_names
+from derdesk.market.capacity.ldas import RTO, Ldas
+from derdesk.market.capacity.resources import CapacityResource
+from derdesk.market.clock import DAY, HOUR, MINUTE, DeliveryYear, at_ept, operating_day, show_instant
+from derdesk.market.zones import ZONES
+from derdesk.store.capacity import emergencies
+
+_POLLED_UNTIL = "capacity.emergencies_polled"
+
+
+def emergencies_of(desk: Desk, year: DeliveryYear) -> list[Emergency]:
+    """Oldest first. One that PJM cancelled before it began is left out."""
+    found = emergencies.between(desk.db, at_ept(year.first_day), at_ept(year.last_day + DAY))
+    return [emergency for emergency in found if emergency.end != emergency.start]
+
+
+def find_emergency(desk: Desk, emergency_id: int) -> Emergency:
+    found = emergencies.find(desk.db, emergency_id) if 0 < emergency_id < 2**63 else None
+    if found is None:
+        raise NotFoundError("emergency numbered", emergency_id)
+    return found
+
+
+def sellers_in(book: Book, emergency: Emergency) -> list[CapacityResource]:
+    """The committed resources and aggregates that have a DER in its area."""
+    footprint = Footprint(emergency, book.ldas)
+    committed = (resource for resource in book.resources if resource.commitments)
+    return [
+        seller for seller in committed if any(footprint.holds(value.der) for value in book.members(seller))
+    ]
+
+
+def area_names(desk: Desk) -> list[str]:
+    return [RTO, *sorted({*Ldas(desk.rules()).names, *ZONES} - {RTO})]
+
+
+def save_emergency(desk: Desk, emergency: Emergency) -> Emergency:
+    """Enter one, or change it. Of one that PJM posted, only the balancing ratio can change."""
+    check_number(emergency.balancing_ratio, "balancing ratio", "balancing_ratio", 1)
+    with desk.transaction():
+        before = find_emergency(desk, emergency.id) if emergency.id else None
+        if before is None or before.posting is None:
+            _check_entered(desk, emergency)
+        elif replace(emergency, balancing_ratio=before.balancing_ratio) != before:
+            raise InputError("PJM posted this emergency, so only its balancing ratio can be changed here.")
+        saved = emergencies.save(desk.db, emergency)
+        summary = f"{'Changed' if before else 'Entered'} the emergency of {show_instant(saved.start)}"
+        desk.record(
+            "capacity.emergency", summary, subject=f"emergency:{saved.id}", before=before, after=saved
+        )
+    sound_alarms(desk)
+    return saved
+
+
+def _check_entered(desk: Desk, emergency: Emergency) -> None:
+    check_text(emergency.title, "title", "title", 200)
+    if emergency.end and not emergency.start < emergency.end <= emergency.start + MOST_HOURS * HOUR:
+        raise InputError(f"It must end after it starts, and within {MOST_HOURS // 24} days.", field="end")
+    if not emergency.areas:
+        raise InputError("Choose where it applies.", field="areas")
+    ldas = Ldas(desk.rules())
+    for area in emergency.areas:
+        if not place_names(area, ldas):
+            raise NotFoundError("zone or LDA", area.upper(), area_names(desk))
+
+
+def remove_emergency(desk: Desk, emergency_id: int) -> None:
+    with desk.transaction():
+        before = find_emergency(desk, emergency_id)
+        emergencies.remove(desk.db, emergency_id, desk.now())
+        summary = f"Removed the emergency of {show_instant(before.start)}"
+        desk.record("capacity.remove_emergency", summary, subject=f"emergency:{emergency_id}", before=before)
+    sound_alarms(desk)
+
+
+def fetch_year(desk: Desk, year: DeliveryYear) -> int:
+    """Returns how many were new or changed."""
+    if year.first_day > desk.today():
+        raise InputError(f"{year} has not begun, so PJM has posted nothing for it.")
+    return _fetch(desk, year.first_day, min(year.last_day, desk.today() + DAY))
+
+
+def has_commitments(desk: Desk) -> bool:
+    return any(resource.commitments for resource in year_book(desk, current_year(desk)).resources)
+
+
+def poll_emergencies(desk: Desk) -> None:
+    """From the last poll, or from the start of one still open, so that time offline loses nothing."""
+    today, year = desk.today(), current_year(desk)
+    polled = date.fromisoformat(desk.setting(_POLLED_UNTIL, year.first_day.isoformat()))
+    still_open = [
+        operating_day(found.start) for found in emergencies_of(desk, year) if found.posting and not found.end
+    ]
+    _fetch(desk, min([today - DAY, polled, *still_open]), today + DAY)
+    if polled != today:
+        desk.save_setting(_POLLED_UNTIL, today)
+
+
+def _fetch(desk: Desk, first_day: date, last_day: date) -> int:
+    from derdesk.pjm.emergency import fetch_emergencies
+
+    changed = _keep(desk, fetch_emergencies(desk.pjm.session(), first_day, last_day))
+    sound_alarms(desk)
+    return changed
+
+
+def _keep(desk: Desk, posted: Iterable[Emergency]) -> int:
+    changed = 0
+    with desk.transaction():
+        held = emergencies.posted(desk.db)
+        for emergency in posted:
+            before = held.get(emergency.posting or "")
+            after = (
+                replace(emergency, id=before.id, balancing_ratio=before.balancing_ratio)
+                if before
+                else emergency
+            )
+            if after != before:
+                held[emergency.posting or ""] = saved = emergencies.save(desk.db, after)
+                summary = (
+                    f"PJM {'updated' if before else 'posted'} the emergency of {show_instant(saved.start)}"
+                )
+                desk.record(
+                    "capacity.posting", summary, subject=f"emergency:{saved.id}", before=before, after=saved
+                )
+                changed += 1
+    return changed
+
+
+def sound_alarms(desk: Desk) -> None:
+    """One for each emergency in force where we are committed."""
+    now, alarms = desk.now(), []
+    for emergency in emergencies.between(desk.db, now, now + MINUTE):
+        book = year_book(desk, current_year(desk))
+        if names := [
+            seller.name for seller in sellers_in(book, emergency) if book.committed_kw(seller, desk.today())
+        ]:
+            text = f"Capacity emergency in {listed(emergency.areas)}: {listed(names, 3)} must deliver now"
+            link = Link("capacity", {"emergency": emergency.id, "year": book.year.first_year})
+            alarms.append(Alarm(key=f"pai:{emergency.id}", text=text, severity=Severity.ERROR, link=link))
+    sync_alarms(desk, "pai:", alarms)

@@ -1,0 +1,135 @@
+"""Capacity's lines on Today."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import date
+
+from derdesk.base.words import counted, dollars, listed
+from derdesk.desk.capacity.books import current_year, year_book, years_with_resources
+from derdesk.desk.capacity.planning import auction_opens
+from derdesk.desk.capacity.testing import standings, tests_of
+from derdesk.desk.desk import Desk
+from derdesk.market.attention import Link, Severity, Task
+from derdesk.market.calendar import deadline
+from derdesk.market.capacity.auction import milestones
+from derdesk.market.capacity.book import Book
+from derdesk.market.capacity.position import allocation_problem, position
+from derdesk.market.capacity.resources import months_of
+from derdesk.market.clock import DAY, show_day
+
+# How far ahead of its date something first shows.
+_NOTICE = 60 * DAY
+
+
+def capacity_tasks(desk: Desk) -> Iterator[Task]:
+    for year in years_with_resources(desk):
+        if year >= current_year(desk):
+            book = year_book(desk, year)
+            yield from _auction_tasks(desk, book)
+            if year.first_day - _NOTICE <= desk.today():
+                yield from _deficiency_tasks(desk, book)
+                yield from _allocation_tasks(desk, book)
+                yield from _test_tasks(desk, book)
+
+
+def _link(book: Book, tab: str, resource: str) -> Link:
+    return Link("capacity", {"year": book.year.first_year, "tab": tab, "resource": resource})
+
+
+def _auction_tasks(desk: Desk, book: Book) -> Iterator[Task]:
+    opens, today = auction_opens(desk, book.year), desk.today()
+    uncommitted = [resource for resource in book.resources if not book.seller_of(resource).commitments]
+    if opens is None and uncommitted and today < book.year.first_day:
+        detail = "The dates for its certifications, plans and requests follow from it."
+        yield Task(
+            title=f"Enter the date of the {book.year} capacity auction",
+            detail=detail,
+            link=_link(book, "auction", uncommitted[0].name),
+        )
+    waiting: defaultdict[tuple[str, date], list[str]] = defaultdict(list)
+    for resource in uncommitted if opens and today <= opens else ():
+        for milestone in milestones(book, resource, opens):
+            if milestone.due and not milestone.done and milestone.due - _NOTICE <= today:
+                waiting[milestone.title, milestone.due].append(resource.name)
+    for (title, due), names in waiting.items():
+        yield Task(
+            title=f"{title} for the {book.year} auction",
+            detail=listed(names),
+            due=deadline(due),
+            link=_link(book, "auction", names[0]),
+        )
+
+
+def _deficiency_tasks(desk: Desk, book: Book) -> Iterator[Task]:
+    positions = [position(book, resource) for resource in book.resources if resource.commitments]
+    if short := [found for found in positions if found.deficiency_charge]:
+        names = [found.resource.name for found in short]
+        charge = sum(found.deficiency_charge or 0 for found in short)
+        yield Task(
+            title=f"{counted(len(short), 'capacity resource')} short of the {book.year} commitment",
+            detail=f"{listed(names)}: a deficiency charge of {dollars(charge)}",
+            due=deadline(book.year.first_day - DAY) if desk.today() < book.year.first_day else None,
+            severity=Severity.WARNING,
+            link=_link(book, "resources", names[0]),
+        )
+    if unvalued := [found.resource.name for found in positions if found.registered_kw is None]:
+        yield Task(
+            title=f"Enter the capacity ratings for {book.year}",
+            detail=listed(unvalued),
+            severity=Severity.WARNING,
+            link=_link(book, "resources", unvalued[0]),
+        )
+
+
+def _allocation_tasks(desk: Desk, book: Book) -> Iterator[Task]:
+    today = desk.today()
+    months = [first for first in months_of(book.year) if first >= today.replace(day=1)]
+    for aggregate in (found for found in book.resources if found.is_aggregate and found.commitments):
+        first = next((first for first in months if allocation_problem(book, aggregate, first.month)), None)
+        if first and first - _NOTICE <= today:
+            yield Task(
+                title=f"Allocate the commitment of {aggregate.name} for {first:%B}",
+                due=deadline(first - DAY) if first > today else None,
+                severity=Severity.WARNING,
+                link=_link(book, "resources", aggregate.name),
+            )
+
+
+def _test_tasks(desk: Desk, book: Book) -> Iterator[Task]:
+    now, pending = desk.now(), set()
+    for test in tests_of(desk, book.year):
+        if test.cancelled or (test.score and test.score.verdict != "insufficient_data"):
+            continue
+        name = book.by_id(test.resource_id).name
+        pending.add(name)
+        if test.end <= now:
+            detail = (
+                f"Meter data is missing for {counted(test.score.gaps, 'DER')}"
+                if test.score
+                else "Import its meter data first"
+            )
+            yield Task(
+                title=f"Score the capacity test of {name}",
+                detail=detail,
+                link=_link(book, "tests", name),
+                verb="Score",
+            )
+        elif now < test.start <= now + 7 * DAY:
+            yield Task(
+                title=f"Capacity test of {name}",
+                detail="All its DERs run at once",
+                due=test.start,
+                link=_link(book, "tests", name),
+            )
+    remind_from = book.year.last_day - book.rules.integer("capacity.test_reminder_days") * DAY
+    failing = [
+        found for found in standings(desk, book) if found.charge and found.resource.name not in pending
+    ]
+    if owing := [found for found in failing if found.best or remind_from <= desk.today()]:
+        names, last_day = [found.resource.name for found in owing], book.year.last_day
+        yield Task(
+            title=f"Pass a capacity test by {show_day(last_day)}",
+            detail=f"{listed(names)}: {dollars(sum(found.charge for found in owing))} at stake",
+            due=deadline(last_day),
+            link=_link(book, "tests", names[0]),
+        )

@@ -1,0 +1,103 @@
+"""Scheduling and scoring the yearly capacity test."""
+
+from dataclasses import replace
+from datetime import datetime
+
+from derdesk.base.errors import InputError, NotFoundError
+from derdesk.base.progress import Progress
+from derdesk.desk.capacity.books import year_book
+from derdesk.desk.capacity.changing import changing
+from derdesk.desk.capacity.measuring import measure
+from derdesk.desk.desk import Desk
+from derdesk.market.capacity.book import Book
+from derdesk.market.capacity.charges import require_figures
+from derdesk.market.capacity.emergencies import PAI, interval_starts
+from derdesk.market.capacity.testing import CapacityTest, Standing, score_test, standing
+from derdesk.market.clock import MINUTE, DeliveryYear, operating_day, show_day, show_instant
+from derdesk.store.capacity import tests
+
+VERDICTS = {"pass": "Passed", "fail": "Failed", "insufficient_data": "Data missing"}
+
+
+def tests_of(desk: Desk, year: DeliveryYear) -> list[CapacityTest]:
+    return tests.of_year(desk.db, year)
+
+
+def standings(desk: Desk, book: Book) -> list[Standing]:
+    """For each resource that owes something. An aggregate's parts are tested one by one."""
+    held = tests_of(desk, book.year)
+    owing = (
+        found for found in book.resources if not found.is_aggregate and any(book.committed_kw_by_day(found))
+    )
+    return [standing(book, resource, held) for resource in owing]
+
+
+def schedule_test(desk: Desk, name: str, start: datetime) -> CapacityTest:
+    """A past test may be entered too."""
+    day = operating_day(start)
+    if start.timestamp() % PAI.total_seconds():
+        raise InputError(
+            "Start a test on a five-minute mark, and on the hour for hourly meters.", field="start"
+        )
+    with changing(desk, DeliveryYear.of(day), name) as (book, resource):
+        if resource.is_aggregate:
+            raise InputError(
+                f"{resource.name} is tested part by part. Choose one of its parts.", field="name"
+            )
+        if book.committed_kw(resource, day) <= 0:
+            raise InputError(f"{resource.name} has no commitment on {show_day(day)} to test.", field="start")
+        end = start + book.rules.integer("capacity.test_minutes") * MINUTE
+        for other in tests_of(desk, book.year):
+            if (
+                other.resource_id == resource.id
+                and not other.cancelled
+                and other.start < end
+                and start < other.end
+            ):
+                raise InputError(f"It already has a test at {show_instant(other.start)}.", field="start")
+        test = tests.add(desk.db, CapacityTest(resource_id=resource.id, start=start, end=end))
+        summary = f"Scheduled a capacity test of {resource.name} for {show_instant(start)}"
+        desk.record("capacity.test", summary, subject=f"capacity:{resource.id}", after=test)
+        return test
+
+
+def cancel_test(desk: Desk, test_id: int) -> None:
+    with desk.transaction():
+        test = _find(desk, test_id)
+        tests.cancel(desk.db, test_id, desk.now())
+        summary = f"Cancelled the capacity test of {show_instant(test.start)}"
+        desk.record("capacity.cancel_test", summary, subject=f"capacity:{test.resource_id}", before=test)
+
+
+def score(desk: Desk, test_id: int, progress: Progress | None = None) -> CapacityTest:
+    """From the meter data held now. Score it again when more has come."""
+    test = _find(desk, test_id)
+    if test.end > desk.now():
+        raise InputError(f"The test runs until {show_instant(test.end)}. Score it once its meter data is in.")
+    day = operating_day(test.start)
+    book = year_book(desk, DeliveryYear.of(day))
+    resource = book.by_id(test.resource_id)
+    require_figures(book, resource)
+    shares = book.shares(resource, day)
+    if not any(share.ucap_kw for share in shares):
+        raise InputError(f"{resource.name} had no commitment, or no DER with a value, on {show_day(day)}.")
+    starts = interval_starts(test.start, test.end)
+    delivered = measure(desk, book, [share.value for share in shares], starts, progress or Progress())
+    scored = score_test(shares, delivered, book.rules.used)
+    with desk.transaction():
+        tests.add_score(desk.db, test_id, scored, desk.now())
+        result = (
+            f"{VERDICTS[scored.verdict].lower()}, {scored.delivered_kw:,.1f} of {scored.target_kw:,.1f} kW"
+        )
+        summary = f"Scored the capacity test of {resource.name} on {show_day(day)}: {result}"
+        desk.record("capacity.score", summary, subject=f"capacity:{resource.id}")
+    return replace(test, score=scored)
+
+
+def _find(desk: Desk, test_id: int) -> CapacityTest:
+    test = tests.find(desk.db, test_id) if 0 < test_id < 2**63 else None
+    if test is None:
+        raise NotFoundError("capacity test numbered", test_id)
+    if test.cancelled:
+        raise InputError("That test has been cancelled.")
+    return test

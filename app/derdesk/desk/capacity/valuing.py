@@ -1,0 +1,125 @@
+"""What DERs and aggregations are worth, and the terms that the user settles for a DER."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from derdesk.base.errors import InputError
+from derdesk.base.words import listed
+from derdesk.desk.capacity.books import year_book
+from derdesk.desk.capacity.quantities import MOST_PRICE, check_number
+from derdesk.desk.desk import Desk
+from derdesk.desk.rule_values import set_rule
+from derdesk.market.capacity.accreditation import (
+    DerTerms,
+    DerValue,
+    Regime,
+    SiteOption,
+    site_options,
+    takes_a_class,
+)
+from derdesk.market.capacity.book import NO_TERMS, Book, total_ucap_kw
+from derdesk.market.clock import DeliveryYear
+from derdesk.market.portfolio import REDUCING, Aggregation, Der, ResourceType
+from derdesk.market.rules import MissingRuleError, Rule
+from derdesk.store.capacity import resources
+
+
+@dataclass(frozen=True)
+class Valuation:
+    """An aggregation's DERs under one regime. `ucap_kw` leaves out those whose value is unknown."""
+
+    aggregation: Aggregation
+    regime: Regime
+    values: list[DerValue]
+
+    @property
+    def ucap_kw(self) -> float:
+        return total_ucap_kw(self.values)
+
+    @property
+    def unknown(self) -> list[DerValue]:
+        return [value for value in self.values if value.problem]
+
+    @property
+    def warnings(self) -> list[str]:
+        named: dict[str, list[str]] = {}
+        for value in self.values:
+            if said := f"{value.problem}, so it is not counted" if value.problem else value.assumption:
+                named.setdefault(said, []).append(value.der.name)
+        return [f"{listed(names)}: {said}." for said, names in named.items()]
+
+
+def valuation(book: Book, aggregation: Aggregation, regime: Regime | None = None) -> Valuation:
+    return Valuation(aggregation, regime or book.regime, book.values(aggregation, regime))
+
+
+def complete_valuation(book: Book, aggregation: Aggregation, regime: Regime | None = None) -> Valuation:
+    """Asks for a rating that the year lacks."""
+    found = valuation(book, aggregation, regime)
+    if missing := next((value.missing_rule for value in found.values if value.missing_rule), None):
+        raise MissingRuleError(missing, book.year.first_day)
+    return found
+
+
+def options_for(book: Book, der: Der, regime: Regime | None = None) -> list[SiteOption]:
+    return site_options(der, book.terms.get(der.id, NO_TERMS), regime or book.regime, book.rules)
+
+
+def missing_figures(book: Book) -> list[Rule]:
+    """Those that the portfolio's values, or the charges on the year's commitments, need."""
+    values = [value for found in book.aggregations.values() for value in book.values(found)]
+    values += [value for resource in book.resources for value in book.planned_values(resource)]
+    missing = {value.missing_rule.key: value.missing_rule for value in values if value.missing_rule}
+    for resource in (resource for resource in book.resources if resource.commitments):
+        for name in ("net_cone", "auction_price"):
+            try:
+                book.ldas.figure(name, resource.lda)
+            except MissingRuleError as error:
+                missing[error.rule.key] = error.rule
+    return list(missing.values())
+
+
+def enter_figures(desk: Desk, year: DeliveryYear, figures: dict[str, float | None]) -> None:
+    """By rule key, for that year alone. One left empty stays as it is."""
+    with desk.transaction():
+        for key, figure in figures.items():
+            if figure is not None:
+                set_rule(desk, key, f"{figure:f}", year.first_day, year.last_day)
+
+
+def set_terms(desk: Desk, year: DeliveryYear, ders: Sequence[Der], **changes: Any) -> None:
+    """`changes` are fields of `DerTerms`, None to clear one. They hold from `year` on."""
+    asked = DerTerms(**changes)
+    check_number(asked.nominated_kw, "nominated value", "nominated_kw")
+    check_number(asked.floor_price, "price floor", "floor_price", MOST_PRICE)
+    for der in ders:
+        _check_terms(der, asked)
+    with desk.transaction():
+        held = year_book(desk, year).terms
+        after = {der.id: replace(held.get(der.id, NO_TERMS), **changes) for der in ders}
+        resources.save_der_terms(desk.db, year, after)
+        summary = f"Set the capacity terms of {listed(der.name for der in ders)} from {year}"
+        desk.record(
+            "capacity.terms", summary, before={der.name: held.get(der.id) for der in ders}, after=changes
+        )
+
+
+def _check_terms(der: Der, asked: DerTerms) -> None:
+    if asked.nominated_kw is not None:
+        if der.resource_type not in REDUCING:
+            raise InputError(
+                f"{der.name} does not reduce load, so nothing is nominated for it.", field="nominated_kw"
+            )
+        if (
+            der.resource_type is not ResourceType.EE
+            and der.plc_kw is not None
+            and asked.nominated_kw > der.plc_kw
+        ):
+            raise InputError(
+                f"{der.name} can nominate at most its PLC of {der.plc_kw:,g} kW.", field="nominated_kw"
+            )
+    if asked.rating_class and not takes_a_class(der):
+        raise InputError(f"The class of {der.name} follows from its technology.", field="rating_class")
+    if asked.floor_price is not None and der.resource_type is not ResourceType.FTM:
+        raise InputError(f"{der.name} is behind the meter, so it has no price floor.", field="floor_price")

@@ -1,0 +1,100 @@
+"""The Data Miner 2 client."""
+
+import time
+from collections.abc import Collection, Iterator, Mapping
+from datetime import date, timedelta
+
+from derdesk.base.errors import InputError
+from derdesk.base.progress import Progress
+from derdesk.market.price_rows import BadRowError, PriceRows, Row, parse_reply
+from derdesk.market.prices import PriceBatch
+from derdesk.pjm.connection import Detail, Service
+from derdesk.pjm.data_miner_details import PAGE_ROWS
+from derdesk.pjm.data_miner_feeds import Feed, queries
+from derdesk.pjm.errors import BusyError, OutcomeUnknownError, RefusedError
+from derdesk.pjm.session import Session
+
+MOST_ROWS = 5_000_000
+PATIENCE_S = 300.0
+_PNODES_A_QUERY = 50
+
+
+class DataMiner:
+    """When told to wait, it does so for up to `patience_s` a page, and can be cancelled meanwhile."""
+
+    def __init__(self, session: Session, progress: Progress, patience_s: float = PATIENCE_S) -> None:
+        self._session, self._progress, self._patience_s = session, progress, patience_s
+
+    def prices(
+        self, feed: Feed, first_day: date, last_day: date, pnodes: Collection[int], today: date
+    ) -> PriceBatch:
+        gathered = PriceRows(feed.minutes, pnodes, verified=feed.verified)
+        cut_off = today - timedelta(days=self._number(feed.archive)) if feed.archive else date.min
+        ids = sorted(pnodes)
+        groups = [ids[low : low + _PNODES_A_QUERY] for low in range(0, len(ids), _PNODES_A_QUERY)]
+        for query in queries(first_day, last_day if feed.time_field else first_day, cut_off):
+            filters = {feed.time_field: query.range} if feed.time_field else {}
+            if feed.archive:
+                filters["row_is_current"] = "true"
+            # The archive cannot be asked for a pnode: it sends them all, and `gathered` keeps ours.
+            for group in groups if feed.by_pnode and not query.archived else [[]]:
+                chosen = {"pnode_id": ";".join(map(str, group))} if group else {}
+                try:
+                    for rows in self._pages(feed.path, filters | chosen, feed.title):
+                        gathered.take(rows)
+                except BadRowError as error:
+                    raise OutcomeUnknownError(
+                        f"Data Miner sent a row that cannot be read: {error}."
+                    ) from error
+        return gathered.batch()
+
+    def _pages(self, path: str, filters: Mapping[str, str], title: str) -> Iterator[list[Row]]:
+        """Pages are asked for by row number, so that the key never follows a link to some other host."""
+        done, total = 0, 1
+        while done < total:
+            self._progress.report(f"Fetching {title}", done, total)
+            rows, total = self._page(
+                path, {**filters, "startRow": done + 1, "rowCount": self._number(PAGE_ROWS)}
+            )
+            if total > MOST_ROWS:
+                raise InputError(
+                    f"That is {total:,} rows of {title}, and the limit is {MOST_ROWS:,}. Ask for fewer days: "
+                    "for old ones, Data Miner can only send every pnode's prices."
+                )
+            if not rows and done < total:
+                raise OutcomeUnknownError(f"Data Miner stopped after {done:,} of {total:,} rows. Try again.")
+            done += len(rows)
+            yield rows
+
+    def _page(self, path: str, query: Mapping[str, str | int]) -> tuple[list[Row], int]:
+        waited_s = 0.0
+        while True:
+            try:
+                return parse_reply(self._session.call(Service.DATA_MINER, "GET", f"/{path}", query=query))
+            except BusyError as busy:
+                waited_s += max(busy.retry_after_s, 1)
+                if waited_s > self._patience_s:
+                    raise
+                self._wait(max(busy.retry_after_s, 1))
+            except RefusedError as error:
+                if error.status not in (401, 403):
+                    raise
+                raise RefusedError(
+                    "Data Miner refused the key. Check it under Settings › Connection."
+                ) from error
+            except ValueError as error:
+                raise OutcomeUnknownError(f"Data Miner's reply cannot be read: {error}.") from error
+
+    def _wait(self, seconds: float) -> None:
+        until = time.monotonic() + seconds
+        while (left_s := until - time.monotonic()) > 0:
+            self._progress.report(f"Data Miner's rate limit: waiting {left_s:.0f} s")
+            time.sleep(min(left_s, 0.2))
+
+    def _number(self, detail: Detail) -> int:
+        text = self._session.connection.detail(detail).strip()
+        if not text.isdecimal() or not 0 < int(text) <= 100_000:
+            raise InputError(
+                f"'{detail.title}' under Settings › Connection must be a whole number from 1 to 100,000."
+            )
+        return int(text)

@@ -1,0 +1,94 @@
+"""Emergency Procedures' public postings, which say when and where PAIs are in force."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import UTC, date, datetime
+
+from derdesk.base.safe_xml import Element, local_name, parse_xml
+from derdesk.market.capacity.emergencies import Emergency
+from derdesk.market.capacity.ldas import RTO
+from derdesk.market.clock import EPT, YEARS
+from derdesk.pjm.connection import Service
+from derdesk.pjm.emergency_details import DATE_FORM
+from derdesk.pjm.errors import OutcomeUnknownError
+from derdesk.pjm.session import Session
+
+Window = tuple[datetime, datetime | None]
+
+
+def fetch_emergencies(session: Session, first_day: date, last_day: date) -> list[Emergency]:
+    form = "%Y-%m-%d" if session.connection.detail(DATE_FORM) == "YYYY-MM-DD" else "%m-%d-%Y"
+    query = {"start": first_day.strftime(form), "stop": last_day.strftime(form), "paiOnly": "true"}
+    reply = session.call(Service.EMERGENCY_PROCEDURES, "GET", "/posting", query=query)
+    try:
+        return read_postings(reply)
+    except ValueError as error:
+        raise OutcomeUnknownError(f"The reply of Emergency Procedures cannot be read: {error}.") from error
+
+
+def read_postings(document: bytes) -> list[Emergency]:
+    """Those that bring PAIs and are not drills. One cancelled before it began ends as it starts."""
+    root = parse_xml(document)
+    if local_name(root) != "EmergencyProcedures":
+        raise ValueError("it is not a list of postings")
+    guidance = defaultdict(list)
+    for zone in root.iterfind("{*}PAIGuidance/{*}ZonalDetails"):
+        if _text(zone, "effectiveStartTime"):
+            guidance[_text(zone, "messageId")].append(zone)
+    return [
+        emergency
+        for message in root.iterfind("{*}EmergencyMessage")
+        if _is_true(message, "pjmCP") and not _is_true(message, "pjmDrill")
+        for emergency in _emergencies(message, guidance[_text(message, "messageId")])
+    ]
+
+
+def _emergencies(message: Element, zones: list[Element]) -> Iterator[Emergency]:
+    """Where PJM gives times by zone, each set of zones with the same times is an emergency of its own."""
+    message_id = _text(message, "messageId")
+    if not message_id:
+        raise ValueError("a posting has no id")
+    areas: defaultdict[Window, list[str]] = defaultdict(list)
+    for zone in zones:
+        areas[_window(zone, message)].append(_text(zone, "zoneName"))
+    if not zones:
+        areas[_window(message, message)] = [
+            _text(region, "regionName") for region in message.iterfind("{*}Region")
+        ]
+    for index, ((start, end), names) in enumerate(areas.items()):
+        yield Emergency(
+            posting=f"{message_id}/{index}" if index else message_id,
+            title=_text(message, "messageType")[:200] or "Emergency action",
+            start=start,
+            end=end,
+            areas=tuple(filter(None, names)) or (RTO,),
+        )
+
+
+def _window(element: Element, message: Element) -> Window:
+    start = _instant(element, "effectiveStartTime")
+    if start is None:
+        raise ValueError("a posting has no start")
+    end = (
+        _instant(element, "effectiveEndTime")
+        or _instant(message, "effectiveEndTime")
+        or _instant(message, "canceledTimestamp")
+    )
+    return start, max(start, end) if end else None
+
+
+def _text(element: Element, name: str) -> str:
+    return (element.findtext(f"{{*}}{name}") or "").strip()
+
+
+def _is_true(element: Element, name: str) -> bool:
+    return _text(element, name) in ("true", "1")
+
+
+def _instant(element: Element, name: str) -> datetime | None:
+    if not (text := _text(element, name)):
+        return None
+    moment = datetime.fromisoformat(text)
+    if moment.year not in YEARS:
+        raise ValueError(f"{text[:40]} is not a possible time")
+    return (moment if moment.tzinfo else moment.replace(tzinfo=EPT)).astimezone(UTC).replace(microsecond=0)

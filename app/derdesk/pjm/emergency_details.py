@@ -1,0 +1,13 @@
+"""What no PJM source confirms about Emergency Procedures."""
+
+from derdesk.pjm.connection import Detail
+
+DATE_FORM = Detail(
+    "emergency.date_form",
+    "Emergency Procedures: how a query's dates are written",
+    "MM-DD-YYYY",
+    ("MM-DD-YYYY", "YYYY-MM-DD"),
+    "Fetch delivery year 2022/23, which had PAIs on 23 and 24 December. A refusal means the other form.",
+)
+
+DETAILS = (DATE_FORM,)

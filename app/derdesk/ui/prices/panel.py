@@ -1,0 +1,148 @@
+"""The prices held, with a plot and a list of the one selected."""
+
+from collections.abc import Sequence
+from datetime import date
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+from PySide6.QtWidgets import QTabWidget, QVBoxLayout, QWidget
+
+from derdesk.base.words import dollars
+from derdesk.desk.prices import fetching, queries
+from derdesk.market.clock import DAY, at_ept, operating_day
+from derdesk.market.prices import UNVERIFIED, Price, ReserveEvent, ReservePrice
+from derdesk.store.prices import PriceSeries
+from derdesk.ui.console import Console
+from derdesk.ui.prices.dialogs import open_fetch, open_import
+from derdesk.ui.widgets.basics import Card, button, column, disable_because, fill, label, panel, row, split
+from derdesk.ui.widgets.fields import CheckField, ChoiceField, DayField
+from derdesk.ui.widgets.plot import Plot
+from derdesk.ui.widgets.table import Table
+from derdesk.ui.widgets.table_model import Column
+
+_SPANS = {1: "The day", 7: "The week", 31: "The month", 366: "The year"}
+_SERIES: list[Column[PriceSeries]] = [
+    Column("Price", lambda s: s.title, stretch=True),
+    Column("Market", lambda s: s.market.label + (", 5 min" if s.minutes == 5 else "")),
+    Column(
+        "Until", lambda s: operating_day(s.last_start), tip=lambda s: f"From {operating_day(s.first_start)}"
+    ),
+    Column("Gaps", lambda s: s.missing, decimals=0, tone=lambda s: "warning" if s.missing else "muted"),
+]
+_LMPS: list[Column[Price]] = [
+    Column("Start", lambda p: p.start, unit="EPT"),
+    Column("LMP", lambda p: p.lmp, unit="$/MWh", decimals=2),
+    Column("Energy", lambda p: p.energy, decimals=2),
+    Column("Congestion", lambda p: p.congestion, decimals=2),
+    Column("Loss", lambda p: p.loss, decimals=2),
+    Column(
+        "Standing",
+        lambda p: "Unverified" if p.version == UNVERIFIED else "Corrected" if p.version > 1 else "",
+    ),
+]
+_RESERVES: list[Column[ReservePrice]] = [
+    Column("Start", lambda p: p.start, unit="EPT"),
+    Column("Price", lambda p: p.price, unit="$/MWh", decimals=2),
+    Column("Capability", lambda p: p.capability_price, decimals=2),
+    Column("Performance", lambda p: p.performance_price, decimals=2),
+]
+_EVENTS: list[Column[ReserveEvent]] = [
+    Column("Start", lambda e: e.start, unit="EPT"),
+    Column("Length", lambda e: (e.end - e.start).total_seconds() / 60, unit="min", decimals=1),
+    Column("Zone", lambda e: e.subzone),
+]
+Prices = Sequence[Price] | Sequence[ReservePrice]
+
+
+def _key(series: PriceSeries) -> object:
+    return series.title, series.market, series.minutes
+
+
+class PricesPanel(QWidget):
+    def __init__(self, console: Console) -> None:
+        super().__init__()
+        self.console, self.desk = console, console.desk
+        empty = "No prices yet. Fetch them from Data Miner, or import one of its exports."
+        self.series = Table(console, "Prices held", _SERIES, key=_key, empty=empty, compact=True)
+        self.prices: Table[Any] = Table(console, "Prices", _LMPS, empty="None on these days.")
+        self.events = Table(console, "SR events", _EVENTS, empty="Fetch or import PJM's log of SR events.")
+        self.plot = Plot("$/MWh", empty="No prices on these days.")
+        self.span, self.day = ChoiceField(_SPANS), DayField(self.desk.today())
+        self.span.set_value(7)
+        self.summary = label(role="muted")
+        self.fetch_button = button("Fetch…", lambda: open_fetch(console), icon="cloud-download-outline")
+        self.automatic = CheckField("Fetch every half hour")
+        self.automatic.clicked.connect(self._set_automatic)
+        views = QTabWidget()
+        for title, view in (("Plot", self.plot), ("List", self.prices), ("PJM's SR events", self.events)):
+            views.addTab(panel(column(view), top=6), title)
+        tools = row(
+            self.fetch_button,
+            button("Import…", lambda: open_import(console), icon="file-import-outline"),
+            self.automatic,
+            None,
+        )
+        detail = Card("", row(self.span, label("up to"), self.day, None, self.summary), (views, 1))
+        body = split((panel(column(tools, (self.series, 1))), 4), (detail, 5))
+        fill(QVBoxLayout(self), body).setContentsMargins(0, 0, 0, 0)
+        self.series.selection_changed.connect(self._select)
+        self.span.edited.connect(self._load_prices)
+        self.day.edited.connect(self._load_prices)
+
+    def reload(self) -> None:
+        desk = self.desk
+        self.console.fetch(
+            self,
+            lambda: (
+                queries.price_series(desk),
+                queries.logged_reserve_events(desk),
+                fetching.is_automatic(desk),
+                bool(desk.pjm.connection),
+            ),
+            self._show,
+        )
+
+    def _show(self, found: tuple[list[PriceSeries], list[ReserveEvent], bool, bool]) -> None:
+        series, events, automatic, connected = found
+        self.series.set_records(series)
+        self.events.set_records(events[::-1])
+        self.automatic.setChecked(automatic)
+        for control in (self.fetch_button, self.automatic):
+            disable_because(control, "" if connected else "Connect to PJM under Settings first.")
+        if self.series.current() or not self.series.select(lambda _: True):
+            self._load_prices()
+
+    def _set_automatic(self, on: bool) -> None:
+        self.console.act("Saving", lambda _: fetching.set_automatic(self.desk, on))
+
+    def _select(self) -> None:
+        """Go to its last day, unless it has prices on the day on show."""
+        if series := self.series.current():
+            first_day, last_day = operating_day(series.first_start), operating_day(series.last_start)
+            if not first_day <= self.day.value() <= last_day:
+                self.day.set_value(last_day)
+        self._load_prices()
+
+    def _load_prices(self) -> None:
+        series, last_day = self.series.current(), self.day.value()
+        first_day = last_day - ((self.span.value() or 1) - 1) * DAY
+        if series:
+            self.console.fetch(
+                self,
+                lambda: queries.series_prices(self.desk, series, at_ept(first_day), at_ept(last_day + DAY)),
+                lambda prices: self._show_prices(series, prices, first_day, last_day),
+            )
+
+    def _show_prices(self, series: PriceSeries, prices: Prices, first_day: date, last_day: date) -> None:
+        self.prices.set_columns(_RESERVES if series.service else _LMPS, prices)
+        amounts = [float(price.lmp if isinstance(price, Price) else price.price) for price in prices]
+        step_s = series.minutes * 60
+        edges = np.arange(at_ept(first_day).timestamp(), at_ept(last_day + DAY).timestamp() + 1, step_s)
+        values = np.full(len(edges) - 1, np.nan)
+        values[[int(price.start.timestamp() - edges[0]) // step_s for price in prices]] = amounts
+        self.plot.clear()
+        self.plot.steps(f"{series.title}, {series.market.label.lower()}", edges, values)
+        self.plot.show_range(edges[0], edges[-1])
+        figures = {"Mean": fmean(amounts), "Low": min(amounts), "High": max(amounts)} if amounts else {}
+        self.summary.setText("   ".join(f"{name} {dollars(amount)}" for name, amount in figures.items()))
