@@ -10,7 +10,7 @@ import typer
 from derdesk.base.errors import InputError, PjmError
 from derdesk.cli.invocation import emit, named_database, new_app, open_desk, options, table, warn
 from derdesk.desk.connection import editing
-from derdesk.desk.connection.credentials import TITLES, secret_for
+from derdesk.desk.connection.credentials import SIGN_ON_REFUSED, TITLES, secret_for
 from derdesk.desk.connection.overview import details_in_force, overview
 from derdesk.desk.connection.profiles import PROFILE_TITLES, use_profile
 from derdesk.desk.connection.secrets import has_keyring
@@ -18,6 +18,11 @@ from derdesk.desk.desk import Desk
 from derdesk.pjm.connection import Connection, Credential, Environment
 
 app = new_app("Set and check the connection to PJM.")
+
+_AFTER_A_REFUSAL = (
+    "PJM refused the sign-on, so nothing is polled or sent. Use `derdesk connection password`, or"
+    " `derdesk connection check --try-again` to try the present password once more."
+)
 
 
 @app.command()
@@ -35,7 +40,7 @@ def _show(desk: Desk) -> None:
         *(found.lines() or [("Connection", "None. Nothing is sent.")]),
     ]
     if found.sign_on_refused:
-        warn("PJM refused the last sign-on. Nothing is polled or sent until the password is entered again.")
+        warn(_AFTER_A_REFUSAL)
     emit(found, "\n".join(f"{caption:<22}{text}" for caption, text in lines))
 
 
@@ -125,6 +130,8 @@ def check(
         if try_again:
             editing.allow_sign_on(desk)
         checks = check_connection(desk)
+        if desk.setting(SIGN_ON_REFUSED):
+            warn(_AFTER_A_REFUSAL)
     works = all(one.status is not Standing.FAILED for one in checks)
     rows = [(one.name, one.status, one.message) for one in checks]
     emit({"ok": works, "checks": checks}, table(["Check", "Result", ""], rows))

@@ -22,7 +22,7 @@ from derdesk.pjm.transport import Reply, Transport
 
 REFUSAL = (
     "PJM refused the sign-on. So that the account is not locked, it is not tried again until you"
-    " enter the password again under Settings › Connection, or with `derdesk connection password`."
+    " enter the password again."
 )
 _WITHOUT_SIGN_ON = (Service.DATA_MINER, Service.EMERGENCY_PROCEDURES)
 _SIGN_OFF_TIMEOUT_S = 1.0

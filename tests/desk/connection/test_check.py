@@ -1,6 +1,7 @@
 """Check connection says in plain words what failed."""
 
 import time
+from dataclasses import replace
 from datetime import timedelta
 
 import pytest
@@ -10,6 +11,8 @@ from derdesk.desk.alarms import open_alarms
 from derdesk.desk.connection.checking import check_connection
 from derdesk.desk.connection.editing import enter_credentials, save_connection
 from derdesk.desk.connection.watching import certificate_facts, connection_tasks, raise_connection_alarms
+from derdesk.desk.portfolio.editing import save_aggregation
+from derdesk.desk.portfolio.queries import aggregations
 from derdesk.pjm.connection import Credential
 from tests.support.trust import PASSWORD, change_connection, connection_to, give_secrets
 
@@ -116,3 +119,13 @@ def test_a_wrong_clock_is_noticed(training, sandbox, monkeypatch):
         "warning",
         "This computer's clock is 10 min behind PJM's. Set it right, or you may miss a gate.",
     )
+
+
+def test_an_organisation_that_the_connection_leaves_out_is_a_task(portfolio, training):
+    first = aggregations(training)[0]
+    save_aggregation(training, replace(first, organisation="SOUTH"))
+    assert list(connection_tasks(training)) == []
+    change_connection(training, organisations=("NORTH",))
+    assert "Events for SOUTH may be missed" in next(connection_tasks(training)).detail
+    change_connection(training, organisations=("NORTH", "SOUTH"))
+    assert list(connection_tasks(training)) == []

@@ -20,10 +20,10 @@ def sandbox(tmp_path, monkeypatch):
 
 
 def test_from_not_connected_to_a_working_connection(sandbox, ui):
-    wanted = connection_to(sandbox, organisations=("NORTH", "<b>x</b>"))
+    wanted = connection_to(sandbox, organisations=("North, LLC", "<b>x</b>"))
     tab = ui.go("settings").connection
     ui.click("Set up the connection")
-    ui.fill(username="desk_user", organisations="NORTH, <b>x</b>", server=sandbox.url)
+    ui.fill(username="desk_user", organisations="North, LLC; <b>x</b>", server=sandbox.url)
     ui.fill(certificate_file="missing.pfx", ca_bundle_file=f'"{wanted.ca_bundle_file}"')
     ui.click("Save")
     assert "There is no file 'missing.pfx'" in ui.text()

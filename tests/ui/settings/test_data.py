@@ -1,5 +1,8 @@
 """Checking, backing up and restoring, by clicking."""
 
+from derdesk.desk.desk import Desk
+from derdesk.desk.safety.backups import back_up
+from derdesk.ui.settings.rescue import RescueDialog
 from tests.support.user import cells
 
 
@@ -38,3 +41,16 @@ def test_the_check_reports_an_edited_trail(ui):
     ui.desk.db.execute("UPDATE audit SET summary = 'As it should have'")
     ui.click("Check the database")
     assert tab.result.text() == "Entry 1 of the audit trail has been changed."
+
+
+def test_a_database_too_damaged_to_open_is_restored_before_the_window(ui, tmp_path):
+    path = tmp_path / "other.db"
+    with Desk(path) as desk:
+        desk.save_setting("when", "then")
+        back_up(desk)
+    path.write_bytes(b"rubbish" * 999)
+    RescueDialog(ui.window, path).open()
+    ui.click("Restore")
+    ui.wait(lambda: ui.dialog is None)
+    with Desk(path) as desk:
+        assert desk.setting("when") == "then"

@@ -7,10 +7,11 @@ from datetime import datetime, timedelta
 
 from derdesk.base.errors import PjmError
 from derdesk.base.plain import plain
-from derdesk.base.words import counted
+from derdesk.base.words import counted, listed
 from derdesk.desk.alarms import sync_alarms
 from derdesk.desk.connection.credentials import SIGN_ON_REFUSED
 from derdesk.desk.desk import Desk
+from derdesk.desk.portfolio.queries import aggregations
 from derdesk.desk.sending.states import MESSAGES, is_replaced
 from derdesk.market.attention import Alarm, Link, Severity, Task
 from derdesk.market.clock import operating_day, show_day
@@ -96,6 +97,7 @@ def connection_tasks(desk: Desk) -> Iterator[Task]:
             link=_SETTINGS,
             severity=Severity.ERROR if facts.expires_at - now < CERTIFICATE_ALARM else Severity.WARNING,
         )
+    yield from _unwatched_organisations(desk)
     stopped = [
         one
         for one in outbox.find(desk.db, states=[State.REFUSED, State.HELD], limit=500)
@@ -106,6 +108,24 @@ def connection_tasks(desk: Desk) -> Iterator[Task]:
     if stopped:
         title = f"{counted(len(stopped), 'message')} refused or held back"
         yield Task(title=title, detail=_with_detail(stopped[0]), link=MESSAGES, severity=Severity.ERROR)
+
+
+def _unwatched_organisations(desk: Desk) -> Iterator[Task]:
+    """PJM lists events by organisation, so one that the connection leaves out would miss them all."""
+    connection = desk.pjm.connection
+    if connection is None:
+        return
+    named = {one.organisation for one in aggregations(desk) if one.organisation}
+    is_main_account = not connection.organisations and len(named) == 1
+    if not is_main_account and (missing := sorted(named - set(connection.organisations))):
+        detail = f"Events for {listed(missing)} may be missed. List each organisation in the connection."
+        yield Task(
+            title="An organisation is not polled",
+            detail=detail,
+            link=_SETTINGS,
+            severity=Severity.ERROR,
+            verb="Fix",
+        )
 
 
 def _with_detail(message: outbox.Message) -> str:

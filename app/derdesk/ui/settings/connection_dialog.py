@@ -19,7 +19,7 @@ def open_connection_dialog(console: Console, found: Overview, saved: Callable[[C
     current = found.connection or Connection(environment=environment, username="", certificate_file="")
 
     def save(values: Values) -> Connection:
-        organisations = tuple(values["organisations"].split(","))
+        organisations = tuple(values["organisations"].split(";"))
         return save_connection(console.desk, replace(current, **{**values, "organisations": organisations}))
 
     title = f"Connection to {PROFILE_TITLES[found.profile]}" if found.profile else "Connection to PJM"
@@ -47,8 +47,8 @@ def _add_account(console: Console, form: Form, current: Connection) -> None:
         "Certificate",
         FileField(console, kinds, current.certificate_file, hint=hint, required=True),
     )
-    hint = "Sub-accounts, with commas between; empty for the main account"
-    form.add("organisations", "Organisations", TextField(", ".join(current.organisations), hint=hint))
+    hint = "Sub-accounts, with ; between; empty for the main account"
+    form.add("organisations", "Organisations", TextField("; ".join(current.organisations), hint=hint))
 
 
 def _add_network(console: Console, form: Form, current: Connection) -> None:

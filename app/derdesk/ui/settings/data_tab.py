@@ -24,8 +24,8 @@ _KINDS = "DER Desk backups (*.db)"
 _COLUMNS: list[Column[Backup]] = [
     Column("Made", lambda one: one.made_at),
     Column("Kind", lambda one: one.kind),
+    Column("File", lambda one: one.path.name),
     Column("Size", lambda one: one.size_bytes / 1e6, unit="MB", decimals=1),
-    Column("File", lambda one: one.path.name, stretch=True),
 ]
 _ABOUT_BACKUPS = (
     f"One is made each day that DER Desk runs, and the last {DAILY_BACKUPS_KEPT} are kept. They are on the"
