@@ -54,30 +54,28 @@ class Column:
         return self.texts[code]
 
     def take(self, rows: Rows) -> "Column":
-        """Those rows, keeping only the texts that they use."""
+        """Those rows. Texts that they do not use are blanked, so that nothing tries to parse them."""
         codes = self.codes[rows]
         used = np.zeros(len(self.texts), np.bool_)
         used[codes] = True
-        used[: len(_RESERVED)] = True
-        texts = [self.texts[code] for code in np.flatnonzero(used).tolist()]
-        renumbered = (np.cumsum(used, dtype=np.int32) - 1)[codes]
-        return Column(renumbered, texts, None if self.parsed is None else self.parsed[rows])
+        texts = [text if is_used else "" for text, is_used in zip(self.texts, used.tolist(), strict=True)]
+        return Column(codes, texts, self.parsed[rows] if self.parsed is not None and used[PARSED] else None)
 
     def spelled(self) -> "Column":
         """With every cell as text."""
         if self.parsed is None:
-            return self
+            return Column(self.codes, ["", "", *self.texts[len(_RESERVED) :]])
         rows = self.codes == PARSED
         numbers, places = np.unique(self.parsed[rows], return_inverse=True)
         builder = ColumnBuilder()
         codes = builder.encode(self.texts)[self.codes]
         codes[rows] = builder.encode([number_text(number) for number in numbers.tolist()])[places]
-        return Column(codes, builder.texts)
+        return Column(codes, builder.texts).take(slice(None))
 
     @property
     def distinct(self) -> Sequence[str]:
         """Its texts, less the blank and any parsed numbers."""
-        return self.texts[len(_RESERVED) :]
+        return [text for text in self.texts[len(_RESERVED) :] if text]
 
     def where(self, test: Callable[[str], object]) -> Mask:
         """The rows whose text passes `test`."""

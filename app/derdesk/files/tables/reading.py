@@ -275,7 +275,7 @@ class Table:
 
     def _stamps(self, header: str) -> tuple[Column, Stamps]:
         column = self._column(header).spelled()
-        texts = ["", "", *column.distinct]
+        texts = column.texts
         with self._naming_the_row(header):
             stamps = read_stamps(texts, self._day_first)
             if stamps.doubtful and (shown := shown_order(self._every_text())) is not None:

@@ -1,0 +1,118 @@
+"""The options of every command that reads a meter file."""
+
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any, TypeVar
+
+import typer
+
+from derdesk.files.meter.options import ExtraHour, Labels, ReadOptions
+from derdesk.files.meter.units import Unit
+from derdesk.market.readings import Flow
+
+Value = TypeVar("Value")
+
+ZoneOption = Annotated[
+    str | None,
+    typer.Option(
+        "--tz",
+        metavar="ZONE",
+        help="The file's time zone, such as America/Chicago. Default: the site's, else Eastern.",
+    ),
+]
+UnitOption = Annotated[
+    Unit | None, typer.Option("--unit", case_sensitive=False, help="For a file that names no unit.")
+]
+LabelsOption = Annotated[
+    Labels | None,
+    typer.Option("--labels", case_sensitive=False, help="Which end of its interval a row's time marks."),
+]
+DayFirstOption = Annotated[
+    bool | None, typer.Option("--day-first/--month-first", help="How to read a date such as 03/04/2026.")
+]
+AccountOption = Annotated[
+    str | None,
+    typer.Option(
+        "--account", help="Whose readings these are. Of a file with several accounts, which to take."
+    ),
+]
+MatchOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--match", metavar="THEIRS=OURS", help="Our account for an account or meter in the file. Repeatable."
+    ),
+]
+UseOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--use", metavar="CHANNEL=USE", help=f"What a channel counts as: {', '.join(Flow)}. Repeatable."
+    ),
+]
+ScaleOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--scale", metavar="[CHANNEL=]FACTOR", help="Multiply every value, or one channel's. Repeatable."
+    ),
+]
+MinutesOption = Annotated[
+    int | None, typer.Option("--minutes", help="The interval length, for a file that does not show it.")
+]
+GenerationOption = Annotated[
+    bool | None,
+    typer.Option(
+        "--generation/--load", help="What positive values are. Default: generation in front of the meter."
+    ),
+]
+LocalAsUtcOption = Annotated[
+    bool | None,
+    typer.Option("--local-as-utc/--true-utc", help="Whether times marked as UTC are really local time."),
+]
+DecimalOption = Annotated[
+    bool | None, typer.Option("--decimal-comma/--decimal-point", help="How to read a number such as 1,234.")
+]
+CumulativeOption = Annotated[
+    bool | None,
+    typer.Option("--cumulative/--per-interval", help="Whether the values are a meter's running total."),
+]
+ExtraHourOption = Annotated[
+    ExtraHour | None,
+    typer.Option("--extra-hour", case_sensitive=False, help="Which hour of the 25-hour day HE25 is."),
+]
+ProfileOption = Annotated[str | None, typer.Option("--profile", help="Start from these saved corrections.")]
+
+
+def read_options(
+    *,
+    tz: str | None = None,
+    unit: str | None = None,
+    labels: str | None = None,
+    match: Sequence[str] | None = None,
+    use: Sequence[str] | None = None,
+    scale: Sequence[str] | None = None,
+    **as_they_are: Any,
+) -> ReadOptions:
+    scales = _pairs("--scale", [text if "=" in text else f"={text}" for text in scale or ()], float)
+    return ReadOptions(
+        zone=tz,
+        unit=Unit.parse(unit) if unit else None,
+        labels=Labels(labels) if labels else None,
+        accounts=_pairs("--match", match or (), str),
+        uses=_pairs("--use", use or (), Flow),
+        scale=scales.pop("", None),
+        scales=scales,
+        **as_they_are,
+    )
+
+
+def _pairs(option: str, texts: Sequence[str], convert: Callable[[str], Value]) -> dict[str, Value]:
+    pairs = {}
+    for text in texts:
+        name, equals, value = text.rpartition("=")
+        try:
+            pairs[name.strip()] = convert(value.strip())
+        except ValueError:
+            equals = ""
+        if not equals:
+            raise typer.BadParameter(
+                f"{text.lstrip('=')!r} is not in the form that --help shows.", param_hint=option
+            )
+    return pairs

@@ -1,0 +1,75 @@
+"""Ties the accounts in a file to those in the portfolio."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import tzinfo
+from functools import cached_property
+
+from derdesk.base.words import listed
+from derdesk.files.tables.accounts import account_key
+from derdesk.market.clock import EPT
+from derdesk.market.portfolio import Der
+from derdesk.market.zones import zone_time_zone
+
+
+@dataclass(frozen=True)
+class Match:
+    """`note` says why `account` differs from what the file wrote. It is empty if several accounts fit."""
+
+    account: str
+    note: str = ""
+
+
+class Accounts:
+    """The portfolio's accounts, and any others that already have readings."""
+
+    def __init__(self, ders: Mapping[str, Sequence[Der]], stored: Iterable[str] = ()) -> None:
+        self.ders = ders
+        self._stored = set(stored)
+
+    @cached_property
+    def _alike(self) -> dict[str, list[str]]:
+        alike = defaultdict(list)
+        for account in self.ders:
+            alike[account_key(account)].append(account)
+        padded = [account for account in sorted(self._stored) if account_key(account) not in alike]
+        for account in padded:
+            alike[account_key(account)].append(account)
+        return alike
+
+    @cached_property
+    def _by_name(self) -> dict[str, set[str]]:
+        by_name = defaultdict(set)
+        for account, ders in self.ders.items():
+            for der in ders:
+                by_name[der.name.casefold()].add(account)
+        return by_name
+
+    def match(self, written: str) -> Match:
+        if not written or written in self.ders:
+            return Match(written)
+        fits = self._alike.get(account_key(written), [])
+        if written in fits or (fits and fits[0] not in self.ders and len(written) >= len(fits[0])):
+            return Match(written)
+        if len(fits) > 1:
+            return Match("", f"{written} could be {listed(fits)}")
+        if fits:
+            return Match(fits[0], "the same number but for leading zeros or punctuation")
+        named = self._by_name.get(written.casefold(), set())
+        return Match(next(iter(named)), "by the DER's name") if len(named) == 1 else Match(written)
+
+    def in_file_name(self, name: str) -> str:
+        """The one account of the portfolio that a file's name holds, if any."""
+        numbers = (
+            re.findall(r"[A-Za-z]*\d{5,}", name)
+            + re.findall(r"\d[\d-]{4,}\d", name)
+            + [name.rpartition(".")[0]]
+        )
+        found = {account for number in numbers if (account := self.match(number).account) in self.ders}
+        return found.pop() if len(found) == 1 else ""
+
+    def zone(self, account: str) -> tzinfo:
+        ders = self.ders.get(account)
+        return zone_time_zone(ders[0].zone or ders[0].edc) if ders else EPT

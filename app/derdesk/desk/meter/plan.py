@@ -1,0 +1,60 @@
+"""What an import would store, and everything that the user should know first."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from derdesk.base.errors import InputError
+from derdesk.base.words import listed
+from derdesk.desk.meter.storing import Delivery
+from derdesk.files.meter.series import Series
+from derdesk.market.readings import Channel, Flow, Readings
+
+
+@dataclass(frozen=True, eq=False)
+class PlannedSeries:
+    """A series of a file, with our account for it (empty if none is known yet) and what it counts as."""
+
+    file: str
+    series: Series
+    account: str
+    use: Flow
+    ders: Sequence[str]
+
+    @property
+    def readings(self) -> Readings:
+        """With the file's own sign."""
+        return self.series.readings.scaled(self.series.scale)
+
+    @property
+    def intervals(self) -> int:
+        return len(self.series.readings) + self.series.pieces
+
+
+@dataclass
+class ImportPlan:
+    """`questions` are keyed by the option that answers each. `obstacles` stop an import, but not a preview."""
+
+    name: str
+    layouts: list[str] = field(default_factory=list)
+    fingerprint: str = ""
+    series: list[PlannedSeries] = field(default_factory=list)
+    deliveries: list[Delivery] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    questions: dict[str, str] = field(default_factory=dict)
+    obstacles: list[str] = field(default_factory=list)
+
+    @property
+    def channels(self) -> list[Channel]:
+        return [channel for delivery in self.deliveries for channel in delivery.channels]
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.questions.values(), *self.notes]
+
+    @property
+    def layout(self) -> str:
+        return listed(dict.fromkeys(self.layouts), 2)
+
+    def refuse_unless_ready(self) -> None:
+        if self.obstacles:
+            raise InputError(self.obstacles[0])

@@ -1,0 +1,197 @@
+"""Reads meter files against the portfolio and works out what importing them would do. Nothing is stored."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+
+from derdesk.base.errors import FileError, InputError
+from derdesk.base.progress import Progress
+from derdesk.base.words import listed
+from derdesk.desk.desk import Desk
+from derdesk.desk.meter.matching import Accounts
+from derdesk.desk.meter.plan import ImportPlan, PlannedSeries
+from derdesk.desk.meter.storing import Delivery
+from derdesk.desk.meter.uses import choose_uses, to_channels
+from derdesk.desk.portfolio.queries import ders_by_account
+from derdesk.files.meter.archive import compress
+from derdesk.files.meter.gathering import Gathered, gather
+from derdesk.files.meter.options import AS_DETECTED, ReadOptions
+from derdesk.files.meter.reading import read_meter_file
+from derdesk.files.meter.series import Job, MeterFile, Notes, NotMeterDataError, Series
+from derdesk.files.tables.accounts import account_key
+from derdesk.market.meter.sites import Site
+from derdesk.market.readings import Channel, Flow
+from derdesk.store import readings
+
+# A reading this many times the site's size points to a wrong unit or multiplier, not to a busy day.
+_FAR_TOO_LARGE = 3
+
+
+def read_files(
+    desk: Desk | None,
+    paths: Sequence[Path],
+    options: ReadOptions = AS_DETECTED,
+    progress: Progress | None = None,
+    *,
+    keep_files: bool = False,
+) -> ImportPlan:
+    """With `keep_files`, the plan holds each file's content too, ready to be stored as evidence."""
+    if not paths:
+        raise InputError("Choose at least one file.")
+    accounts = Accounts(ders_by_account(desk), readings.stored_accounts(desk.db)) if desk else Accounts({})
+    files, passed_over = gather(paths)
+    planner = _Planner(
+        listed([path.name for path in paths], 2),
+        accounts,
+        options,
+        progress or Progress(),
+        several=len(files) > 1,
+    )
+    skipped: list[NotMeterDataError] = []
+    with ThreadPoolExecutor(1) as pool:
+        for file in files:
+            pieces = pool.submit(compress, file.source) if keep_files else None
+            try:
+                delivery = planner.add(file)
+            except NotMeterDataError as error:
+                if file.is_named:
+                    raise
+                skipped.append(error)
+            else:
+                planner.plan.deliveries.append(replace(delivery, pieces=pieces.result() if pieces else ()))
+    if not planner.plan.deliveries:
+        raise skipped[0]
+    planner.plan.notes += [f"{error.file} was left out: {error.cause}." for error in skipped]
+    if passed_over:
+        planner.plan.notes.append(f"Left out, as not CSV, Excel or XML: {listed(passed_over)}.")
+    return planner.finish()
+
+
+class _Planner:
+    def __init__(
+        self, name: str, accounts: Accounts, options: ReadOptions, progress: Progress, *, several: bool
+    ) -> None:
+        self.plan = ImportPlan(name)
+        self.accounts, self.options, self.progress, self.several = accounts, options, progress, several
+        self.notes = Notes()
+
+    def add(self, file: Gathered) -> Delivery:
+        name = file.source.name
+        job = Job(name, self.options, lambda written: self.accounts.zone(self._ours(written, name)))
+        found = read_meter_file(file.source, job, self.progress)
+        self.progress.report(f"Checking {name}")
+        by_account: dict[str, list[Series]] = defaultdict(list)
+        for series in self._wanted(found):
+            scale = self.options.scales.get(series.channel, series.scale) * (self.options.scale or 1)
+            ours = self._ours(series.account, name, found.notes)
+            by_account[ours].append(series if scale == series.scale else replace(series, scale=scale))
+        channels = [
+            channel for account, own in by_account.items() for channel in self._channels(account, own, found)
+        ]
+        self._take_notes(found)
+        return Delivery(name, channels)
+
+    def _ours(self, written: str, file_name: str, notes: Notes | None = None) -> str:
+        """The user's word comes first, then the file's, then the file's name."""
+        asked = self.options.accounts.get(written) or self.options.account
+        match = self.accounts.match((asked or written).strip())
+        named = "" if asked or match.account in self.accounts.ders else self.accounts.in_file_name(file_name)
+        if named and not any(map(str.isdigit, written)):
+            if notes:
+                notes.warn(f"Account {named} was taken from the file's name.")
+            return named
+        if notes and match.note and match.account:
+            notes.warn(
+                f"Matched to the portfolio's account, {match.note}.", f"{asked or written} as {match.account}"
+            )
+        elif notes and match.note:
+            self.plan.obstacles.append(f"{file_name}: account {match.note}. Say which.")
+        return match.account
+
+    def _wanted(self, found: MeterFile) -> list[Series]:
+        """An account given for a file that holds several picks one of them."""
+        asked = self.options.account
+        written = list(dict.fromkeys(series.account for series in found.series))
+        if asked is None or len(written) == 1:
+            if (
+                asked
+                and any(map(str.isdigit, written[0].strip("0")))
+                and account_key(written[0]) != account_key(asked)
+            ):
+                found.notes.warn(f"The file's own account, {written[0]}, was replaced by {asked}.")
+            return found.series
+        ours = account_key(self.accounts.match(asked).account)
+        own = [
+            series
+            for series in found.series
+            if account_key(self.accounts.match(series.account).account) == ours
+        ]
+        if not own:
+            cause = (
+                f"it holds several accounts ({listed(filter(None, written))}), and {asked} is not one of them"
+            )
+            raise FileError(found.name, cause, "Give one of those, or match each to an account of yours.")
+        return own
+
+    def _channels(self, account: str, own: Sequence[Series], found: MeterFile) -> list[Channel]:
+        ders = self.accounts.ders.get(account, ())
+        site = Site.of(ders)
+        if len({series.account for series in own}) > 1:
+            own = [replace(series, meter=series.meter or series.account) for series in own]
+        uses = choose_uses(own, site, self.options, found.notes)
+        names = [der.name for der in ders]
+        self.plan.series += [
+            PlannedSeries(found.name, series, account, use, names)
+            for series, use in zip(own, uses, strict=True)
+        ]
+        channels = to_channels(account, list(zip(own, uses, strict=True)), found.notes)
+        if channels and not account:
+            self.plan.obstacles.append(
+                f"{found.name} does not say whose readings these are. Give the account."
+            )
+        elif channels and not ders and self.accounts.ders:
+            self.notes.warn("Not in the portfolio, so the readings count for no DER yet.", account)
+        for channel in channels if site.size_kw else ():
+            _warn_of_size(channel, site, found.notes)
+        return channels
+
+    def _take_notes(self, found: MeterFile) -> None:
+        self.plan.layouts.append(found.layout)
+        self.plan.fingerprint = self.plan.fingerprint or found.fingerprint
+        for warning in found.notes.warnings:
+            self.notes.warn(warning, found.name if self.several else "")
+        for option, text in found.notes.questions.items():
+            self.plan.questions.setdefault(option, f"{found.name}: {text}" if self.several else text)
+        used = (
+            [each for each in self.plan.series if each.file == found.name and each.use is not Flow.UNUSED]
+            if "unit" in found.notes.questions
+            else []
+        )
+        if any(each.series.unit_is_guess and each.series.readings.minutes < 60 for each in used):
+            self.plan.obstacles.append(
+                f"{found.name} names no unit, and kW and kWh would differ. Give the unit."
+            )
+
+    def finish(self) -> ImportPlan:
+        names = {each.series.channel for each in self.plan.series}
+        for channel in (*self.options.uses, *self.options.scales):
+            if channel not in names:
+                self.notes.warn(f"There is no channel {channel!r}. The channels are {listed(sorted(names))}.")
+        if not self.plan.channels:
+            self.plan.obstacles.append("Every channel is set to unused. Use at least one.")
+        self.plan.notes[:0] = self.notes.warnings
+        return self.plan
+
+
+def _warn_of_size(channel: Channel, site: Site, notes: Notes) -> None:
+    kw = channel.readings.kw
+    peak_kw = float(max(kw.max(), -kw.min()))
+    is_known = site.most_load_kw is not None or channel.flow is Flow.EXPORT or kw.max() < peak_kw
+    if site.size_kw and is_known and peak_kw > _FAR_TOO_LARGE * site.size_kw:
+        notes.warn(
+            f"The readings reach {peak_kw:,.0f} kW, {peak_kw / site.size_kw:,.0f} times the DER's size of "
+            f"{site.size_kw:,.0f} kW. Check the unit and the multiplier.",
+            channel.account,
+        )

@@ -1,0 +1,55 @@
+"""Saved corrections for a source, so that its next file is read right the first time."""
+
+from dataclasses import dataclass, replace
+
+from derdesk.base.errors import InputError, NotFoundError
+from derdesk.desk.desk import Desk
+from derdesk.files.meter.options import ReadOptions
+from derdesk.store import meter_profiles
+
+
+@dataclass(frozen=True)
+class Profile:
+    name: str
+    fingerprint: str
+    options: ReadOptions
+
+
+def profiles(desk: Desk) -> list[Profile]:
+    return [
+        Profile(name, shape, ReadOptions.from_saved(saved))
+        for name, shape, saved in meter_profiles.profiles(desk.db)
+    ]
+
+
+def profile(desk: Desk, name: str) -> Profile:
+    saved = profiles(desk)
+    found = next((each for each in saved if each.name.casefold() == name.strip().casefold()), None)
+    if found is None:
+        raise NotFoundError("meter profile", name, [each.name for each in saved])
+    return found
+
+
+def save_profile(desk: Desk, name: str, fingerprint: str, options: ReadOptions) -> None:
+    """An account for a file that names none is not kept: the source's next file may be another site's."""
+    name = " ".join(name.split())
+    if not name or len(name) > 80:
+        raise InputError("Give the profile a name of up to 80 characters.", field="profile")
+    named = {written: ours for written, ours in options.accounts.items() if written}
+    kept = replace(options, account=None, accounts=named).given
+    with desk.transaction():
+        name = next((each.name for each in profiles(desk) if each.name.casefold() == name.casefold()), name)
+        meter_profiles.save_profile(desk.db, name, fingerprint, kept)
+        desk.record("meter.save_profile", f"Saved the meter profile {name}", subject=name, after=kept)
+
+
+def delete_profile(desk: Desk, name: str) -> None:
+    with desk.transaction():
+        found = profile(desk, name)
+        meter_profiles.delete_profile(desk.db, found.name)
+        desk.record(
+            "meter.delete_profile",
+            f"Deleted the meter profile {found.name}",
+            subject=found.name,
+            before=found.options.given,
+        )

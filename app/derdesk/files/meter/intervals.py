@@ -1,0 +1,191 @@
+"""How long a track's intervals are, and when each starts on the wall clock."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from derdesk.base.errors import FileError
+from derdesk.files.meter.options import Labels
+from derdesk.files.meter.series import Job, NotMeterDataError
+from derdesk.files.meter.times import Track
+from derdesk.files.tables.grid import Integers
+from derdesk.files.tables.stamps import ABSENT, DAY_S
+from derdesk.market.readings import INTERVAL_MINUTES
+
+_LENGTHS_S = frozenset(minutes * 60 for minutes in INTERVAL_MINUTES)
+# A steady run this long at another spacing is a change of meter, not a pattern of gaps.
+_CHANGE_OF_METER_S = 12 * 3600
+
+
+def oldest_first(track: Track) -> Track:
+    steps = np.diff(track.times.wall_s)
+    is_falling = np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0)
+    return track.take(slice(None, None, -1)) if is_falling else track
+
+
+def usual(values: Integers) -> int:
+    """The most frequent value; the smallest of those on a tie."""
+    if np.count_nonzero(values == values[0]) * 2 > len(values):
+        return int(values[0])
+    distinct, counts = np.unique(values, return_counts=True)
+    return int(distinct[counts.argmax()])
+
+
+def spacing_s(track: Track) -> int | None:
+    """The usual time between readings, to the minute unless it is shorter."""
+    present = ~np.isnan(track.values)
+    wall_s = (
+        track.times.wall_s[present] if 12 <= np.count_nonzero(present) < len(present) else track.times.wall_s
+    )
+    steps = np.diff(wall_s)
+    if len(steps) and steps.min() <= 0:
+        steps = np.diff(np.unique(wall_s))
+    if not len(steps):
+        return None
+    step_s = usual(steps)
+    if step_s % 60 and step_s >= 45:
+        step_s = usual((steps + 30) // 60 * 60)
+    return step_s
+
+
+def by_length(track: Track, job: Job, fallback_s: int | None) -> list[tuple[int, Track]]:
+    """The track's rows for each interval length that it holds."""
+    lengths_s = _stated_lengths_s(track) if track.times.length_s is not None else None
+    if lengths_s is None:
+        lengths_s = _seen_lengths_s(track, job, fallback_s)
+    if isinstance(lengths_s, int):
+        return [(_checked(lengths_s, track), track)]
+    return [
+        (_checked(length_s, track), track.take(lengths_s == length_s))
+        for length_s in np.unique(lengths_s).tolist()
+    ]
+
+
+def _stated_lengths_s(track: Track) -> int | Integers | None:
+    stated = track.times.length_s
+    assert stated is not None
+    if stated[0] in _LENGTHS_S and stated[0] not in (240, 300) and (stated == stated[0]).all():
+        return int(stated[0])
+    present = ~np.isnan(track.values)
+    lengths_s = (stated + 1) // 60 * 60  # 00:14:59 ends a quarter of an hour
+    common_s = usual(lengths_s[present])
+    # An end such as 00:14 names the interval's last minute.
+    if common_s + 60 in _LENGTHS_S and (common_s not in _LENGTHS_S or spacing_s(track) == common_s + 60):
+        if common_s == 0 and spacing_s(track) != 60:
+            return None
+        lengths_s, common_s = lengths_s + 60, common_s + 60
+    across_a_change = np.isin((lengths_s - common_s) % DAY_S, (3600, DAY_S - 3600))
+    lengths_s = np.where(across_a_change | ~present | (lengths_s == 0), common_s, lengths_s)
+    if common_s in _LENGTHS_S and (odd := ~np.isin(lengths_s, list(_LENGTHS_S))).any():
+        cause = f"its interval lasts {lengths_s[odd.argmax()] / 60:g} minutes, where the others last {common_s // 60}"
+        raise FileError(
+            track.place, cause, "Correct the row, or delete it.", row=int(track.rows[odd.argmax()]) + 1
+        )
+    return lengths_s if common_s in _LENGTHS_S else common_s
+
+
+def _seen_lengths_s(track: Track, job: Job, fallback_s: int | None) -> int | Integers:
+    if job.options.minutes:
+        return job.options.minutes * 60
+    step_s = spacing_s(track)
+    said_s = round(track.usual_minutes * 60) if track.usual_minutes else None
+    if step_s is None or (len(track.values) < 12 and (said_s or fallback_s)):
+        step_s = said_s or min(fallback_s or DAY_S, step_s or DAY_S) if said_s or fallback_s else None
+    if step_s is None:
+        cause = "it has a single reading, which does not show how long the interval is"
+        raise NotMeterDataError(track.place, cause, "Give the interval length.")
+    steps = np.diff(track.times.wall_s)
+    if step_s not in _LENGTHS_S or (steps == step_s).all():
+        return step_s
+    return _lengths_by_run(steps, step_s)
+
+
+def _lengths_by_run(steps: Integers, step_s: int) -> int | Integers:
+    """After a change of meter, each stretch of the file has a spacing of its own."""
+    firsts = np.flatnonzero(np.diff(steps, prepend=-1))
+    counts = np.diff(firsts, append=len(steps))
+    is_long = (counts * steps[firsts] >= _CHANGE_OF_METER_S) | ((steps[firsts] < step_s) & (counts >= 3))
+    is_steady = np.isin(steps[firsts], list(_LENGTHS_S)) & is_long
+    if not (steps[firsts[is_steady]] != step_s).any():
+        return step_s
+    is_steady |= (steps[firsts] == step_s) & (counts >= 3)
+    firsts = firsts[is_steady]
+    run = (np.searchsorted(firsts, np.arange(len(steps) + 1), "right") - 1).clip(0)
+    return steps[firsts][run]
+
+
+def _checked(length_s: int, track: Track) -> int:
+    if length_s in _LENGTHS_S:
+        return length_s
+    if length_s > 3600:
+        cause = f"its readings are {length_s / 3600:,.4g} hours apart, and the longest interval is one hour"
+        raise NotMeterDataError(track.place, cause, "Ask for interval data.")
+    apart = f"{length_s} seconds" if length_s < 60 else f"{length_s / 60:g} minutes"
+    cure = "Export it at 1, 5, 15, 30 or 60 minutes, or give the interval length if rows are missing."
+    raise FileError(track.place, f"its readings are {apart} apart", cure)
+
+
+def starting(track: Track, length_s: int, job: Job) -> tuple[Track, Labels]:
+    """The track with each time moved to its interval's start, and what the file's times marked."""
+    times = track.times
+    wall_s = _with_midnight_rolled_over(times.wall_s, length_s)
+    labels = times.labels
+    if (remainders := wall_s % length_s).any():
+        wall_s, names_last_moment = _on_the_grid(track, wall_s, remainders, length_s)
+        labels = Labels.END if names_last_moment else labels
+    has_both_ends = times.labels is Labels.START and times.length_s is not None and times.day_s is None
+    if job.options.labels and not has_both_ends:
+        labels = job.options.labels
+    if labels is None:
+        labels = _likely_labels(track, wall_s, length_s, job)
+    if labels is Labels.END:
+        wall_s = wall_s - length_s
+    return (track if wall_s is times.wall_s else replace(track, times=replace(times, wall_s=wall_s))), labels
+
+
+def _with_midnight_rolled_over(wall_s: Integers, length_s: int) -> Integers:
+    """A day that runs 00:15 to 23:45 and then 00:00, still under its own date, ends at the next midnight."""
+    steps = np.diff(wall_s)
+    rolls = (steps == length_s - DAY_S).nonzero()[0] + 1
+    rolls = [
+        row
+        for row in rolls.tolist()
+        if wall_s[row] % DAY_S == 0 and (row == len(steps) or steps[row] != length_s)
+    ]
+    if rolls:
+        wall_s = wall_s.copy()
+        wall_s[rolls] += DAY_S
+    return wall_s
+
+
+def _on_the_grid(
+    track: Track, wall_s: Integers, remainders: Integers, length_s: int
+) -> tuple[Integers, bool]:
+    """Loggers run a few seconds off, and some files name an interval's last minute or second."""
+    early_s = length_s - remainders
+    if (early_s == 1).all() or (length_s > 120 and (early_s == 60).all()):
+        return wall_s + early_s, True
+    if length_s == 60 and np.minimum(remainders, early_s).max() > 10:
+        return wall_s - remainders, False
+    if (off := np.minimum(remainders, early_s) >= 60).any():
+        row = int(off.argmax())
+        clock = f"{wall_s[row] % DAY_S // 3600:02}:{wall_s[row] % 3600 // 60:02}"
+        cause = f"{clock} does not fit the {length_s // 60}-minute intervals of the other rows"
+        raise FileError(
+            track.place, cause, "Correct the time, or give the interval length.", row=int(track.rows[row]) + 1
+        )
+    return np.where(remainders < early_s, wall_s - remainders, wall_s + early_s), False
+
+
+def _likely_labels(track: Track, wall_s: Integers, length_s: int, job: Job) -> Labels:
+    first_s, last_s = int(wall_s.min()), int(wall_s.max())
+    if track.times.shows_midnight_as_24:
+        return Labels.END
+    is_absolute = track.times.offset_s is not None and track.times.offset_s[0] != ABSENT
+    if first_s % DAY_S == length_s and last_s % DAY_S == 0 and not (is_absolute and length_s == 3600):
+        job.notes.ask(
+            "labels",
+            "The times run from just after midnight to midnight, so each was read as the end of its interval.",
+        )
+        return Labels.END
+    return Labels.START

@@ -1,0 +1,119 @@
+"""What the lines above a table say about it: whose it is, its unit, its time zone."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from derdesk.files.meter import vocabulary as say
+from derdesk.files.meter.cell_kinds import Kind, kind_of
+from derdesk.files.meter.options import Labels
+from derdesk.files.meter.units import Unit, unit_in
+from derdesk.market.readings import Flow
+
+_NOT_AN_ID = re.compile(
+    r"\b(name|address|type|status|class|description|holder|nickname|read\w*|data|information)\b"
+)
+_INLINE_ID = re.compile(r"(?i)\b(account|acct|meter)\b\.? ?(?:number|no\.?|id)? ?[:#=]* ?([\w-]*\d[\w-]{2,})")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Preamble:
+    account: str = ""
+    place: str = ""
+    meter: str = ""
+    channel: str = ""
+    unit: Unit | None = None
+    zone: str = ""
+    minutes: float | None = None
+    labels: Labels | None = None
+    multiplier: str = ""
+
+
+def updated(known: Preamble, cells: Sequence[str], below: Sequence[str]) -> Preamble:
+    """`known`, with whatever this row adds. A value stands after its label, or under it."""
+    for label, value in _pairs(cells, below):
+        known = _with_pair(known, say.words(label), value)
+    filled = [cell for cell in cells if cell]
+    return _with_sentence(known, filled[0]) if len(filled) == 1 else known
+
+
+def _pairs(cells: Sequence[str], below: Sequence[str]) -> Iterator[tuple[str, str]]:
+    filled = [(index, cell) for index, cell in enumerate(cells) if cell]
+    is_header = (
+        len(filled) > 1
+        and all(_is_label(cell) for _, cell in filled[:2])
+        and not any(re.search(r"\d", cell) for _, cell in filled)
+    )
+    if is_header and not _is_label(below[filled[0][0]]):
+        yield from ((cell, below[index]) for index, cell in filled if below[index])
+        return
+    for place, (_, cell) in enumerate(filled):
+        label, _, value = (part.strip() for part in cell.partition(":"))
+        value = value or (filled[place + 1][1] if place + 1 < len(filled) else "")
+        if value and len(label) < 40 and not re.search(r"\d", label):
+            yield label, value
+
+
+def _is_label(cell: str) -> bool:
+    text = say.words(cell)
+    patterns = (say.ACCOUNT, say.PLACE, say.METER, say.TIME, say.UNIT, _NOT_AN_ID)
+    return not re.search(r"\d", text) and any(pattern.search(text) for pattern in patterns)
+
+
+def _with_pair(known: Preamble, label: str, value: str) -> Preamble:
+    text = say.words(value)
+    is_id = not _NOT_AN_ID.search(label) and not _is_label(value) and len(value) <= 40
+    if say.MULTIPLIER.search(label):
+        return replace(known, multiplier=value)
+    if say.ACCOUNT.search(label) and is_id:
+        return replace(known, account=value)
+    if say.METER.search(label) and is_id:
+        return replace(known, meter=value)
+    if say.PLACE.search(label) and is_id:
+        return replace(known, place=value)
+    if say.ZONE.search(label):
+        return replace(known, zone=value)
+    if say.UNIT.search(label) and (unit_in(text) or say.OTHER_QUANTITY.search(text)):
+        return replace(
+            known, unit=unit_in(text), channel=_unless_other(known.channel) if unit_in(text) else text
+        )
+    if say.CHANNEL.search(label) and not say.UNIT.search(label):
+        return replace(known, channel=text, unit=unit_in(text) or known.unit)
+    if label in ("commodity", "resource", "service type", "fuel") and say.OTHER_QUANTITY.search(text):
+        return replace(known, channel=text)
+    if say.DURATION.search(label):
+        return replace(known, minutes=say.minutes_in(text) or say.minutes_in(f"{text} min"))
+    return known
+
+
+def _unless_other(channel: str) -> str:
+    return "" if say.OTHER_QUANTITY.search(channel) else channel
+
+
+def _with_sentence(known: Preamble, sentence: str) -> Preamble:
+    text = say.words(sentence)
+    if len(sentence) > 120:
+        return known
+    for kind, number in _INLINE_ID.findall(sentence):
+        known = replace(known, meter=number) if kind.lower() == "meter" else replace(known, account=number)
+    if match := re.search(r"\b(?:hour|interval|period)s? (?:(ending)|beginning)\b", text):
+        known = replace(known, labels=Labels.END if match[1] else Labels.START)
+    if re.search(r"\btime(stamp)?s?\b.* (in|are) ", text) and not known.zone:
+        known = replace(known, zone=sentence)
+    is_title = len(text.split()) <= 4 and ":" not in sentence and " and " not in text
+    if (
+        is_title
+        and say.flow_in(text) in (Flow.IMPORT, Flow.EXPORT)
+        and not re.search(r"\b(export|exported|import)\b", text)
+    ):
+        known = replace(known, channel=text)
+    return replace(known, unit=unit_in(text)) if re.search(r"\b[km]wh?\b", text) else known
+
+
+def day_in(cells: Sequence[str]) -> str:
+    """A date that stands over a block whose rows give only the time of day."""
+    for cell in cells:
+        for text in (cell, cell.partition(":")[2].strip(), *cell.split()[:12]):
+            if kind_of(text) is Kind.DATE:
+                return text
+    return ""

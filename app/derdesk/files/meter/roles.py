@@ -1,0 +1,214 @@
+"""What each column of a block is for, going by its header and by what it holds."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from derdesk.files.meter import vocabulary as say
+from derdesk.files.meter.blocks import Block
+from derdesk.files.meter.cell_kinds import TIMES, Kind, usual_kind
+from derdesk.files.meter.units import unit_in
+from derdesk.files.tables.grid import Column
+from derdesk.files.tables.stamps import ZONE_OFFSETS_H
+from derdesk.market.readings import INTERVAL_MINUTES
+
+_FEW = 40
+_LENGTHS = {f"{minutes * scale:g}" for minutes in INTERVAL_MINUTES for scale in (1, 60, 1 / 60)}
+
+
+class Role(Enum):
+    TIME = auto()
+    YEAR = auto()
+    MONTH = auto()
+    DAY = auto()
+    HOUR = auto()
+    MINUTE = auto()
+    COUNT = auto()
+    ZONE = auto()
+    DURATION = auto()
+    ACCOUNT = auto()
+    PLACE = auto()
+    METER = auto()
+    CHANNEL = auto()
+    UNIT = auto()
+    QUALITY = auto()
+    MULTIPLIER = auto()
+    VALUE = auto()
+    NUMBER = auto()  # perhaps a value: nothing in its header says so
+    LABEL = auto()  # perhaps what tells two series apart
+    OTHER = auto()
+
+
+_PARTS_OF_A_TIME = {
+    "year": Role.YEAR,
+    "yr": Role.YEAR,
+    "month": Role.MONTH,
+    "mo": Role.MONTH,
+    "day": Role.DAY,
+}
+_PARTS_OF_A_TIME |= {"minute": Role.MINUTE, "min": Role.MINUTE}
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    index: int
+    header: str
+    column: Column
+    kind: Kind
+
+    @property
+    def words(self) -> str:
+        return say.words(self.header)
+
+
+Roles = dict[Role, list[Field]]
+
+
+def assign_roles(block: Block, taken: frozenset[int] = frozenset()) -> Roles:
+    """`taken` are the columns of a wide layout's intervals."""
+    roles: Roles = defaultdict(list)
+    for index, (header, column) in enumerate(zip(block.headers, block.columns, strict=True)):
+        if index not in taken and (kind := usual_kind(column)) is not Kind.EMPTY:
+            field = Field(index, header, column, kind)
+            roles[_role(field)].append(field)
+    if not any(block.headers) and len(roles[Role.NUMBER]) == 3 and roles[Role.UNIT] and roles[Role.CHANNEL]:
+        # PJM's template without its header: registration, account, time, type, unit, value.
+        _, account, value = roles.pop(Role.NUMBER)
+        roles[Role.ACCOUNT], roles[Role.VALUE] = [account], [value]
+    return roles
+
+
+def _role(field: Field) -> Role:
+    text = field.words
+    if say.ZONE.fullmatch(text):
+        return Role.ZONE
+    if field.kind in TIMES:
+        return Role.DURATION if re.search(r"\b(duration|length)\b", text) else Role.TIME
+    if field.kind is Kind.NUMBER:
+        return _number_role(field)
+    return _text_role(field)
+
+
+def _number_role(field: Field) -> Role:
+    text = field.words
+    is_measure = unit_in(text) or say.ENERGY.search(text) or say.POWER.search(text) or say.flow_in(text)
+    if say.MULTIPLIER.search(text):
+        return Role.MULTIPLIER
+    if say.OTHER_QUANTITY.search(text) and not _is_plainly_energy(text):
+        return Role.OTHER
+    if (
+        not unit_in(text)
+        and not say.VALUE.search(text)
+        and (role := _time_role(field, is_measure=bool(is_measure)) or _identity_role(field))
+    ):
+        return role
+    if is_measure or say.VALUE.search(text):
+        is_note = not unit_in(text) and re.search(r"\b(type|status|quality|flag|code|id)$", text)
+        return Role.LABEL if is_note else Role.VALUE
+    if say.QUALITY.search(text):
+        return Role.QUALITY
+    return Role.LABEL if say.NOT_A_READING.search(text) and not re.search(r"\d{3}", text) else Role.NUMBER
+
+
+def _is_plainly_energy(text: str) -> bool:
+    """`Water plant kW` is electricity; `Price per kWh` and `kW factor` are not."""
+    return bool(unit_in(text)) and not re.search(
+        r"\b(per|costs?|prices?|rate|lmp|factor|usd|cents?|m2|dc|charges)\b|[$%]|va?rh?\b|\bk?vah?\b", text
+    )
+
+
+def _time_role(field: Field, *, is_measure: bool) -> Role | None:
+    text = field.words
+    is_length = (
+        field.column.parsed is None
+        and {each for each in field.column.distinct if each[0].isdigit()} <= _LENGTHS
+    )
+    if text in _PARTS_OF_A_TIME and (text != "day" or all(len(each) < 3 for each in field.column.distinct)):
+        return _PARTS_OF_A_TIME[text]
+    if say.DURATION.search(text) and is_length and (len(field.column.distinct) < 4 or "interval" not in text):
+        return Role.DURATION
+    if re.search(r"\b(week\w*|type|of (year|month)|duration|length)\b", text) or (
+        is_measure and not say.DATE.search(text) and not say.HOUR.fullmatch(text.split()[-1])
+    ):
+        return None
+    if say.HOUR.search(text) and not say.DATE.search(text.replace("of day", "")):
+        return Role.HOUR
+    if re.fullmatch(r"(\w+ )?(interval|period|int)( (number|no|num|#|id|index))?", text):
+        return Role.COUNT
+    return Role.TIME if say.TIME.search(text) else None
+
+
+def _identity_role(field: Field) -> Role | None:
+    """A header with a number in it, such as `Meter 2`, names a column of values instead."""
+    text = field.words
+    is_whole = field.kind is Kind.TEXT or (
+        field.column.parsed is None
+        and not any(
+            re.search(r"[.,]\d*[1-9]\d*$", each) and "E+" not in each.upper()
+            for each in field.column.distinct[:200]
+        )
+    )
+    rest = re.sub(
+        r"\b(id|no|num|number|nbr|name|code|edc|ldc|utility|service|customer|electric|point|serial)\b|#",
+        "",
+        text,
+    )
+    for pattern, role in (
+        (say.ACCOUNT, Role.ACCOUNT),
+        (say.CHANNEL, Role.CHANNEL),
+        (say.METER, Role.METER),
+        (say.PLACE, Role.PLACE),
+    ):
+        if pattern.search(text) and is_whole:
+            extra = pattern.sub("", rest).split()
+            if field.kind is Kind.NUMBER and any(len(word) == 1 or not word.isalpha() for word in extra):
+                return None
+            if re.search(r"\b(type|status|class|address|description)\b", text) and role is not Role.CHANNEL:
+                return Role.LABEL
+            return Role.PLACE if role is Role.ACCOUNT and "name" in text else role
+    return None
+
+
+def _text_role(field: Field) -> Role:
+    text = field.words
+    cells = [say.words(each) for each in field.column.distinct[:_FEW] if any(map(str.isalnum, each))]
+    if (say.UNIT.search(text) and any(map(_is_unit, cells))) or (
+        all(map(_is_unit, cells)) and any(map(unit_in, cells))
+    ):
+        return Role.UNIT
+    if all(cell in ZONE_OFFSETS_H for cell in cells) and not say.QUALITY.search(text):
+        return Role.ZONE
+    if say.HOUR.search(text) and all(re.fullmatch(r"(h[eb]? ?)?\d\d?( ?\w+)?", cell) for cell in cells):
+        return Role.HOUR
+    if say.DURATION.search(text) and all(map(say.minutes_in, cells)):
+        return Role.DURATION
+    if role := _identity_role(field):
+        return role
+    if any(say.ESTIMATE.search(cell) for cell in cells) and (say.QUALITY.search(text) or not text):
+        return Role.QUALITY
+    if (
+        len(field.column.distinct) < _FEW
+        and all(map(_names_a_channel, cells))
+        and not re.search(r"\b(name|address|notes?|rate|class)\b", text)
+    ):
+        return Role.CHANNEL
+    if say.QUALITY.search(text) and "type" not in text:
+        return Role.QUALITY
+    if unit_in(text) and any(cell[:1].isdigit() for cell in cells):
+        return Role.VALUE  # numbers with something stuck to them: refused by row, not passed over
+    return Role.LABEL
+
+
+def _is_unit(cell: str) -> bool:
+    return len(cell) < 16 and bool(unit_in(cell) or say.OTHER_QUANTITY.search(cell)) and not say.flow_in(cell)
+
+
+def _names_a_channel(cell: str) -> bool:
+    return bool(
+        say.flow_in(cell)
+        or say.ENERGY.search(cell)
+        or say.POWER.search(cell)
+        or _is_unit(cell)
+        or unit_in(cell)
+    )

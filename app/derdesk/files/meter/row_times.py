@@ -1,0 +1,332 @@
+"""Puts a row's time together from however many columns it is spread over."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from derdesk.files.meter import vocabulary as say
+from derdesk.files.meter.blocks import NEEDS, Block, place_of
+from derdesk.files.meter.cell_kinds import Kind, split_range
+from derdesk.files.meter.options import Labels
+from derdesk.files.meter.roles import Field, Role, Roles
+from derdesk.files.meter.series import Job, NotMeterDataError
+from derdesk.files.meter.slots import counted_length_s, hhmm_s
+from derdesk.files.meter.times import Times
+from derdesk.files.tables.grid import BLANK, Column, Integers, column_of
+from derdesk.files.tables.numbers import CellError, quoted
+from derdesk.files.tables.stamps import ABSENT, DAY_S, Stamps, order_warning, parse_stamp, read_stamps
+from derdesk.market.clock import YEARS
+
+_FIRST_DAY, _LAST_DAY = ((year - 1970) * 1461 // 4 for year in (YEARS[0], YEARS[-1]))
+
+
+@contextmanager
+def naming_the_row(block: Block, column: Column) -> Iterator[None]:
+    try:
+        yield
+    except CellError as error:
+        raise block.error(column.first_row(error.text), error.cause, error.cure) from error
+
+
+def filled_down(column: Column) -> Column:
+    """A date or an account is often written only on the first of its rows."""
+    if column.codes.all():
+        return column
+    latest = np.maximum.accumulate(np.where(column.codes != BLANK, np.arange(len(column)), 0))
+    return Column(
+        column.codes[latest], column.texts, None if column.parsed is None else column.parsed[latest]
+    )
+
+
+def side_of(field: Field) -> Labels | None:
+    starts, ends = say.START.search(field.words), say.END.search(field.words)
+    return None if bool(starts) == bool(ends) else Labels.START if starts else Labels.END
+
+
+class TimeReader:
+    def __init__(self, block: Block, roles: Roles, job: Job) -> None:
+        self.block, self.roles, self.job = block, roles, job
+        fields = [part for field in roles[Role.TIME] for part in self._split(field)]
+        fields = [field for field in fields if not say.BOOKKEEPING.search(field.words)] or fields
+        self.dated = [field for field in fields if self._has_date(field)]
+        self.clocks = [field for field in fields if field not in self.dated]
+        self._parsed: dict[Field, tuple[Column, Stamps]] = {}
+
+    @property
+    def has_time_of_day(self) -> bool:
+        return bool(
+            self.clocks
+            or self.roles[Role.HOUR]
+            or self.roles[Role.COUNT]
+            or any(map(self._has_clock, self.dated))
+        )
+
+    def days_s(self) -> Integers:
+        """Each row's midnight."""
+        if self.dated:
+            return self._days_s(min(self.dated, key=lambda field: side_of(field) is Labels.END))
+        if all(self.roles[role] for role in (Role.YEAR, Role.MONTH, Role.DAY)):
+            parts = [self.roles[role][0].column.to_list() for role in (Role.YEAR, Role.MONTH, Role.DAY)]
+            column = column_of([f"{year}-{month}-{day}" for year, month, day in zip(*parts, strict=True)])
+        elif (found := self.block.day_column()) is not None:
+            column = found
+        else:
+            raise NotMeterDataError(place_of(self.block.grid), "its rows have no date", NEEDS)
+        return self._days_s(Field(-1, "", column, Kind.DATE))
+
+    def times(self) -> Times:
+        stamps = [field for field in self.dated if self._has_clock(field)]
+        if stamps:
+            return self._with_zone_column(self._from_stamps(stamps))
+        return self._with_zone_column(self.within_days(self.days_s()))
+
+    def within_days(self, days_s: Integers) -> Times:
+        if self.clocks:
+            return self._from_clocks(days_s)
+        if self.roles[Role.HOUR]:
+            return self._from_hours(days_s)
+        if self.roles[Role.COUNT]:
+            return self._from_count(days_s)
+        cause = "it has dates but no times of day, so it holds daily or monthly totals"
+        raise NotMeterDataError(place_of(self.block.grid), cause, "Ask for interval data.")
+
+    def _split(self, field: Field) -> list[Field]:
+        if field.kind is not Kind.RANGE:
+            return [field]
+        ends = [split_range(text) or (text, "") for text in field.column.spelled().texts]
+        title = say.END.sub("", say.START.sub("", field.words))
+        return [
+            Field(
+                field.index,
+                f"{side} {title}",
+                Column(field.column.codes, [pair[place] for pair in ends]),
+                Kind.STAMP,
+            )
+            for place, side in enumerate(Labels)
+        ]
+
+    def _has_date(self, field: Field) -> bool:
+        texts = field.column.spelled().distinct[:20]
+        if field.kind is Kind.NUMBER:
+            return any(len(re.split("[.,]", text)[0]) >= 5 for text in texts) and (
+                len(texts[0]) > 6
+                or "time" not in field.words
+                or not any(other is not field for other in self.roles[Role.TIME])
+            )
+        return any(stamp and stamp.day for stamp in map(parse_stamp, texts)) or field.kind is Kind.DATE
+
+    def _has_clock(self, field: Field) -> bool:
+        """A date that is always at the same time of day is only a date."""
+        clocks = set(self._stamps(field)[1].clock_s.tolist()) - {ABSENT}
+        has_other = self.clocks or self.roles[Role.HOUR] or self.roles[Role.COUNT]
+        return len(clocks - {0}) > (1 if has_other else 0) or (
+            len(self.block.rows) == 1 and bool(clocks) and not has_other and bool(self.roles[Role.VALUE])
+        )
+
+    def _stamps(self, field: Field) -> tuple[Column, Stamps]:
+        if field not in self._parsed:
+            column = filled_down(field.column).spelled()
+            with naming_the_row(self.block, column):
+                self._parsed[field] = column, read_dates(column.texts, self.job)
+        return self._parsed[field]
+
+    def _days_s(self, field: Field, *, with_clock: bool = False) -> Integers:
+        column, stamps = self._stamps(field)
+        if (unusable := ((stamps.days < _FIRST_DAY) | (stamps.days > _LAST_DAY))[column.codes]).any():
+            row = int(unusable.argmax())
+            cause = f"{quoted(column.text(row))} is not a date between {YEARS[0]} and {YEARS[-1]}"
+            raise self.block.error(row, cause, "Correct the row, or delete it.")
+        seconds: Integers = stamps.days.clip(0) * DAY_S + (stamps.clock_s.clip(0) if with_clock else 0)
+        return seconds[column.codes]
+
+    def _offsets_s(self, field: Field) -> Integers | None:
+        column, stamps = self._stamps(field)
+        return stamps.offset_s[column.codes] if (stamps.offset_s != ABSENT).any() else None
+
+    def _from_stamps(self, fields: Sequence[Field]) -> Times:
+        def rank(field: Field) -> tuple[bool, bool]:
+            is_absolute = say.UTC.search(field.words) or (self._stamps(field)[1].offset_s != ABSENT).any()
+            return not is_absolute, side_of(field) is Labels.END
+
+        chosen = min(fields, key=rank)
+        times = Times(
+            wall_s=self._days_s(chosen, with_clock=True),
+            offset_s=self._offsets_s(chosen),
+            labels=side_of(chosen),
+            zone=chosen.words,
+            shows_midnight_as_24=DAY_S in self._stamps(chosen)[1].clock_s,
+        )
+        ends = [
+            field for field in (*fields, *self.clocks) if side_of(field) is Labels.END and field is not chosen
+        ]
+        if times.labels is Labels.END or not ends:
+            return times
+        end = min(
+            ends, key=lambda field: bool(say.UTC.search(field.words)) != bool(say.UTC.search(chosen.words))
+        )
+        if end in self.clocks:
+            return replace(times, labels=Labels.START, length_s=(self._clock_s(end) - times.wall_s) % DAY_S)
+        if bool(say.UTC.search(end.words)) != bool(say.UTC.search(chosen.words)):
+            return replace(times, labels=Labels.START)
+        length_s = self._days_s(end, with_clock=True) - times.wall_s
+        return replace(
+            times, labels=Labels.START, length_s=np.where(length_s < 0, length_s % DAY_S, length_s)
+        )
+
+    def _clock_s(self, field: Field) -> Integers:
+        if field.kind is Kind.NUMBER:
+            return self._number_clock_s(field)
+        column, stamps = self._stamps(field)
+        clock_s = stamps.clock_s[column.codes]
+        if (clock_s == ABSENT).any():
+            row = int((clock_s == ABSENT).argmax())
+            raise self.block.error(
+                row, f"{quoted(column.text(row))} is not a time of day", "Write it like 14:20."
+            )
+        return clock_s
+
+    def _number_clock_s(self, field: Field) -> Integers:
+        """A spreadsheet's fraction of a day, an hour, or hours and minutes run together."""
+        column = field.column.spelled()
+        if any(re.fullmatch(r"0?[.,]\d+", text) for text in column.distinct):
+            with naming_the_row(self.block, column):
+                return np.array([_day_fraction_s(text) for text in column.texts])[column.codes]
+        numbers = self._whole_numbers(field, 250_000)
+        if numbers.max() <= 25 and len(column.distinct[0]) < 3:
+            return numbers * 3600
+        hhmm, seconds = (numbers // 100, numbers % 100) if numbers.max() > 2500 else (numbers, 0)
+        self._refuse_where(hhmm % 100 > 59, field, "a time of day")
+        return np.array([hhmm_s(number) for number in range(2501)])[hhmm] + seconds
+
+    def _from_clocks(self, days_s: Integers) -> Times:
+        chosen = min(
+            self.clocks, key=lambda field: (bool(say.UTC.search(field.words)), side_of(field) is Labels.END)
+        )
+        clock_s = self._clock_s(chosen)
+        dates = [field for field in self.dated if side_of(field) is side_of(chosen)]
+        days_s = self._days_s(dates[0]) if dates else days_s
+        times = Times(
+            wall_s=days_s + clock_s,
+            offset_s=None if chosen.kind is Kind.NUMBER else self._offsets_s(chosen),
+            day_s=days_s if clock_s.max() > DAY_S else None,
+            labels=side_of(chosen),
+            zone=" ".join(field.words for field in (chosen, *self.dated[:1])),
+            shows_midnight_as_24=bool(clock_s.max() >= DAY_S),
+        )
+        ends = [field for field in self.clocks if side_of(field) is Labels.END and field is not chosen]
+        if times.labels is Labels.END or not ends:
+            return times
+        return replace(times, labels=Labels.START, length_s=(self._clock_s(ends[0]) - clock_s) % DAY_S)
+
+    def _from_hours(self, days_s: Integers) -> Times:
+        field = self.roles[Role.HOUR][0]
+        hours = self._whole_numbers(field, 2500)
+        if hours.max() > 25:
+            self._refuse_where(
+                (hours < 100) & (hours > 25) & (hours.max() < 100), field, "an hour of the day"
+            )
+            self.clocks = [field]
+            return self._from_clocks(days_s)
+        labels = side_of(field) or (
+            Labels.START if hours.min() == 0 else Labels.END if hours.max() >= 24 else None
+        )
+        if self.roles[Role.MINUTE]:
+            minutes = self._whole_numbers(self.roles[Role.MINUTE][0], 60)
+            is_hour_ending = labels is Labels.END and not ((hours == 24) <= (minutes == 0)).all()
+            wall_s = days_s + (hours - is_hour_ending) * 3600 + minutes * 60
+            ends = Labels.END if minutes.max() == 60 else None
+            return Times(
+                wall_s=wall_s,
+                labels=ends,
+                zone=field.words,
+                shows_midnight_as_24=not is_hour_ending and bool(hours.max() == 24),
+            )
+        if labels is None and (labels := self.job.options.labels or self.block.preamble.labels) is None:
+            labels = Labels.END
+            self.job.notes.ask(
+                "labels", "The hours could be hours beginning. They were read as hours ending."
+            )
+        wall_s, length_s = days_s + hours * 3600, 3600
+        if (
+            self.roles[Role.COUNT]
+            and 1 < (parts := self._whole_numbers(self.roles[Role.COUNT][0], 1500)).max() <= 60
+        ):
+            length_s //= int(parts.max())
+            wall_s += (parts - 1) * length_s + (length_s - 3600 if labels is Labels.END else 0)
+        elif self.roles[Role.COUNT] and parts.max() > 60:
+            return self._from_count(days_s)
+        marked = field.column.where(lambda text: re.search(r"(?i)(\*|x|dst)\)?$", text))
+        return Times(
+            wall_s=wall_s,
+            day_s=days_s,
+            length_s=np.full(len(hours), length_s),
+            second_pass=marked if marked.any() else None,
+            labels=labels,
+            zone=field.words,
+        )
+
+    def _from_count(self, days_s: Integers) -> Times:
+        field = self.roles[Role.COUNT][0]
+        numbers = self._whole_numbers(field, 2500)
+        if numbers.max() >= 2300:
+            self.clocks = [field]
+            return self._from_clocks(days_s)
+        minutes = self.job.options.minutes
+        length_s = (
+            minutes * 60 if minutes else counted_length_s(int(numbers.max())) if numbers.max() > 22 else None
+        )
+        if length_s is None:
+            raise self.block.error(0, "the intervals are numbered, and no day is whole", "Give their length.")
+        wall_s = days_s + (numbers - min(int(numbers.min()), 1) + 1) * length_s
+        return Times(wall_s=wall_s, day_s=days_s, length_s=np.full(len(numbers), length_s), labels=Labels.END)
+
+    def _whole_numbers(self, field: Field, most: int) -> Integers:
+        column = field.column.spelled()
+        found = (
+            re.fullmatch(r"(?i)(?:h[ebr]? ?)?(\d{1,6})(?:\.0+)? ?\(?(?:\*|x|dst)?\)?", text, re.ASCII)
+            for text in column.texts
+        )
+        numbers = np.array([int(match[1]) if match else -1 for match in found])[column.codes]
+        self._refuse_where((numbers < 0) | (numbers > most), field, "a time of day")
+        return numbers
+
+    def _refuse_where(self, wrong: np.ndarray, field: Field, meant: str) -> None:
+        if wrong.any():
+            row = int(wrong.argmax())
+            cause = f"{quoted(field.column.text(row))} under {field.header} is not {meant}"
+            raise self.block.error(row, cause, "Correct the row, or delete it.")
+
+    def _with_zone_column(self, times: Times) -> Times:
+        if times.offset_s is not None or not self.roles[Role.ZONE] or say.UTC.search(times.zone):
+            return times
+        column = self.roles[Role.ZONE][0].column.spelled()
+        stamps = [parse_stamp(f"0:00 {text}") for text in column.texts]
+        offset_s = np.array([stamp.offset_s if stamp else ABSENT for stamp in stamps])[column.codes]
+        return (
+            replace(times, zone=column.distinct[0])
+            if (offset_s == ABSENT).all()
+            else replace(times, offset_s=offset_s)
+        )
+
+
+def _day_fraction_s(text: str) -> int:
+    if text and not re.fullmatch(r"0?[.,]\d+([eE]-\d+)?|0|1", text, re.ASCII):
+        raise CellError(text, f"{quoted(text)} is not a time of day", "Write it like 14:20.")
+    return round(float(text.replace(",", ".") or 0) * 1440) * 60
+
+
+def read_dates(texts: Sequence[str], job: Job) -> Stamps:
+    """Where either order would do, three or more days in a row suggest which was meant. It is still asked."""
+    stamps = read_stamps(texts, job.options.day_first)
+    if stamps.doubtful:
+        other = read_stamps(texts, not stamps.day_first)
+        days = np.unique(other.days[other.days != ABSENT])
+        chosen = other if len(days) >= 3 and (np.diff(days) == 1).all() else stamps
+        job.notes.ask("day_first", order_warning(stamps.doubtful, chosen.day_first))
+        return chosen
+    if job.options.day_first and not stamps.day_first:
+        job.notes.warn("The dates can only be read month first, so they were.")
+    return stamps

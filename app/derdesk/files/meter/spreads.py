@@ -1,0 +1,304 @@
+"""A block's values with their times: one spread for each column of a long table, or one for a whole wide table."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from derdesk.base.words import listed
+from derdesk.files.meter import vocabulary as say
+from derdesk.files.meter.blocks import NEEDS, Block, place_of
+from derdesk.files.meter.cell_kinds import Kind, kind_of
+from derdesk.files.meter.roles import Field, Role, Roles, assign_roles
+from derdesk.files.meter.row_times import TimeReader, naming_the_row, read_dates
+from derdesk.files.meter.series import Job, NotMeterDataError
+from derdesk.files.meter.slots import DaySlots, day_slots
+from derdesk.files.meter.times import Times
+from derdesk.files.meter.units import UNIT_WORDS, unit_in
+from derdesk.files.tables.grid import Column, Floats, Integers, Mask
+from derdesk.files.tables.numbers import quoted, read_numbers, settle_mark
+from derdesk.files.tables.stamps import DAY_S, parse_stamp
+from derdesk.market.readings import Flow
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Spread:
+    """Each of the block's rows gives `width` values. `account` and `meter` come from the column's header."""
+
+    title: str
+    times: Times
+    values: Floats
+    estimated: Mask
+    rows: Integers
+    units: Column | None
+    width: int = 1
+    name: str = ""
+    account: str = ""
+    meter: str = ""
+    flow: Flow | None = None
+    is_one_of_many: bool = False
+
+    def cells(self, rows: slice | Integers) -> slice | Integers:
+        if isinstance(rows, slice):
+            return slice(rows.start * self.width, rows.stop * self.width)
+        return rows if self.width == 1 else (rows[:, None] * self.width + np.arange(self.width)).ravel()
+
+
+def long_spreads(block: Block, roles: Roles, times: Times, job: Job) -> list[Spread]:
+    fields = _value_fields(block, roles, job)
+    mark = _decimal_mark(block, [field.column for field in fields], job)
+    spreads = []
+    for field in fields:
+        values = _numbers(block, field.column, mark)
+        estimated, absent = _flags(_belonging(roles[Role.QUALITY], field, fields), len(values))
+        values[absent & (values == 0)] = np.nan
+        units, durations = (_belonging(roles[role], field, fields) for role in (Role.UNIT, Role.DURATION))
+        spreads.append(
+            Spread(
+                title=field.words,
+                name=" ".join(
+                    UNIT_WORDS.sub(" ", say.words(re.sub(r"[(\[].*[)\]]", _keep_flow, field.header))).split()
+                ),
+                times=replace(times, length_s=_lengths_s(durations[0]))
+                if durations and times.length_s is None
+                else times,
+                values=values,
+                estimated=estimated | bool(say.ESTIMATE.search(field.words)),
+                rows=block.rows,
+                units=units[0].column if units else None,
+                is_one_of_many=len(fields) > 1,
+            )
+        )
+    has_account = bool(roles[Role.ACCOUNT] or roles[Role.METER] or block.preamble.account)
+    return _named_by_header(spreads, fields, has_account=has_account)
+
+
+def _keep_flow(aside: re.Match[str]) -> str:
+    """Of what a header has in brackets, only a direction belongs in the channel's name."""
+    return aside[0] if say.flow_in(say.words(aside[0])) else " "
+
+
+def _value_fields(block: Block, roles: Roles, job: Job) -> list[Field]:
+    named, unnamed = (
+        roles[Role.VALUE],
+        [field for field in roles[Role.NUMBER] if field.header or not any(block.headers)],
+    )
+    if not any(block.headers) and len(unnamed) > 1:
+        cause = "it has several columns of numbers and no header to tell them apart"
+        raise NotMeterDataError(place_of(block.grid), cause, "Add a header row, such as Account, Time, kW.")
+    unnamed = unnamed or ([] if named else roles[Role.NUMBER][-1:])
+    accounts = [field for field in unnamed if re.search(r"\d{4}", field.header)]
+    if named and len(accounts) < len(unnamed):
+        left_out = listed(repr(field.header) for field in unnamed if field not in accounts)
+        job.notes.warn(f"Nothing says that {left_out} is power or energy, so it was left out.")
+    fields = sorted([*named, *accounts] if named else unnamed, key=lambda field: field.index)
+    if not fields:
+        raise NotMeterDataError(place_of(block.grid), "it has no column of power or energy", NEEDS)
+    _refuse_split_values(block, fields[-1])
+    return fields
+
+
+def _refuse_split_values(block: Block, last: Field) -> None:
+    """An unquoted `1,234` in the last column spills past the headers, and would be read as 1."""
+    for header, column in list(zip(block.headers, block.columns, strict=True))[
+        last.index + 1 : last.index + 2
+    ]:
+        if block.grid.delimiter == "," and last.header and not header:
+            if (spilled := column.where(lambda text: text[:1].isdigit())).any():
+                cause = "it has more cells than there are headers, so a comma may have split a number"
+                raise block.error(int(spilled.argmax()), cause, "Save the numbers without commas.")
+
+
+def _belonging(candidates: Sequence[Field], value: Field, values: Sequence[Field]) -> list[Field]:
+    """Where each column of values has a unit or flag of its own, the one beside it; otherwise all of them."""
+    if len(values) < 2 or len(candidates) != len(values):
+        return list(candidates)
+    return [candidates[values.index(value)]]
+
+
+def _decimal_mark(block: Block, columns: Sequence[Column], job: Job) -> str:
+    if job.options.decimal_comma is not None:
+        return "," if job.options.decimal_comma else "."
+    texts = [text for column in columns for text in column.distinct]
+    parsed = next((column.parsed for column in columns if column.parsed is not None), None)
+    mark, doubtful = settle_mark(Column(columns[0].codes, ["", "", *texts], parsed), [], block.grid.delimiter)
+    if doubtful:
+        role = "a decimal mark" if mark in doubtful else "a thousands mark"
+        job.notes.ask("decimal_comma", f"The mark in numbers such as {quoted(doubtful)} was read as {role}.")
+    return mark
+
+
+def _numbers(block: Block, column: Column, mark: str) -> Floats:
+    with naming_the_row(block, column):
+        return read_numbers(column, mark)
+
+
+def _flags(fields: Sequence[Field], rows: int) -> tuple[Mask, Mask]:
+    """Which rows are estimates, and which say that they have no reading."""
+    estimated, absent = np.zeros(rows, np.bool_), np.zeros(rows, np.bool_)
+    for field in fields:
+        column = replace(field.column, texts=[say.words(text) for text in field.column.texts])
+        estimated |= column.where(
+            lambda text: say.ESTIMATE.search(text) and not say.NOT_ESTIMATE.search(text)
+        )
+        if say.ESTIMATE.search(field.words):
+            estimated |= column.where(say.YES.search)
+        absent |= column.where(say.ABSENT.search)
+    return estimated, absent
+
+
+def _lengths_s(field: Field) -> Integers | None:
+    """Zero where a row does not say. A bare 1 could be an hour or a minute, so it says nothing."""
+
+    def length_s(text: str) -> int:
+        if kind_of(text) is Kind.CLOCK and (stamp := parse_stamp(text)):
+            return stamp.clock_s
+        if not re.fullmatch(r"\d{0,6}\.?\d+", text, re.ASCII):
+            return round((say.minutes_in(say.words(text)) or 0) * 60)
+        number = float(text)
+        if "sec" in field.words or number > 60:
+            return round(number)
+        if "hour" in field.words or number < 1:
+            return round(number * 60) * 60
+        return round(number * 60) if number != 1 or "min" in field.words else 0
+
+    column = field.column.spelled()
+    lengths_s = np.array([length_s(text) for text in column.texts])
+    return lengths_s[column.codes] if lengths_s.any() else None
+
+
+def _named_by_header(spreads: list[Spread], fields: Sequence[Field], *, has_account: bool) -> list[Spread]:
+    """Tells a column for each meter from a column for each channel, by what else the headers say."""
+    rests = [say.without_filler(UNIT_WORDS.sub(" ", field.words)) for field in fields]
+    is_part = [
+        any(
+            pattern.search(rest)
+            for pattern in (
+                say.TOTAL,
+                say.SUMMARY,
+                say.PHASE,
+                say.TIME_OF_USE,
+                say.REGISTER,
+                say.NOT_MEASURED,
+                say.QUALITY,
+                say.CHANNEL,
+                say.TIME,
+            )
+        )
+        or bool(say.minutes_in(rest))
+        for rest in rests
+    ]
+    names = {rest for rest, part in zip(rests, is_part, strict=True) if rest and not part}
+    are_numbers = bool(names) and all(re.search(r"\d{5}", name) for name in names)
+    if not are_numbers and (len(names) < 2 or "" in rests):
+        return spreads
+    are_meters = has_account and all(say.METER.search(name) or re.search(r"\d{5}", name) for name in names)
+    if has_account and not are_meters:
+        return spreads
+    renamed = []
+    for spread, field, rest in zip(spreads, fields, rests, strict=True):
+        if rest not in names:
+            renamed.append(replace(spread, flow=Flow.UNUSED))
+            continue
+        site = _site_in(field.header, rest)
+        name = " ".join(
+            word for word in spread.name.split() if word not in rest.split() and say.flow_in(word)
+        )
+        spread = replace(spread, name=name, is_one_of_many=False)
+        renamed.append(replace(spread, meter=site) if are_meters else replace(spread, account=site))
+    return renamed
+
+
+def _site_in(header: str, rest: str) -> str:
+    """The site's name as the header spells it: its number if it has one."""
+    if number := re.search(r"[A-Za-z]{0,4}\d[\d-]{3,}\d", header):
+        return number[0]
+    kept = rest.split()
+    span = re.search(
+        rf"{re.escape(kept[0])}(.*{re.escape(kept[-1])})?" if len(kept) > 1 else re.escape(kept[0]),
+        header,
+        re.IGNORECASE,
+    )
+    return span[0] if span else rest
+
+
+def wide_spread(block: Block, job: Job) -> tuple[str, Roles, Spread] | None:
+    """The layout in words, the other columns' roles and the values, if the headers are times or dates."""
+    slots = day_slots(block.headers)
+    dates = [
+        index for index, header in enumerate(block.headers) if kind_of(header) in (Kind.DATE, Kind.STAMP)
+    ]
+    indexes = [slot.column for slot in slots.slots] if slots else dates
+    if not indexes:
+        return None
+    roles = assign_roles(block, frozenset(indexes))
+    reader = TimeReader(block, roles, job)
+    if slots and not (
+        reader.has_time_of_day
+        and not roles[Role.COUNT]
+        and len(reader.clocks) < 2
+        and all(slot.number for slot in slots.slots)
+    ):
+        layout, times = "A row for each day, a column for each interval", _across(slots, reader.days_s())
+    elif not slots and not reader.dated:
+        layout, times = "A column for each day, a row for each interval", _down(block, dates, reader, job)
+    else:
+        return None
+    columns = [block.columns[index] for index in indexes]
+    mark = _decimal_mark(block, columns, job)
+    values = np.column_stack([_numbers(block, column, mark) for column in columns])
+    corner = " ".join(
+        say.words(header)
+        for header in block.headers
+        if unit_in(say.words(header)) and not say.SUMMARY.search(say.words(header))
+    )
+    spread = Spread(
+        title=" ".join(
+            match[0]
+            for match in UNIT_WORDS.finditer(
+                re.sub(r"(?<=[a-z])(?=\d)", " ", f"{say.words(block.headers[indexes[0]])} {corner}")
+            )
+        ),
+        times=times,
+        values=values.ravel(),
+        estimated=_wide_flags(roles[Role.QUALITY] + roles[Role.LABEL], indexes, len(values)).ravel(),
+        rows=np.repeat(block.rows, len(indexes)),
+        units=roles[Role.UNIT][0].column if roles[Role.UNIT] else None,
+        width=len(indexes),
+    )
+    return layout, roles, spread
+
+
+def _across(day: DaySlots, days_s: Integers) -> Times:
+    clock_s = np.array([slot.clock_s for slot in day.slots])
+    return Times(
+        wall_s=(days_s[:, None] + clock_s).ravel(),
+        day_s=np.repeat(days_s, len(clock_s)),
+        length_s=np.full(len(days_s) * len(clock_s), day.length_s) if day.length_s else None,
+        second_pass=np.tile([slot.second_pass for slot in day.slots], len(days_s)),
+        labels=day.labels,
+    )
+
+
+def _down(block: Block, columns: Sequence[int], reader: TimeReader, job: Job) -> Times:
+    with naming_the_row(block, block.columns[0]):
+        days_s = read_dates([block.headers[index] for index in columns], job).days * DAY_S
+    rows = len(block.rows)
+    within = reader.within_days(np.zeros(rows, np.int64))
+    clock_s = within.wall_s.copy()
+    if clock_s[0] > 0 and clock_s[-1] == 0:
+        clock_s[-1] = DAY_S
+    spread = within.take(np.repeat(np.arange(rows), len(columns)))
+    return replace(spread, wall_s=(clock_s[:, None] + days_s).ravel(), day_s=np.tile(days_s, rows))
+
+
+def _wide_flags(fields: Sequence[Field], indexes: Sequence[int], rows: int) -> Mask:
+    """A flag among the values belongs to the one on its left. A single flag belongs to the whole row."""
+    estimated = np.zeros((rows, len(indexes)), np.bool_)
+    has_own = any(later - earlier > 1 for earlier, later in zip(indexes, indexes[1:], strict=False))
+    for field in fields:
+        place = indexes.index(field.index - 1) if has_own and field.index - 1 in indexes else slice(None)
+        flags = _flags([field], rows)[0]
+        estimated[:, place] |= flags if isinstance(place, int) else flags[:, None]
+    return estimated

@@ -1,0 +1,212 @@
+"""Turns a block into one track of values for each account, meter and channel."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from derdesk.base.words import listed
+from derdesk.files.meter import vocabulary as say
+from derdesk.files.meter.blocks import Block, place_of
+from derdesk.files.meter.roles import Field, Role, Roles, assign_roles
+from derdesk.files.meter.row_times import TimeReader, filled_down, naming_the_row
+from derdesk.files.meter.series import Job
+from derdesk.files.meter.spreads import Spread, long_spreads, wide_spread
+from derdesk.files.meter.times import Track
+from derdesk.files.meter.units import UNIT_WORDS, unit_in
+from derdesk.files.tables.accounts import read_account
+from derdesk.files.tables.grid import Column, Integers
+from derdesk.files.tables.numbers import CellError, is_no_value
+from derdesk.market.readings import Flow
+
+MAX_SERIES = 50_000
+
+
+@dataclass(frozen=True)
+class Keys:
+    """The columns that say which series a row belongs to."""
+
+    account: Column | None
+    meter: Column | None
+    channels: tuple[Column, ...]
+
+    @property
+    def columns(self) -> list[Column]:
+        return [column for column in (self.account, self.meter, *self.channels) if column is not None]
+
+
+def read_tracks(block: Block, job: Job) -> tuple[str, list[Track]]:
+    """The layout in words, and the tracks."""
+    wide = wide_spread(block, job)
+    if wide:
+        layout, roles, spread = wide
+        spreads = [spread]
+    else:
+        roles = assign_roles(block)
+        spreads = long_spreads(block, roles, TimeReader(block, roles, job).times(), job)
+        layout = "A row for each interval" + (
+            ", a column for each meter or channel" if len(spreads) > 1 else ""
+        )
+    _warn_of_multiplier(block, roles, job)
+    keys = _keys(block, roles, spreads[0])
+    tracks = [track for spread in spreads for track in _tracks(block, keys, spread, job)]
+    is_template = [say.words(header) for header in block.headers[:6]] == [
+        "registration",
+        "account",
+        "date",
+        "type",
+        "uom",
+        "value",
+    ]
+    return "PJM's template" if is_template else layout, tracks
+
+
+def _warn_of_multiplier(block: Block, roles: Roles, job: Job) -> None:
+    stated = [text for field in roles[Role.MULTIPLIER] for text in field.column.distinct] + [
+        block.preamble.multiplier
+    ]
+    others = [text for text in stated if not re.fullmatch(r"|1([.,]0*)?", text)]
+    if others and job.options.scale is None:
+        job.notes.ask(
+            "scale",
+            f"The file gives a meter multiplier of {listed(others)}. The values were taken to include it.",
+        )
+
+
+def _keys(block: Block, roles: Roles, spread: Spread) -> Keys:
+    def first(*wanted: Role) -> Field | None:
+        fields = [field for role in wanted for field in roles[role]]
+        return min(fields, key=lambda field: "name" in field.words, default=None)
+
+    account = first(Role.ACCOUNT) or (None if block.preamble.account else first(Role.PLACE))
+    meter = first(Role.METER) or (first(Role.PLACE) if first(Role.PLACE) is not account else None)
+    keys = Keys(
+        account and filled_down(account.column).spelled(),
+        meter and filled_down(meter.column).spelled(),
+        tuple(field.column.spelled() for field in roles[Role.CHANNEL]),
+    )
+    return _with_telling_label(keys, roles, spread)
+
+
+def _with_telling_label(keys: Keys, roles: Roles, spread: Spread) -> Keys:
+    """Where times repeat, a column of no known meaning may be what tells the series apart."""
+    labels = [field for field in (*roles[Role.LABEL], *roles[Role.PLACE]) if len(field.column.distinct) > 1]
+    labels = [field for field in labels if len(field.column.distinct) <= len(field.column) / 2]
+    if not labels:
+        return keys
+    own = [] if spread.units is None else [spread.units]
+
+    def repeats(columns: Sequence[Column]) -> float:
+        moments = spread.times.wall_s[:: spread.width]
+        pairs = _group_numbers([*columns, *own], len(moments)) * 2**33 + moments
+        return 1 - len(np.unique(pairs)) / len(pairs)
+
+    if repeats(keys.columns) < 0.2:
+        return keys
+    best = min(labels, key=lambda field: repeats([*keys.columns, field.column]))
+    if repeats([*keys.columns, best.column]) > 0.1:
+        return keys
+    if (
+        keys.account is None
+        and keys.meter is None
+        and not re.search(r"type|channel|code|version", best.words)
+    ):
+        return replace(keys, account=best.column.spelled())
+    return replace(keys, channels=(*keys.channels, best.column.spelled()))
+
+
+def _group_numbers(columns: Sequence[Column], rows: int) -> Integers:
+    varied = [column for column in columns if len(column.distinct) > 1 or not column.codes.all()]
+    numbers = np.zeros(rows, np.int64)
+    for column in varied:
+        if numbers.max() > 2**20:
+            numbers = np.unique(numbers, return_inverse=True)[1]
+        numbers *= len(column.texts)
+        numbers += column.codes
+    return numbers
+
+
+def _groups(columns: Sequence[Column], block: Block) -> list[slice | Integers]:
+    """Each series' rows, in file order. Rows that already stand together need no sorting or copying."""
+    numbers = _group_numbers(columns, len(block.rows))
+    firsts = np.flatnonzero(np.concatenate([[True], numbers[1:] != numbers[:-1]]))
+    if len(firsts) <= MAX_SERIES and len(np.unique(numbers[firsts])) == len(firsts):
+        return [
+            slice(*ends) for ends in zip(firsts.tolist(), [*firsts[1:].tolist(), len(numbers)], strict=True)
+        ]
+    order = np.argsort(numbers.astype(np.uint16) if numbers.max() < 2**16 else numbers, kind="stable")
+    edges = np.flatnonzero(np.diff(numbers[order])) + 1
+    if len(edges) >= MAX_SERIES:
+        raise block.error(
+            0, f"it holds more than {MAX_SERIES:,} series, which is the limit", "Split the file."
+        )
+    return sorted(np.split(order, edges), key=lambda rows: int(rows[0]))
+
+
+def _tracks(block: Block, keys: Keys, spread: Spread, job: Job) -> Iterator[Track]:
+    columns = [*keys.columns, *([] if spread.units is None else [spread.units])]
+    for group in _groups(columns, block):
+        row = group.start if isinstance(group, slice) else int(group[0])
+        cells = spread.cells(group)
+        if np.isnan(spread.values[cells]).all():
+            continue
+        tags = [say.words(column.text(row)) for column in keys.channels]
+        unit_text = say.words(spread.units.text(row)) if spread.units is not None else ""
+        said = " ".join(filter(None, [*tags, unit_text, block.preamble.channel]))
+        if say.OTHER_QUANTITY.search(said):
+            job.notes.warn(f"Rows of {said!r} are not real power or energy, so they were left out.")
+            continue
+        account, meter = _identity(block, keys, spread, row)
+        title = f"{said} {spread.title}".strip()
+        times = spread.times.take(cells)
+        if times.length_s is None and (minutes := say.minutes_in(" ".join(tags))) == 1:
+            times = replace(times, length_s=np.broadcast_to(np.int64(minutes * 60), times.wall_s.shape))
+        yield Track(
+            place=place_of(block.grid),
+            account=account,
+            meter=meter,
+            channel=_channel_name([*tags, block.preamble.channel], spread, unit_text),
+            title=title,
+            unit=unit_in(unit_text) or unit_in(spread.title) or unit_in(said) or block.preamble.unit,
+            flow=spread.flow or say.flow_in(said) or say.flow_in(spread.title) or _flow_over_the_times(block),
+            times=replace(times, labels=times.labels or block.preamble.labels),
+            values=spread.values[cells],
+            estimated=spread.estimated[cells],
+            rows=spread.rows[cells],
+            usual_minutes=say.minutes_in(title) or block.preamble.minutes,
+        )
+
+
+def _identity(block: Block, keys: Keys, spread: Spread, row: int) -> tuple[str, str]:
+    """The account and the meter. With no account, whatever else names the site stands in for it."""
+    preamble = block.preamble
+    account = preamble.account if keys.account is None else keys.account.text(row)
+    meter = spread.meter or (preamble.meter if keys.meter is None else keys.meter.text(row))
+    account = (
+        spread.account
+        or ("" if is_no_value(account) else account)
+        or (meter if keys.meter is not None or spread.meter else meter or preamble.place)
+    )
+    try:
+        return read_account(account), meter
+    except CellError:
+        with naming_the_row(block, keys.account or keys.meter or block.columns[0]):
+            raise
+
+
+def _channel_name(tags: Sequence[str], spread: Spread, unit_text: str) -> str:
+    def bare(text: str) -> str:
+        return " ".join(UNIT_WORDS.sub(" ", text).split())
+
+    tagged = " ".join(f"channel {tag}" if tag.isdigit() else bare(tag) for tag in tags if bare(tag))
+    name = f"{tagged} {spread.name}".strip() if spread.is_one_of_many else tagged or spread.name
+    unit = unit_in(unit_text) or unit_in(spread.title) or unit_in(" ".join(tags))
+    return name or ("demand" if unit and not unit.is_energy else "usage")
+
+
+def _flow_over_the_times(block: Block) -> Flow | None:
+    """Some files say which way the energy went only over the times: `Energy Received time period`."""
+    text = say.words(block.headers[0])
+    flow = say.flow_in(text) if say.TIME.search(text) and "energy" in text else None
+    return flow if flow in (Flow.IMPORT, Flow.EXPORT) else None

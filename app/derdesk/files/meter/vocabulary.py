@@ -1,0 +1,122 @@
+"""The words that meter files use for things. Every pattern is matched against text from `words`."""
+
+import re
+from functools import lru_cache
+
+from derdesk.market.readings import Flow
+
+_UNIT = re.compile(
+    r"(?:(?<![A-Za-z])(?i:[km]wh?r?(?![a-z]))|(?<=[a-z])[kKM]W[hH]?|kWh|kW|k[vV][aA][rR]?[hH]?)"
+)
+
+
+@lru_cache(maxsize=8192)
+def words(text: str) -> str:
+    """`StartTime_UTC` and `Usage(kWh)` as `start time utc` and `usage kwh`."""
+    text = _UNIT.sub(lambda unit: f" {unit[0].lower()} ", text[:200])
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", text)
+    return " ".join(re.findall(r"[^\W_]+|[$%#°]", text.lower()))
+
+
+def _any(*alternatives: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<!\S)(?:{'|'.join(alternatives)})(?!\S)")
+
+
+TIME = _any(
+    r"\w*date\w*|\w*time\w*|\w*stamp|ts|dt|dttm|day|year|month|hours?|hr|he|hb|minute|period|interval|epoch",
+    "start|end|from|to|begin|beginning|ending|utc|gmt|ept|measured on|datum|zeit|fecha|hora",
+)
+DATE = _any(r"\w*date\w*|\w*stamp|ts|dt|dttm|day|epoch|unix\w*|utc|gmt|datum|fecha")
+START = _any(r"start\w*|beg|begin\w*|from|hb|\w+start")
+END = _any(r"end|ends|ended|ending|end(?:time|date)\w*|stop|to|thru|until|he|\w+ending|intervalend")
+HOUR = _any(r"hour|hr|he|hb|hour(?:end|beg)\w*")
+UTC = _any("utc|gmt")
+# Times that say when a row was made, not when the energy flowed.
+BOOKKEEPING = _any(
+    r"revis\w+|creat\w+|updat\w+|modif\w+|submi\w+|download\w*|bill\w*|insert\w*|process\w+|peak|max"
+)
+DURATION = _any(
+    r"duration|length|resolution|granularity|frequency|int(?:erval)?(?: (?:min\w*|sec\w*|size))?$|^minutes$|^seconds$"
+)
+ZONE = _any("time ?zone|tz|utc offset|offset")
+
+ACCOUNT = _any(
+    r"accounts?|acct|acc|account(?:no|num|number|id)|esi ?id|choice id|pod(?: id)?|sdi|nmi|mpan|customer (?:number|no|#)"
+)
+PLACE = _any(
+    r"service (?:point|agreement|id|number)|sa id|said|spid|sdp|usage point|premises?|site|location|load area|facility|building|der"
+)
+METER = _any(r"meters?|meter(?:no|num|number|id)|mtr|serial|device|recorder|logger|inverter|sensor")
+CHANNEL = _any(r"channel|chan|chnl|ch|direction|flow|register")
+UNIT = _any("units?|uom|u m")
+QUALITY = _any(
+    r"estimat\w*|est|quality|qual|qc|status|flags?|notes?|comments?|(?:read|reading|data|usage) type|type|actual|edit code"
+)
+ESTIMATE = _any(r"estimat\w*|^est$|^e$|interpolat\w+|substitut\w+|projected|^ka$")
+NOT_ESTIMATE = _any(r"(?:not|non|no) estimat\w*")
+ABSENT = _any("^missing$|^no data$|^no read$")
+YES = _any("^(?:y|yes|true|1|x)$")
+
+ENERGY = _any(r"usage|use|consum\w+|energy|quantity|qty|volume|delivered|received|import\w*|export\w*")
+POWER = _any("demand|power|load|output")
+VALUE = _any(r"values?|val|readings?|reads?|amount|net|actual|metered")
+REGISTER = _any(
+    r"cumul\w+|accumul\w+|odometer|lifetime|counter|index|(?:register|meter|start|end|previous|current) read(?:ing)?s?|register"
+)
+TOTAL = _any(r"(?:sub|grand )?totals?|sum")
+SUMMARY = _any(r"(?:sub|grand )?totals?|sum|average|avg|mean|max|maximum|min|minimum|peak|count")
+PHASE = _any("phase|l[123]|ph [abc]")
+TIME_OF_USE = _any("(?:on|off|mid|part|partial|super off) ?peak|shoulder|^peak|tou|tariff|tier")
+MULTIPLIER = _any("multiplier|constant|ct ratio")
+OTHER_QUANTITY = _any(
+    r"[km]?va?rh?|[km]?vah?|reactive|apparent|pf|factor|volt\w*|v|kv|amps?|amperes?|current(?! read| power)|hz|freq\w*",
+    r"\$|usd|cents?|costs?|prices?|lmp|rate|charges?|temp\w*|°|deg\w*|humidity|weather|irradiance|poa|ghi|w m2|speed",
+    r"%|percent\w*|pct|soc|co2|carbon|therms?|[cm]cf|gas|water|steam|gal|gallons|m3|\w*btu|dc",
+)
+NOT_A_READING = _any(
+    r"id|no|num|number|nbr|#|registration|zip|code|version|row|record|seq\w*|line|pnode|dst|fold|week\w*|dow|holiday",
+    "multiplier|constant|ratio|season|plc|nspl|capacity|count|samples|^index$|^unnamed 0$",
+)
+NOT_MEASURED = _any(
+    r"cbl|baseline|forecast\w*|expected|predict\w+|budget|schedul\w+|add ?back|gld|target|setpoint|limit|reduction"
+)
+
+_NET = _any("net|minute load|hourly ?load")
+_IMPORT = _any(
+    r"import\w*|deliver\w*|del|dlv|forward|fwd|inflow|purchased?|from (?:the )?(?:grid|utility)|kwh? in"
+)
+_EXPORT = _any(
+    r"export\w*|receiv\w+|rec|rcv|rcvd|reverse|outflow|surplus\w*|to (?:the )?(?:grid|utility)|feed ?in|sold|returned|inject\w+|kwh? out|excess"
+)
+_GENERATION = _any(r"generat\w+|gen|produc\w+|solar|pv|yield|output|ac power|hourlygen")
+# What is left of a header without these, and without a unit or flow, names a site or a meter.
+_FILLER = re.compile(
+    "|".join(pattern.pattern for pattern in (ENERGY, POWER, VALUE, _NET, _IMPORT, _EXPORT, _GENERATION))
+    + r"|\b(?:electric\w*|real|active|interval|hourly|avg|average|in|of|ac|data|acct|account|number|no)\b|#"
+)
+
+
+def flow_in(text: str) -> Flow | None:
+    """None for a plain word such as usage, which does not say how export is shown."""
+    if NOT_MEASURED.search(text):
+        return Flow.UNUSED
+    if _NET.search(text):
+        return Flow.GENERATION if _GENERATION.search(text) else Flow.NET
+    for pattern, flow in ((_EXPORT, Flow.EXPORT), (_IMPORT, Flow.IMPORT), (_GENERATION, Flow.GENERATION)):
+        if pattern.search(text):
+            return flow
+    return None
+
+
+def without_filler(text: str) -> str:
+    return " ".join(_FILLER.sub(" ", text).split())
+
+
+def minutes_in(text: str) -> float | None:
+    """The length that text such as `15 min`, `900 seconds`, `PT1H` or `Hourly` gives."""
+    if match := re.search(
+        r"(?:\b|pt)(\d{1,5}) ?(?:(m|mins?|minutes?)|(s|secs?|seconds?)|(h|hrs?|hours?))\b", text
+    ):
+        return int(match[1]) * (1 if match[2] else 1 / 60 if match[3] else 60)
+    named = (("five minute", 5), ("minute load", 1), ("quarter hour", 15), ("half hour", 30), ("hourly", 60))
+    return next((minutes for name, minutes in named if name in text), None)

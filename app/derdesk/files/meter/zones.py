@@ -1,0 +1,82 @@
+"""Which clock a file's times are on."""
+
+import re
+from datetime import UTC, timedelta, timezone, tzinfo
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from derdesk.base.errors import InputError
+from derdesk.files.meter import vocabulary as say
+from derdesk.files.meter.options import parse_zone
+from derdesk.files.meter.series import Job
+from derdesk.files.meter.times import Track
+from derdesk.files.tables.wall_clock import both_readings
+
+_REGIONS = {
+    "eastern": ("America/New_York", -5),
+    "central": ("America/Chicago", -6),
+    "mountain": ("America/Denver", -7),
+    "pacific": ("America/Los_Angeles", -8),
+}
+
+
+def site_zone(account: str, job: Job) -> tzinfo:
+    return parse_zone(job.options.zone) if job.options.zone else job.home_zone(account)
+
+
+def track_zone(track: Track, preamble_zone: str, job: Job) -> tzinfo:
+    """UTC if the header says so; else the user's choice, what the file names, and last the site's own zone."""
+    if job.options.local_as_utc:
+        return site_zone(track.account, job)
+    named, standard = _named(track.times.zone, is_header=True) or _named(preamble_zone) or (None, None)
+    if named is UTC:
+        return UTC
+    if job.options.zone or named is None:
+        return site_zone(track.account, job)
+    return named if standard is None else _standard_or_prevailing(track, named, standard, job)
+
+
+@lru_cache(maxsize=256)
+def _named(text: str, *, is_header: bool = False) -> tuple[tzinfo, tzinfo | None] | None:
+    """The zone that `text` names and, if it says standard time, that too."""
+    words = say.words(text)
+    if match := re.search(r"[A-Z][a-z]+/[A-Za-z_]+", text):
+        try:
+            return parse_zone(match[0]), None
+        except InputError:
+            pass
+    for region, (name, hours) in _REGIONS.items():
+        letter = region[0]
+        if (
+            re.search(rf"\b({region}|{letter}[sdp]t)\b", words)
+            or (not is_header and words == f"{letter}t")
+            or re.search(rf"time {letter}t$", words)
+        ):
+            says_standard = re.search(rf"\b({letter}st|standard)\b", words) and not re.search(
+                rf"\b({letter}dt|daylight)\b", words
+            )
+            return ZoneInfo(name), timezone(timedelta(hours=hours)) if says_standard else None
+    if match := re.search(r"(?i)(?:utc|gmt)? ?([-+](?:0?\d|1[0-4]))(?::?00)?\)?$", text):
+        return timezone(timedelta(hours=int(match[1]))), None
+    if match := re.search(r"\b(?:utc|gmt) 0?([4-8])\b", words):
+        return timezone(timedelta(hours=-int(match[1]))), None
+    return (UTC, None) if say.UTC.search(words) else None
+
+
+def _standard_or_prevailing(track: Track, prevailing: tzinfo, standard: tzinfo, job: Job) -> tzinfo:
+    """People write EST for Eastern time in any season. A clock change in the rows shows that they did."""
+    wall_s = track.times.wall_s
+    early_s, late_s = both_readings(wall_s, prevailing)
+    if (early_s == both_readings(wall_s, standard)[0]).all():
+        return standard
+    repeated = wall_s[early_s < late_s]
+    skips = (np.diff(early_s) == np.diff(wall_s) - 3600) & (np.diff(wall_s) <= 7200)
+    if len(np.unique(repeated)) < len(repeated) or (skips.any() and not (early_s > late_s).any()):
+        return prevailing
+    job.notes.ask(
+        "zone",
+        f"The file says standard time, so it was read as {standard} all year, with no daylight saving.",
+    )
+    return standard

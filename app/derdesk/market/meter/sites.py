@@ -1,0 +1,33 @@
+"""What the portfolio says a site's meter can read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from derdesk.market.portfolio import Der, ResourceType, Technology
+
+
+@dataclass(frozen=True)
+class Site:
+    """The most that it can draw and export, in kW. None is not recorded."""
+
+    most_load_kw: float | None = None
+    most_export_kw: float | None = None
+    is_front_of_meter: bool = False
+    has_battery: bool = False
+
+    @classmethod
+    def of(cls, ders: Sequence[Der]) -> "Site":
+        is_front = bool(ders) and all(der.resource_type is ResourceType.FTM for der in ders)
+        batteries = [der for der in ders if der.technology is Technology.BATTERY]
+        load_kw = sum(der.max_load_kw or 0 for der in ders)
+        exports = [der.max_injection_kw for der in ders if der.max_injection_kw is not None]
+        export_kw = sum(exports) if exports else None
+        if not is_front:
+            return cls(load_kw or None, export_kw, False, bool(batteries))
+        export_kw = max(export_kw or 0, sum(der.nameplate_kw or 0 for der in ders)) or None
+        load_kw = max(load_kw, sum(der.nameplate_kw or 0 for der in batteries))
+        return cls(load_kw if export_kw else None, export_kw, True, bool(batteries))
+
+    @property
+    def size_kw(self) -> float | None:
+        return max(self.most_load_kw or 0, self.most_export_kw or 0) or None
