@@ -1,3 +1,78 @@
-from derdesk.desk.areas import Area
+"""Compliance in the background and on Today."""
 
-AREA = Area()
+from collections.abc import Iterator
+from itertools import groupby
+
+from derdesk.base.words import counted, listed
+from derdesk.desk.areas import Area, Routine
+from derdesk.desk.compliance import uploading
+from derdesk.desk.compliance.assessing import RECENT, unfinished_records
+from derdesk.desk.compliance.hub_status import refresh_records
+from derdesk.desk.compliance.record import Record
+from derdesk.desk.desk import Desk
+from derdesk.market.attention import Link, Severity, Task
+from derdesk.market.calendar import deadline
+from derdesk.market.reserves.records import Stage
+from derdesk.store import compliance
+
+# The title's opening, the button, and how grave it is.
+_TO_DO = {
+    Stage.RUNNING: ("Collect 1-minute data for", "Open", Severity.INFO),
+    Stage.COLLECTING: ("Collect 1-minute data for", "Open", Severity.INFO),
+    Stage.NEEDS_DATA: ("1-minute data is missing for", "Fix", Severity.WARNING),
+    Stage.READY: ("Upload 1-minute data for", "Upload", Severity.WARNING),
+    Stage.CORRECTED: ("Upload corrected data for", "Upload", Severity.WARNING),
+    Stage.SENDING: ("1-minute data has not reached DR Hub for", "Open", Severity.WARNING),
+    Stage.REFUSED: ("DR Hub refused the data for", "Fix", Severity.ERROR),
+    Stage.INCOMPLETE: ("DR Hub wants more data for", "Fix", Severity.ERROR),
+    Stage.EXPIRED: ("DR Hub's record has expired for", "Open", Severity.ERROR),
+}
+
+
+def _tasks(desk: Desk) -> Iterator[Task]:
+    def alike(record: Record) -> tuple[object, ...]:
+        return record.due_day, record.stage
+
+    to_do = sorted((record for record in unfinished_records(desk) if record.stage in _TO_DO), key=alike)
+    for _, group in groupby(to_do, key=alike):
+        yield _task(list(group))
+    for record in compliance.unmatched_hub_records(desk.db):
+        if not record.is_confirmed and record.due_day and record.due_day > desk.today() - RECENT:
+            kind = record.type.replace("_", " ").lower() or "compliance"
+            yield Task(
+                title=f"DR Hub has a {kind} record for registration {record.registration_id}",
+                detail="It matches no SR event or SECR dispatch here. Enter the event, or see to it in DR Hub.",
+                link=Link("compliance", {"tab": "events"}),
+                due=deadline(record.due_day),
+                severity=Severity.WARNING,
+            )
+
+
+def _task(records: list[Record]) -> Task:
+    first = records[0]
+    opening, verb, severity = _TO_DO[first.stage]
+    alone = len(records) == 1
+    return Task(
+        title=f"{opening} {'the ' + first.event.title if alone else counted(len(records), 'reserve event')}",
+        detail=first.next_step
+        if alone
+        else listed(dict.fromkeys(record.event.name for record in records), 3),
+        link=first.link,
+        due=first.due,
+        severity=severity,
+        verb=verb,
+    )
+
+
+AREA = Area(
+    couriers={uploading.KIND: uploading.COURIER},
+    routines=[
+        Routine(
+            name="Read DR Hub's compliance records",
+            every_s=300,
+            run=refresh_records,
+            link="DR Hub compliance",
+        )
+    ],
+    tasks=_tasks,
+)

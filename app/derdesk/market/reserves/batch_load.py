@@ -8,11 +8,10 @@ from dataclasses import dataclass
 from datetime import date, datetime
 
 import numpy as np
-from numpy.typing import NDArray
 
 from derdesk.market.clock import MINUTE, at_ept, operating_day
+from derdesk.market.readings import Mask, runs
 from derdesk.market.reserves.explaining import show_kw
-from derdesk.market.reserves.gaps import runs
 from derdesk.market.reserves.measure import MinuteLoad
 from derdesk.market.rules import Rules
 
@@ -77,8 +76,8 @@ def qualify(load: MinuteLoad, rules: Rules) -> Qualification:
     return Qualification(criteria, pause_below_kw)
 
 
-def _cycles(paused: NDArray[np.bool_], pause_below_kw: float, rules: Rules) -> list[Criterion]:
-    starts, ends = runs(paused)
+def _cycles(paused: Mask, pause_below_kw: float, rules: Rules) -> list[Criterion]:
+    starts, ends = np.array(runs(paused), int).reshape(-1, 2).T
     days = max(len(paused) // (24 * 60), 3)
     found = f"{len(starts):,} to {show_kw(round(pause_below_kw))} or less"
     pauses = Criterion("Pauses", found, "one a day or more", len(starts) >= days)

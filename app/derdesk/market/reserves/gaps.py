@@ -4,25 +4,15 @@ from collections.abc import Sequence
 from datetime import datetime
 
 import numpy as np
-from numpy.typing import NDArray
 
 from derdesk.base.words import listed
 from derdesk.market.clock import MINUTE, show_time
+from derdesk.market.readings import Floats, runs
 from derdesk.market.reserves.windows import Window
 
 
-def runs(flags: NDArray[np.bool_]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """Where each run of True starts, and where it has ended."""
-    edges = np.diff(flags.astype(np.int8), prepend=0, append=0)
-    return np.flatnonzero(edges == 1), np.flatnonzero(edges == -1)
-
-
-def gaps_in(start: datetime, kw: NDArray[np.float64]) -> tuple[Window, ...]:
-    firsts, ends = runs(np.isnan(kw))
-    return tuple(
-        Window(start + int(first) * MINUTE, start + int(end) * MINUTE)
-        for first, end in zip(firsts, ends, strict=True)
-    )
+def gaps_in(start: datetime, kw: Floats) -> tuple[Window, ...]:
+    return tuple(Window(start + first * MINUTE, start + end * MINUTE) for first, end in runs(np.isnan(kw)))
 
 
 def as_gaps(minutes: Sequence[datetime]) -> list[Window]:

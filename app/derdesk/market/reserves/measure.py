@@ -10,10 +10,10 @@ from enum import StrEnum
 from math import isnan, nan
 
 import numpy as np
-from numpy.typing import NDArray
 
 from derdesk.market.clock import MINUTE, floor_minute
 from derdesk.market.events import EventKind
+from derdesk.market.readings import Floats
 from derdesk.market.rules import Rules
 
 # Sums of decimal readings carry binary noise, which must not turn an exact pass into a failure.
@@ -42,13 +42,18 @@ class MinuteLoad:
     """Net load for each minute from `start`. NaN is a minute that some location lacks."""
 
     start: datetime
-    kw: NDArray[np.float64]
+    kw: Floats
 
     @classmethod
-    def summed(cls, start: datetime, kw_by_location: NDArray[np.float64], scale: float = 1.0) -> "MinuteLoad":
+    def summed(cls, start: datetime, kw_by_location: Floats, scale: float = 1.0) -> "MinuteLoad":
         """With no locations at all, every minute is a gap."""
         total = kw_by_location.sum(axis=0) * (scale if len(kw_by_location) else nan)
         return cls(start, total.round(_DECIMALS))
+
+    def latest(self, minutes: int) -> "MinuteLoad":
+        """So many minutes, up to the last that has a value."""
+        end = int(np.flatnonzero(np.isfinite(self.kw)).max(initial=minutes - 1)) + 1
+        return MinuteLoad(self.start + (end - minutes) * MINUTE, self.kw[end - minutes : end])
 
     def readings(self, zero: datetime, minutes: Iterable[int]) -> list[Reading]:
         offset = (zero - self.start) // MINUTE

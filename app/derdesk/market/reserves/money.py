@@ -13,6 +13,7 @@ from derdesk.market.reserves.windows import Window
 INTERVAL = 5 * MINUTE
 _PER_HOUR = HOUR // INTERVAL
 ZERO = Decimal(0)
+WHOLE_ASSIGNMENT = Decimal("Infinity")
 
 
 class LineKind(StrEnum):
@@ -24,13 +25,17 @@ class LineKind(StrEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class Slot:
-    """A reserve assignment over five minutes. A price is in $/MWh, and None where it is not known."""
+    """A reserve assignment over five minutes. A price is in $/MWh, and None where it is not known.
+
+    `carried` says that no real-time assignment is known, so the day-ahead one stands in for it.
+    """
 
     start: datetime
     day_ahead_mw: Decimal = ZERO
     real_time_mw: Decimal = ZERO
     day_ahead_price: Decimal | None = None
     real_time_price: Decimal | None = None
+    carried: bool = False
 
 
 @dataclass(frozen=True)
@@ -56,15 +61,9 @@ def balancing_credit(slots: Iterable[Slot]) -> Amount:
     return _amount((slot.real_time_mw - slot.day_ahead_mw, slot.real_time_price) for slot in slots)
 
 
-def forfeit(slots: Iterable[Slot], shortfall_mw: Decimal | None = None) -> Amount:
+def forfeit(slots: Iterable[Slot], shortfall_mw: Decimal = WHOLE_ASSIGNMENT) -> Amount:
     """The real-time value of a shortfall in each assigned interval, or of the whole assignment."""
-    return _amount(
-        (
-            -(slot.real_time_mw if shortfall_mw is None else min(shortfall_mw, slot.real_time_mw)),
-            slot.real_time_price,
-        )
-        for slot in slots
-    )
+    return _amount((-min(shortfall_mw, slot.real_time_mw), slot.real_time_price) for slot in slots)
 
 
 def refund(slots: Iterable[Slot], shortfall_mw: Decimal) -> Amount:

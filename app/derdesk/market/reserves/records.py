@@ -15,6 +15,7 @@ HUB_TYPES = {EventKind.SR: "SYNCHRONIZED_RESERVE", EventKind.SECR: "SECONDARY_RE
 
 class Stage(StrEnum):
     RUNNING = "running"
+    COLLECTING = "collecting"
     NEEDS_DATA = "needs_data"
     READY = "ready"
     CORRECTED = "corrected"
@@ -34,6 +35,11 @@ class Stage(StrEnum):
     @property
     def is_done(self) -> bool:
         return self in (Stage.CONFIRMED, Stage.NOT_NEEDED, Stage.CLOSED)
+
+    @property
+    def is_early(self) -> bool:
+        """Some of the minutes that PJM wants are still to come."""
+        return self in (Stage.RUNNING, Stage.COLLECTING)
 
     @property
     def is_ready(self) -> bool:

@@ -1,6 +1,6 @@
 """What no PJM source confirms about DR Hub's uploads, events and compliance records."""
 
-from derdesk.pjm.connection import Detail
+from derdesk.pjm.connection import Connection, Detail
 
 UPLOAD_METHOD = Detail(
     "drhub.upload_method",
@@ -44,5 +44,24 @@ CANCELLED_STATUS = Detail(
     (),
     "Download the history of a day on which PJM cancelled an event.",
 )
+MINUTE_STAMP = Detail(
+    "drhub.minute_stamp",
+    "DR Hub: which end of its minute a reading's timestamp marks",
+    "start",
+    ("start", "end"),
+    "Upload one file here and one through DR Hub's page, in training, and download both.",
+)
 
-DETAILS = (UPLOAD_METHOD, UPLOAD_FILE_NAME, ACTION_METHOD, ACKNOWLEDGE_BODY, TARGET_UNIT, CANCELLED_STATUS)
+DETAILS = (
+    UPLOAD_METHOD,
+    UPLOAD_FILE_NAME,
+    ACTION_METHOD,
+    ACKNOWLEDGE_BODY,
+    TARGET_UNIT,
+    CANCELLED_STATUS,
+    MINUTE_STAMP,
+)
+
+
+def stamps_end(connection: Connection | None) -> bool:
+    return connection is not None and connection.detail(MINUTE_STAMP) == "end"

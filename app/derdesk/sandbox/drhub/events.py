@@ -9,6 +9,8 @@ from derdesk.base.errors import InputError, NotFoundError
 from derdesk.base.safe_xml import Element, add_child
 from derdesk.market.clock import HOUR, MINUTE, at_ept, operating_day
 from derdesk.sandbox.drhub import wire
+from derdesk.sandbox.gateway.book import find_book
+from derdesk.sandbox.gateway.clearing import service_mw
 from derdesk.sandbox.wire import RejectedError, Request, Response, Route, xml_response
 from derdesk.sandbox.world import Instruction, Resource, World
 
@@ -78,7 +80,7 @@ def trigger_event(
             location=location,
             start=start,
             end=start + round(minutes) * MINUTE,
-            target_kw=target_kw or _usual_target_kw(world.resources[location]),
+            target_kw=target_kw or _awarded_kw(world, kind, location, start) or _usual_kw(world, location),
         )
         world.shelf("drhub.events")[str(event.id)] = event
         instruction = Instruction(location, start, event.end, event.target_kw, KINDS[kind].lead_minutes)
@@ -86,8 +88,15 @@ def trigger_event(
     return event
 
 
-def _usual_target_kw(resource: Resource) -> float:
-    return max(100.0, sum(unit.max_offer_kw for unit in resource.units) * _USUAL_SHARE // 100 * 100)
+def _awarded_kw(world: World, kind: str, location: str, start: datetime) -> float:
+    day = operating_day(start)
+    book = find_book(world, location, day) if kind in ("sr", "secr") else None
+    return 1000 * service_mw(world, book, (start - at_ept(day)) // HOUR, kind, "rt") if book else 0.0
+
+
+def _usual_kw(world: World, location: str) -> float:
+    most_kw = sum(unit.max_offer_kw for unit in world.resources[location].units)
+    return max(100.0, most_kw * _USUAL_SHARE // 100 * 100)
 
 
 def called_events(world: World) -> list[Called]:

@@ -1,0 +1,278 @@
+"""`derdesk compliance`: the work queue for 1-minute reserve data."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from derdesk.base.errors import InputError, PjmError
+from derdesk.base.words import counted
+from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
+from derdesk.cli.meter.options import DayFirstOption
+from derdesk.cli.verify import arithmetic_table, measure_document, show_qualified
+from derdesk.desk.compliance import assessing, data_requests, deciding, uploading
+from derdesk.desk.compliance.deadlines import export_deadlines
+from derdesk.desk.compliance.evidence import pack_name, save_evidence_pack
+from derdesk.desk.compliance.hub_status import refresh_records
+from derdesk.desk.compliance.record import Record
+from derdesk.desk.compliance.reviewing import Review, review
+from derdesk.desk.compliance.verifying import qualify_aggregation
+from derdesk.desk.meter.importing import import_meter_files
+from derdesk.files.meter.options import ReadOptions
+from derdesk.market.clock import parse_day, show_day
+from derdesk.market.reserves.gaps import show_gaps
+from derdesk.market.reserves.records import HUB_TYPES
+from derdesk.store.outbox import State
+
+app = new_app("The work queue for 1-minute reserve data.")
+
+_ID_HELP = "The record's id, from `compliance list`. It is also its event's."
+RecordId = Annotated[int, typer.Argument(metavar="ID", help=_ID_HELP)]
+
+
+@app.command()
+def due(
+    day: Annotated[str, typer.Argument(metavar="DAY", help="The event's day.")],
+    day_first: DayFirstOption = False,
+) -> None:
+    """When the 1-minute data for an event on DAY is due."""
+    event_day = parse_day(day, day_first=day_first)
+    with open_desk() as desk:
+        due_day = assessing.data_due_day(desk, event_day)
+    emit({"due": due_day}, f"Due by the end of {show_day(due_day)}, EPT.")
+
+
+@app.command("list")
+def list_records(
+    everything: Annotated[bool, typer.Option("--all", help="Also those finished over 60 days ago.")] = False,
+) -> None:
+    """The open records by due date, then the finished ones."""
+    with open_desk() as desk:
+        _emit_records(assessing.work_queue(desk, everything=everything), "No records.")
+
+
+@app.command()
+def show(record_id: RecordId) -> None:
+    """A record's verdict, arithmetic, locations, dollars and what DR Hub said."""
+    with open_desk() as desk:
+        reviewed = review(desk, record_id)
+    emit(_review_document(reviewed), _review_text(reviewed))
+
+
+@app.command()
+def upload(
+    record_ids: Annotated[
+        list[int] | None, typer.Argument(metavar="[ID]...", help="Left out, every record that is ready.")
+    ] = None,
+    files: Annotated[
+        list[Path] | None, typer.Option("--import", metavar="PATH", help="Import this file or folder first.")
+    ] = None,
+    with_gaps: Annotated[
+        bool, typer.Option("--with-gaps", help="Send the named records even if incomplete.")
+    ] = False,
+    day_first: DayFirstOption = False,
+) -> None:
+    """Upload 1-minute data to DR Hub. Naming a record that was sent before sends it again."""
+    if with_gaps and not record_ids:
+        raise InputError("--with-gaps needs the ids of the records to send.")
+    with open_desk() as desk:
+        named = list(dict.fromkeys(assessing.record_by_id(desk, each).id for each in record_ids or ()))
+        if files:
+            warn(*import_meter_files(desk, files, ReadOptions(day_first=day_first or None)).warnings)
+        records = [assessing.record_by_id(desk, each) for each in named] or uploading.ready_records(desk)
+        uploaded = uploading.upload_records(desk, records, allow_gaps=with_gaps)
+        left = [r for r in assessing.unfinished_records(desk) if r.id not in {sent.id for sent in records}]
+    warn(*filter(None, [uploaded.warning]), *(f"{record.title}: {record.next_step}" for record in left))
+    _emit_records(uploaded.records, "No record is ready to upload.")
+    for record in uploaded.records:
+        if record.versions[-1].message.state is not State.ACCEPTED:
+            raise PjmError(f"{record.title}: {record.next_step} `compliance show {record.id}` says more.")
+
+
+@app.command()
+def refresh() -> None:
+    """Download DR Hub's compliance records and match them to these."""
+    with open_desk() as desk:
+        refresh_records(desk)
+        _emit_records(assessing.work_queue(desk), "No records.")
+
+
+@app.command()
+def request(
+    out: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Save each with its form to fill in.")
+    ] = None,
+) -> None:
+    """A request to each data provider for the minutes still missing."""
+    with open_desk() as desk:
+        requests = data_requests.data_requests(desk)
+    paths = data_requests.save_requests(requests, out) if out else []
+    fields = ("provider", "locations", "minutes", "subject", "text")
+    words = "\n\n".join(f"To: {one.provider}\nSubject: {one.subject}\n\n{one.text}" for one in requests)
+    emit(
+        {"requests": [{name: getattr(one, name) for name in fields} for one in requests], "files": paths},
+        "\n".join(f"Saved {path}" for path in paths) or words or "No data is missing.",
+    )
+
+
+@app.command()
+def calendar(out: Annotated[Path, typer.Option(metavar="FILE", help="The .ics file to write.")]) -> None:
+    """Save the due dates as a calendar file, with reminders."""
+    with open_desk() as desk:
+        count = export_deadlines(desk, out)
+    emit({"file": out, "deadlines": count}, f"Saved {counted(count, 'deadline')} to {out}")
+
+
+@app.command()
+def export(
+    record_id: RecordId,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="PJM's template if it ends in .csv, else XML.")],
+) -> None:
+    """Save a record's data as a file to upload through DR Hub's own page."""
+    with open_desk() as desk:
+        record = uploading.save_upload_file(desk, record_id, out)
+    warn(*([f"It still lacks {record.lacking}."] if record.missing else []))
+    emit({"file": out, "readings": record.readings}, f"Saved {counted(record.readings, 'reading')} to {out}")
+
+
+@app.command()
+def evidence(
+    record_id: RecordId,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Left out, it is named for the event.")
+    ] = None,
+) -> None:
+    """Save one ZIP with the report, source files, messages and checksums."""
+    with open_desk() as desk:
+        path = out or Path(pack_name(assessing.record_by_id(desk, record_id)))
+        names = save_evidence_pack(desk, record_id, path)
+    emit({"file": path, "contents": names}, f"Saved {counted(len(names), 'file')} in {path}")
+
+
+@app.command()
+def assign(
+    record_id: RecordId,
+    kw: Annotated[
+        float | None, typer.Option("--kw", help="The SR assignment, or the SECR economic minimum.")
+    ] = None,
+    assigned: Annotated[
+        bool | None, typer.Option("--assigned/--not-assigned", help="Whether a SECR assignment came first.")
+    ] = None,
+) -> None:
+    """Say what was asked of the registration. Whatever is left out is taken from the offers and awards."""
+    with open_desk() as desk:
+        _emit_record(deciding.set_assignment(desk, record_id, kw, assigned))
+
+
+@app.command()
+def close(
+    record_id: RecordId, reason: Annotated[str, typer.Option(help="Why it needs no more work.")]
+) -> None:
+    """Take a record off the queue."""
+    with open_desk() as desk:
+        _emit_record(deciding.close_record(desk, record_id, reason))
+
+
+@app.command()
+def reopen(record_id: RecordId) -> None:
+    """Put a closed record back on the queue."""
+    with open_desk() as desk:
+        _emit_record(deciding.reopen_record(desk, record_id))
+
+
+@app.command()
+def qualify(
+    aggregation: Annotated[str, typer.Argument(metavar="AGG", help="The aggregation's name.")],
+) -> None:
+    """Whether the stored 1-minute data shows a batch load. `verify batch` does it for a file."""
+    with open_desk() as desk:
+        show_qualified(qualify_aggregation(desk, aggregation))
+
+
+def _emit_record(record: Record) -> None:
+    emit(_document(record), f"{record.title}\n{record.sentence}\n{record.stage.label}. {record.next_step}")
+
+
+def _emit_records(records: Sequence[Record], empty: str) -> None:
+    rows = (
+        [
+            *(record.id, record.due_day, record.event.title, record.event.measured_from, record.stage.label),
+            record.verdict.label if record.verdict else None,
+            record.lacking,
+        ]
+        for record in records
+    )
+    headers = ["Id", "Due", "Event", "Start", "Stage", "Verdict", "Missing"]
+    emit({"records": [_document(record) for record in records]}, table(headers, rows, empty=empty))
+
+
+def _document(record: Record) -> dict[str, Any]:
+    return {
+        "id": record.id,
+        "aggregation": record.event.name,
+        "registration_id": record.registration_id,
+        "type": HUB_TYPES[record.event.kind],
+        "start": record.event.measured_from,
+        "end": record.event.end,
+        "due": record.due_day,
+        "overdue": record.is_overdue,
+        "stage": record.stage,
+        "status": record.hub and record.hub.status,
+        "verdict": record.verdict,
+        "sentence": record.sentence,
+        "next_step": record.next_step,
+        "cautions": record.cautions,
+        "first_minute": record.window.start,
+        "last_minute": record.window.last_minute,
+        "missing_readings": record.missing,
+        "versions": len(record.versions),
+    }
+
+
+def _review_document(reviewed: Review) -> dict[str, Any]:
+    record, money = reviewed.record, reviewed.money
+    site_fields = ("account", "name", "provider", "reduction_kw", "share_percent", "missing", "gaps")
+    return {
+        **_document(record),
+        "measure": record.measure and measure_document(record.measure),
+        "telemetry_verdict": reviewed.forecast and reviewed.forecast.verdict,
+        "locations": [{name: getattr(site, name) for name in site_fields} for site in record.sites],
+        "dollars": {
+            "day_ahead_credit": money.day_ahead.dollars,
+            "balancing_credit": money.balancing.dollars,
+            "lost_credit": money.lost.dollars,
+            "refund": money.refund.dollars,
+            "notes": money.notes,
+        },
+        "zeroed_intervals": [slot.start for slot in money.lost_slots] if money.zeroed else [],
+        "net_shortfall_kw": money.netting and money.netting.net_kw.get(record.id),
+        "look_back_days": money.look_back_days,
+        "problems": reviewed.problems,
+        "timeline": reviewed.timeline,
+        "rules_used": record.rules_used,
+    }
+
+
+def _review_text(reviewed: Review) -> str:
+    record = reviewed.record
+    verdict = f"{record.verdict.label}. " if record.verdict else ""
+    opening = [record.title, verdict + record.sentence, reviewed.forecast_sentence, *record.cautions]
+    sites = ([s.name, s.account, s.reduction_kw, s.share_percent, show_gaps(s.gaps)] for s in record.sites)
+    parts = [
+        "\n".join(filter(None, opening)),
+        f"{record.stage.label}; due {show_day(record.due_day)}. {record.next_step}",
+        arithmetic_table(record.measure) if record.measure else "",
+        table(["Location", "Account", "Reduction kW", "Share %", "Missing"], sites, empty=""),
+        table(
+            ["Item", "$", "Basis"],
+            ([row.title, row.amount.dollars, row.basis] for row in reviewed.money_rows),
+        ),
+        "\n".join(reviewed.money.notes),
+        table(
+            ["Line", "Account", "Minute", "kW", "DR Hub said"],
+            ([found.line, found.account, found.at, found.kw, found.text] for found in reviewed.problems),
+            empty="",
+        ),
+    ]
+    return "\n\n".join(filter(None, parts))

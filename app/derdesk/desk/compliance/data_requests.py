@@ -1,0 +1,101 @@
+"""Ready-made requests to each data provider for the minutes that are still missing."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from derdesk.base.words import counted
+from derdesk.desk.compliance.assessing import unfinished_records
+from derdesk.desk.compliance.record import Record, Site
+from derdesk.desk.desk import Desk
+from derdesk.files.drhub_template import TemplateRow, template_csv
+from derdesk.files.saving import safe_file_name, save_bytes
+from derdesk.market.clock import MINUTE, show_day
+from derdesk.market.reserves.gaps import show_gaps
+from derdesk.market.reserves.records import Stage
+
+_NOBODY = "Provider not recorded"
+_MOST_SITES_LISTED = 50
+
+
+@dataclass(frozen=True)
+class DataRequest:
+    """`wanted` pairs each record with this provider's locations that lack minutes in it."""
+
+    provider: str
+    wanted: list[tuple[Record, list[Site]]]
+
+    @property
+    def locations(self) -> int:
+        return len({site.account for _, sites in self.wanted for site in sites})
+
+    @property
+    def minutes(self) -> int:
+        return sum(site.missing for _, sites in self.wanted for site in sites)
+
+    @property
+    def due_day(self) -> date:
+        return min(record.due_day for record, _ in self.wanted)
+
+    @property
+    def subject(self) -> str:
+        return f"1-minute meter data for {counted(self.locations, 'location')}, due at PJM {show_day(self.due_day)}"
+
+    @property
+    def text(self) -> str:
+        lines = ["Please send us 1-minute meter data, in kW, for the locations and minutes below.", ""]
+        for record, sites in self.wanted:
+            lines.append(f"{record.event.kind.label} of {show_day(record.event.day)}")
+            lines.append(f"We must have it in PJM's hands by the end of {show_day(record.due_day)}.")
+            lines += [
+                f"  Account {site.account} ({site.name}): {show_gaps(site.gaps, most=8)}"
+                for site in sites[:_MOST_SITES_LISTED]
+            ]
+            if len(sites) > _MOST_SITES_LISTED:
+                lines.append(f"  and {len(sites) - _MOST_SITES_LISTED:,} more, listed in the attached file")
+            lines.append("")
+        lines.append("Times are Eastern and mark the start of each minute; a range includes its last minute.")
+        lines.append("The attached file has a row for each, with its Value left for you to fill in.")
+        lines.append("Your usual export will do as well, if it covers these minutes.")
+        return "\n".join(lines)
+
+    def form(self) -> bytes:
+        """PJM's template, with a row for each missing minute and no values."""
+        rows = (row for record, sites in self.wanted for row in _blank_rows(record, sites))
+        return template_csv(dict.fromkeys(rows))
+
+
+def data_requests(desk: Desk) -> list[DataRequest]:
+    """One for each provider, the soonest due first. An event still running is left until its end is known."""
+    requests: dict[str, DataRequest] = {}
+    for record in unfinished_records(desk):
+        if record.stage in (Stage.NEEDS_DATA, Stage.COLLECTING):
+            by_provider: dict[str, list[Site]] = {}
+            for site in record.sites:
+                if site.gaps:
+                    by_provider.setdefault(site.provider or _NOBODY, []).append(site)
+            for provider, sites in by_provider.items():
+                requests.setdefault(provider, DataRequest(provider, [])).wanted.append((record, sites))
+    return list(requests.values())
+
+
+def save_requests(requests: Sequence[DataRequest], folder: Path) -> list[Path]:
+    """For each provider, the words as a text file and the form to fill in."""
+    paths: list[Path] = []
+    for request in requests:
+        name = f"Data request - {safe_file_name(request.provider)}"
+        while any(path.stem.casefold() == name.casefold() for path in paths):
+            name += "_"
+        words = f"{request.subject}\n\n{request.text}\n".replace("\n", "\r\n")
+        for ending, content in ((".txt", words.encode("utf-8")), (".csv", request.form())):
+            paths.append(folder / f"{name}{ending}")
+            save_bytes(paths[-1], content)
+    return paths
+
+
+def _blank_rows(record: Record, sites: Sequence[Site]) -> Iterator[TemplateRow]:
+    for site in sites:
+        for gap in site.gaps:
+            for minute in range(gap.minutes):
+                yield TemplateRow(record.registration_id, site.account, gap.start + minute * MINUTE, None)

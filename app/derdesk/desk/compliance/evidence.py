@@ -1,0 +1,91 @@
+"""The evidence pack: one ZIP that shows what was measured, from what, and what PJM was told."""
+
+import hashlib
+import io
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from derdesk.base.progress import Progress
+from derdesk.desk import outbox
+from derdesk.desk.compliance.record import Record
+from derdesk.desk.compliance.reviewing import review
+from derdesk.desk.compliance.uploading import template_document
+from derdesk.desk.desk import Desk
+from derdesk.desk.events.acknowledging import acknowledgement_subject
+from derdesk.desk.events.queries import event_subject
+from derdesk.desk.meter.sources import source_files
+from derdesk.files.saving import safe_file_name, save_bytes
+from derdesk.files.spreadsheets import delimited_text
+from derdesk.market.clock import EPT
+from derdesk.pjm.drhub.events import feed_of
+from derdesk.store import events
+from derdesk.store import outbox as messages
+
+CHECKSUMS = "SHA256SUMS.txt"
+_File = tuple[str, bytes]
+
+
+def pack_name(record: Record) -> str:
+    when = f"{record.event.measured_from.astimezone(EPT):%Y-%m-%d %H%M}"
+    return safe_file_name(f"Evidence {when} {record.event.kind.name} {record.event.name}"[:90]) + ".zip"
+
+
+def save_evidence_pack(desk: Desk, event_id: int, path: Path, progress: Progress | None = None) -> list[str]:
+    """Returns the names of the files in it."""
+    from derdesk.desk.compliance.evidence_report import report_bytes
+
+    progress = progress or Progress()
+    progress.report("Gathering the evidence")
+    reviewed = review(desk, event_id)
+    record = reviewed.record
+    sources = source_files(desk, record.loads.accounts, record.window.start, record.window.end, 1)
+    files = {
+        "readings.csv": template_document(record),
+        **{f"source files/{source.name}": source.content for source in sources},
+        **{f"messages/{name}": content for name, content in _messages(desk, record)},
+    }
+    progress.report("Writing the report")
+    files = {"report.pdf": report_bytes(desk, reviewed, _checksums(files)), **files}
+    files[CHECKSUMS] = "".join(f"{digest}  {name}\n" for name, digest in _checksums(files)).encode("utf-8")
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        for done, (name, content) in enumerate(files.items()):
+            progress.report("Packing the evidence", done, len(files))
+            archive.writestr(name, content)
+    save_bytes(path, packed.getvalue())
+    if not desk.read_only:
+        # With the pack's own checksum in the audit trail, a copy can later be shown to be unaltered.
+        digest = hashlib.sha256(packed.getvalue()).hexdigest()
+        summary = f"Saved the evidence pack {path.name}"
+        desk.record("compliance.evidence", summary, subject=event_subject(event_id), after={"sha256": digest})
+    return list(files)
+
+
+def _checksums(files: dict[str, bytes]) -> list[tuple[str, str]]:
+    return [(name, hashlib.sha256(content).hexdigest()) for name, content in files.items()]
+
+
+def _messages(desk: Desk, record: Record) -> Iterator[_File]:
+    event, feed = record.event, feed_of(record.event.kind)
+    named = {f"upload v{version.number}": version.message.id for version in record.versions}
+    calls: list[list[object]] = [["File", "Time", "Method", "Address", "HTTP status"]]
+    if event.pjm_id is not None:
+        for number, (at, body) in enumerate(events.documents(desk.db, feed, event.pjm_id), 1):
+            calls.append([f"event {number}.xml", at, "GET", "", None])
+            yield f"event {number}.xml", body
+        sent = messages.find(desk.db, subject=acknowledgement_subject(feed, event.pjm_id, event.organisation))
+        named = {f"acknowledgement {number}": one.id for number, one in enumerate(reversed(sent), 1)} | named
+    for name, message_id in named.items():
+        exchanges = messages.exchanges(desk.db, message_id)
+        if not exchanges:
+            yield f"{name} not sent.xml", outbox.message(desk, message_id).body
+        for number, exchange in enumerate(exchanges, 1):
+            stem = f"{name} call {number}"
+            calls.append([stem, exchange.at, exchange.method, exchange.url, exchange.status])
+            bodies = {"sent": exchange.sent, "reply": exchange.received}
+            yield from ((f"{stem} {way}.xml", body) for way, body in bodies.items() if body)
+    if record.hub:
+        calls.append(["compliance record.xml", record.hub.checked_at, "GET", "", None])
+        yield "compliance record.xml", record.hub.document
+    yield "calls.csv", delimited_text(calls).encode("utf-8-sig")

@@ -1,0 +1,110 @@
+"""Downloads DR Hub's compliance records and matches them to ours."""
+
+from dataclasses import replace
+from datetime import date, datetime
+
+from derdesk.desk.compliance.assessing import has_record
+from derdesk.desk.desk import Desk
+from derdesk.desk.events.intake import add_heard, registered_as, save_change
+from derdesk.desk.events.queries import all_events, event_subject, events_between
+from derdesk.market.clock import DAY, HOUR, day_bounds
+from derdesk.market.events import DISPATCH_KINDS, Event, EventKind
+from derdesk.market.reserves.records import HUB_TYPES, HubRecord
+from derdesk.pjm.drhub import compliance as hub
+from derdesk.store import compliance
+
+_ALWAYS_READ = 14 * DAY
+_FURTHEST_BACK = 366 * DAY
+# A record that spans more than this gives a day, not an event's times.
+_LONGEST_EVENT = 12 * HOUR
+_KINDS = {hub_type: kind for kind, hub_type in HUB_TYPES.items()}
+
+
+def refresh_records(desk: Desk) -> int:
+    """Returns how many of DR Hub's records are new or have changed."""
+    session, first, changed = desk.pjm.session(), _first_day_wanted(desk), 0
+    for organisation in desk.pjm.organisations:
+        if stale := _sent_but_unconfirmed(desk, organisation):
+            hub.validate_records(session, organisation, stale)
+        downloaded = hub.download_records(session, organisation, first, desk.today(), desk.now())
+        with desk.transaction():
+            changed += sum(_take_in(desk, record) for record in downloaded)
+    return changed
+
+
+def _unfinished(desk: Desk) -> list[Event]:
+    finished = compliance.finished_event_ids(desk.db)
+    return [event for event in all_events(desk) if has_record(event) and event.id not in finished]
+
+
+def _first_day_wanted(desk: Desk) -> date:
+    days = [event.day for event in _unfinished(desk)]
+    return max(min([desk.today() - _ALWAYS_READ, *days]), desk.today() - _FURTHEST_BACK)
+
+
+def _sent_but_unconfirmed(desk: Desk, organisation: str) -> list[int]:
+    sent = [event for event in _unfinished(desk) if compliance.uploads(desk.db, event.id)]
+    records = (compliance.hub_record(desk.db, compliance.particulars(desk.db, e.id).hub_id) for e in sent)
+    return sorted({record.id for record in records if record and record.organisation == organisation})
+
+
+def _take_in(desk: Desk, record: HubRecord) -> bool:
+    before = compliance.hub_record(desk.db, record.id)
+    compliance.save_hub_record(desk.db, record)
+    matched = compliance.event_ids_matched_to(desk.db, record.id)
+    has_changed = before is None or (before.status, before.summary) != (record.status, record.summary)
+    newly = _match(desk, record, is_first=not matched)
+    for event_id in [*newly, *(matched if has_changed else [])]:
+        summary = f"DR Hub's compliance record {record.id} is {record.status_label}. {record.summary}"
+        desk.record(
+            "compliance.status", summary.strip(), subject=event_subject(event_id), after=record.status
+        )
+    if has_changed or not record.is_confirmed:
+        desk.touch("compliance")
+    return has_changed
+
+
+def _match(desk: Desk, record: HubRecord, *, is_first: bool) -> list[int]:
+    """Ties it to the events that it covers and that have no record yet: it may cover several dispatches."""
+    kind, aggregation = _KINDS.get(record.type), registered_as(desk, record.registration_id)
+    if kind is None or aggregation is None or record.event_day is None:
+        return []
+    start, end = day_bounds(record.event_day)
+    covered = [
+        event
+        for event in events_between(desk, start, end + DAY, aggregation.id)
+        if event.kind in (DISPATCH_KINDS if kind is EventKind.SECR else (kind,)) and record.covers(event)
+    ]
+    free = [event for event in covered if compliance.particulars(desk.db, event.id).hub_id is None]
+    times = _event_times(record)
+    if is_first and not covered and times:
+        unheard = Event(
+            kind=kind,
+            aggregation_id=aggregation.id,
+            name=aggregation.name,
+            notified_at=times[0],
+            start=times[0],
+            end=times[1],
+            note="Known only from DR Hub's compliance record. Check its times.",
+            registration_id=record.registration_id,
+            organisation=record.organisation,
+            received_at=desk.now(),
+        )
+        free = [add_heard(desk, unheard)]
+    for event in free:
+        completed = replace(
+            event, kind=kind, end=event.end or (times[1] if times and times[1] > event.start else None)
+        )
+        if completed != event:
+            save_change(
+                desk, event, completed, f"Completed from DR Hub's compliance record: {completed.title}"
+            )
+        known = compliance.particulars(desk.db, event.id)
+        compliance.save_particulars(desk.db, event.id, replace(known, hub_id=record.id))
+    return [event.id for event in free]
+
+
+def _event_times(record: HubRecord) -> tuple[datetime, datetime] | None:
+    if record.start and record.end and record.start < record.end <= record.start + _LONGEST_EVENT:
+        return record.start, record.end
+    return None

@@ -1,0 +1,174 @@
+"""Sends a record's 1-minute data to DR Hub. Each sending is a version, and all are kept."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from derdesk.base.errors import InputError, PjmError
+from derdesk.base.progress import Progress
+from derdesk.base.words import counted
+from derdesk.desk import outbox
+from derdesk.desk.areas import Courier, Outcome
+from derdesk.desk.compliance.assessing import record_by_id, upload_subject, work_queue
+from derdesk.desk.compliance.hub_status import refresh_records
+from derdesk.desk.compliance.record import Record, Version
+from derdesk.desk.desk import Desk
+from derdesk.desk.events.queries import event_subject
+from derdesk.desk.meter.sent import mark_sent
+from derdesk.files.drhub_template import template_csv, template_rows
+from derdesk.files.saving import save_bytes
+from derdesk.market.reserves.measure import Verdict
+from derdesk.market.reserves.records import Upload
+from derdesk.pjm.drhub import compliance as hub
+from derdesk.pjm.drhub.details import stamps_end
+from derdesk.pjm.drhub.meter_documents import interval_document
+from derdesk.pjm.drhub.uploads import Remark, read_upload_reply
+from derdesk.pjm.session import Session
+from derdesk.store import compliance
+from derdesk.store import outbox as messages
+from derdesk.store.outbox import Lane, Message, State
+
+KIND = "compliance.upload"
+
+
+@dataclass(frozen=True)
+class Uploaded:
+    """The records as they stand afterwards. `warning` says if DR Hub's status could not then be read."""
+
+    records: list[Record]
+    warning: str = ""
+
+
+def ready_records(desk: Desk) -> list[Record]:
+    return [record for record in work_queue(desk) if record.can_go]
+
+
+def upload_document(desk: Desk, record: Record) -> bytes:
+    return interval_document(
+        record.loads,
+        record.registration_id,
+        {der.account: der.location_id for der in record.aggregation.ders if der.location_id},
+        organisation=_organisation(record),
+        stamp_end=stamps_end(desk.pjm.connection),
+    )
+
+
+def template_document(record: Record) -> bytes:
+    return template_csv(template_rows(record.loads, record.registration_id))
+
+
+def upload_records(
+    desk: Desk, records: Sequence[Record], progress: Progress | None = None, *, allow_gaps: bool = False
+) -> Uploaded:
+    """Send `records` as the user saw them. If one's data has changed since, none is sent."""
+    progress = progress or Progress()
+    documents = []
+    for record in records:
+        progress.report(f"Preparing {record.event.title}", len(documents), len(records))
+        _check(record, allow_gaps)
+        documents.append(upload_document(desk, record))
+    progress.report("Uploading to DR Hub")
+    with desk.transaction():
+        message_ids = [_queue(desk, record, body) for record, body in zip(records, documents, strict=True)]
+    warning = ""
+    if any(sent.state is State.ACCEPTED for sent in outbox.deliver(desk, message_ids)):
+        try:
+            refresh_records(desk)
+        except PjmError as error:
+            warning = f"The data went, but DR Hub's status could not be read. {error}"
+    return Uploaded([record_by_id(desk, record.id) for record in records], warning)
+
+
+def save_upload_file(desk: Desk, event_id: int, path: Path) -> Record:
+    """For DR Hub's own page: its template if the name ends in `.csv`, and otherwise XML."""
+    record = record_by_id(desk, event_id)
+    if not record.readings:
+        raise InputError(f"{record.title} has no 1-minute data yet.")
+    save_bytes(
+        path, template_document(record) if path.suffix.lower() == ".csv" else upload_document(desk, record)
+    )
+    return record
+
+
+def problems_of(desk: Desk, version: Version) -> list[hub.Problem]:
+    """What DR Hub said of a version, each at the row that it means."""
+    tries = [exchange for exchange in messages.exchanges(desk.db, version.message.id) if exchange.sent]
+    remarks: Sequence[Remark] = ()
+    for exchange in tries[-1:]:
+        try:
+            remarks = read_upload_reply(exchange.received).remarks
+        except PjmError:
+            remarks = ()
+        if version.message.state is State.ACCEPTED:
+            remarks = [remark for remark in remarks if remark.line or remark.at]
+        if remarks:
+            return hub.locate(remarks, exchange.sent)
+    is_refused = version.message.state in (State.REFUSED, State.HELD)
+    return [hub.Problem(version.message.detail, is_error=True)] if is_refused else []
+
+
+def _check(record: Record, allow_gaps: bool) -> None:
+    if record.why_not_upload:
+        raise InputError(f"{record.title} cannot be uploaded. {record.why_not_upload}")
+    if not record.is_complete and not allow_gaps:
+        raise InputError(
+            f"{record.title} still lacks {record.lacking}. Import the rest, or send it with gaps."
+        )
+
+
+def _queue(desk: Desk, record: Record, body: bytes) -> int:
+    current = record_by_id(desk, record.id)
+    if (current.fingerprint, len(current.versions)) != (record.fingerprint, len(record.versions)):
+        raise InputError(
+            f"{record.title} changed while you were looking at it. Nothing was sent: look again."
+        )
+    number = len(record.versions) + 1
+    summary = f"1-minute data for the {record.title}" + (f" (version {number})" if number > 1 else "")
+    message = Message(
+        kind=KIND,
+        subject=upload_subject(record.id),
+        summary=summary,
+        body=body,
+        lane=Lane.BULK,
+        organisation=_organisation(record),
+        context={"event": record.id, "version": number},
+    )
+    upload = Upload(
+        message_id=outbox.queue(desk, message),
+        fingerprint=record.fingerprint,
+        readings=record.readings,
+        verdict=current.verdict or Verdict.INSUFFICIENT_DATA,
+        sentence=current.sentence,
+        rules_used=current.rules_used,
+    )
+    compliance.add_upload(desk.db, record.id, upload)
+    mark_sent(desk, record.loads.accounts, record.window.start, record.window.end, 1, record.link)
+    text = (
+        f"Queued {summary}: {counted(upload.readings, 'reading')}. Verdict: {upload.verdict.label.lower()}."
+    )
+    desk.record("compliance.upload", text, subject=event_subject(record.id), after=upload)
+    return upload.message_id
+
+
+def _organisation(record: Record) -> str:
+    return record.event.organisation or record.aggregation.organisation
+
+
+def _send(desk: Desk, session: Session, message: Message) -> Outcome:
+    reply = hub.upload_minutes(session, message.organisation, message.body)
+    return Outcome(reply.accepted, detail=reply.detail)
+
+
+def _read_back(desk: Desk, session: Session, message: Message) -> Outcome | None:
+    arrived = hub.holds(session, message.organisation, message.body)
+    return Outcome(True, detail="DR Hub holds every reading.") if arrived else None
+
+
+def _settled(desk: Desk, message: Message) -> None:
+    summary = (
+        f"Version {message.context['version']} of the 1-minute data was {message.state}. {message.detail}"
+    )
+    desk.record("compliance.reply", summary.strip(), subject=event_subject(message.context["event"]))
+
+
+COURIER = Courier(send=_send, read_back=_read_back, settled=_settled)

@@ -1,0 +1,96 @@
+"""Verdicts and the batch-load check straight from a file. Nothing is stored."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from derdesk.base.words import counted, listed
+from derdesk.desk.desk import Desk
+from derdesk.desk.meter.loads import file_net_load, net_load
+from derdesk.desk.portfolio.queries import aggregation
+from derdesk.files.meter.options import AS_DETECTED, ReadOptions
+from derdesk.market.clock import DAY, MINUTE, floor_minute, operating_day, show_instant
+from derdesk.market.events import EventKind, check_kw, check_times
+from derdesk.market.readings import Loads
+from derdesk.market.reserves.batch_load import Qualification, history_start, qualify
+from derdesk.market.reserves.measure import Measure, MinuteLoad, measure
+from derdesk.market.reserves.windows import Window, data_window
+
+# Stored history is looked for this far back, as the months judged end with its last reading.
+_STALEST_HISTORY = 185 * DAY
+
+
+@dataclass(frozen=True, kw_only=True)
+class Instruction:
+    """`start` is the start of an SR event, or the notification of a SECR dispatch."""
+
+    kind: EventKind
+    start: datetime
+    end: datetime
+    required_kw: float
+    batch: bool = False
+
+
+@dataclass(frozen=True)
+class Verified:
+    """`load` is the file's total over `window`, the minutes that PJM would want."""
+
+    instruction: Instruction
+    measure: Measure
+    load: MinuteLoad
+    window: Window
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Qualified:
+    qualification: Qualification
+    load: MinuteLoad
+    warnings: list[str]
+
+
+def verify_file(desk: Desk, path: Path, called: Instruction, options: ReadOptions = AS_DETECTED) -> Verified:
+    """The file holds one registration: every account in it is summed."""
+    check_times(called.start, called.start, called.end)
+    check_kw(called.required_kw, "The requirement", "required_kw")
+    rules = desk.rules(operating_day(called.start))
+    whole = file_net_load(path, options, minutes=1)
+    window = data_window(called.kind, called.start, called.end, rules)
+    loads = whole.between(window.start, window.end)
+    load = MinuteLoad.summed(loads.start, loads.kw)
+    result = measure(
+        called.kind, load, called.start, called.end, called.required_kw, rules, batch=called.batch
+    )
+    return Verified(called, result, load, window, [*whole.warnings, *_doubts(whole, loads)])
+
+
+def _doubts(whole: Loads, wanted: Loads) -> list[str]:
+    if whole.end <= wanted.start or wanted.end <= whole.start:
+        held = f"{show_instant(whole.start)} to {show_instant(whole.end - MINUTE)}"
+        return [f"The file runs from {held} EPT, which is not the time of the event."]
+    lacking = [account for account, kw in zip(wanted.accounts, wanted.kw, strict=True) if (kw != kw).any()]
+    doubts = []
+    if lacking:
+        span = f"{show_instant(wanted.start)} to {show_instant(wanted.end - MINUTE)}"
+        doubts.append(f"PJM wants every minute from {span}, and some are missing for {listed(lacking)}.")
+    if estimated := int(wanted.estimated.sum()):
+        doubts.append(f"The data holds {counted(estimated, 'estimated reading')}.")
+    return doubts
+
+
+def qualify_file(desk: Desk, path: Path, options: ReadOptions = AS_DETECTED) -> Qualified:
+    loads = file_net_load(path, options, minutes=1)
+    load = MinuteLoad.summed(loads.start, loads.kw)
+    return Qualified(qualify(load, desk.rules()), load, list(loads.warnings))
+
+
+def qualify_aggregation(desk: Desk, name: str) -> Qualified:
+    """On the stored readings. One account is read at a time, so memory does not grow with their number."""
+    end, rules = floor_minute(desk.now()), desk.rules()
+    start = history_start(end - _STALEST_HISTORY, rules)
+    total = net_load(desk, [], start, end, 1).total_kw
+    for index, account in enumerate(aggregation(desk, name).accounts):
+        kw = net_load(desk, [account], start, end, 1).kw[0]
+        total = total + kw if index else kw
+    load = MinuteLoad(start, total)
+    return Qualified(qualify(load, rules), load, [])
