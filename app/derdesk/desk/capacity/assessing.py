@@ -1,7 +1,7 @@
 """Gathers the evidence for an emergency, and assesses each committed resource on it."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
@@ -26,7 +26,7 @@ from derdesk.market.capacity.accreditation import DerValue
 from derdesk.market.capacity.book import Book
 from derdesk.market.capacity.delivery import Floats
 from derdesk.market.capacity.emergencies import PAI, Emergency, Footprint, interval_starts
-from derdesk.market.capacity.performance import Assessment, Evidence, assess
+from derdesk.market.capacity.performance import Assessment, Evidence, Performance, assess
 from derdesk.market.capacity.resources import CapacityResource
 from derdesk.market.clock import DAY, HOUR, DeliveryYear, at_ept, operating_day
 from derdesk.market.offers.awards import Award, Product
@@ -154,3 +154,34 @@ def _remaining_kw(desk: Desk, values: Sequence[DerValue], starts: Sequence[datet
                 left_kw[during], outage.remaining_kw * value.icap_kw / (total_kw or 1)
             )
     return dict(remaining)
+
+
+@dataclass(frozen=True)
+class PerformanceLine:
+    """Means over the PAIs, None with a gap. `level` is resource, part, aggregation or der."""
+
+    level: str
+    name: str
+    expected_kw: float
+    actual_kw: float | None
+    excused_kw: float
+    difference_kw: float | None
+    note: str
+
+
+def performance_lines(assessment: Assessment) -> list[PerformanceLine]:
+    """From the resource down to its DERs, each followed by what it is made of."""
+    total = assessment.total
+    if assessment.resource.is_aggregate:
+        return list(_lines(total, ("resource", "part", "aggregation", "der")))
+    return list(_lines(total.below[0], ("resource", "aggregation", "der")))
+
+
+def _lines(item: Performance, levels: Sequence[str]) -> Iterator[PerformanceLine]:
+    expected_kw, actual_kw, excused_kw = (
+        round(float(kw.mean()), 3) for kw in (item.expected_kw, item.actual_kw, item.excused_kw)
+    )
+    known = (None, None) if item.gaps else (actual_kw, round(actual_kw + excused_kw - expected_kw, 3))
+    yield PerformanceLine(levels[0], item.name, expected_kw, known[0], excused_kw, known[1], item.note)
+    for below in item.below:
+        yield from _lines(below, levels[1:])

@@ -117,7 +117,7 @@ def allocate(
 ) -> None:
     """With no `kw_by_part`, pro rata to the parts' UCAP. A month that has begun keeps a sound allocation."""
     for part_name, kw in kw_by_part.items():
-        check_number(kw, f"allocation of {part_name}", part_name)
+        check_number(kw, f"allocation of {part_name}", f"part:{part_name}")
     with changing(desk, year, name) as (book, before):
         if not before.is_aggregate or not before.commitments:
             raise InputError(f"{before.name} is not a commercial aggregate with a commitment to allocate.")

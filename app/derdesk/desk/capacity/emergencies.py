@@ -13,11 +13,10 @@ from derdesk.desk.capacity.risk import MOST_HOURS
 from derdesk.desk.desk import Desk
 from derdesk.market.attention import Alarm, Link, Severity
 from derdesk.market.capacity.book import Book
-from derdesk.market.capacity.emergencies import Emergency, Footprint, place_names
-from derdesk.market.capacity.ldas import RTO, Ldas
+from derdesk.market.capacity.emergencies import Emergency, Footprint, area_names, place_names
+from derdesk.market.capacity.ldas import Ldas
 from derdesk.market.capacity.resources import CapacityResource
 from derdesk.market.clock import DAY, HOUR, MINUTE, DeliveryYear, at_ept, operating_day, show_instant
-from derdesk.market.zones import ZONES
 from derdesk.store.capacity import emergencies
 
 _POLLED_UNTIL = "capacity.emergencies_polled"
@@ -43,10 +42,6 @@ def sellers_in(book: Book, emergency: Emergency) -> list[CapacityResource]:
     return [
         seller for seller in committed if any(footprint.holds(value.der) for value in book.members(seller))
     ]
-
-
-def area_names(desk: Desk) -> list[str]:
-    return [RTO, *sorted({*Ldas(desk.rules()).names, *ZONES} - {RTO})]
 
 
 def save_emergency(desk: Desk, emergency: Emergency) -> Emergency:
@@ -76,7 +71,7 @@ def _check_entered(desk: Desk, emergency: Emergency) -> None:
     ldas = Ldas(desk.rules())
     for area in emergency.areas:
         if not place_names(area, ldas):
-            raise NotFoundError("zone or LDA", area.upper(), area_names(desk))
+            raise NotFoundError("zone or LDA", area.upper(), area_names(ldas))
 
 
 def remove_emergency(desk: Desk, emergency_id: int) -> None:

@@ -1,16 +1,16 @@
 """Preparing for an auction: its date, the sell offer, planned DERs, and the steps done."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from datetime import date
 
 from derdesk.base.errors import InputError, NotFoundError
 from derdesk.desk.capacity.changing import changing, save_change
-from derdesk.desk.capacity.quantities import MOST_PRICE, check_number, check_text
+from derdesk.desk.capacity.quantities import MOST_PRICE, check_number
 from derdesk.desk.desk import Desk
 from derdesk.market.capacity.auction import STEP_TITLES, steps_for
 from derdesk.market.capacity.charges import require_figures
 from derdesk.market.capacity.position import offer_problem
-from derdesk.market.capacity.resources import CapacityResource, PlannedDers, SellOffer, Step, Wording
+from derdesk.market.capacity.resources import CapacityResource, PlannedDers, SellOffer, Step
 from derdesk.market.clock import DeliveryYear, show_day
 from derdesk.market.labels import label
 from derdesk.market.zones import ZONES, canonical_zone
@@ -88,19 +88,6 @@ def remove_planned(desk: Desk, year: DeliveryYear, name: str, number: int) -> Ca
             raise NotFoundError(f"planned line of {before.name} numbered", number)
         after = replace(before, planned=before.planned[: number - 1] + before.planned[number:])
         return save_change(desk, "plan", f"Removed planned DERs from {before.name}", before, after)
-
-
-def set_wording(desk: Desk, year: DeliveryYear, name: str, **texts: str) -> CapacityResource:
-    """`texts` are fields of `Wording`. What is left out stays as it is."""
-    for field in fields(Wording):
-        check_text(texts.get(field.name, ""), "text", field.name)
-    with changing(desk, year, name) as (_, before):
-        after = replace(before, wording=replace(before.wording, **texts))
-        if after == before:
-            return before
-        return save_change(
-            desk, "wording", f"Changed the wording of the documents for {before.name}", before, after
-        )
 
 
 def mark_step(

@@ -28,7 +28,7 @@ class Makeup:
     lda: str = ""
     summer_kw: float | None = None
     winter_kw: float | None = None
-    parts: Sequence[str] = ()
+    parts: Sequence[str] | None = None
     approved_kw: float | None = None
 
 
@@ -54,10 +54,8 @@ def add_resource(desk: Desk, year: DeliveryYear, makeup: Makeup) -> CapacityReso
 
 def edit_resource(desk: Desk, year: DeliveryYear, name: str, makeup: Makeup) -> CapacityResource:
     with changing(desk, year, name) as (book, before):
-        if before.is_aggregate != bool(makeup.parts):
-            raise InputError(
-                "Only a commercial aggregate has parts, and it needs at least two.", field="parts"
-            )
+        if before.is_aggregate != (makeup.parts is not None):
+            raise InputError("Only a commercial aggregate has parts.", field="parts")
         after = _made_up(desk, book, before, makeup)
         if after.lda != before.lda and (
             book.seller_of(before).commitments or book.aggregate_of(before) or before.planned
@@ -94,7 +92,7 @@ def _made_up(desk: Desk, book: Book, before: CapacityResource, makeup: Makeup) -
     check_number(makeup.summer_kw, "summer rating", "summer_kw")
     check_number(makeup.winter_kw, "winter rating", "winter_kw")
     check_number(makeup.approved_kw, "approved UCAP", "approved_kw")
-    if makeup.parts:
+    if makeup.parts is not None:
         return _aggregate(book, replace(before, name=name, approved_kw=makeup.approved_kw), makeup)
     chosen = list(
         {found.id: found for found in (aggregation(desk, named) for named in makeup.aggregations)}.values()
@@ -136,7 +134,7 @@ def _lda(book: Book, chosen: Sequence[Aggregation], asked: str) -> str:
 
 
 def _aggregate(book: Book, before: CapacityResource, makeup: Makeup) -> CapacityResource:
-    parts = list({part.id: part for part in map(book.resource, makeup.parts)}.values())
+    parts = list({part.id: part for part in map(book.resource, makeup.parts or ())}.values())
     if len(parts) < 2 or makeup.aggregations:
         raise InputError("A commercial aggregate is made of two or more capacity resources.", field="parts")
     for part in parts:

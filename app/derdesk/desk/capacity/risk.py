@@ -9,7 +9,7 @@ from derdesk.base.words import dollars, duration
 from derdesk.desk.capacity.books import year_book
 from derdesk.desk.capacity.quantities import check_number
 from derdesk.desk.desk import Desk
-from derdesk.market.capacity.emergencies import Footprint
+from derdesk.market.capacity.emergencies import PAI, Footprint, interval_starts
 from derdesk.market.capacity.what_if import Exposure, Scenario, exposure
 from derdesk.market.clock import HOUR, DeliveryYear, operating_day
 from derdesk.market.portfolio import Aggregation
@@ -56,6 +56,23 @@ def what_if(
         balancing_ratio=balancing_ratio,
     )
     return exposure(book, book.seller_of(resource), scenario)
+
+
+def next_pai(desk: Desk) -> datetime:
+    return interval_starts(desk.now(), desk.now() + PAI)[0] + PAI
+
+
+def exposure_text(found: Exposure) -> str:
+    if not found.expected_kw:
+        return f"{found.resource} owes nothing then, so there is no charge."
+    owed = f"{found.resource} owes {found.expected_kw:,.0f} kW and has {found.spare_kw:,.0f} kW to spare."
+    if found.hours_to_stop_loss is None:
+        return f"{owed} It would not fall short, so there is no charge."
+    return (
+        f"{owed} It would be {found.shortfall_kw:,.0f} kW short, at {dollars(found.rate_per_mwh)}/MWh: "
+        f"a charge of {dollars(found.charge)} for {found.hours:,.4g} hours. The year's stop-loss of "
+        f"{dollars(found.stop_loss)} is reached after {found.hours_to_stop_loss:,.1f} hours."
+    )
 
 
 def dollars_at_risk(

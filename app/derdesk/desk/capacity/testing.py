@@ -101,3 +101,11 @@ def _find(desk: Desk, test_id: int) -> CapacityTest:
     if test.cancelled:
         raise InputError("That test has been cancelled.")
     return test
+
+
+def state_of(test: CapacityTest, now: datetime) -> str:
+    if test.cancelled:
+        return "Cancelled"
+    if test.score:
+        return VERDICTS[test.score.verdict]
+    return "Scheduled" if now < test.start else "Running" if now < test.end else "To be scored"

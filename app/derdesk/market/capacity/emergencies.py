@@ -50,6 +50,10 @@ def interval_starts(start: datetime, end: datetime) -> list[datetime]:
     return [first + index * PAI for index in range(-((first - end) // PAI))] if start < end else []
 
 
+def area_names(ldas: Ldas) -> list[str]:
+    return [RTO, *sorted({*ldas.names, *ZONES} - {RTO})]
+
+
 def place_names(area: str, ldas: Ldas) -> tuple[str, ...]:
     """The zones and LDAs that a name stands for. Empty if it is not recognised."""
     if (zone := canonical_zone(area)) in ZONES:

@@ -1,3 +1,115 @@
-from derdesk.ui.screen import Screen
+"""Capacity: one delivery year's values, commitments, auction, tests and emergencies."""
 
-SCREEN = Screen
+from collections.abc import Mapping
+
+from PySide6.QtWidgets import QTabWidget
+
+from derdesk.base.words import listed
+from derdesk.desk.capacity.books import current_year, year_book, years_with_resources
+from derdesk.desk.capacity.valuing import missing_figures
+from derdesk.market.capacity.book import Book
+from derdesk.market.clock import DeliveryYear
+from derdesk.market.rules import Rule
+from derdesk.ui.capacity.auction_tab import AuctionTab
+from derdesk.ui.capacity.emergencies_tab import EmergenciesTab
+from derdesk.ui.capacity.resources_tab import ResourcesTab
+from derdesk.ui.capacity.tab import YearTab
+from derdesk.ui.capacity.tests_tab import TestsTab
+from derdesk.ui.capacity.value_dialogs import open_figures
+from derdesk.ui.capacity.value_tab import ValueTab
+from derdesk.ui.console import Console
+from derdesk.ui.screen import Screen
+from derdesk.ui.widgets.basics import Badge, button, label, tip
+from derdesk.ui.widgets.fields import ChoiceField
+
+_YEARS_BACK, _YEARS_AHEAD = 2, 4
+
+
+class CapacityScreen(Screen):
+    topics = frozenset({"capacity", "portfolio", "rules", "meter", "offers", "connection"})
+
+    def __init__(self, console: Console, title: str) -> None:
+        super().__init__(console, title)
+        self._missing: list[Rule] = []
+        self.year: ChoiceField[DeliveryYear] = ChoiceField()
+        self.year.setAccessibleName("Delivery year")
+        self._offer_years([])
+        self.year.set_value(current_year(self.desk))
+        self.regime, self.missing = label(role="muted"), Badge()
+        self.figures_button = button(
+            "Enter figures…", lambda: open_figures(console, self._year(), self._missing)
+        )
+        for part in (label("Delivery year"), self.year, self.regime):
+            self.toolbar.addWidget(part)
+        self.toolbar.addStretch(1)
+        self.toolbar.addWidget(self.missing)
+        self.toolbar.addWidget(self.figures_button)
+        self.figures_button.hide()
+        self.resources, self.value, self.auction = (
+            ResourcesTab(console),
+            ValueTab(console),
+            AuctionTab(console),
+        )
+        self.tests, self.emergencies = TestsTab(console), EmergenciesTab(console)
+        self._pages: dict[str, YearTab] = {
+            "resources": self.resources,
+            "value": self.value,
+            "auction": self.auction,
+            "tests": self.tests,
+            "emergencies": self.emergencies,
+        }
+        self.tabs = QTabWidget()
+        for key, page in self._pages.items():
+            self.tabs.addTab(page, key.capitalize())
+            page.setEnabled(False)  # until it has a book
+        self.body.addWidget(self.tabs, 1)
+        self.tabs.currentChanged.connect(self.reload)
+        self.year.edited.connect(self.reload)
+
+    def _year(self) -> DeliveryYear:
+        return self.year.value() or current_year(self.desk)
+
+    def _offer_years(self, others: list[DeliveryYear]) -> None:
+        now = current_year(self.desk).first_year
+        self.year.set_choices(
+            sorted({*map(DeliveryYear, range(now - _YEARS_BACK, now + _YEARS_AHEAD + 1)), *others})
+        )
+
+    def reload(self) -> None:
+        year = self._year()
+
+        def load() -> tuple[Book, list[Rule], list[DeliveryYear]]:
+            book = year_book(self.desk, year)
+            return book, missing_figures(book), years_with_resources(self.desk)
+
+        self.console.fetch(self, load, lambda found: self._show(*found))
+
+    def _show(self, book: Book, missing: list[Rule], years: list[DeliveryYear]) -> None:
+        if book.year != self._year():
+            return
+        self._missing = missing
+        self._offer_years([*years, book.year])
+        self.regime.setText(f"accredited by {book.regime.label}")
+        self.missing.say(f"Figures missing for {book.year}: {len(missing)}" if missing else "", "warning")
+        self.missing.setToolTip(tip(listed((rule.title for rule in missing), 20)))
+        self.figures_button.setVisible(bool(missing) and not self.desk.read_only)
+        page = list(self._pages.values())[self.tabs.currentIndex()]
+        page.book = book
+        page.setEnabled(True)
+        page.show_book(book)
+
+    def show_target(self, target: Mapping[str, str | int]) -> None:
+        usual = (
+            "emergencies" if "emergency" in target else "value" if "aggregation" in target else "resources"
+        )
+        page = self._pages.get(str(target.get("tab")), self._pages[usual])
+        page.wanted = target
+        if "year" in target:
+            year = DeliveryYear(int(target["year"]))
+            self._offer_years([year])
+            self.year.set_value(year)
+        self.tabs.setCurrentWidget(page)
+        self.reload()
+
+
+SCREEN = CapacityScreen

@@ -1,0 +1,180 @@
+"""`derdesk capacity auction`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from derdesk.cli.capacity.options import DayFirst, Floor, Name, Price, Year, money, open_book
+from derdesk.cli.capacity.resources import report
+from derdesk.cli.invocation import emit, new_app, table, warn
+from derdesk.desk.capacity import documents, overview, planning
+from derdesk.market.capacity.resources import PlannedDers, Season, SellOffer, Step
+from derdesk.market.clock import parse_day, show_day
+from derdesk.market.labels import label
+from derdesk.market.portfolio import Technology
+
+app = new_app("Prepare for an auction: dates, sell offers, planned DERs and documents.")
+
+
+@app.command()
+def show(year: Year = None) -> None:
+    """What each resource can offer, its price floor, its planned DERs and what is due."""
+    with open_book(year) as (desk, book):
+        opens, entries = planning.auction_opens(desk, book.year), overview.auction_entries(desk, book)
+    named = {entry.position.resource.name: entry for entry in entries}
+    warn(
+        *(
+            f"{name}: {finding.message}"
+            for name, entry in named.items()
+            for finding in entry.position.findings
+        )
+    )
+    document = [
+        {
+            "name": name,
+            "offerable_kw": entry.offerable_kw,
+            "offer": entry.position.resource.offer,
+            **vars(entry.limits),
+            "planned": [{**vars(line), "ucap_kw": value.known_ucap_kw} for line, value in entry.planned],
+            "steps": entry.milestones,
+            "findings": entry.position.findings,
+        }
+        for name, entry in named.items()
+    ]
+    offers = [[name, *map(e.offerable_kw.get, Season), e.limits.floor_price] for name, e in named.items()]
+    planned = [
+        [name, number, label(line.technology), line.zone, line.sites, line.nominated_kw, value.known_ucap_kw]
+        for name, entry in named.items()
+        for number, (line, value) in enumerate(entry.planned, start=1)
+    ]
+    steps = [
+        [name, step.title, step.due, step.done] for name, entry in named.items() for step in entry.milestones
+    ]
+    parts = [
+        f"The auction opens on {show_day(opens)}." if opens else "The auction's date has not been entered.",
+        table(["Resource", "All year kW", "Summer kW", "Winter kW", "Floor $/MW-day"], offers),
+        table(
+            ["Resource", "Line", "Planned", "Zone", "Sites", "Nominated kW", "UCAP kW"],
+            planned,
+            empty="No DERs are planned.",
+        ),
+        table(["Resource", "Step", "Due", "Done"], steps),
+    ]
+    emit({"opens": opens, "resources": document}, "\n\n".join(parts))
+
+
+@app.command()
+def opens(
+    day: Annotated[str, typer.Argument(metavar="DAY", help="The first day of its offer period.")],
+    year: Year = None,
+    day_first: DayFirst = False,
+) -> None:
+    """Enter the date of the year's next auction."""
+    first_day = parse_day(day, day_first=day_first)
+    with open_book(year) as (desk, book):
+        planning.set_auction(desk, book.year, first_day)
+    emit({"opens": first_day}, f"The auction for {book.year} opens on {show_day(first_day)}.")
+
+
+@app.command()
+def offer(
+    name: Name,
+    price: Price,
+    year: Year = None,
+    annual_kw: Annotated[float, typer.Option(metavar="KW", help="UCAP for the whole year.")] = 0.0,
+    summer_kw: Annotated[float, typer.Option(metavar="KW", help="More on top, for summer.")] = 0.0,
+    winter_kw: Annotated[float, typer.Option(metavar="KW", help="More on top, for winter.")] = 0.0,
+    cap: Annotated[str | None, typer.Option(metavar="PRICE", help="The offer cap, in $/MW-day.")] = None,
+) -> None:
+    """Set and check the sell offer that you intend. Nothing is sent."""
+    asked = SellOffer(
+        annual_kw=annual_kw,
+        summer_kw=summer_kw,
+        winter_kw=winter_kw,
+        price=money(price),
+        cap_price=money(cap),
+    )
+    with open_book(year) as (desk, book):
+        report(desk, book.year, planning.set_offer(desk, book.year, name, asked).name)
+
+
+@app.command()
+def withdraw(name: Name, year: Year = None) -> None:
+    """Drop the intended sell offer."""
+    with open_book(year) as (desk, book):
+        report(desk, book.year, planning.set_offer(desk, book.year, name, None).name)
+
+
+@app.command()
+def plan(
+    name: Name,
+    technology: Annotated[Technology, typer.Option(help="What they are.")],
+    zone: Annotated[str, typer.Option(help="Their transmission zone.")],
+    sites: Annotated[int, typer.Option(help="How many sites or customers.")],
+    nominated_kw: Annotated[float, typer.Option(metavar="KW", help="Nameplate or load reduction, in all.")],
+    in_service: Annotated[str, typer.Option(metavar="DAY", help="When they will be ready.")],
+    year: Year = None,
+    floor: Floor = None,
+    day_first: DayFirst = False,
+) -> None:
+    """Add DERs that are still to be built or signed up."""
+    ready = parse_day(in_service, day_first=day_first)
+    line = PlannedDers(
+        technology=technology,
+        zone=zone,
+        sites=sites,
+        nominated_kw=nominated_kw,
+        in_service=ready,
+        floor_price=money(floor),
+    )
+    with open_book(year) as (desk, book):
+        report(desk, book.year, planning.add_planned(desk, book.year, name, line).name)
+
+
+@app.command()
+def unplan(
+    name: Name, line: Annotated[int, typer.Argument(help="From `capacity auction show`.")], year: Year = None
+) -> None:
+    """Remove a line of planned DERs."""
+    with open_book(year) as (desk, book):
+        report(desk, book.year, planning.remove_planned(desk, book.year, name, line).name)
+
+
+@app.command()
+def done(
+    name: Name,
+    step: Annotated[Step, typer.Argument(help="What was done.")],
+    year: Year = None,
+    undo: Annotated[bool, typer.Option("--undo", help="It is not done after all.")] = False,
+) -> None:
+    """Mark a step as done."""
+    with open_book(year) as (desk, book):
+        report(desk, book.year, planning.mark_step(desk, book.year, name, step, done=not undo).name)
+
+
+@app.command()
+def document(
+    name: Name,
+    kind: Annotated[documents.Document, typer.Argument(help="Which document.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The PDF to write.")],
+    year: Year = None,
+    seller: Annotated[str | None, typer.Option(help="Your company.")] = None,
+    officer: Annotated[str | None, typer.Option(help="The signing officer and title.")] = None,
+    methods: Annotated[str | None, typer.Option(help="How the MW will be achieved.")] = None,
+    equipment: Annotated[str | None, typer.Option(help="Equipment to install or control.")] = None,
+    acquisition: Annotated[str | None, typer.Option(help="How sites will be signed up.")] = None,
+) -> None:
+    """Save a document to sign and send to PJM. Its wording is kept for next time."""
+    texts = {
+        "seller": seller,
+        "officer": officer,
+        "methods": methods,
+        "equipment": equipment,
+        "acquisition": acquisition,
+    }
+    with open_book(year) as (desk, book):
+        documents.save_document(
+            desk, book.year, name, kind, out, **{key: text for key, text in texts.items() if text is not None}
+        )
+    emit({"file": out}, f"Saved {out}")

@@ -1,0 +1,114 @@
+"""`derdesk capacity test`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from derdesk.base.words import dollars
+from derdesk.cli.capacity.options import DayFirst, Name, Year, open_book
+from derdesk.cli.invocation import emit, new_app, open_desk, table
+from derdesk.desk.capacity import testing
+from derdesk.desk.capacity.books import year_book
+from derdesk.market.capacity.book import Book
+from derdesk.market.capacity.testing import CapacityTest, standing
+from derdesk.market.clock import DeliveryYear, operating_day, parse_instant, show_instant
+
+app = new_app("Schedule and score the yearly capacity test.")
+
+TestId = Annotated[int, typer.Argument(metavar="ID", help="The test's id, from `capacity test list`.")]
+
+
+@app.command("list")
+def list_tests(year: Year = None) -> None:
+    """The year's tests, the best of each resource, and the failure charge."""
+    with open_book(year) as (desk, book):
+        tests, standings, now = testing.tests_of(desk, book.year), testing.standings(desk, book), desk.now()
+    document = {
+        "tests": [_document(book, test) for test in tests],
+        "resources": [
+            {
+                "name": s.resource.name,
+                "best": s.best and s.best.id,
+                "shortfall_kw": s.shortfall_kw,
+                "charge": s.charge,
+            }
+            for s in standings
+        ],
+    }
+    rows = [
+        [
+            t.id,
+            book.by_id(t.resource_id).name,
+            t.start,
+            testing.state_of(t, now),
+            t.score and t.score.target_kw,
+            t.score and t.score.delivered_kw,
+        ]
+        for t in tests
+    ]
+    best = [[s.resource.name, s.best and s.best.id, s.shortfall_kw, s.charge] for s in standings]
+    parts = [
+        table(["Id", "Resource", "Start", "Result", "Target kW", "Delivered kW"], rows, empty="No tests."),
+        table(
+            ["Resource", "Best test", "Unproven UCAP kW", "Charge as it stands $"],
+            best,
+            empty="No commitments.",
+        ),
+    ]
+    emit(document, "\n\n".join(parts))
+
+
+@app.command()
+def schedule(
+    name: Name,
+    start: Annotated[str, typer.Option(metavar="TIME", help="When it starts.")],
+    day_first: DayFirst = False,
+) -> None:
+    """Schedule a test of all a resource's DERs at once, or enter a past one."""
+    with open_desk() as desk:
+        test = testing.schedule_test(desk, name, parse_instant(start, day_first=day_first))
+    emit(
+        {"id": test.id, "start": test.start, "end": test.end},
+        f"Test {test.id} starts on {show_instant(test.start)}.",
+    )
+
+
+@app.command()
+def cancel(test_id: TestId) -> None:
+    """Cancel a test. Its score no longer counts."""
+    with open_desk() as desk:
+        testing.cancel_test(desk, test_id)
+    emit({"id": test_id}, f"Cancelled test {test_id}.")
+
+
+@app.command()
+def score(test_id: TestId) -> None:
+    """Score a test from the meter data held."""
+    with open_desk() as desk:
+        test = testing.score(desk, test_id)
+        book = year_book(desk, DeliveryYear.of(operating_day(test.start)))
+        best = standing(book, book.by_id(test.resource_id), testing.tests_of(desk, book.year))
+        state = testing.state_of(test, desk.now())
+    ders = test.score.ders if test.score else ()
+    listing = table(
+        ["DER", "Target kW", "Delivered kW", "Note"],
+        [[d.der, d.target_kw, d.delivered_kw, d.note] for d in ders],
+    )
+    emit(
+        {**_document(book, test), "ders": ders, "charge": best.charge},
+        f"{listing}\n{state}. On its best test so far, the failure charge is {dollars(best.charge)}.",
+    )
+
+
+def _document(book: Book, test: CapacityTest) -> dict[str, Any]:
+    return {
+        "id": test.id,
+        "resource": book.by_id(test.resource_id).name,
+        "start": test.start,
+        "end": test.end,
+        "cancelled": test.cancelled,
+        **{
+            key: getattr(test.score, key, None)
+            for key in ("verdict", "target_kw", "delivered_kw", "proven_kw")
+        },
+    }

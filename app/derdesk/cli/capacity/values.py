@@ -1,0 +1,102 @@
+"""What DERs are worth."""
+
+from typing import Annotated, Any
+
+import typer
+
+from derdesk.base.errors import InputError
+from derdesk.base.words import counted
+from derdesk.cli.capacity.options import Floor, Year, money, open_book
+from derdesk.cli.invocation import emit, table, warn
+from derdesk.desk.capacity import valuing
+from derdesk.desk.portfolio.queries import aggregation, find_der
+from derdesk.market.capacity.accreditation import RatingClass, Regime
+from derdesk.market.labels import label
+from derdesk.market.rules import MissingRuleError
+
+RegimeOption = Annotated[
+    Regime | None, typer.Option(help="classic is FPR and EFORd. By default, the year's own.")
+]
+Within = Annotated[
+    str | None, typer.Option("--aggregation", metavar="AGG", help="Where a DER's name is not unique.")
+]
+
+
+def value(
+    name: Annotated[str, typer.Argument(metavar="AGG", help="The aggregation's name.")],
+    year: Year = None,
+    regime: RegimeOption = None,
+) -> None:
+    """The UCAP of an aggregation and of each DER in it."""
+    with open_book(year) as (desk, book):
+        found = valuing.complete_valuation(book, aggregation(desk, name), regime)
+    warn(*found.warnings)
+    document = {
+        "ucap_kw": found.ucap_kw,
+        "ders": {each.der.name: each.known_ucap_kw for each in found.values},
+        "delivery_year": str(book.year),
+        "regime": found.regime,
+        "basis": {each.der.name: each.basis for each in found.values},
+        "warnings": found.warnings,
+        "rules": book.rules.used,
+    }
+    rows = [[each.der.name, each.known_ucap_kw, each.basis] for each in found.values]
+    total = f"{found.aggregation.name}, {book.year}, by {found.regime.label}: {found.ucap_kw:,.1f} kW UCAP"
+    emit(document, f"{table(['DER', 'UCAP kW', 'How'], rows)}\n{total}")
+
+
+def compare(
+    der: Annotated[str, typer.Argument(metavar="DER", help="The DER's name or account.")],
+    year: Year = None,
+    regime: RegimeOption = None,
+    within: Within = None,
+) -> None:
+    """Compare a behind-the-meter site's four ways to take part."""
+    with open_book(year) as (desk, book):
+        options = valuing.options_for(book, find_der(desk, der, within), regime)
+    if missing := next((option.value.missing_rule for option in options if option.value.missing_rule), None):
+        raise MissingRuleError(missing, book.year.first_day)
+    ways = [
+        {
+            "resource_type": option.value.der.resource_type,
+            "ucap_kw": option.value.known_ucap_kw,
+            "unlimited_ucap_kw": option.unlimited_ucap_kw,
+            "basis": option.value.basis,
+            "current": option.is_current,
+        }
+        for option in options
+    ]
+    rows = [
+        [
+            label(o.value.der.resource_type),
+            o.value.known_ucap_kw,
+            o.unlimited_ucap_kw,
+            o.is_current,
+            o.value.basis,
+        ]
+        for o in options
+    ]
+    emit({"ways": ways}, table(["Way", "UCAP kW", "With no injection limit", "Now", "How"], rows))
+
+
+def terms(
+    ders: Annotated[list[str], typer.Argument(metavar="DER...", help="Names or accounts.")],
+    year: Year = None,
+    nominated_kw: Annotated[
+        float | None, typer.Option(metavar="KW", help="A load reduction's nominated value.")
+    ] = None,
+    rating_class: Annotated[
+        RatingClass | None, typer.Option("--class", help="A generator's ELCC class.")
+    ] = None,
+    floor: Floor = None,
+    reset: Annotated[bool, typer.Option("--reset", help="First clear what was set before.")] = False,
+    within: Within = None,
+) -> None:
+    """Set DERs' nominated value, ELCC class or price floor, from a delivery year on."""
+    given = {"nominated_kw": nominated_kw, "rating_class": rating_class, "floor_price": money(floor)}
+    changes: dict[str, Any] = {key: found for key, found in given.items() if reset or found is not None}
+    if not changes:
+        raise InputError("Give --nominated-kw, --class, --floor or --reset.")
+    with open_book(year) as (desk, book):
+        valuing.set_terms(desk, book.year, [find_der(desk, der, within) for der in ders], **changes)
+    emit({"changed": len(ders)}, f"Set for {counted(len(ders), 'DER')} from {book.year}.")

@@ -1,0 +1,152 @@
+"""The auction's date, a sell offer, planned DERs and the documents for PJM."""
+
+from datetime import date
+from decimal import Decimal
+from math import floor
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QPlainTextEdit
+
+from derdesk.base.errors import InputError
+from derdesk.desk.capacity import documents, planning
+from derdesk.market.capacity.book import Book
+from derdesk.market.capacity.resources import CapacityResource, PlannedDers, Season, SellOffer
+from derdesk.market.clock import DAY, DeliveryYear
+from derdesk.market.labels import choices
+from derdesk.market.portfolio import Technology
+from derdesk.ui.capacity.tab import price
+from derdesk.ui.console import Console
+from derdesk.ui.widgets.basics import button
+from derdesk.ui.widgets.fields import ChoiceField, DayField, NumberField, TextField
+from derdesk.ui.widgets.forms import FormDialog, Values
+
+_SHORT_TEXTS = ("seller", "officer")
+
+
+class _ParagraphField(QPlainTextEdit):
+    edited = Signal()
+
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self.setFixedHeight(84)
+        self.setTabChangesFocus(True)
+        self.textChanged.connect(self.edited)
+
+    def value(self) -> str:
+        if not self.toPlainText().strip():
+            raise InputError("Fill this in.")
+        return self.toPlainText().strip()
+
+    def set_value(self, text: str) -> None:
+        self.setPlainText(text)
+
+
+def open_date(console: Console, year: DeliveryYear, opens: date | None) -> None:
+    intro = "The first day of the offer period of its next auction, from PJM's auction calendar."
+    dialog = FormDialog(
+        console,
+        f"Auction for {year}",
+        "Save",
+        lambda values: planning.set_auction(console.desk, year, values["opens"]),
+        intro=intro,
+    )
+    dialog.form.add("opens", "Opens on", DayField(opens or console.desk.today()))
+    dialog.open()
+
+
+def open_offer(console: Console, book: Book, resource: CapacityResource) -> None:
+    def save(values: Values) -> None:
+        quantities = {f"{season}_kw": values.get(f"{season}_kw") or 0.0 for season in Season}
+        offer = SellOffer(
+            price=Decimal(str(values["price"])), cap_price=price(values["cap_price"]), **quantities
+        )
+        planning.set_offer(console.desk, book.year, resource.name, offer)
+
+    def withdraw() -> None:
+        dialog.reject()
+        console.act("Saving", lambda _: planning.set_offer(console.desk, book.year, resource.name, None))
+
+    most = {season: floor(book.offerable_kw(resource, season) * 10) / 10 for season in Season}
+    held = resource.offer or SellOffer(annual_kw=most[Season.ANNUAL], price=Decimal())
+    intro = "It is checked and goes into the plan. You enter it in PJM's Capacity Exchange yourself."
+    dialog = FormDialog(console, f"Sell offer of {resource.name}", "Save", save, intro=intro, width=540)
+    dialog.form.add(
+        "annual_kw",
+        "All year",
+        NumberField(f"kW, at most {most[Season.ANNUAL]:,.1f}", held.annual_kw, required=True),
+    )
+    for season, kw in (
+        () if resource.is_aggregate else ((Season.SUMMER, held.summer_kw), (Season.WINTER, held.winter_kw))
+    ):
+        dialog.form.add(
+            f"{season}_kw",
+            f"More in {season}",
+            NumberField(f"kW, up to {most[season]:,.1f} in all", kw or None),
+        )
+    dialog.form.add("price", "Price", NumberField("$/MW-day", held.price, required=True))
+    dialog.form.add(
+        "cap_price",
+        "Offer cap",
+        NumberField("$/MW-day", held.cap_price),
+        note="Only DERs in front of the meter face one.",
+    )
+    if resource.offer:
+        dialog.buttons.insertWidget(0, button("Drop the offer", withdraw, role="quiet"))
+    dialog.open()
+
+
+def open_planned(console: Console, book: Book, resource: CapacityResource) -> None:
+    def save(values: Values) -> None:
+        if not values["sites"].is_integer():
+            raise InputError("Type a whole number.", field="sites")
+        line = PlannedDers(
+            **{**values, "sites": int(values["sites"]), "floor_price": price(values["floor_price"])}
+        )
+        planning.add_planned(console.desk, book.year, resource.name, line)
+
+    intro = "Remove the line once these DERs are in the portfolio, or they count twice."
+    dialog = FormDialog(console, f"Planned DERs for {resource.name}", "Add", save, intro=intro, width=520)
+    dialog.form.add("technology", "Technology", ChoiceField(choices(Technology)))
+    dialog.form.add("zone", "Zone", ChoiceField(book.ldas.zones_of(resource.lda)))
+    dialog.form.add("sites", "Sites or customers", NumberField(least=1, required=True))
+    dialog.form.add("nominated_kw", "Nameplate or reduction", NumberField("kW in all", required=True))
+    dialog.form.add("in_service", "In service by", DayField(book.year.first_day - DAY))
+    dialog.form.add(
+        "floor_price", "Price floor (MOPR)", NumberField("$/MW-day"), note="For plant in front of the meter."
+    )
+    dialog.open()
+
+
+def open_document(
+    console: Console, book: Book, resource: CapacityResource, document: documents.Document
+) -> None:
+    title = documents.DOCUMENT_TITLES[document]
+
+    def save_as(texts: Values) -> None:
+        if path := console.choose_save(title, f"{resource.name} {book.year} {title}.pdf", "PDF (*.pdf)"):
+            console.act(
+                "Writing the document",
+                lambda _: documents.save_document(
+                    console.desk, book.year, resource.name, document, path, **texts
+                ),
+                lambda _: console.notify(f"Saved {path}"),
+            )
+
+    dialog = FormDialog(
+        console,
+        f"{title}: {resource.name}",
+        "Save as PDF…",
+        dict,
+        save_as,
+        intro="To sign and send to PJM. Your words are kept for next time.",
+        width=720,
+    )
+    for key in documents.wording_needed(resource, document):
+        others = (getattr(found.wording, key) for found in book.resources if key in _SHORT_TEXTS)
+        text = getattr(resource.wording, key) or next(filter(None, others), "")
+        dialog.form.add(
+            key,
+            documents.WORDING_TITLES[key],
+            TextField(text, required=True) if key in _SHORT_TEXTS else _ParagraphField(text),
+        )
+    dialog.open()

@@ -1,0 +1,179 @@
+"""Before the auction: what can be offered, the price flags, planned DERs and what is due."""
+
+from collections.abc import Callable
+from datetime import date
+from functools import partial
+
+from derdesk.desk.capacity import overview, planning
+from derdesk.desk.capacity.documents import DOCUMENT_TITLES, documents_for
+from derdesk.desk.capacity.overview import AuctionEntry
+from derdesk.market.capacity.accreditation import DerValue
+from derdesk.market.capacity.auction import Milestone
+from derdesk.market.capacity.book import Book
+from derdesk.market.capacity.resources import CapacityResource, PlannedDers, Season
+from derdesk.market.clock import show_day
+from derdesk.market.labels import label as label_of
+from derdesk.ui.capacity import auction_dialogs as dialogs
+from derdesk.ui.capacity.tab import YearTab, say_findings, show_entries
+from derdesk.ui.console import Console
+from derdesk.ui.widgets.basics import Card, Notice, button, disable_because, label, menu_button, row, split
+from derdesk.ui.widgets.table import Table
+from derdesk.ui.widgets.table_model import Column
+
+Planned = tuple[PlannedDers, DerValue]
+
+
+def _offer_text(entry: AuctionEntry) -> str:
+    offer = entry.position.resource.offer
+    if offer is None:
+        return "Cleared" if entry.position.committed_kw else ""
+    parts = {"": offer.annual_kw, " in summer": offer.summer_kw, " in winter": offer.winter_kw}
+    return " + ".join(f"{kw:,.0f} kW{when}" for when, kw in parts.items() if kw) + f" at ${offer.price:,.2f}"
+
+
+def _flagged(entry: AuctionEntry) -> str:
+    return "error" if any(finding.severity == "error" for finding in entry.position.findings) else ""
+
+
+_ENTRIES: list[Column[AuctionEntry]] = [
+    Column("Resource", lambda e: e.position.resource.name),
+    Column("All year", lambda e: e.offerable_kw.get(Season.ANNUAL), unit="kW", decimals=0),
+    Column("Summer", lambda e: e.offerable_kw.get(Season.SUMMER), unit="kW", decimals=0),
+    Column("Winter", lambda e: e.offerable_kw.get(Season.WINTER), unit="kW", decimals=0),
+    Column(
+        "Floor and cap",
+        lambda e: "Apply" if e.limits.front_kw else "No",
+        tip=lambda e: f"{e.limits.front_kw:,.0f} kW is in front of the meter.",
+    ),
+    Column(
+        "Floor", lambda e: e.limits.floor_price if e.limits.front_kw else None, unit="$/MW-day", decimals=2
+    ),
+    Column("Sell offer", _offer_text, stretch=True, tone=_flagged),
+]
+_STEPS: list[Column[Milestone]] = [
+    Column("Step", lambda m: m.title, stretch=True),
+    Column("Due", lambda m: m.due),
+    Column("Done", lambda m: m.done, tone=lambda m: "ok" if m.done else "muted"),
+]
+_PLANNED: list[Column[Planned]] = [
+    Column("What", lambda p: f"{label_of(p[0].technology)} in {p[0].zone}", stretch=True),
+    Column("Sites", lambda p: p[0].sites, decimals=0),
+    Column("UCAP", lambda p: p[1].known_ucap_kw, unit="kW", decimals=1, tip=lambda p: p[1].basis),
+    Column("In service", lambda p: p[0].in_service),
+]
+
+
+class AuctionTab(YearTab):
+    def __init__(self, console: Console) -> None:
+        super().__init__(console)
+        self._opens: date | None = None
+        empty = "Form this year's capacity resources under Resources, and see here what each can offer."
+        self.table = Table(
+            console, "Sell offers", _ENTRIES, key=lambda e: e.position.resource.id, empty=empty, compact=True
+        )
+        self.steps = Table(
+            console, "Steps", _STEPS, key=lambda m: m.step, compact=True, empty="Select a resource."
+        )
+        self.planned = Table(
+            console,
+            "Planned DERs",
+            _PLANNED,
+            compact=True,
+            empty="Add DERs that are still to be built or signed up.",
+        )
+        self.notice, self.opens = Notice(), label(role="strong")
+        self._offer = button("Sell offer…", lambda: self._open(dialogs.open_offer), role="primary")
+        self._documents = menu_button(
+            "Documents",
+            {
+                f"{title}…": partial(self._open, partial(dialogs.open_document, document=kind))
+                for kind, title in DOCUMENT_TITLES.items()
+            },
+        )
+        set_date = button("Set date…", lambda: dialogs.open_date(console, self.book.year, self._opens))
+        self.allow(set_date)
+        self._done = button("Mark done", self._toggle_step, role="quiet")
+        self._add = button("Add…", lambda: self._open(dialogs.open_planned), role="quiet")
+        self._drop = button("Remove", self._remove_planned, role="quiet")
+        steps, planned = Card("Before the auction", self.steps), Card("Planned DERs", self.planned)
+        steps.header.addWidget(self._done)
+        planned.header.addLayout(row(self._add, self._drop))
+        self.body.addLayout(row(self._offer, self._documents, None, self.opens, set_date))
+        self.body.addWidget(self.notice)
+        self.body.addWidget(split((self.table, 4), (split((steps, 1), (planned, 1)), 5), vertical=True), 1)
+        self.table.selection_changed.connect(self._select)
+        for table in (self.steps, self.planned):
+            table.selection_changed.connect(self._enable)
+
+    def show_book(self, book: Book) -> None:
+        desk = self.desk
+        self.console.fetch(
+            self,
+            lambda: (planning.auction_opens(desk, book.year), overview.auction_entries(desk, book)),
+            lambda found: self._show(*found),
+        )
+
+    def _show(self, opens: date | None, entries: list[AuctionEntry]) -> None:
+        self._opens = opens
+        self.opens.setText(
+            f"The auction opens on {show_day(opens)}" if opens else "The auction's date is not entered"
+        )
+        self.table.set_records(entries)
+        wanted = self.take_wanted("resource")
+        if wanted or not self.table.current():
+            self.table.select(lambda entry: wanted in (None, entry.position.resource.name))
+        self._select()
+
+    def _resource(self) -> CapacityResource | None:
+        entry = self.table.current()
+        return entry.position.resource if entry and entry.position.resource in self.book.resources else None
+
+    def _select(self) -> None:
+        entry = self.table.current()
+        say_findings(self.notice, entry.position.findings if entry else [])
+        self.steps.set_records(entry.milestones if entry else ())
+        self.planned.set_records(entry.planned if entry else ())
+        self._enable()
+
+    def _enable(self) -> None:
+        resource, step = self._resource(), self.steps.current()
+        no_resource = "" if resource else "Select a resource first."
+        self.allow(self._offer, no_resource)
+        disable_because(self._documents, no_resource)
+        self.allow(
+            self._add, "Add them to one of its parts." if resource and resource.is_aggregate else no_resource
+        )
+        self.allow(self._drop, "" if self.planned.current() else "Select a line first.")
+        self.allow(self._done, "" if step else "Select a step first.")
+        self._done.setText("Mark not done" if step and step.done else "Mark done")
+        if resource:
+            show_entries(
+                self._documents,
+                {f"{title}…": kind in documents_for(resource) for kind, title in DOCUMENT_TITLES.items()},
+            )
+
+    def _open(self, opener: Callable[[Console, Book, CapacityResource], None]) -> None:
+        if resource := self._resource():
+            opener(self.console, self.book, resource)
+
+    def _toggle_step(self) -> None:
+        resource, step = self._resource(), self.steps.current()
+        if resource and step:
+            self.console.act(
+                "Saving",
+                lambda _: planning.mark_step(
+                    self.desk, resource.year, resource.name, step.step, done=not step.done
+                ),
+            )
+
+    def _remove_planned(self) -> None:
+        resource, chosen = self._resource(), self.planned.current()
+        if resource and chosen:
+            number = resource.planned.index(chosen[0]) + 1
+            text = f"Remove {chosen[0].nominated_kw:,.0f} kW of planned DERs from {resource.name}?"
+            self.ask_then(
+                "Remove planned DERs",
+                text,
+                "Remove",
+                lambda: planning.remove_planned(self.desk, resource.year, resource.name, number),
+            )

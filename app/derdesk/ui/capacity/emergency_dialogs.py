@@ -1,0 +1,125 @@
+"""Entering an emergency, and asking what one would cost."""
+
+from dataclasses import replace
+
+from derdesk.base.errors import InputError
+from derdesk.base.words import dollars
+from derdesk.desk.capacity import emergencies, risk
+from derdesk.desk.capacity.books import current_year, year_book
+from derdesk.market.capacity.book import Book
+from derdesk.market.capacity.emergencies import Emergency, area_names
+from derdesk.market.capacity.ldas import RTO
+from derdesk.market.capacity.what_if import Exposure
+from derdesk.market.clock import HOUR, DeliveryYear, at_ept, hour_at, show_instant
+from derdesk.ui.console import Console, explain
+from derdesk.ui.widgets.basics import Figure, label, row
+from derdesk.ui.widgets.checks import ChecksField
+from derdesk.ui.widgets.fields import CheckField, ChoiceField, InstantField, NumberField
+from derdesk.ui.widgets.forms import Form, FormDialog, Values
+from derdesk.ui.widgets.messages import Dialog, show_message
+
+
+def open_emergency(console: Console, book: Book, held: Emergency | None) -> None:
+    now = hour_at(console.desk.now()).start
+    shown = held or Emergency(start=now - HOUR, end=now)
+
+    def save(values: Values) -> None:
+        if not shown.posting:
+            values |= {"end": None if values.pop("open") else values["end"], "areas": tuple(values["areas"])}
+        emergencies.save_emergency(console.desk, replace(shown, **values))
+
+    intro = f"PJM posted it ({shown.title}), so its times and areas are PJM's." if shown.posting else ""
+    title = f"Emergency of {show_instant(held.start)}" if held else "Enter an emergency"
+    dialog = FormDialog(console, title, "Save", save, intro=intro, width=520)
+    form = dialog.form
+    if not shown.posting:
+        form.add("start", "Start", InstantField(shown.start))
+        still_open = form.add("open", "", CheckField("It has not ended yet", shown.end is None))
+        form.add("end", "End", InstantField(shown.end or now + HOUR))
+        titles = {**{name: name for name in (*area_names(book.ldas), *shown.areas)}, RTO: "All of PJM"}
+        form.add("areas", "Where", ChecksField(titles, shown.areas))
+        form.set_row_visible("end", shown.end is not None)
+        still_open.edited.connect(lambda: form.set_row_visible("end", not still_open.value()))
+    note = "PJM publishes it afterwards. If empty it counts as 1, the worst case."
+    form.add("balancing_ratio", "Balancing ratio", NumberField("", shown.balancing_ratio, most=1), note=note)
+    dialog.open()
+
+
+def open_what_if(console: Console, year: DeliveryYear | None = None) -> None:
+    def show(book: Book) -> None:
+        if any(resource.commitments for resource in book.resources):
+            WhatIfDialog(console, book).open()
+        else:
+            show_message(
+                console.window,
+                "What if",
+                f"Nothing is committed for {book.year}, so an emergency costs nothing.",
+            )
+
+    console.fetch(console, lambda: year_book(console.desk, year or current_year(console.desk)), show)
+
+
+class WhatIfDialog(Dialog):
+    """The answer follows the fields as they are typed."""
+
+    def __init__(self, console: Console, book: Book) -> None:
+        super().__init__(console.window, "What would an emergency cost?", "Close", cancel="", width=620)
+        self._console, self._book = console, book
+        this_year = book.year == current_year(console.desk)
+        self.form = form = Form()
+        self._resource = form.add(
+            "name", "Resource", ChoiceField([found.name for found in book.resources if found.commitments])
+        )
+        form.add(
+            "start",
+            "From",
+            InstantField(risk.next_pai(console.desk) if this_year else at_ept(book.year.first_day)),
+        )
+        form.add("hours", "For", NumberField("hours", 8, required=True))
+        self._aggregation: ChoiceField[str] = form.add("aggregation", "Output is lost from", ChoiceField())
+        form.add(
+            "lost_kw",
+            "Output lost",
+            NumberField("kW"),
+            note="As to an override or an outage. If empty, all of it.",
+        )
+        form.add("balancing_ratio", "Balancing ratio", NumberField("", 1, most=1, required=True))
+        self.charge, self.shortfall, self.stop_loss = (
+            Figure("Charge"),
+            Figure("Shortfall"),
+            Figure("The year's stop-loss"),
+        )
+        self.answer = label(wrap=True)
+        self.answer.setMinimumHeight(54)
+        self.body.addWidget(form)
+        self.body.addLayout(row(self.charge, self.shortfall, self.stop_loss))
+        self.body.addWidget(self.answer)
+        form.edited.connect(self._ask)
+        self._ask()
+
+    def _ask(self) -> None:
+        resource = self._book.resource(self._resource.value() or "")
+        names = {found.name: found.name for found in self._book.aggregations_in(resource)}
+        self._aggregation.set_choices({"": "All of its aggregations", **names})
+        try:
+            values = self.form.values()
+        except InputError as error:
+            self._fail(error)
+        else:
+            self._console.fetch(
+                self, lambda: risk.what_if(self._console.desk, **values), self._show, failed=self._fail
+            )
+
+    def _show(self, found: Exposure) -> None:
+        self.charge.say(dollars(found.charge), "error" if found.charge else "")
+        self.shortfall.say(f"{found.shortfall_kw:,.0f} kW")
+        self.stop_loss.say(dollars(found.stop_loss))
+        self.answer.setText(risk.exposure_text(found))
+
+    def _fail(self, error: BaseException) -> None:
+        for figure in (self.charge, self.shortfall, self.stop_loss):
+            figure.say("–")
+        beside = error.field if isinstance(error, InputError) and error.field in self.form.fields else None
+        self.answer.setText("" if beside else explain(error))
+        if beside:
+            self.form.show_problem(beside, str(error))

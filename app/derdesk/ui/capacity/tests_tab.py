@@ -1,0 +1,176 @@
+"""The yearly test: when, how it went, and what failing would cost."""
+
+from dataclasses import dataclass
+from datetime import time
+
+from derdesk.desk.capacity import testing
+from derdesk.desk.desk import Desk
+from derdesk.market.capacity.book import Book
+from derdesk.market.capacity.testing import CapacityTest, DerScore, Standing
+from derdesk.market.clock import DAY, at_ept, show_instant
+from derdesk.ui.capacity.tab import YearTab
+from derdesk.ui.console import Console
+from derdesk.ui.widgets.basics import Card, button, row, split
+from derdesk.ui.widgets.fields import ChoiceField, InstantField
+from derdesk.ui.widgets.forms import FormDialog
+from derdesk.ui.widgets.table import Table
+from derdesk.ui.widgets.table_model import Column
+
+_TONES = {
+    "Passed": "ok",
+    "Failed": "error",
+    "Data missing": "warning",
+    "To be scored": "warning",
+    "Cancelled": "muted",
+}
+
+
+@dataclass(frozen=True)
+class _TestRow:
+    test: CapacityTest
+    state: str
+
+
+def _standing_text(found: Standing) -> str:
+    return "Not tested yet" if found.best is None else "Short" if found.charge else "Passed"
+
+
+_STANDINGS: list[Column[Standing]] = [
+    Column("Resource", lambda s: s.resource.name, stretch=True),
+    Column(
+        "Standing", _standing_text, tone=lambda s: "" if s.best is None else "error" if s.charge else "ok"
+    ),
+    Column("Best test", lambda s: s.best and s.best.start),
+    Column("UCAP not proven", lambda s: s.shortfall_kw, unit="kW", decimals=1),
+    Column("Charge if no better test", lambda s: s.charge, unit="$", decimals=0),
+]
+_TESTS: list[Column[_TestRow]] = [
+    Column("Start", lambda r: r.test.start, unit="EPT"),
+    Column("Result", lambda r: r.state, tone=lambda r: _TONES.get(r.state, "")),
+    Column("Target", lambda r: r.test.score and r.test.score.target_kw, unit="kW", decimals=0),
+    Column("Delivered", lambda r: r.test.score and r.test.score.delivered_kw, unit="kW", decimals=0),
+]
+_DERS: list[Column[DerScore]] = [
+    Column("DER", lambda d: d.der),
+    Column("Target", lambda d: d.target_kw, unit="kW", decimals=1),
+    Column(
+        "Delivered",
+        lambda d: d.delivered_kw,
+        unit="kW",
+        decimals=1,
+        tone=lambda d: "warning" if (d.delivered_kw or 0) < d.target_kw else "",
+    ),
+    Column("Note", lambda d: d.note, stretch=True),
+]
+
+
+def _load(desk: Desk, book: Book) -> tuple[list[Standing], list[_TestRow]]:
+    tests = testing.tests_of(desk, book.year)[::-1]
+    return testing.standings(desk, book), [
+        _TestRow(test, testing.state_of(test, desk.now())) for test in tests
+    ]
+
+
+class TestsTab(YearTab):
+    def __init__(self, console: Console) -> None:
+        super().__init__(console)
+        self._rows: list[_TestRow] = []
+        empty = "Only a resource with a commitment must be tested, and this year has none."
+        self.standings = Table(
+            console, "Test standings", _STANDINGS, key=lambda s: s.resource.id, empty=empty, compact=True
+        )
+        self.tests = Table(
+            console,
+            "Capacity tests",
+            _TESTS,
+            key=lambda r: r.test.id,
+            compact=True,
+            empty="None yet. Test as often as you like: the best counts.",
+        )
+        self.ders = Table(
+            console, "Test scores", _DERS, compact=True, empty="Score a test to see each DER's part."
+        )
+        self._schedule = button("Schedule a test…", self._open_schedule, role="primary")
+        self._score, self._cancel = (
+            button("Score", self._score_test),
+            button("Cancel test…", self._cancel_test, role="quiet"),
+        )
+        tests = Card("Its tests", self.tests)
+        tests.header.addLayout(row(self._cancel, self._score))
+        self.body.addLayout(row(self._schedule, None))
+        self.body.addWidget(
+            split((self.standings, 4), (split((tests, 1), (Card("By DER", self.ders), 1)), 6), vertical=True),
+            1,
+        )
+        self.standings.selection_changed.connect(self._show_tests)
+        self.tests.selection_changed.connect(self._show_ders)
+
+    def show_book(self, book: Book) -> None:
+        self.console.fetch(self, lambda: _load(self.desk, book), lambda found: self._show(*found))
+
+    def _show(self, standings: list[Standing], rows: list[_TestRow]) -> None:
+        self._rows = rows
+        self.standings.set_records(standings)
+        wanted = self.take_wanted("resource")
+        if wanted or not self.standings.current():
+            self.standings.select(lambda found: wanted in (None, found.resource.name))
+        self._show_tests()
+
+    def _show_tests(self) -> None:
+        found = self.standings.current()
+        self.allow(
+            self._schedule, "" if self.standings.records else "No resource has a commitment in this year."
+        )
+        self.tests.set_records(
+            [each for each in self._rows if found and each.test.resource_id == found.resource.id]
+        )
+        if not self.tests.current():
+            self.tests.select(lambda _: True)
+        self._show_ders()
+
+    def _show_ders(self) -> None:
+        chosen = self.tests.current()
+        self.ders.set_records(chosen.test.score.ders if chosen and chosen.test.score else ())
+        reason = (
+            "Select a test first."
+            if chosen is None
+            else "It has been cancelled."
+            if chosen.test.cancelled
+            else ""
+        )
+        self.allow(self._cancel, reason)
+        self.allow(self._score, reason)
+
+    def _open_schedule(self) -> None:
+        year, found = self.book.year, self.standings.current()
+        intro = (
+            "All of its DERs deliver at once, and you dispatch them yourself. A past test may be entered too."
+        )
+        dialog = FormDialog(
+            self.console,
+            "Schedule a capacity test",
+            "Schedule",
+            lambda values: testing.schedule_test(self.desk, values["name"], values["start"]),
+            intro=intro,
+        )
+        names = ChoiceField([each.resource.name for each in self.standings.records])
+        dialog.form.add("name", "Resource", names).set_value(found and found.resource.name)
+        day = min(max(self.desk.today() + DAY, year.first_day), year.last_day)
+        dialog.form.add("start", "Start", InstantField(at_ept(day, time(14))))
+        dialog.open()
+
+    def _score_test(self) -> None:
+        if chosen := self.tests.current():
+            self.console.act(
+                "Scoring the test", lambda progress: testing.score(self.desk, chosen.test.id, progress)
+            )
+
+    def _cancel_test(self) -> None:
+        if chosen := self.tests.current():
+            text = f"Cancel the test of {show_instant(chosen.test.start)}? It will not count."
+            self.ask_then(
+                "Cancel the test",
+                text,
+                "Cancel the test",
+                lambda: testing.cancel_test(self.desk, chosen.test.id),
+            )

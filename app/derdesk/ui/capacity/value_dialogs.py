@@ -1,0 +1,136 @@
+"""Missing figures, a DER's terms, and the comparison of a site's four ways to take part."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+from derdesk.base.words import counted
+from derdesk.desk.capacity import valuing
+from derdesk.market.capacity.accreditation import (
+    DerValue,
+    RatingClass,
+    Regime,
+    SiteOption,
+    class_title,
+    takes_a_class,
+)
+from derdesk.market.capacity.book import Book
+from derdesk.market.clock import DeliveryYear
+from derdesk.market.labels import label as label_of
+from derdesk.market.portfolio import REDUCING, Der, ResourceType
+from derdesk.market.rules import Rule
+from derdesk.ui.capacity.tab import price
+from derdesk.ui.console import Console
+from derdesk.ui.widgets.basics import Badge, Card, label, row
+from derdesk.ui.widgets.fields import ChoiceField, NumberField
+from derdesk.ui.widgets.forms import FormDialog, Values
+from derdesk.ui.widgets.messages import Dialog, show_message
+
+_CATCHES = {
+    ResourceType.BTMG: "Only export counts. It needs an interconnection agreement.",
+    ResourceType.DR: "It may not export.",
+    ResourceType.FTM: "It needs its own meter, and faces the price floor and offer cap.",
+    ResourceType.DRWI: "Both count. It needs an interconnection agreement.",
+}
+
+
+def open_figures(console: Console, year: DeliveryYear, missing: Sequence[Rule]) -> None:
+    dialog = FormDialog(
+        console,
+        f"Figures for {year}",
+        "Save",
+        lambda values: valuing.enter_figures(console.desk, year, values),
+        intro="These do not ship with DER Desk. Take them from PJM's planning parameters, or enter "
+        "your own estimates. You can change them under Settings › Rules.",
+        width=560,
+    )
+    for rule in missing:
+        dialog.form.add(rule.key, rule.title, NumberField(rule.unit, most=100 if rule.unit == "%" else None))
+    dialog.open()
+
+
+def open_terms(console: Console, book: Book, values: Sequence[DerValue]) -> None:
+    """Offers only the terms that apply to every DER chosen, and saves only those that were changed."""
+    ders, first = [value.der for value in values], values[0].terms
+    shown = {
+        key: found if all(getattr(value.terms, key) == found for value in values) else None
+        for key, found in asdict(first).items()
+    }
+
+    def save(entered: Values) -> None:
+        typed: dict[str, Any] = {
+            key: price(value) if key == "floor_price" else value for key, value in entered.items()
+        }
+        if changes := {key: value for key, value in typed.items() if value != shown[key]}:
+            valuing.set_terms(console.desk, book.year, ders, **changes)
+
+    title = f"Capacity terms of {ders[0].name if len(ders) == 1 else counted(len(ders), 'DER')}"
+    dialog = FormDialog(console, title, "Save", save, intro=f"They hold from {book.year} on.")
+    if all(der.resource_type in REDUCING for der in ders):
+        note = "At most its PLC. If empty, the lesser of its PLC and its max offer."
+        dialog.form.add(
+            "nominated_kw", "Nominated value", NumberField("kW", shown["nominated_kw"]), note=note
+        )
+    if all(map(takes_a_class, ders)):
+        titles = {found: class_title(found, book.rules).capitalize() for found in RatingClass}
+        dialog.form.add("rating_class", "ELCC class", ChoiceField({None: "Not chosen", **titles})).set_value(
+            shown["rating_class"]
+        )
+    if all(der.resource_type is ResourceType.FTM for der in ders):
+        dialog.form.add(
+            "floor_price",
+            "Price floor (MOPR)",
+            NumberField("$/MW-day", shown["floor_price"]),
+            note="0 if none applies.",
+        )
+    if dialog.form.fields:
+        dialog.open()
+    else:
+        dialog.deleteLater()
+        show_message(
+            console.window, title, "No term applies to all that you selected. Select DERs of one kind."
+        )
+
+
+def open_comparison(console: Console, book: Book, der: Der) -> None:
+    dialog = Dialog(
+        console.window,
+        f"Four ways for {der.name} to take part in {book.year}",
+        "Close",
+        cancel="",
+        width=1000,
+    )
+    for regime in sorted(Regime, key=lambda regime: regime is not book.regime):
+        options = valuing.options_for(book, der, regime)
+        best_kw = max(option.value.ucap_kw for option in options)
+        in_force = regime is book.regime
+        dialog.body.addWidget(
+            label(f"By {regime.label}{', in force that year' if in_force else ''}", role="heading")
+        )
+        dialog.body.addLayout(
+            row(*((_option_card(option, best_kw, explained=in_force), 1) for option in options))
+        )
+    dialog.open()
+
+
+def _option_card(option: SiteOption, best_kw: float, *, explained: bool) -> Card:
+    way, ucap_kw = option.value.der.resource_type or ResourceType.DR, option.value.known_ucap_kw
+    marks = [
+        mark
+        for mark, applies in (
+            ("now", option.is_current),
+            ("most", bool(best_kw) and ucap_kw == round(best_kw, 6)),
+        )
+        if applies
+    ]
+    figure = label(
+        "–" if ucap_kw is None else f"{ucap_kw:,.1f} kW", role="figure", tone="ok" if "most" in marks else ""
+    )
+    lines = [option.value.basis[:1].upper() + option.value.basis[1:] + "."]
+    if ucap_kw is not None and (option.unlimited_ucap_kw or 0) > ucap_kw:
+        lines.append(f"With no injection limit: {option.unlimited_ucap_kw:,.1f} kW.")
+    notes = [label(_CATCHES[way], role="muted", wrap=True)] if explained else []
+    heading = row(
+        figure, None, *(Badge(mark.capitalize(), "ok" if mark == "most" else "info") for mark in marks)
+    )
+    return Card(label_of(way), heading, label(" ".join(lines), wrap=True), None, *notes)
