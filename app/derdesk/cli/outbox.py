@@ -70,8 +70,7 @@ def send() -> None:
 def retry(message_id: MessageId) -> None:
     """Send a refused or held message again."""
     with open_desk() as desk:
-        outbox.retry(desk, message_id)
-        sent = outbox.deliver(desk, [message_id])
+        sent = [outbox.retry(desk, message_id)]
     _print(sent)
     outbox.require_accepted(sent)
 
@@ -80,5 +79,4 @@ def retry(message_id: MessageId) -> None:
 def discard(message_id: MessageId) -> None:
     """Give up on a message. It stays in the list."""
     with open_desk() as desk:
-        outbox.discard(desk, message_id)
-        _print([outbox.message(desk, message_id)])
+        _print([outbox.discard(desk, message_id)])

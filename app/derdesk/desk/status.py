@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from derdesk.desk.alarms import open_alarms
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.reporting import reporting_counts
+from derdesk.desk.portfolio.queries import ders
 from derdesk.market.attention import Alarm
 from derdesk.pjm.connection import Environment
 from derdesk.store import link_health, outbox
@@ -31,3 +32,7 @@ def read_status(desk: Desk) -> Status:
         messages_waiting=len(outbox.find(desk.db, states=outbox.WAITING)),
         notices=list(desk.notices.values()),
     )
+
+
+def is_empty(desk: Desk) -> bool:
+    return not ders(desk)

@@ -63,6 +63,10 @@ def call_event(desk: Desk, kind: str, name: str, minutes: float | None = None) -
     return called
 
 
+def call_emergency(desk: Desk, minutes: float) -> None:
+    _ask(desk, "emergency", minutes=minutes)
+
+
 def lose_telemetry(desk: Desk, name: str, minutes: float) -> None:
     _ask(desk, "silence", location=aggregation(desk, name).market_name, minutes=minutes)
 

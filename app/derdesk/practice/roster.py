@@ -34,4 +34,5 @@ def _as_unit(der: Der) -> Unit:
         max_offer_kw=der.max_offer_kw or 0.0,
         energy_kwh=der.energy_kwh or 0.0,
         cost_per_mwh=float(der.cost_per_mwh or 0),
+        loss_factor=der.energy_loss_factor or 1.0,
     )

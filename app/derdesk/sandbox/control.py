@@ -8,6 +8,7 @@ from typing import Any
 from derdesk.base.errors import DeskError, InputError
 from derdesk.base.plain import to_json
 from derdesk.sandbox.drhub.events import trigger_event
+from derdesk.sandbox.emergency import declare_emergency
 from derdesk.sandbox.faults import Faults
 from derdesk.sandbox.fleet import minute_loads
 from derdesk.sandbox.fleet_feed import FleetFeed
@@ -27,6 +28,7 @@ class Control:
             "clock": self._clock,
             "event": self._event,
             "silence": self._silence,
+            "emergency": self._emergency,
             "meter": self._meter,
             "fault": self._fault,
         }
@@ -62,10 +64,13 @@ class Control:
         return trigger_event(self._world, kind, location, minutes=minutes)
 
     def _silence(self, location: str, minutes: float) -> None:
-        if not 0 < minutes <= 24 * 60:
-            raise InputError("Telemetry can be lost for up to a day.", field="minutes")
+        _check_length(minutes)
         if self.feed:
             self.feed.silence(location, minutes)
+
+    def _emergency(self, minutes: int) -> None:
+        _check_length(minutes)
+        declare_emergency(self._world, minutes=minutes)
 
     def _meter(self, location: str, start: str, end: str) -> object:
         """No meter has read the future."""
@@ -79,3 +84,8 @@ class Control:
             self.faults.arm(name, times=times)
         elif self.faults:
             self.faults.clear()
+
+
+def _check_length(minutes: float) -> None:
+    if not 0 < minutes <= 24 * 60:
+        raise InputError("It can last for up to a day: give 1 to 1,440 minutes.", field="minutes")

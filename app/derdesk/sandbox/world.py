@@ -26,6 +26,7 @@ class Unit:
     max_offer_kw: float = 0.0
     energy_kwh: float = 0.0
     cost_per_mwh: float = 0.0
+    loss_factor: float = 1.0
 
 
 @dataclass(frozen=True, kw_only=True)

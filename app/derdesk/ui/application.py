@@ -1,5 +1,140 @@
+"""Starts Qt, and shows one window after another as the user moves between databases."""
+
+import os
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
+from types import TracebackType
+
+from PySide6.QtCore import QObject, Qt, QTimer, Signal
+from PySide6.QtGui import QIcon
+from PySide6.QtWidgets import QApplication, QMessageBox
+
+from derdesk.base.errors import CancelledError, DeskError
+from derdesk.base.paths import resource_path
+from derdesk.desk.runner import Runner
+from derdesk.desk.safety.failures import explain_failure, start_log
+from derdesk.store.troubles import DamagedError
+from derdesk.ui.settings.password_prompt import install_password_prompt
+from derdesk.ui.settings.rescue import offer_restore
+from derdesk.ui.shell.collector import collect_on_gui_thread
+from derdesk.ui.shell.layout import recall, restore_geometry
+from derdesk.ui.shell.opening import Opening, open_desk_showing_progress
+from derdesk.ui.shell.practice_menu import practice_actions
+from derdesk.ui.shell.window import MainWindow
+from derdesk.ui.theme import theme
+from derdesk.ui.widgets.messages import show_message
+
+# Long enough for the first screen to paint before the background work competes with it.
+_RUNNER_DELAY_MS = 100
 
 
-def run_console(path: Path, *, read_only: bool = False) -> int:
-    raise NotImplementedError
+def run_console(path: Path, *, read_only: bool = False, reset_demo: bool = False) -> int:
+    _require_a_display()
+    start_log()
+    app = start_qt()
+    opening: Opening | None = Opening(path, read_only=read_only, reset_demo=reset_demo)
+    while opening:
+        try:
+            opening = _show_window(app, opening)
+        except CancelledError:
+            break
+        except DamagedError:
+            if opening.read_only or not _has_user() or not offer_restore(opening.path):
+                raise
+        except Exception as error:
+            _refuse(explain_failure(error))
+            raise
+    return 0
+
+
+def start_qt() -> QApplication:
+    app = QApplication(["derdesk"])
+    app.setApplicationName("DER Desk")
+    app.setDesktopFileName("derdesk")
+    app.setWindowIcon(QIcon(str(resource_path("icons", "derdesk.svg"))))
+    app.setQuitOnLastWindowClosed(False)
+    theme.apply(recall("theme", "system"))
+    collect_on_gui_thread(app)
+    # Workers hold Python's lock for 5 ms at a time by default, and every repaint would queue behind them.
+    sys.setswitchinterval(0.001)
+    return app
+
+
+def _require_a_display() -> None:
+    """Without one Qt aborts the process, with a message that helps nobody."""
+    if sys.platform == "linux" and not any(
+        map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))
+    ):
+        raise DeskError(
+            "There is no display for the window. Commands work without one: try `derdesk demo --headless`."
+        )
+
+
+def _show_window(app: QApplication, opening: Opening) -> Opening | None:
+    """Returns what the user chose to open next, if anything."""
+    following: list[Opening] = []
+    with ExitStack() as resources:
+        desk = open_desk_showing_progress(opening, resources)
+
+        def switch(next_opening: Opening) -> None:
+            following.append(next_opening)
+            window.close()
+
+        window = MainWindow(desk, practice_actions(desk, switch))
+        resources.callback(window.deleteLater)
+        window.console.database_chosen.connect(
+            lambda path: switch(Opening(path, read_only=opening.read_only))
+        )
+        window.closed.connect(lambda: app.exit(0))
+        install_password_prompt(window.console)
+        resources.callback(show_unexpected_errors(window))
+        runner = Runner(desk)
+        resources.callback(runner.stop)
+        QTimer.singleShot(_RUNNER_DELAY_MS, window, runner.start)
+        if not restore_geometry(window) and app.primaryScreen().availableSize().width() <= window.width():
+            window.setWindowState(Qt.WindowState.WindowMaximized)
+        window.show()
+        app.exec()
+    return following[0] if following else None
+
+
+class _Relay(QObject):
+    raised = Signal(str)
+
+
+def show_unexpected_errors(window: MainWindow) -> Callable[[], None]:
+    """From any thread: log it, say so in a dialog, and carry on. Returns a function that undoes this."""
+    relay = _Relay(window)
+    relay.raised.connect(
+        lambda text: show_message(window, "That did not work", text, tone="error"),
+        Qt.ConnectionType.QueuedConnection,
+    )
+    hooks = sys.excepthook, threading.excepthook
+
+    def report(kind: type[BaseException], error: BaseException, traceback: TracebackType | None) -> None:
+        if isinstance(error, KeyboardInterrupt):
+            window.close()
+        else:
+            relay.raised.emit(explain_failure(error))
+
+    def undo() -> None:
+        sys.excepthook, threading.excepthook = hooks
+
+    sys.excepthook = report
+    threading.excepthook = lambda args: report(args.exc_type, args.exc_value or args.exc_type(), None)
+    return undo
+
+
+def _has_user() -> bool:
+    return QApplication.platformName() != "offscreen"
+
+
+def _refuse(text: str) -> None:
+    """Started from a menu, the user has no terminal to read this in."""
+    if _has_user():
+        box = QMessageBox(QMessageBox.Icon.Critical, "DER Desk cannot start", text)
+        box.setTextFormat(Qt.TextFormat.PlainText)
+        box.exec()

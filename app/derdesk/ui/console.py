@@ -30,6 +30,7 @@ class Console(QObject):
     acted = Signal()
     database_chosen = Signal(object)
     action_asked = Signal(str)
+    files_dropped = Signal(str, object)
     tasks_changed = Signal()
 
     def __init__(self, desk: Desk, window: QWidget) -> None:
@@ -91,6 +92,10 @@ class Console(QObject):
 
     def run_action(self, action_id: str) -> None:
         self.action_asked.emit(action_id)
+
+    def drop_files(self, screen: str, paths: list[Path]) -> None:
+        """Open another screen and hand it these files."""
+        self.files_dropped.emit(screen, paths)
 
     def notify(self, text: str) -> None:
         """Say in the status bar that something went well."""

@@ -49,6 +49,7 @@ class MainWindow(QMainWindow):
         console.tasks_changed.connect(lambda: self.header.show_tasks(console.tasks or ()))
         console.action_asked.connect(lambda action_id: self.commands[action_id].trigger())
         console.link_opened.connect(self.open)
+        console.files_dropped.connect(lambda key, paths: self.open(Link(key)).take_files(paths))
         console.acted.connect(self.beat)
         self._heartbeat = QTimer(self, interval=HEARTBEAT_MS)
         self._heartbeat.timeout.connect(self.beat)
@@ -133,7 +134,7 @@ class MainWindow(QMainWindow):
 
     def take_files(self, paths: list[Path]) -> None:
         if not self.screens[self.current_key].take_files(paths):
-            self.open(Link("meter")).take_files(paths)
+            self.console.drop_files("meter", paths)
 
     def closeEvent(self, event: QCloseEvent) -> None:
         for timer in self.findChildren(QTimer):

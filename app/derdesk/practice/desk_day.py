@@ -1,0 +1,138 @@
+"""Plays one desk day without a window, through the same code and HTTPS that the window uses."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from datetime import time as time_of_day
+from pathlib import Path
+
+from derdesk.base.errors import DeskError
+from derdesk.base.words import counted
+from derdesk.desk.compliance.assessing import work_queue
+from derdesk.desk.compliance.hub_status import refresh_records
+from derdesk.desk.compliance.uploading import ready_records, upload_records
+from derdesk.desk.desk import Desk
+from derdesk.desk.events.polling import poll_events
+from derdesk.desk.events.queries import active_events
+from derdesk.desk.live.sources import message_counts
+from derdesk.desk.meter.importing import import_meter_files
+from derdesk.desk.offers.building import build_offers
+from derdesk.desk.offers.submitting import submit_offers
+from derdesk.desk.outbox import require_accepted
+from derdesk.desk.overrides.applying import add_override, describe
+from derdesk.desk.overrides.reporting import override_rows
+from derdesk.desk.runner import Runner
+from derdesk.market.clock import DAY, at_ept, show_time
+from derdesk.market.telemetry.sources import Tally
+from derdesk.practice.controls import EVENT_TITLES, call_event, move_clock
+from derdesk.practice.demo import MORNING, fill_demo
+from derdesk.practice.edc_call import edc_call
+from derdesk.practice.meter_files import save_meter_files
+from derdesk.sandbox.drhub.compliance import compliance_records
+from derdesk.sandbox.drhub.events import called_events
+from derdesk.sandbox.gateway.book import locations_on
+from derdesk.sandbox.world import World
+
+_LIMITED = "Lehigh Solar and Storage"
+_CALLED = "Delaware Valley Flex"
+# Each event's length, and how long after its start its data is complete.
+_EVENT_MINUTES = {"sr": (14, 45), "secr": (45, 90)}
+_PATIENCE_S = 30
+
+Say = Callable[[str], object]
+
+
+@dataclass(frozen=True)
+class ComplianceResult:
+    type: str
+    status: str
+    verdict: str
+
+
+@dataclass(frozen=True)
+class DayResult:
+    """Read back from the sandbox and the store once the day is over."""
+
+    offers_accepted: int
+    overrides_applied: int
+    events_acknowledged: int
+    telemetry_samples: int
+    compliance: list[ComplianceResult]
+
+
+def play_day(folder: Path, say: Say) -> DayResult:
+    """`folder` is empty, and is left with the day's database and files."""
+    with Desk(folder / "desk.db") as desk:
+
+        def log(text: str) -> None:
+            say(f"{show_time(desk.now())}  {text}")
+
+        desk.clock.set(at_ept(desk.today(), MORNING))
+        with fill_demo(desk, history=False) as host:
+            assert host.sandbox, "nobody else can be running a new folder's sandbox"
+            log("Imported the portfolio and signed on to the sandbox")
+            with Runner(desk):
+                _wait_for("telemetry", lambda: message_counts(desk)[Tally.STORED])
+                _offer(desk, log)
+                _override(desk, log)
+                for kind in _EVENT_MINUTES:
+                    _ride_out_event(desk, kind, log)
+            _prove(desk, folder / "meter files", log)
+            return _read_back(desk, host.sandbox.world)
+
+
+def _wait_for(what: str, has_come: Callable[[], object]) -> None:
+    give_up_at = time.monotonic() + _PATIENCE_S
+    while not has_come():
+        if time.monotonic() > give_up_at:
+            raise DeskError(f"The demo waited {_PATIENCE_S} s for {what}, and none came.")
+        time.sleep(0.1)
+
+
+def _offer(desk: Desk, log: Say) -> None:
+    tomorrow = desk.today() + DAY
+    offers = build_offers(desk, tomorrow)
+    require_accepted(submit_offers(desk, tomorrow))
+    log(f"Built and submitted {counted(len(offers), 'offer')} for tomorrow")
+
+
+def _override(desk: Desk, log: Say) -> None:
+    start, end = (at_ept(desk.today() + DAY, clock) for clock in (time_of_day(11, 20), time_of_day(16)))
+    applied = add_override(desk, replace(edc_call(desk, _LIMITED), start=start, end=end, max_kw=1000))
+    require_accepted(applied.revision.messages)
+    log(f"Sent the offer again under an override: {describe(desk, applied.override)}")
+
+
+def _ride_out_event(desk: Desk, kind: str, log: Say) -> None:
+    minutes, complete_after = _EVENT_MINUTES[kind]
+    pjm_id = call_event(desk, kind, _CALLED, minutes)["id"]
+    move_clock(desk, skip_minutes=1)
+    _wait_for(
+        "the poller", lambda: any(e.pjm_id == pjm_id and e.acknowledged_at for e in active_events(desk))
+    )
+    log(f"The poller stored and acknowledged a {EVENT_TITLES[kind]} for {_CALLED}")
+    move_clock(desk, skip_minutes=complete_after)
+
+
+def _prove(desk: Desk, folder: Path, log: Say) -> None:
+    poll_events(desk)
+    files = save_meter_files(desk, folder)
+    import_meter_files(desk, [folder])
+    log(f"Imported {counted(len(files), 'file')} of 1-minute data")
+    for record in upload_records(desk, ready_records(desk)).records:
+        log(f"Uploaded the {record.event.title}. {record.sentence}")
+    refresh_records(desk)
+
+
+def _read_back(desk: Desk, world: World) -> DayResult:
+    verdicts = {record.event.pjm_id: str(record.verdict) for record in work_queue(desk, everything=True)}
+    return DayResult(
+        offers_accepted=len(locations_on(world, desk.today() + DAY)),
+        overrides_applied=len(override_rows(desk)),
+        events_acknowledged=sum(event.acknowledged_at is not None for event in called_events(world)),
+        telemetry_samples=message_counts(desk)[Tally.STORED],
+        compliance=[
+            ComplianceResult(record.type, record.status, verdicts[record.event.id])
+            for record in compliance_records(world)
+        ],
+    )

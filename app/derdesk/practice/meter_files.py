@@ -1,0 +1,33 @@
+"""The files that data providers would send after an event, made from the simulated fleet."""
+
+from pathlib import Path
+
+from derdesk.base.errors import InputError
+from derdesk.desk.compliance.assessing import unfinished_records
+from derdesk.desk.desk import Desk
+from derdesk.files.drhub_template import TemplateRow, template_csv
+from derdesk.files.saving import safe_file_name, save_bytes
+from derdesk.market.clock import EPT, MINUTE
+from derdesk.practice.controls import fleet_minutes
+
+
+def save_meter_files(desk: Desk, folder: Path) -> list[Path]:
+    """One in PJM's template for each open compliance record that lacks data."""
+    saved = []
+    for record in unfinished_records(desk):
+        if record.is_complete:
+            continue
+        start = record.window.start
+        rows = [
+            TemplateRow(record.registration_id, account, start + minute * MINUTE, round(kw, 1))
+            for account, values in fleet_minutes(desk, record.aggregation, start, record.window.end).items()
+            for minute, kw in enumerate(values)
+        ]
+        when = f"{record.event.start.astimezone(EPT):%Y-%m-%d %H%M}"
+        saved.append(
+            folder / safe_file_name(f"{when} {record.event.kind.upper()} {record.aggregation.name}.csv")
+        )
+        save_bytes(saved[-1], template_csv(rows))
+    if not saved:
+        raise InputError("No compliance record lacks data. Call a reserve event first, and let it end.")
+    return saved
