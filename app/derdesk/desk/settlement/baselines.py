@@ -20,16 +20,17 @@ from derdesk.files.meter.options import ReadOptions
 from derdesk.market.baselines.baseline import Baseline, Baseliner
 from derdesk.market.baselines.history import LoadHistory, event_hours
 from derdesk.market.baselines.methods import Method, default_method, longest_window_days
-from derdesk.market.baselines.rrmse import Accuracy, compare_methods
-from derdesk.market.clock import DAY, at_ept, operating_hours
+from derdesk.market.baselines.rrmse import Accuracy, compare_methods, simulated_hours
+from derdesk.market.clock import DAY, Hour, at_ept
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.readings import Loads
-from derdesk.market.rules import Rules
 from derdesk.market.settlement.comparison import HubScore
 from derdesk.store.settlement import hub
 
 # The RRMSE test looks this far back for its non-event days.
 _TEST_SPAN = 180 * DAY
+# Enough to drop the noise of binary fractions.
+_DECIMALS = 9
 _UNADJUSTED = {Method.SEVEN_DAY_SAA: Method.SEVEN_DAY}
 
 
@@ -41,6 +42,20 @@ class SiteBaseline:
     reason: str = ""
 
 
+@dataclass(frozen=True)
+class StudyHour:
+    """NaN is not known."""
+
+    hour: Hour
+    baseline_kw: float
+    actual_kw: float
+    hub_kw: float | None
+
+    @property
+    def reduction_kw(self) -> float:
+        return round(self.baseline_kw - self.actual_kw, _DECIMALS)
+
+
 @dataclass(frozen=True, kw_only=True)
 class BaselineStudy:
     """`hub_kw` is DR Hub's baseline by the hour's start, where it has settled the day."""
@@ -50,12 +65,24 @@ class BaselineStudy:
     warnings: Sequence[str]
     hub_kw: Mapping[datetime, float] = field(default_factory=dict)
 
+    @property
+    def hours(self) -> list[StudyHour]:
+        found = self.baseline
+        figures = (kw.round(_DECIMALS).tolist() for kw in (found.kw, found.actual_kw))
+        return [
+            StudyHour(hour, baseline_kw, actual_kw, self.hub_kw.get(hour.start))
+            for hour, baseline_kw, actual_kw in zip(found.hours, *figures, strict=True)
+        ]
+
 
 @dataclass(frozen=True)
 class AccuracyStudy:
     accuracy: Accuracy
     warnings: Sequence[str] = ()
     hub_scores: Mapping[Method, HubScore] = field(default_factory=dict)
+
+    def hub_rrmse(self, method: Method) -> float | None:
+        return self.hub_scores[method].rrmse if method in self.hub_scores else None
 
 
 def baseline_kw(
@@ -90,12 +117,10 @@ def baselines_kw(
     return found
 
 
-def usual_hours(desk: Desk, aggregation: Aggregation, day: date) -> list[int]:
+def usual_hours(desk: Desk, aggregation: Aggregation | None, day: date) -> list[int]:
     """The hours ending in which it was called that day, or else those of the RRMSE test."""
-    called = calls.schedule_of(desk, aggregation.id, day, day).called(operating_hours(day))
-    rules = desk.rules(day)
-    test = range(rules.integer("baseline.rrmse_first_hour"), rules.integer("baseline.rrmse_last_hour") + 1)
-    return sorted({hour.hour_ending for hour in called} or test)
+    called = Books(desk, aggregation, day, day).called_hours(day) if aggregation else []
+    return sorted({hour.hour_ending for hour in called} or simulated_hours(desk.rules(day)))
 
 
 def aggregation_baseline(
@@ -127,15 +152,15 @@ def aggregation_baseline(
 
 
 def file_baseline(
+    desk: Desk,
     loads: Loads,
     day: date,
     hours: Sequence[int],
     method: Method | None,
     event_days: Collection[date],
-    rules: Rules,
 ) -> BaselineStudy:
     """For one registration: a file's accounts are added up."""
-    history = LoadHistory(loads.start, loads.kw)
+    history, rules = LoadHistory(loads.start, loads.kw), desk.rules(day)
     baseline = Baseliner(history, event_days, rules).baseline(
         method or default_method(rules), event_hours(day, hours)
     )
@@ -165,9 +190,11 @@ def aggregation_accuracy(
 
 
 def file_accuracy(
-    loads: Loads, until: date | None, event_days: Collection[date], rules: Rules
+    desk: Desk, loads: Loads, until: date | None, event_days: Collection[date]
 ) -> AccuracyStudy:
-    accuracy = compare_methods(LoadHistory(loads.start, loads.kw), event_days, until or date.max, rules)
+    accuracy = compare_methods(
+        LoadHistory(loads.start, loads.kw), event_days, until or date.max, desk.rules(until)
+    )
     return AccuracyStudy(accuracy, loads.warnings)
 
 
@@ -194,6 +221,10 @@ def _data_warnings(loads: Loads, baseline: Baseline) -> list[str]:
     warnings = [*loads.warnings, *_unmetered(loads), *baseline.notes]
     if estimated := sum(int(day.estimated.sum()) for day in days):
         warnings.append(f"Estimated, on the days used: {counted(estimated, 'hourly reading')}.")
+    if unread := [
+        hour.label for hour, kw in zip(baseline.hours, baseline.actual_kw, strict=True) if np.isnan(kw)
+    ]:
+        warnings.append(f"There is no reading for {listed(unread, 6)} of {baseline.day}.")
     if any((day.kw < 0).any() for day in days):
         warnings.append("An hour of export counts as no load, because export is settled as injection.")
     return warnings

@@ -1,4 +1,4 @@
-"""What one aggregation's settlement reads, for a range of days. Each part is fetched once, when first needed."""
+"""What an aggregation's settlement reads for a range of days. Each part is fetched once, when needed."""
 
 from collections.abc import Sequence
 from dataclasses import replace

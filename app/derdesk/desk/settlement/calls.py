@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from datetime import date, datetime
 from decimal import Decimal
 
+from derdesk.desk.capacity.commitments import assessed_days
 from derdesk.desk.desk import Desk
 from derdesk.desk.events.queries import events_between
 from derdesk.desk.offers.awards import awards_between
@@ -17,17 +18,13 @@ from derdesk.store.settlement.submissions import awarded_days
 
 
 def schedule_of(desk: Desk, aggregation_id: int, first: date, last: date) -> Schedule:
-    """A dispatch event asks for its target on top of the hour's award, for its share of the hour."""
+    """A dispatch event asks for its target on top of the day-ahead award, for its share of each hour."""
     start, end = at_ept(first), at_ept(last + DAY)
     awards = [
-        award
-        for award in awards_between(desk, start, end)
-        if award.aggregation_id == aggregation_id and award.product is Product.ENERGY
+        award for award in awards_between(desk, start, end, aggregation_id) if award.product is Product.ENERGY
     ]
     cleared_mw = {award.start: exact_mw(award.mw * 1000) for award in awards if award.day_ahead}
-    dispatched_mw: dict[datetime, Decimal | None] = {
-        award.start: exact_mw(award.mw * 1000) for award in awards if not award.day_ahead
-    }
+    dispatched_mw: dict[datetime, Decimal | None] = {}
     for event in _dispatches(events_between(desk, start, end, aggregation_id)):
         for hour, share in _hours_of(event, desk.now()):
             before_mw = dispatched_mw.get(hour, cleared_mw.get(hour, ZERO))
@@ -35,6 +32,9 @@ def schedule_of(desk: Desk, aggregation_id: int, first: date, last: date) -> Sch
                 dispatched_mw[hour] = None
             else:
                 dispatched_mw[hour] = before_mw + exact_mw(event.target_kw * share)
+    for award in awards:
+        if not award.day_ahead and (asked_mw := dispatched_mw.get(award.start, ZERO)) is not None:
+            dispatched_mw[award.start] = max(asked_mw, exact_mw(award.mw * 1000))
     return Schedule(cleared_mw=cleared_mw, dispatched_mw=dispatched_mw)
 
 
@@ -51,12 +51,13 @@ def called_days(desk: Desk, first: date, last: date) -> set[tuple[int, date]]:
 
 
 def event_days(desk: Desk, aggregation_id: int, first: date, last: date) -> set[date]:
-    """The days that a baseline skips: those with an award or an event of any kind, and those marked."""
+    """The days that a baseline skips: those with an award, an event or a capacity test, and those marked."""
     start, end = at_ept(first), at_ept(last + DAY)
     events = events_between(desk, start, end, aggregation_id)
     return (
         {day for owner, day in awarded_days(desk.db, start, end) if owner == aggregation_id}
         | {operating_day(hour) for event in events for hour, _ in _hours_of(event, desk.now())}
+        | assessed_days(desk, aggregation_id, first, last)
         | marked_event_days(desk, aggregation_id)
     )
 

@@ -8,15 +8,15 @@ from derdesk.base.errors import InputError
 from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.settlement.books import Books
-from derdesk.market.baselines.history import Floats
 from derdesk.market.clock import HOUR, MINUTE, hour_at, operating_day
 from derdesk.market.portfolio import Aggregation, Der
-from derdesk.market.readings import interval_span
+from derdesk.market.readings import Floats, interval_span
 from derdesk.pjm.power_meter.documents import daily_submission
 
 
 def no_meter_account(ders: list[Der]) -> str:
-    return f"No Power Meter account is recorded for {listed((der.name for der in ders), 3)}. Add it under Portfolio."
+    names = listed((der.name for der in ders), 3)
+    return f"No Power Meter account is recorded for {names}. Add it under Portfolio."
 
 
 def injection_document(

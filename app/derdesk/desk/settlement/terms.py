@@ -1,6 +1,6 @@
 """What the user tells the desk about settlement: each aggregation's terms, and each month's figures."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 
@@ -8,7 +8,7 @@ from derdesk.base.errors import InputError
 from derdesk.desk.desk import Desk
 from derdesk.desk.rule_values import set_rule
 from derdesk.market.baselines.methods import Method
-from derdesk.market.clock import show_day
+from derdesk.market.clock import DAY, show_day
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.settlement.day import DEVIATION_RATE, THRESHOLD
 from derdesk.market.settlement.months import month_end
@@ -48,6 +48,15 @@ def save_terms(desk: Desk, aggregation: Aggregation, terms: Terms) -> None:
         stored.put_terms(desk.db, aggregation.id, terms)
         summary = f"Changed how {aggregation.name} is settled"
         desk.record("settlement.terms", summary, subject=_subject(aggregation), before=before, after=terms)
+
+
+def choose_method(desk: Desk, aggregation: Aggregation, method: Method) -> None:
+    save_terms(desk, aggregation, replace(terms_of(desk, aggregation.id), chosen_method=method))
+
+
+def current_month(desk: Desk) -> date:
+    """The month being settled, which is yesterday's."""
+    return (desk.today() - DAY).replace(day=1)
 
 
 def month_figures(desk: Desk, month: date) -> MonthFigures:

@@ -10,11 +10,12 @@ from datetime import date, datetime
 
 import numpy as np
 
-from derdesk.base.words import listed
-from derdesk.market.baselines.history import Floats, LoadHistory
+from derdesk.base.words import counted, listed
+from derdesk.market.baselines.history import LoadHistory, show_runs
 from derdesk.market.baselines.methods import Method
 from derdesk.market.baselines.selection import DayPicker, Reason, Selection, matching_hours
 from derdesk.market.clock import DAY, HOUR, Hour, hour_at, operating_day, operating_hours
+from derdesk.market.readings import Floats
 from derdesk.market.rules import Rules
 
 
@@ -39,11 +40,11 @@ class Baseline:
     @property
     def kw(self) -> Floats:
         """The sites' total, with the adjustment."""
-        return self.site_kw.sum(axis=0)
+        return np.asarray(self.site_kw.sum(axis=0))
 
     @property
     def actual_kw(self) -> Floats:
-        return self.site_actual_kw.sum(axis=0)
+        return np.asarray(self.site_actual_kw.sum(axis=0))
 
     @property
     def days(self) -> list[date]:
@@ -51,6 +52,20 @@ class Baseline:
         if self.method is Method.SAME_DAY:
             return sorted({operating_day(hour.start) for hour in self.reference_hours})
         return self.selection.days
+
+    @property
+    def sentence(self) -> str:
+        """How it was made."""
+        around = f"HE{show_runs(hour.hour_ending for hour in self.reference_hours)}"
+        days = counted(len(self.days), "day")
+        how = {
+            Method.SAME_DAY: f"the mean of {around}",
+            Method.MATCH_DAY: f"the mean of the {days} closest in {around}",
+            Method.MAX_BASE_LOAD: f"the mean of the lowest event hour on {days}",
+        }.get(self.method, f"the mean of {days}, hour by hour")
+        if self.method.is_adjusted:
+            how += f", adjusted by {self.adjustment_kw:+z,.2f} kW to match {around}"
+        return f"{self.method.label}: {how}."
 
     @property
     def days_read(self) -> tuple[date, date]:

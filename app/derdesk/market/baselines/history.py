@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from derdesk.base.errors import InputError
 from derdesk.market.clock import DAY, HOUR, Hour, at_ept, operating_day, operating_hours
+from derdesk.market.readings import Floats
 
-Floats = NDArray[np.float64]
 Slots = NDArray[np.intp]
 HOURS_ENDING = range(1, 25)
 # The slot of an hour that the history does not reach. It reads as a gap.
@@ -95,9 +95,9 @@ def parse_hours(text: str) -> list[int]:
     return sorted(hours)
 
 
-def show_hours(hours_ending: Iterable[int]) -> str:
+def show_runs(numbers: Iterable[int]) -> str:
     """`8-10, 17-19`, as `parse_hours` reads it."""
-    hours = sorted(set(hours_ending))
-    firsts = [hour for hour in hours if hour - 1 not in hours]
-    lasts = [hour for hour in hours if hour + 1 not in hours]
+    given = sorted(set(numbers))
+    firsts = [number for number in given if number - 1 not in given]
+    lasts = [number for number in given if number + 1 not in given]
     return ", ".join(f"{a}-{b}" if a < b else str(a) for a, b in zip(firsts, lasts, strict=True))

@@ -11,6 +11,7 @@ from derdesk.market.baselines.baseline import Baseliner
 from derdesk.market.baselines.history import LoadHistory, event_hours
 from derdesk.market.baselines.methods import Method
 from derdesk.market.clock import days_between
+from derdesk.market.readings import Floats
 from derdesk.market.rules import Rules
 
 
@@ -64,29 +65,35 @@ class Accuracy:
         )
 
 
+def simulated_hours(rules: Rules) -> range:
+    return range(rules.integer("baseline.rrmse_first_hour"), rules.integer("baseline.rrmse_last_hour") + 1)
+
+
 def compare_methods(
-    history: LoadHistory, event_days: Collection[date], until: date, rules: Rules
+    history: LoadHistory,
+    event_days: Collection[date],
+    until: date,
+    rules: Rules,
+    methods: Sequence[Method] = tuple(Method),
 ) -> Accuracy:
     """Simulate an event on each of the latest non-event days up to `until` that has its readings."""
     total = history.summed()
-    hours_ending = range(
-        rules.integer("baseline.rrmse_first_hour"), rules.integer("baseline.rrmse_last_hour") + 1
-    )
+    hours_ending = simulated_hours(rules)
     days = [day for day in days_between(total.first_day, min(until, total.last_day)) if day not in event_days]
-    complete = ~np.isnan(total.total_kw[total.slots_on(days, hours_ending)]).any(axis=1)
-    test_days = [day for day, has_data in zip(days, complete, strict=True) if has_data]
+    loads = total.total_kw[total.slots_on(days, hours_ending)]
+    test_days = [day for day, kw in zip(days, loads, strict=True) if not np.isnan(kw).any()]
     test_days = test_days[-rules.integer("baseline.rrmse_days") :]
     baseliner = Baseliner(total, event_days, rules)
     events = [event_hours(day, hours_ending) for day in test_days]
     scores = []
-    for method in Method:
+    for method in methods:
         baselines = [baseliner.baseline(method, hours) for hours in events]
         pairs = [(baseline.kw, baseline.actual_kw) for baseline in baselines if not baseline.problem]
         scores.append(_score(method, np.array(pairs), rules))
     return Accuracy(test_days, scores, rules.number("baseline.rrmse_limit"))
 
 
-def _score(method: Method, pairs: np.ndarray, rules: Rules) -> Score:
+def _score(method: Method, pairs: Floats, rules: Rules) -> Score:
     """`pairs` holds each day's baseline and actual load."""
     if not len(pairs) or not (mean_kw := float(pairs[:, 1].mean())):
         return Score(method, len(pairs), None, None, Verdict.INSUFFICIENT_DATA)

@@ -112,7 +112,7 @@ class Comparison:
 def compare(
     theirs: HubSettlement, ours: Mapping[datetime, HourFigures], deration: Decimal, rules: Rules
 ) -> Comparison:
-    """Over every hour that either side settles. In an hour that only one settles, the other reduced nothing."""
+    """Over every hour that either side settles. Where only one does, the other counts no reduction."""
     hub_hours = {hour.start: hour for hour in theirs.hours}
     called = {start for start, hour in ours.items() if hour.reduced_mwh is None or hour.load_mwh is not None}
     return Comparison(

@@ -8,14 +8,14 @@ from decimal import Decimal
 import numpy as np
 
 from derdesk.base.words import listed
-from derdesk.market.baselines.history import Floats
 from derdesk.market.clock import Hour, operating_hours
 from derdesk.market.portfolio import Der
+from derdesk.market.readings import Floats
 from derdesk.market.rules import Rules
 from derdesk.market.settlement import energy
 from derdesk.market.settlement.energy import Lmp
 from derdesk.market.settlement.lines import Item, Line, Omission, Product
-from derdesk.market.settlement.quantities import Injections, Reductions
+from derdesk.market.settlement.quantities import Injections, Reductions, names_with_gaps
 from derdesk.market.settlement.units import ZERO
 
 THRESHOLD = "settlement.net_benefits_threshold"
@@ -165,8 +165,8 @@ class EnergyDay:
             self._spot_lines(_BALANCING, start, deviation_mwh, price)
 
     def _omit_unmetered(self, product: Product, ders: Sequence[Der], der_kw: Floats) -> None:
-        names = [der.name for der, has_gap in zip(ders, np.isnan(der_kw).any(axis=1), strict=True) if has_gap]
-        self._omit(product, f"Meter data is missing for {listed(names, 3)}.", "Import it under Meter data.")
+        names = listed(names_with_gaps(ders, der_kw), 3)
+        self._omit(product, f"Meter data is missing for {names}.", "Import it under Meter data.")
 
     def _load_response(self, reductions: Reductions, figures: HourFigures, cleared_mwh: Decimal) -> None:
         product, start = Product.LOAD_RESPONSE, figures.hour.start
@@ -203,13 +203,9 @@ class EnergyDay:
     def _deviation(self, figures: HourFigures) -> None:
         if figures.injected_mwh is None or figures.reduced_mwh is None:
             return
-        start, dispatched_mw = figures.hour.start, self._schedule.dispatched_mw
-        mwh = energy.deviation_mwh(
-            figures.injected_mwh + figures.reduced_mwh,
-            figures.cleared_mwh,
-            dispatched_mw.get(start),
-            was_dispatched=start in dispatched_mw,
-        )
+        start, delivered_mwh = figures.hour.start, figures.injected_mwh + figures.reduced_mwh
+        dispatched_mwh = self._schedule.dispatched_mw.get(start, ZERO)
+        mwh = energy.deviation_mwh(delivered_mwh, figures.cleared_mwh, dispatched_mwh)
         if mwh and self._rules.has(DEVIATION_RATE):
             rate = self._rules.decimal(DEVIATION_RATE)
             self.lines.append(Line(start, Item.DEVIATION, mwh, rate, -mwh * rate))

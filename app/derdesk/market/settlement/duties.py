@@ -101,12 +101,21 @@ class Duty:
         return self.aggregation.id, self.channel, self.day
 
     @property
+    def subject(self) -> str:
+        """What the outbox and the audit trail file it under."""
+        return f"hourly:{self.channel}:{self.aggregation.id}:{self.day}"
+
+    @property
     def latest(self) -> Submission | None:
         return self.sent[-1] if self.sent else None
 
     @property
     def is_done(self) -> bool:
         return self.latest is not None and self.latest.status.is_done
+
+    def is_tracked(self, records_began: datetime) -> bool:
+        """One that was due before the desk kept records is taken as done elsewhere."""
+        return bool(self.sent) or self.due >= records_began
 
 
 def due_time(channel: Channel, model: Model, day: date, rules: Rules) -> datetime:

@@ -1,4 +1,4 @@
-"""PJM's energy arithmetic, exact to the last digit. A charge is positive when we pay; a credit when PJM does."""
+"""PJM's energy arithmetic, exact to the last digit. A negative charge is a credit."""
 
 from dataclasses import dataclass
 from decimal import Decimal
@@ -49,11 +49,11 @@ def carved_out_mwh(cleared_mwh: Decimal, reduced_mwh: Decimal) -> Decimal:
     return max(min(cleared_mwh, reduced_mwh), ZERO)
 
 
-def deviation_mwh(
-    delivered_mwh: Decimal, cleared_mwh: Decimal, dispatched_mwh: Decimal | None, *, was_dispatched: bool
-) -> Decimal:
-    """From PJM's latest instruction. A dispatch whose MW we lack is taken to ask for any surplus."""
-    if dispatched_mwh is not None:
-        return abs(delivered_mwh - dispatched_mwh)
-    short_mwh = cleared_mwh - delivered_mwh
-    return max(short_mwh, ZERO) if was_dispatched else abs(short_mwh)
+def deviation_mwh(delivered_mwh: Decimal, cleared_mwh: Decimal, dispatched_mwh: Decimal | None) -> Decimal:
+    """From the day-ahead award, or from a dispatch above it. One of unknown size (None) explains any surplus.
+
+    A real-time figure under the award excuses nothing, since an EDC override or an outage may be its cause.
+    """
+    if dispatched_mwh is None:
+        return max(cleared_mwh - delivered_mwh, ZERO)
+    return abs(delivered_mwh - max(cleared_mwh, dispatched_mwh))

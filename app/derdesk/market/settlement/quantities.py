@@ -1,4 +1,4 @@
-"""What each DER injected and reduced. No kW counts twice: export is injection, and only load can be reduced."""
+"""What each DER injected and reduced. No kW counts twice: export is injection, and only load is reduced."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -8,9 +8,9 @@ from decimal import Decimal
 import numpy as np
 
 from derdesk.market.baselines.baseline import Baseline
-from derdesk.market.baselines.history import Floats
 from derdesk.market.clock import MINUTE
 from derdesk.market.portfolio import Der, Model
+from derdesk.market.readings import Floats
 from derdesk.market.rules import Rules
 from derdesk.market.settlement.energy import reduction_mwh
 from derdesk.market.settlement.sites import Exclusion, Sites
@@ -60,7 +60,7 @@ class Injections:
 
 
 class Reductions:
-    """Arrays have a row per DER and a column per hour of the `baseline`, whose rows are the reducers' sites."""
+    """Arrays have a row per DER and a column per hour. The `baseline` has a row per reducing site."""
 
     def __init__(
         self,
@@ -98,6 +98,10 @@ class Reductions:
                 return None
             total += reduction_mwh(baseline, load, Decimal(str(factor)), self._deration)
         return total
+
+
+def names_with_gaps(ders: Sequence[Der], der_kw: Floats) -> list[str]:
+    return [der.name for der, kw in zip(ders, der_kw, strict=True) if np.isnan(kw).any()]
 
 
 def _total_mw(kw: Floats) -> Decimal | None:

@@ -6,9 +6,9 @@ from datetime import date, datetime
 
 import numpy as np
 
-from derdesk.market.baselines.history import Floats
 from derdesk.market.clock import MINUTE
 from derdesk.market.portfolio import INJECTING, Aggregation, Der, Market, Model, ResourceType
+from derdesk.market.readings import Floats, Mask
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,11 +60,10 @@ class Group:
 
     def by_der(self, site_kw: Floats) -> Floats:
         """From a row per account to a row per DER."""
-        return site_kw[self._rows] * self._shares[:, None]
+        der_kw: Floats = site_kw[self._rows] * self._shares[:, None]
+        return der_kw
 
-    def left_out(
-        self, exclusions: Iterable[Exclusion], starts: Sequence[datetime], minutes: int
-    ) -> np.ndarray:
+    def left_out(self, exclusions: Iterable[Exclusion], starts: Sequence[datetime], minutes: int) -> Mask:
         """By DER and interval. An exclusion over part of an interval takes all of it."""
         mask = np.zeros((len(self.ders), len(starts)), dtype=bool)
         rows = {der.id: row for row, der in enumerate(self.ders)}

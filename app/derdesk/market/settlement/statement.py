@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from derdesk.market.baselines.history import Floats
+from derdesk.market.baselines.history import show_runs
+from derdesk.market.clock import operating_day
 from derdesk.market.portfolio import RESERVES, Aggregation, Der, Market
+from derdesk.market.readings import Floats
 from derdesk.market.settlement.day import EnergyDay, HourFigures
 from derdesk.market.settlement.lines import Item, Line, Omission, Product
 from derdesk.market.settlement.sites import Sites
@@ -43,9 +45,18 @@ class DerShare:
 class Gap:
     """One omission, with every day on which it applies."""
 
-    product: Product | None
+    product: Product
     text: str
     days: Sequence[date] = ()
+
+    @property
+    def days_text(self) -> str:
+        """`1-3, 9 Jul`."""
+        return f"{show_runs(day.day for day in self.days)} {self.days[0]:%b}" if self.days else ""
+
+    @property
+    def sentence(self) -> str:
+        return f"{', '.join(filter(None, [self.product.label, self.days_text]))}: {self.text}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,6 +72,7 @@ class Statement:
     gaps: Sequence[Gap]
     notes: Sequence[str]
     rules_used: Mapping[str, Any]
+    by_day: Mapping[Product, Mapping[date, Decimal]]
 
     def amount(self, product: Product) -> Decimal:
         return _product_total(self.items, product)
@@ -70,8 +82,8 @@ class Statement:
         return sum((total.amount for total in self.items), ZERO)
 
 
-def item_totals(lines: Iterable[Line]) -> list[ItemTotal]:
-    by_item: dict[Item, list[Line]] = {item: [] for item in Item}
+def item_totals(lines: Iterable[Line | ItemTotal]) -> list[ItemTotal]:
+    by_item: dict[Item, list[Line | ItemTotal]] = {item: [] for item in Item}
     for line in lines:
         by_item[line.item].append(line)
     return [
@@ -85,6 +97,18 @@ def item_totals(lines: Iterable[Line]) -> list[ItemTotal]:
         for item, found in by_item.items()
         if found
     ]
+
+
+def summed_items(statements: Iterable[Statement]) -> list[ItemTotal]:
+    """Several statements' items as one list."""
+    return item_totals(total for statement in statements for total in statement.items)
+
+
+def daily_totals(lines: Iterable[Line]) -> dict[Product, dict[date, Decimal]]:
+    totals: dict[Product, dict[date, Decimal]] = defaultdict(lambda: defaultdict(Decimal))
+    for line in lines:
+        totals[line.item.product][operating_day(line.start)] += line.amount
+    return dict(totals)
 
 
 def grouped_gaps(omissions: Iterable[Omission]) -> list[Gap]:
@@ -113,7 +137,7 @@ class DerLedger:
     """PJM pays the aggregation, so the split among its DERs is ours.
 
     A DER earns the real-time price on its own MWh. What is left of each product (the day-ahead position,
-    deviations, reserves, regulation) is shared by max offer among the DERs that sell it, for their days in term.
+    deviations, reserves, regulation) is shared among the DERs that sell it, by max offer and days in term.
     """
 
     def __init__(self) -> None:

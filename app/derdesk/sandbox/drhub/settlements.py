@@ -1,6 +1,271 @@
-from derdesk.sandbox.wire import Route
-from derdesk.sandbox.world import World
+"""DR Hub's energy settlements and baseline tests. A settlement appears once a day with a call has ended."""
+
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from functools import partial
+from math import isnan
+
+import numpy as np
+
+from derdesk.base.safe_xml import Element, add_child
+from derdesk.market.baselines.baseline import Baseline, Baseliner
+from derdesk.market.baselines.methods import Method
+from derdesk.market.baselines.rrmse import Verdict, compare_methods
+from derdesk.market.clock import DAY, at_ept, days_between, operating_day
+from derdesk.sandbox.drhub import settlement_figures as figures
+from derdesk.sandbox.drhub import wire
+from derdesk.sandbox.wire import RejectedError, Request, Response, Route, xml_response
+from derdesk.sandbox.world import Resource, World
+
+_METHODS = {
+    "THREE_DAY_TYPES": Method.THREE_DAY,
+    "THREE_DAY_TYPE_SAA": Method.THREE_DAY_SAA,
+    "SEVEN_DAY_TYPES": Method.SEVEN_DAY,
+    "SEVEN_DAY_TYPE_SAA": Method.SEVEN_DAY_SAA,
+    "SAME_DAY": Method.SAME_DAY,
+    "MATCH_DAY": Method.MATCH_DAY,
+    "MAX_BASE_LOAD": Method.MAX_BASE_LOAD,
+}
+_REGISTERED_METHOD = "THREE_DAY_TYPE_SAA"
+# Each action's statuses before and after.
+_ACTIONS = {
+    "submit": (("INCOMPLETE", "WITHDRAWN"), "PENDING"),
+    "dispute": (("PENDING", "CONFIRMED"), "DISPUTED"),
+    "withdraw": (("PENDING", "DISPUTED"), "WITHDRAWN"),
+}
+_LISTED_SPAN = 120 * DAY
+_EDC_REVIEW = DAY
+
+
+@dataclass(frozen=True)
+class _Settlement:
+    id: int
+    resource: Resource
+    day: date
+    status: str
+    changed_at: datetime
+    comment: str = ""
 
 
 def routes(world: World) -> list[Route]:
-    return []
+    return [
+        wire.download_route("/download/settlement", partial(_list, world)),
+        wire.download_route(r"/download/settlement/(?P<id>\d+)", partial(_one, world)),
+        wire.action_route(
+            r"/settlement/(?P<id>\d+)/(?P<action>submit|dispute|withdraw)", partial(_act, world)
+        ),
+        wire.download_route(r"/download/cblcalculation/settlement/(?P<id>\d+)", partial(_calculation, world)),
+        wire.upload_route("/upload/cblcalculation/cbltest/execute", partial(_test, world)),
+    ]
+
+
+def _save(world: World, settlement: _Settlement) -> None:
+    world.shelf("drhub.settlements")[str(settlement.id)] = {
+        **vars(settlement),
+        "resource": settlement.resource.location,
+    }
+
+
+def _held(world: World, request: Request) -> list[_Settlement]:
+    """The EDC confirms a submitted settlement after a day."""
+    found = []
+    for saved in world.shelf("drhub.settlements").values():
+        resource, changed_at = (
+            world.resources.get(saved["resource"]),
+            datetime.fromisoformat(saved["changed_at"]),
+        )
+        if resource and wire.is_visible(request, resource.organisation):
+            reviewed = saved["status"] == "PENDING" and world.now() >= changed_at + _EDC_REVIEW
+            status = "CONFIRMED" if reviewed else saved["status"]
+            found.append(
+                _Settlement(
+                    saved["id"],
+                    resource,
+                    date.fromisoformat(saved["day"]),
+                    status,
+                    changed_at,
+                    saved["comment"],
+                )
+            )
+    return found
+
+
+def _open_new(world: World, request: Request, first: date, last: date) -> None:
+    today = operating_day(world.now())
+    days = days_between(max(first, today - _LISTED_SPAN), min(last, today - DAY))
+    known = {(each.resource.location, each.day) for each in _held(world, request)}
+    for resource in world.resources.values():
+        visible = wire.is_visible(request, resource.organisation)
+        if visible and resource.registration_id and figures.reducing_accounts(resource):
+            dispatched = {operating_day(hour.start) for hour in figures.dispatched_hours(world, resource)}
+            for day in days:
+                if (resource.location, day) not in known and (
+                    day in dispatched or figures.cleared_hours(world, resource, day)
+                ):
+                    _save(
+                        world,
+                        _Settlement(
+                            world.next_id("drhub.settlement", 88001), resource, day, "INCOMPLETE", world.now()
+                        ),
+                    )
+
+
+def _asked_for(world: World, request: Request) -> _Settlement:
+    for settlement in _held(world, request):
+        if str(settlement.id) == request.arguments["id"]:
+            return settlement
+    raise RejectedError(f"There is no settlement {request.arguments['id']}", 404)
+
+
+def _baseline(world: World, settlement: _Settlement) -> Baseline | None:
+    """None if the call has since been withdrawn."""
+    resource, day = settlement.resource, settlement.day
+    dispatched = {
+        hour for hour in figures.dispatched_hours(world, resource) if operating_day(hour.start) == day
+    }
+    hours, first = sorted(dispatched | figures.cleared_hours(world, resource, day)), day - figures.HISTORY
+    if not hours:
+        return None
+    history, skipped = (
+        figures.held_history(world, resource, first, day),
+        figures.event_days(world, resource, first, day),
+    )
+    return Baseliner(history, skipped, figures.hub_rules(day)).baseline(_METHODS[_REGISTERED_METHOD], hours)
+
+
+def _what_is_lacking(baseline: Baseline | None) -> str | None:
+    if baseline is None or np.isnan(baseline.actual_kw).any():
+        return "Meter data is missing for the event hours"
+    return "There is not enough meter data to calculate the CBL" if baseline.problem else None
+
+
+def _describe(world: World, element: Element, settlement: _Settlement) -> Element:
+    baseline, resource = _baseline(world, settlement), settlement.resource
+    add_child(element, "id", settlement.id)
+    wire.add_children(
+        add_child(element, "summaryInfo"),
+        eventDate=at_ept(settlement.day),
+        settlementType="ECONOMIC_ENERGY",
+        CBLMethod=_REGISTERED_METHOD,
+        validationMessage=_what_is_lacking(baseline),
+        adjustment=False,
+        status=settlement.status,
+    )
+    wire.add_children(
+        add_child(element, "registrationInfo"), registrationId=resource.registration_id, name=resource.name
+    )
+    if baseline:
+        _add_hours(element, baseline, _loss_factor(resource))
+    if settlement.comment:
+        add_child(add_child(element, "otherInfo"), "comments", settlement.comment)
+    return element
+
+
+def _loss_factor(resource: Resource) -> float:
+    accounts = set(figures.reducing_accounts(resource))
+    units = [unit for unit in resource.units if unit.account in accounts]
+    return float(
+        np.average([unit.loss_factor for unit in units], weights=[unit.max_offer_kw or 1 for unit in units])
+    )
+
+
+def _add_hours(element: Element, baseline: Baseline, loss_factor: float) -> None:
+    for hour, baseline_kw, load_kw in zip(baseline.hours, baseline.kw, baseline.actual_kw, strict=True):
+        kw = {"baseline": baseline_kw, "load": load_kw, "reduction": baseline_kw - load_kw}
+        wire.add_children(
+            add_child(element, "settlementInfo"),
+            eventHour=hour.hour_ending,
+            GMTHour=hour.end,
+            reductionHour=True,
+            **{name: None if isnan(value) else f"{value:z.3f}" for name, value in kw.items()},
+            lossFactor=f"{loss_factor:.6f}",
+        )
+
+
+def _list(world: World, request: Request) -> Response:
+    (first, last), root = wire.query_days(request), wire.new_document("settlements")
+    _open_new(world, request, first, last)
+    for settlement in _held(world, request):
+        if (
+            first <= settlement.day <= last
+            and request.query.get("status", settlement.status) == settlement.status
+        ):
+            _describe(world, add_child(root, "settlement"), settlement)
+    return xml_response(root)
+
+
+def _one(world: World, request: Request) -> Response:
+    return xml_response(_describe(world, wire.new_document("settlement"), _asked_for(world, request)))
+
+
+def _act(world: World, request: Request) -> Response:
+    settlement, action = _asked_for(world, request), request.arguments["action"]
+    (before, after), comment = _ACTIONS[action], request.query.get("comment", "")
+    fault = None
+    if settlement.status not in before:
+        fault = f"A settlement that is {settlement.status} cannot take the action {action}"
+    elif action == "submit":
+        fault = _what_is_lacking(_baseline(world, settlement))
+    elif action == "dispute" and not (comment.strip() and comment.isprintable()):
+        fault = "A dispute needs a comment, in printable characters"
+    if fault:
+        return wire.upload_response(world, [(None, fault)])
+    _save(
+        world,
+        replace(
+            settlement, status=after, changed_at=world.now(), comment=comment if action == "dispute" else ""
+        ),
+    )
+    return wire.upload_response(world, note=f"Settlement {settlement.id} is {after}")
+
+
+def _calculation(world: World, request: Request) -> Response:
+    settlement = _asked_for(world, request)
+    return _scored(
+        world, settlement.resource, _REGISTERED_METHOD, settlement.day - figures.HISTORY, settlement.day
+    )
+
+
+def _test(world: World, request: Request) -> Response:
+    root = wire.uploaded_root(request, "cblCalculation")
+    first, last = (wire.read_instant(root.findtext(name)) for name in ("startDate", "endDate"))
+    method, asked = root.findtext("cblMethod") or "", root.findtext("registrationId")
+    resource = next((each for each in world.resources.values() if str(each.registration_id) == asked), None)
+    if (
+        resource is None
+        or not wire.is_visible(request, resource.organisation)
+        or not figures.reducing_accounts(resource)
+    ):
+        return wire.upload_response(world, [(None, f"There is no registration {asked} with load to reduce")])
+    if (
+        method not in _METHODS
+        or not first
+        or not last
+        or not first <= last <= world.now()
+        or last - first > 366 * DAY
+    ):
+        return wire.upload_response(
+            world, [(None, "A test needs a cblMethod, and dates in the past within a year")]
+        )
+    return _scored(world, resource, method, operating_day(first), operating_day(last))
+
+
+def _scored(world: World, resource: Resource, method: str, first: date, last: date) -> Response:
+    """It gives an RRMSE only when it holds enough days for a verdict."""
+    history = figures.held_history(world, resource, first - figures.HISTORY, last)
+    skipped = figures.event_days(world, resource, first - figures.HISTORY, last)
+    accuracy = compare_methods(history, skipped, last, figures.hub_rules(last), [_METHODS[method]])
+    score = accuracy.scores[0]
+    judged = score.verdict is not Verdict.INSUFFICIENT_DATA
+    return xml_response(
+        wire.add_children(
+            wire.new_document("cblCalculation"),
+            registrationId=resource.registration_id,
+            reportType="RRMSE",
+            cblMethod=method,
+            rrmse=f"{score.rrmse:.6f}" if judged else None,
+            rrmseResult=score.verdict.upper(),
+            numDays=score.days,
+            dateRun=world.now(),
+        )
+    )

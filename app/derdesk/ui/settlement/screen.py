@@ -1,3 +1,124 @@
-from derdesk.ui.screen import Screen
+"""The Settlement screen: hourly data, the month's statement, DR Hub's settlements and baselines."""
 
-SCREEN = Screen
+from collections.abc import Mapping
+from datetime import date
+
+from PySide6.QtWidgets import QStackedWidget, QTabWidget
+
+from derdesk.desk.portfolio.queries import aggregations
+from derdesk.desk.settlement.terms import current_month
+from derdesk.market.attention import Link
+from derdesk.market.portfolio import Aggregation
+from derdesk.market.settlement.months import add_months, parse_month, show_month
+from derdesk.ui.console import Console
+from derdesk.ui.screen import Screen
+from derdesk.ui.settlement import setup_dialogs
+from derdesk.ui.settlement.baselines_tab import BaselinesTab
+from derdesk.ui.settlement.hourly_tab import HourlyTab
+from derdesk.ui.settlement.hub_tab import HubTab
+from derdesk.ui.settlement.retail_dialog import RetailHoursDialog
+from derdesk.ui.settlement.statement_tab import StatementTab
+from derdesk.ui.settlement.tab import Scope, Tab
+from derdesk.ui.widgets.basics import EmptyState, button, disable_because, fill, menu_button
+from derdesk.ui.widgets.fields import ChoiceField
+
+_MONTHS_LISTED = 36
+
+
+class SettlementScreen(Screen):
+    topics = frozenset(
+        {
+            "settlement",
+            "portfolio",
+            "registration",
+            "meter",
+            "offers",
+            "prices",
+            "events",
+            "compliance",
+            "rules",
+        }
+    )
+
+    def __init__(self, console: Console, title: str) -> None:
+        super().__init__(console, title)
+        self._aggregations: list[Aggregation] = []
+        self.month: ChoiceField[date] = ChoiceField()
+        self.month.setAccessibleName("Month")
+        self._list_months()
+        self.month.edited.connect(self._refresh)
+        self.setup = menu_button(
+            "Set up",
+            {
+                "The month's figures…": lambda: setup_dialogs.open_month_figures(
+                    console, self._scope().month
+                ),
+                "Settlement terms…": lambda: setup_dialogs.open_terms(console, self._aggregations),
+                "Hours paid by a retail program…": lambda: RetailHoursDialog(
+                    console, self._aggregations
+                ).open(),
+            },
+        )
+        fill(self.toolbar, self.month, None, self.setup)
+        self.hourly, self.statement = HourlyTab(console), StatementTab(console)
+        self.hub, self.baselines = HubTab(console), BaselinesTab(console)
+        self._pages: dict[str, Tab] = {
+            "hourly": self.hourly,
+            "statement": self.statement,
+            "hub": self.hub,
+            "baselines": self.baselines,
+        }
+        self.tabs = QTabWidget()
+        for page in self._pages.values():
+            self.tabs.addTab(page, page.title)
+        self.tabs.currentChanged.connect(self._refresh)
+        self._stack = QStackedWidget()
+        self._stack.addWidget(self.tabs)
+        self._stack.addWidget(
+            EmptyState(
+                "Nothing to settle yet",
+                "Import your portfolio first. Then this screen sends "
+                "hourly data to PJM and works out what it should pay.",
+                button("Go to Portfolio", lambda: console.open(Link("portfolio")), role="primary"),
+                button("Try a baseline on a meter file…", self._try_file),
+            )
+        )
+        self.body.addWidget(self._stack, 1)
+
+    def reload(self) -> None:
+        self.console.fetch(self, lambda: aggregations(self.desk), self._show)
+
+    def show_target(self, target: Mapping[str, str | int]) -> None:
+        if "month" in target:
+            self.month.set_value(parse_month(str(target["month"])))
+        page = self._pages.get(str(target.get("tab"))) or self._pages["statement"]
+        if "aggregation" in target:
+            page.show_aggregation(str(target["aggregation"]))
+        self.tabs.setCurrentWidget(page)
+
+    def _list_months(self) -> None:
+        months = (add_months(current_month(self.desk), -back) for back in range(_MONTHS_LISTED))
+        self.month.set_choices({month: show_month(month) for month in months})
+
+    def _show(self, found: list[Aggregation]) -> None:
+        self._aggregations = found
+        self._list_months()
+        self._stack.setCurrentIndex(0 if found or self.baselines.has_file else 1)
+        disable_because(self.setup, "" if found else "Import a portfolio first.")
+        self._refresh()
+
+    def _scope(self) -> Scope:
+        return Scope(self.month.value() or current_month(self.desk), self._aggregations)
+
+    def _refresh(self) -> None:
+        page = list(self._pages.values())[self.tabs.currentIndex()]
+        self.month.setVisible(page is not self.baselines and bool(self._aggregations))
+        page.load(self._scope())
+
+    def _try_file(self) -> None:
+        if self.baselines.choose_file():
+            self._stack.setCurrentIndex(0)
+            self.tabs.setCurrentWidget(self.baselines)
+
+
+SCREEN = SettlementScreen

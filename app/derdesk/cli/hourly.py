@@ -1,0 +1,201 @@
+"""`derdesk hourly`: hourly data for DR Hub and Power Meter."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from derdesk.base.errors import InputError, PjmError
+from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
+from derdesk.desk import outbox
+from derdesk.desk.desk import Desk
+from derdesk.desk.portfolio import queries
+from derdesk.desk.settlement import corrections, hourly
+from derdesk.desk.settlement.hourly import Review
+from derdesk.desk.settlement.terms import current_month
+from derdesk.market.clock import parse_day
+from derdesk.market.settlement.duties import Channel, Duty
+from derdesk.market.settlement.months import parse_month
+
+app = new_app("Hourly data: injections to Power Meter, and the load behind reductions to DR Hub.")
+
+
+class Destination(StrEnum):
+    POWER_METER = Channel.POWER_METER
+    DR_HUB = Channel.DR_HUB
+
+
+Agg = Annotated[str, typer.Argument(metavar="AGG", help="An aggregation's name.")]
+AnyAgg = Annotated[str | None, typer.Argument(metavar="[AGG]", help="An aggregation's name; by default all.")]
+Day = Annotated[str, typer.Option(help="The operating day.")]
+To = Annotated[Destination | None, typer.Option(help="Only this system.")]
+DayFirst = Annotated[bool, typer.Option("--day-first", help="A date with slashes has the day first.")]
+
+
+@app.command("list")
+def list_(
+    name: AnyAgg = None,
+    month: Annotated[str | None, typer.Option(help="Like 2026-07; by default yesterday's month.")] = None,
+) -> None:
+    """List a month's hourly data and anything else still owed, with deadlines and what is missing."""
+    with open_desk() as desk:
+        owner = queries.aggregation(desk, name) if name else None
+        reviews = hourly.work_list(desk, parse_month(month) if month else current_month(desk))
+    _show(
+        [each for each in reviews if owner is None or each.duty.aggregation.id == owner.id],
+        "Nothing is owed.",
+    )
+
+
+@app.command()
+def send(
+    name: AnyAgg = None,
+    day: Annotated[
+        str | None, typer.Option(help="The operating day; by default every day that is ready.")
+    ] = None,
+    to: To = None,
+    allow_gaps: Annotated[bool, typer.Option("--allow-gaps", help="With --day: send what there is.")] = False,
+    day_first: DayFirst = False,
+) -> None:
+    """Send hourly data. Exits 3 unless PJM takes every value sent."""
+    with open_desk() as desk:
+        duties = _ready(desk, name, to) if day is None else _duties(desk, name, day, to, day_first)
+        sent = hourly.send_hourly(desk, duties, allow_gaps=allow_gaps)
+    _show(sent, "Nothing is ready to send.")
+    if trouble := next(filter(None, (each.trouble for each in sent)), None):
+        raise PjmError(trouble)
+
+
+@app.command()
+def export(
+    name: Agg,
+    day: Day,
+    out: Annotated[Path, typer.Option(help="The XML file to write.")],
+    to: To = None,
+    day_first: DayFirst = False,
+) -> None:
+    """Save the document that `send` would send, for uploading on PJM's own site."""
+    with open_desk() as desk:
+        first, *others = hourly.review(desk, _duties(desk, name, day, to, day_first))
+    if others:
+        raise InputError("It owes data to both systems for that day. Choose one with --to.")
+    hourly.save_document(first, out)
+    warn(*first.remarks)
+    emit({"file": out}, f"Saved {out}")
+
+
+@app.command()
+def handled(name: Agg, day: Day, to: To = None, day_first: DayFirst = False) -> None:
+    """Record that a day's data reached PJM some other way."""
+    with open_desk() as desk:
+        hourly.mark_handled(desk, _duties(desk, name, day, to, day_first))
+        _show(hourly.review(desk, _duties(desk, name, day, to, day_first)), "")
+
+
+@app.command()
+def correct(
+    name: Agg,
+    month: Annotated[str, typer.Option(help="The month to correct, like 2026-06.")],
+    send: Annotated[
+        bool, typer.Option("--send", help="Send the correction; otherwise only show it.")
+    ] = False,
+) -> None:
+    """Compare a month's totals with Power Meter's, and send the difference as a monthly correction."""
+    with open_desk() as desk:
+        plan = corrections.plan_correction(desk, queries.aggregation(desk, name), parse_month(month))
+        message = corrections.send_correction(desk, plan) if send and plan.changes else None
+    rows = [
+        [a.meter_id, a.ders, a.metered_mwh, a.held_mwh, a.corrected_mwh, a.correction_mwh]
+        for a in plan.accounts
+    ]
+    keys = ["meter_account_id", "ders", "metered_mwh", "held_mwh", "corrected_mwh", "correction_mwh"]
+    headers = ["Meter account", "DERs", "Metered MWh", "Held MWh", "Corrected so far", "Correction MWh"]
+    outcome = "Add --send to send it." if plan.changes else "Power Meter's totals already match."
+    if message:
+        outcome = f"{message.state.capitalize()}. {message.detail}"
+    emit(
+        {
+            "due": plan.due,
+            "accounts": [dict(zip(keys, row, strict=True)) for row in rows],
+            "status": message.state if message else None,
+        },
+        table(headers, [[float(cell) if isinstance(cell, Decimal) else cell for cell in row] for row in rows])
+        + f"\n\n{outcome}",
+    )
+    outbox.require_accepted([message] if message else [])
+
+
+@app.command()
+def accounts(name: AnyAgg = None) -> None:
+    """Check each injecting DER's meter account against Power Meter's list."""
+    with open_desk() as desk:
+        checks = corrections.check_accounts(
+            desk, [queries.aggregation(desk, name)] if name else queries.aggregations(desk)
+        )
+    rows = [[check.aggregation, check.der, check.meter_id, check.problem] for check in checks]
+    emit(
+        {
+            "accounts": [
+                dict(zip(("aggregation", "der", "meter_account_id", "problem"), row, strict=True))
+                for row in rows
+            ]
+        },
+        table(["Aggregation", "DER", "Meter account", "Problem"], rows, empty="No DER injects."),
+    )
+
+
+def _duties(desk: Desk, name: str | None, day: str, to: Destination | None, day_first: bool) -> list[Duty]:
+    owner = queries.aggregation(desk, name) if name else None
+    return hourly.duties_on(desk, parse_day(day, day_first=day_first), owner, Channel(to) if to else None)
+
+
+def _ready(desk: Desk, name: str | None, to: Destination | None) -> list[Duty]:
+    owner = queries.aggregation(desk, name) if name else None
+    owed = [
+        each
+        for each in hourly.work_list(desk, current_month(desk))
+        if each.is_open
+        and (to is None or Channel(to) is each.duty.channel)
+        and (owner is None or each.duty.aggregation.id == owner.id)
+    ]
+    warn(
+        *(f"Not sent: {each.title}. {' '.join(each.remarks[:2])}" for each in owed if not each.wants_sending)
+    )
+    return [each.duty for each in owed if each.wants_sending]
+
+
+def _show(reviews: Sequence[Review], empty: str) -> None:
+    rows = [
+        [
+            e.duty.aggregation.name,
+            e.duty.day,
+            e.duty.channel.label,
+            e.duty.due,
+            e.status_text,
+            e.mwh,
+            next(iter(e.remarks), ""),
+        ]
+        for e in reviews
+    ]
+    headers = ["Aggregation", "Day", "What", "Due", "Status", "MWh", "Remark"]
+    emit({"submissions": [_document(each) for each in reviews]}, table(headers, rows, empty=empty))
+
+
+def _document(each: Review) -> dict[str, Any]:
+    duty = each.duty
+    return {
+        "aggregation": duty.aggregation.name,
+        "day": duty.day,
+        "to": duty.channel,
+        "due": duty.due,
+        "status": each.status,
+        "late": each.is_late,
+        "mwh": each.mwh,
+        "missing": each.payload.gaps if each.payload else 0,
+        "versions": len(duty.sent),
+        "saved": duty.latest.saved if duty.latest else 0,
+        "remarks": each.remarks,
+    }

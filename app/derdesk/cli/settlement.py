@@ -1,0 +1,316 @@
+"""`derdesk settlement`: statements, what they need from the user, and DR Hub's settlements."""
+
+from dataclasses import replace
+from datetime import date
+from decimal import Decimal, InvalidOperation
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from derdesk.base.errors import InputError
+from derdesk.cli.hourly import Agg, AnyAgg, DayFirst
+from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
+from derdesk.desk import outbox
+from derdesk.desk.desk import Desk
+from derdesk.desk.portfolio import queries
+from derdesk.desk.settlement import exclusions, hub, terms
+from derdesk.desk.settlement.statements import statements
+from derdesk.desk.settlement.workbook import export_statements
+from derdesk.market.baselines.methods import Method, parse_method
+from derdesk.market.clock import parse_day, parse_instant
+from derdesk.market.settlement.comparison import Step
+from derdesk.market.settlement.lines import Product
+from derdesk.market.settlement.months import month_end, parse_month
+from derdesk.market.settlement.sites import Exclusion
+from derdesk.market.settlement.statement import Statement
+from derdesk.market.settlement.units import ZERO
+
+app = new_app("Shadow settlement: what PJM should pay, beside what DR Hub says.")
+
+Month = Annotated[str | None, typer.Option(help="Like 2026-07; by default yesterday's month.")]
+Ids = Annotated[
+    list[int], typer.Argument(metavar="ID...", help="DR Hub's settlement ids, as `compare` lists them.")
+]
+
+
+@app.command()
+def statement(
+    name: AnyAgg = None,
+    month: Month = None,
+    out: Annotated[Path | None, typer.Option(help="Also save an Excel workbook.")] = None,
+    by_der: Annotated[bool, typer.Option("--by-der", help="Show each DER's part.")] = False,
+    lines: Annotated[bool, typer.Option("--lines", help="Show every line.")] = False,
+) -> None:
+    """Work out a month's revenue, by aggregation and by DER. Revenue is positive."""
+    with open_desk() as desk:
+        found = statements(desk, _month(desk, month), [queries.aggregation(desk, name)] if name else ())
+        if out:
+            export_statements(desk, found, out)
+    for each in found:
+        warn(*(f"{each.aggregation.name}: {gap.sentence}" for gap in each.gaps))
+    documents = [_statement_document(each, with_lines=lines) for each in found]
+    emit(
+        {"statements": documents, "total": sum((each.total for each in found), ZERO)},
+        _statement_text(found, by_der, lines),
+    )
+
+
+def _statement_text(found: list[Statement], by_der: bool, with_lines: bool) -> str:
+    money = [*(product.label for product in Product), "Total $"]
+    rows = [[each.aggregation.name, *map(each.amount, Product), each.total, not each.gaps] for each in found]
+    tables = [table(["Aggregation", *money, "Complete"], rows, empty="There are no aggregations.")]
+    if len(found) == 1:
+        rows = [
+            [total.item.label, None if total.mwh is None else float(total.mwh), total.amount]
+            for total in found[0].items
+        ]
+        tables.append(table(["Item", "MWh", "Amount $"], rows, empty=""))
+    if by_der:
+        rows = [
+            [s.der.name, s.injected_mwh, s.reduced_mwh, *s.amounts.values(), s.total]
+            for each in found
+            for s in each.ders
+        ]
+        tables.append(table(["DER", "Injected MWh", "Reduced MWh", *money], rows))
+    if with_lines:
+        rows = [
+            [
+                each.aggregation.name,
+                line.start,
+                line.item.label,
+                None if line.mwh is None else float(line.mwh),
+                line.price,
+                line.amount,
+            ]
+            for each in found
+            for line in each.lines
+        ]
+        tables.append(table(["Aggregation", "From", "Item", "MWh", "$/MWh", "Amount $"], rows))
+    return "\n\n".join(filter(None, tables))
+
+
+def _statement_document(each: Statement, *, with_lines: bool) -> dict[str, Any]:
+    return {
+        "aggregation": each.aggregation.name,
+        "month": f"{each.month:%Y-%m}",
+        "total": each.total,
+        "complete": not each.gaps,
+        "products": {product: each.amount(product) for product in Product},
+        "items": each.items,
+        "ders": [{**vars(share), "der": share.der.name, "total": share.total} for share in each.ders],
+        "gaps": each.gaps,
+        "notes": each.notes,
+        "rules": each.rules_used,
+        **({"lines": each.lines} if with_lines else {}),
+    }
+
+
+@app.command()
+def figures(
+    month: Month = None,
+    threshold: Annotated[str | None, typer.Option(help="The Net Benefits threshold, $/MWh.")] = None,
+    deviation_rate: Annotated[str | None, typer.Option(help="The charge on deviations, $/MWh.")] = None,
+) -> None:
+    """Show or enter the figures that PJM posts each month."""
+    with open_desk() as desk:
+        first = _month(desk, month)
+        if threshold is not None or deviation_rate is not None:
+            terms.save_month_figures(
+                desk, first, terms.MonthFigures(_decimal(threshold), _decimal(deviation_rate))
+            )
+        found = terms.month_figures(desk, first)
+    emit(
+        found,
+        table(
+            ["Net Benefits threshold $/MWh", "Deviation rate $/MWh"],
+            [[found.threshold, found.deviation_rate]],
+        ),
+    )
+
+
+@app.command("terms")
+def terms_(
+    name: Agg,
+    method: Annotated[str | None, typer.Option(help=f"The baseline method: {', '.join(Method)}.")] = None,
+    deration: Annotated[str | None, typer.Option(help="The EDC loss de-ration factor, like 0.01.")] = None,
+    minutes: Annotated[
+        int | None, typer.Option(help="The length of its Power Meter values: 60 or 5.")
+    ] = None,
+) -> None:
+    """Show or change how an aggregation is settled."""
+    given = {
+        "chosen_method": None if method is None else parse_method(method),
+        "chosen_deration": _decimal(deration),
+        "minutes": minutes,
+    }
+    changes: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
+    with open_desk() as desk:
+        owner, rules = queries.aggregation(desk, name), desk.rules()
+        if changes:
+            terms.save_terms(desk, owner, replace(terms.terms_of(desk, owner.id), **changes))
+        found = terms.terms_of(desk, owner.id)
+    shown = {
+        "method": found.method(rules),
+        "deration": f"{found.deration(rules):f}",
+        "minutes": found.minutes,
+    }
+    emit(
+        {**shown, "deration": found.deration(rules)},
+        table(["Baseline", "De-ration", "Minutes"], [list(shown.values())]),
+    )
+
+
+@app.command("event-day")
+def event_day(
+    name: Agg,
+    day: Annotated[str, typer.Argument(help="The day.")],
+    remove: Annotated[bool, typer.Option("--remove", help="Take the mark off.")] = False,
+    day_first: DayFirst = False,
+) -> None:
+    """Keep a day out of an aggregation's baselines, as for an event from before the desk's records."""
+    with open_desk() as desk:
+        owner = queries.aggregation(desk, name)
+        terms.mark_event_day(desk, owner, parse_day(day, day_first=day_first), marked=not remove)
+        days = sorted(terms.marked_event_days(desk, owner.id))
+    emit(
+        {"days": days}, table(["Marked as event days"], [[each] for each in days], empty="No day is marked.")
+    )
+
+
+@app.command()
+def flag(
+    name: Agg,
+    start: Annotated[
+        str, typer.Option("--from", metavar="TIME", help="When the retail program's hours began.")
+    ],
+    end: Annotated[str, typer.Option("--to", metavar="TIME", help="When they ended.")],
+    program: Annotated[str, typer.Option(help="The retail program's name.")],
+    der: Annotated[str | None, typer.Option(help="Only this DER.")] = None,
+    day_first: DayFirst = False,
+) -> None:
+    """Flag hours as paid by a retail program, so that they are not sold to PJM too."""
+    with open_desk() as desk:
+        hours = Exclusion(
+            aggregation_id=queries.aggregation(desk, name).id,
+            der_id=None if der is None else queries.find_der(desk, der, name).id,
+            start=parse_instant(start, day_first=day_first),
+            end=parse_instant(end, day_first=day_first),
+            reason=program.strip(),
+        )
+        flagged = exclusions.flag_retail_hours(desk, hours)
+    emit({"id": flagged.exclusion.id}, f"Flagged {flagged.text}. Its id is {flagged.exclusion.id}.")
+
+
+@app.command()
+def flags() -> None:
+    """List the hours flagged as paid by a retail program."""
+    with open_desk() as desk:
+        found = exclusions.retail_hours(desk)
+    rows = [
+        [f.exclusion.id, f.aggregation, f.der or None, f.exclusion.start, f.exclusion.end, f.exclusion.reason]
+        for f in found
+    ]
+    keys = ("id", "aggregation", "der", "from", "to", "program")
+    emit(
+        {"flags": [dict(zip(keys, row, strict=True)) for row in rows]},
+        table(["Id", "Aggregation", "DER", "From", "To", "Program"], rows),
+    )
+
+
+@app.command()
+def unflag(flag_id: Annotated[int, typer.Argument(metavar="ID", help="As `flags` lists it.")]) -> None:
+    """Remove a retail flag."""
+    with open_desk() as desk:
+        removed = exclusions.unflag_retail_hours(desk, flag_id)
+    emit({"id": flag_id}, f"Removed the flag on {removed.text}.")
+
+
+@app.command()
+def download(month: Month = None) -> None:
+    """Download a month's settlements from DR Hub."""
+    with open_desk() as desk:
+        first = _month(desk, month)
+        result = hub.download_settlements(desk, first, month_end(first))
+    emit(
+        {"settlements": result.found, "changed": result.changed, "unknown_registrations": result.strangers},
+        result.text,
+    )
+
+
+@app.command()
+def compare(name: AnyAgg = None, month: Month = None) -> None:
+    """Set the downloaded settlements beside our own figures."""
+    with open_desk() as desk:
+        first, owner = _month(desk, month), queries.aggregation(desk, name) if name else None
+        found = hub.checked_settlements(desk, first, month_end(first))
+    _show_checked([each for each in found if owner is None or each.aggregation.id == owner.id])
+
+
+def _show_checked(found: list[hub.Checked]) -> None:
+    documents = [
+        {
+            "id": each.settlement.id,
+            "aggregation": each.aggregation.name,
+            "day": each.settlement.day,
+            "status": each.settlement.status,
+            "finding": each.finding,
+            "difference": each.comparison.dollars,
+            "hours": [
+                {"start": row.hour.start, "hour_ending": row.hour.hour_ending}
+                | {key: value for key, value in vars(row).items() if key != "hour"}
+                for row in each.comparison.hours
+            ],
+        }
+        for each in found
+    ]
+    rows = [
+        [e.settlement.id, e.aggregation.name, e.settlement.day, e.settlement.status_label, e.finding]
+        for e in found
+    ]
+    empty = "None has been downloaded for that month. Run: derdesk settlement download"
+    emit(
+        {"settlements": documents},
+        table(["Id", "Aggregation", "Day", "Status", "Finding"], rows, empty=empty),
+    )
+
+
+@app.command()
+def submit(ids: Ids) -> None:
+    """Submit settlements in DR Hub."""
+    _take_step(ids, Step.SUBMIT)
+
+
+@app.command()
+def dispute(
+    ids: Ids, comment: Annotated[str, typer.Option(help="Why, for PJM and the EDC to read.")]
+) -> None:
+    """Dispute settlements in DR Hub."""
+    _take_step(ids, Step.DISPUTE, comment)
+
+
+@app.command()
+def withdraw(ids: Ids) -> None:
+    """Withdraw submitted settlements."""
+    _take_step(ids, Step.WITHDRAW)
+
+
+def _take_step(ids: list[int], step: Step, comment: str = "") -> None:
+    with open_desk() as desk:
+        messages = hub.take_step(desk, ids, step, comment)
+        _show_checked([hub.checked_settlement(desk, settlement_id) for settlement_id in ids])
+    outbox.require_accepted(messages)
+
+
+def _month(desk: Desk, text: str | None) -> date:
+    return terms.current_month(desk) if text is None else parse_month(text)
+
+
+def _decimal(text: str | None) -> Decimal | None:
+    try:
+        number = None if text is None else Decimal(text.strip().removeprefix("$"))
+    except InvalidOperation:
+        number = Decimal("NaN")
+    if number is not None and not number.is_finite():
+        raise InputError(f"{text!r} is not a number. Write it like 27.5.")
+    return number

@@ -1,0 +1,82 @@
+"""A statement's lines for reserves and regulation, from the areas that own those formulas."""
+
+from collections import defaultdict
+from datetime import datetime
+from decimal import Decimal
+
+from derdesk.desk.compliance.credits import reserve_lines
+from derdesk.desk.live.regulation import hourly_scores
+from derdesk.desk.offers.awards import awards_between
+from derdesk.desk.prices.queries import reserve_prices_between
+from derdesk.desk.settlement.books import Books
+from derdesk.market.clock import DAY, HOUR, MINUTE, at_ept, hour_at, operating_day
+from derdesk.market.offers import awards
+from derdesk.market.portfolio import Market
+from derdesk.market.prices import PriceMarket, ReservePrice
+from derdesk.market.reserves.money import LineKind
+from derdesk.market.settlement.lines import Item, Line, Omission, Product
+from derdesk.market.settlement.statement import Gap
+from derdesk.market.settlement.units import ZERO, exact_mw
+from derdesk.market.telemetry.regulation import regulation_credit
+
+_INTERVAL_MINUTES = 5
+_RESERVE_ITEMS = {
+    (Market.SR, LineKind.DAY_AHEAD): Item.DA_SR,
+    (Market.SR, LineKind.BALANCING): Item.BALANCING_SR,
+    (Market.SR, LineKind.LOST_CREDIT): Item.SR_SHORTFALL,
+    (Market.SR, LineKind.REFUND): Item.SR_REFUND,
+    (Market.SECR, LineKind.DAY_AHEAD): Item.DA_SECR,
+    (Market.SECR, LineKind.BALANCING): Item.BALANCING_SECR,
+    (Market.SECR, LineKind.LOST_CREDIT): Item.SECR_ZEROED,
+}
+
+
+def reserves(books: Books) -> tuple[list[Line], list[Gap]]:
+    found = reserve_lines(books.desk, books.aggregation, books.first, books.last)
+    lines = [
+        Line(line.at, _RESERVE_ITEMS[line.service, line.kind], line.mwh, None, line.dollars)
+        for line in found.lines
+    ]
+    return lines, [Gap(Product.RESERVES, note) for note in found.notes]
+
+
+def regulation(books: Books) -> tuple[list[Line], list[Omission]]:
+    """A line for each assigned hour. A real-time assignment replaces a day-ahead one."""
+    start, end = at_ept(books.first), at_ept(books.last + DAY)
+    held = awards_between(books.desk, start, end, books.aggregation.id)
+    assigned_mw = {
+        award.start: award.mw
+        for award in sorted(held, key=lambda award: not award.day_ahead)
+        if award.product is awards.Product.REGULATION
+    }
+    if not any(assigned_mw.values()):
+        return [], []
+    scores = hourly_scores(books.desk, books.aggregation.id, start, end)
+    prices: dict[datetime, list[ReservePrice]] = defaultdict(list)
+    for price in reserve_prices_between(books.desk, Market.REGULATION, PriceMarket.REAL_TIME, start, end):
+        prices[hour_at(price.start).start].append(price)
+    lines, omissions = [], []
+    for hour, mw in sorted(assigned_mw.items()):
+        day = operating_day(hour)
+        if mw and hour not in scores:
+            cure = "A score needs the signal and the response, from telemetry."
+            omissions.append(Omission(day, Product.REGULATION, "Assigned hours have no score.", cure))
+        elif mw and sum(price.minutes for price in prices[hour]) * MINUTE != HOUR:
+            cure = "Import or fetch the reserve market results."
+            omissions.append(Omission(day, Product.REGULATION, "Regulation prices are missing.", cure))
+        elif mw:
+            amount = sum((_credit(books, mw, scores[hour], price) for price in prices[hour]), ZERO)
+            lines.append(
+                Line(hour, Item.REGULATION, exact_mw(mw * 1000), None, amount, f"Score {scores[hour]:.3f}")
+            )
+    return lines, omissions
+
+
+def _credit(books: Books, mw: float, score: float, price: ReservePrice) -> Decimal:
+    """A price without its two parts is taken as all capability."""
+    rules, performance = books.rules(operating_day(price.start)), price.performance_price or ZERO
+    capability = price.price - performance if price.capability_price is None else price.capability_price
+    each = regulation_credit(
+        mw, score, capability, performance, rules.number("settlement.mileage_ratio"), rules
+    )
+    return each * price.minutes / _INTERVAL_MINUTES

@@ -1,0 +1,99 @@
+"""Carries hourly data and corrections to PJM, and keeps what it said about each value."""
+
+from collections.abc import Sequence
+from datetime import date
+from functools import partial
+from typing import TYPE_CHECKING
+
+from derdesk.base.words import counted
+from derdesk.desk.areas import Courier, Outcome
+from derdesk.desk.desk import Desk
+from derdesk.market.clock import operating_day
+from derdesk.market.settlement.duties import Channel
+from derdesk.market.settlement.months import month_end
+from derdesk.pjm.drhub import settlement_data, uploads
+from derdesk.pjm.power_meter import client
+from derdesk.pjm.power_meter.replies import MeterAccount, read_accounts
+from derdesk.store.outbox import Message
+from derdesk.store.settlement import submissions
+
+if TYPE_CHECKING:
+    from derdesk.pjm.session import Session
+
+KINDS = {
+    Channel.POWER_METER: "settlement.injections",
+    Channel.DR_HUB: "settlement.load",
+    Channel.CORRECTION: "settlement.correction",
+}
+_FOUND = Outcome(True, detail="PJM holds every value.")
+
+
+def _send_to_power_meter(path: str, desk: Desk, session: "Session", message: Message) -> Outcome:
+    result = client.upload(session, path, message.body, message.organisation)
+    return _outcome(desk, message, result.saved, result.refusals, "value", result.warnings)
+
+
+def _send_to_dr_hub(desk: Desk, session: "Session", message: Message) -> Outcome:
+    reply = uploads.upload(
+        session, settlement_data.UPLOAD_PATH, message.body, organisation=message.organisation
+    )
+    problems = [
+        ", ".join(filter(None, [error.account, str(operating_day(error.at)) if error.at else "", error.text]))
+        for error in reply.errors
+    ]
+    # Only an echo, which marks each refused day, shows that the other days were kept.
+    is_echo = bool(reply.errors) and all(error.at for error in reply.errors)
+    saved = settlement_data.days_in(message.body) - len(problems) if reply.accepted or is_echo else 0
+    if not reply.accepted and not problems:
+        problems = [reply.detail or "DR Hub gave no reason."]
+    return _outcome(desk, message, saved, problems, "site-day")
+
+
+def _outcome(
+    desk: Desk, message: Message, saved: int, problems: Sequence[str], noun: str, warnings: Sequence[str] = ()
+) -> Outcome:
+    with desk.transaction():
+        submissions.save_reply(desk.db, message.id, saved, problems)
+    if not problems:
+        return Outcome(True, detail=" ".join([f"{counted(saved, noun)} saved.", *warnings[:3]]))
+    extent = (
+        f"Only partly accepted: {counted(saved, noun)} saved and {len(problems):,} refused. " if saved else ""
+    )
+    return Outcome(False, detail=extent + problems[0])
+
+
+def _find_injections(desk: Desk, session: "Session", message: Message) -> Outcome | None:
+    sent = read_accounts(message.body)
+    days = [operating_day(start) for account in sent for start, _ in account.values]
+    held = client.held_values(session, min(days), max(days), message.organisation)
+    matches = (
+        account.values.items() <= held.get(account.id, MeterAccount(id=0)).values.items() for account in sent
+    )
+    return _FOUND if all(matches) else None
+
+
+def _find_correction(desk: Desk, session: "Session", message: Message) -> Outcome | None:
+    month = date.fromisoformat(message.context["month"])
+    held = client.held_values(session, month, month_end(month), message.organisation)
+    sent = read_accounts(message.body)
+    return (
+        _FOUND if all(a.id in held and held[a.id].correction_mwh == a.correction_mwh for a in sent) else None
+    )
+
+
+def _find_load(desk: Desk, session: "Session", message: Message) -> Outcome | None:
+    return _FOUND if settlement_data.holds(session, message.body, message.organisation) else None
+
+
+def _settled(desk: Desk, message: Message) -> None:
+    desk.touch("settlement")
+
+
+COURIERS = {
+    KINDS[channel]: Courier(send=send, read_back=read_back, settled=_settled)
+    for channel, send, read_back in (
+        (Channel.POWER_METER, partial(_send_to_power_meter, client.DAILY_SUBMISSION), _find_injections),
+        (Channel.CORRECTION, partial(_send_to_power_meter, client.MONTHLY_CORRECTION), _find_correction),
+        (Channel.DR_HUB, _send_to_dr_hub, _find_load),
+    )
+}

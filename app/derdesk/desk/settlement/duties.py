@@ -1,0 +1,65 @@
+"""Which days' hourly data is owed to PJM. It reads no meter data, so that Today can ask often."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from datetime import date, datetime
+from functools import cache
+
+from derdesk.desk.desk import Desk
+from derdesk.desk.portfolio.queries import aggregations
+from derdesk.desk.settlement.calls import called_days
+from derdesk.market.clock import DAY, days_between
+from derdesk.market.portfolio import Aggregation
+from derdesk.market.settlement.duties import Channel, Duty, Submission, due_time
+from derdesk.market.settlement.sites import injects, reduces, sells_energy
+from derdesk.store.settlement import submissions
+
+# Long enough for economic DR's 60 days, and for a day to be seen as late after that.
+OPEN_SPAN = 90 * DAY
+
+
+def duties_between(desk: Desk, first: date, last: date) -> list[Duty]:
+    """For days that have ended, soonest due first. Whatever has been sent is listed, owed or not."""
+    last, book = min(last, desk.today() - DAY), desk.rule_book()
+    called: dict[int, set[date]] = defaultdict(set)
+    for owner, day in called_days(desk, first, last):
+        called[owner].add(day)
+    sent: dict[int, dict[tuple[Channel, date], list[Submission]]] = defaultdict(lambda: defaultdict(list))
+    for submission in submissions.between(desk.db, first, last):
+        sent[submission.aggregation_id][submission.channel, submission.day].append(submission)
+    due = cache(lambda channel, model, day: due_time(channel, model, day, book.on(day)))
+    days = days_between(first, last)
+    duties = [
+        Duty(each, channel, day, due(channel, each.model, day), sent[each.id].get((channel, day), ()))
+        for each in aggregations(desk)
+        for channel, day in {*_owed(each, days, called[each.id]), *sent[each.id]}
+    ]
+    return sorted(duties, key=lambda duty: (duty.due, duty.day, duty.aggregation.name, duty.channel))
+
+
+def recent_duties(desk: Desk) -> list[Duty]:
+    return duties_between(desk, desk.today() - OPEN_SPAN, desk.today())
+
+
+def records_began(desk: Desk) -> datetime:
+    return submissions.first_used(desk.db) or desk.now()
+
+
+def open_duties(desk: Desk, duties: Iterable[Duty]) -> list[Duty]:
+    began = records_began(desk)
+    return [duty for duty in duties if not duty.is_done and duty.is_tracked(began)]
+
+
+def _owed(aggregation: Aggregation, days: list[date], called: set[date]) -> Iterator[tuple[Channel, date]]:
+    """Power Meter wants every day of a meter account's term; DR Hub only the days with a call."""
+    sellers = [der for der in aggregation.ders if sells_energy(der)]
+    injectors = [der for der in sellers if injects(der, aggregation.model)]
+    has_reducers = any(reduces(der, aggregation.model) for der in sellers)
+    terms = {
+        (der.start_date or date.min, der.end_date or date.max) for der in injectors if der.meter_account_id
+    }
+    for day in days:
+        if (injectors and day in called) or any(begins <= day <= ends for begins, ends in terms):
+            yield Channel.POWER_METER, day
+        if has_reducers and day in called:
+            yield Channel.DR_HUB, day

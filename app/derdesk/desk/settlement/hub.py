@@ -1,0 +1,232 @@
+"""DR Hub's settlements: downloading them, comparing them with ours, and submitting or disputing them."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import TYPE_CHECKING
+
+from derdesk.base.errors import InputError, NotFoundError, PjmError
+from derdesk.base.words import counted, dollars, listed
+from derdesk.desk import outbox
+from derdesk.desk.areas import Courier, Outcome
+from derdesk.desk.desk import Desk
+from derdesk.desk.portfolio.queries import aggregations
+from derdesk.desk.settlement.books import Books
+from derdesk.desk.settlement.calls import called_days
+from derdesk.desk.settlement.duties import OPEN_SPAN
+from derdesk.desk.settlement.statements import energy_day
+from derdesk.market.clock import show_day
+from derdesk.market.portfolio import Aggregation
+from derdesk.market.settlement.comparison import LEADS_TO, Comparison, HubSettlement, Step, compare
+from derdesk.pjm.drhub import settlements as dr_hub
+from derdesk.store.outbox import Lane, Message
+from derdesk.store.settlement import hub as stored
+
+if TYPE_CHECKING:
+    from derdesk.pjm.session import Session
+
+log = logging.getLogger(__name__)
+
+STEP_KIND = "settlement.step"
+_DOWNLOADED_AT = "settlement.downloaded_at"
+# A comment travels in the address of the call.
+LONGEST_COMMENT = 1000
+
+
+@dataclass(frozen=True)
+class Checked:
+    """One of DR Hub's settlements beside our own figures."""
+
+    settlement: HubSettlement
+    aggregation: Aggregation
+    comparison: Comparison
+
+    @property
+    def title(self) -> str:
+        return f"{self.aggregation.name}, {show_day(self.settlement.day)}"
+
+    @property
+    def finding(self) -> str:
+        comparison = self.comparison
+        if any(hour.hub_reduced_kw is None for hour in comparison.hours) or not comparison.hours:
+            return "DR Hub has no figures yet. Send it the hourly data."
+        if not comparison.is_known:
+            return "We have no figures to compare. Import the meter data."
+        if not comparison.differing:
+            return "DR Hub's figures match ours."
+        text = f"The figures differ in {listed(hour.hour.label for hour in comparison.differing)}"
+        if comparison.dollars is None:
+            return f"{text}. Its worth needs real-time prices and the month's threshold."
+        side = "more" if comparison.dollars > 0 else "less"
+        return f"{text}: DR Hub's are worth {dollars(abs(comparison.dollars))} {side}."
+
+    @property
+    def draft_dispute(self) -> str:
+        """Our case, for the user to edit."""
+        hours = [
+            f"{hour.hour.label}: we measure {hour.reduced_kw:,.1f} kW reduced, not {hour.hub_reduced_kw:,.1f}"
+            for hour in self.comparison.differing
+            if hour.reduced_kw is not None and hour.hub_reduced_kw is not None
+        ]
+        return "; ".join(hours)[:LONGEST_COMMENT]
+
+
+@dataclass(frozen=True)
+class Download:
+    """`strangers` are the registration ids that are not in the portfolio."""
+
+    found: int
+    changed: int
+    strangers: Sequence[int]
+
+    @property
+    def text(self) -> str:
+        others = (
+            f" Not in the portfolio: registration {listed(map(str, self.strangers))}."
+            if self.strangers
+            else ""
+        )
+        return f"DR Hub has {counted(self.found, 'settlement')}; {self.changed:,} new or changed.{others}"
+
+
+def registered(desk: Desk) -> dict[int, Aggregation]:
+    return {each.registration_id: each for each in aggregations(desk) if each.registration_id is not None}
+
+
+def downloaded_at(desk: Desk) -> datetime | None:
+    saved = desk.setting(_DOWNLOADED_AT)
+    return datetime.fromisoformat(saved) if saved else None
+
+
+def download_settlements(desk: Desk, first: date, last: date) -> Download:
+    desk.db.require_writable()
+    session, owners = desk.pjm.session(), registered(desk)
+    found = {
+        settlement.id: settlement
+        for organisation in desk.pjm.organisations
+        for settlement in dr_hub.download_settlements(session, first, last, organisation)
+    }
+    with desk.transaction():
+        changed = [each for each in found.values() if stored.save_settlement(desk.db, each, desk.now())]
+        desk.save_setting(_DOWNLOADED_AT, desk.now())
+        desk.touch("settlement")
+    newest = {each.registration_id: each for each in sorted(changed, key=lambda each: each.day)}
+    for registration_id in newest.keys() & owners.keys():
+        owner = owners[registration_id]
+        if score := dr_hub.settlement_score(session, newest[registration_id].id, owner.organisation):
+            with desk.transaction():
+                stored.save_score(desk.db, owner.id, score, desk.now())
+                desk.touch("settlement")
+    strangers = sorted({each.registration_id for each in found.values()} - owners.keys())
+    return Download(len(found), len(changed), strangers)
+
+
+def refresh_settlements(desk: Desk) -> None:
+    """In the background. The screen shows when a download last worked, so a failure is only logged."""
+    first, last = desk.today() - OPEN_SPAN, desk.today()
+    ids = {each.id for each in registered(desk).values()}
+    if desk.pjm.connection and any(owner in ids for owner, _ in called_days(desk, first, last)):
+        try:
+            download_settlements(desk, first, last)
+        except PjmError as error:
+            log.warning("Settlements were not downloaded: %s", error)
+
+
+def checked_settlements(desk: Desk, first: date, last: date) -> list[Checked]:
+    """Those of our registrations, newest first."""
+    owners, held = registered(desk), stored.settlements_between(desk.db, first, last)
+    by_owner: dict[int, list[HubSettlement]] = defaultdict(list)
+    for settlement in held:
+        if settlement.registration_id in owners:
+            by_owner[settlement.registration_id].append(settlement)
+    found = {}
+    for registration_id, own in by_owner.items():
+        books = Books(desk, owners[registration_id], own[-1].day, own[0].day)
+        found.update({settlement.id: _check(books, settlement) for settlement in own})
+    return [found[settlement.id] for settlement in held if settlement.id in found]
+
+
+def checked_settlement(desk: Desk, settlement_id: int) -> Checked:
+    settlement = stored.get_settlement(desk.db, settlement_id) if 0 < settlement_id < 2**63 else None
+    owner = registered(desk).get(settlement.registration_id) if settlement else None
+    if settlement is None or owner is None:
+        raise NotFoundError("downloaded settlement", settlement_id)
+    return _check(Books(desk, owner, settlement.day, settlement.day), settlement)
+
+
+def _check(books: Books, settlement: HubSettlement) -> Checked:
+    rules, day = books.rules(settlement.day), energy_day(books, settlement.day)
+    ours = {figures.hour.start: figures for figures in day.hours} if day else {}
+    return Checked(
+        settlement, books.aggregation, compare(settlement, ours, books.terms.deration(rules), rules)
+    )
+
+
+def why_not(settlement: HubSettlement, step: Step) -> str:
+    return (
+        ""
+        if settlement.allows(step)
+        else f"You cannot {step} a settlement that is {settlement.status_label.lower()}."
+    )
+
+
+def take_step(desk: Desk, settlement_ids: Sequence[int], step: Step, comment: str = "") -> list[Message]:
+    comment = " ".join(comment.split())
+    if step is Step.DISPUTE and not comment:
+        raise InputError("Say why you dispute it.", field="comment")
+    if len(comment) > LONGEST_COMMENT:
+        raise InputError(f"Shorten the comment to {LONGEST_COMMENT:,} characters.", field="comment")
+    chosen = [checked_settlement(desk, settlement_id) for settlement_id in dict.fromkeys(settlement_ids)]
+    for each in chosen:
+        if reason := why_not(each.settlement, step):
+            raise InputError(f"{each.title}: {reason}")
+    with desk.transaction():
+        message_ids = [_queue_step(desk, each, step, comment) for each in chosen]
+    return outbox.deliver(desk, message_ids)
+
+
+def _queue_step(desk: Desk, each: Checked, step: Step, comment: str) -> int:
+    message = Message(
+        kind=STEP_KIND,
+        subject=f"settlement:{each.settlement.id}",
+        summary=f"{step.capitalize()} the settlement of {each.title}",
+        body=b"",
+        lane=Lane.BULK,
+        organisation=each.aggregation.organisation,
+        context={"id": each.settlement.id, "step": step, "comment": comment},
+    )
+    after = {"comment": comment, "finding": each.finding}
+    desk.record(f"settlement.{step}", f"Queued: {message.summary}", subject=message.subject, after=after)
+    return outbox.queue(desk, message)
+
+
+def _send_step(desk: Desk, session: "Session", message: Message) -> Outcome:
+    context = message.context
+    reply = dr_hub.take_step(
+        session, context["id"], Step(context["step"]), context["comment"], message.organisation
+    )
+    if reply.accepted:
+        try:
+            _fetch_again(desk, session, message)
+        except PjmError as error:
+            log.warning("A settlement's new status was not downloaded: %s", error)
+    return Outcome(reply.accepted, str(context["id"]), reply.detail)
+
+
+def _find_step(desk: Desk, session: "Session", message: Message) -> Outcome | None:
+    settlement = _fetch_again(desk, session, message)
+    taken = settlement.status in LEADS_TO[Step(message.context["step"])]
+    return Outcome(True, str(settlement.id), settlement.status_label) if taken else None
+
+
+def _fetch_again(desk: Desk, session: "Session", message: Message) -> HubSettlement:
+    settlement = dr_hub.download_settlement(session, message.context["id"], message.organisation)
+    with desk.transaction():
+        stored.save_settlement(desk.db, settlement, desk.now())
+        desk.touch("settlement")
+    return settlement
+
+
+STEP_COURIER = Courier(send=_send_step, read_back=_find_step)

@@ -1,0 +1,147 @@
+"""What a day's submission would hold, from the meter data as it now stands."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from derdesk.base.words import counted, listed
+from derdesk.desk.desk import Desk
+from derdesk.desk.settlement.books import Books
+from derdesk.desk.settlement.injections import no_meter_account
+from derdesk.market.clock import DAY, at_ept, day_bounds
+from derdesk.market.readings import Floats, Loads
+from derdesk.market.settlement.duties import Channel
+from derdesk.market.settlement.quantities import names_with_gaps
+from derdesk.market.settlement.sites import Sites
+from derdesk.pjm.drhub.meter_details import counts_hours
+from derdesk.pjm.drhub.meter_documents import daily_document
+from derdesk.pjm.power_meter.documents import daily_submission
+
+
+@dataclass(frozen=True, kw_only=True)
+class Payload:
+    """`day_kw` is the day's injection or load, a row per series. `source` is the meter data behind it.
+
+    With an `obstacle`, nothing can be sent.
+    """
+
+    source: Loads
+    document: Callable[[], bytes]
+    digest: str
+    day_kw: Floats
+    missing: str
+    obstacle: str
+    notes: Sequence[str]
+
+    @property
+    def gaps(self) -> int:
+        return int(np.isnan(self.day_kw).sum())
+
+    @property
+    def mwh(self) -> float | None:
+        if np.isnan(self.day_kw).all():
+            return None
+        return float(np.nansum(self.day_kw)) * self.source.minutes / 60 / 1000
+
+
+def payload_for(books: Books, channel: Channel, day: date) -> Payload:
+    return _load_payload(books, day) if channel is Channel.DR_HUB else _injection_payload(books, day)
+
+
+def _injection_payload(books: Books, day: date) -> Payload:
+    loads = books.injector_loads(day)
+    injections = books.injections(day, loads)
+    series, unmetered = injections.by_meter(), injections.without_meter()
+    kw = np.array(list(series.values())).reshape(len(series), loads.count)
+    lacking = names_with_gaps(injections.ders, injections.der_kw)
+    obstacle = no_meter_account(unmetered) if unmetered else "None of its DERs injects on that day."
+    left_out = ["Hours paid by a retail program, or spent on backup power, go as zero."]
+    return Payload(
+        source=loads,
+        document=lambda: daily_submission(series, loads.start, loads.minutes),
+        digest=_digest(list(series), kw),
+        day_kw=kw,
+        missing=_missing(kw, loads.minutes, lacking),
+        obstacle="" if series else obstacle,
+        notes=[
+            *([obstacle] if series and unmetered else []),
+            *(left_out if injections.left_out.any() else []),
+            *_estimated(loads),
+        ],
+    )
+
+
+def _load_payload(books: Books, day: date) -> Payload:
+    """The day goes with the earlier days that DR Hub needs to work out the same baseline."""
+    sites, hours, source = books.sites(day), books.called_hours(day), books.reducer_loads(day)
+    first, last, notes = day, day, []
+    if hours and sites.reducers:
+        baseline = books.baseline(day, hours)
+        first, last = baseline.days_read
+        notes = [baseline.problem] if baseline.problem else []
+    source = source.between(at_ept(first), at_ept(last + DAY))
+    sent = hub_loads(sites, source)
+    own_day = source.between(*day_bounds(day))
+    kw = sent.between(*day_bounds(day)).kw
+    lacking = names_with_gaps(sites.reducers.ders, sites.reducers.by_der(own_day.kw))
+    if sites.reducers.left_out(books.exclusions(day), [hour.start for hour in hours], 60).any():
+        notes.append(
+            "DR Hub will count hours that you have left out. Compare its settlement before submitting."
+        )
+    return Payload(
+        source=source,
+        document=lambda: hub_document(books.desk, sites, sent),
+        digest=_digest(sent.accounts, sent.kw),
+        day_kw=kw,
+        missing=_missing(kw, 60, lacking),
+        obstacle=hub_obstacle(sites),
+        notes=[*notes, *_estimated(own_day)],
+    )
+
+
+def hub_obstacle(sites: Sites) -> str:
+    if not sites.reducers:
+        return "None of its DERs sells load reductions on that day."
+    if sites.aggregation.registration_id is None:
+        return "No DR Hub registration id is recorded for it. Add it under Portfolio."
+    return ""
+
+
+def hub_loads(sites: Sites, net: Loads) -> Loads:
+    """Load alone, since export goes to Power Meter. Homes go as one series, under the first one's account."""
+    load_kw = np.maximum(net.kw, 0)
+    if sites.sends_one_series and net.accounts:
+        return Loads.measured(net.accounts[:1], net.start, 60, load_kw.sum(axis=0) * sites.scale)
+    return Loads(net.accounts, net.start, 60, load_kw, net.estimated)
+
+
+def hub_document(desk: Desk, sites: Sites, loads: Loads) -> bytes:
+    location_ids = {der.account: der.location_id for der in sites.reducers.ders if der.location_id}
+    aggregation = sites.aggregation
+    return daily_document(
+        loads,
+        aggregation.registration_id,
+        location_ids,
+        organisation=aggregation.organisation,
+        count_hours=counts_hours(desk.pjm.connection),
+    )
+
+
+def _digest(names: Sequence[object], kw: Floats) -> str:
+    watts = np.nan_to_num(np.rint(kw * 1000) + 0.0, nan=np.inf).astype("<f8")
+    return hashlib.sha256(repr(list(names)).encode() + watts.tobytes()).hexdigest()
+
+
+def _missing(kw: Floats, minutes: int, names: Sequence[str]) -> str:
+    if not (gaps := int(np.isnan(kw).sum())):
+        return ""
+    kind = "hourly" if minutes == 60 else f"{minutes}-minute"
+    return f"{counted(gaps, kind + ' value')} missing, for {listed(names, 3)}. Import the meter data."
+
+
+def _estimated(loads: Loads) -> list[str]:
+    count = int(loads.estimated.sum())
+    return [f"It holds {counted(count, 'estimated reading')}."] if count else []

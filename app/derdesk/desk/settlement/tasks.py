@@ -1,0 +1,84 @@
+"""What settlement asks for on Today."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+from derdesk.base.words import counted, listed
+from derdesk.desk.desk import Desk
+from derdesk.desk.settlement.duties import OPEN_SPAN, open_duties, recent_duties
+from derdesk.market.attention import Link, Severity, Task
+from derdesk.market.clock import show_day
+from derdesk.market.portfolio import Model
+from derdesk.market.settlement.comparison import Step
+from derdesk.market.settlement.day import THRESHOLD
+from derdesk.market.settlement.duties import Channel, Duty, Status
+from derdesk.market.settlement.months import show_month
+from derdesk.store.settlement.hub import settlements_between
+
+
+def settlement_tasks(desk: Desk) -> Iterator[Task]:
+    duties = recent_duties(desk)
+    groups: dict[tuple[Channel, bool, bool], list[Duty]] = defaultdict(list)
+    for duty in open_duties(desk, duties):
+        if duty.latest is None or duty.latest.status is not Status.WAITING:
+            groups[duty.channel, duty.due < desk.now(), duty.aggregation.model is Model.ECONOMIC_DR].append(
+                duty
+            )
+    yield from (_data_task(group, is_late=is_late) for (_, is_late, _), group in groups.items())
+    yield from _submit_tasks(desk, duties)
+    yield from _threshold_tasks(desk, duties)
+
+
+def _data_task(duties: Sequence[Duty], *, is_late: bool) -> Task:
+    first, days = duties[0], sorted({duty.day for duty in duties})
+    period = show_day(days[0]) if len(days) == 1 else counted(len(days), "day")
+    if first.channel is Channel.CORRECTION:
+        period = listed(map(show_month, days))
+    names = listed(dict.fromkeys(duty.aggregation.name for duty in duties), 3)
+    was_refused = any(duty.latest for duty in duties)
+    return Task(
+        title=f"{first.channel.label}, {period}",
+        detail=f"{names}. PJM did not take all of it." if was_refused else names,
+        link=Link("settlement", {"tab": "hourly"}),
+        due=first.due,
+        severity=Severity.ERROR if is_late else Severity.WARNING if was_refused else Severity.INFO,
+        verb="Send",
+    )
+
+
+def _submit_tasks(desk: Desk, duties: Sequence[Duty]) -> Iterator[Task]:
+    """Once DR Hub has a day's data, its settlement still has to be submitted."""
+    sent = {
+        (duty.aggregation.registration_id, duty.day): duty
+        for duty in duties
+        if duty.channel is Channel.DR_HUB and duty.is_done
+    }
+    waiting = [
+        sent[each.registration_id, each.day]
+        for each in settlements_between(desk.db, desk.today() - OPEN_SPAN, desk.today())
+        if (each.registration_id, each.day) in sent
+        and each.allows(Step.SUBMIT)
+        and each.status != "WITHDRAWN"
+    ]
+    if waiting:
+        first = min(waiting, key=lambda duty: duty.due)
+        yield Task(
+            title=f"{counted(len(waiting), 'settlement')} to submit in DR Hub",
+            detail=listed(dict.fromkeys(duty.aggregation.name for duty in waiting), 3),
+            link=Link("settlement", {"tab": "hub", "month": f"{first.day:%Y-%m}"}),
+            due=first.due,
+            verb="Review",
+        )
+
+
+def _threshold_tasks(desk: Desk, duties: Sequence[Duty]) -> Iterator[Task]:
+    book = desk.rule_book()
+    days = {duty.day for duty in duties if duty.channel is Channel.DR_HUB}
+    months = sorted({day.replace(day=1) for day in days if not book.on(day).has(THRESHOLD)})
+    if months:
+        yield Task(
+            title=f"Net Benefits threshold for {listed(map(show_month, months))}",
+            detail="Load reductions are left off the statement until it is entered.",
+            link=Link("settlement", {"tab": "statement", "month": f"{months[0]:%Y-%m}"}),
+            verb="Enter",
+        )

@@ -1,0 +1,224 @@
+"""A baseline for any day, with the days behind it and why the others were passed over."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from functools import partial
+
+import numpy as np
+
+from derdesk.base.errors import InputError
+from derdesk.desk.settlement import baselines, terms
+from derdesk.desk.settlement.baselines import BaselineStudy, StudyHour
+from derdesk.files.meter.options import AS_DETECTED
+from derdesk.market.baselines.history import parse_hours, show_runs
+from derdesk.market.baselines.methods import Method
+from derdesk.market.baselines.selection import DayReview, Reason
+from derdesk.market.clock import DAY, MINUTE, operating_day, operating_hours
+from derdesk.market.portfolio import Aggregation
+from derdesk.market.readings import Loads
+from derdesk.market.settlement.sites import reduces
+from derdesk.ui.console import Console, explain
+from derdesk.ui.settlement.accuracy_dialog import AccuracyDialog
+from derdesk.ui.settlement.tab import Tab
+from derdesk.ui.widgets.basics import Notice, button, column, disable_because, fill, label, panel, row, split
+from derdesk.ui.widgets.fields import ChoiceField, DayField, TextField
+from derdesk.ui.widgets.plot import Plot, seconds
+from derdesk.ui.widgets.table import Table
+from derdesk.ui.widgets.table_model import Column
+
+# An aggregation's id is never this.
+_FILE = 0
+_HOURS: list[Column[StudyHour]] = [
+    Column("Hour", lambda each: each.hour.start, text=lambda each: each.hour.label),
+    Column("Baseline", lambda each: each.baseline_kw, unit="kW", decimals=2),
+    Column("Actual", lambda each: each.actual_kw, unit="kW", decimals=2),
+    Column("Reduction", lambda each: each.reduction_kw, unit="kW", decimals=2),
+    Column("DR Hub's baseline", lambda each: each.hub_kw, unit="kW", decimals=2),
+]
+_DAYS: list[Column[DayReview]] = [
+    Column("Day", lambda review: review.day),
+    Column("Mean", lambda review: review.mean_kw, unit="kW", decimals=2),
+    Column(
+        "Outcome",
+        lambda review: review.reason.label,
+        tone=lambda review: "ok" if review.used else "muted",
+        stretch=True,
+    ),
+]
+
+
+@dataclass(frozen=True)
+class _File:
+    """Its event days last only while it is open."""
+
+    name: str
+    loads: Loads
+    event_days: set[date] = field(default_factory=set)
+
+
+class BaselinesTab(Tab):
+    title = "Baselines"
+
+    def __init__(self, console: Console) -> None:
+        super().__init__(console)
+        self.has_file = False
+        self._file: _File | None = None
+        self.source: ChoiceField[int] = ChoiceField()
+        self.day = DayField(self.desk.today() - DAY)
+        self.hours = TextField(hint="As called")
+        self.hours.setMaximumWidth(90)
+        self.method: ChoiceField[Method | None] = ChoiceField(
+            {None: "Its usual method"} | {m: m.label for m in Method}
+        )
+        for name, control in (
+            ("Load", self.source),
+            ("Day", self.day),
+            ("Hours ending", self.hours),
+            ("Method", self.method),
+        ):
+            control.setAccessibleName(name)
+            control.edited.connect(self._calculate)
+        self.compare_button = button("Compare methods…", self._compare, role="primary")
+        self.notice = Notice()
+        self.plot = Plot("kW", empty="Choose an aggregation that reduces load, or open a meter file.")
+        self.hour_table = Table(console, "Baseline", _HOURS, compact=True, empty="")
+        self.days = Table(
+            console,
+            "Baseline days",
+            _DAYS,
+            key=lambda review: review.day,
+            compact=True,
+            empty="No earlier days are used.",
+        )
+        self.mark_button = button("Count as an event day", self._mark)
+        self.days.selection_changed.connect(self._enable_mark)
+        controls = row(
+            self.source,
+            self.day,
+            label("Hours ending"),
+            self.hours,
+            self.method,
+            None,
+            button("Open a meter file…", self.choose_file),
+            self.compare_button,
+        )
+        left = split((self.plot, 5), (self.hour_table, 4), vertical=True)
+        right = panel(column((self.days, 1), row(None, self.mark_button)))
+        fill(self.body, controls, self.notice, (split((left, 3), (right, 2)), 1))
+        self._enable_mark()
+
+    def reload(self) -> None:
+        reducing = [
+            each for each in self.scope.aggregations if any(reduces(der, each.model) for der in each.ders)
+        ]
+        choices = {each.id: each.name for each in reducing} | ({_FILE: self._file.name} if self._file else {})
+        self.source.set_choices(choices)
+        for each in reducing:
+            if each.name == self.wanted:
+                self.wanted = ""
+                self.source.set_value(each.id)
+        self.source.setVisible(bool(choices))
+        disable_because(
+            self.compare_button, "" if choices else "Open a meter file first: no aggregation reduces load."
+        )
+        self._calculate()
+
+    def choose_file(self) -> bool:
+        path = self.console.choose_file("Open a meter file", "Meter data (*.csv *.txt *.xlsx *.xls *.xml)")
+        if path:
+            self.has_file = True
+            self.console.act(
+                "Reading the file",
+                lambda _: _File(path.name, baselines.read_hourly_file(path, AS_DETECTED)),
+                self._take_file,
+                owner=self,
+            )
+        return path is not None
+
+    def _take_file(self, opened: _File) -> None:
+        self._file = opened
+        self.reload()
+        self.source.set_value(_FILE)
+        self.day.set_value(operating_day(opened.loads.end + MINUTE) - DAY)
+
+    def _aggregation(self) -> Aggregation | None:
+        return next((each for each in self.scope.aggregations if each.id == self.source.value()), None)
+
+    def _calculate(self) -> None:
+        desk, owner, file = self.desk, self._aggregation(), self._file
+        day, text, method = self.day.value(), self.hours.value(), self.method.value()
+        skipped = set(file.event_days) if file else set()
+
+        def work() -> BaselineStudy | None:
+            hours = parse_hours(text) if text else baselines.usual_hours(desk, owner, day)
+            if owner:
+                return baselines.aggregation_baseline(desk, owner, day, hours, method)
+            return baselines.file_baseline(desk, file.loads, day, hours, method, skipped) if file else None
+
+        self.console.fetch(self, work, self._show, failed=self._show_failure)
+
+    def _show_failure(self, error: BaseException) -> None:
+        self._show(None)
+        self.notice.say(explain(error), "warning" if isinstance(error, InputError) else "error")
+
+    def _show(self, study: BaselineStudy | None) -> None:
+        self.plot.clear()
+        self.hour_table.set_records(study.hours if study else ())
+        self.days.set_records(study.baseline.selection.reviews if study else ())
+        self._enable_mark()
+        if study is None:
+            self.notice.say("")
+            return
+        found = study.baseline
+        self.hours.setPlaceholderText(show_runs(hour.hour_ending for hour in found.hours))
+        text = " ".join([found.problem or found.sentence, *study.warnings[:3]])
+        self.notice.say(text, "warning" if found.problem or study.warnings else "")
+        self._draw(study)
+
+    def _draw(self, study: BaselineStudy) -> None:
+        found, history = study.baseline, study.history
+        hours = operating_hours(found.day)
+        edges = seconds([*(hour.start for hour in hours), hours[-1].end])
+        for slots in history.slots_on(found.selection.days, [hour.hour_ending for hour in hours]):
+            self.plot.steps("Days used", edges, history.total_kw[slots], "disabled")
+        rows = {each.hour: each for each in study.hours}
+        self.plot.steps("Actual", edges, history.day_kw(found.day), 0)
+        self.plot.steps(
+            "Baseline", edges, [rows[hour].baseline_kw if hour in rows else np.nan for hour in hours], 1
+        )
+        self.plot.steps(
+            "DR Hub's", edges, [study.hub_kw.get(hour.start, np.nan) for hour in hours], 2, dashed=True
+        )
+        for hour in found.hours:
+            self.plot.span("Event hours", hour.start.timestamp(), hour.end.timestamp())
+        self.plot.show_range(edges[0], edges[-1])
+
+    def _is_event_day(self) -> bool:
+        review = self.days.current()
+        return review is not None and review.reason in (Reason.EVENT, Reason.FILL_IN)
+
+    def _enable_mark(self) -> None:
+        self.mark_button.setText(
+            "Count as an ordinary day" if self._is_event_day() else "Count as an event day"
+        )
+        disable_because(self.mark_button, "" if self.days.current() else "Select a day first.")
+
+    def _mark(self) -> None:
+        owner, marked = self._aggregation(), not self._is_event_day()
+        day = self.days.selected()[0].day
+        if owner:
+            self.console.act(
+                "Marking the day", lambda _: terms.mark_event_day(self.desk, owner, day, marked=marked)
+            )
+        elif self._file:
+            (self._file.event_days.add if marked else self._file.event_days.discard)(day)
+            self._calculate()
+
+    def _compare(self) -> None:
+        desk, owner, file, until = self.desk, self._aggregation(), self._file, self.day.value()
+        if owner:
+            study = partial(baselines.aggregation_accuracy, desk, owner, until)
+            AccuracyDialog(self.console, owner.name, study, until, owner).open()
+        elif file:
+            study = partial(baselines.file_accuracy, desk, file.loads, until, set(file.event_days))
+            AccuracyDialog(self.console, file.name, study, until).open()

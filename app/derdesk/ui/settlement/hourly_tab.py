@@ -1,0 +1,207 @@
+"""Hourly data: what is owed to Power Meter and DR Hub, and sending it."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from derdesk.base.words import counted
+from derdesk.desk.settlement import hourly
+from derdesk.desk.settlement.hourly import Review
+from derdesk.market.clock import at_ept, show_instant
+from derdesk.market.settlement.duties import Channel, Status
+from derdesk.ui.console import Console
+from derdesk.ui.settlement import power_meter_dialogs
+from derdesk.ui.settlement.tab import Tab
+from derdesk.ui.widgets.basics import (
+    Card,
+    button,
+    column,
+    disable_because,
+    fill,
+    label,
+    menu_button,
+    panel,
+    row,
+    scrolled,
+    split,
+)
+from derdesk.ui.widgets.messages import confirm, show_message
+from derdesk.ui.widgets.plot import Plot
+from derdesk.ui.widgets.table import Table
+from derdesk.ui.widgets.table_model import Column
+
+_MOST_REMARKS = 40
+
+
+def _tone(each: Review) -> str:
+    if not each.is_open:
+        return "ok" if each.status is Status.ACCEPTED else "muted"
+    if each.status in (Status.REFUSED, Status.PARTIAL) or (
+        each.is_late and each.status is not Status.CHANGED
+    ):
+        return "error"
+    return "" if each.status in (Status.READY, Status.WAITING) else "warning"
+
+
+_WHAT: list[Column[Review]] = [
+    Column("Aggregation", lambda each: each.duty.aggregation.name),
+    Column("Day", lambda each: each.duty.day, text=lambda each: each.period),
+    Column("What", lambda each: each.duty.channel.label),
+    Column("Energy", lambda each: each.mwh, unit="MWh", decimals=3),
+]
+_REMARK: Column[Review] = Column("Remark", lambda each: next(iter(each.remarks), ""), stretch=True)
+_COLUMNS = [
+    *_WHAT,
+    Column("Due", lambda each: each.duty.due),
+    Column("Status", lambda each: each.status_text, tone=_tone),
+    _REMARK,
+]
+
+
+class HourlyTab(Tab):
+    title = "Hourly data"
+
+    def __init__(self, console: Console) -> None:
+        super().__init__(console)
+        self._reviews: list[Review] = []
+        self.table = Table(
+            console,
+            "Hourly data",
+            _COLUMNS,
+            key=lambda each: each.duty.key,
+            empty="Nothing is owed for this month. A day appears here once it has ended, for each "
+            "aggregation that has a Power Meter account or was called to reduce load.",
+        )
+        self.send_button = button("Send all ready…", self._send_ready, icon="send", role="primary")
+        more = {
+            "Send the selected days…": lambda: self._send(self._selected()),
+            "Mark as handled elsewhere…": self._mark_handled,
+            "Save as a file…": self._save,
+            "Monthly correction…": self._correct,
+            "Check Power Meter accounts": lambda: power_meter_dialogs.check_accounts(
+                console, self.scope.aggregations
+            ),
+        }
+        fill(self.table.tools, menu_button("More", more), self.send_button)
+        self.table.selection_changed.connect(self._show_selected)
+        self.table.activated.connect(lambda each: self._send([each]))
+        self.plot = Plot("kW", empty="There is no meter data to show.")
+        self.details = label(wrap=True)
+        self.card = Card("Details", scrolled(column(self.details, None)))
+        below = panel(row((self.plot, 1), (self.card, 1)))
+        self.body.addWidget(split((self.table, 3), (below, 2), vertical=True))
+        self._show([])
+
+    def reload(self) -> None:
+        month = self.scope.month
+        self.console.fetch(self, lambda: hourly.work_list(self.desk, month), self._show)
+
+    def _show(self, reviews: list[Review]) -> None:
+        self._reviews = reviews
+        self.table.set_records(reviews)
+        if self.wanted or not self.table.selected():
+            self.table.select(lambda each: self.wanted in ("", each.duty.aggregation.name))
+            self.wanted = ""
+        ready = any(each.wants_sending for each in reviews)
+        disable_because(self.send_button, "" if ready else "No day is both complete and still to be sent.")
+        self._show_selected()
+
+    def _show_selected(self) -> None:
+        each = self.table.current()
+        self.plot.clear()
+        self.details.setText(_details(each) if each else "Select a day to see its values and what PJM said.")
+        if each and each.payload and len(each.payload.day_kw):
+            total_kw, step_s = each.payload.day_kw.sum(axis=0), each.payload.source.minutes * 60
+            edges = at_ept(each.duty.day).timestamp() + np.arange(len(total_kw) + 1) * step_s
+            self.plot.steps("Load" if each.duty.channel is Channel.DR_HUB else "Injection", edges, total_kw)
+            self.plot.show_range(edges[0], edges[-1])
+
+    def _selected(self) -> list[Review]:
+        if not (chosen := self.table.selected()):
+            show_message(self, "Select a day first", "Click a row, or several with Ctrl or Shift.")
+        return chosen
+
+    def _send_ready(self) -> None:
+        self._send([each for each in self._reviews if each.wants_sending])
+
+    def _send(self, chosen: Sequence[Review]) -> None:
+        for each in chosen:
+            if reason := each.why_not_send(allow_gaps=True):
+                show_message(self, "It cannot be sent", f"{each.title}. {reason}", tone="warning")
+                return
+        if not chosen:
+            return
+        text = f"{counted(len(chosen), 'day')} of data will go to PJM, replacing any that it holds."
+        if any(each.why_not_send(allow_gaps=False) for each in chosen):
+            text += " Missing values are left out, and those days stay open."
+        duties = [each.duty for each in chosen]
+
+        def send() -> None:
+            self.console.act(
+                "Sending hourly data",
+                lambda progress: hourly.send_hourly(self.desk, duties, allow_gaps=True, progress=progress),
+                self._sent,
+            )
+
+        self._confirm("Send hourly data", text, "Send to PJM", send, chosen)
+
+    def _confirm(
+        self, title: str, text: str, verb: str, then: Callable[[], object], chosen: Sequence[Review]
+    ) -> None:
+        listing = Table(self.console, title, [*_WHAT, _REMARK], compact=True)
+        listing.set_records(chosen)
+        confirm(self, title, text, verb, then, (listing, 1), width=940)
+
+    def _sent(self, reviews: Sequence[Review]) -> None:
+        if troubled := [each for each in reviews if each.trouble]:
+            lines = [each.trouble for each in troubled[:4]]
+            show_message(
+                self,
+                f"{len(troubled)} of {len(reviews)} not accepted in full",
+                "\n\n".join(lines),
+                tone="warning",
+            )
+        else:
+            self.console.notify(f"PJM took {counted(len(reviews), 'day')} of hourly data.")
+
+    def _mark_handled(self) -> None:
+        if chosen := self._selected():
+            duties = [each.duty for each in chosen]
+            self._confirm(
+                "Mark as handled elsewhere",
+                "For data that reached PJM some other way. Nothing is sent, and the days leave Today.",
+                "Mark as handled",
+                lambda: self.console.act(
+                    "Marking as handled", lambda _: hourly.mark_handled(self.desk, duties)
+                ),
+                chosen,
+            )
+
+    def _save(self) -> None:
+        for each in self._selected()[:1]:
+            self._save_one(each)
+
+    def _save_one(self, each: Review) -> None:
+        name = f"{each.duty.aggregation.name} {each.duty.day} {each.duty.channel}.xml"
+        if path := self.console.choose_save("Save for PJM's own site", name, "XML (*.xml)"):
+            self.console.act(
+                "Saving",
+                lambda _: hourly.save_document(each, path),
+                lambda _: self.console.notify(f"Saved {path}"),
+            )
+
+    def _correct(self) -> None:
+        current = self.table.current()
+        power_meter_dialogs.open_correction(
+            self.console, self.scope.aggregations, current.duty if current else None
+        )
+
+
+def _details(each: Review) -> str:
+    versions = [
+        f"Version {number}, {show_instant(sent.at)}: {sent.status.label.lower()}"
+        for number, sent in enumerate(each.duty.sent, start=1)
+    ]
+    more = len(each.remarks) - _MOST_REMARKS
+    remarks = [*each.remarks[:_MOST_REMARKS], *([f"And {more:,} more, under Activity."] if more > 0 else [])]
+    return "\n".join([f"{each.title}.", *(reversed(versions) if versions else ["Not sent yet."]), *remarks])

@@ -1,0 +1,181 @@
+"""DR Hub's settlements beside our own figures: submit them, or dispute them."""
+
+from datetime import datetime
+
+from derdesk.base.words import counted
+from derdesk.desk.settlement import hub
+from derdesk.desk.settlement.hub import Checked
+from derdesk.market.clock import show_instant
+from derdesk.market.settlement.comparison import HourDifference, Step
+from derdesk.market.settlement.months import month_end
+from derdesk.ui.console import Console
+from derdesk.ui.settlement.power_meter_dialogs import report
+from derdesk.ui.settlement.tab import Tab
+from derdesk.ui.widgets.basics import button, column, disable_because, fill, label, panel, split
+from derdesk.ui.widgets.fields import TextField
+from derdesk.ui.widgets.forms import FormDialog
+from derdesk.ui.widgets.messages import confirm
+from derdesk.ui.widgets.table import Table
+from derdesk.ui.widgets.table_model import Column
+
+
+def _kw_column(title: str, name: str) -> Column[HourDifference]:
+    return Column(title, lambda hour: getattr(hour, name), unit="kW", decimals=1, tone=_hour_tone)
+
+
+def _hour_tone(hour: HourDifference) -> str:
+    return "warning" if hour.differs else ""
+
+
+_WHICH: list[Column[Checked]] = [
+    Column("Aggregation", lambda each: each.aggregation.name),
+    Column("Day", lambda each: each.settlement.day),
+]
+_FINDING: Column[Checked] = Column(
+    "Finding",
+    lambda each: each.finding,
+    tone=lambda each: "warning" if each.comparison.differing else "",
+    stretch=True,
+)
+_COLUMNS = [
+    *_WHICH,
+    Column("Status", lambda each: each.settlement.status_label),
+    Column("DR Hub's baseline", lambda each: each.settlement.method_name),
+    Column("Difference", lambda each: each.comparison.dollars, unit="$", decimals=2),
+    _FINDING,
+]
+_HOURS: list[Column[HourDifference]] = [
+    Column("Hour", lambda hour: hour.hour.start, text=lambda hour: hour.hour.label),
+    _kw_column("Our baseline", "baseline_kw"),
+    _kw_column("DR Hub's", "hub_baseline_kw"),
+    _kw_column("Our load", "load_kw"),
+    _kw_column("DR Hub's", "hub_load_kw"),
+    _kw_column("Our reduction", "reduced_kw"),
+    _kw_column("DR Hub's", "hub_reduced_kw"),
+    Column("Difference", lambda hour: hour.dollars, unit="$", decimals=2, tone=_hour_tone),
+    Column("Differs", lambda hour: hour.differs, tone=_hour_tone),
+]
+
+
+class HubTab(Tab):
+    title = "DR Hub settlements"
+
+    def __init__(self, console: Console) -> None:
+        super().__init__(console)
+        self.table = Table(
+            console,
+            "DR Hub settlements",
+            _COLUMNS,
+            key=lambda each: each.settlement.id,
+            empty="None has been downloaded for this month. Choose Download: "
+            "DR Hub opens one for each day with a call to reduce load.",
+        )
+        self._downloaded = label(role="muted")
+        self.step_buttons = {
+            Step.WITHDRAW: button("Withdraw…", lambda: self._confirm(Step.WITHDRAW)),
+            Step.DISPUTE: button("Dispute…", self._dispute),
+            Step.SUBMIT: button("Submit…", lambda: self._confirm(Step.SUBMIT), role="primary"),
+        }
+        fill(
+            self.table.tools,
+            self._downloaded,
+            button("Download", self._download, icon="refresh"),
+            *self.step_buttons.values(),
+        )
+        self.table.selection_changed.connect(self._show_selected)
+        self._said = label(role="muted", wrap=True)
+        self.hours = Table(
+            console, "Differences", _HOURS, compact=True, empty="Select a settlement to see its hours."
+        )
+        self.body.addWidget(
+            split((self.table, 3), (panel(column(self._said, (self.hours, 1))), 2), vertical=True)
+        )
+        self._show_selected()
+
+    def reload(self) -> None:
+        desk, month = self.desk, self.scope.month
+        self.console.fetch(
+            self,
+            lambda: (hub.checked_settlements(desk, month, month_end(month)), hub.downloaded_at(desk)),
+            self._show,
+        )
+
+    def _show(self, loaded: tuple[list[Checked], datetime | None]) -> None:
+        found, at = loaded
+        self._downloaded.setText(f"Downloaded {show_instant(at)}" if at else "")
+        self.table.set_records(found)
+        if self.wanted or not self.table.selected():
+            self.table.select(lambda each: self.wanted in ("", each.aggregation.name))
+            self.wanted = ""
+        self._show_selected()
+
+    def _show_selected(self) -> None:
+        chosen = self.table.selected()
+        self.hours.set_records(chosen[0].comparison.hours if chosen else ())
+        message = chosen[0].settlement.message if chosen else ""
+        self._said.setText(
+            f"DR Hub says: {message}"
+            if message
+            else "Reductions are after losses. A positive difference is in your favour."
+        )
+        for step, control in self.step_buttons.items():
+            reasons = [hub.why_not(each.settlement, step) for each in chosen] or [
+                "Select a settlement first."
+            ]
+            if step is Step.DISPUTE and len(chosen) > 1:
+                reasons.append("Dispute one settlement at a time.")
+            disable_because(control, next(filter(None, reasons), ""))
+
+    def _download(self) -> None:
+        month = self.scope.month
+        self.console.act(
+            "Downloading settlements",
+            lambda _: hub.download_settlements(self.desk, month, month_end(month)),
+            lambda result: self.console.notify(result.text),
+        )
+
+    def _confirm(self, step: Step) -> None:
+        chosen, verb = self.table.selected(), step.capitalize()
+        ids = [each.settlement.id for each in chosen]
+        listing = Table(self.console, verb, [*_WHICH, _FINDING], compact=True)
+        listing.set_records(chosen)
+        text = (
+            "PJM will settle on DR Hub's figures, not on ours."
+            if step is Step.SUBMIT
+            else "PJM will not pay a withdrawn settlement."
+        )
+
+        def send() -> None:
+            self.console.act(
+                verb, lambda _: hub.take_step(self.desk, ids, step), lambda sent: report(self.console, sent)
+            )
+
+        confirm(
+            self,
+            f"{verb} {counted(len(ids), 'settlement')}",
+            text,
+            f"{verb} in DR Hub",
+            send,
+            (listing, 1),
+            width=860,
+        )
+
+    def _dispute(self) -> None:
+        each = self.table.selected()[0]
+        dialog = FormDialog(
+            self.console,
+            "Dispute a settlement",
+            "Dispute in DR Hub",
+            lambda values: hub.take_step(self.desk, [each.settlement.id], Step.DISPUTE, values["comment"]),
+            lambda sent: report(self.console, sent),
+            intro=f"{each.title}. {each.finding}",
+            width=860,
+        )
+        comment = dialog.form.add(
+            "comment",
+            "Reason",
+            TextField(each.draft_dispute, required=True),
+            note="PJM and the EDC will read it.",
+        )
+        comment.setCursorPosition(0)
+        dialog.open()

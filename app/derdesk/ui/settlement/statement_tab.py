@@ -1,0 +1,198 @@
+"""The month's statement: what PJM should pay each aggregation, and each DER's part."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from functools import partial
+
+from PySide6.QtWidgets import QTabWidget
+
+from derdesk.base.words import dollars
+from derdesk.desk.settlement import terms
+from derdesk.desk.settlement.statements import statements
+from derdesk.desk.settlement.workbook import export_statements
+from derdesk.market.clock import DAY, at_ept, days_between
+from derdesk.market.settlement.lines import Line, Product
+from derdesk.market.settlement.months import month_end, show_month
+from derdesk.market.settlement.statement import DerShare, ItemTotal, Statement, summed_items
+from derdesk.market.settlement.units import ZERO
+from derdesk.ui.console import Console
+from derdesk.ui.settlement.setup_dialogs import open_month_figures
+from derdesk.ui.settlement.tab import Tab
+from derdesk.ui.widgets.basics import Figure, Notice, button, column, disable_because, panel, row, split
+from derdesk.ui.widgets.plot import Plot, seconds
+from derdesk.ui.widgets.table import Table
+from derdesk.ui.widgets.table_model import Column
+
+
+@dataclass(frozen=True)
+class Book:
+    """One aggregation's statement, or all of them together."""
+
+    name: str
+    statements: Sequence[Statement]
+
+    @property
+    def total(self) -> Decimal:
+        return sum((each.total for each in self.statements), ZERO)
+
+    @property
+    def gaps(self) -> int:
+        return sum(len(each.gaps) for each in self.statements)
+
+
+@dataclass(frozen=True)
+class Remark:
+    aggregation: str
+    is_gap: bool
+    text: str
+
+
+def _share_of(product: Product, share: DerShare) -> Decimal:
+    return share.amounts[product]
+
+
+_BOOKS: list[Column[Book]] = [
+    Column("Aggregation", lambda book: book.name, stretch=True),
+    Column("Total", lambda book: book.total, unit="$", decimals=2),
+    Column("Complete", lambda book: not book.gaps, tone=lambda book: "warning" if book.gaps else ""),
+]
+_ITEMS: list[Column[ItemTotal]] = [
+    Column("Item", lambda total: total.item.label, stretch=True),
+    Column("Energy", lambda total: total.mwh, unit="MWh", decimals=3),
+    Column("Amount", lambda total: total.amount, unit="$", decimals=2),
+]
+_DERS: list[Column[DerShare]] = [
+    Column("DER", lambda share: share.der.name, stretch=True),
+    Column("Total", lambda share: share.total, unit="$", decimals=2),
+    Column("Injected", lambda share: share.injected_mwh, unit="MWh", decimals=3),
+    Column("Reduced", lambda share: share.reduced_mwh, unit="MWh", decimals=3),
+    *(Column(product.label, partial(_share_of, product), unit="$", decimals=2) for product in Product),
+]
+_LINES: list[Column[tuple[str, Line]]] = [
+    Column("Aggregation", lambda pair: pair[0]),
+    Column("From", lambda pair: pair[1].start),
+    Column("Item", lambda pair: pair[1].item.label),
+    Column("Energy", lambda pair: pair[1].mwh, unit="MWh", decimals=4),
+    Column("Price", lambda pair: pair[1].price, unit="$/MWh", decimals=2),
+    Column("Amount", lambda pair: pair[1].amount, unit="$", decimals=3),
+    Column("Note", lambda pair: pair[1].note, stretch=True),
+]
+_REMARKS: list[Column[Remark]] = [
+    Column("Aggregation", lambda remark: remark.aggregation),
+    Column(
+        "Kind",
+        lambda remark: "Left out" if remark.is_gap else "Note",
+        tone=lambda remark: "warning" if remark.is_gap else "muted",
+    ),
+    Column("What", lambda remark: remark.text, stretch=True),
+]
+
+
+class StatementTab(Tab):
+    title = "Statement"
+
+    def __init__(self, console: Console) -> None:
+        super().__init__(console)
+        self.books = Table(
+            console, "Statements", _BOOKS, key=lambda book: book.name, compact=True, empty="Working it out…"
+        )
+        self.books.selection_changed.connect(self._show_selected)
+        self.figures = {product: Figure(product.label) for product in Product}
+        self.notice = Notice()
+        self.enter_button = button(
+            "Enter the month's figures…", lambda: open_month_figures(console, self.scope.month)
+        )
+        self.export_button = button("Save to Excel…", self._export, icon="microsoft-excel", role="primary")
+        nothing = "Nothing was earned or charged in this month."
+        self.items = Table(console, "Items", _ITEMS, compact=True, empty=nothing)
+        self.ders = Table(console, "By DER", _DERS, empty="It had no DERs in this month.")
+        self.lines = Table(console, "Lines", _LINES, empty=nothing)
+        self.remarks = Table(console, "Gaps and notes", _REMARKS, compact=True, empty="Nothing is left out.")
+        self.plot = Plot("$", empty=nothing)
+        self.details = QTabWidget()
+        for title, page in (
+            ("Items", self.items),
+            ("By day", self.plot),
+            ("By DER", self.ders),
+            ("Lines", self.lines),
+            ("Gaps and notes", self.remarks),
+        ):
+            self.details.addTab(panel(column(page), top=6), title)
+        left = panel(column((self.books, 1), row(self.enter_button, None, self.export_button)))
+        right = panel(
+            column(row(*((figure, 1) for figure in self.figures.values())), self.notice, (self.details, 1))
+        )
+        self.body.addWidget(split((left, 1), (right, 2)))
+        self.enter_button.hide()
+        disable_because(self.export_button, "The statement is still being worked out.")
+
+    def reload(self) -> None:
+        desk, month = self.desk, self.scope.month
+        self.console.fetch(
+            self, lambda: (statements(desk, month), terms.month_figures(desk, month)), self._show
+        )
+
+    def _show(self, loaded: tuple[list[Statement], terms.MonthFigures]) -> None:
+        found, figures = loaded
+        self.books.set_records(
+            [Book("All aggregations", found), *(Book(each.aggregation.name, [each]) for each in found)]
+        )
+        if (
+            not (self.wanted and self.books.select(lambda book: book.name == self.wanted))
+            and not self.books.selected()
+        ):
+            self.books.select(lambda book: True)
+        self.wanted = ""
+        self.enter_button.setVisible(None in (figures.threshold, figures.deviation_rate))
+        self._show_selected()
+
+    def _show_selected(self) -> None:
+        book = self.books.current()
+        shown = book.statements if book else ()
+        disable_because(self.export_button, "" if shown else "Select an aggregation first.")
+        for product, figure in self.figures.items():
+            lacking = any(gap.product is product for each in shown for gap in each.gaps)
+            figure.say(
+                dollars(sum((each.amount(product) for each in shown), ZERO)), "warning" if lacking else ""
+            )
+            figure.caption.setText(f"{product.label}, in part" if lacking else product.label)
+        remarks = [Remark(each.aggregation.name, True, gap.sentence) for each in shown for gap in each.gaps]
+        more = f" {len(remarks) - 1:,} more under Gaps and notes." if len(remarks) > 1 else ""
+        self.notice.say(f"{remarks[0].aggregation}. {remarks[0].text}{more}" if remarks else "", "warning")
+        remarks += [Remark(each.aggregation.name, False, note) for each in shown for note in each.notes]
+        self.remarks.set_records(remarks)
+        self.items.set_records(summed_items(shown))
+        self.ders.set_records([share for each in shown for share in each.ders])
+        self.lines.set_records([(each.aggregation.name, line) for each in shown for line in each.lines])
+        self._draw(shown)
+
+    def _draw(self, shown: Sequence[Statement]) -> None:
+        self.plot.clear()
+        if not shown:
+            return
+        days = days_between(shown[0].month, min(month_end(shown[0].month), self.desk.today() - DAY))
+        edges = seconds(at_ept(day) for day in (*days, days[-1] + DAY))
+        for colour, product in enumerate(Product):
+            by_day: dict[date, Decimal] = defaultdict(Decimal)
+            for each in shown:
+                for day, amount in each.by_day.get(product, {}).items():
+                    by_day[day] += amount
+            if by_day:
+                self.plot.steps(product.label, edges, [float(by_day[day]) for day in days], colour)
+        self.plot.show_all()
+
+    def _export(self) -> None:
+        book = self.books.current()
+        if book and (
+            path := self.console.choose_save(
+                "Save the statement", f"{book.name} {show_month(self.scope.month)}.xlsx", "Excel (*.xlsx)"
+            )
+        ):
+            self.console.act(
+                "Saving the statement",
+                lambda _: export_statements(self.desk, book.statements, path),
+                lambda _: self.console.notify(f"Saved {path}"),
+            )
