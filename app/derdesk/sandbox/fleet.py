@@ -5,13 +5,15 @@ Markets Gateway and what PJM has instructed, inside the limits that the gateway 
 """
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 
 import numpy as np
 from numpy.typing import NDArray
 
-from derdesk.market.clock import EPT
+from derdesk.market.clock import EPT, HOUR, at_ept, operating_day
+from derdesk.sandbox.gateway.book import find_book
+from derdesk.sandbox.gateway.clearing import service_mw
 from derdesk.sandbox.gateway.held import cleared_mw, limits_mw
 from derdesk.sandbox.world import Instruction, Resource, Unit, World
 
@@ -23,6 +25,7 @@ _WEATHER_DRIVEN = (*_SOLAR, "wind")
 _OVERSHOOT = 1.06
 _SHARE_OF_LEAD = 0.7
 _RECOVERY_S = 180.0
+_REGULATION_LAG_S = 4.0
 # What a reserve resource gives to the energy market at most, so that it can still answer an event.
 _ENERGY_SHARE_WITH_RESERVES = 0.4
 
@@ -45,21 +48,42 @@ def net_loads(
 ) -> dict[str, Floats]:
     """A unit named in `setpoints_kw` follows that instead of the market."""
     setpoints_kw = setpoints_kw or {}
-    loads, free = _own_loads(resource, times_s), _free_outputs(resource, times_s)
+    loads, free = own_loads(resource, times_s), _free_outputs(resource, times_s)
     dispatchable = {unit.name: _capability(unit) for unit in resource.units if unit.name not in free}
     free_kw, capability_kw = sum(free.values(), np.zeros_like(times_s)), sum(dispatchable.values())
-    wanted_kw, ceiling_kw = _wanted(world, resource, times_s, free_kw, capability_kw)
+    wanted_kw = _wanted(world, resource, times_s, free_kw, capability_kw)
+    ceiling_kw = _ceiling_kw(world, resource, times_s)
     curtailed = np.minimum(1, ceiling_kw / np.maximum(free_kw, 1e-9))
-    share = np.minimum(wanted_kw, np.maximum(ceiling_kw - free_kw, 0)) / max(capability_kw, 1e-9)
+    regulating_kw = np.nan_to_num(regulation_kw(world, resource, times_s - _REGULATION_LAG_S))
+    share = (np.minimum(wanted_kw, np.maximum(ceiling_kw - free_kw, 0)) + regulating_kw) / max(
+        capability_kw, 1e-9
+    )
     for unit in resource.units:
         if unit.name in free:
             supply = np.minimum(free[unit.name] * curtailed, setpoints_kw.get(unit.name, np.inf))
         elif unit.name in setpoints_kw:
             supply = np.full_like(times_s, min(setpoints_kw[unit.name], dispatchable[unit.name]))
         else:
-            supply = dispatchable[unit.name] * np.minimum(share, 1)
+            supply = dispatchable[unit.name] * share.clip(-1 if unit.technology == "battery" else 0, 1)
         loads[unit.account] -= supply * (0.996 + 0.004 * _wander(unit.name, times_s, 45))
     return {account: kw.round(2) for account, kw in loads.items()}
+
+
+def regulation_kw(world: World, resource: Resource, times_s: Floats) -> Floats:
+    """The regulation signal, from the basepoint. NaN in hours with no assignment."""
+    if "regulation" not in resource.markets:
+        return np.full_like(times_s, np.nan)
+    assigned_kw = _hourly(
+        world, times_s, lambda hour: _regulation_mw(world, resource.location, hour) or np.nan
+    )
+    return np.asarray(
+        assigned_kw * (0.65 * _wander("fast", times_s, 420) + 0.35 * _wander("slow", times_s, 1900))
+    )
+
+
+def scheduled_kw(world: World, resource: Resource, times_s: Floats) -> Floats:
+    """The energy that cleared."""
+    return _hourly(world, times_s, lambda hour: cleared_mw(world, resource.location, hour) or 0)
 
 
 def sunshine(resource: Resource, times_s: Floats) -> Floats:
@@ -91,7 +115,7 @@ def _capability(unit: Unit) -> float:
     return 0.0 if unit.technology == "efficiency" else unit.max_offer_kw
 
 
-def _own_loads(resource: Resource, times_s: Floats) -> dict[str, Floats]:
+def own_loads(resource: Resource, times_s: Floats) -> dict[str, Floats]:
     """What each site would draw if nothing were asked of it. A site that cannot export draws its offer."""
     busy = 0.5 - 0.5 * np.cos((_clock_hours(times_s) - 3) / 24 * 2 * np.pi)
     loads = {}
@@ -125,11 +149,10 @@ def _free_outputs(resource: Resource, times_s: Floats) -> dict[str, Floats]:
 
 def _wanted(
     world: World, resource: Resource, times_s: Floats, free_kw: Floats, capability_kw: float
-) -> tuple[Floats, Floats]:
-    """The kW wanted from the dispatchable units, and the most that the whole resource may supply."""
-    energy_kw, ceiling_kw = _held(world, resource, times_s)
+) -> Floats:
+    """The kW wanted from the dispatchable units."""
     most_kw = capability_kw * (_ENERGY_SHARE_WITH_RESERVES if {"sr", "secr"} & set(resource.markets) else 1)
-    wanted_kw = np.clip(energy_kw - free_kw, 0, most_kw)
+    wanted_kw = np.clip(scheduled_kw(world, resource, times_s) - free_kw, 0, most_kw)
     unasked_kw = wanted_kw.copy()
     for instruction in world.instructions.values():
         if instruction.location != resource.location:
@@ -139,11 +162,11 @@ def _wanted(
         if engaged.any():
             # The response is measured from the start, so the fleet also makes up for whatever has drifted.
             then = np.array([start_s])
-            wanted_then = np.clip(_held(world, resource, then)[0] - _free_kw(resource, then), 0, most_kw)
+            wanted_then = np.clip(scheduled_kw(world, resource, then) - _free_kw(resource, then), 0, most_kw)
             drift = _unasked_load(resource, times_s) - _unasked_load(resource, then)
             response = _OVERSHOOT * instruction.target_kw * _ramp(instruction, times_s)
             wanted_kw = wanted_kw + engaged * (wanted_then - unasked_kw + drift + response)
-    return np.maximum(wanted_kw, 0), ceiling_kw
+    return np.maximum(wanted_kw, 0)
 
 
 def _free_kw(resource: Resource, times_s: Floats) -> Floats:
@@ -152,7 +175,7 @@ def _free_kw(resource: Resource, times_s: Floats) -> Floats:
 
 def _unasked_load(resource: Resource, times_s: Floats) -> Floats:
     """The sites' own load, less sun and wind."""
-    return sum(_own_loads(resource, times_s).values(), -_free_kw(resource, times_s))
+    return sum(own_loads(resource, times_s).values(), -_free_kw(resource, times_s))
 
 
 def _ramp(instruction: Instruction, times_s: Floats) -> Floats:
@@ -162,14 +185,19 @@ def _ramp(instruction: Instruction, times_s: Floats) -> Floats:
     return np.asarray(progress * progress * (3 - 2 * progress))
 
 
-def _held(world: World, resource: Resource, times_s: Floats) -> tuple[Floats, Floats]:
-    """Per instant, the energy due (cleared, and at least eco min) and eco max, in kW."""
+def _regulation_mw(world: World, location: str, hour: datetime) -> float:
+    book = find_book(world, location, operating_day(hour))
+    return service_mw(world, book, (hour - at_ept(book.day)) // HOUR, "regulation", "rt") if book else 0.0
+
+
+def _ceiling_kw(world: World, resource: Resource, times_s: Floats) -> Floats:
+    """Eco max, where the gateway holds an offer."""
+    return _hourly(world, times_s, lambda hour: (limits_mw(world, resource.location, hour) or (0, np.inf))[1])
+
+
+def _hourly(world: World, times_s: Floats, read_mw: Callable[[datetime], float]) -> Floats:
+    """An hourly figure of the gateway's, in kW at each time."""
     starts, which = np.unique(times_s // 3600, return_inverse=True)
-    energy_kw, ceiling_kw = np.zeros(len(starts)), np.full(len(starts), np.inf)
     with world.lock:
-        for index, start in enumerate(starts):
-            instant = datetime.fromtimestamp(start * 3600, UTC)
-            energy_kw[index] = 1000 * (cleared_mw(world, resource.location, instant) or 0)
-            if limits := limits_mw(world, resource.location, instant):
-                ceiling_kw[index] = 1000 * limits[1]
-    return energy_kw[which], ceiling_kw[which]
+        mw = np.array([read_mw(datetime.fromtimestamp(start * 3600, UTC)) for start in starts], float)
+    return np.asarray(1000 * mw[which])

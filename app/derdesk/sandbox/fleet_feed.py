@@ -14,6 +14,7 @@ import numpy as np
 
 from derdesk.base.errors import InputError
 from derdesk.sandbox.fleet import Floats, net_loads, state_of_charge, sunshine
+from derdesk.sandbox.master import PracticeMaster
 from derdesk.sandbox.world import Resource, World
 
 log = logging.getLogger(__name__)
@@ -28,7 +29,7 @@ _SETPOINT_TOPIC = "derdesk-control/"
 
 
 class FleetFeed:
-    """Runs from the moment it is made. Port 0 picks a free one."""
+    """Runs from the moment it is made. Port 0 picks a free one. `master` is PJM's end of the DNP3 link."""
 
     def __init__(self, world: World, port: int = 0) -> None:
         self._world = world
@@ -43,6 +44,7 @@ class FleetFeed:
         )
         self._thread.start()
         started.result()
+        self.master = PracticeMaster(world)
 
     @property
     def url(self) -> str:
@@ -54,6 +56,7 @@ class FleetFeed:
 
     def close(self) -> None:
         self._stop.set()
+        self.master.close()
         self._thread.join()
 
     async def _serve(self, started: "Future[None]") -> None:

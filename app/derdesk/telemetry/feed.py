@@ -40,7 +40,7 @@ class Reading(NamedTuple):
 
 @dataclass(frozen=True)
 class Setpoint:
-    """The kW that each DER at a site should supply until `until`. None hands a DER back to its own control."""
+    """The kW that each DER at a site should supply until `until`. None hands back its control."""
 
     account: str
     at: datetime
@@ -82,10 +82,11 @@ class Feed(ABC):
     def join(self) -> None:
         self._thread.join()
 
-    def send(self, setpoint: Setpoint) -> None:
-        """Dropped while disconnected: an old setpoint is worse than none, and the desk repeats them."""
+    def send(self, setpoint: Setpoint) -> bool:
+        """False while disconnected. Nothing waits for later, since an old setpoint is worse than none."""
         if self.connected:
             self._setpoints.append(setpoint)
+        return self.connected
 
     @abstractmethod
     def _run_connection(self) -> None:

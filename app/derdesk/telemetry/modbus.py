@@ -26,7 +26,7 @@ class ModbusFeed(Feed):
         source = self.source
         self._client = ModbusTcpClient(source.host, port=source.port, timeout=_ANSWER_S, retries=0)
         try:
-            if not self._client.connect():
+            if not self._client.connect():  # type: ignore[no-untyped-call]
                 raise FeedError(f"{source.url} cannot be reached. Check the address, and that it is running.")
             self._poll_until_stopped()
         except (ModbusException, OSError) as error:
@@ -35,7 +35,7 @@ class ModbusFeed(Feed):
                 f"Device {source.modbus.device_id} at {source.url} did not answer. {cure}"
             ) from error
         finally:
-            self._client.close()
+            self._client.close()  # type: ignore[no-untyped-call]
 
     def _poll_until_stopped(self) -> None:
         read = SunSpecDevice(self._holding).read if self.source.scheme == "sunspec" else self._read_map
@@ -83,7 +83,7 @@ class ModbusFeed(Feed):
         if reply.isError() or len(reply.registers) != count:
             cure = "Check the address, which counts from 0, and the device id."
             raise RefusedError(f"{self.source.url} refused to give register {address}. {cure}")
-        return reply.registers
+        return list(reply.registers)
 
     def _write_setpoints(self) -> None:
         layout = self.source.modbus

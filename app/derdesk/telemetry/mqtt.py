@@ -117,7 +117,7 @@ class MqttFeed(Feed):
             return
         topic = message.topic
         try:
-            self.readings.extend(self._reader.read(topic, message.payload, self._now_ms()))
+            self.readings.extend(self._reader.read(topic, bytes(message.payload), self._now_ms()))
         except MalformedError as error:
             self.malformed.append(f"A message on {topic[:80]} was refused because {error}.")
 
@@ -129,7 +129,7 @@ class MqttFeed(Feed):
 
 
 def _v5_options(clean: bool) -> dict[str, Any]:
-    properties = Properties(PacketTypes.CONNECT)
+    properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
     properties.ReceiveMaximum = 65535
     properties.SessionExpiryInterval = 0 if clean else _SESSION_S
     return {"clean_start": clean, "properties": properties}

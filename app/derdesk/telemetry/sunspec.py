@@ -45,7 +45,8 @@ class SunSpecDevice:
 
     def _discover(self) -> dict[int, tuple[int, int]]:
         """Each model's first address and its length with the header."""
-        address, models = self._find_base() + len(_MARKER), {}
+        address = self._find_base() + len(_MARKER)
+        models: dict[int, tuple[int, int]] = {}
         for _ in range(_MOST_MODELS):
             try:
                 model, length = self._read_words(address, 2) if address < _END else (_END, 0)

@@ -1,3 +1,44 @@
-from derdesk.desk.areas import Area
+import threading
+from collections.abc import Iterable
 
-AREA = Area()
+from derdesk.desk.areas import Area, Routine
+from derdesk.desk.desk import Desk
+from derdesk.market.attention import Task
+
+_LOOK_EVERY_S = 0.5
+
+
+def _is_set_up(desk: Desk) -> bool:
+    from derdesk.desk.live.sources import sources
+
+    return bool(sources(desk) or desk.setting("live.link", {}).get("masters"))
+
+
+def _collect(desk: Desk, stop: threading.Event) -> None:
+    """A desk with no telemetry loads none of it, and writes nothing."""
+    while not stop.is_set():
+        if _is_set_up(desk):
+            from derdesk.desk.live.collector import collect
+
+            collect(desk, stop)
+        stop.wait(_LOOK_EVERY_S)
+
+
+def _store_scores(desk: Desk) -> None:
+    if _is_set_up(desk):
+        from derdesk.desk.live.regulation import store_scores
+
+        store_scores(desk)
+
+
+def _tasks(desk: Desk) -> Iterable[Task]:
+    from derdesk.desk.live.tasks import live_tasks
+
+    return live_tasks(desk)
+
+
+AREA = Area(
+    services=[_collect],
+    routines=[Routine(name="Scoring regulation", every_s=900, run=_store_scores)],
+    tasks=_tasks,
+)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from derdesk.base.errors import InputError
 from derdesk.desk.desk import Desk
+from derdesk.desk.portfolio.queries import ders_by_account, find_der
 from derdesk.market.clock import MINUTE, floor_minute
 from derdesk.market.telemetry.samples import Floats, Quality, Samples, SeriesKind
 from derdesk.store.telemetry import history
@@ -59,6 +60,16 @@ def series_averages(
 def samples_between(desk: Desk, kind: SeriesKind, key: str, start: datetime, end: datetime) -> Samples:
     series = history.series_ids(desk.db, kind, [key]).get(key, 0)
     return history.read_samples(desk.db, [series], to_ms(start), to_ms(end))
+
+
+def account_of(desk: Desk, site: str) -> str:
+    """`site` is an account, even one that is not in the portfolio, or a DER's name."""
+    if site and (site in ders_by_account(desk) or history.series_ids(desk.db, SeriesKind.SITE, [site])):
+        return site
+    der = find_der(desk, site)
+    if not der.account:
+        raise InputError(f"{der.name} has no account, so it has no telemetry. Give it one under Portfolio.")
+    return der.account
 
 
 def to_ms(instant: datetime) -> int:

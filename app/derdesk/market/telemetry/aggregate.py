@@ -31,7 +31,7 @@ class Site:
 
 
 def sites_of(aggregation: Aggregation, day: date) -> list[Site]:
-    """Those that can be measured and are in their term. A DER with no account is a site that never reports."""
+    """Those that can be measured and are in their term. DERs with no account never report."""
     by_account: dict[str, list[Der]] = {}
     for der in aggregation.ders:
         if is_measurable(der) and der.in_term(day):
@@ -71,7 +71,7 @@ class Fleet:
         return np.asarray(np.where(sampled, heard, any_heard | np.isfinite(self.scan_s)[self.owner]))
 
     def parts(self, net_load_kw: Floats, baseline_kw: Floats) -> tuple[Floats, Floats]:
-        """Each site's injection and load reduction. Only under the ESR model does charging count against it."""
+        """Each site's injection and load reduction. Charging counts only under the ESR model."""
         export_kw = np.where(self.is_storage[self.owner], -net_load_kw, np.maximum(-net_load_kw, 0))
         reduction_kw = baseline_kw - np.maximum(net_load_kw, 0)
         return np.where(self.injects, export_kw, 0.0), np.where(self.reduces, reduction_kw, 0.0)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from derdesk.base.errors import InputError
+from derdesk.base.words import counted
 from derdesk.market.rules import Rules
 from derdesk.market.telemetry.samples import Floats
 
@@ -20,6 +21,16 @@ class SampleSize:
     rules: dict[str, Any]
     intervals: int = 0
     sites: int = 0
+
+    @property
+    def sentence(self) -> str:
+        basis = (
+            f", over {counted(self.sites, 'site')} and {counted(self.intervals, 'hour')}"
+            if self.sites
+            else ""
+        )
+        spread = f"The standard deviation is {self.variation:.0%} of the mean{basis}."
+        return f"Meter at least {counted(self.needed, 'site')}. {spread}"
 
 
 def size_from_spread(mean_kw: float, deviation_kw: float, rules: Rules) -> SampleSize:

@@ -20,7 +20,7 @@ class Assignment:
 
 
 def hear(db: Database, heard: Assignment) -> bool:
-    """Extend the standing assignment if it is the same MW; otherwise end it and begin this one. True if new."""
+    """Extend the standing assignment if the MW is the same, or else replace it. True if new."""
     start, end = to_stored(heard.start), to_stored(heard.end)
     standing = db.row(
         "SELECT id, mw, starts_at FROM telemetry_assignments"

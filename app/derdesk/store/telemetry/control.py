@@ -1,18 +1,10 @@
 """Which aggregations are armed, and the operator's own dispatch orders."""
 
-from dataclasses import dataclass
 from datetime import datetime
 
+from derdesk.market.telemetry.instructions import Order
 from derdesk.store.database import Database
 from derdesk.store.instants import from_stored, to_stored
-
-
-@dataclass(frozen=True)
-class Order:
-    aggregation_id: int
-    target_kw: float
-    start: datetime
-    end: datetime
 
 
 def armed(db: Database) -> set[int]:

@@ -7,7 +7,7 @@ from derdesk.store.database import Database
 
 
 class Heartbeat(NamedTuple):
-    """`true_s` is the computer's time, since two processes may have different practice clocks; 0 once stopped."""
+    """`true_s` is the computer's time, since practice clocks may differ. It is 0 once stopped."""
 
     true_s: float
     reporting: int

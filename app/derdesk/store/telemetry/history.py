@@ -90,7 +90,8 @@ def compact(db: Database) -> None:
 def prune(db: Database, before_ms: int) -> None:
     """Drop samples, never averages. A few at a time, so that no other writer waits long."""
     db.execute(
-        "DELETE FROM telemetry_samples WHERE id IN (SELECT id FROM telemetry_samples WHERE last_ms < ? LIMIT ?)",
+        "DELETE FROM telemetry_samples"
+        " WHERE id IN (SELECT id FROM telemetry_samples WHERE last_ms < ? LIMIT ?)",
         [before_ms, _PRUNED_AT_ONCE],
     )
 

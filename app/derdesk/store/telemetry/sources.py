@@ -33,7 +33,8 @@ def delete(db: Database, name: str) -> None:
 
 def add_counts(db: Database, counts: Mapping[tuple[str, Tally], int]) -> None:
     db.execute_many(
-        "INSERT INTO telemetry_counts VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET count = count + excluded.count",
+        "INSERT INTO telemetry_counts VALUES (?, ?, ?)"
+        " ON CONFLICT DO UPDATE SET count = count + excluded.count",
         [(source, kind, count) for (source, kind), count in counts.items() if count],
     )
 

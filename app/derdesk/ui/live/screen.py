@@ -1,3 +1,96 @@
-from derdesk.ui.screen import Screen
+"""Live: the fleet now, its regulation, the telemetry reports, and the links in and out."""
 
-SCREEN = Screen
+from collections.abc import Mapping
+
+from PySide6.QtCore import QTimer
+from PySide6.QtWidgets import QTabWidget
+
+from derdesk.desk.live.reporting import is_collecting
+from derdesk.desk.live.sources import sources
+from derdesk.ui.console import Console
+from derdesk.ui.live.link import LinkPanel
+from derdesk.ui.live.pulse import LivePanel
+from derdesk.ui.live.regulation import RegulationPanel
+from derdesk.ui.live.reports import ReportsPanel
+from derdesk.ui.live.sources import SourcesPanel
+from derdesk.ui.live.watch import WatchPanel
+from derdesk.ui.screen import Screen
+from derdesk.ui.widgets.basics import button, label
+
+
+class LiveScreen(Screen):
+    """Targets: `aggregation`, and `tab`, which is dispatch, regulation, reports, sources or link."""
+
+    topics = frozenset({"live", "portfolio", "events", "offers", "overrides"})
+
+    def __init__(self, console: Console, title: str) -> None:
+        super().__init__(console, title)
+        self.watch, self.regulation = WatchPanel(console), RegulationPanel(console)
+        self.reports, self.sources, self.link = (
+            ReportsPanel(console),
+            SourcesPanel(console),
+            LinkPanel(console),
+        )
+        self.tabs = QTabWidget()
+        for page, name in (
+            (self.watch, "Watch"),
+            (self.regulation, "Regulation"),
+            (self.reports, "Reports"),
+            (self.sources, "Sources"),
+            (self.link, "PJM link"),
+        ):
+            self.tabs.addTab(page, name)
+        self.advice = label(tone="warning")
+        self._add_source = button(
+            "Add a source", lambda: self.tabs.setCurrentWidget(self.sources), role="primary"
+        )
+        self._add_source.hide()
+        self.toolbar.addWidget(self.advice)
+        self.toolbar.addStretch(1)
+        self.toolbar.addWidget(self._add_source)
+        self.body.addWidget(self.tabs, 1)
+        self.body.setSpacing(2)
+        self.tabs.currentChanged.connect(self._check_collection)
+        self._check = QTimer(self, interval=3000)
+        self._check.timeout.connect(self._check_collection)
+        self._check.start()
+
+    def reload(self) -> None:
+        self._check_collection()
+        if isinstance(page := self.tabs.currentWidget(), LivePanel):
+            page.reload()
+
+    def show_target(self, target: Mapping[str, str | int]) -> None:
+        tab = str(target.get("tab", ""))
+        pages = {
+            "regulation": self.regulation,
+            "reports": self.reports,
+            "sources": self.sources,
+            "link": self.link,
+        }
+        self.tabs.setCurrentWidget(pages.get(tab, self.watch))
+        if name := str(target.get("aggregation", "")):
+            self.watch.show_aggregation(name)
+            self.regulation.show_aggregation(name)
+        if tab == "dispatch":
+            self.watch.details.setCurrentWidget(self.watch.dispatch)
+
+    def _check_collection(self) -> None:
+        if self.isVisible():
+            self.console.fetch(
+                self, lambda: (bool(sources(self.desk)), is_collecting(self.desk)), self._advise
+            )
+
+    def _advise(self, state: tuple[bool, bool]) -> None:
+        has_source, collecting = state
+        is_first_step = not has_source and self.tabs.currentWidget() is self.watch
+        self._add_source.setVisible(is_first_step)
+        stopped = (
+            "Nothing is collecting telemetry, so there are no live values."
+            if has_source and not collecting
+            else ""
+        )
+        self.advice.setText("No telemetry is set up yet." if is_first_step else stopped)
+
+
+SCREEN = LiveScreen

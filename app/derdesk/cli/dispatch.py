@@ -1,0 +1,95 @@
+"""`derdesk dispatch`."""
+
+from typing import Annotated
+
+import typer
+
+from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
+from derdesk.cli.telemetry.options import Name
+from derdesk.desk.desk import Desk
+from derdesk.desk.live.dispatching import armed_ids, end_order, give_order, plan_dispatch, set_armed
+from derdesk.desk.live.reporting import is_collecting
+from derdesk.market.clock import show_time
+
+app = new_app("Split an instruction across DERs, and arm control.")
+
+
+@app.command()
+def show(
+    name: Name,
+    kw: Annotated[float | None, typer.Option(help="Try this target instead of the one in force.")] = None,
+) -> None:
+    """Show how an instruction is split, the cheapest DER first. Sends nothing."""
+    with open_desk() as desk:
+        plan = plan_dispatch(desk, name, kw)
+        armed = plan.aggregation.id in armed_ids(desk)
+    shares = [
+        {
+            "der": share.der.name,
+            "account": share.der.account,
+            "cost_per_mwh": share.der.cost_per_mwh,
+            "available_kw": round(share.available_kw, 3),
+            "kw": round(share.kw, 3),
+            "online": share.online,
+        }
+        for share in plan.shares
+    ]
+    document = {
+        "target_kw": plan.instruction and plan.instruction.target_kw,
+        "reason": plan.instruction and plan.instruction.reason,
+        "total_kw": round(plan.total_kw, 3),
+        "short_kw": plan.short_kw,
+        "armed": armed,
+        "ders": shares,
+    }
+    lines = (
+        (each.der.name, each.der.cost_per_mwh, each.available_kw, each.kw, each.note) for each in plan.shares
+    )
+    text = table(["DER", "$/MWh", "Available kW", "Setpoint kW", "Note"], lines)
+    emit(document, f"{plan.sentence} Control is {'armed' if armed else 'not armed'}.\n{text}")
+
+
+@app.command()
+def arm(name: Name) -> None:
+    """Let the desk send the aggregation's DERs setpoints, until it is disarmed."""
+    with open_desk() as desk:
+        set_armed(desk, name, True)
+        _warn_if_idle(desk)
+    emit({"armed": True}, f"Control of {name} is armed.")
+
+
+@app.command()
+def disarm(name: Name) -> None:
+    """Stop sending setpoints, and hand the DERs back to their own control."""
+    with open_desk() as desk:
+        set_armed(desk, name, False)
+    emit({"armed": False}, f"Control of {name} is disarmed.")
+
+
+@app.command()
+def order(
+    name: Name,
+    kw: Annotated[float, typer.Option(help="What the aggregation should supply.")],
+    minutes: Annotated[float, typer.Option(help="How long the order lasts.")] = 30,
+) -> None:
+    """Give an order of your own. While it lasts it takes the place of PJM's instructions."""
+    with open_desk() as desk:
+        given = give_order(desk, name, kw, minutes)
+        if not (armed := given.aggregation_id in armed_ids(desk)):
+            warn("Control is not armed, so no setpoint is sent. `derdesk dispatch arm` arms it.")
+        _warn_if_idle(desk)
+    document = {"target_kw": given.target_kw, "start": given.start, "end": given.end, "armed": armed}
+    emit(document, f"The order stands until {show_time(given.end)}.")
+
+
+@app.command()
+def end(name: Name) -> None:
+    """End your order early."""
+    with open_desk() as desk:
+        end_order(desk, name)
+    emit({"ended": True}, "The order has ended.")
+
+
+def _warn_if_idle(desk: Desk) -> None:
+    if not is_collecting(desk):
+        warn("Setpoints go out only while the window or `derdesk watch` is running.")

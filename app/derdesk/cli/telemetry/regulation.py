@@ -1,0 +1,72 @@
+"""Regulation scores and performance groups."""
+
+from typing import Annotated
+
+import typer
+
+from derdesk.base.words import listed
+from derdesk.cli.invocation import emit, new_app, open_desk, table
+from derdesk.cli.telemetry.options import DayFirst, Name
+from derdesk.desk.live import groups
+from derdesk.market.clock import day_bounds, hour_at, parse_day
+from derdesk.market.display import show_value
+
+group_app = new_app("Performance groups: aggregations whose regulation is scored as one.")
+
+GroupName = Annotated[str, typer.Argument(help="The group's name.")]
+
+
+def regulation(
+    name: Name,
+    day: Annotated[str, typer.Option(help="The operating day; today if left out.")] = "",
+    day_first: DayFirst = False,
+) -> None:
+    """The hourly regulation scores, under both formulas."""
+    from derdesk.desk.live.regulation import rolling_score, scored_hours
+    from derdesk.desk.portfolio.queries import aggregation
+
+    with open_desk() as desk:
+        key = aggregation(desk, name).id
+        bounds = day_bounds(parse_day(day, day_first=day_first) if day else desk.today())
+        hours, rolling = scored_hours(desk, key, *bounds), rolling_score(desk, key)
+    documents = [
+        {"start": hour.start, **vars(hour.own), "assigned_kw": hour.assigned_kw}
+        | {"group": hour.group, "score": hour.counted, "rules": hour.rules}
+        for hour in hours
+    ]
+    lines = (
+        (hour_at(hour.start).label, hour.own.composite, hour.own.precision_only, hour.counted, hour.group)
+        for hour in hours
+    )
+    text = table(
+        ["Hour", "Three-part", "Precision only", "Counts", "Group"], lines, empty="No signal that day."
+    )
+    emit({"hours": documents, "rolling_score": rolling}, f"{text}\nRolling score: {show_value(rolling)}")
+
+
+@group_app.command("list")
+def list_groups() -> None:
+    """List the groups."""
+    with open_desk() as desk:
+        rows = [(group.name, groups.member_names(desk, group), group.basis) for group in groups.groups(desk)]
+    documents = [{"name": name, "members": members, "basis": basis} for name, members, basis in rows]
+    lines = ((name, listed(members), basis) for name, members, basis in rows)
+    emit({"groups": documents}, table(["Group", "Members", "Allowed because"], lines))
+
+
+@group_app.command("set")
+def set_group(
+    name: GroupName, members: Annotated[list[str], typer.Argument(help="Two or more aggregations.")]
+) -> None:
+    """Form a group, or change its members."""
+    with open_desk() as desk:
+        group = groups.save_group(desk, name, members)
+    emit({"name": group.name, "basis": group.basis}, f"Saved {group.name}. {group.basis}.")
+
+
+@group_app.command()
+def remove(name: GroupName) -> None:
+    """Dissolve a group. Hours already scored keep their scores."""
+    with open_desk() as desk:
+        groups.remove_group(desk, name)
+    emit({"name": name}, f"Dissolved {name}.")

@@ -1,0 +1,86 @@
+"""`derdesk watch`: the desk's background work, with no window."""
+
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from math import inf
+from typing import Annotated
+
+import typer
+
+from derdesk.base.errors import InputError
+from derdesk.base.words import counted
+from derdesk.cli.invocation import emit, new_app, open_desk, warn
+from derdesk.desk.alarms import open_alarms
+from derdesk.desk.desk import Desk
+from derdesk.desk.live.sources import message_counts
+from derdesk.desk.runner import Runner
+from derdesk.market.clock import show_time
+from derdesk.market.telemetry.sources import Tally
+
+app = new_app()
+
+_LOOK_EVERY_S = 0.5
+
+
+@app.command()
+def watch(
+    seconds: Annotated[
+        float | None, typer.Option("--for", help="Stop after this many seconds. Otherwise, at Ctrl+C.")
+    ] = None,
+) -> None:
+    """Poll PJM, collect telemetry and send what is queued, without a window."""
+    if seconds is not None and not 0 <= seconds < inf:
+        raise InputError("--for is a number of seconds, like 600.")
+    with open_desk() as desk:
+        desk.db.require_writable()
+        before = message_counts(desk)
+        with _stop_request() as stop, Runner(desk) as runner, suppress(KeyboardInterrupt):
+            if not runner.is_active:
+                warn("Another copy of DER Desk is at work. This one stands by, and takes over if it ends.")
+            _report_until(desk, stop, time.monotonic() + (inf if seconds is None else seconds))
+        counts = {kind: max(count - before[kind], 0) for kind, count in message_counts(desk).items()}
+    samples, rejected = counts.pop(Tally.STORED), counts.pop(Tally.MALFORMED)
+    emit(
+        {"samples": samples, "rejected": rejected, **counts},
+        f"Stored {counted(samples, 'sample')} and refused {counted(rejected, 'malformed message')}.",
+    )
+
+
+def _report_until(desk: Desk, stop: threading.Event, end_s: float) -> None:
+    """Each alarm and fault goes to standard error once."""
+    alarms: set[int] = set()
+    faults: set[str] = set()
+    while not stop.wait(max(min(_LOOK_EVERY_S, end_s - time.monotonic()), 0)):
+        for alarm in open_alarms(desk):
+            if alarm.id not in alarms and not alarm.cleared_at:
+                alarms.add(alarm.id)
+                sys.stderr.write(f"{show_time(desk.now(), seconds=True)} Alarm: {alarm.text}\n")
+        current = {*desk.notices.values(), *_source_problems(desk)}
+        warn(*sorted(current - faults))
+        faults = current
+        if time.monotonic() >= end_s:
+            return
+
+
+def _source_problems(desk: Desk) -> list[str]:
+    from derdesk.desk.live.picture import live_picture
+
+    return [health.problem for health in live_picture(desk).sources.values() if health.problem]
+
+
+@contextmanager
+def _stop_request() -> Iterator[threading.Event]:
+    """Set when a service manager asks the process to end, so that it stores what it holds first."""
+    stop = threading.Event()
+    if threading.current_thread() is not threading.main_thread():
+        yield stop
+        return
+    previous = signal.signal(signal.SIGTERM, lambda *_: stop.set())
+    try:
+        yield stop
+    finally:
+        signal.signal(signal.SIGTERM, previous)

@@ -1,0 +1,133 @@
+"""Judges every site's latest sample, and adds the sites up."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from derdesk.desk.desk import Desk
+from derdesk.desk.live.baselines import Baselines
+from derdesk.desk.live.history import to_ms
+from derdesk.desk.live.intake import Intake
+from derdesk.market.portfolio import Aggregation
+from derdesk.market.rules import Rules
+from derdesk.market.telemetry.aggregate import Flags, Fleet, Value, aggregate
+from derdesk.market.telemetry.instructions import Calls
+from derdesk.market.telemetry.picture import SITE_STATE, Signals
+from derdesk.market.telemetry.samples import SAMPLE, Quality
+from derdesk.store.telemetry.live import ManualValue
+
+# A site unheard for this long has left its fleet's sample, and an aggregation that PJM does not
+# ask telemetry of is no longer missed.
+_FORGOTTEN_MS = 7 * 86_400_000
+# Real seconds that a sample may take to arrive. On a fast practice clock they are many of its own.
+_TRANSIT_S = 3.0
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """`sites` lines up with `fleet.sites`, and `values` with `fleet.aggregations`.
+
+    `lost` marks sites that were reporting and have now had time to be missed.
+    """
+
+    at: datetime
+    fleet: Fleet
+    sites: NDArray[np.void]
+    values: list[Value]
+    lost: Flags
+
+    def positions(self, aggregation: int) -> NDArray[np.int64]:
+        """Of the sites of the aggregation at that position."""
+        return np.arange(*np.searchsorted(self.fleet.owner, [aggregation, aggregation + 1]))
+
+
+def transit_ms(desk: Desk) -> float:
+    return 1000 * _TRANSIT_S * max(desk.clock.setting.speed - 1, 0)
+
+
+class Assessor:
+    def __init__(self, desk: Desk, intake: Intake) -> None:
+        self._desk, self._intake = desk, intake
+        self._baselines = Baselines(desk)
+        self._linked_since: dict[int, datetime] = {}
+        self.listening_since = desk.now()
+        self.set_fleet([], desk.rules())
+
+    def close(self) -> None:
+        self._baselines.close()
+
+    def set_fleet(self, aggregations: Sequence[Aggregation], rules: Rules) -> None:
+        self.fleet, self._rules = Fleet(aggregations, rules), rules
+        self._series = np.array([self._intake.ids.get(site.account, 0) for site in self.fleet.sites], int)
+        self._aggregation_ids = np.array([site.aggregation_id for site in self.fleet.sites], int)
+
+    def assess(
+        self,
+        now: datetime,
+        calls: Mapping[int, Calls],
+        signals: Mapping[int, Signals],
+        manual: Sequence[ManualValue],
+        meter_revision: int,
+    ) -> Assessment:
+        fleet, now_ms = self.fleet, to_ms(now)
+        sites = np.zeros(len(fleet.sites), SITE_STATE)
+        sites[list(SAMPLE.names or ())] = self._intake.latest[self._series]
+        sites["aggregation_id"] = self._aggregation_ids
+        heard = sites["at_ms"] > now_ms - _FORGOTTEN_MS
+        limit_ms = self._silent_after_ms()
+        silent = now_ms - sites["at_ms"] > limit_ms
+        sites["quality"][silent & (sites["at_ms"] > 0)] = Quality.STALE
+        sites["quality"][sites["at_ms"] == 0] = Quality.BAD
+        had_time = ~silent | (now_ms - to_ms(self.listening_since) > limit_ms)
+        lost = heard & had_time & (sites["quality"] > Quality.MANUAL)
+        self._stand_in(sites, [value for value in manual if value.until > now])
+        sites["expected"] = fleet.expected(heard | (sites["quality"] <= Quality.MANUAL))
+        load_kw = sites["kw"].astype(float)
+        called_since = self._called_since(now, calls, signals)
+        baseline_kw, sites["basis"] = self._baselines.of(fleet, load_kw, called_since, meter_revision)
+        supply_kw = np.add(*fleet.parts(load_kw, baseline_kw))
+        sites["baseline_kw"] = baseline_kw
+        sites["supply_kw"] = np.where(sites["quality"] <= Quality.MANUAL, supply_kw, np.nan)
+        values = aggregate(
+            fleet,
+            net_load_kw=load_kw,
+            quality=sites["quality"],
+            baseline_kw=baseline_kw,
+            soc_percent=sites["soc_percent"].astype(float),
+            expected=sites["expected"],
+            rules=self._rules,
+        )
+        return Assessment(now, fleet, sites, values, lost)
+
+    def _silent_after_ms(self) -> NDArray[np.float64]:
+        """A few scans: the source's own, or PJM's where that is quicker."""
+        scan_s = np.minimum(self._intake.scan_s[self._series], self.fleet.scan_s[self.fleet.owner])
+        scan_s[np.isinf(scan_s)] = self._rules.number("telemetry.scan_s")
+        allowed_s = np.maximum(self._rules.number("telemetry.missed_scans") * scan_s, _TRANSIT_S)
+        return np.asarray(1000 * allowed_s + transit_ms(self._desk))
+
+    def _stand_in(self, sites: NDArray[np.void], manual: Sequence[ManualValue]) -> None:
+        """A value entered by hand counts only while the site's own is stale or bad."""
+        for value in manual:
+            series = self._intake.ids.get(value.account, -1)
+            own = (self._series == series) & (sites["quality"] > Quality.MANUAL)
+            sites["kw"][own], sites["quality"][own] = value.net_load_kw, Quality.MANUAL
+
+    def _called_since(
+        self, now: datetime, calls: Mapping[int, Calls], signals: Mapping[int, Signals]
+    ) -> dict[int, datetime]:
+        """By position in the fleet."""
+        self._linked_since = {
+            key: self._linked_since.get(key, now)
+            for key, sent in signals.items()
+            if sent.basepoint_kw or sent.regulation_kw is not None
+        }
+        called = {}
+        for position, each in enumerate(self.fleet.aggregations):
+            own = calls[each.id].called_since(now) if each.id in calls else None
+            if starts := [start for start in (own, self._linked_since.get(each.id)) if start]:
+                called[position] = min(starts)
+        return called

@@ -1,0 +1,108 @@
+"""The baseline from which each site's live load reduction is measured."""
+
+import logging
+import threading
+from collections.abc import Mapping
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from derdesk.desk.desk import Desk
+from derdesk.desk.live.history import minute_averages
+from derdesk.market.clock import MINUTE, Hour, floor_minute, hour_at, operating_day
+from derdesk.market.telemetry.aggregate import Fleet
+from derdesk.market.telemetry.picture import Basis
+from derdesk.market.telemetry.samples import Floats
+
+log = logging.getLogger(__name__)
+
+BEFORE_CALL = 5 * MINUTE
+_ACCOUNTS_AT_ONCE = 200
+
+
+class Baselines:
+    """A site's CBL where its meter history gives one; else its load just before it was called.
+
+    With neither a CBL nor a call, its present load is its baseline: nothing was asked and nothing is claimed.
+    CBLs take a while for a large fleet, so a thread works them out while the last ones stand.
+    """
+
+    def __init__(self, desk: Desk) -> None:
+        self._desk = desk
+        self._fleet: Fleet | None = None
+        self._cbl_kw: dict[str, float] = {}
+        self._cbl_by_site: Floats | None = None
+        self._cbl_for: object = None
+        self._worker: threading.Thread | None = None
+        self._closed = False
+        self._before_kw: dict[tuple[int, datetime], Floats] = {}
+
+    def close(self) -> None:
+        self._closed = True
+        if self._worker:
+            self._worker.join()
+
+    def of(
+        self, fleet: Fleet, load_kw: Floats, called_since: Mapping[int, datetime], meter_revision: int
+    ) -> tuple[Floats, NDArray[np.uint8]]:
+        """Each site's baseline and its basis. `called_since` is keyed by position in the fleet."""
+        if fleet is not self._fleet:
+            self._fleet, self._before_kw, self._cbl_by_site = fleet, {}, None
+        self._refresh_cbls(fleet, meter_revision)
+        baseline_kw = np.maximum(load_kw, 0)
+        basis = np.full(len(baseline_kw), Basis.NOT_CALLED, np.uint8)
+        self._before_kw = {call: self._load_before(fleet, *call) for call in called_since.items()}
+        for (position, _), before_kw in self._before_kw.items():
+            own = fleet.owner == position
+            baseline_kw[own], basis[own] = before_kw, Basis.BEFORE_CALL
+        cbl_kw = self._cbls(fleet)
+        has_cbl = np.isfinite(cbl_kw)
+        baseline_kw[has_cbl], basis[has_cbl] = np.maximum(cbl_kw[has_cbl], 0), Basis.CBL
+        baseline_kw[~fleet.reduces] = np.nan
+        basis[np.isnan(baseline_kw)] = Basis.NONE
+        return baseline_kw, basis
+
+    def _cbls(self, fleet: Fleet) -> Floats:
+        if self._cbl_by_site is None:
+            self._cbl_by_site = np.array([self._cbl_kw.get(site.account, np.nan) for site in fleet.sites])
+        return self._cbl_by_site
+
+    def _load_before(self, fleet: Fleet, position: int, since: datetime) -> Floats:
+        if (known := self._before_kw.get((position, since))) is not None:
+            return known
+        accounts = [fleet.sites[index].account for index in np.flatnonzero(fleet.owner == position)]
+        # The minute of the call may already hold some of the response.
+        end = floor_minute(since)
+        kw = minute_averages(self._desk, accounts, end - BEFORE_CALL, end).kw
+        with np.errstate(invalid="ignore"):
+            return np.asarray(np.maximum(np.nansum(kw, axis=1) / np.isfinite(kw).sum(axis=1), 0))
+
+    def _refresh_cbls(self, fleet: Fleet, meter_revision: int) -> None:
+        if self._worker and not self._worker.is_alive():
+            self._worker = self._cbl_by_site = None
+        hour = hour_at(self._desk.now())
+        if self._worker is None and self._cbl_for != (fleet, hour, meter_revision):
+            self._cbl_for = (fleet, hour, meter_revision)
+            accounts = [fleet.sites[index].account for index in np.flatnonzero(fleet.reduces)]
+            self._worker = threading.Thread(target=self._work_out, args=(accounts, hour), daemon=True)
+            self._worker.start()
+
+    def _work_out(self, accounts: list[str], hour: Hour) -> None:
+        from derdesk.desk.settlement.baselines import baselines_kw
+
+        found: dict[str, float] = {}
+        day = operating_day(hour.start)
+        try:
+            for first in range(0, len(accounts), _ACCOUNTS_AT_ONCE):
+                if self._closed:
+                    return
+                some = accounts[first : first + _ACCOUNTS_AT_ONCE]
+                for account, cbl in baselines_kw(
+                    self._desk, some, day, [hour.hour_ending], provisional=True
+                ).items():
+                    if cbl.kw and hour.start in cbl.kw:
+                        found[account] = cbl.kw[hour.start]
+        except Exception:
+            log.exception("The live baselines could not be worked out")
+        self._cbl_kw = found

@@ -1,0 +1,84 @@
+"""Gathers what is being asked of each aggregation: events, awards, limits and orders."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from datetime import datetime
+from functools import lru_cache
+
+from derdesk.desk.capacity.commitments import commitments_on
+from derdesk.desk.desk import Desk
+from derdesk.desk.events.queries import events_between
+from derdesk.desk.live.assignments import assignments_between
+from derdesk.desk.offers.awards import awards_between
+from derdesk.desk.overrides.limits import limits_between
+from derdesk.market.clock import DAY, HOUR, MINUTE, floor_minute, hour_at
+from derdesk.market.events import Event, EventKind
+from derdesk.market.offers.awards import Award, Product
+from derdesk.market.telemetry.instructions import Calls, awarded_kw
+from derdesk.store.telemetry import control
+
+_TOPICS = (
+    "portfolio",
+    "registration",
+    "rules",
+    "live",
+    "assignments",
+    "events",
+    "offers",
+    "overrides",
+    "capacity",
+)
+_RESERVE_PRODUCTS = {EventKind.SR: Product.SR, EventKind.SECR: Product.SECR}
+_CAPACITY_KINDS = (EventKind.LOAD_MANAGEMENT, EventKind.LOAD_MANAGEMENT_TEST)
+
+
+def read_calls(desk: Desk) -> Mapping[int, Calls]:
+    """By aggregation id. The same object comes back until the minute turns or something is changed."""
+    return _calls(desk, floor_minute(desk.now()), revision_of_calls(desk))
+
+
+def calls_on(desk: Desk, aggregation_id: int) -> Calls:
+    return read_calls(desk).get(aggregation_id, Calls())
+
+
+def revision_of_calls(desk: Desk) -> tuple[int, ...]:
+    revisions = desk.revisions()
+    return tuple(revisions.get(topic, 0) for topic in _TOPICS)
+
+
+@lru_cache(maxsize=2)
+def _calls(desk: Desk, now: datetime, _revision: tuple[int, ...]) -> dict[int, Calls]:
+    awards: defaultdict[int, list[Award]] = defaultdict(list)
+    for award in awards_between(desk, now - DAY, now + HOUR):
+        awards[award.aggregation_id].append(award)
+    calls = defaultdict(Calls, {key: Calls(awards_kw=awarded_kw(own)) for key, own in awards.items()})
+    for limit in limits_between(desk, now, now + HOUR):
+        calls[limit.aggregation_id].limits.append(limit)
+    for order in control.orders_between(desk.db, now, now + HOUR):
+        calls[order.aggregation_id].orders.append(order)
+    for event in events_between(desk, now, now + HOUR):
+        if event.aggregation_id is not None:
+            own = calls[event.aggregation_id]
+            own.events.append(event)
+            own.required_kw[event.id] = _required_kw(desk, event, event.aggregation_id, own)
+    return dict(calls)
+
+
+def _required_kw(desk: Desk, event: Event, aggregation_id: int, calls: Calls) -> float | None:
+    """PJM's own figure if it gave one; else the assignment or the commitment. None if nothing says."""
+    if event.target_kw:
+        return event.target_kw
+    if event.kind in _CAPACITY_KINDS:
+        committed = commitments_on(desk, event.day).get(aggregation_id)
+        return committed.icap_kw if committed else None
+    if product := _RESERVE_PRODUCTS.get(event.kind):
+        sent_kw = _sent_kw(desk, aggregation_id, product, event.measured_from)
+        return sent_kw or calls.awards_kw.get((product, hour_at(event.measured_from).start)) or None
+    return None
+
+
+def _sent_kw(desk: Desk, aggregation_id: int, product: Product, instant: datetime) -> float | None:
+    for assignment in reversed(assignments_between(desk, instant, instant + MINUTE / 60)):
+        if (assignment.aggregation_id, assignment.product) == (aggregation_id, product):
+            return 1000 * assignment.mw
+    return None

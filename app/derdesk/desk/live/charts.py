@@ -1,0 +1,196 @@
+"""What the live plots show: MW against the eco band, basepoint, awards, overrides and events."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import lru_cache
+from math import inf
+
+import numpy as np
+
+from derdesk.desk.desk import Desk
+from derdesk.desk.events.queries import events_between
+from derdesk.desk.live.assignments import assignments_between
+from derdesk.desk.live.calls import revision_of_calls
+from derdesk.desk.live.history import retention_days, samples_between, series_averages
+from derdesk.desk.live.regulation import following
+from derdesk.desk.offers.awards import awards_between
+from derdesk.desk.offers.band import eco_band
+from derdesk.desk.overrides.limits import limits_between
+from derdesk.desk.portfolio.queries import aggregations
+from derdesk.market.clock import DAY, HOUR, hour_at
+from derdesk.market.offers.awards import PRODUCT_TITLES, Product
+from derdesk.market.telemetry.aggregate import Site
+from derdesk.market.telemetry.instructions import awarded_kw
+from derdesk.market.telemetry.samples import Floats, Quality, SeriesKind
+from derdesk.market.telemetry.traces import thinned, with_gaps
+
+COLUMNS = 800
+LONGEST = 62 * DAY
+_LONGEST_FROM_SAMPLES = DAY + 4 * HOUR
+# Summing every aggregation's offers for longer than this would hold the plot up.
+_LONGEST_FLEET_BACKDROP = 3 * DAY
+
+
+@dataclass(frozen=True)
+class Trace:
+    """`doubtful` is a stretch whose quality is stale, drawn apart from the good one."""
+
+    name: str
+    times_s: Floats
+    values: Floats
+    doubtful: bool = False
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """An event, an override or an assignment. `mw` is its level, where it has one."""
+
+    name: str
+    start: datetime
+    end: datetime
+    mw: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Backdrop:
+    """Hourly figures in MW, NaN where there is none. `edges_s` has one more entry than they do."""
+
+    edges_s: Floats = field(default_factory=lambda: np.zeros(1))
+    eco_min_mw: Floats = field(default_factory=lambda: np.zeros(0))
+    eco_max_mw: Floats = field(default_factory=lambda: np.zeros(0))
+    awards_mw: dict[str, Floats] = field(default_factory=dict)
+    overrides: list[Stretch] = field(default_factory=list)
+    levels: list[Stretch] = field(default_factory=list)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Chart:
+    start: datetime
+    end: datetime
+    traces: list[Trace]
+    basepoint: list[Trace] = field(default_factory=list)
+    events: list[Stretch] = field(default_factory=list)
+    backdrop: Backdrop = field(default_factory=Backdrop)
+
+
+def supply_chart(desk: Desk, aggregation_id: int | None, start: datetime, end: datetime) -> Chart:
+    """In MW, for one aggregation or the whole fleet."""
+    now, key = desk.now(), "" if aggregation_id is None else str(aggregation_id)
+    kind = SeriesKind.SUPPLY if key else SeriesKind.FLEET
+    hours = hour_at(start).start, hour_at(end).end
+    events = events_between(desk, start, end, aggregation_id)
+    return Chart(
+        start=start,
+        end=end,
+        traces=_traces(desk, kind, key, "Output", start, end, 1000),
+        basepoint=_traces(desk, SeriesKind.BASEPOINT, key, "Basepoint", start, end, 1000) if key else [],
+        events=[
+            Stretch(event.kind.label, event.measured_from, event.end or max(end, now)) for event in events
+        ],
+        backdrop=_backdrop(desk, aggregation_id, *hours, revision_of_calls(desk), int(now.timestamp() // 60)),
+    )
+
+
+def site_chart(desk: Desk, sites: Sequence[Site], start: datetime, end: datetime) -> Chart:
+    """Net load in kW."""
+    traces = [
+        trace
+        for site in sites
+        for trace in _traces(desk, SeriesKind.SITE, site.account, site.name, start, end, 1)
+    ]
+    now, owners = desk.now(), {site.aggregation_id for site in sites}
+    events = [
+        Stretch(event.kind.label, event.measured_from, event.end or max(end, now))
+        for event in events_between(desk, start, end)
+        if event.aggregation_id in owners
+    ]
+    return Chart(start=start, end=end, traces=traces, events=events)
+
+
+def regulation_chart(desk: Desk, aggregation_ids: Sequence[int], start: datetime, end: datetime) -> Chart:
+    """Signal and response in MW from the basepoint, as scored, for at most the period's last day."""
+    now = desk.now()
+    followed = following(desk, aggregation_ids, max(start, min(end, now) - DAY), end)
+    traces = [
+        drawable(name, followed.times_s, kw / 1000)
+        for name, kw in (("Response", followed.response_kw), ("Signal", followed.signal_kw))
+    ]
+    return Chart(start=start, end=end, traces=traces)
+
+
+def drawable(name: str, times_s: Floats, values: Floats, *, doubtful: bool = False) -> Trace:
+    return Trace(name, *thinned(*with_gaps(times_s, values), COLUMNS), doubtful)
+
+
+def _traces(
+    desk: Desk, kind: SeriesKind, key: str, name: str, start: datetime, end: datetime, per_unit: float
+) -> list[Trace]:
+    """From samples while they are kept and not too many; otherwise from the 1-minute averages."""
+    now = desk.now()
+    start, end = start - min((end - start) / 10, HOUR), min(end, now + HOUR / 60)
+    if end - start <= _LONGEST_FROM_SAMPLES and start > now - retention_days(desk) * DAY:
+        samples = samples_between(desk, kind, key, start, end)
+        times_s, kw, quality = samples["at_ms"] / 1000, samples["kw"].astype(float), samples["quality"]
+    else:
+        averages = series_averages(desk, kind, [key], start, end)
+        kw, quality = averages.kw[0], averages.quality[0]
+        times_s = averages.start.timestamp() + 60.0 * np.arange(len(kw)) + 30
+    parts = ((name, quality <= Quality.MANUAL, False), (f"{name}, stale", quality == Quality.STALE, True))
+    return [
+        drawable(title, times_s, np.where(wanted, kw / per_unit, np.nan), doubtful=doubtful)
+        for title, wanted, doubtful in parts
+        if np.isfinite(kw[wanted]).any()
+    ]
+
+
+@lru_cache(maxsize=8)
+def _backdrop(
+    desk: Desk, aggregation_id: int | None, start: datetime, end: datetime, _revision: object, _minute: int
+) -> Backdrop:
+    if aggregation_id is None and end - start > _LONGEST_FLEET_BACKDROP:
+        return Backdrop()
+    ids = {aggregation_id} if aggregation_id else {each.id for each in aggregations(desk)}
+    hours = [start + offset * HOUR for offset in range((end - start) // HOUR)]
+    least: Counter[datetime] = Counter()
+    most: Counter[datetime] = Counter()
+    for key in ids:
+        for hour in eco_band(desk, key, start, end):
+            least.update({hour.start: hour.eco_min_mw})
+            most.update({hour.start: hour.eco_max_mw})
+    limits = [limit for limit in limits_between(desk, start, end) if limit.aggregation_id in ids]
+    levels = [
+        Stretch("EDC limit", limit.start, limit.end or end, limit.max_kw / 1000)
+        for limit in limits
+        if aggregation_id and limit.der_id is None and limit.max_kw < inf
+    ]
+    levels += [
+        Stretch(f"{PRODUCT_TITLES[sent.product]} assignment", sent.start, sent.end, sent.mw)
+        for sent in assignments_between(desk, start, end)
+        if sent.aggregation_id == aggregation_id and sent.mw
+    ]
+    overrides = {limit.override_id: limit for limit in limits if limit.override_id}
+    return Backdrop(
+        edges_s=np.array([instant.timestamp() for instant in (*hours, end)]),
+        eco_min_mw=np.array([least.get(hour, np.nan) for hour in hours]),
+        eco_max_mw=np.array([most.get(hour, np.nan) for hour in hours]),
+        awards_mw=_awards_mw(desk, ids, hours),
+        overrides=[Stretch("Override", limit.start, limit.end or end) for limit in overrides.values()],
+        levels=levels,
+    )
+
+
+def _awards_mw(desk: Desk, ids: set[int], hours: list[datetime]) -> dict[str, Floats]:
+    by_owner = defaultdict(list)
+    for award in awards_between(desk, hours[0], hours[-1] + HOUR):
+        if award.aggregation_id in ids:
+            by_owner[award.aggregation_id].append(award)
+    total_kw: Counter[tuple[Product, datetime]] = Counter()
+    for awards in by_owner.values():
+        total_kw.update(awarded_kw(awards))
+    return {
+        f"{title} award": np.array([total_kw.get((product, hour), np.nan) / 1000 for hour in hours])
+        for product, title in PRODUCT_TITLES.items()
+        if any(total_kw.get((product, hour)) for hour in hours)
+    }

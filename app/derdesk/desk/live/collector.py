@@ -1,0 +1,179 @@
+"""The service that collects telemetry, serves PJM's link and steers the armed aggregations."""
+
+import logging
+import threading
+import time
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+
+from derdesk.desk.desk import Desk
+from derdesk.desk.live.assessor import Assessment, Assessor, transit_ms
+from derdesk.desk.live.calls import read_calls
+from derdesk.desk.live.controller import Controller
+from derdesk.desk.live.feeds import Feeds
+from derdesk.desk.live.history import to_ms
+from derdesk.desk.live.intake import AHEAD_MS, Intake
+from derdesk.desk.live.link_keeper import LinkKeeper
+from derdesk.desk.live.recording import Recorder
+from derdesk.desk.live.sources import sources
+from derdesk.desk.live.watchman import Watchman
+from derdesk.desk.portfolio.queries import ders_by_account
+from derdesk.desk.registration.trading import trading_aggregations
+from derdesk.desk.safety.failures import explain_failure
+from derdesk.market.clock import MINUTE, operating_day
+from derdesk.market.telemetry.instructions import Calls
+from derdesk.market.telemetry.picture import Health, Picture
+from derdesk.market.telemetry.sources import Tally
+from derdesk.store.telemetry import control, live, outages
+from derdesk.telemetry.feed import Feed, drained
+
+log = logging.getLogger(__name__)
+
+TICK_S = 1.0
+# After the practice clock jumps, every sample is old until the fleet has reported again.
+_SETTLE_S = 2.5
+_NOTICE = "Collecting telemetry"
+_FLEET_TOPICS = ("portfolio", "registration", "rules")
+
+
+def collect(desk: Desk, stop: threading.Event) -> None:
+    """A failed round, as on a full disk, is reported and tried again: the feeds and the link stay up."""
+    collector = Collector(desk)
+    try:
+        while True:
+            began_s = time.monotonic()
+            try:
+                collector.tick()
+                desk.notices.pop(_NOTICE, None)
+            except Exception as error:
+                if _NOTICE not in desk.notices:
+                    desk.notices[_NOTICE] = f"{_NOTICE} failed. {explain_failure(error)}"
+                    log.warning("%s", desk.notices[_NOTICE])
+            if stop.wait(max(TICK_S - (time.monotonic() - began_s), 0.05)):
+                return
+    finally:
+        collector.close()
+
+
+class Collector:
+    def __init__(self, desk: Desk) -> None:
+        self._desk = desk
+        self._intake = Intake(desk.db)
+        self.feeds = Feeds(desk)
+        self._link = LinkKeeper(desk)
+        self._assessor = Assessor(desk, self._intake)
+        self._controller = Controller(desk, self.feeds, self._intake.source_of)
+        self._recorder = Recorder(desk, self._intake)
+        self._watchman = Watchman(desk)
+        self._seen: dict[str, object] = {}
+        self._rules = desk.rules()
+        self._calls: Mapping[int, Calls] = {}
+        self._armed: set[int] = set()
+        self._manual: list[live.ManualValue] = []
+        self._refusals: dict[str, str] = {}
+        self._last_round = (desk.now(), time.monotonic(), desk.clock.setting)
+        self._settled_s = 0.0
+        self._log_downtime()
+
+    def tick(self) -> None:
+        revisions = self._desk.revisions()
+        self._follow_changes(revisions)
+        self._gather(self.feeds.running.values())
+        if self._is_settling():
+            self._recorder.write(None, None)
+            return
+        assessment, picture = self._assess(revisions)
+        # PJM and the DERs come before the database, which another writer may be holding.
+        self._link.publish(assessment)
+        self._controller.steer(assessment, self._armed, self._calls, picture.signals)
+        self._recorder.add_computed(assessment, picture.signals)
+        self._recorder.write(assessment, picture)
+        self._link.store_assignments()
+        self._controller.record()
+        self._watchman.log_outages(assessment, picture)
+        self._watchman.sound(assessment, picture, self._calls, self._controller.plans, self._rules)
+        self._watchman.reword_events(assessment, self._calls)
+        self._recorder.file_away()
+
+    def close(self) -> None:
+        """Hands back control, and stores whatever has arrived."""
+        self._controller.release()
+        ended = self.feeds.follow([])
+        self._link.close()
+        try:
+            self._gather(ended)
+            self._recorder.write(*self._assess(self._desk.revisions()), stopping=True)
+            self._link.store_assignments()
+            self._controller.record()
+            self._recorder.file_away(now=True)
+        finally:
+            self._assessor.close()
+
+    def _follow_changes(self, revisions: Mapping[str, int]) -> None:
+        desk, now = self._desk, self._desk.now()
+        steps = (
+            (self._load_fleet, _FLEET_TOPICS, operating_day(now)),
+            (self._load_settings, ("live", "rules"), None),
+        )
+        for load, topics, period in steps:
+            state = (period, *(revisions.get(topic) for topic in topics))
+            if self._seen.get(load.__name__) != state:
+                load(desk)
+                self._seen[load.__name__] = state
+        if (calls := read_calls(desk)) is not self._calls:
+            self._calls = calls
+            self._controller.forget_availability()
+
+    def _load_fleet(self, desk: Desk) -> None:
+        self._rules = desk.rules()
+        aggregations = trading_aggregations(desk, desk.today())
+        traded = {der.account: [der] for aggregation in aggregations for der in aggregation.ders}
+        self._intake.set_sites(traded | ders_by_account(desk))
+        self._assessor.set_fleet(aggregations, self._rules)
+
+    def _load_settings(self, desk: Desk) -> None:
+        self._gather(self.feeds.follow(sources(desk)))
+        self._link.follow_settings(self._rules)
+        self._armed, self._manual = control.armed(desk.db), live.manual_values(desk.db)
+
+    def _gather(self, feeds: Iterable[Feed]) -> None:
+        slack_ms = transit_ms(self._desk)
+        for feed in feeds:
+            source = feed.source
+            if readings := drained(feed.readings):
+                late_ms = 1000 * self._rules.number("telemetry.missed_scans") * source.scan_s + slack_ms
+                now_ms = to_ms(self._desk.now())
+                self._recorder.add(self._intake.take(source, readings, now_ms, late_ms, AHEAD_MS + slack_ms))
+            if refusals := drained(feed.malformed):
+                self._intake.counts[source.name, Tally.MALFORMED] += len(refusals)
+                self._refusals[source.name] = refusals[-1]
+
+    def _assess(self, revisions: Mapping[str, int]) -> tuple[Assessment, Picture]:
+        now = self._desk.now()
+        self._intake.forget_after(to_ms(now) + AHEAD_MS + transit_ms(self._desk))
+        signals = self._link.signals(now)
+        assessment = self._assessor.assess(now, self._calls, signals, self._manual, revisions.get("meter", 0))
+        healths = {
+            name: Health(feed.connected, feed.problem or feed.setpoint_problem, self._refusals.get(name, ""))
+            for name, feed in self.feeds.running.items()
+        }
+        values = {value.aggregation_id: value for value in assessment.values}
+        return assessment, Picture(
+            at=now, values=values, signals=signals, sources=healths, masters=self._link.health
+        )
+
+    def _is_settling(self) -> bool:
+        then, then_s, setting = self._last_round
+        self._last_round = now, now_s, current = self._desk.now(), time.monotonic(), self._desk.clock.setting
+        # A fast clock's allowance ends when it slows, so that is a jump too.
+        jumped = abs((now - then).total_seconds() - (now_s - then_s) * setting.speed) > _SETTLE_S
+        if current != setting and (jumped or current.speed < setting.speed):
+            self._settled_s = now_s + _SETTLE_S
+        return now_s < self._settled_s
+
+    def _log_downtime(self) -> None:
+        last: datetime | None = live.load_picture(self._desk.db).at
+        if last and self._desk.now() - last > MINUTE:
+            with self._desk.transaction():
+                outages.begin(self._desk.db, outages.OutageKind.DESK, {"": last})
+                outages.end(self._desk.db, outages.OutageKind.DESK, {"": self._desk.now()})

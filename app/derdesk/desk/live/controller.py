@@ -1,0 +1,99 @@
+"""Sends setpoints for the armed aggregations, and splits again when a DER drops out."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from datetime import datetime, timedelta
+from math import trunc
+
+from derdesk.desk.desk import Desk
+from derdesk.desk.live.assessor import Assessment, transit_ms
+from derdesk.desk.live.dispatching import Plan, make_plan
+from derdesk.desk.live.feeds import Feeds
+from derdesk.desk.offers.availability import available_kw
+from derdesk.market.telemetry.instructions import Calls
+from derdesk.market.telemetry.picture import Signals
+from derdesk.market.telemetry.samples import Quality
+from derdesk.telemetry.feed import Setpoint
+
+REPEAT = timedelta(seconds=30)
+# A device that hears nothing for this long goes back to its own control.
+LAPSE = 3 * REPEAT
+
+
+class Controller:
+    """`plans` holds those being carried out, by aggregation id."""
+
+    def __init__(self, desk: Desk, feeds: Feeds, source_of: Mapping[str, str]) -> None:
+        self._desk, self._feeds, self._source_of = desk, feeds, source_of
+        self._available: dict[int, dict[int, float]] = {}
+        self._sent: dict[str, Setpoint] = {}
+        self._recorded: dict[int, tuple[str, str]] = {}
+        self.plans: dict[int, Plan] = {}
+
+    def forget_availability(self) -> None:
+        self._available = {}
+
+    def steer(
+        self,
+        assessment: Assessment,
+        armed: Collection[int],
+        calls: Mapping[int, Calls],
+        signals: Mapping[int, Signals],
+    ) -> None:
+        now, plans = assessment.at, {}
+        for position, aggregation in enumerate(assessment.fleet.aggregations):
+            if aggregation.id not in armed:
+                continue
+            own = calls.get(aggregation.id, Calls())
+            if instruction := own.instruction(now, signals.get(aggregation.id, Signals())):
+                if aggregation.id not in self._available:
+                    self._available[aggregation.id] = available_kw(self._desk, aggregation, now)
+                sites = assessment.positions(position)
+                reporting = sites[assessment.sites["quality"][sites] <= Quality.MANUAL]
+                online = {assessment.fleet.sites[index].account for index in reporting}
+                available = self._available[aggregation.id]
+                plans[aggregation.id] = make_plan(aggregation, instruction, own, now, available, online)
+        self.plans = plans
+        self._send_changes(now)
+
+    def release(self) -> None:
+        self.plans = {}
+        self._send_changes(self._desk.now())
+
+    def record(self) -> None:
+        """The audit trail says when control began, changed its cause and ended."""
+        current = {
+            key: (plan.aggregation.name, plan.instruction.reason)
+            for key, plan in self.plans.items()
+            if plan.instruction
+        }
+        for key, (name, reason) in (self._recorded | current).items():
+            if self._recorded.get(key) != current.get(key):
+                said = (
+                    f"Sending setpoints to {name}: {reason}"
+                    if key in current
+                    else f"Handed back control of {name}"
+                )
+                self._desk.record("live.control", said, subject=f"aggregation:{key}")
+        self._recorded = current
+
+    def _send_changes(self, now: datetime) -> None:
+        wanted: defaultdict[str, dict[str, float | None]] = defaultdict(dict)
+        for plan in self.plans.values():
+            for share in plan.shares:
+                # Toward zero, so that rounding never passes a limit.
+                wanted[share.der.account][share.der.name] = trunc(round(share.kw * 10, 6)) / 10
+        until = now + LAPSE + timedelta(milliseconds=transit_ms(self._desk))
+        for account in [account for account in self._sent if account not in wanted]:
+            if self._send(Setpoint(account, now, until, dict.fromkeys(self._sent[account].ders_kw))):
+                del self._sent[account]
+        for account, ders_kw in wanted.items():
+            last, setpoint = self._sent.get(account), Setpoint(account, now, until, ders_kw)
+            is_due = last is None or last.ders_kw != ders_kw or abs(now - last.at) >= REPEAT
+            if is_due and self._send(setpoint):
+                self._sent[account] = setpoint
+
+    def _send(self, setpoint: Setpoint) -> bool:
+        """By the source that the site was last heard on."""
+        feed = self._feeds.running.get(self._source_of.get(setpoint.account, ""))
+        return feed is not None and feed.send(setpoint)

@@ -1,0 +1,75 @@
+"""Telemetry history as rows, for an EDC's request or an audit."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from math import isfinite
+from pathlib import Path
+
+from derdesk.base.errors import InputError
+from derdesk.desk.desk import Desk
+from derdesk.desk.live.history import account_of, check_period, samples_between, series_averages
+from derdesk.desk.portfolio.queries import aggregation
+from derdesk.files.spreadsheets import Sheet, save_table
+from derdesk.market.clock import MINUTE
+from derdesk.market.telemetry.samples import EXTRAS, Quality, SeriesKind
+from derdesk.store.instants import from_stored
+
+_LONGEST_DAYS = {True: 14, False: 366}
+
+
+@dataclass(frozen=True, slots=True)
+class HistoryRow:
+    """A sample, or the average of the minute that starts at `time`."""
+
+    time: datetime
+    kw: float | None
+    quality: str
+    soc_percent: float | None = None
+    irradiance_w_m2: float | None = None
+    panel_c: float | None = None
+
+
+def history_rows(
+    desk: Desk,
+    start: datetime,
+    end: datetime,
+    *,
+    name: str | None = None,
+    site: str = "",
+    samples: bool = False,
+) -> list[HistoryRow]:
+    """A site's net load, an aggregation's supply or, with neither, the fleet's. A gap has no row."""
+    check_period(start, end, _LONGEST_DAYS[samples])
+    if name and site:
+        raise InputError("Name an aggregation or a site, not both.")
+    kind, key = SeriesKind.FLEET, ""
+    if site:
+        kind, key = SeriesKind.SITE, account_of(desk, site)
+    elif name:
+        kind, key = SeriesKind.SUPPLY, str(aggregation(desk, name).id)
+    if samples:
+        found = samples_between(desk, kind, key, start, end)[["at_ms", "kw", "quality", *EXTRAS]]
+        return [
+            HistoryRow(from_stored(at_ms / 1000), _known(kw), Quality(quality).word, *map(_known, extras))
+            for at_ms, kw, quality, *extras in found.tolist()
+        ]
+    averages = series_averages(desk, kind, [key], start, end)
+    return [
+        HistoryRow(averages.start + minute * MINUTE, kw, Quality(quality).word)
+        for minute, (kw, quality) in enumerate(
+            zip(averages.kw[0].tolist(), averages.quality[0].tolist(), strict=True)
+        )
+        if isfinite(kw)
+    ]
+
+
+def export_history(path: Path, rows: list[HistoryRow]) -> None:
+    headers = ["Time", "kW", "Quality", "Charge (%)", "Irradiance (W/m2)", "Panel (C)"]
+    cells = (
+        (row.time, row.kw, row.quality, row.soc_percent, row.irradiance_w_m2, row.panel_c) for row in rows
+    )
+    save_table(path, Sheet("Telemetry", headers, cells))
+
+
+def _known(value: float) -> float | None:
+    return round(value, 3) if isfinite(value) else None

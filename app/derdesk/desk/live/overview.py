@@ -1,0 +1,100 @@
+"""Every aggregation's live state, and each source's."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from functools import lru_cache
+
+from derdesk.desk.desk import Desk
+from derdesk.desk.live.calls import read_calls, revision_of_calls
+from derdesk.desk.live.dispatching import armed_ids
+from derdesk.desk.live.picture import live_picture
+from derdesk.desk.live.sources import sources
+from derdesk.desk.offers.band import BandHour, eco_band
+from derdesk.desk.registration.trading import trading_aggregations
+from derdesk.market.clock import HOUR, hour_at
+from derdesk.market.portfolio import Aggregation
+from derdesk.market.telemetry.aggregate import Value
+from derdesk.market.telemetry.instructions import Calls, Instruction
+from derdesk.market.telemetry.picture import Health, Signals
+from derdesk.market.telemetry.sources import Source, Tally
+from derdesk.store.telemetry import sources as stored
+
+
+@dataclass(frozen=True, kw_only=True)
+class AggregationRow:
+    """`value` is None while nothing is collecting."""
+
+    aggregation: Aggregation
+    value: Value | None
+    band: BandHour | None
+    instruction: Instruction | None
+    events: list[str]
+    armed: bool
+
+    @property
+    def mw(self) -> float | None:
+        return None if self.value is None or self.value.kw is None else round(self.value.kw / 1000, 6)
+
+    @property
+    def has_telemetry(self) -> bool:
+        return self.value is not None and self.value.expected > 0
+
+    @property
+    def state(self) -> str:
+        return self.value.quality.title if self.value and self.has_telemetry else "No telemetry"
+
+    @property
+    def reason(self) -> str:
+        return self.value.reason if self.value else "Nothing is collecting telemetry."
+
+
+@dataclass(frozen=True)
+class SourceRow:
+    source: Source
+    health: Health | None
+    counts: dict[Tally, int]
+
+    @property
+    def state(self) -> str:
+        return connection_state(self.health)
+
+
+def connection_state(health: Health | None) -> str:
+    if health is None:
+        return "Not running"
+    return "Connected" if health.connected else "Down" if health.problem else "Connecting"
+
+
+def aggregation_rows(desk: Desk) -> list[AggregationRow]:
+    now, picture, calls, armed = desk.now(), live_picture(desk), read_calls(desk), armed_ids(desk)
+    bands = _bands(desk, hour_at(now).start, revision_of_calls(desk))
+    rows = []
+    for aggregation in trading_aggregations(desk, desk.today()):
+        own = calls.get(aggregation.id, Calls())
+        rows.append(
+            AggregationRow(
+                aggregation=aggregation,
+                value=picture.values.get(aggregation.id),
+                band=bands.get(aggregation.id),
+                instruction=own.instruction(now, picture.signals.get(aggregation.id, Signals())),
+                events=[event.kind.label for event in own.events if event.is_active(now)],
+                armed=aggregation.id in armed,
+            )
+        )
+    return rows
+
+
+def source_rows(desk: Desk) -> list[SourceRow]:
+    healths, counts = live_picture(desk).sources, stored.counts(desk.db)
+    return [
+        SourceRow(
+            source, healths.get(source.name), {kind: counts.get((source.name, kind), 0) for kind in Tally}
+        )
+        for source in sources(desk)
+    ]
+
+
+@lru_cache(maxsize=2)
+def _bands(desk: Desk, hour: datetime, _revision: object) -> dict[int, BandHour]:
+    held = trading_aggregations(desk, desk.today())
+    return {each.id: band for each in held for band in eco_band(desk, each.id, hour, hour + HOUR)}

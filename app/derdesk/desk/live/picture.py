@@ -1,0 +1,68 @@
+"""The live picture, as a window or a command reads it."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from derdesk.desk.desk import Desk
+from derdesk.desk.live.reporting import is_collecting
+from derdesk.market.portfolio import Aggregation
+from derdesk.market.telemetry.aggregate import Site, sites_of
+from derdesk.market.telemetry.picture import Basis, Picture
+from derdesk.market.telemetry.samples import Quality, SeriesKind
+from derdesk.store.instants import from_stored
+from derdesk.store.telemetry import history, live
+
+_FIGURES = ("kw", "supply_kw", "baseline_kw", "soc_percent", "irradiance_w_m2", "panel_c")
+
+
+@dataclass(frozen=True, slots=True)
+class SiteRow:
+    """A silent site keeps its last net load, but supplies None."""
+
+    site: Site
+    quality: Quality = Quality.BAD
+    heard_at: datetime | None = None
+    basis: Basis = Basis.NONE
+    net_load_kw: float | None = None
+    supply_kw: float | None = None
+    baseline_kw: float | None = None
+    soc_percent: float | None = None
+    irradiance_w_m2: float | None = None
+    panel_c: float | None = None
+
+    @property
+    def account(self) -> str:
+        return self.site.account
+
+    @property
+    def is_reporting(self) -> bool:
+        return self.quality <= Quality.MANUAL
+
+    @property
+    def state(self) -> str:
+        return self.quality.title if self.heard_at or self.is_reporting else "Never heard"
+
+
+def live_picture(desk: Desk) -> Picture:
+    """Empty while nothing is collecting, so that an old value never passes for a live one."""
+    return live.load_picture(desk.db) if is_collecting(desk) else Picture()
+
+
+def site_rows(desk: Desk, aggregation: Aggregation) -> list[SiteRow]:
+    sites = sites_of(aggregation, desk.today())
+    ids = history.series_ids(desk.db, SeriesKind.SITE, [site.account for site in sites])
+    states = live.load_sites(desk.db)
+    states = states[states["aggregation_id"] == aggregation.id]
+    if not is_collecting(desk):
+        states["quality"], states["supply_kw"] = np.maximum(states["quality"], Quality.STALE), np.nan
+    figures = np.column_stack([states[name] for name in _FIGURES]).astype(float).round(3)
+    known = np.where(np.isnan(figures), np.array(None), figures).tolist()
+    heads = states[["series", "quality", "at_ms", "basis"]].tolist()
+    by_series: dict[int | None, tuple[Any, ...]] = {
+        series: (Quality(quality), from_stored(at_ms / 1000) if at_ms else None, Basis(basis), *own)
+        for (series, quality, at_ms, basis), own in zip(heads, known, strict=True)
+    }
+    return [SiteRow(site, *by_series.get(ids.get(site.account), ())) for site in sites]

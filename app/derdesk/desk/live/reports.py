@@ -1,0 +1,220 @@
+"""Reports on telemetry: scan rate, agreement with the meter, outages and sample size."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+import numpy as np
+
+from derdesk.base.progress import Progress
+from derdesk.desk.desk import Desk
+from derdesk.desk.live.history import check_period, minute_averages, series_averages
+from derdesk.desk.meter.loads import net_load
+from derdesk.desk.portfolio.queries import aggregation, aggregations, ders_by_account
+from derdesk.market.clock import MINUTE, floor_minute, hour_at, operating_day
+from derdesk.market.portfolio import Aggregation
+from derdesk.market.rules import Rules
+from derdesk.market.telemetry.aggregate import Site, sites_of
+from derdesk.market.telemetry.checks import Agreement, agreement, as_intervals, mean_scans_s
+from derdesk.market.telemetry.requirement import is_sampled, required_scan_s
+from derdesk.market.telemetry.samples import Quality, SeriesKind
+from derdesk.market.telemetry.sampling import SampleSize, size_from_loads
+from derdesk.store.telemetry import outages
+from derdesk.store.telemetry.outages import OutageKind
+
+LONGEST_DAYS = 62
+_MINUTES_AT_ONCE = 3_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScanRow:
+    """From `since`, the first minute with a sample. A scan of None means that the site sent nothing."""
+
+    aggregation: str
+    required_s: float | None
+    since: datetime | None = None
+    typical_s: float | None = None
+    slowest_s: float | None = None
+    sites: int
+    too_slow: list[str]
+    good_share: float | None = None
+    rules: dict[str, Any]
+
+    @property
+    def verdict(self) -> str:
+        if self.required_s is None:
+            return "not_required"
+        return "no_data" if self.since is None else "fail" if self.too_slow else "pass"
+
+
+@dataclass(frozen=True, kw_only=True)
+class AccuracyRow:
+    """`outside` counts intervals, and `sites_outside` names sites whose own error is too large."""
+
+    aggregation: str
+    verdict: str
+    intervals: int = 0
+    outside: int = 0
+    error: float | None = None
+    worst_error: float | None = None
+    worst_at: datetime | None = None
+    sites_outside: list[str]
+    rules: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class OutageRow:
+    """`end` is None while it lasts."""
+
+    kind: OutageKind
+    name: str
+    account: str
+    start: datetime
+    end: datetime | None
+    duration: timedelta
+
+
+VERDICT_TITLES = {
+    "pass": "Meets the rule",
+    "fail": "Fails",
+    "no_data": "No data",
+    "not_required": "Not required",
+}
+OUTAGE_TITLES = {
+    OutageKind.SITE: "Site",
+    OutageKind.SOURCE: "Source",
+    OutageKind.LINK: "PJM's link",
+    OutageKind.DESK: "This desk",
+}
+
+
+def scan_report(
+    desk: Desk, start: datetime, end: datetime, name: str | None = None, progress: Progress | None = None
+) -> list[ScanRow]:
+    check_period(start, end, LONGEST_DAYS)
+    start, end = floor_minute(start), floor_minute(min(end, desk.now()))
+    return [_scan_row(desk, each, start, end) for each in _each(desk, name, progress)]
+
+
+def accuracy_report(
+    desk: Desk, start: datetime, end: datetime, name: str | None = None, progress: Progress | None = None
+) -> list[AccuracyRow]:
+    """Hour by hour, over the sites that have both telemetry and meter data in the hour."""
+    check_period(start, end, LONGEST_DAYS)
+    start, end = hour_at(start).start, hour_at(end - MINUTE / 60).end
+    return [_accuracy_row(desk, each, start, end) for each in _each(desk, name, progress)]
+
+
+def outage_report(desk: Desk, start: datetime, end: datetime, name: str | None = None) -> list[OutageRow]:
+    """Newest first. With a `name`, other aggregations' sites are left out."""
+    check_period(start, end, 3660)
+    known, own = ders_by_account(desk), set(aggregation(desk, name).accounts) if name else None
+    rows, now = [], desk.now()
+    for outage in outages.between(desk.db, start, end):
+        account = outage.subject if outage.kind is OutageKind.SITE else ""
+        title = ", ".join(der.name for der in known.get(account, ())) if account else ""
+        if not account or own is None or account in own:
+            title = title or outage.subject or "Not collecting"
+            rows.append(
+                OutageRow(
+                    outage.kind,
+                    title,
+                    account,
+                    outage.began,
+                    outage.ended,
+                    (outage.ended or now) - outage.began,
+                )
+            )
+    return rows
+
+
+def sample_size(desk: Desk, name: str, start: datetime, end: datetime) -> SampleSize:
+    """From the hourly meter data of the aggregation's sites."""
+    check_period(start, end, LONGEST_DAYS)
+    return size_from_loads(net_load(desk, aggregation(desk, name).accounts, start, end, 60).kw, desk.rules())
+
+
+def _each(desk: Desk, name: str | None, progress: Progress | None) -> Iterator[Aggregation]:
+    chosen = [aggregation(desk, name)] if name else aggregations(desk)
+    for done, each in enumerate(chosen):
+        (progress or Progress()).report(f"Checking {each.name}", done, len(chosen))
+        yield each
+
+
+def _batches(sites: Sequence[Site], start: datetime, end: datetime) -> Iterator[list[str]]:
+    size = max(_MINUTES_AT_ONCE // max((end - start) // MINUTE, 1), 1)
+    for first in range(0, len(sites), size):
+        yield [site.account for site in sites[first : first + size]]
+
+
+def _scan_row(desk: Desk, each: Aggregation, start: datetime, end: datetime) -> ScanRow:
+    rules: Rules = desk.rules(operating_day(start))
+    sites, required_s = sites_of(each, rules.day), required_scan_s(each, rules)
+    totals, active = [], np.zeros(max((end - start) // MINUTE, 0), bool)
+    for accounts in _batches(sites, start, end):
+        averages = series_averages(desk, SeriesKind.SITE, accounts, start, end)
+        counts = np.where(averages.quality == Quality.MANUAL, 0, averages.counts)
+        totals += counts.sum(axis=1).tolist()
+        active |= counts.any(axis=0)
+    if not active.any():
+        return ScanRow(
+            aggregation=each.name, required_s=required_s, sites=len(sites), too_slow=[], rules=rules.used
+        )
+    since = start + int(active.argmax()) * MINUTE
+    if is_sampled(each):
+        sites, totals = (
+            [site for site, total in zip(sites, totals, strict=True) if total],
+            list(filter(None, totals)),
+        )
+    seconds = (end - since).total_seconds()
+    scans_s = mean_scans_s(np.array(totals), seconds)
+    # The first minute may have begun before the first sample, so that much is forgiven.
+    at_best_s = mean_scans_s(np.array(totals), max(seconds - 60, 1))
+    allowed_s = (required_s or np.inf) * (1 + rules.number("telemetry.scan_tolerance"))
+    supply = series_averages(desk, SeriesKind.SUPPLY, [str(each.id)], since, end)
+    typical_s, slowest_s = (float(s) if np.isfinite(s) else None for s in (np.median(scans_s), scans_s.max()))
+    return ScanRow(
+        aggregation=each.name,
+        required_s=required_s,
+        since=since,
+        typical_s=typical_s,
+        slowest_s=slowest_s,
+        sites=len(sites),
+        too_slow=[site.name for site, scan_s in zip(sites, at_best_s, strict=True) if scan_s > allowed_s],
+        good_share=float((np.isfinite(supply.kw) & (supply.quality <= Quality.MANUAL)).mean()),
+        rules=rules.used,
+    )
+
+
+def _accuracy_row(desk: Desk, each: Aggregation, start: datetime, end: datetime) -> AccuracyRow:
+    rules = desk.rules(operating_day(start))
+    accuracy, sites = rules.number("telemetry.accuracy"), sites_of(each, rules.day)
+    hours = (end - start) // (60 * MINUTE)
+    totals, compared = np.zeros((2, hours)), np.zeros(hours, bool)
+    by_site: list[Agreement | None] = []
+    for accounts in _batches(sites, start, end):
+        telemetry_kw = as_intervals(minute_averages(desk, accounts, start, end).kw, 60)
+        meter_kw = net_load(desk, accounts, start, end, 60).kw
+        both = np.isfinite(telemetry_kw) & np.isfinite(meter_kw)
+        totals += [np.where(both, kw, 0).sum(axis=0) for kw in (telemetry_kw, meter_kw)]
+        compared |= both.any(axis=0)
+        by_site += [
+            agreement(told, metered, accuracy) for told, metered in zip(telemetry_kw, meter_kw, strict=True)
+        ]
+    whole = agreement(np.where(compared, totals[0], np.nan), totals[1], accuracy)
+    if whole is None:
+        return AccuracyRow(aggregation=each.name, verdict="no_data", sites_outside=[], rules=rules.used)
+    return AccuracyRow(
+        aggregation=each.name,
+        verdict="fail" if whole.outside else "pass",
+        intervals=whole.intervals,
+        outside=whole.outside,
+        error=whole.error,
+        worst_error=whole.worst_error,
+        worst_at=start + whole.worst_index * 60 * MINUTE,
+        sites_outside=[
+            site.name for site, own in zip(sites, by_site, strict=True) if own and own.error > accuracy
+        ],
+        rules=rules.used,
+    )

@@ -1,0 +1,197 @@
+"""Raises the live alarms, and keeps the log of outages."""
+
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from derdesk.base.words import counted, listed
+from derdesk.desk.alarms import sync_alarms
+from derdesk.desk.desk import Desk
+from derdesk.desk.events.alerting import alarm_key
+from derdesk.desk.live.assessor import Assessment
+from derdesk.desk.live.dispatching import Plan
+from derdesk.desk.live.progress import event_progress
+from derdesk.market.attention import Alarm, Link, Severity
+from derdesk.market.limits import describe_range
+from derdesk.market.rules import Rules
+from derdesk.market.telemetry.instructions import Calls
+from derdesk.market.telemetry.picture import Health, Picture
+from derdesk.market.telemetry.samples import Quality
+from derdesk.store import alarms
+from derdesk.store.instants import from_stored
+from derdesk.store.telemetry import outages
+from derdesk.store.telemetry.outages import OutageKind
+
+PREFIX = "live:"
+# A blip that mends itself wakes nobody, and DERs get time to come down to a new limit.
+CONNECTION_GRACE_S = 10.0
+LIMIT_GRACE = timedelta(seconds=60)
+_MOST_SEPARATE_ALARMS = 3
+
+
+class Watchman:
+    def __init__(self, desk: Desk) -> None:
+        self._desk = desk
+        self._open = {kind: outages.standing(desk.db, kind) for kind in OutageKind}
+        self._down_since_s: dict[tuple[OutageKind, str], float] = {}
+        self._beyond_since: dict[str, datetime] = {}
+
+    def log_outages(self, assessment: Assessment, picture: Picture) -> None:
+        """A site's outage runs from its last sample to its next."""
+        fleet, sites, now = assessment.fleet, assessment.sites, assessment.at
+        lost = {fleet.sites[index].account: index for index in np.flatnonzero(assessment.lost)}
+        heard_at = {account: from_stored(sites["at_ms"][index] / 1000) for account, index in lost.items()}
+        ended = {}
+        if waiting := self._open[OutageKind.SITE] - lost.keys():
+            states = {site.account: state for site, state in zip(fleet.sites, sites, strict=True)}
+            for account in waiting:
+                if account not in states:
+                    ended[account] = now
+                elif states[account]["quality"] == Quality.GOOD:
+                    ended[account] = from_stored(states[account]["at_ms"] / 1000)
+        self._log(OutageKind.SITE, heard_at, ended)
+        for kind, healths in ((OutageKind.SOURCE, picture.sources), (OutageKind.LINK, picture.masters)):
+            down = {name: now for name, health in healths.items() if not health.connected and health.problem}
+            back = [name for name in self._open[kind] if name not in healths or healths[name].connected]
+            self._log(kind, down, dict.fromkeys(back, now))
+
+    def sound(
+        self,
+        assessment: Assessment,
+        picture: Picture,
+        calls: Mapping[int, Calls],
+        plans: Mapping[int, Plan],
+        rules: Rules,
+    ) -> None:
+        current = [
+            *self._connection_alarms(OutageKind.SOURCE, picture.sources),
+            *self._connection_alarms(OutageKind.LINK, picture.masters),
+            *_stale_alarms(assessment),
+            *self._lasting(list(_limit_alarms(assessment, calls, rules)), assessment.at),
+            *_shortfall_alarms(plans),
+        ]
+        sync_alarms(self._desk, PREFIX, current)
+
+    def reword_events(self, assessment: Assessment, calls: Mapping[int, Calls]) -> None:
+        """Only a banner still on show is reworded: the event's alarm is the poller's to raise and clear."""
+        db = self._desk.db
+        for aggregation, value in zip(assessment.fleet.aggregations, assessment.values, strict=True):
+            own = calls.get(aggregation.id)
+            standing = (
+                {event.id: alarms.standing(db, alarm_key(event)) for event in own.events} if own else {}
+            )
+            if (
+                own
+                and value.expected
+                and any(alarm and not alarm.acknowledged_at for alarm in standing.values())
+            ):
+                for progress in event_progress(self._desk, aggregation, own):
+                    if (alarm := standing[progress.event.id]) and alarm.text != progress.sentence:
+                        alarms.reword(db, alarm.id, replace(alarm, text=progress.sentence))
+
+    def _log(self, kind: OutageKind, down: Mapping[str, datetime], ended: Mapping[str, datetime]) -> None:
+        began = {subject: instant for subject, instant in down.items() if subject not in self._open[kind]}
+        if began or ended:
+            with self._desk.transaction():
+                outages.begin(self._desk.db, kind, began)
+                outages.end(self._desk.db, kind, ended)
+            self._open[kind] = (self._open[kind] | began.keys()) - ended.keys()
+
+    def _connection_alarms(self, kind: OutageKind, healths: Mapping[str, Health]) -> Iterator[Alarm]:
+        troubled = {}
+        for name, health in healths.items():
+            if not health.problem:
+                self._down_since_s.pop((kind, name), None)
+            elif (
+                time.monotonic() - self._down_since_s.setdefault((kind, name), time.monotonic())
+                >= CONNECTION_GRACE_S
+            ):
+                troubled[name] = health.problem
+        what = "PJM's link" if kind is OutageKind.LINK else "Telemetry source"
+        link = Link("live", {"tab": "link" if kind is OutageKind.LINK else "sources"})
+        if len(troubled) > _MOST_SEPARATE_ALARMS:
+            text = f"{len(troubled):,} telemetry sources are down: {listed(troubled, 3)}."
+            yield Alarm(key=f"{PREFIX}{kind}s", text=text, link=link)
+            return
+        for name, problem in troubled.items():
+            yield Alarm(key=f"{PREFIX}{kind}:{name}", text=f"{what}, {name}: {problem}", link=link)
+
+    def _lasting(self, raised: list[Alarm], now: datetime) -> list[Alarm]:
+        self._beyond_since = {alarm.key: self._beyond_since.get(alarm.key, now) for alarm in raised}
+        return [alarm for alarm in raised if now - self._beyond_since[alarm.key] >= LIMIT_GRACE]
+
+
+def _stale_alarms(assessment: Assessment) -> Iterator[Alarm]:
+    """For aggregations that have lost sites. One that was never set up is a task on Today instead."""
+    fleet = assessment.fleet
+    lost = fleet.total(assessment.lost & (assessment.sites["quality"] > Quality.MANUAL))
+    stale = [
+        (aggregation, value)
+        for aggregation, value, count in zip(fleet.aggregations, assessment.values, lost, strict=True)
+        if count and value.quality > Quality.MANUAL
+    ]
+    if len(stale) > _MOST_SEPARATE_ALARMS:
+        names = listed((each.name for each, _ in stale), 3)
+        text = f"Telemetry is stale for {len(stale):,} aggregations: {names}."
+        yield Alarm(key=f"{PREFIX}stale", text=text, link=Link("live"))
+        return
+    for aggregation, value in stale:
+        silent = f"{value.expected - value.reporting:,} of {counted(value.expected, 'site')}"
+        yield Alarm(
+            key=f"{PREFIX}stale:{aggregation.id}",
+            text=f"Telemetry is stale for {aggregation.name}: {silent} not reporting.",
+            link=Link("live", {"aggregation": aggregation.name}),
+        )
+
+
+def _limit_alarms(assessment: Assessment, calls: Mapping[int, Calls], rules: Rules) -> Iterator[Alarm]:
+    """DERs on one meter cannot be told apart, so a site is held to the sum of theirs."""
+    accuracy = rules.number("telemetry.accuracy")
+    for position, (aggregation, value) in enumerate(
+        zip(assessment.fleet.aggregations, assessment.values, strict=True)
+    ):
+        ranges = calls[aggregation.id].ranges_kw(assessment.at) if aggregation.id in calls else {}
+        measured = []
+        if None in ranges and value.kw is not None:
+            least_kw, most_kw = ranges[None]
+            is_whole = value.quality <= Quality.MANUAL
+            measured.append(
+                (aggregation.name, value.kw, least_kw * is_whole, most_kw, aggregation.max_offer_kw)
+            )
+        for index in assessment.positions(position) if ranges.keys() - {None} else ():
+            site = assessment.fleet.sites[index]
+            if any(der.id in ranges for der in site.ders):
+                sizes = [max(der.nameplate_kw or 0, der.max_offer_kw or 0) for der in site.ders]
+                own = [ranges.get(der.id, (0.0, size)) for der, size in zip(site.ders, sizes, strict=True)]
+                least_kw, most_kw = (sum(ends) for ends in zip(*own, strict=True))
+                measured.append(
+                    (site.name, float(assessment.sites["supply_kw"][index]), least_kw, most_kw, sum(sizes))
+                )
+        beyond = [
+            f"{name} is at {kw:,.0f} kW, and its EDC limit is {describe_range(least_kw, most_kw)}"
+            for name, kw, least_kw, most_kw, size_kw in measured
+            if kw > most_kw + accuracy * size_kw or (least_kw and kw < least_kw - accuracy * size_kw)
+        ]
+        if beyond:
+            more = (
+                f" So {'is' if len(beyond) == 2 else 'are'} {len(beyond) - 1:,} more." if beyond[1:] else ""
+            )
+            yield Alarm(
+                key=f"{PREFIX}limit:{aggregation.id}",
+                text=f"Beyond a limit: {beyond[0]}.{more}",
+                severity=Severity.ERROR,
+                link=Link("live", {"aggregation": aggregation.name}),
+            )
+
+
+def _shortfall_alarms(plans: Mapping[int, Plan]) -> Iterator[Alarm]:
+    """When a DER has dropped out and the rest cannot make up for it."""
+    for key, plan in plans.items():
+        if plan.short_kw >= 1 and any(share.available_kw and not share.online for share in plan.shares):
+            name = plan.aggregation.name
+            text = f"{name} is {plan.short_kw:,.0f} kW short of its instruction: DERs have dropped out."
+            link = Link("live", {"aggregation": name, "tab": "dispatch"})
+            yield Alarm(key=f"{PREFIX}short:{key}", text=text, link=link)

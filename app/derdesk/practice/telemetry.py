@@ -1,0 +1,41 @@
+"""Points a practice desk at the sandbox's fleet and its DNP3 master, whose ports change with each start."""
+
+from derdesk.desk.desk import Desk
+from derdesk.desk.live.link import link_settings, point_map, save_link
+from derdesk.desk.live.sources import add_source
+from derdesk.desk.portfolio.queries import aggregation_by_id, aggregations
+from derdesk.market.portfolio import Market
+from derdesk.market.telemetry.points import LinkSettings, Master, Quantity
+from derdesk.sandbox.fleet_feed import FleetFeed
+from derdesk.sandbox.master import ADDRESS, OUTSTATION_ADDRESS, AgreedPoint
+
+FLEET_SOURCE = "Practice fleet"
+# Twice the feed's own scan, so that a lost site raises its alarm in half a minute.
+_SCAN_S = 10
+_MASTER_PORT = "practice.master_port"
+
+
+def connect_fleet(desk: Desk, feed: FleetFeed) -> None:
+    """A link that the user has set up or turned off is left alone."""
+    add_source(desk, feed.url, FLEET_SOURCE, scan_s=_SCAN_S)
+    old_port = desk.setting(_MASTER_PORT)
+    is_ours = link_settings(desk) == (_dialling(old_port) if old_port else LinkSettings())
+    if is_ours and any(Market.REGULATION in each.markets for each in aggregations(desk)):
+        with desk.transaction():
+            save_link(desk, _dialling(feed.master.port))
+            desk.save_setting(_MASTER_PORT, feed.master.port)
+        feed.master.points = [
+            AgreedPoint(
+                aggregation_by_id(desk, point.aggregation_id).market_name,
+                point.quantity,
+                point.index,
+                point.scale,
+            )
+            for point in point_map(desk)
+            if point.quantity in (Quantity.BASEPOINT, Quantity.REGULATION)
+        ]
+
+
+def _dialling(port: int) -> LinkSettings:
+    master = Master("127.0.0.1", port, ADDRESS)
+    return LinkSettings(masters=(master,), dials=True, outstation_address=OUTSTATION_ADDRESS, tls=False)

@@ -1,0 +1,39 @@
+"""Hourly regulation scores."""
+
+import json
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from derdesk.base.plain import to_json
+from derdesk.market.telemetry.regulation import Score
+from derdesk.store.database import Database
+from derdesk.store.instants import from_stored, to_stored
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScoredHour:
+    """`counted` is by the formula in force: the performance group's score if there is a `group`."""
+
+    start: datetime
+    own: Score
+    assigned_kw: float | None
+    group: str
+    counted: float | None
+    rules: dict[str, Any]
+
+
+def save(db: Database, aggregation_id: int, hour: ScoredHour) -> None:
+    values = {"aggregation_id": aggregation_id, "starts_at": to_stored(hour.start), "result": to_json(hour)}
+    db.insert("regulation_scores", values, key=["aggregation_id", "starts_at"])
+
+
+def between(db: Database, aggregation_id: int, start: datetime, end: datetime) -> list[ScoredHour]:
+    """Those that start in the span, oldest first."""
+    rows = db.rows(
+        "SELECT starts_at, result FROM regulation_scores"
+        " WHERE aggregation_id = ? AND starts_at >= ? AND starts_at < ? ORDER BY starts_at",
+        [aggregation_id, to_stored(start), to_stored(end)],
+    )
+    saved = [(from_stored(row["starts_at"]), json.loads(row["result"])) for row in rows]
+    return [ScoredHour(**{**hour, "start": start, "own": Score(**hour["own"])}) for start, hour in saved]

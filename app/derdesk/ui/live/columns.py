@@ -1,0 +1,49 @@
+"""Columns and tones that the live tables share."""
+
+from derdesk.desk.live.overview import AggregationRow
+from derdesk.market.display import GAP
+from derdesk.market.telemetry.picture import Health
+from derdesk.market.telemetry.samples import Quality
+from derdesk.ui.widgets.table_model import Column
+
+QUALITY_TONES = {Quality.GOOD: "", Quality.MANUAL: "info", Quality.STALE: "warning", Quality.BAD: "error"}
+
+
+def quality_tone(row: AggregationRow) -> str:
+    return QUALITY_TONES[row.value.quality] if row.value and row.has_telemetry else "muted"
+
+
+def health_tone(health: Health | None) -> str:
+    if health is None:
+        return "muted"
+    return "" if not health.problem else "warning" if health.connected else "error"
+
+
+def _name(row: AggregationRow) -> str:
+    return f"▲ {row.aggregation.name}" if row.events else row.aggregation.name
+
+
+def _band(row: AggregationRow) -> str:
+    return f"{row.band.eco_min_mw:.1f} to {row.band.eco_max_mw:.1f}" if row.band else GAP
+
+
+def _reporting(row: AggregationRow) -> str:
+    return f"{row.value.reporting:,}/{row.value.expected:,}" if row.value and row.has_telemetry else GAP
+
+
+NAME = Column[AggregationRow](
+    "Aggregation",
+    lambda row: row.aggregation.name,
+    text=_name,
+    tone=lambda row: "error" if row.events else "",
+    tip=lambda row: ": ".join([row.aggregation.name, *row.events]),
+    stretch=True,
+)
+MW = Column[AggregationRow]("MW", lambda row: row.mw, decimals=2, tone=quality_tone)
+BAND = Column[AggregationRow]("Eco range", lambda row: row.band and row.band.eco_max_mw, "MW", 1, text=_band)
+QUALITY = Column[AggregationRow](
+    "Quality", lambda row: row.state, tone=quality_tone, tip=lambda row: row.reason
+)
+REPORTING = Column[AggregationRow](
+    "Sites", lambda row: row.value and row.value.reporting, decimals=0, text=_reporting, tone=quality_tone
+)

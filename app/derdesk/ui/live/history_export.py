@@ -1,0 +1,28 @@
+"""Saves a site's, an aggregation's or the fleet's telemetry history."""
+
+from derdesk.base.errors import InputError
+from derdesk.desk.live.exporting import HistoryRow, export_history, history_rows
+from derdesk.market.clock import DAY, MINUTE
+from derdesk.ui.console import Console
+from derdesk.ui.widgets.fields import ChoiceField, InstantField
+from derdesk.ui.widgets.forms import FormDialog, Values
+
+
+def ask_history_export(console: Console, title: str, *, name: str | None = None, site: str = "") -> None:
+    def read(values: Values) -> list[HistoryRow]:
+        if rows := history_rows(console.desk, name=name, site=site, **values):
+            return rows
+        raise InputError("There is no telemetry in that period.")
+
+    def save(rows: list[HistoryRow]) -> None:
+        if path := console.choose_save("Export", f"Telemetry of {title}.xlsx", "Excel (*.xlsx);;CSV (*.csv)"):
+            console.act(
+                "Exporting", lambda _: export_history(path, rows), lambda _: console.notify(f"Saved {path}")
+            )
+
+    now = console.desk.now()
+    dialog = FormDialog(console, f"Export the history of {title}", "Export…", read, save)
+    dialog.form.add("start", "From", InstantField(now - DAY))
+    dialog.form.add("end", "To", InstantField(now + MINUTE))
+    dialog.form.add("samples", "Rows", ChoiceField({False: "1-minute averages", True: "Every sample"}))
+    dialog.open()
