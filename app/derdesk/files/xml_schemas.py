@@ -13,7 +13,7 @@ _CURE = "Download the XSD from PJM, with any files it includes, into one folder.
 
 
 class _LocalOnly(etree.Resolver):
-    def resolve(self, url: str | None, *_: Any) -> Any:  # type: ignore[override]
+    def resolve(self, url: str | None, *_: Any) -> Any:
         if url and (url.startswith(("//", "\\\\")) or ("://" in url and not url.startswith("file:///"))):
             raise OSError(f"{url} is not on this computer")
         return None

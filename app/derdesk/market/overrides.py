@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import date, datetime
 from enum import StrEnum
 from math import inf
 
@@ -10,6 +10,7 @@ from derdesk.base.errors import InputError
 from derdesk.market.clock import hour_at, show_instant
 from derdesk.market.limits import Limit, Origin
 from derdesk.market.portfolio import Aggregation, Der
+from derdesk.market.rules import Rules
 
 # Far above any DER or feeder: a larger figure is a slip, such as watts typed for kW.
 LARGEST_KW = 10_000_000.0
@@ -123,6 +124,15 @@ def check_override(override: Override) -> None:
         raise InputError("Give a cap, a floor above 0 kW, or off.", field="min_kw")
     if override.min_kw > override.max_kw:
         raise InputError("The floor is above the cap. Check both.", field="min_kw")
+
+
+def is_routine(days: Iterable[date], rules: Rules) -> bool:
+    """Whether real-time overrides that began on these days came often enough for PJM to look into them."""
+    in_order, count = sorted(days), max(rules.integer("offers.routine_override_days"), 1)
+    window = rules.integer("offers.routine_override_window_days")
+    return any(
+        (last - first).days < window for first, last in zip(in_order, in_order[count - 1 :], strict=False)
+    )
 
 
 def same_name(first: str, second: str) -> bool:

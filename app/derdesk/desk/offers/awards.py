@@ -12,9 +12,11 @@ from derdesk.pjm.gateway.details import Dialect
 from derdesk.store.offers import awards, holdings
 
 
-def awards_between(desk: Desk, start: datetime, end: datetime) -> list[Award]:
+def awards_between(
+    desk: Desk, start: datetime, end: datetime, aggregation_id: int | None = None
+) -> list[Award]:
     """Those whose hour touches the span, in time order."""
-    return awards.between(desk.db, start, end)
+    return awards.between(desk.db, start, end, aggregation_id)
 
 
 def save_awards(desk: Desk, found: Iterable[Award]) -> int:

@@ -76,7 +76,7 @@ def _save(bench: Workbench, aggregation: Aggregation, basis: Basis) -> Offer:
 
 
 def _keeping_plans_under_way(bench: Workbench, aggregation: Aggregation, basis: Basis) -> Basis:
-    """Once the day has begun a battery may have spent energy, so only a state of charge can change its plan."""
+    """Once the day begins a battery may have spent energy, so only a state of charge changes its plan."""
     db, (start, end) = bench.desk.db, day_bounds(bench.day)
     sent = versions.standing(db, aggregation.id, bench.day) if bench.now >= start else None
     if sent is None:

@@ -75,10 +75,10 @@ def _revise(
         if not resend:
             holdings.owe(db, Debt.LIMITS, *key, bench.now)
         changed = True
-    if latest and not (sent and _same_choices(latest, sent)):
-        if (revised := bench.shaped(latest)).hours != latest.hours or changed:
-            bench.save(revised, cause)
-            changed = True
+    draft = None if latest and sent and _same_choices(latest, sent) else latest
+    if draft and ((revised := bench.shaped(draft)).hours != draft.hours or changed):
+        bench.save(revised, cause)
+        changed = True
     if changed:
         revision.offers += 1
         name = aggregation_by_id(bench.desk, aggregation_id).name

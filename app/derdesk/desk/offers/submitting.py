@@ -141,7 +141,8 @@ def _reopening(bench: Workbench) -> str:
     gates = bench.gates
     if bench.now >= gates.intraday_open:
         return "It does not reopen for these hours."
-    return f"It reopens {show_instant(gates.rebid_open if bench.now < gates.rebid_open else gates.intraday_open)}."
+    reopens = gates.rebid_open if bench.now < gates.rebid_open else gates.intraday_open
+    return f"It reopens {show_instant(reopens)}."
 
 
 def _lock_warnings(bench: Workbench, sending: Transmission) -> list[str]:

@@ -19,7 +19,7 @@ def limits_between(desk: Desk, start: datetime, end: datetime) -> list[Limit]:
 
 
 def offer_limits(desk: Desk, day: date, proposed: Override | None = None) -> dict[int, list[Limit]]:
-    """What bounds the day's offers, outages too, by aggregation id. `proposed` is tried as if it were saved."""
+    """What bounds the day's offers, outages too, by aggregation id. `proposed` is tried as if saved."""
     start, end = day_bounds(day)
     given = overrides.between(desk.db, start, end)
     if proposed:

@@ -92,9 +92,7 @@ def _add_offer(
     before = bench.shaper(offer)
     after = Shaper(before.basis, limits, bench.rules)
     name = aggregation_by_id(desk, aggregation_id).name
-    awards = [
-        each for each in awards_between(desk, *day_bounds(bench.day)) if each.aggregation_id == aggregation_id
-    ]
+    awards = awards_between(desk, *day_bounds(bench.day), aggregation_id)
     hours = hour_impacts(name, (before, after), (offer.hours, bench.hours(offer, after)), awards)
     impact.has_offer = True
     impact.hours += hours

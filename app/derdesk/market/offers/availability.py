@@ -100,7 +100,7 @@ def available_kw(der: Der, outlook: Outlook, day: date, rules: Rules) -> Floats:
         kw = np.full(hours, np.nan)
     if (forecast := outlook.forecast_kw.get(der.id)) is not None:
         kw = np.where(np.isnan(forecast), kw, forecast)
-    return np.minimum(kw, max_offer_kw)
+    return kw.clip(max=max_offer_kw)
 
 
 @lru_cache(maxsize=64)

@@ -6,6 +6,7 @@ from decimal import Decimal
 from enum import StrEnum
 
 from derdesk.market.clock import HOUR
+from derdesk.market.prices import PriceMarket
 
 
 class Product(StrEnum):
@@ -40,3 +41,7 @@ class Award:
     @property
     def end(self) -> datetime:
         return self.start + HOUR
+
+    @property
+    def market(self) -> PriceMarket:
+        return PriceMarket.DAY_AHEAD if self.day_ahead else PriceMarket.REAL_TIME

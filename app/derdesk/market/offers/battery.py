@@ -82,7 +82,7 @@ def _within_store(day: BatteryDay, discharge: Floats, charge: Floats) -> Floats:
 
 
 def _leftovers(prices: Hourly, spare_power: Floats, spare_store: Floats) -> Floats:
-    """Energy that the forecast would leave unsold is still offered, in the dearest hours, in case they spike."""
+    """Energy that the forecast would leave unsold is offered in the dearest hours, in case they spike."""
     offered = np.zeros(len(prices))
     for hour in np.argsort(-np.array(prices), kind="stable").tolist():
         if spare_store[-1] < _HAIR:

@@ -97,7 +97,7 @@ def with_edit(edits: Edits, index: int, edit: HourEdit) -> Edits:
 
 
 def edit_to_match(shaper: Shaper, index: int, wanted: OfferHour, terms: Terms) -> HourEdit:
-    """The least that must be set by hand for an hour to read as `wanted`. Each field steers the later ones."""
+    """The least that must be set by hand for an hour to read as `wanted`. Each field steers later ones."""
     edit = HourEdit()
     if shaper.hour(index, edit, terms).commitment is not wanted.commitment and not wanted.sr_mw:
         edit = HourEdit(commitment=wanted.commitment)

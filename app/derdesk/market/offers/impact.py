@@ -7,7 +7,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from derdesk.market.offers.awards import Award, Product
+from derdesk.market.offers.awards import PRODUCT_TITLES, Award, Product
 from derdesk.market.offers.offer import OfferHour
 from derdesk.market.offers.shaping import Shaper
 
@@ -27,6 +27,11 @@ class HourImpact:
     made_up_mw: float
     short_mw: Mapping[Product, float]
     dollars: Decimal | None
+
+    @property
+    def unmet(self) -> str:
+        """`Energy 0.8 MW, SR 0.5 MW`."""
+        return ", ".join(f"{PRODUCT_TITLES[product]} {mw:g} MW" for product, mw in self.short_mw.items())
 
 
 def awards_in_force(awards: Iterable[Award]) -> dict[datetime, dict[Product, Award]]:

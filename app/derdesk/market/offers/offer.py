@@ -76,6 +76,10 @@ QUANTITIES = {
 }
 
 
+def unit_of(quantity: str) -> str:
+    return "MW" if quantity.endswith("_mw") else "MW/min"
+
+
 @dataclass(frozen=True, kw_only=True)
 class HourEdit:
     """What a user set by hand in one hour. It is kept as typed, so it returns when a limit ends."""
@@ -105,6 +109,16 @@ class Terms:
     flexible: bool = False
     regulation_price: Decimal = Decimal(0)
     cost_verified: bool = False
+
+
+TERM_TITLES = {
+    "self_schedule": "Self-schedule energy",
+    "sr_price": "SR price",
+    "sr_self_scheduled": "Self-schedule SR",
+    "flexible": "Flexible for reserves",
+    "regulation_price": "Regulation price",
+    "cost_verified": "Cost verified by PJM",
+}
 
 
 class Status(StrEnum):

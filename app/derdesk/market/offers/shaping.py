@@ -21,7 +21,11 @@ _FREE = Decimal("0.00")
 
 @dataclass(frozen=True, slots=True)
 class Totals:
-    """One hour's MW over all DERs, within every limit and rounded to PJM's step."""
+    """One hour's MW over all DERs, within every limit and rounded to PJM's step.
+
+    `lost_mw` is what the DERs' own limits took, and `ceiling_mw` the most that their max offers allow.
+    The hour `is_limited` if any limit is under a max offer, and `is_cut` if that lowers its energy.
+    """
 
     energy_mw: float
     must_run_mw: float
@@ -33,6 +37,7 @@ class Totals:
     lost_mw: float
     ceiling_mw: float
     is_limited: bool
+    is_cut: bool
 
 
 class Shaper:
@@ -76,6 +81,7 @@ class Shaper:
             (basis.energy_kw - supply.energy_kw).sum(axis=0).clip(0) / 1000,
             capped(np.minimum(max_offer_kw, bounds.der_max_kw)),
             (bounds.der_max_kw < max_offer_kw).any(axis=0) | (bounds.max_kw < max_offer_kw.sum()),
+            energy_mw < down(basis.energy_kw.sum(axis=0)),
         )
         return [Totals(*hour) for hour in zip(*(column.tolist() for column in columns), strict=True)]
 

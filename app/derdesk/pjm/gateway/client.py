@@ -44,7 +44,8 @@ def fetch_results(
 ) -> tuple[list[Award], dict[datetime, str]]:
     """The awards of the aggregations with these ids, and the active subzone by hour."""
     responses: dict[tuple[str, bool], Element] = {}
-    awards, subzones = [], {}
+    awards: list[Award] = []
+    subzones: dict[datetime, str] = {}
     for aggregation_id, dialect in dialects.items():
         key = (dialect.organisation, dialect.is_dsr)
         if key not in responses:

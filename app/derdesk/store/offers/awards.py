@@ -34,9 +34,10 @@ def save(db: Database, awards: Sequence[Award]) -> int:
     return len(rows)
 
 
-def between(db: Database, start: datetime, end: datetime) -> list[Award]:
+def between(db: Database, start: datetime, end: datetime, aggregation_id: int | None = None) -> list[Award]:
     sql = """SELECT aggregation_id, product, day_ahead, start, mw, price, max(version) FROM awards
-        WHERE start > ? AND start < ? GROUP BY start, aggregation_id, product, day_ahead"""
+        WHERE start > :start AND start < :end AND (:id IS NULL OR aggregation_id = :id)
+        GROUP BY start, aggregation_id, product, day_ahead"""
     return [
         Award(
             aggregation_id=row["aggregation_id"],
@@ -46,7 +47,9 @@ def between(db: Database, start: datetime, end: datetime) -> list[Award]:
             mw=row["mw"],
             price=None if row["price"] is None else Decimal(row["price"]),
         )
-        for row in db.rows(sql, [to_stored(start - HOUR), end.timestamp()])
+        for row in db.rows(
+            sql, {"start": to_stored(start - HOUR), "end": end.timestamp(), "id": aggregation_id}
+        )
     ]
 
 

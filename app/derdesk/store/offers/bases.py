@@ -36,7 +36,7 @@ def get(db: Database, basis_id: int) -> Basis:
         "sources": [Source(source) for source in saved["sources"]],
         "cost_filing": CostFiling(saved["cost_filing"]),
     }
-    return Basis(**saved | typed, **dict(zip(HOURLY, hourly, strict=True)))
+    return Basis(**saved | typed | dict(zip(HOURLY, hourly, strict=True)))
 
 
 def rules_used(db: Database, basis_id: int) -> dict[str, Any]:

@@ -56,9 +56,11 @@ def standing(db: Database, aggregation_id: int, day: date) -> Offer | None:
     return None if row is None else _offer(row)
 
 
-def history(db: Database, aggregation_id: int, day: date) -> list[Offer]:
+def history(db: Database, aggregation_id: int, day: date, most: int = -1) -> list[Offer]:
     """Newest first."""
-    rows = db.rows(f"SELECT * {_ONE_DAY} ORDER BY version DESC", [aggregation_id, day.isoformat()])
+    rows = db.rows(
+        f"SELECT * {_ONE_DAY} ORDER BY version DESC LIMIT ?", [aggregation_id, day.isoformat(), most]
+    )
     return [_offer(row) for row in rows]
 
 

@@ -1,3 +1,36 @@
+from derdesk.market.attention import Link
+from derdesk.market.clock import DAY
+from derdesk.ui.console import Console
 from derdesk.ui.screen import Action
 
-ACTIONS: list[Action] = []
+
+def _build_all(console: Console) -> None:
+    from derdesk.ui.offers.sending import build
+
+    tomorrow = console.desk.today() + DAY
+    console.open(Link("offers", {"day": str(tomorrow), "tab": "all"}))
+    build(console, tomorrow)
+
+
+def _submit_all(console: Console) -> None:
+    from derdesk.ui.offers.sending import ask_to_submit
+
+    ask_to_submit(console, console.desk.today() + DAY)
+
+
+def _import_forecast(console: Console) -> None:
+    from derdesk.ui.offers.availability_tab import import_forecast
+
+    import_forecast(console)
+
+
+ACTIONS = [
+    Action(id="offers.build", title="Build tomorrow's offers", run=_build_all),
+    Action(id="offers.submit", title="Submit tomorrow's offers…", run=_submit_all),
+    Action(
+        id="offers.import_forecast",
+        title="Import an availability forecast…",
+        menu="File",
+        run=_import_forecast,
+    ),
+]

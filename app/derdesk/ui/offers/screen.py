@@ -1,3 +1,240 @@
-from derdesk.ui.screen import Screen
+"""Offers: one aggregation and day at a time, with the gates counting down."""
 
-SCREEN = Screen
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import timedelta
+from pathlib import Path
+
+from PySide6.QtCore import QTimer
+from PySide6.QtWidgets import QStackedWidget, QTabWidget
+
+from derdesk.base.words import duration
+from derdesk.desk.offers.viewing import OfferView, find_offer, gates_on
+from derdesk.desk.portfolio.queries import aggregations
+from derdesk.market.attention import Link
+from derdesk.market.clock import DAY, parse_day, show_time
+from derdesk.market.offers.gates import Gates
+from derdesk.market.offers.offer import Status
+from derdesk.ui.console import Console
+from derdesk.ui.offers import dialogs, sending
+from derdesk.ui.offers.availability_tab import AvailabilityTab, import_forecast
+from derdesk.ui.offers.day_tabs import AllTab, AwardsTab, VersionsTab
+from derdesk.ui.offers.editor import OfferEditor
+from derdesk.ui.offers.outages_tab import OutagesTab
+from derdesk.ui.offers.study_tabs import ForecastTab, ReplayTab
+from derdesk.ui.offers.tab import READ_ONLY, STATUSES, Choice, Tab
+from derdesk.ui.overrides.dialog import open_override
+from derdesk.ui.prices.panel import PricesPanel
+from derdesk.ui.screen import Screen
+from derdesk.ui.widgets.basics import (
+    Badge,
+    EmptyState,
+    button,
+    disable_because,
+    fill,
+    label,
+    menu_button,
+    set_tone,
+    tip,
+)
+from derdesk.ui.widgets.fields import ChoiceField, DayField
+from derdesk.ui.widgets.messages import show_message
+
+_NEAR = timedelta(minutes=30)
+
+
+@dataclass(frozen=True)
+class _Loaded:
+    asked: Choice
+    choice: Choice
+    names: list[str]
+    view: OfferView | None
+    gates: Gates
+
+
+class OffersScreen(Screen):
+    topics = frozenset({"offers", "overrides", "portfolio", "registration", "prices", "capacity", "rules"})
+
+    def __init__(self, console: Console, title: str) -> None:
+        super().__init__(console, title)
+        self._name = ""
+        self._gates: Gates | None = None
+        self.aggregation, self.day = ChoiceField[str](), DayField(self.desk.today() + DAY)
+        self.aggregation.setMaximumWidth(240)
+        self.badge, self.countdown = Badge(), label(role="muted")
+        self.editor = OfferEditor(console, self._build)
+        self.overview, self.prices = AllTab(console, self._open_offer), PricesPanel(console)
+        self._add_tabs()
+        self._add_toolbar()
+        to_portfolio = button("Go to Portfolio", lambda: console.open(Link("portfolio")), role="primary")
+        self._pages = QStackedWidget()
+        self._pages.addWidget(self.tabs)
+        self._pages.addWidget(
+            EmptyState(
+                "Nothing to offer yet",
+                "Offers are built from aggregations of DERs. Import a portfolio first.",
+                to_portfolio,
+            )
+        )
+        self.body.addWidget(self._pages, 1)
+        self.aggregation.edited.connect(lambda: self._choose(self.aggregation.value() or ""))
+        self.day.edited.connect(self.reload)
+        timer = QTimer(self, interval=1000)
+        timer.timeout.connect(self._count_down)
+        timer.start()
+
+    def _add_tabs(self) -> None:
+        console = self.console
+        self.pages: dict[str, tuple[str, Tab | PricesPanel]] = {
+            "offer": ("Offer", self.editor),
+            "all": ("Overview", self.overview),
+            "availability": ("Availability", AvailabilityTab(console)),
+            "outages": ("Outages", OutagesTab(console)),
+            "forecast": ("7-day forecast", ForecastTab(console)),
+            "awards": ("Awards", AwardsTab(console)),
+            "versions": ("Versions", VersionsTab(console)),
+            "replay": ("Replay", ReplayTab(console)),
+            "prices": ("Prices", self.prices),
+        }
+        self.tabs = QTabWidget()
+        for title, page in self.pages.values():
+            self.tabs.addTab(page, title)
+        self.countdown.setContentsMargins(0, 0, 0, 6)
+        self.tabs.setCornerWidget(self.countdown)
+        self.tabs.currentChanged.connect(self._reload_tab)
+
+    def _add_toolbar(self) -> None:
+        console, on_offer = self.console, self._on_offer
+        self._build_button = button("Build", self._build, icon="hammer-wrench")
+        submit = on_offer(lambda choice, _: sending.ask_to_submit(console, choice.day, [choice.name]))
+        self._submit = button("Submit…", submit, icon="send", role="primary")
+        for_all = {
+            "Build all": lambda: self._saved_then(lambda choice: sending.build(console, choice.day)),
+            "Submit all…": lambda: self._saved_then(
+                lambda choice: sending.ask_to_submit(console, choice.day)
+            ),
+        }
+        self._all = menu_button("All aggregations", for_all)
+        exports = {
+            "Export a sheet for entry by hand…": on_offer(
+                lambda choice, _: dialogs.export(console, choice, "xlsx")
+            ),
+            "Export the XML…": on_offer(lambda choice, _: dialogs.export(console, choice, "xml")),
+        }
+        changes = {
+            "Terms: self-schedule, reserve prices…": on_offer(
+                lambda choice, view: dialogs.open_terms(console, choice, view.offer.terms)
+            ),
+            "Copy another day's offer…": on_offer(lambda choice, _: dialogs.open_copy_day(console, choice)),
+            "Clear all edits": on_offer(lambda *_: self.editor.history.make({})),
+            "EDC override…": lambda: open_override(console, self._name),
+            **exports,
+            "Record as entered by hand…": on_offer(lambda choice, _: dialogs.open_entered(console, choice)),
+            "Load PJM's XSD…": lambda: dialogs.load_schema(console),
+            "Stop checking against the XSD…": lambda: dialogs.drop_schema(console),
+        }
+        self._more = menu_button("More", exports if self.desk.read_only else changes)
+        fill(
+            self.toolbar,
+            self.aggregation,
+            self.day,
+            self.badge,
+            None,
+            self._more,
+            self._all,
+            self._build_button,
+            self._submit,
+        )
+
+    @property
+    def choice(self) -> Choice:
+        return Choice(self._name, self.day.value())
+
+    def _saved_then(self, run: Callable[[Choice], object]) -> None:
+        choice = self.choice
+        self.editor.history.when_saved(lambda: run(choice))
+
+    def _on_offer(self, run: Callable[[Choice, OfferView], object]) -> Callable[[], None]:
+        def start() -> None:
+            if view := self.editor.view:
+                self._saved_then(lambda choice: run(choice, view))
+            else:
+                show_message(self.console.window, "No offer yet", "Build this day's offer first.")
+
+        return start
+
+    def _build(self) -> None:
+        self._saved_then(lambda choice: sending.build(self.console, choice.day, [choice.name]))
+
+    def _choose(self, name: str) -> None:
+        if name != self._name:
+            self._name = name
+            self.reload()
+
+    def _open_offer(self, name: str) -> None:
+        self.show_target({"aggregation": name})
+
+    def show_target(self, target: Mapping[str, str | int]) -> None:
+        self._name = str(target.get("aggregation", self._name))
+        if "day" in target:
+            self.day.set_value(parse_day(str(target["day"])))
+        self.tabs.setCurrentWidget(self.pages.get(str(target.get("tab")), self.pages["offer"])[1])
+        self.reload()
+
+    def take_files(self, paths: list[Path]) -> bool:
+        page = self.tabs.currentWidget()
+        if page is self.prices:
+            from derdesk.ui.prices.dialogs import open_import
+
+            open_import(self.console, paths)
+        elif isinstance(page, AvailabilityTab):
+            for path in paths:
+                import_forecast(self.console, path)
+        return page is self.prices or isinstance(page, AvailabilityTab)
+
+    def reload(self) -> None:
+        desk, asked = self.desk, self.choice
+
+        def read() -> _Loaded:
+            names = [each.name for each in aggregations(desk)]
+            name = asked.name if asked.name in names else next(iter(names), "")
+            view = find_offer(desk, name, asked.day) if name else None
+            return _Loaded(asked, Choice(name, asked.day), names, view, gates_on(desk, asked.day))
+
+        self.console.fetch(self, read, self._show)
+
+    def _show(self, loaded: _Loaded) -> None:
+        if self.choice not in (loaded.asked, loaded.choice):
+            return  # the user has moved on, and that answer is on its way
+        view, self._name, self._gates = loaded.view, loaded.choice.name, loaded.gates
+        self.aggregation.set_choices(loaded.names)
+        self.aggregation.set_value(self._name)
+        self._pages.setCurrentIndex(not loaded.names)
+        self.badge.say(*STATUSES[view.offer.status if view else None] if loaded.names else ("",))
+        self.editor.show_view(loaded.choice, view)
+        barred = READ_ONLY if self.desk.read_only else "" if loaded.names else "Import a portfolio first."
+        for control in (self._build_button, self._all):
+            disable_because(control, barred)
+        disable_because(self._submit, barred or ("" if view else "Build the offer first."))
+        self._reload_tab()
+        self._count_down()
+
+    def _reload_tab(self) -> None:
+        page = self.tabs.currentWidget()
+        if isinstance(page, Tab):
+            page.choice = self.choice
+        if isinstance(page, Tab | PricesPanel) and self._name:
+            page.reload()
+
+    def _count_down(self) -> None:
+        now, view = self.desk.now(), self.editor.view
+        gates = self._gates.upcoming(now) if self._gates else []
+        lines = [f"{gate.title} in {duration(gate.at - now)} ({show_time(gate.at)})" for gate in gates]
+        self.countdown.setText(lines[0] if lines else "Prices are locked")
+        self.countdown.setToolTip(tip("\n".join(lines)))
+        self.overview.gates.setText("   ·   ".join(lines))
+        is_sent = view is not None and view.offer.status is Status.ACCEPTED
+        set_tone(self.countdown, "warning" if gates and gates[0].at - now < _NEAR and not is_sent else "")
+
+
+SCREEN = OffersScreen

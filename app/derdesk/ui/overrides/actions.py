@@ -1,3 +1,20 @@
+from derdesk.ui.console import Console
 from derdesk.ui.screen import Action
 
-ACTIONS: list[Action] = []
+
+def _add(console: Console) -> None:
+    from derdesk.ui.overrides.dialog import open_override
+
+    open_override(console)
+
+
+def _import(console: Console) -> None:
+    from derdesk.ui.overrides.importing import import_schedule
+
+    import_schedule(console)
+
+
+ACTIONS = [
+    Action(id="overrides.add", title="EDC override…", shortcut="Ctrl+E", run=_add),
+    Action(id="overrides.import", title="Import an EDC's schedule of limits…", menu="File", run=_import),
+]

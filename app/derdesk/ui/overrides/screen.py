@@ -1,3 +1,139 @@
-from derdesk.ui.screen import Screen
+"""Overrides: the timeline and the list, with the report on each EDC."""
 
-SCREEN = Screen
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from PySide6.QtCore import QTimer
+from PySide6.QtWidgets import QTabWidget
+
+from derdesk.desk.overrides.reporting import OverrideRow, override_rows
+from derdesk.market.clock import HOUR, floor_minute, show_instant
+from derdesk.market.limits import Origin
+from derdesk.market.overrides import REASON_TITLES, Phase
+from derdesk.ui.console import Console
+from derdesk.ui.offers.tab import READ_ONLY
+from derdesk.ui.overrides.dialog import ask_to_end, open_override
+from derdesk.ui.overrides.importing import import_schedule
+from derdesk.ui.overrides.report import ReportTab
+from derdesk.ui.overrides.timeline import Timeline
+from derdesk.ui.screen import Screen
+from derdesk.ui.widgets.basics import button, column, disable_because, fill, panel, split
+from derdesk.ui.widgets.table import Table
+from derdesk.ui.widgets.table_model import Column
+
+# In the order listed.
+_PHASES = {
+    Phase.ACTIVE: ("In force", "warning"),
+    Phase.UPCOMING: ("To come", "info"),
+    Phase.OVER: ("Over", "muted"),
+    Phase.WITHDRAWN: ("Withdrawn", "muted"),
+}
+_COLUMNS: list[Column[OverrideRow]] = [
+    Column(
+        "Status",
+        lambda row: _PHASES[row.phase][0] + (", PJM not updated" if row.owed_to_pjm else ""),
+        tone=lambda row: "error" if row.owed_to_pjm else _PHASES[row.phase][1],
+    ),
+    Column("Applies to", lambda row: row.target, stretch=True),
+    Column("Limit", lambda row: row.limit[0].upper() + row.limit[1:]),
+    Column("From", lambda row: row.override.start),
+    Column(
+        "Until",
+        lambda row: row.override.end,
+        text=lambda row: show_instant(row.override.end) if row.override.end else "Further notice",
+    ),
+    Column("Reason", lambda row: REASON_TITLES[row.override.reason], tip=lambda row: row.override.note),
+    Column("EDC", lambda row: row.override.edc),
+    Column(
+        "Who called",
+        lambda row: row.override.caller or ("By schedule" if row.override.origin is Origin.DAY_AHEAD else ""),
+    ),
+]
+
+
+def _most_pressing_first(row: OverrideRow) -> tuple[int, float]:
+    start = row.override.start.timestamp()
+    return list(_PHASES).index(row.phase), start if row.phase is Phase.UPCOMING else -start
+
+
+class OverridesScreen(Screen):
+    topics = frozenset({"overrides", "offers", "portfolio", "rules"})
+
+    def __init__(self, console: Console, title: str) -> None:
+        super().__init__(console, title)
+        self._wanted = ""
+        empty = "No overrides yet. When an EDC calls, press Ctrl+E from any screen."
+        self.table = Table(console, "Overrides", _COLUMNS, key=lambda row: row.override.id, empty=empty)
+        self.timeline, self.report, self.tabs = Timeline(), ReportTab(console), QTabWidget()
+        self._extend = button("Extend…", lambda: self._change(extend=True))
+        self._change_button, self._end = button("Change…", self._change), button("End…", self._ask_to_end)
+        fill(self.table.tools, self._extend, self._change_button, self._end)
+        importer = button("Import schedule…", lambda: import_schedule(console), icon="tray-arrow-up")
+        new = button(
+            "New override…", lambda: open_override(console, self._wanted), icon="plus", role="primary"
+        )
+        for control in (importer, new):
+            disable_because(control, READ_ONLY if self.desk.read_only else "")
+        fill(self.toolbar, None, importer, new)
+        self.tabs.addTab(
+            panel(column(split((self.timeline, 2), (self.table, 3), vertical=True)), top=8), "Timeline"
+        )
+        self.tabs.addTab(self.report, "Report by EDC")
+        self.body.addWidget(self.tabs, 1)
+        self.table.selection_changed.connect(self._enable)
+        self.table.activated.connect(lambda _: self._change_button.click())
+        # An override starts and ends by the clock, with no change to any record.
+        timer = QTimer(self, interval=15_000)
+        timer.timeout.connect(lambda: self.isVisible() and self.reload())
+        timer.start()
+        self._enable()
+
+    def reload(self) -> None:
+        self.console.fetch(
+            self, lambda: sorted(override_rows(self.desk), key=_most_pressing_first), self._show
+        )
+        self.report.reload()
+
+    def show_target(self, target: Mapping[str, str | int]) -> None:
+        self._wanted = str(target.get("aggregation", ""))
+        self.tabs.setCurrentIndex(int(target.get("tab") == "report"))
+        self.table.filter.setText(self._wanted)
+
+    def take_files(self, paths: list[Path]) -> bool:
+        for path in paths[:1]:
+            import_schedule(self.console, path)
+        return True
+
+    def _show(self, rows: list[OverrideRow]) -> None:
+        is_new = rows != self.table.model.records
+        self.table.set_records(rows)
+        self.timeline.show_rows(rows, self.desk.now(), keep_view=not is_new)
+        if not self.table.current() and self.table.records:
+            self.table.select(lambda row: row is self.table.records[0])
+        self._enable()
+
+    def _enable(self) -> None:
+        row = self.table.current()
+        reason = READ_ONLY if self.desk.read_only else "" if row else "Select an override first."
+        reason = reason or ("It was withdrawn." if row and row.override.withdrawn else "")
+        disable_because(self._change_button, reason)
+        disable_because(self._extend, reason or ("" if row and row.override.end else "It has no end."))
+        disable_because(
+            self._end, reason or ("It has been ended." if row and row.override.ended_early else "")
+        )
+        self._end.setText("End…" if not row or row.phase is Phase.ACTIVE else "Withdraw…")
+
+    def _change(self, *, extend: bool = False) -> None:
+        if row := self.table.current():
+            draft = row.override
+            if extend and draft.end:
+                draft = replace(draft, end=max(draft.end, floor_minute(self.desk.now())) + HOUR)
+            open_override(self.console, draft=draft)
+
+    def _ask_to_end(self) -> None:
+        if row := self.table.current():
+            ask_to_end(self.console, row.override)
+
+
+SCREEN = OverridesScreen

@@ -1,0 +1,39 @@
+"""How a command that changes limits reports what went to PJM."""
+
+from typing import Annotated, Any
+
+import typer
+
+from derdesk.base.words import counted
+from derdesk.cli.invocation import emit, warn
+from derdesk.desk.desk import Desk
+from derdesk.desk.offers.revising import Revision
+from derdesk.desk.outbox import require_accepted
+from derdesk.store.outbox import Message
+
+DayFirst = Annotated[bool, typer.Option("--day-first", help="Dates with slashes have the day first.")]
+
+
+def message_document(message: Message) -> dict[str, Any]:
+    return {
+        "summary": message.summary,
+        "status": message.state,
+        "transaction_id": message.reference or None,
+        "detail": message.detail,
+    }
+
+
+def message_line(message: Message) -> str:
+    transaction = f", transaction {message.reference}" if message.reference else ""
+    return f"{message.summary}: {message.state}{transaction}. {message.detail}".strip()
+
+
+def emit_revision(desk: Desk, document: dict[str, Any], text: str, revision: Revision) -> None:
+    """The change is saved either way. With no connection set there is nobody to reach, so that is no failure."""
+    sent = [message_document(message) for message in revision.messages]
+    lines = [text, f"Revised {counted(revision.offers, 'offer')}.", *map(message_line, revision.messages)]
+    emit({**document, "offers_revised": revision.offers, "sent": sent}, "\n".join(lines))
+    if desk.pjm.connection:
+        require_accepted(revision.messages)
+    elif revision.messages:
+        warn("There is no connection to PJM, so the revised offers wait in the outbox.")

@@ -1,0 +1,212 @@
+"""`derdesk offer`: building, checking and sending. The other modules named `offer_…` add their commands here."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from derdesk.base.errors import InputError
+from derdesk.base.words import duration
+from derdesk.cli import offer_edits, offer_inputs, offer_results
+from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
+from derdesk.cli.limit_changes import DayFirst, message_document, message_line
+from derdesk.cli.main import UsageError
+from derdesk.cli.offer_options import (
+    Day,
+    Name,
+    NameOrAll,
+    names_of,
+    problem_document,
+    read_day,
+    show_offer,
+    version_document,
+)
+from derdesk.desk.desk import Desk
+from derdesk.desk.offers import exporting, schema, submitting, viewing
+from derdesk.desk.offers.building import build_offers
+from derdesk.desk.outbox import require_accepted
+from derdesk.market.clock import operating_hours
+from derdesk.market.offers.edits import parse_hours
+from derdesk.market.offers.problems import has_errors
+
+app = new_app("Build, edit, check and submit offers. The day is tomorrow unless --day says otherwise.")
+
+
+@app.command()
+def build(name: NameOrAll = None, day: Day = "tomorrow", day_first: DayFirst = False) -> None:
+    """Build and save a draft, keeping any edits. Nothing is sent."""
+    with open_desk() as desk:
+        when = read_day(desk, day, day_first)
+        build_offers(desk, when, names_of(name))
+        if name is None:
+            _list(desk, when)
+        else:
+            show_offer(desk, name, when)
+
+
+@app.command()
+def show(
+    name: Name,
+    day: Day = "tomorrow",
+    version: Annotated[int | None, typer.Option(help="An earlier version.")] = None,
+    day_first: DayFirst = False,
+) -> None:
+    """Print an offer hour by hour."""
+    with open_desk() as desk:
+        show_offer(desk, name, read_day(desk, day, day_first), version)
+
+
+@app.command("list")
+def list_(day: Day = "tomorrow", day_first: DayFirst = False) -> None:
+    """Every aggregation's offer for a day, and the gates to come."""
+    with open_desk() as desk:
+        _list(desk, read_day(desk, day, day_first))
+
+
+def _list(desk: Desk, day: date) -> None:
+    rows, gates = viewing.offer_rows(desk, day), viewing.gates_on(desk, day).upcoming(desk.now())
+    offers = [
+        {"aggregation": row.aggregation, "peak_mw": row.peak_mw, "mwh": row.mwh, "icap_mw": row.icap_mw}
+        | (version_document(row.offer) if row.offer else {"status": None})
+        for row in rows
+    ]
+    lines = (
+        [row.aggregation, row.offer.status if row.offer else "not built", row.peak_mw, row.mwh, row.icap_mw]
+        for row in rows
+    )
+    text = table(
+        ["Aggregation", "Status", "Peak (MW)", "MWh", "Must offer (MW)"], lines, empty="No aggregations."
+    )
+    countdowns = [f"{gate.title} in {duration(gate.at - desk.now())}." for gate in gates]
+    emit({"offers": offers, "gates": gates}, "\n".join([text, *countdowns]))
+
+
+@app.command()
+def explain(
+    name: Name,
+    hour: Annotated[str, typer.Option(help="The hour ending, such as 15; 2* is the repeated hour.")],
+    day: Day = "tomorrow",
+    day_first: DayFirst = False,
+) -> None:
+    """Which DERs make up an hour, and which limit binds."""
+    with open_desk() as desk:
+        view = viewing.view_offer(desk, name, read_day(desk, day, day_first))
+    places = parse_hours(hour, operating_hours(view.offer.day))
+    if len(places) > 1:
+        raise InputError("Give one hour, such as 15.")
+    found = view.explain(places[0], view.offer.edits)
+    headers = [
+        "DER",
+        "Max offer (kW)",
+        "Available",
+        "Offered",
+        "Charging",
+        "For services",
+        "$/MWh",
+        "Bound by",
+    ]
+    emit(found, f"{found.summary}\n{table(headers, (list(vars(share).values()) for share in found.ders))}")
+
+
+@app.command()
+def check(name: NameOrAll = None, day: Day = "tomorrow", day_first: DayFirst = False) -> None:
+    """List the offers' problems, the duty to offer among them. Exits 1 if any is an error."""
+    with open_desk() as desk:
+        found = viewing.day_problems(desk, read_day(desk, day, day_first), names_of(name))
+    listed = [{"aggregation": each, **problem_document(problem)} for each, problem in found]
+    rows = (list(line.values()) for line in listed)
+    emit(
+        {"problems": listed},
+        table(["Aggregation", "Severity", "Hours", "Problem"], rows, empty="No problems."),
+    )
+    if has_errors([problem for _, problem in found]):
+        raise typer.Exit(1)
+
+
+@app.command()
+def diff(name: NameOrAll = None, day: Day = "tomorrow", day_first: DayFirst = False) -> None:
+    """What submitting would change at PJM. It asks PJM what it holds, if it can."""
+    with open_desk() as desk:
+        previews = submitting.preview_offers(desk, read_day(desk, day, day_first), names_of(name))
+    warn(
+        *(
+            f"{each.aggregation}: {text}"
+            for each in previews
+            for text in (*each.warnings, each.obstacle)
+            if text
+        )
+    )
+    rows = ([each.aggregation, *vars(line).values()] for each in previews for line in each.differences)
+    headers = ["Aggregation", "Hours", "What", "PJM holds", "To send"]
+    emit({"offers": previews}, table(headers, rows, empty="PJM already holds this."))
+
+
+@app.command()
+def submit(name: NameOrAll = None, day: Day = "tomorrow", day_first: DayFirst = False) -> None:
+    """Send the latest version to PJM, then read it back. Offline, it waits in the outbox."""
+    with open_desk() as desk:
+        messages = submitting.submit_offers(desk, read_day(desk, day, day_first), names_of(name))
+    sent = [message_document(message) for message in messages]
+    emit({"offers": sent} if name is None else sent[0], "\n".join(map(message_line, messages)))
+    require_accepted(messages)
+
+
+@app.command()
+def versions(name: Name, day: Day = "tomorrow", day_first: DayFirst = False) -> None:
+    """Every saved version of an offer, newest first."""
+    with open_desk() as desk:
+        found = viewing.offer_versions(desk, name, read_day(desk, day, day_first))
+    rows = (
+        [each.version, each.saved_at, each.cause, each.status, each.transaction_id, each.detail]
+        for each in found
+    )
+    text = table(["Version", "Saved", "Why", "Status", "Transaction", "PJM said"], rows)
+    emit({"versions": [version_document(each) for each in found]}, text)
+
+
+@app.command()
+def export(
+    name: Name,
+    out: Annotated[Path, typer.Option(help="A name ending in .xml, or in .xlsx or .csv for a sheet.")],
+    day: Day = "tomorrow",
+    day_first: DayFirst = False,
+) -> None:
+    """Save Markets Gateway's XML, or a sheet for entry by hand."""
+    with open_desk() as desk:
+        warn(*exporting.export_offer(desk, name, read_day(desk, day, day_first), out))
+    emit({"file": out}, f"Saved {out}.")
+
+
+@app.command()
+def entered(
+    name: Name,
+    day: Day = "tomorrow",
+    reference: Annotated[str, typer.Option(help="PJM's transaction id, if it gave one.")] = "",
+    day_first: DayFirst = False,
+) -> None:
+    """Record that you have entered the offer in Markets Gateway by hand."""
+    with open_desk() as desk:
+        offer = submitting.mark_entered(desk, read_day(desk, day, day_first), name, reference)
+    emit(version_document(offer), f"Recorded version {offer.version} as held by PJM.")
+
+
+@app.command("schema")
+def schema_(
+    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="Markets Gateway's XSD.")] = None,
+    clear: Annotated[bool, typer.Option("--clear", help="Stop checking offers against one.")] = False,
+) -> None:
+    """Check every offer against PJM's XSD before it is submitted; with no FILE, say which is in use."""
+    if file and clear:
+        raise UsageError("Give a file or --clear, not both.")
+    with open_desk() as desk:
+        if file or clear:
+            schema.use_schema(desk, file)
+        path = schema.schema_path(desk)
+    emit({"schema": path}, f"Offers are checked against {path}." if path else "No XSD is loaded.")
+
+
+for command in (*offer_edits.COMMANDS, *offer_results.COMMANDS):
+    app.command()(command)
+app.add_typer(offer_inputs.availability, name="availability")
+app.add_typer(offer_inputs.outage, name="outage")

@@ -1,0 +1,242 @@
+"""`derdesk override`."""
+
+from dataclasses import replace
+from math import inf
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from derdesk.base.errors import InputError
+from derdesk.base.words import counted, dollars
+from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
+from derdesk.cli.limit_changes import DayFirst, emit_revision
+from derdesk.cli.main import UsageError
+from derdesk.desk.desk import Desk
+from derdesk.desk.overrides import applying, reporting
+from derdesk.desk.portfolio import queries
+from derdesk.market.clock import DAY, floor_minute, parse_day, parse_instant
+from derdesk.market.overrides import Override, Phase, Reason, check_kw, parse_reason
+
+app = new_app(
+    "Apply, change and end EDC overrides. Saved offers are revised at once, and sent if PJM has them."
+)
+
+Id = Annotated[int, typer.Argument(metavar="ID", help="The override's id, from `override list`.")]
+From = Annotated[str | None, typer.Option("--from", metavar="TIME", help="When it starts, EPT.")]
+MaxKw = Annotated[float | None, typer.Option(help="A cap on supply.")]
+MinKw = Annotated[float | None, typer.Option(help="A floor: it must supply this much.")]
+Off = Annotated[bool, typer.Option("--off", help="The same as --max-kw 0.")]
+Caller = Annotated[str | None, typer.Option(help="Who called.")]
+Note = Annotated[str | None, typer.Option(help="Anything else to keep.")]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Show the effect and save nothing.")]
+_REASONS = f"One of: {', '.join(Reason)}."
+
+
+def _cap_kw(max_kw: float | None, off: bool, otherwise: float) -> float:
+    if off and max_kw:
+        raise UsageError("Give --off or --max-kw, not both.")
+    if max_kw is None:
+        return 0.0 if off else otherwise
+    check_kw(max_kw, "A cap", "max_kw")
+    return max_kw
+
+
+@app.command()
+def add(
+    reason: Annotated[str, typer.Option(help=_REASONS)],
+    name: Annotated[
+        str | None, typer.Argument(metavar="[AGG]", help="The aggregation, unless --feeder.")
+    ] = None,
+    der: Annotated[
+        list[str] | None, typer.Option(help="Limit this DER, not the total. May be repeated.")
+    ] = None,
+    feeder: Annotated[str, typer.Option(help="Limit the total of every DER on this feeder.")] = "",
+    edc: Annotated[str, typer.Option(help="Whose feeder, if two EDCs use its name.")] = "",
+    start: From = None,
+    end: Annotated[str | None, typer.Option("--to", metavar="TIME", help="When it ends.")] = None,
+    max_kw: MaxKw = None,
+    min_kw: MinKw = None,
+    off: Off = False,
+    caller: Caller = None,
+    note: Note = None,
+    dry_run: DryRun = False,
+    day_first: DayFirst = False,
+) -> None:
+    """Apply an override, by default from now until further notice."""
+    if bool(name) == bool(feeder) or (der and feeder):
+        raise UsageError("Name an aggregation, with any --der, or else give --feeder.")
+    with open_desk() as desk:
+        override = Override(
+            aggregation_id=queries.aggregation(desk, name).id if name else None,
+            der_ids=tuple(queries.find_der(desk, each, name).id for each in der or ()),
+            feeder=feeder,
+            edc=edc,
+            start=floor_minute(desk.now()) if start is None else parse_instant(start, day_first=day_first),
+            end=None if end is None else parse_instant(end, day_first=day_first),
+            max_kw=_cap_kw(max_kw, off, inf),
+            min_kw=min_kw or 0.0,
+            reason=parse_reason(reason),
+            caller=caller or "",
+            note=note or "",
+        )
+        if dry_run:
+            _show_impact(desk, override)
+        else:
+            _report(desk, "Added", applying.add_override(desk, override))
+
+
+@app.command()
+def change(
+    override_id: Id,
+    start: From = None,
+    end: Annotated[str | None, typer.Option("--to", metavar="TIME", help="Its new end.")] = None,
+    open_ended: Annotated[bool, typer.Option("--until-further-notice", help="Give it no end.")] = False,
+    max_kw: MaxKw = None,
+    min_kw: MinKw = None,
+    off: Off = False,
+    reason: Annotated[str | None, typer.Option(help=_REASONS)] = None,
+    caller: Caller = None,
+    note: Note = None,
+    dry_run: DryRun = False,
+    day_first: DayFirst = False,
+) -> None:
+    """Extend or change an override. What is left out stays as it is."""
+    if open_ended and end:
+        raise UsageError("Give --to or --until-further-notice, not both.")
+    with open_desk() as desk:
+        old = applying.get_override(desk, override_id)
+        given: dict[str, Any] = {
+            "start": None if start is None else parse_instant(start, day_first=day_first),
+            "end": None if end is None else parse_instant(end, day_first=day_first),
+            "max_kw": _cap_kw(max_kw, off, old.max_kw),
+            "min_kw": min_kw,
+            "reason": None if reason is None else parse_reason(reason),
+            "caller": caller,
+            "note": note,
+        }
+        new = replace(old, **{key: value for key, value in given.items() if value is not None})
+        new = replace(new, end=None) if open_ended else new
+        if new == old:
+            raise InputError(
+                "That would change nothing. `derdesk override change --help` lists what can change."
+            )
+        if dry_run:
+            _show_impact(desk, new)
+        else:
+            _report(desk, "Changed", applying.change_override(desk, new))
+
+
+@app.command("end")
+def end_(override_id: Id) -> None:
+    """End an override now. One that has not started, or is past its end, is withdrawn."""
+    with open_desk() as desk:
+        applied = applying.end_override(desk, override_id)
+        _report(desk, "Withdrew" if applied.override.withdrawn else "Ended", applied)
+
+
+def _report(desk: Desk, verb: str, applied: applying.Applied) -> None:
+    text = f"{verb} override {applied.override.id}: {applying.describe(desk, applied.override)}."
+    emit_revision(desk, {"id": applied.override.id}, text, applied.revision)
+
+
+def _show_impact(desk: Desk, override: Override) -> None:
+    from derdesk.desk.overrides.previewing import preview_override
+
+    impact = preview_override(desk, override)
+    hours = [
+        {
+            "aggregation": hour.aggregation,
+            "start": hour.after.start,
+            "before_mw": hour.before.eco_max_mw,
+            "after_mw": hour.after.eco_max_mw,
+            "awarded_mw": hour.awarded_mw,
+            "made_up_mw": hour.made_up_mw,
+            "short_mw": hour.short_mw,
+        }
+        for hour in impact.hours
+    ]
+    headers = [
+        "Aggregation",
+        "Hour from",
+        "Eco max (MW)",
+        "After (MW)",
+        "Award (MW)",
+        "Made up (MW)",
+        "Unmet",
+    ]
+    rows = ([*list(line.values())[:-1], hour.unmet] for line, hour in zip(hours, impact.hours, strict=True))
+    at_risk = "not known" if impact.dollars is None else dollars(impact.dollars)
+    text = "\n".join([table(headers, rows, empty="No hour changes."), f"At risk: {at_risk}.", *impact.notes])
+    emit({"hours": hours, "dollars_at_risk": impact.dollars, "notes": impact.notes}, text)
+
+
+@app.command("list")
+def list_(every: Annotated[bool, typer.Option("--all", help="Include those that are over.")] = False) -> None:
+    """List the overrides in force or to come."""
+    with open_desk() as desk:
+        rows = reporting.override_rows(desk, None if every else desk.now())
+    rows = [row for row in rows if every or row.phase is not Phase.WITHDRAWN]
+    kept = ("id", "edc", "start", "end", "max_kw", "min_kw", "reason", "caller", "note", "origin")
+    listed = [
+        {key: getattr(row.override, key) for key in kept}
+        | {"target": row.target, "status": row.phase, "owed_to_pjm": row.owed_to_pjm}
+        for row in rows
+    ]
+    lines = (
+        [
+            str(each.id),
+            row.target,
+            row.limit,
+            each.start,
+            each.end or "Further notice",
+            each.reason,
+            row.phase,
+        ]
+        for row in rows
+        for each in [row.override]
+    )
+    emit(
+        {"overrides": listed},
+        table(["Id", "Applies to", "Limit", "From", "Until", "Reason", "Status"], lines),
+    )
+
+
+@app.command("import")
+def import_(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV or Excel table of hourly limits.")],
+    day_first: DayFirst = False,
+) -> None:
+    """Import an EDC's day-ahead schedule. It replaces an earlier one in the hours that it restates."""
+    from derdesk.desk.overrides.schedules import apply_schedule, read_schedule
+
+    with open_desk() as desk:
+        schedule = read_schedule(desk, file, day_first=day_first or None)
+        warn(*schedule.warnings)
+        added, replaced = len(schedule.added), len(schedule.replaced)
+        text = f"Added {counted(added, 'override')}; {replaced:,} replaced; {schedule.unchanged:,} unchanged."
+        document = {"added": added, "replaced": replaced, "unchanged": schedule.unchanged}
+        emit_revision(desk, document, text, apply_schedule(desk, schedule))
+
+
+@app.command()
+def report(
+    edc: Annotated[str, typer.Option(help="Only this EDC.")] = "",
+    first: Annotated[
+        str | None, typer.Option("--from", metavar="DAY", help="By default 90 days ago.")
+    ] = None,
+    last: Annotated[
+        str | None, typer.Option("--to", metavar="DAY", help="Included. By default today.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="Also save it as .xlsx or .csv.")] = None,
+    day_first: DayFirst = False,
+) -> None:
+    """Count each EDC's overrides, and flag those that have become routine."""
+    with open_desk() as desk:
+        last_day = parse_day(last, day_first=day_first) if last else desk.today()
+        first_day = parse_day(first, day_first=day_first) if first else last_day - reporting.USUAL_DAYS * DAY
+        found = reporting.override_report(desk, first_day, last_day, edc)
+    if out:
+        reporting.export_report(found, out)
+    sheet = reporting.report_sheet(found)
+    emit({"edcs": found.uses}, table(sheet.headers, sheet.rows, empty="No overrides."))

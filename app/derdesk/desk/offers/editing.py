@@ -1,0 +1,115 @@
+"""Changes made by hand. Each saves a new version, and nothing is sent."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from decimal import Decimal
+
+from derdesk.base.errors import InputError
+from derdesk.desk.desk import Desk
+from derdesk.desk.offers.viewing import offer_version
+from derdesk.desk.offers.workbench import Workbench, subject
+from derdesk.desk.portfolio import queries
+from derdesk.market.clock import hour_at, operating_hours, show_day
+from derdesk.market.offers.curves import Grain
+from derdesk.market.offers.edits import edit_to_match, with_edit, with_text
+from derdesk.market.offers.offer import Edits, Offer, Terms
+
+_MOST_PRICE = 100_000
+
+
+def save_edits(desk: Desk, name: str, day: date, edits: Edits) -> Offer:
+    """`edits` take the place of all earlier ones."""
+    with desk.transaction():
+        bench, offer = _open(desk, name, day)
+        return _save(bench, offer, replace(offer, edits=edits), "Edited")
+
+
+def set_fields(desk: Desk, name: str, day: date, places: Sequence[int], texts: Mapping[str, str]) -> Offer:
+    """Type `texts`, by field, into the hours at `places`. Blank text gives a field back to the build."""
+    with desk.transaction():
+        bench, offer = _open(desk, name, day)
+        edits = offer.edits
+        for place in places:
+            for field, text in texts.items():
+                edits = with_text(edits, place, field, text, Grain.of(bench.rules))
+        return _save(bench, offer, replace(offer, edits=edits), "Edited")
+
+
+def save_terms(desk: Desk, name: str, day: date, terms: Terms) -> Offer:
+    for field in ("sr_price", "regulation_price"):
+        price: Decimal = getattr(terms, field)
+        if not price.is_finite() or not 0 <= price <= _MOST_PRICE or price != round(price, 2):
+            raise InputError(
+                f"A price must be whole cents from $0 to ${_MOST_PRICE:,}, not {price}.", field=field
+            )
+    with desk.transaction():
+        bench, offer = _open(desk, name, day)
+        return _save(bench, offer, replace(offer, terms=terms), "Terms changed")
+
+
+def copy_hour(desk: Desk, name: str, day: date, source: int, places: Sequence[int]) -> Offer:
+    with desk.transaction():
+        bench, offer = _open(desk, name, day)
+        return _matching(bench, offer, offer, dict.fromkeys(places, source), "Hour copied")
+
+
+def copy_day(desk: Desk, name: str, day: date, source_day: date) -> Offer:
+    """Make the day's offer read as another day's, hour ending by hour ending. Its own limits still bind."""
+    if source_day == day:
+        raise InputError("Choose another day to copy from.", field="source_day")
+    with desk.transaction():
+        (bench, offer), (_, source) = _open(desk, name, day), _open(desk, name, source_day)
+        by_label = {hour.label: place for place, hour in enumerate(source.hours)}
+        # A clock change leaves HE3 or the second HE2 without a match; both follow HE2.
+        places = {
+            place: by_label.get(hour.label, by_label["HE2"])
+            for place, hour in enumerate(operating_hours(day))
+        }
+        return _matching(bench, offer, source, places, f"Copied from {show_day(source_day)}")
+
+
+def restore_version(desk: Desk, name: str, day: date, version: int) -> Offer:
+    """Go back to an earlier version's build, edits and terms, under the limits now in force."""
+    with desk.transaction():
+        bench, offer = _open(desk, name, day)
+        return _save(bench, offer, offer_version(desk, name, day, version), f"Version {version} restored")
+
+
+def _open(desk: Desk, name: str, day: date) -> tuple[Workbench, Offer]:
+    bench = Workbench(desk, day)
+    return bench, bench.latest(queries.aggregation(desk, name))
+
+
+def _matching(bench: Workbench, offer: Offer, source: Offer, places: Mapping[int, int], cause: str) -> Offer:
+    shaper, edits = bench.shaper(offer), offer.edits
+    for place, source_place in places.items():
+        edits = with_edit(
+            edits, place, edit_to_match(shaper, place, source.hours[source_place], source.terms)
+        )
+    return _save(bench, offer, replace(offer, edits=edits, terms=source.terms), cause)
+
+
+def _save(bench: Workbench, old: Offer, new: Offer, cause: str) -> Offer:
+    if (old.basis_id, old.edits, old.terms) == (new.basis_id, new.edits, new.terms):
+        return old
+    saved = bench.save(bench.shaped(new), cause)
+    name = queries.aggregation_by_id(bench.desk, saved.aggregation_id).name
+    bench.desk.record(
+        "offers.edit",
+        f"{cause}: the offer of {name} for {show_day(bench.day)} (version {saved.version})",
+        subject=subject(saved.aggregation_id, bench.day),
+        before=_choices(old, new),
+        after=_choices(new, old),
+    )
+    return saved
+
+
+def _choices(offer: Offer, other: Offer) -> dict[str, object]:
+    """Those of `offer` that `other` does not share."""
+    unlike: dict[str, object] = {
+        hour_at(offer.hours[place].start).label: edit
+        for place, edit in offer.edits.items()
+        if other.edits.get(place) != edit
+    }
+    return unlike | ({"terms": offer.terms} if offer.terms != other.terms else {})

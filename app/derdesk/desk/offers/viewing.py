@@ -1,0 +1,147 @@
+"""One offer with all that bears on it, and the day's offers at a glance."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Any
+
+from derdesk.base.errors import InputError
+from derdesk.desk.desk import Desk
+from derdesk.desk.offers.awards import awards_between
+from derdesk.desk.offers.building import offering_aggregations
+from derdesk.desk.offers.outlook import Forecasts
+from derdesk.desk.offers.workbench import Workbench, must_offer_kw
+from derdesk.desk.portfolio import queries
+from derdesk.market.attention import Severity
+from derdesk.market.clock import day_bounds, show_day
+from derdesk.market.offers.awards import Award
+from derdesk.market.offers.building import PriceForecast
+from derdesk.market.offers.explaining import Explanation, explain_hour
+from derdesk.market.offers.gates import Gates
+from derdesk.market.offers.offer import QUANTITIES, Edits, Offer, OfferHour
+from derdesk.market.offers.problems import Problem, find_problems
+from derdesk.market.offers.shaping import Shaper
+from derdesk.market.portfolio import Aggregation, Market
+from derdesk.store.offers import bases, versions
+
+
+@dataclass(frozen=True, kw_only=True)
+class OfferView:
+    """`sent` is the version that PJM has, or will have. Its methods touch neither file nor network."""
+
+    aggregation: Aggregation
+    offer: Offer
+    sent: Offer | None
+    shaper: Shaper
+    gates: Gates
+    icap_kw: float
+    awards: list[Award]
+    prices: PriceForecast
+    rules_used: dict[str, Any]
+    now: datetime
+
+    @property
+    def quantities(self) -> list[str]:
+        """The fields worth showing: a service's only if the aggregation sells it, or it was typed."""
+        typed = {name for edit in self.offer.edits.values() for name in edit.quantities}
+        unsold = {f"{market}_mw" for market in Market if market not in self.shaper.basis.markets} - typed
+        return [name for name in QUANTITIES if name not in unsold]
+
+    def is_history(self, index: int) -> bool:
+        """The hour has ended, and stays as it was sent."""
+        return self.sent is not None and self.offer.hours[index].end <= self.now
+
+    def hours_with(self, edits: Edits) -> tuple[OfferHour, ...]:
+        if edits == self.offer.edits:
+            return self.offer.hours
+        hours = self.shaper.hours(edits, self.offer.terms)
+        return tuple(
+            self.offer.hours[index] if self.is_history(index) else hour for index, hour in enumerate(hours)
+        )
+
+    def problems(self, edits: Edits) -> list[Problem]:
+        return find_problems(self.shaper, self.hours_with(edits), edits, self.offer.terms, self.icap_kw)
+
+    def explain(self, index: int, edits: Edits) -> Explanation:
+        return explain_hour(self.shaper, index, self.offer.hours[index], edits.get(index))
+
+
+def find_offer(desk: Desk, name: str, day: date) -> OfferView | None:
+    """The latest version, or None if the day has none."""
+    return view_offer(desk, name, day) if offer_versions(desk, name, day, most=1) else None
+
+
+def view_offer(desk: Desk, name: str, day: date, version: int | None = None) -> OfferView:
+    aggregation, bench = queries.aggregation(desk, name), Workbench(desk, day)
+    offer = bench.latest(aggregation) if version is None else offer_version(desk, name, day, version)
+    return OfferView(
+        aggregation=aggregation,
+        offer=offer,
+        sent=versions.standing(desk.db, aggregation.id, day),
+        shaper=bench.shaper(offer),
+        gates=bench.gates,
+        icap_kw=bench.icap_kw.get(aggregation.id, 0.0),
+        awards=awards_between(desk, *day_bounds(day), aggregation.id),
+        prices=Forecasts(desk, bench.rules).of(aggregation),
+        rules_used=bases.rules_used(desk.db, offer.basis_id),
+        now=bench.now,
+    )
+
+
+def offer_versions(desk: Desk, name: str, day: date, most: int = -1) -> list[Offer]:
+    """Newest first."""
+    return versions.history(desk.db, queries.aggregation(desk, name).id, day, most)
+
+
+def offer_version(desk: Desk, name: str, day: date, version: int) -> Offer:
+    for offer in offer_versions(desk, name, day):
+        if offer.version == version:
+            return offer
+    raise InputError(f"The offer of {name} for {show_day(day)} has no version {version}.")
+
+
+@dataclass(frozen=True)
+class OfferRow:
+    """`icap_mw` is the duty to offer, if there is one."""
+
+    aggregation: str
+    offer: Offer | None
+    icap_mw: float | None
+
+    @property
+    def peak_mw(self) -> float | None:
+        return max(hour.eco_max_mw for hour in self.offer.hours) if self.offer else None
+
+    @property
+    def mwh(self) -> float | None:
+        return (
+            round(sum(hour.eco_max_mw for hour in self.offer.hours if hour.curve), 3) if self.offer else None
+        )
+
+
+def offer_rows(desk: Desk, day: date, names: Sequence[str] = ()) -> list[OfferRow]:
+    owed_kw = must_offer_kw(desk, day)
+    return [
+        OfferRow(each.name, versions.latest(desk.db, each.id, day), owed_kw.get(each.id, 0) / 1000 or None)
+        for each in offering_aggregations(desk, day, names)
+    ]
+
+
+def day_problems(desk: Desk, day: date, names: Sequence[str] = ()) -> list[tuple[str, Problem]]:
+    """Each with its aggregation's name. Having no offer is an error where capacity obliges one."""
+    bench, found = Workbench(desk, day), []
+    for row in offer_rows(desk, day, names):
+        if row.offer:
+            problems = bench.problems(row.offer, bench.shaper(row.offer), row.offer.hours)
+        elif row.icap_mw:
+            problems = [
+                Problem(Severity.ERROR, "", "There is no offer, and its capacity commitment obliges one.")
+            ]
+        else:
+            problems = [Problem(Severity.WARNING, "", "There is no offer.")]
+        found += [(row.aggregation, problem) for problem in problems]
+    return found
+
+
+def gates_on(desk: Desk, day: date) -> Gates:
+    return Gates(desk.rules(day))

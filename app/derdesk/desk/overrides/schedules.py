@@ -1,0 +1,154 @@
+"""An EDC's day-ahead schedule of hourly limits."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from math import inf
+from pathlib import Path
+
+from derdesk.base.errors import FileError, InputError
+from derdesk.desk.desk import Desk
+from derdesk.desk.offers.revising import Revision, revising
+from derdesk.desk.offers.row_targets import TARGET_HEADERS, named_ders
+from derdesk.desk.overrides.applying import checked, span_of, store
+from derdesk.desk.portfolio import queries
+from derdesk.files.hourly_rows import TIME_HEADERS, Span, read_kw, read_spans
+from derdesk.files.tables.reading import Table, read_table
+from derdesk.market.clock import operating_day
+from derdesk.market.limits import Origin
+from derdesk.market.overrides import Override, Phase, Reason, parse_reason
+from derdesk.market.portfolio import Der
+from derdesk.store.offers import overrides
+
+_HEADERS = {
+    **TARGET_HEADERS,
+    **TIME_HEADERS,
+    "feeder": ("circuit",),
+    "edc": ("utility",),
+    "max_kw": ("limit kW", "cap kW", "maximum kW"),
+    "max_mw": ("limit MW", "cap MW", "maximum MW", "eco max MW"),
+    "min_kw": ("floor kW", "minimum kW"),
+    "min_mw": ("floor MW", "minimum MW", "eco min MW"),
+    "reason": (),
+    "caller": ("contact", "from whom"),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Schedule:
+    """What importing would do. `replaced` are an earlier schedule's limits on hours that this one restates."""
+
+    file: str
+    added: list[Override]
+    replaced: list[Override]
+    unchanged: int
+    warnings: list[str]
+
+
+def read_schedule(desk: Desk, path: Path, *, day_first: bool | None = None) -> Schedule:
+    """Nothing is saved."""
+    table = read_table(path, _HEADERS, day_first=day_first)
+    if not any(table.has(header) for header in ("max_kw", "max_mw", "min_kw", "min_mw")):
+        raise FileError(table.name, "there is no column named Max kW, Max MW, Min kW or Min MW", "Add one.")
+    rows = list(_rows(desk, table))
+    if not rows:
+        raise FileError(table.name, "it holds no rows", "Check that it is the right file.")
+    wanted = _joined([row for row in rows if row.max_kw != inf or row.min_kw])
+    covered: dict[object, list[Span]] = {}
+    for row in _joined([replace(row, max_kw=0, min_kw=0, reason=Reason.THERMAL, caller="") for row in rows]):
+        covered.setdefault(_target(row), []).append((row.start, row.end or row.start))
+    earlier = {
+        replace(old, id=0, note=""): old
+        for old in overrides.between(desk.db, *span_of(rows))
+        if old.origin is Origin.DAY_AHEAD and not old.withdrawn
+    }
+    restated = set(wanted)
+    return Schedule(
+        file=path.name,
+        added=[replace(new, note=f"From {path.name}") for new in wanted if new not in earlier],
+        replaced=[
+            old
+            for bare, old in earlier.items()
+            if bare not in restated and old.phase(desk.now()) is not Phase.OVER and old.end
+            if any(start <= old.start and old.end <= end for start, end in covered.get(_target(old), ()))
+        ],
+        unchanged=len(restated & earlier.keys()),
+        warnings=table.warnings,
+    )
+
+
+def apply_schedule(desk: Desk, schedule: Schedule) -> Revision:
+    if not schedule.added and not schedule.replaced:
+        return Revision()
+    span = span_of([*schedule.added, *schedule.replaced])
+    with revising(desk, *span, "An EDC's schedule was imported") as revision:
+        for old in schedule.replaced:
+            store(desk, old.ended(desk.now()), "end", "Replaced", old)
+        for new in schedule.added:
+            store(desk, new, "add", "Imported")
+    return revision
+
+
+def _target(override: Override) -> tuple[int, tuple[int, ...], str, str]:
+    return override.aggregation_id or 0, override.der_ids, override.feeder, override.edc
+
+
+def _rows(desk: Desk, table: Table) -> Iterator[Override]:
+    """One for each row, even a row that sets no limit."""
+    named, max_kw, min_kw = named_ders(desk, table), read_kw(table, "max"), read_kw(table, "min")
+    texts = {header: table.texts(header) for header in ("aggregation", "feeder", "edc", "reason", "caller")}
+    owners = list(
+        zip(
+            (tuple(der.id for der in ders) for ders in named),
+            texts["aggregation"],
+            texts["feeder"],
+            strict=True,
+        )
+    )
+    for index, span in enumerate(read_spans(table, owners)):
+        if span is None:
+            continue
+        cell, cap_kw = {header: column[index] for header, column in texts.items()}, max_kw[index]
+        row = Override(
+            start=span[0],
+            end=span[1],
+            max_kw=inf if cap_kw is None else cap_kw,
+            min_kw=min_kw[index] or 0.0,
+            reason=Reason.PLANNED_WORK,
+            caller=cell["caller"],
+            origin=Origin.DAY_AHEAD,
+        )
+        try:
+            row = replace(row, reason=parse_reason(cell["reason"])) if cell["reason"] else row
+            row = _aimed(desk, row, named[index], cell)
+            # A row with no limit is checked as if it were off, to learn its target.
+            yield replace(checked(desk, row if row.min_kw else replace(row, max_kw=0)), max_kw=row.max_kw)
+        except InputError as error:
+            raise FileError(table.name, str(error), "Correct the row.", row=table.rows[index]) from error
+
+
+def _aimed(desk: Desk, row: Override, ders: Sequence[Der], cell: dict[str, str]) -> Override:
+    """The narrowest thing that the row names: a DER, else an aggregation, else a feeder."""
+    if len(ders) > 1:
+        raise InputError("That account has several DERs. Give each its own row, by name.")
+    if ders and ders[0].aggregation_id is None:
+        raise InputError(f"{ders[0].name} is in no aggregation.")
+    if ders:
+        return replace(row, aggregation_id=ders[0].aggregation_id, der_ids=(ders[0].id,))
+    if cell["aggregation"]:
+        return replace(row, aggregation_id=queries.aggregation(desk, cell["aggregation"]).id)
+    if not cell["feeder"]:
+        raise InputError("It names no aggregation, DER, account or feeder.")
+    return replace(row, feeder=cell["feeder"], edc=cell["edc"])
+
+
+def _joined(rows: Sequence[Override]) -> list[Override]:
+    """A day's neighbouring hours with the same limit become one override."""
+    joined: list[Override] = []
+    for row in sorted(set(rows), key=lambda row: (_target(row), row.start, row.max_kw, row.min_kw)):
+        last = joined[-1] if joined else None
+        follows = last and last.end == row.start and operating_day(last.start) == operating_day(row.start)
+        if last and follows and replace(last, start=row.start, end=row.end) == row:
+            joined[-1] = replace(last, end=row.end)
+        else:
+            joined.append(row)
+    return joined

@@ -1,0 +1,72 @@
+"""Today's offers, sent before yesterday's gate and cleared; some past overrides; tomorrow's still to build."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import datetime, time
+
+from derdesk.desk.desk import Desk
+from derdesk.desk.offers.awards import download_awards
+from derdesk.desk.offers.building import build_offers
+from derdesk.desk.offers.outages import save_outage
+from derdesk.desk.offers.submitting import submit_offers
+from derdesk.desk.overrides.applying import add_override
+from derdesk.desk.portfolio.queries import aggregation
+from derdesk.market.clock import DAY, HOUR, at_ept
+from derdesk.market.limits import Origin
+from derdesk.market.offers.outages import Outage, OutageKind
+from derdesk.market.overrides import Override, Reason
+from derdesk.sandbox.world import World
+
+
+def seed(desk: Desk, world: World) -> None:
+    today = desk.today()
+    _overrides(desk, world)
+    with _at(desk, world, at_ept(today - DAY, time(9, 40))):
+        build_offers(desk, today)
+        submit_offers(desk, today)
+    download_awards(desk, today)
+    campuses = aggregation(desk, "Fox Valley Campuses")
+    outage = Outage(
+        aggregation_id=campuses.id,
+        der_id=campuses.ders[0].id,
+        start=at_ept(today + 3 * DAY, time(7)),
+        end=at_ept(today + 4 * DAY, time(17)),
+        kind=OutageKind.PLANNED,
+        note="Yearly switchgear service",
+    )
+    save_outage(desk, outage)
+
+
+def _overrides(desk: Desk, world: World) -> None:
+    today, solar = desk.today(), aggregation(desk, "Lehigh Solar and Storage")
+    for days_ago in (16, 6, 2):
+        start = at_ept(today - days_ago * DAY, time(11, 20))
+        high_voltage = Override(
+            aggregation_id=solar.id,
+            der_ids=(solar.ders[0].id,),
+            start=start,
+            end=start + 3 * HOUR,
+            max_kw=600,
+            reason=Reason.VOLTAGE,
+            caller="PPL control room",
+        )
+        with _at(desk, world, start):
+            add_override(desk, high_voltage)
+    works, start = aggregation(desk, "Raritan Works"), at_ept(today + DAY, time(8))
+    line_work = Override(
+        aggregation_id=works.id, start=start, end=start + 6 * HOUR, reason=Reason.PLANNED_WORK
+    )
+    add_override(desk, replace(line_work, max_kw=800, origin=Origin.DAY_AHEAD, caller="Outage planning desk"))
+
+
+@contextmanager
+def _at(desk: Desk, world: World, instant: datetime) -> Iterator[None]:
+    clocks = [(clock, clock.setting) for clock in (desk.clock, world.clock)]
+    for clock, _ in clocks:
+        clock.set(instant)
+    try:
+        yield
+    finally:
+        for clock, setting in clocks:
+            clock.setting = setting

@@ -1,0 +1,90 @@
+"""The less common steps on one offer."""
+
+from derdesk.desk.offers import editing, schema
+from derdesk.desk.offers.exporting import export_offer
+from derdesk.desk.offers.submitting import mark_entered
+from derdesk.market.clock import DAY, show_day
+from derdesk.market.offers.offer import TERM_TITLES, Terms
+from derdesk.ui.console import Console
+from derdesk.ui.offers.tab import Choice
+from derdesk.ui.widgets.fields import CheckField, DayField, NumberField, TextField
+from derdesk.ui.widgets.forms import FormDialog, Values
+from derdesk.ui.widgets.messages import confirm, show_message
+
+_CHECKS = {
+    "self_schedule": "Run at eco max, whatever the price",
+    "sr_self_scheduled": "Take the SR assignment, whatever the price",
+    "flexible": "Take assignments by telemetry in real time",
+    "cost_verified": "Allow prices above the offer cap",
+}
+
+
+class _PriceField(NumberField):
+    def value(self) -> object:  # type: ignore[override]
+        return self.decimal()
+
+
+def open_terms(console: Console, choice: Choice, terms: Terms) -> None:
+    def save(values: Values) -> None:
+        editing.save_terms(console.desk, choice.name, choice.day, Terms(**values))
+
+    intro = f"For {choice.name} on {show_day(choice.day)}. Later days' offers start from these."
+    dialog = FormDialog(console, "Terms of the offer", "Save", save, intro=intro, width=540)
+    for key, title in TERM_TITLES.items():
+        value = getattr(terms, key)
+        field = (
+            CheckField(_CHECKS[key], value) if key in _CHECKS else _PriceField("$/MWh", value, required=True)
+        )
+        dialog.form.add(key, title, field)
+    dialog.open()
+
+
+def open_copy_day(console: Console, choice: Choice) -> None:
+    def save(values: Values) -> None:
+        editing.copy_day(console.desk, choice.name, choice.day, values["source_day"])
+
+    intro = f"Whatever differs becomes an edit of the offer for {show_day(choice.day)}. Its EDC limits still bind."
+    dialog = FormDialog(console, "Copy another day's offer", "Copy", save, intro=intro)
+    dialog.form.add("source_day", "Copy from", DayField(choice.day - DAY))
+    dialog.open()
+
+
+def open_entered(console: Console, choice: Choice) -> None:
+    def save(values: Values) -> None:
+        mark_entered(console.desk, choice.day, choice.name, values["reference"])
+
+    intro = (
+        "Do this once you have typed this version into Markets Gateway. Overrides will then revise it at PJM."
+    )
+    dialog = FormDialog(console, "Entered at PJM by hand", "Record", save, intro=intro)
+    dialog.form.add("reference", "Transaction id", TextField(hint="If PJM gave one"))
+    dialog.open()
+
+
+def export(console: Console, choice: Choice, ending: str) -> None:
+    kinds = "XML (*.xml)" if ending == "xml" else "Excel (*.xlsx);;CSV (*.csv)"
+    if path := console.choose_save("Export the offer", f"Offer {choice.name} {choice.day}.{ending}", kinds):
+        console.act(
+            "Exporting",
+            lambda _: export_offer(console.desk, choice.name, choice.day, path),
+            lambda warnings: console.notify(" ".join([f"Saved {path}.", *warnings])),
+        )
+
+
+def load_schema(console: Console) -> None:
+    if path := console.choose_file("Markets Gateway's XSD", "XML schemas (*.xsd)"):
+        text = f"Each offer is now checked against {path.name} before it is submitted. Leave the file where it is."
+        console.act(
+            "Reading the XSD",
+            lambda _: schema.use_schema(console.desk, path),
+            lambda _: show_message(console.window, "XSD loaded", text),
+        )
+
+
+def drop_schema(console: Console) -> None:
+    def drop() -> None:
+        console.act("Dropping the XSD", lambda _: schema.use_schema(console.desk, None))
+
+    confirm(
+        console.window, "Stop checking against the XSD?", "PJM will still judge each offer.", "Stop", drop
+    )

@@ -1,0 +1,208 @@
+"""The offer itself: the hourly grid, its problems, and the selected hour drawn and explained."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+from PySide6.QtWidgets import QListWidget, QListWidgetItem, QStackedWidget, QTabWidget
+
+from derdesk.base.errors import InputError
+from derdesk.desk.offers.viewing import OfferView
+from derdesk.market.attention import Severity
+from derdesk.market.clock import show_day
+from derdesk.market.offers.edits import edit_to_match, with_edit, with_text
+from derdesk.market.offers.explaining import DerShare
+from derdesk.market.offers.offer import Curve, Edits, HourEdit, OfferHour, Status
+from derdesk.market.offers.problems import Problem
+from derdesk.ui.console import Console
+from derdesk.ui.offers.cells import COLUMNS, cells_of, fields_of
+from derdesk.ui.offers.edit_history import EditHistory
+from derdesk.ui.offers.plots import CurvePlot, draw_day, draw_prices
+from derdesk.ui.offers.tab import Choice, Tab
+from derdesk.ui.theme import theme
+from derdesk.ui.widgets.basics import EmptyState, Notice, button, column, label, panel, row, split, tip
+from derdesk.ui.widgets.grid import Grid, Place
+from derdesk.ui.widgets.plot import Plot
+from derdesk.ui.widgets.table import Table
+from derdesk.ui.widgets.table_model import Column
+
+_SHARES: list[Column[DerShare]] = [
+    Column("DER", lambda share: share.der, stretch=True),
+    Column("kW", lambda share: share.offered_kw, decimals=0),
+    Column("$/MWh", lambda share: share.price, decimals=2),
+    Column("Bound by", lambda share: share.bound_by, stretch=True),
+]
+_ICONS = {Severity.ERROR: "close-circle", Severity.WARNING: "alert"}
+_PROBLEM_ROWS = 3
+
+
+def _standing_text(view: OfferView) -> str:
+    offer, sent = view.offer, view.sent
+    parts = [f"Version {offer.version}: {offer.cause[0].lower()}{offer.cause[1:]}."]
+    if offer.transaction_id:
+        parts.append(f"Transaction {offer.transaction_id}.")
+    if sent and sent.id != offer.id:
+        parts.append(
+            f"PJM {'holds' if sent.status is Status.ACCEPTED else 'will get'} version {sent.version}."
+        )
+    return " ".join([*parts, offer.detail])
+
+
+class OfferEditor(Tab):
+    def __init__(self, console: Console, build: Callable[[], object]) -> None:
+        super().__init__(console)
+        self.view: OfferView | None = None
+        self._hours: Sequence[OfferHour] = ()
+        self._problems: Sequence[Problem] = ()
+        self.history = EditHistory(console, self)
+        self._undo = button("Undo", self.history.undo, icon="undo", role="quiet")
+        self._redo = button("Redo", self.history.redo, icon="redo", role="quiet")
+        self.standing, self.notice, self.problems = label(role="muted", wrap=True), Notice(), QListWidget()
+        self.grid, self.curve = self._make_grid(), CurvePlot()
+        left = column(
+            (self.grid, 1),
+            self.notice,
+            self.problems,
+            row((self.standing, 1), self._undo, self._redo),
+            spacing=4,
+        )
+        right = split((self.curve, 1), (self._make_details(), 1), vertical=True)
+        start = button("Build the offer", build, role="primary")
+        self.allow(start)
+        self.empty = EmptyState("No offer yet", "", start)
+        self._pages = QStackedWidget()
+        for page in (self.empty, split((panel(left), 8), (right, 5))):
+            self._pages.addWidget(page)
+        self.body.addWidget(self._pages)
+        self.history.changed.connect(self._refresh)
+        self.curve.dragged.connect(self._set_curve)
+        self.problems.setWordWrap(True)
+        self.problems.itemClicked.connect(self._go_to_problem)
+
+    def _make_grid(self) -> Grid:
+        grid = Grid("Offer by hour")
+        grid.add_menu_entry("Copy the first selected hour to the others", self._copy_first_hour)
+        grid.add_menu_entry("Copy this hour to the whole day", lambda: self._copy_first_hour(to_all=True))
+        grid.add_menu_entry("Undo", self.history.undo, "Ctrl+Z")
+        grid.add_menu_entry("Redo", self.history.redo, "Ctrl+Y")
+        grid.typed.connect(self._typed)
+        grid.typing.connect(self._typing)
+        grid.refused.connect(lambda text: self.notice.say(text, "error"))
+        grid.moved.connect(self._show_hour)
+        return grid
+
+    def _make_details(self) -> QTabWidget:
+        self.day_plot, self.price_plot = Plot("MW"), Plot("$/MWh", empty="No offer prices and no LMPs.")
+        self.why = label(wrap=True)
+        self.shares = Table(
+            self.console, "DERs in the hour", _SHARES, empty="No DER is offered.", compact=True
+        )
+        self.details = QTabWidget()
+        self.details.addTab(self.day_plot, "The day")
+        self.details.addTab(self.price_plot, "Against LMPs")
+        self.details.addTab(panel(column(self.why, (self.shares, 1), spacing=4), top=4), "Why this hour")
+        self.details.currentChanged.connect(self._show_hour)
+        return self.details
+
+    def reload(self) -> None:
+        """The screen fetches the offer, since its own controls need it too."""
+
+    def show_view(self, choice: Choice, view: OfferView | None) -> None:
+        self.view = view
+        self._pages.setCurrentIndex(view is not None)
+        if view is None:
+            self.empty.text.setText(
+                f"Build one for {choice.name} on {show_day(choice.day)}, from its DERs' availability, outages "
+                "and EDC limits. Nothing goes to PJM until you submit."
+            )
+            return
+        self.history.loaded(choice, view.offer.edits, view.offer.version)
+        self.standing.setText(_standing_text(view))
+        self._refresh()
+        if not self.grid.places():
+            peak = max(range(len(self._hours)), key=lambda index: self._hours[index].eco_max_mw)
+            self.grid.go_to(peak, fields_of(view).index("eco_max_mw"))
+
+    def _refresh(self) -> None:
+        if not (view := self.view):
+            return
+        edits = self.history.edits
+        self._hours, problems = view.hours_with(edits), view.problems(edits)
+        self.grid.show_cells(
+            [COLUMNS[field] for field in fields_of(view)],
+            [hour.label for hour in self._hours],
+            cells_of(view, edits, self._hours, problems, self.desk.read_only),
+        )
+        self._show_problems(problems)
+        draw_day(self.day_plot, view, self._hours)
+        draw_prices(self.price_plot, view, self._hours)
+        self._show_hour()
+        self.allow(self._undo, "" if self.history.past else "There is no edit to undo.")
+        self.allow(self._redo, "" if self.history.future else "There is no edit to redo.")
+
+    def _show_hour(self) -> None:
+        if not (view := self.view) or not self._hours:
+            return
+        index = next(iter(self.grid.selected_rows()), 0)
+        is_open = not (self.desk.read_only or view.is_history(index))
+        self.curve.show_hour(view, index, self._hours[index], movable=is_open)
+        if self.shares.isVisibleTo(self.details):
+            found = view.explain(index, self.history.edits)
+            self.why.setText(f"{self._hours[index].label}: {found.summary}")
+            self.shares.set_records(found.ders)
+
+    def _show_problems(self, problems: Sequence[Problem]) -> None:
+        self._problems = problems
+        self.problems.clear()
+        for problem in problems:
+            icon = theme.icon(_ICONS[problem.severity], problem.severity)
+            QListWidgetItem(icon, str(problem), self.problems).setToolTip(tip(str(problem)))
+        self.problems.setFixedHeight(22 * min(len(problems) + 1, _PROBLEM_ROWS))
+        self.problems.setVisible(bool(problems))
+
+    def _go_to_problem(self, item: QListWidgetItem) -> None:
+        problem = self._problems[self.problems.row(item)]
+        if self.view and problem.hours:
+            fields = fields_of(self.view)
+            self.grid.go_to(
+                problem.hours[0], fields.index(problem.field if problem.field in fields else "eco_max_mw")
+            )
+
+    def _read(self, view: OfferView, texts: Mapping[Place, str]) -> Edits | None:
+        """All or nothing. A pasted value that the cell already shows is not an edit."""
+        edits, fields = self.history.edits, fields_of(view)
+        self.notice.say("")
+        for (index, place), text in texts.items():
+            try:
+                if not text or text != self.grid.cell(index, place).text:
+                    edits = with_text(edits, index, fields[place], text, view.shaper.grain)
+            except InputError as error:
+                self.notice.say(f"{self._hours[index].label}: {error}", "error")
+                return None
+        return edits
+
+    def _typed(self, texts: Mapping[Place, str]) -> None:
+        if self.view and (edits := self._read(self.view, texts)) is not None:
+            self.history.make(edits)
+
+    def _typing(self, texts: Mapping[Place, str]) -> None:
+        if self.view and (edits := self._read(self.view, texts) if texts else self.history.edits) is not None:
+            self._show_problems(self.view.problems(edits))
+
+    def _change_hours(self, places: Sequence[int], change: Callable[[int, HourEdit], HourEdit]) -> None:
+        edits = self.history.edits
+        for index in places:
+            if self.view and not (self.desk.read_only or self.view.is_history(index)):
+                edits = with_edit(edits, index, change(index, edits.get(index, HourEdit())))
+        self.history.make(edits)
+        self._show_hour()
+
+    def _set_curve(self, curve: Curve) -> None:
+        self._change_hours(self.grid.selected_rows() or [0], lambda _, edit: replace(edit, curve=curve))
+
+    def _copy_first_hour(self, *, to_all: bool = False) -> None:
+        if (view := self.view) and (rows := self.grid.selected_rows()):
+            wanted = self._hours[rows[0]]
+            places = [index for index in (range(len(self._hours)) if to_all else rows) if index != rows[0]]
+            self._change_hours(
+                places, lambda index, _: edit_to_match(view.shaper, index, wanted, view.offer.terms)
+            )

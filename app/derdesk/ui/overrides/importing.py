@@ -1,0 +1,69 @@
+"""Imports an EDC's day-ahead schedule, after showing what it holds."""
+
+from pathlib import Path
+
+from derdesk.base.words import counted
+from derdesk.desk.overrides.applying import limit_text, target_name
+from derdesk.desk.overrides.schedules import Schedule, apply_schedule, read_schedule
+from derdesk.market.overrides import Override
+from derdesk.ui.console import Console
+from derdesk.ui.offers.tab import TABLES
+from derdesk.ui.overrides.dialog import say_revised
+from derdesk.ui.widgets.basics import Notice
+from derdesk.ui.widgets.messages import confirm
+from derdesk.ui.widgets.table import Table
+from derdesk.ui.widgets.table_model import Column
+
+# What happens to it, its target's name, and the override.
+Line = tuple[str, str, Override]
+
+_COLUMNS: list[Column[Line]] = [
+    Column("Change", lambda line: line[0]),
+    Column("Applies to", lambda line: line[1], stretch=True),
+    Column("Limit", lambda line: limit_text(line[2])),
+    Column("From", lambda line: line[2].start),
+    Column("Until", lambda line: line[2].end),
+]
+
+
+def import_schedule(console: Console, path: Path | None = None) -> None:
+    desk = console.desk
+    chosen = path or console.choose_file("Import an EDC's schedule of limits", TABLES)
+    if chosen is None:
+        return
+
+    def read() -> tuple[Schedule, list[Line]]:
+        schedule = read_schedule(desk, chosen)
+        changes = {"Add": schedule.added, "Withdraw": schedule.replaced}
+        return schedule, [(verb, target_name(desk, each), each) for verb in changes for each in changes[verb]]
+
+    console.act("Reading the schedule", lambda _: read(), lambda found: _ask(console, *found))
+
+
+def _ask(console: Console, schedule: Schedule, lines: list[Line]) -> None:
+    if not lines:
+        console.notify(f"{schedule.file} changes nothing.")
+        return
+
+    def apply() -> None:
+        console.act(
+            "Applying the schedule",
+            lambda _: apply_schedule(console.desk, schedule),
+            lambda revision: say_revised(console, "The schedule is saved.", revision),
+        )
+
+    table = Table(console, "Schedule", _COLUMNS, compact=True)
+    table.set_records(lines)
+    table.setMinimumHeight(240)
+    text = f"{schedule.file} adds {counted(len(schedule.added), 'limit')}. Offers that PJM has are revised and sent."
+    warnings = [Notice(" ".join(schedule.warnings[:4]), "warning")] if schedule.warnings else []
+    confirm(
+        console.window,
+        "Apply this schedule?",
+        text,
+        "Apply schedule",
+        apply,
+        (table, 1),
+        *warnings,
+        width=820,
+    )

@@ -1,0 +1,67 @@
+"""The report on each EDC's overrides."""
+
+from PySide6.QtWidgets import QVBoxLayout, QWidget
+
+from derdesk.base.words import listed
+from derdesk.desk.overrides.reporting import USUAL_DAYS, EdcUse, Report, export_report, override_report
+from derdesk.market.clock import DAY
+from derdesk.ui.console import Console, explain
+from derdesk.ui.widgets.basics import Notice, button, fill, label, row
+from derdesk.ui.widgets.fields import ChoiceField, DayField
+from derdesk.ui.widgets.table import Table
+from derdesk.ui.widgets.table_model import Column
+
+_EVERY_EDC = {"": "Every EDC"}
+_COLUMNS: list[Column[EdcUse]] = [
+    Column("EDC", lambda use: use.edc),
+    Column("Applied to", lambda use: use.target, stretch=True),
+    Column("Overrides", lambda use: use.overrides, decimals=0),
+    Column("Days with a real-time one", lambda use: use.real_time_days, decimals=0),
+    Column("Hours so far", lambda use: use.hours, decimals=1),
+    Column("Main reason", lambda use: use.main_reason),
+    Column("Routine", lambda use: use.routine, tone=lambda use: "warning" if use.routine else ""),
+]
+
+
+class ReportTab(QWidget):
+    def __init__(self, console: Console) -> None:
+        super().__init__()
+        self._console, self._report = console, Report([], [])
+        today = console.desk.today()
+        self.edc = ChoiceField(_EVERY_EDC)
+        self.first, self.last = DayField(today - USUAL_DAYS * DAY), DayField(today + DAY)
+        self.notice = Notice()
+        self.table = Table(
+            console, "Overrides by EDC", _COLUMNS, empty="No overrides in these days.", compact=True
+        )
+        for field in (self.edc, self.first, self.last):
+            field.edited.connect(self.reload)
+        save = button("Save report…", self._save, icon="tray-arrow-down")
+        controls = row(self.edc, label("From"), self.first, label("to"), self.last, None, save)
+        fill(QVBoxLayout(self), controls, self.notice, (self.table, 1)).setContentsMargins(0, 8, 0, 0)
+
+    def reload(self) -> None:
+        asked = self._console.desk, self.first.value(), self.last.value(), self.edc.value() or ""
+        self._console.fetch(
+            self,
+            lambda: override_report(*asked),
+            self._show,
+            failed=lambda error: self.notice.say(explain(error), "error"),
+        )
+
+    def _show(self, report: Report) -> None:
+        self._report = report
+        if not self.edc.value():
+            self.edc.set_choices(_EVERY_EDC | {use.edc: use.edc for use in report.uses if use.edc})
+        self.table.set_records(report.uses)
+        routine = listed(f"{use.target} ({use.edc})" for use in report.uses if use.routine)
+        advice = "PJM may review what it can offer. Ask the EDC for a day-ahead schedule or a standing limit."
+        self.notice.say(routine and f"Overrides have become routine for {routine}. {advice}", "warning")
+
+    def _save(self) -> None:
+        console, report = self._console, self._report
+        name = f"Overrides {self.edc.value() or 'by EDC'}.xlsx"
+        if path := console.choose_save("Save the report", name, "Excel (*.xlsx);;CSV (*.csv)"):
+            console.act(
+                "Saving", lambda _: export_report(report, path), lambda _: console.notify(f"Saved {path}")
+            )
