@@ -130,11 +130,19 @@ def parse_instant(text: str, *, day_first: bool = False) -> datetime:
         day = parse_day(day_text, day_first=day_first)
         if re.match(r"24:00(:00)?($|[Z+-])", clock_text):
             day, clock_text = day + DAY, "00" + clock_text[2:]
-        clock = time.fromisoformat(re.sub(r"^(\d):", r"0\1:", clock_text))
+        clock = _parse_clock(clock_text)
     except (ValueError, InputError):
         raise InputError(f"{text!r} is not a time. Write it like 2026-07-15T14:20.") from None
     moment = datetime.combine(day, clock)
     return moment.astimezone(UTC) if moment.tzinfo else from_wall_time(moment)
+
+
+def _parse_clock(text: str) -> time:
+    match = re.fullmatch(r"(\d\d?)(:\d\d(?::\d\d(?:\.\d+)?)?)\s*(AM|PM)?\s*(Z|[+-]\d\d(?::?\d\d)?)?", text)
+    if not match or (match[3] and not 1 <= int(match[1]) <= 12):
+        raise ValueError(text)
+    hour = int(match[1]) % 12 + 12 * (match[3] == "PM") if match[3] else int(match[1])
+    return time.fromisoformat(f"{hour:02}{match[2]}{match[4] or ''}")
 
 
 def from_wall_time(wall: datetime, zone: tzinfo = EPT) -> datetime:

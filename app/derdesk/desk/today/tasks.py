@@ -16,6 +16,8 @@ log = logging.getLogger(__name__)
 
 # Long enough to build, check and send an offer.
 GATE_NOTICE = timedelta(hours=1)
+# Nobody is at the desk in the last hour of a day, so a deadline at midnight is near from 14:00.
+DAY_END_NOTICE = timedelta(hours=10)
 
 
 def open_tasks(desk: Desk) -> list[Task]:
@@ -37,15 +39,14 @@ def _tasks_of(desk: Desk, name: str) -> list[Task]:
 
 
 def by_urgency(tasks: list[Task], now: datetime) -> list[Task]:
-    """What is wrong or nearly due; then what falls due within days; then warnings; then the rest."""
+    """What is wrong or due today; then what is due this week; then warnings; then the rest."""
 
     def rank(task: Task) -> tuple[int, float]:
-        due_s = task.due.timestamp() if task.due else float("inf")
-        if task.severity is Severity.ERROR:
-            return 0, due_s
-        if task.due and task.due - now < 7 * DAY:
-            return 1, due_s
-        return 2 if task.severity is Severity.WARNING else 3, due_s
+        if task.due is None:
+            return {Severity.ERROR: 0, Severity.WARNING: 2, Severity.INFO: 4}[task.severity], now.timestamp()
+        if task.severity is Severity.ERROR or operating_day(task.due) <= operating_day(now):
+            return 0, task.due.timestamp()
+        return 1 if task.due - now < 7 * DAY else 3, task.due.timestamp()
 
     return sorted((replace(t, severity=Severity.ERROR) if is_near(t, now) else t for t in tasks), key=rank)
 
@@ -55,12 +56,9 @@ def _is_all_day(due: datetime) -> bool:
 
 
 def is_near(task: Task, now: datetime) -> bool:
-    """A deadline at midnight is near all that day: nobody is at the desk in its last hour."""
     if task.due is None:
         return False
-    if _is_all_day(task.due):
-        return operating_day(now) >= operating_day(task.due)
-    return task.due - now <= GATE_NOTICE
+    return task.due - now <= (DAY_END_NOTICE if _is_all_day(task.due) else GATE_NOTICE)
 
 
 def due_text(due: datetime | None, now: datetime) -> tuple[str, str]:

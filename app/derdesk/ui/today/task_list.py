@@ -20,7 +20,7 @@ class TaskRow(QFrame):
         self.setProperty("role", "listed")
         self._when = label(role="strong", tone="" if task.severity is Severity.INFO else task.severity.value)
         self._left = label(role="muted")
-        self._when.setFixedWidth(92)
+        self._when.setFixedWidth(100)
         detail = [label(task.detail, role="muted", wrap=True)] if task.detail else []
         what = column(label(task.title, role="strong", wrap=True), *detail, None, spacing=1)
         role = "primary" if task.severity is Severity.ERROR else ""

@@ -32,7 +32,7 @@ def welcome(console: Console) -> QWidget:
         _way_in(
             "school-outline",
             "Look around first",
-            "About 200 sample DERs, a simulated fleet and a stand-in for PJM. It is kept apart from your data.",
+            "About 200 sample DERs, a simulated fleet and a stand-in for PJM, apart from your data.",
             "Try the demo",
             lambda: console.run_action("demo.open"),
         ),

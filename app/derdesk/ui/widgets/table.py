@@ -221,7 +221,7 @@ class Table(QWidget, Generic[R]):
         widths = [
             min(
                 _WIDEST,
-                max([width_of(column.header) * 21 // 20, *(width_of(column.shown(r)) for r in sample)]) + 18,
+                max([width_of(column.header) * 21 // 20, *(width_of(column.shown(r)) for r in sample)]) + 20,
             )
             for column in columns
         ]

@@ -1,0 +1,44 @@
+import subprocess
+import sys
+
+import pytest
+
+from derdesk.cli.main import COMMANDS
+
+
+@pytest.mark.parametrize("word", COMMANDS)
+def test_every_command_has_help(cli, word):
+    ran = cli(word, "--help")
+    assert ran.code == 0 and f"Usage: derdesk {word}" in ran.out
+
+
+@pytest.mark.parametrize("line", [["nonsense"], ["today", "--nonsense"], ["today", "--db"], ["rules", "set"]])
+def test_wrong_usage_exits_2_with_nothing_on_standard_output(cli, line):
+    ran = cli(*line)
+    assert (ran.code, ran.out) == (2, "") and ran.err
+
+
+def test_global_options_go_anywhere(cli, tmp_path):
+    ran = cli("--json", "activity", f"--db={tmp_path / 'new' / 'other.db'}")
+    assert ran.json == {"actions": []} and (tmp_path / "new" / "other.db").exists()
+
+
+def test_a_refusal_is_one_json_document_and_a_line_on_standard_error(cli):
+    ran = cli("outbox", "show", "7", "--json")
+    assert (ran.code, ran.json, ran.err) == (
+        1,
+        {"error": "There is no message 7."},
+        "Error: There is no message 7.\n",
+    )
+
+
+def test_a_bad_practice_time_is_named(cli, monkeypatch):
+    monkeypatch.setenv("DERDESK_NOW", "soon")
+    assert "DERDESK_NOW: 'soon' is not a time" in cli("today").err
+
+
+def test_help_loads_no_heavy_library():
+    program = (
+        "import sys; from derdesk.cli.main import run; run(['--help']); sys.exit('numpy' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True).returncode == 0

@@ -1,0 +1,50 @@
+import pytest
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QApplication
+
+from derdesk.ui.widgets.table import Table
+from derdesk.ui.widgets.table_model import Column
+from tests.support.user import cells
+
+RECORDS = [("mill", 1200.0), ("=Bakery", None), ("Pump", 95.5)]
+
+
+@pytest.fixture
+def table(ui):
+    columns = [Column("Name", lambda r: r[0]), Column("Load", lambda r: r[1], unit="kW", decimals=1)]
+    made = Table(ui.window.console, "Sites", columns, key=lambda r: r[0])
+    ui.go("activity").body.addWidget(made)
+    made.set_records(RECORDS)
+    ui.wait(made.isVisible)
+    return made
+
+
+def test_numbers_sort_as_numbers_with_gaps_last(table):
+    table.view.horizontalHeader().setSortIndicator(1, Qt.SortOrder.AscendingOrder)
+    assert cells(table) == [["Pump", "95.5"], ["mill", "1,200.0"], ["=Bakery", "–"]]
+    table.view.horizontalHeader().setSortIndicator(1, Qt.SortOrder.DescendingOrder)
+    assert [row[0] for row in cells(table)] == ["mill", "Pump", "=Bakery"]
+
+
+def test_the_selection_survives_a_reload_and_a_filter(table, ui):
+    ui.pick_row(table, lambda r: r[0] == "Pump")
+    table.set_records([("Pump", 1.0), *RECORDS[:2]])
+    ui.qtbot.keyClicks(table.filter, "pu")
+    assert table.records == table.selected() == [("Pump", 1.0)]
+
+
+def test_it_copies_and_exports_what_it_shows(table, ui, tmp_path):
+    table.copy()
+    assert QApplication.clipboard().text().splitlines()[:3] == [
+        "Name\tLoad (kW)",
+        "mill\t1200.0",
+        "'=Bakery\t",
+    ]
+    table.filter.setText("mill")
+    ui.will_choose(tmp_path / "sites.csv")
+    ui.click("Export", within=table)
+    assert (tmp_path / "sites.csv").read_text(encoding="utf-8-sig").split() == [
+        "Name,Load",
+        "(kW)",
+        "mill,1200.0",
+    ]
