@@ -93,6 +93,10 @@ class Readings:
         return (self.end_s - self.first_s) // self.step_s - len(self)
 
     @property
+    def estimated_count(self) -> int:
+        return int(np.count_nonzero(self.quality & ESTIMATED))
+
+    @property
     def kwh(self) -> float:
         return float(self.kw.sum()) * self.minutes / 60
 

@@ -19,7 +19,7 @@ class MeterImport:
     at: datetime
     who: str
     name: str
-    accounts: int
+    accounts: Sequence[str]
     start: datetime
     end: datetime
     added: int
@@ -31,12 +31,12 @@ class MeterImport:
 
 def add_import(db: Database, record: MeterImport) -> int:
     times = {"at": record.at, "first_at": record.start, "end_at": record.end}
-    as_they_are = ("who", "name", "accounts", "added", "changed", "unchanged")
+    as_they_are = ("who", "name", "added", "changed", "unchanged")
     return db.insert(
         "meter_imports",
         {name: to_stored(moment) for name, moment in times.items()}
         | {name: getattr(record, name) for name in as_they_are}
-        | {"warnings": json.dumps(list(record.warnings))},
+        | {name: json.dumps(list(getattr(record, name))) for name in ("accounts", "warnings")},
     )
 
 
@@ -48,7 +48,7 @@ def imports(db: Database) -> list[MeterImport]:
             at=from_stored(row["at"]),
             who=row["who"],
             name=row["name"],
-            accounts=row["accounts"],
+            accounts=json.loads(row["accounts"]),
             start=from_stored(row["first_at"]),
             end=from_stored(row["end_at"]),
             added=row["added"],
@@ -75,7 +75,7 @@ def add_source(db: Database, import_id: int, name: str, pieces: Iterable[Piece])
 
 
 def source_names(db: Database) -> dict[int, str]:
-    return {source_id: name for source_id, name in db.rows("SELECT id, name FROM meter_sources")}
+    return {row["id"]: row["name"] for row in db.rows("SELECT id, name FROM meter_sources")}
 
 
 def sources_of_import(db: Database, import_id: int) -> list[int]:

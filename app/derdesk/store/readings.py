@@ -3,7 +3,6 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from datetime import datetime
 from itertools import pairwise
 
@@ -19,16 +18,6 @@ _DAY_S = 86_400
 _OF_ACCOUNTS = "account IN (SELECT value FROM json_each(:accounts))"
 # The first test lets the index narrow the search: no row is longer than a day.
 _IN_SPAN = f"first_at > :first - {_DAY_S} AND first_at < :end AND end_at > :first"
-
-
-@dataclass(frozen=True)
-class Extent:
-    """How far an account's readings reach, and their interval lengths."""
-
-    account: str
-    start: datetime
-    end: datetime
-    minutes: tuple[int, ...]
 
 
 def add_channels(db: Database, source_id: int, channels: Sequence[Channel]) -> None:
@@ -81,14 +70,12 @@ def holdings(
     return held
 
 
-def extents(db: Database) -> list[Extent]:
-    return [
-        Extent(account, from_stored(first), from_stored(end), tuple(sorted(map(int, minutes.split(",")))))
-        for account, first, end, minutes in db.rows(
-            "SELECT account, min(first_at), max(end_at), group_concat(DISTINCT minutes) "
-            "FROM meter_days_in_force GROUP BY account"
-        )
-    ]
+def span(db: Database, accounts: Sequence[str]) -> tuple[datetime, datetime] | None:
+    first, end = db.rows(
+        f"SELECT min(first_at), max(end_at) FROM meter_days_in_force WHERE {_OF_ACCOUNTS}",
+        {"accounts": json.dumps(list(accounts))},
+    )[0]
+    return None if first is None else (from_stored(first), from_stored(end))
 
 
 def stored_accounts(db: Database) -> list[str]:
@@ -97,14 +84,5 @@ def stored_accounts(db: Database) -> list[str]:
         for row in db.rows(
             "SELECT DISTINCT account FROM meter_series s "
             "WHERE EXISTS (SELECT 1 FROM meter_days_in_force d WHERE d.series_id = s.id)"
-        )
-    ]
-
-
-def accounts_of_import(db: Database, import_id: int) -> list[str]:
-    return [
-        row[0]
-        for row in db.rows(
-            "SELECT DISTINCT account FROM meter_days_in_force WHERE import_id = ?", [import_id]
         )
     ]

@@ -77,7 +77,6 @@ ExtraHourOption = Annotated[
     ExtraHour | None,
     typer.Option("--extra-hour", case_sensitive=False, help="Which hour of the 25-hour day HE25 is."),
 ]
-ProfileOption = Annotated[str | None, typer.Option("--profile", help="Start from these saved corrections.")]
 
 
 def read_options(

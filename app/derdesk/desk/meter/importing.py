@@ -8,6 +8,9 @@ import numpy as np
 from derdesk.base.errors import InputError
 from derdesk.base.progress import Progress
 from derdesk.desk.desk import Desk
+from derdesk.desk.meter.plan import ImportPlan
+from derdesk.desk.meter.previewing import read_files
+from derdesk.desk.meter.profiles import save_profile
 from derdesk.desk.meter.storing import Delivery, store_deliveries
 from derdesk.files.meter.options import AS_DETECTED, ReadOptions
 from derdesk.market.readings import Loads, interval_span
@@ -18,11 +21,22 @@ def import_meter_files(
     desk: Desk, paths: Sequence[Path], options: ReadOptions = AS_DETECTED, progress: Progress | None = None
 ) -> MeterImport:
     """`paths` are files, ZIPs or folders."""
-    from derdesk.desk.meter.previewing import read_files
+    return store_plan(desk, read_files(desk, paths, options, progress, keep_files=True), progress)
 
-    plan = read_files(desk, paths, options, progress, keep_files=True)
+
+def store_plan(
+    desk: Desk,
+    plan: ImportPlan,
+    progress: Progress | None = None,
+    *,
+    save_as: tuple[str, ReadOptions] | None = None,
+) -> MeterImport:
+    """Store exactly what was previewed. `save_as` also keeps the corrections as a profile of that name."""
     plan.refuse_unless_ready()
-    return store_deliveries(desk, plan.name, plan.deliveries, warnings=plan.warnings, progress=progress)
+    with desk.transaction():
+        if save_as:
+            save_profile(desk, save_as[0], plan.fingerprint, save_as[1])
+        return store_deliveries(desk, plan.name, plan.deliveries, warnings=plan.warnings, progress=progress)
 
 
 def store_loads(desk: Desk, loads: Loads, source_name: str) -> MeterImport:

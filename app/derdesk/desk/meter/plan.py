@@ -32,7 +32,7 @@ class PlannedSeries:
 
 @dataclass
 class ImportPlan:
-    """`questions` are keyed by the option that answers each. `obstacles` stop an import, but not a preview."""
+    """`obstacles` stop an import, but not a preview. They and `questions` are keyed by the option to set."""
 
     name: str
     layouts: list[str] = field(default_factory=list)
@@ -41,7 +41,7 @@ class ImportPlan:
     deliveries: list[Delivery] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     questions: dict[str, str] = field(default_factory=dict)
-    obstacles: list[str] = field(default_factory=list)
+    obstacles: dict[str, str] = field(default_factory=dict)
 
     @property
     def channels(self) -> list[Channel]:
@@ -55,6 +55,14 @@ class ImportPlan:
     def layout(self) -> str:
         return listed(dict.fromkeys(self.layouts), 2)
 
+    @property
+    def description(self) -> str:
+        """How the files were understood, in a sentence or two."""
+        zones = listed(dict.fromkeys(each.series.zone for each in self.series), 3)
+        labels = listed(sorted({each.series.labels for each in self.series}))
+        return f"{self.layout}. Time zone: {zones}. Each time marks its interval's {labels}."
+
     def refuse_unless_ready(self) -> None:
         if self.obstacles:
-            raise InputError(self.obstacles[0])
+            option, text = next(iter(self.obstacles.items()))
+            raise InputError(text, field=option)

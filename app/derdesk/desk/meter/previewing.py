@@ -20,6 +20,7 @@ from derdesk.files.meter.gathering import Gathered, gather
 from derdesk.files.meter.options import AS_DETECTED, ReadOptions
 from derdesk.files.meter.reading import read_meter_file
 from derdesk.files.meter.series import Job, MeterFile, Notes, NotMeterDataError, Series
+from derdesk.files.meter.tracks import TEMPLATE
 from derdesk.files.tables.accounts import account_key
 from derdesk.market.meter.sites import Site
 from derdesk.market.readings import Channel, Flow
@@ -95,7 +96,7 @@ class _Planner:
 
     def _ours(self, written: str, file_name: str, notes: Notes | None = None) -> str:
         """The user's word comes first, then the file's, then the file's name."""
-        asked = self.options.accounts.get(written) or self.options.account
+        asked = self.options.accounts.get(written or file_name) or self.options.account
         match = self.accounts.match((asked or written).strip())
         named = "" if asked or match.account in self.accounts.ders else self.accounts.in_file_name(file_name)
         if named and not any(map(str.isdigit, written)):
@@ -107,7 +108,7 @@ class _Planner:
                 f"Matched to the portfolio's account, {match.note}.", f"{asked or written} as {match.account}"
             )
         elif notes and match.note:
-            self.plan.obstacles.append(f"{file_name}: account {match.note}. Say which.")
+            self.plan.obstacles.setdefault("account", f"{file_name}: account {match.note}. Say which.")
         return match.account
 
     def _wanted(self, found: MeterFile) -> list[Series]:
@@ -148,8 +149,8 @@ class _Planner:
         ]
         channels = to_channels(account, list(zip(own, uses, strict=True)), found.notes)
         if channels and not account:
-            self.plan.obstacles.append(
-                f"{found.name} does not say whose readings these are. Give the account."
+            self.plan.obstacles.setdefault(
+                "account", f"{found.name} does not say whose readings these are. Give the account."
             )
         elif channels and not ders and self.accounts.ders:
             self.notes.warn("Not in the portfolio, so the readings count for no DER yet.", account)
@@ -163,15 +164,19 @@ class _Planner:
         for warning in found.notes.warnings:
             self.notes.warn(warning, found.name if self.several else "")
         for option, text in found.notes.questions.items():
-            self.plan.questions.setdefault(option, f"{found.name}: {text}" if self.several else text)
+            if option == "day_first" and found.layout == TEMPLATE:
+                self.notes.warn(text)  # PJM's template is month first, so there is nothing to ask
+            else:
+                self.plan.questions.setdefault(option, f"{found.name}: {text}" if self.several else text)
         used = (
             [each for each in self.plan.series if each.file == found.name and each.use is not Flow.UNUSED]
             if "unit" in found.notes.questions
             else []
         )
         if any(each.series.unit_is_guess and each.series.readings.minutes < 60 for each in used):
-            self.plan.obstacles.append(
-                f"{found.name} names no unit, and kW and kWh would differ. Give the unit."
+            self.plan.obstacles.setdefault(
+                "unit",
+                f"{found.name} names no unit, and a wrong guess would change every reading. Give the unit.",
             )
 
     def finish(self) -> ImportPlan:
@@ -180,7 +185,7 @@ class _Planner:
             if channel not in names:
                 self.notes.warn(f"There is no channel {channel!r}. The channels are {listed(sorted(names))}.")
         if not self.plan.channels:
-            self.plan.obstacles.append("Every channel is set to unused. Use at least one.")
+            self.plan.obstacles.setdefault("uses", "Every channel is set to unused. Use at least one.")
         self.plan.notes[:0] = self.notes.warnings
         return self.plan
 

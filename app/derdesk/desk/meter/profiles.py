@@ -4,8 +4,18 @@ from dataclasses import dataclass, replace
 
 from derdesk.base.errors import InputError, NotFoundError
 from derdesk.desk.desk import Desk
+from derdesk.files.meter.gathering import SUFFIXES
 from derdesk.files.meter.options import ReadOptions
+from derdesk.market.readings import FLOW_NAMES
 from derdesk.store import meter_profiles
+
+_EITHER_OR = {
+    "day_first": ("day first", "month first"),
+    "decimal_comma": ("decimal comma", "decimal point"),
+    "local_as_utc": ("UTC is really local time", "UTC is true"),
+    "cumulative": ("running totals", "a value for each interval"),
+    "generation": ("generation is positive", "load is positive"),
+}
 
 
 @dataclass(frozen=True)
@@ -14,11 +24,31 @@ class Profile:
     fingerprint: str
     options: ReadOptions
 
+    @property
+    def summary(self) -> str:
+        options = self.options
+        parts = [
+            options.zone,
+            options.unit,
+            options.labels and f"times mark the {options.labels}",
+            options.minutes and f"{options.minutes}-minute intervals",
+            options.extra_hour and f"HE25 is the {options.extra_hour} hour",
+            options.scale and f"values × {options.scale:g}",
+            *(
+                words[not value]
+                for name, words in _EITHER_OR.items()
+                if (value := getattr(options, name)) is not None
+            ),
+            *(f"{channel} × {scale:g}" for channel, scale in options.scales.items()),
+            *(f"{channel}: {FLOW_NAMES[flow].lower()}" for channel, flow in options.uses.items()),
+            *(f"{theirs} is {ours}" for theirs, ours in options.accounts.items()),
+        ]
+        return ", ".join(str(part) for part in parts if part) or "none"
+
 
 def profiles(desk: Desk) -> list[Profile]:
     return [
-        Profile(name, shape, ReadOptions.from_saved(saved))
-        for name, shape, saved in meter_profiles.profiles(desk.db)
+        Profile(name, shape, ReadOptions(**saved)) for name, shape, saved in meter_profiles.profiles(desk.db)
     ]
 
 
@@ -35,7 +65,9 @@ def save_profile(desk: Desk, name: str, fingerprint: str, options: ReadOptions) 
     name = " ".join(name.split())
     if not name or len(name) > 80:
         raise InputError("Give the profile a name of up to 80 characters.", field="profile")
-    named = {written: ours for written, ours in options.accounts.items() if written}
+    named = {
+        theirs: ours for theirs, ours in options.accounts.items() if not theirs.lower().endswith(SUFFIXES)
+    }
     kept = replace(options, account=None, accounts=named).given
     with desk.transaction():
         name = next((each.name for each in profiles(desk) if each.name.casefold() == name.casefold()), name)

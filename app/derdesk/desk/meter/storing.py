@@ -42,7 +42,7 @@ def count_changes(desk: Desk, channels: Sequence[Channel]) -> Counts:
         parts[channel.account, channel.flow, channel.readings.minutes].append(channel.readings)
     stored = set(readings.stored_accounts(desk.db))
     added = changed = unchanged = 0
-    for (account, flow, minutes), own in parts.items():
+    for (account, flow, _), own in parts.items():
         new = Readings.joined(own)
         days = list(_stored_days(desk, account, flow, new)) if account in stored else []
         if not days:
@@ -88,7 +88,7 @@ def store_deliveries(
             at=desk.now(),
             who=desk.user,
             name=name,
-            accounts=len(accounts),
+            accounts=accounts,
             start=instant(min(channel.readings.first_s for channel in channels)),
             end=instant(max(channel.readings.end_s for channel in channels)),
             warnings=list(warnings),
@@ -100,7 +100,7 @@ def store_deliveries(
         _write(desk, import_id, deliveries, progress or Progress())
         summary = f"Stored {name}: {counted(counts.added, 'reading')} added, {counts.changed:,} changed"
         desk.record(action, summary, subject=name, after={"import": import_id, **vars(counts)})
-        return _noting_sent(desk, replace(record, id=import_id), accounts)
+        return _noting_sent(desk, replace(record, id=import_id))
 
 
 def _write(desk: Desk, import_id: int, deliveries: Sequence[Delivery], progress: Progress) -> None:
@@ -111,8 +111,8 @@ def _write(desk: Desk, import_id: int, deliveries: Sequence[Delivery], progress:
             readings.add_channels(desk.db, source_id, delivery.channels[low : low + _CHANNELS_PER_REPORT])
 
 
-def _noting_sent(desk: Desk, record: MeterImport, accounts: Sequence[str]) -> MeterImport:
-    if differing := recheck_sent(desk, accounts, record.start, record.end):
+def _noting_sent(desk: Desk, record: MeterImport) -> MeterImport:
+    if differing := recheck_sent(desk, record.accounts, record.start, record.end):
         warning = (
             f"This changes data already sent to PJM for {listed(differing)}. Today lists what to send again."
         )
@@ -132,7 +132,6 @@ def undo_import(desk: Desk, import_id: int) -> MeterImport:
             raise NotFoundError("meter import", import_id)
         if record.undone_at:
             raise InputError(f"{record.name} has already been undone.")
-        accounts = readings.accounts_of_import(desk.db, import_id)
         meter_imports.mark_undone(desk.db, import_id, desk.now())
         desk.record("meter.undo", f"Undid {record.name}", subject=record.name, before={"import": import_id})
-        return _noting_sent(desk, replace(record, undone_at=desk.now(), warnings=[]), accounts)
+        return _noting_sent(desk, replace(record, undone_at=desk.now(), warnings=[]))

@@ -14,9 +14,6 @@ from derdesk.files.meter.series import Notes, Series
 from derdesk.market.meter.sites import Site
 from derdesk.market.readings import Channel, Flow, Readings
 
-# Above this share of its nameplate, a generator's "load" is not station service.
-_STATION_SERVICE = 0.1
-
 
 def choose_uses(series: Sequence[Series], site: Site, options: ReadOptions, notes: Notes) -> list[Flow]:
     """One for each of `series`, which all belong to one account."""
@@ -46,6 +43,8 @@ def _own_use(
     series: Series, stated: set[Flow | None], site: Site, options: ReadOptions, notes: Notes
 ) -> Flow:
     flow = series.flow
+    if flow is Flow.GENERATION and options.generation is False and len(stated) == 1:
+        return Flow.NET
     if flow is Flow.GENERATION:
         # An export channel already holds what of the generation reached the grid.
         if Flow.EXPORT in stated:
@@ -66,10 +65,8 @@ def _own_use(
 
 
 def _is_too_much_load(series: Series, site: Site) -> bool:
-    if site.has_battery or site.size_kw is None:
-        return False
-    allowed_kw = (site.most_load_kw or 0) + _STATION_SERVICE * site.size_kw
-    return bool(series.readings.kw.max() > allowed_kw and series.readings.kw.min() > -allowed_kw)
+    allowed_kw, kw = site.station_service_kw, series.readings.kw
+    return allowed_kw is not None and bool(kw.max() > allowed_kw and kw.min() > -allowed_kw)
 
 
 def _better_twin(series: Series, uses: dict[Series, Flow], chosen: dict[Series, Flow]) -> Series | None:

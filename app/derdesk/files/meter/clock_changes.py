@@ -67,7 +67,7 @@ class _Placer:
 
     @property
     def _holds_energy(self) -> Mask:
-        return np.nan_to_num(self.track.values) != 0
+        return np.abs(self.track.values) > 0
 
     def _day(self, row: int) -> str:
         day_s = self.wall_s if self.track.times.day_s is None else self.track.times.day_s

@@ -161,7 +161,7 @@ class _Feed:
             times=Times(wall_s=np.array(starts), length_s=np.array(lengths), labels=Labels.START, zone="utc"),
             values=scaled,
             estimated=np.array(estimated),
-            rows=np.array([(reading.sourceline or 1) - 1 for reading in readings]),
+            rows=np.array([getattr(reading, "sourceline", 1) - 1 for reading in readings]),
         )
 
     def _reading(self, reading: Element, kind: Element | None) -> tuple[int, int, float, bool]:

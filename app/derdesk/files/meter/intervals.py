@@ -111,7 +111,7 @@ def _lengths_by_run(steps: Integers, step_s: int) -> int | Integers:
     is_steady |= (steps[firsts] == step_s) & (counts >= 3)
     firsts = firsts[is_steady]
     run = (np.searchsorted(firsts, np.arange(len(steps) + 1), "right") - 1).clip(0)
-    return steps[firsts][run]
+    return np.take(steps[firsts], run)
 
 
 def _checked(length_s: int, track: Track) -> int:

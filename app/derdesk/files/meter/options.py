@@ -29,7 +29,10 @@ class ExtraHour(StrEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """`accounts` maps an account in the file to ours. `uses` and `scales` are keyed by a channel's name."""
+    """`accounts` maps an account in a file, or the name of a file that gives none, to ours.
+
+    `uses` and `scales` are keyed by a channel's name.
+    """
 
     zone: str | None = None
     unit: Unit | None = None
@@ -48,6 +51,10 @@ class ReadOptions:
     scales: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        for name, kind in (("unit", Unit), ("labels", Labels), ("extra_hour", ExtraHour)):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, kind(value))
+        object.__setattr__(self, "uses", {channel: Flow(use) for channel, use in self.uses.items()})
         if self.zone is not None:
             parse_zone(self.zone)
         if self.minutes is not None and self.minutes not in INTERVAL_MINUTES:
@@ -61,13 +68,6 @@ class ReadOptions:
             if account is not None and (not account.strip() or not account.isprintable()):
                 raise InputError(f"{account!r} cannot be an account number.", field="account")
 
-    @classmethod
-    def from_saved(cls, saved: Mapping[str, Any]) -> "ReadOptions":
-        kinds = {"unit": Unit, "labels": Labels, "extra_hour": ExtraHour}
-        typed: dict[str, Any] = {name: kind(saved[name]) for name, kind in kinds.items() if saved.get(name)}
-        typed["uses"] = {channel: Flow(flow) for channel, flow in saved.get("uses", {}).items()}
-        return cls(**{**saved, **typed})
-
     @property
     def given(self) -> dict[str, Any]:
         values = {each.name: getattr(self, each.name) for each in fields(self)}
@@ -75,7 +75,7 @@ class ReadOptions:
 
     def over(self, base: "ReadOptions") -> "ReadOptions":
         """These options, with `base` supplying what they leave unset."""
-        merged = {
+        merged: dict[str, Any] = {
             name: {**getattr(base, name), **value} if isinstance(value, Mapping) else value
             for name, value in self.given.items()
         }

@@ -79,7 +79,7 @@ def _series(track: Track, length_s: int, preamble_zone: str, job: Job) -> Iterat
         unit=unit,
         unit_is_guess=not (track.unit or job.options.unit),
         flow=track.flow,
-        zone=str(zone) if track.times.offset_s is None else "As the file gives it",
+        zone=str(zone) if track.times.offset_s is None else "the file's own offsets",
         labels=labels,
         pieces=int(placed.pieces.sum()),
     )

@@ -69,7 +69,7 @@ def _with_pair(known: Preamble, label: str, value: str) -> Preamble:
         return replace(known, account=value)
     if say.METER.search(label) and is_id:
         return replace(known, meter=value)
-    if say.PLACE.search(label) and is_id:
+    if say.PLACE.search(label) and is_id and len(text.split()) < 4:
         return replace(known, place=value)
     if say.ZONE.search(label):
         return replace(known, zone=value)

@@ -3,7 +3,7 @@
 import hashlib
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +21,14 @@ from derdesk.files.tables.source import MAX_UNPACKED_BYTES, Source
 from derdesk.market.readings import Readings
 
 MAX_XML_BYTES = MAX_UNPACKED_BYTES * 2 // 5
+
+# What may set two channels of one name apart, most telling first.
+_MARKS: tuple[Callable[[Series], str], ...] = (
+    lambda each: f"meter {each.meter}" if each.meter else "",
+    lambda each: f"{each.readings.minutes} min",
+    lambda each: str(each.unit),
+    lambda each: str(each.flow or ""),
+)
 
 
 def read_meter_file(source: Source, job: Job, progress: Progress) -> MeterFile:
@@ -132,12 +140,7 @@ def _merged(series: Sequence[Series], job: Job) -> list[Series]:
 
 def _distinctly_named(series: list[Series]) -> list[Series]:
     """Adds to a channel's name whatever sets it apart from the account's others."""
-    for mark in (
-        lambda each: f"meter {each.meter}" if each.meter else "",
-        lambda each: f"{each.readings.minutes} min",
-        lambda each: str(each.unit),
-        lambda each: str(each.flow or ""),
-    ):
+    for mark in _MARKS:
         marks: dict[tuple[str, str], set[str]] = defaultdict(set)
         for each in series:
             marks[each.account, each.channel].add(mark(each))

@@ -15,7 +15,7 @@ from derdesk.files.meter.roles import Field, Role, Roles
 from derdesk.files.meter.series import Job, NotMeterDataError
 from derdesk.files.meter.slots import counted_length_s, hhmm_s
 from derdesk.files.meter.times import Times
-from derdesk.files.tables.grid import BLANK, Column, Integers, column_of
+from derdesk.files.tables.grid import BLANK, Column, Integers, Mask, column_of
 from derdesk.files.tables.numbers import CellError, quoted
 from derdesk.files.tables.stamps import ABSENT, DAY_S, Stamps, order_warning, parse_stamp, read_stamps
 from derdesk.market.clock import YEARS
@@ -199,7 +199,7 @@ class TimeReader:
             return numbers * 3600
         hhmm, seconds = (numbers // 100, numbers % 100) if numbers.max() > 2500 else (numbers, 0)
         self._refuse_where(hhmm % 100 > 59, field, "a time of day")
-        return np.array([hhmm_s(number) for number in range(2501)])[hhmm] + seconds
+        return np.take([hhmm_s(number) for number in range(2501)], hhmm) + seconds
 
     def _from_clocks(self, days_s: Integers) -> Times:
         chosen = min(
@@ -293,7 +293,7 @@ class TimeReader:
         self._refuse_where((numbers < 0) | (numbers > most), field, "a time of day")
         return numbers
 
-    def _refuse_where(self, wrong: np.ndarray, field: Field, meant: str) -> None:
+    def _refuse_where(self, wrong: Mask, field: Field, meant: str) -> None:
         if wrong.any():
             row = int(wrong.argmax())
             cause = f"{quoted(field.column.text(row))} under {field.header} is not {meant}"

@@ -65,7 +65,7 @@ def day_slots(headers: tuple[str, ...]) -> DaySlots | None:
     text = say.words(re.sub(r"(?<=[A-Za-z])(?=\d)", " ", headers[slots[0].column]))
     labels = Labels.END if say.END.search(text) else Labels.START if say.START.search(text) else None
     if all(slot.number is None for slot in slots):
-        found = _by_clock(slots, labels)
+        found: DaySlots | None = _by_clock(slots, labels)
     elif all(slot.number is not None for slot in slots):
         found = _by_number(slots, labels, says_hour=bool(say.HOUR.search(text)))
     else:

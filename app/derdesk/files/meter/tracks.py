@@ -21,6 +21,7 @@ from derdesk.files.tables.numbers import CellError, is_no_value
 from derdesk.market.readings import Flow
 
 MAX_SERIES = 50_000
+TEMPLATE = "PJM's template"
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ def read_tracks(block: Block, job: Job) -> tuple[str, list[Track]]:
         "uom",
         "value",
     ]
-    return "PJM's template" if is_template else layout, tracks
+    return TEMPLATE if is_template else layout, tracks
 
 
 def _warn_of_multiplier(block: Block, roles: Roles, job: Job) -> None:
@@ -82,8 +83,8 @@ def _keys(block: Block, roles: Roles, spread: Spread) -> Keys:
     account = first(Role.ACCOUNT) or (None if block.preamble.account else first(Role.PLACE))
     meter = first(Role.METER) or (first(Role.PLACE) if first(Role.PLACE) is not account else None)
     keys = Keys(
-        account and filled_down(account.column).spelled(),
-        meter and filled_down(meter.column).spelled(),
+        filled_down(account.column).spelled() if account else None,
+        filled_down(meter.column).spelled() if meter else None,
         tuple(field.column.spelled() for field in roles[Role.CHANNEL]),
     )
     return _with_telling_label(keys, roles, spread)

@@ -48,7 +48,7 @@ class Column:
         return len(self.codes)
 
     def text(self, row: int) -> str:
-        code = self.codes[row]
+        code = int(self.codes[row])
         if code == PARSED and self.parsed is not None:
             return number_text(float(self.parsed[row]))
         return self.texts[code]

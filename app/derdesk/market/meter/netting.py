@@ -80,10 +80,14 @@ class Holding:
             flows[flow] = Layer.empty(first_s, end_s, minutes)
         return flows[flow]
 
+    def net_at(self, minutes: int) -> Layer:
+        """From the readings of exactly that length."""
+        return _net(self.layers[minutes], self.began_s.get(minutes, {}))
+
     def net(self, first_s: int, end_s: int, minutes: int) -> Layer:
         """The longest intervals that divide `minutes` come first, but a measurement beats an estimate."""
         nets = [
-            _net(self.layers[length], self.began_s.get(length, {})).averaged(minutes)
+            self.net_at(length).averaged(minutes)
             for length in sorted(self.layers, reverse=True)
             if minutes % length == 0
         ]

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 
 from derdesk.market.portfolio import Der, ResourceType, Technology
 
+# Above this share of its size, what a generator draws is not station service.
+_STATION_SERVICE = 0.1
+
 
 @dataclass(frozen=True)
 class Site:
@@ -31,3 +34,10 @@ class Site:
     @property
     def size_kw(self) -> float | None:
         return max(self.most_load_kw or 0, self.most_export_kw or 0) or None
+
+    @property
+    def station_service_kw(self) -> float | None:
+        """The most that a plant which only generates would draw. None for any other site."""
+        if not self.is_front_of_meter or self.has_battery or self.size_kw is None:
+            return None
+        return (self.most_load_kw or 0) + _STATION_SERVICE * self.size_kw

@@ -1,0 +1,152 @@
+"""`meter inspect` and `meter import`, which take the same options."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from derdesk.base.words import counted
+from derdesk.cli.invocation import database_path, emit, open_desk, table, warn
+from derdesk.cli.meter import options as given
+from derdesk.desk.meter import profiles
+from derdesk.desk.meter.importing import store_plan
+from derdesk.desk.meter.plan import ImportPlan, PlannedSeries
+from derdesk.desk.meter.previewing import read_files
+from derdesk.files.meter.options import ReadOptions
+from derdesk.market.readings import FLOW_NAMES, instant
+
+if TYPE_CHECKING:
+    from derdesk.desk.desk import Desk
+
+Files = Annotated[
+    list[Path],
+    typer.Argument(metavar="FILE...", help="CSV, TSV, Excel or Green Button files, ZIPs or folders."),
+]
+# What to add to the command to settle each question.
+_ANSWERS = {
+    "zone": "--tz",
+    "unit": "--unit",
+    "labels": "--labels",
+    "day_first": "--day-first or --month-first",
+    "decimal_comma": "--decimal-comma or --decimal-point",
+    "extra_hour": "--extra-hour",
+    "local_as_utc": "--local-as-utc or --true-utc",
+    "cumulative": "--cumulative or --per-interval",
+    "scale": "--scale",
+    "scales": "--scale CHANNEL=FACTOR",
+    "account": "--account or --match",
+    "uses": "--use",
+}
+
+
+def read_or_import(
+    context: typer.Context,
+    files: Files,
+    account: given.AccountOption = None,
+    tz: given.ZoneOption = None,
+    unit: given.UnitOption = None,
+    labels: given.LabelsOption = None,
+    day_first: given.DayFirstOption = None,
+    generation: given.GenerationOption = None,
+    minutes: given.MinutesOption = None,
+    local_as_utc: given.LocalAsUtcOption = None,
+    scale: given.ScaleOption = None,
+    use: given.UseOption = None,
+    match: given.MatchOption = None,
+    decimal_comma: given.DecimalOption = None,
+    cumulative: given.CumulativeOption = None,
+    extra_hour: given.ExtraHourOption = None,
+    profile: Annotated[str | None, typer.Option(help="Start from these saved corrections.")] = None,
+    save_profile: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Save the corrections under this name.")
+    ] = None,
+) -> None:
+    corrections = {
+        name: value
+        for name, value in context.params.items()
+        if name not in ("files", "profile", "save_profile")
+    }
+    options = given.read_options(**corrections)
+    is_import = context.info_name == "import"
+    if not (is_import or profile or save_profile or database_path().exists()):
+        _show(read_files(None, files, options))
+        return
+    with open_desk() as desk:
+        if profile:
+            options = options.over(profiles.profile(desk, profile).options)
+        plan = read_files(desk, files, options, keep_files=is_import)
+        if is_import:
+            _import(desk, plan, options, save_profile)
+            return
+        if save_profile is not None:
+            profiles.save_profile(desk, save_profile, plan.fingerprint, options)
+        _show(plan)
+
+
+def _warnings(plan: ImportPlan) -> list[str]:
+    return [
+        *(f"{text} To settle it, give {_ANSWERS[option]}." for option, text in plan.questions.items()),
+        *plan.notes,
+    ]
+
+
+def _import(desk: "Desk", plan: ImportPlan, options: ReadOptions, profile_name: str | None) -> None:
+    for option, text in plan.obstacles.items():
+        plan.obstacles[option] = f"{text.removesuffix('.')} with {_ANSWERS[option]}."
+    stored = store_plan(desk, plan, save_as=None if profile_name is None else (profile_name, options))
+    warnings = [*_warnings(plan), *stored.warnings[len(plan.warnings) :]]
+    warn(*warnings)
+    counts = {"added": stored.added, "changed": stored.changed, "unchanged": stored.unchanged}
+    undo = f" To take it back: derdesk meter undo {stored.id}" if stored.id else ""
+    emit(
+        {**counts, "id": stored.id, "warnings": warnings},
+        f"{counted(stored.added, 'reading')} added, {stored.changed:,} changed, {stored.unchanged:,} unchanged.{undo}",
+    )
+
+
+def _show(plan: ImportPlan) -> None:
+    warnings, series = _warnings(plan), [_described(each) for each in plan.series]
+    warn(*warnings)
+    headers = [
+        "Account",
+        "Channel",
+        "Counts as",
+        "Unit",
+        "Minutes",
+        "Intervals",
+        "Missing",
+        "First (EPT)",
+        "Last (EPT)",
+        "kWh",
+    ]
+    keys = ("unit", "minutes", "intervals", "missing", "first_start", "last_start", "kwh")
+    rows = (
+        [each["account"], each["channel"], FLOW_NAMES[each["use"]], *(each[key] for key in keys)]
+        for each in series
+    )
+    emit(
+        {"series": series, "warnings": warnings, "layout": plan.layout},
+        f"{plan.description}\n{table(headers, rows)}",
+    )
+
+
+def _described(planned: PlannedSeries) -> dict[str, Any]:
+    series, readings = planned.series, planned.readings
+    return {
+        "account": planned.account or series.account,
+        "channel": series.channel,
+        "minutes": readings.minutes,
+        "intervals": planned.intervals,
+        "missing": readings.missing,
+        "first_start": instant(readings.first_s),
+        "last_start": instant(readings.end_s - readings.step_s),
+        "kwh": round(readings.kwh, 6),
+        "estimated": readings.estimated_count,
+        "use": planned.use,
+        "unit": series.unit,
+        "zone": series.zone,
+        "labels": series.labels,
+        "scale": series.scale,
+        "account_in_file": series.account,
+        "file": planned.file,
+    }

@@ -1,0 +1,213 @@
+"""Saves an aggregation's meter data in PJM's formats, or as a table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from enum import StrEnum
+from pathlib import Path
+
+from derdesk.base.errors import InputError
+from derdesk.base.words import counted, listed
+from derdesk.desk.desk import Desk
+from derdesk.desk.meter.loads import holdings, net_load
+from derdesk.desk.portfolio.queries import aggregation, ders_by_account
+from derdesk.files.saving import save_bytes
+from derdesk.market.clock import show_instant
+from derdesk.market.meter.netting import Holding
+from derdesk.market.portfolio import Aggregation
+from derdesk.market.readings import ESTIMATED, ESTIMATED_HERE, Channel, Flow, Readings, instant, interval_span
+
+
+class Format(StrEnum):
+    DRHUB_XML = "drhub-xml"
+    DRHUB_CSV = "drhub-csv"
+    DRHUB_DAILY_XML = "drhub-daily-xml"
+    POWER_METER_XML = "powermeter-xml"
+    CSV = "csv"
+    XLSX = "xlsx"
+    PARQUET = "parquet"
+
+    @property
+    def label(self) -> str:
+        return _LABELS[self]
+
+    @property
+    def suffix(self) -> str:
+        return "." + self.rpartition("-")[2]
+
+
+_LABELS = {
+    Format.XLSX: "Excel",
+    Format.CSV: "CSV",
+    Format.PARQUET: "Parquet",
+    Format.DRHUB_CSV: "DR Hub template, 1-minute (CSV)",
+    Format.DRHUB_XML: "DR Hub, 1-minute (XML)",
+    Format.DRHUB_DAILY_XML: "DR Hub, hourly (XML)",
+    Format.POWER_METER_XML: "Power Meter, hourly (XML)",
+}
+PJM_MINUTES = {
+    Format.DRHUB_XML: 1,
+    Format.DRHUB_CSV: 1,
+    Format.DRHUB_DAILY_XML: 60,
+    Format.POWER_METER_XML: 60,
+}
+
+
+class UnconfirmedEstimatesError(InputError):
+    """PJM's formats cannot mark an estimate, so the user must agree to each by name first."""
+
+
+@dataclass(frozen=True)
+class Exported:
+    path: Path
+    readings: int
+    missing: int
+    estimated: int
+    warnings: Sequence[str]
+
+
+def export_meter_data(
+    desk: Desk,
+    aggregation_name: str,
+    start: datetime,
+    end: datetime,
+    kind: Format,
+    path: Path,
+    *,
+    minutes: int | None = None,
+    with_estimates: bool = False,
+) -> Exported:
+    """The intervals that start in the span. A gap is left out. A table has each site's own interval length by default."""
+    if end <= start:
+        raise InputError("The end must come after the start.", field="end")
+    if minutes and PJM_MINUTES.get(kind, minutes) != minutes:
+        raise InputError(f"{kind.label} holds only {PJM_MINUTES[kind]}-minute data.", field="minutes")
+    chosen = aggregation(desk, aggregation_name)
+    minutes = PJM_MINUTES.get(kind, minutes)
+    channels, missing = _channels(desk, chosen.accounts, start, end, minutes)
+    if not channels:
+        length = f"{minutes}-minute " if minutes else ""
+        finer = " Longer intervals cannot stand in for them." if minutes and minutes < 60 else ""
+        raise InputError(
+            f"{chosen.name} has no {length}readings from {show_instant(start)} to {show_instant(end)}.{finer}"
+        )
+    if kind in PJM_MINUTES and not with_estimates and (ours := _estimates(channels, ESTIMATED_HERE)):
+        raise UnconfirmedEstimatesError(
+            f"The file would hold estimates that it cannot mark: {listed(ours, 20)}."
+        )
+    warnings = (
+        [
+            f"Left out for want of readings: {listed(f'{account} ({count:,})' for account, count in missing.items())}."
+        ]
+        if missing
+        else []
+    )
+    if kind in PJM_MINUTES:
+        warnings += [
+            f"It holds estimates: {listed(named, 20)}."
+            for named in [_estimates(channels, ESTIMATED)]
+            if named
+        ]
+        first, last = (
+            instant(-(-moment.timestamp() // (PJM_MINUTES[kind] * 60)) * PJM_MINUTES[kind] * 60)
+            for moment in (start, end)
+        )
+        document, more = _pjm_document(desk, chosen, first, last, kind)
+        warnings += more
+        save_bytes(path, document)
+    else:
+        _save_table(desk, kind, path, channels)
+    estimated = sum(channel.readings.estimated_count for channel in channels)
+    exported = Exported(
+        path, sum(len(channel.readings) for channel in channels), sum(missing.values()), estimated, warnings
+    )
+    if kind in PJM_MINUTES and not desk.read_only:
+        desk.record(
+            "meter.export",
+            f"Exported {chosen.name} for PJM as {path.name}",
+            subject=chosen.name,
+            after=exported,
+        )
+    return exported
+
+
+def _channels(
+    desk: Desk, accounts: Sequence[str], start: datetime, end: datetime, minutes: int | None
+) -> tuple[list[Channel], dict[str, int]]:
+    """The readings, and how many each account lacks."""
+    interval_span(start, end, minutes or 60, len(accounts))
+    first_s, hours = interval_span(start, end, 60)
+    channels, missing = [], {}
+    for account, held in holdings(desk, accounts, first_s, first_s + hours * 3600, minutes or 60):
+        net = held.net(first_s, first_s + hours * 3600, minutes or _fullest_length(held))
+        inside = (net.start_s >= start.timestamp()) & (net.start_s < end.timestamp())
+        readings = Readings(net.minutes, net.start_s, net.kw, net.quality).take(inside & net.present)
+        if len(readings):
+            channels.append(Channel(account, Flow.NET, readings))
+        if lacking := int(inside.sum()) - len(readings):
+            missing[account] = lacking
+    return channels, missing
+
+
+def _fullest_length(held: Holding) -> int:
+    """The interval length that covers the most time; the shortest on a tie."""
+    return max(
+        sorted(held.layers), key=lambda minutes: held.net_at(minutes).present.sum() * minutes, default=60
+    )
+
+
+def _estimates(channels: Sequence[Channel], bits: int) -> list[str]:
+    named = []
+    for channel in channels:
+        start_s = channel.readings.start_s[channel.readings.quality & bits > 0]
+        if len(start_s):
+            named.append(
+                f"{counted(len(start_s), 'reading')} of {channel.account} from {show_instant(instant(start_s[0]))}"
+            )
+    return named
+
+
+def _pjm_document(
+    desk: Desk, chosen: Aggregation, start: datetime, end: datetime, kind: Format
+) -> tuple[bytes, list[str]]:
+    from derdesk.desk.settlement.injections import injection_document
+    from derdesk.files.drhub_template import template_csv, template_rows
+    from derdesk.pjm.drhub.details import stamps_end
+    from derdesk.pjm.drhub.meter_details import counts_hours
+    from derdesk.pjm.drhub.meter_documents import daily_document, interval_document
+
+    if kind is Format.POWER_METER_XML:
+        return injection_document(desk, chosen, start, end)
+    loads = net_load(desk, chosen.accounts, start, end, PJM_MINUTES[kind])
+    registration, connection = chosen.registration_id, desk.pjm.connection
+    locations = {der.account: der.location_id for der in chosen.ders if der.location_id}
+    if kind is Format.DRHUB_CSV:
+        document = template_csv(template_rows(loads, registration))
+    elif kind is Format.DRHUB_XML:
+        document = interval_document(
+            loads, registration, locations, organisation=chosen.organisation, stamp_end=stamps_end(connection)
+        )
+    else:
+        document = daily_document(
+            loads,
+            registration,
+            locations,
+            organisation=chosen.organisation,
+            count_hours=counts_hours(connection),
+        )
+    return document, [] if registration else [
+        f"{chosen.name} has no DR Hub registration id. Add it under Portfolio."
+    ]
+
+
+def _save_table(desk: Desk, kind: Format, path: Path, channels: Sequence[Channel]) -> None:
+    from derdesk.files.meter import writing
+
+    ders = ders_by_account(desk)
+    names = {channel.account: listed(der.name for der in ders[channel.account]) for channel in channels}
+    save = {
+        Format.CSV: writing.save_csv,
+        Format.XLSX: writing.save_xlsx,
+        Format.PARQUET: writing.save_parquet,
+    }
+    save[kind](path, channels, names)

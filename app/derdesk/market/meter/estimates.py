@@ -1,0 +1,66 @@
+"""Ways to estimate missing readings. Each works only from measured ones, and leaves NaN where it cannot."""
+
+from collections.abc import Collection, Iterator
+from datetime import date, datetime
+from enum import StrEnum
+
+import numpy as np
+
+from derdesk.market.calendar import SATURDAY, SUNDAY, is_nerc_holiday
+from derdesk.market.clock import DAY, EPT, day_bounds, operating_hours
+from derdesk.market.readings import Floats, runs
+from derdesk.market.rules import Rules
+
+LIKE_DAY_SEARCH = 28 * DAY
+_LINE_INTERVALS, _LINE_MINUTES = 4, 30
+
+
+class Method(StrEnum):
+    INTERPOLATION = "interpolation"
+    LIKE_DAY = "like-day"
+    TELEMETRY = "telemetry"
+
+    @property
+    def label(self) -> str:
+        return {
+            Method.INTERPOLATION: "A straight line across the gap",
+            Method.LIKE_DAY: "The same times on a like day",
+            Method.TELEMETRY: "Stored telemetry",
+        }[self]
+
+
+def longest_line(minutes: int) -> int:
+    """How many intervals a straight line may bridge."""
+    return max(_LINE_INTERVALS, _LINE_MINUTES // minutes)
+
+
+def interpolate(kw: Floats, minutes: int) -> Floats:
+    """A line across each short gap that has a reading on both sides."""
+    line = np.full(len(kw), np.nan)
+    for low, high in runs(np.isnan(kw)):
+        if low > 0 and high < len(kw) and high - low <= longest_line(minutes):
+            line[low:high] = np.linspace(kw[low - 1], kw[high], high - low + 2)[1:-1]
+    return line
+
+
+def like_days(day: date, event_days: Collection[date], rules: Rules) -> Iterator[date]:
+    """Earlier days of the same type, latest first. A day with an event or a clock change is like no other."""
+    for back in range(1, LIKE_DAY_SEARCH.days + 1):
+        other = day - back * DAY
+        is_ordinary = other not in event_days and len(operating_hours(other)) == 24
+        if is_ordinary and _day_type(other, rules) == _day_type(day, rules):
+            yield other
+
+
+def _day_type(day: date, rules: Rules) -> int:
+    if is_nerc_holiday(day, rules):
+        return SUNDAY
+    return day.weekday() if day.weekday() >= SATURDAY else 0
+
+
+def same_time_on(other: date, moment: datetime) -> datetime:
+    """`other` has no clock change."""
+    local = moment.astimezone(EPT)
+    return day_bounds(other)[0] + (
+        local.replace(tzinfo=None) - datetime.combine(local.date(), datetime.min.time())
+    )

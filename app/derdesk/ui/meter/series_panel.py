@@ -1,0 +1,145 @@
+"""The preview of an import: each series that was found, a plot, and controls for the selected one."""
+
+from collections.abc import Sequence
+
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import QComboBox, QVBoxLayout, QWidget
+
+from derdesk.base.words import listed
+from derdesk.desk.meter.plan import PlannedSeries
+from derdesk.files.meter.options import ReadOptions
+from derdesk.market.clock import operating_day, show_day
+from derdesk.market.readings import FLOW_NAMES, Flow, instant
+from derdesk.ui.console import Console
+from derdesk.ui.meter.drawing import draw_readings
+from derdesk.ui.widgets.basics import fill, label, panel, row
+from derdesk.ui.widgets.fields import ChoiceField
+from derdesk.ui.widgets.plot import Plot
+from derdesk.ui.widgets.table import Table
+from derdesk.ui.widgets.table_model import Column
+
+_SCALES = {1.0: "× 1", 0.001: "÷ 1,000", 1000.0: "× 1,000", -1.0: "× −1"}
+
+
+def _match(planned: PlannedSeries) -> str:
+    if not planned.account:
+        return "Choose an account"
+    return listed(planned.ders, 2) or "Not in the portfolio"
+
+
+def _span(planned: PlannedSeries) -> str:
+    readings = planned.series.readings
+    first, last = (
+        show_day(operating_day(instant(moment)))[4:] for moment in (readings.first_s, readings.end_s - 1)
+    )
+    return first if first == last else f"{first} – {last}"
+
+
+_COLUMNS: Sequence[Column[PlannedSeries]] = (
+    Column("Account", lambda each: each.account or each.series.account, tip=lambda each: f"From {each.file}"),
+    Column("DER", _match, tone=lambda each: "" if each.ders else "warning", stretch=True),
+    Column("Channel", lambda each: each.series.channel),
+    Column(
+        "Counts as",
+        lambda each: FLOW_NAMES[each.use],
+        tone=lambda each: "muted" if each.use is Flow.UNUSED else "",
+    ),
+    Column("Read as", lambda each: f"{each.series.unit}, {each.series.readings.minutes} min"),
+    Column("Days", lambda each: instant(each.series.readings.first_s), text=_span),
+    Column(
+        "Gaps",
+        lambda each: each.series.readings.missing,
+        decimals=0,
+        tone=lambda each: "warning" if each.series.readings.missing else "",
+    ),
+    Column("kWh", lambda each: each.series.readings.kwh * each.series.scale, decimals=1),
+)
+
+
+class SeriesPanel(QWidget):
+    """`corrected` carries the options that the user's last choice adds."""
+
+    corrected = Signal(object)
+
+    def __init__(self, console: Console) -> None:
+        super().__init__()
+        self.table = Table(console, "Series in the files", _COLUMNS, key=_key, compact=True, empty="Reading…")
+        self.plot = Plot("kW")
+        self.account = QComboBox(editable=True, insertPolicy=QComboBox.InsertPolicy.NoInsert)
+        self.account.setAccessibleName("Account")
+        self.account.setMinimumWidth(260)
+        self.use = ChoiceField(FLOW_NAMES)
+        self.scale = ChoiceField(_SCALES)
+        self._controls = panel(
+            row(
+                label("Account"),
+                self.account,
+                label("Counts as"),
+                self.use,
+                label("Multiplier"),
+                self.scale,
+                None,
+            )
+        )
+        self._controls.setEnabled(False)
+        self._accounts: dict[str, str] = {}
+        fill(QVBoxLayout(self), (self.table, 2), self._controls, (self.plot, 3)).setContentsMargins(
+            0, 0, 0, 0
+        )
+        self.table.selection_changed.connect(self._show_selected)
+        self.account.activated.connect(self._account_chosen)
+        if (line := self.account.lineEdit()) and (completer := self.account.completer()):
+            line.setPlaceholderText("Choose or type one")
+            line.editingFinished.connect(self._account_chosen)
+            completer.setFilterMode(Qt.MatchFlag.MatchContains)
+            completer.setCompletionMode(completer.CompletionMode.PopupCompletion)
+        self.use.edited.connect(self._use_chosen)
+        self.scale.edited.connect(self._scale_chosen)
+
+    def offer_accounts(self, names: dict[str, str]) -> None:
+        """`names` gives each account's DERs."""
+        self._accounts = {f"{account}  {name}": account for account, name in names.items()}
+        self.account.addItems(list(self._accounts))
+        self._show_selected()
+
+    def show_series(self, series: Sequence[PlannedSeries]) -> None:
+        self.table.set_records(series)
+        if self.table.current() is None and not self.table.select(
+            lambda each: each.use is not Flow.UNUSED and not each.account
+        ):
+            self.table.select(lambda each: each.use is not Flow.UNUSED)
+        self._show_selected()
+
+    def _show_selected(self) -> None:
+        planned = self.table.current()
+        self._controls.setEnabled(planned is not None)
+        self.plot.clear()
+        if planned is None:
+            return
+        scale = planned.series.scale
+        self.blockSignals(True)
+        self.account.setEditText(planned.account)
+        self.use.set_value(planned.use)
+        self.scale.set_choices({scale: f"× {scale:g}"} | _SCALES if scale not in _SCALES else _SCALES)
+        self.scale.set_value(scale)
+        self.blockSignals(False)
+        draw_readings(self.plot, f"{planned.series.channel}, as the file signs it", planned.readings)
+        self.plot.show_all()
+
+    def _account_chosen(self) -> None:
+        planned, typed = self.table.current(), " ".join(self.account.currentText().split())
+        account = self._accounts.get(self.account.currentText(), typed)
+        if planned and account and account != planned.account and account.isprintable():
+            self.corrected.emit(ReadOptions(accounts={planned.series.account or planned.file: account}))
+
+    def _use_chosen(self) -> None:
+        if (planned := self.table.current()) and (use := self.use.value()):
+            self.corrected.emit(ReadOptions(uses={planned.series.channel: use}))
+
+    def _scale_chosen(self) -> None:
+        if (planned := self.table.current()) and (scale := self.scale.value()):
+            self.corrected.emit(ReadOptions(scales={planned.series.channel: scale}))
+
+
+def _key(planned: PlannedSeries) -> object:
+    return planned.file, planned.series.account, planned.series.channel
