@@ -5,13 +5,13 @@ import io
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from derdesk import __version__
 from derdesk.base.errors import DeskError
 from derdesk.cli import invocation
 
-# Each word is a module of this package with a Typer `app`.
+# Each word is a module here with a Typer `app`, or a package whose `commands` module has it.
 COMMANDS = {
     "demo": "Open the window on a sample portfolio, with the sandbox running",
     "today": "What needs doing, most urgent first",
@@ -109,6 +109,15 @@ def _take_global_options(arguments: Sequence[str]) -> list[str]:
     return rest
 
 
+def load_command(word: str) -> Any:
+    import typer.main
+
+    module = importlib.import_module(f"derdesk.cli.{word}")
+    if hasattr(module, "__path__"):
+        module = importlib.import_module(f"derdesk.cli.{word}.commands")
+    return typer.main.get_command(module.app)
+
+
 def _dispatch(arguments: list[str]) -> int:
     if not arguments:
         from derdesk.ui.application import run_console
@@ -123,11 +132,8 @@ def _dispatch(arguments: list[str]) -> int:
         return 0
     if word not in COMMANDS:
         raise UsageError(f"There is no command {word!r}. `derdesk --help` lists them.")
-    import typer.main
-
-    command = typer.main.get_command(importlib.import_module(f"derdesk.cli.{word}").app)
     try:
-        command.main(rest, prog_name=f"derdesk {word}")
+        load_command(word).main(rest, prog_name=f"derdesk {word}")
     except SystemExit as stop:
         return int(stop.code or 0)
     return 0

@@ -9,15 +9,13 @@ from filelock import FileLock, Timeout
 from derdesk.base.errors import DeskError, InputError
 from derdesk.base.timekeeper import ClockSetting
 from derdesk.desk.desk import PRACTICE_CLOCK, Desk
-from derdesk.desk.live.sources import add_source
 from derdesk.pjm.connection import Connection, Environment
 from derdesk.practice.controls import enrol_portfolio
 from derdesk.practice.places import sandbox_folder
+from derdesk.practice.telemetry import connect_fleet
 from derdesk.sandbox.sandbox import Sandbox
 
 log = logging.getLogger(__name__)
-
-FLEET_SOURCE = "Practice fleet"
 
 
 class SandboxHost:
@@ -57,7 +55,7 @@ class SandboxHost:
             desk.touch("connection")
         enrol_portfolio(desk)
         if sandbox.feed:
-            add_source(desk, sandbox.feed.url, FLEET_SOURCE, scan_s=10)
+            connect_fleet(desk, sandbox.feed)
 
     def _follow(self) -> None:
         """Another process may move the clock, change the portfolio or leave the sandbox to this one."""

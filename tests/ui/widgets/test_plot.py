@@ -19,6 +19,14 @@ def test_ticks_follow_ept_across_both_clock_changes():
     assert labels("2026-01-01", "2026-12-31", 5) == ["Jan 2026", "Apr 2026", "Jul 2026", "Oct 2026"]
 
 
+def test_markers_can_be_redrawn(qtbot):
+    qtbot.addWidget(plot := Plot("kW"))
+    for minute in range(50):
+        plot.clear()
+        marker = plot.marker("{Now}", minute)
+    assert marker.label.toPlainText() == "{Now}"
+
+
 def test_the_crosshair_reads_a_gap_as_a_gap(qtbot):
     qtbot.addWidget(plot := Plot("kW"))
     start = parse_instant("2026-07-15T14:00").timestamp()

@@ -1,6 +1,7 @@
 """Today: what needs doing beside what the fleet is doing. A new install shows the ways in."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QStackedWidget, QWidget
 
@@ -10,6 +11,9 @@ from derdesk.ui.screen import Screen
 from derdesk.ui.today.task_list import TaskList
 from derdesk.ui.today.welcome import welcome
 from derdesk.ui.widgets.basics import Card, button, column, fill, panel, split
+
+if TYPE_CHECKING:
+    from derdesk.ui.live.overview import FleetOverview
 
 
 class TodayScreen(Screen):
@@ -25,8 +29,9 @@ class TodayScreen(Screen):
         )
         fill(self.toolbar, None, find, self._override)
         self.tasks = TaskList(console)
-        self._fleet = column()
-        self._desk_view = split((Card("Needs you", (self.tasks, 1)), 10), (panel(self._fleet), 11))
+        self.fleet: FleetOverview | None = None
+        self._fleet_place = column()
+        self._desk_view = split((Card("Needs you", (self.tasks, 1)), 10), (panel(self._fleet_place), 11))
         self._welcome = welcome(console)
         self._pages = QStackedWidget()
         for page in (QWidget(), self._welcome, self._desk_view):
@@ -40,11 +45,12 @@ class TodayScreen(Screen):
     def _show(self, empty: bool) -> None:
         self._pages.setCurrentWidget(self._welcome if empty else self._desk_view)
         self._override.setVisible(not empty)
-        if not empty and not self._fleet.count():
+        if not empty and self.fleet is None:
             # The plotting library is the slowest part of start-up, and an empty desk has nothing to plot.
             from derdesk.ui.live.overview import FleetOverview
 
-            self._fleet.addWidget(FleetOverview(self.console))
+            self.fleet = FleetOverview(self.console)
+            self._fleet_place.addWidget(self.fleet)
 
     def _show_tasks(self) -> None:
         self.tasks.show_tasks(self.console.tasks or ())

@@ -129,7 +129,8 @@ class Plot(QWidget):
     def marker(self, text: str, at: float, colour: Colour = "muted", *, horizontal: bool = False) -> Any:
         """A labelled line across the plot, such as Now or a limit."""
         item = pyqtgraph.InfiniteLine(at, angle=0 if horizontal else 90)
-        caption = pyqtgraph.InfLineLabel(
+        # The line must hold its label, or Python and Qt both free it.
+        caption = item.label = pyqtgraph.InfLineLabel(
             item, position=0.95, anchors=[(1, 1), (1, 0)] if horizontal else None
         )
         caption.format = text.replace("{", "{{").replace("}", "}}")

@@ -14,7 +14,7 @@ from derdesk.ui.widgets.basics import button, fill, label, panel, row
 from derdesk.ui.widgets.table_model import Column, RecordModel
 
 R = TypeVar("R")
-_MEASURED_ROWS = 60
+_MEASURED_ROWS = 250
 _WIDEST = 380
 
 
