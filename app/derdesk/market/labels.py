@@ -1,7 +1,8 @@
 """The portfolio's choices as a user reads them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from enum import StrEnum
+from functools import cache
 from typing import Any, TypeVar
 
 from derdesk.market.parties import DispatcherRole, Evidence
@@ -71,7 +72,7 @@ def choices(kind: type[Choice]) -> dict[Choice, str]:
     return {member: label(member) for member in kind}
 
 
-def market_labels(markets: Iterable[Market]) -> str:
+@cache
+def market_labels(markets: frozenset[Market]) -> str:
     """`Energy, SR, SECR`, always in that order."""
-    chosen = set(markets)
-    return ", ".join(label(market) for market in Market if market in chosen)
+    return ", ".join(label(market) for market in Market if market in markets)

@@ -9,8 +9,8 @@ from derdesk.base.errors import InputError, NotFoundError
 from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.changing import portfolio_change
-from derdesk.desk.portfolio.queries import aggregation_by_id, der_by_id, portfolio
-from derdesk.market.parties import Company, Dispatcher, Edc, edc_key
+from derdesk.desk.portfolio.queries import aggregation_by_id, portfolio
+from derdesk.market.parties import Dispatcher, Edc, edc_key
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.records.catalogue import AGGREGATION, COMPANY, DISPATCHER, EDC, Record, type_of
 from derdesk.market.records.der_fields import DER
@@ -18,9 +18,11 @@ from derdesk.market.records.fields import RecordType
 from derdesk.market.records.merging import der_identity
 from derdesk.market.records.parsing import check_dates, tidied
 from derdesk.market.records.portfolio import Portfolio
+from derdesk.market.registration.review import last_approved
 from derdesk.store.portfolio.changes import ChangeWriter, differences
+from derdesk.store.registration.revisions import revisions_of
 
-Saved = TypeVar("Saved", Der, Aggregation, Edc, Dispatcher, Company)
+Saved = TypeVar("Saved", bound=Record)
 
 
 def save_record(desk: Desk, record: Saved) -> Saved:
@@ -49,6 +51,19 @@ def save_record(desk: Desk, record: Saved) -> Saved:
             change.update(kind, [(old, record)])
             _follow_rename(change, held, old, record)
     return record
+
+
+def save_edits(desk: Desk, original: Saved, edited: Saved) -> Saved:
+    """Save only the fields that were edited, so that a change made meanwhile to another is not lost."""
+    kind = type_of(original)
+    with desk.transaction():
+        held = portfolio(desk)
+        record_id = original.id or (held.edc(original.name).id if kind is EDC else 0)
+        current: Saved = _stored(held, kind, record_id) if record_id else original
+        return save_record(
+            desk,
+            replace(current, **{name: getattr(edited, name) for name in differences(kind, original, edited)}),
+        )
 
 
 def _follow_rename(change: ChangeWriter, held: Portfolio, old: Record, new: Record) -> None:
@@ -123,11 +138,17 @@ def _change_ders(
     return len(stale)
 
 
-def remove_ders(desk: Desk, der_ids: Sequence[int]) -> None:
-    """They are archived: their readings and history stay."""
-    removed = [der_by_id(desk, der_id) for der_id in dict.fromkeys(der_ids)]
-    with portfolio_change(desk, "remove", f"Removed {_named(removed)}", subject=_named(removed)) as change:
-        change.archive(DER, [der.id for der in removed])
+def remove_ders(desk: Desk, der_ids: Sequence[int]) -> int:
+    """They are archived: their readings and history stay. Returns how many were removed."""
+    with desk.transaction():
+        held = portfolio(desk)
+        removed = [_stored(held, DER, der_id) for der_id in dict.fromkeys(der_ids)]
+        if removed:
+            with portfolio_change(
+                desk, "remove", f"Removed {_named(removed)}", subject=_named(removed)
+            ) as change:
+                change.archive(DER, [der.id for der in removed])
+    return len(removed)
 
 
 def remove_record(desk: Desk, record: Aggregation | Edc | Dispatcher) -> None:
@@ -135,6 +156,9 @@ def remove_record(desk: Desk, record: Aggregation | Edc | Dispatcher) -> None:
     kind = type_of(record)
     with desk.transaction():
         _stored(portfolio(desk), kind, record.id)
+        revisions = revisions_of(desk.db, record.id) if kind is AGGREGATION else []
+        if revisions and (revisions[-1].is_open or last_approved(revisions)):
+            raise InputError(f"{record.name} is approved or under review. Terminate or withdraw it first.")
         members = aggregation_by_id(desk, record.id).ders if kind is AGGREGATION else ()
         with portfolio_change(
             desk, "remove", f"Removed {kind.noun} {record.name}", subject=record.name

@@ -14,6 +14,7 @@ from derdesk.market.records.catalogue import AGGREGATION
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.merging import Merge, PortfolioSheet, merge_sheet
 from derdesk.market.records.portfolio import Portfolio
+from derdesk.market.registration.inventory import Difference, field_differences
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,28 @@ def apply_import(desk: Desk, preview: ImportPreview, progress: Progress | None =
             save_merge(desk, merge, "import", f"Imported {preview.sheet.name}: {imported}")
             progress.report(f"Saving {preview.sheet.name}", 1, 1)
     return imported
+
+
+def preview_lines(preview: ImportPreview) -> list[Difference]:
+    """What the import would change, a line for each new DER and each changed value."""
+    held, merge = preview.basis, preview.merge
+    new_names = {new.id: new.name for new in merge.new_aggregations}
+
+    def home(der: Der) -> str:
+        return (
+            new_names.get(der.aggregation_id or 0)
+            or held.aggregation_name(der.aggregation_id)
+            or "Unassigned"
+        )
+
+    lines = [Difference(name, "New aggregation") for name in new_names.values()]
+    for before, after in merge.changed_aggregations:
+        lines += field_differences(AGGREGATION, before, after, AGGREGATION.fields)
+    for old, new in merge.changed:
+        if old.aggregation_id != new.aggregation_id:
+            lines.append(Difference(new.name, "Moved", home(old), home(new)))
+        lines += field_differences(DER, old, new, preview.sheet.fields)
+    return lines + [Difference(der.name, "New DER", after=home(der)) for der in merge.added]
 
 
 def save_merge(desk: Desk, merge: Merge, action: str, summary: str, *, undoable: bool = True) -> None:

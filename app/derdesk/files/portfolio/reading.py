@@ -47,7 +47,7 @@ def read_portfolio(path: Path, *, day_first: bool | None, progress: Progress) ->
     if not 0 < len(table) <= MOST_ROWS:
         cause = f"it has {counted(len(table), 'row')} under its headers"
         raise FileError(table.name, cause, f"Give it one row for each DER, and at most {MOST_ROWS:,}.")
-    values = {}
+    values: dict[str, Sequence[Any]] = {}
     for done, header in enumerate(table.headers):
         progress.report(f"Reading {path.name}", done, len(table.headers))
         values[header] = table.integers(header) if header == DER_ID else _read_column(table, COLUMNS[header])
@@ -66,6 +66,7 @@ def read_portfolio(path: Path, *, day_first: bool | None, progress: Progress) ->
         homes=homes,
         aggregations=_aggregation_values(table, values, homes or ()),
         warnings=[*table.warnings, *_unknown_columns(table)],
+        day_order_in_doubt=any("could have the day first" in warning for warning in table.warnings),
     )
 
 

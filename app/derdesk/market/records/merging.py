@@ -32,6 +32,7 @@ class PortfolioSheet:
     homes: Sequence[str] | None
     aggregations: Mapping[str, Mapping[str, Any]]
     warnings: Sequence[str] = ()
+    day_order_in_doubt: bool = False
 
 
 @dataclass

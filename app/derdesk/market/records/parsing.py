@@ -7,7 +7,7 @@ from datetime import date
 from decimal import Decimal
 from enum import StrEnum
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 from derdesk.base.errors import FileError, InputError
 from derdesk.market.clock import YEARS, parse_day
@@ -21,9 +21,12 @@ from derdesk.market.portfolio import (
     RetailProgram,
     Technology,
 )
+from derdesk.market.records.catalogue import Record
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.fields import TEXT_KINDS, Field, Kind, RecordType
 from derdesk.market.zones import canonical_zone
+
+R = TypeVar("R", bound=Record)
 
 LONGEST_TEXT = 2000
 _NUMBER = re.compile(r"[+-]?([1-9]\d{0,2}(,\d{3})+|\d+|(?=\.\d))(\.\d*)?([eE][+-]?\d{1,3})?")
@@ -71,25 +74,25 @@ def _parse(field: Field, text: str) -> Any:
     if field.choices:
         return _choice(field.choices, text)
     if field.kind is Kind.NUMBER:
-        return float(_number(text.removesuffix(field.unit)))
+        return float(parse_number(text.removesuffix(field.unit)))
     return _PARSERS[field.kind](text)
 
 
-def _number(text: str) -> Decimal:
+def parse_number(text: str) -> Decimal:
     if not _NUMBER.fullmatch(text.strip()):
         raise InputError(f"{text!r} is not a number. Write it like 1250.5.")
     return Decimal(text.replace(",", "").strip()) + 0  # adding zero turns -0 into 0
 
 
-def _whole(text: str) -> int:
-    number = _number(text)
+def parse_whole(text: str) -> int:
+    number = parse_number(text)
     if number != number.to_integral_value():
         raise InputError(f"{text!r} is not a whole number. Check it.")
     return int(number)
 
 
 def _fraction(text: str) -> float:
-    return float(_number(text[:-1]) / 100 if text.endswith("%") else _number(text))
+    return float(parse_number(text[:-1]) / 100 if text.endswith("%") else parse_number(text))
 
 
 def _flag(text: str) -> bool:
@@ -147,14 +150,16 @@ def _pairs(text: str, example: str) -> list[tuple[str, str]]:
 def _factors(text: str) -> dict[int, float]:
     """Without per cent signs, shares are fractions unless one is above 1."""
     pairs = _pairs(text, "48819:80%; 48821:20%")
-    shares = [_number(re.sub(r",(?=\d{1,2}\b)", ".", share).removesuffix("%")) for _, share in pairs]
+    shares = [parse_number(re.sub(r",(?=\d{1,2}\b)", ".", share).removesuffix("%")) for _, share in pairs]
     scale = 100 if "%" in text or max(shares) > 1 else 1
-    return {_whole(node): float(share / scale) for (node, _), share in zip(pairs, shares, strict=True)}
+    return {parse_whole(node): float(share / scale) for (node, _), share in zip(pairs, shares, strict=True)}
 
 
 def _methods(text: str) -> dict[ReductionMethod, float]:
     pairs = _pairs(text, "hvac:120; lighting:30")
-    return {_choice(ReductionMethod, method): float(_number(kw.removesuffix("kW"))) for method, kw in pairs}
+    return {
+        _choice(ReductionMethod, method): float(parse_number(kw.removesuffix("kW"))) for method, kw in pairs
+    }
 
 
 _PARSERS: dict[Kind, Callable[[str], Any]] = {
@@ -162,9 +167,9 @@ _PARSERS: dict[Kind, Callable[[str], Any]] = {
     Kind.ACCOUNT: str,
     Kind.ZONE: canonical_zone,
     Kind.PROGRAMS: _programs,
-    Kind.WHOLE: _whole,
+    Kind.WHOLE: parse_whole,
     Kind.FRACTION: _fraction,
-    Kind.MONEY: lambda text: _number(text.replace("$", "")),
+    Kind.MONEY: lambda text: parse_number(text.replace("$", "")),
     Kind.FLAG: _flag,
     Kind.MARKETS: _markets,
     Kind.FACTORS: _factors,
@@ -209,16 +214,16 @@ def check_dates(der: Der) -> None:
             raise InputError(cause, field=last_name)
 
 
-def tidied(kind: RecordType, record: Any) -> Any:
+def tidied(kind: RecordType, record: R) -> R:
     """`record` with its text in the form that an import gives it. Raises if a value cannot be right."""
-    texts = {}
+    texts: dict[str, Any] = {}
     for field in kind.fields.values():
         value = getattr(record, field.name)
         if field.kind in TEXT_KINDS and value:
             texts[field.name] = parse_value(kind, field, value)
         elif value != getattr(kind.blank, field.name):
             check_value(field, value)
-    if kind is DER:
+    if isinstance(record, Der):
         check_dates(record)
     return replace(record, **texts)
 

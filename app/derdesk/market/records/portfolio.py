@@ -3,15 +3,23 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 from derdesk.base.errors import NotFoundError
+from derdesk.market.labels import label, market_labels
 from derdesk.market.parties import Company, Dispatcher, Edc, edc_key
-from derdesk.market.portfolio import Aggregation, Der
+from derdesk.market.portfolio import Aggregation, Der, Market, ResourceType, Technology
 from derdesk.market.records.catalogue import AGGREGATION, COMPANY, DISPATCHER, EDC, RECORD_TYPES
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.fields import RecordType
+
+
+@cache
+def _kind_words(
+    resource_type: ResourceType | None, technology: Technology | None, markets: frozenset[Market]
+) -> str:
+    return f"{label(resource_type)} {label(technology)} {market_labels(markets)}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +83,14 @@ class Portfolio:
         """Empty for a DER that is in none."""
         record = self.records[AGGREGATION.table].get(aggregation_id or 0)
         return record.name if record else ""
+
+    def search_text(self, der: Der) -> str:
+        """What a search looks in."""
+        return (
+            f"{der.name} {der.account} {der.address} {der.city} {der.edc} {der.zone} {der.feeder} "
+            f"{der.pnode or ''} {self.aggregation_name(der.aggregation_id)} "
+            f"{_kind_words(der.resource_type, der.technology, der.markets)}"
+        )
 
     @cached_property
     def ders_by_account(self) -> dict[str, list[Der]]:

@@ -32,6 +32,12 @@ def written(field: Field, value: Any) -> Any:
     return value
 
 
+def as_text(field: Field, value: Any) -> str:
+    """`written`, always as text."""
+    cell = written(field, value)
+    return "" if cell is None else plain_number(cell) if isinstance(cell, float) else str(cell)
+
+
 def shown(field: Field, value: Any) -> str:
     """With its unit. Empty where nothing is recorded."""
     if value is None:

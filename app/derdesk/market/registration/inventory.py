@@ -1,13 +1,15 @@
 """An approved inventory beside today's: what differs, what trades, and when a change may apply."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from operator import attrgetter
 
 from derdesk.market.clock import DeliveryYear
 from derdesk.market.portfolio import Der, Market
+from derdesk.market.records.catalogue import Record
 from derdesk.market.records.der_fields import DER
+from derdesk.market.records.fields import RecordType
 from derdesk.market.records.showing import shown
 from derdesk.market.registration.review import Revision
 from derdesk.market.rules import Rules
@@ -20,7 +22,7 @@ _reviewed_values = attrgetter(*REVIEWED)
 class Difference:
     """`what` is `Added`, `Removed` or the label of a field that changed."""
 
-    der: str
+    name: str
     what: str
     before: str = ""
     after: str = ""
@@ -35,16 +37,16 @@ def differences(before: Sequence[Der], after: Sequence[Der]) -> list[Difference]
         if old is None:
             found.append(Difference(new.name, "Added", after=shown(offer, new.max_offer_kw)))
         elif _reviewed_values(old) != _reviewed_values(new):
-            found += field_differences(old, new, REVIEWED)
+            found += field_differences(DER, old, new, REVIEWED)
     return found + [Difference(old.name, "Removed", shown(offer, old.max_offer_kw)) for old in left.values()]
 
 
-def field_differences(old: Der, new: Der, names: Sequence[str]) -> list[Difference]:
+def field_differences(kind: RecordType, old: Record, new: Record, names: Iterable[str]) -> list[Difference]:
     return [
         Difference(new.name, field.label, shown(field, getattr(old, name)), shown(field, getattr(new, name)))
         for name in names
         if getattr(old, name) != getattr(new, name)
-        for field in [DER.fields[name]]
+        for field in [kind.fields[name]]
     ]
 
 

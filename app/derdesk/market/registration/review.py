@@ -106,7 +106,7 @@ class Step:
 
 
 def in_force(revisions: Sequence[Revision], day: date) -> Revision | None:
-    """The last approved one that has taken effect, even if it has since ended. `revisions` are oldest first."""
+    """The last approved one to have taken effect, even if it has ended. `revisions` are oldest first."""
     return next(
         (each for each in reversed(revisions) if each.effective_on and each.effective_on <= day), None
     )

@@ -38,15 +38,16 @@ def save_inventory(db: Database, ders: Sequence[Der]) -> str:
 def inventory_of(db: Database, revision: Revision) -> list[Der]:
     """Less the DERs that its approval left out. Only their ids, names and reviewed fields are filled in."""
     content = db.value("SELECT content FROM registration_inventories WHERE digest = ?", [revision.inventory])
-    return [der for der in _unpacked(content) if der.id not in revision.removed]
+    return [der for der in _unpacked(content, revision.aggregation_id) if der.id not in revision.removed]
 
 
 @lru_cache(maxsize=4096)
-def _unpacked(content: bytes) -> list[Der]:
-    columns = json.loads(zlib.decompress(content))
-    return build_records(
-        DER, len(columns["id"]), {name: decode(DER, name, columns[name]) for name in columns}
-    )
+def _unpacked(content: bytes, aggregation_id: int) -> list[Der]:
+    columns = {
+        name: decode(DER, name, stored) for name, stored in json.loads(zlib.decompress(content)).items()
+    }
+    count = len(columns["id"])
+    return build_records(DER, count, {**columns, "aggregation_id": [aggregation_id] * count})
 
 
 def save_revision(db: Database, revision: Revision) -> Revision:

@@ -1,3 +1,27 @@
+from derdesk.ui.console import Console
 from derdesk.ui.screen import Action
 
-ACTIONS: list[Action] = []
+
+def _import_portfolio(console: Console) -> None:
+    from derdesk.ui.portfolio.files import open_import
+
+    open_import(console)
+
+
+def _import_pnodes(console: Console) -> None:
+    from derdesk.ui.portfolio.files import pnode_list
+
+    pnode_list(console)
+
+
+def _export(console: Console) -> None:
+    from derdesk.ui.portfolio.files import export
+
+    export(console)
+
+
+ACTIONS = [
+    Action(id="portfolio.import", title="Import a portfolio…", run=_import_portfolio, menu="File"),
+    Action(id="portfolio.pnodes", title="Import PJM's pnode list…", run=_import_pnodes, menu="File"),
+    Action(id="portfolio.export", title="Export the portfolio…", run=_export, menu="File", writes=False),
+]

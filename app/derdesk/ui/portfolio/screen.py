@@ -1,3 +1,235 @@
-from derdesk.ui.screen import Screen
+"""Portfolio: a tree of aggregations beside a table of their DERs."""
 
-SCREEN = Screen
+from collections.abc import Callable, Mapping
+from functools import partial
+from math import fsum
+from operator import attrgetter
+from pathlib import Path
+
+from PySide6.QtGui import QKeySequence
+from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QStackedWidget
+
+from derdesk.base.words import counted
+from derdesk.desk.portfolio.outline import Branch, outline
+from derdesk.desk.portfolio.queries import portfolio
+from derdesk.desk.registration.checking import errors_by_der
+from derdesk.market.attention import Link
+from derdesk.market.labels import label, market_labels
+from derdesk.market.portfolio import Aggregation, Der
+from derdesk.market.records.der_fields import DER
+from derdesk.market.records.portfolio import Portfolio
+from derdesk.market.registration.findings import RULES, Finding, kw
+from derdesk.ui.console import Console
+from derdesk.ui.portfolio import bulk, files, lists
+from derdesk.ui.portfolio.editor import READ_ONLY, open_editor
+from derdesk.ui.portfolio.tree import ALL, PortfolioTree
+from derdesk.ui.register.hub_dialogs import download
+from derdesk.ui.screen import Screen
+from derdesk.ui.widgets import basics
+from derdesk.ui.widgets.basics import (
+    EmptyState,
+    button,
+    column,
+    disable_because,
+    fill,
+    menu_button,
+    panel,
+    row,
+    split,
+)
+from derdesk.ui.widgets.table import Table
+from derdesk.ui.widgets.table_model import Column
+
+
+class PortfolioScreen(Screen):
+    topics = frozenset({"portfolio", "registration", "capacity", "rules"})
+
+    def __init__(self, console: Console, title: str) -> None:
+        super().__init__(console, title)
+        self._held: Portfolio | None = None
+        self._errors: Mapping[int, Finding] = {}
+        self._target: Mapping[str, str | int] = {}
+        self._locked = READ_ONLY if self.desk.read_only else ""
+        self._fill_toolbar()
+        self.tree = PortfolioTree()
+        self.tree.chosen.connect(self._show_node)
+        self._pages = QStackedWidget()
+        self._pages.addWidget(basics.label("Reading the portfolio…", role="muted"))
+        self._pages.addWidget(self._empty_state())
+        self._pages.addWidget(
+            split((self.tree, 22), (panel(column(self._heading(), self._make_table())), 78))
+        )
+        self.body.addWidget(self._pages, 1)
+
+    def _fill_toolbar(self) -> None:
+        console = self.console
+        undo = button("Undo…", lambda: lists.undo(console), icon="undo")
+        undo.setShortcut(QKeySequence.StandardKey.Undo)
+        add = menu_button(
+            "Add", {"DER…": self._add_der, "Aggregation…": lambda: open_editor(console, Aggregation(name=""))}
+        )
+        more = menu_button(
+            "More",
+            {
+                "Export for editing…": lambda: files.export(console),
+                "Save the template…": lambda: files.template(console),
+                "Import PJM's pnode list…": lambda: files.pnode_list(console),
+                "EDCs…": lambda: lists.open_edcs(console),
+                "Dispatchers…": lambda: lists.open_dispatchers(console),
+                "Your company…": lambda: open_editor(console, self.held.company),
+                "History…": lambda: lists.open_history(console),
+            },
+        )
+        primary = button("Import…", lambda: files.open_import(console), icon="tray-arrow-up", role="primary")
+        fill(self.toolbar, None, undo, add, more, primary)
+        for each in (undo, add, primary):
+            disable_because(each, self._locked)
+
+    def _empty_state(self) -> EmptyState:
+        return EmptyState(
+            "Start with your list of sites",
+            "Fill in the template, one row for each DER, and import it. No connection to PJM is needed. "
+            "If you already have registrations in DR Hub, download them instead.",
+            button("Save the template…", lambda: files.template(self.console)),
+            button("Import a spreadsheet…", lambda: files.open_import(self.console)),
+            button("Download from DR Hub", lambda: download(self.console)),
+        )
+
+    def _heading(self) -> QHBoxLayout:
+        self._title, self._summary = basics.label(role="heading"), basics.label(role="muted")
+        self._summary.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self._title.setMaximumWidth(420)
+        steps: dict[str, Callable[[Aggregation], object]] = {
+            "Edit…": lambda each: open_editor(self.console, each),
+            "Check its registration": lambda each: self.console.open(
+                Link("register", {"aggregation": each.name})
+            ),
+            "Export for editing…": lambda each: files.export(self.console, each.ders),
+            "Remove…": lambda each: lists.remove_record(self.console, each),
+        }
+        self._of_aggregation = menu_button(
+            "This aggregation", {title: partial(self._on_aggregation, step) for title, step in steps.items()}
+        )
+        return row(self._title, (self._summary, 1), self._of_aggregation)
+
+    def _make_table(self) -> Table[Der]:
+        console = self.console
+        empty = "No DERs here. Add one, or move some in."
+        table = self.table = Table(
+            console,
+            "DERs",
+            self._columns(),
+            key=attrgetter("id"),
+            empty=empty,
+            search=lambda der: self.held.search_text(der),
+        )
+        steps = {
+            "Edit…": lambda: bulk.edit_ders(console, table.selected()),
+            "Move…": lambda: bulk.move_ders(console, table.selected(), self.held),
+            "Remove…": lambda: bulk.remove_ders(console, table.selected()),
+        }
+        self._on_selection = [button(title, step) for title, step in steps.items()]
+        fill(table.tools, *self._on_selection)
+        table.activated.connect(
+            lambda der: open_editor(
+                console, der, self._errors[der.id].field if der.id in self._errors else ""
+            )
+        )
+        table.selection_changed.connect(self._enable)
+        return table
+
+    def _columns(self) -> list[Column[Der]]:
+        return [
+            Column("DER", attrgetter("name")),
+            Column("Aggregation", lambda der: self.held.aggregation_name(der.aggregation_id)),
+            Column("Account", attrgetter("account")),
+            Column("EDC", attrgetter("edc")),
+            Column("Pnode", attrgetter("pnode")),
+            Column("Technology", attrgetter("technology"), text=lambda der: label(der.technology)),
+            Column("Max offer", attrgetter("max_offer_kw"), "kW", 1),
+            Column("Markets", lambda der: market_labels(der.markets)),
+            Column(
+                "Error",
+                lambda der: RULES[self._errors[der.id].rule].title if der.id in self._errors else None,
+                text=lambda der: RULES[self._errors[der.id].rule].title if der.id in self._errors else "",
+                tone=lambda _: "error",
+                tip=lambda der: self._errors[der.id].message if der.id in self._errors else "",
+            ),
+        ]
+
+    @property
+    def held(self) -> Portfolio:
+        return self._held or Portfolio()
+
+    def reload(self) -> None:
+        desk = self.desk
+        self.console.fetch(self, lambda: (portfolio(desk), outline(desk)), self._show)
+
+    def _show(self, fetched: tuple[Portfolio, list[Branch]]) -> None:
+        self._held, branches = fetched
+        self.tree.show_portfolio(self._held, branches)
+        self._pages.setCurrentIndex(2 if self._held.ders or self._held.aggregations else 1)
+        self._show_node()
+        self._go_to_target()
+        desk = self.desk
+        self.console.fetch(self, lambda: errors_by_der(desk), self._show_errors)
+
+    def _show_errors(self, errors: Mapping[int, Finding]) -> None:
+        if errors or self._errors:
+            self._errors = errors
+            self.table.set_records(self.table.model.records)
+
+    def _show_node(self) -> None:
+        node = self.tree.node
+        if node is None:
+            return
+        self.table.set_records(node.ders)
+        if chosen := node.der:
+            self.table.select(lambda der: der.id == chosen.id)
+        group, offer_kw = node.aggregation, fsum(filter(None, map(attrgetter("max_offer_kw"), node.ders)))
+        parts = [counted(len(node.ders), "DER"), kw(offer_kw), *([label(group.model)] if group else [])]
+        self._title.setText(group.name if group else node.text(0))
+        self._summary.setText(" · ".join(parts))
+        disable_because(self._of_aggregation, "" if group else "Choose an aggregation on the left first.")
+        self._enable()
+
+    def _enable(self) -> None:
+        reason = self._locked or (
+            "" if self.table.view.selectionModel().hasSelection() else "Select one or more DERs first."
+        )
+        for each in self._on_selection:
+            disable_because(each, reason)
+
+    def _on_aggregation(self, step: Callable[[Aggregation], object]) -> None:
+        if self.tree.node and self.tree.node.aggregation:
+            step(self.tree.node.aggregation)
+
+    def _add_der(self) -> None:
+        """It starts with what its neighbours have in common."""
+        group = self.tree.node.aggregation if self.tree.node else None
+        shared = ("edc", "zone", "pnode", "markets", "start_date", "end_date")
+        values = {name: getattr(group.ders[-1], name) for name in shared} if group and group.ders else {}
+        open_editor(self.console, Der(name="", aggregation_id=group.id if group else None, **values))
+
+    def show_target(self, target: Mapping[str, str | int]) -> None:
+        self._target = target
+        self.reload()
+
+    def _go_to_target(self) -> None:
+        target, self._target = self._target, {}
+        der = self.held.records[DER.table].get(int(target["der"])) if "der" in target else None
+        group = self.held.aggregations_by_name.get(str(target.get("aggregation", "")).casefold())
+        if der:
+            self.tree.choose(der.aggregation_id or ALL)
+            self.table.select(lambda each: each.id == der.id)
+            if "field" in target:
+                open_editor(self.console, der, str(target["field"]))
+        elif group:
+            self.tree.choose(group.id)
+
+    def take_files(self, paths: list[Path]) -> bool:
+        files.open_import(self.console, paths[0])
+        return True
+
+
+SCREEN = PortfolioScreen

@@ -1,3 +1,201 @@
-from derdesk.ui.screen import Screen
+"""Register: each aggregation's check, factors, review, copy at DR Hub and disputes."""
 
-SCREEN = Screen
+from collections import Counter
+from collections.abc import Callable, Mapping
+from functools import partial
+
+from PySide6.QtWidgets import QStackedWidget, QTabWidget
+
+from derdesk.base.words import counted
+from derdesk.desk.registration.checking import check_portfolio
+from derdesk.desk.registration.following import Standing, standings
+from derdesk.desk.registration.packaging import Package, write_package
+from derdesk.market.attention import Link
+from derdesk.market.portfolio import Aggregation
+from derdesk.market.registration.review import APPROVALS, Stage
+from derdesk.ui.console import Console
+from derdesk.ui.portfolio.editor import READ_ONLY, open_editor
+from derdesk.ui.register import arranging, hub_dialogs
+from derdesk.ui.register.check_tab import CheckTab
+from derdesk.ui.register.disputes_tab import DisputesTab
+from derdesk.ui.register.factors_tab import FactorsTab
+from derdesk.ui.register.hub_tab import HubTab
+from derdesk.ui.register.review_tab import ReviewTab
+from derdesk.ui.register.tab import Tab
+from derdesk.ui.screen import Screen
+from derdesk.ui.widgets.basics import (
+    Badge,
+    EmptyState,
+    button,
+    column,
+    disable_because,
+    fill,
+    label,
+    menu_button,
+    panel,
+    row,
+    split,
+)
+from derdesk.ui.widgets.messages import show_message
+from derdesk.ui.widgets.table import Table
+from derdesk.ui.widgets.table_model import Column
+
+_TONES = dict.fromkeys(APPROVALS, "ok") | {Stage.DENIED: "error", Stage.DISPUTED: "warning"}
+
+
+class RegisterScreen(Screen):
+    topics = frozenset({"portfolio", "pnodes", "registration", "capacity", "rules", "outbox"})
+
+    def __init__(self, console: Console, title: str) -> None:
+        super().__init__(console, title)
+        self._counts: Counter[tuple[str, bool]] | None = None
+        self._target: Mapping[str, str | int] = {}
+        self._fill_toolbar()
+        columns: list[Column[Standing]] = [
+            Column("Aggregation", lambda each: each.aggregation.name, stretch=True),
+            Column("Stage", lambda each: "Approved" if each.stage in APPROVALS else each.stage.words),
+            Column(
+                "Check",
+                self._weight,
+                text=self._verdict,
+                tone=lambda each: "error" if self._count(each, True) else "muted",
+            ),
+        ]
+        self.table = Table(
+            console, "Registrations", columns, key=lambda each: each.aggregation.id, compact=True
+        )
+        self.table.selection_changed.connect(self._show_chosen)
+        self.pages: dict[str, Tab] = {
+            "check": CheckTab(console),
+            "factors": FactorsTab(console),
+            "review": ReviewTab(console),
+            "drhub": HubTab(console),
+            "disputes": DisputesTab(console),
+        }
+        self.tabs = QTabWidget()
+        for page, heading in zip(
+            self.pages.values(), ("Check", "Factors", "Review", "DR Hub", "Disputes"), strict=True
+        ):
+            self.tabs.addTab(page, heading)
+        self.tabs.currentChanged.connect(self._show_chosen)
+        self._name, self._stage = label(role="heading"), Badge()
+        self._name.setMaximumWidth(480)
+        self._stack = QStackedWidget()
+        self._stack.addWidget(label("Reading the portfolio…", role="muted"))
+        self._stack.addWidget(self._empty_state())
+        self._stack.addWidget(
+            split(
+                (self.table, 35),
+                (panel(column(row(self._name, self._stage, None), self.tabs, spacing=2)), 65),
+            )
+        )
+        self.body.addWidget(self._stack, 1)
+
+    def _fill_toolbar(self) -> None:
+        console = self.console
+        self._propose = button("Propose aggregations…", lambda: arranging.open_proposal(console))
+        more = menu_button(
+            "More",
+            {
+                "Edit the aggregation…": partial(self._on_chosen, open_editor),
+                "Show its DERs": partial(self._on_chosen, _show_ders),
+                "Move sites to another pnode…": partial(self._on_chosen, arranging.open_relocation),
+                "Download from DR Hub": lambda: hub_dialogs.download(console),
+            },
+        )
+        self._package = button("Write the package…", partial(self._on_chosen, _write_package))
+        self._send = button(
+            "Send to DR Hub…", partial(self._on_chosen, hub_dialogs.open_send), role="primary"
+        )
+        fill(self.toolbar, None, self._propose, more, self._package, self._send)
+
+    def _empty_state(self) -> EmptyState:
+        return EmptyState(
+            "No aggregations yet",
+            "Import your sites under Portfolio. If they are not grouped yet, groups can be proposed.",
+            button("Go to Portfolio", lambda: self.console.open(Link("portfolio"))),
+            button("Download from DR Hub", lambda: hub_dialogs.download(self.console)),
+        )
+
+    def _count(self, standing: Standing, of_errors: bool) -> int:
+        return self._counts[standing.aggregation.name, of_errors] if self._counts else 0
+
+    def _weight(self, standing: Standing) -> tuple[int, int]:
+        return self._count(standing, True), self._count(standing, False)
+
+    def _verdict(self, standing: Standing) -> str:
+        errors, warnings = self._weight(standing)
+        if self._counts is None:
+            return "Checking…"
+        return counted(errors, "error") if errors else counted(warnings, "warning") if warnings else "Clear"
+
+    def reload(self) -> None:
+        desk = self.desk
+        self.console.fetch(self, lambda: standings(desk), self._show)
+
+    def _show(self, found: list[Standing]) -> None:
+        self._stack.setCurrentIndex(2 if found else 1)
+        self.table.set_records(found)
+        target, self._target = self._target, {}
+        if target.get("tab") in self.pages:
+            self.tabs.setCurrentWidget(self.pages[str(target["tab"])])
+        if (
+            not self.table.select(lambda each: each.aggregation.name == target.get("aggregation"))
+            and not self.table.current()
+        ):
+            self.table.select(lambda _: True)
+        self._show_chosen()
+        desk = self.desk
+        self.console.fetch(
+            self,
+            lambda: Counter((each.aggregation, each.is_error) for each in check_portfolio(desk)),
+            self._show_counts,
+        )
+
+    def _show_counts(self, counts: Counter[tuple[str, bool]]) -> None:
+        self._counts = counts
+        self.table.set_records(self.table.model.records)
+
+    def _show_chosen(self) -> None:
+        standing, locked = self.table.current(), READ_ONLY if self.desk.read_only else ""
+        reason = "" if standing else "Select an aggregation first."
+        disable_because(self._package, reason)
+        disable_because(self._send, locked or reason)
+        disable_because(self._propose, locked)
+        self.tabs.setEnabled(standing is not None)
+        if standing:
+            self._name.setText(standing.aggregation.name)
+            self._stage.say(standing.stage.words, _TONES.get(standing.stage, "info"))
+            list(self.pages.values())[self.tabs.currentIndex()].show_standing(standing)
+
+    def _on_chosen(self, step: Callable[[Console, Aggregation], object]) -> None:
+        if standing := self.table.current():
+            step(self.console, standing.aggregation)
+        else:
+            self.console.notify("Select an aggregation first.")
+
+    def show_target(self, target: Mapping[str, str | int]) -> None:
+        self._target = target
+        self.reload()
+
+
+def _show_ders(console: Console, aggregation: Aggregation) -> None:
+    console.open(Link("portfolio", {"aggregation": aggregation.name}))
+
+
+def _write_package(console: Console, aggregation: Aggregation) -> None:
+    def done(package: Package) -> None:
+        text = "\n\n".join(
+            [f"{counted(len(package.files), 'file')} are in {package.folder}.", *package.notes]
+        )
+        show_message(console.window, "The package is written", text, tone="info")
+
+    if folder := console.choose_folder("Where the package's folder goes"):
+        console.act(
+            "Writing the package",
+            lambda progress: write_package(console.desk, aggregation.id, folder, progress),
+            done,
+        )
+
+
+SCREEN = RegisterScreen

@@ -49,13 +49,13 @@ CREATE TABLE registration_disputes (
 CREATE TABLE drhub_records (
     kind TEXT NOT NULL,
     hub_id INTEGER NOT NULL,
+    account TEXT NOT NULL, -- a location's EDC and account, in the form that is compared
     status TEXT NOT NULL,
     agreed TEXT NOT NULL, -- JSON
     theirs TEXT NOT NULL, -- JSON
-    document BLOB NOT NULL, -- as last downloaded
-    seen_at INTEGER NOT NULL,
     PRIMARY KEY (kind, hub_id)
 );
+CREATE INDEX drhub_records_by_account ON drhub_records (account);
 
 CREATE TABLE drhub_tasks (
     organisation TEXT NOT NULL,

@@ -1,0 +1,248 @@
+"""`derdesk portfolio`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from derdesk.base.words import counted
+from derdesk.cli import invocation, portfolio_records
+from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
+from derdesk.cli.main import UsageError
+from derdesk.cli.portfolio_arguments import DayFirst, Home, Values, emit_record, typed_values
+from derdesk.desk.desk import Desk
+from derdesk.desk.portfolio import editing, queries
+from derdesk.desk.portfolio import history as changes
+from derdesk.market.labels import label, market_labels
+from derdesk.market.portfolio import Der
+from derdesk.market.records.catalogue import RECORD_TYPES
+from derdesk.market.records.der_fields import DER
+
+app = new_app("Import, list, edit and export DERs, aggregations and EDCs.")
+for word, group in portfolio_records.GROUPS.items():
+    app.add_typer(group, name=word)
+app.command()(portfolio_records.company)
+
+Name = Annotated[str, typer.Argument(metavar="DER", help="A DER's name or account.")]
+Names = Annotated[list[str] | None, typer.Argument(metavar="[DER]...", help="DERs, by name or account.")]
+Every = Annotated[bool, typer.Option("--all", help="Every DER of the aggregation given with --in.")]
+OptionalAggregation = Annotated[str | None, typer.Argument(metavar="[AGG]", help="Only this aggregation.")]
+Target = Annotated[Path, typer.Argument(metavar="FILE", help="The file to write, ending in .xlsx or .csv.")]
+
+
+@app.command("import")
+def import_(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV or Excel file, one row per DER.")],
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="List the changes and save nothing.")] = False,
+    day_first: DayFirst = False,
+) -> None:
+    """Add and update DERs, and create the aggregations that the file names."""
+    from derdesk.desk.portfolio import importing
+
+    with open_desk() as desk:
+        preview = importing.preview_import(desk, file, day_first=day_first or None)
+        result = importing.Imported.of(preview.merge) if dry_run else importing.apply_import(desk, preview)
+    warn(*result.warnings)
+    if not dry_run:
+        emit(result, f"DERs: {result}.")
+        return
+    lines = importing.preview_lines(preview)
+    rows = [(line.name, line.what, line.before, line.after) for line in lines]
+    text = table(["Name", "Change", "Now", "After"], rows, empty="Nothing would change.")
+    emit({**vars(result), "changes": lines}, f"{text}\nDERs: {result}. Nothing was saved.")
+
+
+@app.command("list")
+def list_(
+    name: OptionalAggregation = None,
+    search: Annotated[
+        str, typer.Option(help="Only DERs whose name, account, address or place has these words.")
+    ] = "",
+    unassigned: Annotated[bool, typer.Option("--unassigned", help="Only DERs in no aggregation.")] = False,
+) -> None:
+    """The DERs. The JSON has every column of the template."""
+    from derdesk.desk.portfolio.exporting import der_rows
+
+    with open_desk() as desk:
+        held = queries.portfolio(desk)
+        ders = held.aggregation(name).ders if name else held.unassigned if unassigned else held.ders
+        if words := search.casefold().split():
+            ders = [der for der in ders if all(word in held.search_text(der).casefold() for word in words)]
+        records = der_rows(desk, ders) if invocation.options.as_json else []
+    rows = (
+        (
+            held.aggregation_name(der.aggregation_id),
+            der.name,
+            der.account,
+            der.edc,
+            der.pnode,
+            label(der.technology),
+            der.max_offer_kw,
+            market_labels(der.markets),
+        )
+        for der in ders
+    )
+    headers = ["Aggregation", "DER", "Account", "EDC", "Pnode", "Technology", "Max offer (kW)", "Markets"]
+    emit(
+        {"ders": records},
+        table(headers, rows, empty="No DERs. Start with `derdesk portfolio template FILE`."),
+    )
+
+
+@app.command()
+def tree() -> None:
+    """Capacity resources, their aggregations, and their DERs."""
+    from derdesk.desk.portfolio.outline import outline
+
+    with open_desk() as desk:
+        branches, unassigned = outline(desk), queries.portfolio(desk).unassigned
+    lines, document = [], []
+    for branch in branches:
+        members = {each.name: [der.name for der in each.ders] for each in branch.aggregations}
+        document.append({"capacity_resource": branch.capacity_resource or None, "aggregations": members})
+        lines.append(branch.capacity_resource or "In no capacity resource")
+        for each, ders in members.items():
+            lines += [f"  {each}", *(f"    {der}" for der in ders)]
+    lines += ["Unassigned", *(f"    {der.name}" for der in unassigned)] if unassigned else []
+    emit({"tree": document, "unassigned": [der.name for der in unassigned]}, "\n".join(lines))
+
+
+@app.command()
+def show(name: Name, home: Home = None) -> None:
+    """Every recorded field of one DER."""
+    with open_desk() as desk:
+        emit_record(queries.find_der(desk, name, home))
+
+
+@app.command()
+def add(
+    name: Annotated[str, typer.Argument(metavar="DER", help="The new DER's name.")],
+    home: Home = None,
+    values: Values = None,
+    day_first: DayFirst = False,
+) -> None:
+    """Add one DER, unassigned unless --in names its aggregation."""
+    with open_desk() as desk:
+        der = Der(name=name, aggregation_id=queries.aggregation(desk, home).id if home else None)
+        emit_record(editing.save_record(desk, replace(der, **typed_values(desk, DER, values, day_first))))
+
+
+def _chosen(desk: Desk, names: list[str] | None, home: str | None, every: bool) -> list[int]:
+    if bool(names) == every or (every and not home):
+        raise UsageError("Name some DERs, or give --all with --in AGG.")
+    if every:
+        return [der.id for der in queries.aggregation(desk, home or "").ders]
+    return [queries.find_der(desk, name, home).id for name in names or ()]
+
+
+@app.command()
+def edit(
+    names: Names = None,
+    home: Home = None,
+    every: Every = False,
+    values: Values = None,
+    day_first: DayFirst = False,
+) -> None:
+    """Give one DER or many the same values, as one change."""
+    if not values:
+        raise UsageError("Say what to change, as in --set max_offer_kw=250.")
+    with open_desk() as desk:
+        changed = editing.edit_ders(
+            desk, _chosen(desk, names, home, every), typed_values(desk, DER, values, day_first)
+        )
+    emit({"changed": changed}, f"Changed {counted(changed, 'DER')}.")
+
+
+@app.command()
+def move(
+    names: Names = None,
+    to: Annotated[str | None, typer.Option(metavar="AGG", help="The aggregation they join.")] = None,
+    unassign: Annotated[bool, typer.Option("--unassign", help="Take them out of any aggregation.")] = False,
+    home: Home = None,
+    every: Every = False,
+) -> None:
+    """Move DERs to another aggregation, or to none."""
+    if bool(to) == unassign:
+        raise UsageError("Give either --to AGG or --unassign.")
+    with open_desk() as desk:
+        target = queries.aggregation(desk, to).id if to else None
+        moved = editing.move_ders(desk, _chosen(desk, names, home, every), target)
+    emit({"moved": moved}, f"Moved {counted(moved, 'DER')}.")
+
+
+@app.command()
+def remove(names: Names = None, home: Home = None, every: Every = False) -> None:
+    """Remove DERs. Their readings and history stay, and `undo` brings them back."""
+    with open_desk() as desk:
+        removed = editing.remove_ders(desk, _chosen(desk, names, home, every))
+    emit({"removed": removed}, f"Removed {counted(removed, 'DER')}.")
+
+
+@app.command()
+def undo() -> None:
+    """Take back the last change. Run it again to go further back."""
+    with open_desk() as desk:
+        change = changes.undo(desk)
+    emit({"undone": change.summary}, f"Undid: {change.summary}")
+
+
+@app.command()
+def history(
+    name: Annotated[str | None, typer.Argument(metavar="[DER]", help="One DER, field by field.")] = None,
+    home: Home = None,
+) -> None:
+    """What changed, newest first: in the portfolio, in one DER, or with --in alone in one aggregation."""
+    with open_desk() as desk:
+        if not name and not home:
+            recent = [
+                {"at": each.at, "who": each.who, "action": each.summary}
+                for each in changes.recent_changes(desk)
+            ]
+            emit(
+                {"history": recent},
+                table(["When", "Who", "Action"], (list(each.values()) for each in recent)),
+            )
+            return
+        record = queries.find_der(desk, name, home) if name else queries.aggregation(desk, home or "")
+        lines = changes.record_history(desk, record)
+    headers = ["When", "Who", "What", "Before", "After", "Action"]
+    emit({"history": lines}, table(headers, (list(vars(line).values()) for line in lines)))
+
+
+@app.command()
+def export(file: Target, name: OptionalAggregation = None) -> None:
+    """Write the portfolio in the form that `import` reads."""
+    from derdesk.desk.portfolio.exporting import export_portfolio
+
+    with open_desk() as desk:
+        written = export_portfolio(desk, file, queries.aggregation(desk, name).ders if name else None)
+    emit({"file": file, "ders": written}, f"Wrote {counted(written, 'DER')} to {file}.")
+
+
+@app.command()
+def template(file: Target) -> None:
+    """Write an empty spreadsheet to fill in. The Excel one has drop-downs and a guide."""
+    from derdesk.desk.portfolio.exporting import save_template
+
+    save_template(file)
+    emit({"file": file}, f"Wrote {file}.")
+
+
+@app.command()
+def fields() -> None:
+    """The fields that --set takes, for each kind of record."""
+    found = [
+        {
+            "record": kind.noun,
+            "field": name,
+            "label": field.heading,
+            "hint": ", ".join(field.choices or ()) or field.hint,
+        }
+        for kind in RECORD_TYPES.values()
+        for name, field in kind.fields.items()
+    ]
+    emit(
+        {"fields": found},
+        table(["Record", "Field", "What it is", "Hint"], (list(each.values()) for each in found)),
+    )

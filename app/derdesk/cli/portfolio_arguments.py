@@ -1,0 +1,55 @@
+"""What the portfolio and registration commands share."""
+
+from datetime import date
+from typing import Annotated, Any
+
+import typer
+
+from derdesk.cli.invocation import emit, table
+from derdesk.cli.main import UsageError
+from derdesk.desk.desk import Desk
+from derdesk.desk.portfolio.pnodes import pnode_id
+from derdesk.market.clock import parse_day
+from derdesk.market.records.catalogue import Record, type_of
+from derdesk.market.records.fields import RecordType
+from derdesk.market.records.parsing import parse_value
+from derdesk.market.records.showing import shown
+
+Agg = Annotated[str, typer.Argument(metavar="AGG", help="The aggregation's name.")]
+Home = Annotated[str | None, typer.Option("--in", metavar="AGG", help="The aggregation it is in.")]
+DayFirst = Annotated[bool, typer.Option("--day-first", help="Dates with slashes have the day first.")]
+Values = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="FIELD=VALUE", help="May be repeated. An empty value clears the field."),
+]
+
+
+def optional_day(text: str | None, day_first: bool) -> date | None:
+    return None if text is None else parse_day(text, day_first=day_first)
+
+
+def split_pair(text: str, example: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise UsageError(f"{text!r} has no equals sign. Write it like {example}.")
+    return key.strip(), value.strip()
+
+
+def typed_values(desk: Desk, kind: RecordType, pairs: list[str] | None, day_first: bool) -> dict[str, Any]:
+    """A pnode may be given by name."""
+    return {
+        name: pnode_id(desk, text)
+        if name == "pnode" and text
+        else parse_value(kind, kind.field(name), text, day_first=day_first)
+        for name, text in (split_pair(pair, "max_offer_kw=250") for pair in pairs or ())
+    }
+
+
+def record_fields(record: Record) -> dict[str, Any]:
+    return {name: getattr(record, name) for name in type_of(record).fields}
+
+
+def emit_record(record: Record) -> None:
+    fields, values = type_of(record).fields, record_fields(record)
+    rows = ((fields[name].label, shown(fields[name], value)) for name, value in values.items())
+    emit(values, table(["Field", "Value"], (row for row in rows if row[1]), empty="Nothing is recorded."))

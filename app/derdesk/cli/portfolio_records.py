@@ -1,0 +1,180 @@
+"""`derdesk portfolio aggregation`, `edc`, `dispatcher`, `company`, `pnodes` and `document`."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from derdesk.base.errors import NotFoundError
+from derdesk.base.words import counted
+from derdesk.cli.invocation import emit, new_app, open_desk, table
+from derdesk.cli.main import UsageError
+from derdesk.cli.portfolio_arguments import DayFirst, Home, Values, emit_record, record_fields, typed_values
+from derdesk.desk.desk import Desk
+from derdesk.desk.portfolio import documents, editing, pnodes, queries
+from derdesk.market.labels import label
+from derdesk.market.parties import edc_key
+from derdesk.market.records.catalogue import AGGREGATION, COMPANY, DISPATCHER, EDC
+from derdesk.market.records.documents import Purpose
+from derdesk.market.records.fields import RecordType
+from derdesk.market.records.portfolio import Portfolio
+from derdesk.market.records.showing import shown
+
+RecordName = Annotated[str, typer.Argument(metavar="NAME", help="Its name.")]
+
+
+def _record_commands(
+    kind: RecordType, among: Callable[[Portfolio], Sequence[Any]], *columns: str
+) -> typer.Typer:
+    group = new_app(f"List, add, change and remove {kind.noun}s.")
+    key = str.casefold if kind is AGGREGATION else edc_key
+
+    def named(desk: Desk, name: str) -> Any:
+        return next((each for each in among(queries.portfolio(desk)) if key(each.name) == key(name)), None)
+
+    @group.command("list", help=f"Every {kind.noun}.")
+    def list_() -> None:
+        with open_desk() as desk:
+            records = among(queries.portfolio(desk))
+        fields = [kind.fields[name] for name in ("name", *columns)]
+        rows = ([shown(field, getattr(each, field.name)) or None for field in fields] for each in records)
+        emit({kind.table: list(map(record_fields, records))}, table([field.label for field in fields], rows))
+
+    @group.command("set", help=f"Add the {kind.noun}, or change it. `portfolio fields` lists the fields.")
+    def set_(name: RecordName, values: Values = None, day_first: DayFirst = False) -> None:
+        with open_desk() as desk:
+            record = named(desk, name) or kind.cls(name=name)
+            emit_record(
+                editing.save_record(desk, replace(record, **typed_values(desk, kind, values, day_first)))
+            )
+
+    @group.command(help=f"Remove the {kind.noun}. Its DERs stay in the portfolio.")
+    def remove(name: RecordName) -> None:
+        with open_desk() as desk:
+            record = named(desk, name)
+            if not (record and record.id):
+                raise NotFoundError(f"record of the {kind.noun}", name)
+            editing.remove_record(desk, record)
+        emit({"removed": record.name}, f"Removed {record.name}.")
+
+    return group
+
+
+def company(values: Values = None, day_first: DayFirst = False) -> None:
+    """Show or change your company's name at PJM, and the dates of its agreement and training."""
+    with open_desk() as desk:
+        record = replace(queries.portfolio(desk).company, **typed_values(desk, COMPANY, values, day_first))
+        emit_record(editing.save_record(desk, record) if values else record)
+
+
+_pnodes = new_app("Import and search PJM's pnode list.")
+
+
+@_pnodes.command("import")
+def import_pnodes(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Data Miner's pnode export.")],
+) -> None:
+    """Add to the list, or bring it up to date."""
+    with open_desk() as desk:
+        count = pnodes.import_pnodes(desk, file)
+    emit({"pnodes": count}, f"Imported {counted(count, 'pnode')}.")
+
+
+@_pnodes.command()
+def search(
+    words: Annotated[str, typer.Argument(metavar="WORDS", help="Part of a name, or an id.")],
+    zone: Annotated[str, typer.Option(help="Only this zone.")] = "",
+) -> None:
+    """Look pnodes up by name."""
+    with open_desk() as desk:
+        found = pnodes.search_pnodes(desk, words, zone)
+    rows = ((node.id, node.name, node.kind, node.zone, node.retired_on) for node in found)
+    emit({"pnodes": found}, table(["Pnode", "Name", "Kind", "Zone", "Retired"], rows))
+
+
+_documents = new_app("Attach consents, contracts and other papers.")
+DerName = Annotated[str | None, typer.Option("--der", help="The DER it belongs to.")]
+EdcName = Annotated[str | None, typer.Option("--edc", help="The EDC it belongs to.")]
+DocumentId = Annotated[int, typer.Argument(metavar="ID", help="Its id, from `document list`.")]
+
+
+def _owner(desk: Desk, der: str | None, home: str | None, edc: str | None) -> documents.Owner:
+    if bool(der or home) == bool(edc):
+        raise UsageError("Say whose it is: --der, --in AGG for an aggregation's own, or --edc.")
+    if edc:
+        known = queries.portfolio(desk).edcs
+        if edc_key(edc) not in {edc_key(each.name) for each in known}:
+            raise NotFoundError("EDC", edc, [each.name for each in known])
+        return queries.portfolio(desk).edc(edc)
+    return queries.find_der(desk, der, home) if der else queries.aggregation(desk, home or "")
+
+
+@_documents.command()
+def add(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="The file, which is copied into the database.")
+    ],
+    der: DerName = None,
+    home: Home = None,
+    edc: EdcName = None,
+    purpose: Annotated[Purpose, typer.Option(help="What it is.")] = Purpose.OTHER,
+    description: Annotated[str, typer.Option(help="What DR Hub shows beside it.")] = "",
+) -> None:
+    """Attach a file to a DER, an aggregation or an EDC."""
+    with open_desk() as desk:
+        document = documents.attach_document(desk, _owner(desk, der, home, edc), file, purpose, description)
+    emit({"id": document.id}, f"Attached {document.name} as document {document.id}.")
+
+
+@_documents.command("list")
+def list_documents(der: DerName = None, home: Home = None, edc: EdcName = None) -> None:
+    """Every document, or one owner's."""
+    with open_desk() as desk:
+        held = queries.portfolio(desk)
+        found = (
+            documents.documents_of(desk, _owner(desk, der, home, edc))
+            if der or home or edc
+            else documents.all_documents(desk)
+        )
+    keys = ("id", "name", "purpose", "description", "size_bytes", "added_at")
+    records = [
+        {
+            **{key: getattr(each, key) for key in keys},
+            "owner": held.records[each.record_table][each.record_id].name,
+        }
+        for each in found
+    ]
+    rows = (
+        (each["id"], each["name"], each["owner"], label(each["purpose"]), each["added_at"])
+        for each in records
+    )
+    emit({"documents": records}, table(["Id", "File", "Belongs to", "Purpose", "Added"], rows))
+
+
+@_documents.command()
+def save(
+    document_id: DocumentId, file: Annotated[Path, typer.Argument(metavar="FILE", help="Where to.")]
+) -> None:
+    """Write a copy of a document."""
+    with open_desk() as desk:
+        documents.save_document(desk, document_id, file)
+    emit({"file": file}, f"Wrote {file}.")
+
+
+@_documents.command("remove")
+def remove_document(document_id: DocumentId) -> None:
+    """Leave a document out of packages and uploads from now on."""
+    with open_desk() as desk:
+        documents.remove_document(desk, document_id)
+    emit({"removed": document_id}, f"Removed document {document_id}.")
+
+
+GROUPS = {
+    "aggregation": _record_commands(AGGREGATION, lambda held: held.aggregations, "model", "registration_id"),
+    "edc": _record_commands(EDC, lambda held: held.edcs, "annual_mwh", "evidence", "contact", "phone"),
+    "dispatcher": _record_commands(DISPATCHER, lambda held: held.dispatchers, "role", "phone", "email"),
+    "pnodes": _pnodes,
+    "document": _documents,
+}

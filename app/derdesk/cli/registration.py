@@ -1,0 +1,170 @@
+"""`derdesk registration`."""
+
+from decimal import Decimal
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from derdesk.base.words import counted, dollars
+from derdesk.cli import registration_drhub, registration_review
+from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
+from derdesk.cli.main import UsageError
+from derdesk.cli.portfolio_arguments import Agg, split_pair
+from derdesk.desk.portfolio import queries
+from derdesk.desk.portfolio.pnodes import pnode_id
+from derdesk.desk.registration import arranging
+from derdesk.desk.registration.checking import check_portfolio, check_registration
+from derdesk.market.labels import market_labels
+from derdesk.market.records.parsing import parse_number, parse_whole
+from derdesk.market.registration.factors import factors_of, lmp_from_dfax, weighted
+from derdesk.market.registration.findings import RULES, Finding, kw
+
+app = new_app("Check, propose, package and follow registrations.")
+app.add_typer(registration_review.app)
+app.add_typer(registration_review.disputes, name="dispute")
+app.add_typer(registration_drhub.app, name="drhub")
+
+
+def _finding_json(finding: Finding) -> dict[str, Any]:
+    return {
+        "rule": finding.rule,
+        "severity": finding.severity,
+        "aggregation": finding.aggregation or None,
+        "der": finding.der,
+        "message": finding.message,
+        "ders": [der.name for der in finding.ders],
+        "field": finding.field or None,
+        "what_to_do": finding.cure,
+        "source": RULES[finding.rule].source,
+        "grade": RULES[finding.rule].grade,
+    }
+
+
+@app.command()
+def check(
+    name: Annotated[str | None, typer.Argument(metavar="[AGG]", help="Only this aggregation.")] = None,
+    errors_only: Annotated[bool, typer.Option("--errors-only", help="Leave the warnings out.")] = False,
+) -> None:
+    """Check against PJM's rules. Exits 1 if there is an error."""
+    with open_desk() as desk:
+        found = check_registration(desk, queries.aggregation(desk, name)) if name else check_portfolio(desk)
+    errors = [finding for finding in found if finding.is_error]
+    shown = errors if errors_only else found
+    lines = [
+        f"{each.aggregation or 'Unassigned'}: {each.severity} [{each.rule}] {each.message} {each.cure}"
+        for each in shown
+    ]
+    total = f"{counted(len(errors), 'error')}, {counted(len(found) - len(errors), 'warning')}."
+    emit({"findings": list(map(_finding_json, shown))}, "\n".join([*lines, total]))
+    if errors:
+        raise typer.Exit(1)
+
+
+def _by_pnode(pairs: list[str]) -> dict[int, Decimal]:
+    split = (split_pair(pair, "48819=-0.468") for pair in pairs)
+    return {parse_whole(node): parse_number(value) for node, value in split}
+
+
+@app.command()
+def factors(
+    name: Agg,
+    lmp: Annotated[list[str] | None, typer.Option(metavar="PNODE=PRICE", help="Each pnode's LMP.")] = None,
+    dfax: Annotated[list[str] | None, typer.Option(metavar="PNODE=DFAX", help="Each pnode's dfax.")] = None,
+    energy: Annotated[str | None, typer.Option(help="The energy price, for an LMP from the dfax.")] = None,
+    shadow_price: Annotated[str | None, typer.Option(help="The constraint's shadow price.")] = None,
+    loss: Annotated[str, typer.Option(help="The loss price.")] = "0",
+) -> None:
+    """Capability and modeling impact factors and, from each pnode's, the aggregate LMP and dfax."""
+    if (energy is None) != (shadow_price is None) or (energy and (lmp or not dfax)):
+        raise UsageError("An LMP from the dfax needs --dfax, --energy and --shadow-price, and no --lmp.")
+    with open_desk() as desk:
+        found = factors_of(queries.aggregation(desk, name))
+    aggregate = {"dfax": weighted(found, _by_pnode(dfax), "dfax")} if dfax else {}
+    if lmp:
+        aggregate["lmp"] = weighted(found, _by_pnode(lmp), "LMP")
+    elif energy and shadow_price:
+        aggregate["lmp"] = lmp_from_dfax(aggregate["dfax"], *map(parse_number, (energy, shadow_price, loss)))
+    parts = [
+        table(
+            ["DER", "Capability factor"], ((der, f"{share:.4f}") for der, share in found.capability.items())
+        ),
+        table(
+            ["Pnode", "Modeling impact"],
+            ((str(node), f"{share:.4f}") for node, share in found.modeling_impact.items()),
+        ),
+        *([f"Aggregate dfax: {aggregate['dfax']:.4f}"] if dfax else []),
+        *([f"Aggregate LMP: {dollars(aggregate['lmp'])}/MWh"] if "lmp" in aggregate else []),
+    ]
+    emit({**vars(found), **aggregate}, "\n\n".join(parts))
+
+
+@app.command()
+def propose(accept: Annotated[bool, typer.Option("--accept", help="Create them.")] = False) -> None:
+    """Legal aggregations from the unassigned DERs, stranding the fewest kW."""
+    with open_desk() as desk:
+        proposal = arranging.propose_aggregations(desk)
+        if accept and proposal.aggregations:
+            arranging.accept_proposal(desk, proposal.aggregations)
+    groups = [(each.aggregation, each.pnode) for each in proposal.aggregations]
+    document = {
+        "aggregations": [
+            {
+                "name": group.name,
+                "pnode": pnode,
+                "markets": group.markets,
+                "kw": group.max_offer_kw,
+                "ders": [der.name for der in group.ders],
+            }
+            for group, pnode in groups
+        ],
+        "leftovers": [
+            {"der": each.der.name, "kw": each.der.max_offer_kw, "reason": each.reason}
+            for each in proposal.leftovers
+        ],
+        "stranded_kw": proposal.stranded_kw,
+        "created": accept and bool(groups),
+    }
+    rows = (
+        (group.name, len(group.ders), group.max_offer_kw, market_labels(group.markets)) for group, _ in groups
+    )
+    lines = [table(["Aggregation", "DERs", "kW", "Markets"], rows, empty="No aggregation can be formed.")]
+    lines += [f"Left out: {each.der.name}. {each.reason}" for each in proposal.leftovers]
+    ending = " Created." if accept else " Add --accept to create them."
+    emit(document, "\n".join([*lines, f"Stranded: {kw(proposal.stranded_kw)}.{ending if groups else ''}"]))
+
+
+@app.command()
+def relocate(
+    name: Agg,
+    pnode: Annotated[str, typer.Option(help="The new primary pnode, by id or name.")],
+    der: Annotated[
+        list[str] | None, typer.Option(help="A DER that moves. May be repeated. Default: all.")
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the effect and save nothing.")] = False,
+) -> None:
+    """Record that the EDC has moved sites to another pnode for good. It may split the aggregation."""
+    with open_desk() as desk:
+        group = queries.aggregation(desk, name)
+        moving = [queries.find_der(desk, each, name) for each in der] if der else group.ders
+        carry_out = arranging.plan_relocation if dry_run else arranging.apply_relocation
+        plan = carry_out(desk, group.id, [each.id for each in moving], pnode_id(desk, pnode))
+    document = {
+        "moved": [each.name for each in plan.moved],
+        "split": plan.leave,
+        "new_aggregation": plan.offshoot.name if plan.offshoot else None,
+    }
+    emit(document, " ".join([*plan.consequences, *["Nothing was saved."] * dry_run]))
+
+
+@app.command()
+def package(
+    name: Agg, out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where its folder goes.")] = Path()
+) -> None:
+    """Write a PDF summary, an Excel workbook, the attachments and DR Hub's XML into a new folder."""
+    from derdesk.desk.registration.packaging import write_package
+
+    with open_desk() as desk:
+        written = write_package(desk, queries.aggregation(desk, name).id, out)
+    warn(*written.notes)
+    emit(written, f"Wrote {counted(len(written.files), 'file')} to {written.folder}.")

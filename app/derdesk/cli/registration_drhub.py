@@ -1,0 +1,157 @@
+"""`derdesk registration drhub`. Its imports wait until a command runs, so that `check` starts fast."""
+
+from collections.abc import Sequence
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from derdesk.base.errors import InputError
+from derdesk.base.words import counted, listed
+from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
+from derdesk.cli.portfolio_arguments import Agg, DayFirst, optional_day
+from derdesk.desk.portfolio import queries
+
+if TYPE_CHECKING:
+    from derdesk.store.outbox import Message
+
+app = new_app("Send registrations to DR Hub, act on them there, and download what it holds.")
+
+Comment = Annotated[str, typer.Option(help="Shown to the reviewers.")]
+LastDay = Annotated[str, typer.Option(metavar="DAY", help="The registration's new last day.")]
+
+
+class Side(StrEnum):
+    OURS = "ours"
+    DRHUB = "drhub"
+
+
+def _emit_sent(messages: Sequence["Message"]) -> None:
+    from derdesk.desk.outbox import require_accepted
+    from derdesk.desk.registration.hub.sending import outcome_in_words
+
+    keys = ("id", "summary", "state", "reference", "detail")
+    emit(
+        {"messages": [{key: getattr(each, key) for key in keys} for each in messages]},
+        outcome_in_words(messages),
+    )
+    require_accepted(messages)
+
+
+@app.command()
+def compare(name: Agg) -> None:
+    """What sending would change at DR Hub, and where both sides have changed. Sends nothing."""
+    from derdesk.desk.registration.hub.sending import plan_send
+
+    with open_desk() as desk:
+        plan = plan_send(desk, queries.aggregation(desk, name).id)
+    warn(*filter(None, [plan.obstacle]))
+    changes = [
+        {
+            "kind": each.item.kind,
+            "name": each.item.name,
+            "what": each.what,
+            "drhub": each.at_drhub,
+            "ours": each.here,
+            "conflict": each.is_conflict,
+        }
+        for each in plan.changes
+    ]
+    headers = ["Kind", "Name", "What", "At DR Hub", "Here", "Both changed"]
+    document = {
+        "changes": changes,
+        "documents": [each.name for _, each in plan.documents],
+        "left_out": plan.left_out,
+    }
+    emit(document, table(headers, (list(each.values()) for each in changes), empty="No value differs."))
+
+
+def _send(name: str, *, submit: bool, comment: str = "", accept_warnings: bool = False) -> None:
+    from derdesk.desk.registration.hub.sending import plan_send, send_to_drhub
+
+    with open_desk() as desk:
+        plan = plan_send(desk, queries.aggregation(desk, name).id)
+        if (
+            submit
+            and plan.findings
+            and not accept_warnings
+            and not any(each.is_error for each in plan.findings)
+        ):
+            warn(*(each.message for each in plan.findings))
+            raise InputError(
+                f"The check gives {counted(len(plan.findings), 'warning')}. Add --accept-warnings to go on."
+            )
+        if plan.left_out:
+            warn(f"DR Hub has no place for {listed(plan.left_out, 30)}. They stay in the package.")
+        _emit_sent(send_to_drhub(desk, plan.aggregation.id, submit=submit, comment=comment))
+
+
+@app.command()
+def send(name: Agg) -> None:
+    """Create or update its locations and registration, and attach its documents. Offline, they wait."""
+    _send(name, submit=False)
+
+
+@app.command()
+def submit(
+    name: Agg,
+    comment: Comment = "",
+    accept_warnings: Annotated[
+        bool, typer.Option("--accept-warnings", help="Submit despite warnings.")
+    ] = False,
+) -> None:
+    """Send it, then submit it for review. Refused while the check finds an error."""
+    _send(name, submit=True, comment=comment, accept_warnings=accept_warnings)
+
+
+def _act(name: str, action: str, comment: str, last_day: str | None = None, day_first: bool = False) -> None:
+    from derdesk.desk.registration.hub.sending import HubAction, act_at_drhub
+
+    with open_desk() as desk:
+        group, day = queries.aggregation(desk, name), optional_day(last_day, day_first)
+        _emit_sent(act_at_drhub(desk, group.id, HubAction(action), last_day=day, comment=comment))
+
+
+@app.command()
+def withdraw(name: Agg, comment: Comment = "") -> None:
+    """Take it out of review."""
+    _act(name, "withdraw", comment)
+
+
+@app.command()
+def dispute(name: Agg, comment: Comment = "") -> None:
+    """Dispute its denial."""
+    _act(name, "dispute", comment)
+
+
+@app.command()
+def terminate(name: Agg, last_day: LastDay, comment: Comment = "", day_first: DayFirst = False) -> None:
+    """End a confirmed registration early."""
+    _act(name, "terminate", comment, last_day, day_first)
+
+
+@app.command()
+def extend(name: Agg, last_day: LastDay, comment: Comment = "", day_first: DayFirst = False) -> None:
+    """Lengthen a confirmed registration."""
+    _act(name, "extend", comment, last_day, day_first)
+
+
+@app.command()
+def download() -> None:
+    """Bring in every location, registration, status and task. Those new to the portfolio are added."""
+    from derdesk.desk.registration.hub.downloading import download_from_drhub, hub_tasks
+
+    with open_desk() as desk:
+        result, tasks = download_from_drhub(desk), hub_tasks(desk)
+    lines = [f"Task: {task.name}, registration {task.registration_id}" for task in tasks]
+    emit({**vars(result), "tasks": tasks}, "\n".join([str(result), *lines]))
+
+
+@app.command()
+def resolve(name: Agg, keep: Annotated[Side, typer.Option(help="Whose values win.")]) -> None:
+    """Settle the values that both sides have changed, which `compare` shows."""
+    from derdesk.desk.registration.hub.comparing import resolve_conflicts
+
+    with open_desk() as desk:
+        settled = resolve_conflicts(desk, queries.aggregation(desk, name).id, keep_ours=keep is Side.OURS)
+    emit({"settled": settled}, f"Settled {counted(settled, 'value')}.")

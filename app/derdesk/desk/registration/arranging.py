@@ -1,0 +1,62 @@
+"""Forms aggregations from a proposal, and splits one whose sites have moved to another pnode."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+from derdesk.base.errors import InputError
+from derdesk.base.words import counted
+from derdesk.desk.desk import Desk
+from derdesk.desk.portfolio.importing import save_merge
+from derdesk.desk.portfolio.queries import aggregation_by_id, der_by_id, portfolio
+from derdesk.desk.registration.checking import check_context
+from derdesk.market.records.der_fields import DER
+from derdesk.market.records.merging import Merge
+from derdesk.market.records.parsing import check_value
+from derdesk.market.registration.proposing import Proposal, Proposed, propose
+from derdesk.market.registration.relocating import Relocation, relocate
+
+
+def propose_aggregations(desk: Desk) -> Proposal:
+    """Stores nothing."""
+    return propose(check_context(desk))
+
+
+def accept_proposal(desk: Desk, chosen: Sequence[Proposed]) -> None:
+    """As one change, which can be undone."""
+    if not chosen:
+        raise InputError("There is no aggregation to create.")
+    with desk.transaction():
+        held, merge = portfolio(desk), Merge()
+        free = {der.id: der for der in held.unassigned}
+        for number, proposed in enumerate(chosen, start=1):
+            new = replace(proposed.aggregation, id=-number)
+            if new.name.casefold() in held.aggregations_by_name or any(
+                der.id not in free for der in new.ders
+            ):
+                raise InputError("The portfolio has changed since this was proposed. Propose again.")
+            merge.new_aggregations.append(new)
+            for der in new.ders:
+                old = free.pop(der.id)
+                merge.changed.append(
+                    (old, replace(old, aggregation_id=new.id, name=der.name, markets=der.markets))
+                )
+        summary = f"Formed {counted(len(chosen), 'aggregation')} from {counted(len(merge.changed), 'DER')}"
+        save_merge(desk, merge, "propose", summary)
+
+
+def plan_relocation(desk: Desk, aggregation_id: int, der_ids: Collection[int], pnode: int) -> Relocation:
+    """Stores nothing."""
+    check_value(DER.fields["pnode"], pnode)
+    return relocate(aggregation_by_id(desk, aggregation_id), set(der_ids), pnode, check_context(desk))
+
+
+def apply_relocation(desk: Desk, aggregation_id: int, der_ids: Collection[int], pnode: int) -> Relocation:
+    with desk.transaction():
+        plan = plan_relocation(desk, aggregation_id, der_ids, pnode)
+        merge = Merge(new_aggregations=[replace(plan.offshoot, id=-1)] if plan.offshoot else [])
+        home = -1 if plan.offshoot else None if plan.leave else aggregation_id
+        merge.changed = [(der_by_id(desk, der.id), replace(der, aggregation_id=home)) for der in plan.moved]
+        save_merge(
+            desk, merge, "relocate", f"Moved {counted(len(plan.moved), 'DER')} to pnode {pnode} for good"
+        )
+    return plan

@@ -1,0 +1,83 @@
+"""Checks registrations against PJM's rules."""
+
+from dataclasses import replace
+from datetime import date
+from functools import lru_cache
+
+from derdesk.desk.capacity.commitments import committed_aggregation_ids
+from derdesk.desk.desk import Desk
+from derdesk.desk.live.sources import sources
+from derdesk.desk.portfolio.pnodes import pnodes
+from derdesk.desk.portfolio.queries import portfolio
+from derdesk.market.clock import DeliveryYear
+from derdesk.market.portfolio import Aggregation, Der
+from derdesk.market.records.building import without_cycle_collection
+from derdesk.market.records.portfolio import Portfolio
+from derdesk.market.registration.checking import check_aggregation, check_ders, check_whole
+from derdesk.market.registration.context import Approved, Context
+from derdesk.market.registration.findings import Finding
+from derdesk.market.registration.review import UNDER_REVIEW, Revision, Stage, last_approved
+from derdesk.store.registration.revisions import inventory_of, revisions_by_aggregation
+
+
+def check_context(desk: Desk) -> Context:
+    """The same object until something that a check reads has changed."""
+    revisions = desk.revisions()
+    stamp = tuple(revisions.get(topic) for topic in ("registration", "rules", "pnodes", "capacity"))
+    return _context(desk, portfolio(desk), desk.today(), bool(sources(desk)), stamp)
+
+
+@lru_cache(maxsize=1)
+def _context(desk: Desk, held: Portfolio, day: date, has_source: bool, _stamp: object) -> Context:
+    approved, terminated = {}, set()
+    for aggregation_id, revisions in revisions_by_aggregation(desk.db).items():
+        if revision := last_approved(revisions):
+            approved[aggregation_id] = _approved(desk, revision, revisions[-1])
+        elif revisions[-1].stage is Stage.TERMINATED:
+            terminated.add(aggregation_id)
+    committed = committed_aggregation_ids(desk, DeliveryYear.of(day))
+    return Context(
+        held, desk.rules(day), pnodes(desk), approved, frozenset(terminated), has_source, committed
+    )
+
+
+def _approved(desk: Desk, revision: Revision, latest: Revision) -> Approved:
+    inventory = inventory_of(desk.db, revision)
+    if latest.stage not in UNDER_REVIEW:
+        return Approved(revision, inventory)
+    staying = {der.id for der in inventory_of(desk.db, latest)}
+    return Approved(revision, inventory, frozenset(der.id for der in inventory if der.id not in staying))
+
+
+def check_registration(desk: Desk, aggregation: Aggregation) -> list[Finding]:
+    """Errors first. `aggregation` may hold edits that are not saved."""
+    return check_aggregation(aggregation, check_context(desk))
+
+
+def check_portfolio(desk: Desk) -> list[Finding]:
+    """Every aggregation by name, then the unassigned DERs."""
+    return _all_findings(check_context(desk))
+
+
+@lru_cache(maxsize=1)
+def _all_findings(context: Context) -> list[Finding]:
+    held = context.portfolio
+    with without_cycle_collection():
+        found = [finding for each in held.aggregations for finding in check_aggregation(each, context)]
+        return found + check_ders(held.unassigned, context)
+
+
+def errors_by_der(desk: Desk) -> dict[int, Finding]:
+    """The first error of each DER that has one, by its id."""
+    return {der.id: each for each in reversed(check_portfolio(desk)) if each.is_error for der in each.ders}
+
+
+def check_draft(desk: Desk, der: Der) -> list[Finding]:
+    """A DER as it is being typed: its own findings, and the errors its aggregation would have with it."""
+    context = check_context(desk)
+    home = context.portfolio.aggregations_by_id.get(der.aggregation_id or 0)
+    own = check_ders([der], context, home)
+    if home is None:
+        return own
+    whole = replace(home, ders=(*(other for other in home.ders if other.id != der.id), der))
+    return [*(finding for finding in check_whole(whole, context) if finding.is_error), *own]

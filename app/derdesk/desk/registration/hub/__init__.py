@@ -1,0 +1,1 @@
+"""Keeps the portfolio and DR Hub in step."""

@@ -1,0 +1,166 @@
+"""An aggregation beside what was last seen of it at DR Hub, and the choice where both have changed."""
+
+from dataclasses import dataclass, replace
+
+from derdesk.base.errors import InputError
+from derdesk.base.safe_xml import Element
+from derdesk.desk.desk import Desk
+from derdesk.desk.portfolio.importing import save_merge
+from derdesk.desk.portfolio.queries import aggregation_by_id, portfolio
+from derdesk.desk.settlement.terms import method_of
+from derdesk.market.portfolio import Aggregation
+from derdesk.market.records.catalogue import AGGREGATION
+from derdesk.market.records.der_fields import DER
+from derdesk.market.records.parsing import parse_value
+from derdesk.market.records.showing import shown
+from derdesk.market.registration.hub_merging import WorkingCopy
+from derdesk.market.registration.hub_records import DETAILS, HubKind, HubRecord
+from derdesk.market.registration.hub_values import (
+    OWN_FIELDS,
+    SITES,
+    Site,
+    Values,
+    registration_values,
+    site_key,
+    site_values,
+    sites_of,
+)
+from derdesk.market.registration.reserve_rules import subzone_of
+from derdesk.pjm.drhub.registration.details import PROGRAM
+from derdesk.pjm.drhub.registration.writing import (
+    Terms,
+    details_digest,
+    location_element,
+    registration_element,
+)
+from derdesk.pjm.drhub.settlement_methods import WIRE_NAMES
+from derdesk.store.registration.hub import hub_location_id, hub_record, save_hub_record
+
+
+@dataclass(frozen=True)
+class Item:
+    """A location or the registration: our values and XML, and DR Hub's side if it has one."""
+
+    kind: HubKind
+    name: str
+    ours: Values
+    element: Element
+    record: HubRecord | None
+    site: Site = ()
+
+    @property
+    def is_numbered(self) -> bool:
+        return self.record is not None or self.element.find("id") is not None
+
+    @property
+    def details_changed(self) -> bool:
+        return self.record is not None and details_digest(self.element) != self.record.agreed.get(DETAILS, "")
+
+
+@dataclass(frozen=True)
+class Mismatch:
+    """One line of what sending would change or, if `is_conflict`, of what both sides have changed."""
+
+    item: Item
+    key: str
+    what: str
+    at_drhub: str
+    here: str
+    is_conflict: bool = False
+
+
+def registration_terms(desk: Desk, group: Aggregation) -> Terms:
+    connection = desk.pjm.connection
+    return Terms(
+        csp=portfolio(desk).company.name or group.organisation,
+        program=connection.detail(PROGRAM) if connection else PROGRAM.default,
+        subzone=subzone_of(group.ders[0], desk.rules()),
+        cbl_method=WIRE_NAMES[method_of(desk, group.id)],
+    )
+
+
+def hub_items(desk: Desk, group: Aggregation) -> list[Item]:
+    """Its locations, then its registration."""
+    if not group.ders:
+        return []
+    terms, items = registration_terms(desk, group), []
+    for site in sites_of(group.ders).values():
+        element = location_element(site, terms.csp, residential=group.residential)
+        record = hub_record(desk.db, HubKind.LOCATION, location_id_of(desk, site))
+        items.append(Item(HubKind.LOCATION, site[0].name, site_values(site), element, record, site))
+    record = hub_record(desk.db, HubKind.REGISTRATION, group.registration_id)
+    element = registration_element(group, terms)
+    return [*items, Item(HubKind.REGISTRATION, group.name, registration_values(group), element, record)]
+
+
+def location_id_of(desk: Desk, site: Site) -> int | None:
+    own = next((der.location_id for der in site if der.location_id), None)
+    return own or hub_location_id(desk.db, site_key(site[0].edc, site[0].account))
+
+
+def mismatches(items: list[Item]) -> list[Mismatch]:
+    """Conflicts first."""
+    found = []
+    for item in items:
+        if item.record is None:
+            state = ("Not downloaded yet", "Sent whole") if item.is_numbered else ("Not there yet", "New")
+            found.append(Mismatch(item, "", f"The whole {item.kind}", *state))
+            continue
+        conflicts = item.record.both_changed(item.ours)
+        for key in (*conflicts, *item.record.only_we_changed(item.ours)):
+            found.append(
+                Mismatch(item, key, *_in_words(item, item.record, key), is_conflict=key in conflicts)
+            )
+        if item.details_changed:
+            what = "Generator and battery details" if item.site else "Reserve area and SCADA test"
+            found.append(Mismatch(item, DETAILS, what, "As last sent", "Changed"))
+    return sorted(found, key=lambda mismatch: not mismatch.is_conflict)
+
+
+def _in_words(item: Item, record: HubRecord, key: str) -> tuple[str, str, str]:
+    theirs, ours = record.theirs[key], item.ours[key]
+    if key == SITES:
+        return "Accounts", theirs, ours
+    kind = AGGREGATION if item.kind is HubKind.REGISTRATION and key in OWN_FIELDS else DER
+    field = kind.fields[key]
+    at_drhub, here = (shown(field, parse_value(kind, field, text)) for text in (theirs, ours))
+    return "Name" if key == "name" else field.label, at_drhub, here
+
+
+def conflicts(desk: Desk, group: Aggregation) -> list[Mismatch]:
+    return [mismatch for mismatch in mismatches(hub_items(desk, group)) if mismatch.is_conflict]
+
+
+def resolve_conflicts(
+    desk: Desk, aggregation_id: int, *, keep_ours: bool, only: list[Mismatch] | None = None
+) -> int:
+    """Ours goes to DR Hub with the next send; DR Hub's replaces ours now. Returns how many were settled."""
+    chosen = None if only is None else {(each.item.kind, each.item.name, each.key) for each in only}
+    with desk.transaction():
+        group = aggregation_by_id(desk, aggregation_id)
+        copy, settled = WorkingCopy(portfolio(desk)), 0
+        for item in hub_items(desk, group):
+            keys = item.record.both_changed(item.ours) if item.record else []
+            keys = [key for key in keys if chosen is None or (item.kind, item.name, key) in chosen]
+            if item.record and keys:
+                theirs = {key: item.record.theirs[key] for key in keys}
+                save_hub_record(desk.db, replace(item.record, agreed=item.record.agreed | theirs))
+                settled += len(keys)
+                if not keep_ours:
+                    _take(copy, group, item, item.record, theirs)
+        if not settled:
+            raise InputError(f"{group.name} and DR Hub do not disagree.")
+        summary = f"{group.name}: kept {'our' if keep_ours else 'DR Hub’s'} values where both had changed"
+        desk.record("registration.resolve", summary, subject=group.name)
+        if not (merge := copy.as_merge()).is_empty:
+            save_merge(desk, merge, "download", summary, undoable=False)
+    return settled
+
+
+def _take(copy: WorkingCopy, group: Aggregation, item: Item, record: HubRecord, theirs: Values) -> None:
+    if item.site:
+        copy.take_site_values(item.site, record.hub_id, theirs)
+    elif SITES in theirs and not copy.knows(theirs[SITES].split("; ")):
+        raise InputError("DR Hub lists a site that is not in the portfolio. Download from DR Hub first.")
+    else:
+        copy.take_registration_values(group.id, theirs, {})

@@ -1,0 +1,227 @@
+"""Queues an aggregation's locations, registration, documents and actions for DR Hub."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from enum import StrEnum
+from typing import Any
+
+from derdesk.base.errors import InputError
+from derdesk.base.words import counted, listed
+from derdesk.desk import outbox
+from derdesk.desk.desk import Desk
+from derdesk.desk.portfolio.documents import Owner, registration_documents
+from derdesk.desk.portfolio.queries import aggregation_by_id
+from derdesk.desk.registration.checking import check_registration
+from derdesk.desk.registration.hub.comparing import Item, Mismatch, hub_items, mismatches
+from derdesk.desk.registration.reviewing import require_no_errors
+from derdesk.market.clock import show_day
+from derdesk.market.portfolio import Aggregation, Der
+from derdesk.market.records.documents import Document
+from derdesk.market.records.parsing import clean_text
+from derdesk.market.registration.findings import Finding
+from derdesk.market.registration.hub_records import HubKind
+from derdesk.market.registration.hub_values import address_of, left_out_of_drhub, site_key, sites_of
+from derdesk.pjm.drhub.registration.writing import list_document
+from derdesk.store import outbox as stored
+from derdesk.store.outbox import WAITING, Lane, Message, State
+from derdesk.store.portfolio.documents import document_content
+from derdesk.store.registration.revisions import save_inventory
+
+
+class HubAction(StrEnum):
+    SUBMIT = "submit"
+    WITHDRAW = "withdraw"
+    DISPUTE = "dispute"
+    TERMINATE = "terminate"
+    EXTEND = "extend"
+
+    @property
+    def needs_day(self) -> bool:
+        return self in (HubAction.TERMINATE, HubAction.EXTEND)
+
+
+@dataclass(frozen=True)
+class SendPlan:
+    """`obstacle` says why it cannot be sent. `left_out` labels what DR Hub has no place for."""
+
+    aggregation: Aggregation
+    changes: list[Mismatch]
+    documents: list[tuple[Owner, Document]]
+    findings: list[Finding]
+    left_out: list[str]
+    obstacle: str
+
+
+def _registration_subject(aggregation_id: int) -> str:
+    return f"drhub:registration:{aggregation_id}"
+
+
+def plan_send(desk: Desk, aggregation_id: int) -> SendPlan:
+    """Sends nothing."""
+    group = aggregation_by_id(desk, aggregation_id)
+    changes = mismatches(hub_items(desk, group))
+    unsent = [
+        (owner, each)
+        for owner, each in registration_documents(desk, group)
+        if not _is_sent(desk, group, each)
+    ]
+    obstacle = missing_for_drhub(group)
+    if not obstacle and (clashes := sum(change.is_conflict for change in changes)):
+        obstacle = f"{counted(clashes, 'value')} changed both here and at DR Hub. Choose which to keep first."
+    return SendPlan(
+        group, changes, unsent, check_registration(desk, group), left_out_of_drhub(group), obstacle
+    )
+
+
+def missing_for_drhub(group: Aggregation) -> str:
+    """What DR Hub's schema, or its need to tell sites apart, will not do without. Empty if nothing."""
+    if not group.ders:
+        return f"{group.name} has no DERs. Add some first."
+    if lacking := [der.name for der in group.ders if not (der.account and der.edc and der.zone)]:
+        return f"DR Hub needs an account, an EDC and a zone for {listed(lacking)}. Fill those in."
+    sites = sites_of(group.ders).values()
+    if stateless := [
+        site[0].name for site in sites if address_of(site).street and not address_of(site).state
+    ]:
+        return f"DR Hub needs the state of {listed(stateless)}. End the address with it, as in Anytown PA."
+    return ""
+
+
+def _document_subject(group: Aggregation, document: Document) -> str:
+    return f"drhub:document:{group.id}:{document.id}"
+
+
+def _is_sent(desk: Desk, group: Aggregation, document: Document) -> bool:
+    return bool(
+        stored.find(desk.db, states=[*WAITING, State.ACCEPTED], subject=_document_subject(group, document))
+    )
+
+
+def send_to_drhub(
+    desk: Desk, aggregation_id: int, *, submit: bool = False, comment: str = ""
+) -> list[Message]:
+    """Create or update what differs, attach new documents and, if asked, submit. Offline, it all waits."""
+    with desk.transaction():
+        plan = plan_send(desk, aggregation_id)
+        group = plan.aggregation
+        # A submission that is still waiting must go after these changes, and cover them.
+        submit = submit or bool(
+            stored.find(desk.db, states=[State.QUEUED], subject=_action_subject(group, HubAction.SUBMIT))
+        )
+        if plan.obstacle:
+            raise InputError(plan.obstacle)
+        if submit:
+            require_no_errors(desk, group)
+        items = {id(change.item): change.item for change in plan.changes}.values()
+        messages = [_record_message(group, item) for item in items]
+        messages += [_document_message(desk, group, owner, document) for owner, document in plan.documents]
+        if submit:
+            inventory = save_inventory(desk.db, group.ders)
+            earlier = max((message.id for message in stored.find(desk.db, limit=1)), default=0)
+            messages.append(
+                _action_message(group, HubAction.SUBMIT, comment, inventory=inventory, after_message=earlier)
+            )
+        if not messages:
+            raise InputError(f"DR Hub already has everything of {group.name}.")
+        ids = _queue(desk, group, messages, f"{'Submitted' if submit else 'Sent'} {group.name} to DR Hub")
+    return outbox.deliver(desk, ids)
+
+
+def act_at_drhub(
+    desk: Desk, aggregation_id: int, action: HubAction, *, last_day: date | None = None, comment: str = ""
+) -> list[Message]:
+    """`last_day` is for terminating or extending."""
+    if action is HubAction.SUBMIT:
+        return send_to_drhub(desk, aggregation_id, submit=True, comment=comment)
+    with desk.transaction():
+        group = aggregation_by_id(desk, aggregation_id)
+        if group.registration_id is None:
+            raise InputError(f"{group.name} is not at DR Hub yet. Send it first.")
+        _check_last_day(desk, group, action, last_day)
+        message = _action_message(group, action, comment, last_day=last_day)
+        ids = _queue(desk, group, [message], f"Asked DR Hub to {action} {group.name}")
+    return outbox.deliver(desk, ids)
+
+
+def _check_last_day(desk: Desk, group: Aggregation, action: HubAction, last_day: date | None) -> None:
+    if action.needs_day != (last_day is not None):
+        raise InputError("Give a last day to terminate or extend, and for nothing else.", field="last_day")
+    ends = max((der.end_date for der in group.ders if der.end_date), default=None)
+    if last_day and last_day < desk.today():
+        raise InputError("That day has passed. Choose today or later.", field="last_day")
+    if last_day and ends and (last_day <= ends if action is HubAction.EXTEND else last_day > ends):
+        which = "a later day" if action is HubAction.EXTEND else "that day or an earlier one"
+        raise InputError(f"Its term ends on {show_day(ends)}. Choose {which}.", field="last_day")
+
+
+def _queue(desk: Desk, group: Aggregation, messages: Sequence[Message], summary: str) -> list[int]:
+    desk.record(
+        "registration.send", summary, subject=group.name, after=[message.summary for message in messages]
+    )
+    return [outbox.queue(desk, message) for message in messages]
+
+
+def _message(
+    group: Aggregation, what: str, subject: str, summary: str, body: bytes, **context: Any
+) -> Message:
+    return Message(
+        kind=f"registration.{what}",
+        subject=subject,
+        summary=summary,
+        body=body,
+        lane=Lane.BULK,
+        organisation=group.organisation,
+        context={"aggregation_id": group.id, **context},
+    )
+
+
+def _record_message(group: Aggregation, item: Item) -> Message:
+    subject = _registration_subject(group.id)
+    if item.kind is HubKind.LOCATION:
+        subject = f"drhub:location:{site_key(item.site[0].edc, item.site[0].account)}"
+    summary = f"{'Update' if item.is_numbered else 'Create'} the {item.kind} {item.name}"
+    return _message(group, item.kind, subject, summary, list_document(item.kind, [item.element]))
+
+
+def _document_message(desk: Desk, group: Aggregation, owner: Owner, document: Document) -> Message:
+    return _message(
+        group,
+        "document",
+        _document_subject(group, document),
+        f"Attach {document.name} to {owner.name if isinstance(owner, Der) else group.name}",
+        document_content(desk.db, document.id),
+        der_id=owner.id if isinstance(owner, Der) else None,
+        name=document.name,
+        description=document.description,
+    )
+
+
+def _action_subject(group: Aggregation, action: HubAction) -> str:
+    return f"{_registration_subject(group.id)}:{action}"
+
+
+def _action_message(group: Aggregation, action: HubAction, comment: str, **context: Any) -> Message:
+    summary = f"{action.capitalize()} the registration {group.name}"
+    subject = _action_subject(group, action)
+    return _message(
+        group, "action", subject, summary, b"", action=action, comment=clean_text(comment), **context
+    )
+
+
+def outcome_in_words(messages: Sequence[Message]) -> str:
+    accepted = sum(message.state is State.ACCEPTED for message in messages)
+    waiting = [message for message in messages if message.state in WAITING]
+    failed = [message for message in messages if message.state in (State.REFUSED, State.HELD)]
+    parts = [f"DR Hub accepted {counted(accepted, 'message')}."] if accepted else []
+    parts += (
+        [f"Waiting in the outbox: {counted(len(waiting), 'message')}. {waiting[0].detail}"] if waiting else []
+    )
+    parts += [f"{message.summary}: {message.detail}" for message in failed[:3]]
+    return " ".join(parts)
+
+
+def waiting_messages(desk: Desk, aggregation_id: int) -> list[Message]:
+    waiting = stored.find(desk.db, states=WAITING, lane=Lane.BULK)
+    ours = (message for message in waiting if message.kind.startswith("registration."))
+    return [message for message in ours if message.context["aggregation_id"] == aggregation_id]

@@ -1,0 +1,90 @@
+"""Turns a change of status at DR Hub into a step of the review."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+
+from derdesk.desk.desk import Desk
+from derdesk.desk.registration.reviewing import Report, record_step
+from derdesk.market.portfolio import Aggregation
+from derdesk.market.records.merging import bare_account
+from derdesk.market.registration.hub_records import HubRecord
+from derdesk.market.registration.review import Revision, Stage, last_approved, next_stages
+from derdesk.pjm.drhub.registration.reading import Held
+from derdesk.store.registration import revisions as store
+
+_STAGES = {
+    "PENDING": Stage.SUBMITTED,
+    "PENDING_PJM": Stage.SUBMITTED,
+    "CONFIRMED": Stage.APPROVED,
+    "CONFIRMED_EXTENSION": Stage.APPROVED,
+    "DENIED": Stage.DENIED,
+    "DUPLICATE": Stage.DENIED,
+    "DISPUTED": Stage.DISPUTED,
+    "WITHDRAWN": Stage.WITHDRAWN,
+    "TERMINATED": Stage.TERMINATED,
+    "TERMINATED_DUPLICATE": Stage.TERMINATED,
+}
+AWAITING_A_DECISION = ("PENDING", "PENDING_PJM", "DISPUTED")
+ENDED = ("DENIED", "DUPLICATE", "WITHDRAWN", "TERMINATED", "TERMINATED_DUPLICATE", "INACTIVE")
+
+
+def follow_status(desk: Desk, group: Aggregation, before: HubRecord | None, now: Held) -> None:
+    """`before` is the registration as last seen."""
+    stage, revisions = _STAGES.get(now.status), store.revisions_of(desk.db, group.id)
+    if stage is None or stage not in next_stages(revisions) or not group.ders:
+        return
+    words = HubRecord(kind=now.kind, hub_id=now.hub_id, status=now.status).status_words
+    report = Report(stage, note=f"DR Hub: {words}", by_pjm=True)
+    under_review, approved = bool(revisions and revisions[-1].is_open), last_approved(revisions)
+    if stage is Stage.APPROVED and approved and not under_review:
+        if before and before.theirs["end_date"] != now.values["end_date"]:
+            record_step(desk, group.id, _extension(desk, approved, report, _day(now, "end_date")))
+    elif before is None or before.status != now.status:
+        if stage is Stage.TERMINATED:
+            report = replace(report, day=_day(now, "end_date"))
+        elif stage is Stage.APPROVED and under_review:
+            report = _less_the_denied(desk, revisions, report, now)
+        elif not under_review:
+            report = _as_drhub_has_it(desk, group, report, now)
+        record_step(desk, group.id, report)
+
+
+def _day(held: Held, key: str) -> date | None:
+    return date.fromisoformat(held.values[key]) if held.values[key] else None
+
+
+def _as_drhub_has_it(desk: Desk, group: Aggregation, report: Report, now: Held) -> Report:
+    """For a step taken without us: DERs that DR Hub has not been told of are no part of it."""
+    accounts = {bare_account(member.account) for member in now.members if not member.denied}
+    inventory = store.save_inventory(
+        desk.db, [der for der in group.ders if bare_account(der.account) in accounts] or group.ders
+    )
+    return replace(
+        report,
+        inventory=inventory,
+        effective_on=_day(now, "start_date") if report.stage is Stage.APPROVED else None,
+    )
+
+
+def _less_the_denied(desk: Desk, revisions: Sequence[Revision], report: Report, now: Held) -> Report:
+    denied = {bare_account(member.account) for member in now.members if member.denied}
+    inventory = store.inventory_of(desk.db, revisions[-1])
+    removed = [der.id for der in inventory if bare_account(der.account) in denied]
+    return (
+        replace(report, stage=Stage.APPROVED_WITHOUT_SOME, removed=removed)
+        if 0 < len(removed) < len(inventory)
+        else report
+    )
+
+
+def _extension(desk: Desk, approved: Revision, report: Report, end_date: date | None) -> Report:
+    """The same DERs and limits, to a new end date."""
+    inventory = [replace(der, end_date=end_date) for der in store.inventory_of(desk.db, approved)]
+    return replace(
+        report,
+        stage=Stage.APPROVED_WITH_LIMITS if approved.limits else Stage.APPROVED,
+        limits_kw={limit.der_id: limit.max_kw for limit in approved.limits},
+        inventory=store.save_inventory(desk.db, inventory),
+        effective_on=max(desk.today(), approved.effective_on or date.min),
+    )

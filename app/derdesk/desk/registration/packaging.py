@@ -1,0 +1,101 @@
+"""Writes everything that a registration consists of into one folder."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import count
+from pathlib import Path
+
+from derdesk.base.errors import InputError
+from derdesk.base.progress import Progress
+from derdesk.desk.desk import Desk
+from derdesk.desk.portfolio.documents import registration_documents
+from derdesk.desk.portfolio.pnodes import pnodes
+from derdesk.desk.portfolio.queries import portfolio
+from derdesk.desk.registration.checking import check_context
+from derdesk.desk.registration.following import pending_changes, review_steps, standing
+from derdesk.desk.registration.hub.comparing import hub_items
+from derdesk.desk.registration.hub.sending import missing_for_drhub
+from derdesk.files.portfolio.package import Contents, package_sheets
+from derdesk.files.saving import safe_file_name, save_bytes
+from derdesk.files.spreadsheets import save_workbook
+from derdesk.market.registration.checking import check_aggregation
+from derdesk.market.registration.factors import Factors, factors_of
+from derdesk.market.registration.hub_records import HubKind
+from derdesk.market.registration.hub_values import left_out_of_drhub
+from derdesk.pjm.drhub.registration.writing import list_document
+from derdesk.store.portfolio.documents import document_content
+
+
+@dataclass(frozen=True)
+class Package:
+    """`notes` tell the user what it lacks, and what only the PDF and the workbook carry."""
+
+    folder: Path
+    files: list[str]
+    notes: list[str]
+
+
+def write_package(desk: Desk, aggregation_id: int, parent: Path, progress: Progress | None = None) -> Package:
+    """Into a new folder under `parent`, so that nothing of an earlier package is mixed in."""
+    from derdesk.files.portfolio.summary_pdf import summary_pdf
+
+    progress = progress or Progress()
+    contents = _contents(desk, aggregation_id)
+    group = contents.aggregation
+    files = {"Summary.pdf": summary_pdf(contents)}
+    if not contents.no_xml_because:
+        items = hub_items(desk, group)
+        for kind in HubKind:
+            files[f"DR Hub {kind}s.xml"] = list_document(
+                kind, [item.element for item in items if item.kind is kind]
+            )
+    files |= {
+        f"Attachments/{name}": document_content(desk.db, each.id) for name, _, each in contents.attachments
+    }
+    progress.report(f"Writing the package of {group.name}")
+    folder = _new_folder(parent, f"{safe_file_name(group.name)} {desk.today()}")
+    save_workbook(folder / "Registration.xlsx", package_sheets(contents))
+    for name, content in files.items():
+        save_bytes(folder / name, content)
+    if not desk.read_only:
+        desk.record(
+            "registration.package",
+            f"Wrote the package of {group.name}",
+            subject=group.name,
+            after=contents.rules_used,
+        )
+    return Package(folder, ["Registration.xlsx", *files], contents.notes)
+
+
+def _contents(desk: Desk, aggregation_id: int) -> Contents:
+    found, context = standing(desk, aggregation_id), replace(check_context(desk), rules=desk.rules())
+    group = found.aggregation
+    if not group.ders:
+        raise InputError(f"{group.name} has no DERs. Add some first.")
+    factors: Factors | None = None
+    with suppress(InputError):  # the findings name what is missing
+        factors = factors_of(group)
+    return Contents(
+        aggregation=group,
+        portfolio=portfolio(desk),
+        made_at=desk.now(),
+        stage=found.stage,
+        approved=found.approved,
+        steps=review_steps(desk, aggregation_id),
+        changes=pending_changes(desk, found) if found.approved else [],
+        findings=check_aggregation(group, context),
+        rules_used=context.rules.used,
+        factors=factors,
+        pnodes=pnodes(desk),
+        attachments=[
+            (safe_file_name(f"{number:02} {each.name[-90:]}"), owner.name, each)
+            for number, (owner, each) in enumerate(registration_documents(desk, group), start=1)
+        ],
+        left_out=left_out_of_drhub(group),
+        no_xml_because=missing_for_drhub(group),
+    )
+
+
+def _new_folder(parent: Path, name: str) -> Path:
+    folders = (parent / (name if number == 1 else f"{name} ({number})") for number in count(1))
+    return next(folder for folder in folders if not folder.exists())

@@ -1,0 +1,97 @@
+"""What registrations put on Today."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
+
+from derdesk.base.words import counted, listed
+from derdesk.desk.desk import Desk
+from derdesk.desk.registration.following import Standing, standings
+from derdesk.desk.registration.hub.downloading import hub_tasks
+from derdesk.market.attention import Link, Severity, Task
+from derdesk.market.calendar import deadline
+from derdesk.market.clock import operating_day
+from derdesk.market.portfolio import Market, Model
+from derdesk.market.registration.review import UNDER_REVIEW, Readiness, Stage
+
+_VERIFICATION_NOTICE = timedelta(days=30)
+
+
+def registration_tasks(desk: Desk) -> list[Task]:
+    found, today = standings(desk), desk.today()
+    return [*_reviews(desk, found, today), *_upkeep(found, today), *_from_drhub(desk, found)]
+
+
+def _grouped(
+    title: str,
+    detail: str,
+    items: Sequence[tuple[Standing, date | None]],
+    *,
+    tab: str = "review",
+    severity: Severity = Severity.INFO,
+) -> Iterator[Task]:
+    """One task for them all, which opens the one that is due first."""
+    if items:
+        ordered = sorted(items, key=lambda item: item[1] or date.max)
+        names, first_day = [each.aggregation.name for each, _ in ordered], ordered[0][1]
+        yield Task(
+            title=f"{title}: {names[0] if len(names) == 1 else counted(len(names), 'aggregation')}",
+            detail=detail if len(names) == 1 else f"{listed(names, 3)}. {detail}",
+            due=deadline(first_day) if first_day else None,
+            link=Link("register", {"aggregation": names[0], "tab": tab}),
+            severity=severity,
+        )
+
+
+def _reviews(desk: Desk, found: Sequence[Standing], today: date) -> Iterator[Task]:
+    reviewed = [(each, each.review_ends) for each in found if each.stage in UNDER_REVIEW and each.review_ends]
+    running = [(each, ends) for each, ends in reviewed if ends >= today]
+    yield from _grouped("EDC review ends", "If the EDC says nothing by then, PJM approves.", running)
+    lapsed = [(each, None) for each, ends in reviewed if ends < today]
+    detail = "With no comment from the EDC, PJM must approve. Ask PJM, and record the outcome."
+    yield from _grouped("EDC review has run out", detail, lapsed, severity=Severity.WARNING)
+    period = timedelta(days=desk.rules().integer("registration.qualification_review_days"))
+    qualifying = [
+        (each, each.latest.submitted_on + period)
+        for each, _ in reviewed
+        if each.latest
+        and each.latest.submitted_on
+        and not each.approved
+        and Market.SECR in each.aggregation.markets
+    ]
+    detail = "PJM approves or denies the 1-minute qualification data by then."
+    yield from _grouped(
+        "PJM's SECR review ends", detail, [(each, ends) for each, ends in qualifying if ends >= today]
+    )
+
+
+def _upkeep(found: Sequence[Standing], today: date) -> Iterator[Task]:
+    due = [
+        (each, each.verify_by)
+        for each in found
+        if each.verify_by and each.verify_by - _VERIFICATION_NOTICE <= today
+    ]
+    yield from _grouped("Verify registration data", "PJM asks each year that it is still right.", due)
+    unready = [
+        (each, None)
+        for each in found
+        if each.approved
+        and each.aggregation.model is not Model.ECONOMIC_DR
+        and len(each.readiness) < len(Readiness)
+    ]
+    yield from _grouped(
+        "Finish the readiness checklist", "PJM needs each step before the first offer.", unready
+    )
+    denied = [(each, None) for each in found if each.stage is Stage.DENIED]
+    detail = "Correct it and submit again, dispute it, or remove the aggregation."
+    yield from _grouped("Registration denied", detail, denied, severity=Severity.WARNING)
+
+
+def _from_drhub(desk: Desk, found: Sequence[Standing]) -> Iterator[Task]:
+    by_number = {each.aggregation.registration_id: each for each in found}
+    by_name = defaultdict(list)
+    for task in hub_tasks(desk):
+        if task.registration_id in by_number:
+            by_name[task.name].append((by_number[task.registration_id], task.due and operating_day(task.due)))
+    for name, items in by_name.items():
+        yield from _grouped(name, "A task in DR Hub.", items, tab="drhub")

@@ -1,0 +1,141 @@
+"""What a registration package says, and its workbook."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from derdesk.base.words import counted, listed
+from derdesk.files.portfolio.writing import portfolio_sheet
+from derdesk.files.spreadsheets import Sheet
+from derdesk.market.labels import label, market_labels
+from derdesk.market.portfolio import Aggregation
+from derdesk.market.records.catalogue import AGGREGATION, EDC
+from derdesk.market.records.documents import Document
+from derdesk.market.records.fields import RecordType
+from derdesk.market.records.portfolio import Portfolio
+from derdesk.market.records.showing import shown
+from derdesk.market.registration.context import Pnode
+from derdesk.market.registration.factors import Factors
+from derdesk.market.registration.findings import RULES, Finding, kw
+from derdesk.market.registration.hub_values import sites_of
+from derdesk.market.registration.inventory import Difference
+from derdesk.market.registration.review import Revision, Stage, Step
+
+# The package goes to the EDC and PJM, who have no need of what a DER costs or what we noted about it.
+_PRIVATE_COLUMNS = ("cost_per_mwh", "notes", "der_id")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Contents:
+    """Each attachment is its name in the package, its owner's name and the document."""
+
+    aggregation: Aggregation
+    portfolio: Portfolio
+    made_at: datetime
+    stage: Stage
+    approved: Revision | None
+    steps: Sequence[Step]
+    changes: Sequence[Difference]
+    findings: Sequence[Finding]
+    rules_used: Mapping[str, Any]
+    factors: Factors | None
+    pnodes: Mapping[int, Pnode]
+    attachments: Sequence[tuple[str, str, Document]]
+    left_out: Sequence[str]
+    no_xml_because: str
+
+    @property
+    def errors(self) -> int:
+        return sum(finding.is_error for finding in self.findings)
+
+    @property
+    def notes(self) -> list[str]:
+        notes = [f"It cannot be submitted as it is: the check finds {counted(self.errors, 'error')}."] * bool(
+            self.errors
+        )
+        if self.no_xml_because:
+            notes.append(f"There is no XML for DR Hub. {self.no_xml_because}")
+        elif self.left_out:
+            notes.append(
+                f"DR Hub has no place for these, so its XML leaves them out: {listed(self.left_out, 30)}."
+            )
+        return notes
+
+    def facts(self) -> dict[str, object]:
+        group = self.aggregation
+        first = min((der.start_date for der in group.ders if der.start_date), default=None)
+        last = max((der.end_date for der in group.ders if der.end_date), default=None)
+        names = {der.id: der.name for der in group.ders}
+        limits = (
+            (f"{names.get(each.der_id or 0, 'In all')} {kw(each.max_kw)}" for each in self.approved.limits)
+            if self.approved
+            else ()
+        )
+        facts = {
+            "Aggregator": self.portfolio.company.name,
+            "Status": self.stage.words,
+            "EDC": listed(sorted({der.edc for der in group.ders} - {""})),
+            "Zone": listed(sorted({der.zone for der in group.ders} - {""})),
+            "Markets": market_labels(group.markets),
+            "Term starts": first,
+            "Term ends": last,
+            "Inventory": f"{counted(len(group.ders), 'DER')} at {counted(len(sites_of(group.ders)), 'site')}",
+            "Max offer": kw(group.max_offer_kw),
+            "Limits set by the EDC": "; ".join(limits),
+        }
+        return {name: value for name, value in facts.items() if value} | _recorded(AGGREGATION, group)
+
+    def edc_facts(self) -> dict[str, object]:
+        return _recorded(EDC, self.portfolio.edc(self.aggregation.ders[0].edc))
+
+    def impact_sheet(self) -> Sheet:
+        shares = self.factors.modeling_impact if self.factors else {}
+        rows = [
+            (str(node), self.pnodes[node].name if node in self.pnodes else "", share)
+            for node, share in shares.items()
+        ]
+        return Sheet("Modeling impact", ["Pnode", "Name", "Modeling impact factor"], rows)
+
+    def findings_sheet(self) -> Sheet:
+        rows = [
+            (label(each.severity), each.message, each.cure, RULES[each.rule].source) for each in self.findings
+        ]
+        return Sheet("Findings", ["Severity", "Finding", "What to do", "PJM source"], rows)
+
+    def changes_sheet(self) -> Sheet:
+        rows = [(each.name, each.what, each.before, each.after) for each in self.changes]
+        return Sheet("Changes", ["DER", "Change", "Approved", "Now"], rows)
+
+    def attachments_sheet(self) -> Sheet:
+        rows = [
+            (name, owner, label(each.purpose), each.description) for name, owner, each in self.attachments
+        ]
+        return Sheet("Attachments", ["File", "Belongs to", "Purpose", "Description"], rows)
+
+
+def _recorded(kind: RecordType, record: Any) -> dict[str, object]:
+    values = (
+        (field, getattr(record, name)) for name, field in kind.fields.items() if name not in ("name", "notes")
+    )
+    return {field.label: shown(field, value) for field, value in values if shown(field, value)}
+
+
+def package_sheets(contents: Contents) -> list[Sheet]:
+    group, factors = contents.aggregation, contents.factors
+    whole = portfolio_sheet(contents.portfolio, group.ders)
+    kept = [index for index, header in enumerate(whole.headers) if header not in _PRIVATE_COLUMNS]
+    summary = {"Aggregation": group.name, **contents.facts(), **contents.edc_facts()}
+    return [
+        Sheet("Registration", ["Item", "Value"], summary.items()),
+        Sheet(
+            "DERs",
+            [whole.headers[index] for index in kept],
+            ([row[index] for index in kept] for row in whole.rows),
+        ),
+        Sheet("Capability", ["DER", "Capability factor"], factors.capability.items() if factors else ()),
+        contents.impact_sheet(),
+        contents.findings_sheet(),
+        contents.changes_sheet(),
+        contents.attachments_sheet(),
+    ]

@@ -1,0 +1,26 @@
+"""A file attached to a record."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from enum import StrEnum
+
+
+class Purpose(StrEnum):
+    CONSENT = "consent"
+    CONTRACT = "contract"
+    INTERCONNECTION = "interconnection"
+    REGULATOR_EVIDENCE = "regulator_evidence"
+    QUALIFICATION_DATA = "qualification_data"
+    OTHER = "other"
+
+
+@dataclass(frozen=True)
+class Document:
+    record_table: str
+    record_id: int
+    name: str
+    description: str
+    purpose: Purpose
+    added_at: datetime
+    size_bytes: int
+    id: int = 0

@@ -1,0 +1,130 @@
+"""The rules on an aggregation's size, place and model, and on when it may change."""
+
+from derdesk.base.words import listed
+from derdesk.market.attention import Severity
+from derdesk.market.clock import show_day
+from derdesk.market.labels import label
+from derdesk.market.parties import edc_key
+from derdesk.market.portfolio import ANCILLARY, Aggregation, Der, Market, Model, ResourceType, Technology
+from derdesk.market.records.catalogue import AGGREGATION
+from derdesk.market.registration.context import Context
+from derdesk.market.registration.der_rules import Findings
+from derdesk.market.registration.findings import Finding, exceeds, kw
+from derdesk.market.registration.inventory import changes_inventory, earliest_change, locked_year
+from derdesk.market.zones import ZONES, canonical_zone
+
+ERROR, WARNING = Severity.ERROR, Severity.WARNING
+
+
+def on_aggregation(rule: str, severity: Severity, field: str, problem: str, cure: str) -> Finding:
+    """One that is put right in the aggregation's own form."""
+    return Finding(rule, severity, problem, cure, field, table=AGGREGATION.table)
+
+
+def min_size(group: Aggregation, context: Context) -> Findings:
+    least_kw = context.rules.number("registration.aggregation_min_kw")
+    if exceeds(least_kw, group.max_offer_kw):
+        unsure = any(der.max_offer_kw is None for der in group.ders)
+        offers = "The max offers recorded so far" if unsure else "The max offers"
+        problem = f"{offers} add up to {kw(group.max_offer_kw)}, under the minimum of {kw(least_kw)}."
+        cure = "Fill in every max offer." if unsure else f"Add {kw(least_kw - group.max_offer_kw)} or more."
+        yield Finding("aggregation-min-size", WARNING if unsure else ERROR, problem, cure, "max_offer_kw")
+
+
+def single_edc_zone(group: Aggregation, _: Context) -> Findings:
+    edcs = {edc_key(name): name for name in sorted({der.edc for der in group.ders}) if name}
+    zones = {canonical_zone(name) for name in {der.zone for der in group.ders} if name}
+    spans = [
+        f"the {noun}s {listed(sorted(names))}"
+        for noun, names in (("EDC", list(edcs.values())), ("zone", list(zones)))
+        if len(names) > 1
+    ]
+    if spans:
+        cure = "Split it, so that each part has one EDC and one zone."
+        yield Finding(
+            "single-edc-zone",
+            ERROR,
+            f"It spans {', and '.join(spans)}.",
+            cure,
+            "edc" if len(edcs) > 1 else "zone",
+        )
+
+
+def _lda(der: Der) -> str:
+    zone = ZONES.get(canonical_zone(der.zone))
+    return edc_key(der.lda or (zone.lda if zone else der.zone))
+
+
+def pnode_spread(group: Aggregation, context: Context) -> Findings:
+    nodes = sorted({der.pnode for der in group.ders if der.pnode is not None})
+    if len(nodes) < 2 or group.model is Model.ECONOMIC_DR:
+        return
+    markets, spread = group.markets, f"Its DERs are at the pnodes {listed(map(str, nodes))}"
+    if markets and markets <= ANCILLARY:
+        most_kw = context.rules.number("registration.ancillary_max_kw")
+        if exceeds(group.max_offer_kw, most_kw):
+            problem = (
+                f"It offers {kw(group.max_offer_kw)} over several pnodes, above the limit of {kw(most_kw)}."
+            )
+            yield Finding(
+                "ancillary-max-size", ERROR, problem, "Split it, or lower its max offers.", "max_offer_kw"
+            )
+    elif markets != {Market.CAPACITY}:
+        cure = "Split it by pnode, or sell only ancillary services, or only capacity."
+        yield Finding("single-pnode", ERROR, f"{spread}.", cure, "pnode")
+    elif len({_lda(der) for der in group.ders if der.lda or der.zone}) > 1:
+        yield Finding("single-pnode", ERROR, f"{spread}, in more than one LDA.", "Split it by LDA.", "lda")
+
+
+def model_eligibility(group: Aggregation, _: Context) -> Findings:
+    technologies = {der.technology for der in group.ders} - {None}
+    types = {der.resource_type for der in group.ders} - {None}
+    needs = ""
+    if group.model is Model.GENERATOR and (len(technologies) > 1 or types - {ResourceType.FTM}):
+        needs = "front-of-meter DERs of one technology"
+    elif group.model is Model.ESR and technologies - {Technology.BATTERY}:
+        needs = "storage"
+    if needs:
+        problem = f"The {label(group.model).lower()} model is only for {needs}."
+        yield on_aggregation(
+            "model-eligibility", WARNING, "model", problem, "Choose the DER aggregation model."
+        )
+
+
+def inventory_lock(group: Aggregation, context: Context) -> Findings:
+    approved = context.approved.get(group.id)
+    if approved is None and group.id in context.committed:
+        problem = "It owes capacity this year, which locks its inventory, but no approval is recorded."
+        cure = "Record its approval under Review, so that changes can be checked against it."
+        yield Finding("capacity-lock", WARNING, problem, cure, table="review")
+    if approved is None or not changes_inventory(approved.inventory, group.ders):
+        return
+    wanted = max(group.changes_from or context.today, context.today)
+    allowed = earliest_change(approved.revision, approved.inventory, wanted, context.rules)
+    if allowed > wanted:
+        year = locked_year(approved.revision, approved.inventory, wanted)
+        reason = f"it sells capacity in {year}" if year else "it has already changed this quarter"
+        problem = f"DERs cannot join or leave before {show_day(allowed)}, because {reason}."
+        cure = "Undo the change, or have it apply from that day."
+        yield on_aggregation("capacity-lock", ERROR, "changes_from", problem, cure)
+
+
+def telemetry_required(group: Aggregation, context: Context) -> Findings:
+    markets = group.markets
+    is_large = group.max_offer_kw >= context.rules.number("telemetry.energy_only_min_kw")
+    if not markets or (markets == {Market.ENERGY} and not is_large):
+        return
+    if not context.has_telemetry_source and not any(der.telemetry_code for der in group.ders):
+        problem = "PJM needs telemetry from it, and none is set up."
+        cure = "Add a source under Live, or enter the telemetry code of a link that you run elsewhere."
+        yield Finding("telemetry-required", WARNING, problem, cure, "telemetry_code")
+
+
+AGGREGATION_RULES = (
+    min_size,
+    single_edc_zone,
+    pnode_spread,
+    model_eligibility,
+    inventory_lock,
+    telemetry_required,
+)

@@ -1,0 +1,189 @@
+"""The rules that each DER must meet by itself."""
+
+from collections.abc import Iterator
+from math import fsum
+
+from derdesk.market.attention import Severity
+from derdesk.market.labels import market_labels
+from derdesk.market.parties import edc_key
+from derdesk.market.portfolio import (
+    INJECTING,
+    REDUCING,
+    Aggregation,
+    Der,
+    Market,
+    Model,
+    ResourceType,
+    RetailProgram,
+    Technology,
+)
+from derdesk.market.records.merging import bare_account
+from derdesk.market.registration.context import Context
+from derdesk.market.registration.findings import Finding, error, exceeds, kw, warning_for
+
+Findings = Iterator[Finding]
+
+_NOT_AN_ID = frozenset({"", "na", "none", "no", "tbd", "pending", "unknown"})
+_ENERGY_OR_CAPACITY = frozenset({Market.ENERGY, Market.CAPACITY})
+
+
+def der_max_size(group: Aggregation, context: Context) -> Findings:
+    if group.model is Model.ECONOMIC_DR:
+        return
+    limits = {}
+    for name in {der.edc for der in group.ders}:
+        pjm_kw, edc_kw = (
+            context.rules.number("registration.der_max_kw"),
+            context.portfolio.edc(name).max_der_kw,
+        )
+        limits[name] = (edc_kw, name) if edc_kw is not None and edc_kw < pjm_kw else (pjm_kw, "PJM")
+    for der in group.ders:
+        limit_kw, whose = limits[der.edc]
+        if der.nameplate_kw and der.nameplate_kw > limit_kw:
+            problem = f"its nameplate of {kw(der.nameplate_kw)} is above {whose}'s limit of {kw(limit_kw)}."
+            cure = "Correct the nameplate, or take it out and register it under another of PJM's models."
+            yield error("der-max-size", der, "nameplate_kw", problem, cure)
+
+
+def injects(der: Der) -> bool:
+    if der.resource_type is ResourceType.DRWI:
+        return der.max_injection_kw != 0
+    return der.resource_type in INJECTING or bool(der.max_injection_kw)
+
+
+def interconnection(group: Aggregation, _: Context) -> Findings:
+    for der in group.ders:
+        if injects(der) and der.interconnection_id.casefold().replace("/", "").strip("-?.") in _NOT_AN_ID:
+            problem = "it injects, and has no approved interconnection id."
+            cure = "Enter the id from the EDC's approval to interconnect."
+            yield error("interconnection", der, "interconnection_id", problem, cure)
+
+
+def capability_kw(der: Der) -> float | None:
+    """None while a figure that it needs is not recorded."""
+    load_kw = der.max_load_kw if der.resource_type is None or der.resource_type in REDUCING else 0.0
+    injection_kw = (
+        der.max_injection_kw if der.resource_type is None or der.resource_type in INJECTING else 0.0
+    )
+    return None if load_kw is None or injection_kw is None else load_kw + injection_kw
+
+
+def offer_exceeds_capability(group: Aggregation, _: Context) -> Findings:
+    for der in group.ders:
+        most_kw = capability_kw(der)
+        if most_kw is not None and der.max_offer_kw and exceeds(der.max_offer_kw, most_kw):
+            parts = {"max load": REDUCING, "max injection": INJECTING}
+            basis = " plus ".join(
+                name for name, types in parts.items() if der.resource_type in (None, *types)
+            )
+            problem = f"its max offer of {kw(der.max_offer_kw)} is above its {basis}, {kw(most_kw)}."
+            cure = f"Lower the max offer to {kw(most_kw)}, or correct the {basis}."
+            yield error("offer-exceeds-capability", der, "max_offer_kw", problem, cure)
+
+
+def locational_factors(group: Aggregation, context: Context) -> Findings:
+    for der in group.ders:
+        if not (factors := der.locational_factors):
+            continue
+        total, problem = fsum(factors.values()), ""
+        if exceeds(abs(total - 1), context.rules.number("registration.factor_tolerance")):
+            problem = f"its locational factors add up to {total * 100:g}%, not 100%."
+        elif der.pnode is not None and factors.get(der.pnode, 0) < max(factors.values()):
+            problem = f"its primary pnode, {der.pnode}, does not have the largest locational factor."
+        if problem:
+            cure = "Ask the EDC for the split, and correct the factors or the primary pnode."
+            yield error("locational-factors", der, "locational_factors", problem, cure)
+
+
+def retail_double_count(group: Aggregation, _: Context) -> Findings:
+    rule, awaiting_consent = "retail-double-count", []
+    for der in group.ders:
+        if not (der.markets and (der.retail_program or der.retail_products)):
+            continue
+        if RetailProgram.NEM_ALL_IN in der.retail_programs:
+            problem = "its all-in net metering rate already pays for every product."
+            yield error(
+                rule, der, "retail_program", problem, "Take it out, or move the site to another rate."
+            )
+        elif twice := der.markets & der.retail_products:
+            problem = f"a retail program already pays it for {market_labels(twice)}."
+            yield error(rule, der, "markets", problem, "Take that out of its markets.")
+        elif RetailProgram.NEM in der.retail_programs and der.edc_consent_date is None:
+            if der.markets & _ENERGY_OR_CAPACITY:
+                problem = "it is net metered, and cannot sell energy or capacity without the EDC's consent."
+                cure = "Enter the date of the EDC's consent, or leave those markets."
+                yield error(rule, der, "edc_consent_date", problem, cure)
+            else:
+                awaiting_consent.append(der)
+    problem = "net metered, with no consent from the EDC recorded."
+    yield from warning_for(
+        rule, awaiting_consent, "edc_consent_date", problem, "Ask the EDC, and enter the date."
+    )
+
+
+def market_eligibility(group: Aggregation, _: Context) -> Findings:
+    for der in group.ders:
+        is_efficiency = der.resource_type is ResourceType.EE or der.technology is Technology.EFFICIENCY
+        if is_efficiency and der.markets - {Market.CAPACITY}:
+            problem = "energy efficiency can sell only capacity."
+            yield error("reserve-eligibility", der, "markets", problem, "Take the other markets out.")
+        elif Market.SECR in der.markets and Market.ENERGY not in der.markets:
+            problem = "it sells SECR without energy, and SECR is dispatched through the energy offer."
+            yield error("reserve-eligibility", der, "markets", problem, "Add energy, or take SECR out.")
+        if (
+            der.retail_program
+            and RetailProgram.EMERGENCY_DR in der.retail_programs
+            and Market.CAPACITY in der.markets
+            and group.model is not Model.ECONOMIC_DR
+        ):
+            problem = "emergency or pre-emergency load response cannot also be a DER aggregation's capacity."
+            yield error(
+                "emergency-dr-capacity", der, "markets", problem, "Take capacity out, or leave that program."
+            )
+
+
+def other_place(der: Der, context: Context) -> Der | None:
+    """The same account in another aggregation, for a term that overlaps."""
+    for other in context.by_account.get(bare_account(der.account), ()):
+        if other.aggregation_id != der.aggregation_id and _clash(der, other):
+            return other
+    return None
+
+
+def _clash(der: Der, other: Der) -> bool:
+    """Two utilities may use one number, and a site may have an emergency and an economic registration."""
+    same_edc = not (der.edc and other.edc) or edc_key(der.edc) == edc_key(other.edc)
+    beside_emergency = not der.markets & other.markets and any(
+        RetailProgram.EMERGENCY_DR in each.retail_programs and each.markets == {Market.CAPACITY}
+        for each in (der, other)
+    )
+    return same_edc and der.term_overlaps(other) and not beside_emergency
+
+
+def double_registration(group: Aggregation, context: Context) -> Findings:
+    rule = "double-registration"
+    if not group.id or group.id in context.terminated:
+        return
+    for der in group.ders:
+        if other := other_place(der, context):
+            home = context.portfolio.aggregation_name(other.aggregation_id)
+            problem = f"account {der.account} is also in {home}, for a term that overlaps."
+            cure = "Keep a site's DERs in one aggregation, or end one term before the other starts."
+            if other.id == der.id:
+                cure = f"{home}'s approval still holds it. Submit {home}'s revision first, or terminate it."
+            yield error(rule, der, "account", problem, cure)
+        elif neighbour := context.shared_addresses.get(der.id):
+            problem = f"its address is also that of {neighbour.name}, under account {neighbour.account}."
+            cure = "Make sure that these are two meters, not one site entered twice."
+            yield Finding(rule, Severity.WARNING, problem, cure, "address", (der,))
+
+
+DER_RULES = (
+    der_max_size,
+    interconnection,
+    offer_exceeds_capability,
+    locational_factors,
+    retail_double_count,
+    market_eligibility,
+    double_registration,
+)

@@ -1,0 +1,53 @@
+"""How PJM spreads an aggregation over its pnodes, and the price and dfax that follow."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from math import fsum
+
+from derdesk.base.errors import InputError
+from derdesk.base.words import listed
+from derdesk.market.portfolio import Aggregation
+
+
+@dataclass(frozen=True)
+class Factors:
+    """`capability` and `locational` are keyed by DER name, and `modeling_impact` by pnode."""
+
+    capability: dict[str, float]
+    locational: dict[str, Mapping[int, float]]
+    modeling_impact: dict[int, float]
+
+
+def factors_of(aggregation: Aggregation) -> Factors:
+    ders = aggregation.ders
+    if lacking := [der.name for der in ders if der.nameplate_kw is None or not der.pricing_factors]:
+        raise InputError(f"The factors need a nameplate and a pnode for {listed(lacking)}. Fill those in.")
+    total_kw = fsum(der.nameplate_kw or 0.0 for der in ders)
+    if not total_kw:
+        raise InputError(f"{aggregation.name} has no nameplate kW to share out. Add a DER that has some.")
+    node_kw = defaultdict(list)
+    for der in ders:
+        for node, share in der.pricing_factors.items():
+            node_kw[node].append((der.nameplate_kw or 0.0) * share)
+    return Factors(
+        {der.name: (der.nameplate_kw or 0.0) / total_kw for der in ders},
+        {der.name: der.pricing_factors for der in ders},
+        {node: fsum(parts) / total_kw for node, parts in node_kw.items()},
+    )
+
+
+def weighted(factors: Factors, by_pnode: Mapping[int, Decimal], what: str) -> Decimal:
+    """The aggregation's LMP or dfax, from each of its pnodes'."""
+    if missing := [str(node) for node in factors.modeling_impact if node not in by_pnode]:
+        raise InputError(f"Give the {what} of pnode {listed(missing)} too.")
+    if strangers := [str(node) for node in by_pnode if node not in factors.modeling_impact]:
+        raise InputError(f"The aggregation has no share at pnode {listed(strangers)}. Leave its {what} out.")
+    return sum(
+        (Decimal(repr(share)) * by_pnode[node] for node, share in factors.modeling_impact.items()), Decimal()
+    )
+
+
+def lmp_from_dfax(dfax: Decimal, energy: Decimal, shadow_price: Decimal, loss: Decimal) -> Decimal:
+    return energy + dfax * shadow_price + loss

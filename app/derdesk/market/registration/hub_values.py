@@ -1,0 +1,165 @@
+"""The part of the portfolio that DR Hub holds too, as text that both sides can be compared by.
+
+DR Hub has one location for a site, however many DERs are behind its account.
+"""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from math import fsum
+from typing import Any
+
+from derdesk.market.parties import edc_key
+from derdesk.market.portfolio import Aggregation, Der, Market
+from derdesk.market.records.catalogue import AGGREGATION
+from derdesk.market.records.der_fields import DER
+from derdesk.market.records.merging import bare_account
+from derdesk.market.records.parsing import parse_value
+from derdesk.market.records.showing import as_text
+
+Values = dict[str, str]
+Site = Sequence[Der]
+
+SITES = "sites"
+SITE_FIELDS = (
+    *("name", "account", "edc", "zone", "pnode", "business_segment", "meter_owner", "meter_number"),
+    *("energy_loss_factor", "capacity_loss_factor", "max_load_kw", "plc_kw", "winter_peak_load_kw"),
+)
+OWN_FIELDS = ("name", "lse", "dispatch_group", "residential", "flexible", "batch_load")
+TERM_FIELDS = ("start_date", "end_date", "markets")
+_EQUIPMENT_FIELDS = (
+    "nameplate_kw",
+    "generator_type",
+    "fuel",
+    "permit",
+    "installation_date",
+    "energy_kwh",
+    "chemistry",
+)
+_CARRIED = {
+    *(*SITE_FIELDS, *TERM_FIELDS, *_EQUIPMENT_FIELDS, "address", "city", "state", "zip_code"),
+    *("max_offer_kw", "reduction_methods", "reserve_subzone", "location_id"),
+}
+_NOT_FOR_PJM = {"notes", "cost_per_mwh", "retail_rate_per_mwh", "data_provider", "meter_account_id"}
+_ADDRESS = re.compile(
+    r"(?:(?P<street>.*),)?(?P<city>[^,]*?)[, ]+(?P<state>[A-Z]{2})(?:[, ]+(?P<zip>\d{5}(?:-\d{4})?))?"
+)
+
+
+@dataclass(frozen=True)
+class Address:
+    street: str
+    city: str = ""
+    state: str = ""
+    zip_code: str = ""
+
+    @classmethod
+    def parse(cls, text: str) -> "Address":
+        """`1 Main St, Anytown PA 19000`. Anything else is all street."""
+        found = _ADDRESS.fullmatch(text)
+        if not found:
+            return cls(text)
+        street, city = (found["street"], found["city"].strip()) if found["street"] else (found["city"], "")
+        return cls(street.strip(), city, found["state"], found["zip"] or "")
+
+    def __str__(self) -> str:
+        return ", ".join(filter(None, (self.street, self.city, f"{self.state} {self.zip_code}".strip())))
+
+
+def address_of(site: Site) -> Address:
+    der = next((der for der in site if der.address), site[0])
+    line = Address.parse(der.address)
+    return Address(
+        line.street, der.city or line.city, der.state.upper() or line.state, der.zip_code or line.zip_code
+    )
+
+
+def site_key(edc: str, account: str) -> str:
+    return f"{edc_key(edc)}:{bare_account(account)}"
+
+
+def sites_of(ders: Iterable[Der]) -> dict[str, list[Der]]:
+    sites = defaultdict(list)
+    for der in ders:
+        sites[site_key(der.edc, der.account)].append(der)
+    return dict(sites)
+
+
+def site_values(site: Site) -> Values:
+    """A site's own fields come from the first DER that has each. Max offers and reduction methods add up."""
+    values = {
+        name: next((getattr(der, name) for der in site if getattr(der, name) not in (None, "")), None)
+        for name in SITE_FIELDS
+    }
+    offers = [der.max_offer_kw for der in site if der.max_offer_kw is not None]
+    methods: Counter[Any] = Counter()
+    for der in site:
+        methods.update(der.reduction_methods)
+    values |= {
+        "max_offer_kw": round(fsum(offers), 6) if offers else None,
+        "reduction_methods": dict(sorted(methods.items())),
+    }
+    texts = {name: as_text(DER.fields[name], value) for name, value in values.items()}
+    return texts | {"address": str(address_of(site))}
+
+
+def registration_values(group: Aggregation) -> Values:
+    """Capacity is left out: an economic registration has no place for it."""
+    term = {
+        "start_date": min((der.start_date for der in group.ders if der.start_date), default=None),
+        "end_date": max((der.end_date for der in group.ders if der.end_date), default=None),
+        "markets": group.markets - {Market.CAPACITY},
+    }
+    return {
+        **{name: as_text(AGGREGATION.fields[name], getattr(group, name)) for name in OWN_FIELDS},
+        **{name: as_text(DER.fields[name], value) for name, value in term.items()},
+        SITES: accounts_text(group.accounts),
+    }
+
+
+def accounts_text(accounts: Iterable[str]) -> str:
+    return "; ".join(sorted({bare_account(account) for account in accounts}))
+
+
+def site_with(site: Site, values: Values) -> list[Der]:
+    """The site's DERs, with DR Hub's values taken in."""
+    parsed = {name: parse_value(DER, DER.fields[name], text) for name, text in values.items()}
+    if "address" in parsed:
+        parsed |= {"city": "", "state": "", "zip_code": ""}
+    total_kw, changed = fsum(der.max_offer_kw or 0.0 for der in site), []
+    for place, der in enumerate(site):
+        own = dict(parsed)
+        if place:
+            own.pop("name", None)
+            own |= {"reduction_methods": {}} if "reduction_methods" in own else {}
+        if own.get("max_offer_kw") and len(site) > 1:
+            share = (der.max_offer_kw or 0.0) / total_kw if total_kw else 1 / len(site)
+            own["max_offer_kw"] = round(own["max_offer_kw"] * share, 9)
+        changed.append(replace(der, **own))
+    return changed
+
+
+def aggregation_with(group: Aggregation, values: Values) -> Aggregation:
+    """With DR Hub's values taken in, all but its list of sites."""
+    own = {
+        name: parse_value(AGGREGATION, AGGREGATION.fields[name], values[name])
+        for name in OWN_FIELDS
+        if name in values
+    }
+    term = {name: parse_value(DER, DER.fields[name], values[name]) for name in TERM_FIELDS if name in values}
+    ders = []
+    for der in group.ders:
+        capacity = {"markets": term["markets"] | der.markets & {Market.CAPACITY}} if "markets" in term else {}
+        ders.append(replace(der, **term | capacity))
+    return replace(group, ders=tuple(ders), **own)
+
+
+def left_out_of_drhub(group: Aggregation) -> list[str]:
+    """The labels of filled-in fields that DR Hub has no place for."""
+    names = [name for name in DER.fields if name not in _CARRIED | _NOT_FOR_PJM]
+    filled = [
+        name for name in names if any(getattr(der, name) != getattr(DER.blank, name) for der in group.ders)
+    ]
+    extra = {"Capacity market": Market.CAPACITY in group.markets, "Who dispatches": bool(group.dispatcher)}
+    return [DER.fields[name].label for name in filled] + [label for label, has in extra.items() if has]

@@ -1,0 +1,46 @@
+"""A permanent move of some sites to another pnode, which may split their aggregation."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+from derdesk.base.errors import InputError
+from derdesk.base.words import counted
+from derdesk.market.portfolio import Aggregation, Der
+from derdesk.market.registration.aggregation_rules import min_size, pnode_spread
+from derdesk.market.registration.context import Context
+from derdesk.market.registration.findings import kw
+from derdesk.market.registration.proposing import free_name
+
+
+@dataclass(frozen=True)
+class Relocation:
+    """`moved` are the DERs as they will be. If they `leave`, they join `offshoot` or become unassigned."""
+
+    moved: list[Der]
+    leave: bool
+    offshoot: Aggregation | None
+    consequences: list[str]
+
+
+def relocate(group: Aggregation, der_ids: Collection[int], pnode: int, context: Context) -> Relocation:
+    """The other DERs behind a chosen account move too. Their old locational factors are cleared."""
+    accounts = {der.account for der in group.ders if der.id in der_ids} - {""}
+    going = {
+        der.id for der in group.ders if (der.id in der_ids or der.account in accounts) and der.pnode != pnode
+    }
+    if not going:
+        raise InputError(f"Choose DERs of {group.name} that are not already at pnode {pnode}.", field="pnode")
+    moved = [replace(der, pnode=pnode, locational_factors={}) for der in group.ders if der.id in going]
+    staying = replace(group, ders=tuple(der for der in group.ders if der.id not in going))
+    said = [f"{counted(len(moved), 'DER')} will be at pnode {pnode}, with no locational factors."]
+    if not any(pnode_spread(replace(group, ders=(*staying.ders, *moved)), context)):
+        return Relocation(moved, False, None, [*said, f"{group.name} stays whole."])
+    name = free_name(f"{group.name} at {pnode}", set(context.portfolio.aggregations_by_name))
+    inherited = ("model", "organisation", "lse", "dispatcher", "residential", "flexible", "batch_load")
+    offshoot = Aggregation(name=name, ders=tuple(moved), **{key: getattr(group, key) for key in inherited})
+    too_small = any(min_size(offshoot, context))
+    fate = "too little for an aggregation, so they become unassigned" if too_small else f"and become {name}"
+    said.append(f"{group.name} must split. They take {kw(offshoot.max_offer_kw)}, {fate}.")
+    short = ", which is under the minimum" if any(min_size(staying, context)) else ""
+    said.append(f"{group.name} keeps {kw(staying.max_offer_kw)}{short}.")
+    return Relocation(moved, True, None if too_small else offshoot, said)

@@ -1,0 +1,1 @@
+"""DR Hub's locations and registrations."""

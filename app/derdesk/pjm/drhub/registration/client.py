@@ -1,0 +1,103 @@
+"""The calls on DR Hub's locations and registrations, for one organisation."""
+
+from copy import deepcopy
+from dataclasses import dataclass
+from datetime import date
+from http import HTTPStatus
+from typing import TYPE_CHECKING
+
+from derdesk.base.safe_xml import Element, local_name
+from derdesk.market.registration.hub_records import HubKind, HubTask
+from derdesk.pjm.drhub import wire
+from derdesk.pjm.drhub.registration import layout
+from derdesk.pjm.drhub.registration.details import BODY_ROOT, DOCUMENT_TYPE, END_DATE_PATH
+from derdesk.pjm.drhub.registration.reading import Held, read_held, read_tasks
+from derdesk.pjm.drhub.registration.writing import list_document, single_document
+from derdesk.pjm.drhub.uploads import UploadReply, act, upload
+from derdesk.pjm.errors import RefusedError
+
+if TYPE_CHECKING:
+    from derdesk.pjm.session import Session
+
+_CLEARABLE = {
+    HubKind.LOCATION: layout.LOCATION_PATHS
+    | {
+        "reduction_methods": "reductionInfo",
+        "meter_owner": "meterInfo/meterType",
+        "address": "siteInfo/address",
+    },
+    HubKind.REGISTRATION: layout.REGISTRATION_PATHS | {"flexible": "energyInfo/flexible"},
+}
+
+
+@dataclass(frozen=True)
+class Hub:
+    session: "Session"
+    organisation: str = ""
+
+    def search(self, kind: HubKind, **query: str) -> list[Held]:
+        return self._download(kind, f"/download/{kind}", query)
+
+    def get(self, kind: HubKind, hub_id: int) -> Held | None:
+        try:
+            return next(iter(self._download(kind, f"/download/{kind}/{hub_id}", {})), None)
+        except RefusedError as error:
+            if error.status == HTTPStatus.NOT_FOUND:
+                return None
+            raise
+
+    def _download(self, kind: HubKind, path: str, query: wire.Query) -> list[Held]:
+        root = wire.download(self.session, path, query, organisation=self.organisation)
+        wire.require_root(root, f"{kind}s", kind)
+        found = [
+            read_held(kind, each)
+            for each in ([root] if local_name(root) == kind else wire.elements_at(root, kind))
+        ]
+        if not all(held.hub_id > 0 for held in found):
+            raise wire.UnreadableReplyError(f"it lists a {kind} that has no id")
+        return found
+
+    def tasks(self) -> list[HubTask]:
+        return read_tasks(wire.download(self.session, "/download/task/", organisation=self.organisation))
+
+    def save(self, ours: Held, theirs: Held | None) -> UploadReply:
+        """Create it, or update DR Hub's copy without touching what only DR Hub knows."""
+        element = deepcopy(ours.element) if theirs is None else _updated(ours, theirs)
+        if self.session.connection.detail(BODY_ROOT) == "in a list":
+            body = list_document(ours.kind, [element])
+        else:
+            body = single_document(ours.kind, element)
+        path = f"/upload/{ours.kind}/{theirs.hub_id if theirs else 'create'}"
+        return upload(self.session, path, body, organisation=self.organisation, file_name=f"{ours.kind}.xml")
+
+    def act(self, registration_id: int, action: str, comment: str, last_day: date | None) -> UploadReply:
+        query = {"comment": comment} if comment else {}
+        base = "/registration"
+        if last_day:
+            query["terminateDate"] = wire.query_day(last_day)
+            base = self.session.connection.detail(END_DATE_PATH)
+        return act(self.session, f"{base}/{registration_id}/{action}", query, organisation=self.organisation)
+
+    def attach(self, kind: HubKind, hub_id: int, name: str, description: str, content: bytes) -> UploadReply:
+        query = {"description": description}
+        if kind is HubKind.REGISTRATION:
+            query["registrationDocumentType"] = self.session.connection.detail(DOCUMENT_TYPE)
+        return upload(
+            self.session,
+            f"/upload/{kind}/{hub_id}/document",
+            content,
+            organisation=self.organisation,
+            query=query,
+            file_name=name,
+            content_type="application/octet-stream",
+        )
+
+
+def _updated(ours: Held, theirs: Held) -> Element:
+    element = deepcopy(theirs.element)
+    element.tag = ours.kind.value
+    for key, path in _CLEARABLE[ours.kind].items():
+        if theirs.values[key] and not ours.values[key]:
+            layout.clear(element, path)
+    layout.overlay(element, ours.element)
+    return element

@@ -1,0 +1,34 @@
+"""What no PJM source confirms about DR Hub's locations and registrations."""
+
+from derdesk.pjm.connection import Detail
+
+PROGRAM = Detail(
+    "drhub.registration_program",
+    "DR Hub: the program of a new registration",
+    "Economic",
+    (),
+    "Download a registration that was made on DR Hub's page, and read its program.",
+)
+BODY_ROOT = Detail(
+    "drhub.registration_root",
+    "DR Hub: how one location or registration is uploaded",
+    "in a list",
+    ("in a list", "by itself"),
+    "Create a location in training. A complaint about the root element means the other choice.",
+)
+END_DATE_PATH = Detail(
+    "drhub.end_date_path",
+    "DR Hub: path of terminate and extend",
+    "/registration",
+    ("/registration", "/upload/registration"),
+    "PJM's guide and its scripts differ. Extend a registration in training: HTTP 404 means the other.",
+)
+DOCUMENT_TYPE = Detail(
+    "drhub.document_type",
+    "DR Hub: type given to a registration's documents",
+    "OTHER",
+    (),
+    "Attach a document on DR Hub's page, and see which types it offers.",
+)
+
+DETAILS = (PROGRAM, BODY_ROOT, END_DATE_PATH, DOCUMENT_TYPE)

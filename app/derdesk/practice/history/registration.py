@@ -1,0 +1,87 @@
+"""Approved registrations with their paperwork, a revision under review, and a yearly verification due."""
+
+from dataclasses import replace
+from datetime import date
+
+from derdesk.desk.desk import Desk
+from derdesk.desk.portfolio import queries
+from derdesk.desk.portfolio.editing import edit_ders, save_record
+from derdesk.desk.registration.following import mark_ready
+from derdesk.desk.registration.reviewing import Report, record_step
+from derdesk.market.clock import DAY
+from derdesk.market.parties import Company, Dispatcher, DispatcherRole, Edc
+from derdesk.market.portfolio import RESERVES, Aggregation, Model, Technology
+from derdesk.market.registration.review import Readiness, Stage
+from derdesk.sandbox.world import World
+
+_DISPATCHER = "Our control room"
+_UNDER_REVIEW = "Fox Valley Campuses"
+_DUE_FOR_VERIFICATION = "Raritan Works"
+
+
+def seed(desk: Desk, _world: World) -> None:
+    today = desk.today()
+    with desk.transaction():
+        _parties(desk, today)
+        _paperwork(desk, today)
+        for aggregation in queries.aggregations(desk):
+            _approve(
+                desk, aggregation, today - DAY * (345 if aggregation.name == _DUE_FOR_VERIFICATION else 200)
+            )
+        _revise(desk, queries.aggregation(desk, _UNDER_REVIEW), today)
+
+
+def _parties(desk: Desk, today: date) -> None:
+    save_record(
+        desk, Company(name="DEMOCSP", agreement_date=today - 500 * DAY, training_date=today - 90 * DAY)
+    )
+    save_record(desk, Dispatcher(name=_DISPATCHER, role=DispatcherRole.AGGREGATOR))
+    for edc in queries.portfolio(desk).edcs:
+        contact = f"{edc.name} control room"
+        save_record(desk, Edc(name=edc.name, annual_mwh=30_000_000, dr_opt_out=False, contact=contact))
+
+
+def _paperwork(desk: Desk, today: date) -> None:
+    assigned = [der for der in queries.ders(desk) if der.aggregation_id]
+    signed = min(der.start_date or today for der in assigned) - 90 * DAY
+    on_file = {
+        "consent_date": signed,
+        "contract_start": signed,
+        "contract_end": max(der.end_date or today for der in assigned),
+        "exclusive": True,
+        "expected_hours": "Weekdays HE8-22",
+    }
+    edit_ders(desk, [der.id for der in assigned], on_file)
+    equipment = [der.id for der in assigned if der.technology is not Technology.LOAD]
+    edit_ders(desk, equipment, {"ride_through": True, "voltage_control": False})
+
+
+def _approve(desk: Desk, aggregation: Aggregation, day: date) -> None:
+    aggregation = replace(aggregation, dispatcher=_DISPATCHER, lse="DEMOLSE")
+    if aggregation.markets & RESERVES:
+        aggregation = replace(
+            aggregation,
+            reserve_exception_date=day if aggregation.model is Model.DERA else None,
+            scada_test_date=day if aggregation.flexible else None,
+            qualification_date=day - 50 * DAY,
+            minute_data_months=6 if aggregation.batch_load else None,
+        )
+    save_record(desk, aggregation)
+    record_step(desk, aggregation.id, Report(Stage.SUBMITTED, day - 45 * DAY, by_pjm=True))
+    record_step(desk, aggregation.id, Report(Stage.APPROVED, day, "Fast track: no reliability review needed"))
+    for step in Readiness:
+        mark_ready(desk, aggregation.id, step)
+
+
+def _revise(desk: Desk, aggregation: Aggregation, today: date) -> None:
+    edit_ders(
+        desk,
+        [der.id for der in aggregation.ders[:3]],
+        {"expected_hours": "Every day HE8-22", "ride_through": True, "voltage_control": True},
+    )
+    record_step(
+        desk,
+        aggregation.id,
+        Report(Stage.SUBMITTED, today - 48 * DAY, "Voltage control turned on", by_pjm=True),
+    )
+    record_step(desk, aggregation.id, Report(Stage.DATA_REVIEW, today - 41 * DAY))

@@ -1,0 +1,21 @@
+"""PJM's pnode list."""
+
+from collections.abc import Iterable
+from datetime import date
+
+from derdesk.base.plain import plain
+from derdesk.market.registration.context import Pnode
+from derdesk.store.database import Database
+
+
+def save_pnodes(db: Database, pnodes: Iterable[Pnode]) -> None:
+    """Nodes that a newer list leaves out are kept, since old records name them."""
+    rows = ((node.id, node.name, node.kind, node.zone, plain(node.retired_on)) for node in pnodes)
+    db.execute_many("INSERT OR REPLACE INTO pnodes VALUES (?, ?, ?, ?, ?)", rows)
+
+
+def load_pnodes(db: Database) -> dict[int, Pnode]:
+    return {
+        node_id: Pnode(node_id, name, kind, zone, retired_on and date.fromisoformat(retired_on))
+        for node_id, name, kind, zone, retired_on in db.rows("SELECT * FROM pnodes")
+    }

@@ -1,0 +1,27 @@
+"""The log of disputes."""
+
+from datetime import date
+
+from derdesk.base.plain import plain
+from derdesk.market.registration.disputes import Dispute, Matter
+from derdesk.store.database import Database
+
+
+def save_dispute(db: Database, dispute: Dispute) -> int:
+    return db.insert("registration_disputes", {**plain(dispute), "id": dispute.id or None}, key=["id"])
+
+
+def load_disputes(db: Database) -> list[Dispute]:
+    """Newest first."""
+    return [
+        Dispute(
+            id=row["id"],
+            aggregation_id=row["aggregation_id"],
+            matter=Matter(row["matter"]),
+            opened_on=date.fromisoformat(row["opened_on"]),
+            summary=row["summary"],
+            closed_on=row["closed_on"] and date.fromisoformat(row["closed_on"]),
+            outcome=row["outcome"],
+        )
+        for row in db.rows("SELECT * FROM registration_disputes ORDER BY id DESC")
+    ]

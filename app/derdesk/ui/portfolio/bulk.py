@@ -1,0 +1,91 @@
+"""Dialogs that act on several DERs at once."""
+
+from collections.abc import Mapping, Sequence
+
+from derdesk.base.words import counted, listed
+from derdesk.desk.portfolio import editing
+from derdesk.market.portfolio import Der
+from derdesk.market.records.der_fields import DER
+from derdesk.market.records.portfolio import Portfolio
+from derdesk.market.registration.context import Pnode
+from derdesk.ui.console import Console
+from derdesk.ui.portfolio.controls import control_for
+from derdesk.ui.portfolio.editor import form_note, open_editor, with_portfolio
+from derdesk.ui.widgets.fields import ChoiceField
+from derdesk.ui.widgets.forms import FormDialog, Values
+from derdesk.ui.widgets.messages import confirm
+
+_OF_ONE_DER = ("name", "account", "location_id", "meter_account_id", "meter_number")
+
+
+def edit_ders(console: Console, ders: Sequence[Der], field: str = "") -> None:
+    """One DER gets its whole form; several get one field at a time."""
+    if len(ders) == 1 or field in _OF_ONE_DER:
+        open_editor(console, ders[0], field)
+    elif ders:
+        with_portfolio(console, lambda held, nodes: _open_bulk_edit(console, ders, field, held, nodes))
+
+
+def _open_bulk_edit(
+    console: Console, ders: Sequence[Der], first: str, held: Portfolio, nodes: Mapping[int, Pnode]
+) -> None:
+    def save(values: Values) -> int:
+        name = values["field"]
+        return editing.edit_ders(console.desk, [der.id for der in ders], {name: values[name]})
+
+    dialog = FormDialog(
+        console,
+        f"Edit {counted(len(ders), 'DER')}",
+        "Change them",
+        save,
+        lambda changed: console.notify(f"Changed {counted(changed, 'DER')}"),
+        intro=f"{listed(der.name for der in ders)} all get this value. Left empty, it is cleared.",
+        width=640,
+    )
+    form = dialog.form
+    titles = {
+        field.name: f"{heading} › {field.label}"
+        for heading, fields in DER.groups.items()
+        for field in fields
+        if field.name not in _OF_ONE_DER
+    }
+    chooser = form.add("field", "Field", ChoiceField(titles))
+
+    def show_chosen() -> None:
+        field = DER.fields[chooser.value() or ""]
+        if field.name not in form.fields:
+            control = control_for(DER, field, held, nodes, console.desk.today())
+            shared = getattr(ders[0], field.name)
+            is_shared = all(getattr(der, field.name) == shared for der in ders)
+            control.set_value(shared if is_shared else getattr(DER.blank, field.name))
+            form.add(field.name, field.heading, control, note=form_note(field))
+        for name in form.fields:
+            form.set_row_visible(name, name in ("field", field.name))
+
+    chooser.set_value(first or "max_offer_kw")
+    chooser.edited.connect(show_chosen)
+    show_chosen()
+    dialog.open()
+
+
+def move_ders(console: Console, ders: Sequence[Der], held: Portfolio) -> None:
+    dialog = FormDialog(
+        console,
+        f"Move {counted(len(ders), 'DER')}",
+        "Move",
+        lambda values: editing.move_ders(console.desk, [der.id for der in ders], values["to"]),
+        lambda moved: console.notify(f"Moved {counted(moved, 'DER')}"),
+        intro="An approved aggregation keeps trading as it was approved, until a new revision of it is.",
+    )
+    dialog.form.add(
+        "to", "To", ChoiceField({**{each.id: each.name for each in held.aggregations}, None: "Unassigned"})
+    )
+    dialog.open()
+
+
+def remove_ders(console: Console, ders: Sequence[Der]) -> None:
+    def remove() -> None:
+        console.act("Removing", lambda _: editing.remove_ders(console.desk, [der.id for der in ders]))
+
+    text = f"{listed(der.name for der in ders)}. Their readings and history stay, and Undo brings them back."
+    confirm(console.window, f"Remove {counted(len(ders), 'DER')}?", text, "Remove", remove)

@@ -1,0 +1,207 @@
+"""A form control for each kind of field. All can be left empty, which means not recorded."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import Any
+
+from PySide6.QtCore import QDate, QStringListModel, Qt, Signal
+from PySide6.QtWidgets import (
+    QCalendarWidget,
+    QComboBox,
+    QCompleter,
+    QGridLayout,
+    QHBoxLayout,
+    QLineEdit,
+    QMenu,
+    QWidget,
+    QWidgetAction,
+)
+
+from derdesk.base.errors import InputError
+from derdesk.market.labels import choices, label
+from derdesk.market.portfolio import Market, ReductionMethod, RetailProgram
+from derdesk.market.records.fields import Field, Kind, RecordType
+from derdesk.market.records.parsing import parse_value
+from derdesk.market.records.portfolio import Portfolio
+from derdesk.market.records.showing import as_text, shown
+from derdesk.market.registration.context import Pnode
+from derdesk.market.zones import ZONES
+from derdesk.ui.theme import theme
+from derdesk.ui.widgets import basics
+from derdesk.ui.widgets.fields import CheckField, ChoiceField, NumberField
+
+_NOT_RECORDED = "Not recorded"
+_SHORT_KINDS = (Kind.WHOLE, Kind.NUMBER, Kind.MONEY, Kind.FRACTION, Kind.DAY, Kind.ACCOUNT)
+
+
+def _parsed(kind: RecordType, field: Field, text: str) -> Any:
+    """The form shows the field's label already."""
+    try:
+        return parse_value(kind, field, text)
+    except InputError as error:
+        message = str(error).removeprefix(f"{field.label}: ")
+        raise InputError(message[0].upper() + message[1:]) from None
+
+
+class TypedField(QLineEdit):
+    """Read as a spreadsheet's cell is."""
+
+    edited = Signal()
+
+    def __init__(self, kind: RecordType, field: Field) -> None:
+        super().__init__()
+        self._kind, self._field = kind, field
+        self.textChanged.connect(self.edited)
+        if field.kind in _SHORT_KINDS:
+            self.setMaximumWidth(170)
+
+    def value(self) -> Any:
+        return _parsed(self._kind, self._field, self.text())
+
+    def set_value(self, value: Any) -> None:
+        self.setText((shown if self._field.kind is Kind.FRACTION else as_text)(self._field, value))
+        self.setCursorPosition(0)
+
+
+class OptionalDayField(TypedField):
+    def __init__(self, kind: RecordType, field: Field, today: date) -> None:
+        super().__init__(kind, field)
+        self._today = today
+        self.setPlaceholderText("yyyy-mm-dd")
+        action = self.addAction(theme.icon("calendar"), QLineEdit.ActionPosition.TrailingPosition)
+        action.setText("Choose from a calendar")
+        action.triggered.connect(self._open_calendar)
+
+    def _open_calendar(self) -> None:
+        try:
+            day = self.value() or self._today
+        except InputError:
+            day = self._today
+        menu, calendar = QMenu(self), QCalendarWidget()
+        menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        calendar.setVerticalHeaderFormat(QCalendarWidget.VerticalHeaderFormat.NoVerticalHeader)
+        calendar.setSelectedDate(QDate(day.year, day.month, day.day))
+        for signal in (calendar.clicked, calendar.activated):
+            signal.connect(lambda chosen: self.setText(chosen.toString("yyyy-MM-dd")))
+            signal.connect(menu.close)
+        holder = QWidgetAction(menu)
+        holder.setDefaultWidget(calendar)
+        menu.addAction(holder)
+        menu.popup(self.mapToGlobal(self.rect().bottomLeft()))
+
+
+class PnodeField(TypedField):
+    """Takes an id, or a name from the imported list."""
+
+    def __init__(self, kind: RecordType, field: Field, pnodes: Mapping[int, Pnode]) -> None:
+        super().__init__(kind, field)
+        self._titles = {
+            node.id: f"{node.id} · {node.name} · {node.zone}".rstrip(" ·") for node in pnodes.values()
+        }
+        self.setMaximumWidth(420)
+        self.setPlaceholderText("Its id, or part of its name" if pnodes else "Its id")
+        completer = QCompleter(QStringListModel(list(self._titles.values()), self), self)
+        completer.setFilterMode(Qt.MatchFlag.MatchContains)
+        completer.setCaseSensitivity(Qt.CaseSensitivity.CaseInsensitive)
+        self.setCompleter(completer)
+
+    def value(self) -> Any:
+        typed = self.text().partition("·")[0].strip()
+        if self._titles and typed and not typed.isdecimal():
+            raise InputError("Choose a pnode from the list, or type its id.")
+        return _parsed(self._kind, self._field, typed)
+
+    def set_value(self, value: Any) -> None:
+        self.setText("" if value is None else self._titles.get(value, str(value)))
+
+
+class SuggestedField(QComboBox):
+    """Offers the usual entries, and takes any other."""
+
+    edited = Signal()
+
+    def __init__(self, kind: RecordType, field: Field, usual: Sequence[str]) -> None:
+        super().__init__()
+        self._kind, self._field = kind, field
+        self.setEditable(True)
+        self.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
+        self.addItems(["", *usual])
+        self.setFixedWidth(280)
+        self.editTextChanged.connect(self.edited)
+
+    def value(self) -> Any:
+        return _parsed(self._kind, self._field, self.currentText())
+
+    def set_value(self, value: Any) -> None:
+        self.setEditText(shown(self._field, value))
+
+
+class MarketsField(QWidget):
+    edited = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._boxes = {market: CheckField(label(market)) for market in Market}
+        basics.fill(QHBoxLayout(self), *self._boxes.values(), None).setContentsMargins(0, 5, 0, 3)
+        self.setFocusProxy(self._boxes[Market.ENERGY])
+        for box in self._boxes.values():
+            box.edited.connect(self.edited)
+
+    def value(self) -> frozenset[Market]:
+        return frozenset(market for market, box in self._boxes.items() if box.value())
+
+    def set_value(self, markets: frozenset[Market]) -> None:
+        for market, box in self._boxes.items():
+            box.set_value(market in markets)
+
+
+class MethodsField(QWidget):
+    edited = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._amounts = {method: NumberField("kW") for method in ReductionMethod}
+        grid = QGridLayout(self)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setVerticalSpacing(3)
+        self.setFocusProxy(next(iter(self._amounts.values())))
+        for place, (method, amount) in enumerate(self._amounts.items()):
+            grid.addWidget(basics.label(label(method), role="muted"), place // 2, place % 2 * 2)
+            grid.addWidget(amount, place // 2, place % 2 * 2 + 1)
+            amount.line.setMaximumWidth(80)
+            amount.line.setAccessibleName(label(method))
+            amount.edited.connect(self.edited)
+
+    def value(self) -> dict[ReductionMethod, float]:
+        values = ((method, amount.value()) for method, amount in self._amounts.items())
+        return {method: kw for method, kw in values if kw is not None}
+
+    def set_value(self, methods: Mapping[ReductionMethod, float]) -> None:
+        for method, amount in self._amounts.items():
+            amount.set_value(methods.get(method))
+
+
+def control_for(
+    kind: RecordType, field: Field, held: Portfolio, pnodes: Mapping[int, Pnode], today: date
+) -> Any:
+    unrecorded = {None: _NOT_RECORDED} if getattr(kind.blank, field.name) is None else {}
+    usual = {
+        "edc": [edc.name for edc in held.edcs],
+        "zone": list(ZONES),
+        "dispatcher": [dispatcher.name for dispatcher in held.dispatchers],
+        "retail_program": list(choices(RetailProgram).values()),
+    }
+    if field.name in usual:
+        return SuggestedField(kind, field, usual[field.name])
+    if field.name == "pnode":
+        return PnodeField(kind, field, pnodes)
+    if field.choices or field.kind is Kind.FLAG:
+        options: Mapping[Any, str] = choices(field.choices) if field.choices else {True: "Yes", False: "No"}
+        choice = ChoiceField({**unrecorded, **options})
+        choice.setFixedWidth(280 if field.choices else 170)
+        return choice
+    if field.kind is Kind.DAY:
+        return OptionalDayField(kind, field, today)
+    return {Kind.MARKETS: MarketsField, Kind.METHODS: MethodsField}.get(
+        field.kind, lambda: TypedField(kind, field)
+    )()

@@ -1,0 +1,123 @@
+"""Importing, with a preview, and exporting."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from derdesk.base.progress import Progress
+from derdesk.base.words import counted
+from derdesk.desk.portfolio.exporting import export_portfolio, save_template
+from derdesk.desk.portfolio.importing import (
+    Imported,
+    ImportPreview,
+    apply_import,
+    preview_import,
+    preview_lines,
+)
+from derdesk.desk.portfolio.pnodes import import_pnodes
+from derdesk.market.attention import Link
+from derdesk.market.portfolio import Der
+from derdesk.market.registration.inventory import Difference
+from derdesk.ui.console import Console, explain
+from derdesk.ui.widgets.basics import Notice, disable_because, fill, label, panel, row
+from derdesk.ui.widgets.fields import ChoiceField
+from derdesk.ui.widgets.messages import Dialog
+from derdesk.ui.widgets.table import Table
+from derdesk.ui.widgets.table_model import Column
+
+_TABLES = "Spreadsheets (*.xlsx *.xls *.csv *.tsv *.txt)"
+_Previewed = tuple[ImportPreview, list[Difference]]
+
+
+def difference_columns(before: str, after: str) -> list[Column[Difference]]:
+    return [
+        Column("Name", lambda line: line.name),
+        Column("Change", lambda line: line.what),
+        Column(before, lambda line: line.before),
+        Column(after, lambda line: line.after, stretch=True),
+    ]
+
+
+def _preview(console: Console, path: Path, day_first: bool | None, progress: Progress) -> _Previewed:
+    preview = preview_import(console.desk, path, day_first=day_first, progress=progress)
+    return preview, preview_lines(preview)
+
+
+def open_import(console: Console, path: Path | None = None) -> None:
+    if chosen := path or console.choose_file("Import a portfolio", _TABLES):
+        console.act(
+            f"Reading {chosen.name}",
+            lambda progress: _preview(console, chosen, None, progress),
+            lambda previewed: ImportDialog(console, chosen, previewed).open(),
+        )
+
+
+class ImportDialog(Dialog):
+    def __init__(self, console: Console, path: Path, previewed: _Previewed) -> None:
+        super().__init__(console.window, f"Import {path.name}", "Import", width=760)
+        self._console, self._path = console, path
+        self._summary, self._warnings = label(role="strong"), Notice()
+        self.day_order = ChoiceField({False: "Month first, as in the US", True: "Day first"})
+        asking = panel(row(label("Its dates could be read either way. They are:"), self.day_order, None))
+        empty = "The portfolio already holds everything in this file."
+        self.table = Table(
+            console, "Import preview", difference_columns("Now", "After the import"), empty=empty
+        )
+        fill(self.body, self._summary, self._warnings, asking, (self.table, 1))
+        asking.setHidden(not previewed[0].sheet.day_order_in_doubt)
+        self.day_order.edited.connect(self._read_again)
+        self.resize(860, 560)
+        self._show(previewed)
+
+    def _show(self, previewed: _Previewed) -> None:
+        self._preview, lines = previewed
+        merge = self._preview.merge
+        self._summary.setText(f"DERs: {Imported.of(merge)}. Nothing is saved until you import.")
+        self._warnings.say("\n".join(merge.warnings[:5]), "warning")
+        self.notice.say("")
+        self.table.set_records(lines)
+        disable_because(self.ok_button, "There is nothing to change." if merge.is_empty else "")
+
+    def _read_again(self) -> None:
+        console, path, day_first = self._console, self._path, self.day_order.value()
+        disable_because(self.ok_button, "The file has not been read this way yet.")
+        console.fetch(
+            self, lambda: _preview(console, path, day_first, Progress()), self._show, failed=self._failed
+        )
+
+    def _failed(self, error: BaseException) -> None:
+        self.notice.say(explain(error), "error")
+
+    def submit(self) -> None:
+        console, preview = self._console, self._preview
+
+        def done(imported: Imported) -> None:
+            console.notify(f"Imported {preview.sheet.name}. DERs: {imported}")
+            console.open(Link("portfolio"))
+
+        self.accept()
+        console.act("Importing", lambda progress: apply_import(console.desk, preview, progress), done)
+
+
+def export(console: Console, ders: Sequence[Der] | None = None) -> None:
+    if path := console.choose_save("Export for editing", "Portfolio.xlsx", "Excel (*.xlsx);;CSV (*.csv)"):
+        console.act(
+            "Exporting",
+            lambda _: export_portfolio(console.desk, path, ders),
+            lambda count: console.notify(
+                f"Saved {counted(count, 'DER')} to {path}. Edit it, then import it again"
+            ),
+        )
+
+
+def template(console: Console) -> None:
+    if path := console.choose_save("Save the template", "Portfolio template.xlsx", "Excel (*.xlsx)"):
+        console.act("Saving", lambda _: save_template(path), lambda _: console.notify(f"Saved {path}"))
+
+
+def pnode_list(console: Console) -> None:
+    if path := console.choose_file("Import PJM's pnode list, exported from Data Miner", _TABLES):
+        console.act(
+            f"Reading {path.name}",
+            lambda _: import_pnodes(console.desk, path),
+            lambda count: console.notify(f"Imported {counted(count, 'pnode')}"),
+        )

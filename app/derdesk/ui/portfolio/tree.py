@@ -1,0 +1,107 @@
+"""The tree of capacity resource, aggregation and DER."""
+
+from collections.abc import Sequence
+
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem
+
+from derdesk.desk.portfolio.outline import Branch
+from derdesk.market.portfolio import Aggregation, Der
+from derdesk.market.records.portfolio import Portfolio
+from derdesk.ui.theme import theme
+from derdesk.ui.widgets.basics import tip
+
+_MOST_LEAVES = 200  # the table beside the tree lists them all
+ALL, UNASSIGNED = "all", "unassigned"
+
+
+class Node(QTreeWidgetItem):
+    """`key` names it across reloads. A DER's node stands for its aggregation's DERs, with `der` chosen."""
+
+    def __init__(
+        self,
+        key: object,
+        title: str,
+        ders: Sequence[Der],
+        aggregation: Aggregation | None = None,
+        der: Der | None = None,
+    ) -> None:
+        super().__init__([title, "" if der else f"{len(ders):,}"])
+        self.key, self.ders, self.aggregation, self.der = key, ders, aggregation, der
+        self.setToolTip(0, tip(title))
+        self.setTextAlignment(1, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+
+
+class PortfolioTree(QTreeWidget):
+    chosen = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._nodes: dict[object, Node] = {}
+        self.setAccessibleName("Capacity resources and aggregations")
+        self.setHeaderLabels(["Aggregation", "DERs"])
+        self.setUniformRowHeights(True)
+        self.setIndentation(14)
+        self.setStyleSheet("QTreeView::item { height: 24px; }")
+        self.header().setStretchLastSection(False)
+        self.header().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
+        self.header().resizeSection(1, 60)
+        self.itemExpanded.connect(self._add_leaves)
+        self.currentItemChanged.connect(self.chosen)
+
+    @property
+    def node(self) -> Node | None:
+        item = self.currentItem()
+        return item if isinstance(item, Node) else None
+
+    def choose(self, key: object) -> None:
+        self.setCurrentItem(self._nodes.get(key) or self._nodes[ALL])
+
+    def show_portfolio(self, held: Portfolio, branches: Sequence[Branch]) -> None:
+        """Emits nothing, and keeps what was chosen and what was open."""
+        chosen, scrolled_to = self.node.key if self.node else ALL, self.verticalScrollBar().value()
+        was_open = {key: node.isExpanded() for key, node in self._nodes.items()}
+        self.blockSignals(True)
+        self.clear()
+        top = [Node(ALL, "All DERs", held.ders), Node(UNASSIGNED, "Unassigned", held.unassigned)]
+        self._nodes = {node.key: node for node in top}
+        for branch in branches:
+            members = [self._aggregation_node(each) for each in branch.aggregations]
+            top += [self._resource_node(branch, members)] if branch.capacity_resource else members
+        self.addTopLevelItems(list(top))
+        for key, node in self._nodes.items():
+            if was_open.get(key, node.aggregation is None):
+                self._add_leaves(node)
+                node.setExpanded(True)
+        self.choose(chosen)
+        self.verticalScrollBar().setValue(scrolled_to)
+        self.blockSignals(False)
+
+    def _aggregation_node(self, aggregation: Aggregation) -> Node:
+        node = self._nodes[aggregation.id] = Node(
+            aggregation.id, aggregation.name, aggregation.ders, aggregation
+        )
+        if aggregation.ders:
+            node.setChildIndicatorPolicy(QTreeWidgetItem.ChildIndicatorPolicy.ShowIndicator)
+        return node
+
+    def _resource_node(self, branch: Branch, members: Sequence[Node]) -> Node:
+        key = ("resource", branch.capacity_resource)
+        node = self._nodes[key] = Node(
+            key, branch.capacity_resource, [der for each in members for der in each.ders]
+        )
+        node.setIcon(0, theme.icon("flash"))
+        node.setToolTip(0, tip(f"Capacity resource {branch.capacity_resource}"))
+        node.addChildren(list(members))
+        return node
+
+    def _add_leaves(self, node: QTreeWidgetItem) -> None:
+        if isinstance(node, Node) and node.aggregation and not node.childCount():
+            node.addChildren(
+                [
+                    Node(node.key, der.name, node.ders, node.aggregation, der)
+                    for der in node.ders[:_MOST_LEAVES]
+                ]
+            )
+            if len(node.ders) > _MOST_LEAVES:
+                node.addChild(Node(node.key, "All of them", node.ders, node.aggregation))

@@ -1,0 +1,86 @@
+"""The findings: what is wrong, what to do, the source, and a jump to the field."""
+
+from collections.abc import Sequence
+
+from derdesk.desk.portfolio.queries import portfolio
+from derdesk.desk.registration.checking import check_registration
+from derdesk.market.attention import Link
+from derdesk.market.labels import label as words
+from derdesk.market.records.catalogue import AGGREGATION, COMPANY, EDC, Record
+from derdesk.market.records.portfolio import Portfolio
+from derdesk.market.registration.findings import RULES, Finding
+from derdesk.market.rules import GRADES
+from derdesk.ui.console import Console
+from derdesk.ui.portfolio import bulk, files
+from derdesk.ui.portfolio.editor import open_editor
+from derdesk.ui.register.tab import Tab
+from derdesk.ui.widgets.basics import Card, button, column, fill, label, row
+from derdesk.ui.widgets.table import Table
+from derdesk.ui.widgets.table_model import Column
+
+_COLUMNS: list[Column[Finding]] = [
+    Column("Severity", lambda finding: words(finding.severity), tone=lambda finding: finding.severity),
+    Column("Rule", lambda finding: RULES[finding.rule].title),
+    Column("Finding", lambda finding: finding.message, stretch=True),
+]
+
+
+class CheckTab(Tab):
+    def __init__(self, console: Console) -> None:
+        super().__init__(console)
+        self._held = Portfolio()
+        self.table = Table(
+            console,
+            "Findings",
+            _COLUMNS,
+            key=lambda finding: (finding.aggregation, finding.message),
+            empty="Every rule is met. Write the package, or send it to DR Hub.",
+            compact=True,
+        )
+        self._problem, self._cure = label(wrap=True), label(role="strong", wrap=True)
+        self._source = label(role="muted", wrap=True)
+        fix = button("Go to the field…", lambda: self._jump(self.table.selected()[0]), icon="pencil")
+        self._detail = Card("", row((column(self._problem, self._cure, self._source, spacing=3), 1), fix))
+        fill(self.body, (self.table, 1), self._detail)
+        self.table.selection_changed.connect(self._show_detail)
+        self.table.activated.connect(self._jump)
+
+    def reload(self) -> None:
+        desk, aggregation = self.desk, self.standing.aggregation
+        self.console.fetch(self, lambda: (portfolio(desk), check_registration(desk, aggregation)), self._show)
+
+    def _show(self, fetched: tuple[Portfolio, Sequence[Finding]]) -> None:
+        self._held, findings = fetched
+        self.table.set_records(findings)
+        if self.table.current() is None:
+            self.table.select(lambda _: True)
+        self._show_detail()
+
+    def _show_detail(self) -> None:
+        finding = self.table.current()
+        self._detail.setVisible(finding is not None)
+        if finding:
+            rule = RULES[finding.rule]
+            self._problem.setText(
+                f"{finding.der_names}: {finding.problem}" if finding.ders else finding.problem
+            )
+            self._cure.setText(finding.cure)
+            self._source.setText(f"Source: {rule.source}. {GRADES[rule.grade]}.")
+
+    def _jump(self, finding: Finding) -> None:
+        console, aggregation = self.console, self.standing.aggregation
+        records: dict[str, Record] = {
+            AGGREGATION.table: aggregation,
+            EDC.table: self._held.edc(finding.record_name),
+            COMPANY.table: self._held.company,
+        }
+        if finding.table in records:
+            open_editor(console, records[finding.table], finding.field)
+        elif finding.table == "pnodes":
+            files.pnode_list(console)
+        elif finding.table == "review":
+            console.open(Link("register", {"aggregation": aggregation.name, "tab": "review"}))
+        elif finding.ders or len(aggregation.ders) == 1:
+            bulk.edit_ders(console, finding.ders or aggregation.ders, finding.field)
+        else:  # it turns on the mix of DERs, which the portfolio's table shows side by side
+            console.open(Link("portfolio", {"aggregation": aggregation.name}))
