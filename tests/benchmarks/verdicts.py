@@ -36,8 +36,7 @@ def make_loads(locations):
 
 def with_desk(folder, loads):
     rows = [
-        f"Fleet,economic_dr,7001,Site {account},{account},PECO,dr,load,30,energy; secr"
-        for account in loads.accounts
+        f"Fleet,economic_dr,7001,Site {account},{account},PECO,dr,load,30,secr" for account in loads.accounts
     ]
     header = (
         "aggregation,model,registration_id,der,account,zone,resource_type,technology,max_offer_kw,markets"

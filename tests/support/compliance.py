@@ -35,7 +35,7 @@ def called(
 
 
 def entered(desk, kind, start, minutes=20, target_kw=1000, name="Valley Flex", reduced_kw=None):
-    """An event typed in. With `reduced_kw`, the first site sheds that much from minute 5 and data is stored."""
+    """An event typed in. With `reduced_kw`, data is stored in which the first site sheds that much."""
     start = parse_instant(start)
     event = add_event(
         desk, name, EventKind(kind), Entry(start=start, end=start + minutes * MINUTE, target_kw=target_kw)

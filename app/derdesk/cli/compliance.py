@@ -34,10 +34,10 @@ RecordId = Annotated[int, typer.Argument(metavar="ID", help=_ID_HELP)]
 @app.command()
 def due(
     day: Annotated[str, typer.Argument(metavar="DAY", help="The event's day.")],
-    day_first: DayFirstOption = False,
+    day_first: DayFirstOption = None,
 ) -> None:
     """When the 1-minute data for an event on DAY is due."""
-    event_day = parse_day(day, day_first=day_first)
+    event_day = parse_day(day, day_first=bool(day_first))
     with open_desk() as desk:
         due_day = assessing.data_due_day(desk, event_day)
     emit({"due": due_day}, f"Due by the end of {show_day(due_day)}, EPT.")
@@ -71,7 +71,7 @@ def upload(
     with_gaps: Annotated[
         bool, typer.Option("--with-gaps", help="Send the named records even if incomplete.")
     ] = False,
-    day_first: DayFirstOption = False,
+    day_first: DayFirstOption = None,
 ) -> None:
     """Upload 1-minute data to DR Hub. Naming a record that was sent before sends it again."""
     if with_gaps and not record_ids:
@@ -79,7 +79,7 @@ def upload(
     with open_desk() as desk:
         named = list(dict.fromkeys(assessing.record_by_id(desk, each).id for each in record_ids or ()))
         if files:
-            warn(*import_meter_files(desk, files, ReadOptions(day_first=day_first or None)).warnings)
+            warn(*import_meter_files(desk, files, ReadOptions(day_first=day_first)).warnings)
         records = [assessing.record_by_id(desk, each) for each in named] or uploading.ready_records(desk)
         uploaded = uploading.upload_records(desk, records, allow_gaps=with_gaps)
         left = [r for r in assessing.unfinished_records(desk) if r.id not in {sent.id for sent in records}]
@@ -250,7 +250,7 @@ def _review_document(reviewed: Review) -> dict[str, Any]:
         "look_back_days": money.look_back_days,
         "problems": reviewed.problems,
         "timeline": reviewed.timeline,
-        "rules_used": record.rules_used,
+        "rules_used": reviewed.rules_used,
     }
 
 

@@ -6,7 +6,14 @@ from typing import Annotated, Any
 import typer
 
 from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
-from derdesk.cli.meter.options import DayFirstOption, LabelsOption, UnitOption, ZoneOption, read_options
+from derdesk.cli.meter.options import (
+    DayFirstOption,
+    GenerationOption,
+    LabelsOption,
+    UnitOption,
+    ZoneOption,
+    read_options,
+)
 from derdesk.desk.compliance.verifying import Instruction, Qualified, qualify_file, verify_file
 from derdesk.files.meter.options import ReadOptions
 from derdesk.market.clock import parse_instant, show_time
@@ -21,7 +28,6 @@ End = Annotated[str, typer.Option(metavar="TIME", help="When the event ended.")]
 Batch = Annotated[
     bool, typer.Option("--batch", help="It is a batch load: take the better of the two methods.")
 ]
-Generation = Annotated[bool, typer.Option("--generation", help="The file shows generation as positive.")]
 
 
 @app.command()
@@ -31,11 +37,11 @@ def secr(
     end: End,
     eco_min_kw: Annotated[float, typer.Option(metavar="KW", help="The economic minimum to reduce by.")],
     batch: Batch = False,
-    generation: Generation = False,
+    generation: GenerationOption = None,
     tz: ZoneOption = None,
     unit: UnitOption = None,
     labels: LabelsOption = None,
-    day_first: DayFirstOption = False,
+    day_first: DayFirstOption = None,
 ) -> None:
     """Whether a SECR dispatch was met."""
     options = read_options(tz=tz, unit=unit, labels=labels, day_first=day_first, generation=generation)
@@ -49,11 +55,11 @@ def sr(
     end: End,
     assigned_kw: Annotated[float, typer.Option(metavar="KW", help="The SR assignment.")],
     batch: Batch = False,
-    generation: Generation = False,
+    generation: GenerationOption = None,
     tz: ZoneOption = None,
     unit: UnitOption = None,
     labels: LabelsOption = None,
-    day_first: DayFirstOption = False,
+    day_first: DayFirstOption = None,
 ) -> None:
     """How much of an SR assignment was delivered and held."""
     options = read_options(tz=tz, unit=unit, labels=labels, day_first=day_first, generation=generation)
@@ -66,7 +72,7 @@ def batch_load(
     tz: ZoneOption = None,
     unit: UnitOption = None,
     labels: LabelsOption = None,
-    day_first: DayFirstOption = False,
+    day_first: DayFirstOption = None,
 ) -> None:
     """Whether six months of 1-minute data show a batch load."""
     with open_desk() as desk:

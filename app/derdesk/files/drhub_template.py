@@ -33,7 +33,7 @@ def template_rows(loads: Loads, registration_id: int | None) -> Iterator[Templat
 
 
 def template_csv(rows: Iterable[TemplateRow]) -> bytes:
-    """The template has no offset, so only the rows' order tells the two hours apart when the clocks go back."""
+    """It has no offset, so when the clocks go back only the rows' order tells the two hours apart."""
     lines = (
         (row.registration_id, row.account, _wall_time(row.start), "Minute_Load", "KW", row.kw) for row in rows
     )

@@ -62,8 +62,8 @@ def save_hub_record(db: Database, record: HubRecord) -> None:
 
 
 def add_upload(db: Database, event_id: int, upload: Upload) -> None:
-    values = {"event_id": event_id, **vars(upload), "rules_used": to_json(upload.rules_used)}
-    db.insert("compliance_uploads", values)
+    as_json = {"accounts": to_json(upload.accounts), "rules_used": to_json(upload.rules_used)}
+    db.insert("compliance_uploads", {"event_id": event_id, **vars(upload), **as_json})
 
 
 def uploads(db: Database, event_id: int) -> list[Upload]:
@@ -71,6 +71,7 @@ def uploads(db: Database, event_id: int) -> list[Upload]:
     return [
         Upload(
             **{name: row[name] for name in ("message_id", "fingerprint", "readings", "sentence")},
+            accounts=tuple(json.loads(row["accounts"])),
             verdict=Verdict(row["verdict"]),
             rules_used=json.loads(row["rules_used"]),
         )

@@ -16,6 +16,8 @@ from derdesk.desk.compliance.evidence import save_evidence_pack
 from derdesk.desk.compliance.reviewing import review
 from derdesk.desk.compliance.uploading import ready_records, upload_records
 from derdesk.desk.meter.importing import import_meter_files, store_loads
+from derdesk.desk.portfolio.editing import save_aggregation
+from derdesk.desk.portfolio.queries import aggregation
 from derdesk.desk.today.tasks import open_tasks
 from derdesk.market.clock import parse_instant
 from derdesk.market.readings import Loads
@@ -147,3 +149,13 @@ def test_the_evidence_pack_holds_the_exact_files_and_messages(hub, tmp_path):
     text = " ".join(page.extract_text() for page in PdfReader(io.BytesIO(files["report.pdf"])).pages)
     for words in ("4,936", "2,590", "2,346", "Cold Store", "Acknowledged to DR Hub", "sandbox data"):
         assert words in " ".join(text.split())
+
+
+def test_a_later_change_to_the_portfolio_leaves_a_confirmed_record_alone(hub):
+    import_meter_files(hub.desk, [TWO_SITES])
+    upload(hub.desk)
+    valley = aggregation(hub.desk, "Valley Flex")
+    newcomer = replace(valley.ders[0], id=0, name="Newcomer", account="555")
+    save_aggregation(hub.desk, replace(valley, ders=(valley.ders[1], newcomer)))
+    record = record_by_id(hub.desk, hub.event_id)
+    assert (record.stage, record.measure.reduction_kw) == ("confirmed", 2346)

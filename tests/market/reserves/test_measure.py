@@ -47,8 +47,8 @@ def test_sr_counts_only_what_held(rules):
     result = measure(SR, load(before=1100, from8=300, m14=650), ZERO, ZERO + 20 * MINUTE, 700, rules)
     assert (result.response_kw, result.credited_kw, result.shortfall_kw) == (800, 450, 250)
     assert sentence(result) == (
-        "Load fell 800 kW in time, from 1,100 kW at 15:02, but was back at 650 kW at 15:17, so 450 kW counts: "
-        "250 kW short of the 700 kW assignment."
+        "Load fell 800 kW in time, from 1,100 kW at 15:02, but was back at 650 kW at 15:17, "
+        "so 450 kW counts: 250 kW short of the 700 kW assignment."
     )
 
 

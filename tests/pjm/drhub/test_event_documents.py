@@ -62,7 +62,8 @@ def test_an_event_for_a_zone_reaches_the_aggregations_in_it(portfolio):
 
 
 def test_a_test_event_has_a_shape_of_its_own(portfolio):
-    info = """<testLoadManagementEventInfo><eventId>7</eventId><eventDate>2026-07-16T00:00:00-04:00</eventDate>
+    info = """<testLoadManagementEventInfo><eventId>7</eventId>
+        <eventDate>2026-07-16T00:00:00-04:00</eventDate>
         <startTime>14:00:00</startTime><zone>PECO</zone><status>SCHEDULED</status>
         <reTestRegistrations><reTestRegistration>7271</reTestRegistration></reTestRegistrations>
         </testLoadManagementEventInfo>"""
@@ -77,7 +78,7 @@ def test_a_test_event_has_a_shape_of_its_own(portfolio):
 
 
 def test_one_unreadable_event_does_not_hide_the_next():
-    broken = "<eventSummary><id>3</id><eventSummaryInfo><startTime>soon</startTime></eventSummaryInfo></eventSummary>"
+    broken = TWO_REGISTRATIONS.replace("2026-07-15T08:55:27.000-04:00", "soon").replace("12", "3")
     listing = read(broken + TWO_REGISTRATIONS)
     assert [event.pjm_id for event in listing.announcements] == [12]
     assert "'soon'" in listing.faults[0]

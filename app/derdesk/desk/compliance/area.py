@@ -41,7 +41,7 @@ def _tasks(desk: Desk) -> Iterator[Task]:
             kind = record.type.replace("_", " ").lower() or "compliance"
             yield Task(
                 title=f"DR Hub has a {kind} record for registration {record.registration_id}",
-                detail="It matches no SR event or SECR dispatch here. Enter the event, or see to it in DR Hub.",
+                detail="It matches no reserve event here. Enter the event, or see to it in DR Hub.",
                 link=Link("compliance", {"tab": "events"}),
                 due=deadline(record.due_day),
                 severity=Severity.WARNING,

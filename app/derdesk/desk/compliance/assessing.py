@@ -1,6 +1,6 @@
 """The work queue. Each record is worked out afresh from the event, the readings and what was sent."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import date, datetime
 
@@ -11,11 +11,11 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.events.queries import all_events, event_by_id, events_between
 from derdesk.desk.meter.loads import net_load
 from derdesk.desk.offers.band import eco_band
-from derdesk.desk.portfolio.queries import aggregation_by_id
+from derdesk.desk.portfolio.queries import aggregation_by_id, ders_by_account
 from derdesk.desk.registration.trading import trading_aggregations
 from derdesk.market.clock import DAY, MINUTE, day_bounds
 from derdesk.market.events import LONGEST, RESERVE_KINDS, Event, EventKind
-from derdesk.market.portfolio import Aggregation, Market
+from derdesk.market.portfolio import Aggregation, Der, Market
 from derdesk.market.reserves.measure import Measure, MinuteLoad, Verdict, measure
 from derdesk.market.reserves.money import INTERVAL, floor_interval
 from derdesk.market.reserves.records import Particulars
@@ -73,9 +73,11 @@ def data_due_day(desk: Desk, event_day: date) -> date:
 
 def assess(desk: Desk, event: Event) -> Record:
     now, rules = desk.now(), desk.rules(event.day)
-    aggregation = _as_registered(desk, event)
     known = compliance.particulars(desk.db, event.id)
     hub = compliance.hub_record(desk.db, known.hub_id)
+    aggregation, versions = _as_registered(desk, event), _versions(desk, event.id)
+    if hub and hub.is_confirmed:
+        aggregation = _as_confirmed(desk, aggregation, versions)
     so_far = event.end or min(max(now, event.start), event.start + LONGEST)
     window = data_window(event.kind, event.measured_from, so_far, rules)
     loads = net_load(desk, aggregation.accounts, window.start, window.end, 1)
@@ -94,7 +96,7 @@ def assess(desk: Desk, event: Event) -> Record:
         aggregation=aggregation,
         particulars=known,
         hub=hub,
-        versions=_versions(desk, event.id),
+        versions=versions,
         window=window,
         due_day=min(due_day(event.day, rules), (hub and hub.due_day) or date.max),
         loads=loads,
@@ -123,6 +125,20 @@ def _as_registered(desk: Desk, event: Event) -> Aggregation:
     return replace(aggregation, ders=tuple(der for der in aggregation.ders if der.in_term(day)))
 
 
+def _as_confirmed(desk: Desk, aggregation: Aggregation, versions: Sequence[Version]) -> Aggregation:
+    """Later changes to the portfolio do not alter which locations a confirmed record had."""
+    accepted = [
+        version.upload.accounts for version in versions if version.message.state is outbox.State.ACCEPTED
+    ]
+    if not accepted or list(accepted[-1]) == aggregation.accounts:
+        return aggregation
+    known = ders_by_account(desk)
+    ders = (
+        der for account in accepted[-1] for der in known.get(account) or [Der(name=account, account=account)]
+    )
+    return replace(aggregation, ders=tuple(ders))
+
+
 def _sample_scale(aggregation: Aggregation) -> float:
     sampled = len(aggregation.accounts)
     return max((aggregation.population or 0) / sampled, 1.0) if aggregation.residential and sampled else 1.0
@@ -147,7 +163,7 @@ def _requirement(desk: Desk, event: Event, aggregation: Aggregation, known: Part
 
 
 def _was_assigned(desk: Desk, event: Event, aggregation: Aggregation, known: Particulars) -> bool | None:
-    """Whether a SECR assignment came before the dispatch that day. DR Hub's making a record says that it did."""
+    """Whether a SECR assignment came earlier that day. DR Hub makes a record only if one did."""
     if event.kind is EventKind.SR:
         return True
     if known.assigned is not None:

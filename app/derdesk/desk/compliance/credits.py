@@ -1,6 +1,6 @@
 """Reserves in dollars: what an event day earned and a failure costs, and the lines for a statement."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from decimal import Decimal
@@ -48,6 +48,7 @@ class Money:
     look_back_days: int | None = None
     netting: Netting | None = None
     notes: list[str] = field(default_factory=list)
+    rules_used: Mapping[str, object] = field(default_factory=dict)
 
     @property
     def cost(self) -> Decimal | None:
@@ -113,7 +114,8 @@ def _secr_failure(desk: Desk, record: Record, found: Money, slots: list[Slot]) -
 
 def _sr_failure(desk: Desk, record: Record, found: Money, slots: list[Slot]) -> Money:
     event, day_start = record.event, at_ept(record.event.day)
-    average = desk.rules(event.day).integer("reserves.sr_look_back_days")
+    rules = desk.rules(event.day)
+    average = rules.integer("reserves.sr_look_back_days")
     earlier = records_between(desk, at_ept(event.day - average * DAY), event.start, event.aggregation_id)
     failures = [r.event for r in earlier if r.event.kind is EventKind.SR and r.verdict is Verdict.FAIL]
     days = money.look_back_days(average, event, failures)
@@ -132,6 +134,7 @@ def _sr_failure(desk: Desk, record: Record, found: Money, slots: list[Slot]) -> 
         found,
         refund=refund,
         look_back_days=days,
+        rules_used=rules.used,
         lost_slots=[slot for slot in slots if slot.real_time_mw > 0],
         lost_mw=_as_mw(record.measure.shortfall_kw if record.measure else None),
     )

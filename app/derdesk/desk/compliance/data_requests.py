@@ -11,7 +11,7 @@ from derdesk.desk.compliance.record import Record, Site
 from derdesk.desk.desk import Desk
 from derdesk.files.drhub_template import TemplateRow, template_csv
 from derdesk.files.saving import safe_file_name, save_bytes
-from derdesk.market.clock import MINUTE, show_day
+from derdesk.market.clock import MINUTE, show_day, show_instant
 from derdesk.market.reserves.gaps import show_gaps
 from derdesk.market.reserves.records import Stage
 
@@ -40,14 +40,15 @@ class DataRequest:
 
     @property
     def subject(self) -> str:
-        return f"1-minute meter data for {counted(self.locations, 'location')}, due at PJM {show_day(self.due_day)}"
+        locations = counted(self.locations, "location")
+        return f"1-minute meter data for {locations}, due at PJM {show_day(self.due_day)}"
 
     @property
     def text(self) -> str:
         lines = ["Please send us 1-minute meter data, in kW, for the locations and minutes below.", ""]
         for record, sites in self.wanted:
-            lines.append(f"{record.event.kind.label} of {show_day(record.event.day)}")
-            lines.append(f"We must have it in PJM's hands by the end of {show_day(record.due_day)}.")
+            first, last = show_instant(record.window.start), show_instant(record.window.last_minute)
+            lines.append(f"Between {first} and {last}, due at PJM by the end of {show_day(record.due_day)}:")
             lines += [
                 f"  Account {site.account} ({site.name}): {show_gaps(site.gaps, most=8)}"
                 for site in sites[:_MOST_SITES_LISTED]

@@ -37,7 +37,7 @@ def report_bytes(desk: Desk, review: Review, checksums: Sequence[tuple[str, str]
         ["Rule", "Value", "Grade"],
         [
             [rules[key].title, _rule_value(value, rules[key].unit), GRADES[rules[key].grade]]
-            for key, value in record.rules_used.items()
+            for key, value in review.rules_used.items()
         ],
     )
     report.heading("Files in this pack")
@@ -153,6 +153,7 @@ def _history(report: Report, review: Review) -> None:
             ]
             for version in review.record.versions
         ],
+        decimals=[0, None, 0, None, None],
         empty="Nothing has been uploaded from here.",
     )
 

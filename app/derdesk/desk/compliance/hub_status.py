@@ -1,5 +1,6 @@
 """Downloads DR Hub's compliance records and matches them to ours."""
 
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date, datetime
 
@@ -11,6 +12,7 @@ from derdesk.market.clock import DAY, HOUR, day_bounds
 from derdesk.market.events import DISPATCH_KINDS, Event, EventKind
 from derdesk.market.reserves.records import HUB_TYPES, HubRecord
 from derdesk.pjm.drhub import compliance as hub
+from derdesk.pjm.errors import RefusedError
 from derdesk.store import compliance
 
 _ALWAYS_READ = 14 * DAY
@@ -25,7 +27,9 @@ def refresh_records(desk: Desk) -> int:
     session, first, changed = desk.pjm.session(), _first_day_wanted(desk), 0
     for organisation in desk.pjm.organisations:
         if stale := _sent_but_unconfirmed(desk, organisation):
-            hub.validate_records(session, organisation, stale)
+            # Only a nudge: if DR Hub declines it, the download still says how the records stand.
+            with suppress(RefusedError):
+                hub.validate_records(session, organisation, stale)
         downloaded = hub.download_records(session, organisation, first, desk.today(), desk.now())
         with desk.transaction():
             changed += sum(_take_in(desk, record) for record in downloaded)

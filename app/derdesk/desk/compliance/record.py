@@ -66,7 +66,7 @@ class Site:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Record:
-    """`aggregation` holds the DERs registered on the event's day, and `scale` stretches a sample to all homes.
+    """`aggregation` holds the DERs registered on the event's day, and `scale` takes a sample to all homes.
 
     `measure` is None until the event has ended. `assigned` is None if no SECR assignment is known either way.
     """
@@ -264,7 +264,7 @@ class Record:
             + ("It has not confirmed its record yet." if self.hub else "Its own record appears overnight."),
             Stage.INCOMPLETE: f"DR Hub has the data but wants more: {hub_said}",
             Stage.EXPIRED: "DR Hub has the data, but its record had expired. Ask PJM, then close it here.",
-            Stage.CONFIRMED: "DR Hub has confirmed it. Nothing more is due.",
+            Stage.CONFIRMED: "DR Hub has confirmed the data. Nothing more is due.",
             Stage.NOT_NEEDED: "No data is due. It reopens by itself if DR Hub makes a record for it.",
             Stage.CLOSED: f"Closed by hand: {self.particulars.closed_because}",
         }[self.stage].strip()

@@ -5,7 +5,7 @@ from datetime import datetime
 
 import numpy as np
 
-from derdesk.base.words import counted
+from derdesk.base.words import counted, listed
 from derdesk.desk.compliance.assessing import record_by_id
 from derdesk.desk.compliance.credits import Money, record_money
 from derdesk.desk.compliance.record import Record
@@ -38,7 +38,7 @@ class MoneyRow:
 
 @dataclass(frozen=True, kw_only=True)
 class Review:
-    """While meter data is missing, `stopgap` is the load with telemetry in its gaps, and `forecast` its measure.
+    """`stopgap` is the load with telemetry in the meter data's gaps, and `forecast` is its measure.
 
     Telemetry is never uploaded. `problems` are those of the latest version.
     """
@@ -51,13 +51,17 @@ class Review:
     timeline: list[Happening]
 
     @property
+    def rules_used(self) -> dict[str, object]:
+        return {**self.record.rules_used, **self.money.rules_used}
+
+    @property
     def forecast_sentence(self) -> str:
         found = self.forecast
         if found is None or found.credited_kw is None:
             return ""
         return (
             f"With telemetry in the gaps it would {found.verdict}: "
-            f"{show_kw(round(found.credited_kw, 1))} against {show_kw(found.required_kw)}."
+            f"{show_kw(found.credited_kw)} against {show_kw(found.required_kw)}."
         )
 
     @property
@@ -89,8 +93,9 @@ class Review:
         money = self.money
         if money.netting is None or money.look_back_days is None:
             return self._no_failure()
-        net_kw, others = money.netting.net_kw[self.record.id], len(money.netting.records) - 1
-        netted = f" after netting with {counted(others, 'other registration')}" if others else ""
+        net_kw = money.netting.net_kw[self.record.id]
+        others = [other.event.name for other in money.netting.records if other.id != self.record.id]
+        netted = f" after netting with {listed(others, 3)}" if others else ""
         if not net_kw:
             return f"No shortfall is left{netted}"
         intervals = counted(money.refund.intervals, "assigned interval")

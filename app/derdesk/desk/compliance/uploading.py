@@ -62,7 +62,7 @@ def upload_records(
 ) -> Uploaded:
     """Send `records` as the user saw them. If one's data has changed since, none is sent."""
     progress = progress or Progress()
-    documents = []
+    documents: list[bytes] = []
     for record in records:
         progress.report(f"Preparing {record.event.title}", len(documents), len(records))
         _check(record, allow_gaps)
@@ -135,6 +135,7 @@ def _queue(desk: Desk, record: Record, body: bytes) -> int:
     )
     upload = Upload(
         message_id=outbox.queue(desk, message),
+        accounts=record.loads.accounts,
         fingerprint=record.fingerprint,
         readings=record.readings,
         verdict=current.verdict or Verdict.INSUFFICIENT_DATA,
@@ -146,7 +147,7 @@ def _queue(desk: Desk, record: Record, body: bytes) -> int:
     text = (
         f"Queued {summary}: {counted(upload.readings, 'reading')}. Verdict: {upload.verdict.label.lower()}."
     )
-    desk.record("compliance.upload", text, subject=event_subject(record.id), after=upload)
+    desk.record("compliance.upload", text, subject=event_subject(record.id), after=upload.sentence)
     return upload.message_id
 
 

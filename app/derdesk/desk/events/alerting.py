@@ -3,10 +3,12 @@
 from derdesk.desk.alarms import clear_alarm, raise_alarm
 from derdesk.desk.desk import Desk
 from derdesk.desk.events.queries import events_between
+from derdesk.desk.portfolio.queries import aggregation_by_id
 from derdesk.market.attention import Alarm, Link, Severity
 from derdesk.market.clock import DAY, MINUTE, show_instant, show_time
 from derdesk.market.display import show_value
-from derdesk.market.events import Event
+from derdesk.market.events import Event, EventKind
+from derdesk.market.portfolio import RESERVES
 from derdesk.store import alarms
 
 _PREFIX = "event:"
@@ -33,6 +35,11 @@ def announce(desk: Desk, event: Event) -> None:
         link = Link("compliance", {"event": event.id})
     else:
         text, link = f"{event.title}{target} from {when}", Link("live", {"aggregation": event.name})
+        if (
+            event.kind is EventKind.LOAD_MANAGEMENT
+            and aggregation_by_id(desk, event.aggregation_id).markets & RESERVES
+        ):
+            text += f". Its reserve assignments are removed from {show_time(event.notified_at)}."
     raise_alarm(desk, Alarm(key=alarm_key(event), text=text, severity=Severity.ERROR, link=link))
 
 

@@ -33,8 +33,6 @@ def add_event(desk: Desk, aggregation_name: str, kind: EventKind, entry: Entry) 
         name=called.name,
         notified_at=entry.start,
         start=entry.start,
-        registration_id=called.registration_id,
-        organisation=called.organisation,
         received_at=desk.now(),
     )
     with desk.transaction():

@@ -1,6 +1,6 @@
 """Turns what DR Hub announces into events of the portfolio's aggregations."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from derdesk.desk.desk import Desk
@@ -87,7 +87,7 @@ def _events_in(desk: Desk, announcement: Announcement, organisation: str) -> Ite
         end = call.end
         if end is None and kind in _TESTS:
             end = call.start + desk.rules().integer("events.test_minutes") * MINUTE
-        called = _called(desk, call, kind, organisation)
+        called: Sequence[Aggregation | None] = _called(desk, call, kind, organisation)
         for aggregation in called or [None]:
             yield Event(
                 kind=kind_for(kind, aggregation),
@@ -143,12 +143,9 @@ def _entered_by_hand(desk: Desk, heard: Event) -> Event | None:
     matches = (
         event
         for event in nearby
-        if event.pjm_id is None
-        and _same_resource(
-            event, heard if event.aggregation_id is None else replace(heard, registration_id=None)
-        )
+        if (event.pjm_id, event.aggregation_id) == (None, heard.aggregation_id)
         and feed_of(event.kind) == feed_of(heard.kind)
-        and abs(event.start - heard.start) <= SAME_EVENT
+        and heard.notified_at - SAME_EVENT <= event.start <= heard.start + SAME_EVENT
     )
     return next(matches, None)
 

@@ -9,9 +9,9 @@ from datetime import date, datetime
 
 import numpy as np
 
+from derdesk.base.words import duration
 from derdesk.market.clock import MINUTE, at_ept, operating_day
 from derdesk.market.readings import Mask, runs
-from derdesk.market.reserves.explaining import show_kw
 from derdesk.market.reserves.measure import MinuteLoad
 from derdesk.market.rules import Rules
 
@@ -66,21 +66,18 @@ def qualify(load: MinuteLoad, rules: Rules) -> Qualification:
     )
     running = (kw > pause_below_kw) & (pause_below_kw > 0)
     criteria = [
-        Criterion(
-            "History", f"{(end - first).days:,} days", months, operating_day(first) <= operating_day(start)
-        ),
+        Criterion("History", duration(end - first), months, operating_day(first) <= operating_day(start)),
         _share("Minutes with a reading", present.mean(), rules.number("reserves.batch_complete_share")),
         _share("Time running", running.sum() / present.sum(), rules.number("reserves.batch_running_share")),
-        *_cycles(kw <= pause_below_kw, pause_below_kw, rules),
+        *_cycles(kw <= pause_below_kw, rules),
     ]
     return Qualification(criteria, pause_below_kw)
 
 
-def _cycles(paused: Mask, pause_below_kw: float, rules: Rules) -> list[Criterion]:
+def _cycles(paused: Mask, rules: Rules) -> list[Criterion]:
     starts, ends = np.array(runs(paused), int).reshape(-1, 2).T
     days = max(len(paused) // (24 * 60), 3)
-    found = f"{len(starts):,} to {show_kw(round(pause_below_kw))} or less"
-    pauses = Criterion("Pauses", found, "one a day or more", len(starts) >= days)
+    pauses = Criterion("Pauses", f"{len(starts):,}", f"{days:,} or more", len(starts) >= days)
     if not pauses.met:
         return [pauses]
     short, usual = rules.integer("reserves.batch_pause_minutes"), rules.number("reserves.batch_usual_share")

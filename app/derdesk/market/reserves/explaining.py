@@ -20,7 +20,8 @@ class Step:
 
 
 def show_kw(kw: float) -> str:
-    return f"{show_value(float(kw))} kW"
+    """A small figure keeps its decimals, so that a near miss never reads as 0 kW short."""
+    return f"{show_value(round(float(kw), 1 if abs(kw) >= 10 else 3))} kW"
 
 
 def required_name(kind: EventKind) -> str:

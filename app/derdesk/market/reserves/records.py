@@ -93,6 +93,7 @@ class Upload:
     """One version sent, with the verdict as it stood. `fingerprint` changes if any reading does."""
 
     message_id: int
+    accounts: tuple[str, ...]
     fingerprint: str
     readings: int
     verdict: Verdict

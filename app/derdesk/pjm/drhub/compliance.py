@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
+from itertools import accumulate
 from typing import TYPE_CHECKING
 
 from derdesk.base.safe_xml import Element, parse_xml
@@ -103,20 +104,33 @@ def _readings(root: Element) -> Iterator[tuple[str, datetime | None, float]]:
 
 def locate(remarks: Sequence[Remark], body: bytes) -> list[Problem]:
     """Finds the account and minute that each remark means, in the document that was sent."""
-    root = parse_xml(body)
-    # The first element on a line is the outermost, so a reading written on one line is found whole.
-    by_line = {element.sourceline: element for element in reversed(list(root.iter()))}
-    values = {(account, at): kw for account, at, kw in _readings(root)} if any(r.at for r in remarks) else {}
+    line_ends = list(accumulate(map(len, body.splitlines(keepends=True))))
+    values = {}
+    if any(remark.at for remark in remarks):
+        values = {(account, at): kw for account, at, kw in _readings(parse_xml(body))}
     problems = []
     for remark in remarks:
         account, at = remark.account, remark.at
         kw = values.get((account, at))
-        if remark.line in by_line:
-            element = by_line[remark.line]
-            enclosing = {str(found.tag): found for found in (element, *element.iterancestors())}
-            if (series := enclosing.get("intervalData")) is not None:
-                account = wire.text_at(series, "summaryInfo/EDCAccountNumber") or ""
-            if (reading := enclosing.get("measurementInfo")) is not None:
-                at, kw = wire.instant_at(reading, "timestamp"), wire.number_at(reading, "value")
+        if remark.line and 0 < remark.line <= len(line_ends):
+            account, at, kw = _row_at(body, line_ends[remark.line - 1])
         problems.append(Problem(remark.text, remark.is_error, account, at, kw, remark.line))
     return problems
+
+
+def _row_at(body: bytes, position: int) -> tuple[str, datetime | None, float | None]:
+    """The text is searched, because the parser's line numbers are only approximate past 65,535."""
+    series = body.rfind(b"<intervalData>", 0, position)
+    if series < 0:
+        return "", None, None
+    account = wire.text_at(_element_from(body, series, b"summaryInfo"), "EDCAccountNumber") or ""
+    opening = body.rfind(b"<measurementInfo>", series, position)
+    if opening < 0:
+        return account, None, None
+    reading = _element_from(body, opening, b"measurementInfo")
+    return account, wire.instant_at(reading, "timestamp"), wire.number_at(reading, "value")
+
+
+def _element_from(body: bytes, position: int, tag: bytes) -> Element:
+    closing = b"</%s>" % tag
+    return parse_xml(body[body.index(b"<%s>" % tag, position) : body.index(closing, position)] + closing)

@@ -156,7 +156,7 @@ def _acknowledge(world: World, request: Request) -> Response:
     for summary in wire.uploaded_root(request, "events"):
         event = known.get(summary.findtext("id") or "")
         if event is None:
-            faults.append((summary.sourceline, f"There is no event {summary.findtext('id')}"))
+            faults.append(wire.fault_at(summary, f"There is no event {summary.findtext('id')}"))
         elif not event.acknowledged_at:
             world.shelf("drhub.events")[str(event.id)] = replace(event, acknowledged_at=world.now())
     return wire.upload_response(world, faults)

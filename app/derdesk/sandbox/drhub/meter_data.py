@@ -71,14 +71,14 @@ def _take_minutes(world: World, request: Request) -> Response:
         try:
             account = sites.account(series)
         except _BadReadingError as error:
-            faults.append((series.sourceline, str(error)))
+            faults.append(wire.fault_at(series, error))
             continue
         for reading in series.iterfind("measurementInfo"):
             try:
                 start, kw = _read_minute(reading, now)
                 taken.setdefault((account, operating_day(start)), {})[int(start.timestamp())] = kw
             except _BadReadingError as error:
-                faults.append((reading.sourceline, str(error)))
+                faults.append(wire.fault_at(reading, error))
     if faults or not taken:
         return wire.upload_response(world, faults or [(None, "The file holds no readings")])
     for (account, day), minutes in taken.items():

@@ -60,6 +60,10 @@ def uploaded_root(request: Request, *names: str) -> Element:
     return root
 
 
+def fault_at(element: Element, message: object) -> Fault:
+    return getattr(element, "sourceline", None), str(message)
+
+
 def read_instant(text: str | None) -> datetime | None:
     """None unless it is a time with an offset."""
     try:

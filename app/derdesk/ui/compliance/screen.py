@@ -1,3 +1,176 @@
-from derdesk.ui.screen import Screen
+"""The Compliance screen: the work queue by due date above the record chosen, and the list of events."""
 
-SCREEN = Screen
+from collections.abc import Mapping
+from pathlib import Path
+
+from PySide6.QtCore import QTimer
+from PySide6.QtWidgets import QStackedWidget, QTabWidget
+
+from derdesk.desk.compliance.assessing import work_queue
+from derdesk.desk.compliance.deadlines import export_deadlines
+from derdesk.desk.compliance.record import Record
+from derdesk.desk.compliance.reviewing import Review, review
+from derdesk.desk.events.queries import all_events
+from derdesk.market.events import Event
+from derdesk.market.reserves.records import Stage
+from derdesk.ui.compliance import columns, uploading
+from derdesk.ui.compliance.event_dialog import open_new_event
+from derdesk.ui.compliance.events_tab import EventsTab, check_dr_hub
+from derdesk.ui.compliance.file_checks import VerifyDialog, open_batch_check
+from derdesk.ui.compliance.looks import read_only_reason
+from derdesk.ui.compliance.record_pane import RecordPane
+from derdesk.ui.compliance.request_dialog import open_requests
+from derdesk.ui.console import Console
+from derdesk.ui.screen import Screen
+from derdesk.ui.widgets.basics import (
+    EmptyState,
+    button,
+    column,
+    disable_because,
+    fill,
+    menu_button,
+    panel,
+    split,
+)
+from derdesk.ui.widgets.fields import CheckField
+from derdesk.ui.widgets.table import Table
+
+# Stages and due dates also move with the clock, when nothing else has changed.
+_AGEING_MS = 30_000
+_QUEUE_TAB, _EVENTS_TAB = 0, 1
+
+
+class ComplianceScreen(Screen):
+    topics = frozenset(
+        {"events", "compliance", "meter", "portfolio", "registration", "offers", "prices", "outbox", "rules"}
+    )
+
+    def __init__(self, console: Console, title: str) -> None:
+        super().__init__(console, title)
+        self._target: Mapping[str, str | int] = {}
+        self._build_toolbar()
+        self.queue: Table[Record] = Table(
+            console, "Work queue", columns.QUEUE, key=lambda r: r.id, compact=True
+        )
+        self.queue.selection_changed.connect(self._load_review)
+        self.pane, self.events = RecordPane(console), EventsTab(console)
+        self._pages = QStackedWidget()
+        self._pages.addWidget(self._empty_state())
+        self._pages.addWidget(split((self.queue, 3), (self.pane, 7), vertical=True))
+        self._older = CheckField("Show records finished over 60 days ago")
+        self._older.edited.connect(self.reload)
+        self.tabs = QTabWidget()
+        self.tabs.addTab(panel(column(self._pages), top=8), "Work queue")
+        self.tabs.addTab(self.events, "Events")
+        self.tabs.setCornerWidget(self._older)
+        self.tabs.currentChanged.connect(lambda index: self._older.setVisible(index == _QUEUE_TAB))
+        self.body.addWidget(self.tabs, 1)
+        ageing = QTimer(self, interval=_AGEING_MS)
+        ageing.timeout.connect(lambda: self.reload() if self.isVisible() else None)
+        ageing.start()
+        self._enable([])
+
+    def _build_toolbar(self) -> None:
+        console = self.console
+        self._request = button("Request missing data…", lambda: open_requests(console), icon="email-outline")
+        folder = button(
+            "Import folder…", lambda: uploading.import_folder(console), icon="folder-open-outline"
+        )
+        disable_because(folder, read_only_reason(console))
+        self._upload = button(
+            "Upload", lambda: uploading.upload_ready(console), icon="upload", role="primary"
+        )
+        writing = {
+            "Import files…": lambda: uploading.import_files(console),
+            "Enter an event…": lambda: open_new_event(console),
+            "Ask DR Hub now": lambda: check_dr_hub(console),
+        }
+        reading = {
+            "Save due dates to a calendar…": self._save_calendar,
+            "Verdict from a file…": lambda: VerifyDialog(console).open(),
+            "Is it a batch load?…": lambda: open_batch_check(console),
+        }
+        more = menu_button("More", reading if console.desk.read_only else writing | reading)
+        fill(self.toolbar, None, more, self._request, folder, self._upload)
+
+    def _empty_state(self) -> EmptyState:
+        enter = button("Enter an event…", lambda: open_new_event(self.console), icon="plus")
+        disable_because(enter, read_only_reason(self.console))
+        return EmptyState(
+            "No 1-minute data is due",
+            "A record appears here the moment PJM calls an SR event or a SECR dispatch. Drop the meter files on "
+            "this window, see the verdict, and upload.",
+            enter,
+            button("Verdict from a file…", lambda: VerifyDialog(self.console).open()),
+        )
+
+    def reload(self) -> None:
+        desk, everything = self.desk, self._older.value()
+        self.console.fetch(
+            self, lambda: (work_queue(desk, everything=everything), all_events(desk)), self._show
+        )
+
+    def show_target(self, target: Mapping[str, str | int]) -> None:
+        self._target = target
+        self.tabs.setCurrentIndex(_EVENTS_TAB if target.get("tab") == "events" else _QUEUE_TAB)
+        self.reload()
+
+    def take_files(self, paths: list[Path]) -> bool:
+        if not self.desk.read_only:
+            uploading.import_and_upload(self.console, paths)
+        return not self.desk.read_only
+
+    def _show(self, found: tuple[list[Record], list[Event]]) -> None:
+        records, events = found
+        self.queue.set_records(records)
+        self.events.show_events(events)
+        self._pages.setCurrentIndex(bool(records))
+        waiting = sum(not record.stage.is_done for record in records)
+        self.tabs.setTabText(_QUEUE_TAB, f"Work queue ({waiting})" if waiting else "Work queue")
+        self._enable(records)
+        self._go_to_target(events)
+        if self.queue.current() is None:
+            self.queue.select(lambda _: True)
+        self._load_review()
+
+    def _go_to_target(self, events: list[Event]) -> None:
+        target = self._target
+        if "aggregation" in target:
+            self.queue.select(lambda record: record.event.name == target["aggregation"])
+        if "event" in target:
+            if not any(event.id == target["event"] for event in events):
+                return  # a list read before the event was saved; the next one will have it
+            self.events.table.select(lambda event: event.id == target["event"])
+            if not self.queue.select(lambda record: record.id == target["event"]):
+                self.tabs.setCurrentIndex(_EVENTS_TAB)
+        self._target = {}
+
+    def _enable(self, records: list[Record]) -> None:
+        ready = sum(record.can_go for record in records)
+        self._upload.setText(f"Upload {ready} ready…" if ready else "Upload…")
+        none_ready = "No record is complete and unsent. Import the meter data first."
+        disable_because(self._upload, read_only_reason(self.console) or ("" if ready else none_ready))
+        lacking = any(
+            record.stage in (Stage.NEEDS_DATA, Stage.COLLECTING) and record.missing for record in records
+        )
+        disable_because(self._request, "" if lacking else "No event that has ended lacks data.")
+
+    def _load_review(self) -> None:
+        if record := self.queue.current():
+            self.console.fetch(self, lambda: review(self.desk, record.id), self._show_review)
+
+    def _show_review(self, reviewed: Review) -> None:
+        if (record := self.queue.current()) and record.id == reviewed.record.id:
+            self.pane.show_review(reviewed)
+
+    def _save_calendar(self) -> None:
+        console = self.console
+        if path := console.choose_save("Save due dates", "PJM data due.ics", "Calendar (*.ics)"):
+            console.act(
+                "Saving the due dates",
+                lambda _: export_deadlines(self.desk, path),
+                lambda _: console.notify(f"Saved {path}. Open it to add the due dates to your calendar."),
+            )
+
+
+SCREEN = ComplianceScreen

@@ -27,6 +27,7 @@ CREATE TABLE compliance_records (
 CREATE TABLE compliance_uploads (
     message_id INTEGER PRIMARY KEY REFERENCES outbox (id),
     event_id INTEGER NOT NULL REFERENCES events (id),
+    accounts TEXT NOT NULL, -- JSON
     fingerprint TEXT NOT NULL,
     readings INTEGER NOT NULL,
     verdict TEXT NOT NULL,

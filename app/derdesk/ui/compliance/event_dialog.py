@@ -1,0 +1,80 @@
+"""Enter an event by hand, or correct one."""
+
+from derdesk.desk.events.entering import Entry, add_event, change_event
+from derdesk.desk.portfolio.queries import aggregations
+from derdesk.market.attention import Link
+from derdesk.market.clock import MINUTE, floor_minute
+from derdesk.market.events import Event, EventKind
+from derdesk.market.portfolio import RESERVES, Aggregation
+from derdesk.ui.console import Console
+from derdesk.ui.widgets.fields import CheckField, ChoiceField, InstantField, NumberField, TextField
+from derdesk.ui.widgets.forms import FormDialog, Values
+from derdesk.ui.widgets.messages import show_message
+
+_USUAL_LENGTH = 15 * MINUTE
+
+
+def open_new_event(console: Console) -> None:
+    def show(found: list[Aggregation]) -> None:
+        if not found:
+            show_message(console.window, "There is no aggregation yet", "Import the portfolio first.")
+            return
+        sellers_first = sorted(found, key=lambda aggregation: not aggregation.markets & RESERVES)
+        EventDialog(console, None, [aggregation.name for aggregation in sellers_first]).open()
+
+    console.fetch(console, lambda: aggregations(console.desk), show)
+
+
+class EventDialog(FormDialog):
+    """With an `event` it changes that one; without, it adds one for an aggregation among `names`."""
+
+    def __init__(self, console: Console, event: Event | None, names: list[str] | None = None) -> None:
+        title = f"Change the {event.title}" if event else "Enter an event"
+        intro = "As when PJM telephones. If DR Hub lists it later, the two become one."
+        if event:
+            intro = "If DR Hub revises this event later, its times replace yours." if event.pjm_id else ""
+        super().__init__(console, title, "Save", self._store, self._show_saved, intro=intro, width=560)
+        self._event, form = event, self.form
+        start = event.start if event else floor_minute(console.desk.now())
+        if event is None:
+            form.add("aggregation", "Aggregation", ChoiceField(names or []))
+            form.add("kind", "Event", ChoiceField({kind: kind.label for kind in EventKind}))
+        self._start = form.add("start", "Start", InstantField(start))
+        has_notice, has_ended = bool(event and event.notified_at < start), bool(event and event.end)
+        self._has_notice = form.add(
+            "has_notice", "", CheckField("PJM gave notice before the start", has_notice)
+        )
+        self._notified = form.add(
+            "notified_at", "Notified", InstantField(event.notified_at if event else start)
+        )
+        self._has_end = form.add("has_end", "", CheckField("Its end is known", has_ended))
+        self._end = form.add("end", "End", InstantField((event and event.end) or start + _USUAL_LENGTH))
+        form.add("target_kw", "Target", NumberField("kW", event.target_kw if event else None))
+        form.add("note", "Note", TextField(event.note if event else "", hint="Such as who telephoned"))
+        self._start.day.edited.connect(self._follow_day)
+        for check in (self._has_notice, self._has_end):
+            check.edited.connect(self._show_rows)
+        self._show_rows()
+
+    def _show_rows(self) -> None:
+        self.form.set_row_visible("notified_at", self._has_notice.value())
+        self.form.set_row_visible("end", self._has_end.value())
+
+    def _follow_day(self) -> None:
+        for field in (self._notified, self._end):
+            field.day.set_value(self._start.day.value())
+
+    def _store(self, values: Values) -> Event:
+        desk, event = self.console.desk, self._event
+        times = {name: values.get(name) for name in ("notified_at", "start", "end")}
+        for name, typed in times.items():
+            # The form shows whole minutes: a time left alone keeps the seconds that PJM gave.
+            if (stored := getattr(event, name, None)) and typed == floor_minute(stored):
+                values[name] = stored
+        entry = Entry(**{name: values[name] for name in (*times, "target_kw", "note") if name in values})
+        if event:
+            return change_event(desk, event.id, entry)
+        return add_event(desk, values["aggregation"], values["kind"], entry)
+
+    def _show_saved(self, event: Event) -> None:
+        self.console.open(Link("compliance", {"event": event.id}))

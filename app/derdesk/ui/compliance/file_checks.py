@@ -1,0 +1,127 @@
+"""Two checks that store nothing: a verdict from a file, and whether a load is a batch load."""
+
+from pathlib import Path
+
+from PySide6.QtWidgets import QPushButton, QWidget
+
+from derdesk.desk.compliance import verifying
+from derdesk.desk.compliance.verifying import Instruction, Qualified, Verified
+from derdesk.desk.portfolio.queries import aggregations
+from derdesk.files.meter.options import ReadOptions
+from derdesk.market.clock import HOUR, MINUTE, floor_minute
+from derdesk.market.events import RESERVE_KINDS
+from derdesk.market.portfolio import Aggregation
+from derdesk.market.reserves.explaining import arithmetic, sentence
+from derdesk.ui.compliance import columns
+from derdesk.ui.compliance.load_plot import LoadPlot
+from derdesk.ui.compliance.looks import verdict_tone
+from derdesk.ui.console import Console
+from derdesk.ui.settings.fields import FileField
+from derdesk.ui.widgets.basics import Notice, column, row
+from derdesk.ui.widgets.fields import CheckField, ChoiceField, InstantField, NumberField
+from derdesk.ui.widgets.forms import FormDialog, Values
+from derdesk.ui.widgets.table import Table
+
+_MINUTES_PLOTTED = 8 * 60
+
+
+def _file_field(console: Console) -> FileField:
+    return FileField(
+        console, "Meter data (*.csv *.xlsx *.xls *.xml)", "", hint="1-minute data", required=True
+    )
+
+
+class _Check(FormDialog):
+    """The form is on the left and its result on the right. It stays open, so the user can try again."""
+
+    def _lay_out(self, table: QWidget) -> None:
+        self.result_notice, self.plot = Notice(), LoadPlot(empty="The result shows here.")
+        self.plot.setMinimumSize(600, 150)
+        table.setFixedHeight(216)
+        self.setMinimumHeight(640)
+        self.body.removeWidget(self.form)
+        self.body.addLayout(
+            row(column(self.form, None), (column(self.result_notice, (self.plot, 1), table), 1), spacing=18)
+        )
+        for close in self.findChildren(QPushButton):
+            if close.text() == "Cancel":
+                close.setText("Close")
+        self.form.edited.connect(lambda: self.result_notice.say(""))
+
+    def accept(self) -> None:
+        self.ok_button.setEnabled(True)
+
+
+class VerifyDialog(_Check):
+    def __init__(self, console: Console) -> None:
+        super().__init__(console, "Verdict from a file", "Measure", self._measure, self._show, width=1040)
+        form, start = self.form, floor_minute(console.desk.now()) - HOUR
+        form.add("file", "File", _file_field(console), note="One registration's 1-minute net load.")
+        form.add("kind", "Event", ChoiceField({kind: kind.label for kind in RESERVE_KINDS}))
+        form.add("start", "Start", InstantField(start), note="For SECR, the notification.")
+        form.add("end", "End", InstantField(start + 30 * MINUTE))
+        form.add(
+            "required_kw",
+            "Needed",
+            NumberField("kW", required=True),
+            note="The SR assignment, or for SECR the economic minimum.",
+        )
+        form.add("batch", "", CheckField("It is a batch load"))
+        form.add("generation", "", CheckField("The file shows generation as positive"))
+        form.fields["start"].day.edited.connect(
+            lambda: form.fields["end"].day.set_value(form.fields["start"].day.value())
+        )
+        self.table = Table(console, "Arithmetic", columns.STEPS, compact=True, empty="")
+        self._lay_out(self.table)
+
+    def _measure(self, values: Values) -> Verified:
+        called = Instruction(
+            **{name: values[name] for name in ("kind", "start", "end", "required_kw", "batch")}
+        )
+        options = ReadOptions(generation=values["generation"] or None)
+        return verifying.verify_file(self.console.desk, Path(values["file"]), called, options)
+
+    def _show(self, verified: Verified) -> None:
+        called, result = verified.instruction, verified.measure
+        self.result_notice.say(f"{result.verdict.label}. {sentence(result)}", verdict_tone(result.verdict))
+        self.notice.say(" ".join(verified.warnings[:3]), "warning")
+        self.plot.show_load("Net load", verified.load, (called.kind.label, called.start, called.end))
+        self.plot.mark_measure(result)
+        self.table.set_records(arithmetic(result))
+
+
+def open_batch_check(console: Console) -> None:
+    console.fetch(
+        console, lambda: aggregations(console.desk), lambda found: BatchDialog(console, found).open()
+    )
+
+
+class BatchDialog(_Check):
+    def __init__(self, console: Console, found: list[Aggregation]) -> None:
+        intro = "PJM wants six months of 1-minute data that shows a process running most of the time, with short, regular pauses."
+        super().__init__(
+            console, "Is it a batch load?", "Check", self._qualify, self._show, intro=intro, width=1000
+        )
+        stored = {
+            each.name: f"Stored data of {each.name}" for each in sorted(found, key=lambda a: not a.batch_load)
+        }
+        self._source = self.form.add("source", "Data", ChoiceField({"": "A file", **stored}))
+        self.form.add("file", "File", _file_field(console))
+        self._source.edited.connect(lambda: self.form.set_row_visible("file", not self._source.value()))
+        self.table = Table(console, "Batch load tests", columns.CRITERIA, compact=True, empty="")
+        self._lay_out(self.table)
+
+    def _qualify(self, values: Values) -> Qualified:
+        if values["source"]:
+            return verifying.qualify_aggregation(self.console.desk, values["source"])
+        return verifying.qualify_file(self.console.desk, Path(values["file"]))
+
+    def _show(self, qualified: Qualified) -> None:
+        found = qualified.qualification
+        self.result_notice.say(found.sentence, "ok" if found.qualifies else "warning")
+        self.notice.say(" ".join(qualified.warnings[:3]), "warning")
+        self.table.set_records(found.criteria)
+        load = qualified.load.latest(_MINUTES_PLOTTED)
+        self.plot.show_load("Net load, its last 8 hours", load)
+        if found.pause_below_kw is not None:
+            self.plot.level("A pause is below", found.pause_below_kw)

@@ -1,0 +1,65 @@
+"""How a record's facts are worded and toned, wherever they show."""
+
+from derdesk.desk.compliance.record import Record
+from derdesk.market.clock import operating_day, show_day, show_time
+from derdesk.market.display import GAP
+from derdesk.market.events import Event, EventKind
+from derdesk.market.reserves.measure import Verdict
+from derdesk.market.reserves.records import Stage
+from derdesk.ui.console import Console
+
+_VERDICT_TONES = {Verdict.PASS: "ok", Verdict.FAIL: "error", Verdict.INSUFFICIENT_DATA: "warning"}
+_STAGE_TONES = {
+    **dict.fromkeys((Stage.RUNNING, Stage.COLLECTING, Stage.READY, Stage.CORRECTED), "info"),
+    **dict.fromkeys((Stage.NEEDS_DATA, Stage.SENDING), "warning"),
+    **dict.fromkeys((Stage.REFUSED, Stage.INCOMPLETE, Stage.EXPIRED), "error"),
+    **dict.fromkeys((Stage.SENT, Stage.CONFIRMED), "ok"),
+}
+
+
+def read_only_reason(console: Console) -> str:
+    return "This window is read-only." if console.desk.read_only else ""
+
+
+def verdict_tone(verdict: Verdict | None) -> str:
+    return _VERDICT_TONES.get(verdict, "muted") if verdict else "muted"
+
+
+def verdict_text(record: Record) -> str:
+    return record.verdict.label if record.verdict else GAP
+
+
+def stage_tone(record: Record) -> str:
+    return _STAGE_TONES.get(record.stage, "muted")
+
+
+def delivered_kw(record: Record) -> float | None:
+    result = record.measure
+    if result is None or result.verdict is Verdict.NOT_MEASURED:
+        return None
+    return result.credited_kw if result.kind is EventKind.SR else result.reduction_kw
+
+
+def due_text(record: Record) -> str:
+    day = show_day(record.due_day).rpartition(" ")[0]
+    if record.is_overdue:
+        return f"Overdue: {day}"
+    if record.stage.is_done:
+        return day
+    return {0: "Today", 1: "Tomorrow"}.get(_days_left(record), day)
+
+
+def due_tone(record: Record) -> str:
+    if record.stage.is_done or record.stage is Stage.SENT:
+        return "muted"
+    return "error" if _days_left(record) <= 0 else "warning" if _days_left(record) == 1 else ""
+
+
+def _days_left(record: Record) -> int:
+    return (record.due_day - operating_day(record.assessed_at)).days
+
+
+def span_text(event: Event) -> str:
+    """`Wed 15 Jul 2026, 15:03–16:03`."""
+    start = show_time(event.measured_from)
+    return f"{show_day(event.day)}, " + (f"{start}–{show_time(event.end)}" if event.end else f"from {start}")

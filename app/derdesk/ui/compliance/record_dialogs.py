@@ -1,0 +1,73 @@
+"""The smaller steps on one record."""
+
+from derdesk.desk.compliance import deciding
+from derdesk.desk.compliance.evidence import pack_name, save_evidence_pack
+from derdesk.desk.compliance.record import Record
+from derdesk.desk.compliance.uploading import save_upload_file
+from derdesk.market.events import EventKind
+from derdesk.market.reserves.explaining import required_name, show_kw
+from derdesk.ui.console import Console
+from derdesk.ui.widgets.fields import ChoiceField, NumberField, TextField
+from derdesk.ui.widgets.forms import FormDialog
+
+_ASSIGNED = {None: "As the awards on file say", True: "Yes: measure it", False: "No: it is energy only"}
+
+
+def open_assignment(console: Console, record: Record) -> None:
+    known, requirement = record.particulars, record.requirement
+    dialog = FormDialog(
+        console,
+        "Set the assignment",
+        "Save",
+        lambda values: deciding.set_assignment(
+            console.desk, record.id, values["required_kw"], values.get("assigned")
+        ),
+        intro=f"{record.title}. This changes the verdict here, and nothing at PJM.",
+        width=540,
+    )
+    if record.event.kind is EventKind.SECR:
+        dialog.form.add("assigned", "After a SECR assignment", ChoiceField(_ASSIGNED)).set_value(
+            known.assigned
+        )
+    note = "Leave it empty to go by what is on file."
+    if known.required_kw is None:
+        note = f"Left empty, it is {show_kw(requirement.kw)}, from {requirement.source}."
+    title = required_name(record.event.kind).capitalize()
+    dialog.form.add("required_kw", title, NumberField("kW", known.required_kw), note=note)
+    dialog.open()
+
+
+def open_closing(console: Console, record: Record) -> None:
+    dialog = FormDialog(
+        console,
+        "Close this record?",
+        "Close record",
+        lambda values: deciding.close_record(console.desk, record.id, values["reason"]),
+        intro=f"{record.title}. It leaves the queue and Today, and nothing is sent. You can reopen it.",
+        width=540,
+    )
+    dialog.form.add("reason", "Why", TextField(hint="Uploaded through DR Hub's page", required=True))
+    dialog.open()
+
+
+def reopen(console: Console, record: Record) -> None:
+    console.act("Reopening", lambda _: deciding.reopen_record(console.desk, record.id))
+
+
+def save_evidence(console: Console, record: Record) -> None:
+    if path := console.choose_save("Save the evidence pack", pack_name(record), "ZIP (*.zip)"):
+        console.act(
+            "Making the evidence pack",
+            lambda progress: save_evidence_pack(console.desk, record.id, path, progress),
+            lambda _: console.notify(f"Saved {path}"),
+        )
+
+
+def save_for_browser(console: Console, record: Record) -> None:
+    name = f"{record.event.name} {record.event.day} 1-minute data.csv"
+    if path := console.choose_save("Save for DR Hub's page", name, "PJM's template (*.csv);;XML (*.xml)"):
+        console.act(
+            "Saving",
+            lambda _: save_upload_file(console.desk, record.id, path),
+            lambda _: console.notify(f"Saved {path}"),
+        )

@@ -1,0 +1,181 @@
+"""One record: its verdict in a sentence, the plot, and the detail behind them."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QMenu, QTabWidget
+
+from derdesk.base.words import dollars
+from derdesk.desk.compliance.record import Record
+from derdesk.desk.compliance.reviewing import Review
+from derdesk.market.reserves.explaining import arithmetic
+from derdesk.market.reserves.measure import Verdict
+from derdesk.market.reserves.records import Stage
+from derdesk.ui.compliance import columns, looks, record_dialogs
+from derdesk.ui.compliance.event_dialog import EventDialog
+from derdesk.ui.compliance.load_plot import LoadPlot
+from derdesk.ui.compliance.uploading import UploadDialog
+from derdesk.ui.console import Console
+from derdesk.ui.widgets.basics import (
+    Badge,
+    Card,
+    button,
+    column,
+    disable_because,
+    fill,
+    label,
+    menu_button,
+    panel,
+    set_tone,
+    split,
+    tip,
+)
+from derdesk.ui.widgets.table import Table
+
+_UPLOAD, _ASKED, _CHANGE = "Upload this record…", "Set the assignment…", "Change the event's times…"
+_SAVE, _CLOSE, _REOPEN = "Save for DR Hub's page…", "Close the record…", "Reopen the record"
+_STEPS: dict[str, Callable[[Console, Record], object]] = {
+    _UPLOAD: lambda console, record: UploadDialog(console, [record]).open(),
+    _ASKED: record_dialogs.open_assignment,
+    _CHANGE: lambda console, record: EventDialog(console, record.event).open(),
+    _SAVE: record_dialogs.save_for_browser,
+    _CLOSE: record_dialogs.open_closing,
+    _REOPEN: record_dialogs.reopen,
+}
+_LOCATIONS_TAB, _UPLOADS_TAB = 0, 3
+
+
+class RecordPane(Card):
+    def __init__(self, console: Console) -> None:
+        super().__init__("Record")
+        self._console = console
+        self.review: Review | None = None
+        self.verdict, self.cost = Badge(), Badge()
+        self.header.insertWidget(1, self.verdict)
+        self.header.insertWidget(2, self.cost)
+        self._whole = button("Plot all locations", lambda: self.sites.view.clearSelection(), role="quiet")
+        self._check = button(_ASKED, partial(self._run, record_dialogs.open_assignment))
+        evidence = button(
+            "Evidence pack…", partial(self._run, record_dialogs.save_evidence), icon="folder-zip-outline"
+        )
+        self._more = menu_button(
+            "This record", {title: partial(self._run, step) for title, step in _STEPS.items()}
+        )
+        fill(self.header, self._whole, self._check, evidence, self._more)
+        self.sentence = label(role="strong", wrap=True)
+        self.next_step, self.cautions = label(wrap=True), label(tone="warning", wrap=True)
+        self.plot = LoadPlot()
+        self.tabs = self._make_tabs()
+        words = column(self.sentence, self.next_step, self.cautions, spacing=2)
+        fill(self.body, words, (split((self.plot, 6), (self.tabs, 5)), 1), spacing=6)
+
+    def _make_tabs(self) -> QTabWidget:
+        table: Callable[..., Table[Any]] = partial(Table, self._console, compact=True)
+        self.sites = table("Locations", columns.SHARES, key=lambda site: site.account, empty="No locations.")
+        self.steps = table("Arithmetic", columns.STEPS, empty="It follows once the event has ended.")
+        self.money, self._money_notes = table("Dollars", columns.MONEY), label(role="muted", wrap=True)
+        self.versions = table("Uploads", columns.VERSIONS, empty="Nothing has been uploaded from here.")
+        self.problems, self.timeline = table("Errors", columns.PROBLEMS), table("Timeline", columns.TIMELINE)
+        self.sites.selection_changed.connect(self._draw)
+        self.problems.selection_changed.connect(self._show_problem)
+        tabs = QTabWidget()
+        pages = {
+            "Locations": column(self.sites),
+            "Arithmetic": column(self.steps),
+            "Dollars": column((self.money, 1), self._money_notes, spacing=4),
+            "Uploads": column((self.problems, 3), (self.versions, 2), spacing=4),
+            "Timeline": column(self.timeline),
+        }
+        for title, page in pages.items():
+            tabs.addTab(panel(page, top=4), title)
+        return tabs
+
+    def show_review(self, review: Review) -> None:
+        before, self.review = self.review, review
+        record = review.record
+        if before is None or before.record.id != record.id:
+            self.sites.view.clearSelection()
+        self._say(review)
+        self._fill_tables(review)
+        self._enable(record)
+        if review.problems and (before is None or before.problems != review.problems):
+            self.tabs.setCurrentIndex(_UPLOADS_TAB)
+        elif before and before.problems and not review.problems:
+            self.tabs.setCurrentIndex(_LOCATIONS_TAB)
+        self._draw()
+
+    def _say(self, review: Review) -> None:
+        record, cost = review.record, review.money.cost
+        self.title.setText(record.event.title)
+        self.verdict.say(
+            record.verdict.label if record.verdict else "Running", looks.verdict_tone(record.verdict)
+        )
+        is_costed = record.verdict is Verdict.FAIL and cost is not None
+        at_least = "at least " if review.money.notes else ""
+        self.cost.say(f"Costs {at_least}{dollars(cost or 0)}" if is_costed else "", "error")
+        self.sentence.setText(f"{record.sentence} {review.forecast_sentence}".strip())
+        self.next_step.setText(record.next_step)
+        set_tone(self.next_step, "error" if looks.stage_tone(record) == "error" else "muted")
+        self.cautions.setText(" ".join(record.cautions))
+        self.cautions.setVisible(bool(record.cautions))
+
+    def _fill_tables(self, review: Review) -> None:
+        record = review.record
+        sites = sorted(record.sites, key=lambda site: (-site.missing, -(site.reduction_kw or 0)))
+        shown = columns.SHARES if not record.missing else columns.GAPS
+        if record.missing and record.measure and record.measure.high:
+            shown = [*shown[:-1], columns.SHARES[-1]]
+        if list(shown) == list(self.sites.model.columns):
+            self.sites.set_records(sites)
+        else:
+            self.sites.set_columns(shown, sites)
+        self.steps.set_records(arithmetic(record.measure) if record.measure else [])
+        self.money.set_records(review.money_rows)
+        losses = [
+            f"{row.title}: {row.basis}." for row in review.money_rows[2:] if record.verdict is Verdict.FAIL
+        ]
+        self._money_notes.setText("\n".join([*losses, *review.money.notes]))
+        self._money_notes.setVisible(bool(self._money_notes.text()))
+        self.versions.set_records(record.versions[::-1])
+        self.problems.set_records(review.problems)
+        self.problems.setVisible(bool(review.problems))
+        self.timeline.set_records(review.timeline)
+
+    def _enable(self, record: Record) -> None:
+        read_only, is_closed = looks.read_only_reason(self._console), record.stage is Stage.CLOSED
+        self._check.setVisible(
+            record.assigned is None or (record.requirement.assumed and bool(record.assigned))
+        )
+        disable_because(self._check, read_only)
+        reasons = {
+            **dict.fromkeys(_STEPS, read_only),
+            _UPLOAD: read_only or record.why_not_upload,
+            _SAVE: "" if record.readings else "It has no 1-minute data yet.",
+        }
+        menu: QMenu = self._more.menu()
+        menu.setToolTipsVisible(True)
+        entries: dict[str, QAction] = dict(zip(_STEPS, menu.actions(), strict=True))
+        for title, entry in entries.items():
+            entry.setEnabled(not reasons[title])
+            entry.setToolTip(tip(reasons[title]))
+        entries[_CLOSE].setVisible(not is_closed)
+        entries[_REOPEN].setVisible(is_closed)
+
+    def _draw(self) -> None:
+        site = self.sites.current()
+        self._whole.setVisible(site is not None)
+        if self.review and (site is None or site.account in self.review.record.loads.accounts):
+            self.plot.show_record(self.review.record, site, self.review.stopgap)
+
+    def _show_problem(self) -> None:
+        if problem := self.problems.current():
+            self.sites.select(lambda site: site.account == problem.account)
+            self._draw()
+            if problem.at:
+                self.plot.span("Refused", problem.at.timestamp(), problem.at.timestamp() + 60, "error")
+
+    def _run(self, step: Callable[[Console, Record], object]) -> None:
+        if self.review:
+            step(self._console, self.review.record)
