@@ -36,12 +36,17 @@ def deliver(desk: Desk, message_ids: Sequence[int]) -> list[Message]:
     Never call it inside a transaction.
     """
     asked = [message(desk, message_id) for message_id in message_ids]
-    subjects = {one.subject for one in asked}
+    needed = {
+        each.id: Channel.of(each)
+        for one in asked
+        if one.state in WAITING
+        for each in (*outbox.waiting_before(desk.db, one), one)
+    }
 
     def wanted(other: Message) -> bool:
-        return other.subject in subjects or other.state is State.QUEUED or is_due(desk, other)
+        return other.id in needed or other.state is State.QUEUED or is_due(desk, other)
 
-    for channel in dict.fromkeys(Channel.of(one) for one in asked if one.state in WAITING):
+    for channel in dict.fromkeys(needed.values()):
         send_channel(desk, channel, wanted)
     return [message(desk, message_id) for message_id in message_ids]
 

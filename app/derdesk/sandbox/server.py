@@ -74,6 +74,10 @@ class Server(ThreadingHTTPServer):
                 socket.socket.shutdown(client, socket.SHUT_RDWR)
         self.faults.clear()
 
+    @property
+    def has_clients(self) -> bool:
+        return bool(self._clients)
+
     def process_request(self, request: Any, client_address: Any) -> None:
         self._clients.add(request)
         super().process_request(request, client_address)

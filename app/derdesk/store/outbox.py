@@ -34,13 +34,17 @@ class Lane(StrEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class Message:
-    """`kind` is `AREA.WHAT` and picks the courier. A newer one on its `subject` replaces a queued one."""
+    """`kind` is `AREA.WHAT` and picks the courier. A newer one on its `subject` replaces a queued one.
+
+    Messages that share a `sequence` build on each other: each waits until those before it are settled.
+    """
 
     kind: str
     subject: str
     summary: str
     body: bytes
     lane: Lane = Lane.URGENT
+    sequence: str = ""
     organisation: str = ""
     context: Mapping[str, Any] = field(default_factory=dict)
     expires_at: datetime | None = None
@@ -66,8 +70,11 @@ class StoredExchange:
     received: bytes
 
 
+_TEXTS = ("kind", "subject", "sequence", "summary", "organisation")
+
+
 def add(db: Database, message: Message, now: datetime) -> int:
-    values = {name: getattr(message, name) for name in ("kind", "subject", "summary", "organisation", "lane")}
+    values = {name: getattr(message, name) for name in (*_TEXTS, "lane")}
     times = {"queued_at": to_stored(now), "expires_at": to_stored(message.expires_at)}
     message_id = db.insert(
         "outbox", {**values, **times, "context": to_json(message.context), "state": State.QUEUED}
@@ -95,9 +102,9 @@ def set_discarded(db: Database, message_id: int, discarded: bool) -> None:
     db.update("outbox", message_id, {"discarded": discarded})
 
 
-def get(db: Database, message_id: int, *, with_body: bool = True) -> Message | None:
+def get(db: Database, message_id: int) -> Message | None:
     row = db.row("SELECT * FROM outbox WHERE id = ?", [message_id])
-    return None if row is None else _message(row, _body(db, message_id) if with_body else b"")
+    return None if row is None else _message(row, _body(db, message_id))
 
 
 def _body(db: Database, message_id: int) -> bytes:
@@ -123,6 +130,15 @@ def find(
     return [_message(row, b"") for row in db.rows(sql, [*parameters, limit])]
 
 
+def waiting_before(db: Database, message: Message) -> list[Message]:
+    """Those that must be settled before `message` may go, oldest first."""
+    sql = """SELECT * FROM outbox WHERE state IN (?, ?, ?) AND id < ?
+             AND (subject = ? OR sequence = nullif(?, '')) ORDER BY id"""
+    return [
+        _message(row, b"") for row in db.rows(sql, [*WAITING, message.id, message.subject, message.sequence])
+    ]
+
+
 def add_exchange(db: Database, message: Message, exchange: StoredExchange) -> None:
     sent = None if exchange.sent == message.body else exchange.sent
     db.insert(
@@ -137,17 +153,7 @@ def exchanges(db: Database, message_id: int) -> list[StoredExchange]:
 
 
 def _message(row: Row, body: bytes) -> Message:
-    as_stored = (
-        "id",
-        "kind",
-        "subject",
-        "summary",
-        "organisation",
-        "reference",
-        "detail",
-        "attempts",
-        "wait_s",
-    )
+    as_stored = (*_TEXTS, "id", "reference", "detail", "attempts", "wait_s")
     instants = ("queued_at", "expires_at", "settled_at", "tried_at")
     values: dict[str, Any] = {name: row[name] for name in as_stored} | {
         name: from_stored_or_none(row[name]) for name in instants

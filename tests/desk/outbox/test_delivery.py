@@ -78,6 +78,20 @@ def test_an_old_message_in_doubt_never_follows_a_newer_one(notes, arrived, state
     assert (notes.state(old), [text for _, text in notes.taken]) == (state, texts)
 
 
+def test_an_override_settles_the_offer_in_doubt_before_it(notes):
+    offer = in_doubt(notes, "offer", arrived=False)
+    assert notes.deliver(notes.queue("limited", kind="overrides.note")).state is State.ACCEPTED
+    assert (notes.state(offer), notes.taken) == (State.SUPERSEDED, [("a", "limited")])
+
+
+def test_a_sequence_keeps_its_order_through_a_fault_and_holds_up_nothing_else(notes):
+    notes.faults.arm("reset")
+    ids = [notes.queue(text, subject=text, sequence="site") for text in ("create", "submit")]
+    outbox.deliver(notes.desk, [*ids, notes.queue("other")])
+    notes.deliver(ids[1])
+    assert [text for _, text in notes.taken] == ["other", "create", "submit"]
+
+
 def test_an_old_message_that_bounces_while_a_newer_one_is_queued_is_dropped(notes):
     def send(desk, session, message):
         notes.queue("new")

@@ -17,7 +17,6 @@ from derdesk.store import outbox
 from derdesk.store.outbox import WAITING, Lane, Message, State, StoredExchange
 
 _LONGEST_WAIT_S = {Lane.URGENT: 20.0, Lane.BULK: 120.0}
-_BEHIND = "It waits until PJM says what became of the message before it."
 
 
 @dataclass(frozen=True)
@@ -74,8 +73,10 @@ def _send(desk: Desk, message_id: int, blocked: Result | None) -> Result | None:
 
 
 def _behind_another(desk: Desk, message: Message) -> Result | None:
-    earlier = outbox.find(desk.db, states=[State.SENDING, State.UNKNOWN], subject=message.subject)
-    return Result(State.QUEUED, _BEHIND) if earlier else None
+    earlier = outbox.waiting_before(desk.db, message)
+    return (
+        Result(State.QUEUED, f"It waits for “{earlier[0].summary}”. {earlier[0].detail}") if earlier else None
+    )
 
 
 def _record(desk: Desk, message: Message, result: Result) -> None:

@@ -16,6 +16,7 @@ CREATE TABLE outbox (
     id INTEGER PRIMARY KEY,
     kind TEXT NOT NULL,
     subject TEXT NOT NULL,
+    sequence TEXT NOT NULL,
     summary TEXT NOT NULL,
     organisation TEXT NOT NULL,
     lane TEXT NOT NULL,
