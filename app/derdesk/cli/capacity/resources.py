@@ -240,8 +240,7 @@ def _document(book: Book, found: Position) -> dict[str, Any]:
         "name": resource.name,
         "delivery_year": str(book.year),
         "lda": resource.lda,
-        "aggregations": [each.name for each in book.aggregations_in(resource)],
-        "parts": [book.by_id(part_id).name for part_id in resource.part_ids],
+        "commercial_aggregate": resource.is_aggregate,
         **{key: value for key, value in vars(found).items() if key != "resource"},
     }
 

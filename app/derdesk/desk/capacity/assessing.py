@@ -64,8 +64,8 @@ def assess_emergency(
                 )
                 charged += assessment.charge
         assessments.append(assessment)
-        warnings += charges.borrowed_figures(book, seller)
-    return EmergencyResult(emergency, assessments, list(dict.fromkeys(warnings)), dict(book.rules.used))
+    warnings += charges.borrowed_figures(book, (found.resource for found in assessments))
+    return EmergencyResult(emergency, assessments, warnings, dict(book.rules.used))
 
 
 def _warnings(book: Book, emergency: Emergency) -> list[str]:

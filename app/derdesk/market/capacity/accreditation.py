@@ -39,6 +39,12 @@ _CLASS_OF = {
     Technology.SOLAR_TRACKING: "solar_tracking",
     Technology.WIND: "onshore_wind",
 }
+_TELLING_WORDS = {
+    "landfill": RatingClass.LANDFILL,
+    "hydroelectric": RatingClass.HYDRO,
+    "steam": RatingClass.STEAM,
+    "turbine": RatingClass.GAS_CT,
+}
 _STORAGE = (Technology.BATTERY, Technology.EV)
 _STORAGE_HOURS = (10, 8, 6, 4)
 _INTERMITTENT = (RatingClass.LANDFILL, RatingClass.HYDRO, RatingClass.ONSHORE_WIND, RatingClass.OFFSHORE_WIND)
@@ -200,7 +206,7 @@ def _plant(der: Der, terms: DerTerms, regime: Regime, rules: Rules) -> Part:
         eford = _recorded(der.eford, "EFORd")
         return Part(icap_kw, icap_kw * (1 - eford), f"{_kw(icap_kw)} × (1 − EFORd {eford:g})")
     if rating_class is None:
-        rating_class = _default_class(rules)
+        rating_class = _likely_class(der, rules)
         assumption = f"No class is chosen, so it is rated as {class_title(rating_class, rules)}"
     factor, words = _rating(rating_class, rules)
     return Part(icap_kw, icap_kw * factor, f"{_kw(icap_kw)} × {words}", assumption)
@@ -211,7 +217,10 @@ def takes_a_class(der: Der) -> bool:
     return der.technology in (Technology.GENERATOR, Technology.WIND)
 
 
-def _default_class(rules: Rules) -> RatingClass:
+def _likely_class(der: Der, rules: Rules) -> RatingClass:
+    described = f"{der.generator_type} {der.fuel}".lower()
+    if told := next((found for word, found in _TELLING_WORDS.items() if word in described), None):
+        return told
     try:
         return RatingClass(rules.text("capacity.default_generator_class"))
     except ValueError:

@@ -1,8 +1,10 @@
 """Revenue, and the rates and limits of each charge."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from decimal import Decimal
 
+from derdesk.base.words import listed
 from derdesk.market.capacity.book import Book
 from derdesk.market.capacity.resources import CapacityResource, priced
 from derdesk.market.rules import MissingRuleError, Rules
@@ -63,11 +65,13 @@ def stop_loss(book: Book, resource: CapacityResource) -> Decimal:
     return cents(priced(kw_days, per_day) * book.rules.decimal("capacity.stop_loss_multiple"))
 
 
-def borrowed_figures(book: Book, resource: CapacityResource) -> list[str]:
-    """Says where an LDA with no Net CONE of its own has been given that of the one holding it."""
-    lenders = {part.lda: book.ldas.figure("net_cone", part.lda)[1] for part in book.parts(resource)}
+def borrowed_figures(book: Book, sellers: Iterable[CapacityResource]) -> list[str]:
+    """Says where an LDA with no Net CONE of its own has been given that of one holding it."""
+    borrowers: defaultdict[str, list[str]] = defaultdict(list)
+    for lda in sorted({part.lda for seller in sellers for part in book.parts(seller)}):
+        if (lender := book.ldas.figure("net_cone", lda)[1]) != lda:
+            borrowers[lender].append(lda)
     return [
-        f"{lda} has no Net CONE under Settings › Rules, so that of {lender} sets the rate."
-        for lda, lender in lenders.items()
-        if lda != lender
+        f"{lender}'s Net CONE sets the rate until you enter that of {listed(ldas)} under Settings › Rules."
+        for lender, ldas in borrowers.items()
     ]

@@ -32,6 +32,7 @@ class Position:
     """
 
     resource: CapacityResource
+    made_of: list[str]
     aggregate: str
     registered_kw: float | None
     planned_kw: float
@@ -67,6 +68,8 @@ def position(book: Book, resource: CapacityResource) -> Position:
         )
     return Position(
         resource=resource,
+        made_of=[book.by_id(part_id).name for part_id in resource.part_ids]
+        or [found.name for found in book.aggregations_in(resource)],
         aggregate=aggregate.name if aggregate else "",
         registered_kw=least_kw if valued else None,
         planned_kw=round(fsum(value.ucap_kw for value in planned), 6),

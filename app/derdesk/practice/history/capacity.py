@@ -80,7 +80,7 @@ def _call(world: World, book: Book, name: str, start: datetime, end: datetime, s
 def _hold_emergency(desk: Desk, world: World, book: Book) -> None:
     start = at_ept(desk.today() - 7 * DAY, time(17))
     declare_emergency(world, ["PECO", "PSEG"], start=start, minutes=120)
-    _call(world, book, "Schuylkill Storage", start, start + 2 * HOUR, 0.9)
+    _call(world, book, "Schuylkill Storage", start, start + 2 * HOUR, 0.5)
     _call(world, book, "Raritan Capacity", start, start + HOUR, 1.0)
     emergencies.poll_emergencies(desk)
 

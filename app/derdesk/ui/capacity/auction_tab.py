@@ -37,9 +37,7 @@ def _flagged(entry: AuctionEntry) -> str:
 
 _ENTRIES: list[Column[AuctionEntry]] = [
     Column("Resource", lambda e: e.position.resource.name),
-    Column("All year", lambda e: e.offerable_kw.get(Season.ANNUAL), unit="kW", decimals=0),
-    Column("Summer", lambda e: e.offerable_kw.get(Season.SUMMER), unit="kW", decimals=0),
-    Column("Winter", lambda e: e.offerable_kw.get(Season.WINTER), unit="kW", decimals=0),
+    Column("Sell offer", _offer_text, stretch=True, tone=_flagged),
     Column(
         "Floor and cap",
         lambda e: "Apply" if e.limits.front_kw else "No",
@@ -48,7 +46,9 @@ _ENTRIES: list[Column[AuctionEntry]] = [
     Column(
         "Floor", lambda e: e.limits.floor_price if e.limits.front_kw else None, unit="$/MW-day", decimals=2
     ),
-    Column("Sell offer", _offer_text, stretch=True, tone=_flagged),
+    Column("Most all year", lambda e: e.offerable_kw.get(Season.ANNUAL), unit="kW", decimals=0),
+    Column("In summer", lambda e: e.offerable_kw.get(Season.SUMMER), unit="kW", decimals=0),
+    Column("In winter", lambda e: e.offerable_kw.get(Season.WINTER), unit="kW", decimals=0),
 ]
 _STEPS: list[Column[Milestone]] = [
     Column("Step", lambda m: m.title, stretch=True),
@@ -57,9 +57,9 @@ _STEPS: list[Column[Milestone]] = [
 ]
 _PLANNED: list[Column[Planned]] = [
     Column("What", lambda p: f"{label_of(p[0].technology)} in {p[0].zone}", stretch=True),
+    Column("In service", lambda p: p[0].in_service),
     Column("Sites", lambda p: p[0].sites, decimals=0),
     Column("UCAP", lambda p: p[1].known_ucap_kw, unit="kW", decimals=1, tip=lambda p: p[1].basis),
-    Column("In service", lambda p: p[0].in_service),
 ]
 
 

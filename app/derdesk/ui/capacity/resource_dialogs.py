@@ -11,7 +11,7 @@ from derdesk.ui.widgets.checks import ChecksField
 from derdesk.ui.widgets.fields import ChoiceField, DayField, NumberField, TextField
 from derdesk.ui.widgets.forms import FormDialog, Values
 
-_SEASONS = {Season.ANNUAL: "All year", Season.SUMMER: "Summer only", Season.WINTER: "Winter only"}
+SEASONS = {Season.ANNUAL: "All year", Season.SUMMER: "Summer only", Season.WINTER: "Winter only"}
 _ANOTHER_SELLER = "Another seller's resource"
 
 
@@ -91,7 +91,7 @@ def open_commit(console: Console, book: Book, resource: CapacityResource) -> Non
     dialog.form.add("ucap_kw", "Cleared UCAP", NumberField("kW", required=True))
     dialog.form.add("price", "Clearing price", NumberField("$/MW-day", required=True))
     if not resource.is_aggregate:
-        dialog.form.add("season", "Period", ChoiceField(_SEASONS))
+        dialog.form.add("season", "Period", ChoiceField(SEASONS))
     dialog.form.add("note", "Note", TextField(hint="Such as which auction"))
     dialog.open()
 
@@ -121,7 +121,7 @@ def open_replacement(console: Console, book: Book, resource: CapacityResource) -
         "first_day", "From", DayField(min(max(book.year.first_day, console.desk.today()), book.year.last_day))
     )
     form.add("last_day", "To", DayField(book.year.last_day))
-    form.add("season", "Period", ChoiceField(_SEASONS))
+    form.add("season", "Period", ChoiceField(SEASONS))
 
     def show_rows() -> None:
         for key in ("by", "lda"):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from PySide6.QtWidgets import QHBoxLayout, QTabWidget
 
-from derdesk.base.words import dollars
+from derdesk.base.words import dollars, listed
 from derdesk.desk.capacity import committing, overview, resources
 from derdesk.desk.capacity.overview import Allocated, Detail, MonthAllocation
 from derdesk.market.capacity.book import Book
@@ -31,27 +31,35 @@ def _state(found: Position) -> tuple[str, str]:
     return ("Covered", "") if found.committed_kw else ("Not committed", "muted")
 
 
-def _kind(found: Position) -> str:
+def _makeup(found: Position) -> str:
     if found.resource.is_aggregate:
-        return "Commercial aggregate"
-    return f"Part of {found.aggregate}" if found.aggregate else "Planned" if found.resource.planned else ""
+        return f"Commercial aggregate of {listed(found.made_of)}"
+    made_of = listed([*found.made_of, *(["planned DERs"] if found.resource.planned else [])])
+    return f"{made_of}; part of {found.aggregate}" if found.aggregate else made_of
+
+
+def _origin(entry: Commitment) -> str:
+    if not entry.counterparty:
+        return entry.note or "Cleared in an auction"
+    way = "Replaced by" if entry.ucap_kw < 0 else "Taken over from"
+    return f"{way} {entry.counterparty}, {show_day(entry.first_day)} to {show_day(entry.last_day)}"
 
 
 _POSITIONS: list[Column[Position]] = [
     Column("Resource", lambda p: p.resource.name),
-    Column("Kind", _kind, stretch=True),
+    Column("State", lambda p: _state(p)[0], tone=lambda p: _state(p)[1]),
     Column("LDA", lambda p: p.resource.lda),
+    Column("Made of", _makeup, stretch=True),
     Column("Registered", lambda p: p.registered_kw, unit="kW", decimals=0),
     Column("Committed", lambda p: p.committed_kw, unit="kW", decimals=0),
     Column("Revenue", lambda p: p.revenue if p.resource.commitments else None, unit="$", decimals=0),
     Column("Deficiency", lambda p: p.deficiency_charge, unit="$", decimals=0),
-    Column("State", lambda p: _state(p)[0], tone=lambda p: _state(p)[1]),
 ]
 _COMMITMENTS: list[Column[Commitment]] = [
+    Column("What", _origin, stretch=True),
+    Column("Period", lambda c: dialogs.SEASONS[c.season]),
     Column("UCAP", lambda c: c.ucap_kw, unit="kW", decimals=1),
     Column("Price", lambda c: None if c.counterparty else c.price, unit="$/MW-day", decimals=2),
-    Column("Season", lambda c: c.season.capitalize()),
-    Column("What", lambda c: _origin(c), stretch=True),
 ]
 _ALLOCATED: list[Column[Allocated]] = [
     Column(
@@ -69,13 +77,6 @@ _ALLOCATE, _REPLACE, _UNCOMMIT = (
     "Record a replacement…",
     "Remove the selected commitment…",
 )
-
-
-def _origin(entry: Commitment) -> str:
-    if not entry.counterparty:
-        return entry.note or "Cleared in an auction"
-    way = "Replaced by" if entry.ucap_kw < 0 else "Taken over from"
-    return f"{way} {entry.counterparty}, {show_day(entry.first_day)} to {show_day(entry.last_day)}"
 
 
 def _month_columns(parts: list[str]) -> list[Column[MonthAllocation]]:
@@ -200,10 +201,10 @@ class ResourcesTab(YearTab):
         months = found.months if found else []
         self.months.set_columns(_month_columns(list(months[0].kw_by_part) if months else []), months)
         self.details.setTabVisible(2, bool(months))
+        self.details.setTabText(1, f"Allocation on {found.day.day} {found.day:%b}" if found else "Allocation")
         self.plot.clear()
         if found:
             year = found.position.resource.year
-            self.details.setTabText(1, f"Allocation on {found.day.day} {found.day:%b}")
             edges = seconds(at_ept(year.first_day + offset * DAY) for offset in range(year.days + 1))
             self.plot.band("Committed", edges, [0.0] * year.days, found.committed_kw_by_day, 1)
             if found.position.registered_kw is not None:

@@ -46,23 +46,23 @@ def _der_column(regime: Regime, title: str) -> Column[_DerRow]:
 
 _TOTALS: list[Column[_Total]] = [
     Column("Aggregation", lambda total: total.aggregation.name, stretch=True),
+    Column("Capacity resource", lambda total: total.resource, stretch=True),
     Column("DERs", lambda total: len(total.aggregation.ders), decimals=0),
     Column("Max offer", lambda total: total.aggregation.max_offer_kw, unit="kW", decimals=1),
     _total_column(Regime.ELCC),
     _total_column(Regime.CLASSIC),
-    Column("Capacity resource", lambda total: total.resource, stretch=True),
 ]
 _DERS: list[Column[_DerRow]] = [
     Column("DER", lambda row: row.in_force.der.name),
     Column("Takes part as", lambda row: label_of(row.in_force.der.resource_type)),
-    _der_column(Regime.ELCC, "By ELCC"),
-    _der_column(Regime.CLASSIC, "By FPR, EFORd"),
     Column(
         "How it is valued this year",
         lambda row: row.in_force.basis + (f". {row.in_force.assumption}" if row.in_force.assumption else ""),
         stretch=True,
         tone=lambda row: "warning" if row.in_force.problem else "",
     ),
+    _der_column(Regime.ELCC, "By ELCC"),
+    _der_column(Regime.CLASSIC, "By FPR, EFORd"),
 ]
 
 

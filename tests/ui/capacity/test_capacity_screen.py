@@ -1,0 +1,163 @@
+from datetime import date
+
+import pytest
+from pypdf import PdfReader
+
+from derdesk.desk.capacity.resources import Makeup, add_resource
+from derdesk.market.capacity.accreditation import RatingClass
+from derdesk.market.clock import DeliveryYear, parse_instant
+from derdesk.market.portfolio import ResourceType, Technology
+from derdesk.sandbox.emergency import declare_emergency
+from tests.support.capacity import YEAR, add_aggregation, commit_aggregations, load, meter, plant
+from tests.support.user import cells
+
+
+@pytest.fixture
+def fleet(desk):
+    add_aggregation(desk, "East", plant("A", 1000), plant("B", 1000))
+    add_aggregation(
+        desk,
+        "West",
+        plant("Cogen", zone="COMED", resource_type=ResourceType.DRWI, max_load_kw=4000, plc_kw=2000),
+    )
+    return desk
+
+
+def test_every_tab_of_an_empty_desk_says_what_to_do(ui):
+    screen = ui.go("capacity")
+    assert "Choose New" in screen.resources.table.view.empty_text
+    assert "Select a resource" in ui.button("Record a commitment").toolTip()
+    for title in ("Value", "Auction", "Tests", "Emergencies"):
+        assert ui.tab(title).isEnabled()
+    ui.click("What if")
+    assert "Nothing is committed" in ui.text()
+
+
+def test_value_compare_and_set_terms(fleet, ui):
+    tab = ui.go("capacity", aggregation="West").value
+    assert [row[-2:] for row in cells(tab.totals)] == [["1,820.0", "1,920.0"], ["1,930.0", "2,634.0"]]
+    ui.pick_row(tab.ders, lambda _: True)
+    ui.click("Compare four ways")
+    assert all(f"{kw} kW" in ui.text() for kw in ("550.0", "1,380.0", "4,550.0", "1,930.0", "800.0"))
+    ui.click("Close")
+    ui.click("Set terms")
+    ui.fill(nominated_kw=2500)
+    ui.click("Save")
+    assert "at most its PLC" in ui.text()
+    ui.fill(nominated_kw=1000, rating_class=RatingClass.GAS_CT)
+    ui.click("Save")
+    assert cells(tab.ders)[0][-2] == "690.0"
+
+
+def test_a_year_with_no_figure_asks_for_it(desk, ui):
+    add_aggregation(desk, "Shops", load(kw=1000))
+    screen = ui.go("capacity", year=2029, tab="value")
+    assert cells(screen.value.totals)[0][-2] == "–"
+    ui.click("Enter figures")
+    ui.fill(**{"capacity.elcc_demand_resource": 90})
+    ui.click("Save")
+    assert cells(screen.value.totals)[0][-2] == "900.0"
+    assert not screen.figures_button.isVisible()
+
+
+def test_form_commit_and_replace_until_covered(fleet, ui):
+    tab = ui.go("capacity").resources
+    ui.click("New", "Capacity resource")
+    ui.fill(name="R", aggregations=["East", "West"])
+    ui.click("Save")
+    assert "COMED and EMAAC" in ui.text()
+    ui.fill(aggregations=["East"])
+    ui.click("Save")
+    ui.click("Record a commitment")
+    ui.fill(ucap_kw=2000, price=300)
+    ui.click("Record")
+    assert cells(tab.table) == [["R", "Short", "EMAAC", "East", "1,820", "2,000", "219,000", "23,652"]]
+    assert [row[2] for row in cells(tab.allocated)] == ["2,000.0", "1,000.0", "1,000.0"]
+    ui.click("More", "Record a replacement")
+    ui.fill(ucap_kw=180, by="Theirs", first_day=date(2026, 6, 1))
+    ui.click("Record")
+    assert cells(tab.table)[0][1] == "Covered"
+    ui.pick_row(tab.commitments, lambda entry: entry.counterparty)
+    ui.click("More", "Remove the selected commitment")
+    ui.click("Remove")
+    assert "180.0 kW short" in tab.notice.text()
+
+
+def test_a_commercial_aggregate_is_formed_and_allocated(fleet, ui):
+    for name in ("East", "West"):
+        add_resource(fleet, YEAR, Makeup(name=name, aggregations=[name]))
+    tab = ui.go("capacity").resources
+    ui.click("New", "Commercial aggregate")
+    ui.fill(name="Both", parts=["East", "West"])
+    ui.click("Save")
+    ui.click("Record a commitment")
+    ui.fill(ucap_kw=3000, price=300)
+    ui.click("Record")
+    ui.click("More", "Allocate by month")
+    ui.fill(**{"part:East": 1800, "part:West": 1200})
+    ui.click("Allocate")
+    assert [row[1:] for row in cells(tab.months)[1:3]] == [
+        ["1,456.0", "1,544.0", "Assumed"],
+        ["1,800.0", "1,200.0", "Recorded"],
+    ]
+
+
+def test_plan_offer_and_sign_for_an_auction(fleet, ui, tmp_path):
+    add_resource(fleet, DeliveryYear(2027), Makeup(name="R", aggregations=["East"]))
+    tab = ui.go("capacity", year=2027, tab="auction").auction
+    ui.click("Set date")
+    ui.fill(opens=date(2026, 12, 30))
+    ui.click("Save")
+    ui.click("Add")
+    ui.fill(technology=Technology.LOAD, zone="PECO", sites=10, nominated_kw=1000)
+    ui.click("Add")
+    ui.click("Sell offer")
+    ui.fill(price=200, cap_price=150)
+    ui.click("Save")
+    assert cells(tab.table)[0][1] == "2,760 kW at $200.00"
+    assert "over its cap" in tab.notice.text()
+    ui.pick_row(tab.steps, lambda _: True)
+    ui.click("Mark done")
+    assert cells(tab.steps)[0] == ["Certify price floor status", "Sun 2 Aug 2026", "Wed 15 Jul 2026"]
+    ui.click("Documents", "Officer's certification")
+    ui.fill(seller="Valley Energy", officer="the treasurer")
+    ui.will_choose(tmp_path / "signed.pdf")
+    ui.click("Save as PDF")
+    assert "2.760 MW annual" in PdfReader(tmp_path / "signed.pdf").pages[0].extract_text()
+
+
+def test_schedule_and_score_a_test(fleet, ui):
+    commit_aggregations(fleet, "R", ["East"], 1820, price="300")
+    meter(fleet, "2026-07-14T14:00", 60, A=[-1000], B=[-900])
+    tab = ui.go("capacity", tab="tests").tests
+    ui.click("Schedule a test")
+    ui.fill(start=parse_instant("2026-07-14T14:00"))
+    ui.click("Schedule")
+    ui.click("Score")
+    assert cells(tab.tests)[0][1:] == ["Failed", "2,000", "1,900"]
+    assert cells(tab.standings)[0][-2:] == ["91.0", "11,957"]
+    ui.click("Cancel test")
+    ui.click("Cancel the test")
+    assert cells(tab.standings)[0][1] == "Not tested yet"
+
+
+def test_fetch_assess_and_ask_what_if(fleet, rig, ui):
+    commit_aggregations(fleet, "R", ["East"], 1600)
+    declare_emergency(rig.world, start=parse_instant("2026-07-14T17:00"))
+    meter(fleet, "2026-07-14T17:00", 60, A=[-600])
+    tab = ui.go("capacity", tab="emergencies").emergencies
+    ui.click("Fetch from PJM")
+    assert cells(tab.assessments)[0][3] == "0 to 2,013"
+    assert "missing for 12 PAIs" in tab.notice.text()
+    meter(fleet, "2026-07-14T17:00", 60, B=[-500])
+    ui.click("More", "Change the selected one")
+    ui.fill(balancing_ratio=0.75)
+    ui.click("Save")
+    assert cells(tab.assessments)[0][1:4] == ["0.100", "0.000", "201"]
+    ui.click("More", "Enter an emergency")
+    ui.fill(areas=["DOM"])
+    ui.click("Save")
+    assert cells(tab.table)[0] == ["Wed 15 Jul 2026 08:00", "1 h 00 min", "DOM"]
+    ui.click("What if")
+    ui.fill(hours=10, lost_kw=1220)
+    assert "$20,132.00" in ui.text()
