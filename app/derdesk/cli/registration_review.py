@@ -9,7 +9,6 @@ from derdesk.cli.portfolio_arguments import Agg, DayFirst, optional_day, split_p
 from derdesk.desk.portfolio import queries
 from derdesk.desk.registration import following
 from derdesk.desk.registration.following import Standing
-from derdesk.desk.registration.reviewing import Report, record_step, submitted_der
 from derdesk.market.clock import show_day
 from derdesk.market.records.parsing import parse_number
 from derdesk.market.registration.disputes import Matter
@@ -80,6 +79,8 @@ def step(
     day_first: DayFirst = False,
 ) -> None:
     """Record a step that happened outside DR Hub. `submitted` is refused while the check finds an error."""
+    from derdesk.desk.registration.reviewing import Report, record_step, submitted_der
+
     with open_desk() as desk:
         group = queries.aggregation(desk, name)
         limits_kw: dict[int | None, float] = {} if max_kw is None else {None: max_kw}

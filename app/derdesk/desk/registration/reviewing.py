@@ -7,6 +7,7 @@ from datetime import date, timedelta
 from derdesk.base.errors import InputError, NotFoundError
 from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
+from derdesk.desk.offers.revising import revising
 from derdesk.desk.portfolio.changing import portfolio_change
 from derdesk.desk.portfolio.queries import aggregation_by_id
 from derdesk.desk.registration.checking import check_registration
@@ -69,6 +70,13 @@ def submitted_der(desk: Desk, aggregation_id: int, name: str) -> Der:
 
 
 def record_step(desk: Desk, aggregation_id: int, report: Report) -> Revision:
+    """Saved offers are revised at once, so that none keeps MW which an approval forbids."""
+    with revising(desk, desk.now(), None, "The registration changed"):
+        return write_step(desk, aggregation_id, report)
+
+
+def write_step(desk: Desk, aggregation_id: int, report: Report) -> Revision:
+    """For a caller that has a transaction of its own, and sees to the offers itself."""
     with desk.transaction():
         aggregation, revisions = (
             aggregation_by_id(desk, aggregation_id),

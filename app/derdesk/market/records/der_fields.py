@@ -87,14 +87,17 @@ _METERING = (
 _AGREEMENTS = (
     _reviewed("retail_program", "Retail programs", Kind.PROGRAMS, hint="Such as net metering or PURPA"),
     Field(
-        "retail_products", "Paid for at retail", Kind.MARKETS, hint="What a retail program already pays for"
+        "retail_products",
+        "Already paid at retail",
+        Kind.MARKETS,
+        hint="Products that a retail program already pays for",
     ),
     _price("retail_rate_per_mwh", "Retail rate", least=0),
     Field("edc_consent_date", "EDC consented on", Kind.DAY, hint="For a net-metered site"),
     Field("consent_date", "Customer consented on", Kind.DAY, hint="The date of the written consent"),
     Field("contract_start", "Contract starts", Kind.DAY),
     Field("contract_end", "Contract ends", Kind.DAY),
-    Field("exclusive", "Only with us", Kind.FLAG, hint="Confirmed not in PJM's markets through anyone else"),
+    Field("exclusive", "In PJM only through us", Kind.FLAG, hint="As confirmed by the customer"),
 )
 
 DER = RecordType(

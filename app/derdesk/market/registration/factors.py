@@ -41,7 +41,7 @@ def factors_of(aggregation: Aggregation) -> Factors:
 def weighted(factors: Factors, by_pnode: Mapping[int, Decimal], what: str) -> Decimal:
     """The aggregation's LMP or dfax, from each of its pnodes'."""
     if missing := [str(node) for node in factors.modeling_impact if node not in by_pnode]:
-        raise InputError(f"Give the {what} of pnode {listed(missing)} too.")
+        raise InputError(f"Give the {what} of each pnode. Still missing: {listed(missing)}.")
     if strangers := [str(node) for node in by_pnode if node not in factors.modeling_impact]:
         raise InputError(f"The aggregation has no share at pnode {listed(strangers)}. Leave its {what} out.")
     return sum(

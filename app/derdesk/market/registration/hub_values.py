@@ -42,9 +42,8 @@ _CARRIED = {
     *("max_offer_kw", "reduction_methods", "reserve_subzone", "location_id"),
 }
 _NOT_FOR_PJM = {"notes", "cost_per_mwh", "retail_rate_per_mwh", "data_provider", "meter_account_id"}
-_ADDRESS = re.compile(
-    r"(?:(?P<street>.*),)?(?P<city>[^,]*?)[, ]+(?P<state>[A-Z]{2})(?:[, ]+(?P<zip>\d{5}(?:-\d{4})?))?"
-)
+# The states that PJM serves. Any two capitals would not do: a street may end in NW.
+_STATE_AND_ZIP = re.compile(r"[, ](DC|DE|IL|IN|KY|MD|MI|NC|NJ|OH|PA|TN|VA|WV)(?:[, ]+(\d{5}(?:-\d{4})?))?$")
 
 
 @dataclass(frozen=True)
@@ -57,11 +56,11 @@ class Address:
     @classmethod
     def parse(cls, text: str) -> "Address":
         """`1 Main St, Anytown PA 19000`. Anything else is all street."""
-        found = _ADDRESS.fullmatch(text)
+        found = _STATE_AND_ZIP.search(text)
         if not found:
             return cls(text)
-        street, city = (found["street"], found["city"].strip()) if found["street"] else (found["city"], "")
-        return cls(street.strip(), city, found["state"], found["zip"] or "")
+        street, comma, city = text[: found.start()].rstrip(", ").rpartition(",")
+        return cls(street.strip() if comma else city, city.strip() if comma else "", found[1], found[2] or "")
 
     def __str__(self) -> str:
         return ", ".join(filter(None, (self.street, self.city, f"{self.state} {self.zip_code}".strip())))

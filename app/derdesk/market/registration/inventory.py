@@ -86,7 +86,7 @@ def locked_year(approved: Revision, inventory: Sequence[Der], day: date) -> Deli
 
 def earliest_change(approved: Revision, inventory: Sequence[Der], day: date, rules: Rules) -> date:
     """The first day from `day` on which DERs may join or leave."""
-    if year := locked_year(approved, inventory, day):
+    if (year := locked_year(approved, inventory, day)) and day > year.first_day:
         return DeliveryYear(year.first_year + 1).first_day
     if approved.number == 1 or approved.effective_on is None:
         return day

@@ -139,9 +139,12 @@ def _why_stranded(sites: Sequence[Site], least_kw: float) -> dict[int, str]:
     pool = (
         f"the ancillary-only sites left in its EDC come to {kw(total_kw([s for s in sites if s.can_pool]))}"
     )
-    return {
-        der.id: f"Pnode {site.pnode} has {kw(left_kw[site.pnode])} of the {kw(least_kw)} needed, and "
-        + (f"{pool}." if site.can_pool else "not all of its site sells SR or regulation.")
-        for site in sites
-        for der in site.ders
-    }
+    reasons = {}
+    for site in sites:
+        who = "it sells neither" if len(site.ders) == 1 else "a DER at its site sells neither"
+        short = (
+            f"Its pnode, {site.pnode}, is left with {kw(left_kw[site.pnode])} of the {kw(least_kw)} needed"
+        )
+        reason = f"{short}, and {pool if site.can_pool else f'{who} SR nor regulation'}."
+        reasons |= {der.id: reason for der in site.ders}
+    return reasons

@@ -7,7 +7,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio import queries
 from derdesk.desk.portfolio.editing import edit_ders, save_record
 from derdesk.desk.registration.following import mark_ready
-from derdesk.desk.registration.reviewing import Report, record_step
+from derdesk.desk.registration.reviewing import Report, write_step
 from derdesk.market.clock import DAY
 from derdesk.market.parties import Company, Dispatcher, DispatcherRole, Edc
 from derdesk.market.portfolio import RESERVES, Aggregation, Model, Technology
@@ -67,8 +67,8 @@ def _approve(desk: Desk, aggregation: Aggregation, day: date) -> None:
             minute_data_months=6 if aggregation.batch_load else None,
         )
     save_record(desk, aggregation)
-    record_step(desk, aggregation.id, Report(Stage.SUBMITTED, day - 45 * DAY, by_pjm=True))
-    record_step(desk, aggregation.id, Report(Stage.APPROVED, day, "Fast track: no reliability review needed"))
+    write_step(desk, aggregation.id, Report(Stage.SUBMITTED, day - 45 * DAY, by_pjm=True))
+    write_step(desk, aggregation.id, Report(Stage.APPROVED, day, "Fast track: no reliability review needed"))
     for step in Readiness:
         mark_ready(desk, aggregation.id, step)
 
@@ -79,9 +79,9 @@ def _revise(desk: Desk, aggregation: Aggregation, today: date) -> None:
         [der.id for der in aggregation.ders[:3]],
         {"expected_hours": "Every day HE8-22", "ride_through": True, "voltage_control": True},
     )
-    record_step(
+    write_step(
         desk,
         aggregation.id,
         Report(Stage.SUBMITTED, today - 48 * DAY, "Voltage control turned on", by_pjm=True),
     )
-    record_step(desk, aggregation.id, Report(Stage.DATA_REVIEW, today - 41 * DAY))
+    write_step(desk, aggregation.id, Report(Stage.DATA_REVIEW, today - 41 * DAY))

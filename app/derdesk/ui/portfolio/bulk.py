@@ -10,7 +10,7 @@ from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.registration.context import Pnode
 from derdesk.ui.console import Console
 from derdesk.ui.portfolio.controls import control_for
-from derdesk.ui.portfolio.editor import form_note, open_editor, with_portfolio
+from derdesk.ui.portfolio.editor import open_editor, with_portfolio
 from derdesk.ui.widgets.fields import ChoiceField
 from derdesk.ui.widgets.forms import FormDialog, Values
 from derdesk.ui.widgets.messages import confirm
@@ -40,7 +40,7 @@ def _open_bulk_edit(
         save,
         lambda changed: console.notify(f"Changed {counted(changed, 'DER')}"),
         intro=f"{listed(der.name for der in ders)} all get this value. Left empty, it is cleared.",
-        width=640,
+        width=760,
     )
     form = dialog.form
     titles = {
@@ -58,7 +58,7 @@ def _open_bulk_edit(
             shared = getattr(ders[0], field.name)
             is_shared = all(getattr(der, field.name) == shared for der in ders)
             control.set_value(shared if is_shared else getattr(DER.blank, field.name))
-            form.add(field.name, field.heading, control, note=form_note(field))
+            form.add(field.name, field.heading, control)
         for name in form.fields:
             form.set_row_visible(name, name in ("field", field.name))
 

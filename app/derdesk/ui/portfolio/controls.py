@@ -52,8 +52,7 @@ class TypedField(QLineEdit):
         super().__init__()
         self._kind, self._field = kind, field
         self.textChanged.connect(self.edited)
-        if field.kind in _SHORT_KINDS:
-            self.setMaximumWidth(170)
+        self.setFixedWidth(170 if field.kind in _SHORT_KINDS else 340)
 
     def value(self) -> Any:
         return _parsed(self._kind, self._field, self.text())
@@ -98,7 +97,7 @@ class PnodeField(TypedField):
         self._titles = {
             node.id: f"{node.id} · {node.name} · {node.zone}".rstrip(" ·") for node in pnodes.values()
         }
-        self.setMaximumWidth(420)
+        self.setFixedWidth(340)
         self.setPlaceholderText("Its id, or part of its name" if pnodes else "Its id")
         completer = QCompleter(QStringListModel(list(self._titles.values()), self), self)
         completer.setFilterMode(Qt.MatchFlag.MatchContains)
@@ -126,7 +125,7 @@ class SuggestedField(QComboBox):
         self.setEditable(True)
         self.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
         self.addItems(["", *usual])
-        self.setFixedWidth(280)
+        self.setFixedWidth(340)
         self.editTextChanged.connect(self.edited)
 
     def value(self) -> Any:
@@ -181,7 +180,36 @@ class MethodsField(QWidget):
             amount.set_value(methods.get(method))
 
 
+class Hinted(QWidget):
+    """A control with its hint beside it, which keeps a long form short."""
+
+    edited = Signal()
+
+    def __init__(self, control: Any, field: Field) -> None:
+        super().__init__()
+        self.control = control
+        self.setFocusProxy(control)
+        control.setAccessibleName(field.heading)
+        control.edited.connect(self.edited)
+        # The hints of these are for the spreadsheet: their controls need none.
+        hint = "" if field.kind in (Kind.METHODS, Kind.MARKETS) else field.hint
+        layout = basics.fill(QHBoxLayout(self), control, (basics.label(hint, role="muted", wrap=True), 1))
+        layout.setContentsMargins(0, 0, 0, 0)
+
+    def value(self) -> Any:
+        return self.control.value()
+
+    def set_value(self, value: Any) -> None:
+        self.control.set_value(value)
+
+
 def control_for(
+    kind: RecordType, field: Field, held: Portfolio, pnodes: Mapping[int, Pnode], today: date
+) -> Hinted:
+    return Hinted(_bare_control(kind, field, held, pnodes, today), field)
+
+
+def _bare_control(
     kind: RecordType, field: Field, held: Portfolio, pnodes: Mapping[int, Pnode], today: date
 ) -> Any:
     unrecorded = {None: _NOT_RECORDED} if getattr(kind.blank, field.name) is None else {}
@@ -198,7 +226,7 @@ def control_for(
     if field.choices or field.kind is Kind.FLAG:
         options: Mapping[Any, str] = choices(field.choices) if field.choices else {True: "Yes", False: "No"}
         choice = ChoiceField({**unrecorded, **options})
-        choice.setFixedWidth(280 if field.choices else 170)
+        choice.setFixedWidth(340 if field.choices else 170)
         return choice
     if field.kind is Kind.DAY:
         return OptionalDayField(kind, field, today)

@@ -17,7 +17,7 @@ from derdesk.desk.registration.checking import check_draft, check_registration
 from derdesk.market.parties import Company, Dispatcher
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.records.catalogue import Record, type_of
-from derdesk.market.records.fields import Field, Kind
+from derdesk.market.records.fields import Field
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.registration.context import Pnode
 from derdesk.market.registration.findings import Finding
@@ -46,11 +46,6 @@ def open_editor(console: Console, record: Record, field: str = "") -> None:
     with_portfolio(console, lambda held, nodes: RecordEditor(console, record, held, nodes).open_at(field))
 
 
-def form_note(field: Field) -> str:
-    """These two kinds have a hint for the spreadsheet, and controls that need none."""
-    return "" if field.kind is Kind.METHODS or field.name == "markets" else field.hint
-
-
 class RecordEditor(Dialog):
     def __init__(self, console: Console, record: Record, held: Portfolio, nodes: Mapping[int, Pnode]) -> None:
         self._kind = kind = type_of(record)
@@ -71,7 +66,7 @@ class RecordEditor(Dialog):
         if record.id:
             self.tabs.addTab(panel(column(history_table(console, record)), top=8), "History")
         disable_because(self.ok_button, READ_ONLY if console.desk.read_only else "")
-        self.resize(860, 640 if len(kind.fields) > 8 else 380)
+        self.resize(880, min(640, 200 + 40 * max(map(len, kind.groups.values()))))
         self._check()
 
     def _add_page(
@@ -82,11 +77,11 @@ class RecordEditor(Dialog):
         form.setContentsMargins(0, 10, 12, 4)
         for field in fields:
             control = control_for(self._kind, field, held, nodes, self._console.desk.today())
-            form.add(field.name, field.heading, control, note=form_note(field))
+            form.add(field.name, field.heading, control)
             if field.name == "name" and isinstance(self._record, Der):
                 homes: dict[int | None, str] = {None: "Unassigned"}
                 homes.update((each.id, each.name) for each in held.aggregations)
-                form.add(_HOME, "Aggregation", ChoiceField(homes))
+                form.add(_HOME, "Aggregation", ChoiceField(homes)).setFixedWidth(340)
         for name, control in form.fields.items():
             control.set_value(getattr(self._record, name))
             self._forms[name], self._pages[name] = form, page

@@ -18,7 +18,7 @@ from derdesk.market.labels import label, market_labels
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.portfolio import Portfolio
-from derdesk.market.registration.findings import RULES, Finding, kw
+from derdesk.market.registration.findings import Finding, kw
 from derdesk.ui.console import Console
 from derdesk.ui.portfolio import bulk, files, lists
 from derdesk.ui.portfolio.editor import READ_ONLY, open_editor
@@ -57,7 +57,7 @@ class PortfolioScreen(Screen):
         self._pages.addWidget(basics.label("Reading the portfolio…", role="muted"))
         self._pages.addWidget(self._empty_state())
         self._pages.addWidget(
-            split((self.tree, 22), (panel(column(self._heading(), self._make_table())), 78))
+            split((self.tree, 20), (panel(column(self._heading(), self._make_table())), 80))
         )
         self.body.addWidget(self._pages, 1)
 
@@ -121,7 +121,7 @@ class PortfolioScreen(Screen):
             self._columns(),
             key=attrgetter("id"),
             empty=empty,
-            search=lambda der: self.held.search_text(der),
+            search=self._search_text,
         )
         steps = {
             "Edit…": lambda: bulk.edit_ders(console, table.selected()),
@@ -140,22 +140,25 @@ class PortfolioScreen(Screen):
 
     def _columns(self) -> list[Column[Der]]:
         return [
-            Column("DER", attrgetter("name")),
-            Column("Aggregation", lambda der: self.held.aggregation_name(der.aggregation_id)),
+            Column(
+                "DER",
+                attrgetter("name"),
+                text=lambda der: f"{der.name} (error)" if der.id in self._errors else der.name,
+                tone=lambda der: "error" if der.id in self._errors else "",
+                tip=lambda der: self._errors[der.id].message if der.id in self._errors else der.name,
+                stretch=True,
+            ),
+            Column("Aggregation", lambda der: self.held.aggregation_name(der.aggregation_id), stretch=True),
             Column("Account", attrgetter("account")),
             Column("EDC", attrgetter("edc")),
             Column("Pnode", attrgetter("pnode")),
             Column("Technology", attrgetter("technology"), text=lambda der: label(der.technology)),
             Column("Max offer", attrgetter("max_offer_kw"), "kW", 1),
-            Column("Markets", lambda der: market_labels(der.markets)),
-            Column(
-                "Error",
-                lambda der: RULES[self._errors[der.id].rule].title if der.id in self._errors else None,
-                text=lambda der: RULES[self._errors[der.id].rule].title if der.id in self._errors else "",
-                tone=lambda _: "error",
-                tip=lambda der: self._errors[der.id].message if der.id in self._errors else "",
-            ),
+            Column("Markets", lambda der: market_labels(der.markets), stretch=True),
         ]
+
+    def _search_text(self, der: Der) -> str:
+        return self.held.search_text(der) + (" error" if der.id in self._errors else "")
 
     @property
     def held(self) -> Portfolio:

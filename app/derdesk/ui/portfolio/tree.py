@@ -45,7 +45,7 @@ class PortfolioTree(QTreeWidget):
         self.setStyleSheet("QTreeView::item { height: 24px; }")
         self.header().setStretchLastSection(False)
         self.header().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
-        self.header().resizeSection(1, 60)
+        self.header().resizeSection(1, 56)
         self.itemExpanded.connect(self._add_leaves)
         self.currentItemChanged.connect(self.chosen)
 
@@ -90,7 +90,7 @@ class PortfolioTree(QTreeWidget):
         node = self._nodes[key] = Node(
             key, branch.capacity_resource, [der for each in members for der in each.ders]
         )
-        node.setIcon(0, theme.icon("flash"))
+        node.setForeground(0, theme.colour("muted"))
         node.setToolTip(0, tip(f"Capacity resource {branch.capacity_resource}"))
         node.addChildren(list(members))
         return node

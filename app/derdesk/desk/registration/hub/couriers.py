@@ -18,7 +18,7 @@ from derdesk.desk.portfolio.queries import aggregation_by_id, der_by_id
 from derdesk.desk.registration.hub.comparing import location_id_of
 from derdesk.desk.registration.hub.downloading import Downloaded, as_record, refresh_registration, take_in
 from derdesk.desk.registration.hub.sending import HubAction
-from derdesk.desk.registration.reviewing import Report, record_step
+from derdesk.desk.registration.reviewing import Report, write_step
 from derdesk.market.records.catalogue import AGGREGATION
 from derdesk.market.records.der_fields import DER
 from derdesk.market.registration.hub_records import DETAILS, HubKind
@@ -227,7 +227,7 @@ def _acted(desk: Desk, hub: Hub, message: Message, registration_id: int) -> Outc
                 report = Report(
                     Stage.SUBMITTED, note="Through DR Hub", by_pjm=True, inventory=context["inventory"]
                 )
-                record_step(desk, context["aggregation_id"], report)
+                write_step(desk, context["aggregation_id"], report)
             if record := store.hub_record(desk.db, HubKind.REGISTRATION, registration_id):
                 store.save_hub_record(desk.db, replace(record, status="PENDING"))
     try:

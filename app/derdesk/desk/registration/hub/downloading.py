@@ -7,6 +7,7 @@ from derdesk.base.errors import InputError, PjmError
 from derdesk.base.progress import Progress
 from derdesk.base.words import counted
 from derdesk.desk.desk import Desk
+from derdesk.desk.offers.revising import revising
 from derdesk.desk.portfolio.importing import save_merge
 from derdesk.desk.portfolio.queries import aggregations, portfolio
 from derdesk.desk.registration.hub.comparing import hub_items
@@ -29,6 +30,8 @@ from derdesk.pjm.drhub.registration.client import Hub
 from derdesk.pjm.drhub.registration.reading import Held
 from derdesk.pjm.drhub.registration.writing import details_digest
 from derdesk.store.registration import hub as store
+
+_CAUSE = "The registration changed at DR Hub"
 
 
 @dataclass
@@ -59,7 +62,7 @@ def download_from_drhub(desk: Desk, progress: Progress | None = None) -> Downloa
             (organisation, hub.search(HubKind.LOCATION), hub.search(HubKind.REGISTRATION), hub.tasks())
         )
     progress.report("Saving what DR Hub holds")
-    with desk.transaction():
+    with revising(desk, desk.now(), None, _CAUSE):
         for organisation, locations, registrations, tasks in fetched:
             take_in(desk, locations, registrations, organisation, result)
             store.replace_hub_tasks(desk.db, organisation, tasks)
@@ -83,7 +86,7 @@ def follow_pending(desk: Desk) -> None:
 
 def refresh_registration(desk: Desk, hub: Hub, registration_id: int) -> None:
     held, tasks = hub.get(HubKind.REGISTRATION, registration_id), hub.tasks()
-    with desk.transaction():
+    with revising(desk, desk.now(), None, _CAUSE):
         store.replace_hub_tasks(desk.db, hub.organisation, tasks)
         take_in(desk, [], [held] if held else [], hub.organisation, Downloaded())
 

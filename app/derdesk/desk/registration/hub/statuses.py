@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import date
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.registration.reviewing import Report, record_step
+from derdesk.desk.registration.reviewing import Report, write_step
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.records.merging import bare_account
 from derdesk.market.registration.hub_records import HubRecord
@@ -39,7 +39,7 @@ def follow_status(desk: Desk, group: Aggregation, before: HubRecord | None, now:
     under_review, approved = bool(revisions and revisions[-1].is_open), last_approved(revisions)
     if stage is Stage.APPROVED and approved and not under_review:
         if before and before.theirs["end_date"] != now.values["end_date"]:
-            record_step(desk, group.id, _extension(desk, approved, report, _day(now, "end_date")))
+            write_step(desk, group.id, _extension(desk, approved, report, _day(now, "end_date")))
     elif before is None or before.status != now.status:
         if stage is Stage.TERMINATED:
             report = replace(report, day=_day(now, "end_date"))
@@ -47,7 +47,7 @@ def follow_status(desk: Desk, group: Aggregation, before: HubRecord | None, now:
             report = _less_the_denied(desk, revisions, report, now)
         elif not under_review:
             report = _as_drhub_has_it(desk, group, report, now)
-        record_step(desk, group.id, report)
+        write_step(desk, group.id, report)
 
 
 def _day(held: Held, key: str) -> date | None:

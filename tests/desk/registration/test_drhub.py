@@ -1,0 +1,288 @@
+"""Against the sandbox, over HTTPS. Every document either side writes must pass PJM's schema."""
+
+from dataclasses import replace
+from datetime import date, timedelta
+
+import pytest
+from lxml import etree
+
+from derdesk.base.errors import InputError
+from derdesk.desk import outbox
+from derdesk.desk.desk import Desk
+from derdesk.desk.portfolio import documents, editing, queries
+from derdesk.desk.registration import following
+from derdesk.desk.registration.hub.comparing import conflicts, resolve_conflicts
+from derdesk.desk.registration.hub.downloading import download_from_drhub, follow_pending
+from derdesk.desk.registration.hub.sending import HubAction, act_at_drhub, plan_send, send_to_drhub
+from derdesk.desk.registration.tasks import registration_tasks
+from derdesk.desk.registration.trading import trading_aggregations
+from derdesk.market.portfolio import Chemistry, ReductionMethod, Technology
+from derdesk.market.records.documents import Purpose
+from derdesk.market.registration.review import Stage
+from derdesk.sandbox.drhub.registration_book import Book
+from derdesk.store import outbox as stored
+from derdesk.store.outbox import Lane, State
+from tests.support.files import assert_valid
+from tests.support.portfolio import change, change_aggregation
+
+NAME = "Valley Flex"
+
+
+@pytest.fixture
+def unregistered(portfolio):
+    """Valley Flex as it was before it had a number at DR Hub."""
+    change(
+        portfolio, "Mill", reduction_methods={ReductionMethod.MANUFACTURING: 2500.0}, energy_loss_factor=1.04
+    )
+    return change_aggregation(portfolio, NAME, registration_id=None, flexible=False, lse="RETAILCO")
+
+
+@pytest.fixture
+def hub(unregistered, rig):
+    return Book(rig.world)
+
+
+@pytest.fixture
+def colleague(rig, tmp_path):
+    """A second, empty desk on the same sandbox."""
+    with Desk(tmp_path / "colleague.db") as other:
+        other.pjm.save(rig.desk.pjm.connection)
+        yield other
+
+
+def flex(desk):
+    return queries.aggregation(desk, NAME)
+
+
+def send(desk, **options):
+    messages = send_to_drhub(desk, flex(desk).id, **options)
+    outbox.require_accepted(messages)
+    return messages
+
+
+def stage(desk):
+    return following.standing(desk, flex(desk).id).stage
+
+
+def confirm(rig):
+    send(rig.desk, submit=True)
+    rig.set_time(rig.desk.now() + timedelta(minutes=11))
+    follow_pending(rig.desk)
+
+
+def mill_at_hub(hub, path):
+    return hub.every("location")[0].findtext(path)
+
+
+def test_from_draft_to_confirmed_and_all_of_it_valid(hub, rig, tmp_path):
+    desk = rig.desk
+    (paper := tmp_path / "consent.pdf").write_bytes(b"%PDF consent")
+    for owner in (flex(desk), flex(desk).ders[0]):
+        documents.attach_document(desk, owner, paper, Purpose.CONSENT)
+    battery = {"technology": Technology.BATTERY, "chemistry": Chemistry.LITHIUM_ION, "energy_kwh": 400.0}
+    editing.save_record(
+        desk,
+        replace(
+            flex(desk).ders[0], id=0, name="Mill battery", max_offer_kw=100.0, reduction_methods={}, **battery
+        ),
+    )
+    messages = send(desk, submit=True)
+    [registration], [mill, _] = hub.every("registration"), hub.every("location")
+    wanted = {"secondaryReserve": "true", "inflexible": "true", "secrArea": "MAD", "loadReduction": "3200"}
+    assert {tag: registration.findtext(f"energyInfo/{tag}") for tag in wanted} == wanted
+    assert registration.findtext("summaryInfo/endDate") == "2029-05-31T23:59:59-04:00"
+    assert [
+        mill.findtext(path)
+        for path in ("profileInfo/loadReduction", "batteryInfo/capacity", "siteInfo/address/state")
+    ] == ["2600", "400", "PA"]
+    assert sorted(each["kind"] for each in rig.world.shelf("drhub documents").values()) == [
+        "location",
+        "registration",
+    ]
+    assert (stage(desk), flex(desk).registration_id) == (Stage.SUBMITTED, 9001)
+    assert [der.location_id for der in flex(desk).ders] == [900_001, 900_002, 900_001]
+
+    rig.set_time(desk.now() + timedelta(minutes=11))
+    follow_pending(desk)
+    assert stage(desk) is Stage.APPROVED
+    assert rig.world.registration(9001).accounts == ["01234567891", "00045500017"]
+    with pytest.raises(InputError, match="already has everything"):
+        send(desk)
+    bodies = [
+        body
+        for each in messages
+        for call in stored.exchanges(desk.db, each.id)
+        for body in (call.sent, call.received)
+    ]
+    ours_and_theirs = [body for body in bodies if b"drhub.pjm.com" in body]
+    assert len(ours_and_theirs) >= 10
+    for body in ours_and_theirs:
+        assert_valid(body)
+
+
+def test_work_done_offline_waits_and_then_goes_in_order(unregistered, desk, request):
+    assert {each.state for each in send_to_drhub(desk, unregistered.id, submit=True)} == {State.QUEUED}
+    change(desk, "Mill", plc_kw=3000.0)
+    send_to_drhub(desk, unregistered.id)
+    assert stage(desk) is Stage.DRAFT
+    hub = Book(request.getfixturevalue("rig").world)
+    outbox.send_waiting(desk, Lane.BULK)
+    assert (stage(desk), len(hub.every("location"))) == (Stage.SUBMITTED, 2)
+    assert mill_at_hub(hub, "profileInfo/peakLoadContribution") == "3000"
+
+
+@pytest.mark.parametrize("path", ["/upload/location/create", "/upload/registration/create", "/submit"])
+def test_a_lost_reply_creates_nothing_twice(hub, rig, path):
+    rig.sandbox.server.faults.arm("lost-reply", path=path, times=1)
+    send(rig.desk, submit=True)
+    assert (len(hub.every("location")), len(hub.every("registration"))) == (2, 1)
+    assert [step.stage for step in following.review_steps(rig.desk, flex(rig.desk).id)] == [Stage.SUBMITTED]
+
+
+def test_a_refusal_is_told_in_dr_hubs_words(hub, desk):
+    change_aggregation(desk, NAME, lse="")
+    refused = send_to_drhub(desk, flex(desk).id, submit=True)[-1]
+    assert (refused.state, stage(desk)) == (State.REFUSED, Stage.DRAFT)
+    assert "needs an LSE" in refused.detail
+    download_from_drhub(desk)
+    assert [task.title for task in registration_tasks(desk)] == [f"Submit registration: {NAME}"]
+
+
+def test_an_empty_desk_pulls_the_whole_portfolio(hub, rig, colleague):
+    confirm(rig)
+    assert download_from_drhub(colleague).added == 2
+    compared = (
+        "name",
+        "account",
+        "edc",
+        "pnode",
+        "max_offer_kw",
+        "plc_kw",
+        "markets",
+        "reduction_methods",
+        "end_date",
+    )
+    pulled, original = (
+        {
+            tuple(
+                str(getattr(der, key)) if key == "reduction_methods" else getattr(der, key)
+                for key in compared
+            )
+            for der in flex(each).ders
+        }
+        for each in (colleague, rig.desk)
+    )
+    assert pulled == original
+    assert (flex(colleague).lse, flex(colleague).model, stage(colleague)) == (
+        "RETAILCO",
+        "economic_dr",
+        Stage.APPROVED,
+    )
+    assert not plan_send(colleague, flex(colleague).id).changes
+    again = download_from_drhub(colleague)
+    assert (again.added, again.changed, again.conflicts) == (0, 0, 0)
+
+
+def test_resources_enrolled_from_outside_are_served_as_confirmed(portfolio, rig):
+    result = download_from_drhub(portfolio)
+    assert (result.registrations, result.added, result.conflicts, stage(portfolio)) == (
+        1,
+        0,
+        0,
+        Stage.APPROVED,
+    )
+    assert flex(portfolio).ders[0].address == "7 Example Rd, Anytown PA"
+    root = etree.Element("{http://drhub.pjm.com/}locations")
+    root.extend(Book(rig.world).every("location"))
+    assert_valid(etree.tostring(root))
+
+
+@pytest.mark.parametrize(("keep_ours", "expected"), [(True, 3000), (False, 3500)])
+def test_where_both_sides_changed_nothing_is_overwritten_until_the_user_chooses(
+    hub, desk, colleague, keep_ours, expected
+):
+    send(desk)
+    download_from_drhub(colleague)
+    change(colleague, "Mill", plc_kw=3500.0, business_segment="Steel")
+    send(colleague)
+    change(desk, "Mill", plc_kw=3000.0, winter_peak_load_kw=2000.0)
+    assert [each.state for each in send_to_drhub(desk, flex(desk).id, submit=True)] == [State.REFUSED] * 2
+    assert mill_at_hub(hub, "profileInfo/peakLoadContribution") == "3500"
+    assert [(each.what, each.at_drhub, each.here) for each in conflicts(desk, flex(desk))] == [
+        ("PLC", "3,500 kW", "3,000 kW")
+    ]
+    with pytest.raises(InputError, match="Choose which to keep"):
+        send(desk)
+    resolve_conflicts(desk, flex(desk).id, keep_ours=keep_ours)
+    send(desk)
+    mill = queries.find_der(desk, "Mill")
+    assert (mill.plc_kw, mill.business_segment) == (expected, "Steel")
+    paths = ("profileInfo/peakLoadContribution", "profileInfo/winterPeakLoad", "siteInfo/businessSegment")
+    assert [mill_at_hub(hub, path) for path in paths] == [str(expected), "2000", "Steel"]
+
+
+def test_a_site_added_at_dr_hub_joins_here(hub, desk, colleague):
+    send(desk)
+    download_from_drhub(colleague)
+    editing.save_record(
+        colleague, replace(flex(colleague).ders[0], id=0, name="Annex", account="0099", location_id=None)
+    )
+    send(colleague)
+    download_from_drhub(desk)
+    assert [der.name for der in flex(desk).ders] == ["Mill", "Cold Store", "Annex"]
+
+
+def test_an_update_keeps_what_only_dr_hub_knows_and_clears_what_we_cleared(hub, desk):
+    send(desk)
+    [registration] = hub.every("registration")
+    registration.find("energyInfo").insert(1, etree.fromstring("<strikePrice>75</strikePrice>"))
+    hub.save("registration", registration)
+    change_aggregation(desk, NAME, batch_load=True, lse="")
+    change(desk, "Mill", plc_kw=None)
+    messages = send(desk)
+    [registration] = hub.every("registration")
+    paths = ("energyInfo/strikePrice", "energyInfo/batchLoad", "summaryInfo/LSE/name")
+    assert [registration.findtext(path) for path in paths] == ["75", "true", None]
+    assert mill_at_hub(hub, "profileInfo/peakLoadContribution") is None
+    for call in (call for each in messages for call in stored.exchanges(desk.db, each.id) if call.sent):
+        assert_valid(call.sent)
+
+
+def test_withdraw_resubmit_deny_and_dispute(hub, desk):
+    send(desk, submit=True)
+    act_at_drhub(desk, flex(desk).id, HubAction.WITHDRAW)
+    send(desk, submit=True)
+    hub.decide(9001, "Denied")
+    follow_pending(desk)
+    act_at_drhub(desk, flex(desk).id, HubAction.DISPUTE, comment="The account is right")
+    assert [(step.revision_number, step.stage) for step in following.review_steps(desk, flex(desk).id)] == [
+        *((1, Stage.SUBMITTED), (1, Stage.WITHDRAWN)),
+        *((2, Stage.SUBMITTED), (2, Stage.DENIED), (2, Stage.DISPUTED)),
+    ]
+
+
+def test_a_location_that_the_edc_denies_is_left_out(hub, desk):
+    send(desk, submit=True)
+    hub.decide(9001, denied_accounts=("00045500017",))
+    follow_pending(desk)
+    assert (stage(desk), [der.name for der in flex(desk).ders]) == (Stage.APPROVED_WITHOUT_SOME, ["Mill"])
+
+
+def test_extend_and_terminate_change_what_trades(hub, rig):
+    desk = rig.desk
+
+    def trades_on(day):
+        return any(each.name == NAME and each.ders for each in trading_aggregations(desk, day))
+
+    confirm(rig)
+    assert not trades_on(date(2029, 6, 1))
+    with pytest.raises(InputError, match="Choose a later day"):
+        act_at_drhub(desk, flex(desk).id, HubAction.EXTEND, last_day=date(2029, 5, 31))
+    act_at_drhub(desk, flex(desk).id, HubAction.EXTEND, last_day=date(2030, 5, 31))
+    assert trades_on(date(2030, 5, 31))
+    act_at_drhub(desk, flex(desk).id, HubAction.TERMINATE, last_day=date(2026, 7, 31))
+    assert (stage(desk), trades_on(date(2026, 7, 31)), trades_on(date(2026, 8, 1))) == (
+        Stage.TERMINATED,
+        True,
+        False,
+    )

@@ -1,0 +1,96 @@
+from datetime import timedelta
+
+from derdesk.desk.portfolio import editing, queries
+from derdesk.desk.registration.hub.downloading import download_from_drhub
+from derdesk.sandbox.drhub.registration_book import Book
+from tests.support.portfolio import change, ids
+from tests.support.user import cells
+
+
+def test_a_finding_gives_its_source_and_jumps_to_the_field(portfolio, ui):
+    change(portfolio, "DER6", interconnection_id="")
+    screen = ui.go("register", aggregation="DERA 3")
+    assert cells(screen.table)[2] == ["DERA 3", "Draft", "1 error"]
+    assert "Source: Tariff, Attachment K-Appendix, section 1.4C(b)" in ui.text()
+    ui.click("Go to the field")
+    assert ui.dialog.focusWidget() is ui.dialog.fields["interconnection_id"].control
+    ui.qtbot.keyClicks(ui.dialog.focusWidget(), "IC-9")
+    ui.click("Save")
+    assert "Error" not in [row[0] for row in cells(screen.pages["check"].table)]
+
+
+def test_factors_and_the_aggregate_price(portfolio, ui):
+    factors = ui.go("register", aggregation="DERA 1", tab="factors").pages["factors"]
+    assert [row[2] for row in cells(factors.nodes)] == ["0.8750", "0.0500", "0.0750"]
+    ui.click("Aggregate LMP and dfax")
+    ui.fill(basis="LMP", **{"48819": 40, "48821": 100, "48822": 200})
+    assert "Aggregate LMP: $55.00/MWh" in ui.text()
+
+
+def test_a_review_with_limits_the_checklist_and_a_dispute(portfolio, ui):
+    screen = ui.go("register", aggregation="DERA 1", tab="review")
+    ui.click("Record a step")
+    ui.fill(stage="submitted")
+    ui.click("Record")
+    assert "Confirm the warnings" in ui.text()
+    ui.fill(warnings=True)
+    ui.click("Record")
+    assert "ends on Sun 13 Sep 2026, in 60 days" in ui.text()
+    ui.click("Record a step")
+    ui.fill(stage="approved_with_limits", limits={ids(portfolio, "DER1")[0]: 250})
+    ui.click("Record")
+    assert "250 kW for DER1" in ui.text()
+    ui.click("Market test passed")
+    assert list(screen.table.current().readiness) == ["market_test"]
+    disputes = ui.tab("Disputes")
+    ui.click("Log a dispute")
+    ui.fill(matter="entry_approved", summary="Feeder limit")
+    ui.click("Log it")
+    assert cells(disputes.table)[0][2:] == ["FERC", "Feeder limit", "Open"]
+
+
+def test_propose_relocate_and_package(portfolio, ui, tmp_path):
+    editing.move_ders(portfolio, ids(portfolio, "DER1", "DER2"), None)
+    screen = ui.go("register")
+    ui.click("Propose aggregations")
+    ui.click("Create them")
+    assert screen.table.current().aggregation.name == "PECO 48819"
+    ui.click("More", "Move sites to another pnode")
+    ui.fill(ders=ids(portfolio, "DER2"), pnode=48822)
+    ui.click("Next")
+    assert "must split" in ui.text()
+    ui.click("Record the move")
+    assert len(queries.aggregation(portfolio, "PECO 48819 at 48822").ders) == 1
+    ui.will_choose(tmp_path / "out")
+    ui.click("Write the package")
+    assert (tmp_path / "out" / "PECO 48819 2026-07-15" / "Summary.pdf").is_file()
+
+
+def test_send_submit_and_hear_the_decision(portfolio, rig, ui):
+    ui.go("register", aggregation="DERA 2", tab="drhub")
+    ui.click("Send to DR Hub")
+    assert "no place for" in ui.text()
+    ui.click("Then submit it for review")
+    assert not ui.dialog.ok_button.isEnabled()
+    ui.dialog.accept_warnings.click()
+    ui.click("Send and submit")
+    assert "Registration 9001: pending" in ui.text()
+    rig.set_time(portfolio.now() + timedelta(minutes=11))
+    ui.click("Download")
+    ui.click("At DR Hub", "Terminate")
+    ui.click("Terminate")
+    assert "Registration 9001: terminated" in ui.text()
+
+
+def test_both_values_are_shown_and_the_user_chooses(portfolio, rig, ui):
+    download_from_drhub(portfolio)
+    book = Book(rig.world)
+    mill = book.every("location")[0]
+    mill.find("profileInfo/maxLoad").text = "5500"
+    book.save("location", mill)
+    change(portfolio, "Mill", max_load_kw=4500.0)
+    download_from_drhub(portfolio)
+    tab = ui.go("register", aggregation="Valley Flex", tab="drhub").pages["drhub"]
+    assert cells(tab.table)[0] == ["Mill", "Max load", "5,500 kW", "4,500 kW", "Both sides"]
+    ui.click("Take DR Hub's")
+    assert queries.find_der(portfolio, "Mill").max_load_kw == 5500
