@@ -13,6 +13,7 @@ _IMPORTED_BY_NAME = ("derdesk", "amqtt", "keyring.backends", "tzdata", "font_rob
 _WITH_DATA = ("derdesk", "sunspec2", "tzdata", "reportlab", "qtawesome", "font_roboto")
 # Optional imports of our libraries, which would come along from a developer's environment.
 _LEFT_OUT = (
+    "readline",
     "tkinter",
     "pytest",
     "hypothesis",

@@ -60,13 +60,16 @@ def build_installer(embedded_python: Path) -> Path:
 
 def _unpack_python(archive: Path, folder: Path) -> str:
     """Returns its version, such as 3.13."""
-    if not zipfile.is_zipfile(archive):
-        sys.exit(f"{archive} is not a zip. Pass python.org's Windows embeddable package (64-bit).")
-    with zipfile.ZipFile(archive) as packed:
-        packed.extractall(folder)
+    folder.mkdir()
+    if zipfile.is_zipfile(archive):
+        with zipfile.ZipFile(archive) as packed:
+            # The package is flat, though a repacked copy may put it in a folder.
+            for member in packed.infolist():
+                if not member.is_dir():
+                    (folder / Path(member.filename).name).write_bytes(packed.read(member))
     search_path = next(folder.glob("python3*._pth"), None)
     if search_path is None:
-        sys.exit(f"{archive} holds no python3*._pth. Pass python.org's Windows embeddable package (64-bit).")
+        sys.exit(f"{archive} is not python.org's Windows embeddable package (64-bit). Pass that zip.")
     name = search_path.stem
     search_path.write_bytes(f"{name}.zip\r\n.\r\nLib\\site-packages\r\n".encode())
     return f"3.{name.removeprefix('python3')}"

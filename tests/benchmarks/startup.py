@@ -1,6 +1,7 @@
 """From starting the process to a usable window on 10,000 DERs, and `derdesk --help`.
 
-Usable means that Today is painted with its aggregations listed. The baseline only imports the three big libraries.
+Usable means that Today is painted with its aggregations listed. The baseline only imports
+the three big libraries.
 """
 
 import argparse
@@ -35,7 +36,8 @@ run([])
 
 
 def write_portfolio(path, count):
-    header = "aggregation,der,account,edc,zone,pnode,resource_type,technology,nameplate_kw,max_load_kw,max_offer_kw,markets"
+    header = "aggregation,der,account,edc,zone,pnode,resource_type,technology"
+    header += ",nameplate_kw,max_load_kw,max_offer_kw,markets"
     rows = (f"Fleet {n // 50},DER {n},{n:011},PECO,PECO,48819,dr,load,40,90,40,energy" for n in range(count))
     path.write_text("\n".join([header, *rows]), encoding="utf-8")
 
@@ -61,10 +63,9 @@ def main():
         programs = (["-c", WINDOW], ["-c", BASELINE], ["-m", "derdesk", "--help"], ["-c", "print(1)"])
         runs = [[seconds_to_first_line(program, environment) for program in programs] for _ in range(rounds)]
     window, libraries, help_text, python = map(statistics.median, zip(*runs, strict=True))
+    ratio = window / libraries
     print("| Measure | DER Desk | Baseline | Target |\n|---|---|---|---|")
-    print(
-        f"| Usable window, 10,000 DERs | {window:.2f} s ({window / libraries:.2f}×) | {libraries:.2f} s | 1.5× |"
-    )
+    print(f"| Usable window, 10,000 DERs | {window:.2f} s ({ratio:.2f}×) | {libraries:.2f} s | 1.5× |")
     print(f"| `derdesk --help` | {help_text:.2f} s | {python:.2f} s, bare Python | 0.3 s |")
 
 
