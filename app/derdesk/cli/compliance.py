@@ -81,6 +81,7 @@ def upload(
         if files:
             warn(*import_meter_files(desk, files, ReadOptions(day_first=day_first)).warnings)
         records = [assessing.record_by_id(desk, each) for each in named] or uploading.ready_records(desk)
+        warn(*(f"{record.title}: {caution}" for record in records for caution in record.cautions))
         uploaded = uploading.upload_records(desk, records, allow_gaps=with_gaps)
         left = [r for r in assessing.unfinished_records(desk) if r.id not in {sent.id for sent in records}]
     warn(*filter(None, [uploaded.warning]), *(f"{record.title}: {record.next_step}" for record in left))

@@ -8,6 +8,7 @@ import typer
 from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
 from derdesk.cli.meter.options import (
     DayFirstOption,
+    DecimalOption,
     GenerationOption,
     LabelsOption,
     UnitOption,
@@ -42,9 +43,17 @@ def secr(
     unit: UnitOption = None,
     labels: LabelsOption = None,
     day_first: DayFirstOption = None,
+    decimal_comma: DecimalOption = None,
 ) -> None:
     """Whether a SECR dispatch was met."""
-    options = read_options(tz=tz, unit=unit, labels=labels, day_first=day_first, generation=generation)
+    options = read_options(
+        tz=tz,
+        unit=unit,
+        labels=labels,
+        day_first=day_first,
+        decimal_comma=decimal_comma,
+        generation=generation,
+    )
     _verify(file, EventKind.SECR, (notified, end), eco_min_kw, batch, options)
 
 
@@ -60,9 +69,17 @@ def sr(
     unit: UnitOption = None,
     labels: LabelsOption = None,
     day_first: DayFirstOption = None,
+    decimal_comma: DecimalOption = None,
 ) -> None:
     """How much of an SR assignment was delivered and held."""
-    options = read_options(tz=tz, unit=unit, labels=labels, day_first=day_first, generation=generation)
+    options = read_options(
+        tz=tz,
+        unit=unit,
+        labels=labels,
+        day_first=day_first,
+        decimal_comma=decimal_comma,
+        generation=generation,
+    )
     _verify(file, EventKind.SR, (start, end), assigned_kw, batch, options)
 
 
@@ -73,11 +90,18 @@ def batch_load(
     unit: UnitOption = None,
     labels: LabelsOption = None,
     day_first: DayFirstOption = None,
+    decimal_comma: DecimalOption = None,
 ) -> None:
     """Whether six months of 1-minute data show a batch load."""
     with open_desk() as desk:
         show_qualified(
-            qualify_file(desk, file, read_options(tz=tz, unit=unit, labels=labels, day_first=day_first))
+            qualify_file(
+                desk,
+                file,
+                read_options(
+                    tz=tz, unit=unit, labels=labels, day_first=day_first, decimal_comma=decimal_comma
+                ),
+            )
         )
 
 

@@ -90,6 +90,7 @@ def test_dr_hubs_errors_are_shown_at_their_rows(hub):
     resource = hub.world.resources["7271"]
     hub.world.enrol(replace(resource, units=tuple(unit for unit in resource.units if unit.account == MILL)))
     assert upload(hub.desk)[0].stage == "refused"
+    assert record_by_id(hub.desk, hub.event_id).oversized == [MILL]
     problems = review(hub.desk, hub.event_id).problems
     assert {(problem.account, problem.at, problem.kw) for problem in problems} == {
         (MILL, parse_instant("2026-07-15T15:40"), 20_000_000),

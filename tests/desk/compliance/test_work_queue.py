@@ -157,3 +157,17 @@ def test_an_impossible_or_doubled_event_is_refused(portfolio, changes, field):
     with pytest.raises(InputError) as refusal:
         add_event(portfolio, "Valley Flex", EventKind.SR, entry)
     assert (refusal.value.field, len(all_events(portfolio))) == (field, 1)
+
+
+def test_a_record_of_a_registration_outside_the_portfolio_still_shows_its_deadline(portfolio, rig):
+    rig.world.enrol(replace(rig.world.resources["DERA 2"], location="999", registration_id=999))
+    trigger_event(rig.world, "sr", "999", start=parse_instant("2026-07-14T10:00"))
+    refresh_records(rig.desk)
+    (task,) = AREA.tasks(rig.desk)
+    assert ("registration 999" in task.title, task.due) == (True, parse_instant("2026-07-16T23:59:59"))
+
+
+def test_two_events_in_a_day_each_meet_their_own_record(portfolio, rig):
+    first = called(rig, "sr", "2026-07-15T10:00", 12, then="2026-07-15T10:14")
+    second = called(rig, "sr", "2026-07-15T10:15", 12)
+    assert [record_by_id(rig.desk, event_id).hub.id for event_id in (first, second)] == [54001, 54002]

@@ -109,7 +109,7 @@ def test_an_event_is_entered_from_the_empty_screen_and_cancelled(portfolio, ui):
     assert "The end must come after the start." in ui.text()
     ui.fill(end=parse_instant("2026-07-14T10:20"))
     ui.click("Save")
-    assert cells(screen.queue)[0][:4] == ["Tomorrow", "Valley Flex", "SR", "Tue 14 Jul 2026, 10:00–10:20"]
+    assert cells(screen.queue)[0][:4] == ["Tomorrow", "Valley Flex", "SR", "Tue 14 Jul, 10:00–10:20"]
     ui.tab("Events")
     ui.click("Cancel event")
     ui.click("Cancel the event")

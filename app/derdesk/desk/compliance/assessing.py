@@ -6,10 +6,10 @@ from datetime import date, datetime
 
 from derdesk.base.errors import InputError
 from derdesk.desk.compliance.assignments import assigned_slots
+from derdesk.desk.compliance.event_loads import event_loads
 from derdesk.desk.compliance.record import Record, Requirement, Version
 from derdesk.desk.desk import Desk
 from derdesk.desk.events.queries import all_events, event_by_id, events_between
-from derdesk.desk.meter.loads import net_load
 from derdesk.desk.offers.band import eco_band
 from derdesk.desk.portfolio.queries import aggregation_by_id, ders_by_account
 from derdesk.desk.registration.trading import trading_aggregations
@@ -80,7 +80,7 @@ def assess(desk: Desk, event: Event) -> Record:
         aggregation = _as_confirmed(desk, aggregation, versions)
     so_far = event.end or min(max(now, event.start), event.start + LONGEST)
     window = data_window(event.kind, event.measured_from, so_far, rules)
-    loads = net_load(desk, aggregation.accounts, window.start, window.end, 1)
+    loads = event_loads(desk, event.id, aggregation.accounts, window)
     scale, requirement = _sample_scale(aggregation), _requirement(desk, event, aggregation, known)
     assigned = _was_assigned(desk, event, aggregation, known)
     result = None

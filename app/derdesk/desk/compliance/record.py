@@ -1,7 +1,7 @@
 """A compliance record as it stands: an event, its 1-minute data, the verdict, and what has been sent."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cached_property
@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from derdesk.base.words import counted
+from derdesk.base.words import counted, listed
 from derdesk.market.attention import Link
 from derdesk.market.calendar import deadline
 from derdesk.market.clock import show_instant, show_time
@@ -22,6 +22,8 @@ from derdesk.market.reserves.measure import Measure, MinuteLoad, Verdict
 from derdesk.market.reserves.records import HubRecord, Particulars, Stage, Upload
 from derdesk.market.reserves.windows import Window
 from derdesk.store.outbox import WAITING, Message, State
+
+_OVERSIZED = 5
 
 
 @dataclass(frozen=True)
@@ -159,6 +161,20 @@ class Record:
             ders.setdefault(der.account, []).append(der)
         return [self._site(row, ders[account]) for row, account in enumerate(self.loads.accounts)]
 
+    @cached_property
+    def oversized(self) -> list[str]:
+        """Accounts with a reading far beyond their recorded size, as when watts were taken for kW."""
+        size_kw = dict.fromkeys(self.loads.accounts, 0.0)
+        for der in self.aggregation.ders:
+            if der.account:
+                size_kw[der.account] += max(der.max_load_kw or 0, der.max_injection_kw or 0)
+        peaks_kw = np.nan_to_num(np.abs(self.loads.kw)).max(axis=1)
+        return [
+            account
+            for (account, size), peak in zip(size_kw.items(), peaks_kw, strict=True)
+            if 0 < size * _OVERSIZED < peak
+        ]
+
     def _site(self, row: int, ders: list[Der]) -> Site:
         kw, measure, deciding = self.loads.kw[row], self.measure, {}
         if measure and measure.high and measure.low:
@@ -279,9 +295,15 @@ class Record:
             notes.append(f"The {name} is not on file, so {self.requirement.source} stands in.")
         if self.estimated:
             notes.append(f"The data holds {counted(self.estimated, 'estimated reading')}.")
+        if self.oversized:
+            notes.append(oversized_warning(self.oversized))
         if self.scale != 1:
             sample = counted(len(self.loads.accounts), "sampled home")
             notes.append(f"The load of {sample} is scaled to {self.aggregation.population:,}.")
         if unplaced := sum(not der.account for der in self.aggregation.ders):
             notes.append(f"{counted(unplaced, 'DER')} without an account could not be counted.")
         return notes
+
+
+def oversized_warning(accounts: Sequence[str]) -> str:
+    return f"Check the unit: {listed(accounts, 3)} read over {_OVERSIZED} times the size in the portfolio."

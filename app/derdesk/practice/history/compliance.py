@@ -90,7 +90,7 @@ def _award(desk: Desk, name: str, product: Product, first: date, last: date) -> 
 
 @contextmanager
 def _as_it_was(desk: Desk, world: World) -> Iterator[None]:
-    """The clocks may be moved meanwhile, so that each step is on record at the time it would have happened."""
+    """The clocks may be moved meanwhile, so that each step is on record at its own time."""
     settings = desk.clock.setting, world.clock.setting
     try:
         yield

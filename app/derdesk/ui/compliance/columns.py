@@ -3,7 +3,7 @@
 from derdesk.base.words import dollars
 from derdesk.desk.compliance.record import Record, Site, Version
 from derdesk.desk.compliance.reviewing import Happening, MoneyRow
-from derdesk.market.clock import show_instant, show_time
+from derdesk.market.clock import operating_day, show_instant, show_time
 from derdesk.market.display import GAP
 from derdesk.market.events import Event
 from derdesk.market.reserves.batch_load import Criterion
@@ -17,7 +17,9 @@ from derdesk.ui.widgets.table_model import Column
 _AGGREGATION: Column[Record] = Column("Aggregation", lambda r: r.event.name, stretch=True)
 _KIND: Column[Record] = Column("Event", lambda r: r.event.kind.label, text=lambda r: r.event.kind.name)
 _WHEN: Column[Record] = Column(
-    "When", lambda r: r.event.measured_from, text=lambda r: looks.span_text(r.event)
+    "When",
+    lambda r: r.event.measured_from,
+    text=lambda r: looks.span_text(r.event, operating_day(r.assessed_at)),
 )
 _VERDICT: Column[Record] = Column(
     "Verdict", looks.verdict_text, tone=lambda r: looks.verdict_tone(r.verdict), tip=lambda r: r.sentence

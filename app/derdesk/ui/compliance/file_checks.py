@@ -16,9 +16,9 @@ from derdesk.ui.compliance import columns
 from derdesk.ui.compliance.load_plot import LoadPlot
 from derdesk.ui.compliance.looks import verdict_tone
 from derdesk.ui.console import Console
-from derdesk.ui.settings.fields import FileField
 from derdesk.ui.widgets.basics import Notice, column, row
 from derdesk.ui.widgets.fields import CheckField, ChoiceField, InstantField, NumberField
+from derdesk.ui.widgets.file_field import FileField
 from derdesk.ui.widgets.forms import FormDialog, Values
 from derdesk.ui.widgets.table import Table
 
@@ -98,7 +98,9 @@ def open_batch_check(console: Console) -> None:
 
 class BatchDialog(_Check):
     def __init__(self, console: Console, found: list[Aggregation]) -> None:
-        intro = "PJM wants six months of 1-minute data that shows a process running most of the time, with short, regular pauses."
+        intro = (
+            "PJM wants six months of 1-minute data showing a process that runs with short, regular pauses."
+        )
         super().__init__(
             console, "Is it a batch load?", "Check", self._qualify, self._show, intro=intro, width=1000
         )
@@ -124,4 +126,4 @@ class BatchDialog(_Check):
         load = qualified.load.latest(_MINUTES_PLOTTED)
         self.plot.show_load("Net load, its last 8 hours", load)
         if found.pause_below_kw is not None:
-            self.plot.level("A pause is below", found.pause_below_kw)
+            self.plot.level("Below this is a pause", found.pause_below_kw)

@@ -39,7 +39,7 @@ class LoadPlot(Plot):
 
     def level(self, name: str, kw: float) -> None:
         """A dashed line across the load on show. The legend names it, where it hides no reading."""
-        self.line(f"{name} {show_kw(kw)}", self._ends, [kw, kw], "ok", dashed=True)
+        self.line(name, self._ends, [kw, kw], "ok", dashed=True)
 
     def mark_measure(self, result: Measure) -> None:
         high, low = result.high, result.low
@@ -47,10 +47,8 @@ class LoadPlot(Plot):
             return
         self._mark_deciding(high, low)
         self._dots("Minutes read", result.read, 7, "o", 6)
-        if result.by_batch_method:
-            self.level("To pass: back up to", low.kw + result.required_kw)
-        else:
-            self.level("To pass: down to", high.kw - result.required_kw)
+        required_kw = result.required_kw
+        self.level("Pass line", low.kw + required_kw if result.by_batch_method else high.kw - required_kw)
 
     def show_record(
         self, record: Record, site: Site | None = None, stopgap: MinuteLoad | None = None

@@ -1,5 +1,7 @@
 """How a record's facts are worded and toned, wherever they show."""
 
+from datetime import date
+
 from derdesk.desk.compliance.record import Record
 from derdesk.market.clock import operating_day, show_day, show_time
 from derdesk.market.display import GAP
@@ -59,7 +61,8 @@ def _days_left(record: Record) -> int:
     return (record.due_day - operating_day(record.assessed_at)).days
 
 
-def span_text(event: Event) -> str:
-    """`Wed 15 Jul 2026, 15:03–16:03`."""
-    start = show_time(event.measured_from)
-    return f"{show_day(event.day)}, " + (f"{start}–{show_time(event.end)}" if event.end else f"from {start}")
+def span_text(event: Event, today: date | None = None) -> str:
+    """`Wed 15 Jul 2026, 15:03–16:03`, without the year if it is `today`'s."""
+    day, start = show_day(event.day), show_time(event.measured_from)
+    day = day.removesuffix(f" {today.year}") if today else day
+    return f"{day}, " + (f"{start}–{show_time(event.end)}" if event.end else f"from {start}")

@@ -39,7 +39,7 @@ class RequestDialog(Dialog):
         self.table.setFixedHeight(34 + 26 * min(max(len(requests), 2), 4))
         self.words = QPlainTextEdit(readOnly=True)
         self.words.setMinimumHeight(260)
-        intro = "Copy a request into an email. Its form is PJM's template with a blank row for each missing minute."
+        intro = "Copy a request into an email. Its form has a blank row for each missing minute."
         fill(self.body, label(intro, role="muted", wrap=True), self.table, (self.words, 1))
         self.buttons.insertWidget(0, button("Copy this request", self._copy, icon="content-copy"))
         self.table.selection_changed.connect(self._show_words)

@@ -98,8 +98,8 @@ class ComplianceScreen(Screen):
         disable_because(enter, read_only_reason(self.console))
         return EmptyState(
             "No 1-minute data is due",
-            "A record appears here the moment PJM calls an SR event or a SECR dispatch. Drop the meter files on "
-            "this window, see the verdict, and upload.",
+            "A record appears here the moment PJM calls an SR event or a SECR dispatch. Drop the "
+            "meter files on this window, see the verdict, and upload.",
             enter,
             button("Verdict from a file…", lambda: VerifyDialog(self.console).open()),
         )

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from derdesk.base.words import counted, listed
 from derdesk.desk.compliance.assessing import work_queue
-from derdesk.desk.compliance.record import Record
+from derdesk.desk.compliance.record import Record, oversized_warning
 from derdesk.desk.compliance.uploading import Uploaded, upload_records
 from derdesk.market.attention import Link
 from derdesk.market.reserves.measure import Verdict
@@ -115,6 +115,8 @@ def _remarks(records: Sequence[Record], held_up: Sequence[Record]) -> list[tuple
                 "warning",
             )
         )
+    if oversized := [account for record in records for account in record.oversized]:
+        remarks.append((oversized_warning(oversized), "error"))
     remarks += [
         (f"It still lacks {record.lacking}. DR Hub will not confirm it until the rest is sent.", "error")
         for record in records
