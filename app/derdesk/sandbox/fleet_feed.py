@@ -60,6 +60,8 @@ class FleetFeed:
         self._thread.join()
 
     async def _serve(self, started: "Future[None]") -> None:
+        # amqtt lets the error of a client that has hung up reach the loop, which would print it.
+        asyncio.get_running_loop().set_exception_handler(lambda _, fault: log.debug("%s", fault["message"]))
         try:
             broker = await self._start_broker()
         except Exception as error:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from datetime import datetime
 from typing import Any
 
-from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.client import Client, MQTTMessage, MQTTMessageInfo
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
@@ -36,6 +36,7 @@ class MqttFeed(Feed):
         self._password, self._client_id = password, client_id
         self._reader = PayloadReader(source)
         self._refusal: FeedError | None = None
+        self._last_sent: MQTTMessageInfo | None = None
 
     def _run_connection(self) -> None:
         # Version 5 lets a burst through: under 3.1.1 most brokers allow 20 messages in flight and drop
@@ -46,7 +47,7 @@ class MqttFeed(Feed):
             self._converse(MQTTProtocolVersion.MQTTv311)
 
     def _converse(self, version: MQTTProtocolVersion) -> None:
-        self._refusal = None
+        self._refusal = self._last_sent = None
         client = self._connect(version)
         answer_by = time.monotonic() + _ANSWER_S
         try:
@@ -62,7 +63,7 @@ class MqttFeed(Feed):
                         f"{self.source.url} did not answer as an MQTT broker. "
                         "Check the port, and whether it wants TLS or a client certificate."
                     )
-            self._publish(client)
+            self._finish_publishing(client)
         finally:
             client.disconnect()
             if connection := client.socket():
@@ -121,11 +122,20 @@ class MqttFeed(Feed):
         except MalformedError as error:
             self.malformed.append(f"A message on {topic[:80]} was refused because {error}.")
 
+    def _finish_publishing(self, client: Client) -> None:
+        """The last setpoints hand back control, so the broker must have them before the connection closes."""
+        self._publish(client)
+        give_up = time.monotonic() + _ANSWER_S
+        while self._last_sent and not self._last_sent.is_published() and time.monotonic() < give_up:
+            if client.loop(0.1) != MQTTErrorCode.MQTT_ERR_SUCCESS:
+                return
+
     def _publish(self, client: Client) -> None:
         for setpoint in drained(self._setpoints):
             if not set(setpoint.account) & set("+#/"):
                 topic = self.source.mqtt.setpoint_topic.replace(ACCOUNT, setpoint.account)
-                client.publish(topic, setpoint_payload(setpoint, self.source.unit), qos=1)
+                sent = client.publish(topic, setpoint_payload(setpoint, self.source.unit), qos=1)
+                self._last_sent = sent if sent.rc == MQTTErrorCode.MQTT_ERR_SUCCESS else None
 
 
 def _v5_options(clean: bool) -> dict[str, Any]:

@@ -4,13 +4,14 @@ import logging
 import threading
 from collections.abc import Mapping
 from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.history import minute_averages
-from derdesk.market.clock import MINUTE, Hour, floor_minute, hour_at, operating_day
+from derdesk.market.clock import HOUR, MINUTE, Hour, floor_minute, hour_at, operating_day, operating_hours
 from derdesk.market.telemetry.aggregate import Fleet
 from derdesk.market.telemetry.picture import Basis
 from derdesk.market.telemetry.samples import Floats
@@ -19,6 +20,13 @@ log = logging.getLogger(__name__)
 
 BEFORE_CALL = 5 * MINUTE
 _ACCOUNTS_AT_ONCE = 200
+
+
+class _Cbls(NamedTuple):
+    """By account, for this hour and those on either side."""
+
+    middles_s: list[float]
+    kw: dict[str, list[float]]
 
 
 class Baselines:
@@ -31,8 +39,8 @@ class Baselines:
     def __init__(self, desk: Desk) -> None:
         self._desk = desk
         self._fleet: Fleet | None = None
-        self._cbl_kw: dict[str, float] = {}
-        self._cbl_by_site: Floats | None = None
+        self._found = _Cbls([], {})
+        self._cbl_by_site: tuple[list[float], Floats] | None = None
         self._cbl_for: object = None
         self._worker: threading.Thread | None = None
         self._closed = False
@@ -64,9 +72,16 @@ class Baselines:
         return baseline_kw, basis
 
     def _cbls(self, fleet: Fleet) -> Floats:
+        """Read off a line through the hours' middles, so that a rising load does not pass for a reduction."""
         if self._cbl_by_site is None:
-            self._cbl_by_site = np.array([self._cbl_kw.get(site.account, np.nan) for site in fleet.sites])
-        return self._cbl_by_site
+            middles_s, kw = self._found
+            gaps = [np.nan] * len(middles_s)
+            self._cbl_by_site = middles_s, np.array([kw.get(site.account, gaps) for site in fleet.sites])
+        middles_s, by_hour_kw = self._cbl_by_site
+        if not by_hour_kw.size:
+            return np.full(len(fleet.sites), np.nan)
+        now_s = self._desk.now().timestamp()
+        return np.asarray(by_hour_kw @ [np.interp(now_s, middles_s, one) for one in np.eye(len(middles_s))])
 
     def _load_before(self, fleet: Fleet, position: int, since: datetime) -> Floats:
         if (known := self._before_kw.get((position, since))) is not None:
@@ -91,18 +106,20 @@ class Baselines:
     def _work_out(self, accounts: list[str], hour: Hour) -> None:
         from derdesk.desk.settlement.baselines import baselines_kw
 
-        found: dict[str, float] = {}
+        found: dict[str, list[float]] = {}
         day = operating_day(hour.start)
+        hours = [near for near in operating_hours(day) if abs(near.start - hour.start) <= HOUR]
+        hours_ending = sorted({near.hour_ending for near in hours})
         try:
             for first in range(0, len(accounts), _ACCOUNTS_AT_ONCE):
                 if self._closed:
                     return
                 some = accounts[first : first + _ACCOUNTS_AT_ONCE]
                 for account, cbl in baselines_kw(
-                    self._desk, some, day, [hour.hour_ending], provisional=True
+                    self._desk, some, day, hours_ending, provisional=True
                 ).items():
-                    if cbl.kw and hour.start in cbl.kw:
-                        found[account] = cbl.kw[hour.start]
+                    if cbl.kw:
+                        found[account] = [cbl.kw.get(near.start, np.nan) for near in hours]
         except Exception:
             log.exception("The live baselines could not be worked out")
-        self._cbl_kw = found
+        self._found = _Cbls([(near.start + HOUR / 2).timestamp() for near in hours], found)

@@ -137,7 +137,13 @@ def _traces(
         averages = series_averages(desk, kind, [key], start, end)
         kw, quality = averages.kw[0], averages.quality[0]
         times_s = averages.start.timestamp() + 60.0 * np.arange(len(kw)) + 30
-    parts = ((name, quality <= Quality.MANUAL, False), (f"{name}, stale", quality == Quality.STALE, True))
+    stale = (quality == Quality.STALE) & np.isfinite(kw)
+    # With its neighbours, so that a stale stretch joins the good ones.
+    around = np.convolve(stale, [1, 1, 1])[1:-1] > 0 if stale.any() else stale
+    parts = (
+        (name, quality <= Quality.MANUAL, False),
+        (f"{name}, stale", around & (quality != Quality.BAD), True),
+    )
     return [
         drawable(title, times_s, np.where(wanted, kw / per_unit, np.nan), doubtful=doubtful)
         for title, wanted, doubtful in parts

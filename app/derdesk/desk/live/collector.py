@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 
 TICK_S = 1.0
 # After the practice clock jumps, every sample is old until the fleet has reported again.
-_SETTLE_S = 2.5
+SETTLE_S = 2.5
 _NOTICE = "Collecting telemetry"
 _FLEET_TOPICS = ("portfolio", "registration", "rules")
 
@@ -166,9 +166,9 @@ class Collector:
         then, then_s, setting = self._last_round
         self._last_round = now, now_s, current = self._desk.now(), time.monotonic(), self._desk.clock.setting
         # A fast clock's allowance ends when it slows, so that is a jump too.
-        jumped = abs((now - then).total_seconds() - (now_s - then_s) * setting.speed) > _SETTLE_S
+        jumped = abs((now - then).total_seconds() - (now_s - then_s) * setting.speed) > SETTLE_S
         if current != setting and (jumped or current.speed < setting.speed):
-            self._settled_s = now_s + _SETTLE_S
+            self._settled_s = now_s + SETTLE_S
         return now_s < self._settled_s
 
     def _log_downtime(self) -> None:

@@ -15,6 +15,8 @@ from derdesk.store.telemetry import heartbeat, history, live, sources
 
 COMPACT_EVERY_S = 60.0
 STEP_MS = 2000
+# Just after a start, a partial sum only means that the other sites' turn has not come.
+WARM_UP_S = 15.0
 _MANUAL_STEP_MS = 20_000
 # While the database cannot be written, this many samples wait in memory: a large fleet's half hour.
 _MOST_WAITING = 2_000_000
@@ -30,7 +32,8 @@ class Recorder:
             kind: history.series_ids(desk.db, kind) for kind in SeriesKind if kind is not SeriesKind.SITE
         }
         self._step = self._manual_step = 0
-        self._compacted_s, self._sites_written_s = time.monotonic(), 0.0
+        self._started_s = self._compacted_s = time.monotonic()
+        self._sites_written_s = 0.0
 
     def add(self, samples: Samples) -> None:
         self._waiting.append(samples)
@@ -46,7 +49,10 @@ class Recorder:
             self.add(new_samples(by_hand["series"], at_ms, by_hand["kw"], Quality.MANUAL))
         if at_ms // STEP_MS != self._step:
             self._step = at_ms // STEP_MS
-            if rows := computed_values(assessment, signals):
+            rows = computed_values(assessment, signals)
+            if time.monotonic() - self._started_s < WARM_UP_S:
+                rows = [row for row in rows if row[-1] <= Quality.MANUAL]
+            if rows:
                 self._register([(kind, key) for kind, key, _, _ in rows if key not in self._ids[kind]])
                 series, kw, quality = zip(
                     *((self._ids[kind][key], *rest) for kind, key, *rest in rows), strict=True

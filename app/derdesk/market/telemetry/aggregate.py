@@ -91,6 +91,7 @@ class Value:
     response_kw: float | None = None
     soc_percent: float | None = None
     without_baseline: int = 0
+    sampled: bool = False
 
     @property
     def reason(self) -> str:
@@ -99,6 +100,9 @@ class Value:
             return "PJM asks for no telemetry, and none has come."
         if not self.reporting:
             return "No site is reporting."
+        if self.sampled and not self.without_baseline:
+            sites = f"the {self.reporting:,} sites that are reporting"
+            return f"Scaled up from {sites}, of a sample of {self.expected:,}."
         silent = self.expected - self.reporting
         causes = [f"{silent:,} of {self.expected:,} sites silent or faulty"] if silent else []
         causes += [f"{self.without_baseline:,} without a baseline"] if self.without_baseline else []
@@ -156,6 +160,7 @@ def aggregate(
             response_kw=known(response_kw, index),
             soc_percent=known(charge, index),
             without_baseline=int(lacking[index]),
+            sampled=bool(fleet.population[index]),
         )
         for index, aggregation in enumerate(fleet.aggregations)
     ]

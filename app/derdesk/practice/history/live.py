@@ -12,7 +12,7 @@ from derdesk.sandbox.world import Resource, World
 from derdesk.store.telemetry import history, outages
 
 _HISTORY = 3 * HOUR
-_STEP_S, _REGULATION_STEP_S = 30, 10
+_STEP_S = 10
 _OUTAGE_AGO, _OUTAGE = 100 * MINUTE, 7 * MINUTE
 
 
@@ -37,9 +37,7 @@ def seed(desk: Desk, world: World) -> None:
     with desk.transaction():
         history.append(desk.db, joined([_summed(desk, kind, key, times_s, kw) for kind, key, kw in rows]))
         for each, resource in zip(held, resources, strict=True):
-            _regulate(
-                desk, world, each.id, resource, np.arange(times_s[0], now.timestamp(), _REGULATION_STEP_S)
-            )
+            _regulate(desk, world, each.id, resource, times_s)
         history.compact(desk.db)
         outages.begin(desk.db, outages.OutageKind.SITE, {fleet.sites[-1].account: lost_from})
         outages.end(desk.db, outages.OutageKind.SITE, {fleet.sites[-1].account: lost_from + _OUTAGE})

@@ -13,7 +13,7 @@ from derdesk.ui.console import Console
 from derdesk.ui.live.columns import QUALITY_TONES
 from derdesk.ui.live.history_export import ask_history_export
 from derdesk.ui.live.pulse import LivePanel
-from derdesk.ui.widgets.basics import button, fill
+from derdesk.ui.widgets.basics import button, disable_because, fill
 from derdesk.ui.widgets.fields import NumberField
 from derdesk.ui.widgets.forms import FormDialog
 from derdesk.ui.widgets.table import Table
@@ -21,6 +21,7 @@ from derdesk.ui.widgets.table_model import Column
 
 # So that thousands of sites are refreshed every few seconds instead of every one.
 _SITES_PER_TICK = 1000
+_OPTIONAL = ("Baseline", "Charge", "Sun", "Panel")
 
 
 def _tone(row: SiteRow) -> str:
@@ -53,7 +54,8 @@ class SitesPanel(LivePanel):
         )
         self._by_hand = button("Enter a value…", self._enter_or_clear)
         self.table.tools.addWidget(self._by_hand)
-        self.table.add_menu_entry("Export this site's history…", self._export_history)
+        self._history = button("History…", self._export_history)
+        self.table.tools.addWidget(self._history)
         self.table.selection_changed.connect(self._update_button)
         fill(QVBoxLayout(self), self.table).setContentsMargins(0, 6, 0, 0)
         self._update_button()
@@ -80,12 +82,15 @@ class SitesPanel(LivePanel):
     def _show(self, aggregation: Aggregation, rows: list[SiteRow]) -> None:
         if self._aggregation is None or aggregation.id != self._aggregation.id:
             return
-        self.table.set_records(rows)
-        for index, column in enumerate(self._columns):
-            is_optional = column.title in ("Baseline", "Charge", "Sun", "Panel")
-            self.table.view.setColumnHidden(
-                index, is_optional and all(column.value(row) is None for row in rows)
-            )
+        wanted = [
+            column
+            for column in self._columns
+            if column.title not in _OPTIONAL or any(column.value(row) is not None for row in rows)
+        ]
+        if wanted == self.table.model.columns:
+            self.table.set_records(rows)
+        else:
+            self.table.set_columns(wanted, rows)
         self._update_button()
 
     def _heard(self, row: SiteRow) -> str:
@@ -99,6 +104,7 @@ class SitesPanel(LivePanel):
         self._by_hand.setText(
             "Clear the value" if row and row.quality is Quality.MANUAL else "Enter a value…"
         )
+        disable_because(self._history, "" if row and row.account else "Select a site to export its history.")
         is_needed = row is not None and row.account and row.quality is not Quality.GOOD
         self.allow(self._by_hand, "" if is_needed else "Select a site that is not reporting.")
 

@@ -1,0 +1,119 @@
+"""Setpoints go out only when armed, stay within limits, and follow DERs dropping out."""
+
+import pytest
+
+from derdesk.base.errors import InputError
+from derdesk.desk.live.dispatching import end_order, give_order, plan_dispatch, set_armed
+from derdesk.desk.overrides.applying import add_override
+from derdesk.desk.portfolio.queries import aggregation, find_der
+from derdesk.market.clock import HOUR
+from derdesk.market.overrides import Override, Reason
+from tests.support.devices import wait_for
+from tests.support.live import GENERATORS, START
+
+IDLE = dict.fromkeys(GENERATORS, 0)
+
+
+def limit(desk, max_kw, der=None):
+    ders = (find_der(desk, der).id,) if der else ()
+    owner = aggregation(desk, "DERA 1").id
+    add_override(
+        desk,
+        Override(
+            aggregation_id=owner,
+            der_ids=ders,
+            start=START,
+            end=START + HOUR,
+            max_kw=max_kw,
+            reason=Reason.THERMAL,
+        ),
+    )
+
+
+def expect(bench, *kw):
+    wanted = dict(zip(GENERATORS, kw, strict=True))
+    wait_for(lambda: bench.broker.setpoints() == wanted, f"{wanted}, not {bench.broker.setpoints()}")
+
+
+def test_nothing_is_published_until_armed_and_disarming_hands_control_back(bench):
+    give_order(bench.desk, "DERA 1", 1500, 30)
+    bench.step(0, IDLE)
+    give_order(bench.desk, "DERA 1", 2500, 30)
+    set_armed(bench.desk, "DERA 1", True)
+    bench.step(1)
+    expect(bench, 1000, 1000, 500, 0)
+    assert len(bench.broker.heard) == 4, "the first order was never sent"
+    assert bench.broker.heard[0][1] == {
+        "time": "2026-07-15T09:00:01-04:00",
+        "until": "2026-07-15T09:01:31-04:00",
+        "kw": 1000,
+        "ders": {"DER1": 1000},
+    }
+    set_armed(bench.desk, "DERA 1", False)
+    bench.step(1)
+    expect(bench, None, None, None, None)
+
+
+def test_it_splits_again_when_a_der_drops_out_and_when_it_returns(bench):
+    set_armed(bench.desk, "DERA 1", True)
+    give_order(bench.desk, "DERA 1", 2500, 30)
+    bench.step(0, IDLE)
+    expect(bench, 1000, 1000, 500, 0)
+    bench.step(40, dict.fromkeys(GENERATORS[1:], 0))
+    expect(bench, 0, 1000, 1000, 500)
+    bench.step(40, dict.fromkeys(GENERATORS[2:], 0))
+    expect(bench, 0, 0, 1000, 1000)
+    assert "DERA 1 is 500 kW short of its instruction: DERs have dropped out." in bench.alarms()
+    bench.step(1, IDLE)
+    expect(bench, 1000, 1000, 500, 0)
+    end_order(bench.desk, "DERA 1")
+    bench.step(1)
+    expect(bench, None, None, None, None)
+
+
+def test_an_override_cuts_the_setpoints_at_once(bench):
+    set_armed(bench.desk, "DERA 1", True)
+    give_order(bench.desk, "DERA 1", 2500, 30)
+    limit(bench.desk, 250, "DER1")
+    bench.step(0, IDLE)
+    expect(bench, 250, 1000, 1000, 250)
+    limit(bench.desk, 1400)
+    bench.step(1)
+    expect(bench, 250, 1000, 150, 0)
+    assert plan_dispatch(bench.desk, "DERA 1").sentence == "Operator's order: 2,500 kW, 1,100 kW short."
+
+
+def test_closing_the_desk_hands_control_back(bench):
+    set_armed(bench.desk, "DERA 1", True)
+    give_order(bench.desk, "DERA 1", 500, 30)
+    bench.step(0, IDLE)
+    expect(bench, 500, 0, 0, 0)
+    bench.collector.close()
+    expect(bench, None, None, None, None)
+
+
+def test_output_beyond_a_limit_raises_an_alarm_once_it_has_lasted(bench):
+    limit(bench.desk, 250, "DER1")
+    over = {**IDLE, GENERATORS[0]: 600}
+    bench.step(0, over)
+    bench.step(59, over)
+    assert bench.alarms() == []
+    bench.step(1, over)
+    assert bench.alarms() == ["Beyond a limit: DER1 is at 600 kW, and its EDC limit is at most 250 kW."]
+    bench.step(10, {**IDLE, GENERATORS[0]: 255})
+    assert bench.alarms() == []
+    limit(bench.desk, 0)
+    for seconds in (1, 60):
+        bench.step(seconds, {**IDLE, GENERATORS[1]: 400})
+    assert bench.alarms() == ["Beyond a limit: DERA 1 is at 400 kW, and its EDC limit is off."]
+
+
+def test_arming_needs_a_source_that_can_carry_setpoints(portfolio):
+    with pytest.raises(InputError, match="No source can carry setpoints"):
+        set_armed(portfolio, "DERA 1", True)
+
+
+@pytest.mark.parametrize(("kw", "minutes"), [(float("nan"), 5), (float("inf"), 5), (-5, 5), (5, 0), (5, 1e6)])
+def test_an_absurd_order_is_refused(portfolio, kw, minutes):
+    with pytest.raises(InputError):
+        give_order(portfolio, "DERA 1", kw, minutes)

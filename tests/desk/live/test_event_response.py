@@ -1,0 +1,99 @@
+"""Load reductions and a running event, from telemetry."""
+
+import numpy as np
+
+from derdesk.desk.events.alerting import announce
+from derdesk.desk.events.entering import Entry, add_event
+from derdesk.desk.live.calls import calls_on
+from derdesk.desk.live.dispatching import plan_dispatch
+from derdesk.desk.live.progress import event_progress
+from derdesk.desk.meter.importing import store_loads
+from derdesk.desk.offers.awards import save_awards
+from derdesk.desk.portfolio.queries import aggregation
+from derdesk.market.clock import DAY, HOUR, MINUTE
+from derdesk.market.events import EventKind
+from derdesk.market.offers.awards import Award, Product
+from derdesk.market.readings import Loads
+from derdesk.market.telemetry.picture import Basis
+from derdesk.market.telemetry.samples import Quality
+from tests.support.devices import wait_for
+from tests.support.live import COLD_STORE, MILL, START
+
+
+def progress(bench):
+    flex = aggregation(bench.desk, "Valley Flex")
+    (running,) = event_progress(bench.desk, flex, calls_on(bench.desk, flex.id))
+    return running
+
+
+def call(bench, kind, target_kw):
+    event = add_event(bench.desk, "Valley Flex", kind, Entry(start=bench.desk.now(), target_kw=target_kw))
+    announce(bench.desk, event)
+
+
+def test_an_sr_event_is_followed_from_the_highest_total_around_its_start(bench):
+    bench.step(0, {MILL: 4000, COLD_STORE: 900})
+    assert bench.value("Valley Flex").kw == 0
+    bench.step(87, {MILL: 3900, COLD_STORE: 1100})
+    call(bench, EventKind.SR, 2400)
+    bench.step(60, {MILL: 3800, COLD_STORE: 1000})
+    bench.step(147, {MILL: 2100, COLD_STORE: 1100})
+    assert bench.alarms() == ["SR event, Valley Flex: 1.80 of 2.40 MW, 6:33 left to minute 10"]
+    assert progress(bench).stragglers == [], "nobody lags while the aggregation is ahead of the pace"
+    assert bench.sites("Valley Flex")[MILL].basis is Basis.BEFORE_CALL
+    assert bench.value("Valley Flex").kw == 4900 - 3200
+
+    bench.step(400, {MILL: 1900, COLD_STORE: 1050})
+    running = progress(bench)
+    assert running.sentence == "SR event, Valley Flex: 2.05 of 2.40 MW, short"
+    assert [(each.name, each.problem, each.delivered_kw) for each in running.stragglers] == [
+        ("Cold Store", "Lagging", 50)
+    ]
+
+    bench.step(60, {MILL: 1400})
+    running = progress(bench)
+    assert running.sentence == "SR event, Valley Flex: 2.50 of 2.40 MW, holding"
+    assert [(each.name, each.problem) for each in running.stragglers] == [("Cold Store", "Silent")]
+
+
+def test_a_secr_dispatch_counts_to_minute_30_and_takes_its_mw_from_the_award(bench):
+    flex = aggregation(bench.desk, "Valley Flex").id
+    awards = [(True, 1.0), (False, 1.5)]
+    save_awards(
+        bench.desk,
+        [
+            Award(aggregation_id=flex, product=Product.SECR, day_ahead=da, start=START, mw=mw)
+            for da, mw in awards
+        ],
+    )
+    bench.step(0, {MILL: 4000, COLD_STORE: 900})
+    bench.step(60)
+    call(bench, EventKind.SECR, None)
+    bench.step(300, {MILL: 3700, COLD_STORE: 900})
+    assert progress(bench).sentence == "SECR dispatch, Valley Flex: 0.30 of 1.50 MW, 25:00 left to minute 30"
+    assert [share.kw for share in plan_dispatch(bench.desk, "Valley Flex").shares] == [1500, 0]
+
+
+def test_with_no_load_from_before_the_call_nothing_is_claimed(bench):
+    call(bench, EventKind.SR, 2400)
+    bench.step(300, {MILL: 1000, COLD_STORE: 500})
+    value = bench.value("Valley Flex")
+    assert (value.kw, value.quality, value.without_baseline) == (None, Quality.BAD, 2)
+    assert progress(bench).delivered_kw is None
+
+
+def test_a_site_with_meter_history_is_measured_from_its_customer_baseline(bench):
+    first = START - 9 * HOUR - 14 * DAY
+    by_hour = 3000 + 100 * (np.arange(14 * 24) % 24)
+    store_loads(bench.desk, Loads.measured([MILL], first, 60, [by_hour]), "History")
+    bench.step(0, {MILL: 3000, COLD_STORE: 900})
+
+    def has_cbl():
+        bench.step()
+        return bench.sites("Valley Flex")[MILL].basis is Basis.CBL
+
+    wait_for(has_cbl)
+    # 09:00 lies halfway between the middles of the hours at 3,800 and 3,900 kW.
+    assert bench.value("Valley Flex").kw == 850
+    bench.step((30 * MINUTE).seconds, {MILL: 3000, COLD_STORE: 500})
+    assert bench.value("Valley Flex").kw == 900

@@ -1,0 +1,79 @@
+"""The simulated fleet, and its way into the desk."""
+
+import pytest
+
+from derdesk.desk.live.dispatching import give_order, set_armed
+from derdesk.desk.live.picture import live_picture
+from derdesk.desk.live.sources import message_counts
+from derdesk.desk.offers.building import build_offers
+from derdesk.desk.offers.submitting import submit_offers
+from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.runner import Runner
+from derdesk.market.clock import DAY, HOUR, MINUTE
+from derdesk.market.telemetry.samples import Quality
+from derdesk.market.telemetry.sources import Tally
+from derdesk.practice.telemetry import connect_fleet
+from derdesk.sandbox.fleet import minute_loads
+from derdesk.sandbox.fleet_feed import FleetFeed
+from derdesk.sandbox.gateway.held import cleared_mw
+from derdesk.sandbox.world import Instruction
+from tests.support.devices import wait_for
+from tests.support.live import START, add_batteries
+
+
+def totals(world, location, start, end):
+    return [
+        sum(kw)
+        for kw in zip(*minute_loads(world, world.resources[location], start, end).values(), strict=True)
+    ]
+
+
+def test_a_minute_is_the_same_whatever_period_it_is_asked_in(portfolio, rig):
+    whole = totals(rig.world, "7271", START, START + HOUR)
+    assert totals(rig.world, "7271", START + 20 * MINUTE, START + HOUR) == whole[20:]
+    assert 3100 < min(whole) < max(whole) < 6200
+
+
+@pytest.mark.parametrize("lead_minutes", [10, 30])
+def test_it_delivers_an_instruction_by_pjms_measure_and_then_recovers(portfolio, rig, lead_minutes):
+    start = START + 27 * MINUTE / 60
+    undisturbed = totals(rig.world, "7271", START - MINUTE, START + HOUR)
+    rig.world.instruct("event", Instruction("7271", start, start + 40 * MINUTE, 2000, lead_minutes))
+    load = totals(rig.world, "7271", START - MINUTE, START + HOUR)
+    assert 2000 <= max(load[:3]) - max(load[lead_minutes:42]) < 2300
+    assert load[-1] == undisturbed[-1]
+
+
+def test_it_supplies_what_cleared(portfolio, rig):
+    tomorrow = rig.desk.today() + DAY
+    build_offers(rig.desk, tomorrow, ["DERA 1"])
+    submit_offers(rig.desk, tomorrow, ["DERA 1"])
+    peak = START + DAY + 8 * HOUR
+    rig.set_time(peak)
+    assert (mw := cleared_mw(rig.world, "DERA 1", peak)) > 0
+    assert totals(rig.world, "DERA 1", peak, peak + MINUTE) == [pytest.approx(-1000 * mw, rel=0.01)]
+
+
+def test_the_feed_reaches_the_desk_follows_setpoints_and_can_fall_silent(portfolio, rig):
+    desk = rig.desk
+    add_batteries(desk, "Store")
+    rig.enrol()
+    rig.world.set_clock(speed=20)
+    desk.clock.setting = rig.world.clock.setting
+    key, feed = aggregation(desk, "DERA 1").id, FleetFeed(rig.world)
+
+    def value():
+        return live_picture(desk).values.get(key)
+
+    try:
+        connect_fleet(desk, feed)
+        set_armed(desk, "DERA 1", True)
+        give_order(desk, "DERA 1", 1500, 600)
+        with Runner(desk):
+            wait_for(lambda: value() and value().kw == pytest.approx(1500, rel=0.01))
+            wait_for(lambda: live_picture(desk).masters["Master 1"].connected)
+            feed.silence("DERA 1", 600)
+            wait_for(lambda: value().quality is Quality.BAD)
+    finally:
+        feed.close()
+    assert message_counts(desk)[Tally.MALFORMED] == 0
