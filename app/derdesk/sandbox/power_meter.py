@@ -1,9 +1,11 @@
 """Power Meter: daily submissions and monthly corrections. Each value is judged, and answered, on its own."""
 
 import re
+from collections import defaultdict
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from functools import partial
+from typing import NamedTuple
 
 from lxml import etree
 
@@ -18,10 +20,21 @@ _SERIES = {60: "hourlyMeterValues", 5: "fiveMinuteMeterValues"}
 # A day stays open well past its deadline here, so that no holiday closes it early.
 _OPEN_DAYS = 5
 _MOST_DAYS = 62
+_SHELF = "power_meter"
+_CLOSED = "Cannot submit a value for {}, this is outside of the submission interval."
 
 
 class _BadValueError(Exception):
     pass
+
+
+class _Value(NamedTuple):
+    """A good value: its day or month, its place within that, and how a reply names it."""
+
+    period: str
+    slot: str
+    mw: Decimal
+    where: str
 
 
 def routes(world: World) -> list[Route]:
@@ -36,13 +49,16 @@ def routes(world: World) -> list[Route]:
 
 def held_values(world: World, meter_id: int, day: date) -> dict[tuple[datetime, int], Decimal]:
     """MW by the interval's start and its length in minutes."""
-    saved = world.shelf("power_meter.values").get(f"{meter_id}:{day}", [])
-    return {(datetime.fromtimestamp(start_s, UTC), minutes): Decimal(mw) for start_s, minutes, mw in saved}
+    values = {}
+    for slot, mw in sorted(world.shelf(_SHELF).get(f"{meter_id}:{day}", {}).items()):
+        start_s, minutes = map(int, slot.split())
+        values[datetime.fromtimestamp(start_s, UTC), minutes] = Decimal(mw)
+    return values
 
 
 def held_correction(world: World, meter_id: int, month: str) -> Decimal | None:
-    saved = world.shelf("power_meter.corrections").get(f"{meter_id}:{month}")
-    return None if saved is None else Decimal(saved)
+    saved = world.shelf(_SHELF).get(f"{meter_id}:{month}")
+    return None if saved is None else Decimal(saved["correction"])
 
 
 def _accounts(world: World, request: Request) -> dict[int, str]:
@@ -57,62 +73,51 @@ def _accounts(world: World, request: Request) -> dict[int, str]:
 
 
 def _take(world: World, path: str, request: Request) -> Response:
-    root, known, reply = request.xml(), _accounts(world, request), etree.Element("UploadResults")
+    root, reply = request.xml(), etree.Element("UploadResults")
     if root.tag != f"{{{_NAMESPACE}}}SubmittedMeterValues" or root.find(f"meterAccount/{path}") is None:
-        raise RejectedError(
-            f"The root must be SubmittedMeterValues in {_NAMESPACE}, with values in no namespace"
-        )
-    save = _save_correction if path == "correctionValue" else _save_interval
+        raise RejectedError(f"The root must be SubmittedMeterValues in {_NAMESPACE}, and hold values")
+    known = {str(meter_id) for meter_id in _accounts(world, request)}
+    judge = _judge_correction if path == "correctionValue" else _judge_interval
     for account in root.iterfind("meterAccount"):
-        id_text = (account.findtext("meterAccountID") or "").strip()
-        meter_id, failed, lines = next((found for found in known if str(found) == id_text), None), False, []
+        meter_id, failed, lines = (account.findtext("meterAccountID") or "").strip(), False, []
+        taken: dict[str, dict[str, str]] = defaultdict(dict)
         for value in account.iterfind(path):
             try:
-                if meter_id is None:
-                    raise _BadValueError(f"Meter account Id: {id_text} is not effective, or does not exist.")
-                lines.append(save(world, meter_id, value))
+                if meter_id not in known:
+                    raise _BadValueError(f"Meter account Id: {meter_id} is not effective, or does not exist.")
+                period, slot, mw, where = judge(value, world.now())
+                taken[f"{meter_id}:{period}"][slot] = str(mw)
+                lines.append(f"Saved the value: {mw:,.3f} for Meter Account Id: {meter_id} and {where}.")
             except _BadValueError as error:
                 failed = True
                 lines.append(str(error))
+        shelf = world.shelf(_SHELF)
+        shelf.update({key: shelf.get(key, {}) | values for key, values in taken.items()})
         result = add_child(reply, "uploadResult")
-        add_child(result, "meterAccountID", id_text)
+        add_child(result, "meterAccountID", meter_id)
         add_child(result, "uploadStatus", "Failure" if failed else "Success")
         for line in lines:
             add_child(result, "uploadStatusDescription", line)
     return xml_response(reply)
 
 
-def _save_interval(world: World, meter_id: int, value: Element) -> str:
+def _judge_interval(value: Element, now: datetime) -> _Value:
     start, end = _instant(value, "startDate"), _instant(value, "endDate")
     minutes, day = (end - start) / MINUTE, operating_day(start)
-    hour = start.astimezone(EPT).isoformat(timespec="milliseconds")
+    where = f"hour: {start.astimezone(EPT).isoformat(timespec='milliseconds')}"
     if minutes not in _SERIES or start.timestamp() % (minutes * 60):
-        raise _BadValueError(f"An interval must be one whole hour, or 5 minutes of one, for hour: {hour}.")
-    if end > world.now() or day < operating_day(world.now()) - _OPEN_DAYS * DAY:
-        raise _BadValueError(
-            f"Cannot submit a value for hour: {hour}, this is outside of the submission interval."
-        )
-    mw = _mw(value, 10_000, f"hour: {hour}")
-    shelf, key, interval = (
-        world.shelf("power_meter.values"),
-        f"{meter_id}:{day}",
-        [int(start.timestamp()), int(minutes)],
-    )
-    shelf[key] = sorted(
-        [*(kept for kept in shelf.get(key, []) if kept[:2] != interval), [*interval, str(mw)]]
-    )
-    return f"Saved the value: {mw:,.3f} for Meter Account Id: {meter_id} and hour: {hour}."
+        raise _BadValueError(f"An interval must be one whole hour, or 5 minutes of one, for {where}.")
+    if end > now or day < operating_day(now) - _OPEN_DAYS * DAY:
+        raise _BadValueError(_CLOSED.format(where))
+    return _Value(str(day), f"{start.timestamp():.0f} {minutes:.0f}", _mw(value, 10_000, where), where)
 
 
-def _save_correction(world: World, meter_id: int, value: Element) -> str:
-    month, today = (value.findtext("date") or "").strip(), operating_day(world.now())
-    if month != f"{today.replace(day=1) - DAY:%Y-%m}":
-        raise _BadValueError(
-            f"Cannot submit a value for month: {month}, this is outside of the submission interval."
-        )
-    mwh = _mw(value, 10_000_000, f"month: {month}")
-    world.shelf("power_meter.corrections")[f"{meter_id}:{month}"] = str(mwh)
-    return f"Saved - Meter Account Id: {meter_id}, Meter correction value: {mwh:,.3f} submitted."
+def _judge_correction(value: Element, now: datetime) -> _Value:
+    month = (value.findtext("date") or "").strip()
+    where = f"month: {month}"
+    if month != f"{operating_day(now).replace(day=1) - DAY:%Y-%m}":
+        raise _BadValueError(_CLOSED.format(where))
+    return _Value(month, "correction", _mw(value, 10_000_000, where), where)
 
 
 def _instant(value: Element, name: str) -> datetime:

@@ -27,11 +27,10 @@ from derdesk.market.readings import Loads
 from derdesk.market.settlement.comparison import HubScore
 from derdesk.store.settlement import hub
 
-# The RRMSE test looks this far back for its non-event days.
-_TEST_SPAN = 180 * DAY
+# How far the RRMSE test looks for its non-event days: at first, beyond their number; and at most.
+_SPARE_DAYS, _FURTHEST_DAYS = 15, 365
 # Enough to drop the noise of binary fractions.
 _DECIMALS = 9
-_UNADJUSTED = {Method.SEVEN_DAY_SAA: Method.SEVEN_DAY}
 
 
 @dataclass(frozen=True)
@@ -110,7 +109,9 @@ def baselines_kw(
             baseliner = Baseliner(LoadHistory(loads.start, kw[None]), skipped, rules)
             baseline, reason = baseliner.baseline(method, event), ""
             if baseline.problem and provisional:
-                baseline = baseliner.baseline(_UNADJUSTED.get(method, Method.THREE_DAY), event)
+                baseline = baseliner.baseline(
+                    Method.SEVEN_DAY if method.by_weekday else Method.THREE_DAY, event
+                )
                 reason = f"By {baseline.method.label}, until the day's own readings are in."
             by_start = dict(zip((hour.start for hour in event), baseline.kw.tolist(), strict=True))
             found[account] = SiteBaseline(None if baseline.problem else by_start, baseline.problem or reason)
@@ -171,19 +172,25 @@ def read_hourly_file(path: Path, options: ReadOptions) -> Loads:
     return file_net_load(path, options, minutes=60)
 
 
-def accuracy_books(desk: Desk, aggregation: Aggregation, until: date) -> Books:
-    books = Books(desk, aggregation, until - _TEST_SPAN, until)
-    _require_reducers(books, until)
-    return books
+def tested(
+    desk: Desk, aggregation: Aggregation, until: date, event_days: Collection[date] = ()
+) -> tuple[Books, Accuracy]:
+    """It reads further back only if events and gaps leave the test short of days."""
+    wanted = desk.rules(until).integer("baseline.rrmse_days")
+    for days_back in (wanted + _SPARE_DAYS, _FURTHEST_DAYS):
+        books = Books(desk, aggregation, until - days_back * DAY, until)
+        _require_reducers(books, until)
+        skipped = {*books.event_days, *event_days}
+        accuracy = compare_methods(books.history(until), skipped, until, books.rules(until))
+        if len(accuracy.test_days) == wanted and accuracy.test_days[0] >= books.first:
+            break
+    return books, accuracy
 
 
 def aggregation_accuracy(
     desk: Desk, aggregation: Aggregation, until: date, event_days: Collection[date] = ()
 ) -> AccuracyStudy:
-    books = accuracy_books(desk, aggregation, until)
-    accuracy = compare_methods(
-        books.history(until), {*books.event_days, *event_days}, until, books.rules(until)
-    )
+    books, accuracy = tested(desk, aggregation, until, event_days)
     return AccuracyStudy(
         accuracy, _unmetered(books.reducer_loads(until)), hub.scores(desk.db, aggregation.id)
     )

@@ -22,6 +22,8 @@ from derdesk.market.settlement.day import Schedule
 from derdesk.market.settlement.quantities import Injections, Reductions
 from derdesk.market.settlement.sites import Exclusion, Sites
 
+_READINGS_AT_ONCE = 4_000_000
+
 
 class Books:
     def __init__(self, desk: Desk, aggregation: Aggregation, first: date, last: date) -> None:
@@ -31,6 +33,7 @@ class Books:
         self._rules: dict[date, Rules] = {}
         self._sites: dict[date, Sites] = {}
         self._histories: dict[tuple[str, ...], tuple[Loads, LoadHistory]] = {}
+        self._injector_loads: Loads | None = None
         self._history_first = first - longest_window_days(self.rules(first)) * DAY
 
     @property
@@ -77,9 +80,18 @@ class Books:
         return self.schedule.called(operating_hours(day))
 
     def injector_loads(self, day: date, minutes: int | None = None) -> Loads:
-        return net_load(
-            self.desk, self.sites(day).injectors.accounts, *day_bounds(day), minutes or self.terms.minutes
-        )
+        """Days are asked for in order, so those that follow are read with it, as far as memory allows."""
+        accounts, minutes = tuple(self.sites(day).injectors.accounts), minutes or self.terms.minutes
+        (start, end), held = day_bounds(day), self._injector_loads
+        if (
+            held is None
+            or (held.accounts, held.minutes) != (accounts, minutes)
+            or not held.start <= start < held.end
+        ):
+            more_days = _READINGS_AT_ONCE * minutes // (24 * 60 * max(len(accounts), 1))
+            last = min(day + more_days * DAY, max(self.last, day))
+            held = self._injector_loads = net_load(self.desk, accounts, start, at_ept(last + DAY), minutes)
+        return held.between(start, end)
 
     def injections(self, day: date, loads: Loads | None = None) -> Injections:
         loads = loads or self.injector_loads(day)

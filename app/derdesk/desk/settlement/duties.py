@@ -41,6 +41,12 @@ def recent_duties(desk: Desk) -> list[Duty]:
     return duties_between(desk, desk.today() - OPEN_SPAN, desk.today())
 
 
+def latest_reduction(desk: Desk) -> Duty | None:
+    """The most recent day on which an aggregation was called to reduce load."""
+    called = (duty for duty in recent_duties(desk) if duty.channel is Channel.DR_HUB)
+    return max(called, key=lambda duty: duty.day, default=None)
+
+
 def records_began(desk: Desk) -> datetime:
     return submissions.first_used(desk.db) or desk.now()
 

@@ -16,6 +16,7 @@ from derdesk.desk.meter.sent import mark_sent
 from derdesk.desk.settlement.books import Books
 from derdesk.desk.settlement.couriers import KINDS
 from derdesk.desk.settlement.duties import duties_between, open_duties, recent_duties, records_began
+from derdesk.desk.settlement.hub import try_download
 from derdesk.desk.settlement.payloads import Payload, payload_for
 from derdesk.files.saving import save_bytes
 from derdesk.market.attention import Link
@@ -98,7 +99,9 @@ def review(desk: Desk, duties: Sequence[Duty]) -> list[Review]:
     for own in by_owner.values():
         days = [duty.day for duty in own]
         books = Books(desk, own[0].aggregation, min(days), max(days))
-        found.update({duty.key: _review(books, duty, began) for duty in own})
+        found.update(
+            {duty.key: _review(books, duty, began) for duty in sorted(own, key=lambda duty: duty.day)}
+        )
     return [found[duty.key] for duty in duties]
 
 
@@ -117,6 +120,8 @@ def _review(books: Books, duty: Duty, began: datetime) -> Review:
     is_open = not status.is_done and duty.is_tracked(began)
     is_late = is_open and duty.due < books.desk.now()
     remarks = [*(duty.latest.problems if duty.latest and not status.is_done else ())]
+    if status is Status.CHANGED:
+        remarks.append("Its values have changed since PJM took them.")
     if payload and status is not Status.HANDLED:
         remarks += filter(None, [payload.obstacle, payload.missing])
         if is_late and duty.channel is Channel.POWER_METER and not payload.obstacle:
@@ -150,6 +155,8 @@ def send_hourly(
     with desk.transaction():
         message_ids = [_queue(desk, *parts) for parts in prepared]
     outbox.deliver(desk, message_ids)
+    if days := [duty.day for duty in duties if duty.channel is Channel.DR_HUB]:
+        try_download(desk, min(days), max(days))
     return review(desk, _afresh(desk, duties))
 
 

@@ -14,12 +14,12 @@ from derdesk.desk.areas import Courier, Outcome
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.queries import aggregations
 from derdesk.desk.settlement.books import Books
-from derdesk.desk.settlement.calls import called_days
-from derdesk.desk.settlement.duties import OPEN_SPAN
+from derdesk.desk.settlement.duties import OPEN_SPAN, recent_duties
 from derdesk.desk.settlement.statements import energy_day
 from derdesk.market.clock import show_day
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.settlement.comparison import LEADS_TO, Comparison, HubSettlement, Step, compare
+from derdesk.market.settlement.duties import Channel
 from derdesk.pjm.drhub import settlements as dr_hub
 from derdesk.store.outbox import Lane, Message
 from derdesk.store.settlement import hub as stored
@@ -123,15 +123,17 @@ def download_settlements(desk: Desk, first: date, last: date) -> Download:
     return Download(len(found), len(changed), strangers)
 
 
+def try_download(desk: Desk, first: date, last: date) -> None:
+    """For when nobody asked. The screen shows when a download last worked, so a failure is only logged."""
+    try:
+        download_settlements(desk, first, last)
+    except PjmError as error:
+        log.warning("Settlements were not downloaded: %s", error)
+
+
 def refresh_settlements(desk: Desk) -> None:
-    """In the background. The screen shows when a download last worked, so a failure is only logged."""
-    first, last = desk.today() - OPEN_SPAN, desk.today()
-    ids = {each.id for each in registered(desk).values()}
-    if desk.pjm.connection and any(owner in ids for owner, _ in called_days(desk, first, last)):
-        try:
-            download_settlements(desk, first, last)
-        except PjmError as error:
-            log.warning("Settlements were not downloaded: %s", error)
+    if desk.pjm.connection and any(duty.channel is Channel.DR_HUB for duty in recent_duties(desk)):
+        try_download(desk, desk.today() - OPEN_SPAN, desk.today())
 
 
 def checked_settlements(desk: Desk, first: date, last: date) -> list[Checked]:

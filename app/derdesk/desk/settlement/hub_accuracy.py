@@ -8,11 +8,10 @@ from derdesk.base.errors import InputError
 from derdesk.base.progress import Progress
 from derdesk.desk import outbox
 from derdesk.desk.desk import Desk
-from derdesk.desk.settlement.baselines import accuracy_books
+from derdesk.desk.settlement.baselines import tested
 from derdesk.desk.settlement.couriers import KINDS
 from derdesk.desk.settlement.payloads import hub_document, hub_loads, hub_obstacle
 from derdesk.market.baselines.methods import Method, longest_window_days
-from derdesk.market.baselines.rrmse import compare_methods
 from derdesk.market.clock import DAY, at_ept, operating_day
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.readings import Loads
@@ -28,11 +27,10 @@ _SITES_PER_MESSAGE = 15
 
 def run_hub_test(desk: Desk, aggregation: Aggregation, until: date, progress: Progress | None = None) -> int:
     """Send the hourly load that the test reads, then ask for each method. Returns how many DR Hub scored."""
-    progress, books = progress or Progress(), accuracy_books(desk, aggregation, until)
-    sites, rules = books.sites(until), books.rules(until)
+    progress, (books, accuracy) = progress or Progress(), tested(desk, aggregation, until)
+    sites, rules, days = books.sites(until), books.rules(until), accuracy.test_days
     if obstacle := hub_obstacle(sites):
         raise InputError(f"{aggregation.name} cannot be tested at DR Hub. {obstacle}")
-    days = compare_methods(books.history(until), books.event_days, until, rules).test_days
     if not days:
         raise InputError(
             f"{aggregation.name} has no day with whole meter data to test. Import hourly data first."

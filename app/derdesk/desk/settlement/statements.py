@@ -100,7 +100,9 @@ def _notes(books: Books, *, has_reductions: bool) -> list[str]:
         notes.append(f"Hours are left out for: {listed(reasons)}.")
     if has_reductions:
         terms = books.terms
-        notes.append(f"Baseline: {terms.method(rules).label}. EDC de-ration: {terms.deration(rules):f}.")
+        notes.append(
+            f"Baseline: {terms.method(rules).label}. EDC de-ration: {terms.deration(rules).normalize():f}."
+        )
         if lacking := sum(not der.energy_loss_factor for der in sites.reducers.ders):
             factor = rules.number("settlement.default_loss_factor")
             notes.append(f"No loss factor is recorded for {counted(lacking, 'DER')}, so {factor:g} is used.")

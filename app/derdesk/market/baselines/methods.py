@@ -21,9 +21,13 @@ class Method(StrEnum):
         return _LABELS[self]
 
     @property
+    def unadjusted(self) -> "Method":
+        """Without the symmetric additive adjustment (SAA)."""
+        return Method(self.removesuffix("-saa"))
+
+    @property
     def is_adjusted(self) -> bool:
-        """With the symmetric additive adjustment (SAA)."""
-        return self in (Method.THREE_DAY_SAA, Method.SEVEN_DAY_SAA)
+        return self is not self.unadjusted
 
     @property
     def by_weekday(self) -> bool:

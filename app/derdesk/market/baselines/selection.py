@@ -79,13 +79,21 @@ class Selection:
 
 
 class DayPicker:
-    """Picks days from one history. It remembers each day's type, since a test asks about many."""
+    """Picks days from one history. It remembers its answers, since an RRMSE test asks much the same again."""
 
     def __init__(self, history: LoadHistory, event_days: Collection[date], rules: Rules) -> None:
         self._history, self._event_days, self._rules = history, event_days, rules
         self._weekdays: dict[date, int] = {}
+        self._picked: dict[tuple[Method, date, tuple[int, ...]], Selection] = {}
 
     def pick(self, method: Method, day: date, hours_ending: Sequence[int]) -> Selection:
+        """An adjustment makes no difference to the days."""
+        key = (method.unadjusted, day, tuple(hours_ending))
+        if key not in self._picked:
+            self._picked[key] = self._pick(*key)
+        return self._picked[key]
+
+    def _pick(self, method: Method, day: date, hours_ending: Sequence[int]) -> Selection:
         window = [day - back * DAY for back in range(1, method.window_days(self._rules) + 1)]
         loads = self._history.total_kw[self._history.slots_on(window, hours_ending)]
         means = dict(zip(window, loads.mean(axis=1).round(_TIE_DECIMALS).tolist(), strict=True))

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from datetime import date, datetime
 from decimal import Decimal
+from functools import cache
 from math import isnan
 
 from lxml import etree
@@ -10,7 +11,7 @@ from lxml import etree
 from derdesk.base.errors import InputError
 from derdesk.base.plain import plain
 from derdesk.base.safe_xml import Element, add_child, to_bytes
-from derdesk.market.clock import MINUTE, show_instant
+from derdesk.market.clock import MINUTE
 from derdesk.market.settlement.units import metered_mw
 
 NAMESPACE = "http://www.pjm.com/soa/schemas/external/pm/v1"
@@ -27,15 +28,15 @@ def daily_submission(
     if minutes not in INTERVAL_MINUTES:
         raise InputError(f"Power Meter takes hourly or 5-minute values, not {minutes}-minute ones.")
     root = _root()
+    stamp = cache(lambda index: plain(start + index * minutes * MINUTE))
     for meter_id, series in injection_kw.items():
-        known = [(start + i * minutes * MINUTE, kw) for i, kw in enumerate(series) if not isnan(kw)]
-        if known:
+        if known := [(index, kw) for index, kw in enumerate(series) if not isnan(kw)]:
             values = add_child(_account(root, meter_id), "meterValues")
-            for begins, kw in known:
+            for index, kw in known:
                 value = add_child(values, "intervalValue")
-                add_child(value, "startDate", plain(begins))
-                add_child(value, "endDate", plain(begins + minutes * MINUTE))
-                add_child(value, "mw", _checked_mw(meter_id, begins, kw))
+                add_child(value, "startDate", stamp(index))
+                add_child(value, "endDate", stamp(index + 1))
+                add_child(value, "mw", _checked_mw(meter_id, stamp(index), kw))
     return _finished(root)
 
 
@@ -51,10 +52,10 @@ def monthly_correction(change_mwh: Mapping[int, Decimal], month: date) -> bytes:
     return _finished(root)
 
 
-def _checked_mw(meter_id: int, begins: datetime, kw: float) -> str:
+def _checked_mw(meter_id: int, begins: str, kw: float) -> str:
     if abs(kw) >= INTERVAL_LIMIT_MW * 1000 or abs(metered_mw(kw)) >= INTERVAL_LIMIT_MW:
         raise InputError(
-            f"Meter account {meter_id} reads {kw:,.0f} kW at {show_instant(begins)}, more than Power Meter "
+            f"Meter account {meter_id} reads {kw:,.0f} kW at {begins}, more than Power Meter "
             "takes. Check the unit of the meter data."
         )
     return f"{metered_mw(kw):zf}"

@@ -96,8 +96,8 @@ def _interval(value: Element, usual_minutes: int) -> tuple[datetime, int]:
 
 
 def _instant(text: str) -> datetime:
-    """In PJM's samples, a time without an offset is UTC."""
-    moment = datetime.fromisoformat(text)
+    """In PJM's samples, a time without an offset is UTC. One has a small z, and one ends `:000`."""
+    moment = datetime.fromisoformat(re.sub(r":000$", ":00", text.upper()))
     return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from derdesk.base.errors import InputError
 from derdesk.desk.settlement import baselines, terms
 from derdesk.desk.settlement.baselines import BaselineStudy, StudyHour
+from derdesk.desk.settlement.duties import latest_reduction
 from derdesk.files.meter.options import AS_DETECTED
 from derdesk.market.baselines.history import parse_hours, show_runs
 from derdesk.market.baselines.methods import Method
@@ -16,6 +17,7 @@ from derdesk.market.baselines.selection import DayReview, Reason
 from derdesk.market.clock import DAY, MINUTE, operating_day, operating_hours
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.readings import Loads
+from derdesk.market.settlement.duties import Duty
 from derdesk.market.settlement.sites import reduces
 from derdesk.ui.console import Console, explain
 from derdesk.ui.settlement.accuracy_dialog import AccuracyDialog
@@ -61,7 +63,7 @@ class BaselinesTab(Tab):
 
     def __init__(self, console: Console) -> None:
         super().__init__(console)
-        self.has_file = False
+        self.has_file, self._is_new = False, True
         self._file: _File | None = None
         self.source: ChoiceField[int] = ChoiceField()
         self.day = DayField(self.desk.today() - DAY)
@@ -115,13 +117,21 @@ class BaselinesTab(Tab):
         self.source.set_choices(choices)
         for each in reducing:
             if each.name == self.wanted:
-                self.wanted = ""
+                self.wanted, self._is_new = "", False
                 self.source.set_value(each.id)
         self.source.setVisible(bool(choices))
         disable_because(
             self.compare_button, "" if choices else "Open a meter file first: no aggregation reduces load."
         )
+        if self._is_new and not self._file:
+            self.console.fetch(self, lambda: latest_reduction(self.desk), self._start_at)
+        self._is_new = self._is_new and not reducing
         self._calculate()
+
+    def _start_at(self, called: Duty | None) -> None:
+        if called:
+            self.source.set_value(called.aggregation.id)
+            self.day.set_value(called.day)
 
     def choose_file(self) -> bool:
         path = self.console.choose_file("Open a meter file", "Meter data (*.csv *.txt *.xlsx *.xls *.xml)")

@@ -53,7 +53,11 @@ _HOURS: list[Column[HourDifference]] = [
     _kw_column("Our reduction", "reduced_kw"),
     _kw_column("DR Hub's", "hub_reduced_kw"),
     Column("Difference", lambda hour: hour.dollars, unit="$", decimals=2, tone=_hour_tone),
-    Column("Differs", lambda hour: hour.differs, tone=_hour_tone),
+    Column(
+        "Differs",
+        lambda hour: None if None in (hour.reduced_kw, hour.hub_reduced_kw) else hour.differs,
+        tone=_hour_tone,
+    ),
 ]
 
 

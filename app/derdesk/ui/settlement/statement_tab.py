@@ -49,6 +49,10 @@ class Remark:
     is_gap: bool
     text: str
 
+    @property
+    def sentence(self) -> str:
+        return self.text if self.aggregation in self.text else f"{self.aggregation}. {self.text}"
+
 
 def _share_of(product: Product, share: DerShare) -> Decimal:
     return share.amounts[product]
@@ -161,7 +165,7 @@ class StatementTab(Tab):
             figure.caption.setText(f"{product.label}, in part" if lacking else product.label)
         remarks = [Remark(each.aggregation.name, True, gap.sentence) for each in shown for gap in each.gaps]
         more = f" {len(remarks) - 1:,} more under Gaps and notes." if len(remarks) > 1 else ""
-        self.notice.say(f"{remarks[0].aggregation}. {remarks[0].text}{more}" if remarks else "", "warning")
+        self.notice.say(remarks[0].sentence + more if remarks else "", "warning")
         remarks += [Remark(each.aggregation.name, False, note) for each in shown for note in each.notes]
         self.remarks.set_records(remarks)
         self.items.set_records(summed_items(shown))

@@ -1,0 +1,119 @@
+from datetime import date, time
+from decimal import Decimal
+
+import openpyxl
+import pytest
+
+from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.settlement.terms import method_of
+from derdesk.market.baselines.methods import Method
+from derdesk.market.clock import at_ept
+from derdesk.sandbox.power_meter import held_correction, held_values
+from tests.support import settlement as given
+from tests.support.files import shared
+from tests.support.settlement import COLD_STORE, MILL, YESTERDAY
+from tests.support.user import cells
+
+
+@pytest.fixture
+def called(portfolio, rig):
+    given.generate(portfolio)
+    given.reduce_valley(portfolio, rig.world)
+    return rig
+
+
+def test_send_submit_and_dispute(called, ui):
+    screen = ui.go("settlement")
+    assert [row[5] for row in cells(screen.hourly.table)[:3]] == ["Ready to send"] * 2 + [
+        "Before your records"
+    ]
+    ui.click("Send all ready")
+    assert "2 days of data will go to PJM" in ui.text() and not held_values(called.world, 20001, YESTERDAY)
+    ui.click("Send to PJM")
+    assert [row[5] for row in cells(screen.hourly.table)[:2]] == ["Accepted"] * 2
+    assert not ui.button("Send all ready").isEnabled()
+    tab = ui.tab("DR Hub")
+    assert "cannot dispute" in ui.button("Dispute").toolTip()
+    ui.click("Submit")
+    ui.click("Submit in DR Hub")
+    given.meter(ui.desk, COLD_STORE, YESTERDAY, YESTERDAY, given.on_day(YESTERDAY, {16: 600}, None))
+    ui.click("Download")
+    assert cells(tab.table)[0][2:5] == ["Pending", "3 day types with SAA", "-60.00"]
+    assert cells(tab.hours)[1][3:5] == ["2,600.0", "3,000.0"]
+    ui.click("Dispute")
+    ui.click("Dispute in DR Hub")
+    assert cells(tab.table)[0][2] == "Disputed"
+
+
+def test_a_late_month_goes_as_a_correction(portfolio, rig, ui):
+    given.generate(portfolio, given.JUNE, date(2026, 6, 30))
+    screen = ui.go("settlement")
+    ui.click("More", "Send the selected days")
+    assert "96 hourly values missing" in ui.text()
+    ui.click("Close")
+    ui.click("More", "Mark as handled elsewhere")
+    ui.click("Mark as handled")
+    assert cells(screen.hourly.table)[0][5] == "Handled elsewhere"
+    ui.click("More", "Monthly correction")
+    ui.click("Compare with Power Meter")
+    ui.click("Send to PJM")
+    assert held_correction(rig.world, 20004, "2026-06") == Decimal("288")
+    ui.click("More", "Check Power Meter accounts")
+    assert ui.dialog.windowTitle() == "Power Meter accounts"
+
+
+def test_the_statement_follows_figures_terms_and_flags(called, ui, tmp_path):
+    tab = ui.go("settlement", aggregation="Valley Flex").statement
+    assert cells(tab.items)[0] == ["Real-time load response", "4.000", "600.00"]
+    ui.click("Set up", "Settlement terms")
+    ui.fill(aggregation="Valley Flex", deration=5)
+    ui.click("Save")
+    assert "at most 0.5" in ui.text()
+    ui.fill(deration=0.1)
+    ui.click("Save")
+    ui.click("Set up", "The month's figures")
+    ui.fill(deviation_rate=10)
+    ui.click("Save")
+    assert tab.books.current().total == 540 - 4
+    ui.click("Set up", "Hours paid by a retail program")
+    ui.click("Flag hours")
+    valley = aggregation(ui.desk, "Valley Flex")
+    ui.fill(aggregation=valley.id, start=at_ept(YESTERDAY, time(15)), program="Peak rewards")
+    ui.click("Flag")
+    assert cells(ui.dialog.table)[0][:2] == ["Valley Flex", "All its DERs"]
+    ui.click("Close")
+    ui.will_choose(tmp_path / "july.xlsx")
+    ui.click("Save to Excel")
+    assert list(openpyxl.load_workbook(tmp_path / "july.xlsx")["By aggregation"].values)[1][3] == 270
+
+
+def test_baseline_days_and_the_choice_of_method(called, ui):
+    for account, kw in ((MILL, 4000), (COLD_STORE, 1000)):
+        given.meter(ui.desk, account, date(2026, 5, 1), date(2026, 6, 28), kw)
+    tab = ui.go("settlement", tab="baselines").baselines
+    assert cells(tab.hour_table)[0] == ["HE15", "5,000.00", "3,000.00", "2,000.00", "–"]
+    ui.pick_row(tab.days, lambda review: review.day.day == 13)
+    ui.click("Count as an event day")
+    assert cells(tab.days)[0] == ["Mon 13 Jul 2026", "5,000.00", "An event day"]
+    ui.click("Compare methods")
+    assert "Recommended: 3 day types, at 0.0%" in ui.text()
+    ui.click("Ask DR Hub to test")
+    ui.click("Send to PJM")
+    assert cells(ui.dialog.table)[0][1:3] == ["0.0", "0.0"]
+    ui.pick_row(ui.dialog.table, lambda score: score.method is Method.MATCH_DAY)
+    ui.click("Use the selected method")
+    assert method_of(ui.desk, aggregation(ui.desk, "Valley Flex").id) is Method.MATCH_DAY
+    assert "Match day: the mean of the 3 days closest" in ui.text()
+    tab.hours.setText("19-14")
+    ui.settle()
+    assert "not a range of hours" in ui.text() and cells(tab.hour_table) == []
+
+
+def test_with_no_portfolio_a_meter_file_can_still_be_tried(ui):
+    tab = ui.go("settlement").baselines
+    assert "Nothing to settle yet" in ui.text()
+    ui.will_choose(shared("data/meter/peco_hourly_fallback.csv"))
+    ui.click("Try a baseline on a meter file")
+    assert (tab.day.value(), len(cells(tab.hour_table))) == (date(2014, 1, 15), 6)
+    ui.click("Compare methods")
+    assert "No method is within 20%" in ui.text()
