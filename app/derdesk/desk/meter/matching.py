@@ -48,7 +48,7 @@ class Accounts:
         return by_name
 
     def match(self, written: str) -> Match:
-        if not written or written in self.ders:
+        if not written or written in self.ders or not (self.ders or self._stored):
             return Match(written)
         fits = self._alike.get(account_key(written), [])
         if written in fits or (fits and fits[0] not in self.ders and len(written) >= len(fits[0])):

@@ -1,5 +1,6 @@
 """Reads meter files against the portfolio and works out what importing them would do. Nothing is stored."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -98,8 +99,8 @@ class _Planner:
         """The user's word comes first, then the file's, then the file's name."""
         asked = self.options.accounts.get(written or file_name) or self.options.account
         match = self.accounts.match((asked or written).strip())
-        named = "" if asked or match.account in self.accounts.ders else self.accounts.in_file_name(file_name)
-        if named and not any(map(str.isdigit, written)):
+        is_unknown = not (asked or match.account in self.accounts.ders or re.search(r"\d", written))
+        if is_unknown and (named := self.accounts.in_file_name(file_name)):
             if notes:
                 notes.warn(f"Account {named} was taken from the file's name.")
             return named
@@ -154,6 +155,14 @@ class _Planner:
             )
         elif channels and not ders and self.accounts.ders:
             self.notes.warn("Not in the portfolio, so the readings count for no DER yet.", account)
+        # For an hour, kW and kWh are the same number.
+        is_guess = (
+            each.unit_is_guess and each.readings.minutes < 60
+            for each, use in zip(own, uses, strict=True)
+            if use is not Flow.UNUSED
+        )
+        if self.options.unit is None and any(is_guess):
+            self.plan.obstacles.setdefault("unit", f"{found.name} names no unit. Give the unit.")
         for channel in channels if site.size_kw else ():
             _warn_of_size(channel, site, found.notes)
         return channels
@@ -168,16 +177,6 @@ class _Planner:
                 self.notes.warn(text)  # PJM's template is month first, so there is nothing to ask
             else:
                 self.plan.questions.setdefault(option, f"{found.name}: {text}" if self.several else text)
-        used = (
-            [each for each in self.plan.series if each.file == found.name and each.use is not Flow.UNUSED]
-            if "unit" in found.notes.questions
-            else []
-        )
-        if any(each.series.unit_is_guess and each.series.readings.minutes < 60 for each in used):
-            self.plan.obstacles.setdefault(
-                "unit",
-                f"{found.name} names no unit, and a wrong guess would change every reading. Give the unit.",
-            )
 
     def finish(self) -> ImportPlan:
         names = {each.series.channel for each in self.plan.series}

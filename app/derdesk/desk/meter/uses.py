@@ -16,47 +16,43 @@ from derdesk.market.readings import Channel, Flow, Readings
 
 
 def choose_uses(series: Sequence[Series], site: Site, options: ReadOptions, notes: Notes) -> list[Flow]:
-    """One for each of `series`, which all belong to one account."""
+    """One for each of `series`, which all belong to one account. What the user has set is never overruled."""
     chosen = {each: options.uses[each.channel] for each in series if each.channel in options.uses}
-    candidates = [each for each in series if chosen.get(each, each.flow) is not Flow.UNUSED]
-    stated = {chosen.get(each, each.flow) for each in candidates}
-    uses = {each: chosen.get(each) or _own_use(each, stated, site, options, notes) for each in candidates}
-    for each in candidates:
-        if each not in chosen and (rival := _better_twin(each, uses, chosen)):
-            uses[each] = Flow.UNUSED
-            if each.unit.is_energy == rival.unit.is_energy:
-                notes.warn(
-                    f"Only {rival.channel} is used, since {each.channel} may measure the same energy. To add them, set the use of both."
-                )
-    if (
-        Flow.EXPORT in uses.values()
-        and Flow.IMPORT not in uses.values()
-        and site.is_front_of_meter
-        and len(candidates) == 1
-        and not chosen
-    ):
-        uses = dict.fromkeys(uses, Flow.GENERATION)
+    flows = {each: flow for each in series if (flow := chosen.get(each, each.flow)) is not Flow.UNUSED}
+    stated = set(flows.values())
+    if any(flow is None and each.readings.kw.min() < 0 for each, flow in flows.items()) and len(stated) > 1:
+        stated.add(Flow.NET)  # usage that goes below zero is already net
+    uses = {each: chosen.get(each) or _own_use(each, stated, site, options, notes) for each in flows}
+    if len(uses) > 1:
+        _drop_twins(uses, chosen, notes)
     return [uses.get(each, Flow.UNUSED) for each in series]
 
 
 def _own_use(
     series: Series, stated: set[Flow | None], site: Site, options: ReadOptions, notes: Notes
 ) -> Flow:
+    """`stated` is what all the account's channels say they are."""
     flow = series.flow
-    if flow is Flow.GENERATION and options.generation is False and len(stated) == 1:
-        return Flow.NET
-    if flow is Flow.GENERATION:
-        # An export channel already holds what of the generation reached the grid.
-        if Flow.EXPORT in stated:
-            return Flow.UNUSED
-        return Flow.EXPORT if len(stated) > 1 or not site.is_front_of_meter else Flow.GENERATION
-    if flow is Flow.EXPORT:
-        return flow
-    if stated & {Flow.EXPORT, Flow.GENERATION}:
-        return flow or Flow.IMPORT
+    if len(stated) > 1:
+        if flow is Flow.GENERATION:
+            # A net or export channel already holds what the generation did at the meter.
+            return Flow.UNUSED if stated & {Flow.NET, Flow.EXPORT} else Flow.EXPORT
+        if flow is None and {Flow.IMPORT, Flow.EXPORT} <= stated:
+            return Flow.UNUSED  # it may be the load before generation
+        is_half = stated & {Flow.EXPORT, Flow.GENERATION} and Flow.IMPORT not in stated
+        return flow or (Flow.IMPORT if is_half and series.readings.kw.min() >= 0 else Flow.NET)
+    if flow in (Flow.EXPORT, Flow.GENERATION):
+        if options.generation is False:
+            return Flow.NET
+        # Behind the meter, generation alone is only a part of the site's net load.
+        return (
+            Flow.GENERATION
+            if options.generation or (site.is_front_of_meter and flow is Flow.GENERATION)
+            else Flow.EXPORT
+        )
     if options.generation is not None:
         return Flow.GENERATION if options.generation else flow or Flow.NET
-    if site.is_front_of_meter and (flow is None or (flow is Flow.NET and _is_too_much_load(series, site))):
+    if site.is_front_of_meter and (flow is None or _is_too_much_load(series, site)):
         notes.warn(
             "The site is in front of the meter, so positive values were read as generation.", series.account
         )
@@ -69,65 +65,49 @@ def _is_too_much_load(series: Series, site: Site) -> bool:
     return allowed_kw is not None and bool(kw.max() > allowed_kw and kw.min() > -allowed_kw)
 
 
-def _better_twin(series: Series, uses: dict[Series, Flow], chosen: dict[Series, Flow]) -> Series | None:
-    """Another channel of the same meter and interval length that covers the same times in the same way."""
-    for other, use in uses.items():
-        is_demand = (
-            other.unit.is_energy
-            and not series.unit.is_energy
-            and Flow.UNUSED is not use
-            and {use, uses[series]} <= {Flow.NET, Flow.IMPORT}
-        )
-        is_alike = use is uses[series] and other.readings.minutes == series.readings.minutes
-        if (
-            other is series
-            or other.meter != series.meter
-            or not (is_alike or is_demand)
-            or use is Flow.UNUSED
-        ):
+def _drop_twins(uses: dict[Series, Flow], chosen: dict[Series, Flow], notes: Notes) -> None:
+    """Of a meter's channels that cover the same times in the same way, only the best is used."""
+    kept: dict[str, list[Series]] = defaultdict(list)
+    for series in sorted(uses, key=lambda each: (each in chosen, _merit(each)), reverse=True):
+        twin = next((other for other in kept[series.meter] if _are_twins(series, other, uses)), None)
+        if twin is None or series in chosen:
+            kept[series.meter] += [series] if uses[series] is not Flow.UNUSED else []
             continue
-        if _are_parts(series, other) or not _overlap(series.readings, other.readings):
-            continue
-        if other in chosen or (
-            _merit(other) >= _merit(series)
-            and (_merit(other) > _merit(series) or list(uses).index(other) < list(uses).index(series))
-        ):
-            return other
-    return None
+        uses[series] = Flow.UNUSED
+        if series.unit.is_energy == twin.unit.is_energy and twin.flow is not Flow.NET:
+            notes.warn(
+                f"Only {twin.channel} is used, since {series.channel} may measure the same energy. To add them, set what both count as."
+            )
 
 
-def _are_parts(*series: Series) -> bool:
-    """Phases, or time-of-use periods, add up to the whole."""
-    return any(
-        all(pattern.search(each.channel) for each in series) for pattern in (say.PHASE, say.TIME_OF_USE)
+def _are_twins(series: Series, better: Series, uses: dict[Series, Flow]) -> bool:
+    mine, theirs = series.readings, better.readings
+    if mine.first_s >= theirs.end_s or theirs.first_s >= mine.end_s:
+        return False
+    is_demand_beside_energy = better.unit.is_energy and not series.unit.is_energy
+    if (
+        is_demand_beside_energy
+        and mine.minutes >= theirs.minutes
+        and {uses[series], uses[better]} <= {Flow.NET, Flow.IMPORT}
+    ):
+        return True
+    # Phases, or time-of-use periods, add up to the whole.
+    are_parts = any(
+        pattern.search(series.channel) and pattern.search(better.channel)
+        for pattern in (say.PHASE, say.TIME_OF_USE)
     )
-
-
-def _overlap(first: Readings, second: Readings) -> bool:
-    return first.first_s < second.end_s and second.first_s < first.end_s
+    return (
+        uses[series] is uses[better]
+        and mine.minutes == theirs.minutes
+        and (is_demand_beside_energy or not are_parts)
+    )
 
 
 def _merit(series: Series) -> tuple[bool, ...]:
-    """Energy before demand, a whole before its parts, a stated flow before none, exact before rounded."""
-    name = series.channel
-    is_part = (
-        say.PHASE.search(name)
-        or say.TIME_OF_USE.search(name)
-        or (
-            say.SUMMARY.search(name)
-            and not say.TOTAL.search(name)
-            and "av" not in name
-            and "min" not in name.split()[-1:]
-        )
-    )
-    is_rounded = not (series.readings.kw * series.scale * series.readings.minutes / 60 % 1).any()
-    return (
-        series.unit.is_energy,
-        not is_part,
-        bool(say.TOTAL.search(name)),
-        series.flow is not None,
-        not is_rounded,
-    )
+    """Energy before demand, a whole before its parts, and what the file states before what was guessed."""
+    is_part = any(pattern.search(series.channel) for pattern in (say.PHASE, say.TIME_OF_USE, say.EXTREME))
+    is_total = bool(say.TOTAL.search(series.channel))
+    return series.unit.is_energy, not is_part, is_total, series.flow is not None, not series.unit_is_guess
 
 
 def to_channels(account: str, used: Sequence[tuple[Series, Flow]], notes: Notes) -> list[Channel]:

@@ -5,7 +5,6 @@ from datetime import tzinfo
 
 import numpy as np
 
-from derdesk.base.errors import FileError
 from derdesk.files.meter.options import ExtraHour, Labels
 from derdesk.files.meter.series import Job
 from derdesk.files.meter.times import Track
@@ -81,12 +80,7 @@ class _Placer:
         if (used := spare & self._holds_energy).any():
             row = int(used.argmax())
             cause = f"it has a 25th hour on {self._day(row)}, when the clocks in {self.zone} do not go back"
-            raise FileError(
-                self.track.place,
-                cause,
-                "Check the date and the time zone.",
-                row=int(self.track.rows[row]) + 1,
-            )
+            raise self.track.error(used, cause, "Check the date and the time zone.")
         self.dropped |= spare
         self.settled |= spare
 

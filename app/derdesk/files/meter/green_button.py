@@ -13,7 +13,7 @@ from derdesk.files.meter.options import Labels
 from derdesk.files.meter.placing import place_tracks
 from derdesk.files.meter.series import Job, Series
 from derdesk.files.meter.times import Times, Track
-from derdesk.files.meter.units import Unit
+from derdesk.files.meter.units import Unit, unit_in
 from derdesk.files.tables.numbers import quoted
 from derdesk.files.tables.stamps import DAY_S
 from derdesk.market.readings import Flow
@@ -117,11 +117,13 @@ class _Feed:
         return types[0].body if types else None
 
     def tracks(self) -> Iterator[Track | None]:
-        blocks: dict[_Entry | None, list[_Entry]] = defaultdict(list)
+        blocks: dict[tuple[_Entry | None, str | None], list[_Entry]] = defaultdict(list)
         for block in self.entries["IntervalBlock"]:
-            blocks[self._owner(block, "MeterReading")].append(block)
+            blocks[
+                self._owner(block, "MeterReading"), block.body.findtext("{*}interval/{*}servicePointId")
+            ].append(block)
         points = self.entries["UsagePoint"]
-        for meter_reading, own in blocks.items():
+        for (meter_reading, _), own in blocks.items():
             point = self._owner(meter_reading or own[0], "UsagePoint")
             kind = self._reading_type(meter_reading, own[0])
             if (
@@ -138,12 +140,24 @@ class _Feed:
     ) -> Track | None:
         readings = [reading for block in blocks for reading in block.body.iterfind("{*}IntervalReading")]
         code, power = self.number(kind, "uom"), self.number(kind, "powerOfTenMultiplier") or 0
-        if not readings or (code and code not in _UNITS):
+        # Duke Energy has no reading types, and describes the readings in words at the head of the block.
+        head = {
+            local_name(child): (child.text or "").strip()
+            for child in blocks[0].body.iterfind("{*}interval/*")
+        }
+        unit = _UNITS.get(code or 0) or unit_in(head.get("unitOfMeasure", "").lower())
+        if not readings or (unit is None and (code or head.get("unitOfMeasure"))):
+            self.job.notes.warn("Readings that are not real power or energy were left out.")
             return None
+        usual_s = (
+            self.number(kind, "intervalLength")
+            or self.number(blocks[0].body, "interval/secondsPerInterval")
+            or 0
+        )
         if abs(power) > 12:
             raise self.error(kind, f"its multiplier is ten to the power of {power}")
         starts, lengths, values, estimated = zip(
-            *(self._reading(each, kind) for each in readings), strict=True
+            *(self._reading(each, usual_s) for each in readings), strict=True
         )
         scaled = np.array(values) * 10.0**power if power >= 0 else np.array(values) / 10.0**-power
         is_power = code == 38 or (not code and self.number(kind, "kind") in _POWER_KINDS)
@@ -152,11 +166,11 @@ class _Feed:
         is_total = self.number(kind, "accumulationBehaviour") in _RUNNING_TOTALS
         return Track(
             place=self.job.name,
-            account=account,
+            account=account or head.get("servicePointId", ""),
             meter="",
             channel=prefix + name,
             title=f"{'power' if is_power else 'energy'} {'cumulative' if is_total else ''}",
-            unit=_UNITS.get(code or 0),
+            unit=unit,
             flow=flow,
             times=Times(wall_s=np.array(starts), length_s=np.array(lengths), labels=Labels.START, zone="utc"),
             values=scaled,
@@ -164,17 +178,18 @@ class _Feed:
             rows=np.array([getattr(reading, "sourceline", 1) - 1 for reading in readings]),
         )
 
-    def _reading(self, reading: Element, kind: Element | None) -> tuple[int, int, float, bool]:
+    def _reading(self, reading: Element, usual_s: int) -> tuple[int, int, float, bool]:
         start_s = self.number(reading, "timePeriod/start")
         if start_s is not None and start_s // 1000 in _TIMES_S:
             start_s //= 1000
         if start_s is None or start_s not in _TIMES_S:
             raise self.error(reading, "a reading has no usable start time")
-        length_s = self.number(reading, "timePeriod/duration") or self.number(kind, "intervalLength") or 0
+        length_s = self.number(reading, "timePeriod/duration") or usual_s
         text = (reading.findtext("{*}value") or "").strip()
         if text and not re.fullmatch(r"[-+]?\d{1,18}(\.\d*)?", text, re.ASCII):
             raise self.error(reading, f"{quoted(text)} is not a number")
         is_estimated = self.number(reading, "ReadingQuality/quality") in _ESTIMATED_QUALITIES
+        is_estimated |= "ESTIM" in (reading.findtext("{*}readingQuality") or "").upper()
         return start_s, length_s, float(text or "nan"), is_estimated
 
 

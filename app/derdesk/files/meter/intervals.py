@@ -75,12 +75,12 @@ def _stated_lengths_s(track: Track) -> int | Integers | None:
             return None
         lengths_s, common_s = lengths_s + 60, common_s + 60
     across_a_change = np.isin((lengths_s - common_s) % DAY_S, (3600, DAY_S - 3600))
-    lengths_s = np.where(across_a_change | ~present | (lengths_s == 0), common_s, lengths_s)
+    ends_at_23_59 = (track.times.wall_s + stated) % DAY_S == DAY_S - 60
+    is_usual = across_a_change | ~present | (lengths_s == 0) | (ends_at_23_59 & (lengths_s == common_s - 60))
+    lengths_s = np.where(is_usual, common_s, lengths_s)
     if common_s in _LENGTHS_S and (odd := ~np.isin(lengths_s, list(_LENGTHS_S))).any():
         cause = f"its interval lasts {lengths_s[odd.argmax()] / 60:g} minutes, where the others last {common_s // 60}"
-        raise FileError(
-            track.place, cause, "Correct the row, or delete it.", row=int(track.rows[odd.argmax()]) + 1
-        )
+        raise track.error(odd, cause, "Correct the row, or delete it.")
     return lengths_s if common_s in _LENGTHS_S else common_s
 
 
@@ -167,13 +167,12 @@ def _on_the_grid(
         return wall_s + early_s, True
     if length_s == 60 and np.minimum(remainders, early_s).max() > 10:
         return wall_s - remainders, False
-    if (off := np.minimum(remainders, early_s) >= 60).any():
+    ends_the_day = wall_s % DAY_S == DAY_S - 60  # 23:59 stands for midnight
+    if (off := (np.minimum(remainders, early_s) >= 60) & ~ends_the_day).any():
         row = int(off.argmax())
         clock = f"{wall_s[row] % DAY_S // 3600:02}:{wall_s[row] % 3600 // 60:02}"
         cause = f"{clock} does not fit the {length_s // 60}-minute intervals of the other rows"
-        raise FileError(
-            track.place, cause, "Correct the time, or give the interval length.", row=int(track.rows[row]) + 1
-        )
+        raise track.error(off, cause, "Correct the time, or give the interval length.")
     return np.where(remainders < early_s, wall_s - remainders, wall_s + early_s), False
 
 

@@ -66,7 +66,8 @@ def _with_pair(known: Preamble, label: str, value: str) -> Preamble:
     if say.MULTIPLIER.search(label):
         return replace(known, multiplier=value)
     if say.ACCOUNT.search(label) and is_id:
-        return replace(known, account=value)
+        # Another account's lines must not inherit the last one's meter.
+        return replace(known, account=value, meter="" if known.account not in ("", value) else known.meter)
     if say.METER.search(label) and is_id:
         return replace(known, meter=value)
     if say.PLACE.search(label) and is_id and len(text.split()) < 4:

@@ -69,8 +69,8 @@ def assign_roles(block: Block, taken: frozenset[int] = frozenset()) -> Roles:
     """`taken` are the columns of a wide layout's intervals."""
     roles: Roles = defaultdict(list)
     for index, (header, column) in enumerate(zip(block.headers, block.columns, strict=True)):
-        if index not in taken and (kind := usual_kind(column)) is not Kind.EMPTY:
-            field = Field(index, header, column, kind)
+        if index not in taken:
+            field = Field(index, header, column, usual_kind(column))
             roles[_role(field)].append(field)
     if not any(block.headers) and len(roles[Role.NUMBER]) == 3 and roles[Role.UNIT] and roles[Role.CHANNEL]:
         # PJM's template without its header: registration, account, time, type, unit, value.
@@ -81,7 +81,9 @@ def assign_roles(block: Block, taken: frozenset[int] = frozenset()) -> Roles:
 
 def _role(field: Field) -> Role:
     text = field.words
-    if say.ZONE.fullmatch(text):
+    if field.kind is Kind.EMPTY:
+        return Role.QUALITY if field.column.distinct and say.QUALITY.search(text) else Role.OTHER
+    if say.ZONE.fullmatch(text) or (field.kind is Kind.TEXT and re.search(r"time ?zone$", text)):
         return Role.ZONE
     if field.kind in TIMES:
         return Role.DURATION if re.search(r"\b(duration|length)\b", text) else Role.TIME
@@ -108,7 +110,14 @@ def _number_role(field: Field) -> Role:
         return Role.LABEL if is_note else Role.VALUE
     if say.QUALITY.search(text):
         return Role.QUALITY
-    return Role.LABEL if say.NOT_A_READING.search(text) and not re.search(r"\d{3}", text) else Role.NUMBER
+    is_id = field.column.parsed is None and all(
+        re.fullmatch(r"0\d+", each) for each in field.column.distinct[:_FEW]
+    )
+    return (
+        Role.LABEL
+        if is_id or (say.NOT_A_READING.search(text) and not re.search(r"\d{3}", text))
+        else Role.NUMBER
+    )
 
 
 def _is_plainly_energy(text: str) -> bool:
@@ -129,7 +138,9 @@ def _time_role(field: Field, *, is_measure: bool) -> Role | None:
     if say.DURATION.search(text) and is_length and (len(field.column.distinct) < 4 or "interval" not in text):
         return Role.DURATION
     if re.search(r"\b(week\w*|type|of (year|month)|duration|length)\b", text) or (
-        is_measure and not say.DATE.search(text) and not say.HOUR.fullmatch(text.split()[-1])
+        is_measure
+        and not say.DATE.search(text)
+        and not re.search(r"\b(hour|he|interval|time)( (ending|beginning))?$", text)
     ):
         return None
     if say.HOUR.search(text) and not say.DATE.search(text.replace("of day", "")):

@@ -56,12 +56,12 @@ class TimeReader:
         self._parsed: dict[Field, tuple[Column, Stamps]] = {}
 
     @property
-    def has_time_of_day(self) -> bool:
-        return bool(
-            self.clocks
-            or self.roles[Role.HOUR]
-            or self.roles[Role.COUNT]
-            or any(map(self._has_clock, self.dated))
+    def has_times_of_day(self) -> bool:
+        """Whether the rows are at several times of day, and so cannot each be a whole day."""
+        columns = [field.column for field in (*self.clocks, *self.roles[Role.HOUR])]
+        stamps = (set(self._stamps(field)[1].clock_s.tolist()) - {ABSENT} for field in self.dated)
+        return any(len(column.distinct) > 2 for column in columns) or any(
+            len(clocks) > 2 for clocks in stamps
         )
 
     def days_s(self) -> Integers:

@@ -1,4 +1,4 @@
-"""A block's values with their times: one spread for each column of a long table, or one for a whole wide table."""
+"""A block's values with their times: one spread for each column of values in a long table."""
 
 import re
 from collections.abc import Sequence
@@ -10,15 +10,14 @@ from derdesk.base.words import listed
 from derdesk.files.meter import vocabulary as say
 from derdesk.files.meter.blocks import NEEDS, Block, place_of
 from derdesk.files.meter.cell_kinds import Kind, kind_of
-from derdesk.files.meter.roles import Field, Role, Roles, assign_roles
-from derdesk.files.meter.row_times import TimeReader, naming_the_row, read_dates
+from derdesk.files.meter.roles import Field, Role, Roles
+from derdesk.files.meter.row_times import naming_the_row
 from derdesk.files.meter.series import Job, NotMeterDataError
-from derdesk.files.meter.slots import DaySlots, day_slots
 from derdesk.files.meter.times import Times
-from derdesk.files.meter.units import UNIT_WORDS, unit_in
+from derdesk.files.meter.units import UNIT_WORDS
 from derdesk.files.tables.grid import Column, Floats, Integers, Mask
 from derdesk.files.tables.numbers import quoted, read_numbers, settle_mark
-from derdesk.files.tables.stamps import DAY_S, parse_stamp
+from derdesk.files.tables.stamps import parse_stamp
 from derdesk.market.readings import Flow
 
 
@@ -47,11 +46,12 @@ class Spread:
 
 def long_spreads(block: Block, roles: Roles, times: Times, job: Job) -> list[Spread]:
     fields = _value_fields(block, roles, job)
-    mark = _decimal_mark(block, [field.column for field in fields], job)
+    mark = decimal_mark(block, [field.column for field in fields], job)
     spreads = []
     for field in fields:
-        values = _numbers(block, field.column, mark)
-        estimated, absent = _flags(_belonging(roles[Role.QUALITY], field, fields), len(values))
+        values = read_values(block, field.column, mark)
+        flags = [(flag.words, flag.column) for flag in _belonging(roles[Role.QUALITY], field, fields)]
+        estimated, absent = read_flags(flags, len(values))
         values[absent & (values == 0)] = np.nan
         units, durations = (_belonging(roles[role], field, fields) for role in (Role.UNIT, Role.DURATION))
         spreads.append(
@@ -101,13 +101,17 @@ def _value_fields(block: Block, roles: Roles, job: Job) -> list[Field]:
 
 def _refuse_split_values(block: Block, last: Field) -> None:
     """An unquoted `1,234` in the last column spills past the headers, and would be read as 1."""
-    for header, column in list(zip(block.headers, block.columns, strict=True))[
-        last.index + 1 : last.index + 2
-    ]:
-        if block.grid.delimiter == "," and last.header and not header:
-            if (spilled := column.where(lambda text: text[:1].isdigit())).any():
-                cause = "it has more cells than there are headers, so a comma may have split a number"
-                raise block.error(int(spilled.argmax()), cause, "Save the numbers without commas.")
+    beyond = last.index + 1
+    if (
+        block.grid.delimiter != ","
+        or not last.header
+        or beyond == len(block.headers)
+        or block.headers[beyond]
+    ):
+        return
+    if (spilled := block.columns[beyond].where(lambda text: text[:1].isdigit())).any():
+        cause = "it has more cells than there are headers, so a comma may have split a number"
+        raise block.error(int(spilled.argmax()), cause, "Save the numbers without commas.")
 
 
 def _belonging(candidates: Sequence[Field], value: Field, values: Sequence[Field]) -> list[Field]:
@@ -117,7 +121,7 @@ def _belonging(candidates: Sequence[Field], value: Field, values: Sequence[Field
     return [candidates[values.index(value)]]
 
 
-def _decimal_mark(block: Block, columns: Sequence[Column], job: Job) -> str:
+def decimal_mark(block: Block, columns: Sequence[Column], job: Job) -> str:
     if job.options.decimal_comma is not None:
         return "," if job.options.decimal_comma else "."
     texts = [text for column in columns for text in column.distinct]
@@ -129,20 +133,20 @@ def _decimal_mark(block: Block, columns: Sequence[Column], job: Job) -> str:
     return mark
 
 
-def _numbers(block: Block, column: Column, mark: str) -> Floats:
+def read_values(block: Block, column: Column, mark: str) -> Floats:
     with naming_the_row(block, column):
         return read_numbers(column, mark)
 
 
-def _flags(fields: Sequence[Field], rows: int) -> tuple[Mask, Mask]:
-    """Which rows are estimates, and which say that they have no reading."""
+def read_flags(flags: Sequence[tuple[str, Column]], rows: int) -> tuple[Mask, Mask]:
+    """From columns of flags and their headers: which rows are estimates, and which have no reading."""
     estimated, absent = np.zeros(rows, np.bool_), np.zeros(rows, np.bool_)
-    for field in fields:
-        column = replace(field.column, texts=[say.words(text) for text in field.column.texts])
+    for header, written in flags:
+        column = replace(written, texts=[say.words(text) for text in written.texts])
         estimated |= column.where(
             lambda text: say.ESTIMATE.search(text) and not say.NOT_ESTIMATE.search(text)
         )
-        if say.ESTIMATE.search(field.words):
+        if say.ESTIMATE.search(header):
             estimated |= column.where(say.YES.search)
         absent |= column.where(say.ABSENT.search)
     return estimated, absent
@@ -221,84 +225,3 @@ def _site_in(header: str, rest: str) -> str:
         re.IGNORECASE,
     )
     return span[0] if span else rest
-
-
-def wide_spread(block: Block, job: Job) -> tuple[str, Roles, Spread] | None:
-    """The layout in words, the other columns' roles and the values, if the headers are times or dates."""
-    slots = day_slots(block.headers)
-    dates = [
-        index for index, header in enumerate(block.headers) if kind_of(header) in (Kind.DATE, Kind.STAMP)
-    ]
-    indexes = [slot.column for slot in slots.slots] if slots else dates
-    if not indexes:
-        return None
-    roles = assign_roles(block, frozenset(indexes))
-    reader = TimeReader(block, roles, job)
-    if slots and not (
-        reader.has_time_of_day
-        and not roles[Role.COUNT]
-        and len(reader.clocks) < 2
-        and all(slot.number for slot in slots.slots)
-    ):
-        layout, times = "A row for each day, a column for each interval", _across(slots, reader.days_s())
-    elif not slots and not reader.dated:
-        layout, times = "A column for each day, a row for each interval", _down(block, dates, reader, job)
-    else:
-        return None
-    columns = [block.columns[index] for index in indexes]
-    mark = _decimal_mark(block, columns, job)
-    values = np.column_stack([_numbers(block, column, mark) for column in columns])
-    corner = " ".join(
-        say.words(header)
-        for header in block.headers
-        if unit_in(say.words(header)) and not say.SUMMARY.search(say.words(header))
-    )
-    spread = Spread(
-        title=" ".join(
-            match[0]
-            for match in UNIT_WORDS.finditer(
-                re.sub(r"(?<=[a-z])(?=\d)", " ", f"{say.words(block.headers[indexes[0]])} {corner}")
-            )
-        ),
-        times=times,
-        values=values.ravel(),
-        estimated=_wide_flags(roles[Role.QUALITY] + roles[Role.LABEL], indexes, len(values)).ravel(),
-        rows=np.repeat(block.rows, len(indexes)),
-        units=roles[Role.UNIT][0].column if roles[Role.UNIT] else None,
-        width=len(indexes),
-    )
-    return layout, roles, spread
-
-
-def _across(day: DaySlots, days_s: Integers) -> Times:
-    clock_s = np.array([slot.clock_s for slot in day.slots])
-    return Times(
-        wall_s=(days_s[:, None] + clock_s).ravel(),
-        day_s=np.repeat(days_s, len(clock_s)),
-        length_s=np.full(len(days_s) * len(clock_s), day.length_s) if day.length_s else None,
-        second_pass=np.tile([slot.second_pass for slot in day.slots], len(days_s)),
-        labels=day.labels,
-    )
-
-
-def _down(block: Block, columns: Sequence[int], reader: TimeReader, job: Job) -> Times:
-    with naming_the_row(block, block.columns[0]):
-        days_s = read_dates([block.headers[index] for index in columns], job).days * DAY_S
-    rows = len(block.rows)
-    within = reader.within_days(np.zeros(rows, np.int64))
-    clock_s = within.wall_s.copy()
-    if clock_s[0] > 0 and clock_s[-1] == 0:
-        clock_s[-1] = DAY_S
-    spread = within.take(np.repeat(np.arange(rows), len(columns)))
-    return replace(spread, wall_s=(clock_s[:, None] + days_s).ravel(), day_s=np.tile(days_s, rows))
-
-
-def _wide_flags(fields: Sequence[Field], indexes: Sequence[int], rows: int) -> Mask:
-    """A flag among the values belongs to the one on its left. A single flag belongs to the whole row."""
-    estimated = np.zeros((rows, len(indexes)), np.bool_)
-    has_own = any(later - earlier > 1 for earlier, later in zip(indexes, indexes[1:], strict=False))
-    for field in fields:
-        place = indexes.index(field.index - 1) if has_own and field.index - 1 in indexes else slice(None)
-        flags = _flags([field], rows)[0]
-        estimated[:, place] |= flags if isinstance(place, int) else flags[:, None]
-    return estimated

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from derdesk.base.errors import FileError
 from derdesk.files.meter.options import Labels
 from derdesk.files.meter.units import Unit
 from derdesk.files.tables.grid import Floats, Integers, Mask, Rows
@@ -55,6 +56,10 @@ class Track:
     @property
     def subject(self) -> str:
         return f"{self.account} {self.channel}".strip()
+
+    def error(self, wrong: Mask, cause: str, cure: str) -> FileError:
+        """About the first row that is `wrong`."""
+        return FileError(self.place, cause, cure, row=int(self.rows[wrong.argmax()]) + 1)
 
     def take(self, rows: Rows) -> "Track":
         return replace(

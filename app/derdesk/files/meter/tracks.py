@@ -9,12 +9,14 @@ import numpy as np
 from derdesk.base.words import listed
 from derdesk.files.meter import vocabulary as say
 from derdesk.files.meter.blocks import Block, place_of
+from derdesk.files.meter.options import Labels
 from derdesk.files.meter.roles import Field, Role, Roles, assign_roles
 from derdesk.files.meter.row_times import TimeReader, filled_down, naming_the_row
 from derdesk.files.meter.series import Job
-from derdesk.files.meter.spreads import Spread, long_spreads, wide_spread
-from derdesk.files.meter.times import Track
-from derdesk.files.meter.units import UNIT_WORDS, unit_in
+from derdesk.files.meter.spreads import Spread, long_spreads
+from derdesk.files.meter.times import Times, Track
+from derdesk.files.meter.units import UNIT_WORDS, Unit, unit_in
+from derdesk.files.meter.wide_spreads import unfold
 from derdesk.files.tables.accounts import read_account
 from derdesk.files.tables.grid import Column, Integers
 from derdesk.files.tables.numbers import CellError, is_no_value
@@ -39,10 +41,9 @@ class Keys:
 
 def read_tracks(block: Block, job: Job) -> tuple[str, list[Track]]:
     """The layout in words, and the tracks."""
-    wide = wide_spread(block, job)
+    wide = unfold(block, job)
     if wide:
-        layout, roles, spread = wide
-        spreads = [spread]
+        layout, roles, spreads = wide.layout, wide.roles, wide.spreads
     else:
         roles = assign_roles(block)
         spreads = long_spreads(block, roles, TimeReader(block, roles, job).times(), job)
@@ -121,7 +122,7 @@ def _group_numbers(columns: Sequence[Column], rows: int) -> Integers:
     varied = [column for column in columns if len(column.distinct) > 1 or not column.codes.all()]
     numbers = np.zeros(rows, np.int64)
     for column in varied:
-        if numbers.max() > 2**20:
+        if column is not varied[0] and numbers.max() > 2**20:
             numbers = np.unique(numbers, return_inverse=True)[1]
         numbers *= len(column.texts)
         numbers += column.codes
@@ -142,41 +143,68 @@ def _groups(columns: Sequence[Column], block: Block) -> list[slice | Integers]:
         raise block.error(
             0, f"it holds more than {MAX_SERIES:,} series, which is the limit", "Split the file."
         )
-    return sorted(np.split(order, edges), key=lambda rows: int(rows[0]))
+    groups = sorted(np.split(order, edges), key=lambda rows: int(rows[0]))
+    return [*groups]
+
+
+@dataclass(frozen=True)
+class _Meaning:
+    """What the words in and above a series' rows say about it."""
+
+    channel: str
+    title: str
+    unit: Unit | None
+    flow: Flow | None
+    usual_minutes: float | None
+    times: Times
 
 
 def _tracks(block: Block, keys: Keys, spread: Spread, job: Job) -> Iterator[Track]:
-    columns = [*keys.columns, *([] if spread.units is None else [spread.units])]
-    for group in _groups(columns, block):
+    describing = [*keys.channels, *([] if spread.units is None else [spread.units])]
+    meanings: dict[tuple[str, ...], _Meaning | None] = {}
+    for group in _groups([*keys.columns, *describing[len(keys.channels) :]], block):
         row = group.start if isinstance(group, slice) else int(group[0])
         cells = spread.cells(group)
-        if np.isnan(spread.values[cells]).all():
+        if np.isnan(values := spread.values[cells]).all():
             continue
-        tags = [say.words(column.text(row)) for column in keys.channels]
-        unit_text = say.words(spread.units.text(row)) if spread.units is not None else ""
-        said = " ".join(filter(None, [*tags, unit_text, block.preamble.channel]))
-        if say.OTHER_QUANTITY.search(said):
-            job.notes.warn(f"Rows of {said!r} are not real power or energy, so they were left out.")
-            continue
-        account, meter = _identity(block, keys, spread, row)
-        title = f"{said} {spread.title}".strip()
-        times = spread.times.take(cells)
-        if times.length_s is None and (minutes := say.minutes_in(" ".join(tags))) == 1:
-            times = replace(times, length_s=np.broadcast_to(np.int64(minutes * 60), times.wall_s.shape))
-        yield Track(
-            place=place_of(block.grid),
-            account=account,
-            meter=meter,
-            channel=_channel_name([*tags, block.preamble.channel], spread, unit_text),
-            title=title,
-            unit=unit_in(unit_text) or unit_in(spread.title) or unit_in(said) or block.preamble.unit,
-            flow=spread.flow or say.flow_in(said) or say.flow_in(spread.title) or _flow_over_the_times(block),
-            times=replace(times, labels=times.labels or block.preamble.labels),
-            values=spread.values[cells],
-            estimated=spread.estimated[cells],
-            rows=spread.rows[cells],
-            usual_minutes=say.minutes_in(title) or block.preamble.minutes,
-        )
+        texts = tuple(column.text(row) for column in describing)
+        if texts not in meanings:
+            meanings[texts] = _meaning(block, spread, [say.words(text) for text in texts], job)
+        if meaning := meanings[texts]:
+            account, meter = _identity(block, keys, spread, row)
+            yield Track(
+                **{**vars(meaning), "times": meaning.times.take(cells)},
+                place=place_of(block.grid),
+                account=account,
+                meter=meter,
+                values=values,
+                estimated=spread.estimated[cells],
+                rows=spread.rows[cells],
+            )
+
+
+def _meaning(block: Block, spread: Spread, texts: Sequence[str], job: Job) -> _Meaning | None:
+    """`texts` are a row's channel cells and then, if the table has one, its unit cell."""
+    preamble = block.preamble
+    tags, unit_text = (texts, "") if spread.units is None else (texts[:-1], texts[-1])
+    said = " ".join(filter(None, [*texts, preamble.channel]))
+    if say.OTHER_QUANTITY.search(said):
+        job.notes.warn(f"Rows of {said!r} are not real power or energy, so they were left out.")
+        return None
+    times = replace(spread.times, labels=spread.times.labels or preamble.labels)
+    if times.length_s is None and "minute load" in tags:
+        # PJM's own type: each row is the minute that it names, however far apart the rows are.
+        one_minute = np.broadcast_to(np.int64(60), times.wall_s.shape)
+        times = replace(times, length_s=one_minute, labels=job.options.labels or Labels.START)
+    title = f"{said} {spread.title}".strip()
+    return _Meaning(
+        channel=_channel_name([*tags, preamble.channel], spread, unit_text),
+        title=title,
+        unit=unit_in(unit_text) or unit_in(spread.title) or unit_in(said) or preamble.unit,
+        flow=spread.flow or say.flow_in(said) or say.flow_in(spread.title) or _flow_over_the_times(block),
+        usual_minutes=say.minutes_in(title) or preamble.minutes,
+        times=times,
+    )
 
 
 def _identity(block: Block, keys: Keys, spread: Spread, row: int) -> tuple[str, str]:
@@ -201,7 +229,12 @@ def _channel_name(tags: Sequence[str], spread: Spread, unit_text: str) -> str:
         return " ".join(UNIT_WORDS.sub(" ", text).split())
 
     tagged = " ".join(f"channel {tag}" if tag.isdigit() else bare(tag) for tag in tags if bare(tag))
-    name = f"{tagged} {spread.name}".strip() if spread.is_one_of_many else tagged or spread.name
+    is_telling = not spread.is_one_of_many or say.without_filler(tagged) or say.flow_in(tagged)
+    name = " ".join(
+        filter(
+            None, [tagged if is_telling else "", spread.name if spread.is_one_of_many or not tagged else ""]
+        )
+    )
     unit = unit_in(unit_text) or unit_in(spread.title) or unit_in(" ".join(tags))
     return name or ("demand" if unit and not unit.is_energy else "usage")
 

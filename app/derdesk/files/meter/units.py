@@ -2,8 +2,10 @@
 
 import re
 from enum import StrEnum
+from functools import lru_cache
 
 from derdesk.base.errors import InputError
+from derdesk.market.readings import Floats
 
 
 class Unit(StrEnum):
@@ -25,9 +27,13 @@ class Unit(StrEnum):
     def is_energy(self) -> bool:
         return self.endswith("h")
 
-    def kw_factor(self, minutes: int) -> float:
-        """What turns a value for an interval of `minutes` into average kW."""
-        return {"W": 0.001, "k": 1.0, "M": 1000.0}[self[0]] * (60 // minutes if self.is_energy else 1)
+    def to_kw(self, values: Floats, minutes: int) -> Floats:
+        """The average over an interval of `minutes`."""
+        per_hour = 60 // minutes if self.is_energy else 1
+        if self.startswith("W"):
+            return values * per_hour / 1000
+        factor = per_hour * (1000 if self.startswith("M") else 1)
+        return values if factor == 1 else values * factor
 
 
 UNIT_WORDS = re.compile(
@@ -35,6 +41,7 @@ UNIT_WORDS = re.compile(
 )
 
 
+@lru_cache(maxsize=1024)
 def unit_in(words: str) -> Unit | None:
     """The first unit in text that `vocabulary.words` has split. KH and K1 are EDI's codes for kWh and kW."""
     match = UNIT_WORDS.search(words)

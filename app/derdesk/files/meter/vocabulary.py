@@ -24,7 +24,7 @@ def _any(*alternatives: str) -> re.Pattern[str]:
 
 TIME = _any(
     r"\w*date\w*|\w*time\w*|\w*stamp|ts|dt|dttm|day|year|month|hours?|hr|he|hb|minute|period|interval|epoch",
-    "start|end|from|to|begin|beginning|ending|utc|gmt|ept|measured on|datum|zeit|fecha|hora",
+    "when|start|end|from|to|begin|beginning|ending|utc|gmt|ept|measured on|datum|zeit|fecha|hora",
 )
 DATE = _any(r"\w*date\w*|\w*stamp|ts|dt|dttm|day|epoch|unix\w*|utc|gmt|datum|fecha")
 START = _any(r"start\w*|beg|begin\w*|from|hb|\w+start")
@@ -41,7 +41,7 @@ DURATION = _any(
 ZONE = _any("time ?zone|tz|utc offset|offset")
 
 ACCOUNT = _any(
-    r"accounts?|acct|acc|account(?:no|num|number|id)|esi ?id|choice id|pod(?: id)?|sdi|nmi|mpan|customer (?:number|no|#)"
+    r"accounts?|acct|acc|account(?:no|num|number|id)|esi ?id|choice id|pod(?: id)?|sdi|nmi|mpan|customer (?:number|no|#|id|identifier|identity)"
 )
 PLACE = _any(
     r"service (?:point|agreement|id|number)|sa id|said|spid|sdp|usage point|premises?|site|location|load area|facility|building|der"
@@ -52,7 +52,7 @@ UNIT = _any("units?|uom|u m")
 QUALITY = _any(
     r"estimat\w*|est|quality|qual|qc|status|flags?|notes?|comments?|(?:read|reading|data|usage) type|type|actual|edit code"
 )
-ESTIMATE = _any(r"estimat\w*|^est$|^e$|interpolat\w+|substitut\w+|projected|^ka$")
+ESTIMATE = _any(r"estimat\w*|^est$|^e$|interpolat\w+|substitut\w+|projected|^ka$|^9h$")
 NOT_ESTIMATE = _any(r"(?:not|non|no) estimat\w*")
 ABSENT = _any("^missing$|^no data$|^no read$")
 YES = _any("^(?:y|yes|true|1|x)$")
@@ -65,11 +65,12 @@ REGISTER = _any(
 )
 TOTAL = _any(r"(?:sub|grand )?totals?|sum")
 SUMMARY = _any(r"(?:sub|grand )?totals?|sum|average|avg|mean|max|maximum|min|minimum|peak|count")
+EXTREME = _any(r"max\w*|(?<!\d )min|minimum")
 PHASE = _any("phase|l[123]|ph [abc]")
 TIME_OF_USE = _any("(?:on|off|mid|part|partial|super off) ?peak|shoulder|^peak|tou|tariff|tier")
 MULTIPLIER = _any("multiplier|constant|ct ratio")
 OTHER_QUANTITY = _any(
-    r"[km]?va?rh?|[km]?vah?|reactive|apparent|pf|factor|volt\w*|v|kv|amps?|amperes?|current(?! read| power)|hz|freq\w*",
+    r"[km]?va?rh?|[km]?vah?|k[234]|reactive|apparent|pf|factor|volt\w*|v|kv|amps?|amperes?|current(?! read| power)|hz|freq\w*",
     r"\$|usd|cents?|costs?|prices?|lmp|rate|charges?|temp\w*|°|deg\w*|humidity|weather|irradiance|poa|ghi|w m2|speed",
     r"%|percent\w*|pct|soc|co2|carbon|therms?|[cm]cf|gas|water|steam|gal|gallons|m3|\w*btu|dc",
 )
@@ -86,7 +87,7 @@ _IMPORT = _any(
     r"import\w*|deliver\w*|del|dlv|forward|fwd|inflow|purchased?|from (?:the )?(?:grid|utility)|kwh? in"
 )
 _EXPORT = _any(
-    r"export\w*|receiv\w+|rec|rcv|rcvd|reverse|outflow|surplus\w*|to (?:the )?(?:grid|utility)|feed ?in|sold|returned|inject\w+|kwh? out|excess"
+    r"export\w*|receiv\w+|rec|rcv|rcvd|rev|reverse|outflow|surplus\w*|to (?:the )?(?:grid|utility)|feed ?in|sold|returned|inject\w+|kwh? out|excess"
 )
 _GENERATION = _any(r"generat\w+|gen|produc\w+|solar|pv|yield|output|ac power|hourlygen")
 # What is left of a header without these, and without a unit or flow, names a site or a meter.
@@ -96,6 +97,7 @@ _FILLER = re.compile(
 )
 
 
+@lru_cache(maxsize=1024)
 def flow_in(text: str) -> Flow | None:
     """None for a plain word such as usage, which does not say how export is shown."""
     if NOT_MEASURED.search(text):
@@ -112,6 +114,7 @@ def without_filler(text: str) -> str:
     return " ".join(_FILLER.sub(" ", text).split())
 
 
+@lru_cache(maxsize=1024)
 def minutes_in(text: str) -> float | None:
     """The length that text such as `15 min`, `900 seconds`, `PT1H` or `Hourly` gives."""
     if match := re.search(

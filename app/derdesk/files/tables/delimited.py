@@ -6,17 +6,20 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice, zip_longest
+from contextlib import suppress
+from itertools import groupby, islice, zip_longest
 
 from derdesk.base.errors import FileError
 from derdesk.base.progress import Progress
 from derdesk.files.tables.grid import ColumnBuilder, Grid
 from derdesk.files.tables.source import MAX_COLUMNS, Source, check_extent
 
-_HEAD_BYTES = 1 << 16
+_HEAD_BYTES = 1 << 15
 _PIECE_BYTES = 1 << 22
 # Below this, loading pyarrow costs more than it saves.
 _LARGE_BYTES = 1 << 21
+_SAMPLE_ROWS = 500
+# A comma comes last so that it loses a tie: it may be a decimal mark.
 _DELIMITERS = "\t;|,"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -158,20 +161,24 @@ def _split(text: str, delimiter: str) -> Iterator[list[str]]:
 
 
 def _find_delimiter(text: str) -> str:
-    """The one that splits the most rows alike. A comma loses a near tie, since it may be a decimal mark."""
+    """Of those that split nearly every row, the one whose rows are alike for longest, as a header tips it."""
     if declared := re.match(r'"?sep=([^\w"\r\n])', text, re.IGNORECASE):
         return declared[1]
     sample = text[:_HEAD_BYTES]
-    scores = {}
-    for delimiter in _DELIMITERS:
-        try:
-            widths = Counter(len(row) for row in islice(_split(sample, delimiter), 500) if len(row) > 1)
-        except csv.Error:
-            continue
-        if widths:
-            width, alike = max(widths.items(), key=lambda item: (item[1], item[0]))
-            scores[delimiter] = (alike + widths.total()) * (0.9 if delimiter == "," else 1) + width / 1000
-    lined_up = len(re.findall(r"(?m)^ *\d[\d/.:T-]+ +[\d: APM/-]*\d[\d. -]*\r?$", sample)[:500])
-    if lined_up > max(scores.values(), default=0):
-        return " "
-    return max(scores, key=scores.__getitem__, default=",")
+    widths = {delimiter: _row_widths(sample, delimiter) for delimiter in _DELIMITERS}
+    split = {delimiter: sum(width > 1 for width in own) for delimiter, own in widths.items()}
+    lined_up = len(re.findall(r"(?m)^ *\d[\d/.:T-]{5,30} [\d:. APM/-]{1,200}\r?$", sample)[:_SAMPLE_ROWS])
+    if lined_up > max(split.values()) or not any(split.values()):
+        return " " if lined_up else ","
+
+    def longest_run(delimiter: str) -> int:
+        return max(len(list(run)) for width, run in groupby(widths[delimiter]) if width > 1)
+
+    return max((each for each in _DELIMITERS if split[each] >= 0.7 * max(split.values())), key=longest_run)
+
+
+def _row_widths(sample: str, delimiter: str) -> list[int]:
+    widths: list[int] = []
+    with suppress(csv.Error):
+        widths.extend(len(row) for row in islice(_split(sample, delimiter), _SAMPLE_ROWS) if row)
+    return widths

@@ -56,7 +56,7 @@ def _split(piece: bytes, delimiter: str, decimal: Sequence[bool]) -> list[Any] |
         table = csv.read_csv(
             pyarrow.BufferReader(piece),
             csv.ReadOptions(column_names=list(types), block_size=len(piece) // 2 + (1 << 16)),
-            csv.ParseOptions(delimiter, ignore_empty_lines=False, newlines_in_values=quoted),
+            csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=quoted),
             csv.ConvertOptions(column_types=types, null_values=[]),
         )
     except pyarrow.ArrowInvalid:

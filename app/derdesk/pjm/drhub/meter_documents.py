@@ -28,14 +28,23 @@ def interval_document(
     """An `intervalDataList` of 1-minute loads. `stamp_end` labels each minute by its end, not its start."""
     _require_minutes(loads, 1)
     root = new_document("intervalDataList")
-    stamps = [wire_instant(start + timedelta(minutes=stamp_end)) for start in loads.starts]
-    for location, values in _locations(
-        root, "intervalData", loads, registration_id, location_ids, organisation
-    ):
-        for stamp, kw in zip(stamps, values, strict=True):
-            if not isnan(kw):
-                add_child(_measurement(location, "timestamp", stamp, MINUTE_LOAD), "value", kw_text(kw))
-    return to_bytes(root)
+    openings = [
+        f"    <measurementInfo><timestamp>{wire_instant(start + timedelta(minutes=stamp_end))}</timestamp>"
+        f"<type>{MINUTE_LOAD}</type><UOM>KW</UOM><value>"
+        for start in loads.starts
+    ]
+    # Times and numbers need no escaping, so they are written as text, which is far quicker.
+    measurements = [
+        "".join(
+            f"{opening}{kw_text(kw)}</value></measurementInfo>\n"
+            for opening, kw in zip(openings, values, strict=True)
+            if not isnan(kw)
+        ).encode()
+        for _, values in _locations(root, "intervalData", loads, registration_id, location_ids, organisation)
+    ]
+    closing = b"  </intervalData>"
+    parts = to_bytes(root).split(closing)
+    return closing.join(part + lines for part, lines in zip(parts, [*measurements, b""], strict=True))
 
 
 def daily_document(
@@ -63,7 +72,9 @@ def daily_document(
     for location, values in _locations(root, "dailyData", loads, registration_id, location_ids, organisation):
         present = (entry for entry in zip(days, numbers, values, strict=True) if not isnan(entry[2]))
         for day, entries in groupby(present, key=lambda entry: entry[0]):
-            measurement = _measurement(location, "readingDate", wire_instant(at_ept(day)), kind)
+            measurement = add_child(location, "measurementInfo")
+            for tag, text in (("readingDate", wire_instant(at_ept(day))), ("type", kind), ("UOM", "KW")):
+                add_child(measurement, tag, text)
             for _, number, kw in entries:
                 hour_value = add_child(measurement, "hourValueMeasurement")
                 add_child(hour_value, "hour", number)
@@ -103,11 +114,3 @@ def _locations(
             if value is not None:
                 add_child(summary, name, value)
         yield location, values
-
-
-def _measurement(location: Element, time_tag: str, stamp: str, kind: str) -> Element:
-    measurement = add_child(location, "measurementInfo")
-    add_child(measurement, time_tag, stamp)
-    add_child(measurement, "type", kind)
-    add_child(measurement, "UOM", "KW")
-    return measurement

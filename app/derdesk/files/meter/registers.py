@@ -1,0 +1,59 @@
+"""A meter's running total, as against the energy of each interval."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from derdesk.files.meter import vocabulary as say
+from derdesk.files.meter.series import Job
+from derdesk.files.meter.times import Track
+from derdesk.market.readings import Flow, Readings
+
+# Fewer rising values than this may be chance.
+_TELLING_ROWS = 24
+
+
+def is_register(track: Track, job: Job) -> bool:
+    if track.unit is not None and not track.unit.is_energy:
+        return False
+    if job.options.cumulative is not None:
+        return job.options.cumulative
+    values = track.values[~np.isnan(track.values)]
+    steps = np.diff(values)
+    if say.REGISTER.search(track.title) and len(steps):
+        # A net register runs backwards too, but it stands far above its steps.
+        return bool((steps < 0).sum() <= len(steps) / 20 or np.abs(values).min() > 50 * np.abs(steps).max())
+    if len(values) < _TELLING_ROWS or (steps < 0).any() or np.count_nonzero(steps) < len(steps) / 4:
+        return False
+    is_likely = bool(say.TOTAL.search(track.title) or "read" in track.title)
+    taken = "a running total" if is_likely else "the energy of each interval, not as a running total"
+    job.notes.ask("cumulative", f"The values of {track.channel} only ever rise. They were read as {taken}.")
+    return is_likely
+
+
+def without_spare_registers(tracks: Sequence[Track]) -> list[Track]:
+    """Beside the energy of each interval, the readings that it was worked out from add nothing."""
+    plain = [track for track in tracks if not say.REGISTER.search(track.title)]
+    if len(plain) == len(tracks):
+        return plain
+    covered = {
+        (track.account, track.meter)
+        for track in plain
+        if (track.unit.is_energy if track.unit else say.ENERGY.search(track.title))
+    }
+    return [
+        track
+        for track in tracks
+        if not say.REGISTER.search(track.title) or (track.account, track.meter) not in covered
+    ]
+
+
+def differences(totals: Readings, track: Track, job: Job) -> Readings:
+    """Energy is known only between two totals that are one interval apart. A meter that was reset leaves a gap."""
+    job.notes.warn(
+        "The values are a running total, so each interval is the difference between two.", track.channel
+    )
+    steps = replace(totals.take(slice(1, None)), kw=np.round(np.diff(totals.kw), 6))
+    may_fall = track.flow is Flow.NET
+    return steps.take((np.diff(totals.start_s) == totals.step_s) & ((steps.kw >= 0) | may_fall))
