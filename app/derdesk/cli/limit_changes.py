@@ -29,7 +29,7 @@ def message_line(message: Message) -> str:
 
 
 def emit_revision(desk: Desk, document: dict[str, Any], text: str, revision: Revision) -> None:
-    """The change is saved either way. With no connection set there is nobody to reach, so that is no failure."""
+    """The change is saved either way. Having no connection set is no failure."""
     sent = [message_document(message) for message in revision.messages]
     lines = [text, f"Revised {counted(revision.offers, 'offer')}.", *map(message_line, revision.messages)]
     emit({**document, "offers_revised": revision.offers, "sent": sent}, "\n".join(lines))

@@ -1,4 +1,4 @@
-"""`derdesk offer`: building, checking and sending. The other modules named `offer_…` add their commands here."""
+"""`derdesk offer`: building, checking and sending. The modules named `offer_…` add their commands."""
 
 from datetime import date
 from pathlib import Path

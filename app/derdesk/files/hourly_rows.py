@@ -7,7 +7,7 @@ from datetime import date, datetime
 
 from derdesk.base.errors import FileError
 from derdesk.files.tables.reading import Table
-from derdesk.market.clock import HOUR, YEARS, operating_hours
+from derdesk.market.clock import YEARS, hour_at, operating_hours
 from derdesk.market.overrides import LARGEST_KW
 
 Span = tuple[datetime, datetime]
@@ -22,7 +22,7 @@ _HOUR_ENDING = re.compile(r"(?:HE ?)?0*(\d{1,2})(?:[.,]0+|:00(?::00)?)? ?([*xX]?
 
 
 def read_spans(table: Table, owners: Sequence[Hashable]) -> list[Span | None]:
-    """Each row's time, from a date and an hour ending, or from a start and perhaps an end.
+    """Each row's time, from a date and an hour ending, or from a start to an end or its hour's end.
 
     `owners` say whose each row is, which tells the two HE2s apart. HE3 of the spring day gives None.
     """
@@ -38,7 +38,7 @@ def read_spans(table: Table, owners: Sequence[Hashable]) -> list[Span | None]:
             raise table.error(index, "end" if start else "start", "there is no time", "Fill it in.")
         if end and end <= start:
             raise table.error(index, "end", "the end is not after the start", "Correct it.")
-        spans.append((start, end or start + HOUR))
+        spans.append((start, end or hour_at(start).end))
     return spans
 
 

@@ -121,7 +121,7 @@ def check_override(override: Override) -> None:
     if override.max_kw != inf:
         check_kw(override.max_kw, "A cap", "max_kw")
     elif not override.min_kw:
-        raise InputError("Give a cap, a floor above 0 kW, or off.", field="min_kw")
+        raise InputError("Give a cap, a floor above 0 kW, or off.", field="max_kw")
     if override.min_kw > override.max_kw:
         raise InputError("The floor is above the cap. Check both.", field="min_kw")
 

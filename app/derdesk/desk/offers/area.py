@@ -1,11 +1,11 @@
 from derdesk.desk.areas import Area, Routine
 from derdesk.desk.offers.awards import poll_awards
-from derdesk.desk.offers.courier import COURIER, KIND
+from derdesk.desk.offers.courier import COURIER, OFFER
 from derdesk.desk.offers.revising import send_owed_prices
 from derdesk.desk.offers.tasks import offer_tasks
 
 AREA = Area(
-    couriers={KIND: COURIER},
+    couriers={OFFER: COURIER},
     routines=[
         Routine(name="Downloading awards", every_s=600, run=poll_awards, link="Markets Gateway"),
         Routine(name="Sending curves when a gate reopens", every_s=30, run=send_owed_prices),

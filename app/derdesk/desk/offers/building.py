@@ -55,7 +55,7 @@ def build_offers(
 
 def _save(bench: Workbench, aggregation: Aggregation, basis: Basis) -> Offer:
     db, day = bench.desk.db, bench.day
-    previous = versions.latest(db, aggregation.id, day)
+    edits = versions.last_edits(db, aggregation.id, day)
     basis = _keeping_plans_under_way(bench, aggregation, basis)
     offer = Offer(
         aggregation_id=aggregation.id,
@@ -64,12 +64,12 @@ def _save(bench: Workbench, aggregation: Aggregation, basis: Basis) -> Offer:
         cause="",
         basis_id=0,
         hours=(),
-        edits=previous.edits if previous else {},
+        edits=edits or {},
         terms=versions.last_terms(db, aggregation.id, day) or Terms(flexible=bool(aggregation.flexible)),
     )
     offer = bench.shaped(offer, bench.shaper(offer, basis))
     offer = replace(offer, basis_id=bases.add(db, basis, bench.rules.used))
-    offer = bench.save(offer, "Rebuilt" if previous else "Built")
+    offer = bench.save(offer, "Built" if edits is None else "Rebuilt")
     summary = f"Built the offer of {aggregation.name} for {show_day(day)} (version {offer.version})"
     bench.desk.record("offers.build", summary, subject=subject(aggregation.id, day))
     return offer

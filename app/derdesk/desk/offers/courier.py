@@ -4,6 +4,7 @@ A message names an aggregation and a day. What goes is worked out as it leaves, 
 and the limits and gates of that moment, so one that waited offline can never carry MW since forbidden.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 from typing import TYPE_CHECKING
@@ -32,7 +33,9 @@ from derdesk.store.outbox import Message, State
 if TYPE_CHECKING:
     from derdesk.pjm.session import Session
 
-KIND = "offers.offer"
+OFFER = "offers.offer"
+# The outbox gives each area its own channel, so revised limits never wait behind a batch of offers.
+REVISION = "overrides.revision"
 _STATUSES = {State.ACCEPTED: Status.ACCEPTED, State.SUPERSEDED: Status.REPLACED}
 
 
@@ -74,12 +77,12 @@ class Parcel:
         # Limits are taken all day, but a first offer is worth nothing once its prices cannot go.
         first_gate = self.bench.gates.window_closes(self.bench.now) or self.bench.now
         message = Message(
-            kind=KIND,
+            kind=REVISION if self._changes_only else OFFER,
             subject=name,
             summary=f"{what} of {self.title}",
             body=soap.envelope_bytes(self.request()),
             organisation=self.aggregation.organisation,
-            context={"offer_id": offer.id, "changes_only": self._changes_only},
+            context={"offer_id": offer.id},
             expires_at=day_bounds(offer.day)[1] if may_be_held else first_gate,
         )
         message_id = outbox.queue(desk, message)
@@ -112,13 +115,21 @@ class Parcel:
             )
 
 
+def deliver(desk: Desk, message_ids: Sequence[int]) -> list[Message]:
+    """Send now, after settling any earlier message on the same offers whose fate is not known."""
+    subjects = {outbox.message(desk, message_id).subject for message_id in message_ids}
+    unsettled = messages.find(desk.db, states=[State.SENDING, State.UNKNOWN])
+    earlier = [each.id for each in unsettled if each.subject in subjects and each.id not in message_ids]
+    return outbox.deliver(desk, [*earlier, *message_ids])[len(earlier) :]
+
+
 def _parcel(desk: Desk, message: Message) -> Parcel:
     offer = versions.get(desk.db, message.context["offer_id"])
     standing = versions.standing(desk.db, offer.aggregation_id, offer.day)
     offer = standing if standing and standing.version > offer.version else offer
     bench = Workbench(desk, offer.day)
     offer = replace(offer, hours=bench.hours(offer, bench.shaper(offer)))
-    return Parcel(bench, offer, changes_only=message.context["changes_only"])
+    return Parcel(bench, offer, changes_only=message.kind == REVISION)
 
 
 def _send(desk: Desk, session: "Session", message: Message) -> Outcome:

@@ -53,5 +53,5 @@ def replay_offer(
     missing = ((end if last else prices[-1].end) - (start if first else prices[0].start)) // HOUR - len(
         prices
     )
-    warnings = [f"{counted(missing, 'hour')} had no price, and count for nothing."] if missing else []
+    warnings = [f"{counted(missing, 'hour')} had no price, and went uncounted."] if missing else []
     return Replay(pnode, months, total, warnings)

@@ -5,10 +5,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 
-from derdesk.desk import outbox
 from derdesk.desk.alarms import sync_alarms
 from derdesk.desk.desk import Desk
-from derdesk.desk.offers.courier import Parcel, owed_alarm_key
+from derdesk.desk.offers.courier import Parcel, deliver, owed_alarm_key
 from derdesk.desk.offers.workbench import Workbench, subject
 from derdesk.desk.overrides.limits import offer_limits
 from derdesk.desk.portfolio.queries import aggregation_by_id
@@ -57,7 +56,7 @@ def revising(desk: Desk, start: datetime, end: datetime | None, cause: str) -> I
             for aggregation_id in sorted(old.keys() | bench.limits.keys()):
                 if old.get(aggregation_id) != bench.limits.get(aggregation_id):
                     _revise(bench, aggregation_id, cause, revision)
-    revision.messages = outbox.deliver(desk, revision.message_ids)
+    revision.messages = deliver(desk, revision.message_ids)
     if revision.unaccepted:
         alarm_for_owed_limits(desk, timedelta(0))
 

@@ -43,7 +43,7 @@ CHOOSABLE = (Source.FULL, Source.SCHEDULE, Source.SOLAR, Source.METER)
 
 @dataclass(frozen=True, kw_only=True)
 class DerAvailability:
-    """`source` is None for a DER that is left out of the offer. `kw` is by hour, before outages and limits."""
+    """`source` is None for a DER left out of the offer. `kw` is by hour, before outages and limits."""
 
     der: Der
     source: Source | None
@@ -123,7 +123,7 @@ class ImportedForecast:
 
 
 def import_forecast(desk: Desk, path: Path, *, day_first: bool | None = None) -> ImportedForecast:
-    """It replaces earlier forecasts in the hours it covers. Of several rows in one hour, the lowest counts."""
+    """It replaces earlier forecasts in the hours it covers. Of several rows in an hour, the least counts."""
     table = read_table(path, _FORECAST_HEADERS, day_first=day_first)
     if not (table.has("available_kw") or table.has("available_mw")):
         raise FileError(table.name, "there is no column named Available kW or Available MW", "Add one.")

@@ -1,16 +1,15 @@
 """Shows what sending would change, sends, and records an offer entered at PJM by hand."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 from derdesk.base.errors import InputError, PjmError
 from derdesk.base.progress import Progress
 from derdesk.base.words import listed
-from derdesk.desk import outbox
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers.building import offering_aggregations
-from derdesk.desk.offers.courier import Parcel, limits_have_arrived
+from derdesk.desk.offers.courier import Parcel, deliver, limits_have_arrived
 from derdesk.desk.offers.schema import schema_fault
 from derdesk.desk.offers.workbench import Workbench, subject
 from derdesk.desk.sending.states import set_state
@@ -47,15 +46,18 @@ def preview_offers(
         parcel, problems = _prepare(bench, aggregation)
         try:
             if not unreached:
-                parcel.fetch_holding(desk.pjm.session())
+                parcel.held = parcel.fetch_holding(desk.pjm.session())
         except PjmError as error:
             unreached = f"PJM was not asked what it holds. {error}"
         sending = parcel.plan()
+        changes = differences(parcel.held or nothing_held(day), sending.result)
+        if parcel.held is None:
+            changes = [replace(line, before="Nothing") for line in changes]
         warnings = [*filter(None, [unreached]), *_lock_warnings(bench, sending)]
         previews.append(
             Preview(
                 aggregation=aggregation.name,
-                differences=differences(parcel.held or nothing_held(day), sending.result),
+                differences=changes,
                 warnings=warnings + [str(each) for each in problems if each.severity is Severity.WARNING],
                 obstacle=_obstacle(parcel, problems),
             )
@@ -71,7 +73,7 @@ def submit_offers(desk: Desk, day: date, names: Sequence[str] = ()) -> list[Mess
     with desk.transaction():
         bench = Workbench(desk, day)
         message_ids = [_queue(bench, aggregation) for aggregation in _with_offers(bench, names)]
-    return outbox.deliver(desk, message_ids)
+    return deliver(desk, message_ids)
 
 
 def mark_entered(desk: Desk, day: date, name: str, reference: str = "") -> Offer:

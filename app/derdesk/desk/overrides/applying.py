@@ -74,11 +74,11 @@ def store(desk: Desk, override: Override, action: str, verb: str, old: Override 
 
 def checked(desk: Desk, override: Override) -> Override:
     """Refuses what makes no sense, and fills in the EDC."""
-    check_override(override)
-    if override.feeder:
-        return _on_feeder(desk, override)
-    if override.aggregation_id is None:
+    if override.aggregation_id is None and not override.feeder:
         raise InputError("Choose an aggregation or a feeder.", field="target")
+    check_override(override)
+    if override.feeder or override.aggregation_id is None:
+        return _on_feeder(desk, override)
     aggregation = aggregation_by_id(desk, override.aggregation_id)
     der_ids = tuple(dict.fromkeys(override.der_ids))
     named = [der_by_id(desk, der_id) for der_id in der_ids] or aggregation.ders

@@ -2,6 +2,7 @@ from collections.abc import Iterator
 
 from derdesk.desk.areas import Area, Routine
 from derdesk.desk.desk import Desk
+from derdesk.desk.offers.courier import COURIER, REVISION
 from derdesk.desk.offers.revising import alarm_for_owed_limits
 from derdesk.desk.portfolio.queries import aggregation_by_id
 from derdesk.market.attention import Link, Severity, Task
@@ -22,6 +23,7 @@ def _tasks(desk: Desk) -> Iterator[Task]:
 
 
 AREA = Area(
+    couriers={REVISION: COURIER},
     routines=[Routine(name="Checking that PJM has each override", every_s=5, run=alarm_for_owed_limits)],
     tasks=_tasks,
 )

@@ -35,7 +35,7 @@ _HEADERS = {
 
 @dataclass(frozen=True, kw_only=True)
 class Schedule:
-    """What importing would do. `replaced` are an earlier schedule's limits on hours that this one restates."""
+    """What importing would do. `replaced` are an earlier schedule's limits on hours restated here."""
 
     file: str
     added: list[Override]

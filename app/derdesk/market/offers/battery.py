@@ -4,8 +4,10 @@ Its power in an hour is split between discharge, reserve and regulation. Its sto
 discharge and still holds what the reserve and regulation could draw, so no energy is promised twice.
 """
 
+import threading
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +21,7 @@ _DISCHARGE, _CHARGE, _RESERVE, _REGULATION, _STORED = range(5)
 _RELUCTANCE = 1e-3
 # With a hair more energy, the store's dual is the value of its next best use, not of the use it has.
 _HAIR = 1e-5
+_DUST = 1e-9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,13 +60,10 @@ class BatteryPlan:
 
 @lru_cache(maxsize=4096)
 def plan_battery(day: BatteryDay) -> BatteryPlan:
-    columns, store_values = _solve(day)
-    # The hair of extra energy must not be offered.
-    discharge, charge, reserve, regulation, _ = np.where(columns < 10 * _HAIR * day.capacity, 0, columns)
-    discharge = _within_store(day, discharge, charge)
+    (discharge, charge, reserve, regulation, _), store_values = _solve(day)
     held = day.reserve_hours * reserve + day.regulation_hours * regulation
     if day.energy_prices:
-        spare_power = np.where(charge > 0, 0, np.array(day.power) - discharge - reserve - regulation)
+        spare_power = np.where(charge > _DUST, 0, np.array(day.power) - discharge - reserve - regulation)
         spare_store = day.stored + np.cumsum(day.efficiency * charge - discharge) - held
         discharge = discharge + _leftovers(day.energy_prices, spare_power, spare_store)
     price = np.maximum(store_values, day.refill_price / day.efficiency) + day.cost
@@ -72,23 +72,13 @@ def plan_battery(day: BatteryDay) -> BatteryPlan:
     )
 
 
-def _within_store(day: BatteryDay, discharge: Floats, charge: Floats) -> Floats:
-    stored, kept = day.stored, discharge.copy()
-    for hour, charged in enumerate(charge.tolist()):
-        stored = min(stored + day.efficiency * charged, day.capacity)
-        kept[hour] = min(kept[hour], stored)
-        stored -= kept[hour]
-    return kept
-
-
 def _leftovers(prices: Hourly, spare_power: Floats, spare_store: Floats) -> Floats:
     """Energy that the forecast would leave unsold is offered in the dearest hours, in case they spike."""
     offered = np.zeros(len(prices))
     for hour in np.argsort(-np.array(prices), kind="stable").tolist():
-        if spare_store[-1] < _HAIR:
-            break
-        offered[hour] = max(min(spare_power[hour], spare_store[hour:].min()), 0)
-        spare_store[hour:] -= offered[hour]
+        if spare_power[hour] > _DUST and spare_store[-1] > _DUST:
+            offered[hour] = max(min(spare_power[hour], spare_store[hour:].min()), 0)
+            spare_store[hour:] -= offered[hour]
     return offered
 
 
@@ -107,7 +97,7 @@ def _columns(day: BatteryDay) -> tuple[Floats, Floats]:
         both_pay = day.efficiency * value[_DISCHARGE] + value[_CHARGE] > 0
         upper[_CHARGE, both_pay & (value[_DISCHARGE] > 0) & (upper[_DISCHARGE] > 0)] = 0
         upper[_DISCHARGE, both_pay & (value[_DISCHARGE] <= 0)] = 0
-    value[_STORED, -1], upper[_STORED] = day.refill_price / day.efficiency, day.capacity * (1 + _HAIR)
+    value[_STORED, -1], upper[_STORED] = day.refill_price / day.efficiency, day.capacity
     return value, upper
 
 
@@ -116,7 +106,7 @@ def _rows(day: BatteryDay) -> tuple[Floats, Floats, Floats]:
     hours = len(day.power)
     now, before = np.eye(hours), np.eye(hours, k=-1)
     opening = np.zeros(hours)
-    opening[0] = day.stored + day.capacity * _HAIR
+    opening[0] = day.stored
     blocks: list[tuple[dict[int, Floats], Floats | float, Floats | float]] = [
         ({_STORED: now - before, _DISCHARGE: now, _CHARGE: -day.efficiency * now}, opening, opening)
     ]
@@ -130,7 +120,7 @@ def _rows(day: BatteryDay) -> tuple[Floats, Floats, Floats]:
     if day.regulation_prices:
         blocks += [
             ({_CHARGE: now, _REGULATION: now}, -np.inf, 1),
-            ({_STORED: now, _REGULATION: day.regulation_hours * now}, -np.inf, day.capacity * (1 + _HAIR)),
+            ({_STORED: now, _REGULATION: day.regulation_hours * now}, -np.inf, day.capacity),
         ]
     matrix, bounds = np.zeros((len(blocks), hours, 5, hours)), np.zeros((2, len(blocks), hours))
     for block, (parts, lower, upper) in enumerate(blocks):
@@ -140,22 +130,39 @@ def _rows(day: BatteryDay) -> tuple[Floats, Floats, Floats]:
     return matrix.reshape(-1, 5 * hours), bounds[0].ravel(), bounds[1].ravel()
 
 
-def _solve(day: BatteryDay) -> tuple[Floats, Floats]:
-    """The best columns, and the value of stored energy in each hour. Doing nothing is always feasible."""
+@lru_cache(maxsize=16)
+def _solver(thread: int) -> Any:
+    """One for each thread, as making one costs half as much as a solve."""
     import highspy
 
-    value, upper = _columns(day)
-    matrix, row_lower, row_upper = _rows(day)
-    rows, columns = np.nonzero(matrix)
     solver = highspy.Highs()
     solver.setOptionValue("output_flag", False)
     solver.setOptionValue("presolve", "off")
+    return solver
+
+
+def _solve(day: BatteryDay) -> tuple[Floats, Floats]:
+    """The best columns, and the value of stored energy in each hour. Doing nothing is always feasible."""
+    value, upper = _columns(day)
+    matrix, row_lower, row_upper = _rows(day)
+    rows, columns = np.nonzero(matrix)
+    solver = _solver(threading.get_ident())
+    solver.clearModel()
     solver.addVars(value.size, np.zeros(value.size), upper.ravel())
     solver.changeColsCost(value.size, np.arange(value.size), -value.ravel())
     starts = np.searchsorted(rows, np.arange(len(matrix)))
     solver.addRows(len(matrix), row_lower, row_upper, len(rows), starts, columns, matrix[rows, columns])
+    store_values = -np.array(_run(solver, day, _HAIR).row_dual[: len(day.power)])
+    return np.array(_run(solver, day, 0.0).col_value).reshape(5, -1).round(12).clip(0), store_values
+
+
+def _run(solver: Any, day: BatteryDay, extra: float) -> Any:
+    """With `extra` energy and room for it. A second run starts from the first one's answer."""
+    hours = len(day.power)
+    solver.changeRowBounds(0, day.stored, day.stored + extra)
+    stores = np.arange(_STORED * hours, (_STORED + 1) * hours)
+    solver.changeColsBounds(hours, stores, np.zeros(hours), np.full(hours, day.capacity + extra))
     solver.run()
-    if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+    if solver.getModelStatus().name != "kOptimal":
         raise ArithmeticError(f"HiGHS found no plan for {day}")
-    solution = solver.getSolution()
-    return np.array(solution.col_value).reshape(5, -1), -np.array(solution.row_dual[: len(day.power)])
+    return solver.getSolution()

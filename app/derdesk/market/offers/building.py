@@ -158,10 +158,10 @@ class BasisBuilder:
         power[:first_hour] = 0
         charge_prices = self._charge_prices(der)
         return BatteryDay(
-            capacity=round(capacity, 9),
-            stored=round(capacity * fraction, 9),
+            capacity=round(capacity, 12),
+            stored=round(capacity * fraction, 12),
             efficiency=der.round_trip_efficiency or rules.number("offers.battery_efficiency"),
-            power=tuple(power.round(9).tolist()),
+            power=tuple(power.round(12).tolist()),
             may_charge=tuple((power > 0).tolist()),
             cost=float(der.cost_per_mwh or 0),
             refill_price=max(min(charge_prices or (0.0,)), 0.0),

@@ -17,6 +17,7 @@ Whole = NDArray[np.int64]
 
 # A sum of floats may fall a hair short of the step that it reaches on paper.
 SLACK_KW = 1e-6
+_CELLS_AT_ONCE = 100_000
 
 
 @dataclass(frozen=True)
@@ -46,41 +47,46 @@ class Grain:
 
 
 @lru_cache(maxsize=65536)
-def _price(cents: int) -> Decimal:
-    return Decimal(cents).scaleb(-2)
+def _step(kw: float, cents: int) -> Step:
+    return Step(kw / 1000, Decimal(cents).scaleb(-2))
 
 
-def make_curve(ends: Whole, cents: Whole, grain: Grain) -> Curve:
-    """From a merit order: the step at which each price's supply ends. Neither array may fall."""
-    adds = ends > np.concatenate(([0], ends[:-1]))
-    ends, cents = ends[adds], cents[adds]
-    if not len(ends):
-        return ()
-    last_at_its_price = np.concatenate((cents[:-1] < cents[1:], [True]))
-    ends, cents = ends[last_at_its_price], cents[last_at_its_price]
-    if len(ends) > grain.most_pairs:
-        kept = _least_overpricing(ends, cents, grain.most_pairs)
-        ends, cents = ends[kept], cents[kept]
-    pairs = zip(ends.tolist(), cents.tolist(), strict=True)
-    return tuple([Step(grain.mw(end), _price(price)) for end, price in pairs])
+def make_curves(ends: Whole, cents: Whole, grain: Grain) -> list[Curve]:
+    """One for each row of merit orders: the step at which each price's supply ends. No row may fall."""
+    # A price's supply ends at its last DER, and counts only if that gets to a new step.
+    is_last = np.diff(cents, axis=1, append=cents[:, -1:] + 1) > 0
+    reached = np.maximum.accumulate(np.where(is_last, ends, 0), axis=1)
+    counts = np.diff(reached, axis=1, prepend=0) > 0
+    # The steps that count move to the right, behind steps of nothing.
+    order = np.argsort(counts, axis=1, kind="stable")[:, counts.shape[1] - counts.sum(axis=1).max() :]
+    ends, cents = (np.take_along_axis(values * counts, order, axis=1) for values in (ends, cents))
+    if ends.shape[1] > grain.most_pairs:
+        rows = max(_CELLS_AT_ONCE // ends.shape[1] ** 2, 1)
+        batches = (slice(low, low + rows) for low in range(0, len(ends), rows))
+        kept = np.vstack([_least_overpricing(ends[at], cents[at], grain.most_pairs) for at in batches])
+        ends, cents = (np.take_along_axis(values, kept, axis=1) for values in (ends, cents))
+    return [
+        tuple([_step(kw, price) for kw, price in zip(kws, prices, strict=True) if kw])
+        for kws, prices in zip((ends * grain.step_kw).tolist(), cents.tolist(), strict=True)
+    ]
 
 
-def _least_overpricing(ends: Whole, cents: Whole, count: int) -> list[int]:
-    """The `count` steps to keep. A dropped step takes the next one's price, so least area is best."""
-    places = np.arange(len(ends))
+def _least_overpricing(ends: Whole, cents: Whole, count: int) -> Whole:
+    """Each row's `count` steps to keep. A dropped step takes the next one's price, so least area is best."""
+    rows, places = np.arange(len(ends)), np.arange(ends.shape[1])
     mw, prices = ends.astype(float), cents.astype(float)
-    # added[j, i]: the area under step j when the step kept before it is i.
-    added = prices[:, None] * (mw[:, None] - mw)
-    added[places[:, None] <= places] = np.inf
+    # added[row, j, i]: the area under step j when the step kept before it is i.
+    added = prices[:, :, None] * (mw[:, :, None] - mw[:, None, :])
+    added += np.where(places[:, None] > places, 0, np.inf)
     area, choices = prices * mw, []
     for _ in range(count - 1):
-        totals = added + area
-        choices.append(totals.argmin(axis=1))
-        area = totals[places, choices[-1]]
-    kept = [len(ends) - 1]
+        totals = added + area[:, None, :]
+        choices.append(totals.argmin(axis=2))
+        area = totals[rows[:, None], places, choices[-1]]
+    kept = [np.full(len(ends), places[-1])]
     for before in reversed(choices):
-        kept.append(int(before[kept[-1]]))
-    return kept[::-1]
+        kept.append(before[rows, kept[-1]])
+    return np.array(kept[::-1]).T
 
 
 def price_at(curve: Curve, mw: float) -> Decimal:
@@ -106,8 +112,8 @@ def lift(curve: Curve, costs: Curve, above_mw: float, grain: Grain) -> Curve:
         max(price_at(curve, mw), price_at(costs, mw)) if mw > above_mw else price_at(curve, mw)
         for mw in breaks
     ]
-    ends = np.array([grain.steps(mw) for mw in breaks], np.int64)
-    return make_curve(ends, np.array([ceil(price * 100) for price in prices], np.int64), grain)
+    ends, cents = [grain.steps(mw) for mw in breaks], [ceil(price * 100) for price in prices]
+    return make_curves(np.array([ends]), np.array([cents]), grain)[0]
 
 
 def first_underpriced_mw(curve: Curve, costs: Curve) -> float | None:

@@ -46,7 +46,7 @@ def explain_hour(shaper: Shaper, index: int, hour: OfferHour, edit: HourEdit | N
     if limited := [share.der for share in shares if share.offered_kw < share.available_kw]:
         sentences.append(f"A limit or an outage holds back {listed(limited, 3)}.")
     if (whole := tightest.get(None)) and whole.max_kw < total_kw:
-        sentences.append(f"{whole.cause} caps the total at {show_value(whole.max_kw)} kW.")
+        sentences.append(f"{whole.cause} caps the total at {show_value(float(whole.max_kw))} kW.")
     totals = shaper.totals[index]
     sentences.append(f"Rounded down, that is {totals.energy_mw} MW.")
     if totals.must_run_mw:

@@ -92,7 +92,7 @@ def _unmet(hour: OfferHour, awarded: Mapping[Product, Award]) -> dict[Product, f
 def _made_up_mw(
     shapers: tuple[Shaper, Shaper], index: int, hours: Sequence[OfferHour], awarded_mw: float
 ) -> float:
-    """What DERs gain when the award is shared out again in merit order."""
+    """What moves to other DERs when the award is shared out again in merit order."""
     order = np.argsort(shapers[0].basis.price_cents[:, index], kind="stable")
     before_kw, after_kw = (
         np.diff(
@@ -101,4 +101,6 @@ def _made_up_mw(
         )
         for shaper, hour in zip(shapers, hours, strict=True)
     )
-    return round(float((after_kw - before_kw).clip(0).sum()) / 1000, 3)
+    was_kw, is_kw = (shaper.supply.energy_kw[order, index] for shaper in shapers)
+    gained_kw = (after_kw - before_kw)[is_kw <= was_kw].clip(0).sum()
+    return round(float(min(gained_kw, (before_kw - after_kw).clip(0).sum())) / 1000, 3)

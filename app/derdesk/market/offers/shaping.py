@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import cached_property
 
 import numpy as np
 
@@ -53,7 +54,6 @@ class Shaper:
         reach_kw = np.take_along_axis(self.supply.energy_kw, order, axis=0).cumsum(axis=0)
         self._ends = ((reach_kw.T + SLACK_KW) // self.grain.step_kw).astype(np.int64)
         self._cents = np.take_along_axis(basis.price_cents, order, axis=0).T.astype(np.int64)
-        self._curves: dict[tuple[bytes, bytes], Curve] = {}
 
     def _add_up(self) -> list[Totals]:
         basis, supply, bounds, step_kw = self.basis, self.supply, self.supply.bounds, self.grain.step_kw
@@ -147,13 +147,24 @@ class Shaper:
 
     def merit_order(self, index: int, top_mw: float) -> Curve:
         """The cheapest `top_mw`, at cost. MW beyond what is available take the dearest DER's price."""
-        top = self.grain.steps(top_mw)
-        ends, cents = np.minimum(self._ends[index], top), self._cents[index]
-        ends[-1] = top
-        key = (ends.tobytes(), cents.tobytes())
-        if key not in self._curves:
-            self._curves[key] = curves.make_curve(ends, cents, self.grain)
-        return self._curves[key]
+        if top_mw == self.totals[index].energy_mw:
+            return self._available_merit_orders[index]
+        return self._merit_orders([index], [top_mw])[0]
+
+    @cached_property
+    def _available_merit_orders(self) -> list[Curve]:
+        return self._merit_orders(list(range(len(self.totals))), [totals.energy_mw for totals in self.totals])
+
+    def _merit_orders(self, places: list[int], tops_mw: list[float]) -> list[Curve]:
+        tops = np.array([self.grain.steps(mw) for mw in tops_mw])
+        ends, cents = np.minimum(self._ends[places], tops[:, None]), self._cents[places]
+        ends[:, -1] = tops
+        # Many of a day's hours are alike, and each is worked out once.
+        keys = [row.tobytes() for row in np.hstack([ends, cents])]
+        rows = {key: row for row, key in enumerate(keys)}
+        distinct = list(rows.values())
+        made = dict(zip(rows, curves.make_curves(ends[distinct], cents[distinct], self.grain), strict=True))
+        return [made[key] for key in keys]
 
     def _fitted(self, typed: Curve, costs: Curve, totals: Totals) -> Curve:
         """A curve set by hand. A limit may have taken the DERs that it was priced for."""

@@ -1,4 +1,4 @@
-"""Today's offers, sent before yesterday's gate and cleared; some past overrides; tomorrow's still to build."""
+"""Today's offers, sent yesterday and cleared; some overrides; an outage to report."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from datetime import date
 
-from derdesk.market.offers.offer import Offer, Status, Terms
+from derdesk.market.offers.offer import Edits, Offer, Status, Terms
 from derdesk.store.database import Database, Row
 from derdesk.store.instants import from_stored, to_stored
 from derdesk.store.offers import encoding
@@ -80,6 +80,14 @@ def statuses(db: Database, day: date) -> dict[int, list[Status]]:
     for aggregation_id, status in db.rows(sql, [day.isoformat()]):
         found.setdefault(aggregation_id, []).append(Status(status))
     return found
+
+
+def last_edits(db: Database, aggregation_id: int, day: date) -> Edits | None:
+    """Those of the day's latest version, if it has one."""
+    text = db.value(
+        f"SELECT edits {_ONE_DAY} ORDER BY version DESC LIMIT 1", [aggregation_id, day.isoformat()]
+    )
+    return None if text is None else encoding.load_edits(text)
 
 
 def last_terms(db: Database, aggregation_id: int, day: date) -> Terms | None:

@@ -150,7 +150,7 @@ class AvailabilityTab(Tab):
             )
             sources.set_availability(self.desk, ders, wanted)
 
-        intro = f"For {listed((der.name for der in ders), 3)}. An imported forecast wins in the hours that it covers."
+        intro = f"For {listed((der.name for der in ders), 3)}. An imported forecast wins over this."
         dialog = FormDialog(self.console, "Availability", "Save", save, self._saved, intro=intro, width=520)
         titles = {None: "The technology's default"} | {source: SOURCE_TITLES[source] for source in CHOOSABLE}
         source = dialog.form.add("source", "Source", ChoiceField(titles))

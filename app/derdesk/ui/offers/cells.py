@@ -43,7 +43,7 @@ def cells_of(
         if problem := at.get((index, field)):
             tone, tips = problem.severity, [problem.text]
         elif field == "eco_max_mw" and view.shaper.totals[index].is_cut:
-            tone, tips = "info", ["Cut by an EDC limit or an outage. Why this hour says which."]
+            tone, tips = "warning", ["Cut by an EDC limit or an outage: see Why this hour."]
         if is_typed:
             tips.append("Set by hand. Delete gives it back to the build.")
         return Cell(text, tone, is_typed, "\n".join(tips), locked=read_only or view.is_history(index))

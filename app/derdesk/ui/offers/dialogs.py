@@ -43,7 +43,7 @@ def open_copy_day(console: Console, choice: Choice) -> None:
     def save(values: Values) -> None:
         editing.copy_day(console.desk, choice.name, choice.day, values["source_day"])
 
-    intro = f"Whatever differs becomes an edit of the offer for {show_day(choice.day)}. Its EDC limits still bind."
+    intro = f"What differs becomes an edit for {show_day(choice.day)}. That day's EDC limits still bind."
     dialog = FormDialog(console, "Copy another day's offer", "Copy", save, intro=intro)
     dialog.form.add("source_day", "Copy from", DayField(choice.day - DAY))
     dialog.open()
@@ -73,7 +73,7 @@ def export(console: Console, choice: Choice, ending: str) -> None:
 
 def load_schema(console: Console) -> None:
     if path := console.choose_file("Markets Gateway's XSD", "XML schemas (*.xsd)"):
-        text = f"Each offer is now checked against {path.name} before it is submitted. Leave the file where it is."
+        text = f"Offers are now checked against {path.name} before they go. Leave the file where it is."
         console.act(
             "Reading the XSD",
             lambda _: schema.use_schema(console.desk, path),

@@ -26,7 +26,7 @@ class EditHistory(QObject):
         self._version = 0
 
     def loaded(self, choice: Choice, saved: Edits, version: int) -> None:
-        """What the store holds. It gives way to edits made since, and a change made elsewhere can be undone."""
+        """What the store holds. It gives way to edits made since; a change made elsewhere can be undone."""
         if choice != self._choice:
             self._choice, self.edits, self.past, self.future, self._version = choice, saved, [], [], 0
         elif (

@@ -70,7 +70,7 @@ class OfferEditor(Tab):
         self.allow(start)
         self.empty = EmptyState("No offer yet", "", start)
         self._pages = QStackedWidget()
-        for page in (self.empty, split((panel(left), 8), (right, 5))):
+        for page in (self.empty, split((panel(left), 7), (right, 4))):
             self._pages.addWidget(page)
         self.body.addWidget(self._pages)
         self.history.changed.connect(self._refresh)
@@ -111,8 +111,8 @@ class OfferEditor(Tab):
         self._pages.setCurrentIndex(view is not None)
         if view is None:
             self.empty.text.setText(
-                f"Build one for {choice.name} on {show_day(choice.day)}, from its DERs' availability, outages "
-                "and EDC limits. Nothing goes to PJM until you submit."
+                f"Build one for {choice.name} on {show_day(choice.day)}, from its DERs' availability, "
+                "outages and EDC limits. Nothing goes to PJM until you submit."
             )
             return
         self.history.loaded(choice, view.offer.edits, view.offer.version)

@@ -85,7 +85,7 @@ class OverrideDialog(FormDialog):
         form, start = self.form, self._draft.start
         self.target = form.add("target", "Applies to", ChoiceField(targets))
         self.target.setMaximumWidth(330)
-        note = "The limit holds for each DER ticked; with none, for the total."
+        note = "Limits each one ticked; with none, the total."
         self.ders = form.add("der_ids", "DERs", DerPicker(), note=note)
         self.cap = form.add("max_kw", "Cap", NumberField("kW", most=LARGEST_KW))
         self.floor = form.add("min_kw", "Floor", NumberField("kW", most=LARGEST_KW))

@@ -55,7 +55,7 @@ def _ask(console: Console, schedule: Schedule, lines: list[Line]) -> None:
     table = Table(console, "Schedule", _COLUMNS, compact=True)
     table.set_records(lines)
     table.setMinimumHeight(240)
-    text = f"{schedule.file} adds {counted(len(schedule.added), 'limit')}. Offers that PJM has are revised and sent."
+    text = f"{schedule.file} adds {counted(len(schedule.added), 'limit')}. Offers at PJM are revised."
     warnings = [Notice(" ".join(schedule.warnings[:4]), "warning")] if schedule.warnings else []
     confirm(
         console.window,

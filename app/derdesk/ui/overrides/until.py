@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QVBoxLayout, QWidget
+from PySide6.QtWidgets import QGraphicsOpacityEffect, QVBoxLayout, QWidget
 
 from derdesk.ui.widgets.basics import fill
 from derdesk.ui.widgets.fields import CheckField, InstantField
@@ -19,6 +19,9 @@ class UntilField(QWidget):
         self.instant, self.open_ended = InstantField(suggested), CheckField("Until further notice", True)
         self.setFocusProxy(self.instant)
         self.instant.edited.connect(lambda: self.open_ended.setChecked(False))
+        faded = QGraphicsOpacityEffect(self.instant, opacity=0.45)
+        self.instant.setGraphicsEffect(faded)
+        self.open_ended.toggled.connect(faded.setEnabled)
         for field in (self.instant, self.open_ended):
             field.edited.connect(self.edited)
         fill(QVBoxLayout(self), self.instant, self.open_ended, spacing=4).setContentsMargins(0, 0, 0, 0)

@@ -1,4 +1,4 @@
-"""An editable grid that takes a paste from Excel. It shows text and reports text: its owner does the reading."""
+"""An editable grid that takes a paste from Excel. It deals only in text, which its owner reads."""
 
 import csv
 import io

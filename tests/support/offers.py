@@ -1,0 +1,94 @@
+"""Builders for tests of offers and overrides."""
+
+from datetime import date
+from decimal import Decimal
+
+from derdesk.desk.offers.building import build_offers
+from derdesk.desk.offers.submitting import submit_offers
+from derdesk.desk.offers.viewing import view_offer
+from derdesk.desk.portfolio.editing import save_aggregation
+from derdesk.desk.portfolio.queries import aggregation, find_der
+from derdesk.desk.prices.importing import save_prices
+from derdesk.files.rule_tables import shipped_rules
+from derdesk.market.clock import operating_hours, parse_instant
+from derdesk.market.offers.availability import Outlook
+from derdesk.market.offers.building import BasisBuilder, PriceForecast
+from derdesk.market.offers.shaping import Shaper
+from derdesk.market.overrides import Override, Reason
+from derdesk.market.portfolio import Aggregation, Der, Market, ResourceType, Technology
+from derdesk.market.prices import Price, PriceMarket
+from derdesk.sandbox.gateway.book import find_book
+
+TOMORROW = date(2026, 7, 16)
+WHOLE = [(1.0, 20), (2.0, 35), (3.0, 50), (4.0, 120)]
+DER1_LIMITED = [(0.2, 20), (1.2, 35), (2.2, 50), (3.2, 120)]
+
+
+def at(clock, day=TOMORROW):
+    return parse_instant(f"{day}T{clock}")
+
+
+def unit(name, kw, cost=20, technology="generator", markets="energy", **fields):
+    usual = {
+        "account": name,
+        "edc": "PECO",
+        "pnode": 48819,
+        "resource_type": ResourceType.FTM,
+        "nameplate_kw": kw,
+    }
+    return Der(
+        name=name,
+        max_offer_kw=kw,
+        cost_per_mwh=None if cost is None else Decimal(str(cost)),
+        technology=Technology(technology),
+        markets=frozenset(map(Market, markets.split())),
+        **usual | fields,
+    )
+
+
+def add_group(desk, name, *ders, **fields):
+    return save_aggregation(desk, Aggregation(name=name, ders=ders, **fields))
+
+
+def shaper_of(ders, limits=(), *, day=TOMORROW, prices=None, outlook=None, **fields):
+    """With no database. Each DER needs its own id."""
+    rules, group = shipped_rules().on(day), Aggregation(id=1, name="Group", ders=tuple(ders), **fields)
+    basis = BasisBuilder(group, outlook or Outlook(), prices or PriceForecast(), (), rules).build()
+    return Shaper(basis, limits, rules)
+
+
+def override(desk, name="DERA 1", ders=("DER1",), start="14:20", end="16:00", day=TOMORROW, **fields):
+    return Override(
+        aggregation_id=aggregation(desk, name).id,
+        der_ids=tuple(find_der(desk, der, name).id for der in ders),
+        start=at(start, day),
+        end=end and at(end, day),
+        **{"max_kw": 250, "reason": Reason.THERMAL} | fields,
+    )
+
+
+def sent(desk, name="DERA 1", day=TOMORROW):
+    build_offers(desk, day, [name])
+    return submit_offers(desk, day, [name])[0]
+
+
+def saved(desk, name="DERA 1", day=TOMORROW):
+    return view_offer(desk, name, day).offer
+
+
+def eco_max(desk, name="DERA 1", day=TOMORROW):
+    return [hour.eco_max_mw for hour in saved(desk, name, day).hours]
+
+
+def at_pjm(rig, hour_ending, location="DERA 1", day=TOMORROW):
+    """The sandbox's own record of an hour: its eco max and price-based curve."""
+    slot = find_book(rig.world, location, day).hours[hour_ending - 1]
+    return slot.economic[1], [tuple(pair) for pair in slot.curves.get("99", [])]
+
+
+def hold_lmps(desk, lmps, day=TOMORROW, pnode=48819):
+    hours = zip(operating_hours(day), lmps, strict=True)
+    market = PriceMarket.DAY_AHEAD
+    save_prices(
+        desk, [Price(pnode=pnode, market=market, start=hour.start, lmp=Decimal(lmp)) for hour, lmp in hours]
+    )

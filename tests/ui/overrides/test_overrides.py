@@ -1,0 +1,100 @@
+from decimal import Decimal
+
+from PySide6.QtCore import Qt
+
+from derdesk.desk.offers.awards import save_awards
+from derdesk.desk.offers.building import build_offers
+from derdesk.desk.offers.submitting import mark_entered
+from derdesk.desk.overrides.applying import add_override
+from derdesk.market.offers.awards import Award, Product
+from tests.support.offers import DER1_LIMITED, TOMORROW, at, at_pjm, eco_max, override, saved, sent
+from tests.support.user import cells
+
+
+def test_from_any_screen_a_shortcut_some_typing_and_two_clicks_reach_pjm(portfolio, rig, ui):
+    sent(portfolio)
+    group_id = saved(portfolio).aggregation_id
+    save_awards(
+        portfolio,
+        [
+            Award(
+                aggregation_id=group_id,
+                product=Product.ENERGY,
+                day_ahead=True,
+                start=at("15:00"),
+                mw=4,
+                price=Decimal(150),
+            )
+        ],
+    )
+    ui.go("activity")
+    assert ui.window.commands["overrides.add"].shortcut().toString() == "Ctrl+E"
+    ui.menu("overrides.add")
+    dialog = ui.dialog
+    ui.qtbot.keyClicks(dialog.target, "dera")
+    ui.qtbot.keyClicks(dialog.cap.line, "250")
+    ui.fill(start=at("14:20"), caller="PECO control room")
+    dialog.until.instant.set_value(at("16:00"))
+    names = dialog.ders.list
+    ui.qtbot.mouseClick(
+        names.viewport(), Qt.MouseButton.LeftButton, pos=names.visualItemRect(names.item(0)).center()
+    )
+    ui.settle()
+    assert cells(dialog.impact.table) == [
+        ["Thu HE15", "0.0–4.0", "0.0–3.2", "–", ""],
+        ["Thu HE16", "0.0–4.0", "0.0–3.2", "4.0", "Energy 0.8 MW"],
+    ]
+    assert "$120.00" in ui.text() and dialog.width() <= 1200 and dialog.height() <= 660
+    ui.click("Apply override")
+    assert ui.dialog is None and at_pjm(rig, 15) == (3.2, DER1_LIMITED)
+
+
+def test_a_slip_is_shown_beside_its_field(portfolio, ui):
+    ui.go("overrides", aggregation="DERA 1")
+    ui.click("New override")
+    ui.fill(off=True, start=at("14:00"), end=at("13:00"))
+    ui.click("Apply override")
+    assert "is not after the start" in ui.text(ui.dialog.form)
+
+
+def test_offline_the_banner_says_that_pjm_has_not_accepted(portfolio, ui):
+    build_offers(portfolio, TOMORROW)
+    mark_entered(portfolio, TOMORROW, "DERA 1")
+    screen = ui.go("overrides", aggregation="DERA 1")
+    ui.click("New override")
+    ui.fill(off=True)
+    ui.click("Apply override")
+    assert "PJM has not accepted the revised limits of DERA 1" in ui.text()
+    assert cells(screen.table)[0][:3] == ["In force, PJM not updated", "DERA 1", "Off"]
+
+
+def test_extend_change_and_withdraw(portfolio, ui):
+    build_offers(portfolio, TOMORROW)
+    add_override(portfolio, override(portfolio))
+    screen = ui.go("overrides")
+    assert "To come" in screen.timeline.legend.text()
+    ui.click("Extend")
+    ui.click("Apply override")
+    assert eco_max(portfolio)[14:18] == [3.2, 3.2, 3.2, 4.0]
+    ui.click("Change")
+    ui.fill(max_kw=600)
+    ui.click("Apply override")
+    assert eco_max(portfolio)[14] == 3.6
+    ui.click("Withdraw")
+    assert "+0.4 MW" in ui.text()
+    ui.click("Withdraw override")
+    assert set(eco_max(portfolio)) == {4.0}
+
+
+def test_a_schedule_is_shown_then_applied_and_reported(portfolio, ui, tmp_path):
+    build_offers(portfolio, TOMORROW)
+    (path := tmp_path / "limits.csv").write_text(
+        "Aggregation,Date,HE,Max MW\nDERA 1,2026-07-16,9,1.5\n", encoding="utf-8"
+    )
+    ui.go("overrides")
+    ui.will_choose(path)
+    ui.click("Import schedule")
+    assert eco_max(portfolio)[8] == 4.0
+    ui.click("Apply schedule")
+    assert eco_max(portfolio)[8] == 1.5
+    assert cells(ui.tab("Report by EDC").table) == [["PECO", "DERA 1", "1", "0", "0.0", "Planned work", "No"]]
