@@ -14,7 +14,8 @@ SENT = interval_document(Loads.measured(["01", "02"], START, 1, np.arange(100.0,
 
 def response(successful, kind, line=1):
     result = f"<result><type>{kind}</type><lineNumber>{line}</lineNumber><message>Odd</message></result>"
-    return f"<uploadResponse><successful>{successful}</successful><results>{result}</results></uploadResponse>".encode()
+    inside = f"<successful>{successful}</successful><results>{result}</results>"
+    return f"<uploadResponse>{inside}</uploadResponse>".encode()
 
 
 def rows(reply):
