@@ -70,7 +70,7 @@ def test_bad_input_is_refused_in_words(portfolio, cli, run, line):
     run("add R --aggregation 'DERA 1'")
     refused = cli("capacity", *shlex.split(line))
     assert refused.code == 1
-    assert "did not expect" not in refused.err
+    assert "unexpected" not in refused.err
 
 
 def test_a_year_from_commitment_to_emergency(portfolio, rig, run):

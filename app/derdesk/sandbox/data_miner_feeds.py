@@ -63,7 +63,7 @@ def _zones(world: World) -> dict[int, str]:
 
 
 def _pnode_name(pnode: int) -> str:
-    return "PJM-RTO" if pnode == _RTO_PNODE else f"PRACTICE {pnode}"
+    return "PJM-RTO" if pnode == _RTO_PNODE else "PRACTICE"
 
 
 def _lmp_row(pnode: int, market: str, minutes: int, start: datetime, version: int, newest: int) -> Row:

@@ -105,6 +105,11 @@ def test_an_assumption_is_said_and_a_missing_fact_is_not_a_zero():
         assert fact in value.problem
 
 
+def test_a_rating_over_100_percent_values_nothing():
+    value = value_der(load(), DerTerms(), Regime.ELCC, year_rules(elcc_demand_resource=920))
+    assert (value.known_ucap_kw, "over 100%" in value.problem) == (None, True)
+
+
 def test_a_year_with_no_published_rating_names_the_one_it_needs():
     value = value_der(load(), DerTerms(), Regime.ELCC, year_rules(DeliveryYear(2029)))
     assert value.missing_rule.key == "capacity.elcc_demand_resource"

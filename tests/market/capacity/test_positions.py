@@ -156,6 +156,12 @@ def test_pjms_monthly_allocations_stand_and_one_above_a_parts_ucap_does_not():
     assert [book.commitments_on(day)[1].ucap_kw for day in (JULY, JANUARY)] == [10_000, 13_000]
 
 
+def test_a_commitment_above_a_seasons_rating_is_flagged_though_it_is_registered():
+    found = only(wind_and_solar(cleared(45_000)))
+    assert found.deficiency_kw == 0
+    assert "45,000.0 kW in winter, when it is rated for 42,000.0" in found.findings[-1].message
+
+
 def test_the_floor_is_the_mw_weighted_mean_with_zero_behind_the_meter():
     groups = [[plant("A"), plant("B"), load(kw=2400)]]
     terms = {1: DerTerms(floor_price=Decimal(250)), 2: DerTerms(floor_price=Decimal(50))}

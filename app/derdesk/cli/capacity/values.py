@@ -11,6 +11,7 @@ from derdesk.cli.invocation import emit, table, warn
 from derdesk.desk.capacity import valuing
 from derdesk.desk.portfolio.queries import aggregation, find_der
 from derdesk.market.capacity.accreditation import RatingClass, Regime
+from derdesk.market.display import show_value
 from derdesk.market.labels import label
 from derdesk.market.rules import MissingRuleError
 
@@ -41,7 +42,7 @@ def value(
         "rules": book.rules.used,
     }
     rows = [[each.der.name, each.known_ucap_kw, each.basis] for each in found.values]
-    total = f"{found.aggregation.name}, {book.year}, by {found.regime.label}: {found.ucap_kw:,.1f} kW UCAP"
+    total = f"UCAP in {book.year}, by {found.regime.label}: {show_value(found.ucap_kw, 1)} kW"
     emit(document, f"{table(['DER', 'UCAP kW', 'How'], rows)}\n{total}")
 
 

@@ -18,6 +18,7 @@ from derdesk.market.capacity.emergencies import PAI
 from derdesk.market.clock import hour_at, operating_day
 
 _READING_MINUTES = (5, 15, 30, 60)
+_SITES_AT_ONCE = 100
 Notes = defaultdict[str, list[str]]
 
 
@@ -29,13 +30,16 @@ def measure(
     notes: Notes = defaultdict(list)
     progress.report("Reading meter data")
     loads = _net_loads(desk, list(dict.fromkeys(value.der.account for value in metered)), starts, notes)
-    progress.report("Working out baselines")
     plc_kw: dict[str, float] = {}
     for der in (value.der for value in metered if value.reduction.icap_kw):
-        plc_kw[der.account] = max(plc_kw.get(der.account, 0.0), der.plc_kw or 0.0)
+        if not np.isnan(loads[der.account]).all():
+            plc_kw[der.account] = max(plc_kw.get(der.account, 0.0), der.plc_kw or 0.0)
     references = {account: np.full(len(starts), kw) for account, kw in plc_kw.items()}
-    if book.rules.text("capacity.reduction_reference").lower() != "plc":
-        _lay_baselines(desk, references, starts, notes)
+    reducers = list(references) if book.rules.text("capacity.reduction_reference").lower() != "plc" else []
+    for done in range(0, len(reducers), _SITES_AT_ONCE):
+        progress.report("Working out baselines", done, len(reducers))
+        batch = {account: references[account] for account in reducers[done : done + _SITES_AT_ONCE]}
+        _lay_baselines(desk, batch, starts, notes)
     nothing = np.zeros(len(starts))
     sites = {
         account: Site(
@@ -77,9 +81,7 @@ def _lay_baselines(
 ) -> None:
     """A site that has no baseline keeps its PLC, and a note says so."""
     hours = [hour_at(start) for start in starts]
-    for day, group in (
-        groupby(enumerate(hours), lambda pair: operating_day(pair[1].start)) if references else ()
-    ):
+    for day, group in groupby(enumerate(hours), lambda pair: operating_day(pair[1].start)):
         own = dict(group)
         baselines = baselines_kw(
             desk, list(references), day, sorted({hour.hour_ending for hour in own.values()})
@@ -87,5 +89,5 @@ def _lay_baselines(
         for account, baseline in baselines.items():
             if baseline.kw:
                 references[account][list(own)] = [baseline.kw[hour.start] for hour in own.values()]
-            elif notes[account] != ["no meter data"]:
+            else:
                 notes[account].append("no baseline, so measured from its peak load contribution")

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 from itertools import groupby
 from math import fsum
 
@@ -58,7 +59,9 @@ class AuctionEntry:
     planned: list[tuple[PlannedDers, DerValue]]
 
 
+@lru_cache(maxsize=4)
 def positions(book: Book) -> list[Position]:
+    """A book never changes, so Today need not work these out each time."""
     return [position(book, resource) for resource in book.resources]
 
 

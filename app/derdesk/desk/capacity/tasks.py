@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from datetime import date
 
 from derdesk.base.words import counted, dollars, listed
+from derdesk.desk.capacity import overview
 from derdesk.desk.capacity.books import current_year, year_book, years_with_resources
 from derdesk.desk.capacity.planning import auction_opens
 from derdesk.desk.capacity.testing import standings, tests_of
@@ -13,7 +14,7 @@ from derdesk.market.attention import Link, Severity, Task
 from derdesk.market.calendar import deadline
 from derdesk.market.capacity.auction import milestones
 from derdesk.market.capacity.book import Book
-from derdesk.market.capacity.position import allocation_problem, position
+from derdesk.market.capacity.position import allocation_problem
 from derdesk.market.capacity.resources import months_of
 from derdesk.market.clock import DAY, show_day
 
@@ -61,7 +62,7 @@ def _auction_tasks(desk: Desk, book: Book) -> Iterator[Task]:
 
 
 def _deficiency_tasks(desk: Desk, book: Book) -> Iterator[Task]:
-    positions = [position(book, resource) for resource in book.resources if resource.commitments]
+    positions = [found for found in overview.positions(book) if found.resource.commitments]
     if short := [found for found in positions if found.deficiency_charge]:
         names = [found.resource.name for found in short]
         charge = sum(found.deficiency_charge or 0 for found in short)

@@ -34,8 +34,9 @@ class Valuation:
     values: list[DerValue]
 
     @property
-    def ucap_kw(self) -> float:
-        return total_ucap_kw(self.values)
+    def ucap_kw(self) -> float | None:
+        """None if no DER's value is known."""
+        return None if self.values and len(self.unknown) == len(self.values) else total_ucap_kw(self.values)
 
     @property
     def unknown(self) -> list[DerValue]:

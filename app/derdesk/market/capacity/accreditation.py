@@ -114,8 +114,8 @@ class DerValue:
         return self.reduction.icap_kw + (self.injection.ucap_kw if weather_bound else self.injection.icap_kw)
 
 
-class _UnrecordedError(Exception):
-    """Its text names a fact about the DER that the value needs."""
+class _UnvaluedError(Exception):
+    """Its text says why a DER cannot be valued."""
 
 
 def regime_in_force(rules: Rules) -> Regime:
@@ -132,11 +132,11 @@ def class_title(rating_class: str, rules: Rules) -> str:
 def value_der(der: Der, terms: DerTerms, regime: Regime, rules: Rules) -> DerValue:
     try:
         if der.resource_type is None:
-            raise _UnrecordedError("resource type")
+            raise _UnvaluedError("Its resource type is not recorded")
         reduction = _reduction(der, terms, regime, rules) if der.resource_type in REDUCING else NOTHING
         injection = _injection(der, terms, regime, rules) if der.resource_type in INJECTING else NOTHING
-    except _UnrecordedError as fact:
-        return DerValue(der, terms, problem=f"Its {fact} is not recorded")
+    except _UnvaluedError as error:
+        return DerValue(der, terms, problem=str(error))
     except MissingRuleError as error:
         return DerValue(der, terms, problem=f"No figure for {error.rule.title}", missing_rule=error.rule)
     return DerValue(der, terms, reduction, injection)
@@ -144,7 +144,7 @@ def value_der(der: Der, terms: DerTerms, regime: Regime, rules: Rules) -> DerVal
 
 def _recorded(value: float | None, name: str) -> float:
     if value is None:
-        raise _UnrecordedError(name)
+        raise _UnvaluedError(f"Its {name} is not recorded")
     return value
 
 
@@ -154,6 +154,8 @@ def _kw(value: float) -> str:
 
 def _rating(rating_class: str, rules: Rules) -> tuple[float, str]:
     percent = rules.number(f"capacity.elcc_{rating_class}")
+    if percent > 100:
+        raise _UnvaluedError(f"Its class rating under Settings › Rules is {percent:g}%, which is over 100%")
     return percent / 100, f"{percent:g}% ({class_title(rating_class, rules)})"
 
 
@@ -195,7 +197,7 @@ def _injection(der: Der, terms: DerTerms, regime: Regime, rules: Rules) -> Part:
 def _plant(der: Der, terms: DerTerms, regime: Regime, rules: Rules) -> Part:
     """As if it stood in front of the meter, with no limit on its injection."""
     if der.technology is None:
-        raise _UnrecordedError("technology")
+        raise _UnvaluedError("Its technology is not recorded")
     icap_kw, assumption = _recorded(der.nameplate_kw, "nameplate"), ""
     rating_class: str | None = terms.rating_class if takes_a_class(der) else None
     if der.technology in _STORAGE:

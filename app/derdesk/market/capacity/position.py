@@ -59,13 +59,9 @@ def position(book: Book, resource: CapacityResource) -> Position:
     )
     findings = [*_inventory_findings(book, resource), *(_market_findings(book, resource) if valued else ())]
     if charge:
-        days = counted(sum(map(bool, short)), "day")
-        message = (
-            f"Up to {max(short):,.1f} kW short of its commitment on {days}: a charge of {dollars(charge)}."
-        )
-        findings.insert(
-            0, Finding("deficiency", Severity.ERROR, f"{message} Add DERs or replace the commitment.")
-        )
+        findings.insert(0, _deficiency_finding(book, resource, short, charge))
+    elif valued and is_seller:
+        findings += _rating_findings(book, resource)
     return Position(
         resource=resource,
         made_of=[book.by_id(part_id).name for part_id in resource.part_ids]
@@ -81,6 +77,27 @@ def position(book: Book, resource: CapacityResource) -> Position:
         revenue=charges.revenue(book, resource),
         findings=findings,
     )
+
+
+def _deficiency_finding(
+    book: Book, resource: CapacityResource, short_kw: list[float], charge: Decimal
+) -> Finding:
+    days = counted(sum(map(bool, short_kw)), "day")
+    said = f"Up to {max(short_kw):,.1f} kW short of its commitment on {days}: a charge of {dollars(charge)}."
+    if book.planned_values(resource):
+        return Finding(
+            "deficiency", Severity.WARNING, f"{said} Planned DERs count only once they are in the portfolio."
+        )
+    return Finding("deficiency", Severity.ERROR, f"{said} Add DERs or replace the commitment.")
+
+
+def _rating_findings(book: Book, resource: CapacityResource) -> Iterator[Finding]:
+    for season in (Season.SUMMER, Season.WINTER):
+        days = zip(book.days, book.committed_kw_by_day(resource), strict=True)
+        owed_kw = max((kw for day, kw in days if season.covers(day, book.rules)), default=0.0)
+        if owed_kw > (most_kw := book.offerable_kw(resource, season)) + TOLERANCE_KW:
+            message = f"It owes {owed_kw:,.1f} kW in {season}, when it is rated for {most_kw:,.1f} kW."
+            yield Finding("season-rating", Severity.WARNING, message)
 
 
 def _inventory_findings(book: Book, resource: CapacityResource) -> Iterator[Finding]:

@@ -20,8 +20,9 @@ class Season(StrEnum):
     WINTER = "winter"
 
     def covers(self, day: date, rules: Rules) -> bool:
-        is_summer = str(day.month) in rules.texts("capacity.summer_months")
-        return self is Season.ANNUAL or is_summer == (self is Season.SUMMER)
+        if self is Season.ANNUAL:
+            return True
+        return (day.month in rules.value("capacity.summer_months")) == (self is Season.SUMMER)
 
 
 class Step(StrEnum):

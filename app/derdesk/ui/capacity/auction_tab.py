@@ -118,10 +118,7 @@ class AuctionTab(YearTab):
         self.opens.setText(
             f"The auction opens on {show_day(opens)}" if opens else "The auction's date is not entered"
         )
-        self.table.set_records(entries)
-        wanted = self.take_wanted("resource")
-        if wanted or not self.table.current():
-            self.table.select(lambda entry: wanted in (None, entry.position.resource.name))
+        self.show_rows(self.table, entries, "resource", lambda entry: entry.position.resource.name)
         self._select()
 
     def _resource(self) -> CapacityResource | None:

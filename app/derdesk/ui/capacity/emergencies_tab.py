@@ -1,7 +1,10 @@
 """Emergencies: expected against actual performance, and the charge."""
 
+from functools import partial
+
 from PySide6.QtWidgets import QHBoxLayout, QTabWidget
 
+from derdesk.base.progress import Progress
 from derdesk.base.words import counted, dollars, duration
 from derdesk.desk.capacity import emergencies
 from derdesk.desk.capacity.assessing import (
@@ -18,6 +21,7 @@ from derdesk.market.rules import MissingRuleError
 from derdesk.ui.capacity.emergency_dialogs import open_emergency, open_what_if
 from derdesk.ui.capacity.tab import YearTab, show_entries
 from derdesk.ui.console import Console, explain
+from derdesk.ui.jobs import Job
 from derdesk.ui.widgets.basics import Card, Notice, button, menu_button, row, split
 from derdesk.ui.widgets.plot import Plot, seconds
 from derdesk.ui.widgets.table import Table
@@ -83,6 +87,7 @@ class EmergenciesTab(YearTab):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self._warnings: list[str] = []
+        self._assessed: Emergency | None = None
         empty = "None in this year. While you are committed, PJM's postings arrive by themselves."
         self.table = Table(
             console, "Emergencies", _EMERGENCIES, key=lambda e: e.id, empty=empty, compact=True
@@ -134,23 +139,26 @@ class EmergenciesTab(YearTab):
 
     def _show(self, found: list[Emergency], connected: bool) -> None:
         self.allow(self._fetch, "" if connected else "Connect to PJM under Settings first.")
-        self.table.set_records(found[::-1])
-        wanted = self.take_wanted("emergency")
-        if wanted or not self.table.current():
-            self.table.select(lambda emergency: wanted in (None, emergency.id))
+        self.show_rows(self.table, found[::-1], "emergency", lambda emergency: emergency.id)
         self._assess()
 
     def _assess(self) -> None:
         chosen, year = self.table.current(), self.book.year
         show_entries(self._more, dict.fromkeys((_CHANGE, _REMOVE), chosen is not None))
-        self.console.fetch(
-            self,
-            lambda: assess_emergency(self.desk, chosen.id, year) if chosen else None,
-            self._show_result,
-            failed=self._show_failure,
-        )
+        if chosen != self._assessed:  # one emergency's figures must never stand under another's name
+            self._show_result(None)
+        self._assessed = chosen
+        if chosen:
+            progress = Progress()
+            progress.report("Assessing the emergency")
+            work = partial(assess_emergency, self.desk, chosen.id, year, progress)
+            self.console.jobs.start(
+                Job(work, self._show_result, self._show_failure, self, progress, key=self)
+            )
 
     def _show_result(self, result: EmergencyResult | None) -> None:
+        if result and result.emergency != self._assessed:
+            return
         self._warnings = result.warnings if result else []
         self.assessments.set_records(result.assessments if result else ())
         if not self.assessments.current():

@@ -23,7 +23,7 @@ from derdesk.ui.widgets.table_model import Column
 def _state(found: Position) -> tuple[str, str]:
     """In a word or two, with its tone."""
     if found.deficiency_charge:
-        return "Short", "error"
+        return "Short", found.findings[0].severity
     if found.findings:
         return "Check", max(
             (finding.severity for finding in found.findings), key=lambda severity: severity == "error"
@@ -160,12 +160,9 @@ class ResourcesTab(YearTab):
         self.console.fetch(self, lambda: overview.positions(book), self._show_positions)
 
     def _show_positions(self, positions: list[Position]) -> None:
-        self.table.set_records(positions)
+        self.show_rows(self.table, positions, "resource", lambda found: found.resource.name)
         revenue = sum(found.revenue for found in positions)
         self.total.setText(f"Auction revenue {dollars(revenue)}" if revenue else "")
-        wanted = self.take_wanted("resource")
-        if wanted or not self.table.current():
-            self.table.select(lambda found: wanted in (None, found.resource.name))
         self._select()
 
     def _resource(self) -> CapacityResource | None:

@@ -1,7 +1,8 @@
 """What the Capacity screen's tabs share."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
+from typing import TypeVar
 
 from PySide6.QtWidgets import QPushButton, QVBoxLayout, QWidget
 
@@ -10,7 +11,9 @@ from derdesk.market.capacity.position import Finding
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import Notice, disable_because, tip
 from derdesk.ui.widgets.messages import confirm
+from derdesk.ui.widgets.table import Table
 
+R = TypeVar("R")
 _MOST_FINDINGS = 3
 
 
@@ -29,9 +32,13 @@ class YearTab(QWidget):
     def show_book(self, book: Book) -> None:
         raise NotImplementedError
 
-    def take_wanted(self, key: str) -> str | int | None:
-        wanted, self.wanted = self.wanted.get(key), {}
-        return wanted
+    def show_rows(self, table: Table[R], rows: Sequence[R], key: str, name_of: Callable[[R], object]) -> None:
+        """Select the row that `wanted` names under `key`; otherwise keep the selection, or take the first."""
+        table.set_records(rows)
+        if key in self.wanted and table.select(lambda found: name_of(found) == self.wanted[key]):
+            self.wanted = {}
+        elif not table.current():
+            table.select(lambda _: True)
 
     def allow(self, control: QWidget, reason: str = "") -> None:
         """For a control that changes something: enabled unless there is a `reason`."""

@@ -110,10 +110,7 @@ class TestsTab(YearTab):
 
     def _show(self, standings: list[Standing], rows: list[_TestRow]) -> None:
         self._rows = rows
-        self.standings.set_records(standings)
-        wanted = self.take_wanted("resource")
-        if wanted or not self.standings.current():
-            self.standings.select(lambda found: wanted in (None, found.resource.name))
+        self.show_rows(self.standings, standings, "resource", lambda found: found.resource.name)
         self._show_tests()
 
     def _show_tests(self) -> None:

@@ -112,10 +112,7 @@ class ValueTab(YearTab):
         self.console.fetch(self, lambda: _totals(book), self._show_totals)
 
     def _show_totals(self, totals: list[_Total]) -> None:
-        self.totals.set_records(totals)
-        wanted = self.take_wanted("aggregation")
-        if wanted or not self.totals.current():
-            self.totals.select(lambda total: wanted in (None, total.aggregation.name))
+        self.show_rows(self.totals, totals, "aggregation", lambda total: total.aggregation.name)
         self._show_ders()
 
     def _show_ders(self) -> None:

@@ -85,7 +85,7 @@ class PricesPanel(QWidget):
         )
         detail = Card("", row(self.span, label("up to"), self.day, None, self.summary), (views, 1))
         body = split((panel(column(tools, (self.series, 1))), 4), (detail, 5))
-        fill(QVBoxLayout(self), body).setContentsMargins(0, 0, 0, 0)
+        fill(QVBoxLayout(self), body).setContentsMargins(0, 8, 0, 0)
         self.series.selection_changed.connect(self._select)
         self.span.edited.connect(self._load_prices)
         self.day.edited.connect(self._load_prices)
