@@ -4,11 +4,13 @@ from contextlib import suppress
 from datetime import datetime, time
 from decimal import Decimal
 
-from derdesk.desk.capacity import committing, emergencies, planning, testing
+from derdesk.desk.capacity import committing, emergencies, planning, testing, valuing
 from derdesk.desk.capacity.books import current_year, year_book
 from derdesk.desk.capacity.resources import Makeup, add_resource
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.importing import store_loads
+from derdesk.desk.portfolio.queries import find_der
+from derdesk.market.capacity.accreditation import RatingClass
 from derdesk.market.capacity.book import Book
 from derdesk.market.capacity.resources import PlannedDers, SellOffer
 from derdesk.market.clock import DAY, HOUR, DeliveryYear, at_ept
@@ -32,6 +34,9 @@ _PRICE = Decimal("329.17")
 def seed(desk: Desk, world: World) -> None:
     year = current_year(desk)
     with desk.transaction():
+        valuing.set_terms(
+            desk, year, [find_der(desk, "Landfill Gas Engine")], rating_class=RatingClass.LANDFILL
+        )
         for name, aggregations in _RESOURCES.items():
             add_resource(desk, year, Makeup(name=name, aggregations=aggregations))
         book = year_book(desk, year)
