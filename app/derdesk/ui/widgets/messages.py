@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QEvent, Qt
 from PySide6.QtWidgets import QApplication, QDialog, QVBoxLayout, QWidget
 
 from derdesk.ui.widgets.basics import Item, Notice, button, column, fill, label, row
@@ -29,6 +29,15 @@ class Dialog(QDialog):
 
     def submit(self) -> None:
         self.accept()
+
+    def event(self, event: QEvent) -> bool:
+        handled = super().event(event)
+        # Qt does not grow a window for wrapped text that appears later, such as a field's error.
+        if event.type() == QEvent.Type.LayoutRequest and (layout := self.layout()):
+            needed = min(layout.minimumHeightForWidth(self.width()), self.screen().availableSize().height())
+            if needed > self.height():
+                self.resize(self.width(), needed)
+        return handled
 
 
 def show_message(parent: QWidget, title: str, text: str, *, tone: str = "") -> None:
