@@ -18,12 +18,13 @@ def limits(hour='hour="15"', eco=(0, 4), status="Economic", location="DERA 1", d
 
 def curve(*pairs):
     segments = "".join(f'<OfferSegment MW="{mw}" price="{price}"/>' for mw, price in pairs)
-    return f'<ScheduleOffer location="DERA 1" day="2026-07-16" schedule="99" slope="false">{segments}</ScheduleOffer>'
+    return f'<ScheduleOffer location="DERA 1" day="2026-07-16" schedule="99">{segments}</ScheduleOffer>'
 
 
 def reserve(location, price):
     content = f"<OfferMW>1</OfferMW><OfferPrice>{price}</OfferPrice>"
-    return f'<DSRSynchronizedReserveOffer location="{location}" day="2026-07-16">{content}</DSRSynchronizedReserveOffer>'
+    tag = "DSRSynchronizedReserveOffer"
+    return f'<{tag} location="{location}" day="2026-07-16">{content}</{tag}>'
 
 
 @pytest.fixture

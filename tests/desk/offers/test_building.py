@@ -49,6 +49,8 @@ def test_edits_survive_a_rebuild_that_changes_the_other_hours(portfolio):
     save_aggregation(
         portfolio, replace(group, ders=(replace(group.ders[0], max_offer_kw=500), *group.ders[1:]))
     )
+    view = view_offer(portfolio, "DERA 1", TOMORROW)
+    assert "Build it again" in view.problems(view.offer.edits)[-1].text
     assert built(portfolio)[13:16] == [3.5, 2.5, 3.5]
     assert view_offer(portfolio, "DERA 1", TOMORROW).rules_used["offers.step_kw"] == 100
 
@@ -105,7 +107,7 @@ def test_an_imported_forecast_wins_in_its_hours(portfolio, tmp_path):
     assert sources.import_forecast(portfolio, path).hours == 2
     assert built(portfolio, "DERA 2")[13:17] == [1.0, 0.6, 1.0, 1.0]
     path.write_text("DER,Date,HE,kW\nDER5,2026-07-16,1,100\nDER55,2026-07-16,2,100\n", encoding="utf-8")
-    with pytest.raises(FileError, match="row 3.*DER55"):
+    with pytest.raises(FileError, match=r"row 3.*DER55"):
         sources.import_forecast(portfolio, path)
     assert built(portfolio, "DERA 2")[0] == 1.0
 

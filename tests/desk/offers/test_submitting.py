@@ -82,7 +82,7 @@ def test_a_lost_reply_is_settled_by_reading_back(portfolio, rig):
 
 def test_a_late_first_offer_is_not_sent_and_the_next_gate_is_named(portfolio, rig):
     rig.set_time("2026-07-15T11:00")
-    with pytest.raises(InputError, match="gate is closed.*reopens Wed 15 Jul 2026 13:30"):
+    with pytest.raises(InputError, match=r"gate is closed.*reopens Wed 15 Jul 2026 13:30"):
         sent(portfolio)
 
 
@@ -144,7 +144,7 @@ def test_awards_are_cleared_from_the_offer_as_it_stood_at_the_gate(portfolio, ri
 def test_a_loaded_xsd_stops_an_offer_that_it_refuses(portfolio, rig, tmp_path):
     (path := tmp_path / "gateway.xsd").write_text(XSD.format("", '<element name="Other"/>'), encoding="utf-8")
     use_schema(portfolio, path)
-    with pytest.raises(InputError, match="gateway.xsd refuses it.*DSRUpdate"):
+    with pytest.raises(InputError, match=r"gateway.xsd refuses it.*DSRUpdate"):
         sent(portfolio)
     anything = '<any processContents="skip" maxOccurs="unbounded"/>'
     (path := tmp_path / "lenient.xsd").write_text(XSD.format("", anything), encoding="utf-8")

@@ -10,14 +10,15 @@ from derdesk.desk.offers.awards import save_awards
 from derdesk.desk.offers.band import eco_band
 from derdesk.desk.offers.building import build_offers
 from derdesk.desk.offers.editing import set_fields
-from derdesk.desk.offers.revising import send_owed_prices
+from derdesk.desk.offers.revising import revising, send_owed_prices
 from derdesk.desk.offers.submitting import mark_entered
-from derdesk.desk.outbox import send_waiting
+from derdesk.desk.outbox import discard, send_waiting
 from derdesk.desk.overrides.applying import add_override, change_override, end_override
 from derdesk.desk.overrides.area import AREA
 from derdesk.desk.overrides.limits import limits_between
 from derdesk.desk.overrides.previewing import preview_override
 from derdesk.desk.overrides.reporting import override_report, override_rows
+from derdesk.desk.portfolio.editing import save_aggregation
 from derdesk.desk.portfolio.queries import aggregation
 from derdesk.market.clock import DAY
 from derdesk.market.offers.awards import Award, Product
@@ -247,3 +248,21 @@ def test_the_report_flags_three_days_in_thirty_as_routine(portfolio):
         ("PECO", 4, 6, True),
         ("PECO", 3, 6, False),
     ]
+
+
+def test_a_der_that_leaves_the_aggregation_leaves_the_offer_at_pjm(portfolio, rig):
+    sent(portfolio)
+    group = aggregation(portfolio, "DERA 1")
+    with revising(portfolio, portfolio.now(), None, "An approval dropped a DER"):
+        save_aggregation(portfolio, replace(group, ders=group.ders[:3]))
+    assert at_pjm(rig, 1) == (3.0, WHOLE[:3])
+
+
+def test_ending_an_override_that_pjm_never_took_ends_its_alarm(portfolio, rig):
+    sent(portfolio)
+    unplug(rig)
+    applied = add_override(portfolio, override(portfolio))
+    discard(portfolio, applied.revision.message_ids[0])
+    assert (saved(portfolio).status, len(open_alarms(portfolio))) == ("refused", 1)
+    end_override(portfolio, applied.override.id)
+    assert (eco_max(portfolio)[14], open_alarms(portfolio)) == (4.0, [])

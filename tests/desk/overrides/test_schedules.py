@@ -25,12 +25,14 @@ def test_neighbouring_hours_join_and_a_second_import_changes_nothing(portfolio, 
     build_offers(portfolio, TOMORROW)
     text = (
         HEADER
-        + "DERA 1,DER1,7/16/2026,15,250\nDERA 1,DER1,7/16/2026,16,250\nDERA 1,,7/16/2026,17,0\nDERA 1,,7/16/2026,18,\n"
+        + "DERA 1,DER1,7/16/2026,15,250\nDERA 1,DER1,7/16/2026,16,250\n"
+        + "DERA 1,,7/16/2026,17,0\nDERA 1,,7/16/2026,18,\n"
     )
     assert len(load(text).added) == 2
     assert eco_max(portfolio)[13:18] == [4.0, 3.2, 3.2, 0, 4.0]
     again = load(text)
     assert (again.added, again.replaced, again.unchanged) == ([], [], 2)
+    assert again.warnings == ["No limit was set for 1 row with no figure."]
 
 
 def test_a_corrected_schedule_replaces_the_hours_it_restates(portfolio, load):
@@ -42,7 +44,8 @@ def test_a_corrected_schedule_replaces_the_hours_it_restates(portfolio, load):
 
 def test_a_european_excel_file_in_mw_with_start_and_end(portfolio, load):
     build_offers(portfolio, TOMORROW)
-    text = "PECO limits\n\nAccount;From;To;Limit (MW);Reason\n1;16.07.2026 14:20;16.07.2026 16:00;0,25;Load shed\n"
+    text = "PECO limits\n\nAccount;From;To;Limit (MW);Reason\n"
+    text += "1;16.07.2026 14:20;16.07.2026 16:00;0,25;Load shed\n"
     load(text, "utf-16")
     assert eco_max(portfolio)[13:17] == [4.0, 3.2, 3.2, 4.0]
 

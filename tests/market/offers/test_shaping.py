@@ -149,7 +149,7 @@ def test_a_der_whose_term_has_ended_is_left_out():
 
 
 def test_the_solar_profile_follows_the_almanac():
-    """At 40 N 76 W the sun rises about 05:35 EDT and sets 20:35 at midsummer; 07:20 and 16:40 EST at midwinter."""
+    """At 40 N 76 W the sun is up from about 05:35 to 20:35 at midsummer, and 07:20 to 16:40 at midwinter."""
     summer, winter = (
         clear_sky_shares(day, 40, -76, False) for day in (date(2026, 6, 21), date(2026, 12, 21))
     )

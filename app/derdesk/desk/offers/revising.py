@@ -7,14 +7,13 @@ from datetime import date, datetime, timedelta
 
 from derdesk.desk.alarms import sync_alarms
 from derdesk.desk.desk import Desk
-from derdesk.desk.offers.courier import Parcel, deliver, owed_alarm_key
+from derdesk.desk.offers.courier import Parcel, deliver, limits_have_arrived, owed_alarm_key
 from derdesk.desk.offers.workbench import Workbench, subject
-from derdesk.desk.overrides.limits import offer_limits
 from derdesk.desk.portfolio.queries import aggregation_by_id
 from derdesk.market.attention import Alarm, Link, Severity
 from derdesk.market.clock import operating_day, show_day
 from derdesk.market.offers.gates import Gates
-from derdesk.market.offers.offer import Offer
+from derdesk.market.offers.offer import Offer, Status
 from derdesk.store.alarms import standing
 from derdesk.store.offers import holdings, versions
 from derdesk.store.offers.holdings import Debt
@@ -43,19 +42,18 @@ def offered_days(desk: Desk, start: datetime, end: datetime | None) -> list[date
 
 @contextmanager
 def revising(desk: Desk, start: datetime, end: datetime | None, cause: str) -> Iterator[Revision]:
-    """Change limits between `start` and `end` inside this. One transaction holds that and the new versions.
+    """Change limits or inventories between `start` and `end` inside this one transaction.
 
-    Afterwards they are sent. An offer that was never submitted is revised and stays here.
+    It adds the offers' new versions, then sends them. One never submitted is revised and stays here.
     """
     revision = Revision()
     with desk.transaction():
-        before = {day: offer_limits(desk, day) for day in offered_days(desk, start, end)}
+        before = [Workbench(desk, day) for day in offered_days(desk, start, end)]
         yield revision
-        for day, old in before.items():
-            bench = Workbench(desk, day)
-            for aggregation_id in sorted(old.keys() | bench.limits.keys()):
-                if old.get(aggregation_id) != bench.limits.get(aggregation_id):
-                    _revise(bench, aggregation_id, cause, revision)
+        for earlier in before:
+            bench = Workbench(desk, earlier.day)
+            for aggregation_id in bench.changed_since(earlier):
+                _revise(bench, aggregation_id, cause, revision)
     revision.messages = deliver(desk, revision.message_ids)
     if revision.unaccepted:
         alarm_for_owed_limits(desk, timedelta(0))
@@ -74,7 +72,9 @@ def _revise(
         if not resend:
             holdings.owe(db, Debt.LIMITS, *key, bench.now)
         changed = True
-    draft = None if latest and sent and _same_choices(latest, sent) else latest
+    elif sent and sent.status is Status.ACCEPTED:
+        limits_have_arrived(bench.desk, sent)
+    draft = None if changed and latest and sent and _same_choices(latest, sent) else latest
     if draft and ((revised := bench.shaped(draft)).hours != draft.hours or changed):
         bench.save(revised, cause)
         changed = True

@@ -127,6 +127,8 @@ def import_forecast(desk: Desk, path: Path, *, day_first: bool | None = None) ->
     table = read_table(path, _FORECAST_HEADERS, day_first=day_first)
     if not (table.has("available_kw") or table.has("available_mw")):
         raise FileError(table.name, "there is no column named Available kW or Available MW", "Add one.")
+    if not (table.has("der") or table.has("account")):
+        raise FileError(table.name, "there is no column named DER or Account", "Add one.")
     days: dict[date, dict[int, Floats]] = {}
     for der_id, start, kw in _forecast_hours(desk, table):
         day = operating_day(start)
@@ -150,7 +152,10 @@ def import_forecast(desk: Desk, path: Path, *, day_first: bool | None = None) ->
 def _forecast_hours(desk: Desk, table: Table) -> Iterator[tuple[int, datetime, float]]:
     named = named_ders(desk, table)
     spans = read_spans(table, [ders[0].id if ders else None for ders in named])
-    for index, (ders, span, kw) in enumerate(zip(named, spans, read_kw(table, "available"), strict=True)):
+    figures = read_kw(table, "available")
+    if blank := figures.count(None):
+        table.warnings.append(f"Left out {counted(blank, 'row')} with no figure.")
+    for index, (ders, span, kw) in enumerate(zip(named, spans, figures, strict=True)):
         if len(ders) != 1:
             raise table.error(index, "der", "the row does not name one DER", "Give the DER's name.")
         if span is None or kw is None:

@@ -122,7 +122,9 @@ def _queue(bench: Workbench, aggregation: Aggregation) -> int:
     if latest.hours == parcel.offer.hours and latest.status is Status.QUEUED and latest.message_id:
         return latest.message_id
     if latest.hours != parcel.offer.hours or latest.status not in (Status.DRAFT, Status.VALID):
-        parcel.offer = bench.save(parcel.offer, "Submitted again")
+        parcel.offer = bench.save(
+            parcel.offer, "Submitted again" if latest.message_id else "Brought up to date"
+        )
     summary = f"Submitted the offer of {parcel.title} (version {parcel.offer.version})"
     bench.desk.record("offers.submit", summary, subject=subject(aggregation.id, bench.day))
     return parcel.queue("Offer")

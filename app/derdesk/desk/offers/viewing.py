@@ -54,13 +54,20 @@ class OfferView:
     def hours_with(self, edits: Edits) -> tuple[OfferHour, ...]:
         if edits == self.offer.edits:
             return self.offer.hours
-        hours = self.shaper.hours(edits, self.offer.terms)
-        return tuple(
-            self.offer.hours[index] if self.is_history(index) else hour for index, hour in enumerate(hours)
-        )
+        return self._shaped(edits)
+
+    def _shaped(self, edits: Edits) -> tuple[OfferHour, ...]:
+        pairs = enumerate(zip(self.offer.hours, self.shaper.hours(edits, self.offer.terms), strict=True))
+        return tuple(saved if self.is_history(index) else new for index, (saved, new) in pairs)
 
     def problems(self, edits: Edits) -> list[Problem]:
-        return find_problems(self.shaper, self.hours_with(edits), edits, self.offer.terms, self.icap_kw)
+        hours = self.hours_with(edits)
+        found = find_problems(self.shaper, hours, edits, self.offer.terms, self.icap_kw)
+        if hours != self._shaped(edits):
+            found.append(
+                Problem(Severity.WARNING, "", "Its DERs or the rules have changed since. Build it again.")
+            )
+        return found
 
     def explain(self, index: int, edits: Edits) -> Explanation:
         return explain_hour(self.shaper, index, self.offer.hours[index], edits.get(index))

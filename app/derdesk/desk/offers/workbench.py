@@ -1,6 +1,6 @@
 """One day's rules, limits and commitments, read once, and the offers shaped and saved under them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import cached_property
@@ -9,7 +9,9 @@ from derdesk.base.errors import InputError
 from derdesk.desk.capacity.commitments import commitments_on
 from derdesk.desk.desk import Desk
 from derdesk.desk.overrides.limits import offer_limits
-from derdesk.market.clock import show_day
+from derdesk.desk.registration.trading import trading_aggregations
+from derdesk.market.clock import day_bounds, show_day
+from derdesk.market.limits import Limit, Origin
 from derdesk.market.offers.basis import Basis
 from derdesk.market.offers.gates import Gates
 from derdesk.market.offers.offer import Offer, OfferHour, Status
@@ -39,6 +41,11 @@ class Workbench:
         self.rules = desk.rules(day)
         self.gates = Gates(self.rules)
         self.limits = offer_limits(desk, day)
+        # Each trading DER's max offer, by aggregation id and DER id.
+        self.inventories = {
+            each.id: {der.id: der.max_offer_kw or 0.0 for der in each.ders}
+            for each in trading_aggregations(desk, day)
+        }
 
     @cached_property
     def icap_kw(self) -> dict[int, float]:
@@ -49,9 +56,35 @@ class Workbench:
             return offer
         raise InputError(f"{aggregation.name} has no offer for {show_day(self.day)} yet. Build it first.")
 
-    def shaper(self, offer: Offer, basis: Basis | None = None) -> Shaper:
+    def shaper(
+        self, offer: Offer, basis: Basis | None = None, limits: Sequence[Limit] | None = None
+    ) -> Shaper:
+        """Under the limits in force, or `limits`. A DER that has left or shrunk since the build is cut too."""
         basis = basis or bases.get(self.desk.db, offer.basis_id)
-        return Shaper(basis, self.limits.get(offer.aggregation_id, ()), self.rules)
+        trading_kw, (start, end) = self.inventories.get(offer.aggregation_id, {}), day_bounds(self.day)
+        shrunk = [
+            Limit(
+                aggregation_id=offer.aggregation_id,
+                der_id=der_id,
+                start=start,
+                end=end,
+                max_kw=trading_kw.get(der_id, 0.0),
+                origin=Origin.REGISTRATION,
+                cause="Changed in the portfolio or registration",
+            )
+            for der_id, built_kw in zip(basis.der_ids, basis.max_offer_kw, strict=True)
+            if trading_kw.get(der_id, 0.0) < built_kw
+        ]
+        limits = self.limits.get(offer.aggregation_id, []) if limits is None else limits
+        return Shaper(basis, [*limits, *shrunk], self.rules)
+
+    def changed_since(self, earlier: "Workbench") -> list[int]:
+        """The ids of the aggregations whose limits or DERs differ."""
+        pairs: list[tuple[Mapping[int, object], Mapping[int, object]]] = [
+            (self.limits, earlier.limits),
+            (self.inventories, earlier.inventories),
+        ]
+        return sorted({key for new, old in pairs for key in (*new, *old) if new.get(key) != old.get(key)})
 
     def hours(self, offer: Offer, shaper: Shaper) -> tuple[OfferHour, ...]:
         """Under today's limits. Hours that have ended stay as they were sent."""

@@ -15,7 +15,6 @@ from derdesk.desk.portfolio.queries import aggregation_by_id
 from derdesk.market.clock import day_bounds
 from derdesk.market.limits import Limit
 from derdesk.market.offers.impact import HourImpact, hour_impacts
-from derdesk.market.offers.shaping import Shaper
 from derdesk.market.overrides import Override
 from derdesk.store.offers import overrides, versions
 
@@ -90,7 +89,7 @@ def _add_offer(
     if offer is None:
         return []
     before = bench.shaper(offer)
-    after = Shaper(before.basis, limits, bench.rules)
+    after = bench.shaper(offer, before.basis, limits)
     name = aggregation_by_id(desk, aggregation_id).name
     awards = awards_between(desk, *day_bounds(bench.day), aggregation_id)
     hours = hour_impacts(name, (before, after), (offer.hours, bench.hours(offer, after)), awards)

@@ -6,6 +6,7 @@ from math import inf
 from pathlib import Path
 
 from derdesk.base.errors import FileError, InputError
+from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers.revising import Revision, revising
 from derdesk.desk.offers.row_targets import TARGET_HEADERS, named_ders
@@ -52,6 +53,7 @@ def read_schedule(desk: Desk, path: Path, *, day_first: bool | None = None) -> S
     rows = list(_rows(desk, table))
     if not rows:
         raise FileError(table.name, "it holds no rows", "Check that it is the right file.")
+    warnings = _warnings(table, rows)
     wanted = _joined([row for row in rows if row.max_kw != inf or row.min_kw])
     covered: dict[object, list[Span]] = {}
     for row in _joined([replace(row, max_kw=0, min_kw=0, reason=Reason.THERMAL, caller="") for row in rows]):
@@ -72,8 +74,17 @@ def read_schedule(desk: Desk, path: Path, *, day_first: bool | None = None) -> S
             if any(start <= old.start and old.end <= end for start, end in covered.get(_target(old), ()))
         ],
         unchanged=len(restated & earlier.keys()),
-        warnings=table.warnings,
+        warnings=warnings,
     )
+
+
+def _warnings(table: Table, rows: Sequence[Override]) -> list[str]:
+    warnings = list(table.warnings)
+    if table.unknown_headers:
+        warnings.append(f"These columns were not read: {listed(table.unknown_headers)}.")
+    if blank := sum(row.max_kw == inf and not row.min_kw for row in rows):
+        warnings.append(f"No limit was set for {counted(blank, 'row')} with no figure.")
+    return warnings
 
 
 def apply_schedule(desk: Desk, schedule: Schedule) -> Revision:

@@ -1,12 +1,14 @@
 """The less common steps on one offer."""
 
+from decimal import Decimal
+
 from derdesk.desk.offers import editing, schema
 from derdesk.desk.offers.exporting import export_offer
 from derdesk.desk.offers.submitting import mark_entered
 from derdesk.market.clock import DAY, show_day
 from derdesk.market.offers.offer import TERM_TITLES, Terms
 from derdesk.ui.console import Console
-from derdesk.ui.offers.tab import Choice
+from derdesk.ui.offers.tab import SHEETS, Choice
 from derdesk.ui.widgets.fields import CheckField, DayField, NumberField, TextField
 from derdesk.ui.widgets.forms import FormDialog, Values
 from derdesk.ui.widgets.messages import confirm, show_message
@@ -19,13 +21,9 @@ _CHECKS = {
 }
 
 
-class _PriceField(NumberField):
-    def value(self) -> object:  # type: ignore[override]
-        return self.decimal()
-
-
 def open_terms(console: Console, choice: Choice, terms: Terms) -> None:
     def save(values: Values) -> None:
+        values |= {key: Decimal(str(value)) for key, value in values.items() if key not in _CHECKS}
         editing.save_terms(console.desk, choice.name, choice.day, Terms(**values))
 
     intro = f"For {choice.name} on {show_day(choice.day)}. Later days' offers start from these."
@@ -33,7 +31,7 @@ def open_terms(console: Console, choice: Choice, terms: Terms) -> None:
     for key, title in TERM_TITLES.items():
         value = getattr(terms, key)
         field = (
-            CheckField(_CHECKS[key], value) if key in _CHECKS else _PriceField("$/MWh", value, required=True)
+            CheckField(_CHECKS[key], value) if key in _CHECKS else NumberField("$/MWh", value, required=True)
         )
         dialog.form.add(key, title, field)
     dialog.open()
@@ -62,7 +60,7 @@ def open_entered(console: Console, choice: Choice) -> None:
 
 
 def export(console: Console, choice: Choice, ending: str) -> None:
-    kinds = "XML (*.xml)" if ending == "xml" else "Excel (*.xlsx);;CSV (*.csv)"
+    kinds = "XML (*.xml)" if ending == "xml" else SHEETS
     if path := console.choose_save("Export the offer", f"Offer {choice.name} {choice.day}.{ending}", kinds):
         console.act(
             "Exporting",

@@ -1,6 +1,7 @@
 """Outage records, and their report."""
 
 from dataclasses import replace
+from functools import partial
 
 from derdesk.desk.offers import outages
 from derdesk.desk.offers.outages import OutageRow
@@ -99,7 +100,7 @@ class OutagesTab(Tab):
 
     def _open(self, group: Aggregation, old: Outage) -> None:
         def save(values: Values) -> Revision:
-            return outages.save_outage(self.desk, replace(old, **{"approved": False} | values))[1]
+            return outages.save_outage(self.desk, replace(replace(old, approved=False), **values))[1]
 
         dialog = FormDialog(
             self.console,
@@ -146,11 +147,5 @@ class OutagesTab(Tab):
         say_revised(self.console, "The outage is saved.", revision)
 
     def _export(self) -> None:
-        name, kinds = f"Outages {self.desk.today()}.xlsx", "Excel (*.xlsx);;CSV (*.csv)"
-        save_file(
-            self.console,
-            "Save the report",
-            name,
-            kinds,
-            lambda path: outages.export_outage_report(self.desk, path),
-        )
+        name = f"Outages {self.desk.today()}.xlsx"
+        save_file(self.console, "Save the report", name, partial(outages.export_outage_report, self.desk))

@@ -1,5 +1,7 @@
 """Tabs that look ahead and back: the 7-day availability forecast, and the replay over past prices."""
 
+from pathlib import Path
+
 from derdesk.base.words import dollars
 from derdesk.desk.offers.forecasting import ForecastDay, availability_forecast, export_forecast
 from derdesk.desk.offers.replaying import Replay, replay_offer
@@ -75,14 +77,11 @@ class ForecastTab(Tab):
             self.plot.steps("Must offer", edges, owed, "muted", dashed=True)
 
     def _export(self) -> None:
-        desk, kinds = self.desk, "Excel (*.xlsx);;CSV (*.csv)"
-        name = f"Availability forecast {desk.today()}.xlsx"
+        def export(path: Path) -> None:
+            export_forecast(self.desk, availability_forecast(self.desk), path)
+
         save_file(
-            self.console,
-            "Export the forecast",
-            name,
-            kinds,
-            lambda path: export_forecast(desk, availability_forecast(desk), path),
+            self.console, "Export the forecast", f"Availability forecast {self.desk.today()}.xlsx", export
         )
 
 

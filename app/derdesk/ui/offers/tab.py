@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
+from pathlib import Path
 
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
@@ -11,6 +12,7 @@ from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import disable_because
 
 READ_ONLY = "This window is read-only."
+SHEETS = "Excel (*.xlsx);;CSV (*.csv)"
 TABLES = "Tables (*.csv *.tsv *.txt *.xlsx *.xls)"
 # A status's title and tone. None is an offer not built yet.
 STATUSES: dict[Status | None, tuple[str, str]] = {
@@ -50,7 +52,7 @@ class Tab(QWidget):
         disable_because(control, READ_ONLY if self.desk.read_only else unless)
 
 
-def save_file(console: Console, title: str, name: str, kinds: str, save: Callable[..., object]) -> None:
+def save_file(console: Console, title: str, name: str, save: Callable[[Path], object]) -> None:
     """Ask where, then call `save` with the path on a worker thread."""
-    if path := console.choose_save(title, name, kinds):
+    if path := console.choose_save(title, name, SHEETS):
         console.act(title, lambda _: save(path), lambda _: console.notify(f"Saved {path}"))

@@ -1,11 +1,14 @@
 """The report on each EDC's overrides."""
 
+from functools import partial
+
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from derdesk.base.words import listed
 from derdesk.desk.overrides.reporting import USUAL_DAYS, EdcUse, Report, export_report, override_report
 from derdesk.market.clock import DAY
 from derdesk.ui.console import Console, explain
+from derdesk.ui.offers.tab import save_file
 from derdesk.ui.widgets.basics import Notice, button, fill, label, row
 from derdesk.ui.widgets.fields import ChoiceField, DayField
 from derdesk.ui.widgets.table import Table
@@ -59,9 +62,5 @@ class ReportTab(QWidget):
         self.notice.say(routine and f"Overrides have become routine for {routine}. {advice}", "warning")
 
     def _save(self) -> None:
-        console, report = self._console, self._report
         name = f"Overrides {self.edc.value() or 'by EDC'}.xlsx"
-        if path := console.choose_save("Save the report", name, "Excel (*.xlsx);;CSV (*.csv)"):
-            console.act(
-                "Saving", lambda _: export_report(report, path), lambda _: console.notify(f"Saved {path}")
-            )
+        save_file(self._console, "Save the report", name, partial(export_report, self._report))

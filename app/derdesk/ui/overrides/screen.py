@@ -85,7 +85,7 @@ class OverridesScreen(Screen):
         self.table.activated.connect(lambda _: self._change_button.click())
         # An override starts and ends by the clock, with no change to any record.
         timer = QTimer(self, interval=15_000)
-        timer.timeout.connect(lambda: self.isVisible() and self.reload())
+        timer.timeout.connect(lambda: self.reload() if self.isVisible() else None)
         timer.start()
         self._enable()
 
