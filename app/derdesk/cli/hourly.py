@@ -192,6 +192,7 @@ def _document(each: Review) -> dict[str, Any]:
         "to": duty.channel,
         "due": duty.due,
         "status": each.status,
+        "open": each.is_open,
         "late": each.is_late,
         "mwh": each.mwh,
         "missing": each.payload.gaps if each.payload else 0,

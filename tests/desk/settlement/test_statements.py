@@ -190,7 +190,11 @@ def test_reserves_and_regulation_are_shared_among_those_that_sell_them(desk):
     alike = {"service": Market.REGULATION, "market": PriceMarket.REAL_TIME, "minutes": 5, **parts}
     save_prices(desk, [ReservePrice(**alike, start=HE15 + 5 * n * MINUTE) for n in range(24)])
     own = Score(accuracy=1, delay=1, precision=1, composite=1, precision_only=0.9, coverage=1)
-    scores.save(desk.db, owner.id, scores.ScoredHour(HE15, own, 2000, "", 0.9, {}))
+    scores.save(
+        desk.db,
+        owner.id,
+        scores.ScoredHour(start=HE15, own=own, assigned_kw=2000, group="", counted=0.9, rules={}),
+    )
     found = statement(desk, owner)
     assert (amounts(found)["da_sr"], amounts(found)["regulation"]) == (10, Decimal("64.80"))
     assert by_der(found) == {"Load": Decimal("3.33"), "Fast": Decimal("71.47")}

@@ -28,7 +28,7 @@ def test_send_submit_and_dispute(called, ui):
         "Before your records"
     ]
     ui.click("Send all ready")
-    assert "2 days of data will go to PJM" in ui.text() and not held_values(called.world, 20001, YESTERDAY)
+    assert "2 submissions will go to PJM" in ui.text() and not held_values(called.world, 20001, YESTERDAY)
     ui.click("Send to PJM")
     assert [row[5] for row in cells(screen.hourly.table)[:2]] == ["Accepted"] * 2
     assert not ui.button("Send all ready").isEnabled()

@@ -25,8 +25,22 @@ from derdesk.market.settlement.sites import Exclusion, Sites
 _READINGS_AT_ONCE = 4_000_000
 
 
+class Traded(dict[date, dict[int, Aggregation]]):
+    """Each day's trading inventories by id. Books that share one look each day up only once."""
+
+    def __init__(self, desk: Desk) -> None:
+        self._desk = desk
+
+    def __missing__(self, day: date) -> dict[int, Aggregation]:
+        self[day] = {each.id: each for each in trading_aggregations(self._desk, day)}
+        return self[day]
+
+
 class Books:
-    def __init__(self, desk: Desk, aggregation: Aggregation, first: date, last: date) -> None:
+    def __init__(
+        self, desk: Desk, aggregation: Aggregation, first: date, last: date, traded: Traded | None = None
+    ) -> None:
+        self._traded = Traded(desk) if traded is None else traded
         self.desk, self.aggregation, self.first, self.last = desk, aggregation, first, last
         self.terms = terms_of(desk, aggregation.id)
         self._book = desk.rule_book()
@@ -56,8 +70,8 @@ class Books:
     def sites(self, day: date) -> Sites:
         """The inventory that traded that day."""
         if day not in self._sites:
-            traded = (each for each in trading_aggregations(self.desk, day) if each.id == self.aggregation.id)
-            self._sites[day] = Sites(next(traded, replace(self.aggregation, ders=())), day)
+            traded = self._traded[day].get(self.aggregation.id)
+            self._sites[day] = Sites(traded or replace(self.aggregation, ders=()), day)
         return self._sites[day]
 
     @cached_property

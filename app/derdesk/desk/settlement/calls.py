@@ -1,5 +1,6 @@
 """When PJM called on an aggregation for energy, and for how much."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import date, datetime
 from decimal import Decimal
@@ -38,16 +39,14 @@ def schedule_of(desk: Desk, aggregation_id: int, first: date, last: date) -> Sch
     return Schedule(cleared_mw=cleared_mw, dispatched_mw=dispatched_mw)
 
 
-def called_days(desk: Desk, first: date, last: date) -> set[tuple[int, date]]:
-    """Each aggregation's id with the days on which it had an energy award or a dispatch."""
+def called_days(desk: Desk, first: date, last: date) -> dict[int, set[date]]:
+    """The days with an energy award or a dispatch, by aggregation id."""
     start, end = at_ept(first), at_ept(last + DAY)
-    dispatched = {
-        (event.aggregation_id, operating_day(hour))
-        for event in _dispatches(events_between(desk, start, end))
-        for hour, _ in _hours_of(event, desk.now())
-        if event.aggregation_id is not None and start <= hour < end
-    }
-    return awarded_days(desk.db, start, end) | dispatched
+    days = defaultdict(set, {owner: set(found) for owner, found in awarded_days(desk.db, start, end).items()})
+    for event in _dispatches(events_between(desk, start, end)):
+        if event.aggregation_id is not None:
+            days[event.aggregation_id].update(operating_day(hour) for hour, _ in _hours_of(event, desk.now()))
+    return days
 
 
 def event_days(desk: Desk, aggregation_id: int, first: date, last: date) -> set[date]:
@@ -55,7 +54,7 @@ def event_days(desk: Desk, aggregation_id: int, first: date, last: date) -> set[
     start, end = at_ept(first), at_ept(last + DAY)
     events = events_between(desk, start, end, aggregation_id)
     return (
-        {day for owner, day in awarded_days(desk.db, start, end) if owner == aggregation_id}
+        set(awarded_days(desk.db, start, end).get(aggregation_id, ()))
         | {operating_day(hour) for event in events for hour, _ in _hours_of(event, desk.now())}
         | assessed_days(desk, aggregation_id, first, last)
         | marked_event_days(desk, aggregation_id)

@@ -102,7 +102,7 @@ def _metered_totals(books: Books) -> tuple[dict[int, Decimal], dict[int, dict[st
     names: dict[int, dict[str, None]] = {}
     for day in books.days:
         if missing := payload_for(books, Channel.POWER_METER, day).missing:
-            raise InputError(f"A correction needs the whole month, and {day} has {missing}", field="month")
+            raise InputError(f"A correction needs the whole month, and {day} has {missing}")
         injections = books.injections(day)
         for meter_id, kw in injections.by_meter().items():
             totals_mw[meter_id] = sum(map(metered_mw, kw.tolist()), totals_mw.get(meter_id, ZERO))

@@ -21,9 +21,7 @@ OPEN_SPAN = 90 * DAY
 def duties_between(desk: Desk, first: date, last: date) -> list[Duty]:
     """For days that have ended, soonest due first. Whatever has been sent is listed, owed or not."""
     last, book = min(last, desk.today() - DAY), desk.rule_book()
-    called: dict[int, set[date]] = defaultdict(set)
-    for owner, day in called_days(desk, first, last):
-        called[owner].add(day)
+    called = called_days(desk, first, last)
     sent: dict[int, dict[tuple[Channel, date], list[Submission]]] = defaultdict(lambda: defaultdict(list))
     for submission in submissions.between(desk.db, first, last):
         sent[submission.aggregation_id][submission.channel, submission.day].append(submission)

@@ -13,14 +13,14 @@ from derdesk.base.words import counted
 from derdesk.desk import outbox
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.sent import mark_sent
-from derdesk.desk.settlement.books import Books
+from derdesk.desk.settlement.books import Books, Traded
 from derdesk.desk.settlement.couriers import KINDS
 from derdesk.desk.settlement.duties import duties_between, open_duties, recent_duties, records_began
 from derdesk.desk.settlement.hub import try_download
 from derdesk.desk.settlement.payloads import Payload, payload_for
 from derdesk.files.saving import save_bytes
 from derdesk.market.attention import Link
-from derdesk.market.clock import show_day
+from derdesk.market.clock import day_bounds, days_between, operating_day, show_day
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.settlement.duties import Channel, Duty, Status, Submission, due_time
 from derdesk.market.settlement.months import month_end, show_month
@@ -95,10 +95,10 @@ def review(desk: Desk, duties: Sequence[Duty]) -> list[Review]:
     by_owner: dict[int, list[Duty]] = defaultdict(list)
     for duty in duties:
         by_owner[duty.aggregation.id].append(duty)
-    found, began = {}, records_began(desk)
+    found, began, traded = {}, records_began(desk), Traded(desk)
     for own in by_owner.values():
         days = [duty.day for duty in own]
-        books = Books(desk, own[0].aggregation, min(days), max(days))
+        books = Books(desk, own[0].aggregation, min(days), max(days), traded)
         found.update(
             {duty.key: _review(books, duty, began) for duty in sorted(own, key=lambda duty: duty.day)}
         )
@@ -125,9 +125,14 @@ def _review(books: Books, duty: Duty, began: datetime) -> Review:
     if payload and status is not Status.HANDLED:
         remarks += filter(None, [payload.obstacle, payload.missing])
         if is_late and duty.channel is Channel.POWER_METER and not payload.obstacle:
-            remarks.append("Its deadline has passed, so it goes in a monthly correction.")
+            remarks.append(_too_late(books, duty))
         remarks += payload.notes
     return Review(duty, status, is_late, is_open, payload, remarks)
+
+
+def _too_late(books: Books, duty: Duty) -> str:
+    due = due_time(Channel.CORRECTION, duty.aggregation.model, duty.day, books.rules(duty.day))
+    return f"Its deadline has passed. Send a monthly correction, by {show_day(operating_day(due))}."
 
 
 def _status(latest: Submission | None, payload: Payload | None) -> Status:
@@ -198,7 +203,9 @@ def record_submission(desk: Desk, duty: Duty, payload: Payload | None, message_i
         link = Link(
             "settlement", {"tab": "hourly", "aggregation": duty.aggregation.name, "channel": duty.channel}
         )
-        mark_sent(desk, source.accounts, source.start, source.end, source.minutes, link)
+        # By the day, since a later version may go with other baseline days.
+        for day in days_between(operating_day(source.start), operating_day(source.end - source.step)):
+            mark_sent(desk, source.accounts, *day_bounds(day), source.minutes, link)
 
 
 def _deadline_rules(desk: Desk, duty: Duty) -> Mapping[str, Any]:

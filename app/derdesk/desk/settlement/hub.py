@@ -13,7 +13,7 @@ from derdesk.desk import outbox
 from derdesk.desk.areas import Courier, Outcome
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.queries import aggregations
-from derdesk.desk.settlement.books import Books
+from derdesk.desk.settlement.books import Books, Traded
 from derdesk.desk.settlement.duties import OPEN_SPAN, recent_duties
 from derdesk.desk.settlement.statements import energy_day
 from derdesk.market.clock import show_day
@@ -143,9 +143,9 @@ def checked_settlements(desk: Desk, first: date, last: date) -> list[Checked]:
     for settlement in held:
         if settlement.registration_id in owners:
             by_owner[settlement.registration_id].append(settlement)
-    found = {}
+    found, traded = {}, Traded(desk)
     for registration_id, own in by_owner.items():
-        books = Books(desk, owners[registration_id], own[-1].day, own[0].day)
+        books = Books(desk, owners[registration_id], own[-1].day, own[0].day, traded)
         found.update({settlement.id: _check(books, settlement) for settlement in own})
     return [found[settlement.id] for settlement in held if settlement.id in found]
 

@@ -9,7 +9,7 @@ from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.queries import aggregations
 from derdesk.desk.settlement import ancillary
-from derdesk.desk.settlement.books import Books
+from derdesk.desk.settlement.books import Books, Traded
 from derdesk.desk.settlement.pricing import pnode_weights, prices_for
 from derdesk.market.clock import DAY
 from derdesk.market.portfolio import Aggregation
@@ -33,10 +33,11 @@ def statements(
 ) -> list[Statement]:
     """For the `chosen` aggregations, or else all. A month still running is settled up to yesterday."""
     wanted, last, found = chosen or aggregations(desk), last_ended_day(desk, month), []
+    traded = Traded(desk)
     for done, aggregation in enumerate(wanted):
         if progress:
             progress.report(f"Settling {aggregation.name}", done, len(wanted))
-        found.append(_statement(Books(desk, aggregation, month, last)))
+        found.append(_statement(Books(desk, aggregation, month, last, traded)))
     return found
 
 

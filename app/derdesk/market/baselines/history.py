@@ -3,12 +3,13 @@
 import re
 from collections.abc import Iterable, Sequence
 from datetime import date, datetime
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from derdesk.base.errors import InputError
-from derdesk.market.clock import DAY, HOUR, Hour, at_ept, operating_day, operating_hours
+from derdesk.market.clock import DAY, HOUR, Hour, at_ept, days_between, operating_day, operating_hours
 from derdesk.market.readings import Floats
 
 Slots = NDArray[np.intp]
@@ -31,17 +32,7 @@ class LoadHistory:
         self.total_kw: Floats = self.site_kw.sum(axis=0)
         self.first_day = operating_day(start)
         self.last_day = operating_day(start + max(self._count - 1, 0) * HOUR)
-        self._by_wall_clock = self._wall_clock_slots()
-
-    def _wall_clock_slots(self) -> Slots:
-        """24 slots a day. The hour that repeats in autumn is its first run; the one spring skips is a gap."""
-        days = (self.last_day - self.first_day).days + 1
-        slots = np.full(days * 24 + 1, _OUTSIDE)
-        for number in range(days):
-            hours = [hour for hour in operating_hours(self.first_day + number * DAY) if not hour.is_duplicate]
-            places = [number * 24 + hour.hour_ending - 1 for hour in hours]
-            slots[places] = self.slots_at(hour.start for hour in hours)
-        return slots
+        self._by_wall_clock = _wall_clock_slots(start, self._count)
 
     def slots_at(self, starts: Iterable[datetime]) -> Slots:
         slots = np.array([(start - self.start) // HOUR for start in starts], dtype=np.intp)
@@ -61,8 +52,18 @@ class LoadHistory:
     def summed(self) -> "LoadHistory":
         return LoadHistory(self.start, self.total_kw[None, :-1])
 
-    def of_rows(self, rows: Sequence[int]) -> "LoadHistory":
-        return LoadHistory(self.start, self.site_kw[list(rows), :-1])
+
+@lru_cache(maxsize=16)
+def _wall_clock_slots(start: datetime, count: int) -> Slots:
+    """24 slots a day, then one outside. The hour that repeats is its first run; the one skipped is a gap."""
+    first_day = operating_day(start)
+    days = days_between(first_day, operating_day(start + count * HOUR))
+    slots = np.full(len(days) * 24 + 1, _OUTSIDE)
+    for number, day in enumerate(days):
+        for hour in operating_hours(day):
+            if not hour.is_duplicate and 0 <= (slot := (hour.start - start) // HOUR) < count:
+                slots[number * 24 + hour.hour_ending - 1] = slot
+    return slots
 
 
 def is_clock_change(day: date) -> bool:

@@ -1,9 +1,10 @@
 """Which earlier days a baseline is made from, and why each other one is not."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from datetime import date
 from enum import StrEnum
+from functools import cache, lru_cache
 from math import isnan
 from statistics import fmean
 
@@ -83,7 +84,7 @@ class DayPicker:
 
     def __init__(self, history: LoadHistory, event_days: Collection[date], rules: Rules) -> None:
         self._history, self._event_days, self._rules = history, event_days, rules
-        self._weekdays: dict[date, int] = {}
+        self._weekday = _weekdays(rules)
         self._picked: dict[tuple[Method, date, tuple[int, ...]], Selection] = {}
 
     def pick(self, method: Method, day: date, hours_ending: Sequence[int]) -> Selection:
@@ -111,11 +112,6 @@ class DayPicker:
             f"{method.label} needs {counted(needed, 'usable day')} in the {len(window)} before {day}, "
             f"and the meter data has {found}. Import earlier data, or choose another method.",
         )
-
-    def _weekday(self, day: date) -> int:
-        if day not in self._weekdays:
-            self._weekdays[day] = SUNDAY if is_nerc_holiday(day, self._rules) else day.weekday()
-        return self._weekdays[day]
 
     def _first_look(self, method: Method, day: date, other: date, mean_kw: float) -> Reason:
         """`NOT_NEEDED` stands for a usable day, until it is taken."""
@@ -172,6 +168,12 @@ class DayPicker:
         reasons.update(dict.fromkeys(closest[:needed], Reason.USED))
         reasons.update(dict.fromkeys(closest[needed:], Reason.NOT_CLOSEST))
         return max(needed, 1)
+
+
+@lru_cache(maxsize=4)
+def _weekdays(rules: Rules) -> Callable[[date], int]:
+    """A day's weekday, where a holiday is a Sunday. Thousands of sites ask about the same days."""
+    return cache(lambda day: SUNDAY if is_nerc_holiday(day, rules) else day.weekday())
 
 
 def matching_hours(day: date, hours_ending: Sequence[int], rules: Rules) -> list[int]:

@@ -1,9 +1,10 @@
 """Hourly data sent to PJM, and the days on which it is owed."""
 
 import json
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from datetime import date, datetime
-from functools import cache
+from functools import cache, lru_cache
 
 from derdesk.base.plain import to_json
 from derdesk.market.clock import operating_day
@@ -61,14 +62,27 @@ def _status(row: Row) -> Status:
     return Status.PARTIAL if row["saved"] else Status.REFUSED
 
 
-def awarded_days(db: Database, start: datetime, end: datetime) -> set[tuple[int, date]]:
-    """Each aggregation's days with an energy award, without building the awards: Today asks often."""
+def awarded_days(db: Database, start: datetime, end: datetime) -> Mapping[int, frozenset[date]]:
+    """The days with an energy award, by aggregation id. Today asks often, so the answer is kept."""
+    span = (to_stored(start), to_stored(end))
+    return _awarded_days(
+        db, span, db.value("SELECT count(*) FROM awards WHERE start >= ? AND start < ?", span)
+    )
+
+
+@lru_cache(maxsize=8)
+def _awarded_days(db: Database, span: tuple[int, int], _versions: int) -> Mapping[int, frozenset[date]]:
+    """A changed award is a new row, so the same count of them means the same awards."""
     sql = """SELECT DISTINCT aggregation_id, start FROM (
             SELECT aggregation_id, start, mw, max(version) FROM awards
-            WHERE start >= ? AND start < ? AND product = 'energy' GROUP BY start, aggregation_id, day_ahead
+            WHERE start >= ? AND start < ? AND product = 'energy'
+            GROUP BY start, aggregation_id, day_ahead
         ) WHERE mw != 0"""
     day_of = cache(lambda seconds: operating_day(from_stored(seconds)))
-    return {(owner, day_of(at)) for owner, at in db.rows(sql, [to_stored(start), to_stored(end)])}
+    days: dict[int, set[date]] = defaultdict(set)
+    for owner, at in db.rows(sql, span):
+        days[owner].add(day_of(at))
+    return {owner: frozenset(found) for owner, found in days.items()}
 
 
 def first_used(db: Database) -> datetime | None:

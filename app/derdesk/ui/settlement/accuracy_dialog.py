@@ -41,7 +41,7 @@ class AccuracyDialog(Dialog):
         self.table: Table[Score] = Table(
             console, "RRMSE", [], key=lambda score: score.method, compact=True, empty="Testing…"
         )
-        self.table.setMinimumHeight(220)
+        self.setMinimumHeight(440)
         fill(self.body, self.verdict, (self.table, 1), self._basis)
         if aggregation:
             self.buttons.insertWidget(0, button("Ask DR Hub to test…", lambda: self._ask_hub(aggregation)))

@@ -11,6 +11,7 @@ from derdesk.market.clock import at_ept, show_instant
 from derdesk.market.settlement.duties import Channel, Status
 from derdesk.ui.console import Console
 from derdesk.ui.settlement import power_meter_dialogs
+from derdesk.ui.settlement.sending import preview
 from derdesk.ui.settlement.tab import Tab
 from derdesk.ui.widgets.basics import (
     Card,
@@ -131,7 +132,7 @@ class HourlyTab(Tab):
                 return
         if not chosen:
             return
-        text = f"{counted(len(chosen), 'day')} of data will go to PJM, replacing any that it holds."
+        text = f"{counted(len(chosen), 'submission')} will go to PJM, replacing what it holds for those days."
         if any(each.why_not_send(allow_gaps=False) for each in chosen):
             text += " Missing values are left out, and those days stay open."
         duties = [each.duty for each in chosen]
@@ -148,8 +149,7 @@ class HourlyTab(Tab):
     def _confirm(
         self, title: str, text: str, verb: str, then: Callable[[], object], chosen: Sequence[Review]
     ) -> None:
-        listing = Table(self.console, title, [*_WHAT, _REMARK], compact=True)
-        listing.set_records(chosen)
+        listing = preview(self.console, title, [*_WHAT, _REMARK], chosen)
         confirm(self, title, text, verb, then, (listing, 1), width=940)
 
     def _sent(self, reviews: Sequence[Review]) -> None:
@@ -162,7 +162,7 @@ class HourlyTab(Tab):
                 tone="warning",
             )
         else:
-            self.console.notify(f"PJM took {counted(len(reviews), 'day')} of hourly data.")
+            self.console.notify(f"PJM took {counted(len(reviews), 'submission')} of hourly data.")
 
     def _mark_handled(self) -> None:
         if chosen := self._selected():

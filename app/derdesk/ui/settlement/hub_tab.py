@@ -9,7 +9,7 @@ from derdesk.market.clock import show_instant
 from derdesk.market.settlement.comparison import HourDifference, Step
 from derdesk.market.settlement.months import month_end
 from derdesk.ui.console import Console
-from derdesk.ui.settlement.power_meter_dialogs import report
+from derdesk.ui.settlement.sending import preview, report
 from derdesk.ui.settlement.tab import Tab
 from derdesk.ui.widgets.basics import button, column, disable_because, fill, label, panel, split
 from derdesk.ui.widgets.fields import TextField
@@ -141,8 +141,7 @@ class HubTab(Tab):
     def _confirm(self, step: Step) -> None:
         chosen, verb = self.table.selected(), step.capitalize()
         ids = [each.settlement.id for each in chosen]
-        listing = Table(self.console, verb, [*_WHICH, _FINDING], compact=True)
-        listing.set_records(chosen)
+        listing = preview(self.console, verb, [*_WHICH, _FINDING], chosen)
         text = (
             "PJM will settle on DR Hub's figures, not on ours."
             if step is Step.SUBMIT

@@ -8,8 +8,8 @@ from derdesk.market.clock import show_instant
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.settlement.duties import Duty
 from derdesk.market.settlement.months import add_months, show_month
-from derdesk.store.outbox import Message, State
 from derdesk.ui.console import Console
+from derdesk.ui.settlement.sending import preview, report
 from derdesk.ui.widgets.fields import ChoiceField
 from derdesk.ui.widgets.forms import FormDialog
 from derdesk.ui.widgets.messages import Dialog, confirm, show_message
@@ -77,8 +77,7 @@ def _confirm_correction(console: Console, plan: Correction) -> None:
             tone="ok",
         )
         return
-    listing = Table(console, "Correction", _CORRECTION_COLUMNS, compact=True)
-    listing.set_records(plan.changes)
+    listing = preview(console, "Correction", _CORRECTION_COLUMNS, plan.changes)
 
     def send() -> None:
         console.act(
@@ -89,20 +88,6 @@ def _confirm_correction(console: Console, plan: Correction) -> None:
 
     text = f"{period}. Due by {show_instant(plan.due)}. Each figure replaces any earlier correction."
     confirm(console.window, "Send the monthly correction", text, "Send to PJM", send, (listing, 1), width=860)
-
-
-def report(console: Console, messages: Sequence[Message]) -> None:
-    """Say how messages fared."""
-    if unaccepted := [
-        f"{each.summary}: {each.state}. {each.detail}"
-        for each in messages
-        if each.state is not State.ACCEPTED
-    ]:
-        show_message(console.window, "PJM has not accepted it", "\n\n".join(unaccepted[:4]), tone="warning")
-    else:
-        console.notify(
-            f"Accepted: {messages[0].summary}" if len(messages) == 1 else f"PJM accepted all {len(messages)}."
-        )
 
 
 def check_accounts(console: Console, aggregations: Sequence[Aggregation]) -> None:

@@ -69,11 +69,14 @@ _ITEMS: list[Column[ItemTotal]] = [
     Column("Amount", lambda total: total.amount, unit="$", decimals=2),
 ]
 _DERS: list[Column[DerShare]] = [
-    Column("DER", lambda share: share.der.name, stretch=True),
+    Column("DER", lambda share: share.der.name),
     Column("Total", lambda share: share.total, unit="$", decimals=2),
+]
+_DER_PARTS: list[Column[DerShare]] = [
     Column("Injected", lambda share: share.injected_mwh, unit="MWh", decimals=3),
     Column("Reduced", lambda share: share.reduced_mwh, unit="MWh", decimals=3),
     *(Column(product.label, partial(_share_of, product), unit="$", decimals=2) for product in Product),
+    Column("Left out", lambda share: share.left_out_hours, unit="h", decimals=1),
 ]
 _LINES: list[Column[tuple[str, Line]]] = [
     Column("Aggregation", lambda pair: pair[0]),
@@ -169,7 +172,9 @@ class StatementTab(Tab):
         remarks += [Remark(each.aggregation.name, False, note) for each in shown for note in each.notes]
         self.remarks.set_records(remarks)
         self.items.set_records(summed_items(shown))
-        self.ders.set_records([share for each in shown for share in each.ders])
+        shares = sorted((share for each in shown for share in each.ders), key=lambda share: -share.total)
+        in_use = [part for part in _DER_PARTS if any(map(part.value, shares))]
+        self.ders.set_columns([*_DERS, *in_use], shares)
         self.lines.set_records([(each.aggregation.name, line) for each in shown for line in each.lines])
         self._draw(shown)
 
