@@ -60,7 +60,7 @@ class Authority:
 
 
 class Mosquitto:
-    """`port` is open to all. With an `authority`, `tls_port` wants a certificate and the login desk/secret."""
+    """`port` is open to all. With an `authority`, `tls_port` wants a certificate and a login."""
 
     def __init__(self, folder: Path, authority: Authority | None = None):
         self._program = shutil.which("mosquitto", path=f"{os.environ.get('PATH', '')}{os.pathsep}/usr/sbin")

@@ -16,7 +16,9 @@ from derdesk.base.words import counted
 from derdesk.cli.invocation import emit, new_app, open_desk, warn
 from derdesk.desk.alarms import open_alarms
 from derdesk.desk.desk import Desk
+from derdesk.desk.live.reporting import is_collecting
 from derdesk.desk.live.sources import message_counts
+from derdesk.desk.live.standing_down import is_set_up
 from derdesk.desk.runner import Runner
 from derdesk.market.clock import show_time
 from derdesk.market.telemetry.sources import Tally
@@ -24,6 +26,7 @@ from derdesk.market.telemetry.sources import Tally
 app = new_app()
 
 _LOOK_EVERY_S = 0.5
+_LONGEST_START_S = 10.0
 
 
 @app.command()
@@ -41,6 +44,7 @@ def watch(
         with _stop_request() as stop, Runner(desk) as runner, suppress(KeyboardInterrupt):
             if not runner.is_active:
                 warn("Another copy of DER Desk is at work. This one stands by, and takes over if it ends.")
+            _wait_for_collector(desk, stop)
             _report_until(desk, stop, time.monotonic() + (inf if seconds is None else seconds))
         counts = {kind: max(count - before[kind], 0) for kind, count in message_counts(desk).items()}
     samples, rejected = counts.pop(Tally.STORED), counts.pop(Tally.MALFORMED)
@@ -48,6 +52,14 @@ def watch(
         {"samples": samples, "rejected": rejected, **counts},
         f"Stored {counted(samples, 'sample')} and refused {counted(rejected, 'malformed message')}.",
     )
+
+
+def _wait_for_collector(desk: Desk, stop: threading.Event) -> None:
+    """So that a short run is spent listening, not starting up."""
+    give_up_s = time.monotonic() + _LONGEST_START_S
+    while is_set_up(desk) and not is_collecting(desk) and time.monotonic() < give_up_s:
+        if stop.wait(0.05):
+            return
 
 
 def _report_until(desk: Desk, stop: threading.Event, end_s: float) -> None:

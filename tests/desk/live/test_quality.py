@@ -1,19 +1,23 @@
 """What becomes of samples, and how an aggregation's value is judged."""
 
+import sqlite3
+
 import numpy as np
 import pytest
 
-from derdesk.base.errors import InputError
+from derdesk.base.errors import InputError, StorageError
 from derdesk.desk.live.history import minute_averages, samples_between
 from derdesk.desk.live.manual import clear_value, enter_value
 from derdesk.desk.live.picture import live_picture
 from derdesk.desk.live.reporting import reporting_counts
 from derdesk.desk.live.reports import outage_report
-from derdesk.desk.live.sources import message_counts
+from derdesk.desk.live.sources import message_counts, remove_source
 from derdesk.desk.live.tasks import live_tasks
+from derdesk.desk.runner import Runner
 from derdesk.market.clock import DAY, HOUR, MINUTE
 from derdesk.market.telemetry.samples import Quality, SeriesKind
-from tests.support.live import COLD_STORE, GENERATORS, MILL, START
+from tests.support.devices import wait_for
+from tests.support.live import COLD_STORE, GENERATORS, MILL, START, add_ders
 
 ALL_RUNNING = dict.fromkeys(GENERATORS, 500)
 
@@ -160,3 +164,37 @@ def test_a_fast_practice_clock_allows_for_the_time_that_samples_travel(bench, mo
         bench.send(account, 500, ago_s=120)
     bench.collector.tick()
     assert (bench.value("DERA 1").quality, counts(bench.desk)) == (Quality.GOOD, {"stored": 4})
+
+
+def test_weather_and_charge_stand_between_reports_then_lapse_and_are_asked_for(bench):
+    add_ders(bench.desk, "Sun,esr,Panels,S1,PECO,PECO,48819,ftm,solar,3000,3000,energy")
+    bench.send("S1", 2000, soc=40, irradiance=800, panel_c=35)
+    bench.step()
+    bench.step(900, {"S1": 2100, MILL: 1, COLD_STORE: 1})
+    assert (bench.sites("Sun")["S1"].irradiance_w_m2, list(live_tasks(bench.desk))) == (800, [])
+    bench.step(1)
+    (task,) = live_tasks(bench.desk)
+    assert task.detail == "There is no state of charge from Sun and weather from Panels."
+
+
+def test_removing_the_last_source_ends_its_alarms_and_outages(bench):
+    bench.step(0, ALL_RUNNING)
+    bench.step(60)
+    assert bench.alarms()
+    remove_source(bench.desk, "Fleet")
+    bench.collector.close()
+    with Runner(bench.desk):
+        wait_for(lambda: reporting_counts(bench.desk) == (0, 0))
+    assert bench.alarms() == []
+    assert {outage.end for outage in outage_report(bench.desk, START, START + DAY)} == {START + MINUTE}
+
+
+def test_samples_wait_while_the_database_refuses_writes(bench):
+    bench.send(MILL, 100)
+    bench.desk.db.execute("PRAGMA query_only = ON")
+    with pytest.raises((sqlite3.Error, StorageError)):
+        bench.step()
+    bench.desk.db.execute("PRAGMA query_only = OFF")
+    bench.step(10, {MILL: 200})
+    assert counts(bench.desk) == {"stored": 2}
+    assert minute_averages(bench.desk, [MILL], START, START + MINUTE).kw.tolist() == [[150]]

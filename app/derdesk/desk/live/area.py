@@ -3,29 +3,26 @@ from collections.abc import Iterable
 
 from derdesk.desk.areas import Area, Routine
 from derdesk.desk.desk import Desk
+from derdesk.desk.live.standing_down import is_set_up, stand_down
 from derdesk.market.attention import Task
 
 _LOOK_EVERY_S = 0.5
 
 
-def _is_set_up(desk: Desk) -> bool:
-    from derdesk.desk.live.sources import sources
-
-    return bool(sources(desk) or desk.setting("live.link", {}).get("masters"))
-
-
 def _collect(desk: Desk, stop: threading.Event) -> None:
     """A desk with no telemetry loads none of it, and writes nothing."""
     while not stop.is_set():
-        if _is_set_up(desk):
+        if is_set_up(desk):
             from derdesk.desk.live.collector import collect
 
             collect(desk, stop)
+        else:
+            stand_down(desk)
         stop.wait(_LOOK_EVERY_S)
 
 
 def _store_scores(desk: Desk) -> None:
-    if _is_set_up(desk):
+    if is_set_up(desk):
         from derdesk.desk.live.regulation import store_scores
 
         store_scores(desk)

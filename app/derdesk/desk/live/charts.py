@@ -1,7 +1,7 @@
 """What the live plots show: MW against the eco band, basepoint, awards, overrides and events."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import lru_cache
@@ -53,16 +53,26 @@ class Stretch:
     mw: float | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Backdrop:
     """Hourly figures in MW, NaN where there is none. `edges_s` has one more entry than they do."""
 
     edges_s: Floats = field(default_factory=lambda: np.zeros(1))
     eco_min_mw: Floats = field(default_factory=lambda: np.zeros(0))
     eco_max_mw: Floats = field(default_factory=lambda: np.zeros(0))
-    awards_mw: dict[str, Floats] = field(default_factory=dict)
+    awards_mw: dict[Product, Floats] = field(default_factory=dict)
     overrides: list[Stretch] = field(default_factory=list)
     levels: list[Stretch] = field(default_factory=list)
+
+    @property
+    def regulation_range_mw(self) -> tuple[Floats, Floats]:
+        """The regulation award, on either side of the energy award."""
+        regulation = self.awards_mw.get(Product.REGULATION, np.full(len(self.eco_max_mw), np.nan))
+        middle = np.nan_to_num(self.awards_mw.get(Product.ENERGY, 0.0))
+        return middle - regulation, middle + regulation
+
+
+NO_BACKDROP = Backdrop()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,7 +82,7 @@ class Chart:
     traces: list[Trace]
     basepoint: list[Trace] = field(default_factory=list)
     events: list[Stretch] = field(default_factory=list)
-    backdrop: Backdrop = field(default_factory=Backdrop)
+    backdrop: Backdrop = NO_BACKDROP
 
 
 def supply_chart(desk: Desk, aggregation_id: int | None, start: datetime, end: datetime) -> Chart:
@@ -80,15 +90,12 @@ def supply_chart(desk: Desk, aggregation_id: int | None, start: datetime, end: d
     now, key = desk.now(), "" if aggregation_id is None else str(aggregation_id)
     kind = SeriesKind.SUPPLY if key else SeriesKind.FLEET
     hours = hour_at(start).start, hour_at(end).end
-    events = events_between(desk, start, end, aggregation_id)
     return Chart(
         start=start,
         end=end,
         traces=_traces(desk, kind, key, "Output", start, end, 1000),
         basepoint=_traces(desk, SeriesKind.BASEPOINT, key, "Basepoint", start, end, 1000) if key else [],
-        events=[
-            Stretch(event.kind.label, event.measured_from, event.end or max(end, now)) for event in events
-        ],
+        events=_events(desk, start, end, {aggregation_id} if key else None),
         backdrop=_backdrop(desk, aggregation_id, *hours, revision_of_calls(desk), int(now.timestamp() // 60)),
     )
 
@@ -100,12 +107,7 @@ def site_chart(desk: Desk, sites: Sequence[Site], start: datetime, end: datetime
         for site in sites
         for trace in _traces(desk, SeriesKind.SITE, site.account, site.name, start, end, 1)
     ]
-    now, owners = desk.now(), {site.aggregation_id for site in sites}
-    events = [
-        Stretch(event.kind.label, event.measured_from, event.end or max(end, now))
-        for event in events_between(desk, start, end)
-        if event.aggregation_id in owners
-    ]
+    events = _events(desk, start, end, {site.aggregation_id for site in sites})
     return Chart(start=start, end=end, traces=traces, events=events)
 
 
@@ -122,6 +124,17 @@ def regulation_chart(desk: Desk, aggregation_ids: Sequence[int], start: datetime
 
 def drawable(name: str, times_s: Floats, values: Floats, *, doubtful: bool = False) -> Trace:
     return Trace(name, *thinned(*with_gaps(times_s, values), COLUMNS), doubtful)
+
+
+def _events(
+    desk: Desk, start: datetime, end: datetime, owners: Collection[int | None] | None
+) -> list[Stretch]:
+    """One with no end yet runs off the plot."""
+    return [
+        Stretch(event.kind.label, event.measured_from, event.end or hour_at(end).end + DAY)
+        for event in events_between(desk, start, end)
+        if owners is None or event.aggregation_id in owners
+    ]
 
 
 def _traces(
@@ -156,7 +169,7 @@ def _backdrop(
     desk: Desk, aggregation_id: int | None, start: datetime, end: datetime, _revision: object, _minute: int
 ) -> Backdrop:
     if aggregation_id is None and end - start > _LONGEST_FLEET_BACKDROP:
-        return Backdrop()
+        return NO_BACKDROP
     ids = {aggregation_id} if aggregation_id else {each.id for each in aggregations(desk)}
     hours = [start + offset * HOUR for offset in range((end - start) // HOUR)]
     least: Counter[datetime] = Counter()
@@ -181,13 +194,15 @@ def _backdrop(
         edges_s=np.array([instant.timestamp() for instant in (*hours, end)]),
         eco_min_mw=np.array([least.get(hour, np.nan) for hour in hours]),
         eco_max_mw=np.array([most.get(hour, np.nan) for hour in hours]),
-        awards_mw=_awards_mw(desk, ids, hours),
+        awards_mw=_awards_mw(desk, ids, Product if aggregation_id else [Product.ENERGY], hours),
         overrides=[Stretch("Override", limit.start, limit.end or end) for limit in overrides.values()],
         levels=levels,
     )
 
 
-def _awards_mw(desk: Desk, ids: set[int], hours: list[datetime]) -> dict[str, Floats]:
+def _awards_mw(
+    desk: Desk, ids: set[int], products: Iterable[Product], hours: list[datetime]
+) -> dict[Product, Floats]:
     by_owner = defaultdict(list)
     for award in awards_between(desk, hours[0], hours[-1] + HOUR):
         if award.aggregation_id in ids:
@@ -196,7 +211,7 @@ def _awards_mw(desk: Desk, ids: set[int], hours: list[datetime]) -> dict[str, Fl
     for awards in by_owner.values():
         total_kw.update(awarded_kw(awards))
     return {
-        f"{title} award": np.array([total_kw.get((product, hour), np.nan) / 1000 for hour in hours])
-        for product, title in PRODUCT_TITLES.items()
+        product: np.array([total_kw.get((product, hour), np.nan) / 1000 for hour in hours])
+        for product in products
         if any(total_kw.get((product, hour)) for hour in hours)
     }

@@ -16,6 +16,7 @@ from derdesk.desk.live.intake import AHEAD_MS, Intake
 from derdesk.desk.live.link_keeper import LinkKeeper
 from derdesk.desk.live.recording import Recorder
 from derdesk.desk.live.sources import sources
+from derdesk.desk.live.standing_down import is_set_up
 from derdesk.desk.live.watchman import Watchman
 from derdesk.desk.portfolio.queries import ders_by_account
 from derdesk.desk.registration.trading import trading_aggregations
@@ -40,7 +41,7 @@ def collect(desk: Desk, stop: threading.Event) -> None:
     """A failed round, as on a full disk, is reported and tried again: the feeds and the link stay up."""
     collector = Collector(desk)
     try:
-        while True:
+        while is_set_up(desk):
             began_s = time.monotonic()
             try:
                 collector.tick()
@@ -150,7 +151,13 @@ class Collector:
 
     def _assess(self, revisions: Mapping[str, int]) -> tuple[Assessment, Picture]:
         now = self._desk.now()
-        self._intake.forget_after(to_ms(now) + AHEAD_MS + transit_ms(self._desk))
+        lapse_s = self._rules.number("telemetry.missed_scans") * self._rules.number(
+            "telemetry.weather_scan_s"
+        )
+        slack_ms = transit_ms(self._desk)
+        self._intake.forget(
+            extras_before_ms=to_ms(now) - 1000 * lapse_s - slack_ms, after_ms=to_ms(now) + AHEAD_MS + slack_ms
+        )
         signals = self._link.signals(now)
         assessment = self._assessor.assess(now, self._calls, signals, self._manual, revisions.get("meter", 0))
         healths = {

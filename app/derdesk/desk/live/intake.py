@@ -41,6 +41,7 @@ class Intake:
         self._ders: Mapping[str, Sequence[Der]] = {}
         self._newest_ms = np.zeros(0, np.int64)
         self._most_kw = np.zeros(0)
+        self._told_ms = {name: np.zeros(0) for name in EXTRAS}
         self._stored_until_ms = history.latest_ms(db)
         self._make_room()
         remembered = live.load_sites(db)
@@ -73,9 +74,11 @@ class Intake:
         self.scan_s[series] = source.scan_s
         return samples
 
-    def forget_after(self, at_ms: float) -> None:
-        """The clock has been set back, so these values have not happened yet."""
-        self.latest["at_ms"][self.latest["at_ms"] > at_ms] = 0
+    def forget(self, *, extras_before_ms: float, after_ms: float) -> None:
+        """Old weather and charge; and, if the clock was set back, values that have not happened yet."""
+        self.latest["at_ms"][self.latest["at_ms"] > after_ms] = 0
+        for name, told_ms in self._told_ms.items():
+            self.latest[name][told_ms < extras_before_ms] = np.nan
 
     def _admitted(self, source: Source, readings: list[Reading]) -> list[Reading]:
         """An account that is not in the portfolio is stored too: its DER may be added tomorrow."""
@@ -114,11 +117,13 @@ class Intake:
         return np.asarray(overtaken)
 
     def _make_live(self, samples: Samples) -> None:
-        """Weather and charge may come less often than power, so they stand until replaced."""
+        """Weather and charge may come less often than power, so they stand for a while."""
         for name in SAMPLE.names or ():
             told = samples[np.isfinite(samples[name])] if name in EXTRAS else samples
             series, last = np.unique(told["series"][::-1], return_index=True)
             self.latest[name][series] = told[name][::-1][last]
+            if name in EXTRAS:
+                self._told_ms[name][series] = told["at_ms"][::-1][last]
 
     def _register(self, accounts: list[str]) -> None:
         if new := [account for account in accounts if account not in self.ids]:
@@ -130,6 +135,7 @@ class Intake:
         self.latest = np.concatenate([self.latest, new_samples(more, 0, np.nan, Quality.BAD)])
         self.scan_s = np.append(self.scan_s, np.full(len(more), np.inf))
         self._most_kw = np.append(self._most_kw, np.full(len(more), np.inf))
+        self._told_ms = {name: np.append(told, np.zeros(len(more))) for name, told in self._told_ms.items()}
         self._newest_ms = np.append(self._newest_ms, np.zeros(len(more), np.int64))
 
 

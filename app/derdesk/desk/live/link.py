@@ -11,6 +11,7 @@ from derdesk.desk.connection.secrets import read_secret, save_secret
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.secrets import LINK_KEY_PASSWORD
 from derdesk.desk.live.sources import check_address, is_loopback
+from derdesk.desk.live.standing_down import LINK_SETTING
 from derdesk.desk.portfolio.queries import aggregation_by_id, aggregations
 from derdesk.files.spreadsheets import Sheet, save_table
 from derdesk.market.telemetry.points import (
@@ -26,13 +27,13 @@ from derdesk.market.telemetry.points import (
 )
 from derdesk.telemetry.tls import tls_context
 
-_SETTINGS, _POINTS = "live.link", "live.points"
+_POINTS = "live.points"
 # The addresses above this are reserved for broadcasts.
 _LAST_ADDRESS = 65519
 
 
 def link_settings(desk: Desk) -> LinkSettings:
-    saved = desk.setting(_SETTINGS)
+    saved = desk.setting(LINK_SETTING)
     if saved is None:
         return LinkSettings()
     masters = tuple(Master(**master) for master in saved["masters"])
@@ -50,7 +51,7 @@ def save_link(desk: Desk, settings: LinkSettings, key_password: str = "") -> lis
             )
     with desk.transaction():
         before = link_settings(desk)
-        desk.save_setting(_SETTINGS, settings)
+        desk.save_setting(LINK_SETTING, settings)
         summary = "Set up the DNP3 link" if settings.masters else "Turned off the DNP3 link"
         desk.record("live.link", summary, subject="link", before=before, after=settings)
         if settings.masters and desk.setting(_POINTS) is None:

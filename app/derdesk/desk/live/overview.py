@@ -12,6 +12,7 @@ from derdesk.desk.live.sources import sources
 from derdesk.desk.offers.band import BandHour, eco_band
 from derdesk.desk.registration.trading import trading_aggregations
 from derdesk.market.clock import HOUR, hour_at
+from derdesk.market.offers.awards import Product
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.telemetry.aggregate import Value
 from derdesk.market.telemetry.instructions import Calls, Instruction
@@ -27,6 +28,7 @@ class AggregationRow:
     aggregation: Aggregation
     value: Value | None
     band: BandHour | None
+    regulation_kw: float
     instruction: Instruction | None
     events: list[str]
     armed: bool
@@ -76,6 +78,7 @@ def aggregation_rows(desk: Desk) -> list[AggregationRow]:
                 aggregation=aggregation,
                 value=picture.values.get(aggregation.id),
                 band=bands.get(aggregation.id),
+                regulation_kw=own.awards_kw.get((Product.REGULATION, hour_at(now).start), 0.0),
                 instruction=own.instruction(now, picture.signals.get(aggregation.id, Signals())),
                 events=[event.kind.label for event in own.events if event.is_active(now)],
                 armed=aggregation.id in armed,

@@ -1,8 +1,7 @@
 """The live picture, as a window or a command reads it."""
 
-from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +17,7 @@ from derdesk.store.telemetry import history, live
 _FIGURES = ("kw", "supply_kw", "baseline_kw", "soc_percent", "irradiance_w_m2", "panel_c")
 
 
-@dataclass(frozen=True, slots=True)
-class SiteRow:
+class SiteRow(NamedTuple):
     """A silent site keeps its last net load, but supplies None."""
 
     site: Site
@@ -52,17 +50,21 @@ def live_picture(desk: Desk) -> Picture:
 
 
 def site_rows(desk: Desk, aggregation: Aggregation) -> list[SiteRow]:
+    """Built a column at a time, because the window asks for thousands every few seconds."""
     sites = sites_of(aggregation, desk.today())
     ids = history.series_ids(desk.db, SeriesKind.SITE, [site.account for site in sites])
     states = live.load_sites(desk.db)
     states = states[states["aggregation_id"] == aggregation.id]
     if not is_collecting(desk):
         states["quality"], states["supply_kw"] = np.maximum(states["quality"], Quality.STALE), np.nan
-    figures = np.column_stack([states[name] for name in _FIGURES]).astype(float).round(3)
-    known = np.where(np.isnan(figures), np.array(None), figures).tolist()
-    heads = states[["series", "quality", "at_ms", "basis"]].tolist()
-    by_series: dict[int | None, tuple[Any, ...]] = {
-        series: (Quality(quality), from_stored(at_ms / 1000) if at_ms else None, Basis(basis), *own)
-        for (series, quality, at_ms, basis), own in zip(heads, known, strict=True)
-    }
+    seconds = (states["at_ms"] // 1000).tolist()
+    instants = {at_s: from_stored(at_s) for at_s in set(seconds) if at_s}
+    figures = np.array([states[name] for name in _FIGURES], float).round(3)
+    columns = (
+        map(list(Quality).__getitem__, states["quality"].tolist()),
+        map(instants.get, seconds),
+        map(list(Basis).__getitem__, states["basis"].tolist()),
+        *np.where(np.isnan(figures), np.array(None), figures).tolist(),
+    )
+    by_series = dict(zip(states["series"].tolist(), zip(*columns, strict=True), strict=True))
     return [SiteRow(site, *by_series.get(ids.get(site.account), ())) for site in sites]

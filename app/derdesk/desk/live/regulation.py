@@ -20,8 +20,6 @@ from derdesk.market.telemetry.samples import Floats, Quality, SeriesKind
 from derdesk.store.telemetry import history, scores
 from derdesk.store.telemetry.scores import ScoredHour
 
-_ROLLING_REACH = 366 * DAY
-
 
 @dataclass(frozen=True)
 class Following:
@@ -75,11 +73,8 @@ def hourly_scores(desk: Desk, aggregation_id: int, start: datetime, end: datetim
 
 def rolling_score(desk: Desk, aggregation_id: int) -> float | None:
     """The mean of the latest stored hours."""
-    now = desk.now()
-    hours = scores.between(desk.db, aggregation_id, now - _ROLLING_REACH, now)
-    counted = [hour.counted for hour in hours if hour.counted is not None]
-    latest = counted[-desk.rules().integer("regulation.rolling_hours") :]
-    return sum(latest) / len(latest) if latest else None
+    hours = desk.rules().integer("regulation.rolling_hours")
+    return scores.mean_of_latest(desk.db, aggregation_id, desk.now(), hours)
 
 
 def store_scores(desk: Desk) -> None:

@@ -1,21 +1,23 @@
 """What telemetry puts on Today."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 
 from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
-from derdesk.desk.live.picture import live_picture
+from derdesk.desk.live.picture import live_picture, site_rows
 from derdesk.desk.live.regulation import rolling_score
 from derdesk.desk.live.sources import sources
 from derdesk.desk.portfolio.queries import aggregations
 from derdesk.market.attention import Link, Severity, Task
-from derdesk.market.portfolio import Market
-from derdesk.market.telemetry.requirement import required_scan_s
+from derdesk.market.portfolio import Aggregation, Market, Model
+from derdesk.market.rules import Rules
+from derdesk.market.telemetry.aggregate import Value
+from derdesk.market.telemetry.requirement import needs_weather, required_scan_s
 from derdesk.market.telemetry.samples import Quality
 
 
 def live_tasks(desk: Desk) -> Iterator[Task]:
-    rules, held = desk.rules(), aggregations(desk)
+    rules, held, values = desk.rules(), aggregations(desk), live_picture(desk).values
     needing = [each for each in held if required_scan_s(each, rules)]
     if needing and not sources(desk):
         yield Task(
@@ -24,21 +26,50 @@ def live_tasks(desk: Desk) -> Iterator[Task]:
             link=Link("live", {"tab": "sources"}),
             verb="Set up",
         )
-    values = live_picture(desk).values
-    if troubled := [
-        each for each in needing if each.id in values and values[each.id].quality > Quality.MANUAL
-    ]:
-        first = troubled[0]
-        whose = counted(len(troubled), "aggregation") if troubled[1:] else first.name
+    yield from _incomplete([each for each in needing if each.id in values], values)
+    yield from _lacking_extras(desk, [each for each in held if each.id in values], values, rules)
+    yield from _poor_regulation(desk, [each for each in needing if Market.REGULATION in each.markets], rules)
+
+
+def _incomplete(needing: Sequence[Aggregation], values: Mapping[int, Value]) -> Iterator[Task]:
+    if troubled := [each for each in needing if values[each.id].quality > Quality.MANUAL]:
+        first, *others = troubled
+        whose = counted(len(troubled), "aggregation") if others else first.name
         yield Task(
             title=f"Telemetry is incomplete for {whose}",
-            detail=listed((each.name for each in troubled), 3) if troubled[1:] else values[first.id].reason,
+            detail=listed((each.name for each in troubled), 3) if others else values[first.id].reason,
             link=Link("live", {"aggregation": first.name}),
             severity=Severity.WARNING,
         )
-    for each in needing:
-        rolling = rolling_score(desk, each.id) if Market.REGULATION in each.markets else None
-        if rolling is not None and rolling < (least := rules.number("regulation.disqualifying_score")):
+
+
+def _lacking_extras(
+    desk: Desk, held: Sequence[Aggregation], values: Mapping[int, Value], rules: Rules
+) -> Iterator[Task]:
+    """Sites that send their power, but not the rest of what PJM asks of them."""
+    lacking = []
+    for each in (each for each in held if values[each.id].reporting):
+        if each.model is Model.ESR and values[each.id].soc_percent is None:
+            lacking.append((each, f"state of charge from {each.name}"))
+        if large := {der.account for der in each.ders if needs_weather(der, rules)}:
+            lacking += [
+                (each, f"weather from {row.site.name}")
+                for row in site_rows(desk, each)
+                if row.account in large and row.is_reporting and None in (row.irradiance_w_m2, row.panel_c)
+            ]
+    if lacking:
+        yield Task(
+            title="Telemetry lacks values that PJM asks for",
+            detail=f"There is no {listed((what for _, what in lacking), 3)}.",
+            link=Link("live", {"aggregation": lacking[0][0].name}),
+            severity=Severity.WARNING,
+        )
+
+
+def _poor_regulation(desk: Desk, regulating: Sequence[Aggregation], rules: Rules) -> Iterator[Task]:
+    least = rules.number("regulation.disqualifying_score")
+    for each in regulating:
+        if (rolling := rolling_score(desk, each.id)) is not None and rolling < least:
             yield Task(
                 title=f"{each.name} may be disqualified from regulation",
                 detail=f"Its rolling score is {rolling:.2f}, and must stay at {least:.2f} or more.",

@@ -14,6 +14,7 @@ from derdesk.desk.events.alerting import alarm_key
 from derdesk.desk.live.assessor import Assessment
 from derdesk.desk.live.dispatching import Plan
 from derdesk.desk.live.progress import event_progress
+from derdesk.desk.live.standing_down import ALARM_PREFIX
 from derdesk.market.attention import Alarm, Link, Severity
 from derdesk.market.limits import describe_range
 from derdesk.market.rules import Rules
@@ -25,7 +26,6 @@ from derdesk.store.instants import from_stored
 from derdesk.store.telemetry import outages
 from derdesk.store.telemetry.outages import OutageKind
 
-PREFIX = "live:"
 # A blip that mends itself wakes nobody, and DERs get time to come down to a new limit.
 CONNECTION_GRACE_S = 10.0
 LIMIT_GRACE = timedelta(seconds=60)
@@ -38,6 +38,7 @@ class Watchman:
         self._open = {kind: outages.standing(desk.db, kind) for kind in OutageKind}
         self._down_since_s: dict[tuple[OutageKind, str], float] = {}
         self._beyond_since: dict[str, datetime] = {}
+        self._troubled: set[int] = set()
 
     def log_outages(self, assessment: Assessment, picture: Picture) -> None:
         """A site's outage runs from its last sample to its next."""
@@ -73,7 +74,11 @@ class Watchman:
             *self._lasting(list(_limit_alarms(assessment, calls, rules)), assessment.at),
             *_shortfall_alarms(plans),
         ]
-        sync_alarms(self._desk, PREFIX, current)
+        sync_alarms(self._desk, ALARM_PREFIX, current)
+        troubled = {value.aggregation_id for value in assessment.values if value.quality > Quality.MANUAL}
+        if troubled != self._troubled:
+            self._desk.touch("telemetry")
+            self._troubled = troubled
 
     def reword_events(self, assessment: Assessment, calls: Mapping[int, Calls]) -> None:
         """Only a banner still on show is reworded: the event's alarm is the poller's to raise and clear."""
@@ -114,10 +119,10 @@ class Watchman:
         link = Link("live", {"tab": "link" if kind is OutageKind.LINK else "sources"})
         if len(troubled) > _MOST_SEPARATE_ALARMS:
             text = f"{len(troubled):,} telemetry sources are down: {listed(troubled, 3)}."
-            yield Alarm(key=f"{PREFIX}{kind}s", text=text, link=link)
+            yield Alarm(key=f"{ALARM_PREFIX}{kind}s", text=text, link=link)
             return
         for name, problem in troubled.items():
-            yield Alarm(key=f"{PREFIX}{kind}:{name}", text=f"{what}, {name}: {problem}", link=link)
+            yield Alarm(key=f"{ALARM_PREFIX}{kind}:{name}", text=f"{what}, {name}: {problem}", link=link)
 
     def _lasting(self, raised: list[Alarm], now: datetime) -> list[Alarm]:
         self._beyond_since = {alarm.key: self._beyond_since.get(alarm.key, now) for alarm in raised}
@@ -136,12 +141,12 @@ def _stale_alarms(assessment: Assessment) -> Iterator[Alarm]:
     if len(stale) > _MOST_SEPARATE_ALARMS:
         names = listed((each.name for each, _ in stale), 3)
         text = f"Telemetry is stale for {len(stale):,} aggregations: {names}."
-        yield Alarm(key=f"{PREFIX}stale", text=text, link=Link("live"))
+        yield Alarm(key=f"{ALARM_PREFIX}stale", text=text, link=Link("live"))
         return
     for aggregation, value in stale:
         silent = f"{value.expected - value.reporting:,} of {counted(value.expected, 'site')}"
         yield Alarm(
-            key=f"{PREFIX}stale:{aggregation.id}",
+            key=f"{ALARM_PREFIX}stale:{aggregation.id}",
             text=f"Telemetry is stale for {aggregation.name}: {silent} not reporting.",
             link=Link("live", {"aggregation": aggregation.name}),
         )
@@ -180,7 +185,7 @@ def _limit_alarms(assessment: Assessment, calls: Mapping[int, Calls], rules: Rul
                 f" So {'is' if len(beyond) == 2 else 'are'} {len(beyond) - 1:,} more." if beyond[1:] else ""
             )
             yield Alarm(
-                key=f"{PREFIX}limit:{aggregation.id}",
+                key=f"{ALARM_PREFIX}limit:{aggregation.id}",
                 text=f"Beyond a limit: {beyond[0]}.{more}",
                 severity=Severity.ERROR,
                 link=Link("live", {"aggregation": aggregation.name}),
@@ -194,4 +199,4 @@ def _shortfall_alarms(plans: Mapping[int, Plan]) -> Iterator[Alarm]:
             name = plan.aggregation.name
             text = f"{name} is {plan.short_kw:,.0f} kW short of its instruction: DERs have dropped out."
             link = Link("live", {"aggregation": name, "tab": "dispatch"})
-            yield Alarm(key=f"{PREFIX}short:{key}", text=text, link=link)
+            yield Alarm(key=f"{ALARM_PREFIX}short:{key}", text=text, link=link)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,8 +18,7 @@ Flags = NDArray[np.bool_]
 _INJECT_ONLY = (ResourceType.FTM, ResourceType.BTMG)
 
 
-@dataclass(frozen=True)
-class Site:
+class Site(NamedTuple):
     """An account's DERs within one aggregation. They share one meter, and so one feed."""
 
     aggregation_id: int

@@ -14,6 +14,9 @@ class Heartbeat(NamedTuple):
     expected: int
 
 
+NONE = Heartbeat(0, 0, 0)
+
+
 def save(db: Database, beat: Heartbeat) -> None:
     db.insert(
         "telemetry_live", {"part": "heartbeat", "content": json.dumps(beat).encode("utf-8")}, key=["part"]
@@ -22,4 +25,4 @@ def save(db: Database, beat: Heartbeat) -> None:
 
 def load(db: Database) -> Heartbeat:
     saved = db.value("SELECT content FROM telemetry_live WHERE part = 'heartbeat'")
-    return Heartbeat(*json.loads(saved)) if saved else Heartbeat(0, 0, 0)
+    return Heartbeat(*json.loads(saved)) if saved else NONE

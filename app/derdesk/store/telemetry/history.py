@@ -4,6 +4,7 @@ Samples are appended to a journal as they come. `compact` files them by hour and
 one site's day or one aggregation's month is a few rows however large the fleet is.
 """
 
+import json
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -29,11 +30,12 @@ _PRUNED_AT_ONCE = 2000
 
 def series_ids(db: Database, kind: SeriesKind, keys: Sequence[str] | None = None) -> dict[str, int]:
     """Those of `keys` that have ever had a sample, or all of the kind."""
-    sql = "SELECT key, id FROM telemetry_series WHERE kind = ?"
-    if keys is None or len(keys) > 500:
-        return {row["key"]: row["id"] for row in db.rows(sql, [kind])}
-    rows = db.rows(f"{sql} AND key IN ({', '.join('?' * len(keys))})", [kind, *keys])
-    return {row["key"]: row["id"] for row in rows}
+    # As one value, since Python gives up and retakes its lock for every row that it fetches.
+    sql = "SELECT json_group_object(key, id) FROM telemetry_series WHERE kind = ?"
+    if keys is not None:
+        sql += " AND key IN (SELECT value FROM json_each(?))"
+    found: dict[str, int] = json.loads(db.value(sql, [kind] if keys is None else [kind, json.dumps(keys)]))
+    return found
 
 
 def ensure_series(db: Database, kind: SeriesKind, keys: Iterable[str]) -> dict[str, int]:

@@ -3,13 +3,16 @@
 import time
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
+from typing import Any
 
 import numpy as np
 from PySide6.QtCore import QTimer, Signal
 
-from derdesk.desk.live.charts import LONGEST, Backdrop, Chart, Stretch
+from derdesk.desk.live.charts import LONGEST, Backdrop, Chart, Stretch, Trace
 from derdesk.market.clock import DAY, HOUR, MINUTE
+from derdesk.market.offers.awards import PRODUCT_TITLES, Product
 from derdesk.ui.console import Console
+from derdesk.ui.theme import theme
 from derdesk.ui.widgets.plot import Colour, Plot
 
 SPANS = {
@@ -27,7 +30,23 @@ ReadChart = Callable[[datetime, datetime], Chart]
 _AHEAD = 0.08
 _SLOWEST_REFRESH_S = 30.0
 _PAN_SETTLES_MS = 120
-_AWARD_COLOURS: dict[str, Colour] = {"Energy award": 2, "SR award": 3, "SECR award": 5, "Regulation award": 6}
+# Qt is very slow over a long line that is smoothed, and slow over one that is wide.
+_MOST_SMOOTH_POINTS = 400
+_MOST_WIDE_LINES = 3
+_AWARD_COLOURS = {Product.ENERGY: 2, Product.SR: 3, Product.SECR: 5}
+
+
+def _lines(chart: Chart) -> list[tuple[Trace, Colour, bool]]:
+    """Each trace that has a value, with its colour and whether it is dashed."""
+    good = [trace for trace in chart.traces if not trace.doubtful]
+    lines: list[tuple[Trace, Colour, bool]] = [(trace, number, False) for number, trace in enumerate(good)]
+    lines += [(trace, "warning", True) for trace in chart.traces if trace.doubtful]
+    lines += [(trace, 1, True) for trace in chart.basepoint]
+    return [line for line in lines if np.isfinite(line[0].values).any()]
+
+
+def _is_smooth(trace: Trace) -> bool:
+    return len(trace.values) <= _MOST_SMOOTH_POINTS
 
 
 class LiveChart(Plot):
@@ -43,6 +62,8 @@ class LiveChart(Plot):
         self._fetched_s = 0.0
         self.length = HOUR
         self.chart: Chart | None = None
+        self._layout: object = None
+        self._curves: list[Any] = []
         self._pan_timer = QTimer(self, singleShot=True, interval=_PAN_SETTLES_MS)
         self._pan_timer.timeout.connect(self.refresh)
         box = self.item.getViewBox()
@@ -88,29 +109,44 @@ class LiveChart(Plot):
             self._console.fetch(self, lambda: read(*period), self.draw)
 
     def draw(self, chart: Chart) -> None:
+        """Making pyqtgraph's items is slow, so they are kept while only the traces' values change."""
+        lines = _lines(chart)
+        layout = ([(trace.name, colour, _is_smooth(trace)) for trace, colour, _ in lines], chart.events)
+        if self.chart is None or layout != self._layout or chart.backdrop is not self.chart.backdrop:
+            self._layout = layout
+            self.clear()
+            self._curves = [self._add_line(*line, is_crowded=len(lines) > _MOST_WIDE_LINES) for line in lines]
+            self._draw_backdrop(chart.backdrop)
+            for event in chart.events:
+                self._shade(event, "error")
+        for (trace, _, _), curve, readout in zip(lines, self._curves, self._traces, strict=False):
+            readout.x, readout.y = trace.times_s, trace.values
+            curve.setData(trace.times_s, trace.values, antialias=_is_smooth(trace))
         self.chart = chart
-        self.clear()
-        for number, trace in enumerate(each for each in chart.traces if not each.doubtful):
-            self.line(trace.name, trace.times_s, trace.values, number)
-        for trace in chart.traces:
-            if trace.doubtful:
-                self.line(trace.name, trace.times_s, trace.values, "warning", dashed=True)
-        for trace in chart.basepoint:
-            self.line(trace.name, trace.times_s, trace.values, 1, dashed=True)
-        self._draw_backdrop(chart.backdrop)
-        for event in chart.events:
-            self._shade(event, "error")
         if not self._pan_timer.isActive():
             self.item.setXRange(chart.start.timestamp(), chart.end.timestamp(), padding=0)
         self._fit_height(chart)
+
+    def _add_line(self, trace: Trace, colour: Colour, dashed: bool, *, is_crowded: bool) -> Any:
+        """`draw` gives it its values."""
+        curve = self.line(trace.name, [0], [0], colour, dashed=dashed)
+        if (dashed or is_crowded) and not _is_smooth(trace):
+            self._repaints.append(
+                lambda: curve.setPen(theme.colour(colour), width=1, style=curve.opts["pen"].style())
+            )
+            self._repaints[-1]()
+        return curve
 
     def _shade(self, stretch: Stretch, colour: Colour) -> None:
         self.span(stretch.name, stretch.start.timestamp(), stretch.end.timestamp(), colour)
 
     def _draw_backdrop(self, backdrop: Backdrop) -> None:
         self.band("Eco band", backdrop.edges_s, backdrop.eco_min_mw, backdrop.eco_max_mw, 7)
-        for name, mw in backdrop.awards_mw.items():
-            self.steps(name, backdrop.edges_s, mw, _AWARD_COLOURS[name], dashed=True)
+        self.band("Regulation award", backdrop.edges_s, *backdrop.regulation_range_mw, 6)
+        for product, colour in _AWARD_COLOURS.items():
+            if product in backdrop.awards_mw:
+                name = f"{PRODUCT_TITLES[product]} award"
+                self.steps(name, backdrop.edges_s, backdrop.awards_mw[product], colour, dashed=True)
         for override in backdrop.overrides:
             self._shade(override, "warning")
         for name in dict.fromkeys(level.name for level in backdrop.levels):
@@ -128,6 +164,7 @@ class LiveChart(Plot):
             [
                 *(trace.values for trace in (*chart.traces, *chart.basepoint)),
                 *backdrop.awards_mw.values(),
+                *backdrop.regulation_range_mw,
                 backdrop.eco_min_mw,
                 backdrop.eco_max_mw,
                 [level.mw or 0.0 for level in backdrop.levels],

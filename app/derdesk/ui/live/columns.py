@@ -24,7 +24,9 @@ def _name(row: AggregationRow) -> str:
 
 
 def _band(row: AggregationRow) -> str:
-    return f"{row.band.eco_min_mw:.1f} to {row.band.eco_max_mw:.1f}" if row.band else GAP
+    """Regulation may take it outside its eco range."""
+    regulation = f" ± {row.regulation_kw / 1000:.1f}" if row.regulation_kw else ""
+    return f"{row.band.eco_min_mw:.1f} to {row.band.eco_max_mw:.1f}{regulation}" if row.band else GAP
 
 
 def _reporting(row: AggregationRow) -> str:

@@ -15,11 +15,12 @@ from derdesk.market.telemetry.points import (
 )
 from derdesk.ui.console import Console
 from derdesk.ui.live.two_forms import TwoFormDialog, whole
-from derdesk.ui.settings.fields import FileField, SecretField
 from derdesk.ui.widgets.basics import label
 from derdesk.ui.widgets.fields import CheckField, ChoiceField, NumberField, TextField
+from derdesk.ui.widgets.file_field import FileField
 from derdesk.ui.widgets.forms import FormDialog, Values
 from derdesk.ui.widgets.messages import show_message
+from derdesk.ui.widgets.secret_field import SecretField
 
 _CERTIFICATES = "Certificates (*.pfx *.p12 *.pem *.crt *.cer *.key)"
 _TLS_ROWS = ("certificate_file", "key_file", "key_password", "ca_file", "peer_names")

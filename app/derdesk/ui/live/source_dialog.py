@@ -22,11 +22,12 @@ from derdesk.market.telemetry.sources import (
 )
 from derdesk.ui.console import Console
 from derdesk.ui.live.two_forms import TwoFormDialog, whole
-from derdesk.ui.settings.fields import FileField, SecretField
 from derdesk.ui.widgets.basics import button, fill, label
 from derdesk.ui.widgets.fields import CheckField, ChoiceField, NumberField, TextField
+from derdesk.ui.widgets.file_field import FileField
 from derdesk.ui.widgets.forms import Values
 from derdesk.ui.widgets.messages import show_message
+from derdesk.ui.widgets.secret_field import SecretField
 
 _PEM = "Certificates (*.pem *.crt *.cer *.key)"
 _SIGNS = {
@@ -105,7 +106,7 @@ class SourceDialog(TwoFormDialog):
         self._trial = Progress()
         self.form.add_heading("Connection")
         self.form.add("name", "Name", TextField(source.name, hint="its address"))
-        self.form.add("host", "Host", TextField(source.host, hint="10.0.0.5", required=True))
+        self.form.add("host", "Host", TextField(source.host, hint="its name or IP address", required=True))
         self._port = self.form.add(
             "port", "Port", NumberField("", source.port, least=1, most=65535, required=True)
         )

@@ -1,0 +1,167 @@
+"""10,000 DERs at a 10 s scan and 500 at 2 s, through mosquitto into the open window.
+
+The baseline stores the same number of samples a row each in SQLite, with a unique index.
+"""
+
+import argparse
+import multiprocessing
+import os
+import random
+import sqlite3
+import tempfile
+import time
+from contextlib import closing
+from datetime import UTC, datetime
+from pathlib import Path
+
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+
+SLOW, FAST = 10_000, 500
+SLOTS_PER_S = 10
+
+
+def accounts():
+    return [f"{number:011}" for number in range(SLOW + FAST)]
+
+
+def portfolio_rows():
+    """One aggregation of 2,000 shops, 80 of 100 solar roofs, and five of 100 regulating batteries."""
+    for number, account in enumerate(accounts()):
+        if number < 2000:
+            yield f"Shops,dera,Shop {number},{account},PECO,PECO,48819,dr,load,20,20,capacity"
+        elif number < SLOW:
+            yield f"Roofs {number // 100},dera,Roof {number},{account},PECO,PECO,48819,ftm,solar,20,20,capacity"
+        else:
+            yield f"Cells {number // 100},esr,Cell {number},{account},PECO,PECO,48819,ftm,battery,20,20,regulation"
+
+
+def publish(port, seconds, sent):
+    """In a process of its own, as the fleet would be. Each site keeps its own place in the scan."""
+    from paho.mqtt.client import Client
+    from paho.mqtt.enums import CallbackAPIVersion
+
+    client = Client(CallbackAPIVersion.VERSION2)
+    client.max_inflight_messages = 0
+    client.connect("127.0.0.1", port)
+    client.loop_start()
+    slow, fast, began = accounts()[:SLOW], accounts()[SLOW:], time.time()
+    for slot in range(seconds * SLOTS_PER_S):
+        due = began + slot / SLOTS_PER_S
+        time.sleep(max(due - time.time(), 0))
+        stamp = datetime.fromtimestamp(due, UTC).isoformat(timespec="milliseconds")
+        for sites, scan_s in ((slow, 10), (fast, 2)):
+            for account in sites[slot % (scan_s * SLOTS_PER_S) :: scan_s * SLOTS_PER_S]:
+                payload = f'{{"time": "{stamp}", "kw": {random.uniform(5, 15):.2f}}}'
+                last = client.publish(f"derdesk/{account}", payload, qos=1)
+                sent.value += 1
+    last.wait_for_publish(60)
+    client.disconnect()
+
+
+class Watcher:
+    """Runs the event loop, noting the longest time for which it could not fire a 5 ms timer."""
+
+    def __init__(self):
+        from PySide6.QtCore import Qt, QTimer
+
+        self.longest_s, self._last_s = 0.0, time.perf_counter()
+        self._timer = QTimer(interval=5, timerType=Qt.TimerType.PreciseTimer)
+        self._timer.timeout.connect(self._beat)
+        self._timer.start()
+
+    def _beat(self):
+        now_s = time.perf_counter()
+        self.longest_s, self._last_s = max(self.longest_s, now_s - self._last_s), now_s
+
+    def run(self, seconds):
+        from PySide6.QtCore import QEventLoop, QTimer
+
+        loop, self._last_s = QEventLoop(), time.perf_counter()
+        QTimer.singleShot(int(1000 * seconds), loop.quit)
+        loop.exec()
+
+
+def with_desk(folder, seconds):
+    import psutil
+
+    from derdesk.desk.desk import Desk
+    from derdesk.desk.live.picture import live_picture
+    from derdesk.desk.live.sources import add_source
+    from derdesk.desk.runner import Runner
+    from derdesk.market.attention import Link
+    from derdesk.ui.application import start_qt
+    from derdesk.ui.shell.window import MainWindow
+    from tests.support.devices import Mosquitto
+    from tests.support.live import add_ders
+
+    start_qt()
+    spawn, process = multiprocessing.get_context("spawn"), psutil.Process()
+    sent = spawn.Value("q", 0, lock=False)
+    with Desk(folder / "desk.db") as desk, Mosquitto(folder) as broker:
+        add_ders(desk, *portfolio_rows())
+        add_source(desk, broker.url, "Fleet", scan_s=10)
+        window, watcher = MainWindow(desk), Watcher()
+        window.resize(1366, 730)
+        window.show()
+        window.open(Link("live", {"aggregation": "Shops"}))
+        with Runner(desk):
+            while not any(health.connected for health in live_picture(desk).sources.values()):
+                watcher.run(0.5)
+            watcher.run(3)
+            fleet = spawn.Process(target=publish, args=(broker.port, seconds, sent))
+            fleet.start()
+            watcher.longest_s, cpu_s, memory_mb = 0.0, time.process_time(), []
+            while fleet.is_alive():
+                watcher.run(1)
+                memory_mb.append(process.memory_info().rss / 1e6)
+            watcher.run(3)
+            cpu_s = time.process_time() - cpu_s
+        window.close()
+        return sent.value, *read_back(desk), watcher.longest_s, cpu_s / seconds, memory_mb
+
+
+def read_back(desk):
+    """How many site samples the history holds, and the bytes that they take."""
+    from derdesk.market.telemetry.samples import SAMPLE
+    from derdesk.store.telemetry.packing import unpack
+
+    stored = size = 0
+    for (packed,) in desk.db.execute("SELECT samples FROM telemetry_samples WHERE block >= 0"):
+        stored, size = stored + len(unpack(packed, SAMPLE)), size + len(packed)
+    return stored, size / stored
+
+
+def baseline_bytes(folder, count):
+    sites = accounts()
+    rows = (
+        (sites[n % len(sites)], 1_784_120_400_000 + 8 * n, round(random.uniform(5, 15), 2), 0)
+        for n in range(count)
+    )
+    with closing(sqlite3.connect(folder / "rows.db")) as db, db:
+        db.execute(
+            "CREATE TABLE samples (account TEXT, at_ms INTEGER, kw REAL, quality INTEGER, UNIQUE (account, at_ms))"
+        )
+        db.executemany("INSERT INTO samples VALUES (?, ?, ?, ?)", rows)
+    return (folder / "rows.db").stat().st_size / count
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="the whole fleet for one minute, not ten")
+    seconds = 70 if parser.parse_args().quick else 600
+    with tempfile.TemporaryDirectory() as name:
+        os.environ["DERDESK_HOME"] = name
+        sent, stored, size, stall_s, cpu, memory_mb = with_desk(Path(name), seconds)
+        row_size = baseline_bytes(Path(name), sent)
+    fifth = len(memory_mb) // 5
+    early, late = max(memory_mb[fifth : 2 * fifth]), max(memory_mb[-fifth:])
+    print(f"| {SLOW + FAST:,} DERs for {seconds} s | DER Desk | Baseline | Target |\n|---|---|---|---|")
+    print(f"| Samples stored, of {sent:,} sent | {stored:,} | | all |")
+    print(f"| Longest stall of the window | {1000 * stall_s:.0f} ms | | 100 ms |")
+    print(f"| Peak memory in the run's second fifth, and its last | {early:.0f} MB, {late:.0f} MB | | flat |")
+    print(f"| Share of one core, window included | {cpu:.0%} | | |")
+    print(f"| Bytes per sample | {size:.1f} | {row_size:.1f} | |")
+
+
+if __name__ == "__main__":
+    main()
