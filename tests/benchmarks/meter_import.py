@@ -107,13 +107,16 @@ def main():
         plot_s = time_plot(folder, days)
     print("| Measure | DER Desk | pandas | Target |\n|---|---|---|---|")
     print(
-        f"| Import {meters:,} meters × 1,440 minutes | {seconds:.2f} s ({pandas_s / seconds:.1f} times as fast) | {pandas_s:.2f} s | 5 times as fast |"
+        f"| Import {meters:,} meters × 1,440 minutes | {seconds:.2f} s ({pandas_s / seconds:.1f} times as "
+        f"fast) | {pandas_s:.2f} s | 5 times as fast |"
     )
     print(
-        f"| Bytes a reading, the kept source file included | {size / readings:.1f} | {pandas_size / readings:.1f} | 12 |"
+        f"| Bytes a reading, the kept source file included | {size / readings:.1f} | "
+        f"{pandas_size / readings:.1f} | 12 |"
     )
     print(
-        f"| Import {10 * meters:,} meters | {large_s:.2f} s ({large_s / seconds:.1f} times as long) | | 12 times as long |"
+        f"| Import {10 * meters:,} meters | {large_s:.2f} s ({large_s / seconds:.1f} times as long) | | 12 "
+        "times as long |"
     )
     print(f"| Its peak memory | {large_mb:,.0f} MB | | 2,000 MB |")
     print(f"| Plot {days} days of 1-minute data | {plot_s:.2f} s | | 1 s |")

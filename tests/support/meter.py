@@ -10,6 +10,11 @@ from derdesk.market.readings import Loads
 
 EASTERN = ZoneInfo("America/New_York")
 TEMPLATE_HEADER = "Registration,Account,Date,Type,UOM,Value"
+SPANS = {
+    "summer": ("2026-07-14", "2026-07-17"),
+    "spring": ("2026-03-07", "2026-03-14"),
+    "autumn": ("2026-10-30", "2026-11-03"),
+}
 
 
 def at(text):
@@ -64,6 +69,12 @@ def kw_by_start(readings):
     return {datetime.fromtimestamp(start_s, UTC): round(kw, 6) for start_s, kw in pairs}
 
 
+def used(plan):
+    """The one channel that would be stored."""
+    (channel,) = plan.channels
+    return kw_by_start(channel.readings)
+
+
 def expected(rows, factor=1):
     return {row.utc: round(row.kw * factor, 6) for row in rows}
 
@@ -92,7 +103,8 @@ def green_button(rows, channels):
         )
         readings = "".join(
             f"<IntervalReading><timePeriod><duration>{3600 * row.kwh / row.kw:.0f}</duration>"
-            f"<start>{row.utc.timestamp():.0f}</start></timePeriod><value>{row.kwh * scale:.0f}</value></IntervalReading>\n"
+            f"<start>{row.utc.timestamp():.0f}</start></timePeriod><value>{row.kwh * scale:.0f}</value>"
+            "</IntervalReading>\n"
             for row in rows
         )
         entries += [

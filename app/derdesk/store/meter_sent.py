@@ -36,7 +36,8 @@ def save_spans(db: Database, spans: Iterable[SentSpan]) -> None:
         for span in spans
     ]
     db.execute_many(
-        "DELETE FROM meter_sent WHERE account = ? AND first_at >= ? AND end_at <= ? AND minutes = ? AND link = ?",
+        "DELETE FROM meter_sent WHERE account = ? AND first_at >= ? AND end_at <= ? AND minutes = ? "
+        "AND link = ?",
         (row[:-1] for row in rows),
     )
     db.execute_many(
@@ -47,7 +48,8 @@ def save_spans(db: Database, spans: Iterable[SentSpan]) -> None:
 
 def spans_touching(db: Database, accounts: Sequence[str], start: datetime, end: datetime) -> list[SentSpan]:
     rows = db.rows(
-        "SELECT * FROM meter_sent WHERE account IN (SELECT value FROM json_each(?)) AND first_at < ? AND end_at > ?",
+        "SELECT * FROM meter_sent WHERE account IN (SELECT value FROM json_each(?)) AND first_at < ? "
+        "AND end_at > ?",
         [json.dumps(list(accounts)), to_stored(end), to_stored(start)],
     )
     return [_span(row) for row in rows]

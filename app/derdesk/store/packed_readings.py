@@ -5,10 +5,12 @@ zero is a gap. Any others are doubles, and NaN is a gap. All are little-endian.
 """
 
 import struct
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
-from derdesk.market.readings import Floats, Readings
+from derdesk.market.readings import Floats, Integers, Readings
 
 # Far below any meter's precision, and far above the error of converting a unit.
 SAME_WITHIN_KW = 1e-9
@@ -17,23 +19,30 @@ _HEADER = struct.Struct("<BBq")
 _DECIMALS = (3, 4, 6)
 _DOUBLES = 8
 
+# The first start and the last end in seconds, the values and the qualities.
+Packed = tuple[int, int, bytes, bytes | None]
 
-def pack(readings: Readings) -> tuple[bytes, bytes | None]:
-    """The values and the qualities, with a place for every interval from the first to the last."""
-    kw, quality = readings.kw, readings.quality
+
+def pack(readings: Readings, edges: Sequence[int]) -> Iterator[Packed]:
+    """A run between each two indexes of `edges`, with a place for each of its intervals, gaps too."""
+    kw, step_s = readings.kw, readings.step_s
     header, values = _as_whole_numbers(kw) or (_HEADER.pack(0, _DOUBLES, 0), kw.astype("<f8"))
-    width = header[1]
-    if missing := readings.missing:
-        places = (readings.start_s - readings.first_s) // readings.step_s
-        spread = np.full(len(kw) + missing, np.nan if width == _DOUBLES else 0, values.dtype)
-        quality = np.zeros(len(spread), np.uint8)
-        spread[places], quality[places] = values, readings.quality
-        values = spread
-    planes = values.view(np.uint8).reshape(-1, 8).T[:width]
-    return header + planes.tobytes(), quality.tobytes() if np.count_nonzero(quality) else None
+    width, has_flags = header[1], bool(np.count_nonzero(readings.quality))
+    for low, high in pairwise(edges):
+        first_s, end_s = readings.start_s.item(low), readings.start_s.item(high - 1) + step_s
+        run, quality = values[low:high], readings.quality[low:high]
+        if (count := (end_s - first_s) // step_s) > high - low:
+            places = (readings.start_s[low:high] - first_s) // step_s
+            run, quality = (
+                np.full(count, np.nan if width == _DOUBLES else 0, values.dtype),
+                np.zeros(count, np.uint8),
+            )
+            run[places], quality[places] = values[low:high], readings.quality[low:high]
+        narrowed = run.view(np.uint8).reshape(-1, 8)[:, :width].tobytes()
+        yield first_s, end_s, header + narrowed, quality.tobytes() if has_flags and quality.any() else None
 
 
-def _as_whole_numbers(kw: Floats) -> tuple[bytes, np.ndarray] | None:
+def _as_whole_numbers(kw: Floats) -> tuple[bytes, Integers] | None:
     for decimals in _DECIMALS:
         scaled = kw * 10**decimals
         whole = np.rint(scaled)
@@ -46,17 +55,33 @@ def _as_whole_numbers(kw: Floats) -> tuple[bytes, np.ndarray] | None:
     return None
 
 
-def unpack(first_s: int, end_s: int, minutes: int, values: bytes, qualities: bytes | None) -> Readings:
-    start_s = np.arange(first_s, end_s, minutes * 60, dtype=np.int64)
-    decimals, width, zero = _HEADER.unpack_from(values)
-    wide = np.zeros((len(start_s), 8), np.uint8)
-    wide.T[:width] = np.frombuffer(values, np.uint8, offset=_HEADER.size).reshape(width, -1)
-    if width == _DOUBLES:
-        kw = wide.view("<f8").ravel()
-        present = ~np.isnan(kw)
-    else:
-        whole = wide.view("<i8").ravel()
-        kw, present = (whole + zero) / 10**decimals, whole != 0
-    quality = np.frombuffer(qualities, np.uint8) if qualities else np.zeros(len(kw), np.uint8)
-    readings = Readings(minutes, start_s, kw, quality)
-    return readings if present.all() else readings.take(present)
+def unpack(runs: Sequence[Packed], minutes: int) -> tuple[Readings, Integers]:
+    """Runs that follow one another in time, as one, and which run each reading is from.
+
+    They are unpacked together, because a day of hourly readings is too little to be worth a call of its own.
+    """
+    step_s = minutes * 60
+    first_s, end_s, values, qualities = zip(*runs, strict=True)
+    counts = (np.array(end_s) - first_s) // step_s
+    run = np.repeat(np.arange(len(runs)), counts)
+    start_s = (first_s - (np.cumsum(counts) - counts) * step_s)[run] + np.arange(len(run)) * step_s
+    headers = np.array([_HEADER.unpack_from(each) for each in values])
+    kw = np.empty(len(run))
+    for decimals, width in {(each[0], each[1]) for each in values}:
+        alike = ((headers[:, 0] == decimals) & (headers[:, 1] == width))[run]
+        joined = b"".join(
+            [each[_HEADER.size :] for each in values if each[0] == decimals and each[1] == width]
+        )
+        wide = np.zeros((len(joined) // width, 8), np.uint8)
+        wide[:, :width] = np.frombuffer(joined, np.uint8).reshape(-1, width)
+        if width == _DOUBLES:
+            kw[alike] = wide.view("<f8").ravel()
+        else:
+            whole = wide.view("<i8").ravel()
+            kw[alike] = np.where(whole == 0, np.nan, (whole + headers[run[alike], 2]) / 10**decimals)
+    quality = np.zeros(len(run), np.uint8)
+    if any(qualities):
+        flagged = np.array([each is not None for each in qualities])[run]
+        quality[flagged] = np.frombuffer(b"".join(filter(None, qualities)), np.uint8)
+    present = ~np.isnan(kw)
+    return Readings(minutes, start_s, kw, quality).take(present), run[present]

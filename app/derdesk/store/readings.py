@@ -9,12 +9,16 @@ from itertools import pairwise
 import numpy as np
 
 from derdesk.market.meter.netting import Holding
-from derdesk.market.readings import Channel, Flow, Readings
+from derdesk.market.readings import Channel, Flow, Integers, Readings
 from derdesk.store.database import Database
 from derdesk.store.instants import from_stored
 from derdesk.store.packed_readings import pack, unpack
 
 _DAY_S = 86_400
+_UNDONE_SOURCES = (
+    "SELECT s.id FROM meter_imports i JOIN meter_sources s ON s.import_id = i.id WHERE i.undone_at IS NOT "
+    "NULL"
+)
 _OF_ACCOUNTS = "account IN (SELECT value FROM json_each(:accounts))"
 # The first test lets the index narrow the search: no row is longer than a day.
 _IN_SPAN = f"first_at > :first - {_DAY_S} AND first_at < :end AND end_at > :first"
@@ -27,40 +31,55 @@ def add_channels(db: Database, source_id: int, channels: Sequence[Channel]) -> N
         "INSERT INTO meter_days (series_id, source_id, first_at, end_at, kw, quality) VALUES "
         "((SELECT id FROM meter_series WHERE account = ? AND flow = ? AND minutes = ?), ?, ?, ?, ?, ?)",
         (
-            (*key, source_id, day.first_s, day.end_s, *pack(day))
+            (*key, source_id, *day)
             for key, channel in zip(keys, channels, strict=True)
-            for day in _days(channel.readings)
+            for day in pack(channel.readings, _day_edges(channel.readings))
         ),
     )
 
 
-def _days(readings: Readings) -> Iterator[Readings]:
+def _day_edges(readings: Readings) -> list[int]:
     midnights = np.arange(readings.first_s // _DAY_S, readings.end_s // _DAY_S + 2) * _DAY_S
-    for low, high in pairwise(np.searchsorted(readings.start_s, midnights).tolist()):
-        if low < high:
-            yield readings.take(slice(low, high))
+    return list(dict.fromkeys(np.searchsorted(readings.start_s, midnights).tolist()))
 
 
 def versions(
     db: Database, accounts: Sequence[str], first_s: int, end_s: int, dividing: int = 60
-) -> Iterator[tuple[int, Channel]]:
-    """Each stored day that touches the span, with its source's id, oldest source first."""
-    rows = db.rows(
-        "SELECT source_id, account, flow, first_at, end_at, minutes, kw, quality FROM meter_days_in_force "
-        f"WHERE {_OF_ACCOUNTS} AND :dividing % minutes = 0 AND {_IN_SPAN}",
-        {"accounts": json.dumps(list(accounts)), "first": first_s, "end": end_s, "dividing": dividing},
+) -> Iterator[tuple[Integers, Channel]]:
+    """The stored days that touch the span, with each reading's source id.
+
+    Of a series, the newest come last.
+    """
+    series = db.rows(
+        f"SELECT id, account, flow, minutes FROM meter_series WHERE {_OF_ACCOUNTS} AND :dividing % "
+        "minutes = 0",
+        {"accounts": json.dumps(list(accounts)), "dividing": dividing},
     )
-    for source_id, account, flow, *packed in sorted(rows, key=lambda row: row[0]):
-        yield source_id, Channel(account, Flow(flow), unpack(*packed))
+    undone = {row[0] for row in db.rows(_UNDONE_SOURCES)}
+    for series_id, account, flow, minutes in series:
+        cursor = db.execute(
+            "SELECT source_id, first_at, end_at, kw, quality FROM meter_days WHERE series_id = :id AND "
+            f"{_IN_SPAN}",
+            {"id": series_id, "first": first_s, "end": end_s},
+        )
+        cursor.row_factory = None
+        days = sorted(day for day in cursor if day[0] not in undone)
+        overlaps = [index for index in range(1, len(days)) if days[index][1] < days[index - 1][2]]
+        for low, high in pairwise([0, *overlaps, len(days)]) if days else ():
+            readings, run = unpack([day[1:] for day in days[low:high]], minutes)
+            yield np.array([day[0] for day in days[low:high]])[run], Channel(account, Flow(flow), readings)
 
 
 def holdings(
     db: Database, accounts: Sequence[str], first_s: int, end_s: int, dividing: int
 ) -> dict[str, Holding]:
-    """What is held at interval lengths that divide `dividing` minutes. The span must be whole such intervals."""
+    """What is held at interval lengths that divide `dividing` minutes.
+
+    The span must be whole such intervals.
+    """
     held: dict[str, Holding] = defaultdict(Holding)
-    for source_id, day in versions(db, accounts, first_s, end_s, dividing):
-        held[day.account].layer(day.flow, day.readings.minutes, first_s, end_s).lay(day.readings, source_id)
+    for sources, days in versions(db, accounts, first_s, end_s, dividing):
+        held[days.account].layer(days.flow, days.readings.minutes, first_s, end_s).lay(days.readings, sources)
     for account, minutes, flow, began_s in db.rows(
         f"SELECT account, minutes, flow, min(first_at) FROM meter_days_in_force WHERE {_OF_ACCOUNTS} "
         "AND flow != 'net' GROUP BY series_id",

@@ -12,6 +12,8 @@ from derdesk.desk.meter.storing import undo_import
 from derdesk.desk.meter.survey import BY_MINUTE, MEASURED, MISSING, NOT_YET, PARTIAL, survey
 from derdesk.desk.portfolio.importing import import_portfolio
 from derdesk.market.meter.estimates import Method
+from derdesk.market.telemetry.samples import SeriesKind
+from tests.support.live import store_series
 from tests.support.meter import at, sites, store, write
 
 DAY = date(2026, 7, 14)
@@ -108,6 +110,13 @@ def test_a_like_day_is_the_latest_of_its_type_that_is_whole(desk):
         store(desk, f"2026-07-{day} 10:00", 60, kw)
     made = estimate(desk, "2026-07-13 10:00", "2026-07-13 12:00", 60, Method.LIKE_DAY)
     assert (made.loads.kw.tolist(), made.like_days) == ([[1, 2]], [date(2026, 7, 9)])
+
+
+def test_stored_telemetry_fills_only_the_gaps(desk):
+    store(desk, "2026-07-14 10:00", 1, [10, None, None, None])
+    store_series(desk, SeriesKind.SITE, "007", at("2026-07-14 10:00"), 30, [1, 1, 2, 4, 5, 7])
+    made = estimate(desk, "2026-07-14 10:00", "2026-07-14 10:04", 1, Method.TELEMETRY)
+    assert (made.loads.kw[made.loads.estimated].tolist(), made.left) == ([3, 6], 1)
 
 
 def test_the_future_is_not_estimated(desk):

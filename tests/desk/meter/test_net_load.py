@@ -80,6 +80,6 @@ def test_packing_loses_nothing(by_minute, decimals):
         np.array([by_minute[m][1] for m in minutes], np.uint8),
     )
     readings = Readings(1, np.array(minutes) * 60, kw, quality)
-    back = unpack(readings.first_s, readings.end_s, 1, *pack(readings))
+    back, _ = unpack(list(pack(readings, sorted({0, len(kw) // 2, len(kw)}))), 1)
     assert (back.start_s.tolist(), back.quality.tolist()) == (readings.start_s.tolist(), quality.tolist())
     assert back.kw.tolist() == pytest.approx(kw.tolist(), abs=1e-9, rel=1e-15)

@@ -8,15 +8,10 @@ import xlsxwriter
 import xlwt
 
 from derdesk.base.errors import FileError
-from tests.support.meter import at, expected, green_button, intervals, kw_by_start, read, write
+from tests.support.meter import at, expected, green_button, intervals, kw_by_start, read, used, write
 
 ROWS = intervals("2026-10-31", "2026-11-02", 30)
 CSV = ["Account,Time,kWh", *(f"007,{row.start:%F %R},{row.kwh}" for row in ROWS)]
-
-
-def only(plan):
-    (channel,) = plan.channels
-    return kw_by_start(channel.readings)
 
 
 def test_xlsx_with_real_dates_and_times(tmp_path):
@@ -32,7 +27,7 @@ def test_xlsx_with_real_dates_and_times(tmp_path):
             )
             sheet.write_number(line, 3, row.kwh)
     plan = read(tmp_path / "meter.xlsx")
-    assert only(plan) == expected(ROWS)
+    assert used(plan) == expected(ROWS)
     assert "sheet Read me was left out" in plan.warnings[0]
 
 
@@ -55,7 +50,8 @@ def test_xls_with_a_sheet_for_each_site(tmp_path):
     [
         ("<html><body><table>", "<tr>{}</tr>", "<td>{}</td>", "</table></body></html>"),
         (
-            '<?xml version="1.0"?><Workbook xmlns="urn:schemas-microsoft-com:office:spreadsheet"><Worksheet><Table>',
+            '<?xml version="1.0"?><Workbook xmlns="urn:schemas-microsoft-com:office:spreadsheet">'
+            "<Worksheet><Table>",
             "<Row>{}</Row>",
             "<Cell><Data>{}</Data></Cell>",
             "</Table></Worksheet></Workbook>",
@@ -64,7 +60,7 @@ def test_xls_with_a_sheet_for_each_site(tmp_path):
 )
 def test_markup_under_an_excel_name(tmp_path, opening, row, cell, closing):
     rows = [row.format("".join(map(cell.format, line.split(",")))) for line in CSV]
-    assert only(read(write(tmp_path, [opening, *rows, closing], "meter.xls"))) == expected(ROWS)
+    assert used(read(write(tmp_path, [opening, *rows, closing], "meter.xls"))) == expected(ROWS)
 
 
 def test_green_button_follows_links_and_not_order(tmp_path):
@@ -83,7 +79,7 @@ def test_green_button_follows_links_and_not_order(tmp_path):
 def test_blocks_at_midnight_utc_are_read_by_the_book_but_asked_about(tmp_path):
     rows = intervals("2026-07-15T00:00Z", "2026-07-16T00:00Z", 60)
     path = write(tmp_path, green_button(rows, [{"flow": 1, "power": 0}]), "feed.xml")
-    assert (only(read(path)), list(read(path).questions)) == (expected(rows), ["local_as_utc"])
+    assert (used(read(path)), list(read(path).questions)) == (expected(rows), ["local_as_utc"])
     assert read(path, local_as_utc=True).series[0].readings.first_s == at("2026-07-15 00:00").timestamp()
 
 

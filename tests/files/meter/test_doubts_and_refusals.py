@@ -47,6 +47,7 @@ def test_a_bad_row_is_named(tmp_path, row, cause):
         (["Time,kW", "13/07/2026 10:00,1", "07/14/2026 10:00,1"], "different orders"),
         (["Account,Time,kW", *(f"1.23457E+11,{row}" for row in GOOD)], "rounded the account number"),
         (['<!DOCTYPE feed [<!ENTITY a "b">]>', "<feed>&a;</feed>"], "document type"),
+        (["Time,A kW,Time,B kW", *(f"{row},{row.replace('10:', '11:')}" for row in GOOD)], "side by side"),
         (["<feed><entry>"], "not well-formed"),
         (["%PDF-1.7"], "PDF"),
     ],

@@ -2,13 +2,7 @@
 
 import pytest
 
-from tests.support.meter import by_day, expected, intervals, kw_by_start, read, write
-
-SPANS = {
-    "summer": ("2026-07-14", "2026-07-17"),
-    "spring": ("2026-03-07", "2026-03-14"),
-    "autumn": ("2026-10-30", "2026-11-03"),
-}
+from tests.support.meter import SPANS, by_day, expected, intervals, kw_by_start, read, used, write
 
 
 def excel_serial(moment):
@@ -81,13 +75,24 @@ LONG = {
     "time of use": (
         "Date,Time,TOU,Type,kWh",
         lambda r: (
-            f"{r.start:%F,%R},{'On' if 7 < r.start.hour < 20 else 'Off'} Peak,{'Actual' if r.index % 9 else 'Estimated'},{r.kwh}"
+            f"{r.start:%F,%R},{'On' if 7 < r.start.hour < 20 else 'Off'} Peak,"
+            f"{'Actual' if r.index % 9 else 'Estimated'},{r.kwh}"
         ),
     ),
     "date only once": (
         "Date,Time,kWh",
         lambda r: f"{r.start.date() if f'{r.start:%R}' == '00:00' else ''},{r.start:%R},{r.kwh}",
     ),
+    "units in the cells": (
+        "Time,Site",
+        lambda r: f"{r.start:%F %R},{r.kw} kW" if r.index % 2 else f"{r.start:%F %R},{r.kw * 1000}W",
+    ),
+    "units spelled anyhow": (
+        "Time,Value,UOM",
+        lambda r: f"{r.start:%F %R},{r.kwh},{('kWh', 'KWH', '')[r.index % 3]}",
+    ),
+    "a unit with a space": ("Time,Usage (K Wh)", lambda r: f"{r.start:%F %R},{r.kwh}"),
+    "am and pm apart": ("Date,Time,AM/PM,kWh", lambda r: f"{r.start:%F,%I:%M,%p},{r.kwh}"),
     "row numbers": (",timestamp,kw", lambda r: f"{r.index},{r.start:%F %T},{r.kw}"),
     "thousands": ("Time,Wh", lambda r: f'{r.start:%F %R},"{r.kwh * 1000:,.1f}"'),
     "late logger": ("Time,kW", lambda r: f"{r.start:%F %R}:0{r.index % 4},{r.kw}"),
@@ -100,11 +105,6 @@ LONG = {
         lambda r: f"{r.start:%F %R},{50_000 + r.index * 60},{r.kwh}",
     ),
 }
-
-
-def used(plan):
-    (channel,) = plan.channels
-    return kw_by_start(channel.readings)
 
 
 @pytest.mark.parametrize("layout", LONG)
@@ -158,77 +158,6 @@ def test_quarters_numbered_within_each_hour(tmp_path):
     assert used(
         read(write(tmp_path, ["Delivery Date,Delivery Hour,Delivery Interval,kWh", *lines]))
     ) == expected(rows)
-
-
-@pytest.mark.parametrize("span", SPANS)
-@pytest.mark.parametrize("filler", ["", "0"])
-@pytest.mark.parametrize(
-    "name", ["HE{}", "HE {:02}", "Hour {}", "{}", "kWh{}", "H{}", "{}:00", "{:02}00", "HR_{}_KWH"]
-)
-def test_a_column_for_each_hour(tmp_path, name, filler, span):
-    rows = intervals(*SPANS[span], 60)
-    header = ",".join(["Account,Date,UOM", *(name.format(hour) for hour in range(1, 26)), "Total"])
-    lines = [
-        ",".join([f"007,{day:%m/%d/%Y},kWh", *[*(str(row.kwh) for row in own), filler, filler][:25], "999"])
-        for day, own in by_day(rows).items()
-    ]
-    plan = read(write(tmp_path, [header, *lines]))
-    assert used(plan) == expected(rows)
-    assert plan.series[0].account == "007"
-    assert ("extra_hour" in plan.questions) == (span == "autumn")
-
-
-@pytest.mark.parametrize("span", SPANS)
-@pytest.mark.parametrize(
-    ("extra", "options"),
-    [("HE2*", {}), ("HE02X", {}), ("HE2", {}), ("DST", {}), ("HE25", {"extra_hour": "repeated"})],
-)
-def test_a_column_set_aside_for_the_repeated_hour(tmp_path, extra, options, span):
-    rows = intervals(*SPANS[span], 60)
-    lines = ["Date (kW)," + ",".join(f"HE{hour}" for hour in range(1, 25)) + f",{extra}"]
-    for day, own in by_day(rows).items():
-        cells = {24 if row.start.fold else row.start.hour: row.kw for row in own}
-        lines.append(",".join([str(day), *(str(cells.get(place, "")) for place in range(25))]))
-    assert used(read(write(tmp_path, lines), **options)) == expected(rows)
-
-
-@pytest.mark.parametrize(
-    "name",
-    [
-        lambda r: f"{r.start:%H:%M}",
-        lambda r: r.end_24,
-        lambda r: f"{r.end:%I:%M %p}",
-        lambda r: f"{r.start:%H:%M}-{r.end:%H:%M}",
-        lambda r: f"{r.start:%I:%M %p} - {r.end:%I:%M %p} (kWh)",
-        lambda r: r.end_24.replace(":", ""),
-        lambda r: f"INT{r.index + 1:03}",
-    ],
-)
-def test_a_column_for_each_time_of_day(tmp_path, name):
-    rows = intervals(*SPANS["summer"], 15)
-    lines = ["Usage in kWh", "Meter,Date," + ",".join(map(name, rows[:96]))]
-    lines += [f"M1,{day}," + ",".join(str(row.kwh) for row in own) for day, own in by_day(rows).items()]
-    assert used(read(write(tmp_path, lines))) == expected(rows)
-
-
-def test_a_flag_beside_each_hour(tmp_path):
-    rows = intervals("2026-07-14", "2026-07-15", 60)
-    header = "Date," + ",".join(f"{hour}00,{hour}00 QTY" for hour in range(1, 25))
-    line = "20260714," + ",".join(f"{row.kwh},{'KA' if row.index == 5 else 'QD'}" for row in rows)
-    plan = read(write(tmp_path, [header, line]), unit="kWh")
-    assert used(plan) == expected(rows)
-    assert plan.channels[0].readings.quality.nonzero()[0].tolist() == [5]
-
-
-def test_a_column_for_each_day(tmp_path):
-    rows = intervals(*SPANS["summer"], 30)
-    days = by_day(rows)
-    lines = ["Time (kWh)," + ",".join(f"{day:%m/%d/%Y}" for day in days)]
-    lines += [
-        ",".join([same[0].end_24, *(str(row.kwh) for row in same)])
-        for same in zip(*days.values(), strict=True)
-    ]
-    assert used(read(write(tmp_path, lines))) == expected(rows)
 
 
 def test_a_block_for_each_day(tmp_path):
@@ -317,3 +246,29 @@ def test_several_accounts(tmp_path, layout):
         "0011111": expected(rows),
         "0022222": expected(rows, 2),
     }
+
+
+def test_sites_whose_names_look_like_something_else(tmp_path):
+    rows, names = (
+        intervals(*SPANS["summer"], 60),
+        ["Total Wine", "Max Foods", "North Building", "Main Meter", "Start Bakery"],
+    )
+    long = ["Site,Time,kW", *(f"{name},{row.start:%F %R},{row.index}" for name in names for row in rows)]
+    assert [(each.account, len(each.readings)) for each in read(write(tmp_path, long)).channels] == [
+        (name, 72) for name in names
+    ]
+    wide = [
+        "Time,North Building,Main Meter",
+        *(f"{row.start:%F %R},{row.index % 7},{row.kw}" for row in rows),
+    ]
+    assert [each.account for each in read(write(tmp_path, wide), unit="kW").channels] == names[2:4]
+
+
+def test_hourly_and_quarter_hour_columns_side_by_side(tmp_path):
+    rows = intervals(*SPANS["summer"], 15)
+    lines = [f"{row.start:%F %R},{'' if row.start.minute else 40},{row.kwh}" for row in rows]
+    plan = read(write(tmp_path, ["Time,kWh,kWh", *lines]))
+    assert [(each.series.channel, len(each.readings)) for each in plan.series] == [
+        ("usage 60 min", 72),
+        ("usage 15 min", 288),
+    ]

@@ -1,4 +1,7 @@
-"""Files shaped like those of PJM's utilities and of common loggers. The shapes are theirs; the numbers are not."""
+"""Files shaped like those of PJM's utilities and of common loggers.
+
+The shapes are theirs; the numbers are not.
+"""
 
 import pytest
 import xlsxwriter
@@ -173,7 +176,8 @@ def test_duke_xml_without_reading_types(tmp_path):
     rows = intervals(*AUTUMN, 30)
     readings = (
         f"<e:IntervalReading><e:timePeriod><e:start>{r.utc.timestamp():.0f}</e:start></e:timePeriod>"
-        f"<e:readingQuality>{'ESTIMATED' if r.index == 7 else 'ACTUAL'}</e:readingQuality><e:value>{r.kwh}</e:value></e:IntervalReading>"
+        f"<e:readingQuality>{'ESTIMATED' if r.index == 7 else 'ACTUAL'}</e:readingQuality><e:value>"
+        f"{r.kwh}</e:value></e:IntervalReading>"
         for r in rows
     )
     lines = [
@@ -189,7 +193,10 @@ def test_duke_xml_without_reading_types(tmp_path):
 
 
 def test_net_forward_and_reverse_with_a_zone_column(tmp_path):
-    header = "meter_uid,utility_billing_account,interval_start,interval_end,interval_kWh,fwd_kWh,net_kWh,rev_kWh,updated,interval_timezone"
+    header = (
+        "meter_uid,utility_billing_account,interval_start,interval_end,interval_kWh,fwd_kWh,net_kWh,"
+        "rev_kWh,updated,interval_timezone"
+    )
     lines = [
         f"1,42,8/25/26 {h}:00,8/25/26 {h + 1}:00,-0.5,1,-0.5,1.5,8/26/26 3:12,US/Central" for h in (11, 10, 9)
     ]

@@ -55,6 +55,12 @@ def test_habits_of_spreadsheets(tmp_path, lines):
     assert values(write(tmp_path, lines)) == VALUES
 
 
+def test_a_stray_byte_spoils_nothing_else(tmp_path):
+    (tmp_path / "sites.csv").write_bytes("name\nCafé\n".encode() + "Señor\n".encode("cp1252"))
+    table = read_table(tmp_path / "sites.csv", HEADERS)
+    assert (table.texts("name"), "'Señor'" in table.warnings[0]) == (["Café", "Señor"], True)
+
+
 def test_a_workbook_is_searched_for_the_right_sheet(tmp_path):
     with xlsxwriter.Workbook(tmp_path / "sites.xlsx", {"default_date_format": "d/m/yy"}) as book:
         book.add_worksheet("Notes").write_row(0, 0, ["name", "meaning"])

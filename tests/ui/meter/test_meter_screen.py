@@ -35,7 +35,7 @@ def test_an_ambiguous_file_is_asked_about_and_its_profile_answers_next_time(mill
     )
     ui.window.take_files([first])
     ui.settle()
-    assert ui.dialog.form.unanswered == ["03/04 is", "Unit"]
+    assert ui.dialog.form.unanswered == ["day_first", "unit"]
     ui.fill(unit="kWh", day_first=True)
     assert "Give the account" in ui.button("Import").toolTip()
     ui.dialog.series.account.setCurrentIndex(0)

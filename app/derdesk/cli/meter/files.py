@@ -100,7 +100,8 @@ def _import(desk: "Desk", plan: ImportPlan, options: ReadOptions, profile_name: 
     undo = f" To take it back: derdesk meter undo {stored.id}" if stored.id else ""
     emit(
         {**counts, "id": stored.id, "warnings": warnings},
-        f"{counted(stored.added, 'reading')} added, {stored.changed:,} changed, {stored.unchanged:,} unchanged.{undo}",
+        f"{counted(stored.added, 'reading')} added, {stored.changed:,} changed, {stored.unchanged:,} "
+        f"unchanged.{undo}",
     )
 
 

@@ -55,8 +55,14 @@ class Estimate:
         """Why some intervals were left."""
         longest = longest_line(self.loads.minutes) * self.loads.minutes
         return {
-            Method.INTERPOLATION: f"A line needs a measured {self.loads.minutes}-minute reading on both sides, at most {longest} minutes apart.",
-            Method.LIKE_DAY: f"No like day in the {LIKE_DAY_SEARCH.days} days before has measured {self.loads.minutes}-minute readings at those times.",
+            Method.INTERPOLATION: (
+                f"A line needs a measured {self.loads.minutes}-minute reading on both sides, at most "
+                f"{longest} minutes apart."
+            ),
+            Method.LIKE_DAY: (
+                f"No like day in the {LIKE_DAY_SEARCH.days} days before has measured "
+                f"{self.loads.minutes}-minute readings at those times."
+            ),
             Method.TELEMETRY: "No good telemetry is stored for those times.",
         }[self.method]
 
@@ -71,7 +77,10 @@ def preview_estimate(
     *,
     replacing: bool = False,
 ) -> Estimate:
-    """For the gaps in the span or, if `replacing`, for all of it. Intervals that have not ended are left alone."""
+    """For the gaps in the span or, if `replacing`, for all of it.
+
+    Intervals that have not ended are left alone.
+    """
     if end <= start or end - start > MAX_SPAN:
         raise InputError(
             f"Choose an end after the start, and at most {MAX_SPAN.days} days later.", field="end"

@@ -77,7 +77,10 @@ def export_meter_data(
     minutes: int | None = None,
     with_estimates: bool = False,
 ) -> Exported:
-    """The intervals that start in the span. A gap is left out. A table has each site's own interval length by default."""
+    """The intervals that start in the span.
+
+    A gap is left out. A table has each site's own interval length by default.
+    """
     if end <= start:
         raise InputError("The end must come after the start.", field="end")
     if minutes and PJM_MINUTES.get(kind, minutes) != minutes:
@@ -97,7 +100,8 @@ def export_meter_data(
         )
     warnings = (
         [
-            f"Left out for want of readings: {listed(f'{account} ({count:,})' for account, count in missing.items())}."
+            "Left out for want of readings: "
+            f"{listed(f'{account} ({count:,})' for account, count in missing.items())}."
         ]
         if missing
         else []
@@ -162,7 +166,8 @@ def _estimates(channels: Sequence[Channel], bits: int) -> list[str]:
         start_s = channel.readings.start_s[channel.readings.quality & bits > 0]
         if len(start_s):
             named.append(
-                f"{counted(len(start_s), 'reading')} of {channel.account} from {show_instant(instant(start_s[0]))}"
+                f"{counted(len(start_s), 'reading')} of {channel.account} from "
+                f"{show_instant(instant(start_s[0]))}"
             )
     return named
 

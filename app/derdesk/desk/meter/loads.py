@@ -17,11 +17,14 @@ from derdesk.market.readings import ESTIMATED, Channel, Loads, instant, interval
 from derdesk.store import readings
 
 # How many minutes of readings are unpacked at a time.
-_BATCH_MINUTES = 2_000_000
+_BATCH_MINUTES = 4_000_000
 
 
 def net_load(desk: Desk, accounts: Sequence[str], start: datetime, end: datetime, minutes: int) -> Loads:
-    """Every interval of `minutes` that touches the span. Finer readings are averaged; coarser are left out."""
+    """Every interval of `minutes` that touches the span.
+
+    Finer readings are averaged; coarser are left out.
+    """
     first_s, count = interval_span(start, end, minutes, len(accounts))
     end_s = first_s + count * minutes * 60
     nets = (
@@ -44,8 +47,9 @@ def holdings(
 def file_net_load(
     path: Path, options: ReadOptions = AS_DETECTED, *, minutes: int | None = None, desk: Desk | None = None
 ) -> Loads:
-    """The whole file, with its `warnings`; nothing is stored. With a `desk`, its portfolio guides the reading.
+    """The whole file, with its `warnings`; nothing is stored.
 
+    With a `desk`, its portfolio guides the reading.
     Without `minutes`, the intervals are the shortest that every account has. With it, a file that has
     only longer ones is refused.
     """

@@ -80,7 +80,9 @@ def _task(spans: Sequence[SentSpan]) -> Task:
     days = sorted({operating_day(span.start) for span in spans})
     return Task(
         title=f"Meter data for {listed(map(show_day, days), 1)} changed after it was sent",
-        detail=f"PJM holds the earlier readings of {counted(len(accounts), 'account')}: {listed(accounts, 3)}.",
+        detail=(
+            f"PJM holds the earlier readings of {counted(len(accounts), 'account')}: {listed(accounts, 3)}."
+        ),
         link=spans[0].link,
         severity=Severity.WARNING,
         verb="Resend",

@@ -60,7 +60,7 @@ class Survey:
 
 
 def accounts_of(desk: Desk, aggregation_name: str | None = None, account: str | None = None) -> list[str]:
-    """An aggregation's accounts, one account (or a DER's), or else every one in the portfolio or with readings."""
+    """An aggregation's accounts, or one account (or a DER's). With neither, every one that is known."""
     if aggregation_name and not account:
         return aggregation(desk, aggregation_name).accounts
     known = list(dict.fromkeys([*filter(None, ders_by_account(desk)), *readings.stored_accounts(desk.db)]))
@@ -135,7 +135,10 @@ def _gaps(
 
 
 def traces(desk: Desk, account: str, start: datetime, end: datetime) -> list[Layer]:
-    """An account's net load at each interval length that it has, longest first. The span is in whole hours."""
+    """An account's net load at each interval length that it has, longest first.
+
+    The span is in whole hours.
+    """
     _, held = next(holdings(desk, [account], int(start.timestamp()), int(end.timestamp())))
     nets = (held.net_at(minutes) for minutes in sorted(held.layers, reverse=True))
     return [net for net in nets if net.present.any()]

@@ -76,7 +76,8 @@ def _drop_twins(uses: dict[Series, Flow], chosen: dict[Series, Flow], notes: Not
         uses[series] = Flow.UNUSED
         if series.unit.is_energy == twin.unit.is_energy and twin.flow is not Flow.NET:
             notes.warn(
-                f"Only {twin.channel} is used, since {series.channel} may measure the same energy. To add them, set what both count as."
+                f"Only {twin.channel} is used, since {series.channel} may measure the same energy. To add "
+                "them, set what both count as."
             )
 
 

@@ -21,7 +21,8 @@ MAX_OTHER_ROWS = 50_000
 _SAMPLE_ROWS = 300
 _SAMPLE_COLUMNS = 30
 _LABEL = re.compile(
-    r"(report |reading |data |billing )?(start|end|from|to|date|period|generated|created|printed|downloaded|run)"
+    r"(report |reading |data |billing )?"
+    r"(start|end|from|to|date|period|generated|created|printed|downloaded|run)"
     r"( \w+)?$|(sub|grand )?total|peak( \w+)* (time|date|at)|max(imum)?\b"
 )
 NEEDS = "It needs a date, a time and a value for each interval."
@@ -29,7 +30,10 @@ NEEDS = "It needs a date, a time and a value for each interval."
 
 @dataclass
 class Block:
-    """Every run of rows that stands under the same header and preamble. `days` has each run's own date, if any."""
+    """Every run of rows that stands under the same header and preamble.
+
+    `days` has each run's own date, if any.
+    """
 
     grid: Grid
     headers: tuple[str, ...]
@@ -95,14 +99,20 @@ def _data_rows(grid: Grid) -> tuple[int, Mask]:
         raise NotMeterDataError(place_of(grid), "no column of dates or times was found", NEEDS)
     is_data = grid.columns[anchor].where(lambda text: kind_of(text) in wanted)
     for column in grid.columns[:anchor]:
-        labels = [
-            code
-            for code, text in enumerate(column.texts)
-            if text[:1].isalpha() and _LABEL.match(say.words(text))
-        ]
-        if labels and (is_label := np.isin(column.codes, labels) & is_data).sum() < is_data.sum() / 4:
+        labels = [text for text in column.distinct if text[0].isalpha() and _LABEL.match(say.words(text))]
+        labels = [text for text in labels[:100] if _is_only_a_label(text, grid.row(column.first_row(text)))]
+        if labels and (is_label := column.where(labels.__contains__) & is_data).sum() < is_data.sum() / 4:
             is_data &= ~is_label
     return anchor, is_data
+
+
+def _is_only_a_label(text: str, cells: Sequence[str]) -> bool:
+    """A dated line of a preamble, or a day's total. A site called Total Wine is neither."""
+    words = say.words(text)
+    is_total = say.SUMMARY.fullmatch(
+        say.without_filler(re.sub(r"\b(for|daily|day|kwh?|time|date|at)\b", "", words))
+    )
+    return bool(is_total) or Kind.NUMBER not in map(kind_of, cells)
 
 
 def _names_a_number_date(header: str) -> bool:

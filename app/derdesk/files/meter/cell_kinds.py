@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from derdesk.files.meter.units import split_unit
 from derdesk.files.tables.grid import BLANK, Column
 from derdesk.files.tables.numbers import is_no_value, is_number
 from derdesk.files.tables.stamps import ABSENT, parse_stamp
@@ -38,7 +39,7 @@ def kind_of(text: str) -> Kind:
 def _kind(text: str) -> Kind:
     if is_no_value(text):
         return Kind.EMPTY
-    if is_number(text):
+    if is_number(split_unit(text)[0]):
         return Kind.NUMBER
     if split_range(text):
         return Kind.RANGE

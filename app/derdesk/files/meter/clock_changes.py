@@ -19,7 +19,10 @@ HOUR_S = 3600
 
 @dataclass(frozen=True, eq=False)
 class Placed:
-    """Each row's start in UTC. `dropped` rows are not intervals, and `pieces` belong to another row's interval."""
+    """Each row's start in UTC.
+
+    `dropped` rows are not intervals, and `pieces` belong to another row's interval.
+    """
 
     utc_s: Integers
     dropped: Mask
@@ -156,14 +159,15 @@ class _Placer:
         self.utc_s[rows] = wall_s + to_early_s + is_late * HOUR_S
         if not is_late.any() and self.wall_s.max() >= first_s + HOUR_S:
             self._warn(
-                f"The hour that repeats on {self._day(rows[0])} is written only once, so its second pass is a gap."
+                f"The hour that repeats on {self._day(rows[0])} is written only once, so its second pass is "
+                "a gap."
             )
 
     def _count(self, wall_s: int) -> int:
         return int(np.count_nonzero((self.wall_s == wall_s) & ~self.dropped))
 
     def _with_mislabelled_neighbour(self, rows: Integers, first_s: int) -> tuple[Integers, Integers]:
-        """The moment of the change is both 02:00 and 01:00, so the interval on either side of it may be an hour out."""
+        """The change happens at both 02:00 and 01:00, so an interval beside it may be an hour out."""
         wall_s = self.wall_s.copy()
         last_s = first_s + HOUR_S - self.length_s
         for stray_s, meant_s, which in ((first_s + HOUR_S, first_s, 0), (first_s - self.length_s, last_s, 1)):
@@ -193,7 +197,8 @@ class _Placer:
         day = self._day(rows[0])
         if self.pieces[rows].any():
             self._warn(
-                f"The hour that is skipped on {day} holds energy, which was added to the next hour and marked as "
+                f"The hour that is skipped on {day} holds energy, which was added to the next hour and "
+                "marked as "
                 "estimated. If the file keeps standard time all year, choose that as its zone."
             )
         elif (~goes_back & ~is_filler).any():

@@ -16,7 +16,7 @@ from derdesk.files.meter.times import Times, Track
 from derdesk.files.meter.units import Unit, unit_in
 from derdesk.files.tables.numbers import quoted
 from derdesk.files.tables.stamps import DAY_S
-from derdesk.market.readings import Flow
+from derdesk.market.readings import Floats, Flow
 
 # The codes are NAESB's, from the ESPI schema.
 _UNITS = {72: Unit.WH, 38: Unit.W}
@@ -87,7 +87,7 @@ class _Feed:
         )
 
     def _owner(self, child: _Entry, kind: str) -> _Entry | None:
-        """The entry of `kind` that links to `child`, or whose address `child`'s begins with, or the only one."""
+        """The entry of `kind` that links to `child`, or whose address begins `child`'s, or the only one."""
         by_link = self._by_link.get(kind, {})
         parts = (child.own or child.up).split("/")
         for href in (
@@ -171,6 +171,7 @@ class _Feed:
             channel=prefix + name,
             title=f"{'power' if is_power else 'energy'} {'cumulative' if is_total else ''}",
             unit=unit,
+            likely_unit=_likely_unit(scaled, is_power=is_power),
             flow=flow,
             times=Times(wall_s=np.array(starts), length_s=np.array(lengths), labels=Labels.START, zone="utc"),
             values=scaled,
@@ -191,6 +192,12 @@ class _Feed:
         is_estimated = self.number(reading, "ReadingQuality/quality") in _ESTIMATED_QUALITIES
         is_estimated |= "ESTIM" in (reading.findtext("{*}readingQuality") or "").upper()
         return start_s, length_s, float(text or "nan"), is_estimated
+
+
+def _likely_unit(values: Floats, *, is_power: bool) -> Unit:
+    """The standard's units are W and Wh, but readings that are all tiny must be in thousands."""
+    is_small = not (np.abs(values) > 50).any()
+    return (Unit.KW if is_small else Unit.W) if is_power else Unit.KWH if is_small else Unit.WH
 
 
 def _same_address(first: str, second: str) -> bool:
@@ -250,7 +257,8 @@ def _with_multiplier_checked(series: Series, siblings: Sequence[Series], job: Jo
         if len(agree) >= 20 and agree.mean() > 0.9 and 500 < np.median(high[low != 0] / low[low != 0]) < 2000:
             job.notes.ask(
                 "scales",
-                f"Read as declared, {series.channel} is 1,000 times {other.channel} in nearly every interval, so its "
+                f"Read as declared, {series.channel} is 1,000 times {other.channel} in nearly every "
+                "interval, so its "
                 "multiplier looks 1,000 times too high. It was divided by 1,000.",
             )
             return replace(series, scale=0.001)

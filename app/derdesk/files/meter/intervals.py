@@ -79,7 +79,10 @@ def _stated_lengths_s(track: Track) -> int | Integers | None:
     is_usual = across_a_change | ~present | (lengths_s == 0) | (ends_at_23_59 & (lengths_s == common_s - 60))
     lengths_s = np.where(is_usual, common_s, lengths_s)
     if common_s in _LENGTHS_S and (odd := ~np.isin(lengths_s, list(_LENGTHS_S))).any():
-        cause = f"its interval lasts {lengths_s[odd.argmax()] / 60:g} minutes, where the others last {common_s // 60}"
+        cause = (
+            f"its interval lasts {lengths_s[odd.argmax()] / 60:g} minutes, where the others last "
+            f"{common_s // 60}"
+        )
         raise track.error(odd, cause, "Correct the row, or delete it.")
     return lengths_s if common_s in _LENGTHS_S else common_s
 
@@ -127,6 +130,9 @@ def _checked(length_s: int, track: Track) -> int:
 
 def starting(track: Track, length_s: int, job: Job) -> tuple[Track, Labels]:
     """The track with each time moved to its interval's start, and what the file's times marked."""
+    if (blank := np.isnan(track.values)).any():
+        # Beside a column of shorter intervals, the rows between this one's are empty.
+        track = track.take(~blank | (track.times.wall_s % length_s == 0))
     times = track.times
     wall_s = _with_midnight_rolled_over(times.wall_s, length_s)
     labels = times.labels
@@ -184,7 +190,8 @@ def _likely_labels(track: Track, wall_s: Integers, length_s: int, job: Job) -> L
     if first_s % DAY_S == length_s and last_s % DAY_S == 0 and not (is_absolute and length_s == 3600):
         job.notes.ask(
             "labels",
-            "The times run from just after midnight to midnight, so each was read as the end of its interval.",
+            "The times run from just after midnight to midnight, so each was read as the end of its "
+            "interval.",
         )
         return Labels.END
     return Labels.START

@@ -12,7 +12,7 @@ from derdesk.files.meter.clock_changes import Placed, to_utc
 from derdesk.files.meter.intervals import by_length, oldest_first, spacing_s, starting
 from derdesk.files.meter.options import Labels
 from derdesk.files.meter.registers import differences, is_register, without_spare_registers
-from derdesk.files.meter.series import Job, Series
+from derdesk.files.meter.series import Job, NotMeterDataError, Series
 from derdesk.files.meter.times import Track
 from derdesk.files.meter.units import Unit
 from derdesk.files.meter.zones import track_zone
@@ -26,10 +26,21 @@ MAX_KW = 1e9
 def place_tracks(tracks: Sequence[Track], preamble_zone: str, job: Job) -> Iterator[Series]:
     longest = max(tracks, key=lambda track: len(track.values), default=None)
     fallback_s = spacing_s(longest) if longest and len(longest.values) >= 12 else None
-    for whole in map(oldest_first, without_spare_registers(tracks)):
-        for length_s, track in by_length(whole, job, fallback_s):
+    tracks = without_spare_registers(tracks)
+    passed_over: list[NotMeterDataError] = []
+    for whole in map(oldest_first, tracks):
+        try:
+            parts = by_length(whole, job, fallback_s)
+        except NotMeterDataError as error:
+            passed_over.append(error)
+            if len(passed_over) == len(tracks):
+                raise
+            continue
+        for length_s, track in parts:
             if not np.isnan(track.values).all():
                 yield from _series(track, length_s, preamble_zone, job)
+    for skipped in passed_over:
+        job.notes.warn(f"A channel was left out: {skipped.cause}.")
 
 
 def _series(track: Track, length_s: int, preamble_zone: str, job: Job) -> Iterator[Series]:
@@ -75,21 +86,23 @@ def _unit(track: Track, length_s: int, job: Job, *, is_total: bool) -> Unit:
     if track.unit:
         if asked and asked is not track.unit:
             job.notes.warn(
-                f"The file says {track.unit}, so {asked} was not used. If the file is wrong, set a multiplier."
+                f"The file says {track.unit}, so {asked} was not used. If the file is wrong, set a "
+                "multiplier."
             )
         return track.unit
     if asked:
         return asked
-    is_power = say.POWER.search(track.title) and not say.ENERGY.search(track.title) and not is_total
-    guess = (
-        Unit.KW
-        if is_power or (length_s == 60 and not say.ENERGY.search(track.title) and not is_total)
-        else Unit.KWH
-    )
-    if "ac power" in track.title:
-        guess = Unit.W  # the habit of solar loggers
+    guess = track.likely_unit or _likely_unit(track.title, length_s, is_total=is_total)
     job.notes.ask("unit", f"The file names no unit. Its values were read as {guess}.")
     return guess
+
+
+def _likely_unit(title: str, length_s: int, *, is_total: bool) -> Unit:
+    if "ac power" in title:
+        return Unit.W  # the habit of solar loggers
+    if is_total or say.ENERGY.search(title):
+        return Unit.KWH
+    return Unit.KW if say.POWER.search(title) or length_s == 60 else Unit.KWH
 
 
 def _readings(track: Track, placed: Placed, minutes: int, unit: Unit, job: Job) -> Readings:
@@ -120,11 +133,15 @@ def once_each(rows: Readings, place: str, subject: str, job: Job) -> Readings:
     if len(conflicts):
         first = show_instant(instant(conflicts[0]))
         if len(conflicts) > max(len(readings) / 2, 3):
-            cause = f"most intervals have several different values, the first at {first} EPT, and nothing tells them apart"
+            cause = (
+                f"most intervals have several different values, the first at {first} EPT, and nothing tells "
+                "them apart"
+            )
             raise FileError(place, cause, "Add a column headed Account, Meter or Channel.")
         readings.quality[np.isin(readings.start_s, conflicts)] |= CONFLICTING
         job.notes.warn(
-            f"Conflicting duplicates for {counted(len(conflicts), 'interval')}, first at {first} EPT. The later row was used, and marked.",
+            f"Conflicting duplicates for {counted(len(conflicts), 'interval')}, first at {first} EPT. "
+            "The later row was used, and marked.",
             subject,
         )
     elif repeats.any():

@@ -62,7 +62,7 @@ def _read_xml(source: Source, job: Job) -> MeterFile:
 
 
 def _read_sheets(grids: Sequence[Grid], job: Job) -> MeterFile:
-    """A sheet or a block that holds no interval readings, such as a summary, is passed over with a warning."""
+    """A sheet or a block with no interval readings, such as a summary, is passed over with a warning."""
     by_sheet: dict[str, list[Series]] = defaultdict(list)
     layouts: dict[str, Block] = {}
     passed_over: list[NotMeterDataError] = []

@@ -21,7 +21,7 @@ def is_register(track: Track, job: Job) -> bool:
         return job.options.cumulative
     values = track.values[~np.isnan(track.values)]
     steps = np.diff(values)
-    if say.REGISTER.search(track.title) and len(steps):
+    if say.REGISTER.search(track.title) and steps.any():
         # A net register runs backwards too, but it stands far above its steps.
         return bool((steps < 0).sum() <= len(steps) / 20 or np.abs(values).min() > 50 * np.abs(steps).max())
     if len(values) < _TELLING_ROWS or (steps < 0).any() or np.count_nonzero(steps) < len(steps) / 4:
@@ -50,7 +50,10 @@ def without_spare_registers(tracks: Sequence[Track]) -> list[Track]:
 
 
 def differences(totals: Readings, track: Track, job: Job) -> Readings:
-    """Energy is known only between two totals that are one interval apart. A meter that was reset leaves a gap."""
+    """Energy is known only between two totals that are one interval apart.
+
+    A meter that was reset leaves a gap.
+    """
     job.notes.warn(
         "The values are a running total, so each interval is the difference between two.", track.channel
     )

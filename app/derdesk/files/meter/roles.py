@@ -8,7 +8,7 @@ from enum import Enum, auto
 from derdesk.files.meter import vocabulary as say
 from derdesk.files.meter.blocks import Block
 from derdesk.files.meter.cell_kinds import TIMES, Kind, usual_kind
-from derdesk.files.meter.units import unit_in
+from derdesk.files.meter.units import split_unit, unit_in
 from derdesk.files.tables.grid import Column
 from derdesk.files.tables.stamps import ZONE_OFFSETS_H
 from derdesk.market.readings import INTERVAL_MINUTES
@@ -24,6 +24,7 @@ class Role(Enum):
     DAY = auto()
     HOUR = auto()
     MINUTE = auto()
+    HALF_OF_DAY = auto()  # AM or PM
     COUNT = auto()
     ZONE = auto()
     DURATION = auto()
@@ -48,6 +49,14 @@ _PARTS_OF_A_TIME = {
     "day": Role.DAY,
 }
 _PARTS_OF_A_TIME |= {"minute": Role.MINUTE, "min": Role.MINUTE}
+
+_IDENTITIES = (
+    (say.ACCOUNT, Role.ACCOUNT),
+    (say.CHANNEL, Role.CHANNEL),
+    (say.METER, Role.METER),
+    (say.PLACE, Role.PLACE),
+)
+_ID_WORD = re.compile(r"\b(u?id|identifier|no|num|number|nbr|name|code|serial)\b|#")
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +103,10 @@ def _role(field: Field) -> Role:
 
 def _number_role(field: Field) -> Role:
     text = field.words
+    has_units = any(split_unit(each)[1] for each in field.column.texts[:_FEW])
     is_measure = unit_in(text) or say.ENERGY.search(text) or say.POWER.search(text) or say.flow_in(text)
+    if has_units:
+        return Role.VALUE
     if say.MULTIPLIER.search(text):
         return Role.MULTIPLIER
     if say.OTHER_QUANTITY.search(text) and not _is_plainly_energy(text):
@@ -151,34 +163,26 @@ def _time_role(field: Field, *, is_measure: bool) -> Role | None:
 
 
 def _identity_role(field: Field) -> Role | None:
-    """A header with a number in it, such as `Meter 2`, names a column of values instead."""
     text = field.words
-    is_whole = field.kind is Kind.TEXT or (
-        field.column.parsed is None
-        and not any(
-            re.search(r"[.,]\d*[1-9]\d*$", each) and "E+" not in each.upper()
-            for each in field.column.distinct[:200]
-        )
-    )
-    rest = re.sub(
-        r"\b(id|no|num|number|nbr|name|code|edc|ldc|utility|service|customer|electric|point|serial)\b|#",
-        "",
-        text,
-    )
-    for pattern, role in (
-        (say.ACCOUNT, Role.ACCOUNT),
-        (say.CHANNEL, Role.CHANNEL),
-        (say.METER, Role.METER),
-        (say.PLACE, Role.PLACE),
-    ):
-        if pattern.search(text) and is_whole:
-            extra = pattern.sub("", rest).split()
-            if field.kind is Kind.NUMBER and any(len(word) == 1 or not word.isalpha() for word in extra):
+    for pattern, role in _IDENTITIES:
+        if pattern.search(text):
+            if field.kind is Kind.NUMBER and not _holds_ids(field, pattern):
                 return None
             if re.search(r"\b(type|status|class|address|description)\b", text) and role is not Role.CHANNEL:
                 return Role.LABEL
             return Role.PLACE if role is Role.ACCOUNT and "name" in text else role
     return None
+
+
+def _holds_ids(field: Field, pattern: re.Pattern[str]) -> bool:
+    """`Meter number` heads a column of ids. `Meter 2` and `North building` each head a column of values."""
+    texts = field.column.distinct[:200]
+    if field.column.parsed is not None or any(re.search(r"[.,]\d*[1-9]\d*$", text) for text in texts):
+        return False
+    rest = pattern.sub("", field.words).split()
+    if any(not word.isalpha() and word != "#" for word in rest):
+        return False
+    return not rest or pattern is say.ACCOUNT or bool(_ID_WORD.search(field.words))
 
 
 def _text_role(field: Field) -> Role:
@@ -188,6 +192,8 @@ def _text_role(field: Field) -> Role:
         all(map(_is_unit, cells)) and any(map(unit_in, cells))
     ):
         return Role.UNIT
+    if set(cells) <= {"am", "pm", "a m", "p m"}:
+        return Role.HALF_OF_DAY
     if all(cell in ZONE_OFFSETS_H for cell in cells) and not say.QUALITY.search(text):
         return Role.ZONE
     if say.HOUR.search(text) and all(re.fullmatch(r"(h[eb]? ?)?\d\d?( ?\w+)?", cell) for cell in cells):
@@ -206,7 +212,7 @@ def _text_role(field: Field) -> Role:
         return Role.CHANNEL
     if say.QUALITY.search(text) and "type" not in text:
         return Role.QUALITY
-    if unit_in(text) and any(cell[:1].isdigit() for cell in cells):
+    if (unit_in(text) or say.ENERGY.search(text)) and all(cell[:1].isdigit() for cell in cells):
         return Role.VALUE  # numbers with something stuck to them: refused by row, not passed over
     return Role.LABEL
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from derdesk.files.tables.numbers import CellError, quoted
 from derdesk.files.tables.stamps import ABSENT, DAY_S, Stamps, order_warning, parse_stamp, read_stamps
 from derdesk.market.clock import YEARS
 
+_NOON_S = DAY_S // 2
 _FIRST_DAY, _LAST_DAY = ((year - 1970) * 1461 // 4 for year in (YEARS[0], YEARS[-1]))
 
 
@@ -46,9 +48,17 @@ def side_of(field: Field) -> Labels | None:
     return None if bool(starts) == bool(ends) else Labels.START if starts else Labels.END
 
 
+def _refuse_tables_side_by_side(block: Block, fields: Sequence[Field]) -> None:
+    for first, second in combinations(fields[:20], 2):
+        if first.header and first.words == second.words and first.column.to_list() != second.column.to_list():
+            cause = f"two columns headed {first.header} hold different times, as tables side by side would"
+            raise block.error(0, cause, "Put the tables one under the other, or on separate sheets.")
+
+
 class TimeReader:
     def __init__(self, block: Block, roles: Roles, job: Job) -> None:
         self.block, self.roles, self.job = block, roles, job
+        _refuse_tables_side_by_side(block, roles[Role.TIME])
         fields = [part for field in roles[Role.TIME] for part in self._split(field)]
         fields = [field for field in fields if not say.BOOKKEEPING.search(field.words)] or fields
         self.dated = [field for field in fields if self._has_date(field)]
@@ -79,9 +89,14 @@ class TimeReader:
 
     def times(self) -> Times:
         stamps = [field for field in self.dated if self._has_clock(field)]
-        if stamps:
-            return self._with_zone_column(self._from_stamps(stamps))
-        return self._with_zone_column(self.within_days(self.days_s()))
+        times = self._from_stamps(stamps) if stamps else self.within_days(self.days_s())
+        for half in self.roles[Role.HALF_OF_DAY][:1]:
+            is_afternoon = half.column.where(lambda text: text.lower().startswith("p"))
+            clock_s = times.wall_s % DAY_S
+            times = replace(
+                times, wall_s=times.wall_s - clock_s + (clock_s % _NOON_S) + is_afternoon * _NOON_S
+            )
+        return self._with_zone_column(times)
 
     def within_days(self, days_s: Integers) -> Times:
         if self.clocks:

@@ -12,14 +12,18 @@ from derdesk.market.readings import Flow, Readings
 
 
 class NotMeterDataError(FileError):
-    """It holds no interval readings of electricity. Beside others that do, it is passed over with a warning."""
+    """It holds no interval readings of electricity.
+
+    Beside others that do, it is passed over with a warning.
+    """
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Series:
     """One channel of one account, with the file's own sign. `flow` is None if the file does not say.
 
-    `scale` is the correction to multiply `readings` by. `pieces` counts the rows that a clock change split off, and that were added back to their interval.
+    `scale` is the correction to multiply `readings` by. `pieces` counts the rows that a clock change split
+    off, and that were added back to their interval.
     """
 
     account: str

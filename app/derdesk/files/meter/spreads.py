@@ -11,10 +11,10 @@ from derdesk.files.meter import vocabulary as say
 from derdesk.files.meter.blocks import NEEDS, Block, place_of
 from derdesk.files.meter.cell_kinds import Kind, kind_of
 from derdesk.files.meter.roles import Field, Role, Roles
-from derdesk.files.meter.row_times import naming_the_row
+from derdesk.files.meter.row_times import filled_down, naming_the_row
 from derdesk.files.meter.series import Job, NotMeterDataError
 from derdesk.files.meter.times import Times
-from derdesk.files.meter.units import UNIT_WORDS
+from derdesk.files.meter.units import UNIT_WORDS, Unit, split_unit
 from derdesk.files.tables.grid import Column, Floats, Integers, Mask
 from derdesk.files.tables.numbers import quoted, read_numbers, settle_mark
 from derdesk.files.tables.stamps import parse_stamp
@@ -46,17 +46,18 @@ class Spread:
 
 def long_spreads(block: Block, roles: Roles, times: Times, job: Job) -> list[Spread]:
     fields = _value_fields(block, roles, job)
-    mark = decimal_mark(block, [field.column for field in fields], job)
+    bare = [_without_units(field.column) for field in fields]
+    mark = decimal_mark(block, [column for column, _ in bare], job)
     spreads = []
-    for field in fields:
-        values = read_values(block, field.column, mark)
+    for field, (column, own_units) in zip(fields, bare, strict=True):
+        values, unit_word = _in_one_unit(read_values(block, column, mark), own_units, block)
         flags = [(flag.words, flag.column) for flag in _belonging(roles[Role.QUALITY], field, fields)]
         estimated, absent = read_flags(flags, len(values))
         values[absent & (values == 0)] = np.nan
         units, durations = (_belonging(roles[role], field, fields) for role in (Role.UNIT, Role.DURATION))
         spreads.append(
             Spread(
-                title=field.words,
+                title=f"{unit_word} {field.words}".strip(),
                 name=" ".join(
                     UNIT_WORDS.sub(" ", say.words(re.sub(r"[(\[].*[)\]]", _keep_flow, field.header))).split()
                 ),
@@ -66,12 +67,39 @@ def long_spreads(block: Block, roles: Roles, times: Times, job: Job) -> list[Spr
                 values=values,
                 estimated=estimated | bool(say.ESTIMATE.search(field.words)),
                 rows=block.rows,
-                units=units[0].column if units else None,
+                units=unit_column(units),
                 is_one_of_many=len(fields) > 1,
             )
         )
     has_account = bool(roles[Role.ACCOUNT] or roles[Role.METER] or block.preamble.account)
     return _named_by_header(spreads, fields, has_account=has_account)
+
+
+def unit_column(fields: Sequence[Field]) -> Column | None:
+    """A unit may be spelled several ways, or written only once."""
+    return filled_down(fields[0].column.mapped(say.words)) if fields else None
+
+
+def _without_units(column: Column) -> tuple[Column, Column | None]:
+    """Dashboards write a unit after each number, and change it with the number's size."""
+    if not any(text[-1] in "WwHh" for text in column.distinct):
+        return column, None
+    return column.mapped(lambda text: split_unit(text)[0]), column.mapped(
+        lambda text: split_unit(text)[1] or ""
+    )
+
+
+def _in_one_unit(values: Floats, units: Column | None, block: Block) -> tuple[Floats, str]:
+    if units is None or not units.distinct:
+        return values, ""
+    is_energy = Unit(units.distinct[0]).is_energy
+    is_alike = units.where(lambda text: text and Unit(text).is_energy == is_energy)
+    if (odd := ~is_alike & (np.abs(values) > 0)).any():
+        raise block.error(int(odd.argmax()), "its unit is not like those of the other rows", "Correct it.")
+    for text in units.distinct:
+        rows = units.where(text.__eq__)
+        values[rows] = Unit(text).to_kw(values[rows], 60)
+    return values, "kwh" if is_energy else "kw"
 
 
 def _keep_flow(aside: re.Match[str]) -> str:

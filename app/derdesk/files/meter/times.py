@@ -11,8 +11,9 @@ from derdesk.market.readings import Flow
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Times:
-    """`wall_s` is the clock's reading, in seconds since 1970. The other arrays are None if the file lacks them.
+    """`wall_s` is the clock's reading, in seconds since 1970.
 
+    The other arrays are None if the file lacks them.
     `day_s` is the row's own midnight, where intervals are counted through a day and may run past 24:00.
     `second_pass` marks intervals that the file sets aside for the hour that repeats.
     """
@@ -37,7 +38,8 @@ class Times:
 class Track:
     """One channel's values in file order. `rows` index the sheet, and `place` names it.
 
-    `title` is every word that describes the channel. `usual_minutes` serves when the times cannot show a length.
+    `title` is every word that describes the channel. `usual_minutes` serves when the times cannot show a
+    length.
     """
 
     place: str
@@ -52,6 +54,7 @@ class Track:
     estimated: Mask
     rows: Integers
     usual_minutes: float | None = None
+    likely_unit: Unit | None = None
 
     @property
     def subject(self) -> str:

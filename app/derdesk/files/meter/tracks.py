@@ -86,7 +86,7 @@ def _keys(block: Block, roles: Roles, spread: Spread) -> Keys:
     keys = Keys(
         filled_down(account.column).spelled() if account else None,
         filled_down(meter.column).spelled() if meter else None,
-        tuple(field.column.spelled() for field in roles[Role.CHANNEL]),
+        tuple(field.column.mapped(say.words) for field in roles[Role.CHANNEL]),
     )
     return _with_telling_label(keys, roles, spread)
 

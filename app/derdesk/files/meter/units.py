@@ -37,7 +37,8 @@ class Unit(StrEnum):
 
 
 UNIT_WORDS = re.compile(
-    r"\b(?:(k|m|kilo ?|mega ?)?(?:w|watts?)( ?(?:h|hrs?|hours?)\b(?! (?:end|beg|\d)))?|(kh)|(k1))\b"
+    r"\b(?:(k ?|m(?: (?=wh))?|kilo ?|mega ?)?(?:w|watts?)"
+    r"( ?(?:h|hrs?|hours?)\b(?! (?:end|beg|\d)))?|(kh)|(k1))\b"
 )
 
 
@@ -49,3 +50,9 @@ def unit_in(words: str) -> Unit | None:
         return None
     prefix = "k" if match[3] or match[4] else (match[1] or "")[:1]
     return Unit.parse(f"{prefix}w{'h' if match[2] or match[3] else ''}")
+
+
+def split_unit(cell: str) -> tuple[str, Unit | None]:
+    """`1.5 kWh` as its number and its unit."""
+    match = re.fullmatch(r"(?i)(.{0,40}\d) ?([km]?wh?)", cell, re.ASCII)
+    return (match[1], Unit.parse(match[2])) if match else (cell, None)

@@ -36,21 +36,25 @@ BOOKKEEPING = _any(
     r"revis\w+|creat\w+|updat\w+|modif\w+|submi\w+|download\w*|bill\w*|insert\w*|process\w+|peak|max"
 )
 DURATION = _any(
-    r"duration|length|resolution|granularity|frequency|int(?:erval)?(?: (?:min\w*|sec\w*|size))?$|^minutes$|^seconds$"
+    r"duration|length|resolution|granularity|frequency|int(?:erval)?(?: (?:min\w*|sec\w*|size))?$|^minutes$|"
+    r"^seconds$"
 )
 ZONE = _any("time ?zone|tz|utc offset|offset")
 
 ACCOUNT = _any(
-    r"accounts?|acct|acc|account(?:no|num|number|id)|esi ?id|choice id|pod(?: id)?|sdi|nmi|mpan|customer (?:number|no|#|id|identifier|identity)"
+    r"accounts?|acct|acc|account(?:no|num|number|id)|esi ?id|choice id|pod(?: id)?|sdi|nmi|mpan|"
+    r"customer (?:number|no|#|id|identifier|identity)"
 )
 PLACE = _any(
-    r"service (?:point|agreement|id|number)|sa id|said|spid|sdp|usage point|premises?|site|location|load area|facility|building|der"
+    r"service (?:point|agreement|id|number)|sa id|said|spid|sdp|usage point|premises?|site|location|"
+    r"load area|facility|building|der"
 )
 METER = _any(r"meters?|meter(?:no|num|number|id)|mtr|serial|device|recorder|logger|inverter|sensor")
 CHANNEL = _any(r"channel|chan|chnl|ch|direction|flow|register")
 UNIT = _any("units?|uom|u m")
 QUALITY = _any(
-    r"estimat\w*|est|quality|qual|qc|status|flags?|notes?|comments?|(?:read|reading|data|usage) type|type|actual|edit code"
+    r"estimat\w*|est|quality|qual|qc|status|flags?|notes?|comments?|(?:read|reading|data|usage) type|type|"
+    r"actual|edit code"
 )
 ESTIMATE = _any(r"estimat\w*|^est$|^e$|interpolat\w+|substitut\w+|projected|^ka$|^9h$")
 NOT_ESTIMATE = _any(r"(?:not|non|no) estimat\w*")
@@ -61,7 +65,8 @@ ENERGY = _any(r"usage|use|consum\w+|energy|quantity|qty|volume|delivered|receive
 POWER = _any("demand|power|load|output")
 VALUE = _any(r"values?|val|readings?|reads?|amount|net|actual|metered")
 REGISTER = _any(
-    r"cumul\w+|accumul\w+|odometer|lifetime|counter|index|(?:register|meter|start|end|previous|current) read(?:ing)?s?|register"
+    r"cumul\w+|accumul\w+|odometer|lifetime|counter|index|(?:register|meter|start|end|previous|current)"
+    r" read(?:ing)?s?|register"
 )
 TOTAL = _any(r"(?:sub|grand )?totals?|sum")
 SUMMARY = _any(r"(?:sub|grand )?totals?|sum|average|avg|mean|max|maximum|min|minimum|peak|count")
@@ -70,16 +75,19 @@ PHASE = _any("phase|l[123]|ph [abc]")
 TIME_OF_USE = _any("(?:on|off|mid|part|partial|super off) ?peak|shoulder|^peak|tou|tariff|tier")
 MULTIPLIER = _any("multiplier|constant|ct ratio")
 OTHER_QUANTITY = _any(
-    r"[km]?va?rh?|[km]?vah?|k[234]|reactive|apparent|pf|factor|volt\w*|v|kv|amps?|amperes?|current(?! read| power)|hz|freq\w*",
-    r"\$|usd|cents?|costs?|prices?|lmp|rate|charges?|temp\w*|°|deg\w*|humidity|weather|irradiance|poa|ghi|w m2|speed",
+    r"[km]?va?rh?|[km]?vah?|k[234]|reactive|apparent|pf|factor|volt\w*|v|kv|amps?|amperes?|"
+    r"current(?! read| power)|hz|freq\w*",
+    r"\$|usd|cents?|costs?|prices?|lmp|rate|charges?|temp\w*|°|deg\w*|humidity|weather|irradiance|poa|"
+    r"ghi|w m2|speed",
     r"%|percent\w*|pct|soc|co2|carbon|therms?|[cm]cf|gas|water|steam|gal|gallons|m3|\w*btu|dc",
 )
 NOT_A_READING = _any(
-    r"id|no|num|number|nbr|#|registration|zip|code|version|row|record|seq\w*|line|pnode|dst|fold|week\w*|dow|holiday",
-    "multiplier|constant|ratio|season|plc|nspl|capacity|count|samples|^index$|^unnamed 0$",
+    r"id|no|num|number|nbr|#|registration|zip|code|version|row|record|seq\w*|line|pnode|dst|fold|week\w*",
+    "dow|holiday|multiplier|constant|ratio|season|plc|nspl|capacity|count|samples|^index$|^unnamed 0$",
 )
 NOT_MEASURED = _any(
-    r"cbl|baseline|forecast\w*|expected|predict\w+|budget|schedul\w+|add ?back|gld|target|setpoint|limit|reduction"
+    r"cbl|baseline|forecast\w*|expected|predict\w+|budget|schedul\w+|add ?back|gld|target|setpoint|limit|"
+    r"reduction"
 )
 
 _NET = _any("net|minute load|hourly ?load")
@@ -87,7 +95,8 @@ _IMPORT = _any(
     r"import\w*|deliver\w*|del|dlv|forward|fwd|inflow|purchased?|from (?:the )?(?:grid|utility)|kwh? in"
 )
 _EXPORT = _any(
-    r"export\w*|receiv\w+|rec|rcv|rcvd|rev|reverse|outflow|surplus\w*|to (?:the )?(?:grid|utility)|feed ?in|sold|returned|inject\w+|kwh? out|excess"
+    r"export\w*|receiv\w+|rec|rcv|rcvd|rev|reverse|outflow|surplus\w*|to (?:the )?(?:grid|utility)|feed ?in|"
+    r"sold|returned|inject\w+|kwh? out|excess"
 )
 _GENERATION = _any(r"generat\w+|gen|produc\w+|solar|pv|yield|output|ac power|hourlygen")
 # What is left of a header without these, and without a unit or flow, names a site or a meter.

@@ -14,7 +14,7 @@ from derdesk.files.meter.roles import Role, Roles, assign_roles
 from derdesk.files.meter.row_times import TimeReader, naming_the_row, read_dates
 from derdesk.files.meter.series import Job
 from derdesk.files.meter.slots import DaySlots, day_slots
-from derdesk.files.meter.spreads import Spread, decimal_mark, read_flags, read_values
+from derdesk.files.meter.spreads import Spread, decimal_mark, read_flags, read_values, unit_column
 from derdesk.files.meter.times import Times
 from derdesk.files.meter.units import unit_in
 from derdesk.files.tables.grid import Floats, Integers, Mask
@@ -110,7 +110,7 @@ def _spread(block: Block, roles: Roles, title: str, indexes: Sequence[int], time
         values=values.ravel(),
         estimated=estimated.ravel(),
         rows=np.repeat(block.rows, len(indexes)),
-        units=roles[Role.UNIT][0].column if roles[Role.UNIT] else None,
+        units=unit_column(roles[Role.UNIT]),
         width=len(indexes),
     )
 
@@ -122,7 +122,10 @@ def _flag_columns(block: Block, indexes: Sequence[int]) -> list[int]:
 
 
 def _apply_flags(block: Block, indexes: Sequence[int], values: Floats, job: Job) -> Mask:
-    """Returns which values are estimates. A value that its flag calls received is export, so it turns negative."""
+    """Returns which values are estimates.
+
+    A value that its flag calls received is export, so it turns negative.
+    """
     estimated = np.zeros(values.shape, np.bool_)
     for place, index in enumerate(_flag_columns(block, indexes)):
         header, column = say.words(block.headers[index]), block.columns[index]

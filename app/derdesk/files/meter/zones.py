@@ -27,7 +27,7 @@ def site_zone(account: str, job: Job) -> tzinfo:
 
 
 def track_zone(track: Track, preamble_zone: str, job: Job) -> tzinfo:
-    """UTC if the header says so; else the user's choice, what the file names, and last the site's own zone."""
+    """UTC if the header says so; else the user's choice, then what the file names, then the site's zone."""
     if job.options.local_as_utc:
         return site_zone(track.account, job)
     named, standard = _named(track.times.zone, is_header=True) or _named(preamble_zone) or (None, None)

@@ -27,7 +27,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-SAVE_AS_CSV = "Open it in Excel and save it as CSV UTF-8 or XLSX."
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_SAVE_AS_CSV = "Open it in Excel and save it as CSV UTF-8 or XLSX."
 
 
 def wide_encoding(head: bytes) -> str | None:
@@ -63,7 +64,7 @@ def _pieces(source: Source) -> Iterator[bytes]:
             yield rest[:end]
             rest = rest[end:]
         elif len(rest) > _PIECE_BYTES:
-            raise FileError(source.name, "it is not a table: one line runs on for megabytes", SAVE_AS_CSV)
+            raise FileError(source.name, "it is not a table: one line runs on for megabytes", _SAVE_AS_CSV)
     if rest:
         yield rest
 
@@ -109,14 +110,15 @@ class _Reader:
         try:
             return piece.decode()
         except UnicodeDecodeError:
-            text = piece.decode("cp1252", "replace")
-        odd = re.search(r"[A-Za-z]*[À-ÿ\x80-\x9f\ufffdŠŒŽšœžŸ][A-Za-z]*", text)
+            # Byte by byte, because one stray byte must not spoil the rest of a UTF-8 file.
+            escaped = piece.decode(errors="surrogateescape")
+        odd = re.search("[A-Za-z]{0,20}[\udcc0-\udcff][A-Za-z\udcc0-\udcff]{0,20}", escaped)
         if odd and not self.warnings:
             self.warnings.append(
                 f"{self.source.name} is not UTF-8, so it was read as Windows (Western) text. "
-                f"If {odd[0]!r} looks wrong, save it as CSV UTF-8."
+                f"If {odd[0].translate(_WINDOWS)!r} looks wrong, save it as CSV UTF-8."
             )
-        return text
+        return escaped.translate(_WINDOWS)
 
     def _add_text(self, text: str) -> None:
         self.delimiter = self.delimiter or _find_delimiter(text)

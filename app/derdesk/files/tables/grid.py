@@ -1,6 +1,7 @@
 """A sheet's cells, column by column. Each distinct text is held, and later parsed, only once."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
@@ -24,7 +25,7 @@ _TEXT_FORMULA = re.compile(r'="(.*)"')
 def tidy(text: str) -> str:
     """Without padding, invisible marks, or the wrappers that keep a spreadsheet from changing a cell."""
     if not (text.isascii() and text.isprintable()):
-        text = re.sub("[\xa0\u2009\u202f]", " ", text.translate(_INVISIBLE))
+        text = re.sub("[\xa0\u2009\u202f]", " ", unicodedata.normalize("NFC", text.translate(_INVISIBLE)))
     text = text.strip()
     if text.startswith("=") and (wrapped := _TEXT_FORMULA.fullmatch(text)):
         return wrapped[1].strip()
@@ -71,6 +72,12 @@ class Column:
         codes = builder.encode(self.texts)[self.codes]
         codes[rows] = builder.encode([number_text(number) for number in numbers.tolist()])[places]
         return Column(codes, builder.texts).take(slice(None))
+
+    def mapped(self, change: Callable[[str], str]) -> "Column":
+        """With each text changed. Texts that become the same share a code."""
+        column = self.spelled()
+        changed = column_of([change(text) if text else "" for text in column.texts])
+        return Column(changed.codes[column.codes], changed.texts).spelled()
 
     @property
     def distinct(self) -> Sequence[str]:

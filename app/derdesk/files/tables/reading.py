@@ -46,7 +46,8 @@ _FLAGS = dict.fromkeys(("yes", "y", "true", "t", "1", "x"), True) | dict.fromkey
 )
 _FOOTER = re.compile(
     r"(grand |sub ?)?totals?:?$|(end of|generated|exported|printed|report(ed)? (run|generated|date))\b|"
-    r"(source|notes?|total( \w+)?|rows?|count|page \d+.*) ?:|page \d|\(?\d+ (rows?|records?)\b|[#*©]|[-=_]{3,}",
+    r"(source|notes?|total( \w+)?|rows?|count|page \d+.*) ?:|page \d|\(?\d+ (rows?|records?)\b|[#*©]|"
+    r"[-=_]{3,}",
     re.IGNORECASE,
 )
 

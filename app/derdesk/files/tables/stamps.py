@@ -19,7 +19,8 @@ _EXCEL_DAY = date(1899, 12, 30).toordinal() - EPOCH_DAY
 ZONE_OFFSETS_H = {"z": 0, "utc": 0, "gmt": 0, "est": -5, "edt": -4, "cst": -6, "cdt": -5}
 ZONE_OFFSETS_H |= {"mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _CLOCK = re.compile(
-    r"(?<![\d.])(\d{1,2})(?::(\d\d?)(?::(\d\d?)([.,]\d+)?)?(?!\d)|(?= ?[ap]\.?m\b))(?: ?([ap])\.?(?:m\.?)?(?![a-z]))?"
+    r"(?<![\d.])(\d{1,2})(?::(\d\d?)(?::(\d\d?)([.,]\d+)?)?(?!\d)|(?= ?[ap]\.?m\b))"
+    r"(?: ?([ap])\.?(?:m\.?)?(?![a-z]))?"
     r"(?: ?\(?(?:(?:utc|gmt)?([-+−])(\d\d?)(?::?(\d\d))?(?![\d:]| ?[ap]m)|(z|utc|gmt|[ecmp][sdp]?t)\b)\)?)?",
     re.ASCII,
 )
@@ -30,7 +31,10 @@ _LONGEST = 64
 
 @dataclass(frozen=True, slots=True)
 class DateText:
-    """A date as written. Where the order is open, `month_first` and `day_first` differ; None is impossible."""
+    """A date as written.
+
+    Where the order is open, `month_first` and `day_first` differ; None is impossible.
+    """
 
     month_first: int | None
     day_first: int | None

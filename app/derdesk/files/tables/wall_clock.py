@@ -43,7 +43,8 @@ def offsets_at(utc_s: Integers, zone: tzinfo) -> Integers:
 def both_readings(wall_s: Integers, zone: tzinfo) -> tuple[Integers, Integers]:
     """Each wall time as UTC, by the offset before a clock change and by the offset after it.
 
-    They differ only in the hour that repeats (the first is earlier) and the hour that is skipped (it is later).
+    They differ only in the hour that repeats (the first is earlier) and the hour that is skipped (it is
+    later).
     """
     moments, offsets = _changes_around(zone, wall_s)
     if not len(moments):

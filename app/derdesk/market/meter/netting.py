@@ -35,16 +35,13 @@ class Layer:
     def start_s(self) -> Integers:
         return self.first_s + np.arange(len(self.kw)) * self.minutes * 60
 
-    def lay(self, readings: Readings, version: int) -> None:
+    def lay(self, readings: Readings, version: int | Integers) -> None:
         """Put `readings` over what is there. Those outside the span are left out."""
         places = (readings.start_s - self.first_s) // readings.step_s
         inside = slice(*np.searchsorted(places, [0, len(self.kw)]))
         places = places[inside]
-        self.kw[places], self.quality[places], self.version[places] = (
-            readings.kw[inside],
-            readings.quality[inside],
-            version,
-        )
+        self.kw[places], self.quality[places] = readings.kw[inside], readings.quality[inside]
+        self.version[places] = version if isinstance(version, int) else version[inside]
 
     def take_from(self, other: "Layer", where: Mask) -> None:
         for mine, theirs in (

@@ -52,7 +52,7 @@ class CorrectionsForm(Form):
 
     @property
     def unanswered(self) -> list[str]:
-        return [_CHOICES[key][0] for key in self._asked if key in _CHOICES]
+        return [key for key in self._asked if key in _CHOICES]
 
     def options(self, base: ReadOptions) -> ReadOptions:
         """`base`, with every row of the form in place of its own."""

@@ -1,7 +1,10 @@
 """Draws readings, with gaps left open and estimates set apart."""
 
+from datetime import datetime
+
 import numpy as np
 
+from derdesk.market.clock import MINUTE, operating_day
 from derdesk.market.meter.netting import Layer
 from derdesk.market.readings import ESTIMATED, Floats, Readings
 from derdesk.ui.widgets.plot import Plot
@@ -11,6 +14,17 @@ _MOST_MARKS = 500
 
 def interval_name(minutes: int) -> str:
     return "Hourly" if minutes == 60 else f"{minutes}-minute"
+
+
+def days_text(start: datetime, end: datetime) -> str:
+    """`2 Jun 2026`, or `2 Jun – 9 Jun 2026`."""
+    first, last = operating_day(start), operating_day(end - MINUTE)
+    ending = f"{last.day} {last:%b %Y}"
+    return (
+        ending
+        if first == last
+        else f"{first.day} {first:%b}{f' {first.year}' * (first.year != last.year)} – {ending}"
+    )
 
 
 def readings_of(net: Layer) -> Readings:

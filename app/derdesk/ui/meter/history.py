@@ -5,20 +5,13 @@ from collections.abc import Sequence
 from derdesk.base.words import counted
 from derdesk.desk.meter.sources import save_import_files
 from derdesk.desk.meter.storing import undo_import
-from derdesk.market.clock import MINUTE, operating_day, show_day
 from derdesk.store.meter_imports import MeterImport
 from derdesk.ui.console import Console
+from derdesk.ui.meter.drawing import days_text
 from derdesk.ui.widgets.basics import button, disable_because
 from derdesk.ui.widgets.messages import confirm
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
-
-
-def _days(record: MeterImport) -> str:
-    days = dict.fromkeys(
-        show_day(operating_day(moment))[4:] for moment in (record.start, record.end - MINUTE)
-    )
-    return " – ".join(days)
 
 
 def _state(record: MeterImport) -> str:
@@ -32,7 +25,7 @@ _COLUMNS: Sequence[Column[MeterImport]] = (
     Column(
         "Source", lambda each: each.name, stretch=True, tone=lambda each: "muted" if each.undone_at else ""
     ),
-    Column("Days", lambda each: each.start, text=_days),
+    Column("Days", lambda each: each.start, text=lambda each: days_text(each.start, each.end)),
     Column("Accounts", lambda each: len(each.accounts), decimals=0),
     Column("Added", lambda each: each.added, decimals=0),
     Column("Changed", lambda each: each.changed, decimals=0),
@@ -93,7 +86,10 @@ class ImportHistory(Table[MeterImport]):
                 lambda done: console.notify(" ".join([f"Undid {done.name}.", *done.warnings])),
             )
 
-        text = f"The {counted(record.added, 'reading')} that it added will go, and the {record.changed:,} that it changed will go back to what they were."
+        text = (
+            f"The {counted(record.added, 'reading')} that it added will go, and the {record.changed:,} that "
+            "it changed will go back to what they were."
+        )
         confirm(console.window, f"Undo {record.name}?", text, "Undo", undo)
 
     def _save_files(self) -> None:

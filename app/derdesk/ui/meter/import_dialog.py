@@ -73,7 +73,7 @@ class ImportDialog(Dialog):
         self._read_again()
 
     def _lay_out(self) -> None:
-        self._more = button("More corrections", self._show_all_corrections, role="quiet")
+        self._more = button("More corrections", self._show_all_corrections, icon="chevron-down", role="quiet")
         side = scrolled(
             column(
                 row(label("Profile"), (self.profile, 1)), self.form, row(self._more, None), None, self.save_as
@@ -145,9 +145,14 @@ class ImportDialog(Dialog):
         self.notes.setVisible(bool(notes))
         counts = preview.counts
         self._outcome.setText(
-            f"{counted(counts.added, 'reading')} to add, {counts.changed:,} to change, {counts.unchanged:,} already held"
+            f"{counted(counts.added, 'reading')} to add, {counts.changed:,} to change, {counts.unchanged:,} "
+            "already held"
         )
-        asked = f"Choose on the left: {listed(self.form.unanswered)}." if self.form.unanswered else ""
+        asked = (
+            "The file can be read in more than one way. Settle each choice marked on the left."
+            if self.form.unanswered
+            else ""
+        )
         reason = asked or next(iter(plan.obstacles.values()), "")
         self.notice.say(reason, "warning")
         disable_because(self.ok_button, reason)
@@ -193,9 +198,8 @@ class ImportDialog(Dialog):
         console, then = self._console, self._then
         later = stored.warnings[len(self._plan.warnings) :] if self._plan else []
         self.accept()
-        console.notify(
-            f"{stored.name}: {counted(stored.added, 'reading')} added, {stored.changed:,} changed. {' '.join(later)}".strip()
-        )
+        outcome = f"{stored.name}: {counted(stored.added, 'reading')} added, {stored.changed:,} changed."
+        console.notify(" ".join([outcome, *later]))
         if then:
             then(stored)
 

@@ -63,7 +63,7 @@ class MeterScreen(Screen):
         self._wanted_account: str | None = None
         yesterday = self.desk.today() - DAY
         self.aggregation: ChoiceField[str | None] = ChoiceField({None: "All locations"})
-        self.first, self.last = DayField(yesterday - 6 * DAY), DayField(yesterday + DAY)
+        self.first, self.last = DayField(yesterday - 6 * DAY), DayField(yesterday)
         self.coverage = CoverageMap(console)
         self.problems = Table(
             console,
@@ -112,7 +112,10 @@ class MeterScreen(Screen):
             self.tabs.addTab(panel(column(table), top=6), name)
         self._pages = QStackedWidget()
         self._pages.addWidget(split((self.tabs, 3), (self.plot, 2), vertical=True))
-        text = "Drop files from a utility, a logger or a customer on this window: CSV, Excel, Green Button XML, a ZIP or a folder. You will see how they were read before anything is stored."
+        text = (
+            "Drop files from a utility, a logger or a customer on this window: CSV, Excel, Green Button "
+            "XML, a ZIP or a folder. You will see how they were read before anything is stored."
+        )
         self._pages.addWidget(EmptyState("No meter data yet", text, imports[1]))
         fill(self.body, self._notice, (self._pages, 1))
 
@@ -223,7 +226,10 @@ class MeterScreen(Screen):
         ).open()
 
     def _ask_to_dismiss(self) -> None:
-        text = "PJM will keep the readings that it was sent. Do this only if you have settled the changes with PJM in another way."
+        text = (
+            "PJM will keep the readings that it was sent. Do this only if you have settled the changes "
+            "with PJM in another way."
+        )
         confirm(
             self.window(),
             "Dismiss the tasks to resend changed data?",

@@ -8,10 +8,9 @@ from PySide6.QtWidgets import QComboBox, QVBoxLayout, QWidget
 from derdesk.base.words import listed
 from derdesk.desk.meter.plan import PlannedSeries
 from derdesk.files.meter.options import ReadOptions
-from derdesk.market.clock import operating_day, show_day
 from derdesk.market.readings import FLOW_NAMES, Flow, instant
 from derdesk.ui.console import Console
-from derdesk.ui.meter.drawing import draw_readings
+from derdesk.ui.meter.drawing import days_text, draw_readings
 from derdesk.ui.widgets.basics import fill, label, panel, row
 from derdesk.ui.widgets.fields import ChoiceField
 from derdesk.ui.widgets.plot import Plot
@@ -27,14 +26,6 @@ def _match(planned: PlannedSeries) -> str:
     return listed(planned.ders, 2) or "Not in the portfolio"
 
 
-def _span(planned: PlannedSeries) -> str:
-    readings = planned.series.readings
-    first, last = (
-        show_day(operating_day(instant(moment)))[4:] for moment in (readings.first_s, readings.end_s - 1)
-    )
-    return first if first == last else f"{first} – {last}"
-
-
 _COLUMNS: Sequence[Column[PlannedSeries]] = (
     Column("Account", lambda each: each.account or each.series.account, tip=lambda each: f"From {each.file}"),
     Column("DER", _match, tone=lambda each: "" if each.ders else "warning", stretch=True),
@@ -45,7 +36,13 @@ _COLUMNS: Sequence[Column[PlannedSeries]] = (
         tone=lambda each: "muted" if each.use is Flow.UNUSED else "",
     ),
     Column("Read as", lambda each: f"{each.series.unit}, {each.series.readings.minutes} min"),
-    Column("Days", lambda each: instant(each.series.readings.first_s), text=_span),
+    Column(
+        "Days",
+        lambda each: instant(each.series.readings.first_s),
+        text=lambda each: days_text(
+            instant(each.series.readings.first_s), instant(each.series.readings.end_s)
+        ),
+    ),
     Column(
         "Gaps",
         lambda each: each.series.readings.missing,
@@ -64,6 +61,7 @@ class SeriesPanel(QWidget):
     def __init__(self, console: Console) -> None:
         super().__init__()
         self.table = Table(console, "Series in the files", _COLUMNS, key=_key, compact=True, empty="Reading…")
+        self.table.setMinimumHeight(140)
         self.plot = Plot("kW")
         self.account = QComboBox(editable=True, insertPolicy=QComboBox.InsertPolicy.NoInsert)
         self.account.setAccessibleName("Account")
@@ -104,10 +102,9 @@ class SeriesPanel(QWidget):
 
     def show_series(self, series: Sequence[PlannedSeries]) -> None:
         self.table.set_records(series)
-        if self.table.current() is None and not self.table.select(
-            lambda each: each.use is not Flow.UNUSED and not each.account
-        ):
-            self.table.select(lambda each: each.use is not Flow.UNUSED)
+        if series and self.table.current() is None:
+            first = max(series, key=_needs_a_look)
+            self.table.select(lambda each: each is first)
         self._show_selected()
 
     def _show_selected(self) -> None:
@@ -123,7 +120,7 @@ class SeriesPanel(QWidget):
         self.scale.set_choices({scale: f"× {scale:g}"} | _SCALES if scale not in _SCALES else _SCALES)
         self.scale.set_value(scale)
         self.blockSignals(False)
-        draw_readings(self.plot, f"{planned.series.channel}, as the file signs it", planned.readings)
+        draw_readings(self.plot, f"{planned.series.channel}, with the file's sign", planned.readings)
         self.plot.show_all()
 
     def _account_chosen(self) -> None:
@@ -139,6 +136,10 @@ class SeriesPanel(QWidget):
     def _scale_chosen(self) -> None:
         if (planned := self.table.current()) and (scale := self.scale.value()):
             self.corrected.emit(ReadOptions(scales={planned.series.channel: scale}))
+
+
+def _needs_a_look(planned: PlannedSeries) -> tuple[bool, ...]:
+    return planned.use is not Flow.UNUSED, not planned.account, planned.use is not Flow.EXPORT
 
 
 def _key(planned: PlannedSeries) -> object:
