@@ -1,6 +1,8 @@
 """Holidays and business days."""
 
+from collections.abc import Mapping
 from datetime import date, datetime, timedelta
+from functools import cache
 
 from derdesk.market.clock import DAY, at_ept
 from derdesk.market.rules import Rules
@@ -17,7 +19,8 @@ def _observed(day: date) -> date:
     return day + DAY if day.weekday() == SUNDAY else day
 
 
-def holidays(year: int) -> dict[str, date]:
+@cache
+def holidays(year: int) -> Mapping[str, date]:
     """Every holiday that the rule table can name."""
     thanksgiving = _weekday_on_or_after(date(year, 11, 22), THURSDAY)
     return {
