@@ -101,6 +101,14 @@ def test_prices_are_weighted_by_the_modeling_impact_factors(portfolio):
     assert by_der(found) == {"DER1": 288, "DER2": 576, "DER3": 864, "DER4": 1152}
 
 
+def test_a_day_without_day_ahead_results_is_noted(priced):
+    owner = given.add_ders(priced, GENERATOR)
+    run(priced, "Gen", -2000)
+    assert statement(priced, owner).notes[0].startswith("No day-ahead results are on file for 14 Jul")
+    given.award(priced, owner, YESTERDAY, {15: 0.0})
+    assert statement(priced, owner).notes == []
+
+
 def test_an_override_does_not_excuse_a_deviation(priced):
     owner = given.add_ders(priced, GENERATOR)
     run(priced, "Gen", -2000)

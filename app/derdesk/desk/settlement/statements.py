@@ -11,11 +11,11 @@ from derdesk.desk.portfolio.queries import aggregations
 from derdesk.desk.settlement import ancillary
 from derdesk.desk.settlement.books import Books, Traded
 from derdesk.desk.settlement.pricing import pnode_weights, prices_for
-from derdesk.market.clock import DAY
+from derdesk.market.clock import DAY, operating_day
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.settlement.day import EnergyDay, HourFigures
 from derdesk.market.settlement.lines import Line, Omission, Product
-from derdesk.market.settlement.months import month_end, show_month
+from derdesk.market.settlement.months import month_end, show_days, show_month
 from derdesk.market.settlement.statement import DerLedger, Statement, daily_totals, grouped_gaps, item_totals
 
 
@@ -84,10 +84,23 @@ def _statement(books: Books) -> Statement:
         items=items,
         ders=ledger.shares(items),
         gaps=[*grouped_gaps([*omissions, *regulation_omissions]), *reserve_gaps],
-        notes=_notes(books, has_reductions=any(hour.baseline_mwh is not None for hour in hours)),
+        notes=[
+            *_unknown_awards(books, lines),
+            *_notes(books, has_reductions=any(hour.baseline_mwh is not None for hour in hours)),
+        ],
         rules_used=books.rules_used,
         by_day=daily_totals(lines),
     )
+
+
+def _unknown_awards(books: Books, lines: Sequence[Line]) -> list[str]:
+    """An award of 0 MW says that nothing cleared; with none at all, that is only assumed."""
+    known = {operating_day(start) for start in books.schedule.cleared_mw}
+    energy = (Product.INJECTION, Product.LOAD_RESPONSE)
+    days = {operating_day(line.start) for line in lines if line.item.product in energy} - known
+    if not days:
+        return []
+    return [f"No day-ahead results are on file for {show_days(days)}, so nothing is taken to have cleared."]
 
 
 def _notes(books: Books, *, has_reductions: bool) -> list[str]:

@@ -2,9 +2,11 @@
 
 import re
 from calendar import monthrange
+from collections.abc import Collection
 from datetime import date
 
 from derdesk.base.errors import InputError
+from derdesk.market.baselines.history import show_runs
 from derdesk.market.clock import YEARS
 
 
@@ -22,6 +24,11 @@ def add_months(month: date, count: int) -> date:
 
 def month_end(month: date) -> date:
     return month.replace(day=monthrange(month.year, month.month)[1])
+
+
+def show_days(days: Collection[date]) -> str:
+    """Some days of one month: `1-3, 9 Jul`."""
+    return f"{show_runs(day.day for day in days)} {min(days):%b}" if days else ""
 
 
 def show_month(month: date) -> str:

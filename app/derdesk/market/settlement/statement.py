@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from derdesk.market.baselines.history import show_runs
 from derdesk.market.clock import operating_day
 from derdesk.market.portfolio import RESERVES, Aggregation, Der, Market
 from derdesk.market.readings import Floats
 from derdesk.market.settlement.day import EnergyDay, HourFigures
 from derdesk.market.settlement.lines import Item, Line, Omission, Product
+from derdesk.market.settlement.months import show_days
 from derdesk.market.settlement.sites import Sites
 from derdesk.market.settlement.units import ZERO, apportion, to_cents
 
@@ -51,8 +51,7 @@ class Gap:
 
     @property
     def days_text(self) -> str:
-        """`1-3, 9 Jul`."""
-        return f"{show_runs(day.day for day in self.days)} {self.days[0]:%b}" if self.days else ""
+        return show_days(self.days)
 
     @property
     def sentence(self) -> str:
