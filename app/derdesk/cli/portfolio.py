@@ -68,7 +68,7 @@ def list_(
         held = queries.portfolio(desk)
         ders = held.aggregation(name).ders if name else held.unassigned if unassigned else held.ders
         if words := search.casefold().split():
-            ders = [der for der in ders if all(word in held.search_text(der).casefold() for word in words)]
+            ders = [der for der in ders if all(word in held.search_texts[der.id] for word in words)]
         records = der_rows(desk, ders) if invocation.options.as_json else []
     rows = (
         (

@@ -16,6 +16,7 @@ from derdesk.desk.portfolio.pnodes import pnode_id
 from derdesk.desk.registration import arranging
 from derdesk.desk.registration.checking import check_portfolio, check_registration
 from derdesk.market.labels import market_labels
+from derdesk.market.records.building import without_cycle_collection
 from derdesk.market.records.parsing import parse_number, parse_whole
 from derdesk.market.registration.factors import factors_of, lmp_from_dfax, weighted
 from derdesk.market.registration.findings import RULES, Finding, kw
@@ -25,6 +26,8 @@ app.add_typer(registration_review.app)
 app.add_typer(registration_review.disputes, name="dispute")
 app.add_typer(registration_drhub.app, name="drhub")
 
+_MOST_NAMES = 10
+
 
 def _finding_json(finding: Finding) -> dict[str, Any]:
     return {
@@ -33,7 +36,8 @@ def _finding_json(finding: Finding) -> dict[str, Any]:
         "aggregation": finding.aggregation or None,
         "der": finding.der,
         "message": finding.message,
-        "ders": [der.name for der in finding.ders],
+        "der_count": len(finding.ders),
+        "ders": [der.name for der in finding.ders[:_MOST_NAMES]],
         "field": finding.field or None,
         "what_to_do": finding.cure,
         "source": RULES[finding.rule].source,
@@ -42,6 +46,7 @@ def _finding_json(finding: Finding) -> dict[str, Any]:
 
 
 @app.command()
+@without_cycle_collection()
 def check(
     name: Annotated[str | None, typer.Argument(metavar="[AGG]", help="Only this aggregation.")] = None,
     errors_only: Annotated[bool, typer.Option("--errors-only", help="Leave the warnings out.")] = False,

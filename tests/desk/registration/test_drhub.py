@@ -14,6 +14,7 @@ from derdesk.desk.registration import following
 from derdesk.desk.registration.hub.comparing import conflicts, resolve_conflicts
 from derdesk.desk.registration.hub.downloading import download_from_drhub, follow_pending
 from derdesk.desk.registration.hub.sending import HubAction, act_at_drhub, plan_send, send_to_drhub
+from derdesk.desk.registration.reviewing import Report, record_step
 from derdesk.desk.registration.tasks import registration_tasks
 from derdesk.desk.registration.trading import trading_aggregations
 from derdesk.market.portfolio import Chemistry, ReductionMethod, Technology
@@ -197,6 +198,21 @@ def test_resources_enrolled_from_outside_are_served_as_confirmed(portfolio, rig)
     assert_valid(etree.tostring(root))
 
 
+def test_a_first_download_does_not_approve_a_revision_under_review(portfolio, rig):
+    change_aggregation(portfolio, NAME, batch_load=True, minute_data_months=6)
+    record_step(portfolio, flex(portfolio).id, Report(Stage.APPROVED))
+    change(portfolio, "Mill", nameplate_kw=2600.0)
+    record_step(portfolio, flex(portfolio).id, Report(Stage.SUBMITTED))
+    assert (download_from_drhub(portfolio).conflicts, stage(portfolio)) == (0, Stage.SUBMITTED)
+
+
+def test_a_location_that_has_a_number_and_no_registration_is_updated(portfolio, rig):
+    change(portfolio, "DER5", location_id=50_002)
+    rig.enrol()
+    outbox.require_accepted(send_to_drhub(portfolio, queries.aggregation(portfolio, "DERA 2").id))
+    assert Book(rig.world).get("location", 50_002).findtext("summaryInfo/pricingPoint") == "48821"
+
+
 @pytest.mark.parametrize(("keep_ours", "expected"), [(True, 3000), (False, 3500)])
 def test_where_both_sides_changed_nothing_is_overwritten_until_the_user_chooses(
     hub, desk, colleague, keep_ours, expected
@@ -219,6 +235,20 @@ def test_where_both_sides_changed_nothing_is_overwritten_until_the_user_chooses(
     assert (mill.plc_kw, mill.business_segment) == (expected, "Steel")
     paths = ("profileInfo/peakLoadContribution", "profileInfo/winterPeakLoad", "siteInfo/businessSegment")
     assert [mill_at_hub(hub, path) for path in paths] == [str(expected), "2000", "Steel"]
+
+
+def test_retrying_a_stale_message_does_not_undo_a_change_at_dr_hub(hub, desk, colleague):
+    send(desk)
+    download_from_drhub(colleague)
+    change(colleague, "Mill", plc_kw=3500.0)
+    send(colleague)
+    change(desk, "Mill", business_segment="Steel")
+    [stale] = send_to_drhub(desk, flex(desk).id)
+    assert outbox.retry(desk, stale.id).state is State.REFUSED
+    send(desk)
+    assert [
+        mill_at_hub(hub, path) for path in ("profileInfo/peakLoadContribution", "siteInfo/businessSegment")
+    ] == ["3500", "Steel"]
 
 
 def test_a_site_added_at_dr_hub_joins_here(hub, desk, colleague):

@@ -41,7 +41,7 @@ def test_one_action_writes_it_all(portfolio, tmp_path):
     assert (
         etree.parse(folder / "DR Hub locations.xml").findtext("location/generatorInfo/name") == "=Łódź <b>&"
     )
-    assert "Locational factors, Interconnection id" in package.notes[-1]
+    assert "Locational factors and Interconnection id" in package.notes[-1]
     assert write_package(portfolio, group.id, tmp_path / "out").folder != folder
 
 

@@ -90,7 +90,7 @@ def test_a_step_that_cannot_follow_is_refused(portfolio, stage, details):
 
 def test_approved_limits_bind_an_offer_that_was_already_built(portfolio):
     aggregation = queries.aggregation(portfolio, "DERA 1")
-    build_offers(portfolio, [aggregation.name], TOMORROW)
+    build_offers(portfolio, TOMORROW, [aggregation.name])
     step(portfolio, Stage.APPROVED_WITH_LIMITS, limits_kw={ids(portfolio, "DER1")[0]: 250})
     assert {
         float(hour.eco_max_mw) for hour in eco_band(portfolio, aggregation.id, *day_bounds(TOMORROW))

@@ -9,6 +9,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.importing import save_merge
 from derdesk.desk.portfolio.queries import aggregation_by_id, der_by_id, portfolio
 from derdesk.desk.registration.checking import check_context
+from derdesk.market.portfolio import Der
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.merging import Merge
 from derdesk.market.records.parsing import check_value
@@ -30,8 +31,8 @@ def accept_proposal(desk: Desk, chosen: Sequence[Proposed]) -> None:
         free = {der.id: der for der in held.unassigned}
         for number, proposed in enumerate(chosen, start=1):
             new = replace(proposed.aggregation, id=-number)
-            if new.name.casefold() in held.aggregations_by_name or any(
-                der.id not in free for der in new.ders
+            if new.name.casefold() in held.aggregations_by_name or not all(
+                _is_as_proposed(free.get(der.id), der) for der in new.ders
             ):
                 raise InputError("The portfolio has changed since this was proposed. Propose again.")
             merge.new_aggregations.append(new)
@@ -42,6 +43,15 @@ def accept_proposal(desk: Desk, chosen: Sequence[Proposed]) -> None:
                 )
         summary = f"Formed {counted(len(chosen), 'aggregation')} from {counted(len(merge.changed), 'DER')}"
         save_merge(desk, merge, "propose", summary)
+
+
+def _is_as_proposed(now: Der | None, proposed: Der) -> bool:
+    """A proposal itself changes only names and markets."""
+    return (
+        now is not None
+        and proposed.markets <= now.markets
+        and replace(now, name=proposed.name, markets=proposed.markets) == proposed
+    )
 
 
 def plan_relocation(desk: Desk, aggregation_id: int, der_ids: Collection[int], pnode: int) -> Relocation:

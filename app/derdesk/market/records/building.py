@@ -10,6 +10,9 @@ from typing import Any
 
 from derdesk.market.records.fields import RecordType
 
+_MANY_OBJECTS = 50_000
+_BATCH = 500  # records that stay in the processor's cache while their slots are filled
+
 
 @contextmanager
 def without_cycle_collection() -> Iterator[None]:
@@ -19,6 +22,9 @@ def without_cycle_collection() -> Iterator[None]:
     try:
         yield
     finally:
+        if gc.get_count()[0] > _MANY_OBJECTS:  # file them as old, which spares them two more walks
+            gc.freeze()
+            gc.unfreeze()
         if was_on:
             gc.enable()
 
@@ -28,10 +34,15 @@ def build_records(kind: RecordType, count: int, columns: Mapping[str, Sequence[A
 
     Filling the slots directly is several times faster than a frozen dataclass's `__init__`.
     """
-    records = [object.__new__(kind.cls) for _ in range(count)]
-    for field in dataclasses.fields(kind.cls):
-        values = columns[field.name] if field.name in columns else repeat(getattr(kind.blank, field.name))
-        deque(map(getattr(kind.cls, field.name).__set__, records, values), maxlen=0)
+    setters = {field.name: getattr(kind.cls, field.name).__set__ for field in dataclasses.fields(kind.cls)}
+    records = []
+    for start in range(0, count, _BATCH):
+        stop = min(start + _BATCH, count)
+        batch = list(map(object.__new__, repeat(kind.cls, stop - start)))
+        for name, set_slot in setters.items():
+            values = columns[name][start:stop] if name in columns else repeat(getattr(kind.blank, name))
+            deque(map(set_slot, batch, values), maxlen=0)
+        records += batch
     return records
 
 

@@ -84,13 +84,18 @@ class Portfolio:
         record = self.records[AGGREGATION.table].get(aggregation_id or 0)
         return record.name if record else ""
 
-    def search_text(self, der: Der) -> str:
-        """What a search looks in."""
-        return (
-            f"{der.name} {der.account} {der.address} {der.city} {der.edc} {der.zone} {der.feeder} "
-            f"{der.pnode or ''} {self.aggregation_name(der.aggregation_id)} "
-            f"{_kind_words(der.resource_type, der.technology, der.markets)}"
-        )
+    @cached_property
+    def search_texts(self) -> dict[int, str]:
+        """What a search looks in, casefolded, by DER id."""
+        homes = {home_id: home.name for home_id, home in self.records[AGGREGATION.table].items()}
+        return {
+            der.id: (
+                f"{der.name} {der.account} {der.address} {der.city} {der.edc} {der.zone} {der.feeder} "
+                f"{der.pnode or ''} {homes.get(der.aggregation_id or 0, '')} "
+                f"{_kind_words(der.resource_type, der.technology, der.markets)}"
+            ).casefold()
+            for der in self.ders
+        }
 
     @cached_property
     def ders_by_account(self) -> dict[str, list[Der]]:

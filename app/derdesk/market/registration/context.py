@@ -52,7 +52,7 @@ class Approved:
 def address_key(der: Der) -> str:
     """`12 Maple Street` and `12 maple st.` are one address."""
     words = _WORD.findall(f"{der.address} {der.city}".casefold())
-    return " ".join([_STREET_WORDS.get(word, word) for word in words]) if der.address else ""
+    return " ".join(map(_STREET_WORDS.get, words, words))
 
 
 @dataclass(frozen=True, eq=False)

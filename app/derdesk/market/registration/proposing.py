@@ -139,7 +139,7 @@ def _why_stranded(sites: Sequence[Site], least_kw: float) -> dict[int, str]:
     pool = (
         f"the ancillary-only sites left in its EDC come to {kw(total_kw([s for s in sites if s.can_pool]))}"
     )
-    reasons = {}
+    reasons: dict[int, str] = {}
     for site in sites:
         who = "it sells neither" if len(site.ders) == 1 else "a DER at its site sells neither"
         short = (

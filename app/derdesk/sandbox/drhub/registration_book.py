@@ -68,6 +68,9 @@ class Book:
         for resource in self._world.resources.values():
             if resource.registration_id and str(resource.registration_id) not in registrations:
                 self._list(resource)
+            elif not resource.registration_id:
+                for account in {unit.account for unit in resource.units if unit.location_id}:
+                    self._list_location(resource, account)
         for key, entry in list(registrations.items()):
             if (
                 entry.get("submitted")
@@ -99,6 +102,15 @@ class Book:
             for other in self.every("registration")
         )
 
+    def number_namesake(self, registration: Element) -> None:
+        """A resource that was known by its name alone is known by its registration's number from now on."""
+        world, number = self._world, number_of(registration)
+        old = world.resources.get(registration.findtext("summaryInfo/name", ""))
+        if old and not old.registration_id:
+            world.resources = {key: each for key, each in world.resources.items() if key != old.location}
+            del world.shelf("resources")[old.location]
+            world.enrol(replace(old, location=str(number), registration_id=number))
+
     def _enrol(self, registration: Element) -> None:
         """What the fleet already knew of the resource and its units is kept."""
         world, number, name = (
@@ -106,8 +118,7 @@ class Book:
             number_of(registration),
             registration.findtext("summaryInfo/name", ""),
         )
-        namesake = world.resources.get(name)
-        old = world.registration(number) or (namesake if namesake and not namesake.registration_id else None)
+        old = world.registration(number)
         units = []
         for entry in registration.findall("locationInfo"):
             if entry.findtext("lseEdcReviewStatus") != "DENIED":
@@ -116,9 +127,6 @@ class Book:
                 ]
                 location_id = int(entry.findtext("locationID", "0"))
                 units += [replace(unit, location_id=location_id) for unit in known or [_unit(entry)]]
-        if old and not old.registration_id:
-            world.resources = {key: each for key, each in world.resources.items() if key != old.location}
-            del world.shelf("resources")[old.location]
         pnode = read_number(registration.findtext("locationInfo/pricingPoint"))
         markets = {
             market for tag, market in _MARKET_TAGS.items() if is_true(registration, f"energyInfo/{tag}")
@@ -126,7 +134,7 @@ class Book:
         world.enrol(
             Resource(
                 name=name,
-                location=old.location if old and old.registration_id else str(number),
+                location=old.location if old else str(number),
                 registration_id=number,
                 organisation=self.organisation("registration", registration),
                 model=old.model if old else "economic_dr",
@@ -144,27 +152,27 @@ class Book:
         add_children(add_child(summary, "EDC"), name=resource.edc)
         add_children(summary, zone=resource.zone, status="Confirmed")
         for account in resource.accounts:
-            units = [unit for unit in resource.units if unit.account == account]
-            offer_kw = round(sum(unit.max_offer_kw for unit in units), 6)
-            number = self.add(
-                "location",
-                _location(resource, units[0], offer_kw),
-                resource.organisation,
-                units[0].location_id,
-            )
-            entry = add_child(registration, "locationInfo")
+            location = self._list_location(resource, account)
             add_children(
-                entry,
-                locationID=number,
-                locationName=units[0].name,
+                add_child(registration, "locationInfo"),
+                locationID=number_of(location),
+                locationName=location.findtext("summaryInfo/name"),
                 accountNo=account,
-                loadReduction=offer_kw,
+                loadReduction=location.findtext("profileInfo/loadReduction"),
             )
         add_children(
             add_child(registration, "energyInfo"),
             **{tag: market in resource.markets for tag, market in _MARKET_TAGS.items()},
         )
         self.add("registration", registration, resource.organisation, resource.registration_id)
+
+    def _list_location(self, resource: Resource, account: str) -> Element:
+        units = [unit for unit in resource.units if unit.account == account]
+        location = self.get("location", units[0].location_id or 0)
+        if location is None:
+            location = _location(resource, units[0], round(sum(unit.max_offer_kw for unit in units), 6))
+            self.add("location", location, resource.organisation, units[0].location_id)
+        return location
 
 
 def _location(resource: Resource, unit: Unit, offer_kw: float) -> Element:

@@ -110,6 +110,8 @@ class _Service:
         set_status(new, status_of(old) if old is not None else "ACTIVE" if kind == "location" else "New")
         if old is None:
             self._book.add(kind, new, request.organisation)
+            if kind == "registration":
+                self._book.number_namesake(new)
         else:
             self._book.save(kind, new)
         return wire.upload_response(self._world, note=f"Saved {kind} {number_of(new)}")

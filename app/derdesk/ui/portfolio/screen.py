@@ -23,7 +23,6 @@ from derdesk.ui.console import Console
 from derdesk.ui.portfolio import bulk, files, lists
 from derdesk.ui.portfolio.editor import READ_ONLY, open_editor
 from derdesk.ui.portfolio.tree import ALL, PortfolioTree
-from derdesk.ui.register.hub_dialogs import download
 from derdesk.ui.screen import Screen
 from derdesk.ui.widgets import basics
 from derdesk.ui.widgets.basics import (
@@ -57,7 +56,7 @@ class PortfolioScreen(Screen):
         self._pages.addWidget(basics.label("Reading the portfolio…", role="muted"))
         self._pages.addWidget(self._empty_state())
         self._pages.addWidget(
-            split((self.tree, 20), (panel(column(self._heading(), self._make_table())), 80))
+            split((self.tree, 19), (panel(column(self._heading(), self._make_table())), 81))
         )
         self.body.addWidget(self._pages, 1)
 
@@ -92,7 +91,7 @@ class PortfolioScreen(Screen):
             "If you already have registrations in DR Hub, download them instead.",
             button("Save the template…", lambda: files.template(self.console)),
             button("Import a spreadsheet…", lambda: files.open_import(self.console)),
-            button("Download from DR Hub", lambda: download(self.console)),
+            button("Download from DR Hub", lambda: self.console.run_action("registration.download")),
         )
 
     def _heading(self) -> QHBoxLayout:
@@ -158,7 +157,8 @@ class PortfolioScreen(Screen):
         ]
 
     def _search_text(self, der: Der) -> str:
-        return self.held.search_text(der) + (" error" if der.id in self._errors else "")
+        text = self.held.search_texts[der.id]
+        return f"{text} error" if der.id in self._errors else text
 
     @property
     def held(self) -> Portfolio:
@@ -174,8 +174,9 @@ class PortfolioScreen(Screen):
         self._pages.setCurrentIndex(2 if self._held.ders or self._held.aggregations else 1)
         self._show_node()
         self._go_to_target()
-        desk = self.desk
-        self.console.fetch(self, lambda: errors_by_der(desk), self._show_errors)
+        desk, held = self.desk, self._held
+        # The table shows first. The search index and the check follow, off the GUI thread.
+        self.console.fetch(self, lambda: (held.search_texts, errors_by_der(desk))[1], self._show_errors)
 
     def _show_errors(self, errors: Mapping[int, Finding]) -> None:
         if errors or self._errors:

@@ -88,7 +88,7 @@ def _send_record(desk: Desk, session: "Session", message: Message) -> Outcome:
         return Outcome(
             False, detail=f"DR Hub has no {ours.kind} {ours.hub_id}. Correct or clear that number."
         )
-    if theirs and _changed_meanwhile(desk, ours, theirs):
+    if theirs and _changed_meanwhile(message, ours, theirs):
         with desk.transaction():
             lists = ([theirs], []) if ours.kind is HubKind.LOCATION else ([], [theirs])
             take_in(desk, *lists, hub.organisation, Downloaded())
@@ -108,8 +108,9 @@ def _send_record(desk: Desk, session: "Session", message: Message) -> Outcome:
     return _accepted(desk, message, ours, saved)
 
 
-def _changed_meanwhile(desk: Desk, ours: Held, theirs: Held) -> bool:
-    record = as_record(store.hub_record(desk.db, theirs.kind, theirs.hub_id), theirs)
+def _changed_meanwhile(message: Message, ours: Held, theirs: Held) -> bool:
+    """Since the message was queued: a download in between does not make its older values safe to send."""
+    record = replace(as_record(None, theirs), agreed=message.context["agreed"])
     return bool(record.only_they_changed(ours.values) or record.both_changed(ours.values))
 
 

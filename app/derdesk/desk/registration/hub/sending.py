@@ -171,6 +171,7 @@ def _message(
         summary=summary,
         body=body,
         lane=Lane.BULK,
+        sequence=f"registration:{group.id}",
         organisation=group.organisation,
         context={"aggregation_id": group.id, **context},
     )
@@ -181,7 +182,14 @@ def _record_message(group: Aggregation, item: Item) -> Message:
     if item.kind is HubKind.LOCATION:
         subject = f"drhub:location:{site_key(item.site[0].edc, item.site[0].account)}"
     summary = f"{'Update' if item.is_numbered else 'Create'} the {item.kind} {item.name}"
-    return _message(group, item.kind, subject, summary, list_document(item.kind, [item.element]))
+    return _message(
+        group,
+        item.kind,
+        subject,
+        summary,
+        list_document(item.kind, [item.element]),
+        agreed=item.record.agreed if item.record else {},
+    )
 
 
 def _document_message(desk: Desk, group: Aggregation, owner: Owner, document: Document) -> Message:

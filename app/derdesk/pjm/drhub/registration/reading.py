@@ -62,7 +62,10 @@ def _usable(kind: RecordType, name: str, text: str | None) -> Any:
 
 
 def _texts(kind: RecordType, raw: dict[str, str | None]) -> Values:
-    return {name: as_text(kind.fields[name], _usable(kind, name, text)) for name, text in raw.items()}
+    return {
+        name: as_text(kind.fields[name], _usable(kind, name, text)) if text else ""
+        for name, text in raw.items()
+    }
 
 
 def _location_values(location: Element) -> Values:
@@ -104,7 +107,7 @@ def _equipment(location: Element) -> dict[str, Any]:
 
 def _registration_values(registration: Element) -> Values:
     def yes_no(path: str) -> str:
-        return "yes" if wire.flag_at(registration, path) else "no"
+        return {True: "yes", False: "no", None: ""}[wire.flag_at(registration, path)]
 
     def day(path: str) -> str:
         instant = wire.instant_at(registration, path)
