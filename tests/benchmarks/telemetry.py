@@ -28,11 +28,12 @@ def portfolio_rows():
     """One aggregation of 2,000 shops, 80 of 100 solar roofs, and five of 100 regulating batteries."""
     for number, account in enumerate(accounts()):
         if number < 2000:
-            yield f"Shops,dera,Shop {number},{account},PECO,PECO,48819,dr,load,20,20,capacity"
+            group, kind = "Shops,dera", "dr,load,20,20,capacity"
         elif number < SLOW:
-            yield f"Roofs {number // 100},dera,Roof {number},{account},PECO,PECO,48819,ftm,solar,20,20,capacity"
+            group, kind = f"Roofs {number // 100},dera", "ftm,solar,20,20,capacity"
         else:
-            yield f"Cells {number // 100},esr,Cell {number},{account},PECO,PECO,48819,ftm,battery,20,20,regulation"
+            group, kind = f"Cells {number // 100},esr", "ftm,battery,20,20,regulation"
+        yield f"{group},Site {number},{account},PECO,PECO,48819,{kind}"
 
 
 def publish(port, seconds, sent):
@@ -138,9 +139,7 @@ def baseline_bytes(folder, count):
         for n in range(count)
     )
     with closing(sqlite3.connect(folder / "rows.db")) as db, db:
-        db.execute(
-            "CREATE TABLE samples (account TEXT, at_ms INTEGER, kw REAL, quality INTEGER, UNIQUE (account, at_ms))"
-        )
+        db.execute("CREATE TABLE samples (account, at_ms, kw, quality, UNIQUE (account, at_ms))")
         db.executemany("INSERT INTO samples VALUES (?, ?, ?, ?)", rows)
     return (folder / "rows.db").stat().st_size / count
 

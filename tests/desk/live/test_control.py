@@ -3,13 +3,15 @@
 import pytest
 
 from derdesk.base.errors import InputError
-from derdesk.desk.live.dispatching import end_order, give_order, plan_dispatch, set_armed
+from derdesk.desk.live.dispatching import Reach, end_order, give_order, make_plan, plan_dispatch, set_armed
+from derdesk.desk.live.manual import enter_value
 from derdesk.desk.overrides.applying import add_override
 from derdesk.desk.portfolio.queries import aggregation, find_der
 from derdesk.market.clock import HOUR
 from derdesk.market.overrides import Override, Reason
+from derdesk.market.telemetry.instructions import Calls, Instruction
 from tests.support.devices import wait_for
-from tests.support.live import GENERATORS, START
+from tests.support.live import GENERATORS, START, add_batteries
 
 IDLE = dict.fromkeys(GENERATORS, 0)
 
@@ -81,6 +83,25 @@ def test_an_override_cuts_the_setpoints_at_once(bench):
     bench.step(1)
     expect(bench, 250, 1000, 150, 0)
     assert plan_dispatch(bench.desk, "DERA 1").sentence == "Operator's order: 2,500 kW, 1,100 kW short."
+
+
+def test_a_site_that_cannot_be_steered_counts_toward_the_limit(bench):
+    enter_value(bench.desk, "DER1", -600, 30)
+    limit(bench.desk, 2000)
+    set_armed(bench.desk, "DERA 1", True)
+    give_order(bench.desk, "DERA 1", 3000, 30)
+    bench.step(0, dict.fromkeys(GENERATORS[1:], 0))
+    wait_for(lambda: list(bench.broker.setpoints().values()) == [1000, 400, 0])
+    assert plan_dispatch(bench.desk, "DERA 1").total_kw == 2000
+
+
+@pytest.mark.parametrize(("soc", "given_kw"), [(0, [0, -300]), (50, [300, -300]), (100, [300, 0])])
+def test_an_empty_battery_is_not_discharged_nor_a_full_one_charged(desk, soc, given_kw):
+    add_batteries(desk, "Store")
+    store = aggregation(desk, "Store")
+    room_kw, reach = {store.ders[0].id: 1000}, Reach({"B1": soc})
+    plans = [make_plan(store, Instruction(kw, ""), Calls(), START, room_kw, reach) for kw in (300, -300)]
+    assert [plan.total_kw for plan in plans] == given_kw
 
 
 def test_closing_the_desk_hands_control_back(bench):

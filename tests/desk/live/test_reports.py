@@ -34,6 +34,14 @@ def test_scan_rate_names_the_site_that_is_too_slow(portfolio):
     assert scan_report(portfolio, START + DAY, START + 2 * DAY, "Valley Flex")[0].verdict == "no_data"
 
 
+def test_an_outage_at_the_start_of_the_period_counts_against_the_scan_rate(portfolio):
+    for account in (MILL, COLD_STORE):
+        store_series(portfolio, SeriesKind.SITE, account, START - HOUR, 60, [1] * 60)
+    store_series(portfolio, SeriesKind.SUPPLY, aggregation(portfolio, "Valley Flex").id, START - DAY, 60, [1])
+    (row,) = scan_report(portfolio, EARLIER, START, "Valley Flex")
+    assert (row.verdict, row.typical_s) == ("fail", 180)
+
+
 @pytest.mark.parametrize(("told_kw", "verdict", "worst"), [(4100, "pass", 0.02), (4150, "fail", 0.03)])
 def test_telemetry_must_be_within_two_percent_of_the_meter(portfolio, told_kw, verdict, worst):
     store_loads(portfolio, Loads.measured([MILL, COLD_STORE], EARLIER, 60, [[4000] * 3, [1000] * 3]), "Meter")

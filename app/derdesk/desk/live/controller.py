@@ -7,12 +7,11 @@ from math import trunc
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.assessor import Assessment, transit_ms
-from derdesk.desk.live.dispatching import Plan, make_plan
+from derdesk.desk.live.dispatching import Plan, Reach, make_plan, read_only_accounts
 from derdesk.desk.live.feeds import Feeds
 from derdesk.desk.offers.availability import available_kw
 from derdesk.market.telemetry.instructions import Calls
 from derdesk.market.telemetry.picture import Signals
-from derdesk.market.telemetry.samples import Quality
 from derdesk.telemetry.feed import Setpoint
 
 REPEAT = timedelta(seconds=30)
@@ -48,11 +47,8 @@ class Controller:
             if instruction := own.instruction(now, signals.get(aggregation.id, Signals())):
                 if aggregation.id not in self._available:
                     self._available[aggregation.id] = available_kw(self._desk, aggregation, now)
-                sites = assessment.positions(position)
-                reporting = sites[assessment.sites["quality"][sites] <= Quality.MANUAL]
-                online = {assessment.fleet.sites[index].account for index in reporting}
-                available = self._available[aggregation.id]
-                plans[aggregation.id] = make_plan(aggregation, instruction, own, now, available, online)
+                available, reach = self._available[aggregation.id], self._reach(assessment, position)
+                plans[aggregation.id] = make_plan(aggregation, instruction, own, now, available, reach)
         self.plans = plans
         self._send_changes(now)
 
@@ -76,6 +72,14 @@ class Controller:
                 )
                 self._desk.record("live.control", said, subject=f"aggregation:{key}")
         self._recorded = current
+
+    def _reach(self, assessment: Assessment, aggregation: int) -> Reach:
+        positions = assessment.positions(aggregation)
+        states = assessment.sites[positions][["quality", "soc_percent", "supply_kw"]].tolist()
+        sites = (
+            (assessment.fleet.sites[at].account, *state) for at, state in zip(positions, states, strict=True)
+        )
+        return Reach.of(sites, read_only_accounts(feed.source for feed in self._feeds.running.values()))
 
     def _send_changes(self, now: datetime) -> None:
         wanted: defaultdict[str, dict[str, float | None]] = defaultdict(dict)

@@ -1,9 +1,9 @@
 """Splitting an instruction across DERs, arming control, and the operator's own orders."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
-from math import fsum, inf
+from math import fsum, inf, nan
 
 from derdesk.base.errors import InputError
 from derdesk.desk.desk import Desk
@@ -19,9 +19,34 @@ from derdesk.market.portfolio import Aggregation, Der, Market, Model, Technology
 from derdesk.market.telemetry.dispatch import Candidate, split
 from derdesk.market.telemetry.instructions import Calls, Instruction, Order
 from derdesk.market.telemetry.picture import Signals
+from derdesk.market.telemetry.samples import Quality
+from derdesk.market.telemetry.sources import Source
 from derdesk.store.telemetry import control
 
 LONGEST_ORDER_MINUTES = 24 * 60
+_EMPTY_PERCENT, _FULL_PERCENT = 1, 99
+
+
+@dataclass(frozen=True)
+class Reach:
+    """The sites that can be steered, by account, with their state of charge or NaN.
+
+    `others_kw` is what the rest are known to be supplying, which counts toward the target and the limits.
+    """
+
+    charge_percent: Mapping[str, float]
+    others_kw: float = 0.0
+
+    @classmethod
+    def of(cls, sites: Iterable[tuple[str, int, float, float]], read_only: Collection[str]) -> "Reach":
+        """From each site's account, quality, charge and supply. Only a good one can be steered."""
+        charge_percent, others_kw = {}, 0.0
+        for account, quality, soc_percent, supply_kw in sites:
+            if quality == Quality.GOOD and account not in read_only:
+                charge_percent[account] = soc_percent
+            elif supply_kw > 0:
+                others_kw += supply_kw
+        return cls(charge_percent, others_kw)
 
 
 @dataclass(frozen=True)
@@ -35,7 +60,7 @@ class Share:
     @property
     def note(self) -> str:
         if not self.online:
-            return "Left out: not reporting"
+            return "Left out: cannot be reached"
         return "Held by an EDC limit" if self.limited else "" if self.available_kw else "Not available"
 
 
@@ -46,10 +71,11 @@ class Plan:
     aggregation: Aggregation
     instruction: Instruction | None
     shares: list[Share]
+    others_kw: float
 
     @property
     def total_kw(self) -> float:
-        return fsum(share.kw for share in self.shares)
+        return fsum(share.kw for share in self.shares) + self.others_kw
 
     @property
     def short_kw(self) -> float:
@@ -79,8 +105,18 @@ def plan_dispatch(desk: Desk, name: str, target_kw: float | None = None) -> Plan
         instruction = Instruction(target_kw, "Trial")
     rows = site_rows(desk, aggregation)
     is_known = picture.at is not None and any(row.heard_at for row in rows)
-    online = {row.account for row in rows if row.is_reporting or not is_known}
-    return make_plan(aggregation, instruction, calls, now, available_kw(desk, aggregation, now), online)
+    states = (
+        (row.account, row.quality, nan if row.soc_percent is None else row.soc_percent, row.supply_kw or 0.0)
+        if is_known
+        else (row.account, Quality.GOOD, nan, 0.0)
+        for row in rows
+    )
+    reach = Reach.of(states, read_only_accounts(sources(desk)))
+    return make_plan(aggregation, instruction, calls, now, available_kw(desk, aggregation, now), reach)
+
+
+def read_only_accounts(known: Iterable[Source]) -> set[str]:
+    return {source.modbus.account for source in known if not source.is_mqtt and not source.modbus.setpoint}
 
 
 def make_plan(
@@ -89,31 +125,40 @@ def make_plan(
     calls: Calls,
     now: datetime,
     available: Mapping[int, float],
-    online_accounts: Collection[str],
+    reach: Reach,
 ) -> Plan:
     ranges = calls.ranges_kw(now)
     least_kw, most_kw = ranges.get(None, (0.0, inf))
     candidates = []
     for der in aggregation.ders:
         floor_kw, cap_kw = ranges.get(der.id, (0.0, inf))
+        is_battery, room_kw = der.technology is Technology.BATTERY, available.get(der.id, 0.0)
+        charge_percent = reach.charge_percent.get(der.account, nan) if is_battery else nan
+        can_charge = is_battery and cap_kw and most_kw and not charge_percent >= _FULL_PERCENT
         candidates.append(
             Candidate(
                 der_id=der.id,
                 cost_per_mwh=der.cost_per_mwh,
-                max_kw=min(available.get(der.id, 0.0), cap_kw),
+                max_kw=0.0 if charge_percent <= _EMPTY_PERCENT else min(room_kw, cap_kw),
                 min_kw=floor_kw,
-                absorbs_kw=_absorbs_kw(der, available) if cap_kw and most_kw else 0.0,
-                online=der.account in online_accounts,
+                absorbs_kw=min(room_kw, der.max_load_kw or inf) if can_charge else 0.0,
+                online=der.account in reach.charge_percent,
             )
         )
-    target_kw = instruction.target_kw if instruction else 0.0
-    kw = split(target_kw, candidates, least_kw=least_kw or -inf, most_kw=most_kw)
+    target_kw, others_kw = instruction.target_kw if instruction else 0.0, reach.others_kw
+    kw = split(
+        # Others' output is no reason to charge a battery that was not asked to.
+        max(target_kw - others_kw, 0) if target_kw >= 0 else target_kw - others_kw,
+        candidates,
+        least_kw=least_kw - others_kw if least_kw else -inf,
+        most_kw=max(most_kw - others_kw, 0),
+    )
     shares = [
         Share(der, each.max_kw, each.online, kw[der.id], _is_at_limit(kw[der.id], ranges.get(der.id)))
         for der, each in zip(aggregation.ders, candidates, strict=True)
     ]
     shares.sort(key=lambda share: (share.der.cost_per_mwh is None, share.der.cost_per_mwh or 0))
-    return Plan(aggregation, instruction, shares)
+    return Plan(aggregation, instruction, shares, others_kw)
 
 
 def armed_ids(desk: Desk) -> set[int]:
@@ -178,12 +223,6 @@ def _check_target(aggregation: Aggregation, target_kw: float) -> None:
         raise InputError(
             "Only storage under the ESR model, or regulating, can be told to charge.", field="target_kw"
         )
-
-
-def _absorbs_kw(der: Der, available: Mapping[int, float]) -> float:
-    if der.technology is not Technology.BATTERY:
-        return 0.0
-    return min(available.get(der.id, 0.0), inf if not der.max_load_kw else der.max_load_kw)
 
 
 def _is_at_limit(kw: float, limits_kw: tuple[float, float] | None) -> bool:

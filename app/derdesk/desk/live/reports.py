@@ -12,7 +12,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.live.history import check_period, minute_averages, series_averages
 from derdesk.desk.meter.loads import net_load
 from derdesk.desk.portfolio.queries import aggregation, aggregations, ders_by_account
-from derdesk.market.clock import MINUTE, floor_minute, hour_at, operating_day
+from derdesk.market.clock import DAY, MINUTE, floor_minute, hour_at, operating_day
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.rules import Rules
 from derdesk.market.telemetry.aggregate import Site, sites_of
@@ -29,7 +29,7 @@ _MINUTES_AT_ONCE = 3_000_000
 
 @dataclass(frozen=True, kw_only=True)
 class ScanRow:
-    """From `since`, the first minute with a sample. A scan of None means that the site sent nothing."""
+    """Measured from `since`. A scan of None means that the site sent nothing."""
 
     aggregation: str
     required_s: float | None
@@ -161,7 +161,9 @@ def _scan_row(desk: Desk, each: Aggregation, start: datetime, end: datetime) -> 
         return ScanRow(
             aggregation=each.name, required_s=required_s, sites=len(sites), too_slow=[], rules=rules.used
         )
-    since = start + int(active.argmax()) * MINUTE
+    # One that was already reporting answers for the whole period; a new one, from its first sample.
+    earlier = series_averages(desk, SeriesKind.SUPPLY, [str(each.id)], start - 7 * DAY, start)
+    since = start if earlier.counts.any() else start + int(active.argmax()) * MINUTE
     if is_sampled(each):
         sites, totals = (
             [site for site, total in zip(sites, totals, strict=True) if total],

@@ -42,7 +42,8 @@ def between(db: Database, aggregation_id: int, start: datetime, end: datetime) -
 def mean_of_latest(db: Database, aggregation_id: int, before: datetime, hours: int) -> float | None:
     """Of the scores that count."""
     mean: float | None = db.value(
-        "SELECT avg(counted) FROM (SELECT json_extract(result, '$.counted') AS counted FROM regulation_scores"
+        "SELECT avg(counted) FROM"
+        " (SELECT json_extract(result, '$.counted') AS counted FROM regulation_scores"
         " WHERE aggregation_id = ? AND starts_at < ? AND counted IS NOT NULL ORDER BY starts_at DESC LIMIT ?)",
         [aggregation_id, to_stored(before), hours],
     )

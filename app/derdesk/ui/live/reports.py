@@ -8,6 +8,7 @@ from typing import Any
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
+from derdesk.base.progress import Progress
 from derdesk.base.words import listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.live import reports
@@ -41,13 +42,13 @@ _NAME = Column[ScanRow | AccuracyRow]("Aggregation", lambda each: each.aggregati
 @dataclass(frozen=True)
 class _Report:
     note: str
-    read: Callable[[Desk, datetime, datetime], Sequence[Any]]
+    read: Callable[[Desk, datetime, datetime, None, Progress], Sequence[Any]]
     columns: Sequence[Column[Any]]
 
 
 _REPORTS = {
     "Scan rate": _Report(
-        "Each site's mean time between samples, from the aggregation's first sample in the period.",
+        "Each site's mean time between samples, over the period or since its aggregation first reported.",
         reports.scan_report,
         (
             _NAME,
@@ -75,7 +76,7 @@ _REPORTS = {
     ),
     "Outages": _Report(
         "A site's outage runs from its last sample to its next.",
-        reports.outage_report,
+        lambda desk, start, end, *_: reports.outage_report(desk, start, end),
         (
             Column[OutageRow]("What", lambda each: OUTAGE_TITLES[each.kind]),
             Column[OutageRow]("Name", lambda each: each.name, stretch=True),
@@ -97,6 +98,7 @@ class ReportsPanel(QWidget):
     def __init__(self, console: Console) -> None:
         super().__init__()
         self._console, today = console, console.desk.today()
+        self._asked: object = None
         self.report = ChoiceField(list(_REPORTS))
         self.first, self.last = DayField(today), DayField(today)
         self._note, self.problem = label(role="muted", wrap=True), Notice()
@@ -116,22 +118,21 @@ class ReportsPanel(QWidget):
         report, desk = _REPORTS[self.report.currentText()], self._console.desk
         start, end = day_bounds(self.first.value())[0], day_bounds(self.last.value())[1]
         self._note.setText("Working…")
-        self._console.fetch(
-            self,
-            lambda: report.read(desk, start, end),
-            lambda rows: self._show(report, rows),
-            failed=self._failed,
+        self._asked = asked = object()
+
+        def work(progress: Progress) -> Sequence[Any]:
+            return report.read(desk, start, end, None, progress)
+
+        def show(rows: Sequence[Any], problem: str = "") -> None:
+            # A slow report may come back after the one that replaced it.
+            if asked is self._asked:
+                self._note.setText("" if problem else report.note)
+                self.problem.say(problem, "warning")
+                self.table.set_columns(report.columns, rows)
+
+        self._console.act(
+            "Checking telemetry", work, show, failed=lambda error: show((), explain(error)), owner=self
         )
-
-    def _show(self, report: _Report, rows: Sequence[Any]) -> None:
-        self._note.setText(report.note)
-        self.problem.say("")
-        self.table.set_columns(report.columns, rows)
-
-    def _failed(self, error: BaseException) -> None:
-        self._note.clear()
-        self.table.set_records(())
-        self.problem.say(explain(error), "error")
 
     def _size(self) -> None:
         console = self._console
