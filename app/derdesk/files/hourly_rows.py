@@ -4,9 +4,10 @@ import re
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from datetime import date, datetime
+from pathlib import Path
 
 from derdesk.base.errors import FileError
-from derdesk.files.tables.reading import Table
+from derdesk.files.tables.reading import Table, read_table
 from derdesk.market.clock import YEARS, hour_at, operating_hours
 from derdesk.market.overrides import LARGEST_KW
 
@@ -19,6 +20,18 @@ TIME_HEADERS = {
     "end": ("to", "until", "end time", "end EPT", "until EPT"),
 }
 _HOUR_ENDING = re.compile(r"(?:HE ?)?0*(\d{1,2})(?:[.,]0+|:00(?::00)?)? ?([*xX]?)", re.ASCII | re.IGNORECASE)
+
+
+def day_order_is_doubtful(path: Path) -> bool:
+    """Whether the table's dates, such as 7/8/2026, could have either the day or the month first."""
+    try:
+        tables = [read_table(path, TIME_HEADERS, day_first=day_first) for day_first in (False, True)]
+        month_first, day_first = (
+            [table.dates(header) for header in ("date", "start", "end")] for table in tables
+        )
+    except FileError:
+        return False  # at most one order can be read, and importing explains any other fault
+    return month_first != day_first
 
 
 def read_spans(table: Table, owners: Sequence[Hashable]) -> list[Span | None]:

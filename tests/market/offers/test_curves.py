@@ -1,5 +1,6 @@
 from decimal import Decimal
 from itertools import accumulate, combinations
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -26,13 +27,16 @@ def area(steps):
     ),
     st.integers(1, 4),
 )
-def test_the_merge_overprices_least_of_every_possible_merge(rows, most):
+@pytest.mark.parametrize("short", [150, 0], ids=["every pair", "hull"])
+def test_the_merge_overprices_least_of_every_possible_merge(short, rows, most):
     orders = [
         list(zip(accumulate(mw for mw, _ in row), accumulate(rise for _, rise in row), strict=True))
         for row in rows
     ]
     table = np.array(orders)
-    for order, curve in zip(orders, make_curves(table[..., 0], table[..., 1], Grain(100, most)), strict=True):
+    with patch("derdesk.market.offers.curves._SHORT", short):
+        curves = make_curves(table[..., 0], table[..., 1], Grain(100, most))
+    for order, curve in zip(orders, curves, strict=True):
         steps = [(round(mw * 10), int(price * 100)) for mw, price in curve]
         top = order[-1][0]
         merges = (

@@ -157,3 +157,16 @@ def test_the_solar_profile_follows_the_almanac():
     assert [hour + 1 for hour in winter.nonzero()[0][[0, -1]]] == [8, 17]
     assert summer.argmax() == 13
     assert clear_sky_shares(date(2026, 6, 21), 40, -76, True)[8] > 1.5 * summer[8]
+
+
+def test_a_floor_never_wakes_an_hour_with_its_limits_out_of_order():
+    hour = he15(
+        limits=[limit(min_kw=100)], edit=HourEdit(quantities={"emergency_min_mw": 0.7, "eco_max_mw": 0})
+    )
+    assert (hour.emergency_min_mw, hour.eco_min_mw, hour.eco_max_mw) == (0.1, 0.1, 0.1)
+
+
+def test_a_typed_maximum_binds_an_hour_that_offers_only_sr():
+    edit = HourEdit(quantities={"emergency_max_mw": 0.4})
+    hour = he15([unit("Mill", 900, markets="sr", id=1)], edit=edit)
+    assert (hour.sr_mw, hour.emergency_max_mw) == (0.4, 0.4)

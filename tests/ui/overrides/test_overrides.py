@@ -7,7 +7,20 @@ from derdesk.desk.offers.building import build_offers
 from derdesk.desk.offers.submitting import mark_entered
 from derdesk.desk.overrides.applying import add_override
 from derdesk.market.offers.awards import Award, Product
-from tests.support.offers import DER1_LIMITED, TOMORROW, at, at_pjm, eco_max, override, saved, sent
+from derdesk.ui.widgets.fields import ChoiceField
+from derdesk.ui.widgets.table import Table
+from tests.support.offers import (
+    DER1_LIMITED,
+    TOMORROW,
+    add_group,
+    at,
+    at_pjm,
+    eco_max,
+    override,
+    saved,
+    sent,
+    unit,
+)
 from tests.support.user import cells
 
 
@@ -98,3 +111,29 @@ def test_a_schedule_is_shown_then_applied_and_reported(portfolio, ui, tmp_path):
     ui.click("Apply schedule")
     assert eco_max(portfolio)[8] == 1.5
     assert cells(ui.tab("Report by EDC").table) == [["PECO", "DERA 1", "1", "0", "0.0", "Planned work", "No"]]
+
+
+def test_enter_in_the_der_search_ticks_the_match_and_elsewhere_applies(desk, ui):
+    add_group(desk, "Park", *(unit(f"Engine {letter}", 1000) for letter in "ABCDEF"))
+    build_offers(desk, TOMORROW)
+    ui.go("overrides", aggregation="Park")
+    ui.click("New override")
+    dialog = ui.dialog
+    ui.fill(max_kw=0)
+    ui.qtbot.keyClicks(dialog.ders.search, "engine c")
+    for field in (dialog.ders.search, dialog.cap.line):
+        assert ui.dialog is dialog
+        ui.qtbot.keyClick(field, Qt.Key.Key_Return)
+        ui.settle()
+    assert eco_max(desk, "Park")[0] == 5.0
+
+
+def test_dates_that_could_be_read_two_ways_are_asked_about(portfolio, ui, tmp_path):
+    (path := tmp_path / "limits.csv").write_text(
+        "Aggregation,Date,HE,Max MW\nDERA 1,9/8/2026,9,1\n", encoding="utf-8"
+    )
+    ui.will_choose(path)
+    ui.menu("overrides.import")
+    ui.dialog.findChild(ChoiceField).set_value(True)
+    ui.click("Continue")
+    assert cells(ui.dialog.findChild(Table))[0][3] == "Sun 9 Aug 2026 08:00"

@@ -59,7 +59,7 @@ class Workbench:
     def shaper(
         self, offer: Offer, basis: Basis | None = None, limits: Sequence[Limit] | None = None
     ) -> Shaper:
-        """Under the limits in force, or `limits`. A DER that has left or shrunk since the build is cut too."""
+        """Under the limits in force, or `limits`. A DER that has since left or shrunk is cut too."""
         basis = basis or bases.get(self.desk.db, offer.basis_id)
         trading_kw, (start, end) = self.inventories.get(offer.aggregation_id, {}), day_bounds(self.day)
         shrunk = [

@@ -1,5 +1,6 @@
 """Offer curves. The work is done in whole steps of MW and whole cents, so nothing drifts."""
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -17,7 +18,8 @@ Whole = NDArray[np.int64]
 
 # A sum of floats may fall a hair short of the step that it reaches on paper.
 SLACK_KW = 1e-6
-_CELLS_AT_ONCE = 100_000
+# Up to this many prices, trying every pair of steps at once is the faster way to merge.
+_SHORT = 150
 
 
 @dataclass(frozen=True)
@@ -61,9 +63,9 @@ def make_curves(ends: Whole, cents: Whole, grain: Grain) -> list[Curve]:
     order = np.argsort(counts, axis=1, kind="stable")[:, counts.shape[1] - counts.sum(axis=1).max() :]
     ends, cents = (np.take_along_axis(values * counts, order, axis=1) for values in (ends, cents))
     if ends.shape[1] > grain.most_pairs:
-        rows = max(_CELLS_AT_ONCE // ends.shape[1] ** 2, 1)
-        batches = (slice(low, low + rows) for low in range(0, len(ends), rows))
-        kept = np.vstack([_least_overpricing(ends[at], cents[at], grain.most_pairs) for at in batches])
+        ends, cents = (np.hstack([np.zeros_like(values[:, :1]), values]) for values in (ends, cents))
+        merge = _least_overpricing if ends.shape[1] <= _SHORT else _least_overpricing_by_hull
+        kept = merge(ends, cents, grain.most_pairs)
         ends, cents = (np.take_along_axis(values, kept, axis=1) for values in (ends, cents))
     return [
         tuple([_step(kw, price) for kw, price in zip(kws, prices, strict=True) if kw])
@@ -87,6 +89,43 @@ def _least_overpricing(ends: Whole, cents: Whole, count: int) -> Whole:
     for before in reversed(choices):
         kept.append(before[rows, kept[-1]])
     return np.array(kept[::-1]).T
+
+
+def _least_overpricing_by_hull(ends: Whole, cents: Whole, count: int) -> Whole:
+    """The same in linear time, for an aggregation with thousands of costs."""
+    kept = []
+    for mw, prices in zip(ends.tolist(), cents.tolist(), strict=True):
+        area, choices = [price * end for price, end in zip(prices, mw, strict=True)], []
+        for _ in range(count - 1):
+            area, before = _one_more_step(mw, prices, area)
+            choices.append(before)
+        places = [len(mw) - 1]
+        for before in reversed(choices):
+            places.append(before[places[-1]])
+        kept.append(places[::-1])
+    return np.array(kept)
+
+
+def _one_more_step(mw: list[int], prices: list[int], area: list[int]) -> tuple[list[int], list[int]]:
+    """For each last step, the least area and the step before it. Place 0 stands for no step.
+
+    The best step before lies on the lower hull of the points (mw, area), further along as the price rises.
+    """
+    hull, least, before = deque([0]), list(area), [0] * len(mw)
+    for last in range(1, len(mw)):
+        if not mw[last]:
+            continue
+        while len(hull) > 1 and area[hull[1]] - area[hull[0]] <= prices[last] * (mw[hull[1]] - mw[hull[0]]):
+            hull.popleft()
+        best = before[last] = hull[0]
+        least[last] = area[best] + prices[last] * (mw[last] - mw[best])
+        while len(hull) > 1:
+            a, b = hull[-2], hull[-1]
+            if (area[b] - area[a]) * (mw[last] - mw[b]) < (area[last] - area[b]) * (mw[b] - mw[a]):
+                break
+            hull.pop()
+        hull.append(last)
+    return least, before
 
 
 def price_at(curve: Curve, mw: float) -> Decimal:

@@ -99,12 +99,15 @@ def with_edit(edits: Edits, index: int, edit: HourEdit) -> Edits:
 def edit_to_match(shaper: Shaper, index: int, wanted: OfferHour, terms: Terms) -> HourEdit:
     """The least that must be set by hand for an hour to read as `wanted`. Each field steers later ones."""
     edit = HourEdit()
-    if shaper.hour(index, edit, terms).commitment is not wanted.commitment and not wanted.sr_mw:
+    only_services = not wanted.curve and (wanted.sr_mw or wanted.regulation_mw)
+    if shaper.hour(index, edit, terms).commitment is not wanted.commitment and not only_services:
         edit = HourEdit(commitment=wanted.commitment)
-    for name in ("eco_max_mw", *QUANTITIES):
+    for name in ("eco_max_mw", *QUANTITIES) if wanted.curve else ("sr_mw", "eco_max_mw", "regulation_mw"):
         if getattr(shaper.hour(index, edit, terms), name) != getattr(wanted, name):
             edit = replace(edit, quantities={**edit.quantities, name: getattr(wanted, name)})
-    shown = shaper.hour(index, edit, terms)
-    if wanted.curve and shown.commitment is not wanted.commitment:
+    if wanted.curve and not shaper.hour(index, edit, terms).curve:
+        edit = replace(edit, quantities={**edit.quantities, "eco_max_mw": wanted.eco_max_mw})
+    if wanted.commitment not in (Commitment.UNAVAILABLE, shaper.hour(index, edit, terms).commitment):
         edit = replace(edit, commitment=wanted.commitment)
-    return replace(edit, curve=wanted.curve) if wanted.curve and shown.curve != wanted.curve else edit
+    is_priced_alike = not wanted.curve or shaper.hour(index, edit, terms).curve == wanted.curve
+    return edit if is_priced_alike else replace(edit, curve=wanted.curve)

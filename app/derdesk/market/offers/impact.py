@@ -31,7 +31,7 @@ class HourImpact:
     @property
     def unmet(self) -> str:
         """`Energy 0.8 MW, SR 0.5 MW`."""
-        return ", ".join(f"{PRODUCT_TITLES[product]} {mw:g} MW" for product, mw in self.short_mw.items())
+        return ", ".join(f"{PRODUCT_TITLES[product]} {mw} MW" for product, mw in self.short_mw.items())
 
 
 def awards_in_force(awards: Iterable[Award]) -> dict[datetime, dict[Product, Award]]:

@@ -98,12 +98,16 @@ class Shaper:
             edit.commitment is Commitment.SELF_SCHEDULED if edit.commitment else terms.self_schedule
         )
         eco_max = typed.get("eco_max_mw", min(totals.energy_mw, typed.get("emergency_max_mw", np.inf)))
-        emergency_max = typed.get("emergency_max_mw", max(eco_max, totals.energy_mw))
+        emergency_max = typed.get("emergency_max_mw", eco_max)
         emergency_min = typed.get("emergency_min_mw", 0.0)
         eco_min = typed.get("eco_min_mw", eco_max if self_scheduled else emergency_min)
         if typed or totals.must_run_mw:
             wanted = (emergency_min, eco_min, eco_max, emergency_max)
             emergency_min, eco_min, eco_max, emergency_max = (self._allowed(mw, totals) for mw in wanted)
+        if totals.must_run_mw:
+            # A floor can wake an hour whose typed limits were at odds while it offered nothing.
+            eco_min, emergency_max = min(eco_min, eco_max), max(emergency_max, eco_max)
+            emergency_min = min(emergency_min, eco_min)
         if not eco_max or not any(self.basis.sells_energy):
             return self._without_energy(index, edit, self_scheduled)
         costs = self.merit_order(index, eco_max)
@@ -134,7 +138,8 @@ class Shaper:
     def _without_energy(self, index: int, edit: HourEdit, self_scheduled: bool) -> OfferHour:
         """PJM caps SR at eco max, so an hour that offers SR and no energy still has one."""
         totals, typed = self.totals[index], edit.quantities
-        sr_mw = 0.0 if "eco_max_mw" in typed else _service_mw(typed.get("sr_mw"), totals.sr_mw, totals)
+        sr_mw = 0.0 if totals.energy_mw else _service_mw(typed.get("sr_mw"), totals.sr_mw, totals)
+        sr_mw = min(sr_mw, typed.get("eco_max_mw", sr_mw), typed.get("emergency_max_mw", sr_mw))
         at_zero = self_scheduled and edit.commitment is not None and not sr_mw
         return OfferHour(
             start=self._starts[index],

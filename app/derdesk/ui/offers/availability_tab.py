@@ -16,7 +16,8 @@ from derdesk.market.offers.availability import SOURCE_TITLES, Availability, Sour
 from derdesk.market.offers.edits import parse_amount
 from derdesk.market.portfolio import Technology
 from derdesk.ui.console import Console, explain
-from derdesk.ui.offers.tab import TABLES, Tab
+from derdesk.ui.offers.hourly_files import choose_hourly_table
+from derdesk.ui.offers.tab import Tab
 from derdesk.ui.widgets.basics import Notice, button, fill, label, row, split
 from derdesk.ui.widgets.fields import ChoiceField, InstantField, NumberField
 from derdesk.ui.widgets.forms import FormDialog, Values
@@ -88,10 +89,14 @@ def import_forecast(console: Console, path: Path | None = None) -> None:
         else:
             console.notify(text)
 
-    if chosen := path or console.choose_file(
-        "Import a forecast: DER, Date, Hour ending, Available kW", TABLES
-    ):
-        console.act("Importing the forecast", lambda _: sources.import_forecast(console.desk, chosen), done)
+    def start(chosen: Path, day_first: bool | None) -> None:
+        console.act(
+            "Importing the forecast",
+            lambda _: sources.import_forecast(console.desk, chosen, day_first=day_first),
+            done,
+        )
+
+    choose_hourly_table(console, "Import a forecast: DER, Date, Hour ending, Available kW", path, start)
 
 
 class AvailabilityTab(Tab):

@@ -10,10 +10,10 @@ from derdesk.ui.widgets.grid import Cell, GridColumn
 
 COLUMNS = {
     "commitment": GridColumn("Energy", 104, is_number=False, choices=tuple(COMMITMENT_TITLES.values())),
-    "eco_min_mw": GridColumn("Eco min\nMW", 62),
-    "eco_max_mw": GridColumn("Eco max\nMW", 66),
-    "emergency_min_mw": GridColumn("Emerg.\nmin MW", 62),
-    "emergency_max_mw": GridColumn("Emerg.\nmax MW", 66),
+    "eco_min_mw": GridColumn("Eco min\nMW", 60),
+    "eco_max_mw": GridColumn("Eco max\nMW", 60),
+    "emergency_min_mw": GridColumn("Emerg.\nmin", 60),
+    "emergency_max_mw": GridColumn("Emerg.\nmax", 60),
     "ramp_mw_per_min": GridColumn("Ramp\nMW/min", 66),
     "sr_mw": GridColumn("SR\nMW", 50),
     "secr_mw": GridColumn("SECR\nMW", 50),

@@ -33,6 +33,7 @@ def open_terms(console: Console, choice: Choice, terms: Terms) -> None:
         field = (
             CheckField(_CHECKS[key], value) if key in _CHECKS else NumberField("$/MWh", value, required=True)
         )
+        field.setMinimumHeight(28)
         dialog.form.add(key, title, field)
     dialog.open()
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
+from PySide6.QtCore import QSize
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QStackedWidget, QTabWidget
 
 from derdesk.base.errors import InputError
@@ -76,6 +77,7 @@ class OfferEditor(Tab):
         self.history.changed.connect(self._refresh)
         self.curve.dragged.connect(self._set_curve)
         self.problems.setWordWrap(True)
+        self.problems.setIconSize(QSize(16, 16))
         self.problems.itemClicked.connect(self._go_to_problem)
 
     def _make_grid(self) -> Grid:

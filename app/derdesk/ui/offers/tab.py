@@ -13,7 +13,6 @@ from derdesk.ui.widgets.basics import disable_because
 
 READ_ONLY = "This window is read-only."
 SHEETS = "Excel (*.xlsx);;CSV (*.csv)"
-TABLES = "Tables (*.csv *.tsv *.txt *.xlsx *.xls)"
 # A status's title and tone. None is an offer not built yet.
 STATUSES: dict[Status | None, tuple[str, str]] = {
     None: ("Not built", "muted"),

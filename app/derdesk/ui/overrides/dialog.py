@@ -19,7 +19,7 @@ from derdesk.ui.console import Console, explain
 from derdesk.ui.overrides.impact import ImpactPanel
 from derdesk.ui.overrides.picker import DerPicker
 from derdesk.ui.overrides.until import UntilField
-from derdesk.ui.widgets.basics import column, row
+from derdesk.ui.widgets.basics import column, disable_because, row
 from derdesk.ui.widgets.fields import CheckField, ChoiceField, InstantField, NumberField, TextField
 from derdesk.ui.widgets.forms import FormDialog, Values
 from derdesk.ui.widgets.messages import confirm, show_message
@@ -113,9 +113,15 @@ class OverrideDialog(FormDialog):
             self.form.fields[key].set_value(value)
 
     def _show_ders(self) -> None:
-        group = self._groups.get((self.target.value() or Target()).aggregation_id or 0)
-        self.ders.set_ders(group.ders if group else ())
-        self.ders.setEnabled(group is not None)
+        target = self.target.value() or Target()
+        if target.feeder:
+            every = (der for group in self._groups.values() for der in group.ders)
+            self.ders.set_ders([der for der in every if (der.feeder, der.edc) == (target.feeder, target.edc)])
+            disable_because(self.ders, "A feeder's limit holds for the total of these.")
+        else:
+            group = self._groups.get(target.aggregation_id or 0)
+            self.ders.set_ders(group.ders if group else ())
+            disable_because(self.ders, "" if group else "Choose an aggregation first.")
 
     def _keep_end_on_the_day(self) -> None:
         if self.until.open_ended.isChecked():

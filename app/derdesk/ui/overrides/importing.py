@@ -1,5 +1,6 @@
 """Imports an EDC's day-ahead schedule, after showing what it holds."""
 
+from functools import partial
 from pathlib import Path
 
 from derdesk.base.words import counted
@@ -7,7 +8,7 @@ from derdesk.desk.overrides.applying import limit_text, target_name
 from derdesk.desk.overrides.schedules import Schedule, apply_schedule, read_schedule
 from derdesk.market.overrides import Override
 from derdesk.ui.console import Console
-from derdesk.ui.offers.tab import TABLES
+from derdesk.ui.offers.hourly_files import choose_hourly_table
 from derdesk.ui.overrides.dialog import say_revised
 from derdesk.ui.widgets.basics import Notice
 from derdesk.ui.widgets.messages import confirm
@@ -27,13 +28,15 @@ _COLUMNS: list[Column[Line]] = [
 
 
 def import_schedule(console: Console, path: Path | None = None) -> None:
+    title = "Import an EDC's schedule: Aggregation or DER, Date, Hour ending, Max kW"
+    choose_hourly_table(console, title, path, partial(_read, console))
+
+
+def _read(console: Console, path: Path, day_first: bool | None) -> None:
     desk = console.desk
-    chosen = path or console.choose_file("Import an EDC's schedule of limits", TABLES)
-    if chosen is None:
-        return
 
     def read() -> tuple[Schedule, list[Line]]:
-        schedule = read_schedule(desk, chosen)
+        schedule = read_schedule(desk, path, day_first=day_first)
         changes = {"Add": schedule.added, "Withdraw": schedule.replaced}
         return schedule, [(verb, target_name(desk, each), each) for verb in changes for each in changes[verb]]
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from PySide6.QtCore import Qt, Signal
+from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QLineEdit, QListWidget, QListWidgetItem, QVBoxLayout, QWidget
 
 from derdesk.market.display import show_value
@@ -56,6 +57,20 @@ class DerPicker(QWidget):
         if item.checkState() is self._pressed_as:  # the click missed the box, which Qt ticks itself
             is_ticked = item.checkState() is Qt.CheckState.Checked
             item.setCheckState(Qt.CheckState.Unchecked if is_ticked else Qt.CheckState.Checked)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        """Enter ticks the one DER found. Left to the dialog, it would limit the whole aggregation."""
+        if event.key() not in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            super().keyPressEvent(event)
+            return
+        found = [
+            item
+            for item in self._items()
+            if not item.isHidden() and item.checkState() is Qt.CheckState.Unchecked
+        ]
+        if self.search.text() and len(found) == 1:
+            found[0].setCheckState(Qt.CheckState.Checked)
+            self.search.selectAll()
 
     def value(self) -> tuple[int, ...]:
         return tuple(item.data(_ID) for item in self._items() if item.checkState() is Qt.CheckState.Checked)

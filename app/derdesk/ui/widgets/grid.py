@@ -181,7 +181,7 @@ class Grid(QTableView):
         model.endResetModel()
         self.horizontalHeader().setStretchLastSection(False)
         for index, column in enumerate(columns):
-            self.setColumnWidth(index, column.width)
+            self.setColumnWidth(index, max(column.width, self.horizontalHeader().sectionSizeHint(index)))
         self.horizontalHeader().setStretchLastSection(True)
 
     def places(self) -> list[Place]:
