@@ -192,3 +192,9 @@ def test_an_account_is_in_one_aggregation_at_a_time(rules, other, clashes):
     assert found(rules, group(der(account="000777")), second) == (
         {"double-registration error"} if clashes else set()
     )
+
+
+def test_a_clash_is_found_behind_many_ders_that_share_an_account(rules):
+    crowd = group(*(der(account="TBD") for _ in range(5)))
+    assert found(rules, crowd) == set()
+    assert found(rules, crowd, group(der(account="tbd"), name="B")) == {"double-registration error"}

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
+from operator import attrgetter
 
 from derdesk.market.portfolio import Der
 from derdesk.market.records.merging import bare_account
@@ -55,6 +56,12 @@ def address_key(der: Der) -> str:
     return " ".join(map(_STREET_WORDS.get, words, words))
 
 
+def _distinct_places(ders: list[Der]) -> list[Der]:
+    """One of each that a rule can tell apart, lest thousands of accounts typed as TBD be paired off."""
+    place = attrgetter("aggregation_id", "edc", "start_date", "end_date", "markets", "retail_program")
+    return list({place(der): der for der in ders}.values())
+
+
 @dataclass(frozen=True, eq=False)
 class Context:
     """`terminated` and `committed` hold the ids of aggregations that have ended, or owe capacity now."""
@@ -85,7 +92,9 @@ class Context:
         for der in placed:
             if der.account:
                 places[bare_account(der.account)].append(der)
-        return dict(places)
+        return {
+            account: ders if len(ders) < 3 else _distinct_places(ders) for account, ders in places.items()
+        }
 
     @cached_property
     def shared_addresses(self) -> dict[int, Der]:
