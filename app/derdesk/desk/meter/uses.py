@@ -19,7 +19,7 @@ def choose_uses(series: Sequence[Series], site: Site, options: ReadOptions, note
     """One for each of `series`, which all belong to one account. What the user has set is never overruled."""
     chosen = {each: options.uses[each.channel] for each in series if each.channel in options.uses}
     flows = {each: flow for each in series if (flow := chosen.get(each, each.flow)) is not Flow.UNUSED}
-    stated = set(flows.values())
+    stated: set[Flow | None] = set(flows.values())
     if any(flow is None and each.readings.kw.min() < 0 for each, flow in flows.items()) and len(stated) > 1:
         stated.add(Flow.NET)  # usage that goes below zero is already net
     uses = {each: chosen.get(each) or _own_use(each, stated, site, options, notes) for each in flows}

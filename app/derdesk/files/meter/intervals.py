@@ -15,6 +15,8 @@ from derdesk.market.readings import INTERVAL_MINUTES
 _LENGTHS_S = frozenset(minutes * 60 for minutes in INTERVAL_MINUTES)
 # A steady run this long at another spacing is a change of meter, not a pattern of gaps.
 _CHANGE_OF_METER_S = 12 * 3600
+# Fewer rows than this may show their gaps rather than their interval.
+_TELLING_ROWS = 12
 
 
 def oldest_first(track: Track) -> Track:
@@ -33,10 +35,7 @@ def usual(values: Integers) -> int:
 
 def spacing_s(track: Track) -> int | None:
     """The usual time between readings, to the minute unless it is shorter."""
-    present = ~np.isnan(track.values)
-    wall_s = (
-        track.times.wall_s[present] if 12 <= np.count_nonzero(present) < len(present) else track.times.wall_s
-    )
+    wall_s = _without_filler_rows(track).times.wall_s
     steps = np.diff(wall_s)
     if len(steps) and steps.min() <= 0:
         steps = np.diff(np.unique(wall_s))
@@ -52,6 +51,7 @@ def by_length(track: Track, job: Job, fallback_s: int | None) -> list[tuple[int,
     """The track's rows for each interval length that it holds."""
     lengths_s = _stated_lengths_s(track) if track.times.length_s is not None else None
     if lengths_s is None:
+        track = _without_filler_rows(track)
         lengths_s = _seen_lengths_s(track, job, fallback_s)
     if isinstance(lengths_s, int):
         return [(_checked(lengths_s, track), track)]
@@ -59,6 +59,14 @@ def by_length(track: Track, job: Job, fallback_s: int | None) -> list[tuple[int,
         (_checked(length_s, track), track.take(lengths_s == length_s))
         for length_s in np.unique(lengths_s).tolist()
     ]
+
+
+def _without_filler_rows(track: Track) -> Track:
+    """Beside a column of shorter intervals, most of this one's rows are empty and say nothing of its length."""
+    present = ~np.isnan(track.values)
+    return (
+        track.take(present) if _TELLING_ROWS <= np.count_nonzero(present) <= len(present) / 2 + 1 else track
+    )
 
 
 def _stated_lengths_s(track: Track) -> int | Integers | None:
@@ -92,7 +100,7 @@ def _seen_lengths_s(track: Track, job: Job, fallback_s: int | None) -> int | Int
         return job.options.minutes * 60
     step_s = spacing_s(track)
     said_s = round(track.usual_minutes * 60) if track.usual_minutes else None
-    if step_s is None or (len(track.values) < 12 and (said_s or fallback_s)):
+    if step_s is None or (len(track.values) < _TELLING_ROWS and (said_s or fallback_s)):
         step_s = said_s or min(fallback_s or DAY_S, step_s or DAY_S) if said_s or fallback_s else None
     if step_s is None:
         cause = "it has a single reading, which does not show how long the interval is"

@@ -70,7 +70,7 @@ def _series(track: Track, length_s: int, preamble_zone: str, job: Job) -> Iterat
         flow=track.flow,
         zone=str(zone) if track.times.offset_s is None else "the file's own offsets",
         labels=labels,
-        pieces=int(placed.pieces.sum()),
+        pieces=len(set(placed.utc_s[placed.pieces].tolist())),
     )
 
 
@@ -116,8 +116,9 @@ def _readings(track: Track, placed: Placed, minutes: int, unit: Unit, job: Job) 
     readings = once_each(rows if kept.all() else rows.take(kept), track.place, track.subject, job)
     if placed.pieces.any():
         readings = replace(readings, kw=readings.kw.copy(), quality=readings.quality.copy())
-        places = np.searchsorted(readings.start_s, placed.utc_s[placed.pieces])
-        np.add.at(readings.kw, places, kw[placed.pieces])
+        pieces = once_each(rows.take(placed.pieces), track.place, track.subject, job)
+        places = np.searchsorted(readings.start_s, pieces.start_s)
+        readings.kw[places] += pieces.kw
         readings.quality[places] |= ESTIMATED_AT_SOURCE
     return readings
 

@@ -14,7 +14,7 @@ from derdesk.files.meter.cell_kinds import Kind, split_range
 from derdesk.files.meter.options import Labels
 from derdesk.files.meter.roles import Field, Role, Roles
 from derdesk.files.meter.series import Job, NotMeterDataError
-from derdesk.files.meter.slots import counted_length_s, hhmm_s
+from derdesk.files.meter.slots import counted_length_s
 from derdesk.files.meter.times import Times
 from derdesk.files.tables.grid import BLANK, Column, Integers, Mask, column_of
 from derdesk.files.tables.numbers import CellError, quoted
@@ -214,7 +214,8 @@ class TimeReader:
             return numbers * 3600
         hhmm, seconds = (numbers // 100, numbers % 100) if numbers.max() > 2500 else (numbers, 0)
         self._refuse_where(hhmm % 100 > 59, field, "a time of day")
-        return np.take([hhmm_s(number) for number in range(2501)], hhmm) + seconds
+        clock_s: Integers = hhmm // 100 * 3600 + hhmm % 100 * 60 + seconds
+        return clock_s
 
     def _from_clocks(self, days_s: Integers) -> Times:
         chosen = min(

@@ -95,7 +95,7 @@ def _by_number(day: DaySlots) -> DaySlots | None:
     numbers = sorted({slot.number or 0 for slot in day.slots})
     if len(numbers) >= 23 and 2300 <= numbers[-1] <= 2500 and all(number % 100 < 60 for number in numbers):
         return _by_clock(
-            replace(day, slots=[replace(slot, clock_s=hhmm_s(slot.number or 0)) for slot in day.slots])
+            replace(day, slots=[replace(slot, clock_s=_hhmm_s(slot.number or 0)) for slot in day.slots])
         )
     is_whole_day = numbers[0] <= 1 and len(numbers) >= 23
     length_s = counted_length_s(numbers[-1])
@@ -146,7 +146,7 @@ def _with_spare_hour(day: DaySlots, headers: Sequence[str]) -> DaySlots:
     return replace(day, slots=[*(slot for slot in day.slots if slot.column != spare[0]), repeated])
 
 
-def hhmm_s(number: int) -> int:
+def _hhmm_s(number: int) -> int:
     return number // 100 * 3600 + number % 100 * 60
 
 

@@ -55,12 +55,18 @@ class Column:
         return self.texts[code]
 
     def take(self, rows: Rows) -> "Column":
-        """Those rows. Texts that they do not use are blanked, so that nothing tries to parse them."""
+        """Those rows, without the texts that they do not use, so that nothing tries to parse them."""
         codes = self.codes[rows]
+        parsed = self.parsed[rows] if self.parsed is not None and (codes == PARSED).any() else None
+        if len(codes) < len(self.texts):
+            kept = np.union1d(codes, [BLANK, PARSED])
+            texts = [self.texts[code] for code in kept.tolist()]
+            return Column(np.searchsorted(kept, codes).astype(np.int32), texts, parsed)
+        # Blanking the texts, where renumbering them would copy every code.
         used = np.zeros(len(self.texts), np.bool_)
         used[codes] = True
         texts = [text if is_used else "" for text, is_used in zip(self.texts, used.tolist(), strict=True)]
-        return Column(codes, texts, self.parsed[rows] if self.parsed is not None and used[PARSED] else None)
+        return Column(codes, texts, parsed)
 
     def spelled(self) -> "Column":
         """With every cell as text."""

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,8 +30,7 @@ _MONTHS = "january february march april may june july august september october n
 _LONGEST = 64
 
 
-@dataclass(frozen=True, slots=True)
-class DateText:
+class DateText(NamedTuple):
     """A date as written.
 
     Where the order is open, `month_first` and `day_first` differ; None is impossible.
@@ -41,8 +41,7 @@ class DateText:
     dotted: bool = False
 
 
-@dataclass(frozen=True, slots=True)
-class Stamp:
+class Stamp(NamedTuple):
     """What one cell says. `clock_s` may be 24:00."""
 
     day: DateText | None = None
@@ -168,26 +167,26 @@ def _day(year: str, month: str, day: str) -> int | None:
 
 def read_stamps(texts: Sequence[str], day_first: bool | None = None) -> Stamps:
     """`day_first` is followed unless the dates themselves rule it out."""
-    stamps = [_read(text) for text in texts]
-    dated = {
-        stamp.day: text for text, stamp in zip(reversed(texts), reversed(stamps), strict=True) if stamp.day
-    }
-    order, doubtful = _settle_order(dated, day_first)
-    days = {day: day.day_first if order else day.month_first for day in dated}
-    return Stamps(
-        _array(days[stamp.day] if stamp.day else ABSENT for stamp in stamps),
-        _array(stamp.clock_s for stamp in stamps),
-        _array(stamp.offset_s for stamp in stamps),
-        order,
-        doubtful,
-    )
+    written, clock_s, offset_s = zip(*map(_read, texts), strict=True)
+    dated = dict(zip(reversed(written), reversed(texts), strict=True))
+    order, doubtful = _settle_order({day: text for day, text in dated.items() if day}, day_first)
+    days = {day: ABSENT if day is None else day.day_first if order else day.month_first for day in dated}
+    return Stamps(_array(map(days.get, written)), _array(clock_s), _array(offset_s), order, doubtful)
 
 
 def _array(values: Iterable[int | None]) -> Integers:
     return np.fromiter(values, np.int64)
 
 
-def _read(text: str) -> Stamp:
+_parse_half = lru_cache(maxsize=8192)(parse_stamp)
+
+
+def _read(text: str) -> tuple[DateText | None, int, int]:
+    # A year of minutes has half a million stamps, but few dates and few times of day.
+    head, _, tail = text.partition("T" if text[10:11] == "T" else " ")
+    day, clock = _parse_half(head), _parse_half(tail)
+    if day and clock and day.clock_s == ABSENT and clock.day is None:
+        return day.day, clock.clock_s, clock.offset_s
     stamp = parse_stamp(text) or parse_serial(text)
     if stamp is None and not is_no_value(text):
         raise CellError(text, f"{quoted(text)} is not a date or time", "Write it like 2026-07-15 14:20.")
