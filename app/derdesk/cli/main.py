@@ -1,5 +1,6 @@
 """The `derdesk` command. It loads only the module of the word asked for, so that it starts fast."""
 
+import gc
 import importlib
 import io
 import sys
@@ -63,7 +64,10 @@ def main() -> NoReturn:
         # A Windows console or pipe may not have every character of a name.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    sys.exit(run(sys.argv[1:]))
+    code = run(sys.argv[1:])
+    # Spares Python a last walk over a large portfolio, which takes most of a second.
+    gc.freeze()
+    sys.exit(code)
 
 
 def run(arguments: Sequence[str]) -> int:

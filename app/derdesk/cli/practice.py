@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from derdesk.cli.invocation import emit, new_app, open_desk
+from derdesk.cli.options import AggregationName
 from derdesk.desk.overrides.applying import add_override, describe
 from derdesk.market.clock import show_instant
 from derdesk.practice import controls
@@ -15,13 +16,11 @@ from derdesk.sandbox.faults import FAULT_TITLES, Fault
 
 app = new_app("Make things happen in a running sandbox.")
 
-Name = Annotated[str, typer.Argument(metavar="AGG", help="The aggregation's name.")]
-
 
 @app.command()
 def event(
     kind: Annotated[str, typer.Argument(help=f"One of {', '.join(controls.EVENT_TITLES)}.")],
-    name: Name,
+    name: AggregationName,
     minutes: Annotated[float | None, typer.Option(help="How long it lasts.")] = None,
 ) -> None:
     """Have the sandbox call an event now. The next poll picks it up."""
@@ -32,7 +31,7 @@ def event(
 
 
 @app.command()
-def override(name: Name) -> None:
+def override(name: AggregationName) -> None:
     """Apply a made-up EDC override: half the aggregation's size, for two hours from now."""
     with open_desk() as desk:
         controls.enrol_portfolio(desk)
@@ -41,7 +40,7 @@ def override(name: Name) -> None:
 
 
 @app.command()
-def silence(name: Name, minutes: Annotated[float, typer.Option(help="For how long.")] = 5) -> None:
+def silence(name: AggregationName, minutes: Annotated[float, typer.Option(help="For how long.")] = 5) -> None:
     """Stop an aggregation's telemetry for a while."""
     with open_desk() as desk:
         controls.lose_telemetry(desk, name, minutes)

@@ -37,6 +37,8 @@ class Console(QObject):
         super().__init__(window)
         self.desk = desk
         self.window = window
+        # Why nothing may be changed, for `disable_because`; empty when it may.
+        self.locked = "This window is read-only." if desk.read_only else ""
         self.jobs = Jobs(self)
         self.tasks: list[Task] | None = None
         self._folder = Path.home()

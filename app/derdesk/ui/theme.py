@@ -75,7 +75,7 @@ class Theme(QObject):
             palette.setColor(QPalette.ColorGroup.Disabled, QPalette.ColorRole[role], self.colour("disabled"))
         app.setPalette(palette)
         style = Template(resource_path("styles", "console.qss").read_text(encoding="utf-8"))
-        app.setStyleSheet(style.substitute(self._colours))
+        app.setStyleSheet(style.substitute(self._colours, icons=resource_path("icons").as_posix()))
         self.changed.emit()
 
 

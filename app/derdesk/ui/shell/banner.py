@@ -39,7 +39,7 @@ class Banner(QFrame):
         self._more = button("", lambda: console.open(Link("activity", {"tab": "alarms"})), role="quiet")
         self._open = button("Open", self._open_link)
         acknowledge = button("Acknowledge", self._acknowledge)
-        disable_because(acknowledge, "This window is read-only." if console.desk.read_only else "")
+        disable_because(acknowledge, console.locked)
         parts = (self._icon, (self.text, 1), self._more, self._open, acknowledge)
         fill(QHBoxLayout(self), *parts).setContentsMargins(14, 5, 14, 5)
         self._tray = QSystemTrayIcon(QApplication.windowIcon(), self)

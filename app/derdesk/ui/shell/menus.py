@@ -27,7 +27,7 @@ def build_menus(window: QMainWindow, console: Console, actions: Sequence[Action]
             made[action.id] = entry = menu.addAction(action.title)
             entry.setShortcut(action.shortcut)
             entry.triggered.connect(lambda _=False, action=action: action.run(console))
-            if action.writes and console.desk.read_only:
+            if action.writes and console.locked:
                 entry.setEnabled(False)
-                entry.setToolTip("This window is read-only.")
+                entry.setToolTip(console.locked)
     return made
