@@ -152,6 +152,11 @@ class Transport:
             flight.cut("had not answered when DER Desk was closed")
 
     def close(self) -> None:
+        """Unlike the adapter's own `close`, which leaves the sockets to the garbage collector."""
+        for manager in (self._adapter.poolmanager, *self._adapter.proxy_manager.values()):
+            for key in manager.pools.keys():  # noqa: SIM118 (it cannot be iterated)
+                if pool := manager.pools.get(key):
+                    pool.close()
         self._adapter.close()
 
 

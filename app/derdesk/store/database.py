@@ -133,7 +133,9 @@ class Database:
         self.execute(f"UPDATE {table} SET {assignments} WHERE rowid = ?", [*values.values(), row_id])
 
     def close(self) -> None:
+        """Lets go of the file. A later query connects afresh."""
         with self._lock:
+            self._local = threading.local()
             for connection in self._connections.values():
                 connection.close()
             self._connections.clear()

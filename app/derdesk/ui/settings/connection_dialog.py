@@ -9,8 +9,8 @@ from derdesk.desk.connection.overview import Overview
 from derdesk.desk.connection.profiles import PROFILE_TITLES
 from derdesk.pjm.connection import Connection, Environment
 from derdesk.ui.console import Console
-from derdesk.ui.settings.fields import FileField
 from derdesk.ui.widgets.fields import ChoiceField, NumberField, TextField
+from derdesk.ui.widgets.file_field import FileField
 from derdesk.ui.widgets.forms import Form, FormDialog, Values
 
 

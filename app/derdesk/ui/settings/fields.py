@@ -1,43 +1,4 @@
-"""The controls that only Settings needs: a secret, and a file's path."""
+from derdesk.ui.widgets.file_field import FileField
+from derdesk.ui.widgets.secret_field import SecretField
 
-from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QHBoxLayout, QLineEdit, QWidget
-
-from derdesk.ui.console import Console
-from derdesk.ui.widgets.basics import button, fill
-from derdesk.ui.widgets.fields import TextField
-
-
-class SecretField(TextField):
-    def __init__(self, *, hint: str = "") -> None:
-        super().__init__(hint=hint)
-        self.setEchoMode(QLineEdit.EchoMode.Password)
-
-    def value(self) -> str:
-        """Spaces may be part of a password, so none is trimmed."""
-        return self.text()
-
-
-class FileField(QWidget):
-    edited = Signal()
-
-    def __init__(self, console: Console, kinds: str, path: str, *, hint: str, required: bool = False) -> None:
-        super().__init__()
-        self._console, self._kinds = console, kinds
-        self.line = TextField(path, hint=hint, required=required)
-        self.line.edited.connect(self.edited)
-        self.setFocusProxy(self.line)
-        fill(QHBoxLayout(self), (self.line, 1), button("Browse…", self._browse)).setContentsMargins(
-            0, 0, 0, 0
-        )
-
-    def _browse(self) -> None:
-        if path := self._console.choose_file("Choose the file", self._kinds):
-            self.set_value(str(path))
-
-    def value(self) -> str:
-        # Windows' "Copy as path" adds the quotes.
-        return self.line.value().strip('"')
-
-    def set_value(self, path: str) -> None:
-        self.line.set_value(path)
+__all__ = ["FileField", "SecretField"]

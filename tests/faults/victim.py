@@ -1,0 +1,69 @@
+"""Runs one command and kills itself at a chosen step: `victim.py STEP DELAY_S SCHEMA_FOLDER COMMAND...`.
+
+A step is an SQL statement that writes, or a write to or read from PJM. With a delay the kill comes that much
+later, which puts some inside SQLite's own commit. With step 0 it lives, and prints how many steps it took.
+"""
+
+import os
+import secrets
+import signal
+import sqlite3
+import ssl
+import sys
+import threading
+from pathlib import Path
+
+from derdesk.cli.main import run
+from derdesk.store import migrations
+
+DYING = "dying now"
+
+
+class Fuse:
+    def __init__(self, last_step, delay_s):
+        self.steps, self._last_step = 0, last_step
+        self._timer = threading.Timer(delay_s, self._die) if delay_s else None
+
+    def step(self):
+        self.steps += 1
+        if self.steps == self._last_step:
+            self._timer.start() if self._timer else self._die()
+
+    def _die(self):
+        os.write(2, DYING.encode())
+        os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
+
+
+def count_steps(fuse):
+    connect = sqlite3.connect
+
+    def traced(*args, **kwargs):
+        connection = connect(*args, **kwargs)
+        connection.set_trace_callback(
+            lambda sql: sql.lstrip().startswith(("SELECT", "PRAGMA", "--")) or fuse.step()
+        )
+        return connection
+
+    def counted(call):
+        return lambda *args: (fuse.step(), call(*args))[1]
+
+    sqlite3.connect = traced
+    ssl.SSLSocket.send, ssl.SSLSocket.recv_into = (
+        counted(ssl.SSLSocket.send),
+        counted(ssl.SSLSocket.recv_into),
+    )
+
+
+def main(step, delay_s, schema, *command):
+    if schema:
+        migrations.SCHEMA, migrations.FORMAT_VERSION = Path(schema), migrations.FORMAT_VERSION + 1
+    secrets.token_hex = lambda size: "00" * size  # so that two runs write the same rows
+    fuse = Fuse(int(step), float(delay_s))
+    count_steps(fuse)
+    code = run(command)
+    print(f"\n{fuse.steps}")
+    return code
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))
