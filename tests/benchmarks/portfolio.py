@@ -99,8 +99,10 @@ def screen_times(database):
             window.repaint()
 
         opened = timed(open_screen)
-        until(lambda: not window.console.jobs.running)
         table = window.screens["portfolio"].table
+        until(
+            lambda: table.model.columns[0].shown(table.records[0]).endswith("(error)")
+        )  # the check has ended
         texts = [[column.shown(der) for column in table.model.columns] for der in table.records]
         plain = QTableWidget(len(texts), len(texts[0]))
 

@@ -32,7 +32,6 @@ from derdesk.ui.widgets.messages import Dialog
 
 _PAUSE_MS = 250
 _HOME = "aggregation_id"
-READ_ONLY = "DER Desk is open read-only."
 
 
 def with_portfolio(console: Console, then: Callable[[Portfolio, Mapping[int, Pnode]], object]) -> None:
@@ -65,7 +64,7 @@ class RecordEditor(Dialog):
             self.tabs.addTab(DocumentsTab(console, record), "Documents")
         if record.id:
             self.tabs.addTab(panel(column(history_table(console, record)), top=8), "History")
-        disable_because(self.ok_button, READ_ONLY if console.desk.read_only else "")
+        disable_because(self.ok_button, console.locked)
         self.resize(880, min(640, 200 + 40 * max(map(len, kind.groups.values()))))
         self._check()
 

@@ -6,6 +6,7 @@ from math import fsum
 from operator import attrgetter
 from pathlib import Path
 
+from PySide6.QtCore import QTimer
 from PySide6.QtGui import QKeySequence
 from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QStackedWidget
 
@@ -21,7 +22,7 @@ from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.registration.findings import Finding, kw
 from derdesk.ui.console import Console
 from derdesk.ui.portfolio import bulk, files, lists
-from derdesk.ui.portfolio.editor import READ_ONLY, open_editor
+from derdesk.ui.portfolio.editor import open_editor
 from derdesk.ui.portfolio.tree import ALL, PortfolioTree
 from derdesk.ui.screen import Screen
 from derdesk.ui.widgets import basics
@@ -39,6 +40,9 @@ from derdesk.ui.widgets.basics import (
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
+_LARGE = 5000
+_PAINT_MS = 200
+
 
 class PortfolioScreen(Screen):
     topics = frozenset({"portfolio", "registration", "capacity", "rules"})
@@ -48,7 +52,6 @@ class PortfolioScreen(Screen):
         self._held: Portfolio | None = None
         self._errors: Mapping[int, Finding] = {}
         self._target: Mapping[str, str | int] = {}
-        self._locked = READ_ONLY if self.desk.read_only else ""
         self._fill_toolbar()
         self.tree = PortfolioTree()
         self.tree.chosen.connect(self._show_node)
@@ -82,7 +85,7 @@ class PortfolioScreen(Screen):
         primary = button("Import…", lambda: files.open_import(console), icon="tray-arrow-up", role="primary")
         fill(self.toolbar, None, undo, add, more, primary)
         for each in (undo, add, primary):
-            disable_because(each, self._locked)
+            disable_because(each, self.console.locked)
 
     def _empty_state(self) -> EmptyState:
         return EmptyState(
@@ -174,8 +177,13 @@ class PortfolioScreen(Screen):
         self._pages.setCurrentIndex(2 if self._held.ders or self._held.aggregations else 1)
         self._show_node()
         self._go_to_target()
-        desk, held = self.desk, self._held
-        # The table shows first. The search index and the check follow, off the GUI thread.
+        if len(self._held.ders) > _LARGE:  # let the table paint before a long check competes with it
+            QTimer.singleShot(_PAINT_MS, self, self._index_and_check)
+        else:
+            self._index_and_check()
+
+    def _index_and_check(self) -> None:
+        desk, held = self.desk, self.held
         self.console.fetch(self, lambda: (held.search_texts, errors_by_der(desk))[1], self._show_errors)
 
     def _show_errors(self, errors: Mapping[int, Finding]) -> None:
@@ -198,7 +206,7 @@ class PortfolioScreen(Screen):
         self._enable()
 
     def _enable(self) -> None:
-        reason = self._locked or (
+        reason = self.console.locked or (
             "" if self.table.view.selectionModel().hasSelection() else "Select one or more DERs first."
         )
         for each in self._on_selection:

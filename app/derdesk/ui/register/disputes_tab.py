@@ -27,7 +27,7 @@ class DisputesTab(Tab):
             console, "Disputes", _COLUMNS, key=lambda dispute: dispute.id, compact=True, empty=empty
         )
         log = button("Log a dispute…", self._open)
-        disable_because(log, self.locked)
+        disable_because(log, self.console.locked)
         self._close = button("Record the outcome…", self._record_outcome)
         fill(self.body, row(None, log, self._close), self.table)
         self.table.selection_changed.connect(self._enable)
@@ -44,7 +44,7 @@ class DisputesTab(Tab):
         dispute = self.table.current()
         disable_because(
             self._close,
-            self.locked or ("" if dispute and not dispute.closed_on else "Select an open dispute."),
+            self.console.locked or ("" if dispute and not dispute.closed_on else "Select an open dispute."),
         )
 
     def _open(self) -> None:

@@ -18,7 +18,7 @@ class HubTab(Tab):
         super().__init__(console)
         self._status = label(wrap=True)
         refresh = button("Download", lambda: download(console), icon="refresh")
-        disable_because(refresh, self.locked)
+        disable_because(refresh, self.console.locked)
         actions = {
             f"{action.capitalize()}…": partial(self._act, action)
             for action in HubAction
@@ -42,7 +42,8 @@ class HubTab(Tab):
     def reload(self) -> None:
         desk, group = self.desk, self.standing.aggregation
         disable_because(
-            self._actions, self.locked or ("" if group.registration_id else "Send it to DR Hub first.")
+            self._actions,
+            self.console.locked or ("" if group.registration_id else "Send it to DR Hub first."),
         )
 
         def fetch() -> tuple[str, list[Mismatch]]:

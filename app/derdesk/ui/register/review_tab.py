@@ -58,7 +58,7 @@ class ReviewTab(Tab):
         super().__init__(console)
         self._where = label(wrap=True)
         record = button("Record a step…", lambda: open_step(console, self.standing))
-        disable_because(record, self.locked)
+        disable_because(record, self.console.locked)
         self.steps = Table(console, "Review steps", _STEP_COLUMNS, compact=True, empty="No steps yet.")
         self.compared: ChoiceField[int] = ChoiceField()
         self.compared.edited.connect(self._fetch_changes)
@@ -78,7 +78,7 @@ class ReviewTab(Tab):
     def reload(self) -> None:
         desk, standing = self.desk, self.standing
         self._where.setText(standing_in_words(standing, desk.today()))
-        reason = self.locked or ("" if standing.approved else "This follows an approval.")
+        reason = self.console.locked or ("" if standing.approved else "This follows an approval.")
         for step, box in self.checklist.items():
             box.set_value(step in standing.readiness)
             disable_because(box, reason)

@@ -14,7 +14,7 @@ from derdesk.market.attention import Link
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.registration.review import APPROVALS, Stage
 from derdesk.ui.console import Console
-from derdesk.ui.portfolio.editor import READ_ONLY, open_editor
+from derdesk.ui.portfolio.editor import open_editor
 from derdesk.ui.register import arranging, hub_dialogs
 from derdesk.ui.register.check_tab import CheckTab
 from derdesk.ui.register.disputes_tab import DisputesTab
@@ -157,7 +157,7 @@ class RegisterScreen(Screen):
         self.table.set_records(self.table.model.records)
 
     def _show_chosen(self) -> None:
-        standing, locked = self.table.current(), READ_ONLY if self.desk.read_only else ""
+        standing, locked = self.table.current(), self.console.locked
         reason = "" if standing else "Select an aggregation first."
         disable_because(self._package, reason)
         disable_because(self._send, locked or reason)

@@ -4,18 +4,16 @@ from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from derdesk.desk.registration.following import Standing
 from derdesk.ui.console import Console
-from derdesk.ui.portfolio.editor import READ_ONLY
 
 
 class Tab(QWidget):
-    """Shows one side of the chosen registration. `locked` says why nothing may be changed, if so."""
+    """Shows one side of the chosen registration."""
 
     standing: Standing
 
     def __init__(self, console: Console) -> None:
         super().__init__()
         self.console, self.desk = console, console.desk
-        self.locked = READ_ONLY if console.desk.read_only else ""
         self.body = QVBoxLayout(self)
         self.body.setContentsMargins(0, 8, 0, 0)
 

@@ -11,7 +11,8 @@ from derdesk.base.errors import NotFoundError
 from derdesk.base.words import counted
 from derdesk.cli.invocation import emit, new_app, open_desk, table
 from derdesk.cli.main import UsageError
-from derdesk.cli.portfolio_arguments import DayFirst, Home, Values, emit_record, record_fields, typed_values
+from derdesk.cli.options import DayFirst
+from derdesk.cli.portfolio.arguments import Home, Values, emit_record, record_fields, typed_values
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio import documents, editing, pnodes, queries
 from derdesk.market.labels import label

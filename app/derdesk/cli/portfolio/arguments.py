@@ -15,9 +15,7 @@ from derdesk.market.records.fields import RecordType
 from derdesk.market.records.parsing import parse_value
 from derdesk.market.records.showing import shown
 
-Agg = Annotated[str, typer.Argument(metavar="AGG", help="The aggregation's name.")]
 Home = Annotated[str | None, typer.Option("--in", metavar="AGG", help="The aggregation it is in.")]
-DayFirst = Annotated[bool, typer.Option("--day-first", help="Dates with slashes have the day first.")]
 Values = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="FIELD=VALUE", help="May be repeated. An empty value clears the field."),

@@ -9,7 +9,8 @@ import typer
 from derdesk.base.errors import InputError
 from derdesk.base.words import counted, listed
 from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
-from derdesk.cli.portfolio_arguments import Agg, DayFirst, optional_day
+from derdesk.cli.options import AggregationName, DayFirst
+from derdesk.cli.portfolio.arguments import optional_day
 from derdesk.desk.portfolio import queries
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ def _emit_sent(messages: Sequence["Message"]) -> None:
 
 
 @app.command()
-def compare(name: Agg) -> None:
+def compare(name: AggregationName) -> None:
     """What sending would change at DR Hub, and where both sides have changed. Sends nothing."""
     from derdesk.desk.registration.hub.sending import plan_send
 
@@ -87,14 +88,14 @@ def _send(name: str, *, submit: bool, comment: str = "", accept_warnings: bool =
 
 
 @app.command()
-def send(name: Agg) -> None:
+def send(name: AggregationName) -> None:
     """Create or update its locations and registration, and attach its documents. Offline, they wait."""
     _send(name, submit=False)
 
 
 @app.command()
 def submit(
-    name: Agg,
+    name: AggregationName,
     comment: Comment = "",
     accept_warnings: Annotated[
         bool, typer.Option("--accept-warnings", help="Submit despite warnings.")
@@ -113,25 +114,29 @@ def _act(name: str, action: str, comment: str, last_day: str | None = None, day_
 
 
 @app.command()
-def withdraw(name: Agg, comment: Comment = "") -> None:
+def withdraw(name: AggregationName, comment: Comment = "") -> None:
     """Take it out of review."""
     _act(name, "withdraw", comment)
 
 
 @app.command()
-def dispute(name: Agg, comment: Comment = "") -> None:
+def dispute(name: AggregationName, comment: Comment = "") -> None:
     """Dispute its denial."""
     _act(name, "dispute", comment)
 
 
 @app.command()
-def terminate(name: Agg, last_day: LastDay, comment: Comment = "", day_first: DayFirst = False) -> None:
+def terminate(
+    name: AggregationName, last_day: LastDay, comment: Comment = "", day_first: DayFirst = False
+) -> None:
     """End a confirmed registration early."""
     _act(name, "terminate", comment, last_day, day_first)
 
 
 @app.command()
-def extend(name: Agg, last_day: LastDay, comment: Comment = "", day_first: DayFirst = False) -> None:
+def extend(
+    name: AggregationName, last_day: LastDay, comment: Comment = "", day_first: DayFirst = False
+) -> None:
     """Lengthen a confirmed registration."""
     _act(name, "extend", comment, last_day, day_first)
 
@@ -148,7 +153,7 @@ def download() -> None:
 
 
 @app.command()
-def resolve(name: Agg, keep: Annotated[Side, typer.Option(help="Whose values win.")]) -> None:
+def resolve(name: AggregationName, keep: Annotated[Side, typer.Option(help="Whose values win.")]) -> None:
     """Settle the values that both sides have changed, which `compare` shows."""
     from derdesk.desk.registration.hub.comparing import resolve_conflicts
 

@@ -5,7 +5,8 @@ from typing import Annotated, Any
 import typer
 
 from derdesk.cli.invocation import emit, new_app, open_desk, table
-from derdesk.cli.portfolio_arguments import Agg, DayFirst, optional_day, split_pair
+from derdesk.cli.options import AggregationName, DayFirst
+from derdesk.cli.portfolio.arguments import optional_day, split_pair
 from derdesk.desk.portfolio import queries
 from derdesk.desk.registration import following
 from derdesk.desk.registration.following import Standing
@@ -64,7 +65,7 @@ def status(name: OptionalAgg = None) -> None:
 
 @app.command()
 def step(
-    name: Agg,
+    name: AggregationName,
     stage: Annotated[Stage, typer.Argument(metavar="STAGE", help=f"One of: {', '.join(list(Stage)[1:])}.")],
     day: Annotated[
         str | None, typer.Option(help="When it happened, if not today. The last day, to terminate.")
@@ -98,7 +99,7 @@ def step(
 
 @app.command()
 def diff(
-    name: Agg,
+    name: AggregationName,
     revision: Annotated[
         int | None, typer.Option(help="Compare this revision with the approved one before.")
     ] = None,
@@ -117,7 +118,7 @@ def diff(
 
 @app.command()
 def ready(
-    name: Agg,
+    name: AggregationName,
     item: Annotated[Readiness, typer.Argument(metavar="STEP", help=f"One of: {', '.join(Readiness)}.")],
     undone: Annotated[bool, typer.Option("--not-done", help="Take the tick back.")] = False,
 ) -> None:
@@ -130,7 +131,7 @@ def ready(
 
 
 @app.command()
-def verify(name: Agg) -> None:
+def verify(name: AggregationName) -> None:
     """Record the yearly confirmation that its data is still complete and accurate."""
     with open_desk() as desk:
         group = queries.aggregation(desk, name)
@@ -141,7 +142,7 @@ def verify(name: Agg) -> None:
 
 @disputes.command("open")
 def open_dispute(
-    name: Agg,
+    name: AggregationName,
     matter: Annotated[Matter, typer.Option(help="What it is about.")],
     summary: Annotated[str, typer.Option(help="What happened.")],
 ) -> None:

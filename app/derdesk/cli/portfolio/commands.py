@@ -1,4 +1,4 @@
-"""`derdesk portfolio`."""
+"""The commands on DERs and portfolio files."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -7,10 +7,12 @@ from typing import Annotated
 import typer
 
 from derdesk.base.words import counted
-from derdesk.cli import invocation, portfolio_records
+from derdesk.cli import invocation
 from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
 from derdesk.cli.main import UsageError
-from derdesk.cli.portfolio_arguments import DayFirst, Home, Values, emit_record, typed_values
+from derdesk.cli.options import DayFirst
+from derdesk.cli.portfolio import records as record_commands
+from derdesk.cli.portfolio.arguments import Home, Values, emit_record, typed_values
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio import editing, queries
 from derdesk.desk.portfolio import history as changes
@@ -20,9 +22,9 @@ from derdesk.market.records.catalogue import RECORD_TYPES
 from derdesk.market.records.der_fields import DER
 
 app = new_app("Import, list, edit and export DERs, aggregations and EDCs.")
-for word, group in portfolio_records.GROUPS.items():
+for word, group in record_commands.GROUPS.items():
     app.add_typer(group, name=word)
-app.command()(portfolio_records.company)
+app.command()(record_commands.company)
 
 Name = Annotated[str, typer.Argument(metavar="DER", help="A DER's name or account.")]
 Names = Annotated[list[str] | None, typer.Argument(metavar="[DER]...", help="DERs, by name or account.")]

@@ -1,4 +1,4 @@
-"""`derdesk registration`."""
+"""The commands that prepare a registration."""
 
 from decimal import Decimal
 from pathlib import Path
@@ -7,10 +7,11 @@ from typing import Annotated, Any
 import typer
 
 from derdesk.base.words import counted, dollars
-from derdesk.cli import registration_drhub, registration_review
 from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
 from derdesk.cli.main import UsageError
-from derdesk.cli.portfolio_arguments import Agg, split_pair
+from derdesk.cli.options import AggregationName
+from derdesk.cli.portfolio.arguments import split_pair
+from derdesk.cli.registration import drhub, review
 from derdesk.desk.portfolio import queries
 from derdesk.desk.portfolio.pnodes import pnode_id
 from derdesk.desk.registration import arranging
@@ -22,9 +23,9 @@ from derdesk.market.registration.factors import factors_of, lmp_from_dfax, weigh
 from derdesk.market.registration.findings import RULES, Finding, kw
 
 app = new_app("Check, propose, package and follow registrations.")
-app.add_typer(registration_review.app)
-app.add_typer(registration_review.disputes, name="dispute")
-app.add_typer(registration_drhub.app, name="drhub")
+app.add_typer(review.app)
+app.add_typer(review.disputes, name="dispute")
+app.add_typer(drhub.app, name="drhub")
 
 _MOST_NAMES = 10
 
@@ -73,7 +74,7 @@ def _by_pnode(pairs: list[str]) -> dict[int, Decimal]:
 
 @app.command()
 def factors(
-    name: Agg,
+    name: AggregationName,
     lmp: Annotated[list[str] | None, typer.Option(metavar="PNODE=PRICE", help="Each pnode's LMP.")] = None,
     dfax: Annotated[list[str] | None, typer.Option(metavar="PNODE=DFAX", help="Each pnode's dfax.")] = None,
     energy: Annotated[str | None, typer.Option(help="The energy price, for an LMP from the dfax.")] = None,
@@ -141,7 +142,7 @@ def propose(accept: Annotated[bool, typer.Option("--accept", help="Create them."
 
 @app.command()
 def relocate(
-    name: Agg,
+    name: AggregationName,
     pnode: Annotated[str, typer.Option(help="The new primary pnode, by id or name.")],
     der: Annotated[
         list[str] | None, typer.Option(help="A DER that moves. May be repeated. Default: all.")
@@ -164,7 +165,8 @@ def relocate(
 
 @app.command()
 def package(
-    name: Agg, out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where its folder goes.")] = Path()
+    name: AggregationName,
+    out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where its folder goes.")] = Path(),
 ) -> None:
     """Write a PDF summary, an Excel workbook, the attachments and DR Hub's XML into a new folder."""
     from derdesk.desk.registration.packaging import write_package
