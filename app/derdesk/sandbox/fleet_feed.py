@@ -84,9 +84,10 @@ class FleetFeed:
 
         for chatty in ("amqtt", "transitions"):
             logging.getLogger(chatty).setLevel(logging.CRITICAL)
+        # A new subscriber is sent the latest scan at once, and need not wait for the next.
         plugins = {
             "amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True},
-            "derdesk.sandbox.fleet_listener.Listener": {"hear": self._hear},
+            "derdesk.sandbox.fleet_listener.Listener": {"hear": self._hear, "greet": self._published_s.clear},
         }
         listeners = {"default": {"type": "tcp", "bind": f"127.0.0.1:{self.port}"}}
         broker = Broker({"listeners": listeners, "plugins": plugins})

@@ -1,4 +1,4 @@
-"""Lets the simulated fleet hear what is published on its broker."""
+"""Lets the simulated fleet hear of subscribers and of what is published on its broker."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +10,10 @@ class Listener(BasePlugin):  # type: ignore[misc]
     async def on_broker_message_broadcast(self, *, client_id: str, message: Any) -> None:
         self.config.hear(message.topic, bytes(message.data))
 
+    async def on_broker_client_subscribed(self, **_: Any) -> None:
+        self.config.greet()
+
     @dataclass
     class Config:
         hear: Any = None
+        greet: Any = None

@@ -1,7 +1,8 @@
 """Samples from an MQTT broker, and setpoints to it."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import datetime
 from typing import Any
 
@@ -22,8 +23,8 @@ _ANSWER_S = 5.0
 _SESSION_S = 3600
 
 
-class _OlderBrokerError(FeedError):
-    """The broker may not speak this version of MQTT."""
+class _NoAnswerError(FeedError):
+    """It is not a broker, or does not speak this version of MQTT."""
 
 
 class MqttFeed(Feed):
@@ -41,41 +42,31 @@ class MqttFeed(Feed):
     def _run_connection(self) -> None:
         # Version 5 lets a burst through: under 3.1.1 most brokers allow 20 messages in flight and drop
         # what overflows their queue.
-        try:
-            self._converse(MQTTProtocolVersion.MQTTv5)
-        except _OlderBrokerError:
-            self._converse(MQTTProtocolVersion.MQTTv311)
-
-    def _converse(self, version: MQTTProtocolVersion) -> None:
-        self._refusal = self._last_sent = None
-        client = self._connect(version)
-        answer_by = time.monotonic() + _ANSWER_S
-        try:
+        is_v5 = self._speaks_v5()
+        version = MQTTProtocolVersion.MQTTv5 if is_v5 else MQTTProtocolVersion.MQTTv311
+        client = self._new_client(version, self._client_id)
+        with self._session(client, _v5_options(clean=not self._client_id) if is_v5 else {}):
+            client.subscribe(subscription(self.source.mqtt.topic), qos=1)
             while not self._stop.is_set():
                 self._publish(client)
-                lost = client.loop(0.1) != MQTTErrorCode.MQTT_ERR_SUCCESS
-                if self._refusal:
-                    raise self._refusal
-                if lost and self.connected:
+                if not self._turn(client):
                     raise FeedError(f"The connection to {self.source.url} was lost.")
-                if lost or (not self.connected and time.monotonic() > answer_by):
-                    raise _OlderBrokerError(
-                        f"{self.source.url} did not answer as an MQTT broker. "
-                        "Check the port, and whether it wants TLS or a client certificate."
-                    )
             self._finish_publishing(client)
-        finally:
-            client.disconnect()
-            if connection := client.socket():
-                connection.close()
 
-    def _connect(self, version: MQTTProtocolVersion) -> Client:
-        source, layout = self.source, self.source.mqtt
-        clean, is_v5 = not self._client_id, version is MQTTProtocolVersion.MQTTv5
+    def _speaks_v5(self) -> bool:
+        """Asked with a bare request, since some older brokers hang on one that has properties."""
+        try:
+            with self._session(self._new_client(MQTTProtocolVersion.MQTTv5, ""), {}):
+                return True
+        except _NoAnswerError:
+            return False
+
+    def _new_client(self, version: MQTTProtocolVersion, client_id: str) -> Client:
+        layout = self.source.mqtt
         client = Client(
             CallbackAPIVersion.VERSION2,
-            self._client_id,
-            clean_session=None if is_v5 else clean,
+            client_id,
+            clean_session=None if version is MQTTProtocolVersion.MQTTv5 else not client_id,
             protocol=version,
             reconnect_on_failure=False,
         )
@@ -84,22 +75,44 @@ class MqttFeed(Feed):
         client.max_inflight_messages = 1000
         if layout.username:
             client.username_pw_set(layout.username, self._password())
-        try:
-            if source.scheme == "mqtts":
+        if self.source.scheme == "mqtts":
+            try:
                 client.tls_set_context(tls_context(layout.ca_file, layout.certificate_file, layout.key_file))
-            client.connect(source.host, source.port, _KEEP_ALIVE_S, **(_v5_options(clean) if is_v5 else {}))
-        except FileError as error:
-            raise FeedError(str(error)) from error
-        except (OSError, UnicodeError) as error:
-            raise FeedError(connection_problem(source.url, error)) from error
+            except FileError as error:
+                raise FeedError(str(error)) from error
         return client
 
-    def _on_connect(self, client: Client, _data: Any, _flags: Any, reason: ReasonCode, _more: Any) -> None:
-        if not reason.is_failure:
-            client.subscribe(subscription(self.source.mqtt.topic), qos=1)
-        elif reason == "Unsupported protocol version":
-            self._refusal = _OlderBrokerError(f"{self.source.url} speaks neither MQTT 5 nor 3.1.1.")
-        else:
+    @contextmanager
+    def _session(self, client: Client, options: dict[str, Any]) -> Iterator[None]:
+        """Entered once the broker has accepted the connection."""
+        source, self._refusal, self._last_sent = self.source, None, None
+        try:
+            client.connect(source.host, source.port, _KEEP_ALIVE_S, **options)
+        except (OSError, UnicodeError) as error:
+            raise FeedError(connection_problem(source.url, error)) from error
+        try:
+            give_up = time.monotonic() + _ANSWER_S
+            while not client.is_connected():
+                if not self._turn(client) or time.monotonic() > give_up or self._stop.is_set():
+                    cure = "Check the port, and whether it wants TLS or a client certificate."
+                    raise _NoAnswerError(f"{source.url} did not answer as an MQTT broker. {cure}")
+            yield
+        finally:
+            client.disconnect()
+            if connection := client.socket():
+                connection.close()
+
+    def _turn(self, client: Client) -> bool:
+        """Handle what has arrived. False if the connection has gone."""
+        is_up = client.loop(0.1) == MQTTErrorCode.MQTT_ERR_SUCCESS
+        if self._refusal:
+            raise self._refusal
+        return is_up
+
+    def _on_connect(self, _client: Client, _data: Any, _flags: Any, reason: ReasonCode, _more: Any) -> None:
+        if reason in ("Unsupported protocol version", "Client identifier not valid"):
+            self._refusal = _NoAnswerError(f"{self.source.url} refused the connection ({reason}).")
+        elif reason.is_failure:
             cure = "Check the user name and password."
             self._refusal = FeedError(f"{self.source.url} refused the connection ({reason}). {cure}")
 
@@ -127,7 +140,7 @@ class MqttFeed(Feed):
         self._publish(client)
         give_up = time.monotonic() + _ANSWER_S
         while self._last_sent and not self._last_sent.is_published() and time.monotonic() < give_up:
-            if client.loop(0.1) != MQTTErrorCode.MQTT_ERR_SUCCESS:
+            if not self._turn(client):
                 return
 
     def _publish(self, client: Client) -> None:

@@ -11,8 +11,10 @@ from derdesk.desk.live.feeds import try_source
 from derdesk.desk.live.picture import live_picture
 from derdesk.desk.live.reports import outage_report
 from derdesk.desk.live.sources import message_counts, save_source, source_at, sources
+from derdesk.desk.portfolio.queries import ders
 from derdesk.market.clock import DAY
 from derdesk.market.telemetry.sources import ModbusLayout, MqttLayout, Register, RegisterType, Sign, Tally
+from derdesk.sandbox.fleet_feed import FleetFeed
 from derdesk.telemetry.feed import FeedError
 from tests.support.devices import Authority, ModbusDevice, Mosquitto, free_port, wait_for
 from tests.support.live import MILL, START
@@ -84,6 +86,19 @@ def test_a_topic_and_field_mapping(portfolio, tmp_path):
         )
         with pytest.raises(FeedError, match="it has no 'watts'"):
             try_source(portfolio, replace(source, mqtt=replace(layout, power_field="watts")), wait_s=2)
+
+
+def test_a_broker_that_knows_only_mqtt_3_refuses_version_5_without_being_waited_for(
+    portfolio, rig, monkeypatch
+):
+    monkeypatch.setattr("derdesk.telemetry.mqtt._ANSWER_S", 3600)
+    feed = FleetFeed(rig.world)
+    try:
+        assert try_source(portfolio, source_at(feed.url), wait_s=40).site in {
+            der.name for der in ders(portfolio)
+        }
+    finally:
+        feed.close()
 
 
 def test_a_source_that_is_not_there_says_so(portfolio):

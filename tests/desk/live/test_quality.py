@@ -109,6 +109,8 @@ def test_with_every_site_silent_there_is_no_value(bench):
 
 def test_only_sites_that_should_report_are_counted(bench):
     assert reporting_counts(bench.desk) == (0, 2)
+    assert (bench.value("Valley Flex").waiting, list(live_tasks(bench.desk))) == (True, [])
+    bench.step(181)
     assert [task.title for task in live_tasks(bench.desk)] == ["Telemetry is incomplete for Valley Flex"]
     bench.step(0, {MILL: 4000, COLD_STORE: 900, GENERATORS[0]: 5})
     assert reporting_counts(bench.desk) == (3, 6)

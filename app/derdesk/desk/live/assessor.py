@@ -1,7 +1,7 @@
 """Judges every site's latest sample, and adds the sites up."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
@@ -53,7 +53,7 @@ class Assessor:
         self._desk, self._intake = desk, intake
         self._baselines = Baselines(desk)
         self._linked_since: dict[int, datetime] = {}
-        self.listening_since = desk.now()
+        self._listening_since = desk.now()
         self.set_fleet([], desk.rules())
 
     def close(self) -> None:
@@ -81,7 +81,7 @@ class Assessor:
         silent = now_ms - sites["at_ms"] > limit_ms
         sites["quality"][silent & (sites["at_ms"] > 0)] = Quality.STALE
         sites["quality"][sites["at_ms"] == 0] = Quality.BAD
-        had_time = ~silent | (now_ms - to_ms(self.listening_since) > limit_ms)
+        had_time = ~silent | (now_ms - to_ms(self._listening_since) > limit_ms)
         lost = heard & had_time & (sites["quality"] > Quality.MANUAL)
         self._stand_in(sites, [value for value in manual if value.until > now])
         sites["expected"] = fleet.expected(heard | (sites["quality"] <= Quality.MANUAL))
@@ -100,6 +100,12 @@ class Assessor:
             expected=sites["expected"],
             rules=self._rules,
         )
+        missing = sites["expected"] & (sites["quality"] > Quality.MANUAL)
+        waiting = (fleet.total(missing) > 0) & (fleet.total(missing & had_time) == 0)
+        values = [
+            replace(value, waiting=True) if waits else value
+            for value, waits in zip(values, waiting, strict=True)
+        ]
         return Assessment(now, fleet, sites, values, lost)
 
     def _silent_after_ms(self) -> NDArray[np.float64]:

@@ -172,8 +172,9 @@ class Collector:
     def _is_settling(self) -> bool:
         then, then_s, setting = self._last_round
         self._last_round = now, now_s, current = self._desk.now(), time.monotonic(), self._desk.clock.setting
-        # A fast clock's allowance ends when it slows, so that is a jump too.
-        jumped = abs((now - then).total_seconds() - (now_s - then_s) * setting.speed) > SETTLE_S
+        most_s = (now_s - then_s) * max(setting.speed, current.speed) + SETTLE_S
+        jumped = not 0 <= (now - then).total_seconds() <= most_s
+        # A fast clock's allowance ends when it slows, so that needs settling too.
         if current != setting and (jumped or current.speed < setting.speed):
             self._settled_s = now_s + SETTLE_S
         return now_s < self._settled_s

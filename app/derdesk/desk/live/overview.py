@@ -43,7 +43,9 @@ class AggregationRow:
 
     @property
     def state(self) -> str:
-        return self.value.quality.title if self.value and self.has_telemetry else "No telemetry"
+        if self.value is None or not self.has_telemetry:
+            return "No telemetry"
+        return "Waiting" if self.value.waiting else self.value.quality.title
 
     @property
     def reason(self) -> str:

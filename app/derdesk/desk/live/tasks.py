@@ -13,7 +13,6 @@ from derdesk.market.portfolio import Aggregation, Market, Model
 from derdesk.market.rules import Rules
 from derdesk.market.telemetry.aggregate import Value
 from derdesk.market.telemetry.requirement import needs_weather, required_scan_s
-from derdesk.market.telemetry.samples import Quality
 
 
 def live_tasks(desk: Desk) -> Iterator[Task]:
@@ -32,7 +31,7 @@ def live_tasks(desk: Desk) -> Iterator[Task]:
 
 
 def _incomplete(needing: Sequence[Aggregation], values: Mapping[int, Value]) -> Iterator[Task]:
-    if troubled := [each for each in needing if values[each.id].quality > Quality.MANUAL]:
+    if troubled := [each for each in needing if values[each.id].is_troubled]:
         first, *others = troubled
         whose = counted(len(troubled), "aggregation") if others else first.name
         yield Task(

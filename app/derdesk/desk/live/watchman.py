@@ -75,7 +75,7 @@ class Watchman:
             *_shortfall_alarms(plans),
         ]
         sync_alarms(self._desk, ALARM_PREFIX, current)
-        troubled = {value.aggregation_id for value in assessment.values if value.quality > Quality.MANUAL}
+        troubled = {value.aggregation_id for value in assessment.values if value.is_troubled}
         if troubled != self._troubled:
             self._desk.touch("telemetry")
             self._troubled = troubled

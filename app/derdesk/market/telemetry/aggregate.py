@@ -79,7 +79,10 @@ class Fleet:
 
 @dataclass(frozen=True, kw_only=True)
 class Value:
-    """`kw` is None when no site is reporting. `response_kw` is signed throughout, for regulation."""
+    """`kw` is None when no site is reporting. `response_kw` is signed throughout, for regulation.
+
+    It is `waiting` just after a start, when all that is wrong is that some sites' turn has not come.
+    """
 
     aggregation_id: int
     kw: float | None
@@ -92,12 +95,19 @@ class Value:
     soc_percent: float | None = None
     without_baseline: int = 0
     sampled: bool = False
+    waiting: bool = False
+
+    @property
+    def is_troubled(self) -> bool:
+        return self.expected > 0 and self.quality > Quality.MANUAL and not self.waiting
 
     @property
     def reason(self) -> str:
         """Why the quality is what it is, in a sentence."""
         if not self.expected:
             return "PJM asks for no telemetry, and none has come."
+        if self.waiting:
+            return "Collecting has just begun, and not every site has reported yet."
         if not self.reporting:
             return "No site is reporting."
         if self.sampled and not self.without_baseline:

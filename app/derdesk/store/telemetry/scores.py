@@ -44,7 +44,8 @@ def mean_of_latest(db: Database, aggregation_id: int, before: datetime, hours: i
     mean: float | None = db.value(
         "SELECT avg(counted) FROM"
         " (SELECT json_extract(result, '$.counted') AS counted FROM regulation_scores"
-        " WHERE aggregation_id = ? AND starts_at < ? AND counted IS NOT NULL ORDER BY starts_at DESC LIMIT ?)",
+        " WHERE aggregation_id = ? AND starts_at < ? AND counted IS NOT NULL"
+        " ORDER BY starts_at DESC LIMIT ?)",
         [aggregation_id, to_stored(before), hours],
     )
     return mean

@@ -10,7 +10,11 @@ QUALITY_TONES = {Quality.GOOD: "", Quality.MANUAL: "info", Quality.STALE: "warni
 
 
 def quality_tone(row: AggregationRow) -> str:
-    return QUALITY_TONES[row.value.quality] if row.value and row.has_telemetry else "muted"
+    return (
+        QUALITY_TONES[row.value.quality]
+        if row.value and row.has_telemetry and not row.value.waiting
+        else "muted"
+    )
 
 
 def health_tone(health: Health | None) -> str:

@@ -58,5 +58,5 @@ class FleetOverview(LivePanel):
 def fleet_total(rows: list[AggregationRow]) -> str:
     """`4.20 MW`, saying so if part of the fleet is missing from it."""
     known = [row.mw for row in rows if row.mw is not None]
-    is_partial = any(columns.quality_tone(row) in ("warning", "error") for row in rows)
+    is_partial = any(row.value and row.value.reporting < row.value.expected for row in rows)
     return f"{sum(known):z,.2f} MW{', not all reporting' if is_partial else ''}" if known else ""
