@@ -1,7 +1,7 @@
 """Every message for PJM against every fault.
 
-The judge is the sandbox: once the fault has passed, it must hold what it holds after an untroubled run, having
-acted on just as many requests.
+The judge is the sandbox: once the fault has passed, it must hold what it holds after an untroubled run,
+having acted on just as many requests.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""`python -m tests.formats` stores a database of today's format. Run it once, when that format is released."""
+"""`python -m tests.formats` stores a database of today's format. Run it once, at that format's release."""
 
 import gzip
 import os

@@ -1,4 +1,4 @@
-"""Gives the demo names that mean something to a spreadsheet, HTML, SQL, Qt or a file system, and spots harm."""
+"""Gives the demo names that mean something to Excel, HTML, SQL, Qt or a file system, and spots harm."""
 
 import csv
 import io

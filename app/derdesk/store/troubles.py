@@ -26,6 +26,8 @@ class DamagedError(StorageError):
 
 def storage_error(error: BaseException, name: object = "The database") -> StorageError | None:
     meaning = _MEANINGS.get(getattr(error, "sqlite_errorcode", 0) & 0xFF)
+    if str(error) == "unsupported file format":  # a spoiled header, for which SQLite has no code
+        meaning = _DAMAGED
     if meaning is None:
         return None
     return (DamagedError if meaning == _DAMAGED else StorageError)(f"{name} {meaning}")

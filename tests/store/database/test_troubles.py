@@ -70,6 +70,10 @@ def test_a_read_only_file_says_so(path):
         ),
         (lambda path: path.write_bytes(b"account,kw\n" * 100), "is not a DER Desk database"),
         (lambda path: path.write_bytes(path.read_bytes()[:5000]), "is damaged"),
+        (
+            lambda path: path.write_bytes(path.read_bytes()[:44] + b"\xff" * 4 + path.read_bytes()[48:]),
+            "is damaged",
+        ),
     ],
 )
 def test_a_file_that_is_not_ours_to_open_is_left_untouched(path, cli, spoil, words):

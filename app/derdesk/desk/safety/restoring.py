@@ -78,7 +78,8 @@ def _require_backup(database: Path, backup: Path) -> None:
 
 def _present(database: Path) -> _Present:
     if database.exists():
-        with suppress(DamagedError), Desk(database) as desk:
+        # Damage can also show as a setting that no longer parses.
+        with suppress(DamagedError, ValueError), Desk(database) as desk:
             is_sound = not integrity.damage(desk.db)
             kept = {key: desk.setting(key) for key in _SETTINGS_KEPT} if desk.setting(ENVIRONMENT) else {}
             return _Present(environment_of(desk), is_sound, kept, desk.revisions())

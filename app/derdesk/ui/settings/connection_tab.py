@@ -29,7 +29,6 @@ from derdesk.ui.widgets.messages import confirm
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
-READ_ONLY = "DER Desk is open read-only."
 _RESULTS = {
     Standing.OK: ("Works", "ok"),
     Standing.WARNING: ("Look at it", "warning"),
@@ -65,9 +64,8 @@ class ConnectionTab(QWidget):
             self._pages.addWidget(page)
         parts = (row(self.profile, switch, apart, None, spacing=12), self.notice, (self._pages, 1))
         fill(QVBoxLayout(self), *parts).setContentsMargins(0, 8, 0, 0)
-        if self._desk.read_only:
-            for control in (switch, set_up, *self._controls):
-                disable_because(control, READ_ONLY)
+        for control in (switch, set_up, *self._controls):
+            disable_because(control, console.locked)
 
     def _connected_page(self) -> QWidget:
         self._facts = QFormLayout()
@@ -100,10 +98,8 @@ class ConnectionTab(QWidget):
             self._facts.removeRow(0)
         for caption, text in found.lines():
             self._facts.addRow(label(caption, role="muted"), label(text, wrap=True))
-        if not self._desk.read_only:
-            disable_because(
-                self._passwords, "" if found.secrets else "The sandbox needs no password of yours."
-            )
+        unneeded = "" if found.secrets else "The sandbox needs no password of yours."
+        disable_because(self._passwords, self._console.locked or unneeded)
 
     def check(self) -> None:
         def ended(result: list[Check] | BaseException) -> None:

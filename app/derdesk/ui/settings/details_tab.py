@@ -5,7 +5,6 @@ from PySide6.QtWidgets import QVBoxLayout, QWidget
 from derdesk.desk.connection.editing import set_detail
 from derdesk.desk.connection.overview import DetailInForce, details_in_force
 from derdesk.ui.console import Console
-from derdesk.ui.settings.connection_tab import READ_ONLY
 from derdesk.ui.widgets.basics import Notice, button, disable_because, fill, label
 from derdesk.ui.widgets.fields import ChoiceField, TextField
 from derdesk.ui.widgets.forms import FormDialog
@@ -53,12 +52,9 @@ class DetailsTab(QWidget):
         chosen = self.table.current()
         how = chosen.detail.how_to_confirm if chosen else ""
         self.how.say(how and f"To confirm it: {how}", "info")
-        reasons = {
-            READ_ONLY: self._desk.read_only,
-            "Set up the connection first.": not self._connected,
-            "Choose a detail first.": chosen is None,
-        }
-        disable_because(self._change, next((reason for reason, holds in reasons.items() if holds), ""))
+        unconnected = "" if self._connected else "Set up the connection first."
+        unchosen = "" if chosen else "Choose a detail first."
+        disable_because(self._change, self._console.locked or unconnected or unchosen)
 
     def _edit(self) -> None:
         if (chosen := self.table.current()) is None:
