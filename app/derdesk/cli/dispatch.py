@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
-from derdesk.cli.telemetry.options import Name
+from derdesk.cli.options import AggregationName
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.dispatching import armed_ids, end_order, give_order, plan_dispatch, set_armed
 from derdesk.desk.live.reporting import is_collecting
@@ -16,7 +16,7 @@ app = new_app("Split an instruction across DERs, and arm control.")
 
 @app.command()
 def show(
-    name: Name,
+    name: AggregationName,
     kw: Annotated[float | None, typer.Option(help="Try this target instead of the one in force.")] = None,
 ) -> None:
     """Show how an instruction is split, the cheapest DER first. Sends nothing."""
@@ -50,7 +50,7 @@ def show(
 
 
 @app.command()
-def arm(name: Name) -> None:
+def arm(name: AggregationName) -> None:
     """Let the desk send the aggregation's DERs setpoints, until it is disarmed."""
     with open_desk() as desk:
         set_armed(desk, name, True)
@@ -59,7 +59,7 @@ def arm(name: Name) -> None:
 
 
 @app.command()
-def disarm(name: Name) -> None:
+def disarm(name: AggregationName) -> None:
     """Stop sending setpoints, and hand the DERs back to their own control."""
     with open_desk() as desk:
         set_armed(desk, name, False)
@@ -68,7 +68,7 @@ def disarm(name: Name) -> None:
 
 @app.command()
 def order(
-    name: Name,
+    name: AggregationName,
     kw: Annotated[float, typer.Option(help="What the aggregation should supply.")],
     minutes: Annotated[float, typer.Option(help="How long the order lasts.")] = 30,
 ) -> None:
@@ -83,7 +83,7 @@ def order(
 
 
 @app.command()
-def end(name: Name) -> None:
+def end(name: AggregationName) -> None:
     """End your order early."""
     with open_desk() as desk:
         end_order(desk, name)

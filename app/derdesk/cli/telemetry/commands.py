@@ -1,4 +1,4 @@
-"""`derdesk telemetry`."""
+"""Gathers the telemetry commands."""
 
 from derdesk.cli.invocation import new_app
 from derdesk.cli.telemetry import link, regulation, reports, sources, values

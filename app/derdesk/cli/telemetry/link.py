@@ -9,7 +9,7 @@ import typer
 from derdesk.base.errors import InputError
 from derdesk.base.words import counted
 from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
-from derdesk.cli.telemetry.options import Name
+from derdesk.cli.options import AggregationName
 from derdesk.cli.telemetry.sources import absolute
 from derdesk.desk.connection.secrets import read_secret
 from derdesk.desk.live import link
@@ -129,7 +129,7 @@ def fill() -> None:
 
 @points_app.command("set")
 def set_point(
-    name: Name,
+    name: AggregationName,
     quantity: What,
     index: Annotated[int, typer.Option(help="Its DNP3 index.")],
     scale: Annotated[
@@ -152,7 +152,7 @@ def set_point(
 
 
 @points_app.command()
-def remove(name: Name, quantity: What, account: Account = "") -> None:
+def remove(name: AggregationName, quantity: What, account: Account = "") -> None:
     """Remove a point."""
     with open_desk() as desk:
         point = Point(quantity=quantity, index=0, aggregation_id=aggregation(desk, name).id, account=account)

@@ -8,11 +8,9 @@ import typer
 from derdesk.desk.desk import Desk
 from derdesk.market.clock import day_bounds, operating_day, parse_instant
 
-Name = Annotated[str, typer.Argument(metavar="AGG", help="The aggregation's name.")]
 AnyName = Annotated[str | None, typer.Argument(metavar="[AGG]", help="One aggregation; all if left out.")]
 Start = Annotated[str, typer.Option("--from", help="The start; the beginning of the day if left out.")]
 End = Annotated[str, typer.Option("--to", help="The end, which is not included; now if left out.")]
-DayFirst = Annotated[bool, typer.Option("--day-first", help="Dates with slashes have the day first.")]
 
 
 def period(desk: Desk, start: str, end: str, day_first: bool) -> tuple[datetime, datetime]:

@@ -6,7 +6,7 @@ import typer
 
 from derdesk.base.words import listed
 from derdesk.cli.invocation import emit, new_app, open_desk, table
-from derdesk.cli.telemetry.options import DayFirst, Name
+from derdesk.cli.options import AggregationName, DayFirst
 from derdesk.desk.live import groups
 from derdesk.market.clock import day_bounds, hour_at, parse_day
 from derdesk.market.display import show_value
@@ -17,7 +17,7 @@ GroupName = Annotated[str, typer.Argument(help="The group's name.")]
 
 
 def regulation(
-    name: Name,
+    name: AggregationName,
     day: Annotated[str, typer.Option(help="The operating day; today if left out.")] = "",
     day_first: DayFirst = False,
 ) -> None:

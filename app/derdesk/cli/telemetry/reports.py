@@ -7,7 +7,8 @@ import typer
 from derdesk.base.errors import InputError
 from derdesk.base.words import duration, listed
 from derdesk.cli.invocation import emit, open_desk, table
-from derdesk.cli.telemetry.options import AnyName, DayFirst, End, Start, period
+from derdesk.cli.options import DayFirst
+from derdesk.cli.telemetry.options import AnyName, End, Start, period
 from derdesk.market.clock import DAY, day_bounds, parse_instant
 
 

@@ -8,7 +8,8 @@ import typer
 from derdesk.base.errors import InputError
 from derdesk.base.words import counted
 from derdesk.cli.invocation import emit, open_desk, table, warn
-from derdesk.cli.telemetry.options import AnyName, DayFirst, End, Start, period
+from derdesk.cli.options import DayFirst
+from derdesk.cli.telemetry.options import AnyName, End, Start, period
 from derdesk.desk.desk import Desk
 from derdesk.market.clock import show_instant, show_time
 

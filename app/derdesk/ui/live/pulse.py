@@ -24,7 +24,7 @@ class LivePanel(QWidget):
 
     def allow(self, control: QWidget, reason: str = "") -> None:
         """Enable a control that changes something, unless there is a reason not to."""
-        disable_because(control, "This window is read-only." if self.desk.read_only else reason)
+        disable_because(control, self.console.locked or reason)
 
     def showEvent(self, event: QShowEvent) -> None:
         self._pulse.start()
