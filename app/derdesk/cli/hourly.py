@@ -10,6 +10,7 @@ import typer
 
 from derdesk.base.errors import InputError, PjmError
 from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
+from derdesk.cli.options import AggregationName, DayFirst
 from derdesk.desk import outbox
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio import queries
@@ -28,11 +29,9 @@ class Destination(StrEnum):
     DR_HUB = Channel.DR_HUB
 
 
-Agg = Annotated[str, typer.Argument(metavar="AGG", help="An aggregation's name.")]
 AnyAgg = Annotated[str | None, typer.Argument(metavar="[AGG]", help="An aggregation's name; by default all.")]
 Day = Annotated[str, typer.Option(help="The operating day.")]
 To = Annotated[Destination | None, typer.Option(help="Only this system.")]
-DayFirst = Annotated[bool, typer.Option("--day-first", help="A date with slashes has the day first.")]
 
 
 @app.command("list")
@@ -71,7 +70,7 @@ def send(
 
 @app.command()
 def export(
-    name: Agg,
+    name: AggregationName,
     day: Day,
     out: Annotated[Path, typer.Option(help="The XML file to write.")],
     to: To = None,
@@ -88,7 +87,7 @@ def export(
 
 
 @app.command()
-def handled(name: Agg, day: Day, to: To = None, day_first: DayFirst = False) -> None:
+def handled(name: AggregationName, day: Day, to: To = None, day_first: DayFirst = False) -> None:
     """Record that a day's data reached PJM some other way."""
     with open_desk() as desk:
         hourly.mark_handled(desk, _duties(desk, name, day, to, day_first))
@@ -97,7 +96,7 @@ def handled(name: Agg, day: Day, to: To = None, day_first: DayFirst = False) -> 
 
 @app.command()
 def correct(
-    name: Agg,
+    name: AggregationName,
     month: Annotated[str, typer.Option(help="The month to correct, like 2026-06.")],
     send: Annotated[
         bool, typer.Option("--send", help="Send the correction; otherwise only show it.")

@@ -9,8 +9,9 @@ from typing import Annotated, Any
 import typer
 
 from derdesk.base.errors import InputError
-from derdesk.cli.hourly import Agg, AnyAgg, DayFirst
+from derdesk.cli.hourly import AnyAgg
 from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
+from derdesk.cli.options import AggregationName, DayFirst
 from derdesk.desk import outbox
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio import queries
@@ -131,7 +132,7 @@ def figures(
 
 @app.command("terms")
 def terms_(
-    name: Agg,
+    name: AggregationName,
     method: Annotated[str | None, typer.Option(help=f"The baseline method: {', '.join(Method)}.")] = None,
     deration: Annotated[str | None, typer.Option(help="The EDC loss de-ration factor, like 0.01.")] = None,
     minutes: Annotated[
@@ -163,7 +164,7 @@ def terms_(
 
 @app.command("event-day")
 def event_day(
-    name: Agg,
+    name: AggregationName,
     day: Annotated[str, typer.Argument(help="The day.")],
     remove: Annotated[bool, typer.Option("--remove", help="Take the mark off.")] = False,
     day_first: DayFirst = False,
@@ -180,7 +181,7 @@ def event_day(
 
 @app.command()
 def flag(
-    name: Agg,
+    name: AggregationName,
     start: Annotated[
         str, typer.Option("--from", metavar="TIME", help="When the retail program's hours began.")
     ],

@@ -109,6 +109,14 @@ def test_baseline_days_and_the_choice_of_method(called, ui):
     assert "not a range of hours" in ui.text() and cells(tab.hour_table) == []
 
 
+def test_a_read_only_window_says_why_nothing_can_be_sent(called, ui):
+    ui.window.console.locked = "This window is read-only."
+    ui.go("settlement")
+    assert all("read-only" in ui.button(text).toolTip() for text in ("Send all ready", "More", "Set up"))
+    ui.tab("DR Hub")
+    assert all("read-only" in ui.button(text).toolTip() for text in ("Download", "Submit"))
+
+
 def test_with_no_portfolio_a_meter_file_can_still_be_tried(ui):
     tab = ui.go("settlement").baselines
     assert "Nothing to settle yet" in ui.text()

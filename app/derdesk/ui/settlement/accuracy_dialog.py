@@ -44,13 +44,17 @@ class AccuracyDialog(Dialog):
         self.setMinimumHeight(440)
         fill(self.body, self.verdict, (self.table, 1), self._basis)
         if aggregation:
-            self.buttons.insertWidget(0, button("Ask DR Hub to test…", lambda: self._ask_hub(aggregation)))
+            ask = button("Ask DR Hub to test…", lambda: self._ask_hub(aggregation))
+            disable_because(ask, console.locked)
+            self.buttons.insertWidget(0, ask)
             self.table.selection_changed.connect(self._enable)
             self._enable()
         self._reload()
 
     def _enable(self) -> None:
-        disable_because(self.ok_button, "" if self.table.current() else "Select a method first.")
+        disable_because(
+            self.ok_button, self._console.locked or ("" if self.table.current() else "Select a method first.")
+        )
 
     def _reload(self, _: object = None) -> None:
         self._console.fetch(self, self._study, self._show, failed=self._failed)

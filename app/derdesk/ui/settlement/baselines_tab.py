@@ -211,7 +211,8 @@ class BaselinesTab(Tab):
         self.mark_button.setText(
             "Count as an ordinary day" if self._is_event_day() else "Count as an event day"
         )
-        disable_because(self.mark_button, "" if self.days.current() else "Select a day first.")
+        locked = self.console.locked if self._aggregation() else ""
+        disable_because(self.mark_button, locked or ("" if self.days.current() else "Select a day first."))
 
     def _mark(self) -> None:
         owner, marked = self._aggregation(), not self._is_event_day()

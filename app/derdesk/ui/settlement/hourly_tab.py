@@ -83,9 +83,12 @@ class HourlyTab(Tab):
                 console, self.scope.aggregations
             ),
         }
-        fill(self.table.tools, menu_button("More", more), self.send_button)
+        more_button = menu_button("More", more)
+        disable_because(more_button, console.locked)
+        fill(self.table.tools, more_button, self.send_button)
         self.table.selection_changed.connect(self._show_selected)
-        self.table.activated.connect(lambda each: self._send([each]))
+        if not console.locked:
+            self.table.activated.connect(lambda each: self._send([each]))
         self.plot = Plot("kW", empty="There is no meter data to show.")
         self.details = label(wrap=True)
         self.card = Card("Details", scrolled(column(self.details, None)))
@@ -104,7 +107,8 @@ class HourlyTab(Tab):
             self.table.select(lambda each: self.wanted in ("", each.duty.aggregation.name))
             self.wanted = ""
         ready = any(each.wants_sending for each in reviews)
-        disable_because(self.send_button, "" if ready else "No day is both complete and still to be sent.")
+        reason = "" if ready else "No day is both complete and still to be sent."
+        disable_because(self.send_button, self.console.locked or reason)
         self._show_selected()
 
     def _show_selected(self) -> None:

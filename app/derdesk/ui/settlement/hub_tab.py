@@ -75,6 +75,8 @@ class HubTab(Tab):
             "DR Hub opens one for each day with a call to reduce load.",
         )
         self._downloaded = label(role="muted")
+        download = button("Download", self._download, icon="refresh")
+        disable_because(download, console.locked)
         self.step_buttons = {
             Step.WITHDRAW: button("Withdraw…", lambda: self._confirm(Step.WITHDRAW)),
             Step.DISPUTE: button("Dispute…", self._dispute),
@@ -83,7 +85,7 @@ class HubTab(Tab):
         fill(
             self.table.tools,
             self._downloaded,
-            button("Download", self._download, icon="refresh"),
+            download,
             *self.step_buttons.values(),
         )
         self.table.selection_changed.connect(self._show_selected)
@@ -128,7 +130,7 @@ class HubTab(Tab):
             ]
             if step is Step.DISPUTE and len(chosen) > 1:
                 reasons.append("Dispute one settlement at a time.")
-            disable_because(control, next(filter(None, reasons), ""))
+            disable_because(control, self.console.locked or next(filter(None, reasons), ""))
 
     def _download(self) -> None:
         month = self.scope.month

@@ -104,7 +104,7 @@ class SettlementScreen(Screen):
         self._aggregations = found
         self._list_months()
         self._stack.setCurrentIndex(0 if found or self.baselines.has_file else 1)
-        disable_because(self.setup, "" if found else "Import a portfolio first.")
+        disable_because(self.setup, self.console.locked or ("" if found else "Import a portfolio first."))
         self._refresh()
 
     def _scope(self) -> Scope:

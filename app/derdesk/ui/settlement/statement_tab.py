@@ -134,6 +134,7 @@ class StatementTab(Tab):
         )
         self.body.addWidget(split((left, 1), (right, 2)))
         self.enter_button.hide()
+        disable_because(self.enter_button, console.locked)
         disable_because(self.export_button, "The statement is still being worked out.")
 
     def reload(self) -> None:
