@@ -34,7 +34,7 @@ def _share_table(console: Console) -> Table[Share]:
 
 class DispatchPanel(LivePanel):
     def __init__(self, console: Console) -> None:
-        super().__init__(console, 2000)
+        super().__init__(console, 2000, offset_ms=500)
         self._row: AggregationRow | None = None
         self.plan: Plan | None = None
         self.summary = label(wrap=True)

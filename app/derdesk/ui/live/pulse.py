@@ -1,6 +1,6 @@
 """A panel that refreshes itself while it is on show."""
 
-from PySide6.QtCore import QTimer
+from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QHideEvent, QShowEvent
 from PySide6.QtWidgets import QWidget
 
@@ -9,11 +9,14 @@ from derdesk.ui.widgets.basics import disable_because
 
 
 class LivePanel(QWidget):
-    def __init__(self, console: Console, every_ms: int = 1000) -> None:
+    """`offset_ms` keeps it out of step with a panel beside it, so that their repaints do not add up."""
+
+    def __init__(self, console: Console, every_ms: int = 1000, offset_ms: int = 0) -> None:
         super().__init__()
         self.console, self.desk = console, console.desk
-        self._pulse = QTimer(self, interval=every_ms)
-        self._pulse.timeout.connect(self.tick)
+        self._every_ms, self._offset_ms = every_ms, offset_ms
+        self._pulse = QTimer(self, timerType=Qt.TimerType.PreciseTimer)
+        self._pulse.timeout.connect(self._beat)
 
     def reload(self) -> None:
         """Fetch everything that the panel shows."""
@@ -26,8 +29,14 @@ class LivePanel(QWidget):
         """Enable a control that changes something, unless there is a reason not to."""
         disable_because(control, self.console.locked or reason)
 
+    def _beat(self) -> None:
+        # Setting it starts the timer afresh, which would let the two panels drift together.
+        if self._pulse.interval() != self._every_ms:
+            self._pulse.setInterval(self._every_ms)
+        self.tick()
+
     def showEvent(self, event: QShowEvent) -> None:
-        self._pulse.start()
+        self._pulse.start(self._every_ms + self._offset_ms)
         self.reload()
 
     def hideEvent(self, event: QHideEvent) -> None:

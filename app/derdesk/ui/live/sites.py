@@ -30,7 +30,7 @@ def _tone(row: SiteRow) -> str:
 
 class SitesPanel(LivePanel):
     def __init__(self, console: Console) -> None:
-        super().__init__(console)
+        super().__init__(console, offset_ms=500)
         self._aggregation: Aggregation | None = None
         self._ticks = 0
         self._columns: list[Column[SiteRow]] = [
