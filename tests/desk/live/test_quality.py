@@ -134,7 +134,9 @@ def test_a_manual_value_stands_in_only_while_needed(bench):
     enter_value(bench.desk, "DER4", -300, 5)
     bench.step(20, three)
     assert (bench.value("DERA 1").kw, bench.value("DERA 1").quality) == (1800, Quality.MANUAL)
-    assert minute_averages(bench.desk, GENERATORS[3:], START, START + MINUTE).manual.all()
+    minute = (bench.desk, GENERATORS[3:], START, START + MINUTE)
+    assert minute_averages(*minute, with_manual=True).kw.tolist() == [[-300]]
+    assert np.isnan(minute_averages(*minute).kw).all(), "it must never pass for a measurement"
     bench.step(10, ALL_RUNNING)
     assert (bench.value("DERA 1").kw, bench.value("DERA 1").quality) == (2000, Quality.GOOD)
     bench.step(300, three)

@@ -89,7 +89,7 @@ class Baselines:
         accounts = [fleet.sites[index].account for index in np.flatnonzero(fleet.owner == position)]
         # The minute of the call may already hold some of the response.
         end = floor_minute(since)
-        kw = minute_averages(self._desk, accounts, end - BEFORE_CALL, end).kw
+        kw = minute_averages(self._desk, accounts, end - BEFORE_CALL, end, with_manual=True).kw
         with np.errstate(invalid="ignore"):
             return np.asarray(np.maximum(np.nansum(kw, axis=1) / np.isfinite(kw).sum(axis=1), 0))
 

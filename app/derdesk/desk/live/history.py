@@ -29,15 +29,13 @@ class Averages:
     quality: NDArray[np.uint8]
     counts: NDArray[np.uint16]
 
-    @property
-    def manual(self) -> NDArray[np.bool_]:
-        return np.asarray(self.quality == Quality.MANUAL)
 
-
-def minute_averages(desk: Desk, accounts: Sequence[str], start: datetime, end: datetime) -> Averages:
-    """Sites' net load. A minute that holds a sample which its device called stale is a gap."""
+def minute_averages(
+    desk: Desk, accounts: Sequence[str], start: datetime, end: datetime, *, with_manual: bool = False
+) -> Averages:
+    """Sites' net load. A minute with a stale sample is a gap, and so by default is one entered by hand."""
     averages = series_averages(desk, SeriesKind.SITE, accounts, start, end)
-    averages.kw[averages.quality > Quality.MANUAL] = np.nan
+    averages.kw[averages.quality > (Quality.MANUAL if with_manual else Quality.GOOD)] = np.nan
     return averages
 
 

@@ -74,7 +74,9 @@ def _delivered_by_site(desk: Desk, event: Event, now: datetime, rows: list[SiteR
     tolerance = desk.rules(event.day).integer("reserves.reading_tolerance_minutes") * MINUTE
     zero = floor_minute(event.measured_from)
     end = min(zero + tolerance, max(floor_minute(now), zero)) + MINUTE
-    before = minute_averages(desk, [row.account for row in rows], zero - tolerance - BEFORE_CALL, end)
+    before = minute_averages(
+        desk, [row.account for row in rows], zero - tolerance - BEFORE_CALL, end, with_manual=True
+    )
     now_kw = np.array([row.net_load_kw if row.is_reporting else None for row in rows], float)
     return np.asarray(start_loads(before.kw, (end - zero + tolerance) // MINUTE) - now_kw)
 
