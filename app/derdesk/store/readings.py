@@ -3,15 +3,14 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from datetime import datetime
 from itertools import pairwise
+from operator import itemgetter
 
 import numpy as np
 
 from derdesk.market.meter.netting import Holding
 from derdesk.market.readings import Channel, Flow, Integers, Readings
 from derdesk.store.database import Database
-from derdesk.store.instants import from_stored
 from derdesk.store.packed_readings import pack, unpack
 
 _DAY_S = 86_400
@@ -27,14 +26,17 @@ _IN_SPAN = f"first_at > :first - {_DAY_S} AND first_at < :end AND end_at > :firs
 def add_channels(db: Database, source_id: int, channels: Sequence[Channel]) -> None:
     keys = [(channel.account, channel.flow.value, channel.readings.minutes) for channel in channels]
     db.execute_many("INSERT OR IGNORE INTO meter_series (account, flow, minutes) VALUES (?, ?, ?)", keys)
+    days = [
+        (*day, *key, source_id)
+        for key, channel in zip(keys, channels, strict=True)
+        for day in pack(channel.readings, _day_edges(channel.readings))
+    ]
+    # A day's rows are alike in size. Long and short ones in turn would leave SQLite's pages half empty.
+    days.sort(key=itemgetter(0))
     db.execute_many(
-        "INSERT INTO meter_days (series_id, source_id, first_at, end_at, kw, quality) VALUES "
-        "((SELECT id FROM meter_series WHERE account = ? AND flow = ? AND minutes = ?), ?, ?, ?, ?, ?)",
-        (
-            (*key, source_id, *day)
-            for key, channel in zip(keys, channels, strict=True)
-            for day in pack(channel.readings, _day_edges(channel.readings))
-        ),
+        "INSERT INTO meter_days (first_at, end_at, kw, quality, series_id, source_id) VALUES "
+        "(?, ?, ?, ?, (SELECT id FROM meter_series WHERE account = ? AND flow = ? AND minutes = ?), ?)",
+        days,
     )
 
 
@@ -87,14 +89,6 @@ def holdings(
     ):
         held[account].began_s.setdefault(minutes, {})[Flow(flow)] = began_s
     return held
-
-
-def span(db: Database, accounts: Sequence[str]) -> tuple[datetime, datetime] | None:
-    first, end = db.rows(
-        f"SELECT min(first_at), max(end_at) FROM meter_days_in_force WHERE {_OF_ACCOUNTS}",
-        {"accounts": json.dumps(list(accounts))},
-    )[0]
-    return None if first is None else (from_stored(first), from_stored(end))
 
 
 def stored_accounts(db: Database) -> list[str]:

@@ -12,7 +12,7 @@ from derdesk.desk.meter.loads import file_net_load, net_load
 from derdesk.market.readings import Readings
 from derdesk.store.packed_readings import pack, unpack
 from tests.support.files import CASES
-from tests.support.meter import at, store, write
+from tests.support.meter import TEMPLATE_HEADER, at, store, template, write
 
 START, END = at("2026-07-14 10:00"), at("2026-07-14 13:00")
 GAP = np.nan
@@ -62,6 +62,28 @@ def test_a_file_gives_each_site_its_row():
     loads = file_net_load(CASES / "secr-two-sites.csv")
     assert (len(loads.accounts), loads.minutes, loads.start) == (2, 1, at("2026-07-15 14:33"))
     assert loads.kw[0, 0] == 4000
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        [
+            TEMPLATE_HEADER,
+            *template("0011", "2026-07-14 10:00", [1, 2]),
+            *template("0022", "2026-07-14 10:00", ["", ""]),
+        ],
+        ["Time,0011 kW,0022 kW", "2026-07-14 10:00,1,", "2026-07-14 10:01,2,"],
+    ],
+)
+def test_a_site_with_no_values_is_a_gap_in_the_total(tmp_path, lines):
+    loads = file_net_load(write(tmp_path, lines))
+    assert (loads.accounts, loads.warnings) == (("0011", "0022"), ("0022: The file has no values for it.",))
+    assert np.isnan(loads.total_kw).all()
+
+
+def test_two_registrations_in_one_file_are_said(tmp_path):
+    rows = [row for number in (7, 8) for row in template(f"0{number}", "2026-07-14 10:00", [1, 2], number)]
+    assert "registrations 7 and 8" in file_net_load(write(tmp_path, [TEMPLATE_HEADER, *rows])).warnings[0]
 
 
 def test_an_absurd_span_is_refused(desk):

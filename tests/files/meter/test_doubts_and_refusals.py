@@ -38,14 +38,14 @@ def test_a_bad_row_is_named(tmp_path, row, cause):
     ("lines", "cause"),
     [
         ([""], "it is empty"),
-        (["Time,kW"], "no column of dates"),
+        (["Time,kW"], "no rows with a date"),
         (["Date,kWh", "2026-07-14,30", "2026-07-15,31"], "daily or monthly totals"),
         (["Time,Therms", *GOOD], "no column of power or energy"),
         (["Time,kW", GOOD[0]], "single reading"),
         (["Time,kW", *(f"2026-07-15 10:00:{second}0,1" for second in range(6))], "10 seconds apart"),
         (["Time,kW", *GOOD, *(row + "0" for row in GOOD)], "nothing tells them apart"),
         (["Time,kW", "13/07/2026 10:00,1", "07/14/2026 10:00,1"], "different orders"),
-        (["Account,Time,kW", *(f"1.23457E+11,{row}" for row in GOOD)], "rounded the account number"),
+        (["Account,Time,kW", *(f"1.23457E+11,{row}" for row in GOOD)], "rounded the number"),
         (['<!DOCTYPE feed [<!ENTITY a "b">]>', "<feed>&a;</feed>"], "document type"),
         (["Time,A kW,Time,B kW", *(f"{row},{row.replace('10:', '11:')}" for row in GOOD)], "side by side"),
         (["<feed><entry>"], "not well-formed"),
@@ -128,3 +128,18 @@ def test_the_limits_on_size_and_rows(tmp_path, monkeypatch):
     monkeypatch.setattr(source, "MAX_FILE_BYTES", 10)
     with pytest.raises(FileError, match="the limit for such a file"):
         read(path)
+
+
+@pytest.mark.parametrize(
+    "title", ["Peak demand: 412 kW", "kW and kWh report", "Data Export", "Received 07/16/2026"]
+)
+def test_a_title_is_not_taken_for_a_unit_or_a_direction(tmp_path, title):
+    plan = read(write(tmp_path, [title, "Time,Usage", *GOOD]))
+    assert (list(plan.questions), plan.series[0].use) == (["unit"], "net")
+
+
+def test_titles_tell_blocks_of_import_and_export_apart(tmp_path):
+    plan = read(
+        write(tmp_path, [line for title in ("Import", "Export") for line in (title, "Time,kW", *GOOD)])
+    )
+    assert [each.use for each in plan.series] == ["import", "export"]

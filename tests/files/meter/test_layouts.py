@@ -1,5 +1,7 @@
 """The same readings, laid out in the ways that utilities and loggers lay them out, must read the same."""
 
+from datetime import timedelta
+
 import pytest
 
 from tests.support.meter import SPANS, by_day, expected, intervals, kw_by_start, read, used, write
@@ -93,6 +95,11 @@ LONG = {
     ),
     "a unit with a space": ("Time,Usage (K Wh)", lambda r: f"{r.start:%F %R},{r.kwh}"),
     "am and pm apart": ("Date,Time,AM/PM,kWh", lambda r: f"{r.start:%F,%I:%M,%p},{r.kwh}"),
+    "a range that looks like an offset": ("Period,kWh", lambda r: f"{r.start:%F %R}-{r.end:%R},{r.kwh}"),
+    "an offset in the header": (
+        "Time (UTC+01:00),kW",
+        lambda r: f"{r.utc + timedelta(hours=1):%F %R},{r.kw}",
+    ),
     "row numbers": (",timestamp,kw", lambda r: f"{r.index},{r.start:%F %T},{r.kw}"),
     "thousands": ("Time,Wh", lambda r: f'{r.start:%F %R},"{r.kwh * 1000:,.1f}"'),
     "late logger": ("Time,kW", lambda r: f"{r.start:%F %R}:0{r.index % 4},{r.kw}"),
@@ -208,6 +215,9 @@ SEVERAL = {
         "All values in kW",
         "Time,0011111,0022222,Total",
         *(f"{r.start:%F %R},{r.kw},{2 * r.kw},{3 * r.kw}" for r in rows),
+    ],
+    "a template with no header": lambda rows: [
+        f"7271,00{n}{n}{n}{n}{n},{r.start:%F %R},HourlyLoad,KW,{n * r.kw}" for n in (1, 2) for r in rows
     ],
     "interleaved": lambda rows: [
         "Meter ID,Time,kW",

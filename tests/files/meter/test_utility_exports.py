@@ -231,3 +231,16 @@ def test_a_loggers_channels_are_never_counted_twice(tmp_path, header, cells, flo
         account="1",
     )
     assert {each.flow: each.readings.kw[0] for each in plan.channels} == flows
+
+
+def test_a_direction_given_by_a_letter(tmp_path):
+    rows = intervals(*AUTUMN, 60)
+    lines = [
+        f"A1,{row.start:%F %R},{way},{row.kwh * share}"
+        for row in rows
+        for way, share in (("D", 1), ("R", 0.5))
+    ]
+    assert stored(read(write(tmp_path, ["Meter,Read Date,Direction,kWh", *lines]))) == {
+        ("A1", "import"): expected(rows),
+        ("A1", "export"): expected(rows, 0.5),
+    }

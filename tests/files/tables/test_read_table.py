@@ -55,6 +55,19 @@ def test_habits_of_spreadsheets(tmp_path, lines):
     assert values(write(tmp_path, lines)) == VALUES
 
 
+@pytest.mark.parametrize(("delimiter", "high"), [(";", "4.000"), (";", "4,000"), ("\t", "4.000")])
+def test_unpadded_small_numbers_show_a_thousands_mark(tmp_path, delimiter, high):
+    lines = [delimiter.join(cells) for cells in (("name", "max_kw"), ("Mill", high), ("Pier", "950"))]
+    assert values(write(tmp_path, lines))[2] == [4000, 950]
+
+
+def test_one_long_text_in_many_cells_cannot_fill_the_memory(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "long.xlsx") as book:
+        book.add_worksheet().write_column(0, 0, ["x" * 32_000] * 8_000)
+    with pytest.raises(FileError, match="256 MB of text"):
+        read_table(tmp_path / "long.xlsx", HEADERS)
+
+
 def test_a_stray_byte_spoils_nothing_else(tmp_path):
     (tmp_path / "sites.csv").write_bytes("name\nCafé\n".encode() + "Señor\n".encode("cp1252"))
     table = read_table(tmp_path / "sites.csv", HEADERS)
@@ -86,7 +99,7 @@ def test_one_far_cell_cannot_fill_the_memory(tmp_path):
         ([*CLEAN, "Pier,1,12 kW,2026-01-01"], "row 4: under max_kw, '12 kW' is not a usable number"),
         ([*CLEAN, 'Pier,1,"1,5",2026-01-01'], "row 4: .* another decimal mark"),
         ([*CLEAN, "Pier,1,5,2026-02-30"], "row 4: .* is not a date"),
-        ([*CLEAN, "Pier,1.2E+11,5,2026-01-01"], "row 4: .* rounded the account"),
+        ([*CLEAN, "Pier,1.2E+11,5,2026-01-01"], "row 4: .* rounded the number"),
         ([*CLEAN, "Pier, North,1,5,2026-01-01"], "row 4: it has more cells"),
         (["name;max_kw", "Pier;1.234"], "row 2: .* decimal mark or a thousands mark"),
         (["name,Site", "a,b"], "are the same column"),

@@ -8,6 +8,7 @@ import typer
 from derdesk.base.words import counted, listed
 from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
 from derdesk.cli.meter.files import read_or_import
+from derdesk.cli.options import AggregationName, DayFirst
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter import estimating, exporting, profiles, sent, sources, storing, survey
 from derdesk.market.clock import DAY, parse_day, parse_instant
@@ -32,7 +33,6 @@ Start = Annotated[
     str, typer.Option("--from", metavar="TIME", help="The start, in EPT unless it has an offset.")
 ]
 End = Annotated[str, typer.Option("--to", metavar="TIME", help="The end, which is not included.")]
-DayFirst = Annotated[bool, typer.Option("--day-first", help="Dates with slashes have the day first.")]
 ImportId = Annotated[
     int, typer.Argument(metavar="ID", min=1, max=2**53, help="From `derdesk meter history`.")
 ]
@@ -40,7 +40,7 @@ ImportId = Annotated[
 
 @app.command()
 def export(
-    aggregation: Annotated[str, typer.Argument(metavar="AGG", help="The aggregation.")],
+    aggregation: AggregationName,
     start: Start,
     end: End,
     kind: Annotated[exporting.Format, typer.Option("--format", case_sensitive=False, help="What to write.")],

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from derdesk.base.errors import FileError
+from derdesk.base.words import listed
 from derdesk.desk.desk import Desk
 from derdesk.files.meter.options import AS_DETECTED, ReadOptions
 from derdesk.market.meter.netting import Holding, Layer
@@ -66,14 +67,21 @@ def file_net_load(
         if all(minutes % length for length in held):
             cause = f"it holds {min(held)}-minute readings, which cannot stand for {minutes}-minute ones"
             raise FileError(path.name, cause, f"Ask for {minutes}-minute data.")
-    return replace(channel_loads(plan.channels, minutes), warnings=tuple(plan.warnings))
+    registrations = list(dict.fromkeys(plan.registrations))
+    several = [f"It holds registrations {listed(registrations)}, which were taken together."] * (
+        len(registrations) > 1
+    )
+    loads = _channel_loads(plan.channels, plan.blank_accounts, minutes)
+    return replace(loads, warnings=(*plan.warnings, *several))
 
 
-def channel_loads(channels: Sequence[Channel], minutes: int) -> Loads:
-    """The net load that `channels` would give if they were all that was stored."""
+def _channel_loads(channels: Sequence[Channel], blank_accounts: Sequence[str], minutes: int) -> Loads:
+    """The net load that `channels` would give if nothing else were stored. A blank account is all gaps."""
     by_account: dict[str, list[Channel]] = defaultdict(list)
     for channel in channels:
         by_account[channel.account].append(channel)
+    for account in blank_accounts:
+        by_account.setdefault(account, [])
     start = instant(min(channel.readings.first_s for channel in channels))
     end = instant(max(channel.readings.end_s for channel in channels))
     first_s, count = interval_span(start, end, minutes, len(by_account))

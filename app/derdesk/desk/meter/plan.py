@@ -39,6 +39,8 @@ class ImportPlan:
     fingerprint: str = ""
     series: list[PlannedSeries] = field(default_factory=list)
     deliveries: list[Delivery] = field(default_factory=list)
+    blank_accounts: list[str] = field(default_factory=list)
+    registrations: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     questions: dict[str, str] = field(default_factory=dict)
     obstacles: dict[str, str] = field(default_factory=dict)

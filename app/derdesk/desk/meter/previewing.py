@@ -92,6 +92,7 @@ class _Planner:
         channels = [
             channel for account, own in by_account.items() for channel in self._channels(account, own, found)
         ]
+        self._note_blanks(found)
         self._take_notes(found)
         return Delivery(name, channels)
 
@@ -167,8 +168,19 @@ class _Planner:
             _warn_of_size(channel, site, found.notes)
         return channels
 
+    def _note_blanks(self, found: MeterFile) -> None:
+        filled = {(series.account, series.meter) for series in found.series}
+        for account, meter in found.notes.meters if self.options.account is None else ():
+            if account and (account, meter) not in filled:
+                found.notes.warn(
+                    "The file has no values for it.",
+                    " meter ".join(dict.fromkeys(filter(None, (account, meter)))),
+                )
+                self.plan.blank_accounts.append(self._ours(account, found.name))
+
     def _take_notes(self, found: MeterFile) -> None:
         self.plan.layouts.append(found.layout)
+        self.plan.registrations += found.notes.registrations
         self.plan.fingerprint = self.plan.fingerprint or found.fingerprint
         for warning in found.notes.warnings:
             self.notes.warn(warning, found.name if self.several else "")

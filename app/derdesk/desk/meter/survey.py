@@ -74,11 +74,6 @@ def accounts_of(desk: Desk, aggregation_name: str | None = None, account: str | 
         raise NotFoundError("account", account, known[:5000]) from None
 
 
-def stored_span(desk: Desk, accounts: Sequence[str]) -> tuple[datetime, datetime] | None:
-    """From the first reading that any of them has to the end of the last."""
-    return readings.span(desk.db, accounts)
-
-
 def survey(desk: Desk, accounts: Sequence[str], first: date, last: date) -> Survey:
     """`first` to `last`, both included. An hour that has not ended is not a gap."""
     if last < first:

@@ -96,7 +96,7 @@ def _data_rows(grid: Grid) -> tuple[int, Mask]:
                 scores[index, numbers] = sum(kinds[index] is Kind.NUMBER for kinds in sample)
     (anchor, wanted), score = max(scores.items(), key=lambda item: item[1])
     if not score:
-        raise NotMeterDataError(place_of(grid), "no column of dates or times was found", NEEDS)
+        raise NotMeterDataError(place_of(grid), "it has no rows with a date or time", NEEDS)
     is_data = grid.columns[anchor].where(lambda text: kind_of(text) in wanted)
     for column in grid.columns[:anchor]:
         labels = [text for text in column.distinct if text[0].isalpha() and _LABEL.match(say.words(text))]

@@ -10,7 +10,7 @@ from derdesk.files.tables.opening import Kind, kind_of
 from derdesk.files.tables.source import MAX_FILE_BYTES, MB, SPLIT_IT, Source, open_zip
 
 MAX_FILES = 5_000
-SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods", ".xml", ".zip")
+SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx", ".xlsm", ".xls", ".xml", ".zip")
 _MAX_ZIP_DEPTH = 2
 
 

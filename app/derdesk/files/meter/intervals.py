@@ -62,7 +62,7 @@ def by_length(track: Track, job: Job, fallback_s: int | None) -> list[tuple[int,
 
 
 def _without_filler_rows(track: Track) -> Track:
-    """Beside a column of shorter intervals, most of this one's rows are empty and say nothing of its length."""
+    """Beside a column of shorter intervals, most of this one's rows are empty and do not count."""
     present = ~np.isnan(track.values)
     return (
         track.take(present) if _TELLING_ROWS <= np.count_nonzero(present) <= len(present) / 2 + 1 else track

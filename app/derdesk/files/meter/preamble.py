@@ -101,14 +101,24 @@ def _with_sentence(known: Preamble, sentence: str) -> Preamble:
         known = replace(known, labels=Labels.END if match[1] else Labels.START)
     if re.search(r"\btime(stamp)?s?\b.* (in|are) ", text) and not known.zone:
         known = replace(known, zone=sentence)
-    is_title = len(text.split()) <= 4 and ":" not in sentence and " and " not in text
-    if (
-        is_title
-        and say.flow_in(text) in (Flow.IMPORT, Flow.EXPORT)
-        and not re.search(r"\b(export|exported|import)\b", text)
-    ):
+    if _is_channel_title(text, known):
         known = replace(known, channel=text)
-    return replace(known, unit=unit_in(text)) if re.search(r"\b[km]wh?\b", text) else known
+    # `Peak demand: 412 kW` quotes a figure, and says nothing of the table's unit.
+    units = (
+        set()
+        if re.search(r"\d [km]wh?\b|\b(peak|per|rate)\b", text)
+        else set(re.findall(r"\b[km]wh?\b", text))
+    )
+    return replace(known, unit=unit_in(units.pop())) if len(units) == 1 else known
+
+
+def _is_channel_title(text: str, known: Preamble) -> bool:
+    """`Energy received` is one. `Data export` is not, unless a block of imports came before it."""
+    if len(text.split()) > 4 or re.search(r"\d|\b(and|by|on|from)\b", text):
+        return False
+    if "export" in text and not known.channel:
+        return False
+    return say.flow_in(text) in (Flow.IMPORT, Flow.EXPORT)
 
 
 def day_in(cells: Sequence[str]) -> str:

@@ -81,17 +81,25 @@ def assign_roles(block: Block, taken: frozenset[int] = frozenset()) -> Roles:
         if index not in taken:
             field = Field(index, header, column, usual_kind(column))
             roles[_role(field)].append(field)
-    if not any(block.headers) and len(roles[Role.NUMBER]) == 3 and roles[Role.UNIT] and roles[Role.CHANNEL]:
+    if not any(block.headers) and [
+        field.index for role in (Role.CHANNEL, Role.UNIT) for field in roles[role]
+    ] == [3, 4]:
         # PJM's template without its header: registration, account, time, type, unit, value.
-        _, account, value = roles.pop(Role.NUMBER)
-        roles[Role.ACCOUNT], roles[Role.VALUE] = [account], [value]
+        fields = {field.index: field for role in (Role.NUMBER, Role.LABEL) for field in roles.pop(role, [])}
+        roles[Role.ACCOUNT], roles[Role.VALUE] = (
+            [fields[index]] if index in fields else [] for index in (1, 5)
+        )
     return roles
 
 
 def _role(field: Field) -> Role:
     text = field.words
     if field.kind is Kind.EMPTY:
-        return Role.QUALITY if field.column.distinct and say.QUALITY.search(text) else Role.OTHER
+        if field.column.distinct and say.QUALITY.search(text):
+            return Role.QUALITY
+        # A site's column that is empty throughout is a gap, and must be seen as one.
+        is_a_sites = (unit_in(text) or re.search(r"\d{4}", text)) and not say.OTHER_QUANTITY.search(text)
+        return Role.OTHER if not is_a_sites else Role.VALUE if unit_in(text) else Role.NUMBER
     if say.ZONE.fullmatch(text) or (field.kind is Kind.TEXT and re.search(r"time ?zone$", text)):
         return Role.ZONE
     if field.kind in TIMES:

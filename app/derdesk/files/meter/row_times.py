@@ -1,65 +1,41 @@
 """Puts a row's time together from however many columns it is spread over."""
 
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import combinations
 
 import numpy as np
 
 from derdesk.files.meter import vocabulary as say
 from derdesk.files.meter.blocks import NEEDS, Block, place_of
-from derdesk.files.meter.cell_kinds import Kind, split_range
+from derdesk.files.meter.cell_kinds import Kind
 from derdesk.files.meter.options import Labels
 from derdesk.files.meter.roles import Field, Role, Roles
 from derdesk.files.meter.series import Job, NotMeterDataError
 from derdesk.files.meter.slots import counted_length_s
+from derdesk.files.meter.time_columns import (
+    ends_apart,
+    filled_down,
+    naming_the_row,
+    read_dates,
+    refuse_tables_side_by_side,
+    side_of,
+)
 from derdesk.files.meter.times import Times
-from derdesk.files.tables.grid import BLANK, Column, Integers, Mask, column_of
+from derdesk.files.tables.grid import Column, Integers, Mask, column_of
 from derdesk.files.tables.numbers import CellError, quoted
-from derdesk.files.tables.stamps import ABSENT, DAY_S, Stamps, order_warning, parse_stamp, read_stamps
+from derdesk.files.tables.stamps import ABSENT, DAY_S, Stamps, parse_stamp
 from derdesk.market.clock import YEARS
 
 _NOON_S = DAY_S // 2
 _FIRST_DAY, _LAST_DAY = ((year - 1970) * 1461 // 4 for year in (YEARS[0], YEARS[-1]))
 
 
-@contextmanager
-def naming_the_row(block: Block, column: Column) -> Iterator[None]:
-    try:
-        yield
-    except CellError as error:
-        raise block.error(column.first_row(error.text), error.cause, error.cure) from error
-
-
-def filled_down(column: Column) -> Column:
-    """A date or an account is often written only on the first of its rows."""
-    if column.codes.all():
-        return column
-    latest = np.maximum.accumulate(np.where(column.codes != BLANK, np.arange(len(column)), 0))
-    return Column(
-        column.codes[latest], column.texts, None if column.parsed is None else column.parsed[latest]
-    )
-
-
-def side_of(field: Field) -> Labels | None:
-    starts, ends = say.START.search(field.words), say.END.search(field.words)
-    return None if bool(starts) == bool(ends) else Labels.START if starts else Labels.END
-
-
-def _refuse_tables_side_by_side(block: Block, fields: Sequence[Field]) -> None:
-    for first, second in combinations(fields[:20], 2):
-        if first.header and first.words == second.words and first.column.to_list() != second.column.to_list():
-            cause = f"two columns headed {first.header} hold different times, as tables side by side would"
-            raise block.error(0, cause, "Put the tables one under the other, or on separate sheets.")
-
-
 class TimeReader:
     def __init__(self, block: Block, roles: Roles, job: Job) -> None:
         self.block, self.roles, self.job = block, roles, job
-        _refuse_tables_side_by_side(block, roles[Role.TIME])
-        fields = [part for field in roles[Role.TIME] for part in self._split(field)]
+        refuse_tables_side_by_side(block, roles[Role.TIME])
+        fields = [part for field in roles[Role.TIME] for part in ends_apart(field)]
         fields = [field for field in fields if not say.BOOKKEEPING.search(field.words)] or fields
         self.dated = [field for field in fields if self._has_date(field)]
         self.clocks = [field for field in fields if field not in self.dated]
@@ -107,21 +83,6 @@ class TimeReader:
             return self._from_count(days_s)
         cause = "it has dates but no times of day, so it holds daily or monthly totals"
         raise NotMeterDataError(place_of(self.block.grid), cause, "Ask for interval data.")
-
-    def _split(self, field: Field) -> list[Field]:
-        if field.kind is not Kind.RANGE:
-            return [field]
-        ends = [split_range(text) or (text, "") for text in field.column.spelled().texts]
-        title = say.END.sub("", say.START.sub("", field.words))
-        return [
-            Field(
-                field.index,
-                f"{side} {title}",
-                Column(field.column.codes, [pair[place] for pair in ends]),
-                Kind.STAMP,
-            )
-            for place, side in enumerate(Labels)
-        ]
 
     def _has_date(self, field: Field) -> bool:
         texts = field.column.spelled().distinct[:20]
@@ -171,7 +132,7 @@ class TimeReader:
             wall_s=self._days_s(chosen, with_clock=True),
             offset_s=self._offsets_s(chosen),
             labels=side_of(chosen),
-            zone=chosen.words,
+            zone=chosen.header,
             shows_midnight_as_24=DAY_S in self._stamps(chosen)[1].clock_s,
         )
         ends = [
@@ -229,7 +190,7 @@ class TimeReader:
             offset_s=None if chosen.kind is Kind.NUMBER else self._offsets_s(chosen),
             day_s=days_s if clock_s.max() > DAY_S else None,
             labels=side_of(chosen),
-            zone=" ".join(field.words for field in (chosen, *self.dated[:1])),
+            zone=" ".join(field.header for field in (chosen, *self.dated[:1])),
             shows_midnight_as_24=bool(clock_s.max() >= DAY_S),
         )
         ends = [field for field in self.clocks if side_of(field) is Labels.END and field is not chosen]
@@ -257,7 +218,7 @@ class TimeReader:
             return Times(
                 wall_s=wall_s,
                 labels=ends,
-                zone=field.words,
+                zone=field.header,
                 shows_midnight_as_24=not is_hour_ending and bool(hours.max() == 24),
             )
         if labels is None and (labels := self.job.options.labels or self.block.preamble.labels) is None:
@@ -281,7 +242,7 @@ class TimeReader:
             length_s=np.full(len(hours), length_s),
             second_pass=marked if marked.any() else None,
             labels=labels,
-            zone=field.words,
+            zone=field.header,
         )
 
     def _from_count(self, days_s: Integers) -> Times:
@@ -316,7 +277,7 @@ class TimeReader:
             raise self.block.error(row, cause, "Correct the row, or delete it.")
 
     def _with_zone_column(self, times: Times) -> Times:
-        if times.offset_s is not None or not self.roles[Role.ZONE] or say.UTC.search(times.zone):
+        if times.offset_s is not None or not self.roles[Role.ZONE] or say.UTC.search(say.words(times.zone)):
             return times
         column = self.roles[Role.ZONE][0].column.spelled()
         stamps = [parse_stamp(f"0:00 {text}") for text in column.texts]
@@ -332,17 +293,3 @@ def _day_fraction_s(text: str) -> int:
     if text and not re.fullmatch(r"0?[.,]\d+([eE]-\d+)?|0|1", text, re.ASCII):
         raise CellError(text, f"{quoted(text)} is not a time of day", "Write it like 14:20.")
     return round(float(text.replace(",", ".") or 0) * 1440) * 60
-
-
-def read_dates(texts: Sequence[str], job: Job) -> Stamps:
-    """Where either order would do, three or more days in a row suggest which was meant. It is still asked."""
-    stamps = read_stamps(texts, job.options.day_first)
-    if stamps.doubtful:
-        other = read_stamps(texts, not stamps.day_first)
-        days = np.unique(other.days[other.days != ABSENT])
-        chosen = other if len(days) >= 3 and (np.diff(days) == 1).all() else stamps
-        job.notes.ask("day_first", order_warning(stamps.doubtful, chosen.day_first))
-        return chosen
-    if job.options.day_first and not stamps.day_first:
-        job.notes.warn("The dates can only be read month first, so they were.")
-    return stamps

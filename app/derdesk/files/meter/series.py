@@ -47,6 +47,9 @@ class Notes:
 
     def __init__(self) -> None:
         self.questions: dict[str, str] = {}
+        # The accounts and meters that have rows or a column, whether or not they have values.
+        self.meters: dict[tuple[str, str], None] = {}
+        self.registrations: list[str] = []
         self._subjects: dict[str, dict[str, None]] = {}
 
     def warn(self, text: str, subject: str = "") -> None:

@@ -11,8 +11,8 @@ from derdesk.files.meter import vocabulary as say
 from derdesk.files.meter.blocks import NEEDS, Block, place_of
 from derdesk.files.meter.cell_kinds import Kind, kind_of
 from derdesk.files.meter.roles import Field, Role, Roles
-from derdesk.files.meter.row_times import filled_down, naming_the_row
 from derdesk.files.meter.series import Job, NotMeterDataError
+from derdesk.files.meter.time_columns import filled_down, naming_the_row
 from derdesk.files.meter.times import Times
 from derdesk.files.meter.units import UNIT_WORDS, Unit, split_unit
 from derdesk.files.tables.grid import Column, Floats, Integers, Mask
@@ -246,7 +246,8 @@ def _site_in(header: str, rest: str) -> str:
     """The site's name as the header spells it: its number if it has one."""
     if number := re.search(r"[A-Za-z]{0,4}\d[\d-]{3,}\d", header):
         return number[0]
-    kept = rest.split()
+    header = re.sub(r"\s*[(\[].*", "", header) or header
+    kept = [word for word in rest.split() if word in say.words(header).split()] or rest.split()
     span = re.search(
         rf"{re.escape(kept[0])}(.*{re.escape(kept[-1])})?" if len(kept) > 1 else re.escape(kept[0]),
         header,

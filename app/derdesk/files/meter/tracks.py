@@ -11,9 +11,10 @@ from derdesk.files.meter import vocabulary as say
 from derdesk.files.meter.blocks import Block, place_of
 from derdesk.files.meter.options import Labels
 from derdesk.files.meter.roles import Field, Role, Roles, assign_roles
-from derdesk.files.meter.row_times import TimeReader, filled_down, naming_the_row
+from derdesk.files.meter.row_times import TimeReader
 from derdesk.files.meter.series import Job
 from derdesk.files.meter.spreads import Spread, long_spreads
+from derdesk.files.meter.time_columns import filled_down, naming_the_row
 from derdesk.files.meter.times import Times, Track
 from derdesk.files.meter.units import UNIT_WORDS, Unit, unit_in
 from derdesk.files.meter.wide_spreads import unfold
@@ -61,6 +62,7 @@ def read_tracks(block: Block, job: Job) -> tuple[str, list[Track]]:
         "uom",
         "value",
     ]
+    job.notes.registrations += block.columns[0].distinct if is_template else []
     return TEMPLATE if is_template else layout, tracks
 
 
@@ -86,7 +88,7 @@ def _keys(block: Block, roles: Roles, spread: Spread) -> Keys:
     keys = Keys(
         filled_down(account.column).spelled() if account else None,
         filled_down(meter.column).spelled() if meter else None,
-        tuple(field.column.mapped(say.words) for field in roles[Role.CHANNEL]),
+        tuple(field.column.mapped(say.channel_words) for field in roles[Role.CHANNEL]),
     )
     return _with_telling_label(keys, roles, spread)
 
@@ -94,7 +96,11 @@ def _keys(block: Block, roles: Roles, spread: Spread) -> Keys:
 def _with_telling_label(keys: Keys, roles: Roles, spread: Spread) -> Keys:
     """Where times repeat, a column of no known meaning may be what tells the series apart."""
     labels = [field for field in (*roles[Role.LABEL], *roles[Role.PLACE]) if len(field.column.distinct) > 1]
-    labels = [field for field in labels if len(field.column.distinct) <= len(field.column) / 2]
+    labels = [
+        field
+        for field in labels
+        if len(field.column.distinct) <= len(field.column) / 2 and "version" not in field.words
+    ]
     if not labels:
         return keys
     own = [] if spread.units is None else [spread.units]
@@ -109,11 +115,7 @@ def _with_telling_label(keys: Keys, roles: Roles, spread: Spread) -> Keys:
     best = min(labels, key=lambda field: repeats([*keys.columns, field.column]))
     if repeats([*keys.columns, best.column]) > 0.1:
         return keys
-    if (
-        keys.account is None
-        and keys.meter is None
-        and not re.search(r"type|channel|code|version", best.words)
-    ):
+    if keys.account is None and keys.meter is None and not re.search(r"type|channel|code", best.words):
         return replace(keys, account=best.column.spelled())
     return replace(keys, channels=(*keys.channels, best.column.spelled()))
 
@@ -133,7 +135,7 @@ def _groups(columns: Sequence[Column], block: Block) -> list[slice | Integers]:
     """Each series' rows, in file order. Rows that already stand together need no sorting or copying."""
     numbers = _group_numbers(columns, len(block.rows))
     firsts = np.flatnonzero(np.concatenate([[True], numbers[1:] != numbers[:-1]]))
-    if len(firsts) <= MAX_SERIES and len(np.unique(numbers[firsts])) == len(firsts):
+    if len(firsts) <= MAX_SERIES and len(set(numbers[firsts].tolist())) == len(firsts):
         return [
             slice(*ends) for ends in zip(firsts.tolist(), [*firsts[1:].tolist(), len(numbers)], strict=True)
         ]
@@ -165,13 +167,14 @@ def _tracks(block: Block, keys: Keys, spread: Spread, job: Job) -> Iterator[Trac
     for group in _groups([*keys.columns, *describing[len(keys.channels) :]], block):
         row = group.start if isinstance(group, slice) else int(group[0])
         cells = spread.cells(group)
-        if np.isnan(values := spread.values[cells]).all():
-            continue
         texts = tuple(column.text(row) for column in describing)
         if texts not in meanings:
             meanings[texts] = _meaning(block, spread, [say.words(text) for text in texts], job)
         if meaning := meanings[texts]:
             account, meter = _identity(block, keys, spread, row)
+            job.notes.meters[account, meter] = None
+            if np.isnan(values := spread.values[cells]).all():
+                continue
             yield Track(
                 **{**vars(meaning), "times": meaning.times.take(cells)},
                 place=place_of(block.grid),

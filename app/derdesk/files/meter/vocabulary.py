@@ -119,6 +119,12 @@ def flow_in(text: str) -> Flow | None:
     return None
 
 
+def channel_words(text: str) -> str:
+    """As `words`. Where a channel is named by a letter, D is delivered and R is received."""
+    plain = words(text)
+    return {"d": "delivered", "r": "received"}.get(plain, plain)
+
+
 def without_filler(text: str) -> str:
     return " ".join(_FILLER.sub(" ", text).split())
 

@@ -11,17 +11,17 @@ from derdesk.files.meter import vocabulary as say
 from derdesk.files.meter.blocks import Block
 from derdesk.files.meter.cell_kinds import Kind, kind_of
 from derdesk.files.meter.roles import Role, Roles, assign_roles
-from derdesk.files.meter.row_times import TimeReader, naming_the_row, read_dates
+from derdesk.files.meter.row_times import TimeReader
 from derdesk.files.meter.series import Job
 from derdesk.files.meter.slots import DaySlots, day_slots
 from derdesk.files.meter.spreads import Spread, decimal_mark, read_flags, read_values, unit_column
+from derdesk.files.meter.time_columns import naming_the_row, read_dates
 from derdesk.files.meter.times import Times
 from derdesk.files.meter.units import unit_in
 from derdesk.files.tables.grid import Floats, Integers, Mask
 from derdesk.files.tables.stamps import DAY_S
 
-# Pennsylvania's supplier portals write D and R before each interval, and EDI's quantity codes after it.
-_DIRECTIONS = {"d": "delivered", "r": "received"}
+# EDI's quantity codes, which Pennsylvania's supplier portals write after each value.
 _RECEIVED_CODES = ("87", "9H")
 _UNAVAILABLE_CODE = "20"
 
@@ -95,7 +95,7 @@ def _spread(block: Block, roles: Roles, title: str, indexes: Sequence[int], time
     estimated |= read_flags([(field.words, field.column) for field in roles[Role.QUALITY]], len(values))[0][
         :, None
     ]
-    words = [_DIRECTIONS.get(word, word) for word in title.split()]
+    words = [say.channel_words(word) for word in title.split()]
     about = (
         text
         for text in map(say.words, block.headers)

@@ -58,10 +58,8 @@ def _named(text: str, *, is_header: bool = False) -> tuple[tzinfo, tzinfo | None
                 rf"\b({letter}dt|daylight)\b", words
             )
             return ZoneInfo(name), timezone(timedelta(hours=hours)) if says_standard else None
-    if match := re.search(r"(?i)(?:utc|gmt)? ?([-+](?:0?\d|1[0-4]))(?::?00)?\)?$", text):
+    if match := re.search(r"(?i)(?:^|utc|gmt) ?([-+](?:0?\d|1[0-4]))(?::?00)?(?![\d:])", text):
         return timezone(timedelta(hours=int(match[1]))), None
-    if match := re.search(r"\b(?:utc|gmt) 0?([4-8])\b", words):
-        return timezone(timedelta(hours=-int(match[1]))), None
     return (UTC, None) if say.UTC.search(words) else None
 
 

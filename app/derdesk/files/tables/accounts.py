@@ -7,7 +7,7 @@ from derdesk.files.tables.numbers import CellError, quoted
 
 def read_account(text: str) -> str:
     if re.fullmatch(r"\d([.,]\d+)?[eE]\+\d+", text):
-        cause = f"a spreadsheet has rounded the account number to {quoted(text)}"
+        cause = f"a spreadsheet has rounded the number to {quoted(text)}"
         raise CellError(text, cause, "Format the column as Text and enter the number again.")
     return re.sub(r"^(\d+)\.0+$", r"\1", text)
 

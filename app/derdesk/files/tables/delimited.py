@@ -55,16 +55,16 @@ def _pieces(source: Source) -> Iterator[bytes]:
     """Runs of whole rows. The first is short, as it holds whatever stands above the table."""
     rest = b""
     for block in _blocks(source):
-        rest += block
-        end = rest.rfind(b"\n") + 1 or rest.rfind(b"\r", 0, -1) + 1
-        inside_quotes = b'"' in rest and rest.count(b'"', 0, end) % 2
-        if inside_quotes and len(rest) < 2 * _PIECE_BYTES:
-            continue
-        if end:
-            yield rest[:end]
-            rest = rest[end:]
-        elif len(rest) > _PIECE_BYTES:
+        end = block.rfind(b"\n") + 1 or block.rfind(b"\r", 0, -1) + 1
+        piece = b"".join((rest, memoryview(block)[:end])) if end else b""
+        is_inside_quotes = b'"' in piece and piece.count(b'"') % 2 and len(piece) < 2 * _PIECE_BYTES
+        if piece and not is_inside_quotes:
+            yield piece
+            rest = block[end:]
+        elif not end and len(rest) > _PIECE_BYTES:
             raise FileError(source.name, "it is not a table: one line runs on for megabytes", _SAVE_AS_CSV)
+        else:
+            rest += block
     if rest:
         yield rest
 

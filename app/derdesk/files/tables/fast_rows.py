@@ -36,7 +36,7 @@ def add_regular_rows(
                 builder.add(first, _view(chunk, np.float64).copy())
             else:
                 codes = builder.encode(chunk.dictionary.to_pylist())
-                builder.add(first, codes[_view(chunk.indices, np.int32)])
+                builder.add(first, codes.take(_view(chunk.indices, np.int32)))
             first += len(chunk)
     return len(columns[0])
 

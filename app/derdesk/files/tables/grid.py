@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import zip_longest
+from itertools import filterfalse, zip_longest
 
 import numpy as np
 from numpy.typing import NDArray
@@ -116,13 +116,12 @@ class ColumnBuilder:
 
     def encode(self, texts: Sequence[str]) -> Codes:
         known = self._codes
-        for raw in dict.fromkeys(texts):
-            if raw not in known:
-                text = tidy(raw)
-                if text not in known:
-                    known[text] = len(self.texts)
-                    self.texts.append(text)
-                known[raw] = known[text]
+        for raw in filterfalse(known.__contains__, texts):
+            text = tidy(raw)
+            if text not in known:
+                known[text] = len(self.texts)
+                self.texts.append(text)
+            known[raw] = known[text]
         return np.fromiter(map(known.__getitem__, texts), np.int32, len(texts))
 
     def add(self, first_row: int, piece: Codes | Floats) -> None:

@@ -1,7 +1,7 @@
 """Numbers as people write them. The decimal mark is settled for a whole column, never cell by cell."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -76,12 +76,20 @@ def settle_mark(column: Column, others: Iterable[Column], delimiter: str) -> tup
     with_comma = next((text for text in marked if "," in text), None)
     if not marked or (with_comma is None and delimiter in (",", "")):
         return ".", None
+    if _groups_thousands(marked, column.distinct):
+        return ("." if with_comma else ","), None
     for other in others:
         if mark := "." if other.parsed is not None else shown_mark(other.distinct):
             return mark, None
     if delimiter == ";":
         return ("," if with_comma else "."), with_comma or marked[0]
-    return ".", with_comma
+    return ".", with_comma or (marked[0] if all(text.endswith("0") for text in marked) else None)
+
+
+def _groups_thousands(marked: Sequence[str], texts: Sequence[str]) -> bool:
+    """`4.000` beside `950`: whoever padded the first to three decimals would have padded the second too."""
+    bare = [text for text in (text.lstrip("-") for text in texts) if text.isdigit() and text.strip("0")]
+    return bool(bare) and all(len(text) < 4 for text in bare) and any(text.endswith("0") for text in marked)
 
 
 def read_numbers(column: Column, mark: str) -> Floats:

@@ -186,6 +186,7 @@ class Table:
         ]
 
     def integers(self, header: str) -> list[int | None]:
+        self.accounts(header)  # an id that a spreadsheet has rounded is refused alike
         numbers = self.numbers(header)
         for index, number in enumerate(numbers):
             if number is not None and not number.is_integer():

@@ -68,6 +68,8 @@ def parse_stamp(text: str) -> Stamp | None:
     if len(text) > _LONGEST:
         return None
     text = text.lower()
+    if re.fullmatch(r"\d{4}-\d\d-\d\dt\d\d", text):
+        text += ":00"
     found = _CLOCK.search(text)
     if found is None:
         day = _date(text)

@@ -35,11 +35,6 @@ def _changes_around(zone: tzinfo, times_s: Integers) -> tuple[Integers, Integers
     return _changes(zone, first // _WEEK_S - 1, last // _WEEK_S + 2)
 
 
-def offsets_at(utc_s: Integers, zone: tzinfo) -> Integers:
-    moments, offsets = _changes_around(zone, utc_s)
-    return offsets[np.searchsorted(moments, utc_s, "right")]
-
-
 def both_readings(wall_s: Integers, zone: tzinfo) -> tuple[Integers, Integers]:
     """Each wall time as UTC, by the offset before a clock change and by the offset after it.
 

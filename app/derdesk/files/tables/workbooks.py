@@ -8,7 +8,7 @@ from typing import Any
 from derdesk.base.errors import DeskError, FileError
 from derdesk.base.progress import Progress
 from derdesk.files.tables.grid import Grid, number_text
-from derdesk.files.tables.source import MAX_UNPACKED_BYTES, Source, check_extent, open_zip
+from derdesk.files.tables.source import MAX_UNPACKED_BYTES, MB, SPLIT_IT, Source, check_extent, open_zip
 
 MAX_SHEET_CELLS = 10_000_000
 _SAVE_AGAIN = "Open it in Excel and save it as XLSX, without a password."
@@ -38,15 +38,26 @@ def read_workbook(source: Source, progress: Progress) -> list[Grid]:
 
 
 def _check_sheet_extents(source: Source) -> None:
-    """A sheet is read as a full rectangle, so one stray cell far away could fill the memory."""
+    """A sheet is read as a rectangle of separate texts, so a tiny file could fill the memory."""
     with open_zip(source) as archive:
-        for name in archive.namelist():
-            if "worksheets/" in name and name.endswith(".xml"):
-                sheet = archive.read(name)
-                letters = set(re.findall(rb"""\sr=["']([A-Za-z]{1,9})\d+["'][^>/]*>""", sheet)) or {b"A"}
-                numbers = re.findall(rb"""\sr=["'][A-Za-z]+(\d{1,12})["'][^>/]*>""", sheet)
-                rows = max(map(int, numbers), default=0)
-                check_extent(source.name, rows, max(map(_column_number, letters)), MAX_SHEET_CELLS)
+        parts = {name: archive.read(name) for name in archive.namelist() if name.lower().endswith(".xml")}
+    sheets = [data for data in parts.values() if b"sheetData" in data]
+    if not sheets:
+        raise FileError(source.name, "it is not an XLSX or XLS workbook", _SAVE_AGAIN)
+    shared = b"".join(data for name, data in parts.items() if "sharedstrings" in name.lower())
+    lengths = [len(text) for text in re.split(rb"<(?:\w+:)?si[ >/]", shared)[1:]]
+    copied = 0
+    for sheet in sheets:
+        places = re.findall(rb"""\sr=["']([A-Za-z]{1,9})(\d{1,12})["'][^>/]*>""", sheet) or [(b"A", b"1")]
+        columns = max(map(_column_number, {letters for letters, _ in places}))
+        check_extent(source.name, max(int(row) for _, row in places), columns, MAX_SHEET_CELLS)
+        used = re.findall(rb"""\st=["']s["'][^>]*>\s*<(?:\w+:)?v>\s*(\d{1,9})""", sheet)
+        copied += sum(lengths[index] for index in map(int, used) if index < len(lengths))
+    if copied > MAX_UNPACKED_BYTES:
+        cause = (
+            f"its cells hold {copied / MB:,.0f} MB of text, and the limit is {MAX_UNPACKED_BYTES // MB} MB"
+        )
+        raise FileError(source.name, cause, SPLIT_IT)
 
 
 def _column_number(letters: bytes) -> int:

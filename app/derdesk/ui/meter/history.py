@@ -62,8 +62,8 @@ class ImportHistory(Table[MeterImport]):
     def _update(self) -> None:
         record = self.current()
         disable_because(self._save, "" if record else "Select an import.")
-        if self._console.desk.read_only:
-            disable_because(self._undo, "This window is read-only.")
+        if self._console.locked:
+            disable_because(self._undo, self._console.locked)
         else:
             disable_because(
                 self._undo,

@@ -32,8 +32,8 @@ Then = Callable[[MeterImport], object]
 
 def open_import(console: Console, paths: Sequence[Path], then: Then | None = None) -> None:
     """`then` is called after a successful import, even one that found nothing new."""
-    if console.desk.read_only:
-        show_message(console.window, "Nothing can be imported", "This window is read-only.")
+    if console.locked:
+        show_message(console.window, "Nothing can be imported", console.locked)
     elif paths:
         ImportDialog(console, list(paths), then).open()
 

@@ -85,12 +85,11 @@ class MeterScreen(Screen):
         self.tabs.currentChanged.connect(self._draw)
 
     def _lay_out(self) -> None:
-        reason = "This window is read-only." if self.desk.read_only else ""
         imports = [
             button("Import files…", self.choose_files, icon="tray-arrow-up", role="primary") for _ in range(2)
         ]
         for each in imports:
-            disable_because(each, reason)
+            disable_because(each, self.console.locked)
         more = menu_button("More", self._menu_entries())
         fill(
             self.toolbar,
@@ -181,9 +180,7 @@ class MeterScreen(Screen):
 
     def _draw(self) -> None:
         finding, location, found = self._finding(), self.coverage.current(), self._survey
-        reason = (
-            "This window is read-only." if self.desk.read_only else "" if finding else "Select a problem."
-        )
+        reason = self.console.locked or ("" if finding else "Select a problem.")
         disable_because(self._estimate, reason)
         account = finding.account if finding else location.account if location else None
         if account is None or found is None:

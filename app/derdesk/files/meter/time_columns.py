@@ -1,0 +1,81 @@
+"""Helpers for one column of times: which end it marks, its ranges, its order of day and month."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import combinations
+
+import numpy as np
+
+from derdesk.files.meter import vocabulary as say
+from derdesk.files.meter.blocks import Block
+from derdesk.files.meter.cell_kinds import Kind, split_range
+from derdesk.files.meter.options import Labels
+from derdesk.files.meter.roles import Field
+from derdesk.files.meter.series import Job
+from derdesk.files.tables.grid import BLANK, Column
+from derdesk.files.tables.numbers import CellError
+from derdesk.files.tables.stamps import ABSENT, Stamps, order_warning, read_stamps
+
+
+@contextmanager
+def naming_the_row(block: Block, column: Column) -> Iterator[None]:
+    try:
+        yield
+    except CellError as error:
+        raise block.error(column.first_row(error.text), error.cause, error.cure) from error
+
+
+def filled_down(column: Column) -> Column:
+    """A date or an account is often written only on the first of its rows."""
+    if column.codes.all():
+        return column
+    latest = np.maximum.accumulate(np.where(column.codes != BLANK, np.arange(len(column)), 0))
+    return Column(
+        column.codes[latest], column.texts, None if column.parsed is None else column.parsed[latest]
+    )
+
+
+def side_of(field: Field) -> Labels | None:
+    starts, ends = say.START.search(field.words), say.END.search(field.words)
+    return None if bool(starts) == bool(ends) else Labels.START if starts else Labels.END
+
+
+def refuse_tables_side_by_side(block: Block, fields: Sequence[Field]) -> None:
+    for first, second in combinations(fields[:20], 2):
+        if first.header and first.words == second.words and first.column.to_list() != second.column.to_list():
+            cause = f"two columns headed {first.header} hold different times, as tables side by side would"
+            raise block.error(0, cause, "Put the tables one under the other, or on separate sheets.")
+
+
+def ends_apart(field: Field) -> list[Field]:
+    """A column of ranges as one of starts and one of ends. Any other column as it is."""
+    texts = field.column.spelled().texts if field.kind in (Kind.RANGE, Kind.STAMP) else []
+    # In `04:00-05:00` the second half could be an offset from UTC, but offsets do not keep changing.
+    tails = {match[0] for text in texts[:300] if (match := re.search(r"(?<=\d)-\d\d?:\d\d$", text))}
+    if len(tails) > 2:
+        ends = [text.rpartition("-")[::2] for text in texts]
+    elif field.kind is Kind.RANGE:
+        ends = [split_range(text) or (text, "") for text in texts]
+    else:
+        return [field]
+    title = say.END.sub("", say.START.sub("", field.words))
+    halves = (Column(field.column.codes, [pair[place] for pair in ends]) for place in (0, 1))
+    return [
+        Field(field.index, f"{side} {title}", half, Kind.STAMP)
+        for side, half in zip(Labels, halves, strict=True)
+    ]
+
+
+def read_dates(texts: Sequence[str], job: Job) -> Stamps:
+    """Where either order would do, three or more days in a row suggest which was meant. It is still asked."""
+    stamps = read_stamps(texts, job.options.day_first)
+    if stamps.doubtful:
+        other = read_stamps(texts, not stamps.day_first)
+        days = np.unique(other.days[other.days != ABSENT])
+        chosen = other if len(days) >= 3 and (np.diff(days) == 1).all() else stamps
+        job.notes.ask("day_first", order_warning(stamps.doubtful, chosen.day_first))
+        return chosen
+    if job.options.day_first and not stamps.day_first:
+        job.notes.warn("The dates can only be read month first, so they were.")
+    return stamps
