@@ -8,6 +8,7 @@ import typer
 
 from derdesk.base.errors import InputError
 from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
+from derdesk.cli.options import DayFirst
 from derdesk.desk.prices import fetching, queries
 from derdesk.desk.prices.importing import PriceChanges, import_prices
 from derdesk.market.clock import day_bounds, parse_day
@@ -33,7 +34,6 @@ _FEED_HELP = (
     f"By default, {', '.join(fetching.USUAL_FEEDS)}."
 )
 Day = Annotated[str, typer.Option("--day", metavar="DAY", help="The operating day.")]
-DayFirst = Annotated[bool, typer.Option("--day-first", help="Dates with slashes have the day first.")]
 MarketOption = Annotated[PriceMarket, typer.Option(case_sensitive=False, help="Day-ahead or real-time.")]
 
 

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from itertools import groupby
 from math import ceil, floor, isfinite, log10
 
-from reportlab.lib.colors import HexColor
+from reportlab.lib.colors import HexColor, white
 from reportlab.platypus import Flowable
 
 from derdesk.files.pdf_text import ACCENT, INK, MUTED, RULE, text, text_width
@@ -85,7 +85,11 @@ class Chart(Flowable):
             x, y = self._x(mark.time.timestamp()), self._y(mark.value)
             canvas.setFillColor(_MARK)
             canvas.circle(x, y, 2.8, stroke=0, fill=1)
-            self._label(mark.label, x + 4, y + 3, bold=True)
+            width = text_width(mark.label, _SIZE) + 1
+            left = min(x + 5, self.width - width)
+            canvas.setFillColor(white)  # or a line would strike the label through
+            canvas.roundRect(left - 2, y + 4, width + 5, 10, 2, stroke=0, fill=1)
+            self._label(mark.label, left, y + 3.5, bold=True)
         self._draw_legend()
 
     def _draw_axes(self) -> None:

@@ -10,7 +10,7 @@ from derdesk.desk.alarms import open_alarms
 from derdesk.desk.capacity import emergencies, testing
 from derdesk.desk.capacity.assessing import assess_emergency, performance_lines
 from derdesk.desk.capacity.commitments import assessed_days
-from derdesk.desk.capacity.risk import dollars_at_risk
+from derdesk.desk.capacity.risk import dollars_at_risk, what_if
 from derdesk.desk.capacity.tasks import capacity_tasks
 from derdesk.desk.offers.awards import save_awards
 from derdesk.desk.offers.outages import save_outage
@@ -207,6 +207,22 @@ def test_the_dollars_that_an_override_puts_at_risk(engines):
         "no capacity commitment"
         in dollars_at_risk(engines, add_aggregation(engines, "Free", load()), 720, now, None).text
     )
+
+
+def test_earlier_pais_leave_less_of_the_stop_loss_at_risk(engines):
+    group, now = aggregation(engines, "Engines"), parse_instant("2026-07-15T14:00")
+    first = enter(engines, parse_instant("2026-07-01T00:00"), 89).start
+    assert dollars_at_risk(engines, group, 1820, now, now + 2 * HOUR).dollars == RATE * Decimal("3.2")
+    meter(engines, "2026-07-01T00:00", 60, A=[0] * 91, B=[0] * 91)
+    # The stop-loss is 1.5 x $329.17 x 365 days x 1.6 MW, and 89 hours x 1.6 MW cost $286,679.68.
+    left = Decimal("288352.92") - Decimal("286679.68")
+    assert dollars_at_risk(engines, group, 1820, now, now + 2 * HOUR).dollars == left
+    found = what_if(engines, "R", now, 2)
+    assert (found.charge, found.hours_to_stop_loss) == (left, 0.5)
+    assert what_if(engines, "R", first + HOUR, 2).stop_loss_used == RATE * Decimal("1.6")
+    enter(engines, first + 89 * HOUR, 2)
+    risk = dollars_at_risk(engines, group, 1820, now, now + 2 * HOUR)
+    assert (risk.dollars, "stop-loss" in risk.text) == (0, True)
 
 
 def test_a_risk_that_cannot_be_priced_is_unknown_not_zero(engines):

@@ -4,6 +4,8 @@ import pytest
 from pypdf import PdfReader
 
 from derdesk.desk.capacity.resources import Makeup, add_resource
+from derdesk.desk.capacity.tasks import capacity_tasks
+from derdesk.desk.capacity.testing import schedule_test
 from derdesk.market.capacity.accreditation import RatingClass
 from derdesk.market.clock import DeliveryYear, parse_instant
 from derdesk.market.portfolio import ResourceType, Technology
@@ -116,7 +118,6 @@ def test_plan_offer_and_sign_for_an_auction(fleet, ui, tmp_path):
     ui.click("Save")
     assert cells(tab.table)[0][1] == "2,760 kW at $200.00"
     assert "over its cap" in tab.notice.text()
-    ui.pick_row(tab.steps, lambda _: True)
     ui.click("Mark done")
     assert cells(tab.steps)[0] == ["Certify price floor status", "Sun 2 Aug 2026", "Wed 15 Jul 2026"]
     ui.click("Documents", "Officer's certification")
@@ -161,3 +162,17 @@ def test_fetch_assess_and_ask_what_if(fleet, rig, ui):
     ui.click("What if")
     ui.fill(hours=10, lost_kw=1220)
     assert "$20,132.00" in ui.text()
+
+
+def test_todays_score_button_selects_the_test_that_is_waiting(fleet, ui):
+    commit_aggregations(fleet, "R", ["East"], 1820)
+    past = schedule_test(fleet, "R", parse_instant("2026-07-14T14:00"))
+    schedule_test(fleet, "R", parse_instant("2026-09-14T14:00"))
+    (task,) = capacity_tasks(fleet)
+    assert ui.go("capacity", **task.link.target).tests.tests.current().test.id == past.id
+
+
+def test_an_aggregate_needs_two_free_resources(fleet, ui):
+    ui.go("capacity")
+    ui.click("New", "Commercial aggregate")
+    assert "does not have two that are free" in ui.text()

@@ -5,9 +5,10 @@ from typing import Annotated
 
 import typer
 
-from derdesk.cli.capacity.options import DayFirst, Floor, Name, Price, Year, money, open_book
+from derdesk.cli.capacity.options import Floor, Name, Price, Year, money, open_book
 from derdesk.cli.capacity.resources import report
 from derdesk.cli.invocation import emit, new_app, table, warn
+from derdesk.cli.options import DayFirst
 from derdesk.desk.capacity import documents, overview, planning
 from derdesk.market.capacity.resources import PlannedDers, Season, SellOffer, Step
 from derdesk.market.clock import parse_day, show_day

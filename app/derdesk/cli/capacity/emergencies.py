@@ -6,8 +6,9 @@ from typing import Annotated, Any
 import typer
 
 from derdesk.base.words import counted, dollars
-from derdesk.cli.capacity.options import DayFirst, Name, Year, open_book
+from derdesk.cli.capacity.options import Name, Year, open_book
 from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
+from derdesk.cli.options import DayFirst
 from derdesk.desk.capacity import emergencies, risk
 from derdesk.desk.capacity.assessing import assess_emergency, performance_lines
 from derdesk.market.capacity.emergencies import Emergency

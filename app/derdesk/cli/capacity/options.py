@@ -18,7 +18,6 @@ Name = Annotated[str, typer.Argument(metavar="RESOURCE", help="The capacity reso
 Year = Annotated[
     str | None, typer.Option("--delivery-year", metavar="YEAR", help="Like 2027/28. By default, this one.")
 ]
-DayFirst = Annotated[bool, typer.Option("--day-first", help="Dates with slashes have the day first.")]
 Price = Annotated[str, typer.Option("--price", metavar="PRICE", help="In $/MW-day.")]
 Floor = Annotated[
     str | None, typer.Option("--floor", metavar="PRICE", help="The price floor (MOPR), in $/MW-day.")

@@ -6,8 +6,9 @@ from typing import Annotated, Any
 import typer
 
 from derdesk.base.errors import InputError
-from derdesk.cli.capacity.options import DayFirst, Name, Price, Year, money, open_book
+from derdesk.cli.capacity.options import Name, Price, Year, money, open_book
 from derdesk.cli.invocation import emit, open_desk, table, warn
+from derdesk.cli.options import DayFirst
 from derdesk.desk.capacity import committing, overview, resources
 from derdesk.desk.capacity.books import year_book
 from derdesk.desk.capacity.commitments import commitments_on

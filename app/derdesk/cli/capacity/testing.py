@@ -5,8 +5,9 @@ from typing import Annotated, Any
 import typer
 
 from derdesk.base.words import dollars
-from derdesk.cli.capacity.options import DayFirst, Name, Year, open_book
+from derdesk.cli.capacity.options import Name, Year, open_book
 from derdesk.cli.invocation import emit, new_app, open_desk, table
+from derdesk.cli.options import DayFirst
 from derdesk.desk.capacity import testing
 from derdesk.desk.capacity.books import year_book
 from derdesk.market.capacity.book import Book

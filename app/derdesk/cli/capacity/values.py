@@ -8,6 +8,7 @@ from derdesk.base.errors import InputError
 from derdesk.base.words import counted
 from derdesk.cli.capacity.options import Floor, Year, money, open_book
 from derdesk.cli.invocation import emit, table, warn
+from derdesk.cli.options import AggregationName
 from derdesk.desk.capacity import valuing
 from derdesk.desk.portfolio.queries import aggregation, find_der
 from derdesk.market.capacity.accreditation import RatingClass, Regime
@@ -24,7 +25,7 @@ Within = Annotated[
 
 
 def value(
-    name: Annotated[str, typer.Argument(metavar="AGG", help="The aggregation's name.")],
+    name: AggregationName,
     year: Year = None,
     regime: RegimeOption = None,
 ) -> None:

@@ -16,7 +16,7 @@ from derdesk.base.words import listed
 from derdesk.desk.capacity.books import year_book
 from derdesk.desk.capacity.emergencies import emergencies_of, find_emergency, sellers_in
 from derdesk.desk.capacity.measuring import measure
-from derdesk.desk.capacity.risk import MOST_HOURS
+from derdesk.desk.capacity.quantities import MOST_HOURS
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.assignments import assignments_between
 from derdesk.desk.offers.awards import awards_between
@@ -53,19 +53,38 @@ def assess_emergency(
         for found in emergencies_of(desk, book.year)
         if (found.start, found.id) <= (emergency.start, emergency.id)
     ]
-    assessments, warnings = [], _warnings(book, emergency)
-    for seller in sellers_in(book, emergency) if emergency in held and _starts(desk, book, emergency) else ():
-        charges.require_figures(book, seller)
-        charged = Decimal()
-        for index, found in enumerate(held):
-            if _starts(desk, book, found):
-                assessment = assess(
-                    book, seller, _evidence(desk, book, seller, found, held[:index], progress), charged
-                )
-                charged += assessment.charge
-        assessments.append(assessment)
+    now = desk.now()
+    sellers = sellers_in(book, emergency) if emergency in held and _starts(book, emergency, now) else []
+    assessments = [_assess_in_turn(desk, book, seller, held, now, progress)[-1] for seller in sellers]
+    warnings = _warnings(book, emergency)
     warnings += charges.borrowed_figures(book, (found.resource for found in assessments))
     return EmergencyResult(emergency, assessments, warnings, dict(book.rules.used))
+
+
+def charged_before(desk: Desk, book: Book, seller: CapacityResource, instant: datetime) -> Decimal:
+    """What the year's PAIs had cost by then. One that lacks meter data counts as nothing."""
+    held = emergencies_of(desk, book.year)
+    assessed = _assess_in_turn(desk, book, seller, held, min(instant, desk.now()), Progress())
+    return sum((found.charge for found in assessed), Decimal())
+
+
+def _assess_in_turn(
+    desk: Desk,
+    book: Book,
+    seller: CapacityResource,
+    held: Sequence[Emergency],
+    until: datetime,
+    progress: Progress,
+) -> list[Assessment]:
+    """Oldest first, each against the stop-loss that those before it left."""
+    charges.require_figures(book, seller)
+    assessments, charged = [], Decimal()
+    for index, emergency in enumerate(held):
+        if starts := _starts(book, emergency, until):
+            evidence = _evidence(desk, book, seller, emergency, starts, held[:index], progress)
+            assessments.append(assess(book, seller, evidence, charged))
+            charged += assessments[-1].charge
+    return assessments
 
 
 def _warnings(book: Book, emergency: Emergency) -> list[str]:
@@ -77,12 +96,11 @@ def _warnings(book: Book, emergency: Emergency) -> list[str]:
     return warnings
 
 
-def _starts(desk: Desk, book: Book, emergency: Emergency) -> list[datetime]:
-    """Its PAIs that are in the year and have ended."""
+def _starts(book: Book, emergency: Emergency, until: datetime) -> list[datetime]:
+    """Its PAIs that are in the year and have ended by `until`."""
     first = max(emergency.start, at_ept(book.year.first_day))
-    last = min(emergency.end or desk.now(), at_ept(book.year.last_day + DAY), first + MOST_HOURS * HOUR)
-    now = desk.now()
-    return [start for start in interval_starts(first, last) if start + PAI <= now]
+    last = min(emergency.end or until, at_ept(book.year.last_day + DAY), first + MOST_HOURS * HOUR)
+    return [start for start in interval_starts(first, last) if start + PAI <= until]
 
 
 def _evidence(
@@ -90,10 +108,11 @@ def _evidence(
     book: Book,
     seller: CapacityResource,
     emergency: Emergency,
+    starts: list[datetime],
     earlier: Sequence[Emergency],
     progress: Progress,
 ) -> Evidence:
-    starts, footprint = _starts(desk, book, emergency), Footprint(emergency, book.ldas)
+    footprint = Footprint(emergency, book.ldas)
     values = [value for value in book.members(seller) if footprint.holds(value.der)]
     counted_before: dict[int, NDArray[np.bool_]] = {}
     for other in earlier:

@@ -8,8 +8,7 @@ from derdesk.base.errors import InputError, NotFoundError
 from derdesk.base.words import listed
 from derdesk.desk.alarms import sync_alarms
 from derdesk.desk.capacity.books import current_year, year_book
-from derdesk.desk.capacity.quantities import check_number, check_text
-from derdesk.desk.capacity.risk import MOST_HOURS
+from derdesk.desk.capacity.quantities import MOST_HOURS, check_number, check_text
 from derdesk.desk.desk import Desk
 from derdesk.market.attention import Alarm, Link, Severity
 from derdesk.market.capacity.book import Book

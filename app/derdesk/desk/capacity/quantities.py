@@ -8,6 +8,7 @@ from derdesk.base.errors import InputError
 # Far beyond any real figure: anything larger is a slip of the unit or the finger.
 MOST_KW = 100_000_000
 MOST_PRICE = 10_000
+MOST_HOURS = 744
 MOST_CHARACTERS = 4000
 
 

@@ -6,17 +6,19 @@ from decimal import Decimal
 
 from derdesk.base.errors import InputError
 from derdesk.base.words import dollars, duration
+from derdesk.desk.capacity.assessing import charged_before
 from derdesk.desk.capacity.books import year_book
-from derdesk.desk.capacity.quantities import check_number
+from derdesk.desk.capacity.emergencies import emergencies_of
+from derdesk.desk.capacity.quantities import MOST_HOURS, check_number
 from derdesk.desk.desk import Desk
+from derdesk.market.capacity.book import Book
 from derdesk.market.capacity.emergencies import PAI, Footprint, interval_starts
+from derdesk.market.capacity.resources import CapacityResource
 from derdesk.market.capacity.what_if import Exposure, Scenario, exposure
 from derdesk.market.clock import HOUR, DeliveryYear, operating_day
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.rules import MissingRuleError
 from derdesk.store.capacity import emergencies
-
-MOST_HOURS = 744
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,8 @@ def what_if(
         lost_kw=lost_kw,
         balancing_ratio=balancing_ratio,
     )
-    return exposure(book, book.seller_of(resource), scenario)
+    seller = book.seller_of(resource)
+    return exposure(book, seller, scenario, charged_before(desk, book, seller, start))
 
 
 def next_pai(desk: Desk) -> datetime:
@@ -68,10 +71,11 @@ def exposure_text(found: Exposure) -> str:
     owed = f"{found.resource} owes {found.expected_kw:,.0f} kW and has {found.spare_kw:,.0f} kW to spare."
     if found.hours_to_stop_loss is None:
         return f"{owed} It would not fall short, so there is no charge."
+    used = f", of which {dollars(found.stop_loss_used)} is used," if found.stop_loss_used else ""
     return (
         f"{owed} It would be {found.shortfall_kw:,.0f} kW short, at {dollars(found.rate_per_mwh)}/MWh: "
         f"a charge of {dollars(found.charge)} for {found.hours:,.4g} hours. The year's stop-loss of "
-        f"{dollars(found.stop_loss)} is reached after {found.hours_to_stop_loss:,.1f} hours."
+        f"{dollars(found.stop_loss)}{used} is reached after {found.hours_to_stop_loss:,.1f} hours."
     )
 
 
@@ -82,28 +86,43 @@ def dollars_at_risk(
     end = end or start + desk.rules().number("capacity.open_ended_hours") * HOUR
     end = min(end, start + timedelta(hours=MOST_HOURS))  # the stop-loss is reached long before
     scenario = Scenario(start=start, end=end, aggregation_ids={aggregation.id}, lost_kw=max(lost_kw, 0.0))
-    total, committed, in_force = Decimal(), False, False
+    total, committed, capped, in_force = Decimal(), False, False, False
     for year in {DeliveryYear.of(operating_day(instant)) for instant in (start, end)}:
         book = year_book(desk, year)
         holder = book.holder_of(aggregation.id)
         if holder is None or not (seller := book.seller_of(holder)).commitments:
             continue
         try:
-            lost, kept = (
-                exposure(book, seller, scenario),
-                exposure(book, seller, replace(scenario, lost_kw=0.0)),
-            )
+            lost = _exposure_in_haste(desk, book, seller, scenario)
+            kept = exposure(book, seller, replace(scenario, lost_kw=0.0), lost.stop_loss_used)
         except MissingRuleError as error:
             return Risk(None, f"The capacity charge is unknown: {year} has no figure for {error.rule.title}.")
         total += lost.charge - kept.charge
         committed |= lost.expected_kw > 0
+        capped |= lost.charge + lost.stop_loss_used >= lost.stop_loss > 0
         footprints = [Footprint(found, book.ldas) for found in emergencies.between(desk.db, start, end)]
         in_force |= any(footprint.holds(der) for footprint in footprints for der in aggregation.ders)
     if not committed:
         return Risk(total, "It has no capacity commitment then.")
+    if not total and capped:
+        return Risk(total, "The year's stop-loss leaves no more capacity charge to add.", in_force)
     if not total:
         return Risk(total, "Its capacity resource has enough to spare, even in an emergency.", in_force)
     cause = "PJM has declared an emergency. If it lasts" if in_force else "If PJM declares an emergency for"
     return Risk(
         total, f"{cause} all {duration(end - start)}, the capacity charge is {dollars(total)}.", in_force
     )
+
+
+def _exposure_in_haste(desk: Desk, book: Book, seller: CapacityResource, scenario: Scenario) -> Exposure:
+    """An override cannot wait, so earlier PAIs are measured only if at their worst they could matter."""
+    found = exposure(book, seller, scenario)
+    everything, until = {each.id for each in book.aggregations_in(seller)}, min(scenario.start, desk.now())
+    total_losses = (
+        Scenario(start=past.start, end=min(past.end or until, until), aggregation_ids=everything)
+        for past in emergencies_of(desk, book.year)
+        if past.start < until
+    )
+    if found.charge + sum(exposure(book, seller, loss).charge for loss in total_losses) <= found.stop_loss:
+        return found
+    return exposure(book, seller, scenario, charged_before(desk, book, seller, scenario.start))

@@ -33,8 +33,8 @@ def capacity_tasks(desk: Desk) -> Iterator[Task]:
                 yield from _test_tasks(desk, book)
 
 
-def _link(book: Book, tab: str, resource: str) -> Link:
-    return Link("capacity", {"year": book.year.first_year, "tab": tab, "resource": resource})
+def _link(book: Book, tab: str, resource: str, **more: int) -> Link:
+    return Link("capacity", {"year": book.year.first_year, "tab": tab, "resource": resource, **more})
 
 
 def _auction_tasks(desk: Desk, book: Book) -> Iterator[Task]:
@@ -112,7 +112,7 @@ def _test_tasks(desk: Desk, book: Book) -> Iterator[Task]:
             yield Task(
                 title=f"Score the capacity test of {name}",
                 detail=detail,
-                link=_link(book, "tests", name),
+                link=_link(book, "tests", name, test=test.id),
                 verb="Score",
             )
         elif now < test.start <= now + 7 * DAY:

@@ -40,6 +40,7 @@ class Exposure:
     rate_per_mwh: Decimal
     charge: Decimal
     stop_loss: Decimal
+    stop_loss_used: Decimal
     hours_to_stop_loss: float | None
 
 
@@ -51,8 +52,10 @@ class _Day:
     charge_an_hour: Decimal
 
 
-def exposure(book: Book, seller: CapacityResource, scenario: Scenario) -> Exposure:
-    """Only the part of the scenario that falls in the book's year counts."""
+def exposure(
+    book: Book, seller: CapacityResource, scenario: Scenario, charged: Decimal = Decimal()
+) -> Exposure:
+    """Only the part in the book's year counts. `charged` is what that year's earlier PAIs cost."""
     charges.require_figures(book, seller)
     pais = Counter(map(operating_day, interval_starts(scenario.start, scenario.end)))
     counts = {day: count for day, count in pais.items() if DeliveryYear.of(day) == book.year}
@@ -64,6 +67,7 @@ def exposure(book: Book, seller: CapacityResource, scenario: Scenario) -> Exposu
         (days[day].charge_an_hour * count / PAIS_AN_HOUR for day, count in counts.items()), Decimal()
     )
     limit = charges.stop_loss(book, seller)
+    room = max(limit - charged, Decimal())
     rate = (
         worst.charge_an_hour * 1000 / Decimal(str(worst.shortfall_kw))
         if worst.shortfall_kw
@@ -76,9 +80,10 @@ def exposure(book: Book, seller: CapacityResource, scenario: Scenario) -> Exposu
         spare_kw=worst.spare_kw,
         shortfall_kw=worst.shortfall_kw,
         rate_per_mwh=charges.cents(rate),
-        charge=charges.cents(min(charge, limit)),
+        charge=charges.cents(min(charge, room)),
         stop_loss=limit,
-        hours_to_stop_loss=round(float(limit / worst.charge_an_hour), 1) if worst.charge_an_hour else None,
+        stop_loss_used=charged,
+        hours_to_stop_loss=round(float(room / worst.charge_an_hour), 1) if worst.charge_an_hour else None,
     )
 
 

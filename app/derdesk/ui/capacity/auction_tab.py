@@ -129,6 +129,8 @@ class AuctionTab(YearTab):
         entry = self.table.current()
         say_findings(self.notice, entry.position.findings if entry else [])
         self.steps.set_records(entry.milestones if entry else ())
+        if not self.steps.current():
+            self.steps.select(lambda step: not step.done)
         self.planned.set_records(entry.planned if entry else ())
         self._enable()
 

@@ -87,10 +87,10 @@ class WhatIfDialog(Dialog):
         self.charge, self.shortfall, self.stop_loss = (
             Figure("Charge"),
             Figure("Shortfall"),
-            Figure("The year's stop-loss"),
+            Figure("Stop-loss not yet used"),
         )
         self.answer = label(wrap=True)
-        self.answer.setMinimumHeight(54)
+        self.answer.setMinimumHeight(70)
         self.body.addWidget(form)
         self.body.addLayout(row(self.charge, self.shortfall, self.stop_loss))
         self.body.addWidget(self.answer)
@@ -113,7 +113,7 @@ class WhatIfDialog(Dialog):
     def _show(self, found: Exposure) -> None:
         self.charge.say(dollars(found.charge), "error" if found.charge else "")
         self.shortfall.say(f"{found.shortfall_kw:,.0f} kW")
-        self.stop_loss.say(dollars(found.stop_loss))
+        self.stop_loss.say(dollars(found.stop_loss - found.stop_loss_used))
         self.answer.setText(risk.exposure_text(found))
 
     def _fail(self, error: BaseException) -> None:

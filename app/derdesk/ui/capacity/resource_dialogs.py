@@ -10,6 +10,7 @@ from derdesk.ui.console import Console
 from derdesk.ui.widgets.checks import ChecksField
 from derdesk.ui.widgets.fields import ChoiceField, DayField, NumberField, TextField
 from derdesk.ui.widgets.forms import FormDialog, Values
+from derdesk.ui.widgets.messages import show_message
 
 SEASONS = {Season.ANNUAL: "All year", Season.SUMMER: "Summer only", Season.WINTER: "Winter only"}
 _ANOTHER_SELLER = "Another seller's resource"
@@ -69,6 +70,12 @@ def open_aggregate(console: Console, book: Book, held: CapacityResource | None) 
         if not found.is_aggregate and not found.commitments and book.aggregate_of(found) in (None, held)
     }
     intro = "Two or more uncommitted resources, offered as one in the smallest LDA that holds them all."
+    if len(free) < 2:
+        text = (
+            f"{intro} {book.year} does not have two that are free. Form them first, or choose a later year."
+        )
+        show_message(console.window, "New commercial aggregate", text)
+        return
     dialog = _makeup_dialog(console, book, held, "commercial aggregate", intro)
     dialog.form.add("parts", "Parts", ChecksField(free, makeup.parts or ()))
     dialog.form.add(

@@ -42,7 +42,7 @@ class YearTab(QWidget):
 
     def allow(self, control: QWidget, reason: str = "") -> None:
         """For a control that changes something: enabled unless there is a `reason`."""
-        disable_because(control, "DER Desk is open read-only." if self.desk.read_only else reason)
+        disable_because(control, self.console.locked or reason)
 
     def ask_then(self, title: str, text: str, verb: str, work: Callable[[], object]) -> None:
         confirm(self.console.window, title, text, verb, lambda: self.console.act(title, lambda _: work()))

@@ -109,9 +109,11 @@ class TestsTab(YearTab):
         self.console.fetch(self, lambda: _load(self.desk, book), lambda found: self._show(*found))
 
     def _show(self, standings: list[Standing], rows: list[_TestRow]) -> None:
-        self._rows = rows
+        self._rows, test_id = rows, self.wanted.get("test")
         self.show_rows(self.standings, standings, "resource", lambda found: found.resource.name)
         self._show_tests()
+        if test_id:
+            self.tests.select(lambda each: each.test.id == test_id)
 
     def _show_tests(self) -> None:
         found = self.standings.current()
