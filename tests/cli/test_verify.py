@@ -28,6 +28,23 @@ def test_a_gap_at_one_site_gives_no_verdict(cli, tmp_path):
     assert secr(cli, path, 100) == ("insufficient_data", None, None, None)
 
 
+def write_load(path, every=1, header="time,kW", row="2026-07-15 15:{:02},{}", high=4000, low=950):
+    rows = (row.format(minute, high if minute < 10 else low) for minute in range(0, 60, every))
+    path.write_text("\n".join([header, *rows]), encoding="utf-8")
+    return path
+
+
+def test_coarser_readings_give_no_verdict_and_say_why(cli, tmp_path):
+    ran = cli("verify", "secr", write_load(tmp_path / "a.csv", 5), *TIMES, "--eco-min-kw", 1, "--json")
+    assert (ran.code, ran.json["verdict"]) == (0, "insufficient_data")
+    assert "5-minute readings" in ran.err
+
+
+def test_a_file_that_names_no_account_is_warned_of_in_a_whole_sentence(cli, tmp_path):
+    ran = cli("verify", "secr", write_load(tmp_path / "a.csv"), *TIMES, "--eco-min-kw", 1)
+    assert "and some are missing." in ran.err
+
+
 def test_a_file_of_another_day_says_so(cli):
     ran = cli(
         "verify",

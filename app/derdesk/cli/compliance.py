@@ -10,6 +10,7 @@ from derdesk.base.errors import InputError, PjmError
 from derdesk.base.words import counted
 from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
 from derdesk.cli.meter.options import DayFirstOption
+from derdesk.cli.options import AggregationName
 from derdesk.cli.verify import arithmetic_table, measure_document, show_qualified
 from derdesk.desk.compliance import assessing, data_requests, deciding, uploading
 from derdesk.desk.compliance.deadlines import export_deadlines
@@ -184,7 +185,7 @@ def reopen(record_id: RecordId) -> None:
 
 @app.command()
 def qualify(
-    aggregation: Annotated[str, typer.Argument(metavar="AGG", help="The aggregation's name.")],
+    aggregation: AggregationName,
 ) -> None:
     """Whether the stored 1-minute data shows a batch load. `verify batch` does it for a file."""
     with open_desk() as desk:

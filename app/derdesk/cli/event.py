@@ -10,6 +10,7 @@ import typer
 from derdesk.base.errors import InputError
 from derdesk.base.words import counted
 from derdesk.cli.invocation import emit, new_app, open_desk, table
+from derdesk.cli.options import AggregationName, DayFirst
 from derdesk.desk.events import entering, queries
 from derdesk.market.clock import parse_day, parse_instant
 from derdesk.market.events import Event, EventKind
@@ -23,7 +24,6 @@ Notified = Annotated[
 ]
 Target = Annotated[float | None, typer.Option(metavar="KW", help="The reduction that PJM asked for.")]
 Note = Annotated[str | None, typer.Option(help="Anything worth keeping, such as who telephoned.")]
-DayFirst = Annotated[bool, typer.Option("--day-first", help="Dates with slashes have the day first.")]
 
 
 @app.command()
@@ -56,7 +56,7 @@ def list_events(
 
 @app.command()
 def add(
-    aggregation: Annotated[str, typer.Argument(metavar="AGG", help="The aggregation's name.")],
+    aggregation: AggregationName,
     kind: Annotated[EventKind, typer.Option(help="What PJM called.")],
     start: Annotated[str, typer.Option(metavar="TIME", help="When it started.")],
     end: End = None,

@@ -13,7 +13,9 @@ from derdesk.desk.portfolio.editing import save_aggregation
 from derdesk.desk.portfolio.queries import aggregation
 from derdesk.market.clock import MINUTE, parse_instant
 from derdesk.market.events import EventKind
+from derdesk.market.portfolio import Market
 from derdesk.sandbox.drhub.events import called_events, trigger_event
+from tests.support.capacity import add_aggregation, load
 from tests.support.files import assert_valid
 
 
@@ -54,6 +56,25 @@ def test_a_dispatch_of_an_aggregation_without_secr_is_only_a_dispatch(hub):
         ("dispatch", "DERA 1"),
         ("load_management", "Valley Flex"),
     }
+
+
+@pytest.mark.parametrize("kind", ["emergency_energy", "load_management_test", "price_response_test"])
+def test_a_call_on_a_zone_reaches_those_there_that_sell_its_market(hub, kind):
+    add_aggregation(hub.desk, "Near", load("A", markets=frozenset({Market.ENERGY, Market.CAPACITY})))
+    add_aggregation(
+        hub.desk, "Far", load("B", zone="BGE", markets=frozenset({Market.ENERGY, Market.CAPACITY}))
+    )
+    add_aggregation(hub.desk, "Other", load("C", markets=frozenset({Market.SR})))
+    called = trigger_event(hub.world, kind, "DERA 1")
+    heard = {event.name: event for event in poll_events(hub.desk).new}
+    assert heard.keys() & {"Near", "Far", "Other"} == {"Near"}
+    assert (heard["Near"].kind, heard["Near"].start) == (kind, called.start)
+    assert heard["Near"].acknowledged_at and called_events(hub.world)[0].acknowledged_at
+    (message,) = messages(hub.desk)
+    assert_valid(exchanges(hub.desk, message.id)[0].sent)
+    hub.set_time("2026-07-15T11:01")
+    assert poll_events(hub.desk).new == []
+    assert (active_events(hub.desk), len(all_events(hub.desk))) == ([], len(heard))
 
 
 def test_what_was_missed_offline_comes_from_the_history(hub):

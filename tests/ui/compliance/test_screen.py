@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 from PySide6.QtWidgets import QApplication
 
+from derdesk.desk.compliance.area import AREA
 from derdesk.desk.events.entering import Entry, add_event
 from derdesk.desk.events.queries import all_events
 from derdesk.desk.meter.importing import import_meter_files, store_loads
@@ -143,6 +144,27 @@ def test_a_verdict_from_a_file(ui):
     ui.fill(file=str(TWO_SITES), kind=EventKind.SECR, required_kw=2400, **times)
     ui.click("Measure")
     assert "54 kW short of the 2,400 kW economic minimum" in ui.text()
+
+
+def test_a_doubtful_decimal_mark_is_settled_in_the_verdicts_dialog(ui, tmp_path):
+    rows = (f"15.07.2026 15:{minute:02};{'4.000' if minute < 10 else '1.500'}" for minute in range(60))
+    (tmp_path / "a.csv").write_text("\n".join(["Time;kW", *rows]), encoding="utf-8")
+    ui.go("compliance")
+    ui.click("Verdict from a file")
+    times = {"start": parse_instant("2026-07-15T15:03"), "end": parse_instant("2026-07-15T15:20")}
+    ui.fill(file=str(tmp_path / "a.csv"), required_kw=2500, decimal_comma=True, **times)
+    ui.click("Measure")
+    assert "exactly the 2,500 kW assignment" in ui.text()
+
+
+def test_todays_upload_button_asks_to_upload(portfolio, rig, ui):
+    called(rig)
+    import_meter_files(rig.desk, [TWO_SITES])
+    (task,) = AREA.tasks(rig.desk)
+    ui.window.open(task.link)
+    ui.settle()
+    ui.click("Upload")
+    assert (statuses(rig), ui.dialog) == (["CONFIRMED"], None)
 
 
 def test_stored_data_is_checked_for_a_batch_load(portfolio, ui):

@@ -1,6 +1,7 @@
 """Compliance in the background and on Today."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import groupby
 
 from derdesk.base.words import counted, listed
@@ -57,7 +58,9 @@ def _task(records: list[Record]) -> Task:
         detail=first.next_step
         if alone
         else listed(dict.fromkeys(record.event.name for record in records), 3),
-        link=first.link,
+        link=replace(first.link, target={**first.link.target, "do": "upload"})
+        if verb == "Upload"
+        else first.link,
         due=first.due,
         severity=severity,
         verb=verb,

@@ -27,9 +27,7 @@ def assigned_slots(
     """
     slots: dict[datetime, Slot] = {}
     awards = [
-        award
-        for award in awards_between(desk, start, end)
-        if award.aggregation_id == aggregation_id and award.product.value == service
+        award for award in awards_between(desk, start, end, aggregation_id) if award.product.value == service
     ]
     for award in sorted(awards, key=lambda award: not award.day_ahead):
         mw = Decimal(str(award.mw))

@@ -74,9 +74,13 @@ def _facts(record: Record) -> dict[str, object]:
 def _chart(report: Report, record: Record) -> None:
     event, result = record.event, record.measure
     deciding = [found for found in (result.high, result.low) if found] if result else []
+    starts = record.loads.starts
+    series = [Series("Net load, all locations", starts, record.total.kw.tolist())]
+    if result and (pass_kw := result.pass_line_kw) is not None:
+        series.append(Series("Pass line", starts, [pass_kw] * len(starts), dashed=True))
     report.chart(
         "kW",
-        [Series("Net load, all locations", record.loads.starts, record.total.kw.tolist())],
+        series,
         marks=[
             Mark(f"{show_kw(found.kw)} at {show_time(found.at)}", found.at, found.kw) for found in deciding
         ],
@@ -91,7 +95,7 @@ def _arithmetic(report: Report, record: Record) -> None:
     steps = [
         [step.title, show_time(step.at) if step.at else "", step.kw] for step in arithmetic(record.measure)
     ]
-    report.table(["Step", "Minute", "kW"], steps)
+    report.table(["Step", "Minute", "kW"], steps, decimals=[None, None, 3])
     if read := record.measure.read:
         minutes = "; ".join(f"{show_time(reading.at)} {show_value(reading.kw)}" for reading in read)
         report.paragraph(f"Every minute that the measure reads, in kW: {minutes}.", tone="muted")
@@ -133,6 +137,7 @@ def _dollars(report: Report, review: Review) -> None:
                 ]
                 for other in netting.records
             ],
+            decimals=[None, 1, 1, 1],
         )
 
 

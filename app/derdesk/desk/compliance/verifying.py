@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
+import numpy as np
+
 from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.loads import file_net_load, net_load
@@ -54,14 +56,18 @@ def verify_file(desk: Desk, path: Path, called: Instruction, options: ReadOption
     check_times(called.start, called.start, called.end)
     check_kw(called.required_kw, "The requirement", "required_kw")
     rules = desk.rules(operating_day(called.start))
-    whole = file_net_load(path, options, minutes=1)
+    whole = file_net_load(path, options)
     window = data_window(called.kind, called.start, called.end, rules)
-    loads = whole.between(window.start, window.end)
-    load = MinuteLoad.summed(loads.start, loads.kw)
+    if whole.minutes == 1:
+        loads = whole.between(window.start, window.end)
+        load, doubts = MinuteLoad.summed(loads.start, loads.kw), _doubts(whole, loads)
+    else:
+        load = MinuteLoad(window.start, np.full(window.minutes, np.nan))
+        doubts = [f"The file has {whole.minutes}-minute readings. Ask for 1-minute data for every location."]
     result = measure(
         called.kind, load, called.start, called.end, called.required_kw, rules, batch=called.batch
     )
-    return Verified(called, result, load, window, [*whole.warnings, *_doubts(whole, loads)])
+    return Verified(called, result, load, window, [*whole.warnings, *doubts])
 
 
 def _doubts(whole: Loads, wanted: Loads) -> list[str]:
@@ -71,8 +77,9 @@ def _doubts(whole: Loads, wanted: Loads) -> list[str]:
     lacking = [account for account, kw in zip(wanted.accounts, wanted.kw, strict=True) if (kw != kw).any()]
     doubts = []
     if lacking:
+        whose = f" for {listed(lacking)}" if all(lacking) else ""
         span = f"{show_instant(wanted.start)} to {show_instant(wanted.end - MINUTE)}"
-        doubts.append(f"PJM wants every minute from {span}, and some are missing for {listed(lacking)}.")
+        doubts.append(f"PJM wants every minute from {span}, and some are missing{whose}.")
     if estimated := int(wanted.estimated.sum()):
         doubts.append(f"The data holds {counted(estimated, 'estimated reading')}.")
     return doubts

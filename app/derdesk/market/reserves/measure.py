@@ -93,6 +93,13 @@ class Measure:
         return _drop(self.high, self.response)
 
     @property
+    def pass_line_kw(self) -> float | None:
+        """The load to get down to or, by the batch method, back up to."""
+        if self.high is None or self.low is None:
+            return None
+        return self.low.kw + self.required_kw if self.by_batch_method else self.high.kw - self.required_kw
+
+    @property
     def credited_kw(self) -> float | None:
         """An event too short to measure earns its whole assignment."""
         if self.verdict is Verdict.NOT_MEASURED:

@@ -7,17 +7,13 @@ from math import isfinite
 
 from derdesk.base.errors import InputError, NotFoundError
 from derdesk.base.safe_xml import Element, add_child
-from derdesk.market.clock import HOUR, MINUTE, at_ept, operating_day
+from derdesk.market.clock import EPT, HOUR, MINUTE, at_ept, operating_day
 from derdesk.sandbox.drhub import wire
 from derdesk.sandbox.gateway.book import find_book
 from derdesk.sandbox.gateway.clearing import service_mw
 from derdesk.sandbox.wire import RejectedError, Request, Response, Route, xml_response
 from derdesk.sandbox.world import Instruction, Resource, World
 
-_FEEDS = (
-    "synchronizedreserve|realtimedispatch|loadmanagement|zonalemergencyenergy"
-    "|testloadmanagementevent|testpriceresponsivedemandevent"
-)
 _LONGEST_MINUTES = 24 * 60
 # A desk offers less than its sites could give at best, and is called for what it offered.
 _USUAL_SHARE = 0.8
@@ -29,6 +25,7 @@ class _Kind:
     event_type: str
     minutes: int
     lead_minutes: int
+    whole_zone: bool = False
 
 
 # On the wire a SECR dispatch is a real-time dispatch like any other.
@@ -37,6 +34,17 @@ KINDS = {
     "secr": _Kind("realtimedispatch", "REAL_TIME_DISPATCH", 45, 30),
     "dispatch": _Kind("realtimedispatch", "REAL_TIME_DISPATCH", 60, 30),
     "load_management": _Kind("loadmanagement", "LOAD_MANAGEMENT", 120, 30),
+    "emergency_energy": _Kind("zonalemergencyenergy", "ZONAL_EMERGENCY_ENERGY", 120, 30, True),
+    "load_management_test": _Kind("testloadmanagementevent", "TEST_LOAD_MANAGEMENT_SUMMARY", 120, 30, True),
+    "price_response_test": _Kind(
+        "testpriceresponsivedemandevent", "TEST_PRICE_RESPONSIVE_DEMAND_SUMMARY", 120, 30, True
+    ),
+}
+_FEEDS = "|".join(dict.fromkeys(kind.feed for kind in KINDS.values()))
+# Tests have elements of their own, whose names begin so.
+_TEST_STEMS = {
+    "testloadmanagementevent": "testLoadManagement",
+    "testpriceresponsivedemandevent": "testPriceResponsiveDemand",
 }
 
 
@@ -62,7 +70,10 @@ def trigger_event(
     minutes: float | None = None,
     target_kw: float | None = None,
 ) -> Called:
-    """Call an event on the resource at `location`, from now unless `start` is given. The fleet follows it."""
+    """Call an event on the resource at `location`, from now unless `start` is given. The fleet follows it.
+
+    A zonal event or a test is announced for the resource's whole zone.
+    """
     if kind not in KINDS:
         raise NotFoundError("kind of event", kind, list(KINDS))
     if location not in world.resources:
@@ -134,39 +145,63 @@ def _visible(world: World, request: Request) -> dict[str, Called]:
 def _acknowledgeable(world: World, request: Request) -> Response:
     events = _visible(world, request).values()
     return _listing(
-        world, [event for event in events if not event.acknowledged_at and event.end > world.now() - HOUR]
+        world,
+        request,
+        [event for event in events if not event.acknowledged_at and event.end > world.now() - HOUR],
     )
 
 
 def _history(world: World, request: Request) -> Response:
     first, last = wire.query_days(request)
     events = _visible(world, request).values()
-    return _listing(world, [event for event in events if first <= operating_day(event.start) <= last])
+    return _listing(
+        world, request, [event for event in events if first <= operating_day(event.start) <= last]
+    )
 
 
 def _one(world: World, request: Request) -> Response:
     event = _visible(world, request).get(request.arguments["id"])
     if event is None:
         raise RejectedError(f"There is no event {request.arguments['id']}", 404)
-    return _listing(world, [event])
+    return _listing(world, request, [event])
 
 
 def _acknowledge(world: World, request: Request) -> Response:
     known, faults = _visible(world, request), []
-    for summary in wire.uploaded_root(request, "events"):
-        event = known.get(summary.findtext("id") or "")
+    stem = _TEST_STEMS.get(request.arguments["feed"])
+    for summary in wire.uploaded_root(request, f"{stem}Summary" if stem else "events"):
+        event_id = summary.findtext("eventId" if stem else "id") or ""
+        event = known.get(event_id)
         if event is None:
-            faults.append(wire.fault_at(summary, f"There is no event {summary.findtext('id')}"))
+            faults.append(wire.fault_at(summary, f"There is no event {event_id}"))
         elif not event.acknowledged_at:
             world.shelf("drhub.events")[str(event.id)] = replace(event, acknowledged_at=world.now())
     return wire.upload_response(world, faults)
 
 
-def _listing(world: World, events: list[Called]) -> Response:
+def _listing(world: World, request: Request, events: list[Called]) -> Response:
+    if stem := _TEST_STEMS.get(request.arguments["feed"]):
+        return xml_response(_test_summary(world, stem, events))
     root = wire.new_document("events")
     for event in events:
         _write_event(add_child(root, "eventSummary"), event, world.resources[event.location], world.now())
     return xml_response(root)
+
+
+def _test_summary(world: World, stem: str, events: list[Called]) -> Element:
+    """The schema has room for only one test, so it is the latest."""
+    root = wire.new_document(f"{stem}Summary")
+    for event in events[-1:]:
+        wire.add_children(
+            add_child(root, f"{stem}EventInfo"),
+            eventId=event.id,
+            eventDate=at_ept(operating_day(event.start)),
+            eventType=KINDS[event.kind].event_type,
+            startTime=f"{event.start.astimezone(EPT):%H:%M:%S}",
+            zone=world.resources[event.location].zone or None,
+            status="CONFIRMED" if event.acknowledged_at else "SCHEDULED",
+        )
+    return root
 
 
 def _write_event(summary: Element, event: Called, resource: Resource, now: datetime) -> None:
@@ -189,6 +224,8 @@ def _write_event(summary: Element, event: Called, resource: Resource, now: datet
         zone=resource.zone or None,
     )
     detail = wire.add_children(add_child(add_child(summary, "eventDetail"), "event"), id=event.id)
+    if KINDS[event.kind].whole_zone:
+        return
     if resource.registration_id is None:
         wire.add_children(add_child(detail, "eventDispatchGroup"), dispatchGroupName=resource.location)
     else:

@@ -10,7 +10,7 @@ from derdesk.desk.events.polling import poll_events
 from derdesk.market.events import Event
 from derdesk.ui.compliance import columns
 from derdesk.ui.compliance.event_dialog import EventDialog, open_new_event
-from derdesk.ui.compliance.looks import read_only_reason, span_text
+from derdesk.ui.compliance.looks import span_text
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import button, disable_because, fill
 from derdesk.ui.widgets.messages import confirm
@@ -36,7 +36,7 @@ class EventsTab(QWidget):
             console, "Events", columns.EVENTS, key=lambda event: event.id, empty=empty
         )
         enter = button("Enter an event…", lambda: open_new_event(console), icon="plus")
-        disable_because(enter, read_only_reason(console))
+        disable_because(enter, console.locked)
         self._change, self._cancel = (
             button("Change…", self._open_change),
             button("Cancel event…", self._ask_cancel),
@@ -52,7 +52,7 @@ class EventsTab(QWidget):
         self._enable()
 
     def _enable(self) -> None:
-        event, reason = self.table.current(), read_only_reason(self._console)
+        event, reason = self.table.current(), self._console.locked
         if event is None or event.cancelled:
             reason = reason or ("It is cancelled." if event else "Select an event first.")
         disable_because(self._change, reason)

@@ -23,6 +23,7 @@ from derdesk.ui.widgets.forms import FormDialog, Values
 from derdesk.ui.widgets.table import Table
 
 _MINUTES_PLOTTED = 8 * 60
+_DETECTED = "As detected"
 
 
 def _file_field(console: Console) -> FileField:
@@ -68,6 +69,9 @@ class VerifyDialog(_Check):
         )
         form.add("batch", "", CheckField("It is a batch load"))
         form.add("generation", "", CheckField("The file shows generation as positive"))
+        form.add("day_first", "03/04 is", ChoiceField({None: _DETECTED, False: "March 4", True: "3 April"}))
+        marks = {None: _DETECTED, False: "Point: 1,234.5", True: "Comma: 1.234,5"}
+        form.add("decimal_comma", "Decimal mark", ChoiceField(marks))
         form.fields["start"].day.edited.connect(
             lambda: form.fields["end"].day.set_value(form.fields["start"].day.value())
         )
@@ -78,7 +82,11 @@ class VerifyDialog(_Check):
         called = Instruction(
             **{name: values[name] for name in ("kind", "start", "end", "required_kw", "batch")}
         )
-        options = ReadOptions(generation=values["generation"] or None)
+        options = ReadOptions(
+            generation=values["generation"] or None,
+            day_first=values["day_first"],
+            decimal_comma=values["decimal_comma"],
+        )
         return verifying.verify_file(self.console.desk, Path(values["file"]), called, options)
 
     def _show(self, verified: Verified) -> None:

@@ -42,13 +42,12 @@ class LoadPlot(Plot):
         self.line(name, self._ends, [kw, kw], "ok", dashed=True)
 
     def mark_measure(self, result: Measure) -> None:
-        high, low = result.high, result.low
-        if high is None or low is None:
+        high, low, pass_kw = result.high, result.low, result.pass_line_kw
+        if high is None or low is None or pass_kw is None:
             return
         self._mark_deciding(high, low)
         self._dots("Minutes read", result.read, 7, "o", 6)
-        required_kw = result.required_kw
-        self.level("Pass line", low.kw + required_kw if result.by_batch_method else high.kw - required_kw)
+        self.level("Pass line", pass_kw)
 
     def show_record(
         self, record: Record, site: Site | None = None, stopgap: MinuteLoad | None = None

@@ -8,7 +8,6 @@ from derdesk.market.display import GAP
 from derdesk.market.events import Event, EventKind
 from derdesk.market.reserves.measure import Verdict
 from derdesk.market.reserves.records import Stage
-from derdesk.ui.console import Console
 
 _VERDICT_TONES = {Verdict.PASS: "ok", Verdict.FAIL: "error", Verdict.INSUFFICIENT_DATA: "warning"}
 _STAGE_TONES = {
@@ -17,10 +16,6 @@ _STAGE_TONES = {
     **dict.fromkeys((Stage.REFUSED, Stage.INCOMPLETE, Stage.EXPIRED), "error"),
     **dict.fromkeys((Stage.SENT, Stage.CONFIRMED), "ok"),
 }
-
-
-def read_only_reason(console: Console) -> str:
-    return "This window is read-only." if console.desk.read_only else ""
 
 
 def verdict_tone(verdict: Verdict | None) -> str:

@@ -144,7 +144,7 @@ class RecordPane(Card):
         self.timeline.set_records(review.timeline)
 
     def _enable(self, record: Record) -> None:
-        read_only, is_closed = looks.read_only_reason(self._console), record.stage is Stage.CLOSED
+        read_only, is_closed = self._console.locked, record.stage is Stage.CLOSED
         self._check.setVisible(
             record.assigned is None or (record.requirement.assumed and bool(record.assigned))
         )

@@ -17,7 +17,6 @@ from derdesk.ui.compliance import columns, uploading
 from derdesk.ui.compliance.event_dialog import open_new_event
 from derdesk.ui.compliance.events_tab import EventsTab, check_dr_hub
 from derdesk.ui.compliance.file_checks import VerifyDialog, open_batch_check
-from derdesk.ui.compliance.looks import read_only_reason
 from derdesk.ui.compliance.record_pane import RecordPane
 from derdesk.ui.compliance.request_dialog import open_requests
 from derdesk.ui.console import Console
@@ -76,7 +75,7 @@ class ComplianceScreen(Screen):
         folder = button(
             "Import folder…", lambda: uploading.import_folder(console), icon="folder-open-outline"
         )
-        disable_because(folder, read_only_reason(console))
+        disable_because(folder, console.locked)
         self._upload = button(
             "Upload", lambda: uploading.upload_ready(console), icon="upload", role="primary"
         )
@@ -95,7 +94,7 @@ class ComplianceScreen(Screen):
 
     def _empty_state(self) -> EmptyState:
         enter = button("Enter an event…", lambda: open_new_event(self.console), icon="plus")
-        disable_because(enter, read_only_reason(self.console))
+        disable_because(enter, self.console.locked)
         return EmptyState(
             "No 1-minute data is due",
             "A record appears here the moment PJM calls an SR event or a SECR dispatch. Drop the "
@@ -144,12 +143,14 @@ class ComplianceScreen(Screen):
             if not self.queue.select(lambda record: record.id == target["event"]):
                 self.tabs.setCurrentIndex(_EVENTS_TAB)
         self._target = {}
+        if target.get("do") == "upload" and not self.console.locked:
+            uploading.upload_ready(self.console)
 
     def _enable(self, records: list[Record]) -> None:
         ready = sum(record.can_go for record in records)
         self._upload.setText(f"Upload {ready} ready…" if ready else "Upload…")
         none_ready = "No record is complete and unsent. Import the meter data first."
-        disable_because(self._upload, read_only_reason(self.console) or ("" if ready else none_ready))
+        disable_because(self._upload, self.console.locked or ("" if ready else none_ready))
         lacking = any(
             record.stage in (Stage.NEEDS_DATA, Stage.COLLECTING) and record.missing for record in records
         )
