@@ -1,4 +1,5 @@
 import shlex
+from datetime import date
 
 import pytest
 from pypdf import PdfReader
@@ -154,3 +155,10 @@ def test_a_commercial_aggregate_and_its_request(desk, run, tmp_path):
         "kw_by_part": {"Wind": 1750, "Sun": 400},
         "is_recorded": True,
     }
+
+
+def test_a_der_out_of_term_is_valued_with_a_warning(desk, cli):
+    add_aggregation(desk, "Old", plant("Gone", 1000, "solar", end_date=date(2027, 5, 31)))
+    ran = cli("capacity", "value", "Old", "--delivery-year", "2027/28", "--json")
+    assert (ran.json["ucap_kw"], "out of term" in ran.err) == (70, True)
+    assert cli("capacity", "value", "Old", "--delivery-year", "2026/27").err == ""

@@ -16,7 +16,6 @@ from reportlab.platypus import (
     Frame,
     HRFlowable,
     KeepTogether,
-    PageBreak,
     PageTemplate,
     Spacer,
 )
@@ -95,9 +94,6 @@ class Report:
             line = HRFlowable(width=280, thickness=0.6, color=INK, hAlign="LEFT", spaceBefore=0, spaceAfter=2)
             parts += [Spacer(0, 26), line, text(caption, 8, colour=MUTED)]
         self._add(KeepTogether(parts))
-
-    def page_break(self) -> None:
-        self._story.append(PageBreak())
 
     def to_bytes(self) -> bytes:
         data = io.BytesIO()

@@ -32,14 +32,15 @@ def value(
     """The UCAP of an aggregation and of each DER in it."""
     with open_book(year) as (desk, book):
         found = valuing.complete_valuation(book, aggregation(desk, name), regime)
-    warn(*found.warnings)
+    warnings = [*found.warnings, *valuing.term_warnings(book, found.aggregation)]
+    warn(*warnings)
     document = {
         "ucap_kw": found.ucap_kw,
         "ders": {each.der.name: each.known_ucap_kw for each in found.values},
         "delivery_year": str(book.year),
         "regime": found.regime,
         "basis": {each.der.name: each.basis for each in found.values},
-        "warnings": found.warnings,
+        "warnings": warnings,
         "rules": book.rules.used,
     }
     rows = [[each.der.name, each.known_ucap_kw, each.basis] for each in found.values]

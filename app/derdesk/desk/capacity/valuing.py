@@ -63,6 +63,12 @@ def complete_valuation(book: Book, aggregation: Aggregation, regime: Regime | No
     return found
 
 
+def term_warnings(book: Book, aggregation: Aggregation) -> list[str]:
+    outside = [der.name for der in aggregation.ders if not book.days_in_term(der)]
+    said = f"{listed(outside)}: Valued, but out of term for all of {book.year}, so no resource counts it."
+    return [said] if outside else []
+
+
 def options_for(book: Book, der: Der, regime: Regime | None = None) -> list[SiteOption]:
     return site_options(der, book.terms.get(der.id, NO_TERMS), regime or book.regime, book.rules)
 

@@ -118,7 +118,7 @@ class Book:
                 value
                 for aggregation in self.aggregations_in(resource)
                 for value in self.selling(aggregation)
-                if self.ldas.of_der(value.der) in inside and self._days_in_term(value.der)
+                if self.ldas.of_der(value.der) in inside and self.days_in_term(value.der)
             ]
         return self._members[resource.id]
 
@@ -148,7 +148,7 @@ class Book:
         rating_kw = part.summer_kw if season is Season.SUMMER else part.winter_kw
         return self.ucap_kw(part) if rating_kw is None else rating_kw
 
-    def _days_in_term(self, der: Der) -> range:
+    def days_in_term(self, der: Der) -> range:
         """As positions in `days`."""
         first = max(der.start_date or date.min, self.days[0]) - self.days[0]
         last = min(der.end_date or date.max, self.days[-1]) - self.days[0]
@@ -157,7 +157,7 @@ class Book:
     def registered_kw_by_day(self, resource: CapacityResource) -> list[float]:
         changes = [0.0] * (len(self.days) + 1)
         for value in self.members(resource):
-            term = self._days_in_term(value.der)
+            term = self.days_in_term(value.der)
             changes[term.start] += value.ucap_kw
             changes[term.stop] -= value.ucap_kw
         return [round(total, 6) + 0.0 for total in accumulate(changes[:-1])]

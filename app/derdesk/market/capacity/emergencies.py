@@ -39,9 +39,6 @@ class Emergency:
     areas: tuple[str, ...] = (RTO,)
     balancing_ratio: float | None = None
 
-    def is_in_force(self, now: datetime) -> bool:
-        return self.start <= now and (self.end is None or now < self.end)
-
 
 def interval_starts(start: datetime, end: datetime) -> list[datetime]:
     """Every PAI that the span touches."""
