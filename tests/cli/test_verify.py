@@ -40,6 +40,18 @@ def test_coarser_readings_give_no_verdict_and_say_why(cli, tmp_path):
     assert "5-minute readings" in ran.err
 
 
+def test_a_thousands_point_is_told_from_the_numbers_beside_it(cli, tmp_path):
+    path = write_load(tmp_path / "a.csv", header="Time;kW", row="15.07.2026 15:{:02};{}", high="4.000")
+    assert secr(cli, path, 3050) == ("pass", 4000, 950, 3050)
+
+
+def test_a_site_whose_values_are_all_blank_gives_no_verdict(cli, tmp_path):
+    lines = TWO_SITES.read_text(encoding="utf-8").splitlines()
+    blanked = (line.rpartition(",")[0] + "," if COLD_STORE in line else line for line in lines)
+    (tmp_path / "a.csv").write_text("\n".join(blanked), encoding="utf-8")
+    assert secr(cli, tmp_path / "a.csv", 1)[0] == "insufficient_data"
+
+
 def test_a_file_that_names_no_account_is_warned_of_in_a_whole_sentence(cli, tmp_path):
     ran = cli("verify", "secr", write_load(tmp_path / "a.csv"), *TIMES, "--eco-min-kw", 1)
     assert "and some are missing." in ran.err
