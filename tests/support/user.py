@@ -5,6 +5,7 @@ from PySide6.QtWidgets import QAbstractButton, QApplication, QDialog, QFileDialo
 
 from derdesk.market.attention import Link
 from derdesk.ui.screens import SCREENS
+from derdesk.ui.shell.practice_menu import practice_actions
 from derdesk.ui.shell.window import MainWindow
 from derdesk.ui.theme import theme
 
@@ -12,10 +13,12 @@ TIMEOUT_MS = 60_000
 
 
 class User:
-    def __init__(self, qtbot, desk, monkeypatch, window=None):
+    def __init__(self, qtbot, desk, monkeypatch):
         self.qtbot, self.desk, self._monkeypatch = qtbot, desk, monkeypatch
         theme.apply("light")
-        self.window = window or MainWindow(desk)
+        # The databases that the user asked to open in place of this one.
+        self.openings = []
+        self.window = MainWindow(desk, practice_actions(desk, self.openings.append))
         self.window.show()
 
     def close(self):
@@ -37,9 +40,7 @@ class User:
 
     def go(self, key, **target):
         """Click a screen in the rail, and return it."""
-        rail = self.window.rail
-        place = rail.visualItemRect(rail.item(list(SCREENS).index(key))).center()
-        self.qtbot.mouseClick(rail.viewport(), Qt.MouseButton.LeftButton, pos=place)
+        self.click_item(self.window.rail, list(SCREENS).index(key))
         if target:
             self.window.open(Link(key, target))
         self.settle()
@@ -102,6 +103,10 @@ class User:
             table.view.viewport(), Qt.MouseButton.LeftButton, pos=table.view.visualRect(index).center()
         )
         self.settle()
+
+    def click_item(self, list_widget, row):
+        place = list_widget.visualItemRect(list_widget.item(row)).center()
+        self.qtbot.mouseClick(list_widget.viewport(), Qt.MouseButton.LeftButton, pos=place)
 
     def will_choose(self, *paths):
         """What the next file dialogs answer."""

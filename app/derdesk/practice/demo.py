@@ -1,6 +1,6 @@
 """The demo: a sample portfolio in a database of its own, with some history and work waiting."""
 
-import importlib.util
+import importlib
 import shutil
 from datetime import time
 from pathlib import Path
@@ -19,7 +19,7 @@ from derdesk.practice.places import demo_database, sandbox_folder
 # Two hours before the day-ahead gate.
 MORNING = time(9)
 # Each module of `history` has `seed(desk, world)`, and may build on those before it.
-_HISTORY = ("registration", "prices", "capacity", "meter", "offers", "live", "compliance", "settlement")
+HISTORY = ("registration", "prices", "capacity", "meter", "offers", "live", "compliance", "settlement")
 _READY = "demo.ready"
 
 
@@ -47,9 +47,9 @@ def fill_demo(desk: Desk, progress: Progress | None = None, *, history: bool = T
     import_portfolio(desk, resource_path("demo", "portfolio.csv"))
     host = SandboxHost(desk)
     try:
-        for done, name in enumerate(_HISTORY if history else ()):
-            progress.report(f"Making up some history: {name}", done, len(_HISTORY))
-            if host.sandbox and importlib.util.find_spec(f"derdesk.practice.history.{name}"):
+        for done, name in enumerate(HISTORY if history else ()):
+            progress.report(f"Making up some history: {name}", done, len(HISTORY))
+            if host.sandbox:
                 importlib.import_module(f"derdesk.practice.history.{name}").seed(desk, host.sandbox.world)
         desk.save_setting(_READY, True)
     except BaseException:
