@@ -6,6 +6,8 @@ import sys
 
 import pytest
 
+from derdesk.desk.connection.profiles import profile_database
+from derdesk.pjm.connection import Environment
 from tests.support.files import CASES
 
 
@@ -58,3 +60,8 @@ def test_the_day(sandbox, cli, tmp_path):
 def test_practice_needs_a_sandbox(cli):
     ran = cli("practice", "clock", "--speed", 10)
     assert ran.code == 1 and "Practice needs the sandbox" in ran.err
+
+
+def test_the_production_profile_cannot_become_a_practice_one(cli):
+    ran = cli("sandbox", "--connect", "--for", 0, "--db", profile_database(Environment.PRODUCTION))
+    assert ran.code == 1 and "is for use with PJM" in ran.err

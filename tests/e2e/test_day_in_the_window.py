@@ -1,4 +1,4 @@
-"""The desk's day by clicking, from an empty database to a Confirmed record, with the real poller and fleet."""
+"""The desk's day by clicking, from an empty database to a Confirmed record, with the real poller."""
 
 import pytest
 

@@ -20,7 +20,7 @@ def test_take_them(demo, ui, tmp_path):
         ui.settle()
         path = IMAGES / f"{name}.png"
         ui.screenshot(path)
-        Image.open(path).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE).save(path, optimize=True)
+        Image.open(path).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
 
     IMAGES.mkdir(exist_ok=True)
     with Runner(desk):

@@ -67,6 +67,8 @@ class Routine:
     every_s: float
     run: Callable[[Desk], object]
     link: str = ""
+    # For a link that not every desk uses: while this says no, it does not run and shows no health.
+    wanted: Callable[[Desk], bool] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

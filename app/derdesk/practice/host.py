@@ -8,6 +8,7 @@ from filelock import FileLock, Timeout
 
 from derdesk.base.errors import DeskError, InputError
 from derdesk.base.timekeeper import ClockSetting
+from derdesk.desk.connection.editing import environment_of
 from derdesk.desk.desk import PRACTICE_CLOCK, Desk
 from derdesk.pjm.connection import Connection, Environment
 from derdesk.practice.controls import enrol_portfolio
@@ -22,8 +23,8 @@ class SandboxHost:
     """Starts the desk's sandbox, unless another process is running it: `sandbox` is then None."""
 
     def __init__(self, desk: Desk, port: int = 0) -> None:
-        if desk.pjm.environment not in (None, Environment.SANDBOX):
-            raise InputError(f"{desk.db.path} is connected to PJM. Practise on a database of its own.")
+        if environment_of(desk) not in (None, Environment.SANDBOX):
+            raise InputError(f"{desk.db.path} is for use with PJM. Practise on a database of its own.")
         self._desk = desk
         self._folder = sandbox_folder(desk.db.path)
         self._folder.mkdir(exist_ok=True)

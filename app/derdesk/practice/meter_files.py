@@ -12,15 +12,16 @@ from derdesk.practice.controls import fleet_minutes
 
 
 def save_meter_files(desk: Desk, folder: Path) -> list[Path]:
-    """One in PJM's template for each open compliance record that lacks data."""
+    """One in PJM's template for each open compliance record that lacks data, with the sites that do."""
     saved = []
     for record in unfinished_records(desk):
         if record.is_complete:
             continue
-        start = record.window.start
+        start, lacking = record.window.start, {site.account for site in record.sites if site.gaps}
         rows = [
-            TemplateRow(record.registration_id, account, start + minute * MINUTE, round(kw, 1))
+            TemplateRow(record.registration_id, account, start + minute * MINUTE, round(kw, 3))
             for account, values in fleet_minutes(desk, record.aggregation, start, record.window.end).items()
+            if account in lacking
             for minute, kw in enumerate(values)
         ]
         when = f"{record.event.start.astimezone(EPT):%Y-%m-%d %H%M}"

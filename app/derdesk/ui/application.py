@@ -28,7 +28,7 @@ from derdesk.ui.theme import theme
 from derdesk.ui.widgets.messages import show_message
 
 # Long enough for the first screen to paint before the background work competes with it.
-_RUNNER_DELAY_MS = 100
+_RUNNER_DELAY_MS = 1000
 
 
 def run_console(path: Path, *, read_only: bool = False, reset_demo: bool = False) -> int:
