@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from PySide6.QtWidgets import QWidget
+
 from derdesk.files.meter.options import ExtraHour, Labels, ReadOptions
 from derdesk.files.meter.units import Unit
 from derdesk.market.readings import INTERVAL_MINUTES
@@ -41,8 +43,10 @@ _USUAL = ("zone", "unit", "labels", "generation")
 class CorrectionsForm(Form):
     """The rarer rows show only once they are asked about, set, or called for."""
 
-    def __init__(self) -> None:
+    def __init__(self, profile: QWidget) -> None:
         super().__init__()
+        profile.setAccessibleName("Profile")
+        self._layout.addRow("Profile", profile)
         self._asked: Mapping[str, str] = {}
         self._shows_all = False
         for key, (title, choices) in _CHOICES.items():

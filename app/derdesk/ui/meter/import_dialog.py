@@ -54,7 +54,7 @@ class ImportDialog(Dialog):
         self._is_first_look = True
         self.profile: ChoiceField[str | None] = ChoiceField({None: "None"})
         self._profiles: dict[str, Profile] = {}
-        self.form = CorrectionsForm()
+        self.form = CorrectionsForm(self.profile)
         self.series = SeriesPanel(console)
         self.save_as = TextField(hint="Save these corrections as…")
         self.save_as.setAccessibleName("Save these corrections as a profile named")
@@ -74,11 +74,7 @@ class ImportDialog(Dialog):
 
     def _lay_out(self) -> None:
         self._more = button("More corrections", self._show_all_corrections, icon="chevron-down", role="quiet")
-        side = scrolled(
-            column(
-                row(label("Profile"), (self.profile, 1)), self.form, row(self._more, None), None, self.save_as
-            )
-        )
+        side = scrolled(column(self.form, row(self._more, None), None, self.save_as))
         side.setFixedWidth(300)
         names = label(listed([path.name for path in self._paths], 3), role="strong", wrap=True)
         self.body.addLayout(
