@@ -1,8 +1,6 @@
 """How a command that changes limits reports what went to PJM."""
 
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 from derdesk.base.words import counted
 from derdesk.cli.invocation import emit, warn
@@ -10,8 +8,6 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.offers.revising import Revision
 from derdesk.desk.outbox import require_accepted
 from derdesk.store.outbox import Message
-
-DayFirst = Annotated[bool, typer.Option("--day-first", help="Dates with slashes have the day first.")]
 
 
 def message_document(message: Message) -> dict[str, Any]:

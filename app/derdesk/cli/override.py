@@ -10,8 +10,9 @@ import typer
 from derdesk.base.errors import InputError
 from derdesk.base.words import counted, dollars
 from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
-from derdesk.cli.limit_changes import DayFirst, emit_revision
+from derdesk.cli.limit_changes import emit_revision
 from derdesk.cli.main import UsageError
+from derdesk.cli.options import DayFirst
 from derdesk.desk.desk import Desk
 from derdesk.desk.overrides import applying, reporting
 from derdesk.desk.portfolio import queries

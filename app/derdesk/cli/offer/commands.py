@@ -1,4 +1,4 @@
-"""`derdesk offer`: building, checking and sending. The modules named `offer_…` add their commands."""
+"""`derdesk offer`: building, checking and sending."""
 
 from datetime import date
 from pathlib import Path
@@ -8,13 +8,12 @@ import typer
 
 from derdesk.base.errors import InputError
 from derdesk.base.words import duration
-from derdesk.cli import offer_edits, offer_inputs, offer_results
 from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
-from derdesk.cli.limit_changes import DayFirst, message_document, message_line
+from derdesk.cli.limit_changes import message_document, message_line
 from derdesk.cli.main import UsageError
-from derdesk.cli.offer_options import (
+from derdesk.cli.offer import edits, inputs, results
+from derdesk.cli.offer.options import (
     Day,
-    Name,
     NameOrAll,
     names_of,
     problem_document,
@@ -22,6 +21,7 @@ from derdesk.cli.offer_options import (
     show_offer,
     version_document,
 )
+from derdesk.cli.options import AggregationName, DayFirst
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers import exporting, schema, submitting, viewing
 from derdesk.desk.offers.building import build_offers
@@ -47,7 +47,7 @@ def build(name: NameOrAll = None, day: Day = "tomorrow", day_first: DayFirst = F
 
 @app.command()
 def show(
-    name: Name,
+    name: AggregationName,
     day: Day = "tomorrow",
     version: Annotated[int | None, typer.Option(help="An earlier version.")] = None,
     day_first: DayFirst = False,
@@ -84,7 +84,7 @@ def _list(desk: Desk, day: date) -> None:
 
 @app.command()
 def explain(
-    name: Name,
+    name: AggregationName,
     hour: Annotated[str, typer.Option(help="The hour ending, such as 15; 2* is the repeated hour.")],
     day: Day = "tomorrow",
     day_first: DayFirst = False,
@@ -153,7 +153,7 @@ def submit(name: NameOrAll = None, day: Day = "tomorrow", day_first: DayFirst = 
 
 
 @app.command()
-def versions(name: Name, day: Day = "tomorrow", day_first: DayFirst = False) -> None:
+def versions(name: AggregationName, day: Day = "tomorrow", day_first: DayFirst = False) -> None:
     """Every saved version of an offer, newest first."""
     with open_desk() as desk:
         found = viewing.offer_versions(desk, name, read_day(desk, day, day_first))
@@ -167,7 +167,7 @@ def versions(name: Name, day: Day = "tomorrow", day_first: DayFirst = False) -> 
 
 @app.command()
 def export(
-    name: Name,
+    name: AggregationName,
     out: Annotated[Path, typer.Option(help="A name ending in .xml, or in .xlsx or .csv for a sheet.")],
     day: Day = "tomorrow",
     day_first: DayFirst = False,
@@ -180,7 +180,7 @@ def export(
 
 @app.command()
 def entered(
-    name: Name,
+    name: AggregationName,
     day: Day = "tomorrow",
     reference: Annotated[str, typer.Option(help="PJM's transaction id, if it gave one.")] = "",
     day_first: DayFirst = False,
@@ -206,7 +206,7 @@ def schema_(
     emit({"schema": path}, f"Offers are checked against {path}." if path else "No XSD is loaded.")
 
 
-for command in (*offer_edits.COMMANDS, *offer_results.COMMANDS):
+for command in (*edits.COMMANDS, *results.COMMANDS):
     app.command()(command)
-app.add_typer(offer_inputs.availability, name="availability")
-app.add_typer(offer_inputs.outage, name="outage")
+app.add_typer(inputs.availability, name="availability")
+app.add_typer(inputs.outage, name="outage")

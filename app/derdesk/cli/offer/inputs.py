@@ -9,9 +9,10 @@ import typer
 
 from derdesk.base.words import counted
 from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
-from derdesk.cli.limit_changes import DayFirst, emit_revision
+from derdesk.cli.limit_changes import emit_revision
 from derdesk.cli.main import UsageError
-from derdesk.cli.offer_options import Day, Name, read_day
+from derdesk.cli.offer.options import Day, read_day
+from derdesk.cli.options import AggregationName, DayFirst
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers import outages
 from derdesk.desk.portfolio import queries
@@ -44,7 +45,7 @@ def _schedule(text: str) -> tuple[float, ...]:
 
 
 @availability.command()
-def show(name: Name, day: Day = "tomorrow", day_first: DayFirst = False) -> None:
+def show(name: AggregationName, day: Day = "tomorrow", day_first: DayFirst = False) -> None:
     """Each DER's kW by hour, before outages and EDC limits."""
     from derdesk.desk.offers.sources import der_availability
 
@@ -65,7 +66,7 @@ def show(name: Name, day: Day = "tomorrow", day_first: DayFirst = False) -> None
 
 @availability.command("set")
 def set_(
-    name: Name,
+    name: AggregationName,
     source: Annotated[str, typer.Option(help="full, schedule, solar, meter or default.")] = "schedule",
     der: Ders = None,
     weekday_kw: Schedule = None,
@@ -104,7 +105,7 @@ def import_(
 
 @availability.command()
 def charge(
-    name: Name,
+    name: AggregationName,
     percent: Annotated[float, typer.Option(help="From 0 to 100.")],
     der: Ders = None,
     at: Annotated[
@@ -123,7 +124,7 @@ def charge(
 
 @outage.command()
 def add(
-    name: Name,
+    name: AggregationName,
     der: Annotated[str | None, typer.Option(help="By default the whole aggregation.")] = None,
     start: Annotated[str | None, typer.Option("--from", metavar="TIME", help="By default now.")] = None,
     end: Until = None,

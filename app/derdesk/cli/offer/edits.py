@@ -7,9 +7,9 @@ from typing import Annotated, Any
 import typer
 
 from derdesk.cli.invocation import emit, open_desk, table
-from derdesk.cli.limit_changes import DayFirst
 from derdesk.cli.main import UsageError
-from derdesk.cli.offer_options import Day, Name, read_day, show_offer
+from derdesk.cli.offer.options import Day, read_day, show_offer
+from derdesk.cli.options import AggregationName, DayFirst
 from derdesk.desk.offers import editing
 from derdesk.desk.offers.viewing import view_offer
 from derdesk.market.clock import operating_hours
@@ -21,7 +21,7 @@ Mw = Annotated[str | None, typer.Option(metavar="MW", help="Empty text gives it 
 
 
 def edit(
-    name: Name,
+    name: AggregationName,
     hours: Hours = "1-24",
     day: Day = "tomorrow",
     commitment: Annotated[
@@ -54,7 +54,7 @@ def edit(
 
 
 def terms(
-    name: Name,
+    name: AggregationName,
     day: Day = "tomorrow",
     self_schedule: Annotated[bool | None, typer.Option(help="Run at eco max whatever the price.")] = None,
     sr_price: Annotated[float | None, typer.Option(help="In $/MWh.")] = None,
@@ -82,7 +82,7 @@ def terms(
 
 
 def copy(
-    name: Name,
+    name: AggregationName,
     day: Day = "tomorrow",
     from_day: Annotated[str | None, typer.Option(metavar="DAY", help="Copy this whole day's offer.")] = None,
     from_hour: Annotated[str | None, typer.Option(help="Copy this hour ending to --hours.")] = None,
@@ -103,7 +103,7 @@ def copy(
 
 
 def restore(
-    name: Name,
+    name: AggregationName,
     version: Annotated[int, typer.Option(help="From `offer versions`.")],
     day: Day = "tomorrow",
     day_first: DayFirst = False,

@@ -13,7 +13,6 @@ from derdesk.market.offers.curves import show_curve
 from derdesk.market.offers.offer import COMMITMENT_TITLES, QUANTITIES, Offer
 from derdesk.market.offers.problems import Problem
 
-Name = Annotated[str, typer.Argument(metavar="AGG", help="The aggregation's name.")]
 NameOrAll = Annotated[
     str | None, typer.Argument(metavar="[AGG]", help="The aggregation's name; by default all.")
 ]

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 import typer
 
 from derdesk.cli.invocation import emit, open_desk, table, warn
-from derdesk.cli.limit_changes import DayFirst
-from derdesk.cli.offer_options import Day, Name, NameOrAll, names_of, read_day
+from derdesk.cli.offer.options import Day, NameOrAll, names_of, read_day
+from derdesk.cli.options import AggregationName, DayFirst
 from derdesk.desk.offers import forecasting
-from derdesk.desk.offers.awards import active_subzones, awards_between, download_awards
+from derdesk.desk.offers.awards import active_subzones, download_awards, standing_awards
 from derdesk.desk.offers.replaying import replay_offer
 from derdesk.desk.portfolio import queries
 from derdesk.market.clock import day_bounds, hour_at
@@ -29,7 +29,7 @@ def awards(
         when = read_day(desk, day, day_first)
         if download:
             download_awards(desk, when)
-        found = awards_between(desk, *day_bounds(when), queries.aggregation(desk, name).id if name else None)
+        found = standing_awards(desk, *day_bounds(when), queries.aggregation(desk, name).id if name else None)
         names = {
             each.aggregation_id: queries.aggregation_by_id(desk, each.aggregation_id).name for each in found
         }
@@ -37,6 +37,7 @@ def awards(
     listed = [
         {"aggregation": names[each.aggregation_id], "start": each.start, "market": each.market}
         | {"product": each.product, "mw": each.mw, "price": each.price}
+        | {"removed_mw": each.removed_mw, "note": each.note}
         for each in found
     ]
     rows = (
@@ -47,11 +48,14 @@ def awards(
             PRODUCT_TITLES[each.product],
             each.mw,
             each.price,
+            each.note,
         ]
         for each in found
-        if each.mw
+        if each.mw or each.removed_mw
     )
-    text = table(["Aggregation", "Hour", "Market", "Product", "MW", "$/MWh"], rows, empty="No awards.")
+    text = table(
+        ["Aggregation", "Hour", "Market", "Product", "MW", "$/MWh", "Note"], rows, empty="No awards."
+    )
     text += f"\nActive subzone: {', '.join(dict.fromkeys(subzones.values())) or 'not downloaded'}."
     emit(
         {"awards": listed, "subzones": [{"start": at, "subzone": zone} for at, zone in subzones.items()]},
@@ -60,7 +64,7 @@ def awards(
 
 
 def replay(
-    name: Name,
+    name: AggregationName,
     day: Day = "tomorrow",
     market: Annotated[PriceMarket, typer.Option(help="Day-ahead or real-time LMPs.")] = PriceMarket.DAY_AHEAD,
     first: Annotated[
