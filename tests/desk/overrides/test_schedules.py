@@ -4,9 +4,10 @@ import pytest
 
 from derdesk.base.errors import FileError
 from derdesk.desk.offers.building import build_offers
+from derdesk.desk.offers.sources import import_forecast
 from derdesk.desk.overrides.reporting import override_rows
 from derdesk.desk.overrides.schedules import apply_schedule, read_schedule
-from tests.support.offers import TOMORROW, eco_max
+from tests.support.offers import TOMORROW, eco_max, saved
 
 HEADER = "Aggregation,DER,Date,HE,Max kW\n"
 
@@ -32,7 +33,7 @@ def test_neighbouring_hours_join_and_a_second_import_changes_nothing(portfolio, 
     assert eco_max(portfolio)[13:18] == [4.0, 3.2, 3.2, 0, 4.0]
     again = load(text)
     assert (again.added, again.replaced, again.unchanged) == ([], [], 2)
-    assert again.warnings == ["No limit was set for 1 row with no figure."]
+    assert again.warnings == ["No limit was set for 1 blank figure."]
 
 
 def test_a_corrected_schedule_replaces_the_hours_it_restates(portfolio, load):
@@ -76,3 +77,67 @@ def test_a_bad_row_is_named_and_nothing_is_saved(portfolio, load, row, cause):
     with pytest.raises(FileError, match=f"limits.csv, row 3: .*{cause}"):
         load(f"{HEADER}DERA 1,,2026-07-16,14,250\n{row}\n")
     assert override_rows(portfolio) == []
+
+
+def across(figures, form="{}", separator=","):
+    """A cell for each of 24 hours, from a mapping by hour ending."""
+    return separator.join(form.format(figures.get(hour, "")) for hour in range(1, 25))
+
+
+NUMBERED = {hour: hour for hour in range(1, 25)}
+HOURS = across(NUMBERED, "HE{}")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"DER,Date,Unit,{HOURS}\nDER1,7/16/2026,kW,{across({15: 250, 16: 250})}\n",
+        f"DER,Date,{across(NUMBERED, 'HE {:02} (MW)')}\nDER1,7/16/2026,{across({15: 0.25, 16: 0.25})}\n",
+        f"Limits in kW, 15 min notice\n\nDER,Date,{across(NUMBERED)}\nDER1,2026-07-16,{across({15: 250, 16: 250})}\n",
+        f"DER;Date;Type;{across(NUMBERED, '{}:00', ';')}\n"
+        f"DER1;16.07.2026;Max MW;{across({15: '0,25', 16: '0,25'}, separator=';')}\n",
+    ],
+)
+def test_hours_across(portfolio, load, text):
+    build_offers(portfolio, TOMORROW)
+    assert [(each.max_kw, each.min_kw) for each in load(text).added] == [(250, 0)]
+    assert eco_max(portfolio)[13:17] == [4.0, 3.2, 3.2, 4.0]
+
+
+def test_a_cap_and_a_floor_across_the_autumn_day(portfolio, load):
+    build_offers(portfolio, autumn := date(2026, 11, 1))
+    load(
+        f"Aggregation,Date,Limit,{HOURS},HE2*\nDERA 1,2026-11-01,Max MW,{across({2: 1.125, 24: 0})},2\n"
+        f"DERA 1,2026-11-01,Min MW,{across({2: 0.5})},\nDERA 1,2026-11-02,Max MW,{across({})},0\n"
+    )
+    hours = saved(portfolio, day=autumn).hours
+    assert [(hour.eco_min_mw, hour.eco_max_mw) for hour in hours[:4]] == [(0, 4), (0.5, 1.1), (0, 2), (0, 4)]
+    assert [hour.eco_max_mw for hour in hours[23:]] == [4, 0] and len(override_rows(portfolio)) == 3
+
+
+def test_a_forecast_across_the_spring_day(portfolio, tmp_path):
+    text = f"DER,Date,Unit,{HOURS}\nDER1,2027-03-14,kW,{across({2: 100, 3: 200, 4: 300})}\n"
+    (path := tmp_path / "forecast.csv").write_text(text, encoding="utf-8")
+    assert "Row 2: HE3 was left out, as 2027-03-14 has none." in import_forecast(portfolio, path).warnings
+    build_offers(portfolio, spring := date(2027, 3, 14))
+    assert eco_max(portfolio, day=spring)[:4] == [4.0, 3.1, 3.3, 4.0]
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "cause"),
+    [
+        (f"DER,Date,{HOURS}", f"DER1,2026-07-16,{across({1: 5})}", "row 2: .*kW or MW"),
+        (f"DER,Unit,{HOURS}", f"DER1,kW,{across({1: 5})}", "which day"),
+        (f"DER,Date,Unit,{HOURS}", f"DER1,2026-07-16,kW,{across({9: 'lots'})}", "row 2: under HE9"),
+        (f"DER,Date,Unit,{HOURS}", f"DER1,2026-07-16,kW,{across({9: -5})}", "row 2: .*-5 kW"),
+        (f"DER,Date,Unit,{HOURS},HE25", f"DER1,2026-11-01,kW,{across({})},5", "repeated hour or the last"),
+        (
+            f"DER,Date,Unit,{across({h: h - 1 for h in NUMBERED})}",
+            f"DER1,2026-07-16,kW,{across({})}",
+            "1 to 24",
+        ),
+    ],
+)
+def test_doubtful_hours_across_are_refused(load, header, row, cause):
+    with pytest.raises(FileError, match=cause):
+        load(f"{header}\n{row}\n")

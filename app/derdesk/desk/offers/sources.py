@@ -14,8 +14,9 @@ from derdesk.desk.offers.building import offering_aggregations
 from derdesk.desk.offers.outlook import CHARGE_KEEPS, make_bases
 from derdesk.desk.offers.row_targets import TARGET_HEADERS, named_ders
 from derdesk.desk.overrides.limits import offer_limits
+from derdesk.files.hour_columns import read_hourly_table
 from derdesk.files.hourly_rows import TIME_HEADERS, read_kw, read_spans
-from derdesk.files.tables.reading import Table, read_table
+from derdesk.files.tables.reading import Table
 from derdesk.market.clock import (
     DAY,
     HOUR,
@@ -124,7 +125,7 @@ class ImportedForecast:
 
 def import_forecast(desk: Desk, path: Path, *, day_first: bool | None = None) -> ImportedForecast:
     """It replaces earlier forecasts in the hours it covers. Of several rows in an hour, the least counts."""
-    table = read_table(path, _FORECAST_HEADERS, day_first=day_first)
+    table = read_hourly_table(path, _FORECAST_HEADERS, "available", day_first=day_first)
     if not (table.has("available_kw") or table.has("available_mw")):
         raise FileError(table.name, "there is no column named Available kW or Available MW", "Add one.")
     if not (table.has("der") or table.has("account")):
@@ -154,7 +155,7 @@ def _forecast_hours(desk: Desk, table: Table) -> Iterator[tuple[int, datetime, f
     spans = read_spans(table, [ders[0].id if ders else None for ders in named])
     figures = read_kw(table, "available")
     if blank := figures.count(None):
-        table.warnings.append(f"Left out {counted(blank, 'row')} with no figure.")
+        table.warnings.append(f"Left out {counted(blank, 'blank figure')}.")
     for index, (ders, span, kw) in enumerate(zip(named, spans, figures, strict=True)):
         if len(ders) != 1:
             raise table.error(index, "der", "the row does not name one DER", "Give the DER's name.")

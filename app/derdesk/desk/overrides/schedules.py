@@ -12,8 +12,9 @@ from derdesk.desk.offers.revising import Revision, revising
 from derdesk.desk.offers.row_targets import TARGET_HEADERS, named_ders
 from derdesk.desk.overrides.applying import checked, span_of, store
 from derdesk.desk.portfolio import queries
+from derdesk.files.hour_columns import read_hourly_table
 from derdesk.files.hourly_rows import TIME_HEADERS, Span, read_kw, read_spans
-from derdesk.files.tables.reading import Table, read_table
+from derdesk.files.tables.reading import Table
 from derdesk.market.clock import operating_day
 from derdesk.market.limits import Origin
 from derdesk.market.overrides import Override, Phase, Reason, parse_reason
@@ -47,7 +48,7 @@ class Schedule:
 
 def read_schedule(desk: Desk, path: Path, *, day_first: bool | None = None) -> Schedule:
     """Nothing is saved."""
-    table = read_table(path, _HEADERS, day_first=day_first)
+    table = read_hourly_table(path, _HEADERS, "max", day_first=day_first)
     if not any(table.has(header) for header in ("max_kw", "max_mw", "min_kw", "min_mw")):
         raise FileError(table.name, "there is no column named Max kW, Max MW, Min kW or Min MW", "Add one.")
     rows = list(_rows(desk, table))
@@ -83,7 +84,7 @@ def _warnings(table: Table, rows: Sequence[Override]) -> list[str]:
     if table.unknown_headers:
         warnings.append(f"These columns were not read: {listed(table.unknown_headers)}.")
     if blank := sum(row.max_kw == inf and not row.min_kw for row in rows):
-        warnings.append(f"No limit was set for {counted(blank, 'row')} with no figure.")
+        warnings.append(f"No limit was set for {counted(blank, 'blank figure')}.")
     return warnings
 
 

@@ -28,7 +28,7 @@ _COLUMNS: list[Column[Line]] = [
 
 
 def import_schedule(console: Console, path: Path | None = None) -> None:
-    title = "Import an EDC's schedule: Aggregation or DER, Date, Hour ending, Max kW"
+    title = "Import an EDC's schedule of hourly limits"
     choose_hourly_table(console, title, path, partial(_read, console))
 
 
