@@ -4,10 +4,10 @@ from decimal import Decimal
 import pytest
 
 from derdesk.market.limits import Limit, Origin
-from derdesk.market.offers.availability import clear_sky_shares
 from derdesk.market.offers.explaining import explain_hour
 from derdesk.market.offers.offer import Commitment, HourEdit, Step, Terms
 from derdesk.market.offers.problems import find_problems
+from derdesk.market.offers.solar import clear_sky_shares
 from derdesk.market.portfolio import Model, ResourceType
 from tests.support.offers import DER1_LIMITED, WHOLE, at, shaper_of, unit
 
@@ -157,6 +157,14 @@ def test_the_solar_profile_follows_the_almanac():
     assert [hour + 1 for hour in winter.nonzero()[0][[0, -1]]] == [8, 17]
     assert summer.argmax() == 13
     assert clear_sky_shares(date(2026, 6, 21), 40, -76, True)[8] > 1.5 * summer[8]
+
+
+@pytest.mark.parametrize(("zone", "lit"), [("PECO", [8, 17]), ("CE", [9, 18]), ("", [8, 17])])
+def test_the_sun_is_an_hour_later_in_comed(zone, lit):
+    """At midwinter it is up from 07:19 to 16:39 EPT in Philadelphia, and 08:15 to 17:23 in Chicago."""
+    array = unit("Array", 5000, 0, "solar", id=1, zone=zone)
+    (kw,) = shaper_of([array], day=date(2026, 12, 21)).basis.energy_kw
+    assert [hour + 1 for hour in kw.nonzero()[0][[0, -1]]] == lit
 
 
 def test_a_floor_never_wakes_an_hour_with_its_limits_out_of_order():

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from enum import StrEnum
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from derdesk.market.calendar import SATURDAY, is_nerc_holiday
 from derdesk.market.clock import operating_hours
+from derdesk.market.offers.solar import solar_kw
 from derdesk.market.portfolio import Der, Technology
 from derdesk.market.rules import Rules
 
@@ -91,34 +91,11 @@ def available_kw(der: Der, outlook: Outlook, day: date, rules: Rules) -> Floats:
         chosen = outlook.chosen[der.id]
         kw = by_hour_ending(chosen.weekend_kw if is_weekend(day, rules) else chosen.weekday_kw, day)
     elif source is Source.SOLAR:
-        place = rules.number("offers.solar_latitude"), rules.number("offers.solar_longitude")
-        clear_sky = clear_sky_shares(day, *place, der.technology is Technology.SOLAR_TRACKING)
-        kw = clear_sky * (rules.number("offers.solar_share") * (der.nameplate_kw or max_offer_kw))
+        kw = solar_kw(der, day, rules)
     elif source is Source.METER and der.id in outlook.metered_kw:
         kw = outlook.metered_kw[der.id]
     else:
         kw = np.full(hours, np.nan)
     if (forecast := outlook.forecast_kw.get(der.id)) is not None:
         kw = np.where(np.isnan(forecast), kw, forecast)
-    return kw.clip(max=max_offer_kw)
-
-
-@lru_cache(maxsize=64)
-def clear_sky_shares(day: date, latitude: float, longitude: float, tracking: bool) -> Floats:
-    """Each hour's output under a clear sky, as a share of nameplate.
-
-    Fixed panels face south, tilted at the latitude; trackers turn east to west on a level axis.
-    """
-    starts = np.array([hour.start.timestamp() for hour in operating_hours(day)])
-    utc_hours = (starts[:, None] + np.arange(300, 3600, 600)) % 86400 / 3600
-    season = 2 * np.pi * (day.timetuple().tm_yday - 81) / 365
-    declination, north = np.radians(23.45) * np.sin(season), np.radians(latitude)
-    equation_of_time_h = (9.87 * np.sin(2 * season) - 7.53 * np.cos(season) - 1.5 * np.sin(season)) / 60
-    angle = np.radians(15 * (utc_hours + equation_of_time_h - 12) + longitude)
-    height = np.sin(north) * np.sin(declination) + np.cos(north) * np.cos(declination) * np.cos(angle)
-    across = np.cos(declination) * np.sin(angle)
-    facing = np.hypot(height, across) if tracking else np.cos(declination) * np.cos(angle)
-    # Meinel's beam irradiance in kW/m², by air mass, and a tenth more from the sky.
-    beam = 1.353 * 0.7 ** (np.maximum(height, 1e-3) ** -0.678)
-    shares: Floats = np.where(height > 0, beam * (np.maximum(facing, 0) + 0.1), 0).clip(0, 1).mean(axis=1)
-    return shares
+    return np.minimum(kw, max_offer_kw)
