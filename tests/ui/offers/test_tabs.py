@@ -1,8 +1,13 @@
+from derdesk.desk.events.entering import Entry, add_event
+from derdesk.desk.offers.awards import awards_between, save_awards
 from derdesk.desk.offers.building import build_offers
 from derdesk.desk.offers.editing import set_fields
+from derdesk.desk.portfolio.queries import aggregation
 from derdesk.market.clock import DAY
+from derdesk.market.events import EventKind
 from derdesk.market.offers.availability import Source
-from tests.support.offers import TOMORROW, add_group, at, eco_max, hold_lmps, saved, unit
+from derdesk.market.offers.awards import Award, Product
+from tests.support.offers import TOMORROW, add_group, at, at_pjm, eco_max, hold_lmps, saved, sent, unit
 from tests.support.user import cells
 
 
@@ -13,13 +18,50 @@ def test_an_empty_desk_says_what_to_do_first(ui):
 
 def test_all_offers_are_built_sent_and_awarded(portfolio, rig, ui):
     ui.menu("offers.build")
-    ui.click("All aggregations", "Submit all")
+    ui.click("Submit all")
     ui.click("Send to PJM")
-    assert [row[1] for row in cells(ui.tab("Overview").table)] == ["Accepted"] * 4
+    assert [row[1] for row in cells(ui.tab("All offers").table)] == ["Accepted"] * 4
     rig.set_time("2026-07-15T13:31")
     awards = ui.tab("Awards")
     ui.click("Download from PJM")
     assert cells(awards.table)[0][1:3] == ["Energy", "Day-ahead"] and "subzone: MAD" in ui.text()
+
+
+def test_two_clicks_from_today_send_all_that_is_left_and_keep_edits(portfolio, rig, ui):
+    sent(portfolio, "DERA 2")
+    build_offers(portfolio, TOMORROW, ["DERA 1"])
+    set_fields(portfolio, "DERA 1", TOMORROW, [14], {"eco_max_mw": "2.5"})
+    tasks = ui.go("today").tasks
+    ui.wait(lambda: any(row.task.title == "3 offers for tomorrow" for row in tasks.rows))
+    ui.click("Build", within=next(row for row in tasks.rows if "offers for" in row.task.title))
+    assert len(cells(ui.dialog.offers)) == 3 and saved(portfolio).status == "valid"
+    ui.pick_row(ui.dialog.offers, lambda each: each.aggregation == "DERA 1")
+    assert ["HE15", "Eco max", "Nothing", "2.5 MW"] in cells(ui.dialog.table)
+    ui.click("Send to PJM")
+    assert [row[1] for row in cells(ui.tab("All offers").table)] == ["Accepted"] * 4
+    assert (at_pjm(rig, 15)[0], saved(portfolio).version, saved(portfolio, "DERA 2").version) == (2.5, 2, 1)
+
+
+def test_load_management_removes_reserves_from_its_notice(portfolio, ui):
+    owner = aggregation(portfolio, "DERA 1").id
+    hours = [(Product.SR, hour) for hour in (13, 14, 15, 16)] + [(Product.ENERGY, 15)]
+    save_awards(
+        portfolio,
+        [
+            Award(aggregation_id=owner, product=product, day_ahead=True, start=at(f"{hour}:00"), mw=1.5)
+            for product, hour in hours
+        ],
+    )
+    portfolio.clock.set(at("14:25"))
+    entry = Entry(notified_at=at("14:20"), start=at("14:50"), end=at("16:00"))
+    add_event(portfolio, "DERA 1", EventKind.LOAD_MANAGEMENT, entry)
+    rows = cells(
+        ui.go("offers", aggregation="DERA 1", day=str(TOMORROW), tab="awards").tabs.currentWidget().table
+    )
+    assert [row[3] for row in rows if row[1] == "SR"] == ["1.5", "0.0", "0.0", "1.5"]
+    assert [row[3] for row in rows if row[1] == "Energy"] == ["1.5"]
+    assert rows[1][5] == "1.5 MW removed by load management from 14:20 to 16:00"
+    assert [award.mw for award in awards_between(portfolio, at("13:00"), at("17:00"))] == [1.5] * 5
 
 
 def test_a_schedule_a_forecast_and_a_state_of_charge_reach_the_offer(desk, ui, tmp_path):

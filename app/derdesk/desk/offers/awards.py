@@ -4,9 +4,10 @@ from collections.abc import Iterable
 from datetime import date, datetime
 
 from derdesk.desk.desk import Desk
+from derdesk.desk.events.queries import events_between
 from derdesk.desk.portfolio.queries import aggregations
 from derdesk.market.clock import DAY, HOUR, day_bounds, operating_day
-from derdesk.market.offers.awards import Award
+from derdesk.market.offers.awards import Award, after_removals
 from derdesk.market.offers.gates import Gates
 from derdesk.pjm.gateway.details import Dialect
 from derdesk.store.offers import awards, holdings
@@ -15,8 +16,16 @@ from derdesk.store.offers import awards, holdings
 def awards_between(
     desk: Desk, start: datetime, end: datetime, aggregation_id: int | None = None
 ) -> list[Award]:
-    """Those whose hour touches the span, in time order."""
+    """Those whose hour touches the span, as PJM gave them, in time order."""
     return awards.between(desk.db, start, end, aggregation_id)
+
+
+def standing_awards(
+    desk: Desk, start: datetime, end: datetime, aggregation_id: int | None = None
+) -> list[Award]:
+    """The same, less the reserves that a load management event removes. To show, not to settle."""
+    events = events_between(desk, start - HOUR, end + HOUR, aggregation_id)
+    return after_removals(awards_between(desk, start, end, aggregation_id), events, desk.now())
 
 
 def save_awards(desk: Desk, found: Iterable[Award]) -> int:

@@ -14,7 +14,7 @@ from derdesk.desk.registration.trading import trading_aggregations
 from derdesk.market.clock import day_bounds, show_day
 from derdesk.market.offers.basis import Basis, with_batteries_of
 from derdesk.market.offers.building import can_offer
-from derdesk.market.offers.offer import Offer, Terms
+from derdesk.market.offers.offer import Offer, Status, Terms
 from derdesk.market.portfolio import Aggregation
 from derdesk.store.offers import availability, bases, versions
 
@@ -32,6 +32,24 @@ def offering_aggregations(desk: Desk, day: date, names: Sequence[str] = ()) -> l
                 f"The registration of {found.name} has ended by {show_day(day)}, so it cannot offer."
             )
     return [by_id[key] for key in named]
+
+
+def awaiting_acceptance(desk: Desk, day: date) -> list[Aggregation]:
+    """Those with no offer for the day, or whose latest version PJM has not accepted."""
+    statuses = versions.statuses(desk.db, day)
+    return [
+        each
+        for each in offering_aggregations(desk, day)
+        if each.id not in statuses or statuses[each.id][-1] is not Status.ACCEPTED
+    ]
+
+
+def build_missing(desk: Desk, day: date, progress: Progress | None = None) -> list[str]:
+    """Build those with no offer yet, and leave the rest as they are. Returns the names of all still to send."""
+    waiting, built = awaiting_acceptance(desk, day), versions.statuses(desk.db, day)
+    if missing := [each.name for each in waiting if each.id not in built]:
+        build_offers(desk, day, missing, progress)
+    return [each.name for each in waiting]
 
 
 def build_offers(

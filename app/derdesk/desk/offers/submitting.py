@@ -29,6 +29,7 @@ class Preview:
     """With an `obstacle` the offer cannot be sent."""
 
     aggregation: str
+    peak_mw: float
     differences: list[Difference]
     warnings: list[str]
     obstacle: str
@@ -57,6 +58,7 @@ def preview_offers(
         previews.append(
             Preview(
                 aggregation=aggregation.name,
+                peak_mw=max(hour.eco_max_mw for hour in parcel.offer.hours),
                 differences=changes,
                 warnings=warnings + [str(each) for each in problems if each.severity is Severity.WARNING],
                 obstacle=_obstacle(parcel, problems),

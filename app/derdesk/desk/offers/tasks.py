@@ -5,7 +5,7 @@ from datetime import date
 
 from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
-from derdesk.desk.offers.building import offering_aggregations
+from derdesk.desk.offers.building import awaiting_acceptance
 from derdesk.desk.offers.forecasting import forecast_is_due
 from derdesk.desk.offers.outages import unreported_outages
 from derdesk.desk.offers.workbench import must_offer_kw
@@ -39,11 +39,7 @@ def offer_tasks(desk: Desk) -> Iterator[Task]:
 def _offers(desk: Desk, day: date, committed: dict[int, float]) -> Iterator[Task]:
     gates, now = Gates(desk.rules(day)), desk.now()
     statuses = versions.statuses(desk.db, day)
-    waiting = [
-        each
-        for each in offering_aggregations(desk, day)
-        if statuses.get(each.id, [Status.DRAFT])[-1] is not Status.ACCEPTED
-    ]
+    waiting = awaiting_acceptance(desk, day)
     if not waiting:
         return
     missing = [each for each in waiting if Status.ACCEPTED not in statuses.get(each.id, ())]
@@ -61,6 +57,6 @@ def _offers(desk: Desk, day: date, committed: dict[int, float]) -> Iterator[Task
         detail=detail,
         due=gates.window_closes(now) if now < gates.intraday_open else None,
         severity=Severity.ERROR if is_refused or (is_late and obliged) else severity,
-        link=Link("offers", {"aggregation": waiting[0].name, "day": str(day)}),
+        link=Link("offers", {"tab": "all", "day": str(day), "do": "finish"}),
         verb="Build" if any(each.id not in statuses for each in waiting) else "Submit",
     )

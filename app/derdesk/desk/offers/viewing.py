@@ -7,7 +7,7 @@ from typing import Any
 
 from derdesk.base.errors import InputError
 from derdesk.desk.desk import Desk
-from derdesk.desk.offers.awards import awards_between
+from derdesk.desk.offers.awards import standing_awards
 from derdesk.desk.offers.building import offering_aggregations
 from derdesk.desk.offers.outlook import Forecasts
 from derdesk.desk.offers.workbench import Workbench, must_offer_kw
@@ -88,7 +88,7 @@ def view_offer(desk: Desk, name: str, day: date, version: int | None = None) -> 
         shaper=bench.shaper(offer),
         gates=bench.gates,
         icap_kw=bench.icap_kw.get(aggregation.id, 0.0),
-        awards=awards_between(desk, *day_bounds(day), aggregation.id),
+        awards=standing_awards(desk, *day_bounds(day), aggregation.id),
         prices=Forecasts(desk, bench.rules).of(aggregation),
         rules_used=bases.rules_used(desk.db, offer.basis_id),
         now=bench.now,

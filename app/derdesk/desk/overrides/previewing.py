@@ -6,7 +6,7 @@ from decimal import Decimal
 from derdesk.base.words import listed
 from derdesk.desk.capacity.risk import dollars_at_risk
 from derdesk.desk.desk import Desk
-from derdesk.desk.offers.awards import awards_between
+from derdesk.desk.offers.awards import standing_awards
 from derdesk.desk.offers.revising import offered_days
 from derdesk.desk.offers.workbench import Workbench
 from derdesk.desk.overrides.applying import checked, span_of
@@ -91,7 +91,7 @@ def _add_offer(
     before = bench.shaper(offer)
     after = bench.shaper(offer, before.basis, limits)
     name = aggregation_by_id(desk, aggregation_id).name
-    awards = awards_between(desk, *day_bounds(bench.day), aggregation_id)
+    awards = standing_awards(desk, *day_bounds(bench.day), aggregation_id)
     hours = hour_impacts(name, (before, after), (offer.hours, bench.hours(offer, after)), awards)
     impact.has_offer = True
     impact.hours += hours

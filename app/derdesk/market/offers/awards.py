@@ -1,11 +1,13 @@
 """What PJM cleared or assigned."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
 from enum import StrEnum
 
-from derdesk.market.clock import HOUR
+from derdesk.market.clock import HOUR, MINUTE, show_time
+from derdesk.market.events import Event, EventKind
 from derdesk.market.prices import PriceMarket
 
 
@@ -28,7 +30,8 @@ PRODUCT_TITLES = {
 class Award:
     """One hour. A real-time award is the hour's whole assignment, not the change from day-ahead.
 
-    An award of 0 MW says that nothing cleared; no award says that nothing is known.
+    An award of 0 MW says that nothing cleared; no award says that nothing is known. Only `after_removals`
+    sets `removed_mw` and `note`.
     """
 
     aggregation_id: int
@@ -37,6 +40,8 @@ class Award:
     start: datetime
     mw: float
     price: Decimal | None = None
+    removed_mw: float = 0.0
+    note: str = ""
 
     @property
     def end(self) -> datetime:
@@ -45,3 +50,27 @@ class Award:
     @property
     def market(self) -> PriceMarket:
         return PriceMarket.DAY_AHEAD if self.day_ahead else PriceMarket.REAL_TIME
+
+
+def after_removals(awards: Iterable[Award], events: Iterable[Event], now: datetime) -> list[Award]:
+    """A load management event removes SR and SECR from its notice to its end.
+
+    An hour that it covers in part shows what stands in the minute nearest to `now`.
+    """
+    removals = [event for event in events if event.kind is EventKind.LOAD_MANAGEMENT]
+    return [_standing(award, removals, now) for award in awards]
+
+
+def _standing(award: Award, removals: Iterable[Event], now: datetime) -> Award:
+    if award.product not in (Product.SR, Product.SECR):
+        return award
+    nearest = max(now, award.start) if now < award.end else award.end - MINUTE
+    for event in removals:
+        touches = event.notified_at < award.end and award.start < (event.end or award.end)
+        if award.mw and touches and event.aggregation_id == award.aggregation_id:
+            until = f" to {show_time(event.end)}" if event.end else ""
+            note = f"{award.mw:.1f} MW removed by load management from {show_time(event.notified_at)}{until}"
+            award = replace(award, note=note)
+            if event.is_active(nearest):
+                return replace(award, mw=0.0, removed_mw=award.mw)
+    return award

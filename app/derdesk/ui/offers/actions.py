@@ -13,9 +13,7 @@ def _build_all(console: Console) -> None:
 
 
 def _submit_all(console: Console) -> None:
-    from derdesk.ui.offers.sending import ask_to_submit
-
-    ask_to_submit(console, console.desk.today() + DAY)
+    console.open(Link("offers", {"day": str(console.desk.today() + DAY), "tab": "all", "do": "finish"}))
 
 
 def _import_forecast(console: Console) -> None:

@@ -55,6 +55,7 @@ _AWARDS: list[Column[Award]] = [
     Column("Market", lambda award: award.market.label),
     Column("Award", lambda award: award.mw, "MW", 1),
     Column("Price", lambda award: award.price, "$/MWh", 2),
+    Column("Note", lambda award: award.note, stretch=True),
 ]
 
 
@@ -130,13 +131,13 @@ class AwardsTab(Tab):
         desk, choice = self.desk, self.choice
 
         def read() -> tuple[list[Award], dict[datetime, str]]:
-            found = awards.awards_between(desk, *day_bounds(choice.day), aggregation(desk, choice.name).id)
+            found = awards.standing_awards(desk, *day_bounds(choice.day), aggregation(desk, choice.name).id)
             return found, awards.active_subzones(desk, choice.day)
 
         self.console.fetch(self, read, lambda found: self._show(*found))
 
     def _show(self, found: list[Award], subzones: dict[datetime, str]) -> None:
-        self.table.set_records([award for award in found if award.mw])
+        self.table.set_records([award for award in found if award.mw or award.removed_mw])
         results = (
             "Hours in which nothing cleared are left out." if found else "No results are downloaded yet."
         )

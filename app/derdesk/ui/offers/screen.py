@@ -22,7 +22,7 @@ from derdesk.ui.offers.day_tabs import AllTab, AwardsTab, VersionsTab
 from derdesk.ui.offers.editor import OfferEditor
 from derdesk.ui.offers.outages_tab import OutagesTab
 from derdesk.ui.offers.study_tabs import ForecastTab, ReplayTab
-from derdesk.ui.offers.tab import READ_ONLY, STATUSES, Choice, Tab
+from derdesk.ui.offers.tab import STATUSES, Choice, Tab
 from derdesk.ui.overrides.dialog import open_override
 from derdesk.ui.prices.panel import PricesPanel
 from derdesk.ui.screen import Screen
@@ -53,7 +53,9 @@ class _Loaded:
 
 
 class OffersScreen(Screen):
-    topics = frozenset({"offers", "overrides", "portfolio", "registration", "prices", "capacity", "rules"})
+    topics = frozenset(
+        {"offers", "overrides", "portfolio", "registration", "prices", "capacity", "rules", "events"}
+    )
 
     def __init__(self, console: Console, title: str) -> None:
         super().__init__(console, title)
@@ -87,14 +89,14 @@ class OffersScreen(Screen):
         console = self.console
         self.pages: dict[str, tuple[str, Tab | PricesPanel]] = {
             "offer": ("Offer", self.editor),
-            "all": ("Overview", self.overview),
+            "all": ("All offers", self.overview),
+            "versions": ("Versions", VersionsTab(console)),
+            "awards": ("Awards", AwardsTab(console)),
             "availability": ("Availability", AvailabilityTab(console)),
             "outages": ("Outages", OutagesTab(console)),
             "forecast": ("7-day forecast", ForecastTab(console)),
-            "awards": ("Awards", AwardsTab(console)),
-            "versions": ("Versions", VersionsTab(console)),
-            "replay": ("Replay", ReplayTab(console)),
             "prices": ("Prices", self.prices),
+            "replay": ("Replay", ReplayTab(console)),
         }
         self.tabs = QTabWidget()
         for title, page in self.pages.values():
@@ -106,15 +108,7 @@ class OffersScreen(Screen):
     def _add_toolbar(self) -> None:
         console, on_offer = self.console, self._on_offer
         self._build_button = button("Build", self._build, icon="hammer-wrench")
-        submit = on_offer(lambda choice, _: sending.ask_to_submit(console, choice.day, [choice.name]))
-        self._submit = button("Submit…", submit, icon="send", role="primary")
-        for_all = {
-            "Build all": lambda: self._saved_then(lambda choice: sending.build(console, choice.day)),
-            "Submit all…": lambda: self._saved_then(
-                lambda choice: sending.ask_to_submit(console, choice.day)
-            ),
-        }
-        self._all = menu_button("All aggregations", for_all)
+        self._submit = button("Submit…", self._ask_to_submit, icon="send", role="primary")
         exports = {
             "Export a sheet for entry by hand…": on_offer(
                 lambda choice, _: dialogs.export(console, choice, "xlsx")
@@ -141,7 +135,6 @@ class OffersScreen(Screen):
             self.badge,
             None,
             self._more,
-            self._all,
             self._build_button,
             self._submit,
         )
@@ -164,7 +157,18 @@ class OffersScreen(Screen):
         return start
 
     def _build(self) -> None:
-        self._saved_then(lambda choice: sending.build(self.console, choice.day, [choice.name]))
+        names = self._names_in_view()
+        self._saved_then(lambda choice: sending.build(self.console, choice.day, names))
+
+    def _ask_to_submit(self) -> None:
+        if names := self._names_in_view():
+            self._saved_then(lambda choice: sending.ask_to_submit(self.console, choice.day, names))
+        else:
+            self._saved_then(lambda choice: sending.finish(self.console, choice.day))
+
+    def _names_in_view(self) -> list[str]:
+        """No name stands for every aggregation."""
+        return [] if self.tabs.currentWidget() is self.overview else [self._name]
 
     def _choose(self, name: str) -> None:
         if name != self._name:
@@ -180,6 +184,8 @@ class OffersScreen(Screen):
             self.day.set_value(parse_day(str(target["day"])))
         self.tabs.setCurrentWidget(self.pages.get(str(target.get("tab")), self.pages["offer"])[1])
         self.reload()
+        if target.get("do") == "finish" and not self.console.locked:
+            self._ask_to_submit()
 
     def take_files(self, paths: list[Path]) -> bool:
         page = self.tabs.currentWidget()
@@ -212,19 +218,32 @@ class OffersScreen(Screen):
         self._pages.setCurrentIndex(not loaded.names)
         self.badge.say(*STATUSES[view.offer.status if view else None] if loaded.names else ("",))
         self.editor.show_view(loaded.choice, view)
-        barred = READ_ONLY if self.desk.read_only else "" if loaded.names else "Import a portfolio first."
-        for control in (self._build_button, self._all):
-            disable_because(control, barred)
-        disable_because(self._submit, barred or ("" if view else "Build the offer first."))
         self._reload_tab()
         self._count_down()
 
     def _reload_tab(self) -> None:
+        self._fit_toolbar()
         page = self.tabs.currentWidget()
         if isinstance(page, Tab):
             page.choice = self.choice
         if isinstance(page, Tab | PricesPanel) and self._name:
             page.reload()
+
+    def _fit_toolbar(self) -> None:
+        """It acts on what the tab shows: one offer, all of a day's, or none."""
+        page = self.tabs.currentWidget()
+        is_all, is_dayless = page is self.overview, isinstance(page, OutagesTab | PricesPanel)
+        for control in (self.aggregation, self.badge, self._more):
+            control.setVisible(bool(self._name) and not is_all and not is_dayless)
+        for dated in (self.day, self._build_button, self._submit):
+            dated.setVisible(not is_dayless)
+        self._build_button.setText("Build all" if is_all else "Build")
+        self._submit.setText("Submit all…" if is_all else "Submit…")
+        barred = self.console.locked or ("" if self._name else "Import a portfolio first.")
+        disable_because(self._build_button, barred)
+        disable_because(
+            self._submit, barred or ("" if is_all or self.editor.view else "Build the offer first.")
+        )
 
     def _count_down(self) -> None:
         now, view = self.desk.now(), self.editor.view

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 
 from derdesk.base.words import counted, listed
-from derdesk.desk.offers.building import build_offers
+from derdesk.desk.offers.building import build_missing, build_offers
 from derdesk.desk.offers.submitting import Preview, preview_offers, submit_offers
 from derdesk.market.clock import show_day
 from derdesk.market.offers.offer import Offer, Status
@@ -16,13 +16,21 @@ from derdesk.ui.widgets.messages import Dialog, show_message
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
-Line = tuple[str, Difference]
-_COLUMNS: list[Column[Line]] = [
-    Column("Aggregation", lambda line: line[0]),
-    Column("Hours", lambda line: line[1].hours or "All day"),
-    Column("What", lambda line: line[1].what),
-    Column("PJM holds", lambda line: line[1].before, stretch=True),
-    Column("To send", lambda line: line[1].after, stretch=True),
+_OFFERS: list[Column[Preview]] = [
+    Column("Aggregation", lambda each: each.aggregation),
+    Column("Peak", lambda each: each.peak_mw, "MW", 1),
+    Column(
+        "To check",
+        lambda each: f"Left out. {each.obstacle}" if each.obstacle else " ".join(each.warnings),
+        tone=lambda each: "error" if each.obstacle else "warning",
+        stretch=True,
+    ),
+]
+_CHANGES: list[Column[Difference]] = [
+    Column("Hours", lambda line: line.hours or "All day"),
+    Column("What", lambda line: line.what),
+    Column("PJM holds", lambda line: line.before, stretch=True),
+    Column("To send", lambda line: line.after, stretch=True),
 ]
 _MOST_NOTES = 3
 
@@ -46,6 +54,18 @@ def ask_to_submit(console: Console, day: date, names: Sequence[str] = ()) -> Non
     )
 
 
+def finish(console: Console, day: date) -> None:
+    """Build what is missing, then ask to submit all that PJM has not accepted."""
+
+    def built(names: list[str]) -> None:
+        if names:
+            ask_to_submit(console, day, names)
+        else:
+            console.notify(f"No offer for {show_day(day)} is left to send.")
+
+    console.act("Building", lambda progress: build_missing(console.desk, day, progress), built)
+
+
 class SubmitDialog(Dialog):
     def __init__(self, console: Console, day: date, previews: Sequence[Preview]) -> None:
         several = len(previews) > 1
@@ -53,26 +73,30 @@ class SubmitDialog(Dialog):
         super().__init__(console.window, f"Submit {what} for {show_day(day)}?", "Send to PJM", width=900)
         self._console, self._day = console, day
         self._names = [each.aggregation for each in previews if not each.obstacle]
-        empty = (
-            "PJM already holds this. Sending it again changes nothing."
-            if self._names
-            else "Nothing can be sent."
+        empty = "Nothing differs from what PJM holds."
+        self.table = Table(console, "Changes", _CHANGES, empty=empty, compact=True)
+        self.table.setMinimumHeight(150 if several else 250)
+        self.offers = Table(console, "Offers to send", _OFFERS, compact=True)
+        self._intro, self._warnings = label(role="muted"), Notice()
+        self.offers.setMinimumHeight(270)
+        fill(self.body, (self.offers, 1), self._intro, (self.table, 1), self._warnings)
+        self.offers.setVisible(several)
+        self.offers.set_records(sorted(previews, key=lambda each: (not each.obstacle, not each.warnings)))
+        self.offers.selection_changed.connect(self._show_selected)
+        self.offers.select(lambda _: True)
+        blocked = [each for each in previews if each.obstacle]
+        left_out = f"Left out: {listed((each.aggregation for each in blocked), 3)}."
+        reason = (
+            f"{left_out if self._names else 'It cannot be sent.'} {blocked[0].obstacle}" if blocked else ""
         )
-        self.table = Table(
-            console, "Changes", _COLUMNS if several else _COLUMNS[1:], empty=empty, compact=True
-        )
-        self.table.set_records(
-            [(each.aggregation, line) for each in previews if not each.obstacle for line in each.differences]
-        )
-        self.table.setMinimumHeight(250)
-        warnings = _notes([(each.aggregation, text) for each in previews for text in each.warnings], several)
-        obstacles = _notes([(each.aggregation, each.obstacle) for each in previews if each.obstacle], several)
-        intro = label("These are the differences from what PJM holds.", role="muted")
-        fill(self.body, intro, (self.table, 1), *([Notice(warnings, "warning")] if warnings else []))
-        self.notice.say(
-            obstacles and f"{'Left out' if self._names else 'It cannot be sent'}. {obstacles}", "error"
-        )
-        disable_because(self.ok_button, "" if self._names else obstacles)
+        self.notice.say(reason, "error")
+        disable_because(self.ok_button, "" if self._names else reason)
+
+    def _show_selected(self) -> None:
+        if preview := self.offers.current():
+            self._intro.setText(f"How {preview.aggregation} differs from what PJM holds:")
+            self.table.set_records(preview.differences)
+            self._warnings.say(_first_notes(preview.warnings), "warning")
 
     def submit(self) -> None:
         console, day, names = self._console, self._day, self._names
@@ -84,12 +108,8 @@ class SubmitDialog(Dialog):
         self.accept()
 
 
-def _notes(notes: Sequence[tuple[str, str]], with_names: bool) -> str:
-    names: dict[str, list[str]] = {}
-    for name, text in notes:
-        names.setdefault(text, []).append(name)
-    lines = [f"{listed(each, 2)}: {text}" if with_names else text for text, each in names.items()]
-    more = [f"{len(lines) - _MOST_NOTES:,} more: see each offer."] if len(lines) > _MOST_NOTES else []
+def _first_notes(lines: list[str]) -> str:
+    more = [f"{len(lines) - _MOST_NOTES:,} more: see the offer."] if len(lines) > _MOST_NOTES else []
     return "\n".join(lines[:_MOST_NOTES] + more)
 
 

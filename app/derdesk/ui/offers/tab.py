@@ -11,7 +11,6 @@ from derdesk.market.offers.offer import Status
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import disable_because
 
-READ_ONLY = "This window is read-only."
 SHEETS = "Excel (*.xlsx);;CSV (*.csv)"
 # A status's title and tone. None is an offer not built yet.
 STATUSES: dict[Status | None, tuple[str, str]] = {
@@ -48,7 +47,7 @@ class Tab(QWidget):
 
     def allow(self, control: QWidget, unless: str = "") -> None:
         """For a control that changes something."""
-        disable_because(control, READ_ONLY if self.desk.read_only else unless)
+        disable_because(control, self.console.locked or unless)
 
 
 def save_file(console: Console, title: str, name: str, save: Callable[[Path], object]) -> None:

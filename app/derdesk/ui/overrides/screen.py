@@ -12,7 +12,6 @@ from derdesk.market.clock import HOUR, floor_minute, show_instant
 from derdesk.market.limits import Origin
 from derdesk.market.overrides import REASON_TITLES, Phase
 from derdesk.ui.console import Console
-from derdesk.ui.offers.tab import READ_ONLY
 from derdesk.ui.overrides.dialog import ask_to_end, open_override
 from derdesk.ui.overrides.importing import import_schedule
 from derdesk.ui.overrides.report import ReportTab
@@ -74,7 +73,7 @@ class OverridesScreen(Screen):
             "New override…", lambda: open_override(console, self._wanted), icon="plus", role="primary"
         )
         for control in (importer, new):
-            disable_because(control, READ_ONLY if self.desk.read_only else "")
+            disable_because(control, self.console.locked)
         fill(self.toolbar, None, importer, new)
         self.tabs.addTab(
             panel(column(split((self.timeline, 2), (self.table, 3), vertical=True)), top=8), "Timeline"
@@ -115,7 +114,7 @@ class OverridesScreen(Screen):
 
     def _enable(self) -> None:
         row = self.table.current()
-        reason = READ_ONLY if self.desk.read_only else "" if row else "Select an override first."
+        reason = self.console.locked or ("" if row else "Select an override first.")
         reason = reason or ("It was withdrawn." if row and row.override.withdrawn else "")
         disable_because(self._change_button, reason)
         disable_because(self._extend, reason or ("" if row and row.override.end else "It has no end."))
