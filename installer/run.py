@@ -98,6 +98,7 @@ def make_environment(requirements: str) -> None:
     pip = (PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--no-deps")
     step("Installing the libraries (once; it takes a few minutes)", *pip, "--requirement", pins)
     step("Installing DER Desk", *pip, "--editable", ROOT)
+    step("Compiling", PYTHON, "-m", "compileall", "-q", ROOT / "app")
     stamp.write_text(wanted, encoding="utf-8")
 
 
