@@ -16,9 +16,16 @@ _EPT = ZoneInfo("America/New_York")
 
 def plain(value: Any) -> Any:
     """Instants become ISO 8601 in EPT, money a number, and a gap (NaN) null."""
+    # A large result is nearly all these, and the checks below are slow.
+    if value is None or type(value) in (str, int, bool):
+        return value
+    if isinstance(value, dict):
+        return {str(plain(key)): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
     if isinstance(value, Enum):
         return plain(value.value)
-    if value is None or isinstance(value, str | int):
+    if isinstance(value, str | int):
         return value
     if isinstance(value, float | Decimal):
         return float(value) if isfinite(value) else None
@@ -33,13 +40,11 @@ def plain(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
         return {field.name: plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
     if isinstance(value, Mapping):
-        return {str(plain(key)): plain(item) for key, item in value.items()}
+        return plain(dict(value))
     if isinstance(value, set | frozenset):
         return sorted(plain(item) for item in value)
     if hasattr(value, "tolist"):  # numpy's arrays and scalars
         return plain(value.tolist())
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
     raise TypeError(f"{type(value).__name__} has no JSON form")
 
 
