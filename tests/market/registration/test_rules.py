@@ -49,6 +49,10 @@ CASES = {
     "two EDCs": (group(der(), der(edc="Borough")), "single-edc-zone error, small-utility-opt-in warning"),
     "two pnodes": (group(der(), der(pnode=2)), "single-pnode error"),
     "two pnodes, one selling energy": (group(der(), der(pnode=2, markets=REG)), "single-pnode error"),
+    "two pnodes, markets not recorded": (
+        group(der(markets=markets()), der(pnode=2, markets=markets())),
+        "missing-data warning, single-pnode warning",
+    ),
     "two pnodes, economic DR": (group(load(), load(pnode=2), model=ECONOMIC), ""),
     "two pnodes, capacity only": (group(der(markets=CAPACITY), der(pnode=2, markets=CAPACITY)), ""),
     "capacity in two LDAs": (
@@ -70,6 +74,10 @@ CASES = {
     ),
     "one address, two accounts": (
         group(der(address="1 Elm Street"), der(address="1 elm st.")),
+        "double-registration warning",
+    ),
+    "one address, punctuated twice": (
+        group(der(address="1 North Elm Road,  Anytown"), der(address="1 N. Elm Rd", city="ANYTOWN")),
         "double-registration warning",
     ),
     "no interconnection": (group(der(interconnection_id="")), "interconnection error"),

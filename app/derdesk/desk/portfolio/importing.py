@@ -7,7 +7,6 @@ from derdesk.base.progress import Progress
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.changing import portfolio_change
 from derdesk.desk.portfolio.queries import portfolio
-from derdesk.files.portfolio.reading import read_portfolio
 from derdesk.market.portfolio import Der
 from derdesk.market.records.building import without_cycle_collection
 from derdesk.market.records.catalogue import AGGREGATION
@@ -51,6 +50,8 @@ def preview_import(
     desk: Desk, path: Path, *, day_first: bool | None = None, progress: Progress | None = None
 ) -> ImportPreview:
     """Stores nothing."""
+    from derdesk.files.portfolio.reading import read_portfolio  # slow to import
+
     with without_cycle_collection():
         sheet = read_portfolio(path, day_first=day_first, progress=progress or Progress())
         basis = portfolio(desk)

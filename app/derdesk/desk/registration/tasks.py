@@ -7,12 +7,12 @@ from datetime import date, timedelta
 from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.registration.following import Standing, standings
-from derdesk.desk.registration.hub.downloading import hub_tasks
 from derdesk.market.attention import Link, Severity, Task
 from derdesk.market.calendar import deadline
 from derdesk.market.clock import operating_day
 from derdesk.market.portfolio import Market, Model
 from derdesk.market.registration.review import UNDER_REVIEW, Readiness, Stage
+from derdesk.store.registration.hub import hub_tasks
 
 _VERIFICATION_NOTICE = timedelta(days=30)
 
@@ -90,7 +90,7 @@ def _upkeep(found: Sequence[Standing], today: date) -> Iterator[Task]:
 def _from_drhub(desk: Desk, found: Sequence[Standing]) -> Iterator[Task]:
     by_number = {each.aggregation.registration_id: each for each in found}
     by_name = defaultdict(list)
-    for task in hub_tasks(desk):
+    for task in hub_tasks(desk.db):
         if task.registration_id in by_number:
             by_name[task.name].append((by_number[task.registration_id], task.due and operating_day(task.due)))
     for name, items in by_name.items():

@@ -2,16 +2,15 @@
 
 import dataclasses
 import gc
-from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import cache
 from itertools import repeat
 from typing import Any
 
 from derdesk.market.records.fields import RecordType
 
 _MANY_OBJECTS = 50_000
-_BATCH = 500  # records that stay in the processor's cache while their slots are filled
 
 
 @contextmanager
@@ -30,20 +29,21 @@ def without_cycle_collection() -> Iterator[None]:
 
 
 def build_records(kind: RecordType, count: int, columns: Mapping[str, Sequence[Any]]) -> list[Any]:
-    """A field with no column is blank.
-
-    Filling the slots directly is several times faster than a frozen dataclass's `__init__`.
-    """
-    setters = {field.name: getattr(kind.cls, field.name).__set__ for field in dataclasses.fields(kind.cls)}
-    records = []
-    for start in range(0, count, _BATCH):
-        stop = min(start + _BATCH, count)
-        batch = list(map(object.__new__, repeat(kind.cls, stop - start)))
-        for name, set_slot in setters.items():
-            values = columns[name][start:stop] if name in columns else repeat(getattr(kind.blank, name))
-            deque(map(set_slot, batch, values), maxlen=0)
-        records += batch
+    """A field with no column is blank."""
+    names = tuple(field.name for field in dataclasses.fields(kind.cls))
+    values = (
+        columns[name] if name in columns else repeat(getattr(kind.blank, name), count) for name in names
+    )
+    records = list(map(_unfrozen(names), *values))
+    for record in records:
+        record.__class__ = kind.cls
     return records
+
+
+@cache
+def _unfrozen(names: tuple[str, ...]) -> type:
+    """A class with a record's slots, which fills them ten times faster than a frozen one's `__init__`."""
+    return dataclasses.make_dataclass("Unfrozen", names, slots=True, eq=False, repr=False)
 
 
 def convert_distinct(values: Sequence[Any], convert: Callable[[Any], Any]) -> list[Any]:

@@ -60,7 +60,10 @@ def pnode_spread(group: Aggregation, context: Context) -> Findings:
     if len(nodes) < 2 or group.model is Model.ECONOMIC_DR:
         return
     markets, spread = group.markets, f"Its DERs are at the pnodes {listed(map(str, nodes))}"
-    if markets and markets <= ANCILLARY:
+    if not markets:
+        problem = f"{spread}, and whether they may be depends on its markets, which are not recorded."
+        yield Finding("single-pnode", WARNING, problem, "Enter its markets.", "markets")
+    elif markets <= ANCILLARY:
         most_kw = context.rules.number("registration.ancillary_max_kw")
         if exceeds(group.max_offer_kw, most_kw):
             problem = (

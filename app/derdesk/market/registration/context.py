@@ -1,7 +1,7 @@
 """Everything a check looks at besides the aggregation itself."""
 
 import re
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
@@ -29,7 +29,7 @@ _STREET_WORDS = {
     "east": "e",
     "west": "w",
 }
-_WORD = re.compile(r"\w+")
+_PUNCTUATION = re.compile(r"[^\w \n]")
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,10 +50,24 @@ class Approved:
     leaving: frozenset[int] = frozenset()
 
 
-def address_key(der: Der) -> str:
-    """`12 Maple Street` and `12 maple st.` are one address."""
-    words = _WORD.findall(f"{der.address} {der.city}".casefold())
-    return " ".join(map(_STREET_WORDS.get, words, words))
+def _address_keys(ders: Sequence[Der]) -> list[str]:
+    """`12 Maple Street` and `12 maple st.` are one address. Working on all as one text is much faster."""
+    lines = "\n".join([f" {der.address} {der.city} ".replace("\n", " ") for der in ders])
+    text = _PUNCTUATION.sub(" ", lines.casefold())
+    while "  " in text:
+        text = text.replace("  ", " ")
+    for word, short in _STREET_WORDS.items():
+        text = text.replace(f" {word} ", f" {short} ")
+    return text.split("\n") if ders else []
+
+
+def _sharing(keys: Sequence[str], ders: Sequence[Der]) -> dict[str, list[Der]]:
+    """The DERs under each key that more than one has."""
+    shared: dict[str, list[Der]] = {key: [] for key, count in Counter(keys).items() if count > 1}
+    for key, der in zip(keys, ders, strict=True) if shared else ():
+        if key in shared:
+            shared[key].append(der)
+    return shared
 
 
 def _distinct_places(ders: list[Der]) -> list[Der]:
@@ -78,33 +92,34 @@ class Context:
     def today(self) -> date:
         return self.rules.day
 
+    def places_of(self, account: str) -> Sequence[Der]:
+        """An account's places in aggregations: today's, and those that an approval still holds."""
+        key, (single, several) = bare_account(account), self._places
+        return several.get(key) or ((single[key],) if key in single else ())
+
     @cached_property
-    def by_account(self) -> dict[str, list[Der]]:
-        """Each account's places in aggregations: today's, and those that an approval still holds."""
+    def _places(self) -> tuple[dict[str, Der], dict[str, list[Der]]]:
+        """One place of every account, and all of them for the few accounts that have several."""
         placed = [
             der
             for der in self.portfolio.ders
-            if der.aggregation_id and der.aggregation_id not in self.terminated
+            if der.aggregation_id and der.account and der.aggregation_id not in self.terminated
         ]
         for approved in self.approved.values():
-            placed += [der for der in approved.inventory if der.id not in approved.leaving]
-        places = defaultdict(list)
-        for der in placed:
-            if der.account:
-                places[bare_account(der.account)].append(der)
-        return {
-            account: ders if len(ders) < 3 else _distinct_places(ders) for account, ders in places.items()
+            placed += [der for der in approved.inventory if der.account and der.id not in approved.leaving]
+        keys = [bare_account(der.account) for der in placed]
+        single = dict(zip(keys, placed, strict=True))
+        several = _sharing(keys, placed) if len(single) < len(placed) else {}
+        return single, {
+            key: ders if len(ders) < 3 else _distinct_places(ders) for key, ders in several.items()
         }
 
     @cached_property
     def shared_addresses(self) -> dict[int, Der]:
         """For a DER whose address is also another account's, one of that account's DERs."""
-        by_address = defaultdict(list)
-        for der in self.portfolio.ders:
-            if der.address and der.account:
-                by_address[address_key(der)].append(der)
+        housed = [der for der in self.portfolio.ders if der.address and der.account]
         neighbours: dict[int, Der] = {}
-        for first, *rest in (ders for ders in by_address.values() if len(ders) > 1):
+        for first, *rest in _sharing(_address_keys(housed), housed).values():
             others = [der for der in rest if bare_account(der.account) != bare_account(first.account)]
             if others:
                 neighbours |= {der.id: others[0] for der in (first, *rest)} | {

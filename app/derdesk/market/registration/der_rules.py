@@ -17,13 +17,13 @@ from derdesk.market.portfolio import (
     RetailProgram,
     Technology,
 )
-from derdesk.market.records.merging import bare_account
 from derdesk.market.registration.context import Context
 from derdesk.market.registration.findings import Finding, error, exceeds, kw, warning_for
 
 Findings = Iterator[Finding]
 
 _NOT_AN_ID = frozenset({"", "na", "none", "no", "tbd", "pending", "unknown"})
+_EFFICIENCY = frozenset({ResourceType.EE, Technology.EFFICIENCY})
 _ENERGY_OR_CAPACITY = frozenset({Market.ENERGY, Market.CAPACITY})
 
 
@@ -53,7 +53,7 @@ def injects(der: Der) -> bool:
 
 def interconnection(group: Aggregation, _: Context) -> Findings:
     for der in group.ders:
-        if injects(der) and der.interconnection_id.casefold().replace("/", "").strip("-?.") in _NOT_AN_ID:
+        if der.interconnection_id.casefold().replace("/", "").strip("-?.") in _NOT_AN_ID and injects(der):
             problem = "it injects, and has no approved interconnection id."
             cure = "Enter the id from the EDC's approval to interconnect."
             yield error("interconnection", der, "interconnection_id", problem, cure)
@@ -123,8 +123,9 @@ def retail_double_count(group: Aggregation, _: Context) -> Findings:
 
 def market_eligibility(group: Aggregation, _: Context) -> Findings:
     for der in group.ders:
-        is_efficiency = der.resource_type is ResourceType.EE or der.technology is Technology.EFFICIENCY
-        if is_efficiency and der.markets - {Market.CAPACITY}:
+        if (der.resource_type in _EFFICIENCY or der.technology in _EFFICIENCY) and der.markets - {
+            Market.CAPACITY
+        }:
             problem = "energy efficiency can sell only capacity."
             yield error("reserve-eligibility", der, "markets", problem, "Take the other markets out.")
         elif Market.SECR in der.markets and Market.ENERGY not in der.markets:
@@ -144,7 +145,7 @@ def market_eligibility(group: Aggregation, _: Context) -> Findings:
 
 def other_place(der: Der, context: Context) -> Der | None:
     """The same account in another aggregation, for a term that overlaps."""
-    for other in context.by_account.get(bare_account(der.account), ()):
+    for other in context.places_of(der.account):
         if other.aggregation_id != der.aggregation_id and _clash(der, other):
             return other
     return None

@@ -57,9 +57,11 @@ def missing_data(group: Aggregation, _: Context) -> Findings:
     conditional = _ASKED_OF_SOME if group.model is Model.ECONOMIC_DR else _ASKED_OF_A_DERA | _ASKED_OF_SOME
     for name in (*_ALWAYS_ASKED, *conditional):
         blank, value_of = getattr(DER.blank, name), attrgetter(name)
-        if blank not in map(value_of, group.ders):
+        if all(map(value_of, group.ders)):
             continue
-        empty = [der for der in group.ders if value_of(der) == blank]
+        empty = [
+            der for der, value in zip(group.ders, map(value_of, group.ders), strict=True) if value == blank
+        ]
         if name in conditional:
             empty = list(filter(conditional[name], empty))
         if empty:

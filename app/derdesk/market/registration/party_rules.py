@@ -9,6 +9,8 @@ from derdesk.market.registration.context import Context
 from derdesk.market.registration.der_rules import Findings
 from derdesk.market.registration.findings import Finding
 
+_CURTAILING = frozenset({ResourceType.DR, ResourceType.DRWI})
+
 
 def _on_edc(rule: str, severity: Severity, edc: Edc, field: str, problem: str, cure: str) -> Finding:
     return Finding(rule, severity, problem, cure, field, table=EDC.table, record_name=edc.name)
@@ -17,10 +19,6 @@ def _on_edc(rule: str, severity: Severity, edc: Edc, field: str, problem: str, c
 def is_small(edc: Edc, context: Context) -> bool | None:
     limit_mwh = context.rules.number("registration.small_utility_mwh")
     return None if edc.annual_mwh is None else edc.annual_mwh <= limit_mwh
-
-
-def _curtails(der: Der) -> bool:
-    return der.resource_type in (ResourceType.DR, ResourceType.DRWI)
 
 
 def regulator_permission(group: Aggregation, context: Context) -> Findings:
@@ -38,9 +36,9 @@ def regulator_permission(group: Aggregation, context: Context) -> Findings:
             cure = "Enter the MWh that it distributed last year."
             yield _on_edc("small-utility-opt-in", WARNING, edc, "annual_mwh", problem, cure)
         if not small and edc.dr_opt_out is not False:
-            yield from _opt_out(
-                edc, [der for der in group.ders if _curtails(der) and edc_of.get(der.edc) == edc]
-            )
+            names = {name for name, each in edc_of.items() if each == edc}
+            curtailing = [der for der in group.ders if der.resource_type in _CURTAILING and der.edc in names]
+            yield from _opt_out(edc, curtailing)
 
 
 def _opt_out(edc: Edc, curtailing: list[Der]) -> Findings:

@@ -50,7 +50,7 @@ def decode(kind: RecordType, name: str, stored: Sequence[Any]) -> Sequence[Any]:
         return stored
     blank = getattr(kind.blank, name)
     if field.kind in TEXT_KINDS:
-        return [value or "" for value in stored]
+        return stored if all(stored) else [value or "" for value in stored]
     decoder = field.choices or _DECODERS.get(field.kind)
     if decoder is None:
         return stored

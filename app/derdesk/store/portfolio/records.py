@@ -3,6 +3,8 @@
 import threading
 from collections import deque
 from dataclasses import dataclass, field
+from itertools import chain
+from operator import itemgetter
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -79,17 +81,24 @@ def _catch_up(db: Database, start: _Version) -> Portfolio:
 
 
 def _read(db: Database, kind: RecordType, after_change: int) -> list[Any]:
-    """Most columns of most portfolios are empty, and counting is far cheaper than fetching."""
-    source = f"FROM {kind.table} WHERE change_id > ?"
-    every_name = ["id", *column_names(kind)]
-    counts = db.rows(f"SELECT {', '.join(f'count({name})' for name in every_name)} {source}", [after_change])[
-        0
-    ]
-    names = [name for name, count in zip(every_name, counts, strict=True) if count]
+    source = f"FROM {kind.table}" + (f" WHERE change_id > {after_change:d}" if after_change else "")
+    names = _filled_columns(db, ["id", *column_names(kind)], source)
     if not names:
         return []
-    cursor = db.execute(f"SELECT {', '.join(names)} {source}", [after_change])
+    cursor = db.execute(f"SELECT {', '.join(names)} {source}")
     cursor.row_factory = None
-    rows = sorted(cursor.fetchall())
-    columns = zip(names, zip(*rows, strict=True), strict=True)
-    return build_records(kind, len(rows), {name: decode(kind, name, stored) for name, stored in columns})
+    rows = sorted(cursor.fetchall(), key=itemgetter(0))
+    # Slicing one flat list turns rows into columns faster than `zip(*rows)`, which revisits every row.
+    cells = list(chain.from_iterable(rows))
+    columns = {name: decode(kind, name, cells[place :: len(names)]) for place, name in enumerate(names)}
+    return build_records(kind, len(rows), columns)
+
+
+def _filled_columns(db: Database, names: list[str], source: str) -> list[str]:
+    """Most columns of most portfolios are empty, and counting is far cheaper than fetching."""
+    first = db.row(f"SELECT {', '.join(names)} {source} LIMIT 1")
+    if first is None:
+        return []
+    counts = ", ".join(f"count({name})" if first[name] is None else "1" for name in names)
+    [filled] = db.rows(f"SELECT {counts}, count(*) {source}")
+    return [name for name, count in zip(names, filled, strict=False) if count]

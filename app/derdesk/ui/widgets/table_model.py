@@ -1,6 +1,7 @@
 """Adapts a list of records to Qt. Only the cells on show are ever formatted."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -127,9 +128,15 @@ _ANSWERS: dict[int, Callable[[Column[Any], Any], Any]] = {
 
 def _sorted(records: list[R], value: Callable[[R], Any], descending: bool) -> list[R]:
     """Text sorts without regard to case, and gaps go last either way."""
+    with suppress(AttributeError):  # a column of text without gaps, the slowest kind, needs only one pass
+        return sorted(records, key=lambda record: value(record).casefold(), reverse=descending)
     keys = [key.casefold() if isinstance(key, str) else key for key in map(value, records)]
     present = [index for index, key in enumerate(keys) if key is not None and key == key]
-    gaps = [index for index, key in enumerate(keys) if key is None or key != key]
+    gaps = (
+        []
+        if len(present) == len(keys)
+        else [index for index, key in enumerate(keys) if key is None or key != key]
+    )
     try:
         present.sort(key=keys.__getitem__, reverse=descending)
     except TypeError:  # a column of mixed kinds
