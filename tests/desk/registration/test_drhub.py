@@ -20,6 +20,7 @@ from derdesk.desk.registration.trading import trading_aggregations
 from derdesk.market.portfolio import Chemistry, ReductionMethod, Technology
 from derdesk.market.records.documents import Purpose
 from derdesk.market.registration.review import Stage
+from derdesk.pjm.drhub.registration.details import PRICING_POINT, STATUS_SPELLINGS
 from derdesk.sandbox.drhub.registration_book import Book
 from derdesk.store import outbox as stored
 from derdesk.store.outbox import Lane, State
@@ -73,6 +74,12 @@ def confirm(rig):
 
 def mill_at_hub(hub, path):
     return hub.every("location")[0].findtext(path)
+
+
+def edit_at_hub(hub, kind, path, text):
+    element = hub.every(kind)[0]
+    element.find(path).text = text
+    hub.save(kind, element)
 
 
 def test_from_draft_to_confirmed_and_all_of_it_valid(hub, rig, tmp_path):
@@ -316,3 +323,70 @@ def test_extend_and_terminate_change_what_trades(hub, rig):
         True,
         False,
     )
+
+
+@pytest.fixture
+def shared_generator(hub, desk, colleague):
+    change(desk, "Mill", technology=Technology.GENERATOR, reduction_methods={}, fuel="DIESEL")
+    send(desk)
+    download_from_drhub(colleague)
+
+
+@pytest.mark.parametrize(("keep_ours", "expected"), [(True, 2700), (False, 2600)])
+def test_a_generator_changed_on_both_sides_is_shown_and_asked_about(
+    shared_generator, hub, desk, colleague, keep_ours, expected
+):
+    change(colleague, "Mill", nameplate_kw=2600.0, fuel="")
+    send(colleague)
+    change(desk, "Mill", nameplate_kw=2700.0)
+    assert [each.state for each in send_to_drhub(desk, flex(desk).id)] == [State.REFUSED]
+    assert [(each.what, each.at_drhub, each.here) for each in conflicts(desk, flex(desk))] == [
+        ("Nameplate", "2,600 kW", "2,700 kW")
+    ]
+    resolve_conflicts(desk, flex(desk).id, keep_ours=keep_ours)
+    if keep_ours:
+        send(desk)
+    mill = queries.find_der(desk, "Mill")
+    assert (mill.nameplate_kw, mill.fuel) == (expected, "")
+    assert mill_at_hub(hub, "generatorInfo/nameplate") == str(expected)
+    assert plan_send(desk, flex(desk).id).changes == []
+
+
+def test_a_change_to_a_sites_second_der_is_taken_into_that_der(shared_generator, hub, desk):
+    battery = {"technology": Technology.BATTERY, "fuel": "", "energy_kwh": 400.0}
+    editing.save_record(desk, replace(queries.find_der(desk, "Mill"), id=0, name="Pack", **battery))
+    send(desk)
+    edit_at_hub(hub, "location", "batteryInfo/capacity", "450")
+    download_from_drhub(desk)
+    assert [queries.find_der(desk, name).energy_kwh for name in ("Mill", "Pack")] == [None, 450]
+
+
+def set_detail(desk, detail, value):
+    connection = desk.pjm.connection
+    desk.pjm.save(replace(connection, details={**connection.details, detail.key: value}))
+
+
+def test_a_pricing_point_given_by_name_does_not_clear_the_pnode(hub, desk):
+    send(desk)
+    edit_at_hub(hub, "location", "summaryInfo/pricingPoint", "PECO_RESID_AGG")
+    download_from_drhub(desk)
+    assert queries.find_der(desk, "Mill").pnode == 48819
+
+
+def test_the_pricing_point_can_be_left_to_dr_hub(hub, desk):
+    set_detail(desk, PRICING_POINT, "left to DR Hub")
+    send(desk)
+    download_from_drhub(desk)
+    assert mill_at_hub(hub, "summaryInfo/pricingPoint") is None
+    assert queries.find_der(desk, "Mill").pnode == 48819
+    assert plan_send(desk, flex(desk).id).changes == []
+
+
+def test_another_word_for_a_status_can_be_given_its_meaning(hub, desk):
+    send(desk, submit=True)
+    edit_at_hub(hub, "registration", "summaryInfo/status", "Fully approved")
+    download_from_drhub(desk)
+    assert stage(desk) is Stage.SUBMITTED
+    set_detail(desk, STATUS_SPELLINGS, "In review = Pending; fully Approved = Confirmed;")
+    download_from_drhub(desk)
+    assert stage(desk) is Stage.APPROVED

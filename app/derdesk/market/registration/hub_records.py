@@ -6,7 +6,7 @@ from enum import StrEnum
 
 from derdesk.market.registration.hub_values import Values
 
-# Equipment and SCADA details only ever go to DR Hub. This value is a digest of them as last sent.
+# A few details only ever go to DR Hub. This value is a digest of them as last sent.
 DETAILS = "details"
 
 

@@ -11,7 +11,7 @@ from math import fsum
 from typing import Any
 
 from derdesk.market.parties import edc_key
-from derdesk.market.portfolio import Aggregation, Der, Market
+from derdesk.market.portfolio import Aggregation, Der, Market, Technology
 from derdesk.market.records.catalogue import AGGREGATION
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.merging import bare_account
@@ -28,18 +28,20 @@ SITE_FIELDS = (
 )
 OWN_FIELDS = ("name", "lse", "dispatch_group", "residential", "flexible", "batch_load")
 TERM_FIELDS = ("start_date", "end_date", "markets")
-_EQUIPMENT_FIELDS = (
-    "nameplate_kw",
-    "generator_type",
-    "fuel",
-    "permit",
-    "installation_date",
-    "energy_kwh",
-    "chemistry",
-)
+EQUIPMENT_FIELDS = {
+    "generator": ("nameplate_kw", "max_injection_kw", "generator_type", "fuel", "permit"),
+    "battery": ("nameplate_kw", "max_injection_kw", "energy_kwh", "chemistry"),
+}
+_EQUIPMENT_KINDS = {
+    **dict.fromkeys(
+        (Technology.GENERATOR, Technology.SOLAR, Technology.SOLAR_TRACKING, Technology.WIND), "generator"
+    ),
+    **dict.fromkeys((Technology.BATTERY, Technology.EV), "battery"),
+}
 _CARRIED = {
-    *(*SITE_FIELDS, *TERM_FIELDS, *_EQUIPMENT_FIELDS, "address", "city", "state", "zip_code"),
-    *("max_offer_kw", "reduction_methods", "reserve_subzone", "location_id"),
+    *(*SITE_FIELDS, *TERM_FIELDS, "address", "city", "state", "zip_code"),
+    *("max_offer_kw", "reduction_methods", "reserve_subzone", "location_id", "installation_date"),
+    *("nameplate_kw", "generator_type", "fuel", "permit", "energy_kwh", "chemistry"),
 }
 _NOT_FOR_PJM = {"notes", "cost_per_mwh", "retail_rate_per_mwh", "data_provider", "meter_account_id"}
 # The states that PJM serves. Any two capitals would not do: a street may end in NW.
@@ -85,6 +87,30 @@ def sites_of(ders: Iterable[Der]) -> dict[str, list[Der]]:
     return dict(sites)
 
 
+def equipment_of(site: Site) -> list[tuple[str, int, Der]]:
+    """Each generator and battery: which it is, and its place among the site's others of that kind."""
+    found = []
+    counts: Counter[str] = Counter()
+    for der in site:
+        if der.technology and (kind := _EQUIPMENT_KINDS.get(der.technology)):
+            counts[kind] += 1
+            found.append((kind, counts[kind], der))
+    return found
+
+
+def equipment_key(kind: str, number: int, name: str) -> str:
+    return f"{kind}:{number}:{name}"
+
+
+def equipment_fields(site: Site) -> dict[str, tuple[Der, str]]:
+    """The DER and field behind each value of the site's equipment."""
+    return {
+        equipment_key(kind, number, name): (der, name)
+        for kind, number, der in equipment_of(site)
+        for name in EQUIPMENT_FIELDS[kind]
+    }
+
+
 def site_values(site: Site) -> Values:
     """A site's own fields come from the first DER that has each. Max offers and reduction methods add up."""
     values = {
@@ -100,6 +126,8 @@ def site_values(site: Site) -> Values:
         "reduction_methods": dict(sorted(methods.items())),
     }
     texts = {name: as_text(DER.fields[name], value) for name, value in values.items()}
+    for key, (der, name) in equipment_fields(site).items():
+        texts[key] = as_text(DER.fields[name], getattr(der, name))
     return texts | {"address": str(address_of(site))}
 
 
@@ -123,12 +151,19 @@ def accounts_text(accounts: Iterable[str]) -> str:
 
 def site_with(site: Site, values: Values) -> list[Der]:
     """The site's DERs, with DR Hub's values taken in."""
-    parsed = {name: parse_value(DER, DER.fields[name], text) for name, text in values.items()}
+    parsed = {
+        name: parse_value(DER, DER.fields[name], text) for name, text in values.items() if name in DER.fields
+    }
+    equipment = [
+        (owner, name, values[key]) for key, (owner, name) in equipment_fields(site).items() if key in values
+    ]
     if "address" in parsed:
         parsed |= {"city": "", "state": "", "zip_code": ""}
     total_kw, changed = fsum(der.max_offer_kw or 0.0 for der in site), []
     for place, der in enumerate(site):
-        own = dict(parsed)
+        own = parsed | {
+            name: parse_value(DER, DER.fields[name], text) for owner, name, text in equipment if owner is der
+        }
         if place:
             own.pop("name", None)
             own |= {"reduction_methods": {}} if "reduction_methods" in own else {}

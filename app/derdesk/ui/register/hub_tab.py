@@ -35,7 +35,7 @@ class HubTab(Tab):
             "Differences from DR Hub",
             MISMATCH_COLUMNS,
             compact=True,
-            empty="DR Hub has the same as you.",
+            empty="No differences are known.",
         )
         fill(self.body, row((self._status, 1), refresh, self._actions), self._choice, (self.table, 1))
 

@@ -20,6 +20,7 @@ from derdesk.market.registration.hub_values import (
     SITES,
     Site,
     Values,
+    equipment_fields,
     registration_values,
     site_key,
     site_values,
@@ -112,7 +113,7 @@ def mismatches(items: list[Item]) -> list[Mismatch]:
                 Mismatch(item, key, *_in_words(item, item.record, key), is_conflict=key in conflicts)
             )
         if item.details_changed:
-            what = "Generator and battery details" if item.site else "Reserve area and SCADA test"
+            what = "List of generators and batteries" if item.site else "Reserve area and SCADA test"
             found.append(Mismatch(item, DETAILS, what, "As last sent", "Changed"))
     return sorted(found, key=lambda mismatch: not mismatch.is_conflict)
 
@@ -122,9 +123,11 @@ def _in_words(item: Item, record: HubRecord, key: str) -> tuple[str, str, str]:
     if key == SITES:
         return "Accounts", theirs, ours
     kind = AGGREGATION if item.kind is HubKind.REGISTRATION and key in OWN_FIELDS else DER
-    field = kind.fields[key]
+    owner, name = equipment_fields(item.site).get(key, (None, key))
+    field = kind.fields[name]
     at_drhub, here = (shown(field, parse_value(kind, field, text)) for text in (theirs, ours))
-    return "Name" if key == "name" else field.label, at_drhub, here
+    what = "Name" if key == "name" else field.label
+    return f"{what} of {owner.name}" if owner and len(item.site) > 1 else what, at_drhub, here
 
 
 def conflicts(desk: Desk, group: Aggregation) -> list[Mismatch]:

@@ -115,10 +115,10 @@ def _changed_meanwhile(message: Message, ours: Held, theirs: Held) -> bool:
 
 
 def _read_back_record(desk: Desk, session: "Session", message: Message) -> Outcome | None:
-    """Changed equipment details cannot be compared, so those go again: an update does no harm twice."""
+    """Changed details that cannot be compared go again: an update does no harm twice."""
     ours = _ours(desk, message)
     theirs = _theirs(Hub(session, message.organisation), ours)
-    if theirs is None or theirs.values != ours.values:
+    if theirs is None or any(ours.values.get(key, text) != text for key, text in theirs.values.items()):
         return None
     record = store.hub_record(desk.db, theirs.kind, theirs.hub_id)
     if record and record.agreed.get(DETAILS, "") != details_digest(ours.element):

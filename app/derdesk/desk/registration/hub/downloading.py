@@ -74,7 +74,7 @@ def follow_pending(desk: Desk) -> None:
     """Look again at the registrations that await a decision. The event poller reports a broken link."""
     records = store.hub_records(desk.db, HubKind.REGISTRATION)
     awaited = {hub_id for hub_id, record in records.items() if record.status in AWAITING_A_DECISION}
-    for group in aggregations(desk) if awaited and desk.pjm.connection else ():
+    for group in aggregations(desk) if awaited else ():
         if group.registration_id in awaited:
             try:
                 refresh_registration(

@@ -1,17 +1,24 @@
 """The calls on DR Hub's locations and registrations, for one organisation."""
 
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from http import HTTPStatus
 from typing import TYPE_CHECKING
 
 from derdesk.base.safe_xml import Element, local_name
 from derdesk.market.registration.hub_records import HubKind, HubTask
+from derdesk.market.registration.hub_values import equipment_key
 from derdesk.pjm.drhub import wire
 from derdesk.pjm.drhub.registration import layout
-from derdesk.pjm.drhub.registration.details import BODY_ROOT, DOCUMENT_TYPE, END_DATE_PATH
-from derdesk.pjm.drhub.registration.reading import Held, read_held, read_tasks
+from derdesk.pjm.drhub.registration.details import (
+    BODY_ROOT,
+    DOCUMENT_TYPE,
+    END_DATE_PATH,
+    PRICING_POINT,
+    STATUS_SPELLINGS,
+)
+from derdesk.pjm.drhub.registration.reading import Held, read_held, read_tasks, status_code
 from derdesk.pjm.drhub.registration.writing import list_document, single_document
 from derdesk.pjm.drhub.uploads import UploadReply, act, upload
 from derdesk.pjm.errors import RefusedError
@@ -50,19 +57,34 @@ class Hub:
         root = wire.download(self.session, path, query, organisation=self.organisation)
         wire.require_root(root, f"{kind}s", kind)
         found = [
-            read_held(kind, each)
+            self._as_set_up(read_held(kind, each))
             for each in ([root] if local_name(root) == kind else wire.elements_at(root, kind))
         ]
         if not all(held.hub_id > 0 for held in found):
             raise wire.UnreadableReplyError(f"it lists a {kind} that has no id")
         return found
 
+    def _as_set_up(self, held: Held) -> Held:
+        """As the connection's details say that it is to be read."""
+        pairs = (part.partition("=") for part in self.session.connection.detail(STATUS_SPELLINGS).split(";"))
+        meanings = {status_code(word): status_code(meaning) for word, _, meaning in pairs}
+        values = {key: text for key, text in held.values.items() if key != "pnode" or self._sends_pnodes}
+        return replace(held, status=meanings.get(held.status) or held.status, values=values)
+
+    @property
+    def _sends_pnodes(self) -> bool:
+        return self.session.connection.detail(PRICING_POINT) == "pnode id"
+
     def tasks(self) -> list[HubTask]:
         return read_tasks(wire.download(self.session, "/download/task/", organisation=self.organisation))
 
     def save(self, ours: Held, theirs: Held | None) -> UploadReply:
         """Create it, or update DR Hub's copy without touching what only DR Hub knows."""
-        element = deepcopy(ours.element) if theirs is None else _updated(ours, theirs)
+        element = deepcopy(ours.element)
+        if not self._sends_pnodes:
+            layout.clear(element, ".//pricingPoint")
+        if theirs:
+            element = _updated(replace(ours, element=element), theirs)
         if self.session.connection.detail(BODY_ROOT) == "in a list":
             body = list_document(ours.kind, [element])
         else:
@@ -93,11 +115,20 @@ class Hub:
         )
 
 
+def _equipment_paths(location: Element) -> dict[str, str]:
+    return {
+        equipment_key(kind, number, name): f"{kind}Info[{number}]/{tag}"
+        for kind, tags in layout.EQUIPMENT_TAGS.items()
+        for number in range(1, len(location.findall(f"{kind}Info")) + 1)
+        for name, tag in tags.items()
+    }
+
+
 def _updated(ours: Held, theirs: Held) -> Element:
     element = deepcopy(theirs.element)
     element.tag = ours.kind.value
-    for key, path in _CLEARABLE[ours.kind].items():
-        if theirs.values[key] and not ours.values[key]:
+    for key, path in (_CLEARABLE[ours.kind] | _equipment_paths(element)).items():
+        if theirs.values.get(key) and ours.values.get(key) == "":
             layout.clear(element, path)
     layout.overlay(element, ours.element)
     return element

@@ -30,5 +30,20 @@ DOCUMENT_TYPE = Detail(
     (),
     "Attach a document on DR Hub's page, and see which types it offers.",
 )
+PRICING_POINT = Detail(
+    "drhub.pricing_point",
+    "DR Hub: the pricing point of a location",
+    "pnode id",
+    ("pnode id", "left to DR Hub"),
+    "Download a location that was made on DR Hub's page. If its pricing point is not a number, leave it to DR Hub.",
+)
+STATUS_SPELLINGS = Detail(
+    "drhub.registration_statuses",
+    "DR Hub: its other words for a registration's status",
+    "",
+    (),
+    "If a status under Register › DR Hub does not move the review on, give its meaning, "
+    "as in: Approved = Confirmed; In review = Pending.",
+)
 
-DETAILS = (PROGRAM, BODY_ROOT, END_DATE_PATH, DOCUMENT_TYPE)
+DETAILS = (PROGRAM, BODY_ROOT, END_DATE_PATH, DOCUMENT_TYPE, PRICING_POINT, STATUS_SPELLINGS)

@@ -21,6 +21,21 @@ LOCATION_PATHS = {
     "winter_peak_load_kw": "profileInfo/winterPeakLoad",
     "meter_number": "meterInfo/meterEquipment",
 }
+EQUIPMENT_TAGS = {
+    "generator": {
+        "nameplate_kw": "nameplate",
+        "max_injection_kw": "injectionRight",
+        "generator_type": "generatorType",
+        "fuel": "fuelType",
+        "permit": "permitType",
+    },
+    "battery": {
+        "nameplate_kw": "maxOutput",
+        "max_injection_kw": "injectionRight",
+        "energy_kwh": "capacity",
+        "chemistry": "chemistry",
+    },
+}
 REGISTRATION_PATHS = {
     "name": "summaryInfo/name",
     "lse": "summaryInfo/LSE/name",

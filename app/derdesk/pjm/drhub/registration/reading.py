@@ -15,9 +15,14 @@ from derdesk.market.records.fields import RecordType
 from derdesk.market.records.parsing import parse_value
 from derdesk.market.records.showing import as_text
 from derdesk.market.registration.hub_records import HubKind, HubTask
-from derdesk.market.registration.hub_values import SITES, Address, Values, accounts_text
+from derdesk.market.registration.hub_values import SITES, Address, Values, accounts_text, equipment_key
 from derdesk.pjm.drhub import wire
-from derdesk.pjm.drhub.registration.layout import LOCATION_PATHS, MARKET_PATHS, REGISTRATION_PATHS
+from derdesk.pjm.drhub.registration.layout import (
+    EQUIPMENT_TAGS,
+    LOCATION_PATHS,
+    MARKET_PATHS,
+    REGISTRATION_PATHS,
+)
 
 
 @dataclass(frozen=True)
@@ -46,12 +51,17 @@ class Held:
 def read_held(kind: HubKind, element: Element) -> Held:
     """One that we wrote and have not sent has the id 0."""
     hub_id = wire.integer_at(element, "id") or 0
-    status = re.sub(r"\W+", "_", wire.text_at(element, "summaryInfo/status") or "").upper()
+    status = status_code(wire.text_at(element, "summaryInfo/status") or "")
     if kind is HubKind.LOCATION:
         return Held(kind, hub_id, status, _location_values(element), element, _equipment(element))
     members = tuple(map(_member, wire.elements_at(element, "locationInfo")))
     values = _registration_values(element) | {SITES: accounts_text(member.account for member in members)}
     return Held(kind, hub_id, status, values, element, _program_terms(element), members)
+
+
+def status_code(text: str) -> str:
+    """`Pending PJM` and `PENDING_PJM` are one status."""
+    return re.sub(r"\W+", "_", text.strip()).upper()
 
 
 def _usable(kind: RecordType, name: str, text: str | None) -> Any:
@@ -82,7 +92,14 @@ def _location_values(location: Element) -> Values:
         "reduction_methods": "; ".join(methods),
         "address": str(Address(*(part or "" for part in parts))),
     }
-    return _texts(DER, raw)
+    values = _texts(DER, raw)
+    if raw["pnode"] and not values["pnode"]:
+        del values["pnode"]  # given by name, so it cannot be compared, and must not clear ours
+    for kind, tags in EQUIPMENT_TAGS.items():
+        for number, entry in enumerate(wire.elements_at(location, f"{kind}Info"), 1):
+            texts = _texts(DER, {name: wire.text_at(entry, tag) for name, tag in tags.items()})
+            values |= {equipment_key(kind, number, name): text for name, text in texts.items()}
+    return values
 
 
 def _equipment(location: Element) -> dict[str, Any]:

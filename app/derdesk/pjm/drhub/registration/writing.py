@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, time
+from enum import Enum
 
 from lxml import etree
 
@@ -18,16 +19,30 @@ from derdesk.market.registration.hub_values import (
     Site,
     Values,
     address_of,
+    equipment_of,
     registration_values,
     site_values,
     sites_of,
 )
 from derdesk.pjm.drhub import wire
-from derdesk.pjm.drhub.registration.layout import LOCATION_PATHS, MARKET_PATHS, REGISTRATION_PATHS, add, put
+from derdesk.pjm.drhub.registration.layout import (
+    EQUIPMENT_TAGS,
+    LOCATION_PATHS,
+    MARKET_PATHS,
+    REGISTRATION_PATHS,
+    add,
+    put,
+)
 
-_GENERATING = (Technology.GENERATOR, Technology.SOLAR, Technology.SOLAR_TRACKING, Technology.WIND)
 _DETAIL_PATHS = (
-    *("generatorInfo", "batteryInfo", "energyInfo/secrArea", "energyInfo/srArea"),
+    *(
+        "generatorCount",
+        "generatorInfo/name",
+        "generatorInfo/vintage",
+        "batteryInfo/vintage",
+        "batteryInfo/type",
+    ),
+    *("energyInfo/secrArea", "energyInfo/srArea"),
     *("energyInfo/secrSCADATestedAndVerified", "energyInfo/srSCADATestedAndVerified"),
 )
 
@@ -58,8 +73,8 @@ def location_element(site: Site, csp: str, *, residential: bool) -> Element:
     )
     for method, kw in methods.items():
         _put_all(add(location, "reductionInfo"), reductionType=method.name, reductionValue=kw)
-    for der in site:
-        _add_equipment(location, der)
+    for kind, _, der in equipment_of(site):
+        _add_equipment(location, kind, der)
     put(location, "generatorCount", len(location.findall("generatorInfo")) or None)
     return location
 
@@ -81,30 +96,16 @@ def _put_address(parent: Element, path: str, site: Site) -> None:
         put(parent, f"{path}/{tag}", text)
 
 
-def _add_equipment(location: Element, der: Der) -> None:
-    shared = {
-        "maxOutput": der.nameplate_kw,
-        "vintage": der.installation_date and der.installation_date.year,
-        "injectionRight": der.max_injection_kw,
-    }
-    if der.technology in _GENERATING:
-        _put_all(
-            add(location, "generatorInfo"),
-            name=der.name,
-            nameplate=der.nameplate_kw,
-            generatorType=der.generator_type,
-            fuelType=der.fuel,
-            permitType=der.permit and der.permit.name,
-            **shared,
-        )
-    elif der.technology in (Technology.BATTERY, Technology.EV):
-        _put_all(
-            add(location, "batteryInfo"),
-            capacity=der.energy_kwh,
-            chemistry=der.chemistry and der.chemistry.name,
-            type="ELECTRIC_VEHICLE" if der.technology is Technology.EV else None,
-            **shared,
-        )
+def _add_equipment(location: Element, kind: str, der: Der) -> None:
+    entry = add(location, f"{kind}Info")
+    for name, tag in EQUIPMENT_TAGS[kind].items():
+        value = getattr(der, name)
+        _put_all(entry, **{tag: value.name if isinstance(value, Enum) else value})
+    put(entry, "vintage", der.installation_date and der.installation_date.year)
+    if kind == "generator":
+        _put_all(entry, name=der.name, maxOutput=der.nameplate_kw)
+    elif der.technology is Technology.EV:
+        put(entry, "type", "ELECTRIC_VEHICLE")
 
 
 def registration_element(group: Aggregation, terms: Terms) -> Element:
@@ -169,11 +170,8 @@ def _fill_energy_info(registration: Element, group: Aggregation, subzone: Subzon
 
 def details_digest(element: Element) -> str:
     """Of the parts that only ever go to DR Hub, so that a change in them is noticed."""
-    texts = [
-        [(each.tag, (each.text or "").strip()) for each in part.iter()]
-        for path in _DETAIL_PATHS
-        for part in element.findall(path)
-    ]
+    texts = [(path, (part.text or "").strip()) for path in _DETAIL_PATHS for part in element.findall(path)]
+    texts += [("battery", "")] * len(element.findall("batteryInfo"))
     return hashlib.sha256(repr(texts).encode()).hexdigest()[:16] if texts else ""
 
 
