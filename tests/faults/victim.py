@@ -1,7 +1,8 @@
 """Runs one command and kills itself at a chosen step: `victim.py STEP DELAY_S SCHEMA_FOLDER COMMAND...`.
 
-A step is an SQL statement that writes, or a write to or read from PJM. With a delay the kill comes that much
-later, which puts some inside SQLite's own commit. With step 0 it lives, and prints how many steps it took.
+A step is an SQL statement that writes, a part of a database being copied, or a write to or read from PJM.
+With a delay the kill comes that much later, which can put it inside SQLite's own commit. With step 0 it
+lives, and prints how many steps it took.
 """
 
 import os
@@ -37,8 +38,12 @@ class Fuse:
 def count_steps(fuse):
     connect = sqlite3.connect
 
+    class Copying(sqlite3.Connection):
+        def backup(self, target):
+            super().backup(target, pages=40, progress=lambda *_: fuse.step())
+
     def traced(*args, **kwargs):
-        connection = connect(*args, **kwargs)
+        connection = connect(*args, **kwargs, factory=Copying)
         connection.set_trace_callback(
             lambda sql: sql.lstrip().startswith(("SELECT", "PRAGMA", "--")) or fuse.step()
         )

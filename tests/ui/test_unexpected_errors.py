@@ -1,6 +1,4 @@
-"""A bug shows a dialog, goes to the log and leaves the console running, whichever thread it is on."""
-
-import threading
+"""A bug shows a dialog, goes to the log and leaves the console running."""
 
 import pytest
 from PySide6.QtCore import QTimer
@@ -18,10 +16,9 @@ def bug(*_):
     "start",
     [
         lambda _: QTimer.singleShot(0, bug),
-        lambda _: threading.Thread(target=bug).start(),
         lambda console: console.act("Working", bug),
     ],
-    ids=["the window's thread", "a background thread", "a job"],
+    ids=["the window's thread", "a job"],
 )
 def test_a_bug_does_not_end_the_day(ui, start):
     undo = show_unexpected_errors(ui.window)

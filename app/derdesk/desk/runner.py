@@ -181,7 +181,9 @@ class Runner:
 
 
 def run_routine(desk: Desk, routine: Routine) -> None:
-    if not routine.link:
+    if routine.wanted and not routine.wanted(desk):
+        link_health.forget(desk.db, routine.link)
+    elif not routine.link:
         routine.run(desk)
     elif desk.pjm.connection:
         try:

@@ -138,6 +138,14 @@ def test_a_routine_with_a_bug_is_shown_and_keeps_running(rig, areas):
     assert not link_health.all_links(desk.db)[0].problem
 
 
+def test_a_routine_that_is_not_wanted_neither_runs_nor_shows_as_failing(rig):
+    runs = []
+    link_health.report(rig.desk.db, "Data Miner", rig.desk.now(), "No key")
+    routine = Routine(name="Prices", every_s=60, run=runs.append, link="Data Miner", wanted=lambda _: False)
+    runner.run_routine(rig.desk, routine)
+    assert (runs, link_health.all_links(rig.desk.db)) == ([], [])
+
+
 def test_a_full_disk_in_the_background_is_shown_without_the_database(desk, areas):
     def fill(desk):
         desk.db.execute("PRAGMA max_page_count = 1")
