@@ -69,7 +69,7 @@ def pandas_import(path, database):
 
 
 def screen_times(database):
-    """Each step beside the same on Qt's own QTableWidget, holding the same eight columns."""
+    """Each step beside the same on Qt's own QTableWidget, holding the same columns."""
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
     from PySide6.QtCore import Qt
     from PySide6.QtWidgets import QApplication, QTableWidget, QTableWidgetItem

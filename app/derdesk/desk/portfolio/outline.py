@@ -19,9 +19,10 @@ class Branch:
 def outline(desk: Desk) -> list[Branch]:
     """An aggregation is shown under its capacity resource of this delivery year, or else of the next."""
     loose = {each.id: each for each in aggregations(desk)}
-    branches = []
-    for year in sorted(year for year in years_with_resources(desk) if year >= current_year(desk)):
+    branches, this_year = [], current_year(desk)
+    for year in sorted(year for year in years_with_resources(desk) if year >= this_year):
         for resource in year_book(desk, year).resources:
             if members := [loose.pop(each) for each in resource.aggregation_ids if each in loose]:
-                branches.append(Branch(f"{resource.name}, {year}", members))
+                name = resource.name if year == this_year else f"{resource.name}, {year}"
+                branches.append(Branch(name, members))
     return [*branches, Branch("", list(loose.values()))]

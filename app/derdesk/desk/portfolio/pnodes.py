@@ -20,11 +20,15 @@ def import_pnodes(desk: Desk, path: Path, *, day_first: bool | None = None) -> i
     from derdesk.files.portfolio.pnode_list import read_pnodes
 
     nodes = read_pnodes(path, day_first=day_first)
+    store_pnodes(desk, nodes, path.name)
+    return len(nodes)
+
+
+def store_pnodes(desk: Desk, nodes: list[Pnode], source_name: str) -> None:
     with desk.transaction():
         save_pnodes(desk.db, nodes)
         desk.touch(_TOPIC)
-        desk.record("portfolio.pnodes", f"Imported {counted(len(nodes), 'pnode')} from {path.name}")
-    return len(nodes)
+        desk.record("portfolio.pnodes", f"Imported {counted(len(nodes), 'pnode')} from {source_name}")
 
 
 def pnodes(desk: Desk) -> dict[int, Pnode]:

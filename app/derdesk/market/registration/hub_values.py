@@ -41,7 +41,7 @@ _EQUIPMENT_KINDS = {
 _CARRIED = {
     *(*SITE_FIELDS, *TERM_FIELDS, "address", "city", "state", "zip_code"),
     *("max_offer_kw", "reduction_methods", "reserve_subzone", "location_id", "installation_date"),
-    *("nameplate_kw", "generator_type", "fuel", "permit", "energy_kwh", "chemistry"),
+    *(name for names in EQUIPMENT_FIELDS.values() for name in names),
 }
 _NOT_FOR_PJM = {"notes", "cost_per_mwh", "retail_rate_per_mwh", "data_provider", "meter_account_id"}
 # The states that PJM serves. Any two capitals would not do: a street may end in NW.

@@ -1,20 +1,34 @@
 """Approved registrations with their paperwork, a revision under review, and a yearly verification due."""
 
+from collections import defaultdict
 from dataclasses import replace
 from datetime import date
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio import queries
 from derdesk.desk.portfolio.editing import edit_ders, save_record
+from derdesk.desk.portfolio.pnodes import store_pnodes
 from derdesk.desk.registration.following import mark_ready
 from derdesk.desk.registration.reviewing import Report, write_step
 from derdesk.market.clock import DAY
 from derdesk.market.parties import Company, Dispatcher, DispatcherRole, Edc
-from derdesk.market.portfolio import RESERVES, Aggregation, Model, Technology
+from derdesk.market.portfolio import RESERVES, Aggregation, Model, ReductionMethod, Technology
+from derdesk.market.registration.context import Pnode
 from derdesk.market.registration.review import Readiness, Stage
 from derdesk.sandbox.world import World
 
 _DISPATCHER = "Our control room"
+_FACTORY_KW = 500
+# The other pnodes are named after a feeder that they serve.
+_SUBSTATIONS = {
+    48902: "Foulk",
+    49322: "Gilbert",
+    34885187: "Acca",
+    34885345: "Enon",
+    34885481: "Lancaster",
+    1218901526: "Cookstown",
+    1666096422: "Totowa",
+}
 _UNDER_REVIEW = "Fox Valley Campuses"
 _DUE_FOR_VERIFICATION = "Raritan Works"
 
@@ -23,6 +37,7 @@ def seed(desk: Desk, _world: World) -> None:
     today = desk.today()
     with desk.transaction():
         _parties(desk, today)
+        _pnodes(desk)
         _paperwork(desk, today)
         for aggregation in queries.aggregations(desk):
             _approve(
@@ -41,6 +56,15 @@ def _parties(desk: Desk, today: date) -> None:
         save_record(desk, Edc(name=edc.name, annual_mwh=30_000_000, dr_opt_out=False, contact=contact))
 
 
+def _pnodes(desk: Desk) -> None:
+    served = {der.pnode: der for der in queries.ders(desk) if der.pnode}
+    nodes = [
+        Pnode(node, _SUBSTATIONS.get(node) or der.feeder.rstrip("0123456789- "), "BUS", der.zone)
+        for node, der in served.items()
+    ]
+    store_pnodes(desk, nodes, "the demo")
+
+
 def _paperwork(desk: Desk, today: date) -> None:
     assigned = [der for der in queries.ders(desk) if der.aggregation_id]
     signed = min(der.start_date or today for der in assigned) - 90 * DAY
@@ -54,6 +78,13 @@ def _paperwork(desk: Desk, today: date) -> None:
     edit_ders(desk, [der.id for der in assigned], on_file)
     equipment = [der.id for der in assigned if der.technology is not Technology.LOAD]
     edit_ders(desk, equipment, {"ride_through": True, "voltage_control": False})
+    loads = defaultdict(list)
+    for der in assigned:
+        if der.technology is Technology.LOAD and der.max_offer_kw:
+            loads[der.max_offer_kw].append(der.id)
+    for offer_kw, der_ids in loads.items():
+        method = ReductionMethod.MANUFACTURING if offer_kw >= _FACTORY_KW else ReductionMethod.HVAC
+        edit_ders(desk, der_ids, {"reduction_methods": {method: offer_kw}})
 
 
 def _approve(desk: Desk, aggregation: Aggregation, day: date) -> None:

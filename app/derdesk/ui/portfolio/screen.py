@@ -59,7 +59,7 @@ class PortfolioScreen(Screen):
         self._pages.addWidget(basics.label("Reading the portfolio…", role="muted"))
         self._pages.addWidget(self._empty_state())
         self._pages.addWidget(
-            split((self.tree, 19), (panel(column(self._heading(), self._make_table())), 81))
+            split((self.tree, 21), (panel(column(self._heading(), self._make_table())), 79))
         )
         self.body.addWidget(self._pages, 1)
 
@@ -152,7 +152,6 @@ class PortfolioScreen(Screen):
             ),
             Column("Aggregation", lambda der: self.held.aggregation_name(der.aggregation_id), stretch=True),
             Column("Account", attrgetter("account")),
-            Column("EDC", attrgetter("edc")),
             Column("Pnode", attrgetter("pnode")),
             Column("Technology", attrgetter("technology"), text=lambda der: label(der.technology)),
             Column("Max offer", attrgetter("max_offer_kw"), "kW", 1),
@@ -199,7 +198,7 @@ class PortfolioScreen(Screen):
         if chosen := node.der:
             self.table.select(lambda der: der.id == chosen.id)
         group, offer_kw = node.aggregation, fsum(filter(None, map(attrgetter("max_offer_kw"), node.ders)))
-        parts = [counted(len(node.ders), "DER"), kw(offer_kw), *([label(group.model)] if group else [])]
+        parts = [counted(len(node.ders), "DER"), kw(offer_kw), *(_facts(group) if group else [])]
         self._title.setText(group.name if group else node.text(0))
         self._summary.setText(" · ".join(parts))
         disable_because(self._of_aggregation, "" if group else "Choose an aggregation on the left first.")
@@ -242,6 +241,10 @@ class PortfolioScreen(Screen):
     def take_files(self, paths: list[Path]) -> bool:
         files.open_import(self.console, paths[0])
         return True
+
+
+def _facts(group: Aggregation) -> list[str]:
+    return [label(group.model), *sorted({der.edc for der in group.ders} - {""})]
 
 
 SCREEN = PortfolioScreen

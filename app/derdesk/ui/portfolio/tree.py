@@ -41,11 +41,11 @@ class PortfolioTree(QTreeWidget):
         self.setAccessibleName("Capacity resources and aggregations")
         self.setHeaderLabels(["Aggregation", "DERs"])
         self.setUniformRowHeights(True)
-        self.setIndentation(14)
+        self.setIndentation(12)
         self.setStyleSheet("QTreeView::item { height: 24px; }")
         self.header().setStretchLastSection(False)
         self.header().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
-        self.header().resizeSection(1, 56)
+        self.header().setSectionResizeMode(1, QHeaderView.ResizeMode.ResizeToContents)
         self.itemExpanded.connect(self._add_leaves)
         self.currentItemChanged.connect(self.chosen)
 

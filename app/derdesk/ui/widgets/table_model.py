@@ -115,7 +115,7 @@ def _colour(column: Column[R], record: R) -> Any:
 def _tip(column: Column[R], record: R) -> str:
     """Long text, which the column may have cut short, is its own tip."""
     text = column.shown(record)
-    return tip(column.tip(record) if column.tip else text if len(text) > 24 else "")
+    return tip(column.tip(record) if column.tip else text if len(text) > 16 else "")
 
 
 _ANSWERS: dict[int, Callable[[Column[Any], Any], Any]] = {

@@ -35,7 +35,8 @@ PRICING_POINT = Detail(
     "DR Hub: the pricing point of a location",
     "pnode id",
     ("pnode id", "left to DR Hub"),
-    "Download a location that was made on DR Hub's page. If its pricing point is not a number, leave it to DR Hub.",
+    "Download a location that was made on DR Hub's page. "
+    "If its pricing point is not a number, leave it to DR Hub.",
 )
 STATUS_SPELLINGS = Detail(
     "drhub.registration_statuses",
