@@ -16,6 +16,7 @@ from derdesk.market.offers.basis import Basis, with_batteries_of
 from derdesk.market.offers.building import can_offer
 from derdesk.market.offers.offer import Offer, Status, Terms
 from derdesk.market.portfolio import Aggregation
+from derdesk.market.records.building import without_cycle_collection
 from derdesk.store.offers import availability, bases, versions
 
 
@@ -45,13 +46,14 @@ def awaiting_acceptance(desk: Desk, day: date) -> list[Aggregation]:
 
 
 def build_missing(desk: Desk, day: date, progress: Progress | None = None) -> list[str]:
-    """Build those with no offer yet, and leave the rest as they are. Returns the names of all still to send."""
+    """Build only those with no offer yet. Returns the names of all that are still to send."""
     waiting, built = awaiting_acceptance(desk, day), versions.statuses(desk.db, day)
     if missing := [each.name for each in waiting if each.id not in built]:
         build_offers(desk, day, missing, progress)
     return [each.name for each in waiting]
 
 
+@without_cycle_collection()
 def build_offers(
     desk: Desk, day: date, names: Sequence[str] = (), progress: Progress | None = None
 ) -> list[Offer]:

@@ -49,8 +49,8 @@ class Grain:
 
 
 @lru_cache(maxsize=65536)
-def _step(kw: float, cents: int) -> Step:
-    return Step(kw / 1000, Decimal(cents).scaleb(-2))
+def _dollars(cents: int) -> Decimal:
+    return Decimal(cents).scaleb(-2)
 
 
 def make_curves(ends: Whole, cents: Whole, grain: Grain) -> list[Curve]:
@@ -68,8 +68,8 @@ def make_curves(ends: Whole, cents: Whole, grain: Grain) -> list[Curve]:
         kept = merge(ends, cents, grain.most_pairs)
         ends, cents = (np.take_along_axis(values, kept, axis=1) for values in (ends, cents))
     return [
-        tuple([_step(kw, price) for kw, price in zip(kws, prices, strict=True) if kw])
-        for kws, prices in zip((ends * grain.step_kw).tolist(), cents.tolist(), strict=True)
+        tuple([Step(mw, _dollars(price)) for mw, price in zip(mws, prices, strict=True) if mw])
+        for mws, prices in zip((ends * grain.step_kw / 1000).tolist(), cents.tolist(), strict=True)
     ]
 
 
@@ -80,9 +80,9 @@ def _least_overpricing(ends: Whole, cents: Whole, count: int) -> Whole:
     # added[row, j, i]: the area under step j when the step kept before it is i.
     added = prices[:, :, None] * (mw[:, :, None] - mw[:, None, :])
     added += np.where(places[:, None] > places, 0, np.inf)
-    area, choices = prices * mw, []
+    area, choices, totals = prices * mw, [], np.empty_like(added)
     for _ in range(count - 1):
-        totals = added + area[:, None, :]
+        np.add(added, area[:, None, :], out=totals)
         choices.append(totals.argmin(axis=2))
         area = totals[rows[:, None], places, choices[-1]]
     kept = [np.full(len(ends), places[-1])]
