@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from datetime import datetime, time
+from datetime import date, datetime, time
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers.awards import download_awards
 from derdesk.desk.offers.building import build_offers
+from derdesk.desk.offers.editing import set_fields
 from derdesk.desk.offers.outages import save_outage
 from derdesk.desk.offers.submitting import submit_offers
 from derdesk.desk.overrides.applying import add_override
@@ -24,6 +25,7 @@ def seed(desk: Desk, world: World) -> None:
     _overrides(desk, world)
     with _at(desk, world, at_ept(today - DAY, time(9, 40))):
         build_offers(desk, today)
+        _self_schedule(desk, today)
         submit_offers(desk, today)
     download_awards(desk, today)
     campuses = aggregation(desk, "Fox Valley Campuses")
@@ -36,6 +38,16 @@ def seed(desk: Desk, world: World) -> None:
         note="Yearly switchgear service",
     )
     save_outage(desk, outage)
+
+
+def _self_schedule(desk: Desk, day: date) -> None:
+    """These run whatever the price: a cogen for its steam host, campuses for cooling, gensets on test."""
+    for name, hours, mw in (
+        ("Patapsco Cogen", range(24), "2.6"),
+        ("Fox Valley Campuses", range(7, 18), "1.2"),
+        ("Raritan Works", range(8, 11), "0.8"),
+    ):
+        set_fields(desk, name, day, list(hours), {"commitment": "self-schedule", "eco_min_mw": mw})
 
 
 def _overrides(desk: Desk, world: World) -> None:
