@@ -93,7 +93,8 @@ HOURS = across(NUMBERED, "HE{}")
     [
         f"DER,Date,Unit,{HOURS}\nDER1,7/16/2026,kW,{across({15: 250, 16: 250})}\n",
         f"DER,Date,{across(NUMBERED, 'HE {:02} (MW)')}\nDER1,7/16/2026,{across({15: 0.25, 16: 0.25})}\n",
-        f"Limits in kW, 15 min notice\n\nDER,Date,{across(NUMBERED)}\nDER1,2026-07-16,{across({15: 250, 16: 250})}\n",
+        f"Limits in kW, 15 min notice\n\nDER,Date,{across(NUMBERED)}\n"
+        f"DER1,2026-07-16,{across({15: 250, 16: 250})}\n",
         f"DER;Date;Type;{across(NUMBERED, '{}:00', ';')}\n"
         f"DER1;16.07.2026;Max MW;{across({15: '0,25', 16: '0,25'}, separator=';')}\n",
     ],

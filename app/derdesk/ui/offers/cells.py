@@ -9,7 +9,7 @@ from derdesk.market.offers.problems import Problem
 from derdesk.ui.widgets.grid import Cell, GridColumn
 
 COLUMNS = {
-    "commitment": GridColumn("Energy", 104, is_number=False, choices=tuple(COMMITMENT_TITLES.values())),
+    "commitment": GridColumn("Energy", 124, is_number=False, choices=tuple(COMMITMENT_TITLES.values())),
     "eco_min_mw": GridColumn("Eco min\nMW", 60),
     "eco_max_mw": GridColumn("Eco max\nMW", 60),
     "emergency_min_mw": GridColumn("Emerg.\nmin", 60),

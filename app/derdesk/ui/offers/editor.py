@@ -121,8 +121,8 @@ class OfferEditor(Tab):
         self.standing.setText(_standing_text(view))
         self._refresh()
         if not self.grid.places():
-            peak = max(range(len(self._hours)), key=lambda index: self._hours[index].eco_max_mw)
-            self.grid.go_to(peak, fields_of(view).index("eco_max_mw"))
+            ranks = [(not view.is_history(index), hour.eco_max_mw) for index, hour in enumerate(self._hours)]
+            self.grid.go_to(ranks.index(max(ranks)), fields_of(view).index("eco_max_mw"))
 
     def _refresh(self) -> None:
         if not (view := self.view):

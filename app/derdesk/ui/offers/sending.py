@@ -75,10 +75,10 @@ class SubmitDialog(Dialog):
         self._names = [each.aggregation for each in previews if not each.obstacle]
         empty = "Nothing differs from what PJM holds."
         self.table = Table(console, "Changes", _CHANGES, empty=empty, compact=True)
-        self.table.setMinimumHeight(150 if several else 250)
+        self.table.setMinimumHeight(110 if several else 250)
         self.offers = Table(console, "Offers to send", _OFFERS, compact=True)
         self._intro, self._warnings = label(role="muted"), Notice()
-        self.offers.setMinimumHeight(270)
+        self.offers.setMinimumHeight(250)
         fill(self.body, (self.offers, 1), self._intro, (self.table, 1), self._warnings)
         self.offers.setVisible(several)
         self.offers.set_records(sorted(previews, key=lambda each: (not each.obstacle, not each.warnings)))
