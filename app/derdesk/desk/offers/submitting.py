@@ -54,13 +54,13 @@ def preview_offers(
         changes = differences(parcel.held or nothing_held(day), sending.result)
         if parcel.held is None:
             changes = [replace(line, before="Nothing") for line in changes]
-        warnings = [*filter(None, [unreached]), *_lock_warnings(bench, sending)]
+        own = [str(each) for each in problems if each.severity is Severity.WARNING]
         previews.append(
             Preview(
                 aggregation=aggregation.name,
                 peak_mw=max(hour.eco_max_mw for hour in parcel.offer.hours),
                 differences=changes,
-                warnings=warnings + [str(each) for each in problems if each.severity is Severity.WARNING],
+                warnings=[*_lock_warnings(bench, sending), *own, *filter(None, [unreached])],
                 obstacle=_obstacle(parcel, problems),
             )
         )

@@ -110,9 +110,7 @@ class OffersScreen(Screen):
         self._build_button = button("Build", self._build, icon="hammer-wrench")
         self._submit = button("Submit…", self._ask_to_submit, icon="send", role="primary")
         # The tabs must not jump when the toolbar empties.
-        policy = self._submit.sizePolicy()
-        policy.setRetainSizeWhenHidden(True)
-        self._submit.setSizePolicy(policy)
+        self.toolbar.addStrut(self.aggregation.sizeHint().height())
         exports = {
             "Export a sheet for entry by hand…": on_offer(
                 lambda choice, _: dialogs.export(console, choice, "xlsx")

@@ -69,10 +69,14 @@ def finish(console: Console, day: date) -> None:
 class SubmitDialog(Dialog):
     def __init__(self, console: Console, day: date, previews: Sequence[Preview]) -> None:
         several = len(previews) > 1
-        what = counted(len(previews), "offer") if several else f"the offer of {previews[0].aggregation}"
+        ready = [each.aggregation for each in previews if not each.obstacle]
+        some = f"{len(ready):,} of " if len(ready) < len(previews) else ""
+        what = (
+            some + counted(len(previews), "offer") if several else f"the offer of {previews[0].aggregation}"
+        )
         super().__init__(console.window, f"Submit {what} for {show_day(day)}?", "Send to PJM", width=900)
         self._console, self._day = console, day
-        self._names = [each.aggregation for each in previews if not each.obstacle]
+        self._names = ready
         empty = "Nothing differs from what PJM holds."
         self.table = Table(console, "Changes", _CHANGES, empty=empty, compact=True)
         self.table.setMinimumHeight(110 if several else 250)
