@@ -8,6 +8,7 @@ from typing import Any
 from derdesk.base.errors import DeskError, FileError
 from derdesk.base.progress import Progress
 from derdesk.files.tables.grid import Grid, number_text
+from derdesk.files.tables.legacy_workbook import shared_text_length
 from derdesk.files.tables.source import MAX_UNPACKED_BYTES, MB, SPLIT_IT, Source, check_extent, open_zip
 
 MAX_SHEET_CELLS = 10_000_000
@@ -19,11 +20,14 @@ def read_workbook(source: Source, progress: Progress) -> list[Grid]:
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     source.refuse_above(MAX_UNPACKED_BYTES)
-    if source.read(2) == b"PK":
+    data = source.read()
+    if is_zipped := data.startswith(b"PK"):
         _check_sheet_extents(source)
     grids = []
     try:
-        with CalamineWorkbook.from_filelike(io.BytesIO(source.read())) as workbook:
+        if not is_zipped:
+            _check_text_length(source, shared_text_length(data))
+        with CalamineWorkbook.from_filelike(io.BytesIO(data)) as workbook:
             for sheet in workbook.sheets_metadata:
                 if sheet.visible == SheetVisibleEnum.Visible:
                     progress.report(f"Reading {source.name}")
@@ -53,6 +57,10 @@ def _check_sheet_extents(source: Source) -> None:
         check_extent(source.name, max(int(row) for _, row in places), columns, MAX_SHEET_CELLS)
         used = re.findall(rb"""\st=["']s["'][^>]*>\s*<(?:\w+:)?v>\s*(\d{1,9})""", sheet)
         copied += sum(lengths[index] for index in map(int, used) if index < len(lengths))
+    _check_text_length(source, copied)
+
+
+def _check_text_length(source: Source, copied: int) -> None:
     if copied > MAX_UNPACKED_BYTES:
         cause = (
             f"its cells hold {copied / MB:,.0f} MB of text, and the limit is {MAX_UNPACKED_BYTES // MB} MB"
