@@ -19,13 +19,59 @@ def choose_uses(series: Sequence[Series], site: Site, options: ReadOptions, note
     """One for each of `series`, which all belong to one account. What the user has set is never overruled."""
     chosen = {each: options.uses[each.channel] for each in series if each.channel in options.uses}
     flows = {each: flow for each in series if (flow := chosen.get(each, each.flow)) is not Flow.UNUSED}
+    if len(flows) > 1:
+        flows = {each: chosen.get(each) or _flow_among(each, flows, notes) for each in flows}
     stated: set[Flow | None] = set(flows.values())
     if any(flow is None and each.readings.kw.min() < 0 for each, flow in flows.items()) and len(stated) > 1:
         stated.add(Flow.NET)  # usage that goes below zero is already net
-    uses = {each: chosen.get(each) or _own_use(each, stated, site, options, notes) for each in flows}
+    uses = {
+        each: chosen.get(each) or _own_use(replace(each, flow=flow), stated, site, options, notes)
+        for each, flow in flows.items()
+    }
     if len(uses) > 1:
         _drop_twins(uses, chosen, notes)
+        _warn_of_doubtful_halves({each: use for each, use in uses.items() if each not in chosen}, notes)
     return [uses.get(each, Flow.UNUSED) for each in series]
+
+
+def _flow_among(series: Series, flows: dict[Series, Flow | None], notes: Notes) -> Flow | None:
+    """What a channel's name leaves open, the channels beside it may settle."""
+    others = {each: flow for each, flow in flows.items() if each is not series}
+    has_export = Flow.EXPORT in others.values()
+    if series.flow is Flow.NET and has_export and say.says_import(series.channel):
+        return Flow.IMPORT if series.readings.kw.min() >= 0 else Flow.NET
+    if series.flow is not None:
+        return series.flow
+    if _is_grid(series) and not has_export and Flow.NET not in others.values():
+        notes.warn(f"{series.channel} was read as the net load, positive when the site draws from the grid.")
+        return Flow.NET
+    # An inverter's log gives its output twice, as energy and as power, and names only one of them.
+    is_restated = all(
+        flow is Flow.GENERATION and each.unit.is_energy != series.unit.is_energy
+        for each, flow in others.items()
+    )
+    return Flow.GENERATION if is_restated and series.channel in ("power", "energy") else None
+
+
+def _is_grid(series: Series) -> bool:
+    """As energy, it may be a running total that goes both ways, which nothing else would give away."""
+    return bool(say.GRID.fullmatch(series.channel)) and not series.unit.is_energy
+
+
+def _warn_of_doubtful_halves(uses: dict[Series, Flow], notes: Notes) -> None:
+    left_out = [each for each, use in uses.items() if use is Flow.UNUSED and each.flow is Flow.GENERATION]
+    has_export = any(each.flow is Flow.EXPORT for each in uses)
+    for each, use in uses.items():
+        if use is Flow.IMPORT and each.flow is None and has_export and left_out:
+            notes.warn(
+                f"{each.channel} was read as import from the grid. If it is the load before generation, set "
+                f"{left_out[0].channel} to count as export, and leave the file's own export unused."
+            )
+        if use is Flow.EXPORT and each.flow is Flow.GENERATION and each.readings.kw.sum() * each.scale < 0:
+            notes.warn(
+                f"{each.channel} is below zero overall, so it adds to the load. If the file writes "
+                "generation as negative, set that channel's multiplier to -1."
+            )
 
 
 def _own_use(
@@ -39,7 +85,8 @@ def _own_use(
             return Flow.UNUSED if stated & {Flow.NET, Flow.EXPORT} else Flow.EXPORT
         if flow is None and {Flow.IMPORT, Flow.EXPORT} <= stated:
             return Flow.UNUSED  # it may be the load before generation
-        is_half = stated & {Flow.EXPORT, Flow.GENERATION} and Flow.IMPORT not in stated
+        has_other_half = Flow.EXPORT in stated or (Flow.GENERATION in stated and Flow.NET not in stated)
+        is_half = has_other_half and Flow.IMPORT not in stated
         return flow or (Flow.IMPORT if is_half and series.readings.kw.min() >= 0 else Flow.NET)
     if flow in (Flow.EXPORT, Flow.GENERATION):
         if options.generation is False:
@@ -74,7 +121,7 @@ def _drop_twins(uses: dict[Series, Flow], chosen: dict[Series, Flow], notes: Not
             kept[series.meter] += [series] if uses[series] is not Flow.UNUSED else []
             continue
         uses[series] = Flow.UNUSED
-        if series.unit.is_energy == twin.unit.is_energy and twin.flow is not Flow.NET:
+        if series.unit.is_energy == twin.unit.is_energy and not (twin.flow is Flow.NET or _is_grid(twin)):
             notes.warn(
                 f"Only {twin.channel} is used, since {series.channel} may measure the same energy. To add "
                 "them, set what both count as."
@@ -108,7 +155,15 @@ def _merit(series: Series) -> tuple[bool, ...]:
     """Energy before demand, a whole before its parts, and what the file states before what was guessed."""
     is_part = any(pattern.search(series.channel) for pattern in (say.PHASE, say.TIME_OF_USE, say.EXTREME))
     is_total = bool(say.TOTAL.search(series.channel))
-    return series.unit.is_energy, not is_part, is_total, series.flow is not None, not series.unit_is_guess
+    return (
+        not say.ASIDE.search(series.channel),
+        series.unit.is_energy,
+        _is_grid(series),
+        not is_part,
+        is_total,
+        series.flow is not None,
+        not series.unit_is_guess,
+    )
 
 
 def to_channels(account: str, used: Sequence[tuple[Series, Flow]], notes: Notes) -> list[Channel]:
@@ -116,7 +171,9 @@ def to_channels(account: str, used: Sequence[tuple[Series, Flow]], notes: Notes)
     parts: dict[tuple[Flow, int], list[tuple[Series, Readings]]] = defaultdict(list)
     for series, use in used:
         readings = series.readings.scaled(series.scale)
-        is_written_negative = use is Flow.EXPORT and readings.kw.max() <= 0 and series.flow is Flow.EXPORT
+        # A net export below zero is import, not export written with a sign.
+        is_gross_export = use is series.flow is Flow.EXPORT and "net" not in series.channel.split()
+        is_written_negative = is_gross_export and readings.kw.max() <= 0
         if use is Flow.GENERATION or is_written_negative:
             readings = readings.scaled(-1)
         if use is not Flow.UNUSED:

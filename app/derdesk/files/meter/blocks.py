@@ -217,6 +217,8 @@ class _Walker:
         title = cells[self.anchor]
         if kind_of(title) is not Kind.TEXT or title[0].isdigit() or not say.TIME.search(say.words(title)):
             return False
+        if say.ZONE.fullmatch(say.words(title)):
+            return False
         if self.last_row >= 0 and say.SUMMARY.search(say.words(title)):
             return False
         filled = sum(map(bool, cells))

@@ -26,9 +26,9 @@ MAX_KW = 1e9
 def place_tracks(tracks: Sequence[Track], preamble_zone: str, job: Job) -> Iterator[Series]:
     longest = max(tracks, key=lambda track: len(track.values), default=None)
     fallback_s = spacing_s(longest) if longest and len(longest.values) >= 12 else None
-    tracks = without_spare_registers(tracks)
+    tracks = without_spare_registers([oldest_first(track) for track in tracks])
     passed_over: list[NotMeterDataError] = []
-    for whole in map(oldest_first, tracks):
+    for whole in tracks:
         try:
             parts = by_length(whole, job, fallback_s)
         except NotMeterDataError as error:

@@ -8,6 +8,7 @@ import numpy as np
 from derdesk.files.meter import vocabulary as say
 from derdesk.files.meter.series import Job
 from derdesk.files.meter.times import Track
+from derdesk.files.tables.stamps import DAY_S
 from derdesk.market.readings import Flow, Readings
 
 # Fewer rising values than this may be chance.
@@ -24,17 +25,29 @@ def is_register(track: Track, job: Job) -> bool:
     if say.REGISTER.search(track.title) and steps.any():
         # A net register runs backwards too, but it stands far above its steps.
         return bool((steps < 0).sum() <= len(steps) / 20 or np.abs(values).min() > 50 * np.abs(steps).max())
-    if len(values) < _TELLING_ROWS or (steps < 0).any() or np.count_nonzero(steps) < len(steps) / 4:
+    if not _only_rises(track):
         return False
-    is_likely = bool(say.TOTAL.search(track.title) or "read" in track.title)
+    # No load climbs unevenly for more than a day without once falling.
+    is_beyond_chance = np.ptp(track.times.wall_s) > DAY_S and len(np.unique(steps.round(6))) > 3
+    is_likely = bool(say.TOTAL.search(track.title) or "read" in track.title or is_beyond_chance)
     taken = "a running total" if is_likely else "the energy of each interval, not as a running total"
     job.notes.ask("cumulative", f"The values of {track.channel} only ever rise. They were read as {taken}.")
     return is_likely
 
 
+def _only_rises(track: Track) -> bool:
+    steps = np.diff(track.values[~np.isnan(track.values)])
+    is_telling = len(steps) + 1 >= _TELLING_ROWS and np.count_nonzero(steps) >= len(steps) / 4
+    return bool(is_telling and (steps >= 0).all())
+
+
+def _is_named_a_register(track: Track) -> bool:
+    return bool(say.REGISTER.search(track.title) or (say.TOTAL.search(track.title) and _only_rises(track)))
+
+
 def without_spare_registers(tracks: Sequence[Track]) -> list[Track]:
     """Beside the energy of each interval, the readings that it was worked out from add nothing."""
-    plain = [track for track in tracks if not say.REGISTER.search(track.title)]
+    plain = [track for track in tracks if not _is_named_a_register(track)]
     if len(plain) == len(tracks):
         return plain
     covered = {
@@ -45,7 +58,7 @@ def without_spare_registers(tracks: Sequence[Track]) -> list[Track]:
     return [
         track
         for track in tracks
-        if not say.REGISTER.search(track.title) or (track.account, track.meter) not in covered
+        if (track.account, track.meter) not in covered or not _is_named_a_register(track)
     ]
 
 

@@ -117,7 +117,8 @@ def _number_role(field: Field) -> Role:
         return Role.VALUE
     if say.MULTIPLIER.search(text):
         return Role.MULTIPLIER
-    if say.OTHER_QUANTITY.search(text) and not _is_plainly_energy(text):
+    is_money = any("$" in each for each in field.column.texts[:_FEW])
+    if is_money or (say.OTHER_QUANTITY.search(text) and not _is_plainly_energy(text)):
         return Role.OTHER
     if (
         not unit_in(text)
@@ -143,7 +144,8 @@ def _number_role(field: Field) -> Role:
 def _is_plainly_energy(text: str) -> bool:
     """`Water plant kW` is electricity; `Price per kWh` and `kW factor` are not."""
     return bool(unit_in(text)) and not re.search(
-        r"\b(per|costs?|prices?|rate|lmp|factor|usd|cents?|m2|dc|charges)\b|[$%]|va?rh?\b|\bk?vah?\b", text
+        r"\b(per|costs?|prices?|rate|lmp|factor|usd|cents?|m2|dc|charges|credits?)\b|[$%]|va?rh?\b|\bk?vah?\b",
+        text,
     )
 
 
@@ -176,7 +178,10 @@ def _identity_role(field: Field) -> Role | None:
         if pattern.search(text):
             if field.kind is Kind.NUMBER and not _holds_ids(field, pattern):
                 return None
-            if re.search(r"\b(type|status|class|address|description)\b", text) and role is not Role.CHANNEL:
+            if (
+                re.search(r"\b(type|status|class|address|description|holder|owner)\b", text)
+                and role is not Role.CHANNEL
+            ):
                 return Role.LABEL
             return Role.PLACE if role is Role.ACCOUNT and "name" in text else role
     return None

@@ -280,13 +280,20 @@ class TimeReader:
         if times.offset_s is not None or not self.roles[Role.ZONE] or say.UTC.search(say.words(times.zone)):
             return times
         column = self.roles[Role.ZONE][0].column.spelled()
-        stamps = [parse_stamp(f"0:00 {text}") for text in column.texts]
-        offset_s = np.array([stamp.offset_s if stamp else ABSENT for stamp in stamps])[column.codes]
+        offset_s = np.array([_offset_s(text) for text in column.texts])[column.codes]
         return (
             replace(times, zone=column.distinct[0])
             if (offset_s == ABSENT).all()
             else replace(times, offset_s=offset_s)
         )
+
+
+def _offset_s(text: str) -> int:
+    """From `EDT`, `-04:00`, `-4` or, in minutes, `-240`."""
+    if text in ("-240", "-300", "-360", "-420", "-480"):
+        return int(text) * 60
+    stamp = parse_stamp(f"0:00 {text}")
+    return stamp.offset_s if stamp else ABSENT
 
 
 def _day_fraction_s(text: str) -> int:

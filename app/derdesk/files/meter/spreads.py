@@ -202,6 +202,10 @@ def _lengths_s(field: Field) -> Integers | None:
 
 def _named_by_header(spreads: list[Spread], fields: Sequence[Field], *, has_account: bool) -> list[Spread]:
     """Tells a column for each meter from a column for each channel, by what else the headers say."""
+    wholes = {say.PHASE.sub("mains", each.name) for each in spreads if say.MAINS.search(each.name)}
+    if len(wholes) == 1:
+        # A panel monitor: every other column is a circuit that the mains already count.
+        return [each if say.MAINS.search(each.name) else replace(each, flow=Flow.UNUSED) for each in spreads]
     rests = [say.without_filler(UNIT_WORDS.sub(" ", field.words)) for field in fields]
     is_part = [
         any(

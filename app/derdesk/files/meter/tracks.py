@@ -19,12 +19,13 @@ from derdesk.files.meter.times import Times, Track
 from derdesk.files.meter.units import UNIT_WORDS, Unit, unit_in
 from derdesk.files.meter.wide_spreads import unfold
 from derdesk.files.tables.accounts import read_account
-from derdesk.files.tables.grid import Column, Integers
+from derdesk.files.tables.grid import Column, Floats, Integers
 from derdesk.files.tables.numbers import CellError, is_no_value
 from derdesk.market.readings import Flow
 
 MAX_SERIES = 50_000
 TEMPLATE = "PJM's template"
+_PLACEHOLDERS = (-9999, -99999, -999999)
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,8 @@ def read_tracks(block: Block, job: Job) -> tuple[str, list[Track]]:
             ", a column for each meter or channel" if len(spreads) > 1 else ""
         )
     _warn_of_multiplier(block, roles, job)
+    for spread in spreads:
+        _blank_placeholders(spread.values, job)
     keys = _keys(block, roles, spreads[0])
     tracks = [track for spread in spreads for track in _tracks(block, keys, spread, job)]
     is_template = [say.words(header) for header in block.headers[:6]] == [
@@ -76,6 +79,14 @@ def _warn_of_multiplier(block: Block, roles: Roles, job: Job) -> None:
             "scale",
             f"The file gives a meter multiplier of {listed(others)}. The values were taken to include it.",
         )
+
+
+def _blank_placeholders(values: Floats, job: Job) -> None:
+    """Loggers write -9999 for no reading. It is taken as one only where no other value comes near it."""
+    lowest = np.fmin.reduce(values)
+    if lowest in _PLACEHOLDERS and ((marked := values == lowest) == (values < lowest / 10)).all():
+        values[marked] = np.nan
+        job.notes.warn(f"{lowest:.0f} was read as no reading.")
 
 
 def _keys(block: Block, roles: Roles, spread: Spread) -> Keys:

@@ -38,7 +38,7 @@ class Unit(StrEnum):
 
 UNIT_WORDS = re.compile(
     r"\b(?:(k ?|m(?: (?=wh))?|kilo ?|mega ?)?(?:w|watts?)"
-    r"( ?(?:h|hrs?|hours?)\b(?! (?:end|beg|\d)))?|(kh)|(k1))\b"
+    r"( ?(?:hr?s?|hours?)\b(?! (?:end|beg|\d)))?|(kh)|(k1))\b"
 )
 
 

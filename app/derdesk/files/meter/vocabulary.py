@@ -6,14 +6,25 @@ from functools import lru_cache
 from derdesk.market.readings import Flow
 
 _UNIT = re.compile(
-    r"(?:(?<![A-Za-z])(?i:[km]wh?r?(?![a-z]))|(?<=[a-z])[kKM]W[hH]?|kWh|kW|k[vV][aA][rR]?[hH]?)"
+    r"(?:(?<![A-Za-z])(?i:[km]w(?:h?r?|hs|atts)(?![a-z]))|(?<=[a-z])[kKM]W[hH]?|kWh|kW|k[vV][aA][rR]?[hH]?)"
+)
+# Where a sign is all that tells two channels apart.
+_SIGNS = (
+    (re.compile(r"(?i)(?<![a-z])del(ivered)? ?- ?rec(eived)?\b"), " net "),
+    (re.compile(r"(?i)(?<![a-z])del(ivered)? ?\+ ?rec(eived)?\b"), " combined "),
+    (re.compile(r"(?i)^(?:\+ ?([km]?wh?)|([km]?wh?) ?\(?\+\)?)$"), r"\1\2 import"),
+    (re.compile(r"(?i)^(?:- ?([km]?wh?)|([km]?wh?) ?\(?-\)?)$"), r"\1\2 export"),
+    (re.compile(r"(?<=[a-z])\+(?= *(?:$|[(\[]))"), " plus "),
 )
 
 
 @lru_cache(maxsize=8192)
 def words(text: str) -> str:
     """`StartTime_UTC` and `Usage(kWh)` as `start time utc` and `usage kwh`."""
-    text = _UNIT.sub(lambda unit: f" {unit[0].lower()} ", text[:200])
+    text = text[:200]
+    for sign, meaning in _SIGNS if "+" in text or "-" in text else ():
+        text = sign.sub(meaning, text)
+    text = _UNIT.sub(lambda unit: f" {unit[0].lower()} ", text)
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", text)
     return " ".join(re.findall(r"[^\W_]+|[$%#°]", text.lower()))
 
@@ -39,7 +50,7 @@ DURATION = _any(
     r"duration|length|resolution|granularity|frequency|int(?:erval)?(?: (?:min\w*|sec\w*|size))?$|^minutes$|"
     r"^seconds$"
 )
-ZONE = _any("time ?zone|tz|utc offset|offset")
+ZONE = _any(r"time ?zone|tz|(?:(?:utc|gmt|tz|time ?zone) )?offset(?: min\w*| hours?)?")
 
 ACCOUNT = _any(
     r"accounts?|acct|acc|account(?:no|num|number|id)|esi ?id|choice id|pod(?: id)?|sdi|nmi|mpan|"
@@ -58,7 +69,7 @@ QUALITY = _any(
 )
 ESTIMATE = _any(r"estimat\w*|^est$|^e$|interpolat\w+|substitut\w+|projected|^ka$|^9h$")
 NOT_ESTIMATE = _any(r"(?:not|non|no) estimat\w*")
-ABSENT = _any("^missing$|^no data$|^no read$")
+ABSENT = _any(r"^missing(?: data| read\w*| value| interval)?$|^no (?:data|read\w*)$|^unavailable$")
 YES = _any("^(?:y|yes|true|1|x)$")
 
 ENERGY = _any(r"usage|use|consum\w+|energy|quantity|qty|volume|delivered|received|import\w*|export\w*")
@@ -66,18 +77,25 @@ POWER = _any("demand|power|load|output")
 VALUE = _any(r"values?|val|readings?|reads?|amount|net|actual|metered")
 REGISTER = _any(
     r"cumul\w+|accumul\w+|odometer|lifetime|counter|index|(?:register|meter|start|end|previous|current)"
-    r" read(?:ing)?s?|register"
+    r" read(?:ing)?s?|register|today|to date|[my]td"
 )
 TOTAL = _any(r"(?:sub|grand )?totals?|sum")
 SUMMARY = _any(r"(?:sub|grand )?totals?|sum|average|avg|mean|max|maximum|min|minimum|peak|count")
 EXTREME = _any(r"max\w*|(?<!\d )min|minimum")
-PHASE = _any("phase|l[123]|ph [abc]")
+PHASE = _any("phase|l[123]|(?:ph|mains) [abc123]")
+MAINS = _any("mains")
+GRID = _any("(?:grid|utility)(?: power)?")
+# Beside another channel, these are not what passed through the meter in the interval.
+ASIDE = _any(
+    r"daily|weekly|monthly|day total|gross|combined|plus|self consum\w+|batter\w+|powerwall|"
+    r"from (?:solar|pv)|to home"
+)
 TIME_OF_USE = _any("(?:on|off|mid|part|partial|super off) ?peak|shoulder|^peak|tou|tariff|tier")
 MULTIPLIER = _any("multiplier|constant|ct ratio")
 OTHER_QUANTITY = _any(
     r"[km]?va?rh?|[km]?vah?|k[234]|reactive|apparent|pf|factor|volt\w*|v|kv|amps?|amperes?|"
     r"current(?! read| power)|hz|freq\w*",
-    r"\$|usd|cents?|costs?|prices?|lmp|rate|charges?|temp\w*|°|deg\w*|humidity|weather|irradiance|poa|"
+    r"\$|usd|cents?|costs?|prices?|lmp|rate|charges?|credits?|temp\w*|°|deg\w*|humidity|weather|irradiance|poa|"
     r"ghi|w m2|speed",
     r"%|percent\w*|pct|soc|co2|carbon|therms?|[cm]cf|gas|water|steam|gal|gallons|m3|\w*btu|dc",
 )
@@ -92,7 +110,8 @@ NOT_MEASURED = _any(
 
 _NET = _any("net|minute load|hourly ?load")
 _IMPORT = _any(
-    r"import\w*|deliver\w*|del|dlv|forward|fwd|inflow|purchased?|from (?:the )?(?:grid|utility)|kwh? in"
+    r"import\w*|deliver\w*|del|dlv|forward|fwd|inflow|purchased?|from (?:the )?(?:grid|utility)|kwh? in|"
+    r"grid consum\w+"
 )
 _EXPORT = _any(
     r"export\w*|receiv\w+|rec|rcv|rcvd|rev|reverse|outflow|surplus\w*|to (?:the )?(?:grid|utility)|feed ?in|"
@@ -102,7 +121,7 @@ _GENERATION = _any(r"generat\w+|gen|produc\w+|solar|pv|yield|output|ac power|hou
 # What is left of a header without these, and without a unit or flow, names a site or a meter.
 _FILLER = re.compile(
     "|".join(pattern.pattern for pattern in (ENERGY, POWER, VALUE, _NET, _IMPORT, _EXPORT, _GENERATION))
-    + r"|\b(?:electric\w*|real|active|interval|hourly|avg|average|in|of|ac|data|acct|account|number|no)\b|#"
+    + r"|\b(?:electric\w*|real|active|interval|hourly|avg|average|in|of|ac|data|acct|account|number|no|combined)\b|#"
 )
 
 
@@ -112,11 +131,17 @@ def flow_in(text: str) -> Flow | None:
     if NOT_MEASURED.search(text):
         return Flow.UNUSED
     if _NET.search(text):
-        return Flow.GENERATION if _GENERATION.search(text) else Flow.NET
+        if _GENERATION.search(text):
+            return Flow.GENERATION
+        return Flow.EXPORT if re.search(r"\bnet (export|inject)", text) else Flow.NET
     for pattern, flow in ((_EXPORT, Flow.EXPORT), (_IMPORT, Flow.IMPORT), (_GENERATION, Flow.GENERATION)):
         if pattern.search(text):
             return flow
     return None
+
+
+def says_import(text: str) -> bool:
+    return bool(_IMPORT.search(text))
 
 
 def channel_words(text: str) -> str:
