@@ -10,6 +10,7 @@ from derdesk.desk.portfolio.queries import aggregation
 from derdesk.market.clock import DAY, HOUR, MINUTE
 from derdesk.market.events import EventKind
 from derdesk.market.overrides import Override, Reason
+from derdesk.ui.live.chart import stroke_for
 from derdesk.ui.live.overview import FleetOverview
 from derdesk.ui.live.watch import WatchPanel
 from tests.support.devices import wait_for
@@ -59,6 +60,12 @@ def test_mw_moves_inside_the_eco_band_and_sites_can_be_drilled_into(bench, ui):
     assert (watch.title.text(), watch.details.isVisible()) == ("Whole fleet", False)
 
 
+def test_a_jagged_line_is_drawn_plainly_because_qt_would_stall_over_it():
+    assert stroke_for(np.arange(300.0)) == stroke_for(np.array([5, np.nan, 5])) == (True, 2)
+    assert stroke_for(np.arange(60.0) % 2) == (False, 2)
+    assert stroke_for(np.arange(300.0) % 2) == (False, 1)
+
+
 def test_pausing_and_panning_hold_the_plot_until_resumed(bench, ui):
     run(bench, 100, 200)
     watch = ui.go("live", aggregation="DERA 1").watch
@@ -103,6 +110,9 @@ def test_an_event_shows_its_countdown_and_who_is_behind(bench, ui):
         "1 / 1",
     ]
     assert watch.stragglers.isVisible()
+    ui.settle()
+    assert (watch.span.currentText(), watch.plot.chart.start) == ("This event", START - 2 * MINUTE)
+    assert START + 11 * MINUTE < watch.plot.chart.end < START + 13 * MINUTE
     assert [(row[0], row[2]) for row in cells(watch.stragglers)] == [
         ("Mill", "Lagging"),
         ("Cold Store", "Silent"),
@@ -115,6 +125,8 @@ def test_an_event_shows_its_countdown_and_who_is_behind(bench, ui):
     ui.click("Use this value")
     bench.step(1)
     ui.wait(lambda: strip.delivered.value.text() == "0.70 of 2.40 MW")
+    ui.click("Whole fleet")
+    assert (watch.span.currentText(), watch.plot.length) == ("Last hour", HOUR)
 
 
 def test_an_order_is_previewed_and_goes_out_only_after_arming(bench, ui):

@@ -33,6 +33,17 @@ def test_the_selection_survives_a_reload_and_a_filter(table, ui):
     assert table.records == table.selected() == [("Pump", 1.0)]
 
 
+def test_a_refresh_formats_only_the_rows_on_show_and_still_widens_for_them(table):
+    formatted = set()
+    column = Column("Name", lambda r: r[1], text=lambda r: formatted.add(r[0]) or r[1])
+    table.set_columns([column], [(number, "a") for number in range(200)])
+    (narrow,) = table.view.widths
+    formatted.clear()
+    table.set_records([(number, "a much longer name") for number in range(200)])
+    assert table.view.widths[0] > narrow
+    assert max(formatted) < 50
+
+
 def test_it_copies_and_exports_what_it_shows(table, ui, tmp_path):
     table.copy()
     assert QApplication.clipboard().text().splitlines()[:3] == [

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from PySide6.QtCore import QTimer, Signal
@@ -13,7 +13,7 @@ from derdesk.market.clock import DAY, HOUR, MINUTE
 from derdesk.market.offers.awards import PRODUCT_TITLES, Product
 from derdesk.ui.console import Console
 from derdesk.ui.theme import theme
-from derdesk.ui.widgets.plot import Colour, Plot
+from derdesk.ui.widgets.plot import Colour, Floats, Plot
 
 SPANS = {
     MINUTE: "Last minute",
@@ -24,14 +24,18 @@ SPANS = {
     7 * DAY: "Last week",
     30 * DAY: "Last month",
 }
+# In place of a span: from just before the event that is running, to its deadline or the present.
+THIS_EVENT = timedelta(0)
 ReadChart = Callable[[datetime, datetime], Chart]
 
 # A little of the future shows what is coming: the next hour's band, an override.
 _AHEAD = 0.08
+_BEFORE_EVENT = 3 * MINUTE
 _SLOWEST_REFRESH_S = 30.0
 _PAN_SETTLES_MS = 120
-# Qt is very slow over a long line that is smoothed, and slow over one that is wide.
+# Qt is very slow over a smoothed line that is long or jagged, and slow over a wide one.
 _MOST_SMOOTH_POINTS = 400
+_MOST_SMOOTH_TRAVEL, _MOST_WIDE_TRAVEL = 15, 120
 _MOST_WIDE_LINES = 3
 _AWARD_COLOURS = {Product.ENERGY: 2, Product.SR: 3, Product.SECR: 5}
 
@@ -45,8 +49,18 @@ def _lines(chart: Chart) -> list[tuple[Trace, Colour, bool]]:
     return [line for line in lines if np.isfinite(line[0].values).any()]
 
 
-def _is_smooth(trace: Trace) -> bool:
-    return len(trace.values) <= _MOST_SMOOTH_POINTS
+class Stroke(NamedTuple):
+    is_smooth: bool
+    width: int
+
+
+def stroke_for(values: Floats, *, dashed: bool = False, is_crowded: bool = False) -> Stroke:
+    """The finest that Qt can paint quickly. Travel is how many times the line covers its own height."""
+    known = values[np.isfinite(values)]
+    travel = np.abs(np.diff(known)).sum() / (np.ptp(known) or 1)
+    if len(values) <= _MOST_SMOOTH_POINTS and travel <= _MOST_SMOOTH_TRAVEL:
+        return Stroke(True, 2)
+    return Stroke(False, 1 if dashed or is_crowded or travel > _MOST_WIDE_TRAVEL else 2)
 
 
 class LiveChart(Plot):
@@ -61,6 +75,7 @@ class LiveChart(Plot):
         self._held: tuple[datetime, datetime] | None = None
         self._fetched_s = 0.0
         self.length = HOUR
+        self.event_period: tuple[datetime, datetime] | None = None
         self.chart: Chart | None = None
         self._layout: object = None
         self._curves: list[Any] = []
@@ -111,26 +126,34 @@ class LiveChart(Plot):
     def draw(self, chart: Chart) -> None:
         """Making pyqtgraph's items is slow, so they are kept while only the traces' values change."""
         lines = _lines(chart)
-        layout = ([(trace.name, colour, _is_smooth(trace)) for trace, colour, _ in lines], chart.events)
+        is_crowded = len(lines) > _MOST_WIDE_LINES
+        strokes = [
+            stroke_for(trace.values, dashed=dashed, is_crowded=is_crowded) for trace, _, dashed in lines
+        ]
+        layout = ([(trace.name, colour) for trace, colour, _ in lines], strokes, chart.events)
         if self.chart is None or layout != self._layout or chart.backdrop is not self.chart.backdrop:
             self._layout = layout
             self.clear()
-            self._curves = [self._add_line(*line, is_crowded=len(lines) > _MOST_WIDE_LINES) for line in lines]
+            self._curves = [
+                self._add_line(*line, stroke) for line, stroke in zip(lines, strokes, strict=True)
+            ]
             self._draw_backdrop(chart.backdrop)
             for event in chart.events:
                 self._shade(event, "error")
-        for (trace, _, _), curve, readout in zip(lines, self._curves, self._traces, strict=False):
+        for (trace, _, _), stroke, curve, readout in zip(
+            lines, strokes, self._curves, self._traces, strict=False
+        ):
             readout.x, readout.y = trace.times_s, trace.values
-            curve.setData(trace.times_s, trace.values, antialias=_is_smooth(trace))
+            curve.setData(trace.times_s, trace.values, antialias=stroke.is_smooth)
         self.chart = chart
         if not self._pan_timer.isActive():
             self.item.setXRange(chart.start.timestamp(), chart.end.timestamp(), padding=0)
         self._fit_height(chart)
 
-    def _add_line(self, trace: Trace, colour: Colour, dashed: bool, *, is_crowded: bool) -> Any:
+    def _add_line(self, trace: Trace, colour: Colour, dashed: bool, stroke: Stroke) -> Any:
         """`draw` gives it its values."""
         curve = self.line(trace.name, [0], [0], colour, dashed=dashed)
-        if (dashed or is_crowded) and not _is_smooth(trace):
+        if stroke.width == 1:
             self._repaints.append(
                 lambda: curve.setPen(theme.colour(colour), width=1, style=curve.opts["pen"].style())
             )
@@ -177,7 +200,11 @@ class LiveChart(Plot):
 
     def _period(self) -> tuple[datetime, datetime]:
         now = self._console.desk.now()
-        return self._held or (now - self.length, now + _AHEAD * self.length)
+        start, end = now - self.length, now
+        if self.length == THIS_EVENT and self.event_period:
+            began, deadline = self.event_period
+            start, end = min(began, now) - _BEFORE_EVENT, max(deadline, now)
+        return self._held or (start, end + _AHEAD * (end - start))
 
     def _panned(self) -> None:
         start, end = (

@@ -15,7 +15,7 @@ from derdesk.market.clock import HOUR
 from derdesk.market.telemetry.response import EventProgress, Straggler
 from derdesk.ui.console import Console
 from derdesk.ui.live import columns
-from derdesk.ui.live.chart import SPANS, LiveChart
+from derdesk.ui.live.chart import SPANS, THIS_EVENT, LiveChart
 from derdesk.ui.live.dispatch import DispatchPanel
 from derdesk.ui.live.event_strip import EventStrip
 from derdesk.ui.live.history_export import ask_history_export
@@ -121,7 +121,7 @@ class WatchPanel(LivePanel):
 
     def show_aggregation(self, name: str | None) -> None:
         self.name = name
-        self.strip.show_progress(None)
+        self._show_event(None)
         self._show_choice()
         self._fetch()
 
@@ -158,12 +158,27 @@ class WatchPanel(LivePanel):
         if name != self.name:
             return
         self._show_choice()
-        is_new = progress is not None and self.strip.isHidden()
+        self._show_event(progress)
+
+    def _show_event(self, progress: EventProgress | None) -> None:
+        """A new one takes over the plot and the tabs, unless the operator is using them."""
+        running = progress is not None
         self.strip.show_progress(progress)
-        self.stragglers.set_records(progress.stragglers if progress else ())
-        self.details.setTabVisible(2, progress is not None)
-        if is_new and self.details.currentWidget() is self.sites and not self.sites.table.selected():
+        if progress:
+            self.stragglers.set_records(progress.stragglers)
+            for plot in (self.supply_plot, self.site_plot):
+                plot.event_period = (progress.event.measured_from, progress.deadline)
+        # Qt repaints all the tabs even when this changes nothing.
+        if self.details.isTabVisible(2) == running:
+            return
+        self.details.setTabVisible(2, running)
+        if running and self.details.currentWidget() is self.sites and not self.sites.table.selected():
             self.details.setCurrentWidget(self.stragglers)
+        if not running and self.span.value() == THIS_EVENT:
+            self.span.set_value(HOUR)
+        self.span.set_choices({**SPANS, THIS_EVENT: "This event"} if running else SPANS)
+        if running and self.span.value() == HOUR and not self.plot.is_paused:
+            self.span.set_value(THIS_EVENT)
 
     def _show_choice(self) -> None:
         rows = list(self.table.model.records)
@@ -226,8 +241,9 @@ class WatchPanel(LivePanel):
         self.sites.table.select(lambda each: each.account == straggler.account)
 
     def _span_chosen(self) -> None:
+        span = self.span.value()
         for plot in (self.supply_plot, self.site_plot):
-            plot.set_span(self.span.value() or HOUR)
+            plot.set_span(HOUR if span is None else span)
 
     def _show_paused(self, paused: bool) -> None:
         self._pause.setText("Resume" if paused else "Pause")

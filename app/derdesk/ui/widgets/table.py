@@ -16,6 +16,7 @@ from derdesk.ui.widgets.table_model import Column, RecordModel
 R = TypeVar("R")
 _MEASURED_ROWS = 250
 _WIDEST = 380
+_ROW_HEIGHT = 26
 
 
 class _View(QTableView):
@@ -36,6 +37,10 @@ class _View(QTableView):
     def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)
         self.fit_columns()
+
+    def rows_on_show(self) -> slice:
+        first = max(self.rowAt(0), 0)
+        return slice(first, first + self.viewport().height() // _ROW_HEIGHT + 2)
 
     def fit_columns(self) -> None:
         spare = self.viewport().width() - sum(self.widths)
@@ -98,7 +103,7 @@ class Table(QWidget, Generic[R]):
         view.setTabKeyNavigation(False)
         view.verticalHeader().hide()
         view.verticalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
-        view.verticalHeader().setDefaultSectionSize(26)
+        view.verticalHeader().setDefaultSectionSize(_ROW_HEIGHT)
         header = view.horizontalHeader()
         header.setHighlightSections(False)
         header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
@@ -125,8 +130,10 @@ class Table(QWidget, Generic[R]):
         return self.model.shown
 
     def set_records(self, records: Sequence[R]) -> None:
+        is_refresh = self.isVisible() and self._key is not None and len(records) == len(self.model.records)
         self._rearrange(lambda: self.model.set_records(records))
-        self._measure_columns()
+        spread = slice(None, None, len(self.records) // _MEASURED_ROWS + 1)
+        self._measure_columns(self.records[self.view.rows_on_show() if is_refresh else spread])
 
     def set_columns(self, columns: Sequence[Column[R]], records: Sequence[R] = ()) -> None:
         self.model.set_records(())
@@ -214,14 +221,14 @@ class Table(QWidget, Generic[R]):
         self.view.selectionModel().setCurrentIndex(self.model.index(rows[0], 0), flags.NoUpdate)
         self.view.selectionModel().select(selection, flags.ClearAndSelect)
 
-    def _measure_columns(self) -> None:
-        """From a sample of the rows. Columns only widen, so that live values do not make them jitter."""
+    def _measure_columns(self, sample: Sequence[R]) -> None:
+        """Columns only widen, so that live values do not make them jitter."""
         width_of, columns = self.fontMetrics().horizontalAdvance, self.model.columns
-        sample = self.records[:: len(self.records) // _MEASURED_ROWS + 1]
         widths = [
             min(
                 _WIDEST,
-                max([width_of(column.header) * 21 // 20, *(width_of(column.shown(r)) for r in sample)]) + 20,
+                max([width_of(column.header) * 21 // 20, *map(width_of, set(map(column.shown, sample)))])
+                + 20,
             )
             for column in columns
         ]
