@@ -7,12 +7,14 @@ from derdesk.desk.live.picture import live_picture
 from derdesk.desk.live.sources import message_counts
 from derdesk.desk.offers.building import build_offers
 from derdesk.desk.offers.submitting import submit_offers
+from derdesk.desk.overrides.applying import add_override
 from derdesk.desk.portfolio.queries import aggregation
 from derdesk.desk.runner import Runner
 from derdesk.market.clock import DAY, HOUR, MINUTE
+from derdesk.market.overrides import Override, Reason
 from derdesk.market.telemetry.samples import Quality
 from derdesk.market.telemetry.sources import Tally
-from derdesk.practice.telemetry import connect_fleet
+from derdesk.practice.telemetry import connect_fleet, pass_on_limits
 from derdesk.sandbox.fleet import minute_loads
 from derdesk.sandbox.fleet_feed import FleetFeed
 from derdesk.sandbox.gateway.held import cleared_mw
@@ -52,6 +54,20 @@ def test_it_supplies_what_cleared(portfolio, rig):
     rig.set_time(peak)
     assert (mw := cleared_mw(rig.world, "DERA 1", peak)) > 0
     assert totals(rig.world, "DERA 1", peak, peak + MINUTE) == [pytest.approx(-1000 * mw, rel=0.01)]
+
+
+def test_a_der_obeys_its_override_and_the_others_make_up_for_it(portfolio, rig):
+    group, start = aggregation(rig.desk, "DERA 1"), START + 20 * MINUTE
+    capped = group.ders[0]
+    limit = {"start": start, "end": start + 10 * MINUTE, "max_kw": 50, "reason": Reason.THERMAL}
+    add_override(rig.desk, Override(aggregation_id=group.id, der_ids=(capped.id,), **limit))
+    rig.world.instruct("event", Instruction("DERA 1", START, START + HOUR, 2000, 10))
+    pass_on_limits(rig.desk, rig.world)
+    loads = minute_loads(rig.world, rig.world.resources["DERA 1"], start - MINUTE, start + 11 * MINUTE)
+    before, *during, after = loads[capped.account]
+    assert -50 <= min(during) <= max(during) < 0
+    assert max(before, after) < -400
+    assert [sum(kw) for kw in zip(*loads.values(), strict=True)] == pytest.approx([-2120] * 12, rel=0.01)
 
 
 def test_the_feed_reaches_the_desk_follows_setpoints_and_can_fall_silent(portfolio, rig):

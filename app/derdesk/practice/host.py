@@ -10,10 +10,11 @@ from derdesk.base.errors import DeskError, InputError
 from derdesk.base.timekeeper import ClockSetting
 from derdesk.desk.connection.editing import environment_of
 from derdesk.desk.desk import PRACTICE_CLOCK, Desk
+from derdesk.desk.live.calls import revision_of_calls
 from derdesk.pjm.connection import Connection, Environment
 from derdesk.practice.controls import enrol_portfolio
 from derdesk.practice.places import sandbox_folder
-from derdesk.practice.telemetry import connect_fleet
+from derdesk.practice.telemetry import connect_fleet, pass_on_limits
 from derdesk.sandbox.sandbox import Sandbox
 
 log = logging.getLogger(__name__)
@@ -62,6 +63,7 @@ class SandboxHost:
         """Another process may move the clock, change the portfolio or leave the sandbox to this one."""
         desk = self._desk
         enrolled, followed = desk.revisions().get("portfolio"), desk.setting(PRACTICE_CLOCK)
+        limited: object = None
         while not self._stop.wait(0.5):
             try:
                 if self.sandbox is None:
@@ -71,6 +73,9 @@ class SandboxHost:
                 if (revision := desk.revisions().get("portfolio")) != enrolled:
                     enrol_portfolio(desk)
                     enrolled = revision
+                if self.sandbox and (state := (desk.today(), revision_of_calls(desk))) != limited:
+                    pass_on_limits(desk, self.sandbox.world)
+                    limited = state
             except DeskError as error:
                 log.warning("The sandbox is out of step: %s", error)
 

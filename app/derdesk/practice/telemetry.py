@@ -3,11 +3,15 @@
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.link import link_settings, point_map, save_link
 from derdesk.desk.live.sources import add_source
+from derdesk.desk.overrides.limits import limits_between
 from derdesk.desk.portfolio.queries import aggregation_by_id, aggregations
+from derdesk.desk.registration.trading import trading_aggregations
+from derdesk.market.clock import DAY
 from derdesk.market.portfolio import Market
 from derdesk.market.telemetry.points import LinkSettings, Master, Quantity
 from derdesk.sandbox.fleet_feed import FleetFeed
 from derdesk.sandbox.master import ADDRESS, OUTSTATION_ADDRESS, AgreedPoint
+from derdesk.sandbox.world import SiteLimit, World
 
 FLEET_SOURCE = "Practice fleet"
 # Twice the feed's own scan, so that a lost site raises its alarm in half a minute.
@@ -34,6 +38,24 @@ def connect_fleet(desk: Desk, feed: FleetFeed) -> None:
             for point in point_map(desk)
             if point.quantity in (Quantity.BASEPOINT, Quantity.REGULATION)
         ]
+
+
+def pass_on_limits(desk: Desk, world: World) -> None:
+    """The practice sites obey the EDC, as if the operator had rung each one."""
+    held = {each.id: each for each in trading_aggregations(desk, desk.today())}
+    names: dict[int | None, str] = {der.id: der.name for each in held.values() for der in each.ders}
+    world.site_limits = tuple(
+        SiteLimit(
+            held[limit.aggregation_id].market_name,
+            names.get(limit.der_id),
+            limit.start,
+            limit.end,
+            limit.min_kw,
+            limit.max_kw,
+        )
+        for limit in limits_between(desk, desk.now() - 2 * DAY, desk.now() + 2 * DAY)
+        if limit.aggregation_id in held and (limit.der_id is None or limit.der_id in names)
+    )
 
 
 def _dialling(port: int) -> LinkSettings:

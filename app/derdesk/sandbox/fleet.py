@@ -1,7 +1,7 @@
 """The simulated fleet's net load. The same site and instant always give the same kW.
 
 A site's own load and sunshine follow the time of day. On top of that the fleet supplies what cleared in
-Markets Gateway and what PJM has instructed, inside the limits that the gateway holds.
+Markets Gateway and what PJM has instructed, inside the limits that the gateway holds and the EDC has set.
 """
 
 import zlib
@@ -49,22 +49,27 @@ def net_loads(
     """A unit named in `setpoints_kw` follows that instead of the market."""
     setpoints_kw = setpoints_kw or {}
     loads, free = own_loads(resource, times_s), _free_outputs(resource, times_s)
+    allowed = {unit.name: _allowed_kw(world, resource, unit.name, times_s) for unit in resource.units}
+    free = {name: np.minimum(kw, allowed[name][1]) for name, kw in free.items()}
     dispatchable = {unit.name: _capability(unit) for unit in resource.units if unit.name not in free}
-    free_kw, capability_kw = sum(free.values(), np.zeros_like(times_s)), sum(dispatchable.values())
-    wanted_kw = _wanted(world, resource, times_s, free_kw, capability_kw)
-    ceiling_kw = _ceiling_kw(world, resource, times_s)
+    able = {name: np.minimum(kw, allowed[name][1]) for name, kw in dispatchable.items()}
+    free_kw, capability_kw = sum(free.values(), np.zeros_like(times_s)), sum(able.values())
+    floor_kw, cap_kw = _allowed_kw(world, resource, None, times_s)
+    wanted_kw = _wanted(world, resource, times_s, free_kw, sum(dispatchable.values()))
+    wanted_kw = np.maximum(wanted_kw, floor_kw - free_kw)
+    ceiling_kw = np.minimum(_ceiling_kw(world, resource, times_s), cap_kw)
     curtailed = np.minimum(1, ceiling_kw / np.maximum(free_kw, 1e-9))
     regulating_kw = np.nan_to_num(regulation_kw(world, resource, times_s - _REGULATION_LAG_S))
-    share = (np.minimum(wanted_kw, np.maximum(ceiling_kw - free_kw, 0)) + regulating_kw) / max(
-        capability_kw, 1e-9
-    )
+    asked_kw = np.minimum(wanted_kw, np.maximum(ceiling_kw - free_kw, 0)) + regulating_kw
+    share = np.minimum(asked_kw, np.maximum(cap_kw - free_kw, 0)) / np.maximum(capability_kw, 1e-9)
     for unit in resource.units:
         if unit.name in free:
             supply = np.minimum(free[unit.name] * curtailed, setpoints_kw.get(unit.name, np.inf))
         elif unit.name in setpoints_kw:
             supply = np.full_like(times_s, min(setpoints_kw[unit.name], dispatchable[unit.name]))
         else:
-            supply = dispatchable[unit.name] * share.clip(-1 if unit.technology == "battery" else 0, 1)
+            supply = able[unit.name] * share.clip(-1 if unit.technology == "battery" else 0, 1)
+            supply = np.maximum(supply, np.minimum(allowed[unit.name][0], able[unit.name]))
         loads[unit.account] -= supply * (0.996 + 0.004 * _wander(unit.name, times_s, 45))
     return {account: kw.round(2) for account, kw in loads.items()}
 
@@ -193,6 +198,18 @@ def _regulation_mw(world: World, location: str, hour: datetime) -> float:
 def _ceiling_kw(world: World, resource: Resource, times_s: Floats) -> Floats:
     """Eco max, where the gateway holds an offer."""
     return _hourly(world, times_s, lambda hour: (limits_mw(world, resource.location, hour) or (0, np.inf))[1])
+
+
+def _allowed_kw(world: World, resource: Resource, unit: str | None, times_s: Floats) -> tuple[Floats, Floats]:
+    """The least and the most that the EDC allows. A battery with no minimum may charge."""
+    least_kw, most_kw = np.full_like(times_s, -np.inf), np.full_like(times_s, np.inf)
+    for limit in world.site_limits:
+        if (limit.location, limit.unit) == (resource.location, unit):
+            end_s = limit.end.timestamp() if limit.end else np.inf
+            during = (times_s >= limit.start.timestamp()) & (times_s < end_s)
+            least_kw[during] = np.maximum(least_kw[during], limit.min_kw or -np.inf)
+            most_kw[during] = np.minimum(most_kw[during], limit.max_kw)
+    return least_kw, most_kw
 
 
 def _hourly(world: World, times_s: Floats, read_mw: Callable[[datetime], float]) -> Floats:

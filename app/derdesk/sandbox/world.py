@@ -65,6 +65,18 @@ class Instruction:
     lead_minutes: float
 
 
+@dataclass(frozen=True)
+class SiteLimit:
+    """What an EDC allows one unit to supply, or with no `unit` the whole resource. PJM never sees it."""
+
+    location: str
+    unit: str | None
+    start: datetime
+    end: datetime | None
+    min_kw: float
+    max_kw: float
+
+
 class World:
     """Requests are handled one at a time under `lock`; other threads take it before they touch the state."""
 
@@ -80,6 +92,7 @@ class World:
             )
             for key, saved in self.shelf("instructions").items()
         }
+        self.site_limits: tuple[SiteLimit, ...] = ()
 
     def now(self) -> datetime:
         return self.clock.now()

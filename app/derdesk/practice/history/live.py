@@ -1,10 +1,13 @@
 """The last few hours of the fleet's telemetry, with one short outage and some regulation."""
 
+from itertools import compress
+
 import numpy as np
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.queries import aggregations
-from derdesk.market.clock import HOUR, MINUTE, floor_minute
+from derdesk.desk.settlement.baselines import baselines_kw
+from derdesk.market.clock import HOUR, MINUTE, floor_minute, operating_hours
 from derdesk.market.telemetry.aggregate import Fleet
 from derdesk.market.telemetry.samples import Floats, Quality, Samples, SeriesKind, joined, new_samples
 from derdesk.sandbox.fleet import net_loads, own_loads, regulation_kw, scheduled_kw
@@ -25,6 +28,7 @@ def seed(desk: Desk, world: World) -> None:
     resources = [world.resources[each.market_name] for each in held]
     loads = {account: kw for each in resources for account, kw in net_loads(world, each, times_s).items()}
     baselines = {account: kw for each in resources for account, kw in own_loads(each, times_s).items()}
+    baselines |= _cbls(desk, fleet, times_s)
     load_kw, baseline_kw = (np.array([kw[site.account] for site in fleet.sites]) for kw in (loads, baselines))
     lost_from = floor_minute(now) - _OUTAGE_AGO
     load_kw[-1, (times_s > lost_from.timestamp()) & (times_s < (lost_from + _OUTAGE).timestamp())] = np.nan
@@ -41,6 +45,21 @@ def seed(desk: Desk, world: World) -> None:
         history.compact(desk.db)
         outages.begin(desk.db, outages.OutageKind.SITE, {fleet.sites[-1].account: lost_from})
         outages.end(desk.db, outages.OutageKind.SITE, {fleet.sites[-1].account: lost_from + _OUTAGE})
+
+
+def _cbls(desk: Desk, fleet: Fleet, times_s: Floats) -> dict[str, Floats]:
+    """The baselines that the collector will use, so that the plot carries on as it began."""
+    accounts = [site.account for site in compress(fleet.sites, fleet.reduces)]
+    hours = [
+        hour for hour in operating_hours(desk.today()) if abs(hour.start - desk.now()) <= _HISTORY + HOUR
+    ]
+    middles_s = [(hour.start + HOUR / 2).timestamp() for hour in hours]
+    found = baselines_kw(desk, accounts, desk.today(), [hour.hour_ending for hour in hours], provisional=True)
+    return {
+        account: np.interp(times_s, middles_s, [cbl.kw[hour.start] for hour in hours])
+        for account, cbl in found.items()
+        if cbl.kw
+    }
 
 
 def _regulate(desk: Desk, world: World, aggregation_id: int, resource: Resource, times_s: Floats) -> None:
