@@ -5,17 +5,21 @@ import numpy as np
 from derdesk.desk.events.alerting import announce
 from derdesk.desk.events.entering import Entry, add_event
 from derdesk.desk.live.calls import calls_on
+from derdesk.desk.live.charts import supply_chart
 from derdesk.desk.live.dispatching import plan_dispatch
 from derdesk.desk.live.progress import event_progress
 from derdesk.desk.meter.importing import store_loads
 from derdesk.desk.offers.awards import save_awards
+from derdesk.desk.overrides.applying import add_override
 from derdesk.desk.portfolio.queries import aggregation
 from derdesk.market.clock import DAY, HOUR, MINUTE
 from derdesk.market.events import EventKind
 from derdesk.market.offers.awards import Award, Product
+from derdesk.market.overrides import Override, Reason
 from derdesk.market.readings import Loads
 from derdesk.market.telemetry.picture import Basis
 from derdesk.market.telemetry.samples import Quality
+from derdesk.store.telemetry.assignments import Assignment, hear
 from tests.support.devices import wait_for
 from tests.support.live import COLD_STORE, MILL, START
 
@@ -97,3 +101,37 @@ def test_a_site_with_meter_history_is_measured_from_its_customer_baseline(bench)
     assert bench.value("Valley Flex").kw == 850
     bench.step((30 * MINUTE).seconds, {MILL: 3000, COLD_STORE: 500})
     assert bench.value("Valley Flex").kw == 900
+
+
+def test_a_slip_in_the_baseline_is_not_taken_for_a_broken_limit(bench):
+    flex = aggregation(bench.desk, "Valley Flex")
+    mill = next(der for der in flex.ders if der.account == MILL)
+    bench.step(0, {MILL: 4000, COLD_STORE: 900})
+    bench.step(60, {MILL: 4000, COLD_STORE: 900})
+    add_event(bench.desk, "Valley Flex", EventKind.SR, Entry(start=bench.desk.now(), target_kw=100))
+    off = {"start": START, "end": START + HOUR, "max_kw": 0, "reason": Reason.THERMAL}
+    add_override(bench.desk, Override(aggregation_id=flex.id, der_ids=(mill.id,), **off))
+
+    def is_beyond_at(kw):
+        for _ in range(2):
+            bench.step(61, {MILL: kw, COLD_STORE: 900})
+        return any("Beyond a limit" in text for text in bench.alarms())
+
+    assert not is_beyond_at(3900)
+    assert is_beyond_at(3800)
+
+
+def test_load_management_takes_the_reserves_off_the_plot(bench):
+    desk, flex = bench.desk, aggregation(bench.desk, "Valley Flex").id
+    save_awards(desk, [Award(aggregation_id=flex, product=Product.SR, day_ahead=True, start=START, mw=1.5)])
+    with desk.transaction():
+        hear(desk.db, Assignment(flex, Product.SR, START, START + 4 * HOUR, 1.5))
+    bench.step(1200)
+    entry = Entry(notified_at=desk.now(), start=START + HOUR, end=START + 3 * HOUR)
+    add_event(desk, "Valley Flex", EventKind.LOAD_MANAGEMENT, entry)
+    backdrop = supply_chart(desk, flex, START, START + 4 * HOUR).backdrop
+    assert [(level.start, level.end) for level in backdrop.levels] == [
+        (START, START + 20 * MINUTE),
+        (START + 3 * HOUR, START + 4 * HOUR),
+    ]
+    assert Product.SR not in backdrop.awards_mw

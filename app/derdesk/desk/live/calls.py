@@ -9,7 +9,7 @@ from derdesk.desk.capacity.commitments import commitments_on
 from derdesk.desk.desk import Desk
 from derdesk.desk.events.queries import events_between
 from derdesk.desk.live.assignments import assignments_between
-from derdesk.desk.offers.awards import awards_between
+from derdesk.desk.offers.awards import standing_awards
 from derdesk.desk.overrides.limits import limits_between
 from derdesk.market.clock import DAY, HOUR, MINUTE, floor_minute, hour_at
 from derdesk.market.events import Event, EventKind
@@ -49,7 +49,7 @@ def revision_of_calls(desk: Desk) -> tuple[int, ...]:
 @lru_cache(maxsize=2)
 def _calls(desk: Desk, now: datetime, _revision: tuple[int, ...]) -> dict[int, Calls]:
     awards: defaultdict[int, list[Award]] = defaultdict(list)
-    for award in awards_between(desk, now - DAY, now + HOUR):
+    for award in standing_awards(desk, now - DAY, now + HOUR):
         awards[award.aggregation_id].append(award)
     calls = defaultdict(Calls, {key: Calls(awards_kw=awarded_kw(own)) for key, own in awards.items()})
     for limit in limits_between(desk, now, now + HOUR):

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import lru_cache
 from math import inf
@@ -15,11 +15,12 @@ from derdesk.desk.live.assignments import assignments_between
 from derdesk.desk.live.calls import revision_of_calls
 from derdesk.desk.live.history import retention_days, samples_between, series_averages
 from derdesk.desk.live.regulation import following
-from derdesk.desk.offers.awards import awards_between
+from derdesk.desk.offers.awards import standing_awards
 from derdesk.desk.offers.band import eco_band
 from derdesk.desk.overrides.limits import limits_between
 from derdesk.desk.portfolio.queries import aggregations
 from derdesk.market.clock import DAY, HOUR, hour_at
+from derdesk.market.events import EventKind
 from derdesk.market.offers.awards import PRODUCT_TITLES, Product
 from derdesk.market.telemetry.aggregate import Site
 from derdesk.market.telemetry.instructions import awarded_kw
@@ -184,11 +185,7 @@ def _backdrop(
         for limit in limits
         if aggregation_id and limit.der_id is None and limit.max_kw < inf
     ]
-    levels += [
-        Stretch(f"{PRODUCT_TITLES[sent.product]} assignment", sent.start, sent.end, sent.mw)
-        for sent in assignments_between(desk, start, end)
-        if sent.aggregation_id == aggregation_id and sent.mw
-    ]
+    levels += _assignments(desk, aggregation_id, start, end) if aggregation_id else []
     overrides = {limit.override_id: limit for limit in limits if limit.override_id}
     return Backdrop(
         edges_s=np.array([instant.timestamp() for instant in (*hours, end)]),
@@ -200,11 +197,26 @@ def _backdrop(
     )
 
 
+def _assignments(desk: Desk, aggregation_id: int, start: datetime, end: datetime) -> list[Stretch]:
+    """A load management event removes them from its notice to its end."""
+    stretches = [
+        Stretch(f"{PRODUCT_TITLES[sent.product]} assignment", sent.start, sent.end, sent.mw)
+        for sent in assignments_between(desk, start, end)
+        if sent.aggregation_id == aggregation_id and sent.mw
+    ]
+    for event in events_between(desk, start, end + DAY, aggregation_id):
+        if event.kind is EventKind.LOAD_MANAGEMENT:
+            before = [replace(each, end=min(each.end, event.notified_at)) for each in stretches]
+            after = [replace(each, start=max(each.start, event.end or each.end)) for each in stretches]
+            stretches = [each for each in (*before, *after) if each.start < each.end]
+    return stretches
+
+
 def _awards_mw(
     desk: Desk, ids: set[int], products: Iterable[Product], hours: list[datetime]
 ) -> dict[Product, Floats]:
     by_owner = defaultdict(list)
-    for award in awards_between(desk, hours[0], hours[-1] + HOUR):
+    for award in standing_awards(desk, hours[0], hours[-1] + HOUR):
         if award.aggregation_id in ids:
             by_owner[award.aggregation_id].append(award)
     total_kw: Counter[tuple[Product, datetime]] = Counter()

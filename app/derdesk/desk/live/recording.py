@@ -76,7 +76,7 @@ class Recorder:
                 )
                 if (
                     stopping
-                    or time.monotonic() - self._sites_written_s >= len(assessment.sites) / _SITES_PER_SECOND
+                    or time.monotonic() - self._sites_written_s >= len(assessment.sites) // _SITES_PER_SECOND
                 ):
                     live.save_sites(db, assessment.sites)
                     self._sites_written_s = time.monotonic()

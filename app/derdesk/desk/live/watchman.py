@@ -153,8 +153,12 @@ def _stale_alarms(assessment: Assessment) -> Iterator[Alarm]:
 
 
 def _limit_alarms(assessment: Assessment, calls: Mapping[int, Calls], rules: Rules) -> Iterator[Alarm]:
-    """DERs on one meter cannot be told apart, so a site is held to the sum of theirs."""
+    """DERs on one meter cannot be told apart, so a site is held to the sum of theirs.
+
+    A reduction is a difference of two loads, so the baseline counts toward the size that sets the tolerance.
+    """
     accuracy = rules.number("telemetry.accuracy")
+    baselines_kw = np.nan_to_num(assessment.sites["baseline_kw"].astype(float))
     for position, (aggregation, value) in enumerate(
         zip(assessment.fleet.aggregations, assessment.values, strict=True)
     ):
@@ -163,18 +167,16 @@ def _limit_alarms(assessment: Assessment, calls: Mapping[int, Calls], rules: Rul
         if None in ranges and value.kw is not None:
             least_kw, most_kw = ranges[None]
             is_whole = value.quality <= Quality.MANUAL
-            measured.append(
-                (aggregation.name, value.kw, least_kw * is_whole, most_kw, aggregation.max_offer_kw)
-            )
+            size_kw = aggregation.max_offer_kw + baselines_kw[assessment.positions(position)].sum()
+            measured.append((aggregation.name, value.kw, least_kw * is_whole, most_kw, size_kw))
         for index in assessment.positions(position) if ranges.keys() - {None} else ():
             site = assessment.fleet.sites[index]
             if any(der.id in ranges for der in site.ders):
                 sizes = [max(der.nameplate_kw or 0, der.max_offer_kw or 0) for der in site.ders]
                 own = [ranges.get(der.id, (0.0, size)) for der, size in zip(site.ders, sizes, strict=True)]
                 least_kw, most_kw = (sum(ends) for ends in zip(*own, strict=True))
-                measured.append(
-                    (site.name, float(assessment.sites["supply_kw"][index]), least_kw, most_kw, sum(sizes))
-                )
+                supply_kw = float(assessment.sites["supply_kw"][index])
+                measured.append((site.name, supply_kw, least_kw, most_kw, sum(sizes) + baselines_kw[index]))
         beyond = [
             f"{name} is at {kw:,.0f} kW, and its EDC limit is {describe_range(least_kw, most_kw)}"
             for name, kw, least_kw, most_kw, size_kw in measured
