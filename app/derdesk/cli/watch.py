@@ -19,7 +19,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.live.reporting import is_collecting
 from derdesk.desk.live.sources import message_counts
 from derdesk.desk.live.standing_down import is_set_up
-from derdesk.desk.runner import Runner
+from derdesk.desk.runner import STANDING_BY, Runner
 from derdesk.market.clock import show_time
 from derdesk.market.telemetry.sources import Tally
 
@@ -71,7 +71,7 @@ def _report_until(desk: Desk, stop: threading.Event, end_s: float) -> None:
             if alarm.id not in alarms and not alarm.cleared_at:
                 alarms.add(alarm.id)
                 sys.stderr.write(f"{show_time(desk.now(), seconds=True)} Alarm: {alarm.text}\n")
-        current = {*desk.notices.values(), *_source_problems(desk)}
+        current = {*desk.notices.values(), *_source_problems(desk)} - {STANDING_BY}
         warn(*sorted(current - faults))
         faults = current
         if time.monotonic() >= end_s:

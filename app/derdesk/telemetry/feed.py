@@ -19,7 +19,9 @@ T = TypeVar("T")
 
 # No DER comes near a gigawatt: such a value is a fault code or a slip.
 MOST_KW = 1e6
-_FIRST_RETRY_S, _LONGEST_RETRY_S = 0.5, 10.0
+_FIRST_RETRY_S, _LONGEST_RETRY_S = 0.25, 10.0
+# Gentle, so that a broker which starts late or restarts is found within about a second.
+_RETRY_GROWTH = 1.05
 
 
 class FeedError(DeskError):
@@ -105,7 +107,7 @@ class Feed(ABC):
             except Exception as error:
                 log.exception("Reading %s failed", self.source.name)
                 self.problem = f"Reading {self.source.url} failed: {error}."
-            pause_s = _FIRST_RETRY_S if self.connected else min(2 * pause_s, _LONGEST_RETRY_S)
+            pause_s = _FIRST_RETRY_S if self.connected else min(_RETRY_GROWTH * pause_s, _LONGEST_RETRY_S)
             self.connected = False
             self._setpoints.clear()
             self._stop.wait(pause_s)
