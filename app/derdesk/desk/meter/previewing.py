@@ -12,6 +12,7 @@ from derdesk.base.progress import Progress
 from derdesk.base.words import listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.matching import Accounts
+from derdesk.desk.meter.overlaps import settle_overlaps
 from derdesk.desk.meter.plan import ImportPlan, PlannedSeries
 from derdesk.desk.meter.storing import Delivery
 from derdesk.desk.meter.uses import choose_uses, to_channels
@@ -195,6 +196,8 @@ class _Planner:
         for channel in (*self.options.uses, *self.options.scales):
             if channel not in names:
                 self.notes.warn(f"There is no channel {channel!r}. The channels are {listed(sorted(names))}.")
+        if self.several:
+            settle_overlaps(self.plan, self.notes)
         if not self.plan.channels:
             self.plan.obstacles.setdefault("uses", "Every channel is set to unused. Use at least one.")
         self.plan.notes[:0] = self.notes.warnings

@@ -183,12 +183,12 @@ def to_channels(account: str, used: Sequence[tuple[Series, Flow]], notes: Notes)
         if len(own) > 1:
             notes.warn(f"{listed(series.channel for series, _ in own)} were added together.", account)
         is_by_period = all(say.TIME_OF_USE.search(series.channel) for series, _ in own)
-        if len(total := _added([readings for _, readings in own], blanks_are_zero=is_by_period)):
+        if len(total := added_up([readings for _, readings in own], blanks_are_zero=is_by_period)):
             channels.append(Channel(account, flow, total))
     return channels
 
 
-def _added(parts: Sequence[Readings], *, blanks_are_zero: bool) -> Readings:
+def added_up(parts: Sequence[Readings], *, blanks_are_zero: bool) -> Readings:
     """A meter counts from its first reading to its last, and a gap in between is a gap in the sum."""
     if len(parts) == 1:
         return parts[0]

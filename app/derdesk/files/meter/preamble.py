@@ -70,6 +70,8 @@ def _with_pair(known: Preamble, label: str, value: str) -> Preamble:
         return replace(known, account=value, meter="" if known.account not in ("", value) else known.meter)
     if say.METER.search(label) and is_id:
         return replace(known, meter=value)
+    if label == "service" and known.account and not known.meter and re.search(r"\d", value) and is_id:
+        return replace(known, meter=value)  # a portal's name for each of an account's meters
     if say.PLACE.search(label) and is_id and len(text.split()) < 4:
         return replace(known, place=value)
     if say.ZONE.search(label):

@@ -121,7 +121,8 @@ _GENERATION = _any(r"generat\w+|gen|produc\w+|solar|pv|yield|output|ac power|hou
 # What is left of a header without these, and without a unit or flow, names a site or a meter.
 _FILLER = re.compile(
     "|".join(pattern.pattern for pattern in (ENERGY, POWER, VALUE, _NET, _IMPORT, _EXPORT, _GENERATION))
-    + r"|\b(?:electric\w*|real|active|interval|hourly|avg|average|in|of|ac|data|acct|account|number|no|combined)\b|#"
+    + r"|\b(?:electric\w*|real|active|interval|hourly|avg|average|in|of|ac|data|combined|"
+    r"acct|account|number|no)\b|#"
 )
 
 
