@@ -12,6 +12,7 @@ from derdesk.desk.capacity.assessing import assess_emergency, performance_lines
 from derdesk.desk.capacity.commitments import assessed_days
 from derdesk.desk.capacity.risk import dollars_at_risk, what_if
 from derdesk.desk.capacity.tasks import capacity_tasks
+from derdesk.desk.events.entering import Entry, add_event
 from derdesk.desk.offers.awards import save_awards
 from derdesk.desk.offers.outages import save_outage
 from derdesk.desk.overrides.applying import add_override
@@ -19,6 +20,7 @@ from derdesk.desk.portfolio.queries import aggregation
 from derdesk.desk.rule_values import set_rule
 from derdesk.market.capacity.emergencies import Emergency
 from derdesk.market.clock import HOUR, DeliveryYear, parse_instant
+from derdesk.market.events import EventKind
 from derdesk.market.offers.awards import Award, Product
 from derdesk.market.offers.outages import Outage, OutageKind
 from derdesk.market.overrides import Override, Reason
@@ -117,7 +119,11 @@ def test_real_time_reserve_counts_but_energy_and_day_ahead_awards_do_not(engines
         ],
     )
     meter(engines, WHEN, 60, A=[-500], B=[-500])
-    assert charge(engines, enter(engines)).shortfall_mwh == 0.2
+    emergency = enter(engines)
+    assert charge(engines, emergency).shortfall_mwh == 0.2
+    # Load management takes the 0.2 MW of SR away for the second half hour.
+    add_event(engines, "Engines", EventKind.LOAD_MANAGEMENT, Entry(START + HOUR / 2, START + HOUR))
+    assert charge(engines, emergency).shortfall_mwh == pytest.approx(0.3)
 
 
 def test_emergencies_that_overlap_charge_a_pai_once_and_share_one_stop_loss(engines):
