@@ -40,7 +40,7 @@ _LABELS: Mapping[type, Mapping[Any, str]] = {
         Technology.SOLAR_TRACKING: "Solar, tracking",
         Technology.EV: "Electric vehicles",
     },
-    Market: {Market.SR: "SR", Market.SECR: "SECR"},
+    Market: {Market.SR: "SR", Market.SECR: "SECR", Market.NSR: "Non-synchronized reserve"},
     ReductionMethod: {ReductionMethod.HVAC: "HVAC"},
     RetailProgram: {
         RetailProgram.NEM: "Net metering",

@@ -40,6 +40,8 @@ class Market(StrEnum):
     SR = "sr"
     SECR = "secr"
     REGULATION = "regulation"
+    # No DER may sell it. It can be named so that the check, not the import, says so.
+    NSR = "nsr"
 
 
 class ReductionMethod(StrEnum):

@@ -52,7 +52,7 @@ def test_what_people_write(name, text, value):
         *(("max_offer_kw", text) for text in ("nan", "inf", "-1", "1e99", "1e999", "1,5", "2 MW")),
         ("pnode", "1.5"),
         ("eford", "4"),
-        ("markets", "energy; nsr"),
+        ("markets", "energy; steam"),
         ("technology", "fusion"),
         ("locational_factors", "1:50%; 1:50%"),
         ("locational_factors", "1:-5%; 2:105%"),

@@ -120,6 +120,7 @@ CASES = {
         "emergency-dr-capacity error",
     ),
     "emergency DR selling energy": (group(load(retail_program="emergency_dr")), ""),
+    "non-synchronized reserve": (group(load(markets=markets("nsr"))), "reserve-eligibility error"),
     "SECR alone": (group(load(markets=markets("secr"))), "reserve-eligibility error"),
     "no exception": (group(der(markets=SR), reserve_exception_date=None), "reserve-eligibility warning"),
     "economic DR needs none": (group(load(markets=SR), reserve_exception_date=None, model=ECONOMIC), ""),

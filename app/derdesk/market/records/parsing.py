@@ -120,8 +120,6 @@ def _parts(text: str, separators: str) -> list[str]:
 def _markets(text: str) -> frozenset[Market]:
     markets = set()
     for part in _parts(text, r"[;,/|+&]|\band\b"):
-        if squeeze(part) == "nsr" or squeeze(part).startswith("nonsync"):
-            raise InputError("PJM does not let DERs sell non-synchronized reserve. Take it out.")
         words = [part] if squeeze(part) in _spellings(Market) else part.split()
         markets |= {_choice(Market, word) for word in words}
     return frozenset(markets)

@@ -128,6 +128,9 @@ def market_eligibility(group: Aggregation, _: Context) -> Findings:
         }:
             problem = "energy efficiency can sell only capacity."
             yield error("reserve-eligibility", der, "markets", problem, "Take the other markets out.")
+        elif Market.NSR in der.markets:
+            problem = "a DER cannot sell non-synchronized reserve."
+            yield error("reserve-eligibility", der, "markets", problem, "Take that market out.")
         elif Market.SECR in der.markets and Market.ENERGY not in der.markets:
             problem = "it sells SECR without energy, and SECR is dispatched through the energy offer."
             yield error("reserve-eligibility", der, "markets", problem, "Add energy, or take SECR out.")

@@ -143,6 +143,7 @@ class MarketsField(QWidget):
         self._boxes = {market: CheckField(label(market)) for market in Market}
         basics.fill(QHBoxLayout(self), *self._boxes.values(), None).setContentsMargins(0, 5, 0, 3)
         self.setFocusProxy(self._boxes[Market.ENERGY])
+        self._boxes[Market.NSR].hide()
         for box in self._boxes.values():
             box.edited.connect(self.edited)
 
@@ -152,6 +153,8 @@ class MarketsField(QWidget):
     def set_value(self, markets: frozenset[Market]) -> None:
         for market, box in self._boxes.items():
             box.set_value(market in markets)
+        # Shown only so that it can be taken out.
+        self._boxes[Market.NSR].setVisible(Market.NSR in markets)
 
 
 class MethodsField(QWidget):
