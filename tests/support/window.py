@@ -6,6 +6,14 @@ import threading
 import pytest
 
 
+@pytest.fixture(autouse=True)
+def collecting_on_this_thread(request):
+    """As in the product: a Qt object that the cycle collector frees on a worker thread crashes Qt."""
+    gc.disable()
+    yield
+    gc.collect(2 if "qtbot" in request.fixturenames else 1)
+
+
 @pytest.fixture
 def ui(qtbot, desk, monkeypatch):
     """The main window on `desk`, and a `User` to work it. Ask for `portfolio` and `rig` first."""
@@ -14,6 +22,4 @@ def ui(qtbot, desk, monkeypatch):
     user = User(qtbot, desk, monkeypatch)
     yield user
     user.close()
-    # Qt objects must not be left for the collector to free on some later worker thread.
-    gc.collect()
     assert not [thread for thread in threading.enumerate() if thread.name.startswith("job")]

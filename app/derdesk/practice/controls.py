@@ -21,6 +21,9 @@ EVENT_TITLES = {
     "secr": "Secondary Reserve dispatch",
     "dispatch": "Real-time energy dispatch",
     "load_management": "Load management event",
+    "emergency_energy": "Zonal emergency energy event",
+    "load_management_test": "Load management test",
+    "price_response_test": "Price responsive demand test",
 }
 _MARKET_NEEDED = {"sr": Market.SR, "secr": Market.SECR, "dispatch": Market.ENERGY}
 

@@ -37,12 +37,13 @@ def run_console(path: Path, *, read_only: bool = False, reset_demo: bool = False
     app = start_qt()
     opening: Opening | None = Opening(path, read_only=read_only, reset_demo=reset_demo)
     while opening:
+        current = opening
         try:
-            opening = _show_window(app, opening)
+            opening = _show_window(app, current)
         except CancelledError:
             break
         except DamagedError:
-            if opening.read_only or not _has_user() or not offer_restore(opening.path):
+            if current.read_only or not _has_user() or not offer_restore(current.path):
                 raise
         except Exception as error:
             _refuse(explain_failure(error))

@@ -12,6 +12,7 @@ from derdesk.base.progress import Progress
 from derdesk.desk.portfolio.pnodes import pnodes
 from derdesk.desk.prices import fetching, queries
 from derdesk.desk.prices.area import AREA
+from derdesk.desk.runner import run_routine
 from derdesk.market.clock import DAY, day_bounds
 from derdesk.pjm.connection import Service
 from derdesk.pjm.data_miner_feeds import queries as cut_up
@@ -156,10 +157,10 @@ def test_an_impossible_request_is_refused_before_any_call(desk, feed, last, node
 
 def test_automatic_fetching_is_off_until_asked_for_and_never_waits(portfolio, rig):
     (routine,) = AREA.routines
-    routine.run(portfolio)
+    run_routine(portfolio, routine)
     assert queries.price_series(portfolio) == []
     fetching.set_automatic(portfolio, True)
-    routine.run(portfolio)
+    run_routine(portfolio, routine)
     assert len(held(portfolio, "da", TODAY)) == 24
     limit_calls(rig.world, 1)
     with pytest.raises(BusyError):

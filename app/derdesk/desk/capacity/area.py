@@ -1,16 +1,15 @@
 from derdesk.desk.areas import Area, Routine
 from derdesk.desk.capacity.emergencies import has_commitments, poll_emergencies, sound_alarms
 from derdesk.desk.capacity.tasks import capacity_tasks
-from derdesk.desk.when_wanted import when_wanted
 
 AREA = Area(
     routines=[
-        when_wanted(
-            has_commitments,
-            poll_emergencies,
+        Routine(
             name="Poll emergencies",
             every_s=60,
+            run=poll_emergencies,
             link="Emergency Procedures",
+            wanted=has_commitments,
         ),
         Routine(name="Emergency alarms", every_s=30, run=sound_alarms),
     ],

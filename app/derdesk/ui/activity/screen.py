@@ -64,7 +64,7 @@ class ActivityScreen(Screen):
         )
         self.links = Table(console, "Links", _LINKS, empty="No link is in use. Connect under Settings.")
         self.alarms.tools.addWidget(button("Acknowledge all", self._acknowledge_all))
-        self.alarms.activated.connect(lambda alarm: alarm.link and console.open(alarm.link))
+        self.alarms.activated.connect(lambda alarm: console.open(alarm.link) if alarm.link else None)
         self.entries.selection_changed.connect(self._show_changes)
         history = split((self.entries, 2), (Card("Before and after", self.changes), 1), vertical=True)
         self.tabs = QTabWidget()

@@ -68,7 +68,9 @@ class Palette(QDialog):
         ]
         self.entries: list[Entry] = []
         self.query = QLineEdit(placeholderText="An action, an aggregation, a DER or an account")
-        self._list = QTreeWidget(columnCount=2, headerHidden=True, rootIsDecorated=False)
+        self._list = QTreeWidget(columnCount=2)
+        self._list.setHeaderHidden(True)
+        self._list.setRootIsDecorated(False)
         self._list.header().setStretchLastSection(False)
         self._list.header().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         self._list.header().setSectionResizeMode(1, QHeaderView.ResizeMode.ResizeToContents)

@@ -16,6 +16,7 @@ from derdesk.ui.widgets.fields import ChoiceField, NumberField
 from derdesk.ui.widgets.forms import FormDialog, Values
 from derdesk.ui.widgets.messages import show_message
 
+# The rarer kinds are left to `derdesk practice event`, to keep the menu short.
 _USUAL_MINUTES = {"sr": 14, "secr": 45, "dispatch": 60, "load_management": 120}
 
 
@@ -128,8 +129,8 @@ def _clock(console: Console, *, speed: float | None = None, skip_minutes: float 
 _drill = partial(Action, menu="Practice")
 DRILLS = [
     *(
-        _drill(id=f"drill.{kind}", title=f"Call a {title}…", run=partial(_event, kind))
-        for kind, title in controls.EVENT_TITLES.items()
+        _drill(id=f"drill.{kind}", title=f"{controls.EVENT_TITLES[kind]}…", run=partial(_event, kind))
+        for kind in _USUAL_MINUTES
     ),
     _drill(id="drill.emergency", title="Post a capacity emergency", run=_emergency),
     _drill(id="drill.override", title="Take an EDC's override call…", run=_override),
