@@ -122,7 +122,7 @@ def test_real_time_reserve_counts_but_energy_and_day_ahead_awards_do_not(engines
     emergency = enter(engines)
     assert charge(engines, emergency).shortfall_mwh == 0.2
     # Load management takes the 0.2 MW of SR away for the second half hour.
-    add_event(engines, "Engines", EventKind.LOAD_MANAGEMENT, Entry(START + HOUR / 2, START + HOUR))
+    add_event(engines, "Engines", EventKind.LOAD_MANAGEMENT, Entry(start=START + HOUR / 2, end=START + HOUR))
     assert charge(engines, emergency).shortfall_mwh == pytest.approx(0.3)
 
 
