@@ -34,6 +34,12 @@ def test_a_stated_zone_is_followed(tmp_path, header, cell):
     assert min(used(read(write(tmp_path, [header, *lines])))) == at("2026-07-14T00:00-05:00")
 
 
+def test_a_setting_above_the_table_says_which_end_a_time_marks(tmp_path):
+    lines = [f"{row.end:%F %R},{row.kwh}" for row in ROWS[3:9]]
+    plan = read(write(tmp_path, ["Timestamps:,Interval ending", "Time,kWh", *lines]))
+    assert used(plan) == expected(ROWS[3:9])
+
+
 @pytest.mark.parametrize("cells", ["-9999,", "0,Missing Data"])
 def test_a_placeholder_is_a_gap(tmp_path, cells):
     lines = [f"{row.start:%F %R}," + (f"{row.kwh},Valid" if row.index else cells) for row in ROWS]

@@ -224,6 +224,9 @@ def test_net_forward_and_reverse_with_a_zone_column(tmp_path):
         ("Net Export (kW)", "2", {"export": 2}),
         ("Net Export (kW)", "-2", {"export": -2}),
         ("Net Import (kW),Net Export (kW)", "5,2", {"import": 5, "export": 2}),
+        ("kWh received from grid,kWh delivered to grid", "5,2", {"import": 5, "export": 2}),
+        ("kWh Received by Customer,kWh Delivered by Customer", "5,2", {"import": 5, "export": 2}),
+        ("Estimated kWh,Last Year kWh,Loss Adjusted kWh,Metered kWh", "5,4,3,2", {"net": 2}),
         ("+kWh,-kWh", "5,2", {"import": 5, "export": 2}),
         ("kWh del+rec,kWh del-rec", "7,3", {"net": 3}),
         (

@@ -18,9 +18,12 @@ from derdesk.market.readings import Channel, Flow, Readings
 def choose_uses(series: Sequence[Series], site: Site, options: ReadOptions, notes: Notes) -> list[Flow]:
     """One for each of `series`, which all belong to one account. What the user has set is never overruled."""
     chosen = {each: options.uses[each.channel] for each in series if each.channel in options.uses}
-    flows = {each: flow for each in series if (flow := chosen.get(each, each.flow)) is not Flow.UNUSED}
+    flows: dict[Series, Flow | None] = {
+        each: flow for each in series if (flow := chosen.get(each, each.flow)) is not Flow.UNUSED
+    }
     if len(flows) > 1:
-        flows = {each: chosen.get(each) or _flow_among(each, flows, notes) for each in flows}
+        kinds = {(flow, each.unit.is_energy) for each, flow in flows.items()}
+        flows = {each: chosen.get(each) or _flow_among(each, kinds, notes) for each in flows}
     stated: set[Flow | None] = set(flows.values())
     if any(flow is None and each.readings.kw.min() < 0 for each, flow in flows.items()) and len(stated) > 1:
         stated.add(Flow.NET)  # usage that goes below zero is already net
@@ -34,22 +37,23 @@ def choose_uses(series: Sequence[Series], site: Site, options: ReadOptions, note
     return [uses.get(each, Flow.UNUSED) for each in series]
 
 
-def _flow_among(series: Series, flows: dict[Series, Flow | None], notes: Notes) -> Flow | None:
-    """What a channel's name leaves open, the channels beside it may settle."""
-    others = {each: flow for each, flow in flows.items() if each is not series}
-    has_export = Flow.EXPORT in others.values()
+def _flow_among(series: Series, kinds: set[tuple[Flow | None, bool]], notes: Notes) -> Flow | None:
+    """What a channel's name leaves open, the channels beside it may settle.
+
+    `kinds` has each channel's flow, and whether it is energy.
+    """
+    stated = {flow for flow, _ in kinds}
+    has_export = Flow.EXPORT in stated
     if series.flow is Flow.NET and has_export and say.says_import(series.channel):
         return Flow.IMPORT if series.readings.kw.min() >= 0 else Flow.NET
     if series.flow is not None:
         return series.flow
-    if _is_grid(series) and not has_export and Flow.NET not in others.values():
+    if _is_grid(series) and not has_export and Flow.NET not in stated:
         notes.warn(f"{series.channel} was read as the net load, positive when the site draws from the grid.")
         return Flow.NET
     # An inverter's log gives its output twice, as energy and as power, and names only one of them.
-    is_restated = all(
-        flow is Flow.GENERATION and each.unit.is_energy != series.unit.is_energy
-        for each, flow in others.items()
-    )
+    is_energy = series.unit.is_energy
+    is_restated = kinds == {(None, is_energy), (Flow.GENERATION, not is_energy)}
     return Flow.GENERATION if is_restated and series.channel in ("power", "energy") else None
 
 

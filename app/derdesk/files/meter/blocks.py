@@ -201,7 +201,7 @@ class _Walker:
             )
             return above[-1:] if is_first and self.last_row < 0 else []
         main = named[-1]
-        if main - 1 in named and _is_units(near[main]):
+        if main - 1 in named and _is_units(near[main]) and not _is_a_setting(near[main - 1], near[main]):
             main -= 1
         rows = [main, *(row for row in near if row > main and _is_units(near[row]))]
         names = [cell for cell in near[main][self.anchor + 1 :] if cell]
@@ -216,8 +216,6 @@ class _Walker:
             return True
         title = cells[self.anchor]
         if kind_of(title) is not Kind.TEXT or title[0].isdigit() or not say.TIME.search(say.words(title)):
-            return False
-        if say.ZONE.fullmatch(say.words(title)):
             return False
         if self.last_row >= 0 and say.SUMMARY.search(say.words(title)):
             return False
@@ -236,6 +234,14 @@ def _is_units(cells: Sequence[str]) -> bool:
     return (
         bool(units) and _all_words(cells) and not any(say.UNIT.search(say.words(cell)) for cell in cells[1:])
     )
+
+
+def _is_a_setting(cells: Sequence[str], below: Sequence[str]) -> bool:
+    """`Time zone, Central` over `Timestamp, kWh` is no header with a row of units under it."""
+    filled = [say.words(cell) for cell in cells if cell]
+    names_a_channel = any(pattern.search(filled[-1]) for pattern in (say.ENERGY, say.POWER, say.VALUE))
+    is_over_a_header = any(re.search("date|time", say.words(cell)) for cell in below)
+    return len(filled) == 2 and is_over_a_header and not (names_a_channel or say.flow_in(filled[-1]))
 
 
 def _joined(rows: Sequence[list[str]], anchor: int) -> tuple[str, ...]:

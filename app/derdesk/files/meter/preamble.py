@@ -84,9 +84,16 @@ def _with_pair(known: Preamble, label: str, value: str) -> Preamble:
         return replace(known, channel=text, unit=unit_in(text) or known.unit)
     if label in ("commodity", "resource", "service type", "fuel") and say.OTHER_QUANTITY.search(text):
         return replace(known, channel=text)
+    if say.TIME.search(label) and (labels := _labels_in(text)):
+        return replace(known, labels=labels)
     if say.DURATION.search(label):
         return replace(known, minutes=say.minutes_in(text) or say.minutes_in(f"{text} min"))
     return known
+
+
+def _labels_in(text: str) -> Labels | None:
+    match = re.search(r"\b(?:hour|interval|period)s? (?:(ending)|beginning)\b", text)
+    return match and (Labels.END if match[1] else Labels.START)
 
 
 def _unless_other(channel: str) -> str:
@@ -99,8 +106,8 @@ def _with_sentence(known: Preamble, sentence: str) -> Preamble:
         return known
     for kind, number in _INLINE_ID.findall(sentence):
         known = replace(known, meter=number) if kind.lower() == "meter" else replace(known, account=number)
-    if match := re.search(r"\b(?:hour|interval|period)s? (?:(ending)|beginning)\b", text):
-        known = replace(known, labels=Labels.END if match[1] else Labels.START)
+    if labels := _labels_in(text):
+        known = replace(known, labels=labels)
     if re.search(r"\btime(stamp)?s?\b.* (in|are) ", text) and not known.zone:
         known = replace(known, zone=sentence)
     if _is_channel_title(text, known):

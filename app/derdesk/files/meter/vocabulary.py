@@ -88,7 +88,7 @@ GRID = _any("(?:grid|utility)(?: power)?")
 # Beside another channel, these are not what passed through the meter in the interval.
 ASIDE = _any(
     r"daily|weekly|monthly|day total|gross|combined|plus|self consum\w+|batter\w+|powerwall|"
-    r"from (?:solar|pv)|to home"
+    r"from (?:solar|pv)|to home|estimated|adjusted|(?:last|prior|previous) (?:year|month|week|day)"
 )
 TIME_OF_USE = _any("(?:on|off|mid|part|partial|super off) ?peak|shoulder|^peak|tou|tariff|tier")
 MULTIPLIER = _any("multiplier|constant|ct ratio")
@@ -117,6 +117,9 @@ _EXPORT = _any(
     r"export\w*|receiv\w+|rec|rcv|rcvd|rev|reverse|outflow|surplus\w*|to (?:the )?(?:grid|utility)|feed ?in|"
     r"sold|returned|inject\w+|kwh? out|excess"
 )
+# Delivered and received are said from the utility's side, unless the header says otherwise.
+_TO_THE_SITE = _any(r"from (?:the )?(?:grid|utility)|receiv\w+ by (?:the )?customer")
+_FROM_THE_SITE = _any(r"to (?:the )?(?:grid|utility)|deliver\w+ by (?:the )?customer")
 _GENERATION = _any(r"generat\w+|gen|produc\w+|solar|pv|yield|output|ac power|hourlygen")
 # What is left of a header without these, and without a unit or flow, names a site or a meter.
 _FILLER = re.compile(
@@ -135,7 +138,13 @@ def flow_in(text: str) -> Flow | None:
         if _GENERATION.search(text):
             return Flow.GENERATION
         return Flow.EXPORT if re.search(r"\bnet (export|inject)", text) else Flow.NET
-    for pattern, flow in ((_EXPORT, Flow.EXPORT), (_IMPORT, Flow.IMPORT), (_GENERATION, Flow.GENERATION)):
+    for pattern, flow in (
+        (_FROM_THE_SITE, Flow.EXPORT),
+        (_TO_THE_SITE, Flow.IMPORT),
+        (_EXPORT, Flow.EXPORT),
+        (_IMPORT, Flow.IMPORT),
+        (_GENERATION, Flow.GENERATION),
+    ):
         if pattern.search(text):
             return flow
     return None
