@@ -55,7 +55,9 @@ class Books:
         return days_between(self.first, self.last)
 
     def rules(self, day: date) -> Rules:
-        return self._rules.setdefault(day, self._book.on(day))
+        if day not in self._rules:
+            self._rules[day] = self._book.on(day)
+        return self._rules[day]
 
     @property
     def rules_used(self) -> dict[str, object]:
@@ -71,7 +73,11 @@ class Books:
         """The inventory that traded that day."""
         if day not in self._sites:
             traded = self._traded[day].get(self.aggregation.id)
-            self._sites[day] = Sites(traded or replace(self.aggregation, ders=()), day)
+            before = self._sites.get(day - DAY)
+            if before and before.aggregation is traded:
+                self._sites[day] = before.on(day)
+            else:
+                self._sites[day] = Sites(traded or replace(self.aggregation, ders=()), day)
         return self._sites[day]
 
     @cached_property

@@ -1,6 +1,5 @@
 """What each DER injected and reduced. No kW counts twice: export is injection, and only load is reduced."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
@@ -38,10 +37,10 @@ class Injections:
         return ids
 
     def _meter_kw(self) -> dict[int | None, Floats]:
-        rows: dict[int | None, list[int]] = defaultdict(list)
-        for row, meter_id in enumerate(self._meter_ids()):
-            rows[meter_id].append(row)
-        return {meter_id: self.der_kw[members].sum(axis=0) for meter_id, members in rows.items()}
+        totals: dict[int | None, Floats] = {}
+        for meter_id, kw in zip(self._meter_ids(), self.der_kw, strict=True):
+            totals[meter_id] = totals[meter_id] + kw if meter_id in totals else kw
+        return totals
 
     def by_meter(self) -> dict[int, Floats]:
         """kW for each Power Meter account. Homes go as one series, under the lowest account they have."""
@@ -101,7 +100,7 @@ class Reductions:
 
 
 def names_with_gaps(ders: Sequence[Der], der_kw: Floats) -> list[str]:
-    return [der.name for der, kw in zip(ders, der_kw, strict=True) if np.isnan(kw).any()]
+    return [der.name for der, lacks in zip(ders, np.isnan(der_kw).any(axis=1), strict=True) if lacks]
 
 
 def _total_mw(kw: Floats) -> Decimal | None:

@@ -1,6 +1,7 @@
 """Whose injections and whose load reductions an aggregation sells, and each DER's part of a shared meter."""
 
 from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass
 from datetime import date, datetime
 
@@ -85,6 +86,14 @@ class Sites:
         self.reducers = Group([d for d in self.ders if reduces(d, model)], lambda der: der.max_offer_kw)
         sampled = len({der.account for der in self.ders})
         self.scale = max((aggregation.population or 0) / sampled, 1.0) if sampled else 1.0
+
+    def on(self, day: date) -> "Sites":
+        """The same inventory on another day. Most days share their groups, as terms seldom begin or end."""
+        if [der for der in self.aggregation.ders if der.in_term(day)] != self.ders:
+            return Sites(self.aggregation, day)
+        same = copy(self)
+        same.day = day
+        return same
 
     @property
     def sends_one_series(self) -> bool:

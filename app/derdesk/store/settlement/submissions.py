@@ -4,7 +4,7 @@ import json
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime
-from functools import cache, lru_cache
+from functools import lru_cache
 
 from derdesk.base.plain import to_json
 from derdesk.market.clock import operating_day
@@ -65,23 +65,28 @@ def _status(row: Row) -> Status:
 def awarded_days(db: Database, start: datetime, end: datetime) -> Mapping[int, frozenset[date]]:
     """The days with an energy award, by aggregation id. Today asks often, so the answer is kept."""
     span = (to_stored(start), to_stored(end))
-    return _awarded_days(
-        db, span, db.value("SELECT count(*) FROM awards WHERE start >= ? AND start < ?", span)
-    )
+    return _awarded_days(db, span, _award_count(db, span, db.value("SELECT max(rowid) FROM awards")))
+
+
+@lru_cache(maxsize=8)
+def _award_count(db: Database, span: tuple[int, int], _newest_row: int | None) -> int:
+    """Every aggregation asks in turn, so they are counted again only once there is a new one."""
+    return int(db.value("SELECT count(*) FROM awards WHERE start >= ? AND start < ?", span))
 
 
 @lru_cache(maxsize=8)
 def _awarded_days(db: Database, span: tuple[int, int], _versions: int) -> Mapping[int, frozenset[date]]:
     """A changed award is a new row, so the same count of them means the same awards."""
-    sql = """SELECT DISTINCT aggregation_id, start FROM (
+    sql = """SELECT start, json_group_array(aggregation_id) FROM (
             SELECT aggregation_id, start, mw, max(version) FROM awards
             WHERE start >= ? AND start < ? AND product = 'energy'
-            GROUP BY start, aggregation_id, day_ahead
-        ) WHERE mw != 0"""
-    day_of = cache(lambda seconds: operating_day(from_stored(seconds)))
+            GROUP BY start, aggregation_id, product, day_ahead
+        ) WHERE mw != 0 GROUP BY start"""
     days: dict[int, set[date]] = defaultdict(set)
-    for owner, at in db.rows(sql, span):
-        days[owner].add(day_of(at))
+    for at, owners in db.rows(sql, span):
+        day = operating_day(from_stored(at))
+        for owner in json.loads(owners):
+            days[owner].add(day)
     return {owner: frozenset(found) for owner, found in days.items()}
 
 
