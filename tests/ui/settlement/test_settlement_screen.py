@@ -4,10 +4,13 @@ from decimal import Decimal
 import openpyxl
 import pytest
 
+from derdesk.desk.offers.awards import save_awards
 from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.settlement.tasks import settlement_tasks
 from derdesk.desk.settlement.terms import method_of
 from derdesk.market.baselines.methods import Method
 from derdesk.market.clock import at_ept
+from derdesk.market.offers.awards import Award, Product
 from derdesk.sandbox.power_meter import held_correction, held_values
 from tests.support import settlement as given
 from tests.support.files import shared
@@ -125,3 +128,17 @@ def test_with_no_portfolio_a_meter_file_can_still_be_tried(ui):
     assert (tab.day.value(), len(cells(tab.hour_table))) == (date(2014, 1, 15), 6)
     ui.click("Compare methods")
     assert "No method is within 20%" in ui.text()
+
+
+def test_todays_tasks_land_on_their_work(portfolio, ui):
+    given.generate(portfolio)
+    owner, start = aggregation(portfolio, "Valley Flex"), at_ept(YESTERDAY, time(15))
+    save_awards(
+        portfolio, [Award(aggregation_id=owner.id, product=Product.ENERGY, day_ahead=True, start=start, mw=1)]
+    )
+    tasks = {task.title.split(",")[0]: task for task in settlement_tasks(ui.desk)}
+    screen = ui.go("settlement", **tasks["Load to DR Hub"].link.target)
+    assert screen.hourly.table.current().duty.aggregation.name == "Valley Flex"
+    ui.go("settlement", **tasks["Net Benefits threshold for July 2026"].link.target)
+    assert "PJM posts it before the month begins" in ui.text()
+    ui.click("Cancel")

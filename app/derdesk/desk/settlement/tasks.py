@@ -39,7 +39,9 @@ def _data_task(duties: Sequence[Duty], *, is_late: bool) -> Task:
     return Task(
         title=f"{first.channel.label}, {period}",
         detail=f"{names}. PJM did not take all of it." if was_refused else names,
-        link=Link("settlement", {"tab": "hourly"}),
+        link=Link(
+            "settlement", {"tab": "hourly", "aggregation": first.aggregation.name, "channel": first.channel}
+        ),
         due=first.due,
         severity=Severity.ERROR if is_late else Severity.WARNING if was_refused else Severity.INFO,
         verb="Send",
@@ -79,6 +81,6 @@ def _threshold_tasks(desk: Desk, duties: Sequence[Duty]) -> Iterator[Task]:
         yield Task(
             title=f"Net Benefits threshold for {listed(map(show_month, months))}",
             detail="Load reductions are left off the statement until it is entered.",
-            link=Link("settlement", {"tab": "statement", "month": f"{months[0]:%Y-%m}"}),
+            link=Link("settlement", {"tab": "statement", "month": f"{months[0]:%Y-%m}", "open": "figures"}),
             verb="Enter",
         )

@@ -65,6 +65,7 @@ class HourlyTab(Tab):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self._reviews: list[Review] = []
+        self.wanted_channel = ""
         self.table = Table(
             console,
             "Hourly data",
@@ -104,12 +105,16 @@ class HourlyTab(Tab):
         self._reviews = reviews
         self.table.set_records(reviews)
         if self.wanted or not self.table.selected():
-            self.table.select(lambda each: self.wanted in ("", each.duty.aggregation.name))
-            self.wanted = ""
+            self.table.select(self._is_wanted)
+            self.wanted = self.wanted_channel = ""
         ready = any(each.wants_sending for each in reviews)
         reason = "" if ready else "No day is both complete and still to be sent."
         disable_because(self.send_button, self.console.locked or reason)
         self._show_selected()
+
+    def _is_wanted(self, each: Review) -> bool:
+        duty = each.duty
+        return self.wanted in ("", duty.aggregation.name) and self.wanted_channel in ("", duty.channel)
 
     def _show_selected(self) -> None:
         each = self.table.current()

@@ -92,9 +92,12 @@ class SettlementScreen(Screen):
         if "month" in target:
             self.month.set_value(parse_month(str(target["month"])))
         page = self._pages.get(str(target.get("tab"))) or self._pages["statement"]
+        self.hourly.wanted_channel = str(target.get("channel", ""))
         if "aggregation" in target:
             page.show_aggregation(str(target["aggregation"]))
         self.tabs.setCurrentWidget(page)
+        if target.get("open") == "figures" and not self.console.locked:
+            setup_dialogs.open_month_figures(self.console, self._scope().month)
 
     def _list_months(self) -> None:
         months = (add_months(current_month(self.desk), -back) for back in range(_MONTHS_LISTED))
