@@ -28,20 +28,27 @@ def injection_document(
     books = Books(desk, aggregation, operating_day(start), operating_day(max(start, end - MINUTE)))
     series: dict[int, Floats] = {}
     unmetered: dict[int, Der] = {}
-    gaps = 0
+    gaps, idle_days = 0, []
     for day in books.days:
         injections = books.injections(day, books.injector_loads(day, 60))
         places = np.array([(begins - first_hour) // HOUR for begins in injections.starts])
         inside = (places >= 0) & (places < count)
+        if not injections.ders:
+            idle_days.append(str(day))
         unmetered.update((der.id, der) for der in injections.without_meter())
         for meter_id, kw in injections.by_meter().items():
             series.setdefault(meter_id, np.full(count, np.nan))[places[inside]] = kw[inside]
             gaps += int(np.isnan(kw[inside]).sum())
     warnings = [no_meter_account(list(unmetered.values()))] if unmetered else []
-    if not series:
-        raise InputError(
-            warnings[0] if warnings else f"{aggregation.name} has no DER that injects on those days."
+    if idle_days:
+        warnings.append(
+            f"{aggregation.name} has no DER that sells injections on {listed(idle_days, 3)}. "
+            "Check the DERs' start and end dates, types and markets under Portfolio."
         )
+    if not series:
+        raise InputError(warnings[0])
     if gaps:
         warnings.append(f"Left out for want of meter data: {counted(gaps, 'hourly value')}.")
+    if not any(np.nan_to_num(kw).any() for kw in series.values()):
+        warnings.append("Every value is zero. If the sites did export, check the sign of their meter data.")
     return daily_submission(series, first_hour), warnings
