@@ -72,3 +72,12 @@ def test_generation_written_as_negative_is_pointed_out(tmp_path):
 def test_consumption_beside_production_and_export_is_pointed_out(tmp_path):
     header = "Consumption kWh,Production kWh,Export kWh"
     assert "the load before generation" in warnings_for(tmp_path, header, "9,4,1")
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "flows"),
+    [("KWHD,KWHR", "2,0.5", {"import": 2, "export": 0.5}), ("KWHR", "2", {"net": 2})],
+)
+def test_kwhr_is_received_only_beside_kwhd(tmp_path, header, cells, flows):
+    plan = read(write(tmp_path, [f"Account,Time,{header}", *(f"0042,{r.start:%F %R},{cells}" for r in ROWS)]))
+    assert {each.flow: each.readings.kw[0] for each in plan.channels} == flows

@@ -77,7 +77,7 @@ Roles = dict[Role, list[Field]]
 def assign_roles(block: Block, taken: frozenset[int] = frozenset()) -> Roles:
     """`taken` are the columns of a wide layout's intervals."""
     roles: Roles = defaultdict(list)
-    for index, (header, column) in enumerate(zip(block.headers, block.columns, strict=True)):
+    for index, (header, column) in enumerate(zip(say.spelled_out(block.headers), block.columns, strict=True)):
         if index not in taken:
             field = Field(index, header, column, usual_kind(column))
             roles[_role(field)].append(field)

@@ -1,6 +1,7 @@
 """The words that meter files use for things. Every pattern is matched against text from `words`."""
 
 import re
+from collections.abc import Sequence
 from functools import lru_cache
 
 from derdesk.market.readings import Flow
@@ -27,6 +28,17 @@ def words(text: str) -> str:
     text = _UNIT.sub(lambda unit: f" {unit[0].lower()} ", text)
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", text)
     return " ".join(re.findall(r"[^\W_]+|[$%#°]", text.lower()))
+
+
+def spelled_out(headers: Sequence[str]) -> Sequence[str]:
+    """KWHR alone is a kilowatt-hour. Beside KWHD, the two are received and delivered."""
+    marks = [re.fullmatch(r"(?i)([km]?wh?)[ _-]?([dr])", header) for header in headers]
+    if not any(mark and mark[2] in "dD" for mark in marks):
+        return headers
+    return [
+        f"{mark[1]} {'delivered' if mark[2] in 'dD' else 'received'}" if mark else header
+        for header, mark in zip(headers, marks, strict=True)
+    ]
 
 
 def _any(*alternatives: str) -> re.Pattern[str]:
