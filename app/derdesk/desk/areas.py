@@ -5,7 +5,7 @@ An area is a package here with a module `area` that defines `AREA`. It is import
 
 import importlib
 import threading
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -16,12 +16,13 @@ from derdesk.store.outbox import Message
 if TYPE_CHECKING:
     from derdesk.pjm.session import Session
 
+# In the order they start. Telemetry is first, since a sample sent before it listens is lost.
 AREA_NAMES = (
+    "live",
     "offers",
     "overrides",
     "events",
     "compliance",
-    "live",
     "meter",
     "registration",
     "prices",
@@ -86,8 +87,8 @@ def area(name: str) -> Area:
     return found
 
 
-def all_areas() -> list[Area]:
-    return [area(name) for name in AREA_NAMES]
+def all_areas() -> Iterator[Area]:
+    return map(area, AREA_NAMES)
 
 
 def courier_for(kind: str) -> Courier:
