@@ -46,6 +46,11 @@ def is_nerc_holiday(day: date, rules: Rules) -> bool:
     return _is_listed(day, rules.texts("calendar.nerc_holidays"))
 
 
+def weekday_of(day: date, rules: Rules) -> int:
+    """As load behaves: a NERC holiday is a Sunday."""
+    return SUNDAY if is_nerc_holiday(day, rules) else day.weekday()
+
+
 def is_business_day(day: date, rules: Rules) -> bool:
     return day.weekday() < SATURDAY and not _is_listed(day, rules.texts("calendar.business_holidays"))
 

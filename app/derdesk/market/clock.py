@@ -16,6 +16,9 @@ EPT = ZoneInfo("America/New_York")
 MINUTE = timedelta(minutes=1)
 HOUR = timedelta(hours=1)
 DAY = timedelta(days=1)
+# Real-time prices, reserve assignments and capacity assessments all run on this interval.
+INTERVAL = 5 * MINUTE
+INTERVALS_PER_HOUR = HOUR // INTERVAL
 
 # Anything outside these is a typing slip, and arithmetic near year 1 or 9999 overflows.
 YEARS = range(1990, 2200)
@@ -52,8 +55,17 @@ def day_bounds(day: date) -> tuple[datetime, datetime]:
     return at_ept(day), at_ept(day + DAY)
 
 
+def is_clock_change(day: date) -> bool:
+    return at_ept(day + DAY) - at_ept(day) != DAY
+
+
 def floor_minute(instant: datetime) -> datetime:
     return instant.astimezone(UTC).replace(second=0, microsecond=0)
+
+
+def floor_interval(instant: datetime) -> datetime:
+    minute = floor_minute(instant)
+    return minute - minute.minute % (INTERVAL // MINUTE) * MINUTE
 
 
 def hour_at(instant: datetime) -> Hour:

@@ -6,9 +6,9 @@ from enum import StrEnum
 
 from derdesk.base.errors import InputError
 from derdesk.market.clock import HOUR, operating_day
+from derdesk.market.slips import check_kw as check_kw
 
 LONGEST = 25 * HOUR
-_LARGEST_KW = 10_000_000
 
 
 class EventKind(StrEnum):
@@ -101,9 +101,3 @@ def check_times(notified_at: datetime, start: datetime, end: datetime | None) ->
         raise InputError("The end must come after the start.", field="end")
     if end is not None and end - start > LONGEST:
         raise InputError("The event would last more than a day. Check the dates.", field="end")
-
-
-def check_kw(kw: float, what: str, field: str) -> None:
-    """`what` begins the message, as in `The target`."""
-    if not 0 <= kw <= _LARGEST_KW:
-        raise InputError(f"{what} must be a number from 0 to {_LARGEST_KW:,} kW.", field=field)

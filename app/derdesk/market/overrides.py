@@ -7,13 +7,13 @@ from enum import StrEnum
 from math import inf
 
 from derdesk.base.errors import InputError
-from derdesk.market.clock import hour_at, show_instant
+from derdesk.market.clock import hour_at
 from derdesk.market.limits import Limit, Origin
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.rules import Rules
-
-# Far above any DER or feeder: a larger figure is a slip, such as watts typed for kW.
-LARGEST_KW = 10_000_000.0
+from derdesk.market.slips import LARGEST_KW as LARGEST_KW
+from derdesk.market.slips import check_kw as check_kw
+from derdesk.market.slips import check_span as check_span
 
 
 class Reason(StrEnum):
@@ -101,18 +101,6 @@ class Override:
             return self
         end = hour_at(self.end).start
         return replace(self, end=end, withdrawn=self.withdrawn or end <= self.start)
-
-
-def check_span(start: datetime, end: datetime | None) -> None:
-    if end is not None and end <= start:
-        raise InputError(
-            f"The end, {show_instant(end)}, is not after the start, {show_instant(start)}.", field="end"
-        )
-
-
-def check_kw(kw: float, what: str, field: str) -> None:
-    if not 0 <= kw <= LARGEST_KW:
-        raise InputError(f"{what} must be from 0 to {LARGEST_KW:,.0f} kW, not {kw:g}.", field=field)
 
 
 def check_override(override: Override) -> None:

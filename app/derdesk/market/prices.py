@@ -7,13 +7,12 @@ from decimal import Decimal
 from enum import StrEnum
 from itertools import groupby
 
-from derdesk.market.clock import hour_at
+from derdesk.market.clock import INTERVALS_PER_HOUR, hour_at
 from derdesk.market.portfolio import Market
 from derdesk.market.registration.context import Pnode
 
 RTO = "RTO"
 UNVERIFIED = 0
-_PER_HOUR = 12
 
 
 class PriceMarket(StrEnum):
@@ -90,18 +89,20 @@ class PriceBatch:
 def hourly_means(five_minute: Sequence[Price]) -> list[Price]:
     """For one pnode's prices in order. An hour that lacks an interval is left out."""
     hours = (list(group) for _, group in groupby(five_minute, lambda price: hour_at(price.start).start))
-    return [_mean_price(prices) for prices in hours if len(prices) == _PER_HOUR]
+    return [_mean_price(prices) for prices in hours if len(prices) == INTERVALS_PER_HOUR]
 
 
 def _mean_price(prices: Sequence[Price]) -> Price:
     def mean(values: list[Decimal | None]) -> Decimal | None:
         known = [value for value in values if value is not None]
-        return round(sum(known, Decimal()) / _PER_HOUR, 6) if len(known) == _PER_HOUR else None
+        return (
+            round(sum(known, Decimal()) / INTERVALS_PER_HOUR, 6) if len(known) == INTERVALS_PER_HOUR else None
+        )
 
     return replace(
         prices[0],
         minutes=60,
-        lmp=round(sum((price.lmp for price in prices), Decimal()) / _PER_HOUR, 6),
+        lmp=round(sum((price.lmp for price in prices), Decimal()) / INTERVALS_PER_HOUR, 6),
         energy=mean([price.energy for price in prices]),
         congestion=mean([price.congestion for price in prices]),
         loss=mean([price.loss for price in prices]),

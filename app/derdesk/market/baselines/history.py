@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from derdesk.base.errors import InputError
-from derdesk.market.clock import DAY, HOUR, Hour, at_ept, days_between, operating_day, operating_hours
+from derdesk.market.clock import HOUR, Hour, days_between, operating_day, operating_hours
 from derdesk.market.readings import Floats
 
 Slots = NDArray[np.intp]
@@ -64,10 +64,6 @@ def _wall_clock_slots(start: datetime, count: int) -> Slots:
             if not hour.is_duplicate and 0 <= (slot := (hour.start - start) // HOUR) < count:
                 slots[number * 24 + hour.hour_ending - 1] = slot
     return slots
-
-
-def is_clock_change(day: date) -> bool:
-    return at_ept(day + DAY) - at_ept(day) != DAY
 
 
 def event_hours(day: date, hours_ending: Iterable[int]) -> list[Hour]:

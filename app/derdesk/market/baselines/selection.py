@@ -11,10 +11,10 @@ from statistics import fmean
 import numpy as np
 
 from derdesk.base.words import counted
-from derdesk.market.baselines.history import LoadHistory, is_clock_change
+from derdesk.market.baselines.history import LoadHistory
 from derdesk.market.baselines.methods import Method
-from derdesk.market.calendar import SATURDAY, SUNDAY, is_nerc_holiday
-from derdesk.market.clock import DAY, operating_hours
+from derdesk.market.calendar import SATURDAY, SUNDAY, weekday_of
+from derdesk.market.clock import DAY, is_clock_change, operating_hours
 from derdesk.market.rules import Rules
 
 # Means that differ only by the noise of binary fractions are a tie.
@@ -172,8 +172,8 @@ class DayPicker:
 
 @lru_cache(maxsize=4)
 def _weekdays(rules: Rules) -> Callable[[date], int]:
-    """A day's weekday, where a holiday is a Sunday. Thousands of sites ask about the same days."""
-    return cache(lambda day: SUNDAY if is_nerc_holiday(day, rules) else day.weekday())
+    """Remembered, because thousands of sites ask about the same days."""
+    return cache(lambda day: weekday_of(day, rules))
 
 
 def matching_hours(day: date, hours_ending: Sequence[int], rules: Rules) -> list[int]:

@@ -5,9 +5,9 @@ from datetime import date, timedelta
 from decimal import Decimal
 
 from derdesk.market.capacity.book import Book, total_ucap_kw
-from derdesk.market.capacity.charges import cents
 from derdesk.market.capacity.resources import CapacityResource, Step, priced
 from derdesk.market.portfolio import ResourceType
+from derdesk.market.settlement.units import to_cents
 
 STEP_TITLES = {
     Step.FLOOR_CERTIFIED: "Certify price floor status",
@@ -72,4 +72,4 @@ def price_limits(book: Book, resource: CapacityResource) -> PriceLimits:
     )
     total_mw = priced(total_ucap_kw(values), Decimal(1))
     unset = sum(value.terms.floor_price is None for value in front)
-    return PriceLimits(total_ucap_kw(front), cents(weighted / (total_mw or 1)), unset)
+    return PriceLimits(total_ucap_kw(front), to_cents(weighted / (total_mw or 1)), unset)

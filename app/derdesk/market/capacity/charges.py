@@ -8,10 +8,7 @@ from derdesk.base.words import listed
 from derdesk.market.capacity.book import Book
 from derdesk.market.capacity.resources import CapacityResource, priced
 from derdesk.market.rules import MissingRuleError, Rules
-
-
-def cents(amount: Decimal) -> Decimal:
-    return amount.quantize(Decimal("0.01"), "ROUND_HALF_UP")
+from derdesk.market.settlement.units import to_cents
 
 
 def require_figures(book: Book, resource: CapacityResource) -> None:
@@ -24,7 +21,7 @@ def require_figures(book: Book, resource: CapacityResource) -> None:
 def revenue(book: Book, resource: CapacityResource) -> Decimal:
     """From auctions. What a replacement costs or earns is a private matter between its two sides."""
     cleared = (entry for entry in resource.commitments if not entry.counterparty)
-    return cents(
+    return to_cents(
         sum(
             (
                 priced(entry.ucap_kw, entry.price) * sum(entry.covers(day, book.rules) for day in book.days)
@@ -46,7 +43,7 @@ def daily_penalty(book: Book, resource: CapacityResource, short_kw_by_day: Itera
     amounts = (
         priced(kw, penalty_rate(book.revenue_rate(resource, day), book.rules)) for day, kw in days if kw > 0
     )
-    return cents(sum(amounts, Decimal()))
+    return to_cents(sum(amounts, Decimal()))
 
 
 def pai_rate(book: Book, lda: str) -> Decimal:
@@ -62,7 +59,7 @@ def stop_loss(book: Book, resource: CapacityResource) -> Decimal:
     else:
         per_day = book.ldas.figure("auction_price", resource.lda)[0]
     kw_days = sum(book.committed_kw_by_day(resource))
-    return cents(priced(kw_days, per_day) * book.rules.decimal("capacity.stop_loss_multiple"))
+    return to_cents(priced(kw_days, per_day) * book.rules.decimal("capacity.stop_loss_multiple"))
 
 
 def borrowed_figures(book: Book, sellers: Iterable[CapacityResource]) -> list[str]:

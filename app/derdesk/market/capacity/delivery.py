@@ -5,13 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from derdesk.market.capacity.accreditation import DerValue
 from derdesk.market.portfolio import INJECTING, ResourceType
-
-Floats = NDArray[np.float64]
-INTERVAL_MINUTES = 5
+from derdesk.market.readings import Floats as Floats
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from derdesk.market.capacity.ldas import RTO, Ldas
-from derdesk.market.clock import MINUTE, floor_minute
+from derdesk.market.clock import INTERVAL, floor_interval
 from derdesk.market.parties import edc_key
 from derdesk.market.portfolio import Der
 from derdesk.market.zones import ZONES, canonical_zone
 
-PAI = 5 * MINUTE
+PAI = INTERVAL
 
 # Wider areas that postings name, as the zones and LDAs that they are made of.
 _REGIONS = {
@@ -42,8 +42,7 @@ class Emergency:
 
 def interval_starts(start: datetime, end: datetime) -> list[datetime]:
     """Every PAI that the span touches."""
-    first = floor_minute(start)
-    first -= first.minute % 5 * MINUTE
+    first = floor_interval(start)
     return [first + index * PAI for index in range(-((first - end) // PAI))] if start < end else []
 
 

@@ -7,16 +7,15 @@ from datetime import datetime
 from decimal import Decimal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from derdesk.market.capacity import charges
 from derdesk.market.capacity.accreditation import DerValue
 from derdesk.market.capacity.book import Book
-from derdesk.market.capacity.delivery import Delivery, Floats
+from derdesk.market.capacity.delivery import Delivery
 from derdesk.market.capacity.resources import CapacityResource, priced
-from derdesk.market.clock import operating_day
-
-PAIS_AN_HOUR = 12
+from derdesk.market.clock import INTERVALS_PER_HOUR, operating_day
+from derdesk.market.readings import Floats, Mask
+from derdesk.market.settlement.units import to_cents
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,7 @@ class Evidence:
     balancing_ratio: float = 1.0
     assigned_kw: Mapping[int, Floats] = field(default_factory=dict)
     remaining_kw: Mapping[int, Floats] = field(default_factory=dict)
-    counted_before: Mapping[int, NDArray[np.bool_]] = field(default_factory=dict)
+    counted_before: Mapping[int, Mask] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -96,18 +95,18 @@ def assess(
     worst = weighted_charge(total.worst_shortfall_kw, [part.worst_shortfall_kw for part in parts], rates)
     limit = charges.stop_loss(book, seller)
     room = max(limit - charged, Decimal())
-    shortfall_mwh = priced(float(shortfall_kw.sum()), Decimal(1)) / PAIS_AN_HOUR
+    shortfall_mwh = priced(float(shortfall_kw.sum()), Decimal(1)) / INTERVALS_PER_HOUR
     return Assessment(
         resource=seller,
         starts=evidence.starts,
         total=total,
         shortfall_mwh=round(float(shortfall_mwh), 6),
-        bonus_mwh=round(float(np.nansum(total.bonus_kw)) / PAIS_AN_HOUR / 1000, 6),
-        rate_per_mwh=charges.cents(charge / shortfall_mwh if shortfall_mwh else max(rates)),
-        charge=charges.cents(min(charge, room)),
-        charge_at_most=charges.cents(min(worst, room)),
+        bonus_mwh=round(float(np.nansum(total.bonus_kw)) / INTERVALS_PER_HOUR / 1000, 6),
+        rate_per_mwh=to_cents(charge / shortfall_mwh if shortfall_mwh else max(rates)),
+        charge=to_cents(min(charge, room)),
+        charge_at_most=to_cents(min(worst, room)),
         stop_loss=limit,
-        stop_loss_left=charges.cents(room - min(charge, room)),
+        stop_loss_left=to_cents(room - min(charge, room)),
     )
 
 
@@ -121,7 +120,7 @@ def weighted_charge(
         priced(float((short_kw * borne).sum()), rate)
         for short_kw, rate in zip(parts_short_kw, rates, strict=True)
     )
-    return sum(amounts, Decimal()) / PAIS_AN_HOUR
+    return sum(amounts, Decimal()) / INTERVALS_PER_HOUR
 
 
 def _part_performance(book: Book, part: CapacityResource, evidence: Evidence) -> Performance:

@@ -12,9 +12,10 @@ import numpy as np
 from derdesk.market.capacity import charges
 from derdesk.market.capacity.book import Book
 from derdesk.market.capacity.emergencies import interval_starts
-from derdesk.market.capacity.performance import PAIS_AN_HOUR, weighted_charge
+from derdesk.market.capacity.performance import weighted_charge
 from derdesk.market.capacity.resources import CapacityResource
-from derdesk.market.clock import DeliveryYear, operating_day
+from derdesk.market.clock import INTERVALS_PER_HOUR, DeliveryYear, operating_day
+from derdesk.market.settlement.units import to_cents
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +65,7 @@ def exposure(
         days.values(), key=lambda day: (day.shortfall_kw, day.expected_kw), default=_Day(0, 0, 0, Decimal())
     )
     charge = sum(
-        (days[day].charge_an_hour * count / PAIS_AN_HOUR for day, count in counts.items()), Decimal()
+        (days[day].charge_an_hour * count / INTERVALS_PER_HOUR for day, count in counts.items()), Decimal()
     )
     limit = charges.stop_loss(book, seller)
     room = max(limit - charged, Decimal())
@@ -75,12 +76,12 @@ def exposure(
     )
     return Exposure(
         resource=seller.name,
-        hours=sum(counts.values()) / PAIS_AN_HOUR,
+        hours=sum(counts.values()) / INTERVALS_PER_HOUR,
         expected_kw=worst.expected_kw,
         spare_kw=worst.spare_kw,
         shortfall_kw=worst.shortfall_kw,
-        rate_per_mwh=charges.cents(rate),
-        charge=charges.cents(min(charge, room)),
+        rate_per_mwh=to_cents(rate),
+        charge=to_cents(min(charge, room)),
         stop_loss=limit,
         stop_loss_used=charged,
         hours_to_stop_loss=round(float(room / worst.charge_an_hour), 1) if worst.charge_an_hour else None,
@@ -94,7 +95,9 @@ def _day(book: Book, seller: CapacityResource, scenario: Scenario, day: date) ->
     short = expected - capable + exposed * lost_kw / (exposed.sum() or 1)
     net_kw = round(max(float(short.sum()), 0.0), 6)
     rates = [charges.pai_rate(book, part.lda) for part in parts]
-    charge = weighted_charge(np.array([net_kw]), list(short.clip(0).reshape(-1, 1)), rates) * PAIS_AN_HOUR
+    charge = (
+        weighted_charge(np.array([net_kw]), list(short.clip(0).reshape(-1, 1)), rates) * INTERVALS_PER_HOUR
+    )
     spare_kw = max(float(capable.sum() - expected.sum()), 0.0)
     return _Day(net_kw, round(float(expected.sum()), 6), round(spare_kw, 6), charge)
 

@@ -6,8 +6,8 @@ from enum import StrEnum
 
 import numpy as np
 
-from derdesk.market.calendar import SATURDAY, SUNDAY, is_nerc_holiday
-from derdesk.market.clock import DAY, EPT, day_bounds, operating_hours
+from derdesk.market.calendar import MONDAY, SATURDAY, weekday_of
+from derdesk.market.clock import DAY, EPT, at_ept, is_clock_change
 from derdesk.market.readings import Floats, runs
 from derdesk.market.rules import Rules
 
@@ -47,20 +47,17 @@ def like_days(day: date, event_days: Collection[date], rules: Rules) -> Iterator
     """Earlier days of the same type, latest first. A day with an event or a clock change is like no other."""
     for back in range(1, LIKE_DAY_SEARCH.days + 1):
         other = day - back * DAY
-        is_ordinary = other not in event_days and len(operating_hours(other)) == 24
+        is_ordinary = other not in event_days and not is_clock_change(other)
         if is_ordinary and _day_type(other, rules) == _day_type(day, rules):
             yield other
 
 
 def _day_type(day: date, rules: Rules) -> int:
-    if is_nerc_holiday(day, rules):
-        return SUNDAY
-    return day.weekday() if day.weekday() >= SATURDAY else 0
+    """Monday stands for every working day."""
+    weekday = weekday_of(day, rules)
+    return weekday if weekday >= SATURDAY else MONDAY
 
 
 def same_time_on(other: date, moment: datetime) -> datetime:
     """`other` has no clock change."""
-    local = moment.astimezone(EPT)
-    return day_bounds(other)[0] + (
-        local.replace(tzinfo=None) - datetime.combine(local.date(), datetime.min.time())
-    )
+    return at_ept(other, moment.astimezone(EPT).time())

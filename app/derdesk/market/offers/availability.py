@@ -6,15 +6,13 @@ from datetime import date, datetime
 from enum import StrEnum
 
 import numpy as np
-from numpy.typing import NDArray
 
-from derdesk.market.calendar import SATURDAY, is_nerc_holiday
+from derdesk.market.calendar import SATURDAY, weekday_of
 from derdesk.market.clock import operating_hours
 from derdesk.market.offers.solar import solar_kw
 from derdesk.market.portfolio import Der, Technology
+from derdesk.market.readings import Floats as Floats
 from derdesk.market.rules import Rules
-
-Floats = NDArray[np.float64]
 
 
 class Source(StrEnum):
@@ -73,7 +71,7 @@ class Outlook:
 
 
 def is_weekend(day: date, rules: Rules) -> bool:
-    return day.weekday() >= SATURDAY or is_nerc_holiday(day, rules)
+    return weekday_of(day, rules) >= SATURDAY
 
 
 def by_hour_ending(values: Sequence[float] | Floats, day: date) -> Floats:
@@ -98,4 +96,5 @@ def available_kw(der: Der, outlook: Outlook, day: date, rules: Rules) -> Floats:
         kw = np.full(hours, np.nan)
     if (forecast := outlook.forecast_kw.get(der.id)) is not None:
         kw = np.where(np.isnan(forecast), kw, forecast)
-    return np.minimum(kw, max_offer_kw)
+    allowed_kw: Floats = np.minimum(kw, max_offer_kw)
+    return allowed_kw

@@ -10,7 +10,8 @@ import numpy as np
 
 from derdesk.market.clock import HOUR, day_bounds, operating_hours
 from derdesk.market.limits import Limit
-from derdesk.market.offers.availability import Floats, Source
+from derdesk.market.offers.availability import Source
+from derdesk.market.readings import Floats, Mask
 
 
 class CostFiling(StrEnum):
@@ -105,7 +106,7 @@ def supply_within(basis: Basis, limits: Iterable[Limit]) -> Supply:
     )
 
 
-def _moved_to_floors(basis: Basis, bounds: Bounds, is_battery: np.ndarray) -> Floats:
+def _moved_to_floors(basis: Basis, bounds: Bounds, is_battery: Mask) -> Floats:
     """A battery that must run early takes the energy from the hours planned after, the nearest first."""
     if not bounds.der_min_kw.any() and not bounds.min_kw.any():
         return basis.energy_kw

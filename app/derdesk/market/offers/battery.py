@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from derdesk.market.offers.availability import Floats
+from derdesk.market.readings import Floats
 
 Hourly = tuple[float, ...]
 

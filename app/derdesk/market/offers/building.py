@@ -10,10 +10,11 @@ import numpy as np
 from derdesk.base.words import listed
 from derdesk.market.clock import HOUR, at_ept, operating_hours
 from derdesk.market.limits import Limit, Origin
-from derdesk.market.offers.availability import Floats, Outlook, Source, available_kw
+from derdesk.market.offers.availability import Outlook, Source, available_kw
 from derdesk.market.offers.basis import HOURLY, Basis, CostFiling, tightest
 from derdesk.market.offers.battery import BatteryDay, Hourly, plan_battery
 from derdesk.market.portfolio import Aggregation, Der, Market, Model, ResourceType, Technology
+from derdesk.market.readings import Floats
 from derdesk.market.rules import Rules
 
 _NO_FUEL = (Technology.SOLAR, Technology.SOLAR_TRACKING, Technology.WIND, Technology.BATTERY)

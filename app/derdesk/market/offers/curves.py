@@ -9,12 +9,10 @@ from itertools import pairwise
 from math import ceil, floor
 
 import numpy as np
-from numpy.typing import NDArray
 
 from derdesk.market.offers.offer import Curve, Step
+from derdesk.market.readings import Integers
 from derdesk.market.rules import Rules
-
-Whole = NDArray[np.int64]
 
 # A sum of floats may fall a hair short of the step that it reaches on paper.
 SLACK_KW = 1e-6
@@ -53,7 +51,7 @@ def _dollars(cents: int) -> Decimal:
     return Decimal(cents).scaleb(-2)
 
 
-def make_curves(ends: Whole, cents: Whole, grain: Grain) -> list[Curve]:
+def make_curves(ends: Integers, cents: Integers, grain: Grain) -> list[Curve]:
     """One for each row of merit orders: the step at which each price's supply ends. No row may fall."""
     # A price's supply ends at its last DER, and counts only if that gets to a new step.
     is_last = np.diff(cents, axis=1, append=cents[:, -1:] + 1) > 0
@@ -73,7 +71,7 @@ def make_curves(ends: Whole, cents: Whole, grain: Grain) -> list[Curve]:
     ]
 
 
-def _least_overpricing(ends: Whole, cents: Whole, count: int) -> Whole:
+def _least_overpricing(ends: Integers, cents: Integers, count: int) -> Integers:
     """Each row's `count` steps to keep. A dropped step takes the next one's price, so least area is best."""
     rows, places = np.arange(len(ends)), np.arange(ends.shape[1])
     mw, prices = ends.astype(float), cents.astype(float)
@@ -91,7 +89,7 @@ def _least_overpricing(ends: Whole, cents: Whole, count: int) -> Whole:
     return np.array(kept[::-1]).T
 
 
-def _least_overpricing_by_hull(ends: Whole, cents: Whole, count: int) -> Whole:
+def _least_overpricing_by_hull(ends: Integers, cents: Integers, count: int) -> Integers:
     """The same in linear time, for an aggregation with thousands of costs."""
     kept = []
     for mw, prices in zip(ends.tolist(), cents.tolist(), strict=True):

@@ -54,5 +54,5 @@ class Outage:
 
 
 def must_report_outages(aggregation: Aggregation, rules: Rules) -> bool:
-    size_mw = sum(der.max_offer_kw or 0.0 for der in aggregation.ders) / 1000
+    size_mw = aggregation.max_offer_kw / 1000
     return Market.CAPACITY in aggregation.markets or size_mw >= rules.number("offers.outage_report_mw")

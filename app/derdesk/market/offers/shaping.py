@@ -10,10 +10,10 @@ import numpy as np
 from derdesk.market.clock import operating_hours
 from derdesk.market.limits import Limit
 from derdesk.market.offers import curves
-from derdesk.market.offers.availability import Floats
 from derdesk.market.offers.basis import Basis, CostFiling, supply_within
 from derdesk.market.offers.curves import SLACK_KW, Grain
 from derdesk.market.offers.offer import Commitment, Curve, Edits, HourEdit, OfferHour, Step, Terms
+from derdesk.market.readings import Floats
 from derdesk.market.rules import Rules
 
 _NO_EDIT = HourEdit()

@@ -4,10 +4,10 @@ from datetime import date
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from derdesk.market.clock import operating_hours
 from derdesk.market.portfolio import Der, Technology
+from derdesk.market.readings import Floats
 from derdesk.market.rules import Rules
 from derdesk.market.zones import canonical_zone
 
@@ -38,7 +38,7 @@ ZONE_PLACES = {
 }
 
 
-def solar_kw(der: Der, day: date, rules: Rules) -> NDArray[np.float64]:
+def solar_kw(der: Der, day: date, rules: Rules) -> Floats:
     place = ZONE_PLACES.get(canonical_zone(der.zone)) or (
         rules.number("offers.solar_latitude"),
         rules.number("offers.solar_longitude"),
@@ -48,7 +48,7 @@ def solar_kw(der: Der, day: date, rules: Rules) -> NDArray[np.float64]:
 
 
 @lru_cache(maxsize=512)
-def clear_sky_shares(day: date, latitude: float, longitude: float, tracking: bool) -> NDArray[np.float64]:
+def clear_sky_shares(day: date, latitude: float, longitude: float, tracking: bool) -> Floats:
     """Each hour's output under a clear sky, as a share of nameplate.
 
     Fixed panels face south, tilted at the latitude; trackers turn east to west on a level axis.
@@ -64,7 +64,5 @@ def clear_sky_shares(day: date, latitude: float, longitude: float, tracking: boo
     facing = np.hypot(height, across) if tracking else np.cos(declination) * np.cos(angle)
     # Meinel's beam irradiance in kW/m², by air mass, and a tenth more from the sky.
     beam = 1.353 * 0.7 ** (np.maximum(height, 1e-3) ** -0.678)
-    shares: NDArray[np.float64] = (
-        np.where(height > 0, beam * (np.maximum(facing, 0) + 0.1), 0).clip(0, 1).mean(axis=1)
-    )
+    shares: Floats = np.where(height > 0, beam * (np.maximum(facing, 0) + 0.1), 0).clip(0, 1).mean(axis=1)
     return shares

@@ -1,31 +1,13 @@
 """Makes many records at once, a column at a time."""
 
 import dataclasses
-import gc
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from itertools import repeat
 from typing import Any
 
+from derdesk.base.memory import without_cycle_collection as without_cycle_collection
 from derdesk.market.records.fields import RecordType
-
-_MANY_OBJECTS = 50_000
-
-
-@contextmanager
-def without_cycle_collection() -> Iterator[None]:
-    """Records hold no cycles, yet the collector would walk all of them again and again as they are made."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if gc.get_count()[0] > _MANY_OBJECTS:  # file them as old, which spares them two more walks
-            gc.freeze()
-            gc.unfreeze()
-        if was_on:
-            gc.enable()
 
 
 def build_records(kind: RecordType, count: int, columns: Mapping[str, Sequence[Any]]) -> list[Any]:

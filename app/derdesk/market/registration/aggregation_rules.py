@@ -1,24 +1,22 @@
 """The rules on an aggregation's size, place and model, and on when it may change."""
 
 from derdesk.base.words import listed
-from derdesk.market.attention import Severity
 from derdesk.market.clock import show_day
 from derdesk.market.labels import label
 from derdesk.market.parties import edc_key
 from derdesk.market.portfolio import ANCILLARY, Aggregation, Der, Market, Model, ResourceType, Technology
-from derdesk.market.records.catalogue import AGGREGATION
 from derdesk.market.registration.context import Context
-from derdesk.market.registration.der_rules import Findings
-from derdesk.market.registration.findings import Finding, exceeds, kw
+from derdesk.market.registration.findings import (
+    ERROR,
+    WARNING,
+    Finding,
+    Findings,
+    exceeds,
+    kw,
+    on_aggregation,
+)
 from derdesk.market.registration.inventory import changes_inventory, earliest_change, locked_year
 from derdesk.market.zones import ZONES, canonical_zone
-
-ERROR, WARNING = Severity.ERROR, Severity.WARNING
-
-
-def on_aggregation(rule: str, severity: Severity, field: str, problem: str, cure: str) -> Finding:
-    """One that is put right in the aggregation's own form."""
-    return Finding(rule, severity, problem, cure, field, table=AGGREGATION.table)
 
 
 def min_size(group: Aggregation, context: Context) -> Findings:

@@ -1,6 +1,5 @@
 """The rules that each DER must meet by itself."""
 
-from collections.abc import Iterator
 from math import fsum
 
 from derdesk.market.attention import Severity
@@ -18,9 +17,7 @@ from derdesk.market.portfolio import (
     Technology,
 )
 from derdesk.market.registration.context import Context
-from derdesk.market.registration.findings import Finding, error, exceeds, kw, warning_for
-
-Findings = Iterator[Finding]
+from derdesk.market.registration.findings import Finding, Findings, error, exceeds, kw, warning_for
 
 _NOT_AN_ID = frozenset({"", "na", "none", "no", "tbd", "pending", "unknown"})
 _EFFICIENCY = frozenset({ResourceType.EE, Technology.EFFICIENCY})

@@ -1,11 +1,16 @@
 """What a check finds, and the PJM source that each rule rests on."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from derdesk.base.words import counted, listed
 from derdesk.market.attention import Severity
+from derdesk.market.display import show_value
 from derdesk.market.portfolio import Der
+from derdesk.market.records.catalogue import AGGREGATION
+
+ERROR, WARNING = Severity.ERROR, Severity.WARNING
 
 _TARIFF = "Tariff, Attachment K-Appendix, section 1.4C"
 _DESIGN = "Order 2222 design (October 2021)"
@@ -91,6 +96,14 @@ class Finding:
         return listed(der.name for der in self.ders)
 
 
+Findings = Iterator[Finding]
+
+
+def on_aggregation(rule: str, severity: Severity, field: str, problem: str, cure: str) -> Finding:
+    """One that is put right in the aggregation's own form."""
+    return Finding(rule, severity, problem, cure, field, table=AGGREGATION.table)
+
+
 def error(rule: str, der: Der, field: str, problem: str, cure: str) -> Finding:
     return Finding(rule, Severity.ERROR, problem, cure, field, (der,))
 
@@ -101,7 +114,7 @@ def warning_for(rule: str, ders: list[Der], field: str, problem: str, cure: str)
 
 
 def kw(value: float) -> str:
-    return f"{value:,.3f}".rstrip("0").rstrip(".") + " kW"
+    return f"{show_value(float(value))} kW"
 
 
 def exceeds(value: float, limit: float) -> bool:

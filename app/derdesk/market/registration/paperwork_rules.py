@@ -9,8 +9,8 @@ from derdesk.market.attention import Severity
 from derdesk.market.portfolio import INJECTING, REDUCING, Aggregation, Der, Market, Model, Technology
 from derdesk.market.records.der_fields import DER
 from derdesk.market.registration.context import Context
-from derdesk.market.registration.der_rules import Findings, injects
-from derdesk.market.registration.findings import Finding, warning_for
+from derdesk.market.registration.der_rules import injects
+from derdesk.market.registration.findings import Finding, Findings, warning_for
 from derdesk.market.zones import ZONES, canonical_zone
 
 _ALWAYS_ASKED = (

@@ -4,10 +4,8 @@ from derdesk.market.attention import Severity
 from derdesk.market.parties import Edc
 from derdesk.market.portfolio import ANCILLARY, Aggregation, Der, Model, ResourceType
 from derdesk.market.records.catalogue import COMPANY, EDC
-from derdesk.market.registration.aggregation_rules import ERROR, WARNING
 from derdesk.market.registration.context import Context
-from derdesk.market.registration.der_rules import Findings
-from derdesk.market.registration.findings import Finding
+from derdesk.market.registration.findings import ERROR, WARNING, Finding, Findings
 
 _CURTAILING = frozenset({ResourceType.DR, ResourceType.DRWI})
 

@@ -1,10 +1,15 @@
 """What an aggregation needs before it may sell SR or SECR."""
 
 from derdesk.market.portfolio import RESERVES, Aggregation, Der, Market, Model, Subzone
-from derdesk.market.registration.aggregation_rules import ERROR, WARNING, on_aggregation
 from derdesk.market.registration.context import Context
-from derdesk.market.registration.der_rules import Findings
-from derdesk.market.registration.findings import Finding, warning_for
+from derdesk.market.registration.findings import (
+    ERROR,
+    WARNING,
+    Finding,
+    Findings,
+    on_aggregation,
+    warning_for,
+)
 from derdesk.market.rules import Rules
 from derdesk.market.zones import reserve_subzone
 

@@ -6,12 +6,12 @@ from datetime import datetime
 from decimal import Decimal
 from enum import StrEnum
 
-from derdesk.market.clock import HOUR, MINUTE, day_bounds, floor_minute
+from derdesk.market.clock import INTERVAL as INTERVAL
+from derdesk.market.clock import INTERVALS_PER_HOUR, MINUTE, day_bounds
+from derdesk.market.clock import floor_interval as floor_interval
 from derdesk.market.events import Event
 from derdesk.market.reserves.windows import Window
 
-INTERVAL = 5 * MINUTE
-_PER_HOUR = HOUR // INTERVAL
 ZERO = Decimal(0)
 WHOLE_ASSIGNMENT = Decimal("Infinity")
 
@@ -48,11 +48,6 @@ class Amount:
     unpriced: int = 0
 
 
-def floor_interval(instant: datetime) -> datetime:
-    minute = floor_minute(instant)
-    return minute - minute.minute % (INTERVAL // MINUTE) * MINUTE
-
-
 def day_ahead_credit(slots: Iterable[Slot]) -> Amount:
     return _amount((slot.day_ahead_mw, slot.day_ahead_price) for slot in slots)
 
@@ -75,8 +70,8 @@ def _amount(parts: Iterable[tuple[Decimal, Decimal | None]]) -> Amount:
     counted = [(mw, price) for mw, price in parts if mw]
     priced = [mw * price for mw, price in counted if price is not None]
     return Amount(
-        mwh=sum((mw for mw, _ in counted), ZERO) / _PER_HOUR,
-        dollars=None if counted and not priced else sum(priced, ZERO) / _PER_HOUR,
+        mwh=sum((mw for mw, _ in counted), ZERO) / INTERVALS_PER_HOUR,
+        dollars=None if counted and not priced else sum(priced, ZERO) / INTERVALS_PER_HOUR,
         intervals=len(counted),
         unpriced=len(counted) - len(priced),
     )

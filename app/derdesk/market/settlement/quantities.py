@@ -100,7 +100,7 @@ class Reductions:
 
 
 def names_with_gaps(ders: Sequence[Der], der_kw: Floats) -> list[str]:
-    return [der.name for der, lacks in zip(ders, np.isnan(der_kw).any(axis=1), strict=True) if lacks]
+    return [ders[row].name for row in np.flatnonzero(np.isnan(der_kw).any(axis=1)).tolist()]
 
 
 def _total_mw(kw: Floats) -> Decimal | None:

@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from derdesk.market.portfolio import Aggregation, Der, Model, ResourceType
+from derdesk.market.readings import Floats, Mask, Qualities
 from derdesk.market.rules import Rules
 from derdesk.market.telemetry.requirement import is_measurable, is_sampled, required_scan_s
-from derdesk.market.telemetry.samples import Floats, Quality
+from derdesk.market.telemetry.samples import Quality
 
-Flags = NDArray[np.bool_]
+Flags = Mask
 
 _INJECT_ONLY = (ResourceType.FTM, ResourceType.BTMG)
 
@@ -55,12 +56,12 @@ class Fleet:
         self.population = np.array([each.population if is_sampled(each) else 0 for each in aggregations])
         self.is_storage = np.array([each.model is Model.ESR for each in aggregations], bool)
 
-    def total(self, per_site: NDArray[np.generic], where: Flags | None = None) -> Floats:
+    def total(self, per_site: NDArray[np.generic], where: Mask | None = None) -> Floats:
         """Summed by aggregation."""
         weights = per_site.astype(float) if where is None else np.where(where, per_site, 0).astype(float)
         return np.asarray(np.bincount(self.owner, weights, len(self.aggregations)), float)
 
-    def expected(self, heard: Flags) -> Flags:
+    def expected(self, heard: Mask) -> Mask:
         """The sites that should report, given those that ever have.
 
         Where PJM asks for no telemetry, none is expected until some comes. In a sampled fleet, the sample
@@ -129,10 +130,10 @@ def aggregate(
     fleet: Fleet,
     *,
     net_load_kw: Floats,
-    quality: NDArray[np.uint8],
+    quality: Qualities,
     baseline_kw: Floats,
     soc_percent: Floats,
-    expected: Flags,
+    expected: Mask,
     rules: Rules,
 ) -> list[Value]:
     """A site that is stale or bad adds nothing, and then the value is never good."""
@@ -176,7 +177,7 @@ def aggregate(
     ]
 
 
-def _state_of_charge(fleet: Fleet, soc_percent: Floats, live: Flags) -> Floats:
+def _state_of_charge(fleet: Fleet, soc_percent: Floats, live: Mask) -> Floats:
     """Weighted by storage size, or evenly while a reporting battery's size is not recorded."""
     told = live & np.isfinite(soc_percent)
     unsized = fleet.total(told & (fleet.energy_kwh == 0)) > 0

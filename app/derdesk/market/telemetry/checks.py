@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from derdesk.market.telemetry.samples import Floats
+from derdesk.market.readings import Floats, Integers
 
 # An interval's telemetry is compared only if this much of it is there.
 _ENOUGH_MINUTES = 0.9
@@ -24,7 +23,7 @@ class Agreement:
     worst_index: int
 
 
-def mean_scans_s(counts: NDArray[np.int64], seconds: float) -> Floats:
+def mean_scans_s(counts: Integers, seconds: float) -> Floats:
     """Each site's mean time between samples. Infinite for a site that sent none."""
     with np.errstate(divide="ignore"):
         return np.asarray(seconds / counts)

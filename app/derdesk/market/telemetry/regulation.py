@@ -8,11 +8,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from derdesk.base.errors import InputError
+from derdesk.market.clock import INTERVALS_PER_HOUR
 from derdesk.market.portfolio import Aggregation, Market, ResourceType
+from derdesk.market.readings import Floats
 from derdesk.market.rules import Rules
-from derdesk.market.telemetry.samples import Floats
 
-_INTERVALS_PER_HOUR = 12
 _FLAT = 1e-9
 
 
@@ -119,7 +119,7 @@ def regulation_credit(
     if score < rules.number("regulation.paid_score"):
         return Decimal(0)
     price = capability_price + Decimal(str(mileage_ratio)) * performance_price
-    return Decimal(str(mw)) * Decimal(str(score)) * price / _INTERVALS_PER_HOUR
+    return Decimal(str(mw)) * Decimal(str(score)) * price / INTERVALS_PER_HOUR
 
 
 def group_basis(members: Sequence[Aggregation], rules: Rules) -> str:

@@ -7,8 +7,8 @@ import numpy as np
 
 from derdesk.market.clock import MINUTE
 from derdesk.market.events import Event, EventKind
+from derdesk.market.readings import Floats
 from derdesk.market.rules import Rules
-from derdesk.market.telemetry.samples import Floats
 
 # A site is lagging when it has given less than this much of what it should have by now.
 _LAGGING_UNDER = 0.8

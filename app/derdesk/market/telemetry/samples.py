@@ -5,6 +5,9 @@ from enum import IntEnum, StrEnum
 import numpy as np
 from numpy.typing import NDArray
 
+from derdesk.market.readings import Floats as Floats
+from derdesk.market.readings import Integers
+
 
 class Quality(IntEnum):
     """From best to worst, so that the worst of several is their maximum. The numbers are stored."""
@@ -51,7 +54,6 @@ EXTRAS = ("soc_percent", "irradiance_w_m2", "panel_c")
 MINUTE_AVERAGE = np.dtype([("kw", "<f4"), ("count", "<u2"), ("quality", "u1")])
 
 Samples = NDArray[np.void]
-Floats = NDArray[np.float64]
 
 
 def new_samples(series: object, at_ms: object, kw: object, quality: object = Quality.GOOD) -> Samples:
@@ -69,9 +71,7 @@ def joined(parts: list[Samples]) -> Samples:
     return np.concatenate(parts) if parts else np.zeros(0, SAMPLE)
 
 
-def add_to_minutes(
-    minutes: NDArray[np.void], rows: NDArray[np.int64], columns: NDArray[np.int64], samples: Samples
-) -> None:
+def add_to_minutes(minutes: NDArray[np.void], rows: Integers, columns: Integers, samples: Samples) -> None:
     """Fold samples into a matrix of minute averages, each at its row and column. Bad ones are left out."""
     usable = (samples["quality"] != Quality.BAD) & np.isfinite(samples["kw"])
     cells, which = np.unique(rows[usable] * minutes.shape[1] + columns[usable], return_inverse=True)

@@ -8,8 +8,8 @@ import numpy as np
 
 from derdesk.base.errors import InputError
 from derdesk.base.words import counted
+from derdesk.market.readings import Floats
 from derdesk.market.rules import Rules
-from derdesk.market.telemetry.samples import Floats
 
 
 @dataclass(frozen=True)

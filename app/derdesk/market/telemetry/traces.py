@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from derdesk.market.telemetry.samples import Floats
+from derdesk.market.readings import Floats
 
 _SHORTEST_GAP_S = 10
 _LONGEST_STEP_S = 1200

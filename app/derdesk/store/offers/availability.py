@@ -6,7 +6,8 @@ from datetime import date, datetime
 
 import numpy as np
 
-from derdesk.market.offers.availability import Availability, Charge, Floats, Source
+from derdesk.market.offers.availability import Availability, Charge, Source
+from derdesk.market.readings import Floats
 from derdesk.store.database import Database
 from derdesk.store.instants import from_stored, to_stored
 

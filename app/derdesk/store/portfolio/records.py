@@ -8,7 +8,8 @@ from operator import itemgetter
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from derdesk.market.records.building import build_records, without_cycle_collection
+from derdesk.base.memory import without_cycle_collection
+from derdesk.market.records.building import build_records
 from derdesk.market.records.catalogue import RECORD_TYPES
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.fields import RecordType

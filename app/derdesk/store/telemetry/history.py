@@ -11,6 +11,7 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.typing import NDArray
 
+from derdesk.market.readings import Integers, Mask
 from derdesk.market.telemetry.samples import (
     MINUTE_AVERAGE,
     SAMPLE,
@@ -125,7 +126,7 @@ def read_samples(db: Database, series: Sequence[int], start_ms: int, end_ms: int
     return samples[np.argsort(samples["at_ms"], kind="stable")]
 
 
-def already_held(db: Database, samples: Samples) -> NDArray[np.bool_]:
+def already_held(db: Database, samples: Samples) -> Mask:
     """Which of these have the series and time of one that is stored."""
     if not len(samples):
         return np.zeros(0, bool)
@@ -142,7 +143,7 @@ def already_held(db: Database, samples: Samples) -> NDArray[np.bool_]:
     return np.isin(sample_keys(samples), sample_keys(joined(parts)))
 
 
-def sample_keys(samples: Samples) -> NDArray[np.int64]:
+def sample_keys(samples: Samples) -> Integers:
     """One number for a site's series and time. Times up to the year 2200 take 43 bits."""
     return np.asarray(samples["series"].astype(np.int64) << 43 | samples["at_ms"])
 
@@ -175,13 +176,13 @@ def _one_view(db: Database) -> Iterator[None]:
         db.execute("RELEASE one_view")
 
 
-def _journal(db: Database, wanted: NDArray[np.int64], start_ms: int, end_ms: int) -> Samples:
+def _journal(db: Database, wanted: Integers, start_ms: int, end_ms: int) -> Samples:
     sql = "SELECT samples FROM telemetry_journal WHERE computed IN (?, ?) AND last_ms >= ? AND first_ms < ?"
     rows = db.rows(sql, [bool((wanted < 0).any()), bool((wanted < 0).all()), start_ms, end_ms])
     return _within(joined([unpack(row[0], SAMPLE) for row in rows]), wanted, start_ms, end_ms)
 
 
-def _within(samples: Samples, wanted: NDArray[np.int64], start_ms: int, end_ms: int) -> Samples:
+def _within(samples: Samples, wanted: Integers, start_ms: int, end_ms: int) -> Samples:
     times = samples["at_ms"]
     return samples[np.isin(samples["series"], wanted) & (times >= start_ms) & (times < end_ms)]
 
