@@ -42,3 +42,20 @@ def test_help_loads_no_heavy_library():
         "import sys; from derdesk.cli.main import run; run(['--help']); sys.exit('numpy' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", program], capture_output=True).returncode == 0
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        ["offer", "outage", "add", "DERA 1", "--to"],
+        ["offer", "outage", "add", "DERA 1", "--from"],
+        ["override", "add", "DERA 1", "--off", "--reason", "thermal", "--to"],
+        ["capacity", "pai", "add", "--start", "2026-07-15T08:00", "--end"],
+        ["event", "list", "--from"],
+        ["telemetry", "history", "--to"],
+        ["rules", "list", "--day"],
+    ],
+)
+def test_an_empty_day_or_time_does_not_pass_for_one_left_out(cli, portfolio, line):
+    ran = cli(*line, "")
+    assert ran.code == 1 and "'' is not a" in ran.err

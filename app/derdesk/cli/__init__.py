@@ -1,1 +1,1 @@
-"""The commands: one module per word after `derdesk`."""
+"""The commands: a module or a package for each word after `derdesk`, and what they share."""

@@ -6,7 +6,7 @@ import typer
 
 from derdesk.base.errors import NotFoundError
 from derdesk.base.words import counted
-from derdesk.cli.invocation import emit, new_app, open_desk, table
+from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table
 from derdesk.desk.alarms import acknowledge_alarms, alarm_history, open_alarms
 
 app = new_app("List and acknowledge alarms.")
@@ -22,7 +22,7 @@ def list_alarms(
     with open_desk() as desk:
         alarms = alarm_history(desk) if every else open_alarms(desk)
     rows = [(alarm.id, alarm.raised_at, alarm.severity, alarm.text) for alarm in alarms]
-    documents = [{key: getattr(alarm, key) for key in _KEYS} for alarm in alarms]
+    documents = [attributes(alarm, _KEYS) for alarm in alarms]
     emit({"alarms": documents}, table(["Id", "Raised", "Severity", "Alarm"], rows))
 
 
@@ -33,8 +33,8 @@ def acknowledge(
     """Acknowledge alarms."""
     with open_desk() as desk:
         alarms = {alarm.id: alarm for alarm in open_alarms(desk)}
-        for unknown in set(ids or ()) - set(alarms):
-            raise NotFoundError("open alarm", unknown)
+        if unknown := set(ids or ()) - set(alarms):
+            raise NotFoundError("open alarm", min(unknown))
         seen = [alarms[alarm_id] for alarm_id in set(ids or alarms)]
         acknowledge_alarms(desk, seen)
     emit({"acknowledged": len(seen)}, f"Acknowledged {counted(len(seen), 'alarm')}.")

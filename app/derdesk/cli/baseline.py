@@ -1,11 +1,17 @@
 """`derdesk baseline`: a customer baseline, with the days behind it."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from derdesk.base.errors import InputError
+from derdesk.cli.baseline_options import (
+    AggregationOption,
+    EventDaysOption,
+    FileArgument,
+    event_days,
+    require_one_source,
+)
 from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
 from derdesk.cli.meter.options import (
     AccountOption,
@@ -23,15 +29,6 @@ from derdesk.market.baselines.selection import Reason
 from derdesk.market.clock import parse_day, show_day
 
 app = new_app()
-
-FileArgument = Annotated[Path | None, typer.Argument(help="A meter file with one registration's load.")]
-AggregationOption = Annotated[
-    str | None, typer.Option(metavar="AGG", help="Use an aggregation's imported data and events, not a file.")
-]
-EventDaysOption = Annotated[
-    list[str] | None,
-    typer.Option("--event-day", metavar="DAY", help="A day that had an event. Repeat for more."),
-]
 
 
 @app.command()
@@ -52,7 +49,7 @@ def baseline(
     require_one_source(file, aggregation)
     on, ending = parse_day(day, day_first=bool(day_first)), parse_hours(hours)
     chosen = None if method is None else parse_method(method)
-    skipped = {parse_day(text, day_first=bool(day_first)) for text in event_day or ()}
+    skipped = event_days(event_day, day_first)
     with open_desk() as desk:
         if file:
             options = read_options(account=account, tz=tz, unit=unit, labels=labels, day_first=day_first)
@@ -65,11 +62,6 @@ def baseline(
     if study.baseline.problem:
         raise InputError(f"{file.name if file else aggregation}: {study.baseline.problem}")
     emit(_document(study), _text(study))
-
-
-def require_one_source(file: Path | None, aggregation: str | None) -> None:
-    if (file is None) == (aggregation is None):
-        raise typer.BadParameter("Give either a meter file or --aggregation.")
 
 
 def _document(study: baselines.BaselineStudy) -> dict[str, Any]:

@@ -8,10 +8,10 @@ import typer
 
 from derdesk.base.errors import InputError, PjmError
 from derdesk.base.words import counted
-from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
+from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table, warn
 from derdesk.cli.meter.options import DayFirstOption
 from derdesk.cli.options import AggregationName
-from derdesk.cli.verify import arithmetic_table, measure_document, show_qualified
+from derdesk.cli.verdicts import arithmetic_table, measure_document, show_qualified
 from derdesk.desk.compliance import assessing, data_requests, deciding, uploading
 from derdesk.desk.compliance.deadlines import export_deadlines
 from derdesk.desk.compliance.evidence import pack_name, save_evidence_pack
@@ -113,7 +113,7 @@ def request(
     fields = ("provider", "locations", "minutes", "subject", "text")
     words = "\n\n".join(f"To: {one.provider}\nSubject: {one.subject}\n\n{one.text}" for one in requests)
     emit(
-        {"requests": [{name: getattr(one, name) for name in fields} for one in requests], "files": paths},
+        {"requests": [attributes(one, fields) for one in requests], "files": paths},
         "\n".join(f"Saved {path}" for path in paths) or words or "No data is missing.",
     )
 
@@ -134,7 +134,8 @@ def export(
     """Save a record's data as a file to upload through DR Hub's own page."""
     with open_desk() as desk:
         record = uploading.save_upload_file(desk, record_id, out)
-    warn(*([f"It still lacks {record.lacking}."] if record.missing else []))
+    if record.missing:
+        warn(f"It still lacks {record.lacking}.")
     emit({"file": out, "readings": record.readings}, f"Saved {counted(record.readings, 'reading')} to {out}")
 
 
@@ -239,7 +240,7 @@ def _review_document(reviewed: Review) -> dict[str, Any]:
         **_document(record),
         "measure": record.measure and measure_document(record.measure),
         "telemetry_verdict": reviewed.forecast and reviewed.forecast.verdict,
-        "locations": [{name: getattr(site, name) for name in site_fields} for site in record.sites],
+        "locations": [attributes(site, site_fields) for site in record.sites],
         "dollars": {
             "day_ahead_credit": money.day_ahead.dollars,
             "balancing_credit": money.balancing.dollars,

@@ -3,12 +3,13 @@
 import getpass
 import sys
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from derdesk.base.errors import InputError, PjmError
 from derdesk.cli.invocation import emit, named_database, new_app, open_desk, options, table, warn
+from derdesk.cli.options import only_given
 from derdesk.desk.connection import editing
 from derdesk.desk.connection.credentials import SIGN_ON_REFUSED, TITLES, secret_for
 from derdesk.desk.connection.overview import details_in_force, overview
@@ -74,18 +75,17 @@ def set_connection(
     timeout: Annotated[float | None, typer.Option(help="Seconds to wait for a reply; at first 60.")] = None,
 ) -> None:
     """Set the connection, or change parts of it. Messages that are waiting then go to it."""
-    typed: dict[str, Any] = {
-        "environment": environment,
-        "username": username,
-        "certificate_file": certificate,
-        "organisations": tuple(organisation) if organisation else None,
-        "proxy": proxy,
-        "proxy_username": proxy_username,
-        "ca_bundle_file": ca_bundle,
-        "server": server,
-        "reply_timeout_s": timeout,
-    }
-    changes = {name: value for name, value in typed.items() if value is not None}
+    changes = only_given(
+        environment=environment,
+        username=username,
+        certificate_file=certificate,
+        organisations=tuple(organisation) if organisation else None,
+        proxy=proxy,
+        proxy_username=proxy_username,
+        ca_bundle_file=ca_bundle,
+        server=server,
+        reply_timeout_s=timeout,
+    )
     with open_desk() as desk:
         connection = desk.pjm.connection
         if connection is None:

@@ -2,17 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime
 from typing import Annotated, Any
 
 import typer
 
 from derdesk.base.errors import InputError
 from derdesk.base.words import counted
-from derdesk.cli.invocation import emit, new_app, open_desk, table
-from derdesk.cli.options import AggregationName, DayFirst
+from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table
+from derdesk.cli.options import AggregationName, DayFirst, only_given, optional_day, optional_instant
 from derdesk.desk.events import entering, queries
-from derdesk.market.clock import parse_day, parse_instant
 from derdesk.market.events import Event, EventKind
 
 app = new_app("Poll, list and enter PJM's events.")
@@ -45,7 +43,7 @@ def list_events(
     day_first: DayFirst = False,
 ) -> None:
     """List events, newest first."""
-    first_day, last_day = (parse_day(day, day_first=day_first) if day else None for day in (first, last))
+    first_day, last_day = (optional_day(day, day_first) for day in (first, last))
     if first_day and last_day and last_day < first_day:
         raise InputError("--to comes before --from. Swap them.")
     with open_desk() as desk:
@@ -96,11 +94,8 @@ def cancel(event_id: EventId) -> None:
 
 
 def _given(day_first: bool, target_kw: float | None, note: str | None, **times: str | None) -> dict[str, Any]:
-    instants: dict[str, datetime] = {
-        name: parse_instant(text, day_first=day_first) for name, text in times.items() if text is not None
-    }
-    values = {**instants, "target_kw": target_kw, "note": note}
-    return {name: value for name, value in values.items() if value is not None}
+    instants = {name: optional_instant(text, day_first) for name, text in times.items()}
+    return only_given(**instants, target_kw=target_kw, note=note)
 
 
 def _show(event: Event) -> None:
@@ -108,14 +103,13 @@ def _show(event: Event) -> None:
 
 
 def _document(event: Event) -> dict[str, Any]:
-    fields = ("notified_at", "start", "end", "target_kw", "cancelled", "note", "pjm_id", "registration_id")
+    times = ("notified_at", "start", "end")
+    facts = ("target_kw", "cancelled", "note", "pjm_id", "registration_id", "organisation")
     return {
         "id": event.id,
         "kind": event.kind,
         "aggregation": event.name if event.aggregation_id else None,
-        **{
-            name: getattr(event, name) for name in (*fields, "organisation", "received_at", "acknowledged_at")
-        },
+        **attributes(event, (*times, *facts, "received_at", "acknowledged_at")),
     }
 
 

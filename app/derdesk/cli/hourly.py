@@ -10,7 +10,7 @@ import typer
 
 from derdesk.base.errors import InputError, PjmError
 from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
-from derdesk.cli.options import AggregationName, DayFirst
+from derdesk.cli.options import AggregationName, AggregationOrAll, DayFirst, Month, OperatingDay
 from derdesk.desk import outbox
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio import queries
@@ -29,15 +29,13 @@ class Destination(StrEnum):
     DR_HUB = Channel.DR_HUB
 
 
-AnyAgg = Annotated[str | None, typer.Argument(metavar="[AGG]", help="An aggregation's name; by default all.")]
-Day = Annotated[str, typer.Option(help="The operating day.")]
 To = Annotated[Destination | None, typer.Option(help="Only this system.")]
 
 
 @app.command("list")
 def list_(
-    name: AnyAgg = None,
-    month: Annotated[str | None, typer.Option(help="Like 2026-07; by default yesterday's month.")] = None,
+    name: AggregationOrAll = None,
+    month: Month = None,
 ) -> None:
     """List a month's hourly data and anything else still owed, with deadlines and what is missing."""
     with open_desk() as desk:
@@ -51,7 +49,7 @@ def list_(
 
 @app.command()
 def send(
-    name: AnyAgg = None,
+    name: AggregationOrAll = None,
     day: Annotated[
         str | None, typer.Option(help="The operating day; by default every day that is ready.")
     ] = None,
@@ -71,7 +69,7 @@ def send(
 @app.command()
 def export(
     name: AggregationName,
-    day: Day,
+    day: OperatingDay,
     out: Annotated[Path, typer.Option(help="The XML file to write.")],
     to: To = None,
     day_first: DayFirst = False,
@@ -87,7 +85,7 @@ def export(
 
 
 @app.command()
-def handled(name: AggregationName, day: Day, to: To = None, day_first: DayFirst = False) -> None:
+def handled(name: AggregationName, day: OperatingDay, to: To = None, day_first: DayFirst = False) -> None:
     """Record that a day's data reached PJM some other way."""
     with open_desk() as desk:
         hourly.mark_handled(desk, _duties(desk, name, day, to, day_first))
@@ -128,7 +126,7 @@ def correct(
 
 
 @app.command()
-def accounts(name: AnyAgg = None) -> None:
+def accounts(name: AggregationOrAll = None) -> None:
     """Check each injecting DER's meter account against Power Meter's list."""
     with open_desk() as desk:
         checks = corrections.check_accounts(

@@ -8,10 +8,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from derdesk.base.errors import DeskError
+
 if TYPE_CHECKING:
     import typer
 
     from derdesk.desk.desk import Desk
+
+
+class UsageError(DeskError):
+    exit_code = 2
 
 
 @dataclass
@@ -73,6 +79,11 @@ def emit(document: Any, text: str) -> None:
     options.printed = True
     sys.stdout.write((json.dumps(plain(document)) if options.as_json else text) + "\n")
     sys.stdout.flush()
+
+
+def attributes(record: object, names: Iterable[str]) -> dict[str, Any]:
+    """Part of a document for `emit`. Naming its keys keeps them steady when `record` gains a field."""
+    return {name: getattr(record, name) for name in names}
 
 
 def warn(*messages: str) -> None:

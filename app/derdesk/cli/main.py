@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 from derdesk import __version__
 from derdesk.base.errors import DeskError
 from derdesk.cli import invocation
+from derdesk.cli.invocation import UsageError
 
 # Each word is a module here with a Typer `app`, or a package whose `commands` module has it.
 COMMANDS = {
@@ -87,10 +88,6 @@ def run(arguments: Sequence[str]) -> int:
 
         invocation.report_failure(explain_failure(error))
         return 1
-
-
-class UsageError(DeskError):
-    exit_code = 2
 
 
 def _take_global_options(arguments: Sequence[str]) -> list[str]:

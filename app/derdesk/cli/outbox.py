@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from derdesk.cli.invocation import emit, new_app, open_desk, table
+from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table
 from derdesk.desk import activity, outbox
 from derdesk.store.outbox import Message
 
@@ -15,7 +15,7 @@ _KEYS = ("id", "kind", "summary", "state", "queued_at", "settled_at", "reference
 
 
 def _document(message: Message) -> dict[str, object]:
-    return {key: getattr(message, key) for key in _KEYS}
+    return attributes(message, _KEYS)
 
 
 def _print(messages: list[Message]) -> None:

@@ -3,20 +3,19 @@
 from dataclasses import replace
 from math import inf
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from derdesk.base.errors import InputError
 from derdesk.base.words import counted, dollars
-from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
+from derdesk.cli.invocation import UsageError, attributes, emit, new_app, open_desk, table, warn
 from derdesk.cli.limit_changes import emit_revision
-from derdesk.cli.main import UsageError
-from derdesk.cli.options import DayFirst
+from derdesk.cli.options import DayFirst, only_given, optional_day, optional_instant
 from derdesk.desk.desk import Desk
 from derdesk.desk.overrides import applying, reporting
 from derdesk.desk.portfolio import queries
-from derdesk.market.clock import DAY, floor_minute, parse_day, parse_instant
+from derdesk.market.clock import DAY, floor_minute
 from derdesk.market.overrides import Override, Phase, Reason, check_kw, parse_reason
 
 app = new_app(
@@ -73,8 +72,8 @@ def add(
             der_ids=tuple(queries.find_der(desk, each, name).id for each in der or ()),
             feeder=feeder,
             edc=edc,
-            start=floor_minute(desk.now()) if start is None else parse_instant(start, day_first=day_first),
-            end=None if end is None else parse_instant(end, day_first=day_first),
+            start=optional_instant(start, day_first) or floor_minute(desk.now()),
+            end=optional_instant(end, day_first),
             max_kw=_cap_kw(max_kw, off, inf),
             min_kw=min_kw or 0.0,
             reason=parse_reason(reason),
@@ -107,16 +106,16 @@ def change(
         raise UsageError("Give --to or --until-further-notice, not both.")
     with open_desk() as desk:
         old = applying.get_override(desk, override_id)
-        given: dict[str, Any] = {
-            "start": None if start is None else parse_instant(start, day_first=day_first),
-            "end": None if end is None else parse_instant(end, day_first=day_first),
-            "max_kw": _cap_kw(max_kw, off, old.max_kw),
-            "min_kw": min_kw,
-            "reason": None if reason is None else parse_reason(reason),
-            "caller": caller,
-            "note": note,
-        }
-        new = replace(old, **{key: value for key, value in given.items() if value is not None})
+        changes = only_given(
+            start=optional_instant(start, day_first),
+            end=optional_instant(end, day_first),
+            max_kw=_cap_kw(max_kw, off, old.max_kw),
+            min_kw=min_kw,
+            reason=None if reason is None else parse_reason(reason),
+            caller=caller,
+            note=note,
+        )
+        new = replace(old, **changes)
         new = replace(new, end=None) if open_ended else new
         if new == old:
             raise InputError(
@@ -180,27 +179,20 @@ def list_(every: Annotated[bool, typer.Option("--all", help="Include those that 
     rows = [row for row in rows if every or row.phase is not Phase.WITHDRAWN]
     kept = ("id", "edc", "start", "end", "max_kw", "min_kw", "reason", "caller", "note", "origin")
     listed = [
-        {key: getattr(row.override, key) for key in kept}
+        attributes(row.override, kept)
         | {"target": row.target, "status": row.phase, "owed_to_pjm": row.owed_to_pjm}
         for row in rows
     ]
-    lines = (
-        [
-            str(each.id),
-            row.target,
-            row.limit,
-            each.start,
-            each.end or "Further notice",
-            each.reason,
-            row.phase,
-        ]
-        for row in rows
-        for each in [row.override]
-    )
     emit(
         {"overrides": listed},
-        table(["Id", "Applies to", "Limit", "From", "Until", "Reason", "Status"], lines),
+        table(["Id", "Applies to", "Limit", "From", "Until", "Reason", "Status"], map(_list_line, rows)),
     )
+
+
+def _list_line(row: reporting.OverrideRow) -> list[object]:
+    override = row.override
+    until = override.end or "Further notice"
+    return [str(override.id), row.target, row.limit, override.start, until, override.reason, row.phase]
 
 
 @app.command("import")
@@ -234,8 +226,8 @@ def report(
 ) -> None:
     """Count each EDC's overrides, and flag those that have become routine."""
     with open_desk() as desk:
-        last_day = parse_day(last, day_first=day_first) if last else desk.today()
-        first_day = parse_day(first, day_first=day_first) if first else last_day - reporting.USUAL_DAYS * DAY
+        last_day = optional_day(last, day_first) or desk.today()
+        first_day = optional_day(first, day_first) or last_day - reporting.USUAL_DAYS * DAY
         found = reporting.override_report(desk, first_day, last_day, edc)
     if out:
         reporting.export_report(found, out)

@@ -8,7 +8,7 @@ import typer
 
 from derdesk.base.errors import InputError
 from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
-from derdesk.cli.options import DayFirst
+from derdesk.cli.options import DayFirst, OperatingDay
 from derdesk.desk.prices import fetching, queries
 from derdesk.desk.prices.importing import PriceChanges, import_prices
 from derdesk.market.clock import day_bounds, parse_day
@@ -33,7 +33,6 @@ _FEED_HELP = (
     f"One of {', '.join(fetching.FEED_TITLES)}. Repeat for more. "
     f"By default, {', '.join(fetching.USUAL_FEEDS)}."
 )
-Day = Annotated[str, typer.Option("--day", metavar="DAY", help="The operating day.")]
 MarketOption = Annotated[PriceMarket, typer.Option(case_sensitive=False, help="Day-ahead or real-time.")]
 
 
@@ -86,7 +85,7 @@ def automatic(switch: Annotated[Switch, typer.Argument(help="Whether to.")]) -> 
 def list_lmps(
     pnode: Annotated[int, typer.Option(metavar="ID", min=1, max=_LARGEST_ID, help="The pnode's id.")],
     market: MarketOption,
-    day: Day,
+    day: OperatingDay,
     minutes: Annotated[
         int | None, typer.Option(help="60 or 5. By default 60, or 5 if only those are held.")
     ] = None,
@@ -118,7 +117,7 @@ def list_lmps(
 def reserves(
     service: Annotated[Service, typer.Option(case_sensitive=False, help="Which service.")],
     market: MarketOption,
-    day: Day,
+    day: OperatingDay,
     subzone: Annotated[str, typer.Option(help="RTO or MAD.")] = RTO,
     day_first: DayFirst = False,
 ) -> None:

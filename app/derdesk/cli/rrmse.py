@@ -5,7 +5,13 @@ from typing import Annotated
 import typer
 
 from derdesk.base.errors import InputError
-from derdesk.cli.baseline import AggregationOption, EventDaysOption, FileArgument, require_one_source
+from derdesk.cli.baseline_options import (
+    AggregationOption,
+    EventDaysOption,
+    FileArgument,
+    event_days,
+    require_one_source,
+)
 from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
 from derdesk.cli.meter.options import (
     AccountOption,
@@ -15,11 +21,12 @@ from derdesk.cli.meter.options import (
     ZoneOption,
     read_options,
 )
+from derdesk.cli.options import optional_day
 from derdesk.desk.portfolio import queries
 from derdesk.desk.settlement import baselines
 from derdesk.desk.settlement.hub_accuracy import run_hub_test
 from derdesk.desk.settlement.terms import choose_method
-from derdesk.market.clock import DAY, parse_day
+from derdesk.market.clock import DAY
 
 app = new_app()
 
@@ -48,8 +55,8 @@ def rrmse(
     require_one_source(file, aggregation)
     if file and (dr_hub or use):
         raise typer.BadParameter("--dr-hub and --use need --aggregation.")
-    last = None if until is None else parse_day(until, day_first=bool(day_first))
-    skipped = {parse_day(text, day_first=bool(day_first)) for text in event_day or ()}
+    last = optional_day(until, bool(day_first))
+    skipped = event_days(event_day, day_first)
     with open_desk() as desk:
         if file:
             options = read_options(account=account, tz=tz, unit=unit, labels=labels, day_first=day_first)

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from derdesk.cli.invocation import emit, new_app, open_desk, table
+from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table
+from derdesk.cli.options import optional_day
 from derdesk.desk.rule_values import reset_rule, set_rule, value_text
-from derdesk.market.clock import parse_day
 
 app = new_app("List and change the market rule values.")
 
@@ -15,15 +15,15 @@ Key = Annotated[str, typer.Argument(help="From `rules list`.")]
 
 
 @app.command("list")
-def list_rules(day: Annotated[str, typer.Option(help="The day; today if left out.")] = "") -> None:
+def list_rules(day: Annotated[str | None, typer.Option(help="The day; today if left out.")] = None) -> None:
     """List the values in force on a day."""
     with open_desk() as desk:
-        rules, on = desk.rule_book().rules.values(), parse_day(day) if day else desk.today()
+        rules, on = desk.rule_book().rules.values(), optional_day(day) or desk.today()
     documents, rows = [], []
     for rule in rules:
         entry = rule.on(on)
         own = bool(entry and entry.set_by_user)
-        facts = {name: getattr(rule, name) for name in ("key", "title", "unit", "grade", "source")}
+        facts = attributes(rule, ("key", "title", "unit", "grade", "source"))
         documents.append({**facts, "value": entry.value if entry else None, "set_by_user": own})
         shown = value_text(entry.value)[:40] if entry else None
         rows.append((rule.key, shown, rule.unit, "yours" if own else rule.grade, rule.title))
@@ -34,11 +34,11 @@ def list_rules(day: Annotated[str, typer.Option(help="The day; today if left out
 def set_value(
     key: Key,
     value: Annotated[str, typer.Argument(help="Part the items of a list with semicolons.")],
-    first_day: Annotated[str, typer.Option("--from", help="The first day it holds.")] = "",
-    last_day: Annotated[str, typer.Option("--to", help="The last day it holds.")] = "",
+    first_day: Annotated[str | None, typer.Option("--from", help="The first day it holds.")] = None,
+    last_day: Annotated[str | None, typer.Option("--to", help="The last day it holds.")] = None,
 ) -> None:
     """Use your own value in place of the shipped one."""
-    days = parse_day(first_day) if first_day else date.min, parse_day(last_day) if last_day else date.max
+    days = optional_day(first_day) or date.min, optional_day(last_day) or date.max
     with open_desk() as desk:
         entry = set_rule(desk, key, value, *days)
     emit({"key": key, "value": entry.value}, f"{key} is now {value_text(entry.value)}.")

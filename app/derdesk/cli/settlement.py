@@ -2,16 +2,14 @@
 
 from dataclasses import replace
 from datetime import date
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from derdesk.base.errors import InputError
-from derdesk.cli.hourly import AnyAgg
 from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
-from derdesk.cli.options import AggregationName, DayFirst
+from derdesk.cli.options import AggregationName, AggregationOrAll, DayFirst, Month, only_given, parse_decimal
 from derdesk.desk import outbox
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio import queries
@@ -29,7 +27,6 @@ from derdesk.market.settlement.units import ZERO
 
 app = new_app("Shadow settlement: what PJM should pay, beside what DR Hub says.")
 
-Month = Annotated[str | None, typer.Option(help="Like 2026-07; by default yesterday's month.")]
 Ids = Annotated[
     list[int], typer.Argument(metavar="ID...", help="DR Hub's settlement ids, as `compare` lists them.")
 ]
@@ -37,7 +34,7 @@ Ids = Annotated[
 
 @app.command()
 def statement(
-    name: AnyAgg = None,
+    name: AggregationOrAll = None,
     month: Month = None,
     out: Annotated[Path | None, typer.Option(help="Also save an Excel workbook.")] = None,
     by_der: Annotated[bool, typer.Option("--by-der", help="Show each DER's part.")] = False,
@@ -140,12 +137,11 @@ def terms_(
     ] = None,
 ) -> None:
     """Show or change how an aggregation is settled."""
-    given = {
-        "chosen_method": None if method is None else parse_method(method),
-        "chosen_deration": _decimal(deration),
-        "minutes": minutes,
-    }
-    changes: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
+    changes = only_given(
+        chosen_method=None if method is None else parse_method(method),
+        chosen_deration=_decimal(deration),
+        minutes=minutes,
+    )
     with open_desk() as desk:
         owner, rules = queries.aggregation(desk, name), desk.rules()
         if changes:
@@ -240,7 +236,7 @@ def download(month: Month = None) -> None:
 
 
 @app.command()
-def compare(name: AnyAgg = None, month: Month = None) -> None:
+def compare(name: AggregationOrAll = None, month: Month = None) -> None:
     """Set the downloaded settlements beside our own figures."""
     with open_desk() as desk:
         first, owner = _month(desk, month), queries.aggregation(desk, name) if name else None
@@ -308,10 +304,4 @@ def _month(desk: Desk, text: str | None) -> date:
 
 
 def _decimal(text: str | None) -> Decimal | None:
-    try:
-        number = None if text is None else Decimal(text.strip().removeprefix("$"))
-    except InvalidOperation:
-        number = Decimal("NaN")
-    if number is not None and not number.is_finite():
-        raise InputError(f"{text!r} is not a number. Write it like 27.5.")
-    return number
+    return None if text is None else parse_decimal(text, "number", "27.5")

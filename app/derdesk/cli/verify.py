@@ -1,11 +1,11 @@
 """`derdesk verify`: SR and SECR verdicts, and the batch-load check, from a file."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
+from derdesk.cli.invocation import emit, new_app, open_desk, warn
 from derdesk.cli.meter.options import (
     DayFirstOption,
     DecimalOption,
@@ -15,15 +15,16 @@ from derdesk.cli.meter.options import (
     ZoneOption,
     read_options,
 )
-from derdesk.desk.compliance.verifying import Instruction, Qualified, qualify_file, verify_file
+from derdesk.cli.verdicts import arithmetic_table, measure_document, show_qualified
+from derdesk.desk.compliance.verifying import Instruction, qualify_file, verify_file
 from derdesk.files.meter.options import ReadOptions
-from derdesk.market.clock import parse_instant, show_time
+from derdesk.market.clock import parse_instant
 from derdesk.market.events import EventKind
-from derdesk.market.reserves.explaining import arithmetic, sentence
-from derdesk.market.reserves.measure import Measure
+from derdesk.market.reserves.explaining import sentence
 
 app = new_app("Measure SR or SECR performance from a file. Nothing is stored.")
 
+_FILE_OPTIONS = ("generation", "tz", "unit", "labels", "day_first", "decimal_comma")
 File = Annotated[Path, typer.Argument(metavar="FILE", help="One registration's 1-minute net load.")]
 End = Annotated[str, typer.Option(metavar="TIME", help="When the event ended.")]
 Batch = Annotated[
@@ -33,6 +34,7 @@ Batch = Annotated[
 
 @app.command()
 def secr(
+    context: typer.Context,
     file: File,
     notified: Annotated[str, typer.Option(metavar="TIME", help="When PJM gave the dispatch instruction.")],
     end: End,
@@ -46,19 +48,12 @@ def secr(
     decimal_comma: DecimalOption = None,
 ) -> None:
     """Whether a SECR dispatch was met."""
-    options = read_options(
-        tz=tz,
-        unit=unit,
-        labels=labels,
-        day_first=day_first,
-        decimal_comma=decimal_comma,
-        generation=generation,
-    )
-    _verify(file, EventKind.SECR, (notified, end), eco_min_kw, batch, options)
+    _verify(file, EventKind.SECR, (notified, end), eco_min_kw, batch, _file_options(context))
 
 
 @app.command()
 def sr(
+    context: typer.Context,
     file: File,
     start: Annotated[str, typer.Option(metavar="TIME", help="When the event started.")],
     end: End,
@@ -72,19 +67,12 @@ def sr(
     decimal_comma: DecimalOption = None,
 ) -> None:
     """How much of an SR assignment was delivered and held."""
-    options = read_options(
-        tz=tz,
-        unit=unit,
-        labels=labels,
-        day_first=day_first,
-        decimal_comma=decimal_comma,
-        generation=generation,
-    )
-    _verify(file, EventKind.SR, (start, end), assigned_kw, batch, options)
+    _verify(file, EventKind.SR, (start, end), assigned_kw, batch, _file_options(context))
 
 
 @app.command("batch")
 def batch_load(
+    context: typer.Context,
     file: File,
     tz: ZoneOption = None,
     unit: UnitOption = None,
@@ -94,15 +82,12 @@ def batch_load(
 ) -> None:
     """Whether six months of 1-minute data show a batch load."""
     with open_desk() as desk:
-        show_qualified(
-            qualify_file(
-                desk,
-                file,
-                read_options(
-                    tz=tz, unit=unit, labels=labels, day_first=day_first, decimal_comma=decimal_comma
-                ),
-            )
-        )
+        show_qualified(qualify_file(desk, file, _file_options(context)))
+
+
+def _file_options(context: typer.Context) -> ReadOptions:
+    """Typer needs each option in every command's signature, so they are gathered here by name."""
+    return read_options(**{name: context.params.get(name) for name in _FILE_OPTIONS})
 
 
 def _verify(
@@ -116,36 +101,3 @@ def _verify(
     result = verified.measure
     document = {**measure_document(result), "sentence": sentence(result), "warnings": verified.warnings}
     emit(document, f"{result.verdict.label}. {sentence(result)}\n\n{arithmetic_table(result)}")
-
-
-def measure_document(result: Measure) -> dict[str, Any]:
-    high, low = result.high, result.low
-    of_sr = {name: getattr(result, name) for name in ("response_kw", "credited_kw", "shortfall_kw")}
-    return {
-        "verdict": result.verdict,
-        "start_kw": high and high.kw,
-        "end_kw": low and low.kw,
-        **(of_sr if result.kind is EventKind.SR else {"reduction_kw": result.reduction_kw}),
-        "required_kw": result.required_kw,
-        "start_minute": high and high.at,
-        "end_minute": low and low.at,
-        "method": "batch" if result.by_batch_method else "standard",
-        "missing_minutes": result.missing,
-    }
-
-
-def arithmetic_table(result: Measure) -> str:
-    steps = ([step.title, show_time(step.at) if step.at else "", step.kw] for step in arithmetic(result))
-    return table(["Step", "Minute", "kW"], steps)
-
-
-def show_qualified(qualified: Qualified) -> None:
-    warn(*qualified.warnings)
-    found = qualified.qualification
-    rows = (
-        [criterion.title, criterion.found, criterion.needed, criterion.met] for criterion in found.criteria
-    )
-    emit(
-        {"qualifies": found.qualifies, "criteria": found.criteria},
-        f"{found.sentence}\n\n{table(['Test', 'Found', 'Needed', 'Met'], rows)}",
-    )

@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from derdesk.cli.capacity.options import Floor, Name, Price, Year, money, open_book
+from derdesk.cli.capacity.options import Floor, Price, ResourceName, Year, money, open_book
 from derdesk.cli.capacity.resources import report
 from derdesk.cli.invocation import emit, new_app, table, warn
-from derdesk.cli.options import DayFirst
+from derdesk.cli.options import DayFirst, only_given
 from derdesk.desk.capacity import documents, overview, planning
 from derdesk.market.capacity.resources import PlannedDers, Season, SellOffer, Step
 from derdesk.market.clock import parse_day, show_day
@@ -80,7 +80,7 @@ def opens(
 
 @app.command()
 def offer(
-    name: Name,
+    name: ResourceName,
     price: Price,
     year: Year = None,
     annual_kw: Annotated[float, typer.Option(metavar="KW", help="UCAP for the whole year.")] = 0.0,
@@ -101,7 +101,7 @@ def offer(
 
 
 @app.command()
-def withdraw(name: Name, year: Year = None) -> None:
+def withdraw(name: ResourceName, year: Year = None) -> None:
     """Drop the intended sell offer."""
     with open_book(year) as (desk, book):
         report(desk, book.year, planning.set_offer(desk, book.year, name, None).name)
@@ -109,7 +109,7 @@ def withdraw(name: Name, year: Year = None) -> None:
 
 @app.command()
 def plan(
-    name: Name,
+    name: ResourceName,
     technology: Annotated[Technology, typer.Option(help="What they are.")],
     zone: Annotated[str, typer.Option(help="Their transmission zone.")],
     sites: Annotated[int, typer.Option(help="How many sites or customers.")],
@@ -135,7 +135,9 @@ def plan(
 
 @app.command()
 def unplan(
-    name: Name, line: Annotated[int, typer.Argument(help="From `capacity auction show`.")], year: Year = None
+    name: ResourceName,
+    line: Annotated[int, typer.Argument(help="From `capacity auction show`.")],
+    year: Year = None,
 ) -> None:
     """Remove a line of planned DERs."""
     with open_book(year) as (desk, book):
@@ -144,7 +146,7 @@ def unplan(
 
 @app.command()
 def done(
-    name: Name,
+    name: ResourceName,
     step: Annotated[Step, typer.Argument(help="What was done.")],
     year: Year = None,
     undo: Annotated[bool, typer.Option("--undo", help="It is not done after all.")] = False,
@@ -156,7 +158,7 @@ def done(
 
 @app.command()
 def document(
-    name: Name,
+    name: ResourceName,
     kind: Annotated[documents.Document, typer.Argument(help="Which document.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The PDF to write.")],
     year: Year = None,
@@ -167,15 +169,9 @@ def document(
     acquisition: Annotated[str | None, typer.Option(help="How sites will be signed up.")] = None,
 ) -> None:
     """Save a document to sign and send to PJM. Its wording is kept for next time."""
-    texts = {
-        "seller": seller,
-        "officer": officer,
-        "methods": methods,
-        "equipment": equipment,
-        "acquisition": acquisition,
-    }
+    texts = only_given(
+        seller=seller, officer=officer, methods=methods, equipment=equipment, acquisition=acquisition
+    )
     with open_book(year) as (desk, book):
-        documents.save_document(
-            desk, book.year, name, kind, out, **{key: text for key, text in texts.items() if text is not None}
-        )
+        documents.save_document(desk, book.year, name, kind, out, **texts)
     emit({"file": out}, f"Saved {out}")

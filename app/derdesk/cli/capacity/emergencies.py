@@ -6,14 +6,14 @@ from typing import Annotated, Any
 import typer
 
 from derdesk.base.words import counted, dollars
-from derdesk.cli.capacity.options import Name, Year, open_book
-from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
-from derdesk.cli.options import DayFirst
+from derdesk.cli.capacity.options import ResourceName, Year, open_book
+from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table, warn
+from derdesk.cli.options import DayFirst, only_given, optional_instant
 from derdesk.desk.capacity import emergencies, risk
 from derdesk.desk.capacity.assessing import assess_emergency, performance_lines
 from derdesk.market.capacity.emergencies import Emergency
 from derdesk.market.capacity.performance import Assessment
-from derdesk.market.clock import DeliveryYear, parse_instant
+from derdesk.market.clock import DeliveryYear
 
 app = new_app("Emergencies and their performance assessment intervals (PAIs).")
 
@@ -112,7 +112,7 @@ def assess(
             "name": found.resource.name,
             "pais": len(found.starts),
             "pais_without_data": found.total.gaps,
-            **{key: getattr(found, key) for key in figures},
+            **attributes(found, figures),
             "lines": performance_lines(found),
         }
         for found in result.assessments
@@ -124,7 +124,7 @@ def assess(
 
 
 def what_if(
-    name: Name,
+    name: ResourceName,
     hours: Annotated[float, typer.Option(help="How long the emergency lasts.")],
     start: Annotated[
         str | None, typer.Option(metavar="TIME", help="When it begins. By default, now.")
@@ -140,7 +140,7 @@ def what_if(
 ) -> None:
     """What a long emergency, or an override during one, would cost."""
     with open_desk() as desk:
-        begins = parse_instant(start, day_first=day_first) if start else risk.next_pai(desk)
+        begins = optional_instant(start, day_first) or risk.next_pai(desk)
         found = risk.what_if(
             desk,
             name,
@@ -156,14 +156,12 @@ def what_if(
 def _given(
     start: str | None, end: str | None, areas: list[str] | None, ratio: float | None, day_first: bool
 ) -> dict[str, Any]:
-    began, ended = (parse_instant(text, day_first=day_first) if text else None for text in (start, end))
-    values = {
-        "start": began,
-        "end": ended,
-        "areas": tuple(areas) if areas else None,
-        "balancing_ratio": ratio,
-    }
-    return {key: value for key, value in values.items() if value is not None}
+    return only_given(
+        start=optional_instant(start, day_first),
+        end=optional_instant(end, day_first),
+        areas=tuple(areas) if areas else None,
+        balancing_ratio=ratio,
+    )
 
 
 def _table(found: list[Emergency]) -> str:

@@ -2,19 +2,19 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 from typing import Annotated, overload
 
 import typer
 
-from derdesk.base.errors import InputError
 from derdesk.cli.invocation import open_desk
+from derdesk.cli.options import parse_decimal
 from derdesk.desk.capacity.books import current_year, year_book
 from derdesk.desk.desk import Desk
 from derdesk.market.capacity.book import Book
 from derdesk.market.clock import DeliveryYear
 
-Name = Annotated[str, typer.Argument(metavar="RESOURCE", help="The capacity resource's name.")]
+ResourceName = Annotated[str, typer.Argument(metavar="RESOURCE", help="The capacity resource's name.")]
 Year = Annotated[
     str | None, typer.Option("--delivery-year", metavar="YEAR", help="Like 2027/28. By default, this one.")
 ]
@@ -36,10 +36,4 @@ def money(text: str) -> Decimal: ...
 @overload
 def money(text: str | None) -> Decimal | None: ...
 def money(text: str | None) -> Decimal | None:
-    try:
-        amount = None if text is None else Decimal(text.strip().removeprefix("$"))
-    except InvalidOperation:
-        amount = Decimal("NaN")
-    if amount is not None and not amount.is_finite():
-        raise InputError(f"{text!r} is not a price. Write it like 329.17.")
-    return amount
+    return None if text is None else parse_decimal(text, "price", "329.17")

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 import typer
 
 from derdesk.base.errors import InputError
-from derdesk.cli.capacity.options import Name, Price, Year, money, open_book
+from derdesk.cli.capacity.options import Price, ResourceName, Year, money, open_book
 from derdesk.cli.invocation import emit, open_desk, table, warn
-from derdesk.cli.options import DayFirst
+from derdesk.cli.options import DayFirst, OperatingDay, only_given, optional_day
 from derdesk.desk.capacity import committing, overview, resources
 from derdesk.desk.capacity.books import year_book
 from derdesk.desk.capacity.commitments import commitments_on
@@ -47,7 +47,7 @@ def list_resources(year: Year = None) -> None:
 
 
 def show(
-    name: Name,
+    name: ResourceName,
     year: Year = None,
     day: Annotated[
         str | None, typer.Option("--day", metavar="DAY", help="The day to allocate. It sets the year.")
@@ -55,7 +55,7 @@ def show(
     day_first: DayFirst = False,
 ) -> None:
     """A resource's commitments, and their allocation to aggregations and DERs."""
-    asked = parse_day(day, day_first=day_first) if day else None
+    asked = optional_day(day, day_first)
     with open_book(str(DeliveryYear.of(asked)) if asked else year) as (desk, book):
         found = overview.detail(desk, book, book.resource(name), asked)
     entries = found.position.resource.commitments
@@ -84,7 +84,7 @@ def show(
 
 
 def owed(
-    day: Annotated[str, typer.Option("--day", metavar="DAY", help="The operating day.")],
+    day: OperatingDay,
     day_first: DayFirst = False,
 ) -> None:
     """What each aggregation owes on a day, and so must offer day-ahead."""
@@ -96,7 +96,7 @@ def owed(
 
 
 def add(
-    name: Name,
+    name: ResourceName,
     year: Year = None,
     aggregations: Aggregations = None,
     parts: Parts = None,
@@ -106,7 +106,7 @@ def add(
     approved_kw: Approved = None,
 ) -> None:
     """Form a capacity resource of aggregations, or a commercial aggregate of resources."""
-    given = _given(
+    given = only_given(
         aggregations=aggregations,
         parts=parts,
         lda=lda,
@@ -115,15 +115,12 @@ def add(
         approved_kw=approved_kw,
     )
     with open_book(year) as (desk, book):
-        report(
-            desk,
-            book.year,
-            resources.add_resource(desk, book.year, resources.Makeup(name=name, **given)).name,
-        )
+        added = resources.add_resource(desk, book.year, resources.Makeup(name=name, **given))
+        report(desk, book.year, added.name)
 
 
 def edit(
-    name: Name,
+    name: ResourceName,
     year: Year = None,
     rename: Annotated[str | None, typer.Option(metavar="NAME", help="Its new name.")] = None,
     aggregations: Aggregations = None,
@@ -134,7 +131,7 @@ def edit(
     approved_kw: Approved = None,
 ) -> None:
     """Change a resource. What is left out stays as it is."""
-    given = _given(
+    given = only_given(
         name=rename,
         aggregations=aggregations,
         parts=parts,
@@ -148,7 +145,7 @@ def edit(
         report(desk, book.year, resources.edit_resource(desk, book.year, name, makeup).name)
 
 
-def remove(name: Name, year: Year = None) -> None:
+def remove(name: ResourceName, year: Year = None) -> None:
     """Remove a resource that has no commitment."""
     with open_book(year) as (desk, book):
         resources.remove_resource(desk, book.year, name)
@@ -156,7 +153,7 @@ def remove(name: Name, year: Year = None) -> None:
 
 
 def commit(
-    name: Name,
+    name: ResourceName,
     kw: Kw,
     price: Price,
     year: Year = None,
@@ -170,7 +167,7 @@ def commit(
 
 
 def replace_commitment(
-    name: Name,
+    name: ResourceName,
     kw: Kw,
     by: Annotated[str, typer.Option(metavar="RESOURCE", help="The resource that takes it over.")],
     year: Year = None,
@@ -185,7 +182,7 @@ def replace_commitment(
     day_first: DayFirst = False,
 ) -> None:
     """Record a replacement transaction."""
-    first_day, last_day = (parse_day(text, day_first=day_first) if text else None for text in (first, last))
+    first_day, last_day = (optional_day(text, day_first) for text in (first, last))
     asked = committing.Replacement(
         ucap_kw=kw, by=by, lda=lda, first_day=first_day, last_day=last_day, season=season
     )
@@ -194,7 +191,7 @@ def replace_commitment(
 
 
 def uncommit(
-    name: Name,
+    name: ResourceName,
     number: Annotated[int, typer.Argument(metavar="ID", help="From `capacity show`.")],
     year: Year = None,
 ) -> None:
@@ -205,7 +202,7 @@ def uncommit(
 
 
 def allocate(
-    name: Name,
+    name: ResourceName,
     months: Annotated[list[int], typer.Option("--month", min=1, max=12, help="1 to 12. Repeat for each.")],
     year: Year = None,
     parts: Annotated[
@@ -229,10 +226,6 @@ def report(desk: Desk, year: DeliveryYear, name: str, **extra: object) -> None:
     found = position(book, book.resource(name))
     warn(*(finding.message for finding in found.findings))
     emit({**_document(book, found), **extra}, _table([found]))
-
-
-def _given(**values: object) -> dict[str, Any]:
-    return {key: value for key, value in values.items() if value is not None}
 
 
 def _document(book: Book, found: Position) -> dict[str, Any]:

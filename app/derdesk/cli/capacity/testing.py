@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from derdesk.base.words import dollars
-from derdesk.cli.capacity.options import Name, Year, open_book
+from derdesk.cli.capacity.options import ResourceName, Year, open_book
 from derdesk.cli.invocation import emit, new_app, open_desk, table
 from derdesk.cli.options import DayFirst
 from derdesk.desk.capacity import testing
@@ -61,7 +61,7 @@ def list_tests(year: Year = None) -> None:
 
 @app.command()
 def schedule(
-    name: Name,
+    name: ResourceName,
     start: Annotated[str, typer.Option(metavar="TIME", help="When it starts.")],
     day_first: DayFirst = False,
 ) -> None:

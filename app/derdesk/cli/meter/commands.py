@@ -8,19 +8,16 @@ import typer
 from derdesk.base.words import counted, listed
 from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
 from derdesk.cli.meter.files import read_or_import
-from derdesk.cli.options import AggregationName, DayFirst
+from derdesk.cli.options import AggregationName, AggregationOrAll, DayFirst, optional_day
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter import estimating, exporting, profiles, sent, sources, storing, survey
-from derdesk.market.clock import DAY, parse_day, parse_instant
+from derdesk.market.clock import DAY, parse_instant
 from derdesk.market.meter.estimates import Method
 
 app = new_app("Inspect, import, check, repair and export meter data.")
 app.command("inspect", help="Show how files would be read. It stores no readings.")(read_or_import)
 app.command("import", help="Store the readings of files: all of them, or none.")(read_or_import)
 
-Aggregation = Annotated[
-    str | None, typer.Argument(metavar="[AGG]", help="An aggregation. By default, every location.")
-]
 Account = Annotated[str | None, typer.Option(help="Only this account, or this DER's.")]
 FirstDay = Annotated[
     str | None,
@@ -52,11 +49,11 @@ def export(
     day_first: DayFirst = False,
 ) -> None:
     """Write an aggregation's net load for PJM, or as a table. Gaps are left out."""
-    span = [parse_instant(text, day_first=day_first) for text in (start, end)]
+    first, last = (parse_instant(text, day_first=day_first) for text in (start, end))
     with open_desk() as desk:
         try:
             done = exporting.export_meter_data(
-                desk, aggregation, span[0], span[1], kind, out, minutes=minutes, with_estimates=with_estimates
+                desk, aggregation, first, last, kind, out, minutes=minutes, with_estimates=with_estimates
             )
         except exporting.UnconfirmedEstimatesError as error:
             raise exporting.UnconfirmedEstimatesError(f"{error} To agree, give --with-estimates.") from error
@@ -72,14 +69,14 @@ def _survey(
     last: str | None,
     day_first: bool,
 ) -> survey.Survey:
-    last_day = parse_day(last, day_first=day_first) if last else desk.today() - DAY
-    first_day = parse_day(first, day_first=day_first) if first else last_day - 6 * DAY
+    last_day = optional_day(last, day_first) or desk.today() - DAY
+    first_day = optional_day(first, day_first) or last_day - 6 * DAY
     return survey.survey(desk, survey.accounts_of(desk, aggregation, account), first_day, last_day)
 
 
 @app.command()
 def coverage(
-    aggregation: Aggregation = None,
+    aggregation: AggregationOrAll = None,
     account: Account = None,
     first: FirstDay = None,
     last: LastDay = None,
@@ -113,7 +110,7 @@ def coverage(
 
 @app.command()
 def check(
-    aggregation: Aggregation = None,
+    aggregation: AggregationOrAll = None,
     account: Account = None,
     first: FirstDay = None,
     last: LastDay = None,
@@ -147,12 +144,10 @@ def estimate(
     day_first: DayFirst = False,
 ) -> None:
     """Fill gaps with estimates, which stay flagged. `meter undo` takes them back."""
-    span = [parse_instant(text, day_first=day_first) for text in (start, end)]
+    first, last = (parse_instant(text, day_first=day_first) for text in (start, end))
     with open_desk() as desk:
         accounts = survey.accounts_of(desk, account=account)
-        made = estimating.preview_estimate(
-            desk, accounts, span[0], span[1], minutes, method, replacing=replace
-        )
+        made = estimating.preview_estimate(desk, accounts, first, last, minutes, method, replacing=replace)
         stored = estimating.store_estimate(desk, made)
     warn(*stored.warnings)
     emit(

@@ -8,20 +8,18 @@ import typer
 
 from derdesk.base.errors import InputError
 from derdesk.base.words import duration
-from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
+from derdesk.cli.invocation import UsageError, emit, new_app, open_desk, table, warn
 from derdesk.cli.limit_changes import message_document, message_line
-from derdesk.cli.main import UsageError
 from derdesk.cli.offer import edits, inputs, results
 from derdesk.cli.offer.options import (
     Day,
-    NameOrAll,
     names_of,
     problem_document,
     read_day,
     show_offer,
     version_document,
 )
-from derdesk.cli.options import AggregationName, DayFirst
+from derdesk.cli.options import AggregationName, AggregationOrAll, DayFirst
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers import exporting, schema, submitting, viewing
 from derdesk.desk.offers.building import build_offers
@@ -34,7 +32,7 @@ app = new_app("Build, edit, check and submit offers. The day is tomorrow unless 
 
 
 @app.command()
-def build(name: NameOrAll = None, day: Day = "tomorrow", day_first: DayFirst = False) -> None:
+def build(name: AggregationOrAll = None, day: Day = "tomorrow", day_first: DayFirst = False) -> None:
     """Build and save a draft, keeping any edits. Nothing is sent."""
     with open_desk() as desk:
         when = read_day(desk, day, day_first)
@@ -110,7 +108,7 @@ def explain(
 
 
 @app.command()
-def check(name: NameOrAll = None, day: Day = "tomorrow", day_first: DayFirst = False) -> None:
+def check(name: AggregationOrAll = None, day: Day = "tomorrow", day_first: DayFirst = False) -> None:
     """List the offers' problems, the duty to offer among them. Exits 1 if any is an error."""
     with open_desk() as desk:
         found = viewing.day_problems(desk, read_day(desk, day, day_first), names_of(name))
@@ -125,7 +123,7 @@ def check(name: NameOrAll = None, day: Day = "tomorrow", day_first: DayFirst = F
 
 
 @app.command()
-def diff(name: NameOrAll = None, day: Day = "tomorrow", day_first: DayFirst = False) -> None:
+def diff(name: AggregationOrAll = None, day: Day = "tomorrow", day_first: DayFirst = False) -> None:
     """What submitting would change at PJM. It asks PJM what it holds, if it can."""
     with open_desk() as desk:
         previews = submitting.preview_offers(desk, read_day(desk, day, day_first), names_of(name))
@@ -143,7 +141,7 @@ def diff(name: NameOrAll = None, day: Day = "tomorrow", day_first: DayFirst = Fa
 
 
 @app.command()
-def submit(name: NameOrAll = None, day: Day = "tomorrow", day_first: DayFirst = False) -> None:
+def submit(name: AggregationOrAll = None, day: Day = "tomorrow", day_first: DayFirst = False) -> None:
     """Send the latest version to PJM, then read it back. Offline, it waits in the outbox."""
     with open_desk() as desk:
         messages = submitting.submit_offers(desk, read_day(desk, day, day_first), names_of(name))

@@ -2,14 +2,13 @@
 
 from dataclasses import replace
 from decimal import Decimal
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from derdesk.cli.invocation import emit, open_desk, table
-from derdesk.cli.main import UsageError
+from derdesk.cli.invocation import UsageError, emit, open_desk, table
 from derdesk.cli.offer.options import Day, read_day, show_offer
-from derdesk.cli.options import AggregationName, DayFirst
+from derdesk.cli.options import AggregationName, DayFirst, only_given
 from derdesk.desk.offers import editing
 from derdesk.desk.offers.viewing import view_offer
 from derdesk.market.clock import operating_hours
@@ -65,18 +64,18 @@ def terms(
     day_first: DayFirst = False,
 ) -> None:
     """Show or change the choices that hold all day. Later days' offers start from them."""
-    given: dict[str, Any] = {
-        "self_schedule": self_schedule,
-        "sr_price": None if sr_price is None else Decimal(str(sr_price)),
-        "sr_self_scheduled": sr_self_scheduled,
-        "flexible": flexible,
-        "regulation_price": None if regulation_price is None else Decimal(str(regulation_price)),
-        "cost_verified": cost_verified,
-    }
+    changes = only_given(
+        self_schedule=self_schedule,
+        sr_price=None if sr_price is None else Decimal(str(sr_price)),
+        sr_self_scheduled=sr_self_scheduled,
+        flexible=flexible,
+        regulation_price=None if regulation_price is None else Decimal(str(regulation_price)),
+        cost_verified=cost_verified,
+    )
     with open_desk() as desk:
         when = read_day(desk, day, day_first)
         found = view_offer(desk, name, when).offer.terms
-        if changes := {key: value for key, value in given.items() if value is not None}:
+        if changes:
             found = editing.save_terms(desk, name, when, replace(found, **changes)).terms
     emit(found, table(["Term", "Value"], ([TERM_TITLES[key], value] for key, value in vars(found).items())))
 

@@ -3,20 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from derdesk.base.words import counted
-from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
+from derdesk.cli.invocation import UsageError, attributes, emit, new_app, open_desk, table, warn
 from derdesk.cli.limit_changes import emit_revision
-from derdesk.cli.main import UsageError
 from derdesk.cli.offer.options import Day, read_day
-from derdesk.cli.options import AggregationName, DayFirst
+from derdesk.cli.options import AggregationName, DayFirst, only_given, optional_instant
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers import outages
 from derdesk.desk.portfolio import queries
-from derdesk.market.clock import floor_minute, parse_instant
+from derdesk.market.clock import floor_minute
 from derdesk.market.offers.availability import SOURCE_TITLES, Availability, Source
 from derdesk.market.offers.edits import parse_amount
 from derdesk.market.offers.outages import Outage, OutageKind
@@ -117,7 +116,7 @@ def charge(
     from derdesk.desk.offers.sources import set_charge
 
     with open_desk() as desk:
-        instant = parse_instant(at, day_first=day_first) if at else desk.now()
+        instant = optional_instant(at, day_first) or desk.now()
         set_charge(desk, _ders(desk, name, der), percent, instant)
     emit({"percent": percent, "at": instant}, f"Set the state of charge to {percent:g}%.")
 
@@ -140,8 +139,8 @@ def add(
         new = Outage(
             aggregation_id=queries.aggregation(desk, name).id,
             der_id=queries.find_der(desk, der, name).id if der else None,
-            start=parse_instant(start, day_first=day_first) if start else floor_minute(desk.now()),
-            end=parse_instant(end, day_first=day_first) if end else None,
+            start=optional_instant(start, day_first) or floor_minute(desk.now()),
+            end=optional_instant(end, day_first),
             kind=kind,
             remaining_kw=remaining_kw,
             note=note,
@@ -160,14 +159,10 @@ def change(
     day_first: DayFirst = False,
 ) -> None:
     """Change an outage, or record that PJM knows of it."""
-    until = parse_instant(end, day_first=day_first) if end else None
-    given: dict[str, Any] = {
-        "end": until,
-        "remaining_kw": remaining_kw,
-        "ticket": ticket,
-        "approved": approved,
-    }
-    if not (changes := {key: value for key, value in given.items() if value is not None}):
+    changes = only_given(
+        end=optional_instant(end, day_first), remaining_kw=remaining_kw, ticket=ticket, approved=approved
+    )
+    if not changes:
         raise UsageError("Say what to change, such as --ticket.")
     with open_desk() as desk:
         _, revision = outages.save_outage(desk, replace(outages.get_outage(desk, outage_id), **changes))
@@ -190,7 +185,7 @@ def list_() -> None:
     kept = ("start", "end", "kind", "ticket", "approved", "note")
     listed = [
         {"id": row.outage.id, "aggregation": row.aggregation, "der": row.der or None, "lost_kw": row.lost_kw}
-        | {"must_report": row.must_report, **{key: getattr(row.outage, key) for key in kept}}
+        | {"must_report": row.must_report, **attributes(row.outage, kept)}
         for row in rows
     ]
     headers = [

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from derdesk.cli.invocation import emit, table, warn
+from derdesk.cli.invocation import attributes, emit, table, warn
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers.viewing import OfferView, view_offer
 from derdesk.market.clock import DAY, hour_at, parse_day, show_day
@@ -13,9 +13,6 @@ from derdesk.market.offers.curves import show_curve
 from derdesk.market.offers.offer import COMMITMENT_TITLES, QUANTITIES, Offer
 from derdesk.market.offers.problems import Problem
 
-NameOrAll = Annotated[
-    str | None, typer.Argument(metavar="[AGG]", help="The aggregation's name; by default all.")
-]
 Day = Annotated[
     str, typer.Option("--day", metavar="DAY", help="The operating day: a date, today or tomorrow.")
 ]
@@ -31,9 +28,7 @@ def names_of(name: str | None) -> list[str]:
 
 
 def version_document(offer: Offer) -> dict[str, Any]:
-    kept = {
-        name: getattr(offer, name) for name in ("day", "version", "status", "saved_at", "cause", "detail")
-    }
+    kept = attributes(offer, ("day", "version", "status", "saved_at", "cause", "detail"))
     return kept | {"transaction_id": offer.transaction_id or None}
 
 
@@ -48,7 +43,7 @@ def _hour_documents(offer: Offer) -> list[dict[str, Any]]:
             "hour_ending": hour_at(hour.start).hour_ending,
             "is_duplicate_hour": hour_at(hour.start).is_duplicate,
             "commitment": hour.commitment,
-            **{name: getattr(hour, name) for name in QUANTITIES},
+            **attributes(hour, QUANTITIES),
             "curve": [step._asdict() for step in hour.curve],
             "cost_curve": [step._asdict() for step in hour.cost_curve],
             "edited": offer.edits[index].fields if index in offer.edits else [],

@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from derdesk.cli.invocation import emit, open_desk, table, warn
-from derdesk.cli.offer.options import Day, NameOrAll, names_of, read_day
-from derdesk.cli.options import AggregationName, DayFirst
+from derdesk.cli.invocation import attributes, emit, open_desk, table, warn
+from derdesk.cli.offer.options import Day, names_of, read_day
+from derdesk.cli.options import AggregationName, AggregationOrAll, DayFirst
 from derdesk.desk.offers import forecasting
 from derdesk.desk.offers.awards import active_subzones, download_awards, standing_awards
 from derdesk.desk.offers.replaying import replay_offer
@@ -19,7 +19,7 @@ from derdesk.market.prices import PriceMarket
 
 
 def awards(
-    name: NameOrAll = None,
+    name: AggregationOrAll = None,
     day: Day = "tomorrow",
     download: Annotated[bool, typer.Option("--download", help="Ask PJM first.")] = False,
     day_first: DayFirst = False,
@@ -86,12 +86,12 @@ def replay(
 
 
 def _figures(period: Period) -> dict[str, Any]:
-    counts = {name: getattr(period, name) for name in ("hours_priced", "hours_cleared", "mwh")}
+    counts = attributes(period, ("hours_priced", "hours_cleared", "mwh"))
     return counts | {name: round(getattr(period, name), 2) for name in ("revenue", "cost", "margin")}
 
 
 def forecast(
-    name: NameOrAll = None,
+    name: AggregationOrAll = None,
     out: Annotated[Path | None, typer.Option(help="Save it hour by hour, as .xlsx or .csv.")] = None,
 ) -> None:
     """The 7-day availability forecast, from tomorrow."""

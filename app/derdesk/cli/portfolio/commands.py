@@ -8,11 +8,10 @@ import typer
 
 from derdesk.base.words import counted
 from derdesk.cli import invocation
-from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
-from derdesk.cli.main import UsageError
-from derdesk.cli.options import DayFirst
+from derdesk.cli.invocation import UsageError, emit, new_app, open_desk, table, warn
+from derdesk.cli.options import AggregationOrAll, DayFirst
 from derdesk.cli.portfolio import records as record_commands
-from derdesk.cli.portfolio.arguments import Home, Values, emit_record, typed_values
+from derdesk.cli.portfolio.options import Home, Values, emit_record, typed_values
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio import editing, queries
 from derdesk.desk.portfolio import history as changes
@@ -29,7 +28,6 @@ app.command()(record_commands.company)
 Name = Annotated[str, typer.Argument(metavar="DER", help="A DER's name or account.")]
 Names = Annotated[list[str] | None, typer.Argument(metavar="[DER]...", help="DERs, by name or account.")]
 Every = Annotated[bool, typer.Option("--all", help="Every DER of the aggregation given with --in.")]
-OptionalAggregation = Annotated[str | None, typer.Argument(metavar="[AGG]", help="Only this aggregation.")]
 Target = Annotated[Path, typer.Argument(metavar="FILE", help="The file to write, ending in .xlsx or .csv.")]
 
 
@@ -57,7 +55,7 @@ def import_(
 
 @app.command("list")
 def list_(
-    name: OptionalAggregation = None,
+    name: AggregationOrAll = None,
     search: Annotated[
         str, typer.Option(help="Only DERs whose name, account, address or place has these words.")
     ] = "",
@@ -213,7 +211,7 @@ def history(
 
 
 @app.command()
-def export(file: Target, name: OptionalAggregation = None) -> None:
+def export(file: Target, name: AggregationOrAll = None) -> None:
     """Write the portfolio in the form that `import` reads."""
     from derdesk.desk.portfolio.exporting import export_portfolio
 

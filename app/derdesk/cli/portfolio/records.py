@@ -9,10 +9,9 @@ import typer
 
 from derdesk.base.errors import NotFoundError
 from derdesk.base.words import counted
-from derdesk.cli.invocation import emit, new_app, open_desk, table
-from derdesk.cli.main import UsageError
+from derdesk.cli.invocation import UsageError, attributes, emit, new_app, open_desk, table
 from derdesk.cli.options import DayFirst
-from derdesk.cli.portfolio.arguments import Home, Values, emit_record, record_fields, typed_values
+from derdesk.cli.portfolio.options import Home, Values, emit_record, record_fields, typed_values
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio import documents, editing, pnodes, queries
 from derdesk.market.labels import label
@@ -142,7 +141,7 @@ def list_documents(der: DerName = None, home: Home = None, edc: EdcName = None) 
     keys = ("id", "name", "purpose", "description", "size_bytes", "added_at")
     records = [
         {
-            **{key: getattr(each, key) for key in keys},
+            **attributes(each, keys),
             "owner": held.records[each.record_table][each.record_id].name,
         }
         for each in found

@@ -7,10 +7,9 @@ from typing import Annotated, Any
 import typer
 
 from derdesk.base.words import counted, dollars
-from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
-from derdesk.cli.main import UsageError
-from derdesk.cli.options import AggregationName
-from derdesk.cli.portfolio.arguments import split_pair
+from derdesk.cli.invocation import UsageError, emit, new_app, open_desk, table, warn
+from derdesk.cli.options import AggregationName, AggregationOrAll
+from derdesk.cli.portfolio.options import split_pair
 from derdesk.cli.registration import drhub, review
 from derdesk.desk.portfolio import queries
 from derdesk.desk.portfolio.pnodes import pnode_id
@@ -49,7 +48,7 @@ def _finding_json(finding: Finding) -> dict[str, Any]:
 @app.command()
 @without_cycle_collection()
 def check(
-    name: Annotated[str | None, typer.Argument(metavar="[AGG]", help="Only this aggregation.")] = None,
+    name: AggregationOrAll = None,
     errors_only: Annotated[bool, typer.Option("--errors-only", help="Leave the warnings out.")] = False,
 ) -> None:
     """Check against PJM's rules. Exits 1 if there is an error."""
@@ -160,7 +159,8 @@ def relocate(
         "split": plan.leave,
         "new_aggregation": plan.offshoot.name if plan.offshoot else None,
     }
-    emit(document, " ".join([*plan.consequences, *["Nothing was saved."] * dry_run]))
+    sentences = [*plan.consequences, "Nothing was saved."] if dry_run else plan.consequences
+    emit(document, " ".join(sentences))
 
 
 @app.command()

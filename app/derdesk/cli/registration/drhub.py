@@ -8,9 +8,8 @@ import typer
 
 from derdesk.base.errors import InputError
 from derdesk.base.words import counted, listed
-from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
-from derdesk.cli.options import AggregationName, DayFirst
-from derdesk.cli.portfolio.arguments import optional_day
+from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table, warn
+from derdesk.cli.options import AggregationName, DayFirst, optional_day
 from derdesk.desk.portfolio import queries
 
 if TYPE_CHECKING:
@@ -33,7 +32,7 @@ def _emit_sent(messages: Sequence["Message"]) -> None:
 
     keys = ("id", "summary", "state", "reference", "detail")
     emit(
-        {"messages": [{key: getattr(each, key) for key in keys} for each in messages]},
+        {"messages": [attributes(each, keys) for each in messages]},
         outcome_in_words(messages),
     )
     require_accepted(messages)

@@ -4,9 +4,9 @@ from typing import Annotated, Any
 
 import typer
 
-from derdesk.cli.invocation import emit, new_app, open_desk, table
-from derdesk.cli.options import AggregationName, DayFirst
-from derdesk.cli.portfolio.arguments import optional_day, split_pair
+from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table
+from derdesk.cli.options import AggregationName, AggregationOrAll, DayFirst, optional_day
+from derdesk.cli.portfolio.options import split_pair
 from derdesk.desk.portfolio import queries
 from derdesk.desk.registration import following
 from derdesk.desk.registration.following import Standing
@@ -17,7 +17,6 @@ from derdesk.market.registration.review import Readiness, Stage
 
 app = new_app()
 disputes = new_app("Log disputes, and see who decides each.")
-OptionalAgg = Annotated[str | None, typer.Argument(metavar="[AGG]", help="Only this aggregation.")]
 
 
 def _standing_json(found: Standing) -> dict[str, Any]:
@@ -36,7 +35,7 @@ def _standing_json(found: Standing) -> dict[str, Any]:
 
 
 @app.command()
-def status(name: OptionalAgg = None) -> None:
+def status(name: AggregationOrAll = None) -> None:
     """Where each registration stands. For one, its steps so far too."""
     with open_desk() as desk:
         found = (
@@ -167,7 +166,7 @@ def close(
 
 
 @disputes.command("list")
-def list_disputes(name: OptionalAgg = None) -> None:
+def list_disputes(name: AggregationOrAll = None) -> None:
     """The log, newest first."""
     with open_desk() as desk:
         held = queries.portfolio(desk)
@@ -175,7 +174,7 @@ def list_disputes(name: OptionalAgg = None) -> None:
     keys = ("id", "matter", "opened_on", "summary", "closed_on", "outcome")
     records = [
         {
-            **{key: getattr(each, key) for key in keys},
+            **attributes(each, keys),
             "aggregation": held.aggregation_name(each.aggregation_id),
             "decided_by": each.matter.decided_by,
         }

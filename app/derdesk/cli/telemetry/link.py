@@ -8,9 +8,9 @@ import typer
 
 from derdesk.base.errors import InputError
 from derdesk.base.words import counted
-from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
+from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table, warn
 from derdesk.cli.options import AggregationName
-from derdesk.cli.telemetry.sources import absolute
+from derdesk.cli.telemetry.options import absolute
 from derdesk.desk.connection.secrets import read_secret
 from derdesk.desk.live import link
 from derdesk.desk.live.secrets import LINK_KEY_PASSWORD
@@ -113,7 +113,7 @@ def list_points() -> None:
         sheet = link.point_sheet(desk)
         documents = [
             {"aggregation": aggregation_by_id(desk, point.aggregation_id).name}
-            | {key: getattr(point, key) for key in ("kind", "index", "quantity", "account", "unit", "scale")}
+            | attributes(point, ("kind", "index", "quantity", "account", "unit", "scale"))
             for point in link.point_map(desk)
         ]
     emit({"points": documents}, table(sheet.headers, sheet.rows, empty="No points. `points fill` adds them."))

@@ -1,20 +1,26 @@
 """Arguments that the telemetry commands share."""
 
 from datetime import datetime, timedelta
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from derdesk.cli.options import optional_instant
 from derdesk.desk.desk import Desk
-from derdesk.market.clock import day_bounds, operating_day, parse_instant
+from derdesk.market.clock import day_bounds, operating_day
 
-AnyName = Annotated[str | None, typer.Argument(metavar="[AGG]", help="One aggregation; all if left out.")]
-Start = Annotated[str, typer.Option("--from", help="The start; the beginning of the day if left out.")]
-End = Annotated[str, typer.Option("--to", help="The end, which is not included; now if left out.")]
+Start = Annotated[str | None, typer.Option("--from", help="The start; the beginning of the day if left out.")]
+End = Annotated[str | None, typer.Option("--to", help="The end, which is not included; now if left out.")]
 
 
-def period(desk: Desk, start: str, end: str, day_first: bool) -> tuple[datetime, datetime]:
-    last = parse_instant(end, day_first=day_first) if end else desk.now()
-    if start:
-        return parse_instant(start, day_first=day_first), last
-    return day_bounds(operating_day(last - timedelta(microseconds=1)))[0], last
+def period(desk: Desk, start: str | None, end: str | None, day_first: bool) -> tuple[datetime, datetime]:
+    last = optional_instant(end, day_first) or desk.now()
+    # An end at midnight closes the day before.
+    day = operating_day(last - timedelta(microseconds=1))
+    return optional_instant(start, day_first) or day_bounds(day)[0], last
+
+
+def absolute(path: Path | None) -> str:
+    """`derdesk watch` may be started from another folder."""
+    return str(path.expanduser().absolute()) if path else ""

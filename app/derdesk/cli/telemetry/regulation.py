@@ -6,9 +6,9 @@ import typer
 
 from derdesk.base.words import listed
 from derdesk.cli.invocation import emit, new_app, open_desk, table
-from derdesk.cli.options import AggregationName, DayFirst
+from derdesk.cli.options import AggregationName, DayFirst, optional_day
 from derdesk.desk.live import groups
-from derdesk.market.clock import day_bounds, hour_at, parse_day
+from derdesk.market.clock import day_bounds, hour_at
 from derdesk.market.display import show_value
 
 group_app = new_app("Performance groups: aggregations whose regulation is scored as one.")
@@ -18,7 +18,7 @@ GroupName = Annotated[str, typer.Argument(help="The group's name.")]
 
 def regulation(
     name: AggregationName,
-    day: Annotated[str, typer.Option(help="The operating day; today if left out.")] = "",
+    day: Annotated[str | None, typer.Option(help="The operating day; today if left out.")] = None,
     day_first: DayFirst = False,
 ) -> None:
     """The hourly regulation scores, under both formulas."""
@@ -27,7 +27,7 @@ def regulation(
 
     with open_desk() as desk:
         key = aggregation(desk, name).id
-        bounds = day_bounds(parse_day(day, day_first=day_first) if day else desk.today())
+        bounds = day_bounds(optional_day(day, day_first) or desk.today())
         hours, rolling = scored_hours(desk, key, *bounds), rolling_score(desk, key)
     documents = [
         {"start": hour.start, **vars(hour.own), "assigned_kw": hour.assigned_kw}

@@ -7,12 +7,14 @@ import typer
 from derdesk.base.errors import InputError
 from derdesk.base.words import duration, listed
 from derdesk.cli.invocation import emit, open_desk, table
-from derdesk.cli.options import DayFirst
-from derdesk.cli.telemetry.options import AnyName, End, Start, period
-from derdesk.market.clock import DAY, day_bounds, parse_instant
+from derdesk.cli.options import AggregationOrAll, DayFirst, optional_instant
+from derdesk.cli.telemetry.options import End, Start, period
+from derdesk.market.clock import DAY, day_bounds
 
 
-def scan_rate(name: AnyName = None, start: Start = "", end: End = "", day_first: DayFirst = False) -> None:
+def scan_rate(
+    name: AggregationOrAll = None, start: Start = None, end: End = None, day_first: DayFirst = False
+) -> None:
     """The scan rate achieved, against PJM's rule."""
     from derdesk.desk.live.reports import VERDICT_TITLES, scan_report
 
@@ -33,7 +35,9 @@ def scan_rate(name: AnyName = None, start: Start = "", end: End = "", day_first:
     emit({"aggregations": [{**vars(row), "verdict": row.verdict} for row in rows]}, table(headers, lines))
 
 
-def accuracy(name: AnyName = None, start: Start = "", end: End = "", day_first: DayFirst = False) -> None:
+def accuracy(
+    name: AggregationOrAll = None, start: Start = None, end: End = None, day_first: DayFirst = False
+) -> None:
     """Telemetry against meter data, hour by hour."""
     from derdesk.desk.live.reports import VERDICT_TITLES, accuracy_report
 
@@ -54,7 +58,9 @@ def accuracy(name: AnyName = None, start: Start = "", end: End = "", day_first: 
     emit({"aggregations": rows}, table(headers, lines))
 
 
-def outages(name: AnyName = None, start: Start = "", end: End = "", day_first: DayFirst = False) -> None:
+def outages(
+    name: AggregationOrAll = None, start: Start = None, end: End = None, day_first: DayFirst = False
+) -> None:
     """When each break in telemetry began and ended."""
     from derdesk.desk.live.reports import OUTAGE_TITLES, outage_report
 
@@ -69,8 +75,10 @@ def sample_size(
     name: Annotated[
         str | None, typer.Argument(metavar="[AGG]", help="Use its sites' hourly meter data.")
     ] = None,
-    start: Annotated[str, typer.Option("--from", help="The start; 28 days before the end if left out.")] = "",
-    end: Annotated[str, typer.Option("--to", help="The end; the start of today if left out.")] = "",
+    start: Annotated[
+        str | None, typer.Option("--from", help="The start; 28 days before the end if left out.")
+    ] = None,
+    end: Annotated[str | None, typer.Option("--to", help="The end; the start of today if left out.")] = None,
     mean_kw: Annotated[float | None, typer.Option(help="Or give a site's mean load,")] = None,
     deviation_kw: Annotated[
         float | None, typer.Option(help="and the standard deviation between sites.")
@@ -83,8 +91,8 @@ def sample_size(
 
     with open_desk() as desk:
         if name and mean_kw is None and deviation_kw is None:
-            last = parse_instant(end, day_first=day_first) if end else day_bounds(desk.today())[0]
-            first = parse_instant(start, day_first=day_first) if start else last - 28 * DAY
+            last = optional_instant(end, day_first) or day_bounds(desk.today())[0]
+            first = optional_instant(start, day_first) or last - 28 * DAY
             size = reports.sample_size(desk, name, first, last)
         elif not name and mean_kw is not None and deviation_kw is not None:
             size = size_from_spread(mean_kw, deviation_kw, desk.rules())
@@ -93,7 +101,9 @@ def sample_size(
     emit(size, size.sentence)
 
 
-def assignments(name: AnyName = None, start: Start = "", end: End = "", day_first: DayFirst = False) -> None:
+def assignments(
+    name: AggregationOrAll = None, start: Start = None, end: End = None, day_first: DayFirst = False
+) -> None:
     """The SR and SECR assignments that came over PJM's link."""
     from derdesk.desk.live.assignments import assignments_between
     from derdesk.desk.live.history import check_period

@@ -8,6 +8,7 @@ import typer
 
 from derdesk.base.errors import InputError
 from derdesk.cli.invocation import emit, open_desk, table, warn
+from derdesk.cli.telemetry.options import absolute
 from derdesk.desk.connection.secrets import Place, place_of, read_secret
 from derdesk.desk.live.secrets import broker_password
 from derdesk.desk.live.sources import check_source, remove_source, save_source, source_at, source_named
@@ -155,11 +156,6 @@ def test(
         source = source_named(desk, name)
         trial = try_source(desk, source, _typed_password(source), wait_s=wait)
     emit(trial, trial.sentence)
-
-
-def absolute(path: Path | None) -> str:
-    """`derdesk watch` may be started from another folder."""
-    return str(path.expanduser().absolute()) if path else ""
 
 
 def _typed_password(source: Source) -> str:

@@ -7,14 +7,14 @@ import typer
 
 from derdesk.base.errors import InputError
 from derdesk.base.words import counted
-from derdesk.cli.invocation import emit, open_desk, table, warn
-from derdesk.cli.options import DayFirst
-from derdesk.cli.telemetry.options import AnyName, End, Start, period
+from derdesk.cli.invocation import attributes, emit, open_desk, table, warn
+from derdesk.cli.options import AggregationOrAll, DayFirst
+from derdesk.cli.telemetry.options import End, Start, period
 from derdesk.desk.desk import Desk
 from derdesk.market.clock import show_instant, show_time
 
 
-def status(name: AnyName = None) -> None:
+def status(name: AggregationOrAll = None) -> None:
     """Each aggregation's live MW and quality. With a name, its sites and its event too."""
     from derdesk.desk.live.overview import aggregation_rows
     from derdesk.desk.live.reporting import is_collecting
@@ -66,12 +66,12 @@ def _details(desk: Desk, name: str) -> tuple[dict[str, object], str]:
     )
     sites = [
         {"site": row.site.name, "account": row.account, "quality": row.quality.word}
-        | {figure: getattr(row, figure) for figure in figures}
+        | attributes(row, figures)
         for row in rows
     ]
     events = [
         {"id": each.event.id, "kind": each.event.kind}
-        | {key: getattr(each, key) for key in ("deadline", "required_kw", "delivered_kw", "stragglers")}
+        | attributes(each, ("deadline", "required_kw", "delivered_kw", "stragglers"))
         for each in running
     ]
     lines = (
@@ -86,10 +86,10 @@ def _details(desk: Desk, name: str) -> tuple[dict[str, object], str]:
 
 
 def history(
-    name: AnyName = None,
+    name: AggregationOrAll = None,
     site: Annotated[str, typer.Option(help="A site instead, by its account or a DER's name.")] = "",
-    start: Start = "",
-    end: End = "",
+    start: Start = None,
+    end: End = None,
     samples: Annotated[bool, typer.Option("--samples", help="Every sample, not 1-minute averages.")] = False,
     out: Annotated[Path | None, typer.Option(help="Save it as .xlsx or .csv.")] = None,
     day_first: DayFirst = False,

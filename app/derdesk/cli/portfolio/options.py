@@ -1,15 +1,12 @@
 """What the portfolio and registration commands share."""
 
-from datetime import date
 from typing import Annotated, Any
 
 import typer
 
-from derdesk.cli.invocation import emit, table
-from derdesk.cli.main import UsageError
+from derdesk.cli.invocation import UsageError, attributes, emit, table
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.pnodes import pnode_id
-from derdesk.market.clock import parse_day
 from derdesk.market.records.catalogue import Record, type_of
 from derdesk.market.records.fields import RecordType
 from derdesk.market.records.parsing import parse_value
@@ -20,10 +17,6 @@ Values = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="FIELD=VALUE", help="May be repeated. An empty value clears the field."),
 ]
-
-
-def optional_day(text: str | None, day_first: bool) -> date | None:
-    return None if text is None else parse_day(text, day_first=day_first)
 
 
 def split_pair(text: str, example: str) -> tuple[str, str]:
@@ -44,7 +37,7 @@ def typed_values(desk: Desk, kind: RecordType, pairs: list[str] | None, day_firs
 
 
 def record_fields(record: Record) -> dict[str, Any]:
-    return {name: getattr(record, name) for name in type_of(record).fields}
+    return attributes(record, type_of(record).fields)
 
 
 def emit_record(record: Record) -> None:
