@@ -76,3 +76,8 @@ def choices(kind: type[Choice]) -> dict[Choice, str]:
 def market_labels(markets: frozenset[Market]) -> str:
     """`Energy, SR, SECR`, always in that order."""
     return ", ".join(label(market) for market in Market if market in markets)
+
+
+def hub_status_label(status: str) -> str:
+    """`Denied by PJM` for DR Hub's `DENIED_BY_PJM`."""
+    return status.replace("_", " ").capitalize().replace("pjm", "PJM")

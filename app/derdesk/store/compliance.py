@@ -1,13 +1,13 @@
 """Compliance records, DR Hub's side of them, and the versions uploaded."""
 
 import json
-from datetime import date
 
-from derdesk.base.plain import plain, to_json
+from derdesk.base.plain import to_json
 from derdesk.market.reserves.measure import Verdict
 from derdesk.market.reserves.records import HubRecord, Particulars, Upload
 from derdesk.store.database import Database, Row
 from derdesk.store.instants import from_stored, from_stored_or_none, to_stored
+from derdesk.store.nullable import day_or_none, text_or_none
 
 _HUB_AS_THEY_ARE = ("id", "organisation", "registration_id", "type", "status", "summary", "document")
 
@@ -52,8 +52,8 @@ def unmatched_hub_records(db: Database) -> list[HubRecord]:
 def save_hub_record(db: Database, record: HubRecord) -> None:
     values = {
         **{name: getattr(record, name) for name in _HUB_AS_THEY_ARE},
-        "event_day": plain(record.event_day),
-        "due_day": plain(record.due_day),
+        "event_day": text_or_none(record.event_day),
+        "due_day": text_or_none(record.due_day),
         "start_at": to_stored(record.start),
         "end_at": to_stored(record.end),
         "checked_at": to_stored(record.checked_at),
@@ -84,8 +84,8 @@ def uploads(db: Database, event_id: int) -> list[Upload]:
 def _hub_record(row: Row) -> HubRecord:
     return HubRecord(
         **{name: row[name] for name in _HUB_AS_THEY_ARE},
-        event_day=row["event_day"] and date.fromisoformat(row["event_day"]),
-        due_day=row["due_day"] and date.fromisoformat(row["due_day"]),
+        event_day=day_or_none(row["event_day"]),
+        due_day=day_or_none(row["due_day"]),
         start=from_stored_or_none(row["start_at"]),
         end=from_stored_or_none(row["end_at"]),
         checked_at=from_stored(row["checked_at"]),

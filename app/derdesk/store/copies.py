@@ -8,9 +8,7 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from derdesk.base.errors import StorageError
-from derdesk.store.troubles import storage_error
-
-_BUSY_TIMEOUT_S = 30.0
+from derdesk.store.troubles import BUSY_TIMEOUT_S, storage_error
 
 
 def backup_folder(database: Path) -> Path:
@@ -41,7 +39,7 @@ def save_copy(source: sqlite3.Connection, target: Path) -> None:
 def opened_file(path: Path, *, read_only: bool = False) -> Iterator[sqlite3.Connection]:
     """A bare connection, which upgrades nothing."""
     try:
-        with closing(sqlite3.connect(path, _BUSY_TIMEOUT_S)) as connection:
+        with closing(sqlite3.connect(path, timeout=BUSY_TIMEOUT_S)) as connection:
             connection.execute(f"PRAGMA query_only = {read_only}")
             yield connection
     except sqlite3.Error as error:

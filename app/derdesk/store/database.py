@@ -9,12 +9,11 @@ from typing import Any
 
 from derdesk.base.errors import StorageError
 from derdesk.store import migrations
-from derdesk.store.troubles import storage_error
+from derdesk.store.troubles import BUSY_TIMEOUT_S, storage_error
 
 Row = sqlite3.Row
 Parameters = Sequence[Any] | Mapping[str, Any]
 
-BUSY_TIMEOUT_S = 30.0
 _READ_ONLY = "DER Desk is open read-only, so nothing can be changed here. Start it without --read-only."
 
 
@@ -55,7 +54,9 @@ class Database:
         return connection
 
     def _connect(self) -> sqlite3.Connection:
-        connection = sqlite3.connect(self.path, BUSY_TIMEOUT_S, isolation_level=None, check_same_thread=False)
+        connection = sqlite3.connect(
+            self.path, timeout=BUSY_TIMEOUT_S, isolation_level=None, check_same_thread=False
+        )
         with self._lock:
             for thread in [thread for thread in self._connections if not thread.is_alive()]:
                 self._connections.pop(thread).close()

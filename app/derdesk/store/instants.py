@@ -1,4 +1,4 @@
-"""Instants are stored as whole seconds since 1970 UTC; days as ISO text; money as decimal text."""
+"""Instants are stored as whole seconds since 1970 UTC."""
 
 from datetime import UTC, datetime
 from typing import overload

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 
+from derdesk.market.clock import MINUTE
 from derdesk.market.labels import label
 from derdesk.market.portfolio import Market
 from derdesk.market.prices import Price, PriceMarket, ReserveEvent, ReservePrice
 from derdesk.store.database import Database
 from derdesk.store.instants import from_stored, to_stored
+from derdesk.store.nullable import decimal_or_none
 
 
 @dataclass(frozen=True)
@@ -36,15 +38,8 @@ class PriceSeries:
 
     @property
     def missing(self) -> int:
-        return (
-            int((self.last_start - self.first_start).total_seconds()) // (60 * self.minutes)
-            + 1
-            - self.intervals
-        )
-
-
-def _decimal(text: str | None) -> Decimal | None:
-    return None if text is None else Decimal(text)
+        spanned = (self.last_start - self.first_start) // (self.minutes * MINUTE) + 1
+        return spanned - self.intervals
 
 
 def _text(amount: Decimal | None) -> str | None:
@@ -65,9 +60,9 @@ def lmps(
             minutes=minutes,
             start=from_stored(seconds),
             lmp=Decimal(lmp),
-            energy=_decimal(energy),
-            congestion=_decimal(congestion),
-            loss=_decimal(loss),
+            energy=decimal_or_none(energy),
+            congestion=decimal_or_none(congestion),
+            loss=decimal_or_none(loss),
             version=version,
         )
         for seconds, lmp, energy, congestion, loss, version, _ in db.rows(
@@ -112,8 +107,8 @@ def reserve_prices(
             start=from_stored(seconds),
             minutes=minutes,
             price=Decimal(price),
-            capability_price=_decimal(capability),
-            performance_price=_decimal(performance),
+            capability_price=decimal_or_none(capability),
+            performance_price=decimal_or_none(performance),
         )
         for seconds, minutes, price, capability, performance, _ in db.rows(
             sql, [service, market, subzone, to_stored(start), to_stored(end)]

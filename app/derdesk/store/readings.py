@@ -15,8 +15,8 @@ from derdesk.store.packed_readings import pack, unpack
 
 _DAY_S = 86_400
 _UNDONE_SOURCES = (
-    "SELECT s.id FROM meter_imports i JOIN meter_sources s ON s.import_id = i.id WHERE i.undone_at IS NOT "
-    "NULL"
+    "SELECT s.id FROM meter_imports i JOIN meter_sources s ON s.import_id = i.id "
+    "WHERE i.undone_at IS NOT NULL"
 )
 _OF_ACCOUNTS = "account IN (SELECT value FROM json_each(:accounts))"
 # The first test lets the index narrow the search: no row is longer than a day.
@@ -53,15 +53,15 @@ def versions(
     Of a series, the newest come last.
     """
     series = db.rows(
-        f"SELECT id, account, flow, minutes FROM meter_series WHERE {_OF_ACCOUNTS} AND :dividing % "
-        "minutes = 0",
+        f"SELECT id, account, flow, minutes FROM meter_series WHERE {_OF_ACCOUNTS} "
+        "AND :dividing % minutes = 0",
         {"accounts": json.dumps(list(accounts)), "dividing": dividing},
     )
     undone = {row[0] for row in db.rows(_UNDONE_SOURCES)}
     for series_id, account, flow, minutes in series:
         cursor = db.execute(
-            "SELECT source_id, first_at, end_at, kw, quality FROM meter_days WHERE series_id = :id AND "
-            f"{_IN_SPAN}",
+            "SELECT source_id, first_at, end_at, kw, quality FROM meter_days "
+            f"WHERE series_id = :id AND {_IN_SPAN}",
             {"id": series_id, "first": first_s, "end": end_s},
         )
         cursor.row_factory = None

@@ -4,6 +4,9 @@ import sqlite3
 
 from derdesk.base.errors import StorageError
 
+# How long to wait for another writer before saying that the file is locked.
+BUSY_TIMEOUT_S = 30.0
+
 _KEPT = "The last action was not saved; everything before it is safe."
 _LOCKED = f"is locked by another program. {_KEPT} Let that one finish, or close it, and try again."
 _DAMAGED = "is damaged, or is not a DER Desk database. Restore a backup with `derdesk db restore FILE`."

@@ -5,7 +5,7 @@ Where each point lies comes from the SunSpec Alliance's own model definitions, i
 
 from collections.abc import Callable
 from functools import cache
-from math import nan
+from math import isnan, nan
 
 from derdesk.market.telemetry.sources import Register, RegisterType
 from derdesk.telemetry import registers
@@ -69,7 +69,7 @@ class SunSpecDevice:
 
     def _first(self, candidates: list[tuple[int, str]]) -> float:
         values = (self._point(model, name) for model, name in candidates if model in self._models)
-        return next((value for value in values if value == value), nan)
+        return next((value for value in values if not isnan(value)), nan)
 
     def _point(self, model: int, name: str) -> float:
         offset, kind, scale = _points(model)[name]

@@ -131,9 +131,8 @@ class DayPicker:
             count = self._rules.integer("baseline.seven_day_days")
             return count, count
         kind = "weekday" if self._weekday(day) < SATURDAY else "weekend"
-        return self._rules.integer(f"baseline.{kind}_candidates"), self._rules.integer(
-            f"baseline.{kind}_days"
-        )
+        considered = self._rules.integer(f"baseline.{kind}_candidates")
+        return considered, self._rules.integer(f"baseline.{kind}_days")
 
     def _take_latest(
         self, method: Method, day: date, means: dict[date, float], reasons: dict[date, Reason]

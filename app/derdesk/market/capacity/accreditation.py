@@ -46,6 +46,7 @@ _TELLING_WORDS = {
     "turbine": RatingClass.GAS_CT,
 }
 _STORAGE = (Technology.BATTERY, Technology.EV)
+# Longest first. Each names a class that the rule table rates, as in `elcc_storage_4h`.
 _STORAGE_HOURS = (10, 8, 6, 4)
 _INTERMITTENT = (RatingClass.LANDFILL, RatingClass.HYDRO, RatingClass.ONSHORE_WIND, RatingClass.OFFSHORE_WIND)
 

@@ -17,6 +17,8 @@ STEP_TITLES = {
     Step.REQUEST_SENT: "Send the request for the aggregate",
     Step.MODELLED: "Confirm that PJM has modelled it",
 }
+# PJM sets no date for confirming that an aggregate is modelled, so the reminder falls on the eve.
+_LAST_CHECK_DAYS = 1
 _LEAD_RULES = {
     Step.FLOOR_CERTIFIED: "floor_certification_days",
     Step.OFFICER_CERTIFIED: "plan_days",
@@ -54,7 +56,9 @@ def steps_for(resource: CapacityResource) -> list[Step]:
 
 def milestones(book: Book, resource: CapacityResource, opens: date | None) -> list[Milestone]:
     def due(step: Step) -> date | None:
-        days = book.rules.integer(f"capacity.{_LEAD_RULES[step]}") if step in _LEAD_RULES else 1
+        days = (
+            book.rules.integer(f"capacity.{_LEAD_RULES[step]}") if step in _LEAD_RULES else _LAST_CHECK_DAYS
+        )
         return opens - timedelta(days=days) if opens else None
 
     return [

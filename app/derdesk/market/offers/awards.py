@@ -52,6 +52,14 @@ class Award:
         return PriceMarket.DAY_AHEAD if self.day_ahead else PriceMarket.REAL_TIME
 
 
+def awards_in_force(awards: Iterable[Award]) -> dict[datetime, dict[Product, Award]]:
+    """By the hour's start. A real-time assignment takes the place of the day-ahead award."""
+    found: dict[datetime, dict[Product, Award]] = {}
+    for award in sorted(awards, key=lambda award: not award.day_ahead):
+        found.setdefault(award.start, {})[award.product] = award
+    return found
+
+
 def after_removals(awards: Iterable[Award], events: Iterable[Event], now: datetime) -> list[Award]:
     """A load management event removes SR and SECR from its notice to its end.
 

@@ -2,12 +2,11 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime
 from decimal import Decimal
 
 import numpy as np
 
-from derdesk.market.offers.awards import PRODUCT_TITLES, Award, Product
+from derdesk.market.offers.awards import PRODUCT_TITLES, Award, Product, awards_in_force
 from derdesk.market.offers.offer import OfferHour
 from derdesk.market.offers.shaping import Shaper
 
@@ -32,14 +31,6 @@ class HourImpact:
     def unmet(self) -> str:
         """`Energy 0.8 MW, SR 0.5 MW`."""
         return ", ".join(f"{PRODUCT_TITLES[product]} {mw} MW" for product, mw in self.short_mw.items())
-
-
-def awards_in_force(awards: Iterable[Award]) -> dict[datetime, dict[Product, Award]]:
-    """By the hour's start. A real-time assignment takes the place of the day-ahead award."""
-    found: dict[datetime, dict[Product, Award]] = {}
-    for award in sorted(awards, key=lambda award: not award.day_ahead):
-        found.setdefault(award.start, {})[award.product] = award
-    return found
 
 
 def hour_impacts(

@@ -104,13 +104,10 @@ def _edit_warnings(shaper: Shaper, index: int, hour: OfferHour, edit: HourEdit) 
             yield WARNING, name, f"{title} is above the {totals.energy_mw} MW available."
         elif name.removesuffix("_mw") in _SERVICES and mw > min(getattr(totals, name), hour.eco_max_mw or mw):
             yield WARNING, name, f"{title} is above what the DERs can hold, or above eco max."
-    if (
-        edit.curve
-        and hour.curve
-        and (mw_under := first_underpriced_mw(hour.curve, shaper.merit_order(index, hour.eco_max_mw)))
-        is not None
-    ):
-        yield WARNING, "curve", f"The curve is under cost at {mw_under} MW."
+    if edit.curve and hour.curve:
+        mw_under = first_underpriced_mw(hour.curve, shaper.merit_order(index, hour.eco_max_mw))
+        if mw_under is not None:
+            yield WARNING, "curve", f"The curve is under cost at {mw_under} MW."
 
 
 def _of_the_day(shaper: Shaper, hours: Sequence[OfferHour], terms: Terms) -> Iterator[Finding]:

@@ -35,7 +35,9 @@ def written(field: Field, value: Any) -> Any:
 def as_text(field: Field, value: Any) -> str:
     """`written`, always as text."""
     cell = written(field, value)
-    return "" if cell is None else plain_number(cell) if isinstance(cell, float) else str(cell)
+    if cell is None:
+        return ""
+    return plain_number(cell) if isinstance(cell, float) else str(cell)
 
 
 def shown(field: Field, value: Any) -> str:

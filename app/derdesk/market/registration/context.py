@@ -122,7 +122,6 @@ class Context:
         for first, *rest in _sharing(_address_keys(housed), housed).values():
             others = [der for der in rest if bare_account(der.account) != bare_account(first.account)]
             if others:
-                neighbours |= {der.id: others[0] for der in (first, *rest)} | {
-                    der.id: first for der in others
-                }
+                neighbours |= {der.id: others[0] for der in (first, *rest)}
+                neighbours |= {der.id: first for der in others}
         return neighbours

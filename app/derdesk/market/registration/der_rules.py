@@ -20,7 +20,6 @@ from derdesk.market.registration.context import Context
 from derdesk.market.registration.findings import Finding, Findings, error, exceeds, kw, warning_for
 
 _NOT_AN_ID = frozenset({"", "na", "none", "no", "tbd", "pending", "unknown"})
-_EFFICIENCY = frozenset({ResourceType.EE, Technology.EFFICIENCY})
 _ENERGY_OR_CAPACITY = frozenset({Market.ENERGY, Market.CAPACITY})
 
 
@@ -120,9 +119,8 @@ def retail_double_count(group: Aggregation, _: Context) -> Findings:
 
 def market_eligibility(group: Aggregation, _: Context) -> Findings:
     for der in group.ders:
-        if (der.resource_type in _EFFICIENCY or der.technology in _EFFICIENCY) and der.markets - {
-            Market.CAPACITY
-        }:
+        is_efficiency = der.resource_type is ResourceType.EE or der.technology is Technology.EFFICIENCY
+        if is_efficiency and der.markets - {Market.CAPACITY}:
             problem = "energy efficiency can sell only capacity."
             yield error("reserve-eligibility", der, "markets", problem, "Take the other markets out.")
         elif Market.NSR in der.markets:

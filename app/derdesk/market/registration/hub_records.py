@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from enum import StrEnum
 
+from derdesk.market.labels import hub_status_label
 from derdesk.market.registration.hub_values import Values
 
 # A few details only ever go to DR Hub. This value is a digest of them as last sent.
@@ -28,7 +29,7 @@ class HubRecord:
 
     @property
     def status_words(self) -> str:
-        return self.status.replace("_", " ").capitalize().replace("pjm", "PJM")
+        return hub_status_label(self.status)
 
     def only_they_changed(self, ours: Values) -> Values:
         return {

@@ -8,6 +8,7 @@ from enum import StrEnum
 
 from derdesk.market.baselines.methods import Method
 from derdesk.market.clock import Hour, hour_at
+from derdesk.market.labels import hub_status_label
 from derdesk.market.rules import Rules
 from derdesk.market.settlement import energy
 from derdesk.market.settlement.day import THRESHOLD, HourFigures
@@ -68,7 +69,7 @@ class HubSettlement:
 
     @property
     def status_label(self) -> str:
-        return self.status.replace("_", " ").capitalize().replace("pjm", "PJM")
+        return hub_status_label(self.status)
 
     def allows(self, step: Step) -> bool:
         return self.status in OPEN_TO[step]

@@ -8,7 +8,7 @@ from math import inf
 from derdesk.market.clock import HOUR, hour_at
 from derdesk.market.events import Event, EventKind
 from derdesk.market.limits import Limit
-from derdesk.market.offers.awards import Award, Product
+from derdesk.market.offers.awards import Award, Product, awards_in_force
 from derdesk.market.telemetry.picture import Signals
 
 OPERATORS_ORDER = "Operator's order"
@@ -31,9 +31,12 @@ class Instruction:
 
 
 def awarded_kw(awards: Sequence[Award]) -> dict[tuple[Product, datetime], float]:
-    """By product and hour. A real-time award replaces the day-ahead one."""
-    ordered = sorted(awards, key=lambda award: not award.day_ahead)
-    return {(award.product, award.start): 1000 * award.mw for award in ordered}
+    """What is in force, by product and hour."""
+    return {
+        (product, start): 1000 * award.mw
+        for start, hour in awards_in_force(awards).items()
+        for product, award in hour.items()
+    }
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,12 +6,14 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from derdesk.market.clock import MINUTE
-from derdesk.market.events import Event, EventKind
+from derdesk.market.events import RESERVE_KINDS, Event
 from derdesk.market.readings import Floats
 from derdesk.market.rules import Rules
 
 # A site is lagging when it has given less than this much of what it should have by now.
 _LAGGING_UNDER = 0.8
+# So that a site is not named for the noise in its readings.
+_SLACK_KW = 0.05
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class EventProgress:
     @property
     def milestone(self) -> str:
         minutes = round((self.deadline - self.event.measured_from) / MINUTE)
-        return f"minute {minutes}" if self.event.kind in (EventKind.SR, EventKind.SECR) else "the start"
+        return f"minute {minutes}" if self.event.kind in RESERVE_KINDS else "the start"
 
     @property
     def sentence(self) -> str:
@@ -68,7 +70,7 @@ class EventProgress:
 
 def deadline_of(event: Event, rules: Rules) -> datetime:
     """When the whole response is due."""
-    if event.kind in (EventKind.SR, EventKind.SECR):
+    if event.kind in RESERVE_KINDS:
         return event.measured_from + rules.integer(f"reserves.{event.kind}_response_minutes") * MINUTE
     return event.start
 
@@ -87,4 +89,4 @@ def start_loads(minutes_kw: Floats, candidates: int) -> Floats:
 
 def is_lagging(delivered_kw: float, share_kw: float, elapsed: float) -> bool:
     """`elapsed` is the part of the time to the deadline that has gone."""
-    return delivered_kw < _LAGGING_UNDER * share_kw * min(elapsed, 1) - 0.05
+    return delivered_kw < _LAGGING_UNDER * share_kw * min(elapsed, 1) - _SLACK_KW

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date, datetime
-from decimal import Decimal
 
 from derdesk.market.capacity.accreditation import DerTerms, RatingClass
 from derdesk.market.capacity.resources import CapacityResource
@@ -11,6 +10,7 @@ from derdesk.market.clock import DeliveryYear
 from derdesk.store.capacity.documents import from_document, to_document
 from derdesk.store.database import Database
 from derdesk.store.instants import to_stored
+from derdesk.store.nullable import day_or_none, decimal_or_none, text_or_none
 
 
 def years(db: Database) -> list[DeliveryYear]:
@@ -47,30 +47,21 @@ def der_terms(db: Database, year: DeliveryYear) -> dict[int, DerTerms]:
     sql = """SELECT der_id, nominated_kw, rating_class, floor_price FROM capacity_der_terms
              WHERE year <= ? ORDER BY year"""
     return {
-        der_id: DerTerms(
-            nominated_kw, RatingClass(rating) if rating else None, Decimal(floor) if floor else None
-        )
+        der_id: DerTerms(nominated_kw, RatingClass(rating) if rating else None, decimal_or_none(floor))
         for der_id, nominated_kw, rating, floor in db.rows(sql, [year.first_year])
     }
 
 
 def save_der_terms(db: Database, year: DeliveryYear, terms: Mapping[int, DerTerms]) -> None:
     rows = (
-        (
-            der_id,
-            year.first_year,
-            term.nominated_kw,
-            term.rating_class,
-            None if term.floor_price is None else str(term.floor_price),
-        )
+        (der_id, year.first_year, term.nominated_kw, term.rating_class, text_or_none(term.floor_price))
         for der_id, term in terms.items()
     )
     db.execute_many("INSERT OR REPLACE INTO capacity_der_terms VALUES (?, ?, ?, ?, ?)", rows)
 
 
 def auction_opens(db: Database, year: DeliveryYear) -> date | None:
-    opens = db.value("SELECT opens FROM capacity_auctions WHERE year = ?", [year.first_year])
-    return date.fromisoformat(opens) if opens else None
+    return day_or_none(db.value("SELECT opens FROM capacity_auctions WHERE year = ?", [year.first_year]))
 
 
 def save_auction(db: Database, year: DeliveryYear, opens: date) -> None:

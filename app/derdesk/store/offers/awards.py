@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime
-from decimal import Decimal
 
 from derdesk.market.clock import HOUR
 from derdesk.market.offers.awards import Award, Product
 from derdesk.store.database import Database
 from derdesk.store.instants import from_stored, to_stored
+from derdesk.store.nullable import decimal_or_none, text_or_none
 
 
 def save(db: Database, awards: Sequence[Award]) -> int:
@@ -22,7 +22,7 @@ def save(db: Database, awards: Sequence[Award]) -> int:
             "day_ahead": award.day_ahead,
             "start": to_stored(award.start),
             "mw": award.mw,
-            "price": None if award.price is None else str(award.price),
+            "price": text_or_none(award.price),
         }
         for award in awards
         if award not in known
@@ -45,7 +45,7 @@ def between(db: Database, start: datetime, end: datetime, aggregation_id: int | 
             day_ahead=bool(row["day_ahead"]),
             start=from_stored(row["start"]),
             mw=row["mw"],
-            price=None if row["price"] is None else Decimal(row["price"]),
+            price=decimal_or_none(row["price"]),
         )
         for row in db.rows(
             sql, {"start": to_stored(start - HOUR), "end": end.timestamp(), "id": aggregation_id}

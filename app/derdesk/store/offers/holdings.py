@@ -1,12 +1,12 @@
 """What PJM holds of each offer, and what it is still owed."""
 
 from datetime import date, datetime
-from decimal import Decimal
 from enum import StrEnum
 
 from derdesk.market.offers.offer import Holding
 from derdesk.store.database import Database
 from derdesk.store.instants import from_stored, to_stored
+from derdesk.store.nullable import decimal_or_none, text_or_none
 from derdesk.store.offers import encoding
 
 _PRICES = ("sr_price", "regulation_price")
@@ -18,7 +18,7 @@ class Debt(StrEnum):
 
 
 def save(db: Database, aggregation_id: int, day: date, holding: Holding) -> None:
-    prices = {name: None if (price := getattr(holding, name)) is None else str(price) for name in _PRICES}
+    prices = {name: text_or_none(getattr(holding, name)) for name in _PRICES}
     key = {"day": day.isoformat(), "aggregation_id": aggregation_id}
     db.insert("offer_holdings", {**key, **prices, "hours": encoding.dump_hours(holding.hours)}, key=list(key))
 
@@ -28,7 +28,7 @@ def get(db: Database, aggregation_id: int, day: date) -> Holding | None:
     row = db.row(sql, [day.isoformat(), aggregation_id])
     if row is None:
         return None
-    prices = {name: None if row[name] is None else Decimal(row[name]) for name in _PRICES}
+    prices = {name: decimal_or_none(row[name]) for name in _PRICES}
     return Holding(hours=encoding.load_hours(row["hours"], day), **prices)
 
 

@@ -1,21 +1,20 @@
 """PJM's pnode list."""
 
 from collections.abc import Iterable
-from datetime import date
 
-from derdesk.base.plain import plain
 from derdesk.market.registration.context import Pnode
 from derdesk.store.database import Database
+from derdesk.store.nullable import day_or_none, text_or_none
 
 
 def save_pnodes(db: Database, pnodes: Iterable[Pnode]) -> None:
     """Nodes that a newer list leaves out are kept, since old records name them."""
-    rows = ((node.id, node.name, node.kind, node.zone, plain(node.retired_on)) for node in pnodes)
+    rows = ((node.id, node.name, node.kind, node.zone, text_or_none(node.retired_on)) for node in pnodes)
     db.execute_many("INSERT OR REPLACE INTO pnodes VALUES (?, ?, ?, ?, ?)", rows)
 
 
 def load_pnodes(db: Database) -> dict[int, Pnode]:
     return {
-        node_id: Pnode(node_id, name, kind, zone, retired_on and date.fromisoformat(retired_on))
+        node_id: Pnode(node_id, name, kind, zone, day_or_none(retired_on))
         for node_id, name, kind, zone, retired_on in db.rows("SELECT * FROM pnodes")
     }

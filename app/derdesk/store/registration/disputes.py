@@ -5,6 +5,7 @@ from datetime import date
 from derdesk.base.plain import plain
 from derdesk.market.registration.disputes import Dispute, Matter
 from derdesk.store.database import Database
+from derdesk.store.nullable import day_or_none
 
 
 def save_dispute(db: Database, dispute: Dispute) -> int:
@@ -20,7 +21,7 @@ def load_disputes(db: Database) -> list[Dispute]:
             matter=Matter(row["matter"]),
             opened_on=date.fromisoformat(row["opened_on"]),
             summary=row["summary"],
-            closed_on=row["closed_on"] and date.fromisoformat(row["closed_on"]),
+            closed_on=day_or_none(row["closed_on"]),
             outcome=row["outcome"],
         )
         for row in db.rows("SELECT * FROM registration_disputes ORDER BY id DESC")

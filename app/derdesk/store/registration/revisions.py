@@ -10,13 +10,14 @@ from datetime import date
 from functools import lru_cache
 from typing import Any
 
-from derdesk.base.plain import plain, to_json
+from derdesk.base.plain import to_json
 from derdesk.market.portfolio import Der
 from derdesk.market.records.building import build_records
 from derdesk.market.records.der_fields import DER
 from derdesk.market.registration.inventory import REVIEWED
 from derdesk.market.registration.review import ApprovedLimit, Readiness, Revision, Stage, Step
 from derdesk.store.database import Database, Row
+from derdesk.store.nullable import day_or_none, text_or_none
 from derdesk.store.portfolio.codec import decode, encode
 
 _DAYS = ("submitted_on", "review_ends", "effective_on", "last_day")
@@ -58,7 +59,7 @@ def save_revision(db: Database, revision: Revision) -> Revision:
         "inventory": revision.inventory,
         "limits": to_json([(limit.der_id, limit.max_kw) for limit in revision.limits]),
         "removed": to_json(revision.removed),
-        **{name: plain(getattr(revision, name)) for name in _DAYS},
+        **{name: text_or_none(getattr(revision, name)) for name in _DAYS},
     }
     return replace(revision, id=db.insert("registration_revisions", row, key=["aggregation_id", "number"]))
 
@@ -77,7 +78,7 @@ def revisions_of(db: Database, aggregation_id: int) -> list[Revision]:
 
 
 def _revision(row: Row) -> Revision:
-    days: dict[str, Any] = {name: row[name] and date.fromisoformat(row[name]) for name in _DAYS}
+    days: dict[str, Any] = {name: day_or_none(row[name]) for name in _DAYS}
     return Revision(
         id=row["id"],
         aggregation_id=row["aggregation_id"],

@@ -1,13 +1,13 @@
 """How each aggregation is settled, its marked event days, and the hours that a retail program paid for."""
 
 from datetime import date, datetime
-from decimal import Decimal
 
 from derdesk.market.baselines.methods import Method
 from derdesk.market.settlement.sites import Exclusion
 from derdesk.market.settlement.terms import Terms
 from derdesk.store.database import Database
 from derdesk.store.instants import from_stored, to_stored
+from derdesk.store.nullable import decimal_or_none, text_or_none
 
 
 def get_terms(db: Database, aggregation_id: int) -> Terms:
@@ -16,13 +16,13 @@ def get_terms(db: Database, aggregation_id: int) -> Terms:
         return Terms()
     return Terms(
         chosen_method=Method(row["method"]) if row["method"] else None,
-        chosen_deration=Decimal(row["deration"]) if row["deration"] else None,
+        chosen_deration=decimal_or_none(row["deration"]),
         minutes=row["minutes"],
     )
 
 
 def put_terms(db: Database, aggregation_id: int, terms: Terms) -> None:
-    deration = None if terms.chosen_deration is None else str(terms.chosen_deration)
+    deration = text_or_none(terms.chosen_deration)
     values = {"method": terms.chosen_method, "deration": deration, "minutes": terms.minutes}
     db.insert("settlement_terms", {"aggregation_id": aggregation_id, **values}, key=["aggregation_id"])
 

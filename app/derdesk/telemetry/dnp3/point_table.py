@@ -27,6 +27,7 @@ _GROUPS = {
 _USUAL_VARIATION = {1: 2, 21: 1, 30: 2, 40: 2}
 _VARIATIONS = {1: (2,), 21: (1,), 30: (1, 2, 5), 40: (1, 2)}
 _POINTS_PER_BLOCK = 200
+_ABSURD_MW = 10_000
 _FLAG = objects.AnalogQuality
 # These bits mean the same on every kind of point.
 _FLAGS = {
@@ -103,7 +104,7 @@ class PointTable:
             return CommandStatus.NOT_SUPPORTED, None
         value = asked.command.value / point.scale
         is_assignment = point.quantity in (Quantity.ASPIN, Quantity.ASECRES)
-        if not isfinite(value) or abs(value) > 10_000 or (is_assignment and value < 0):
+        if not isfinite(value) or abs(value) > _ABSURD_MW or (is_assignment and value < 0):
             return CommandStatus.OUT_OF_RANGE, None
         return CommandStatus.SUCCESS, Command(point, value, self._now())
 
