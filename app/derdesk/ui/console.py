@@ -14,10 +14,12 @@ from derdesk.desk.safety.failures import explain_failure
 from derdesk.files.saving import safe_file_name
 from derdesk.market.attention import Link, Task
 from derdesk.ui.jobs import Job, Jobs
+from derdesk.ui.widgets.basics import disable_because
 from derdesk.ui.widgets.messages import show_message
 
 T = TypeVar("T")
 Failed = Callable[[BaseException], object]
+SHEETS = "Excel (*.xlsx);;CSV (*.csv)"
 
 
 def explain(error: BaseException) -> str:
@@ -37,7 +39,7 @@ class Console(QObject):
         super().__init__(window)
         self.desk = desk
         self.window = window
-        # Why nothing may be changed, for `disable_because`; empty when it may.
+        # Why nothing may be changed; empty when it may.
         self.locked = "This window is read-only." if desk.read_only else ""
         self.jobs = Jobs(self)
         self.tasks: list[Task] | None = None
@@ -89,6 +91,10 @@ class Console(QObject):
             )
         )
 
+    def allow(self, control: QWidget, unless: str = "") -> None:
+        """Enable a control that changes something, unless there is a reason or the window is read-only."""
+        disable_because(control, self.locked or unless)
+
     def open(self, link: Link) -> None:
         self.link_opened.emit(link)
 
@@ -137,6 +143,11 @@ class Console(QObject):
         for path in self._remember([chosen]):
             return path if path.suffix else path.with_suffix(suggested.suffix)
         return None
+
+    def save_file(self, title: str, name: str, kinds: str, save: Callable[[Path], object]) -> None:
+        """Ask where, call `save` with the path on a worker thread, and say where it went."""
+        if path := self.choose_save(title, name, kinds):
+            self.act(f"Saving {path.name}", lambda _: save(path), lambda _: self.notify(f"Saved {path}"))
 
     def _remember(self, names: list[str]) -> list[Path]:
         paths = [Path(name) for name in names if name]

@@ -13,7 +13,10 @@ from derdesk.ui.widgets.basics import label
 
 @dataclass(frozen=True, kw_only=True)
 class Action:
-    """Something to do from any screen. It appears in its `menu` and in the command palette."""
+    """Something to do from any screen. It appears in its `menu` and in the command palette.
+
+    `is_on` ticks it in the menu.
+    """
 
     id: str
     title: str
@@ -21,6 +24,7 @@ class Action:
     menu: str = "Desk"
     shortcut: str = ""
     writes: bool = True
+    is_on: Callable[[], bool] | None = None
 
 
 class Screen(QWidget):
@@ -37,7 +41,10 @@ class Screen(QWidget):
         self.desk = console.desk
         self.toolbar = QHBoxLayout()
         self.toolbar.setSpacing(8)
-        self.toolbar.addWidget(label(title, role="title"))
+        heading = label(title, role="title")
+        # As tall as a button, so that the title stays put from screen to screen.
+        heading.setMinimumHeight(30)
+        self.toolbar.addWidget(heading)
         self.toolbar.addSpacing(8)
         self.body = QVBoxLayout(self)
         self.body.setContentsMargins(14, 10, 14, 10)

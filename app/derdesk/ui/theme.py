@@ -38,6 +38,7 @@ class Theme(QObject):
         super().__init__()
         self._all = tomllib.loads(resource_path("styles", "colours.toml").read_text(encoding="utf-8"))
         self.name = ""
+        self._live = {"disabled": self.colour("disabled")}
 
     @property
     def _colours(self) -> dict[str, Any]:
@@ -51,8 +52,9 @@ class Theme(QObject):
         return colour
 
     def icon(self, name: str, colour: str = "muted") -> QIcon:
-        """A Material Design icon, such as `upload`."""
-        icon: QIcon = qtawesome.icon(f"mdi6.{name}", color=self.colour(colour))
+        """A Material Design icon, such as `upload`. It follows the theme: its colour is changed in place."""
+        live = self._live.setdefault(colour, self.colour(colour))
+        icon: QIcon = qtawesome.icon(f"mdi6.{name}", color=live, color_disabled=self._live["disabled"])
         return icon
 
     def apply(self, name: str) -> None:
@@ -68,6 +70,8 @@ class Theme(QObject):
             font.setPixelSize(13)
             app.setFont(font)
         self.name = name
+        for key, live in self._live.items():
+            live.setRgba(self.colour(key).rgba())
         palette = QPalette(self.colour("panel"), self.colour("window"))
         for role, colour in _PALETTE.items():
             palette.setColor(QPalette.ColorRole[role], self.colour(colour))

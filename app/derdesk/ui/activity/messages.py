@@ -10,7 +10,7 @@ from derdesk.desk.desk import Desk
 from derdesk.market.clock import show_instant
 from derdesk.store.outbox import Message, State
 from derdesk.ui.console import Console
-from derdesk.ui.widgets.basics import Card, button, disable_because, fill, panel, row, split
+from derdesk.ui.widgets.basics import Card, button, fill, panel, row, split
 from derdesk.ui.widgets.messages import confirm
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
@@ -57,7 +57,7 @@ def _read_detail(desk: Desk, message: Message | None) -> _Detail:
         f"{f'HTTP {call.status}' if call.status else 'No reply'}\n{_readable(call.received)}"
         for call in activity.exchanges(desk, message.id)
     ]
-    sent = _readable(outbox.message(desk, message.id).body)
+    sent = _readable(outbox.message(desk, message.id).body) or "This request has no body."
     return _Detail(sent, "\n\n".join(replies), outbox.why_not_retry(desk, message))
 
 
@@ -105,11 +105,11 @@ class MessagesTab(QWidget):
 
     def _show_selected(self) -> None:
         message, desk = self.table.current(), self._console.desk
-        disable_because(self._discard, outbox.why_not_discard(message) if message else _SELECT)
+        self._console.allow(self._discard, outbox.why_not_discard(message) if message else _SELECT)
         self._console.fetch(self, lambda: _read_detail(desk, message), self._show_detail)
 
     def _show_detail(self, detail: _Detail) -> None:
-        disable_because(self._retry, detail.why_not_retry)
+        self._console.allow(self._retry, detail.why_not_retry)
         for viewer, text in ((self.sent, detail.sent), (self.received, detail.received)):
             if viewer.toPlainText() != text:
                 viewer.setPlainText(text)

@@ -1,6 +1,6 @@
 """Activity: every action, every message to PJM, every alarm, and the health of each link."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from PySide6.QtWidgets import QTabWidget
@@ -54,7 +54,13 @@ class ActivityScreen(Screen):
 
     def __init__(self, console: Console, title: str) -> None:
         super().__init__(console, title)
-        self.entries = Table(console, "Actions", _ACTIONS, key=lambda entry: entry.id)
+        self.entries = Table(
+            console,
+            "Actions",
+            _ACTIONS,
+            key=lambda entry: entry.id,
+            empty="Whatever is changed or sent will be listed here.",
+        )
         self.changes = Table(
             console, "Changes", _CHANGES, compact=True, empty="Select an action that changed a value."
         )
@@ -63,7 +69,8 @@ class ActivityScreen(Screen):
             console, "Alarms", _ALARMS, key=lambda alarm: alarm.id, empty="No alarm has been raised."
         )
         self.links = Table(console, "Links", _LINKS, empty="No link is in use. Connect under Settings.")
-        self.alarms.tools.addWidget(button("Acknowledge all", self._acknowledge_all))
+        self._acknowledge = button("Acknowledge all", self._acknowledge_all)
+        self.alarms.tools.addWidget(self._acknowledge)
         self.alarms.activated.connect(lambda alarm: console.open(alarm.link) if alarm.link else None)
         self.entries.selection_changed.connect(self._show_changes)
         history = split((self.entries, 2), (Card("Before and after", self.changes), 1), vertical=True)
@@ -81,7 +88,7 @@ class ActivityScreen(Screen):
             case "messages":
                 self.messages.reload()
             case "alarms":
-                fetch(self, lambda: alarm_history(desk), self.alarms.set_records)
+                fetch(self, lambda: alarm_history(desk), self._show_alarms)
             case "links":
                 fetch(self, lambda: activity.links(desk), self.links.set_records)
 
@@ -90,6 +97,11 @@ class ActivityScreen(Screen):
             self.messages.show_message(int(target["message"]))
         tab = target.get("tab", "messages" if "message" in target else "actions")
         self.tabs.setCurrentIndex(list(_TABS).index(str(tab)))
+
+    def _show_alarms(self, alarms: Sequence[Alarm]) -> None:
+        self.alarms.set_records(alarms)
+        is_waiting = any(alarm.acknowledged_at is None for alarm in alarms)
+        self.console.allow(self._acknowledge, "" if is_waiting else "No alarm is waiting.")
 
     def _show_changes(self) -> None:
         entry = self.entries.current()

@@ -123,14 +123,14 @@ def open_document(
     title = documents.DOCUMENT_TITLES[document]
 
     def save_as(texts: Values) -> None:
-        if path := console.choose_save(title, f"{resource.name} {book.year} {title}.pdf", "PDF (*.pdf)"):
-            console.act(
-                "Writing the document",
-                lambda _: documents.save_document(
-                    console.desk, book.year, resource.name, document, path, **texts
-                ),
-                lambda _: console.notify(f"Saved {path}"),
-            )
+        console.save_file(
+            title,
+            f"{resource.name} {book.year} {title}.pdf",
+            "PDF (*.pdf)",
+            lambda path: documents.save_document(
+                console.desk, book.year, resource.name, document, path, **texts
+            ),
+        )
 
     dialog = FormDialog(
         console,

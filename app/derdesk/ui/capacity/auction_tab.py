@@ -91,14 +91,14 @@ class AuctionTab(YearTab):
             },
         )
         set_date = button("Set date…", lambda: dialogs.open_date(console, self.book.year, self._opens))
-        self.allow(set_date)
+        self.console.allow(set_date)
         self._done = button("Mark done", self._toggle_step, role="quiet")
         self._add = button("Add…", lambda: self._open(dialogs.open_planned), role="quiet")
         self._drop = button("Remove", self._remove_planned, role="quiet")
         steps, planned = Card("Before the auction", self.steps), Card("Planned DERs", self.planned)
         steps.header.addWidget(self._done)
         planned.header.addLayout(row(self._add, self._drop))
-        self.body.addLayout(row(self._offer, self._documents, None, self.opens, set_date))
+        self.body.addLayout(row(self.opens, set_date, None, self._documents, self._offer))
         self.body.addWidget(self.notice)
         self.body.addWidget(split((self.table, 4), (split((steps, 1), (planned, 1)), 5), vertical=True), 1)
         self.table.selection_changed.connect(self._select)
@@ -137,13 +137,13 @@ class AuctionTab(YearTab):
     def _enable(self) -> None:
         resource, step = self._resource(), self.steps.current()
         no_resource = "" if resource else "Select a resource first."
-        self.allow(self._offer, no_resource)
+        self.console.allow(self._offer, no_resource)
         disable_because(self._documents, no_resource)
-        self.allow(
+        self.console.allow(
             self._add, "Add them to one of its parts." if resource and resource.is_aggregate else no_resource
         )
-        self.allow(self._drop, "" if self.planned.current() else "Select a line first.")
-        self.allow(self._done, "" if step else "Select a step first.")
+        self.console.allow(self._drop, "" if self.planned.current() else "Select a line first.")
+        self.console.allow(self._done, "" if step else "Select a step first.")
         self._done.setText("Mark not done" if step and step.done else "Mark done")
         if resource:
             show_entries(
@@ -169,7 +169,7 @@ class AuctionTab(YearTab):
         resource, chosen = self._resource(), self.planned.current()
         if resource and chosen:
             number = resource.planned.index(chosen[0]) + 1
-            text = f"Remove {chosen[0].nominated_kw:,.0f} kW of planned DERs from {resource.name}?"
+            text = f"{resource.name} loses {chosen[0].nominated_kw:,.0f} kW of planned DERs."
             self.ask_then(
                 "Remove planned DERs",
                 text,

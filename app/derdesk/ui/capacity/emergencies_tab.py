@@ -125,9 +125,9 @@ class EmergenciesTab(YearTab):
                 _REMOVE: self._remove,
             },
         )
-        self.allow(self._more)
+        self.console.allow(self._more)
         what_if = button("What if…", lambda: open_what_if(self.console, self.book.year), role="primary")
-        return row(what_if, self._fetch, self._more, None)
+        return row(None, self._more, self._fetch, what_if)
 
     def show_book(self, book: Book) -> None:
         desk = self.desk
@@ -138,7 +138,7 @@ class EmergenciesTab(YearTab):
         )
 
     def _show(self, found: list[Emergency], connected: bool) -> None:
-        self.allow(self._fetch, "" if connected else "Connect to PJM under Settings first.")
+        self.console.allow(self._fetch, "" if connected else "Connect to PJM under Settings first.")
         self.show_rows(self.table, found[::-1], "emergency", lambda emergency: emergency.id)
         self._assess()
 
@@ -202,7 +202,7 @@ class EmergenciesTab(YearTab):
 
     def _remove(self) -> None:
         if chosen := self.table.current():
-            text = f"Remove the emergency of {show_instant(chosen.start)}? Its charges will no longer count."
+            text = f"The charges for {show_instant(chosen.start)} will no longer count."
             self.ask_then(
                 "Remove the emergency",
                 text,

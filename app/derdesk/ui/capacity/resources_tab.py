@@ -153,8 +153,8 @@ class ResourcesTab(YearTab):
                 "Remove the resource…": self._remove,
             },
         )
-        self.allow(new)
-        return row(self._commit, new, self._more, None, self.total)
+        self.console.allow(new)
+        return row(self.total, None, self._more, new, self._commit)
 
     def show_book(self, book: Book) -> None:
         self.console.fetch(self, lambda: overview.positions(book), self._show_positions)
@@ -179,7 +179,7 @@ class ResourcesTab(YearTab):
     def _enable(self) -> None:
         resource = self._resource()
         for control in (self._commit, self._more):
-            self.allow(control, "" if resource else "Select a resource first.")
+            self.console.allow(control, "" if resource else "Select a resource first.")
         committed = bool(resource and resource.commitments)
         is_aggregate = bool(resource and resource.is_aggregate)
         show_entries(
@@ -213,7 +213,7 @@ class ResourcesTab(YearTab):
 
     def _remove(self) -> None:
         if resource := self._resource():
-            text = f"Remove {resource.name} from {resource.year}? Its aggregations stay in the portfolio."
+            text = f"{resource.name} leaves {resource.year}. Its aggregations stay in the portfolio."
             self.ask_then(
                 "Remove the resource",
                 text,
@@ -226,7 +226,7 @@ class ResourcesTab(YearTab):
         if resource and entry:
             self.ask_then(
                 "Remove the commitment",
-                f"Remove {entry.ucap_kw:,.1f} kW from {resource.name}? Do this only if it was a mistake.",
+                f"{entry.ucap_kw:,.1f} kW comes off {resource.name}. Do this only if it was a mistake.",
                 "Remove",
                 lambda: committing.remove_commitment(self.desk, resource.year, resource.name, entry.id),
             )

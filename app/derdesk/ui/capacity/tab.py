@@ -4,30 +4,27 @@ from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from typing import TypeVar
 
-from PySide6.QtWidgets import QPushButton, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QPushButton
 
 from derdesk.market.capacity.book import Book
 from derdesk.market.capacity.position import Finding
 from derdesk.ui.console import Console
-from derdesk.ui.widgets.basics import Notice, disable_because, tip
+from derdesk.ui.widgets.basics import Notice, tip
 from derdesk.ui.widgets.messages import confirm
+from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 
 R = TypeVar("R")
 _MOST_FINDINGS = 3
 
 
-class YearTab(QWidget):
+class YearTab(TabPage):
     """The screen hands it the year's book. `wanted` is the row to select once its rows have come."""
 
     def __init__(self, console: Console) -> None:
-        super().__init__()
-        self.console, self.desk = console, console.desk
+        super().__init__(console)
         self.book: Book
         self.wanted: Mapping[str, str | int] = {}
-        self.body = QVBoxLayout(self)
-        self.body.setContentsMargins(0, 8, 0, 0)
-        self.body.setSpacing(8)
 
     def show_book(self, book: Book) -> None:
         raise NotImplementedError
@@ -40,12 +37,9 @@ class YearTab(QWidget):
         elif not table.current():
             table.select(lambda _: True)
 
-    def allow(self, control: QWidget, reason: str = "") -> None:
-        """For a control that changes something: enabled unless there is a `reason`."""
-        disable_because(control, self.console.locked or reason)
-
     def ask_then(self, title: str, text: str, verb: str, work: Callable[[], object]) -> None:
-        confirm(self.console.window, title, text, verb, lambda: self.console.act(title, lambda _: work()))
+        console = self.console
+        confirm(console.window, f"{title}?", text, verb, lambda: console.act(title, lambda _: work()))
 
 
 def show_entries(menu_button: QPushButton, shown: Mapping[str, bool]) -> None:

@@ -97,7 +97,7 @@ class TestsTab(YearTab):
         )
         tests = Card("Its tests", self.tests)
         tests.header.addLayout(row(self._cancel, self._score))
-        self.body.addLayout(row(self._schedule, None))
+        self.body.addLayout(row(None, self._schedule))
         self.body.addWidget(
             split((self.standings, 4), (split((tests, 1), (Card("By DER", self.ders), 1)), 6), vertical=True),
             1,
@@ -117,7 +117,7 @@ class TestsTab(YearTab):
 
     def _show_tests(self) -> None:
         found = self.standings.current()
-        self.allow(
+        self.console.allow(
             self._schedule, "" if self.standings.records else "No resource has a commitment in this year."
         )
         self.tests.set_records(
@@ -137,8 +137,8 @@ class TestsTab(YearTab):
             if chosen.test.cancelled
             else ""
         )
-        self.allow(self._cancel, reason)
-        self.allow(self._score, reason)
+        self.console.allow(self._cancel, reason)
+        self.console.allow(self._score, reason)
 
     def _open_schedule(self) -> None:
         year, found = self.book.year, self.standings.current()
@@ -166,7 +166,7 @@ class TestsTab(YearTab):
 
     def _cancel_test(self) -> None:
         if chosen := self.tests.current():
-            text = f"Cancel the test of {show_instant(chosen.test.start)}? It will not count."
+            text = f"The test of {show_instant(chosen.test.start)} will not count."
             self.ask_then(
                 "Cancel the test",
                 text,

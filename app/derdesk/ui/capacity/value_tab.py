@@ -134,7 +134,7 @@ class ValueTab(YearTab):
         disable_because(
             self._compare, "" if comparable else "Select one DER that is behind a customer's meter."
         )
-        self.allow(self._terms, "" if chosen else "Select the DERs first.")
+        self.console.allow(self._terms, "" if chosen else "Select the DERs first.")
 
     def _open_comparison(self) -> None:
         if chosen := self.ders.current():

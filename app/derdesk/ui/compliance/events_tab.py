@@ -36,7 +36,7 @@ class EventsTab(QWidget):
             console, "Events", columns.EVENTS, key=lambda event: event.id, empty=empty
         )
         enter = button("Enter an event…", lambda: open_new_event(console), icon="plus")
-        disable_because(enter, console.locked)
+        console.allow(enter)
         self._change, self._cancel = (
             button("Change…", self._open_change),
             button("Cancel event…", self._ask_cancel),

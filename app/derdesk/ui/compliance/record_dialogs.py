@@ -65,9 +65,9 @@ def save_evidence(console: Console, record: Record) -> None:
 
 def save_for_browser(console: Console, record: Record) -> None:
     name = f"{record.event.name} {record.event.day} 1-minute data.csv"
-    if path := console.choose_save("Save for DR Hub's page", name, "PJM's template (*.csv);;XML (*.xml)"):
-        console.act(
-            "Saving",
-            lambda _: save_upload_file(console.desk, record.id, path),
-            lambda _: console.notify(f"Saved {path}"),
-        )
+    console.save_file(
+        "Save for DR Hub's page",
+        name,
+        "PJM's template (*.csv);;XML (*.xml)",
+        lambda path: save_upload_file(console.desk, record.id, path),
+    )

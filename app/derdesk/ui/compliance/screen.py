@@ -75,7 +75,7 @@ class ComplianceScreen(Screen):
         folder = button(
             "Import folder…", lambda: uploading.import_folder(console), icon="folder-open-outline"
         )
-        disable_because(folder, console.locked)
+        console.allow(folder)
         self._upload = button(
             "Upload", lambda: uploading.upload_ready(console), icon="upload", role="primary"
         )
@@ -94,7 +94,7 @@ class ComplianceScreen(Screen):
 
     def _empty_state(self) -> EmptyState:
         enter = button("Enter an event…", lambda: open_new_event(self.console), icon="plus")
-        disable_because(enter, self.console.locked)
+        self.console.allow(enter)
         return EmptyState(
             "No 1-minute data is due",
             "A record appears here the moment PJM calls an SR event or a SECR dispatch. Drop the "
@@ -150,7 +150,7 @@ class ComplianceScreen(Screen):
         ready = sum(record.can_go for record in records)
         self._upload.setText(f"Upload {ready} ready…" if ready else "Upload…")
         none_ready = "No record is complete and unsent. Import the meter data first."
-        disable_because(self._upload, self.console.locked or ("" if ready else none_ready))
+        self.console.allow(self._upload, "" if ready else none_ready)
         lacking = any(
             record.stage in (Stage.NEEDS_DATA, Stage.COLLECTING) and record.missing for record in records
         )

@@ -111,7 +111,7 @@ class AvailabilityTab(Tab):
             button("State of charge…", self._set_charge),
         )
         importer = button("Import forecast…", lambda: import_forecast(console), icon="tray-arrow-up")
-        self.allow(importer)
+        self.console.allow(importer)
         self.table.selection_changed.connect(self._selected)
         hint = label("Before outages and EDC limits. A change counts from the next build.", role="muted")
         controls = row(self._source, self._charge, importer, None, hint)
@@ -133,9 +133,9 @@ class AvailabilityTab(Tab):
 
     def _selected(self) -> None:
         chosen = self.table.selected()
-        self.allow(self._source, "" if chosen else "Select one or more DERs first.")
+        self.console.allow(self._source, "" if chosen else "Select one or more DERs first.")
         has_battery = any(each.der.technology is Technology.BATTERY for each in chosen)
-        self.allow(self._charge, "" if has_battery else "Select one or more batteries first.")
+        self.console.allow(self._charge, "" if has_battery else "Select one or more batteries first.")
         self.plot.clear()
         hours = operating_hours(self.choice.day)
         if hourly := [each.kw for each in chosen or self.table.records if len(each.kw) == len(hours)]:

@@ -105,7 +105,9 @@ class VersionsTab(Tab):
             differences(Holding(hours=before.hours), Holding(hours=offer.hours)) if offer and before else []
         )
         self.changes.set_records(found)
-        self.allow(self._restore, "" if offer and offer is not versions[0] else "Select an earlier version.")
+        self.console.allow(
+            self._restore, "" if offer and offer is not versions[0] else "Select an earlier version."
+        )
 
     def _restore_selected(self) -> None:
         if offer := self.table.current():
@@ -123,7 +125,7 @@ class AwardsTab(Tab):
         self.table = Table(console, "Awards", _AWARDS, empty="Nothing awarded so far.")
         self.summary = label(role="muted", wrap=True)
         download = button("Download from PJM", self._download, icon="cloud-download-outline")
-        self.allow(download)
+        self.console.allow(download)
         self.table.tools.addWidget(download)
         fill(self.body, (self.table, 1), self.summary)
 

@@ -68,7 +68,7 @@ class OfferEditor(Tab):
         )
         right = split((self.curve, 1), (self._make_details(), 1), vertical=True)
         start = button("Build the offer", build, role="primary")
-        self.allow(start)
+        self.console.allow(start)
         self.empty = EmptyState("No offer yet", "", start)
         self._pages = QStackedWidget()
         for page in (self.empty, split((panel(left), 7), (right, 4))):
@@ -138,8 +138,8 @@ class OfferEditor(Tab):
         draw_day(self.day_plot, view, self._hours)
         draw_prices(self.price_plot, view, self._hours)
         self._show_hour()
-        self.allow(self._undo, "" if self.history.past else "There is no edit to undo.")
-        self.allow(self._redo, "" if self.history.future else "There is no edit to redo.")
+        self.console.allow(self._undo, "" if self.history.past else "There is no edit to undo.")
+        self.console.allow(self._redo, "" if self.history.future else "There is no edit to redo.")
 
     def _show_hour(self) -> None:
         if not (view := self.view) or not self._hours:

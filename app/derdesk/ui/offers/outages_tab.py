@@ -11,8 +11,8 @@ from derdesk.market.clock import DAY, floor_minute, show_instant
 from derdesk.market.offers.outages import OUTAGE_TITLES, Outage, OutageKind
 from derdesk.market.overrides import LARGEST_KW
 from derdesk.market.portfolio import Aggregation
-from derdesk.ui.console import Console
-from derdesk.ui.offers.tab import Tab, save_file
+from derdesk.ui.console import SHEETS, Console
+from derdesk.ui.offers.tab import Tab
 from derdesk.ui.overrides.dialog import say_revised
 from derdesk.ui.overrides.until import UntilField
 from derdesk.ui.widgets.basics import button, fill
@@ -59,7 +59,7 @@ class OutagesTab(Tab):
         add = button("Record outage…", self._add, icon="plus")
         self._change, self._end = button("Change…", self._change_selected), button("End…", self._end_selected)
         self._report = button("Report for PJM…", self._export)
-        self.allow(add)
+        self.console.allow(add)
         fill(self.table.tools, add, self._change, self._end, self._report)
         self.table.selection_changed.connect(self._enable)
         self.table.activated.connect(lambda _: self._change.click())
@@ -76,10 +76,10 @@ class OutagesTab(Tab):
         row = self.table.current()
         unselected = "" if row else "Select an outage first."
         is_over = row and row.outage.end and row.outage.end <= self.desk.now()
-        self.allow(self._change, unselected)
-        self.allow(self._end, "It is over." if is_over else unselected)
+        self.console.allow(self._change, unselected)
+        self.console.allow(self._end, "It is over." if is_over else unselected)
         is_owed = any(map(_is_owed, self.table.model.records))
-        self.allow(self._report, "" if is_owed else "No outage is waiting to be reported.")
+        self.console.allow(self._report, "" if is_owed else "No outage is waiting to be reported.")
 
     def _add(self) -> None:
         name, now = self.choice.name, floor_minute(self.desk.now())
@@ -148,4 +148,6 @@ class OutagesTab(Tab):
 
     def _export(self) -> None:
         name = f"Outages {self.desk.today()}.xlsx"
-        save_file(self.console, "Save the report", name, partial(outages.export_outage_report, self.desk))
+        self.console.save_file(
+            "Save the report", name, SHEETS, partial(outages.export_outage_report, self.desk)
+        )

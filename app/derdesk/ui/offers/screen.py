@@ -253,7 +253,7 @@ class OffersScreen(Screen):
         lines = [f"{gate.title} in {duration(gate.at - now)} ({show_time(gate.at)})" for gate in gates]
         self.countdown.setText(lines[0] if lines else "Prices are locked")
         self.countdown.setToolTip(tip("\n".join(lines)))
-        self.overview.gates.setText("   ·   ".join(lines))
+        self.overview.gates.setText("   ·   ".join(line.replace(" ", "\N{NO-BREAK SPACE}") for line in lines))
         is_sent = view is not None and view.offer.status is Status.ACCEPTED
         set_tone(self.countdown, "warning" if gates and gates[0].at - now < _NEAR and not is_sent else "")
 

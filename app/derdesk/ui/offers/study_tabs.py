@@ -10,8 +10,8 @@ from derdesk.market.clock import DAY, operating_hours
 from derdesk.market.display import GAP
 from derdesk.market.offers.replay import Period
 from derdesk.market.prices import PriceMarket
-from derdesk.ui.console import Console, explain
-from derdesk.ui.offers.tab import Tab, save_file
+from derdesk.ui.console import SHEETS, Console, explain
+from derdesk.ui.offers.tab import Tab
 from derdesk.ui.widgets.basics import Figure, Notice, button, fill, label, row, split
 from derdesk.ui.widgets.fields import ChoiceField, DayField
 from derdesk.ui.widgets.plot import Plot, seconds
@@ -43,7 +43,7 @@ class ForecastTab(Tab):
         self.table = Table(console, "Availability forecast", _DAYS, compact=True)
         self.plot, self.notice = Plot("MW"), Notice()
         export = button("Export for all aggregations…", self._export, icon="tray-arrow-down")
-        self.allow(export)
+        self.console.allow(export)
         hint = label(
             "From tomorrow, after outages and EDC limits. A capacity resource files this with PJM.",
             role="muted",
@@ -80,8 +80,8 @@ class ForecastTab(Tab):
         def export(path: Path) -> None:
             export_forecast(self.desk, availability_forecast(self.desk), path)
 
-        save_file(
-            self.console, "Export the forecast", f"Availability forecast {self.desk.today()}.xlsx", export
+        self.console.save_file(
+            "Export the forecast", f"Availability forecast {self.desk.today()}.xlsx", SHEETS, export
         )
 
 

@@ -84,7 +84,7 @@ class OverrideDialog(FormDialog):
         targets |= {Target(None, feeder, edc): f"{feeder} ({edc} feeder)" for feeder, edc in feeders}
         form, start = self.form, self._draft.start
         self.target = form.add("target", "Applies to", ChoiceField(targets))
-        self.target.setMaximumWidth(330)
+        self.target.setMinimumWidth(200)
         note = "Limits each one ticked; with none, the total."
         self.ders = form.add("der_ids", "DERs", DerPicker(), note=note)
         self.cap = form.add("max_kw", "Cap", NumberField("kW", most=LARGEST_KW))

@@ -7,8 +7,7 @@ from PySide6.QtWidgets import QVBoxLayout, QWidget
 from derdesk.base.words import listed
 from derdesk.desk.overrides.reporting import USUAL_DAYS, EdcUse, Report, export_report, override_report
 from derdesk.market.clock import DAY
-from derdesk.ui.console import Console, explain
-from derdesk.ui.offers.tab import save_file
+from derdesk.ui.console import SHEETS, Console, explain
 from derdesk.ui.widgets.basics import Notice, button, fill, label, row
 from derdesk.ui.widgets.fields import ChoiceField, DayField
 from derdesk.ui.widgets.table import Table
@@ -63,4 +62,4 @@ class ReportTab(QWidget):
 
     def _save(self) -> None:
         name = f"Overrides {self.edc.value() or 'by EDC'}.xlsx"
-        save_file(self._console, "Save the report", name, partial(export_report, self._report))
+        self._console.save_file("Save the report", name, SHEETS, partial(export_report, self._report))

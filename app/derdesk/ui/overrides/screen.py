@@ -73,7 +73,7 @@ class OverridesScreen(Screen):
             "New override…", lambda: open_override(console, self._wanted), icon="plus", role="primary"
         )
         for control in (importer, new):
-            disable_because(control, self.console.locked)
+            self.console.allow(control)
         fill(self.toolbar, None, importer, new)
         self.tabs.addTab(
             panel(column(split((self.timeline, 2), (self.table, 3), vertical=True)), top=8), "Timeline"

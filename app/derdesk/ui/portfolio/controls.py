@@ -6,7 +6,6 @@ from typing import Any
 
 from PySide6.QtCore import QDate, QStringListModel, Qt, Signal
 from PySide6.QtWidgets import (
-    QCalendarWidget,
     QComboBox,
     QCompleter,
     QGridLayout,
@@ -28,7 +27,7 @@ from derdesk.market.registration.context import Pnode
 from derdesk.market.zones import ZONES
 from derdesk.ui.theme import theme
 from derdesk.ui.widgets import basics
-from derdesk.ui.widgets.fields import CheckField, ChoiceField, NumberField
+from derdesk.ui.widgets.fields import CheckField, ChoiceField, NumberField, plain_calendar
 
 _NOT_RECORDED = "Not recorded"
 _SHORT_KINDS = (Kind.WHOLE, Kind.NUMBER, Kind.MONEY, Kind.FRACTION, Kind.DAY, Kind.ACCOUNT)
@@ -76,9 +75,8 @@ class OptionalDayField(TypedField):
             day = self.value() or self._today
         except InputError:
             day = self._today
-        menu, calendar = QMenu(self), QCalendarWidget()
+        menu, calendar = QMenu(self), plain_calendar()
         menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        calendar.setVerticalHeaderFormat(QCalendarWidget.VerticalHeaderFormat.NoVerticalHeader)
         calendar.setSelectedDate(QDate(day.year, day.month, day.day))
         for signal in (calendar.clicked, calendar.activated):
             signal.connect(lambda chosen: self.setText(chosen.toString("yyyy-MM-dd")))
@@ -166,10 +164,11 @@ class MethodsField(QWidget):
         grid = QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setVerticalSpacing(3)
+        grid.setColumnMinimumWidth(2, 12)
         self.setFocusProxy(next(iter(self._amounts.values())))
         for place, (method, amount) in enumerate(self._amounts.items()):
-            grid.addWidget(basics.label(label(method), role="muted"), place // 2, place % 2 * 2)
-            grid.addWidget(amount, place // 2, place % 2 * 2 + 1)
+            grid.addWidget(basics.label(label(method), role="muted"), place // 2, place % 2 * 3)
+            grid.addWidget(amount, place // 2, place % 2 * 3 + 1)
             amount.line.setMaximumWidth(80)
             amount.line.setAccessibleName(label(method))
             amount.edited.connect(self.edited)

@@ -25,7 +25,7 @@ from derdesk.ui.console import Console, explain
 from derdesk.ui.portfolio.controls import control_for
 from derdesk.ui.portfolio.record_tabs import DocumentsTab, history_table
 from derdesk.ui.theme import theme
-from derdesk.ui.widgets.basics import Badge, column, disable_because, literal, panel, scrolled
+from derdesk.ui.widgets.basics import Badge, column, literal, panel, scrolled
 from derdesk.ui.widgets.fields import ChoiceField
 from derdesk.ui.widgets.forms import Form
 from derdesk.ui.widgets.messages import Dialog
@@ -55,7 +55,7 @@ class RecordEditor(Dialog):
         self._pages: dict[str, QScrollArea] = {}
         self._pause = QTimer(self, singleShot=True, interval=_PAUSE_MS)
         self._pause.timeout.connect(self._check)
-        self.tabs, self.verdict = QTabWidget(), Badge()
+        self.tabs, self.verdict = QTabWidget(tabBarAutoHide=True), Badge()
         self.body.addWidget(self.tabs)
         self.buttons.insertWidget(0, self.verdict)
         for heading, fields in kind.groups.items():
@@ -64,7 +64,7 @@ class RecordEditor(Dialog):
             self.tabs.addTab(DocumentsTab(console, record), "Documents")
         if record.id:
             self.tabs.addTab(panel(column(history_table(console, record)), top=8), "History")
-        disable_because(self.ok_button, console.locked)
+        console.allow(self.ok_button)
         self.resize(880, min(640, 200 + 40 * max(map(len, kind.groups.values()))))
         self._check()
 

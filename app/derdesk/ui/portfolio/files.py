@@ -17,7 +17,7 @@ from derdesk.desk.portfolio.pnodes import import_pnodes
 from derdesk.market.attention import Link
 from derdesk.market.portfolio import Der
 from derdesk.market.registration.inventory import Difference
-from derdesk.ui.console import Console, explain
+from derdesk.ui.console import SHEETS, Console, explain
 from derdesk.ui.widgets.basics import Notice, disable_because, fill, label, panel, row
 from derdesk.ui.widgets.fields import ChoiceField
 from derdesk.ui.widgets.messages import Dialog
@@ -99,7 +99,7 @@ class ImportDialog(Dialog):
 
 
 def export(console: Console, ders: Sequence[Der] | None = None) -> None:
-    if path := console.choose_save("Export for editing", "Portfolio.xlsx", "Excel (*.xlsx);;CSV (*.csv)"):
+    if path := console.choose_save("Export for editing", "Portfolio.xlsx", SHEETS):
         console.act(
             "Exporting",
             lambda _: export_portfolio(console.desk, path, ders),
@@ -110,8 +110,7 @@ def export(console: Console, ders: Sequence[Der] | None = None) -> None:
 
 
 def template(console: Console) -> None:
-    if path := console.choose_save("Save the template", "Portfolio template.xlsx", "Excel (*.xlsx)"):
-        console.act("Saving", lambda _: save_template(path), lambda _: console.notify(f"Saved {path}"))
+    console.save_file("Save the template", "Portfolio template.xlsx", "Excel (*.xlsx)", save_template)
 
 
 def pnode_list(console: Console) -> None:

@@ -1,5 +1,6 @@
 """The Documents and History tabs of a record's dialog."""
 
+from functools import partial
 from math import ceil
 
 from PySide6.QtWidgets import QVBoxLayout, QWidget
@@ -81,12 +82,9 @@ class DocumentsTab(QWidget):
 
     def _save_copy(self) -> None:
         console, document = self._console, self.table.current()
-        if document and (path := console.choose_save("Save a copy", document.name, "All files (*)")):
-            console.act(
-                "Saving",
-                lambda _: documents.save_document(console.desk, document.id, path),
-                lambda _: console.notify(f"Saved {path}"),
-            )
+        if document:
+            save = partial(documents.save_document, console.desk, document.id)
+            console.save_file("Save a copy", document.name, "All files (*)", save)
 
     def _remove(self) -> None:
         console, document = self._console, self.table.current()

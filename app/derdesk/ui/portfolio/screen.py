@@ -85,7 +85,7 @@ class PortfolioScreen(Screen):
         primary = button("Import…", lambda: files.open_import(console), icon="tray-arrow-up", role="primary")
         fill(self.toolbar, None, undo, add, more, primary)
         for each in (undo, add, primary):
-            disable_because(each, self.console.locked)
+            self.console.allow(each)
 
     def _empty_state(self) -> EmptyState:
         return EmptyState(

@@ -8,7 +8,6 @@ from PySide6.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem
 from derdesk.desk.portfolio.outline import Branch
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.records.portfolio import Portfolio
-from derdesk.ui.theme import theme
 from derdesk.ui.widgets.basics import tip
 
 _MOST_LEAVES = 200  # the table beside the tree lists them all
@@ -42,7 +41,6 @@ class PortfolioTree(QTreeWidget):
         self.setHeaderLabels(["Aggregation", "DERs"])
         self.setUniformRowHeights(True)
         self.setIndentation(12)
-        self.setStyleSheet("QTreeView::item { height: 24px; }")
         self.header().setStretchLastSection(False)
         self.header().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         self.header().setSectionResizeMode(1, QHeaderView.ResizeMode.ResizeToContents)
@@ -90,7 +88,9 @@ class PortfolioTree(QTreeWidget):
         node = self._nodes[key] = Node(
             key, branch.capacity_resource, [der for each in members for der in each.ders]
         )
-        node.setForeground(0, theme.colour("muted"))
+        font = self.font()
+        font.setItalic(True)
+        node.setFont(0, font)
         node.setToolTip(0, tip(f"Capacity resource {branch.capacity_resource}"))
         node.addChildren(list(members))
         return node

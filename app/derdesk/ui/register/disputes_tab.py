@@ -4,7 +4,7 @@ from derdesk.desk.registration import following
 from derdesk.market.registration.disputes import Dispute, Matter
 from derdesk.ui.console import Console
 from derdesk.ui.register.tab import Tab
-from derdesk.ui.widgets.basics import button, disable_because, fill, row
+from derdesk.ui.widgets.basics import button, fill, row
 from derdesk.ui.widgets.fields import ChoiceField, TextField
 from derdesk.ui.widgets.forms import FormDialog
 from derdesk.ui.widgets.table import Table
@@ -27,7 +27,7 @@ class DisputesTab(Tab):
             console, "Disputes", _COLUMNS, key=lambda dispute: dispute.id, compact=True, empty=empty
         )
         log = button("Log a dispute…", self._open)
-        disable_because(log, self.console.locked)
+        self.console.allow(log)
         self._close = button("Record the outcome…", self._record_outcome)
         fill(self.body, row(None, log, self._close), self.table)
         self.table.selection_changed.connect(self._enable)
@@ -42,9 +42,8 @@ class DisputesTab(Tab):
 
     def _enable(self) -> None:
         dispute = self.table.current()
-        disable_because(
-            self._close,
-            self.console.locked or ("" if dispute and not dispute.closed_on else "Select an open dispute."),
+        self.console.allow(
+            self._close, "" if dispute and not dispute.closed_on else "Select an open dispute."
         )
 
     def _open(self) -> None:

@@ -9,7 +9,7 @@ from derdesk.desk.registration.hub.sending import HubAction, waiting_messages
 from derdesk.ui.console import Console
 from derdesk.ui.register.hub_dialogs import MISMATCH_COLUMNS, download, open_action
 from derdesk.ui.register.tab import Tab
-from derdesk.ui.widgets.basics import Notice, button, disable_because, fill, label, menu_button, panel, row
+from derdesk.ui.widgets.basics import Notice, button, fill, label, menu_button, panel, row
 from derdesk.ui.widgets.table import Table
 
 
@@ -18,7 +18,7 @@ class HubTab(Tab):
         super().__init__(console)
         self._status = label(wrap=True)
         refresh = button("Download", lambda: download(console), icon="refresh")
-        disable_because(refresh, self.console.locked)
+        self.console.allow(refresh)
         actions = {
             f"{action.capitalize()}…": partial(self._act, action)
             for action in HubAction
@@ -41,10 +41,7 @@ class HubTab(Tab):
 
     def reload(self) -> None:
         desk, group = self.desk, self.standing.aggregation
-        disable_because(
-            self._actions,
-            self.console.locked or ("" if group.registration_id else "Send it to DR Hub first."),
-        )
+        self.console.allow(self._actions, "" if group.registration_id else "Send it to DR Hub first.")
 
         def fetch() -> tuple[str, list[Mismatch]]:
             number, record = group.registration_id, hub_registrations(desk).get(group.registration_id or 0)

@@ -58,7 +58,7 @@ class ReviewTab(Tab):
         super().__init__(console)
         self._where = label(wrap=True)
         record = button("Record a step…", lambda: open_step(console, self.standing))
-        disable_because(record, self.console.locked)
+        self.console.allow(record)
         self.steps = Table(console, "Review steps", _STEP_COLUMNS, compact=True, empty="No steps yet.")
         self.compared: ChoiceField[int] = ChoiceField()
         self.compared.edited.connect(self._fetch_changes)

@@ -11,7 +11,7 @@ from derdesk.market.baselines.rrmse import Score, Verdict
 from derdesk.market.clock import show_day
 from derdesk.market.portfolio import Aggregation
 from derdesk.ui.console import Console, explain
-from derdesk.ui.widgets.basics import Notice, button, disable_because, fill, label
+from derdesk.ui.widgets.basics import Notice, button, fill, label
 from derdesk.ui.widgets.messages import Dialog, confirm
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
@@ -45,16 +45,14 @@ class AccuracyDialog(Dialog):
         fill(self.body, self.verdict, (self.table, 1), self._basis)
         if aggregation:
             ask = button("Ask DR Hub to test…", lambda: self._ask_hub(aggregation))
-            disable_because(ask, console.locked)
+            console.allow(ask)
             self.buttons.insertWidget(0, ask)
             self.table.selection_changed.connect(self._enable)
             self._enable()
         self._reload()
 
     def _enable(self) -> None:
-        disable_because(
-            self.ok_button, self._console.locked or ("" if self.table.current() else "Select a method first.")
-        )
+        self._console.allow(self.ok_button, "" if self.table.current() else "Select a method first.")
 
     def _reload(self, _: object = None) -> None:
         self._console.fetch(self, self._study, self._show, failed=self._failed)

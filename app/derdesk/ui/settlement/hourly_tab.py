@@ -17,7 +17,6 @@ from derdesk.ui.widgets.basics import (
     Card,
     button,
     column,
-    disable_because,
     fill,
     label,
     menu_button,
@@ -85,7 +84,7 @@ class HourlyTab(Tab):
             ),
         }
         more_button = menu_button("More", more)
-        disable_because(more_button, console.locked)
+        console.allow(more_button)
         fill(self.table.tools, more_button, self.send_button)
         self.table.selection_changed.connect(self._show_selected)
         if not console.locked:
@@ -109,7 +108,7 @@ class HourlyTab(Tab):
             self.wanted = self.wanted_channel = ""
         ready = any(each.wants_sending for each in reviews)
         reason = "" if ready else "No day is both complete and still to be sent."
-        disable_because(self.send_button, self.console.locked or reason)
+        self.console.allow(self.send_button, reason)
         self._show_selected()
 
     def _is_wanted(self, each: Review) -> bool:
@@ -192,12 +191,9 @@ class HourlyTab(Tab):
 
     def _save_one(self, each: Review) -> None:
         name = f"{each.duty.aggregation.name} {each.duty.day} {each.duty.channel}.xml"
-        if path := self.console.choose_save("Save for PJM's own site", name, "XML (*.xml)"):
-            self.console.act(
-                "Saving",
-                lambda _: hourly.save_document(each, path),
-                lambda _: self.console.notify(f"Saved {path}"),
-            )
+        self.console.save_file(
+            "Save for PJM's own site", name, "XML (*.xml)", lambda path: hourly.save_document(each, path)
+        )
 
     def _correct(self) -> None:
         current = self.table.current()

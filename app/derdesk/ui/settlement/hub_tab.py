@@ -11,7 +11,7 @@ from derdesk.market.settlement.months import month_end
 from derdesk.ui.console import Console
 from derdesk.ui.settlement.sending import preview, report
 from derdesk.ui.settlement.tab import Tab
-from derdesk.ui.widgets.basics import button, column, disable_because, fill, label, panel, split
+from derdesk.ui.widgets.basics import button, column, fill, label, panel, split
 from derdesk.ui.widgets.fields import TextField
 from derdesk.ui.widgets.forms import FormDialog
 from derdesk.ui.widgets.messages import confirm
@@ -76,7 +76,7 @@ class HubTab(Tab):
         )
         self._downloaded = label(role="muted")
         download = button("Download", self._download, icon="refresh")
-        disable_because(download, console.locked)
+        console.allow(download)
         self.step_buttons = {
             Step.WITHDRAW: button("Withdraw…", lambda: self._confirm(Step.WITHDRAW)),
             Step.DISPUTE: button("Dispute…", self._dispute),
@@ -130,7 +130,7 @@ class HubTab(Tab):
             ]
             if step is Step.DISPUTE and len(chosen) > 1:
                 reasons.append("Dispute one settlement at a time.")
-            disable_because(control, self.console.locked or next(filter(None, reasons), ""))
+            self.console.allow(control, next(filter(None, reasons), ""))
 
     def _download(self) -> None:
         month = self.scope.month

@@ -19,7 +19,7 @@ from derdesk.ui.settlement.hub_tab import HubTab
 from derdesk.ui.settlement.retail_dialog import RetailHoursDialog
 from derdesk.ui.settlement.statement_tab import StatementTab
 from derdesk.ui.settlement.tab import Scope, Tab
-from derdesk.ui.widgets.basics import EmptyState, button, disable_because, fill, menu_button
+from derdesk.ui.widgets.basics import EmptyState, button, fill, menu_button
 from derdesk.ui.widgets.fields import ChoiceField
 
 _MONTHS_LISTED = 36
@@ -107,7 +107,7 @@ class SettlementScreen(Screen):
         self._aggregations = found
         self._list_months()
         self._stack.setCurrentIndex(0 if found or self.baselines.has_file else 1)
-        disable_because(self.setup, self.console.locked or ("" if found else "Import a portfolio first."))
+        self.console.allow(self.setup, "" if found else "Import a portfolio first.")
         self._refresh()
 
     def _scope(self) -> Scope:

@@ -73,18 +73,18 @@ _DERS: list[Column[DerShare]] = [
     Column("Total", lambda share: share.total, unit="$", decimals=2),
 ]
 _DER_PARTS: list[Column[DerShare]] = [
+    *(Column(product.label, partial(_share_of, product), unit="$", decimals=2) for product in Product),
     Column("Injected", lambda share: share.injected_mwh, unit="MWh", decimals=3),
     Column("Reduced", lambda share: share.reduced_mwh, unit="MWh", decimals=3),
-    *(Column(product.label, partial(_share_of, product), unit="$", decimals=2) for product in Product),
     Column("Left out", lambda share: share.left_out_hours, unit="h", decimals=1),
 ]
 _LINES: list[Column[tuple[str, Line]]] = [
     Column("Aggregation", lambda pair: pair[0]),
     Column("From", lambda pair: pair[1].start),
     Column("Item", lambda pair: pair[1].item.label),
+    Column("Amount", lambda pair: pair[1].amount, unit="$", decimals=3),
     Column("Energy", lambda pair: pair[1].mwh, unit="MWh", decimals=4),
     Column("Price", lambda pair: pair[1].price, unit="$/MWh", decimals=2),
-    Column("Amount", lambda pair: pair[1].amount, unit="$", decimals=3),
     Column("Note", lambda pair: pair[1].note, stretch=True),
 ]
 _REMARKS: list[Column[Remark]] = [
@@ -134,7 +134,7 @@ class StatementTab(Tab):
         )
         self.body.addWidget(split((left, 1), (right, 2)))
         self.enter_button.hide()
-        disable_because(self.enter_button, console.locked)
+        console.allow(self.enter_button)
         disable_because(self.export_button, "The statement is still being worked out.")
 
     def reload(self) -> None:
@@ -195,14 +195,7 @@ class StatementTab(Tab):
         self.plot.show_all()
 
     def _export(self) -> None:
-        book = self.books.current()
-        if book and (
-            path := self.console.choose_save(
-                "Save the statement", f"{book.name} {show_month(self.scope.month)}.xlsx", "Excel (*.xlsx)"
-            )
-        ):
-            self.console.act(
-                "Saving the statement",
-                lambda _: export_statements(self.desk, book.statements, path),
-                lambda _: self.console.notify(f"Saved {path}"),
-            )
+        if book := self.books.current():
+            name = f"{book.name} {show_month(self.scope.month)}.xlsx"
+            save = partial(export_statements, self.desk, book.statements)
+            self.console.save_file("Save the statement", name, "Excel (*.xlsx)", save)

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from datetime import date
 from typing import ClassVar
 
-from PySide6.QtWidgets import QVBoxLayout, QWidget
-
 from derdesk.desk.settlement.terms import current_month
 from derdesk.market.portfolio import Aggregation
 from derdesk.ui.console import Console
+from derdesk.ui.widgets.tab import TabPage
 
 
 @dataclass(frozen=True)
@@ -18,18 +17,15 @@ class Scope:
     aggregations: Sequence[Aggregation]
 
 
-class Tab(QWidget):
+class Tab(TabPage):
     """Only the tab on show is loaded. `wanted` names an aggregation to select once it has been."""
 
     title: ClassVar[str]
 
     def __init__(self, console: Console) -> None:
-        super().__init__()
-        self.console, self.desk = console, console.desk
+        super().__init__(console)
         self.scope = Scope(current_month(self.desk), ())
         self.wanted = ""
-        self.body = QVBoxLayout(self)
-        self.body.setContentsMargins(0, 8, 0, 0)
 
     def load(self, scope: Scope) -> None:
         self.scope = scope

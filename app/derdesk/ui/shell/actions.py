@@ -28,8 +28,16 @@ def _set_theme(name: str, console: Console) -> None:
     theme.apply(name)
 
 
+def _is_theme(name: str) -> bool:
+    return (recall("theme") or "system") == name
+
+
+def _is_sound_on() -> bool:
+    return recall("sound") != "off"
+
+
 def _toggle_sound(console: Console) -> None:
-    turn_off = recall("sound") != "off"
+    turn_off = _is_sound_on()
     remember("sound", "off" if turn_off else "on")
     console.notify(f"The alarm sound is {'off' if turn_off else 'on'}.")
 
@@ -75,10 +83,16 @@ def shell_actions(find: Callable[[Console], object]) -> list[Action]:
             for n, (key, (title, _)) in enumerate(SCREENS.items(), start=1)
         ),
         *(
-            action(id=f"theme.{name}", title=title, menu="View", run=partial(_set_theme, name))
+            action(
+                id=f"theme.{name}",
+                title=title,
+                menu="View",
+                run=partial(_set_theme, name),
+                is_on=partial(_is_theme, name),
+            )
             for name, title in _THEMES.items()
         ),
-        action(id="sound", title="Turn the alarm sound on or off", menu="View", run=_toggle_sound),
+        action(id="sound", title="Alarm sound", menu="View", run=_toggle_sound, is_on=_is_sound_on),
         action(id="help.manual", title="Manual", menu="Help", shortcut="F1", run=_manual),
         action(id="help.folder", title="Open the data and log folder", menu="Help", run=_open_data_folder),
         action(id="help.about", title="About DER Desk", menu="Help", run=_about),

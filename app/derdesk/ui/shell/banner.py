@@ -12,7 +12,7 @@ from derdesk.market.clock import show_time
 from derdesk.ui.console import Console
 from derdesk.ui.shell.layout import recall
 from derdesk.ui.theme import theme
-from derdesk.ui.widgets.basics import button, disable_because, fill, label, set_tone
+from derdesk.ui.widgets.basics import Picture, button, fill, label, set_tone
 
 _REPEAT_SOUND_MS = 15_000
 _ICONS = {Severity.ERROR: "alert-octagon", Severity.WARNING: "alert", Severity.INFO: "information"}
@@ -35,11 +35,11 @@ class Banner(QFrame):
         self._console = console
         self.alarms: Sequence[Alarm] = ()
         self.setProperty("filled", True)
-        self._icon, self.text = label(), label(role="strong", wrap=True)
+        self._icon, self.text = Picture(20), label(role="strong", wrap=True)
         self._more = button("", lambda: console.open(Link("activity", {"tab": "alarms"})), role="quiet")
         self._open = button("Open", self._open_link)
         acknowledge = button("Acknowledge", self._acknowledge)
-        disable_because(acknowledge, console.locked)
+        console.allow(acknowledge)
         parts = (self._icon, (self.text, 1), self._more, self._open, acknowledge)
         fill(QHBoxLayout(self), *parts).setContentsMargins(14, 5, 14, 5)
         self._tray = QSystemTrayIcon(QApplication.windowIcon(), self)
@@ -63,7 +63,7 @@ class Banner(QFrame):
         self.text.setText(
             first.text + (f" (Over at {show_time(first.cleared_at)}.)" if first.cleared_at else "")
         )
-        self._icon.setPixmap(theme.icon(_ICONS[tone], tone.value).pixmap(20))
+        self._icon.set_icon(theme.icon(_ICONS[tone], tone.value))
         set_tone(self, tone)
         set_tone(self.text, tone)
         self._open.setVisible(first.link is not None)

@@ -1,13 +1,24 @@
 """The manual, read inside the window: its users have no checkout, and may have no network."""
 
 from PySide6.QtCore import Qt, QUrl
-from PySide6.QtGui import QTextCursor, QTextDocument, QTextTable
-from PySide6.QtWidgets import QDialog, QTextBrowser, QVBoxLayout, QWidget
+from PySide6.QtGui import (
+    QImage,
+    QKeySequence,
+    QShortcut,
+    QTextCursor,
+    QTextDocument,
+    QTextFormat,
+    QTextFrameFormat,
+    QTextLength,
+    QTextTable,
+)
+from PySide6.QtWidgets import QDialog, QLineEdit, QTextBrowser, QVBoxLayout, QWidget
 
 from derdesk.base.paths import shipped_path
-from derdesk.ui.widgets.basics import button, fill, row
+from derdesk.ui.theme import theme
+from derdesk.ui.widgets.basics import button, fill, row, set_tone
 
-_PICTURE_WIDTH = 860
+_PICTURE_WIDTH = 960
 
 
 class Manual(QDialog):
@@ -15,25 +26,80 @@ class Manual(QDialog):
         super().__init__(parent)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.setWindowTitle("DER Desk manual")
-        self.resize(960, 660)
+        self.resize(1060, 660)
         self.browser = QTextBrowser()
         self.browser.document().setDocumentMargin(16)
         self.browser.sourceChanged.connect(self._lay_out)
-        buttons = row(button("Back", self.browser.backward), button("Contents", self.browser.home), None)
-        fill(QVBoxLayout(self), buttons, self.browser)
-        contents = QUrl.fromLocalFile(shipped_path("docs", "README.md"))
-        self.browser.setSource(contents, QTextDocument.ResourceType.MarkdownResource)
+        self.query = QLineEdit(placeholderText="Find on this page", clearButtonEnabled=True)
+        self.query.setMinimumWidth(240)
+        self.query.returnPressed.connect(self._find_next)
+        QShortcut(QKeySequence.StandardKey.Find, self).activated.connect(self.query.setFocus)
+        back, contents = button("Back", self.browser.backward), button("Contents", self.browser.home)
+        fill(QVBoxLayout(self), row(back, contents, None, self.query), self.browser)
+        first_page = QUrl.fromLocalFile(shipped_path("docs", "README.md"))
+        self.browser.setSource(first_page, QTextDocument.ResourceType.MarkdownResource)
+        self.browser.setFocus()
+        theme.changed.connect(self.browser.reload)
+
+    def _find_next(self) -> None:
+        words = self.query.text()
+        if not (found := self.browser.find(words)):
+            self.browser.moveCursor(QTextCursor.MoveOperation.Start)
+            found = self.browser.find(words)
+        set_tone(self.query, "error" if words and not found else "")
 
     def _lay_out(self) -> None:
-        """Markdown cannot size a picture or pad a table."""
+        """Markdown cannot size a picture, space a heading or pad a table."""
         document = self.browser.document()
-        cursor = QTextCursor(document)
-        while not (cursor := document.find("\ufffc", cursor)).isNull():
-            picture = cursor.charFormat().toImageFormat()
-            picture.setWidth(_PICTURE_WIDTH)
-            cursor.setCharFormat(picture)
+        editing = QTextCursor(document)
+        editing.beginEditBlock()
+        _space_paragraphs(document)
+        _fit_pictures(document, self.devicePixelRatio())
         for frame in document.rootFrame().childFrames():
             if isinstance(frame, QTextTable):
-                style = frame.format()
-                style.setCellPadding(4)
-                frame.setFormat(style)
+                _style_table(frame)
+        editing.endEditBlock()
+
+
+def _space_paragraphs(document: QTextDocument) -> None:
+    block = document.begin()
+    while block.isValid():
+        style, cursor = block.blockFormat(), QTextCursor(block)
+        if style.hasProperty(QTextFormat.Property.BlockCodeLanguage):
+            style.setBackground(theme.colour("window"))
+            style.setNonBreakableLines(False)
+        elif block.text() and not cursor.currentTable():
+            style.setTopMargin(20 if style.headingLevel() > 1 else 4)
+            style.setBottomMargin(8)
+        cursor.setBlockFormat(style)
+        block = block.next()
+
+
+def _fit_pictures(document: QTextDocument, pixel_ratio: float) -> None:
+    """The browser's own scaling drops pixels, which ruins the text in a screenshot."""
+    cursor = QTextCursor(document)
+    while not (cursor := document.find("\ufffc", cursor)).isNull():
+        picture = cursor.charFormat().toImageFormat()
+        address = document.baseUrl().resolved(QUrl(picture.name()))
+        image = QImage(address.toLocalFile())
+        width = min(_PICTURE_WIDTH, image.width())
+        smooth = image.scaledToWidth(round(width * pixel_ratio), Qt.TransformationMode.SmoothTransformation)
+        document.addResource(QTextDocument.ResourceType.ImageResource, address, smooth)
+        picture.setWidth(width)
+        cursor.setCharFormat(picture)
+
+
+def _style_table(table: QTextTable) -> None:
+    style = table.format()
+    style.setCellPadding(5)
+    style.setWidth(QTextLength(QTextLength.Type.PercentageLength, 100))
+    style.setBorderBrush(theme.colour("border"))
+    style.setBorderStyle(QTextFrameFormat.BorderStyle.BorderStyle_Solid)
+    style.setTopMargin(6)
+    style.setBottomMargin(12)
+    table.setFormat(style)
+    for place in range(table.columns()):
+        cell = table.cellAt(0, place)
+        heading = cell.format()
+        heading.setBackground(theme.colour("window"))
+        cell.setFormat(heading)

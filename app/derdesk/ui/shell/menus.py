@@ -27,6 +27,9 @@ def build_menus(window: QMainWindow, console: Console, actions: Sequence[Action]
             made[action.id] = entry = menu.addAction(action.title)
             entry.setShortcut(action.shortcut)
             entry.triggered.connect(lambda _=False, action=action: action.run(console))
+            if is_on := action.is_on:
+                entry.setCheckable(True)
+                menu.aboutToShow.connect(lambda entry=entry, is_on=is_on: entry.setChecked(is_on()))
             if action.writes and console.locked:
                 entry.setEnabled(False)
                 entry.setToolTip(console.locked)

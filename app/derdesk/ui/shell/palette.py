@@ -95,9 +95,11 @@ class Palette(QDialog):
             )
 
     def _show(self, entries: list[Entry]) -> None:
-        self.entries = entries
+        """Names with a word that starts as typed come first."""
+        typed = f" {self.query.text().casefold().strip()}"
+        self.entries = sorted(entries, key=lambda entry: typed not in f" {entry.title.casefold()}")
         self._list.clear()
-        for entry in entries:
+        for entry in self.entries:
             QTreeWidgetItem(self._list, [entry.title, entry.note]).setForeground(1, theme.colour("muted"))
         self._list.setCurrentIndex(self._list.model().index(0, 0))
 

@@ -8,12 +8,11 @@ from PySide6.QtWidgets import QWidget
 from derdesk.market.attention import Link
 from derdesk.ui.console import Console
 from derdesk.ui.theme import theme
-from derdesk.ui.widgets.basics import Card, button, column, label, panel, row
+from derdesk.ui.widgets.basics import Card, Picture, button, column, label, panel, row
 
 
 def _way_in(icon: str, title: str, text: str, verb: str, go: Callable[[], object]) -> Card:
-    picture = label()
-    picture.setPixmap(theme.icon(icon, "accent").pixmap(36))
+    picture = Picture(36, theme.icon(icon, "accent"))
     words = label(text, role="muted", wrap=True)
     card = Card("", picture, label(title, role="heading"), words, None, button(verb, go, role="primary"))
     card.body.setContentsMargins(18, 18, 18, 18)

@@ -5,6 +5,7 @@ from html import escape
 from typing import TypeVar
 
 from PySide6.QtCore import Qt
+from PySide6.QtGui import QIcon, QPainter, QPaintEvent
 from PySide6.QtWidgets import (
     QBoxLayout,
     QFrame,
@@ -74,6 +75,23 @@ class Badge(QLabel):
             self.setVisible(bool(text))
 
 
+class Picture(QWidget):
+    """An icon by itself. Unlike a label's pixmap, it follows the theme."""
+
+    def __init__(self, size: int, icon: QIcon | None = None) -> None:
+        super().__init__()
+        self._icon = icon or QIcon()
+        self.setFixedSize(size, size)
+
+    def set_icon(self, icon: QIcon) -> None:
+        self._icon = icon
+        self.update()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        with QPainter(self) as painter:
+            self._icon.paint(painter, self.rect())
+
+
 class Notice(Badge):
     """A sentence that needs reading, on a tinted strip."""
 
@@ -91,7 +109,7 @@ def button(text: str, on_click: Callable[[], object], *, icon: str = "", role: s
     made.setProperty("role", role)
     made.setAutoDefault(False)
     if icon:
-        made.setIcon(theme.icon(icon, "on_accent" if role == "primary" else "muted"))
+        made.setIcon(theme.icon(icon, {"primary": "on_accent", "quiet": "accent"}.get(role, "muted")))
     made.clicked.connect(lambda: on_click())
     return made
 
@@ -199,5 +217,11 @@ class EmptyState(QWidget):
         for part in (heading, self.text):
             part.setAlignment(Qt.AlignmentFlag.AlignCenter)
         fill(
-            QVBoxLayout(self), None, heading, row(None, (self.text, 2), None), row(None, *buttons, None), None
+            QVBoxLayout(self),
+            None,
+            heading,
+            row(None, (self.text, 2), None),
+            row(None, *buttons, None),
+            None,
+            spacing=12,
         )

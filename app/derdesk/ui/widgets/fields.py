@@ -6,14 +6,25 @@ from datetime import UTC, date, datetime, time
 from decimal import Decimal
 from typing import Any, Generic, TypeVar
 
-from PySide6.QtCore import QDate, QTime, Signal
-from PySide6.QtWidgets import QCheckBox, QComboBox, QDateEdit, QHBoxLayout, QLineEdit, QTimeEdit, QWidget
+from PySide6.QtCore import QDate, QSize, Qt, QTime, Signal
+from PySide6.QtGui import QTextCharFormat, QWheelEvent
+from PySide6.QtWidgets import (
+    QCalendarWidget,
+    QCheckBox,
+    QComboBox,
+    QDateEdit,
+    QHBoxLayout,
+    QLineEdit,
+    QTimeEdit,
+    QWidget,
+)
 
 from derdesk.base.errors import InputError
 from derdesk.market.clock import EPT, YEARS, from_wall_time
 from derdesk.ui.widgets.basics import fill, label, literal
 
 T = TypeVar("T")
+_LARGEST_CHOICE = QSize(420, 60)
 
 
 class TextField(QLineEdit):
@@ -88,9 +99,20 @@ class ChoiceField(QComboBox, Generic[T]):
         super().__init__()
         self._values: list[T] = []
         self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
-        self.setMaximumWidth(420)
+        self.setMaxVisibleItems(20)
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.set_choices(choices)
         self.currentIndexChanged.connect(self.edited)
+
+    def sizeHint(self) -> QSize:
+        return super().sizeHint().boundedTo(_LARGEST_CHOICE)
+
+    def minimumSizeHint(self) -> QSize:
+        return super().minimumSizeHint().boundedTo(_LARGEST_CHOICE)
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        """Scrolling down a form must not change the choices that pass under the pointer."""
+        event.ignore()
 
     def set_choices(self, choices: Mapping[T, str] | Iterable[T]) -> None:
         """Keeps the current value if it is still there. Emits nothing."""
@@ -130,12 +152,22 @@ class CheckField(QCheckBox):
         self.setChecked(checked)
 
 
+def plain_calendar() -> QCalendarWidget:
+    """Qt's own has red weekends, which here would mean an error and cannot be read on the dark theme."""
+    calendar = QCalendarWidget()
+    calendar.setVerticalHeaderFormat(QCalendarWidget.VerticalHeaderFormat.NoVerticalHeader)
+    for day in (Qt.DayOfWeek.Saturday, Qt.DayOfWeek.Sunday):
+        calendar.setWeekdayTextFormat(day, QTextCharFormat())
+    return calendar
+
+
 class DayField(QDateEdit):
     edited = Signal()
 
     def __init__(self, day: date) -> None:
         super().__init__()
         self.setCalendarPopup(True)
+        self.setCalendarWidget(plain_calendar())
         self.setDisplayFormat("ddd d MMM yyyy")
         self.setDateRange(QDate(YEARS[0], 1, 1), QDate(YEARS[-1], 12, 31))
         self.setKeyboardTracking(False)

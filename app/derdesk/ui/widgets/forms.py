@@ -47,7 +47,9 @@ class Form(QWidget):
         return field
 
     def add_heading(self, text: str) -> None:
-        self._layout.addRow(label(text, role="heading"))
+        heading = label(text, role="heading")
+        heading.setContentsMargins(0, 8 if self.fields else 0, 0, 0)
+        self._layout.addRow(heading)
 
     def set_row_visible(self, key: str, visible: bool) -> None:
         """A hidden row is left out of `values`."""

@@ -93,7 +93,8 @@ class _Model(QAbstractTableModel):
         if role == Role.BackgroundRole and cell.tone:
             return theme.colour(f"{cell.tone}_fill")
         if role == Role.ToolTipRole:
-            return tip(cell.tip)
+            # Long text, which the column may have cut short, is part of its tip.
+            return tip(f"{cell.text if len(cell.text) > 16 else ''}\n{cell.tip}".strip())
         return self._alignment(index.column()) if role == Role.TextAlignmentRole else None
 
     def setData(self, index: Index, value: Any, role: int = Role.EditRole) -> bool:

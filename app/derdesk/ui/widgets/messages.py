@@ -1,11 +1,27 @@
 """Dialogs. They open without blocking, so the window keeps updating behind them."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
-from PySide6.QtCore import QEvent, Qt
-from PySide6.QtWidgets import QApplication, QDialog, QVBoxLayout, QWidget
+from PySide6.QtCore import QEvent, QSize, Qt
+from PySide6.QtGui import QShowEvent
+from PySide6.QtWidgets import (
+    QAbstractSpinBox,
+    QApplication,
+    QCheckBox,
+    QComboBox,
+    QDialog,
+    QLineEdit,
+    QListWidget,
+    QPushButton,
+    QVBoxLayout,
+    QWidget,
+)
 
 from derdesk.ui.widgets.basics import Item, Notice, button, column, fill, label, row
+
+_LARGEST = QSize(1160, 650)
+_INPUTS = (QLineEdit, QComboBox, QAbstractSpinBox, QCheckBox, QListWidget)
 
 
 class Dialog(QDialog):
@@ -29,6 +45,44 @@ class Dialog(QDialog):
 
     def submit(self) -> None:
         self.accept()
+
+    def showEvent(self, event: QShowEvent) -> None:
+        if not event.spontaneous():
+            self._fit()
+            self._ready_keyboard()
+        super().showEvent(event)
+
+    def _fit(self) -> None:
+        """Qt would wrap the text for a narrower dialog, and take only two thirds of a small screen."""
+        if not self.testAttribute(Qt.WidgetAttribute.WA_Resized):
+            room = _LARGEST.boundedTo(self.screen().availableSize())
+            size = self.sizeHint().boundedTo(room).expandedTo(self.minimumSize())
+            if self.hasHeightForWidth():
+                size.setHeight(min(self.heightForWidth(size.width()), room.height()))
+            self.resize(size)
+
+    def _ready_keyboard(self) -> None:
+        """Typing goes to the first field, Tab reaches the buttons last, and Enter presses that in focus."""
+        stops = self._tab_stops()
+        for stop in stops:
+            if isinstance(stop, QPushButton):
+                stop.setAutoDefault(True)
+        body = [stop for stop in stops if self.buttons.indexOf(stop) < 0]
+        buttons = sorted(set(stops) - set(body), key=self.buttons.indexOf)
+        for first, second in pairwise([*body[-1:], *buttons]):
+            self.setTabOrder(first, second)
+        if self.focusWidget() is None:
+            fields = (stop for stop in body if isinstance(stop, _INPUTS))
+            ready = (field for field in fields if field.isVisibleTo(self) and field.isEnabled())
+            next(ready, self.ok_button).setFocus(Qt.FocusReason.TabFocusReason)
+
+    def _tab_stops(self) -> list[QWidget]:
+        stops, widget = [], self.nextInFocusChain()
+        while widget is not None and widget is not self:
+            if widget.focusPolicy() & Qt.FocusPolicy.TabFocus and widget.window() is self:
+                stops.append(widget)
+            widget = widget.nextInFocusChain()
+        return stops
 
     def event(self, event: QEvent) -> bool:
         handled = super().event(event)
@@ -60,7 +114,9 @@ def confirm(
     width: int = 460,
 ) -> None:
     """Ask first. `details` show what will change, as a table or the like."""
-    dialog = Dialog(parent, title, verb, width=width)
+    dialog = Dialog(
+        parent, title, verb, cancel="Keep it" if verb.startswith("Cancel") else "Cancel", width=width
+    )
     fill(dialog.body, label(text, wrap=True), *details)
     dialog.accepted.connect(then)
     dialog.open()

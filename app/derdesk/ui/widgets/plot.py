@@ -67,7 +67,7 @@ class Plot(QWidget):
         self.readout.hide()
         for overlay in (self.readout, self._empty):
             overlay.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
-        fill(QVBoxLayout(self), self.legend, (self.view, 1), spacing=2).setContentsMargins(0, 0, 0, 0)
+        fill(QVBoxLayout(self), self.legend, (self.view, 1), spacing=2).setContentsMargins(0, 2, 0, 0)
         self.setMinimumHeight(130)
         self.view.scene().sigMouseMoved.connect(self._track)
         self.view.scene().sigMouseClicked.connect(self._clicked)
