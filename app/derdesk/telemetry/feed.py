@@ -40,6 +40,17 @@ class Reading(NamedTuple):
     panel_c: float = nan
 
 
+def plausible_extras(
+    soc_percent: float, irradiance_w_m2: float, panel_c: float
+) -> tuple[float, float, float]:
+    """A faulty extra sensor gives a gap, and does not cost the site its power reading."""
+    return (
+        soc_percent if 0 <= soc_percent <= 100 else nan,
+        irradiance_w_m2 if -50 <= irradiance_w_m2 <= 2500 else nan,
+        panel_c if -80 <= panel_c <= 150 else nan,
+    )
+
+
 @dataclass(frozen=True)
 class Setpoint:
     """The kW that each DER at a site should supply until `until`. None hands back its control."""

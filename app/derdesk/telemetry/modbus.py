@@ -11,7 +11,7 @@ from pymodbus.exceptions import ModbusException
 from derdesk.market.telemetry import sources
 from derdesk.market.telemetry.samples import Quality
 from derdesk.telemetry import registers
-from derdesk.telemetry.feed import MOST_KW, Feed, FeedError, Reading, drained
+from derdesk.telemetry.feed import MOST_KW, Feed, FeedError, Reading, drained, plausible_extras
 from derdesk.telemetry.sunspec import RefusedError, SunSpecDevice
 
 _ANSWER_S = 3.0
@@ -56,9 +56,7 @@ class ModbusFeed(Feed):
                 self._now_ms(),
                 kw if usable else nan,
                 Quality.GOOD if usable else Quality.BAD,
-                soc_percent if 0 <= soc_percent <= 100 else nan,
-                irradiance_w_m2,
-                panel_c,
+                *plausible_extras(soc_percent, irradiance_w_m2, panel_c),
             )
         )
 

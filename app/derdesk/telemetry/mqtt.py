@@ -13,8 +13,9 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from derdesk.base.errors import FileError
+from derdesk.base.words import listed
 from derdesk.market.telemetry.sources import ACCOUNT, Source
-from derdesk.telemetry.feed import Feed, FeedError, drained
+from derdesk.telemetry.feed import Feed, FeedError, Setpoint, drained
 from derdesk.telemetry.payloads import MalformedError, PayloadReader, setpoint_payload, subscription
 from derdesk.telemetry.tls import connection_problem, tls_context
 
@@ -38,6 +39,7 @@ class MqttFeed(Feed):
         self._reader = PayloadReader(source)
         self._refusal: FeedError | None = None
         self._last_sent: MQTTMessageInfo | None = None
+        self._unreachable: set[str] = set()
 
     def _run_connection(self) -> None:
         # Version 5 lets a burst through: under 3.1.1 most brokers allow 20 messages in flight and drop
@@ -149,6 +151,18 @@ class MqttFeed(Feed):
                 topic = self.source.mqtt.setpoint_topic.replace(ACCOUNT, setpoint.account)
                 sent = client.publish(topic, setpoint_payload(setpoint, self.source.unit), qos=1)
                 self._last_sent = sent if sent.rc == MQTTErrorCode.MQTT_ERR_SUCCESS else None
+            else:
+                self._note_unreachable(setpoint)
+
+    def _note_unreachable(self, setpoint: Setpoint) -> None:
+        """The problem stands for as long as the site is being asked for something."""
+        if setpoint.kw is None:
+            self._unreachable.discard(setpoint.account)
+        else:
+            self._unreachable.add(setpoint.account)
+        cause = "an MQTT topic cannot hold its +, # or /. Correct the account under Portfolio"
+        accounts = listed(sorted(self._unreachable), 3)
+        self.setpoint_problem = f"No setpoint goes to account {accounts}: {cause}." if accounts else ""
 
 
 def _v5_options(clean: bool) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from derdesk.base.plain import to_json
 from derdesk.market.clock import YEARS, from_wall_time
 from derdesk.market.telemetry.samples import Quality
 from derdesk.market.telemetry.sources import ACCOUNT, KW_PER_UNIT, Source
-from derdesk.telemetry.feed import MOST_KW, Reading, Setpoint
+from derdesk.telemetry.feed import MOST_KW, Reading, Setpoint, plausible_extras
 
 MOST_BYTES = 1_000_000
 _LONGEST_ACCOUNT = 64
@@ -67,9 +67,11 @@ class PayloadReader:
             at_ms,
             kw,
             _quality(_find(item, layout.quality_field)),
-            _within(_find(item, layout.soc_field), 0, 100),
-            _within(_find(item, layout.irradiance_field), -50, 2500),
-            _within(_find(item, layout.panel_field), -80, 150),
+            *plausible_extras(
+                _extra(item, layout.soc_field),
+                _extra(item, layout.irradiance_field),
+                _extra(item, layout.panel_field),
+            ),
         )
 
     def _account(self, topic: str, item: Any) -> str:
@@ -126,12 +128,9 @@ def _number(value: Any) -> float:
     return number if isfinite(number) else nan
 
 
-def _within(value: Any, least: float, most: float) -> float:
-    """A faulty extra sensor gives a gap, and does not cost the site its power reading."""
-    if value is None:
-        return nan
-    number = _number(value)
-    return number if least <= number <= most else nan
+def _extra(item: Any, field: str) -> float:
+    value = _find(item, field)
+    return nan if value is None else _number(value)
 
 
 def _quality(value: Any) -> Quality:
