@@ -165,6 +165,11 @@ CASES = {
     "small energy-only": (group(der(5000), der(4999)), "", {"has_telemetry_source": False}),
     "10 MW": (group(der(5000), der(5000)), "telemetry-required warning", {"has_telemetry_source": False}),
     "capacity": (group(der(markets=CAPACITY)), "telemetry-required warning", {"has_telemetry_source": False}),
+    "efficiency has nothing to telemeter": (
+        group(load(resource_type=ResourceType.EE, technology=Technology.EFFICIENCY, markets=CAPACITY)),
+        "",
+        {"has_telemetry_source": False},
+    ),
     "committed, never approved": (group(der()), "capacity-lock warning", {"committed": {1}}),
     "a mixed generator": (
         group(der(), der(technology=Technology.WIND), model=Model.GENERATOR),

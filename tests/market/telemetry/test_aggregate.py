@@ -5,6 +5,7 @@ import pytest
 
 from derdesk.base.errors import InputError
 from derdesk.market.portfolio import Aggregation, Der, Market, Model, ResourceType
+from derdesk.market.rules import RuleValue
 from derdesk.market.telemetry.aggregate import Fleet, aggregate
 from derdesk.market.telemetry.requirement import required_scan_s
 from derdesk.market.telemetry.samples import Quality
@@ -134,3 +135,9 @@ def test_an_impossible_spread_is_refused(rules, mean_kw, deviation_kw):
 def test_a_variance_study_needs_loads(rules, kw):
     with pytest.raises(InputError):
         size_from_loads(kw, rules)
+
+
+def test_no_sample_is_free_of_error(rules):
+    exact = rules.book.with_overrides([("telemetry.sample_error", RuleValue(0, set_by_user=True))])
+    with pytest.raises(InputError, match="above zero"):
+        size_from_spread(2, 1, exact.on(rules.day))

@@ -16,6 +16,7 @@ from derdesk.market.registration.findings import (
     on_aggregation,
 )
 from derdesk.market.registration.inventory import changes_inventory, earliest_change, locked_year
+from derdesk.market.telemetry.requirement import needs_telemetry
 from derdesk.market.zones import ZONES, canonical_zone
 
 
@@ -111,11 +112,8 @@ def inventory_lock(group: Aggregation, context: Context) -> Findings:
 
 
 def telemetry_required(group: Aggregation, context: Context) -> Findings:
-    markets = group.markets
-    is_large = group.max_offer_kw >= context.rules.number("telemetry.energy_only_min_kw")
-    if not markets or (markets == {Market.ENERGY} and not is_large):
-        return
-    if not context.has_telemetry_source and not any(der.telemetry_code for der in group.ders):
+    is_set_up = context.has_telemetry_source or any(der.telemetry_code for der in group.ders)
+    if needs_telemetry(group, context.rules) and not is_set_up:
         problem = "PJM needs telemetry from it, and none is set up."
         cure = "Add a source under Live, or enter the telemetry code of a link that you run elsewhere."
         yield Finding("telemetry-required", WARNING, problem, cure, "telemetry_code")

@@ -4,18 +4,25 @@ from derdesk.market.portfolio import Aggregation, Der, Market, ResourceType, Tec
 from derdesk.market.rules import Rules
 
 
-def required_scan_s(aggregation: Aggregation, rules: Rules) -> float | None:
-    """None where PJM asks for no telemetry. Efficiency has nothing to measure."""
-    markets = frozenset().union(*{der.markets for der in aggregation.ders if is_measurable(der)})
-    if Market.REGULATION in markets:
-        return rules.number("telemetry.regulation_scan_s")
+def needs_telemetry(aggregation: Aggregation, rules: Rules) -> bool:
+    markets = _measured_markets(aggregation)
     is_large = aggregation.max_offer_kw >= rules.number("telemetry.energy_only_min_kw")
-    if markets - {Market.ENERGY} or (markets and is_large):
-        return rules.number("telemetry.scan_s")
-    return None
+    return bool(markets - {Market.ENERGY} or (markets and is_large))
+
+
+def required_scan_s(aggregation: Aggregation, rules: Rules) -> float | None:
+    """None where PJM asks for no telemetry."""
+    if Market.REGULATION in _measured_markets(aggregation):
+        return rules.number("telemetry.regulation_scan_s")
+    return rules.number("telemetry.scan_s") if needs_telemetry(aggregation, rules) else None
+
+
+def _measured_markets(aggregation: Aggregation) -> frozenset[Market]:
+    return frozenset().union(*{der.markets for der in aggregation.ders if is_measurable(der)})
 
 
 def is_measurable(der: Der) -> bool:
+    """Efficiency has nothing to measure."""
     return der.resource_type is not ResourceType.EE
 
 

@@ -52,6 +52,9 @@ def size_from_loads(kw: Floats, rules: Rules) -> SampleSize:
 
 
 def _size(variation_squared: float, rules: Rules, intervals: int = 0, sites: int = 0) -> SampleSize:
-    factor = (rules.number("telemetry.sample_z") / rules.number("telemetry.sample_error")) ** 2
+    error = rules.number("telemetry.sample_error")
+    if not error:
+        raise InputError("A sample's allowed error, under Settings › Rules, must be above zero.")
+    factor = (rules.number("telemetry.sample_z") / error) ** 2
     needed = max(ceil(round(factor * variation_squared, 9)), 1)
     return SampleSize(needed, variation_squared**0.5, dict(rules.used), intervals, sites)
