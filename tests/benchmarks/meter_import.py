@@ -1,6 +1,6 @@
 """Importing PJM's 1-minute template, against pandas; ten times the size; and plotting a year of minutes.
 
-Each import is a whole process, on a new database.
+Each import is a whole process, on a new database. The two take turns, and each figure is a median.
 """
 
 import argparse
@@ -99,11 +99,14 @@ def main():
         os.environ["DERDESK_HOME"] = name
         path, readings = folder / "template.csv", meters * 1440
         write_template(path, meters)
-        seconds, _, size = min(time_import(folder, path, f"desk{attempt}") for attempt in range(3))
-        pandas_s, _ = run("-c", PANDAS, path, folder / "pandas.db")
-        pandas_size = (folder / "pandas.db").stat().st_size
+        rounds = [
+            (*time_import(folder, path, f"desk{n}"), run("-c", PANDAS, path, folder / f"pandas{n}.db")[0])
+            for n in range(5)
+        ]
+        seconds, _, size, pandas_s = np.median(rounds, axis=0)
+        pandas_size = (folder / "pandas0.db").stat().st_size
         write_template(path, 10 * meters)
-        large_s, large_mb, _ = time_import(folder, path, "large")
+        large_s, large_mb, _ = np.median([time_import(folder, path, f"large{n}") for n in range(3)], axis=0)
         plot_s = time_plot(folder, days)
     print("| Measure | DER Desk | pandas | Target |\n|---|---|---|---|")
     print(

@@ -3,6 +3,7 @@
 import gc
 import importlib
 import io
+import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -61,6 +62,10 @@ Commands:
 
 
 def main() -> NoReturn:
+    # Nothing here multiplies large matrices, and numpy's idle threads would spin on a core as it loads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Loading a command makes many objects and no garbage.
+    gc.set_threshold(200_000)
     for stream in (sys.stdout, sys.stderr):
         # A Windows console or pipe may not have every character of a name.
         if isinstance(stream, io.TextIOWrapper):

@@ -2,8 +2,8 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -27,6 +27,7 @@ from derdesk.files.tables.accounts import account_key
 from derdesk.market.meter.sites import Site
 from derdesk.market.readings import Channel, Flow
 from derdesk.store import readings
+from derdesk.store.meter_imports import Piece
 
 # A reading this many times the site's size points to a wrong unit or multiplier, not to a busy day.
 _FAR_TOO_LARGE = 3
@@ -55,15 +56,12 @@ def read_files(
     skipped: list[NotMeterDataError] = []
     with ThreadPoolExecutor(1) as pool:
         for file in files:
-            pieces = pool.submit(compress, file.source) if keep_files else None
             try:
-                delivery = planner.add(file)
+                planner.add(file, pool if keep_files else None)
             except NotMeterDataError as error:
                 if file.is_named:
                     raise
                 skipped.append(error)
-            else:
-                planner.plan.deliveries.append(replace(delivery, pieces=pieces.result() if pieces else ()))
     if not planner.plan.deliveries:
         raise skipped[0]
     planner.plan.notes += [f"{error.file} was left out: {error.cause}." for error in skipped]
@@ -80,10 +78,21 @@ class _Planner:
         self.accounts, self.options, self.progress, self.several = accounts, options, progress, several
         self.notes = Notes()
 
-    def add(self, file: Gathered) -> Delivery:
+    def add(self, file: Gathered, keeper: Executor | None) -> None:
+        """A `keeper` compresses the file meanwhile, to be stored as evidence."""
+        kept: list[Future[list[Piece]]] = []
+
+        def keep() -> None:
+            if keeper:
+                kept.append(keeper.submit(compress, file.source))
+
+        delivery = self._read(file, keep)
+        self.plan.deliveries.append(replace(delivery, pieces=kept[0].result() if kept else ()))
+
+    def _read(self, file: Gathered, core_is_free: Callable[[], None]) -> Delivery:
         name = file.source.name
         job = Job(name, self.options, lambda written: self.accounts.zone(self._ours(written, name)))
-        found = read_meter_file(file.source, job, self.progress)
+        found = read_meter_file(file.source, job, self.progress, core_is_free)
         self.progress.report(f"Checking {name}")
         by_account: dict[str, list[Series]] = defaultdict(list)
         for series in self._wanted(found):

@@ -31,13 +31,18 @@ _MARKS: tuple[Callable[[Series], str], ...] = (
 )
 
 
-def read_meter_file(source: Source, job: Job, progress: Progress) -> MeterFile:
+def read_meter_file(
+    source: Source, job: Job, progress: Progress, core_is_free: Callable[[], object] = lambda: None
+) -> MeterFile:
+    """Splitting a table into cells uses every core. `core_is_free` is called once the rest needs only one."""
     kind = kind_of(source)
     if kind is Kind.PDF:
         raise NotMeterDataError(
             source.name, "it is a PDF", "Ask for the data as CSV, XLSX or Green Button XML."
         )
-    found = _read_xml(source, job) if kind is Kind.XML else _read_sheets(read_grids(source, progress), job)
+    grids = [] if kind is Kind.XML else read_grids(source, progress)
+    core_is_free()
+    found = _read_sheets(grids, job) if grids else _read_xml(source, job)
     if not found.series:
         raise NotMeterDataError(source.name, "it holds no readings of electricity", NEEDS)
     return replace(found, series=_distinctly_named(_merged(found.series, job)))

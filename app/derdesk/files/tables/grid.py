@@ -64,7 +64,7 @@ class Column:
             return Column(np.searchsorted(kept, codes).astype(np.int32), texts, parsed)
         # Blanking the texts, where renumbering them would copy every code.
         used = np.zeros(len(self.texts), np.bool_)
-        used[codes] = True
+        used[codes[:1] if _is_constant(codes) else codes] = True
         texts = [text if is_used else "" for text, is_used in zip(self.texts, used.tolist(), strict=True)]
         return Column(codes, texts, parsed)
 
@@ -83,7 +83,7 @@ class Column:
         """With each text changed. Texts that become the same share a code."""
         column = self.spelled()
         changed = column_of([change(text) if text else "" for text in column.texts])
-        return Column(changed.codes[column.codes], changed.texts).spelled()
+        return Column(changed.codes.take(column.codes), changed.texts).spelled()
 
     @property
     def distinct(self) -> Sequence[str]:
@@ -92,7 +92,7 @@ class Column:
 
     def where(self, test: Callable[[str], object]) -> Mask:
         """The rows whose text passes `test`."""
-        return np.array([bool(test(text)) for text in self.texts])[self.codes]
+        return np.array([bool(test(text)) for text in self.texts]).take(self.codes)
 
     def first_row(self, text: str) -> int:
         return int(np.argmax(self.where(lambda other: other == text)))
@@ -100,6 +100,11 @@ class Column:
     def to_list(self) -> list[str]:
         column = self.spelled()
         return [column.texts[code] for code in column.codes.tolist()]
+
+
+def _is_constant(codes: Codes) -> bool:
+    """Most columns of a long file are, and finding that out is ten times quicker than indexing by them."""
+    return bool(len(codes)) and codes.min() == codes.max()
 
 
 def number_text(number: float) -> str:
