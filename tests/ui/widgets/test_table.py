@@ -4,6 +4,7 @@ from PySide6.QtWidgets import QApplication
 
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
+from derdesk.ui.widgets.table_view import share_width
 from tests.support.user import cells
 
 RECORDS = [("mill", 1200.0), ("=Bakery", None), ("Pump", 95.5)]
@@ -59,3 +60,10 @@ def test_it_copies_and_exports_what_it_shows(table, ui, tmp_path):
         "(kW)",
         "mill,1200.0",
     ]
+
+
+def test_columns_share_the_width():
+    assert share_width([100, 60, 40], [0], 500) == [200, 160, 140]
+    assert share_width([100, 60, 40], [2], 500) == [100, 60, 340]
+    assert share_width([150, 60, 340], [0, 2], 445) == [145, 60, 240]
+    assert share_width([150, 60, 340], [0, 2], 100) == [140, 60, 140]

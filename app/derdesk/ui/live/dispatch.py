@@ -43,8 +43,8 @@ class DispatchPanel(LivePanel):
         self._order = button("Give an order…", self._order_or_end)
         top = row((self.summary, 1), self._order, self._arm)
         fill(QVBoxLayout(self), top, self.table, spacing=6).setContentsMargins(0, 6, 0, 0)
-        self.allow(self._arm)
-        self.allow(self._order)
+        self.console.allow(self._arm)
+        self.console.allow(self._order)
 
     def show_row(self, shown: AggregationRow | None) -> None:
         before, self._row = self._row, shown

@@ -3,7 +3,7 @@
 from derdesk.base.errors import InputError
 from derdesk.desk.live.exporting import HistoryRow, export_history, history_rows
 from derdesk.market.clock import DAY, MINUTE
-from derdesk.ui.console import Console
+from derdesk.ui.console import SHEETS, Console
 from derdesk.ui.widgets.fields import ChoiceField, InstantField
 from derdesk.ui.widgets.forms import FormDialog, Values
 
@@ -15,10 +15,9 @@ def ask_history_export(console: Console, title: str, *, name: str | None = None,
         raise InputError("There is no telemetry in that period.")
 
     def save(rows: list[HistoryRow]) -> None:
-        if path := console.choose_save("Export", f"Telemetry of {title}.xlsx", "Excel (*.xlsx);;CSV (*.csv)"):
-            console.act(
-                "Exporting", lambda _: export_history(path, rows), lambda _: console.notify(f"Saved {path}")
-            )
+        console.save_file(
+            "Export", f"Telemetry of {title}.xlsx", SHEETS, lambda path: export_history(path, rows)
+        )
 
     now = console.desk.now()
     dialog = FormDialog(console, f"Export the history of {title}", "Export…", read, save)

@@ -73,7 +73,7 @@ class LinkPanel(LivePanel):
         for control in (self._edit, settings, more):
             self.table.tools.addWidget(control)
         for control in (settings, first, more):
-            self.allow(control)
+            self.console.allow(control)
         text = (
             "A DNP3 outstation gives PJM each aggregation's MW, and takes its basepoint, regulation signal "
             "and reserve assignments. It is not certified for Jetstream; it can also feed a gateway that is."
@@ -104,7 +104,7 @@ class LinkPanel(LivePanel):
         self._update_button()
 
     def _update_button(self) -> None:
-        self.allow(self._edit, "" if self.table.current() else "Select a point.")
+        self.console.allow(self._edit, "" if self.table.current() else "Select a point.")
 
     def _set_up(self) -> None:
         LinkDialog(self.console, self._reading.settings).open()

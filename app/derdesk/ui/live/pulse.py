@@ -5,7 +5,6 @@ from PySide6.QtGui import QHideEvent, QShowEvent
 from PySide6.QtWidgets import QWidget
 
 from derdesk.ui.console import Console
-from derdesk.ui.widgets.basics import disable_because
 
 
 class LivePanel(QWidget):
@@ -24,10 +23,6 @@ class LivePanel(QWidget):
 
     def tick(self) -> None:
         self.reload()
-
-    def allow(self, control: QWidget, reason: str = "") -> None:
-        """Enable a control that changes something, unless there is a reason not to."""
-        disable_because(control, self.console.locked or reason)
 
     def _beat(self) -> None:
         # Setting it starts the timer afresh, which would let the two panels drift together.

@@ -132,7 +132,7 @@ class RegulationPanel(LivePanel):
         self.table.set_records(reading.hours)
         self.summary.setText(reading.summary)
         set_tone(self.summary, "error" if reading.is_at_risk else "")
-        self.allow(
+        self.console.allow(
             self._group, "" if reading.regulating[1:] else "A group needs two aggregations that regulate."
         )
         ids = reading.group.aggregation_ids if reading.group else [reading.shown.id]

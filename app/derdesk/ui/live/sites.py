@@ -106,7 +106,7 @@ class SitesPanel(LivePanel):
         )
         disable_because(self._history, "" if row and row.account else "Select a site to export its history.")
         is_needed = row is not None and row.account and row.quality is not Quality.GOOD
-        self.allow(self._by_hand, "" if is_needed else "Select a site that is not reporting.")
+        self.console.allow(self._by_hand, "" if is_needed else "Select a site that is not reporting.")
 
     def _export_history(self) -> None:
         if row := self.table.current():

@@ -67,7 +67,7 @@ class SourcesPanel(LivePanel):
         self._pages.addWidget(EmptyState("No telemetry yet", text, first, other))
         self._pages.addWidget(panel(column(self.table, self.problem), top=8))
         for control in (add, keep, first, other):
-            self.allow(control)
+            self.console.allow(control)
         self.table.selection_changed.connect(self._show_selected)
         self.table.activated.connect(self._edit.click)
 
@@ -84,7 +84,7 @@ class SourcesPanel(LivePanel):
     def _show_selected(self) -> None:
         row = self.table.current()
         for control in (self._edit, self._remove):
-            self.allow(control, "" if row else "Select a source.")
+            self.console.allow(control, "" if row else "Select a source.")
         shown = [row] if row else self.table.records
         problems = [each.health.problem or each.health.last_refusal for each in shown if each.health]
         self.problem.say("\n".join([problem for problem in problems if problem][:3]), "warning")

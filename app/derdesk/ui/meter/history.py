@@ -63,7 +63,7 @@ class ImportHistory(Table[MeterImport]):
         record = self.current()
         disable_because(self._save, "" if record else "Select an import.")
         if self._console.locked:
-            disable_because(self._undo, self._console.locked)
+            self._console.allow(self._undo)
         else:
             disable_because(
                 self._undo,

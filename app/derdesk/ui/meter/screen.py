@@ -89,7 +89,7 @@ class MeterScreen(Screen):
             button("Import files…", self.choose_files, icon="tray-arrow-up", role="primary") for _ in range(2)
         ]
         for each in imports:
-            disable_because(each, self.console.locked)
+            self.console.allow(each)
         more = menu_button("More", self._menu_entries())
         fill(
             self.toolbar,

@@ -9,8 +9,8 @@ from derdesk.desk.offers.revising import Revision
 from derdesk.desk.portfolio.queries import aggregation, aggregation_by_id
 from derdesk.market.clock import DAY, floor_minute, show_instant
 from derdesk.market.offers.outages import OUTAGE_TITLES, Outage, OutageKind
-from derdesk.market.overrides import LARGEST_KW
 from derdesk.market.portfolio import Aggregation
+from derdesk.market.slips import LARGEST_KW
 from derdesk.ui.console import SHEETS, Console
 from derdesk.ui.offers.tab import Tab
 from derdesk.ui.overrides.dialog import say_revised

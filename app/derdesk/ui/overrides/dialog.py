@@ -13,8 +13,9 @@ from derdesk.desk.overrides import applying
 from derdesk.desk.overrides.previewing import Impact, preview_override
 from derdesk.desk.portfolio.queries import aggregations
 from derdesk.market.clock import HOUR, floor_minute, hour_at
-from derdesk.market.overrides import LARGEST_KW, REASON_TITLES, Override, Reason
+from derdesk.market.overrides import REASON_TITLES, Override, Reason
 from derdesk.market.portfolio import Aggregation
+from derdesk.market.slips import LARGEST_KW
 from derdesk.ui.console import Console, explain
 from derdesk.ui.overrides.impact import ImpactPanel
 from derdesk.ui.overrides.picker import DerPicker

@@ -65,7 +65,7 @@ class ConnectionTab(QWidget):
         parts = (row(self.profile, switch, apart, None, spacing=12), self.notice, (self._pages, 1))
         fill(QVBoxLayout(self), *parts).setContentsMargins(0, 8, 0, 0)
         for control in (switch, set_up, *self._controls):
-            disable_because(control, console.locked)
+            console.allow(control)
 
     def _connected_page(self) -> QWidget:
         self._facts = QFormLayout()
@@ -99,7 +99,7 @@ class ConnectionTab(QWidget):
         for caption, text in found.lines():
             self._facts.addRow(label(caption, role="muted"), label(text, wrap=True))
         unneeded = "" if found.secrets else "The sandbox needs no password of yours."
-        disable_because(self._passwords, self._console.locked or unneeded)
+        self._console.allow(self._passwords, unneeded)
 
     def check(self) -> None:
         def ended(result: list[Check] | BaseException) -> None:

@@ -14,7 +14,7 @@ from derdesk.desk.safety.restoring import Restored, restore
 from derdesk.market.attention import Task
 from derdesk.market.clock import show_instant
 from derdesk.ui.console import Console
-from derdesk.ui.widgets.basics import Card, Notice, button, disable_because, fill, label, menu_button
+from derdesk.ui.widgets.basics import Card, Notice, button, fill, label, menu_button
 from derdesk.ui.widgets.messages import Dialog, confirm
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
@@ -72,7 +72,7 @@ class DataTab(QWidget):
         card = Card("Backups", label(_ABOUT_BACKUPS, role="muted", wrap=True), (self.table, 1))
         fill(card.header, self._restore, *controls)
         for control in controls:
-            disable_because(control, self._console.locked)
+            self._console.allow(control)
         self._enable_restore()
         return card
 
@@ -87,7 +87,7 @@ class DataTab(QWidget):
 
     def _enable_restore(self) -> None:
         unchosen = "" if self.table.current() else "Choose a backup first."
-        disable_because(self._restore, self._console.locked or unchosen)
+        self._console.allow(self._restore, unchosen)
 
     def _check(self) -> None:
         self._console.act(

@@ -5,7 +5,7 @@ from PySide6.QtWidgets import QVBoxLayout, QWidget
 from derdesk.desk.connection.editing import set_detail
 from derdesk.desk.connection.overview import DetailInForce, details_in_force
 from derdesk.ui.console import Console
-from derdesk.ui.widgets.basics import Notice, button, disable_because, fill, label
+from derdesk.ui.widgets.basics import Notice, button, fill, label
 from derdesk.ui.widgets.fields import ChoiceField, TextField
 from derdesk.ui.widgets.forms import FormDialog
 from derdesk.ui.widgets.table import Table
@@ -54,7 +54,7 @@ class DetailsTab(QWidget):
         self.how.say(how and f"To confirm it: {how}", "info")
         unconnected = "" if self._connected else "Set up the connection first."
         unchosen = "" if chosen else "Choose a detail first."
-        disable_because(self._change, self._console.locked or unconnected or unchosen)
+        self._console.allow(self._change, unconnected or unchosen)
 
     def _edit(self) -> None:
         if (chosen := self.table.current()) is None:

@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 from datetime import date
 
-from PySide6.QtWidgets import QVBoxLayout, QWidget
-
 from derdesk.desk.rule_values import reset_rule, set_rule, value_text
 from derdesk.market.clock import DeliveryYear, show_day
 from derdesk.market.rules import GRADES, Rule, RuleBook, RuleValue
 from derdesk.ui.console import Console
-from derdesk.ui.widgets.basics import button, disable_because, fill, label
-from derdesk.ui.widgets.fields import CheckField, DayField, TextField
+from derdesk.ui.settings.rule_words import named_choices, with_unit
+from derdesk.ui.widgets.basics import button, fill, label
+from derdesk.ui.widgets.fields import CheckField, ChoiceField, DayField, TextField
 from derdesk.ui.widgets.forms import FormDialog, Values
+from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -22,10 +22,17 @@ _SURENESS = {"P": "PJM's words", "S": "Third party", "U": "Unverified", "D": "Ou
 class _Row:
     rule: Rule
     entry: RuleValue | None
+    choices: dict[str, str]
 
     @property
     def value(self) -> str:
         return f"{value_text(self.entry.value)}" if self.entry else "No figure"
+
+    @property
+    def words(self) -> str:
+        if self.entry is None or self.choices:
+            return self.choices.get(self.value, self.value)
+        return with_unit(self.rule, self.entry)
 
     @property
     def is_own(self) -> bool:
@@ -44,9 +51,7 @@ _COLUMNS: list[Column[_Row]] = [
     Column(
         "Value",
         lambda row: row.value,
-        text=lambda row: (
-            f"{row.value} {row.rule.unit}" if row.entry and len(row.value) < 20 else row.value[:24]
-        ),
+        text=lambda row: row.words,
         tip=lambda row: f"{row.value} ({row.rule.unit}) {row.period}",
         tone=lambda row: "info" if row.is_own else "" if row.entry else "warning",
     ),
@@ -60,37 +65,40 @@ _COLUMNS: list[Column[_Row]] = [
 ]
 
 
-class RulesTab(QWidget):
+class RulesTab(TabPage):
     def __init__(self, console: Console) -> None:
-        super().__init__()
-        self._console = console
+        super().__init__(console)
         self.day = DayField(console.desk.today())
         self.table = Table(console, "Rules", _COLUMNS, key=lambda row: row.rule.key)
         self._change = button("Change…", self._open_change, role="primary")
         self._reset = button("Use the shipped value", self._use_shipped)
         fill(self.table.tools, label("In force on", role="muted"), self.day, self._reset, self._change)
-        fill(QVBoxLayout(self), self.table).setContentsMargins(0, 8, 0, 0)
+        self.body.addWidget(self.table)
         self.day.edited.connect(self.reload)
         self.table.selection_changed.connect(self._enable)
         self.table.activated.connect(self._open_change)
         self._enable()
 
     def reload(self) -> None:
-        self._console.fetch(self, self._console.desk.rule_book, self._show)
+        self.console.fetch(self, self.console.desk.rule_book, self._show)
 
     def _show(self, book: RuleBook) -> None:
-        self.table.set_records([_Row(rule, rule.on(self.day.value())) for rule in book.rules.values()])
+        day = self.day.value()
+        choices = named_choices(book.on(day))
+        self.table.set_records(
+            [_Row(rule, rule.on(day), choices.get(key, {})) for key, rule in book.rules.items()]
+        )
         self._enable()
 
     def _enable(self) -> None:
         row = self.table.current()
         has_own = row is not None and any(entry.set_by_user for entry in row.rule.values)
-        disable_because(self._change, "" if row else "Select a rule first.")
-        disable_because(self._reset, "" if has_own else "Select a rule that you have changed.")
+        self.console.allow(self._change, "" if row else "Select a rule first.")
+        self.console.allow(self._reset, "" if has_own else "Select a rule that you have changed.")
 
     def _open_change(self) -> None:
-        row, desk = self.table.current(), self._console.desk
-        if row is None:
+        row, desk = self.table.current(), self.desk
+        if row is None or self.console.locked:
             return
 
         def save(values: Values) -> None:
@@ -98,7 +106,7 @@ class RulesTab(QWidget):
             set_rule(desk, row.rule.key, values["value"], *days)
 
         dialog = FormDialog(
-            self._console,
+            self.console,
             row.rule.title,
             "Save",
             save,
@@ -109,7 +117,10 @@ class RulesTab(QWidget):
         form, year = dialog.form, DeliveryYear.of(self.day.value())
         is_list = bool(row.entry and isinstance(row.entry.value, list))
         note = row.rule.unit + (", parted by semicolons" if is_list else "")
-        form.add("value", "Value", TextField(row.value if row.entry else ""), note=note)
+        if row.choices:
+            form.add("value", "Value", ChoiceField(row.choices)).set_value(row.value)
+        else:
+            form.add("value", "Value", TextField(row.value if row.entry else ""), note=note)
         # A figure that PJM publishes by year must not spill into other years.
         dated = form.add("dated", "", CheckField("Only for a period", row.entry is None or bool(row.period)))
         form.add("first_day", "From", DayField(year.first_day))
@@ -125,5 +136,5 @@ class RulesTab(QWidget):
 
     def _use_shipped(self) -> None:
         if row := self.table.current():
-            desk = self._console.desk
-            self._console.act("Restoring", lambda _: reset_rule(desk, row.rule.key), lambda _: self.reload())
+            desk = self.console.desk
+            self.console.act("Restoring", lambda _: reset_rule(desk, row.rule.key), lambda _: self.reload())

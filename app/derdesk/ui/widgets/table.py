@@ -4,50 +4,17 @@ from collections.abc import Callable, Sequence
 from typing import Generic, TypeVar
 
 from PySide6.QtCore import QItemSelection, QItemSelectionModel, QModelIndex, Qt, Signal
-from PySide6.QtGui import QAction, QKeySequence, QPainter, QPaintEvent, QResizeEvent
+from PySide6.QtGui import QAction, QFont, QFontMetrics, QKeySequence
 from PySide6.QtWidgets import QApplication, QHeaderView, QLineEdit, QTableView, QVBoxLayout, QWidget
 
 from derdesk.files.spreadsheets import Sheet, delimited_text, save_table
-from derdesk.ui.console import Console
-from derdesk.ui.theme import theme
+from derdesk.ui.console import SHEETS, Console
 from derdesk.ui.widgets.basics import button, fill, label, panel, row
 from derdesk.ui.widgets.table_model import Column, RecordModel
+from derdesk.ui.widgets.table_view import ROW_HEIGHT, WIDEST, RecordView
 
 R = TypeVar("R")
 _MEASURED_ROWS = 250
-_WIDEST = 380
-_ROW_HEIGHT = 26
-
-
-class _View(QTableView):
-    """Says why it is empty, and gives its spare width to the columns that stretch."""
-
-    empty_text = ""
-    widths: Sequence[int] = ()
-    stretching: Sequence[int] = ()
-
-    def paintEvent(self, event: QPaintEvent) -> None:
-        super().paintEvent(event)
-        if not self.model().rowCount():
-            with QPainter(self.viewport()) as painter:
-                painter.setPen(theme.colour("muted"))
-                flags = int(Qt.AlignmentFlag.AlignCenter) | int(Qt.TextFlag.TextWordWrap)
-                painter.drawText(self.viewport().rect().adjusted(20, 0, -20, 0), flags, self.empty_text)
-
-    def resizeEvent(self, event: QResizeEvent) -> None:
-        super().resizeEvent(event)
-        self.fit_columns()
-
-    def rows_on_show(self) -> slice:
-        first = max(self.rowAt(0), 0)
-        return slice(first, first + self.viewport().height() // _ROW_HEIGHT + 2)
-
-    def fit_columns(self) -> None:
-        spare = self.viewport().width() - sum(self.widths)
-        growing = self.stretching or (range(len(self.widths)) if spare > 0 else ())
-        for index, width in enumerate(self.widths):
-            share = spare // len(growing) if index in growing else 0
-            self.setColumnWidth(index, max(width + share, min(width, 140)))
 
 
 class Table(QWidget, Generic[R]):
@@ -90,8 +57,8 @@ class Table(QWidget, Generic[R]):
         self.add_menu_entry("Export…", self.export)
         self.set_records(())
 
-    def _make_view(self) -> _View:
-        view = _View()
+    def _make_view(self) -> RecordView:
+        view = RecordView()
         view.setAccessibleName(self._name)
         view.setModel(self.model)
         view.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
@@ -103,7 +70,7 @@ class Table(QWidget, Generic[R]):
         view.setTabKeyNavigation(False)
         view.verticalHeader().hide()
         view.verticalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
-        view.verticalHeader().setDefaultSectionSize(_ROW_HEIGHT)
+        view.verticalHeader().setDefaultSectionSize(ROW_HEIGHT)
         header = view.horizontalHeader()
         header.setHighlightSections(False)
         header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
@@ -169,11 +136,8 @@ class Table(QWidget, Generic[R]):
         QApplication.clipboard().setText(delimited_text([sheet.headers, *sheet.rows], "\t"))
 
     def export(self) -> None:
-        if path := self._console.choose_save("Export", f"{self._name}.xlsx", "Excel (*.xlsx);;CSV (*.csv)"):
-            sheet, console = self._sheet(self.records), self._console
-            console.act(
-                "Exporting", lambda _: save_table(path, sheet), lambda _: console.notify(f"Saved {path}")
-            )
+        sheet = self._sheet(self.records)
+        self._console.save_file("Export", f"{self._name}.xlsx", SHEETS, lambda path: save_table(path, sheet))
 
     def _sheet(self, records: Sequence[R]) -> Sheet:
         columns = self.model.columns
@@ -223,12 +187,14 @@ class Table(QWidget, Generic[R]):
 
     def _measure_columns(self, sample: Sequence[R]) -> None:
         """Columns only widen, so that live values do not make them jitter."""
-        width_of, columns = self.fontMetrics().horizontalAdvance, self.model.columns
+        bold = self.font()
+        bold.setWeight(QFont.Weight.DemiBold)
+        header_width, text_width = QFontMetrics(bold).horizontalAdvance, self.fontMetrics().horizontalAdvance
+        columns = self.model.columns
         widths = [
             min(
-                _WIDEST,
-                max([width_of(column.header) * 21 // 20, *map(width_of, set(map(column.shown, sample)))])
-                + 20,
+                WIDEST,
+                max([header_width(column.header), *map(text_width, set(map(column.shown, sample)))]) + 20,
             )
             for column in columns
         ]
@@ -237,4 +203,5 @@ class Table(QWidget, Generic[R]):
         if widths != self.view.widths:
             self.view.widths = widths
             self.view.stretching = [index for index, column in enumerate(columns) if column.stretch]
+            self.view.keep_tones(index for index, column in enumerate(columns) if column.tone)
             self.view.fit_columns()
