@@ -38,7 +38,7 @@ _ADDRESSES = {
 class Detail:
     """A protocol fact that no PJM source confirms, which a connection may therefore change.
 
-    Each service lists its own as `DETAILS` in a module named `details`.
+    Each service lists its own as `DETAILS` in a module named `details` or `*_details`.
     """
 
     key: str

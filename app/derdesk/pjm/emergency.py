@@ -2,16 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 
 from derdesk.base.safe_xml import Element, local_name, parse_xml
 from derdesk.market.capacity.emergencies import Emergency
 from derdesk.market.capacity.ldas import RTO
-from derdesk.market.clock import EPT, YEARS
 from derdesk.pjm.connection import Service
 from derdesk.pjm.emergency_details import DATE_FORM
 from derdesk.pjm.errors import OutcomeUnknownError
 from derdesk.pjm.session import Session
+from derdesk.pjm.times import read_instant
 
 Window = tuple[datetime, datetime | None]
 
@@ -86,9 +86,5 @@ def _is_true(element: Element, name: str) -> bool:
 
 
 def _instant(element: Element, name: str) -> datetime | None:
-    if not (text := _text(element, name)):
-        return None
-    moment = datetime.fromisoformat(text)
-    if moment.year not in YEARS:
-        raise ValueError(f"{text[:40]} is not a possible time")
-    return (moment if moment.tzinfo else moment.replace(tzinfo=EPT)).astimezone(UTC).replace(microsecond=0)
+    text = _text(element, name)
+    return read_instant(text).replace(microsecond=0) if text else None

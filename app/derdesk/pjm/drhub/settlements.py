@@ -70,10 +70,8 @@ def run_baseline_test(session: "Session", document: bytes, organisation: str) ->
 
 
 def _score(session: "Session", calculation: Element) -> HubScore | None:
-    method, rrmse = (
-        METHODS.get(wire.text_at(calculation, "cblMethod") or ""),
-        wire.number_at(calculation, "rrmse"),
-    )
+    method = METHODS.get(wire.text_at(calculation, "cblMethod") or "")
+    rrmse = wire.number_at(calculation, "rrmse")
     if method is None or rrmse is None:
         return None
     whole = 100 if session.connection.detail(RRMSE_UNIT) == "percent" else 1
@@ -119,8 +117,9 @@ def _hours(settlement: Element, day: date, to_kw: int) -> list[HubHour]:
         # An hour may have a row for each market, which repeat its baseline and load.
         infos = rows[hour.hour_ending]
         if hour.hour_ending == 2 and len(operating_hours(day)) > 24:
-            infos = infos[hour.is_duplicate :][:1]
-        for info in [info for info in infos if wire.flag_at(info, "reductionHour")][:1]:
+            infos = infos[1:2] if hour.is_duplicate else infos[:1]
+        if reducing := [info for info in infos if wire.flag_at(info, "reductionHour")]:
+            info = reducing[0]
             figures = (wire.number_at(info, name) for name in ("baseline", "load"))
             baseline_kw, load_kw = (None if figure is None else figure * to_kw for figure in figures)
             found.append(HubHour(hour.start, baseline_kw, load_kw, wire.number_at(info, "lossFactor") or 1.0))

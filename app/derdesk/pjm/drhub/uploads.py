@@ -107,6 +107,7 @@ def _result(result: Element) -> Remark:
 
 
 def _fault(mark: Element) -> Remark:
+    # The mark stands in for a parent that it lacks, and then yields no account or time.
     reading, series = [*mark.iterancestors(), mark, mark][:2]
     return Remark(
         (mark.text or "").strip(),

@@ -5,16 +5,17 @@ The readers take a path of local names, such as `summaryInfo/name`, and give Non
 
 from collections.abc import Callable, Mapping
 from copy import deepcopy
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 from decimal import Decimal
 from typing import TYPE_CHECKING, TypeVar
 
 from lxml import etree
 
 from derdesk.base.safe_xml import BadXmlError, Element, local_name, parse_xml, to_bytes
-from derdesk.market.clock import EPT, YEARS
+from derdesk.market.clock import EPT
 from derdesk.pjm.connection import Service
 from derdesk.pjm.errors import OutcomeUnknownError, RefusedError
+from derdesk.pjm.times import read_instant
 
 if TYPE_CHECKING:
     from derdesk.pjm.session import Session
@@ -110,7 +111,7 @@ def flag_at(parent: Element, path: str) -> bool | None:
 
 def instant_at(parent: Element, path: str) -> datetime | None:
     """A time without an offset is taken as EPT."""
-    return _converted(parent, path, _instant)
+    return _converted(parent, path, read_instant)
 
 
 def _in_any_namespace(path: str) -> str:
@@ -136,10 +137,3 @@ def _finite(text: str) -> Decimal:
     if not number.is_finite() or abs(number) > 10**15:
         raise ValueError(text)
     return number
-
-
-def _instant(text: str) -> datetime:
-    moment = datetime.fromisoformat(text)
-    if moment.year not in YEARS:
-        raise ValueError(text)
-    return (moment if moment.tzinfo else moment.replace(tzinfo=EPT)).astimezone(UTC)

@@ -179,6 +179,12 @@ def _read_curve(element: Element) -> Curve:
     return tuple(Step(float(_number(each.get("MW"))), _number(each.get("price"))) for each in segments)
 
 
+def subzone_query(day: date) -> Element:
+    request = new_request("QueryRequest")
+    add(request, "QueryActiveSubzone", day=str(day))
+    return request
+
+
 def awards_query(day: date, dialect: Dialect) -> Element:
     """For every location of the dialect's kind and organisation, with the active subzone."""
     request = new_request("QueryRequest")

@@ -15,28 +15,34 @@ if TYPE_CHECKING:
     from derdesk.pjm.session import Session
 
 
-def _post(session: "Session", path: str, request: Element, dialect: Dialect) -> bytes:
+def _post(session: "Session", path: str, request: Element, organisation: str) -> bytes:
     return session.call(
         Service.MARKETS_GATEWAY,
         "POST",
         path,
         body=soap.envelope_bytes(request),
         headers={"SOAPAction": f"/marketsgateway/xml{path}"},
-        organisation=dialect.organisation,
+        organisation=organisation,
     )
 
 
-def _query(session: "Session", request: Element, dialect: Dialect) -> Element:
-    return soap.read_response(_post(session, "/query", request, dialect), "QueryResponse")
+def _query(session: "Session", request: Element, organisation: str) -> Element:
+    return soap.read_response(_post(session, "/query", request, organisation), "QueryResponse")
 
 
 def submit(session: "Session", request: Element, dialect: Dialect) -> str:
     """PJM's transaction id."""
-    return soap.transaction_id(_post(session, "/submit", request, dialect))
+    return soap.transaction_id(_post(session, "/submit", request, dialect.organisation))
+
+
+def try_query(session: "Session", day: date, organisation: str) -> None:
+    """The least that can be asked, since it names no location."""
+    _query(session, bodies.subzone_query(day), organisation)
 
 
 def fetch_holding(session: "Session", day: date, dialect: Dialect) -> Holding | None:
-    return bodies.read_holding(_query(session, bodies.holding_query(day, dialect), dialect), day, dialect)
+    response = _query(session, bodies.holding_query(day, dialect), dialect.organisation)
+    return bodies.read_holding(response, day, dialect)
 
 
 def fetch_results(
@@ -49,7 +55,7 @@ def fetch_results(
     for aggregation_id, dialect in dialects.items():
         key = (dialect.organisation, dialect.is_dsr)
         if key not in responses:
-            responses[key] = _query(session, bodies.awards_query(day, dialect), dialect)
+            responses[key] = _query(session, bodies.awards_query(day, dialect), dialect.organisation)
             subzones |= bodies.read_subzones(responses[key], day, dialect)
         awards += bodies.read_awards(responses[key], day, dialect, aggregation_id)
     return awards, subzones

@@ -35,15 +35,15 @@ from derdesk.pjm.drhub.registration.layout import (
 )
 
 _DETAIL_PATHS = (
-    *(
-        "generatorCount",
-        "generatorInfo/name",
-        "generatorInfo/vintage",
-        "batteryInfo/vintage",
-        "batteryInfo/type",
-    ),
-    *("energyInfo/secrArea", "energyInfo/srArea"),
-    *("energyInfo/secrSCADATestedAndVerified", "energyInfo/srSCADATestedAndVerified"),
+    "generatorCount",
+    "generatorInfo/name",
+    "generatorInfo/vintage",
+    "batteryInfo/vintage",
+    "batteryInfo/type",
+    "energyInfo/secrArea",
+    "energyInfo/srArea",
+    "energyInfo/secrSCADATestedAndVerified",
+    "energyInfo/srSCADATestedAndVerified",
 )
 
 
