@@ -63,7 +63,7 @@ def kill(action, root, expected, dice):
         step, delay_s = dice.randint(1, expected.steps), dice.choice([0, dice.uniform(0, _LONGEST_DELAY_S)])
         with open_stage(root / "work", action.prepared(root)) as stage:
             if victim.DYING in _run_victim(stage, action, root, step, delay_s).stderr:
-                eventually(lambda: not stage.sandbox.server.has_clients)
+                eventually(lambda: not stage.sandbox.server.clients)
                 return _judge(stage, action, root, expected, f"{action.title}, step {step}")
 
 

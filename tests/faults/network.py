@@ -51,7 +51,7 @@ def meet_fault(action, fault, root, expected):
         # A poll's job is to hear of events, which it has done even if the acknowledgement must wait.
         assert code == (0 if is_through else 3) or action is POLL, f"Exit {code}: {printed}"
         stage.sandbox.server.faults.clear()
-        eventually(lambda: not stage.sandbox.server.has_clients)
+        eventually(lambda: not stage.sandbox.server.clients)
         outcome = _recover(stage, action, fault, expected)
         assert stage.writes() == expected.writes, f"PJM acted on {stage.writes()}"
         assert stage.pjm_holds() == expected.holds, "PJM holds something else"

@@ -26,11 +26,6 @@ def lmp(pnode: int, market: str, instant: datetime) -> float:
     return lmp_parts(pnode, market, instant).total
 
 
-def limit_calls(world: World, calls: int, per_s: float = 60) -> None:
-    """Stand in for a key with a tighter limit: a non-member's is 6 a minute."""
-    world.shelf("data_miner")["limit"] = [calls, per_s]
-
-
 @dataclass
 class _RefusedError(Exception):
     field: str
@@ -62,6 +57,7 @@ class _DataMiner:
 
     def _wait_s(self) -> int:
         """By the computer's clock, as a client that waits cannot know the practice clock's speed."""
+        # A key may have a tighter limit of its own: a non-member's is 6 calls a minute.
         most, per_s = self._world.shelf("data_miner").get("limit", [CALLS_A_MINUTE, 60])
         now = time.monotonic()
         while self._calls and self._calls[0] <= now - per_s:

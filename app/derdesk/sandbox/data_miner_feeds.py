@@ -105,11 +105,8 @@ def _lmps(market: str, minutes: int, world: World, selection: Selection) -> Rows
 
 def _unverified_lmps(world: World, selection: Selection) -> Rows:
     pnodes = selection.pnodes or tuple(_zones(world))
-    for start in _starts(
-        replace(selection, first=max(selection.first, at_ept(operating_day(world.now()) - 30 * DAY))),
-        5,
-        world.now(),
-    ):
+    first = max(selection.first, at_ept(operating_day(world.now()) - 30 * DAY))
+    for start in _starts(replace(selection, first=first), 5, world.now()):
         for pnode in pnodes:
             yield partial(_lmp_row, pnode, "rt", 5, start, 0, 0)
 
@@ -160,13 +157,13 @@ def _reserve_events(world: World, selection: Selection) -> Rows:
         end = start + timedelta(minutes=6 + day.toordinal() % 11)
         if day.toordinal() % 18 == 0 and selection.first <= start <= selection.last and end <= world.now():
             zones = {"synchronized_reserve_zone": "RTO", "synchronized_sub_zone": None}
-            yield {**_stamps("event_start", start), **_stamps("event_end", end), **zones}.copy
+            yield partial(dict, **_stamps("event_start", start), **_stamps("event_end", end), **zones)
 
 
 def _pnodes(world: World, selection: Selection) -> Rows:
     for pnode, zone in _zones(world).items():
         if pnode in selection.pnodes or not selection.pnodes:
-            yield {
+            row = {
                 "pnode_id": pnode,
                 "pnode_name": _pnode_name(pnode),
                 "pnode_type": "BUS" if zone else "AGGREGATE",
@@ -175,7 +172,8 @@ def _pnodes(world: World, selection: Selection) -> Rows:
                 "voltage_level": "230 KV" if zone else None,
                 "effective_date": "1998-04-01T00:00:00",
                 "termination_date": "9999-12-31T00:00:00",
-            }.copy
+            }
+            yield partial(dict, row)
 
 
 FEEDS = {

@@ -9,7 +9,7 @@ from lxml import etree
 
 from derdesk.base.safe_xml import Element, add_child
 from derdesk.market.clock import EPT, MINUTE, floor_minute, operating_day
-from derdesk.sandbox.wire import RejectedError, Request, Response, Route, xml_response
+from derdesk.sandbox.wire import Request, Response, Route, xml_response
 from derdesk.sandbox.world import World
 
 _NAMESPACE = "http://www.pjm.com/external/schemas/emergencyprocedures/v1"
@@ -40,7 +40,7 @@ def declare_emergency(
 
 
 def _postings(world: World, request: Request) -> Response:
-    first_day, last_day = _day(request, "start") or date.min, _day(request, "stop") or date.max
+    first_day, last_day = request.day("start", date.min), request.day("stop", date.max)
     active_only, pai_only = (request.query.get(name) == "true" for name in ("activeOnly", "paiOnly"))
     root = etree.Element(f"{{{_NAMESPACE}}}EmergencyProcedures", nsmap={"ep": _NAMESPACE})
     for message_id, posting in world.shelf(_SHELF).items():
@@ -82,15 +82,6 @@ def _write_message(
             add_child(detail, tag, value)
         add_child(region, "regionName", name)
         add_child(region, "regionType", "RTO" if name == _WHOLE_RTO else "Transmission Zone")
-
-
-def _day(request: Request, name: str) -> date | None:
-    if name not in request.query:
-        return None
-    try:
-        return datetime.strptime(request.query[name], "%m-%d-%Y").replace(tzinfo=EPT).date()
-    except ValueError:
-        raise RejectedError(f"{name} must be a date like 07-15-2026") from None
 
 
 def routes(world: World) -> list[Route]:

@@ -9,15 +9,11 @@ from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 
 import numpy as np
-from numpy.typing import NDArray
 
-from derdesk.market.clock import EPT, HOUR, at_ept, operating_day
-from derdesk.sandbox.gateway.book import find_book
-from derdesk.sandbox.gateway.clearing import service_mw
-from derdesk.sandbox.gateway.held import cleared_mw, limits_mw
+from derdesk.market.clock import EPT
+from derdesk.market.readings import Floats
+from derdesk.sandbox.gateway.held import assigned_mw, cleared_mw, limits_mw
 from derdesk.sandbox.world import Instruction, Resource, Unit, World
-
-Floats = NDArray[np.float64]
 
 _SOLAR = ("solar", "solar_tracking")
 _WEATHER_DRIVEN = (*_SOLAR, "wind")
@@ -79,7 +75,7 @@ def regulation_kw(world: World, resource: Resource, times_s: Floats) -> Floats:
     if "regulation" not in resource.markets:
         return np.full_like(times_s, np.nan)
     assigned_kw = _hourly(
-        world, times_s, lambda hour: _regulation_mw(world, resource.location, hour) or np.nan
+        world, times_s, lambda hour: assigned_mw(world, resource.location, hour, "regulation") or np.nan
     )
     return np.asarray(
         assigned_kw * (0.65 * _wander("fast", times_s, 420) + 0.35 * _wander("slow", times_s, 1900))
@@ -188,11 +184,6 @@ def _ramp(instruction: Instruction, times_s: Floats) -> Floats:
     ramp_s = max(60 * instruction.lead_minutes * _SHARE_OF_LEAD - 45, 20)
     progress = np.clip((times_s - first_s) / ramp_s, 0, 1)
     return np.asarray(progress * progress * (3 - 2 * progress))
-
-
-def _regulation_mw(world: World, location: str, hour: datetime) -> float:
-    book = find_book(world, location, operating_day(hour))
-    return service_mw(world, book, (hour - at_ept(book.day)) // HOUR, "regulation", "rt") if book else 0.0
 
 
 def _ceiling_kw(world: World, resource: Resource, times_s: Floats) -> Floats:

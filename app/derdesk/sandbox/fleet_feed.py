@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from derdesk.base.errors import InputError
-from derdesk.sandbox.fleet import Floats, net_loads, state_of_charge, sunshine
+from derdesk.market.readings import Floats
+from derdesk.sandbox.fleet import net_loads, state_of_charge, sunshine
 from derdesk.sandbox.master import PracticeMaster
 from derdesk.sandbox.world import Resource, World
 

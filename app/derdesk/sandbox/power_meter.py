@@ -66,7 +66,7 @@ def _accounts(world: World, request: Request) -> dict[int, str]:
     return {
         unit.meter_account_id: unit.name
         for resource in world.resources.values()
-        if request.organisation in ("", resource.organisation)
+        if request.may_see(resource.organisation)
         for unit in resource.units
         if unit.meter_account_id is not None
     }
@@ -193,11 +193,7 @@ def _add_series(series: Element, values: dict[tuple[datetime, int], Decimal]) ->
 
 
 def _days_asked_for(request: Request) -> list[date]:
-    try:
-        parts = [map(int, request.query[name].split("-")) for name in ("start", "stop")]
-        first, last = (date(year, month, day) for month, day, year in parts)
-    except (KeyError, ValueError, OverflowError):
-        raise RejectedError("start and stop are required, written MM-DD-YYYY") from None
+    first, last = request.day("start"), request.day("stop")
     if not 0 <= (last - first).days < _MOST_DAYS:
         raise RejectedError(f"stop must be within {_MOST_DAYS} days after start")
     return days_between(first, last)

@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Self
 
-from derdesk.base.errors import InputError
 from derdesk.sandbox import data_miner, emergency, power_meter
 from derdesk.sandbox.certificates import ensure_certificates
 from derdesk.sandbox.control import Control
@@ -28,11 +27,9 @@ class Sandbox:
         control = Control(self.world)
         try:
             self.server = Server(self.world, [*routes, *control.routes()], self.certificates, port)
-        except OSError as error:
+        except BaseException:
             self.world.close()
-            raise InputError(
-                f"The sandbox cannot use port {port}: {error.strerror}. Choose another."
-            ) from error
+            raise
         self.feed = control.feed = FleetFeed(self.world) if with_fleet else None
         control.faults = self.server.faults
         self.server.start()

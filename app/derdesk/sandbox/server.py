@@ -49,7 +49,7 @@ class Server(ThreadingHTTPServer):
         self.faults = Faults(self.sign_on.tokens)
         self.served: deque[Served] = deque(maxlen=10_000)
         self.routes = [*self.sign_on.routes(), *routes]
-        self._clients: set[socket.socket] = set()
+        self.clients: set[socket.socket] = set()
         self._stopped = False
         context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH, cafile=certificates.authority)
         context.verify_mode = ssl.CERT_OPTIONAL  # only sign-on needs one
@@ -69,21 +69,17 @@ class Server(ThreadingHTTPServer):
         self._stopped = True
         self.shutdown()
         self.server_close()
-        for client in list(self._clients):
+        for client in list(self.clients):
             with suppress(OSError):
                 socket.socket.shutdown(client, socket.SHUT_RDWR)
         self.faults.clear()
 
-    @property
-    def has_clients(self) -> bool:
-        return bool(self._clients)
-
     def process_request(self, request: Any, client_address: Any) -> None:
-        self._clients.add(request)
+        self.clients.add(request)
         super().process_request(request, client_address)
 
     def shutdown_request(self, request: Any) -> None:
-        self._clients.discard(request)
+        self.clients.discard(request)
         super().shutdown_request(request)
 
     def answer(self, request: Request) -> Response:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from datetime import date
 
 from lxml import etree
 
@@ -31,6 +32,20 @@ class Request:
     @property
     def organisation(self) -> str:
         return self.headers.get("suma-account", "")
+
+    def day(self, name: str, default: date | None = None) -> date:
+        """A date in the query. Without a `default` it is required."""
+        if default and name not in self.query:
+            return default
+        try:
+            month, day, year = map(int, self.query.get(name, "").split("-"))
+            return date(year, month, day)
+        except (ValueError, OverflowError):
+            raise RejectedError(f"{name} must be written MM-DD-YYYY") from None
+
+    def may_see(self, organisation: str) -> bool:
+        """A sub-account sees only its own records; the main account sees them all."""
+        return self.organisation in ("", organisation)
 
     def xml(self) -> Element:
         try:

@@ -17,9 +17,14 @@ from derdesk.market.clock import DAY, day_bounds
 from derdesk.pjm.connection import Service
 from derdesk.pjm.data_miner_feeds import queries as cut_up
 from derdesk.pjm.errors import BusyError, RefusedError
-from derdesk.sandbox.data_miner import limit_calls, lmp
+from derdesk.sandbox.data_miner import lmp
 
 TODAY, YESTERDAY = date(2026, 7, 15), date(2026, 7, 14)
+
+
+def limit_calls(world, calls, per_s=60):
+    """Stand in for a key with a tighter limit."""
+    world.shelf("data_miner")["limit"] = [calls, per_s]
 
 
 def fetch(desk, feed, first, last=None, nodes=(48819,), progress=None):

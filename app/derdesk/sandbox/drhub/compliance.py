@@ -99,7 +99,7 @@ def _listing(world: World, request: Request) -> Response:
 def _is_asked_for(world: World, request: Request, event: Called) -> bool:
     resource, ids = world.resources[event.location], request.query.get("ids")
     return (
-        wire.is_visible(request, resource.organisation)
+        request.may_see(resource.organisation)
         and request.query.get("registrationId") in (None, str(resource.registration_id))
         and (ids is None or str(_FIRST_ID + event.id) in ids.split(","))
     )

@@ -9,8 +9,7 @@ from derdesk.base.errors import InputError, NotFoundError
 from derdesk.base.safe_xml import Element, add_child
 from derdesk.market.clock import EPT, HOUR, MINUTE, at_ept, operating_day
 from derdesk.sandbox.drhub import wire
-from derdesk.sandbox.gateway.book import find_book
-from derdesk.sandbox.gateway.clearing import service_mw
+from derdesk.sandbox.gateway.held import assigned_mw
 from derdesk.sandbox.wire import RejectedError, Request, Response, Route, xml_response
 from derdesk.sandbox.world import Instruction, Resource, World
 
@@ -100,9 +99,7 @@ def trigger_event(
 
 
 def _awarded_kw(world: World, kind: str, location: str, start: datetime) -> float:
-    day = operating_day(start)
-    book = find_book(world, location, day) if kind in ("sr", "secr") else None
-    return 1000 * service_mw(world, book, (start - at_ept(day)) // HOUR, kind, "rt") if book else 0.0
+    return 1000 * assigned_mw(world, location, start, kind) if kind in ("sr", "secr") else 0.0
 
 
 def _usual_kw(world: World, location: str) -> float:
@@ -138,7 +135,7 @@ def _visible(world: World, request: Request) -> dict[str, Called]:
         str(event.id): event
         for event in called_events(world)
         if KINDS[event.kind].feed == request.arguments["feed"]
-        and wire.is_visible(request, world.resources[event.location].organisation)
+        and request.may_see(world.resources[event.location].organisation)
     }
 
 

@@ -42,9 +42,7 @@ class _Sites:
     """The accounts that a request may send data for."""
 
     def __init__(self, world: World, request: Request) -> None:
-        resources = [
-            found for found in world.resources.values() if wire.is_visible(request, found.organisation)
-        ]
+        resources = [found for found in world.resources.values() if request.may_see(found.organisation)]
         self._registered = {str(found.registration_id): set(found.accounts) for found in resources}
         self._all = {account for found in resources for account in found.accounts}
         self._by_location = {
@@ -185,7 +183,7 @@ def _asked_for(
 
 
 def _accounts_asked_for(request: Request, resource: Resource) -> dict[str, int | None]:
-    if not wire.is_visible(request, resource.organisation):
+    if not request.may_see(resource.organisation):
         return {}
     whole = request.query.get("registrationId") == str(resource.registration_id)
     return {

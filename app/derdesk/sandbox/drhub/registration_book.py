@@ -113,11 +113,8 @@ class Book:
 
     def _enrol(self, registration: Element) -> None:
         """What the fleet already knew of the resource and its units is kept."""
-        world, number, name = (
-            self._world,
-            number_of(registration),
-            registration.findtext("summaryInfo/name", ""),
-        )
+        world, number = self._world, number_of(registration)
+        name = registration.findtext("summaryInfo/name", "")
         old = world.registration(number)
         units = []
         for entry in registration.findall("locationInfo"):

@@ -60,15 +60,13 @@ class _Service:
     def _visible(self, kind: str, request: Request) -> list[Element]:
         self._book.catch_up()
         return [
-            each
-            for each in self._book.every(kind)
-            if wire.is_visible(request, self._book.organisation(kind, each))
+            each for each in self._book.every(kind) if request.may_see(self._book.organisation(kind, each))
         ]
 
     def _named(self, kind: str, request: Request) -> Element:
         self._book.catch_up()
         found = self._book.get(kind, int(request.arguments["id"]))
-        if found is None or not wire.is_visible(request, self._book.organisation(kind, found)):
+        if found is None or not request.may_see(self._book.organisation(kind, found)):
             raise RejectedError(f"There is no {kind} {request.arguments['id']}", 404)
         return found
 
@@ -165,7 +163,7 @@ class _Service:
         if faults:
             return wire.upload_response(self._world, [(None, fault) for fault in faults])
         if action in ("terminate", "extend"):
-            ends = wire.wire_instant(at_ept(_terminate_date(request), time(23, 59, 59)))
+            ends = wire.wire_instant(at_ept(request.day("terminateDate"), time(23, 59, 59)))
             set_summary(registration, "endDate", ends, ("CSP", "EDC"))
         set_status(registration, status)
         self._book.save(
@@ -183,9 +181,7 @@ def _submission_faults(registration: Element) -> Iterator[str]:
     if not location_numbers(registration) or first == date.min or last == date.max:
         yield "A registration needs a location, a start date and an end date"
     sells_secr = is_true(registration, "energyInfo/secondaryReserve")
-    has_chosen = is_true(registration, "energyInfo/flexible") or is_true(
-        registration, "energyInfo/inflexible"
-    )
+    has_chosen = any(is_true(registration, f"energyInfo/{tag}") for tag in ("flexible", "inflexible"))
     if (sells_secr or is_true(registration, "energyInfo/synchronizedReserve")) and not has_chosen:
         yield "Reserves must be flexible or inflexible"
     if sells_secr and not (
@@ -194,11 +190,3 @@ def _submission_faults(registration: Element) -> Iterator[str]:
         yield "Secondary reserve needs an LSE unless the registration is residential"
     if sells_secr and registration.findtext("summaryInfo/dispatchGroup"):
         yield "A secondary reserve registration may not be in a dispatch group"
-
-
-def _terminate_date(request: Request) -> date:
-    try:
-        month, day, year = map(int, request.query.get("terminateDate", "").split("-"))
-        return date(year, month, day)
-    except (ValueError, OverflowError):
-        raise RejectedError("terminateDate must be written MM-DD-YYYY") from None

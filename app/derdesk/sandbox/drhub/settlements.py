@@ -70,23 +70,13 @@ def _held(world: World, request: Request) -> list[_Settlement]:
     """The EDC confirms a submitted settlement after a day."""
     found = []
     for saved in world.shelf("drhub.settlements").values():
-        resource, changed_at = (
-            world.resources.get(saved["resource"]),
-            datetime.fromisoformat(saved["changed_at"]),
-        )
-        if resource and wire.is_visible(request, resource.organisation):
+        resource = world.resources.get(saved["resource"])
+        changed_at = datetime.fromisoformat(saved["changed_at"])
+        if resource and request.may_see(resource.organisation):
             reviewed = saved["status"] == "PENDING" and world.now() >= changed_at + _EDC_REVIEW
             status = "CONFIRMED" if reviewed else saved["status"]
-            found.append(
-                _Settlement(
-                    saved["id"],
-                    resource,
-                    date.fromisoformat(saved["day"]),
-                    status,
-                    changed_at,
-                    saved["comment"],
-                )
-            )
+            day = date.fromisoformat(saved["day"])
+            found.append(_Settlement(saved["id"], resource, day, status, changed_at, saved["comment"]))
     return found
 
 
@@ -95,19 +85,15 @@ def _open_new(world: World, request: Request, first: date, last: date) -> None:
     days = days_between(max(first, today - _LISTED_SPAN), min(last, today - DAY))
     known = {(each.resource.location, each.day) for each in _held(world, request)}
     for resource in world.resources.values():
-        visible = wire.is_visible(request, resource.organisation)
+        visible = request.may_see(resource.organisation)
         if visible and resource.registration_id and figures.reducing_accounts(resource):
             dispatched = {operating_day(hour.start) for hour in figures.dispatched_hours(world, resource)}
             for day in days:
                 if (resource.location, day) not in known and (
                     day in dispatched or figures.cleared_hours(world, resource, day)
                 ):
-                    _save(
-                        world,
-                        _Settlement(
-                            world.next_id("drhub.settlement", 88001), resource, day, "INCOMPLETE", world.now()
-                        ),
-                    )
+                    number = world.next_id("drhub.settlement", 88001)
+                    _save(world, _Settlement(number, resource, day, "INCOMPLETE", world.now()))
 
 
 def _asked_for(world: World, request: Request) -> _Settlement:
@@ -126,10 +112,8 @@ def _baseline(world: World, settlement: _Settlement) -> Baseline | None:
     hours, first = sorted(dispatched | figures.cleared_hours(world, resource, day)), day - figures.HISTORY
     if not hours:
         return None
-    history, skipped = (
-        figures.held_history(world, resource, first, day),
-        figures.event_days(world, resource, first, day),
-    )
+    history = figures.held_history(world, resource, first, day)
+    skipped = figures.event_days(world, resource, first, day)
     return Baseliner(history, skipped, figures.hub_rules(day)).baseline(_METHODS[_REGISTERED_METHOD], hours)
 
 
@@ -210,12 +194,8 @@ def _act(world: World, request: Request) -> Response:
         fault = "A dispute needs a comment, in printable characters"
     if fault:
         return wire.upload_response(world, [(None, fault)])
-    _save(
-        world,
-        replace(
-            settlement, status=after, changed_at=world.now(), comment=comment if action == "dispute" else ""
-        ),
-    )
+    kept_comment = comment if action == "dispute" else ""
+    _save(world, replace(settlement, status=after, changed_at=world.now(), comment=kept_comment))
     return wire.upload_response(world, note=f"Settlement {settlement.id} is {after}")
 
 
@@ -233,7 +213,7 @@ def _test(world: World, request: Request) -> Response:
     resource = next((each for each in world.resources.values() if str(each.registration_id) == asked), None)
     if (
         resource is None
-        or not wire.is_visible(request, resource.organisation)
+        or not request.may_see(resource.organisation)
         or not figures.reducing_accounts(resource)
     ):
         return wire.upload_response(world, [(None, f"There is no registration {asked} with load to reduce")])

@@ -83,22 +83,7 @@ def read_number(text: str | None) -> float | None:
 
 def query_days(request: Request) -> tuple[date, date]:
     """`startDate` and `stopDate`, both included. One left out sets no bound."""
-    return _query_day(request, "startDate", date.min), _query_day(request, "stopDate", date.max)
-
-
-def _query_day(request: Request, name: str, default: date) -> date:
-    if name not in request.query:
-        return default
-    try:
-        month, day, year = map(int, request.query[name].split("-"))
-        return date(year, month, day)
-    except (ValueError, OverflowError):
-        raise RejectedError(f"{name} must be written MM-DD-YYYY") from None
-
-
-def is_visible(request: Request, organisation: str) -> bool:
-    """A sub-account sees only its own records; the main account sees them all."""
-    return request.organisation in ("", organisation)
+    return request.day("startDate", date.min), request.day("stopDate", date.max)
 
 
 def upload_response(world: World, faults: Sequence[Fault] = (), note: str = "") -> Response:

@@ -4,7 +4,7 @@ from datetime import datetime
 
 from derdesk.market.clock import HOUR, at_ept, operating_day
 from derdesk.sandbox.gateway.book import Book, find_book
-from derdesk.sandbox.gateway.clearing import real_time_mw
+from derdesk.sandbox.gateway.clearing import real_time_mw, service_mw
 from derdesk.sandbox.world import World
 
 
@@ -25,3 +25,9 @@ def cleared_mw(world: World, location: str, instant: datetime) -> float | None:
     """The energy that PJM expects, or None with no offer for the day."""
     book = find_book(world, location, operating_day(instant))
     return None if book is None else real_time_mw(world, book, _hour_in(book, instant))
+
+
+def assigned_mw(world: World, location: str, instant: datetime, service: str) -> float:
+    """The real-time assignment of `sr`, `secr` or `regulation`."""
+    book = find_book(world, location, operating_day(instant))
+    return 0.0 if book is None else service_mw(world, book, _hour_in(book, instant), service, "rt")
