@@ -59,3 +59,9 @@ def test_help_loads_no_heavy_library():
 def test_an_empty_day_or_time_does_not_pass_for_one_left_out(cli, portfolio, line):
     ran = cli(*line, "")
     assert ran.code == 1 and "'' is not a" in ran.err
+
+
+def test_a_read_only_run_does_not_connect_the_database_to_the_sandbox(cli):
+    ran = cli("sandbox", "--for", 0, "--read-only")
+    assert ran.code == 1 and "Leave out --read-only" in ran.err
+    assert "Nothing is sent" in cli("connection", "show").out

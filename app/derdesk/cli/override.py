@@ -16,7 +16,8 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.overrides import applying, reporting
 from derdesk.desk.portfolio import queries
 from derdesk.market.clock import DAY, floor_minute
-from derdesk.market.overrides import Override, Phase, Reason, check_kw, parse_reason
+from derdesk.market.overrides import Override, Phase, Reason, parse_reason
+from derdesk.market.slips import check_kw
 
 app = new_app(
     "Apply, change and end EDC overrides. Saved offers are revised at once, and sent if PJM has them."

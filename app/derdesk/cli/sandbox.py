@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from derdesk.base.errors import InputError
-from derdesk.cli.invocation import emit, named_database, new_app
+from derdesk.cli.invocation import emit, named_database, new_app, options
 from derdesk.desk.connection.profiles import profile_database
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.queries import ders
@@ -35,6 +35,8 @@ def sandbox(
 
     That database is connected to the sandbox, and its aggregations count as registered there.
     """
+    if options.read_only:
+        raise InputError("The sandbox changes the database's connection. Leave out --read-only.")
     named = named_database()
     with Desk(named or profile_database(Environment.SANDBOX)) as desk:
         if named and not connect and desk.pjm.connection is None and ders(desk):

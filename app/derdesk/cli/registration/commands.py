@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from derdesk.base.memory import without_cycle_collection
 from derdesk.base.words import counted, dollars
 from derdesk.cli.invocation import UsageError, emit, new_app, open_desk, table, warn
 from derdesk.cli.options import AggregationName, AggregationOrAll
@@ -16,7 +17,6 @@ from derdesk.desk.portfolio.pnodes import pnode_id
 from derdesk.desk.registration import arranging
 from derdesk.desk.registration.checking import check_portfolio, check_registration
 from derdesk.market.labels import market_labels
-from derdesk.market.records.building import without_cycle_collection
 from derdesk.market.records.parsing import parse_number, parse_whole
 from derdesk.market.registration.factors import factors_of, lmp_from_dfax, weighted
 from derdesk.market.registration.findings import RULES, Finding, kw
