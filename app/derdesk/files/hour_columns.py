@@ -110,6 +110,7 @@ def _by_hour(wide: Table, layout: _Layout, headers: Headers, figure: str) -> Tab
                 wide.warnings.append(f"Row {wide.rows[index]}: {hour} was left out, as {day} has none.")
             if hour in labels and (number is not None or hour != _REPEATED):
                 key = ((*(each[index] for each in texts), str(day), hour), 0)
+                # A figure given twice gets a row of its own, so that the caller sees both.
                 while figures[index] in found.setdefault(key, (wide.rows[index], {}))[1]:
                     key = (key[0], wide.rows[index])
                 found[key][1][figures[index]] = "" if number is None else number_text(number)

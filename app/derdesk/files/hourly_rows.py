@@ -9,7 +9,7 @@ from pathlib import Path
 from derdesk.base.errors import FileError
 from derdesk.files.tables.reading import Table, read_table
 from derdesk.market.clock import YEARS, hour_at, operating_hours
-from derdesk.market.overrides import LARGEST_KW
+from derdesk.market.slips import LARGEST_KW
 
 Span = tuple[datetime, datetime]
 

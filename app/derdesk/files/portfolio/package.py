@@ -51,9 +51,9 @@ class Contents:
 
     @property
     def notes(self) -> list[str]:
-        notes = [f"It cannot be submitted as it is: the check finds {counted(self.errors, 'error')}."] * bool(
-            self.errors
-        )
+        notes = []
+        if self.errors:
+            notes.append(f"It cannot be submitted as it is: the check finds {counted(self.errors, 'error')}.")
         if self.no_xml_because:
             notes.append(f"There is no XML for DR Hub. {self.no_xml_because}")
         elif self.left_out:

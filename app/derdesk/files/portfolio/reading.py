@@ -77,9 +77,8 @@ def _present(values: dict[str, Sequence[Any]]) -> list[tuple[str, SheetColumn]]:
 def _read_column(table: Table, column: SheetColumn) -> Sequence[Any]:
     field = column.field
     typed_reader = _TYPED_READERS.get(field.kind)
-    cells = (typed_reader or (Table.accounts if field.kind is Kind.ACCOUNT else Table.texts))(
-        table, column.header
-    )
+    text_reader = Table.accounts if field.kind is Kind.ACCOUNT else Table.texts
+    cells = (typed_reader or text_reader)(table, column.header)
 
     def convert(cell: Any) -> Any:
         try:

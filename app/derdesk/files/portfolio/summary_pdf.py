@@ -53,20 +53,16 @@ def _inventory(contents: Contents) -> Sheet:
     headers += ["Max injection (kW)", "Max offer (kW)", "Capability factor"]
     rows = [
         (
-            *(
-                der.name,
-                der.account,
-                label(der.resource_type),
-                label(der.technology),
-                der.pnode and str(der.pnode),
-            ),
-            *(
-                der.nameplate_kw,
-                der.max_load_kw,
-                der.max_injection_kw,
-                der.max_offer_kw,
-                capability.get(der.name),
-            ),
+            der.name,
+            der.account,
+            label(der.resource_type),
+            label(der.technology),
+            der.pnode and str(der.pnode),
+            der.nameplate_kw,
+            der.max_load_kw,
+            der.max_injection_kw,
+            der.max_offer_kw,
+            capability.get(der.name),
         )
         for der in contents.aggregation.ders
     ]

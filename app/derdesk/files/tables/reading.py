@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Seq
 from contextlib import contextmanager
 from datetime import UTC, date, datetime, tzinfo
 from decimal import Decimal
+from math import isnan
 from pathlib import Path
 from typing import TypeVar
 
@@ -177,7 +178,7 @@ class Table:
             return read_numbers(column, self._mark(column))
 
     def numbers(self, header: str) -> list[float | None]:
-        return [None if number != number else number for number in self.number_array(header).tolist()]
+        return [None if isnan(number) else number for number in self.number_array(header).tolist()]
 
     def decimals(self, header: str) -> list[Decimal | None]:
         return [
@@ -226,9 +227,9 @@ class Table:
         if (absurd := (known & ((years < YEARS[0]) | (years > YEARS[-1])))[column.codes]).any():
             cause = f"the year is not between {YEARS[0]} and {YEARS[-1]}"
             raise self.error(int(absurd.argmax()), header, cause, "Correct it.")
-        wall_s = np.where(known, stamps.days, stamps.days.max(initial=10_000)) * DAY_S + stamps.clock_s.clip(
-            0
-        )
+        # An empty cell borrows a real day, so that it cannot widen the search for clock changes.
+        days = np.where(known, stamps.days, stamps.days.max(initial=10_000))
+        wall_s = days * DAY_S + stamps.clock_s.clip(0)
         early, late = (
             np.where(stamps.offset_s == ABSENT, utc_s, wall_s - stamps.offset_s)[column.codes]
             for utc_s in both_readings(wall_s, zone)
