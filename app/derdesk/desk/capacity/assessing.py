@@ -18,7 +18,7 @@ from derdesk.desk.capacity.emergencies import emergencies_of, find_emergency, se
 from derdesk.desk.capacity.measuring import measure
 from derdesk.desk.capacity.quantities import MOST_HOURS
 from derdesk.desk.desk import Desk
-from derdesk.desk.events.queries import events_between
+from derdesk.desk.events.queries import reserve_removals
 from derdesk.desk.live.assignments import assignments_between
 from derdesk.desk.offers.awards import awards_between
 from derdesk.desk.offers.outages import outages_between
@@ -30,7 +30,6 @@ from derdesk.market.capacity.emergencies import PAI, Emergency, Footprint, inter
 from derdesk.market.capacity.performance import Assessment, Evidence, Performance, assess
 from derdesk.market.capacity.resources import CapacityResource
 from derdesk.market.clock import DAY, HOUR, DeliveryYear, at_ept, operating_day
-from derdesk.market.events import EventKind
 from derdesk.market.offers.awards import Award, Product
 from derdesk.market.offers.outages import OutageKind
 from derdesk.store.telemetry.assignments import Assignment
@@ -154,8 +153,8 @@ def _assigned_kw(desk: Desk, starts: Sequence[datetime]) -> dict[int, Floats]:
         by_product[found.aggregation_id, found.product][_during(starts, found.start, found.end)] = (
             found.mw * 1000
         )
-    for event in events_between(desk, *span):
-        if event.kind is EventKind.LOAD_MANAGEMENT and event.aggregation_id is not None:
+    for event in reserve_removals(desk, *span):
+        if event.aggregation_id is not None:
             for reserve in (Product.SR, Product.SECR):
                 by_product[event.aggregation_id, reserve][_during(starts, event.notified_at, event.end)] = 0
     totals: dict[int, Floats] = {}

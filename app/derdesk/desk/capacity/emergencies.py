@@ -10,6 +10,7 @@ from derdesk.desk.alarms import sync_alarms
 from derdesk.desk.capacity.books import current_year, year_book
 from derdesk.desk.capacity.quantities import MOST_HOURS, check_number, check_text
 from derdesk.desk.desk import Desk
+from derdesk.desk.ids import is_possible_id
 from derdesk.market.attention import Alarm, Link, Severity
 from derdesk.market.capacity.book import Book
 from derdesk.market.capacity.emergencies import Emergency, Footprint, area_names, place_names
@@ -28,7 +29,7 @@ def emergencies_of(desk: Desk, year: DeliveryYear) -> list[Emergency]:
 
 
 def find_emergency(desk: Desk, emergency_id: int) -> Emergency:
-    found = emergencies.find(desk.db, emergency_id) if 0 < emergency_id < 2**63 else None
+    found = emergencies.find(desk.db, emergency_id) if is_possible_id(emergency_id) else None
     if found is None:
         raise NotFoundError("emergency numbered", emergency_id)
     return found

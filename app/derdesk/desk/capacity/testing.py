@@ -9,6 +9,7 @@ from derdesk.desk.capacity.books import year_book
 from derdesk.desk.capacity.changing import changing
 from derdesk.desk.capacity.measuring import measure
 from derdesk.desk.desk import Desk
+from derdesk.desk.ids import is_possible_id
 from derdesk.market.capacity.book import Book
 from derdesk.market.capacity.charges import require_figures
 from derdesk.market.capacity.emergencies import PAI, interval_starts
@@ -95,7 +96,7 @@ def score(desk: Desk, test_id: int, progress: Progress | None = None) -> Capacit
 
 
 def _find(desk: Desk, test_id: int) -> CapacityTest:
-    test = tests.find(desk.db, test_id) if 0 < test_id < 2**63 else None
+    test = tests.find(desk.db, test_id) if is_possible_id(test_id) else None
     if test is None:
         raise NotFoundError("capacity test numbered", test_id)
     if test.cancelled:

@@ -6,12 +6,11 @@ from datetime import datetime
 from decimal import Decimal
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.events.queries import events_between
+from derdesk.desk.events.queries import reserve_removals
 from derdesk.desk.live.assignments import assignments_between
 from derdesk.desk.offers.awards import awards_between
 from derdesk.desk.prices.queries import reserve_prices_between
 from derdesk.market.clock import operating_day
-from derdesk.market.events import EventKind
 from derdesk.market.portfolio import Aggregation, Market, Subzone
 from derdesk.market.prices import PriceMarket
 from derdesk.market.reserves.money import INTERVAL, ZERO, Slot, floor_interval
@@ -42,10 +41,9 @@ def assigned_slots(
         if heard.aggregation_id == aggregation_id and heard.product.value == service:
             for at in _intervals(max(heard.start, start), min(heard.end, end)):
                 slots[at] = _in_real_time(slots, at, Decimal(str(heard.mw)))
-    for event in events_between(desk, start, end, aggregation_id):
-        if event.kind is EventKind.LOAD_MANAGEMENT:
-            for at in slots.keys() & _intervals(max(event.notified_at, start), min(event.end or end, end)):
-                slots[at] = _in_real_time(slots, at, ZERO)
+    for event in reserve_removals(desk, start, end, aggregation_id):
+        for at in slots.keys() & _intervals(max(event.notified_at, start), min(event.end or end, end)):
+            slots[at] = _in_real_time(slots, at, ZERO)
     return [slots[at] for at in sorted(slots) if start <= at < end]
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from derdesk.base.words import counted, listed
+from derdesk.desk.meter.digests import digest_bytes
 from derdesk.market.attention import Link
 from derdesk.market.calendar import deadline
 from derdesk.market.clock import show_instant, show_time
@@ -150,9 +151,8 @@ class Record:
     @cached_property
     def fingerprint(self) -> str:
         """Of what an upload would hold."""
-        watts = np.nan_to_num(np.rint(self.loads.kw * 1000) + 0.0, nan=np.inf).astype("<f8")
         heading = repr((self.registration_id, self.loads.accounts, int(self.loads.start.timestamp())))
-        return hashlib.sha256(heading.encode("utf-8") + watts.tobytes()).hexdigest()
+        return hashlib.sha256(heading.encode("utf-8") + digest_bytes(self.loads.kw)).hexdigest()
 
     @cached_property
     def sites(self) -> list[Site]:

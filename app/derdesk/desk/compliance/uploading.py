@@ -15,6 +15,7 @@ from derdesk.desk.compliance.record import Record, Version
 from derdesk.desk.desk import Desk
 from derdesk.desk.events.queries import event_subject
 from derdesk.desk.meter.sent import mark_sent
+from derdesk.desk.portfolio.queries import location_ids
 from derdesk.files.drhub_template import template_csv, template_rows
 from derdesk.files.saving import save_bytes
 from derdesk.market.reserves.measure import Verdict
@@ -47,7 +48,7 @@ def upload_document(desk: Desk, record: Record) -> bytes:
     return interval_document(
         record.loads,
         record.registration_id,
-        {der.account: der.location_id for der in record.aggregation.ders if der.location_id},
+        location_ids(record.aggregation.ders),
         organisation=_organisation(record),
         stamp_end=stamps_end(desk.pjm.connection),
     )

@@ -74,7 +74,7 @@ def _doubts(whole: Loads, wanted: Loads) -> list[str]:
     if whole.end <= wanted.start or wanted.end <= whole.start:
         held = f"{show_instant(whole.start)} to {show_instant(whole.end - MINUTE)}"
         return [f"The file runs from {held} EPT, which is not the time of the event."]
-    lacking = [account for account, kw in zip(wanted.accounts, wanted.kw, strict=True) if (kw != kw).any()]
+    lacking = [account for account, kw in zip(wanted.accounts, wanted.kw, strict=True) if np.isnan(kw).any()]
     doubts = []
     if lacking:
         whose = f" for {listed(lacking)}" if all(lacking) else ""

@@ -5,7 +5,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.events.queries import events_between
 from derdesk.desk.portfolio.queries import aggregation_by_id
 from derdesk.market.attention import Alarm, Link, Severity
-from derdesk.market.clock import DAY, MINUTE, show_instant, show_time
+from derdesk.market.clock import DAY, HOUR, show_instant, show_time
 from derdesk.market.display import show_value
 from derdesk.market.events import Event, EventKind
 from derdesk.market.portfolio import RESERVES
@@ -29,7 +29,7 @@ def announce(desk: Desk, event: Event) -> None:
         raise_alarm(desk, Alarm(key=f"missed-event:{event.id}", text=text, link=link))
         return
     target = f": {show_value(event.target_kw / 1000)} MW" if event.target_kw else ""
-    when = show_time(event.start) if event.start < now + 180 * MINUTE else show_instant(event.start)
+    when = show_time(event.start) if event.start < now + 3 * HOUR else show_instant(event.start)
     if event.aggregation_id is None:
         text = f"{event.title}{target} from {when}. Nothing in the portfolio matches it."
         link = Link("compliance", {"event": event.id})

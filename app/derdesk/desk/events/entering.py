@@ -9,7 +9,7 @@ from derdesk.desk.events.alerting import announce, clear_ended
 from derdesk.desk.events.intake import save_change
 from derdesk.desk.events.queries import event_by_id, event_subject, events_between
 from derdesk.desk.portfolio.queries import aggregation
-from derdesk.market.clock import DAY, MINUTE, show_instant
+from derdesk.market.clock import DAY, HOUR, MINUTE, show_instant
 from derdesk.market.events import DISPATCH_KINDS, Event, EventKind, check_kw, check_times
 from derdesk.store import events
 
@@ -88,7 +88,7 @@ def _filled_in(desk: Desk, event: Event, entry: Entry) -> Event:
         desk, filled.start, filled.end or filled.start + MINUTE, filled.aggregation_id
     ):
         # One with no end yet would otherwise stand in the way of every later event.
-        clashes = other.end is not None or other.start > filled.start - 60 * MINUTE
+        clashes = other.end is not None or other.start > filled.start - HOUR
         if clashes and other.id != filled.id and other.kind in alike and other.name == filled.name:
             raise InputError(
                 f"The {other.title} of {show_instant(other.start)} covers that time. Change it instead.",

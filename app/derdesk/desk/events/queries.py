@@ -6,13 +6,14 @@ from datetime import datetime, timedelta
 
 from derdesk.base.errors import NotFoundError
 from derdesk.desk.desk import Desk
+from derdesk.desk.ids import is_possible_id
 from derdesk.desk.portfolio.queries import portfolio
-from derdesk.market.events import Event
+from derdesk.market.events import Event, EventKind
 from derdesk.store import events
 
 
 def event_by_id(desk: Desk, event_id: int) -> Event:
-    found = events.get(desk.db, event_id) if 0 < event_id < 2**63 else None
+    found = events.get(desk.db, event_id) if is_possible_id(event_id) else None
     if found is None:
         raise NotFoundError("event", event_id)
     return _named(desk, [found])[0]
@@ -30,6 +31,14 @@ def events_between(
             if not event.cancelled and aggregation_id in (None, event.aggregation_id)
         ),
     )
+
+
+def reserve_removals(
+    desk: Desk, start: datetime, end: datetime, aggregation_id: int | None = None
+) -> list[Event]:
+    """The events in the span that take away SR and SECR assignments, from their notice to their end."""
+    found = events_between(desk, start, end, aggregation_id)
+    return [event for event in found if event.kind is EventKind.LOAD_MANAGEMENT]
 
 
 def active_events(desk: Desk) -> list[Event]:

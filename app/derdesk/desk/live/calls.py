@@ -3,11 +3,11 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from datetime import datetime
-from functools import lru_cache
 
 from derdesk.desk.capacity.commitments import commitments_on
 from derdesk.desk.desk import Desk
 from derdesk.desk.events.queries import events_between
+from derdesk.desk.keeping import kept_until_changed, revision_of
 from derdesk.desk.live.assignments import assignments_between
 from derdesk.desk.offers.awards import standing_awards
 from derdesk.desk.overrides.limits import limits_between
@@ -17,7 +17,7 @@ from derdesk.market.offers.awards import Award, Product
 from derdesk.market.telemetry.instructions import Calls, awarded_kw
 from derdesk.store.telemetry import control
 
-_TOPICS = (
+CALL_TOPICS = (
     "portfolio",
     "registration",
     "rules",
@@ -34,7 +34,7 @@ _CAPACITY_KINDS = (EventKind.LOAD_MANAGEMENT, EventKind.LOAD_MANAGEMENT_TEST)
 
 def read_calls(desk: Desk) -> Mapping[int, Calls]:
     """By aggregation id. The same object comes back until the minute turns or something is changed."""
-    return _calls(desk, floor_minute(desk.now()), revision_of_calls(desk))
+    return _calls(desk, floor_minute(desk.now()))
 
 
 def calls_on(desk: Desk, aggregation_id: int) -> Calls:
@@ -42,12 +42,11 @@ def calls_on(desk: Desk, aggregation_id: int) -> Calls:
 
 
 def revision_of_calls(desk: Desk) -> tuple[int, ...]:
-    revisions = desk.revisions()
-    return tuple(revisions.get(topic, 0) for topic in _TOPICS)
+    return revision_of(desk, *CALL_TOPICS)
 
 
-@lru_cache(maxsize=2)
-def _calls(desk: Desk, now: datetime, _revision: tuple[int, ...]) -> dict[int, Calls]:
+@kept_until_changed(*CALL_TOPICS, most=2)
+def _calls(desk: Desk, now: datetime) -> dict[int, Calls]:
     awards: defaultdict[int, list[Award]] = defaultdict(list)
     for award in standing_awards(desk, now - DAY, now + HOUR):
         awards[award.aggregation_id].append(award)

@@ -4,23 +4,22 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from functools import lru_cache
 from math import inf
 
 import numpy as np
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.events.queries import events_between
+from derdesk.desk.events.queries import events_between, reserve_removals
+from derdesk.desk.keeping import kept_until_changed
 from derdesk.desk.live.assignments import assignments_between
-from derdesk.desk.live.calls import revision_of_calls
+from derdesk.desk.live.calls import CALL_TOPICS
 from derdesk.desk.live.history import retention_days, samples_between, series_averages
 from derdesk.desk.live.regulation import following
 from derdesk.desk.offers.awards import standing_awards
 from derdesk.desk.offers.band import eco_band
 from derdesk.desk.overrides.limits import limits_between
 from derdesk.desk.portfolio.queries import aggregations
-from derdesk.market.clock import DAY, HOUR, hour_at
-from derdesk.market.events import EventKind
+from derdesk.market.clock import DAY, HOUR, MINUTE, floor_minute, hour_at
 from derdesk.market.offers.awards import PRODUCT_TITLES, Product
 from derdesk.market.telemetry.aggregate import Site
 from derdesk.market.telemetry.instructions import awarded_kw
@@ -97,7 +96,7 @@ def supply_chart(desk: Desk, aggregation_id: int | None, start: datetime, end: d
         traces=_traces(desk, kind, key, "Output", start, end, 1000),
         basepoint=_traces(desk, SeriesKind.BASEPOINT, key, "Basepoint", start, end, 1000) if key else [],
         events=_events(desk, start, end, {aggregation_id} if key else None),
-        backdrop=_backdrop(desk, aggregation_id, *hours, revision_of_calls(desk), int(now.timestamp() // 60)),
+        backdrop=_backdrop(desk, aggregation_id, *hours, floor_minute(now)),
     )
 
 
@@ -143,7 +142,7 @@ def _traces(
 ) -> list[Trace]:
     """From samples while they are kept and not too many; otherwise from the 1-minute averages."""
     now = desk.now()
-    start, end = start - min((end - start) / 10, HOUR), min(end, now + HOUR / 60)
+    start, end = start - min((end - start) / 10, HOUR), min(end, now + MINUTE)
     if end - start <= _LONGEST_FROM_SAMPLES and start > now - retention_days(desk) * DAY:
         samples = samples_between(desk, kind, key, start, end)
         times_s, kw, quality = samples["at_ms"] / 1000, samples["kw"].astype(float), samples["quality"]
@@ -165,10 +164,11 @@ def _traces(
     ]
 
 
-@lru_cache(maxsize=8)
+@kept_until_changed(*CALL_TOPICS, most=8)
 def _backdrop(
-    desk: Desk, aggregation_id: int | None, start: datetime, end: datetime, _revision: object, _minute: int
+    desk: Desk, aggregation_id: int | None, start: datetime, end: datetime, _minute: datetime
 ) -> Backdrop:
+    """`_minute` renews it, because which awards stand changes as load management begins and ends."""
     if aggregation_id is None and end - start > _LONGEST_FLEET_BACKDROP:
         return NO_BACKDROP
     ids = {aggregation_id} if aggregation_id else {each.id for each in aggregations(desk)}
@@ -198,17 +198,15 @@ def _backdrop(
 
 
 def _assignments(desk: Desk, aggregation_id: int, start: datetime, end: datetime) -> list[Stretch]:
-    """A load management event removes them from its notice to its end."""
     stretches = [
         Stretch(f"{PRODUCT_TITLES[sent.product]} assignment", sent.start, sent.end, sent.mw)
         for sent in assignments_between(desk, start, end)
         if sent.aggregation_id == aggregation_id and sent.mw
     ]
-    for event in events_between(desk, start, end + DAY, aggregation_id):
-        if event.kind is EventKind.LOAD_MANAGEMENT:
-            before = [replace(each, end=min(each.end, event.notified_at)) for each in stretches]
-            after = [replace(each, start=max(each.start, event.end or each.end)) for each in stretches]
-            stretches = [each for each in (*before, *after) if each.start < each.end]
+    for event in reserve_removals(desk, start, end + DAY, aggregation_id):
+        before = [replace(each, end=min(each.end, event.notified_at)) for each in stretches]
+        after = [replace(each, start=max(each.start, event.end or each.end)) for each in stretches]
+        stretches = [each for each in (*before, *after) if each.start < each.end]
     return stretches
 
 

@@ -16,6 +16,7 @@ from derdesk.desk.registration.trading import trading_aggregations
 from derdesk.market.clock import MINUTE, show_time
 from derdesk.market.display import show_value
 from derdesk.market.portfolio import Aggregation, Der, Market, Model, Technology
+from derdesk.market.slips import LARGEST_KW
 from derdesk.market.telemetry.dispatch import Candidate, split
 from derdesk.market.telemetry.instructions import Calls, Instruction, Order
 from derdesk.market.telemetry.picture import Signals
@@ -217,7 +218,7 @@ def trading_aggregation(desk: Desk, name: str) -> Aggregation:
 
 def _check_target(aggregation: Aggregation, target_kw: float) -> None:
     may_charge = aggregation.model is Model.ESR or Market.REGULATION in aggregation.markets
-    if not abs(target_kw) <= 1e7:
+    if not abs(target_kw) <= LARGEST_KW:
         raise InputError("The target must be a number of kW that a fleet could supply.", field="target_kw")
     if target_kw < 0 and not may_charge:
         raise InputError(

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from functools import lru_cache
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.live.calls import read_calls, revision_of_calls
+from derdesk.desk.keeping import kept_until_changed
+from derdesk.desk.live.calls import CALL_TOPICS, read_calls
 from derdesk.desk.live.dispatching import armed_ids
 from derdesk.desk.live.picture import live_picture
 from derdesk.desk.live.sources import sources
@@ -71,7 +71,7 @@ def connection_state(health: Health | None) -> str:
 
 def aggregation_rows(desk: Desk) -> list[AggregationRow]:
     now, picture, calls, armed = desk.now(), live_picture(desk), read_calls(desk), armed_ids(desk)
-    bands = _bands(desk, hour_at(now).start, revision_of_calls(desk))
+    bands = _bands(desk, hour_at(now).start)
     rows = []
     for aggregation in trading_aggregations(desk, desk.today()):
         own = calls.get(aggregation.id, Calls())
@@ -99,7 +99,7 @@ def source_rows(desk: Desk) -> list[SourceRow]:
     ]
 
 
-@lru_cache(maxsize=2)
-def _bands(desk: Desk, hour: datetime, _revision: object) -> dict[int, BandHour]:
+@kept_until_changed(*CALL_TOPICS, most=2)
+def _bands(desk: Desk, hour: datetime) -> dict[int, BandHour]:
     held = trading_aggregations(desk, desk.today())
     return {each.id: band for each in held for band in eco_band(desk, each.id, hour, hour + HOUR)}

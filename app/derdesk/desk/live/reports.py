@@ -12,7 +12,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.live.history import check_period, minute_averages, series_averages
 from derdesk.desk.meter.loads import net_load
 from derdesk.desk.portfolio.queries import aggregation, aggregations, ders_by_account
-from derdesk.market.clock import DAY, MINUTE, floor_minute, hour_at, operating_day
+from derdesk.market.clock import DAY, HOUR, MINUTE, floor_minute, hour_at, operating_day
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.rules import Rules
 from derdesk.market.telemetry.aggregate import Site, sites_of
@@ -192,7 +192,7 @@ def _scan_row(desk: Desk, each: Aggregation, start: datetime, end: datetime) -> 
 def _accuracy_row(desk: Desk, each: Aggregation, start: datetime, end: datetime) -> AccuracyRow:
     rules = desk.rules(operating_day(start))
     accuracy, sites = rules.number("telemetry.accuracy"), sites_of(each, rules.day)
-    hours = (end - start) // (60 * MINUTE)
+    hours = (end - start) // HOUR
     totals, compared = np.zeros((2, hours)), np.zeros(hours, bool)
     by_site: list[Agreement | None] = []
     for accounts in _batches(sites, start, end):
@@ -214,7 +214,7 @@ def _accuracy_row(desk: Desk, each: Aggregation, start: datetime, end: datetime)
         outside=whole.outside,
         error=whole.error,
         worst_error=whole.worst_error,
-        worst_at=start + whole.worst_index * 60 * MINUTE,
+        worst_at=start + whole.worst_index * HOUR,
         sites_outside=[
             site.name for site, own in zip(sites, by_site, strict=True) if own and own.error > accuracy
         ],

@@ -4,18 +4,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
+from math import ceil
 from pathlib import Path
 
 from derdesk.base.errors import InputError
 from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.loads import holdings, net_load
-from derdesk.desk.portfolio.queries import aggregation, ders_by_account
+from derdesk.desk.portfolio.queries import aggregation, ders_by_account, location_ids
 from derdesk.files.saving import save_bytes
 from derdesk.market.clock import show_instant
 from derdesk.market.meter.netting import Holding
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.readings import ESTIMATED, ESTIMATED_HERE, Channel, Flow, Readings, instant, interval_span
+from derdesk.market.slips import check_span
 
 
 class Format(StrEnum):
@@ -81,8 +83,7 @@ def export_meter_data(
 
     A gap is left out. A table has each site's own interval length by default.
     """
-    if end <= start:
-        raise InputError("The end must come after the start.", field="end")
+    check_span(start, end)
     if minutes and PJM_MINUTES.get(kind, minutes) != minutes:
         raise InputError(f"{kind.label} holds only {PJM_MINUTES[kind]}-minute data.", field="minutes")
     chosen = aggregation(desk, aggregation_name)
@@ -98,24 +99,14 @@ def export_meter_data(
         raise UnconfirmedEstimatesError(
             f"The file would hold estimates that it cannot mark: {listed(ours, 20)}."
         )
-    warnings = (
-        [
-            "Left out for want of readings: "
-            f"{listed(f'{account} ({count:,})' for account, count in missing.items())}."
-        ]
-        if missing
-        else []
-    )
+    warnings = []
+    if missing:
+        lacking = listed(f"{account} ({count:,})" for account, count in missing.items())
+        warnings.append(f"Left out for want of readings: {lacking}.")
     if kind in PJM_MINUTES:
-        warnings += [
-            f"It holds estimates: {listed(named, 20)}."
-            for named in [_estimates(channels, ESTIMATED)]
-            if named
-        ]
-        first, last = (
-            instant(-(-moment.timestamp() // (PJM_MINUTES[kind] * 60)) * PJM_MINUTES[kind] * 60)
-            for moment in (start, end)
-        )
+        if estimates := _estimates(channels, ESTIMATED):
+            warnings.append(f"It holds estimates: {listed(estimates, 20)}.")
+        first, last = (_round_up(moment, PJM_MINUTES[kind]) for moment in (start, end))
         document, more = _pjm_document(desk, chosen, first, last, kind)
         warnings += more
         save_bytes(path, document)
@@ -133,6 +124,11 @@ def export_meter_data(
             after=exported,
         )
     return exported
+
+
+def _round_up(moment: datetime, minutes: int) -> datetime:
+    step_s = minutes * 60
+    return instant(ceil(moment.timestamp() / step_s) * step_s)
 
 
 def _channels(
@@ -185,7 +181,7 @@ def _pjm_document(
         return injection_document(desk, chosen, start, end)
     loads = net_load(desk, chosen.accounts, start, end, PJM_MINUTES[kind])
     registration, connection = chosen.registration_id, desk.pjm.connection
-    locations = {der.account: der.location_id for der in chosen.ders if der.location_id}
+    locations = location_ids(chosen.ders)
     if kind is Format.DRHUB_CSV:
         document = template_csv(template_rows(loads, registration))
     elif kind is Format.DRHUB_XML:
@@ -200,9 +196,8 @@ def _pjm_document(
             organisation=chosen.organisation,
             count_hours=counts_hours(connection),
         )
-    return document, [] if registration else [
-        f"{chosen.name} has no DR Hub registration id. Add it under Portfolio."
-    ]
+    unnumbered = f"{chosen.name} has no DR Hub registration id. Add it under Portfolio."
+    return document, [] if registration else [unnumbered]
 
 
 def _save_table(desk: Desk, kind: Format, path: Path, channels: Sequence[Channel]) -> None:

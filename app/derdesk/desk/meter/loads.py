@@ -68,11 +68,10 @@ def file_net_load(
             cause = f"it holds {min(held)}-minute readings, which cannot stand for {minutes}-minute ones"
             raise FileError(path.name, cause, f"Ask for {minutes}-minute data.")
     registrations = list(dict.fromkeys(plan.registrations))
-    several = [f"It holds registrations {listed(registrations)}, which were taken together."] * (
-        len(registrations) > 1
-    )
-    loads = _channel_loads(plan.channels, plan.blank_accounts, minutes)
-    return replace(loads, warnings=(*plan.warnings, *several))
+    warnings = plan.warnings
+    if len(registrations) > 1:
+        warnings.append(f"It holds registrations {listed(registrations)}, which were taken together.")
+    return replace(_channel_loads(plan.channels, plan.blank_accounts, minutes), warnings=tuple(warnings))
 
 
 def _channel_loads(channels: Sequence[Channel], blank_accounts: Sequence[str], minutes: int) -> Loads:

@@ -5,11 +5,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime
 
-import numpy as np
-
 from derdesk.base.plain import to_json
 from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
+from derdesk.desk.meter.digests import digest_bytes
 from derdesk.desk.meter.loads import net_load
 from derdesk.market.attention import Link, Severity, Task
 from derdesk.market.clock import operating_day, show_day
@@ -32,10 +31,9 @@ def _digests(
     desk: Desk, accounts: Sequence[str], start: datetime, end: datetime, minutes: int
 ) -> dict[str, str]:
     loads = net_load(desk, accounts, start, end, minutes)
-    watts = np.nan_to_num(np.rint(loads.kw * 1000) + 0.0, nan=np.inf).astype("<f8")
     return {
-        account: hashlib.sha256(row.tobytes()).hexdigest()
-        for account, row in zip(accounts, watts, strict=True)
+        account: hashlib.sha256(digest_bytes(kw)).hexdigest()
+        for account, kw in zip(accounts, loads.kw, strict=True)
     }
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from datetime import date, datetime
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.events.queries import events_between
+from derdesk.desk.events.queries import reserve_removals
 from derdesk.desk.portfolio.queries import aggregations
 from derdesk.market.clock import DAY, HOUR, day_bounds, operating_day
 from derdesk.market.offers.awards import Award, after_removals
@@ -24,7 +24,7 @@ def standing_awards(
     desk: Desk, start: datetime, end: datetime, aggregation_id: int | None = None
 ) -> list[Award]:
     """The same, less the reserves that a load management event removes. To show, not to settle."""
-    events = events_between(desk, start - HOUR, end + HOUR, aggregation_id)
+    events = reserve_removals(desk, start - HOUR, end + HOUR, aggregation_id)
     return after_removals(awards_between(desk, start, end, aggregation_id), events, desk.now())
 
 

@@ -8,7 +8,7 @@ from decimal import Decimal
 from derdesk.base.errors import InputError
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers.viewing import offer_version
-from derdesk.desk.offers.workbench import Workbench, subject
+from derdesk.desk.offers.workbench import Workbench, same_choices, subject
 from derdesk.desk.portfolio import queries
 from derdesk.market.clock import hour_at, operating_hours, show_day
 from derdesk.market.offers.curves import Grain
@@ -91,7 +91,7 @@ def _matching(bench: Workbench, offer: Offer, source: Offer, places: Mapping[int
 
 
 def _save(bench: Workbench, old: Offer, new: Offer, cause: str) -> Offer:
-    if (old.basis_id, old.edits, old.terms) == (new.basis_id, new.edits, new.terms):
+    if same_choices(old, new):
         return old
     saved = bench.save(bench.shaped(new), cause)
     name = queries.aggregation_by_id(bench.desk, saved.aggregation_id).name

@@ -1,5 +1,6 @@
 """Outage records, and the report that PJM needs of some. An outage revises offers as an override does."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
@@ -13,7 +14,7 @@ from derdesk.files.spreadsheets import Sheet, save_table
 from derdesk.market.clock import show_instant
 from derdesk.market.offers.outages import OUTAGE_TITLES, Outage, OutageKind, must_report_outages
 from derdesk.market.overrides import check_kw, check_span
-from derdesk.market.portfolio import ResourceType
+from derdesk.market.portfolio import Der, ResourceType
 from derdesk.store.offers import outages
 
 
@@ -43,8 +44,7 @@ def get_outage(desk: Desk, outage_id: int) -> Outage:
 def outage_rows(desk: Desk, start: datetime | None = None) -> list[OutageRow]:
     rules, rows = desk.rules(), []
     for outage in outages_between(desk, start, None):
-        aggregation = aggregation_by_id(desk, outage.aggregation_id)
-        ders = [der_by_id(desk, outage.der_id)] if outage.der_id else aggregation.ders
+        aggregation, ders = aggregation_by_id(desk, outage.aggregation_id), _ders_out(desk, outage)
         lost_kw = max(sum(der.max_offer_kw or 0.0 for der in ders) - outage.remaining_kw, 0.0)
         name = ders[0].name if outage.der_id else ""
         rows.append(
@@ -107,17 +107,18 @@ def export_outage_report(desk: Desk, path: Path) -> int:
     return len(rows)
 
 
+def _ders_out(desk: Desk, outage: Outage) -> Sequence[Der]:
+    if outage.der_id:
+        return [der_by_id(desk, outage.der_id)]
+    return aggregation_by_id(desk, outage.aggregation_id).ders
+
+
 def _report_lines(desk: Desk, row: OutageRow) -> list[list[object]]:
     outage = row.outage
-    ders = (
-        [der_by_id(desk, outage.der_id)]
-        if outage.der_id
-        else aggregation_by_id(desk, outage.aggregation_id).ders
-    )
     lost_share = row.lost_kw / (row.lost_kw + outage.remaining_kw or 1)
     parts = [
         (der.name, der.account, (der.max_offer_kw or 0.0) * lost_share)
-        for der in ders
+        for der in _ders_out(desk, outage)
         if outage.der_id or der.resource_type is ResourceType.FTM
     ]
     if (rest_kw := round(row.lost_kw - sum(kw for *_, kw in parts), 3)) > 0:

@@ -6,6 +6,7 @@ from datetime import date
 from derdesk.base.errors import InputError
 from derdesk.base.words import counted
 from derdesk.desk.desk import Desk
+from derdesk.desk.ids import is_possible_id
 from derdesk.desk.offers.outlook import pricing_pnode
 from derdesk.desk.offers.viewing import view_offer
 from derdesk.desk.prices.queries import prices_between
@@ -36,7 +37,7 @@ def replay_offer(
         raise InputError(f"The last day, {last}, is before the first, {first}.")
     view = view_offer(desk, name, day)
     pnode = pnode or pricing_pnode(view.aggregation)
-    if pnode is None or not 0 < pnode < 2**63:
+    if pnode is None or not is_possible_id(pnode):
         raise InputError(f"Choose a pnode to replay {view.aggregation.name} at.")
     start, end = at_ept(first or date(YEARS[0], 1, 1)), at_ept((last or date(YEARS[-1], 1, 1)) + DAY)
     prices = prices_between(desk, pnode, market, start, end)
@@ -50,8 +51,7 @@ def replay_offer(
         for index, hour in enumerate(hours)
     ]
     *months, total = replay(hours, costs, prices)
-    missing = ((end if last else prices[-1].end) - (start if first else prices[0].start)) // HOUR - len(
-        prices
-    )
+    span = (end if last else prices[-1].end) - (start if first else prices[0].start)
+    missing = span // HOUR - len(prices)
     warnings = [f"{counted(missing, 'hour')} had no price, and went uncounted."] if missing else []
     return Replay(pnode, months, total, warnings)

@@ -8,12 +8,12 @@ from datetime import date, datetime, timedelta
 from derdesk.desk.alarms import sync_alarms
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers.courier import Parcel, deliver, limits_have_arrived, owed_alarm_key
-from derdesk.desk.offers.workbench import Workbench, subject
+from derdesk.desk.offers.workbench import Workbench, same_choices, subject
 from derdesk.desk.portfolio.queries import aggregation_by_id
 from derdesk.market.attention import Alarm, Link, Severity
 from derdesk.market.clock import operating_day, show_day
 from derdesk.market.offers.gates import Gates
-from derdesk.market.offers.offer import Offer, Status
+from derdesk.market.offers.offer import Status
 from derdesk.store.alarms import standing
 from derdesk.store.offers import holdings, versions
 from derdesk.store.offers.holdings import Debt
@@ -74,7 +74,7 @@ def _revise(
         changed = True
     elif sent and sent.status is Status.ACCEPTED:
         limits_have_arrived(bench.desk, sent)
-    draft = None if changed and latest and sent and _same_choices(latest, sent) else latest
+    draft = None if changed and latest and sent and same_choices(latest, sent) else latest
     if draft and ((revised := bench.shaped(draft)).hours != draft.hours or changed):
         bench.save(revised, cause)
         changed = True
@@ -83,10 +83,6 @@ def _revise(
         name = aggregation_by_id(bench.desk, aggregation_id).name
         summary = f"Revised the offer of {name} for {show_day(bench.day)}: {cause[0].lower()}{cause[1:]}"
         bench.desk.record("offers.revise", summary, subject=subject(*key))
-
-
-def _same_choices(one: Offer, other: Offer) -> bool:
-    return (one.basis_id, one.edits, one.terms) == (other.basis_id, other.edits, other.terms)
 
 
 def send_owed_prices(desk: Desk) -> None:

@@ -27,6 +27,11 @@ def subject(aggregation_id: int, day: date) -> str:
     return f"offer:{aggregation_id}:{day}"
 
 
+def same_choices(one: Offer, other: Offer) -> bool:
+    """They differ at most by the limits that they were shaped under."""
+    return (one.basis_id, one.edits, one.terms) == (other.basis_id, other.edits, other.terms)
+
+
 def must_offer_kw(desk: Desk, day: date) -> dict[int, float]:
     """By aggregation id. A capacity figure that nobody has entered yet must not stop an offer."""
     try:

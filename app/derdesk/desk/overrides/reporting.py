@@ -134,12 +134,13 @@ def export_report(report: Report, path: Path) -> None:
         "Given",
         "Note",
     ]
-    lines = [
-        [
-            *(override.edc, row.target, row.limit, override.start, override.end or "Further notice"),
-            *(REASON_TITLES[override.reason], override.caller, ORIGIN_TITLES[override.origin], override.note),
-        ]
-        for row in report.rows
-        for override in [row.override]
-    ]
+    lines = [_override_line(row) for row in report.rows]
     save_workbook(path, [report_sheet(report), Sheet("Overrides", headers, lines)])
+
+
+def _override_line(row: OverrideRow) -> list[object]:
+    override = row.override
+    return [
+        *(override.edc, row.target, row.limit, override.start, override.end or "Further notice"),
+        *(REASON_TITLES[override.reason], override.caller, ORIGIN_TITLES[override.origin], override.note),
+    ]

@@ -1,16 +1,15 @@
 """PJM's pnode list: imported once, then looked up by name."""
 
-from functools import lru_cache
 from pathlib import Path
 
 from derdesk.base.errors import InputError
 from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
+from derdesk.desk.keeping import kept_until_changed
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.parsing import parse_value
 from derdesk.market.registration.context import Pnode
 from derdesk.market.zones import canonical_zone
-from derdesk.store.database import Database
 from derdesk.store.portfolio.pnodes import load_pnodes, save_pnodes
 
 _TOPIC = "pnodes"
@@ -31,13 +30,9 @@ def store_pnodes(desk: Desk, nodes: list[Pnode], source_name: str) -> None:
         desk.record("portfolio.pnodes", f"Imported {counted(len(nodes), 'pnode')} from {source_name}")
 
 
+@kept_until_changed(_TOPIC)
 def pnodes(desk: Desk) -> dict[int, Pnode]:
-    return _loaded(desk.db, desk.revisions().get(_TOPIC, 0))
-
-
-@lru_cache(maxsize=1)
-def _loaded(db: Database, _revision: int) -> dict[int, Pnode]:
-    return load_pnodes(db)
+    return load_pnodes(desk.db)
 
 
 def search_pnodes(desk: Desk, words: str, zone: str = "") -> list[Pnode]:

@@ -1,5 +1,7 @@
 """The portfolio as it stands. Results are cached until it changes and are shared: do not alter them."""
 
+from collections.abc import Iterable
+
 from derdesk.base.errors import InputError, NotFoundError
 from derdesk.desk.desk import Desk
 from derdesk.market.portfolio import Aggregation, Der
@@ -58,3 +60,8 @@ def find_der(desk: Desk, name: str, aggregation_name: str | None = None) -> Der:
             f"{len(found):,} DERs match {name!r}. Name its aggregation too, or give its account."
         )
     return found[0]
+
+
+def location_ids(among: Iterable[Der]) -> dict[str, int]:
+    """DR Hub's number for each account that has one."""
+    return {der.account: der.location_id for der in among if der.location_id}

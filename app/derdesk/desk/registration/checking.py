@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from derdesk.desk.capacity.commitments import committed_aggregation_ids
 from derdesk.desk.desk import Desk
+from derdesk.desk.keeping import kept_until_changed
 from derdesk.desk.live.sources import sources
 from derdesk.desk.portfolio.pnodes import pnodes
 from derdesk.desk.portfolio.queries import portfolio
@@ -22,13 +23,11 @@ from derdesk.store.registration.revisions import inventory_of, revisions_by_aggr
 
 def check_context(desk: Desk) -> Context:
     """The same object until something that a check reads has changed."""
-    revisions = desk.revisions()
-    stamp = tuple(revisions.get(topic) for topic in ("registration", "rules", "pnodes", "capacity"))
-    return _context(desk, portfolio(desk), desk.today(), bool(sources(desk)), stamp)
+    return _context(desk, portfolio(desk), desk.today(), bool(sources(desk)))
 
 
-@lru_cache(maxsize=1)
-def _context(desk: Desk, held: Portfolio, day: date, has_source: bool, _stamp: object) -> Context:
+@kept_until_changed("registration", "rules", "pnodes", "capacity")
+def _context(desk: Desk, held: Portfolio, day: date, has_source: bool) -> Context:
     approved, terminated = {}, set()
     for aggregation_id, revisions in revisions_by_aggregation(desk.db).items():
         if revision := last_approved(revisions):

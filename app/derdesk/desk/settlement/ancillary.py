@@ -9,7 +9,7 @@ from derdesk.desk.live.regulation import hourly_scores
 from derdesk.desk.offers.awards import awards_between
 from derdesk.desk.prices.queries import reserve_prices_between
 from derdesk.desk.settlement.books import Books
-from derdesk.market.clock import DAY, HOUR, MINUTE, at_ept, hour_at, operating_day
+from derdesk.market.clock import DAY, HOUR, INTERVAL, MINUTE, at_ept, hour_at, operating_day
 from derdesk.market.offers import awards
 from derdesk.market.portfolio import Market
 from derdesk.market.prices import PriceMarket, ReservePrice
@@ -19,7 +19,6 @@ from derdesk.market.settlement.statement import Gap
 from derdesk.market.settlement.units import ZERO, exact_mw
 from derdesk.market.telemetry.regulation import regulation_credit
 
-_INTERVAL_MINUTES = 5
 _RESERVE_ITEMS = {
     (Market.SR, LineKind.DAY_AHEAD): Item.DA_SR,
     (Market.SR, LineKind.BALANCING): Item.BALANCING_SR,
@@ -79,4 +78,4 @@ def _credit(books: Books, mw: float, score: float, price: ReservePrice) -> Decim
     each = regulation_credit(
         mw, score, capability, performance, rules.number("settlement.mileage_ratio"), rules
     )
-    return each * price.minutes / _INTERVAL_MINUTES
+    return each * price.minutes / (INTERVAL // MINUTE)

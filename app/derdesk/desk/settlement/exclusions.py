@@ -10,6 +10,7 @@ from derdesk.desk.portfolio.queries import aggregation_by_id, der_by_id
 from derdesk.market.clock import DAY, show_instant
 from derdesk.market.offers.outages import OUTAGE_TITLES, OutageKind
 from derdesk.market.settlement.sites import Exclusion
+from derdesk.market.slips import check_span
 from derdesk.store.settlement import terms as stored
 
 _LONGEST = 366 * DAY
@@ -56,8 +57,7 @@ def retail_hours(desk: Desk) -> list[RetailHours]:
 
 
 def flag_retail_hours(desk: Desk, hours: Exclusion) -> RetailHours:
-    if hours.end <= hours.start:
-        raise InputError("The end must come after the start.", field="end")
+    check_span(hours.start, hours.end)
     if hours.end - hours.start > _LONGEST:
         raise InputError("That is more than a year. Check the dates.", field="end")
     if not hours.reason.strip():

@@ -12,6 +12,7 @@ from derdesk.base.words import counted, dollars, listed
 from derdesk.desk import outbox
 from derdesk.desk.areas import Courier, Outcome
 from derdesk.desk.desk import Desk
+from derdesk.desk.ids import is_possible_id
 from derdesk.desk.portfolio.queries import aggregations
 from derdesk.desk.settlement.books import Books, Traded
 from derdesk.desk.settlement.duties import OPEN_SPAN, recent_duties
@@ -151,7 +152,7 @@ def checked_settlements(desk: Desk, first: date, last: date) -> list[Checked]:
 
 
 def checked_settlement(desk: Desk, settlement_id: int) -> Checked:
-    settlement = stored.get_settlement(desk.db, settlement_id) if 0 < settlement_id < 2**63 else None
+    settlement = stored.get_settlement(desk.db, settlement_id) if is_possible_id(settlement_id) else None
     owner = registered(desk).get(settlement.registration_id) if settlement else None
     if settlement is None or owner is None:
         raise NotFoundError("downloaded settlement", settlement_id)

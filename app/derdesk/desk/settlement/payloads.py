@@ -9,6 +9,8 @@ import numpy as np
 
 from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
+from derdesk.desk.meter.digests import digest_bytes
+from derdesk.desk.portfolio.queries import location_ids
 from derdesk.desk.settlement.books import Books
 from derdesk.desk.settlement.injections import no_meter_account
 from derdesk.market.clock import DAY, at_ept, day_bounds
@@ -119,20 +121,18 @@ def hub_loads(sites: Sites, net: Loads) -> Loads:
 
 
 def hub_document(desk: Desk, sites: Sites, loads: Loads) -> bytes:
-    location_ids = {der.account: der.location_id for der in sites.reducers.ders if der.location_id}
     aggregation = sites.aggregation
     return daily_document(
         loads,
         aggregation.registration_id,
-        location_ids,
+        location_ids(sites.reducers.ders),
         organisation=aggregation.organisation,
         count_hours=counts_hours(desk.pjm.connection),
     )
 
 
 def _digest(names: Sequence[object], kw: Floats) -> str:
-    watts = np.nan_to_num(np.rint(kw * 1000) + 0.0, nan=np.inf).astype("<f8")
-    return hashlib.sha256(repr(list(names)).encode() + watts.tobytes()).hexdigest()
+    return hashlib.sha256(repr(list(names)).encode() + digest_bytes(kw)).hexdigest()
 
 
 def _missing(kw: Floats, minutes: int, names: Sequence[str]) -> str:
