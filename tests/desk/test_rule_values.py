@@ -42,6 +42,26 @@ def test_a_number_that_cannot_be_right_is_refused(desk, cli, typed):
     assert desk.rule_book().rules[key] == rule
 
 
+@pytest.mark.parametrize(
+    ("key", "typed"),
+    [
+        ("regulation.sample_s", "0.5"),
+        ("registration.change_period_months", "0.5"),
+        ("reserves.data_due_business_days", "2.5"),
+    ],
+)
+def test_a_counted_rule_refuses_a_fraction(desk, cli, key, typed):
+    ran = cli("rules", "set", key, typed)
+    assert ran.code == 1 and "whole number" in ran.err
+    assert desk.rule_book().rules[key] == shipped_rules().rules[key]
+
+
+@pytest.mark.parametrize("key", ["offers.battery_hours", "capacity.elcc_storage_4h"])
+def test_a_measured_rule_takes_a_fraction(desk, cli, key):
+    assert cli("rules", "set", key, "1.5").code == 0
+    assert desk.rules().number(key) == 1.5
+
+
 def test_an_unknown_holiday_is_refused_with_the_known_ones(cli):
     ran = cli("rules", "set", HOLIDAYS, "Easter")
     assert ran.code == 1 and "Labor Day" in ran.err

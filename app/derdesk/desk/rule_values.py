@@ -13,6 +13,16 @@ from derdesk.market.display import show_value
 from derdesk.market.rules import Rule, RuleValue
 from derdesk.store import settings
 
+# Rules in these units are counted, so a fraction would be cut off unseen, and 0.5 would become 0.
+_WHOLE_UNITS = ("months", "days", "hours", "hour ending", "minutes", "seconds", "pairs")
+_MEASURED_TIMES = (
+    "capacity.open_ended_hours",
+    "capacity.pai_rate_hours",
+    "offers.battery_hours",
+    "offers.default_ramp_minutes",
+    "telemetry.",
+)
+
 
 def find_rule(desk: Desk, key: str) -> Rule:
     rules = desk.rule_book().rules
@@ -55,11 +65,18 @@ def _parse(rule: Rule, text: str) -> Any:
     """A new value is of the kind that the shipped one is. A rule that ships none is a number."""
     shipped = next((entry.value for entry in rule.values if not entry.set_by_user), 0.0)
     if not isinstance(shipped, list):
-        return _parse_like(shipped, text.strip())
+        value = _parse_like(shipped, text.strip())
+        if isinstance(shipped, int) and isinstance(value, float) and _is_counted(rule):
+            raise InputError(f"This rule takes a whole number, not {value:g}.", field="value")
+        return value
     parts = [part.strip() for part in re.split(r"[;\n]", text) if part.strip()]
     if rule.key.startswith("calendar."):
         return [_holiday(part) for part in parts]
     return [_parse_like(shipped[0] if shipped else "", part) for part in parts]
+
+
+def _is_counted(rule: Rule) -> bool:
+    return rule.unit.endswith(_WHOLE_UNITS) and not rule.key.startswith(_MEASURED_TIMES)
 
 
 def _parse_like(shipped: Any, text: str) -> Any:
