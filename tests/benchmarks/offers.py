@@ -21,7 +21,6 @@ from derdesk.desk.offers.submitting import submit_offers
 from derdesk.desk.overrides.applying import add_override, end_override
 from derdesk.desk.portfolio.importing import import_portfolio
 from derdesk.desk.portfolio.queries import aggregations
-from derdesk.desk.prices.importing import save_prices
 from derdesk.market.clock import operating_hours, parse_instant
 from derdesk.market.offers.battery import plan_battery
 from derdesk.market.overrides import Override, Reason
@@ -29,6 +28,7 @@ from derdesk.market.prices import Price, PriceMarket
 from derdesk.sandbox.data_miner import lmp
 from derdesk.sandbox.sandbox import Sandbox
 from tests.support.rig import NOW, Rig
+from tests.support.shortcuts import save_prices
 
 DAY = date(2026, 7, 16)
 # Technology, resource type and share of the fleet.

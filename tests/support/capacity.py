@@ -8,7 +8,6 @@ import numpy as np
 from derdesk.desk.capacity.committing import commit
 from derdesk.desk.capacity.resources import Makeup, add_resource
 from derdesk.desk.meter.importing import store_loads
-from derdesk.desk.portfolio.editing import save_aggregation
 from derdesk.files.rule_tables import shipped_rules
 from derdesk.market.capacity.book import Book
 from derdesk.market.capacity.resources import CapacityResource, Commitment
@@ -16,6 +15,7 @@ from derdesk.market.clock import DeliveryYear, parse_instant
 from derdesk.market.portfolio import Aggregation, Der, Market, ResourceType, Technology
 from derdesk.market.readings import Loads
 from derdesk.market.rules import RuleValue
+from tests.support.shortcuts import save_aggregation
 
 YEAR = DeliveryYear(2026)
 # The figures of PJM's worked examples.

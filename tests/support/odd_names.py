@@ -9,8 +9,9 @@ import pypdf
 from lxml import etree
 
 from derdesk.desk.portfolio import queries
-from derdesk.desk.portfolio.editing import save_aggregation, save_record
+from derdesk.desk.portfolio.editing import save_record
 from derdesk.practice.controls import enrol_portfolio
+from tests.support.shortcuts import save_aggregation
 
 ODD = "=1+1 <b>x</b> R&D'; --/../../x"
 # What is left where the tags have been acted on, or escaped once too often.

@@ -6,9 +6,7 @@ from decimal import Decimal
 from derdesk.desk.offers.building import build_offers
 from derdesk.desk.offers.submitting import submit_offers
 from derdesk.desk.offers.viewing import view_offer
-from derdesk.desk.portfolio.editing import save_aggregation
 from derdesk.desk.portfolio.queries import aggregation, find_der
-from derdesk.desk.prices.importing import save_prices
 from derdesk.files.rule_tables import shipped_rules
 from derdesk.market.clock import operating_hours, parse_instant
 from derdesk.market.offers.availability import Outlook
@@ -18,6 +16,7 @@ from derdesk.market.overrides import Override, Reason
 from derdesk.market.portfolio import Aggregation, Der, Market, ResourceType, Technology
 from derdesk.market.prices import Price, PriceMarket
 from derdesk.sandbox.gateway.book import find_book
+from tests.support.shortcuts import save_aggregation, save_prices
 
 TOMORROW = date(2026, 7, 16)
 WHOLE = [(1.0, 20), (2.0, 35), (3.0, 50), (4.0, 120)]

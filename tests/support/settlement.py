@@ -8,7 +8,6 @@ from derdesk.desk.meter.importing import store_loads
 from derdesk.desk.offers.awards import save_awards
 from derdesk.desk.portfolio.importing import import_portfolio
 from derdesk.desk.portfolio.queries import aggregation
-from derdesk.desk.prices.importing import save_prices
 from derdesk.desk.settlement import terms
 from derdesk.desk.settlement.statements import statements
 from derdesk.market.clock import HOUR, MINUTE, at_ept, days_between, operating_hours
@@ -17,6 +16,7 @@ from derdesk.market.offers.awards import Award, Product
 from derdesk.market.prices import Price, PriceMarket
 from derdesk.market.readings import Loads
 from derdesk.sandbox.drhub.events import trigger_event
+from tests.support.shortcuts import save_prices
 
 JUNE, JULY, YESTERDAY = date(2026, 6, 1), date(2026, 7, 1), date(2026, 7, 14)
 MILL, COLD_STORE = "01234567891", "00045500017"

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from derdesk.base.errors import InputError, NotFoundError, PjmError
 from derdesk.desk.alarms import clear_alarm
 from derdesk.desk.desk import Desk
+from derdesk.desk.ids import is_possible_id
 from derdesk.desk.sending.channels import Channel, is_due, send_channel
 from derdesk.desk.sending.states import REPLACED, alarm_key, is_past_gate, is_replaced, set_state
 from derdesk.store import outbox
-from derdesk.store.outbox import WAITING, Lane, Message, State
+from derdesk.store.outbox import WAITING, Message, State
 
 
 def queue(desk: Desk, message: Message) -> int:
@@ -24,7 +25,7 @@ def queue(desk: Desk, message: Message) -> int:
 
 
 def message(desk: Desk, message_id: int) -> Message:
-    found = outbox.get(desk.db, message_id) if 0 < message_id < 2**63 else None
+    found = outbox.get(desk.db, message_id) if is_possible_id(message_id) else None
     if found is None:
         raise NotFoundError("message", message_id)
     return found
@@ -56,11 +57,6 @@ def require_accepted(messages: Sequence[Message]) -> None:
     for sent in messages:
         if sent.state is not State.ACCEPTED:
             raise PjmError(f"{sent.summary}: {sent.state}. {sent.detail}")
-
-
-def send_waiting(desk: Desk, lane: Lane) -> None:
-    """Send a lane's messages now, oldest first."""
-    deliver(desk, [waiting.id for waiting in reversed(outbox.find(desk.db, states=WAITING, lane=lane))])
 
 
 def why_not_retry(desk: Desk, found: Message) -> str:

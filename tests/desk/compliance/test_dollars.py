@@ -6,11 +6,11 @@ import pytest
 from derdesk.desk.compliance.assessing import record_by_id
 from derdesk.desk.compliance.credits import record_money, reserve_lines
 from derdesk.desk.portfolio.queries import aggregation
-from derdesk.desk.prices.importing import save_prices
 from derdesk.market.clock import parse_instant, show_time
 from derdesk.market.portfolio import Market
 from derdesk.market.prices import PriceMarket, ReservePrice
 from tests.support.compliance import award, entered
+from tests.support.shortcuts import save_prices
 
 
 def money(desk, event_id):

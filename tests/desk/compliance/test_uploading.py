@@ -16,7 +16,6 @@ from derdesk.desk.compliance.evidence import save_evidence_pack
 from derdesk.desk.compliance.reviewing import review
 from derdesk.desk.compliance.uploading import ready_records, upload_records
 from derdesk.desk.meter.importing import import_meter_files, store_loads
-from derdesk.desk.portfolio.editing import save_aggregation
 from derdesk.desk.portfolio.queries import aggregation
 from derdesk.desk.today.tasks import open_tasks
 from derdesk.market.clock import parse_instant
@@ -25,6 +24,7 @@ from derdesk.sandbox.drhub.compliance import compliance_records
 from derdesk.sandbox.drhub.meter_data import held_minutes
 from tests.support.compliance import COLD_STORE, MILL, TWO_SITES, called, entered, two_sites_without
 from tests.support.files import assert_valid
+from tests.support.shortcuts import save_aggregation
 
 
 @pytest.fixture

@@ -13,13 +13,13 @@ from derdesk.desk.events.entering import Entry, add_event, cancel_event
 from derdesk.desk.events.polling import poll_events
 from derdesk.desk.events.queries import all_events
 from derdesk.desk.meter.importing import import_meter_files
-from derdesk.desk.portfolio.editing import save_aggregation
 from derdesk.desk.portfolio.queries import aggregation
 from derdesk.market.clock import parse_instant
 from derdesk.market.events import EventKind
 from derdesk.sandbox.drhub.events import trigger_event
 from tests.support.compliance import COLD_STORE, MILL, award, called, entered, two_sites_without
 from tests.support.files import assert_valid
+from tests.support.shortcuts import save_aggregation
 
 
 def edit_valley(desk, ders=lambda der: der, **changes):

@@ -9,7 +9,6 @@ from derdesk.desk.events.area import AREA
 from derdesk.desk.events.entering import Entry, add_event
 from derdesk.desk.events.polling import poll_events
 from derdesk.desk.events.queries import active_events, all_events
-from derdesk.desk.portfolio.editing import save_aggregation
 from derdesk.desk.portfolio.queries import aggregation
 from derdesk.market.clock import MINUTE, parse_instant
 from derdesk.market.events import EventKind
@@ -17,6 +16,7 @@ from derdesk.market.portfolio import Market
 from derdesk.sandbox.drhub.events import called_events, trigger_event
 from tests.support.capacity import add_aggregation, load
 from tests.support.files import assert_valid
+from tests.support.shortcuts import save_aggregation
 
 
 @pytest.fixture

@@ -14,7 +14,6 @@ from derdesk.desk.offers.forecasting import availability_forecast
 from derdesk.desk.offers.tasks import offer_tasks
 from derdesk.desk.offers.viewing import day_problems, view_offer
 from derdesk.desk.overrides.applying import add_override
-from derdesk.desk.portfolio.editing import save_aggregation
 from derdesk.desk.portfolio.queries import aggregation
 from derdesk.market.clock import DAY
 from derdesk.market.offers.availability import Availability, Source
@@ -35,6 +34,7 @@ from tests.support.offers import (
     sent,
     unit,
 )
+from tests.support.shortcuts import save_aggregation
 
 
 def built(desk, name="DERA 1", day=TOMORROW):

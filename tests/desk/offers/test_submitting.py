@@ -16,7 +16,6 @@ from derdesk.desk.offers.schema import use_schema
 from derdesk.desk.offers.submitting import preview_offers, submit_offers
 from derdesk.desk.offers.tasks import offer_tasks
 from derdesk.desk.offers.viewing import offer_versions
-from derdesk.desk.outbox import send_waiting
 from derdesk.market.clock import DAY, day_bounds
 from derdesk.market.offers.offer import Terms
 from derdesk.market.portfolio import Model
@@ -24,6 +23,7 @@ from derdesk.sandbox.data_miner import lmp
 from derdesk.sandbox.gateway import book, queries
 from derdesk.store.outbox import Lane
 from tests.support.offers import TOMORROW, WHOLE, add_group, at, at_pjm, saved, sent, unit
+from tests.support.shortcuts import send_waiting
 
 XSD = """<schema xmlns="http://www.w3.org/2001/XMLSchema" targetNamespace="http://emkt.pjm.com/emkt/xml">{}
 <element name="SubmitRequest"><complexType><sequence>{}</sequence></complexType></element></schema>"""

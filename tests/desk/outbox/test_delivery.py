@@ -13,6 +13,7 @@ from derdesk.desk.connection.watching import connection_tasks, raise_connection_
 from derdesk.pjm.connection import Service
 from derdesk.store import outbox as stored
 from derdesk.store.outbox import Lane, State
+from tests.support.shortcuts import send_waiting
 from tests.support.trust import offline
 
 HOUR = timedelta(hours=1)
@@ -102,7 +103,7 @@ def test_an_old_message_that_bounces_while_a_newer_one_is_queued_is_dropped(note
     notes.faults.arm("busy")
     old = notes.deliver(notes.queue("old"))
     notes.courier = courier
-    outbox.send_waiting(notes.desk, Lane.URGENT)
+    send_waiting(notes.desk, Lane.URGENT)
     assert (notes.state(old.id), notes.taken) == (State.SUPERSEDED, [("a", "new")])
 
 

@@ -12,13 +12,12 @@ from derdesk.desk.offers.building import build_offers
 from derdesk.desk.offers.editing import set_fields
 from derdesk.desk.offers.revising import revising, send_owed_prices
 from derdesk.desk.offers.submitting import mark_entered
-from derdesk.desk.outbox import discard, send_waiting
+from derdesk.desk.outbox import discard
 from derdesk.desk.overrides.applying import add_override, change_override, end_override
 from derdesk.desk.overrides.area import AREA
 from derdesk.desk.overrides.limits import limits_between
 from derdesk.desk.overrides.previewing import preview_override
 from derdesk.desk.overrides.reporting import override_report, override_rows
-from derdesk.desk.portfolio.editing import save_aggregation
 from derdesk.desk.portfolio.queries import aggregation
 from derdesk.market.clock import DAY
 from derdesk.market.offers.awards import Award, Product
@@ -39,6 +38,7 @@ from tests.support.offers import (
     sent,
     unit,
 )
+from tests.support.shortcuts import save_aggregation, send_waiting
 
 
 def posted(desk, applied):

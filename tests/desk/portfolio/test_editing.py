@@ -14,6 +14,7 @@ from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.records.documents import Purpose
 from tests.support.files import CASES, shared
 from tests.support.portfolio import change, change_aggregation, ids
+from tests.support.shortcuts import save_aggregation
 
 
 def everything(desk):
@@ -33,7 +34,7 @@ def test_each_change_is_undone_in_turn_and_the_cache_matches_the_file(portfolio)
         lambda: editing.save_record(desk, replace(queries.portfolio(desk).edc("peco"), name="PECO Energy")),
         lambda: import_portfolio(desk, CASES / "portfolio-faults.csv"),
         lambda: editing.remove_record(desk, queries.aggregation(desk, "DERA 1")),
-        lambda: editing.save_aggregation(desk, Aggregation(name="DERA 1", ders=(Der(name="New"),))),
+        lambda: save_aggregation(desk, Aggregation(name="DERA 1", ders=(Der(name="New"),))),
     ]
     states = []
     for step in steps:

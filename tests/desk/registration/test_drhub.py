@@ -26,6 +26,7 @@ from derdesk.store import outbox as stored
 from derdesk.store.outbox import Lane, State
 from tests.support.files import assert_valid
 from tests.support.portfolio import change, change_aggregation
+from tests.support.shortcuts import send_waiting
 
 NAME = "Valley Flex"
 
@@ -134,7 +135,7 @@ def test_work_done_offline_waits_and_then_goes_in_order(unregistered, desk, requ
     send_to_drhub(desk, unregistered.id)
     assert stage(desk) is Stage.DRAFT
     hub = Book(request.getfixturevalue("rig").world)
-    outbox.send_waiting(desk, Lane.BULK)
+    send_waiting(desk, Lane.BULK)
     assert (stage(desk), len(hub.every("location"))) == (Stage.SUBMITTED, 2)
     assert mill_at_hub(hub, "profileInfo/peakLoadContribution") == "3000"
 

@@ -8,7 +8,6 @@ from derdesk.base.errors import InputError
 from derdesk.desk.meter.importing import store_loads
 from derdesk.desk.offers import outages
 from derdesk.desk.portfolio.queries import aggregation
-from derdesk.desk.prices.importing import save_prices
 from derdesk.desk.settlement import exclusions, terms
 from derdesk.desk.settlement.workbook import export_statements
 from derdesk.market.clock import MINUTE, at_ept, parse_instant
@@ -24,6 +23,7 @@ from derdesk.market.telemetry.regulation import Score
 from derdesk.store.telemetry import scores
 from tests.support import settlement as given
 from tests.support.settlement import JULY, JUNE, YESTERDAY, amounts, on_day, statement
+from tests.support.shortcuts import save_prices
 
 GENERATOR = {"der": "Gen", "resource_type": "ftm", "meter_account_id": 1}
 LOAD = {"der": "Load", "resource_type": "dr"}

@@ -25,13 +25,13 @@ from derdesk.desk.offers.outages import outages_between
 from derdesk.market.capacity import charges
 from derdesk.market.capacity.accreditation import DerValue
 from derdesk.market.capacity.book import Book
-from derdesk.market.capacity.delivery import Floats
 from derdesk.market.capacity.emergencies import PAI, Emergency, Footprint, interval_starts
 from derdesk.market.capacity.performance import Assessment, Evidence, Performance, assess
 from derdesk.market.capacity.resources import CapacityResource
 from derdesk.market.clock import DAY, HOUR, DeliveryYear, at_ept, operating_day
 from derdesk.market.offers.awards import Award, Product
 from derdesk.market.offers.outages import OutageKind
+from derdesk.market.readings import Floats
 from derdesk.store.telemetry.assignments import Assignment
 
 

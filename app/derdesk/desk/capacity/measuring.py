@@ -13,9 +13,10 @@ from derdesk.desk.meter.loads import net_load
 from derdesk.desk.settlement.baselines import baselines_kw
 from derdesk.market.capacity.accreditation import DerValue
 from derdesk.market.capacity.book import Book
-from derdesk.market.capacity.delivery import Delivery, Floats, Site, deliveries, is_metered
+from derdesk.market.capacity.delivery import Delivery, Site, deliveries, is_metered
 from derdesk.market.capacity.emergencies import PAI
 from derdesk.market.clock import hour_at, operating_day
+from derdesk.market.readings import Floats
 
 _READING_MINUTES = (5, 15, 30, 60)
 _SITES_AT_ONCE = 100

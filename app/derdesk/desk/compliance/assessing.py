@@ -13,11 +13,10 @@ from derdesk.desk.events.queries import all_events, event_by_id, events_between
 from derdesk.desk.offers.band import eco_band
 from derdesk.desk.portfolio.queries import aggregation_by_id, ders_by_account
 from derdesk.desk.registration.trading import trading_aggregations
-from derdesk.market.clock import DAY, MINUTE, day_bounds
+from derdesk.market.clock import DAY, INTERVAL, MINUTE, day_bounds, floor_interval
 from derdesk.market.events import LONGEST, RESERVE_KINDS, Event, EventKind
 from derdesk.market.portfolio import Aggregation, Der, Market
 from derdesk.market.reserves.measure import Measure, MinuteLoad, Verdict, measure
-from derdesk.market.reserves.money import INTERVAL, floor_interval
 from derdesk.market.reserves.records import Particulars
 from derdesk.market.reserves.windows import data_window, due_day
 from derdesk.store import compliance, outbox

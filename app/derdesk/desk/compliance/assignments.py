@@ -10,10 +10,10 @@ from derdesk.desk.events.queries import reserve_removals
 from derdesk.desk.live.assignments import assignments_between
 from derdesk.desk.offers.awards import awards_between
 from derdesk.desk.prices.queries import reserve_prices_between
-from derdesk.market.clock import operating_day
+from derdesk.market.clock import INTERVAL, floor_interval, operating_day
 from derdesk.market.portfolio import Aggregation, Market, Subzone
 from derdesk.market.prices import PriceMarket
-from derdesk.market.reserves.money import INTERVAL, ZERO, Slot, floor_interval
+from derdesk.market.reserves.money import ZERO, Slot
 from derdesk.market.zones import reserve_subzone
 
 

@@ -7,9 +7,10 @@ from derdesk.desk.compliance.assessing import record_by_id
 from derdesk.desk.compliance.record import Record
 from derdesk.desk.desk import Desk
 from derdesk.desk.events.queries import event_subject
-from derdesk.market.events import EventKind, check_kw
+from derdesk.market.events import EventKind
 from derdesk.market.reserves.explaining import required_name, show_kw
 from derdesk.market.reserves.records import Particulars
+from derdesk.market.slips import check_kw
 from derdesk.store import compliance
 
 _ANSWERS = {True: "; it followed a SECR assignment", False: "; it followed no SECR assignment", None: ""}

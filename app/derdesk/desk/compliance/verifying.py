@@ -12,11 +12,12 @@ from derdesk.desk.meter.loads import file_net_load, net_load
 from derdesk.desk.portfolio.queries import aggregation
 from derdesk.files.meter.options import AS_DETECTED, ReadOptions
 from derdesk.market.clock import DAY, MINUTE, floor_minute, operating_day, show_instant
-from derdesk.market.events import EventKind, check_kw, check_times
+from derdesk.market.events import EventKind, check_times
 from derdesk.market.readings import Loads
 from derdesk.market.reserves.batch_load import Qualification, history_start, qualify
 from derdesk.market.reserves.measure import Measure, MinuteLoad, measure
 from derdesk.market.reserves.windows import Window, data_window
+from derdesk.market.slips import check_kw
 
 # Stored history is looked for this far back, as the months judged end with its last reading.
 _STALEST_HISTORY = 185 * DAY

@@ -1,6 +1,5 @@
 """Setting, changing and ending the connection, and entering its secrets."""
 
-import ipaddress
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +9,7 @@ from derdesk.base.errors import InputError, NotFoundError
 from derdesk.base.timekeeper import ClockSetting
 from derdesk.base.words import listed
 from derdesk.desk.alarms import clear_alarm
+from derdesk.desk.connection.addresses import is_loopback
 from derdesk.desk.connection.credentials import CREDENTIALS_ENTERED, SIGN_ON_REFUSED, TITLES, secret_for
 from derdesk.desk.connection.link import CONNECTION, ENVIRONMENT
 from derdesk.desk.connection.profiles import PROFILE_TITLES, profile_of
@@ -182,7 +182,7 @@ def _server(address: str, environment: Environment) -> str:
     if not address and environment is not Environment.SANDBOX:
         return ""
     parts = _address(address, "server", "https://127.0.0.1:8443")
-    if environment is Environment.SANDBOX and not _is_loopback(parts.hostname or ""):
+    if environment is Environment.SANDBOX and not is_loopback(parts.hostname or ""):
         raise InputError("The sandbox runs on this computer, so its address is 127.0.0.1.", field="server")
     return f"https://{parts.netloc}"
 
@@ -213,10 +213,3 @@ def _address(text: str, field: str, example: str) -> SplitResult:
     except ValueError:
         pass
     raise InputError(f"Type the {field}'s address like {example}.", field=field)
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"

@@ -70,16 +70,13 @@ def credentials_needed(connection: Connection) -> list[Credential]:
     return proxy if connection.environment is Environment.SANDBOX else own + proxy
 
 
+def _places(connection: Connection) -> dict[Credential, Place | None]:
+    return {each: place_of(secret_for(connection, each)) for each in credentials_needed(connection)}
+
+
 def overview(desk: Desk) -> Overview:
     connection = desk.pjm.connection
-    secrets = (
-        {
-            credential: place_of(secret_for(connection, credential))
-            for credential in credentials_needed(connection)
-        }
-        if connection
-        else {}
-    )
+    secrets = _places(connection) if connection else {}
     return Overview(
         profile=environment_of(desk),
         database=desk.db.path,

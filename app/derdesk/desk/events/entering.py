@@ -10,7 +10,8 @@ from derdesk.desk.events.intake import save_change
 from derdesk.desk.events.queries import event_by_id, event_subject, events_between
 from derdesk.desk.portfolio.queries import aggregation
 from derdesk.market.clock import DAY, HOUR, MINUTE, show_instant
-from derdesk.market.events import DISPATCH_KINDS, Event, EventKind, check_kw, check_times
+from derdesk.market.events import DISPATCH_KINDS, Event, EventKind, check_times
+from derdesk.market.slips import check_kw
 from derdesk.store import events
 
 

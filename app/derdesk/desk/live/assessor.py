@@ -12,8 +12,9 @@ from derdesk.desk.live.baselines import Baselines
 from derdesk.desk.live.history import to_ms
 from derdesk.desk.live.intake import Intake
 from derdesk.market.portfolio import Aggregation
+from derdesk.market.readings import Mask
 from derdesk.market.rules import Rules
-from derdesk.market.telemetry.aggregate import Flags, Fleet, Value, aggregate
+from derdesk.market.telemetry.aggregate import Fleet, Value, aggregate
 from derdesk.market.telemetry.instructions import Calls
 from derdesk.market.telemetry.picture import SITE_STATE, Signals
 from derdesk.market.telemetry.samples import SAMPLE, Quality
@@ -37,7 +38,7 @@ class Assessment:
     fleet: Fleet
     sites: NDArray[np.void]
     values: list[Value]
-    lost: Flags
+    lost: Mask
 
     def positions(self, aggregation: int) -> NDArray[np.int64]:
         """Of the sites of the aggregation at that position."""

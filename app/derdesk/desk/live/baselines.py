@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.history import minute_averages
 from derdesk.market.clock import HOUR, MINUTE, Hour, floor_minute, hour_at, operating_day, operating_hours
+from derdesk.market.readings import Floats
 from derdesk.market.telemetry.aggregate import Fleet
 from derdesk.market.telemetry.picture import Basis
-from derdesk.market.telemetry.samples import Floats
 
 log = logging.getLogger(__name__)
 

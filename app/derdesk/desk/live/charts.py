@@ -21,9 +21,10 @@ from derdesk.desk.overrides.limits import limits_between
 from derdesk.desk.portfolio.queries import aggregations
 from derdesk.market.clock import DAY, HOUR, MINUTE, floor_minute, hour_at
 from derdesk.market.offers.awards import PRODUCT_TITLES, Product
+from derdesk.market.readings import Floats
 from derdesk.market.telemetry.aggregate import Site
 from derdesk.market.telemetry.instructions import awarded_kw
-from derdesk.market.telemetry.samples import Floats, Quality, SeriesKind
+from derdesk.market.telemetry.samples import Quality, SeriesKind
 from derdesk.market.telemetry.traces import thinned, with_gaps
 
 COLUMNS = 800

@@ -11,7 +11,8 @@ from derdesk.base.errors import InputError
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.queries import ders_by_account, find_der
 from derdesk.market.clock import MINUTE, floor_minute
-from derdesk.market.telemetry.samples import Floats, Quality, Samples, SeriesKind
+from derdesk.market.readings import Floats
+from derdesk.market.telemetry.samples import Quality, Samples, SeriesKind
 from derdesk.store.telemetry import history
 
 RETENTION_SETTING = "live.retention_days"

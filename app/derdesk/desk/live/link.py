@@ -7,10 +7,11 @@ from pathlib import Path
 
 from derdesk.base.errors import InputError, PjmError
 from derdesk.base.words import counted, listed
+from derdesk.desk.connection.addresses import is_loopback
 from derdesk.desk.connection.secrets import read_secret, save_secret
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.secrets import LINK_KEY_PASSWORD
-from derdesk.desk.live.sources import check_address, is_loopback
+from derdesk.desk.live.sources import check_address
 from derdesk.desk.live.standing_down import LINK_SETTING
 from derdesk.desk.portfolio.queries import aggregation_by_id, aggregations
 from derdesk.files.spreadsheets import Sheet, save_table

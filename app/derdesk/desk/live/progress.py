@@ -12,9 +12,9 @@ from derdesk.desk.live.picture import SiteRow, live_picture, site_rows
 from derdesk.market.clock import MINUTE, floor_minute
 from derdesk.market.events import Event
 from derdesk.market.portfolio import Aggregation, Technology
+from derdesk.market.readings import Floats
 from derdesk.market.telemetry.instructions import Calls, adds_to_output
 from derdesk.market.telemetry.response import EventProgress, Straggler, deadline_of, is_lagging, start_loads
-from derdesk.market.telemetry.samples import Floats
 
 _UNCONTROLLED = (Technology.SOLAR, Technology.SOLAR_TRACKING, Technology.WIND)
 

@@ -13,10 +13,11 @@ from derdesk.desk.live.history import retention_days, series_averages, to_ms
 from derdesk.desk.offers.awards import awards_between
 from derdesk.market.clock import DAY, HOUR, hour_at, operating_day
 from derdesk.market.offers.awards import Product
+from derdesk.market.readings import Floats
 from derdesk.market.rules import Rules
 from derdesk.market.telemetry.instructions import awarded_kw
 from derdesk.market.telemetry.regulation import score
-from derdesk.market.telemetry.samples import Floats, Quality, SeriesKind
+from derdesk.market.telemetry.samples import Quality, SeriesKind
 from derdesk.store.telemetry import history, scores
 from derdesk.store.telemetry.scores import ScoredHour
 

@@ -5,6 +5,7 @@ from math import isfinite
 from urllib.parse import unquote, urlsplit
 
 from derdesk.base.errors import InputError, NotFoundError
+from derdesk.desk.connection.addresses import is_loopback
 from derdesk.desk.connection.secrets import forget_secret, save_secret
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.secrets import broker_password
@@ -108,10 +109,6 @@ def message_counts(desk: Desk, name: str | None = None) -> dict[Tally, int]:
     for (source, kind), count in stored.counts(desk.db).items():
         totals[kind] += count if name in (None, source) else 0
     return totals
-
-
-def is_loopback(host: str) -> bool:
-    return host in ("localhost", "::1") or (host.startswith("127.") and host.replace(".", "").isdecimal())
 
 
 def check_address(host: str, port: int, host_field: str = "host", port_field: str = "port") -> None:

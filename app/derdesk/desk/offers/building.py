@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import date
 
 from derdesk.base.errors import InputError
+from derdesk.base.memory import without_cycle_collection
 from derdesk.base.progress import Progress
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers.outlook import make_bases
@@ -16,7 +17,6 @@ from derdesk.market.offers.basis import Basis, with_batteries_of
 from derdesk.market.offers.building import can_offer
 from derdesk.market.offers.offer import Offer, Status, Terms
 from derdesk.market.portfolio import Aggregation
-from derdesk.market.records.building import without_cycle_collection
 from derdesk.store.offers import availability, bases, versions
 
 

@@ -14,12 +14,13 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.prices.queries import prices_between, reserve_prices_between
 from derdesk.market.clock import DAY, at_ept, day_bounds, hour_at, operating_day, operating_hours
 from derdesk.market.limits import Limit
-from derdesk.market.offers.availability import Floats, Outlook, Source, by_hour_ending, is_weekend
+from derdesk.market.offers.availability import Outlook, Source, by_hour_ending, is_weekend
 from derdesk.market.offers.basis import Basis
 from derdesk.market.offers.battery import Hourly
 from derdesk.market.offers.building import BasisBuilder, PriceForecast
 from derdesk.market.portfolio import Aggregation, Der, Market, ResourceType, Technology
 from derdesk.market.prices import PriceMarket
+from derdesk.market.readings import Floats
 from derdesk.market.rules import Rules
 from derdesk.store.offers import availability
 

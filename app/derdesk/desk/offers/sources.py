@@ -27,9 +27,10 @@ from derdesk.market.clock import (
     operating_hours,
     show_instant,
 )
-from derdesk.market.offers.availability import SOURCE_TITLES, Availability, Charge, Floats, Source
-from derdesk.market.overrides import check_kw
+from derdesk.market.offers.availability import SOURCE_TITLES, Availability, Charge, Source
 from derdesk.market.portfolio import Der, Technology
+from derdesk.market.readings import Floats
+from derdesk.market.slips import check_kw
 from derdesk.store.offers import availability
 
 _FORECAST_HEADERS = {

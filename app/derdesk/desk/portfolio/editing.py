@@ -76,32 +76,6 @@ def _follow_rename(change: ChangeWriter, held: Portfolio, old: Record, new: Reco
         change.update(AGGREGATION, ((each, replace(each, dispatcher=new.name)) for each in run))
 
 
-def save_aggregation(desk: Desk, aggregation: Aggregation) -> Aggregation:
-    """Save it with its DERs. Those with id 0 are added; members that it leaves out become unassigned."""
-    aggregation = tidied(AGGREGATION, aggregation)
-    members = [tidied(DER, der) for der in aggregation.ders]
-    with desk.transaction():
-        held = portfolio(desk)
-        _check_name(held, aggregation)
-        _check_der_names(replace(der, aggregation_id=aggregation.id) for der in members)
-        old = aggregation_by_id(desk, aggregation.id) if aggregation.id else None
-        summary = f"{'Changed' if old else 'Added'} aggregation {aggregation.name}, with "
-        with portfolio_change(
-            desk, "edit" if old else "add", summary + counted(len(members), "DER"), subject=aggregation.name
-        ) as change:
-            saved_id = aggregation.id or change.add(AGGREGATION, [aggregation])[0]
-            members = [replace(der, aggregation_id=saved_id) for der in members]
-            change.add(DER, [der for der in members if not der.id])
-            change.update(DER, [(_stored(held, DER, der.id), der) for der in members if der.id])
-            if old:
-                kept = {der.id for der in members}
-                change.update(AGGREGATION, [(old, aggregation)])
-                change.update(
-                    DER, [(der, replace(der, aggregation_id=None)) for der in old.ders if der.id not in kept]
-                )
-    return aggregation_by_id(desk, saved_id)
-
-
 def edit_ders(desk: Desk, der_ids: Sequence[int], values: Mapping[str, Any]) -> int:
     """Give every one of the DERs the same values, as one change. Returns how many changed."""
     labels = listed(DER.field(name).label for name in values)

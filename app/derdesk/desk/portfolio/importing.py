@@ -3,12 +3,12 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from derdesk.base.memory import without_cycle_collection
 from derdesk.base.progress import Progress
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.changing import portfolio_change
 from derdesk.desk.portfolio.queries import portfolio
 from derdesk.market.portfolio import Der
-from derdesk.market.records.building import without_cycle_collection
 from derdesk.market.records.catalogue import AGGREGATION
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.merging import Merge, PortfolioSheet, merge_sheet

@@ -1,7 +1,7 @@
 """Stores prices. One already held changes only for the same or a later version of PJM's."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
@@ -57,18 +57,6 @@ def import_prices(
         progress.report(f"Reading {path.name}", done, len(paths))
         batches.append(read_prices(path, pnodes=pnodes, day_first=day_first))
     return save_batches(desk, batches, listed(path.name for path in paths), progress)
-
-
-def save_prices(
-    desk: Desk, prices: Iterable[Price | ReservePrice], source: str = "", *, progress: Progress | None = None
-) -> PriceChanges:
-    batch = PriceBatch()
-    for price in prices:
-        if isinstance(price, Price):
-            batch.lmps.append(price)
-        else:
-            batch.reserves.append(price)
-    return save_batches(desk, [batch], source, progress or Progress())
 
 
 def save_batches(desk: Desk, batches: Sequence[PriceBatch], source: str, progress: Progress) -> PriceChanges:

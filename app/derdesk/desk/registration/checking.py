@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import date
 from functools import lru_cache
 
+from derdesk.base.memory import without_cycle_collection
 from derdesk.desk.capacity.commitments import committed_aggregation_ids
 from derdesk.desk.desk import Desk
 from derdesk.desk.keeping import kept_until_changed
@@ -12,7 +13,6 @@ from derdesk.desk.portfolio.pnodes import pnodes
 from derdesk.desk.portfolio.queries import portfolio
 from derdesk.market.clock import DeliveryYear
 from derdesk.market.portfolio import Aggregation, Der
-from derdesk.market.records.building import without_cycle_collection
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.registration.checking import check_aggregation, check_ders, check_whole
 from derdesk.market.registration.context import Approved, Context
