@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from PySide6.QtCore import QObject, Signal
-from PySide6.QtWidgets import QFileDialog, QWidget
+from PySide6.QtWidgets import QFileDialog, QPushButton, QWidget
 
 from derdesk.base.errors import CancelledError, DeskError
 from derdesk.base.progress import Progress
@@ -94,6 +94,14 @@ class Console(QObject):
     def allow(self, control: QWidget, unless: str = "") -> None:
         """Enable a control that changes something, unless there is a reason or the window is read-only."""
         disable_because(control, self.locked or unless)
+
+    def allow_entries(self, menu_button: QPushButton, *titles: str) -> None:
+        """The same for those entries of a button's menu that change something."""
+        menu_button.menu().setToolTipsVisible(bool(self.locked))
+        for entry in menu_button.menu().actions():
+            if self.locked and entry.text() in titles:
+                entry.setEnabled(False)
+                entry.setToolTip(self.locked)
 
     def open(self, link: Link) -> None:
         self.link_opened.emit(link)

@@ -6,7 +6,7 @@ from tests.support.user import cells
 
 def test_a_named_value_is_chosen_from_a_list(ui):
     ui.go("settings")
-    table = ui.tab("Market rules").table
+    table = ui.tab("Rules").table
     assert {"3 day types with SAA", "1 hour", "HE14", "11:00 EPT"} <= {row[2] for row in cells(table)}
     ui.pick_row(table, lambda row: row.rule.key == "capacity.stop_loss_basis")
     ui.click("Change")

@@ -3,6 +3,7 @@ from math import nan
 from PySide6.QtCore import QPointF
 
 from derdesk.market.clock import parse_instant
+from derdesk.ui.theme import theme
 from derdesk.ui.widgets.plot import Plot
 from derdesk.ui.widgets.time_axis import tick_text, tick_times
 
@@ -43,3 +44,15 @@ def test_the_crosshair_reads_a_gap_as_a_gap(qtbot):
     assert read(30) == "Wed 15 Jul 2026 14:00\n<b>Mill</b>: 5 kW"
     assert read(90).endswith(": – kW") and read(150).endswith(": 0 kW")
     assert "&lt;b&gt;Mill" in plot.legend.text()
+
+
+def test_a_change_of_theme_leaves_the_scale_alone(qtbot):
+    theme.apply("light")
+    plot = Plot("MW", x_title="Hour")
+    qtbot.addWidget(plot)
+    plot.line("Output", [1, 2], [0.25, 0.4])
+    plot.item.setYRange(0.25, 0.4)
+    theme.apply("dark")
+    theme.apply("light")
+    axis = plot.item.getAxis("left")
+    assert axis.tickStrings([0.4], axis.autoSIPrefixScale * axis.scale, 0.1) == ["0.4"]

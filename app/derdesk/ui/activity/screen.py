@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from PySide6.QtWidgets import QTabWidget
+from PySide6.QtWidgets import QTabWidget, QWidget
 
 from derdesk.desk import activity
 from derdesk.desk.alarms import acknowledge_alarms, alarm_history, open_alarms
@@ -75,7 +75,8 @@ class ActivityScreen(Screen):
         self.entries.selection_changed.connect(self._show_changes)
         history = split((self.entries, 2), (Card("Before and after", self.changes), 1), vertical=True)
         self.tabs = QTabWidget()
-        for name, page in zip(_TABS.values(), (history, self.messages, self.alarms, self.links), strict=True):
+        pages: list[QWidget] = [history, self.messages, self.alarms, self.links]
+        for name, page in zip(_TABS.values(), pages, strict=True):
             self.tabs.addTab(panel(column(page), top=8), name)
         self.tabs.currentChanged.connect(self.reload)
         self.body.addWidget(self.tabs, 1)

@@ -1,7 +1,5 @@
 """Every event, of every kind."""
 
-from PySide6.QtWidgets import QVBoxLayout, QWidget
-
 from derdesk.base.words import counted
 from derdesk.desk.compliance.hub_status import refresh_records
 from derdesk.desk.desk import Desk
@@ -14,6 +12,7 @@ from derdesk.ui.compliance.looks import span_text
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import button, disable_because, fill
 from derdesk.ui.widgets.messages import confirm
+from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 
 
@@ -25,10 +24,9 @@ def check_dr_hub(console: Console) -> None:
     console.act("Asking DR Hub", lambda _: check(console.desk), console.notify)
 
 
-class EventsTab(QWidget):
+class EventsTab(TabPage):
     def __init__(self, console: Console) -> None:
-        super().__init__()
-        self._console = console
+        super().__init__(console)
         empty = (
             "No events yet. DR Hub is polled once a minute when there is a connection; or enter one by hand."
         )
@@ -42,7 +40,7 @@ class EventsTab(QWidget):
             button("Cancel event…", self._ask_cancel),
         )
         fill(self.table.tools, enter, self._change, self._cancel)
-        fill(QVBoxLayout(self), self.table).setContentsMargins(0, 8, 0, 0)
+        fill(self.body, self.table)
         self.table.selection_changed.connect(self._enable)
         self.table.activated.connect(lambda _: self._change.click())
         self._enable()
@@ -52,7 +50,7 @@ class EventsTab(QWidget):
         self._enable()
 
     def _enable(self) -> None:
-        event, reason = self.table.current(), self._console.locked
+        event, reason = self.table.current(), self.console.locked
         if event is None or event.cancelled:
             reason = reason or ("It is cancelled." if event else "Select an event first.")
         disable_because(self._change, reason)
@@ -61,10 +59,10 @@ class EventsTab(QWidget):
 
     def _open_change(self) -> None:
         if event := self.table.current():
-            EventDialog(self._console, event).open()
+            EventDialog(self.console, event).open()
 
     def _ask_cancel(self) -> None:
-        console = self._console
+        console = self.console
         if event := self.table.current():
             confirm(
                 console.window,

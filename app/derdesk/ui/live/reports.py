@@ -6,7 +6,6 @@ from datetime import datetime
 from typing import Any
 
 from PySide6.QtGui import QShowEvent
-from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from derdesk.base.progress import Progress
 from derdesk.base.words import listed
@@ -19,6 +18,7 @@ from derdesk.ui.console import Console, explain
 from derdesk.ui.live.sample_size import SampleSizeDialog
 from derdesk.ui.widgets.basics import Notice, button, fill, label, row
 from derdesk.ui.widgets.fields import ChoiceField, DayField
+from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -94,10 +94,10 @@ _REPORTS = {
 }
 
 
-class ReportsPanel(QWidget):
+class ReportsPanel(TabPage):
     def __init__(self, console: Console) -> None:
-        super().__init__()
-        self._console, today = console, console.desk.today()
+        super().__init__(console)
+        today = console.desk.today()
         self._asked: object = None
         self.report = ChoiceField(list(_REPORTS))
         self.first, self.last = DayField(today), DayField(today)
@@ -107,7 +107,7 @@ class ReportsPanel(QWidget):
         top = row(
             self.report, self.first, label("to"), self.last, refresh, None, button("Sample size…", self._size)
         )
-        fill(QVBoxLayout(self), top, self._note, self.problem, (self.table, 1)).setContentsMargins(0, 8, 0, 0)
+        fill(self.body, top, self._note, self.problem, (self.table, 1))
         for field in (self.report, self.first, self.last):
             field.edited.connect(self.reload)
 
@@ -115,7 +115,7 @@ class ReportsPanel(QWidget):
         self.reload()
 
     def reload(self) -> None:
-        report, desk = _REPORTS[self.report.currentText()], self._console.desk
+        report, desk = _REPORTS[self.report.currentText()], self.console.desk
         start, end = day_bounds(self.first.value())[0], day_bounds(self.last.value())[1]
         self._note.setText("Working…")
         self._asked = asked = object()
@@ -130,12 +130,12 @@ class ReportsPanel(QWidget):
                 self.problem.say(problem, "warning")
                 self.table.set_columns(report.columns, rows)
 
-        self._console.act(
+        self.console.act(
             "Checking telemetry", work, show, failed=lambda error: show((), explain(error)), owner=self
         )
 
     def _size(self) -> None:
-        console = self._console
+        console = self.console
         console.fetch(
             self, lambda: aggregations(console.desk), lambda held: SampleSizeDialog(console, held).open()
         )

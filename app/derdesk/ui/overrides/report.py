@@ -2,14 +2,13 @@
 
 from functools import partial
 
-from PySide6.QtWidgets import QVBoxLayout, QWidget
-
 from derdesk.base.words import listed
 from derdesk.desk.overrides.reporting import USUAL_DAYS, EdcUse, Report, export_report, override_report
 from derdesk.market.clock import DAY
 from derdesk.ui.console import SHEETS, Console, explain
 from derdesk.ui.widgets.basics import Notice, button, fill, label, row
 from derdesk.ui.widgets.fields import ChoiceField, DayField
+from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -25,10 +24,10 @@ _COLUMNS: list[Column[EdcUse]] = [
 ]
 
 
-class ReportTab(QWidget):
+class ReportTab(TabPage):
     def __init__(self, console: Console) -> None:
-        super().__init__()
-        self._console, self._report = console, Report([], [])
+        super().__init__(console)
+        self._report = Report([], [])
         today = console.desk.today()
         self.edc = ChoiceField(_EVERY_EDC)
         self.first, self.last = DayField(today - USUAL_DAYS * DAY), DayField(today + DAY)
@@ -40,11 +39,11 @@ class ReportTab(QWidget):
             field.edited.connect(self.reload)
         save = button("Save report…", self._save, icon="tray-arrow-down")
         controls = row(self.edc, label("From"), self.first, label("to"), self.last, None, save)
-        fill(QVBoxLayout(self), controls, self.notice, (self.table, 1)).setContentsMargins(0, 8, 0, 0)
+        fill(self.body, controls, self.notice, (self.table, 1))
 
     def reload(self) -> None:
-        asked = self._console.desk, self.first.value(), self.last.value(), self.edc.value() or ""
-        self._console.fetch(
+        asked = self.console.desk, self.first.value(), self.last.value(), self.edc.value() or ""
+        self.console.fetch(
             self,
             lambda: override_report(*asked),
             self._show,
@@ -62,4 +61,4 @@ class ReportTab(QWidget):
 
     def _save(self) -> None:
         name = f"Overrides {self.edc.value() or 'by EDC'}.xlsx"
-        self._console.save_file("Save the report", name, SHEETS, partial(export_report, self._report))
+        self.console.save_file("Save the report", name, SHEETS, partial(export_report, self._report))

@@ -84,6 +84,7 @@ class PortfolioScreen(Screen):
         )
         primary = button("Import…", lambda: files.open_import(console), icon="tray-arrow-up", role="primary")
         fill(self.toolbar, None, undo, add, more, primary)
+        console.allow_entries(more, "Import PJM's pnode list…")
         for each in (undo, add, primary):
             self.console.allow(each)
 

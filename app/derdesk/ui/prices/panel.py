@@ -6,7 +6,7 @@ from statistics import fmean
 from typing import Any
 
 import numpy as np
-from PySide6.QtWidgets import QTabWidget, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QTabWidget
 
 from derdesk.base.words import dollars
 from derdesk.desk.prices import fetching, queries
@@ -15,9 +15,10 @@ from derdesk.market.prices import UNVERIFIED, Price, ReserveEvent, ReservePrice
 from derdesk.store.prices import PriceSeries
 from derdesk.ui.console import Console
 from derdesk.ui.prices.dialogs import open_fetch, open_import
-from derdesk.ui.widgets.basics import Card, button, column, disable_because, fill, label, panel, row, split
+from derdesk.ui.widgets.basics import Card, button, column, fill, label, panel, row, split
 from derdesk.ui.widgets.fields import CheckField, ChoiceField, DayField
 from derdesk.ui.widgets.plot import Plot
+from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -59,10 +60,9 @@ def _key(series: PriceSeries) -> object:
     return series.title, series.market, series.minutes
 
 
-class PricesPanel(QWidget):
+class PricesPanel(TabPage):
     def __init__(self, console: Console) -> None:
-        super().__init__()
-        self.console, self.desk = console, console.desk
+        super().__init__(console)
         empty = "No prices yet. Fetch them from Data Miner, or import one of its exports."
         self.series = Table(console, "Prices held", _SERIES, key=_key, empty=empty, compact=True)
         self.prices: Table[Any] = Table(console, "Prices", _LMPS, empty="None on these days.")
@@ -74,18 +74,20 @@ class PricesPanel(QWidget):
         self.fetch_button = button("Fetch…", lambda: open_fetch(console), icon="cloud-download-outline")
         self.automatic = CheckField("Fetch every half hour")
         self.automatic.clicked.connect(self._set_automatic)
+        importer = button("Import…", lambda: open_import(console), icon="tray-arrow-up")
+        console.allow(importer)
         views = QTabWidget()
         for title, view in (("Plot", self.plot), ("List", self.prices), ("PJM's SR events", self.events)):
             views.addTab(panel(column(view), top=6), title)
         tools = row(
             self.fetch_button,
-            button("Import…", lambda: open_import(console), icon="file-import-outline"),
+            importer,
             self.automatic,
             None,
         )
         detail = Card("", row(self.span, label("up to"), self.day, None, self.summary), (views, 1))
         body = split((panel(column(tools, (self.series, 1))), 4), (detail, 5))
-        fill(QVBoxLayout(self), body).setContentsMargins(0, 8, 0, 0)
+        fill(self.body, body)
         self.series.selection_changed.connect(self._select)
         self.span.edited.connect(self._load_prices)
         self.day.edited.connect(self._load_prices)
@@ -109,7 +111,7 @@ class PricesPanel(QWidget):
         self.events.set_records(events[::-1])
         self.automatic.setChecked(automatic)
         for control in (self.fetch_button, self.automatic):
-            disable_because(control, "" if connected else "Connect to PJM under Settings first.")
+            self.console.allow(control, "" if connected else "Connect to PJM under Settings first.")
         if self.series.current() or not self.series.select(lambda _: True):
             self._load_prices()
 

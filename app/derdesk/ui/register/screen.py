@@ -107,7 +107,8 @@ class RegisterScreen(Screen):
         self._send = button(
             "Send to DR Hub…", partial(self._on_chosen, hub_dialogs.open_send), role="primary"
         )
-        fill(self.toolbar, None, self._propose, more, self._package, self._send)
+        console.allow_entries(more, "Move sites to another pnode…", "Download from DR Hub")
+        fill(self.toolbar, None, more, self._propose, self._package, self._send)
 
     def _empty_state(self) -> EmptyState:
         return EmptyState(
@@ -157,11 +158,11 @@ class RegisterScreen(Screen):
         self.table.set_records(self.table.model.records)
 
     def _show_chosen(self) -> None:
-        standing, locked = self.table.current(), self.console.locked
+        standing = self.table.current()
         reason = "" if standing else "Select an aggregation first."
         disable_because(self._package, reason)
-        disable_because(self._send, locked or reason)
-        disable_because(self._propose, locked)
+        self.console.allow(self._send, reason)
+        self.console.allow(self._propose)
         self.tabs.setEnabled(standing is not None)
         if standing:
             self._name.setText(standing.aggregation.name)

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from PySide6.QtWidgets import QFormLayout, QStackedWidget, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QFormLayout, QStackedWidget, QWidget
 
 from derdesk.desk.connection.checking import Check, Standing, check_connection
 from derdesk.desk.connection.editing import allow_sign_on, disconnect
@@ -26,6 +26,7 @@ from derdesk.ui.widgets.basics import (
     row,
 )
 from derdesk.ui.widgets.messages import confirm
+from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -46,10 +47,9 @@ _REFUSED = (
 )
 
 
-class ConnectionTab(QWidget):
+class ConnectionTab(TabPage):
     def __init__(self, console: Console) -> None:
-        super().__init__()
-        self._console, self._desk = console, console.desk
+        super().__init__(console)
         self._found: Overview | None = None
         self.profile, self.notice, self.verdict = label(role="strong"), Notice(), Notice()
         switches = {title: partial(self._switch, profile) for profile, title in PROFILE_TITLES.items()}
@@ -63,7 +63,7 @@ class ConnectionTab(QWidget):
         for page in (QWidget(), EmptyState("Not connected", text, set_up), self._connected_page()):
             self._pages.addWidget(page)
         parts = (row(self.profile, switch, apart, None, spacing=12), self.notice, (self._pages, 1))
-        fill(QVBoxLayout(self), *parts).setContentsMargins(0, 8, 0, 0)
+        fill(self.body, *parts)
         for control in (switch, set_up, *self._controls):
             console.allow(control)
 
@@ -76,7 +76,7 @@ class ConnectionTab(QWidget):
         account = Card("Connection", self._facts, None, row(*editing, None))
         account.setFixedWidth(400)
         empty = "Check connection signs on and reads a little from each service. It changes nothing."
-        self.checks = Table(self._console, "Connection check", _COLUMNS, empty=empty, compact=True)
+        self.checks = Table(self.console, "Connection check", _COLUMNS, empty=empty, compact=True)
         self.checks.selection_changed.connect(self._explain_selected)
         self._check = button("Check connection", self.check, role="primary")
         results = Card("Does it work?", (self.checks, 1), self.verdict)
@@ -85,7 +85,7 @@ class ConnectionTab(QWidget):
         return panel(column(row(account, (results, 1))))
 
     def reload(self) -> None:
-        self._console.fetch(self, lambda: overview(self._desk), self._show)
+        self.console.fetch(self, lambda: overview(self.desk), self._show)
 
     def _show(self, found: Overview) -> None:
         self._found = found
@@ -99,19 +99,19 @@ class ConnectionTab(QWidget):
         for caption, text in found.lines():
             self._facts.addRow(label(caption, role="muted"), label(text, wrap=True))
         unneeded = "" if found.secrets else "The sandbox needs no password of yours."
-        self._console.allow(self._passwords, unneeded)
+        self.console.allow(self._passwords, unneeded)
 
     def check(self) -> None:
         def ended(result: list[Check] | BaseException) -> None:
             disable_because(self._check, "")
             if isinstance(result, BaseException):
-                self._console.show_error(result)
+                self.console.show_error(result)
             else:
                 self._show_checks(result)
 
         disable_because(self._check, "A check is under way.")
-        self._console.act(
-            "Checking the connection", partial(check_connection, self._desk), ended, failed=ended, owner=self
+        self.console.act(
+            "Checking the connection", partial(check_connection, self.desk), ended, failed=ended, owner=self
         )
 
     def _show_checks(self, checks: list[Check]) -> None:
@@ -130,7 +130,7 @@ class ConnectionTab(QWidget):
 
     def _edit(self) -> None:
         if self._found:
-            open_connection_dialog(self._console, self._found, self._edited)
+            open_connection_dialog(self.console, self._found, self._edited)
 
     def _edited(self, _: Connection) -> None:
         def ask_if_needed(found: Overview) -> None:
@@ -143,16 +143,16 @@ class ConnectionTab(QWidget):
 
         self.checks.set_records(())
         self.verdict.say("")
-        self._console.fetch(self, lambda: overview(self._desk), ask_if_needed)
+        self.console.fetch(self, lambda: overview(self.desk), ask_if_needed)
 
     def _enter_passwords(self) -> None:
         if self._found:
-            open_passwords_dialog(self._console, self._found, self.check)
+            open_passwords_dialog(self.console, self._found, self.check)
 
     def _try_again(self) -> None:
         def allow() -> None:
-            self._console.act(
-                "Allowing a sign-on", lambda _: allow_sign_on(self._desk), lambda _: self.check(), owner=self
+            self.console.act(
+                "Allowing a sign-on", lambda _: allow_sign_on(self.desk), lambda _: self.check(), owner=self
             )
 
         text = "Do this once PJM has unlocked the account. Several wrong tries may lock it again."
@@ -160,15 +160,15 @@ class ConnectionTab(QWidget):
 
     def _disconnect(self) -> None:
         def end() -> None:
-            self._console.act("Disconnecting", lambda _: disconnect(self._desk))
+            self.console.act("Disconnecting", lambda _: disconnect(self.desk))
 
         text = "No event is picked up, nothing is sent, and the passwords are forgotten. Your data stays."
         confirm(self, "Disconnect?", text, "Disconnect", end)
 
     def _switch(self, profile: Environment) -> None:
         def switch() -> None:
-            self._console.act(
-                "Switching profile", lambda _: use_profile(profile), self._console.switch_database
+            self.console.act(
+                "Switching profile", lambda _: use_profile(profile), self.console.switch_database
             )
 
         text = "The window opens again on that profile's data. This one stops polling and sending meanwhile."

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from derdesk.base.words import counted
 from derdesk.desk.safety.backups import DAILY_BACKUPS_KEPT, Backup, back_up, list_backups
@@ -16,6 +15,7 @@ from derdesk.market.clock import show_instant
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import Card, Notice, button, fill, label, menu_button
 from derdesk.ui.widgets.messages import Dialog, confirm
+from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -43,42 +43,41 @@ def _back_up(console: Console, target: Path | None = None) -> None:
     )
 
 
-class DataTab(QWidget):
+class DataTab(TabPage):
     def __init__(self, console: Console) -> None:
-        super().__init__()
-        self._console, self._desk = console, console.desk
+        super().__init__(console)
         self.warnings, self.result = Notice(), Notice()
-        places = label(f"Data: {self._desk.db.path.absolute()}\nLog: {log_file()}", role="muted", wrap=True)
+        places = label(f"Data: {self.desk.db.path.absolute()}\nLog: {log_file()}", role="muted", wrap=True)
         places.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         database = Card("Database", places, self.warnings, self.result)
         database.header.addWidget(button("Check the database", self._check))
-        fill(QVBoxLayout(self), database, (self._backups_card(), 1)).setContentsMargins(0, 8, 0, 0)
+        fill(self.body, database, (self._backups_card(), 1))
 
     def _backups_card(self) -> Card:
         empty = "No backups yet. Choose Back up now."
         self.table = Table(
-            self._console, "Backups", _COLUMNS, key=lambda one: one.path, empty=empty, compact=True
+            self.console, "Backups", _COLUMNS, key=lambda one: one.path, empty=empty, compact=True
         )
         self.table.selection_changed.connect(self._enable_restore)
         self._restore = button("Restore…", self._restore_selected)
         more = {
-            "Back up to a file…": lambda: back_up_elsewhere(self._console),
+            "Back up to a file…": lambda: back_up_elsewhere(self.console),
             "Restore from a file…": self._restore_file,
         }
         controls = (
             menu_button("More", more),
-            button("Back up now", lambda: _back_up(self._console), role="primary"),
+            button("Back up now", lambda: _back_up(self.console), role="primary"),
         )
         card = Card("Backups", label(_ABOUT_BACKUPS, role="muted", wrap=True), (self.table, 1))
         fill(card.header, self._restore, *controls)
         for control in controls:
-            self._console.allow(control)
+            self.console.allow(control)
         self._enable_restore()
         return card
 
     def reload(self) -> None:
-        desk = self._desk
-        self._console.fetch(self, lambda: (list_backups(desk.db.path), list(disk_warnings(desk))), self._show)
+        desk = self.desk
+        self.console.fetch(self, lambda: (list_backups(desk.db.path), list(disk_warnings(desk))), self._show)
 
     def _show(self, found: tuple[list[Backup], list[Task]]) -> None:
         backups, warnings = found
@@ -87,11 +86,11 @@ class DataTab(QWidget):
 
     def _enable_restore(self) -> None:
         unchosen = "" if self.table.current() else "Choose a backup first."
-        self._console.allow(self._restore, unchosen)
+        self.console.allow(self._restore, unchosen)
 
     def _check(self) -> None:
-        self._console.act(
-            "Checking the database", lambda _: check_database(self._desk), self._checked, owner=self
+        self.console.act(
+            "Checking the database", lambda _: check_database(self.desk), self._checked, owner=self
         )
 
     def _checked(self, found: DatabaseCheck) -> None:
@@ -107,12 +106,12 @@ class DataTab(QWidget):
             self._confirm_restore(chosen.path, f"the backup of {show_instant(chosen.made_at)}")
 
     def _restore_file(self) -> None:
-        if path := self._console.choose_file("Restore", _KINDS):
+        if path := self.console.choose_file("Restore", _KINDS):
             self._confirm_restore(path, path.name)
 
     def _confirm_restore(self, backup: Path, name: str) -> None:
         def start() -> None:
-            self._console.act("Restoring", lambda _: restore(self._desk.db.path, backup), self._restored)
+            self.console.act("Restoring", lambda _: restore(self.desk.db.path, backup), self._restored)
 
         text = (
             f"All data goes back to {name}. What is here now is kept as a backup, so you can undo this.\n\n"
@@ -125,5 +124,5 @@ class DataTab(QWidget):
         advice = "Compare your offers with what PJM holds before you rely on them."
         for text in (advice, *done.warnings, "What it replaced is listed as “Before a restore”."):
             dialog.body.addWidget(label(text, wrap=True))
-        dialog.finished.connect(lambda _: self._console.switch_database(self._desk.db.path))
+        dialog.finished.connect(lambda _: self.console.switch_database(self.desk.db.path))
         dialog.open()

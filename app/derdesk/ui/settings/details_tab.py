@@ -1,13 +1,12 @@
 """The protocol details that no PJM source confirms, which the user may change."""
 
-from PySide6.QtWidgets import QVBoxLayout, QWidget
-
 from derdesk.desk.connection.editing import set_detail
 from derdesk.desk.connection.overview import DetailInForce, details_in_force
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import Notice, button, fill, label
 from derdesk.ui.widgets.fields import ChoiceField, TextField
 from derdesk.ui.widgets.forms import FormDialog
+from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -22,10 +21,9 @@ _COLUMNS: list[Column[DetailInForce]] = [
 ]
 
 
-class DetailsTab(QWidget):
+class DetailsTab(TabPage):
     def __init__(self, console: Console) -> None:
-        super().__init__()
-        self._console, self._desk = console, console.desk
+        super().__init__(console)
         self._connected = False
         self.table = Table(console, "Unverified details", _COLUMNS, key=lambda one: one.detail.key)
         self._change = button("Change…", self._edit, role="primary")
@@ -34,12 +32,12 @@ class DetailsTab(QWidget):
         self.table.activated.connect(lambda _: self._change.click())
         self.how = Notice()
         parts = (label(_INTRO, role="muted", wrap=True), (self.table, 1), self.how)
-        fill(QVBoxLayout(self), *parts).setContentsMargins(0, 8, 0, 0)
+        fill(self.body, *parts)
         self._show_selected()
 
     def reload(self) -> None:
-        desk = self._desk
-        self._console.fetch(
+        desk = self.desk
+        self.console.fetch(
             self, lambda: (details_in_force(desk), desk.pjm.connection is not None), self._show
         )
 
@@ -54,17 +52,17 @@ class DetailsTab(QWidget):
         self.how.say(how and f"To confirm it: {how}", "info")
         unconnected = "" if self._connected else "Set up the connection first."
         unchosen = "" if chosen else "Choose a detail first."
-        self._console.allow(self._change, unconnected or unchosen)
+        self.console.allow(self._change, unconnected or unchosen)
 
     def _edit(self) -> None:
         if (chosen := self.table.current()) is None:
             return
         detail = chosen.detail
         dialog = FormDialog(
-            self._console,
+            self.console,
             "Change a detail",
             "Save",
-            lambda values: set_detail(self._desk, detail.key, values["value"]),
+            lambda values: set_detail(self.desk, detail.key, values["value"]),
             intro=f"{detail.title}. {detail.how_to_confirm}",
             width=560,
         )

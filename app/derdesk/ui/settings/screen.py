@@ -27,7 +27,7 @@ class SettingsScreen(Screen):
             "data": self.data,
         }
         self.tabs = QTabWidget()
-        titles = ("Connection", "Unverified details", "Market rules", "Data and backups")
+        titles = ("Connection", "Unverified details", "Rules", "Data and backups")
         for page, page_title in zip(self._pages.values(), titles, strict=True):
             self.tabs.addTab(page, page_title)
         self.tabs.currentChanged.connect(self.reload)

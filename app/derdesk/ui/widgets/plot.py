@@ -51,6 +51,9 @@ class Plot(QWidget):
         self.view = pyqtgraph.PlotWidget(axisItems={} if x_title else {"bottom": EptAxis("bottom")})
         self.item = self.view.getPlotItem()
         self.item.setMenuEnabled(False)
+        # Only before an axis has its label: later, this very call would show 0.4 MW as 400.
+        for side in ("left", "bottom"):
+            self.item.getAxis(side).enableAutoSIPrefix(False)
         self.item.showGrid(x=True, y=True, alpha=0.12)
         self.item.setMouseEnabled(x=True, y=False)
         self.item.getViewBox().setAutoVisible(y=True)
@@ -199,7 +202,6 @@ class Plot(QWidget):
         self.view.setBackground(theme.colour("panel"))
         for side, title in (("left", self._unit), ("bottom", self._x_title or "EPT")):
             axis = self.item.getAxis(side)
-            axis.enableAutoSIPrefix(False)
             axis.setPen(theme.colour("disabled"))
             axis.setTextPen(theme.colour("muted"))
             axis.setLabel(escape(title), color=theme.colour("muted").name())
