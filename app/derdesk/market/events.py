@@ -6,7 +6,6 @@ from enum import StrEnum
 
 from derdesk.base.errors import InputError
 from derdesk.market.clock import HOUR, operating_day
-from derdesk.market.slips import check_kw as check_kw
 
 LONGEST = 25 * HOUR
 

@@ -11,9 +11,7 @@ from derdesk.market.clock import hour_at
 from derdesk.market.limits import Limit, Origin
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.rules import Rules
-from derdesk.market.slips import LARGEST_KW as LARGEST_KW
-from derdesk.market.slips import check_kw as check_kw
-from derdesk.market.slips import check_span as check_span
+from derdesk.market.slips import check_kw, check_span
 
 
 class Reason(StrEnum):

@@ -8,7 +8,7 @@ import numpy as np
 
 from derdesk.market.capacity.accreditation import DerValue
 from derdesk.market.portfolio import INJECTING, ResourceType
-from derdesk.market.readings import Floats as Floats
+from derdesk.market.readings import Floats
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from derdesk.market.calendar import SATURDAY, weekday_of
 from derdesk.market.clock import operating_hours
 from derdesk.market.offers.solar import solar_kw
 from derdesk.market.portfolio import Der, Technology
-from derdesk.market.readings import Floats as Floats
+from derdesk.market.readings import Floats
 from derdesk.market.rules import Rules
 
 

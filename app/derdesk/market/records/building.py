@@ -6,7 +6,6 @@ from functools import cache
 from itertools import repeat
 from typing import Any
 
-from derdesk.base.memory import without_cycle_collection as without_cycle_collection
 from derdesk.market.records.fields import RecordType
 
 

@@ -6,9 +6,7 @@ from datetime import datetime
 from decimal import Decimal
 from enum import StrEnum
 
-from derdesk.market.clock import INTERVAL as INTERVAL
-from derdesk.market.clock import INTERVALS_PER_HOUR, MINUTE, day_bounds
-from derdesk.market.clock import floor_interval as floor_interval
+from derdesk.market.clock import INTERVAL, INTERVALS_PER_HOUR, MINUTE, day_bounds, floor_interval
 from derdesk.market.events import Event
 from derdesk.market.reserves.windows import Window
 
