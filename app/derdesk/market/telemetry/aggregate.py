@@ -14,8 +14,6 @@ from derdesk.market.rules import Rules
 from derdesk.market.telemetry.requirement import is_measurable, is_sampled, required_scan_s
 from derdesk.market.telemetry.samples import Quality
 
-Flags = Mask
-
 _INJECT_ONLY = (ResourceType.FTM, ResourceType.BTMG)
 
 
