@@ -81,3 +81,9 @@ def test_a_rule_is_changed_and_restored_in_the_window(desk, ui):
     assert desk.rules().texts(HOLIDAYS) == ["Labor Day"] and table.current().is_own
     ui.click("Use the shipped value")
     assert len(desk.rules().texts(HOLIDAYS)) == 9
+
+
+def test_a_rule_that_names_a_method_takes_only_its_choices(cli):
+    ran = cli("rules", "set", "regulation.formula", "precison")
+    assert ran.code == 1 and "composite, precision" in ran.err
+    assert cli("rules", "set", "regulation.formula", "precision").code == 0

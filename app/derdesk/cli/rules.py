@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table
-from derdesk.cli.options import optional_day
+from derdesk.cli.options import DayFirst, optional_day
 from derdesk.desk.rule_values import reset_rule, set_rule, value_text
 
 app = new_app("List and change the market rule values.")
@@ -15,10 +15,13 @@ Key = Annotated[str, typer.Argument(help="From `rules list`.")]
 
 
 @app.command("list")
-def list_rules(day: Annotated[str | None, typer.Option(help="The day; today if left out.")] = None) -> None:
+def list_rules(
+    day: Annotated[str | None, typer.Option(help="The day; today if left out.")] = None,
+    day_first: DayFirst = False,
+) -> None:
     """List the values in force on a day."""
     with open_desk() as desk:
-        rules, on = desk.rule_book().rules.values(), optional_day(day) or desk.today()
+        rules, on = desk.rule_book().rules.values(), optional_day(day, day_first) or desk.today()
     documents, rows = [], []
     for rule in rules:
         entry = rule.on(on)
@@ -36,9 +39,10 @@ def set_value(
     value: Annotated[str, typer.Argument(help="Part the items of a list with semicolons.")],
     first_day: Annotated[str | None, typer.Option("--from", help="The first day it holds.")] = None,
     last_day: Annotated[str | None, typer.Option("--to", help="The last day it holds.")] = None,
+    day_first: DayFirst = False,
 ) -> None:
     """Use your own value in place of the shipped one."""
-    days = optional_day(first_day) or date.min, optional_day(last_day) or date.max
+    days = optional_day(first_day, day_first) or date.min, optional_day(last_day, day_first) or date.max
     with open_desk() as desk:
         entry = set_rule(desk, key, value, *days)
     emit({"key": key, "value": entry.value}, f"{key} is now {value_text(entry.value)}.")

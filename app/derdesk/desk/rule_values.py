@@ -7,10 +7,12 @@ from typing import Any
 
 from derdesk.base.errors import InputError, NotFoundError
 from derdesk.desk.desk import Desk
+from derdesk.market.baselines.methods import Method
 from derdesk.market.calendar import holidays
+from derdesk.market.capacity.accreditation import RatingClass, Regime, class_title
 from derdesk.market.clock import parse_day
 from derdesk.market.display import show_value
-from derdesk.market.rules import Rule, RuleValue
+from derdesk.market.rules import Rule, Rules, RuleValue
 from derdesk.store import settings
 
 # Rules in these units are counted, so a fraction would be cut off unseen, and 0.5 would become 0.
@@ -31,6 +33,20 @@ def find_rule(desk: Desk, key: str) -> Rule:
     return rules[key]
 
 
+def named_choices(rules: Rules) -> dict[str, dict[str, str]]:
+    """By a rule's key, each value that it may have and the title of that value."""
+    return {
+        "baseline.default_method": {method.value: method.label for method in Method},
+        "capacity.regime": {regime.value: regime.label for regime in Regime},
+        "capacity.default_generator_class": {
+            found.value: class_title(found, rules).capitalize() for found in RatingClass
+        },
+        "capacity.reduction_reference": {"baseline": "Its baseline", "plc": "Its PLC"},
+        "capacity.stop_loss_basis": {"net_cone": "Net CONE", "auction_price": "The auction's price"},
+        "regulation.formula": {"composite": "Three-part score", "precision": "Precision-only score"},
+    }
+
+
 def value_text(value: Any) -> str:
     """As the user reads and types it."""
     if isinstance(value, list):
@@ -44,6 +60,9 @@ def set_rule(
     rule = find_rule(desk, key)
     if last_day < first_day:
         raise InputError("The last day is before the first. Check the dates.", field="last_day")
+    choices = named_choices(desk.rules()).get(key)
+    if choices and text.strip() not in choices:
+        raise InputError(f"{text!r} is not a choice. Use one of: {', '.join(choices)}.", field="value")
     entry = RuleValue(_parse(rule, text), first_day, last_day, set_by_user=True)
     before = rule.on(min(max(first_day, desk.today()), last_day))
     with desk.transaction():

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from datetime import date
 
-from derdesk.desk.rule_values import reset_rule, set_rule, value_text
+from derdesk.desk.rule_values import named_choices, reset_rule, set_rule, value_text
 from derdesk.market.clock import DeliveryYear, show_day
 from derdesk.market.rules import GRADES, Rule, RuleBook, RuleValue
 from derdesk.ui.console import Console
-from derdesk.ui.settings.rule_words import named_choices, with_unit
+from derdesk.ui.settings.rule_words import with_unit
 from derdesk.ui.widgets.basics import button, fill, label
 from derdesk.ui.widgets.fields import CheckField, ChoiceField, DayField, TextField
 from derdesk.ui.widgets.forms import FormDialog, Values
