@@ -14,8 +14,9 @@ from derdesk.files.meter.preamble import Preamble, day_in, updated
 from derdesk.files.meter.series import Job, NotMeterDataError
 from derdesk.files.meter.slots import looks_like_slots
 from derdesk.files.meter.units import unit_in
-from derdesk.files.tables.grid import Column, Grid, Integers, Mask, column_of
+from derdesk.files.tables.grid import Column, Grid, column_of
 from derdesk.files.tables.numbers import quoted
+from derdesk.market.readings import Integers, Mask
 
 MAX_OTHER_ROWS = 50_000
 _SAMPLE_ROWS = 300

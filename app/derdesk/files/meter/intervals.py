@@ -8,9 +8,8 @@ from derdesk.base.errors import FileError
 from derdesk.files.meter.options import Labels
 from derdesk.files.meter.series import Job, NotMeterDataError
 from derdesk.files.meter.times import Track
-from derdesk.files.tables.grid import Integers
 from derdesk.files.tables.stamps import ABSENT, DAY_S
-from derdesk.market.readings import INTERVAL_MINUTES
+from derdesk.market.readings import INTERVAL_MINUTES, Integers
 
 _LENGTHS_S = frozenset(minutes * 60 for minutes in INTERVAL_MINUTES)
 # A steady run this long at another spacing is a change of meter, not a pattern of gaps.

@@ -22,10 +22,11 @@ from derdesk.files.meter.time_columns import (
     side_of,
 )
 from derdesk.files.meter.times import Times
-from derdesk.files.tables.grid import Column, Integers, Mask, column_of
+from derdesk.files.tables.grid import Column, column_of
 from derdesk.files.tables.numbers import CellError, quoted
 from derdesk.files.tables.stamps import ABSENT, DAY_S, Stamps, parse_stamp
 from derdesk.market.clock import YEARS
+from derdesk.market.readings import Integers, Mask
 
 _NOON_S = DAY_S // 2
 _FIRST_DAY, _LAST_DAY = ((year - 1970) * 1461 // 4 for year in (YEARS[0], YEARS[-1]))

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from derdesk.base.errors import FileError
 from derdesk.files.meter.options import Labels
 from derdesk.files.meter.units import Unit
-from derdesk.files.tables.grid import Floats, Integers, Mask, Rows
-from derdesk.market.readings import Flow
+from derdesk.files.tables.grid import Rows
+from derdesk.market.readings import Floats, Flow, Integers, Mask
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -19,9 +19,9 @@ from derdesk.files.meter.times import Times, Track
 from derdesk.files.meter.units import UNIT_WORDS, Unit, unit_in
 from derdesk.files.meter.wide_spreads import unfold
 from derdesk.files.tables.accounts import read_account
-from derdesk.files.tables.grid import Column, Floats, Integers
+from derdesk.files.tables.grid import Column
 from derdesk.files.tables.numbers import CellError, is_no_value
-from derdesk.market.readings import Flow
+from derdesk.market.readings import Floats, Flow, Integers
 
 MAX_SERIES = 50_000
 TEMPLATE = "PJM's template"

@@ -18,8 +18,8 @@ from derdesk.files.meter.spreads import Spread, decimal_mark, read_flags, read_v
 from derdesk.files.meter.time_columns import naming_the_row, read_dates
 from derdesk.files.meter.times import Times
 from derdesk.files.meter.units import unit_in
-from derdesk.files.tables.grid import Floats, Integers, Mask
 from derdesk.files.tables.stamps import DAY_S
+from derdesk.market.readings import Floats, Integers, Mask
 
 # EDI's quantity codes, which Pennsylvania's supplier portals write after each value.
 _RECEIVED_CODES = ("87", "9H")

@@ -66,7 +66,7 @@ def read_portfolio(path: Path, *, day_first: bool | None, progress: Progress) ->
         homes=homes,
         aggregations=_aggregation_values(table, values, homes or ()),
         warnings=[*table.warnings, *_unknown_columns(table)],
-        day_order_in_doubt=any("could have the day first" in warning for warning in table.warnings),
+        day_order_in_doubt=table.day_order_in_doubt,
     )
 
 

@@ -9,10 +9,9 @@ from itertools import filterfalse, zip_longest
 import numpy as np
 from numpy.typing import NDArray
 
+from derdesk.market.readings import Floats, Integers, Mask
+
 Codes = NDArray[np.int32]
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
-Mask = NDArray[np.bool_]
 Rows = slice | Integers | Mask
 
 BLANK = 0

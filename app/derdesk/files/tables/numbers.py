@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from derdesk.files.tables.grid import PARSED, Column, Floats
+from derdesk.files.tables.grid import PARSED, Column
+from derdesk.market.readings import Floats
 
 NO_VALUE = frozenset(
     {"", "-", "--", "---", "–", "—", ".", "?", "*", "n/a", "na", "n.a.", "#n/a", "nan", "null", "none"}

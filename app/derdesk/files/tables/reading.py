@@ -15,7 +15,7 @@ import numpy as np
 from derdesk.base.errors import FileError
 from derdesk.base.words import listed
 from derdesk.files.tables.accounts import read_account
-from derdesk.files.tables.grid import BLANK, Column, Floats, Grid, Integers, column_of
+from derdesk.files.tables.grid import BLANK, Column, Grid, column_of
 from derdesk.files.tables.numbers import (
     CellError,
     is_no_value,
@@ -37,6 +37,7 @@ from derdesk.files.tables.stamps import (
 )
 from derdesk.files.tables.wall_clock import both_readings
 from derdesk.market.clock import EPT, YEARS
+from derdesk.market.readings import Floats, Integers
 
 Value = TypeVar("Value")
 Headers = Sequence[str] | Mapping[str, Sequence[str]]
@@ -95,6 +96,7 @@ class Table:
 
     def __init__(self, grid: Grid, header_row: int, names: Mapping[str, str], day_first: bool | None) -> None:
         self.name, self.sheet, self.warnings = grid.name, grid.sheet, list(grid.warnings)
+        self.day_order_in_doubt = False
         self._delimiter, self._day_first = grid.delimiter, day_first
         written = grid.row(header_row)
         body = self._body(grid, header_row)
@@ -287,6 +289,7 @@ class Table:
                 if day == ABSENT and clock_s != ABSENT:
                     raise CellError(text, f"{quoted(text)} has no date", "Write it like 2026-07-15 14:20.")
         if stamps.doubtful:
+            self.day_order_in_doubt = True
             self.warnings.append(
                 f"Under {self._written[header]}: {order_warning(stamps.doubtful, stamps.day_first)}"
             )

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from derdesk.files.tables.grid import Integers
 from derdesk.files.tables.numbers import CellError, is_no_value, quoted
+from derdesk.market.readings import Integers
 
 ABSENT = -(2**40)
 DAY_S = 86_400

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from derdesk.files.tables.grid import Integers
+from derdesk.market.readings import Integers
 
 _WEEK_S = 7 * 86_400
 

@@ -5,7 +5,6 @@ from enum import IntEnum, StrEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from derdesk.market.readings import Floats as Floats
 from derdesk.market.readings import Integers
 
 

@@ -8,8 +8,9 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.queries import aggregations
 from derdesk.desk.settlement.baselines import baselines_kw
 from derdesk.market.clock import HOUR, MINUTE, floor_minute, operating_hours
+from derdesk.market.readings import Floats
 from derdesk.market.telemetry.aggregate import Fleet
-from derdesk.market.telemetry.samples import Floats, Quality, Samples, SeriesKind, joined, new_samples
+from derdesk.market.telemetry.samples import Quality, Samples, SeriesKind, joined, new_samples
 from derdesk.sandbox.fleet import net_loads, own_loads, regulation_kw, scheduled_kw
 from derdesk.sandbox.world import Resource, World
 from derdesk.store.telemetry import history, outages

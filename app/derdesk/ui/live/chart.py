@@ -11,9 +11,10 @@ from PySide6.QtCore import QTimer, Signal
 from derdesk.desk.live.charts import LONGEST, Backdrop, Chart, Stretch, Trace
 from derdesk.market.clock import DAY, HOUR, MINUTE
 from derdesk.market.offers.awards import PRODUCT_TITLES, Product
+from derdesk.market.readings import Floats
 from derdesk.ui.console import Console
 from derdesk.ui.theme import theme
-from derdesk.ui.widgets.plot import Colour, Floats, Plot
+from derdesk.ui.widgets.plot import Colour, Plot
 
 SPANS = {
     MINUTE: "Last minute",

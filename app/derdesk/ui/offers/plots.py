@@ -14,8 +14,9 @@ from derdesk.market.offers.awards import Product
 from derdesk.market.offers.curves import Grain
 from derdesk.market.offers.offer import Curve, OfferHour, Step
 from derdesk.market.offers.transmission import runs
+from derdesk.market.readings import Floats
 from derdesk.ui.theme import theme
-from derdesk.ui.widgets.plot import Floats, Plot, seconds
+from derdesk.ui.widgets.plot import Plot, seconds
 
 
 def moved(curve: Curve, index: int, mw: float, price: float, grain: Grain) -> Curve:

@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from PySide6.QtCore import QEvent, QPointF, Qt
 from PySide6.QtWidgets import QLabel, QSizePolicy, QVBoxLayout, QWidget
 
 from derdesk.market.clock import show_instant
 from derdesk.market.display import show_value
+from derdesk.market.readings import Floats
 from derdesk.ui.theme import theme
 from derdesk.ui.widgets.basics import fill, label
 from derdesk.ui.widgets.time_axis import EptAxis
 
 Colour = str | int
-Floats = NDArray[np.float64]
 
 
 def seconds(instants: Any) -> Floats:
