@@ -166,3 +166,13 @@ def test_any_time_survives_its_spelling(moment, pattern):
         moment.toordinal(),
         moment.hour * 3600 + moment.minute * 60,
     )
+
+
+@pytest.mark.parametrize("odd", ["Mile", "Mills", "", "Müll"])
+def test_one_odd_cell_in_a_large_column_of_like_ones_is_seen(tmp_path, monkeypatch, odd):
+    names = ["Mill"] * 6000
+    names[4000] = odd
+    path = write(tmp_path, ["name,account,max_kw", *(f"{name},{n:06},1.5" for n, name in enumerate(names))])
+    monkeypatch.setattr(delimited, "_LARGE_BYTES", 0)
+    monkeypatch.setattr(delimited, "_PIECE_BYTES", 8192)
+    assert list(values(path)[0]) == names

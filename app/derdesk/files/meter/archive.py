@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 from derdesk.files.tables.source import Source
 
-_PIECE_BYTES = 1 << 22
+# Large, because between pieces this thread must wait its turn for the interpreter.
+_PIECE_BYTES = 1 << 24
 
 
 def compress(source: Source) -> list[tuple[int, bytes]]:

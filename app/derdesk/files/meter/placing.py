@@ -109,7 +109,8 @@ def _readings(track: Track, placed: Placed, minutes: int, unit: Unit, job: Job) 
     kw = unit.to_kw(track.values, minutes)
     rows = Readings(minutes, placed.utc_s, kw, track.estimated * np.uint8(ESTIMATED_AT_SOURCE))
     kept = ~(np.isnan(kw) | placed.dropped | placed.pieces)
-    if (off := placed.utc_s % (minutes * 60) != 0).any():
+    # numpy divides whole numbers several times as fast as it finds their remainders.
+    if (off := placed.utc_s // rows.step_s * rows.step_s != placed.utc_s).any():
         raise track.error(
             off, f"its offset from UTC puts it off the {minutes}-minute intervals", "Check the time."
         )

@@ -6,6 +6,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from itertools import groupby, islice, zip_longest
 
@@ -44,11 +45,21 @@ def wide_encoding(head: bytes) -> str | None:
 
 def read_delimited(source: Source, progress: Progress) -> Grid:
     reader = _Reader(source)
-    for piece in _pieces(source):
+    pieces = _pieces(source)
+    for piece in _read_ahead(pieces) if source.size > _LARGE_BYTES else pieces:
         reader.add(piece)
         progress.report(f"Reading {source.name}", reader.bytes_read, source.size)
     columns = [builder.build(reader.rows) for builder in reader.builders]
     return Grid(source.name, columns, reader.delimiter, warnings=reader.warnings)
+
+
+def _read_ahead(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    """Fetches the next piece while this one is being split."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, pieces, b"")
+        while piece := coming.result():
+            coming = pool.submit(next, pieces, b"")
+            yield piece
 
 
 def _pieces(source: Source) -> Iterator[bytes]:

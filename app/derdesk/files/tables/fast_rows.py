@@ -11,10 +11,14 @@ import numpy as np
 import pyarrow
 from pyarrow import csv
 
-from derdesk.files.tables.grid import ColumnBuilder
+from derdesk.files.tables.grid import ColumnBuilder, looked_up
 
 _PLAIN_NUMBER = re.compile(r"-?\d*\.?\d+")
 _MAY_BE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
+_TEXT = pyarrow.dictionary(pyarrow.int32(), pyarrow.string())
+_DECIMAL = pyarrow.float64()
+# One of those two, or the text that every cell seems to hold: checking that is quicker than hashing each.
+_Kind = Any
 
 
 def add_regular_rows(
@@ -25,20 +29,34 @@ def add_regular_rows(
     if not width or delimiter.encode() + b' "' in piece[:4096]:
         return 0
     alike = [cells for cells in recent[len(recent) // 2 :] if len(cells) == width]
-    decimal = [_holds_decimals(cells, delimiter) for cells in zip(*alike, strict=True)]
-    columns = _split(piece, delimiter, decimal) or _split(piece, delimiter, [False] * width)
-    if columns is None:
-        return 0
-    for builder, column, is_decimal in zip(builders, columns, decimal, strict=False):
-        first = row
-        for chunk in column.chunks:
-            if is_decimal and chunk.type == pyarrow.float64():
-                builder.add(first, _view(chunk, np.float64).copy())
-            else:
-                codes = builder.encode(chunk.dictionary.to_pylist())
-                builder.add(first, codes.take(_view(chunk.indices, np.int32)))
-            first += len(chunk)
-    return len(columns[0])
+    last_row = piece[-4096:].rstrip(b"\r\n").rpartition(b"\n")[2].split(delimiter.encode())
+    kinds = [_kind(cells, last_row, delimiter) for cells in zip(*alike, strict=True)]
+    for attempt in (kinds, [_TEXT if isinstance(kind, bytes) else kind for kind in kinds], [_TEXT] * width):
+        if columns := _split(piece, delimiter, attempt):
+            for builder, column, kind in zip(builders, columns, attempt, strict=False):
+                _add_column(builder, column, kind, row)
+            return len(columns[0])
+    return 0
+
+
+def _kind(cells: Sequence[str], last_row: Sequence[bytes], delimiter: str) -> _Kind:
+    if _holds_decimals(cells, delimiter):
+        return _DECIMAL
+    first = cells[0].encode()
+    return first if first and len(set(cells)) == 1 and first in last_row else _TEXT
+
+
+def _add_column(builder: ColumnBuilder, column: Any, kind: _Kind, row: int) -> None:
+    if isinstance(kind, bytes):
+        builder.add(row, np.broadcast_to(builder.encode([kind.decode()]), len(column)))
+        return
+    for chunk in column.chunks:
+        if kind is _DECIMAL:
+            builder.add(row, _view(chunk, np.float64).copy())
+        else:
+            codes = builder.encode(chunk.dictionary.to_pylist())
+            builder.add(row, looked_up(codes, _view(chunk.indices, np.int32)))
+        row += len(chunk)
 
 
 def _holds_decimals(cells: Sequence[str], delimiter: str) -> bool:
@@ -48,25 +66,40 @@ def _holds_decimals(cells: Sequence[str], delimiter: str) -> bool:
     )
 
 
-def _split(piece: bytes, delimiter: str, decimal: Sequence[bool]) -> list[Any] | None:
-    text = pyarrow.dictionary(pyarrow.int32(), pyarrow.string())
-    types = {str(index): pyarrow.float64() if flag else text for index, flag in enumerate(decimal)}
+def _split(piece: bytes, delimiter: str, kinds: Sequence[_Kind]) -> list[Any] | None:
+    """None unless every column is of its kind."""
+    types = {
+        str(i): pyarrow.binary(len(kind)) if isinstance(kind, bytes) else kind for i, kind in enumerate(kinds)
+    }
     quoted = b'"' in piece
     try:
         table = csv.read_csv(
             pyarrow.BufferReader(piece),
             csv.ReadOptions(column_names=list(types), block_size=len(piece) // 2 + (1 << 16)),
-            csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=quoted),
-            csv.ConvertOptions(column_types=types, null_values=[]),
+            csv.ParseOptions(
+                delimiter=delimiter,
+                quote_char='"' if quoted else False,
+                ignore_empty_lines=False,
+                newlines_in_values=quoted,
+            ),
+            csv.ConvertOptions(column_types=types, null_values=[], check_utf8=not piece.isascii()),
         )
     except pyarrow.ArrowInvalid:
         return None
     if quoted and table.num_rows < piece.count(b"\n"):
         return None  # cells that span lines get the careful reading
-    numbers = (
-        chunk for column, flag in zip(table.columns, decimal, strict=True) if flag for chunk in column.chunks
+    pairs = zip(table.columns, kinds, strict=True)
+    return (
+        table.columns
+        if all(_is_of(chunk, kind) for column, kind in pairs for chunk in column.chunks)
+        else None
     )
-    return table.columns if all(np.isfinite(_view(chunk, np.float64)).all() for chunk in numbers) else None
+
+
+def _is_of(chunk: Any, kind: _Kind) -> bool:
+    if isinstance(kind, bytes):
+        return bool(chunk.buffers()[1].to_pybytes()[: len(kind) * len(chunk)] == kind * len(chunk))
+    return kind is _TEXT or bool(np.isfinite(_view(chunk, np.float64)).all())
 
 
 def _view(array: Any, dtype: type[np.generic]) -> Any:

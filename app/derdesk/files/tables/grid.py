@@ -5,12 +5,14 @@ import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import filterfalse, zip_longest
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from derdesk.market.readings import Floats, Integers, Mask
 
+T = TypeVar("T", bound=np.generic)
 Codes = NDArray[np.int32]
 Rows = slice | Integers | Mask
 
@@ -82,7 +84,7 @@ class Column:
         """With each text changed. Texts that become the same share a code."""
         column = self.spelled()
         changed = column_of([change(text) if text else "" for text in column.texts])
-        return Column(changed.codes.take(column.codes), changed.texts).spelled()
+        return Column(looked_up(changed.codes, column.codes), changed.texts).spelled()
 
     @property
     def distinct(self) -> Sequence[str]:
@@ -91,7 +93,7 @@ class Column:
 
     def where(self, test: Callable[[str], object]) -> Mask:
         """The rows whose text passes `test`."""
-        return np.array([bool(test(text)) for text in self.texts]).take(self.codes)
+        return looked_up(np.array([bool(test(text)) for text in self.texts]), self.codes)
 
     def first_row(self, text: str) -> int:
         return int(np.argmax(self.where(lambda other: other == text)))
@@ -104,6 +106,11 @@ class Column:
 def _is_constant(codes: Codes) -> bool:
     """Most columns of a long file are, and finding that out is ten times quicker than indexing by them."""
     return bool(len(codes)) and codes.min() == codes.max()
+
+
+def looked_up(table: NDArray[T], codes: Codes) -> NDArray[T]:
+    """`table[codes]`."""
+    return np.full(len(codes), table[codes[0]]) if _is_constant(codes) else table[codes]
 
 
 def number_text(number: float) -> str:
