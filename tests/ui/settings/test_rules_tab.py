@@ -1,6 +1,6 @@
 """The market rules, as the user reads and changes them."""
 
-from derdesk.ui.settings.rule_words import named_choices
+from derdesk.desk.rule_values import named_choices
 from tests.support.user import cells
 
 
