@@ -52,10 +52,14 @@ def run(*arguments):
     return time.perf_counter() - began, peak_mb
 
 
-def time_import(folder, path, name):
-    database = folder / f"{name}.db"
-    seconds, peak_mb = run("-m", "derdesk", "meter", "import", path, "--db", database)
-    return seconds, peak_mb, sum(file.stat().st_size for file in folder.glob(f"{name}.db*"))
+def time_import(database, *arguments):
+    """Seconds, peak MB and bytes stored. Then the database goes, so that each round finds the same disk."""
+    seconds, peak_mb = run(*arguments, database)
+    files = list(database.parent.glob(f"{database.name}*"))
+    size = sum(file.stat().st_size for file in files)
+    for file in files:
+        file.unlink()
+    return seconds, peak_mb, size
 
 
 def time_plot(folder, days):
@@ -99,14 +103,12 @@ def main():
         os.environ["DERDESK_HOME"] = name
         path, readings = folder / "template.csv", meters * 1440
         write_template(path, meters)
-        rounds = [
-            (*time_import(folder, path, f"desk{n}"), run("-c", PANDAS, path, folder / f"pandas{n}.db")[0])
-            for n in range(5)
-        ]
-        seconds, _, size, pandas_s = np.median(rounds, axis=0)
-        pandas_size = (folder / "pandas0.db").stat().st_size
+        ours = (folder / "desk.db", "-m", "derdesk", "meter", "import", path, "--db")
+        theirs = (folder / "pandas.db", "-c", PANDAS, path)
+        rounds = [(*time_import(*ours), *time_import(*theirs)) for _ in range(9)]
+        seconds, _, size, pandas_s, _, pandas_size = np.median(rounds, axis=0)
         write_template(path, 10 * meters)
-        large_s, large_mb, _ = np.median([time_import(folder, path, f"large{n}") for n in range(3)], axis=0)
+        large_s, large_mb, _ = np.median([time_import(*ours) for _ in range(3)], axis=0)
         plot_s = time_plot(folder, days)
     print("| Measure | DER Desk | pandas | Target |\n|---|---|---|---|")
     print(

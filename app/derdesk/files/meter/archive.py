@@ -1,6 +1,8 @@
 """Source files are kept as evidence, compressed a piece at a time so that a large one needs little memory."""
 
 from collections.abc import Iterable
+from io import BufferedIOBase
+from typing import cast
 
 from derdesk.files.tables.source import Source
 
@@ -13,9 +15,11 @@ def compress(source: Source) -> list[tuple[int, bytes]]:
     import pyarrow
 
     codec = pyarrow.Codec("zstd", compression_level=1)
+    # One buffer for every piece: fresh memory costs more than the reading does.
+    buffer = memoryview(bytearray(min(source.size + 1, _PIECE_BYTES)))
     with source.open() as stream:
-        pieces = iter(lambda: stream.read(_PIECE_BYTES), b"")
-        return [(len(piece), codec.compress(piece, asbytes=True)) for piece in pieces]
+        sizes = iter(lambda: cast(BufferedIOBase, stream).readinto(buffer), 0)
+        return [(size, codec.compress(buffer[:size], asbytes=True)) for size in sizes]
 
 
 def expand(pieces: Iterable[tuple[int, bytes]]) -> bytes:

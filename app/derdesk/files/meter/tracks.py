@@ -19,7 +19,7 @@ from derdesk.files.meter.times import Times, Track
 from derdesk.files.meter.units import UNIT_WORDS, Unit, unit_in
 from derdesk.files.meter.wide_spreads import unfold
 from derdesk.files.tables.accounts import read_account
-from derdesk.files.tables.grid import Column
+from derdesk.files.tables.grid import Codes, Column
 from derdesk.files.tables.numbers import CellError, is_no_value
 from derdesk.market.readings import Floats, Flow, Integers
 
@@ -118,7 +118,7 @@ def _with_telling_label(keys: Keys, roles: Roles, spread: Spread) -> Keys:
 
     def repeats(columns: Sequence[Column]) -> float:
         moments = spread.times.wall_s[:: spread.width]
-        pairs = _group_numbers([*columns, *own], len(moments)) * 2**33 + moments
+        pairs = _group_numbers([*columns, *own], len(moments)).astype(np.int64) * 2**33 + moments
         return 1 - len(np.unique(pairs)) / len(pairs)
 
     if repeats(keys.columns) < 0.2:
@@ -131,14 +131,13 @@ def _with_telling_label(keys: Keys, roles: Roles, spread: Spread) -> Keys:
     return replace(keys, channels=(*keys.channels, best.column.spelled()))
 
 
-def _group_numbers(columns: Sequence[Column], rows: int) -> Integers:
+def _group_numbers(columns: Sequence[Column], rows: int) -> Codes | Integers:
     varied = [column for column in columns if len(column.distinct) > 1 or not column.codes.all()]
-    numbers = np.zeros(rows, np.int64)
-    for column in varied:
-        if column is not varied[0] and numbers.max() > 2**20:
+    numbers: Codes | Integers = varied[0].codes if varied else np.zeros(rows, np.int32)
+    for column in varied[1:]:
+        if numbers.max() > 2**20:
             numbers = np.unique(numbers, return_inverse=True)[1]
-        numbers *= len(column.texts)
-        numbers += column.codes
+        numbers = numbers.astype(np.int64) * len(column.texts) + column.codes
     return numbers
 
 

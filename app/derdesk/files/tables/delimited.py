@@ -4,21 +4,26 @@ import codecs
 import csv
 import io
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from itertools import groupby, islice, zip_longest
+from typing import TYPE_CHECKING
 
 from derdesk.base.errors import FileError
 from derdesk.base.progress import Progress
 from derdesk.files.tables.grid import ColumnBuilder, Grid
 from derdesk.files.tables.source import MAX_COLUMNS, Source, check_extent
 
+if TYPE_CHECKING:
+    from derdesk.files.tables.fast_rows import RegularRows
+
 _HEAD_BYTES = 1 << 15
 _PIECE_BYTES = 1 << 22
 # Below this, loading pyarrow costs more than it saves.
 _LARGE_BYTES = 1 << 21
+_WORKERS = 2
 _SAMPLE_ROWS = 500
 # A comma comes last so that it loses a tie: it may be a decimal mark.
 _DELIMITERS = "\t;|,"
@@ -44,22 +49,14 @@ def wide_encoding(head: bytes) -> str | None:
 
 
 def read_delimited(source: Source, progress: Progress) -> Grid:
-    reader = _Reader(source)
+    reader = _Reader(source, progress)
     pieces = _pieces(source)
-    for piece in _read_ahead(pieces) if source.size > _LARGE_BYTES else pieces:
+    for piece in islice(pieces, 1) if source.size > _LARGE_BYTES else pieces:
         reader.add(piece)
-        progress.report(f"Reading {source.name}", reader.bytes_read, source.size)
+    if source.size > _LARGE_BYTES:
+        reader.add_quickly(pieces)
     columns = [builder.build(reader.rows) for builder in reader.builders]
     return Grid(source.name, columns, reader.delimiter, warnings=reader.warnings)
-
-
-def _read_ahead(pieces: Iterator[bytes]) -> Iterator[bytes]:
-    """Fetches the next piece while this one is being split."""
-    with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(next, pieces, b"")
-        while piece := coming.result():
-            coming = pool.submit(next, pieces, b"")
-            yield piece
 
 
 def _pieces(source: Source) -> Iterator[bytes]:
@@ -97,25 +94,41 @@ def _blocks(source: Source) -> Iterator[bytes]:
 
 
 class _Reader:
-    def __init__(self, source: Source) -> None:
-        self.source = source
+    def __init__(self, source: Source, progress: Progress) -> None:
+        self.source, self.progress = source, progress
         self.builders: list[ColumnBuilder] = []
         self.warnings: list[str] = []
         self.delimiter = ""
-        self.rows = self.bytes_read = 0
+        self.rows = self._bytes_read = 0
         self._recent: list[list[str]] = []
 
-    def add(self, piece: bytes) -> None:
-        self.bytes_read += len(piece)
-        if self.source.size > _LARGE_BYTES and self._recent and self.delimiter != " ":
-            from derdesk.files.tables.fast_rows import add_regular_rows
+    def add(self, piece: bytes, regular: "RegularRows | None" = None) -> None:
+        if regular:
+            regular.add_to(self.builders, self.rows)
+            self.rows += len(regular)
+            check_extent(self.source.name, self.rows, len(self.builders))
+        else:
+            self._add_text(self._decode(piece))
+        self._bytes_read += len(piece)
+        self.progress.report(f"Reading {self.source.name}", self._bytes_read, self.source.size)
 
-            added = add_regular_rows(piece, self.delimiter, self._recent, self.builders, self.rows)
-            if added:
-                self.rows += added
-                check_extent(self.source.name, self.rows, len(self.builders))
-                return
-        self._add_text(self._decode(piece))
+    def add_quickly(self, pieces: Iterator[bytes]) -> None:
+        """Workers split the next few pieces, expecting rows like the last ones read carefully."""
+        from derdesk.files.tables.fast_rows import split_regular_rows
+
+        with ThreadPoolExecutor(_WORKERS) as pool:
+            begun = (
+                (piece, self._recent, pool.submit(split_regular_rows, piece, self.delimiter, self._recent))
+                for piece in pieces
+            )
+            waiting = deque(islice(begun, _WORKERS))
+            while waiting:
+                waiting.extend(islice(begun, 1))
+                piece, expected, splitting = waiting.popleft()
+                regular = splitting.result()
+                if expected is not self._recent:
+                    regular = split_regular_rows(piece, self.delimiter, self._recent)
+                self.add(piece, regular)
 
     def _decode(self, piece: bytes) -> str:
         try:

@@ -5,6 +5,7 @@ Arrays are taken from pyarrow's buffers, because its own conversions load pandas
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -21,22 +22,31 @@ _DECIMAL = pyarrow.float64()
 _Kind = Any
 
 
-def add_regular_rows(
-    piece: bytes, delimiter: str, recent: Sequence[Sequence[str]], builders: Sequence[ColumnBuilder], row: int
-) -> int:
-    """Add `piece` from `row` on, if its rows are shaped like the `recent` ones. Returns how many, or 0."""
-    width = len(recent[-1])
-    if not width or delimiter.encode() + b' "' in piece[:4096]:
-        return 0
+@dataclass(frozen=True)
+class RegularRows:
+    columns: Sequence[Any]
+    kinds: Sequence[_Kind]
+
+    def __len__(self) -> int:
+        return len(self.columns[0])
+
+    def add_to(self, builders: Sequence[ColumnBuilder], row: int) -> None:
+        for builder, column, kind in zip(builders, self.columns, self.kinds, strict=False):
+            _add_column(builder, column, kind, row)
+
+
+def split_regular_rows(piece: bytes, delimiter: str, recent: Sequence[Sequence[str]]) -> RegularRows | None:
+    """None unless the rows of `piece` are shaped like the `recent` ones. Any thread may call it."""
+    width = len(recent[-1]) if recent else 0
+    if not width or delimiter == " " or delimiter.encode() + b' "' in piece[:4096]:
+        return None
     alike = [cells for cells in recent[len(recent) // 2 :] if len(cells) == width]
     last_row = piece[-4096:].rstrip(b"\r\n").rpartition(b"\n")[2].split(delimiter.encode())
     kinds = [_kind(cells, last_row, delimiter) for cells in zip(*alike, strict=True)]
     for attempt in (kinds, [_TEXT if isinstance(kind, bytes) else kind for kind in kinds], [_TEXT] * width):
         if columns := _split(piece, delimiter, attempt):
-            for builder, column, kind in zip(builders, columns, attempt, strict=False):
-                _add_column(builder, column, kind, row)
-            return len(columns[0])
-    return 0
+            return RegularRows(columns, attempt)
+    return None
 
 
 def _kind(cells: Sequence[str], last_row: Sequence[bytes], delimiter: str) -> _Kind:
@@ -75,7 +85,7 @@ def _split(piece: bytes, delimiter: str, kinds: Sequence[_Kind]) -> list[Any] | 
     try:
         table = csv.read_csv(
             pyarrow.BufferReader(piece),
-            csv.ReadOptions(column_names=list(types), block_size=len(piece) // 2 + (1 << 16)),
+            csv.ReadOptions(column_names=list(types), block_size=len(piece) + 1, use_threads=False),
             csv.ParseOptions(
                 delimiter=delimiter,
                 quote_char='"' if quoted else False,

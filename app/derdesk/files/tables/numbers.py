@@ -95,10 +95,11 @@ def _groups_thousands(marked: Sequence[str], texts: Sequence[str]) -> bool:
 
 def read_numbers(column: Column, mark: str) -> Floats:
     """One for each row; NaN where the cell is blank or says that there is no value."""
-    numbers = np.array([_read(text, mark) for text in column.texts[PARSED + 1 :]])
-    numbers = np.concatenate([[np.nan, np.nan], numbers])[column.codes]
-    if column.parsed is not None:
-        np.copyto(numbers, column.parsed, where=column.codes == PARSED)
+    written = np.array([np.nan, np.nan, *(_read(text, mark) for text in column.texts[PARSED + 1 :])])
+    if column.parsed is None:
+        return written[column.codes]
+    numbers, as_text = column.parsed.copy(), np.flatnonzero(column.codes != PARSED)
+    numbers[as_text] = written[column.codes[as_text]]
     return numbers
 
 
