@@ -1,6 +1,6 @@
 """From starting the process to a usable window on 10,000 DERs, and `derdesk --help`.
 
-Usable means that Today is painted with its aggregations listed. The baseline only imports
+Usable means that Today is painted with its tasks and aggregations listed. The baseline only imports
 the three big libraries.
 """
 
@@ -19,19 +19,23 @@ from derdesk.desk.portfolio.importing import import_portfolio
 BASELINE = "import PySide6.QtWidgets, pyqtgraph, pandas; print('ready', flush=True)"
 WINDOW = """
 import os
-from PySide6.QtCore import QTimer
-from derdesk.cli.main import run
-from derdesk.ui.today.screen import TodayScreen
+from derdesk.cli import main
 
 def check(screen):
-    if screen.fleet and screen.fleet.table.records:
+    from PySide6.QtCore import QTimer
+    if screen.fleet and screen.fleet.table.records and screen.console.tasks is not None:
         screen.window().repaint()
         print("ready", flush=True)
         os._exit(0)
     QTimer.singleShot(5, lambda: check(screen))
 
-TodayScreen.showEvent = lambda screen, event: check(screen)
-run([])
+def run(arguments, run=main.run):
+    from derdesk.ui.today.screen import TodayScreen
+    TodayScreen.showEvent = lambda screen, event: check(screen)
+    return run(arguments)
+
+main.run = run
+main.main()
 """
 
 
@@ -52,7 +56,7 @@ def seconds_to_first_line(arguments, environment):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
-    rounds = 3 if parser.parse_args().quick else 11
+    rounds = 3 if parser.parse_args().quick else 21
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_portfolio(folder / "portfolio.csv", 10_000)

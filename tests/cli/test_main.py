@@ -44,6 +44,14 @@ def test_help_loads_no_heavy_library():
     assert subprocess.run([sys.executable, "-c", program], capture_output=True).returncode == 0
 
 
+def test_listing_todays_tasks_loads_no_library_that_would_slow_start_up(tmp_path):
+    program = "import sys; from derdesk.cli.main import run; run(sys.argv[1:]); print(*sys.modules)"
+    command = [sys.executable, "-c", program, "today", "--db", tmp_path / "desk.db"]
+    loaded = set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
+    assert "derdesk.desk.events.area" in loaded
+    assert not loaded & {"requests", "cryptography", "pandas", "pyarrow"}
+
+
 @pytest.mark.parametrize(
     "line",
     [

@@ -37,7 +37,7 @@ def test_take_them(demo, ui, tmp_path):
         ui.dialog.reject()
         ui.go("portfolio")
         shoot("portfolio")
-        ui.go("register", aggregation="Fox Valley Campuses")
+        ui.go("register", aggregation="Fox Valley Campuses", tab="review")
         shoot("register")
         ui.pick_row(ui.go("compliance").queue, lambda record: record.verdict == "fail")
         shoot("compliance")

@@ -1,18 +1,26 @@
 """What a reply means before any service reads it: taken, turned away, refused or unknown."""
 
 import re
+from collections.abc import Mapping
+from dataclasses import dataclass
 from urllib.parse import urlsplit
 
 from derdesk.base.redaction import redacted
 from derdesk.base.safe_xml import BadXmlError, local_name, parse_xml
 from derdesk.pjm.errors import BusyError, NotSentError, OutcomeUnknownError, RefusedError
-from derdesk.pjm.transport import Reply
 
 _PROLOGUE = rb"(?:\xef\xbb\xbf)?\s*(?:<\?xml[^>]*>\s*)?"
 _WEB_PAGE = re.compile(_PROLOGUE + rb"(?:<!--[^>]*>\s*)?<(?:!doctype\s+html|html)\b", re.IGNORECASE)
 _ERROR_DOCUMENT = re.compile(_PROLOGUE + rb"<(?:[\w.-]+:)?errorResponse\b")
 _SIGN_IN_WORDS = re.compile(rb"\bsign.?(?:in|on)\b|\blog.?in\b|openam", re.IGNORECASE)
 _USUAL_WAIT_S, _LONGEST_WAIT_S = 10.0, 300.0
+
+
+@dataclass(frozen=True)
+class Reply:
+    status: int
+    headers: Mapping[str, str]
+    body: bytes
 
 
 def is_web_page(reply: Reply) -> bool:

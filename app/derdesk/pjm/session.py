@@ -1,4 +1,7 @@
-"""Signs on once and carries every call to PJM. Safe to share between threads."""
+"""Signs on once and carries every call to PJM. Safe to share between threads.
+
+The HTTPS and certificate libraries load at the first call, so that start-up does not wait for them.
+"""
 
 import base64
 import json
@@ -8,6 +11,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
+from typing import TYPE_CHECKING
 from urllib.parse import urlencode
 
 from derdesk import __version__
@@ -15,10 +19,12 @@ from derdesk.base.errors import PjmError
 from derdesk.base.redaction import hide, redacted
 from derdesk.pjm.connection import Connection, Credential, Credentials, Service
 from derdesk.pjm.errors import NotSentError, OutcomeUnknownError, RefusedError, SignOnRefusedError
-from derdesk.pjm.replies import asks_to_sign_on, require_success
+from derdesk.pjm.replies import Reply, asks_to_sign_on, require_success
 from derdesk.pjm.sign_on_details import REFUSED_STATUSES
-from derdesk.pjm.tls import ClientCertificate, present_certificate, read_certificate, verifying_context
-from derdesk.pjm.transport import Reply, Transport
+
+if TYPE_CHECKING:
+    from derdesk.pjm.tls import ClientCertificate
+    from derdesk.pjm.transport import Transport
 
 REFUSAL = (
     "PJM refused the sign-on. So that the account is not locked, it is not tried again until you"
@@ -88,7 +94,9 @@ class Session:
                 self._token = self._authenticate()
             return self._token
 
-    def certificate(self) -> ClientCertificate:
+    def certificate(self) -> "ClientCertificate":
+        from derdesk.pjm.tls import read_certificate
+
         return read_certificate(
             self.connection.certificate_file, lambda: self._credentials.get(Credential.CERTIFICATE_PASSWORD)
         )
@@ -161,7 +169,10 @@ class Session:
         headers = {"User-Agent": f"DER-Desk/{__version__}", **headers}
         return transport.send(service, method, url, headers, body, self.connection.reply_timeout_s)
 
-    def _transport(self, *, with_certificate: bool = False) -> Transport:
+    def _transport(self, *, with_certificate: bool = False) -> "Transport":
+        from derdesk.pjm.tls import present_certificate, verifying_context
+        from derdesk.pjm.transport import Transport
+
         if with_certificate not in self._transports:
             context, user = verifying_context(self.connection.ca_bundle_file), self.connection.proxy_username
             if with_certificate:

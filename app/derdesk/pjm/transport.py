@@ -22,6 +22,7 @@ from urllib3.connection import HTTPSConnection
 from urllib3.exceptions import HTTPError
 
 from derdesk.pjm.errors import NotSentError, OutcomeUnknownError
+from derdesk.pjm.replies import Reply
 
 MAX_REPLY_BYTES = 64_000_000
 _CONNECT_TIMEOUT_S = 10.0
@@ -30,13 +31,6 @@ _TIMEOUTS_A_CALL = 5
 _SLOW_LINE_BYTES_A_SECOND = 50_000
 # Firewalls drop idle connections without a word, and so does sleep.
 _IDLE_S = 20.0
-
-
-@dataclass(frozen=True)
-class Reply:
-    status: int
-    headers: Mapping[str, str]
-    body: bytes
 
 
 @dataclass(eq=False)

@@ -7,7 +7,6 @@ and the limits and gates of that moment, so one that waited offline can never ca
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
-from typing import TYPE_CHECKING
 
 from derdesk.base.errors import PjmError
 from derdesk.base.safe_xml import Element
@@ -25,13 +24,11 @@ from derdesk.market.offers.transmission import Transmission, differences, plan_t
 from derdesk.pjm.errors import RefusedError
 from derdesk.pjm.gateway import bodies, client, soap
 from derdesk.pjm.gateway.details import Dialect
+from derdesk.pjm.session import Session
 from derdesk.store import outbox as messages
 from derdesk.store.offers import holdings, versions
 from derdesk.store.offers.holdings import Debt
 from derdesk.store.outbox import Message, State
-
-if TYPE_CHECKING:
-    from derdesk.pjm.session import Session
 
 OFFER = "offers.offer"
 # The outbox gives each area its own channel, so revised limits never wait behind a batch of offers.
@@ -89,7 +86,7 @@ class Parcel:
         versions.set_status(desk.db, offer.id, Status.QUEUED, message_id)
         return message_id
 
-    def fetch_holding(self, session: "Session") -> Holding | None:
+    def fetch_holding(self, session: Session) -> Holding | None:
         """Ask PJM what it holds, and remember the answer."""
         found = client.fetch_holding(session, self.offer.day, self.dialect)
         if found and not self.dialect.sends_ramp:
@@ -132,7 +129,7 @@ def _parcel(desk: Desk, message: Message) -> Parcel:
     return Parcel(bench, offer, changes_only=message.kind == REVISION)
 
 
-def _send(desk: Desk, session: "Session", message: Message) -> Outcome:
+def _send(desk: Desk, session: Session, message: Message) -> Outcome:
     parcel = _parcel(desk, message)
     sending = parcel.plan()
     note = (
@@ -158,7 +155,7 @@ def _send(desk: Desk, session: "Session", message: Message) -> Outcome:
     return Outcome(True, transaction_id, note + _compare(parcel, session, sending.result))
 
 
-def _compare(parcel: Parcel, session: "Session", expected: Holding) -> str:
+def _compare(parcel: Parcel, session: Session, expected: Holding) -> str:
     try:
         found = parcel.fetch_holding(session)
     except PjmError as error:
@@ -181,7 +178,7 @@ def _compare(parcel: Parcel, session: "Session", expected: Holding) -> str:
     return f"Read back: {text}."
 
 
-def _read_back(desk: Desk, session: "Session", message: Message) -> Outcome | None:
+def _read_back(desk: Desk, session: Session, message: Message) -> Outcome | None:
     parcel = _parcel(desk, message)
     found = parcel.fetch_holding(session)
     sending = parcel.plan()

@@ -2,17 +2,14 @@
 
 import logging
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from derdesk.base.errors import DeskError, PjmError, StorageError
 from derdesk.desk.areas import Outcome, courier_for
 from derdesk.desk.desk import Desk
 from derdesk.desk.sending.states import GATE_CLOSED, REPLACED, is_past_gate, is_replaced
 from derdesk.pjm.errors import BusyError, NotSentError, RefusedError
+from derdesk.pjm.session import Exchange, Session
 from derdesk.store.outbox import Message, State
-
-if TYPE_CHECKING:
-    from derdesk.pjm.session import Exchange, Session
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +27,7 @@ class Result:
     wait_s: float = 0.0
 
 
-def attempt(desk: Desk, message: Message) -> tuple[Result, list["Exchange"]]:
+def attempt(desk: Desk, message: Message) -> tuple[Result, list[Exchange]]:
     """`message` is as it stood before this attempt. Never call it inside a transaction."""
     # Only the holder of a channel's lock sends, so one found "sending" was cut off by a crash.
     may_have_arrived = message.state is not State.QUEUED
@@ -50,7 +47,7 @@ def reason_not_to_send(desk: Desk, message: Message) -> Result | None:
     return Result(State.HELD, GATE_CLOSED) if is_past_gate(desk, message) else None
 
 
-def _send(desk: Desk, session: "Session", message: Message) -> Result:
+def _send(desk: Desk, session: Session, message: Message) -> Result:
     with session.recording() as exchanges:
         try:
             return _answered(courier_for(message.kind).send(desk, session, message))
@@ -72,7 +69,7 @@ def _send(desk: Desk, session: "Session", message: Message) -> Result:
     return Result(State.UNKNOWN, f"{_in_words(failure)} {_IN_DOUBT}", wait_s=_asked_wait_s(failure))
 
 
-def _read_back(desk: Desk, session: "Session", message: Message) -> Result | None:
+def _read_back(desk: Desk, session: Session, message: Message) -> Result | None:
     """None if PJM says that it does not have the message."""
     try:
         outcome = courier_for(message.kind).read_back(desk, session, message)

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from datetime import date
 from functools import partial
-from typing import TYPE_CHECKING
 
 from derdesk.base.words import counted
 from derdesk.desk.areas import Courier, Outcome
@@ -14,11 +13,9 @@ from derdesk.market.settlement.months import month_end
 from derdesk.pjm.drhub import settlement_data, uploads
 from derdesk.pjm.power_meter import client
 from derdesk.pjm.power_meter.replies import MeterAccount, read_accounts
+from derdesk.pjm.session import Session
 from derdesk.store.outbox import Message
 from derdesk.store.settlement import submissions
-
-if TYPE_CHECKING:
-    from derdesk.pjm.session import Session
 
 KINDS = {
     Channel.POWER_METER: "settlement.injections",
@@ -28,12 +25,12 @@ KINDS = {
 _FOUND = Outcome(True, detail="PJM holds every value.")
 
 
-def _send_to_power_meter(path: str, desk: Desk, session: "Session", message: Message) -> Outcome:
+def _send_to_power_meter(path: str, desk: Desk, session: Session, message: Message) -> Outcome:
     result = client.upload(session, path, message.body, message.organisation)
     return _outcome(desk, message, result.saved, result.refusals, "value", result.warnings)
 
 
-def _send_to_dr_hub(desk: Desk, session: "Session", message: Message) -> Outcome:
+def _send_to_dr_hub(desk: Desk, session: Session, message: Message) -> Outcome:
     reply = uploads.upload(
         session, settlement_data.UPLOAD_PATH, message.body, organisation=message.organisation
     )
@@ -62,7 +59,7 @@ def _outcome(
     return Outcome(False, detail=extent + problems[0])
 
 
-def _find_injections(desk: Desk, session: "Session", message: Message) -> Outcome | None:
+def _find_injections(desk: Desk, session: Session, message: Message) -> Outcome | None:
     sent = read_accounts(message.body)
     days = [operating_day(start) for account in sent for start, _ in account.values]
     held = client.held_values(session, min(days), max(days), message.organisation)
@@ -72,7 +69,7 @@ def _find_injections(desk: Desk, session: "Session", message: Message) -> Outcom
     return _FOUND if all(matches) else None
 
 
-def _find_correction(desk: Desk, session: "Session", message: Message) -> Outcome | None:
+def _find_correction(desk: Desk, session: Session, message: Message) -> Outcome | None:
     month = date.fromisoformat(message.context["month"])
     held = client.held_values(session, month, month_end(month), message.organisation)
     sent = read_accounts(message.body)
@@ -81,7 +78,7 @@ def _find_correction(desk: Desk, session: "Session", message: Message) -> Outcom
     )
 
 
-def _find_load(desk: Desk, session: "Session", message: Message) -> Outcome | None:
+def _find_load(desk: Desk, session: Session, message: Message) -> Outcome | None:
     return _FOUND if settlement_data.holds(session, message.body, message.organisation) else None
 
 

@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import TYPE_CHECKING
 
 from derdesk.base.errors import InputError, NotFoundError, PjmError
 from derdesk.base.words import counted, dollars, listed
@@ -22,11 +21,9 @@ from derdesk.market.portfolio import Aggregation
 from derdesk.market.settlement.comparison import LEADS_TO, Comparison, HubSettlement, Step, compare
 from derdesk.market.settlement.duties import Channel
 from derdesk.pjm.drhub import settlements as dr_hub
+from derdesk.pjm.session import Session
 from derdesk.store.outbox import Lane, Message
 from derdesk.store.settlement import hub as stored
-
-if TYPE_CHECKING:
-    from derdesk.pjm.session import Session
 
 log = logging.getLogger(__name__)
 
@@ -205,7 +202,7 @@ def _queue_step(desk: Desk, each: Checked, step: Step, comment: str) -> int:
     return outbox.queue(desk, message)
 
 
-def _send_step(desk: Desk, session: "Session", message: Message) -> Outcome:
+def _send_step(desk: Desk, session: Session, message: Message) -> Outcome:
     context = message.context
     reply = dr_hub.take_step(
         session, context["id"], Step(context["step"]), context["comment"], message.organisation
@@ -218,13 +215,13 @@ def _send_step(desk: Desk, session: "Session", message: Message) -> Outcome:
     return Outcome(reply.accepted, str(context["id"]), reply.detail)
 
 
-def _find_step(desk: Desk, session: "Session", message: Message) -> Outcome | None:
+def _find_step(desk: Desk, session: Session, message: Message) -> Outcome | None:
     settlement = _fetch_again(desk, session, message)
     taken = settlement.status in LEADS_TO[Step(message.context["step"])]
     return Outcome(True, str(settlement.id), settlement.status_label) if taken else None
 
 
-def _fetch_again(desk: Desk, session: "Session", message: Message) -> HubSettlement:
+def _fetch_again(desk: Desk, session: Session, message: Message) -> HubSettlement:
     settlement = dr_hub.download_settlement(session, message.context["id"], message.organisation)
     with desk.transaction():
         stored.save_settlement(desk.db, settlement, desk.now())

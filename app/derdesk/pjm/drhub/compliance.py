@@ -4,16 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from itertools import accumulate
-from typing import TYPE_CHECKING
 
 from derdesk.base.safe_xml import Element, parse_xml
 from derdesk.market.clock import operating_day
 from derdesk.market.reserves.records import HubRecord
 from derdesk.pjm.drhub import wire
 from derdesk.pjm.drhub.uploads import Remark, UploadReply, upload
-
-if TYPE_CHECKING:
-    from derdesk.pjm.session import Session
+from derdesk.pjm.session import Session
 
 UPLOAD_PATH = "/upload/meterdata/interval"
 # DR Hub may keep fewer decimals than were sent.
@@ -33,14 +30,14 @@ class Problem:
 
 
 def download_records(
-    session: "Session", organisation: str, first: date, last: date, now: datetime
+    session: Session, organisation: str, first: date, last: date, now: datetime
 ) -> list[HubRecord]:
     query = wire.day_range(first, last)
     root = wire.download(session, "/download/compliance/", query, organisation=organisation)
     return read_records(root, organisation, now)
 
 
-def validate_records(session: "Session", organisation: str, ids: Sequence[int]) -> None:
+def validate_records(session: Session, organisation: str, ids: Sequence[int]) -> None:
     """Have DR Hub look at these records' meter data again."""
     query = {"ids": ",".join(map(str, ids))}
     wire.download(session, "/download/compliance/validate/", query, organisation=organisation)
@@ -75,11 +72,11 @@ def read_records(root: Element, organisation: str, now: datetime) -> list[HubRec
     return records
 
 
-def upload_minutes(session: "Session", organisation: str, body: bytes) -> UploadReply:
+def upload_minutes(session: Session, organisation: str, body: bytes) -> UploadReply:
     return upload(session, UPLOAD_PATH, body, organisation=organisation, file_name="minute-data.xml")
 
 
-def holds(session: "Session", organisation: str, body: bytes) -> bool:
+def holds(session: Session, organisation: str, body: bytes) -> bool:
     """Whether DR Hub's latest readings include every one in the document `body`."""
     root = parse_xml(body)
     sent = {(account, at): kw for account, at, kw in _readings(root)}

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time
-from typing import TYPE_CHECKING
 
 from derdesk.base.safe_xml import Element, add_child, local_name, parse_xml, to_bytes
 from derdesk.market.clock import at_ept, operating_day
@@ -12,9 +11,7 @@ from derdesk.pjm.connection import Connection
 from derdesk.pjm.drhub import wire
 from derdesk.pjm.drhub.details import ACKNOWLEDGE_BODY, CANCELLED_STATUS, TARGET_UNIT
 from derdesk.pjm.drhub.uploads import UploadReply, upload
-
-if TYPE_CHECKING:
-    from derdesk.pjm.session import Session
+from derdesk.pjm.session import Session
 
 # In the order polled: the kind that leaves least time comes first.
 FEEDS = {
@@ -67,18 +64,18 @@ def feed_of(kind: EventKind) -> str:
     return next(feed for feed, feed_kind in FEEDS.items() if feed_kind is listed_as)
 
 
-def acknowledgeable(session: "Session", feed: str, organisation: str) -> Listing:
+def acknowledgeable(session: Session, feed: str, organisation: str) -> Listing:
     root = wire.download(session, f"/download/event/{feed}/acknowledgeable", organisation=organisation)
     return read_events(root, feed, session.connection)
 
 
-def history(session: "Session", feed: str, organisation: str, first: date, last: date) -> Listing:
+def history(session: Session, feed: str, organisation: str, first: date, last: date) -> Listing:
     query = wire.day_range(first, last)
     root = wire.download(session, f"/download/event/{feed}", query, organisation=organisation)
     return read_events(root, feed, session.connection)
 
 
-def event_by_id(session: "Session", feed: str, organisation: str, pjm_id: int) -> Listing:
+def event_by_id(session: Session, feed: str, organisation: str, pjm_id: int) -> Listing:
     root = wire.download(session, f"/download/event/{feed}/{pjm_id}", organisation=organisation)
     return read_events(root, feed, session.connection)
 
@@ -96,7 +93,7 @@ def acknowledgement(announcement: Announcement, connection: Connection) -> bytes
     return to_bytes(short)
 
 
-def acknowledge(session: "Session", feed: str, organisation: str, body: bytes) -> UploadReply:
+def acknowledge(session: Session, feed: str, organisation: str, body: bytes) -> UploadReply:
     path = f"/upload/event/{feed}/acknowledge"
     return upload(session, path, body, organisation=organisation, file_name="acknowledge.xml")
 

@@ -2,14 +2,11 @@
 
 from datetime import date
 from math import isclose
-from typing import TYPE_CHECKING
 
 from derdesk.base.safe_xml import Element, parse_xml
 from derdesk.market.clock import operating_day
 from derdesk.pjm.drhub import wire
-
-if TYPE_CHECKING:
-    from derdesk.pjm.session import Session
+from derdesk.pjm.session import Session
 
 UPLOAD_PATH = "/upload/meterdata/daily"
 _HALF_A_WATT_KW = 0.0005
@@ -22,7 +19,7 @@ def days_in(document: bytes) -> int:
     return document.count(b"<measurementInfo>")
 
 
-def holds(session: "Session", document: bytes, organisation: str) -> bool:
+def holds(session: Session, document: bytes, organisation: str) -> bool:
     root = parse_xml(document)
     sent = _values(root)
     days = [day for _, _, day, _ in sent]

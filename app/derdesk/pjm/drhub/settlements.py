@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from datetime import date
-from typing import TYPE_CHECKING
 
 from derdesk.base.safe_xml import Element, add_child, local_name, to_bytes
 from derdesk.market.baselines.methods import Method
@@ -12,21 +11,17 @@ from derdesk.pjm.drhub import uploads, wire
 from derdesk.pjm.drhub.settlement_details import DATE_NAMES, ENERGY_UNIT, RRMSE_UNIT
 from derdesk.pjm.drhub.settlement_methods import METHODS, WIRE_NAMES
 from derdesk.pjm.errors import RefusedError
-
-if TYPE_CHECKING:
-    from derdesk.pjm.session import Session
+from derdesk.pjm.session import Session
 
 
-def download_settlements(
-    session: "Session", first: date, last: date, organisation: str
-) -> list[HubSettlement]:
+def download_settlements(session: Session, first: date, last: date, organisation: str) -> list[HubSettlement]:
     """A settlement of a dispatch group, which has no registration, is passed over."""
     names = session.connection.detail(DATE_NAMES).split(", ")
     query = dict(zip(names, map(wire.query_day, (first, last)), strict=True))
     return _read(session, wire.download(session, "/download/settlement", query, organisation=organisation))
 
 
-def download_settlement(session: "Session", settlement_id: int, organisation: str) -> HubSettlement:
+def download_settlement(session: Session, settlement_id: int, organisation: str) -> HubSettlement:
     root = wire.download(session, f"/download/settlement/{settlement_id}", organisation=organisation)
     for settlement in _read(session, root):
         return settlement
@@ -34,13 +29,13 @@ def download_settlement(session: "Session", settlement_id: int, organisation: st
 
 
 def take_step(
-    session: "Session", settlement_id: int, step: Step, comment: str, organisation: str
+    session: Session, settlement_id: int, step: Step, comment: str, organisation: str
 ) -> uploads.UploadReply:
     query = {"comment": comment} if comment else None
     return uploads.act(session, f"/settlement/{settlement_id}/{step}", query, organisation=organisation)
 
 
-def settlement_score(session: "Session", settlement_id: int, organisation: str) -> HubScore | None:
+def settlement_score(session: Session, settlement_id: int, organisation: str) -> HubScore | None:
     """The RRMSE that DR Hub gives with a settlement's baseline, if it gives one."""
     path = f"/download/cblcalculation/settlement/{settlement_id}"
     try:
@@ -59,7 +54,7 @@ def baseline_test_document(registration_id: int, method: Method, first: date, la
     return to_bytes(root)
 
 
-def run_baseline_test(session: "Session", document: bytes, organisation: str) -> HubScore | None:
+def run_baseline_test(session: Session, document: bytes, organisation: str) -> HubScore | None:
     """None if DR Hub holds too little data for a figure."""
     reply = uploads.upload(
         session, "/upload/cblcalculation/cbltest/execute", document, organisation=organisation
@@ -69,7 +64,7 @@ def run_baseline_test(session: "Session", document: bytes, organisation: str) ->
     return None if reply.root is None else _score(session, reply.root)
 
 
-def _score(session: "Session", calculation: Element) -> HubScore | None:
+def _score(session: Session, calculation: Element) -> HubScore | None:
     method = METHODS.get(wire.text_at(calculation, "cblMethod") or "")
     rrmse = wire.number_at(calculation, "rrmse")
     if method is None or rrmse is None:
@@ -78,7 +73,7 @@ def _score(session: "Session", calculation: Element) -> HubScore | None:
     return HubScore(method, rrmse / whole, wire.integer_at(calculation, "numDays"))
 
 
-def _read(session: "Session", root: Element) -> list[HubSettlement]:
+def _read(session: Session, root: Element) -> list[HubSettlement]:
     wire.require_root(root, "settlements", "settlement")
     elements = [root] if local_name(root) == "settlement" else wire.elements_at(root, "settlement")
     to_kw = 1000 if session.connection.detail(ENERGY_UNIT) == "MW" else 1

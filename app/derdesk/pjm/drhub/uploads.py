@@ -2,16 +2,13 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from typing import TYPE_CHECKING
 from urllib.parse import quote
 
 from derdesk.base.safe_xml import Element, local_name
 from derdesk.pjm.connection import Service
 from derdesk.pjm.drhub import wire
 from derdesk.pjm.drhub.details import ACTION_METHOD, UPLOAD_FILE_NAME, UPLOAD_METHOD
-
-if TYPE_CHECKING:
-    from derdesk.pjm.session import Session
+from derdesk.pjm.session import Session
 
 _MOST_IN_DETAIL = 3
 
@@ -48,7 +45,7 @@ class UploadReply:
 
 
 def upload(
-    session: "Session",
+    session: Session,
     path: str,
     body: bytes,
     *,
@@ -74,7 +71,7 @@ def upload(
 
 
 def act(
-    session: "Session", path: str, query: wire.Query | None = None, *, organisation: str = ""
+    session: Session, path: str, query: wire.Query | None = None, *, organisation: str = ""
 ) -> UploadReply:
     """An action without a body, such as `/settlement/12/submit`."""
     method = session.connection.detail(ACTION_METHOD)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from copy import deepcopy
 from datetime import date, datetime
 from decimal import Decimal
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 from lxml import etree
 
@@ -15,10 +15,8 @@ from derdesk.base.safe_xml import BadXmlError, Element, local_name, parse_xml, t
 from derdesk.market.clock import EPT
 from derdesk.pjm.connection import Service
 from derdesk.pjm.errors import OutcomeUnknownError, RefusedError
+from derdesk.pjm.session import Session
 from derdesk.pjm.times import read_instant
-
-if TYPE_CHECKING:
-    from derdesk.pjm.session import Session
 
 NAMESPACE = "http://drhub.pjm.com/"
 T = TypeVar("T")
@@ -67,7 +65,7 @@ def read_reply(reply: bytes) -> Element:
     return root
 
 
-def download(session: "Session", path: str, query: Query | None = None, *, organisation: str = "") -> Element:
+def download(session: Session, path: str, query: Query | None = None, *, organisation: str = "") -> Element:
     """`path` follows DR Hub's base, as in `/download/settlement`."""
     return read_reply(session.call(Service.DR_HUB, "GET", path, query=query, organisation=organisation))
 

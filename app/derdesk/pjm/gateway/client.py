@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from datetime import date, datetime
-from typing import TYPE_CHECKING
 
 from derdesk.base.safe_xml import Element
 from derdesk.market.offers.awards import Award
@@ -10,12 +9,10 @@ from derdesk.market.offers.offer import Holding
 from derdesk.pjm.connection import Service
 from derdesk.pjm.gateway import bodies, soap
 from derdesk.pjm.gateway.details import Dialect
-
-if TYPE_CHECKING:
-    from derdesk.pjm.session import Session
+from derdesk.pjm.session import Session
 
 
-def _post(session: "Session", path: str, request: Element, organisation: str) -> bytes:
+def _post(session: Session, path: str, request: Element, organisation: str) -> bytes:
     return session.call(
         Service.MARKETS_GATEWAY,
         "POST",
@@ -26,27 +23,27 @@ def _post(session: "Session", path: str, request: Element, organisation: str) ->
     )
 
 
-def _query(session: "Session", request: Element, organisation: str) -> Element:
+def _query(session: Session, request: Element, organisation: str) -> Element:
     return soap.read_response(_post(session, "/query", request, organisation), "QueryResponse")
 
 
-def submit(session: "Session", request: Element, dialect: Dialect) -> str:
+def submit(session: Session, request: Element, dialect: Dialect) -> str:
     """PJM's transaction id."""
     return soap.transaction_id(_post(session, "/submit", request, dialect.organisation))
 
 
-def try_query(session: "Session", day: date, organisation: str) -> None:
+def try_query(session: Session, day: date, organisation: str) -> None:
     """The least that can be asked, since it names no location."""
     _query(session, bodies.subzone_query(day), organisation)
 
 
-def fetch_holding(session: "Session", day: date, dialect: Dialect) -> Holding | None:
+def fetch_holding(session: Session, day: date, dialect: Dialect) -> Holding | None:
     response = _query(session, bodies.holding_query(day, dialect), dialect.organisation)
     return bodies.read_holding(response, day, dialect)
 
 
 def fetch_results(
-    session: "Session", day: date, dialects: Mapping[int, Dialect]
+    session: Session, day: date, dialects: Mapping[int, Dialect]
 ) -> tuple[list[Award], dict[datetime, str]]:
     """The awards of the aggregations with these ids, and the active subzone by hour."""
     responses: dict[tuple[str, bool], Element] = {}

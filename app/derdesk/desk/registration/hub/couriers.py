@@ -6,7 +6,6 @@ DR Hub hands out are filled in then, and a change that someone made there meanwh
 
 from dataclasses import replace
 from datetime import date
-from typing import TYPE_CHECKING
 
 from derdesk.base.errors import PjmError
 from derdesk.base.safe_xml import parse_xml
@@ -30,13 +29,11 @@ from derdesk.pjm.drhub.registration.client import Hub
 from derdesk.pjm.drhub.registration.reading import Held, read_held
 from derdesk.pjm.drhub.registration.writing import details_digest
 from derdesk.pjm.errors import OutcomeUnknownError, RefusedError
+from derdesk.pjm.session import Session
 from derdesk.store import outbox
 from derdesk.store.outbox import Message, State
 from derdesk.store.registration import hub as store
 from derdesk.store.registration.revisions import revisions_of
-
-if TYPE_CHECKING:
-    from derdesk.pjm.session import Session
 
 _STATUS_AFTER = {
     HubAction.SUBMIT: ("PENDING", "PENDING_PJM"),
@@ -79,7 +76,7 @@ def _theirs(hub: Hub, ours: Held) -> Held | None:
     return max(matching, key=lambda held: held.hub_id, default=None)
 
 
-def _send_record(desk: Desk, session: "Session", message: Message) -> Outcome:
+def _send_record(desk: Desk, session: Session, message: Message) -> Outcome:
     hub, ours = Hub(session, message.organisation), _ours(desk, message)
     if unsent := [member.name for member in ours.members if member.location_id is None]:
         return Outcome(False, detail=f"It was not sent, because DR Hub has no location for {listed(unsent)}.")
@@ -114,7 +111,7 @@ def _changed_meanwhile(message: Message, ours: Held, theirs: Held) -> bool:
     return bool(record.only_they_changed(ours.values) or record.both_changed(ours.values))
 
 
-def _read_back_record(desk: Desk, session: "Session", message: Message) -> Outcome | None:
+def _read_back_record(desk: Desk, session: Session, message: Message) -> Outcome | None:
     """Changed details that cannot be compared go again: an update does no harm twice."""
     ours = _ours(desk, message)
     theirs = _theirs(Hub(session, message.organisation), ours)
@@ -154,7 +151,7 @@ def _keep_numbers(desk: Desk, aggregation_id: int, registration_id: int) -> None
             change.update(DER, numbered)
 
 
-def _send_document(desk: Desk, session: "Session", message: Message) -> Outcome:
+def _send_document(desk: Desk, session: Session, message: Message) -> Outcome:
     context = message.context
     kind, hub_id = HubKind.REGISTRATION, aggregation_by_id(desk, context["aggregation_id"]).registration_id
     if context["der_id"]:
@@ -167,7 +164,7 @@ def _send_document(desk: Desk, session: "Session", message: Message) -> Outcome:
     return Outcome(reply.accepted, detail=reply.detail)
 
 
-def _read_back_document(_desk: Desk, _session: "Session", _message: Message) -> Outcome | None:
+def _read_back_document(_desk: Desk, _session: Session, _message: Message) -> Outcome | None:
     raise RefusedError(
         "DR Hub offers no list of documents. Look on its page, and send this again if it is missing."
     )
@@ -178,7 +175,7 @@ def _last_day(message: Message) -> date | None:
     return date.fromisoformat(day) if day else None
 
 
-def _send_action(desk: Desk, session: "Session", message: Message) -> Outcome:
+def _send_action(desk: Desk, session: Session, message: Message) -> Outcome:
     group, hub = (
         aggregation_by_id(desk, message.context["aggregation_id"]),
         Hub(session, message.organisation),
@@ -207,7 +204,7 @@ def _follows_a_failure(desk: Desk, submission: Message) -> bool:
     )
 
 
-def _read_back_action(desk: Desk, session: "Session", message: Message) -> Outcome | None:
+def _read_back_action(desk: Desk, session: Session, message: Message) -> Outcome | None:
     registration_id = aggregation_by_id(desk, message.context["aggregation_id"]).registration_id
     hub, last_day = Hub(session, message.organisation), _last_day(message)
     held = hub.get(HubKind.REGISTRATION, registration_id) if registration_id else None

@@ -4,7 +4,6 @@ from copy import deepcopy
 from dataclasses import dataclass, replace
 from datetime import date
 from http import HTTPStatus
-from typing import TYPE_CHECKING
 
 from derdesk.base.safe_xml import Element, local_name
 from derdesk.market.registration.hub_records import HubKind, HubTask
@@ -22,9 +21,7 @@ from derdesk.pjm.drhub.registration.reading import Held, read_held, read_tasks, 
 from derdesk.pjm.drhub.registration.writing import list_document, single_document
 from derdesk.pjm.drhub.uploads import UploadReply, act, upload
 from derdesk.pjm.errors import RefusedError
-
-if TYPE_CHECKING:
-    from derdesk.pjm.session import Session
+from derdesk.pjm.session import Session
 
 _CLEARABLE = {
     HubKind.LOCATION: layout.LOCATION_PATHS
@@ -39,7 +36,7 @@ _CLEARABLE = {
 
 @dataclass(frozen=True)
 class Hub:
-    session: "Session"
+    session: Session
     organisation: str = ""
 
     def search(self, kind: HubKind, **query: str) -> list[Held]:
