@@ -18,7 +18,7 @@ Maintainer: DER Desk maintainers
 Section: science
 Priority: optional
 Installed-Size: {size_kb}
-Depends: libc6 (>= {glibc}), {libraries}, {font} | fonts-dejavu-core
+Depends: libc6 (>= {glibc}), {libraries}, {font}
 Recommends: gnome-keyring
 Description: Console for DER aggregators in PJM's markets
  Keeps a portfolio of distributed energy resources, builds offers, applies

@@ -37,7 +37,8 @@ LIBRARIES = {
     "libxcb-xkb.so.1": "libxcb-xkb1",
     "libxkbcommon-x11.so.0": "libxkbcommon-x11-0",
 }
-FONT_PACKAGE = "fonts-inter"
+# For the symbols that our own font lacks.
+FONT_PACKAGE = "fonts-dejavu-core"
 # The tests use a real broker and a real keyring.
 TEST_PROGRAMS = {"mosquitto": "mosquitto", "gnome-keyring-daemon": "gnome-keyring", "dbus-daemon": "dbus"}
 

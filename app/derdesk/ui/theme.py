@@ -1,12 +1,13 @@
 """Light and dark. Colours are asked for by name, so that no screen holds one."""
 
 import tomllib
+from importlib.resources import files
 from string import Template
 from typing import Any, Literal
 
 import qtawesome
 from PySide6.QtCore import QObject, Qt, Signal
-from PySide6.QtGui import QColor, QFont, QGuiApplication, QIcon, QPalette
+from PySide6.QtGui import QColor, QFont, QFontDatabase, QGuiApplication, QIcon, QPalette
 from PySide6.QtWidgets import QApplication
 
 from derdesk.base.paths import resource_path
@@ -66,9 +67,7 @@ class Theme(QObject):
             return
         if not self.name:
             app.setStyle("Fusion")
-            font = QFont(["Segoe UI", "Inter", "Noto Sans", "DejaVu Sans"])
-            font.setPixelSize(13)
-            app.setFont(font)
+            app.setFont(_console_font())
         self.name = name
         for key, live in self._live.items():
             live.setRgba(self.colour(key).rgba())
@@ -81,6 +80,15 @@ class Theme(QObject):
         style = Template(resource_path("styles", "console.qss").read_text(encoding="utf-8"))
         app.setStyleSheet(style.substitute(self._colours, icons=resource_path("icons").as_posix()))
         self.changed.emit()
+
+
+def _console_font() -> QFont:
+    """Windows' own, or else the one we ship: Linux's usual font is too wide for the screens."""
+    for weight in ("Regular", "Bold"):
+        QFontDatabase.addApplicationFont(str(files("font_roboto") / "files" / f"Roboto-{weight}.ttf"))
+    font = QFont(["Segoe UI", "Roboto"])
+    font.setPixelSize(13)
+    return font
 
 
 theme = Theme()
