@@ -7,6 +7,7 @@ from derdesk.desk.offers.building import build_offers
 from derdesk.desk.offers.sources import import_forecast
 from derdesk.desk.overrides.reporting import override_rows
 from derdesk.desk.overrides.schedules import apply_schedule, read_schedule
+from derdesk.files.hourly_rows import day_order_is_doubtful
 from tests.support.offers import TOMORROW, eco_max, saved
 
 HEADER = "Aggregation,DER,Date,HE,Max kW\n"
@@ -77,6 +78,49 @@ def test_a_bad_row_is_named_and_nothing_is_saved(portfolio, load, row, cause):
     with pytest.raises(FileError, match=f"limits.csv, row 3: .*{cause}"):
         load(f"{HEADER}DERA 1,,2026-07-16,14,250\n{row}\n")
     assert override_rows(portfolio) == []
+
+
+@pytest.mark.parametrize(
+    ("headers", "times", "limited"),
+    [
+        ("Date,Start,End", "7/16/2026,2:20 PM,16:00", [15, 16]),
+        ("Date,From,To", "7/16/2026,22:00,24:00", [23, 24]),
+        ("Date,From,To", "7/16/2026,22:00,12:00 AM", [23, 24]),
+        ("Date,Start time,End time", "7/15/2026,22:00,02:00", [1, 2]),
+        ("Start date,Start time,End date,End time", "7/14/2026,22:00,7/16/2026,03:00", [1, 2, 3]),
+        ("Date,Time", "7/16/2026,14:00", [15]),
+        ("Date,HE", "7/16/2026,HE15-HE18", [15, 16, 17, 18]),
+        ("Start", "7/16/2026", range(1, 25)),
+        ("Start,End", "7/16/2026,7/16/2026", range(1, 25)),
+    ],
+)
+def test_the_ways_that_utilities_write_a_span(portfolio, load, headers, times, limited):
+    build_offers(portfolio, TOMORROW)
+    load(f"Aggregation,{headers},Export limit (kW)\nDERA 1,{times},1000\n")
+    assert eco_max(portfolio) == [1.0 if hour in limited else 4.0 for hour in range(1, 25)]
+
+
+@pytest.mark.parametrize(
+    ("headers", "times", "cause"),
+    [
+        ("Start,End", "7/16/2026,7/18/2026", "row 2: .*whether the last day is included"),
+        ("Date,Start,End", "7/16/2026,14:00,14:00", "row 2: .*not after the start"),
+        ("Date,Start,End", "7/16/2026,14:00,", "row 2: .*no time"),
+        ("Date,Start,End", ",14:00,15:00", "row 2: .*no usable date"),
+        ("Date,Start,End", "3/14/2027,02:30,04:00", "row 2: .*clocks skip"),
+        ("Date,HE", "7/16/2026,18-15", "row 2: .*not an hour ending"),
+        ("Start date,End date,HE", "7/16/2026,7/18/2026,15", "both an end date and hours"),
+        ("Start date,End date,Time", "7/16/2026,7/18/2026,15:00", "no end time"),
+    ],
+)
+def test_a_doubtful_span_is_refused(load, headers, times, cause):
+    with pytest.raises(FileError, match=cause):
+        load(f"Aggregation,{headers},Max kW\nDERA 1,{times},1000\n")
+
+
+def test_times_of_day_do_not_hide_a_doubtful_date(tmp_path):
+    (path := tmp_path / "limits.csv").write_text("DER,Date,Start,End\nDER1,7/8/2026,14:00,16:00\n", "utf-8")
+    assert day_order_is_doubtful(path)
 
 
 def across(figures, form="{}", separator=","):
