@@ -1,3 +1,5 @@
+from openpyxl import load_workbook
+
 from derdesk.desk.events.entering import Entry, add_event
 from derdesk.desk.offers.awards import awards_between, save_awards
 from derdesk.desk.offers.building import build_offers
@@ -98,6 +100,41 @@ def test_an_outage_is_recorded_and_ended(portfolio, ui):
     ui.click("End")
     ui.click("End outage")
     assert eco_max(portfolio)[14] == 4.0
+
+
+def test_an_outage_of_another_aggregations_der_is_recorded_and_changed(portfolio, ui):
+    build_offers(portfolio, TOMORROW)
+    flex = aggregation(portfolio, "Valley Flex")
+    ui.go("offers", aggregation="DERA 1")
+    tab = ui.tab("Outages")
+    ui.click("Record outage")
+    ui.fill(aggregation_id=flex.id, der_id=next(der.id for der in flex.ders if der.name == "Mill"))
+    ui.click("Save outage")
+    assert cells(tab.table)[0][:4] == ["Valley Flex", "Mill", "Unplanned outage", "2,500"]
+    assert (eco_max(portfolio)[14], eco_max(portfolio, "Valley Flex")[14]) == (4.0, 0.6)
+    ui.pick_row(tab.table, lambda _: True)
+    ui.click("Change")
+    ui.fill(remaining_kw=1000)
+    ui.click("Save outage")
+    assert eco_max(portfolio, "Valley Flex")[14] == 1.6
+
+
+def test_a_large_aggregations_outage_report_and_forecast_are_exported(desk, ui, tmp_path):
+    add_group(desk, "Park", *(unit(f"Engine {letter}", 4000) for letter in "ABC"))
+    ui.go("offers")
+    tab = ui.tab("Outages")
+    ui.click("Record outage")
+    ui.fill(remaining_kw=9000)
+    ui.click("Save outage")
+    assert cells(tab.table)[0][6] == "To report"
+    ui.will_choose(report := tmp_path / "outages.xlsx")
+    ui.click("Report for PJM")
+    assert [row[6] for row in load_workbook(report).active.values][1:] == [1, 1, 1]
+
+    assert [row[1:4] for row in cells(ui.tab("7-day forecast").table)] == [["9.0", "9.0", "216.0"]] * 7
+    ui.will_choose(week := tmp_path / "week.xlsx")
+    ui.click("Export for all aggregations")
+    assert [row[3] for row in load_workbook(week).active.values][1:] == [9] * 7 * 24
 
 
 def test_versions_show_their_changes_and_one_is_restored_then_replayed(portfolio, ui):

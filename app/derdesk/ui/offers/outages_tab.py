@@ -1,12 +1,13 @@
 """Outage records, and their report."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 from derdesk.desk.offers import outages
 from derdesk.desk.offers.outages import OutageRow
 from derdesk.desk.offers.revising import Revision
-from derdesk.desk.portfolio.queries import aggregation, aggregation_by_id
+from derdesk.desk.portfolio.queries import aggregation_by_id, aggregations
 from derdesk.market.clock import DAY, floor_minute, show_instant
 from derdesk.market.offers.outages import OUTAGE_TITLES, Outage, OutageKind
 from derdesk.market.portfolio import Aggregation
@@ -83,11 +84,12 @@ class OutagesTab(Tab):
 
     def _add(self) -> None:
         name, now = self.choice.name, floor_minute(self.desk.now())
-        self.console.fetch(
-            self,
-            lambda: aggregation(self.desk, name),
-            lambda found: self._open(found, Outage(aggregation_id=found.id, start=now)),
-        )
+
+        def start(groups: Sequence[Aggregation]) -> None:
+            chosen = next((group for group in groups if group.name == name), groups[0])
+            self._open(groups, Outage(aggregation_id=chosen.id, start=now))
+
+        self.console.fetch(self, lambda: aggregations(self.desk), start)
 
     def _change_selected(self) -> None:
         if row := self.table.current():
@@ -95,16 +97,16 @@ class OutagesTab(Tab):
             self.console.fetch(
                 self,
                 lambda: aggregation_by_id(self.desk, old.aggregation_id),
-                lambda found: self._open(found, old),
+                lambda found: self._open([found], old),
             )
 
-    def _open(self, group: Aggregation, old: Outage) -> None:
+    def _open(self, groups: Sequence[Aggregation], old: Outage) -> None:
         def save(values: Values) -> Revision:
             return outages.save_outage(self.desk, replace(replace(old, approved=False), **values))[1]
 
         dialog = FormDialog(
             self.console,
-            f"Outage in {group.name}",
+            "Change the outage" if old.id else "Record an outage",
             "Save outage",
             save,
             self._done,
@@ -112,8 +114,17 @@ class OutagesTab(Tab):
             width=540,
         )
         form = dialog.form
-        ders = {None: "The whole aggregation"} | {der.id: der.name for der in group.ders}
-        form.add("der_id", "DER", ChoiceField(ders))
+        owner = form.add(
+            "aggregation_id", "Aggregation", ChoiceField({each.id: each.name for each in groups})
+        )
+        der = form.add("der_id", "DER", ChoiceField[int | None]())
+
+        def list_ders() -> None:
+            ders = groups[owner.currentIndex()].ders
+            der.set_choices({None: "The whole aggregation"} | {each.id: each.name for each in ders})
+
+        owner.edited.connect(list_ders)
+        list_ders()
         kind = form.add("kind", "Kind", ChoiceField(OUTAGE_TITLES))
         form.add("remaining_kw", "It can still give", NumberField("kW", most=LARGEST_KW, required=True))
         form.add("start", "From", InstantField(old.start))
