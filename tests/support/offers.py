@@ -21,6 +21,8 @@ from tests.support.shortcuts import save_aggregation, save_prices
 TOMORROW = date(2026, 7, 16)
 WHOLE = [(1.0, 20), (2.0, 35), (3.0, 50), (4.0, 120)]
 DER1_LIMITED = [(0.2, 20), (1.2, 35), (2.2, 50), (3.2, 120)]
+XSD = """<schema xmlns="http://www.w3.org/2001/XMLSchema" targetNamespace="http://emkt.pjm.com/emkt/xml">{}
+<element name="SubmitRequest"><complexType><sequence>{}</sequence></complexType></element></schema>"""
 
 
 def at(clock, day=TOMORROW):

@@ -22,11 +22,8 @@ from derdesk.market.portfolio import Model
 from derdesk.sandbox.data_miner import lmp
 from derdesk.sandbox.gateway import book, queries
 from derdesk.store.outbox import Lane
-from tests.support.offers import TOMORROW, WHOLE, add_group, at, at_pjm, saved, sent, unit
+from tests.support.offers import TOMORROW, WHOLE, XSD, add_group, at, at_pjm, saved, sent, unit
 from tests.support.shortcuts import send_waiting
-
-XSD = """<schema xmlns="http://www.w3.org/2001/XMLSchema" targetNamespace="http://emkt.pjm.com/emkt/xml">{}
-<element name="SubmitRequest"><complexType><sequence>{}</sequence></complexType></element></schema>"""
 
 
 def edit(desk, **texts):

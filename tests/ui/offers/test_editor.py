@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QApplication, QLineEdit
 
 from derdesk.desk.offers.building import build_offers
 from derdesk.ui.offers.cells import fields_of
-from tests.support.offers import TOMORROW, WHOLE, at_pjm, eco_max, hold_lmps, saved
+from tests.support.offers import TOMORROW, WHOLE, XSD, at_pjm, eco_max, hold_lmps, saved
 from tests.support.user import cells
 
 
@@ -145,3 +145,20 @@ def test_terms_a_copied_day_and_entry_by_hand(portfolio, editor, ui, tmp_path):
     ui.click("More", "Record as entered by hand")
     ui.click("Record")
     assert (tmp_path / "sheet.xlsx").exists() and screen.badge.text() == "Accepted"
+
+
+def test_pjms_xsd_holds_back_an_offer_and_the_xml_can_still_be_saved(portfolio, rig, editor, ui, tmp_path):
+    (xsd := tmp_path / "gateway.xsd").write_text(XSD.format("", '<element name="Other"/>'), encoding="utf-8")
+    ui.will_choose(xsd)
+    ui.click("More", "Load PJM's XSD")
+    ui.dialog.accept()
+    ui.click("Submit")
+    assert "gateway.xsd refuses it" in ui.text() and not ui.button("Send to PJM").isEnabled()
+    ui.click("Cancel")
+    ui.will_choose(xml := tmp_path / "offer.xml")
+    ui.click("More", "Export the XML")
+    assert "SubmitRequest" in xml.read_text(encoding="utf-8")
+    ui.click("More", "Stop checking against the XSD")
+    ui.click("Stop")
+    ui.click("Submit")
+    assert ui.button("Send to PJM").isEnabled()
