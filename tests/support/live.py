@@ -5,6 +5,7 @@ from datetime import timedelta
 
 from derdesk.desk.alarms import open_alarms
 from derdesk.desk.live import collector, recording
+from derdesk.desk.live.feeds import Feeds
 from derdesk.desk.live.picture import live_picture, site_rows
 from derdesk.desk.live.sources import add_source
 from derdesk.desk.portfolio.importing import import_portfolio
@@ -51,7 +52,7 @@ class Bench:
         self.open()
 
     def open(self):
-        self.collector = collector.Collector(self.desk)
+        self.collector = collector.Collector(self.desk, Feeds(self.desk))
         self.collector.tick()
         self.feed = self.collector.feeds.running["Fleet"]
         wait_for(lambda: self.feed.connected, "the broker")

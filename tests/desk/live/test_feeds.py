@@ -7,10 +7,10 @@ import pytest
 
 from derdesk.base.errors import InputError
 from derdesk.desk.live.dispatching import end_order, give_order, set_armed
-from derdesk.desk.live.feeds import try_source
 from derdesk.desk.live.picture import live_picture
 from derdesk.desk.live.reports import outage_report
 from derdesk.desk.live.sources import message_counts, save_source, source_at, sources
+from derdesk.desk.live.trials import try_source
 from derdesk.desk.portfolio.queries import ders
 from derdesk.market.clock import DAY
 from derdesk.market.telemetry.sources import ModbusLayout, MqttLayout, Register, RegisterType, Sign, Tally

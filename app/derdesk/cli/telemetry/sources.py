@@ -148,7 +148,7 @@ def test(
     name: SourceName, wait: Annotated[float, typer.Option(help="Seconds to wait for a sample.")] = 15
 ) -> None:
     """Connect to a source and show one live value. Stores nothing."""
-    from derdesk.desk.live.feeds import try_source
+    from derdesk.desk.live.trials import try_source
 
     if not 0 < wait <= 3600:
         raise InputError("--wait is between 0 and 3600 seconds.")

@@ -3,6 +3,7 @@ from collections.abc import Iterable
 
 from derdesk.desk.areas import Area, Routine
 from derdesk.desk.desk import Desk
+from derdesk.desk.live.sources import sources
 from derdesk.desk.live.standing_down import is_set_up, stand_down
 from derdesk.market.attention import Task
 
@@ -13,12 +14,24 @@ def _collect(desk: Desk, stop: threading.Event) -> None:
     """A desk with no telemetry loads none of it, and writes nothing."""
     while not stop.is_set():
         if is_set_up(desk):
-            from derdesk.desk.live.collector import collect
-
-            collect(desk, stop)
+            _listen_and_collect(desk, stop)
         else:
             stand_down(desk)
         stop.wait(_LOOK_EVERY_S)
+
+
+def _listen_and_collect(desk: Desk, stop: threading.Event) -> None:
+    """The feeds connect first, and hold what arrives while the collector and the portfolio load."""
+    from derdesk.desk.live.feeds import Feeds
+
+    feeds = Feeds(desk)
+    try:
+        feeds.follow(sources(desk))
+        from derdesk.desk.live.collector import collect
+
+        collect(desk, feeds, stop)
+    finally:
+        feeds.follow([])
 
 
 def _store_scores(desk: Desk) -> None:

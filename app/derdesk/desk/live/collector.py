@@ -37,9 +37,9 @@ _NOTICE = "Collecting telemetry"
 _FLEET_TOPICS = ("portfolio", "registration", "rules")
 
 
-def collect(desk: Desk, stop: threading.Event) -> None:
+def collect(desk: Desk, feeds: Feeds, stop: threading.Event) -> None:
     """A failed round, as on a full disk, is reported and tried again: the feeds and the link stay up."""
-    collector = Collector(desk)
+    collector = Collector(desk, feeds)
     try:
         while is_set_up(desk):
             began_s = time.monotonic()
@@ -57,10 +57,10 @@ def collect(desk: Desk, stop: threading.Event) -> None:
 
 
 class Collector:
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, desk: Desk, feeds: Feeds) -> None:
         self._desk = desk
         self._intake = Intake(desk.db)
-        self.feeds = Feeds(desk)
+        self.feeds = feeds
         self._link = LinkKeeper(desk)
         self._assessor = Assessor(desk, self._intake)
         self._controller = Controller(desk, self.feeds, self._intake.source_of)

@@ -1,27 +1,14 @@
-"""Runs a feed for each source, and tries a source out before it is saved."""
+"""Runs a feed for each source. It imports little, so that listening can start early."""
 
 import hashlib
 import platform
-import time
 from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import datetime
-from math import isfinite
 
-from derdesk.base.progress import Progress
 from derdesk.desk.connection.secrets import read_secret
 from derdesk.desk.desk import Desk
-from derdesk.desk.live.intake import is_generation_positive
 from derdesk.desk.live.secrets import broker_password
-from derdesk.desk.live.sources import check_source
-from derdesk.desk.portfolio.queries import ders_by_account
-from derdesk.market.clock import show_time
-from derdesk.market.display import show_value
 from derdesk.market.telemetry.sources import Source
-from derdesk.store.instants import from_stored
-from derdesk.telemetry.feed import Feed, FeedError
-
-TRIAL_S = 15.0
+from derdesk.telemetry.feed import Feed
 
 
 def make_feed(desk: Desk, source: Source, password: str = "", *, lasting: bool = True) -> Feed:
@@ -61,67 +48,3 @@ class Feeds:
                 self.running[source.name] = make_feed(self._desk, source)
                 self.running[source.name].start()
         return ended
-
-
-@dataclass(frozen=True)
-class Trial:
-    """The first sample that a source gave. `site` is empty for an account that is not in the portfolio."""
-
-    account: str
-    site: str
-    time: datetime
-    net_load_kw: float | None
-    soc_percent: float | None
-
-    @property
-    def sentence(self) -> str:
-        site = (
-            f"{self.site} ({self.account})" if self.site else f"Account {self.account}, not in the portfolio,"
-        )
-        if self.net_load_kw is None:
-            return f"{site} answered, but says that it has no power reading."
-        flow = "exporting" if self.net_load_kw < 0 else "drawing"
-        charge = "" if self.soc_percent is None else f", {self.soc_percent:.0f}% charged"
-        when = show_time(self.time, seconds=True)
-        return f"{site} was {flow} {show_value(abs(self.net_load_kw))} kW at {when}{charge}."
-
-
-def try_source(
-    desk: Desk,
-    source: Source,
-    password: str = "",
-    *,
-    wait_s: float = TRIAL_S,
-    progress: Progress | None = None,
-) -> Trial:
-    """Connect, wait for one sample and store nothing. Raises `FeedError` with the reason if none comes."""
-    check_source(source)
-    feed = make_feed(desk, source, password, lasting=False)
-    feed.start()
-    began = time.monotonic()
-    try:
-        while (
-            not (feed.readings or feed.problem or len(feed.malformed) >= 3)
-            and time.monotonic() < began + wait_s
-        ):
-            (progress or Progress()).report("Waiting for a sample", time.monotonic() - began, wait_s)
-            time.sleep(0.05)
-        problem, connected = feed.problem, feed.connected
-    finally:
-        feed.stop()
-        feed.join()
-    if not feed.readings:
-        if feed.malformed:
-            raise FeedError(f"Connected. {feed.malformed[0]} Check the field names.")
-        quiet = f"Connected, but nothing came on {source.mqtt.topic} in {wait_s:g} seconds. Check the topic."
-        raise FeedError(problem or (quiet if connected else f"{source.url} did not answer in time."))
-    reading = feed.readings[0]
-    ders = ders_by_account(desk).get(reading.account, [])
-    kw = 0 - reading.kw if is_generation_positive(source, ders) else reading.kw
-    return Trial(
-        reading.account,
-        ", ".join(der.name for der in ders),
-        from_stored(reading.at_ms / 1000),
-        round(kw, 3) if isfinite(kw) else None,
-        reading.soc_percent if isfinite(reading.soc_percent) else None,
-    )

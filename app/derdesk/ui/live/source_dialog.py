@@ -7,9 +7,9 @@ from PySide6.QtWidgets import QHBoxLayout, QWidget
 
 from derdesk.base.errors import InputError
 from derdesk.base.progress import Progress
-from derdesk.desk.live.feeds import Trial, try_source
 from derdesk.desk.live.history import account_of
 from derdesk.desk.live.sources import Saved, save_source, sources
+from derdesk.desk.live.trials import Trial, try_source
 from derdesk.market.telemetry.sources import (
     DEFAULT_PORTS,
     KW_PER_UNIT,
@@ -105,7 +105,7 @@ class SourceDialog(TwoFormDialog):
         self._source = source
         self._trial = Progress()
         self.form.add_heading("Connection")
-        self.form.add("name", "Name", TextField(source.name, hint="its address"))
+        self.form.add("name", "Name", TextField(source.name, hint="optional"))
         self.form.add("host", "Host", TextField(source.host, hint="its name or IP address", required=True))
         self._port = self.form.add(
             "port", "Port", NumberField("", source.port, least=1, most=65535, required=True)
