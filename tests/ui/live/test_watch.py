@@ -1,6 +1,7 @@
 """The Live screen, as the desk operator uses it."""
 
 import numpy as np
+from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QWidget
 
 from derdesk.desk.events.entering import Entry, add_event
@@ -94,6 +95,11 @@ def test_a_detached_window_shows_the_same_and_keeps_moving(bench, ui):
     run(bench, 400)
     ui.wait(lambda: twin.figure.text() == "1.60 MW")
     assert twin.window() is not ui.window
+    twin.window().activateWindow()
+    ui.wait(twin.window().isActiveWindow)
+    ui.qtbot.keyClick(twin, Qt.Key.Key_E, Qt.KeyboardModifier.ControlModifier)
+    ui.settle()
+    assert "EDC override" in ui.text()
     twin.window().close()
 
 

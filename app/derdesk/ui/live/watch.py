@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from functools import partial
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QSizePolicy, QStackedWidget, QTabWidget, QVBoxLayout, QWidget
+from PySide6.QtGui import QShortcut
+from PySide6.QtWidgets import QStackedWidget, QTabWidget, QVBoxLayout, QWidget
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.calls import calls_on
@@ -22,6 +23,7 @@ from derdesk.ui.live.history_export import ask_history_export
 from derdesk.ui.live.overview import fleet_total
 from derdesk.ui.live.pulse import LivePanel
 from derdesk.ui.live.sites import SitesPanel
+from derdesk.ui.overrides.actions import ADD_OVERRIDE
 from derdesk.ui.theme import theme
 from derdesk.ui.widgets.basics import Badge, button, column, fill, label, panel, row, split, tip
 from derdesk.ui.widgets.fields import ChoiceField
@@ -83,7 +85,6 @@ class WatchPanel(LivePanel):
 
     def _make_heading(self, detachable: bool) -> QWidget:
         self.title, self.figure, self.quality = label(role="heading"), label(role="strong"), Badge()
-        self.title.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Preferred)
         self.title.setMinimumWidth(60)
         self.span = ChoiceField(SPANS)
         self.span.set_value(HOUR)
@@ -142,6 +143,9 @@ class WatchPanel(LivePanel):
         twin.span.set_value(self.span.value())
         twin.show_aggregation(self.name)
         fill(QVBoxLayout(window), twin).setContentsMargins(14, 2, 14, 10)
+        # The menus' shortcuts reach only the main window.
+        shortcut = QShortcut(ADD_OVERRIDE.shortcut, window)
+        shortcut.activated.connect(partial(self.console.run_action, ADD_OVERRIDE.id))
         window.resize(1200, 660)
         if others := [each for each in self.screen().virtualSiblings() if each is not self.screen()]:
             window.move(others[0].availableGeometry().topLeft())

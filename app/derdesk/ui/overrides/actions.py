@@ -14,7 +14,8 @@ def _import(console: Console) -> None:
     import_schedule(console)
 
 
+ADD_OVERRIDE = Action(id="overrides.add", title="EDC override…", shortcut="Ctrl+E", run=_add)
 ACTIONS = [
-    Action(id="overrides.add", title="EDC override…", shortcut="Ctrl+E", run=_add),
+    ADD_OVERRIDE,
     Action(id="overrides.import", title="Import an EDC's schedule of limits…", menu="File", run=_import),
 ]
