@@ -92,7 +92,8 @@ def test_regulation_shows_signal_response_and_scores_and_forms_a_group(desk, ui)
     store_series(desk, SeriesKind.RESPONSE, key, START - HOUR, 10, 0.7 * signal_kw)
     panel = ui.go("live", aggregation="North", tab="regulation").regulation
     assert cells(panel.table)[0][:6] == ["HE9", "–", "1.000", "1.000", "0.700", "0.900"]
-    peaks = {trace.name: round(np.nanmax(trace.values), 2) for trace in panel.plot.chart.traces}
+    chart = panel.plot.chart
+    peaks = {trace.name: round(np.nanmax(trace.values), 2) for trace in (*chart.traces, *chart.asked)}
     assert peaks == {"Signal": 0.5, "Response": 0.35}
     ui.click("Performance group")
     ui.fill(name="Pair", members=["North", "South"])

@@ -99,6 +99,13 @@ def test_extend_change_and_withdraw(portfolio, ui):
     assert set(eco_max(portfolio)) == {4.0}
 
 
+def test_withdrawing_with_no_offer_saved_does_not_say_that_it_will_bind(portfolio, ui):
+    add_override(portfolio, override(portfolio))
+    ui.go("overrides")
+    ui.click("Withdraw")
+    assert "Withdraw this override?" in ui.text() and "bind" not in ui.text()
+
+
 def test_a_schedule_is_shown_then_applied_and_reported(portfolio, ui, tmp_path):
     build_offers(portfolio, TOMORROW)
     (path := tmp_path / "limits.csv").write_text(
@@ -111,6 +118,9 @@ def test_a_schedule_is_shown_then_applied_and_reported(portfolio, ui, tmp_path):
     ui.click("Apply schedule")
     assert eco_max(portfolio)[8] == 1.5
     assert cells(ui.tab("Report by EDC").table) == [["PECO", "DERA 1", "1", "0", "0.0", "Planned work", "No"]]
+    ui.will_choose(report := tmp_path / "report.csv")
+    ui.click("Save report")
+    assert "PECO,DERA 1,1,0" in report.read_text(encoding="utf-8")
 
 
 def test_enter_in_the_der_search_ticks_the_match_and_elsewhere_applies(desk, ui):

@@ -81,7 +81,8 @@ class Chart:
     start: datetime
     end: datetime
     traces: list[Trace]
-    basepoint: list[Trace] = field(default_factory=list)
+    # What PJM asks for: the basepoint, or the regulation signal.
+    asked: list[Trace] = field(default_factory=list)
     events: list[Stretch] = field(default_factory=list)
     backdrop: Backdrop = NO_BACKDROP
 
@@ -95,7 +96,7 @@ def supply_chart(desk: Desk, aggregation_id: int | None, start: datetime, end: d
         start=start,
         end=end,
         traces=_traces(desk, kind, key, "Output", start, end, 1000),
-        basepoint=_traces(desk, SeriesKind.BASEPOINT, key, "Basepoint", start, end, 1000) if key else [],
+        asked=_traces(desk, SeriesKind.BASEPOINT, key, "Basepoint", start, end, 1000) if key else [],
         events=_events(desk, start, end, {aggregation_id} if key else None),
         backdrop=_backdrop(desk, aggregation_id, *hours, floor_minute(now)),
     )
@@ -116,11 +117,9 @@ def regulation_chart(desk: Desk, aggregation_ids: Sequence[int], start: datetime
     """Signal and response in MW from the basepoint, as scored, for at most the period's last day."""
     now = desk.now()
     followed = following(desk, aggregation_ids, max(start, min(end, now) - DAY), end)
-    traces = [
-        drawable(name, followed.times_s, kw / 1000)
-        for name, kw in (("Response", followed.response_kw), ("Signal", followed.signal_kw))
-    ]
-    return Chart(start=start, end=end, traces=traces)
+    response = drawable("Response", followed.times_s, followed.response_kw / 1000)
+    signal = drawable("Signal", followed.times_s, followed.signal_kw / 1000)
+    return Chart(start=start, end=end, traces=[response], asked=[signal])
 
 
 def drawable(name: str, times_s: Floats, values: Floats, *, doubtful: bool = False) -> Trace:

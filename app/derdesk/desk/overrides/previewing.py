@@ -30,6 +30,7 @@ class Impact:
     unmet_floors: set[str] = field(default_factory=set)
     capacity_notes: list[str] = field(default_factory=list)
     has_offer: bool = False
+    is_ending: bool = False
 
     @property
     def dollars(self) -> Decimal | None:
@@ -41,7 +42,7 @@ class Impact:
     def notes(self) -> list[str]:
         """Sentences on what confirming does."""
         notes = []
-        if not self.hours:
+        if not self.hours and not self.is_ending:
             notes.append(
                 "No hour of a saved offer changes. The override is kept, and binds any rebuild."
                 if self.has_offer
@@ -62,7 +63,7 @@ def preview_override(desk: Desk, override: Override) -> Impact:
     """For a new override, or the changed or ended form of a saved one."""
     override = checked(desk, override)
     saved = overrides.get(desk.db, override.id)
-    impact, lost_kw = Impact(), dict[int, float]()
+    impact, lost_kw = Impact(is_ending=override.withdrawn or override.ended_early), dict[int, float]()
     for day in offered_days(desk, *span_of([override, saved or override])):
         bench, proposed = Workbench(desk, day), offer_limits(desk, day, override)
         for aggregation_id in sorted(bench.limits.keys() | proposed.keys()):

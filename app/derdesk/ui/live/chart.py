@@ -46,7 +46,7 @@ def _lines(chart: Chart) -> list[tuple[Trace, Colour, bool]]:
     good = [trace for trace in chart.traces if not trace.doubtful]
     lines: list[tuple[Trace, Colour, bool]] = [(trace, number, False) for number, trace in enumerate(good)]
     lines += [(trace, "warning", True) for trace in chart.traces if trace.doubtful]
-    lines += [(trace, 1, True) for trace in chart.basepoint]
+    lines += [(trace, 1, True) for trace in chart.asked]
     return [line for line in lines if np.isfinite(line[0].values).any()]
 
 
@@ -186,7 +186,7 @@ class LiveChart(Plot):
         backdrop = chart.backdrop
         shown = np.concatenate(
             [
-                *(trace.values for trace in (*chart.traces, *chart.basepoint)),
+                *(trace.values for trace in (*chart.traces, *chart.asked)),
                 *backdrop.awards_mw.values(),
                 *backdrop.regulation_range_mw,
                 backdrop.eco_min_mw,

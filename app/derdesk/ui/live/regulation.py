@@ -39,7 +39,7 @@ _COLUMNS: Sequence[Column[Judged]] = (
     Column("Three-part score", lambda each: each[0].own.composite, decimals=3),
     Column("Precision-only score", lambda each: each[0].own.precision_only, decimals=3),
     Column("Data", lambda each: 100 * each[0].own.coverage, "%", 0),
-    Column("Counts", lambda each: each[0].counted, decimals=3, tip=lambda each: each[0].group),
+    Column("Score used", lambda each: each[0].counted, decimals=3, tip=lambda each: each[0].group),
     Column(
         "Result",
         lambda each: each[1],

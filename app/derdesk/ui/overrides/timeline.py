@@ -43,7 +43,7 @@ class Timeline(Plot):
                 "", [start, end, end, start, start], [y - 0.3, y - 0.3, y + 0.3, y + 0.3, y - 0.3], colour
             )
         names = (lane if len(lane) <= _LONGEST_NAME else lane[: _LONGEST_NAME - 1] + "…" for lane in lanes)
-        self.item.getAxis("left").setTicks([[(-lane, name) for lane, name in enumerate(names)]])
+        self.item.getAxis("left").setTicks([[(-lane, f"  {name}") for lane, name in enumerate(names)]])
         if lanes:
             self.marker("Now", now.timestamp())
             self.item.setYRange(0.4 - max(len(lanes), 3), 0.9, padding=0)

@@ -79,12 +79,7 @@ class PricesPanel(TabPage):
         views = QTabWidget()
         for title, view in (("Plot", self.plot), ("List", self.prices), ("PJM's SR events", self.events)):
             views.addTab(panel(column(view), top=6), title)
-        tools = row(
-            self.fetch_button,
-            importer,
-            self.automatic,
-            None,
-        )
+        tools = row(self.fetch_button, importer, self.automatic, None)
         detail = Card("", row(self.span, label("up to"), self.day, None, self.summary), (views, 1))
         body = split((panel(column(tools, (self.series, 1))), 4), (detail, 5))
         fill(self.body, body)
