@@ -47,6 +47,26 @@ def test_another_registrations_surplus_reduces_the_refund_only(desk_with_sr):
     assert found.refund.dollars == Decimal("-0.1") * 2 * 12 * 18
 
 
+@pytest.mark.parametrize("cause", ["no award", "load management"])
+def test_an_event_with_no_sr_assigned_costs_nothing_and_offsets_nothing(desk_with_sr, cause):
+    if cause == "no award":
+        award(desk_with_sr, "sr", "2026-07-14T10:00", 1, 0.0, "12")
+    else:
+        entered(desk_with_sr, "load_management", "2026-07-14T09:30", minutes=120)
+    idle = entered(desk_with_sr, "sr", "2026-07-14T10:20", target_kw=None, reduced_kw=600)
+    short = entered(desk_with_sr, "sr", "2026-07-14T10:20", name="DERA 2", target_kw=500, reduced_kw=100)
+    record = record_by_id(desk_with_sr, idle)
+    assert (record.verdict, record.stage, money(desk_with_sr, idle).cost) == ("not_measured", "ready", 0)
+    assert money(desk_with_sr, short).netting.net_kw[short] == 400
+
+
+def test_a_statement_says_when_a_penalty_rests_on_a_stand_in(desk_with_sr):
+    entered(desk_with_sr, "sr", "2026-07-14T16:20", target_kw=None, reduced_kw=600)
+    day = date(2026, 7, 14)
+    (note,) = reserve_lines(desk_with_sr, aggregation(desk_with_sr, "Valley Flex"), day, day).notes
+    assert note.endswith("The assignment is not on file, so the sum of the DERs' max offers stands in.")
+
+
 def test_with_no_awards_on_file_the_cost_is_unknown_and_not_zero(portfolio):
     found = money(portfolio, entered(portfolio, "sr", "2026-07-14T10:20", reduced_kw=600))
     assert (found.cost, found.day_ahead.dollars, found.refund.dollars) == (None, None, None)

@@ -102,8 +102,9 @@ def test_a_der_outside_its_term_is_not_asked_for(portfolio):
     )
 
 
-def test_a_sample_of_homes_is_scaled_to_them_all(portfolio):
-    edit_valley(portfolio, residential=True, population=20)
+@pytest.mark.parametrize("residential", [True, False])
+def test_a_sample_of_homes_is_scaled_to_them_all(portfolio, residential):
+    edit_valley(portfolio, residential=residential, population=20)
     record = record_by_id(portfolio, entered(portfolio, "sr", "2026-07-14T10:00", reduced_kw=100))
     assert (record.measure.credited_kw, record.is_complete) == (1000, True)
     assert sorted(site.share_percent for site in record.sites) == [0, 100]

@@ -81,7 +81,10 @@ def assess(desk: Desk, event: Event) -> Record:
     window = data_window(event.kind, event.measured_from, so_far, rules)
     loads = event_loads(desk, event.id, aggregation.accounts, window)
     scale, requirement = _sample_scale(aggregation), _requirement(desk, event, aggregation, known)
-    assigned = _was_assigned(desk, event, aggregation, known)
+    if event.kind is EventKind.SECR:
+        assigned = _was_assigned(desk, event, aggregation, known)
+    else:
+        assigned = requirement.kw > 0 or requirement.assumed
     result = None
     if event.end and assigned is False:
         result = Measure(kind=event.kind, verdict=Verdict.NOT_MEASURED, required_kw=requirement.kw)
@@ -140,7 +143,7 @@ def _as_confirmed(desk: Desk, aggregation: Aggregation, versions: Sequence[Versi
 
 def _sample_scale(aggregation: Aggregation) -> float:
     sampled = len(aggregation.accounts)
-    return max((aggregation.population or 0) / sampled, 1.0) if aggregation.residential and sampled else 1.0
+    return max((aggregation.population or 0) / sampled, 1.0) if sampled else 1.0
 
 
 def _requirement(desk: Desk, event: Event, aggregation: Aggregation, known: Particulars) -> Requirement:
@@ -156,6 +159,9 @@ def _requirement(desk: Desk, event: Event, aggregation: Aggregation, known: Part
             if slot.real_time_mw > 0:
                 source = "the day-ahead award" if slot.carried else "the real-time assignment"
                 return Requirement(float(1000 * slot.real_time_mw), source)
+            # A target, or a record of DR Hub's, says that PJM counts on it whatever is on file here.
+            if not slot.carried and event.target_kw is None and known.hub_id is None:
+                return Requirement(0.0, "the real-time assignment")
     if event.target_kw is not None:
         return Requirement(event.target_kw, "the event's target", assumed=event.kind is EventKind.SECR)
     return Requirement(aggregation.max_offer_kw, "the sum of the DERs' max offers", assumed=True)
@@ -163,8 +169,6 @@ def _requirement(desk: Desk, event: Event, aggregation: Aggregation, known: Part
 
 def _was_assigned(desk: Desk, event: Event, aggregation: Aggregation, known: Particulars) -> bool | None:
     """Whether a SECR assignment came earlier that day. DR Hub makes a record only if one did."""
-    if event.kind is EventKind.SR:
-        return True
     if known.assigned is not None:
         return known.assigned
     if known.hub_id is not None:

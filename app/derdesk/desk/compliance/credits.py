@@ -204,6 +204,6 @@ def _losses(desk: Desk, records: list[Record], start: datetime, notes: list[str]
             before = taken.get((service, slot.start), money.ZERO)
             taken[service, slot.start] = max(before, min(cost.lost_mw, slot.real_time_mw))
             further.append(replace(slot, real_time_mw=taken[service, slot.start] - before))
-        notes += [f"{record.title}: {note}" for note in cost.notes]
+        notes += [f"{record.title}: {note}" for note in (record.stand_in, *cost.notes) if note]
         yield at, service, LineKind.LOST_CREDIT, money.forfeit(further)
         yield at, service, LineKind.REFUND, cost.refund

@@ -14,7 +14,7 @@ from derdesk.desk.meter.digests import digest_bytes
 from derdesk.market.attention import Link
 from derdesk.market.calendar import deadline
 from derdesk.market.clock import show_instant, show_time
-from derdesk.market.events import Event
+from derdesk.market.events import Event, EventKind
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.readings import Loads
 from derdesk.market.reserves import explaining
@@ -121,6 +121,8 @@ class Record:
     def sentence(self) -> str:
         if self.measure is None:
             return "The event is still running. The verdict follows once it has ended."
+        if self.assigned is False and self.event.kind is EventKind.SR:
+            return "No SR was assigned when the event began, so it is not measured and costs nothing."
         if self.assigned is False:
             return (
                 "No SECR assignment came before this dispatch, so it is settled as energy and not measured."
@@ -201,7 +203,12 @@ class Record:
             return Stage.SENDING
         if latest is None and is_confirmed:
             return Stage.CONFIRMED  # uploaded some other way
-        if latest is None and self.hub is None and self.assigned is False:
+        if (
+            latest is None
+            and self.hub is None
+            and self.assigned is False
+            and self.event.kind is EventKind.SECR
+        ):
             return Stage.NOT_NEEDED
         if self.event.end is None or self.assessed_at < self.event.end:
             return Stage.RUNNING
@@ -286,13 +293,21 @@ class Record:
         }[self.stage].strip()
 
     @property
+    def stand_in(self) -> str:
+        """Empty unless the verdict rests on a requirement that is only assumed."""
+        if not self.requirement.assumed or self.assigned is False:
+            return ""
+        name = explaining.required_name(self.event.kind)
+        return f"The {name} is not on file, so {self.requirement.source} stands in."
+
+    @property
     def cautions(self) -> list[str]:
         """What the verdict rests on that the user should know."""
-        name, notes = explaining.required_name(self.event.kind), []
+        notes = []
         if self.assigned is None:
             notes.append("No SECR assignment is on file for that day, so it is treated as assigned.")
-        if self.requirement.assumed and self.assigned is not False:
-            notes.append(f"The {name} is not on file, so {self.requirement.source} stands in.")
+        if self.stand_in:
+            notes.append(self.stand_in)
         if self.estimated:
             notes.append(f"The data holds {counted(self.estimated, 'estimated reading')}.")
         if self.oversized:

@@ -113,8 +113,8 @@ class RecordPane(Card):
             record.verdict.label if record.verdict else "Running", looks.verdict_tone(record.verdict)
         )
         is_costed = record.verdict is Verdict.FAIL and cost is not None
-        at_least = "at least " if review.money.notes else ""
-        self.cost.say(f"Costs {at_least}{dollars(cost or 0)}" if is_costed else "", "error")
+        costs = "May cost" if record.stand_in else "Costs at least" if review.money.notes else "Costs"
+        self.cost.say(f"{costs} {dollars(cost or 0)}" if is_costed else "", "error")
         self.sentence.setText(f"{record.sentence} {review.forecast_sentence}".strip())
         self.next_step.setText(record.next_step)
         set_tone(self.next_step, "error" if looks.stage_tone(record) == "error" else "muted")
@@ -145,9 +145,7 @@ class RecordPane(Card):
 
     def _enable(self, record: Record) -> None:
         read_only, is_closed = self._console.locked, record.stage is Stage.CLOSED
-        self._check.setVisible(
-            record.assigned is None or (record.requirement.assumed and bool(record.assigned))
-        )
+        self._check.setVisible(record.assigned is None or bool(record.stand_in))
         disable_because(self._check, read_only)
         reasons = {
             **dict.fromkeys(_STEPS, read_only),
