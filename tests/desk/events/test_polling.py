@@ -111,6 +111,13 @@ def test_an_event_entered_by_hand_becomes_dr_hubs(hub):
     assert (event.id, event.pjm_id, event.start, event.note) == (typed.id, called.id, called.start, "Phoned")
 
 
+def test_a_dispatch_entered_by_hand_joins_the_queue_when_dr_hub_lists_it(hub):
+    typed = add_event(hub.desk, "Valley Flex", EventKind.DISPATCH, Entry(start=hub.desk.now()))
+    trigger_event(hub.world, "secr", "7271", start=hub.desk.now())
+    poll_events(hub.desk)
+    assert [(event.id, event.kind) for event in all_events(hub.desk)] == [(typed.id, EventKind.SECR)]
+
+
 def test_an_unknown_registration_is_kept_until_the_portfolio_names_it(hub):
     hub.world.enrol(replace(hub.world.resources["DERA 2"], location="999", registration_id=999))
     trigger_event(hub.world, "sr", "999")

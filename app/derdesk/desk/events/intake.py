@@ -155,6 +155,7 @@ def _update(desk: Desk, known: Event, heard: Event) -> None:
     own_end = known.end if known.end and known.end >= heard.start else None
     merged = replace(
         known,
+        kind=heard.kind if known.pjm_id is None and heard.kind is EventKind.SECR else known.kind,
         notified_at=heard.notified_at,
         start=heard.start,
         end=heard.end or own_end,
