@@ -73,6 +73,8 @@ def test_a_refusal_shows_its_rows_and_is_sent_again(portfolio, rig, ui, tmp_path
     ui.click("Upload")
     assert screen.pane.problems.isVisible()
     assert cells(screen.pane.problems)[0][0] == COLD_STORE
+    ui.pick_row(screen.pane.problems, lambda _: True)
+    assert "Cold Store" in screen.pane.plot.legend.text()
     rig.world.enrol(resource)
     ui.click("This record", "Upload this record")
     ui.click("Upload")
@@ -99,6 +101,23 @@ def test_the_users_figure_changes_the_verdict_and_shows_its_cost(portfolio, ui):
     ui.fill(reason="Sent by browser")
     ui.click("Close record")
     assert screen.tabs.tabText(0) == "Work queue (1)"
+    ui.click("This record", "Reopen the record")
+    assert screen.tabs.tabText(0) == "Work queue (2)"
+
+
+def test_the_due_dates_and_the_data_are_saved_as_files(portfolio, rig, ui, tmp_path):
+    called(rig)
+    ui.go("compliance")
+    ui.will_choose(tmp_path / "due.ics")
+    ui.click("More", "Save due dates to a calendar")
+    assert "20260717" in (tmp_path / "due.ics").read_text(encoding="utf-8")
+    ui.will_choose(TWO_SITES)
+    ui.click("More", "Import files")
+    ui.click("Import")
+    ui.click("Cancel")
+    ui.will_choose(tmp_path / "upload.csv")
+    ui.click("This record", "Save for DR Hub's page")
+    assert len((tmp_path / "upload.csv").read_text(encoding="utf-8").splitlines()) == 1 + 2 * 121
 
 
 def test_an_event_is_entered_from_the_empty_screen_and_cancelled(portfolio, ui):
@@ -146,13 +165,14 @@ def test_a_verdict_from_a_file(ui):
     assert "54 kW short of the 2,400 kW economic minimum" in ui.text()
 
 
-def test_a_doubtful_decimal_mark_is_settled_in_the_verdicts_dialog(ui, tmp_path):
-    rows = (f"15.07.2026 15:{minute:02};{'4.000' if minute < 10 else '1.500'}" for minute in range(60))
+def test_a_files_zone_and_decimal_mark_are_settled_in_the_verdicts_dialog(ui, tmp_path):
+    rows = (f"15.07.2026 14:{minute:02};{'4.000' if minute < 10 else '1.500'}" for minute in range(60))
     (tmp_path / "a.csv").write_text("\n".join(["Time;kW", *rows]), encoding="utf-8")
     ui.go("compliance")
     ui.click("Verdict from a file")
     times = {"start": parse_instant("2026-07-15T15:03"), "end": parse_instant("2026-07-15T15:20")}
-    ui.fill(file=str(tmp_path / "a.csv"), required_kw=2500, decimal_comma=True, **times)
+    ui.fill(file=str(tmp_path / "a.csv"), required_kw=2500, **times)
+    ui.fill(ui.dialog.form.fields["options"], zone="America/Chicago", decimal_comma=True)
     ui.click("Measure")
     assert "exactly the 2,500 kW assignment" in ui.text()
 

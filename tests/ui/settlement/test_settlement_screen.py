@@ -46,6 +46,16 @@ def test_send_submit_and_dispute(called, ui):
     ui.click("Dispute")
     ui.click("Dispute in DR Hub")
     assert cells(tab.table)[0][2] == "Disputed"
+    ui.click("Withdraw")
+    ui.click("Withdraw in DR Hub")
+    assert cells(tab.table)[0][2] == "Withdrawn"
+
+
+def test_a_day_is_saved_for_pjms_own_site(called, ui, tmp_path):
+    ui.go("settlement", tab="hourly", aggregation="DERA 1")
+    ui.will_choose(tmp_path / "day.xml")
+    ui.click("More", "Save as a file")
+    assert (tmp_path / "day.xml").read_text(encoding="utf-8").count(">0.4") == 24
 
 
 def test_a_late_month_goes_as_a_correction(portfolio, rig, ui):
@@ -88,6 +98,11 @@ def test_the_statement_follows_figures_terms_and_flags(called, ui, tmp_path):
     ui.will_choose(tmp_path / "july.xlsx")
     ui.click("Save to Excel")
     assert list(openpyxl.load_workbook(tmp_path / "july.xlsx")["By aggregation"].values)[1][3] == 270
+    ui.click("Set up", "Hours paid by a retail program")
+    ui.pick_row(ui.dialog.table, lambda _: True)
+    ui.click("Remove")
+    ui.click("Close")
+    assert tab.books.current().total == 540 - 4
 
 
 def test_baseline_days_and_the_choice_of_method(called, ui):
@@ -126,6 +141,11 @@ def test_with_no_portfolio_a_meter_file_can_still_be_tried(ui):
     ui.will_choose(shared("data/meter/peco_hourly_fallback.csv"))
     ui.click("Try a baseline on a meter file")
     assert (tab.day.value(), len(cells(tab.hour_table))) == (date(2014, 1, 15), 6)
+    from_he14 = [hour.actual_kw for hour in tab.hour_table.records]
+    ui.click("How to read the file")
+    ui.fill(ui.dialog.form.fields["options"], zone="America/Chicago")
+    ui.click("Read again")
+    assert [hour.actual_kw for hour in tab.hour_table.records][1:] == from_he14[:-1]
     ui.click("Compare methods")
     assert "No method is within 20%" in ui.text()
 

@@ -7,7 +7,6 @@ from PySide6.QtWidgets import QPushButton, QWidget
 from derdesk.desk.compliance import verifying
 from derdesk.desk.compliance.verifying import Instruction, Qualified, Verified
 from derdesk.desk.portfolio.queries import aggregations
-from derdesk.files.meter.options import ReadOptions
 from derdesk.market.clock import HOUR, MINUTE, floor_minute
 from derdesk.market.events import RESERVE_KINDS
 from derdesk.market.portfolio import Aggregation
@@ -16,6 +15,7 @@ from derdesk.ui.compliance import columns
 from derdesk.ui.compliance.load_plot import LoadPlot
 from derdesk.ui.compliance.looks import verdict_tone
 from derdesk.ui.console import Console
+from derdesk.ui.reading_form import ReadingForm
 from derdesk.ui.widgets.basics import Notice, column, row
 from derdesk.ui.widgets.fields import CheckField, ChoiceField, InstantField, NumberField
 from derdesk.ui.widgets.file_field import FileField
@@ -23,7 +23,6 @@ from derdesk.ui.widgets.forms import FormDialog, Values
 from derdesk.ui.widgets.table import Table
 
 _MINUTES_PLOTTED = 8 * 60
-_DETECTED = "As detected"
 
 
 def _file_field(console: Console) -> FileField:
@@ -61,17 +60,10 @@ class VerifyDialog(_Check):
         form.add("kind", "Event", ChoiceField({kind: kind.label for kind in RESERVE_KINDS}))
         form.add("start", "Start", InstantField(start), note="For SECR, the notification.")
         form.add("end", "End", InstantField(start + 30 * MINUTE))
-        form.add(
-            "required_kw",
-            "Needed",
-            NumberField("kW", required=True),
-            note="The SR assignment, or for SECR the economic minimum.",
-        )
+        needed = NumberField("kW", required=True)
+        form.add("required_kw", "Needed", needed, note="The SR assignment, or SECR's eco min.")
         form.add("batch", "", CheckField("It is a batch load"))
-        form.add("generation", "", CheckField("The file shows generation as positive"))
-        form.add("day_first", "03/04 is", ChoiceField({None: _DETECTED, False: "March 4", True: "3 April"}))
-        marks = {None: _DETECTED, False: "Point: 1,234.5", True: "Comma: 1.234,5"}
-        form.add("decimal_comma", "Decimal mark", ChoiceField(marks))
+        form.add_form("options", "How to read the file", ReadingForm())
         form.fields["start"].day.edited.connect(
             lambda: form.fields["end"].day.set_value(form.fields["start"].day.value())
         )
@@ -82,12 +74,7 @@ class VerifyDialog(_Check):
         called = Instruction(
             **{name: values[name] for name in ("kind", "start", "end", "required_kw", "batch")}
         )
-        options = ReadOptions(
-            generation=values["generation"] or None,
-            day_first=values["day_first"],
-            decimal_comma=values["decimal_comma"],
-        )
-        return verifying.verify_file(self.console.desk, Path(values["file"]), called, options)
+        return verifying.verify_file(self.console.desk, Path(values["file"]), called, values["options"])
 
     def _show(self, verified: Verified) -> None:
         called, result = verified.instruction, verified.measure
@@ -117,14 +104,19 @@ class BatchDialog(_Check):
         }
         self._source = self.form.add("source", "Data", ChoiceField({"": "A file", **stored}))
         self.form.add("file", "File", _file_field(console))
-        self._source.edited.connect(lambda: self.form.set_row_visible("file", not self._source.value()))
+        self.form.add_form("options", "How to read the file", ReadingForm())
+        self._source.edited.connect(self._show_rows)
         self.table = Table(console, "Batch load tests", columns.CRITERIA, compact=True, empty="")
         self._lay_out(self.table)
+
+    def _show_rows(self) -> None:
+        for key in ("file", "options"):
+            self.form.set_row_visible(key, not self._source.value())
 
     def _qualify(self, values: Values) -> Qualified:
         if values["source"]:
             return verifying.qualify_aggregation(self.console.desk, values["source"])
-        return verifying.qualify_file(self.console.desk, Path(values["file"]))
+        return verifying.qualify_file(self.console.desk, Path(values["file"]), values["options"])
 
     def _show(self, qualified: Qualified) -> None:
         found = qualified.qualification

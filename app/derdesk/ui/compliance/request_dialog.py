@@ -36,7 +36,7 @@ class RequestDialog(Dialog):
         self._console, self._requests = console, requests
         self.table = Table(console, "Data requests", _COLUMNS, compact=True)
         self.table.set_records(requests)
-        self.table.setFixedHeight(34 + 26 * min(max(len(requests), 2), 4))
+        self.table.setFixedHeight(self.table.height_for(min(len(requests), 4)))
         self.words = QPlainTextEdit(readOnly=True)
         self.words.setMinimumHeight(260)
         intro = "Copy a request into an email. Its form has a blank row for each missing minute."

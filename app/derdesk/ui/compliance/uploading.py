@@ -75,7 +75,7 @@ class UploadDialog(Dialog):
         self._console, self._records = console, records
         self.table = Table(console, "To upload", columns.TO_UPLOAD, compact=True)
         self.table.set_records(records)
-        self.table.setFixedHeight(36 + 26 * min(len(records), 5))
+        self.table.setFixedHeight(self.table.height_for(min(len(records), 5)))
         self.verdict, self.plot = Notice(), LoadPlot()
         remarks = [label(words, tone=tone, wrap=True) for words, tone in _remarks(records, held_up)]
         fill(self.body, self.table, self.verdict, (self.plot, 1), *remarks)

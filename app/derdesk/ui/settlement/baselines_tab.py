@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from derdesk.base.errors import InputError
 from derdesk.desk.settlement import baselines, terms
 from derdesk.desk.settlement.baselines import BaselineStudy, StudyHour
 from derdesk.desk.settlement.duties import latest_reduction
-from derdesk.files.meter.options import AS_DETECTED
+from derdesk.files.meter.options import AS_DETECTED, ReadOptions
 from derdesk.market.baselines.history import parse_hours, show_runs
 from derdesk.market.baselines.methods import Method
 from derdesk.market.baselines.selection import DayReview, Reason
@@ -20,10 +21,12 @@ from derdesk.market.readings import Loads
 from derdesk.market.settlement.duties import Duty
 from derdesk.market.settlement.sites import reduces
 from derdesk.ui.console import Console, explain
+from derdesk.ui.reading_form import ReadingForm
 from derdesk.ui.settlement.accuracy_dialog import AccuracyDialog
 from derdesk.ui.settlement.tab import Tab
 from derdesk.ui.widgets.basics import Notice, button, column, disable_because, fill, label, panel, row, split
 from derdesk.ui.widgets.fields import ChoiceField, DayField, TextField
+from derdesk.ui.widgets.forms import FormDialog
 from derdesk.ui.widgets.plot import Plot, seconds
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
@@ -53,9 +56,14 @@ _DAYS: list[Column[DayReview]] = [
 class _File:
     """Its event days last only while it is open."""
 
-    name: str
+    path: Path
+    options: ReadOptions
     loads: Loads
     event_days: set[date] = field(default_factory=set)
+
+    @classmethod
+    def read(cls, path: Path, options: ReadOptions) -> "_File":
+        return cls(path, options, baselines.read_hourly_file(path, options))
 
 
 class BaselinesTab(Tab):
@@ -81,6 +89,7 @@ class BaselinesTab(Tab):
             control.setAccessibleName(name)
             control.edited.connect(self._calculate)
         self.compare_button = button("Compare methods…", self._compare, role="primary")
+        self._read_as = button("How to read the file…", self._read_again, role="quiet")
         self.notice = Notice()
         self.plot = Plot("kW", empty="Choose an aggregation that reduces load, or open a meter file.")
         self.hour_table = Table(console, "Baseline", _HOURS, compact=True, empty="")
@@ -105,7 +114,7 @@ class BaselinesTab(Tab):
             self.compare_button,
         )
         left = split((self.plot, 5), (self.hour_table, 4), vertical=True)
-        right = panel(column((self.days, 1), row(None, self.mark_button)))
+        right = panel(column((self.days, 1), row(self._read_as, None, self.mark_button)))
         fill(self.body, controls, self.notice, (split((left, 3), (right, 2)), 1))
         self._enable_mark()
 
@@ -113,7 +122,9 @@ class BaselinesTab(Tab):
         reducing = [
             each for each in self.scope.aggregations if any(reduces(der, each.model) for der in each.ders)
         ]
-        choices = {each.id: each.name for each in reducing} | ({_FILE: self._file.name} if self._file else {})
+        choices = {each.id: each.name for each in reducing}
+        if self._file:
+            choices[_FILE] = self._file.path.name
         self.source.set_choices(choices)
         for each in reducing:
             if each.name == self.wanted:
@@ -138,12 +149,21 @@ class BaselinesTab(Tab):
         if path:
             self.has_file = True
             self.console.act(
-                "Reading the file",
-                lambda _: _File(path.name, baselines.read_hourly_file(path, AS_DETECTED)),
-                self._take_file,
-                owner=self,
+                "Reading the file", lambda _: _File.read(path, AS_DETECTED), self._take_file, owner=self
             )
         return path is not None
+
+    def _read_again(self) -> None:
+        if file := self._file:
+            dialog = FormDialog(
+                self.console,
+                "How to read the file",
+                "Read again",
+                lambda values: _File.read(file.path, values["options"]),
+                self._take_file,
+            )
+            dialog.form.add_form("options", file.path.name, ReadingForm(file.options))
+            dialog.open()
 
     def _take_file(self, opened: _File) -> None:
         self._file = opened
@@ -157,6 +177,7 @@ class BaselinesTab(Tab):
     def _calculate(self) -> None:
         desk, owner, file = self.desk, self._aggregation(), self._file
         day, text, method = self.day.value(), self.hours.value(), self.method.value()
+        self._read_as.setVisible(file is not None and owner is None)
         skipped = set(file.event_days) if file else set()
 
         def work() -> BaselineStudy | None:
@@ -232,4 +253,4 @@ class BaselinesTab(Tab):
             AccuracyDialog(self.console, owner.name, study, until, owner).open()
         elif file:
             study = partial(baselines.file_accuracy, desk, file.loads, until, set(file.event_days))
-            AccuracyDialog(self.console, file.name, study, until).open()
+            AccuracyDialog(self.console, file.path.name, study, until).open()

@@ -17,7 +17,7 @@ def preview(console: Console, name: str, columns: Sequence[Column[R]], records: 
     """Tall enough that a short list needs no scrolling."""
     listing = Table(console, name, columns, compact=True)
     listing.set_records(records)
-    listing.setMinimumHeight((min(len(records), _MOST_ROWS) + 2) * listing.view.rowHeight(0))
+    listing.setMinimumHeight(listing.height_for(min(len(records), _MOST_ROWS)))
     return listing
 
 

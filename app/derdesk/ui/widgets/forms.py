@@ -46,6 +46,14 @@ class Form(QWidget):
         self.fields[key].edited.connect(self.edited)
         return field
 
+    def add_form(self, key: str, heading: str, form: "Form") -> None:
+        """A form that has a `value()`, as one field across both columns."""
+        self.fields[key], self._problems[key] = form, label(wrap=True)
+        self._rows[key] = self._layout.rowCount()
+        self._layout.addRow(column(label(heading, role="heading"), form, self._problems[key], spacing=4))
+        self._problems[key].hide()
+        form.edited.connect(self.edited)
+
     def add_heading(self, text: str) -> None:
         heading = label(text, role="heading")
         heading.setContentsMargins(0, 8 if self.fields else 0, 0, 0)

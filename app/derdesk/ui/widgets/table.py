@@ -107,6 +107,12 @@ class Table(QWidget, Generic[R]):
         self.model.columns = columns
         self.set_records(records)
 
+    def height_for(self, rows: int) -> int:
+        """What a compact table needs to show so many rows without scrolling."""
+        self.view.ensurePolished()
+        header = self.view.horizontalHeader().sizeHint().height()
+        return header + rows * ROW_HEIGHT + 2 * self.view.frameWidth()
+
     def selected(self) -> list[R]:
         spans = sorted(
             (span.top(), span.bottom()) for span in self.view.selectionModel().selection().toList()
