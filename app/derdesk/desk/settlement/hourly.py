@@ -105,6 +105,11 @@ def review(desk: Desk, duties: Sequence[Duty]) -> list[Review]:
     return [found[duty.key] for duty in duties]
 
 
+def unsent_list(desk: Desk) -> list[Review]:
+    """The head of `work_list`. It reads a few days of meter data where that reads a month."""
+    return review(desk, open_duties(desk, recent_duties(desk)))
+
+
 def work_list(desk: Desk, month: date) -> list[Review]:
     """The month's duties and any others still open: those to do by due date, then the rest newest first."""
     still_open = open_duties(desk, recent_duties(desk))

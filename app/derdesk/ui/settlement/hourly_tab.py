@@ -95,8 +95,21 @@ class HourlyTab(Tab):
         below = panel(row((self.plot, 1), (self.card, 1)))
         self.body.addWidget(split((self.table, 3), (below, 2), vertical=True))
         self._show([])
+        self.table.view.empty_text = "Working it out…"
 
     def reload(self) -> None:
+        if self._reviews:
+            self._load_month()
+        else:
+            self.console.fetch(self, lambda: hourly.unsent_list(self.desk), self._show_unsent)
+
+    def _show_unsent(self, reviews: list[Review]) -> None:
+        """A large portfolio's month takes seconds, so what is still to send shows first."""
+        if not self._reviews and any(map(self._is_wanted, reviews)):
+            self._show(reviews)
+        self._load_month()
+
+    def _load_month(self) -> None:
         month = self.scope.month
         self.console.fetch(self, lambda: hourly.work_list(self.desk, month), self._show)
 
