@@ -4,7 +4,7 @@ from collections import defaultdict
 from datetime import datetime
 from decimal import Decimal
 
-from derdesk.desk.compliance.credits import reserve_lines
+from derdesk.desk.compliance.credits import ReserveLine, reserve_lines
 from derdesk.desk.live.regulation import hourly_scores
 from derdesk.desk.offers.awards import awards_between
 from derdesk.desk.prices.queries import reserve_prices_between
@@ -33,10 +33,15 @@ _RESERVE_ITEMS = {
 def reserves(books: Books) -> tuple[list[Line], list[Gap]]:
     found = reserve_lines(books.desk, books.aggregation, books.first, books.last)
     lines = [
-        Line(line.at, _RESERVE_ITEMS[line.service, line.kind], line.mwh, None, line.dollars)
+        Line(line.at, _RESERVE_ITEMS[line.service, line.kind], line.mwh, _price(line), line.dollars)
         for line in found.lines
     ]
     return lines, [Gap(Product.RESERVES, note) for note in found.notes]
+
+
+def _price(line: ReserveLine) -> Decimal | None:
+    """Only a day-ahead line has a single price: the others add up 5-minute intervals."""
+    return line.dollars / line.mwh if line.kind is LineKind.DAY_AHEAD else None
 
 
 def regulation(books: Books) -> tuple[list[Line], list[Omission]]:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 from functools import partial
 
@@ -13,7 +13,7 @@ from derdesk.base.words import dollars
 from derdesk.desk.settlement import terms
 from derdesk.desk.settlement.statements import statements
 from derdesk.desk.settlement.workbook import export_statements
-from derdesk.market.clock import DAY, at_ept, days_between
+from derdesk.market.clock import DAY, at_ept, days_between, operating_day, show_time
 from derdesk.market.settlement.lines import Line, Product
 from derdesk.market.settlement.months import month_end, show_month
 from derdesk.market.settlement.statement import DerShare, ItemTotal, Statement, summed_items
@@ -58,29 +58,36 @@ def _share_of(product: Product, share: DerShare) -> Decimal:
     return share.amounts[product]
 
 
+def _within_month(instant: datetime) -> str:
+    day = operating_day(instant)
+    return f"{day.day} {day:%b} {show_time(instant)}"
+
+
 _BOOKS: list[Column[Book]] = [
     Column("Aggregation", lambda book: book.name, stretch=True),
     Column("Total", lambda book: book.total, unit="$", decimals=2),
-    Column("Complete", lambda book: not book.gaps, tone=lambda book: "warning" if book.gaps else ""),
+    Column("Gaps", lambda book: book.gaps, decimals=0, tone=lambda book: "warning" if book.gaps else "muted"),
 ]
 _ITEMS: list[Column[ItemTotal]] = [
     Column("Item", lambda total: total.item.label, stretch=True),
     Column("Energy", lambda total: total.mwh, unit="MWh", decimals=3),
     Column("Amount", lambda total: total.amount, unit="$", decimals=2),
 ]
-_DERS: list[Column[DerShare]] = [
-    Column("DER", lambda share: share.der.name),
+_DER: Column[DerShare] = Column("DER", lambda share: share.der.name, stretch=True)
+_DER_DOLLARS: list[Column[DerShare]] = [
+    _DER,
     Column("Total", lambda share: share.total, unit="$", decimals=2),
-]
-_DER_PARTS: list[Column[DerShare]] = [
     *(Column(product.label, partial(_share_of, product), unit="$", decimals=2) for product in Product),
+]
+_DER_ENERGY: list[Column[DerShare]] = [
+    _DER,
     Column("Injected", lambda share: share.injected_mwh, unit="MWh", decimals=3),
     Column("Reduced", lambda share: share.reduced_mwh, unit="MWh", decimals=3),
     Column("Left out", lambda share: share.left_out_hours, unit="h", decimals=1),
 ]
 _LINES: list[Column[tuple[str, Line]]] = [
-    Column("Aggregation", lambda pair: pair[0]),
-    Column("From", lambda pair: pair[1].start),
+    Column("Aggregation", lambda pair: pair[0], stretch=True),
+    Column("From", lambda pair: pair[1].start, text=lambda pair: _within_month(pair[1].start)),
     Column("Item", lambda pair: pair[1].item.label),
     Column("Amount", lambda pair: pair[1].amount, unit="$", decimals=3),
     Column("Energy", lambda pair: pair[1].mwh, unit="MWh", decimals=4),
@@ -115,7 +122,9 @@ class StatementTab(Tab):
         self.export_button = button("Save to Excel…", self._export, icon="microsoft-excel", role="primary")
         nothing = "Nothing was earned or charged in this month."
         self.items = Table(console, "Items", _ITEMS, compact=True, empty=nothing)
-        self.ders = Table(console, "By DER", _DERS, empty="It had no DERs in this month.")
+        no_ders = "It had no DERs in this month."
+        self.ders = Table(console, "By DER", _DER_DOLLARS, empty=no_ders)
+        self.der_energy = Table(console, "Energy by DER", _DER_ENERGY, empty=no_ders)
         self.lines = Table(console, "Lines", _LINES, empty=nothing)
         self.remarks = Table(console, "Gaps and notes", _REMARKS, compact=True, empty="Nothing is left out.")
         self.plot = Plot("$", empty=nothing)
@@ -124,15 +133,16 @@ class StatementTab(Tab):
             ("Items", self.items),
             ("By day", self.plot),
             ("By DER", self.ders),
+            ("Energy by DER", self.der_energy),
             ("Lines", self.lines),
             ("Gaps and notes", self.remarks),
         ):
             self.details.addTab(panel(column(page), top=6), title)
-        left = panel(column((self.books, 1), row(self.enter_button, None, self.export_button)))
+        left = panel(column((self.books, 1), self.enter_button, self.export_button))
         right = panel(
             column(row(*((figure, 1) for figure in self.figures.values())), self.notice, (self.details, 1))
         )
-        self.body.addWidget(split((left, 1), (right, 2)))
+        self.body.addWidget(split((left, 2), (right, 5)))
         self.enter_button.hide()
         console.allow(self.enter_button)
         disable_because(self.export_button, "The statement is still being worked out.")
@@ -174,8 +184,8 @@ class StatementTab(Tab):
         self.remarks.set_records(remarks)
         self.items.set_records(summed_items(shown))
         shares = sorted((share for each in shown for share in each.ders), key=lambda share: -share.total)
-        in_use = [part for part in _DER_PARTS if any(map(part.value, shares))]
-        self.ders.set_columns([*_DERS, *in_use], shares)
+        self.ders.set_records(shares)
+        self.der_energy.set_records(shares)
         self.lines.set_records([(each.aggregation.name, line) for each in shown for line in each.lines])
         self._draw(shown)
 
