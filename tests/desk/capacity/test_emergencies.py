@@ -208,7 +208,7 @@ def test_the_dollars_that_an_override_puts_at_risk(engines):
     assert dollars_at_risk(engines, group, 720, now, now + 2 * HOUR).dollars == RATE
     assert dollars_at_risk(engines, group, 720, now, None).dollars == RATE * 12
     enter(engines, now)
-    assert dollars_at_risk(engines, group, 720, now, now + HOUR).emergency_in_force
+    assert "PJM has declared" in dollars_at_risk(engines, group, 720, now, now + HOUR).text
     assert (
         "no capacity commitment"
         in dollars_at_risk(engines, add_aggregation(engines, "Free", load()), 720, now, None).text

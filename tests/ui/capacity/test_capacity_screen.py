@@ -85,7 +85,30 @@ def test_form_commit_and_replace_until_covered(fleet, ui):
     assert "180.0 kW short" in tab.notice.text()
 
 
-def test_a_commercial_aggregate_is_formed_and_allocated(fleet, ui):
+def test_a_resource_is_given_seasons_and_removed(fleet, ui):
+    add_resource(fleet, YEAR, Makeup(name="R", aggregations=["East"]))
+    screen = ui.go("capacity")
+    ui.click("More", "Edit")
+    ui.fill(winter_kw=500)
+    ui.click("Save")
+    ui.tab("Auction")
+    ui.click("Sell offer")
+    ui.fill(summer_kw=1321)
+    ui.click("Save")
+    assert "at most 1,820.0 kW in summer" in ui.text()
+    ui.fill(summer_kw=1320)
+    ui.click("Save")
+    assert cells(screen.auction.table)[0][1] == "500 kW + 1,320 kW in summer at $0.00"
+    ui.click("Sell offer")
+    ui.click("Drop the offer")
+    assert cells(screen.auction.table)[0][1] == ""
+    ui.tab("Resources")
+    ui.click("More", "Remove the resource")
+    ui.click("Remove")
+    assert cells(screen.resources.table) == []
+
+
+def test_a_commercial_aggregate_is_formed_and_allocated(fleet, ui, tmp_path):
     for name in ("East", "West"):
         add_resource(fleet, YEAR, Makeup(name=name, aggregations=[name]))
     tab = ui.go("capacity").resources
@@ -102,6 +125,12 @@ def test_a_commercial_aggregate_is_formed_and_allocated(fleet, ui):
         ["1,456.0", "1,544.0", "Assumed"],
         ["1,800.0", "1,200.0", "Recorded"],
     ]
+    ui.pick_row(ui.tab("Auction").table, lambda entry: entry.position.resource.is_aggregate)
+    ui.click("Documents", "Request for an aggregate")
+    ui.fill(**dict.fromkeys(ui.dialog.form.fields, "Valley Energy"))
+    ui.will_choose(tmp_path / "request.pdf")
+    ui.click("Save as PDF")
+    assert "RTO" in PdfReader(tmp_path / "request.pdf").pages[0].extract_text()
 
 
 def test_plan_offer_and_sign_for_an_auction(fleet, ui, tmp_path):
@@ -125,15 +154,22 @@ def test_plan_offer_and_sign_for_an_auction(fleet, ui, tmp_path):
     ui.will_choose(tmp_path / "signed.pdf")
     ui.click("Save as PDF")
     assert "2.760 MW annual" in PdfReader(tmp_path / "signed.pdf").pages[0].extract_text()
+    ui.pick_row(tab.planned, lambda _: True)
+    ui.click("Remove")
+    ui.click("Remove")
+    assert "at most 1,840.0 kW" in tab.notice.text()
 
 
 def test_schedule_and_score_a_test(fleet, ui):
     commit_aggregations(fleet, "R", ["East"], 1820, price="300")
-    meter(fleet, "2026-07-14T14:00", 60, A=[-1000], B=[-900])
+    meter(fleet, "2026-07-14T14:00", 60, A=[-1000])
     tab = ui.go("capacity", tab="tests").tests
     ui.click("Schedule a test")
     ui.fill(start=parse_instant("2026-07-14T14:00"))
     ui.click("Schedule")
+    ui.click("Score")
+    assert cells(tab.standings)[0][1] == "Data missing"
+    meter(fleet, "2026-07-14T14:00", 60, B=[-900])
     ui.click("Score")
     assert cells(tab.tests)[0][1:] == ["Failed", "2,000", "1,900"]
     assert cells(tab.standings)[0][-2:] == ["91.0", "11,957"]
@@ -159,6 +195,10 @@ def test_fetch_assess_and_ask_what_if(fleet, rig, ui):
     ui.fill(areas=["DOM"])
     ui.click("Save")
     assert cells(tab.table)[0] == ["Wed 15 Jul 2026 08:00", "1 h 00 min", "DOM"]
+    ui.pick_row(tab.table, lambda emergency: emergency.areas == ("DOM",))
+    ui.click("More", "Remove the selected one")
+    ui.click("Remove")
+    assert len(tab.table.records) == 1
     ui.click("What if")
     ui.fill(hours=10, lost_kw=1220)
     assert "$20,132.00" in ui.text()

@@ -27,7 +27,6 @@ class Risk:
 
     dollars: Decimal | None
     text: str
-    emergency_in_force: bool = False
 
 
 def what_if(
@@ -105,13 +104,11 @@ def dollars_at_risk(
     if not committed:
         return Risk(total, "It has no capacity commitment then.")
     if not total and capped:
-        return Risk(total, "The year's stop-loss leaves no more capacity charge to add.", in_force)
+        return Risk(total, "The year's stop-loss leaves no more capacity charge to add.")
     if not total:
-        return Risk(total, "Its capacity resource has enough to spare, even in an emergency.", in_force)
+        return Risk(total, "Its capacity resource has enough to spare, even in an emergency.")
     cause = "PJM has declared an emergency. If it lasts" if in_force else "If PJM declares an emergency for"
-    return Risk(
-        total, f"{cause} all {duration(end - start)}, the capacity charge is {dollars(total)}.", in_force
-    )
+    return Risk(total, f"{cause} all {duration(end - start)}, the capacity charge is {dollars(total)}.")
 
 
 def _exposure_in_haste(desk: Desk, book: Book, seller: CapacityResource, scenario: Scenario) -> Exposure:

@@ -40,7 +40,7 @@ _ENTRIES: list[Column[AuctionEntry]] = [
     Column("Sell offer", _offer_text, stretch=True, tone=_flagged),
     Column(
         "Floor and cap",
-        lambda e: "Apply" if e.limits.front_kw else "No",
+        lambda e: "Apply" if e.limits.front_kw else "Do not apply",
         tip=lambda e: f"{e.limits.front_kw:,.0f} kW is in front of the meter.",
     ),
     Column(

@@ -97,7 +97,7 @@ def _month_columns(parts: list[str]) -> list[Column[MonthAllocation]]:
 class ResourcesTab(YearTab):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
-        empty = "This delivery year has no capacity resource. Choose New to form one of your aggregations."
+        empty = "This delivery year has no capacity resource. Choose New to form one from aggregations."
         self.table = Table(
             console, "Capacity resources", _POSITIONS, key=lambda p: p.resource.id, empty=empty, compact=True
         )

@@ -19,6 +19,7 @@ from derdesk.ui.widgets.table_model import Column
 _TONES = {
     "Passed": "ok",
     "Failed": "error",
+    "Short": "error",
     "Data missing": "warning",
     "To be scored": "warning",
     "Cancelled": "muted",
@@ -32,14 +33,16 @@ class _TestRow:
 
 
 def _standing_text(found: Standing) -> str:
-    return "Not tested yet" if found.best is None else "Short" if found.charge else "Passed"
+    if found.best is None or found.best.score is None:
+        return "Not tested yet"
+    if not found.charge:
+        return "Passed"
+    return "Data missing" if found.best.score.gaps else "Short"
 
 
 _STANDINGS: list[Column[Standing]] = [
     Column("Resource", lambda s: s.resource.name, stretch=True),
-    Column(
-        "Standing", _standing_text, tone=lambda s: "" if s.best is None else "error" if s.charge else "ok"
-    ),
+    Column("Standing", _standing_text, tone=lambda s: _TONES.get(_standing_text(s), "")),
     Column("Best test", lambda s: s.best and s.best.start),
     Column("UCAP not proven", lambda s: s.shortfall_kw, unit="kW", decimals=1),
     Column("Charge if no better test", lambda s: s.charge, unit="$", decimals=0),
