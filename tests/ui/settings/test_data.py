@@ -54,3 +54,19 @@ def test_a_database_too_damaged_to_open_is_restored_before_the_window(ui, tmp_pa
     ui.wait(lambda: ui.dialog is None)
     with Desk(path) as desk:
         assert desk.setting("when") == "then"
+
+
+def test_a_damaged_database_with_no_backup_beside_it_takes_one_from_elsewhere(ui, tmp_path):
+    path = tmp_path / "other.db"
+    with Desk(path) as desk:
+        desk.save_setting("when", "then")
+        back_up(desk, tmp_path / "kept.db")
+    path.write_bytes(b"rubbish" * 999)
+    RescueDialog(ui.window, path).open()
+    assert "No backup is beside it" in ui.text()
+    ui.will_choose(tmp_path / "kept.db")
+    ui.click("Another file")
+    ui.click("Restore")
+    ui.wait(lambda: ui.dialog is None)
+    with Desk(path) as desk:
+        assert desk.setting("when") == "then"

@@ -13,6 +13,9 @@ def test_a_named_value_is_chosen_from_a_list(ui):
     ui.dialog.form.fields["value"].setCurrentText("The auction's price")
     ui.click("Save")
     assert ui.desk.rule_book().on(ui.desk.today()).text("capacity.stop_loss_basis") == "auction_price"
+    assert table.current().is_own
+    ui.click("Use the shipped value")
+    assert not table.current().is_own
 
 
 def test_every_shipped_name_is_among_its_choices(rules):

@@ -47,7 +47,7 @@ def _add_account(console: Console, form: Form, current: Connection) -> None:
         "Certificate",
         FileField(console, kinds, current.certificate_file, hint=hint, required=True),
     )
-    hint = "Sub-accounts, with ; between; empty for the main account"
+    hint = "Like EAST; WEST. Empty for the main account"
     form.add("organisations", "Organisations", TextField("; ".join(current.organisations), hint=hint))
 
 

@@ -16,6 +16,10 @@ from derdesk.ui.widgets.secret_field import SecretField
 
 _NO_KEYRING = "This computer has no keyring, so secrets are kept only until DER Desk closes."
 _KEYRING = "Secrets are kept in this computer's keyring, never in the database or a backup."
+_WHY_ASKED = (
+    "DER Desk needs it to connect. It goes into this computer's keyring, "
+    "or with no keyring is kept only until DER Desk closes."
+)
 _OPTIONAL = {
     Credential.CERTIFICATE_PASSWORD: "If the file has one",
     Credential.DATA_MINER_KEY: "Only to fetch prices",
@@ -70,9 +74,8 @@ class _Prompt(QObject):
                 raise InputError("Fill this in.", field="secret")
             save_secret(secret, values["secret"])
 
-        intro = "It goes into this computer's keyring. Without one, it is kept only until DER Desk closes."
-        dialog = FormDialog(self._console, f"Enter the {secret.title}", "Continue", save, intro=intro)
-        dialog.form.add("secret", "Password", SecretField())
+        dialog = FormDialog(self._console, f"Enter the {secret.title}", "Continue", save, intro=_WHY_ASKED)
+        dialog.form.add("secret", "Key" if secret.title.endswith("key") else "Password", SecretField())
         dialog.open()
 
 

@@ -13,6 +13,11 @@ from derdesk.ui.widgets.basics import button, disable_because, fill, label, row
 from derdesk.ui.widgets.fields import ChoiceField
 from derdesk.ui.widgets.messages import Dialog
 
+_WHAT_HAPPENS = (
+    "DER Desk cannot read its data, and can go back to a backup. Work done since then will have to be "
+    "entered again, but PJM keeps whatever was sent. The damaged file is kept in the backup folder."
+)
+
 
 class RescueDialog(Dialog):
     """Accepted once a backup is in the database's place."""
@@ -22,21 +27,31 @@ class RescueDialog(Dialog):
         self._database, self._jobs = database, Jobs(self)
         self.finished.connect(lambda _: self._jobs.close())
         self.backup: ChoiceField[Path] = ChoiceField()
-        text = (
-            f"{database} cannot be read. Go back to a backup: the damaged file is kept in the backup folder,"
-            " and PJM keeps whatever was sent since."
+        self.backup.setAccessibleName("Backup")
+        self._backups = {
+            one.path: f"{show_instant(one.made_at)}: {one.kind}" for one in list_backups(database)
+        }
+        fill(
+            self.body,
+            label(_WHAT_HAPPENS, wrap=True),
+            row(label("Backup"), (self.backup, 1), button("Another file…", self._browse)),
+            label(f"Database: {database}", role="muted", wrap=True),
         )
-        fill(self.body, label(text, wrap=True), row((self.backup, 1), button("Another file…", self._browse)))
-        self._offer({one.path: f"{show_instant(one.made_at)}: {one.kind}" for one in list_backups(database)})
+        self._offer()
 
-    def _offer(self, backups: dict[Path, str]) -> None:
-        self.backup.set_choices(backups)
-        disable_because(self.ok_button, "" if backups else "There is no backup here. Choose another file.")
+    def _offer(self) -> None:
+        self.backup.set_choices(self._backups)
+        reason = "" if self._backups else "No backup is beside it. If you keep a copy, choose Another file."
+        self.notice.say(reason, "warning")
+        for control in (self.backup, self.ok_button):
+            disable_because(control, reason)
 
     def _browse(self) -> None:
         name, _ = QFileDialog.getOpenFileName(self, "Restore", str(Path.home()), "DER Desk backups (*.db)")
         if name:
-            self._offer({Path(name): Path(name).name})
+            self._backups.setdefault(Path(name), Path(name).name)
+            self._offer()
+            self.backup.set_value(Path(name))
 
     def submit(self) -> None:
         if backup := self.backup.value():
