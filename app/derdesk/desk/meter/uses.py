@@ -189,7 +189,26 @@ def to_channels(account: str, used: Sequence[tuple[Series, Flow]], notes: Notes)
         is_by_period = all(say.TIME_OF_USE.search(series.channel) for series, _ in own)
         if len(total := added_up([readings for _, readings in own], blanks_are_zero=is_by_period)):
             channels.append(Channel(account, flow, total))
-    return channels
+    return _with_both_halves(channels, notes) if len(channels) > 1 else channels
+
+
+def _with_both_halves(channels: list[Channel], notes: Notes) -> list[Channel]:
+    """Some files give each interval once, as import or as export. Its other half is then zero."""
+    halves = {(each.flow, each.readings.minutes): each.readings for each in channels}
+    others = {Flow.IMPORT: Flow.EXPORT, Flow.EXPORT: Flow.IMPORT}
+    filled = []
+    for channel in channels:
+        own = channel.readings
+        other = halves.get((others.get(channel.flow, Flow.UNUSED), own.minutes))
+        is_among = other is not None and own.first_s < other.end_s and other.first_s < own.end_s
+        if other is not None and is_among and not np.isin(own.start_s, other.start_s).any():
+            notes.warn(
+                "Each interval is either import or export, so the other was read as zero.", channel.account
+            )
+            zeros = replace(other, kw=np.zeros(len(other)))
+            channel = replace(channel, readings=added_up([own, zeros], blanks_are_zero=True))
+        filled.append(channel)
+    return filled
 
 
 def added_up(parts: Sequence[Readings], *, blanks_are_zero: bool) -> Readings:

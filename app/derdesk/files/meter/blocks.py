@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ from derdesk.files.meter.preamble import Preamble, day_in, updated
 from derdesk.files.meter.series import Job, NotMeterDataError
 from derdesk.files.meter.slots import looks_like_slots
 from derdesk.files.meter.units import unit_in
+from derdesk.files.meter.zones import names_a_zone
 from derdesk.files.tables.grid import Column, Grid, column_of
 from derdesk.files.tables.numbers import quoted
 from derdesk.market.readings import Integers, Mask
@@ -149,13 +150,19 @@ class _Walker:
         self.last_row, self.run_rows = high - 1, high - low
 
     def finish(self, below: list[int]) -> list[Block]:
+        footer = Preamble()
         for row in below:
             cells = self.grid.row(row)
+            footer = updated(footer, cells, [""] * len(cells))
             if self._is_broken_reading(cells):
                 if cells[self.anchor][:1].isdigit():
                     raise self._no_time(row, cells)
                 self.job.notes.warn(f"Row {row + 1} has no date or time, so it was left out as a footer.")
         blocks = list(self.blocks.values())
+        for block in blocks:
+            above = block.preamble
+            zone = above.zone if names_a_zone(above.zone) else footer.zone
+            block.preamble = replace(above, zone=zone, labels=above.labels or footer.labels)
         # Dates in the preamble look like a few readings that have no header.
         return [block for block in blocks if any(block.headers) or len(blocks) == 1 or len(block.rows) > 10]
 

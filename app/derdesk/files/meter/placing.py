@@ -11,7 +11,7 @@ from derdesk.files.meter import vocabulary as say
 from derdesk.files.meter.clock_changes import Placed, to_utc
 from derdesk.files.meter.intervals import by_length, oldest_first, spacing_s, starting
 from derdesk.files.meter.options import Labels
-from derdesk.files.meter.registers import differences, is_register, without_spare_registers
+from derdesk.files.meter.registers import are_registers, differences, without_spare_registers
 from derdesk.files.meter.series import Job, NotMeterDataError, Series
 from derdesk.files.meter.times import Track
 from derdesk.files.meter.units import Unit
@@ -28,25 +28,25 @@ def place_tracks(tracks: Sequence[Track], preamble_zone: str, job: Job) -> Itera
     fallback_s = spacing_s(longest) if longest and len(longest.values) >= 12 else None
     tracks = without_spare_registers([oldest_first(track) for track in tracks])
     passed_over: list[NotMeterDataError] = []
+    parts: list[tuple[int, Track]] = []
     for whole in tracks:
         try:
-            parts = by_length(whole, job, fallback_s)
+            parts += by_length(whole, job, fallback_s)
         except NotMeterDataError as error:
             passed_over.append(error)
             if len(passed_over) == len(tracks):
                 raise
-            continue
-        for length_s, track in parts:
-            if not np.isnan(track.values).all():
-                yield from _series(track, length_s, preamble_zone, job)
+    parts = [(length_s, track) for length_s, track in parts if not np.isnan(track.values).all()]
+    totals = are_registers([track for _, track in parts], job)
+    for (length_s, track), is_total in zip(parts, totals, strict=True):
+        yield from _series(track, length_s, preamble_zone, job, is_total=is_total)
     for skipped in passed_over:
         job.notes.warn(f"A channel was left out: {skipped.cause}.")
 
 
-def _series(track: Track, length_s: int, preamble_zone: str, job: Job) -> Iterator[Series]:
+def _series(track: Track, length_s: int, preamble_zone: str, job: Job, *, is_total: bool) -> Iterator[Series]:
     if job.options.local_as_utc:
         track = replace(track, times=replace(track.times, offset_s=None))
-    is_total = is_register(track, job)
     if is_total:
         track = replace(track, times=replace(track.times, labels=track.times.labels or Labels.END))
     track, labels = starting(track, length_s, job)

@@ -8,11 +8,17 @@ from derdesk.files.meter import vocabulary as say
 from derdesk.files.meter.cell_kinds import Kind, kind_of
 from derdesk.files.meter.options import Labels
 from derdesk.files.meter.units import Unit, unit_in
+from derdesk.files.meter.zones import names_a_zone
 from derdesk.market.readings import Flow
 
 _NOT_AN_ID = re.compile(
     r"\b(name|address|type|status|class|description|holder|nickname|read\w*|data|information)\b"
 )
+_WHICH_END = re.compile(
+    r"\b(?:(?:hour|interval|period)s? (?:ending|beginning)"
+    r"|(?:end|start|beginning) of (?:the |each |its )?(?:hour|interval|period))\b"
+)
+_NO_DST = ", no daylight saving"
 _INLINE_ID = re.compile(r"(?i)\b(account|acct|meter)\b\.? ?(?:number|no\.?|id)? ?[:#=]* ?([\w-]*\d[\w-]{2,})")
 
 
@@ -34,7 +40,10 @@ def updated(known: Preamble, cells: Sequence[str], below: Sequence[str]) -> Prea
     for label, value in _pairs(cells, below):
         known = _with_pair(known, say.words(label), value)
     filled = [cell for cell in cells if cell]
-    return _with_sentence(known, filled[0]) if len(filled) == 1 else known
+    known = _with_sentence(known, filled[0]) if len(filled) == 1 else known
+    if len(filled) <= 2 and say.NO_DAYLIGHT_SAVING.search(say.words(" ".join(filled))):
+        known = replace(known, zone=f"{known.zone.removesuffix(_NO_DST)}{_NO_DST}")
+    return known
 
 
 def _pairs(cells: Sequence[str], below: Sequence[str]) -> Iterator[tuple[str, str]]:
@@ -81,19 +90,23 @@ def _with_pair(known: Preamble, label: str, value: str) -> Preamble:
             known, unit=unit_in(text), channel=_unless_other(known.channel) if unit_in(text) else text
         )
     if say.CHANNEL.search(label) and not say.UNIT.search(label):
-        return replace(known, channel=text, unit=unit_in(text) or known.unit)
+        lists_several = unit_in(text) and re.search(r"\bkvar?h?\b", text)
+        return replace(known, channel="" if lists_several else text, unit=unit_in(text) or known.unit)
     if label in ("commodity", "resource", "service type", "fuel") and say.OTHER_QUANTITY.search(text):
         return replace(known, channel=text)
-    if say.TIME.search(label) and (labels := _labels_in(text)):
+    if say.TIME.search(label) and (labels := labels_in(text)):
         return replace(known, labels=labels)
     if say.DURATION.search(label):
         return replace(known, minutes=say.minutes_in(text) or say.minutes_in(f"{text} min"))
     return known
 
 
-def _labels_in(text: str) -> Labels | None:
-    match = re.search(r"\b(?:hour|interval|period)s? (?:(ending)|beginning)\b", text)
-    return match and (Labels.END if match[1] else Labels.START)
+def labels_in(text: str) -> Labels | None:
+    """Which end of its interval a time marks. `Period ending 31 July` is about the whole report."""
+    match = _WHICH_END.search(text)
+    if match is None or ("period" in match[0] and re.match(r"( [a-z]+){0,3} \d", text[match.end() :])):
+        return None
+    return Labels.END if "end" in match[0] else Labels.START
 
 
 def _unless_other(channel: str) -> str:
@@ -106,9 +119,9 @@ def _with_sentence(known: Preamble, sentence: str) -> Preamble:
         return known
     for kind, number in _INLINE_ID.findall(sentence):
         known = replace(known, meter=number) if kind.lower() == "meter" else replace(known, account=number)
-    if labels := _labels_in(text):
+    if labels := labels_in(text):
         known = replace(known, labels=labels)
-    if re.search(r"\btime(stamp)?s?\b.* (in|are) ", text) and not known.zone:
+    if re.search(r"\btime(stamp)?s?\b.* (in|are) ", text) and not names_a_zone(known.zone):
         known = replace(known, zone=sentence)
     if _is_channel_title(text, known):
         known = replace(known, channel=text)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -15,7 +16,23 @@ from derdesk.market.readings import Flow, Readings
 _TELLING_ROWS = 24
 
 
-def is_register(track: Track, job: Job) -> bool:
+def are_registers(tracks: Sequence[Track], job: Job) -> list[bool]:
+    """A register may stand still, as export does at night. Then only the ones beside it give it away."""
+    found = [_is_register(track, job) for track in tracks]
+    accounts = {track.account for track in compress(tracks, found)}
+    return [
+        is_one or (track.account in accounts and _never_falls(track))
+        for track, is_one in zip(tracks, found, strict=True)
+    ]
+
+
+def _never_falls(track: Track) -> bool:
+    values = track.values[~np.isnan(track.values)]
+    is_energy = track.unit.is_energy if track.unit else not say.POWER.search(track.title)
+    return bool(is_energy and len(values) > 2 and (np.diff(values) >= 0).all())
+
+
+def _is_register(track: Track, job: Job) -> bool:
     if track.unit is not None and not track.unit.is_energy:
         return False
     if job.options.cumulative is not None:

@@ -2,16 +2,16 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 from derdesk.files.meter import vocabulary as say
 from derdesk.files.meter.blocks import Block
 from derdesk.files.meter.cell_kinds import TIMES, Kind, usual_kind
-from derdesk.files.meter.units import split_unit, unit_in
+from derdesk.files.meter.units import UNIT_WORDS, split_unit, unit_in
 from derdesk.files.tables.grid import Column
 from derdesk.files.tables.stamps import ZONE_OFFSETS_H
-from derdesk.market.readings import INTERVAL_MINUTES
+from derdesk.market.readings import INTERVAL_MINUTES, Flow
 
 _FEW = 40
 _LENGTHS = {f"{minutes * scale:g}" for minutes in INTERVAL_MINUTES for scale in (1, 60, 1 / 60)}
@@ -56,6 +56,9 @@ _IDENTITIES = (
     (say.METER, Role.METER),
     (say.PLACE, Role.PLACE),
 )
+_KIND_WORD = re.compile(
+    r"type|kind|categor|measur|metric|variable|parameter|descr|service|read|data|series|entity|field|point|tag"
+)
 _ID_WORD = re.compile(r"\b(u?id|identifier|no|num|number|nbr|name|code|serial)\b|#")
 
 
@@ -80,7 +83,11 @@ def assign_roles(block: Block, taken: frozenset[int] = frozenset()) -> Roles:
     for index, (header, column) in enumerate(zip(say.spelled_out(block.headers), block.columns, strict=True)):
         if index not in taken:
             field = Field(index, header, column, usual_kind(column))
-            roles[_role(field)].append(field)
+            if flags := _directed_flags(field):
+                roles[Role.QUALITY].append(replace(field, column=flags))
+                roles[Role.CHANNEL].append(replace(field, column=flags.mapped(_direction)))
+            else:
+                roles[_role(field)].append(field)
     if not any(block.headers) and [
         field.index for role in (Role.CHANNEL, Role.UNIT) for field in roles[role]
     ] == [3, 4]:
@@ -90,6 +97,24 @@ def assign_roles(block: Block, taken: frozenset[int] = frozenset()) -> Roles:
             [fields[index]] if index in fields else [] for index in (1, 5)
         )
     return roles
+
+
+def _directed_flags(field: Field) -> Column | None:
+    """A column that says both whether a row is an estimate and which way its energy went, in words."""
+    column = field.column
+    if column.parsed is not None or not 1 < len(column.distinct) < _FEW:
+        return None
+    if {text.upper() for text in column.distinct} <= say.QUANTITY_CODES.keys() and field.kind is Kind.TEXT:
+        column = column.mapped(lambda code: say.QUANTITY_CODES.get(code.upper(), ""))
+    cells = [say.words(text) for text in column.distinct if not say.ABSENT.search(say.words(text))]
+    is_flag = column is not field.column or any(map(say.ESTIMATE.search, cells))
+    is_directed = all(map(_names_a_channel, cells)) and len(set(map(say.flow_in, cells))) > 1
+    return column if is_flag and is_directed else None
+
+
+def _direction(flag: str) -> str:
+    text = say.words(flag)
+    return "delivered" if say.ABSENT.search(text) else re.sub(r"\b(actual|estimat\w*)\b", "", text).strip()
 
 
 def _role(field: Field) -> Role:
@@ -127,7 +152,9 @@ def _number_role(field: Field) -> Role:
     ):
         return role
     if is_measure or say.VALUE.search(text):
-        is_note = not unit_in(text) and re.search(r"\b(type|status|quality|flag|code|id)$", text)
+        is_note = not unit_in(text) and re.search(
+            r"\b(type|status|quality|flag|code|id|no|num|number)$|#$", text
+        )
         return Role.LABEL if is_note else Role.VALUE
     if say.QUALITY.search(text):
         return Role.QUALITY
@@ -144,7 +171,8 @@ def _number_role(field: Field) -> Role:
 def _is_plainly_energy(text: str) -> bool:
     """`Water plant kW` is electricity; `Price per kWh` and `kW factor` are not."""
     return bool(unit_in(text)) and not re.search(
-        r"\b(per|costs?|prices?|rate|lmp|factor|usd|cents?|m2|dc|charges|credits?)\b|[$%]|va?rh?\b|\bk?vah?\b",
+        r"\b(per|costs?|prices?|rate|lmp|factor|usd|cents?|m2|dc|charges|credits?)\b|[$%]|va?rh?\b|\bk?vah?\b"
+        r"|\b(kw ?p|watt seconds?)\b",
         text,
     )
 
@@ -201,6 +229,8 @@ def _holds_ids(field: Field, pattern: re.Pattern[str]) -> bool:
 def _text_role(field: Field) -> Role:
     text = field.words
     cells = [say.words(each) for each in field.column.distinct[:_FEW] if any(map(str.isalnum, each))]
+    if not cells:
+        return Role.QUALITY
     if (say.UNIT.search(text) and any(map(_is_unit, cells))) or (
         all(map(_is_unit, cells)) and any(map(unit_in, cells))
     ):
@@ -215,19 +245,30 @@ def _text_role(field: Field) -> Role:
         return Role.DURATION
     if role := _identity_role(field):
         return role
-    if any(say.ESTIMATE.search(cell) for cell in cells) and (say.QUALITY.search(text) or not text):
+    says_estimate = any(map(say.ESTIMATE.search, cells)) and (say.QUALITY.search(text) or not text)
+    if says_estimate or {"estimate", "estimated"} & set(cells) or set(cells) in ({"a", "e"}, {"act", "est"}):
         return Role.QUALITY
-    if (
-        len(field.column.distinct) < _FEW
-        and all(map(_names_a_channel, cells))
-        and not re.search(r"\b(name|address|notes?|rate|class)\b", text)
-    ):
+    if len(field.column.distinct) < _FEW and _holds_channels(text, cells):
         return Role.CHANNEL
     if say.QUALITY.search(text) and "type" not in text:
         return Role.QUALITY
     if (unit_in(text) or say.ENERGY.search(text)) and all(cell[:1].isdigit() for cell in cells):
         return Role.VALUE  # numbers with something stuck to them: refused by row, not passed over
     return Role.LABEL
+
+
+def _holds_channels(header: str, cells: list[str]) -> bool:
+    """`Solar` is a channel under almost any header. `Acme Solar` is one only under a header like Type."""
+    if re.search(r"\b(name|address|notes?|rate|class)\b", header) or (header, cells) == (
+        "status",
+        ["received"],
+    ):
+        return False
+    is_kind = not header or _KIND_WORD.search(header) or _names_a_channel(header)
+    is_plain = all(_is_unit(cell) or not say.without_filler(UNIT_WORDS.sub(" ", cell)) for cell in cells)
+    return all(map(_names_a_channel, cells)) and bool(
+        is_kind or is_plain or {Flow.IMPORT, Flow.EXPORT} <= set(map(say.flow_in, cells))
+    )
 
 
 def _is_unit(cell: str) -> bool:

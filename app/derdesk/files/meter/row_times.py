@@ -22,13 +22,15 @@ from derdesk.files.meter.time_columns import (
     side_of,
 )
 from derdesk.files.meter.times import Times
-from derdesk.files.tables.grid import Column, column_of
+from derdesk.files.tables.grid import BLANK, Column, column_of
 from derdesk.files.tables.numbers import CellError, quoted
 from derdesk.files.tables.stamps import ABSENT, DAY_S, Stamps, parse_stamp
-from derdesk.market.clock import YEARS
+from derdesk.files.tables.wall_clock import both_readings
+from derdesk.market.clock import EPT, YEARS
 from derdesk.market.readings import Integers, Mask
 
 _NOON_S = DAY_S // 2
+_EDT_S = 4 * 3600  # behind UTC
 _FIRST_DAY, _LAST_DAY = ((year - 1970) * 1461 // 4 for year in (YEARS[0], YEARS[-1]))
 
 
@@ -38,9 +40,11 @@ class TimeReader:
         refuse_tables_side_by_side(block, roles[Role.TIME])
         fields = [part for field in roles[Role.TIME] for part in ends_apart(field)]
         fields = [field for field in fields if not say.BOOKKEEPING.search(field.words)] or fields
-        self.dated = [field for field in fields if self._has_date(field)]
+        self.dated = sorted(filter(self._has_date, fields), key=_is_unlikely_the_rows_date)
         self.clocks = [field for field in fields if field not in self.dated]
         self._parsed: dict[Field, tuple[Column, Stamps]] = {}
+        # Once `times` has run: any rows that give a date, and no time of day where the others do.
+        self.untimed: Mask | None = None
 
     @property
     def has_times_of_day(self) -> bool:
@@ -73,7 +77,7 @@ class TimeReader:
             times = replace(
                 times, wall_s=times.wall_s - clock_s + (clock_s % _NOON_S) + is_afternoon * _NOON_S
             )
-        return self._with_zone_column(times)
+        return self._with_doubtful_standard_time(self._with_zone_column(times))
 
     def within_days(self, days_s: Integers) -> Times:
         if self.clocks:
@@ -129,12 +133,20 @@ class TimeReader:
             return not is_absolute, side_of(field) is Labels.END
 
         chosen = min(fields, key=rank)
+        column, stamps = self._stamps(chosen)
+        # A spreadsheet shows midnight as a bare date, but then it shows every midnight so.
+        is_bare = (stamps.clock_s == ABSENT) & (stamps.days != ABSENT)
+        if (
+            is_bare.any()
+            and np.isin(stamps.days[is_bare], stamps.days[np.isin(stamps.clock_s, (0, DAY_S))]).any()
+        ):
+            self.untimed = is_bare[column.codes]
         times = Times(
             wall_s=self._days_s(chosen, with_clock=True),
             offset_s=self._offsets_s(chosen),
             labels=side_of(chosen),
             zone=chosen.header,
-            shows_midnight_as_24=DAY_S in self._stamps(chosen)[1].clock_s,
+            shows_midnight_as_24=DAY_S in stamps.clock_s,
         )
         ends = [
             field for field in (*fields, *self.clocks) if side_of(field) is Labels.END and field is not chosen
@@ -184,6 +196,8 @@ class TimeReader:
             self.clocks, key=lambda field: (bool(say.UTC.search(field.words)), side_of(field) is Labels.END)
         )
         clock_s = self._clock_s(chosen)
+        if self.dated and not chosen.column.codes.all():
+            self.untimed = (chosen.column.codes == BLANK) & (self.dated[0].column.codes != BLANK)
         dates = [field for field in self.dated if side_of(field) is side_of(chosen)]
         days_s = self._days_s(dates[0]) if dates else days_s
         times = Times(
@@ -287,6 +301,23 @@ class TimeReader:
             if (offset_s == ABSENT).all()
             else replace(times, offset_s=offset_s)
         )
+
+    def _with_doubtful_standard_time(self, times: Times) -> Times:
+        """EST on every row, summer or not, may only mean Eastern. So it names a zone, and is no offset."""
+        if times.offset_s is None or np.ptp(times.offset_s):
+            return times
+        fields = (*self.roles[Role.ZONE], *self.dated, *self.clocks)
+        firsts = " ".join(text for field in fields for text in field.column.distinct[:1])
+        named = re.search(r"(?i)\b[ecmp]st\b", firsts)
+        if named and (both_readings(times.wall_s, EPT)[1] - times.wall_s == _EDT_S).any():
+            return replace(times, offset_s=None, zone=named[0])
+        return times
+
+
+def _is_unlikely_the_rows_date(field: Field) -> tuple[bool, bool]:
+    """A billing period's first day, or the day the meter was read, is the same on every row."""
+    is_constant = field.column.parsed is None and len(field.column.distinct) == 1
+    return is_constant, is_constant and not re.search(r"^(date|day)$|\b(usage|interval)\b", field.words)
 
 
 def _offset_s(text: str) -> int:

@@ -175,7 +175,9 @@ def read_flags(flags: Sequence[tuple[str, Column]], rows: int) -> tuple[Mask, Ma
             lambda text: say.ESTIMATE.search(text) and not say.NOT_ESTIMATE.search(text)
         )
         if say.ESTIMATE.search(header):
-            estimated |= column.where(say.YES.search)
+            estimated |= column.where(say.YES.search) | written.where("*".__eq__)
+        elif re.fullmatch("(is )?actual", header):
+            estimated |= column.where(("n", "no", "false").__contains__)
         absent |= column.where(say.ABSENT.search)
     return estimated, absent
 

@@ -70,6 +70,9 @@ def ends_apart(field: Field) -> list[Field]:
 def read_dates(texts: Sequence[str], job: Job) -> Stamps:
     """Where either order would do, three or more days in a row suggest which was meant. It is still asked."""
     stamps = read_stamps(texts, job.options.day_first)
+    if year_first := _as_year_first(texts, stamps):
+        job.notes.warn("The dates were read with the year first. Any other way, the days are years apart.")
+        return year_first
     if stamps.doubtful:
         other = read_stamps(texts, not stamps.day_first)
         days = np.unique(other.days[other.days != ABSENT])
@@ -79,3 +82,15 @@ def read_dates(texts: Sequence[str], job: Job) -> Stamps:
     if job.options.day_first and not stamps.day_first:
         job.notes.warn("The dates can only be read month first, so they were.")
     return stamps
+
+
+def _as_year_first(texts: Sequence[str], stamps: Stamps) -> Stamps | None:
+    """`26-07-14` and `26-07-15` are two days of 2026, not 26 July of two years."""
+    if not all(re.match(r"[23]\d([-/.]?)\d\d\1\d\d(?!\d)", text) for text in texts if text):
+        return None
+    try:
+        other = read_stamps([text and f"20{text}" for text in texts])
+    except CellError:
+        return None
+    dated = stamps.days != ABSENT
+    return other if dated.any() and np.ptp(other.days[dated]) < np.ptp(stamps.days[dated]) else None

@@ -10,6 +10,7 @@ from derdesk.base.words import listed
 from derdesk.files.meter import vocabulary as say
 from derdesk.files.meter.blocks import Block, place_of
 from derdesk.files.meter.options import Labels
+from derdesk.files.meter.preamble import labels_in
 from derdesk.files.meter.roles import Field, Role, Roles, assign_roles
 from derdesk.files.meter.row_times import TimeReader
 from derdesk.files.meter.series import Job
@@ -21,11 +22,11 @@ from derdesk.files.meter.wide_spreads import unfold
 from derdesk.files.tables.accounts import read_account
 from derdesk.files.tables.grid import Codes, Column
 from derdesk.files.tables.numbers import CellError, is_no_value
-from derdesk.market.readings import Floats, Flow, Integers
+from derdesk.market.readings import Floats, Flow, Integers, Mask
 
 MAX_SERIES = 50_000
 TEMPLATE = "PJM's template"
-_PLACEHOLDERS = (-9999, -99999, -999999)
+_PLACEHOLDERS = (-999, -9999, -99999, -999999)
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,10 @@ def read_tracks(block: Block, job: Job) -> tuple[str, list[Track]]:
         layout, roles, spreads = wide.layout, wide.roles, wide.spreads
     else:
         roles = assign_roles(block)
-        spreads = long_spreads(block, roles, TimeReader(block, roles, job).times(), job)
+        reader = TimeReader(block, roles, job)
+        spreads = long_spreads(block, roles, reader.times(), job)
+        if reader.untimed is not None:
+            _blank_totals(spreads, reader.untimed, job)
         layout = "A row for each interval" + (
             ", a column for each meter or channel" if len(spreads) > 1 else ""
         )
@@ -70,15 +74,22 @@ def read_tracks(block: Block, job: Job) -> tuple[str, list[Track]]:
 
 
 def _warn_of_multiplier(block: Block, roles: Roles, job: Job) -> None:
-    stated = [text for field in roles[Role.MULTIPLIER] for text in field.column.distinct] + [
-        block.preamble.multiplier
-    ]
-    others = [text for text in stated if not re.fullmatch(r"|1([.,]0*)?", text)]
+    stated = [text for field in roles[Role.MULTIPLIER] for text in field.column.distinct]
+    stated.append(block.preamble.multiplier)
+    stated += ["1,000" for field in roles[Role.VALUE] if say.THOUSANDS.search(field.words)][:1]
+    others = [text for text in stated if not re.fullmatch(r"|1(\.0*|,0{0,2})?", text)]
     if others and job.options.scale is None:
         job.notes.ask(
             "scale",
             f"The file gives a meter multiplier of {listed(others)}. The values were taken to include it.",
         )
+
+
+def _blank_totals(spreads: Sequence[Spread], untimed: Mask, job: Job) -> None:
+    for spread in spreads:
+        if not np.isnan(spread.values[untimed]).all():
+            spread.values[untimed] = np.nan
+            job.notes.warn("Rows with a date but no time of day were taken for totals, and left out.")
 
 
 def _blank_placeholders(values: Floats, job: Job) -> None:
@@ -95,7 +106,15 @@ def _keys(block: Block, roles: Roles, spread: Spread) -> Keys:
         return min(fields, key=lambda field: "name" in field.words, default=None)
 
     account = first(Role.ACCOUNT) or (None if block.preamble.account else first(Role.PLACE))
-    meter = first(Role.METER) or (first(Role.PLACE) if first(Role.PLACE) is not account else None)
+    # One billing account may cover several service accounts.
+    finer = [
+        field
+        for field in roles[Role.ACCOUNT]
+        if account and len(field.column.distinct) > len(account.column.distinct)
+    ]
+    meter = first(Role.METER) or next(
+        (each for each in (first(Role.PLACE), *finer) if each and each is not account), None
+    )
     keys = Keys(
         filled_down(account.column).spelled() if account else None,
         filled_down(meter.column).spelled() if meter else None,
@@ -204,17 +223,19 @@ def _meaning(block: Block, spread: Spread, texts: Sequence[str], job: Job) -> _M
     if say.OTHER_QUANTITY.search(said):
         job.notes.warn(f"Rows of {said!r} are not real power or energy, so they were left out.")
         return None
-    times = replace(spread.times, labels=spread.times.labels or preamble.labels)
+    times = replace(spread.times, labels=spread.times.labels or labels_in(spread.title) or preamble.labels)
     if times.length_s is None and "minute load" in tags:
         # PJM's own type: each row is the minute that it names, however far apart the rows are.
         one_minute = np.broadcast_to(np.int64(60), times.wall_s.shape)
         times = replace(times, length_s=one_minute, labels=job.options.labels or Labels.START)
-    title = f"{said} {spread.title}".strip()
+    title, headed = f"{said} {spread.title}".strip(), say.flow_in(spread.title)
+    # Columns of import and export are those, whatever their rows are called.
+    half = headed if spread.is_one_of_many and headed in (Flow.IMPORT, Flow.EXPORT) else None
     return _Meaning(
         channel=_channel_name([*tags, preamble.channel], spread, unit_text),
         title=title,
         unit=unit_in(unit_text) or unit_in(spread.title) or unit_in(said) or preamble.unit,
-        flow=spread.flow or say.flow_in(said) or say.flow_in(spread.title) or _flow_over_the_times(block),
+        flow=spread.flow or half or say.flow_in(said) or headed or _flow_over_the_times(block),
         usual_minutes=say.minutes_in(title) or preamble.minutes,
         times=times,
     )

@@ -44,8 +44,13 @@ UNIT_WORDS = re.compile(
 
 @lru_cache(maxsize=1024)
 def unit_in(words: str) -> Unit | None:
-    """The first unit in text that `vocabulary.words` has split. KH and K1 are EDI's codes for kWh and kW."""
-    match = UNIT_WORDS.search(words)
+    """The unit in text that `vocabulary.words` has split. KH and K1 are EDI's codes for kWh and kW."""
+
+    def may_be_a_name(found: re.Match[str]) -> tuple[bool, bool]:
+        """As in `12 W Main St` or `Ridge 5 MW`."""
+        return found[0] == "w", words[: found.start()].rstrip()[-1:].isdigit()
+
+    match = min(UNIT_WORDS.finditer(words), key=may_be_a_name, default=None)
     if match is None:
         return None
     prefix = "k" if match[3] or match[4] else (match[1] or "")[:1]

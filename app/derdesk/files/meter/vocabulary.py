@@ -17,12 +17,17 @@ _SIGNS = (
     (re.compile(r"(?i)^(?:- ?([km]?wh?)|([km]?wh?) ?\(?-\)?)$"), r"\1\2 export"),
     (re.compile(r"(?<=[a-z])\+(?= *(?:$|[(\[]))"), " plus "),
 )
+_PER_HOUR = re.compile(r"(?i)(?<=w)h ?/ ?h(?:r|our)?\b")
+# In `Inverter M (Wh)` the letter is no prefix.
+_LETTER_BEFORE_A_UNIT = re.compile(r"(?i)(?<![a-z])[km](?= ?[(\[]w)")
+# Words for import and export that are too slight to trust, except in two headers that are otherwise alike.
+_HALVES = (("imp", "exp"), ("in", "out"), ("into the load", "out of the load"), ("1.8.0", "2.8.0"))
 
 
 @lru_cache(maxsize=8192)
 def words(text: str) -> str:
     """`StartTime_UTC` and `Usage(kWh)` as `start time utc` and `usage kwh`."""
-    text = text[:200]
+    text = _LETTER_BEFORE_A_UNIT.sub(r"\g<0> in ", _PER_HOUR.sub("", text[:200]))
     for sign, meaning in _SIGNS if "+" in text or "-" in text else ():
         text = sign.sub(meaning, text)
     text = _UNIT.sub(lambda unit: f" {unit[0].lower()} ", text)
@@ -32,6 +37,12 @@ def words(text: str) -> str:
 
 def spelled_out(headers: Sequence[str]) -> Sequence[str]:
     """KWHR alone is a kilowatt-hour. Beside KWHD, the two are received and delivered."""
+    for halves in _HALVES:
+        headers = _with_directions(headers, *halves)
+    short = [header for header in headers if header.lower() in ("rec", "rev")]
+    if short and not any(says_import(words(header)) for header in headers):
+        # With no import beside it, Rec numbers the records and Rev the revisions.
+        headers = ["record" if header in short else header for header in headers]
     marks = [re.fullmatch(r"(?i)([km]?wh?)[ _-]?([dr])", header) for header in headers]
     if not any(mark and mark[2] in "dD" for mark in marks):
         return headers
@@ -39,6 +50,16 @@ def spelled_out(headers: Sequence[str]) -> Sequence[str]:
         f"{mark[1]} {'delivered' if mark[2] in 'dD' else 'received'}" if mark else header
         for header, mark in zip(headers, marks, strict=True)
     ]
+
+
+def _with_directions(headers: Sequence[str], taken: str, given: str) -> Sequence[str]:
+    exported = re.compile(rf"(?i)(?<![a-z\d]){re.escape(given)}(?![a-z\d])")
+    known = {header.lower() for header in headers}
+    renamed: dict[str, str] = {}
+    for header in filter(exported.search, headers):
+        if (twin := exported.sub(taken, header).lower()) in known:
+            renamed |= {twin: exported.sub("import", header), header.lower(): exported.sub("export", header)}
+    return [renamed.get(header.lower(), header) for header in headers]
 
 
 def _any(*alternatives: str) -> re.Pattern[str]:
@@ -54,13 +75,18 @@ START = _any(r"start\w*|beg|begin\w*|from|hb|\w+start")
 END = _any(r"end|ends|ended|ending|end(?:time|date)\w*|stop|to|thru|until|he|\w+ending|intervalend")
 HOUR = _any(r"hour|hr|he|hb|hour(?:end|beg)\w*")
 UTC = _any("utc|gmt")
+NO_DAYLIGHT_SAVING = _any(
+    r"(?:local|in|^) ?standard time|lst|(?:no|not|without|ignor\w+)(?: \w+){0,3} (?:daylight|dst)",
+    r"(?:daylight sav\w+|dst)(?: \w+){0,2} (?:no|not|off|disabled|ignored)",
+)
 # Times that say when a row was made, not when the energy flowed.
 BOOKKEEPING = _any(
-    r"revis\w+|creat\w+|updat\w+|modif\w+|submi\w+|download\w*|bill\w*|insert\w*|process\w+|peak|max"
+    r"revis\w+|creat\w+|updat\w+|modif\w+|submi\w+|download\w*|bill\w*|insert\w*|process\w+|peak|max",
+    r"install\w*|ingest\w*|upload\w*|extract\w*|(?:received|sent|exported) (?:time|date|at|on)$",
 )
 DURATION = _any(
     r"duration|length|resolution|granularity|frequency|int(?:erval)?(?: (?:min\w*|sec\w*|size))?$|^minutes$|"
-    r"^seconds$"
+    r"^seconds$|^in$"
 )
 ZONE = _any(r"time ?zone|tz|(?:(?:utc|gmt|tz|time ?zone) )?offset(?: min\w*| hours?)?")
 
@@ -77,11 +103,22 @@ CHANNEL = _any(r"channel|chan|chnl|ch|direction|flow|register")
 UNIT = _any("units?|uom|u m")
 QUALITY = _any(
     r"estimat\w*|est|quality|qual|qc|status|flags?|notes?|comments?|(?:read|reading|data|usage) type|type|"
-    r"actual|edit code"
+    r"actual|edit code|vee|validat\w+|a e"
 )
 ESTIMATE = _any(r"estimat\w*|^est$|^e$|interpolat\w+|substitut\w+|projected|^ka$|^9h$")
 NOT_ESTIMATE = _any(r"(?:not|non|no) estimat\w*")
-ABSENT = _any(r"^missing(?: data| read\w*| value| interval)?$|^no (?:data|read\w*)$|^unavailable$")
+ABSENT = _any(
+    r"^missing(?: data| read\w*| value| interval)?$|^no (?:data|read\w*)$",
+    r"^(?:unavailable|invalid|bad|error|offline|comm\w* (?:fail|loss|error)\w*)$",
+)
+# EDI's quantity codes, which supplier portals write beside each value.
+QUANTITY_CODES = {
+    "QD": "delivered",
+    "KA": "estimated delivered",
+    "87": "received",
+    "9H": "estimated received",
+    "20": "unavailable",
+}
 YES = _any("^(?:y|yes|true|1|x)$")
 
 ENERGY = _any(r"usage|use|consum\w+|energy|quantity|qty|volume|delivered|received|import\w*|export\w*")
@@ -104,11 +141,12 @@ ASIDE = _any(
 )
 TIME_OF_USE = _any("(?:on|off|mid|part|partial|super off) ?peak|shoulder|^peak|tou|tariff|tier")
 MULTIPLIER = _any("multiplier|constant|ct ratio")
+THOUSANDS = _any("x ?1 ?000|thousands?|000 ?s")
 OTHER_QUANTITY = _any(
     r"[km]?va?rh?|[km]?vah?|k[234]|reactive|apparent|pf|factor|volt\w*|v|kv|amps?|amperes?|"
     r"current(?! read| power)|hz|freq\w*",
     r"\$|usd|cents?|costs?|prices?|lmp|rate|charges?|credits?|temp\w*|°|deg\w*|humidity|weather|irradiance|poa|"
-    r"ghi|w m2|speed",
+    r"ghi|w m2|speed|kw ?p|watt seconds?",
     r"%|percent\w*|pct|soc|co2|carbon|therms?|[cm]cf|gas|water|steam|gal|gallons|m3|\w*btu|dc",
 )
 NOT_A_READING = _any(
@@ -127,7 +165,7 @@ _IMPORT = _any(
 )
 _EXPORT = _any(
     r"export\w*|receiv\w+|rec|rcv|rcvd|rev|reverse|outflow|surplus\w*|to (?:the )?(?:grid|utility)|feed ?in|"
-    r"sold|returned|inject\w+|kwh? out|excess"
+    r"sold|returned|inject\w+|kwh? out|excess|back ?fe\w+"
 )
 # Delivered and received are said from the utility's side, unless the header says otherwise.
 _TO_THE_SITE = _any(r"from (?:the )?(?:grid|utility)|receiv\w+ by (?:the )?customer")

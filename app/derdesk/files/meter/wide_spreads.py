@@ -21,10 +21,6 @@ from derdesk.files.meter.units import unit_in
 from derdesk.files.tables.stamps import DAY_S
 from derdesk.market.readings import Floats, Integers, Mask
 
-# EDI's quantity codes, which Pennsylvania's supplier portals write after each value.
-_RECEIVED_CODES = ("87", "9H")
-_UNAVAILABLE_CODE = "20"
-
 
 @dataclass(frozen=True)
 class Wide:
@@ -131,14 +127,14 @@ def _apply_flags(block: Block, indexes: Sequence[int], values: Floats, job: Job)
         header, column = say.words(block.headers[index]), block.columns[index]
         if header and not re.search(r"\b(qty|qc|q|flags?|status|quality|code)\b", header):
             continue
-        estimated[:, place], absent = read_flags([(header, column)], len(values))
         if header.endswith("qty"):
-            absent |= column.where(lambda code: code == _UNAVAILABLE_CODE)
-            is_export = column.where(lambda code: code in _RECEIVED_CODES) & (values[:, place] > 0)
+            column = column.mapped(lambda code: say.QUANTITY_CODES.get(code, code))
+            is_export = column.where(lambda flag: flag.endswith("received")) & (values[:, place] > 0)
             if is_export.any() and not header.startswith("r "):
                 values[is_export, place] *= -1
                 job.notes.warn(
                     "Values with the quantity code 87 or 9H are energy received, so they were read as export."
                 )
+        estimated[:, place], absent = read_flags([(header, column)], len(values))
         values[absent & (values[:, place] == 0), place] = np.nan
     return estimated

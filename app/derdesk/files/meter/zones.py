@@ -1,7 +1,7 @@
 """Which clock a file's times are on."""
 
 import re
-from datetime import UTC, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
@@ -20,6 +20,7 @@ _REGIONS = {
     "mountain": ("America/Denver", -7),
     "pacific": ("America/Los_Angeles", -8),
 }
+_MIDWINTER = datetime(2026, 1, 15, tzinfo=UTC)
 
 
 def site_zone(account: str, job: Job) -> tzinfo:
@@ -33,9 +34,21 @@ def track_zone(track: Track, preamble_zone: str, job: Job) -> tzinfo:
     named, standard = _named(track.times.zone, is_header=True) or _named(preamble_zone) or (None, None)
     if named is UTC:
         return UTC
-    if job.options.zone or named is None:
+    if job.options.zone:
         return site_zone(track.account, job)
+    named = named or site_zone(track.account, job)
+    if _keeps_standard_time(track.times.zone) or _keeps_standard_time(preamble_zone):
+        standard = timezone(_MIDWINTER.astimezone(named).utcoffset() or timedelta())
     return named if standard is None else _standard_or_prevailing(track, named, standard, job)
+
+
+def names_a_zone(text: str) -> bool:
+    return _named(text) is not None or _keeps_standard_time(text)
+
+
+@lru_cache(maxsize=256)
+def _keeps_standard_time(text: str) -> bool:
+    return bool(say.NO_DAYLIGHT_SAVING.search(say.words(text)))
 
 
 @lru_cache(maxsize=256)

@@ -83,10 +83,12 @@ def parse_stamp(text: str) -> Stamp | None:
 
 
 def parse_serial(text: str) -> Stamp | None:
-    """A date that is only a number: Excel's days since 1900, Unix time, or MMDDYY."""
+    """A date that is only a number: Excel's days since 1900, YYYYMMDDHH, Unix time, or MMDDYY."""
     if re.fullmatch(r"[3-7]\d{4}([.,]\d+)?", text, re.ASCII):
         days, clock_s = divmod(round(float(text.replace(",", ".")) * DAY_S), DAY_S)
         return Stamp(_certain(days + _EXCEL_DAY), clock_s if len(text) > 5 else ABSENT)
+    if re.fullmatch(r"20\d{8}", text, re.ASCII) and (stamp := _compact_stamp(f"{text}00")):
+        return stamp
     if re.fullmatch(r"[12]\d{9}(\d{3}|\.\d+)?", text, re.ASCII):
         days, clock_s = divmod(int(text[:10]), DAY_S)
         return Stamp(_certain(days), clock_s, 0)
@@ -114,9 +116,9 @@ def _clock(parts: tuple[str | None, ...]) -> tuple[int, int] | None:
 
 
 def _compact_stamp(text: str) -> Stamp | None:
-    """`202607151420`, `20260715T142000Z`, `07/15/2026 1420` and `15.07.2026 14.20`."""
+    """`202607151420`, `20260715T142000Z`, `07/15/2026 1420` and `15-jul-26 02.20.00 pm`."""
     match = re.fullmatch(r"((?:19|20)\d{6})[t_ ]?(\d\d)(\d\d)(\d\d)?(z|[-+][\d:]+)?", text) or re.fullmatch(
-        r"(\S{6,10}) +(\d\d?)[.h]?(\d\d)(?:\.(\d\d))?()", text
+        r"(\S{6,11}) +(\d\d?)[.h]?(\d\d)(?:\.(\d\d)(?:\.\d+)?)?( ?[ap]m)?", text
     )
     if match is None or not text.isascii():
         return None
@@ -169,11 +171,24 @@ def _day(year: str, month: str, day: str) -> int | None:
 
 def read_stamps(texts: Sequence[str], day_first: bool | None = None) -> Stamps:
     """`day_first` is followed unless the dates themselves rule it out."""
-    written, clock_s, offset_s = zip(*map(_read, texts), strict=True)
+    written, clock_s, offset_s = zip(*map(_read, _with_lost_zeros(texts)), strict=True)
     dated = dict(zip(reversed(written), reversed(texts), strict=True))
     order, doubtful = _settle_order({day: text for day, text in dated.items() if day}, day_first)
     days = {day: ABSENT if day is None else day.day_first if order else day.month_first for day in dated}
     return Stamps(_array(map(days.get, written)), _array(clock_s), _array(offset_s), order, doubtful)
+
+
+def _with_lost_zeros(texts: Sequence[str]) -> Sequence[str]:
+    """A spreadsheet turns MMDDYY's `071426` into `71426`, which looks like one of its own day numbers.
+
+    Those go up in ones, and no recent one makes a recent date.
+    """
+    if not all(len(text) in (5, 6) and text.isascii() and text.isdigit() for text in texts if text):
+        return texts
+    numbers = {int(text) for text in texts if text}
+    padded = [text and text.zfill(6) for text in texts]
+    are_dates = all(text[4:] >= "20" and _day(text[4:], text[:2], text[2:4]) for text in padded if text)
+    return padded if are_dates and not any(number + 1 in numbers for number in numbers) else texts
 
 
 def _array(values: Iterable[int | None]) -> Integers:
