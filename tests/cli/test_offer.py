@@ -1,5 +1,7 @@
 import pytest
 
+from tests.support.files import CASES
+
 DAY = ("--day", "2026-07-16")
 LIMIT = ("--der", "DER1", "--max-kw", 250, "--reason", "thermal")
 
@@ -124,3 +126,23 @@ def test_the_other_commands_print_their_results(portfolio, rig, cli, tmp_path):
         ran = cli(*arguments)
         assert ran.code == 0 and words in ran.out, (arguments, ran)
     assert len((tmp_path / "forecast.csv").read_text(encoding="utf-8").splitlines()) == 1 + 7 * 24
+
+
+def test_a_cost_or_forecast_that_changed_after_the_build_is_warned_of_until_a_rebuild(
+    portfolio, cli, tmp_path
+):
+    cli("offer", "build", *DAY)
+    ders = (CASES / "portfolio-factors.csv").read_text(encoding="utf-8")
+    dearer_and_cheaper = ders.replace("20,energy,IC-001", "90,energy,IC-001").replace(",35,", ",30,")
+    (changed := tmp_path / "ders.csv").write_text(dearer_and_cheaper, encoding="utf-8")
+    (forecast := tmp_path / "forecast.csv").write_text(
+        "DER,Date,HE,Available kW\nDER3,2026-07-16,15,999\nDER4,2026-07-16,15,1000\n", encoding="utf-8"
+    )
+    cli("portfolio", "import", changed)
+    cli("offer", "availability", "import", forecast)
+    for command in ("show", "check", "diff", "submit"):
+        ran = cli("offer", command, "DERA 1", *DAY)
+        assert "the cost has risen for DER1." in ran.out + ran.err
+        assert "availability has fallen for DER3." in ran.out + ran.err
+    cli("offer", "build", *DAY)
+    assert cli("offer", "check", *DAY, "--json").json["problems"] == []

@@ -144,7 +144,9 @@ def diff(name: AggregationOrAll = None, day: Day = "tomorrow", day_first: DayFir
 def submit(name: AggregationOrAll = None, day: Day = "tomorrow", day_first: DayFirst = False) -> None:
     """Send the latest version to PJM, then read it back. Offline, it waits in the outbox."""
     with open_desk() as desk:
-        messages = submitting.submit_offers(desk, read_day(desk, day, day_first), names_of(name))
+        chosen = read_day(desk, day, day_first)
+        messages = submitting.submit_offers(desk, chosen, names_of(name))
+        warn(*(f"{each}: {problem}" for each, problem in viewing.day_problems(desk, chosen, names_of(name))))
     sent = [message_document(message) for message in messages]
     emit({"offers": sent} if name is None else sent[0], "\n".join(map(message_line, messages)))
     require_accepted(messages)

@@ -113,7 +113,8 @@ def _prepare(bench: Workbench, aggregation: Aggregation) -> tuple[Parcel, list[P
     latest = bench.latest(aggregation)
     shaper = bench.shaper(latest)
     offer = bench.shaped(latest, shaper)
-    return Parcel(bench, offer), bench.problems(offer, shaper, offer.hours)
+    problems = [*bench.outdated(offer, shaper.basis), *bench.problems(offer, shaper, offer.hours)]
+    return Parcel(bench, offer), problems
 
 
 def _queue(bench: Workbench, aggregation: Aggregation) -> int:

@@ -38,6 +38,7 @@ class OfferView:
     awards: list[Award]
     prices: PriceForecast
     rules_used: dict[str, Any]
+    outdated: list[Problem]
     now: datetime
 
     @property
@@ -63,7 +64,8 @@ class OfferView:
     def problems(self, edits: Edits) -> list[Problem]:
         hours = self.hours_with(edits)
         found = find_problems(self.shaper, hours, edits, self.offer.terms, self.icap_kw)
-        if hours != self._shaped(edits):
+        found += self.outdated
+        if not self.outdated and hours != self._shaped(edits):
             found.append(
                 Problem(Severity.WARNING, "", "Its DERs or the rules have changed since. Build it again.")
             )
@@ -81,16 +83,18 @@ def find_offer(desk: Desk, name: str, day: date) -> OfferView | None:
 def view_offer(desk: Desk, name: str, day: date, version: int | None = None) -> OfferView:
     aggregation, bench = queries.aggregation(desk, name), Workbench(desk, day)
     offer = bench.latest(aggregation) if version is None else offer_version(desk, name, day, version)
+    shaper = bench.shaper(offer)
     return OfferView(
         aggregation=aggregation,
         offer=offer,
         sent=versions.standing(desk.db, aggregation.id, day),
-        shaper=bench.shaper(offer),
+        shaper=shaper,
         gates=bench.gates,
         icap_kw=bench.icap_kw.get(aggregation.id, 0.0),
         awards=standing_awards(desk, *day_bounds(day), aggregation.id),
         prices=Forecasts(desk, bench.rules).of(aggregation),
         rules_used=bases.rules_used(desk.db, offer.basis_id),
+        outdated=bench.outdated(offer, shaper.basis),
         now=bench.now,
     )
 
@@ -139,7 +143,9 @@ def day_problems(desk: Desk, day: date, names: Sequence[str] = ()) -> list[tuple
     bench, found = Workbench(desk, day), []
     for row in offer_rows(desk, day, names):
         if row.offer:
-            problems = bench.problems(row.offer, bench.shaper(row.offer), row.offer.hours)
+            shaper = bench.shaper(row.offer)
+            problems = bench.problems(row.offer, shaper, row.offer.hours)
+            problems += bench.outdated(row.offer, shaper.basis)
         elif row.icap_mw:
             problems = [
                 Problem(Severity.ERROR, "", "There is no offer, and its capacity commitment obliges one.")

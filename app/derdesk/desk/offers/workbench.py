@@ -12,14 +12,16 @@ from derdesk.desk.overrides.limits import offer_limits
 from derdesk.desk.registration.trading import trading_aggregations
 from derdesk.market.clock import day_bounds, show_day
 from derdesk.market.limits import Limit, Origin
+from derdesk.market.offers.availability import Outlook
 from derdesk.market.offers.basis import Basis
 from derdesk.market.offers.gates import Gates
 from derdesk.market.offers.offer import Offer, OfferHour, Status
+from derdesk.market.offers.outdating import outdated
 from derdesk.market.offers.problems import Problem, find_problems, has_errors
 from derdesk.market.offers.shaping import Shaper
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.rules import MissingRuleError
-from derdesk.store.offers import bases, versions
+from derdesk.store.offers import availability, bases, versions
 
 
 def subject(aggregation_id: int, day: date) -> str:
@@ -46,15 +48,21 @@ class Workbench:
         self.rules = desk.rules(day)
         self.gates = Gates(self.rules)
         self.limits = offer_limits(desk, day)
+        self._ders = {each.id: each.ders for each in trading_aggregations(desk, day)}
         # Each trading DER's max offer, by aggregation id and DER id.
         self.inventories = {
-            each.id: {der.id: der.max_offer_kw or 0.0 for der in each.ders}
-            for each in trading_aggregations(desk, day)
+            key: {der.id: der.max_offer_kw or 0.0 for der in ders} for key, ders in self._ders.items()
         }
 
     @cached_property
     def icap_kw(self) -> dict[int, float]:
         return must_offer_kw(self.desk, self.day)
+
+    @cached_property
+    def _outlook(self) -> Outlook:
+        """Without meter data, which moves an hour's figure a little every day."""
+        db = self.desk.db
+        return Outlook(chosen=availability.chosen(db), forecast_kw=availability.forecasts(db, self.day))
 
     def latest(self, aggregation: Aggregation) -> Offer:
         if offer := versions.latest(self.desk.db, aggregation.id, self.day):
@@ -104,6 +112,9 @@ class Workbench:
         return find_problems(
             shaper, hours, offer.edits, offer.terms, self.icap_kw.get(offer.aggregation_id, 0.0)
         )
+
+    def outdated(self, offer: Offer, basis: Basis) -> list[Problem]:
+        return outdated(basis, self._ders.get(offer.aggregation_id, ()), self._outlook, self.rules, self.now)
 
     def shaped(self, offer: Offer, shaper: Shaper | None = None) -> Offer:
         """An unsent copy with its hours and status worked out afresh."""
