@@ -391,3 +391,19 @@ def test_another_word_for_a_status_can_be_given_its_meaning(hub, desk):
     set_detail(desk, STATUS_SPELLINGS, "In review = Pending; fully Approved = Confirmed;")
     download_from_drhub(desk)
     assert stage(desk) is Stage.APPROVED
+
+
+def test_extending_what_was_never_downloaded_moves_its_term(portfolio, rig):
+    record_step(portfolio, flex(portfolio).id, Report(Stage.APPROVED))
+    act_at_drhub(portfolio, flex(portfolio).id, HubAction.EXTEND, last_day=date(2031, 5, 31))
+    (trading,) = [each for each in trading_aggregations(portfolio, date(2031, 5, 31)) if each.name == NAME]
+    assert [der.end_date for der in (*trading.ders, *flex(portfolio).ders)] == [date(2031, 5, 31)] * 4
+    assert not conflicts(portfolio, flex(portfolio))
+
+
+def test_an_extension_does_not_approve_a_revision_under_review(hub, rig):
+    confirm(rig)
+    change(rig.desk, "Mill", nameplate_kw=4000.0)
+    record_step(rig.desk, flex(rig.desk).id, Report(Stage.SUBMITTED))
+    act_at_drhub(rig.desk, flex(rig.desk).id, HubAction.EXTEND, last_day=date(2031, 5, 31))
+    assert stage(rig.desk) is Stage.SUBMITTED

@@ -125,7 +125,7 @@ def _in_words(item: Item, record: HubRecord, key: str) -> tuple[str, str, str]:
     kind = AGGREGATION if item.kind is HubKind.REGISTRATION and key in OWN_FIELDS else DER
     owner, name = equipment_fields(item.site).get(key, (None, key))
     field = kind.fields[name]
-    at_drhub, here = (shown(field, parse_value(kind, field, text)) for text in (theirs, ours))
+    at_drhub, here = (text and shown(field, parse_value(kind, field, text)) for text in (theirs, ours))
     what = "Name" if key == "name" else field.label
     return f"{what} of {owner.name}" if owner and len(item.site) > 1 else what, at_drhub, here
 

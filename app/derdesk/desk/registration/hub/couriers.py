@@ -21,7 +21,7 @@ from derdesk.desk.registration.reviewing import Report, write_step
 from derdesk.market.records.catalogue import AGGREGATION
 from derdesk.market.records.der_fields import DER
 from derdesk.market.registration.hub_records import DETAILS, HubKind
-from derdesk.market.registration.hub_values import site_key
+from derdesk.market.registration.hub_values import registration_values, site_key
 from derdesk.market.registration.review import Stage, next_stages
 from derdesk.pjm.drhub import wire
 from derdesk.pjm.drhub.registration import layout
@@ -183,6 +183,8 @@ def _send_action(desk: Desk, session: Session, message: Message) -> Outcome:
     action = HubAction(message.context["action"])
     if group.registration_id is None or (action is HubAction.SUBMIT and _follows_a_failure(desk, message)):
         return Outcome(False, detail="It was not sent, because DR Hub has not accepted everything before it.")
+    if action.needs_day and not store.hub_record(desk.db, HubKind.REGISTRATION, group.registration_id):
+        refresh_registration(desk, hub, group.registration_id)  # so that the new last day shows as a change
     reply = hub.act(group.registration_id, action, message.context["comment"], _last_day(message))
     return (
         _acted(desk, hub, message, group.registration_id)
@@ -228,6 +230,12 @@ def _acted(desk: Desk, hub: Hub, message: Message, registration_id: int) -> Outc
                 write_step(desk, context["aggregation_id"], report)
             if record := store.hub_record(desk.db, HubKind.REGISTRATION, registration_id):
                 store.save_hub_record(desk.db, replace(record, status="PENDING"))
+        elif _last_day(message) and (
+            record := store.hub_record(desk.db, HubKind.REGISTRATION, registration_id)
+        ):
+            # The user chose this day, so it replaces ours without a question.
+            ours = registration_values(aggregation_by_id(desk, context["aggregation_id"]))["end_date"]
+            store.save_hub_record(desk.db, replace(record, agreed=record.agreed | {"end_date": ours}))
     try:
         refresh_registration(desk, hub, registration_id)
     except PjmError:

@@ -40,8 +40,8 @@ def follow_status(desk: Desk, group: Aggregation, before: HubRecord | None, now:
     if stage is Stage.APPROVED and approved and not under_review:
         if before and before.theirs["end_date"] != now.values["end_date"]:
             write_step(desk, group.id, _extension(desk, approved, report, _day(now, "end_date")))
-    elif before is None and approved and stage is Stage.APPROVED:
-        return  # seen for the first time, this is the old approval and not that of the revision under review
+    elif approved and stage is Stage.APPROVED and (before is None or _STAGES.get(before.status) is stage):
+        return  # the old approval, first seen or extended, and not that of the revision under review
     elif before is None or before.status != now.status:
         if stage is Stage.TERMINATED:
             report = replace(report, day=_day(now, "end_date"))
