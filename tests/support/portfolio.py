@@ -8,10 +8,11 @@ from itertools import count
 from derdesk.desk.portfolio import queries
 from derdesk.desk.portfolio.editing import edit_ders, save_record
 from derdesk.market.parties import Company, Edc
+from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Aggregation, Der, Market, ResourceType, Technology
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.registration.checking import check_aggregation
-from derdesk.market.registration.context import Context, Pnode
+from derdesk.market.registration.context import Context
 
 _numbers = count(1)
 PNODES = {node: Pnode(node, f"BUS {node}", zone="PECO") for node in (1, 2, 3, 4)}

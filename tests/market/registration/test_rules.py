@@ -6,8 +6,8 @@ from datetime import date
 import pytest
 
 from derdesk.market.parties import Company, Edc, Evidence
+from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Model, ResourceType, Subzone, Technology
-from derdesk.market.registration.context import Pnode
 from derdesk.market.registration.findings import RULES
 from tests.support.portfolio import COMPANY, LARGE_EDC, der, found, group, load, markets
 

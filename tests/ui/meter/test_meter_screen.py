@@ -1,10 +1,26 @@
 """The clerk's work in the window: preview, correct, import, check, repair, undo and export."""
 
+from zipfile import ZipFile
+
 import pytest
+from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
+from PySide6.QtGui import QDropEvent
 
 from derdesk.desk.meter.loads import net_load
+from derdesk.desk.meter.sent import correction_tasks, mark_sent
 from derdesk.desk.portfolio.importing import import_portfolio
-from tests.support.meter import TEMPLATE_HEADER, at, read, sites, store, template, write
+from derdesk.market.attention import Link
+from tests.support.meter import (
+    TEMPLATE_HEADER,
+    at,
+    green_button,
+    intervals,
+    read,
+    sites,
+    store,
+    template,
+    write,
+)
 from tests.support.user import cells
 
 
@@ -108,3 +124,63 @@ def test_a_gap_is_estimated_exported_by_name_and_undone(mill, ui, tmp_path):
     ui.click("Undo")
     ui.click("Undo")
     assert [row[0] for row in cells(screen.problems)] == ["Gap"]
+
+
+def test_a_dropped_zip_corrects_what_was_sent_and_can_be_saved_again(mill, ui, tmp_path):
+    store(mill, "2026-07-14 10:00", 1, [5, 6])
+    mark_sent(mill, ["007"], at("2026-07-14 10:00"), at("2026-07-14 10:02"), 1, Link("compliance"))
+    inner = write(tmp_path, [TEMPLATE_HEADER, *template("007", "2026-07-14 10:00", [5, 9, 7])])
+    with ZipFile(tmp_path / "mail.zip", "w") as archive:
+        archive.write(inner, inner.name)
+    ui.go("portfolio")
+    dropped = QMimeData()
+    dropped.setUrls([QUrl.fromLocalFile(str(tmp_path / "mail.zip"))])
+    held = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+    ui.window.dropEvent(QDropEvent(QPointF(), Qt.DropAction.CopyAction, dropped, *held))
+    ui.settle()
+    assert "1 reading to add, 1 to change, 1 already held" in ui.text()
+    ui.click("Import")
+    ui.go("today")
+    assert "changed after it was sent" in ui.text()
+
+    screen = ui.go("meter")
+    ui.tab("Imports")
+    ui.pick_row(screen.history, lambda each: each.name == "mail.zip")
+    ui.will_choose(tmp_path / "kept")
+    ui.click("Save its files")
+    assert [path.read_bytes() for path in (tmp_path / "kept").iterdir()] == [inner.read_bytes()]
+    ui.click("More", "Dismiss the tasks to resend")
+    ui.click("Dismiss")
+    assert not correction_tasks(mill)
+
+
+def test_local_time_written_as_utc_is_put_right_in_a_folder(mill, ui, tmp_path):
+    rows = intervals("2026-07-14T00:00Z", "2026-07-14T03:00Z", 60)
+    (tmp_path / "in").mkdir()
+    write(tmp_path / "in", green_button(rows, [{"flow": 1, "power": 0}]), "feed.xml")
+    ui.go("meter")
+    ui.will_choose(tmp_path / "in")
+    ui.click("More", "Import a folder")
+    ui.fill(local_as_utc=True)
+    ui.dialog.series.account.setCurrentIndex(0)
+    ui.dialog.series.account.activated.emit(0)
+    ui.settle()
+    ui.click("Import")
+    held = net_load(mill, ["007"], at("2026-07-14 00:00"), at("2026-07-14 03:00"), 60)
+    assert held.kw[0].tolist() == pytest.approx([row.kw for row in rows])
+
+
+def test_a_long_gap_takes_a_like_day_and_not_a_line(mill, ui):
+    store(mill, "2026-07-13", 60, [None if 30 <= hour < 36 else 100 + hour for hour in range(48)])
+    screen = ui.go("meter", aggregation="Mills", day="2026-07-14")
+    ui.tab("Problems")
+    assert cells(screen.problems)[0][4] == "6 h 00 min"
+    ui.pick_row(screen.problems, lambda each: each.fault == "gap")
+    ui.click("Estimate")
+    for method in ("interpolation", "telemetry"):
+        ui.fill(method=method)
+        assert "6 intervals cannot be estimated" in ui.button("Store estimates").toolTip()
+    ui.fill(method="like-day")
+    ui.click("Store estimates")
+    held = net_load(mill, ["007"], at("2026-07-14 06:00"), at("2026-07-14 12:00"), 60)
+    assert (held.kw[0].tolist(), held.estimated.all()) == (list(range(106, 112)), True)

@@ -1,8 +1,10 @@
 from datetime import date
+from zipfile import ZipFile
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio import documents, queries
 from derdesk.market.attention import Link
+from derdesk.ui.widgets.table import Table
 from tests.support.files import CASES
 from tests.support.portfolio import write_csv
 from tests.support.user import cells
@@ -103,3 +105,63 @@ def test_add_a_der_attach_a_document_and_record_an_edc(portfolio, ui):
     assert cells(ui.dialog.table)[0][:2] == ["PECO", "37,000,000 MWh"]
     edc = queries.portfolio(portfolio).edc("PECO")
     assert [each.name for each in documents.documents_of(portfolio, edc)] == ["secr-batch.csv"]
+
+
+def test_the_template_and_an_export_edited_and_imported_again(portfolio, ui, tmp_path):
+    ui.go("portfolio")
+    ui.will_choose(tmp_path / "template.xlsx")
+    ui.click("More", "Save the template")
+    with ZipFile(tmp_path / "template.xlsx") as workbook:
+        assert b"<dataValidation " in workbook.read("xl/worksheets/sheet1.xml")
+    exported = tmp_path / "sites.csv"
+    ui.will_choose(exported)
+    ui.click("More", "Export for editing")
+    exported.write_text(exported.read_text("utf-8").replace("Cold Store", "Ice House"), "utf-8")
+    ui.window.take_files([exported, exported])
+    assert "one portfolio at a time" in ui.text()
+    ui.click("Close")
+    ui.window.take_files([exported])
+    ui.settle()
+    assert [row[2:] for row in cells(ui.dialog.table)] == [["Cold Store", "Ice House"]]
+    ui.click("Import")
+    ui.click("More", "History")
+    assert "sites.csv" in cells(ui.dialog.findChild(Table))[0][2]
+
+
+def test_a_pnode_is_found_by_name(portfolio, ui, tmp_path):
+    screen = ui.go("portfolio")
+    nodes = [
+        {"pnode_id": 700 + n, "pnode_name": name, "zone": "PECO"} for n, name in enumerate(("ASH", "ELM"))
+    ]
+    ui.will_choose(write_csv(tmp_path / "pnodes.csv", nodes))
+    ui.click("More", "Import PJM's pnode list")
+    ui.pick_row(screen.table, lambda der: der.name == "Mill")
+    ui.click("Edit")
+    ui.tab("Grid")
+    type_into(ui, "pnode", "elm")
+    field = ui.dialog.fields["pnode"].control
+    field.completer().popup().hide()
+    field.setText(field.completer().currentCompletion())
+    ui.click("Save")
+    assert queries.find_der(portfolio, "Mill").pnode == 701
+
+
+def test_a_dispatcher_the_company_and_removals(portfolio, ui):
+    screen = ui.go("portfolio", aggregation="Valley Flex")
+    ui.click("More", "Dispatchers")
+    ui.click("Add")
+    type_into(ui, "name", "Night desk")
+    ui.click("Save")
+    assert cells(ui.dialog.table)[0][0] == "Night desk"
+    ui.click("Close")
+    ui.click("More", "Your company")
+    type_into(ui, "training_date", "3/20/2026")
+    ui.click("Save")
+    ui.pick_row(screen.table, lambda der: der.name == "Mill")
+    ui.click("Remove")
+    ui.click("Remove")
+    ui.click("This aggregation", "Remove")
+    ui.click("Remove")
+    held = queries.portfolio(portfolio)
+    assert [der.name for der in held.unassigned] == ["Cold Store"]
+    assert held.company.training_date == date(2026, 3, 20)

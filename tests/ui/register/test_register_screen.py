@@ -1,7 +1,8 @@
-from datetime import timedelta
+from datetime import date, timedelta
 
 from derdesk.desk.portfolio import editing, queries
 from derdesk.desk.registration.hub.downloading import download_from_drhub
+from derdesk.desk.registration.hub.sending import send_to_drhub
 from derdesk.sandbox.drhub.registration_book import Book
 from tests.support.portfolio import change, ids
 from tests.support.user import cells
@@ -25,6 +26,8 @@ def test_factors_and_the_aggregate_price(portfolio, ui):
     ui.click("Aggregate LMP and dfax")
     ui.fill(basis="LMP", **{"48819": 40, "48821": 100, "48822": 200})
     assert "Aggregate LMP: $55.00/MWh" in ui.text()
+    ui.fill(basis="dfax", energy=30, shadow_price=-100, **{"48819": 0.4, "48821": 0.2, "48822": -0.8})
+    assert "Aggregate dfax: 0.3000. Aggregate LMP: $0.00/MWh" in ui.text()
 
 
 def test_a_review_with_limits_the_checklist_and_a_dispute(portfolio, ui):
@@ -47,6 +50,29 @@ def test_a_review_with_limits_the_checklist_and_a_dispute(portfolio, ui):
     ui.fill(matter="entry_approved", summary="Feeder limit")
     ui.click("Log it")
     assert cells(disputes.table)[0][2:] == ["FERC", "Feeder limit", "Open"]
+    ui.pick_row(disputes.table, lambda _: True)
+    ui.click("Record the outcome")
+    ui.fill(outcome="Upheld")
+    ui.click("Close the dispute")
+    assert cells(disputes.table)[0][-1] == "Upheld"
+
+
+def test_a_revision_is_shown_beside_the_approved_one(portfolio, ui):
+    review = ui.go("register", aggregation="DERA 1", tab="review").pages["review"]
+    ui.click("Record a step")
+    ui.fill(stage="approved", day=date(2025, 8, 1))
+    ui.click("Record")
+    assert "Next by Sat 1 Aug 2026" in ui.text()
+    ui.click("Verified today")
+    assert "Next by Thu 15 Jul 2027" in ui.text()
+    change(portfolio, "DER2", nameplate_kw=1200.0)
+    ui.click("Record a step")
+    ui.fill(stage="submitted", warnings=True)
+    ui.click("Record")
+    assert cells(review.changes) == [["DER2", "Nameplate", "1,000 kW", "1,200 kW"]]
+    assert "Revision 1 is approved" in ui.text()
+    ui.go("today")
+    assert "EDC review ends: DERA 1" in ui.text()
 
 
 def test_propose_relocate_and_package(portfolio, ui, tmp_path):
@@ -94,3 +120,26 @@ def test_both_values_are_shown_and_the_user_chooses(portfolio, rig, ui):
     assert cells(tab.table)[0] == ["Mill", "Max load", "5,500 kW", "4,500 kW", "Both sides"]
     ui.click("Take DR Hub's")
     assert queries.find_der(portfolio, "Mill").max_load_kw == 5500
+
+
+def test_a_send_made_offline_waits(portfolio, ui):
+    ui.go("register", aggregation="DERA 2", tab="drhub")
+    ui.click("Send to DR Hub")
+    ui.click("Send")
+    assert "Not everything has reached DR Hub" in ui.text()
+    ui.click("Close")
+    assert "Waiting in the outbox: 2 messages" in ui.text()
+
+
+def test_withdraw_one_registration_and_extend_another(portfolio, rig, ui):
+    send_to_drhub(portfolio, queries.aggregation(portfolio, "DERA 2").id, submit=True)
+    ui.go("register", aggregation="DERA 2", tab="drhub")
+    ui.click("At DR Hub", "Withdraw")
+    ui.click("Withdraw")
+    assert "Registration 9001: withdrawn" in ui.text()
+    ui.click("Download")
+    ui.go("register", aggregation="Valley Flex")
+    ui.click("At DR Hub", "Extend")
+    ui.fill(last_day=date(2031, 5, 31))
+    ui.click("Extend")
+    assert queries.find_der(portfolio, "Mill").end_date == date(2031, 5, 31)

@@ -6,9 +6,9 @@ from derdesk.base.errors import InputError
 from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.keeping import kept_until_changed
+from derdesk.market.pnodes import Pnode
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.parsing import parse_value
-from derdesk.market.registration.context import Pnode
 from derdesk.market.zones import canonical_zone
 from derdesk.store.portfolio.pnodes import load_pnodes, save_pnodes
 

@@ -9,13 +9,13 @@ from derdesk.base.words import counted, listed
 from derdesk.files.portfolio.writing import portfolio_sheet
 from derdesk.files.spreadsheets import Sheet
 from derdesk.market.labels import label, market_labels
+from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.records.catalogue import AGGREGATION, EDC
 from derdesk.market.records.documents import Document
 from derdesk.market.records.fields import RecordType
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.records.showing import shown
-from derdesk.market.registration.context import Pnode
 from derdesk.market.registration.factors import Factors
 from derdesk.market.registration.findings import RULES, Finding, kw
 from derdesk.market.registration.hub_values import sites_of

@@ -6,9 +6,9 @@ from pathlib import Path
 from derdesk.base.errors import FileError
 from derdesk.files.tables.reading import read_table
 from derdesk.market.clock import YEARS
+from derdesk.market.pnodes import Pnode
 from derdesk.market.records.der_fields import LARGEST_ID
 from derdesk.market.records.parsing import clean_text
-from derdesk.market.registration.context import Pnode
 
 _HEADERS = ("pnode_id", "pnode_name", "pnode_type", "pnode_subtype", "zone", "termination_date")
 

@@ -8,6 +8,7 @@ from datetime import date
 from functools import cached_property
 from operator import attrgetter
 
+from derdesk.market.pnodes import Pnode as Pnode
 from derdesk.market.portfolio import Der
 from derdesk.market.records.merging import bare_account
 from derdesk.market.records.portfolio import Portfolio
@@ -30,15 +31,6 @@ _STREET_WORDS = {
     "west": "w",
 }
 _PUNCTUATION = re.compile(r"[^\w \n]")
-
-
-@dataclass(frozen=True, slots=True)
-class Pnode:
-    id: int
-    name: str
-    kind: str = ""
-    zone: str = ""
-    retired_on: date | None = None
 
 
 @dataclass(frozen=True)

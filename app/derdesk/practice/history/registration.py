@@ -12,8 +12,8 @@ from derdesk.desk.registration.following import mark_ready
 from derdesk.desk.registration.reviewing import Report, write_step
 from derdesk.market.clock import DAY
 from derdesk.market.parties import Company, Dispatcher, DispatcherRole, Edc
+from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import RESERVES, Aggregation, Model, ReductionMethod, Technology
-from derdesk.market.registration.context import Pnode
 from derdesk.market.registration.review import Readiness, Stage
 from derdesk.sandbox.world import World
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from derdesk.market.registration.context import Pnode
+from derdesk.market.pnodes import Pnode
 from derdesk.store.database import Database
 from derdesk.store.nullable import day_or_none, text_or_none
 

@@ -61,18 +61,9 @@ class ImportHistory(Table[MeterImport]):
 
     def _update(self) -> None:
         record = self.current()
-        disable_because(self._save, "" if record else "Select an import.")
-        if self._console.locked:
-            self._console.allow(self._undo)
-        else:
-            disable_because(
-                self._undo,
-                "Select an import."
-                if record is None
-                else "It is already undone."
-                if record.undone_at
-                else "",
-            )
+        reason = "" if record else "Select an import."
+        disable_because(self._save, reason)
+        self._console.allow(self._undo, "It is already undone." if record and record.undone_at else reason)
 
     def _ask(self) -> None:
         record, console = self.current(), self._console

@@ -8,6 +8,7 @@ from pathlib import Path
 from PySide6.QtCore import QSignalBlocker
 from PySide6.QtWidgets import QStackedWidget, QTabWidget
 
+from derdesk.base.words import duration
 from derdesk.desk.meter import survey
 from derdesk.desk.meter.sent import dismiss_corrections
 from derdesk.desk.meter.storing import import_history
@@ -30,7 +31,6 @@ from derdesk.ui.widgets.basics import (
     Notice,
     button,
     column,
-    disable_because,
     fill,
     label,
     menu_button,
@@ -139,7 +139,7 @@ class MeterScreen(Screen):
             Column(
                 "Lasts",
                 lambda each: (each.end - each.start) // MINUTE,
-                text=lambda each: f"{each.intervals:,} × {each.minutes} min",
+                text=lambda each: duration(each.end - each.start),
             ),
             Column("Detail", lambda each: each.detail, stretch=True),
         ]
@@ -180,8 +180,7 @@ class MeterScreen(Screen):
 
     def _draw(self) -> None:
         finding, location, found = self._finding(), self.coverage.current(), self._survey
-        reason = self.console.locked or ("" if finding else "Select a problem.")
-        disable_because(self._estimate, reason)
+        self.console.allow(self._estimate, "" if finding else "Select a problem.")
         account = finding.account if finding else location.account if location else None
         if account is None or found is None:
             self.plot.clear()

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 
 from derdesk.base.words import counted, listed
 from derdesk.desk.portfolio import editing
+from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Der
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.portfolio import Portfolio
-from derdesk.market.registration.context import Pnode
 from derdesk.ui.console import Console
 from derdesk.ui.portfolio.controls import control_for
 from derdesk.ui.portfolio.editor import open_editor, with_portfolio

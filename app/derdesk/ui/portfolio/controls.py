@@ -18,12 +18,12 @@ from PySide6.QtWidgets import (
 
 from derdesk.base.errors import InputError
 from derdesk.market.labels import choices, label
+from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Market, ReductionMethod, RetailProgram
 from derdesk.market.records.fields import Field, Kind, RecordType
 from derdesk.market.records.parsing import parse_value
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.records.showing import as_text, shown
-from derdesk.market.registration.context import Pnode
 from derdesk.market.zones import ZONES
 from derdesk.ui.theme import theme
 from derdesk.ui.widgets import basics

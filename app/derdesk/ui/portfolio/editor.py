@@ -15,11 +15,11 @@ from derdesk.desk.portfolio.pnodes import pnodes
 from derdesk.desk.portfolio.queries import portfolio
 from derdesk.desk.registration.checking import check_draft, check_registration
 from derdesk.market.parties import Company, Dispatcher
+from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.records.catalogue import Record, type_of
 from derdesk.market.records.fields import Field
 from derdesk.market.records.portfolio import Portfolio
-from derdesk.market.registration.context import Pnode
 from derdesk.market.registration.findings import Finding
 from derdesk.ui.console import Console, explain
 from derdesk.ui.portfolio.controls import control_for

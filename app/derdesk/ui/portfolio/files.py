@@ -24,7 +24,9 @@ from derdesk.ui.widgets.messages import Dialog
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
-_TABLES = "Spreadsheets (*.xlsx *.xls *.csv *.tsv *.txt)"
+SUFFIXES = (".xlsx", ".xlsm", ".xls", ".csv", ".tsv", ".txt")
+_TABLES = f"Spreadsheets (*{' *'.join(SUFFIXES)})"
+_MOST_WARNINGS = 5
 _Previewed = tuple[ImportPreview, list[Difference]]
 
 
@@ -72,7 +74,8 @@ class ImportDialog(Dialog):
         self._preview, lines = previewed
         merge = self._preview.merge
         self._summary.setText(f"DERs: {Imported.of(merge)}. Nothing is saved until you import.")
-        self._warnings.say("\n".join(merge.warnings[:5]), "warning")
+        shown, more = merge.warnings[:_MOST_WARNINGS], len(merge.warnings) - _MOST_WARNINGS
+        self._warnings.say("\n".join([*shown, f"And {more:,} more."] if more > 0 else shown), "warning")
         self.notice.say("")
         self.table.set_records(lines)
         disable_because(self.ok_button, "There is nothing to change." if merge.is_empty else "")

@@ -37,6 +37,7 @@ from derdesk.ui.widgets.basics import (
     row,
     split,
 )
+from derdesk.ui.widgets.messages import show_message
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -206,11 +207,9 @@ class PortfolioScreen(Screen):
         self._enable()
 
     def _enable(self) -> None:
-        reason = self.console.locked or (
-            "" if self.table.view.selectionModel().hasSelection() else "Select one or more DERs first."
-        )
+        reason = "" if self.table.view.selectionModel().hasSelection() else "Select one or more DERs first."
         for each in self._on_selection:
-            disable_because(each, reason)
+            self.console.allow(each, reason)
 
     def _on_aggregation(self, step: Callable[[Aggregation], object]) -> None:
         if self.tree.node and self.tree.node.aggregation:
@@ -240,7 +239,14 @@ class PortfolioScreen(Screen):
             self.tree.choose(group.id)
 
     def take_files(self, paths: list[Path]) -> bool:
-        files.open_import(self.console, paths[0])
+        """A folder, a ZIP or XML can only be meter data."""
+        if not paths or any(path.suffix.lower() not in files.SUFFIXES for path in paths):
+            return False
+        if len(paths) > 1:
+            text = "Drop one portfolio at a time. For meter data, go to Meter data first."
+            show_message(self.window(), "Nothing was imported", text)
+        else:
+            files.open_import(self.console, paths[0])
         return True
 
 

@@ -7,9 +7,9 @@ from derdesk.base.words import counted, listed
 from derdesk.desk.registration import arranging
 from derdesk.market.attention import Link
 from derdesk.market.labels import market_labels
+from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.records.der_fields import DER
-from derdesk.market.registration.context import Pnode
 from derdesk.market.registration.findings import kw
 from derdesk.market.registration.proposing import Leftover, Proposal, Proposed
 from derdesk.market.registration.relocating import Relocation

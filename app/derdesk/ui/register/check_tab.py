@@ -34,7 +34,7 @@ class CheckTab(Tab):
             "Findings",
             _COLUMNS,
             key=lambda finding: (finding.aggregation, finding.message),
-            empty="Every rule is met. Write the package, or send it to DR Hub.",
+            empty="Every rule is met.",
             compact=True,
         )
         self._problem, self._cure = label(wrap=True), label(role="strong", wrap=True)

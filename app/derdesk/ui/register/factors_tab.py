@@ -6,10 +6,10 @@ from decimal import Decimal
 from derdesk.base.errors import InputError
 from derdesk.base.words import dollars
 from derdesk.desk.portfolio.pnodes import pnodes
+from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Der
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.showing import shown
-from derdesk.market.registration.context import Pnode
 from derdesk.market.registration.factors import Factors, factors_of, lmp_from_dfax, weighted
 from derdesk.ui.console import Console, explain
 from derdesk.ui.register.tab import Tab

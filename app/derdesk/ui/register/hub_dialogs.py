@@ -1,7 +1,6 @@
 """Sending to DR Hub, acting on a registration there, and downloading."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from derdesk.base.words import counted, listed
 from derdesk.desk.registration.hub.comparing import Mismatch
@@ -20,7 +19,7 @@ from derdesk.store.outbox import Message, State
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import Notice, disable_because, fill
 from derdesk.ui.widgets.fields import CheckField, DayField, TextField
-from derdesk.ui.widgets.forms import FormDialog
+from derdesk.ui.widgets.forms import FormDialog, Values
 from derdesk.ui.widgets.messages import Dialog, show_message
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
@@ -104,11 +103,8 @@ class SendDialog(Dialog):
         disable_because(self.ok_button, next((reason for applies, reason in reasons if applies), ""))
 
     def submit(self) -> None:
-        console, aggregation_id, submitting = (
-            self._console,
-            self._plan.aggregation.id,
-            self.and_submit.value(),
-        )
+        console, aggregation_id = self._console, self._plan.aggregation.id
+        submitting = self.and_submit.value()
         self.accept()
         console.act(
             "Sending to DR Hub",
@@ -118,7 +114,7 @@ class SendDialog(Dialog):
 
 
 def open_action(console: Console, aggregation: Aggregation, action: HubAction) -> None:
-    def act(values: dict[str, Any]) -> list[Message]:
+    def act(values: Values) -> list[Message]:
         return act_at_drhub(console.desk, aggregation.id, action, **values)
 
     verb, today = action.capitalize(), console.desk.today()

@@ -30,6 +30,8 @@ class HubTab(Tab):
         take_theirs = button("Take DR Hub's", partial(self._resolve, keep_ours=False))
         self._choice = panel(row((self._question, 1), keep_ours, take_theirs))
         self._choice.hide()
+        for each in (keep_ours, take_theirs):
+            console.allow(each)
         self.table = Table(
             console,
             "Differences from DR Hub",

@@ -187,7 +187,7 @@ def _show_ders(console: Console, aggregation: Aggregation) -> None:
 def _write_package(console: Console, aggregation: Aggregation) -> None:
     def done(package: Package) -> None:
         text = "\n\n".join(
-            [f"{counted(len(package.files), 'file')} are in {package.folder}.", *package.notes]
+            [f"Saved {counted(len(package.files), 'file')} in {package.folder}.", *package.notes]
         )
         show_message(console.window, "The package is written", text, tone="info")
 

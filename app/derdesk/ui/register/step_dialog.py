@@ -67,10 +67,8 @@ def open_step(console: Console, standing: Standing) -> None:
 
 
 def _open(console: Console, standing: Standing, ders: Sequence[Der], findings: Sequence[Finding]) -> None:
-    aggregation, only_warnings = (
-        standing.aggregation,
-        bool(findings) and not any(each.is_error for each in findings),
-    )
+    aggregation = standing.aggregation
+    only_warnings = bool(findings) and not any(each.is_error for each in findings)
 
     def save(values: Values) -> Revision:
         if not values.get("warnings", True):
@@ -88,7 +86,7 @@ def _open(console: Console, standing: Standing, ders: Sequence[Der], findings: S
     stage = form.add(
         "stage", "Step", ChoiceField({each: each.words for each in next_stages(standing.revisions)})
     )
-    form.add("day", "Day", DayField(console.desk.today()), note="For a termination, the last day of trading")
+    form.add("day", "Day", DayField(console.desk.today()))
     form.add("limits", "Limits", LimitsField(ders))
     form.add("removed", "Left out", ChecksField({der.id: der.name for der in ders}, rows=5))
     form.add("note", "Note", TextField())
@@ -100,6 +98,9 @@ def _open(console: Console, standing: Standing, ders: Sequence[Der], findings: S
             "removed", stage.value() in (Stage.APPROVED_WITHOUT_SOME, Stage.APPROVED_WITH_LIMITS)
         )
         form.set_row_visible("warnings", stage.value() is Stage.SUBMITTED and only_warnings)
+        dialog.notice.say(
+            "Give its last day of trading." if stage.value() is Stage.TERMINATED else "", "info"
+        )
         dialog.adjustSize()
 
     stage.edited.connect(show_rows)
