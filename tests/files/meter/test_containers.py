@@ -14,11 +14,12 @@ ROWS = intervals("2026-10-31", "2026-11-02", 30)
 CSV = ["Account,Time,kWh", *(f"007,{row.start:%F %R},{row.kwh}" for row in ROWS)]
 
 
-def test_xlsx_with_real_dates_and_times(tmp_path):
+@pytest.mark.parametrize("shown_as", ["[h]:mm", "h:mm"])
+def test_xlsx_with_real_dates_and_times(tmp_path, shown_as):
     with xlsxwriter.Workbook(tmp_path / "meter.xlsx") as book:
         book.add_worksheet("Read me").write(0, 0, "Prepared for the customer")
         sheet = book.add_worksheet("Data")
-        day, clock = (book.add_format({"num_format": pattern}) for pattern in ("m/d/yy", "[h]:mm"))
+        day, clock = (book.add_format({"num_format": pattern}) for pattern in ("m/d/yy", shown_as))
         sheet.write_row(2, 1, ["Date", "End time", "kWh"])
         for line, row in enumerate(ROWS, 3):
             sheet.write_datetime(line, 1, row.start.date(), day)

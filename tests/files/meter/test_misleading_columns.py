@@ -222,3 +222,29 @@ def test_service_accounts_under_one_billing_account_add_up(tmp_path):
     lines = [f"111,{service},{row.start:%F %R},{row.kwh}" for service in (222, 333) for row in ROWS]
     plan = read(write(tmp_path, ["Billing Account,Service Account,Time,kWh", *lines]))
     assert used(plan) == expected(ROWS, 2)
+
+
+@pytest.mark.parametrize("name", ["Register kWh", "Energy kWh", "Net register kWh"])
+def test_a_register_that_failed_to_be_read_leaves_a_gap_and_no_spike(tmp_path, name):
+    lines = [f"{row.start:%F %R},{0 if row.index in (9, 10) else TOTALS[row.index]}" for row in ROWS]
+    assert used(read(write(tmp_path, [f"Time,{name}", *lines]))) == expected([*ROWS[:8], *ROWS[11:-1]])
+
+
+def test_a_total_that_starts_again_each_day(tmp_path):
+    lines = [f"{row.end:%F %R},{TOTALS[row.index + 1] - TOTALS[row.index // 24 * 24]:.3f}" for row in ROWS]
+    assert used(read(write(tmp_path, ["Time,kWh", *lines]))) == expected([*ROWS[1:24], *ROWS[25:]])
+
+
+def test_a_register_over_one_event(tmp_path):
+    rows = intervals("2026-07-14 15:00", "2026-07-14 16:00", 1)
+    totals = accumulate((row.kwh for row in rows), initial=800_000)
+    lines = [f"{row.start:%F %R},{total:.3f}" for row, total in zip(rows, totals, strict=False)]
+    assert used(read(write(tmp_path, ["Time,kWh", *lines]))) == pytest.approx(expected(rows[:-1]))
+
+
+def test_hours_in_words(tmp_path):
+    day = ROWS[:24]
+    names = [{0: "Midnight", 12: "Noon"}.get(row.end.hour) or f"{row.end:%I %p}" for row in day]
+    wide = [f"Date,Unit,{','.join(names)}", f"2026-07-14,kWh,{','.join(str(row.kwh) for row in day)}"]
+    long = ["Date,Hour,kWh", *(f"2026-07-14,{row.start:%I%p} - {row.end:%I%p},{row.kwh}" for row in day)]
+    assert used(read(write(tmp_path, wide))) == used(read(write(tmp_path, long))) == expected(day)

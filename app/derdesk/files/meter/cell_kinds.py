@@ -51,7 +51,7 @@ def _kind(text: str) -> Kind:
 
 def split_range(text: str) -> tuple[str, str] | None:
     """`00:00 - 00:15` or `2026-07-15 00:00 to 2026-07-15 00:15` as its two ends."""
-    if text.count(":") < 2:
+    if text.count(":") < 2 and len(re.findall(r"(?i)\d ?[ap]m\b", text)) < 2:
         return None
     for gap in re.finditer(r"(?i) (?:to|thru|until|[-–/]) |(?<=[\dmz])[-–/](?=\d)", text):
         start, end = text[: gap.start()].strip(), text[gap.end() :].strip()

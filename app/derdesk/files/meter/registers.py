@@ -10,7 +10,7 @@ from derdesk.files.meter import vocabulary as say
 from derdesk.files.meter.series import Job
 from derdesk.files.meter.times import Track
 from derdesk.files.tables.stamps import DAY_S
-from derdesk.market.readings import Flow, Readings
+from derdesk.market.readings import Floats, Flow, Mask, Readings
 
 # Fewer rising values than this may be chance.
 _TELLING_ROWS = 24
@@ -41,11 +41,11 @@ def _is_register(track: Track, job: Job) -> bool:
     steps = np.diff(values)
     if say.REGISTER.search(track.title) and steps.any():
         # A net register runs backwards too, but it stands far above its steps.
-        return bool((steps < 0).sum() <= len(steps) / 20 or np.abs(values).min() > 50 * np.abs(steps).max())
+        return _seldom_falls(steps) or _dwarfs_its_steps(values)
     if not _only_rises(track):
         return False
-    # No load climbs unevenly for more than a day without once falling.
-    is_beyond_chance = np.ptp(track.times.wall_s) > DAY_S and len(np.unique(steps.round(6))) > 3
+    # No load climbs unevenly for more than a day, or by so little of itself, without falling as often.
+    is_beyond_chance = _is_uneven(steps) and (np.ptp(track.times.wall_s) > DAY_S or _dwarfs_its_steps(values))
     is_likely = bool(say.TOTAL.search(track.title) or "read" in track.title or is_beyond_chance)
     taken = "a running total" if is_likely else "the energy of each interval, not as a running total"
     job.notes.ask("cumulative", f"The values of {track.channel} only ever rise. They were read as {taken}.")
@@ -55,7 +55,20 @@ def _is_register(track: Track, job: Job) -> bool:
 def _only_rises(track: Track) -> bool:
     steps = np.diff(track.values[~np.isnan(track.values)])
     is_telling = len(steps) + 1 >= _TELLING_ROWS and np.count_nonzero(steps) >= len(steps) / 4
-    return bool(is_telling and (steps >= 0).all())
+    return bool(is_telling and _seldom_falls(steps) and ((steps >= 0).all() or _is_uneven(steps)))
+
+
+def _seldom_falls(steps: Floats) -> bool:
+    """A register falls when it is reset, perhaps every day, or when a logger fails to read it."""
+    return bool(np.count_nonzero(steps < 0) <= len(steps) / 20)
+
+
+def _is_uneven(steps: Floats) -> bool:
+    return len(np.unique(steps[steps >= 0].round(6))) > 3
+
+
+def _dwarfs_its_steps(values: Floats) -> bool:
+    return bool(np.abs(values).min() > 50 * np.abs(np.diff(values)).max())
 
 
 def _is_named_a_register(track: Track) -> bool:
@@ -87,6 +100,20 @@ def differences(totals: Readings, track: Track, job: Job) -> Readings:
     job.notes.warn(
         "The values are a running total, so each interval is the difference between two.", track.channel
     )
-    steps = replace(totals.take(slice(1, None)), kw=np.round(np.diff(totals.kw), 6))
     may_fall = track.flow is Flow.NET
+    totals = totals.take(~_failed_reads(totals.kw, only_zeros=may_fall))
+    steps = replace(totals.take(slice(1, None)), kw=np.round(np.diff(totals.kw), 6))
     return steps.take((np.diff(totals.start_s) == totals.step_s) & ((steps.kw >= 0) | may_fall))
+
+
+def _failed_reads(totals: Floats, *, only_zeros: bool) -> Mask:
+    """Where the total drops, stays there, and then carries on from where it was."""
+    is_new = np.diff(totals, prepend=np.nan) != 0
+    levels = totals[is_new]
+    before, level, after = levels[:-2], levels[1:-1], levels[2:]
+    failed = np.zeros(len(levels), np.bool_)
+    if only_zeros:
+        failed[1:-1] = (level == 0) & (np.abs(after - before) < np.abs(before) / 10)
+    else:
+        failed[1:-1] = (level < before) & (after >= before)
+    return np.repeat(failed, np.diff(np.flatnonzero(is_new), append=len(totals)))

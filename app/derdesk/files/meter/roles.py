@@ -58,6 +58,7 @@ _IDENTITIES = (
 )
 _KIND_WORD = re.compile(
     r"type|kind|categor|measur|metric|variable|parameter|descr|service|read|data|series|entity|field|point|tag"
+    r"|source|stream|commodity|fuel|product"
 )
 _ID_WORD = re.compile(r"\b(u?id|identifier|no|num|number|nbr|name|code|serial)\b|#")
 

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from derdesk.files.meter import vocabulary as say
 from derdesk.files.meter.options import Labels
-from derdesk.files.tables.stamps import ABSENT, DAY_S, parse_stamp
+from derdesk.files.tables.stamps import ABSENT, DAY_S, NAMED_TIMES, parse_stamp
 
 _CLOCK = r"\d\d?(?::\d\d){1,2}(?: ?[ap]\.?m\b\.?)?|\d\d? ?[ap]\.?m\b\.?"
 _TIME = re.compile(
@@ -50,6 +50,7 @@ class DaySlots:
 
 def _slot(column: int, header: str) -> tuple[str, Slot] | None:
     """The header without its time, and the slot."""
+    header = NAMED_TIMES.get(header.lower(), header)
     match = _TIME.search(header[:80])
     if match is None:
         return None

@@ -15,7 +15,7 @@ from derdesk.files.meter.roles import Field
 from derdesk.files.meter.series import Job
 from derdesk.files.tables.grid import BLANK, Column
 from derdesk.files.tables.numbers import CellError
-from derdesk.files.tables.stamps import ABSENT, Stamps, order_warning, read_stamps
+from derdesk.files.tables.stamps import ABSENT, Stamps, order_warning, parse_stamp, read_stamps
 
 
 @contextmanager
@@ -69,6 +69,7 @@ def ends_apart(field: Field) -> list[Field]:
 
 def read_dates(texts: Sequence[str], job: Job) -> Stamps:
     """Where either order would do, three or more days in a row suggest which was meant. It is still asked."""
+    texts = _with_lost_zeros(texts)
     stamps = read_stamps(texts, job.options.day_first)
     if year_first := _as_year_first(texts, stamps):
         job.notes.warn("The dates were read with the year first. Any other way, the days are years apart.")
@@ -82,6 +83,24 @@ def read_dates(texts: Sequence[str], job: Job) -> Stamps:
     if job.options.day_first and not stamps.day_first:
         job.notes.warn("The dates can only be read month first, so they were.")
     return stamps
+
+
+def _with_lost_zeros(texts: Sequence[str]) -> Sequence[str]:
+    """A spreadsheet turns MMDDYY's `071426` into `71426`, which looks like one of its own day numbers.
+
+    Those go up in ones, and no recent one makes a recent date.
+    """
+    if not all(len(text) in (5, 6) and text.isascii() and text.isdigit() for text in texts if text):
+        return texts
+
+    def is_month_first(text: str) -> bool:
+        stamp = parse_stamp(f"{text[:2]}/{text[2:4]}/{text[4:]}")
+        return bool(stamp and stamp.day and stamp.day.month_first)
+
+    numbers = {int(text) for text in texts if text}
+    padded = [text and text.zfill(6) for text in texts]
+    are_dates = all(text[4:] >= "20" and is_month_first(text) for text in padded if text)
+    return padded if are_dates and not any(number + 1 in numbers for number in numbers) else texts
 
 
 def _as_year_first(texts: Sequence[str], stamps: Stamps) -> Stamps | None:

@@ -19,6 +19,7 @@ _EXCEL_DAY = date(1899, 12, 30).toordinal() - EPOCH_DAY
 
 ZONE_OFFSETS_H = {"z": 0, "utc": 0, "gmt": 0, "est": -5, "edt": -4, "cst": -6, "cdt": -5}
 ZONE_OFFSETS_H |= {"mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+NAMED_TIMES = {"midnight": "12 am", "noon": "12 pm"}
 _CLOCK = re.compile(
     r"(?<![\d.])(\d{1,2})(?::(\d\d?)(?::(\d\d?)([.,]\d+)?)?(?!\d)|(?= ?[ap]\.?m\b))"
     r"(?: ?([ap])\.?(?:m\.?)?(?![a-z]))?"
@@ -68,6 +69,7 @@ def parse_stamp(text: str) -> Stamp | None:
     if len(text) > _LONGEST:
         return None
     text = text.lower()
+    text = NAMED_TIMES.get(text, text)
     if re.fullmatch(r"\d{4}-\d\d-\d\dt\d\d", text):
         text += ":00"
     found = _CLOCK.search(text)
@@ -171,24 +173,11 @@ def _day(year: str, month: str, day: str) -> int | None:
 
 def read_stamps(texts: Sequence[str], day_first: bool | None = None) -> Stamps:
     """`day_first` is followed unless the dates themselves rule it out."""
-    written, clock_s, offset_s = zip(*map(_read, _with_lost_zeros(texts)), strict=True)
+    written, clock_s, offset_s = zip(*map(_read, texts), strict=True)
     dated = dict(zip(reversed(written), reversed(texts), strict=True))
     order, doubtful = _settle_order({day: text for day, text in dated.items() if day}, day_first)
     days = {day: ABSENT if day is None else day.day_first if order else day.month_first for day in dated}
     return Stamps(_array(map(days.get, written)), _array(clock_s), _array(offset_s), order, doubtful)
-
-
-def _with_lost_zeros(texts: Sequence[str]) -> Sequence[str]:
-    """A spreadsheet turns MMDDYY's `071426` into `71426`, which looks like one of its own day numbers.
-
-    Those go up in ones, and no recent one makes a recent date.
-    """
-    if not all(len(text) in (5, 6) and text.isascii() and text.isdigit() for text in texts if text):
-        return texts
-    numbers = {int(text) for text in texts if text}
-    padded = [text and text.zfill(6) for text in texts]
-    are_dates = all(text[4:] >= "20" and _day(text[4:], text[:2], text[2:4]) for text in padded if text)
-    return padded if are_dates and not any(number + 1 in numbers for number in numbers) else texts
 
 
 def _array(values: Iterable[int | None]) -> Integers:

@@ -75,6 +75,8 @@ def _column_number(letters: bytes) -> int:
 def _cell_text(cell: object) -> str:
     if isinstance(cell, float):
         return number_text(cell)
+    if cell == _EXCEL_EPOCH.date() + timedelta(days=1):
+        return "24:00"  # the number 1, shown as a time of day
     if isinstance(cell, datetime) and cell.year <= 1900:
         cell = cell - _EXCEL_EPOCH  # 24:00 typed as a time
     if isinstance(cell, datetime):
