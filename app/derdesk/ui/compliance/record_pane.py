@@ -28,6 +28,7 @@ from derdesk.ui.widgets.basics import (
     label,
     menu_button,
     panel,
+    scrolled,
     set_tone,
     split,
     tip,
@@ -84,7 +85,7 @@ class RecordPane(Card):
         pages = {
             "Locations": column(self.sites),
             "Arithmetic": column(self.steps),
-            "Dollars": column((self.money, 1), self._money_notes, spacing=4),
+            "Dollars": column(scrolled(column(self.money, self._money_notes, None, spacing=4))),
             "Uploads": column((self.problems, 3), (self.versions, 2), spacing=4),
             "Timeline": column(self.timeline),
         }
@@ -133,6 +134,7 @@ class RecordPane(Card):
             self.sites.set_columns(shown, sites)
         self.steps.set_records(arithmetic(record.measure) if record.measure else [])
         self.money.set_records(review.money_rows)
+        self.money.setFixedHeight(self.money.height_for(len(review.money_rows)))
         losses = [
             f"{row.title}: {row.basis}." for row in review.money_rows[2:] if record.verdict is Verdict.FAIL
         ]
