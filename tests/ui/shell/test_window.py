@@ -5,6 +5,7 @@ import pytest
 from PySide6.QtCore import Qt
 
 from derdesk.desk.alarms import open_alarms, raise_alarm
+from derdesk.desk.desk import Desk
 from derdesk.desk.safety.failures import log_file
 from derdesk.market.attention import Alarm, Link, Severity
 from derdesk.pjm.connection import Environment
@@ -13,6 +14,7 @@ from derdesk.ui.application import show_unexpected_errors
 from derdesk.ui.screens import SCREENS
 from derdesk.ui.shell import banner, layout
 from derdesk.ui.theme import theme
+from tests.support.compliance import entered
 from tests.support.user import User, cells
 
 
@@ -108,3 +110,17 @@ def test_an_unexpected_error_is_shown_and_logged_and_the_window_carries_on(ui):
 def test_the_manual_opens_in_the_window(ui):
     ui.menu("help.manual")
     assert "Desk operator" in ui.dialog.browser.toPlainText()
+
+
+def test_a_wall_screen_follows_the_desk_and_changes_nothing(portfolio, qtbot, monkeypatch):
+    with Desk(portfolio.db.path, read_only=True) as wall:
+        user = User(qtbot, wall, monkeypatch)
+        for key in SCREENS:
+            user.go(key)
+            assert user.dialog is None
+        entered(portfolio, "sr", "2026-07-15T08:55")
+        assert len(user.go("compliance").queue.records) == 1
+        assert "READ-ONLY" in user.text() and "SR event, Valley Flex" in user.window.banner.text.text()
+        assert not any(user.button(text).isEnabled() for text in ("Acknowledge", "Import folder"))
+        assert not user.window.commands["overrides.add"].isEnabled()
+        user.close()
