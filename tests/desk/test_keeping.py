@@ -3,7 +3,7 @@ from contextlib import suppress
 from derdesk.base.errors import CancelledError
 from derdesk.desk.keeping import kept_until_changed
 from derdesk.desk.portfolio.pnodes import pnodes, store_pnodes
-from derdesk.market.registration.context import Pnode
+from derdesk.market.pnodes import Pnode
 
 
 def test_a_result_lasts_until_its_own_topic_changes_or_newer_ones_crowd_it_out(desk):

@@ -10,9 +10,9 @@ from typing import Any
 
 from derdesk.base.words import counted
 from derdesk.market.clock import YEARS, show_instant
+from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Market
 from derdesk.market.prices import RTO, UNVERIFIED, Price, PriceBatch, PriceMarket, ReserveEvent, ReservePrice
-from derdesk.market.registration.context import Pnode
 
 Row = Mapping[str, Any]
 

@@ -8,8 +8,8 @@ from enum import StrEnum
 from itertools import groupby
 
 from derdesk.market.clock import INTERVALS_PER_HOUR, hour_at
+from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Market
-from derdesk.market.registration.context import Pnode
 
 RTO = "RTO"
 UNVERIFIED = 0

@@ -79,6 +79,20 @@ def test_usage_that_climbs_for_days_is_a_running_total(tmp_path):
     assert any("only ever rise" in warning for warning in plan.warnings)
 
 
+def test_a_short_running_total_is_known_by_its_size(tmp_path):
+    totals = [84_000, 84_011, 84_025, 84_037, 84_050, 84_065, 84_075, 84_091]
+    lines = [f"2026-07-14 {hour:02}:00,{total}" for hour, total in enumerate(totals)]
+    plan = read(write(tmp_path, ["Time,kWh", *lines]))
+    assert plan.channels[0].readings.kw.tolist() == [11, 14, 12, 13, 15, 10, 16]
+    assert "only ever rise" in plan.questions["cumulative"]
+
+
+def test_a_lone_day_that_may_have_its_year_first_is_pointed_out(tmp_path):
+    lines = [f"26-07-14 {hour:02}:00,{hour % 5}" for hour in range(24)]
+    [warning] = read(write(tmp_path, ["Time,kWh", *lines])).warnings
+    assert "read as Sat 26 Jul 2014. If it is Tue 14 Jul 2026" in warning
+
+
 def test_generation_written_as_negative_is_pointed_out(tmp_path):
     assert "multiplier to -1" in warnings_for(tmp_path, "Usage kW,Solar kW", "9,-4")
     assert not warnings_for(tmp_path, "Usage kW,Solar kW", "9,4")

@@ -54,7 +54,8 @@ def find_der(desk: Desk, name: str, aggregation_name: str | None = None) -> Der:
     found = [der for der in among if der.name.casefold() == wanted]
     found = found or [der for der in among if wanted and der.account.casefold() == wanted]
     if not found:
-        raise NotFoundError("DER", name, [der.name for der in among[:5000]])
+        kind = f"DER in {aggregation_name} named" if aggregation_name else "DER"
+        raise NotFoundError(kind, name, [der.name for der in among[:5000]])
     if len(found) > 1:
         raise InputError(
             f"{len(found):,} DERs match {name!r}. Name its aggregation too, or give its account."

@@ -9,8 +9,8 @@ from typing import TypeVar
 from derdesk.base.progress import Progress
 from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
+from derdesk.market.pnodes import Pnode
 from derdesk.market.prices import Price, PriceBatch, ReserveEvent, ReservePrice
-from derdesk.market.registration.context import Pnode
 from derdesk.store import prices as stored
 from derdesk.store.portfolio.pnodes import load_pnodes, save_pnodes
 

@@ -12,8 +12,8 @@ from derdesk.files.meter.times import Track
 from derdesk.files.tables.stamps import DAY_S
 from derdesk.market.readings import Floats, Flow, Mask, Readings
 
-# Fewer rising values than this may be chance.
-_TELLING_ROWS = 24
+# Fewer rising values than this may be chance, unless they stand far above their steps.
+_TELLING_ROWS, _TELLING_HIGH_ROWS = 24, 8
 
 
 def are_registers(tracks: Sequence[Track], job: Job) -> list[bool]:
@@ -53,8 +53,12 @@ def _is_register(track: Track, job: Job) -> bool:
 
 
 def _only_rises(track: Track) -> bool:
-    steps = np.diff(track.values[~np.isnan(track.values)])
-    is_telling = len(steps) + 1 >= _TELLING_ROWS and np.count_nonzero(steps) >= len(steps) / 4
+    values = track.values[~np.isnan(track.values)]
+    steps = np.diff(values)
+    is_long = len(values) >= _TELLING_ROWS or (
+        len(values) >= _TELLING_HIGH_ROWS and _dwarfs_its_steps(values)
+    )
+    is_telling = is_long and np.count_nonzero(steps) >= len(steps) / 4
     return bool(is_telling and _seldom_falls(steps) and ((steps >= 0).all() or _is_uneven(steps)))
 
 

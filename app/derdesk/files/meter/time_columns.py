@@ -15,7 +15,9 @@ from derdesk.files.meter.roles import Field
 from derdesk.files.meter.series import Job
 from derdesk.files.tables.grid import BLANK, Column
 from derdesk.files.tables.numbers import CellError
-from derdesk.files.tables.stamps import ABSENT, Stamps, order_warning, parse_stamp, read_stamps
+from derdesk.files.tables.stamps import ABSENT, DAY_S, Stamps, order_warning, parse_stamp, read_stamps
+from derdesk.market.clock import show_day
+from derdesk.market.readings import instant
 
 
 @contextmanager
@@ -71,9 +73,18 @@ def read_dates(texts: Sequence[str], job: Job) -> Stamps:
     """Where either order would do, three or more days in a row suggest which was meant. It is still asked."""
     texts = _with_lost_zeros(texts)
     stamps = read_stamps(texts, job.options.day_first)
-    if year_first := _as_year_first(texts, stamps):
-        job.notes.warn("The dates were read with the year first. Any other way, the days are years apart.")
-        return year_first
+    if (year_first := _as_year_first(texts)) and (dated := stamps.days != ABSENT).any():
+        days, others = stamps.days[dated], year_first.days[dated]
+        if np.ptp(others) < np.ptp(days):
+            job.notes.warn(
+                "The dates were read with the year first. Any other way, the days are years apart."
+            )
+            return year_first
+        if np.ptp(others) == np.ptp(days) and others[0] != days[0]:
+            taken, rival = (show_day(instant(day[0] * DAY_S).date()) for day in (days, others))
+            job.notes.warn(
+                f"The date was read as {taken}. If it is {rival}, write its year with four digits."
+            )
     if stamps.doubtful:
         other = read_stamps(texts, not stamps.day_first)
         days = np.unique(other.days[other.days != ABSENT])
@@ -103,13 +114,11 @@ def _with_lost_zeros(texts: Sequence[str]) -> Sequence[str]:
     return padded if are_dates and not any(number + 1 in numbers for number in numbers) else texts
 
 
-def _as_year_first(texts: Sequence[str], stamps: Stamps) -> Stamps | None:
-    """`26-07-14` and `26-07-15` are two days of 2026, not 26 July of two years."""
+def _as_year_first(texts: Sequence[str]) -> Stamps | None:
+    """`26-07-14` and `26-07-15` may be two days of 2026, not 26 July of two years."""
     if not all(re.match(r"[23]\d([-/.]?)\d\d\1\d\d(?!\d)", text) for text in texts if text):
         return None
     try:
-        other = read_stamps([text and f"20{text}" for text in texts])
+        return read_stamps([text and f"20{text}" for text in texts])
     except CellError:
         return None
-    dated = stamps.days != ABSENT
-    return other if dated.any() and np.ptp(other.days[dated]) < np.ptp(stamps.days[dated]) else None

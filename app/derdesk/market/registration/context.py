@@ -8,7 +8,7 @@ from datetime import date
 from functools import cached_property
 from operator import attrgetter
 
-from derdesk.market.pnodes import Pnode as Pnode
+from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Der
 from derdesk.market.records.merging import bare_account
 from derdesk.market.records.portfolio import Portfolio
