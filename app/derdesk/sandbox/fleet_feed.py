@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 SCAN_S = 5
 REGULATION_SCAN_S = 2
 _ROUND_S = 0.5
+_SHUTDOWN_S = 10
 # On a fast clock the feed thins out, but still gives every minute a sample.
 _SLOWEST_SCAN_S = 30
 _MOST_MISSED_SCANS = 6
@@ -58,7 +59,8 @@ class FleetFeed:
     def close(self) -> None:
         self._stop.set()
         self.master.close()
-        self._thread.join()
+        # The broker's shutdown is amqtt's, and must not be able to keep the program from ending.
+        self._thread.join(_SHUTDOWN_S)
 
     async def _serve(self, started: "Future[None]") -> None:
         # amqtt lets the error of a client that has hung up reach the loop, which would print it.

@@ -90,8 +90,9 @@ class _Channel:
             await asyncio.sleep(_RETRY_S)
 
     async def _dial(self, context: ssl.SSLContext | None) -> None:
-        opening = asyncio.open_connection(self._master.host, self._master.port, ssl=context)
-        await self._serve(*await asyncio.wait_for(opening, _CONNECT_S))
+        async with asyncio.timeout(_CONNECT_S):
+            streams = await asyncio.open_connection(self._master.host, self._master.port, ssl=context)
+        await self._serve(*streams)
 
     async def _listen(self, context: ssl.SSLContext | None) -> None:
         server = await asyncio.start_server(self._accept, self._master.host, self._master.port, ssl=context)
@@ -132,8 +133,13 @@ class _Channel:
         self._writer = writer
         self._session.connection_reset()
         self.health = Health(False, "Connected, but nothing has been asked of us. Check the DNP3 addresses.")
-        while (received := await asyncio.wait_for(reader.read(4096), _QUIET_S)) and self._writer is writer:
-            if reply := self._session.receive(received):
-                self.health = Health(True)
-                writer.write(reply)
-                await asyncio.wait_for(writer.drain(), _QUIET_S)
+        while True:
+            # Not `wait_for`: on Python 3.11 it loses a cancellation that arrives together with data.
+            async with asyncio.timeout(_QUIET_S):
+                received = await reader.read(4096)
+                if not received or self._writer is not writer:
+                    return
+                if reply := self._session.receive(received):
+                    self.health = Health(True)
+                    writer.write(reply)
+                    await writer.drain()

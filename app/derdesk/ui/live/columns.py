@@ -29,7 +29,7 @@ def _name(row: AggregationRow) -> str:
 
 def _band(row: AggregationRow) -> str:
     """Regulation may take it outside its eco range."""
-    regulation = f" ± {row.regulation_kw / 1000:.1f}" if row.regulation_kw else ""
+    regulation = f", reg. {row.regulation_kw / 1000:.1f}" if row.regulation_kw else ""
     return f"{row.band.eco_min_mw:.1f} to {row.band.eco_max_mw:.1f}{regulation}" if row.band else GAP
 
 
