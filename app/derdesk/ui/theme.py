@@ -1,6 +1,7 @@
 """Light and dark. Colours are asked for by name, so that no screen holds one."""
 
 import tomllib
+from functools import cache
 from importlib.resources import files
 from string import Template
 from typing import Any, Literal
@@ -55,7 +56,7 @@ class Theme(QObject):
     def icon(self, name: str, colour: str = "muted") -> QIcon:
         """A Material Design icon, such as `upload`. It follows the theme: its colour is changed in place."""
         live = self._live.setdefault(colour, self.colour(colour))
-        icon: QIcon = qtawesome.icon(f"mdi6.{name}", color=live, color_disabled=self._live["disabled"])
+        icon: QIcon = _icons().icon(f"mdi6.{name}", color=live, color_disabled=self._live["disabled"])
         return icon
 
     def apply(self, name: str) -> None:
@@ -80,6 +81,14 @@ class Theme(QObject):
         style = Template(resource_path("styles", "console.qss").read_text(encoding="utf-8"))
         app.setStyleSheet(style.substitute(self._colours, icons=resource_path("icons").as_posix()))
         self.changed.emit()
+
+
+@cache
+def _icons() -> Any:
+    """Only the set that we use: qtawesome's own `icon` loads all twelve."""
+    font = next(name for name in qtawesome.get_fonts_info()[1] if name.startswith("materialdesignicons6-"))
+    names = font.replace("-webfont-", "-webfont-charmap-").removesuffix(".ttf") + ".json"
+    return qtawesome.IconicFont(("mdi6", font, names))
 
 
 def _console_font() -> QFont:
