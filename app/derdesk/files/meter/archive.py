@@ -7,7 +7,7 @@ from typing import cast
 from derdesk.files.tables.source import Source
 
 # Large, because between pieces this thread must wait its turn for the interpreter.
-_PIECE_BYTES = 1 << 24
+_PIECE_BYTES = 1 << 23
 
 
 def compress(source: Source) -> list[tuple[int, bytes]]:

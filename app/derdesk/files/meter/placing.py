@@ -1,7 +1,7 @@
 """Turns tracks into series: average kW on a regular grid in UTC, with each interval once."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,9 +15,10 @@ from derdesk.files.meter.registers import are_registers, differences, without_sp
 from derdesk.files.meter.series import Job, NotMeterDataError, Series
 from derdesk.files.meter.times import Track
 from derdesk.files.meter.units import Unit
-from derdesk.files.meter.zones import track_zone
+from derdesk.files.meter.zones import site_zone, track_zone
+from derdesk.files.tables.wall_clock import both_readings
 from derdesk.market.clock import show_instant
-from derdesk.market.readings import CONFLICTING, ESTIMATED_AT_SOURCE, Readings, instant
+from derdesk.market.readings import CONFLICTING, ESTIMATED_AT_SOURCE, Integers, Readings, instant
 
 # More than all of PJM uses.
 MAX_KW = 1e9
@@ -38,13 +39,66 @@ def place_tracks(tracks: Sequence[Track], preamble_zone: str, job: Job) -> Itera
                 raise
     parts = [(length_s, track) for length_s, track in parts if not np.isnan(track.values).all()]
     totals = are_registers([track for _, track in parts], job)
+    model: _Model | None = None
     for (length_s, track), is_total in zip(parts, totals, strict=True):
-        yield from _series(track, length_s, preamble_zone, job, is_total=is_total)
+        is_plain = not (is_total or preamble_zone) and _is_plain(track)
+        if is_plain and model and model.fits(track, length_s, job):
+            yield model.series_for(track, job)
+        elif series := _series(track, length_s, preamble_zone, job, is_total=is_total):
+            model = _Model.of(track, series, job) if is_plain else None
+            yield series
     for skipped in passed_over:
         job.notes.warn(f"A channel was left out: {skipped.cause}.")
 
 
-def _series(track: Track, length_s: int, preamble_zone: str, job: Job, *, is_total: bool) -> Iterator[Series]:
+def _is_plain(track: Track) -> bool:
+    """It has a unit, no gap, and nothing but its site to say what its times are in UTC."""
+    times = track.times
+    says_more = any(each is not None for each in (times.offset_s, times.day_s, times.second_pass))
+    return bool(track.unit) and not (says_more or times.zone or np.isnan(track.values).any())
+
+
+@dataclass(frozen=True)
+class _Model:
+    """Meters in one file mostly share their times, so those are placed once and the others follow."""
+
+    track: Track
+    series: Series
+
+    @classmethod
+    def of(cls, track: Track, series: Series, job: Job) -> "_Model | None":
+        """None unless each row kept its place. Near a clock change, that may depend on the values."""
+        wall_s, start_s = track.times.wall_s, series.readings.start_s
+        early_s, late_s = both_readings(wall_s, site_zone(track.account, job))
+        is_steady = early_s is late_s and len(start_s) == len(wall_s) and not np.ptp(start_s - wall_s)
+        return cls(track, series) if is_steady else None
+
+    def fits(self, track: Track, length_s: int, job: Job) -> bool:
+        ours, theirs = self.track.times, track.times
+        return (
+            (track.unit, length_s, theirs.labels)
+            == (self.track.unit, self.series.readings.step_s, ours.labels)
+            and theirs.shows_midnight_as_24 == ours.shows_midnight_as_24
+            and (theirs.length_s is None) == (ours.length_s is None)
+            and str(site_zone(track.account, job)) == self.series.zone
+            and np.array_equal(theirs.wall_s, ours.wall_s)
+        )
+
+    def series_for(self, track: Track, job: Job) -> Series:
+        unit, placed = self.series.unit, self.series.readings
+        _refuse_absurd(track, unit, placed.minutes, job)
+        readings = _rows(track, placed.start_s, placed.minutes, unit)
+        return replace(
+            self.series,
+            account=track.account,
+            meter=track.meter,
+            channel=track.channel,
+            flow=track.flow,
+            readings=readings,
+        )
+
+
+def _series(track: Track, length_s: int, preamble_zone: str, job: Job, *, is_total: bool) -> Series | None:
     if job.options.local_as_utc:
         track = replace(track, times=replace(track.times, offset_s=None))
     if is_total:
@@ -59,8 +113,8 @@ def _series(track: Track, length_s: int, preamble_zone: str, job: Job, *, is_tot
     else:
         _refuse_absurd(track, unit, length_s // 60, job)
     if not len(readings):
-        return
-    yield Series(
+        return None
+    return Series(
         account=track.account,
         meter=track.meter,
         channel=track.channel,
@@ -105,10 +159,14 @@ def _likely_unit(title: str, length_s: int, *, is_total: bool) -> Unit:
     return Unit.KW if say.POWER.search(title) or length_s == 60 else Unit.KWH
 
 
+def _rows(track: Track, start_s: Integers, minutes: int, unit: Unit) -> Readings:
+    quality = track.estimated * np.uint8(ESTIMATED_AT_SOURCE)
+    return Readings(minutes, start_s, unit.to_kw(track.values, minutes), quality)
+
+
 def _readings(track: Track, placed: Placed, minutes: int, unit: Unit, job: Job) -> Readings:
-    kw = unit.to_kw(track.values, minutes)
-    rows = Readings(minutes, placed.utc_s, kw, track.estimated * np.uint8(ESTIMATED_AT_SOURCE))
-    kept = ~(np.isnan(kw) | placed.dropped | placed.pieces)
+    rows = _rows(track, placed.utc_s, minutes, unit)
+    kept = ~(np.isnan(rows.kw) | placed.dropped | placed.pieces)
     # numpy divides whole numbers several times as fast as it finds their remainders.
     if (off := placed.utc_s // rows.step_s * rows.step_s != placed.utc_s).any():
         raise track.error(

@@ -93,6 +93,8 @@ def _split(piece: bytes, delimiter: str, kinds: Sequence[_Kind]) -> list[Any] | 
                 newlines_in_values=quoted,
             ),
             csv.ConvertOptions(column_types=types, null_values=[], check_utf8=not piece.isascii()),
+            # pyarrow's own pool takes more fresh memory, which is slow on a virtual machine.
+            memory_pool=pyarrow.system_memory_pool(),
         )
     except pyarrow.ArrowInvalid:
         return None

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import filterfalse, zip_longest
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from derdesk.market.readings import Floats, Integers, Mask
 
 T = TypeVar("T", bound=np.generic)
-Codes = NDArray[np.int32]
+Codes = NDArray[np.signedinteger[Any]]
 Rows = slice | Integers | Mask
 
 BLANK = 0
@@ -140,11 +140,12 @@ class ColumnBuilder:
         self._pieces.append((first_row, piece))
 
     def build(self, rows: int) -> Column:
-        codes, parsed = np.zeros(rows, np.int32), None
+        # As narrow as will do: most of a large file's columns hold few texts.
+        codes, parsed = np.zeros(rows, np.min_scalar_type(-len(self.texts))), None
         while self._pieces:
             first, piece = self._pieces.pop()
             span = slice(first, first + len(piece))
-            if piece.dtype == np.int32:
+            if piece.dtype.kind == "i":
                 codes[span] = piece
             else:
                 parsed = np.zeros(rows) if parsed is None else parsed
