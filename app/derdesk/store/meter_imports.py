@@ -65,13 +65,15 @@ def mark_undone(db: Database, import_id: int, at: datetime) -> None:
     db.update("meter_imports", import_id, {"undone_at": to_stored(at)})
 
 
-def add_source(db: Database, import_id: int, name: str, pieces: Iterable[Piece]) -> int:
-    source_id = db.insert("meter_sources", {"import_id": import_id, "name": name})
+def add_source(db: Database, import_id: int, name: str) -> int:
+    return db.insert("meter_sources", {"import_id": import_id, "name": name})
+
+
+def add_pieces(db: Database, source_id: int, pieces: Iterable[Piece]) -> None:
     db.execute_many(
         "INSERT INTO meter_source_pieces (source_id, size, packed) VALUES (?, ?, ?)",
         ((source_id, size, packed) for size, packed in pieces),
     )
-    return source_id
 
 
 def source_names(db: Database) -> dict[int, str]:

@@ -64,6 +64,12 @@ class ImportPlan:
         labels = listed(sorted({each.series.labels for each in self.series}))
         return f"{self.layout}. Time zone: {zones}. Each time marks its interval's {labels}."
 
+    def wait_for_files(self) -> None:
+        """For a plan that is not stored at once: the files may be changed or moved meanwhile."""
+        for delivery in self.deliveries:
+            if delivery.file:
+                delivery.file.result()
+
     def refuse_unless_ready(self) -> None:
         if self.obstacles:
             option, text = next(iter(self.obstacles.items()))

@@ -54,7 +54,8 @@ def read_files(
         several=len(files) > 1,
     )
     skipped: list[NotMeterDataError] = []
-    with ThreadPoolExecutor(1) as pool:
+    pool = ThreadPoolExecutor(1)
+    try:
         for file in files:
             try:
                 planner.add(file, pool if keep_files else None)
@@ -62,6 +63,8 @@ def read_files(
                 if file.is_named:
                     raise
                 skipped.append(error)
+    finally:
+        pool.shutdown(wait=False)
     if not planner.plan.deliveries:
         raise skipped[0]
     planner.plan.notes += [f"{error.file} was left out: {error.cause}." for error in skipped]
@@ -87,7 +90,7 @@ class _Planner:
                 kept.append(keeper.submit(compress, file.source))
 
         delivery = self._read(file, keep)
-        self.plan.deliveries.append(replace(delivery, pieces=kept[0].result() if kept else ()))
+        self.plan.deliveries.append(replace(delivery, file=kept[0] if kept else None))
 
     def _read(self, file: Gathered, core_is_free: Callable[[], None]) -> Delivery:
         name = file.source.name

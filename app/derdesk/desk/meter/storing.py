@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,11 +22,11 @@ _CHANNELS_PER_REPORT = 500
 
 @dataclass(frozen=True)
 class Delivery:
-    """Readings from one source. `pieces` are its file, compressed; an estimate has none."""
+    """Readings from one source. `file` is being compressed on a worker; an estimate has none."""
 
     name: str
     channels: Sequence[Channel]
-    pieces: Sequence[Piece] = ()
+    file: Future[list[Piece]] | None = None
 
 
 @dataclass(frozen=True)
@@ -105,10 +106,12 @@ def store_deliveries(
 
 def _write(desk: Desk, import_id: int, deliveries: Sequence[Delivery], progress: Progress) -> None:
     for delivery in deliveries:
-        source_id = meter_imports.add_source(desk.db, import_id, delivery.name, delivery.pieces)
+        source_id = meter_imports.add_source(desk.db, import_id, delivery.name)
         for low in range(0, len(delivery.channels), _CHANNELS_PER_REPORT):
             progress.report(f"Storing {delivery.name}", low, len(delivery.channels))
             readings.add_channels(desk.db, source_id, delivery.channels[low : low + _CHANNELS_PER_REPORT])
+        if delivery.file:
+            meter_imports.add_pieces(desk.db, source_id, delivery.file.result())
 
 
 def _noting_sent(desk: Desk, record: MeterImport) -> MeterImport:

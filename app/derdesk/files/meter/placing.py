@@ -15,7 +15,7 @@ from derdesk.files.meter.registers import are_registers, differences, without_sp
 from derdesk.files.meter.series import Job, NotMeterDataError, Series
 from derdesk.files.meter.times import Track
 from derdesk.files.meter.units import Unit
-from derdesk.files.meter.zones import site_zone, track_zone
+from derdesk.files.meter.zones import names_a_zone, site_zone, track_zone
 from derdesk.files.tables.wall_clock import both_readings
 from derdesk.market.clock import show_instant
 from derdesk.market.readings import CONFLICTING, ESTIMATED_AT_SOURCE, Integers, Readings, instant
@@ -41,7 +41,7 @@ def place_tracks(tracks: Sequence[Track], preamble_zone: str, job: Job) -> Itera
     totals = are_registers([track for _, track in parts], job)
     model: _Model | None = None
     for (length_s, track), is_total in zip(parts, totals, strict=True):
-        is_plain = not (is_total or preamble_zone) and _is_plain(track)
+        is_plain = not (is_total or names_a_zone(preamble_zone)) and _is_plain(track)
         if is_plain and model and model.fits(track, length_s, job):
             yield model.series_for(track, job)
         elif series := _series(track, length_s, preamble_zone, job, is_total=is_total):
@@ -55,7 +55,7 @@ def _is_plain(track: Track) -> bool:
     """It has a unit, no gap, and nothing but its site to say what its times are in UTC."""
     times = track.times
     says_more = any(each is not None for each in (times.offset_s, times.day_s, times.second_pass))
-    return bool(track.unit) and not (says_more or times.zone or np.isnan(track.values).any())
+    return bool(track.unit) and not (says_more or names_a_zone(times.zone) or np.isnan(track.values).any())
 
 
 @dataclass(frozen=True)

@@ -113,6 +113,7 @@ class ImportDialog(Dialog):
 
         def work() -> _Preview:
             plan = read_files(desk, paths, options, progress, keep_files=True)
+            plan.wait_for_files()
             return _Preview(plan, count_changes(desk, plan.channels), profiles(desk))
 
         self._ticker.start()
