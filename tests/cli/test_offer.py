@@ -65,7 +65,7 @@ def test_with_no_connection_submit_waits_and_exits_3(portfolio, cli):
         ),
         (("override", "add", "DERA 1", "--max-kw", "5", "--reason", "whim"), 1, "not a reason"),
         (("override", "add", "DERA 1", "--from", "2026-11-01T01:30", *LIMIT), 1, "happens twice"),
-        (("override", "add", "DERA 2", *LIMIT), 1, "no DER 'DER1'"),
+        (("override", "add", "DERA 2", *LIMIT), 1, "no DER in DERA 2 named 'DER1'"),
         (("override", "add", *LIMIT), 2, "Name an aggregation"),
         (("override", "end", 10**30), 1, "no override"),
         (("offer", "availability", "set", "DERA 1", "--weekday-kw", "1,2"), 1, "24 hours"),
