@@ -40,8 +40,9 @@ def place_tracks(tracks: Sequence[Track], preamble_zone: str, job: Job) -> Itera
     parts = [(length_s, track) for length_s, track in parts if not np.isnan(track.values).all()]
     totals = are_registers([track for _, track in parts], job)
     model: _Model | None = None
+    is_site_time = not names_a_zone(preamble_zone)
     for (length_s, track), is_total in zip(parts, totals, strict=True):
-        is_plain = not (is_total or names_a_zone(preamble_zone)) and _is_plain(track)
+        is_plain = is_site_time and not is_total and _is_plain(track)
         if is_plain and model and model.fits(track, length_s, job):
             yield model.series_for(track, job)
         elif series := _series(track, length_s, preamble_zone, job, is_total=is_total):

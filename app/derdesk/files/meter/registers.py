@@ -26,8 +26,12 @@ def are_registers(tracks: Sequence[Track], job: Job) -> list[bool]:
     ]
 
 
+def _present(track: Track) -> Floats:
+    return track.values[~np.isnan(track.values)]
+
+
 def _never_falls(track: Track) -> bool:
-    values = track.values[~np.isnan(track.values)]
+    values = _present(track)
     is_energy = track.unit.is_energy if track.unit else not say.POWER.search(track.title)
     return bool(is_energy and len(values) > 2 and (np.diff(values) >= 0).all())
 
@@ -37,12 +41,12 @@ def _is_register(track: Track, job: Job) -> bool:
         return False
     if job.options.cumulative is not None:
         return job.options.cumulative
-    values = track.values[~np.isnan(track.values)]
+    values = _present(track)
     steps = np.diff(values)
     if say.REGISTER.search(track.title) and steps.any():
         # A net register runs backwards too, but it stands far above its steps.
         return _seldom_falls(steps) or _dwarfs_its_steps(values)
-    if not _only_rises(track):
+    if not _only_rises(values):
         return False
     # No load climbs unevenly for more than a day, or by so little of itself, without falling as often.
     is_beyond_chance = _is_uneven(steps) and (np.ptp(track.times.wall_s) > DAY_S or _dwarfs_its_steps(values))
@@ -52,8 +56,7 @@ def _is_register(track: Track, job: Job) -> bool:
     return is_likely
 
 
-def _only_rises(track: Track) -> bool:
-    values = track.values[~np.isnan(track.values)]
+def _only_rises(values: Floats) -> bool:
     steps = np.diff(values)
     is_long = len(values) >= _TELLING_ROWS or (
         len(values) >= _TELLING_HIGH_ROWS and _dwarfs_its_steps(values)
@@ -76,7 +79,9 @@ def _dwarfs_its_steps(values: Floats) -> bool:
 
 
 def _is_named_a_register(track: Track) -> bool:
-    return bool(say.REGISTER.search(track.title) or (say.TOTAL.search(track.title) and _only_rises(track)))
+    return bool(
+        say.REGISTER.search(track.title) or (say.TOTAL.search(track.title) and _only_rises(_present(track)))
+    )
 
 
 def without_spare_registers(tracks: Sequence[Track]) -> list[Track]:

@@ -51,10 +51,12 @@ def wide_encoding(head: bytes) -> str | None:
 def read_delimited(source: Source, progress: Progress) -> Grid:
     reader = _Reader(source, progress)
     pieces = _pieces(source)
-    for piece in islice(pieces, 1) if source.size > _LARGE_BYTES else pieces:
+    for piece in pieces:
         reader.add(piece)
-    if source.size > _LARGE_BYTES:
-        reader.add_quickly(pieces)
+        # The first piece shows what the rows look like.
+        if source.size > _LARGE_BYTES:
+            reader.add_quickly(pieces)
+            break
     columns = [builder.build(reader.rows) for builder in reader.builders]
     return Grid(source.name, columns, reader.delimiter, warnings=reader.warnings)
 
