@@ -44,7 +44,7 @@ def test_from_any_screen_a_shortcut_some_typing_and_two_clicks_reach_pjm(portfol
     assert ui.window.commands["overrides.add"].shortcut().toString() == "Ctrl+E"
     ui.menu("overrides.add")
     dialog = ui.dialog
-    ui.qtbot.keyClicks(dialog.target, "dera")
+    ui.qtbot.keyClicks(dialog.target, "dera 1\r")
     ui.qtbot.keyClicks(dialog.cap.line, "250")
     ui.fill(start=at("14:20"), caller="PECO control room")
     dialog.until.instant.set_value(at("16:00"))

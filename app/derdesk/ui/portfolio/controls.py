@@ -123,6 +123,10 @@ class SuggestedField(QComboBox):
         self.setEditable(True)
         self.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
         self.addItems(["", *usual])
+        if completer := self.completer():
+            # Qt's own way finishes the word, so that a name that starts like a known one becomes it.
+            completer.setCompletionMode(QCompleter.CompletionMode.PopupCompletion)
+            completer.setFilterMode(Qt.MatchFlag.MatchContains)
         self.setFixedWidth(340)
         self.editTextChanged.connect(self.edited)
 

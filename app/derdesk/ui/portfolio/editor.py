@@ -27,7 +27,7 @@ from derdesk.ui.portfolio.record_tabs import DocumentsTab, history_table
 from derdesk.ui.theme import theme
 from derdesk.ui.widgets.basics import Badge, column, literal, panel, scrolled
 from derdesk.ui.widgets.fields import ChoiceField
-from derdesk.ui.widgets.forms import Form
+from derdesk.ui.widgets.forms import Form, read_field
 from derdesk.ui.widgets.messages import Dialog
 
 _PAUSE_MS = 250
@@ -107,7 +107,7 @@ class RecordEditor(Dialog):
         values, unreadable = {}, {}
         for name, control in self.fields.items():
             try:
-                values[name] = control.value()
+                values[name] = read_field(control)
             except InputError as error:
                 unreadable[name] = str(error)
         return replace(self._record, **values), unreadable

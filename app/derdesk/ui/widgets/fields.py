@@ -22,6 +22,7 @@ from PySide6.QtWidgets import (
 from derdesk.base.errors import InputError
 from derdesk.market.clock import EPT, YEARS, from_wall_time
 from derdesk.ui.widgets.basics import fill, label, literal
+from derdesk.ui.widgets.choice_search import SearchableBox
 
 T = TypeVar("T")
 _LARGEST_CHOICE = QSize(420, 60)
@@ -90,7 +91,7 @@ class NumberField(QWidget):
         self.line.setText("" if value is None else f"{Decimal(str(value)).normalize():f}")
 
 
-class ChoiceField(QComboBox, Generic[T]):
+class ChoiceField(SearchableBox, Generic[T]):
     """Shows titles and yields their values. Pass values mapped to titles, or plain names."""
 
     edited = Signal()
@@ -123,6 +124,7 @@ class ChoiceField(QComboBox, Generic[T]):
             return
         current = self.value()
         self.blockSignals(True)
+        self.end_search()
         self.clear()
         self._values = list(titles)
         self.addItems(list(titles.values()))
@@ -134,6 +136,7 @@ class ChoiceField(QComboBox, Generic[T]):
 
     def set_value(self, value: Any) -> None:
         if value in self._values:
+            self.end_search()
             self.setCurrentIndex(self._values.index(value))
 
 

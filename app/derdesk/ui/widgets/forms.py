@@ -10,10 +10,18 @@ from derdesk.base.errors import InputError
 from derdesk.base.progress import Progress
 from derdesk.ui.console import Console, explain
 from derdesk.ui.widgets.basics import column, label, set_tone
+from derdesk.ui.widgets.choice_search import SearchableBox
 from derdesk.ui.widgets.messages import Dialog
 
 FieldT = TypeVar("FieldT", bound=QWidget)
 Values = dict[str, Any]
+
+
+def read_field(field: Any) -> Any:
+    """Its value. A drop-down with typing that names no choice cannot be read."""
+    if isinstance(field, SearchableBox):
+        field.require_choice()
+    return field.value()
 
 
 class Form(QWidget):
@@ -39,6 +47,8 @@ class Form(QWidget):
         caption.setAlignment(Qt.AlignmentFlag.AlignTop)
         caption.setContentsMargins(0, 6, 0, 0)
         field.setAccessibleName(title)
+        if isinstance(field, SearchableBox):
+            field.insists = True
         notes = [label(note, role="muted", wrap=True)] if note else []
         self._layout.addRow(caption, column(field, *notes, problem, spacing=2))
         problem.hide()
@@ -70,7 +80,7 @@ class Form(QWidget):
         for key, field in self.fields.items():
             try:
                 if self._layout.isRowVisible(self._rows[key]):
-                    values[key] = field.value()
+                    values[key] = read_field(field)
             except InputError as error:
                 raise InputError(str(error), field=key) from error
         return values

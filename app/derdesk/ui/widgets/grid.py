@@ -10,7 +10,6 @@ from PySide6.QtCore import QAbstractTableModel, QModelIndex, QObject, Qt, Signal
 from PySide6.QtGui import QAction, QFont, QKeySequence
 from PySide6.QtWidgets import (
     QApplication,
-    QComboBox,
     QHeaderView,
     QLineEdit,
     QStyledItemDelegate,
@@ -21,6 +20,7 @@ from PySide6.QtWidgets import (
 
 from derdesk.ui.theme import theme
 from derdesk.ui.widgets.basics import tip
+from derdesk.ui.widgets.choice_search import SearchableBox
 from derdesk.ui.widgets.table_model import Index, Role
 
 Place = tuple[int, int]
@@ -113,7 +113,8 @@ class _Delegate(QStyledItemDelegate):
     def createEditor(self, parent: QWidget, option: QStyleOptionViewItem, index: Index) -> QWidget:
         place = (index.row(), index.column())
         if choices := self._model.columns[index.column()].choices:
-            box = QComboBox(parent)
+            box = SearchableBox()
+            box.setParent(parent)
             box.addItems(list(choices))
             box.activated.connect(lambda: self.commitData.emit(box))
             return box
