@@ -1,7 +1,7 @@
 """The desk: one open database, its clock and its link to PJM. Every job takes one."""
 
-import getpass
 import os
+import sys
 import threading
 from contextlib import AbstractContextManager
 from datetime import date, datetime
@@ -97,7 +97,12 @@ class Desk:
 
 
 def _user_name() -> str:
+    """The system's own answer. `getpass` would take it from the environment, which anyone can set."""
+    if sys.platform == "win32":
+        return os.getlogin()
+    import pwd
+
     try:
-        return getpass.getuser()
-    except (OSError, KeyError, ImportError):
-        return "unknown"
+        return pwd.getpwuid(os.getuid()).pw_name
+    except KeyError:
+        return f"user {os.getuid()}"

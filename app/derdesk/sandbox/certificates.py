@@ -11,6 +11,8 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.serialization import pkcs12
 from cryptography.x509.oid import NameOID
 
+from derdesk.base.privacy import create_private, make_private
+
 PASSWORD = "practice"
 _PEM = serialization.Encoding.PEM
 
@@ -26,16 +28,19 @@ def ensure_certificates(folder: Path) -> Certificates:
     files = Certificates(
         folder / "sandbox-ca.pem", folder / "sandbox-server.pem", folder / "sandbox-client.p12"
     )
+    make_private(files.server, files.client)
     if all(path.exists() for path in vars(files).values()):
         return files
     authority_key, server_key, client_key = (ec.generate_private_key(ec.SECP256R1()) for _ in range(3))
     files.authority.write_bytes(_issue("CA", authority_key, authority_key).public_bytes(_PEM))
+    create_private(files.server)
     files.server.write_bytes(
         server_key.private_bytes(_PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
         + _issue("server", server_key, authority_key).public_bytes(_PEM)
     )
     encryption = serialization.BestAvailableEncryption(PASSWORD.encode())
     client = _issue("client", client_key, authority_key)
+    create_private(files.client)
     files.client.write_bytes(
         pkcs12.serialize_key_and_certificates(b"practice", client_key, client, None, encryption)
     )

@@ -8,10 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from derdesk.base.plain import to_json
+from derdesk.base.privacy import create_private, make_private
 
 
 class Shelves:
     def __init__(self, path: Path) -> None:
+        create_private(path)
+        make_private(*path.parent.glob(f"{path.name}*"))
         self._connection = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
         self._lock = threading.Lock()
         self.run("PRAGMA journal_mode = WAL")

@@ -10,7 +10,10 @@ from typing import Any
 from derdesk.base.plain import to_json
 from derdesk.store.database import Database, Row
 from derdesk.store.instants import from_stored, to_stored
+from derdesk.store.settings import get_setting, set_setting
 
+# The id and hash of the last entry, kept apart from the trail so that cutting its end off shows.
+_LAST = "audit.last"
 _HASHED = ("at", "who", "action", "subject", "summary", "before", "after")
 
 
@@ -45,7 +48,17 @@ def append(db: Database, entry: AuditEntry) -> int:
     with db.transaction():
         previous_hash = db.value("SELECT hash FROM audit ORDER BY id DESC LIMIT 1") or ""
         row = dict(zip(_HASHED, values, strict=True))
-        return db.insert("audit", {**row, "hash": _chain(previous_hash, values)})
+        seal, is_whole = _chain(previous_hash, values), not _lost_entry(db)
+        entry_id = db.insert("audit", {**row, "hash": seal})
+        if is_whole:  # later work must not cover a loss
+            set_setting(db, _LAST, [entry_id, seal])
+        return entry_id
+
+
+def _lost_entry(db: Database) -> int:
+    """The id of the entry noted as the last, if the trail no longer holds it. Otherwise 0."""
+    entry_id, seal = get_setting(db, _LAST, [0, None])
+    return 0 if db.value("SELECT hash FROM audit WHERE id = ?", [entry_id]) == seal else int(entry_id)
 
 
 def entries(db: Database, *, subject: str | None = None, limit: int = -1) -> list[AuditEntry]:
@@ -64,8 +77,10 @@ def verify(db: Database) -> ChainCheck:
         if row["hash"] != _chain(seal, [row[column] for column in _HASHED]):
             return ChainCheck(count, seal, f"Entry {row['id']} of the audit trail has been changed.")
         count, seal = count + 1, row["hash"]
-    removed = f"The audit trail ends at entry {count}, but {issued} were written."
-    return ChainCheck(count, seal, removed if count < issued else "")
+    if count < issued:
+        return ChainCheck(count, seal, f"The audit trail ends at entry {count}, but {issued} were written.")
+    lost = _lost_entry(db)
+    return ChainCheck(count, seal, f"Entry {lost} of the audit trail has been removed." if lost else "")
 
 
 def has_seal(db: Database, seal: str) -> bool:

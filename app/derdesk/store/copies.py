@@ -3,11 +3,13 @@
 import os
 import sqlite3
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from derdesk.base.errors import StorageError
+from derdesk.base.privacy import create_private
 from derdesk.store.troubles import BUSY_TIMEOUT_S, storage_error
 
 
@@ -15,11 +17,22 @@ def backup_folder(database: Path) -> Path:
     return database.with_name(f"{database.stem}-backups")
 
 
+def dated_backup(database: Path, kind: str) -> Path:
+    """A name in the backup folder that no backup has yet."""
+    stem = f"{kind}-{time.strftime('%Y-%m-%d-%H%M%S', time.gmtime())}Z"
+    path, number = backup_folder(database) / f"{stem}.db", 1
+    while path.exists():
+        number += 1
+        path = path.with_name(f"{stem}-{number}.db")
+    return path
+
+
 def save_copy(source: sqlite3.Connection, target: Path) -> None:
     """`target` is replaced only by a finished copy, which is a single file."""
     partial = target.with_name(f".{target.name}.{os.getpid()}-{threading.get_ident()}.part")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
+        create_private(partial)
         with closing(sqlite3.connect(partial)) as copy:
             source.backup(copy)
             copy.execute("PRAGMA journal_mode = DELETE")
@@ -48,6 +61,7 @@ def opened_file(path: Path, *, read_only: bool = False) -> Iterator[sqlite3.Conn
 
 def copy_over(source: sqlite3.Connection, target: Path) -> None:
     """Replace all that `target` holds in one transaction, which those who have it open then see."""
+    create_private(target)
     with opened_file(target) as connection:
         # The copy itself would wait for a lock for ever.
         connection.executescript("BEGIN IMMEDIATE; ROLLBACK")

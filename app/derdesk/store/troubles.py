@@ -23,6 +23,10 @@ _MEANINGS = {
 }
 
 
+def locked_error(name: object) -> StorageError:
+    return StorageError(f"{name} {_LOCKED}")
+
+
 class DamagedError(StorageError):
     """The file is not a sound SQLite database."""
 

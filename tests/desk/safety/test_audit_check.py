@@ -1,7 +1,11 @@
 """`db check` finds damage, and any edit of the audit trail."""
 
+import subprocess
+import sys
+
 import pytest
 
+from derdesk.desk.desk import Desk
 from derdesk.store import audit
 
 
@@ -50,7 +54,7 @@ def test_only_a_seal_kept_elsewhere_shows_a_trail_written_afresh(trail, cli):
     seal = cli("db", "check", "--json").json["seal"]
     trail.record("safety.test", "Honest later work")
     assert cli("db", "check", "--seal", seal).code == 0
-    for table in ("audit", "sqlite_sequence"):
+    for table in ("audit", "sqlite_sequence", "settings"):
         trail.db.execute(f"DELETE FROM {table}")
     trail.record("safety.test", "A better story")
     assert (cli("db", "check").code, cli("db", "check", "--seal", seal).code) == (0, 1)
@@ -65,3 +69,21 @@ def test_a_spoiled_page_is_found(trail, cli):
         file.write(b"\xff" * size)
     ran = cli("db", "check", "--json")
     assert (ran.code, "damaged" in ran.json["problems"][0]) == (1, True)
+
+
+def test_a_trail_cut_short_is_found_with_its_counter_lowered_and_after_more_work(trail, cli):
+    trail.db.execute("DELETE FROM audit WHERE id = 4")
+    trail.db.execute("UPDATE sqlite_sequence SET seq = 3")
+    for _ in range(3):
+        ran = cli("db", "check")
+        assert (ran.code, "Entry 4 of the audit trail has been removed" in ran.out) == (1, True)
+        trail.record("safety.test", "Honest later work")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="It asks `id`")
+def test_the_environment_cannot_name_the_user(tmp_path, monkeypatch):
+    for name in ("LOGNAME", "USER", "LNAME", "USERNAME"):
+        monkeypatch.setenv(name, "x")
+    with Desk(tmp_path / "desk.db") as desk:
+        desk.record("safety.test", "Some work")
+        assert audit.entries(desk.db)[0].who == subprocess.check_output(["id", "-un"], text=True).strip()

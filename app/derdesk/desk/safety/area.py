@@ -2,4 +2,10 @@ from derdesk.desk.areas import Area, Routine
 from derdesk.desk.safety.backups import daily_backup
 from derdesk.desk.safety.disks import disk_warnings
 
-AREA = Area(routines=(Routine(name="The daily backup", every_s=600, run=daily_backup),), tasks=disk_warnings)
+AREA = Area(
+    routines=(
+        Routine(name="The daily backup", every_s=600, run=daily_backup),
+        Routine(name="Watching the database's files", every_s=2, run=lambda desk: desk.db.require_files()),
+    ),
+    tasks=disk_warnings,
+)

@@ -11,12 +11,17 @@ from derdesk.base.errors import FileError, StorageError
 from derdesk.desk.alarms import clear_alarm, raise_alarm
 from derdesk.desk.desk import Desk
 from derdesk.market.attention import Alarm, Link
-from derdesk.store.copies import backup_folder, save_copy
+from derdesk.store.copies import backup_folder, dated_backup, save_copy
 
 DAILY_BACKUPS_KEPT = 7
 DATA_TAB = Link("settings", {"tab": "data"})
 _ALARM = "backup-failed"
-_KINDS = {"daily": "Daily", "before-upgrade": "Before an upgrade", "before-restore": "Before a restore"}
+_KINDS = {
+    "daily": "Daily",
+    "before-upgrade": "Before an upgrade",
+    "before-restore": "Before a restore",
+    "rescued": "Rescued",
+}
 _ABANDONED_S = 86_400
 
 
@@ -37,16 +42,6 @@ def list_backups(database: Path) -> list[Backup]:
             stat = path.stat()
             found.append(Backup(path, kind, datetime.fromtimestamp(stat.st_mtime, UTC), stat.st_size))
     return sorted(found, key=lambda backup: backup.made_at, reverse=True)
-
-
-def dated_backup(database: Path, kind: str) -> Path:
-    """A name in the backup folder that no backup has yet."""
-    stem = f"{kind}-{time.strftime('%Y-%m-%d-%H%M%S', time.gmtime())}Z"
-    path, number = backup_folder(database) / f"{stem}.db", 1
-    while path.exists():
-        number += 1
-        path = path.with_name(f"{stem}-{number}.db")
-    return path
 
 
 def back_up(desk: Desk, target: Path | None = None) -> Path:

@@ -4,12 +4,14 @@ import errno
 import logging
 import threading
 from contextlib import suppress
+from io import TextIOWrapper
 from logging.handlers import RotatingFileHandler
 from pathlib import Path
 
 from derdesk import __version__
 from derdesk.base.errors import DeskError
 from derdesk.base.paths import data_folder
+from derdesk.base.privacy import create_private, make_private
 from derdesk.base.redaction import redacted
 from derdesk.store.troubles import storage_error
 
@@ -23,6 +25,10 @@ _starting = threading.Lock()
 class _LogFile(RotatingFileHandler):
     def format(self, record: logging.LogRecord) -> str:
         return redacted(super().format(record))
+
+    def _open(self) -> TextIOWrapper:
+        create_private(Path(self.baseFilename))
+        return super()._open()
 
     def emit(self, record: logging.LogRecord) -> None:
         super().emit(record)
@@ -49,6 +55,7 @@ def start_log() -> Path:
             handler.close()
         with suppress(OSError):
             path.parent.mkdir(parents=True, exist_ok=True)
+            make_private(*path.parent.glob(f"{path.name}*"))
         handler = _LogFile(
             path,
             maxBytes=LOG_BYTES,

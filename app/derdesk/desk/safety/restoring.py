@@ -15,11 +15,10 @@ from derdesk.desk.connection.profiles import profile_of
 from derdesk.desk.connection.watching import CERTIFICATE_FACTS
 from derdesk.desk.desk import Desk
 from derdesk.desk.runner import background_stopped
-from derdesk.desk.safety.backups import dated_backup
 from derdesk.desk.sending.states import set_state
 from derdesk.pjm.connection import Environment
 from derdesk.store import audit, integrity, migrations, outbox
-from derdesk.store.copies import copy_over, opened_file, save_copy
+from derdesk.store.copies import copy_over, dated_backup, opened_file, save_copy
 from derdesk.store.troubles import DamagedError
 
 _MAY_HAVE_GONE = "It was waiting when the backup was made, and may have been sent since. Look at PJM first."
