@@ -11,7 +11,7 @@ from derdesk.market.portfolio import Model
 from derdesk.market.settlement import energy
 from derdesk.market.settlement.duties import Channel, due_time
 from derdesk.market.settlement.months import parse_month
-from derdesk.market.settlement.units import apportion, metered_mw
+from derdesk.market.settlement.units import apportion, metered_mw, to_cents
 
 
 @pytest.mark.parametrize(
@@ -62,3 +62,19 @@ def test_deadlines(rules, channel, model, day, due):
 def test_bad_months_are_refused(text):
     with pytest.raises(InputError, match="like 2026-07"):
         parse_month(text)
+
+
+@pytest.mark.parametrize(("lmp", "paid"), [("29.99", 0), ("30", 2), ("30.01", 2)])
+def test_a_day_ahead_price_at_the_threshold_is_paid(lmp, paid):
+    assert energy.paid_day_ahead_mwh(Decimal(2), Decimal(lmp), Decimal(30)) == paid
+
+
+@pytest.mark.parametrize(
+    ("amount", "cents"), [("0.125", "0.13"), ("0.135", "0.14"), ("-0.125", "-0.13"), ("0.1249", "0.12")]
+)
+def test_half_a_cent_rounds_away_from_zero(amount, cents):
+    assert str(to_cents(Decimal(amount))) == cents
+
+
+def test_half_a_kilowatt_rounds_away_from_zero():
+    assert (metered_mw(2.5), metered_mw(-2.5)) == (Decimal("0.003"), Decimal("-0.003"))
