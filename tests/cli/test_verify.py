@@ -95,3 +95,12 @@ def test_impossible_figures_are_refused(cli, end, kw):
 def test_two_hours_of_data_do_not_make_a_batch_load(cli):
     document = cli("verify", "batch", CASES / "secr-batch.csv", "--json").json
     assert (document["qualifies"], document["criteria"][0]["met"]) == (False, False)
+
+
+def test_a_requirement_of_zero_does_not_pass_a_flat_load(cli, tmp_path):
+    flat = write_load(tmp_path / "a.csv", low=4000)
+    ran = cli("verify", "secr", flat, *TIMES, "--eco-min-kw", 0, "--json")
+    assert (ran.json["verdict"], ran.json["required_kw"]) == ("fail", 100)
+    assert "100 kW stands in" in ran.err
+    ran = cli("verify", "sr", flat, "--start", TIMES[1], "--end", "2026-07-15T15:23", "--assigned-kw", 0)
+    assert ran.out.startswith("Not measured. No SR was assigned")

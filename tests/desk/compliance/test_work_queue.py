@@ -13,6 +13,7 @@ from derdesk.desk.events.entering import Entry, add_event, cancel_event
 from derdesk.desk.events.polling import poll_events
 from derdesk.desk.events.queries import all_events
 from derdesk.desk.meter.importing import import_meter_files
+from derdesk.desk.offers.building import build_offers
 from derdesk.desk.portfolio.queries import aggregation
 from derdesk.market.clock import parse_instant
 from derdesk.market.events import EventKind
@@ -172,3 +173,32 @@ def test_two_events_in_a_day_each_meet_their_own_record(portfolio, rig):
     first = called(rig, "sr", "2026-07-15T10:00", 12, then="2026-07-15T10:14")
     second = called(rig, "sr", "2026-07-15T10:15", 12)
     assert [record_by_id(rig.desk, event_id).hub.id for event_id in (first, second)] == [54001, 54002]
+
+
+@pytest.mark.parametrize(
+    ("target_kw", "assigned_mw", "required_kw", "stands_in"),
+    [
+        (900, 0.6, 900, "the event's target"),
+        (None, 0.6, 600, "the SECR assignment"),
+        (0, None, 100, "PJM's smallest offer"),
+        (40, 0.6, 100, "PJM's smallest offer"),
+    ],
+)
+def test_a_flat_load_fails_against_a_built_offer_whose_economic_minimum_is_zero(
+    portfolio, rig, target_kw, assigned_mw, required_kw, stands_in
+):
+    build_offers(rig.desk, date(2026, 7, 16), ["Valley Flex"])
+    if assigned_mw:
+        award(rig.desk, "secr", "2026-07-16T14:00", 1, assigned_mw, "5")
+    rig.set_time("2026-07-17T08:00")
+    event_id = entered(rig.desk, "secr", "2026-07-16T15:03", 45, target_kw, reduced_kw=0)
+    for record in (record_by_id(rig.desk, event_id), deciding.set_assignment(rig.desk, event_id, 0, None)):
+        assert (record.verdict, record.measure.required_kw) == ("fail", required_kw)
+        assert f"An economic minimum of 0 would pass any load, so {stands_in} stands in." in record.cautions
+
+
+@pytest.mark.parametrize("kind", ["sr", "secr"])
+def test_a_flat_load_fails_when_nothing_at_all_is_on_file(portfolio, kind):
+    edit_valley(portfolio, lambda der: replace(der, max_offer_kw=None))
+    record = record_by_id(portfolio, entered(portfolio, kind, "2026-07-14T15:03", 45, None, reduced_kw=0))
+    assert (record.verdict, record.requirement.kw) == ("fail", 100)

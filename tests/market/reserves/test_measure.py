@@ -113,8 +113,11 @@ def test_the_measures_agree_with_the_formulas_written_out(rules, values, end, ba
         peaks = [
             p for p in range(end + 1, end + 11) if all(2 * at[m] >= at[p] for m in range(p + 1, end + 11))
         ]
-        by_batch = max(at[p] for p in peaks) - at[end]
-        secr, sr = max(secr, by_batch), max(sr, by_batch)
+        running = max(at[p] for p in peaks)
+        if 2 * min(at[-1], at[0], at[1]) <= running:
+            secr_low = max(at[end], min(at[29], at[30], at[31])) if end >= 29 else at[end]
+            secr = max(secr, running - secr_low)
+            sr = max(sr, running - max(at[end], min(at[9], at[10], at[11])))
     net_load = MinuteLoad(ZERO - 10 * MINUTE, np.array(values, float))
     times = (ZERO + timedelta(seconds=27), ZERO + timedelta(minutes=end, seconds=27))
     assert measure(SECR, net_load, *times, 1000, rules, batch=batch).reduction_kw == secr
@@ -122,3 +125,34 @@ def test_the_measures_agree_with_the_formulas_written_out(rules, values, end, ba
     assert (result.credited_kw, result.shortfall_kw) == (max(sr, 0), max(1000 - max(sr, 0), 0))
     assert (result.verdict is Verdict.PASS) == (sr >= 1000)
     assert sentence(result).endswith("assignment.")
+
+
+def test_a_flat_load_cannot_pass_because_nothing_was_required(rules):
+    secr, sr = (measure(kind, load(), ZERO, ZERO + 45 * MINUTE, 0, rules) for kind in (SECR, SR))
+    assert (secr.verdict, secr.required_kw) == (Verdict.FAIL, 100)
+    assert (sr.verdict, sr.credited_kw) == (Verdict.NOT_MEASURED, 0)
+    assert sentence(sr).startswith("No SR was assigned")
+
+
+@pytest.mark.parametrize("kind", [SECR, SR])
+@pytest.mark.parametrize(
+    ("minutes", "reduction_kw"),
+    [
+        ({"from55": 100, "from62": 1000}, 0),
+        ({"m1": 100, "from55": 100, "from62": 1000}, 0),
+        ({"base": 501, "from62": 1000}, 0),
+        ({"base": 500, "from62": 1000}, 500),
+        ({"base": 100, "from5": 400, "from55": 100, "from62": 1000}, 600),
+    ],
+    ids=["runs to minute 54", "starts up when called", "over half", "half", "partly back in time"],
+)
+def test_the_batch_method_is_for_a_load_that_was_down_when_called_and_in_time(
+    rules, kind, minutes, reduction_kw
+):
+    result = measure(kind, load(**minutes), ZERO, ZERO + 60 * MINUTE, 500, rules, batch=True)
+    assert (result.reduction_kw, result.verdict) == (reduction_kw, "pass" if reduction_kw else "fail")
+
+
+def test_a_batch_load_released_before_minute_29_may_run_again(rules):
+    paused = load(100, from22=1000)
+    assert measure(SECR, paused, ZERO, ZERO + 20 * MINUTE, 900, rules, batch=True).verdict is Verdict.PASS

@@ -16,9 +16,11 @@ from derdesk.desk.registration.trading import trading_aggregations
 from derdesk.market.clock import DAY, INTERVAL, MINUTE, day_bounds, floor_interval
 from derdesk.market.events import LONGEST, RESERVE_KINDS, Event, EventKind
 from derdesk.market.portfolio import Aggregation, Der, Market
-from derdesk.market.reserves.measure import Measure, MinuteLoad, Verdict, measure
+from derdesk.market.reserves.measure import Measure, MinuteLoad, Verdict, is_nothing, measure
+from derdesk.market.reserves.money import Slot
 from derdesk.market.reserves.records import Particulars
 from derdesk.market.reserves.windows import data_window, due_day
+from derdesk.market.rules import Rules
 from derdesk.store import compliance, outbox
 
 # How long a finished record stays in the queue's usual view, where a correction to its data is noticed.
@@ -80,7 +82,7 @@ def assess(desk: Desk, event: Event) -> Record:
     so_far = event.end or min(max(now, event.start), event.start + LONGEST)
     window = data_window(event.kind, event.measured_from, so_far, rules)
     loads = event_loads(desk, event.id, aggregation.accounts, window)
-    scale, requirement = _sample_scale(aggregation), _requirement(desk, event, aggregation, known)
+    scale, requirement = _sample_scale(aggregation), _requirement(desk, event, aggregation, known, rules)
     if event.kind is EventKind.SECR:
         assigned = _was_assigned(desk, event, aggregation, known)
     else:
@@ -146,7 +148,36 @@ def _sample_scale(aggregation: Aggregation) -> float:
     return max((aggregation.population or 0) / sampled, 1.0) if sampled else 1.0
 
 
-def _requirement(desk: Desk, event: Event, aggregation: Aggregation, known: Particulars) -> Requirement:
+def _requirement(
+    desk: Desk, event: Event, aggregation: Aggregation, known: Particulars, rules: Rules
+) -> Requirement:
+    """It is 0 only for an SR event with no assignment, which is not measured."""
+    found = _requirement_on_file(desk, event, aggregation, known)
+    if event.kind is EventKind.SECR and is_nothing(found.kw) and not found.assumed:
+        found = replace(_asked_of_secr(desk, event, aggregation), replaces_zero=True)
+    least_kw = rules.number("reserves.least_required_kw")
+    if found.assumed and found.kw < least_kw:
+        return replace(found, kw=least_kw, source="PJM's smallest offer")
+    return found
+
+
+def _asked_of_secr(desk: Desk, event: Event, aggregation: Aggregation) -> Requirement:
+    """The dispatch's target, else the day's last assignment: a dispatch may itself have ended that."""
+    if event.target_kw:
+        return Requirement(event.target_kw, "the event's target", assumed=True)
+    slots = reversed(_secr_slots_so_far(desk, event, aggregation))
+    assigned_mw = next((slot.real_time_mw for slot in slots if slot.real_time_mw > 0), 0)
+    return Requirement(float(1000 * assigned_mw), "the SECR assignment", assumed=True)
+
+
+def _secr_slots_so_far(desk: Desk, event: Event, aggregation: Aggregation) -> list[Slot]:
+    until = floor_interval(event.measured_from) + INTERVAL
+    return assigned_slots(desk, aggregation.id, Market.SECR, day_bounds(event.day)[0], until)
+
+
+def _requirement_on_file(
+    desk: Desk, event: Event, aggregation: Aggregation, known: Particulars
+) -> Requirement:
     """With nothing on file, the most that could have been asked stands in."""
     at = floor_interval(event.measured_from)
     if known.required_kw is not None:
@@ -173,8 +204,7 @@ def _was_assigned(desk: Desk, event: Event, aggregation: Aggregation, known: Par
         return known.assigned
     if known.hub_id is not None:
         return True
-    at = floor_interval(event.measured_from)
-    slots = assigned_slots(desk, aggregation.id, Market.SECR, day_bounds(event.day)[0], at + INTERVAL)
+    at, slots = floor_interval(event.measured_from), _secr_slots_so_far(desk, event, aggregation)
     if any(slot.real_time_mw > 0 for slot in slots):
         return True
     return False if slots and slots[-1].start == at and not slots[-1].carried else None

@@ -29,11 +29,15 @@ _OVERSIZED = 5
 
 @dataclass(frozen=True)
 class Requirement:
-    """The kW to deliver, and where the figure came from. An `assumed` one wants the user's check."""
+    """The kW to deliver, and where the figure came from. An `assumed` one wants the user's check.
+
+    `replaces_zero` says that an economic minimum is on file, but is 0.
+    """
 
     kw: float
     source: str
     assumed: bool = False
+    replaces_zero: bool = False
 
 
 @dataclass(frozen=True)
@@ -121,9 +125,7 @@ class Record:
     def sentence(self) -> str:
         if self.measure is None:
             return "The event is still running. The verdict follows once it has ended."
-        if self.assigned is False and self.event.kind is EventKind.SR:
-            return "No SR was assigned when the event began, so it is not measured and costs nothing."
-        if self.assigned is False:
+        if self.assigned is False and self.event.kind is EventKind.SECR:
             return (
                 "No SECR assignment came before this dispatch, so it is settled as energy and not measured."
             )
@@ -297,6 +299,8 @@ class Record:
         """Empty unless the verdict rests on a requirement that is only assumed."""
         if not self.requirement.assumed or self.assigned is False:
             return ""
+        if self.requirement.replaces_zero:
+            return f"An economic minimum of 0 would pass any load, so {self.requirement.source} stands in."
         name = explaining.required_name(self.event.kind)
         return f"The {name} is not on file, so {self.requirement.source} stands in."
 

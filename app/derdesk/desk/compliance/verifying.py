@@ -15,6 +15,7 @@ from derdesk.market.clock import DAY, MINUTE, floor_minute, operating_day, show_
 from derdesk.market.events import EventKind, check_times
 from derdesk.market.readings import Loads
 from derdesk.market.reserves.batch_load import Qualification, history_start, qualify
+from derdesk.market.reserves.explaining import show_kw
 from derdesk.market.reserves.measure import Measure, MinuteLoad, measure
 from derdesk.market.reserves.windows import Window, data_window
 from derdesk.market.slips import check_kw
@@ -68,6 +69,11 @@ def verify_file(desk: Desk, path: Path, called: Instruction, options: ReadOption
     result = measure(
         called.kind, load, called.start, called.end, called.required_kw, rules, batch=called.batch
     )
+    if result.required_kw > called.required_kw:
+        doubts.append(
+            f"An economic minimum of 0 would pass any load, so {show_kw(result.required_kw)} stands in. "
+            "Give the dispatch's target or the assignment instead."
+        )
     return Verified(called, result, load, window, [*whole.warnings, *doubts])
 
 

@@ -32,7 +32,8 @@ def event_progress(desk: Desk, aggregation: Aggregation, calls: Calls) -> list[E
 def _progress(
     desk: Desk, event: Event, now: datetime, aggregation: Aggregation, rows: list[SiteRow], calls: Calls
 ) -> EventProgress:
-    deadline, required_kw = deadline_of(event, desk.rules(event.day)), calls.required_kw.get(event.id)
+    deadline = deadline_of(event, desk.rules(event.day))
+    required_kw = calls.required_kw.get(event.id) or None  # doing nothing would meet 0
     site_kw = _delivered_by_site(desk, event, now, rows)
     known = np.isfinite(site_kw)
     scale = (

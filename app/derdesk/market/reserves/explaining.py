@@ -29,6 +29,8 @@ def required_name(kind: EventKind) -> str:
 
 
 def sentence(result: Measure) -> str:
+    if result.kind is EventKind.SR and not result.required_kw:
+        return "No SR was assigned when the event began, so it is not measured and costs nothing."
     if result.verdict is Verdict.NOT_MEASURED:
         return "The event was too short to be measured, so it earns full credit. The data is still due."
     high, low, reduction = result.high, result.low, result.reduction_kw
@@ -69,7 +71,7 @@ def arithmetic(result: Measure) -> list[Step]:
     if result.by_batch_method:
         steps = [
             Step("Highest sustained load after the end (batch method)", high.kw, high.at),
-            Step("Load at the end", low.kw, low.at),
+            Step("Load at the end, or at the response time if higher", low.kw, low.at),
         ]
     else:
         opening = "start" if result.kind is EventKind.SR else "notification"

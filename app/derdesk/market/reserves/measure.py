@@ -122,7 +122,14 @@ def measure(
     *,
     batch: bool = False,
 ) -> Measure:
-    """`kind` is SR or SECR. A batch load gets the better of the standard method and its own."""
+    """`kind` is SR or SECR. A batch load gets the better of the standard method and its own.
+
+    A requirement of 0 would pass a site that did nothing. SR is then not measured, and SECR takes the least.
+    """
+    if is_nothing(required_kw):
+        if kind is EventKind.SR:
+            return Measure(kind=kind, verdict=Verdict.NOT_MEASURED, required_kw=0.0)
+        required_kw = rules.number("reserves.least_required_kw")
     respond = rules.integer(f"reserves.{kind}_response_minutes")
     if kind is EventKind.SR and end - measured_from < respond * MINUTE:
         return Measure(kind=kind, verdict=Verdict.NOT_MEASURED, required_kw=required_kw)
@@ -149,10 +156,19 @@ def measure(
         result, high=max(at_start, key=_kw), low=max([response, *held], key=_kw), response=response
     )
     if len(from_end) > 1:
-        result = _better_of(result, from_end[0], _running_load(from_end[1:], rules))
+        running = _running_load(from_end[1:], rules)
+        bottom_kw = round(rules.number("reserves.batch_bottom_share") * running.kw, _DECIMALS)
+        if min(map(_kw, at_start)) <= bottom_kw:
+            # It must be down in time as well as at the end, unless it was released before then.
+            down = [from_end[0], response] if end_minute >= respond - tolerance else [from_end[0]]
+            result = _better_of(result, max(down, key=_kw), running)
     delivered = result.credited_kw if kind is EventKind.SR else result.reduction_kw
     passed = delivered is not None and delivered >= round(required_kw, _DECIMALS)
     return replace(result, verdict=Verdict.PASS if passed else Verdict.FAIL)
+
+
+def is_nothing(required_kw: float) -> bool:
+    return round(required_kw, _DECIMALS) <= 0
 
 
 def _running_load(after_end: list[Reading], rules: Rules) -> Reading:
@@ -166,8 +182,8 @@ def _running_load(after_end: list[Reading], rules: Rules) -> Reading:
     return max(sustained, key=_kw)
 
 
-def _better_of(standard: Measure, at_end: Reading, running: Reading) -> Measure:
-    batch = replace(standard, high=running, low=at_end, response=at_end, by_batch_method=True)
+def _better_of(standard: Measure, down: Reading, running: Reading) -> Measure:
+    batch = replace(standard, high=running, low=down, response=down, by_batch_method=True)
     return max(standard, batch, key=lambda found: found.reduction_kw or 0.0)
 
 
