@@ -1,12 +1,14 @@
+import threading
+
 import pytest
 
 from derdesk.base.errors import StorageError
 from derdesk.desk.portfolio.queries import ders
 from derdesk.desk.rule_values import set_rule
 from derdesk.desk.today.tasks import open_tasks
-from derdesk.market.clock import show_time
+from derdesk.market.clock import MINUTE, show_time
 from derdesk.practice import demo
-from derdesk.practice.controls import move_clock
+from derdesk.practice.controls import follow_clock, move_clock
 
 HOLIDAYS = "calendar.business_holidays"
 
@@ -38,3 +40,19 @@ def test_it_reopens_as_it_was_left_until_it_is_reset(monkeypatch):
     desk, host = demo.open_demo(reset=True)
     with desk, host:
         assert desk.now() < left_at and len(desk.rules().texts(HOLIDAYS)) == 9
+
+
+def test_a_skip_that_is_slow_to_be_stored_is_not_undone_by_the_one_before(desk, monkeypatch):
+    follower, save = threading.Thread(target=follow_clock, args=(desk, None)), desk.save_setting
+
+    def save_after_the_followers_turn(key, value):
+        follower.start()
+        follower.join(0.3)
+        save(key, value)
+
+    with demo.fill_demo(desk, history=False):
+        before = move_clock(desk, skip_minutes=1)
+        monkeypatch.setattr(desk, "save_setting", save_after_the_followers_turn)
+        after = move_clock(desk, skip_minutes=90)
+        follower.join()
+        assert min(after, desk.now()) >= before + 90 * MINUTE

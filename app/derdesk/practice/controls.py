@@ -2,6 +2,7 @@
 
 import json
 import ssl
+import threading
 from datetime import datetime
 from http.client import HTTPException, HTTPSConnection
 from typing import Any
@@ -26,6 +27,8 @@ EVENT_TITLES = {
     "price_response_test": "Price responsive demand test",
 }
 _MARKET_NEEDED = {"sr": Market.SR, "secr": Market.SECR, "dispatch": Market.ENERGY}
+# Held while the running clock and the stored one differ, so that a stale stored one is never put back.
+_clock_lock = threading.Lock()
 
 
 def _ask(desk: Desk, switch: str, **arguments: object) -> Any:
@@ -75,9 +78,19 @@ def lose_telemetry(desk: Desk, name: str, minutes: float) -> None:
 
 
 def move_clock(desk: Desk, *, speed: float | None = None, skip_minutes: float = 0) -> datetime:
-    desk.clock.setting = ClockSetting(**_ask(desk, "clock", speed=speed, skip_minutes=skip_minutes))
-    desk.save_setting(PRACTICE_CLOCK, desk.clock.setting)
+    with _clock_lock:
+        desk.clock.setting = ClockSetting(**_ask(desk, "clock", speed=speed, skip_minutes=skip_minutes))
+        desk.save_setting(PRACTICE_CLOCK, desk.clock.setting)
     return desk.now()
+
+
+def follow_clock(desk: Desk, followed: object) -> object:
+    """Take up the stored clock unless it is still `followed`, and return it for the next call."""
+    with _clock_lock:
+        stored = desk.setting(PRACTICE_CLOCK)
+        if stored != followed:
+            desk.clock.setting = ClockSetting(**stored)
+    return stored
 
 
 def set_fault(desk: Desk, name: str | None, times: int | None = 1) -> None:

@@ -7,12 +7,11 @@ from typing import Self
 from filelock import FileLock, Timeout
 
 from derdesk.base.errors import DeskError, InputError
-from derdesk.base.timekeeper import ClockSetting
 from derdesk.desk.connection.editing import environment_of
 from derdesk.desk.desk import PRACTICE_CLOCK, Desk
 from derdesk.desk.live.calls import revision_of_calls
 from derdesk.pjm.connection import Connection, Environment
-from derdesk.practice.controls import enrol_portfolio
+from derdesk.practice.controls import enrol_portfolio, follow_clock
 from derdesk.practice.places import sandbox_folder
 from derdesk.practice.telemetry import connect_fleet, pass_on_limits
 from derdesk.sandbox.sandbox import Sandbox
@@ -68,8 +67,7 @@ class SandboxHost:
             try:
                 if self.sandbox is None:
                     self._start_if_free()
-                if (clock := desk.setting(PRACTICE_CLOCK)) != followed:
-                    desk.clock.setting, followed = ClockSetting(**clock), clock
+                followed = follow_clock(desk, followed)
                 if (revision := desk.revisions().get("portfolio")) != enrolled:
                     enrol_portfolio(desk)
                     enrolled = revision
