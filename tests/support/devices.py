@@ -70,6 +70,9 @@ class Mosquitto:
         lines = [f"user {getpass.getuser()}", "per_listener_settings true", "set_tcp_nodelay true"]
         lines += ["persistence true", f"persistence_location {folder}/"]
         lines += [f"listener {self.port} 127.0.0.1", "allow_anonymous true"]
+        self._acl = folder / "acl"
+        self._acl.write_text("topic readwrite #\n", encoding="utf-8")
+        lines += [f"acl_file {self._acl}"]
         if authority:
             server, logins = authority.issue("127.0.0.1"), folder / "logins"
             subprocess.run(["mosquitto_passwd", "-c", "-b", logins, "desk", "secret"], check=True)
@@ -106,6 +109,13 @@ class Mosquitto:
         data = payload if isinstance(payload, bytes | str) else json.dumps(payload)
         self._client.publish(topic, data, qos=1, retain=retain).wait_for_publish(PATIENCE_S)
 
+    def refuse(self, *topics):
+        """From now on its access list lets nobody write to these."""
+        rules = [*(f"topic deny {topic}" for topic in topics), "topic readwrite #", ""]
+        self._acl.write_text("\n".join(rules), encoding="utf-8")
+        self.stop()
+        self.start()
+
     def setpoints(self):
         """The latest kW heard for each account."""
         return {topic.partition("/")[2]: payload["kw"] for topic, payload in self.heard}
@@ -128,6 +138,7 @@ class ModbusDevice:
 
     def __init__(self, registers):
         self.port, self._registers, self.written = free_port(), registers, []
+        self.refuses_writes = False
         self.start()
 
     def start(self):
@@ -136,12 +147,16 @@ class ModbusDevice:
         wait_for(lambda: is_open(self.port), "the Modbus server")
 
     async def _serve(self):
+        from pymodbus.constants import ExcCodes
         from pymodbus.server import ModbusTcpServer
         from pymodbus.simulator import DataType, SimData, SimDevice
 
         async def note_writes(_code, _start, address, _count, _held, values):
+            if values and self.refuses_writes:
+                return ExcCodes.ILLEGAL_ADDRESS
             if values:
                 self.written.append((address, list(values)))
+            return None
 
         data = [
             SimData(first, values=words, datatype=DataType.REGISTERS)

@@ -11,6 +11,7 @@ from math import nan
 from typing import NamedTuple, TypeVar
 
 from derdesk.base.errors import DeskError
+from derdesk.base.words import listed
 from derdesk.market.telemetry.samples import Quality
 from derdesk.market.telemetry.sources import Source
 
@@ -72,7 +73,10 @@ def drained(queue: deque[T]) -> list[T]:
 
 
 class Feed(ABC):
-    """Its owner drains `readings` and `malformed`, which holds a sentence for each message refused."""
+    """Its owner drains `readings` and `malformed`, which holds a sentence for each message refused.
+
+    `refused` says, by account, why the latest setpoint did not go.
+    """
 
     def __init__(self, source: Source, now: Callable[[], datetime]) -> None:
         self.source = source
@@ -80,11 +84,18 @@ class Feed(ABC):
         self.malformed: deque[str] = deque()
         self.connected = False
         self.problem = ""
-        self.setpoint_problem = ""
+        self.refused: dict[str, str] = {}
         self._now = now
         self._setpoints: deque[Setpoint] = deque()
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._keep_connected, name=f"feed {source.name}", daemon=True)
+
+    @property
+    def setpoint_problem(self) -> str:
+        refused = self.refused.copy()
+        if not refused:
+            return ""
+        return f"No setpoint goes to account {listed(sorted(refused), 3)}: {refused[min(refused)]}."
 
     def start(self) -> None:
         self._thread.start()

@@ -93,7 +93,20 @@ class ModbusFeed(Feed):
             try:
                 words = registers.encode(layout.setpoint, value, layout.low_word_first)
             except struct.error:
-                self.setpoint_problem = f"{value:g} {self.source.unit} does not fit the setpoint register."
+                self.refused[layout.account] = f"{value:g} {self.source.unit} does not fit its register"
                 continue
-            reply = self._client.write_registers(layout.setpoint.address, words, device_id=layout.device_id)
-            self.setpoint_problem = f"{self.source.url} refused a setpoint." if reply.isError() else ""
+            address = layout.setpoint.address
+            try:
+                reply = self._client.write_registers(address, words, device_id=layout.device_id)
+            except (ModbusException, OSError):
+                self.refused[layout.account] = (
+                    f"{self.source.url} did not answer a write to register {address}"
+                )
+                raise
+            if reply.isError():
+                cure = "Check the address, and that the device allows remote control"
+                self.refused[layout.account] = (
+                    f"{self.source.url} refused a write to register {address}. {cure}"
+                )
+            else:
+                self.refused.pop(layout.account, None)

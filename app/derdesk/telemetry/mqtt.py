@@ -13,7 +13,6 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from derdesk.base.errors import FileError
-from derdesk.base.words import listed
 from derdesk.market.telemetry.sources import ACCOUNT, Source
 from derdesk.telemetry.feed import Feed, FeedError, Setpoint, drained
 from derdesk.telemetry.payloads import MalformedError, PayloadReader, setpoint_payload, subscription
@@ -39,7 +38,7 @@ class MqttFeed(Feed):
         self._reader = PayloadReader(source)
         self._refusal: FeedError | None = None
         self._last_sent: MQTTMessageInfo | None = None
-        self._unreachable: set[str] = set()
+        self._in_flight: dict[int, Setpoint] = {}
 
     def _run_connection(self) -> None:
         # Version 5 lets a burst through: under 3.1.1 most brokers allow 20 messages in flight and drop
@@ -73,7 +72,7 @@ class MqttFeed(Feed):
             reconnect_on_failure=False,
         )
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
-        client.on_message = self._on_message
+        client.on_message, client.on_publish = self._on_message, self._on_publish
         client.max_inflight_messages = 1000
         if layout.username:
             client.username_pw_set(layout.username, self._password())
@@ -88,6 +87,7 @@ class MqttFeed(Feed):
     def _session(self, client: Client, options: dict[str, Any]) -> Iterator[None]:
         """Entered once the broker has accepted the connection."""
         source, self._refusal, self._last_sent = self.source, None, None
+        self._in_flight.clear()
         try:
             client.connect(source.host, source.port, _KEEP_ALIVE_S, **options)
         except (OSError, UnicodeError) as error:
@@ -147,22 +147,29 @@ class MqttFeed(Feed):
 
     def _publish(self, client: Client) -> None:
         for setpoint in drained(self._setpoints):
-            if not set(setpoint.account) & set("+#/"):
-                topic = self.source.mqtt.setpoint_topic.replace(ACCOUNT, setpoint.account)
-                sent = client.publish(topic, setpoint_payload(setpoint, self.source.unit), qos=1)
-                self._last_sent = sent if sent.rc == MQTTErrorCode.MQTT_ERR_SUCCESS else None
-            else:
-                self._note_unreachable(setpoint)
+            if set(setpoint.account) & set("+#/"):
+                cause = "an MQTT topic cannot hold its +, # or /. Correct the account under Portfolio"
+                self._note_outcome(setpoint, cause)
+                continue
+            sent = client.publish(self._topic(setpoint), setpoint_payload(setpoint, self.source.unit), qos=1)
+            self._last_sent = sent if sent.rc == MQTTErrorCode.MQTT_ERR_SUCCESS else None
+            self._in_flight[sent.mid] = setpoint
 
-    def _note_unreachable(self, setpoint: Setpoint) -> None:
-        """The problem stands for as long as the site is being asked for something."""
-        if setpoint.kw is None:
-            self._unreachable.discard(setpoint.account)
+    def _topic(self, setpoint: Setpoint) -> str:
+        return self.source.mqtt.setpoint_topic.replace(ACCOUNT, setpoint.account)
+
+    def _on_publish(self, _client: Client, _data: Any, mid: int, reason: ReasonCode, _more: Any) -> None:
+        """Only MQTT 5 gives a reason: under 3.1.1 a broker acknowledges what it drops."""
+        if setpoint := self._in_flight.pop(mid, None):
+            cause = f"the broker refused it ({reason}). Let this user write to {self._topic(setpoint)}"
+            self._note_outcome(setpoint, cause if reason.is_failure else "")
+
+    def _note_outcome(self, setpoint: Setpoint, refusal: str) -> None:
+        """A refusal stands only while the site is asked for something: an MQTT setpoint lapses by itself."""
+        if refusal and setpoint.kw is not None:
+            self.refused[setpoint.account] = refusal
         else:
-            self._unreachable.add(setpoint.account)
-        cause = "an MQTT topic cannot hold its +, # or /. Correct the account under Portfolio"
-        accounts = listed(sorted(self._unreachable), 3)
-        self.setpoint_problem = f"No setpoint goes to account {accounts}: {cause}." if accounts else ""
+            self.refused.pop(setpoint.account, None)
 
 
 def _v5_options(clean: bool) -> dict[str, Any]:

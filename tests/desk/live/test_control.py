@@ -3,14 +3,17 @@
 import pytest
 
 from derdesk.base.errors import InputError
+from derdesk.desk.live import controller
 from derdesk.desk.live.dispatching import Reach, end_order, give_order, make_plan, plan_dispatch, set_armed
 from derdesk.desk.live.manual import enter_value
+from derdesk.desk.live.sources import save_source
 from derdesk.desk.overrides.applying import add_override
 from derdesk.desk.portfolio.queries import aggregation, find_der
 from derdesk.market.clock import HOUR
 from derdesk.market.overrides import Override, Reason
 from derdesk.market.telemetry.instructions import Calls, Instruction
-from tests.support.devices import wait_for
+from derdesk.market.telemetry.sources import ModbusLayout, Register, RegisterType, Source
+from tests.support.devices import ModbusDevice, wait_for
 from tests.support.live import GENERATORS, START, add_batteries
 
 IDLE = dict.fromkeys(GENERATORS, 0)
@@ -62,15 +65,132 @@ def test_it_splits_again_when_a_der_drops_out_and_when_it_returns(bench):
     bench.step(0, IDLE)
     expect(bench, 1000, 1000, 500, 0)
     bench.step(40, dict.fromkeys(GENERATORS[1:], 0))
-    expect(bench, 0, 1000, 1000, 500)
+    expect(bench, 1000, 1000, 1000, 500)
     bench.step(40, dict.fromkeys(GENERATORS[2:], 0))
-    expect(bench, 0, 0, 1000, 1000)
+    expect(bench, 1000, 1000, 1000, 1000)
     assert "DERA 1 is 500 kW short of its instruction: DERs have dropped out." in bench.alarms()
     bench.step(1, IDLE)
     expect(bench, 1000, 1000, 500, 0)
     end_order(bench.desk, "DERA 1")
     bench.step(1)
     expect(bench, None, None, None, None)
+
+
+def order(bench, kw, readings=IDLE):
+    set_armed(bench.desk, "DERA 1", True)
+    give_order(bench.desk, "DERA 1", kw, 30)
+    bench.step(0, readings)
+
+
+def heard_from(bench, account):
+    return [payload["kw"] for topic, payload in bench.broker.heard if topic.endswith(account)]
+
+
+OTHERS = dict.fromkeys(GENERATORS[1:], 0)
+
+
+def test_a_silent_site_keeps_its_setpoint_and_is_not_counted_toward_the_target(bench):
+    order(bench, 1500)
+    bench.step(40, OTHERS)
+    bench.step(40, OTHERS)
+    wait_for(lambda: len(heard_from(bench, GENERATORS[0])) == 3)
+    assert heard_from(bench, GENERATORS[0]) == [1000, 1000, 1000]
+    expect(bench, 1000, 1000, 500, 0)
+    plan = plan_dispatch(bench.desk, "DERA 1")
+    assert (plan.total_kw, plan.shares[0].kw) == (1500, 1000)
+    assert plan.shares[0].note == "Not reporting: setpoint held"
+    enter_value(bench.desk, "DER1", -900, 30)
+    bench.step(1)
+    expect(bench, 1000, 600, 0, 0)
+
+
+def test_a_held_setpoint_counts_toward_a_cap_and_yields_to_limits_and_a_lower_target(bench):
+    limit(bench.desk, 2600)
+    order(bench, 2500)
+    bench.step(40, OTHERS)
+    expect(bench, 1000, 1000, 600, 0)
+    limit(bench.desk, 800, "DER1")
+    bench.step(1)
+    expect(bench, 800, 1000, 800, 0)
+    give_order(bench.desk, "DERA 1", 700, 30)
+    bench.step(1)
+    expect(bench, 700, 700, 0, 0)
+    limit(bench.desk, 300)
+    bench.step(1)
+    expect(bench, 300, 0, 0, 0)
+
+
+def test_a_site_that_was_silent_before_the_call_is_sent_nothing_but_an_edc_limit(bench):
+    bench.step(0, IDLE)
+    bench.step(40, OTHERS)
+    order(bench, 500, {})
+    wait_for(lambda: len(bench.broker.heard) >= 3)
+    assert bench.broker.setpoints() == dict(zip(GENERATORS[1:], (500, 0, 0), strict=True))
+    limit(bench.desk, 0, "DER1")
+    bench.step(1)
+    expect(bench, 0, 500, 0, 0)
+
+
+def test_a_setpoint_is_rounded_toward_zero_so_that_it_never_passes_a_limit(bench):
+    limit(bench.desk, 250.09, "DER1")
+    order(bench, 1000)
+    wait_for(lambda: len(bench.broker.heard) == 4)
+    assert list(bench.broker.setpoints().values()) == [250.0, 749.9, 0, 0]
+
+
+def test_charging_is_rounded_toward_zero_too(bench, monkeypatch):
+    add_batteries(bench.desk, "Store")
+    monkeypatch.setattr(controller, "available_kw", lambda _, store, __: {store.ders[0].id: 1000})
+    bench.step(0)
+    set_armed(bench.desk, "Store", True)
+    give_order(bench.desk, "Store", -100.09, 30)
+    bench.step(0, {"B1": 0})
+    assert wait_for(bench.broker.setpoints) == {"B1": -100.0}
+
+
+def refuse(bench, *accounts):
+    bench.broker.refuse(*(f"derdesk-control/{account}" for account in accounts))
+    # Only a message that arrives shows that the feed is back.
+    wait_for(lambda: bench.broker.publish("derdesk/0", "?") or bench.feed.malformed)
+    bench.step(0)
+
+
+def test_a_setpoint_that_the_broker_refuses_is_an_alarm_and_the_others_make_it_up(bench):
+    refuse(bench, GENERATORS[0])
+    limit(bench.desk, 1500)
+    order(bench, 1500)
+    (alarm,) = wait_for(lambda: bench.step(0) or bench.alarms(), "the alarm")
+    assert f"No setpoint goes to account {GENERATORS[0]}" in alarm and "Not authorized" in alarm
+    wait_for(lambda: list(bench.broker.setpoints().values()) == [1000, 500, 0])
+    share = plan_dispatch(bench.desk, "DERA 1").shares[0]
+    assert (share.online, share.note) == (False, "Left out: its setpoint was refused")
+    refuse(bench)
+    bench.step(30, IDLE)
+    wait_for(lambda: bench.step(0) or not bench.alarms(), "the alarm to end")
+    expect(bench, 1000, 500, 0, 0)
+
+
+def test_a_modbus_device_that_refuses_is_left_out_and_its_release_is_tried_until_taken(bench):
+    power, setpoint = Register(10, RegisterType.INT16), Register(11, RegisterType.INT16)
+    layout = ModbusLayout(account=GENERATORS[0], power=power, setpoint=setpoint)
+    with ModbusDevice({10: [0, 0]}) as device:
+        device.refuses_writes = True
+        source = Source(name="Plant", scheme="modbus", host="127.0.0.1", port=device.port, modbus=layout)
+        save_source(bench.desk, source)
+        wait_for(lambda: bench.step(0) or bench.sites("DERA 1")[GENERATORS[0]].is_reporting)
+        order(bench, 1500, OTHERS)
+        (alarm,) = wait_for(lambda: bench.step(0) or bench.alarms(), "the alarm")
+        assert "refused" in alarm
+        wait_for(lambda: list(bench.broker.setpoints().values()) == [1000, 500, 0])
+        end_order(bench.desk, "DERA 1")
+        bench.step(1)
+        wait_for(lambda: set(bench.broker.setpoints().values()) == {None})
+        assert bench.alarms() == [alarm]
+        device.refuses_writes = False
+        bench.step(29, OTHERS)
+        bench.step(1)
+        wait_for(lambda: bench.step(0) or alarm not in bench.alarms(), "the alarm to end")
+        assert device.written[-1] == (11, [0])
 
 
 def test_an_override_cuts_the_setpoints_at_once(bench):

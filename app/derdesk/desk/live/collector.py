@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from datetime import datetime
 
 from derdesk.desk.desk import Desk
@@ -86,7 +87,8 @@ class Collector:
         assessment, picture = self._assess(revisions)
         # PJM and the DERs come before the database, which another writer may be holding.
         self._link.publish(assessment)
-        self._controller.steer(assessment, self._armed, self._calls, picture.signals)
+        self._controller.steer(assessment, self._armed, self._calls, picture)
+        picture = replace(picture, held_kw=self._controller.held_kw)
         self._recorder.add_computed(assessment, picture.signals)
         self._recorder.write(assessment, picture)
         self._link.store_assignments()
@@ -160,14 +162,17 @@ class Collector:
         )
         signals = self._link.signals(now)
         assessment = self._assessor.assess(now, self._calls, signals, self._manual, revisions.get("meter", 0))
-        healths = {
-            name: Health(feed.connected, feed.problem or feed.setpoint_problem, self._refusals.get(name, ""))
-            for name, feed in self.feeds.running.items()
-        }
+        healths = {name: self._health(name, feed) for name, feed in self.feeds.running.items()}
         values = {value.aggregation_id: value for value in assessment.values}
         return assessment, Picture(
             at=now, values=values, signals=signals, sources=healths, masters=self._link.health
         )
+
+    def _health(self, name: str, feed: Feed) -> Health:
+        """A refusal no longer matters once the site reports on another source."""
+        refused = sorted(each for each in feed.refused.copy() if self._intake.source_of.get(each) == name)
+        problem = feed.problem or (feed.setpoint_problem if refused else "")
+        return Health(feed.connected, problem, self._refusals.get(name, ""), refused)
 
     def _is_settling(self) -> bool:
         then, then_s, setting = self._last_round

@@ -11,7 +11,7 @@ from derdesk.desk.live.dispatching import Plan, Reach, make_plan, read_only_acco
 from derdesk.desk.live.feeds import Feeds
 from derdesk.desk.offers.availability import available_kw
 from derdesk.market.telemetry.instructions import Calls
-from derdesk.market.telemetry.picture import Signals
+from derdesk.market.telemetry.picture import Picture, Signals
 from derdesk.telemetry.feed import Setpoint
 
 REPEAT = timedelta(seconds=30)
@@ -26,6 +26,7 @@ class Controller:
         self._desk, self._feeds, self._source_of = desk, feeds, source_of
         self._available: dict[int, dict[int, float]] = {}
         self._sent: dict[str, Setpoint] = {}
+        self._released: dict[str, Setpoint] = {}
         self._recorded: dict[int, tuple[str, str]] = {}
         self.plans: dict[int, Plan] = {}
 
@@ -37,24 +38,28 @@ class Controller:
         assessment: Assessment,
         armed: Collection[int],
         calls: Mapping[int, Calls],
-        signals: Mapping[int, Signals],
+        picture: Picture,
     ) -> None:
-        now, plans = assessment.at, {}
+        now, plans, refused = assessment.at, {}, picture.refused
         for position, aggregation in enumerate(assessment.fleet.aggregations):
             if aggregation.id not in armed:
                 continue
             own = calls.get(aggregation.id, Calls())
-            if instruction := own.instruction(now, signals.get(aggregation.id, Signals())):
+            if instruction := own.instruction(now, picture.signals.get(aggregation.id, Signals())):
                 if aggregation.id not in self._available:
                     self._available[aggregation.id] = available_kw(self._desk, aggregation, now)
-                available, reach = self._available[aggregation.id], self._reach(assessment, position)
+                available, reach = self._available[aggregation.id], self._reach(assessment, position, refused)
                 plans[aggregation.id] = make_plan(aggregation, instruction, own, now, available, reach)
         self.plans = plans
-        self._send_changes(now)
+        self._send_changes(now, refused)
+
+    @property
+    def held_kw(self) -> dict[int, float]:
+        return {share.der.id: share.kw for plan in self.plans.values() for share in plan.shares if share.held}
 
     def release(self) -> None:
         self.plans = {}
-        self._send_changes(self._desk.now())
+        self._send_changes(self._desk.now(), ())
 
     def record(self) -> None:
         """The audit trail says when control began, changed its cause and ended."""
@@ -73,23 +78,32 @@ class Controller:
                 self._desk.record("live.control", said, subject=f"aggregation:{key}")
         self._recorded = current
 
-    def _reach(self, assessment: Assessment, aggregation: int) -> Reach:
+    def _reach(self, assessment: Assessment, aggregation: int, refused: Collection[str]) -> Reach:
         positions = assessment.positions(aggregation)
         states = assessment.sites[positions][["quality", "soc_percent", "supply_kw"]].tolist()
         sites = (
             (assessment.fleet.sites[at].account, *state) for at, state in zip(positions, states, strict=True)
         )
-        return Reach.of(sites, read_only_accounts(feed.source for feed in self._feeds.running.values()))
+        last = self.plans.get(assessment.fleet.aggregations[aggregation].id)
+        last_kw = {share.der.id: share.kw for share in last.shares if share.is_sent} if last else {}
+        read_only = read_only_accounts(feed.source for feed in self._feeds.running.values())
+        return Reach.of(sites, read_only, refused, last_kw)
 
-    def _send_changes(self, now: datetime) -> None:
+    def _send_changes(self, now: datetime, refused: Collection[str]) -> None:
         wanted: defaultdict[str, dict[str, float | None]] = defaultdict(dict)
         for plan in self.plans.values():
-            for share in plan.shares:
+            for share in (share for share in plan.shares if share.is_sent):
                 # Toward zero, so that rounding never passes a limit.
                 wanted[share.der.account][share.der.name] = trunc(round(share.kw * 10, 6)) / 10
         until = now + LAPSE + timedelta(milliseconds=transit_ms(self._desk))
+        # A device that refused its release is still on its last setpoint.
+        for account in refused:
+            if (last := self._released.get(account)) and abs(now - last.at) >= REPEAT:
+                self._sent.setdefault(account, last)
         for account in [account for account in self._sent if account not in wanted]:
-            if self._send(Setpoint(account, now, until, dict.fromkeys(self._sent[account].ders_kw))):
+            release = Setpoint(account, now, until, dict.fromkeys(self._sent[account].ders_kw))
+            if self._send(release):
+                self._released[account] = release
                 del self._sent[account]
         for account, ders_kw in wanted.items():
             last, setpoint = self._sent.get(account), Setpoint(account, now, until, ders_kw)

@@ -1,7 +1,8 @@
 """Splitting an instruction across DERs, arming control, and the operator's own orders."""
 
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from math import fsum, inf, nan
 
@@ -32,36 +33,56 @@ _EMPTY_PERCENT, _FULL_PERCENT = 1, 99
 class Reach:
     """The sites that can be steered, by account, with their state of charge or NaN.
 
-    `others_kw` is what the rest are known to be supplying, which counts toward the target and the limits.
+    `supply_kw` is what each of the rest is known to supply, which counts toward the target and the limits.
+    `last_kw` is each DER's latest setpoint under the running instruction, by id.
     """
 
     charge_percent: Mapping[str, float]
-    others_kw: float = 0.0
+    supply_kw: Mapping[str, float] = field(default_factory=dict)
+    read_only: Collection[str] = ()
+    refused: Collection[str] = ()
+    last_kw: Mapping[int, float] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, sites: Iterable[tuple[str, int, float, float]], read_only: Collection[str]) -> "Reach":
+    def of(
+        cls,
+        sites: Iterable[tuple[str, int, float, float]],
+        read_only: Collection[str],
+        refused: Collection[str],
+        last_kw: Mapping[int, float],
+    ) -> "Reach":
         """From each site's account, quality, charge and supply. Only a good one can be steered."""
-        charge_percent, others_kw = {}, 0.0
+        charge_percent, others_kw = {}, {}
         for account, quality, soc_percent, supply_kw in sites:
-            if quality == Quality.GOOD and account not in read_only:
+            if quality == Quality.GOOD and account not in read_only and account not in refused:
                 charge_percent[account] = soc_percent
             elif supply_kw > 0:
-                others_kw += supply_kw
-        return cls(charge_percent, others_kw)
+                others_kw[account] = supply_kw
+        return cls(charge_percent, others_kw, read_only, refused, last_kw)
 
 
 @dataclass(frozen=True)
 class Share:
+    """A DER that is not `online` is sent its `kw` only if that is `held`, and is not relied on for it."""
+
     der: Der
     available_kw: float
     online: bool
     kw: float
     limited: bool
+    held: bool = False
+    refused: bool = False
+
+    @property
+    def is_sent(self) -> bool:
+        return self.online or self.held
 
     @property
     def note(self) -> str:
+        if self.refused:
+            return "Left out: its setpoint was refused"
         if not self.online:
-            return "Left out: cannot be reached"
+            return "Not reporting: setpoint held" if self.held else "Left out: cannot be reached"
         return "Held by an EDC limit" if self.limited else "" if self.available_kw else "Not available"
 
 
@@ -76,7 +97,7 @@ class Plan:
 
     @property
     def total_kw(self) -> float:
-        return fsum(share.kw for share in self.shares) + self.others_kw
+        return fsum(share.kw for share in self.shares if share.online) + self.others_kw
 
     @property
     def short_kw(self) -> float:
@@ -112,7 +133,7 @@ def plan_dispatch(desk: Desk, name: str, target_kw: float | None = None) -> Plan
         else (row.account, Quality.GOOD, nan, 0.0)
         for row in rows
     )
-    reach = Reach.of(states, read_only_accounts(sources(desk)))
+    reach = Reach.of(states, read_only_accounts(sources(desk)), picture.refused, picture.held_kw)
     return make_plan(aggregation, instruction, calls, now, available_kw(desk, aggregation, now), reach)
 
 
@@ -146,20 +167,71 @@ def make_plan(
                 online=der.account in reach.charge_percent,
             )
         )
-    target_kw, others_kw = instruction.target_kw if instruction else 0.0, reach.others_kw
+    target_kw, others_kw = instruction.target_kw if instruction else 0.0, fsum(reach.supply_kw.values())
+    pairs = list(zip(aggregation.ders, candidates, strict=True))
+    holds = _holds(pairs, reach, ranges)
+    asked_kw = max(target_kw, least_kw) if least_kw else target_kw
+    # A silent site may be obeying, so it has the first claim on a cap, after the others' minimums.
+    spare_kw = most_kw - others_kw
+    floors_kw = fsum(min(each.min_kw, each.max_kw) for each in candidates if each.online)
+    silent = [(der, each) for der, each in holds if der.account not in reach.refused]
+    held_kw, unseen_kw = _hold(silent, asked_kw, spare_kw - floors_kw, reach)
     kw = split(
         # Others' output is no reason to charge a battery that was not asked to.
         max(target_kw - others_kw, 0) if target_kw >= 0 else target_kw - others_kw,
         candidates,
         least_kw=least_kw - others_kw if least_kw else -inf,
-        most_kw=max(most_kw - others_kw, 0),
+        most_kw=max(spare_kw - unseen_kw, 0),
     )
+    # A refused setpoint is tried again, with only what is left of a cap, since any try may be taken.
+    refused = [(der, each) for der, each in holds if der.account in reach.refused]
+    held_kw |= _hold(refused, asked_kw, spare_kw - unseen_kw - fsum(kw.values()), reach)[0]
+    kw |= held_kw
     shares = [
-        Share(der, each.max_kw, each.online, kw[der.id], _is_at_limit(kw[der.id], ranges.get(der.id)))
-        for der, each in zip(aggregation.ders, candidates, strict=True)
+        Share(
+            der,
+            each.max_kw,
+            each.online,
+            kw[der.id],
+            limited=_is_at_limit(kw[der.id], ranges.get(der.id)),
+            held=der.id in held_kw,
+            refused=der.account in reach.refused,
+        )
+        for der, each in pairs
     ]
     shares.sort(key=lambda share: (share.der.cost_per_mwh is None, share.der.cost_per_mwh or 0))
     return Plan(aggregation, instruction, shares, others_kw)
+
+
+def _holds(
+    ders: Sequence[tuple[Der, Candidate]], reach: Reach, ranges: Mapping[int | None, tuple[float, float]]
+) -> list[tuple[Der, Candidate]]:
+    """The DERs out of reach that are still sent something, each with its last setpoint as its room.
+
+    One that had none is left to its own control, unless an EDC limits it: it then starts from what it is
+    known to supply, or from zero.
+    """
+    is_capped, per_site = ranges.get(None, (0.0, inf))[1] < inf, Counter(der.account for der, _ in ders)
+    holds = []
+    for der, each in ders:
+        is_wanted = der.id in reach.last_kw or der.id in ranges or is_capped
+        if is_wanted and not each.online and der.account not in reach.read_only:
+            kw = reach.last_kw.get(der.id, reach.supply_kw.get(der.account, 0.0) / per_site[der.account])
+            most_kw, absorbs_kw = min(max(kw, each.min_kw), each.max_kw), min(max(-kw, 0), each.absorbs_kw)
+            holds.append((der, replace(each, max_kw=most_kw, absorbs_kw=absorbs_kw, online=True)))
+    return holds
+
+
+def _hold(
+    holds: Sequence[tuple[Der, Candidate]], asked_kw: float, spare_kw: float, reach: Reach
+) -> tuple[dict[int, float], float]:
+    """Their setpoints, within the instruction and a cap; and by how much those pass their known supply."""
+    seen_kw = {der.account: reach.supply_kw.get(der.account, 0.0) for der, _ in holds}
+    kw = split(asked_kw, [each for _, each in holds], most_kw=max(spare_kw + fsum(seen_kw.values()), 0))
+    unseen_kw = {account: -seen for account, seen in seen_kw.items()}
+    for der, _ in holds:
+        unseen_kw[der.account] += kw[der.id]
+    return kw, fsum(max(each, 0) for each in unseen_kw.values())
 
 
 def armed_ids(desk: Desk) -> set[int]:

@@ -70,6 +70,7 @@ class Watchman:
         current = [
             *self._connection_alarms(OutageKind.SOURCE, picture.sources),
             *self._connection_alarms(OutageKind.LINK, picture.masters),
+            *_refusal_alarms(picture.sources),
             *_stale_alarms(assessment),
             *self._lasting(list(_limit_alarms(assessment, calls, rules)), assessment.at),
             *_shortfall_alarms(plans),
@@ -108,7 +109,7 @@ class Watchman:
     def _connection_alarms(self, kind: OutageKind, healths: Mapping[str, Health]) -> Iterator[Alarm]:
         troubled = {}
         for name, health in healths.items():
-            if not health.problem:
+            if not health.problem or (kind is OutageKind.SOURCE and health.connected):
                 self._down_since_s.pop((kind, name), None)
             elif (
                 time.monotonic() - self._down_since_s.setdefault((kind, name), time.monotonic())
@@ -127,6 +128,17 @@ class Watchman:
     def _lasting(self, raised: list[Alarm], now: datetime) -> list[Alarm]:
         self._beyond_since = {alarm.key: self._beyond_since.get(alarm.key, now) for alarm in raised}
         return [alarm for alarm in raised if now - self._beyond_since[alarm.key] >= LIMIT_GRACE]
+
+
+def _refusal_alarms(sources: Mapping[str, Health]) -> Iterator[Alarm]:
+    """At once, since an event may have only ten minutes."""
+    refusing = {name: health for name, health in sources.items() if health.refused}
+    texts = {name: f"{name}: {health.problem}" for name, health in refusing.items()}
+    if len(texts) > _MOST_SEPARATE_ALARMS:
+        texts = {"": f"{len(texts):,} sources refuse setpoints: {listed(texts, 3)}."}
+    for name, text in texts.items():
+        link = Link("live", {"tab": "sources"})
+        yield Alarm(key=f"{ALARM_PREFIX}refused:{name}", text=text, severity=Severity.ERROR, link=link)
 
 
 def _stale_alarms(assessment: Assessment) -> Iterator[Alarm]:

@@ -49,19 +49,28 @@ class Signals:
 
 @dataclass(frozen=True)
 class Health:
-    """Of a source, or of one of PJM's masters."""
+    """Of a source, or of one of PJM's masters. `refused` lists the accounts whose setpoint was refused."""
 
     connected: bool
     problem: str = ""
     last_refusal: str = ""
+    refused: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Picture:
-    """`values` and `signals` are keyed by aggregation id. With no `at`, nothing is collecting."""
+    """`values` and `signals` are keyed by aggregation id. With no `at`, nothing is collecting.
+
+    `held_kw` has the setpoints that stand for DERs out of reach, by DER id.
+    """
 
     at: datetime | None = None
     values: dict[int, Value] = field(default_factory=dict)
     signals: dict[int, Signals] = field(default_factory=dict)
     sources: dict[str, Health] = field(default_factory=dict)
     masters: dict[str, Health] = field(default_factory=dict)
+    held_kw: dict[int, float] = field(default_factory=dict)
+
+    @property
+    def refused(self) -> set[str]:
+        return {account for health in self.sources.values() for account in health.refused}

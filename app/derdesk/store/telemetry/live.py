@@ -30,6 +30,7 @@ def save_picture(db: Database, picture: Picture) -> None:
         "signals": {key: vars(signals) for key, signals in picture.signals.items()},
         "sources": {name: vars(health) for name, health in picture.sources.items()},
         "masters": {name: vars(health) for name, health in picture.masters.items()},
+        "held_kw": picture.held_kw,
     }
     _put(db, "picture", json.dumps(document).encode("utf-8"))
 
@@ -45,6 +46,7 @@ def load_picture(db: Database) -> Picture:
         signals={int(key): Signals(**signals) for key, signals in saved["signals"].items()},
         sources={name: Health(**health) for name, health in saved["sources"].items()},
         masters={name: Health(**health) for name, health in saved["masters"].items()},
+        held_kw={int(key): kw for key, kw in saved.get("held_kw", {}).items()},
     )
 
 

@@ -21,7 +21,7 @@ _COLUMNS: Sequence[Column[Share]] = (
     Column("DER", lambda share: share.der.name, stretch=True),
     Column("Cost", lambda share: share.der.cost_per_mwh, "$/MWh", 2),
     Column("Available", lambda share: share.available_kw, "kW", 1),
-    Column("Setpoint", lambda share: share.kw, "kW", 1),
+    Column("Setpoint", lambda share: share.kw if share.is_sent else None, "kW", 1),
     Column("Note", lambda share: share.note, tone=lambda share: "muted" if share.online else "warning"),
 )
 
