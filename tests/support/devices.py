@@ -70,9 +70,6 @@ class Mosquitto:
         lines = [f"user {getpass.getuser()}", "per_listener_settings true", "set_tcp_nodelay true"]
         lines += ["persistence true", f"persistence_location {folder}/"]
         lines += [f"listener {self.port} 127.0.0.1", "allow_anonymous true"]
-        self._acl = folder / "acl"
-        self._acl.write_text("topic readwrite #\n", encoding="utf-8")
-        lines += [f"acl_file {self._acl}"]
         if authority:
             server, logins = authority.issue("127.0.0.1"), folder / "logins"
             subprocess.run(["mosquitto_passwd", "-c", "-b", logins, "desk", "secret"], check=True)
@@ -112,7 +109,12 @@ class Mosquitto:
     def refuse(self, *topics):
         """From now on its access list lets nobody write to these."""
         rules = [*(f"topic deny {topic}" for topic in topics), "topic readwrite #", ""]
-        self._acl.write_text("\n".join(rules), encoding="utf-8")
+        acl = self._settings.with_name("acl")
+        if not acl.exists():
+            # Only when asked for: with a list, a restarted broker holds nothing for an absent client.
+            with self._settings.open("a", encoding="utf-8") as settings:
+                settings.write(f"acl_file {acl}\n")
+        acl.write_text("\n".join(rules), encoding="utf-8")
         self.stop()
         self.start()
 
