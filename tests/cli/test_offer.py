@@ -145,4 +145,4 @@ def test_a_cost_or_forecast_that_changed_after_the_build_is_warned_of_until_a_re
         assert "the cost has risen for DER1." in ran.out + ran.err
         assert "availability has fallen for DER3." in ran.out + ran.err
     cli("offer", "build", *DAY)
-    assert cli("offer", "check", *DAY, "--json").json["problems"] == []
+    assert cli("offer", "check", "DERA 1", *DAY, "--json").json["problems"] == []

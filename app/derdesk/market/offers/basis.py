@@ -47,6 +47,10 @@ class Basis:
     charge_kw: Floats
     price_cents: Floats
 
+    @property
+    def is_battery(self) -> Mask:
+        return np.array([source is Source.BATTERY for source in self.sources], bool)
+
 
 HOURLY = ("energy_kw", "sr_kw", "secr_kw", "regulation_kw", "charge_kw", "price_cents")
 
@@ -89,13 +93,17 @@ class Supply:
 
 def supply_within(basis: Basis, limits: Iterable[Limit]) -> Supply:
     bounds = tightest(basis.der_ids, basis.day, limits)
-    is_battery = np.array([source is Source.BATTERY for source in basis.sources], bool)
+    is_battery = basis.is_battery
     energy_kw = np.minimum(_moved_to_floors(basis, bounds, is_battery), bounds.der_max_kw)
     must_run_kw = np.minimum(bounds.der_min_kw, energy_kw)
     most_kw = np.minimum(bounds.der_max_kw, np.array(basis.max_offer_kw)[:, None])
     room_kw = np.maximum(most_kw - np.where(is_battery[:, None], energy_kw, must_run_kw), 0)
     sr_kw, secr_kw = np.minimum(basis.sr_kw, room_kw), np.minimum(basis.secr_kw, room_kw)
     swing_kw = np.where(is_battery[:, None], room_kw - sr_kw - secr_kw, room_kw / 2)
+    # The swing down must stop at the DER's floor.
+    floor_kw = bounds.der_min_kw
+    down_kw = np.where(is_battery[:, None], energy_kw - floor_kw, basis.regulation_kw - floor_kw / 2)
+    swing_kw = np.where(floor_kw > 0, np.minimum(swing_kw, down_kw.clip(0)), swing_kw)
     return Supply(
         bounds=bounds,
         energy_kw=energy_kw,

@@ -105,8 +105,10 @@ class BasisBuilder:
         return offerable
 
     def _ramp(self, der: Der) -> float:
-        minutes = max(self._rules.number("offers.default_ramp_minutes"), 1)
-        return der.ramp_kw_per_min or (der.max_offer_kw or 0.0) / minutes
+        return der.ramp_kw_per_min or (der.max_offer_kw or 0.0) / self._default_ramp_minutes()
+
+    def _default_ramp_minutes(self) -> float:
+        return max(self._rules.number("offers.default_ramp_minutes"), 1)
 
     def _add(self, row: int, der: Der) -> Source:
         kw = available_kw(der, self._outlook, self._day, self._rules)
@@ -114,6 +116,9 @@ class BasisBuilder:
         if source in (Source.METER, Source.FORECAST) and np.isnan(kw).any():
             self._notes["Not offered in hours with neither meter data nor a forecast"].append(der.name)
             kw = np.nan_to_num(kw)
+        if not der.ramp_kw_per_min and der.markets & {Market.SR, Market.SECR}:
+            assumed = f"Reserves assume full output in {self._default_ramp_minutes():g} minutes"
+            self._notes[f"{assumed}, with no ramp rate recorded"].append(der.name)
         if der.technology is Technology.BATTERY and der.max_offer_kw:
             self._add_battery(row, der, der.max_offer_kw, kw)
             return Source.BATTERY

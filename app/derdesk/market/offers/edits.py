@@ -22,6 +22,7 @@ from derdesk.market.offers.offer import (
 from derdesk.market.offers.shaping import Shaper
 
 FIELDS = ("commitment", *QUANTITIES, "curve")
+_WITHOUT_ENERGY = ("sr_mw", "eco_max_mw", "ramp_mw_per_min", "regulation_mw")
 _NUMBER = r"(?:\d{1,6}(?:\.\d*)?|\.\d+)"
 _PAIR = re.compile(rf"({_NUMBER})\s*(?:MW)?\s*(?:/|@|:|at)\s*(-?)\$?(-?{_NUMBER})", re.ASCII | re.IGNORECASE)
 _COMMITMENTS = {
@@ -102,7 +103,7 @@ def edit_to_match(shaper: Shaper, index: int, wanted: OfferHour, terms: Terms) -
     only_services = not wanted.curve and (wanted.sr_mw or wanted.regulation_mw)
     if shaper.hour(index, edit, terms).commitment is not wanted.commitment and not only_services:
         edit = HourEdit(commitment=wanted.commitment)
-    for name in ("eco_max_mw", *QUANTITIES) if wanted.curve else ("sr_mw", "eco_max_mw", "regulation_mw"):
+    for name in ("eco_max_mw", *QUANTITIES) if wanted.curve else _WITHOUT_ENERGY:
         if getattr(shaper.hour(index, edit, terms), name) != getattr(wanted, name):
             edit = replace(edit, quantities={**edit.quantities, name: getattr(wanted, name)})
     if wanted.curve and not shaper.hour(index, edit, terms).curve:

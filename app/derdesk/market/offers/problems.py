@@ -93,17 +93,19 @@ def _edit_errors(shaper: Shaper, index: int, hour: OfferHour, edit: HourEdit) ->
 
 
 def _edit_warnings(shaper: Shaper, index: int, hour: OfferHour, edit: HourEdit) -> Iterator[Finding]:
-    totals = shaper.totals[index]
+    totals, room = shaper.totals[index], shaper.service_room(index, hour)
     for name, mw in edit.quantities.items():
         title, shown = QUANTITIES[name], getattr(hour, name)
         if shown != mw:
-            held = totals.is_limited or totals.must_run_mw
-            why = "a limit or an outage lasts" if held else "no energy is offered"
+            why = "a limit or an outage lasts" if totals.is_bound else "no energy is offered"
             yield WARNING, name, f"{title} was typed as {mw}, and is {shown} while {why}."
         elif name in ("eco_max_mw", "emergency_max_mw") and mw > totals.energy_mw:
             yield WARNING, name, f"{title} is above the {totals.energy_mw} MW available."
-        elif name.removesuffix("_mw") in _SERVICES and mw > min(getattr(totals, name), hour.eco_max_mw or mw):
-            yield WARNING, name, f"{title} is above what the DERs can hold, or above eco max."
+        elif mw > room.get(name, mw):
+            text = (
+                f"{title} is above the {room[name]} MW that the DERs, the hour's limits and its ramp allow."
+            )
+            yield WARNING, name, text
     if edit.curve and hour.curve:
         mw_under = first_underpriced_mw(hour.curve, shaper.merit_order(index, hour.eco_max_mw))
         if mw_under is not None:

@@ -25,6 +25,7 @@ class Totals:
     """One hour's MW over all DERs, within every limit and rounded to PJM's step.
 
     `lost_mw` is what the DERs' own limits took, and `ceiling_mw` the most that their max offers allow.
+    `cap_mw` is the cap on the total. `apart_mw` is the regulation that needs no part of the energy offer.
     The hour `is_limited` if any limit is under a max offer, and `is_cut` if that lowers its energy.
     """
 
@@ -37,8 +38,15 @@ class Totals:
     ramp_mw_per_min: float
     lost_mw: float
     ceiling_mw: float
+    cap_mw: float
+    apart_mw: float
     is_limited: bool
     is_cut: bool
+
+    @property
+    def is_bound(self) -> bool:
+        """A cap or a floor has the last word on what is typed."""
+        return self.is_limited or self.must_run_mw > 0 or self.cap_mw < np.inf
 
 
 class Shaper:
@@ -47,6 +55,7 @@ class Shaper:
     def __init__(self, basis: Basis, limits: Iterable[Limit], rules: Rules) -> None:
         self.basis, self.limits, self.rules = basis, list(limits), rules
         self.grain = Grain.of(rules)
+        self._reserve_minutes = {name: rules.number(f"offers.{name}_minutes") for name in ("sr", "secr")}
         self.supply = supply_within(basis, self.limits)
         self.totals = self._add_up()
         self._starts = [hour.start for hour in operating_hours(basis.day)]
@@ -70,6 +79,8 @@ class Shaper:
         swing_kw = np.maximum(bounds.max_kw - floor_kw, 0) / 2
         must_run_mw = np.minimum(np.ceil(floor_kw / step_kw - SLACK_KW) * step_kw / 1000, energy_mw) + 0.0
         asked_kw = np.maximum(bounds.der_min_kw.sum(axis=0), bounds.min_kw)
+        is_ramping = (supply.energy_kw + supply.sr_kw + supply.secr_kw) > 0
+        is_apart = basis.is_battery | ~np.array(basis.sells_energy, bool)
         columns = (
             energy_mw,
             must_run_mw,
@@ -77,9 +88,11 @@ class Shaper:
             capped(supply.sr_kw),
             capped(supply.secr_kw),
             down(np.minimum(supply.regulation_kw.sum(axis=0), swing_kw)),
-            np.maximum(down(np.array(basis.ramp_kw_per_min) @ (supply.energy_kw > 0)), step_kw / 1000),
+            np.maximum(down(np.array(basis.ramp_kw_per_min) @ is_ramping), step_kw / 1000),
             (basis.energy_kw - supply.energy_kw).sum(axis=0).clip(0) / 1000,
             capped(np.minimum(max_offer_kw, bounds.der_max_kw)),
+            bounds.max_kw / 1000,
+            np.where(bounds.min_kw > 0, 0, supply.regulation_kw[is_apart].sum(axis=0)) / 1000,
             (bounds.der_max_kw < max_offer_kw).any(axis=0) | (bounds.max_kw < max_offer_kw.sum()),
             energy_mw < down(basis.energy_kw.sum(axis=0)),
         )
@@ -111,9 +124,8 @@ class Shaper:
         if not eco_max or not any(self.basis.sells_energy):
             return self._without_energy(index, edit, self_scheduled)
         costs = self.merit_order(index, eco_max)
-        headroom_mw = max(round(eco_max - eco_min, 6), 0.0)
         is_fixed = self_scheduled or totals.must_run_mw > 0
-        return OfferHour(
+        hour = OfferHour(
             start=self._starts[index],
             commitment=Commitment.SELF_SCHEDULED if is_fixed else Commitment.DISPATCHABLE,
             eco_min_mw=eco_min,
@@ -121,12 +133,29 @@ class Shaper:
             emergency_min_mw=emergency_min,
             emergency_max_mw=emergency_max,
             ramp_mw_per_min=typed.get("ramp_mw_per_min", totals.ramp_mw_per_min),
-            sr_mw=_service_mw(typed.get("sr_mw"), totals.sr_mw, totals, headroom_mw),
-            secr_mw=_service_mw(typed.get("secr_mw"), totals.secr_mw, totals, headroom_mw),
-            regulation_mw=_service_mw(typed.get("regulation_mw"), totals.regulation_mw, totals),
             curve=self._fitted(edit.curve, costs, totals) if edit.curve else costs,
             cost_curve=self._cost_curve(costs, is_fixed),
         )
+        room = self.service_room(index, hour)
+        return hour.having({name: _service_mw(typed.get(name), mw, totals) for name, mw in room.items()})
+
+    def service_room(self, index: int, hour: OfferHour) -> dict[str, float]:
+        """By field, the most of each service that fits the DERs and `hour`'s limits and ramp.
+
+        Regulation swings both ways, so it takes half the range, and a fixed self-schedule has none [D].
+        """
+        totals, range_mw = self.totals[index], max(round(hour.eco_max_mw - hour.eco_min_mw, 6), 0.0)
+        apart_mw = min(totals.apart_mw, max(totals.cap_mw - hour.eco_max_mw, 0) / 2)
+        is_fixed = not range_mw and hour.commitment is not Commitment.UNAVAILABLE
+        swing_mw = 0.0 if is_fixed else self.grain.down(1000 * (range_mw / 2 + apart_mw))
+        return {
+            "sr_mw": min(totals.sr_mw, range_mw, self._reach_mw("sr", hour.ramp_mw_per_min)),
+            "secr_mw": min(totals.secr_mw, range_mw, self._reach_mw("secr", hour.ramp_mw_per_min)),
+            "regulation_mw": min(totals.regulation_mw, swing_mw),
+        }
+
+    def _reach_mw(self, reserve: str, ramp_mw_per_min: float) -> float:
+        return self.grain.down(1000 * ramp_mw_per_min * self._reserve_minutes[reserve])
 
     def _allowed(self, mw: float, totals: Totals) -> float:
         """A typed MW under the limits. One typed above the built figure loses what the DERs lost."""
@@ -138,17 +167,21 @@ class Shaper:
     def _without_energy(self, index: int, edit: HourEdit, self_scheduled: bool) -> OfferHour:
         """PJM caps SR at eco max, so an hour that offers SR and no energy still has one."""
         totals, typed = self.totals[index], edit.quantities
-        sr_mw = 0.0 if totals.energy_mw else _service_mw(typed.get("sr_mw"), totals.sr_mw, totals)
+        ramp = typed.get("ramp_mw_per_min") or totals.ramp_mw_per_min
+        reach_mw = min(totals.sr_mw, self._reach_mw("sr", ramp))
+        sr_mw = 0.0 if totals.energy_mw else _service_mw(typed.get("sr_mw"), reach_mw, totals)
         sr_mw = min(sr_mw, typed.get("eco_max_mw", sr_mw), typed.get("emergency_max_mw", sr_mw))
         at_zero = self_scheduled and edit.commitment is not None and not sr_mw
-        return OfferHour(
+        hour = OfferHour(
             start=self._starts[index],
             commitment=Commitment.SELF_SCHEDULED if at_zero else Commitment.UNAVAILABLE,
             eco_max_mw=sr_mw,
             emergency_max_mw=sr_mw,
+            ramp_mw_per_min=ramp if sr_mw else 0.0,
             sr_mw=sr_mw,
-            regulation_mw=_service_mw(typed.get("regulation_mw"), totals.regulation_mw, totals),
         )
+        room_mw = self.service_room(index, hour)["regulation_mw"]
+        return hour.having({"regulation_mw": _service_mw(typed.get("regulation_mw"), room_mw, totals)})
 
     def merit_order(self, index: int, top_mw: float) -> Curve:
         """The cheapest `top_mw`, at cost. MW beyond what is available take the dearest DER's price."""
@@ -185,10 +218,7 @@ class Shaper:
         return costs
 
 
-def _service_mw(
-    typed_mw: float | None, built_mw: float, totals: Totals, headroom_mw: float = np.inf
-) -> float:
-    allowed_mw = min(built_mw, headroom_mw)
+def _service_mw(typed_mw: float | None, allowed_mw: float, totals: Totals) -> float:
     if typed_mw is None:
         return allowed_mw
-    return min(typed_mw, allowed_mw) if totals.is_limited or totals.must_run_mw else typed_mw
+    return min(typed_mw, allowed_mw) if totals.is_bound else typed_mw

@@ -18,7 +18,7 @@ from derdesk.market.offers.offer import (
 )
 
 _SERVICES = (Product.SR, Product.SECR, Product.REGULATION)
-_LIMITS = ("eco_min_mw", "eco_max_mw", "emergency_min_mw", "emergency_max_mw", "sr_mw", "secr_mw")
+_LIMITS = ("eco_min_mw", "eco_max_mw", "emergency_min_mw", "emergency_max_mw")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,7 +109,15 @@ def _on_held_curves(wanted: OfferHour, held: OfferHour) -> OfferHour:
         return kept
     if not covered_mw:
         return OfferHour(start=wanted.start, regulation_mw=wanted.regulation_mw)
-    return kept.having({name: min(getattr(kept, name), covered_mw) for name in _LIMITS})
+    kept = kept.having({name: min(getattr(kept, name), covered_mw) for name in _LIMITS})
+    range_mw = round(kept.eco_max_mw - kept.eco_min_mw, 6)
+    # Half the range need not be a whole step, so regulation that no longer fits is dropped.
+    return replace(
+        kept,
+        sr_mw=min(kept.sr_mw, range_mw),
+        secr_mw=min(kept.secr_mw, range_mw),
+        regulation_mw=kept.regulation_mw if 2 * kept.regulation_mw <= range_mw else 0.0,
+    )
 
 
 @dataclass(frozen=True)
