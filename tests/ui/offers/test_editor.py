@@ -5,6 +5,12 @@ from PySide6.QtCore import QPoint, Qt
 from PySide6.QtWidgets import QApplication, QLineEdit
 
 from derdesk.desk.offers.building import build_offers
+from derdesk.desk.offers.editing import restore_version, save_terms
+from derdesk.desk.offers.sources import set_availability
+from derdesk.desk.portfolio.queries import aggregation
+from derdesk.market.clock import DAY
+from derdesk.market.offers.availability import Availability, Source
+from derdesk.market.offers.offer import Terms
 from derdesk.ui.offers.cells import fields_of
 from tests.support.offers import TOMORROW, WHOLE, XSD, at_pjm, eco_max, hold_lmps, saved
 from tests.support.user import cells
@@ -162,3 +168,65 @@ def test_pjms_xsd_holds_back_an_offer_and_the_xml_can_still_be_saved(portfolio, 
     ui.click("Stop")
     ui.click("Submit")
     assert ui.button("Send to PJM").isEnabled()
+
+
+def type_in(ui, editor, hour_ending, field, text):
+    go_to(editor, hour_ending, field)
+    QApplication.clipboard().setText(text)
+    run(ui, editor, "Paste")
+
+
+def set_sr_price(ui, price):
+    ui.click("More", "Terms: self-schedule, reserve prices")
+    ui.fill(sr_price=Decimal(price))
+    ui.click("Save")
+
+
+def test_undo_takes_back_the_last_change_whether_a_cell_or_a_term(portfolio, editor, ui):
+    def held():
+        offer = saved(portfolio, "Valley Flex")
+        return offer.hours[14].sr_mw, offer.terms.sr_price
+
+    ui.go("offers", aggregation="Valley Flex")
+    built = held()
+    type_in(ui, editor, 15, "sr_mw", "1.2")
+    set_sr_price(ui, "0.03")
+    ui.click("Undo")
+    assert held() == (1.2, 0)
+    ui.click("Undo")
+    assert held() == built
+    ui.click("Redo")
+    ui.click("Redo")
+    assert held() == (1.2, Decimal("0.03")) and not ui.button("Redo").isEnabled()
+
+
+def test_undo_takes_back_a_copied_day_with_its_terms(portfolio, editor, ui):
+    build_offers(portfolio, TOMORROW - DAY, ["DERA 1"])
+    save_terms(portfolio, "DERA 1", TOMORROW - DAY, Terms(self_schedule=True))
+    type_in(ui, editor, 15, "eco_max_mw", "2")
+    ui.click("More", "Copy another day's offer")
+    ui.click("Copy")
+    ui.click("Undo")
+    assert (saved(portfolio).terms, eco_max(portfolio)[14]) == (Terms(), 2.0)
+
+
+def test_undo_takes_back_a_restored_build_and_never_a_rebuild(portfolio, editor, ui):
+    type_in(ui, editor, 15, "eco_max_mw", "2")
+    halved = Availability(source=Source.SCHEDULE, weekday_kw=(500,) * 24, weekend_kw=(500,) * 24)
+    set_availability(portfolio, aggregation(portfolio, "DERA 1").ders, halved)
+    ui.click("Build")
+    ui.click("Undo")
+    assert (saved(portfolio).edits, eco_max(portfolio)[0]) == ({}, 2.0)
+    restore_version(portfolio, "DERA 1", TOMORROW, 1)
+    ui.settle()
+    assert eco_max(portfolio)[0] == 4.0
+    ui.click("Undo")
+    assert eco_max(portfolio)[0] == 2.0
+
+
+def test_the_terms_dialog_keeps_a_term_changed_elsewhere_meanwhile(portfolio, editor, ui):
+    ui.click("More", "Terms: self-schedule, reserve prices")
+    save_terms(portfolio, "DERA 1", TOMORROW, Terms(self_schedule=True))
+    ui.fill(sr_price=Decimal("0.03"))
+    ui.click("Save")
+    assert saved(portfolio).terms == Terms(self_schedule=True, sr_price=Decimal("0.03"))

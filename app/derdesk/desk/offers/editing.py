@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
+from typing import Any
 
 from derdesk.base.errors import InputError
 from derdesk.desk.desk import Desk
@@ -13,16 +14,16 @@ from derdesk.desk.portfolio import queries
 from derdesk.market.clock import hour_at, operating_hours, show_day
 from derdesk.market.offers.curves import Grain
 from derdesk.market.offers.edits import edit_to_match, with_edit, with_text
-from derdesk.market.offers.offer import Edits, Offer, Terms
+from derdesk.market.offers.offer import Offer, Terms
 
 _MOST_PRICE = 100_000
 
 
-def save_edits(desk: Desk, name: str, day: date, edits: Edits) -> Offer:
-    """`edits` take the place of all earlier ones."""
+def save_choices(desk: Desk, name: str, day: date, choices: Mapping[str, Any]) -> Offer:
+    """Replace any of the offer's `edits`, `terms` and `basis_id`, and leave the others."""
     with desk.transaction():
         bench, offer = _open(desk, name, day)
-        return _save(bench, offer, replace(offer, edits=edits), "Edited")
+        return _save(bench, offer, replace(offer, **choices), "Edited")
 
 
 def set_fields(desk: Desk, name: str, day: date, places: Sequence[int], texts: Mapping[str, str]) -> Offer:
@@ -36,7 +37,8 @@ def set_fields(desk: Desk, name: str, day: date, places: Sequence[int], texts: M
         return _save(bench, offer, replace(offer, edits=edits), "Edited")
 
 
-def save_terms(desk: Desk, name: str, day: date, terms: Terms) -> Offer:
+def save_terms(desk: Desk, name: str, day: date, terms: Terms, opened: Terms | None = None) -> Offer:
+    """With the terms as they were `opened`, only those changed since are saved."""
     for field in ("sr_price", "regulation_price"):
         price: Decimal = getattr(terms, field)
         if not price.is_finite() or not 0 <= price <= _MOST_PRICE or price != round(price, 2):
@@ -45,6 +47,9 @@ def save_terms(desk: Desk, name: str, day: date, terms: Terms) -> Offer:
             )
     with desk.transaction():
         bench, offer = _open(desk, name, day)
+        if opened:
+            changed = {key: value for key, value in vars(terms).items() if value != getattr(opened, key)}
+            terms = replace(offer.terms, **changed)
         return _save(bench, offer, replace(offer, terms=terms), "Terms changed")
 
 

@@ -24,7 +24,7 @@ _CHECKS = {
 def open_terms(console: Console, choice: Choice, terms: Terms) -> None:
     def save(values: Values) -> None:
         values |= {key: Decimal(str(value)) for key, value in values.items() if key not in _CHECKS}
-        editing.save_terms(console.desk, choice.name, choice.day, Terms(**values))
+        editing.save_terms(console.desk, choice.name, choice.day, Terms(**values), opened=terms)
 
     intro = f"For {choice.name} on {show_day(choice.day)}. Later days' offers start from these."
     dialog = FormDialog(console, "Terms of the offer", "Save", save, intro=intro, width=540)

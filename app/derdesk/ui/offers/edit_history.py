@@ -1,13 +1,25 @@
-"""An offer's edits as the user makes them: undo, redo, and saving in order off the GUI thread."""
+"""An offer's changes as the user makes them: undo, redo, and saving in order off the GUI thread."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import Any
 
 from PySide6.QtCore import QObject, Signal
 
-from derdesk.desk.offers.editing import save_edits
-from derdesk.market.offers.offer import Edits
+from derdesk.desk.offers.editing import save_choices
+from derdesk.market.offers.offer import Edits, Offer, Terms
 from derdesk.ui.console import Console
 from derdesk.ui.offers.tab import Choice
+
+
+@dataclass(frozen=True)
+class _State:
+    """The fields of an offer that a user chooses. Restoring a version chooses its basis."""
+
+    edits: Edits
+    terms: Terms
+    basis_id: int
 
 
 class EditHistory(QObject):
@@ -17,38 +29,56 @@ class EditHistory(QObject):
         super().__init__(parent)
         self._console = console
         self._choice: Choice | None = None
-        self.edits: Edits = {}
-        self.past: list[Edits] = []
-        self.future: list[Edits] = []
-        self._unsaved: dict[Choice, Edits] = {}
+        self._state = _State({}, Terms(), 0)
+        self.past: list[_State] = []
+        self.future: list[_State] = []
+        self._unsaved: dict[Choice, dict[str, Any]] = {}
         self._saving: Choice | None = None
         self._waiting: list[Callable[[], object]] = []
         self._version = 0
+        self._newest_basis_id = 0
 
-    def loaded(self, choice: Choice, saved: Edits, version: int) -> None:
+    @property
+    def edits(self) -> Edits:
+        return self._state.edits
+
+    def loaded(self, choice: Choice, offer: Offer) -> None:
         """What the store holds. It gives way to edits made since; a change made elsewhere can be undone."""
+        saved = _State(offer.edits, offer.terms, offer.basis_id)
         if choice != self._choice:
-            self._choice, self.edits, self.past, self.future, self._version = choice, saved, [], [], 0
-        elif (
-            choice not in (self._saving, *self._unsaved) and version >= self._version and saved != self.edits
-        ):
-            self.past.append(self.edits)
-            self.edits, self.future = saved, []
+            self._choice, self._state, self.past, self.future, self._version = choice, saved, [], [], 0
+            self._newest_basis_id = 0
+        elif choice not in (self._saving, *self._unsaved) and offer.version >= self._version:
+            if saved.basis_id > self._newest_basis_id:
+                self._keep_build(saved.basis_id)
+            if saved != self._state:
+                self.past.append(self._state)
+                self._state, self.future = saved, []
+        self._newest_basis_id = max(self._newest_basis_id, saved.basis_id)
+
+    def _keep_build(self, basis_id: int) -> None:
+        """A new build is no edit, and no undo goes back to the figures before it."""
+        self._state = replace(self._state, basis_id=basis_id)
+        for states in (self.past, self.future):
+            rebuilt = (replace(state, basis_id=basis_id) for state in states)
+            states[:] = [state for state, _ in groupby(rebuilt)]
+            if states and states[-1] == self._state:
+                states.pop()
 
     def make(self, edits: Edits) -> None:
         if edits != self.edits:
-            self.past.append(self.edits)
+            self.past.append(self._state)
             self.future = []
-            self._become(edits)
+            self._become(replace(self._state, edits=edits))
 
     def undo(self) -> None:
         if self.past:
-            self.future.append(self.edits)
+            self.future.append(self._state)
             self._become(self.past.pop())
 
     def redo(self) -> None:
         if self.future:
-            self.past.append(self.edits)
+            self.past.append(self._state)
             self._become(self.future.pop())
 
     def when_saved(self, then: Callable[[], object]) -> None:
@@ -56,10 +86,11 @@ class EditHistory(QObject):
         self._waiting.append(then)
         self._save_next()
 
-    def _become(self, edits: Edits) -> None:
-        self.edits = edits
+    def _become(self, state: _State) -> None:
+        changed = {name: value for name, value in vars(state).items() if value != getattr(self._state, name)}
+        self._state = state
         if self._choice:
-            self._unsaved[self._choice] = edits
+            self._unsaved.setdefault(self._choice, {}).update(changed)
         self.changed.emit()
         self._save_next()
 
@@ -70,13 +101,13 @@ class EditHistory(QObject):
             while self._waiting:
                 self._waiting.pop(0)()
             return
-        choice, edits = self._unsaved.popitem()
+        choice, changed = self._unsaved.popitem()
         self._saving, desk = choice, self._console.desk
         self._console.act(
             "Saving the edit",
-            lambda _: save_edits(desk, choice.name, choice.day, edits).version,
+            lambda _: save_choices(desk, choice.name, choice.day, changed).version,
             self._saved,
-            failed=self._failed,
+            failed=lambda error: self._failed(changed, error),
             owner=self,
         )
 
@@ -86,9 +117,9 @@ class EditHistory(QObject):
         self._saving = None
         self._save_next()
 
-    def _failed(self, error: BaseException) -> None:
+    def _failed(self, changed: dict[str, Any], error: BaseException) -> None:
         """The edit is still on screen, so it stays unsaved and is tried again with the next."""
         if self._saving and self._saving == self._choice:
-            self._unsaved.setdefault(self._saving, self.edits)
+            self._unsaved[self._saving] = changed | self._unsaved.get(self._saving, {})
         self._saving, self._waiting = None, []
         self._console.show_error(error)

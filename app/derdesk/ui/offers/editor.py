@@ -117,7 +117,7 @@ class OfferEditor(Tab):
                 "outages and EDC limits. Nothing goes to PJM until you submit."
             )
             return
-        self.history.loaded(choice, view.offer.edits, view.offer.version)
+        self.history.loaded(choice, view.offer)
         self.standing.setText(_standing_text(view))
         self._refresh()
         if not self.grid.places():
