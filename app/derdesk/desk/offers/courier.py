@@ -20,7 +20,7 @@ from derdesk.desk.portfolio.queries import aggregation_by_id
 from derdesk.market.attention import Alarm, Link, Severity
 from derdesk.market.clock import day_bounds, show_day
 from derdesk.market.offers.offer import Holding, Offer, Status
-from derdesk.market.offers.transmission import Transmission, differences, plan_transmission
+from derdesk.market.offers.transmission import Difference, Transmission, differences, plan_transmission
 from derdesk.pjm.errors import RefusedError
 from derdesk.pjm.gateway import bodies, client, soap
 from derdesk.pjm.gateway.details import Dialect
@@ -33,6 +33,7 @@ from derdesk.store.outbox import Message, State
 OFFER = "offers.offer"
 # The outbox gives each area its own channel, so revised limits never wait behind a batch of offers.
 REVISION = "overrides.revision"
+NO_OFFER = "PJM shows no offer"
 _STATUSES = {State.ACCEPTED: Status.ACCEPTED, State.SUPERSEDED: Status.REPLACED}
 
 
@@ -41,10 +42,12 @@ def owed_alarm_key(aggregation_id: int, day: date) -> str:
 
 
 class Parcel:
-    """An offer as it would go now."""
+    """An offer as it would go now. With `places`, its other hours stay as PJM has them."""
 
-    def __init__(self, bench: Workbench, offer: Offer, *, changes_only: bool = False) -> None:
-        self.bench, self.offer, self._changes_only = bench, offer, changes_only
+    def __init__(
+        self, bench: Workbench, offer: Offer, *, changes_only: bool = False, places: Sequence[int] = ()
+    ) -> None:
+        self.bench, self.offer, self._changes_only, self._places = bench, offer, changes_only, places
         self.aggregation = aggregation_by_id(bench.desk, offer.aggregation_id)
         self.dialect = Dialect.of(self.aggregation, bench.desk.pjm.connection)
         self.held = holdings.get(bench.desk.db, offer.aggregation_id, offer.day)
@@ -53,10 +56,24 @@ class Parcel:
     def title(self) -> str:
         return f"{self.aggregation.name} for {show_day(self.offer.day)}"
 
+    @property
+    def differs_key(self) -> str:
+        """Names the alarm for a copy at PJM that is not ours."""
+        return f"offer-differs:{self.offer.aggregation_id}:{self.offer.day}"
+
+    def alarm(self, key: str, text: str) -> None:
+        link = Link("offers", {"aggregation": self.aggregation.name, "day": str(self.offer.day)})
+        text = f"Offer of {self.title}: {text}."
+        raise_alarm(self.bench.desk, Alarm(key=key, text=text, severity=Severity.ERROR, link=link))
+
     def plan(self, *, limits_only: bool = False) -> Transmission:
-        gates, now = self.bench.gates, self.bench.now
+        gates, now, offer = self.bench.gates, self.bench.now, self.offer
+        if self._places and self.held:
+            pairs = enumerate(zip(offer.hours, self.held.hours, strict=True))
+            hours = (ours if place in self._places else held for place, (ours, held) in pairs)
+            offer = replace(offer, hours=tuple(hours))
         return plan_transmission(
-            self.offer,
+            offer,
             self.held,
             now,
             lambda start: not limits_only and gates.prices_open(start, now),
@@ -79,7 +96,7 @@ class Parcel:
             summary=f"{what} of {self.title}",
             body=soap.envelope_bytes(self.request()),
             organisation=self.aggregation.organisation,
-            context={"offer_id": offer.id},
+            context={"offer_id": offer.id, "places": list(self._places)},
             expires_at=day_bounds(offer.day)[1] if may_be_held else first_gate,
         )
         message_id = outbox.queue(desk, message)
@@ -88,13 +105,16 @@ class Parcel:
 
     def fetch_holding(self, session: Session) -> Holding | None:
         """Ask PJM what it holds, and remember the answer."""
+        if found := self.ask(session):
+            self.remember(found)
+        return found
+
+    def ask(self, session: Session) -> Holding | None:
         found = client.fetch_holding(session, self.offer.day, self.dialect)
         if found and not self.dialect.sends_ramp:
             pairs = zip(found.hours, self.offer.hours, strict=True)
             hours = (replace(hour, ramp_mw_per_min=ours.ramp_mw_per_min) for hour, ours in pairs)
             found = replace(found, hours=tuple(hours))
-        if found:
-            self.remember(found)
         return found
 
     def remember(self, holding: Holding) -> None:
@@ -123,10 +143,12 @@ def deliver(desk: Desk, message_ids: Sequence[int]) -> list[Message]:
 def _parcel(desk: Desk, message: Message) -> Parcel:
     offer = versions.get(desk.db, message.context["offer_id"])
     standing = versions.standing(desk.db, offer.aggregation_id, offer.day)
-    offer = standing if standing and standing.version > offer.version else offer
+    places = message.context.get("places", ())
+    if standing and standing.version > offer.version:
+        offer, places = standing, ()
     bench = Workbench(desk, offer.day)
     offer = replace(offer, hours=bench.hours(offer, bench.shaper(offer)))
-    return Parcel(bench, offer, changes_only=message.kind == REVISION)
+    return Parcel(bench, offer, changes_only=message.kind == REVISION, places=places)
 
 
 def _send(desk: Desk, session: Session, message: Message) -> Outcome:
@@ -160,22 +182,19 @@ def _compare(parcel: Parcel, session: Session, expected: Holding) -> str:
         found = parcel.fetch_holding(session)
     except PjmError as error:
         return f"It could not be read back: {error}"
-    offer, desk = parcel.offer, parcel.bench.desk
-    key = f"offer-differs:{offer.aggregation_id}:{offer.day}"
     unlike = differences(expected, found) if found else []
     if found and not unlike:
-        clear_alarm(desk, key, dismiss=True)
+        clear_alarm(parcel.bench.desk, parcel.differs_key, dismiss=True)
         return "Read back: PJM holds what was sent."
-    text = "PJM shows no offer"
-    if unlike:
-        first = unlike[0]
-        text = f"PJM has {first.after}, not {first.before}, for {first.hours} {first.what}"
-        text += f" ({counted(len(unlike), 'difference')} in all)"
-    link = Link("offers", {"aggregation": parcel.aggregation.name, "day": str(offer.day)})
-    raise_alarm(
-        desk, Alarm(key=key, text=f"Offer of {parcel.title}: {text}.", severity=Severity.ERROR, link=link)
-    )
+    text = describe_differences(unlike) if found else NO_OFFER
+    parcel.alarm(parcel.differs_key, text)
     return f"Read back: {text}."
+
+
+def describe_differences(unlike: Sequence[Difference]) -> str:
+    first, count = unlike[0], counted(len(unlike), "difference")
+    where = f"{first.hours} {first.what}".strip()
+    return f"PJM has {first.after}, not {first.before}, for {where} ({count} in all)"
 
 
 def _read_back(desk: Desk, session: Session, message: Message) -> Outcome | None:

@@ -1,0 +1,118 @@
+"""Compares PJM's copy of today's and later offers with ours, since a late message can change it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+
+from derdesk.base.words import listed
+from derdesk.desk.alarms import clear_alarm
+from derdesk.desk.desk import Desk
+from derdesk.desk.offers.courier import NO_OFFER, Parcel, deliver, describe_differences
+from derdesk.desk.offers.workbench import Workbench, same_choices, subject
+from derdesk.market.offers.breaches import breached_hours
+from derdesk.market.offers.offer import Holding, Offer
+from derdesk.market.offers.transmission import Difference, differences, runs, span_label
+from derdesk.pjm.errors import RefusedError
+from derdesk.store import outbox
+from derdesk.store.offers import holdings, versions
+from derdesk.store.offers.holdings import Debt
+from derdesk.store.outbox import WAITING
+
+_UNRECORDED = (
+    "PJM holds an offer that is not recorded as accepted, so no override revises it. Submit it again"
+)
+
+
+def compare_offers(desk: Desk) -> None:
+    """Limits that PJM has lost go again at once. Any other difference is left there, with an alarm."""
+    refusal: RefusedError | None = None
+    for day in versions.days_offered(desk.db, None, desk.today(), date.max):
+        bench = Workbench(desk, day)
+        for aggregation_id in versions.statuses(desk.db, day):
+            try:
+                _compare(bench, aggregation_id)
+            except RefusedError as error:  # one refused location must not hide the rest
+                refusal = refusal or error
+    if refusal:
+        raise refusal
+
+
+def _last_sent(bench: Workbench, aggregation_id: int) -> tuple[Offer, int] | None:
+    """With the newest message's id. None if nothing was sent, or the outbox is still at work on it."""
+    db = bench.desk.db
+    messages = outbox.find(db, subject=subject(aggregation_id, bench.day))
+    if any(message.state in WAITING for message in messages):
+        return None
+    offer = versions.standing(db, aggregation_id, bench.day)
+    offer = offer or (versions.latest(db, aggregation_id, bench.day) if messages else None)
+    return (offer, messages[0].id if messages else 0) if offer else None
+
+
+def _compare(bench: Workbench, aggregation_id: int) -> None:
+    desk, before = bench.desk, _last_sent(bench, aggregation_id)
+    if before is None:
+        return
+    parcel = Parcel(bench, before[0])
+    found = parcel.ask(desk.pjm.session())
+    is_standing = versions.standing(desk.db, aggregation_id, bench.day) is not None
+    if is_standing and found and found == parcel.held and not any(_inspect(parcel, found)):
+        clear_alarm(desk, parcel.differs_key)
+        return
+    with desk.transaction():
+        if _last_sent(bench, aggregation_id) != before:
+            return  # something went while PJM answered, and has its own read-back
+        # The limits may have changed since the round began.
+        parcel = Parcel(Workbench(desk, bench.day), before[0])
+        places: list[int] = []
+        text = _UNRECORDED if found else NO_OFFER if is_standing else ""
+        if is_standing and found:
+            places, unlike = _inspect(parcel, found)
+            text = describe_differences(unlike) if unlike else ""
+            parcel.remember(found)
+        message_ids = [_queue_limits(parcel, places)] if places else []
+    try:
+        deliver(desk, message_ids)
+    finally:  # after the read-back, which would take this alarm for its own and dismiss it
+        if text:
+            parcel.alarm(parcel.differs_key, text)
+        else:
+            clear_alarm(desk, parcel.differs_key)
+
+
+def _inspect(parcel: Parcel, found: Holding) -> tuple[list[int], list[Difference]]:
+    """The hours that break a limit, and how the others differ from what PJM should hold."""
+    bench, offer = parcel.bench, parcel.offer
+    shaper = bench.shaper(offer)
+    hours = bench.hours(offer, shaper)
+    places = breached_hours(found.hours, hours, shaper.totals, bench.now)
+    curves_owed = (offer.aggregation_id, offer.day) in holdings.debts(bench.desk.db, Debt.PRICES, offer.day)
+
+    def unlike(ours: Offer) -> list[Difference]:
+        expected = Parcel(bench, ours).plan(limits_only=curves_owed).result
+        pairs = enumerate(zip(expected.hours, found.hours, strict=True))
+        kept = (held if place in places or held.end <= bench.now else due for place, (due, held) in pairs)
+        return differences(replace(expected, hours=tuple(kept)), found)
+
+    # A message is shaped as it leaves, so PJM may rightly hold the version as saved or as shaped now.
+    as_saved = unlike(offer)
+    return places, as_saved if as_saved and unlike(replace(offer, hours=hours)) else []
+
+
+def _queue_limits(parcel: Parcel, places: Sequence[int]) -> int:
+    bench, sent, cause = parcel.bench, parcel.offer, "Limits put back at PJM"
+    desk, key = bench.desk, (sent.aggregation_id, sent.day)
+    latest = versions.latest(desk.db, *key)
+    again = Parcel(bench, bench.save(bench.shaped(sent), cause), changes_only=True, places=places)
+    message_id = again.queue("Limits")
+    holdings.owe(desk.db, Debt.LIMITS, *key, bench.now)
+    if latest and not same_choices(latest, sent):  # a draft stays the latest version
+        bench.save(bench.shaped(latest), latest.cause)
+    spans = runs([place in places for place in range(len(sent.hours))])
+    where = listed((span_label(sent.hours[first], sent.hours[last]) for first, last in spans), 4)
+    text = f"PJM's copy broke an EDC limit or an outage in {where}, so the limits are sent again"
+    desk.record("offers.revise", f"Offer of {parcel.title}: {text}", subject=subject(*key))
+    desk.touch("offers", "overrides")
+    # It is news, not a state: it stays until acknowledged, and sounds anew each time.
+    parcel.alarm(alarm_key := f"limits-put-back:{key[0]}:{key[1]}", text)
+    clear_alarm(desk, alarm_key)
+    return message_id
