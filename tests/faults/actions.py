@@ -101,9 +101,8 @@ def registration_sent(stage):
 def document_added(stage):
     registration_sent(stage)
     (stage.folder / "consent.pdf").write_bytes(b"%PDF-1.4 consent")
-    stage.do(
-        "portfolio", "document", "add", "FOLDER/consent.pdf", "--in", "DERA 3", "--description", "Consent"
-    )
+    options = ("--in", "DERA 3", "--description", "Consent", "--share")
+    stage.do("portfolio", "document", "add", "FOLDER/consent.pdf", *options)
 
 
 def backed_up(stage):

@@ -98,3 +98,20 @@ def test_refusals(portfolio, cli, arguments, code, words):
     ran = cli("portfolio", *arguments)
     assert ran.code == code
     assert words in ran.err
+
+
+def test_a_document_is_private_until_it_is_shared(portfolio, cli, tmp_path):
+    def state():
+        files = cli("registration", "package", "Valley Flex", "--out", tmp_path, "--json").json["files"]
+        listed = cli("portfolio", "document", "list", "--json").json["documents"]
+        return [each["shared"] for each in listed], sum(name.startswith("Attachments") for name in files)
+
+    assert "private" in cli("portfolio", "document", "add", FACTORS, "--der", "Mill").out
+    cli("portfolio", "document", "add", FACTORS, "--der", "Mill", "--share")
+    assert state() == ([False, True], 1)
+    assert "Kept private" in cli("registration", "drhub", "send", "Valley Flex").err
+    cli("portfolio", "document", "share", 1)
+    assert state() == ([True, True], 2)
+    cli("portfolio", "document", "unshare", 2)
+    assert state() == ([True, False], 1)
+    assert cli("portfolio", "document", "share", 9).code == 1

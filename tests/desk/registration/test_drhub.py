@@ -87,7 +87,7 @@ def test_from_draft_to_confirmed_and_all_of_it_valid(hub, rig, tmp_path):
     desk = rig.desk
     (paper := tmp_path / "consent.pdf").write_bytes(b"%PDF consent")
     for owner in (flex(desk), flex(desk).ders[0]):
-        documents.attach_document(desk, owner, paper, Purpose.CONSENT)
+        documents.attach_document(desk, owner, paper, Purpose.CONSENT, shared=True)
     battery = {"technology": Technology.BATTERY, "chemistry": Chemistry.LITHIUM_ION, "energy_kwh": 400.0}
     editing.save_record(
         desk,
@@ -407,3 +407,28 @@ def test_an_extension_does_not_approve_a_revision_under_review(hub, rig):
     record_step(rig.desk, flex(rig.desk).id, Report(Stage.SUBMITTED))
     act_at_drhub(rig.desk, flex(rig.desk).id, HubAction.EXTEND, last_day=date(2031, 5, 31))
     assert stage(rig.desk) is Stage.SUBMITTED
+
+
+def test_a_private_document_does_not_go(hub, rig, tmp_path):
+    (paper := tmp_path / "contract.pdf").write_bytes(b"%PDF contract")
+    documents.attach_document(rig.desk, flex(rig.desk).ders[0], paper, Purpose.CONTRACT)
+    send(rig.desk)
+    assert not list(rig.world.shelf("drhub documents").values())
+
+
+@pytest.mark.parametrize("removed", [False, True])
+def test_a_document_taken_back_while_it_waits_does_not_go(unregistered, desk, request, tmp_path, removed):
+    (paper := tmp_path / "paper.pdf").write_bytes(b"%PDF paper")
+    taken_back, _ = (
+        documents.attach_document(desk, unregistered, paper, Purpose.OTHER, description, shared=True)
+        for description in ("Contract", "Consent")
+    )
+    send_to_drhub(desk, unregistered.id, submit=True)
+    if removed:
+        documents.remove_document(desk, taken_back.id)
+    else:
+        documents.share_document(desk, taken_back.id, False)
+    world = request.getfixturevalue("rig").world
+    send_waiting(desk, Lane.BULK)
+    assert [each["description"] for each in world.shelf("drhub documents").values()] == ["Consent"]
+    assert stage(desk) is Stage.SUBMITTED

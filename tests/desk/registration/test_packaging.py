@@ -3,8 +3,11 @@ from lxml import etree
 from pypdf import PdfReader
 
 from derdesk.desk.portfolio import documents, queries
+from derdesk.desk.registration.checking import check_registration
 from derdesk.desk.registration.packaging import write_package
+from derdesk.desk.registration.reviewing import Report, record_step
 from derdesk.market.records.documents import Purpose
+from derdesk.market.registration.review import Stage
 from tests.support.files import assert_valid
 from tests.support.portfolio import change, change_aggregation
 
@@ -14,7 +17,7 @@ def test_one_action_writes_it_all(portfolio, tmp_path):
     group = change_aggregation(portfolio, "DERA 1", name="../North: 1")
     (paper := tmp_path / "consent.pdf").write_bytes(b"%PDF consent")
     for der in group.ders[:2]:
-        documents.attach_document(portfolio, der, paper, Purpose.CONSENT)
+        documents.attach_document(portfolio, der, paper, Purpose.CONSENT, shared=True)
     package = write_package(portfolio, group.id, tmp_path / "out")
     folder = package.folder
     assert folder.parent == tmp_path / "out"
@@ -24,7 +27,7 @@ def test_one_action_writes_it_all(portfolio, tmp_path):
     ]
 
     text = " ".join(page.extract_text() for page in PdfReader(folder / "Summary.pdf").pages)
-    assert all(words in text for words in ("=Łódź <b>&", "4,000 kW", "0.8750", "IC-004", "Tariff"))
+    assert all(words in text for words in ("=Łódź <b>&", "4,000 kW", "0.8750", "IC-004"))
     book = openpyxl.load_workbook(folder / "Registration.xlsx")
     assert [(row[0], row[2]) for row in book["Modeling impact"].values][1:] == [
         ("48819", 0.875),
@@ -51,3 +54,32 @@ def test_a_half_done_draft_still_gets_a_package_that_says_so(portfolio, tmp_path
     assert package.files == ["Registration.xlsx", "Summary.pdf"]
     assert "1 error" in package.notes[0]
     assert "a zone for DER5" in package.notes[1]
+
+
+def outgoing_text(package):
+    pages = (page.extract_text() for page in PdfReader(package.folder / "Summary.pdf").pages)
+    book = openpyxl.load_workbook(package.folder / "Registration.xlsx")
+    return " ".join(
+        " ".join([*pages, *(str(cell) for sheet in book for row in sheet.values for cell in row)]).split()
+    )
+
+
+def test_a_contract_stays_out_unless_marked_and_only_the_user_is_told(portfolio, tmp_path):
+    group = queries.aggregation(portfolio, "DERA 1")
+    (paper := tmp_path / "price deal.pdf").write_bytes(b"%PDF 80% to the customer")
+    documents.attach_document(portfolio, group.ders[0], paper, Purpose.CONTRACT)
+    package = write_package(portfolio, group.id, tmp_path / "out")
+    assert not (package.folder / "Attachments").exists()
+    assert "price deal" not in outgoing_text(package)
+    assert "price deal.pdf" in " ".join(package.notes)
+
+
+def test_our_findings_and_review_notes_stay_out(portfolio, tmp_path):
+    group = queries.aggregation(portfolio, "DERA 2")
+    record_step(portfolio, group.id, Report(Stage.SUBMITTED, note="Their engineer is slow"))
+    change(portfolio, "DER5", interconnection_id="", cost_per_mwh=987.0, notes="Slow to pay")
+    findings = check_registration(portfolio, queries.aggregation(portfolio, "DERA 2"))
+    text = outgoing_text(write_package(portfolio, group.id, tmp_path))
+    assert findings and "Review so far" in text
+    ours = ["check finds", "What to do", "engineer", "Slow to pay", "987", *(each.cure for each in findings)]
+    assert [words for words in ours if words in text] == []

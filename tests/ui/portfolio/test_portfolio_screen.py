@@ -165,3 +165,30 @@ def test_a_dispatcher_the_company_and_removals(portfolio, ui):
     held = queries.portfolio(portfolio)
     assert [der.name for der in held.unassigned] == ["Cold Store"]
     assert held.company.training_date == date(2026, 3, 20)
+
+
+def test_a_document_goes_only_once_it_is_marked(portfolio, ui):
+    def marks():
+        return [each.shared for each in documents.all_documents(portfolio)]
+
+    screen = ui.go("portfolio")
+    ui.pick_row(screen.table, lambda der: der.name == "Mill")
+    ui.click("Edit")
+    tab = ui.tab("Documents")
+    for name, shared in (("secr-batch.csv", False), ("secr-two-sites.csv", True)):
+        ui.will_choose(CASES / name)
+        ui.click("Attach a file")
+        if shared:
+            ui.click("Share it with the EDC and DR Hub")
+        ui.click("Attach")
+    assert [row[1] for row in cells(tab.table)] == ["Private", "EDC and DR Hub"]
+    ui.pick_row(tab.table, lambda document: not document.shared)
+    ui.click("Share")
+    assert marks() == [True, True]
+    ui.pick_row(tab.table, lambda document: document.name == "secr-two-sites.csv")
+    ui.click("Keep private")
+    assert marks() == [True, False]
+    ui.dialog.reject()
+    ui.go("register", aggregation="Valley Flex", tab="drhub")
+    ui.click("Send to DR Hub")
+    assert "to attach: secr-batch.csv" in ui.text() and "Kept private: secr-two-sites.csv" in ui.text()

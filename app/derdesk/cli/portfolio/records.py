@@ -121,11 +121,30 @@ def add(
     edc: EdcName = None,
     purpose: Annotated[Purpose, typer.Option(help="What it is.")] = Purpose.OTHER,
     description: Annotated[str, typer.Option(help="What DR Hub shows beside it.")] = "",
+    share: Annotated[bool, typer.Option("--share", help="Let it go to the EDC and DR Hub.")] = False,
 ) -> None:
-    """Attach a file to a DER, an aggregation or an EDC."""
+    """Attach a file to a DER, an aggregation or an EDC. It stays private unless shared."""
     with open_desk() as desk:
-        document = documents.attach_document(desk, _owner(desk, der, home, edc), file, purpose, description)
-    emit({"id": document.id}, f"Attached {document.name} as document {document.id}.")
+        owner = _owner(desk, der, home, edc)
+        document = documents.attach_document(desk, owner, file, purpose, description, shared=share)
+    fate = "It goes to the EDC and DR Hub." if share else "It stays private unless you share it."
+    emit({"id": document.id, "shared": share}, f"Attached {document.name} as document {document.id}. {fate}")
+
+
+@_documents.command("share")
+def share_document(document_id: DocumentId) -> None:
+    """Let a document go in packages for the EDC, and to DR Hub."""
+    with open_desk() as desk:
+        document = documents.share_document(desk, document_id, True)
+    emit({"id": document.id, "shared": True}, f"{document.name} goes with the next package or sending.")
+
+
+@_documents.command("unshare")
+def unshare_document(document_id: DocumentId) -> None:
+    """Keep a document private from now on. A copy already at DR Hub stays there."""
+    with open_desk() as desk:
+        document = documents.share_document(desk, document_id, False)
+    emit({"id": document.id, "shared": False}, f"{document.name} is private from now on.")
 
 
 @_documents.command("list")
@@ -138,7 +157,7 @@ def list_documents(der: DerName = None, home: Home = None, edc: EdcName = None) 
             if der or home or edc
             else documents.all_documents(desk)
         )
-    keys = ("id", "name", "purpose", "description", "size_bytes", "added_at")
+    keys = ("id", "name", "purpose", "description", "size_bytes", "added_at", "shared")
     records = [
         {
             **attributes(each, keys),
@@ -147,10 +166,10 @@ def list_documents(der: DerName = None, home: Home = None, edc: EdcName = None) 
         for each in found
     ]
     rows = (
-        (each["id"], each["name"], each["owner"], label(each["purpose"]), each["added_at"])
+        (each["id"], each["name"], each["owner"], label(each["purpose"]), each["added_at"], each["shared"])
         for each in records
     )
-    emit({"documents": records}, table(["Id", "File", "Belongs to", "Purpose", "Added"], rows))
+    emit({"documents": records}, table(["Id", "File", "Belongs to", "Purpose", "Added", "Shared"], rows))
 
 
 @_documents.command()

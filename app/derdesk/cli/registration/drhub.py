@@ -81,6 +81,8 @@ def _send(name: str, *, submit: bool, comment: str = "", accept_warnings: bool =
             raise InputError(
                 f"The check gives {counted(len(plan.findings), 'warning')}. Add --accept-warnings to go on."
             )
+        if plan.private_note:
+            warn(plan.private_note)
         if plan.left_out:
             warn(f"DR Hub has no place for {listed(plan.left_out, 30)}. They stay in the package.")
         _emit_sent(send_to_drhub(desk, plan.aggregation.id, submit=submit, comment=comment))
@@ -88,7 +90,7 @@ def _send(name: str, *, submit: bool, comment: str = "", accept_warnings: bool =
 
 @app.command()
 def send(name: AggregationName) -> None:
-    """Create or update its locations and registration, and attach its documents. Offline, they wait."""
+    """Create or update its locations and registration, with its shared documents. Offline, they wait."""
     _send(name, submit=False)
 
 

@@ -1,10 +1,16 @@
-"""Consents, contracts and other papers, attached to a DER, an aggregation or an EDC."""
+"""Consents, contracts and other papers, attached to a DER, an aggregation or an EDC.
 
+Each is private until the user shares it.
+"""
+
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from derdesk.base.errors import FileError, NotFoundError
+from derdesk.base.errors import FileError, InputError, NotFoundError
+from derdesk.base.words import listed
 from derdesk.desk.desk import Desk
+from derdesk.desk.outbox import discard
 from derdesk.desk.portfolio.editing import save_record
 from derdesk.desk.portfolio.queries import portfolio
 from derdesk.files.saving import save_bytes
@@ -15,13 +21,21 @@ from derdesk.market.records.catalogue import AGGREGATION, EDC, type_of
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.documents import Document, Purpose
 from derdesk.market.records.parsing import clean_text
-from derdesk.store.portfolio.documents import add_document, archive_document, document_content, load_documents
+from derdesk.store import outbox
+from derdesk.store.portfolio.documents import (
+    add_document,
+    archive_document,
+    document_content,
+    load_documents,
+    set_shared,
+)
 
 Owner = Der | Aggregation | Edc
+_UPLOAD = "drhub:document:"
 
 
 def attach_document(
-    desk: Desk, owner: Owner, path: Path, purpose: Purpose, description: str = ""
+    desk: Desk, owner: Owner, path: Path, purpose: Purpose, description: str = "", *, shared: bool = False
 ) -> Document:
     content = _read(path, desk.rules().number("registration.document_max_mb"))
     description = clean_text(description) or f"{label(purpose)}, {owner.name}"
@@ -32,7 +46,36 @@ def attach_document(
             type_of(owner).table, owner_id, name, description, purpose, desk.now(), len(content)
         )
         desk.record("portfolio.attach", f"Attached {name} to {owner.name}", subject=owner.name)
-        return replace(document, id=add_document(desk.db, document, content, desk.now()))
+        document = replace(document, id=add_document(desk.db, document, content, desk.now()))
+        return _mark(desk, document, shared)
+
+
+def share_document(desk: Desk, document_id: int, shared: bool) -> Document:
+    """Mark it to go to the EDC and DR Hub, or make it private again."""
+    with desk.transaction():
+        document = _mark(desk, _document(desk, document_id), shared)
+    if not shared:
+        _stop_uploads(desk, document)
+    return document
+
+
+def _mark(desk: Desk, document: Document, shared: bool) -> Document:
+    if shared != document.shared:
+        set_shared(desk.db, document.id, shared)
+        mark = "to go to the EDC and DR Hub" if shared else "as private"
+        desk.record("portfolio.share", f"Marked the document {document.name} {mark}", subject=document.name)
+    return replace(document, shared=shared)
+
+
+def upload_subject(aggregation: Aggregation, document: Document) -> str:
+    return f"{_UPLOAD}{aggregation.id}:{document.id}"
+
+
+def _stop_uploads(desk: Desk, document: Document) -> None:
+    for message in outbox.find(desk.db, states=outbox.WAITING):
+        if message.subject.startswith(_UPLOAD) and message.subject.endswith(f":{document.id}"):
+            with suppress(InputError):  # it has just gone
+                discard(desk, message.id)
 
 
 def _read(path: Path, most_mb: float) -> bytes:
@@ -63,7 +106,18 @@ def documents_of(desk: Desk, owner: Owner) -> list[Document]:
     return [each for each in load_documents(desk.db) if (each.record_table, each.record_id) == place]
 
 
-def registration_documents(desk: Desk, aggregation: Aggregation) -> list[tuple[Owner, Document]]:
+def shared_documents(desk: Desk, aggregation: Aggregation) -> list[tuple[Owner, Document]]:
+    """Those that go with its registration, each with its owner."""
+    return [(owner, each) for owner, each in _registration_documents(desk, aggregation) if each.shared]
+
+
+def private_note(desk: Desk, aggregation: Aggregation) -> str:
+    """Tells the user which documents do not go with its registration. Empty if all do."""
+    names = [each.name for _, each in _registration_documents(desk, aggregation) if not each.shared]
+    return f"Kept private: {listed(names, 5)}. Share any that should go, under Portfolio." if names else ""
+
+
+def _registration_documents(desk: Desk, aggregation: Aggregation) -> list[tuple[Owner, Document]]:
     """The aggregation's own, its DERs' and its EDC's, each with its owner."""
     edcs = map(portfolio(desk).edc, {der.edc for der in aggregation.ders})
     owners: dict[tuple[str, int], Owner] = {(AGGREGATION.table, aggregation.id): aggregation}
@@ -82,6 +136,7 @@ def remove_document(desk: Desk, document_id: int) -> None:
         document = _document(desk, document_id)
         archive_document(desk.db, document.id)
         desk.record("portfolio.detach", f"Removed the document {document.name}", subject=document.name)
+    _stop_uploads(desk, document)
 
 
 def _document(desk: Desk, document_id: int) -> Document:

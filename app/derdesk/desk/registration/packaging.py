@@ -7,8 +7,9 @@ from pathlib import Path
 
 from derdesk.base.errors import InputError
 from derdesk.base.progress import Progress
+from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio.documents import registration_documents
+from derdesk.desk.portfolio.documents import private_note, shared_documents
 from derdesk.desk.portfolio.pnodes import pnodes
 from derdesk.desk.portfolio.queries import portfolio
 from derdesk.desk.registration.checking import check_context
@@ -18,6 +19,7 @@ from derdesk.desk.registration.hub.sending import missing_for_drhub
 from derdesk.files.portfolio.package import Contents, package_sheets
 from derdesk.files.saving import safe_file_name, save_bytes
 from derdesk.files.spreadsheets import save_workbook
+from derdesk.market.portfolio import Aggregation
 from derdesk.market.registration.checking import check_aggregation
 from derdesk.market.registration.factors import Factors, factors_of
 from derdesk.market.registration.hub_records import HubKind
@@ -28,7 +30,7 @@ from derdesk.store.portfolio.documents import document_content
 
 @dataclass(frozen=True)
 class Package:
-    """`notes` tell the user what it lacks, and what only the PDF and the workbook carry."""
+    """`notes` tell the user what it lacks. They are in none of the files, which go to the EDC."""
 
     folder: Path
     files: list[str]
@@ -41,9 +43,10 @@ def write_package(desk: Desk, aggregation_id: int, parent: Path, progress: Progr
 
     progress = progress or Progress()
     contents = _contents(desk, aggregation_id)
-    group = contents.aggregation
+    group, context = contents.aggregation, replace(check_context(desk), rules=desk.rules())
+    errors = sum(finding.is_error for finding in check_aggregation(group, context))
     files = {"Summary.pdf": summary_pdf(contents)}
-    if not contents.no_xml_because:
+    if not missing_for_drhub(group):
         items = hub_items(desk, group)
         for kind in HubKind:
             files[f"DR Hub {kind}s.xml"] = list_document(
@@ -62,18 +65,31 @@ def write_package(desk: Desk, aggregation_id: int, parent: Path, progress: Progr
             "registration.package",
             f"Wrote the package of {group.name}",
             subject=group.name,
-            after=contents.rules_used,
+            after=context.rules.used,
         )
-    return Package(folder, ["Registration.xlsx", *files], contents.notes)
+    return Package(folder, ["Registration.xlsx", *files], _notes(desk, group, errors))
+
+
+def _notes(desk: Desk, group: Aggregation, errors: int) -> list[str]:
+    notes = []
+    if errors:
+        notes.append(f"It cannot be submitted as it is: the check finds {counted(errors, 'error')}.")
+    if private := private_note(desk, group):
+        notes.append(private)
+    if missing := missing_for_drhub(group):
+        notes.append(f"There is no XML for DR Hub. {missing}")
+    elif left_out := left_out_of_drhub(group):
+        notes.append(f"DR Hub has no place for these, so its XML leaves them out: {listed(left_out, 30)}.")
+    return notes
 
 
 def _contents(desk: Desk, aggregation_id: int) -> Contents:
-    found, context = standing(desk, aggregation_id), replace(check_context(desk), rules=desk.rules())
+    found = standing(desk, aggregation_id)
     group = found.aggregation
     if not group.ders:
         raise InputError(f"{group.name} has no DERs. Add some first.")
     factors: Factors | None = None
-    with suppress(InputError):  # the findings name what is missing
+    with suppress(InputError):  # the check names what is missing
         factors = factors_of(group)
     return Contents(
         aggregation=group,
@@ -83,16 +99,12 @@ def _contents(desk: Desk, aggregation_id: int) -> Contents:
         approved=found.approved,
         steps=review_steps(desk, aggregation_id),
         changes=pending_changes(desk, found) if found.approved else [],
-        findings=check_aggregation(group, context),
-        rules_used=context.rules.used,
         factors=factors,
         pnodes=pnodes(desk),
         attachments=[
             (safe_file_name(f"{number:02} {each.name[-90:]}"), owner.name, each)
-            for number, (owner, each) in enumerate(registration_documents(desk, group), start=1)
+            for number, (owner, each) in enumerate(shared_documents(desk, group), start=1)
         ],
-        left_out=left_out_of_drhub(group),
-        no_xml_because=missing_for_drhub(group),
     )
 
 

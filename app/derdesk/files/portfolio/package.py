@@ -17,7 +17,7 @@ from derdesk.market.records.fields import RecordType
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.records.showing import shown
 from derdesk.market.registration.factors import Factors
-from derdesk.market.registration.findings import RULES, Finding, kw
+from derdesk.market.registration.findings import kw
 from derdesk.market.registration.hub_values import sites_of
 from derdesk.market.registration.inventory import Difference
 from derdesk.market.registration.review import Revision, Stage, Step
@@ -28,7 +28,10 @@ _PRIVATE_COLUMNS = ("cost_per_mwh", "notes", "der_id")
 
 @dataclass(frozen=True, kw_only=True)
 class Contents:
-    """Each attachment is its name in the package, its owner's name and the document."""
+    """Only what the EDC and PJM may see.
+
+    Each attachment is its name in the package, its owner's name and the document.
+    """
 
     aggregation: Aggregation
     portfolio: Portfolio
@@ -37,30 +40,9 @@ class Contents:
     approved: Revision | None
     steps: Sequence[Step]
     changes: Sequence[Difference]
-    findings: Sequence[Finding]
-    rules_used: Mapping[str, Any]
     factors: Factors | None
     pnodes: Mapping[int, Pnode]
     attachments: Sequence[tuple[str, str, Document]]
-    left_out: Sequence[str]
-    no_xml_because: str
-
-    @property
-    def errors(self) -> int:
-        return sum(finding.is_error for finding in self.findings)
-
-    @property
-    def notes(self) -> list[str]:
-        notes = []
-        if self.errors:
-            notes.append(f"It cannot be submitted as it is: the check finds {counted(self.errors, 'error')}.")
-        if self.no_xml_because:
-            notes.append(f"There is no XML for DR Hub. {self.no_xml_because}")
-        elif self.left_out:
-            notes.append(
-                f"DR Hub has no place for these, so its XML leaves them out: {listed(self.left_out, 30)}."
-            )
-        return notes
 
     def facts(self) -> dict[str, object]:
         group = self.aggregation
@@ -97,12 +79,6 @@ class Contents:
         ]
         return Sheet("Modeling impact", ["Pnode", "Name", "Modeling impact factor"], rows)
 
-    def findings_sheet(self) -> Sheet:
-        rows = [
-            (label(each.severity), each.message, each.cure, RULES[each.rule].source) for each in self.findings
-        ]
-        return Sheet("Findings", ["Severity", "Finding", "What to do", "PJM source"], rows)
-
     def changes_sheet(self) -> Sheet:
         rows = [(each.name, each.what, each.before, each.after) for each in self.changes]
         return Sheet("Changes", ["DER", "Change", "Approved", "Now"], rows)
@@ -135,7 +111,6 @@ def package_sheets(contents: Contents) -> list[Sheet]:
         ),
         Sheet("Capability", ["DER", "Capability factor"], factors.capability.items() if factors else ()),
         contents.impact_sheet(),
-        contents.findings_sheet(),
         contents.changes_sheet(),
         contents.attachments_sheet(),
     ]

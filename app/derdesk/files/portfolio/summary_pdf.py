@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from derdesk.base.words import counted
 from derdesk.files.pdf import Report
 from derdesk.files.portfolio.package import Contents
 from derdesk.files.spreadsheets import Sheet
@@ -18,12 +17,6 @@ def summary_pdf(contents: Contents) -> bytes:
     report = Report(
         group.name, "Registration summary for PJM and the EDC", made_at=contents.made_at, landscape=True
     )
-    warnings = len(contents.findings) - contents.errors
-    verdict = f"The check finds {counted(contents.errors, 'error')} and {counted(warnings, 'warning')}."
-    report.paragraph(
-        verdict if contents.findings else "It meets every rule that DER Desk checks.",
-        tone="error" if contents.errors else "warning" if warnings else "ok",
-    )
     report.facts(contents.facts())
     if edc := contents.edc_facts():
         report.heading(f"{group.ders[0].edc} and its regulator")
@@ -33,17 +26,11 @@ def summary_pdf(contents: Contents) -> bytes:
     _table(report, contents.impact_sheet(), [None, None, 4], empty="A nameplate or a pnode is missing.")
     if contents.changes:
         _table(report, contents.changes_sheet())
-    if contents.findings:
-        _table(report, contents.findings_sheet())
     if contents.steps:
-        steps = [
-            (str(step.revision_number), step.day, step.stage.words, step.note) for step in contents.steps
-        ]
-        _table(report, Sheet("Review so far", ["Revision", "Day", "Step", "Note"], steps))
+        steps = [(str(step.revision_number), step.day, step.stage.words) for step in contents.steps]
+        _table(report, Sheet("Review so far", ["Revision", "Day", "Step"], steps))
     if contents.attachments:
         _table(report, contents.attachments_sheet())
-    for note in contents.notes:
-        report.paragraph(note, tone="muted")
     return report.to_bytes()
 
 

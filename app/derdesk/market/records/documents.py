@@ -16,6 +16,8 @@ class Purpose(StrEnum):
 
 @dataclass(frozen=True)
 class Document:
+    """Only a `shared` one goes to the EDC or DR Hub."""
+
     record_table: str
     record_id: int
     name: str
@@ -24,3 +26,4 @@ class Document:
     added_at: datetime
     size_bytes: int
     id: int = 0
+    shared: bool = False

@@ -12,7 +12,7 @@ from derdesk.market.records.catalogue import Record
 from derdesk.market.records.documents import Document, Purpose
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import button, disable_because, fill, row
-from derdesk.ui.widgets.fields import ChoiceField, TextField
+from derdesk.ui.widgets.fields import CheckField, ChoiceField, TextField
 from derdesk.ui.widgets.forms import FormDialog, Values
 from derdesk.ui.widgets.messages import confirm
 from derdesk.ui.widgets.table import Table
@@ -28,6 +28,7 @@ _HISTORY_COLUMNS: list[Column[HistoryLine]] = [
 ]
 _DOCUMENT_COLUMNS: list[Column[Document]] = [
     Column("File", lambda document: document.name),
+    Column("Sharing", lambda document: "EDC and DR Hub" if document.shared else "Private"),
     Column("Purpose", lambda document: label(document.purpose)),
     Column("Description", lambda document: document.description, stretch=True),
     Column("Size", lambda document: ceil(document.size_bytes / 1000), "kB", 0),
@@ -42,16 +43,21 @@ def history_table(console: Console, record: Record) -> Table[HistoryLine]:
 
 
 class DocumentsTab(QWidget):
-    """Attaching and removing take effect at once, whether or not the dialog is saved."""
+    """Attaching, sharing and removing take effect at once, whether or not the dialog is saved."""
 
     def __init__(self, console: Console, owner: documents.Owner) -> None:
         super().__init__()
         self._console, self._owner = console, owner
-        empty = (
-            "No documents. Attach consents, contracts and approvals: they go in the package and to DR Hub."
-        )
+        empty = "No documents. Attach consents, contracts and approvals. Each is private until you share it."
         self.table = Table(console, "Documents", _DOCUMENT_COLUMNS, empty=empty, compact=True)
-        self._on_one = [button("Save a copy…", self._save_copy), button("Remove…", self._remove)]
+        self._share = button("Share", partial(self._mark, True))
+        self._unshare = button("Keep private", partial(self._mark, False))
+        self._on_one = [
+            self._share,
+            self._unshare,
+            button("Save a copy…", self._save_copy),
+            button("Remove…", self._remove),
+        ]
         attach = button("Attach a file…", self._attach, icon="paperclip")
         fill(QVBoxLayout(self), row(attach, *self._on_one, None), self.table).setContentsMargins(0, 8, 0, 0)
         self.table.selection_changed.connect(self._enable)
@@ -60,11 +66,30 @@ class DocumentsTab(QWidget):
 
     def _reload(self, _: object = None) -> None:
         desk, owner = self._console.desk, self._owner
-        self._console.fetch(self, lambda: documents.documents_of(desk, owner), self.table.set_records)
+        self._console.fetch(self, lambda: documents.documents_of(desk, owner), self._show)
+
+    def _show(self, found: list[Document]) -> None:
+        self.table.set_records(found)
+        self._enable()
 
     def _enable(self) -> None:
+        document = self.table.current()
         for each in self._on_one:
-            disable_because(each, "" if self.table.current() else "Select a document first.")
+            disable_because(each, "" if document else "Select a document first.")
+        if document and document.shared:
+            disable_because(self._share, "It already goes to the EDC and DR Hub.")
+        elif document:
+            disable_because(self._unshare, "It is already private.")
+
+    def _mark(self, shared: bool) -> None:
+        console, document = self._console, self.table.current()
+        if document:
+            console.act(
+                "Saving",
+                lambda _: documents.share_document(console.desk, document.id, shared),
+                self._reload,
+                owner=self,
+            )
 
     def _attach(self) -> None:
         path = self._console.choose_file("Attach a file", "Documents (*.pdf *.docx *.xlsx *.csv *.png *.jpg)")
@@ -78,6 +103,8 @@ class DocumentsTab(QWidget):
         dialog.setParent(self.window(), dialog.windowFlags())
         dialog.form.add("purpose", "Purpose", ChoiceField(choices(Purpose)))
         dialog.form.add("description", "Description", TextField(hint="Optional. DR Hub shows it"))
+        share = CheckField("Share it with the EDC and DR Hub")
+        dialog.form.add("shared", "Sharing", share, note="Otherwise it stays private, on this desk.")
         dialog.open()
 
     def _save_copy(self) -> None:

@@ -79,6 +79,8 @@ class SendDialog(Dialog):
             if plan.documents
             else []
         )
+        if plan.private_note:
+            notes.append(plan.private_note)
         if plan.left_out:
             notes.append(f"DR Hub has no place for: {listed(plan.left_out, 30)}. Those stay in the package.")
         if errors:

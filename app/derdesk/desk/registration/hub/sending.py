@@ -10,7 +10,7 @@ from derdesk.base.errors import InputError
 from derdesk.base.words import counted, listed
 from derdesk.desk import outbox
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio.documents import Owner, registration_documents
+from derdesk.desk.portfolio.documents import Owner, private_note, shared_documents, upload_subject
 from derdesk.desk.portfolio.queries import aggregation_by_id
 from derdesk.desk.registration.checking import check_registration
 from derdesk.desk.registration.hub.comparing import Item, Mismatch, hub_items, mismatches
@@ -51,6 +51,7 @@ class SendPlan:
     findings: list[Finding]
     left_out: list[str]
     obstacle: str
+    private_note: str
 
 
 def _registration_subject(aggregation_id: int) -> str:
@@ -62,15 +63,19 @@ def plan_send(desk: Desk, aggregation_id: int) -> SendPlan:
     group = aggregation_by_id(desk, aggregation_id)
     changes = mismatches(hub_items(desk, group))
     unsent = [
-        (owner, each)
-        for owner, each in registration_documents(desk, group)
-        if not _is_sent(desk, group, each)
+        (owner, each) for owner, each in shared_documents(desk, group) if not _is_sent(desk, group, each)
     ]
     obstacle = missing_for_drhub(group)
     if not obstacle and (clashes := sum(change.is_conflict for change in changes)):
         obstacle = f"{counted(clashes, 'value')} changed both here and at DR Hub. Choose which to keep first."
     return SendPlan(
-        group, changes, unsent, check_registration(desk, group), left_out_of_drhub(group), obstacle
+        group,
+        changes,
+        unsent,
+        check_registration(desk, group),
+        left_out_of_drhub(group),
+        obstacle,
+        private_note(desk, group),
     )
 
 
@@ -88,13 +93,9 @@ def missing_for_drhub(group: Aggregation) -> str:
     return ""
 
 
-def _document_subject(group: Aggregation, document: Document) -> str:
-    return f"drhub:document:{group.id}:{document.id}"
-
-
 def _is_sent(desk: Desk, group: Aggregation, document: Document) -> bool:
     return bool(
-        stored.find(desk.db, states=[*WAITING, State.ACCEPTED], subject=_document_subject(group, document))
+        stored.find(desk.db, states=[*WAITING, State.ACCEPTED], subject=upload_subject(group, document))
     )
 
 
@@ -196,7 +197,7 @@ def _document_message(desk: Desk, group: Aggregation, owner: Owner, document: Do
     return _message(
         group,
         "document",
-        _document_subject(group, document),
+        upload_subject(group, document),
         f"Attach {document.name} to {owner.name if isinstance(owner, Der) else group.name}",
         document_content(desk.db, document.id),
         der_id=owner.id if isinstance(owner, Der) else None,
