@@ -125,7 +125,7 @@ def change(
         if dry_run:
             _show_impact(desk, new)
         else:
-            _report(desk, "Changed", applying.change_override(desk, new))
+            _report(desk, "Changed", applying.change_override(desk, new, old))
 
 
 @app.command("end")

@@ -13,6 +13,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.live.secrets import LINK_KEY_PASSWORD
 from derdesk.desk.live.sources import check_address
 from derdesk.desk.live.standing_down import LINK_SETTING
+from derdesk.desk.merging import ClashError, merged, require_unchanged
 from derdesk.desk.portfolio.queries import aggregation_by_id, aggregations
 from derdesk.files.spreadsheets import Sheet, save_table
 from derdesk.market.telemetry.points import (
@@ -41,9 +42,15 @@ def link_settings(desk: Desk) -> LinkSettings:
     return LinkSettings(**{**saved, "masters": masters, "peer_names": tuple(saved["peer_names"])})
 
 
-def save_link(desk: Desk, settings: LinkSettings, key_password: str = "") -> list[str]:
-    """Returns warnings. The first time, it also draws up a point map."""
-    warnings = []
+def save_link(
+    desk: Desk, settings: LinkSettings, key_password: str = "", opened: LinkSettings | None = None
+) -> list[str]:
+    """Returns warnings. The first time, it also draws up a point map.
+
+    Given what the settings were when `opened`, only the changes apply.
+    """
+    before, warnings = link_settings(desk), []
+    settings = merged(opened or before, settings, before)
     if settings.masters:
         _check_link(settings, key_password)
         if not settings.tls and not all(is_loopback(master.host) for master in settings.masters):
@@ -51,7 +58,7 @@ def save_link(desk: Desk, settings: LinkSettings, key_password: str = "") -> lis
                 "Without TLS anyone who can reach this link can send setpoints. PJM requires TLS."
             )
     with desk.transaction():
-        before = link_settings(desk)
+        require_unchanged(before, link_settings(desk))
         desk.save_setting(LINK_SETTING, settings)
         summary = "Set up the DNP3 link" if settings.masters else "Turned off the DNP3 link"
         desk.record("live.link", summary, subject="link", before=before, after=settings)
@@ -112,6 +119,8 @@ def set_point(desk: Desk, point: Point, *, replaces: Point | None = None) -> Non
         raise InputError("That quantity is the whole aggregation's, so it takes no account.", field="account")
     with desk.transaction():
         held = point_map(desk)
+        if replaces and replaces not in held:
+            raise ClashError(["the point"])
         old = [each for each in held if each == replaces or each.meaning == point.meaning]
         kept = [each for each in held if each not in old]
         if taken := next((each for each in kept if each.place == point.place), None):

@@ -9,6 +9,7 @@ from derdesk.desk.connection.addresses import is_loopback
 from derdesk.desk.connection.secrets import forget_secret, save_secret
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.secrets import broker_password
+from derdesk.desk.merging import ClashError, merged
 from derdesk.market.telemetry.sources import (
     ACCOUNT,
     DEFAULT_PORTS,
@@ -69,11 +70,25 @@ def add_source(desk: Desk, url: str, name: str = "", *, scan_s: float | None = N
     return save_source(desk, replace(source, scan_s=scan_s or source.scan_s)).source
 
 
-def save_source(desk: Desk, source: Source, password: str = "", *, replaces: str | None = None) -> Saved:
-    """It replaces the source named `replaces`, and any of its own name. An empty password keeps the old."""
-    check_source(source)
-    before = next((old for old in sources(desk) if old.name == (replaces or source.name)), None)
+def save_source(
+    desk: Desk,
+    source: Source,
+    password: str = "",
+    *,
+    replaces: str | None = None,
+    opened: Source | None = None,
+) -> Saved:
+    """It replaces the source named `replaces`, and any of its own name. An empty password keeps the old.
+
+    Given what the source was when `opened`, only the changes apply.
+    """
     with desk.transaction():
+        before = next((old for old in sources(desk) if old.name == (replaces or source.name)), None)
+        if opened:
+            if before is None:
+                raise ClashError(["the source"])
+            source = merged(opened, source, before)
+        check_source(source)
         if before and before.name != source.name:
             stored.delete(desk.db, before.name)
         stored.save(desk.db, source)

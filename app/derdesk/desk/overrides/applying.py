@@ -7,12 +7,16 @@ from datetime import datetime
 from derdesk.base.errors import InputError, NotFoundError
 from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
+from derdesk.desk.merging import merged, require_unchanged
 from derdesk.desk.offers.revising import Revision, revising
 from derdesk.desk.portfolio.queries import aggregation_by_id, der_by_id, ders
 from derdesk.market.clock import operating_day, show_instant, show_time
 from derdesk.market.limits import describe_range
 from derdesk.market.overrides import Override, Phase, check_override, same_name
 from derdesk.store.offers import overrides
+
+# Half of one person's target or range and half of another's is a limit that nobody gave.
+_TOGETHER = (("aggregation_id", "feeder", "edc", "der_ids"), ("max_kw", "min_kw"))
 
 
 @dataclass(frozen=True)
@@ -34,13 +38,15 @@ def add_override(desk: Desk, override: Override) -> Applied:
     return Applied(override, revision)
 
 
-def change_override(desk: Desk, override: Override) -> Applied:
-    """Extend or change the one with this id."""
+def change_override(desk: Desk, override: Override, opened: Override | None = None) -> Applied:
+    """Extend or change the one with this id. Given what it was when `opened`, only the changes apply."""
     old = get_override(desk, override.id)
     if old.withdrawn:
         raise InputError("That override was withdrawn. Add a new one.")
+    override = merged(opened or old, override, old, together=_TOGETHER)
     override = checked(desk, replace(override, ended_early=old.ended_early and override.end == old.end))
     with revising(desk, *span_of([old, override]), "An override was changed") as revision:
+        require_unchanged(old, get_override(desk, old.id))
         store(desk, override, "change", "Changed", old)
     return Applied(override, revision)
 
@@ -50,6 +56,7 @@ def end_override(desk: Desk, override_id: int) -> Applied:
     old = get_override(desk, override_id)
     override = as_ended(desk, old)
     with revising(desk, old.start, old.end, "An override ended") as revision:
+        require_unchanged(old, get_override(desk, old.id))
         store(desk, override, "end", "Withdrew" if override.withdrawn else "Ended", old)
     return Applied(override, revision)
 

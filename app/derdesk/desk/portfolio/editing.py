@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from derdesk.base.errors import InputError, NotFoundError
 from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
+from derdesk.desk.merging import ClashError, merged
 from derdesk.desk.portfolio.changing import portfolio_change
 from derdesk.desk.portfolio.queries import aggregation_by_id, portfolio
 from derdesk.market.parties import Dispatcher, Edc, edc_key
@@ -60,10 +61,7 @@ def save_edits(desk: Desk, original: Saved, edited: Saved) -> Saved:
         held = portfolio(desk)
         record_id = original.id or (held.edc(original.name).id if kind is EDC else 0)
         current: Saved = _stored(held, kind, record_id) if record_id else original
-        return save_record(
-            desk,
-            replace(current, **{name: getattr(edited, name) for name in differences(kind, original, edited)}),
-        )
+        return save_record(desk, merged(original, edited, current))
 
 
 def _follow_rename(change: ChangeWriter, held: Portfolio, old: Record, new: Record) -> None:
@@ -74,6 +72,17 @@ def _follow_rename(change: ChangeWriter, held: Portfolio, old: Record, new: Reco
     if isinstance(old, Dispatcher):
         run = [aggregation for aggregation in held.aggregations if aggregation.dispatcher == old.name]
         change.update(AGGREGATION, ((each, replace(each, dispatcher=new.name)) for each in run))
+
+
+def require_as_opened(desk: Desk, opened: Sequence[Der], values: Mapping[str, Any]) -> None:
+    """Refuse to give DERs `values` over others that they were given since they were `opened`."""
+    held = portfolio(desk)
+    for der in opened:
+        stored = _stored(held, DER, der.id)
+        if names := [
+            name for name in values if getattr(stored, name) not in (getattr(der, name), values[name])
+        ]:
+            raise ClashError(names)
 
 
 def edit_ders(desk: Desk, der_ids: Sequence[int], values: Mapping[str, Any]) -> int:

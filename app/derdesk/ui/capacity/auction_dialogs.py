@@ -1,14 +1,19 @@
 """The auction's date, a sell offer, planned DERs and the documents for PJM."""
 
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from math import floor
+from pathlib import Path
 
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QPlainTextEdit
 
 from derdesk.base.errors import InputError
 from derdesk.desk.capacity import documents, planning
+from derdesk.desk.capacity.books import year_book
+from derdesk.desk.capacity.changing import changing
+from derdesk.desk.merging import changes, merged
 from derdesk.market.capacity.book import Book
 from derdesk.market.capacity.resources import CapacityResource, PlannedDers, Season, SellOffer
 from derdesk.market.clock import DAY, DeliveryYear
@@ -42,14 +47,13 @@ class _ParagraphField(QPlainTextEdit):
 
 
 def open_date(console: Console, year: DeliveryYear, opens: date | None) -> None:
+    def save(values: Values) -> None:
+        with console.desk.transaction():
+            stored: Values = {"opens": planning.auction_opens(console.desk, year)}
+            planning.set_auction(console.desk, year, merged({"opens": opens}, values, stored)["opens"])
+
     intro = "The first day of the offer period of its next auction, from PJM's auction calendar."
-    dialog = FormDialog(
-        console,
-        f"Auction for {year}",
-        "Save",
-        lambda values: planning.set_auction(console.desk, year, values["opens"]),
-        intro=intro,
-    )
+    dialog = FormDialog(console, f"Auction for {year}", "Save", save, intro=intro)
     dialog.form.add("opens", "Opens on", DayField(opens or console.desk.today()))
     dialog.open()
 
@@ -60,7 +64,9 @@ def open_offer(console: Console, book: Book, resource: CapacityResource) -> None
         offer = SellOffer(
             price=Decimal(str(values["price"])), cap_price=price(values["cap_price"]), **quantities
         )
-        planning.set_offer(console.desk, book.year, resource.name, offer)
+        with changing(console.desk, book.year, resource.name) as (_, stored):
+            kept = merged(resource, replace(resource, offer=offer), stored)
+            planning.set_offer(console.desk, book.year, resource.name, kept.offer)
 
     def withdraw() -> None:
         dialog.reject()
@@ -123,14 +129,14 @@ def open_document(
     title = documents.DOCUMENT_TITLES[document]
 
     def save_as(texts: Values) -> None:
-        console.save_file(
-            title,
-            f"{resource.name} {book.year} {title}.pdf",
-            "PDF (*.pdf)",
-            lambda path: documents.save_document(
-                console.desk, book.year, resource.name, document, path, **texts
-            ),
-        )
+        def save(path: Path) -> None:
+            stored = year_book(console.desk, book.year).resource(resource.name).wording
+            kept = merged(resource.wording, replace(resource.wording, **texts), stored)
+            documents.save_document(
+                console.desk, book.year, resource.name, document, path, **changes(stored, kept)
+            )
+
+        console.save_file(title, f"{resource.name} {book.year} {title}.pdf", "PDF (*.pdf)", save)
 
     dialog = FormDialog(
         console,

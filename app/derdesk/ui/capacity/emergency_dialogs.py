@@ -6,6 +6,7 @@ from derdesk.base.errors import InputError
 from derdesk.base.words import dollars
 from derdesk.desk.capacity import emergencies, risk
 from derdesk.desk.capacity.books import current_year, year_book
+from derdesk.desk.merging import merged
 from derdesk.market.capacity.book import Book
 from derdesk.market.capacity.emergencies import Emergency, area_names
 from derdesk.market.capacity.ldas import RTO
@@ -26,7 +27,9 @@ def open_emergency(console: Console, book: Book, held: Emergency | None) -> None
     def save(values: Values) -> None:
         if not shown.posting:
             values |= {"end": None if values.pop("open") else values["end"], "areas": tuple(values["areas"])}
-        emergencies.save_emergency(console.desk, replace(shown, **values))
+        with console.desk.transaction():
+            stored = emergencies.find_emergency(console.desk, held.id) if held else shown
+            emergencies.save_emergency(console.desk, merged(shown, replace(shown, **values), stored))
 
     intro = f"PJM posted it ({shown.title}), so its times and areas are PJM's." if shown.posting else ""
     title = f"Emergency of {show_instant(held.start)}" if held else "Enter an emergency"

@@ -3,6 +3,8 @@
 from decimal import Decimal
 
 from derdesk.desk.capacity import committing, resources
+from derdesk.desk.capacity.changing import changing
+from derdesk.desk.merging import merged, require_unchanged
 from derdesk.market.attention import Link
 from derdesk.market.capacity.book import Book
 from derdesk.market.capacity.resources import CapacityResource, Season, months_of
@@ -22,7 +24,9 @@ def _makeup_dialog(
     def save(values: Values) -> CapacityResource:
         makeup = resources.Makeup(**values)
         if held:
-            return resources.edit_resource(console.desk, book.year, held.name, makeup)
+            with changing(console.desk, book.year, held.name) as stored:
+                makeup = merged(resources.makeup_of(book, held), makeup, resources.makeup_of(*stored))
+                return resources.edit_resource(console.desk, book.year, held.name, makeup)
         return resources.add_resource(console.desk, book.year, makeup)
 
     def show(saved: CapacityResource) -> None:
@@ -143,7 +147,9 @@ def open_allocation(console: Console, book: Book, aggregate: CapacityResource) -
 
     def save(values: Values) -> None:
         kw_by_part = {part.name: values[f"part:{part.name}"] for part in parts}
-        committing.allocate(console.desk, book.year, aggregate.name, values["months"], kw_by_part)
+        with changing(console.desk, book.year, aggregate.name) as (_, stored):
+            require_unchanged({"allocation": aggregate.allocations}, {"allocation": stored.allocations})
+            committing.allocate(console.desk, book.year, aggregate.name, values["months"], kw_by_part)
 
     ahead = [first for first in months if first > today] or months[-1:]
     owed_kw = book.month_commitment_kw(aggregate, ahead[0].month)

@@ -1,11 +1,13 @@
 """Missing figures, a DER's terms, and the comparison of a site's four ways to take part."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from derdesk.base.words import counted
 from derdesk.desk.capacity import valuing
+from derdesk.desk.capacity.books import year_book
+from derdesk.desk.merging import merged, require_unchanged
 from derdesk.market.capacity.accreditation import (
     DerValue,
     RatingClass,
@@ -14,7 +16,7 @@ from derdesk.market.capacity.accreditation import (
     class_title,
     takes_a_class,
 )
-from derdesk.market.capacity.book import Book
+from derdesk.market.capacity.book import NO_TERMS, Book
 from derdesk.market.clock import DeliveryYear
 from derdesk.market.labels import label as label_of
 from derdesk.market.portfolio import REDUCING, Der, ResourceType
@@ -35,11 +37,18 @@ _CATCHES = {
 
 
 def open_figures(console: Console, year: DeliveryYear, missing: Sequence[Rule]) -> None:
+    def save(values: Values) -> None:
+        with console.desk.transaction():
+            rules = console.desk.rule_book().rules
+            opened = {rule.key: rule.on(year.first_day) for rule in missing if values[rule.key] is not None}
+            require_unchanged(opened, {key: rules[key].on(year.first_day) for key in opened})
+            valuing.enter_figures(console.desk, year, values)
+
     dialog = FormDialog(
         console,
         f"Figures for {year}",
         "Save",
-        lambda values: valuing.enter_figures(console.desk, year, values),
+        save,
         intro="These do not ship with DER Desk. Take them from PJM's planning parameters, or enter "
         "your own estimates. You can change them under Settings › Rules.",
         width=560,
@@ -61,8 +70,13 @@ def open_terms(console: Console, book: Book, values: Sequence[DerValue]) -> None
         typed: dict[str, Any] = {
             key: price(value) if key == "floor_price" else value for key, value in entered.items()
         }
-        if changes := {key: value for key, value in typed.items() if value != shown[key]}:
-            valuing.set_terms(console.desk, book.year, ders, **changes)
+        if edits := {key: value for key, value in typed.items() if value != shown[key]}:
+            with console.desk.transaction():
+                stored = year_book(console.desk, book.year).terms
+                for der in ders:
+                    opened = book.terms.get(der.id, NO_TERMS)
+                    merged(opened, replace(opened, **edits), stored.get(der.id, NO_TERMS))  # Refuses a clash.
+                valuing.set_terms(console.desk, book.year, ders, **edits)
 
     title = f"Capacity terms of {ders[0].name if len(ders) == 1 else counted(len(ders), 'DER')}"
     dialog = FormDialog(console, title, "Save", save, intro=f"They hold from {book.year} on.")

@@ -1,6 +1,8 @@
 """Enter an event by hand, or correct one."""
 
 from derdesk.desk.events.entering import Entry, add_event, change_event
+from derdesk.desk.events.queries import event_by_id
+from derdesk.desk.merging import merged
 from derdesk.desk.portfolio.queries import aggregations
 from derdesk.market.attention import Link
 from derdesk.market.clock import MINUTE, floor_minute
@@ -23,6 +25,13 @@ def open_new_event(console: Console) -> None:
         EventDialog(console, None, [aggregation.name for aggregation in sellers_first]).open()
 
     console.fetch(console, lambda: aggregations(console.desk), show)
+
+
+def _entry_of(event: Event) -> Entry:
+    notified_at = event.notified_at if event.notified_at < event.start else None
+    return Entry(
+        start=event.start, end=event.end, notified_at=notified_at, target_kw=event.target_kw, note=event.note
+    )
 
 
 class EventDialog(FormDialog):
@@ -73,7 +82,9 @@ class EventDialog(FormDialog):
                 values[name] = stored
         entry = Entry(**{name: values[name] for name in (*times, "target_kw", "note") if name in values})
         if event:
-            return change_event(desk, event.id, entry)
+            with desk.transaction():
+                stored = _entry_of(event_by_id(desk, event.id))
+                return change_event(desk, event.id, merged(_entry_of(event), entry, stored))
         return add_event(desk, values["aggregation"], values["kind"], entry)
 
     def _show_saved(self, event: Event) -> None:

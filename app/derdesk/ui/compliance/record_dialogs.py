@@ -1,27 +1,35 @@
 """The smaller steps on one record."""
 
+from dataclasses import replace
+
 from derdesk.desk.compliance import deciding
+from derdesk.desk.compliance.assessing import record_by_id
 from derdesk.desk.compliance.evidence import pack_name, save_evidence_pack
 from derdesk.desk.compliance.record import Record
 from derdesk.desk.compliance.uploading import save_upload_file
+from derdesk.desk.merging import merged
 from derdesk.market.events import EventKind
 from derdesk.market.reserves.explaining import required_name, show_kw
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.fields import ChoiceField, NumberField, TextField
-from derdesk.ui.widgets.forms import FormDialog
+from derdesk.ui.widgets.forms import FormDialog, Values
 
 _ASSIGNED = {None: "As the awards on file say", True: "Yes: measure it", False: "No: it is energy only"}
 
 
 def open_assignment(console: Console, record: Record) -> None:
     known, requirement = record.particulars, record.requirement
+
+    def save(values: Values) -> None:
+        with console.desk.transaction():
+            kept = merged(known, replace(known, **values), record_by_id(console.desk, record.id).particulars)
+            deciding.set_assignment(console.desk, record.id, kept.required_kw, kept.assigned)
+
     dialog = FormDialog(
         console,
         "Set the assignment",
         "Save",
-        lambda values: deciding.set_assignment(
-            console.desk, record.id, values["required_kw"], values.get("assigned")
-        ),
+        save,
         intro=f"{record.title}. This changes the verdict here, and nothing at PJM.",
         width=540,
     )

@@ -30,6 +30,7 @@ _FIRST_MASTERS = (Master("127.0.0.1", 20000, 1), Master("", 20001, 2))
 class LinkDialog(TwoFormDialog):
     def __init__(self, console: Console, settings: LinkSettings) -> None:
         super().__init__(console, "Set up PJM's link", "Save", self._store, self._stored)
+        self._opened = settings
         self.form.add_heading("Masters")
         modes = {False: "Listen for the masters", True: "Dial the masters"}
         note = "To listen, the host is an address of this computer. To dial, it is the master's."
@@ -87,7 +88,7 @@ class LinkDialog(TwoFormDialog):
             ca_file=values.get("ca_file", ""),
             peer_names=tuple(filter(None, map(str.strip, values.get("peer_names", "").split(",")))),
         )
-        return save_link(self.console.desk, settings, values.get("key_password", ""))
+        return save_link(self.console.desk, settings, values.get("key_password", ""), self._opened)
 
     def _stored(self, warnings: list[str]) -> None:
         self.console.notify("Saved PJM's link")

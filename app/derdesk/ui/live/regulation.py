@@ -12,6 +12,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.live import groups
 from derdesk.desk.live.charts import regulation_chart
 from derdesk.desk.live.regulation import rolling_score, scored_hours
+from derdesk.desk.merging import require_unchanged
 from derdesk.desk.portfolio.queries import aggregations
 from derdesk.market.clock import HOUR, day_bounds, hour_at
 from derdesk.market.portfolio import Aggregation, Market
@@ -152,6 +153,13 @@ class RegulationPanel(LivePanel):
         members = group.aggregation_ids if group else [reading.shown.id]
 
         def save(values: Values) -> str:
+            with desk.transaction():
+                if group:
+                    stored = {each.name: each.aggregation_ids for each in groups.groups(desk)}
+                    require_unchanged({"members": members}, {"members": stored.get(group.name)})
+                return store(values)
+
+        def store(values: Values) -> str:
             if group and not values["members"]:
                 groups.remove_group(desk, group.name)
                 return f"Dissolved {group.name}"

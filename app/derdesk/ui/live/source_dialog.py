@@ -196,7 +196,10 @@ class SourceDialog(TwoFormDialog):
         desk, source = self.console.desk, self._build(values)
         if source.name != self._source.name and any(other.name == source.name for other in sources(desk)):
             raise InputError("Another source has that name.", field="name")
-        return save_source(desk, source, values.get("password", ""), replaces=self._source.name or None)
+        opened = self._source if self._source.name else None
+        return save_source(
+            desk, source, values.get("password", ""), replaces=self._source.name or None, opened=opened
+        )
 
     def _stored(self, saved: Saved) -> None:
         self.console.notify(f"Saved {saved.source.name}")

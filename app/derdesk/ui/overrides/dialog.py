@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from math import inf
 
 from PySide6.QtCore import QTimer
 
 from derdesk.base.errors import InputError
 from derdesk.base.words import counted
+from derdesk.desk.merging import changes
 from derdesk.desk.offers.revising import Revision
 from derdesk.desk.overrides import applying
 from derdesk.desk.overrides.previewing import Impact, preview_override
@@ -33,12 +35,18 @@ class Target:
     edc: str = ""
 
 
-def open_override(console: Console, aggregation: str = "", draft: Override | None = None) -> None:
-    """`draft` fills the dialog in; if it has an id, confirming changes that override."""
+def open_override(
+    console: Console, aggregation: str = "", draft: Override | None = None, until: datetime | None = None
+) -> None:
+    """`draft` fills the dialog in, and `until` a new end. If it has an id, confirming changes it."""
 
     def show(found: Sequence[Aggregation]) -> None:
         if found:
-            OverrideDialog(console, found, aggregation, draft).open()
+            dialog = OverrideDialog(console, found, aggregation, draft)
+            if until:
+                dialog.until.set_value(until)
+                dialog.form.edited.emit()
+            dialog.open()
         else:
             show_message(
                 console.window, "No portfolio yet", "Import one first: an override applies to its DERs."
@@ -74,6 +82,7 @@ class OverrideDialog(FormDialog):
         self.body.addLayout(row(column(self.form, None), (self.impact, 1), spacing=18))
         named = next((group.id for group in groups if group.name == name), None)
         self._fill(replace(self._draft, aggregation_id=self._draft.aggregation_id or named))
+        self._shown = self._read(self.form.values()) if is_change else self._draft
         self.form.edited.connect(self._preview)
         self._preview()
         QTimer.singleShot(0, self, (self.target if self.target.value() == Target() else self.cap).setFocus)
@@ -130,6 +139,10 @@ class OverrideDialog(FormDialog):
             self.until.open_ended.setChecked(True)
 
     def _override(self, values: Values) -> Override:
+        """A field left alone keeps what the form cannot show, such as a time's seconds."""
+        return replace(self._draft, **changes(self._shown, self._read(values)))
+
+    def _read(self, values: Values) -> Override:
         cap_kw = inf if values["max_kw"] is None else values["max_kw"]
         return replace(
             self._draft,
@@ -157,9 +170,9 @@ class OverrideDialog(FormDialog):
 
     def _apply(self, values: Values) -> applying.Applied:
         override = self._override(values)
-        return (applying.change_override if override.id else applying.add_override)(
-            self.console.desk, override
-        )
+        if override.id:
+            return applying.change_override(self.console.desk, override, self._draft)
+        return applying.add_override(self.console.desk, override)
 
     def _applied(self, applied: applying.Applied) -> None:
         say_revised(self.console, "The override is saved.", applied.revision)

@@ -1,7 +1,6 @@
 """Overrides: the timeline and the list, with the report on each EDC."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 
 from PySide6.QtCore import QTimer
@@ -125,10 +124,9 @@ class OverridesScreen(Screen):
 
     def _change(self, *, extend: bool = False) -> None:
         if row := self.table.current():
-            draft = row.override
-            if extend and draft.end:
-                draft = replace(draft, end=max(draft.end, floor_minute(self.desk.now())) + HOUR)
-            open_override(self.console, draft=draft)
+            held = row.override
+            until = max(held.end, floor_minute(self.desk.now())) + HOUR if extend and held.end else None
+            open_override(self.console, draft=held, until=until)
 
     def _ask_to_end(self) -> None:
         if row := self.table.current():

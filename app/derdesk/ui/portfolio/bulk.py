@@ -31,7 +31,9 @@ def _open_bulk_edit(
 ) -> None:
     def save(values: Values) -> int:
         name = values["field"]
-        return editing.edit_ders(console.desk, [der.id for der in ders], {name: values[name]})
+        with console.desk.transaction():
+            editing.require_as_opened(console.desk, ders, {name: values[name]})
+            return editing.edit_ders(console.desk, [der.id for der in ders], {name: values[name]})
 
     dialog = FormDialog(
         console,
@@ -69,11 +71,16 @@ def _open_bulk_edit(
 
 
 def move_ders(console: Console, ders: Sequence[Der], held: Portfolio) -> None:
+    def move(values: Values) -> int:
+        with console.desk.transaction():
+            editing.require_as_opened(console.desk, ders, {"aggregation_id": values["to"]})
+            return editing.move_ders(console.desk, [der.id for der in ders], values["to"])
+
     dialog = FormDialog(
         console,
         f"Move {counted(len(ders), 'DER')}",
         "Move",
-        lambda values: editing.move_ders(console.desk, [der.id for der in ders], values["to"]),
+        move,
         lambda moved: console.notify(f"Moved {counted(moved, 'DER')}"),
         intro="An approved aggregation keeps trading as it was approved, until a new revision of it is.",
     )

@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QScrollArea, QTabWidget
 
 from derdesk.base.errors import InputError
 from derdesk.base.words import counted
+from derdesk.desk.merging import ClashError
 from derdesk.desk.portfolio.editing import save_edits
 from derdesk.desk.portfolio.pnodes import pnodes
 from derdesk.desk.portfolio.queries import portfolio
@@ -166,6 +167,10 @@ class RecordEditor(Dialog):
     def _failed(self, error: BaseException) -> None:
         self._pause.stop()
         self.ok_button.setEnabled(True)
+        if isinstance(error, ClashError):
+            error = ClashError(
+                error.names, {name: field.accessibleName() for name, field in self.fields.items()}
+            )
         if isinstance(error, InputError) and error.field in self._forms:
             self._go_to(error.field)
             self._forms[error.field].show_error(error)

@@ -7,6 +7,7 @@ from derdesk.base.words import counted
 from derdesk.desk.connection.editing import REPLY_TIMEOUT_RANGE_S, save_connection
 from derdesk.desk.connection.overview import Overview
 from derdesk.desk.connection.profiles import PROFILE_TITLES
+from derdesk.desk.merging import merged, require_unchanged
 from derdesk.pjm.connection import Connection, Environment
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.fields import ChoiceField, NumberField, TextField
@@ -19,8 +20,14 @@ def open_connection_dialog(console: Console, found: Overview, saved: Callable[[C
     current = found.connection or Connection(environment=environment, username="", certificate_file="")
 
     def save(values: Values) -> Connection:
-        organisations = tuple(values["organisations"].split(";"))
-        return save_connection(console.desk, replace(current, **{**values, "organisations": organisations}))
+        organisations = tuple(filter(None, map(str.strip, values["organisations"].split(";"))))
+        typed = replace(current, **{**values, "organisations": organisations})
+        with console.desk.transaction():
+            stored = console.desk.pjm.connection
+            if found.connection and stored:
+                return save_connection(console.desk, merged(current, typed, stored))
+            require_unchanged({"connection": found.connection}, {"connection": stored})
+            return save_connection(console.desk, typed)
 
     title = f"Connection to {PROFILE_TITLES[found.profile]}" if found.profile else "Connection to PJM"
     dialog = FormDialog(console, title, "Save", save, saved, width=640)

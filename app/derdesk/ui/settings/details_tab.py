@@ -2,10 +2,11 @@
 
 from derdesk.desk.connection.editing import set_detail
 from derdesk.desk.connection.overview import DetailInForce, details_in_force
+from derdesk.desk.merging import merged
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import Notice, button, fill, label
 from derdesk.ui.widgets.fields import ChoiceField, TextField
-from derdesk.ui.widgets.forms import FormDialog
+from derdesk.ui.widgets.forms import FormDialog, Values
 from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
@@ -57,12 +58,20 @@ class DetailsTab(TabPage):
     def _edit(self) -> None:
         if (chosen := self.table.current()) is None:
             return
-        detail = chosen.detail
+        detail, desk = chosen.detail, self.desk
+
+        def save(values: Values) -> None:
+            with desk.transaction():
+                stored = next(one.value for one in details_in_force(desk) if one.detail.key == detail.key)
+                set_detail(
+                    desk, detail.key, merged({"value": chosen.value}, values, {"value": stored})["value"]
+                )
+
         dialog = FormDialog(
             self.console,
             "Change a detail",
             "Save",
-            lambda values: set_detail(self.desk, detail.key, values["value"]),
+            save,
             intro=f"{detail.title}. {detail.how_to_confirm}",
             width=560,
         )

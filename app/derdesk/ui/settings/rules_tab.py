@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from datetime import date
 
-from derdesk.desk.rule_values import named_choices, reset_rule, set_rule, value_text
+from derdesk.desk.merging import require_unchanged
+from derdesk.desk.rule_values import find_rule, named_choices, reset_rule, set_rule, value_text
 from derdesk.market.clock import DeliveryYear, show_day
 from derdesk.market.rules import GRADES, Rule, RuleBook, RuleValue
 from derdesk.ui.console import Console
@@ -103,7 +104,9 @@ class RulesTab(TabPage):
 
         def save(values: Values) -> None:
             days = values.get("first_day", date.min), values.get("last_day", date.max)
-            set_rule(desk, row.rule.key, values["value"], *days)
+            with desk.transaction():
+                require_unchanged({"value": row.rule}, {"value": find_rule(desk, row.rule.key)})
+                set_rule(desk, row.rule.key, values["value"], *days)
 
         dialog = FormDialog(
             self.console,

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
 
+from derdesk.desk.merging import merged
 from derdesk.desk.settlement import terms
 from derdesk.market.baselines.methods import Method
 from derdesk.market.portfolio import Aggregation
@@ -19,12 +20,16 @@ def _exact(number: float | None) -> Decimal | None:
 
 
 def open_month_figures(console: Console, month: date) -> None:
-    def save(values: Values) -> None:
-        terms.save_month_figures(
-            console.desk, month, terms.MonthFigures(**{key: _exact(value) for key, value in values.items()})
-        )
+    desk = console.desk
 
     def show(figures: terms.MonthFigures) -> None:
+        def save(values: Values) -> None:
+            typed = terms.MonthFigures(**{key: _exact(value) for key, value in values.items()})
+            with desk.transaction():
+                terms.save_month_figures(
+                    desk, month, merged(figures, typed, terms.month_figures(desk, month))
+                )
+
         dialog = FormDialog(console, f"Figures for {show_month(month)}", "Save", save, width=540)
         dialog.form.add(
             "threshold",
@@ -77,7 +82,9 @@ class TermsDialog(FormDialog):
             chosen_deration=_exact(values["deration"]),
             minutes=values["minutes"],
         )
-        terms.save_terms(self.console.desk, self._held[values["aggregation"]][0], chosen)
+        desk, (aggregation, opened) = self.console.desk, self._held[values["aggregation"]]
+        with desk.transaction():
+            terms.save_terms(desk, aggregation, merged(opened, chosen, terms.terms_of(desk, aggregation.id)))
 
 
 def open_terms(console: Console, aggregations: Sequence[Aggregation]) -> None:

@@ -149,7 +149,8 @@ class SearchableBox(QComboBox):
         self.initStyleOption(option)
         remark = "" if self._is_named else "  (choose from the list)" if self._found else "  (no match)"
         option.currentText = self._typed + remark
-        with QStylePainter(self) as painter:
+        painter = QStylePainter(self)
+        with painter:
             painter.setPen(self.palette().color(QPalette.ColorRole.Text))
             painter.drawComplexControl(QStyle.ComplexControl.CC_ComboBox, option)
             painter.drawControl(QStyle.ControlElement.CE_ComboBoxLabel, option)

@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QFormLayout, QLabel, QWidget
 
 from derdesk.base.errors import InputError
 from derdesk.base.progress import Progress
+from derdesk.desk.merging import ClashError
 from derdesk.ui.console import Console, explain
 from derdesk.ui.widgets.basics import column, label, set_tone
 from derdesk.ui.widgets.choice_search import SearchableBox
@@ -92,6 +93,9 @@ class Form(QWidget):
         set_tone(problem, tone)
         problem.setVisible(bool(text))
 
+    def titles(self) -> dict[str, str]:
+        return {key: field.accessibleName() for key, field in self.fields.items()}
+
     def show_error(self, error: BaseException) -> bool:
         """Show an `InputError` beside the field it names. False if it names none here."""
         if not isinstance(error, InputError) or error.field not in self.fields:
@@ -144,5 +148,8 @@ class FormDialog(Dialog):
 
     def _failed(self, error: BaseException) -> None:
         self.ok_button.setEnabled(True)
+        if isinstance(error, ClashError):
+            titles = {key: title for form in self.findChildren(Form) for key, title in form.titles().items()}
+            error = ClashError(error.names, titles)
         if not self.form.show_error(error):
             self.notice.say(explain(error), "error")

@@ -1,0 +1,214 @@
+"""A dialog is held open while another copy changes its record. That change is kept, or the save refused."""
+
+from dataclasses import replace
+from datetime import date
+from decimal import Decimal
+
+import pytest
+
+from derdesk.desk.capacity import emergencies, planning, resources, valuing
+from derdesk.desk.capacity.books import year_book
+from derdesk.desk.connection.editing import save_connection
+from derdesk.desk.desk import Desk
+from derdesk.desk.events.entering import Entry, add_event, change_event
+from derdesk.desk.live.link import link_settings, save_link
+from derdesk.desk.live.sources import remove_source, save_source, sources
+from derdesk.desk.overrides.applying import add_override, change_override, end_override, get_override
+from derdesk.desk.portfolio.editing import edit_ders
+from derdesk.desk.portfolio.queries import aggregation, der_by_id
+from derdesk.desk.rule_values import set_rule
+from derdesk.desk.settlement import terms
+from derdesk.market.capacity.resources import SellOffer
+from derdesk.market.clock import HOUR, MINUTE
+from derdesk.market.events import EventKind
+from derdesk.market.settlement.terms import Terms
+from derdesk.market.telemetry.points import LinkSettings, Master
+from derdesk.market.telemetry.sources import Source
+from derdesk.ui.capacity import auction_dialogs, emergency_dialogs, resource_dialogs, value_dialogs
+from derdesk.ui.compliance.event_dialog import EventDialog
+from derdesk.ui.live.link_dialogs import LinkDialog
+from derdesk.ui.live.source_dialog import SourceDialog
+from derdesk.ui.overrides.dialog import open_override
+from derdesk.ui.portfolio import bulk
+from derdesk.ui.settlement import setup_dialogs
+from tests.support.capacity import YEAR, add_aggregation, plant
+from tests.support.offers import at_pjm, override, sent
+
+REFUSED = "changed elsewhere"
+
+
+@pytest.fixture
+def other(desk):
+    """A second copy on the same database."""
+    with Desk(desk.db.path) as second:
+        yield second
+
+
+def opened(ui, show, *arguments):
+    if made := show(ui.window.console, *arguments):
+        made.open()
+    ui.settle()
+    return ui.dialog
+
+
+def refused(ui, verb, name):
+    ui.click(verb)
+    return ui.dialog and REFUSED in ui.dialog.notice.text() and name in ui.dialog.notice.text()
+
+
+def test_a_note_does_not_send_the_old_cap_back_to_pjm(portfolio, rig, ui):
+    sent(portfolio)
+    held = add_override(portfolio, override(portfolio)).override
+    opened(ui, open_override, "", held)
+    change_override(portfolio, replace(held, max_kw=0))
+    ui.fill(note="Called back")
+    ui.click("Apply override")
+    now = get_override(portfolio, held.id)
+    # DER1's 1,000 kW is off, of 4 MW in all.
+    assert (now.max_kw, now.note, at_pjm(rig, 15)[0]) == (0, "Called back", 3.0)
+
+
+def test_two_changes_to_an_overrides_cap_clash(portfolio, other, ui):
+    held = add_override(portfolio, override(portfolio)).override
+    opened(ui, open_override, "", held)
+    change_override(other, replace(held, max_kw=0))
+    ui.fill(max_kw=300, note="Eased")
+    assert refused(ui, "Apply override", "Cap")
+    assert get_override(other, held.id) == replace(held, max_kw=0)
+
+
+def test_an_override_ended_meanwhile_stays_ended(portfolio, other, ui):
+    start = portfolio.now() - HOUR - MINUTE / 2
+    held = add_override(portfolio, replace(override(portfolio), start=start, end=None)).override
+    opened(ui, open_override, "", held)
+    end_override(other, held.id)
+    ended = get_override(other, held.id)
+    ui.fill(note="Late note")
+    ui.click("Apply override")
+    assert ended.ended_early and get_override(other, held.id) == replace(ended, note="Late note")
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_the_portfolio_editor_and_bulk_edit(portfolio, other, ui, count):
+    ders = aggregation(portfolio, "DERA 1").ders[:count]
+    dialog = opened(ui, bulk.edit_ders, ders, "max_offer_kw")
+    edit_ders(other, [ders[0].id], {"max_offer_kw": 111})
+    (dialog if count == 1 else dialog.form).fields["max_offer_kw"].set_value(222)
+    assert refused(ui, "Save" if count == 1 else "Change them", "Max offer")
+    assert der_by_id(other, ders[0].id).max_offer_kw == 111
+
+
+def test_settlement_terms_and_figures(portfolio, other, ui):
+    group, july = aggregation(portfolio, "DERA 1"), date(2026, 7, 1)
+    opened(ui, setup_dialogs.open_terms, [group])
+    terms.save_terms(other, group, Terms(minutes=5))
+    ui.fill(deration=0.02)
+    ui.click("Save")
+    assert terms.terms_of(other, group.id) == Terms(minutes=5, chosen_deration=Decimal("0.02"))
+
+    terms.save_month_figures(other, july, terms.MonthFigures(Decimal(30), Decimal(1)))
+    opened(ui, setup_dialogs.open_month_figures, july)
+    terms.save_month_figures(other, july, terms.MonthFigures(Decimal(35), None))
+    ui.fill(deviation_rate=2)
+    ui.click("Save")
+    assert terms.month_figures(other, july) == terms.MonthFigures(Decimal(35), Decimal(2))
+
+
+def test_capacity_dialogs(desk, other, ui):
+    def book():
+        return year_book(other, YEAR)
+
+    add_aggregation(desk, "East", plant("A", 1000), plant("B", 1000))
+    makeup = resources.Makeup(name="R", aggregations=["East"])
+    resources.add_resource(desk, YEAR, makeup)
+    opened(ui, resource_dialogs.open_edit, book(), book().resource("R"))
+    resources.edit_resource(other, YEAR, "R", replace(makeup, summer_kw=900))
+    ui.fill(winter_kw=800)
+    ui.click("Save")
+    assert (book().resource("R").summer_kw, book().resource("R").winter_kw) == (900, 800)
+
+    planning.set_offer(other, YEAR, "R", SellOffer(annual_kw=700, price=Decimal(10)))
+    opened(ui, auction_dialogs.open_offer, book(), book().resource("R"))
+    planning.set_offer(other, YEAR, "R", SellOffer(annual_kw=500, price=Decimal(10)))
+    ui.fill(price=20)
+    ui.click("Save")
+    assert book().resource("R").offer == SellOffer(annual_kw=500, price=Decimal(20))
+
+    opened(ui, auction_dialogs.open_date, YEAR, None)
+    planning.set_auction(other, YEAR, date(2025, 1, 6))
+    ui.fill(opens=date(2025, 2, 3))
+    assert refused(ui, "Save", "Opens on")
+    ui.click("Cancel")
+
+    rule = desk.rule_book().rules["capacity.elcc_demand_resource"]
+    later = type(YEAR).of(date(2029, 7, 1))
+    opened(ui, value_dialogs.open_figures, later, [rule])
+    valuing.enter_figures(other, later, {rule.key: 80})
+    ui.fill(**{rule.key: 90})
+    assert refused(ui, "Save", rule.title)
+
+
+def test_an_emergency(desk, other, ui):
+    entered = emergency_dialogs.Emergency(start=desk.now() - 3 * HOUR, areas=(emergency_dialogs.RTO,))
+    held = emergencies.save_emergency(desk, entered)
+    opened(ui, emergency_dialogs.open_emergency, year_book(desk, YEAR), held)
+    emergencies.save_emergency(other, replace(held, end=held.start + HOUR))
+    ui.fill(balancing_ratio=0.8)
+    ui.click("Save")
+    now = emergencies.find_emergency(other, held.id)
+    assert (now.end - now.start, now.balancing_ratio) == (HOUR, 0.8)
+
+
+def test_an_event(portfolio, other, ui):
+    entry = Entry(start=portfolio.now().replace(second=0, microsecond=0) - HOUR)
+    held = add_event(portfolio, "DERA 1", EventKind.SR, entry)
+    opened(ui, EventDialog, held)
+    change_event(other, held.id, replace(entry, target_kw=400))
+    ui.fill(note="By phone")
+    ui.click("Save")
+    assert tuple(other.db.row("SELECT target_kw, note FROM events")) == (400, "By phone")
+
+
+def test_the_connection(rig, other, ui):
+    ui.go("settings")
+    ui.click("Edit")
+    save_connection(other, replace(other.pjm.connection, organisations=("EAST",)))
+    ui.fill(reply_timeout_s=44)
+    ui.click("Save")
+    assert (other.pjm.connection.organisations, other.pjm.connection.reply_timeout_s) == (("EAST",), 44)
+
+
+def test_a_rule(other, ui):
+    ui.go("settings")
+    key = "capacity.elcc_demand_resource"
+    ui.pick_row(ui.tab("Rules").table, lambda row: row.rule.key == key)
+    ui.click("Change")
+    set_rule(other, key, "80")
+    ui.fill(value="90")
+    assert refused(ui, "Save", "Value")
+
+
+def test_a_telemetry_source(desk, other, ui):
+    held = save_source(desk, Source(name="Fleet", scheme="mqtt", host="127.0.0.1", port=1883)).source
+    opened(ui, SourceDialog, held)
+    save_source(other, replace(held, mqtt=replace(held.mqtt, username="ops")))
+    ui.fill(port=1884)
+    ui.click("Save")
+    assert [(each.port, each.mqtt.username) for each in sources(other)] == [(1884, "ops")]
+
+    opened(ui, SourceDialog, sources(other)[0])
+    remove_source(other, "Fleet")
+    ui.click("Save")
+    assert ui.dialog and not sources(other)
+
+
+def test_pjms_link(desk, other, ui):
+    held = LinkSettings(masters=(Master("127.0.0.1", 20000, 1),), tls=False)
+    save_link(desk, held)
+    opened(ui, LinkDialog, held)
+    save_link(other, replace(held, outstation_address=77))
+    ui.fill(port_1=20005)
+    ui.click("Save")
+    assert link_settings(other) == replace(
+        held, masters=(Master("127.0.0.1", 20005, 1),), outstation_address=77
+    )
