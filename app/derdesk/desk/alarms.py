@@ -1,10 +1,15 @@
 """Raising, clearing and acknowledging alarms."""
 
 from collections.abc import Iterable
+from dataclasses import replace
+from itertools import count
 
+from derdesk.base.errors import StorageError
 from derdesk.desk.desk import Desk
-from derdesk.market.attention import Alarm
+from derdesk.market.attention import Alarm, Severity
 from derdesk.store import alarms
+
+_unstored_ids = count(-1, -1)
 
 
 def raise_alarm(desk: Desk, alarm: Alarm) -> None:
@@ -12,16 +17,37 @@ def raise_alarm(desk: Desk, alarm: Alarm) -> None:
     standing = alarms.standing(desk.db, alarm.key)
     if standing and (standing.text, standing.severity) == (alarm.text, alarm.severity):
         return
-    with desk.transaction():
-        if standing := alarms.standing(desk.db, alarm.key):
-            alarms.reword(desk.db, standing.id, alarm)
-        else:
-            alarms.add(desk.db, alarm, desk.now())
-        desk.touch("alarms")
+    try:
+        with desk.transaction():
+            if standing := alarms.standing(desk.db, alarm.key):
+                alarms.reword(desk.db, standing.id, alarm)
+            else:
+                alarms.add(desk.db, alarm, desk.now())
+            desk.touch("alarms")
+    except StorageError:
+        if not standing:
+            raise_unstored(desk, alarm)
+        raise
+    desk.unstored_alarms.pop(alarm.key, None)
+
+
+def raise_unstored(desk: Desk, alarm: Alarm) -> None:
+    """Show it from memory, in this process only, because the database cannot take it. Safe to repeat."""
+    known = desk.unstored_alarms.get(alarm.key) or replace(
+        alarm, id=next(_unstored_ids), raised_at=desk.now()
+    )
+    desk.unstored_alarms[alarm.key] = replace(known, text=alarm.text, severity=alarm.severity)
+
+
+def forget_unstored(desk: Desk, prefix: str, but: Iterable[str] = ()) -> None:
+    for key in {*desk.unstored_alarms}.difference(but):
+        if key.startswith(prefix):
+            desk.unstored_alarms.pop(key, None)
 
 
 def clear_alarm(desk: Desk, key: str, *, dismiss: bool = False) -> None:
     """The cause has gone. The alarm stays until acknowledged, unless `dismiss` says nobody need see it."""
+    desk.unstored_alarms.pop(key, None)
     if standing := alarms.standing(desk.db, key):
         with desk.transaction():
             alarms.clear(desk.db, standing.id, desk.now())
@@ -33,16 +59,25 @@ def clear_alarm(desk: Desk, key: str, *, dismiss: bool = False) -> None:
 def sync_alarms(desk: Desk, prefix: str, current: Iterable[Alarm], *, dismiss: bool = False) -> None:
     """Raise `current`, and clear every other alarm whose key starts with `prefix`."""
     wanted = {alarm.key: alarm for alarm in current}
-    for key in alarms.standing_keys(desk.db, prefix):
-        if key not in wanted:
-            clear_alarm(desk, key, dismiss=dismiss)
-    for alarm in wanted.values():
-        raise_alarm(desk, alarm)
+    forget_unstored(desk, prefix, but=wanted)
+    standing = alarms.standing_keys(desk.db, prefix)
+    try:
+        for key in standing:
+            if key not in wanted:
+                clear_alarm(desk, key, dismiss=dismiss)
+        for alarm in wanted.values():
+            raise_alarm(desk, alarm)
+    except StorageError:
+        for key in wanted.keys() - standing:
+            raise_unstored(desk, wanted[key])
+        raise
 
 
 def open_alarms(desk: Desk) -> list[Alarm]:
     """Those not acknowledged yet, the most pressing first."""
-    return alarms.unacknowledged(desk.db)
+    unstored = [alarm for alarm in [*desk.unstored_alarms.values()] if not alarm.acknowledged_at]
+    found = [*reversed(unstored), *alarms.unacknowledged(desk.db)]
+    return sorted(found, key=lambda alarm: (bool(alarm.cleared_at), -[*Severity].index(alarm.severity)))
 
 
 def alarm_history(desk: Desk, limit: int = 1000) -> list[Alarm]:
@@ -50,8 +85,16 @@ def alarm_history(desk: Desk, limit: int = 1000) -> list[Alarm]:
 
 
 def acknowledge_alarms(desk: Desk, seen: Iterable[Alarm]) -> None:
+    stored = []
+    for alarm in seen:
+        if alarm.id >= 0:
+            stored.append(alarm)
+        elif alarm.key in desk.unstored_alarms:
+            desk.unstored_alarms[alarm.key] = replace(alarm, acknowledged_at=desk.now())
+    if not stored:
+        return
     with desk.transaction():
-        for alarm in seen:
+        for alarm in stored:
             alarms.acknowledge(desk.db, alarm.id, desk.now())
             desk.record(
                 "alarms.acknowledge", f"Acknowledged the alarm: {alarm.text}", subject=f"alarm:{alarm.id}"

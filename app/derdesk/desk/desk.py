@@ -12,6 +12,7 @@ from derdesk.base.errors import InputError
 from derdesk.base.timekeeper import ClockSetting, Timekeeper
 from derdesk.desk.connection.link import PjmLink
 from derdesk.files.rule_tables import shipped_rules
+from derdesk.market.attention import Alarm
 from derdesk.market.clock import operating_day, parse_instant
 from derdesk.market.rules import RuleBook, Rules
 from derdesk.pjm.connection import Environment
@@ -32,6 +33,8 @@ class Desk:
         self.queued = threading.Condition()
         # What the window must show but the database cannot hold, by cause: a full disk, a second copy.
         self.notices: dict[str, str] = {}
+        # Alarms that could not be stored, by key. Their ids are below zero.
+        self.unstored_alarms: dict[str, Alarm] = {}
         self._start_clock()
 
     def _start_clock(self) -> None:

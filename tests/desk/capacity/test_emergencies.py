@@ -5,7 +5,7 @@ from math import nan
 
 import pytest
 
-from derdesk.base.errors import InputError, PjmError
+from derdesk.base.errors import InputError, PjmError, StorageError
 from derdesk.desk.alarms import open_alarms
 from derdesk.desk.capacity import emergencies, testing
 from derdesk.desk.capacity.assessing import assess_emergency, performance_lines
@@ -28,6 +28,7 @@ from derdesk.pjm.connection import Service
 from derdesk.pjm.emergency import read_postings
 from derdesk.sandbox.emergency import declare_emergency
 from tests.support.capacity import YEAR, add_aggregation, commit_aggregations, load, meter, plant
+from tests.support.disks import full_disk
 from tests.support.files import assert_valid
 
 WHEN = "2026-07-14T17:00"
@@ -177,6 +178,16 @@ def test_a_posting_is_followed_from_its_start_to_its_end(engines, rig):
     assert (ended.end, ended.balancing_ratio) == (parse_instant("2026-07-15T10:30"), 0.8)
     assert open_alarms(engines)[0].cleared_at is not None
     assert emergencies.fetch_year(engines, YEAR) == 0
+
+
+def test_an_emergency_is_announced_on_a_full_disk(engines, rig):
+    declare_emergency(rig.world, ["PECO"], minutes=90)
+    with full_disk(engines), pytest.raises(StorageError):
+        emergencies.poll_emergencies(engines)
+    expected = ["Capacity emergency in PECO: R must deliver now"]
+    assert [alarm.text for alarm in open_alarms(engines)] == expected
+    emergencies.poll_emergencies(engines)
+    assert [alarm.text for alarm in open_alarms(engines)] == expected
 
 
 def test_times_given_by_zone_replace_the_postings_own():

@@ -1,12 +1,12 @@
 """Emergencies with PAIs: read from Emergency Procedures, or entered."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import date
 
-from derdesk.base.errors import InputError, NotFoundError
+from derdesk.base.errors import InputError, NotFoundError, StorageError
 from derdesk.base.words import listed
-from derdesk.desk.alarms import sync_alarms
+from derdesk.desk.alarms import forget_unstored, raise_unstored, sync_alarms
 from derdesk.desk.capacity.books import current_year, year_book
 from derdesk.desk.capacity.quantities import MOST_HOURS, check_number, check_text
 from derdesk.desk.desk import Desk
@@ -109,7 +109,12 @@ def poll_emergencies(desk: Desk) -> None:
 def _fetch(desk: Desk, first_day: date, last_day: date) -> int:
     from derdesk.pjm.emergency import fetch_emergencies
 
-    changed = _keep(desk, fetch_emergencies(desk.pjm.session(), first_day, last_day))
+    posted = list(fetch_emergencies(desk.pjm.session(), first_day, last_day))
+    try:
+        changed = _keep(desk, posted)
+    except StorageError:
+        _sound_unstored(desk, posted)
+        raise
     sound_alarms(desk)
     return changed
 
@@ -139,13 +144,30 @@ def _keep(desk: Desk, posted: Iterable[Emergency]) -> int:
 
 def sound_alarms(desk: Desk) -> None:
     """One for each emergency in force where we are committed."""
-    now, alarms = desk.now(), []
-    for emergency in emergencies.between(desk.db, now, now + MINUTE):
+    now = desk.now()
+    sync_alarms(desk, "pai:", _alarms(desk, emergencies.between(desk.db, now, now + MINUTE)))
+
+
+def _sound_unstored(desk: Desk, posted: Iterable[Emergency]) -> None:
+    now, held = desk.now(), emergencies.posted(desk.db)
+    new = [found for found in posted if found.posting not in held and not (found.end and found.end <= now)]
+    wanted = {
+        f"pai:unstored:{found.posting}": alarm
+        for found in new
+        if found.start < now + MINUTE
+        for alarm in _alarms(desk, [found])
+    }
+    forget_unstored(desk, "pai:unstored:", but=wanted)
+    for key, alarm in wanted.items():
+        raise_unstored(desk, replace(alarm, key=key, link=None))
+
+
+def _alarms(desk: Desk, in_force: Iterable[Emergency]) -> Iterator[Alarm]:
+    for emergency in in_force:
         book = year_book(desk, current_year(desk))
         if names := [
             seller.name for seller in sellers_in(book, emergency) if book.committed_kw(seller, desk.today())
         ]:
             text = f"Capacity emergency in {listed(emergency.areas)}: {listed(names, 3)} must deliver now"
             link = Link("capacity", {"emergency": emergency.id, "year": book.year.first_year})
-            alarms.append(Alarm(key=f"pai:{emergency.id}", text=text, severity=Severity.ERROR, link=link))
-    sync_alarms(desk, "pai:", alarms)
+            yield Alarm(key=f"pai:{emergency.id}", text=text, severity=Severity.ERROR, link=link)

@@ -1,6 +1,8 @@
 """The banner for an event, from when it is heard of until it ends."""
 
-from derdesk.desk.alarms import clear_alarm, raise_alarm
+from collections.abc import Sequence
+
+from derdesk.desk.alarms import clear_alarm, forget_unstored, raise_alarm, raise_unstored
 from derdesk.desk.desk import Desk
 from derdesk.desk.events.queries import events_between
 from derdesk.desk.portfolio.queries import aggregation_by_id
@@ -28,19 +30,37 @@ def announce(desk: Desk, event: Event) -> None:
         link = Link("compliance", {"event": event.id})
         raise_alarm(desk, Alarm(key=f"missed-event:{event.id}", text=text, link=link))
         return
-    target = f": {show_value(event.target_kw / 1000)} MW" if event.target_kw else ""
-    when = show_time(event.start) if event.start < now + 3 * HOUR else show_instant(event.start)
+    call = _call(desk, event)
     if event.aggregation_id is None:
-        text = f"{event.title}{target} from {when}. Nothing in the portfolio matches it."
+        text = f"{call}. Nothing in the portfolio matches it."
         link = Link("compliance", {"event": event.id})
     else:
-        text, link = f"{event.title}{target} from {when}", Link("live", {"aggregation": event.name})
+        text, link = call, Link("live", {"aggregation": event.name})
         if (
             event.kind is EventKind.LOAD_MANAGEMENT
             and aggregation_by_id(desk, event.aggregation_id).markets & RESERVES
         ):
             text += f". Its reserve assignments are removed from {show_time(event.notified_at)}."
     raise_alarm(desk, Alarm(key=alarm_key(event), text=text, severity=Severity.ERROR, link=link))
+
+
+def _call(desk: Desk, event: Event) -> str:
+    target = f": {show_value(event.target_kw / 1000)} MW" if event.target_kw else ""
+    when = show_time(event.start) if event.start < desk.now() + 3 * HOUR else show_instant(event.start)
+    return f"{event.title}{target} from {when}"
+
+
+def announce_unstored(desk: Desk, feed: str, pjm_id: int, news: Sequence[Event]) -> list[str]:
+    """Show what DR Hub says of an event, in place of what was shown before. Returns a sentence for each."""
+    prefix, said = f"unstored-event:{feed}:{pjm_id}:", {}
+    for event in news:
+        end = " is cancelled" if event.cancelled else f" to {show_time(event.end)}" if event.end else ""
+        said[f"{prefix}{event.name}{end}"] = f"{_call(desk, event)}{end}."
+    forget_unstored(desk, prefix, but=said)
+    for key, text in said.items():
+        advice = "It could not be saved, so setpoints do not follow it: tell the sites yourself."
+        raise_unstored(desk, Alarm(key=key, text=f"{text} {advice}", severity=Severity.ERROR))
+    return list(said.values())
 
 
 def clear_ended(desk: Desk) -> None:

@@ -46,6 +46,25 @@ def take_in(desk: Desk, announcement: Announcement, organisation: str) -> list[E
     return new
 
 
+def news_in(desk: Desk, announcement: Announcement, organisation: str) -> list[Event]:
+    """Its events of the last day that are not stored as it gives them. Nothing is written."""
+    stored = [
+        e for e in events.with_pjm_id(desk.db, announcement.pjm_id) if feed_of(e.kind) == announcement.feed
+    ]
+    return [
+        heard
+        for heard in _events_in(desk, announcement, organisation)
+        if (heard.end is None or heard.end > desk.now() - DAY)
+        and not any(
+            _same_resource(known, heard)
+            and (known.start, known.cancelled) == (heard.start, heard.cancelled)
+            and heard.end in (None, known.end)
+            and heard.target_kw in (None, known.target_kw)
+            for known in stored
+        )
+    ]
+
+
 def add_heard(desk: Desk, heard: Event) -> Event:
     event = replace(heard, id=events.save(desk.db, heard))
     summary = f"Received from DR Hub: {event.title}, {show_instant(event.start)}"
