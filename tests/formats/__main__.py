@@ -1,12 +1,12 @@
 """`python -m tests.formats` stores a database of today's format. Run it once, at that format's release."""
 
 import gzip
-import os
 import tempfile
 from contextlib import chdir
 from dataclasses import replace
 from pathlib import Path
 
+from derdesk.desk import desk
 from derdesk.store.migrations import FORMAT_VERSION
 from tests.faults import actions
 from tests.faults.stage import open_stage
@@ -26,7 +26,7 @@ def work_two_days(stage):
     stage.desk.pjm.save(replace(stage.desk.pjm.connection, **files))
 
 
-os.environ["LOGNAME"] = "operator"
+desk._user_name = lambda: "operator"
 with tempfile.TemporaryDirectory() as folder, chdir(folder), open_stage(Path("stage")) as stage:
     work_two_days(stage)
     stage.desk.db.execute("VACUUM INTO 'packed.db'")

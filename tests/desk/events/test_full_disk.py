@@ -1,6 +1,5 @@
 """An event is announced even when it cannot be stored."""
 
-
 import pytest
 
 from derdesk.base.errors import StorageError

@@ -1,11 +1,12 @@
 from derdesk.desk.areas import Area, Routine
 from derdesk.desk.safety.backups import daily_backup
 from derdesk.desk.safety.disks import disk_warnings
+from derdesk.desk.safety.restoring import restore_tasks
 
 AREA = Area(
     routines=(
         Routine(name="The daily backup", every_s=600, run=daily_backup),
         Routine(name="Watching the database's files", every_s=2, run=lambda desk: desk.db.require_files()),
     ),
-    tasks=disk_warnings,
+    tasks=lambda desk: [*restore_tasks(desk), *disk_warnings(desk)],
 )

@@ -1,30 +1,50 @@
 """Puts a backup in the database's place. The backup is checked and made ready on a copy first."""
 
 import tempfile
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from derdesk.base.errors import FileError, StorageError
+from derdesk.base.errors import FileError, NotFoundError, StorageError
+from derdesk.base.timekeeper import ClockSetting
 from derdesk.base.words import counted
-from derdesk.desk.connection.credentials import SIGN_ON_REFUSED
+from derdesk.desk.alarms import open_alarms, sync_alarms
+from derdesk.desk.connection.credentials import CREDENTIALS_ENTERED, SIGN_ON_REFUSED
 from derdesk.desk.connection.editing import environment_of
 from derdesk.desk.connection.link import CONNECTION, ENVIRONMENT
 from derdesk.desk.connection.profiles import profile_of
 from derdesk.desk.connection.watching import CERTIFICATE_FACTS
-from derdesk.desk.desk import Desk
+from derdesk.desk.desk import PRACTICE_CLOCK, Desk
+from derdesk.desk.events.polling import catch_up_next
+from derdesk.desk.live.standing_down import LINK_SETTING
+from derdesk.desk.portfolio.queries import ders
 from derdesk.desk.runner import background_stopped
+from derdesk.desk.safety import quieting
+from derdesk.desk.safety.carrying import Limit, carry_limits, read_limits
 from derdesk.desk.sending.states import set_state
+from derdesk.market.attention import Alarm, Link, Severity, Task
+from derdesk.market.telemetry.sources import Source
 from derdesk.pjm.connection import Environment
 from derdesk.store import audit, integrity, migrations, outbox
 from derdesk.store.copies import copy_over, dated_backup, opened_file, save_copy
+from derdesk.store.telemetry.sources import all_sources
 from derdesk.store.troubles import DamagedError
 
 _MAY_HAVE_GONE = "It was waiting when the backup was made, and may have been sent since. Look at PJM first."
 _ANOTHER = "Choose another backup."
 # An old backup must not bring back an old connection, or retry a refused password.
 _SETTINGS_KEPT = (CONNECTION, ENVIRONMENT, CERTIFICATE_FACTS, SIGN_ON_REFUSED)
+# Nor open a port or start downloads that have been switched off, nor turn the practice clock back.
+_KEPT_IF_SET = (LINK_SETTING, "prices.automatic", CREDENTIALS_ENTERED, PRACTICE_CLOCK)
+_ALARMS = "restore:"
+_LIMITS_UNKNOWN = Task(
+    title="Overrides made since the backup are not known",
+    detail="The database that held them could not be read. Ask each EDC which are in force, and enter them.",
+    link=Link("overrides"),
+    severity=Severity.ERROR,
+)
 
 
 @dataclass(frozen=True)
@@ -44,6 +64,18 @@ class _Present:
     is_sound: bool = False
     settings: dict[str, Any] = field(default_factory=dict)
     revisions: dict[str, int] = field(default_factory=dict)
+    clock: ClockSetting | None = None
+    work: "_Work | None" = None
+
+
+@dataclass(frozen=True)
+class _Work:
+    """What is in force in the database that a restore replaces."""
+
+    limits: list[Limit]
+    by_hand: list[Task]
+    events: set[str]
+    sources: list[Source]
 
 
 def restore(database: Path, backup: Path) -> Restored:
@@ -56,12 +88,22 @@ def restore(database: Path, backup: Path) -> Restored:
             save_copy(source, staged)
         with Desk(staged) as ready:
             warnings = _require_fit(ready, backup, present)
+            notes = _bring_forward(ready, present)
             held = _make_ready(ready, backup, present)
             replaced = _set_aside(database, present) if database.exists() else None
             copy_over(ready.db.connection, database)
+    warnings += [f"{note.title}. {note.detail}" for note in notes]
     if held:
         warnings.append(f"Held back {counted(held, 'message')} that may have been sent since the backup.")
     return Restored(replaced, held, warnings)
+
+
+def restore_tasks(desk: Desk) -> Iterator[Task]:
+    """What the last restore left to do, until its alarm is acknowledged."""
+    for alarm in open_alarms(desk):
+        if alarm.key.startswith(_ALARMS) and alarm.link:
+            title, _, detail = alarm.text.partition(". ")
+            yield Task(title=title, detail=detail, link=alarm.link, severity=alarm.severity)
 
 
 def _require_backup(database: Path, backup: Path) -> None:
@@ -81,8 +123,48 @@ def _present(database: Path) -> _Present:
         with suppress(DamagedError, ValueError), Desk(database) as desk:
             is_sound = not integrity.damage(desk.db)
             kept = {key: desk.setting(key) for key in _SETTINGS_KEPT} if desk.setting(ENVIRONMENT) else {}
-            return _Present(environment_of(desk), is_sound, kept, desk.revisions())
+            kept |= {key: value for key in _KEPT_IF_SET if (value := desk.setting(key)) is not None}
+            clock = desk.clock.setting
+            return _Present(environment_of(desk), is_sound, kept, desk.revisions(), clock, _work_in(desk))
     return _Present(profile_of(database))
+
+
+def _work_in(desk: Desk) -> _Work | None:
+    """Damage elsewhere in the file may leave this readable. A new database, with no DERs, knows nothing."""
+    with suppress(DamagedError, ValueError, NotFoundError):
+        if ders(desk):
+            by_hand, events = quieting.running_by_hand(desk), quieting.open_events(desk)
+            return _Work(read_limits(desk), by_hand, events, all_sources(desk.db))
+    return None
+
+
+def _bring_forward(ready: Desk, present: _Present) -> list[Task]:
+    """Take over the limits in force, and stop what would act by itself. Returns what to tell the user."""
+    if present.clock:
+        ready.clock.setting = present.clock
+    connection = ready.setting(CONNECTION)
+    ready.save_setting(CONNECTION, None)  # revised offers must not be sent from this copy
+    notes = [_LIMITS_UNKNOWN]
+    if work := present.work:
+        notes = [*carry_limits(ready, work.limits), *work.by_hand]
+        notes += [*quieting.event_changes(ready, work.events), *quieting.source_changes(ready, work.sources)]
+    with ready.transaction():
+        ready.save_setting(CONNECTION, connection)
+        notes += [note for note in quieting.stop_running(ready) if note not in notes]
+        catch_up_next(ready)
+        alarms = [
+            Alarm(
+                key=f"{_ALARMS}{n}",
+                text=f"{note.title}. {note.detail}",
+                severity=note.severity,
+                link=note.link,
+            )
+            for n, note in enumerate(notes)
+            if note.severity is not Severity.INFO
+        ]
+        sync_alarms(ready, _ALARMS, [], dismiss=True)
+        sync_alarms(ready, _ALARMS, alarms)
+    return notes
 
 
 def _require_fit(ready: Desk, backup: Path, present: _Present) -> list[str]:

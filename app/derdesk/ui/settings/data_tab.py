@@ -19,6 +19,7 @@ from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
+_MOST_WARNINGS = 6
 _KINDS = "DER Desk backups (*.db)"
 _COLUMNS: list[Column[Backup]] = [
     Column("Made", lambda one: one.made_at),
@@ -115,6 +116,7 @@ class DataTab(TabPage):
 
         text = (
             f"All data goes back to {name}. What is here now is kept as a backup, so you can undo this.\n\n"
+            "Overrides and outages stay as they are now, and control is disarmed. "
             "PJM keeps whatever was sent since. Messages that were waiting then are held back, not sent."
         )
         confirm(self, "Restore this backup?", text, "Restore", start)
@@ -122,7 +124,13 @@ class DataTab(TabPage):
     def _restored(self, done: Restored) -> None:
         dialog = Dialog(self, "Restored", "Open it", cancel="", width=520)
         advice = "Compare your offers with what PJM holds before you rely on them."
-        for text in (advice, *done.warnings, "What it replaced is listed as “Before a restore”."):
+        more = ["The rest are on Today."] if done.warnings[_MOST_WARNINGS:] else []
+        for text in (
+            advice,
+            *done.warnings[:_MOST_WARNINGS],
+            *more,
+            "What it replaced is listed as “Before a restore”.",
+        ):
             dialog.body.addWidget(label(text, wrap=True))
         dialog.finished.connect(lambda _: self.console.switch_database(self.desk.db.path))
         dialog.open()

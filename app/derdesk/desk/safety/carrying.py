@@ -1,0 +1,148 @@
+"""Carries overrides and outages over a restore. An EDC's limit binds whatever the database says."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import TypeVar
+
+from derdesk.base.errors import InputError
+from derdesk.base.words import counted
+from derdesk.desk.desk import Desk
+from derdesk.desk.offers.revising import revising
+from derdesk.desk.overrides.applying import checked, describe
+from derdesk.desk.portfolio import queries
+from derdesk.market.attention import Link, Severity, Task
+from derdesk.market.clock import show_instant
+from derdesk.market.offers.outages import Outage
+from derdesk.market.overrides import Override
+from derdesk.market.portfolio import Aggregation, Der
+from derdesk.store import audit
+from derdesk.store.offers import outages, overrides, spans
+
+Named = TypeVar("Named", Der, Aggregation)
+
+
+@dataclass(frozen=True)
+class Limit:
+    """An override or outage, with what is needed to find it and its DERs in another database."""
+
+    record: Override | Outage
+    description: str
+    history: Sequence[tuple[datetime, str]]
+    aggregation: Aggregation | None
+    ders: Sequence[Der]
+
+    @property
+    def noun(self) -> str:
+        return "override" if isinstance(self.record, Override) else "outage"
+
+
+def read_limits(desk: Desk) -> list[Limit]:
+    """Withdrawn ones too, so that they stay withdrawn."""
+    found: list[Override | Outage] = [*overrides.between(desk.db, None, None)]
+    found += filter(
+        None, (outages.get(desk.db, row["id"]) for row in spans.between(desk.db, "outages", None, None))
+    )
+    return [_limit(desk, record) for record in found]
+
+
+def _limit(desk: Desk, record: Override | Outage) -> Limit:
+    owner = queries.aggregation_by_id(desk, record.aggregation_id) if record.aggregation_id else None
+    if isinstance(record, Override):
+        ders = [queries.der_by_id(desk, der_id) for der_id in record.der_ids]
+        subject, description = f"override:{record.id}", describe(desk, record)
+    else:
+        ders = [queries.der_by_id(desk, record.der_id)] if record.der_id else []
+        name = ders[0].name if ders else owner and owner.name
+        until = show_instant(record.end) if record.end else "further notice"
+        subject, description = f"outage:{record.id}", f"{name}, {show_instant(record.start)} until {until}"
+    history = [(entry.at, entry.summary) for entry in reversed(audit.entries(desk.db, subject=subject))]
+    return Limit(record, description, history, owner, ders)
+
+
+def carry_limits(ready: Desk, present: Sequence[Limit]) -> Iterator[Task]:
+    """Store in `ready` those that it lacks or has an older form of, and revise its offers to suit."""
+    own = {(limit.noun, limit.record.id): limit for limit in read_limits(ready)}
+    carried = []
+    for limit in present:
+        if record := _aimed(ready, limit):
+            carried += [replace(limit, record=newer) for newer in _if_newer(limit, record, own)]
+        elif not limit.record.withdrawn:
+            is_over = limit.record.end is not None and limit.record.end <= ready.now()
+            yield Task(
+                title=f"The restore lost {'a past' if is_over else 'an'} {limit.noun}",
+                detail=f"{limit.description}. The backup lacks its DER, feeder or aggregation.",
+                link=Link("overrides" if limit.noun == "override" else "offers"),
+                severity=Severity.WARNING if is_over else Severity.ERROR,
+            )
+    if not carried:
+        return
+    with revising(ready, ready.now(), None, "Limits were carried over a restore"):
+        # A new id is given last, so that it cannot be one that another is about to take.
+        for limit in sorted(carried, key=lambda limit: not limit.record.id):
+            _store(ready, limit)
+    for noun in ("override", "outage"):
+        if count := sum(limit.noun == noun for limit in carried):
+            title = f"Carried over {counted(count, noun)} added, changed or ended since the backup"
+            detail = "Saved offers were revised to suit, and nothing was sent."
+            yield Task(title=title, detail=detail, link=Link("offers"))
+
+
+def _if_newer(
+    limit: Limit, record: Override | Outage, own: Mapping[tuple[str, int], Limit]
+) -> Iterator[Override | Outage]:
+    old = own.get((limit.noun, record.id))
+    if old is None:
+        yield record
+    elif old.history[:1] != limit.history[:1] and _aim(old.record) != _aim(record):
+        yield replace(record, id=0)  # the two databases gave one id to different things, and both bind
+    elif old.record != record:
+        steps = len(limit.history)
+        if not (len(old.history) > steps and old.history[:steps] == limit.history):
+            yield record
+
+
+def _aim(record: Override | Outage) -> object:
+    target = (record.der_ids, record.feeder) if isinstance(record, Override) else record.der_id
+    return record.aggregation_id, target, record.start
+
+
+def _aimed(ready: Desk, limit: Limit) -> Override | Outage | None:
+    """With the backup's ids for what it limits, or None. An id alone proves nothing: it may be reused."""
+    record, at_account = limit.record, queries.ders_by_account(ready) if limit.ders else {}
+    der_ids = [_match(der, at_account.get(der.account, []), lambda _: True) for der in limit.ders]
+    owner_id = None
+    if owner := limit.aggregation:
+        accounts = {der.account for der in owner.ders}
+        owner_id = _match(
+            owner,
+            queries.aggregations(ready),
+            lambda other: any(der.account in accounts for der in other.ders),
+        )
+    if owner_id == 0 or 0 in der_ids:
+        return None
+    if isinstance(record, Outage):
+        return replace(record, aggregation_id=owner_id or 0, der_id=next(iter(der_ids), None))
+    if record.feeder:
+        try:
+            checked(ready, record)
+        except InputError:
+            return None
+    return replace(record, aggregation_id=owner_id, der_ids=tuple(der_ids))
+
+
+def _match(wanted: Named, among: Sequence[Named], is_alike: Callable[[Named], bool]) -> int:
+    """The id of the one with its name, or else of the one that was renamed to it, or 0."""
+    ids = [other.id for other in among if other.name == wanted.name]
+    ids += [other.id for other in among if other.id == wanted.id and is_alike(other)]
+    return next(iter(ids), 0)
+
+
+def _store(ready: Desk, limit: Limit) -> None:
+    record = limit.record
+    if isinstance(record, Override):
+        action, record = "overrides.carry", replace(record, id=overrides.save(ready.db, record))
+    else:
+        action, record = "offers.outage", replace(record, id=outages.save(ready.db, record))
+    summary = f"Carried an {limit.noun} over a restore: {limit.description}"
+    ready.record(action, summary, subject=f"{limit.noun}:{record.id}", after=record)

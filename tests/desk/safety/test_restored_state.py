@@ -1,0 +1,162 @@
+"""A restore brings nothing back to life, and drops no limit in silence."""
+
+import re
+from dataclasses import replace
+
+import pytest
+
+from derdesk.desk.alarms import acknowledge_alarms, open_alarms
+from derdesk.desk.events.entering import Entry, add_event
+from derdesk.desk.events.polling import poll_events
+from derdesk.desk.events.queries import active_events
+from derdesk.desk.live.dispatching import armed_ids, give_order
+from derdesk.desk.live.manual import enter_value
+from derdesk.desk.live.standing_down import LINK_SETTING
+from derdesk.desk.offers.outages import outages_between, save_outage
+from derdesk.desk.offers.revising import send_owed_prices
+from derdesk.desk.overrides.applying import add_override, change_override, describe, end_override
+from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.safety.backups import back_up
+from derdesk.desk.safety.restoring import restore
+from derdesk.desk.today.tasks import open_tasks
+from derdesk.market.clock import DAY, MINUTE
+from derdesk.market.events import EventKind
+from derdesk.market.offers.outages import Outage
+from derdesk.market.telemetry.sources import Source
+from derdesk.sandbox.drhub.events import trigger_event
+from derdesk.store import outbox
+from derdesk.store.offers import holdings, overrides
+from derdesk.store.telemetry import control, live, sources
+from tests.support.offers import TOMORROW, add_group, at, at_pjm, eco_max, override, sent, unit
+from tests.support.shortcuts import save_aggregation
+
+
+def restored(desk, backup):
+    return " ".join(restore(desk.db.path, backup).warnings)
+
+
+def on_today(desk):
+    return " ".join(f"{task.title} {task.detail}" for task in open_tasks(desk))
+
+
+def test_control_comes_back_disarmed_with_no_order_or_hand_value(portfolio):
+    group = aggregation(portfolio, "DERA 1")
+    control.set_armed(portfolio.db, group.id, True)
+    give_order(portfolio, "DERA 1", 500, 60)
+    enter_value(portfolio, "DER1", 10, 60)
+    said = restored(portfolio, back_up(portfolio))
+    now = portfolio.now()
+    assert armed_ids(portfolio) == set()
+    assert control.orders_between(portfolio.db, now, now + DAY) == live.manual_values(portfolio.db) == []
+    for words in ("DERA 1 is disarmed", "order to DERA 1", f"by hand for account {group.ders[0].account}"):
+        assert (words in said, words in on_today(portfolio)) == (True, True)
+    acknowledge_alarms(portfolio, open_alarms(portfolio))
+    assert "disarmed" not in on_today(portfolio)
+
+
+def test_overrides_added_changed_and_ended_since_stay_so(portfolio):
+    changed, ended, _ = (add_override(portfolio, override(portfolio, max_kw=kw)).override for kw in (1, 2, 3))
+    backup = back_up(portfolio)
+    change_override(portfolio, replace(changed, max_kw=0))
+    end_override(portfolio, ended.id)
+    add_override(portfolio, override(portfolio, ders=("DER2",), max_kw=0, end=None))
+    expected = overrides.between(portfolio.db, None, None)
+    for _ in range(2):
+        assert "Carried over 3 overrides" in restored(portfolio, backup)
+        assert overrides.between(portfolio.db, None, None) == expected
+
+
+def test_a_newer_backup_keeps_its_own_word_on_an_override(portfolio, tmp_path):
+    added = add_override(portfolio, override(portfolio)).override
+    older = back_up(portfolio, tmp_path / "older.db")
+    change_override(portfolio, replace(added, max_kw=0))
+    restore(older, back_up(portfolio))
+    with type(portfolio)(older) as other:
+        assert [found.max_kw for found in overrides.between(other.db, None, None)] == [0]
+
+
+def test_a_carried_override_limits_the_old_offer_and_sends_nothing(portfolio, rig):
+    sent(portfolio)
+    backup = back_up(portfolio)
+    add_override(portfolio, override(portfolio))
+    restore(portfolio.db.path, backup)
+    assert outbox.find(portfolio.db, states=outbox.WAITING) == []
+    assert (eco_max(portfolio)[14], at_pjm(rig, 15)[0]) == (3.2, 3.2)
+
+
+def test_an_override_follows_a_renamed_aggregation(portfolio):
+    backup = back_up(portfolio)
+    added = add_override(portfolio, override(portfolio)).override
+    save_aggregation(portfolio, replace(aggregation(portfolio, "DERA 1"), name="Renamed"))
+    restore(portfolio.db.path, backup)
+    assert overrides.between(portfolio.db, None, None) == [added]
+
+
+def test_an_override_of_what_the_backup_lacks_is_named(portfolio, cli):
+    backup = back_up(portfolio)
+    add_group(portfolio, "Newcomer", unit("Mill", 900))
+    lost = describe(portfolio, add_override(portfolio, override(portfolio, "Newcomer", ["Mill"])).override)
+    assert lost in " ".join(cli("db", "restore", backup, "--json").json["warnings"])
+    assert (lost in on_today(portfolio), overrides.between(portfolio.db, None, None)) == (True, [])
+
+
+def test_a_later_outage_is_carried_over(portfolio):
+    backup = back_up(portfolio)
+    outage = Outage(aggregation_id=aggregation(portfolio, "DERA 1").id, start=at("10:00"))
+    outage, _ = save_outage(portfolio, outage)
+    assert "1 outage" in restored(portfolio, backup)
+    assert outages_between(portfolio, None, None) == [outage]
+
+
+def test_an_unreadable_database_says_that_its_overrides_are_unknown(portfolio):
+    backup = back_up(portfolio)
+    portfolio.close()
+    portfolio.db.path.write_bytes(b"rubbish" * 999)
+    assert "Ask each EDC" in restored(portfolio, backup)
+    assert "Ask each EDC" in on_today(portfolio)
+
+
+def test_curves_that_waited_for_a_gate_do_not_go_by_themselves(portfolio, rig):
+    offer = sent(portfolio)
+    owner = aggregation(portfolio, "DERA 1").id
+    holdings.owe(portfolio.db, holdings.Debt.PRICES, owner, TOMORROW, portfolio.now())
+    assert offer and "curves of DERA 1" in restored(portfolio, back_up(portfolio))
+    send_owed_prices(portfolio)
+    assert outbox.find(portfolio.db, states=outbox.WAITING) == []
+
+
+def test_an_event_heard_since_returns_at_the_next_poll_and_one_typed_in_is_named(portfolio, rig):
+    poll_events(portfolio)
+    backup = back_up(portfolio)
+    trigger_event(rig.world, "sr", "7271")
+    poll_events(portfolio)
+    add_event(portfolio, "DERA 1", EventKind.DISPATCH, Entry(start=portfolio.now() - MINUTE))
+    assert re.search("DERA 1 from [^.]* is not in the backup", restored(portfolio, backup))
+    poll_events(portfolio)
+    assert [event.name for event in active_events(portfolio)] == ["Valley Flex"]
+
+
+@pytest.mark.parametrize("key", [LINK_SETTING, "prices.automatic"])
+def test_what_was_switched_off_stays_off(desk, key):
+    desk.save_setting(key, {"masters": ["PJM"]})
+    backup = back_up(desk)
+    desk.save_setting(key, {})
+    restore(desk.db.path, backup)
+    assert desk.setting(key) == {}
+
+
+def test_a_source_that_was_removed_is_named(portfolio):
+    sources.save(portfolio.db, Source(name="Old broker", scheme="mqtt", host="127.0.0.1", port=1))
+    backup = back_up(portfolio)
+    sources.delete(portfolio.db, "Old broker")
+    assert "Old broker" in restored(portfolio, backup)
+
+
+def test_today_shows_what_a_restore_left_to_do(portfolio, ui):
+    control.set_armed(portfolio.db, aggregation(portfolio, "DERA 1").id, True)
+    backup = back_up(portfolio)
+    add_group(portfolio, "Newcomer", unit("Mill", 900))
+    add_override(portfolio, override(portfolio, "Newcomer", ["Mill"]))
+    restore(portfolio.db.path, backup)
+    ui.go("today")
+    ui.wait(lambda: "The restore lost an override" in ui.text() and "DERA 1 is disarmed" in ui.text())
