@@ -24,7 +24,7 @@ class User:
     def close(self):
         for dialog in self.window.findChildren(QDialog):
             dialog.reject()
-        self.window.close()
+        self.window.leave()
         self.window.deleteLater()
         QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
 

@@ -12,13 +12,14 @@ from derdesk.market.telemetry.samples import Quality
 from derdesk.market.telemetry.sources import MqttLayout, Source
 from derdesk.telemetry.payloads import MOST_BYTES, MalformedError, PayloadReader
 
+ARRIVED_MS = 1_784_142_181_777
 SOURCE = Source(name="Fleet", scheme="mqtt", host="127.0.0.1", port=1883)
 AT_MS = 1_784_142_180_000  # 2026-07-15 19:03 UTC
 
 
 def read(payload, came_on="derdesk/0042", **layout):
     data = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
-    return PayloadReader(replace(SOURCE, mqtt=MqttLayout(**layout))).read(came_on, data, 777)
+    return PayloadReader(replace(SOURCE, mqtt=MqttLayout(**layout))).read(came_on, data, ARRIVED_MS)
 
 
 @pytest.mark.parametrize(
@@ -73,7 +74,7 @@ def test_a_batch_with_the_account_in_a_field():
 
 def test_a_bare_number_takes_the_time_of_arrival_and_a_shared_subscription_finds_its_account():
     (reading,) = read(b"3.5", "a/0042", topic="$share/desks/a/{account}", time_field="", power_field="")
-    assert reading[:3] == ("0042", 777, 3.5)
+    assert reading[:3] == ("0042", ARRIVED_MS, 3.5)
 
 
 def test_an_unknown_quality_is_bad_and_an_impossible_charge_is_a_gap():

@@ -17,6 +17,10 @@ class InputError(DeskError):
         self.field = field
 
 
+class DoubtError(InputError):
+    """A figure is so unlikely that it is taken only once the user has confirmed it."""
+
+
 class FileError(InputError):
     """A file is refused. The message names the file, the row, the cause and the cure."""
 

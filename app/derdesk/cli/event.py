@@ -9,7 +9,7 @@ import typer
 from derdesk.base.errors import InputError
 from derdesk.base.words import counted
 from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table
-from derdesk.cli.options import AggregationName, DayFirst, only_given, optional_day, optional_instant
+from derdesk.cli.options import AggregationName, Confirm, DayFirst, only_given, optional_day, optional_instant
 from derdesk.desk.events import entering, queries
 from derdesk.market.events import Event, EventKind
 
@@ -62,11 +62,12 @@ def add(
     target_kw: Target = None,
     note: Note = None,
     day_first: DayFirst = False,
+    confirm: Confirm = False,
 ) -> None:
     """Enter an event by hand. If DR Hub lists it later, the two become one."""
     given = _given(day_first, target_kw, note, start=start, end=end, notified_at=notified)
     with open_desk() as desk:
-        _show(entering.add_event(desk, aggregation, kind, entering.Entry(**given)))
+        _show(entering.add_event(desk, aggregation, kind, entering.Entry(**given), confirmed=confirm))
 
 
 @app.command()
@@ -78,12 +79,13 @@ def change(
     target_kw: Target = None,
     note: Note = None,
     day_first: DayFirst = False,
+    confirm: Confirm = False,
 ) -> None:
     """Correct an event, or give it its end. What is left out stays as it is."""
     given = _given(day_first, target_kw, note, start=start, end=end, notified_at=notified)
     with open_desk() as desk:
         entry = replace(entering.entry_of(queries.event_by_id(desk, event_id)), **given)
-        _show(entering.change_event(desk, event_id, entry))
+        _show(entering.change_event(desk, event_id, entry, confirmed=confirm))
 
 
 @app.command()

@@ -15,6 +15,7 @@ AggregationOrAll = Annotated[
 ]
 OperatingDay = Annotated[str, typer.Option("--day", metavar="DAY", help="The operating day.")]
 Month = Annotated[str | None, typer.Option(help="Like 2026-07; by default yesterday's month.")]
+Confirm = Annotated[bool, typer.Option("--confirm", help="Take a figure that was questioned.")]
 DayFirst = Annotated[bool, typer.Option("--day-first", help="Dates with slashes have the day first.")]
 
 

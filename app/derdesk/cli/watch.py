@@ -16,6 +16,7 @@ from derdesk.base.words import counted
 from derdesk.cli.invocation import emit, new_app, open_desk, warn
 from derdesk.desk.alarms import open_alarms
 from derdesk.desk.desk import Desk
+from derdesk.desk.live.in_control import describe_duties
 from derdesk.desk.live.reporting import is_collecting
 from derdesk.desk.live.sources import message_counts
 from derdesk.desk.live.standing_down import is_set_up
@@ -41,7 +42,12 @@ def watch(
     with open_desk() as desk:
         desk.db.require_writable()
         before = message_counts(desk)
-        with _stop_request() as stop, Runner(desk) as runner, suppress(KeyboardInterrupt):
+        with (
+            _stop_request() as stop,
+            Runner(desk) as runner,
+            _naming_released(desk),
+            suppress(KeyboardInterrupt),
+        ):
             if not runner.is_active:
                 warn("Another copy of DER Desk is at work. This one stands by, and takes over if it ends.")
             _wait_for_collector(desk, stop)
@@ -82,6 +88,14 @@ def _source_problems(desk: Desk) -> list[str]:
     from derdesk.desk.live.picture import live_picture
 
     return [health.problem for health in live_picture(desk).sources.values() if health.problem]
+
+
+@contextmanager
+def _naming_released(desk: Desk) -> Iterator[None]:
+    """Nobody may be there to ask, so the log says what stopping did."""
+    yield
+    if duties := describe_duties(desk):
+        warn(f"Released {duties}: the sites are back under their own control.")
 
 
 @contextmanager

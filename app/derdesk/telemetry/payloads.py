@@ -2,7 +2,7 @@
 
 import json
 import re
-from datetime import datetime
+from datetime import UTC, datetime
 from functools import lru_cache
 from math import isfinite, nan
 from typing import Any
@@ -58,6 +58,10 @@ class PayloadReader:
     def _reading(self, topic: str, item: Any, now_ms: int) -> Reading:
         layout = self._layout
         at_ms = _time_ms(_required(item, layout.time_field)) if layout.time_field else now_ms
+        # It could never be used, and retention would never remove it.
+        if at_ms > now_ms + _YEAR_MS:
+            year = datetime.fromtimestamp(at_ms / 1000, UTC).year
+            raise MalformedError(f"it is dated {year}, over a year ahead. Check the device's clock")
         power = _required(item, layout.power_field) if layout.power_field else item
         kw = _number(power) * self._kw_per_unit
         if not abs(kw) <= MOST_KW:

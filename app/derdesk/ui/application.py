@@ -5,6 +5,7 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from types import TracebackType
 
@@ -17,6 +18,7 @@ from derdesk.base.paths import resource_path
 from derdesk.desk.runner import Runner
 from derdesk.desk.safety.failures import explain_failure, start_log
 from derdesk.store.troubles import DamagedError
+from derdesk.ui.live.leaving import ask_before_leaving
 from derdesk.ui.settings.password_prompt import install_password_prompt
 from derdesk.ui.settings.rescue import offer_restore
 from derdesk.ui.shell.collector import collect_on_gui_thread
@@ -82,10 +84,14 @@ def _show_window(app: QApplication, opening: Opening) -> Opening | None:
 
         def switch(next_opening: Opening) -> None:
             following.append(next_opening)
-            window.close()
+            window.leave()
 
-        window = MainWindow(desk, practice_actions(desk, switch))
+        def ask_and_switch(next_opening: Opening) -> None:
+            ask_before_leaving(window, desk, partial(switch, next_opening))
+
+        window = MainWindow(desk, practice_actions(desk, ask_and_switch))
         resources.callback(window.deleteLater)
+        # A restore or a change of profile is done by now, so each has asked beforehand.
         window.console.database_chosen.connect(
             lambda path: switch(Opening(path, read_only=opening.read_only))
         )

@@ -1,6 +1,8 @@
 """Setpoints go out only when armed, stay within limits, and follow DERs dropping out."""
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from derdesk.base.errors import InputError
 from derdesk.desk.live import controller
@@ -10,6 +12,7 @@ from derdesk.desk.live.sources import save_source
 from derdesk.desk.overrides.applying import add_override
 from derdesk.desk.portfolio.queries import aggregation, find_der
 from derdesk.market.clock import HOUR
+from derdesk.market.limits import Limit
 from derdesk.market.overrides import Override, Reason
 from derdesk.market.telemetry.instructions import Calls, Instruction
 from derdesk.market.telemetry.sources import ModbusLayout, Register, RegisterType, Source
@@ -118,6 +121,34 @@ def test_a_held_setpoint_counts_toward_a_cap_and_yields_to_limits_and_a_lower_ta
     limit(bench.desk, 300)
     bench.step(1)
     expect(bench, 300, 0, 0, 0)
+
+
+def test_whatever_is_out_of_reach_the_setpoints_sent_stay_within_every_cap(portfolio):
+    fleet, kw = aggregation(portfolio, "DERA 1"), st.integers(0, 1000)
+    ids = [der.id for der in fleet.ders]
+    sites = st.lists(
+        st.tuples(st.sampled_from(["good", "silent", "refused"]), kw, kw), min_size=4, max_size=4
+    )
+
+    @given(sites, st.integers(0, 4000), st.integers(0, 4000))
+    def check(sites, target_kw, cap_kw):
+        states, last_kw, caps_kw = zip(*sites, strict=True)
+        good, refused = (
+            [account for account, state in zip(GENERATORS, states, strict=True) if state == wanted]
+            for wanted in ("good", "refused")
+        )
+        caps = {None: cap_kw, **dict(zip(ids, caps_kw, strict=True))}
+        limits = [
+            Limit(aggregation_id=fleet.id, der_id=key, start=START, end=None, max_kw=most)
+            for key, most in caps.items()
+        ]
+        reach = Reach(dict.fromkeys(good, 50), refused=refused, last_kw=dict(zip(ids, last_kw, strict=True)))
+        room_kw = dict.fromkeys(ids, 1000)
+        plan = make_plan(fleet, Instruction(target_kw, ""), Calls(limits=limits), START, room_kw, reach)
+        assert sum(share.kw for share in plan.shares) <= cap_kw + 1e-6
+        assert all(0 <= share.kw <= caps[share.der.id] + 1e-6 for share in plan.shares)
+
+    check()
 
 
 def test_a_site_that_was_silent_before_the_call_is_sent_nothing_but_an_edc_limit(bench):

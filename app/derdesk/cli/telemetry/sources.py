@@ -128,7 +128,7 @@ def list_sources() -> None:
         }
         for row in rows
     ]
-    warn(*filter(None, problems.values()))
+    warn(*filter(None, [*problems.values(), *(row.health.last_refusal for row in rows if row.health)]))
     headers = ["Source", "State", *(kind.replace("_", " ").capitalize() for kind in Tally)]
     lines = ((row.source.name, row.state, *row.counts.values()) for row in rows)
     emit(

@@ -8,7 +8,7 @@ import typer
 from derdesk.base.errors import InputError
 from derdesk.base.words import counted
 from derdesk.cli.invocation import attributes, emit, open_desk, table, warn
-from derdesk.cli.options import AggregationOrAll, DayFirst
+from derdesk.cli.options import AggregationOrAll, Confirm, DayFirst
 from derdesk.cli.telemetry.options import End, Start, period
 from derdesk.desk.desk import Desk
 from derdesk.market.clock import show_instant, show_time
@@ -112,6 +112,7 @@ def manual(
     kw: Annotated[float | None, typer.Option(help="Net load: consumption positive, export negative.")] = None,
     minutes: Annotated[float, typer.Option(help="How long it stands.")] = 60,
     clear: Annotated[bool, typer.Option("--clear", help="Take the value away.")] = False,
+    confirm: Confirm = False,
 ) -> None:
     """Enter a value that stands in while a site is silent or faulty."""
     from derdesk.desk.live.manual import clear_value, enter_value
@@ -123,7 +124,7 @@ def manual(
             clear_value(desk, site)
             emit({"cleared": True}, "Cleared.")
         else:
-            value = enter_value(desk, site, kw, minutes)
+            value = enter_value(desk, site, kw, minutes, confirmed=confirm)
             emit(value, f"It stands in for account {value.account} until {show_time(value.until)}.")
 
 

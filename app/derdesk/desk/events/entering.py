@@ -3,16 +3,19 @@
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from derdesk.base.errors import InputError
+from derdesk.base.errors import DoubtError, InputError
 from derdesk.desk.desk import Desk
 from derdesk.desk.events.alerting import announce, clear_ended
 from derdesk.desk.events.intake import save_change
 from derdesk.desk.events.queries import event_by_id, event_subject, events_between
-from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.portfolio.queries import aggregation, aggregations
 from derdesk.market.clock import DAY, HOUR, MINUTE, show_instant
 from derdesk.market.events import DISPATCH_KINDS, Event, EventKind, check_times
 from derdesk.market.slips import check_kw
 from derdesk.store import events
+
+# PJM asks for no more than was offered, so a target this many times that is most likely a slip.
+_MOST_TIMES_OFFER = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,7 +29,9 @@ class Entry:
     note: str = ""
 
 
-def add_event(desk: Desk, aggregation_name: str, kind: EventKind, entry: Entry) -> Event:
+def add_event(
+    desk: Desk, aggregation_name: str, kind: EventKind, entry: Entry, *, confirmed: bool = False
+) -> Event:
     called = aggregation(desk, aggregation_name)
     blank = Event(
         kind=kind,
@@ -37,7 +42,7 @@ def add_event(desk: Desk, aggregation_name: str, kind: EventKind, entry: Entry) 
         received_at=desk.now(),
     )
     with desk.transaction():
-        event = _filled_in(desk, blank, entry)
+        event = _filled_in(desk, blank, entry, confirmed)
         event = replace(event, id=events.save(desk.db, event))
         summary = f"Entered by hand: {event.title}, {show_instant(event.start)}"
         desk.record("events.add", summary, subject=event_subject(event.id), after=event)
@@ -46,11 +51,11 @@ def add_event(desk: Desk, aggregation_name: str, kind: EventKind, entry: Entry) 
     return event
 
 
-def change_event(desk: Desk, event_id: int, entry: Entry) -> Event:
+def change_event(desk: Desk, event_id: int, entry: Entry, *, confirmed: bool = False) -> Event:
     """A change to one of DR Hub's events holds until DR Hub next revises it."""
     with desk.transaction():
         before = event_by_id(desk, event_id)
-        after = _filled_in(desk, before, entry)
+        after = _filled_in(desk, before, entry, confirmed)
         if after != before:
             save_change(desk, before, after, f"Corrected the {after.title}, {show_instant(after.start)}")
             clear_ended(desk)
@@ -77,11 +82,23 @@ def cancel_event(desk: Desk, event_id: int) -> Event:
     return after
 
 
-def _filled_in(desk: Desk, event: Event, entry: Entry) -> Event:
+def _question_target(desk: Desk, aggregation_id: int | None, target_kw: float) -> None:
+    for called in aggregations(desk):
+        if called.id == aggregation_id and 0 < _MOST_TIMES_OFFER * called.max_offer_kw < target_kw:
+            raise DoubtError(
+                f"The target is {target_kw:,.0f} kW, but {called.name} can offer only "
+                f"{called.max_offer_kw:,.0f} kW. Check the unit.",
+                field="target_kw",
+            )
+
+
+def _filled_in(desk: Desk, event: Event, entry: Entry, confirmed: bool) -> Event:
     filled = replace(event, **{**vars(entry), "notified_at": entry.notified_at or entry.start})
     check_times(filled.notified_at, filled.start, filled.end)
     if filled.target_kw is not None:
         check_kw(filled.target_kw, "The target", "target_kw")
+        if not confirmed and filled.target_kw != event.target_kw:
+            _question_target(desk, filled.aggregation_id, filled.target_kw)
     if filled.start > desk.now() + 7 * DAY:
         raise InputError("The start is more than a week away. Check the date.", field="start")
     alike = DISPATCH_KINDS if filled.kind in DISPATCH_KINDS else (filled.kind,)

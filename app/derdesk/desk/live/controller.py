@@ -9,6 +9,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.live.assessor import Assessment, transit_ms
 from derdesk.desk.live.dispatching import Plan, Reach, make_plan, read_only_accounts
 from derdesk.desk.live.feeds import Feeds
+from derdesk.desk.live.in_control import note_duties
 from derdesk.desk.offers.availability import available_kw
 from derdesk.market.telemetry.instructions import Calls
 from derdesk.market.telemetry.picture import Picture, Signals
@@ -41,6 +42,7 @@ class Controller:
         picture: Picture,
     ) -> None:
         now, plans, refused = assessment.at, {}, picture.refused
+        duties = []
         for position, aggregation in enumerate(assessment.fleet.aggregations):
             if aggregation.id not in armed:
                 continue
@@ -50,7 +52,11 @@ class Controller:
                     self._available[aggregation.id] = available_kw(self._desk, aggregation, now)
                 available, reach = self._available[aggregation.id], self._reach(assessment, position, refused)
                 plans[aggregation.id] = make_plan(aggregation, instruction, own, now, available, reach)
+                duties.append(f"{aggregation.name} ({instruction.reason})")
+            elif notified := [event for event in own.events if event.is_active(now)]:
+                duties.append(f"{aggregation.name} ({notified[0].kind.label})")
         self.plans = plans
+        note_duties(self._desk, duties)
         self._send_changes(now, refused)
 
     @property
@@ -59,6 +65,7 @@ class Controller:
 
     def release(self) -> None:
         self.plans = {}
+        note_duties(self._desk, ())
         self._send_changes(self._desk.now(), ())
 
     def record(self) -> None:

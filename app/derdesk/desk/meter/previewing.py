@@ -5,10 +5,12 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 
 from derdesk.base.errors import FileError, InputError
 from derdesk.base.progress import Progress
+from derdesk.base.timekeeper import Timekeeper
 from derdesk.base.words import listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.matching import Accounts
@@ -24,13 +26,16 @@ from derdesk.files.meter.reading import read_meter_file
 from derdesk.files.meter.series import Job, MeterFile, Notes, NotMeterDataError, Series
 from derdesk.files.meter.tracks import TEMPLATE
 from derdesk.files.tables.accounts import account_key
+from derdesk.market.clock import DAY, show_instant
 from derdesk.market.meter.sites import Site
-from derdesk.market.readings import Channel, Flow
+from derdesk.market.readings import Channel, Flow, instant
 from derdesk.store import readings
 from derdesk.store.meter_imports import Piece
 
 # A reading this many times the site's size points to a wrong unit or multiplier, not to a busy day.
 _FAR_TOO_LARGE = 3
+# Nearer than this, a date to come may be a wrong clock or a swapped day and month, so it is only a warning.
+_FAR_AHEAD = 5 * 365 * DAY
 
 
 def read_files(
@@ -51,6 +56,7 @@ def read_files(
         accounts,
         options,
         progress or Progress(),
+        now=(desk.clock if desk else Timekeeper()).now(),
         several=len(files) > 1,
     )
     skipped: list[NotMeterDataError] = []
@@ -75,11 +81,18 @@ def read_files(
 
 class _Planner:
     def __init__(
-        self, name: str, accounts: Accounts, options: ReadOptions, progress: Progress, *, several: bool
+        self,
+        name: str,
+        accounts: Accounts,
+        options: ReadOptions,
+        progress: Progress,
+        *,
+        now: datetime,
+        several: bool,
     ) -> None:
         self.plan = ImportPlan(name)
         self.accounts, self.options, self.progress, self.several = accounts, options, progress, several
-        self.notes = Notes()
+        self.now, self.notes = now, Notes()
 
     def add(self, file: Gathered, keeper: Executor | None) -> None:
         """A `keeper` compresses the file meanwhile, to be stored as evidence."""
@@ -105,6 +118,8 @@ class _Planner:
         channels = [
             channel for account, own in by_account.items() for channel in self._channels(account, own, found)
         ]
+        for channel in channels:
+            _question_dates(channel, self.now, found)
         self._note_blanks(found)
         self._take_notes(found)
         return Delivery(name, channels)
@@ -214,6 +229,16 @@ class _Planner:
             self.plan.obstacles.setdefault("uses", "Every channel is set to unused. Use at least one.")
         self.plan.notes[:0] = self.notes.warnings
         return self.plan
+
+
+def _question_dates(channel: Channel, now: datetime, found: MeterFile) -> None:
+    last = instant(channel.readings.end_s - channel.readings.step_s)
+    if last > now + DAY:
+        cause = f"readings run to {show_instant(last)}, which is in the future"
+        if last > now + _FAR_AHEAD:
+            raise FileError(found.name, f"its {cause}", "Correct the year in the file.")
+        cure = "Check the year, and whether the day or the month comes first."
+        found.notes.warn(f"The {cause}. {cure}", channel.account)
 
 
 def _warn_of_size(channel: Channel, site: Site, notes: Notes) -> None:

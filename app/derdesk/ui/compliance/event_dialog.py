@@ -9,8 +9,9 @@ from derdesk.market.clock import MINUTE, floor_minute
 from derdesk.market.events import Event, EventKind
 from derdesk.market.portfolio import RESERVES, Aggregation
 from derdesk.ui.console import Console
+from derdesk.ui.widgets.doubts import DoubtingDialog
 from derdesk.ui.widgets.fields import CheckField, ChoiceField, InstantField, NumberField, TextField
-from derdesk.ui.widgets.forms import FormDialog, Values
+from derdesk.ui.widgets.forms import Values
 from derdesk.ui.widgets.messages import show_message
 
 _USUAL_LENGTH = 15 * MINUTE
@@ -34,7 +35,7 @@ def _entry_of(event: Event) -> Entry:
     )
 
 
-class EventDialog(FormDialog):
+class EventDialog(DoubtingDialog):
     """With an `event` it changes that one; without, it adds one for an aggregation among `names`."""
 
     def __init__(self, console: Console, event: Event | None, names: list[str] | None = None) -> None:
@@ -81,11 +82,14 @@ class EventDialog(FormDialog):
             if (stored := getattr(event, name, None)) and typed == floor_minute(stored):
                 values[name] = stored
         entry = Entry(**{name: values[name] for name in (*times, "target_kw", "note") if name in values})
+        confirmed = values.get("confirmed", False)
         if event:
             with desk.transaction():
                 stored = _entry_of(event_by_id(desk, event.id))
-                return change_event(desk, event.id, merged(_entry_of(event), entry, stored))
-        return add_event(desk, values["aggregation"], values["kind"], entry)
+                return change_event(
+                    desk, event.id, merged(_entry_of(event), entry, stored), confirmed=confirmed
+                )
+        return add_event(desk, values["aggregation"], values["kind"], entry, confirmed=confirmed)
 
     def _show_saved(self, event: Event) -> None:
         self.console.open(Link("compliance", {"event": event.id}))

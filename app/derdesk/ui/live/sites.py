@@ -14,8 +14,8 @@ from derdesk.ui.live.columns import QUALITY_TONES
 from derdesk.ui.live.history_export import ask_history_export
 from derdesk.ui.live.pulse import LivePanel
 from derdesk.ui.widgets.basics import button, disable_because, fill
+from derdesk.ui.widgets.doubts import DoubtingDialog
 from derdesk.ui.widgets.fields import NumberField
-from derdesk.ui.widgets.forms import FormDialog
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -119,7 +119,7 @@ class SitesPanel(LivePanel):
         if row.quality is Quality.MANUAL:
             self.console.act("Clearing the value", lambda _: clear_value(desk, row.account))
             return
-        dialog = FormDialog(
+        dialog = DoubtingDialog(
             self.console,
             f"Enter a value for {row.site.name}",
             "Use this value",

@@ -10,6 +10,7 @@ from derdesk.desk.connection.overview import Overview, overview
 from derdesk.desk.connection.profiles import PROFILE_TITLES, use_profile
 from derdesk.pjm.connection import Connection, Credential, Environment
 from derdesk.ui.console import Console
+from derdesk.ui.live.leaving import release_warnings
 from derdesk.ui.settings.connection_dialog import open_connection_dialog
 from derdesk.ui.settings.password_prompt import open_passwords_dialog
 from derdesk.ui.widgets.basics import (
@@ -172,4 +173,11 @@ class ConnectionTab(TabPage):
             )
 
         text = "The window opens again on that profile's data. This one stops polling and sending meanwhile."
-        confirm(self, f"Switch to {PROFILE_TITLES[profile]}?", text, "Switch", switch)
+        confirm(
+            self,
+            f"Switch to {PROFILE_TITLES[profile]}?",
+            text,
+            "Switch",
+            switch,
+            *release_warnings(self.desk),
+        )

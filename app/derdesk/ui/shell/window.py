@@ -8,9 +8,11 @@ from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QFrame, QListWidget, QListWidgetItem, QMainWindow, QStackedWidget, QVBoxLayout
 
 from derdesk.desk.desk import Desk
+from derdesk.desk.live.in_control import describe_duties
 from derdesk.desk.status import Status, read_status
 from derdesk.market.attention import Link
 from derdesk.ui.console import Console, explain
+from derdesk.ui.live.leaving import ask_before_leaving
 from derdesk.ui.screen import Action, Screen
 from derdesk.ui.screens import SCREENS, make_screen, screen_actions
 from derdesk.ui.shell.actions import shell_actions
@@ -35,6 +37,7 @@ class MainWindow(QMainWindow):
         self.screens: dict[str, Screen] = {}
         self._revisions: dict[str, int] = {}
         self._loaded_at: dict[str, list[int]] = {}
+        self._has_asked = False
         self._stack = QStackedWidget()
         self.header, self.banner, self.status_bar = Header(console), Banner(console), StatusBar(console)
         self.notice = Notice()
@@ -136,7 +139,16 @@ class MainWindow(QMainWindow):
         if not self.screens[self.current_key].take_files(paths):
             self.console.drop_files("meter", paths)
 
+    def leave(self) -> None:
+        """Close without asking, since the user has agreed already."""
+        self._has_asked = True
+        self.close()
+
     def closeEvent(self, event: QCloseEvent) -> None:
+        if not self._has_asked and describe_duties(self.console.desk):
+            event.ignore()
+            ask_before_leaving(self, self.console.desk, self.leave)
+            return
         for timer in self.findChildren(QTimer):
             timer.stop()
         remember("geometry", self.saveGeometry())
