@@ -12,6 +12,7 @@ from derdesk.desk.events.queries import active_events
 from derdesk.desk.live.dispatching import armed_ids, give_order
 from derdesk.desk.live.manual import enter_value
 from derdesk.desk.live.standing_down import LINK_SETTING
+from derdesk.desk.offers.comparing import compare_offers
 from derdesk.desk.offers.outages import outages_between, save_outage
 from derdesk.desk.offers.revising import send_owed_prices
 from derdesk.desk.overrides.applying import add_override, change_override, describe, end_override
@@ -27,7 +28,7 @@ from derdesk.sandbox.drhub.events import trigger_event
 from derdesk.store import outbox
 from derdesk.store.offers import holdings, overrides
 from derdesk.store.telemetry import control, live, sources
-from tests.support.offers import TOMORROW, add_group, at, at_pjm, eco_max, override, sent, unit
+from tests.support.offers import TOMORROW, add_group, at, at_pjm, eco_max, override, saved, sent, unit
 from tests.support.shortcuts import save_aggregation
 
 
@@ -82,6 +83,22 @@ def test_a_carried_override_limits_the_old_offer_and_sends_nothing(portfolio, ri
     restore(portfolio.db.path, backup)
     assert outbox.find(portfolio.db, states=outbox.WAITING) == []
     assert (eco_max(portfolio)[14], at_pjm(rig, 15)[0]) == (3.2, 3.2)
+    compare_offers(portfolio)
+    assert (open_alarms(portfolio), saved(portfolio).status) == ([], "accepted")
+    end_override(portfolio, 1)
+    assert at_pjm(rig, 15)[0] == 4.0
+
+
+def test_a_carried_override_that_pjm_never_got_is_held_then_put_back(portfolio, rig):
+    sent(portfolio)
+    backup, connection = back_up(portfolio), portfolio.pjm.connection
+    portfolio.pjm.save(replace(connection, certificate_file="missing.p12"))
+    add_override(portfolio, override(portfolio))
+    portfolio.pjm.save(connection)
+    assert restore(portfolio.db.path, backup).messages_held == 1
+    assert ("PJM lacks the revised limits" in on_today(portfolio), at_pjm(rig, 15)[0]) == (True, 4.0)
+    compare_offers(portfolio)
+    assert ("PJM lacks the revised limits" in on_today(portfolio), at_pjm(rig, 15)[0]) == (False, 3.2)
 
 
 def test_an_override_follows_a_renamed_aggregation(portfolio):

@@ -2,24 +2,32 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import date, datetime
 from typing import TypeVar
 
 from derdesk.base.errors import InputError
 from derdesk.base.words import counted
 from derdesk.desk.desk import Desk
+from derdesk.desk.offers.courier import Parcel
 from derdesk.desk.offers.revising import revising
+from derdesk.desk.offers.workbench import Workbench
 from derdesk.desk.overrides.applying import checked, describe
 from derdesk.desk.portfolio import queries
+from derdesk.desk.sending.states import set_state
 from derdesk.market.attention import Link, Severity, Task
 from derdesk.market.clock import show_instant
+from derdesk.market.offers.offer import Holding
 from derdesk.market.offers.outages import Outage
+from derdesk.market.offers.transmission import differences
 from derdesk.market.overrides import Override
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.store import audit
-from derdesk.store.offers import outages, overrides, spans
+from derdesk.store.offers import holdings, outages, overrides, spans, versions
+from derdesk.store.outbox import Message, State
 
 Named = TypeVar("Named", Der, Aggregation)
+# What PJM is known to hold, by aggregation name and day.
+Holdings = Mapping[tuple[str, date], Holding | None]
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,14 @@ def read_limits(desk: Desk) -> list[Limit]:
     return [_limit(desk, record) for record in found]
 
 
+def read_holdings(desk: Desk) -> Holdings:
+    return {
+        (queries.aggregation_by_id(desk, owner).name, day): holdings.get(desk.db, owner, day)
+        for day in versions.days_offered(desk.db, None, desk.today(), date.max)
+        for owner in holdings.aggregation_ids(desk.db, day)
+    }
+
+
 def _limit(desk: Desk, record: Override | Outage) -> Limit:
     owner = queries.aggregation_by_id(desk, record.aggregation_id) if record.aggregation_id else None
     if isinstance(record, Override):
@@ -60,7 +76,7 @@ def _limit(desk: Desk, record: Override | Outage) -> Limit:
     return Limit(record, description, history, owner, ders)
 
 
-def carry_limits(ready: Desk, present: Sequence[Limit]) -> Iterator[Task]:
+def carry_limits(ready: Desk, present: Sequence[Limit], at_pjm: Holdings) -> Iterator[Task]:
     """Store in `ready` those that it lacks or has an older form of, and revise its offers to suit."""
     own = {(limit.noun, limit.record.id): limit for limit in read_limits(ready)}
     carried = []
@@ -77,15 +93,30 @@ def carry_limits(ready: Desk, present: Sequence[Limit]) -> Iterator[Task]:
             )
     if not carried:
         return
-    with revising(ready, ready.now(), None, "Limits were carried over a restore"):
+    with revising(ready, ready.now(), None, "Limits were carried over a restore") as revision:
         # A new id is given last, so that it cannot be one that another is about to take.
         for limit in sorted(carried, key=lambda limit: not limit.record.id):
             _store(ready, limit)
+    for message in revision.messages:
+        _settle(ready, message, at_pjm)
     for noun in ("override", "outage"):
         if count := sum(limit.noun == noun for limit in carried):
             title = f"Carried over {counted(count, noun)} added, changed or ended since the backup"
             detail = "Saved offers were revised to suit, and nothing was sent."
             yield Task(title=title, detail=detail, link=Link("offers"))
+
+
+def _settle(ready: Desk, message: Message, at_pjm: Holdings) -> None:
+    """A revision never goes from here: PJM may hold a later offer than the backup does."""
+    offer = versions.get(ready.db, message.context["offer_id"])
+    parcel = Parcel(Workbench(ready, offer.day), offer, changes_only=True)
+    held = at_pjm.get((parcel.aggregation.name, offer.day))
+    if held and not differences(parcel.plan().result, held):
+        parcel.remember(held)
+        set_state(ready, message.id, State.ACCEPTED, detail="Not sent: PJM accepted it before the restore.")
+    else:
+        detail = "The restore revised the backup's offer, and PJM may hold a later one. Look at PJM first."
+        set_state(ready, message.id, State.HELD, detail=detail)
 
 
 def _if_newer(

@@ -22,7 +22,7 @@ from derdesk.desk.live.standing_down import LINK_SETTING
 from derdesk.desk.portfolio.queries import ders
 from derdesk.desk.runner import background_stopped
 from derdesk.desk.safety import quieting
-from derdesk.desk.safety.carrying import Limit, carry_limits, read_limits
+from derdesk.desk.safety.carrying import Holdings, Limit, carry_limits, read_holdings, read_limits
 from derdesk.desk.sending.states import set_state
 from derdesk.market.attention import Alarm, Link, Severity, Task
 from derdesk.market.telemetry.sources import Source
@@ -73,6 +73,7 @@ class _Work:
     """What is in force in the database that a restore replaces."""
 
     limits: list[Limit]
+    at_pjm: Holdings
     by_hand: list[Task]
     events: set[str]
     sources: list[Source]
@@ -88,8 +89,10 @@ def restore(database: Path, backup: Path) -> Restored:
             save_copy(source, staged)
         with Desk(staged) as ready:
             warnings = _require_fit(ready, backup, present)
+            held_before = _held_ids(ready)
             notes = _bring_forward(ready, present)
-            held = _make_ready(ready, backup, present)
+            _make_ready(ready, backup, present)
+            held = len(_held_ids(ready) - held_before)
             replaced = _set_aside(database, present) if database.exists() else None
             copy_over(ready.db.connection, database)
     warnings += [f"{note.title}. {note.detail}" for note in notes]
@@ -134,7 +137,7 @@ def _work_in(desk: Desk) -> _Work | None:
     with suppress(DamagedError, ValueError, NotFoundError):
         if ders(desk):
             by_hand, events = quieting.running_by_hand(desk), quieting.open_events(desk)
-            return _Work(read_limits(desk), by_hand, events, all_sources(desk.db))
+            return _Work(read_limits(desk), read_holdings(desk), by_hand, events, all_sources(desk.db))
     return None
 
 
@@ -146,7 +149,7 @@ def _bring_forward(ready: Desk, present: _Present) -> list[Task]:
     ready.save_setting(CONNECTION, None)  # revised offers must not be sent from this copy
     notes = [_LIMITS_UNKNOWN]
     if work := present.work:
-        notes = [*carry_limits(ready, work.limits), *work.by_hand]
+        notes = [*carry_limits(ready, work.limits, work.at_pjm), *work.by_hand]
         notes += [*quieting.event_changes(ready, work.events), *quieting.source_changes(ready, work.sources)]
     with ready.transaction():
         ready.save_setting(CONNECTION, connection)
@@ -178,11 +181,13 @@ def _require_fit(ready: Desk, backup: Path, present: _Present) -> list[str]:
     return [problem] if problem else []
 
 
-def _make_ready(ready: Desk, backup: Path, present: _Present) -> int:
-    """Returns how many messages it held back."""
+def _held_ids(desk: Desk) -> set[int]:
+    return {message.id for message in outbox.find(desk.db, states=[outbox.State.HELD])}
+
+
+def _make_ready(ready: Desk, backup: Path, present: _Present) -> None:
     with ready.transaction():
-        waiting = outbox.find(ready.db, states=outbox.WAITING)
-        for message in waiting:
+        for message in outbox.find(ready.db, states=outbox.WAITING):
             set_state(ready, message.id, outbox.State.HELD, detail=_MAY_HAVE_GONE)
         for key, value in present.settings.items():
             ready.save_setting(key, value)
@@ -192,7 +197,6 @@ def _make_ready(ready: Desk, backup: Path, present: _Present) -> int:
         for topic in restored | present.revisions:
             revision = restored.get(topic, 0) + present.revisions.get(topic, 0) + 1
             ready.db.insert("revisions", {"topic": topic, "revision": revision}, key=["topic"])
-    return len(waiting)
 
 
 def _set_aside(database: Path, present: _Present) -> Path:
