@@ -13,6 +13,8 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.events.entering import Entry, add_event, change_event
 from derdesk.desk.live.link import link_settings, save_link
 from derdesk.desk.live.sources import remove_source, save_source, sources
+from derdesk.desk.offers.building import build_offers
+from derdesk.desk.offers.editing import save_terms, set_fields
 from derdesk.desk.overrides.applying import add_override, change_override, end_override, get_override
 from derdesk.desk.portfolio.editing import edit_ders
 from derdesk.desk.portfolio.queries import aggregation, der_by_id
@@ -21,6 +23,8 @@ from derdesk.desk.settlement import terms
 from derdesk.market.capacity.resources import SellOffer
 from derdesk.market.clock import HOUR, MINUTE
 from derdesk.market.events import EventKind
+from derdesk.market.offers.curves import Grain
+from derdesk.market.offers.edits import with_text
 from derdesk.market.settlement.terms import Terms
 from derdesk.market.telemetry.points import LinkSettings, Master
 from derdesk.market.telemetry.sources import Source
@@ -32,7 +36,7 @@ from derdesk.ui.overrides.dialog import open_override
 from derdesk.ui.portfolio import bulk
 from derdesk.ui.settlement import setup_dialogs
 from tests.support.capacity import YEAR, add_aggregation, plant
-from tests.support.offers import at_pjm, override, sent
+from tests.support.offers import TOMORROW, at_pjm, eco_max, override, saved, sent
 
 REFUSED = "changed elsewhere"
 
@@ -212,3 +216,28 @@ def test_pjms_link(desk, other, ui):
     assert link_settings(other) == replace(
         held, masters=(Master("127.0.0.1", 20005, 1),), outstation_address=77
     )
+
+
+def test_the_offer_editor_before_it_has_heard_of_a_change(portfolio, other, ui):
+    def type_over(theirs, place, text):
+        history = screen.editor.history
+        set_fields(other, "DERA 1", TOMORROW, [14], {"eco_max_mw": theirs})
+        history.make(with_text(history.edits, place, "eco_max_mw", text, Grain.of(other.rules())))
+        ui.settle()
+
+    build_offers(portfolio, TOMORROW)
+    screen = ui.go("offers", aggregation="DERA 1")
+    type_over("1", 15, "2")
+    assert eco_max(other)[14:16] == [1.0, 2.0]
+    type_over("1.5", 14, "3")
+    assert REFUSED in ui.text() and eco_max(other)[14:16] == [1.5, 2.0]
+    assert screen.editor.history.edits == saved(other).edits
+
+
+def test_an_offers_terms(portfolio, other, ui):
+    build_offers(portfolio, TOMORROW)
+    ui.go("offers", aggregation="DERA 1")
+    ui.click("More", "Terms: self-schedule, reserve prices")
+    save_terms(other, "DERA 1", TOMORROW, replace(saved(other).terms, regulation_price=Decimal(5)))
+    ui.fill(regulation_price=7)
+    assert refused(ui, "Save", "Regulation") and saved(other).terms.regulation_price == 5

@@ -5,7 +5,7 @@ A form saves `merged(opened, typed, stored)`, reading `stored` inside the transa
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import fields, is_dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from derdesk.base.errors import DeskError
 from derdesk.base.words import listed
@@ -40,15 +40,17 @@ def merged(opened: T, typed: T, stored: T, *, together: Sequence[Collection[str]
     ]
     for name in [name for name in ours if name in theirs and name in apart]:
         sides = [_parts(side).get(name) for side in (opened, typed, stored)]
-        if is_dataclass(sides[0]) and len(set(map(type, sides))) == 1:
+        if (is_dataclass(sides[0]) or isinstance(sides[0], dict)) and len(set(map(type, sides))) == 1:
             ours[name] = merged(*sides)
         else:
             clashes.append(name)
     if clashes:
         raise ClashError([str(name) for name in clashes])
     held: Any = stored
-    result: T = {**held, **ours} if isinstance(held, Mapping) else replace(held, **ours)  # type: ignore[assignment]
-    return result
+    if not isinstance(held, Mapping):
+        return cast(T, replace(held, **ours))
+    removed = ours.keys() - _parts(typed).keys()
+    return cast(T, {name: value for name, value in {**held, **ours}.items() if name not in removed})
 
 
 def require_unchanged(opened: T, stored: T) -> None:

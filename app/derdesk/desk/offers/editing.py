@@ -8,6 +8,7 @@ from typing import Any
 
 from derdesk.base.errors import InputError
 from derdesk.desk.desk import Desk
+from derdesk.desk.merging import ClashError, merged
 from derdesk.desk.offers.viewing import offer_version
 from derdesk.desk.offers.workbench import Workbench, same_choices, subject
 from derdesk.desk.portfolio import queries
@@ -19,11 +20,18 @@ from derdesk.market.offers.offer import Offer, Terms
 _MOST_PRICE = 100_000
 
 
-def save_choices(desk: Desk, name: str, day: date, choices: Mapping[str, Any]) -> Offer:
-    """Replace any of the offer's `edits`, `terms` and `basis_id`, and leave the others."""
+def save_choices(
+    desk: Desk, name: str, day: date, choices: Mapping[str, Any], opened: Mapping[str, Any]
+) -> Offer:
+    """Change any of the offer's `edits`, `terms` and `basis_id` from what they were when `opened`."""
     with desk.transaction():
         bench, offer = _open(desk, name, day)
-        return _save(bench, offer, replace(offer, **choices), "Edited")
+        try:
+            kept = merged(opened, choices, {key: getattr(offer, key) for key in choices})
+        except ClashError as clash:
+            hours = {str(place): hour.label for place, hour in enumerate(operating_hours(day))}
+            raise ClashError(clash.names, hours | {"basis_id": "the build"}) from None
+        return _save(bench, offer, replace(offer, **kept), "Edited")
 
 
 def set_fields(desk: Desk, name: str, day: date, places: Sequence[int], texts: Mapping[str, str]) -> Offer:
@@ -47,9 +55,7 @@ def save_terms(desk: Desk, name: str, day: date, terms: Terms, opened: Terms | N
             )
     with desk.transaction():
         bench, offer = _open(desk, name, day)
-        if opened:
-            changed = {key: value for key, value in vars(terms).items() if value != getattr(opened, key)}
-            terms = replace(offer.terms, **changed)
+        terms = merged(opened or offer.terms, terms, offer.terms)
         return _save(bench, offer, replace(offer, terms=terms), "Terms changed")
 
 

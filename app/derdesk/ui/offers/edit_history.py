@@ -7,6 +7,7 @@ from typing import Any
 
 from PySide6.QtCore import QObject, Signal
 
+from derdesk.desk.merging import ClashError
 from derdesk.desk.offers.editing import save_choices
 from derdesk.market.offers.offer import Edits, Offer, Terms
 from derdesk.ui.console import Console
@@ -33,6 +34,8 @@ class EditHistory(QObject):
         self.past: list[_State] = []
         self.future: list[_State] = []
         self._unsaved: dict[Choice, dict[str, Any]] = {}
+        # What each unsaved field was before it was changed here.
+        self._opened: dict[Choice, dict[str, Any]] = {}
         self._saving: Choice | None = None
         self._waiting: list[Callable[[], object]] = []
         self._version = 0
@@ -88,8 +91,10 @@ class EditHistory(QObject):
 
     def _become(self, state: _State) -> None:
         changed = {name: value for name, value in vars(state).items() if value != getattr(self._state, name)}
-        self._state = state
+        before, self._state = self._state, state
         if self._choice:
+            opened = {name: getattr(before, name) for name in changed}
+            self._opened[self._choice] = opened | self._opened.get(self._choice, {})
             self._unsaved.setdefault(self._choice, {}).update(changed)
         self.changed.emit()
         self._save_next()
@@ -102,12 +107,13 @@ class EditHistory(QObject):
                 self._waiting.pop(0)()
             return
         choice, changed = self._unsaved.popitem()
+        opened = self._opened.pop(choice)
         self._saving, desk = choice, self._console.desk
         self._console.act(
             "Saving the edit",
-            lambda _: save_choices(desk, choice.name, choice.day, changed).version,
+            lambda _: save_choices(desk, choice.name, choice.day, changed, opened).version,
             self._saved,
-            failed=lambda error: self._failed(changed, error),
+            failed=lambda error: self._failed(changed, opened, error),
             owner=self,
         )
 
@@ -117,9 +123,15 @@ class EditHistory(QObject):
         self._saving = None
         self._save_next()
 
-    def _failed(self, changed: dict[str, Any], error: BaseException) -> None:
-        """The edit is still on screen, so it stays unsaved and is tried again with the next."""
-        if self._saving and self._saving == self._choice:
+    def _failed(self, changed: dict[str, Any], opened: dict[str, Any], error: BaseException) -> None:
+        """The edit is still on screen, so it is tried again with the next. One that clashed gives way."""
+        if self._saving and isinstance(error, ClashError):
+            self._unsaved.pop(self._saving, None)
+            self._opened.pop(self._saving, None)
+            desk = self._console.desk
+            self._console.act("Reloading", lambda _: desk.touch("offers"))
+        elif self._saving and self._saving == self._choice:
+            self._opened[self._saving] = self._opened.get(self._saving, {}) | opened
             self._unsaved[self._saving] = changed | self._unsaved.get(self._saving, {})
         self._saving, self._waiting = None, []
         self._console.show_error(error)
