@@ -7,6 +7,7 @@ import pytest
 from PySide6.QtCore import Qt
 
 from derdesk.desk.live.dispatching import end_order, give_order, set_armed
+from derdesk.desk.safety.backups import back_up
 from derdesk.pjm.connection import Environment
 from derdesk.ui.settings.connection_tab import ConnectionTab
 from tests.support.devices import wait_for
@@ -43,6 +44,13 @@ def test_with_nothing_asked_of_an_armed_aggregation_it_just_closes(steering, ui)
 
 def test_switching_profile_says_what_it_releases(steering, ui):
     ui.go("settings").findChild(ConnectionTab)._switch(Environment.SANDBOX)
+    assert WARNING in ui.text()
+
+
+def test_a_restore_says_what_it_releases(steering, ui):
+    ui.will_choose(back_up(ui.desk))
+    ui.go("settings", tab="data")
+    ui.click("More", "Restore from a file")
     assert WARNING in ui.text()
 
 

@@ -13,6 +13,7 @@ from derdesk.desk.safety.restoring import Restored, restore
 from derdesk.market.attention import Task
 from derdesk.market.clock import show_instant
 from derdesk.ui.console import Console
+from derdesk.ui.live.leaving import release_warnings
 from derdesk.ui.widgets.basics import Card, Notice, button, fill, label, menu_button
 from derdesk.ui.widgets.messages import Dialog, confirm
 from derdesk.ui.widgets.tab import TabPage
@@ -119,7 +120,7 @@ class DataTab(TabPage):
             "Overrides and outages stay as they are now, and control is disarmed. "
             "PJM keeps whatever was sent since. Messages that were waiting then are held back, not sent."
         )
-        confirm(self, "Restore this backup?", text, "Restore", start)
+        confirm(self, "Restore this backup?", text, "Restore", start, *release_warnings(self.desk))
 
     def _restored(self, done: Restored) -> None:
         dialog = Dialog(self, "Restored", "Open it", cancel="", width=520)
