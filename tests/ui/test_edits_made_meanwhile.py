@@ -15,6 +15,8 @@ from derdesk.desk.live.link import link_settings, save_link
 from derdesk.desk.live.sources import remove_source, save_source, sources
 from derdesk.desk.offers.building import build_offers
 from derdesk.desk.offers.editing import save_terms, set_fields
+from derdesk.desk.offers.outages import get_outage, save_outage
+from derdesk.desk.offers.sources import set_availability
 from derdesk.desk.overrides.applying import add_override, change_override, end_override, get_override
 from derdesk.desk.portfolio.editing import edit_ders
 from derdesk.desk.portfolio.queries import aggregation, der_by_id
@@ -23,8 +25,11 @@ from derdesk.desk.settlement import terms
 from derdesk.market.capacity.resources import SellOffer
 from derdesk.market.clock import HOUR, MINUTE
 from derdesk.market.events import EventKind
+from derdesk.market.offers.availability import Availability
+from derdesk.market.offers.availability import Source as Origin
 from derdesk.market.offers.curves import Grain
 from derdesk.market.offers.edits import with_text
+from derdesk.market.offers.outages import Outage
 from derdesk.market.settlement.terms import Terms
 from derdesk.market.telemetry.points import LinkSettings, Master
 from derdesk.market.telemetry.sources import Source
@@ -241,3 +246,28 @@ def test_an_offers_terms(portfolio, other, ui):
     save_terms(other, "DERA 1", TOMORROW, replace(saved(other).terms, regulation_price=Decimal(5)))
     ui.fill(regulation_price=7)
     assert refused(ui, "Save", "Regulation") and saved(other).terms.regulation_price == 5
+
+
+def test_an_outage(portfolio, other, ui):
+    build_offers(portfolio, TOMORROW)
+    start = portfolio.now() - MINUTE / 2
+    group_id = aggregation(portfolio, "DERA 1").id
+    held, _ = save_outage(portfolio, Outage(aggregation_id=group_id, start=start, remaining_kw=1500))
+    ui.go("offers", aggregation="DERA 1")
+    ui.pick_row(ui.tab("Outages").table, lambda _: True)
+    ui.click("Change")
+    save_outage(other, replace(held, remaining_kw=0))
+    stored = get_outage(other, held.id)
+    ui.fill(note="Breaker")
+    ui.click("Save outage")
+    assert get_outage(other, held.id) == replace(stored, note="Breaker") and eco_max(other)[14] == 0
+
+
+def test_availability(portfolio, other, ui):
+    ui.go("offers", aggregation="DERA 1")
+    tab = ui.tab("Availability")
+    ui.pick_row(tab.table, lambda _: True)
+    ui.click("Set source")
+    halved = Availability(source=Origin.SCHEDULE, weekday_kw=(500,) * 24, weekend_kw=(500,) * 24)
+    set_availability(other, [tab.table.current().der], halved)
+    assert refused(ui, "Save", "Source")

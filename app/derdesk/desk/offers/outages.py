@@ -8,6 +8,7 @@ from pathlib import Path
 from derdesk.base.errors import InputError, NotFoundError
 from derdesk.base.words import counted
 from derdesk.desk.desk import Desk
+from derdesk.desk.merging import merged, require_unchanged
 from derdesk.desk.offers.revising import Revision, revising
 from derdesk.desk.portfolio.queries import aggregation_by_id, der_by_id
 from derdesk.files.spreadsheets import Sheet, save_table
@@ -57,19 +58,23 @@ def unreported_outages(desk: Desk) -> list[OutageRow]:
     return [row for row in outage_rows(desk) if row.must_report and not row.outage.ticket]
 
 
-def save_outage(desk: Desk, outage: Outage) -> tuple[Outage, Revision]:
-    """With an id of 0 it is a new one."""
+def save_outage(desk: Desk, outage: Outage, opened: Outage | None = None) -> tuple[Outage, Revision]:
+    """With an id of 0 it is a new one. Given what it was when `opened`, only the changes apply."""
+    old = get_outage(desk, outage.id) if outage.id else outage
+    if opened and outage.id:
+        outage = merged(opened, outage, old, together=[("aggregation_id", "der_id")])
     check_span(outage.start, outage.end)
     check_kw(outage.remaining_kw, "What it can still give", "remaining_kw")
     if outage.approved and outage.kind is not OutageKind.PLANNED:
         raise InputError("Only a planned outage can be approved.", field="approved")
-    old = get_outage(desk, outage.id) if outage.id else outage
     end = max(old.end, outage.end) if old.end and outage.end else None
     name = (
         der_by_id(desk, outage.der_id) if outage.der_id else aggregation_by_id(desk, outage.aggregation_id)
     ).name
     verb = "Withdrew" if outage.withdrawn else "Changed" if outage.id else "Recorded"
     with revising(desk, min(old.start, outage.start), end, "An outage changed") as revision:
+        if outage.id:
+            require_unchanged(old, get_outage(desk, outage.id))
         saved = replace(outage, id=outages.save(desk.db, outage))
         summary = f"{verb} an outage of {name} from {show_instant(saved.start)}"
         before = old if outage.id else None
@@ -83,7 +88,7 @@ def end_outage(desk: Desk, outage_id: int) -> tuple[Outage, Revision]:
     if outage.end and outage.end <= now:
         raise InputError("That outage is already over.")
     return save_outage(
-        desk, replace(outage, end=now) if outage.start < now else replace(outage, withdrawn=True)
+        desk, replace(outage, end=now) if outage.start < now else replace(outage, withdrawn=True), outage
     )
 
 

@@ -1,6 +1,6 @@
 """Sets where DERs' availability comes from: a source, a weekly schedule, a forecast or a state of charge."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
@@ -10,6 +10,7 @@ import numpy as np
 from derdesk.base.errors import FileError, InputError
 from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
+from derdesk.desk.merging import ClashError
 from derdesk.desk.offers.building import offering_aggregations
 from derdesk.desk.offers.outlook import CHARGE_KEEPS, make_bases
 from derdesk.desk.offers.row_targets import TARGET_HEADERS, named_ders
@@ -77,8 +78,16 @@ def der_availability(desk: Desk, name: str, day: date) -> list[DerAvailability]:
     ]
 
 
-def set_availability(desk: Desk, ders: Sequence[Der], chosen: Availability | None) -> None:
-    """None goes back to each technology's default. Offers take it up when they are next built."""
+def set_availability(
+    desk: Desk,
+    ders: Sequence[Der],
+    chosen: Availability | None,
+    opened: Mapping[int, Availability | None] | None = None,
+) -> None:
+    """None goes back to each technology's default. Offers take it up when they are next built.
+
+    Given what each DER had when `opened`, by its id, a different choice made since is not overwritten.
+    """
     if chosen and chosen.source not in CHOOSABLE:
         raise InputError(f"Choose one of: {', '.join(CHOOSABLE)}.", field="source")
     for schedule in (
@@ -91,6 +100,8 @@ def set_availability(desk: Desk, ders: Sequence[Der], chosen: Availability | Non
     title = SOURCE_TITLES[chosen.source].lower() if chosen else "the default"
     with desk.transaction():
         before = availability.chosen(desk.db)
+        if any(before.get(der_id) not in (held, chosen) for der_id, held in (opened or {}).items()):
+            raise ClashError(["source"])
         for der in ders:
             availability.choose(desk.db, der.id, chosen)
         summary = f"Set the availability of {listed((der.name for der in ders), 3)} to {title}"

@@ -153,7 +153,7 @@ class AvailabilityTab(Tab):
             wanted = values["source"] and Availability(
                 source=values["source"], weekday_kw=weekday, weekend_kw=weekend
             )
-            sources.set_availability(self.desk, ders, wanted)
+            sources.set_availability(self.desk, ders, wanted, {each.der.id: each.chosen for each in chosen})
 
         intro = f"For {listed((der.name for der in ders), 3)}. An imported forecast wins over this."
         dialog = FormDialog(self.console, "Availability", "Save", save, self._saved, intro=intro, width=520)

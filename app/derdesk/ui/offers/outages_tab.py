@@ -102,7 +102,11 @@ class OutagesTab(Tab):
 
     def _open(self, groups: Sequence[Aggregation], old: Outage) -> None:
         def save(values: Values) -> Revision:
-            return outages.save_outage(self.desk, replace(replace(old, approved=False), **values))[1]
+            # The form shows whole minutes: a time left alone keeps its seconds.
+            for name, held in (("start", old.start), ("end", old.end)):
+                if held and values[name] == floor_minute(held):
+                    values[name] = held
+            return outages.save_outage(self.desk, replace(replace(old, approved=False), **values), old)[1]
 
         dialog = FormDialog(
             self.console,
