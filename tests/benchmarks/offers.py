@@ -20,7 +20,7 @@ from derdesk.desk.offers.building import build_offers
 from derdesk.desk.offers.submitting import submit_offers
 from derdesk.desk.overrides.applying import add_override, end_override
 from derdesk.desk.portfolio.importing import import_portfolio
-from derdesk.desk.portfolio.queries import aggregations
+from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.clock import operating_hours, parse_instant
 from derdesk.market.offers.battery import plan_battery
 from derdesk.market.overrides import Override, Reason

@@ -75,7 +75,7 @@ def screen_times(database):
     from PySide6.QtWidgets import QApplication, QTableWidget, QTableWidgetItem
 
     from derdesk.desk.desk import Desk
-    from derdesk.desk.portfolio import queries
+    from derdesk.desk.queries import portfolio
     from derdesk.market.attention import Link
     from derdesk.ui.shell.window import MainWindow
 
@@ -87,7 +87,7 @@ def screen_times(database):
             time.sleep(0.002)
 
     with Desk(database) as desk:
-        times = {"Read it from the database, once at start-up": (timed(lambda: queries.ders(desk)), None)}
+        times = {"Read it from the database, once at start-up": (timed(lambda: portfolio.ders(desk)), None)}
         window = MainWindow(desk)
         window.show()
         window.beat()

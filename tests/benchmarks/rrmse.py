@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
+from derdesk.desk.baselines.studies import aggregation_accuracy
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.importing import store_loads
-from derdesk.desk.meter.loads import net_load
-from derdesk.desk.settlement.baselines import aggregation_accuracy
+from derdesk.desk.queries.loads import net_load
 from derdesk.market.baselines.methods import Method
 from derdesk.market.clock import DAY, HOUR, at_ept, hour_at, operating_day
 from derdesk.market.readings import Loads

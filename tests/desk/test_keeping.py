@@ -2,7 +2,8 @@ from contextlib import suppress
 
 from derdesk.base.errors import CancelledError
 from derdesk.desk.keeping import kept_until_changed
-from derdesk.desk.portfolio.pnodes import pnodes, store_pnodes
+from derdesk.desk.portfolio.pnodes import store_pnodes
+from derdesk.desk.queries.pnodes import pnodes
 from derdesk.market.pnodes import Pnode
 
 

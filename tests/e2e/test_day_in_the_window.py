@@ -2,7 +2,7 @@
 
 import pytest
 
-from derdesk.desk.portfolio.queries import ders
+from derdesk.desk.queries.portfolio import ders
 from derdesk.desk.runner import Runner
 from derdesk.market.clock import MINUTE, parse_instant
 from derdesk.practice.host import SandboxHost

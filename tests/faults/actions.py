@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from derdesk.desk.meter.importing import store_loads
-from derdesk.desk.portfolio.queries import aggregation, aggregations
+from derdesk.desk.queries.portfolio import aggregation, aggregations
 from derdesk.market.clock import parse_instant
 from derdesk.market.readings import Loads
 from derdesk.practice.roster import as_resource

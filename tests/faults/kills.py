@@ -6,7 +6,7 @@ import subprocess
 import sys
 from dataclasses import dataclass
 
-from derdesk.desk.events.queries import events_between
+from derdesk.desk.queries.events import events_between
 from derdesk.market.clock import DAY
 from derdesk.sandbox.drhub.events import called_events
 from derdesk.store import integrity, migrations

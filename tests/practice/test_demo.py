@@ -3,7 +3,7 @@ import threading
 import pytest
 
 from derdesk.base.errors import StorageError
-from derdesk.desk.portfolio.queries import ders
+from derdesk.desk.queries.portfolio import ders
 from derdesk.desk.rule_values import set_rule
 from derdesk.desk.today.tasks import open_tasks
 from derdesk.market.clock import MINUTE, show_time

@@ -8,7 +8,7 @@ from derdesk.desk.live.sources import message_counts
 from derdesk.desk.offers.building import build_offers
 from derdesk.desk.offers.submitting import submit_offers
 from derdesk.desk.overrides.applying import add_override
-from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.queries.portfolio import aggregation
 from derdesk.desk.runner import Runner
 from derdesk.market.clock import DAY, HOUR, MINUTE
 from derdesk.market.overrides import Override, Reason

@@ -9,7 +9,7 @@ from derdesk.desk.events.entering import Entry, add_event
 from derdesk.desk.events.polling import poll_events
 from derdesk.desk.meter.importing import store_loads
 from derdesk.desk.offers.awards import save_awards
-from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import HOUR, MINUTE, floor_minute, parse_instant
 from derdesk.market.events import EventKind
 from derdesk.market.offers.awards import Award, Product

@@ -9,7 +9,7 @@ from derdesk.desk.live.feeds import Feeds
 from derdesk.desk.live.picture import live_picture, site_rows
 from derdesk.desk.live.sources import add_source
 from derdesk.desk.portfolio.importing import import_portfolio
-from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import parse_instant
 from derdesk.market.telemetry.samples import SeriesKind, new_samples
 from derdesk.store.telemetry import history

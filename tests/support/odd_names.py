@@ -8,8 +8,8 @@ from dataclasses import replace
 import pypdf
 from lxml import etree
 
-from derdesk.desk.portfolio import queries
 from derdesk.desk.portfolio.editing import save_record
+from derdesk.desk.queries import portfolio
 from derdesk.practice.controls import enrol_portfolio
 from tests.support.shortcuts import save_aggregation
 
@@ -22,9 +22,9 @@ def give_odd_names(desk):
     """Returns each aggregation's new name by its old one."""
     names = {}
     with desk.transaction():
-        for number, edc in enumerate(queries.portfolio(desk).edcs):
+        for number, edc in enumerate(portfolio.portfolio(desk).edcs):
             save_record(desk, replace(edc, name=f"{ODD} E{number}", contact=ODD))
-        for group in queries.aggregations(desk):
+        for group in portfolio.aggregations(desk):
             ders = [replace(der, name=f"{ODD} D{der.id}", feeder=ODD, notes=ODD) for der in group.ders]
             names[group.name] = f"{ODD} A{group.id}"
             save_aggregation(desk, replace(group, name=names[group.name], ders=tuple(ders)))

@@ -6,7 +6,7 @@ from decimal import Decimal
 from derdesk.desk.offers.building import build_offers
 from derdesk.desk.offers.submitting import submit_offers
 from derdesk.desk.offers.viewing import view_offer
-from derdesk.desk.portfolio.queries import aggregation, find_der
+from derdesk.desk.queries.portfolio import aggregation, find_der
 from derdesk.files.rule_tables import shipped_rules
 from derdesk.market.clock import operating_hours, parse_instant
 from derdesk.market.offers.availability import Outlook

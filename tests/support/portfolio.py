@@ -5,8 +5,8 @@ from dataclasses import replace
 from datetime import date
 from itertools import count
 
-from derdesk.desk.portfolio import queries
 from derdesk.desk.portfolio.editing import edit_ders, save_record
+from derdesk.desk.queries import portfolio
 from derdesk.market.parties import Company, Edc
 from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Aggregation, Der, Market, ResourceType, Technology
@@ -114,7 +114,7 @@ def write_csv(path, rows):
 
 
 def ids(desk, *names):
-    return [queries.find_der(desk, name).id for name in names]
+    return [portfolio.find_der(desk, name).id for name in names]
 
 
 def change(desk, name, /, **values):
@@ -122,4 +122,4 @@ def change(desk, name, /, **values):
 
 
 def change_aggregation(desk, name, /, **values):
-    return save_record(desk, replace(queries.aggregation(desk, name), **values))
+    return save_record(desk, replace(portfolio.aggregation(desk, name), **values))

@@ -26,7 +26,7 @@ class Rig:
 
     def enrol(self):
         """Make the desk's aggregations known to the sandbox."""
-        from derdesk.desk.portfolio.queries import aggregations
+        from derdesk.desk.queries.portfolio import aggregations
         from derdesk.practice.roster import as_resource
 
         for aggregation in aggregations(self.desk):

@@ -7,7 +7,7 @@ from derdesk.desk.events.entering import Entry, add_event
 from derdesk.desk.meter.importing import store_loads
 from derdesk.desk.offers.awards import save_awards
 from derdesk.desk.portfolio.importing import import_portfolio
-from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.queries.portfolio import aggregation
 from derdesk.desk.settlement import terms
 from derdesk.desk.settlement.statements import statements
 from derdesk.market.clock import HOUR, MINUTE, at_ept, days_between, operating_hours

@@ -5,8 +5,8 @@ from dataclasses import replace
 from derdesk.base.progress import Progress
 from derdesk.desk import outbox
 from derdesk.desk.portfolio.changing import portfolio_change
-from derdesk.desk.portfolio.queries import aggregation_by_id, der_by_id
 from derdesk.desk.prices.importing import save_batches
+from derdesk.desk.queries.portfolio import aggregation_by_id, der_by_id
 from derdesk.market.prices import Price, PriceBatch
 from derdesk.market.records.catalogue import AGGREGATION
 from derdesk.market.records.der_fields import DER

@@ -5,9 +5,8 @@ import time
 from contextlib import contextmanager
 from dataclasses import replace
 
-from derdesk.desk import outbox
+from derdesk.desk import outbox, secrets
 from derdesk.desk.areas import Courier, Outcome
-from derdesk.desk.connection import secrets
 from derdesk.pjm.connection import Connection, Environment, Service
 from derdesk.sandbox.sandbox import Sandbox
 from derdesk.sandbox.wire import Response, Route

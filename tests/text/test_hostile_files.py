@@ -7,7 +7,7 @@ import zipfile
 import pytest
 import xlsxwriter
 
-from derdesk.desk.safety.failures import log_file
+from derdesk.desk.failures import log_file
 
 _EXPANDS_TO_MB = 300
 _MEMORY_CAP_BYTES = 100_000_000

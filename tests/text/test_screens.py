@@ -23,7 +23,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from derdesk.desk.safety.failures import log_file
+from derdesk.desk.failures import log_file
 from derdesk.ui.screens import SCREENS
 from tests.support.odd_names import ODD, give_odd_names, harm_in_folder, is_harmed
 

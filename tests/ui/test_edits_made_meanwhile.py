@@ -7,19 +7,21 @@ from decimal import Decimal
 import pytest
 
 from derdesk.desk.capacity import emergencies, planning, resources, valuing
-from derdesk.desk.capacity.books import year_book
 from derdesk.desk.connection.editing import save_connection
 from derdesk.desk.desk import Desk
 from derdesk.desk.events.entering import Entry, add_event, change_event
 from derdesk.desk.live.link import link_settings, save_link
-from derdesk.desk.live.sources import remove_source, save_source, sources
+from derdesk.desk.live.sources import remove_source, save_source
 from derdesk.desk.offers.building import build_offers
 from derdesk.desk.offers.editing import save_terms, set_fields
 from derdesk.desk.offers.outages import get_outage, save_outage
 from derdesk.desk.offers.sources import set_availability
 from derdesk.desk.overrides.applying import add_override, change_override, end_override, get_override
 from derdesk.desk.portfolio.editing import edit_ders
-from derdesk.desk.portfolio.queries import aggregation, der_by_id
+from derdesk.desk.queries.capacity import year_book
+from derdesk.desk.queries.portfolio import aggregation, der_by_id
+from derdesk.desk.queries.telemetry import sources
+from derdesk.desk.queries.terms import terms_of
 from derdesk.desk.rule_values import set_rule
 from derdesk.desk.settlement import terms
 from derdesk.market.capacity.resources import SellOffer
@@ -113,7 +115,7 @@ def test_settlement_terms_and_figures(portfolio, other, ui):
     terms.save_terms(other, group, Terms(minutes=5))
     ui.fill(deration=0.02)
     ui.click("Save")
-    assert terms.terms_of(other, group.id) == Terms(minutes=5, chosen_deration=Decimal("0.02"))
+    assert terms_of(other, group.id) == Terms(minutes=5, chosen_deration=Decimal("0.02"))
 
     terms.save_month_figures(other, july, terms.MonthFigures(Decimal(30), Decimal(1)))
     opened(ui, setup_dialogs.open_month_figures, july)

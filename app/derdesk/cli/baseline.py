@@ -21,8 +21,8 @@ from derdesk.cli.meter.options import (
     ZoneOption,
     read_options,
 )
-from derdesk.desk.portfolio import queries
-from derdesk.desk.settlement import baselines
+from derdesk.desk.baselines import studies
+from derdesk.desk.queries import portfolio
 from derdesk.market.baselines.history import parse_hours
 from derdesk.market.baselines.methods import Method, parse_method
 from derdesk.market.baselines.selection import Reason
@@ -53,18 +53,18 @@ def baseline(
     with open_desk() as desk:
         if file:
             options = read_options(account=account, tz=tz, unit=unit, labels=labels, day_first=day_first)
-            loads = baselines.read_hourly_file(file, options)
-            study = baselines.file_baseline(desk, loads, on, ending, chosen, skipped)
+            loads = studies.read_hourly_file(file, options)
+            study = studies.file_baseline(desk, loads, on, ending, chosen, skipped)
         else:
-            owner = queries.aggregation(desk, aggregation or "")
-            study = baselines.aggregation_baseline(desk, owner, on, ending, chosen, skipped)
+            owner = portfolio.aggregation(desk, aggregation or "")
+            study = studies.aggregation_baseline(desk, owner, on, ending, chosen, skipped)
     warn(*study.warnings)
     if study.baseline.problem:
         raise InputError(f"{file.name if file else aggregation}: {study.baseline.problem}")
     emit(_document(study), _text(study))
 
 
-def _document(study: baselines.BaselineStudy) -> dict[str, Any]:
+def _document(study: studies.BaselineStudy) -> dict[str, Any]:
     found = study.baseline
     return {
         "method": found.method,
@@ -86,7 +86,7 @@ def _document(study: baselines.BaselineStudy) -> dict[str, Any]:
     }
 
 
-def _text(study: baselines.BaselineStudy) -> str:
+def _text(study: studies.BaselineStudy) -> str:
     found = study.baseline
     hours = table(
         ["Hour", "Baseline kW", "Actual kW", "Reduction kW", "DR Hub's baseline kW"],

@@ -11,11 +11,11 @@ from derdesk.base.errors import InputError, PjmError
 from derdesk.cli.invocation import emit, named_database, new_app, open_desk, options, table, warn
 from derdesk.cli.options import only_given
 from derdesk.desk.connection import editing
-from derdesk.desk.connection.credentials import SIGN_ON_REFUSED, TITLES, secret_for
 from derdesk.desk.connection.overview import details_in_force, overview
 from derdesk.desk.connection.profiles import PROFILE_TITLES, use_profile
-from derdesk.desk.connection.secrets import has_keyring
+from derdesk.desk.credentials import SIGN_ON_REFUSED, TITLES, secret_for
 from derdesk.desk.desk import Desk
+from derdesk.desk.secrets import has_keyring
 from derdesk.pjm.connection import Connection, Credential, Environment
 
 app = new_app("Set and check the connection to PJM.")

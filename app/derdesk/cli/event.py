@@ -10,7 +10,8 @@ from derdesk.base.errors import InputError
 from derdesk.base.words import counted
 from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table
 from derdesk.cli.options import AggregationName, Confirm, DayFirst, only_given, optional_day, optional_instant
-from derdesk.desk.events import entering, queries
+from derdesk.desk.events import entering
+from derdesk.desk.queries import events as queries
 from derdesk.market.events import Event, EventKind
 
 app = new_app("Poll, list and enter PJM's events.")

@@ -13,7 +13,7 @@ from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
 from derdesk.cli.options import AggregationName, AggregationOrAll, DayFirst, Month, OperatingDay
 from derdesk.desk import outbox
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio import queries
+from derdesk.desk.queries import portfolio
 from derdesk.desk.settlement import corrections, hourly
 from derdesk.desk.settlement.hourly import Review
 from derdesk.desk.settlement.terms import current_month
@@ -39,7 +39,7 @@ def list_(
 ) -> None:
     """List a month's hourly data and anything else still owed, with deadlines and what is missing."""
     with open_desk() as desk:
-        owner = queries.aggregation(desk, name) if name else None
+        owner = portfolio.aggregation(desk, name) if name else None
         reviews = hourly.work_list(desk, parse_month(month) if month else current_month(desk))
     _show(
         [each for each in reviews if owner is None or each.duty.aggregation.id == owner.id],
@@ -102,7 +102,7 @@ def correct(
 ) -> None:
     """Compare a month's totals with Power Meter's, and send the difference as a monthly correction."""
     with open_desk() as desk:
-        plan = corrections.plan_correction(desk, queries.aggregation(desk, name), parse_month(month))
+        plan = corrections.plan_correction(desk, portfolio.aggregation(desk, name), parse_month(month))
         message = corrections.send_correction(desk, plan) if send and plan.changes else None
     rows = [
         [a.meter_id, a.ders, a.metered_mwh, a.held_mwh, a.corrected_mwh, a.correction_mwh]
@@ -130,7 +130,7 @@ def accounts(name: AggregationOrAll = None) -> None:
     """Check each injecting DER's meter account against Power Meter's list."""
     with open_desk() as desk:
         checks = corrections.check_accounts(
-            desk, [queries.aggregation(desk, name)] if name else queries.aggregations(desk)
+            desk, [portfolio.aggregation(desk, name)] if name else portfolio.aggregations(desk)
         )
     rows = [[check.aggregation, check.der, check.meter_id, check.problem] for check in checks]
     emit(
@@ -145,12 +145,12 @@ def accounts(name: AggregationOrAll = None) -> None:
 
 
 def _duties(desk: Desk, name: str | None, day: str, to: Destination | None, day_first: bool) -> list[Duty]:
-    owner = queries.aggregation(desk, name) if name else None
+    owner = portfolio.aggregation(desk, name) if name else None
     return hourly.duties_on(desk, parse_day(day, day_first=day_first), owner, Channel(to) if to else None)
 
 
 def _ready(desk: Desk, name: str | None, to: Destination | None) -> list[Duty]:
-    owner = queries.aggregation(desk, name) if name else None
+    owner = portfolio.aggregation(desk, name) if name else None
     owed = [
         each
         for each in hourly.work_list(desk, current_month(desk))

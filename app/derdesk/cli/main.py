@@ -90,7 +90,7 @@ def run(arguments: Sequence[str]) -> int:
     except BrokenPipeError:
         return 0  # the reader, such as `head`, has what it wanted
     except Exception as error:
-        from derdesk.desk.safety.failures import explain_failure
+        from derdesk.desk.failures import explain_failure
 
         invocation.report_failure(explain_failure(error))
         return 1

@@ -14,7 +14,7 @@ from derdesk.cli.limit_changes import emit_revision
 from derdesk.cli.options import DayFirst, only_given, optional_day, optional_instant
 from derdesk.desk.desk import Desk
 from derdesk.desk.overrides import applying, reporting
-from derdesk.desk.portfolio import queries
+from derdesk.desk.queries import portfolio
 from derdesk.market.clock import DAY, floor_minute
 from derdesk.market.overrides import Override, Phase, Reason, parse_reason
 from derdesk.market.slips import check_kw
@@ -69,8 +69,8 @@ def add(
         raise UsageError("Name an aggregation, with any --der, or else give --feeder.")
     with open_desk() as desk:
         override = Override(
-            aggregation_id=queries.aggregation(desk, name).id if name else None,
-            der_ids=tuple(queries.find_der(desk, each, name).id for each in der or ()),
+            aggregation_id=portfolio.aggregation(desk, name).id if name else None,
+            der_ids=tuple(portfolio.find_der(desk, each, name).id for each in der or ()),
             feeder=feeder,
             edc=edc,
             start=optional_instant(start, day_first) or floor_minute(desk.now()),

@@ -9,8 +9,9 @@ import typer
 from derdesk.base.errors import InputError
 from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
 from derdesk.cli.options import DayFirst, OperatingDay
-from derdesk.desk.prices import fetching, queries
+from derdesk.desk.prices import fetching
 from derdesk.desk.prices.importing import PriceChanges, import_prices
+from derdesk.desk.queries import prices as queries
 from derdesk.market.clock import day_bounds, parse_day
 from derdesk.market.prices import RTO, UNVERIFIED, PriceMarket
 

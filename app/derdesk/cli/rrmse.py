@@ -22,8 +22,8 @@ from derdesk.cli.meter.options import (
     read_options,
 )
 from derdesk.cli.options import optional_day
-from derdesk.desk.portfolio import queries
-from derdesk.desk.settlement import baselines
+from derdesk.desk.baselines import studies
+from derdesk.desk.queries import portfolio
 from derdesk.desk.settlement.hub_accuracy import run_hub_test
 from derdesk.desk.settlement.terms import choose_method
 from derdesk.market.clock import DAY
@@ -60,13 +60,13 @@ def rrmse(
     with open_desk() as desk:
         if file:
             options = read_options(account=account, tz=tz, unit=unit, labels=labels, day_first=day_first)
-            loads = baselines.read_hourly_file(file, options)
-            study = baselines.file_accuracy(desk, loads, last, skipped)
+            loads = studies.read_hourly_file(file, options)
+            study = studies.file_accuracy(desk, loads, last, skipped)
         else:
-            owner, last = queries.aggregation(desk, aggregation or ""), last or desk.today() - DAY
+            owner, last = portfolio.aggregation(desk, aggregation or ""), last or desk.today() - DAY
             if dr_hub:
                 run_hub_test(desk, owner, last)
-            study = baselines.aggregation_accuracy(desk, owner, last, skipped)
+            study = studies.aggregation_accuracy(desk, owner, last, skipped)
             if use and study.accuracy.recommended is None:
                 raise InputError(f"The method is unchanged. {study.accuracy.sentence}")
             if use and study.accuracy.recommended:
@@ -74,7 +74,7 @@ def rrmse(
     _show(study)
 
 
-def _show(study: baselines.AccuracyStudy) -> None:
+def _show(study: studies.AccuracyStudy) -> None:
     accuracy = study.accuracy
     warn(*study.warnings)
     methods = [{**vars(score), "dr_hub_rrmse": study.hub_rrmse(score.method)} for score in accuracy.scores]

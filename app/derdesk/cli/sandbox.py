@@ -11,7 +11,7 @@ from derdesk.base.errors import InputError
 from derdesk.cli.invocation import emit, named_database, new_app, options
 from derdesk.desk.connection.profiles import profile_database
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio.queries import ders
+from derdesk.desk.queries.portfolio import ders
 from derdesk.pjm.connection import Environment
 from derdesk.practice.host import SandboxHost
 

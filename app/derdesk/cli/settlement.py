@@ -12,7 +12,8 @@ from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
 from derdesk.cli.options import AggregationName, AggregationOrAll, DayFirst, Month, only_given, parse_decimal
 from derdesk.desk import outbox
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio import queries
+from derdesk.desk.queries import portfolio
+from derdesk.desk.queries.terms import marked_event_days, terms_of
 from derdesk.desk.settlement import exclusions, hub, terms
 from derdesk.desk.settlement.statements import statements
 from derdesk.desk.settlement.workbook import export_statements
@@ -42,7 +43,7 @@ def statement(
 ) -> None:
     """Work out a month's revenue, by aggregation and by DER. Revenue is positive."""
     with open_desk() as desk:
-        found = statements(desk, _month(desk, month), [queries.aggregation(desk, name)] if name else ())
+        found = statements(desk, _month(desk, month), [portfolio.aggregation(desk, name)] if name else ())
         if out:
             export_statements(desk, found, out)
     for each in found:
@@ -143,10 +144,10 @@ def terms_(
         minutes=minutes,
     )
     with open_desk() as desk:
-        owner, rules = queries.aggregation(desk, name), desk.rules()
+        owner, rules = portfolio.aggregation(desk, name), desk.rules()
         if changes:
-            terms.save_terms(desk, owner, replace(terms.terms_of(desk, owner.id), **changes))
-        found = terms.terms_of(desk, owner.id)
+            terms.save_terms(desk, owner, replace(terms_of(desk, owner.id), **changes))
+        found = terms_of(desk, owner.id)
     shown = {
         "method": found.method(rules),
         "deration": f"{found.deration(rules):f}",
@@ -167,9 +168,9 @@ def event_day(
 ) -> None:
     """Keep a day out of an aggregation's baselines, as for an event from before the desk's records."""
     with open_desk() as desk:
-        owner = queries.aggregation(desk, name)
+        owner = portfolio.aggregation(desk, name)
         terms.mark_event_day(desk, owner, parse_day(day, day_first=day_first), marked=not remove)
-        days = sorted(terms.marked_event_days(desk, owner.id))
+        days = sorted(marked_event_days(desk, owner.id))
     emit(
         {"days": days}, table(["Marked as event days"], [[each] for each in days], empty="No day is marked.")
     )
@@ -189,8 +190,8 @@ def flag(
     """Flag hours as paid by a retail program, so that they are not sold to PJM too."""
     with open_desk() as desk:
         hours = Exclusion(
-            aggregation_id=queries.aggregation(desk, name).id,
-            der_id=None if der is None else queries.find_der(desk, der, name).id,
+            aggregation_id=portfolio.aggregation(desk, name).id,
+            der_id=None if der is None else portfolio.find_der(desk, der, name).id,
             start=parse_instant(start, day_first=day_first),
             end=parse_instant(end, day_first=day_first),
             reason=program.strip(),
@@ -239,7 +240,7 @@ def download(month: Month = None) -> None:
 def compare(name: AggregationOrAll = None, month: Month = None) -> None:
     """Set the downloaded settlements beside our own figures."""
     with open_desk() as desk:
-        first, owner = _month(desk, month), queries.aggregation(desk, name) if name else None
+        first, owner = _month(desk, month), portfolio.aggregation(desk, name) if name else None
         found = hub.checked_settlements(desk, first, month_end(first))
     _show_checked([each for each in found if owner is None or each.aggregation.id == owner.id])
 

@@ -6,7 +6,9 @@ An area is a package here with a module `area` that defines `AREA`. It is import
 import importlib
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import TYPE_CHECKING
 
 from derdesk.desk.desk import Desk
@@ -32,6 +34,8 @@ AREA_NAMES = (
     "safety",
     "today",
 )
+# Those that have an `on_inventory_change`. Listed so that a command need not load every area to find them.
+INVENTORY_LISTENERS = ("offers",)
 
 
 @dataclass(frozen=True)
@@ -72,6 +76,14 @@ class Routine:
     wanted: Callable[[Desk], bool] | None = None
 
 
+@dataclass(frozen=True)
+class InventoryChange:
+    """An event: what aggregations may sell changes from `start` on. `cause` is shown to the user."""
+
+    start: datetime
+    cause: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class Area:
     """`couriers` are keyed by message kind. A service runs on its own thread until its event is set."""
@@ -80,6 +92,8 @@ class Area:
     routines: Sequence[Routine] = ()
     services: Sequence[Callable[[Desk, threading.Event], None]] = ()
     tasks: Callable[[Desk], Iterable[Task]] | None = None
+    # Wraps the change, so that it sees the records before and after, and adds its own in one transaction.
+    on_inventory_change: Callable[[Desk, InventoryChange], AbstractContextManager[object]] | None = None
 
 
 def area(name: str) -> Area:
@@ -93,3 +107,14 @@ def all_areas() -> Iterator[Area]:
 
 def courier_for(kind: str) -> Courier:
     return area(kind.partition(".")[0]).couriers[kind]
+
+
+@contextmanager
+def announce_change(desk: Desk, change: InventoryChange) -> Iterator[None]:
+    """Make the change inside this block. The areas above follow it in the same transaction."""
+    with ExitStack() as stack:
+        for name in INVENTORY_LISTENERS:
+            if listener := area(name).on_inventory_change:
+                stack.enter_context(listener(desk, change))
+        with desk.transaction():
+            yield

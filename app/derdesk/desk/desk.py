@@ -10,7 +10,7 @@ from typing import Any, Self
 
 from derdesk.base.errors import InputError
 from derdesk.base.timekeeper import ClockSetting, Timekeeper
-from derdesk.desk.connection.link import PjmLink
+from derdesk.desk.pjm_link import PjmLink
 from derdesk.files.rule_tables import shipped_rules
 from derdesk.market.attention import Alarm
 from derdesk.market.clock import operating_day, parse_instant

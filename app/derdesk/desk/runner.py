@@ -14,9 +14,9 @@ from filelock import FileLock, Timeout
 
 from derdesk.base.errors import DeskError, StorageError
 from derdesk.desk.areas import Routine, all_areas
+from derdesk.desk.clock_watch import ClockWatch
 from derdesk.desk.desk import Desk
-from derdesk.desk.safety.clock_watch import ClockWatch
-from derdesk.desk.safety.failures import explain_failure
+from derdesk.desk.failures import explain_failure
 from derdesk.desk.sending.channels import Channel, is_due, send_channel
 from derdesk.desk.sending.states import is_past_gate
 from derdesk.store import link_health, outbox

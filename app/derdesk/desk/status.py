@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from derdesk.desk.alarms import open_alarms
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.reporting import reporting_counts
-from derdesk.desk.portfolio.queries import ders
+from derdesk.desk.queries.portfolio import ders
 from derdesk.market.attention import Alarm
 from derdesk.pjm.connection import Environment
 from derdesk.store import link_health, outbox

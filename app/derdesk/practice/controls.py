@@ -12,7 +12,7 @@ from derdesk.base.errors import InputError, PjmError
 from derdesk.base.plain import to_json
 from derdesk.base.timekeeper import ClockSetting
 from derdesk.desk.desk import PRACTICE_CLOCK, Desk
-from derdesk.desk.portfolio.queries import aggregation, aggregations
+from derdesk.desk.queries.portfolio import aggregation, aggregations
 from derdesk.market.portfolio import Aggregation, Market
 from derdesk.pjm.connection import Environment
 from derdesk.practice.roster import as_resource

@@ -13,7 +13,6 @@ from derdesk.desk.compliance.hub_status import refresh_records
 from derdesk.desk.compliance.uploading import ready_records, upload_records
 from derdesk.desk.desk import Desk
 from derdesk.desk.events.polling import poll_events
-from derdesk.desk.events.queries import active_events
 from derdesk.desk.live.sources import message_counts
 from derdesk.desk.meter.importing import import_meter_files
 from derdesk.desk.offers.building import build_offers
@@ -21,6 +20,7 @@ from derdesk.desk.offers.submitting import submit_offers
 from derdesk.desk.outbox import require_accepted
 from derdesk.desk.overrides.applying import add_override, describe
 from derdesk.desk.overrides.reporting import override_rows
+from derdesk.desk.queries.events import active_events
 from derdesk.desk.runner import Runner
 from derdesk.market.clock import DAY, at_ept, show_time
 from derdesk.market.telemetry.sources import Tally

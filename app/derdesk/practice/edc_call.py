@@ -1,7 +1,7 @@
 """A utility's phone call, made up for practice."""
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import HOUR, floor_minute
 from derdesk.market.overrides import Override, Reason
 

@@ -3,9 +3,9 @@
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.link import link_settings, point_map, save_link
 from derdesk.desk.live.sources import add_source
-from derdesk.desk.overrides.limits import limits_between
-from derdesk.desk.portfolio.queries import aggregation_by_id, aggregations
-from derdesk.desk.registration.trading import trading_aggregations
+from derdesk.desk.queries.limits import limits_between
+from derdesk.desk.queries.portfolio import aggregation_by_id, aggregations
+from derdesk.desk.queries.trading import trading_aggregations
 from derdesk.market.clock import DAY
 from derdesk.market.portfolio import Market
 from derdesk.market.telemetry.points import LinkSettings, Master, Quantity

@@ -1,28 +1,53 @@
-"""The sandbox's HTTPS server, on loopback only."""
+"""The sandbox's HTTPS server, on loopback only. It writes each reply whole, or spoiled by a fault."""
 
 import logging
 import re
 import socket
 import ssl
+import struct
 import sys
 import threading
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from http.server import ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from socketserver import TCPServer
 from typing import Any
+from urllib.parse import parse_qsl, unquote, urlsplit
 
 from derdesk.base.errors import InputError
+from derdesk.base.safe_xml import MAX_XML_BYTES
 from derdesk.sandbox.certificates import Certificates
-from derdesk.sandbox.faults import Faults
-from derdesk.sandbox.handler import Handler
+from derdesk.sandbox.faults import Fault, Faults, Switch
 from derdesk.sandbox.sign_on import SIGN_IN_PAGE, SignOn
 from derdesk.sandbox.wire import RejectedError, Request, Response, Route, error_response
 from derdesk.sandbox.world import World
 
 log = logging.getLogger(__name__)
+
+_LONGEST_STALL_S, _SLOW_S, _DRIP_S = 600.0, 45.0, 0.05
+_REFUSAL = "Refused for practice"
+_GATEWAY_REFUSAL = Response(
+    b'<Envelope xmlns="http://schemas.xmlsoap.org/soap/envelope/"><Body>'
+    b'<SubmitResponse xmlns="http://emkt.pjm.com/emkt/xml">'
+    b"<Error><Code>1</Code><Text>%s</Text><Line>1</Line></Error>"
+    b"</SubmitResponse></Body></Envelope>" % _REFUSAL.encode()
+)
+_ENTITIES = Response(
+    b'<?xml version="1.0"?><!DOCTYPE a [<!ENTITY e0 "0123456789">'
+    + b"".join(b'<!ENTITY e%d "%s">' % (depth, b"&e%d;" % (depth - 1) * 10) for depth in range(1, 10))
+    + b"]><a>&e9;</a>"
+)
+_SERVER_ERROR = error_response(RejectedError("Internal server error", 500))
+# Sent in place of the service's answer: the request itself goes no further.
+_INSTEAD = {
+    Fault.BUSY: Response(b"Too many calls", 429, "text/plain", {"Retry-After": "1"}),
+    Fault.SERVER_ERROR: _SERVER_ERROR,
+    Fault.SIGN_IN_PAGE: SIGN_IN_PAGE,
+    Fault.REFUSED_PASSWORD: error_response(RejectedError("Authentication failed", 401)),
+}
+_NO_LINGER = struct.pack("hh" if sys.platform == "win32" else "ii", 1, 0)
 
 
 @dataclass(frozen=True)
@@ -32,6 +57,98 @@ class Served:
     method: str
     path: str
     organisation: str
+
+
+class Handler(BaseHTTPRequestHandler):
+    server: "Server"
+    protocol_version = "HTTP/1.1"
+    disable_nagle_algorithm = True
+    timeout = 120
+
+    def _serve(self) -> None:
+        length = self.headers.get("Content-Length", "0")
+        if not length.isdecimal() or int(length) > MAX_XML_BYTES:
+            self.close_connection = True
+            self._write(error_response(RejectedError("The body's length is missing or too great", 413)))
+            return
+        url = urlsplit(self.path)
+        request = Request(
+            self.command,
+            unquote(url.path),
+            dict(parse_qsl(url.query)),
+            {
+                name.lower(): value.encode("latin-1").decode(errors="replace")
+                for name, value in self.headers.items()
+            },
+            self.rfile.read(int(length)),
+            has_certificate=bool(self.connection.getpeercert()),
+        )
+        if len(request.body) < int(length):  # the client went away halfway
+            self.close_connection = True
+        elif switch := self.server.faults.take(request):
+            self._fail(switch, request)
+        else:
+            self._write(self.server.answer(request))
+
+    do_GET = do_POST = do_PUT = _serve
+
+    def _fail(self, switch: Switch, request: Request) -> None:
+        match switch.fault:
+            case fault if fault in _INSTEAD:
+                self._write(_INSTEAD[fault])
+            case Fault.REFUSAL:
+                is_gateway = request.path.startswith("/marketsgateway/")
+                self._write(_GATEWAY_REFUSAL if is_gateway else error_response(RejectedError(_REFUSAL, 200)))
+            case Fault.REDIRECT:
+                elsewhere = f"https://localhost:{self.server.server_port}/elsewhere"
+                self._write(Response(b"", 307, headers={"Location": elsewhere}))
+            case Fault.TIME_OUT:
+                switch.released.wait(_LONGEST_STALL_S)
+                self.close_connection = True
+            case Fault.RESET:
+                self.connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _NO_LINGER)
+                self.connection.close()
+                self.close_connection = True
+            case Fault.EXPIRED_COOKIE:
+                self.server.sign_on.tokens.clear()
+                self._write(self.server.answer(request))
+            case Fault.SLOW:
+                switch.released.wait(_SLOW_S)
+                self._write(self.server.answer(request))
+            case _:
+                self._spoil(switch, self.server.answer(request))
+
+    def _spoil(self, switch: Switch, response: Response) -> None:
+        """The service has acted on the request; only its reply goes wrong."""
+        match switch.fault:
+            case Fault.LATE_SERVER_ERROR:
+                self._write(_SERVER_ERROR)
+            case Fault.ENTITIES:
+                self._write(_ENTITIES)
+            case Fault.LOST_REPLY:
+                self.close_connection = True
+            case Fault.CUT_OFF:
+                self._start(response, {"Content-Length": str(len(response.body))})
+                self.wfile.write(response.body[: len(response.body) // 2])
+                self.close_connection = True
+            case Fault.OVERSIZED | Fault.DRIP:
+                self._start(response, {"Connection": "close"})
+                piece, pause_s = (b" ", _DRIP_S) if switch.fault is Fault.DRIP else (b" " * 2**20, 0)
+                while not switch.released.wait(pause_s):  # until the client hangs up
+                    self.wfile.write(piece)
+
+    def _start(self, response: Response, framing: Mapping[str, str]) -> None:
+        self.send_response(response.status)
+        for name, value in {"Content-Type": response.content_type, **framing, **response.headers}.items():
+            self.send_header(name, value)
+        self.end_headers()
+
+    def _write(self, response: Response) -> None:
+        self._start(response, {"Content-Length": str(len(response.body))})
+        self.wfile.write(response.body)
+
+    def log_message(self, format: str, *args: Any) -> None:
+        log.debug(format, *args)
 
 
 class Server(ThreadingHTTPServer):

@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QFileDialog, QPushButton, QWidget
 from derdesk.base.errors import CancelledError, DeskError
 from derdesk.base.progress import Progress
 from derdesk.desk.desk import Desk
-from derdesk.desk.safety.failures import explain_failure
+from derdesk.desk.failures import explain_failure
 from derdesk.files.saving import safe_file_name
 from derdesk.market.attention import Link, Task
 from derdesk.ui.jobs import Job, Jobs

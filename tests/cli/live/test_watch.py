@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 from derdesk.desk.live.picture import live_picture
-from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.queries.portfolio import aggregation
 from tests.support.devices import Mosquitto, wait_for
 from tests.support.live import GENERATORS
 

@@ -9,14 +9,14 @@ from derdesk.base.errors import InputError, PjmError, StorageError
 from derdesk.desk.alarms import open_alarms
 from derdesk.desk.capacity import emergencies, testing
 from derdesk.desk.capacity.assessing import assess_emergency, performance_lines
-from derdesk.desk.capacity.commitments import assessed_days
 from derdesk.desk.capacity.risk import dollars_at_risk, what_if
 from derdesk.desk.capacity.tasks import capacity_tasks
 from derdesk.desk.events.entering import Entry, add_event
 from derdesk.desk.offers.awards import save_awards
 from derdesk.desk.offers.outages import save_outage
 from derdesk.desk.overrides.applying import add_override
-from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.queries.commitments import assessed_days
+from derdesk.desk.queries.portfolio import aggregation
 from derdesk.desk.rule_values import set_rule
 from derdesk.market.capacity.emergencies import Emergency
 from derdesk.market.clock import HOUR, DeliveryYear, parse_instant

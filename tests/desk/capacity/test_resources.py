@@ -9,13 +9,13 @@ import pytest
 
 from derdesk.base.errors import InputError
 from derdesk.desk.capacity import committing, planning, resources, valuing
-from derdesk.desk.capacity.books import year_book
-from derdesk.desk.capacity.commitments import commitments_on, committed_aggregation_ids
 from derdesk.desk.capacity.committing import Replacement
 from derdesk.desk.capacity.resources import Makeup
 from derdesk.desk.capacity.tasks import capacity_tasks
 from derdesk.desk.portfolio.editing import edit_ders
-from derdesk.desk.portfolio.queries import find_der
+from derdesk.desk.queries.capacity import year_book
+from derdesk.desk.queries.commitments import commitments_on, committed_aggregation_ids
+from derdesk.desk.queries.portfolio import find_der
 from derdesk.market.capacity.resources import CapacityResource, PlannedDers, Season, SellOffer, Step
 from derdesk.market.clock import DeliveryYear
 from derdesk.market.portfolio import Technology

@@ -5,7 +5,7 @@ import pytest
 
 from derdesk.desk.compliance.assessing import record_by_id
 from derdesk.desk.compliance.credits import record_money, reserve_lines
-from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import parse_instant, show_time
 from derdesk.market.portfolio import Market
 from derdesk.market.prices import PriceMarket, ReservePrice

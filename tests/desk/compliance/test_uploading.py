@@ -16,7 +16,7 @@ from derdesk.desk.compliance.evidence import save_evidence_pack
 from derdesk.desk.compliance.reviewing import review
 from derdesk.desk.compliance.uploading import ready_records, upload_records
 from derdesk.desk.meter.importing import import_meter_files, store_loads
-from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.queries.portfolio import aggregation
 from derdesk.desk.today.tasks import open_tasks
 from derdesk.market.clock import parse_instant
 from derdesk.market.readings import Loads

@@ -11,10 +11,10 @@ from derdesk.desk.compliance.data_requests import data_requests, save_requests
 from derdesk.desk.compliance.hub_status import refresh_records
 from derdesk.desk.events.entering import Entry, add_event, cancel_event
 from derdesk.desk.events.polling import poll_events
-from derdesk.desk.events.queries import all_events
 from derdesk.desk.meter.importing import import_meter_files
 from derdesk.desk.offers.building import build_offers
-from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.queries.events import all_events
+from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import parse_instant
 from derdesk.market.events import EventKind
 from derdesk.sandbox.drhub.events import trigger_event

@@ -13,12 +13,12 @@ import pytest
 from keyring.backend import KeyringBackend
 from keyring.errors import KeyringLocked
 
-from derdesk.desk.connection import secrets
+from derdesk.desk import secrets
 from derdesk.desk.connection.checking import check_connection
-from derdesk.desk.connection.credentials import secret_for
 from derdesk.desk.connection.editing import enter_credentials, save_connection
-from derdesk.desk.connection.secrets import Secret, ask_with, read_secret, save_secret
-from derdesk.desk.safety.failures import explain_failure
+from derdesk.desk.credentials import secret_for
+from derdesk.desk.failures import explain_failure
+from derdesk.desk.secrets import Secret, ask_with, read_secret, save_secret
 from derdesk.pjm.connection import Credential
 from derdesk.sandbox.wire import RejectedError, Route
 from tests.support.files import ROOT

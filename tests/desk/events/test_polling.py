@@ -8,8 +8,8 @@ from derdesk.desk.alarms import open_alarms
 from derdesk.desk.events.area import AREA
 from derdesk.desk.events.entering import Entry, add_event
 from derdesk.desk.events.polling import poll_events
-from derdesk.desk.events.queries import active_events, all_events
-from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.queries.events import active_events, all_events
+from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import MINUTE, parse_instant
 from derdesk.market.events import EventKind
 from derdesk.market.portfolio import Market

@@ -10,7 +10,7 @@ from derdesk.desk.live.dispatching import Reach, end_order, give_order, make_pla
 from derdesk.desk.live.manual import enter_value
 from derdesk.desk.live.sources import save_source
 from derdesk.desk.overrides.applying import add_override
-from derdesk.desk.portfolio.queries import aggregation, find_der
+from derdesk.desk.queries.portfolio import aggregation, find_der
 from derdesk.market.clock import HOUR
 from derdesk.market.limits import Limit
 from derdesk.market.overrides import Override, Reason

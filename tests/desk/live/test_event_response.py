@@ -11,7 +11,7 @@ from derdesk.desk.live.progress import event_progress
 from derdesk.desk.meter.importing import store_loads
 from derdesk.desk.offers.awards import save_awards
 from derdesk.desk.overrides.applying import add_override
-from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import DAY, HOUR, MINUTE
 from derdesk.market.events import EventKind
 from derdesk.market.offers.awards import Award, Product

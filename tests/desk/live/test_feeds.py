@@ -9,9 +9,10 @@ from derdesk.base.errors import InputError
 from derdesk.desk.live.dispatching import end_order, give_order, set_armed
 from derdesk.desk.live.picture import live_picture
 from derdesk.desk.live.reports import outage_report
-from derdesk.desk.live.sources import message_counts, save_source, source_at, sources
+from derdesk.desk.live.sources import message_counts, save_source, source_at
 from derdesk.desk.live.trials import try_source
-from derdesk.desk.portfolio.queries import ders
+from derdesk.desk.queries.portfolio import ders
+from derdesk.desk.queries.telemetry import sources
 from derdesk.market.clock import DAY
 from derdesk.market.telemetry.sources import ModbusLayout, MqttLayout, Register, RegisterType, Sign, Tally
 from derdesk.sandbox.fleet_feed import FleetFeed

@@ -10,11 +10,11 @@ from cryptography.hazmat.primitives.serialization import pkcs12
 
 from derdesk.base.errors import InputError
 from derdesk.desk.live import link
-from derdesk.desk.live.assignments import assignments_between
 from derdesk.desk.live.dispatching import plan_dispatch
 from derdesk.desk.live.manual import enter_value
 from derdesk.desk.live.picture import live_picture
-from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.queries.assignments import assignments_between
+from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import HOUR
 from derdesk.market.telemetry.points import LinkSettings, Master, Point, Quantity
 from derdesk.market.telemetry.samples import SeriesKind

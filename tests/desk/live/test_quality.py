@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from derdesk.base.errors import InputError, StorageError
-from derdesk.desk.live.history import minute_averages, samples_between
 from derdesk.desk.live.manual import clear_value, enter_value
 from derdesk.desk.live.picture import live_picture
 from derdesk.desk.live.reporting import reporting_counts
 from derdesk.desk.live.reports import outage_report
 from derdesk.desk.live.sources import message_counts, remove_source
 from derdesk.desk.live.tasks import live_tasks
+from derdesk.desk.queries.telemetry import minute_averages, samples_between
 from derdesk.desk.runner import Runner
 from derdesk.market.clock import DAY, HOUR, MINUTE
 from derdesk.market.telemetry.samples import Quality, SeriesKind

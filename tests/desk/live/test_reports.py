@@ -5,12 +5,13 @@ import pytest
 
 from derdesk.base.errors import InputError
 from derdesk.desk.live import groups
-from derdesk.desk.live.regulation import hourly_scores, rolling_score, scored_hours, store_scores
+from derdesk.desk.live.regulation import store_scores
 from derdesk.desk.live.reports import accuracy_report, scan_report
 from derdesk.desk.live.tasks import live_tasks
 from derdesk.desk.meter.importing import store_loads
 from derdesk.desk.offers.awards import save_awards
-from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.queries.portfolio import aggregation
+from derdesk.desk.queries.regulation import hourly_scores, rolling_score, scored_hours
 from derdesk.market.clock import DAY, HOUR
 from derdesk.market.offers.awards import Award, Product
 from derdesk.market.readings import Loads

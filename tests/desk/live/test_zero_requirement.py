@@ -1,6 +1,6 @@
 from derdesk.desk.events.entering import Entry, add_event
 from derdesk.desk.live.progress import event_progress
-from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.events import EventKind
 from derdesk.market.telemetry.instructions import Calls
 

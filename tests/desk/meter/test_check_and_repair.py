@@ -7,10 +7,10 @@ import pytest
 from derdesk.base.errors import InputError
 from derdesk.desk.meter.estimating import preview_estimate, store_estimate
 from derdesk.desk.meter.importing import import_meter_files
-from derdesk.desk.meter.loads import net_load
 from derdesk.desk.meter.storing import undo_import
 from derdesk.desk.meter.survey import BY_MINUTE, MEASURED, MISSING, NOT_YET, PARTIAL, survey
 from derdesk.desk.portfolio.importing import import_portfolio
+from derdesk.desk.queries.loads import net_load
 from derdesk.market.meter.estimates import Method
 from derdesk.market.telemetry.samples import SeriesKind
 from tests.support.live import store_series

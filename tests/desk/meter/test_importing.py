@@ -6,11 +6,11 @@ import pytest
 from derdesk.base.errors import CancelledError, FileError, InputError
 from derdesk.base.progress import Progress
 from derdesk.desk.meter.importing import import_meter_files
-from derdesk.desk.meter.loads import net_load
 from derdesk.desk.meter.sent import correction_tasks, dismiss_corrections, mark_sent
 from derdesk.desk.meter.sources import source_files
 from derdesk.desk.meter.storing import import_history, undo_import
 from derdesk.desk.portfolio.importing import import_portfolio
+from derdesk.desk.queries.loads import net_load
 from derdesk.files.meter.options import ReadOptions
 from derdesk.market.attention import Link
 from tests.support.meter import TEMPLATE_HEADER, at, sites, template, write

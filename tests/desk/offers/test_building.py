@@ -14,7 +14,7 @@ from derdesk.desk.offers.forecasting import availability_forecast
 from derdesk.desk.offers.tasks import offer_tasks
 from derdesk.desk.offers.viewing import day_problems, view_offer
 from derdesk.desk.overrides.applying import add_override
-from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import DAY
 from derdesk.market.offers.availability import Availability, Source
 from derdesk.market.offers.offer import Terms

@@ -8,7 +8,7 @@ from lxml import etree
 
 from derdesk.base.errors import FileError, InputError
 from derdesk.desk.alarms import open_alarms
-from derdesk.desk.offers.awards import active_subzones, awards_between, download_awards
+from derdesk.desk.offers.awards import download_awards
 from derdesk.desk.offers.building import build_offers
 from derdesk.desk.offers.editing import save_terms, set_fields
 from derdesk.desk.offers.exporting import export_offer
@@ -16,6 +16,7 @@ from derdesk.desk.offers.schema import use_schema
 from derdesk.desk.offers.submitting import preview_offers, submit_offers
 from derdesk.desk.offers.tasks import offer_tasks
 from derdesk.desk.offers.viewing import offer_versions
+from derdesk.desk.queries.awards import active_subzones, awards_between
 from derdesk.market.clock import DAY, day_bounds
 from derdesk.market.offers.offer import Terms
 from derdesk.market.portfolio import Model

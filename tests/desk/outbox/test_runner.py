@@ -9,9 +9,9 @@ import pytest
 from derdesk.desk import runner
 from derdesk.desk.alarms import open_alarms
 from derdesk.desk.areas import Area, Routine
+from derdesk.desk.clock_watch import ClockWatch
 from derdesk.desk.desk import Desk
 from derdesk.desk.runner import Runner
-from derdesk.desk.safety.clock_watch import ClockWatch
 from derdesk.pjm.connection import Service
 from derdesk.store import link_health
 from derdesk.store.outbox import Lane, State

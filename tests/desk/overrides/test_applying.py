@@ -15,10 +15,10 @@ from derdesk.desk.offers.submitting import mark_entered
 from derdesk.desk.outbox import discard
 from derdesk.desk.overrides.applying import add_override, change_override, end_override
 from derdesk.desk.overrides.area import AREA
-from derdesk.desk.overrides.limits import limits_between
 from derdesk.desk.overrides.previewing import preview_override
 from derdesk.desk.overrides.reporting import override_report, override_rows
-from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.queries.limits import limits_between
+from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import DAY
 from derdesk.market.offers.awards import Award, Product
 from derdesk.market.overrides import Override, Reason

@@ -5,10 +5,12 @@ import pytest
 
 from derdesk.base.errors import FileError, InputError
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio import documents, editing, queries
+from derdesk.desk.portfolio import documents, editing
 from derdesk.desk.portfolio.history import record_history, undo
 from derdesk.desk.portfolio.importing import import_portfolio
-from derdesk.desk.portfolio.pnodes import import_pnodes, pnode_id, search_pnodes
+from derdesk.desk.portfolio.pnodes import import_pnodes
+from derdesk.desk.queries import portfolio as queries
+from derdesk.desk.queries.pnodes import pnode_id, search_pnodes
 from derdesk.market.parties import Edc
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.records.documents import Purpose

@@ -7,9 +7,9 @@ import pytest
 from derdesk.base.errors import CancelledError, FileError
 from derdesk.base.progress import Progress
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio import queries
 from derdesk.desk.portfolio.exporting import export_portfolio, save_template
 from derdesk.desk.portfolio.importing import apply_import, import_portfolio, preview_import, preview_lines
+from derdesk.desk.queries import portfolio as queries
 from derdesk.market.records.columns import COLUMNS
 from tests.support.files import CASES
 from tests.support.portfolio import change, change_aggregation, write_csv

@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 
 from derdesk.base.errors import CancelledError, InputError
 from derdesk.base.progress import Progress
-from derdesk.desk.portfolio.pnodes import pnodes
-from derdesk.desk.prices import fetching, queries
+from derdesk.desk.prices import fetching
 from derdesk.desk.prices.area import AREA
+from derdesk.desk.queries import prices
+from derdesk.desk.queries.pnodes import pnodes
 from derdesk.desk.runner import run_routine
 from derdesk.market.clock import DAY, day_bounds
 from derdesk.pjm.connection import Service
@@ -32,7 +33,7 @@ def fetch(desk, feed, first, last=None, nodes=(48819,), progress=None):
 
 
 def held(desk, market, day, minutes=60):
-    return queries.prices_between(desk, 48819, market, *day_bounds(day), minutes=minutes)
+    return prices.prices_between(desk, 48819, market, *day_bounds(day), minutes=minutes)
 
 
 def set_detail(desk, key, value):
@@ -68,7 +69,7 @@ def test_a_range_across_the_archives_cut_off_and_a_new_year_comes_whole(portfoli
     assert fetch(desk, "da", date(2023, 12, 31), date(2024, 1, 1)).added == 48
     assert fetch(desk, "da", TODAY - 732 * DAY, TODAY - 731 * DAY).added == 48
     assert fetch(desk, "rt5", TODAY - 187 * DAY, TODAY - 186 * DAY).added == 2 * 288
-    assert {series.pnode for series in queries.price_series(desk)} == {48819}
+    assert {series.pnode for series in prices.price_series(desk)} == {48819}
 
 
 @pytest.mark.parametrize(
@@ -127,7 +128,7 @@ def test_a_wait_can_be_cancelled_and_then_nothing_is_stored(desk, rig):
     set_detail(desk, "page_rows", "12")
     with pytest.raises(CancelledError):
         fetch(desk, "da", YESTERDAY, progress=Impatient())
-    assert queries.price_series(desk) == []
+    assert prices.price_series(desk) == []
 
 
 def test_the_other_feeds(portfolio, rig):
@@ -137,11 +138,11 @@ def test_the_other_feeds(portfolio, rig):
     fetch(desk, "da-reserves", TODAY)
     fetch(desk, "rt-reserves", YESTERDAY)
     assert [
-        price.minutes for price in queries.reserve_prices_between(desk, "secr", "da", *day_bounds(TODAY))
+        price.minutes for price in prices.reserve_prices_between(desk, "secr", "da", *day_bounds(TODAY))
     ] == [60] * 24
     assert {
         price.subzone
-        for price in queries.reserve_prices_between(desk, "sr", "rt", *day_bounds(YESTERDAY), subzone="MAD")
+        for price in prices.reserve_prices_between(desk, "sr", "rt", *day_bounds(YESTERDAY), subzone="MAD")
     } == {"MAD"}
     assert fetch(desk, "sr-events", TODAY - 36 * DAY, YESTERDAY).added == 2
     fetch(desk, "pnodes", TODAY)
@@ -163,7 +164,7 @@ def test_an_impossible_request_is_refused_before_any_call(desk, feed, last, node
 def test_automatic_fetching_is_off_until_asked_for_and_never_waits(portfolio, rig):
     (routine,) = AREA.routines
     run_routine(portfolio, routine)
-    assert queries.price_series(portfolio) == []
+    assert prices.price_series(portfolio) == []
     fetching.set_automatic(portfolio, True)
     run_routine(portfolio, routine)
     assert len(held(portfolio, "da", TODAY)) == 24

@@ -6,9 +6,9 @@ from decimal import Decimal
 import pytest
 
 from derdesk.base.errors import FileError
-from derdesk.desk.portfolio.pnodes import pnodes
 from derdesk.desk.prices.importing import import_prices
-from derdesk.desk.prices.queries import price_series, prices_between, reserve_prices_between
+from derdesk.desk.queries.pnodes import pnodes
+from derdesk.desk.queries.prices import price_series, prices_between, reserve_prices_between
 from derdesk.market.clock import at_ept, day_bounds
 from derdesk.market.price_rows import parse_reply
 from tests.support.files import shared

@@ -9,14 +9,15 @@ from lxml import etree
 from derdesk.base.errors import InputError
 from derdesk.desk import outbox
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio import documents, editing, queries
+from derdesk.desk.portfolio import documents, editing
+from derdesk.desk.queries import portfolio as queries
+from derdesk.desk.queries.trading import trading_aggregations
 from derdesk.desk.registration import following
 from derdesk.desk.registration.hub.comparing import conflicts, resolve_conflicts
 from derdesk.desk.registration.hub.downloading import download_from_drhub, follow_pending
 from derdesk.desk.registration.hub.sending import HubAction, act_at_drhub, plan_send, send_to_drhub
 from derdesk.desk.registration.reviewing import Report, record_step
 from derdesk.desk.registration.tasks import registration_tasks
-from derdesk.desk.registration.trading import trading_aggregations
 from derdesk.market.portfolio import Chemistry, ReductionMethod, Technology
 from derdesk.market.records.documents import Purpose
 from derdesk.market.registration.review import Stage

@@ -2,8 +2,9 @@ import openpyxl
 from lxml import etree
 from pypdf import PdfReader
 
-from derdesk.desk.portfolio import documents, queries
-from derdesk.desk.registration.checking import check_registration
+from derdesk.desk.portfolio import documents
+from derdesk.desk.queries import portfolio as queries
+from derdesk.desk.queries.findings import check_registration
 from derdesk.desk.registration.packaging import write_package
 from derdesk.desk.registration.reviewing import Report, record_step
 from derdesk.market.records.documents import Purpose

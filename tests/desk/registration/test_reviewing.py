@@ -6,13 +6,14 @@ import pytest
 from derdesk.base.errors import InputError
 from derdesk.desk.offers.band import eco_band
 from derdesk.desk.offers.building import build_offers
-from derdesk.desk.portfolio import editing, queries
+from derdesk.desk.portfolio import editing
 from derdesk.desk.portfolio.history import undo
+from derdesk.desk.queries import portfolio as queries
+from derdesk.desk.queries.findings import check_registration
+from derdesk.desk.queries.trading import approved_limits, trading_aggregations
 from derdesk.desk.registration import arranging, following
-from derdesk.desk.registration.checking import check_registration
 from derdesk.desk.registration.reviewing import Report, record_step
 from derdesk.desk.registration.tasks import registration_tasks
-from derdesk.desk.registration.trading import approved_limits, trading_aggregations
 from derdesk.market.clock import at_ept, day_bounds, operating_day
 from derdesk.market.registration.review import Readiness, Stage
 from tests.support.portfolio import change, change_aggregation, der, ids, markets

@@ -5,8 +5,9 @@ from pathlib import PurePosixPath, PureWindowsPath
 
 import pytest
 
-from derdesk.desk.safety import disks, failures
-from derdesk.desk.safety.failures import explain_failure, log_file
+from derdesk.desk import failures
+from derdesk.desk.failures import explain_failure, log_file
+from derdesk.desk.safety import disks
 
 MOUNTS = """\
 /dev/sda1 / ext4 rw 0 0

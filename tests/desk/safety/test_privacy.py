@@ -6,8 +6,8 @@ import sys
 
 import pytest
 
+from derdesk.desk import failures
 from derdesk.desk.desk import Desk
-from derdesk.desk.safety import failures
 from derdesk.desk.safety.backups import back_up, daily_backup
 from derdesk.desk.safety.restoring import restore
 from derdesk.sandbox.sandbox import Sandbox

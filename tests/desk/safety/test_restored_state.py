@@ -8,15 +8,16 @@ import pytest
 from derdesk.desk.alarms import acknowledge_alarms, open_alarms
 from derdesk.desk.events.entering import Entry, add_event
 from derdesk.desk.events.polling import poll_events
-from derdesk.desk.events.queries import active_events
 from derdesk.desk.live.dispatching import armed_ids, give_order
 from derdesk.desk.live.manual import enter_value
 from derdesk.desk.live.standing_down import LINK_SETTING
 from derdesk.desk.offers.comparing import compare_offers
-from derdesk.desk.offers.outages import outages_between, save_outage
+from derdesk.desk.offers.outages import save_outage
 from derdesk.desk.offers.revising import send_owed_prices
 from derdesk.desk.overrides.applying import add_override, change_override, describe, end_override
-from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.queries.events import active_events
+from derdesk.desk.queries.outages import outages_between
+from derdesk.desk.queries.portfolio import aggregation
 from derdesk.desk.safety.backups import back_up
 from derdesk.desk.safety.restoring import restore
 from derdesk.desk.today.tasks import open_tasks

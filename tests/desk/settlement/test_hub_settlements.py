@@ -4,8 +4,9 @@ from decimal import Decimal
 import pytest
 
 from derdesk.base.errors import InputError
-from derdesk.desk.portfolio.queries import aggregation
-from derdesk.desk.settlement import baselines, hourly, hub
+from derdesk.desk.baselines import studies
+from derdesk.desk.queries.portfolio import aggregation
+from derdesk.desk.settlement import hourly, hub
 from derdesk.desk.settlement.hub_accuracy import run_hub_test
 from derdesk.desk.settlement.tasks import settlement_tasks
 from derdesk.market.baselines.methods import Method
@@ -86,8 +87,8 @@ def test_dr_hubs_baseline_and_rrmse_are_shown_beside_ours(called):
     with called.pjm.session().recording() as calls:
         assert run_hub_test(called, valley, YESTERDAY) == 7
         hub.download_settlements(called, JULY, YESTERDAY)
-    assert baselines.aggregation_accuracy(called, valley, YESTERDAY).hub_rrmse(Method.SAME_DAY) == 0.1
-    study = baselines.aggregation_baseline(called, valley, YESTERDAY, [15, 16])
+    assert studies.aggregation_accuracy(called, valley, YESTERDAY).hub_rrmse(Method.SAME_DAY) == 0.1
+    study = studies.aggregation_baseline(called, valley, YESTERDAY, [15, 16])
     assert [(hour.baseline_kw, hour.hub_kw) for hour in study.hours] == [(4500, 4500)] * 2
     for call in calls:
         for document in filter(None, (call.sent, call.received)):

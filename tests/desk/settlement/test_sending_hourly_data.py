@@ -8,7 +8,7 @@ import pytest
 from derdesk.base.errors import InputError
 from derdesk.desk import outbox
 from derdesk.desk.meter.sent import correction_tasks
-from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.queries.portfolio import aggregation
 from derdesk.desk.settlement import corrections, hourly, terms
 from derdesk.desk.settlement.couriers import COURIERS
 from derdesk.desk.settlement.tasks import settlement_tasks

@@ -7,7 +7,7 @@ import pytest
 from derdesk.base.errors import InputError
 from derdesk.desk.meter.importing import store_loads
 from derdesk.desk.offers import outages
-from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.queries.portfolio import aggregation
 from derdesk.desk.settlement import exclusions, terms
 from derdesk.desk.settlement.workbook import export_statements
 from derdesk.market.clock import MINUTE, at_ept, parse_instant

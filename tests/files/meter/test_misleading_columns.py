@@ -6,7 +6,7 @@ from itertools import accumulate
 import pytest
 
 from derdesk.desk.meter.importing import import_meter_files
-from derdesk.desk.meter.loads import net_load
+from derdesk.desk.queries.loads import net_load
 from tests.support.meter import at, expected, intervals, read, used, write
 
 ROWS = intervals("2026-07-14", "2026-07-16", 60)

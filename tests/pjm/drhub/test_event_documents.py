@@ -4,7 +4,7 @@ import pytest
 
 from derdesk.base.safe_xml import parse_xml
 from derdesk.desk.events.intake import take_in
-from derdesk.desk.events.queries import active_events, all_events
+from derdesk.desk.queries.events import active_events, all_events
 from derdesk.market.clock import parse_instant
 from derdesk.pjm.connection import Connection, Environment
 from derdesk.pjm.drhub.events import acknowledgement, read_events

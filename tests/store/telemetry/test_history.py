@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from derdesk.desk.live.charts import supply_chart
-from derdesk.desk.live.history import minute_averages, samples_between
+from derdesk.desk.queries.telemetry import minute_averages, samples_between
 from derdesk.market.clock import DAY, HOUR, MINUTE, day_bounds, parse_day
 from derdesk.market.telemetry.samples import Quality, SeriesKind, new_samples
 from derdesk.store.database import Database

@@ -6,8 +6,8 @@ from PySide6.QtWidgets import QApplication
 
 from derdesk.desk.compliance.area import AREA
 from derdesk.desk.events.entering import Entry, add_event
-from derdesk.desk.events.queries import all_events
 from derdesk.desk.meter.importing import import_meter_files, store_loads
+from derdesk.desk.queries.events import all_events
 from derdesk.market.clock import parse_instant
 from derdesk.market.events import EventKind
 from derdesk.market.readings import Loads

@@ -2,8 +2,8 @@
 
 import pytest
 
-from derdesk.desk.events.queries import all_events
 from derdesk.desk.live.sources import message_counts
+from derdesk.desk.queries.events import all_events
 from derdesk.market.telemetry.sources import Tally
 from derdesk.store import readings
 from derdesk.store.telemetry import history, live

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from derdesk.desk.live.groups import groups
-from derdesk.desk.live.history import retention_days
 from derdesk.desk.live.link import link_settings, point_map
-from derdesk.desk.live.sources import sources
-from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.queries.portfolio import aggregation
+from derdesk.desk.queries.regulation import performance_groups
+from derdesk.desk.queries.telemetry import retention_days, sources
 from derdesk.market.clock import HOUR
 from derdesk.market.telemetry.samples import SeriesKind
 from derdesk.market.telemetry.sources import Register
@@ -102,7 +101,7 @@ def test_regulation_shows_signal_response_and_scores_and_forms_a_group(desk, ui)
     ui.click("Performance group")
     ui.fill(members=[])
     ui.click("Save")
-    assert groups(desk) == []
+    assert performance_groups(desk) == []
 
 
 def test_reports_and_the_sample_size(portfolio, ui):

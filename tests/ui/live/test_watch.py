@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QWidget
 from derdesk.desk.events.entering import Entry, add_event
 from derdesk.desk.offers.building import build_offers
 from derdesk.desk.overrides.applying import add_override
-from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import DAY, HOUR, MINUTE
 from derdesk.market.events import EventKind
 from derdesk.market.overrides import Override, Reason

@@ -6,9 +6,9 @@ import pytest
 from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
 from PySide6.QtGui import QDropEvent
 
-from derdesk.desk.meter.loads import net_load
 from derdesk.desk.meter.sent import correction_tasks, mark_sent
 from derdesk.desk.portfolio.importing import import_portfolio
+from derdesk.desk.queries.loads import net_load
 from derdesk.market.attention import Link
 from tests.support.meter import (
     TEMPLATE_HEADER,

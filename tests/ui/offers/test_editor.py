@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QApplication, QLineEdit
 from derdesk.desk.offers.building import build_offers
 from derdesk.desk.offers.editing import restore_version, save_terms
 from derdesk.desk.offers.sources import set_availability
-from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import DAY
 from derdesk.market.offers.availability import Availability, Source
 from derdesk.market.offers.offer import Terms

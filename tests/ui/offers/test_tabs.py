@@ -1,10 +1,11 @@
 from openpyxl import load_workbook
 
 from derdesk.desk.events.entering import Entry, add_event
-from derdesk.desk.offers.awards import awards_between, save_awards
+from derdesk.desk.offers.awards import save_awards
 from derdesk.desk.offers.building import build_offers
 from derdesk.desk.offers.editing import set_fields
-from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.queries.awards import awards_between
+from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import DAY
 from derdesk.market.events import EventKind
 from derdesk.market.offers.availability import Source

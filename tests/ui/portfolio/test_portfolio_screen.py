@@ -2,7 +2,8 @@ from datetime import date
 from zipfile import ZipFile
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio import documents, queries
+from derdesk.desk.portfolio import documents
+from derdesk.desk.queries import portfolio as queries
 from derdesk.market.attention import Link
 from derdesk.ui.widgets.table import Table
 from tests.support.files import CASES

@@ -1,6 +1,7 @@
 from datetime import date, timedelta
 
-from derdesk.desk.portfolio import editing, queries
+from derdesk.desk.portfolio import editing
+from derdesk.desk.queries import portfolio as queries
 from derdesk.desk.registration.hub.downloading import download_from_drhub
 from derdesk.desk.registration.hub.sending import send_to_drhub
 from derdesk.sandbox.drhub.registration_book import Book

@@ -5,9 +5,9 @@ import openpyxl
 import pytest
 
 from derdesk.desk.offers.awards import save_awards
-from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.queries.portfolio import aggregation
+from derdesk.desk.queries.terms import method_of
 from derdesk.desk.settlement.tasks import settlement_tasks
-from derdesk.desk.settlement.terms import method_of
 from derdesk.market.baselines.methods import Method
 from derdesk.market.clock import at_ept
 from derdesk.market.offers.awards import Award, Product

@@ -6,7 +6,7 @@ from PySide6.QtCore import Qt
 
 from derdesk.desk.alarms import open_alarms, raise_alarm
 from derdesk.desk.desk import Desk
-from derdesk.desk.safety.failures import log_file
+from derdesk.desk.failures import log_file
 from derdesk.market.attention import Alarm, Link, Severity
 from derdesk.pjm.connection import Environment
 from derdesk.practice.places import demo_database

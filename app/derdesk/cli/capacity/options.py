@@ -9,8 +9,8 @@ import typer
 
 from derdesk.cli.invocation import open_desk
 from derdesk.cli.options import parse_decimal
-from derdesk.desk.capacity.books import current_year, year_book
 from derdesk.desk.desk import Desk
+from derdesk.desk.queries.capacity import current_year, year_book
 from derdesk.market.capacity.book import Book
 from derdesk.market.clock import DeliveryYear
 

@@ -10,10 +10,10 @@ from derdesk.cli.capacity.options import Price, ResourceName, Year, money, open_
 from derdesk.cli.invocation import emit, open_desk, table, warn
 from derdesk.cli.options import DayFirst, OperatingDay, only_given, optional_day
 from derdesk.desk.capacity import committing, overview, resources
-from derdesk.desk.capacity.books import year_book
-from derdesk.desk.capacity.commitments import commitments_on
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio.queries import aggregation_by_id
+from derdesk.desk.queries.capacity import year_book
+from derdesk.desk.queries.commitments import commitments_on
+from derdesk.desk.queries.portfolio import aggregation_by_id
 from derdesk.market.capacity.book import Book
 from derdesk.market.capacity.position import Position, position
 from derdesk.market.capacity.resources import Season

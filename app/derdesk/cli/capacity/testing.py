@@ -9,7 +9,7 @@ from derdesk.cli.capacity.options import ResourceName, Year, open_book
 from derdesk.cli.invocation import emit, new_app, open_desk, table
 from derdesk.cli.options import DayFirst
 from derdesk.desk.capacity import testing
-from derdesk.desk.capacity.books import year_book
+from derdesk.desk.queries.capacity import year_book
 from derdesk.market.capacity.book import Book
 from derdesk.market.capacity.testing import CapacityTest, standing
 from derdesk.market.clock import DeliveryYear, operating_day, parse_instant, show_instant

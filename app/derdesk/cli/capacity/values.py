@@ -10,7 +10,7 @@ from derdesk.cli.capacity.options import Floor, Year, money, open_book
 from derdesk.cli.invocation import emit, table, warn
 from derdesk.cli.options import AggregationName
 from derdesk.desk.capacity import valuing
-from derdesk.desk.portfolio.queries import aggregation, find_der
+from derdesk.desk.queries.portfolio import aggregation, find_der
 from derdesk.market.capacity.accreditation import RatingClass, Regime
 from derdesk.market.display import show_value
 from derdesk.market.labels import label

@@ -14,7 +14,7 @@ from derdesk.cli.offer.options import Day, read_day
 from derdesk.cli.options import AggregationName, DayFirst, only_given, optional_instant
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers import outages
-from derdesk.desk.portfolio import queries
+from derdesk.desk.queries import portfolio
 from derdesk.market.clock import floor_minute
 from derdesk.market.offers.availability import SOURCE_TITLES, Availability, Source
 from derdesk.market.offers.edits import parse_amount
@@ -32,9 +32,9 @@ Until = Annotated[str | None, typer.Option("--to", metavar="TIME", help="When it
 
 def _ders(desk: Desk, name: str, named: list[str] | None) -> Sequence[Der]:
     return (
-        [queries.find_der(desk, each, name) for each in named]
+        [portfolio.find_der(desk, each, name) for each in named]
         if named
-        else queries.aggregation(desk, name).ders
+        else portfolio.aggregation(desk, name).ders
     )
 
 
@@ -137,8 +137,8 @@ def add(
     """Record an outage, by default from now until further notice."""
     with open_desk() as desk:
         new = Outage(
-            aggregation_id=queries.aggregation(desk, name).id,
-            der_id=queries.find_der(desk, der, name).id if der else None,
+            aggregation_id=portfolio.aggregation(desk, name).id,
+            der_id=portfolio.find_der(desk, der, name).id if der else None,
             start=optional_instant(start, day_first) or floor_minute(desk.now()),
             end=optional_instant(end, day_first),
             kind=kind,

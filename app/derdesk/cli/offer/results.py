@@ -9,9 +9,10 @@ from derdesk.cli.invocation import attributes, emit, open_desk, table, warn
 from derdesk.cli.offer.options import Day, names_of, read_day
 from derdesk.cli.options import AggregationName, AggregationOrAll, DayFirst
 from derdesk.desk.offers import forecasting
-from derdesk.desk.offers.awards import active_subzones, download_awards, standing_awards
+from derdesk.desk.offers.awards import download_awards
 from derdesk.desk.offers.replaying import replay_offer
-from derdesk.desk.portfolio import queries
+from derdesk.desk.queries import portfolio
+from derdesk.desk.queries.awards import active_subzones, standing_awards
 from derdesk.market.clock import day_bounds, hour_at
 from derdesk.market.offers.awards import PRODUCT_TITLES
 from derdesk.market.offers.replay import Period
@@ -29,9 +30,11 @@ def awards(
         when = read_day(desk, day, day_first)
         if download:
             download_awards(desk, when)
-        found = standing_awards(desk, *day_bounds(when), queries.aggregation(desk, name).id if name else None)
+        found = standing_awards(
+            desk, *day_bounds(when), portfolio.aggregation(desk, name).id if name else None
+        )
         names = {
-            each.aggregation_id: queries.aggregation_by_id(desk, each.aggregation_id).name for each in found
+            each.aggregation_id: portfolio.aggregation_by_id(desk, each.aggregation_id).name for each in found
         }
         subzones = active_subzones(desk, when)
     listed = [

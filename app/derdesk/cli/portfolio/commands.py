@@ -13,8 +13,9 @@ from derdesk.cli.options import AggregationOrAll, DayFirst
 from derdesk.cli.portfolio import records as record_commands
 from derdesk.cli.portfolio.options import Home, Values, emit_record, typed_values
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio import editing, queries
+from derdesk.desk.portfolio import editing
 from derdesk.desk.portfolio import history as changes
+from derdesk.desk.queries import portfolio
 from derdesk.market.labels import label, market_labels
 from derdesk.market.portfolio import Der
 from derdesk.market.records.catalogue import RECORD_TYPES
@@ -65,7 +66,7 @@ def list_(
     from derdesk.desk.portfolio.exporting import der_rows
 
     with open_desk() as desk:
-        held = queries.portfolio(desk)
+        held = portfolio.portfolio(desk)
         ders = held.aggregation(name).ders if name else held.unassigned if unassigned else held.ders
         if words := search.casefold().split():
             ders = [der for der in ders if all(word in held.search_texts[der.id] for word in words)]
@@ -96,7 +97,7 @@ def tree() -> None:
     from derdesk.desk.portfolio.outline import outline
 
     with open_desk() as desk:
-        branches, unassigned = outline(desk), queries.portfolio(desk).unassigned
+        branches, unassigned = outline(desk), portfolio.portfolio(desk).unassigned
     lines, document = [], []
     for branch in branches:
         members = {each.name: [der.name for der in each.ders] for each in branch.aggregations}
@@ -112,7 +113,7 @@ def tree() -> None:
 def show(name: Name, home: Home = None) -> None:
     """Every recorded field of one DER."""
     with open_desk() as desk:
-        emit_record(queries.find_der(desk, name, home))
+        emit_record(portfolio.find_der(desk, name, home))
 
 
 @app.command()
@@ -124,7 +125,7 @@ def add(
 ) -> None:
     """Add one DER, unassigned unless --in names its aggregation."""
     with open_desk() as desk:
-        der = Der(name=name, aggregation_id=queries.aggregation(desk, home).id if home else None)
+        der = Der(name=name, aggregation_id=portfolio.aggregation(desk, home).id if home else None)
         emit_record(editing.save_record(desk, replace(der, **typed_values(desk, DER, values, day_first))))
 
 
@@ -132,8 +133,8 @@ def _chosen(desk: Desk, names: list[str] | None, home: str | None, every: bool) 
     if bool(names) == every or (every and not home):
         raise UsageError("Name some DERs, or give --all with --in AGG.")
     if every:
-        return [der.id for der in queries.aggregation(desk, home or "").ders]
-    return [queries.find_der(desk, name, home).id for name in names or ()]
+        return [der.id for der in portfolio.aggregation(desk, home or "").ders]
+    return [portfolio.find_der(desk, name, home).id for name in names or ()]
 
 
 @app.command()
@@ -166,7 +167,7 @@ def move(
     if bool(to) == unassign:
         raise UsageError("Give either --to AGG or --unassign.")
     with open_desk() as desk:
-        target = queries.aggregation(desk, to).id if to else None
+        target = portfolio.aggregation(desk, to).id if to else None
         moved = editing.move_ders(desk, _chosen(desk, names, home, every), target)
     emit({"moved": moved}, f"Moved {counted(moved, 'DER')}.")
 
@@ -204,7 +205,7 @@ def history(
                 table(["When", "Who", "Action"], (list(each.values()) for each in recent)),
             )
             return
-        record = queries.find_der(desk, name, home) if name else queries.aggregation(desk, home or "")
+        record = portfolio.find_der(desk, name, home) if name else portfolio.aggregation(desk, home or "")
         lines = changes.record_history(desk, record)
     headers = ["When", "Who", "What", "Before", "After", "Action"]
     emit({"history": lines}, table(headers, (list(vars(line).values()) for line in lines)))
@@ -216,7 +217,7 @@ def export(file: Target, name: AggregationOrAll = None) -> None:
     from derdesk.desk.portfolio.exporting import export_portfolio
 
     with open_desk() as desk:
-        written = export_portfolio(desk, file, queries.aggregation(desk, name).ders if name else None)
+        written = export_portfolio(desk, file, portfolio.aggregation(desk, name).ders if name else None)
     emit({"file": file, "ders": written}, f"Wrote {counted(written, 'DER')} to {file}.")
 
 

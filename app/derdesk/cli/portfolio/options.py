@@ -6,7 +6,7 @@ import typer
 
 from derdesk.cli.invocation import UsageError, attributes, emit, table
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio.pnodes import pnode_id
+from derdesk.desk.queries.pnodes import pnode_id
 from derdesk.market.records.catalogue import Record, type_of
 from derdesk.market.records.fields import RecordType
 from derdesk.market.records.parsing import parse_value

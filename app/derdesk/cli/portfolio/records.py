@@ -13,7 +13,9 @@ from derdesk.cli.invocation import UsageError, attributes, emit, new_app, open_d
 from derdesk.cli.options import DayFirst
 from derdesk.cli.portfolio.options import Home, Values, emit_record, record_fields, typed_values
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio import documents, editing, pnodes, queries
+from derdesk.desk.portfolio import documents, editing, pnodes
+from derdesk.desk.queries import portfolio
+from derdesk.desk.queries.pnodes import search_pnodes
 from derdesk.market.labels import label
 from derdesk.market.parties import edc_key
 from derdesk.market.records.catalogue import AGGREGATION, COMPANY, DISPATCHER, EDC
@@ -32,12 +34,12 @@ def _record_commands(
     key = str.casefold if kind is AGGREGATION else edc_key
 
     def named(desk: Desk, name: str) -> Any:
-        return next((each for each in among(queries.portfolio(desk)) if key(each.name) == key(name)), None)
+        return next((each for each in among(portfolio.portfolio(desk)) if key(each.name) == key(name)), None)
 
     @group.command("list", help=f"Every {kind.noun}.")
     def list_() -> None:
         with open_desk() as desk:
-            records = among(queries.portfolio(desk))
+            records = among(portfolio.portfolio(desk))
         fields = [kind.fields[name] for name in ("name", *columns)]
         rows = ([shown(field, getattr(each, field.name)) or None for field in fields] for each in records)
         emit({kind.table: list(map(record_fields, records))}, table([field.label for field in fields], rows))
@@ -65,7 +67,7 @@ def _record_commands(
 def company(values: Values = None, day_first: DayFirst = False) -> None:
     """Show or change your company's name at PJM, and the dates of its agreement and training."""
     with open_desk() as desk:
-        record = replace(queries.portfolio(desk).company, **typed_values(desk, COMPANY, values, day_first))
+        record = replace(portfolio.portfolio(desk).company, **typed_values(desk, COMPANY, values, day_first))
         emit_record(editing.save_record(desk, record) if values else record)
 
 
@@ -89,7 +91,7 @@ def search(
 ) -> None:
     """Look pnodes up by name."""
     with open_desk() as desk:
-        found = pnodes.search_pnodes(desk, words, zone)
+        found = search_pnodes(desk, words, zone)
     rows = ((node.id, node.name, node.kind, node.zone, node.retired_on) for node in found)
     emit({"pnodes": found}, table(["Pnode", "Name", "Kind", "Zone", "Retired"], rows))
 
@@ -104,11 +106,11 @@ def _owner(desk: Desk, der: str | None, home: str | None, edc: str | None) -> do
     if bool(der or home) == bool(edc):
         raise UsageError("Say whose it is: --der, --in AGG for an aggregation's own, or --edc.")
     if edc:
-        known = queries.portfolio(desk).edcs
+        known = portfolio.portfolio(desk).edcs
         if edc_key(edc) not in {edc_key(each.name) for each in known}:
             raise NotFoundError("EDC", edc, [each.name for each in known])
-        return queries.portfolio(desk).edc(edc)
-    return queries.find_der(desk, der, home) if der else queries.aggregation(desk, home or "")
+        return portfolio.portfolio(desk).edc(edc)
+    return portfolio.find_der(desk, der, home) if der else portfolio.aggregation(desk, home or "")
 
 
 @_documents.command()
@@ -151,7 +153,7 @@ def unshare_document(document_id: DocumentId) -> None:
 def list_documents(der: DerName = None, home: Home = None, edc: EdcName = None) -> None:
     """Every document, or one owner's."""
     with open_desk() as desk:
-        held = queries.portfolio(desk)
+        held = portfolio.portfolio(desk)
         found = (
             documents.documents_of(desk, _owner(desk, der, home, edc))
             if der or home or edc

@@ -12,10 +12,10 @@ from derdesk.cli.invocation import UsageError, emit, new_app, open_desk, table, 
 from derdesk.cli.options import AggregationName, AggregationOrAll
 from derdesk.cli.portfolio.options import split_pair
 from derdesk.cli.registration import drhub, review
-from derdesk.desk.portfolio import queries
-from derdesk.desk.portfolio.pnodes import pnode_id
+from derdesk.desk.queries import portfolio
+from derdesk.desk.queries.findings import check_portfolio, check_registration
+from derdesk.desk.queries.pnodes import pnode_id
 from derdesk.desk.registration import arranging
-from derdesk.desk.registration.checking import check_portfolio, check_registration
 from derdesk.market.labels import market_labels
 from derdesk.market.records.parsing import parse_number, parse_whole
 from derdesk.market.registration.factors import factors_of, lmp_from_dfax, weighted
@@ -53,7 +53,7 @@ def check(
 ) -> None:
     """Check against PJM's rules. Exits 1 if there is an error."""
     with open_desk() as desk:
-        found = check_registration(desk, queries.aggregation(desk, name)) if name else check_portfolio(desk)
+        found = check_registration(desk, portfolio.aggregation(desk, name)) if name else check_portfolio(desk)
     errors = [finding for finding in found if finding.is_error]
     shown = errors if errors_only else found
     lines = [
@@ -84,7 +84,7 @@ def factors(
     if (energy is None) != (shadow_price is None) or (energy and (lmp or not dfax)):
         raise UsageError("An LMP from the dfax needs --dfax, --energy and --shadow-price, and no --lmp.")
     with open_desk() as desk:
-        found = factors_of(queries.aggregation(desk, name))
+        found = factors_of(portfolio.aggregation(desk, name))
     aggregate = {"dfax": weighted(found, _by_pnode(dfax), "dfax")} if dfax else {}
     if lmp:
         aggregate["lmp"] = weighted(found, _by_pnode(lmp), "LMP")
@@ -150,8 +150,8 @@ def relocate(
 ) -> None:
     """Record that the EDC has moved sites to another pnode for good. It may split the aggregation."""
     with open_desk() as desk:
-        group = queries.aggregation(desk, name)
-        moving = [queries.find_der(desk, each, name) for each in der] if der else group.ders
+        group = portfolio.aggregation(desk, name)
+        moving = [portfolio.find_der(desk, each, name) for each in der] if der else group.ders
         carry_out = arranging.plan_relocation if dry_run else arranging.apply_relocation
         plan = carry_out(desk, group.id, [each.id for each in moving], pnode_id(desk, pnode))
     document = {
@@ -172,6 +172,6 @@ def package(
     from derdesk.desk.registration.packaging import write_package
 
     with open_desk() as desk:
-        written = write_package(desk, queries.aggregation(desk, name).id, out)
+        written = write_package(desk, portfolio.aggregation(desk, name).id, out)
     warn(*written.notes)
     emit(written, f"Wrote {counted(len(written.files), 'file')} to {written.folder}.")

@@ -10,7 +10,7 @@ from derdesk.base.errors import InputError
 from derdesk.base.words import counted, listed
 from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table, warn
 from derdesk.cli.options import AggregationName, DayFirst, optional_day
-from derdesk.desk.portfolio import queries
+from derdesk.desk.queries import portfolio
 
 if TYPE_CHECKING:
     from derdesk.store.outbox import Message
@@ -44,7 +44,7 @@ def compare(name: AggregationName) -> None:
     from derdesk.desk.registration.hub.sending import plan_send
 
     with open_desk() as desk:
-        plan = plan_send(desk, queries.aggregation(desk, name).id)
+        plan = plan_send(desk, portfolio.aggregation(desk, name).id)
     warn(*filter(None, [plan.obstacle]))
     changes = [
         {
@@ -70,7 +70,7 @@ def _send(name: str, *, submit: bool, comment: str = "", accept_warnings: bool =
     from derdesk.desk.registration.hub.sending import plan_send, send_to_drhub
 
     with open_desk() as desk:
-        plan = plan_send(desk, queries.aggregation(desk, name).id)
+        plan = plan_send(desk, portfolio.aggregation(desk, name).id)
         if (
             submit
             and plan.findings
@@ -110,7 +110,7 @@ def _act(name: str, action: str, comment: str, last_day: str | None = None, day_
     from derdesk.desk.registration.hub.sending import HubAction, act_at_drhub
 
     with open_desk() as desk:
-        group, day = queries.aggregation(desk, name), optional_day(last_day, day_first)
+        group, day = portfolio.aggregation(desk, name), optional_day(last_day, day_first)
         _emit_sent(act_at_drhub(desk, group.id, HubAction(action), last_day=day, comment=comment))
 
 
@@ -159,5 +159,5 @@ def resolve(name: AggregationName, keep: Annotated[Side, typer.Option(help="Whos
     from derdesk.desk.registration.hub.comparing import resolve_conflicts
 
     with open_desk() as desk:
-        settled = resolve_conflicts(desk, queries.aggregation(desk, name).id, keep_ours=keep is Side.OURS)
+        settled = resolve_conflicts(desk, portfolio.aggregation(desk, name).id, keep_ours=keep is Side.OURS)
     emit({"settled": settled}, f"Settled {counted(settled, 'value')}.")

@@ -7,7 +7,7 @@ import typer
 from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table
 from derdesk.cli.options import AggregationName, AggregationOrAll, DayFirst, optional_day
 from derdesk.cli.portfolio.options import split_pair
-from derdesk.desk.portfolio import queries
+from derdesk.desk.queries import portfolio
 from derdesk.desk.registration import following
 from derdesk.desk.registration.following import Standing
 from derdesk.market.clock import show_day
@@ -39,7 +39,7 @@ def status(name: AggregationOrAll = None) -> None:
     """Where each registration stands. For one, its steps so far too."""
     with open_desk() as desk:
         found = (
-            [following.standing(desk, queries.aggregation(desk, name).id)]
+            [following.standing(desk, portfolio.aggregation(desk, name).id)]
             if name
             else following.standings(desk)
         )
@@ -82,7 +82,7 @@ def step(
     from derdesk.desk.registration.reviewing import Report, record_step, submitted_der
 
     with open_desk() as desk:
-        group = queries.aggregation(desk, name)
+        group = portfolio.aggregation(desk, name)
         limits_kw: dict[int | None, float] = {} if max_kw is None else {None: max_kw}
         for der, value in (split_pair(pair, "DER1=250") for pair in limit or ()):
             limits_kw[submitted_der(desk, group.id, der).id] = float(parse_number(value))
@@ -105,7 +105,7 @@ def diff(
 ) -> None:
     """How today's inventory differs from the approved revision."""
     with open_desk() as desk:
-        found = following.standing(desk, queries.aggregation(desk, name).id)
+        found = following.standing(desk, portfolio.aggregation(desk, name).id)
         lines = (
             following.pending_changes(desk, found)
             if revision is None
@@ -123,7 +123,7 @@ def ready(
 ) -> None:
     """Tick a step of the checklist that follows approval."""
     with open_desk() as desk:
-        group = queries.aggregation(desk, name)
+        group = portfolio.aggregation(desk, name)
         following.mark_ready(desk, group.id, item, done=not undone)
         found = following.standing(desk, group.id)
     emit(_standing_json(found), f"{group.name}: {len(found.readiness)} of {len(Readiness)} steps done.")
@@ -133,7 +133,7 @@ def ready(
 def verify(name: AggregationName) -> None:
     """Record the yearly confirmation that its data is still complete and accurate."""
     with open_desk() as desk:
-        group = queries.aggregation(desk, name)
+        group = portfolio.aggregation(desk, name)
         following.mark_verified(desk, group.id)
         found = following.standing(desk, group.id)
     emit(_standing_json(found), f"{group.name} is verified as of today.")
@@ -147,7 +147,7 @@ def open_dispute(
 ) -> None:
     """Add a dispute to the log."""
     with open_desk() as desk:
-        opened = following.open_dispute(desk, queries.aggregation(desk, name).id, matter, summary)
+        opened = following.open_dispute(desk, portfolio.aggregation(desk, name).id, matter, summary)
     emit(
         {"id": opened.id, "decided_by": matter.decided_by},
         f"Dispute {opened.id}. Decided by: {matter.decided_by}.",
@@ -169,7 +169,7 @@ def close(
 def list_disputes(name: AggregationOrAll = None) -> None:
     """The log, newest first."""
     with open_desk() as desk:
-        held = queries.portfolio(desk)
+        held = portfolio.portfolio(desk)
         found = following.disputes(desk, held.aggregation(name).id if name else None)
     keys = ("id", "matter", "opened_on", "summary", "closed_on", "outcome")
     records = [

@@ -11,10 +11,10 @@ from derdesk.base.words import counted
 from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table, warn
 from derdesk.cli.options import AggregationName
 from derdesk.cli.telemetry.options import absolute
-from derdesk.desk.connection.secrets import read_secret
 from derdesk.desk.live import link
 from derdesk.desk.live.secrets import LINK_KEY_PASSWORD
-from derdesk.desk.portfolio.queries import aggregation, aggregation_by_id
+from derdesk.desk.queries.portfolio import aggregation, aggregation_by_id
+from derdesk.desk.secrets import read_secret
 from derdesk.market.telemetry.points import LinkSettings, Master, Point, Quantity, master_name
 
 link_app = new_app("The DNP3 outstation that PJM's masters poll.")

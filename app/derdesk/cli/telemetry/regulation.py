@@ -8,6 +8,7 @@ from derdesk.base.words import listed
 from derdesk.cli.invocation import emit, new_app, open_desk, table
 from derdesk.cli.options import AggregationName, DayFirst, optional_day
 from derdesk.desk.live import groups
+from derdesk.desk.queries.regulation import performance_groups
 from derdesk.market.clock import day_bounds, hour_at
 from derdesk.market.display import show_value
 
@@ -22,8 +23,8 @@ def regulation(
     day_first: DayFirst = False,
 ) -> None:
     """The hourly regulation scores, under both formulas."""
-    from derdesk.desk.live.regulation import rolling_score, scored_hours
-    from derdesk.desk.portfolio.queries import aggregation
+    from derdesk.desk.queries.portfolio import aggregation
+    from derdesk.desk.queries.regulation import rolling_score, scored_hours
 
     with open_desk() as desk:
         key = aggregation(desk, name).id
@@ -48,7 +49,9 @@ def regulation(
 def list_groups() -> None:
     """List the groups."""
     with open_desk() as desk:
-        rows = [(group.name, groups.member_names(desk, group), group.basis) for group in groups.groups(desk)]
+        rows = [
+            (group.name, groups.member_names(desk, group), group.basis) for group in performance_groups(desk)
+        ]
     documents = [{"name": name, "members": members, "basis": basis} for name, members, basis in rows]
     lines = ((name, listed(members), basis) for name, members, basis in rows)
     emit({"groups": documents}, table(["Group", "Members", "Allowed because"], lines))

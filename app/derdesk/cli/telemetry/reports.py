@@ -105,9 +105,9 @@ def assignments(
     name: AggregationOrAll = None, start: Start = None, end: End = None, day_first: DayFirst = False
 ) -> None:
     """The SR and SECR assignments that came over PJM's link."""
-    from derdesk.desk.live.assignments import assignments_between
     from derdesk.desk.live.history import check_period
-    from derdesk.desk.portfolio.queries import aggregation, aggregation_by_id
+    from derdesk.desk.queries.assignments import assignments_between
+    from derdesk.desk.queries.portfolio import aggregation, aggregation_by_id
 
     with open_desk() as desk:
         first, last = period(desk, start, end, day_first)

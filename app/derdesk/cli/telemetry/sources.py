@@ -9,9 +9,9 @@ import typer
 from derdesk.base.errors import InputError
 from derdesk.cli.invocation import emit, open_desk, table, warn
 from derdesk.cli.telemetry.options import absolute
-from derdesk.desk.connection.secrets import Place, place_of, read_secret
 from derdesk.desk.live.secrets import broker_password
 from derdesk.desk.live.sources import check_source, remove_source, save_source, source_at, source_named
+from derdesk.desk.secrets import Place, place_of, read_secret
 from derdesk.market.telemetry.sources import (
     ModbusLayout,
     MqttLayout,

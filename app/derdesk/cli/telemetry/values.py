@@ -18,7 +18,7 @@ def status(name: AggregationOrAll = None) -> None:
     """Each aggregation's live MW and quality. With a name, its sites and its event too."""
     from derdesk.desk.live.overview import aggregation_rows
     from derdesk.desk.live.reporting import is_collecting
-    from derdesk.desk.portfolio.queries import aggregation
+    from derdesk.desk.queries.portfolio import aggregation
 
     with open_desk() as desk:
         wanted = aggregation(desk, name).id if name else None
@@ -130,7 +130,8 @@ def manual(
 
 def retention(days: Annotated[int | None, typer.Argument(help="The new number of days.")] = None) -> None:
     """Show or set how long samples are kept. Their 1-minute averages are kept for good."""
-    from derdesk.desk.live.history import retention_days, set_retention_days
+    from derdesk.desk.live.history import set_retention_days
+    from derdesk.desk.queries.telemetry import retention_days
 
     with open_desk() as desk:
         if days is not None:

@@ -13,15 +13,15 @@ from numpy.typing import NDArray
 
 from derdesk.base.progress import Progress
 from derdesk.base.words import listed
-from derdesk.desk.capacity.books import year_book
 from derdesk.desk.capacity.emergencies import emergencies_of, find_emergency, sellers_in
 from derdesk.desk.capacity.measuring import measure
 from derdesk.desk.capacity.quantities import MOST_HOURS
 from derdesk.desk.desk import Desk
-from derdesk.desk.events.queries import reserve_removals
-from derdesk.desk.live.assignments import assignments_between
-from derdesk.desk.offers.awards import awards_between
-from derdesk.desk.offers.outages import outages_between
+from derdesk.desk.queries.assignments import assignments_between
+from derdesk.desk.queries.awards import awards_between
+from derdesk.desk.queries.capacity import year_book
+from derdesk.desk.queries.events import reserve_removals
+from derdesk.desk.queries.outages import outages_between
 from derdesk.market.capacity import charges
 from derdesk.market.capacity.accreditation import DerValue
 from derdesk.market.capacity.book import Book

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from derdesk.desk.capacity.books import year_book
 from derdesk.desk.desk import Desk
+from derdesk.desk.queries.capacity import year_book
 from derdesk.market.capacity.book import Book
 from derdesk.market.capacity.resources import CapacityResource
 from derdesk.market.clock import DeliveryYear

@@ -7,10 +7,10 @@ from datetime import date
 from derdesk.base.errors import InputError, NotFoundError, StorageError
 from derdesk.base.words import listed
 from derdesk.desk.alarms import forget_unstored, raise_unstored, sync_alarms
-from derdesk.desk.capacity.books import current_year, year_book
 from derdesk.desk.capacity.quantities import MOST_HOURS, check_number, check_text
 from derdesk.desk.desk import Desk
 from derdesk.desk.ids import is_possible_id
+from derdesk.desk.queries.capacity import current_year, year_book
 from derdesk.market.attention import Alarm, Link, Severity
 from derdesk.market.capacity.book import Book
 from derdesk.market.capacity.emergencies import Emergency, Footprint, area_names, place_names

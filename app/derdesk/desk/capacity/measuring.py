@@ -8,9 +8,9 @@ from itertools import groupby
 import numpy as np
 
 from derdesk.base.progress import Progress
+from derdesk.desk.baselines.studies import baselines_kw
 from derdesk.desk.desk import Desk
-from derdesk.desk.meter.loads import net_load
-from derdesk.desk.settlement.baselines import baselines_kw
+from derdesk.desk.queries.loads import net_load
 from derdesk.market.capacity.accreditation import DerValue
 from derdesk.market.capacity.book import Book
 from derdesk.market.capacity.delivery import Delivery, Site, deliveries, is_metered

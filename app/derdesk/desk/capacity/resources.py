@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 from derdesk.base.errors import InputError
 from derdesk.base.words import listed
-from derdesk.desk.capacity.books import year_book
 from derdesk.desk.capacity.changing import changing, save_change
 from derdesk.desk.capacity.quantities import check_number, check_text
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.queries.capacity import year_book
+from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.capacity.book import Book
 from derdesk.market.capacity.resources import CapacityResource, Step
 from derdesk.market.clock import DeliveryYear

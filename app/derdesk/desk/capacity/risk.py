@@ -7,10 +7,10 @@ from decimal import Decimal
 from derdesk.base.errors import InputError
 from derdesk.base.words import dollars, duration
 from derdesk.desk.capacity.assessing import charged_before
-from derdesk.desk.capacity.books import year_book
 from derdesk.desk.capacity.emergencies import emergencies_of
 from derdesk.desk.capacity.quantities import MOST_HOURS, check_number
 from derdesk.desk.desk import Desk
+from derdesk.desk.queries.capacity import year_book
 from derdesk.market.capacity.book import Book
 from derdesk.market.capacity.emergencies import PAI, Footprint, interval_starts
 from derdesk.market.capacity.resources import CapacityResource

@@ -6,10 +6,10 @@ from datetime import date
 
 from derdesk.base.words import counted, dollars, listed
 from derdesk.desk.capacity import overview
-from derdesk.desk.capacity.books import current_year, year_book, years_with_resources
 from derdesk.desk.capacity.planning import auction_opens
 from derdesk.desk.capacity.testing import standings, tests_of
 from derdesk.desk.desk import Desk
+from derdesk.desk.queries.capacity import current_year, year_book, years_with_resources
 from derdesk.market.attention import Link, Severity, Task
 from derdesk.market.calendar import deadline
 from derdesk.market.capacity.auction import milestones

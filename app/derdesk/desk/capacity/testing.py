@@ -5,11 +5,11 @@ from datetime import datetime
 
 from derdesk.base.errors import InputError, NotFoundError
 from derdesk.base.progress import Progress
-from derdesk.desk.capacity.books import year_book
 from derdesk.desk.capacity.changing import changing
 from derdesk.desk.capacity.measuring import measure
 from derdesk.desk.desk import Desk
 from derdesk.desk.ids import is_possible_id
+from derdesk.desk.queries.capacity import year_book
 from derdesk.market.capacity.book import Book
 from derdesk.market.capacity.charges import require_figures
 from derdesk.market.capacity.emergencies import PAI, interval_starts

@@ -6,9 +6,9 @@ from typing import Any
 
 from derdesk.base.errors import InputError
 from derdesk.base.words import listed
-from derdesk.desk.capacity.books import year_book
 from derdesk.desk.capacity.quantities import MOST_PRICE, check_number
 from derdesk.desk.desk import Desk
+from derdesk.desk.queries.capacity import year_book
 from derdesk.desk.rule_values import set_rule
 from derdesk.market.capacity.accreditation import (
     DerTerms,

@@ -9,10 +9,10 @@ from derdesk.desk.compliance.assignments import assigned_slots
 from derdesk.desk.compliance.event_loads import event_loads
 from derdesk.desk.compliance.record import Record, Requirement, Version
 from derdesk.desk.desk import Desk
-from derdesk.desk.events.queries import all_events, event_by_id, events_between
 from derdesk.desk.offers.band import eco_band
-from derdesk.desk.portfolio.queries import aggregation_by_id, ders_by_account
-from derdesk.desk.registration.trading import trading_aggregations
+from derdesk.desk.queries.events import all_events, event_by_id, events_between
+from derdesk.desk.queries.portfolio import aggregation_by_id, ders_by_account
+from derdesk.desk.queries.trading import trading_aggregations
 from derdesk.market.clock import DAY, INTERVAL, MINUTE, day_bounds, floor_interval
 from derdesk.market.events import LONGEST, RESERVE_KINDS, Event, EventKind
 from derdesk.market.portfolio import Aggregation, Der, Market

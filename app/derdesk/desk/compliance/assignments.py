@@ -6,10 +6,10 @@ from datetime import datetime
 from decimal import Decimal
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.events.queries import reserve_removals
-from derdesk.desk.live.assignments import assignments_between
-from derdesk.desk.offers.awards import awards_between
-from derdesk.desk.prices.queries import reserve_prices_between
+from derdesk.desk.queries.assignments import assignments_between
+from derdesk.desk.queries.awards import awards_between
+from derdesk.desk.queries.events import reserve_removals
+from derdesk.desk.queries.prices import reserve_prices_between
 from derdesk.market.clock import INTERVAL, floor_interval, operating_day
 from derdesk.market.portfolio import Aggregation, Market, Subzone
 from derdesk.market.prices import PriceMarket

@@ -11,7 +11,7 @@ from derdesk.desk.compliance.assessing import records_between
 from derdesk.desk.compliance.assignments import priced_slots
 from derdesk.desk.compliance.record import Record
 from derdesk.desk.desk import Desk
-from derdesk.desk.events.queries import events_between
+from derdesk.desk.queries.events import events_between
 from derdesk.market.clock import DAY, at_ept, day_bounds, hour_at, operating_day
 from derdesk.market.events import DISPATCH_KINDS, EventKind
 from derdesk.market.portfolio import Aggregation, Market

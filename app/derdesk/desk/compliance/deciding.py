@@ -6,7 +6,7 @@ from derdesk.base.errors import InputError
 from derdesk.desk.compliance.assessing import record_by_id
 from derdesk.desk.compliance.record import Record
 from derdesk.desk.desk import Desk
-from derdesk.desk.events.queries import event_subject
+from derdesk.desk.queries.events import event_subject
 from derdesk.market.events import EventKind
 from derdesk.market.reserves.explaining import required_name, show_kw
 from derdesk.market.reserves.records import Particulars

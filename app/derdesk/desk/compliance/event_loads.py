@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.keeping import kept_until_changed
-from derdesk.desk.meter.loads import net_load
+from derdesk.desk.queries.loads import net_load
 from derdesk.market.readings import Loads
 from derdesk.market.reserves.windows import Window
 

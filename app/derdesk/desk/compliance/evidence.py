@@ -13,8 +13,8 @@ from derdesk.desk.compliance.reviewing import review
 from derdesk.desk.compliance.uploading import template_document
 from derdesk.desk.desk import Desk
 from derdesk.desk.events.acknowledging import acknowledgement_subject
-from derdesk.desk.events.queries import event_subject
 from derdesk.desk.meter.sources import source_files
+from derdesk.desk.queries.events import event_subject
 from derdesk.files.saving import safe_file_name, save_bytes
 from derdesk.files.spreadsheets import delimited_text
 from derdesk.market.clock import EPT

@@ -7,7 +7,7 @@ from datetime import date, datetime
 from derdesk.desk.compliance.assessing import has_record
 from derdesk.desk.desk import Desk
 from derdesk.desk.events.intake import add_heard, registered_as, save_change
-from derdesk.desk.events.queries import all_events, event_subject, events_between
+from derdesk.desk.queries.events import all_events, event_subject, events_between
 from derdesk.market.clock import DAY, HOUR, day_bounds
 from derdesk.market.events import DISPATCH_KINDS, Event, EventKind
 from derdesk.market.reserves.records import HUB_TYPES, HubRecord

@@ -11,8 +11,8 @@ from derdesk.desk.compliance.credits import Money, record_money
 from derdesk.desk.compliance.record import Record
 from derdesk.desk.compliance.uploading import problems_of
 from derdesk.desk.desk import Desk
-from derdesk.desk.events.queries import event_subject
-from derdesk.desk.live.history import minute_averages
+from derdesk.desk.queries.events import event_subject
+from derdesk.desk.queries.telemetry import minute_averages
 from derdesk.market.clock import show_time
 from derdesk.market.events import EventKind
 from derdesk.market.reserves.explaining import show_kw

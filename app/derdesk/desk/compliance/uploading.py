@@ -13,9 +13,9 @@ from derdesk.desk.compliance.assessing import record_by_id, upload_subject, work
 from derdesk.desk.compliance.hub_status import refresh_records
 from derdesk.desk.compliance.record import Record, Version
 from derdesk.desk.desk import Desk
-from derdesk.desk.events.queries import event_subject
 from derdesk.desk.meter.sent import mark_sent
-from derdesk.desk.portfolio.queries import location_ids
+from derdesk.desk.queries.events import event_subject
+from derdesk.desk.queries.portfolio import location_ids
 from derdesk.files.drhub_template import template_csv, template_rows
 from derdesk.files.saving import save_bytes
 from derdesk.market.reserves.measure import Verdict

@@ -8,8 +8,9 @@ import numpy as np
 
 from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
-from derdesk.desk.meter.loads import file_net_load, net_load
-from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.meter.loads import file_net_load
+from derdesk.desk.queries.loads import net_load
+from derdesk.desk.queries.portfolio import aggregation
 from derdesk.files.meter.options import AS_DETECTED, ReadOptions
 from derdesk.market.clock import DAY, MINUTE, floor_minute, operating_day, show_instant
 from derdesk.market.events import EventKind, check_times

@@ -9,11 +9,11 @@ from functools import partial
 from derdesk.base.errors import PjmError
 from derdesk.base.progress import Progress
 from derdesk.base.words import duration
-from derdesk.desk.connection.credentials import secret_for
 from derdesk.desk.connection.editing import require_connection
-from derdesk.desk.connection.secrets import place_of
 from derdesk.desk.connection.watching import CERTIFICATE_NOTICE, read_certificate_facts
+from derdesk.desk.credentials import secret_for
 from derdesk.desk.desk import Desk
+from derdesk.desk.secrets import place_of
 from derdesk.pjm.connection import Credential, Environment, Service
 from derdesk.pjm.errors import RefusedError
 from derdesk.pjm.probes import probe

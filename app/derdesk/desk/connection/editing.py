@@ -10,12 +10,12 @@ from derdesk.base.timekeeper import ClockSetting
 from derdesk.base.words import listed
 from derdesk.desk.alarms import clear_alarm
 from derdesk.desk.connection.addresses import is_loopback
-from derdesk.desk.connection.credentials import CREDENTIALS_ENTERED, SIGN_ON_REFUSED, TITLES, secret_for
-from derdesk.desk.connection.link import CONNECTION, ENVIRONMENT
 from derdesk.desk.connection.profiles import PROFILE_TITLES, profile_of
-from derdesk.desk.connection.secrets import forget_secret, save_secret
 from derdesk.desk.connection.watching import CERTIFICATE_FACTS, REFUSAL_ALARM
+from derdesk.desk.credentials import CREDENTIALS_ENTERED, SIGN_ON_REFUSED, TITLES, secret_for
 from derdesk.desk.desk import Desk
+from derdesk.desk.pjm_link import CONNECTION, ENVIRONMENT
+from derdesk.desk.secrets import forget_secret, save_secret
 from derdesk.pjm.connection import Connection, Credential, Detail, Environment, Service
 from derdesk.pjm.unverified import all_details
 from derdesk.store import link_health

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from derdesk.desk.connection.credentials import SIGN_ON_REFUSED, TITLES, secret_for
 from derdesk.desk.connection.editing import environment_of
-from derdesk.desk.connection.secrets import Place, has_keyring, place_of
 from derdesk.desk.connection.watching import CertificateFacts, certificate_facts
+from derdesk.desk.credentials import SIGN_ON_REFUSED, TITLES, secret_for
 from derdesk.desk.desk import Desk
+from derdesk.desk.secrets import Place, has_keyring, place_of
 from derdesk.market.clock import operating_day, show_day
 from derdesk.pjm.connection import Connection, Credential, Detail, Environment
 from derdesk.pjm.unverified import all_details

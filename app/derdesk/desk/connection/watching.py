@@ -9,9 +9,9 @@ from derdesk.base.errors import PjmError
 from derdesk.base.plain import plain
 from derdesk.base.words import counted, listed
 from derdesk.desk.alarms import sync_alarms
-from derdesk.desk.connection.credentials import SIGN_ON_REFUSED
+from derdesk.desk.credentials import SIGN_ON_REFUSED
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio.queries import aggregations
+from derdesk.desk.queries.portfolio import aggregations
 from derdesk.desk.sending.states import MESSAGES, is_replaced
 from derdesk.market.attention import Alarm, Link, Severity, Task
 from derdesk.market.clock import operating_day, show_day

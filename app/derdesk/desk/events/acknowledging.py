@@ -5,7 +5,7 @@ from dataclasses import replace
 from derdesk.desk import outbox
 from derdesk.desk.areas import Courier, Outcome
 from derdesk.desk.desk import Desk
-from derdesk.desk.events.queries import event_subject
+from derdesk.desk.queries.events import event_subject
 from derdesk.pjm.drhub import events as hub
 from derdesk.pjm.session import Session
 from derdesk.store import events

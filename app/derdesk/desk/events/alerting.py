@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from derdesk.desk.alarms import clear_alarm, forget_unstored, raise_alarm, raise_unstored
 from derdesk.desk.desk import Desk
-from derdesk.desk.events.queries import events_between
-from derdesk.desk.portfolio.queries import aggregation_by_id
+from derdesk.desk.queries.events import events_between
+from derdesk.desk.queries.portfolio import aggregation_by_id
 from derdesk.market.attention import Alarm, Link, Severity
 from derdesk.market.clock import DAY, HOUR, show_instant, show_time
 from derdesk.market.display import show_value

@@ -8,7 +8,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.events import acknowledging
 from derdesk.desk.events.alerting import clear_ended
 from derdesk.desk.events.polling import poll_events
-from derdesk.desk.events.queries import active_events, events_between
+from derdesk.desk.queries.events import active_events, events_between
 from derdesk.market.attention import Link, Severity, Task
 from derdesk.market.clock import DAY, HOUR, show_instant
 

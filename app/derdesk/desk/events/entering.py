@@ -7,8 +7,8 @@ from derdesk.base.errors import DoubtError, InputError
 from derdesk.desk.desk import Desk
 from derdesk.desk.events.alerting import announce, clear_ended
 from derdesk.desk.events.intake import save_change
-from derdesk.desk.events.queries import event_by_id, event_subject, events_between
-from derdesk.desk.portfolio.queries import aggregation, aggregations
+from derdesk.desk.queries.events import event_by_id, event_subject, events_between
+from derdesk.desk.queries.portfolio import aggregation, aggregations
 from derdesk.market.clock import DAY, HOUR, MINUTE, show_instant
 from derdesk.market.events import DISPATCH_KINDS, Event, EventKind, check_times
 from derdesk.market.slips import check_kw

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.events.alerting import announce
-from derdesk.desk.events.queries import event_subject, events_between
-from derdesk.desk.portfolio.queries import aggregations
+from derdesk.desk.queries.events import event_subject, events_between
+from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.clock import DAY, MINUTE, show_instant
 from derdesk.market.events import Event, EventKind
 from derdesk.market.portfolio import Aggregation, Market

@@ -12,7 +12,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.events.acknowledging import queue_acknowledgement
 from derdesk.desk.events.alerting import announce_unstored, clear_ended
 from derdesk.desk.events.intake import link_strays, news_in, take_in
-from derdesk.desk.events.queries import event_by_id, events_between
+from derdesk.desk.queries.events import event_by_id, events_between
 from derdesk.market.clock import DAY, MINUTE, operating_day
 from derdesk.market.events import Event
 from derdesk.pjm.drhub import events as hub

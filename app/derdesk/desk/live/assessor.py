@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.baselines import Baselines
-from derdesk.desk.live.history import to_ms
 from derdesk.desk.live.intake import Intake
+from derdesk.desk.queries.telemetry import to_ms
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.readings import Mask
 from derdesk.market.rules import Rules

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.live.history import minute_averages
+from derdesk.desk.queries.telemetry import minute_averages
 from derdesk.market.clock import HOUR, MINUTE, Hour, floor_minute, hour_at, operating_day, operating_hours
 from derdesk.market.readings import Floats
 from derdesk.market.telemetry.aggregate import Fleet
@@ -104,7 +104,7 @@ class Baselines:
             self._worker.start()
 
     def _work_out(self, accounts: list[str], hour: Hour) -> None:
-        from derdesk.desk.settlement.baselines import baselines_kw
+        from derdesk.desk.baselines.studies import baselines_kw
 
         found: dict[str, list[float]] = {}
         day = operating_day(hour.start)

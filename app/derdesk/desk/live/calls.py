@@ -4,13 +4,13 @@ from collections import defaultdict
 from collections.abc import Mapping
 from datetime import datetime
 
-from derdesk.desk.capacity.commitments import commitments_on
 from derdesk.desk.desk import Desk
-from derdesk.desk.events.queries import events_between
 from derdesk.desk.keeping import kept_until_changed, revision_of
-from derdesk.desk.live.assignments import assignments_between
-from derdesk.desk.offers.awards import standing_awards
-from derdesk.desk.overrides.limits import limits_between
+from derdesk.desk.queries.assignments import assignments_between
+from derdesk.desk.queries.awards import standing_awards
+from derdesk.desk.queries.commitments import commitments_on
+from derdesk.desk.queries.events import events_between
+from derdesk.desk.queries.limits import limits_between
 from derdesk.market.clock import DAY, HOUR, MINUTE, floor_minute, hour_at
 from derdesk.market.events import Event, EventKind
 from derdesk.market.offers.awards import Award, Product

@@ -9,16 +9,16 @@ from math import inf
 import numpy as np
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.events.queries import events_between, reserve_removals
 from derdesk.desk.keeping import kept_until_changed
-from derdesk.desk.live.assignments import assignments_between
 from derdesk.desk.live.calls import CALL_TOPICS
-from derdesk.desk.live.history import retention_days, samples_between, series_averages
-from derdesk.desk.live.regulation import following
-from derdesk.desk.offers.awards import standing_awards
 from derdesk.desk.offers.band import eco_band
-from derdesk.desk.overrides.limits import limits_between
-from derdesk.desk.portfolio.queries import aggregations
+from derdesk.desk.queries.assignments import assignments_between
+from derdesk.desk.queries.awards import standing_awards
+from derdesk.desk.queries.events import events_between, reserve_removals
+from derdesk.desk.queries.limits import limits_between
+from derdesk.desk.queries.portfolio import aggregations
+from derdesk.desk.queries.regulation import following
+from derdesk.desk.queries.telemetry import retention_days, samples_between, series_averages
 from derdesk.market.clock import DAY, HOUR, MINUTE, floor_minute, hour_at
 from derdesk.market.offers.awards import PRODUCT_TITLES, Product
 from derdesk.market.readings import Floats

@@ -8,20 +8,19 @@ from dataclasses import replace
 from datetime import datetime
 
 from derdesk.desk.desk import Desk
+from derdesk.desk.failures import explain_failure
 from derdesk.desk.live.assessor import Assessment, Assessor, transit_ms
 from derdesk.desk.live.calls import read_calls
 from derdesk.desk.live.controller import Controller
 from derdesk.desk.live.feeds import Feeds
-from derdesk.desk.live.history import to_ms
 from derdesk.desk.live.intake import AHEAD_MS, Intake
 from derdesk.desk.live.link_keeper import LinkKeeper
 from derdesk.desk.live.recording import Recorder
-from derdesk.desk.live.sources import sources
 from derdesk.desk.live.standing_down import is_set_up
 from derdesk.desk.live.watchman import Watchman
-from derdesk.desk.portfolio.queries import ders_by_account
-from derdesk.desk.registration.trading import trading_aggregations
-from derdesk.desk.safety.failures import explain_failure
+from derdesk.desk.queries.portfolio import ders_by_account
+from derdesk.desk.queries.telemetry import sources, to_ms
+from derdesk.desk.queries.trading import trading_aggregations
 from derdesk.market.clock import MINUTE, operating_day
 from derdesk.market.telemetry.instructions import Calls
 from derdesk.market.telemetry.picture import Health, Picture

@@ -10,10 +10,10 @@ from derdesk.base.errors import InputError
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.calls import calls_on
 from derdesk.desk.live.picture import live_picture, site_rows
-from derdesk.desk.live.sources import sources
 from derdesk.desk.offers.availability import available_kw
-from derdesk.desk.portfolio import queries
-from derdesk.desk.registration.trading import trading_aggregations
+from derdesk.desk.queries import portfolio
+from derdesk.desk.queries.telemetry import sources
+from derdesk.desk.queries.trading import trading_aggregations
 from derdesk.market.clock import MINUTE, show_time
 from derdesk.market.display import show_value
 from derdesk.market.portfolio import Aggregation, Der, Market, Model, Technology
@@ -240,7 +240,7 @@ def armed_ids(desk: Desk) -> set[int]:
 
 def set_armed(desk: Desk, name: str, armed: bool) -> None:
     """Only an armed aggregation's DERs are ever sent a setpoint."""
-    aggregation = queries.aggregation(desk, name)
+    aggregation = portfolio.aggregation(desk, name)
     if armed and not any(source.is_mqtt or source.modbus.setpoint for source in sources(desk)):
         raise InputError(
             "No source can carry setpoints. Add an MQTT source, or give a Modbus setpoint register."
@@ -271,7 +271,7 @@ def give_order(desk: Desk, name: str, target_kw: float, minutes: float) -> Order
 
 
 def end_order(desk: Desk, name: str) -> None:
-    aggregation = queries.aggregation(desk, name)
+    aggregation = portfolio.aggregation(desk, name)
     with desk.transaction():
         if not control.end_orders(desk.db, aggregation.id, desk.now()):
             raise InputError(f"{aggregation.name} has no order of yours running.")
@@ -281,7 +281,7 @@ def end_order(desk: Desk, name: str) -> None:
 
 
 def trading_aggregation(desk: Desk, name: str) -> Aggregation:
-    wanted = queries.aggregation(desk, name)
+    wanted = portfolio.aggregation(desk, name)
     for aggregation in trading_aggregations(desk, desk.today()):
         if aggregation.id == wanted.id:
             return aggregation

@@ -7,8 +7,9 @@ from pathlib import Path
 
 from derdesk.base.errors import InputError
 from derdesk.desk.desk import Desk
-from derdesk.desk.live.history import account_of, check_period, samples_between, series_averages
-from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.live.history import account_of, check_period
+from derdesk.desk.queries.portfolio import aggregation
+from derdesk.desk.queries.telemetry import samples_between, series_averages
 from derdesk.files.spreadsheets import Sheet, save_table
 from derdesk.market.clock import MINUTE
 from derdesk.market.telemetry.samples import EXTRAS, Quality, SeriesKind

@@ -4,9 +4,9 @@ import hashlib
 import platform
 from collections.abc import Sequence
 
-from derdesk.desk.connection.secrets import read_secret
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.secrets import broker_password
+from derdesk.desk.secrets import read_secret
 from derdesk.market.telemetry.sources import Source
 from derdesk.telemetry.feed import Feed
 

@@ -1,30 +1,13 @@
 """Performance groups: aggregations whose regulation is scored as one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from derdesk.base.errors import InputError, NotFoundError
 from derdesk.base.words import listed
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio.queries import aggregation, aggregation_by_id
+from derdesk.desk.queries.portfolio import aggregation, aggregation_by_id
+from derdesk.desk.queries.regulation import GROUPS_SETTING, Group, performance_groups
 from derdesk.market.telemetry.regulation import group_basis
-
-_SETTING = "live.performance_groups"
-
-
-@dataclass(frozen=True)
-class Group:
-    name: str
-    aggregation_ids: list[int]
-    basis: str
-
-
-def groups(desk: Desk) -> list[Group]:
-    return [Group(**saved) for saved in desk.setting(_SETTING, [])]
-
-
-def group_of(desk: Desk, aggregation_id: int) -> Group | None:
-    return next((group for group in groups(desk) if aggregation_id in group.aggregation_ids), None)
 
 
 def member_names(desk: Desk, group: Group) -> list[str]:
@@ -38,11 +21,11 @@ def save_group(desk: Desk, name: str, members: Sequence[str], *, replaces: str =
     found = {each.id: each for each in (aggregation(desk, member) for member in members)}
     group = Group(name, list(found), group_basis(list(found.values()), desk.rules()))
     with desk.transaction():
-        others = [other for other in groups(desk) if other.name not in (name, replaces)]
+        others = [other for other in performance_groups(desk) if other.name not in (name, replaces)]
         for other in others:
             if shared := [found[key].name for key in other.aggregation_ids if key in found]:
                 raise InputError(f"{listed(shared)} is already in the group {other.name}.", field="members")
-        desk.save_setting(_SETTING, [*others, group])
+        desk.save_setting(GROUPS_SETTING, [*others, group])
         summary = f"Formed the performance group {name} from {listed(member_names(desk, group))}"
         desk.record("live.group", summary, subject=f"group:{name}", after=group)
     return group
@@ -50,11 +33,11 @@ def save_group(desk: Desk, name: str, members: Sequence[str], *, replaces: str =
 
 def remove_group(desk: Desk, name: str) -> None:
     with desk.transaction():
-        known = {group.name: group for group in groups(desk)}
+        known = {group.name: group for group in performance_groups(desk)}
         if name not in known:
             raise NotFoundError("performance group", name, list(known))
         removed = known.pop(name)
-        desk.save_setting(_SETTING, list(known.values()))
+        desk.save_setting(GROUPS_SETTING, list(known.values()))
         desk.record(
             "live.group", f"Dissolved the performance group {name}", subject=f"group:{name}", before=removed
         )

@@ -8,13 +8,13 @@ from pathlib import Path
 from derdesk.base.errors import InputError, PjmError
 from derdesk.base.words import counted, listed
 from derdesk.desk.connection.addresses import is_loopback
-from derdesk.desk.connection.secrets import read_secret, save_secret
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.secrets import LINK_KEY_PASSWORD
 from derdesk.desk.live.sources import check_address
 from derdesk.desk.live.standing_down import LINK_SETTING
 from derdesk.desk.merging import ClashError, merged, require_unchanged
-from derdesk.desk.portfolio.queries import aggregation_by_id, aggregations
+from derdesk.desk.queries.portfolio import aggregation_by_id, aggregations
+from derdesk.desk.secrets import read_secret, save_secret
 from derdesk.files.spreadsheets import Sheet, save_table
 from derdesk.market.telemetry.points import (
     KIND_TITLES,

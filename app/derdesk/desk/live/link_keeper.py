@@ -8,8 +8,8 @@ import numpy as np
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.assessor import Assessment, transit_ms
-from derdesk.desk.live.history import series_averages
 from derdesk.desk.live.link import link_context, link_settings, point_map
+from derdesk.desk.queries.telemetry import series_averages
 from derdesk.market.clock import HOUR, hour_at
 from derdesk.market.offers.awards import Product
 from derdesk.market.rules import Rules

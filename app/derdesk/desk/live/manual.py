@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from derdesk.base.errors import DoubtError, InputError
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.history import account_of
-from derdesk.desk.portfolio.queries import ders_by_account
+from derdesk.desk.queries.portfolio import ders_by_account
 from derdesk.market.clock import MINUTE, show_time
 from derdesk.market.display import show_value
 from derdesk.market.meter.sites import Site

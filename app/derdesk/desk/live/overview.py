@@ -8,9 +8,9 @@ from derdesk.desk.keeping import kept_until_changed
 from derdesk.desk.live.calls import CALL_TOPICS, read_calls
 from derdesk.desk.live.dispatching import armed_ids
 from derdesk.desk.live.picture import live_picture
-from derdesk.desk.live.sources import sources
 from derdesk.desk.offers.band import BandHour, eco_band
-from derdesk.desk.registration.trading import trading_aggregations
+from derdesk.desk.queries.telemetry import sources
+from derdesk.desk.queries.trading import trading_aggregations
 from derdesk.market.clock import HOUR, hour_at
 from derdesk.market.offers.awards import Product
 from derdesk.market.portfolio import Aggregation

@@ -7,8 +7,8 @@ import numpy as np
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.baselines import BEFORE_CALL
-from derdesk.desk.live.history import minute_averages
 from derdesk.desk.live.picture import SiteRow, live_picture, site_rows
+from derdesk.desk.queries.telemetry import minute_averages
 from derdesk.market.clock import MINUTE, floor_minute
 from derdesk.market.events import Event
 from derdesk.market.portfolio import Aggregation, Technology

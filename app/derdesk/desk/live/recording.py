@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.assessor import Assessment
-from derdesk.desk.live.history import retention_days, to_ms
 from derdesk.desk.live.intake import Intake
 from derdesk.desk.live.reporting import true_time_s
+from derdesk.desk.queries.telemetry import retention_days, to_ms
 from derdesk.market.clock import DAY
 from derdesk.market.telemetry.picture import Picture, Signals
 from derdesk.market.telemetry.samples import Quality, Samples, SeriesKind, joined, new_samples

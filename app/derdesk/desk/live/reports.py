@@ -9,9 +9,10 @@ import numpy as np
 
 from derdesk.base.progress import Progress
 from derdesk.desk.desk import Desk
-from derdesk.desk.live.history import check_period, minute_averages, series_averages
-from derdesk.desk.meter.loads import net_load
-from derdesk.desk.portfolio.queries import aggregation, aggregations, ders_by_account
+from derdesk.desk.live.history import check_period
+from derdesk.desk.queries.loads import net_load
+from derdesk.desk.queries.portfolio import aggregation, aggregations, ders_by_account
+from derdesk.desk.queries.telemetry import minute_averages, series_averages
 from derdesk.market.clock import DAY, HOUR, MINUTE, floor_minute, hour_at, operating_day
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.rules import Rules

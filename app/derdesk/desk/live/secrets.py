@@ -1,6 +1,6 @@
 """The passwords that telemetry needs, by their names in the secret store."""
 
-from derdesk.desk.connection.secrets import Secret
+from derdesk.desk.secrets import Secret
 from derdesk.market.telemetry.sources import Source
 
 LINK_KEY_PASSWORD = Secret("dnp3 key", "password of the DNP3 link's key", "DERDESK_DNP3_KEY_PASSWORD")

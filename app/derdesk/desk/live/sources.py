@@ -6,10 +6,11 @@ from urllib.parse import unquote, urlsplit
 
 from derdesk.base.errors import InputError, NotFoundError
 from derdesk.desk.connection.addresses import is_loopback
-from derdesk.desk.connection.secrets import forget_secret, save_secret
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.secrets import broker_password
 from derdesk.desk.merging import ClashError, merged
+from derdesk.desk.queries.telemetry import sources
+from derdesk.desk.secrets import forget_secret, save_secret
 from derdesk.market.telemetry.sources import (
     ACCOUNT,
     DEFAULT_PORTS,
@@ -29,10 +30,6 @@ SCAN_RANGE_S = (0.2, 3600)
 class Saved:
     source: Source
     warnings: list[str]
-
-
-def sources(desk: Desk) -> list[Source]:
-    return stored.all_sources(desk.db)
 
 
 def source_named(desk: Desk, name: str) -> Source:

@@ -2,7 +2,7 @@
 
 from derdesk.desk.alarms import sync_alarms
 from derdesk.desk.desk import Desk
-from derdesk.desk.live.sources import sources
+from derdesk.desk.queries.telemetry import sources
 from derdesk.store import alarms
 from derdesk.store.telemetry import heartbeat, outages
 

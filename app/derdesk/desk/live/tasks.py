@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.picture import live_picture, site_rows
-from derdesk.desk.live.regulation import rolling_score
-from derdesk.desk.live.sources import sources
-from derdesk.desk.portfolio.queries import aggregations
+from derdesk.desk.queries.portfolio import aggregations
+from derdesk.desk.queries.regulation import rolling_score
+from derdesk.desk.queries.telemetry import sources
 from derdesk.market.attention import Link, Severity, Task
 from derdesk.market.portfolio import Aggregation, Market, Model
 from derdesk.market.rules import Rules

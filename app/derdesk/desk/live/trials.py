@@ -10,7 +10,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.live.feeds import make_feed
 from derdesk.desk.live.intake import is_generation_positive
 from derdesk.desk.live.sources import check_source
-from derdesk.desk.portfolio.queries import ders_by_account
+from derdesk.desk.queries.portfolio import ders_by_account
 from derdesk.market.clock import show_time
 from derdesk.market.display import show_value
 from derdesk.market.telemetry.sources import Source

@@ -10,9 +10,9 @@ import numpy as np
 from derdesk.base.errors import InputError
 from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
-from derdesk.desk.meter.loads import net_load
 from derdesk.desk.meter.storing import Delivery, store_deliveries
-from derdesk.desk.portfolio.queries import ders_by_account
+from derdesk.desk.queries.loads import net_load
+from derdesk.desk.queries.portfolio import ders_by_account
 from derdesk.market.clock import DAY, MINUTE, days_between, operating_day, show_day
 from derdesk.market.meter.estimates import (
     LIKE_DAY_SEARCH,
@@ -128,7 +128,7 @@ def _by_interpolation(desk: Desk, held: Loads, wanted: Mask) -> Floats:
 
 
 def _from_telemetry(desk: Desk, held: Loads) -> Floats:
-    from derdesk.desk.live.history import minute_averages
+    from derdesk.desk.queries.telemetry import minute_averages
 
     by_minute = minute_averages(desk, held.accounts, held.start, held.end).kw
     kw: Floats = by_minute.reshape(*held.kw.shape, held.minutes).mean(axis=2)
@@ -163,7 +163,7 @@ def _from_like_days(desk: Desk, held: Loads, wanted: Mask) -> tuple[Floats, list
 
 
 def _event_days(desk: Desk, start: datetime, end: datetime) -> dict[int | None, set[date]]:
-    from derdesk.desk.events.queries import events_between
+    from derdesk.desk.queries.events import events_between
 
     days: dict[int | None, set[date]] = defaultdict(set)
     for event in events_between(desk, start, end):

@@ -10,8 +10,8 @@ from pathlib import Path
 from derdesk.base.errors import InputError
 from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
-from derdesk.desk.meter.loads import holdings, net_load
-from derdesk.desk.portfolio.queries import aggregation, ders_by_account, location_ids
+from derdesk.desk.queries.loads import holdings, net_load
+from derdesk.desk.queries.portfolio import aggregation, ders_by_account, location_ids
 from derdesk.files.saving import save_bytes
 from derdesk.market.clock import show_instant
 from derdesk.market.meter.netting import Holding
@@ -171,7 +171,7 @@ def _estimates(channels: Sequence[Channel], bits: int) -> list[str]:
 def _pjm_document(
     desk: Desk, chosen: Aggregation, start: datetime, end: datetime, kind: Format
 ) -> tuple[bytes, list[str]]:
-    from derdesk.desk.settlement.injections import injection_document
+    from derdesk.desk.meter.injections import injection_document
     from derdesk.files.drhub_template import template_csv, template_rows
     from derdesk.pjm.drhub.details import stamps_end
     from derdesk.pjm.drhub.meter_details import counts_hours

@@ -1,48 +1,18 @@
-"""Net load by account and interval, from the store or straight from a file."""
+"""Net load by account and interval, straight from a file."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime
 from math import lcm
 from pathlib import Path
-
-import numpy as np
 
 from derdesk.base.errors import FileError
 from derdesk.base.words import listed
 from derdesk.desk.desk import Desk
+from derdesk.desk.queries.loads import gather_loads
 from derdesk.files.meter.options import AS_DETECTED, ReadOptions
 from derdesk.market.meter.netting import Holding, Layer
-from derdesk.market.readings import ESTIMATED, Channel, Loads, instant, interval_span
-from derdesk.store import readings
-
-# How many minutes of readings are unpacked at a time.
-_BATCH_MINUTES = 4_000_000
-
-
-def net_load(desk: Desk, accounts: Sequence[str], start: datetime, end: datetime, minutes: int) -> Loads:
-    """Every interval of `minutes` that touches the span.
-
-    Finer readings are averaged; coarser are left out.
-    """
-    first_s, count = interval_span(start, end, minutes, len(accounts))
-    end_s = first_s + count * minutes * 60
-    nets = (
-        held.net(first_s, end_s, minutes) for _, held in holdings(desk, accounts, first_s, end_s, minutes)
-    )
-    return _gather(accounts, first_s, count, minutes, nets)
-
-
-def holdings(
-    desk: Desk, accounts: Sequence[str], first_s: int, end_s: int, dividing: int = 60
-) -> Iterator[tuple[str, Holding]]:
-    """Each account's layers in turn, read in batches so that memory stays flat."""
-    size = max(1, _BATCH_MINUTES * 60 // max(end_s - first_s, 1))
-    for low in range(0, len(accounts), size):
-        batch = accounts[low : low + size]
-        held = readings.holdings(desk.db, batch, first_s, end_s, dividing)
-        yield from ((account, held.get(account) or Holding()) for account in batch)
+from derdesk.market.readings import Channel, Loads, instant, interval_span
 
 
 def file_net_load(
@@ -96,12 +66,4 @@ def _channel_loads(channels: Sequence[Channel], blank_accounts: Sequence[str], m
                 began_s[channel.flow] = min(began_s.get(channel.flow, end_s), channel.readings.first_s)
         return held.net(first_s, end_s, minutes)
 
-    return _gather(list(by_account), first_s, count, minutes, map(net, by_account.values()))
-
-
-def _gather(accounts: Sequence[str], first_s: int, count: int, minutes: int, nets: Iterator[Layer]) -> Loads:
-    kw = np.empty((len(accounts), count))
-    estimated = np.empty(kw.shape, np.bool_)
-    for row, net in enumerate(nets):
-        kw[row], estimated[row] = net.kw, net.present & (net.quality & ESTIMATED > 0)
-    return Loads(tuple(accounts), instant(first_s), minutes, kw, estimated)
+    return gather_loads(list(by_account), first_s, count, minutes, map(net, by_account.values()))

@@ -18,7 +18,7 @@ from derdesk.desk.meter.overlaps import settle_overlaps
 from derdesk.desk.meter.plan import ImportPlan, PlannedSeries
 from derdesk.desk.meter.storing import Delivery
 from derdesk.desk.meter.uses import choose_uses, to_channels
-from derdesk.desk.portfolio.queries import ders_by_account
+from derdesk.desk.queries.portfolio import ders_by_account
 from derdesk.files.meter.archive import compress
 from derdesk.files.meter.gathering import Gathered, gather
 from derdesk.files.meter.options import AS_DETECTED, ReadOptions

@@ -9,7 +9,7 @@ from derdesk.base.plain import to_json
 from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.digests import digest_bytes
-from derdesk.desk.meter.loads import net_load
+from derdesk.desk.queries.loads import net_load
 from derdesk.market.attention import Link, Severity, Task
 from derdesk.market.clock import operating_day, show_day
 from derdesk.store import meter_sent

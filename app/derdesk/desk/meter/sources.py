@@ -9,7 +9,7 @@ import numpy as np
 
 from derdesk.base.errors import InputError
 from derdesk.desk.desk import Desk
-from derdesk.desk.meter.loads import holdings
+from derdesk.desk.queries.loads import holdings
 from derdesk.files.meter.archive import expand
 from derdesk.files.saving import safe_file_name, save_bytes
 from derdesk.market.readings import interval_span

@@ -9,8 +9,8 @@ import numpy as np
 from derdesk.base.errors import InputError, NotFoundError
 from derdesk.base.words import listed
 from derdesk.desk.desk import Desk
-from derdesk.desk.meter.loads import holdings
-from derdesk.desk.portfolio.queries import aggregation, ders_by_account, find_der
+from derdesk.desk.queries.loads import holdings
+from derdesk.desk.queries.portfolio import aggregation, ders_by_account, find_der
 from derdesk.market.clock import DAY, at_ept
 from derdesk.market.meter.checks import Fault, Finding, check_values, findings_where
 from derdesk.market.meter.netting import Holding, Layer

@@ -6,7 +6,7 @@ import numpy as np
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers.outlook import make_bases
-from derdesk.desk.overrides.limits import offer_limits
+from derdesk.desk.queries.limits import offer_limits
 from derdesk.market.clock import HOUR, at_ept, operating_day
 from derdesk.market.offers.availability import Source
 from derdesk.market.offers.basis import supply_within

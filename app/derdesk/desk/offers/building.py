@@ -10,8 +10,8 @@ from derdesk.base.progress import Progress
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers.outlook import make_bases
 from derdesk.desk.offers.workbench import Workbench, subject
-from derdesk.desk.portfolio import queries
-from derdesk.desk.registration.trading import trading_aggregations
+from derdesk.desk.queries import portfolio
+from derdesk.desk.queries.trading import trading_aggregations
 from derdesk.market.clock import day_bounds, show_day
 from derdesk.market.offers.basis import Basis, with_batteries_of
 from derdesk.market.offers.building import can_offer
@@ -26,7 +26,7 @@ def offering_aggregations(desk: Desk, day: date, names: Sequence[str] = ()) -> l
     if not names:
         return [each for each in trading if any(can_offer(der) and der.in_term(day) for der in each.ders)]
     by_id = {each.id: each for each in trading}
-    named = {found.id: found for found in (queries.aggregation(desk, name) for name in names)}
+    named = {found.id: found for found in (portfolio.aggregation(desk, name) for name in names)}
     for found in named.values():
         if found.id not in by_id:
             raise InputError(

@@ -16,7 +16,7 @@ from derdesk.desk.alarms import clear_alarm, raise_alarm
 from derdesk.desk.areas import Courier, Outcome
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers.workbench import Workbench, subject
-from derdesk.desk.portfolio.queries import aggregation_by_id
+from derdesk.desk.queries.portfolio import aggregation_by_id
 from derdesk.market.attention import Alarm, Link, Severity
 from derdesk.market.clock import day_bounds, show_day
 from derdesk.market.offers.offer import Holding, Offer, Status

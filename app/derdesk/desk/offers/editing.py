@@ -11,7 +11,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.merging import ClashError, merged
 from derdesk.desk.offers.viewing import offer_version
 from derdesk.desk.offers.workbench import Workbench, same_choices, subject
-from derdesk.desk.portfolio import queries
+from derdesk.desk.queries import portfolio
 from derdesk.market.clock import hour_at, operating_hours, show_day
 from derdesk.market.offers.curves import Grain
 from derdesk.market.offers.edits import edit_to_match, with_edit, with_text
@@ -89,7 +89,7 @@ def restore_version(desk: Desk, name: str, day: date, version: int) -> Offer:
 
 def _open(desk: Desk, name: str, day: date) -> tuple[Workbench, Offer]:
     bench = Workbench(desk, day)
-    return bench, bench.latest(queries.aggregation(desk, name))
+    return bench, bench.latest(portfolio.aggregation(desk, name))
 
 
 def _matching(bench: Workbench, offer: Offer, source: Offer, places: Mapping[int, int], cause: str) -> Offer:
@@ -105,7 +105,7 @@ def _save(bench: Workbench, old: Offer, new: Offer, cause: str) -> Offer:
     if same_choices(old, new):
         return old
     saved = bench.save(bench.shaped(new), cause)
-    name = queries.aggregation_by_id(bench.desk, saved.aggregation_id).name
+    name = portfolio.aggregation_by_id(bench.desk, saved.aggregation_id).name
     bench.desk.record(
         "offers.edit",
         f"{cause}: the offer of {name} for {show_day(bench.day)} (version {saved.version})",

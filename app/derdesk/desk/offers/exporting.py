@@ -6,7 +6,7 @@ from pathlib import Path
 from derdesk.base.errors import InputError
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers.workbench import Workbench, subject
-from derdesk.desk.portfolio import queries
+from derdesk.desk.queries import portfolio
 from derdesk.files.saving import save_bytes
 from derdesk.files.spreadsheets import Sheet, save_table, save_workbook
 from derdesk.market.clock import day_bounds, show_day
@@ -19,7 +19,7 @@ from derdesk.pjm.gateway.details import Dialect
 
 def export_offer(desk: Desk, name: str, day: date, path: Path) -> list[str]:
     """The whole day, whatever its gates, in the format that the name ends in. Returns warnings."""
-    aggregation, bench = queries.aggregation(desk, name), Workbench(desk, day)
+    aggregation, bench = portfolio.aggregation(desk, name), Workbench(desk, day)
     offer = bench.shaped(bench.latest(aggregation))
     ending = path.suffix.lower()
     if ending == ".xml":

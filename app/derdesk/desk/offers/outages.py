@@ -10,7 +10,8 @@ from derdesk.base.words import counted
 from derdesk.desk.desk import Desk
 from derdesk.desk.merging import merged, require_unchanged
 from derdesk.desk.offers.revising import Revision, revising
-from derdesk.desk.portfolio.queries import aggregation_by_id, der_by_id
+from derdesk.desk.queries.outages import outages_between
+from derdesk.desk.queries.portfolio import aggregation_by_id, der_by_id
 from derdesk.files.spreadsheets import Sheet, save_table
 from derdesk.market.clock import show_instant
 from derdesk.market.offers.outages import OUTAGE_TITLES, Outage, OutageKind, must_report_outages
@@ -28,11 +29,6 @@ class OutageRow:
     der: str
     lost_kw: float
     must_report: bool
-
-
-def outages_between(desk: Desk, start: datetime | None, end: datetime | None) -> list[Outage]:
-    """Those that touch the span, in order of start. A missing edge leaves that side open."""
-    return outages.between(desk.db, start, end)
 
 
 def get_outage(desk: Desk, outage_id: int) -> Outage:

@@ -11,7 +11,7 @@ import numpy as np
 
 from derdesk.base.progress import Progress
 from derdesk.desk.desk import Desk
-from derdesk.desk.prices.queries import prices_between, reserve_prices_between
+from derdesk.desk.queries.prices import prices_between, reserve_prices_between
 from derdesk.market.clock import DAY, at_ept, day_bounds, hour_at, operating_day, operating_hours
 from derdesk.market.limits import Limit
 from derdesk.market.offers.availability import Outlook, Source, by_hour_ending, is_weekend
@@ -62,7 +62,7 @@ def _outlook(desk: Desk, ders: Sequence[Der], rules: Rules) -> Outlook:
 
 def _from_meters(desk: Desk, ders: Sequence[Der], rules: Rules) -> dict[int, Floats]:
     """A low percentile of each hour on recent days: of a load's use, or of anything else's export."""
-    from derdesk.desk.meter.loads import net_load
+    from derdesk.desk.queries.loads import net_load
 
     last = min(rules.day, desk.today())
     accounts = list(dict.fromkeys(der.account for der in ders))

@@ -9,7 +9,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.ids import is_possible_id
 from derdesk.desk.offers.outlook import pricing_pnode
 from derdesk.desk.offers.viewing import view_offer
-from derdesk.desk.prices.queries import prices_between
+from derdesk.desk.queries.prices import prices_between
 from derdesk.market.clock import DAY, HOUR, YEARS, at_ept
 from derdesk.market.offers.replay import Period, replay
 from derdesk.market.prices import PriceMarket

@@ -9,7 +9,7 @@ from derdesk.desk.alarms import sync_alarms
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers.courier import Parcel, deliver, limits_have_arrived, owed_alarm_key
 from derdesk.desk.offers.workbench import Workbench, same_choices, subject
-from derdesk.desk.portfolio.queries import aggregation_by_id
+from derdesk.desk.queries.portfolio import aggregation_by_id
 from derdesk.market.attention import Alarm, Link, Severity
 from derdesk.market.clock import operating_day, show_day
 from derdesk.market.offers.gates import Gates

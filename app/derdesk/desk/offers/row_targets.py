@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio.queries import aggregations, ders
+from derdesk.desk.queries.portfolio import aggregations, ders
 from derdesk.files.tables.reading import Table
 from derdesk.market.portfolio import Der
 

@@ -14,7 +14,7 @@ from derdesk.desk.merging import ClashError
 from derdesk.desk.offers.building import offering_aggregations
 from derdesk.desk.offers.outlook import CHARGE_KEEPS, make_bases
 from derdesk.desk.offers.row_targets import TARGET_HEADERS, named_ders
-from derdesk.desk.overrides.limits import offer_limits
+from derdesk.desk.queries.limits import offer_limits
 from derdesk.files.hour_columns import read_hourly_table
 from derdesk.files.hourly_rows import TIME_HEADERS, read_kw, read_spans
 from derdesk.files.tables.reading import Table

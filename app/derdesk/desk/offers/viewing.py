@@ -7,11 +7,11 @@ from typing import Any
 
 from derdesk.base.errors import InputError
 from derdesk.desk.desk import Desk
-from derdesk.desk.offers.awards import standing_awards
 from derdesk.desk.offers.building import offering_aggregations
 from derdesk.desk.offers.outlook import Forecasts
 from derdesk.desk.offers.workbench import Workbench, must_offer_kw
-from derdesk.desk.portfolio import queries
+from derdesk.desk.queries import portfolio
+from derdesk.desk.queries.awards import standing_awards
 from derdesk.market.attention import Severity
 from derdesk.market.clock import day_bounds, show_day
 from derdesk.market.offers.awards import Award
@@ -81,7 +81,7 @@ def find_offer(desk: Desk, name: str, day: date) -> OfferView | None:
 
 
 def view_offer(desk: Desk, name: str, day: date, version: int | None = None) -> OfferView:
-    aggregation, bench = queries.aggregation(desk, name), Workbench(desk, day)
+    aggregation, bench = portfolio.aggregation(desk, name), Workbench(desk, day)
     offer = bench.latest(aggregation) if version is None else offer_version(desk, name, day, version)
     shaper = bench.shaper(offer)
     return OfferView(
@@ -101,7 +101,7 @@ def view_offer(desk: Desk, name: str, day: date, version: int | None = None) -> 
 
 def offer_versions(desk: Desk, name: str, day: date, most: int = -1) -> list[Offer]:
     """Newest first."""
-    return versions.history(desk.db, queries.aggregation(desk, name).id, day, most)
+    return versions.history(desk.db, portfolio.aggregation(desk, name).id, day, most)
 
 
 def offer_version(desk: Desk, name: str, day: date, version: int) -> Offer:

@@ -6,10 +6,10 @@ from datetime import date
 from functools import cached_property
 
 from derdesk.base.errors import InputError
-from derdesk.desk.capacity.commitments import commitments_on
 from derdesk.desk.desk import Desk
-from derdesk.desk.overrides.limits import offer_limits
-from derdesk.desk.registration.trading import trading_aggregations
+from derdesk.desk.queries.commitments import commitments_on
+from derdesk.desk.queries.limits import offer_limits
+from derdesk.desk.queries.trading import trading_aggregations
 from derdesk.market.clock import day_bounds, show_day
 from derdesk.market.limits import Limit, Origin
 from derdesk.market.offers.availability import Outlook

@@ -9,7 +9,7 @@ from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.merging import merged, require_unchanged
 from derdesk.desk.offers.revising import Revision, revising
-from derdesk.desk.portfolio.queries import aggregation_by_id, der_by_id, ders
+from derdesk.desk.queries.portfolio import aggregation_by_id, der_by_id, ders
 from derdesk.market.clock import operating_day, show_instant, show_time
 from derdesk.market.limits import describe_range
 from derdesk.market.overrides import Override, Phase, check_override, same_name

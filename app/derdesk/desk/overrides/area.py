@@ -4,7 +4,7 @@ from derdesk.desk.areas import Area, Routine
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers.courier import COURIER, REVISION
 from derdesk.desk.offers.revising import alarm_for_owed_limits
-from derdesk.desk.portfolio.queries import aggregation_by_id
+from derdesk.desk.queries.portfolio import aggregation_by_id
 from derdesk.market.attention import Link, Severity, Task
 from derdesk.market.clock import show_day
 from derdesk.store.offers import holdings

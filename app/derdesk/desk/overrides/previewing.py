@@ -6,12 +6,12 @@ from decimal import Decimal
 from derdesk.base.words import listed
 from derdesk.desk.capacity.risk import dollars_at_risk
 from derdesk.desk.desk import Desk
-from derdesk.desk.offers.awards import standing_awards
 from derdesk.desk.offers.revising import offered_days
 from derdesk.desk.offers.workbench import Workbench
 from derdesk.desk.overrides.applying import checked, span_of
-from derdesk.desk.overrides.limits import offer_limits
-from derdesk.desk.portfolio.queries import aggregation_by_id
+from derdesk.desk.queries.awards import standing_awards
+from derdesk.desk.queries.limits import offer_limits
+from derdesk.desk.queries.portfolio import aggregation_by_id
 from derdesk.market.clock import day_bounds
 from derdesk.market.limits import Limit
 from derdesk.market.offers.impact import HourImpact, hour_impacts

@@ -9,7 +9,7 @@ from pathlib import Path
 from derdesk.base.errors import InputError
 from derdesk.desk.desk import Desk
 from derdesk.desk.overrides.applying import limit_text, target_name
-from derdesk.desk.portfolio.queries import aggregation_by_id
+from derdesk.desk.queries.portfolio import aggregation_by_id
 from derdesk.files.spreadsheets import Sheet, save_table, save_workbook
 from derdesk.market.clock import DAY, HOUR, at_ept, operating_day
 from derdesk.market.limits import Origin

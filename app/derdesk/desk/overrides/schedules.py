@@ -11,7 +11,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.offers.revising import Revision, revising
 from derdesk.desk.offers.row_targets import TARGET_HEADERS, named_ders
 from derdesk.desk.overrides.applying import checked, span_of, store
-from derdesk.desk.portfolio import queries
+from derdesk.desk.queries import portfolio
 from derdesk.files.hour_columns import read_hourly_table
 from derdesk.files.hourly_rows import TIME_HEADERS, Span, read_kw, read_spans
 from derdesk.files.tables.reading import Table
@@ -147,7 +147,7 @@ def _aimed(desk: Desk, row: Override, ders: Sequence[Der], cell: dict[str, str])
     if ders:
         return replace(row, aggregation_id=ders[0].aggregation_id, der_ids=(ders[0].id,))
     if cell["aggregation"]:
-        return replace(row, aggregation_id=queries.aggregation(desk, cell["aggregation"]).id)
+        return replace(row, aggregation_id=portfolio.aggregation(desk, cell["aggregation"]).id)
     if not cell["feeder"]:
         raise InputError("It names no aggregation, DER, account or feeder.")
     return replace(row, feeder=cell["feeder"], edc=cell["edc"])

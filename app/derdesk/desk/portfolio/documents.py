@@ -12,7 +12,7 @@ from derdesk.base.words import listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.outbox import discard
 from derdesk.desk.portfolio.editing import save_record
-from derdesk.desk.portfolio.queries import portfolio
+from derdesk.desk.queries.portfolio import portfolio
 from derdesk.files.saving import save_bytes
 from derdesk.market.labels import label
 from derdesk.market.parties import Edc

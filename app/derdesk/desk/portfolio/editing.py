@@ -10,7 +10,7 @@ from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.merging import ClashError, merged
 from derdesk.desk.portfolio.changing import portfolio_change
-from derdesk.desk.portfolio.queries import aggregation_by_id, portfolio
+from derdesk.desk.queries.portfolio import aggregation_by_id, portfolio
 from derdesk.market.parties import Dispatcher, Edc, edc_key
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.records.catalogue import AGGREGATION, COMPANY, DISPATCHER, EDC, Record, type_of

@@ -6,7 +6,7 @@ from datetime import datetime
 from derdesk.base.errors import InputError
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.changing import portfolio_change
-from derdesk.desk.portfolio.queries import portfolio
+from derdesk.desk.queries.portfolio import portfolio
 from derdesk.market.records.catalogue import AGGREGATION, Record, type_of
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.records.showing import shown

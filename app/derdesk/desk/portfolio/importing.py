@@ -7,7 +7,7 @@ from derdesk.base.memory import without_cycle_collection
 from derdesk.base.progress import Progress
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.changing import portfolio_change
-from derdesk.desk.portfolio.queries import portfolio
+from derdesk.desk.queries.portfolio import portfolio
 from derdesk.market.portfolio import Der
 from derdesk.market.records.catalogue import AGGREGATION
 from derdesk.market.records.der_fields import DER

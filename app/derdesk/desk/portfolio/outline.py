@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from derdesk.desk.capacity.books import current_year, year_book, years_with_resources
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio.queries import aggregations
+from derdesk.desk.queries.capacity import current_year, year_book, years_with_resources
+from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.portfolio import Aggregation
 
 

@@ -1,18 +1,12 @@
-"""PJM's pnode list: imported once, then looked up by name."""
+"""Imports PJM's pnode list."""
 
 from pathlib import Path
 
-from derdesk.base.errors import InputError
-from derdesk.base.words import counted, listed
+from derdesk.base.words import counted
 from derdesk.desk.desk import Desk
-from derdesk.desk.keeping import kept_until_changed
+from derdesk.desk.queries.pnodes import PNODES_TOPIC
 from derdesk.market.pnodes import Pnode
-from derdesk.market.records.der_fields import DER
-from derdesk.market.records.parsing import parse_value
-from derdesk.market.zones import canonical_zone
-from derdesk.store.portfolio.pnodes import load_pnodes, save_pnodes
-
-_TOPIC = "pnodes"
+from derdesk.store.portfolio.pnodes import save_pnodes
 
 
 def import_pnodes(desk: Desk, path: Path, *, day_first: bool | None = None) -> int:
@@ -26,40 +20,5 @@ def import_pnodes(desk: Desk, path: Path, *, day_first: bool | None = None) -> i
 def store_pnodes(desk: Desk, nodes: list[Pnode], source_name: str) -> None:
     with desk.transaction():
         save_pnodes(desk.db, nodes)
-        desk.touch(_TOPIC)
+        desk.touch(PNODES_TOPIC)
         desk.record("portfolio.pnodes", f"Imported {counted(len(nodes), 'pnode')} from {source_name}")
-
-
-@kept_until_changed(_TOPIC)
-def pnodes(desk: Desk) -> dict[int, Pnode]:
-    return load_pnodes(desk.db)
-
-
-def search_pnodes(desk: Desk, words: str, zone: str = "") -> list[Pnode]:
-    """Those whose name or id holds every word, by name."""
-    wanted, zone = words.casefold().split(), canonical_zone(zone)
-    found = (
-        node
-        for node in pnodes(desk).values()
-        if (not zone or canonical_zone(node.zone) == zone)
-        and all(word in f"{node.name} {node.id}".casefold() for word in wanted)
-    )
-    return sorted(found, key=lambda node: node.name)
-
-
-def pnode_id(desk: Desk, text: str) -> int:
-    """From a typed id, or enough of a name to pick out one node."""
-    if text.strip().isdecimal():
-        return int(parse_value(DER, DER.fields["pnode"], text))
-    found = search_pnodes(desk, text) if text.strip() else []
-    found = [node for node in found if node.name.casefold().split() == text.casefold().split()] or found
-    if len(found) == 1:
-        return found[0].id
-    if not found:
-        raise InputError(
-            f"No imported pnode is named {text!r}. Give its id, or import PJM's list.", field="pnode"
-        )
-    raise InputError(
-        f"{text!r} could be {listed(f'{node.name} ({node.id})' for node in found)}. Give the id.",
-        field="pnode",
-    )

@@ -7,8 +7,8 @@ from datetime import date
 from derdesk.base.errors import InputError, NotFoundError
 from derdesk.base.progress import Progress
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio.queries import aggregations
 from derdesk.desk.prices.importing import PriceChanges, save_batches
+from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.clock import DAY
 from derdesk.market.prices import PriceBatch
 from derdesk.pjm.data_miner_feeds import FEEDS

@@ -7,8 +7,8 @@ from derdesk.base.errors import InputError
 from derdesk.base.words import counted
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.importing import save_merge
-from derdesk.desk.portfolio.queries import aggregation_by_id, der_by_id, portfolio
-from derdesk.desk.registration.checking import check_context
+from derdesk.desk.queries.findings import check_context
+from derdesk.desk.queries.portfolio import aggregation_by_id, der_by_id, portfolio
 from derdesk.market.portfolio import Der
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.merging import Merge

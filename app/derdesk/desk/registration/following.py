@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from derdesk.base.errors import InputError, NotFoundError
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.editing import save_record
-from derdesk.desk.portfolio.queries import aggregation_by_id, aggregations, der_by_id
+from derdesk.desk.queries.portfolio import aggregation_by_id, aggregations, der_by_id
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.records.parsing import clean_text
 from derdesk.market.registration.disputes import Dispute, Matter

@@ -10,9 +10,9 @@ from derdesk.base.progress import Progress
 from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.documents import private_note, shared_documents
-from derdesk.desk.portfolio.pnodes import pnodes
-from derdesk.desk.portfolio.queries import portfolio
-from derdesk.desk.registration.checking import check_context
+from derdesk.desk.queries.findings import check_context
+from derdesk.desk.queries.pnodes import pnodes
+from derdesk.desk.queries.portfolio import portfolio
 from derdesk.desk.registration.following import pending_changes, review_steps, standing
 from derdesk.desk.registration.hub.comparing import hub_items
 from derdesk.desk.registration.hub.sending import missing_for_drhub

@@ -6,11 +6,11 @@ from datetime import date, timedelta
 
 from derdesk.base.errors import InputError, NotFoundError
 from derdesk.base.words import counted, listed
+from derdesk.desk.areas import InventoryChange, announce_change
 from derdesk.desk.desk import Desk
-from derdesk.desk.offers.revising import revising
 from derdesk.desk.portfolio.changing import portfolio_change
-from derdesk.desk.portfolio.queries import aggregation_by_id
-from derdesk.desk.registration.checking import check_registration
+from derdesk.desk.queries.findings import check_registration
+from derdesk.desk.queries.portfolio import aggregation_by_id
 from derdesk.market.clock import DAY, show_day
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.records.der_fields import DER
@@ -71,7 +71,7 @@ def submitted_der(desk: Desk, aggregation_id: int, name: str) -> Der:
 
 def record_step(desk: Desk, aggregation_id: int, report: Report) -> Revision:
     """Saved offers are revised at once, so that none keeps MW which an approval forbids."""
-    with revising(desk, desk.now(), None, "The registration changed"):
+    with announce_change(desk, InventoryChange(desk.now(), "The registration changed")):
         return write_step(desk, aggregation_id, report)
 
 

@@ -12,7 +12,7 @@ from derdesk.desk.offers.courier import Parcel
 from derdesk.desk.offers.revising import revising
 from derdesk.desk.offers.workbench import Workbench
 from derdesk.desk.overrides.applying import checked, describe
-from derdesk.desk.portfolio import queries
+from derdesk.desk.queries import portfolio
 from derdesk.desk.sending.states import set_state
 from derdesk.market.attention import Link, Severity, Task
 from derdesk.market.clock import show_instant
@@ -56,19 +56,19 @@ def read_limits(desk: Desk) -> list[Limit]:
 
 def read_holdings(desk: Desk) -> Holdings:
     return {
-        (queries.aggregation_by_id(desk, owner).name, day): holdings.get(desk.db, owner, day)
+        (portfolio.aggregation_by_id(desk, owner).name, day): holdings.get(desk.db, owner, day)
         for day in versions.days_offered(desk.db, None, desk.today(), date.max)
         for owner in holdings.aggregation_ids(desk.db, day)
     }
 
 
 def _limit(desk: Desk, record: Override | Outage) -> Limit:
-    owner = queries.aggregation_by_id(desk, record.aggregation_id) if record.aggregation_id else None
+    owner = portfolio.aggregation_by_id(desk, record.aggregation_id) if record.aggregation_id else None
     if isinstance(record, Override):
-        ders = [queries.der_by_id(desk, der_id) for der_id in record.der_ids]
+        ders = [portfolio.der_by_id(desk, der_id) for der_id in record.der_ids]
         subject, description = f"override:{record.id}", describe(desk, record)
     else:
-        ders = [queries.der_by_id(desk, record.der_id)] if record.der_id else []
+        ders = [portfolio.der_by_id(desk, record.der_id)] if record.der_id else []
         name = ders[0].name if ders else owner and owner.name
         until = show_instant(record.end) if record.end else "further notice"
         subject, description = f"outage:{record.id}", f"{name}, {show_instant(record.start)} until {until}"
@@ -140,14 +140,14 @@ def _aim(record: Override | Outage) -> object:
 
 def _aimed(ready: Desk, limit: Limit) -> Override | Outage | None:
     """With the backup's ids for what it limits, or None. An id alone proves nothing: it may be reused."""
-    record, at_account = limit.record, queries.ders_by_account(ready) if limit.ders else {}
+    record, at_account = limit.record, portfolio.ders_by_account(ready) if limit.ders else {}
     der_ids = [_match(der, at_account.get(der.account, []), lambda _: True) for der in limit.ders]
     owner_id = None
     if owner := limit.aggregation:
         accounts = {der.account for der in owner.ders}
         owner_id = _match(
             owner,
-            queries.aggregations(ready),
+            portfolio.aggregations(ready),
             lambda other: any(der.account in accounts for der in other.ders),
         )
     if owner_id == 0 or 0 in der_ids:

@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterator, Sequence
 
 from derdesk.base.words import listed
 from derdesk.desk.desk import Desk
-from derdesk.desk.events.queries import events_between
-from derdesk.desk.portfolio.queries import aggregation_by_id
+from derdesk.desk.queries.events import events_between
+from derdesk.desk.queries.portfolio import aggregation_by_id
 from derdesk.market.attention import Link, Severity, Task
 from derdesk.market.clock import DAY, show_day, show_instant
 from derdesk.market.events import Event

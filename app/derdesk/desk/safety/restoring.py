@@ -11,15 +11,15 @@ from derdesk.base.errors import FileError, NotFoundError, StorageError
 from derdesk.base.timekeeper import ClockSetting
 from derdesk.base.words import counted
 from derdesk.desk.alarms import open_alarms, sync_alarms
-from derdesk.desk.connection.credentials import CREDENTIALS_ENTERED, SIGN_ON_REFUSED
 from derdesk.desk.connection.editing import environment_of
-from derdesk.desk.connection.link import CONNECTION, ENVIRONMENT
 from derdesk.desk.connection.profiles import profile_of
 from derdesk.desk.connection.watching import CERTIFICATE_FACTS
+from derdesk.desk.credentials import CREDENTIALS_ENTERED, SIGN_ON_REFUSED
 from derdesk.desk.desk import PRACTICE_CLOCK, Desk
 from derdesk.desk.events.polling import catch_up_next
 from derdesk.desk.live.standing_down import LINK_SETTING
-from derdesk.desk.portfolio.queries import ders
+from derdesk.desk.pjm_link import CONNECTION, ENVIRONMENT
+from derdesk.desk.queries.portfolio import ders
 from derdesk.desk.runner import background_stopped
 from derdesk.desk.safety import quieting
 from derdesk.desk.safety.carrying import Holdings, Limit, carry_limits, read_holdings, read_limits

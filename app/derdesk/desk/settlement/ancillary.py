@@ -5,10 +5,10 @@ from datetime import datetime
 from decimal import Decimal
 
 from derdesk.desk.compliance.credits import ReserveLine, reserve_lines
-from derdesk.desk.live.regulation import hourly_scores
-from derdesk.desk.offers.awards import awards_between
-from derdesk.desk.prices.queries import reserve_prices_between
-from derdesk.desk.settlement.books import Books
+from derdesk.desk.queries.awards import awards_between
+from derdesk.desk.queries.prices import reserve_prices_between
+from derdesk.desk.queries.regulation import hourly_scores
+from derdesk.desk.queries.settlement import Books
 from derdesk.market.clock import DAY, HOUR, INTERVAL, MINUTE, at_ept, hour_at, operating_day
 from derdesk.market.offers import awards
 from derdesk.market.portfolio import Market

@@ -9,7 +9,7 @@ from derdesk.base.errors import InputError
 from derdesk.base.words import listed
 from derdesk.desk import outbox
 from derdesk.desk.desk import Desk
-from derdesk.desk.settlement.books import Books
+from derdesk.desk.queries.settlement import Books
 from derdesk.desk.settlement.couriers import KINDS
 from derdesk.desk.settlement.duties import duties_between
 from derdesk.desk.settlement.hourly import record_submission, review

@@ -6,8 +6,8 @@ from datetime import date, datetime
 from functools import cache
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio.queries import aggregations
-from derdesk.desk.settlement.calls import called_days
+from derdesk.desk.queries.calls import called_days
+from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.clock import DAY, days_between
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.settlement.duties import Channel, Duty, Submission, due_time

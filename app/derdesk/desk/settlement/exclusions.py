@@ -1,14 +1,11 @@
-"""Hours that are not sold to PJM: those that a retail program paid for, and those spent on backup power."""
+"""Flags the hours that a retail program paid for, which are not sold to PJM."""
 
 from dataclasses import dataclass, replace
-from datetime import datetime
 
 from derdesk.base.errors import InputError, NotFoundError
 from derdesk.desk.desk import Desk
-from derdesk.desk.offers.outages import outages_between
-from derdesk.desk.portfolio.queries import aggregation_by_id, der_by_id
+from derdesk.desk.queries.portfolio import aggregation_by_id, der_by_id
 from derdesk.market.clock import DAY, show_instant
-from derdesk.market.offers.outages import OUTAGE_TITLES, OutageKind
 from derdesk.market.settlement.sites import Exclusion
 from derdesk.market.slips import check_span
 from derdesk.store.settlement import terms as stored
@@ -28,28 +25,6 @@ class RetailHours:
     def text(self) -> str:
         span = f"{show_instant(self.exclusion.start)} to {show_instant(self.exclusion.end)}"
         return f"{self.der or self.aggregation}, {span}, as paid by {self.exclusion.reason}"
-
-
-def exclusions_between(desk: Desk, aggregation_id: int, start: datetime, end: datetime) -> list[Exclusion]:
-    """A DER's own exclusions follow it into any aggregation."""
-    backups = [
-        Exclusion(
-            aggregation_id=outage.aggregation_id,
-            der_id=outage.der_id,
-            start=outage.start,
-            end=outage.end or end,
-            reason=OUTAGE_TITLES[outage.kind],
-        )
-        for outage in outages_between(desk, start, end)
-        if outage.kind is OutageKind.BACKUP and not outage.withdrawn
-    ]
-    return [
-        found
-        for found in (*stored.retail_hours(desk.db), *backups)
-        if found.start < end
-        and found.end > start
-        and (found.der_id or found.aggregation_id == aggregation_id)
-    ]
 
 
 def retail_hours(desk: Desk) -> list[RetailHours]:

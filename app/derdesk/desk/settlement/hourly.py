@@ -13,7 +13,7 @@ from derdesk.base.words import counted
 from derdesk.desk import outbox
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.sent import mark_sent
-from derdesk.desk.settlement.books import Books, Traded
+from derdesk.desk.queries.settlement import Books, Traded
 from derdesk.desk.settlement.couriers import KINDS
 from derdesk.desk.settlement.duties import duties_between, open_duties, recent_duties, records_began
 from derdesk.desk.settlement.hub import try_download

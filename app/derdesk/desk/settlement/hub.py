@@ -12,8 +12,8 @@ from derdesk.desk import outbox
 from derdesk.desk.areas import Courier, Outcome
 from derdesk.desk.desk import Desk
 from derdesk.desk.ids import is_possible_id
-from derdesk.desk.portfolio.queries import aggregations
-from derdesk.desk.settlement.books import Books, Traded
+from derdesk.desk.queries.portfolio import aggregations
+from derdesk.desk.queries.settlement import Books, Traded
 from derdesk.desk.settlement.duties import OPEN_SPAN, recent_duties
 from derdesk.desk.settlement.statements import energy_day
 from derdesk.market.clock import show_day

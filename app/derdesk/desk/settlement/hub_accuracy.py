@@ -7,8 +7,8 @@ import numpy as np
 from derdesk.base.errors import InputError
 from derdesk.base.progress import Progress
 from derdesk.desk import outbox
+from derdesk.desk.baselines.studies import tested
 from derdesk.desk.desk import Desk
-from derdesk.desk.settlement.baselines import tested
 from derdesk.desk.settlement.couriers import KINDS
 from derdesk.desk.settlement.payloads import hub_document, hub_loads, hub_obstacle
 from derdesk.market.baselines.methods import Method, longest_window_days

@@ -10,9 +10,9 @@ import numpy as np
 from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.digests import digest_bytes
-from derdesk.desk.portfolio.queries import location_ids
-from derdesk.desk.settlement.books import Books
-from derdesk.desk.settlement.injections import no_meter_account
+from derdesk.desk.meter.injections import no_meter_account
+from derdesk.desk.queries.portfolio import location_ids
+from derdesk.desk.queries.settlement import Books
 from derdesk.market.clock import DAY, at_ept, day_bounds
 from derdesk.market.readings import Floats, Loads
 from derdesk.market.settlement.duties import Channel

@@ -5,7 +5,7 @@ from datetime import datetime
 from decimal import Decimal
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.prices.queries import prices_between
+from derdesk.desk.queries.prices import prices_between
 from derdesk.market.clock import day_bounds
 from derdesk.market.prices import Price, PriceMarket
 from derdesk.market.registration.factors import factors_of

@@ -7,9 +7,9 @@ from derdesk.base.errors import InputError
 from derdesk.base.progress import Progress
 from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio.queries import aggregations
+from derdesk.desk.queries.portfolio import aggregations
+from derdesk.desk.queries.settlement import Books, Traded
 from derdesk.desk.settlement import ancillary
-from derdesk.desk.settlement.books import Books, Traded
 from derdesk.desk.settlement.pricing import pnode_weights, prices_for
 from derdesk.market.clock import DAY, operating_day
 from derdesk.market.portfolio import Aggregation

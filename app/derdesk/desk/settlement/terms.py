@@ -6,6 +6,7 @@ from decimal import Decimal
 
 from derdesk.base.errors import InputError
 from derdesk.desk.desk import Desk
+from derdesk.desk.queries.terms import marked_event_days, terms_of
 from derdesk.desk.rule_values import set_rule
 from derdesk.market.baselines.methods import Method
 from derdesk.market.clock import DAY, show_day
@@ -27,14 +28,6 @@ class MonthFigures:
 
     threshold: Decimal | None = None
     deviation_rate: Decimal | None = None
-
-
-def terms_of(desk: Desk, aggregation_id: int) -> Terms:
-    return stored.get_terms(desk.db, aggregation_id)
-
-
-def method_of(desk: Desk, aggregation_id: int) -> Method:
-    return terms_of(desk, aggregation_id).method(desk.rules())
 
 
 def save_terms(desk: Desk, aggregation: Aggregation, terms: Terms) -> None:
@@ -74,10 +67,6 @@ def save_month_figures(desk: Desk, month: date, figures: MonthFigures) -> None:
         for key, figure in ((THRESHOLD, figures.threshold), (DEVIATION_RATE, figures.deviation_rate)):
             if figure is not None:
                 set_rule(desk, key, f"{figure:zf}", month, month_end(month))
-
-
-def marked_event_days(desk: Desk, aggregation_id: int) -> set[date]:
-    return stored.marked_days(desk.db, aggregation_id)
 
 
 def mark_event_day(desk: Desk, aggregation: Aggregation, day: date, *, marked: bool = True) -> None:

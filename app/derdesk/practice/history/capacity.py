@@ -5,11 +5,11 @@ from datetime import datetime, time
 from decimal import Decimal
 
 from derdesk.desk.capacity import committing, emergencies, planning, testing, valuing
-from derdesk.desk.capacity.books import current_year, year_book
 from derdesk.desk.capacity.resources import Makeup, add_resource
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.importing import store_loads
-from derdesk.desk.portfolio.queries import find_der
+from derdesk.desk.queries.capacity import current_year, year_book
+from derdesk.desk.queries.portfolio import find_der
 from derdesk.market.capacity.accreditation import RatingClass
 from derdesk.market.capacity.book import Book
 from derdesk.market.capacity.resources import PlannedDers, SellOffer

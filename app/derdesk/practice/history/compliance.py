@@ -17,8 +17,9 @@ from derdesk.desk.compliance.uploading import ready_records, upload_records
 from derdesk.desk.desk import Desk
 from derdesk.desk.events.polling import poll_events
 from derdesk.desk.meter.importing import import_meter_files
-from derdesk.desk.offers.awards import awards_between, save_awards
-from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.offers.awards import save_awards
+from derdesk.desk.queries.awards import awards_between
+from derdesk.desk.queries.portfolio import aggregation
 from derdesk.files.drhub_template import template_csv, template_rows
 from derdesk.market.calendar import add_business_days, is_business_day
 from derdesk.market.clock import DAY, MINUTE, at_ept, day_bounds, days_between, operating_hours

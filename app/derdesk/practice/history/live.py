@@ -4,9 +4,9 @@ from itertools import compress
 
 import numpy as np
 
+from derdesk.desk.baselines.studies import baselines_kw
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio.queries import aggregations
-from derdesk.desk.settlement.baselines import baselines_kw
+from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.clock import HOUR, MINUTE, floor_minute, operating_hours
 from derdesk.market.readings import Floats
 from derdesk.market.telemetry.aggregate import Fleet

@@ -12,7 +12,7 @@ from derdesk.desk.offers.editing import set_fields
 from derdesk.desk.offers.outages import save_outage
 from derdesk.desk.offers.submitting import submit_offers
 from derdesk.desk.overrides.applying import add_override
-from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import DAY, HOUR, at_ept
 from derdesk.market.limits import Origin
 from derdesk.market.offers.outages import Outage, OutageKind

@@ -5,9 +5,9 @@ from dataclasses import replace
 from datetime import date
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio import queries
 from derdesk.desk.portfolio.editing import edit_ders, save_record
 from derdesk.desk.portfolio.pnodes import store_pnodes
+from derdesk.desk.queries import portfolio
 from derdesk.desk.registration.following import mark_ready
 from derdesk.desk.registration.reviewing import Report, write_step
 from derdesk.market.clock import DAY
@@ -39,11 +39,11 @@ def seed(desk: Desk, _world: World) -> None:
         _parties(desk, today)
         _pnodes(desk)
         _paperwork(desk, today)
-        for aggregation in queries.aggregations(desk):
+        for aggregation in portfolio.aggregations(desk):
             _approve(
                 desk, aggregation, today - DAY * (345 if aggregation.name == _DUE_FOR_VERIFICATION else 200)
             )
-        _revise(desk, queries.aggregation(desk, _UNDER_REVIEW), today)
+        _revise(desk, portfolio.aggregation(desk, _UNDER_REVIEW), today)
 
 
 def _parties(desk: Desk, today: date) -> None:
@@ -51,13 +51,13 @@ def _parties(desk: Desk, today: date) -> None:
         desk, Company(name="DEMOCSP", agreement_date=today - 500 * DAY, training_date=today - 90 * DAY)
     )
     save_record(desk, Dispatcher(name=_DISPATCHER, role=DispatcherRole.AGGREGATOR))
-    for edc in queries.portfolio(desk).edcs:
+    for edc in portfolio.portfolio(desk).edcs:
         contact = f"{edc.name} control room"
         save_record(desk, Edc(name=edc.name, annual_mwh=30_000_000, dr_opt_out=False, contact=contact))
 
 
 def _pnodes(desk: Desk) -> None:
-    served = {der.pnode: der for der in queries.ders(desk) if der.pnode}
+    served = {der.pnode: der for der in portfolio.ders(desk) if der.pnode}
     nodes = [
         Pnode(node, _SUBSTATIONS.get(node) or der.feeder.rstrip("0123456789- "), "BUS", der.zone)
         for node, der in served.items()
@@ -66,7 +66,7 @@ def _pnodes(desk: Desk) -> None:
 
 
 def _paperwork(desk: Desk, today: date) -> None:
-    assigned = [der for der in queries.ders(desk) if der.aggregation_id]
+    assigned = [der for der in portfolio.ders(desk) if der.aggregation_id]
     signed = min(der.start_date or today for der in assigned) - 90 * DAY
     on_file = {
         "consent_date": signed,

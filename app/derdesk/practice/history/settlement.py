@@ -9,10 +9,11 @@ import numpy as np
 from derdesk.desk.desk import Desk
 from derdesk.desk.events.entering import Entry, add_event
 from derdesk.desk.meter.importing import store_loads
-from derdesk.desk.meter.loads import net_load
-from derdesk.desk.offers.awards import awards_between, save_awards
-from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.offers.awards import save_awards
 from derdesk.desk.prices import fetching
+from derdesk.desk.queries.awards import awards_between
+from derdesk.desk.queries.loads import net_load
+from derdesk.desk.queries.portfolio import aggregation
 from derdesk.desk.settlement import hub, terms
 from derdesk.desk.settlement.duties import duties_between
 from derdesk.desk.settlement.hourly import review, send_hourly

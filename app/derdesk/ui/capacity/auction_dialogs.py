@@ -11,9 +11,9 @@ from PySide6.QtWidgets import QPlainTextEdit
 
 from derdesk.base.errors import InputError
 from derdesk.desk.capacity import documents, planning
-from derdesk.desk.capacity.books import year_book
 from derdesk.desk.capacity.changing import changing
 from derdesk.desk.merging import changes, merged
+from derdesk.desk.queries.capacity import year_book
 from derdesk.market.capacity.book import Book
 from derdesk.market.capacity.resources import CapacityResource, PlannedDers, Season, SellOffer
 from derdesk.market.clock import DAY, DeliveryYear

@@ -5,8 +5,8 @@ from dataclasses import replace
 from derdesk.base.errors import InputError
 from derdesk.base.words import dollars
 from derdesk.desk.capacity import emergencies, risk
-from derdesk.desk.capacity.books import current_year, year_book
 from derdesk.desk.merging import merged
+from derdesk.desk.queries.capacity import current_year, year_book
 from derdesk.market.capacity.book import Book
 from derdesk.market.capacity.emergencies import Emergency, area_names
 from derdesk.market.capacity.ldas import RTO

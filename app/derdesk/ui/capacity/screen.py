@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from PySide6.QtWidgets import QTabWidget
 
 from derdesk.base.words import listed
-from derdesk.desk.capacity.books import current_year, year_book, years_with_resources
 from derdesk.desk.capacity.valuing import missing_figures
+from derdesk.desk.queries.capacity import current_year, year_book, years_with_resources
 from derdesk.market.capacity.book import Book
 from derdesk.market.clock import DeliveryYear
 from derdesk.market.rules import Rule

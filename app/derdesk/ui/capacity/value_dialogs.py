@@ -6,8 +6,8 @@ from typing import Any
 
 from derdesk.base.words import counted
 from derdesk.desk.capacity import valuing
-from derdesk.desk.capacity.books import year_book
 from derdesk.desk.merging import merged, require_unchanged
+from derdesk.desk.queries.capacity import year_book
 from derdesk.market.capacity.accreditation import (
     DerValue,
     RatingClass,

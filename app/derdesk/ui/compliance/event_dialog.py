@@ -1,9 +1,9 @@
 """Enter an event by hand, or correct one."""
 
 from derdesk.desk.events.entering import Entry, add_event, change_event
-from derdesk.desk.events.queries import event_by_id
 from derdesk.desk.merging import merged
-from derdesk.desk.portfolio.queries import aggregations
+from derdesk.desk.queries.events import event_by_id
+from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.attention import Link
 from derdesk.market.clock import MINUTE, floor_minute
 from derdesk.market.events import Event, EventKind

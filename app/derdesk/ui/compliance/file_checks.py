@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QPushButton, QWidget
 
 from derdesk.desk.compliance import verifying
 from derdesk.desk.compliance.verifying import Instruction, Qualified, Verified
-from derdesk.desk.portfolio.queries import aggregations
+from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.clock import HOUR, MINUTE, floor_minute
 from derdesk.market.events import RESERVE_KINDS
 from derdesk.market.portfolio import Aggregation

@@ -10,7 +10,7 @@ from derdesk.desk.compliance.assessing import work_queue
 from derdesk.desk.compliance.deadlines import export_deadlines
 from derdesk.desk.compliance.record import Record
 from derdesk.desk.compliance.reviewing import Review, review
-from derdesk.desk.events.queries import all_events
+from derdesk.desk.queries.events import all_events
 from derdesk.market.events import Event
 from derdesk.market.reserves.records import Stage
 from derdesk.ui.compliance import columns, uploading

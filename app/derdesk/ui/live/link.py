@@ -10,7 +10,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.live import link
 from derdesk.desk.live.overview import connection_state
 from derdesk.desk.live.picture import live_picture
-from derdesk.desk.portfolio.queries import aggregation_by_id, aggregations
+from derdesk.desk.queries.portfolio import aggregation_by_id, aggregations
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.telemetry.picture import Health
 from derdesk.market.telemetry.points import KIND_TITLES, QUANTITY_TITLES, LinkSettings, Point, master_name

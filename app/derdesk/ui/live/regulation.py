@@ -11,9 +11,9 @@ from derdesk.base.words import listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.live import groups
 from derdesk.desk.live.charts import regulation_chart
-from derdesk.desk.live.regulation import rolling_score, scored_hours
 from derdesk.desk.merging import require_unchanged
-from derdesk.desk.portfolio.queries import aggregations
+from derdesk.desk.queries.portfolio import aggregations
+from derdesk.desk.queries.regulation import Group, group_of, performance_groups, rolling_score, scored_hours
 from derdesk.market.clock import HOUR, day_bounds, hour_at
 from derdesk.market.portfolio import Aggregation, Market
 from derdesk.market.telemetry.regulation import standing
@@ -55,7 +55,7 @@ class _Reading:
     regulating: list[Aggregation]
     shown: Aggregation | None = None
     hours: Sequence[Judged] = ()
-    group: groups.Group | None = None
+    group: Group | None = None
     summary: str = ""
     is_at_risk: bool = False
 
@@ -65,7 +65,7 @@ def _read(desk: Desk, name: str | None, day: date) -> _Reading:
     shown = next((each for each in regulating if each.name == name), next(iter(regulating), None))
     if shown is None:
         return _Reading([])
-    rules, group, rolling = desk.rules(day), groups.group_of(desk, shown.id), rolling_score(desk, shown.id)
+    rules, group, rolling = desk.rules(day), group_of(desk, shown.id), rolling_score(desk, shown.id)
     hours = [
         (hour, standing(hour.counted, rules))
         for hour in reversed(scored_hours(desk, shown.id, *day_bounds(day)))
@@ -155,7 +155,7 @@ class RegulationPanel(LivePanel):
         def save(values: Values) -> str:
             with desk.transaction():
                 if group:
-                    stored = {each.name: each.aggregation_ids for each in groups.groups(desk)}
+                    stored = {each.name: each.aggregation_ids for each in performance_groups(desk)}
                     require_unchanged({"members": members}, {"members": stored.get(group.name)})
                 return store(values)
 

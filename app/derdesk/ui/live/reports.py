@@ -12,7 +12,7 @@ from derdesk.base.words import listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.live import reports
 from derdesk.desk.live.reports import OUTAGE_TITLES, VERDICT_TITLES, AccuracyRow, OutageRow, ScanRow
-from derdesk.desk.portfolio.queries import aggregations
+from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.clock import day_bounds, show_instant
 from derdesk.ui.console import Console, explain
 from derdesk.ui.live.sample_size import SampleSizeDialog

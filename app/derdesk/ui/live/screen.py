@@ -6,7 +6,7 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QTabWidget
 
 from derdesk.desk.live.reporting import is_collecting
-from derdesk.desk.live.sources import sources
+from derdesk.desk.queries.telemetry import sources
 from derdesk.ui.console import Console
 from derdesk.ui.live.link import LinkPanel
 from derdesk.ui.live.pulse import LivePanel

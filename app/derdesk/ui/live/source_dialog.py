@@ -8,8 +8,9 @@ from PySide6.QtWidgets import QHBoxLayout, QWidget
 from derdesk.base.errors import InputError
 from derdesk.base.progress import Progress
 from derdesk.desk.live.history import account_of
-from derdesk.desk.live.sources import Saved, save_source, sources
+from derdesk.desk.live.sources import Saved, save_source
 from derdesk.desk.live.trials import Trial, try_source
+from derdesk.desk.queries.telemetry import sources
 from derdesk.market.telemetry.sources import (
     DEFAULT_PORTS,
     KW_PER_UNIT,

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 from PySide6.QtWidgets import QStackedLayout
 
-from derdesk.desk.live.history import retention_days, set_retention_days
+from derdesk.desk.live.history import set_retention_days
 from derdesk.desk.live.overview import SourceRow, source_rows
 from derdesk.desk.live.sources import remove_source
+from derdesk.desk.queries.telemetry import retention_days
 from derdesk.market.telemetry.sources import Tally
 from derdesk.ui.console import Console
 from derdesk.ui.live.columns import health_tone

@@ -5,7 +5,7 @@ from datetime import datetime
 from derdesk.base.errors import InputError
 from derdesk.base.words import counted
 from derdesk.desk.meter.estimating import Estimate, preview_estimate, store_estimate
-from derdesk.desk.meter.loads import net_load
+from derdesk.desk.queries.loads import net_load
 from derdesk.market.meter.estimates import Method
 from derdesk.market.readings import INTERVAL_MINUTES, Loads
 from derdesk.store.meter_imports import MeterImport

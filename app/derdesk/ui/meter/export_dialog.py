@@ -7,7 +7,7 @@ from pathlib import Path
 from derdesk.base.errors import InputError
 from derdesk.base.words import counted
 from derdesk.desk.meter.exporting import Exported, Format, UnconfirmedEstimatesError, export_meter_data
-from derdesk.desk.portfolio.queries import aggregations
+from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.clock import DAY, at_ept
 from derdesk.ui.console import Console, explain
 from derdesk.ui.widgets.fields import ChoiceField, InstantField

@@ -15,7 +15,7 @@ from derdesk.desk.meter.plan import ImportPlan
 from derdesk.desk.meter.previewing import read_files
 from derdesk.desk.meter.profiles import Profile, profiles
 from derdesk.desk.meter.storing import Counts, count_changes
-from derdesk.desk.portfolio.queries import ders_by_account
+from derdesk.desk.queries.portfolio import ders_by_account
 from derdesk.files.meter.gathering import SUFFIXES
 from derdesk.files.meter.options import AS_DETECTED, ReadOptions
 from derdesk.store.meter_imports import MeterImport

@@ -12,7 +12,7 @@ from derdesk.base.words import duration
 from derdesk.desk.meter import survey
 from derdesk.desk.meter.sent import dismiss_corrections
 from derdesk.desk.meter.storing import import_history
-from derdesk.desk.portfolio.queries import aggregations
+from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.clock import DAY, HOUR, MINUTE, operating_day
 from derdesk.market.meter.checks import Fault, Finding
 from derdesk.market.meter.netting import Layer

@@ -16,7 +16,7 @@ from derdesk.market.offers.availability import SOURCE_TITLES, Availability, Sour
 from derdesk.market.offers.edits import parse_amount
 from derdesk.market.portfolio import Technology
 from derdesk.ui.console import Console, explain
-from derdesk.ui.offers.hourly_files import choose_hourly_table
+from derdesk.ui.hourly_files import choose_hourly_table
 from derdesk.ui.offers.tab import Tab
 from derdesk.ui.widgets.basics import Notice, button, fill, label, row, split
 from derdesk.ui.widgets.fields import ChoiceField, InstantField, NumberField

@@ -7,7 +7,8 @@ from derdesk.base.words import counted
 from derdesk.desk.offers import awards, viewing
 from derdesk.desk.offers.editing import restore_version
 from derdesk.desk.offers.viewing import OfferRow
-from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.queries.awards import active_subzones, standing_awards
+from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import day_bounds, hour_at, show_instant
 from derdesk.market.offers.awards import PRODUCT_TITLES, Award
 from derdesk.market.offers.offer import Holding, Offer
@@ -133,8 +134,8 @@ class AwardsTab(Tab):
         desk, choice = self.desk, self.choice
 
         def read() -> tuple[list[Award], dict[datetime, str]]:
-            found = awards.standing_awards(desk, *day_bounds(choice.day), aggregation(desk, choice.name).id)
-            return found, awards.active_subzones(desk, choice.day)
+            found = standing_awards(desk, *day_bounds(choice.day), aggregation(desk, choice.name).id)
+            return found, active_subzones(desk, choice.day)
 
         self.console.fetch(self, read, lambda found: self._show(*found))
 

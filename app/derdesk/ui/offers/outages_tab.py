@@ -7,7 +7,7 @@ from functools import partial
 from derdesk.desk.offers import outages
 from derdesk.desk.offers.outages import OutageRow
 from derdesk.desk.offers.revising import Revision
-from derdesk.desk.portfolio.queries import aggregation_by_id, aggregations
+from derdesk.desk.queries.portfolio import aggregation_by_id, aggregations
 from derdesk.market.clock import DAY, floor_minute, show_instant
 from derdesk.market.offers.outages import OUTAGE_TITLES, Outage, OutageKind
 from derdesk.market.portfolio import Aggregation

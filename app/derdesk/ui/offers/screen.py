@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QStackedWidget, QTabWidget
 
 from derdesk.base.words import duration
 from derdesk.desk.offers.viewing import OfferView, find_offer, gates_on
-from derdesk.desk.portfolio.queries import aggregations
+from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.attention import Link
 from derdesk.market.clock import DAY, parse_day, show_time
 from derdesk.market.offers.gates import Gates

@@ -5,7 +5,7 @@ from pathlib import Path
 from derdesk.base.words import dollars
 from derdesk.desk.offers.forecasting import ForecastDay, availability_forecast, export_forecast
 from derdesk.desk.offers.replaying import Replay, replay_offer
-from derdesk.desk.prices.queries import price_series
+from derdesk.desk.queries.prices import price_series
 from derdesk.market.clock import DAY, operating_hours
 from derdesk.market.display import GAP
 from derdesk.market.offers.replay import Period

@@ -13,7 +13,7 @@ from derdesk.desk.merging import changes
 from derdesk.desk.offers.revising import Revision
 from derdesk.desk.overrides import applying
 from derdesk.desk.overrides.previewing import Impact, preview_override
-from derdesk.desk.portfolio.queries import aggregations
+from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.clock import HOUR, floor_minute, hour_at
 from derdesk.market.overrides import REASON_TITLES, Override, Reason
 from derdesk.market.portfolio import Aggregation

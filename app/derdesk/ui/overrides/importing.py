@@ -8,7 +8,7 @@ from derdesk.desk.overrides.applying import limit_text, target_name
 from derdesk.desk.overrides.schedules import Schedule, apply_schedule, read_schedule
 from derdesk.market.overrides import Override
 from derdesk.ui.console import Console
-from derdesk.ui.offers.hourly_files import choose_hourly_table
+from derdesk.ui.hourly_files import choose_hourly_table
 from derdesk.ui.overrides.dialog import say_revised
 from derdesk.ui.widgets.basics import Notice
 from derdesk.ui.widgets.messages import confirm

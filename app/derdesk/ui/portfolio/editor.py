@@ -12,9 +12,9 @@ from derdesk.base.errors import InputError
 from derdesk.base.words import counted
 from derdesk.desk.merging import ClashError
 from derdesk.desk.portfolio.editing import save_edits
-from derdesk.desk.portfolio.pnodes import pnodes
-from derdesk.desk.portfolio.queries import portfolio
-from derdesk.desk.registration.checking import check_draft, check_registration
+from derdesk.desk.queries.findings import check_draft, check_registration
+from derdesk.desk.queries.pnodes import pnodes
+from derdesk.desk.queries.portfolio import portfolio
 from derdesk.market.parties import Company, Dispatcher
 from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Aggregation, Der

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from derdesk.desk.portfolio import editing, history
-from derdesk.desk.portfolio.queries import portfolio
+from derdesk.desk.queries.portfolio import portfolio
 from derdesk.market.parties import Dispatcher, Edc
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.records.catalogue import DISPATCHER, EDC, type_of

@@ -12,8 +12,8 @@ from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QStackedWidget
 
 from derdesk.base.words import counted
 from derdesk.desk.portfolio.outline import Branch, outline
-from derdesk.desk.portfolio.queries import portfolio
-from derdesk.desk.registration.checking import errors_by_der
+from derdesk.desk.queries.findings import errors_by_der
+from derdesk.desk.queries.portfolio import portfolio
 from derdesk.market.attention import Link
 from derdesk.market.labels import label, market_labels
 from derdesk.market.portfolio import Aggregation, Der

@@ -4,9 +4,9 @@ import re
 from pathlib import Path
 
 from derdesk.base.progress import Progress
-from derdesk.desk.portfolio.pnodes import pnode_id
 from derdesk.desk.prices import fetching
 from derdesk.desk.prices.importing import PriceChanges, import_prices
+from derdesk.desk.queries.pnodes import pnode_id
 from derdesk.market.clock import DAY
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.checks import ChecksField

@@ -9,7 +9,8 @@ import numpy as np
 from PySide6.QtWidgets import QTabWidget
 
 from derdesk.base.words import dollars
-from derdesk.desk.prices import fetching, queries
+from derdesk.desk.prices import fetching
+from derdesk.desk.queries import prices
 from derdesk.market.clock import DAY, at_ept, operating_day
 from derdesk.market.prices import UNVERIFIED, Price, ReserveEvent, ReservePrice
 from derdesk.store.prices import PriceSeries
@@ -92,8 +93,8 @@ class PricesPanel(TabPage):
         self.console.fetch(
             self,
             lambda: (
-                queries.price_series(desk),
-                queries.logged_reserve_events(desk),
+                prices.price_series(desk),
+                prices.logged_reserve_events(desk),
                 fetching.is_automatic(desk),
                 bool(desk.pjm.connection),
             ),
@@ -127,7 +128,7 @@ class PricesPanel(TabPage):
         if series:
             self.console.fetch(
                 self,
-                lambda: queries.series_prices(self.desk, series, at_ept(first_day), at_ept(last_day + DAY)),
+                lambda: prices.series_prices(self.desk, series, at_ept(first_day), at_ept(last_day + DAY)),
                 lambda prices: self._show_prices(series, prices, first_day, last_day),
             )
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from derdesk.desk.portfolio.queries import portfolio
-from derdesk.desk.registration.checking import check_registration
+from derdesk.desk.queries.findings import check_registration
+from derdesk.desk.queries.portfolio import portfolio
 from derdesk.market.attention import Link
 from derdesk.market.labels import label as words
 from derdesk.market.records.catalogue import AGGREGATION, COMPANY, EDC, Record

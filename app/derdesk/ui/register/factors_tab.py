@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from derdesk.base.errors import InputError
 from derdesk.base.words import dollars
-from derdesk.desk.portfolio.pnodes import pnodes
+from derdesk.desk.queries.pnodes import pnodes
 from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Der
 from derdesk.market.records.der_fields import DER

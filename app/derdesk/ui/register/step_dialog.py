@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem
 
 from derdesk.base.errors import InputError
 from derdesk.base.words import counted
-from derdesk.desk.registration.checking import check_registration
+from derdesk.desk.queries.findings import check_registration
 from derdesk.desk.registration.following import Standing
 from derdesk.desk.registration.reviewing import Report, record_step, submitted_ders
 from derdesk.market.portfolio import Der

@@ -5,10 +5,10 @@ from pathlib import Path
 from PySide6.QtCore import Qt
 
 from derdesk.base.words import counted
+from derdesk.desk.failures import log_file
 from derdesk.desk.safety.backups import DAILY_BACKUPS_KEPT, Backup, back_up, list_backups
 from derdesk.desk.safety.checking import DatabaseCheck, check_database
 from derdesk.desk.safety.disks import disk_warnings
-from derdesk.desk.safety.failures import log_file
 from derdesk.desk.safety.restoring import Restored, restore
 from derdesk.market.attention import Task
 from derdesk.market.clock import show_instant

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from PySide6.QtCore import QObject, Qt, Signal
 
 from derdesk.base.errors import InputError
-from derdesk.desk.connection.credentials import TITLES
 from derdesk.desk.connection.editing import enter_credentials
 from derdesk.desk.connection.overview import Overview
-from derdesk.desk.connection.secrets import Secret, ask_with, save_secret
+from derdesk.desk.credentials import TITLES
+from derdesk.desk.secrets import Secret, ask_with, save_secret
 from derdesk.pjm.connection import Credential
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.forms import FormDialog, Values

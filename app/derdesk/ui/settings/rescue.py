@@ -4,8 +4,8 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QFileDialog, QWidget
 
+from derdesk.desk.failures import explain_failure
 from derdesk.desk.safety.backups import list_backups
-from derdesk.desk.safety.failures import explain_failure
 from derdesk.desk.safety.restoring import restore
 from derdesk.market.clock import show_instant
 from derdesk.ui.jobs import Job, Jobs

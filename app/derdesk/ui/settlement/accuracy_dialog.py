@@ -4,8 +4,8 @@ from collections.abc import Callable
 from datetime import date
 
 from derdesk.base.words import counted
+from derdesk.desk.baselines.studies import AccuracyStudy
 from derdesk.desk.settlement import terms
-from derdesk.desk.settlement.baselines import AccuracyStudy
 from derdesk.desk.settlement.hub_accuracy import run_hub_test
 from derdesk.market.baselines.rrmse import Score, Verdict
 from derdesk.market.clock import show_day

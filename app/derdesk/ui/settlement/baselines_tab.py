@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from derdesk.base.errors import InputError
-from derdesk.desk.settlement import baselines, terms
-from derdesk.desk.settlement.baselines import BaselineStudy, StudyHour
+from derdesk.desk.baselines import studies
+from derdesk.desk.baselines.studies import BaselineStudy, StudyHour
+from derdesk.desk.settlement import terms
 from derdesk.desk.settlement.duties import latest_reduction
 from derdesk.files.meter.options import AS_DETECTED, ReadOptions
 from derdesk.market.baselines.history import parse_hours, show_runs
@@ -63,7 +64,7 @@ class _File:
 
     @classmethod
     def read(cls, path: Path, options: ReadOptions) -> "_File":
-        return cls(path, options, baselines.read_hourly_file(path, options))
+        return cls(path, options, studies.read_hourly_file(path, options))
 
 
 class BaselinesTab(Tab):
@@ -181,10 +182,10 @@ class BaselinesTab(Tab):
         skipped = set(file.event_days) if file else set()
 
         def work() -> BaselineStudy | None:
-            hours = parse_hours(text) if text else baselines.usual_hours(desk, owner, day)
+            hours = parse_hours(text) if text else studies.usual_hours(desk, owner, day)
             if owner:
-                return baselines.aggregation_baseline(desk, owner, day, hours, method)
-            return baselines.file_baseline(desk, file.loads, day, hours, method, skipped) if file else None
+                return studies.aggregation_baseline(desk, owner, day, hours, method)
+            return studies.file_baseline(desk, file.loads, day, hours, method, skipped) if file else None
 
         self.console.fetch(self, work, self._show, failed=self._show_failure)
 
@@ -249,8 +250,8 @@ class BaselinesTab(Tab):
     def _compare(self) -> None:
         desk, owner, file, until = self.desk, self._aggregation(), self._file, self.day.value()
         if owner:
-            study = partial(baselines.aggregation_accuracy, desk, owner, until)
+            study = partial(studies.aggregation_accuracy, desk, owner, until)
             AccuracyDialog(self.console, owner.name, study, until, owner).open()
         elif file:
-            study = partial(baselines.file_accuracy, desk, file.loads, until, set(file.event_days))
+            study = partial(studies.file_accuracy, desk, file.loads, until, set(file.event_days))
             AccuracyDialog(self.console, file.path.name, study, until).open()

@@ -5,7 +5,7 @@ from datetime import date
 
 from PySide6.QtWidgets import QStackedWidget, QTabWidget
 
-from derdesk.desk.portfolio.queries import aggregations
+from derdesk.desk.queries.portfolio import aggregations
 from derdesk.desk.settlement.terms import current_month
 from derdesk.market.attention import Link
 from derdesk.market.portfolio import Aggregation

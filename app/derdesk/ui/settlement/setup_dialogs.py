@@ -5,6 +5,7 @@ from datetime import date
 from decimal import Decimal
 
 from derdesk.desk.merging import merged
+from derdesk.desk.queries.terms import terms_of
 from derdesk.desk.settlement import terms
 from derdesk.market.baselines.methods import Method
 from derdesk.market.portfolio import Aggregation
@@ -84,7 +85,7 @@ class TermsDialog(FormDialog):
         )
         desk, (aggregation, opened) = self.console.desk, self._held[values["aggregation"]]
         with desk.transaction():
-            terms.save_terms(desk, aggregation, merged(opened, chosen, terms.terms_of(desk, aggregation.id)))
+            terms.save_terms(desk, aggregation, merged(opened, chosen, terms_of(desk, aggregation.id)))
 
 
 def open_terms(console: Console, aggregations: Sequence[Aggregation]) -> None:
@@ -92,7 +93,7 @@ def open_terms(console: Console, aggregations: Sequence[Aggregation]) -> None:
     console.fetch(
         console.window,
         lambda: (
-            {each.name: (each, terms.terms_of(desk, each.id)) for each in aggregations},
+            {each.name: (each, terms_of(desk, each.id)) for each in aggregations},
             Terms().method(desk.rules()),
         ),
         lambda found: TermsDialog(console, *found).open(),

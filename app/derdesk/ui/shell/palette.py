@@ -18,7 +18,7 @@ from PySide6.QtWidgets import (
 )
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio.queries import aggregations, ders
+from derdesk.desk.queries.portfolio import aggregations, ders
 from derdesk.market.attention import Link
 from derdesk.ui.console import Console
 from derdesk.ui.screens import SCREENS

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from derdesk.base.words import counted
-from derdesk.desk.portfolio.queries import aggregations
+from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.clock import show_instant
 from derdesk.market.portfolio import Aggregation
 from derdesk.practice import controls

@@ -6,8 +6,8 @@ from derdesk.base.errors import InputError
 from derdesk.base.safe_xml import Element
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.importing import save_merge
-from derdesk.desk.portfolio.queries import aggregation_by_id, portfolio
-from derdesk.desk.settlement.terms import method_of
+from derdesk.desk.queries.portfolio import aggregation_by_id, portfolio
+from derdesk.desk.queries.terms import method_of
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.records.catalogue import AGGREGATION
 from derdesk.market.records.der_fields import DER

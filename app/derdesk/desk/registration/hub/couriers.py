@@ -13,7 +13,7 @@ from derdesk.base.words import listed
 from derdesk.desk.areas import Courier, Outcome
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.changing import portfolio_change
-from derdesk.desk.portfolio.queries import aggregation_by_id, der_by_id
+from derdesk.desk.queries.portfolio import aggregation_by_id, der_by_id
 from derdesk.desk.registration.hub.comparing import location_id_of
 from derdesk.desk.registration.hub.downloading import Downloaded, as_record, refresh_registration, take_in
 from derdesk.desk.registration.hub.sending import HubAction

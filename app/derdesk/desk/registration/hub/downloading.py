@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from derdesk.base.errors import InputError, PjmError
 from derdesk.base.progress import Progress
 from derdesk.base.words import counted
+from derdesk.desk.areas import InventoryChange, announce_change
 from derdesk.desk.desk import Desk
-from derdesk.desk.offers.revising import revising
 from derdesk.desk.portfolio.importing import save_merge
-from derdesk.desk.portfolio.queries import aggregations, portfolio
+from derdesk.desk.queries.portfolio import aggregations, portfolio
 from derdesk.desk.registration.hub.comparing import hub_items
 from derdesk.desk.registration.hub.statuses import AWAITING_A_DECISION, ENDED, follow_status
 from derdesk.market.portfolio import Der
@@ -62,7 +62,7 @@ def download_from_drhub(desk: Desk, progress: Progress | None = None) -> Downloa
             (organisation, hub.search(HubKind.LOCATION), hub.search(HubKind.REGISTRATION), hub.tasks())
         )
     progress.report("Saving what DR Hub holds")
-    with revising(desk, desk.now(), None, _CAUSE):
+    with announce_change(desk, InventoryChange(desk.now(), _CAUSE)):
         for organisation, locations, registrations, tasks in fetched:
             take_in(desk, locations, registrations, organisation, result)
             store.replace_hub_tasks(desk.db, organisation, tasks)
@@ -86,7 +86,7 @@ def follow_pending(desk: Desk) -> None:
 
 def refresh_registration(desk: Desk, hub: Hub, registration_id: int) -> None:
     held, tasks = hub.get(HubKind.REGISTRATION, registration_id), hub.tasks()
-    with revising(desk, desk.now(), None, _CAUSE):
+    with announce_change(desk, InventoryChange(desk.now(), _CAUSE)):
         store.replace_hub_tasks(desk.db, hub.organisation, tasks)
         take_in(desk, [], [held] if held else [], hub.organisation, Downloaded())
 

@@ -11,8 +11,8 @@ from derdesk.base.words import counted, listed
 from derdesk.desk import outbox
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.documents import Owner, private_note, shared_documents, upload_subject
-from derdesk.desk.portfolio.queries import aggregation_by_id
-from derdesk.desk.registration.checking import check_registration
+from derdesk.desk.queries.findings import check_registration
+from derdesk.desk.queries.portfolio import aggregation_by_id
 from derdesk.desk.registration.hub.comparing import Item, Mismatch, hub_items, mismatches
 from derdesk.desk.registration.reviewing import require_no_errors
 from derdesk.market.clock import show_day

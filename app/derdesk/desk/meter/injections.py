@@ -7,7 +7,7 @@ import numpy as np
 from derdesk.base.errors import InputError
 from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
-from derdesk.desk.settlement.books import Books
+from derdesk.desk.queries.settlement import Books
 from derdesk.market.clock import HOUR, MINUTE, hour_at, operating_day
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.readings import Floats, interval_span

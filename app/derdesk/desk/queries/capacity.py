@@ -2,7 +2,7 @@
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.keeping import kept_until_changed
-from derdesk.desk.portfolio.queries import aggregations
+from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.capacity.book import Book
 from derdesk.market.clock import DeliveryYear
 from derdesk.store.capacity import resources

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 from datetime import date, datetime
 from decimal import Decimal
 
-from derdesk.desk.capacity.commitments import assessed_days
 from derdesk.desk.desk import Desk
-from derdesk.desk.events.queries import events_between
-from derdesk.desk.offers.awards import awards_between
-from derdesk.desk.settlement.terms import marked_event_days
+from derdesk.desk.queries.awards import awards_between
+from derdesk.desk.queries.commitments import assessed_days
+from derdesk.desk.queries.events import events_between
+from derdesk.desk.queries.terms import marked_event_days
 from derdesk.market.clock import DAY, HOUR, at_ept, hour_at, operating_day
 from derdesk.market.events import DISPATCH_KINDS, LONGEST, Event
 from derdesk.market.offers.awards import Product

@@ -5,12 +5,12 @@ from datetime import date
 from functools import lru_cache
 
 from derdesk.base.memory import without_cycle_collection
-from derdesk.desk.capacity.commitments import committed_aggregation_ids
 from derdesk.desk.desk import Desk
 from derdesk.desk.keeping import kept_until_changed
-from derdesk.desk.live.sources import sources
-from derdesk.desk.portfolio.pnodes import pnodes
-from derdesk.desk.portfolio.queries import portfolio
+from derdesk.desk.queries.commitments import committed_aggregation_ids
+from derdesk.desk.queries.pnodes import pnodes
+from derdesk.desk.queries.portfolio import portfolio
+from derdesk.desk.queries.telemetry import sources
 from derdesk.market.clock import DeliveryYear
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.records.portfolio import Portfolio

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from derdesk.desk.connection.secrets import Secret, read_secret
+from derdesk.desk.secrets import Secret, read_secret
 from derdesk.pjm.connection import Connection, Credential, Environment
 from derdesk.pjm.errors import NotSentError
 from derdesk.store import revisions, settings

@@ -6,11 +6,11 @@ from datetime import date
 from functools import cached_property
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.meter.loads import net_load
-from derdesk.desk.registration.trading import trading_aggregations
-from derdesk.desk.settlement import calls
-from derdesk.desk.settlement.exclusions import exclusions_between
-from derdesk.desk.settlement.terms import terms_of
+from derdesk.desk.queries import calls
+from derdesk.desk.queries.loads import net_load
+from derdesk.desk.queries.outages import exclusions_between
+from derdesk.desk.queries.terms import terms_of
+from derdesk.desk.queries.trading import trading_aggregations
 from derdesk.market.baselines.baseline import Baseline, Baseliner
 from derdesk.market.baselines.history import LoadHistory
 from derdesk.market.baselines.methods import Method, longest_window_days

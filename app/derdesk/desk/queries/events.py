@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from derdesk.base.errors import NotFoundError
 from derdesk.desk.desk import Desk
 from derdesk.desk.ids import is_possible_id
-from derdesk.desk.portfolio.queries import portfolio
+from derdesk.desk.queries.portfolio import portfolio
 from derdesk.market.events import Event, EventKind
 from derdesk.store import events
 

@@ -5,7 +5,7 @@ from datetime import date
 from functools import lru_cache
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio.queries import portfolio
+from derdesk.desk.queries.portfolio import portfolio
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.portfolio import Portfolio

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from datetime import date, datetime
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.registration.trading import approved_limits, trading_aggregations
+from derdesk.desk.queries.trading import approved_limits, trading_aggregations
 from derdesk.market.clock import MINUTE, day_bounds, days_between, operating_day
 from derdesk.market.limits import Limit, Origin
 from derdesk.market.overrides import Override, Targets

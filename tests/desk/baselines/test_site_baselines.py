@@ -1,8 +1,8 @@
 from datetime import date, time
 
-from derdesk.desk.portfolio.queries import aggregation
+from derdesk.desk.baselines.studies import aggregation_baseline, baseline_kw
+from derdesk.desk.queries.portfolio import aggregation
 from derdesk.desk.settlement import terms
-from derdesk.desk.settlement.baselines import aggregation_baseline, baseline_kw
 from derdesk.market.baselines.methods import Method
 from derdesk.market.clock import at_ept
 from tests.support import settlement as given

@@ -2,8 +2,8 @@
 
 from datetime import date, timedelta
 
-from derdesk.desk.capacity.books import year_book
 from derdesk.desk.desk import Desk
+from derdesk.desk.queries.capacity import year_book
 from derdesk.market.capacity.book import AggregationCommitment
 from derdesk.market.capacity.emergencies import Footprint
 from derdesk.market.clock import DAY, DeliveryYear, at_ept, days_between, operating_day

@@ -11,11 +11,12 @@ import numpy as np
 from derdesk.base.errors import InputError
 from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
-from derdesk.desk.meter.loads import file_net_load, net_load
-from derdesk.desk.portfolio.queries import ders_by_account
-from derdesk.desk.settlement import calls
-from derdesk.desk.settlement.books import Books
-from derdesk.desk.settlement.terms import terms_of
+from derdesk.desk.meter.loads import file_net_load
+from derdesk.desk.queries import calls
+from derdesk.desk.queries.loads import net_load
+from derdesk.desk.queries.portfolio import ders_by_account
+from derdesk.desk.queries.settlement import Books
+from derdesk.desk.queries.terms import terms_of
 from derdesk.files.meter.options import ReadOptions
 from derdesk.market.baselines.baseline import Baseline, Baseliner
 from derdesk.market.baselines.history import LoadHistory, event_hours

@@ -1,0 +1,1 @@
+"""Customer baselines (CBLs) and their accuracy tests."""

@@ -1,0 +1,20 @@
+"""How each aggregation is settled: its terms, its baseline method and its marked event days."""
+
+from datetime import date
+
+from derdesk.desk.desk import Desk
+from derdesk.market.baselines.methods import Method
+from derdesk.market.settlement.terms import Terms
+from derdesk.store.settlement import terms as stored
+
+
+def terms_of(desk: Desk, aggregation_id: int) -> Terms:
+    return stored.get_terms(desk.db, aggregation_id)
+
+
+def method_of(desk: Desk, aggregation_id: int) -> Method:
+    return terms_of(desk, aggregation_id).method(desk.rules())
+
+
+def marked_event_days(desk: Desk, aggregation_id: int) -> set[date]:
+    return stored.marked_days(desk.db, aggregation_id)
