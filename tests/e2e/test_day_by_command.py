@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from derdesk.desk.connection.profiles import profile_database
-from derdesk.pjm.connection import Environment
+from derdesk.market.connection import Environment
 from tests.support.files import CASES
 
 

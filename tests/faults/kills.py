@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 from derdesk.desk.queries.events import events_between
 from derdesk.market.clock import DAY
+from derdesk.market.messages import State
 from derdesk.sandbox.drhub.events import called_events
 from derdesk.store import integrity, migrations
 from derdesk.store.audit import verify
-from derdesk.store.outbox import State
 from tests.faults import victim
 from tests.faults.actions import METER_IMPORT, MIGRATION, OVERRIDE, POLL, PORTFOLIO_IMPORT, RESTORE, UPLOAD
 from tests.faults.stage import open_stage, table_rows

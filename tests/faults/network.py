@@ -7,8 +7,8 @@ having acted on just as many requests.
 from dataclasses import dataclass
 
 from derdesk.desk.alarms import open_alarms
+from derdesk.market.messages import WAITING, State
 from derdesk.sandbox.faults import Fault
-from derdesk.store.outbox import WAITING, State
 from tests.faults.actions import DOCUMENT, HOURLY_LOAD, POLL
 from tests.faults.stage import open_stage
 from tests.support.trust import change_connection, eventually

@@ -5,7 +5,8 @@ import openpyxl
 import pytest
 
 from derdesk.base.errors import FileError
-from derdesk.files.saving import safe_file_name, save_bytes
+from derdesk.base.paths import safe_file_name
+from derdesk.files.saving import save_bytes
 from derdesk.files.spreadsheets import Sheet, save_table
 from derdesk.market.clock import parse_instant
 

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 from derdesk.desk.meter.importing import store_loads
 from derdesk.desk.meter.previewing import read_files
-from derdesk.files.meter.options import ReadOptions
+from derdesk.market.meter.options import ReadOptions
 from derdesk.market.readings import Loads
 
 EASTERN = ZoneInfo("America/New_York")

@@ -7,11 +7,12 @@ from derdesk.desk import outbox
 from derdesk.desk.portfolio.changing import portfolio_change
 from derdesk.desk.prices.importing import save_batches
 from derdesk.desk.queries.portfolio import aggregation_by_id, der_by_id
+from derdesk.market.messages import WAITING
 from derdesk.market.prices import Price, PriceBatch
 from derdesk.market.records.catalogue import AGGREGATION
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.parsing import tidied
-from derdesk.store.outbox import WAITING, find
+from derdesk.store.outbox import find
 
 
 def save_aggregation(desk, aggregation):

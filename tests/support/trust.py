@@ -7,10 +7,11 @@ from dataclasses import replace
 
 from derdesk.desk import outbox, secrets
 from derdesk.desk.areas import Courier, Outcome
-from derdesk.pjm.connection import Connection, Environment, Service
+from derdesk.market.connection import Connection, Environment
+from derdesk.market.messages import Message
+from derdesk.pjm.connection import Service
 from derdesk.sandbox.sandbox import Sandbox
 from derdesk.sandbox.wire import Response, Route
-from derdesk.store.outbox import Message
 
 NOTES = "/drhub/rest/secure/notes"
 PASSWORD = "Tr1cky pass=wörd"

@@ -56,3 +56,7 @@ class PjmError(DeskError):
     """PJM could not be reached, or refused."""
 
     exit_code = 3
+
+
+class DamagedError(StorageError):
+    """The file is not a sound SQLite database."""

@@ -20,11 +20,11 @@ from derdesk.desk.compliance.record import Record
 from derdesk.desk.compliance.reviewing import Review, review
 from derdesk.desk.compliance.verifying import qualify_aggregation
 from derdesk.desk.meter.importing import import_meter_files
-from derdesk.files.meter.options import ReadOptions
 from derdesk.market.clock import parse_day, show_day
+from derdesk.market.messages import State
+from derdesk.market.meter.options import ReadOptions
 from derdesk.market.reserves.gaps import show_gaps
 from derdesk.market.reserves.records import HUB_TYPES
-from derdesk.store.outbox import State
 
 app = new_app("The work queue for 1-minute reserve data.")
 

@@ -16,7 +16,7 @@ from derdesk.desk.connection.profiles import PROFILE_TITLES, use_profile
 from derdesk.desk.credentials import SIGN_ON_REFUSED, TITLES, secret_for
 from derdesk.desk.desk import Desk
 from derdesk.desk.secrets import has_keyring
-from derdesk.pjm.connection import Connection, Credential, Environment
+from derdesk.market.connection import Connection, Credential, Environment
 
 app = new_app("Set and check the connection to PJM.")
 

@@ -5,12 +5,11 @@ from typing import Annotated
 
 import typer
 
-from derdesk.base.errors import FileError, InputError
+from derdesk.base.errors import DamagedError, FileError, InputError
 from derdesk.base.words import counted
 from derdesk.cli.invocation import database_path, emit, new_app, open_desk, options, table, warn
 from derdesk.desk.safety.backups import back_up, list_backups
 from derdesk.desk.safety.checking import DatabaseCheck, check_database
-from derdesk.store.troubles import DamagedError
 
 app = new_app("Check, back up and restore the database.")
 

@@ -7,7 +7,7 @@ from derdesk.cli.invocation import emit, warn
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers.revising import Revision
 from derdesk.desk.outbox import require_accepted
-from derdesk.store.outbox import Message
+from derdesk.market.messages import Message
 
 
 def message_document(message: Message) -> dict[str, Any]:

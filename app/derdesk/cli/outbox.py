@@ -6,7 +6,7 @@ import typer
 
 from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table
 from derdesk.desk import activity, outbox
-from derdesk.store.outbox import Message
+from derdesk.market.messages import Message
 
 app = new_app("Messages for PJM.")
 

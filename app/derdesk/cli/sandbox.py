@@ -12,7 +12,7 @@ from derdesk.cli.invocation import emit, named_database, new_app, options
 from derdesk.desk.connection.profiles import profile_database
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.portfolio import ders
-from derdesk.pjm.connection import Environment
+from derdesk.market.connection import Environment
 from derdesk.practice.host import SandboxHost
 
 app = new_app()

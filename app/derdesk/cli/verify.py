@@ -17,9 +17,9 @@ from derdesk.cli.meter.options import (
 )
 from derdesk.cli.verdicts import arithmetic_table, measure_document, show_qualified
 from derdesk.desk.compliance.verifying import Instruction, qualify_file, verify_file
-from derdesk.files.meter.options import ReadOptions
 from derdesk.market.clock import parse_instant
 from derdesk.market.events import EventKind
+from derdesk.market.meter.options import ReadOptions
 from derdesk.market.reserves.explaining import sentence
 
 app = new_app("Measure SR or SECR performance from a file. Nothing is stored.")

@@ -4,30 +4,32 @@ import json
 from typing import Any
 
 from derdesk.desk.desk import Desk
+from derdesk.market.activity import AuditEntry, LinkHealth
+from derdesk.market.messages import WAITING, Message
 from derdesk.store import audit, link_health, outbox
 
 MOST_LISTED = 5000
 
 
-def actions(desk: Desk, limit: int = MOST_LISTED) -> list[audit.AuditEntry]:
+def actions(desk: Desk, limit: int = MOST_LISTED) -> list[AuditEntry]:
     """Newest first."""
     return audit.entries(desk.db, limit=limit)
 
 
-def messages(desk: Desk, limit: int = MOST_LISTED, *, waiting_only: bool = False) -> list[outbox.Message]:
+def messages(desk: Desk, limit: int = MOST_LISTED, *, waiting_only: bool = False) -> list[Message]:
     """Newest first, without their bodies."""
-    return outbox.find(desk.db, states=outbox.WAITING if waiting_only else (), limit=limit)
+    return outbox.find(desk.db, states=WAITING if waiting_only else (), limit=limit)
 
 
 def exchanges(desk: Desk, message_id: int) -> list[outbox.StoredExchange]:
     return outbox.exchanges(desk.db, message_id)
 
 
-def links(desk: Desk) -> list[link_health.LinkHealth]:
+def links(desk: Desk) -> list[LinkHealth]:
     return link_health.all_links(desk.db)
 
 
-def changes(entry: audit.AuditEntry) -> list[tuple[str, Any, Any]]:
+def changes(entry: AuditEntry) -> list[tuple[str, Any, Any]]:
     """Each thing the action changed, with its value before and after."""
     before, after = _flatten(entry.before), _flatten(entry.after)
     return [

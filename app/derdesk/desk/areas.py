@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from derdesk.desk.desk import Desk
 from derdesk.market.attention import Task
-from derdesk.store.outbox import Message
+from derdesk.market.messages import Message
 
 if TYPE_CHECKING:
     from derdesk.pjm.session import Session

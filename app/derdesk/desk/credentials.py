@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from derdesk.desk.secrets import Secret, read_secret
-from derdesk.pjm.connection import Connection, Credential, Environment
+from derdesk.market.connection import Connection, Credential, Environment
 from derdesk.pjm.errors import NotSentError
 from derdesk.store import revisions, settings
 from derdesk.store.database import Database

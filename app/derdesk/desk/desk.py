@@ -12,10 +12,11 @@ from derdesk.base.errors import InputError
 from derdesk.base.timekeeper import ClockSetting, Timekeeper
 from derdesk.desk.pjm_link import PjmLink
 from derdesk.files.rule_tables import shipped_rules
+from derdesk.market.activity import AuditEntry
 from derdesk.market.attention import Alarm
 from derdesk.market.clock import operating_day, parse_instant
+from derdesk.market.connection import Environment
 from derdesk.market.rules import RuleBook, Rules
-from derdesk.pjm.connection import Environment
 from derdesk.store import audit, revisions, settings
 from derdesk.store.database import Database
 
@@ -69,7 +70,7 @@ class Desk:
         self, action: str, summary: str, *, subject: str = "", before: Any = None, after: Any = None
     ) -> int:
         """Add to the audit trail. `action` is `TOPIC.VERB`; screens that show the topic reload."""
-        entry = audit.AuditEntry(self.now(), self.user, action, subject, summary, before, after)
+        entry = AuditEntry(self.now(), self.user, action, subject, summary, before, after)
         with self.transaction():
             self.touch(action.partition(".")[0], "audit")
             return audit.append(self.db, entry)

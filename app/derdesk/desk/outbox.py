@@ -8,8 +8,8 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.ids import is_possible_id
 from derdesk.desk.sending.channels import Channel, is_due, send_channel
 from derdesk.desk.sending.states import REPLACED, alarm_key, is_past_gate, is_replaced, set_state
+from derdesk.market.messages import WAITING, Message, State
 from derdesk.store import outbox
-from derdesk.store.outbox import WAITING, Message, State
 
 
 def queue(desk: Desk, message: Message) -> int:

@@ -4,7 +4,7 @@ import threading
 from typing import TYPE_CHECKING
 
 from derdesk.desk.credentials import CREDENTIALS_ENTERED, StoredCredentials
-from derdesk.pjm.connection import Connection, Environment
+from derdesk.market.connection import Connection, Environment
 from derdesk.pjm.errors import NotSentError
 from derdesk.store import settings
 from derdesk.store.database import Database

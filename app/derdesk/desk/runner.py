@@ -19,6 +19,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.failures import explain_failure
 from derdesk.desk.sending.channels import Channel, is_due, send_channel
 from derdesk.desk.sending.states import is_past_gate
+from derdesk.market.messages import WAITING, Message, State
 from derdesk.store import link_health, outbox
 
 log = logging.getLogger(__name__)
@@ -150,14 +151,12 @@ class Runner:
         desk = self._desk
         connected = desk.pjm.connection is not None
 
-        def wanted(message: outbox.Message) -> bool:
-            if message.state is outbox.State.QUEUED and is_past_gate(desk, message):
+        def wanted(message: Message) -> bool:
+            if message.state is State.QUEUED and is_past_gate(desk, message):
                 return True
             return connected and is_due(desk, message) and not self._stop.is_set()
 
-        for channel in {
-            Channel.of(due) for due in outbox.find(desk.db, states=outbox.WAITING) if wanted(due)
-        }:
+        for channel in {Channel.of(due) for due in outbox.find(desk.db, states=WAITING) if wanted(due)}:
             if channel not in self._senders or not self._senders[channel].is_alive():
                 send = partial(self._guarded, "Sending", partial(send_channel, desk, channel, wanted))
                 self._senders[channel] = _start_thread(f"sender {channel.area}", send)

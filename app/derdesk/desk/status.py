@@ -6,8 +6,10 @@ from derdesk.desk.alarms import open_alarms
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.reporting import reporting_counts
 from derdesk.desk.queries.portfolio import ders
+from derdesk.market.activity import LinkHealth
 from derdesk.market.attention import Alarm
-from derdesk.pjm.connection import Environment
+from derdesk.market.connection import Environment
+from derdesk.market.messages import WAITING
 from derdesk.store import link_health, outbox
 
 
@@ -16,7 +18,7 @@ class Status:
     environment: Environment | None
     revisions: dict[str, int]
     alarms: list[Alarm]
-    links: list[link_health.LinkHealth]
+    links: list[LinkHealth]
     telemetry: tuple[int, int]
     messages_waiting: int
     notices: list[str]
@@ -29,7 +31,7 @@ def read_status(desk: Desk) -> Status:
         alarms=open_alarms(desk),
         links=link_health.all_links(desk.db),
         telemetry=reporting_counts(desk),
-        messages_waiting=len(outbox.find(desk.db, states=outbox.WAITING)),
+        messages_waiting=len(outbox.find(desk.db, states=WAITING)),
         notices=list(desk.notices.values()),
     )
 

@@ -1,19 +1,10 @@
-"""Saves a file whole or not at all, under a name that is safe on every system."""
+"""Saves a file whole or not at all."""
 
 import os
-import re
 from contextlib import suppress
 from pathlib import Path
 
 from derdesk.base.errors import FileError
-
-_WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
-
-
-def safe_file_name(name: str) -> str:
-    """A user's text as one part of a path: `../x` cannot leave its folder."""
-    cleaned = re.sub(r'[\x00-\x1f<>:"/\\|?*]', "_", name)[:100].strip(" .") or "_"
-    return f"_{cleaned}" if _WINDOWS_DEVICES.match(cleaned) else cleaned
 
 
 def save_bytes(path: Path, data: bytes) -> None:

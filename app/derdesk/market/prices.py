@@ -7,7 +7,8 @@ from decimal import Decimal
 from enum import StrEnum
 from itertools import groupby
 
-from derdesk.market.clock import INTERVALS_PER_HOUR, hour_at
+from derdesk.market.clock import INTERVALS_PER_HOUR, MINUTE, hour_at
+from derdesk.market.labels import label
 from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Market
 
@@ -108,3 +109,31 @@ def _mean_price(prices: Sequence[Price]) -> Price:
         loss=mean([price.loss for price in prices]),
         version=min(price.version for price in prices),
     )
+
+
+@dataclass(frozen=True)
+class PriceSeries:
+    """What is held for one pnode, or for one reserve service in one subzone."""
+
+    market: PriceMarket
+    minutes: int
+    first_start: datetime
+    last_start: datetime
+    intervals: int
+    pnode: int | None = None
+    name: str = ""
+    service: Market | None = None
+    subzone: str = ""
+
+    @property
+    def title(self) -> str:
+        return (
+            f"{label(self.service)} in {self.subzone}"
+            if self.service
+            else f"{self.name or 'Pnode'} ({self.pnode})"
+        )
+
+    @property
+    def missing(self) -> int:
+        spanned = (self.last_start - self.first_start) // (self.minutes * MINUTE) + 1
+        return spanned - self.intervals

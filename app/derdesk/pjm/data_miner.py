@@ -6,9 +6,10 @@ from datetime import date, timedelta
 
 from derdesk.base.errors import InputError
 from derdesk.base.progress import Progress
+from derdesk.market.connection import Detail
 from derdesk.market.price_rows import BadRowError, PriceRows, Row, parse_reply
 from derdesk.market.prices import PriceBatch
-from derdesk.pjm.connection import Detail, Service
+from derdesk.pjm.connection import Service
 from derdesk.pjm.data_miner_details import PAGE_ROWS
 from derdesk.pjm.data_miner_feeds import Feed, queries
 from derdesk.pjm.errors import BusyError, OutcomeUnknownError, RefusedError

@@ -1,6 +1,6 @@
 """What only third parties report about Data Miner's limits."""
 
-from derdesk.pjm.connection import Detail
+from derdesk.market.connection import Detail
 
 _HOW = "Fetch a range that crosses it. A refusal that speaks of archived data means that it has moved."
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 from derdesk.market.clock import DAY
-from derdesk.pjm.connection import Detail
+from derdesk.market.connection import Detail
 from derdesk.pjm.data_miner_details import FIVE_MINUTE_ARCHIVE_DAYS, HOURLY_ARCHIVE_DAYS
 
 _LONGEST_QUERY = timedelta(days=364)

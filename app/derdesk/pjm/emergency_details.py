@@ -1,6 +1,6 @@
 """What no PJM source confirms about Emergency Procedures."""
 
-from derdesk.pjm.connection import Detail
+from derdesk.market.connection import Detail
 
 DATE_FORM = Detail(
     "emergency.date_form",

@@ -17,7 +17,8 @@ from urllib.parse import urlencode
 from derdesk import __version__
 from derdesk.base.errors import PjmError
 from derdesk.base.redaction import hide, redacted
-from derdesk.pjm.connection import Connection, Credential, Credentials, Service
+from derdesk.market.connection import Connection, Credential
+from derdesk.pjm.connection import Credentials, Service, base_url
 from derdesk.pjm.errors import NotSentError, OutcomeUnknownError, RefusedError, SignOnRefusedError
 from derdesk.pjm.replies import Reply, asks_to_sign_on, require_success
 from derdesk.pjm.sign_on_details import REFUSED_STATUSES
@@ -70,7 +71,7 @@ class Session:
         organisation: str = "",
     ) -> bytes:
         """The body of PJM's reply. Raises one of `derdesk.pjm.errors` unless it is a plain answer."""
-        url = self.connection.base_url(service) + path + (f"?{urlencode(query)}" if query else "")
+        url = base_url(self.connection, service) + path + (f"?{urlencode(query)}" if query else "")
         sent_headers = {**({"Content-Type": "text/xml"} if body else {}), **(headers or {})}
         if organisation:
             sent_headers["Suma-Account"] = organisation
@@ -120,7 +121,7 @@ class Session:
     def close(self) -> None:
         token, self._token = self._token, ""
         if token:
-            url = self.connection.base_url(Service.SIGN_ON) + "/logout"
+            url = base_url(self.connection, Service.SIGN_ON) + "/logout"
             with suppress(PjmError):
                 self._transport().send(
                     Service.SIGN_ON, "POST", url, self._cookie(token), b"", _SIGN_OFF_TIMEOUT_S
@@ -189,7 +190,7 @@ class Session:
             "X-OpenAM-Password": _openam_text(self._credentials.get(Credential.PASSWORD)),
             "Content-Type": "application/json",
         }
-        url = self.connection.base_url(Service.SIGN_ON) + "/authenticate/pjmauthcert"
+        url = base_url(self.connection, Service.SIGN_ON) + "/authenticate/pjmauthcert"
         try:
             reply = self._send(Service.SIGN_ON, "POST", url, headers, b"")
             if str(reply.status) not in self.connection.detail(REFUSED_STATUSES).split():

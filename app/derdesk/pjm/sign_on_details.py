@@ -1,6 +1,6 @@
 """What no PJM source confirms about signing on."""
 
-from derdesk.pjm.connection import Detail
+from derdesk.market.connection import Detail
 
 REFUSED_STATUSES = Detail(
     "sign_on.refused_statuses",

@@ -5,7 +5,7 @@ import pkgutil
 from functools import cache
 
 from derdesk import pjm
-from derdesk.pjm.connection import Detail
+from derdesk.market.connection import Detail
 
 
 @cache

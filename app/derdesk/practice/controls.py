@@ -13,8 +13,8 @@ from derdesk.base.plain import to_json
 from derdesk.base.timekeeper import ClockSetting
 from derdesk.desk.desk import PRACTICE_CLOCK, Desk
 from derdesk.desk.queries.portfolio import aggregation, aggregations
+from derdesk.market.connection import Environment
 from derdesk.market.portfolio import Aggregation, Market
-from derdesk.pjm.connection import Environment
 from derdesk.practice.roster import as_resource
 
 EVENT_TITLES = {

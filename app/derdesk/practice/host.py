@@ -10,7 +10,7 @@ from derdesk.base.errors import DeskError, InputError
 from derdesk.desk.connection.editing import environment_of
 from derdesk.desk.desk import PRACTICE_CLOCK, Desk
 from derdesk.desk.live.calls import revision_of_calls
-from derdesk.pjm.connection import Connection, Environment
+from derdesk.market.connection import Connection, Environment
 from derdesk.practice.controls import enrol_portfolio, follow_clock
 from derdesk.practice.places import sandbox_folder
 from derdesk.practice.telemetry import connect_fleet, pass_on_limits

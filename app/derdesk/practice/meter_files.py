@@ -3,10 +3,11 @@
 from pathlib import Path
 
 from derdesk.base.errors import InputError
+from derdesk.base.paths import safe_file_name
 from derdesk.desk.compliance.assessing import unfinished_records
 from derdesk.desk.desk import Desk
 from derdesk.files.drhub_template import TemplateRow, template_csv
-from derdesk.files.saving import safe_file_name, save_bytes
+from derdesk.files.saving import save_bytes
 from derdesk.market.clock import EPT, MINUTE
 from derdesk.practice.controls import fleet_minutes
 

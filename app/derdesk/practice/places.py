@@ -5,7 +5,7 @@ from pathlib import Path
 from derdesk.base.paths import data_folder
 from derdesk.desk.connection.profiles import profile_of
 from derdesk.desk.desk import Desk
-from derdesk.pjm.connection import Environment
+from derdesk.market.connection import Environment
 
 
 def demo_database() -> Path:

@@ -4,10 +4,9 @@ import hashlib
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
-from typing import Any
 
 from derdesk.base.plain import to_json
+from derdesk.market.activity import AuditEntry
 from derdesk.store.database import Database, Row
 from derdesk.store.instants import from_stored, to_stored
 from derdesk.store.settings import get_setting, set_setting
@@ -15,18 +14,6 @@ from derdesk.store.settings import get_setting, set_setting
 # The id and hash of the last entry, kept apart from the trail so that cutting its end off shows.
 _LAST = "audit.last"
 _HASHED = ("at", "who", "action", "subject", "summary", "before", "after")
-
-
-@dataclass(frozen=True)
-class AuditEntry:
-    at: datetime
-    who: str
-    action: str
-    subject: str
-    summary: str
-    before: Any = None
-    after: Any = None
-    id: int = 0
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
 """Looks for damage in the file itself."""
 
+from derdesk.base.errors import DamagedError
 from derdesk.base.words import counted
 from derdesk.store.database import Database
-from derdesk.store.troubles import DamagedError
 
 
 def damage(db: Database) -> list[str]:

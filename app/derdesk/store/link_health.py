@@ -1,18 +1,10 @@
 """When each link to the outside last worked, and why it last failed."""
 
-from dataclasses import dataclass
 from datetime import datetime
 
+from derdesk.market.activity import LinkHealth
 from derdesk.store.database import Database
 from derdesk.store.instants import from_stored_or_none, to_stored
-
-
-@dataclass(frozen=True)
-class LinkHealth:
-    name: str
-    ok_at: datetime | None
-    failed_at: datetime | None
-    problem: str
 
 
 def report(db: Database, name: str, now: datetime, problem: str = "") -> None:

@@ -1,32 +1,14 @@
 """The record of each import, and the files that it came from."""
 
 import json
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
 from datetime import datetime
 
+from derdesk.market.activity import MeterImport
 from derdesk.store.database import Database
 from derdesk.store.instants import from_stored, from_stored_or_none, to_stored
 
 Piece = tuple[int, bytes]
-
-
-@dataclass(frozen=True, kw_only=True)
-class MeterImport:
-    """The counts are of readings. `id` is None for an import that found nothing new, and so is not kept."""
-
-    id: int | None = None
-    at: datetime
-    who: str
-    name: str
-    accounts: Sequence[str]
-    start: datetime
-    end: datetime
-    added: int
-    changed: int
-    unchanged: int
-    warnings: Sequence[str] = ()
-    undone_at: datetime | None = None
 
 
 def add_import(db: Database, record: MeterImport) -> int:

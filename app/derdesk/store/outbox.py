@@ -1,63 +1,15 @@
 """Messages for PJM, and every call made for them."""
 
 import json
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import datetime
-from enum import StrEnum
 from typing import Any
 
 from derdesk.base.plain import to_json
+from derdesk.market.messages import WAITING, Lane, Message, State
 from derdesk.store.database import Database, Row
 from derdesk.store.instants import from_stored, from_stored_or_none, to_stored
-
-
-class State(StrEnum):
-    QUEUED = "queued"
-    SENDING = "sending"
-    ACCEPTED = "accepted"
-    REFUSED = "refused"
-    UNKNOWN = "unknown"
-    HELD = "held"
-    SUPERSEDED = "superseded"
-
-
-WAITING = (State.QUEUED, State.SENDING, State.UNKNOWN)
-
-
-class Lane(StrEnum):
-    """Lanes send side by side, so that a large upload never delays an override."""
-
-    URGENT = "urgent"
-    BULK = "bulk"
-
-
-@dataclass(frozen=True, kw_only=True)
-class Message:
-    """`kind` is `AREA.WHAT` and picks the courier. A newer one on its `subject` replaces a queued one.
-
-    Messages that share a `sequence` build on each other: each waits until those before it are settled.
-    """
-
-    kind: str
-    subject: str
-    summary: str
-    body: bytes
-    lane: Lane = Lane.URGENT
-    sequence: str = ""
-    organisation: str = ""
-    context: Mapping[str, Any] = field(default_factory=dict)
-    expires_at: datetime | None = None
-    id: int = 0
-    state: State = State.QUEUED
-    queued_at: datetime | None = None
-    settled_at: datetime | None = None
-    reference: str = ""
-    detail: str = ""
-    attempts: int = 0
-    tried_at: datetime | None = None
-    wait_s: float = 0.0
-    discarded: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,45 +1,14 @@
 """LMPs, reserve prices and PJM's log of reserve events. A correction adds a revision."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 
-from derdesk.market.clock import MINUTE
-from derdesk.market.labels import label
 from derdesk.market.portfolio import Market
-from derdesk.market.prices import Price, PriceMarket, ReserveEvent, ReservePrice
+from derdesk.market.prices import Price, PriceMarket, PriceSeries, ReserveEvent, ReservePrice
 from derdesk.store.database import Database
 from derdesk.store.instants import from_stored, to_stored
 from derdesk.store.nullable import decimal_or_none
-
-
-@dataclass(frozen=True)
-class PriceSeries:
-    """What is held for one pnode, or for one reserve service in one subzone."""
-
-    market: PriceMarket
-    minutes: int
-    first_start: datetime
-    last_start: datetime
-    intervals: int
-    pnode: int | None = None
-    name: str = ""
-    service: Market | None = None
-    subzone: str = ""
-
-    @property
-    def title(self) -> str:
-        return (
-            f"{label(self.service)} in {self.subzone}"
-            if self.service
-            else f"{self.name or 'Pnode'} ({self.pnode})"
-        )
-
-    @property
-    def missing(self) -> int:
-        spanned = (self.last_start - self.first_start) // (self.minutes * MINUTE) + 1
-        return spanned - self.intervals
 
 
 def _text(amount: Decimal | None) -> str | None:

@@ -2,7 +2,7 @@
 
 import sqlite3
 
-from derdesk.base.errors import StorageError
+from derdesk.base.errors import DamagedError, StorageError
 
 # How long to wait for another writer before saying that the file is locked.
 BUSY_TIMEOUT_S = 30.0
@@ -25,10 +25,6 @@ _MEANINGS = {
 
 def locked_error(name: object) -> StorageError:
     return StorageError(f"{name} {_LOCKED}")
-
-
-class DamagedError(StorageError):
-    """The file is not a sound SQLite database."""
 
 
 def storage_error(error: BaseException, name: object = "The database") -> StorageError | None:

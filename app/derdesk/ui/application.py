@@ -13,11 +13,10 @@ from PySide6.QtCore import QObject, Qt, QTimer, Signal
 from PySide6.QtGui import QIcon
 from PySide6.QtWidgets import QApplication, QMessageBox
 
-from derdesk.base.errors import CancelledError, DeskError
+from derdesk.base.errors import CancelledError, DamagedError, DeskError
 from derdesk.base.paths import resource_path
 from derdesk.desk.failures import explain_failure, start_log
 from derdesk.desk.runner import Runner
-from derdesk.store.troubles import DamagedError
 from derdesk.ui.live.leaving import ask_before_leaving
 from derdesk.ui.settings.password_prompt import install_password_prompt
 from derdesk.ui.settings.rescue import offer_restore

@@ -8,10 +8,10 @@ from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QFileDialog, QPushButton, QWidget
 
 from derdesk.base.errors import CancelledError, DeskError
+from derdesk.base.paths import safe_file_name
 from derdesk.base.progress import Progress
 from derdesk.desk.desk import Desk
 from derdesk.desk.failures import explain_failure
-from derdesk.files.saving import safe_file_name
 from derdesk.market.attention import Link, Task
 from derdesk.ui.jobs import Job, Jobs
 from derdesk.ui.widgets.basics import disable_because

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from derdesk.files.hourly_rows import day_order_is_doubtful
+from derdesk.desk.tables import has_ambiguous_dates
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.fields import ChoiceField
 from derdesk.ui.widgets.messages import confirm
@@ -29,4 +29,4 @@ def choose_hourly_table(
             console.window, "Which comes first?", text, "Continue", lambda: then(chosen, order.value()), order
         )
 
-    console.act("Reading the file", lambda _: day_order_is_doubtful(chosen), ask)
+    console.act("Reading the file", lambda _: has_ambiguous_dates(chosen), ask)

@@ -2,7 +2,7 @@
 
 from PySide6.QtWidgets import QWidget
 
-from derdesk.files.meter.options import AS_DETECTED, ReadOptions
+from derdesk.market.meter.options import AS_DETECTED, ReadOptions
 from derdesk.ui.meter.corrections import CorrectionsForm
 
 

@@ -12,7 +12,7 @@ from derdesk.desk.connection.checking import check_connection
 from derdesk.desk.connection.editing import enter_credentials, save_connection
 from derdesk.desk.connection.watching import certificate_facts, connection_tasks, raise_connection_alarms
 from derdesk.desk.queries.portfolio import aggregations
-from derdesk.pjm.connection import Credential
+from derdesk.market.connection import Credential
 from tests.support.shortcuts import save_aggregation
 from tests.support.trust import PASSWORD, change_connection, connection_to, give_secrets
 

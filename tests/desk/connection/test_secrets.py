@@ -19,7 +19,7 @@ from derdesk.desk.connection.editing import enter_credentials, save_connection
 from derdesk.desk.credentials import secret_for
 from derdesk.desk.failures import explain_failure
 from derdesk.desk.secrets import Secret, ask_with, read_secret, save_secret
-from derdesk.pjm.connection import Credential
+from derdesk.market.connection import Credential
 from derdesk.sandbox.wire import RejectedError, Route
 from tests.support.files import ROOT
 from tests.support.rig import Rig

@@ -7,7 +7,7 @@ import pytest
 from derdesk.base.errors import InputError
 from derdesk.desk.connection.editing import disconnect, save_connection
 from derdesk.desk.desk import Desk
-from derdesk.pjm.connection import Environment
+from derdesk.market.connection import Environment
 from derdesk.pjm.unverified import all_details
 from tests.support.files import ROOT
 from tests.support.trust import connection_to

@@ -11,8 +11,8 @@ from derdesk.desk.meter.sources import source_files
 from derdesk.desk.meter.storing import import_history, undo_import
 from derdesk.desk.portfolio.importing import import_portfolio
 from derdesk.desk.queries.loads import net_load
-from derdesk.files.meter.options import ReadOptions
 from derdesk.market.attention import Link
+from derdesk.market.meter.options import ReadOptions
 from tests.support.meter import TEMPLATE_HEADER, at, sites, template, write
 
 START, END = at("2026-07-14 19:58"), at("2026-07-14 20:02")  # across midnight UTC

@@ -12,10 +12,10 @@ from derdesk.desk.offers.submitting import submit_offers
 from derdesk.desk.overrides.applying import add_override
 from derdesk.desk.runner import run_routine
 from derdesk.market.clock import DAY
+from derdesk.market.messages import Lane
 from derdesk.pjm.gateway import client
 from derdesk.sandbox.gateway import book, queries
 from derdesk.store import outbox
-from derdesk.store.outbox import Lane
 from tests.support.offers import DER1_LIMITED, TOMORROW, at_pjm, override, sent
 from tests.support.shortcuts import send_waiting
 

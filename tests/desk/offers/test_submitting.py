@@ -18,11 +18,11 @@ from derdesk.desk.offers.tasks import offer_tasks
 from derdesk.desk.offers.viewing import offer_versions
 from derdesk.desk.queries.awards import active_subzones, awards_between
 from derdesk.market.clock import DAY, day_bounds
+from derdesk.market.messages import Lane
 from derdesk.market.offers.offer import Terms
 from derdesk.market.portfolio import Model
 from derdesk.sandbox.data_miner import lmp
 from derdesk.sandbox.gateway import book, queries
-from derdesk.store.outbox import Lane
 from tests.support.offers import TOMORROW, WHOLE, XSD, add_group, at, at_pjm, saved, sent, unit
 from tests.support.shortcuts import send_waiting
 

@@ -10,9 +10,9 @@ from derdesk.base.errors import InputError
 from derdesk.desk import outbox
 from derdesk.desk.alarms import open_alarms
 from derdesk.desk.connection.watching import connection_tasks, raise_connection_alarms
+from derdesk.market.messages import Lane, State
 from derdesk.pjm.connection import Service
 from derdesk.store import outbox as stored
-from derdesk.store.outbox import Lane, State
 from tests.support.shortcuts import send_waiting
 from tests.support.trust import offline
 

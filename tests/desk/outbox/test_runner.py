@@ -12,9 +12,9 @@ from derdesk.desk.areas import Area, Routine
 from derdesk.desk.clock_watch import ClockWatch
 from derdesk.desk.desk import Desk
 from derdesk.desk.runner import Runner
+from derdesk.market.messages import Lane, State
 from derdesk.pjm.connection import Service
 from derdesk.store import link_health
-from derdesk.store.outbox import Lane, State
 from tests.support.trust import eventually
 
 

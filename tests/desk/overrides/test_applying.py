@@ -20,10 +20,10 @@ from derdesk.desk.overrides.reporting import override_report, override_rows
 from derdesk.desk.queries.limits import limits_between
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import DAY
+from derdesk.market.messages import WAITING, Lane
 from derdesk.market.offers.awards import Award, Product
 from derdesk.market.overrides import Override, Reason
 from derdesk.store import outbox
-from derdesk.store.outbox import Lane
 from tests.support.capacity import commit_aggregations
 from tests.support.offers import (
     DER1_LIMITED,
@@ -167,7 +167,7 @@ def test_entering_the_revision_by_hand_ends_the_alarm(portfolio):
     add_override(portfolio, override(portfolio))
     assert len(open_alarms(portfolio)) == 1
     assert mark_entered(portfolio, TOMORROW, "DERA 1", "77").transaction_id == "77"
-    assert (open_alarms(portfolio), outbox.find(portfolio.db, states=outbox.WAITING)) == ([], [])
+    assert (open_alarms(portfolio), outbox.find(portfolio.db, states=WAITING)) == ([], [])
 
 
 def test_a_feeders_cap_is_shared_across_aggregations_of_one_edc(desk):

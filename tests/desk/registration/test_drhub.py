@@ -18,13 +18,13 @@ from derdesk.desk.registration.hub.downloading import download_from_drhub, follo
 from derdesk.desk.registration.hub.sending import HubAction, act_at_drhub, plan_send, send_to_drhub
 from derdesk.desk.registration.reviewing import Report, record_step
 from derdesk.desk.registration.tasks import registration_tasks
+from derdesk.market.messages import Lane, State
 from derdesk.market.portfolio import Chemistry, ReductionMethod, Technology
 from derdesk.market.records.documents import Purpose
 from derdesk.market.registration.review import Stage
 from derdesk.pjm.drhub.registration.details import PRICING_POINT, STATUS_SPELLINGS
 from derdesk.sandbox.drhub.registration_book import Book
 from derdesk.store import outbox as stored
-from derdesk.store.outbox import Lane, State
 from tests.support.files import assert_valid
 from tests.support.portfolio import change, change_aggregation
 from tests.support.shortcuts import send_waiting

@@ -12,8 +12,8 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.runner import Runner, _runner_lock
 from derdesk.desk.safety.backups import back_up, daily_backup, list_backups
 from derdesk.desk.safety.restoring import restore
-from derdesk.pjm.connection import Environment
-from derdesk.store.outbox import State
+from derdesk.market.connection import Environment
+from derdesk.market.messages import State
 from tests.support.trust import Notes, change_connection
 
 

@@ -23,6 +23,7 @@ from derdesk.desk.safety.restoring import restore
 from derdesk.desk.today.tasks import open_tasks
 from derdesk.market.clock import DAY, MINUTE
 from derdesk.market.events import EventKind
+from derdesk.market.messages import WAITING
 from derdesk.market.offers.outages import Outage
 from derdesk.market.telemetry.sources import Source
 from derdesk.sandbox.drhub.events import trigger_event
@@ -82,7 +83,7 @@ def test_a_carried_override_limits_the_old_offer_and_sends_nothing(portfolio, ri
     backup = back_up(portfolio)
     add_override(portfolio, override(portfolio))
     restore(portfolio.db.path, backup)
-    assert outbox.find(portfolio.db, states=outbox.WAITING) == []
+    assert outbox.find(portfolio.db, states=WAITING) == []
     assert (eco_max(portfolio)[14], at_pjm(rig, 15)[0]) == (3.2, 3.2)
     compare_offers(portfolio)
     assert (open_alarms(portfolio), saved(portfolio).status) == ([], "accepted")
@@ -140,7 +141,7 @@ def test_curves_that_waited_for_a_gate_do_not_go_by_themselves(portfolio, rig):
     holdings.owe(portfolio.db, holdings.Debt.PRICES, owner, TOMORROW, portfolio.now())
     assert offer and "curves of DERA 1" in restored(portfolio, back_up(portfolio))
     send_owed_prices(portfolio)
-    assert outbox.find(portfolio.db, states=outbox.WAITING) == []
+    assert outbox.find(portfolio.db, states=WAITING) == []
 
 
 def test_an_event_heard_since_returns_at_the_next_poll_and_one_typed_in_is_named(portfolio, rig):

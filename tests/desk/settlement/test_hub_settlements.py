@@ -10,8 +10,8 @@ from derdesk.desk.settlement import hourly, hub
 from derdesk.desk.settlement.hub_accuracy import run_hub_test
 from derdesk.desk.settlement.tasks import settlement_tasks
 from derdesk.market.baselines.methods import Method
+from derdesk.market.messages import State
 from derdesk.market.settlement.comparison import Step
-from derdesk.store.outbox import State
 from tests.support import settlement as given
 from tests.support.files import assert_valid
 from tests.support.settlement import COLD_STORE, JULY, MILL, YESTERDAY

@@ -13,12 +13,13 @@ from derdesk.desk.settlement import corrections, hourly, terms
 from derdesk.desk.settlement.couriers import COURIERS
 from derdesk.desk.settlement.tasks import settlement_tasks
 from derdesk.market.attention import Severity
+from derdesk.market.messages import State
 from derdesk.market.settlement.duties import Channel, Status
 from derdesk.market.settlement.terms import Terms
 from derdesk.pjm.power_meter import client
 from derdesk.sandbox.drhub.meter_data import held_hours
 from derdesk.sandbox.power_meter import held_correction, held_values
-from derdesk.store.outbox import State, exchanges
+from derdesk.store.outbox import exchanges
 from tests.support import settlement as given
 from tests.support.files import assert_valid
 from tests.support.settlement import GENERATORS, JULY, JUNE, MILL, YESTERDAY

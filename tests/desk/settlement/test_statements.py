@@ -19,7 +19,7 @@ from derdesk.market.readings import Loads
 from derdesk.market.settlement.lines import Product
 from derdesk.market.settlement.sites import Exclusion
 from derdesk.market.settlement.terms import Terms
-from derdesk.market.telemetry.regulation import Score
+from derdesk.market.telemetry.regulation import Score, ScoredHour
 from derdesk.store.telemetry import scores
 from tests.support import settlement as given
 from tests.support.settlement import JULY, JUNE, YESTERDAY, amounts, on_day, statement
@@ -201,7 +201,7 @@ def test_reserves_and_regulation_are_shared_among_those_that_sell_them(desk):
     scores.save(
         desk.db,
         owner.id,
-        scores.ScoredHour(start=HE15, own=own, assigned_kw=2000, group="", counted=0.9, rules={}),
+        ScoredHour(start=HE15, own=own, assigned_kw=2000, group="", counted=0.9, rules={}),
     )
     found = statement(desk, owner)
     assert (amounts(found)["da_sr"], amounts(found)["regulation"]) == (10, Decimal("64.80"))

@@ -7,10 +7,10 @@ import pytest
 
 from derdesk.base.errors import FileError
 from derdesk.base.progress import Progress
-from derdesk.files.meter.options import AS_DETECTED
 from derdesk.files.meter.reading import read_meter_file
 from derdesk.files.meter.series import Job
 from derdesk.files.tables.source import Source
+from derdesk.market.meter.options import AS_DETECTED
 
 QUARTERS = ("14:00", "14:15", "14:30", "14:45")
 

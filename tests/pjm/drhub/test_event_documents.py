@@ -6,7 +6,7 @@ from derdesk.base.safe_xml import parse_xml
 from derdesk.desk.events.intake import take_in
 from derdesk.desk.queries.events import active_events, all_events
 from derdesk.market.clock import parse_instant
-from derdesk.pjm.connection import Connection, Environment
+from derdesk.market.connection import Connection, Environment
 from derdesk.pjm.drhub.events import acknowledgement, read_events
 from derdesk.pjm.drhub.wire import UnreadableReplyError
 from tests.support.files import assert_valid

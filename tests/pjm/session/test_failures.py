@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from derdesk.pjm import transport
-from derdesk.pjm.connection import Service
+from derdesk.pjm.connection import Service, base_url
 from derdesk.pjm.errors import BusyError, NotSentError, OutcomeUnknownError, RefusedError, SignOnRefusedError
 from derdesk.sandbox.wire import Response, Route
 from tests.support.trust import NOTES, Notes, change_connection, offline
@@ -141,4 +141,4 @@ def test_closing_signs_off(notes):
 def test_a_sandbox_connection_without_an_address_names_no_other(notes):
     change_connection(notes.desk, server="")
     with pytest.raises(NotSentError, match="sandbox's address"):
-        notes.desk.pjm.connection.base_url(Service.DR_HUB)
+        base_url(notes.desk.pjm.connection, Service.DR_HUB)

@@ -8,7 +8,7 @@ from PySide6.QtCore import Qt
 
 from derdesk.desk.live.dispatching import end_order, give_order, set_armed
 from derdesk.desk.safety.backups import back_up
-from derdesk.pjm.connection import Environment
+from derdesk.market.connection import Environment
 from derdesk.ui.settings.connection_tab import ConnectionTab
 from tests.support.devices import wait_for
 from tests.support.live import GENERATORS

@@ -7,7 +7,7 @@ import pytest
 from derdesk.desk.connection.editing import save_connection
 from derdesk.desk.connection.profiles import current_database, profile_database
 from derdesk.desk.secrets import Secret, read_secret
-from derdesk.pjm.connection import Environment
+from derdesk.market.connection import Environment
 from derdesk.ui.settings.password_prompt import install_password_prompt
 from tests.support.trust import PASSWORD, connection_to, lone_sandbox
 from tests.support.user import cells

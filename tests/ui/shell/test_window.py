@@ -8,7 +8,7 @@ from derdesk.desk.alarms import open_alarms, raise_alarm
 from derdesk.desk.desk import Desk
 from derdesk.desk.failures import log_file
 from derdesk.market.attention import Alarm, Link, Severity
-from derdesk.pjm.connection import Environment
+from derdesk.market.connection import Environment
 from derdesk.practice.places import demo_database
 from derdesk.ui.application import show_unexpected_errors
 from derdesk.ui.screens import SCREENS

@@ -12,7 +12,7 @@ from derdesk.desk.meter import profiles
 from derdesk.desk.meter.importing import store_plan
 from derdesk.desk.meter.plan import ImportPlan, PlannedSeries
 from derdesk.desk.meter.previewing import read_files
-from derdesk.files.meter.options import ReadOptions
+from derdesk.market.meter.options import ReadOptions
 from derdesk.market.readings import FLOW_NAMES, instant
 
 if TYPE_CHECKING:

@@ -5,8 +5,7 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
-from derdesk.files.meter.options import ExtraHour, Labels, ReadOptions
-from derdesk.files.meter.units import Unit
+from derdesk.market.meter.options import ExtraHour, Labels, ReadOptions, Unit
 from derdesk.market.readings import Flow
 
 Value = TypeVar("Value")

@@ -13,7 +13,7 @@ from derdesk.cli.options import AggregationName, DayFirst, optional_day
 from derdesk.desk.queries import portfolio
 
 if TYPE_CHECKING:
-    from derdesk.store.outbox import Message
+    from derdesk.market.messages import Message
 
 app = new_app("Send registrations to DR Hub, act on them there, and download what it holds.")
 

@@ -17,12 +17,12 @@ from derdesk.desk.queries.loads import net_load
 from derdesk.desk.queries.portfolio import ders_by_account
 from derdesk.desk.queries.settlement import Books
 from derdesk.desk.queries.terms import terms_of
-from derdesk.files.meter.options import ReadOptions
 from derdesk.market.baselines.baseline import Baseline, Baseliner
 from derdesk.market.baselines.history import LoadHistory, event_hours
 from derdesk.market.baselines.methods import Method, default_method, longest_window_days
 from derdesk.market.baselines.rrmse import Accuracy, compare_methods, simulated_hours
 from derdesk.market.clock import DAY, Hour, at_ept
+from derdesk.market.meter.options import ReadOptions
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.readings import Loads
 from derdesk.market.settlement.comparison import HubScore

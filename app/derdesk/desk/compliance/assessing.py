@@ -15,6 +15,7 @@ from derdesk.desk.queries.portfolio import aggregation_by_id, ders_by_account
 from derdesk.desk.queries.trading import trading_aggregations
 from derdesk.market.clock import DAY, INTERVAL, MINUTE, day_bounds, floor_interval
 from derdesk.market.events import LONGEST, RESERVE_KINDS, Event, EventKind
+from derdesk.market.messages import State
 from derdesk.market.portfolio import Aggregation, Der, Market
 from derdesk.market.reserves.measure import Measure, MinuteLoad, Verdict, is_nothing, measure
 from derdesk.market.reserves.money import Slot
@@ -131,9 +132,7 @@ def _as_registered(desk: Desk, event: Event) -> Aggregation:
 
 def _as_confirmed(desk: Desk, aggregation: Aggregation, versions: Sequence[Version]) -> Aggregation:
     """Later changes to the portfolio do not alter which locations a confirmed record had."""
-    accepted = [
-        version.upload.accounts for version in versions if version.message.state is outbox.State.ACCEPTED
-    ]
+    accepted = [version.upload.accounts for version in versions if version.message.state is State.ACCEPTED]
     if not accepted or list(accepted[-1]) == aggregation.accounts:
         return aggregation
     known = ders_by_account(desk)

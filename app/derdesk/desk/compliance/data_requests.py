@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
+from derdesk.base.paths import safe_file_name
 from derdesk.base.words import counted
 from derdesk.desk.compliance.assessing import unfinished_records
 from derdesk.desk.compliance.record import Record, Site
 from derdesk.desk.desk import Desk
 from derdesk.files.drhub_template import TemplateRow, template_csv
-from derdesk.files.saving import safe_file_name, save_bytes
+from derdesk.files.saving import save_bytes
 from derdesk.market.clock import MINUTE, show_day, show_instant
 from derdesk.market.reserves.gaps import show_gaps
 from derdesk.market.reserves.records import Stage

@@ -6,6 +6,7 @@ import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 
+from derdesk.base.paths import safe_file_name
 from derdesk.base.progress import Progress
 from derdesk.desk import outbox
 from derdesk.desk.compliance.record import Record
@@ -15,7 +16,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.events.acknowledging import acknowledgement_subject
 from derdesk.desk.meter.sources import source_files
 from derdesk.desk.queries.events import event_subject
-from derdesk.files.saving import safe_file_name, save_bytes
+from derdesk.files.saving import save_bytes
 from derdesk.files.spreadsheets import delimited_text
 from derdesk.market.clock import EPT
 from derdesk.pjm.drhub.events import feed_of

@@ -15,6 +15,7 @@ from derdesk.market.attention import Link
 from derdesk.market.calendar import deadline
 from derdesk.market.clock import show_instant, show_time
 from derdesk.market.events import Event, EventKind
+from derdesk.market.messages import WAITING, Message, State
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.readings import Loads
 from derdesk.market.reserves import explaining
@@ -22,7 +23,6 @@ from derdesk.market.reserves.gaps import gaps_in
 from derdesk.market.reserves.measure import Measure, MinuteLoad, Verdict
 from derdesk.market.reserves.records import HubRecord, Particulars, Stage, Upload
 from derdesk.market.reserves.windows import Window
-from derdesk.store.outbox import WAITING, Message, State
 
 _OVERSIZED = 5
 

@@ -18,7 +18,7 @@ from derdesk.market.events import EventKind
 from derdesk.market.reserves.explaining import show_kw
 from derdesk.market.reserves.measure import Measure, MinuteLoad, Verdict, measure
 from derdesk.market.reserves.money import Amount
-from derdesk.pjm.drhub.compliance import Problem
+from derdesk.market.reserves.records import UploadProblem
 from derdesk.store import audit
 
 
@@ -47,7 +47,7 @@ class Review:
     money: Money
     stopgap: MinuteLoad | None
     forecast: Measure | None
-    problems: list[Problem]
+    problems: list[UploadProblem]
     timeline: list[Happening]
 
     @property

@@ -18,8 +18,9 @@ from derdesk.desk.queries.events import event_subject
 from derdesk.desk.queries.portfolio import location_ids
 from derdesk.files.drhub_template import template_csv, template_rows
 from derdesk.files.saving import save_bytes
+from derdesk.market.messages import Lane, Message, State
 from derdesk.market.reserves.measure import Verdict
-from derdesk.market.reserves.records import Upload
+from derdesk.market.reserves.records import Upload, UploadProblem
 from derdesk.pjm.drhub import compliance as hub
 from derdesk.pjm.drhub.details import stamps_end
 from derdesk.pjm.drhub.meter_documents import interval_document
@@ -27,7 +28,6 @@ from derdesk.pjm.drhub.uploads import Remark, read_upload_reply
 from derdesk.pjm.session import Session
 from derdesk.store import compliance
 from derdesk.store import outbox as messages
-from derdesk.store.outbox import Lane, Message, State
 
 KIND = "compliance.upload"
 
@@ -91,7 +91,7 @@ def save_upload_file(desk: Desk, event_id: int, path: Path) -> Record:
     return record
 
 
-def problems_of(desk: Desk, version: Version) -> list[hub.Problem]:
+def problems_of(desk: Desk, version: Version) -> list[UploadProblem]:
     """What DR Hub said of a version, each at the row that it means."""
     tries = [exchange for exchange in messages.exchanges(desk.db, version.message.id) if exchange.sent]
     remarks: Sequence[Remark] = ()
@@ -105,7 +105,7 @@ def problems_of(desk: Desk, version: Version) -> list[hub.Problem]:
         if remarks:
             return hub.locate(remarks, exchange.sent)
     is_refused = version.message.state in (State.REFUSED, State.HELD)
-    return [hub.Problem(version.message.detail, is_error=True)] if is_refused else []
+    return [UploadProblem(version.message.detail, is_error=True)] if is_refused else []
 
 
 def _check(record: Record, allow_gaps: bool) -> None:

@@ -11,9 +11,9 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.meter.loads import file_net_load
 from derdesk.desk.queries.loads import net_load
 from derdesk.desk.queries.portfolio import aggregation
-from derdesk.files.meter.options import AS_DETECTED, ReadOptions
 from derdesk.market.clock import DAY, MINUTE, floor_minute, operating_day, show_instant
 from derdesk.market.events import EventKind, check_times
+from derdesk.market.meter.options import AS_DETECTED, ReadOptions
 from derdesk.market.readings import Loads
 from derdesk.market.reserves.batch_load import Qualification, history_start, qualify
 from derdesk.market.reserves.explaining import show_kw

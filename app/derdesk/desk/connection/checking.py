@@ -14,7 +14,8 @@ from derdesk.desk.connection.watching import CERTIFICATE_NOTICE, read_certificat
 from derdesk.desk.credentials import secret_for
 from derdesk.desk.desk import Desk
 from derdesk.desk.secrets import place_of
-from derdesk.pjm.connection import Credential, Environment, Service
+from derdesk.market.connection import Credential, Environment
+from derdesk.pjm.connection import Service
 from derdesk.pjm.errors import RefusedError
 from derdesk.pjm.probes import probe
 from derdesk.pjm.session import Session

@@ -16,7 +16,8 @@ from derdesk.desk.credentials import CREDENTIALS_ENTERED, SIGN_ON_REFUSED, TITLE
 from derdesk.desk.desk import Desk
 from derdesk.desk.pjm_link import CONNECTION, ENVIRONMENT
 from derdesk.desk.secrets import forget_secret, save_secret
-from derdesk.pjm.connection import Connection, Credential, Detail, Environment, Service
+from derdesk.market.connection import Connection, Credential, Detail, Environment
+from derdesk.pjm.connection import Service
 from derdesk.pjm.unverified import all_details
 from derdesk.store import link_health
 

@@ -9,7 +9,8 @@ from derdesk.desk.credentials import SIGN_ON_REFUSED, TITLES, secret_for
 from derdesk.desk.desk import Desk
 from derdesk.desk.secrets import Place, has_keyring, place_of
 from derdesk.market.clock import operating_day, show_day
-from derdesk.pjm.connection import Connection, Credential, Detail, Environment
+from derdesk.market.connection import Connection, Credential, Detail, Environment
+from derdesk.market.messages import WAITING
 from derdesk.pjm.unverified import all_details
 from derdesk.store import outbox
 
@@ -85,7 +86,7 @@ def overview(desk: Desk) -> Overview:
         secrets=secrets,
         has_keyring=has_keyring(),
         sign_on_refused=bool(desk.setting(SIGN_ON_REFUSED)),
-        messages_waiting=len(outbox.find(desk.db, states=outbox.WAITING)),
+        messages_waiting=len(outbox.find(desk.db, states=WAITING)),
     )
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from derdesk.base.paths import data_folder
 from derdesk.files.saving import save_bytes
-from derdesk.pjm.connection import Environment
+from derdesk.market.connection import Environment
 
 PROFILE_TITLES = {
     Environment.SANDBOX: "Sandbox",

@@ -15,8 +15,8 @@ from derdesk.desk.queries.portfolio import aggregations
 from derdesk.desk.sending.states import MESSAGES, is_replaced
 from derdesk.market.attention import Alarm, Link, Severity, Task
 from derdesk.market.clock import operating_day, show_day
+from derdesk.market.messages import WAITING, Lane, Message, State
 from derdesk.store import outbox
-from derdesk.store.outbox import Lane, State
 
 CERTIFICATE_FACTS = "connection.certificate"
 REFUSAL_ALARM = "connection:refused"
@@ -72,7 +72,7 @@ def _alarms(desk: Desk) -> Iterator[Alarm]:
     if (facts := certificate_facts(desk)) and facts.expires_at - now < CERTIFICATE_ALARM:
         text = f"{facts.sentence(now)}. Without a current one, nothing reaches PJM."
         yield Alarm(key="connection:certificate", text=text, link=_SETTINGS)
-    waiting = outbox.find(desk.db, states=outbox.WAITING)
+    waiting = outbox.find(desk.db, states=WAITING)
     if late := [one for one in waiting if now - (one.queued_at or now) > _LONG_WAIT[one.lane]]:
         text = f"{counted(len(late), 'message')} could not be sent. {_with_detail(late[-1])}"
         yield Alarm(key="connection:waiting", text=text, severity=Severity.ERROR, link=MESSAGES)
@@ -128,5 +128,5 @@ def _unwatched_organisations(desk: Desk) -> Iterator[Task]:
         )
 
 
-def _with_detail(message: outbox.Message) -> str:
+def _with_detail(message: Message) -> str:
     return f"{message.summary.rstrip('.')}: {message.detail}"

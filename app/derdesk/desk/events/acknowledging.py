@@ -6,11 +6,11 @@ from derdesk.desk import outbox
 from derdesk.desk.areas import Courier, Outcome
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.events import event_subject
+from derdesk.market.messages import WAITING, Message, State
 from derdesk.pjm.drhub import events as hub
 from derdesk.pjm.session import Session
 from derdesk.store import events
 from derdesk.store import outbox as messages
-from derdesk.store.outbox import WAITING, Message, State
 
 KIND = "events.acknowledge"
 # Each refusal raises an alarm, and the event is listed again at every poll.

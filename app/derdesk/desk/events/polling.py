@@ -15,10 +15,10 @@ from derdesk.desk.events.intake import link_strays, news_in, take_in
 from derdesk.desk.queries.events import event_by_id, events_between
 from derdesk.market.clock import DAY, MINUTE, operating_day
 from derdesk.market.events import Event
+from derdesk.market.messages import State
 from derdesk.pjm.drhub import events as hub
 from derdesk.pjm.errors import NotSentError
 from derdesk.pjm.session import Session
-from derdesk.store.outbox import State
 
 # The history also shows events that someone acknowledged in DR Hub's own pages, which a poll never lists.
 _CATCH_UP_EVERY = 15 * MINUTE

@@ -13,6 +13,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.meter.storing import Delivery, store_deliveries
 from derdesk.desk.queries.loads import net_load
 from derdesk.desk.queries.portfolio import ders_by_account
+from derdesk.market.activity import MeterImport
 from derdesk.market.clock import DAY, MINUTE, days_between, operating_day, show_day
 from derdesk.market.meter.estimates import (
     LIKE_DAY_SEARCH,
@@ -23,7 +24,6 @@ from derdesk.market.meter.estimates import (
     same_time_on,
 )
 from derdesk.market.readings import ESTIMATED_HERE, Floats, Loads, Mask
-from derdesk.store.meter_imports import MeterImport
 
 MAX_SPAN = 62 * DAY
 

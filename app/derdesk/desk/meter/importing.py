@@ -12,9 +12,9 @@ from derdesk.desk.meter.plan import ImportPlan
 from derdesk.desk.meter.previewing import read_files
 from derdesk.desk.meter.profiles import save_profile
 from derdesk.desk.meter.storing import Delivery, store_deliveries
-from derdesk.files.meter.options import AS_DETECTED, ReadOptions
+from derdesk.market.activity import MeterImport
+from derdesk.market.meter.options import AS_DETECTED, ReadOptions
 from derdesk.market.readings import Loads, interval_span
-from derdesk.store.meter_imports import MeterImport
 
 
 def import_meter_files(

@@ -10,8 +10,8 @@ from derdesk.base.errors import FileError
 from derdesk.base.words import listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.loads import gather_loads
-from derdesk.files.meter.options import AS_DETECTED, ReadOptions
 from derdesk.market.meter.netting import Holding, Layer
+from derdesk.market.meter.options import AS_DETECTED, ReadOptions
 from derdesk.market.readings import Channel, Loads, instant, interval_span
 
 

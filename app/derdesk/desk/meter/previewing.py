@@ -21,12 +21,12 @@ from derdesk.desk.meter.uses import choose_uses, to_channels
 from derdesk.desk.queries.portfolio import ders_by_account
 from derdesk.files.meter.archive import compress
 from derdesk.files.meter.gathering import Gathered, gather
-from derdesk.files.meter.options import AS_DETECTED, ReadOptions
 from derdesk.files.meter.reading import read_meter_file
 from derdesk.files.meter.series import Job, MeterFile, Notes, NotMeterDataError, Series
 from derdesk.files.meter.tracks import TEMPLATE
 from derdesk.files.tables.accounts import account_key
 from derdesk.market.clock import DAY, show_instant
+from derdesk.market.meter.options import AS_DETECTED, ReadOptions
 from derdesk.market.meter.sites import Site
 from derdesk.market.readings import Channel, Flow, instant
 from derdesk.store import readings

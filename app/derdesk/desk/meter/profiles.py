@@ -4,8 +4,7 @@ from dataclasses import dataclass, replace
 
 from derdesk.base.errors import InputError, NotFoundError
 from derdesk.desk.desk import Desk
-from derdesk.files.meter.gathering import SUFFIXES
-from derdesk.files.meter.options import ReadOptions
+from derdesk.market.meter.options import SUFFIXES, ReadOptions
 from derdesk.market.readings import FLOW_NAMES
 from derdesk.store import meter_profiles
 

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from derdesk.base.errors import InputError
+from derdesk.base.paths import safe_file_name
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.loads import holdings
 from derdesk.files.meter.archive import expand
-from derdesk.files.saving import safe_file_name, save_bytes
+from derdesk.files.saving import save_bytes
 from derdesk.market.readings import interval_span
 from derdesk.store import meter_imports
 

@@ -12,9 +12,10 @@ from derdesk.base.progress import Progress
 from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.sent import recheck_sent
+from derdesk.market.activity import MeterImport
 from derdesk.market.readings import Channel, Flow, Readings, instant
 from derdesk.store import meter_imports, readings
-from derdesk.store.meter_imports import MeterImport, Piece
+from derdesk.store.meter_imports import Piece
 from derdesk.store.packed_readings import SAME_WITHIN_KW
 
 _CHANNELS_PER_REPORT = 500

@@ -9,8 +9,8 @@ import numpy as np
 
 from derdesk.base.words import listed
 from derdesk.files.meter import vocabulary as say
-from derdesk.files.meter.options import ReadOptions
 from derdesk.files.meter.series import Notes, Series
+from derdesk.market.meter.options import ReadOptions
 from derdesk.market.meter.sites import Site
 from derdesk.market.readings import Channel, Flow, Readings
 

@@ -9,6 +9,7 @@ from derdesk.desk.alarms import clear_alarm
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers.courier import NO_OFFER, Parcel, deliver, describe_differences
 from derdesk.desk.offers.workbench import Workbench, same_choices, subject
+from derdesk.market.messages import WAITING
 from derdesk.market.offers.breaches import breached_hours
 from derdesk.market.offers.offer import Holding, Offer
 from derdesk.market.offers.transmission import Difference, differences, runs, span_label
@@ -16,7 +17,6 @@ from derdesk.pjm.errors import RefusedError
 from derdesk.store import outbox
 from derdesk.store.offers import holdings, versions
 from derdesk.store.offers.holdings import Debt
-from derdesk.store.outbox import WAITING
 
 _UNRECORDED = (
     "PJM holds an offer that is not recorded as accepted, so no override revises it. Submit it again"

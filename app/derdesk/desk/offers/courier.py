@@ -19,6 +19,7 @@ from derdesk.desk.offers.workbench import Workbench, subject
 from derdesk.desk.queries.portfolio import aggregation_by_id
 from derdesk.market.attention import Alarm, Link, Severity
 from derdesk.market.clock import day_bounds, show_day
+from derdesk.market.messages import Message, State
 from derdesk.market.offers.offer import Holding, Offer, Status
 from derdesk.market.offers.transmission import Difference, Transmission, differences, plan_transmission
 from derdesk.pjm.errors import RefusedError
@@ -28,7 +29,6 @@ from derdesk.pjm.session import Session
 from derdesk.store import outbox as messages
 from derdesk.store.offers import holdings, versions
 from derdesk.store.offers.holdings import Debt
-from derdesk.store.outbox import Message, State
 
 OFFER = "offers.offer"
 # The outbox gives each area its own channel, so revised limits never wait behind a batch of offers.

@@ -12,12 +12,12 @@ from derdesk.desk.offers.workbench import Workbench, same_choices, subject
 from derdesk.desk.queries.portfolio import aggregation_by_id
 from derdesk.market.attention import Alarm, Link, Severity
 from derdesk.market.clock import operating_day, show_day
+from derdesk.market.messages import Message, State
 from derdesk.market.offers.gates import Gates
 from derdesk.market.offers.offer import Status
 from derdesk.store.alarms import standing
 from derdesk.store.offers import holdings, versions
 from derdesk.store.offers.holdings import Debt
-from derdesk.store.outbox import Message, State
 
 # The background check leaves a message this long to be accepted before it raises the alarm.
 _GRACE = timedelta(seconds=10)

@@ -15,13 +15,13 @@ from derdesk.desk.offers.workbench import Workbench, subject
 from derdesk.desk.sending.states import set_state
 from derdesk.market.attention import Severity
 from derdesk.market.clock import show_day, show_instant
+from derdesk.market.messages import Message, State
 from derdesk.market.offers.offer import Holding, Offer, Status
 from derdesk.market.offers.problems import Problem
 from derdesk.market.offers.transmission import Difference, Transmission, differences, nothing_held
 from derdesk.market.portfolio import Aggregation
 from derdesk.store import outbox as messages
 from derdesk.store.offers import versions
-from derdesk.store.outbox import Message, State
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -15,6 +15,7 @@ from derdesk.desk.portfolio.editing import save_record
 from derdesk.desk.queries.portfolio import portfolio
 from derdesk.files.saving import save_bytes
 from derdesk.market.labels import label
+from derdesk.market.messages import WAITING
 from derdesk.market.parties import Edc
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.records.catalogue import AGGREGATION, EDC, type_of
@@ -72,7 +73,7 @@ def upload_subject(aggregation: Aggregation, document: Document) -> str:
 
 
 def _stop_uploads(desk: Desk, document: Document) -> None:
-    for message in outbox.find(desk.db, states=outbox.WAITING):
+    for message in outbox.find(desk.db, states=WAITING):
         if message.subject.startswith(_UPLOAD) and message.subject.endswith(f":{document.id}"):
             with suppress(InputError):  # it has just gone
                 discard(desk, message.id)

@@ -7,11 +7,12 @@ from derdesk.base.errors import InputError
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.changing import portfolio_change
 from derdesk.desk.queries.portfolio import portfolio
+from derdesk.market.activity import Change
 from derdesk.market.records.catalogue import AGGREGATION, Record, type_of
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.records.showing import shown
 from derdesk.store.portfolio import changes
-from derdesk.store.portfolio.changes import ARCHIVED, Change, Edit
+from derdesk.store.portfolio.changes import ARCHIVED, Edit
 from derdesk.store.registration.revisions import revisions_by_aggregation
 
 

@@ -5,9 +5,16 @@ from datetime import datetime
 from derdesk.desk.desk import Desk
 from derdesk.market.clock import HOUR
 from derdesk.market.portfolio import Market
-from derdesk.market.prices import RTO, Price, PriceMarket, ReserveEvent, ReservePrice, hourly_means
+from derdesk.market.prices import (
+    RTO,
+    Price,
+    PriceMarket,
+    PriceSeries,
+    ReserveEvent,
+    ReservePrice,
+    hourly_means,
+)
 from derdesk.store import prices
-from derdesk.store.prices import PriceSeries
 
 
 def prices_between(

@@ -15,10 +15,9 @@ from derdesk.market.offers.awards import Product
 from derdesk.market.readings import Floats
 from derdesk.market.rules import Rules
 from derdesk.market.telemetry.instructions import awarded_kw
-from derdesk.market.telemetry.regulation import score
+from derdesk.market.telemetry.regulation import ScoredHour, score
 from derdesk.market.telemetry.samples import Quality, SeriesKind
 from derdesk.store.telemetry import history, scores
-from derdesk.store.telemetry.scores import ScoredHour
 
 GROUPS_SETTING = "live.performance_groups"
 

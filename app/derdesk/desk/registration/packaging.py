@@ -6,6 +6,7 @@ from itertools import count
 from pathlib import Path
 
 from derdesk.base.errors import InputError
+from derdesk.base.paths import safe_file_name
 from derdesk.base.progress import Progress
 from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
@@ -17,7 +18,7 @@ from derdesk.desk.registration.following import pending_changes, review_steps, s
 from derdesk.desk.registration.hub.comparing import hub_items
 from derdesk.desk.registration.hub.sending import missing_for_drhub
 from derdesk.files.portfolio.package import Contents, package_sheets
-from derdesk.files.saving import safe_file_name, save_bytes
+from derdesk.files.saving import save_bytes
 from derdesk.files.spreadsheets import save_workbook
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.registration.checking import check_aggregation

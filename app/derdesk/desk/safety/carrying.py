@@ -16,6 +16,7 @@ from derdesk.desk.queries import portfolio
 from derdesk.desk.sending.states import set_state
 from derdesk.market.attention import Link, Severity, Task
 from derdesk.market.clock import show_instant
+from derdesk.market.messages import Message, State
 from derdesk.market.offers.offer import Holding
 from derdesk.market.offers.outages import Outage
 from derdesk.market.offers.transmission import differences
@@ -23,7 +24,6 @@ from derdesk.market.overrides import Override
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.store import audit
 from derdesk.store.offers import holdings, outages, overrides, spans, versions
-from derdesk.store.outbox import Message, State
 
 Named = TypeVar("Named", Der, Aggregation)
 # What PJM is known to hold, by aggregation name and day.

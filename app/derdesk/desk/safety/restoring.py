@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from derdesk.base.errors import FileError, NotFoundError, StorageError
+from derdesk.base.errors import DamagedError, FileError, NotFoundError, StorageError
 from derdesk.base.timekeeper import ClockSetting
 from derdesk.base.words import counted
 from derdesk.desk.alarms import open_alarms, sync_alarms
@@ -25,12 +25,12 @@ from derdesk.desk.safety import quieting
 from derdesk.desk.safety.carrying import Holdings, Limit, carry_limits, read_holdings, read_limits
 from derdesk.desk.sending.states import set_state
 from derdesk.market.attention import Alarm, Link, Severity, Task
+from derdesk.market.connection import Environment
+from derdesk.market.messages import WAITING, State
 from derdesk.market.telemetry.sources import Source
-from derdesk.pjm.connection import Environment
 from derdesk.store import audit, integrity, migrations, outbox
 from derdesk.store.copies import copy_over, dated_backup, opened_file, save_copy
 from derdesk.store.telemetry.sources import all_sources
-from derdesk.store.troubles import DamagedError
 
 _MAY_HAVE_GONE = "It was waiting when the backup was made, and may have been sent since. Look at PJM first."
 _ANOTHER = "Choose another backup."
@@ -182,13 +182,13 @@ def _require_fit(ready: Desk, backup: Path, present: _Present) -> list[str]:
 
 
 def _held_ids(desk: Desk) -> set[int]:
-    return {message.id for message in outbox.find(desk.db, states=[outbox.State.HELD])}
+    return {message.id for message in outbox.find(desk.db, states=[State.HELD])}
 
 
 def _make_ready(ready: Desk, backup: Path, present: _Present) -> None:
     with ready.transaction():
-        for message in outbox.find(ready.db, states=outbox.WAITING):
-            set_state(ready, message.id, outbox.State.HELD, detail=_MAY_HAVE_GONE)
+        for message in outbox.find(ready.db, states=WAITING):
+            set_state(ready, message.id, State.HELD, detail=_MAY_HAVE_GONE)
         for key, value in present.settings.items():
             ready.save_setting(key, value)
         ready.record("safety.restore", f"Restored the database from {backup}", subject="database")

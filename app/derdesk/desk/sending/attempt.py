@@ -7,9 +7,9 @@ from derdesk.base.errors import DeskError, PjmError, StorageError
 from derdesk.desk.areas import Outcome, courier_for
 from derdesk.desk.desk import Desk
 from derdesk.desk.sending.states import GATE_CLOSED, REPLACED, is_past_gate, is_replaced
+from derdesk.market.messages import Message, State
 from derdesk.pjm.errors import BusyError, NotSentError, RefusedError
 from derdesk.pjm.session import Exchange, Session
-from derdesk.store.outbox import Message, State
 
 log = logging.getLogger(__name__)
 

@@ -13,8 +13,9 @@ from filelock import FileLock
 from derdesk.desk.desk import Desk
 from derdesk.desk.sending.attempt import Result, attempt, reason_not_to_send
 from derdesk.desk.sending.states import set_state
+from derdesk.market.messages import WAITING, Lane, Message, State
 from derdesk.store import outbox
-from derdesk.store.outbox import WAITING, Lane, Message, State, StoredExchange
+from derdesk.store.outbox import StoredExchange
 
 _LONGEST_WAIT_S = {Lane.URGENT: 20.0, Lane.BULK: 120.0}
 

@@ -8,8 +8,8 @@ from derdesk.desk.alarms import clear_alarm, raise_alarm
 from derdesk.desk.areas import courier_for
 from derdesk.desk.desk import Desk
 from derdesk.market.attention import Alarm, Link, Severity
+from derdesk.market.messages import WAITING, Message, State
 from derdesk.store import outbox
-from derdesk.store.outbox import WAITING, Message, State
 
 log = logging.getLogger(__name__)
 

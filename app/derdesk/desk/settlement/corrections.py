@@ -14,6 +14,7 @@ from derdesk.desk.settlement.couriers import KINDS
 from derdesk.desk.settlement.duties import duties_between
 from derdesk.desk.settlement.hourly import record_submission, review
 from derdesk.desk.settlement.payloads import payload_for
+from derdesk.market.messages import Lane, Message
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.settlement.duties import Channel, Duty, due_time
 from derdesk.market.settlement.months import month_end, show_month
@@ -21,7 +22,6 @@ from derdesk.market.settlement.units import ZERO, metered_mw
 from derdesk.pjm.power_meter import client
 from derdesk.pjm.power_meter.documents import monthly_correction
 from derdesk.pjm.power_meter.replies import MeterAccount
-from derdesk.store.outbox import Lane, Message
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,13 @@ from derdesk.base.words import counted
 from derdesk.desk.areas import Courier, Outcome
 from derdesk.desk.desk import Desk
 from derdesk.market.clock import operating_day
+from derdesk.market.messages import Message
 from derdesk.market.settlement.duties import Channel
 from derdesk.market.settlement.months import month_end
 from derdesk.pjm.drhub import settlement_data, uploads
 from derdesk.pjm.power_meter import client
 from derdesk.pjm.power_meter.replies import MeterAccount, read_accounts
 from derdesk.pjm.session import Session
-from derdesk.store.outbox import Message
 from derdesk.store.settlement import submissions
 
 KINDS = {

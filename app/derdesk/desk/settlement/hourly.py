@@ -21,10 +21,10 @@ from derdesk.desk.settlement.payloads import Payload, payload_for
 from derdesk.files.saving import save_bytes
 from derdesk.market.attention import Link
 from derdesk.market.clock import day_bounds, days_between, operating_day, show_day
+from derdesk.market.messages import Lane, Message
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.settlement.duties import Channel, Duty, Status, Submission, due_time
 from derdesk.market.settlement.months import month_end, show_month
-from derdesk.store.outbox import Lane, Message
 from derdesk.store.settlement import submissions
 
 

@@ -17,12 +17,12 @@ from derdesk.desk.queries.settlement import Books, Traded
 from derdesk.desk.settlement.duties import OPEN_SPAN, recent_duties
 from derdesk.desk.settlement.statements import energy_day
 from derdesk.market.clock import show_day
+from derdesk.market.messages import Lane, Message
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.settlement.comparison import LEADS_TO, Comparison, HubSettlement, Step, compare
 from derdesk.market.settlement.duties import Channel
 from derdesk.pjm.drhub import settlements as dr_hub
 from derdesk.pjm.session import Session
-from derdesk.store.outbox import Lane, Message
 from derdesk.store.settlement import hub as stored
 
 log = logging.getLogger(__name__)

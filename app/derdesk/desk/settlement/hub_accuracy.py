@@ -13,12 +13,12 @@ from derdesk.desk.settlement.couriers import KINDS
 from derdesk.desk.settlement.payloads import hub_document, hub_loads, hub_obstacle
 from derdesk.market.baselines.methods import Method, longest_window_days
 from derdesk.market.clock import DAY, at_ept, operating_day
+from derdesk.market.messages import Lane, Message
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.readings import Loads
 from derdesk.market.settlement.duties import Channel
 from derdesk.market.settlement.sites import Sites
 from derdesk.pjm.drhub.settlements import baseline_test_document, run_baseline_test
-from derdesk.store.outbox import Lane, Message
 from derdesk.store.settlement.hub import save_score
 
 # Keeps each upload to a few megabytes.

@@ -5,12 +5,12 @@ from datetime import tzinfo
 
 import numpy as np
 
-from derdesk.files.meter.options import ExtraHour, Labels
 from derdesk.files.meter.series import Job
 from derdesk.files.meter.times import Track
 from derdesk.files.tables.stamps import ABSENT, DAY_S
 from derdesk.files.tables.wall_clock import both_readings
 from derdesk.market.clock import show_day
+from derdesk.market.meter.options import ExtraHour, Labels
 from derdesk.market.readings import Integers, Mask, instant
 
 HOUR_S = 3600

@@ -8,9 +8,9 @@ from pathlib import Path, PurePosixPath
 from derdesk.base.errors import FileError
 from derdesk.files.tables.opening import Kind, kind_of
 from derdesk.files.tables.source import MAX_FILE_BYTES, MB, SPLIT_IT, Source, open_zip
+from derdesk.market.meter.options import SUFFIXES
 
 MAX_FILES = 5_000
-SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx", ".xlsm", ".xls", ".xml", ".zip")
 _MAX_ZIP_DEPTH = 2
 
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from derdesk.base.errors import FileError
 from derdesk.base.safe_xml import Element, local_name
-from derdesk.files.meter.options import Labels
 from derdesk.files.meter.placing import place_tracks
 from derdesk.files.meter.series import Job, Series
 from derdesk.files.meter.times import Times, Track
-from derdesk.files.meter.units import Unit, unit_in
+from derdesk.files.meter.units import unit_in
 from derdesk.files.tables.numbers import quoted
 from derdesk.files.tables.stamps import DAY_S
+from derdesk.market.meter.options import Labels, Unit
 from derdesk.market.readings import Floats, Flow
 
 # The codes are NAESB's, from the ESPI schema.

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from derdesk.base.errors import FileError
-from derdesk.files.meter.options import Labels
 from derdesk.files.meter.series import Job, NotMeterDataError
 from derdesk.files.meter.times import Track
 from derdesk.files.tables.stamps import ABSENT, DAY_S
+from derdesk.market.meter.options import Labels
 from derdesk.market.readings import INTERVAL_MINUTES, Integers
 
 _LENGTHS_S = frozenset(minutes * 60 for minutes in INTERVAL_MINUTES)

@@ -10,14 +10,13 @@ from derdesk.base.words import counted
 from derdesk.files.meter import vocabulary as say
 from derdesk.files.meter.clock_changes import Placed, to_utc
 from derdesk.files.meter.intervals import by_length, oldest_first, spacing_s, starting
-from derdesk.files.meter.options import Labels
 from derdesk.files.meter.registers import are_registers, differences, without_spare_registers
 from derdesk.files.meter.series import Job, NotMeterDataError, Series
 from derdesk.files.meter.times import Track
-from derdesk.files.meter.units import Unit
 from derdesk.files.meter.zones import names_a_zone, site_zone, track_zone
 from derdesk.files.tables.wall_clock import both_readings
 from derdesk.market.clock import show_instant
+from derdesk.market.meter.options import Labels, Unit
 from derdesk.market.readings import CONFLICTING, ESTIMATED_AT_SOURCE, Integers, Readings, instant
 
 # More than all of PJM uses.

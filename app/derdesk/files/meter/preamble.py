@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 from derdesk.files.meter import vocabulary as say
 from derdesk.files.meter.cell_kinds import Kind, kind_of
-from derdesk.files.meter.options import Labels
-from derdesk.files.meter.units import Unit, unit_in
+from derdesk.files.meter.units import unit_in
 from derdesk.files.meter.zones import names_a_zone
+from derdesk.market.meter.options import Labels, Unit
 from derdesk.market.readings import Flow
 
 _NOT_AN_ID = re.compile(

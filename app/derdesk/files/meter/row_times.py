@@ -9,7 +9,6 @@ import numpy as np
 from derdesk.files.meter import vocabulary as say
 from derdesk.files.meter.blocks import NEEDS, Block, place_of
 from derdesk.files.meter.cell_kinds import Kind
-from derdesk.files.meter.options import Labels
 from derdesk.files.meter.roles import Field, Role, Roles
 from derdesk.files.meter.series import Job, NotMeterDataError
 from derdesk.files.meter.slots import counted_length_s
@@ -27,6 +26,7 @@ from derdesk.files.tables.numbers import CellError, quoted
 from derdesk.files.tables.stamps import ABSENT, DAY_S, Stamps, parse_stamp
 from derdesk.files.tables.wall_clock import both_readings
 from derdesk.market.clock import EPT, YEARS
+from derdesk.market.meter.options import Labels
 from derdesk.market.readings import Integers, Mask
 
 _NOON_S = DAY_S // 2

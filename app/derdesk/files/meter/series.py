@@ -6,8 +6,7 @@ from datetime import tzinfo
 
 from derdesk.base.errors import FileError
 from derdesk.base.words import listed
-from derdesk.files.meter.options import ReadOptions
-from derdesk.files.meter.units import Unit
+from derdesk.market.meter.options import ReadOptions, Unit
 from derdesk.market.readings import Flow, Readings
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from derdesk.files.meter import vocabulary as say
-from derdesk.files.meter.options import Labels
 from derdesk.files.tables.stamps import ABSENT, DAY_S, NAMED_TIMES, parse_stamp
+from derdesk.market.meter.options import Labels
 
 _CLOCK = r"\d\d?(?::\d\d){1,2}(?: ?[ap]\.?m\b\.?)?|\d\d? ?[ap]\.?m\b\.?"
 _TIME = re.compile(

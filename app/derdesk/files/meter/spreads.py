@@ -14,10 +14,11 @@ from derdesk.files.meter.roles import Field, Role, Roles
 from derdesk.files.meter.series import Job, NotMeterDataError
 from derdesk.files.meter.time_columns import filled_down, naming_the_row
 from derdesk.files.meter.times import Times
-from derdesk.files.meter.units import UNIT_WORDS, Unit, split_unit
+from derdesk.files.meter.units import UNIT_WORDS, split_unit
 from derdesk.files.tables.grid import Column
 from derdesk.files.tables.numbers import quoted, read_numbers, settle_mark
 from derdesk.files.tables.stamps import parse_stamp
+from derdesk.market.meter.options import Unit
 from derdesk.market.readings import Floats, Flow, Integers, Mask
 
 

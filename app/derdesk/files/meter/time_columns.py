@@ -10,13 +10,13 @@ import numpy as np
 from derdesk.files.meter import vocabulary as say
 from derdesk.files.meter.blocks import Block
 from derdesk.files.meter.cell_kinds import Kind, split_range
-from derdesk.files.meter.options import Labels
 from derdesk.files.meter.roles import Field
 from derdesk.files.meter.series import Job
 from derdesk.files.tables.grid import BLANK, Column
 from derdesk.files.tables.numbers import CellError
 from derdesk.files.tables.stamps import ABSENT, DAY_S, Stamps, order_warning, parse_stamp, read_stamps
 from derdesk.market.clock import show_day
+from derdesk.market.meter.options import Labels
 from derdesk.market.readings import instant
 
 

@@ -3,9 +3,8 @@
 from dataclasses import dataclass, replace
 
 from derdesk.base.errors import FileError
-from derdesk.files.meter.options import Labels
-from derdesk.files.meter.units import Unit
 from derdesk.files.tables.grid import Rows
+from derdesk.market.meter.options import Labels, Unit
 from derdesk.market.readings import Floats, Flow, Integers, Mask
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from derdesk.base.words import listed
 from derdesk.files.meter import vocabulary as say
 from derdesk.files.meter.blocks import Block, place_of
-from derdesk.files.meter.options import Labels
 from derdesk.files.meter.preamble import labels_in
 from derdesk.files.meter.roles import Field, Role, Roles, assign_roles
 from derdesk.files.meter.row_times import TimeReader
@@ -17,11 +16,12 @@ from derdesk.files.meter.series import Job
 from derdesk.files.meter.spreads import Spread, long_spreads
 from derdesk.files.meter.time_columns import filled_down, naming_the_row
 from derdesk.files.meter.times import Times, Track
-from derdesk.files.meter.units import UNIT_WORDS, Unit, unit_in
+from derdesk.files.meter.units import UNIT_WORDS, unit_in
 from derdesk.files.meter.wide_spreads import unfold
 from derdesk.files.tables.accounts import read_account
 from derdesk.files.tables.grid import Codes, Column
 from derdesk.files.tables.numbers import CellError, is_no_value
+from derdesk.market.meter.options import Labels, Unit
 from derdesk.market.readings import Floats, Flow, Integers, Mask
 
 MAX_SERIES = 50_000

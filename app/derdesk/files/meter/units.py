@@ -1,40 +1,9 @@
-"""Units of power and energy, and how files spell them."""
+"""How files spell units of power and energy."""
 
 import re
-from enum import StrEnum
 from functools import lru_cache
 
-from derdesk.base.errors import InputError
-from derdesk.market.readings import Floats
-
-
-class Unit(StrEnum):
-    W = "W"
-    KW = "kW"
-    MW = "MW"
-    WH = "Wh"
-    KWH = "kWh"
-    MWH = "MWh"
-
-    @classmethod
-    def parse(cls, text: str) -> "Unit":
-        for unit in cls:
-            if unit.lower() == text.strip().lower():
-                return unit
-        raise InputError(f"{text!r} is not a unit. Use one of {', '.join(cls)}.", field="unit")
-
-    @property
-    def is_energy(self) -> bool:
-        return self.endswith("h")
-
-    def to_kw(self, values: Floats, minutes: int) -> Floats:
-        """The average over an interval of `minutes`."""
-        per_hour = 60 // minutes if self.is_energy else 1
-        if self.startswith("W"):
-            return values * per_hour / 1000
-        factor = per_hour * (1000 if self.startswith("M") else 1)
-        return values if factor == 1 else values * factor
-
+from derdesk.market.meter.options import Unit
 
 UNIT_WORDS = re.compile(
     r"\b(?:(k ?|m(?: (?=wh))?|kilo ?|mega ?)?(?:w|watts?)"

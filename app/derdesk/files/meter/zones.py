@@ -9,10 +9,10 @@ import numpy as np
 
 from derdesk.base.errors import InputError
 from derdesk.files.meter import vocabulary as say
-from derdesk.files.meter.options import parse_zone
 from derdesk.files.meter.series import Job
 from derdesk.files.meter.times import Track
 from derdesk.files.tables.wall_clock import both_readings
+from derdesk.market.meter.options import parse_zone
 
 _REGIONS = {
     "eastern": ("America/New_York", -5),

@@ -99,3 +99,15 @@ class Upload:
     verdict: Verdict
     sentence: str
     rules_used: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class UploadProblem:
+    """Something DR Hub said of an upload, at the row it means as far as that can be told."""
+
+    text: str
+    is_error: bool
+    account: str = ""
+    at: datetime | None = None
+    kw: float | None = None
+    line: int | None = None

@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -150,3 +152,15 @@ def group_basis(members: Sequence[Aggregation], rules: Rules) -> str:
         f"These cannot form a group: {cause}, and they do not share one pnode and offer price.",
         field="members",
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScoredHour:
+    """`counted` is by the formula in force: the performance group's score if there is a `group`."""
+
+    start: datetime
+    own: Score
+    assigned_kw: float | None
+    group: str
+    counted: float | None
+    rules: dict[str, Any]

@@ -1,13 +1,12 @@
 """DR Hub's compliance records, and the 1-minute data that confirms them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from datetime import date, datetime
 from itertools import accumulate
 
 from derdesk.base.safe_xml import Element, parse_xml
 from derdesk.market.clock import operating_day
-from derdesk.market.reserves.records import HubRecord
+from derdesk.market.reserves.records import HubRecord, UploadProblem
 from derdesk.pjm.drhub import wire
 from derdesk.pjm.drhub.uploads import Remark, UploadReply, upload
 from derdesk.pjm.session import Session
@@ -15,18 +14,6 @@ from derdesk.pjm.session import Session
 UPLOAD_PATH = "/upload/meterdata/interval"
 # DR Hub may keep fewer decimals than were sent.
 _SAME_KW = 0.00051
-
-
-@dataclass(frozen=True)
-class Problem:
-    """Something DR Hub said of an upload, at the row it means as far as that can be told."""
-
-    text: str
-    is_error: bool
-    account: str = ""
-    at: datetime | None = None
-    kw: float | None = None
-    line: int | None = None
 
 
 def download_records(
@@ -99,7 +86,7 @@ def _readings(root: Element) -> Iterator[tuple[str, datetime | None, float]]:
                 yield account, wire.instant_at(reading, "timestamp"), kw
 
 
-def locate(remarks: Sequence[Remark], body: bytes) -> list[Problem]:
+def locate(remarks: Sequence[Remark], body: bytes) -> list[UploadProblem]:
     """Finds the account and minute that each remark means, in the document that was sent."""
     line_ends = list(accumulate(map(len, body.splitlines(keepends=True))))
     values = {}
@@ -111,7 +98,7 @@ def locate(remarks: Sequence[Remark], body: bytes) -> list[Problem]:
         kw = values.get((account, at))
         if remark.line and 0 < remark.line <= len(line_ends):
             account, at, kw = _row_at(body, line_ends[remark.line - 1])
-        problems.append(Problem(remark.text, remark.is_error, account, at, kw, remark.line))
+        problems.append(UploadProblem(remark.text, remark.is_error, account, at, kw, remark.line))
     return problems
 
 

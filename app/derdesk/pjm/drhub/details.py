@@ -1,6 +1,6 @@
 """What no PJM source confirms about DR Hub's uploads, events and compliance records."""
 
-from derdesk.pjm.connection import Connection, Detail
+from derdesk.market.connection import Connection, Detail
 
 UPLOAD_METHOD = Detail(
     "drhub.upload_method",

@@ -6,8 +6,8 @@ from datetime import date, datetime, time
 
 from derdesk.base.safe_xml import Element, add_child, local_name, parse_xml, to_bytes
 from derdesk.market.clock import at_ept, operating_day
+from derdesk.market.connection import Connection
 from derdesk.market.events import EventKind
-from derdesk.pjm.connection import Connection
 from derdesk.pjm.drhub import wire
 from derdesk.pjm.drhub.details import ACKNOWLEDGE_BODY, CANCELLED_STATUS, TARGET_UNIT
 from derdesk.pjm.drhub.uploads import UploadReply, upload

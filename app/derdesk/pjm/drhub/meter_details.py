@@ -1,6 +1,6 @@
 """What is unverified about DR Hub's hourly meter data."""
 
-from derdesk.pjm.connection import Connection, Detail
+from derdesk.market.connection import Connection, Detail
 
 _COUNTED = "counted, 1 to 23 or 25"
 

@@ -1,6 +1,6 @@
 """What no PJM source confirms about DR Hub's settlements and baseline tests."""
 
-from derdesk.pjm.connection import Detail
+from derdesk.market.connection import Detail
 
 DATE_NAMES = Detail(
     "drhub.settlement_dates",

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from derdesk.market.connection import Connection, Detail
 from derdesk.market.portfolio import Aggregation, Model
-from derdesk.pjm.connection import Connection, Detail
 
 _IN_THE_XSD = "Load Markets Gateway's XSD under Offers › More, and submit in PJM's training system."
 

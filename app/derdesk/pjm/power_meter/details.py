@@ -1,6 +1,6 @@
 """What no PJM source confirms about Power Meter."""
 
-from derdesk.pjm.connection import Detail
+from derdesk.market.connection import Detail
 
 UPLOAD_METHOD = Detail(
     "power_meter.upload_method",

@@ -8,6 +8,7 @@ from datetime import datetime
 from operator import attrgetter
 from typing import Any
 
+from derdesk.market.activity import Change
 from derdesk.market.records.catalogue import RECORD_TYPES
 from derdesk.market.records.fields import RecordType
 from derdesk.store.database import Database, Row
@@ -16,18 +17,6 @@ from derdesk.store.portfolio.codec import decode, encode
 from derdesk.store.portfolio.records import column_names
 
 ARCHIVED = "archived"
-
-
-@dataclass(frozen=True)
-class Change:
-    """One action. `undoes` is the change that it took back."""
-
-    id: int
-    at: datetime
-    who: str
-    summary: str
-    undoes: int | None
-    undoable: bool
 
 
 @dataclass(frozen=True)

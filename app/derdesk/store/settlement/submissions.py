@@ -8,10 +8,10 @@ from functools import lru_cache
 
 from derdesk.base.plain import to_json
 from derdesk.market.clock import operating_day
+from derdesk.market.messages import WAITING, State
 from derdesk.market.settlement.duties import Channel, Status, Submission
 from derdesk.store.database import Database, Row
 from derdesk.store.instants import from_stored, from_stored_or_none, to_stored
-from derdesk.store.outbox import WAITING, State
 
 
 def add(db: Database, submission: Submission) -> int:

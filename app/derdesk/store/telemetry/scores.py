@@ -1,26 +1,12 @@
 """Hourly regulation scores."""
 
 import json
-from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
 
 from derdesk.base.plain import to_json
-from derdesk.market.telemetry.regulation import Score
+from derdesk.market.telemetry.regulation import Score, ScoredHour
 from derdesk.store.database import Database
 from derdesk.store.instants import from_stored, to_stored
-
-
-@dataclass(frozen=True, kw_only=True)
-class ScoredHour:
-    """`counted` is by the formula in force: the performance group's score if there is a `group`."""
-
-    start: datetime
-    own: Score
-    assigned_kw: float | None
-    group: str
-    counted: float | None
-    rules: dict[str, Any]
 
 
 def save(db: Database, aggregation_id: int, hour: ScoredHour) -> None:

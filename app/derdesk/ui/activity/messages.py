@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QPlainTextEdit, QVBoxLayout, QWidget
 from derdesk.desk import activity, outbox
 from derdesk.desk.desk import Desk
 from derdesk.market.clock import show_instant
-from derdesk.store.outbox import Message, State
+from derdesk.market.messages import Message, State
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import Card, button, fill, panel, row, split
 from derdesk.ui.widgets.messages import confirm

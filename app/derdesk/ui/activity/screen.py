@@ -7,10 +7,9 @@ from PySide6.QtWidgets import QTabWidget, QWidget
 
 from derdesk.desk import activity
 from derdesk.desk.alarms import acknowledge_alarms, alarm_history, open_alarms
+from derdesk.market.activity import AuditEntry, LinkHealth
 from derdesk.market.attention import Alarm
 from derdesk.market.clock import show_instant
-from derdesk.store.audit import AuditEntry
-from derdesk.store.link_health import LinkHealth
 from derdesk.ui.activity.messages import MessagesTab
 from derdesk.ui.console import Console
 from derdesk.ui.screen import Screen

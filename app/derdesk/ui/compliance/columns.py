@@ -6,11 +6,11 @@ from derdesk.desk.compliance.reviewing import Happening, MoneyRow
 from derdesk.market.clock import operating_day, show_instant, show_time
 from derdesk.market.display import GAP
 from derdesk.market.events import Event
+from derdesk.market.messages import State
 from derdesk.market.reserves.batch_load import Criterion
 from derdesk.market.reserves.explaining import Step
 from derdesk.market.reserves.gaps import show_gaps
-from derdesk.pjm.drhub.compliance import Problem
-from derdesk.store.outbox import State
+from derdesk.market.reserves.records import UploadProblem
 from derdesk.ui.compliance import looks
 from derdesk.ui.widgets.table_model import Column
 
@@ -100,7 +100,7 @@ VERSIONS: list[Column[Version]] = [
     Column("Verdict then", lambda v: v.upload.verdict.label, tip=lambda v: v.upload.sentence),
 ]
 
-PROBLEMS: list[Column[Problem]] = [
+PROBLEMS: list[Column[UploadProblem]] = [
     Column("Account", lambda p: p.account),
     Column("Minute", lambda p: p.at, text=lambda p: show_time(p.at) if p.at else "All"),
     Column("kW", lambda p: p.kw, decimals=1),

@@ -16,8 +16,7 @@ from derdesk.desk.queries.portfolio import aggregations
 from derdesk.desk.queries.regulation import Group, group_of, performance_groups, rolling_score, scored_hours
 from derdesk.market.clock import HOUR, day_bounds, hour_at
 from derdesk.market.portfolio import Aggregation, Market
-from derdesk.market.telemetry.regulation import standing
-from derdesk.store.telemetry.scores import ScoredHour
+from derdesk.market.telemetry.regulation import ScoredHour, standing
 from derdesk.ui.console import Console
 from derdesk.ui.live.chart import LiveChart
 from derdesk.ui.live.pulse import LivePanel

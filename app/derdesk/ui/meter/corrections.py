@@ -6,8 +6,7 @@ from typing import Any
 
 from PySide6.QtWidgets import QWidget
 
-from derdesk.files.meter.options import ExtraHour, Labels, ReadOptions
-from derdesk.files.meter.units import Unit
+from derdesk.market.meter.options import ExtraHour, Labels, ReadOptions, Unit
 from derdesk.market.readings import INTERVAL_MINUTES
 from derdesk.ui.widgets.fields import ChoiceField, NumberField
 from derdesk.ui.widgets.forms import Form

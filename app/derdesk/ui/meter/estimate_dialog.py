@@ -6,9 +6,9 @@ from derdesk.base.errors import InputError
 from derdesk.base.words import counted
 from derdesk.desk.meter.estimating import Estimate, preview_estimate, store_estimate
 from derdesk.desk.queries.loads import net_load
+from derdesk.market.activity import MeterImport
 from derdesk.market.meter.estimates import Method
 from derdesk.market.readings import INTERVAL_MINUTES, Loads
-from derdesk.store.meter_imports import MeterImport
 from derdesk.ui.console import Console, explain
 from derdesk.ui.meter.drawing import draw_readings, interval_name
 from derdesk.ui.widgets.basics import disable_because

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from derdesk.base.words import counted
 from derdesk.desk.meter.sources import save_import_files
 from derdesk.desk.meter.storing import undo_import
-from derdesk.store.meter_imports import MeterImport
+from derdesk.market.activity import MeterImport
 from derdesk.ui.console import Console
 from derdesk.ui.meter.drawing import days_text
 from derdesk.ui.widgets.basics import button, disable_because

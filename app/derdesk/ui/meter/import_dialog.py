@@ -16,9 +16,8 @@ from derdesk.desk.meter.previewing import read_files
 from derdesk.desk.meter.profiles import Profile, profiles
 from derdesk.desk.meter.storing import Counts, count_changes
 from derdesk.desk.queries.portfolio import ders_by_account
-from derdesk.files.meter.gathering import SUFFIXES
-from derdesk.files.meter.options import AS_DETECTED, ReadOptions
-from derdesk.store.meter_imports import MeterImport
+from derdesk.market.activity import MeterImport
+from derdesk.market.meter.options import AS_DETECTED, SUFFIXES, ReadOptions
 from derdesk.ui.console import Console, explain
 from derdesk.ui.meter.corrections import CorrectionsForm
 from derdesk.ui.meter.series_panel import SeriesPanel

@@ -13,10 +13,10 @@ from derdesk.desk.meter import survey
 from derdesk.desk.meter.sent import dismiss_corrections
 from derdesk.desk.meter.storing import import_history
 from derdesk.desk.queries.portfolio import aggregations
+from derdesk.market.activity import MeterImport
 from derdesk.market.clock import DAY, HOUR, MINUTE, operating_day
 from derdesk.market.meter.checks import Fault, Finding
 from derdesk.market.meter.netting import Layer
-from derdesk.store.meter_imports import MeterImport
 from derdesk.ui.console import Console, explain
 from derdesk.ui.meter.coverage import CoverageMap
 from derdesk.ui.meter.drawing import draw_readings, interval_name, readings_of

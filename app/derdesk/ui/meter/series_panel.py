@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QComboBox, QVBoxLayout, QWidget
 
 from derdesk.base.words import listed
 from derdesk.desk.meter.plan import PlannedSeries
-from derdesk.files.meter.options import ReadOptions
+from derdesk.market.meter.options import ReadOptions
 from derdesk.market.readings import FLOW_NAMES, Flow, instant
 from derdesk.ui.console import Console
 from derdesk.ui.meter.drawing import days_text, draw_readings

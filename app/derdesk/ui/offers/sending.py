@@ -7,9 +7,9 @@ from derdesk.base.words import counted, listed
 from derdesk.desk.offers.building import build_missing, build_offers
 from derdesk.desk.offers.submitting import Preview, preview_offers, submit_offers
 from derdesk.market.clock import show_day
+from derdesk.market.messages import Message, State
 from derdesk.market.offers.offer import Offer, Status
 from derdesk.market.offers.transmission import Difference
-from derdesk.store.outbox import Message, State
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import Notice, disable_because, fill, label
 from derdesk.ui.widgets.messages import Dialog, show_message

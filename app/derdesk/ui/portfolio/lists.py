@@ -5,13 +5,13 @@ from typing import Any
 
 from derdesk.desk.portfolio import editing, history
 from derdesk.desk.queries.portfolio import portfolio
+from derdesk.market.activity import Change
 from derdesk.market.parties import Dispatcher, Edc
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.records.catalogue import DISPATCHER, EDC, type_of
 from derdesk.market.records.fields import Field, RecordType
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.records.showing import shown
-from derdesk.store.portfolio.changes import Change
 from derdesk.ui.console import Console
 from derdesk.ui.portfolio.editor import open_editor
 from derdesk.ui.widgets.basics import button, disable_because, fill

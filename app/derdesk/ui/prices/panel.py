@@ -12,8 +12,7 @@ from derdesk.base.words import dollars
 from derdesk.desk.prices import fetching
 from derdesk.desk.queries import prices
 from derdesk.market.clock import DAY, at_ept, operating_day
-from derdesk.market.prices import UNVERIFIED, Price, ReserveEvent, ReservePrice
-from derdesk.store.prices import PriceSeries
+from derdesk.market.prices import UNVERIFIED, Price, PriceSeries, ReserveEvent, ReservePrice
 from derdesk.ui.console import Console
 from derdesk.ui.prices.dialogs import open_fetch, open_import
 from derdesk.ui.widgets.basics import Card, button, column, fill, label, panel, row, split

@@ -14,8 +14,8 @@ from derdesk.desk.registration.hub.sending import (
     send_to_drhub,
 )
 from derdesk.market.clock import DAY
+from derdesk.market.messages import Message, State
 from derdesk.market.portfolio import Aggregation
-from derdesk.store.outbox import Message, State
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import Notice, disable_because, fill
 from derdesk.ui.widgets.fields import CheckField, DayField, TextField

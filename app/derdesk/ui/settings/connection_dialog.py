@@ -8,7 +8,7 @@ from derdesk.desk.connection.editing import REPLY_TIMEOUT_RANGE_S, save_connecti
 from derdesk.desk.connection.overview import Overview
 from derdesk.desk.connection.profiles import PROFILE_TITLES
 from derdesk.desk.merging import merged, require_unchanged
-from derdesk.pjm.connection import Connection, Environment
+from derdesk.market.connection import Connection, Environment
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.fields import ChoiceField, NumberField, TextField
 from derdesk.ui.widgets.file_field import FileField

@@ -8,7 +8,7 @@ from derdesk.desk.connection.checking import Check, Standing, check_connection
 from derdesk.desk.connection.editing import allow_sign_on, disconnect
 from derdesk.desk.connection.overview import Overview, overview
 from derdesk.desk.connection.profiles import PROFILE_TITLES, use_profile
-from derdesk.pjm.connection import Connection, Credential, Environment
+from derdesk.market.connection import Connection, Credential, Environment
 from derdesk.ui.console import Console
 from derdesk.ui.live.leaving import release_warnings
 from derdesk.ui.settings.connection_dialog import open_connection_dialog

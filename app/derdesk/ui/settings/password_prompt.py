@@ -9,7 +9,7 @@ from derdesk.desk.connection.editing import enter_credentials
 from derdesk.desk.connection.overview import Overview
 from derdesk.desk.credentials import TITLES
 from derdesk.desk.secrets import Secret, ask_with, save_secret
-from derdesk.pjm.connection import Credential
+from derdesk.market.connection import Credential
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.forms import FormDialog, Values
 from derdesk.ui.widgets.secret_field import SecretField

@@ -12,11 +12,11 @@ from derdesk.desk.baselines import studies
 from derdesk.desk.baselines.studies import BaselineStudy, StudyHour
 from derdesk.desk.settlement import terms
 from derdesk.desk.settlement.duties import latest_reduction
-from derdesk.files.meter.options import AS_DETECTED, ReadOptions
 from derdesk.market.baselines.history import parse_hours, show_runs
 from derdesk.market.baselines.methods import Method
 from derdesk.market.baselines.selection import DayReview, Reason
 from derdesk.market.clock import DAY, MINUTE, operating_day, operating_hours
+from derdesk.market.meter.options import AS_DETECTED, ReadOptions
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.readings import Loads
 from derdesk.market.settlement.duties import Duty

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TypeVar
 
-from derdesk.store.outbox import Message, State
+from derdesk.market.messages import Message, State
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.messages import show_message
 from derdesk.ui.widgets.table import Table

@@ -7,10 +7,10 @@ from PySide6.QtWidgets import QFrame, QHBoxLayout, QSizePolicy
 
 from derdesk.base.words import duration
 from derdesk.desk.status import Status
+from derdesk.market.activity import LinkHealth
 from derdesk.market.attention import Link, Severity, Task
 from derdesk.market.clock import hour_at, operating_day, show_day, show_time
-from derdesk.pjm.connection import Environment
-from derdesk.store.link_health import LinkHealth
+from derdesk.market.connection import Environment
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import Badge, button, fill, label, set_tone, tip
 

@@ -1,13 +1,13 @@
 """The table that every screen uses: it sorts, filters, copies and exports."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Generic, TypeVar
 
 from PySide6.QtCore import QItemSelection, QItemSelectionModel, QModelIndex, Qt, Signal
 from PySide6.QtGui import QAction, QFont, QFontMetrics, QKeySequence
 from PySide6.QtWidgets import QApplication, QHeaderView, QLineEdit, QTableView, QVBoxLayout, QWidget
 
-from derdesk.files.spreadsheets import Sheet, delimited_text, save_table
+from derdesk.desk.tables import clipboard_text, export_table
 from derdesk.ui.console import SHEETS, Console
 from derdesk.ui.widgets.basics import button, fill, label, panel, row
 from derdesk.ui.widgets.table_model import Column, RecordModel
@@ -138,17 +138,19 @@ class Table(QWidget, Generic[R]):
 
     def copy(self) -> None:
         """The selected rows, or all of them, as Excel pastes them."""
-        sheet = self._sheet(self.selected() or self.records)
-        QApplication.clipboard().setText(delimited_text([sheet.headers, *sheet.rows], "\t"))
+        headers, rows = self._cells(self.selected() or self.records)
+        QApplication.clipboard().setText(clipboard_text(headers, rows))
 
     def export(self) -> None:
-        sheet = self._sheet(self.records)
-        self._console.save_file("Export", f"{self._name}.xlsx", SHEETS, lambda path: save_table(path, sheet))
+        headers, rows = self._cells(self.records)
+        self._console.save_file(
+            "Export", f"{self._name}.xlsx", SHEETS, lambda path: export_table(path, self._name, headers, rows)
+        )
 
-    def _sheet(self, records: Sequence[R]) -> Sheet:
+    def _cells(self, records: Sequence[R]) -> tuple[list[str], Iterator[Sequence[object]]]:
         columns = self.model.columns
         rows = ([column.value(record) for column in columns] for record in records)
-        return Sheet(self._name, [column.header for column in columns], rows)
+        return [column.header for column in columns], rows
 
     def _start_filter(self) -> None:
         self._bar.show()

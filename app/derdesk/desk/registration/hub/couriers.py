@@ -18,6 +18,7 @@ from derdesk.desk.registration.hub.comparing import location_id_of
 from derdesk.desk.registration.hub.downloading import Downloaded, as_record, refresh_registration, take_in
 from derdesk.desk.registration.hub.sending import HubAction
 from derdesk.desk.registration.reviewing import Report, write_step
+from derdesk.market.messages import Message, State
 from derdesk.market.records.catalogue import AGGREGATION
 from derdesk.market.records.der_fields import DER
 from derdesk.market.registration.hub_records import DETAILS, HubKind
@@ -31,7 +32,6 @@ from derdesk.pjm.drhub.registration.writing import details_digest
 from derdesk.pjm.errors import OutcomeUnknownError, RefusedError
 from derdesk.pjm.session import Session
 from derdesk.store import outbox
-from derdesk.store.outbox import Message, State
 from derdesk.store.registration import hub as store
 from derdesk.store.registration.revisions import revisions_of
 

@@ -16,6 +16,7 @@ from derdesk.desk.queries.portfolio import aggregation_by_id
 from derdesk.desk.registration.hub.comparing import Item, Mismatch, hub_items, mismatches
 from derdesk.desk.registration.reviewing import require_no_errors
 from derdesk.market.clock import show_day
+from derdesk.market.messages import WAITING, Lane, Message, State
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.records.documents import Document
 from derdesk.market.records.parsing import clean_text
@@ -24,7 +25,6 @@ from derdesk.market.registration.hub_records import HubKind
 from derdesk.market.registration.hub_values import address_of, left_out_of_drhub, site_key, sites_of
 from derdesk.pjm.drhub.registration.writing import list_document
 from derdesk.store import outbox as stored
-from derdesk.store.outbox import WAITING, Lane, Message, State
 from derdesk.store.portfolio.documents import document_content
 from derdesk.store.registration.revisions import save_inventory
 

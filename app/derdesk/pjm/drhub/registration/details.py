@@ -1,6 +1,6 @@
 """What no PJM source confirms about DR Hub's locations and registrations."""
 
-from derdesk.pjm.connection import Detail
+from derdesk.market.connection import Detail
 
 PROGRAM = Detail(
     "drhub.registration_program",

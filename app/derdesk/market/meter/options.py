@@ -9,8 +9,9 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from derdesk.base.errors import InputError
-from derdesk.files.meter.units import Unit
-from derdesk.market.readings import INTERVAL_MINUTES, Flow
+from derdesk.market.readings import INTERVAL_MINUTES, Floats, Flow
+
+SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx", ".xlsm", ".xls", ".xml", ".zip")
 
 
 class Labels(StrEnum):
@@ -25,6 +26,34 @@ class ExtraHour(StrEnum):
 
     LAST = "last"
     REPEATED = "repeated"
+
+
+class Unit(StrEnum):
+    W = "W"
+    KW = "kW"
+    MW = "MW"
+    WH = "Wh"
+    KWH = "kWh"
+    MWH = "MWh"
+
+    @classmethod
+    def parse(cls, text: str) -> "Unit":
+        for unit in cls:
+            if unit.lower() == text.strip().lower():
+                return unit
+        raise InputError(f"{text!r} is not a unit. Use one of {', '.join(cls)}.", field="unit")
+
+    @property
+    def is_energy(self) -> bool:
+        return self.endswith("h")
+
+    def to_kw(self, values: Floats, minutes: int) -> Floats:
+        """The average over an interval of `minutes`."""
+        per_hour = 60 // minutes if self.is_energy else 1
+        if self.startswith("W"):
+            return values * per_hour / 1000
+        factor = per_hour * (1000 if self.startswith("M") else 1)
+        return values if factor == 1 else values * factor
 
 
 @dataclass(frozen=True, kw_only=True)
