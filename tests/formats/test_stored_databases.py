@@ -9,9 +9,11 @@ from tests.formats import stored_file
 _SHAPE = """SELECT m.type, m.name, c.name, c.type, c."notnull", c.pk
             FROM sqlite_master m LEFT JOIN pragma_table_info(m.name) c
             WHERE m.tbl_name != '_sqlite_migrations'"""
+# Today's format is stored only once it is released.
+STORED = [*range(1, FORMAT_VERSION), *[FORMAT_VERSION] * stored_file(FORMAT_VERSION).exists()]
 
 
-@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+@pytest.fixture(params=STORED)
 def stored(request, tmp_path, monkeypatch):
     monkeypatch.setenv("DERDESK_NOW", "2026-07-16T09:00:00-04:00")
     (tmp_path / "desk.db").write_bytes(gzip.decompress(stored_file(request.param).read_bytes()))

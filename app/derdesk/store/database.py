@@ -52,7 +52,7 @@ class Database:
         if not self.read_only:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             create_private(self.path)  # SQLite gives the log the same mode
-            migrations.bring_up_to_date(self.connection, self.path)
+            migrations.bring_up_to_date(self)
             make_private(*files_of(self.path).values(), *backup_folder(self.path).glob("*"))
         elif not self.path.is_file():
             raise StorageError(f"There is no database {self.path}, and read-only mode creates none.")

@@ -1,18 +1,18 @@
-"""Format versions. Version N is the SQL in `schema/vN/`, applied in one transaction.
-
-A released version's files never change: a later change is a new folder and a higher `FORMAT_VERSION`.
-"""
+"""Tells a SQLite file's format, and brings it to today's."""
 
 import sqlite3
 import time
-from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from derdesk.base.errors import StorageError
 from derdesk.store.copies import backup_folder, save_copy
+from derdesk.store.ddl import FORMAT_VERSION as FORMAT_VERSION
+from derdesk.store.ddl import schema_statements
 
-FORMAT_VERSION = 1
-SCHEMA = Path(__file__).parent / "schema"
+if TYPE_CHECKING:
+    from derdesk.store.database import Database
+
 _OUR_TABLES = {"audit", "outbox", "revisions"}
 # One statement, so that both answers come from one moment while another process migrates.
 _IDENTITY = """SELECT user_version, (SELECT group_concat(name, ' ') FROM sqlite_master WHERE type = 'table')
@@ -32,13 +32,14 @@ def format_of(connection: sqlite3.Connection, path: Path) -> int:
     return int(version)
 
 
-def bring_up_to_date(connection: sqlite3.Connection, path: Path) -> None:
+def bring_up_to_date(db: "Database") -> None:
+    connection, path = db.connection, db.path
     found = format_of(connection, path)
     _use_write_ahead_log(connection)
     if found == 0:
         _create(connection, path)
     elif found < FORMAT_VERSION:
-        _upgrade(connection, path)
+        _upgrade(db)
 
 
 def _create(connection: sqlite3.Connection, path: Path) -> None:
@@ -46,33 +47,21 @@ def _create(connection: sqlite3.Connection, path: Path) -> None:
     connection.execute("BEGIN IMMEDIATE")
     with connection:
         if format_of(connection, path) == 0:  # another process may have got here first
-            for version in range(1, FORMAT_VERSION + 1):
-                _apply(connection, version)
+            for statement in schema_statements():
+                connection.execute(statement)
+            connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
 
-def _upgrade(connection: sqlite3.Connection, path: Path) -> None:
-    import sqlite_utils
+def _upgrade(db: "Database") -> None:
     from filelock import FileLock
 
-    with FileLock(f"{path.resolve()}.upgrade.lock"):
-        found = format_of(connection, path)
-        if found == FORMAT_VERSION:
-            return
-        save_copy(connection, backup_folder(path) / f"before-upgrade-from-format-{found}.db")
-        migrations = sqlite_utils.Migrations("derdesk")
-        for version in range(found + 1, FORMAT_VERSION + 1):
+    from derdesk.store.upgrade import upgrade_file
 
-            @migrations(name=f"v{version}")
-            def step(_: sqlite_utils.Database, version: int = version) -> None:
-                _apply(connection, version)
-
-        migrations.apply(sqlite_utils.Database(connection, execute_plugins=False))
-
-
-def _apply(connection: sqlite3.Connection, version: int) -> None:
-    for statement in _statements(version):
-        connection.execute(statement)
-    connection.execute(f"PRAGMA user_version = {version}")
+    with FileLock(f"{db.path.resolve()}.upgrade.lock"):
+        found = format_of(db.connection, db.path)
+        if found < FORMAT_VERSION:
+            save_copy(db.connection, backup_folder(db.path) / f"before-upgrade-from-format-{found}.db")
+            upgrade_file(db, db.connection, found)
 
 
 def _use_write_ahead_log(connection: sqlite3.Connection) -> None:
@@ -85,14 +74,3 @@ def _use_write_ahead_log(connection: sqlite3.Connection) -> None:
             if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or not tries_left:
                 raise
             time.sleep(_WAL_PAUSE_S)
-
-
-def _statements(version: int) -> Iterator[str]:
-    """One at a time, because `executescript` would commit the migration's transaction."""
-    for script in sorted((SCHEMA / f"v{version}").glob("*.sql")):
-        statement = ""
-        for line in script.read_text(encoding="utf-8").splitlines(keepends=True):
-            statement += line
-            if sqlite3.complete_statement(statement):
-                yield statement
-                statement = ""

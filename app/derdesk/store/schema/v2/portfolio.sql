@@ -1,0 +1,180 @@
+-- One row per action on the portfolio. The random token lets a cache tell two histories apart.
+CREATE TABLE portfolio_changes (
+    id INTEGER PRIMARY KEY,
+    token TEXT NOT NULL,
+    at INTEGER NOT NULL,
+    who TEXT NOT NULL,
+    summary TEXT NOT NULL,
+    undoes INTEGER REFERENCES portfolio_changes (id),
+    undoable INTEGER NOT NULL
+);
+
+-- `old` and `new` have no type, so that each keeps the type of the column it came from.
+CREATE TABLE portfolio_edits (
+    change_id INTEGER NOT NULL REFERENCES portfolio_changes (id),
+    record_table TEXT NOT NULL,
+    record_id INTEGER NOT NULL,
+    field TEXT NOT NULL,
+    old,
+    new
+);
+CREATE INDEX portfolio_edits_by_change ON portfolio_edits (change_id);
+CREATE INDEX portfolio_edits_by_record ON portfolio_edits (record_table, record_id);
+
+-- In the five tables below a blank is NULL, and a row is archived, never deleted.
+-- `added_by` is the change that made the row, and `change_id` the last that touched it.
+CREATE TABLE aggregations (
+    id INTEGER PRIMARY KEY,
+    added_by INTEGER NOT NULL,
+    change_id INTEGER NOT NULL,
+    archived INTEGER NOT NULL DEFAULT 0,
+    name TEXT,
+    model TEXT,
+    organisation TEXT,
+    registration_id INTEGER,
+    gateway_location TEXT,
+    lse TEXT,
+    dispatcher TEXT,
+    residential INTEGER,
+    population INTEGER,
+    verified_date TEXT,
+    changes_from TEXT,
+    flexible INTEGER,
+    scada_test_date TEXT,
+    reserve_exception_date TEXT,
+    qualification_date TEXT,
+    batch_load INTEGER,
+    minute_data_months INTEGER,
+    dispatch_group TEXT
+);
+
+CREATE TABLE ders (
+    id INTEGER PRIMARY KEY,
+    added_by INTEGER NOT NULL,
+    change_id INTEGER NOT NULL,
+    archived INTEGER NOT NULL DEFAULT 0,
+    aggregation_id INTEGER REFERENCES aggregations (id),
+    name TEXT,
+    account TEXT,
+    address TEXT,
+    city TEXT,
+    state TEXT,
+    zip_code TEXT,
+    business_segment TEXT,
+    edc TEXT,
+    zone TEXT,
+    notes TEXT,
+    resource_type TEXT,
+    technology TEXT,
+    markets TEXT,
+    nameplate_kw REAL,
+    max_load_kw REAL,
+    max_injection_kw REAL,
+    max_offer_kw REAL,
+    cost_per_mwh TEXT,
+    start_date TEXT,
+    end_date TEXT,
+    expected_hours TEXT,
+    pnode INTEGER,
+    locational_factors TEXT,
+    interconnection_id TEXT,
+    feeder TEXT,
+    planning_bus TEXT,
+    lda TEXT,
+    reserve_subzone TEXT,
+    ride_through INTEGER,
+    voltage_control INTEGER,
+    energy_loss_factor REAL,
+    capacity_loss_factor REAL,
+    reduction_methods TEXT,
+    ramp_kw_per_min REAL,
+    generator_type TEXT,
+    fuel TEXT,
+    permit TEXT,
+    eford REAL,
+    inverter_type TEXT,
+    installation_date TEXT,
+    energy_kwh REAL,
+    round_trip_efficiency REAL,
+    chemistry TEXT,
+    meter_number TEXT,
+    meter_owner TEXT,
+    data_provider TEXT,
+    telemetry_code TEXT,
+    plc_kw REAL,
+    winter_peak_load_kw REAL,
+    location_id INTEGER,
+    meter_account_id INTEGER,
+    retail_program TEXT,
+    retail_products TEXT,
+    retail_rate_per_mwh TEXT,
+    edc_consent_date TEXT,
+    consent_date TEXT,
+    contract_start TEXT,
+    contract_end TEXT,
+    exclusive INTEGER
+);
+CREATE INDEX ders_by_change ON ders (change_id);
+CREATE INDEX ders_archived ON ders (id) WHERE archived = 1;
+
+CREATE TABLE edcs (
+    id INTEGER PRIMARY KEY,
+    added_by INTEGER NOT NULL,
+    change_id INTEGER NOT NULL,
+    archived INTEGER NOT NULL DEFAULT 0,
+    name TEXT,
+    annual_mwh REAL,
+    max_der_kw REAL,
+    rerra TEXT,
+    evidence TEXT,
+    evidence_date TEXT,
+    dr_opt_out INTEGER,
+    contact TEXT,
+    phone TEXT,
+    email TEXT,
+    notes TEXT
+);
+
+CREATE TABLE dispatchers (
+    id INTEGER PRIMARY KEY,
+    added_by INTEGER NOT NULL,
+    change_id INTEGER NOT NULL,
+    archived INTEGER NOT NULL DEFAULT 0,
+    name TEXT,
+    role TEXT,
+    phone TEXT,
+    email TEXT,
+    notes TEXT
+);
+
+CREATE TABLE company (
+    id INTEGER PRIMARY KEY,
+    added_by INTEGER NOT NULL,
+    change_id INTEGER NOT NULL,
+    archived INTEGER NOT NULL DEFAULT 0,
+    name TEXT,
+    agreement_date TEXT,
+    training_date TEXT
+);
+
+-- PJM's list. A retired node is kept, with the day it ended.
+CREATE TABLE pnodes (
+    id INTEGER PRIMARY KEY,
+    name TEXT NOT NULL,
+    kind TEXT NOT NULL,
+    zone TEXT NOT NULL,
+    retired_on TEXT
+);
+
+CREATE TABLE documents (
+    id INTEGER PRIMARY KEY,
+    record_table TEXT NOT NULL,
+    record_id INTEGER NOT NULL,
+    name TEXT NOT NULL,
+    purpose TEXT NOT NULL,
+    description TEXT NOT NULL,
+    added_at INTEGER NOT NULL,
+    archived INTEGER NOT NULL DEFAULT 0,
+    content BLOB NOT NULL
+);
+CREATE INDEX documents_by_record ON documents (record_table, record_id);
