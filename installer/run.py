@@ -39,8 +39,13 @@ LIBRARIES = {
 }
 # For the symbols that our own font lacks.
 FONT_PACKAGE = "fonts-dejavu-core"
-# The tests use a real broker and a real keyring.
-TEST_PROGRAMS = {"mosquitto": "mosquitto", "gnome-keyring-daemon": "gnome-keyring", "dbus-daemon": "dbus"}
+# The tests use a real broker, keyring and database server.
+TEST_PROGRAMS = {
+    "initdb": "postgresql",
+    "mosquitto": "mosquitto",
+    "gnome-keyring-daemon": "gnome-keyring",
+    "dbus-daemon": "dbus",
+}
 
 
 def missing_packages(*, for_tests: bool) -> list[str]:
@@ -50,7 +55,8 @@ def missing_packages(*, for_tests: bool) -> list[str]:
     if not any(Path("/usr/share/fonts").rglob("*.[ot]t[fc]")):
         missing.append(FONT_PACKAGE)
     if for_tests:
-        search = os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin"])
+        postgres = map(str, Path("/usr/lib/postgresql").glob("*/bin"))
+        search = os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin", *postgres])
         missing += [package for name, package in TEST_PROGRAMS.items() if not shutil.which(name, path=search)]
     if not _has_ensurepip():
         missing.append(f"python3.{sys.version_info.minor}-venv")

@@ -20,7 +20,7 @@ os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("seeded")
 
-pytest_plugins = ["tests.support.window"]
+pytest_plugins = ["tests.support.postgres", "tests.support.window"]
 
 
 @pytest.fixture(autouse=True)

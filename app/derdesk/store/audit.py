@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from derdesk.base.plain import to_json
 from derdesk.market.activity import AuditEntry
-from derdesk.store.database import Database, Row
+from derdesk.store.database import NO_LIMIT, Database, Row
 from derdesk.store.instants import from_stored, to_stored
 from derdesk.store.settings import get_setting, set_setting
 
@@ -33,11 +33,11 @@ def append(db: Database, entry: AuditEntry) -> int:
     values = [to_stored(entry.at), entry.who, entry.action, entry.subject, entry.summary]
     values += [to_json(entry.before), to_json(entry.after)]
     with db.transaction():
-        previous_hash = db.value("SELECT hash FROM audit ORDER BY id DESC LIMIT 1") or ""
+        last_id, previous_hash = db.row("SELECT id, hash FROM audit ORDER BY id DESC LIMIT 1") or (0, "")
         row = dict(zip(_HASHED, values, strict=True))
-        seal, is_whole = _chain(previous_hash, values), not _lost_entry(db)
-        entry_id = db.insert("audit", {**row, "hash": seal})
-        if is_whole:  # later work must not cover a loss
+        seal, lost = _chain(previous_hash, values), _lost_entry(db)
+        entry_id = db.insert("audit", {**row, "id": max(last_id, lost) + 1, "hash": seal})
+        if not lost:  # later work must not cover a loss
             set_setting(db, _LAST, [entry_id, seal])
         return entry_id
 
@@ -48,7 +48,14 @@ def _lost_entry(db: Database) -> int:
     return 0 if db.value("SELECT hash FROM audit WHERE id = ?", [entry_id]) == seal else int(entry_id)
 
 
-def entries(db: Database, *, subject: str | None = None, limit: int = -1) -> list[AuditEntry]:
+def keep_format_1_length(db: Database) -> None:
+    """An upgrade step: note the last entry written, which format 1 left to SQLite's own counter."""
+    issued = db.value("SELECT seq FROM sqlite_sequence WHERE name = 'audit'")
+    if issued and not _lost_entry(db):
+        set_setting(db, _LAST, [issued, db.value("SELECT hash FROM audit WHERE id = ?", [issued]) or ""])
+
+
+def entries(db: Database, *, subject: str | None = None, limit: int = NO_LIMIT) -> list[AuditEntry]:
     """Newest first."""
     where, parameters = ("", []) if subject is None else ("WHERE subject = ?", [subject])
     rows = db.rows(f"SELECT * FROM audit {where} ORDER BY id DESC LIMIT ?", [*parameters, limit])
@@ -56,7 +63,7 @@ def entries(db: Database, *, subject: str | None = None, limit: int = -1) -> lis
 
 
 def verify(db: Database) -> ChainCheck:
-    issued = db.value("SELECT seq FROM sqlite_sequence WHERE name = 'audit'") or 0
+    issued = get_setting(db, _LAST, [0])[0]
     count, seal = 0, ""
     for row in db.execute("SELECT * FROM audit ORDER BY id"):
         if row["id"] != count + 1:

@@ -36,7 +36,8 @@ def finished_event_ids(db: Database) -> set[int]:
 
 
 def event_ids_matched_to(db: Database, hub_id: int) -> list[int]:
-    return [row[0] for row in db.rows("SELECT event_id FROM compliance_records WHERE hub_id = ?", [hub_id])]
+    sql = "SELECT event_id FROM compliance_records WHERE hub_id = ? ORDER BY event_id"
+    return [row[0] for row in db.rows(sql, [hub_id])]
 
 
 def hub_record(db: Database, hub_id: int | None) -> HubRecord | None:
@@ -46,7 +47,8 @@ def hub_record(db: Database, hub_id: int | None) -> HubRecord | None:
 
 def unmatched_hub_records(db: Database) -> list[HubRecord]:
     matched = "SELECT hub_id FROM compliance_records WHERE hub_id IS NOT NULL"
-    return [_hub_record(row) for row in db.rows(f"SELECT * FROM hub_compliance WHERE id NOT IN ({matched})")]
+    sql = f"SELECT * FROM hub_compliance WHERE id NOT IN ({matched}) ORDER BY id"
+    return [_hub_record(row) for row in db.rows(sql)]
 
 
 def save_hub_record(db: Database, record: HubRecord) -> None:

@@ -53,6 +53,7 @@ def opened_file(path: Path, *, read_only: bool = False) -> Iterator[sqlite3.Conn
     """A bare connection, which upgrades nothing."""
     try:
         with closing(sqlite3.connect(path, timeout=BUSY_TIMEOUT_S)) as connection:
+            connection.execute("PRAGMA wal_autocheckpoint = 0")  # see store/sqlite.py
             connection.execute(f"PRAGMA query_only = {read_only}")
             yield connection
     except sqlite3.Error as error:

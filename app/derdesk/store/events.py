@@ -45,7 +45,7 @@ def outside_portfolio(db: Database) -> list[Event]:
 
 
 def every(db: Database) -> list[Event]:
-    return _where(db, "1", [])
+    return _where(db, "TRUE", [])
 
 
 def keep_document(db: Database, feed: str, pjm_id: int, body: bytes, now: datetime) -> bool:

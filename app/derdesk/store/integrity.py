@@ -3,10 +3,13 @@
 from derdesk.base.errors import DamagedError
 from derdesk.base.words import counted
 from derdesk.store.database import Database
+from derdesk.store.sqlite import SqliteDatabase
 
 
 def damage(db: Database) -> list[str]:
-    """Sentences, none if the file is sound."""
+    """Sentences, none if the file is sound. A server's files are not ours to look at."""
+    if not isinstance(db, SqliteDatabase):
+        return []
     try:
         faults = [" ".join(row[0].split()) for row in db.rows("PRAGMA integrity_check(5)") if row[0] != "ok"]
         orphans = [row["table"] for row in db.rows("PRAGMA foreign_key_check")]

@@ -63,7 +63,8 @@ def source_names(db: Database) -> dict[int, str]:
 
 
 def sources_of_import(db: Database, import_id: int) -> list[int]:
-    return [row[0] for row in db.rows("SELECT id FROM meter_sources WHERE import_id = ?", [import_id])]
+    sql = "SELECT id FROM meter_sources WHERE import_id = ? ORDER BY id"
+    return [row[0] for row in db.rows(sql, [import_id])]
 
 
 def source_pieces(db: Database, source_id: int) -> list[Piece]:

@@ -48,15 +48,15 @@ def save_spans(db: Database, spans: Iterable[SentSpan]) -> None:
 
 def spans_touching(db: Database, accounts: Sequence[str], start: datetime, end: datetime) -> list[SentSpan]:
     rows = db.rows(
-        "SELECT * FROM meter_sent WHERE account IN (SELECT value FROM json_each(?)) AND first_at < ? "
-        "AND end_at > ?",
-        [json.dumps(list(accounts)), to_stored(end), to_stored(start)],
+        "SELECT * FROM meter_sent WHERE account IN ? AND first_at < ? AND end_at > ? ORDER BY id",
+        [list(accounts), to_stored(end), to_stored(start)],
     )
     return [_span(row) for row in rows]
 
 
 def changed_spans(db: Database) -> list[SentSpan]:
-    return [_span(row) for row in db.rows("SELECT * FROM meter_sent WHERE changed_at IS NOT NULL")]
+    sql = "SELECT * FROM meter_sent WHERE changed_at IS NOT NULL ORDER BY changed_at, id"
+    return [_span(row) for row in db.rows(sql)]
 
 
 def set_changed(db: Database, span_id: int, at: datetime | None) -> None:

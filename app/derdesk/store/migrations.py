@@ -3,15 +3,11 @@
 import sqlite3
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from derdesk.base.errors import StorageError
 from derdesk.store.copies import backup_folder, save_copy
-from derdesk.store.ddl import FORMAT_VERSION as FORMAT_VERSION
-from derdesk.store.ddl import schema_statements
-
-if TYPE_CHECKING:
-    from derdesk.store.database import Database
+from derdesk.store.database import Database
+from derdesk.store.ddl import FORMAT_VERSION, schema_statements
 
 _OUR_TABLES = {"audit", "outbox", "revisions"}
 # One statement, so that both answers come from one moment while another process migrates.
@@ -32,14 +28,14 @@ def format_of(connection: sqlite3.Connection, path: Path) -> int:
     return int(version)
 
 
-def bring_up_to_date(db: "Database") -> None:
-    connection, path = db.connection, db.path
+def bring_up_to_date(db: Database, connection: sqlite3.Connection) -> None:
+    path = db.path
     found = format_of(connection, path)
     _use_write_ahead_log(connection)
     if found == 0:
         _create(connection, path)
     elif found < FORMAT_VERSION:
-        _upgrade(db)
+        _upgrade(db, connection)
 
 
 def _create(connection: sqlite3.Connection, path: Path) -> None:
@@ -52,16 +48,16 @@ def _create(connection: sqlite3.Connection, path: Path) -> None:
             connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
 
-def _upgrade(db: "Database") -> None:
+def _upgrade(db: Database, connection: sqlite3.Connection) -> None:
     from filelock import FileLock
 
     from derdesk.store.upgrade import upgrade_file
 
     with FileLock(f"{db.path.resolve()}.upgrade.lock"):
-        found = format_of(db.connection, db.path)
+        found = format_of(connection, db.path)
         if found < FORMAT_VERSION:
-            save_copy(db.connection, backup_folder(db.path) / f"before-upgrade-from-format-{found}.db")
-            upgrade_file(db, db.connection, found)
+            save_copy(connection, backup_folder(db.path) / f"before-upgrade-from-format-{found}.db")
+            upgrade_file(db, connection, found)
 
 
 def _use_write_ahead_log(connection: sqlite3.Connection) -> None:

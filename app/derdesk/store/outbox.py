@@ -8,7 +8,7 @@ from typing import Any
 
 from derdesk.base.plain import to_json
 from derdesk.market.messages import WAITING, Lane, Message, State
-from derdesk.store.database import Database, Row
+from derdesk.store.database import NO_LIMIT, Database, Row
 from derdesk.store.instants import from_stored, from_stored_or_none, to_stored
 
 
@@ -69,10 +69,10 @@ def find(
     states: Sequence[State] = (),
     lane: Lane | None = None,
     subject: str | None = None,
-    limit: int = -1,
+    limit: int = NO_LIMIT,
 ) -> list[Message]:
     """Newest first, without their bodies, which can be large: `get` has those."""
-    conditions = [f"state IN ({', '.join('?' * len(states))})"] if states else ["1"]
+    conditions = [f"state IN ({', '.join('?' * len(states))})"] if states else ["TRUE"]
     parameters: list[object] = list(states)
     for column, wanted in (("lane", lane), ("subject", subject)):
         if wanted is not None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from datetime import datetime
 from decimal import Decimal
+from typing import Any
 
 from derdesk.market.portfolio import Market
 from derdesk.market.prices import Price, PriceMarket, PriceSeries, ReserveEvent, ReservePrice
@@ -15,13 +16,18 @@ def _text(amount: Decimal | None) -> str | None:
     return None if amount is None else f"{amount.normalize():f}"
 
 
+def _keep_latest(rows: Iterable[tuple[Any, ...]]) -> Iterable[tuple[Any, ...]]:
+    """Of the rows that share a first column, the last."""
+    return {row[0]: row for row in rows}.values()
+
+
 def lmps(
     db: Database, pnode: int, market: PriceMarket, minutes: int, start: datetime, end: datetime
 ) -> list[Price]:
-    # With max(), SQLite takes the other columns from the row that holds the maximum.
-    sql = """SELECT start, lmp, energy, congestion, loss, version, max(revision) FROM lmps
+    sql = """SELECT start, lmp, energy, congestion, loss, version FROM lmps
              WHERE pnode = ? AND market = ? AND minutes = ? AND start >= ? AND start < ?
-             GROUP BY start ORDER BY start"""
+             ORDER BY start, revision"""
+    rows = db.tuples(sql, [pnode, market, minutes, to_stored(start), to_stored(end)])
     return [
         Price(
             pnode=pnode,
@@ -34,9 +40,7 @@ def lmps(
             loss=decimal_or_none(loss),
             version=version,
         )
-        for seconds, lmp, energy, congestion, loss, version, _ in db.rows(
-            sql, [pnode, market, minutes, to_stored(start), to_stored(end)]
-        )
+        for seconds, lmp, energy, congestion, loss, version in _keep_latest(rows)
     ]
 
 
@@ -64,10 +68,11 @@ def add_lmps(db: Database, prices: Iterable[Price]) -> None:
 def reserve_prices(
     db: Database, service: Market, market: PriceMarket, subzone: str, start: datetime, end: datetime
 ) -> list[ReservePrice]:
-    sql = """SELECT start, minutes, price, capability_price, performance_price, max(revision)
+    sql = """SELECT start, minutes, price, capability_price, performance_price
              FROM reserve_prices
              WHERE service = ? AND market = ? AND subzone = ? AND start >= ? AND start < ?
-             GROUP BY start ORDER BY start"""
+             ORDER BY start, revision"""
+    rows = db.tuples(sql, [service, market, subzone, to_stored(start), to_stored(end)])
     return [
         ReservePrice(
             service=service,
@@ -79,9 +84,7 @@ def reserve_prices(
             capability_price=decimal_or_none(capability),
             performance_price=decimal_or_none(performance),
         )
-        for seconds, minutes, price, capability, performance, _ in db.rows(
-            sql, [service, market, subzone, to_stored(start), to_stored(end)]
-        )
+        for seconds, minutes, price, capability, performance in _keep_latest(rows)
     ]
 
 
@@ -107,22 +110,22 @@ def add_reserve_prices(db: Database, prices: Iterable[ReservePrice]) -> None:
 
 
 def reserve_events(db: Database) -> list[ReserveEvent]:
-    rows = db.rows("SELECT start, end, subzone FROM reserve_event_log ORDER BY start, subzone")
+    rows = db.rows('SELECT start, "end", subzone FROM reserve_event_log ORDER BY start, subzone')
     return [ReserveEvent(from_stored(start), from_stored(end), subzone) for start, end, subzone in rows]
 
 
 def save_reserve_events(db: Database, events: Iterable[ReserveEvent]) -> None:
     rows = ((to_stored(event.start), event.subzone, to_stored(event.end)) for event in events)
-    db.execute_many("INSERT OR REPLACE INTO reserve_event_log VALUES (?, ?, ?)", rows)
+    db.insert_many("reserve_event_log", ("start", "subzone", "end"), rows, key=["start", "subzone"])
 
 
 def save_pnode_names(db: Database, names: Mapping[int, str]) -> None:
-    db.execute_many("INSERT OR REPLACE INTO price_pnode_names VALUES (?, ?)", names.items())
+    db.insert_many("price_pnode_names", ("pnode", "name"), names.items(), key=["pnode"])
 
 
 def all_series(db: Database) -> list[PriceSeries]:
     spans = "min(start), max(start), count(DISTINCT start)"
-    names = dict(map(tuple, db.rows("SELECT pnode, name FROM price_pnode_names")))
+    names = dict(db.tuples("SELECT pnode, name FROM price_pnode_names"))
     energy = [
         PriceSeries(
             PriceMarket(market),
@@ -134,7 +137,7 @@ def all_series(db: Database) -> list[PriceSeries]:
             names.get(pnode, ""),
         )
         for pnode, market, minutes, first, last, count in db.rows(
-            f"SELECT pnode, market, minutes, {spans} FROM lmps GROUP BY 1, 2, 3"
+            f"SELECT pnode, market, minutes, {spans} FROM lmps GROUP BY 1, 2, 3 ORDER BY 1, 2, 3"
         )
     ]
     reserves = [
@@ -148,7 +151,8 @@ def all_series(db: Database) -> list[PriceSeries]:
             subzone=subzone,
         )
         for service, subzone, market, minutes, first, last, count in db.rows(
-            f"SELECT service, subzone, market, minutes, {spans} FROM reserve_prices GROUP BY 1, 2, 3, 4"
+            f"SELECT service, subzone, market, minutes, {spans} FROM reserve_prices"
+            " GROUP BY 1, 2, 3, 4 ORDER BY 1, 2, 3, 4"
         )
     ]
     return energy + reserves

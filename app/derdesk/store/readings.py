@@ -1,6 +1,5 @@
 """Readings, packed a UTC day to a row. Each source adds rows of its own, and the newest reading counts."""
 
-import json
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -18,14 +17,15 @@ _UNDONE_SOURCES = (
     "SELECT s.id FROM meter_imports i JOIN meter_sources s ON s.import_id = i.id "
     "WHERE i.undone_at IS NOT NULL"
 )
-_OF_ACCOUNTS = "account IN (SELECT value FROM json_each(:accounts))"
 # The first test lets the index narrow the search: no row is longer than a day.
 _IN_SPAN = f"first_at > :first - {_DAY_S} AND first_at < :end AND end_at > :first"
 
 
 def add_channels(db: Database, source_id: int, channels: Sequence[Channel]) -> None:
     keys = [(channel.account, channel.flow.value, channel.readings.minutes) for channel in channels]
-    db.execute_many("INSERT OR IGNORE INTO meter_series (account, flow, minutes) VALUES (?, ?, ?)", keys)
+    db.execute_many(
+        "INSERT INTO meter_series (account, flow, minutes) VALUES (?, ?, ?) ON CONFLICT DO NOTHING", keys
+    )
     days = [
         (*day, *key, source_id)
         for key, channel in zip(keys, channels, strict=True)
@@ -53,19 +53,18 @@ def versions(
     Of a series, the newest come last.
     """
     series = db.rows(
-        f"SELECT id, account, flow, minutes FROM meter_series WHERE {_OF_ACCOUNTS} "
-        "AND :dividing % minutes = 0",
-        {"accounts": json.dumps(list(accounts)), "dividing": dividing},
+        "SELECT id, account, flow, minutes FROM meter_series WHERE account IN ? AND ? % minutes = 0 "
+        "ORDER BY account, flow, minutes",
+        [list(accounts), dividing],
     )
     undone = {row[0] for row in db.rows(_UNDONE_SOURCES)}
     for series_id, account, flow, minutes in series:
-        cursor = db.execute(
+        rows = db.tuples(
             "SELECT source_id, first_at, end_at, kw, quality FROM meter_days "
             f"WHERE series_id = :id AND {_IN_SPAN}",
             {"id": series_id, "first": first_s, "end": end_s},
         )
-        cursor.row_factory = None
-        days = sorted(day for day in cursor if day[0] not in undone)
+        days = sorted(day for day in rows if day[0] not in undone)
         overlaps = [index for index in range(1, len(days)) if days[index][1] < days[index - 1][2]]
         for low, high in pairwise([0, *overlaps, len(days)]) if days else ():
             readings, run = unpack([day[1:] for day in days[low:high]], minutes)
@@ -83,9 +82,9 @@ def holdings(
     for sources, days in versions(db, accounts, first_s, end_s, dividing):
         held[days.account].layer(days.flow, days.readings.minutes, first_s, end_s).lay(days.readings, sources)
     for account, minutes, flow, began_s in db.rows(
-        f"SELECT account, minutes, flow, min(first_at) FROM meter_days_in_force WHERE {_OF_ACCOUNTS} "
-        "AND flow != 'net' GROUP BY series_id",
-        {"accounts": json.dumps(list(held))},
+        "SELECT account, minutes, flow, min(first_at) FROM meter_days_in_force WHERE account IN ? "
+        "AND flow != 'net' GROUP BY account, flow, minutes",
+        [list(held)],
     ):
         held[account].began_s.setdefault(minutes, {})[Flow(flow)] = began_s
     return held
@@ -96,6 +95,6 @@ def stored_accounts(db: Database) -> list[str]:
         row[0]
         for row in db.rows(
             "SELECT DISTINCT account FROM meter_series s "
-            "WHERE EXISTS (SELECT 1 FROM meter_days_in_force d WHERE d.series_id = s.id)"
+            "WHERE EXISTS (SELECT 1 FROM meter_days_in_force d WHERE d.series_id = s.id) ORDER BY account"
         )
     ]

@@ -5,7 +5,8 @@ from derdesk.store.database import Database
 
 def bump(db: Database, topic: str) -> None:
     db.execute(
-        "INSERT INTO revisions VALUES (?, 1) ON CONFLICT (topic) DO UPDATE SET revision = revision + 1",
+        "INSERT INTO revisions (topic, revision) VALUES (?, 1)"
+        " ON CONFLICT (topic) DO UPDATE SET revision = revisions.revision + 1",
         [topic],
     )
 

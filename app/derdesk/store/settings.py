@@ -19,9 +19,10 @@ def set_setting(db: Database, key: str, value: Any) -> None:
 
 
 def rule_overrides(db: Database) -> list[tuple[str, RuleValue]]:
+    sql = "SELECT key, first_day, last_day, value FROM rule_overrides ORDER BY key, first_day"
     return [
         (key, RuleValue(json.loads(value), date.fromisoformat(first), date.fromisoformat(last), True))
-        for key, first, last, value in db.rows("SELECT key, first_day, last_day, value FROM rule_overrides")
+        for key, first, last, value in db.rows(sql)
     ]
 
 

@@ -1,4 +1,4 @@
-"""What SQLite's errors mean to a user. One that is not listed here is a bug in our own SQL."""
+"""What the engines' errors mean to a user. One that is not listed here is a bug in our own SQL."""
 
 import sqlite3
 
@@ -21,6 +21,23 @@ _MEANINGS = {
     sqlite3.SQLITE_CORRUPT: _DAMAGED,
     sqlite3.SQLITE_NOTADB: _DAMAGED,
 }
+# PostgreSQL's, by SQLSTATE or by its class, the first two characters.
+_LOST = "stopped answering. Check the server and the network, then look whether the last action was saved."
+_SERVER_MEANINGS = {
+    "08": _LOST,
+    "57": _LOST,
+    "22021": f"cannot hold text that has a NUL character in it. {_KEPT} Take the character out.",
+    "25006": f"is read-only. {_KEPT} Use the server that takes writes.",
+    "42501": f"does not let this login do that. {_KEPT} Ask its administrator for the right.",
+    "53": f"has run out of memory or connections. {_KEPT} Tell its administrator.",
+    "53100": _MEANINGS[sqlite3.SQLITE_FULL],
+    "55P03": _LOCKED,
+}
+
+
+def server_error(sqlstate: str, name: str) -> StorageError | None:
+    meaning = _SERVER_MEANINGS.get(sqlstate) or _SERVER_MEANINGS.get(sqlstate[:2])
+    return StorageError(f"{name} {meaning}") if meaning else None
 
 
 def locked_error(name: object) -> StorageError:

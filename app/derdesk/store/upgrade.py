@@ -13,12 +13,15 @@ from contextlib import closing
 import sqlite_utils
 
 from derdesk.base.errors import StorageError
+from derdesk.store.audit import keep_format_1_length
 from derdesk.store.database import Database
 from derdesk.store.ddl import FORMAT_VERSION, schema_statements, strip_comments
 
 # In order, each with the format that it leads to. A step sees the old tables and columns beside the new
 # ones. An added column holds its default or NULL, and foreign keys are checked after the last step.
-DATA_STEPS: list[tuple[int, Callable[[Database], None]]] = []
+DATA_STEPS: list[tuple[int, Callable[[Database], None]]] = [
+    (2, keep_format_1_length),
+]
 
 
 def upgrade_file(db: Database, connection: sqlite3.Connection, from_format: int) -> None:

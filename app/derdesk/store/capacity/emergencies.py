@@ -24,7 +24,7 @@ def _emergency(row: Row) -> Emergency:
 
 def between(db: Database, start: datetime, end: datetime) -> list[Emergency]:
     sql = """SELECT * FROM capacity_emergencies
-             WHERE removed_at IS NULL AND start < ? AND (end IS NULL OR end > ?) ORDER BY start, id"""
+             WHERE removed_at IS NULL AND start < ? AND ("end" IS NULL OR "end" > ?) ORDER BY start, id"""
     return [_emergency(row) for row in db.rows(sql, [to_stored(end), to_stored(start)])]
 
 

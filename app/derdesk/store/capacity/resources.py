@@ -19,9 +19,9 @@ def years(db: Database) -> list[DeliveryYear]:
 
 
 def of_year(db: Database, year: DeliveryYear) -> list[CapacityResource]:
-    sql = """SELECT document, max(versions.id) FROM capacity_resource_versions AS versions
-             JOIN capacity_resources AS resources ON resources.id = resource_id
-             WHERE year = ? AND removed_at IS NULL GROUP BY resource_id"""
+    sql = """SELECT (SELECT document FROM capacity_resource_versions WHERE resource_id = resources.id
+                     ORDER BY id DESC LIMIT 1)
+             FROM capacity_resources AS resources WHERE year = ? AND removed_at IS NULL ORDER BY id"""
     found = [from_document(CapacityResource, row[0]) for row in db.rows(sql, [year.first_year])]
     return sorted(found, key=lambda resource: resource.name.casefold())
 
@@ -45,7 +45,7 @@ def next_commitment_id(db: Database) -> int:
 
 def der_terms(db: Database, year: DeliveryYear) -> dict[int, DerTerms]:
     sql = """SELECT der_id, nominated_kw, rating_class, floor_price FROM capacity_der_terms
-             WHERE year <= ? ORDER BY year"""
+             WHERE year <= ? ORDER BY year, der_id"""
     return {
         der_id: DerTerms(nominated_kw, RatingClass(rating) if rating else None, decimal_or_none(floor))
         for der_id, nominated_kw, rating, floor in db.rows(sql, [year.first_year])
@@ -57,7 +57,8 @@ def save_der_terms(db: Database, year: DeliveryYear, terms: Mapping[int, DerTerm
         (der_id, year.first_year, term.nominated_kw, term.rating_class, text_or_none(term.floor_price))
         for der_id, term in terms.items()
     )
-    db.execute_many("INSERT OR REPLACE INTO capacity_der_terms VALUES (?, ?, ?, ?, ?)", rows)
+    columns = ("der_id", "year", "nominated_kw", "rating_class", "floor_price")
+    db.insert_many("capacity_der_terms", columns, rows, key=["der_id", "year"])
 
 
 def auction_opens(db: Database, year: DeliveryYear) -> date | None:

@@ -11,7 +11,7 @@ from derdesk.store.instants import from_stored, to_stored
 
 _SELECT = """
     SELECT tests.*,
-        (SELECT document FROM capacity_test_scores WHERE test_id = tests.id ORDER BY id DESC) AS score
+        (SELECT document FROM capacity_test_scores WHERE test_id = tests.id ORDER BY id DESC LIMIT 1) AS score
     FROM capacity_tests AS tests JOIN capacity_resources AS resources ON resources.id = resource_id
     WHERE removed_at IS NULL"""
 
@@ -28,7 +28,8 @@ def _test(row: Row) -> CapacityTest:
 
 
 def of_year(db: Database, year: DeliveryYear) -> list[CapacityTest]:
-    return [_test(row) for row in db.rows(f"{_SELECT} AND year = ? ORDER BY start", [year.first_year])]
+    rows = db.rows(f"{_SELECT} AND year = ? ORDER BY start, tests.id", [year.first_year])
+    return [_test(row) for row in rows]
 
 
 def find(db: Database, test_id: int) -> CapacityTest | None:

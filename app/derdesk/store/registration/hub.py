@@ -15,9 +15,8 @@ def save_hub_record(db: Database, record: HubRecord) -> None:
 
 
 def hub_records(db: Database, kind: HubKind) -> dict[int, HubRecord]:
-    return {
-        row["hub_id"]: _record(row) for row in db.rows("SELECT * FROM drhub_records WHERE kind = ?", [kind])
-    }
+    rows = db.rows("SELECT * FROM drhub_records WHERE kind = ? ORDER BY hub_id", [kind])
+    return {row["hub_id"]: _record(row) for row in rows}
 
 
 def hub_record(db: Database, kind: HubKind, hub_id: int | None) -> HubRecord | None:
@@ -48,5 +47,5 @@ def replace_hub_tasks(db: Database, organisation: str, tasks: Sequence[HubTask])
 
 
 def hub_tasks(db: Database) -> list[HubTask]:
-    rows = db.rows("SELECT DISTINCT name, registration_id, due FROM drhub_tasks")
+    rows = db.rows("SELECT DISTINCT name, registration_id, due FROM drhub_tasks ORDER BY 2, 1, 3 NULLS LAST")
     return [HubTask(name, registration_id, from_stored_or_none(due)) for name, registration_id, due in rows]

@@ -31,7 +31,8 @@ def save_inventory(db: Database, ders: Sequence[Der]) -> str:
     content = json.dumps(columns).encode()
     digest = hashlib.sha256(content).hexdigest()
     db.execute(
-        "INSERT OR IGNORE INTO registration_inventories VALUES (?, ?)", [digest, zlib.compress(content)]
+        "INSERT INTO registration_inventories (digest, content) VALUES (?, ?) ON CONFLICT DO NOTHING",
+        [digest, zlib.compress(content)],
     )
     return digest
 

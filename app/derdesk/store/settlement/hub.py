@@ -39,8 +39,9 @@ def get_settlement(db: Database, settlement_id: int) -> HubSettlement | None:
 
 def settlements_between(db: Database, first: date, last: date) -> list[HubSettlement]:
     """The latest version of each, newest day first."""
-    sql = """SELECT *, max(id) FROM hub_settlements WHERE day BETWEEN ? AND ?
-        GROUP BY settlement_id ORDER BY day DESC, settlement_id"""
+    sql = """SELECT * FROM hub_settlements
+        WHERE id IN (SELECT max(id) FROM hub_settlements WHERE day BETWEEN ? AND ? GROUP BY settlement_id)
+        ORDER BY day DESC, settlement_id"""
     return [_settlement(row) for row in db.rows(sql, [first.isoformat(), last.isoformat()])]
 
 

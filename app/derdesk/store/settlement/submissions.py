@@ -10,8 +10,10 @@ from derdesk.base.plain import to_json
 from derdesk.market.clock import operating_day
 from derdesk.market.messages import WAITING, State
 from derdesk.market.settlement.duties import Channel, Status, Submission
+from derdesk.store import revisions
 from derdesk.store.database import Database, Row
 from derdesk.store.instants import from_stored, from_stored_or_none, to_stored
+from derdesk.store.offers.awards import AWARDS, IN_FORCE
 
 
 def add(db: Database, submission: Submission) -> int:
@@ -65,11 +67,11 @@ def _status(row: Row) -> Status:
 def awarded_days(db: Database, start: datetime, end: datetime) -> Mapping[int, frozenset[date]]:
     """The days with an energy award, by aggregation id. Today asks often, so the answer is kept."""
     span = (to_stored(start), to_stored(end))
-    return _awarded_days(db, span, _award_count(db, span, db.value("SELECT max(rowid) FROM awards")))
+    return _awarded_days(db, span, _award_count(db, span, revisions.current(db).get(AWARDS)))
 
 
 @lru_cache(maxsize=8)
-def _award_count(db: Database, span: tuple[int, int], _newest_row: int | None) -> int:
+def _award_count(db: Database, span: tuple[int, int], _revision: int | None) -> int:
     """Every aggregation asks in turn, so they are counted again only once there is a new one."""
     return int(db.value("SELECT count(*) FROM awards WHERE start >= ? AND start < ?", span))
 
@@ -77,16 +79,13 @@ def _award_count(db: Database, span: tuple[int, int], _newest_row: int | None) -
 @lru_cache(maxsize=8)
 def _awarded_days(db: Database, span: tuple[int, int], _versions: int) -> Mapping[int, frozenset[date]]:
     """A changed award is a new row, so the same count of them means the same awards."""
-    sql = """SELECT start, json_group_array(aggregation_id) FROM (
-            SELECT aggregation_id, start, mw, max(version) FROM awards
-            WHERE start >= ? AND start < ? AND product = 'energy'
-            GROUP BY start, aggregation_id, product, day_ahead
-        ) WHERE mw != 0 GROUP BY start"""
+    # An operating day starts four or five hours after UTC's, so each group lies within one.
+    sql = f"""SELECT aggregation_id, min(start) FROM awards
+        WHERE start >= ? AND start < ? AND product = 'energy' AND mw != 0 AND {IN_FORCE}
+        GROUP BY aggregation_id, (start - 4 * 3600) / 86400, (start - 5 * 3600) / 86400"""
     days: dict[int, set[date]] = defaultdict(set)
-    for at, owners in db.rows(sql, span):
-        day = operating_day(from_stored(at))
-        for owner in json.loads(owners):
-            days[owner].add(day)
+    for owner, at in db.pairs(sql, span):
+        days[owner].add(operating_day(from_stored(at)))
     return {owner: frozenset(found) for owner, found in days.items()}
 
 

@@ -33,7 +33,7 @@ def marked_days(db: Database, aggregation_id: int) -> set[date]:
 
 
 def set_marked(db: Database, aggregation_id: int, day: date, marked: bool) -> None:
-    add = "INSERT OR IGNORE INTO marked_event_days VALUES (?, ?)"
+    add = "INSERT INTO marked_event_days (aggregation_id, day) VALUES (?, ?) ON CONFLICT DO NOTHING"
     remove = "DELETE FROM marked_event_days WHERE aggregation_id = ? AND day = ?"
     db.execute(add if marked else remove, [aggregation_id, day.isoformat()])
 

@@ -25,8 +25,8 @@ def add_order(db: Database, order: Order) -> None:
 
 
 def end_orders(db: Database, aggregation_id: int, now: datetime) -> bool:
-    sql = "UPDATE dispatch_orders SET ends_at = ?1 WHERE aggregation_id = ?2 AND ends_at > ?1"
-    return bool(db.execute(sql, [to_stored(now), aggregation_id]).rowcount)
+    sql = "UPDATE dispatch_orders SET ends_at = :now WHERE aggregation_id = :id AND ends_at > :now"
+    return bool(db.execute(sql, {"now": to_stored(now), "id": aggregation_id}).rowcount)
 
 
 def orders_between(db: Database, start: datetime, end: datetime) -> list[Order]:

@@ -4,9 +4,7 @@ Samples are appended to a journal as they come. `compact` files them by hour and
 one site's day or one aggregation's month is a few rows however large the fleet is.
 """
 
-import json
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,12 +29,10 @@ _PRUNED_AT_ONCE = 2000
 
 def series_ids(db: Database, kind: SeriesKind, keys: Sequence[str] | None = None) -> dict[str, int]:
     """Those of `keys` that have ever had a sample, or all of the kind."""
-    # As one value, since Python gives up and retakes its lock for every row that it fetches.
-    sql = "SELECT json_group_object(key, id) FROM telemetry_series WHERE kind = ?"
-    if keys is not None:
-        sql += " AND key IN (SELECT value FROM json_each(?))"
-    found: dict[str, int] = json.loads(db.value(sql, [kind] if keys is None else [kind, json.dumps(keys)]))
-    return found
+    sql = "SELECT key, id FROM telemetry_series WHERE kind = ?"
+    return dict(
+        db.pairs(sql, [kind]) if keys is None else db.pairs(f"{sql} AND key IN ?", [kind, list(keys)])
+    )
 
 
 def ensure_series(db: Database, kind: SeriesKind, keys: Iterable[str]) -> dict[str, int]:
@@ -45,10 +41,10 @@ def ensure_series(db: Database, kind: SeriesKind, keys: Iterable[str]) -> dict[s
     known = series_ids(db, kind, wanted)
     if all(key in known for key in wanted):
         return known
-    step, edge = (1, "max") if kind is SeriesKind.SITE else (-1, "min")
+    step, edge, side = (1, "max", ">") if kind is SeriesKind.SITE else (-1, "min", "<")
     with db.transaction():
         known = series_ids(db, kind, wanted)
-        last = db.value(f"SELECT {edge}(coalesce({edge}(id), 0), 0) FROM telemetry_series")
+        last = db.value(f"SELECT {edge}(id) FROM telemetry_series WHERE id {side} 0") or 0
         missing = (key for key in wanted if key not in known)
         added = {key: last + step * count for count, key in enumerate(missing, 1)}
         rows = [(number, kind, key) for key, number in added.items()]
@@ -116,8 +112,9 @@ def read_samples(db: Database, series: Sequence[int], start_ms: int, end_ms: int
     sql = (
         "SELECT samples FROM telemetry_samples"
         " WHERE block = ? AND hour BETWEEN ? AND ? AND last_ms >= ? AND first_ms < ?"
+        " ORDER BY hour, first_ms, last_ms, id"
     )
-    with _one_view(db):
+    with db.snapshot():  # so that a sample being filed is seen exactly once
         parts = [_journal(db, wanted, start_ms, end_ms)]
         for block in np.unique(wanted // BLOCK).tolist():
             rows = db.execute(sql, [block, start_ms // HOUR_MS, end_ms // HOUR_MS, start_ms, end_ms])
@@ -131,7 +128,7 @@ def already_held(db: Database, samples: Samples) -> Mask:
     if not len(samples):
         return np.zeros(0, bool)
     times = samples["at_ms"]
-    with _one_view(db):
+    with db.snapshot():
         parts = [_journal(db, np.unique(samples["series"]), int(times.min()), int(times.max()) + 1)]
         for block, hour, part in by_place(samples):
             rows = db.execute(
@@ -154,7 +151,7 @@ def read_minutes(db: Database, series: Sequence[int], first_minute: int, count: 
     first_hour, last_hour = first_minute // 60, (first_minute + count - 1) // 60
     minutes = np.zeros((len(wanted), (last_hour - first_hour + 1) * 60), MINUTE_AVERAGE)
     sql = "SELECT hour, minutes FROM telemetry_minutes WHERE block = ? AND hour BETWEEN ? AND ?"
-    with _one_view(db):
+    with db.snapshot():
         recent = _journal(db, wanted, first_minute * MINUTE_MS, (first_minute + count) * MINUTE_MS)
         for block in np.unique(wanted // BLOCK).tolist():
             rows = np.flatnonzero(wanted // BLOCK == block)
@@ -166,18 +163,9 @@ def read_minutes(db: Database, series: Sequence[int], first_minute: int, count: 
     return minutes[asked, first_minute % 60 : first_minute % 60 + count]
 
 
-@contextmanager
-def _one_view(db: Database) -> Iterator[None]:
-    """Reads see the tables at one moment, so that a sample being filed is seen exactly once."""
-    db.execute("SAVEPOINT one_view")
-    try:
-        yield
-    finally:
-        db.execute("RELEASE one_view")
-
-
 def _journal(db: Database, wanted: Integers, start_ms: int, end_ms: int) -> Samples:
-    sql = "SELECT samples FROM telemetry_journal WHERE computed IN (?, ?) AND last_ms >= ? AND first_ms < ?"
+    sql = """SELECT samples FROM telemetry_journal
+             WHERE computed IN (?, ?) AND last_ms >= ? AND first_ms < ? ORDER BY id"""
     rows = db.rows(sql, [bool((wanted < 0).any()), bool((wanted < 0).all()), start_ms, end_ms])
     return _within(joined([unpack(row[0], SAMPLE) for row in rows]), wanted, start_ms, end_ms)
 

@@ -33,16 +33,16 @@ def standing(db: Database, kind: OutageKind) -> set[str]:
 
 def begin(db: Database, kind: OutageKind, began: Mapping[str, datetime]) -> None:
     db.execute_many(
-        "INSERT OR IGNORE INTO telemetry_outages (kind, subject, began_at) VALUES (?, ?, ?)",
+        "INSERT INTO telemetry_outages (kind, subject, began_at) VALUES (?, ?, ?) ON CONFLICT DO NOTHING",
         [(kind, subject, to_stored(instant)) for subject, instant in began.items()],
     )
 
 
 def end(db: Database, kind: OutageKind, ended: Mapping[str, datetime]) -> None:
     db.execute_many(
-        "UPDATE telemetry_outages SET ended_at = max(?, began_at)"
-        " WHERE kind = ? AND subject = ? AND ended_at IS NULL",
-        [(to_stored(instant), kind, subject) for subject, instant in ended.items()],
+        "UPDATE telemetry_outages SET ended_at = CASE WHEN :at > began_at THEN :at ELSE began_at END"
+        " WHERE kind = :kind AND subject = :subject AND ended_at IS NULL",
+        [{"at": to_stored(at), "kind": kind, "subject": subject} for subject, at in ended.items()],
     )
 
 

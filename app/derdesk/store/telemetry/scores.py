@@ -27,11 +27,12 @@ def between(db: Database, aggregation_id: int, start: datetime, end: datetime) -
 
 def mean_of_latest(db: Database, aggregation_id: int, before: datetime, hours: int) -> float | None:
     """Of the scores that count."""
-    mean: float | None = db.value(
-        "SELECT avg(counted) FROM"
-        " (SELECT json_extract(result, '$.counted') AS counted FROM regulation_scores"
-        " WHERE aggregation_id = ? AND starts_at < ? AND counted IS NOT NULL"
-        " ORDER BY starts_at DESC LIMIT ?)",
-        [aggregation_id, to_stored(before), hours],
-    )
-    return mean
+    sql = """SELECT starts_at, result FROM regulation_scores WHERE aggregation_id = ? AND starts_at < ?
+             ORDER BY starts_at DESC LIMIT ?"""
+    counted: list[float] = []
+    before_s = to_stored(before)
+    while len(counted) < hours and (rows := db.rows(sql, [aggregation_id, before_s, hours - len(counted)])):
+        scores = (json.loads(row["result"])["counted"] for row in rows)
+        counted += [score for score in scores if score is not None]
+        before_s = rows[-1]["starts_at"]
+    return sum(counted) / len(counted) if counted else None

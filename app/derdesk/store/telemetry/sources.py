@@ -18,7 +18,7 @@ from derdesk.store.database import Database
 
 
 def all_sources(db: Database) -> list[Source]:
-    rows = db.rows("SELECT settings FROM telemetry_sources ORDER BY name COLLATE NOCASE")
+    rows = db.rows("SELECT settings FROM telemetry_sources ORDER BY lower(name), name")
     return [_source(json.loads(row["settings"])) for row in rows]
 
 
@@ -33,8 +33,8 @@ def delete(db: Database, name: str) -> None:
 
 def add_counts(db: Database, counts: Mapping[tuple[str, Tally], int]) -> None:
     db.execute_many(
-        "INSERT INTO telemetry_counts VALUES (?, ?, ?)"
-        " ON CONFLICT DO UPDATE SET count = count + excluded.count",
+        "INSERT INTO telemetry_counts (source, kind, count) VALUES (?, ?, ?)"
+        " ON CONFLICT (source, kind) DO UPDATE SET count = telemetry_counts.count + excluded.count",
         [(source, kind, count) for (source, kind), count in counts.items() if count],
     )
 

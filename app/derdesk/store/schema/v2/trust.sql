@@ -1,6 +1,6 @@
--- AUTOINCREMENT remembers the highest id, which shows when the last entries have been deleted.
+-- The setting `audit.last` remembers the last entry, which shows when the end has been cut off.
 CREATE TABLE audit (
-    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    id INTEGER PRIMARY KEY,
     at INTEGER NOT NULL,
     who TEXT NOT NULL,
     action TEXT NOT NULL,

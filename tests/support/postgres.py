@@ -1,0 +1,159 @@
+"""A throwaway PostgreSQL on loopback, and `--engine postgres`, which opens every test's desk on it."""
+
+import itertools
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import tempfile
+import threading
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+from derdesk.store.engines import open_database
+
+_SETTINGS = {
+    "listen_addresses": "127.0.0.1",
+    "unix_socket_directories": "",
+    "fsync": "off",
+    "synchronous_commit": "off",
+    "full_page_writes": "off",
+    "autovacuum": "off",
+    "shared_buffers": "32MB",
+}
+
+
+def pytest_addoption(parser):
+    parser.addoption("--engine", choices=("sqlite", "postgres"), default="sqlite", help="What desks open on")
+
+
+def pytest_configure(config):
+    config.addinivalue_line(
+        "markers", "sqlite_file: is about a SQLite file, so --engine postgres leaves it out"
+    )
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("engine") == "postgres":
+        config.hook.pytest_deselected(
+            items=[item for item in items if item.get_closest_marker("sqlite_file")]
+        )
+        items[:] = [item for item in items if not item.get_closest_marker("sqlite_file")]
+
+
+class PostgresServer:
+    """A running server. New databases are copies of a template that already has the tables."""
+
+    def __init__(self, port):
+        self._port, self._numbers, self._made = port, itertools.count(), []
+
+    def address(self, name):
+        return f"postgresql://postgres@127.0.0.1:{self._port}/{name}"
+
+    def run(self, sql, database="postgres"):
+        import psycopg
+
+        with psycopg.connect(self.address(database), autocommit=True) as connection:
+            connection.execute(sql)
+
+    def create_database(self, *, empty=False):
+        """Returns its address."""
+        name = f"desk_{next(self._numbers)}"
+        self.run(f"CREATE DATABASE {name} TEMPLATE {'template0' if empty else 'desk_template'}")
+        self._made.append(name)
+        return self.address(name)
+
+    def drop_databases(self):
+        while self._made:
+            self.run(f"DROP DATABASE {self._made.pop()} WITH (FORCE)")
+
+
+@contextmanager
+def start_server(programs):
+    import psycopg
+
+    # PostgreSQL refuses to run as root.
+    as_root = os.name == "posix" and os.geteuid() == 0
+    owner = {"user": "postgres", "group": "postgres", "extra_groups": []} if as_root else {}
+    with tempfile.TemporaryDirectory(prefix="derdesk-postgres-") as folder:
+        if as_root:
+            shutil.chown(folder, "postgres", "postgres")
+        data, log = Path(folder, "data"), Path(folder, "log")
+        initdb = [
+            programs / "initdb",
+            data,
+            "-U",
+            "postgres",
+            "-A",
+            "trust",
+            "-E",
+            "UTF8",
+            "--no-locale",
+            "-N",
+        ]
+        subprocess.run(initdb, cwd=folder, check=True, stdout=subprocess.DEVNULL, **owner)
+        with socket.create_server(("127.0.0.1", 0)) as free:
+            port = free.getsockname()[1]
+        settings = [f"--{name}={value}" for name, value in {**_SETTINGS, "port": port}.items()]
+        with log.open("wb") as output:
+            command = [programs / "postgres", "-D", data, *settings]
+            process = subprocess.Popen(command, cwd=folder, stderr=output, **owner)
+        try:
+            server, give_up_s = PostgresServer(port), time.monotonic() + 60
+            while True:
+                try:
+                    server.run("CREATE DATABASE desk_template")
+                    break
+                except psycopg.OperationalError:
+                    assert process.poll() is None and time.monotonic() < give_up_s, log.read_text("utf-8")
+                    time.sleep(0.05)
+            _open_on_server(server.address("desk_template"), Path(folder, "desk.db")).close()
+            yield server
+        finally:
+            process.send_signal(getattr(signal, "SIGQUIT", signal.SIGTERM))
+            process.wait()
+
+
+def _open_on_server(address, path, read_only=False):
+    from derdesk.store.postgres import PostgresDatabase
+
+    return PostgresDatabase(address, read_only=read_only, path=path)
+
+
+@pytest.fixture(scope="session")
+def postgres_server():
+    debian = sorted(map(str, Path("/usr/lib/postgresql").glob("*/bin")), reverse=True)
+    initdb = shutil.which("initdb", path=os.pathsep.join([*debian, os.environ.get("PATH", "")]))
+    if not initdb:
+        pytest.skip("PostgreSQL is not installed")
+    with start_server(Path(initdb).resolve().parent) as server:
+        yield server
+
+
+@pytest.fixture
+def postgres(postgres_server):
+    """The server. The databases that a test creates are dropped after it."""
+    yield postgres_server
+    postgres_server.drop_databases()
+
+
+@pytest.fixture(autouse=True)
+def chosen_engine(request, monkeypatch):
+    """With `--engine postgres`, each file that a desk would open stands for a database on the server."""
+    if request.config.getoption("engine") != "postgres":
+        return
+    server, addresses, lock = request.getfixturevalue("postgres"), {}, threading.Lock()
+
+    def open_instead(path, *, read_only=False):
+        if not isinstance(path, Path):
+            return open_database(path, read_only=read_only)
+        with lock:
+            if path.resolve() not in addresses:
+                addresses[path.resolve()] = server.create_database()
+        return _open_on_server(addresses[path.resolve()], path, read_only)
+
+    monkeypatch.setattr("derdesk.desk.desk.open_database", open_instead)
