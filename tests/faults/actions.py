@@ -13,6 +13,7 @@ from derdesk.market.readings import Loads
 from derdesk.practice.roster import as_resource
 from derdesk.sandbox.drhub.events import trigger_event
 from tests.faults.stage import open_stage
+from tests.formats import write_format_1_demo
 from tests.support.files import CASES
 
 VALLEY, GENERATORS, TOMORROW = "Valley Flex", "DERA 1", "2026-07-16"
@@ -35,6 +36,10 @@ class Action:
                 stage.set_time("2026-07-15T09:00")
                 self.prepare(stage)
         return folder
+
+
+def format_1_file(stage):
+    write_format_1_demo(stage.folder / "old.db")
 
 
 def portfolio_file(stage):
@@ -134,7 +139,7 @@ REGISTRATION = Action("New registration", portfolio, _SEND, "/upload/registratio
 DOCUMENT = Action("Document", document_added, _SEND, "/document")
 METER_IMPORT = Action("Meter import", portfolio, ("meter", "import", "FOLDER/minutes.csv"))
 PORTFOLIO_IMPORT = Action("Portfolio import", portfolio_file, ("portfolio", "import", "FOLDER/portfolio.csv"))
-MIGRATION = Action("Migration", event_metered, ("db", "check"))
+MIGRATION = Action("Upgrade", format_1_file, ("--db", "FOLDER/old.db", "db", "check"))
 RESTORE = Action("Restore", backed_up, ("db", "restore", "FOLDER/backup.db"))
 
 # Between them they use every courier.

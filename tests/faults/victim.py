@@ -1,4 +1,4 @@
-"""Runs one command and kills itself at a chosen step: `victim.py STEP DELAY_S SCHEMA_FOLDER COMMAND...`.
+"""Runs one command and kills itself at a chosen step: `victim.py STEP DELAY_S COMMAND...`.
 
 A step is an SQL statement that writes, a part of a database being copied, or a write to or read from PJM.
 With a delay the kill comes that much later, which can put it inside SQLite's own commit. With step 0 it
@@ -12,10 +12,8 @@ import sqlite3
 import ssl
 import sys
 import threading
-from pathlib import Path
 
 from derdesk.cli.main import run
-from derdesk.store import migrations
 
 DYING = "dying now"
 
@@ -44,9 +42,10 @@ def count_steps(fuse):
 
     def traced(*args, **kwargs):
         connection = connect(*args, **kwargs, factory=Copying)
-        connection.set_trace_callback(
-            lambda sql: sql.lstrip().startswith(("SELECT", "PRAGMA", "--")) or fuse.step()
-        )
+        if args[0] != ":memory:":
+            connection.set_trace_callback(
+                lambda sql: sql.lstrip().startswith(("SELECT", "WITH", "PRAGMA", "--")) or fuse.step()
+            )
         return connection
 
     def counted(call):
@@ -59,9 +58,7 @@ def count_steps(fuse):
     )
 
 
-def main(step, delay_s, schema, *command):
-    if schema:
-        migrations.SCHEMA, migrations.FORMAT_VERSION = Path(schema), migrations.FORMAT_VERSION + 1
+def main(step, delay_s, *command):
     secrets.token_hex = lambda size: "00" * size  # so that two runs write the same rows
     fuse = Fuse(int(step), float(delay_s))
     count_steps(fuse)

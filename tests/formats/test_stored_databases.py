@@ -3,12 +3,9 @@ import gzip
 import pytest
 
 from derdesk.desk.desk import Desk
-from derdesk.store.migrations import FORMAT_VERSION
-from tests.formats import stored_file
+from derdesk.store.ddl import FORMAT_VERSION
+from tests.formats import describe_schema, stored_file
 
-_SHAPE = """SELECT m.type, m.name, c.name, c.type, c."notnull", c.pk
-            FROM sqlite_master m LEFT JOIN pragma_table_info(m.name) c
-            WHERE m.tbl_name != '_sqlite_migrations'"""
 # Today's format is stored only once it is released.
 STORED = [*range(1, FORMAT_VERSION), *[FORMAT_VERSION] * stored_file(FORMAT_VERSION).exists()]
 
@@ -21,8 +18,8 @@ def stored(request, tmp_path, monkeypatch):
 
 
 def shape(path):
-    with Desk(path) as desk:
-        return set(map(tuple, desk.db.rows(_SHAPE)))
+    Desk(path).close()
+    return describe_schema(path)
 
 
 def test_it_opens_with_the_tables_of_a_new_one(stored, tmp_path):

@@ -10,13 +10,16 @@ from derdesk.base.errors import StorageError
 from derdesk.desk.desk import Desk
 from derdesk.desk.safety.backups import list_backups
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="The guard is a lock that Linux has")
+pytestmark = [
+    pytest.mark.sqlite_file,
+    pytest.mark.skipif(sys.platform != "linux", reason="The guard is a lock that Linux has"),
+]
 
 COMMAND = """
 import sys, pathlib
-from derdesk.store import database, settings
-database.BUSY_TIMEOUT_S = 0.2
-db = database.Database(pathlib.Path(sys.argv[1]))
+from derdesk.store import settings, sqlite
+sqlite.BUSY_TIMEOUT_S = 0.2
+db = sqlite.SqliteDatabase(pathlib.Path(sys.argv[1]))
 print(settings.get_setting(db, "work"))
 settings.set_setting(db, "command", 1)
 db.close()

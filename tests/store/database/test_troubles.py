@@ -9,8 +9,10 @@ import pytest
 
 from derdesk.base.errors import PjmError, StorageError
 from derdesk.desk.desk import Desk
-from derdesk.store import audit, database
-from derdesk.store.database import Database
+from derdesk.store import audit, sqlite
+from derdesk.store.sqlite import SqliteDatabase
+
+pytestmark = pytest.mark.sqlite_file
 
 
 def run_sql(path, script):
@@ -41,7 +43,7 @@ def test_a_full_disk_loses_only_the_action_in_hand(path):
 
 
 def test_a_locked_database_can_be_read_and_says_why_it_cannot_be_written(path, monkeypatch):
-    monkeypatch.setattr(database, "BUSY_TIMEOUT_S", 0.05)
+    monkeypatch.setattr(sqlite, "BUSY_TIMEOUT_S", 0.05)
     with closing(sqlite3.connect(path)) as other:
         other.execute("BEGIN IMMEDIATE")
         with Desk(path) as desk:
@@ -87,7 +89,7 @@ def test_a_file_that_is_not_ours_to_open_is_left_untouched(path, cli, spoil, wor
 def test_a_path_that_cannot_be_a_database_says_so(path):
     for wrong in (path.parent, path / "below-a-file.db"):
         with pytest.raises(StorageError, match="cannot be opened"):
-            Database(wrong)
+            SqliteDatabase(wrong)
 
 
 def test_a_wall_screen_sees_changes_and_makes_none(rig):

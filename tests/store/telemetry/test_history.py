@@ -10,11 +10,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from derdesk.desk.desk import Desk
 from derdesk.desk.live.charts import supply_chart
 from derdesk.desk.queries.telemetry import minute_averages, samples_between
 from derdesk.market.clock import DAY, HOUR, MINUTE, day_bounds, parse_day
 from derdesk.market.telemetry.samples import Quality, SeriesKind, new_samples
-from derdesk.store.database import Database
 from derdesk.store.telemetry import history
 from tests.support.live import START, store_series
 
@@ -29,7 +29,7 @@ _SAMPLES = st.tuples(
 def test_however_they_arrive_and_are_filed_the_same_comes_back(batches):
     wanted, by_minute = [200, -1, 64, 1, -65, 63, 0], defaultdict(list)
     with tempfile.TemporaryDirectory() as folder:
-        db = Database(Path(folder, "desk.db"))
+        db = Desk(Path(folder, "desk.db")).db
         for batch, is_filed in batches:
             series, offsets_ms, kw = zip(*batch, strict=True)
             history.append(db, new_samples(series, np.add(offsets_ms, FIRST_MINUTE * 60_000), kw))
