@@ -24,7 +24,8 @@ def describe_schema(path):
         "SELECT name, type, wr FROM pragma_table_list WHERE name != 'sqlite_sequence'",
         "SELECT name, sql FROM sqlite_master WHERE type = 'view'",
         f"SELECT m.name, c.* {every('pragma_table_info(m.name) c')}",
-        f"""SELECT m.name, k."from", k."table", k."to", k.on_delete {every("pragma_foreign_key_list(m.name) k")}""",
+        f"""SELECT m.name, k."from", k."table", k."to", k.on_delete
+            {every("pragma_foreign_key_list(m.name) k")}""",
         f"""SELECT m.name, i.name, i."unique", i.partial, c.seqno, c.name
             {every("pragma_index_list(m.name) i, pragma_index_info(i.name) c")}""",
     )

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from derdesk.desk import desk
-from derdesk.store.migrations import FORMAT_VERSION
+from derdesk.store.ddl import FORMAT_VERSION
 from tests.faults import actions
 from tests.faults.stage import open_stage
 from tests.formats import stored_file

@@ -18,15 +18,16 @@ from derdesk.market.clock import operating_day, parse_instant
 from derdesk.market.connection import Environment
 from derdesk.market.rules import RuleBook, Rules
 from derdesk.store import audit, revisions, settings
-from derdesk.store.database import Database
+from derdesk.store.engines import open_database
 
 PRACTICE_CLOCK = "practice.clock"
 
 
 class Desk:
-    def __init__(self, path: Path, *, read_only: bool = False) -> None:
+    def __init__(self, address: Path | str, *, read_only: bool = False) -> None:
+        """`address` is a SQLite file, or starts with `postgresql://`."""
         self.read_only = read_only
-        self.db = Database(path, read_only=read_only)
+        self.db = open_database(address, read_only=read_only)
         self.pjm = PjmLink(self.db)
         self.user = _user_name()
         self.clock = Timekeeper()

@@ -34,7 +34,7 @@ def kept_until_changed(
                 return results[key]
             result = query(desk, *args, **kwargs)
             # A transaction may be rolled back, and its revision then given to a different change.
-            if not desk.db.connection.in_transaction:
+            if not desk.db.in_transaction:
                 # A new dict, because another thread may be reading the old one.
                 by_desk[desk] = revision, dict([*results.items(), (key, result)][-most:])
             return result

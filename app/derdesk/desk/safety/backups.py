@@ -12,6 +12,7 @@ from derdesk.desk.alarms import clear_alarm, raise_alarm
 from derdesk.desk.desk import Desk
 from derdesk.market.attention import Alarm, Link
 from derdesk.store.copies import backup_folder, dated_backup, save_copy
+from derdesk.store.sqlite import SqliteDatabase, file_connection
 
 DAILY_BACKUPS_KEPT = 7
 DATA_TAB = Link("settings", {"tab": "data"})
@@ -52,21 +53,21 @@ def back_up(desk: Desk, target: Path | None = None) -> Path:
         raise FileError(target, "it is a database in use", "Give the backup a name of its own.")
     if target.is_dir():
         raise FileError(target, "it is a folder", "Give the backup a file name, such as backup.db.")
-    save_copy(desk.db.connection, target)
+    save_copy(file_connection(desk.db), target)
     if not desk.read_only:
         desk.record("safety.backup", f"Backed up the database to {target}", subject="database")
     return target
 
 
 def daily_backup(desk: Desk) -> None:
-    """Does nothing if today has one, or nothing has been done yet."""
+    """Does nothing if today has one, nothing has been done yet, or the database is on a server."""
     folder = backup_folder(desk.db.path)
     target = folder / f"daily-{desk.today()}.db"
-    if target.exists() or not desk.revisions().get("audit"):
+    if not isinstance(desk.db, SqliteDatabase) or target.exists() or not desk.revisions().get("audit"):
         return
     try:
         _require_room(desk.db.path)
-        save_copy(desk.db.connection, target)
+        save_copy(file_connection(desk.db), target)
     except StorageError as error:
         raise_alarm(desk, Alarm(key=_ALARM, text=f"Today's backup failed. {error}", link=DATA_TAB))
         return

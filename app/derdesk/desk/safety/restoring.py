@@ -31,6 +31,7 @@ from derdesk.market.telemetry.sources import Source
 from derdesk.store import audit, integrity, migrations, outbox
 from derdesk.store.copies import copy_over, dated_backup, opened_file, save_copy
 from derdesk.store.telemetry.sources import all_sources
+from derdesk.store.sqlite import file_connection
 
 _MAY_HAVE_GONE = "It was waiting when the backup was made, and may have been sent since. Look at PJM first."
 _ANOTHER = "Choose another backup."
@@ -94,7 +95,7 @@ def restore(database: Path, backup: Path) -> Restored:
             _make_ready(ready, backup, present)
             held = len(_held_ids(ready) - held_before)
             replaced = _set_aside(database, present) if database.exists() else None
-            copy_over(ready.db.connection, database)
+            copy_over(file_connection(ready.db), database)
     warnings += [f"{note.title}. {note.detail}" for note in notes]
     if held:
         warnings.append(f"Held back {counted(held, 'message')} that may have been sent since the backup.")
