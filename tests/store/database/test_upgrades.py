@@ -48,7 +48,7 @@ def test_the_released_demo_keeps_every_row_and_a_backup(old, tmp_path):
     tables = query(
         original, "SELECT name FROM sqlite_master WHERE type = 'table' AND name != 'sqlite_sequence'"
     )
-    assert len(tables) == 76
+    assert len(tables) == 78
     for (table,) in tables:
         columns = [name for _, name, *_ in query(original, f"PRAGMA table_info({table})")]
         if kept := [f"quote([{name}])" for name in columns if name not in MOVED.get(table, ())]:
