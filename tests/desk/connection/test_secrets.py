@@ -84,6 +84,7 @@ def test_a_changed_address_is_not_sent_the_saved_password(desk, sandbox):
     assert read_secret(secret_for(moved, Credential.PASSWORD), ask=False) is None
 
 
+@pytest.mark.sqlite_file
 def test_no_secret_reaches_the_log_the_database_a_backup_or_an_export(
     desk, sandbox, cli, tmp_path, monkeypatch
 ):
@@ -124,6 +125,7 @@ echo practice | "$0" -m derdesk connection password certificate-password >/dev/n
     not all(map(shutil.which, ["gnome-keyring-daemon", "dbus-run-session", "dbus-send"])),
     reason="gnome-keyring and dbus are not installed",
 )
+@pytest.mark.sqlite_file
 def test_a_real_gnome_keyring_keeps_the_password_from_one_process_to_the_next(desk, sandbox, tmp_path):
     key = secret_for(save_connection(desk, connection_to(sandbox)), Credential.PASSWORD).key
     # A bus and a home of its own, so that the keyring of whoever runs the tests is never touched.

@@ -193,6 +193,7 @@ def test_removing_the_last_source_ends_its_alarms_and_outages(bench):
     assert {outage.end for outage in outage_report(bench.desk, START, START + DAY)} == {START + MINUTE}
 
 
+@pytest.mark.sqlite_file
 def test_samples_wait_while_the_database_refuses_writes(bench):
     bench.send(MILL, 100)
     bench.desk.db.execute("PRAGMA query_only = ON")

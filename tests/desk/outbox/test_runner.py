@@ -146,6 +146,7 @@ def test_a_routine_that_is_not_wanted_neither_runs_nor_shows_as_failing(rig):
     assert (runs, link_health.all_links(rig.desk.db)) == ([], [])
 
 
+@pytest.mark.sqlite_file
 def test_a_full_disk_in_the_background_is_shown_without_the_database(desk, areas):
     def fill(desk):
         desk.db.execute("PRAGMA max_page_count = 1")

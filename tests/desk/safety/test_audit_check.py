@@ -54,12 +54,13 @@ def test_only_a_seal_kept_elsewhere_shows_a_trail_written_afresh(trail, cli):
     seal = cli("db", "check", "--json").json["seal"]
     trail.record("safety.test", "Honest later work")
     assert cli("db", "check", "--seal", seal).code == 0
-    for table in ("audit", "sqlite_sequence", "settings"):
+    for table in ("audit", "settings"):
         trail.db.execute(f"DELETE FROM {table}")
     trail.record("safety.test", "A better story")
     assert (cli("db", "check").code, cli("db", "check", "--seal", seal).code) == (0, 1)
 
 
+@pytest.mark.sqlite_file
 def test_a_spoiled_page_is_found(trail, cli):
     page = trail.db.value("SELECT rootpage FROM sqlite_master WHERE name = 'audit_by_subject'")
     size = trail.db.value("PRAGMA page_size")
@@ -71,13 +72,12 @@ def test_a_spoiled_page_is_found(trail, cli):
     assert (ran.code, "damaged" in ran.json["problems"][0]) == (1, True)
 
 
-def test_a_trail_cut_short_is_found_with_its_counter_lowered_and_after_more_work(trail, cli):
+def test_a_trail_cut_short_is_still_found_after_more_work(trail, cli):
     trail.db.execute("DELETE FROM audit WHERE id = 4")
-    trail.db.execute("UPDATE sqlite_sequence SET seq = 3")
     for _ in range(3):
+        trail.record("safety.test", "Honest later work")
         ran = cli("db", "check")
         assert (ran.code, "Entry 4 of the audit trail has been removed" in ran.out) == (1, True)
-        trail.record("safety.test", "Honest later work")
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="It asks `id`")

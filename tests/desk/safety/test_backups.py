@@ -16,6 +16,8 @@ from derdesk.market.connection import Environment
 from derdesk.market.messages import State
 from tests.support.trust import Notes, change_connection
 
+pytestmark = pytest.mark.sqlite_file
+
 
 @pytest.fixture
 def backup(desk, tmp_path):

@@ -12,7 +12,10 @@ from derdesk.desk.safety.backups import back_up, daily_backup
 from derdesk.desk.safety.restoring import restore
 from derdesk.sandbox.sandbox import Sandbox
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no modes")
+pytestmark = [
+    pytest.mark.sqlite_file,
+    pytest.mark.skipif(sys.platform == "win32", reason="Windows has no modes"),
+]
 
 
 @pytest.fixture(autouse=True)

@@ -33,6 +33,8 @@ from derdesk.store.telemetry import control, live, sources
 from tests.support.offers import TOMORROW, add_group, at, at_pjm, eco_max, override, saved, sent, unit
 from tests.support.shortcuts import save_aggregation
 
+pytestmark = pytest.mark.sqlite_file
+
 
 def restored(desk, backup):
     return " ".join(restore(desk.db.path, backup).warnings)
