@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import psycopg
 from psycopg.abc import Buffer
@@ -49,6 +49,7 @@ class PostgresDatabase(Database):
         except psycopg.Error:  # its message could show a password
             example = "postgresql://USER@HOST:5432/DATABASE"
             raise StorageError(f"The database's address cannot be read. Write it as {example}.") from None
+        self._options["client_encoding"] = "utf8"
         host, port, name = (self._options.get(part, "") for part in ("host", "port", "dbname"))
         self.name = f"postgresql://{host}{f':{port}' if port else ''}/{name}"
         folder = data_folder() / "servers" / hashlib.sha256(self.name.encode()).hexdigest()[:16]
@@ -97,7 +98,7 @@ class PostgresDatabase(Database):
         try:
             # The client's cursor quotes values itself, so that a NULL needs no declared type.
             connection = psycopg.connect(
-                **self._options | {"client_encoding": "utf8"},
+                **self._options,
                 autocommit=True,
                 cursor_factory=psycopg.ClientCursor,
                 row_factory=_make_rows,
@@ -228,7 +229,7 @@ def _make_rows(cursor: psycopg.Cursor[Any]) -> RowMaker[Any]:
 @lru_cache(maxsize=1024)
 def _build_row_class(names: Sequence[str]) -> RowMaker[Any]:
     places = {name: names.index(name) for name in names}
-    return type("Row", (_NamedRow,), {"__slots__": (), "places": places})
+    return cast(RowMaker[Any], type("Row", (_NamedRow,), {"__slots__": (), "places": places}))
 
 
 class _FlagDumper(Dumper):
