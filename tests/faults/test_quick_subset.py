@@ -1,5 +1,6 @@
 """A seeded share of the full fault run, `python -m tests.faults`."""
 
+import itertools
 import random
 
 import pytest
@@ -7,7 +8,7 @@ import pytest
 from derdesk.desk.areas import all_areas
 from derdesk.sandbox.faults import Fault
 from tests.faults import kills, network
-from tests.faults.actions import SENDING
+from tests.faults.actions import MIGRATION, SENDING
 
 
 @pytest.fixture(scope="module")
@@ -34,3 +35,13 @@ def test_a_killed_action_is_whole_or_absent(root, action):
         "whole",
         "absent",
     )
+
+
+def test_an_upgrade_killed_around_its_commit_is_whole_or_absent(root):
+    expected = kills.unkilled(MIGRATION, root)
+    dice = random.Random()
+    dice.randint = lambda _, steps: steps
+    dice.choice = lambda _: next(delays_s)
+    delays_s = itertools.chain([0], (0.01 / 2**halvings for halvings in itertools.count()))
+    before_it, after_it = (kills.kill(MIGRATION, root, expected, dice) for _ in range(2))
+    assert (before_it, after_it in ("whole", "absent")) == ("absent", True)
