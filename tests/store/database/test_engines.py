@@ -13,9 +13,9 @@ import pytest
 
 from derdesk.base.errors import StorageError
 from derdesk.desk.desk import Desk
+from derdesk.market.messages import State
 from derdesk.store import audit, ddl
 from derdesk.store.engines import open_database
-from derdesk.store.outbox import State
 from derdesk.store.settings import get_setting, set_setting
 
 BULK_WRITER = """

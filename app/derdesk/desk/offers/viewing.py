@@ -22,6 +22,7 @@ from derdesk.market.offers.offer import QUANTITIES, Edits, Offer, OfferHour
 from derdesk.market.offers.problems import Problem, find_problems
 from derdesk.market.offers.shaping import Shaper
 from derdesk.market.portfolio import Aggregation, Market
+from derdesk.store.database import NO_LIMIT
 from derdesk.store.offers import bases, versions
 
 
@@ -99,7 +100,7 @@ def view_offer(desk: Desk, name: str, day: date, version: int | None = None) -> 
     )
 
 
-def offer_versions(desk: Desk, name: str, day: date, most: int = -1) -> list[Offer]:
+def offer_versions(desk: Desk, name: str, day: date, most: int = NO_LIMIT) -> list[Offer]:
     """Newest first."""
     return versions.history(desk.db, portfolio.aggregation(desk, name).id, day, most)
 

@@ -30,8 +30,8 @@ from derdesk.market.messages import WAITING, State
 from derdesk.market.telemetry.sources import Source
 from derdesk.store import audit, integrity, migrations, outbox
 from derdesk.store.copies import copy_over, dated_backup, opened_file, save_copy
-from derdesk.store.telemetry.sources import all_sources
 from derdesk.store.sqlite import file_connection
+from derdesk.store.telemetry.sources import all_sources
 
 _MAY_HAVE_GONE = "It was waiting when the backup was made, and may have been sent since. Look at PJM first."
 _ANOTHER = "Choose another backup."

@@ -33,7 +33,7 @@ def chosen(db: Database) -> dict[int, Availability]:
 
 def save_forecasts(db: Database, day: date, forecasts: Mapping[int, Floats]) -> None:
     rows = [(day.isoformat(), der_id, kw.astype("<f8").tobytes()) for der_id, kw in forecasts.items()]
-    db.execute_many("INSERT OR REPLACE INTO availability_forecasts VALUES (?, ?, ?)", rows)
+    db.insert_many("availability_forecasts", ("day", "der_id", "kw"), rows, key=["day", "der_id"])
 
 
 def forecasts(db: Database, day: date) -> dict[int, Floats]:
@@ -42,11 +42,12 @@ def forecasts(db: Database, day: date) -> dict[int, Floats]:
 
 
 def save_charge(db: Database, der_id: int, charge: Charge) -> None:
-    row = [to_stored(charge.at), der_id, charge.fraction]
-    db.execute("INSERT OR REPLACE INTO battery_charges VALUES (?, ?, ?)", row)
+    row = {"at": to_stored(charge.at), "der_id": der_id, "fraction": charge.fraction}
+    db.insert("battery_charges", row, key=["at", "der_id"])
 
 
 def latest_charges(db: Database, start: datetime, end: datetime) -> dict[int, Charge]:
-    sql = "SELECT der_id, max(at), fraction FROM battery_charges WHERE at >= ? AND at < ? GROUP BY der_id"
+    sql = """SELECT der_id, at, fraction FROM battery_charges WHERE (at, der_id) IN
+        (SELECT max(at), der_id FROM battery_charges WHERE at >= ? AND at < ? GROUP BY der_id)"""
     rows = db.rows(sql, [to_stored(start), to_stored(end)])
     return {der_id: Charge(from_stored(at), fraction) for der_id, at, fraction in rows}

@@ -1,13 +1,22 @@
 """Awards, and the reserve subzone that was active in each hour."""
 
+import math
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 
 from derdesk.market.clock import HOUR
 from derdesk.market.offers.awards import Award, Product
+from derdesk.store import revisions
 from derdesk.store.database import Database
 from derdesk.store.instants import from_stored, to_stored
 from derdesk.store.nullable import decimal_or_none, text_or_none
+
+# The topic whose revision rises with every new award.
+AWARDS = "awards"
+# Holds for a row of `awards` that no later version has replaced.
+IN_FORCE = """NOT EXISTS (SELECT 1 FROM awards AS later WHERE later.start = awards.start
+    AND later.aggregation_id = awards.aggregation_id AND later.product = awards.product
+    AND later.day_ahead = awards.day_ahead AND later.version > awards.version)"""
 
 
 def save(db: Database, awards: Sequence[Award]) -> int:
@@ -30,14 +39,17 @@ def save(db: Database, awards: Sequence[Award]) -> int:
     sql = """INSERT INTO awards SELECT :id, :product, :day_ahead, :start, count(*) + 1, :mw, :price
         FROM awards
         WHERE start = :start AND aggregation_id = :id AND product = :product AND day_ahead = :day_ahead"""
-    db.execute_many(sql, rows)
+    with db.transaction():
+        db.execute_many(sql, rows)
+        if rows:
+            revisions.bump(db, AWARDS)
     return len(rows)
 
 
 def between(db: Database, start: datetime, end: datetime, aggregation_id: int | None = None) -> list[Award]:
-    sql = """SELECT aggregation_id, product, day_ahead, start, mw, price, max(version) FROM awards
-        WHERE start > :start AND start < :end AND (:id IS NULL OR aggregation_id = :id)
-        GROUP BY start, aggregation_id, product, day_ahead"""
+    sql = f"""SELECT aggregation_id, product, day_ahead, start, mw, price FROM awards
+        WHERE start > :start AND start < :end AND (:id IS NULL OR aggregation_id = :id) AND {IN_FORCE}
+        ORDER BY start, aggregation_id, product, day_ahead"""
     return [
         Award(
             aggregation_id=row["aggregation_id"],
@@ -48,14 +60,14 @@ def between(db: Database, start: datetime, end: datetime, aggregation_id: int | 
             price=decimal_or_none(row["price"]),
         )
         for row in db.rows(
-            sql, {"start": to_stored(start - HOUR), "end": end.timestamp(), "id": aggregation_id}
+            sql, {"start": to_stored(start - HOUR), "end": math.ceil(end.timestamp()), "id": aggregation_id}
         )
     ]
 
 
 def save_subzones(db: Database, subzones: Mapping[datetime, str]) -> None:
     rows = [(to_stored(start), subzone) for start, subzone in subzones.items()]
-    db.execute_many("INSERT OR REPLACE INTO active_subzones VALUES (?, ?)", rows)
+    db.insert_many("active_subzones", ("start", "subzone"), rows, key=["start"])
 
 
 def subzones_between(db: Database, start: datetime, end: datetime) -> dict[datetime, str]:

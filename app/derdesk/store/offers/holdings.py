@@ -34,7 +34,7 @@ def get(db: Database, aggregation_id: int, day: date) -> Holding | None:
 
 def owe(db: Database, what: Debt, aggregation_id: int, day: date, now: datetime) -> None:
     row = [aggregation_id, day.isoformat(), what, to_stored(now)]
-    db.execute("INSERT OR IGNORE INTO offer_debts VALUES (?, ?, ?, ?)", row)
+    db.execute("INSERT INTO offer_debts VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING", row)
 
 
 def settle(db: Database, what: Debt, aggregation_id: int, day: date) -> None:
@@ -44,7 +44,7 @@ def settle(db: Database, what: Debt, aggregation_id: int, day: date) -> None:
 
 def debts(db: Database, what: Debt, first_day: date) -> dict[tuple[int, date], datetime]:
     """Since when each is owed, by aggregation id and day."""
-    sql = "SELECT aggregation_id, day, since FROM offer_debts WHERE what = ? AND day >= ?"
+    sql = "SELECT aggregation_id, day, since FROM offer_debts WHERE what = ? AND day >= ? ORDER BY 2, 1"
     return {
         (aggregation_id, date.fromisoformat(day)): from_stored(since)
         for aggregation_id, day, since in db.rows(sql, [what, first_day.isoformat()])

@@ -10,8 +10,10 @@ from derdesk.store.instants import to_stored
 
 def save(db: Database, table: str, record_id: int, values: Mapping[str, Any]) -> int:
     """With an id of 0 it is a new record. Returns the id."""
-    record_id = record_id or int(db.value(f"SELECT coalesce(max(id), 0) + 1 FROM {table} WHERE is_current"))
-    db.execute(f"UPDATE {table} SET is_current = 0 WHERE id = ? AND is_current", [record_id])
+    record_id = record_id or int(
+        db.value(f"SELECT coalesce(max(id), 0) + 1 FROM {table} WHERE is_current = 1")
+    )
+    db.execute(f"UPDATE {table} SET is_current = 0 WHERE id = ? AND is_current = 1", [record_id])
     db.insert(table, {**values, "id": record_id, "is_current": 1})
     return record_id
 
@@ -19,11 +21,11 @@ def save(db: Database, table: str, record_id: int, values: Mapping[str, Any]) ->
 def get(db: Database, table: str, record_id: int) -> Row | None:
     if not 0 < record_id < 2**63:
         return None
-    return db.row(f"SELECT * FROM {table} WHERE id = ? AND is_current", [record_id])
+    return db.row(f"SELECT * FROM {table} WHERE id = ? AND is_current = 1", [record_id])
 
 
 def between(db: Database, table: str, start: datetime | None, end: datetime | None) -> list[Row]:
     """Those that touch the span, in order of start. A missing edge leaves that side open."""
-    sql = f"""SELECT * FROM {table} WHERE is_current AND (:end IS NULL OR start < :end)
+    sql = f"""SELECT * FROM {table} WHERE is_current = 1 AND (:end IS NULL OR start < :end)
         AND (:start IS NULL OR stop IS NULL OR stop > :start) ORDER BY start, id"""
     return db.rows(sql, {"start": to_stored(start), "end": to_stored(end)})

@@ -4,7 +4,7 @@ from dataclasses import replace
 from datetime import date
 
 from derdesk.market.offers.offer import Edits, Offer, Status, Terms
-from derdesk.store.database import Database, Row
+from derdesk.store.database import NO_LIMIT, Database, Row
 from derdesk.store.instants import from_stored, to_stored
 from derdesk.store.offers import encoding
 
@@ -56,7 +56,7 @@ def standing(db: Database, aggregation_id: int, day: date) -> Offer | None:
     return None if row is None else _offer(row)
 
 
-def history(db: Database, aggregation_id: int, day: date, most: int = -1) -> list[Offer]:
+def history(db: Database, aggregation_id: int, day: date, most: int = NO_LIMIT) -> list[Offer]:
     """Newest first."""
     rows = db.rows(
         f"SELECT * {_ONE_DAY} ORDER BY version DESC LIMIT ?", [aggregation_id, day.isoformat(), most]
