@@ -61,6 +61,56 @@ class Company:
     training_date: date | None = None
 
 
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Customer:
+    """Who owns sites, and is paid for them."""
+
+    id: int = 0
+    name: str
+    address: str = ""
+    reference: str = ""
+    notes: str = ""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Contact:
+    """A person to tell, at one site or for all of a customer's. The lowest `escalation` is told first."""
+
+    id: int = 0
+    site_id: int | None = None
+    customer_id: int | None = None
+    name: str = ""
+    email: str = ""
+    phone: str = ""
+    escalation: int | None = None
+
+    @property
+    def emails(self) -> list[str]:
+        """Each address, where `email` holds several."""
+        return [address.strip() for address in re.split("[;,]", self.email) if address.strip()]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Contract:
+    """A customer's agreement for one site. `revenue_share` is the customer's, as a fraction."""
+
+    id: int = 0
+    site_id: int = 0
+    customer_id: int | None = None
+    start_date: date | None = None
+    end_date: date | None = None
+    consent_date: date | None = None
+    exclusive: bool | None = None
+    revenue_share: float | None = None
+
+    @property
+    def name(self) -> str:
+        return f"from {self.start_date}" if self.start_date else ""
+
+    def covers(self, day: date) -> bool:
+        return (self.start_date or date.min) <= day <= (self.end_date or date.max)
+
+
 @lru_cache(maxsize=4096)
 def edc_key(name: str) -> str:
     """`PSE&G` and `pseg` are one utility."""

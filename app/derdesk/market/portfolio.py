@@ -97,6 +97,11 @@ class Subzone(StrEnum):
     RTO = "RTO"
 
 
+class TimeZone(StrEnum):
+    EASTERN = "eastern"
+    CENTRAL = "central"
+
+
 RESERVES = frozenset({Market.SR, Market.SECR})
 ANCILLARY = RESERVES | {Market.REGULATION}
 INJECTING = frozenset({ResourceType.FTM, ResourceType.BTMG, ResourceType.DRWI})
@@ -105,11 +110,12 @@ REDUCING = frozenset({ResourceType.DR, ResourceType.DRWI, ResourceType.EE})
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Der:
-    """One resource at one site. Several may share an `account`."""
+    """One resource, as a flat row: its own facts, with those of its site, meters and contract joined on."""
 
     id: int = 0
     name: str
     aggregation_id: int | None = None
+    site_id: int = 0
     account: str = ""
     address: str = ""
     edc: str = ""
@@ -168,6 +174,18 @@ class Der:
     contract_end: date | None = None
     exclusive: bool | None = None
     notes: str = ""
+    time_zone: TimeZone | None = None
+    submeter: str = ""
+    customer: str = ""
+    revenue_share: float | None = None
+    contact_name: str = ""
+    contact_email: str = ""
+    contact_phone: str = ""
+
+    @property
+    def site_key(self) -> str:
+        """What DERs at one site share, even as an approval froze them: the account, if there is one."""
+        return self.account or f"#{self.id} {self.name}"
 
     @property
     def retail_programs(self) -> list[str]:

@@ -187,7 +187,7 @@ def test_findings(rules, case):
 def test_every_rule_has_a_case():
     assert {
         finding.split()[0] for case in CASES.values() for finding in case[1].split(", ") if finding
-    } == set(RULES)
+    } == set(RULES) - {"site-conflict"}  # only an import raises it: see desk/portfolio/test_sites.py
 
 
 @pytest.mark.parametrize(

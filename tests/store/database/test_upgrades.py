@@ -12,6 +12,7 @@ from derdesk.base.errors import StorageError
 from derdesk.desk.desk import Desk
 from derdesk.desk.safety.backups import list_backups
 from derdesk.desk.safety.checking import check_database
+from derdesk.market.records.der_fields import DER
 from derdesk.store import ddl, upgrade
 from tests.formats import describe_schema, write_format_1_demo
 
@@ -20,7 +21,10 @@ pytestmark = pytest.mark.sqlite_file
 # What DER Desk 0.1.0 said of the stored demo's audit trail.
 ENTRIES, SEAL = 214, "0956001d6a1633e0ce8bd5c0b65316a6d908c6a5fb6092debaf129ea1037fa92"
 # The columns that a data step moves or rewrites, by table. The step's own test follows their values.
-MOVED = {}
+MOVED = {
+    "ders": DER.joined | {name for name in DER.columns if DER.is_dated(name)},
+    "portfolio_edits": {"old", "new", "record_table", "record_id", "field"},
+}
 # The tables to which a data step adds rows.
 GROWN = {"settings"}
 

@@ -1,28 +1,41 @@
 """The commands on DERs and portfolio files."""
 
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from derdesk.base.errors import NotFoundError
 from derdesk.base.words import counted
 from derdesk.cli import invocation
 from derdesk.cli.invocation import UsageError, emit, new_app, open_desk, table, warn
-from derdesk.cli.options import AggregationOrAll, DayFirst
+from derdesk.cli.options import AggregationOrAll, DayFirst, optional_day
 from derdesk.cli.portfolio import records as record_commands
-from derdesk.cli.portfolio.options import Home, Values, emit_record, typed_values
+from derdesk.cli.portfolio import sites as site_commands
+from derdesk.cli.portfolio.options import (
+    Effective,
+    Home,
+    OnDay,
+    Values,
+    effective_day,
+    emit_record,
+    typed_values,
+    warn_if_overtaken,
+)
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio import editing
 from derdesk.desk.portfolio import history as changes
 from derdesk.desk.queries import portfolio
+from derdesk.market.clock import DeliveryYear
 from derdesk.market.labels import label, market_labels
 from derdesk.market.portfolio import Der
 from derdesk.market.records.catalogue import RECORD_TYPES
 from derdesk.market.records.der_fields import DER
 
-app = new_app("Import, list, edit and export DERs, aggregations and EDCs.")
-for word, group in record_commands.GROUPS.items():
+app = new_app("Import, list, edit and export DERs, sites, customers, aggregations and EDCs.")
+for word, group in (site_commands.GROUPS | record_commands.GROUPS).items():
     app.add_typer(group, name=word)
 app.command()(record_commands.company)
 
@@ -36,14 +49,23 @@ Target = Annotated[Path, typer.Argument(metavar="FILE", help="The file to write,
 def import_(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV or Excel file, one row per DER.")],
     dry_run: Annotated[bool, typer.Option("--dry-run", help="List the changes and save nothing.")] = False,
+    effective: Effective = None,
+    delivery_year: Annotated[
+        str | None, typer.Option(metavar="Y", help="The year, like 2027/28, that its PLC and WPL are for.")
+    ] = None,
     day_first: DayFirst = False,
 ) -> None:
     """Add and update DERs, and create the aggregations that the file names."""
     from derdesk.desk.portfolio import importing
 
+    day = effective_day(effective, day_first)
+    year = None if delivery_year is None else DeliveryYear.parse(delivery_year)
     with open_desk() as desk:
-        preview = importing.preview_import(desk, file, day_first=day_first or None)
+        preview = importing.preview_import(
+            desk, file, day_first=day_first or None, effective=day, delivery_year=year
+        )
         result = importing.Imported.of(preview.merge) if dry_run else importing.apply_import(desk, preview)
+        warn_if_overtaken(desk, result.changed and not dry_run)
     warn(*result.warnings)
     if not dry_run:
         emit(result, f"DERs: {result}.")
@@ -61,16 +83,17 @@ def list_(
         str, typer.Option(help="Only DERs whose name, account, address or place has these words.")
     ] = "",
     unassigned: Annotated[bool, typer.Option("--unassigned", help="Only DERs in no aggregation.")] = False,
+    day: OnDay = None,
 ) -> None:
     """The DERs. The JSON has every column of the template."""
     from derdesk.desk.portfolio.exporting import der_rows
 
     with open_desk() as desk:
-        held = portfolio.portfolio(desk)
+        held = portfolio.portfolio(desk, optional_day(day))
         ders = held.aggregation(name).ders if name else held.unassigned if unassigned else held.ders
         if words := search.casefold().split():
             ders = [der for der in ders if all(word in held.search_texts[der.id] for word in words)]
-        records = der_rows(desk, ders) if invocation.options.as_json else []
+        records = der_rows(held, ders) if invocation.options.as_json else []
     rows = (
         (
             held.aggregation_name(der.aggregation_id),
@@ -110,10 +133,10 @@ def tree() -> None:
 
 
 @app.command()
-def show(name: Name, home: Home = None) -> None:
+def show(name: Name, home: Home = None, day: OnDay = None) -> None:
     """Every recorded field of one DER."""
     with open_desk() as desk:
-        emit_record(portfolio.find_der(desk, name, home))
+        emit_record(portfolio.find_der(desk, name, home, optional_day(day)))
 
 
 @app.command()
@@ -129,12 +152,18 @@ def add(
         emit_record(editing.save_record(desk, replace(der, **typed_values(desk, DER, values, day_first))))
 
 
-def _chosen(desk: Desk, names: list[str] | None, home: str | None, every: bool) -> list[int]:
+def _chosen(
+    desk: Desk, names: list[str] | None, home: str | None, every: bool, day: date | None
+) -> list[int]:
+    """The DERs are looked for on the day of the change or, failing that, today."""
     if bool(names) == every or (every and not home):
         raise UsageError("Name some DERs, or give --all with --in AGG.")
     if every:
-        return [der.id for der in portfolio.aggregation(desk, home or "").ders]
-    return [portfolio.find_der(desk, name, home).id for name in names or ()]
+        return [der.id for der in portfolio.aggregation(desk, home or "", day).ders]
+    try:
+        return [portfolio.find_der(desk, name, home, day).id for name in names or ()]
+    except NotFoundError:
+        return [portfolio.find_der(desk, name, home).id for name in names or ()]
 
 
 @app.command()
@@ -143,15 +172,18 @@ def edit(
     home: Home = None,
     every: Every = False,
     values: Values = None,
+    effective: Effective = None,
     day_first: DayFirst = False,
 ) -> None:
-    """Give one DER or many the same values, as one change."""
+    """Give one DER or many the same values, as one change. A site's fact changes for all its DERs."""
     if not values:
         raise UsageError("Say what to change, as in --set max_offer_kw=250.")
+    day = effective_day(effective, day_first)
     with open_desk() as desk:
         changed = editing.edit_ders(
-            desk, _chosen(desk, names, home, every), typed_values(desk, DER, values, day_first)
+            desk, _chosen(desk, names, home, every, day), typed_values(desk, DER, values, day_first), day
         )
+        warn_if_overtaken(desk, changed)
     emit({"changed": changed}, f"Changed {counted(changed, 'DER')}.")
 
 
@@ -162,21 +194,32 @@ def move(
     unassign: Annotated[bool, typer.Option("--unassign", help="Take them out of any aggregation.")] = False,
     home: Home = None,
     every: Every = False,
+    effective: Effective = None,
+    day_first: DayFirst = False,
 ) -> None:
     """Move DERs to another aggregation, or to none."""
     if bool(to) == unassign:
         raise UsageError("Give either --to AGG or --unassign.")
+    day = effective_day(effective, day_first)
     with open_desk() as desk:
         target = portfolio.aggregation(desk, to).id if to else None
-        moved = editing.move_ders(desk, _chosen(desk, names, home, every), target)
+        moved = editing.move_ders(desk, _chosen(desk, names, home, every, day), target, day)
+        warn_if_overtaken(desk, moved)
     emit({"moved": moved}, f"Moved {counted(moved, 'DER')}.")
 
 
 @app.command()
-def remove(names: Names = None, home: Home = None, every: Every = False) -> None:
-    """Remove DERs. Their readings and history stay, and `undo` brings them back."""
+def remove(
+    names: Names = None,
+    home: Home = None,
+    every: Every = False,
+    effective: Effective = None,
+    day_first: DayFirst = False,
+) -> None:
+    """Remove DERs. Their earlier days, readings and history stay, and `undo` brings them back."""
+    day = effective_day(effective, day_first)
     with open_desk() as desk:
-        removed = editing.remove_ders(desk, _chosen(desk, names, home, every))
+        removed = editing.remove_ders(desk, _chosen(desk, names, home, every, day), day)
     emit({"removed": removed}, f"Removed {counted(removed, 'DER')}.")
 
 
@@ -207,8 +250,7 @@ def history(
             return
         record = portfolio.find_der(desk, name, home) if name else portfolio.aggregation(desk, home or "")
         lines = changes.record_history(desk, record)
-    headers = ["When", "Who", "What", "Before", "After", "Action"]
-    emit({"history": lines}, table(headers, (list(vars(line).values()) for line in lines)))
+    emit({"history": lines}, site_commands.history_table(lines))
 
 
 @app.command()

@@ -1,22 +1,46 @@
 """What the portfolio and registration commands share."""
 
+from datetime import date
 from typing import Annotated, Any
 
 import typer
 
-from derdesk.cli.invocation import UsageError, attributes, emit, table
+from derdesk.cli.invocation import UsageError, attributes, emit, table, warn
+from derdesk.cli.options import optional_day
 from derdesk.desk.desk import Desk
+from derdesk.desk.portfolio.history import overtaken_note
 from derdesk.desk.queries.pnodes import pnode_id
 from derdesk.market.records.catalogue import Record, type_of
 from derdesk.market.records.fields import RecordType
 from derdesk.market.records.parsing import parse_value
 from derdesk.market.records.showing import shown
+from derdesk.market.records.timeline import ALWAYS
 
 Home = Annotated[str | None, typer.Option("--in", metavar="AGG", help="The aggregation it is in.")]
 Values = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="FIELD=VALUE", help="May be repeated. An empty value clears the field."),
 ]
+Effective = Annotated[
+    str | None,
+    typer.Option(
+        "--effective",
+        metavar="DAY",
+        help="The day it holds from; by default today. `always` corrects all days.",
+    ),
+]
+OnDay = Annotated[
+    str | None, typer.Option("--day", metavar="DAY", help="As it holds on that day; by default today.")
+]
+
+
+def effective_day(text: str | None, day_first: bool = False) -> date | None:
+    return ALWAYS if text and text.strip().casefold() == "always" else optional_day(text, day_first)
+
+
+def warn_if_overtaken(desk: Desk, changed: object) -> None:
+    if changed and (note := overtaken_note(desk)):
+        warn(note)
 
 
 def split_pair(text: str, example: str) -> tuple[str, str]:

@@ -1,4 +1,4 @@
-"""`derdesk portfolio aggregation`, `edc`, `dispatcher`, `company`, `pnodes` and `document`."""
+"""`derdesk portfolio aggregation`, `customer`, `edc`, `dispatcher`, `company`, `pnodes` and `document`."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -11,14 +11,23 @@ from derdesk.base.errors import NotFoundError
 from derdesk.base.words import counted
 from derdesk.cli.invocation import UsageError, attributes, emit, new_app, open_desk, table
 from derdesk.cli.options import DayFirst
-from derdesk.cli.portfolio.options import Home, Values, emit_record, record_fields, typed_values
+from derdesk.cli.portfolio.options import (
+    Effective,
+    Home,
+    Values,
+    effective_day,
+    emit_record,
+    record_fields,
+    typed_values,
+)
+from derdesk.cli.portfolio.sites import emit_with_parts
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio import documents, editing, pnodes
 from derdesk.desk.queries import portfolio
 from derdesk.desk.queries.pnodes import search_pnodes
 from derdesk.market.labels import label
 from derdesk.market.parties import edc_key
-from derdesk.market.records.catalogue import AGGREGATION, COMPANY, DISPATCHER, EDC
+from derdesk.market.records.catalogue import AGGREGATION, COMPANY, CUSTOMER, DISPATCHER, EDC
 from derdesk.market.records.documents import Purpose
 from derdesk.market.records.fields import RecordType
 from derdesk.market.records.portfolio import Portfolio
@@ -45,20 +54,21 @@ def _record_commands(
         emit({kind.table: list(map(record_fields, records))}, table([field.label for field in fields], rows))
 
     @group.command("set", help=f"Add the {kind.noun}, or change it. `portfolio fields` lists the fields.")
-    def set_(name: RecordName, values: Values = None, day_first: DayFirst = False) -> None:
+    def set_(
+        name: RecordName, values: Values = None, effective: Effective = None, day_first: DayFirst = False
+    ) -> None:
+        day = effective_day(effective, day_first)
         with open_desk() as desk:
             record = named(desk, name) or kind.cls(name=name)
-            emit_record(
-                editing.save_record(desk, replace(record, **typed_values(desk, kind, values, day_first)))
-            )
+            emit_record(editing.save_values(desk, record, typed_values(desk, kind, values, day_first), day))
 
     @group.command(help=f"Remove the {kind.noun}. Its DERs stay in the portfolio.")
-    def remove(name: RecordName) -> None:
+    def remove(name: RecordName, effective: Effective = None) -> None:
         with open_desk() as desk:
             record = named(desk, name)
             if not (record and record.id):
                 raise NotFoundError(f"record of the {kind.noun}", name)
-            editing.remove_record(desk, record)
+            editing.remove_record(desk, record, effective_day(effective))
         emit({"removed": record.name}, f"Removed {record.name}.")
 
     return group
@@ -192,8 +202,22 @@ def remove_document(document_id: DocumentId) -> None:
     emit({"removed": document_id}, f"Removed document {document_id}.")
 
 
+_customers = _record_commands(CUSTOMER, lambda held: held.customers, "reference", "address")
+
+
+@_customers.command("show")
+def show_customer(name: RecordName) -> None:
+    """A customer, with its sites and its own contacts."""
+    with open_desk() as desk:
+        held = portfolio.portfolio(desk)
+    customer = held.customer(name)
+    sites = {"sites": held.customer_sites(customer.id)}
+    emit_with_parts(held, customer, sites | {"contacts": held.customer_contacts(customer.id)})
+
+
 GROUPS = {
     "aggregation": _record_commands(AGGREGATION, lambda held: held.aggregations, "model", "registration_id"),
+    "customer": _customers,
     "edc": _record_commands(EDC, lambda held: held.edcs, "annual_mwh", "evidence", "contact", "phone"),
     "dispatcher": _record_commands(DISPATCHER, lambda held: held.dispatchers, "role", "phone", "email"),
     "pnodes": _pnodes,

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import date
 from typing import Any
 
 from derdesk.desk.desk import Desk
+from derdesk.market.records.timeline import ALWAYS
 from derdesk.store.portfolio.changes import ChangeWriter
 
 
@@ -17,10 +19,21 @@ def portfolio_change(
     subject: str = "",
     before: Any = None,
     after: Any = None,
+    effective: date | None = None,
     undoes: int | None = None,
     undoable: bool = True,
 ) -> Iterator[ChangeWriter]:
-    """Do not query the portfolio inside the block: a half-written change would be cached as the whole."""
+    """A change that holds from `effective`, or today.
+
+    Do not query the portfolio inside the block: a half-written change would be cached as the whole.
+    """
+    day = effective or desk.today()
+    if day != desk.today():
+        summary += ", from the start" if day == ALWAYS else f", from {day}"
     with desk.transaction():
-        yield ChangeWriter(desk.db, desk.now(), desk.user, summary, undoes=undoes, undoable=undoable)
+        change = ChangeWriter(
+            desk.db, desk.now(), desk.user, summary, day=day, undoes=undoes, undoable=undoable
+        )
+        yield change
+        change.finish()
         desk.record(f"portfolio.{action}", summary, subject=subject, before=before, after=after)

@@ -3,42 +3,60 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from datetime import date
+from typing import Any, TypeVar, cast
 
 from derdesk.base.errors import InputError, NotFoundError
 from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.merging import ClashError, merged
 from derdesk.desk.portfolio.changing import portfolio_change
-from derdesk.desk.queries.portfolio import aggregation_by_id, portfolio
-from derdesk.market.parties import Dispatcher, Edc, edc_key
+from derdesk.desk.queries.portfolio import der_by_id, portfolio
+from derdesk.market.parties import Contact, Contract, Customer, Dispatcher, Edc, edc_key
 from derdesk.market.portfolio import Aggregation, Der
-from derdesk.market.records.catalogue import AGGREGATION, COMPANY, DISPATCHER, EDC, Record, type_of
+from derdesk.market.records.building import copy_record
+from derdesk.market.records.catalogue import (
+    AGGREGATION,
+    CONTRACT,
+    CUSTOMER,
+    DISPATCHER,
+    EDC,
+    METER,
+    SITE,
+    SITE_PARTS,
+    Record,
+    type_of,
+)
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.fields import RecordType
 from derdesk.market.records.merging import der_identity
 from derdesk.market.records.parsing import check_dates, tidied
 from derdesk.market.records.portfolio import Portfolio
+from derdesk.market.records.splitting import Source, split_rows
 from derdesk.market.registration.review import last_approved
-from derdesk.store.portfolio.changes import ChangeWriter, differences
+from derdesk.market.sites import Meter, Site, SiteYear, bare_account
+from derdesk.store.portfolio.changes import ChangeWriter
 from derdesk.store.registration.revisions import revisions_of
 
 Saved = TypeVar("Saved", bound=Record)
 
 
-def save_record(desk: Desk, record: Saved) -> Saved:
-    """Add it if its id is 0, otherwise change it. An aggregation's DERs are left as they are."""
+def save_record(desk: Desk, record: Saved, effective: date | None = None) -> Saved:
+    """Add it if its id is 0, otherwise make it read so from `effective`, or today.
+
+    An aggregation's DERs are left as they are. Returns the record as saved.
+    """
     kind = type_of(record)
     record = tidied(kind, record)
     with desk.transaction():
-        held = portfolio(desk)
-        _check_name(held, record)
+        held = portfolio(desk, effective)
+        _check(held, record)
         old = _stored(held, kind, record.id) if record.id else kind.blank
-        names = differences(kind, old, record)
+        names = [name for name in kind.differences(old, record) if (kind, name) != (DER, "site_id")]
         if not names:
             return record
-        title = f"{kind.noun} {record.name}".strip()
-        labels = listed(kind.fields[name].label if name in kind.fields else "Aggregation" for name in names)
+        title = record_title(held, record)
+        labels = listed(kind.all_fields[name].label for name in names)
         with portfolio_change(
             desk,
             "edit" if record.id else "add",
@@ -46,29 +64,60 @@ def save_record(desk: Desk, record: Saved) -> Saved:
             subject=record.name,
             before={name: getattr(old, name) for name in names} if record.id else None,
             after={name: getattr(record, name) for name in names},
+            effective=effective,
         ) as change:
-            if not record.id:
-                return replace(record, id=change.add(kind, [record])[0])
-            change.update(kind, [(old, record)])
-            _follow_rename(change, held, old, record)
-    return record
+            if record.id:
+                change.update(kind, [(old, record)])
+                _follow_rename(change, held, old, record)
+                saved_id = record.id
+            else:
+                [saved_id] = change.add(kind, [record]) or change.finish()
+        if kind is DER:  # its site may know more than the row did
+            return cast(Saved, der_by_id(desk, saved_id, effective))
+    return replace(record, id=saved_id)
 
 
-def save_edits(desk: Desk, original: Saved, edited: Saved) -> Saved:
+def save_edits(desk: Desk, original: Saved, edited: Saved, effective: date | None = None) -> Saved:
     """Save only the fields that were edited, so that a change made meanwhile to another is not lost."""
     kind = type_of(original)
     with desk.transaction():
-        held = portfolio(desk)
-        record_id = original.id or (held.edc(original.name).id if kind is EDC else 0)
-        current: Saved = _stored(held, kind, record_id) if record_id else original
-        return save_record(desk, merged(original, edited, current))
+        result = merged(original, edited, _as_stored(portfolio(desk), original))
+        values = {name: getattr(result, name) for name in kind.differences(original, edited)}
+        return save_values(desk, original, values, effective)
+
+
+def save_values(desk: Desk, record: Saved, values: Mapping[str, Any], effective: date | None = None) -> Saved:
+    """Give some of a record's fields these values. For a site, that settles any disagreement about them."""
+    with desk.transaction():
+        current = _as_stored(portfolio(desk, effective), record)
+        if isinstance(current, Site):
+            unsettled = {name: said for name, said in current.conflicts.items() if name not in values}
+            values = {"conflicts": unsettled, **values}
+        return save_record(desk, replace(current, **values), effective)
+
+
+def _as_stored(held: Portfolio, record: Saved) -> Saved:
+    """The stored version of `record`, or itself if it is new."""
+    kind = type_of(record)
+    record_id = record.id or (held.edc(record.name).id if kind is EDC else 0)
+    stored: Saved = _stored(held, kind, record_id) if record_id else record
+    return stored
+
+
+def record_title(held: Portfolio, record: Record) -> str:
+    """What history calls a record: `DER Chiller`, or `meter M1 of Store 100`."""
+    kind = type_of(record)
+    if isinstance(record, Site):
+        return f"site {held.site_title(record.id)}"
+    site_id = getattr(record, "site_id", None) if kind in SITE_PARTS else None
+    return f"{kind.noun} {record.name}".strip() + (f" of {held.site_title(site_id)}" if site_id else "")
 
 
 def _follow_rename(change: ChangeWriter, held: Portfolio, old: Record, new: Record) -> None:
-    """DERs name their EDC, and aggregations their dispatcher."""
+    """Sites name their EDC, and aggregations their dispatcher."""
     if isinstance(old, Edc) and old.name != new.name:
-        served = [der for der in held.ders if edc_key(der.edc) == edc_key(old.name)]
-        change.update(DER, ((der, replace(der, edc=new.name)) for der in served))
+        served = [site for site in held.current(SITE) if edc_key(site.edc) == edc_key(old.name)]
+        change.update(SITE, ((site, replace(site, edc=new.name)) for site in served), renaming=True)
     if isinstance(old, Dispatcher):
         run = [aggregation for aggregation in held.aggregations if aggregation.dispatcher == old.name]
         change.update(AGGREGATION, ((each, replace(each, dispatcher=new.name)) for each in run))
@@ -85,67 +134,93 @@ def require_as_opened(desk: Desk, opened: Sequence[Der], values: Mapping[str, An
             raise ClashError(names)
 
 
-def edit_ders(desk: Desk, der_ids: Sequence[int], values: Mapping[str, Any]) -> int:
-    """Give every one of the DERs the same values, as one change. Returns how many changed."""
+def edit_ders(
+    desk: Desk, der_ids: Sequence[int], values: Mapping[str, Any], effective: date | None = None
+) -> int:
+    """Give every one of the DERs the same values, as one change. Returns how many changed.
+
+    A fact of a DER's site changes for all the DERs there.
+    """
     labels = listed(DER.field(name).label for name in values)
     sample = tidied(DER, replace(DER.blank, **values))
     values = {name: getattr(sample, name) for name in values}
-    return _change_ders(desk, der_ids, values, "edit", f"Changed {labels} of {{ders}}")
+    return _change_ders(desk, der_ids, values, "edit", f"Changed {labels} of {{ders}}", effective)
 
 
-def move_ders(desk: Desk, der_ids: Sequence[int], aggregation_id: int | None) -> int:
+def move_ders(
+    desk: Desk, der_ids: Sequence[int], aggregation_id: int | None, effective: date | None = None
+) -> int:
     """Into an aggregation, or out of any. Returns how many moved."""
-    target = _stored(portfolio(desk), AGGREGATION, aggregation_id).name if aggregation_id else "Unassigned"
-    return _change_ders(
-        desk, der_ids, {"aggregation_id": aggregation_id}, "move", "Moved {ders} to " + target
-    )
+    held = portfolio(desk, effective)
+    target = _stored(held, AGGREGATION, aggregation_id).name if aggregation_id else "Unassigned"
+    values = {"aggregation_id": aggregation_id}
+    return _change_ders(desk, der_ids, values, "move", "Moved {ders} to " + target, effective)
 
 
 def _change_ders(
-    desk: Desk, der_ids: Sequence[int], values: Mapping[str, Any], action: str, summary: str
+    desk: Desk,
+    der_ids: Sequence[int],
+    values: Mapping[str, Any],
+    action: str,
+    summary: str,
+    effective: date | None,
 ) -> int:
     with desk.transaction():
-        held = portfolio(desk)
+        day = effective or desk.today()
+        held = portfolio(desk, day)
         chosen = (_stored(held, DER, der_id) for der_id in dict.fromkeys(der_ids))
-        stale = [der for der in chosen if any(getattr(der, name) != value for name, value in values.items())]
+        disputed = {
+            site.id for site in held.conflicted_sites.values() if site.conflicts.keys() & values.keys()
+        }
+        stale = [
+            der
+            for der in chosen
+            if der.site_id in disputed or any(getattr(der, name) != value for name, value in values.items())
+        ]
         if not stale:
             return 0
-        changed = {der.id: replace(der, **values) for der in stale}
+        changed = {der.id: copy_record(der, values) for der in stale}
         for der in changed.values():
             check_dates(der)
         if values.keys() & {"name", "account", "aggregation_id"}:
             _check_der_names(changed.get(der.id, der) for der in held.ders)
+        split = split_rows(held, zip(stale, changed.values(), strict=True), Source(day, values.keys()))
         summary = summary.replace("{ders}", _named(stale), 1)
-        with portfolio_change(desk, action, summary, subject=_named(stale), after=values) as change:
-            change.update(DER, zip(stale, changed.values(), strict=True))
+        with portfolio_change(
+            desk, action, summary, subject=_named(stale), after=values, effective=day
+        ) as change:
+            change.save_split(split, {})
     return len(stale)
 
 
-def remove_ders(desk: Desk, der_ids: Sequence[int]) -> int:
-    """They are archived: their readings and history stay. Returns how many were removed."""
+def remove_ders(desk: Desk, der_ids: Sequence[int], effective: date | None = None) -> int:
+    """From `effective`, or today. Their earlier days, readings and history stay. Returns how many."""
     with desk.transaction():
-        held = portfolio(desk)
+        held = portfolio(desk, effective)
         removed = [_stored(held, DER, der_id) for der_id in dict.fromkeys(der_ids)]
         if removed:
             with portfolio_change(
-                desk, "remove", f"Removed {_named(removed)}", subject=_named(removed)
+                desk, "remove", f"Removed {_named(removed)}", subject=_named(removed), effective=effective
             ) as change:
                 change.archive(DER, [der.id for der in removed])
     return len(removed)
 
 
-def remove_record(desk: Desk, record: Aggregation | Edc | Dispatcher) -> None:
-    """An aggregation's DERs become unassigned."""
+def remove_record(desk: Desk, record: Record, effective: date | None = None) -> None:
+    """Any record but a DER or a site. An aggregation's DERs become unassigned."""
     kind = type_of(record)
     with desk.transaction():
-        _stored(portfolio(desk), kind, record.id)
+        held = portfolio(desk, effective)
+        _stored(held, kind, record.id)
         revisions = revisions_of(desk.db, record.id) if kind is AGGREGATION else []
         if revisions and (revisions[-1].is_open or last_approved(revisions)):
             raise InputError(f"{record.name} is approved or under review. Terminate or withdraw it first.")
-        members = aggregation_by_id(desk, record.id).ders if kind is AGGREGATION else ()
-        with portfolio_change(
-            desk, "remove", f"Removed {kind.noun} {record.name}", subject=record.name
-        ) as change:
+        if kind is CUSTOMER and (sites := held.customer_sites(record.id)):
+            names = listed(held.site_title(site.id) for site in sites)
+            raise InputError(f"{record.name} has a contract for {names}. Change or remove that first.")
+        members = held.aggregations_by_id[record.id].ders if kind is AGGREGATION else ()
+        summary = f"Removed {record_title(held, record)}"
+        with portfolio_change(desk, "remove", summary, subject=record.name, effective=effective) as change:
             change.update(DER, [(der, replace(der, aggregation_id=None)) for der in members])
             change.archive(kind, [record.id])
 
@@ -160,10 +235,59 @@ def _stored(held: Portfolio, kind: RecordType, record_id: int) -> Any:
     return held.records[kind.table][record_id]
 
 
+def _check(held: Portfolio, record: Record) -> None:
+    match record:
+        case Site():
+            other = held.find_site(record.account, record.edc)
+            if other and other.id != record.id and record.account != held.site(record.id).account:
+                cure = "To put a DER at that site, change the DER's account."
+                raise InputError(f"{held.site_title(other.id)} has that account. {cure}", field="account")
+        case Meter():
+            _check_meter(held, record)
+        case Contact():
+            _check_contact(record)
+        case Contract():
+            _check_contract(held, record)
+        case SiteYear():
+            if (year := held.site_year(record.site_id, record.first_year)) and year.id != record.id:
+                raise InputError(f"The site has figures for {record.name} already. Change those.")
+        case Der() | Aggregation() | Edc() | Dispatcher() | Customer():
+            _check_name(held, record)
+
+
+def _overlap(one: Meter | Contract, other: Meter | Contract) -> bool:
+    first = max(one.start_date or date.min, other.start_date or date.min)
+    return one.id != other.id and first <= min(one.end_date or date.max, other.end_date or date.max)
+
+
+def _check_meter(held: Portfolio, meter: Meter) -> None:
+    if not meter.number and (meter.der_id or not meter.id):
+        raise InputError("Give the meter its number.", field="number")
+    if meter.der_id and _stored(held, DER, meter.der_id).site_id != meter.site_id:
+        raise InputError("That DER is at another site. Choose one of this site's.", field="der_id")
+    for other in held.of_site(METER, meter.site_id):
+        same_number = bare_account(other.number) == bare_account(meter.number)
+        if _overlap(meter, other) and (same_number or (meter.der_id and meter.der_id == other.der_id)):
+            cause = f"Meter {other.number} is in service on those days already"
+            raise InputError(f"{cause}. Give it a last day first.", field="number")
+
+
+def _check_contact(contact: Contact) -> None:
+    if not (contact.name or contact.email or contact.phone):
+        raise InputError("Give the contact a name, an email address or a phone number.", field="name")
+    if (contact.site_id is None) == (contact.customer_id is None):
+        raise InputError("A contact belongs to one site or one customer. Say which.")
+
+
+def _check_contract(held: Portfolio, contract: Contract) -> None:
+    if any(_overlap(contract, other) for other in held.of_site(CONTRACT, contract.site_id)):
+        raise InputError(
+            "The site has another contract on those days. End that one first.", field="start_date"
+        )
+
+
 def _check_name(held: Portfolio, record: Record) -> None:
     kind = type_of(record)
-    if kind is COMPANY:
-        return
     if not record.name:
         raise InputError(f"Give the {kind.noun} a name.", field="name")
     if isinstance(record, Der):
@@ -172,7 +296,7 @@ def _check_name(held: Portfolio, record: Record) -> None:
         )
         _check_der_names([*others, record])
         return
-    key = edc_key if kind in (EDC, DISPATCHER) else str.casefold
+    key = edc_key if kind in (EDC, DISPATCHER, CUSTOMER) else str.casefold
     for other in held.current(kind):
         if other.id != record.id and key(other.name) == key(record.name):
             raise InputError(f"The name {other.name} is taken. Choose another.", field="name")

@@ -32,9 +32,8 @@ def _require_spreadsheet(path: Path) -> None:
         raise FileError(path, "its name does not say what kind of file to write", "End it in .xlsx or .csv.")
 
 
-def der_rows(desk: Desk, ders: Sequence[Der]) -> list[dict[str, Any]]:
+def der_rows(held: Portfolio, ders: Sequence[Der]) -> list[dict[str, Any]]:
     """Keyed by the spreadsheet's column names."""
-    held = portfolio(desk)
     columns = [column_values(held, ders, column) for column in COLUMNS.values()]
     rows = zip(*columns, (der.id for der in ders), strict=True)
     return [dict(zip((*COLUMNS, DER_ID), row, strict=True)) for row in rows]

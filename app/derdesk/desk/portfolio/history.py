@@ -1,29 +1,49 @@
 """What changed in the portfolio, and taking it back."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
+from typing import Any
 
 from derdesk.base.errors import InputError
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.changing import portfolio_change
 from derdesk.desk.queries.portfolio import portfolio
 from derdesk.market.activity import Change
-from derdesk.market.records.catalogue import AGGREGATION, Record, type_of
+from derdesk.market.portfolio import Der
+from derdesk.market.records.catalogue import (
+    AGGREGATION,
+    CONTRACT,
+    SITE,
+    SITE_PARTS,
+    Record,
+    type_of,
+)
+from derdesk.market.records.der_fields import DER
+from derdesk.market.records.fields import ARCHIVED
+from derdesk.market.records.links import shown_in
 from derdesk.market.records.portfolio import Portfolio
-from derdesk.market.records.showing import shown
+from derdesk.market.sites import Site
 from derdesk.store.portfolio import changes
-from derdesk.store.portfolio.changes import ARCHIVED, Edit
+from derdesk.store.portfolio.changes import Edit
+from derdesk.store.portfolio.records import load_timeline
 from derdesk.store.registration.revisions import revisions_by_aggregation
 
 
 @dataclass(frozen=True)
 class HistoryLine:
+    """One change to one field. Without an `effective` day it holds for all time."""
+
     at: datetime
     who: str
     what: str
     before: str
     after: str
     action: str
+    effective: date | None
+
+    @property
+    def holds_from(self) -> str:
+        return self.effective.isoformat() if self.effective else "The start"
 
 
 def recent_changes(desk: Desk, limit: int = 500) -> list[Change]:
@@ -32,21 +52,49 @@ def recent_changes(desk: Desk, limit: int = 500) -> list[Change]:
 
 
 def record_history(desk: Desk, record: Record) -> list[HistoryLine]:
-    """Newest first."""
+    """Newest first. A DER's includes its site's, and a site's that of all that belongs to it."""
     held = portfolio(desk)
-    return [
-        HistoryLine(edit.change.at, edit.change.who, *_in_words(edit, held), edit.change.summary)
-        for edit in changes.record_edits(desk.db, type_of(record), record.id)
-    ]
+    records: list[Any] = [record]
+    if isinstance(record, Der | Site):
+        site_id = record.id if isinstance(record, Site) else record.site_id
+        kinds = SITE_PARTS if isinstance(record, Der) else (DER, *SITE_PARTS)
+        records += [held.site(site_id)] if isinstance(record, Der) else []
+        records += [
+            each for kind in kinds for each in held.records[kind.table].values() if each.site_id == site_id
+        ]
+    lines = {}
+    for each in records:
+        for edit in changes.record_edits(desk.db, type_of(each), each.id):
+            what, before, after = _in_words(edit, held)
+            if each is not record and edit.name == ARCHIVED and (edit.change.id, what, "", "") in lines:
+                continue  # it came or went with the record
+            if each is not record and (edit.name == ARCHIVED or edit.kind not in (SITE, CONTRACT)):
+                title = f"{edit.kind.noun} {each.name}".strip()
+                what = f"{what} {title}" if edit.name == ARCHIVED else f"{what} of {title}"
+            change = edit.change
+            line = HistoryLine(change.at, change.who, what, before, after, change.summary, edit.effective)
+            lines[change.id, what, before, after] = line
+    return [lines[key] for key in sorted(lines, key=lambda key: -key[0])]
 
 
 def _in_words(edit: Edit, held: Portfolio) -> tuple[str, str, str]:
     if edit.name == ARCHIVED:
         return {None: "Added", 0: "Removed", 1: "Restored"}[edit.before], "", ""
-    if edit.name == "aggregation_id":
-        return "Aggregation", held.aggregation_name(edit.before), held.aggregation_name(edit.after)
-    field = edit.kind.fields[edit.name]
-    return field.label, shown(field, edit.before), shown(field, edit.after)
+    field = edit.kind.all_fields[edit.name]
+    return field.label, shown_in(held, field, edit.before), shown_in(held, field, edit.after)
+
+
+def overtaken_note(desk: Desk) -> str:
+    """Says so if the last change holds only until a later-dated one. Otherwise empty."""
+    timeline = load_timeline(desk.db, desk.today())
+    later = [
+        value.day
+        for change in changes.recent_changes(desk.db, 1)
+        for kind, record_id, name, day in changes.fields_set(desk.db, change.id)
+        for value in timeline.dated_values(kind, record_id, name)
+        if value.day > day
+    ]
+    return f"A change that you made earlier takes over again on {min(later)}." if later else ""
 
 
 def change_to_undo(desk: Desk) -> Change:

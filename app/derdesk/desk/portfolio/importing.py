@@ -1,6 +1,7 @@
 """Imports a portfolio spreadsheet: first what it would change, then the change."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 
 from derdesk.base.memory import without_cycle_collection
@@ -8,11 +9,14 @@ from derdesk.base.progress import Progress
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.changing import portfolio_change
 from derdesk.desk.queries.portfolio import portfolio
+from derdesk.market.clock import DeliveryYear
 from derdesk.market.portfolio import Der
 from derdesk.market.records.catalogue import AGGREGATION
-from derdesk.market.records.der_fields import DER
+from derdesk.market.records.der_fields import DER, YEARLY_FIELDS
 from derdesk.market.records.merging import Merge, PortfolioSheet, merge_sheet
 from derdesk.market.records.portfolio import Portfolio
+from derdesk.market.records.showing import shown
+from derdesk.market.records.splitting import Source, split_rows
 from derdesk.market.registration.inventory import Difference, field_differences
 
 
@@ -21,6 +25,8 @@ class ImportPreview:
     sheet: PortfolioSheet
     basis: Portfolio
     merge: Merge
+    effective: date
+    delivery_year: DeliveryYear | None
 
 
 @dataclass(frozen=True)
@@ -41,32 +47,57 @@ class Imported:
 
 
 def import_portfolio(
-    desk: Desk, path: Path, *, day_first: bool | None = None, progress: Progress | None = None
+    desk: Desk,
+    path: Path,
+    *,
+    day_first: bool | None = None,
+    effective: date | None = None,
+    delivery_year: DeliveryYear | None = None,
+    progress: Progress | None = None,
 ) -> Imported:
-    return apply_import(desk, preview_import(desk, path, day_first=day_first, progress=progress), progress)
+    preview = preview_import(
+        desk, path, day_first=day_first, effective=effective, delivery_year=delivery_year, progress=progress
+    )
+    return apply_import(desk, preview, progress)
 
 
 def preview_import(
-    desk: Desk, path: Path, *, day_first: bool | None = None, progress: Progress | None = None
+    desk: Desk,
+    path: Path,
+    *,
+    day_first: bool | None = None,
+    effective: date | None = None,
+    delivery_year: DeliveryYear | None = None,
+    progress: Progress | None = None,
 ) -> ImportPreview:
-    """Stores nothing."""
+    """Stores nothing. Changes would hold from `effective`, or today; PLC and WPL for `delivery_year`."""
     from derdesk.files.portfolio.reading import read_portfolio  # slow to import
 
     with without_cycle_collection():
         sheet = read_portfolio(path, day_first=day_first, progress=progress or Progress())
-        basis = portfolio(desk)
-        return ImportPreview(sheet, basis, merge_sheet(basis, sheet))
+        return preview_sheet(desk, sheet, effective, delivery_year)
+
+
+def preview_sheet(
+    desk: Desk, sheet: PortfolioSheet, effective: date | None, delivery_year: DeliveryYear | None
+) -> ImportPreview:
+    """The preview of a file that has been read."""
+    day = effective or desk.today()
+    basis = portfolio(desk, day)
+    return ImportPreview(sheet, basis, merge_sheet(basis, sheet, day, delivery_year), day, delivery_year)
 
 
 def apply_import(desk: Desk, preview: ImportPreview, progress: Progress | None = None) -> Imported:
     progress = progress or Progress()
     progress.report(f"Saving {preview.sheet.name}")
     with without_cycle_collection(), desk.transaction():
-        held = portfolio(desk)
-        merge = preview.merge if held is preview.basis else merge_sheet(held, preview.sheet)
-        imported = Imported.of(merge)
-        if not merge.is_empty:
-            save_merge(desk, merge, "import", f"Imported {preview.sheet.name}: {imported}")
+        if portfolio(desk, preview.effective) is not preview.basis:
+            preview = preview_sheet(desk, preview.sheet, preview.effective, preview.delivery_year)
+        imported = Imported.of(preview.merge)
+        if not preview.merge.is_empty:
+            year = f" for {preview.delivery_year}" if preview.delivery_year else ""
+            summary = f"Imported {preview.sheet.name}{year}: {imported}"
+            save_merge(desk, preview.merge, "import", summary, effective=preview.effective)
             progress.report(f"Saving {preview.sheet.name}", 1, 1)
     return imported
 
@@ -86,27 +117,39 @@ def preview_lines(preview: ImportPreview) -> list[Difference]:
     lines = [Difference(name, "New aggregation") for name in new_names.values()]
     for before, after in merge.changed_aggregations:
         lines += field_differences(AGGREGATION, before, after, AGGREGATION.fields)
+    own_fields = [name for name in preview.sheet.fields if name not in DER.joined or name == "account"]
     for old, new in merge.changed:
         if old.aggregation_id != new.aggregation_id:
             lines.append(Difference(new.name, "Moved", home(old), home(new)))
-        lines += field_differences(DER, old, new, preview.sheet.fields)
+        lines += field_differences(DER, old, new, own_fields)
+    for each in merge.split.shared_changes if merge.split else ():
+        field = DER.fields[each.name]
+        year = f" {preview.delivery_year}" if preview.delivery_year and each.name in YEARLY_FIELDS else ""
+        if each.name != "account":
+            lines.append(
+                Difference(
+                    each.der.name, field.label + year, shown(field, each.before), shown(field, each.after)
+                )
+            )
     return lines + [Difference(der.name, "New DER", after=home(der)) for der in merge.added]
 
 
-def save_merge(desk: Desk, merge: Merge, action: str, summary: str, *, undoable: bool = True) -> None:
-    with portfolio_change(desk, action, summary, undoable=undoable) as change:
-        new_ids = change.add(AGGREGATION, merge.new_aggregations)
-        homes = {new.id: saved_id for new, saved_id in zip(merge.new_aggregations, new_ids, strict=True)}
-
-        def home_of(der: Der) -> int | None:
-            return homes.get(der.aggregation_id or 0, der.aggregation_id)
-
-        change.update(AGGREGATION, merge.changed_aggregations)
-        change.add(DER, merge.added, aggregation_id=[home_of(der) for der in merge.added])
-        change.update(
-            DER,
-            (
-                (old, replace(new, aggregation_id=home_of(new)) if new.aggregation_id in homes else new)
-                for old, new in merge.changed
-            ),
-        )
+def save_merge(
+    desk: Desk,
+    merge: Merge,
+    action: str,
+    summary: str,
+    *,
+    effective: date | None = None,
+    undoable: bool = True,
+) -> None:
+    with desk.transaction():
+        day = effective or desk.today()
+        rows = [*merge.changed, *((None, der) for der in merge.added)] if merge.split is None else []
+        split = merge.split or split_rows(portfolio(desk, day), rows, Source(day))
+        with portfolio_change(desk, action, summary, effective=day, undoable=undoable) as change:
+            new_ids = change.add(AGGREGATION, merge.new_aggregations)
+            change.update(AGGREGATION, merge.changed_aggregations)
+            change.save_split(
+                split, dict(zip((new.id for new in merge.new_aggregations), new_ids, strict=True))
+            )

@@ -1,55 +1,63 @@
-"""The portfolio as it stands. Results are cached until it changes and are shared: do not alter them."""
+"""The portfolio as it holds on a day. Results are cached and shared: do not alter them."""
 
 from collections.abc import Iterable
+from datetime import date
 
 from derdesk.base.errors import InputError, NotFoundError
 from derdesk.desk.desk import Desk
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.portfolio import Portfolio
-from derdesk.store.portfolio.records import load_portfolio
+from derdesk.store.portfolio.records import load_timeline
 
 
-def portfolio(desk: Desk) -> Portfolio:
-    return load_portfolio(desk.db)
+def portfolio(desk: Desk, day: date | None = None) -> Portfolio:
+    """As it holds on `day`, or today. It is the same object for all days between two changes."""
+    today = desk.today()
+    return load_timeline(desk.db, today).on(day or today)
 
 
-def aggregations(desk: Desk) -> list[Aggregation]:
+def portfolio_spans(desk: Desk, first: date, last: date) -> list[tuple[date, date, Portfolio]]:
+    """The days from `first` to `last`, split wherever anything changes: first day, last day and portfolio."""
+    return load_timeline(desk.db, desk.today()).spans(first, last)
+
+
+def aggregations(desk: Desk, day: date | None = None) -> list[Aggregation]:
     """By name, each with its DERs."""
-    return portfolio(desk).aggregations
+    return portfolio(desk, day).aggregations
 
 
-def aggregation(desk: Desk, name: str) -> Aggregation:
-    return portfolio(desk).aggregation(name)
+def aggregation(desk: Desk, name: str, day: date | None = None) -> Aggregation:
+    return portfolio(desk, day).aggregation(name)
 
 
-def aggregation_by_id(desk: Desk, aggregation_id: int) -> Aggregation:
+def aggregation_by_id(desk: Desk, aggregation_id: int, day: date | None = None) -> Aggregation:
     """Finds an archived one too."""
-    found = portfolio(desk).aggregations_by_id.get(aggregation_id)
+    found = portfolio(desk, day).aggregations_by_id.get(aggregation_id)
     if found is None:
         raise NotFoundError("aggregation with the id", aggregation_id)
     return found
 
 
-def ders(desk: Desk) -> list[Der]:
-    return portfolio(desk).ders
+def ders(desk: Desk, day: date | None = None) -> list[Der]:
+    return portfolio(desk, day).ders
 
 
-def ders_by_account(desk: Desk) -> dict[str, list[Der]]:
-    return portfolio(desk).ders_by_account
+def ders_by_account(desk: Desk, day: date | None = None) -> dict[str, list[Der]]:
+    return portfolio(desk, day).ders_by_account
 
 
-def der_by_id(desk: Desk, der_id: int) -> Der:
+def der_by_id(desk: Desk, der_id: int, day: date | None = None) -> Der:
     """Finds an archived one too."""
-    found: Der | None = portfolio(desk).records[DER.table].get(der_id)
+    found: Der | None = portfolio(desk, day).records[DER.table].get(der_id)
     if found is None:
         raise NotFoundError("DER with the id", der_id)
     return found
 
 
-def find_der(desk: Desk, name: str, aggregation_name: str | None = None) -> Der:
+def find_der(desk: Desk, name: str, aggregation_name: str | None = None, day: date | None = None) -> Der:
     """By its name or, failing that, its account."""
-    among = aggregation(desk, aggregation_name).ders if aggregation_name else ders(desk)
+    among = aggregation(desk, aggregation_name, day).ders if aggregation_name else ders(desk, day)
     wanted = name.strip().casefold()
     found = [der for der in among if der.name.casefold() == wanted]
     found = found or [der for der in among if wanted and der.account.casefold() == wanted]

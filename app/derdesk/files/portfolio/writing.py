@@ -10,7 +10,7 @@ from derdesk.files.spreadsheets import Sheet, save_table, write_sheet
 from derdesk.market.labels import label
 from derdesk.market.portfolio import Der
 from derdesk.market.records.columns import COLUMNS, DER_ID, SheetColumn
-from derdesk.market.records.der_fields import DER
+from derdesk.market.records.der_fields import DER, SHARED_FIELDS
 from derdesk.market.records.fields import TEXT_KINDS, Field, Kind
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.records.showing import written
@@ -97,8 +97,8 @@ def _how(field: Field) -> str:
 
 def _guide() -> Iterator[list[str]]:
     for header, column in COLUMNS.items():
-        shared = (
-            "" if column.kind is DER or header == "aggregation" else " (the same for a whole aggregation)"
-        )
+        shared = " (the site's: give it on any or all of its rows)" if header in SHARED_FIELDS else ""
+        if column.kind is not DER and header != "aggregation":
+            shared = " (the same for a whole aggregation)"
         yield [header, column.field.heading + shared, _how(column.field)]
     yield [DER_ID, "DER Desk's number for the DER", "Leave it as it is, and empty on a new row"]

@@ -1,9 +1,11 @@
 """Makes many records at once, a column at a time."""
 
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from itertools import repeat
+from operator import attrgetter
 from typing import Any
 
 from derdesk.market.records.fields import RecordType
@@ -19,6 +21,27 @@ def build_records(kind: RecordType, count: int, columns: Mapping[str, Sequence[A
     for record in records:
         record.__class__ = kind.cls
     return records
+
+
+def copy_record(record: Any, values: Mapping[str, Any]) -> Any:
+    """`dataclasses.replace`, several times faster."""
+    unfrozen, values_of = _copier(record.__class__)
+    copy = unfrozen(*values_of(record))
+    for name, value in values.items():
+        setattr(copy, name, value)
+    copy.__class__ = record.__class__
+    return copy
+
+
+def fill_column(kind: RecordType, records: Sequence[Any], name: str, values: Iterable[Any]) -> None:
+    """Sets a field of frozen records. Only for those that nobody else has seen yet."""
+    deque(map(getattr(kind.cls, name).__set__, records, values), maxlen=0)
+
+
+@cache
+def _copier(cls: type[Any]) -> tuple[type, Callable[[Any], tuple[Any, ...]]]:
+    names = tuple(field.name for field in dataclasses.fields(cls))
+    return _unfrozen(names), attrgetter(*names)
 
 
 @cache

@@ -1,11 +1,32 @@
 """The kinds of record in a portfolio."""
 
-from derdesk.market.parties import Company, Dispatcher, DispatcherRole, Edc, Evidence
-from derdesk.market.portfolio import Aggregation, Der, Model
-from derdesk.market.records.der_fields import DER, identifier
-from derdesk.market.records.fields import Field, Kind, RecordType
+from dataclasses import replace
 
-Record = Der | Aggregation | Edc | Dispatcher | Company
+from derdesk.market.parties import (
+    Company,
+    Contact,
+    Contract,
+    Customer,
+    Dispatcher,
+    DispatcherRole,
+    Edc,
+    Evidence,
+)
+from derdesk.market.portfolio import Aggregation, Der, Model
+from derdesk.market.records.der_fields import (
+    CONTRACT_FIELDS,
+    DER,
+    SITE_FIELDS,
+    YEARLY_FIELDS,
+    identifier,
+    undated,
+)
+from derdesk.market.records.fields import Field, Kind, RecordType
+from derdesk.market.sites import Meter, Site, SiteYear
+
+Record = (
+    Der | Aggregation | Edc | Dispatcher | Company | Site | SiteYear | Meter | Customer | Contact | Contract
+)
 
 AGGREGATION = RecordType(
     "aggregation",
@@ -13,17 +34,17 @@ AGGREGATION = RecordType(
     Aggregation,
     {
         "General": (
-            Field("name", "Aggregation"),
+            undated("name", "Aggregation"),
             Field("model", "Model", Kind.CHOICE, choices=Model),
             Field("organisation", "PJM sub-account", hint="Empty for your main account"),
             identifier("registration_id", "DR Hub registration", hint="Filled in when it is sent"),
             Field("gateway_location", "Markets Gateway location"),
             Field("lse", "LSE", hint="The retail supplier, by its short name at PJM"),
-            Field("dispatcher", "Dispatched by"),
+            undated("dispatcher", "Dispatched by"),
             Field("residential", "Residential", Kind.FLAG),
             Field("population", "Homes in all", Kind.WHOLE, least=1, hint="If its DERs are only a sample"),
-            Field("verified_date", "Data verified on", Kind.DAY),
-            Field("changes_from", "Changes apply from", Kind.DAY, hint="For the next revision"),
+            undated("verified_date", "Data verified on", Kind.DAY),
+            undated("changes_from", "Changes apply from", Kind.DAY, hint="For the next revision"),
         ),
         "Reserves": (
             Field("flexible", "Flexible", Kind.FLAG, hint="No means inflexible"),
@@ -35,6 +56,7 @@ AGGREGATION = RecordType(
             Field("dispatch_group", "Dispatch group"),
         ),
     },
+    dated=True,
 )
 
 _CONTACT = (Field("phone", "Phone"), Field("email", "Email"), Field("notes", "Notes"))
@@ -84,7 +106,94 @@ COMPANY = RecordType(
     },
 )
 
-RECORD_TYPES = {kind.table: kind for kind in (AGGREGATION, DER, EDC, DISPATCHER, COMPANY)}
+_SITE_ID, _CUSTOMER_ID = identifier("site_id", "Site", dated=False), identifier("customer_id", "Customer")
+_STANDING = "For every delivery year that has none of its own"
+
+SITE = RecordType(
+    "site",
+    "sites",
+    Site,
+    {
+        "Site": (
+            undated("name", "Site name", hint="What its customer calls it"),
+            *(
+                replace(DER.fields[name], hint=_STANDING) if name in YEARLY_FIELDS else DER.fields[name]
+                for name in SITE_FIELDS
+            ),
+            undated("notes", "Notes"),
+        )
+    },
+    hidden=(undated("conflicts", "Disagreements", Kind.REMARKS),),
+    dated=True,
+)
+
+SITE_YEAR = RecordType(
+    "delivery year",
+    "site_years",
+    SiteYear,
+    {"Delivery year": [DER.fields[name] for name in YEARLY_FIELDS]},
+    hidden=(_SITE_ID, identifier("first_year", "Delivery year", dated=False)),
+    dated=True,
+)
+
+METER = RecordType(
+    "meter",
+    "meters",
+    Meter,
+    {
+        "Meter": (
+            Field("number", "Meter number", Kind.ACCOUNT, hint="As its files of readings give it"),
+            replace(DER.fields["meter_owner"], name="owner"),
+            Field("start_date", "First day in service", Kind.DAY, hint="Empty if it was always there"),
+            Field("end_date", "Last day in service", Kind.DAY, hint="Empty while it is in service"),
+        )
+    },
+    hidden=(_SITE_ID, identifier("der_id", "Submeter of")),
+)
+
+CUSTOMER = RecordType(
+    "customer",
+    "customers",
+    Customer,
+    {
+        "Customer": (
+            Field("name", "Customer"),
+            Field("address", "Billing address"),
+            Field("reference", "Reference", hint="Its number in your accounts"),
+            Field("notes", "Notes"),
+        )
+    },
+)
+
+CONTACT = RecordType(
+    "contact",
+    "contacts",
+    Contact,
+    {
+        "Contact": (
+            Field("name", "Name"),
+            Field("email", "Email"),
+            Field("phone", "Phone"),
+            Field("escalation", "Order", Kind.WHOLE, least=1, most=1000, hint="1 is told first"),
+        )
+    },
+    hidden=(_SITE_ID, _CUSTOMER_ID),
+)
+
+CONTRACT = RecordType(
+    "contract",
+    "contracts",
+    Contract,
+    {"Contract": [replace(DER.fields[flat], name=name) for flat, name in CONTRACT_FIELDS.items()]},
+    hidden=(_SITE_ID, _CUSTOMER_ID),
+    dated=True,
+)
+
+SITE_PARTS = (SITE_YEAR, METER, CONTRACT, CONTACT)
+# A kind comes after those that it points at.
+RECORD_TYPES = {
+    kind.table: kind for kind in (AGGREGATION, CUSTOMER, SITE, DER, *SITE_PARTS, EDC, DISPATCHER, COMPANY)
+}
 _BY_CLASS = {kind.cls: kind for kind in RECORD_TYPES.values()}
 
 

@@ -2,28 +2,39 @@
 
 from functools import partial
 
-from derdesk.market.portfolio import Chemistry, Der, MeterOwner, Permit, ResourceType, Subzone, Technology
+from derdesk.market.portfolio import (
+    Chemistry,
+    Der,
+    MeterOwner,
+    Permit,
+    ResourceType,
+    Subzone,
+    Technology,
+    TimeZone,
+)
 from derdesk.market.records.fields import Field, Kind, RecordType
 
 LARGEST_ID = 2**53  # what a spreadsheet or a JSON reader still holds exactly
 
 _reviewed = partial(Field, reviewed=True)
+undated = partial(Field, dated=False)
 _kw = partial(Field, kind=Kind.NUMBER, unit="kW")
 _loss_factor = partial(Field, kind=Kind.NUMBER, least=0.5, most=2, hint="From the EDC, such as 1.06")
 _price = partial(Field, kind=Kind.MONEY, unit="$/MWh", least=-100_000, most=100_000)
 identifier = partial(Field, kind=Kind.WHOLE, least=1, most=LARGEST_ID)
 
 _SITE = (
-    Field("name", "DER", hint="Unique within its aggregation"),
+    undated("name", "DER", hint="Unique within its aggregation"),
     _reviewed("account", "EDC account", Kind.ACCOUNT, hint="DERs at one site share it"),
     _reviewed("address", "Address"),
     Field("city", "City", hint="If it is not in the address"),
     Field("state", "State", hint="Two letters, if it is not in the address"),
     Field("zip_code", "ZIP code", Kind.ACCOUNT),
-    Field("business_segment", "Business segment"),
+    undated("business_segment", "Business segment"),
     _reviewed("edc", "EDC", hint="The distribution utility, by its short name at PJM"),
     _reviewed("zone", "Zone", Kind.ZONE),
-    Field("notes", "Notes"),
+    undated("time_zone", "Time zone", Kind.CHOICE, choices=TimeZone, hint="If it is not its zone's"),
+    undated("notes", "Notes"),
 )
 _MARKET = (
     _reviewed("resource_type", "Resource type", Kind.CHOICE, choices=ResourceType),
@@ -75,10 +86,11 @@ _EQUIPMENT = (
     Field("chemistry", "Battery chemistry", Kind.CHOICE, choices=Chemistry),
 )
 _METERING = (
-    Field("meter_number", "Interval meter", hint="The number on the meter"),
+    Field("meter_number", "Interval meter", hint="The number on the site's meter. Several: A1; B2"),
+    Field("submeter", "Submeter", hint="The number on a meter that measures this DER alone"),
     Field("meter_owner", "Meter owner", Kind.CHOICE, choices=MeterOwner),
-    Field("data_provider", "Data provider", hint="Who sends its meter data"),
-    Field("telemetry_code", "Telemetry code", hint="PJM's reference for the SCADA link"),
+    undated("data_provider", "Data provider", hint="Who sends its meter data"),
+    undated("telemetry_code", "Telemetry code", hint="PJM's reference for the SCADA link"),
     _kw("plc_kw", "PLC", hint="Peak load contribution"),
     _kw("winter_peak_load_kw", "Winter peak load"),
     identifier("location_id", "DR Hub location", hint="DR Hub's number, filled in when it is sent"),
@@ -99,6 +111,30 @@ _AGREEMENTS = (
     Field("contract_end", "Contract ends", Kind.DAY),
     Field("exclusive", "In PJM only through us", Kind.FLAG, hint="As confirmed by the customer"),
 )
+_CUSTOMER = (
+    Field("customer", "Customer", hint="Who is paid for the site"),
+    Field("revenue_share", "Revenue share", Kind.FRACTION, most=1, hint="The customer's"),
+    undated("contact_name", "Contact name", hint="Who is told of the site's events first"),
+    undated("contact_email", "Contact email"),
+    undated("contact_phone", "Contact phone"),
+)
+
+# Where a flat row's fields are stored, if not with the DER. A mapping gives each one's name there.
+YEARLY_FIELDS = ("plc_kw", "winter_peak_load_kw")
+SITE_FIELDS = (
+    *("account", "address", "city", "state", "zip_code", "business_segment", "edc", "zone", "time_zone"),
+    *("max_load_kw", "energy_loss_factor", "capacity_loss_factor", *YEARLY_FIELDS, "location_id"),
+)
+METER_FIELDS = {"meter_number": "number", "meter_owner": "owner"}
+CONTRACT_FIELDS = {
+    "contract_start": "start_date",
+    "contract_end": "end_date",
+    "consent_date": "consent_date",
+    "exclusive": "exclusive",
+    "revenue_share": "revenue_share",
+}
+CONTACT_FIELDS = {"contact_name": "name", "contact_email": "email", "contact_phone": "phone"}
+SHARED_FIELDS = (*SITE_FIELDS, *METER_FIELDS, *CONTRACT_FIELDS, "customer", *CONTACT_FIELDS)
 
 DER = RecordType(
     "DER",
@@ -111,5 +147,9 @@ DER = RecordType(
         "Equipment": _EQUIPMENT,
         "Metering": _METERING,
         "Agreements": _AGREEMENTS,
+        "Customer": _CUSTOMER,
     },
+    hidden=(identifier("aggregation_id", "Aggregation"), identifier("site_id", "Site")),
+    joined=frozenset({*SHARED_FIELDS, "submeter"}),
+    dated=True,
 )

@@ -24,8 +24,10 @@ class Kind(Enum):
     MARKETS = auto()
     FACTORS = auto()
     METHODS = auto()
+    REMARKS = auto()
 
 
+ARCHIVED = "archived"  # a column of every table, which history treats as one more field
 TEXT_KINDS = frozenset({Kind.TEXT, Kind.ACCOUNT, Kind.ZONE, Kind.PROGRAMS})
 
 
@@ -33,6 +35,7 @@ TEXT_KINDS = frozenset({Kind.TEXT, Kind.ACCOUNT, Kind.ZONE, Kind.PROGRAMS})
 class Field:
     """`reviewed` marks what PJM and the EDC approve: changing it needs a new revision.
 
+    A change to a `dated` field holds from its effective day; any other holds for all time.
     `least` and `most` catch typing slips. Market limits are findings, not refusals.
     """
 
@@ -45,6 +48,7 @@ class Field:
     least: float = 0
     most: float = 1e7
     reviewed: bool = False
+    dated: bool = True
 
     @property
     def heading(self) -> str:
@@ -53,21 +57,44 @@ class Field:
 
 @dataclass(frozen=True, eq=False)
 class RecordType:
-    """A kind of record: its dataclass, its table, and its fields under the headings that a form shows."""
+    """A kind of record: its dataclass, its table, and its fields under the headings that a form shows.
+
+    `hidden` fields, such as the ids of other records, are stored but never typed. `joined` names the fields
+    that are stored in another record. Only a `dated` kind has dated fields, or is removed from a day.
+    """
 
     noun: str
     table: str
     cls: type[Any]
     groups: dict[str, Sequence[Field]]
+    hidden: Sequence[Field] = ()
+    joined: frozenset[str] = frozenset()
+    dated: bool = False
 
     @cached_property
     def fields(self) -> dict[str, Field]:
         return {field.name: field for group in self.groups.values() for field in group}
 
     @cached_property
+    def all_fields(self) -> dict[str, Field]:
+        return self.fields | {field.name: field for field in self.hidden}
+
+    @cached_property
+    def columns(self) -> list[str]:
+        """The fields that its own table holds."""
+        return [name for name in self.all_fields if name not in self.joined]
+
+    def is_dated(self, name: str) -> bool:
+        return self.dated and (name == ARCHIVED or self.all_fields[name].dated)
+
+    def differences(self, old: Any, new: Any) -> list[str]:
+        """The names of the fields in which two records differ."""
+        return [name for name in self.all_fields if getattr(old, name) != getattr(new, name)]
+
+    @cached_property
     def blank(self) -> Any:
         """A record with nothing recorded."""
-        return self.cls(name="")
+        return self.cls(name="") if "name" in self.fields else self.cls()
 
     def field(self, name: str) -> Field:
         if name not in self.fields:

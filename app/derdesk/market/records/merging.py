@@ -3,17 +3,21 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date
 from operator import attrgetter
 from typing import Any
 
 from derdesk.base.errors import FileError, InputError
 from derdesk.base.words import counted
+from derdesk.market.clock import DeliveryYear
 from derdesk.market.portfolio import Aggregation, Der
+from derdesk.market.records.building import copy_record
+from derdesk.market.records.der_fields import DER
 from derdesk.market.records.parsing import check_dates, file_error
 from derdesk.market.records.portfolio import Portfolio
+from derdesk.market.records.splitting import DerRow, Source, Split, split_rows
+from derdesk.market.sites import bare_account as bare_account
 
-# DR Hub hands this out. A file saved before it did must not wipe it, or the next send would duplicate.
-_KEPT_WHEN_BLANK = frozenset({"location_id"})
 _MOST_NAMESAKES = 20  # so that thousands of DERs called "Battery" cannot make matching quadratic
 
 
@@ -37,7 +41,10 @@ class PortfolioSheet:
 
 @dataclass
 class Merge:
-    """A new aggregation has a negative id until it is saved, and its DERs point at that."""
+    """A new aggregation has a negative id until it is saved, and its DERs point at that.
+
+    A file's merge has its `split`, in which every row has a say about its site, changed or not.
+    """
 
     added: list[Der] = field(default_factory=list)
     changed: list[tuple[Der, Der]] = field(default_factory=list)
@@ -45,6 +52,7 @@ class Merge:
     new_aggregations: list[Aggregation] = field(default_factory=list)
     changed_aggregations: list[tuple[Aggregation, Aggregation]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    split: Split | None = None
 
     @property
     def is_empty(self) -> bool:
@@ -56,40 +64,51 @@ def der_identity(der: Der) -> tuple[int | None, str, str]:
     return der.aggregation_id, der.name.casefold(), der.account if der.aggregation_id is None else ""
 
 
-def bare_account(account: str) -> str:
-    """Without the leading zeros that a spreadsheet drops, or the dashes and spaces that a bill prints."""
-    return account.replace("-", "").replace(" ", "").lstrip("0").casefold() or account
-
-
-def merge_sheet(held: Portfolio, sheet: PortfolioSheet) -> Merge:
+def merge_sheet(held: Portfolio, sheet: PortfolioSheet, day: date, year: DeliveryYear | None = None) -> Merge:
+    """What `sheet` changes in `held`, the portfolio on `day`. With `year`, PLC and WPL are that year's."""
     merge = Merge(warnings=list(sheet.warnings))
     home_ids = _merge_aggregations(held, sheet, merge)
     homes = [home_ids.get(name) for name in sheet.homes] if sheet.homes else [None] * len(sheet.ders)
     kept_rows = _without_repeats(sheet, homes, merge)
     matches = _match(held, sheet, homes, kept_rows)
-    altered_homes = {old.id for old, _ in merge.changed_aggregations}
     values_of = attrgetter("name", *sheet.fields)
     results, zeros_kept = {}, 0
     for index in kept_rows:
         given, old = sheet.ders[index], matches.get(index)
         if old is None:
             results[index] = _placed(given, homes[index])
-            merge.added.append(results[index])
             continue
         home = old.aggregation_id if sheet.homes is None else homes[index]
         same = home == old.aggregation_id and values_of(old) == values_of(given)
         results[index] = new = old if same else _updated(old, given, home, sheet.fields)
         zeros_kept += "account" in sheet.fields and new.account != given.account
-        if (not same and new != old) or home in altered_homes:
-            merge.changed.append((old, new))
-        else:
-            merge.unchanged += 1
     if zeros_kept:
         merge.warnings.append(
             f"The leading zeros of {counted(zeros_kept, 'account')} were missing, and were kept."
         )
     _refuse_clashes(held, sheet, results, {der.id for der in matches.values()})
+    rows: list[DerRow] = [(matches.get(index), der) for index, der in results.items()]
+    merge.split = split_rows(held, rows, Source(day, sheet.fields, is_file=True, delivery_year=year))
+    merge.warnings += merge.split.warnings
+    _count_rows(merge, rows, merge.split.touched)
     return merge
+
+
+def _count_rows(merge: Merge, rows: Sequence[DerRow], touched: set[int]) -> None:
+    """A DER has changed if its own facts have, or its site's, or its aggregation's."""
+    altered_homes = {old.id for old, _ in merge.changed_aggregations}
+    own_values = attrgetter(*DER.columns)
+    for index, (old, new) in enumerate(rows):
+        if old is None:
+            merge.added.append(new)
+        elif (
+            index in touched
+            or new.aggregation_id in altered_homes
+            or (new is not old and (own_values(new), new.account) != (own_values(old), old.account))
+        ):
+            merge.changed.append((old, new))
+        else:
+            merge.unchanged += 1
 
 
 def _merge_aggregations(held: Portfolio, sheet: PortfolioSheet, merge: Merge) -> dict[str, int]:
@@ -114,12 +133,9 @@ def _placed(der: Der, home: int | None) -> Der:
 
 def _updated(old: Der, given: Der, home: int | None, names: Sequence[str]) -> Der:
     values = {name: getattr(given, name) for name in names}
-    values = {
-        name: value for name, value in values.items() if value is not None or name not in _KEPT_WHEN_BLANK
-    }
     if given.account and given.account == old.account.lstrip("0"):
         del values["account"]
-    return replace(old, aggregation_id=home, **values)
+    return copy_record(old, values | {"aggregation_id": home})
 
 
 def _without_repeats(sheet: PortfolioSheet, homes: Sequence[int | None], merge: Merge) -> list[int]:

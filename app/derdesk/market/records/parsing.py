@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from derdesk.base.errors import FileError, InputError
 from derdesk.market.clock import YEARS, parse_day
 from derdesk.market.labels import label
+from derdesk.market.parties import Contract
 from derdesk.market.portfolio import (
     Der,
     Market,
@@ -20,10 +21,12 @@ from derdesk.market.portfolio import (
     ResourceType,
     RetailProgram,
     Technology,
+    TimeZone,
 )
-from derdesk.market.records.catalogue import Record
+from derdesk.market.records.catalogue import Record, type_of
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.fields import TEXT_KINDS, Field, Kind, RecordType
+from derdesk.market.sites import Meter
 from derdesk.market.zones import canonical_zone
 
 R = TypeVar("R", bound=Record)
@@ -36,6 +39,8 @@ _OTHER_SPELLINGS: dict[type, dict[str, StrEnum]] = {
     ResourceType: {"ftmder": ResourceType.FTM, "frontofmeter": ResourceType.FTM, "drwdi": ResourceType.DRWI},
     Technology: {"pv": Technology.SOLAR, "storage": Technology.BATTERY, "gen": Technology.GENERATOR},
     Market: {"reg": Market.REGULATION, "synchronizedreserve": Market.SR, "secondaryreserve": Market.SECR},
+    TimeZone: dict.fromkeys(("et", "ept", "est", "edt", "americanewyork", "useastern"), TimeZone.EASTERN)
+    | dict.fromkeys(("ct", "cpt", "cst", "cdt", "americachicago", "uscentral"), TimeZone.CENTRAL),
     Model: {"storage": Model.ESR},
     ReductionMethod: {
         "industrialprocess": ReductionMethod.MANUFACTURING,
@@ -202,13 +207,12 @@ def _within(field: Field, number: float | Decimal) -> bool:
     return field.least <= (number if isinstance(number, int) else float(number)) <= field.most
 
 
-def check_dates(der: Der) -> None:
+def check_dates(record: Der | Meter | Contract) -> None:
     for first_name, last_name in _DATE_RANGES:
-        first, last = getattr(der, first_name), getattr(der, last_name)
+        first, last = getattr(record, first_name, None), getattr(record, last_name, None)
         if first and last and last < first:
-            cause = (
-                f"{DER.fields[last_name].label} ({last}) is before the start ({first}). Correct one of them."
-            )
+            name = type_of(record).fields[last_name].label
+            cause = f"{name} ({last}) is before the start ({first}). Correct one of them."
             raise InputError(cause, field=last_name)
 
 
@@ -221,7 +225,7 @@ def tidied(kind: RecordType, record: R) -> R:
             texts[field.name] = parse_value(kind, field, value)
         elif value != getattr(kind.blank, field.name):
             check_value(field, value)
-    if isinstance(record, Der):
+    if isinstance(record, Der | Meter | Contract):
         check_dates(record)
     return replace(record, **texts)
 

@@ -49,6 +49,7 @@ RULES = {
     "contract-term": RuleText("Contract term", f"{_TARIFF}(b)"),
     "aggregator-duties": RuleText("Your duties", f"{_TARIFF}(b); {_RESERVES}, Eligibility"),
     "missing-data": RuleText("Missing data", f"{_DESIGN}, Registration Data"),
+    "site-conflict": RuleText("Rows disagree about a site", f"{_DESIGN}, Registration Data", "D"),
     "unknown-pnode": RuleText("Unknown pnode", "PJM's pnode list"),
     "telemetry-required": RuleText("Telemetry", f"{_DESIGN}, Telemetry"),
     "model-eligibility": RuleText("Participation model", f"{_DESIGN}, Market Participation Model"),

@@ -8,6 +8,7 @@ from operator import attrgetter
 from derdesk.market.attention import Severity
 from derdesk.market.portfolio import INJECTING, REDUCING, Aggregation, Der, Market, Model, Technology
 from derdesk.market.records.der_fields import DER
+from derdesk.market.records.showing import shown
 from derdesk.market.registration.context import Context
 from derdesk.market.registration.der_rules import injects
 from derdesk.market.registration.findings import Finding, Findings, warning_for
@@ -75,6 +76,20 @@ def missing_data(group: Aggregation, _: Context) -> Findings:
             )
 
 
+def site_conflict(group: Aggregation, context: Context) -> Findings:
+    sites, members = context.portfolio.conflicted_sites, defaultdict(list)
+    for der in group.ders if sites else ():
+        if der.site_id in sites:
+            members[der.site_id].append(der)
+    for site_id, ders in members.items():
+        for name, said in sites[site_id].conflicts.items():
+            field = DER.fields[name]
+            problem = f"the rows of account {ders[0].account} disagree about “{field.label}”: {said}."
+            cure = f"{shown(field, getattr(ders[0], name)) or 'None'} is in use."
+            cure += " Correct it, or save the site's form to keep it."
+            yield from warning_for("site-conflict", ders, name, problem, cure)
+
+
 def unknown_pnode(group: Aggregation, context: Context) -> Findings:
     rule = "unknown-pnode"
     if not context.pnodes:
@@ -105,4 +120,4 @@ def _pnode_problem(node: int, zone: str, context: Context) -> str:
     return ""
 
 
-PAPERWORK_RULES = (consent, contract_term, missing_data, unknown_pnode)
+PAPERWORK_RULES = (consent, contract_term, missing_data, site_conflict, unknown_pnode)

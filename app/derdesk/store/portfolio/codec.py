@@ -25,11 +25,13 @@ _ENCODERS: dict[Kind, _Converter] = {
     Kind.MARKETS: lambda markets: " ".join(sorted(markets)) or None,
     Kind.FACTORS: _mapping_to_json,
     Kind.METHODS: _mapping_to_json,
+    Kind.REMARKS: _mapping_to_json,
 }
 _DECODERS: dict[Kind, _Converter] = {
     Kind.MONEY: Decimal,
     Kind.DAY: date.fromisoformat,
     Kind.FLAG: bool,
+    Kind.REMARKS: json.loads,
     Kind.MARKETS: lambda text: frozenset(map(Market, text.split())),
     Kind.FACTORS: lambda text: {int(node): share for node, share in json.loads(text).items()},
     Kind.METHODS: lambda text: {ReductionMethod(method): kw for method, kw in json.loads(text).items()},
@@ -37,7 +39,7 @@ _DECODERS: dict[Kind, _Converter] = {
 
 
 def encode(kind: RecordType, name: str, values: Sequence[Any]) -> Sequence[Any]:
-    field = kind.fields.get(name)
+    field = kind.all_fields.get(name)
     if field and field.kind in TEXT_KINDS:
         return [value or None for value in values]
     encoder = _ENCODERS.get(field.kind) if field else None
@@ -45,7 +47,7 @@ def encode(kind: RecordType, name: str, values: Sequence[Any]) -> Sequence[Any]:
 
 
 def decode(kind: RecordType, name: str, stored: Sequence[Any]) -> Sequence[Any]:
-    field = kind.fields.get(name)
+    field = kind.all_fields.get(name)
     if field is None:
         return stored
     blank = getattr(kind.blank, name)

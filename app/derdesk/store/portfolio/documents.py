@@ -5,9 +5,6 @@ from datetime import datetime
 from derdesk.market.records.documents import Document, Purpose
 from derdesk.store.database import Database
 from derdesk.store.instants import from_stored, to_stored
-from derdesk.store.settings import get_setting, set_setting
-
-_SHARED = "documents.shared"
 
 
 def add_document(db: Database, document: Document, content: bytes, now: datetime) -> int:
@@ -20,34 +17,22 @@ def add_document(db: Database, document: Document, content: bytes, now: datetime
 
 def load_documents(db: Database) -> list[Document]:
     rows = db.rows(
-        "SELECT record_table, record_id, name, description, purpose, added_at, length(content), id "
-        "FROM documents WHERE NOT archived ORDER BY id"
+        "SELECT record_table, record_id, name, description, purpose, added_at, length(content), id, shared "
+        "FROM documents WHERE archived = 0 ORDER BY id"
     )
-    shared = shared_ids(db)
     return [
-        Document(
-            table,
-            record_id,
-            name,
-            description,
-            Purpose(purpose),
-            from_stored(added_at),
-            size,
-            document_id,
-            document_id in shared,
-        )
-        for table, record_id, name, description, purpose, added_at, size, document_id in rows
+        Document(table, owner, name, words, Purpose(purpose), from_stored(at), size, number, bool(shared))
+        for table, owner, name, words, purpose, at, size, number, shared in rows
     ]
 
 
 def shared_ids(db: Database) -> set[int]:
     """Of the documents marked to go to the EDC and DR Hub."""
-    return set(get_setting(db, _SHARED, []))
+    return {row[0] for row in db.rows("SELECT id FROM documents WHERE shared = 1")}
 
 
 def set_shared(db: Database, document_id: int, shared: bool) -> None:
-    ids = shared_ids(db)
-    set_setting(db, _SHARED, sorted(ids | {document_id} if shared else ids - {document_id}))
+    db.update("documents", document_id, {"shared": int(shared)})
 
 
 def document_content(db: Database, document_id: int) -> bytes:

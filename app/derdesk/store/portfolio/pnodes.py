@@ -10,11 +10,11 @@ from derdesk.store.nullable import day_or_none, text_or_none
 def save_pnodes(db: Database, pnodes: Iterable[Pnode]) -> None:
     """Nodes that a newer list leaves out are kept, since old records name them."""
     rows = ((node.id, node.name, node.kind, node.zone, text_or_none(node.retired_on)) for node in pnodes)
-    db.execute_many("INSERT OR REPLACE INTO pnodes VALUES (?, ?, ?, ?, ?)", rows)
+    db.insert_many("pnodes", ["id", "name", "kind", "zone", "retired_on"], rows, key=["id"])
 
 
 def load_pnodes(db: Database) -> dict[int, Pnode]:
     return {
         node_id: Pnode(node_id, name, kind, zone, day_or_none(retired_on))
-        for node_id, name, kind, zone, retired_on in db.rows("SELECT * FROM pnodes")
+        for node_id, name, kind, zone, retired_on in db.rows("SELECT * FROM pnodes ORDER BY id")
     }

@@ -1,19 +1,21 @@
 """Reads the portfolio, and keeps it in memory. After a change only the rows that changed are read again."""
 
+import json
 import threading
-from collections import deque
+from collections import defaultdict, deque
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from datetime import date
 from itertools import chain
-from operator import itemgetter
 from typing import Any
 from weakref import WeakKeyDictionary
 
 from derdesk.base.memory import without_cycle_collection
 from derdesk.market.records.building import build_records
 from derdesk.market.records.catalogue import RECORD_TYPES
-from derdesk.market.records.der_fields import DER
 from derdesk.market.records.fields import RecordType
 from derdesk.market.records.portfolio import Portfolio
+from derdesk.market.records.timeline import DatedValue, RecordKey, Timeline
 from derdesk.store.database import Database
 from derdesk.store.portfolio.codec import decode
 
@@ -24,7 +26,7 @@ class _Version:
 
     change_id: int
     token: str
-    portfolio: Portfolio
+    timeline: Timeline
 
 
 @dataclass
@@ -35,28 +37,24 @@ class _Cache:
 
 
 _caches: WeakKeyDictionary[Database, _Cache] = WeakKeyDictionary()
-_EMPTY = _Version(0, "", Portfolio())
+_EMPTY = _Version(0, "", Timeline())
 
 
-def column_names(kind: RecordType) -> list[str]:
-    return [*kind.fields, "aggregation_id"] if kind is DER else list(kind.fields)
-
-
-def load_portfolio(db: Database) -> Portfolio:
-    """The same object until the portfolio changes."""
+def load_timeline(db: Database, today: date) -> Timeline:
+    """The same object until the portfolio changes. `today` is the day to have ready."""
     latest = db.row("SELECT id, token FROM portfolio_changes ORDER BY id DESC LIMIT 1")
     if latest is None:
-        return _EMPTY.portfolio
+        return _EMPTY.timeline
     cache = _caches.get(db) or _caches.setdefault(db, _Cache())
     if known := _find(cache, latest["token"]):
-        return known.portfolio
+        return known.timeline
     with cache.reading:
         if known := _find(cache, latest["token"]):
-            return known.portfolio
+            return known.timeline
         with without_cycle_collection():
-            version = _Version(latest["id"], latest["token"], _catch_up(db, _best_start(db, cache)))
-        cache.versions.append(version)
-        return version.portfolio
+            timeline = _catch_up(db, _best_start(db, cache), latest["id"], today)
+        cache.versions.append(_Version(latest["id"], latest["token"], timeline))
+        return timeline
 
 
 def _find(cache: _Cache, token: str) -> _Version | None:
@@ -70,29 +68,49 @@ def _best_start(db: Database, cache: _Cache) -> _Version:
     return _EMPTY
 
 
-def _catch_up(db: Database, start: _Version) -> Portfolio:
-    records, archived = dict(start.portfolio.records), dict(start.portfolio.archived)
-    # DERs before aggregations: if another process writes in between, no DER points at an unread one.
+def _catch_up(db: Database, start: _Version, latest_id: int, today: date) -> Timeline:
+    records, archived = {}, {}
+    # Last kind first: if another process writes in between, no record points at an unread one.
     for table, kind in reversed(RECORD_TYPES.items()):
-        changed = _read(db, kind, start.change_id)
-        if changed:
-            records[table] = {**records[table], **{record.id: record for record in changed}}
-            archived[table] = frozenset(row[0] for row in db.rows(f"SELECT id FROM {table} WHERE archived"))
-    return Portfolio(records, archived)
+        if changed := _read(db, kind, start.change_id):
+            records[table] = changed
+            archived[table] = frozenset(
+                row[0] for row in db.rows(f"SELECT id FROM {table} WHERE archived = 1")
+            )
+    between = [start.change_id, latest_id]
+    undos = db.rows("SELECT undoes FROM portfolio_changes WHERE id > ? AND id <= ? AND undoes > 0", between)
+    undone = {row[0] for row in undos}
+    return start.timeline.extended(Portfolio(records, archived), _dated_values(db, between), undone, today)
 
 
-def _read(db: Database, kind: RecordType, after_change: int) -> list[Any]:
+def _dated_values(db: Database, between: list[int]) -> Iterator[tuple[RecordKey, DatedValue]]:
+    """Those of the changes after one id and up to another. An undo's own rows are only history."""
+    rows = db.tuples(
+        "SELECT record_table, field, effective, record_id, change_id, new_value "
+        "FROM portfolio_edits JOIN portfolio_changes ON id = change_id "
+        "WHERE change_id > ? AND change_id <= ? AND effective IS NOT NULL AND undoes IS NULL",
+        between,
+    )
+    columns = defaultdict(list)
+    for table, name, day, *edit in rows:
+        columns[table, name, day].append(edit)
+    for (table, name, effective), edits in columns.items():
+        day, (ids, change_ids, texts) = date.fromisoformat(effective), zip(*edits, strict=True)
+        values = decode(RECORD_TYPES[table], name, json.loads(f"[{','.join(texts)}]"))
+        for record_id, change_id, value in zip(ids, change_ids, values, strict=True):
+            yield (table, record_id), DatedValue(day, change_id, name, value)
+
+
+def _read(db: Database, kind: RecordType, after_change: int) -> dict[int, Any]:
     source = f"FROM {kind.table}" + (f" WHERE change_id > {after_change:d}" if after_change else "")
-    names = _filled_columns(db, ["id", *column_names(kind)], source)
+    names = _filled_columns(db, ["id", *kind.columns], source)
     if not names:
-        return []
-    cursor = db.execute(f"SELECT {', '.join(names)} {source}")
-    cursor.row_factory = None
-    rows = sorted(cursor.fetchall(), key=itemgetter(0))
+        return {}
+    rows = db.tuples(f"SELECT {', '.join(names)} {source}")
     # Slicing one flat list turns rows into columns faster than `zip(*rows)`, which revisits every row.
     cells = list(chain.from_iterable(rows))
     columns = {name: decode(kind, name, cells[place :: len(names)]) for place, name in enumerate(names)}
-    return build_records(kind, len(rows), columns)
+    return dict(sorted(zip(columns["id"], build_records(kind, len(rows), columns), strict=True)))
 
 
 def _filled_columns(db: Database, names: list[str], source: str) -> list[str]:

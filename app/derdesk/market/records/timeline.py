@@ -1,0 +1,239 @@
+"""The portfolio on every day: its records as they first held, and the values that took over on later days."""
+
+import threading
+from bisect import bisect_right
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from datetime import date, timedelta
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+from derdesk.market.clock import DeliveryYear
+from derdesk.market.portfolio import Der
+from derdesk.market.records.building import copy_record, fill_column
+from derdesk.market.records.catalogue import (
+    CONTACT,
+    CONTRACT,
+    CUSTOMER,
+    METER,
+    RECORD_TYPES,
+    SITE,
+    SITE_PARTS,
+    SITE_YEAR,
+)
+from derdesk.market.records.der_fields import (
+    CONTACT_FIELDS,
+    CONTRACT_FIELDS,
+    DER,
+    SITE_FIELDS,
+    YEARLY_FIELDS,
+)
+from derdesk.market.records.fields import ARCHIVED, RecordType
+from derdesk.market.records.portfolio import Portfolio
+
+ALWAYS = date.min  # as an effective day: from the start
+_MOST_SPANS_KEPT = 64
+_DAY = timedelta(days=1)
+_BLANK_PARTS = {name: getattr(DER.blank, name) for name in DER.joined - {*SITE_FIELDS}}
+
+RecordKey = tuple[str, int]  # a table, and an id in it
+
+
+class DatedValue(NamedTuple):
+    """A field's value from `day` on. Of two for one day, the later change's wins."""
+
+    day: date
+    change_id: int
+    name: str
+    value: Any
+
+
+class Timeline:
+    """The portfolio on every day, after one change.
+
+    The days on which anything changes part time into spans. Each span's `Portfolio` is made when first asked
+    for, from the nearest one already made, so the work is that of the records that differ between them.
+    """
+
+    def __init__(
+        self, base: Portfolio | None = None, values: Mapping[RecordKey, Sequence[DatedValue]] | None = None
+    ) -> None:
+        self._base = base or Portfolio()
+        self._values = values or {}
+        self._changing = self._records_by_day()
+        self._days = sorted({ALWAYS, *self._changing})
+        self._spans: dict[date, Portfolio] = {} if base else {ALWAYS: self._base}
+        self._lock = threading.Lock()
+
+    def on(self, day: date) -> Portfolio:
+        """The same object for every day between two changes."""
+        since = self._span_start(day)
+        if found := self._spans.get(since):
+            return found
+        with self._lock:
+            if since not in self._spans:
+                nearest = min(self._spans.values(), key=lambda each: abs(each.since - since))
+                if len(self._spans) >= _MOST_SPANS_KEPT:
+                    del self._spans[list(self._spans)[1]]  # the first is today's
+                self._spans[since] = self._derive(nearest, since, {}, {})
+            return self._spans[since]
+
+    def spans(self, first: date, last: date) -> list[tuple[date, date, Portfolio]]:
+        """The days from `first` to `last`, split wherever anything changes."""
+        starts = [first, *self._days[bisect_right(self._days, first) : bisect_right(self._days, last)]]
+        ends = [*(start - _DAY for start in starts[1:]), last]
+        return [(start, end, self.on(start)) for start, end in zip(starts, ends, strict=True)]
+
+    def dated_values(self, kind: RecordType, record_id: int, name: str) -> list[DatedValue]:
+        """The values that a field takes after its first, earliest first."""
+        return [each for each in self._values.get((kind.table, record_id), ()) if each.name == name]
+
+    def extended(
+        self,
+        rows: Portfolio,
+        values: Iterable[tuple[RecordKey, DatedValue]],
+        undone: Collection[int],
+        day: date,
+    ) -> "Timeline":
+        """The timeline after more changes, with `day` ready.
+
+        `rows` holds the records that they wrote, which become the timeline's own, and all archived ids.
+        """
+        dated, touched = dict(self._values), defaultdict(set)
+        for key, value in values:
+            dated[key] = sorted([*dated.get(key, ()), value], key=attrgetter("day", "change_id"))
+            touched[key[0]].add(key[1])
+        for key, kept in list(dated.items()) if undone else ():
+            if any(each.change_id in undone for each in kept):
+                dated[key] = [each for each in kept if each.change_id not in undone]
+                touched[key[0]].add(key[1])
+        records = {
+            table: {**known, **rows.records[table]} if rows.records.get(table) else known
+            for table, known in self._base.records.items()
+        }
+        later = Timeline(Portfolio(records, {**self._base.archived, **rows.archived}), dated)
+        since = later._span_start(day)
+        with self._lock:
+            nearest = min(self._spans.values(), key=lambda each: abs(each.since - since))
+        later._spans[since] = later._derive(nearest, since, touched, rows.records)
+        return later
+
+    def _span_start(self, day: date) -> date:
+        return self._days[bisect_right(self._days, day) - 1]
+
+    def _records_by_day(self) -> dict[date, list[RecordKey]]:
+        """For each day, the records that read differently on it than on the day before."""
+        changing = defaultdict(list)
+        for key, values in self._values.items():
+            for value in values:
+                changing[value.day].append(key)
+        for year in self._base.current(SITE_YEAR):
+            for first_year in (year.first_year, year.first_year + 1):
+                changing[date(first_year, 6, 1)].append((SITE_YEAR.table, year.id))
+        contracts = self._base.current(CONTRACT)
+        counts = Counter(contract.site_id for contract in contracts)
+        rivals = [contract for contract in contracts if counts[contract.site_id] > 1]
+        for kind, records in ((METER, self._base.current(METER)), (CONTRACT, rivals)):
+            for record in records:
+                key = kind.table, record.id
+                later = [(each.name, each.value) for each in self._values.get(key, ())]
+                for name, day in (("start_date", record.start_date), ("end_date", record.end_date), *later):
+                    if day and name in ("start_date", "end_date"):
+                        changing[day if name == "start_date" else day + _DAY].append(key)
+        return dict(changing)
+
+    def _derive(
+        self,
+        start: Portfolio,
+        since: date,
+        touched: Mapping[str, set[int]],
+        unseen: Mapping[str, Mapping[int, Any]],
+    ) -> Portfolio:
+        """The span that begins on `since`. Only `touched` and `unseen` records changed after `start`."""
+        stale = {table: {*touched.get(table, ()), *unseen.get(table, ())} for table in RECORD_TYPES}
+        first, last = sorted((start.since, since))
+        for day in self._days[bisect_right(self._days, first) : bisect_right(self._days, last)]:
+            for table, record_id in self._changing[day]:
+                stale[table].add(record_id)
+        records, archived = dict(start.records), dict(start.archived)
+        for table, ids in stale.items():
+            if ids:
+                records[table], archived[table] = self._table_on(since, start, table, ids)
+        removed = archived.get(DER.table, frozenset()) - self._base.archived.get(DER.table, frozenset())
+        held = Portfolio(records, archived, since, removed)
+        sites = _stale_sites(held, stale)
+        if sites or stale[DER.table]:
+            ders, ours = dict(records[DER.table]), unseen.get(DER.table, {})
+            joining = [
+                der if ours.get(der_id) is der else copy_record(der, {})
+                for der_id, der in ders.items()
+                if der_id in stale[DER.table] or der.site_id in sites
+            ]
+            _join(held, joining)
+            ders.update(zip(map(attrgetter("id"), joining), joining, strict=True))
+            records[DER.table] = ders
+        return held
+
+    def _table_on(
+        self, day: date, start: Portfolio, table: str, ids: set[int]
+    ) -> tuple[dict[int, Any], frozenset[int]]:
+        """A table's records and archived ids on `day`: those of `start`, with `ids` worked out afresh."""
+        base, records = self._base.records[table], dict(start.records[table])
+        never = self._base.archived.get(table, frozenset())
+        gone = {*(start.archived.get(table, frozenset()) - ids), *(never & ids)}
+        for record_id in sorted(ids):
+            record = base[record_id]
+            if dated := self._values.get((table, record_id)):
+                values = {each.name: each.value for each in dated if each.day <= day}
+                if ARCHIVED in values:
+                    (gone.add if values.pop(ARCHIVED) else gone.discard)(record_id)
+                record = copy_record(record, values)
+            records[record_id] = record
+        return records, frozenset(gone)
+
+
+def _stale_sites(held: Portfolio, stale: Mapping[str, set[int]]) -> set[int]:
+    sites = set(stale[SITE.table])
+    for kind in SITE_PARTS:
+        sites.update(held.records[kind.table][record_id].site_id for record_id in stale[kind.table])
+    if customers := stale[CUSTOMER.table]:
+        sites.update(each.site_id for each in held.current(CONTRACT) if each.customer_id in customers)
+    return sites
+
+
+def _join(held: Portfolio, ders: Sequence[Der]) -> None:
+    """Fills in the fields that DERs take from other records. Nobody else has seen these objects yet."""
+    sites = list(map(held.records[SITE.table].__getitem__, map(attrgetter("site_id"), ders)))
+    for name in SITE_FIELDS:
+        fill_column(DER, ders, name, map(attrgetter(name), sites))
+    if not any(held.records[kind.table] for kind in SITE_PARTS):
+        return
+    for der in ders:
+        for name, value in (_BLANK_PARTS | _part_values(held, der.site_id)).items():
+            object.__setattr__(der, name, value)
+        if held.records[METER.table] and (submeter := held.submeter_of(der)):
+            object.__setattr__(der, "submeter", submeter.number)
+
+
+def site_values(held: Portfolio, site_id: int) -> dict[str, Any]:
+    """The fields that every DER at the site has in common, as a flat row shows them."""
+    site = held.site(site_id)
+    return _BLANK_PARTS | {name: getattr(site, name) for name in SITE_FIELDS} | _part_values(held, site_id)
+
+
+def _part_values(held: Portfolio, site_id: int) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    if held.of_site(SITE_YEAR, site_id):
+        year = held.site_year(site_id, DeliveryYear.of(held.since).first_year)
+        values |= {name: kw for name in YEARLY_FIELDS if (kw := getattr(year, name, None)) is not None}
+    if held.of_site(METER, site_id) and (meters := held.revenue_meters(site_id)):
+        values["meter_number"] = "; ".join(meter.number for meter in meters if meter.number)
+        values["meter_owner"] = next((meter.owner for meter in meters if meter.owner), None)
+    if contract := held.contract_of(site_id):
+        values |= {flat: getattr(contract, name) for flat, name in CONTRACT_FIELDS.items()}
+        customer = held.records[CUSTOMER.table].get(contract.customer_id or 0)
+        values["customer"] = customer.name if customer else ""
+    if held.of_site(CONTACT, site_id):
+        first = held.site_contacts(site_id)[0]
+        values |= {flat: getattr(first, name) for flat, name in CONTACT_FIELDS.items()}
+    return values
