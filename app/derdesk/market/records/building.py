@@ -6,9 +6,11 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from itertools import repeat
 from operator import attrgetter
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from derdesk.market.records.fields import RecordType
+
+R = TypeVar("R")
 
 
 def build_records(kind: RecordType, count: int, columns: Mapping[str, Sequence[Any]]) -> list[Any]:
@@ -23,14 +25,15 @@ def build_records(kind: RecordType, count: int, columns: Mapping[str, Sequence[A
     return records
 
 
-def copy_record(record: Any, values: Mapping[str, Any]) -> Any:
+def copy_record(record: R, values: Mapping[str, Any]) -> R:
     """`dataclasses.replace`, several times faster."""
-    unfrozen, values_of = _copier(record.__class__)
+    cls: Any = record.__class__
+    unfrozen, values_of = _copier(cls)
     copy = unfrozen(*values_of(record))
     for name, value in values.items():
         setattr(copy, name, value)
-    copy.__class__ = record.__class__
-    return copy
+    copy.__class__ = cls
+    return cast(R, copy)
 
 
 def fill_column(kind: RecordType, records: Sequence[Any], name: str, values: Iterable[Any]) -> None:

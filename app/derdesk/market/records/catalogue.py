@@ -107,6 +107,7 @@ COMPANY = RecordType(
 )
 
 _SITE_ID, _CUSTOMER_ID = identifier("site_id", "Site", dated=False), identifier("customer_id", "Customer")
+_SITE_FIGURES = ("max_load_kw", *YEARLY_FIELDS, "energy_loss_factor", "capacity_loss_factor")
 _STANDING = "For every delivery year that has none of its own"
 
 SITE = RecordType(
@@ -116,12 +117,13 @@ SITE = RecordType(
     {
         "Site": (
             undated("name", "Site name", hint="What its customer calls it"),
-            *(
-                replace(DER.fields[name], hint=_STANDING) if name in YEARLY_FIELDS else DER.fields[name]
-                for name in SITE_FIELDS
-            ),
+            *(DER.fields[name] for name in SITE_FIELDS if name not in _SITE_FIGURES),
             undated("notes", "Notes"),
-        )
+        ),
+        "Load and losses": [
+            replace(DER.fields[name], hint=_STANDING) if name in YEARLY_FIELDS else DER.fields[name]
+            for name in _SITE_FIGURES
+        ],
     },
     hidden=(undated("conflicts", "Disagreements", Kind.REMARKS),),
     dated=True,

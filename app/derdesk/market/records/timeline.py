@@ -164,7 +164,7 @@ class Timeline:
         sites = _stale_sites(held, stale)
         if sites or stale[DER.table]:
             ders, ours = dict(records[DER.table]), unseen.get(DER.table, {})
-            joining = [
+            joining: list[Any] = [
                 der if ours.get(der_id) is der else copy_record(der, {})
                 for der_id, der in ders.items()
                 if der_id in stale[DER.table] or der.site_id in sites

@@ -4,18 +4,18 @@ from collections.abc import Mapping, Sequence
 
 from derdesk.base.words import counted, listed
 from derdesk.desk.portfolio import editing
+from derdesk.desk.portfolio.history import overtaken_note
 from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Der
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.ui.console import Console
-from derdesk.ui.portfolio.controls import control_for
-from derdesk.ui.portfolio.editor import open_editor, with_portfolio
+from derdesk.ui.portfolio.controls import EffectiveField, control_for
+from derdesk.ui.portfolio.editor import open_editor, with_day, with_portfolio
 from derdesk.ui.widgets.fields import ChoiceField
 from derdesk.ui.widgets.forms import FormDialog, Values
-from derdesk.ui.widgets.messages import confirm
 
-_OF_ONE_DER = ("name", "account", "location_id", "meter_account_id", "meter_number")
+_OF_ONE_DER = ("name", "account", "location_id", "meter_account_id", "meter_number", "submeter")
 
 
 def edit_ders(console: Console, ders: Sequence[Der], field: str = "") -> None:
@@ -29,18 +29,21 @@ def edit_ders(console: Console, ders: Sequence[Der], field: str = "") -> None:
 def _open_bulk_edit(
     console: Console, ders: Sequence[Der], first: str, held: Portfolio, nodes: Mapping[int, Pnode]
 ) -> None:
-    def save(values: Values) -> int:
+    def save(values: Values) -> str:
         name = values["field"]
         with console.desk.transaction():
             editing.require_as_opened(console.desk, ders, {name: values[name]})
-            return editing.edit_ders(console.desk, [der.id for der in ders], {name: values[name]})
+            changed = editing.edit_ders(
+                console.desk, [der.id for der in ders], {name: values[name]}, values["effective"]
+            )
+        return _outcome(console, "Changed", changed, values)
 
     dialog = FormDialog(
         console,
         f"Edit {counted(len(ders), 'DER')}",
         "Change them",
         save,
-        lambda changed: console.notify(f"Changed {counted(changed, 'DER')}"),
+        console.notify,
         intro=f"{listed(der.name for der in ders)} all get this value. Left empty, it is cleared.",
         width=760,
     )
@@ -51,6 +54,7 @@ def _open_bulk_edit(
         for field in fields
         if field.name not in _OF_ONE_DER
     }
+    _ask_day(dialog)
     chooser = form.add("field", "Field", ChoiceField(titles))
 
     def show_chosen() -> None:
@@ -62,7 +66,7 @@ def _open_bulk_edit(
             control.set_value(shared if is_shared else getattr(DER.blank, field.name))
             form.add(field.name, field.heading, control)
         for name in form.fields:
-            form.set_row_visible(name, name in ("field", field.name))
+            form.set_row_visible(name, name in ("effective", "field", field.name))
 
     chooser.set_value(first or "max_offer_kw")
     chooser.edited.connect(show_chosen)
@@ -71,28 +75,46 @@ def _open_bulk_edit(
 
 
 def move_ders(console: Console, ders: Sequence[Der], held: Portfolio) -> None:
-    def move(values: Values) -> int:
+    def move(values: Values) -> str:
         with console.desk.transaction():
             editing.require_as_opened(console.desk, ders, {"aggregation_id": values["to"]})
-            return editing.move_ders(console.desk, [der.id for der in ders], values["to"])
+            moved = editing.move_ders(
+                console.desk, [der.id for der in ders], values["to"], values["effective"]
+            )
+        return _outcome(console, "Moved", moved, values)
 
     dialog = FormDialog(
         console,
         f"Move {counted(len(ders), 'DER')}",
         "Move",
         move,
-        lambda moved: console.notify(f"Moved {counted(moved, 'DER')}"),
+        console.notify,
         intro="An approved aggregation keeps trading as it was approved, until a new revision of it is.",
     )
     dialog.form.add(
         "to", "To", ChoiceField({**{each.id: each.name for each in held.aggregations}, None: "Unassigned"})
     )
+    _ask_day(dialog)
     dialog.open()
 
 
 def remove_ders(console: Console, ders: Sequence[Der]) -> None:
-    def remove() -> None:
-        console.act("Removing", lambda _: editing.remove_ders(console.desk, [der.id for der in ders]))
+    def remove(values: Values) -> str:
+        removed = editing.remove_ders(console.desk, [der.id for der in ders], values["effective"])
+        return _outcome(console, "Removed", removed, values)
 
-    text = f"{listed(der.name for der in ders)}. Their readings and history stay, and Undo brings them back."
-    confirm(console.window, f"Remove {counted(len(ders), 'DER')}?", text, "Remove", remove)
+    text = f"{listed(der.name for der in ders)}. Earlier days and readings stay, and Undo brings them back."
+    dialog = FormDialog(
+        console, f"Remove {counted(len(ders), 'DER')}?", "Remove", remove, console.notify, intro=text
+    )
+    _ask_day(dialog)
+    dialog.open()
+
+
+def _ask_day(dialog: FormDialog) -> None:
+    dialog.form.add("effective", "Holds from", EffectiveField(dialog.console.desk.today()))
+
+
+def _outcome(console: Console, verb: str, count: int, values: Values) -> str:
+    note = overtaken_note(console.desk) if count else ""
+    return with_day(f"{verb} {counted(count, 'DER')}", values["effective"], console.desk.today(), note)

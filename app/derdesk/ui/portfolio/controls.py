@@ -17,6 +17,7 @@ from PySide6.QtWidgets import (
 )
 
 from derdesk.base.errors import InputError
+from derdesk.market.clock import DeliveryYear
 from derdesk.market.labels import choices, label
 from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Market, ReductionMethod, RetailProgram
@@ -24,10 +25,11 @@ from derdesk.market.records.fields import Field, Kind, RecordType
 from derdesk.market.records.parsing import parse_value
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.records.showing import as_text, shown
+from derdesk.market.records.timeline import ALWAYS
 from derdesk.market.zones import ZONES
 from derdesk.ui.theme import theme
 from derdesk.ui.widgets import basics
-from derdesk.ui.widgets.fields import CheckField, ChoiceField, NumberField, plain_calendar
+from derdesk.ui.widgets.fields import CheckField, ChoiceField, DayField, NumberField, plain_calendar
 
 _NOT_RECORDED = "Not recorded"
 _SHORT_KINDS = (Kind.WHOLE, Kind.NUMBER, Kind.MONEY, Kind.FRACTION, Kind.DAY, Kind.ACCOUNT)
@@ -186,6 +188,41 @@ class MethodsField(QWidget):
             amount.set_value(methods.get(method))
 
 
+class EffectiveField(QWidget):
+    """The day from which a change holds: today, another day, or the start, which corrects every day."""
+
+    edited = Signal()
+
+    def __init__(self, today: date) -> None:
+        super().__init__()
+        self._today = today
+        self.choice = ChoiceField({today: "Today", None: "Another day", ALWAYS: "The start (a correction)"})
+        self.choice.set_value(today)
+        self.choice.setAccessibleName("Holds from")
+        self.day = DayField(today)
+        self.day.hide()
+        self.setFocusProxy(self.choice)
+        basics.fill(QHBoxLayout(self), self.choice, self.day, None).setContentsMargins(0, 0, 0, 0)
+        self.choice.edited.connect(lambda: self.day.setVisible(self.choice.value() is None))
+        for control in (self.choice, self.day):
+            control.edited.connect(self.edited)
+
+    def value(self) -> date:
+        return self.choice.value() or self.day.value()
+
+    def set_value(self, day: date) -> None:
+        named = day in (self._today, ALWAYS)
+        if not named:
+            self.day.set_value(day)
+        self.choice.set_value(day if named else None)
+
+
+def delivery_years(today: date) -> dict[int, str]:
+    """Those that figures may be given for, by the calendar year that each starts in."""
+    this_year = DeliveryYear.of(today).first_year
+    return {year: str(DeliveryYear(year)) for year in range(this_year - 3, this_year + 6)}
+
+
 class Hinted(QWidget):
     """A control with its hint beside it, which keeps a long form short."""
 
@@ -222,6 +259,7 @@ def _bare_control(
     usual = {
         "edc": [edc.name for edc in held.edcs],
         "zone": list(ZONES),
+        "customer": [customer.name for customer in held.customers],
         "dispatcher": [dispatcher.name for dispatcher in held.dispatchers],
         "retail_program": list(choices(RetailProgram).values()),
     }

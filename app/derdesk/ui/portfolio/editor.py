@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from datetime import date
 from typing import Any
 
 from PySide6.QtCore import QTimer
@@ -11,28 +12,31 @@ from PySide6.QtWidgets import QScrollArea, QTabWidget
 from derdesk.base.errors import InputError
 from derdesk.base.words import counted
 from derdesk.desk.merging import ClashError
-from derdesk.desk.portfolio.editing import save_edits
+from derdesk.desk.portfolio.editing import record_title, save_edits
+from derdesk.desk.portfolio.history import overtaken_note
 from derdesk.desk.queries.findings import check_draft, check_registration
 from derdesk.desk.queries.pnodes import pnodes
 from derdesk.desk.queries.portfolio import portfolio
-from derdesk.market.parties import Company, Dispatcher
+from derdesk.market.parties import Company, Contract, Edc
 from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.records.catalogue import Record, type_of
+from derdesk.market.records.der_fields import DER
 from derdesk.market.records.fields import Field
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.registration.findings import Finding
+from derdesk.market.sites import Meter, Site, SiteYear
 from derdesk.ui.console import Console, explain
-from derdesk.ui.portfolio.controls import control_for
+from derdesk.ui.portfolio.controls import EffectiveField, control_for, delivery_years
 from derdesk.ui.portfolio.record_tabs import DocumentsTab, history_table
 from derdesk.ui.theme import theme
-from derdesk.ui.widgets.basics import Badge, column, literal, panel, scrolled
+from derdesk.ui.widgets.basics import Badge, column, label, literal, panel, row, scrolled
 from derdesk.ui.widgets.fields import ChoiceField
 from derdesk.ui.widgets.forms import Form, read_field
 from derdesk.ui.widgets.messages import Dialog
 
 _PAUSE_MS = 250
-_HOME = "aggregation_id"
+_UNDATED = "Names, notes and blanks filled in hold for all time."
 
 
 def with_portfolio(console: Console, then: Callable[[Portfolio, Mapping[int, Pnode]], object]) -> None:
@@ -46,11 +50,26 @@ def open_editor(console: Console, record: Record, field: str = "") -> None:
     with_portfolio(console, lambda held, nodes: RecordEditor(console, record, held, nodes).open_at(field))
 
 
+def with_day(message: str, effective: date, today: date, note: str = "") -> str:
+    """Adds what the screen, which shows today, would not make plain."""
+    when = f". It shows here from {effective}" if effective > today else ""
+    return message + when + (f". {note}" if note else "")
+
+
+def _title(held: Portfolio, record: Record) -> str:
+    if isinstance(record, Company):
+        return "Your company"
+    if record.id and not isinstance(record, Der | Aggregation | Edc):
+        title = record_title(held, record)
+        return title[0].upper() + title[1:]
+    return record.name if record.name and not isinstance(record, SiteYear) else f"New {type_of(record).noun}"
+
+
 class RecordEditor(Dialog):
     def __init__(self, console: Console, record: Record, held: Portfolio, nodes: Mapping[int, Pnode]) -> None:
         self._kind = kind = type_of(record)
-        title = "Your company" if isinstance(record, Company) else record.name or f"New {kind.noun}"
-        super().__init__(console.window, title, "Save", width=720)
+        super().__init__(console.window, _title(held, record), "Save", width=720)
+        self._held = held
         self._console, self._record = console, record
         self._forms: dict[str, Form] = {}
         self._pages: dict[str, QScrollArea] = {}
@@ -61,12 +80,16 @@ class RecordEditor(Dialog):
         self.buttons.insertWidget(0, self.verdict)
         for heading, fields in kind.groups.items():
             self._add_page(heading, fields, held, nodes)
-        if (record.id or record.name) and not isinstance(record, Company | Dispatcher):
+        self.effective = EffectiveField(console.desk.today())
+        asking = panel(row(label("Changes hold from"), self.effective, (label(_UNDATED, role="muted"), 1)))
+        self.body.addWidget(asking)
+        asking.setHidden(not (kind.dated and record.id))
+        if (record.id or record.name) and isinstance(record, Der | Aggregation | Edc):
             self.tabs.addTab(DocumentsTab(console, record), "Documents")
         if record.id:
             self.tabs.addTab(panel(column(history_table(console, record)), top=8), "History")
         console.allow(self.ok_button)
-        self.resize(880, min(640, 200 + 40 * max(map(len, kind.groups.values()))))
+        self.resize(880, min(640, 280 + 40 * max(map(len, kind.groups.values()))))
         self._check()
 
     def _add_page(
@@ -76,12 +99,10 @@ class RecordEditor(Dialog):
         page = scrolled(column(form, None))
         form.setContentsMargins(0, 10, 12, 4)
         for field in fields:
+            if not self._forms and field is fields[0 if "name" not in self._kind.fields else 1]:
+                self._add_link(form)
             control = control_for(self._kind, field, held, nodes, self._console.desk.today())
             form.add(field.name, field.heading, control)
-            if field.name == "name" and isinstance(self._record, Der):
-                homes: dict[int | None, str] = {None: "Unassigned"}
-                homes.update((each.id, each.name) for each in held.aggregations)
-                form.add(_HOME, "Aggregation", ChoiceField(homes)).setFixedWidth(340)
         for name, control in form.fields.items():
             control.set_value(getattr(self._record, name))
             self._forms[name], self._pages[name] = form, page
@@ -89,13 +110,39 @@ class RecordEditor(Dialog):
         self.tabs.addTab(page, literal(heading))
         page.setAccessibleName(heading)
 
+    def _add_link(self, form: Form) -> None:
+        """The drop-down for the record that this one belongs to, if it has a choice."""
+        held, record = self._held, self._record
+        options: dict[int | None, str]
+        match record:
+            case Der():
+                name, title = "aggregation_id", "Aggregation"
+                options = {None: "Unassigned"} | {each.id: each.name for each in held.aggregations}
+            case Meter():
+                name, title = "der_id", "Measures"
+                options = {None: "The site (a revenue meter)"}
+                ids = [der.id for der in held.ders_at(record.site_id)] + (
+                    [record.der_id] if record.der_id else []
+                )
+                options.update((each, f"{held.records[DER.table][each].name} alone") for each in ids)
+            case Contract():
+                name, title = "customer_id", "Customer"
+                options = {None: "Not recorded"} | {each.id: each.name for each in held.customers}
+            case SiteYear() if not record.id:
+                name, title = "first_year", "Delivery year"
+                options = dict(delivery_years(self._console.desk.today()).items())
+            case _:
+                return
+        note = "Add customers under More › Customers." if name == "customer_id" and not held.customers else ""
+        form.add(name, title, ChoiceField(options), note=note).setFixedWidth(340)
+
     @property
     def fields(self) -> dict[str, Any]:
         return {name: form.fields[name] for name, form in self._forms.items()}
 
     def open_at(self, name: str) -> None:
         self.open()
-        self._go_to(name if name in self._forms else "name")
+        self._go_to(name if name in self._forms else next(iter(self._forms)))
 
     def _go_to(self, name: str) -> None:
         control, page = self._forms[name].fields[name], self._pages[name]
@@ -125,6 +172,8 @@ class RecordEditor(Dialog):
 
     def _show_findings(self, findings: Sequence[Finding], unreadable: Mapping[str, str]) -> None:
         problems = {name: (text, "error") for name, text in unreadable.items()}
+        for name, said in self._record.conflicts.items() if isinstance(self._record, Site) else ():
+            problems.setdefault(name, (f"Its rows said {said}. Saving keeps the value here.", "warning"))
         for finding in findings:
             if finding.table == self._kind.table:
                 problems.setdefault(
@@ -150,18 +199,27 @@ class RecordEditor(Dialog):
             name, text = next(iter(unreadable.items()))
             self._failed(InputError(text, field=name))
             return
-        desk, original = self._console.desk, self._record
+        desk, original, effective = self._console.desk, self._record, self.effective.value()
+        if isinstance(draft, Site):
+            draft = replace(draft, conflicts={})
+
+        def save(_: object) -> str:
+            before = portfolio(desk)
+            saved = save_edits(desk, original, draft, effective)
+            note = "" if portfolio(desk) is before else overtaken_note(desk)
+            return with_day(f"Saved {saved.name or self._kind.noun}", effective, desk.today(), note)
+
         self.ok_button.setEnabled(False)
         self._console.act(
             "Saving",
-            lambda _: save_edits(desk, original, draft),
+            save,
             self._saved,
             failed=self._failed,
             owner=self,
         )
 
-    def _saved(self, record: Record) -> None:
-        self._console.notify(f"Saved {record.name}".strip())
+    def _saved(self, message: str) -> None:
+        self._console.notify(message)
         self.accept()
 
     def _failed(self, error: BaseException) -> None:

@@ -1,6 +1,7 @@
 """Importing, with a preview, and exporting."""
 
 from collections.abc import Sequence
+from datetime import date
 from pathlib import Path
 
 from derdesk.base.progress import Progress
@@ -15,9 +16,12 @@ from derdesk.desk.portfolio.importing import (
 )
 from derdesk.desk.portfolio.pnodes import import_pnodes
 from derdesk.market.attention import Link
+from derdesk.market.clock import DeliveryYear
 from derdesk.market.portfolio import Der
+from derdesk.market.records.der_fields import YEARLY_FIELDS
 from derdesk.market.registration.inventory import Difference
 from derdesk.ui.console import SHEETS, Console, explain
+from derdesk.ui.portfolio.controls import EffectiveField, delivery_years
 from derdesk.ui.widgets.basics import Notice, disable_because, fill, label, panel, row
 from derdesk.ui.widgets.fields import ChoiceField
 from derdesk.ui.widgets.messages import Dialog
@@ -39,8 +43,17 @@ def difference_columns(before: str, after: str) -> list[Column[Difference]]:
     ]
 
 
-def _preview(console: Console, path: Path, day_first: bool | None, progress: Progress) -> _Previewed:
-    preview = preview_import(console.desk, path, day_first=day_first, progress=progress)
+def _preview(
+    console: Console,
+    path: Path,
+    progress: Progress,
+    day_first: bool | None = None,
+    effective: date | None = None,
+    year: DeliveryYear | None = None,
+) -> _Previewed:
+    preview = preview_import(
+        console.desk, path, day_first=day_first, effective=effective, delivery_year=year, progress=progress
+    )
     return preview, preview_lines(preview)
 
 
@@ -48,7 +61,7 @@ def open_import(console: Console, path: Path | None = None) -> None:
     if chosen := path or console.choose_file("Import a portfolio", _TABLES):
         console.act(
             f"Reading {chosen.name}",
-            lambda progress: _preview(console, chosen, None, progress),
+            lambda progress: _preview(console, chosen, progress),
             lambda previewed: ImportDialog(console, chosen, previewed).open(),
         )
 
@@ -64,10 +77,18 @@ class ImportDialog(Dialog):
         self.table = Table(
             console, "Import preview", difference_columns("Now", "After the import"), empty=empty
         )
-        fill(self.body, self._summary, self._warnings, asking, (self.table, 1))
+        today = console.desk.today()
+        self.effective = EffectiveField(today)
+        self.delivery_year = ChoiceField({None: "Any year with none of its own", **delivery_years(today)})
+        yearly = panel(row(label("PLC and winter peak load are for"), self.delivery_year))
+        dating = row(label("Changes hold from"), self.effective, None, yearly)
+        fill(self.body, self._summary, self._warnings, dating, asking, (self.table, 1))
         asking.setHidden(not previewed[0].sheet.day_order_in_doubt)
-        self.day_order.edited.connect(self._read_again)
-        self.resize(860, 560)
+        yearly.setHidden({*YEARLY_FIELDS}.isdisjoint(previewed[0].sheet.fields))
+        self._asks_day_order = previewed[0].sheet.day_order_in_doubt
+        for control in (self.day_order, self.effective, self.delivery_year):
+            control.edited.connect(self._read_again)
+        self.resize(940, 580)
         self._show(previewed)
 
     def _show(self, previewed: _Previewed) -> None:
@@ -81,10 +102,12 @@ class ImportDialog(Dialog):
         disable_because(self.ok_button, "There is nothing to change." if merge.is_empty else "")
 
     def _read_again(self) -> None:
-        console, path, day_first = self._console, self._path, self.day_order.value()
+        console, path, year = self._console, self._path, self.delivery_year.value()
+        day_first = self.day_order.value() if self._asks_day_order else None
+        choices = day_first, self.effective.value(), None if year is None else DeliveryYear(year)
         disable_because(self.ok_button, "The file has not been read this way yet.")
         console.fetch(
-            self, lambda: _preview(console, path, day_first, Progress()), self._show, failed=self._failed
+            self, lambda: _preview(console, path, Progress(), *choices), self._show, failed=self._failed
         )
 
     def _failed(self, error: BaseException) -> None:

@@ -1,31 +1,99 @@
-"""Dialogs that list EDCs, dispatchers and recent changes."""
+"""Dialogs that list customers, EDCs, dispatchers and recent changes."""
 
 from collections.abc import Callable, Sequence
+from operator import attrgetter
 from typing import Any
 
+from PySide6.QtWidgets import QHBoxLayout, QWidget
+
+from derdesk.base.words import listed
 from derdesk.desk.portfolio import editing, history
 from derdesk.desk.queries.portfolio import portfolio
 from derdesk.market.activity import Change
-from derdesk.market.parties import Dispatcher, Edc
-from derdesk.market.portfolio import Aggregation
-from derdesk.market.records.catalogue import DISPATCHER, EDC, type_of
+from derdesk.market.parties import Contact
+from derdesk.market.portfolio import Der
+from derdesk.market.records.catalogue import (
+    AGGREGATION,
+    CONTACT,
+    CUSTOMER,
+    DISPATCHER,
+    EDC,
+    METER,
+    Record,
+    type_of,
+)
 from derdesk.market.records.fields import Field, RecordType
+from derdesk.market.records.links import shown_in
 from derdesk.market.records.portfolio import Portfolio
-from derdesk.market.records.showing import shown
 from derdesk.ui.console import Console
+from derdesk.ui.portfolio.bulk import remove_ders
+from derdesk.ui.portfolio.controls import EffectiveField
 from derdesk.ui.portfolio.editor import open_editor
-from derdesk.ui.widgets.basics import button, disable_because, fill
+from derdesk.ui.widgets.basics import button, column, disable_because, fill, label
+from derdesk.ui.widgets.forms import FormDialog
 from derdesk.ui.widgets.messages import Dialog, confirm
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
 
-def _field_column(field: Field) -> Column[Any]:
-    return Column(
-        field.label,
-        lambda record: getattr(record, field.name),
-        text=lambda record: shown(field, getattr(record, field.name)),
-    )
+class RecordsTable(QWidget):
+    """Records of one kind, with buttons to add, edit and remove them. `new` makes the one to add.
+
+    The buttons are in the table's own bar or, to save height, `beside` it.
+    """
+
+    def __init__(
+        self,
+        console: Console,
+        title: str,
+        kind: RecordType,
+        names: Sequence[str],
+        new: Callable[[], Any],
+        *,
+        empty: str = "None yet. Add one.",
+        beside: bool = False,
+    ) -> None:
+        super().__init__()
+        self._console, self._held = console, Portfolio()
+        columns = [self._column(kind.all_fields[name], name == "name") for name in names]
+        self.table: Table[Any] = Table(
+            console, title, columns, key=lambda record: record.id or record.name, empty=empty, compact=beside
+        )
+        noun = f" {kind.noun.split()[-1]}" if beside else ""
+        self.add = button(f"Add{noun}…", lambda: open_editor(console, new()))
+        self._edit = button(f"Edit{noun}…", lambda: open_editor(console, self.table.selected()[0]))
+        self._remove = button(f"Remove{noun}…", lambda: remove_record(console, self.table.selected()[0]))
+        buttons = (self.add, self._edit, self._remove)
+        layout = fill(QHBoxLayout(self), (self.table, 1))
+        layout.setContentsMargins(0, 0, 0, 0)
+        if beside:
+            fill(layout, column(*buttons, None, spacing=4))
+        else:
+            fill(self.table.tools, *buttons)
+        console.allow(self.add)
+        self.table.activated.connect(lambda record: open_editor(console, record))
+        self.table.selection_changed.connect(self._enable)
+        self._enable()
+
+    def _column(self, field: Field, stretch: bool) -> Column[Any]:
+        def text(record: Any) -> str:
+            return shown_in(self._held, field, getattr(record, field.name))
+
+        value = text if field.name.endswith("_id") else attrgetter(field.name)
+        return Column(field.label, value, text=text, stretch=stretch)
+
+    def show_records(self, held: Portfolio, records: Sequence[Any]) -> None:
+        self._held = held
+        self.table.set_records(records)
+        self._enable()
+
+    def _enable(self) -> None:
+        record = self.table.current()
+        reason = "" if record else "Select one first."
+        disable_because(self._edit, reason)
+        self._console.allow(
+            self._remove, "Nothing is recorded about it." if record and not record.id else reason
+        )
 
 
 class RecordsDialog(Dialog):
@@ -39,39 +107,59 @@ class RecordsDialog(Dialog):
     ) -> None:
         super().__init__(console.window, title, "Close", cancel="", width=760)
         self._console, self._among = console, among
-        columns = [_field_column(kind.fields[name]) for name in names]
-        self.table: Table[Any] = Table(
-            console, title, columns, key=lambda record: record.name, empty="None yet. Add one."
-        )
-        self._edit = button("Edit…", lambda: open_editor(console, self.table.selected()[0]))
-        self._remove = button("Remove…", lambda: remove_record(console, self.table.selected()[0]))
-        fill(
-            self.table.tools,
-            button("Add…", lambda: open_editor(console, kind.blank)),
-            self._edit,
-            self._remove,
-        )
-        self.body.addWidget(self.table)
-        self.table.activated.connect(lambda record: open_editor(console, record))
-        self.table.selection_changed.connect(self._enable)
+        self._records = RecordsTable(console, title, kind, names, lambda: kind.blank)
+        self.table = self._records.table
+        self.body.addWidget(self._records, 3)
         console.acted.connect(self._reload)
         self.resize(1000, 440)
-        self._enable()
         self._reload()
 
     def _reload(self) -> None:
-        desk, among = self._console.desk, self._among
-        self._console.fetch(self, lambda: among(portfolio(desk)), self._show)
+        desk = self._console.desk
+        self._console.fetch(self, lambda: portfolio(desk), self._show)
 
-    def _show(self, records: Sequence[Any]) -> None:
-        self.table.set_records(records)
-        self._enable()
+    def _show(self, held: Portfolio) -> None:
+        self._records.show_records(held, self._among(held))
 
-    def _enable(self) -> None:
-        record = self.table.current()
-        reason = "" if record else "Select one first."
-        disable_because(self._edit, reason)
-        disable_because(self._remove, "Nothing is recorded about it." if record and not record.id else reason)
+
+class CustomersDialog(RecordsDialog):
+    """The customers, and under them the sites and the contacts of the one selected."""
+
+    def __init__(self, console: Console) -> None:
+        super().__init__(console, "Customers", CUSTOMER, lambda held: held.customers, *CUSTOMER.fields)
+        self._held = Portfolio()
+        self._sites = label(role="muted", wrap=True)
+        self.contacts = RecordsTable(
+            console,
+            "Customer's contacts",
+            CONTACT,
+            ("escalation", "name", "email", "phone"),
+            lambda: Contact(
+                customer_id=self.table.selected()[0].id, escalation=len(self.contacts.table.records) + 1
+            ),
+            empty="The customer's own contacts are told after each site's.",
+            beside=True,
+        )
+        fill(self.body, self._sites, (self.contacts, 2))
+        self.table.selection_changed.connect(self._show_selected)
+        self.resize(1000, 600)
+
+    def _show(self, held: Portfolio) -> None:
+        self._held = held
+        super()._show(held)
+        self._show_selected()
+
+    def _show_selected(self) -> None:
+        held, customer = self._held, self.table.current()
+        sites = (
+            listed([held.site_title(site.id) for site in held.customer_sites(customer.id)], 8)
+            if customer
+            else ""
+        )
+        about = f"Sites: {sites}" if sites else "No sites yet: give a site a contract with this customer."
+        self._sites.setText(about if customer else "Select a customer to see its sites and contacts.")
+        self.contacts.show_records(held, held.customer_contacts(customer.id) if customer else [])
+        self._console.allow(self.contacts.add, "" if customer else "Select a customer first.")
 
 
 def open_edcs(console: Console) -> None:
@@ -84,18 +172,25 @@ def open_dispatchers(console: Console) -> None:
     RecordsDialog(console, "Dispatchers", DISPATCHER, lambda held: held.dispatchers, *names).open()
 
 
-def remove_record(console: Console, record: Aggregation | Edc | Dispatcher) -> None:
-    def remove() -> None:
-        console.act("Removing", lambda _: editing.remove_record(console.desk, record))
-
-    fate = "Its DERs become unassigned. " if isinstance(record, Aggregation) else ""
-    confirm(
-        console.window,
-        f"Remove the {type_of(record).noun} {record.name}?",
-        f"{fate}Undo brings it back.",
+def remove_record(console: Console, record: Record) -> None:
+    if isinstance(record, Der):
+        remove_ders(console, [record])
+        return
+    kind = type_of(record)
+    fate = {
+        AGGREGATION: "Its DERs become unassigned. ",
+        METER: "It will never have been there. For one that was taken out, give its last day instead. ",
+    }
+    dialog = FormDialog(
+        console,
+        f"Remove the {kind.noun} {record.name}".strip() + "?",
         "Remove",
-        remove,
+        lambda values: editing.remove_record(console.desk, record, values.get("effective")),
+        intro=f"{fate.get(kind, '')}Undo brings it back.",
     )
+    if kind.dated:
+        dialog.form.add("effective", "Holds from", EffectiveField(console.desk.today()))
+    dialog.open()
 
 
 def open_history(console: Console) -> None:

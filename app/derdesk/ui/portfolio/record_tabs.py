@@ -18,12 +18,13 @@ from derdesk.ui.widgets.messages import confirm
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
-_HISTORY_COLUMNS: list[Column[HistoryLine]] = [
+HISTORY_COLUMNS: list[Column[HistoryLine]] = [
     Column("When", lambda line: line.at),
+    Column("Holds from", lambda line: line.effective, text=lambda line: line.holds_from),
+    Column("What", lambda line: line.what, stretch=True),
+    Column("Before", lambda line: line.before, stretch=True),
+    Column("After", lambda line: line.after, stretch=True),
     Column("Who", lambda line: line.who),
-    Column("What", lambda line: line.what),
-    Column("Before", lambda line: line.before),
-    Column("After", lambda line: line.after),
     Column("Action", lambda line: line.action, stretch=True),
 ]
 _DOCUMENT_COLUMNS: list[Column[Document]] = [
@@ -37,7 +38,7 @@ _DOCUMENT_COLUMNS: list[Column[Document]] = [
 
 
 def history_table(console: Console, record: Record) -> Table[HistoryLine]:
-    table = Table(console, "History", _HISTORY_COLUMNS, compact=True)
+    table = Table(console, "History", HISTORY_COLUMNS, compact=True)
     console.fetch(table, lambda: record_history(console.desk, record), table.set_records)
     return table
 

@@ -1,4 +1,4 @@
-"""Portfolio: a tree of aggregations beside a table of their DERs."""
+"""Portfolio: a tree of aggregations beside a table of their DERs, and the selected one's site."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -23,6 +23,7 @@ from derdesk.market.registration.findings import Finding, kw
 from derdesk.ui.console import Console
 from derdesk.ui.portfolio import bulk, files, lists
 from derdesk.ui.portfolio.editor import open_editor
+from derdesk.ui.portfolio.site_panel import SitePanel
 from derdesk.ui.portfolio.tree import ALL, PortfolioTree
 from derdesk.ui.screen import Screen
 from derdesk.ui.widgets import basics
@@ -59,9 +60,9 @@ class PortfolioScreen(Screen):
         self._pages = QStackedWidget()
         self._pages.addWidget(basics.label("Reading the portfolio…", role="muted"))
         self._pages.addWidget(self._empty_state())
-        self._pages.addWidget(
-            split((self.tree, 21), (panel(column(self._heading(), self._make_table())), 79))
-        )
+        ders = panel(column(self._heading(), self._make_table()))
+        self.site = SitePanel(console)
+        self._pages.addWidget(split((self.tree, 21), (split((ders, 60), (self.site, 40), vertical=True), 79)))
         self.body.addWidget(self._pages, 1)
 
     def _fill_toolbar(self) -> None:
@@ -77,6 +78,7 @@ class PortfolioScreen(Screen):
                 "Export for editing…": lambda: files.export(console),
                 "Save the template…": lambda: files.template(console),
                 "Import PJM's pnode list…": lambda: files.pnode_list(console),
+                "Customers…": lambda: lists.CustomersDialog(console).open(),
                 "EDCs…": lambda: lists.open_edcs(console),
                 "Dispatchers…": lambda: lists.open_dispatchers(console),
                 "Your company…": lambda: open_editor(console, self.held.company),
@@ -170,7 +172,7 @@ class PortfolioScreen(Screen):
 
     def reload(self) -> None:
         desk = self.desk
-        self.console.fetch(self, lambda: (portfolio(desk), outline(desk)), self._show)
+        self.console.fetch(self, lambda: (_indexed(portfolio(desk)), outline(desk)), self._show)
 
     def _show(self, fetched: tuple[Portfolio, list[Branch]]) -> None:
         self._held, branches = fetched
@@ -210,6 +212,10 @@ class PortfolioScreen(Screen):
         reason = "" if self.table.view.selectionModel().hasSelection() else "Select one or more DERs first."
         for each in self._on_selection:
             self.console.allow(each, reason)
+        ranges = self.table.view.selectionModel().selection()
+        first = ranges.at(0).top() if ranges.count() else 0
+        shown = self.table.records[first : first + 1]
+        self.site.show_site(self.held, shown[0].site_id if shown else None)
 
     def _on_aggregation(self, step: Callable[[Aggregation], object]) -> None:
         if self.tree.node and self.tree.node.aggregation:
@@ -248,6 +254,13 @@ class PortfolioScreen(Screen):
         else:
             files.open_import(self.console, paths[0])
         return True
+
+
+def _indexed(held: Portfolio) -> Portfolio:
+    """Has it build its look-ups by site here, off the GUI thread."""
+    held.ders_at(0)
+    held.site_contacts(0)
+    return held
 
 
 def _facts(group: Aggregation) -> list[str]:
