@@ -58,11 +58,25 @@ def test_a_noisy_response_against_the_formulas_written_out(rules):
 
 
 def test_gaps_are_not_scored_and_what_cannot_be_scored_is_none(rules):
-    half = np.where(np.arange(460) < 180, SIGNAL, np.nan)
-    found = score(SIGNAL, half, 360, None, rules)
-    assert (found.composite, found.coverage, found.precision_only) == (pytest.approx(1), 0.5, None)
-    assert score(SIGNAL, np.full(460, np.nan), 360, 1, rules) is None
+    most = np.where(np.arange(460) < 270, SIGNAL, np.nan)
+    found = score(SIGNAL, most, 360, None, rules)
+    assert (found.composite, found.coverage, found.precision_only) == (pytest.approx(1), 0.75, None)
+    assert score(np.full(460, np.nan), SIGNAL, 360, 1, rules) is None
     assert score(np.ones(460), np.ones(460), 360, 1, rules).composite is None
+
+
+@pytest.mark.parametrize(
+    ("signal", "response", "why"),
+    [
+        (np.zeros(460), np.zeros(460), "asked for nothing"),
+        (SIGNAL, np.where(np.arange(460) < 269, SIGNAL, np.nan), "known for 74% of the signal"),
+        (SIGNAL, np.full(460, np.nan), "known for 0% of the signal"),
+    ],
+)
+def test_an_hour_that_shows_too_little_is_not_scored_and_says_why(rules, signal, response, why):
+    found = score(signal, response, 360, 1, rules)
+    assert (found.composite, found.precision_only) == (None, None)
+    assert why in found.why_not_scored(rules)
 
 
 def test_credit(rules):

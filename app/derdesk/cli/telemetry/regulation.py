@@ -32,15 +32,29 @@ def regulation(
         hours, rolling = scored_hours(desk, key, *bounds), rolling_score(desk, key)
     documents = [
         {"start": hour.start, **vars(hour.own), "assigned_kw": hour.assigned_kw}
-        | {"group": hour.group, "score": hour.counted, "rules": hour.rules}
+        | {
+            "group": hour.group,
+            "score": hour.counted,
+            "why_not_scored": hour.why_not_scored,
+            "rules": hour.rules,
+        }
         for hour in hours
     ]
     lines = (
-        (hour_at(hour.start).label, hour.own.composite, hour.own.precision_only, hour.counted, hour.group)
+        (
+            hour_at(hour.start).label,
+            hour.own.composite,
+            hour.own.precision_only,
+            hour.counted,
+            hour.group,
+            hour.why_not_scored,
+        )
         for hour in hours
     )
     text = table(
-        ["Hour", "Three-part", "Precision only", "Counts", "Group"], lines, empty="No signal that day."
+        ["Hour", "Three-part", "Precision only", "Counts", "Group", "Not scored because"],
+        lines,
+        empty="No signal that day.",
     )
     emit({"hours": documents, "rolling_score": rolling}, f"{text}\nRolling score: {show_value(rolling)}")
 

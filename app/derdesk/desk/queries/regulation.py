@@ -120,6 +120,7 @@ def score_hour(desk: Desk, aggregation_id: int, start: datetime) -> ScoredHour |
         assigned_kw=own.assigned_kw,
         group=group.name if group else "",
         counted=counts.in_force(rules) if counts else None,
+        why_not_scored=counts.why_not_scored(rules) if counts else "",
         rules=rules.used,
     )
 

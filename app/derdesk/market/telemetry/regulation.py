@@ -22,35 +22,52 @@ _FLAT = 1e-9
 class Score:
     """`composite` is the mean of the first three. `precision_only` needs the assigned MW.
 
-    `coverage` is the share of the signal's samples for which the response is known.
+    `coverage` is the share of the signal's samples for which the response is known. `unscorable` says why
+    there is no score under either formula.
     """
 
-    accuracy: float | None
-    delay: float | None
-    precision: float | None
-    composite: float | None
-    precision_only: float | None
+    accuracy: float | None = None
+    delay: float | None = None
+    precision: float | None = None
+    composite: float | None = None
+    precision_only: float | None = None
     coverage: float
+    unscorable: str = ""
 
     def in_force(self, rules: Rules) -> float | None:
         return self.composite if rules.text("regulation.formula") == "composite" else self.precision_only
+
+    def why_not_scored(self, rules: Rules) -> str:
+        """Empty if the formula in force gives a score."""
+        if self.unscorable or self.in_force(rules) is not None:
+            return self.unscorable
+        if rules.text("regulation.formula") == "composite":
+            return "the signal never moved for long enough to be followed"
+        return "no regulation assignment is on file"
 
 
 def score(signal: Floats, response: Floats, count: int, assigned: float | None, rules: Rules) -> Score | None:
     """Score the first `count` samples; later ones serve the shifted windows. Gaps (NaN) are not scored.
 
-    Signal, response and `assigned` share a unit, and the first two are measured from the basepoint.
+    Signal, response and `assigned` share a unit, and the first two are measured from the basepoint. None if
+    there was no signal.
     """
     window = rules.integer("regulation.window_s") // rules.integer("regulation.sample_s")
     signal, response = (_padded(values, count + 2 * window) for values in (signal, response))
     asked, given, given_next = signal[:count], response[:count], response[1 : count + 1]
     known = np.isfinite(asked) & np.isfinite(given)
-    if not known.any():
+    if not np.isfinite(asked).any():
         return None
+    coverage, least = float(known.sum() / np.isfinite(asked).sum()), rules.number("regulation.least_coverage")
+    if coverage < least or not known.any():
+        why = f"the response is known for {int(100 * coverage)}% of the signal, and {least:.0%} is needed"
+        return Score(coverage=coverage, unscorable=why)
     error, mean_asked = np.abs(given - asked)[known], np.abs(asked[known]).mean()
+    if mean_asked <= _FLAT:  # doing nothing would be perfect
+        return Score(coverage=coverage, unscorable="the signal asked for nothing")
     lenient_error = np.fmin(error, np.abs(given_next - asked)[known])
     accuracy, delay = _accuracy_and_delay(signal, response, count, window)
-    precision = _fraction(1 - error.mean() / mean_asked) if mean_asked > _FLAT else None
+    precision = _fraction(1 - error.mean() / mean_asked)
     parts = [part for part in (accuracy, delay, precision) if part is not None]
     return Score(
         accuracy=accuracy,
@@ -60,7 +77,7 @@ def score(signal: Floats, response: Floats, count: int, assigned: float | None, 
         precision_only=_fraction(1 - lenient_error.mean() / ((mean_asked + assigned) / 2))
         if assigned
         else None,
-        coverage=float(known.sum() / np.isfinite(asked).sum()),
+        coverage=coverage,
     )
 
 
@@ -100,10 +117,10 @@ def _fraction(value: float) -> float:
     return float(min(max(value, 0), 1))
 
 
-def standing(value: float | None, rules: Rules) -> str:
+def standing(hour: "ScoredHour", rules: Rules) -> str:
     """What an hour's score means."""
-    if value is None:
-        return "Not scored"
+    if (value := hour.counted) is None:
+        return f"Not scored: {hour.why_not_scored}" if hour.why_not_scored else "Not scored"
     if value < rules.number("regulation.paid_score"):
         return "Earns nothing"
     return "Qualifying" if value >= rules.number("regulation.qualifying_score") else "Paid, under par"
@@ -164,3 +181,4 @@ class ScoredHour:
     group: str
     counted: float | None
     rules: dict[str, Any]
+    why_not_scored: str = ""

@@ -43,6 +43,7 @@ _COLUMNS: Sequence[Column[Judged]] = (
     Column(
         "Result",
         lambda each: each[1],
+        tip=lambda each: each[1],
         tone=lambda each: "" if each[1] == "Qualifying" else "warning",
         stretch=True,
     ),
@@ -66,8 +67,7 @@ def _read(desk: Desk, name: str | None, day: date) -> _Reading:
         return _Reading([])
     rules, group, rolling = desk.rules(day), group_of(desk, shown.id), rolling_score(desk, shown.id)
     hours = [
-        (hour, standing(hour.counted, rules))
-        for hour in reversed(scored_hours(desk, shown.id, *day_bounds(day)))
+        (hour, standing(hour, rules)) for hour in reversed(scored_hours(desk, shown.id, *day_bounds(day)))
     ]
     summary = "No rolling score yet." if rolling is None else f"Rolling score {rolling:.2f}."
     if group:
