@@ -1,7 +1,7 @@
 from dataclasses import replace
 
 from derdesk.sandbox.drhub.events import trigger_event
-from tests.support.compliance import MILL, TWO_SITES, called
+from tests.support.compliance import MILL, TWO_SITES, award, called, entered
 from tests.support.files import assert_valid
 
 
@@ -68,3 +68,12 @@ def test_poll_reports_what_is_new(portfolio, rig, cli):
 
 def test_poll_without_a_connection_exits_3(cli):
     assert cli("event", "poll").code == 3
+
+
+def test_running_gives_the_deadline_and_what_is_at_stake(portfolio, rig, cli):
+    rig.set_time("2026-07-14T10:25")
+    award(portfolio, "secr", "2026-07-14T06:00", 16, 2.0, "6")
+    entered(portfolio, "secr", "2026-07-14T10:21", 45, target_kw=None)
+    (event,) = cli("event", "running", "--json").json["events"]
+    assert (event["required_kw"], float(event["dollars_at_risk"])) == (2000, 16 * 2 * 6)
+    assert "10:51" in cli("event", "running").out

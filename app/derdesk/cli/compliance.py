@@ -11,20 +11,19 @@ from derdesk.base.words import counted
 from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table, warn
 from derdesk.cli.meter.options import DayFirstOption
 from derdesk.cli.options import AggregationName
-from derdesk.cli.verdicts import arithmetic_table, measure_document, show_qualified
+from derdesk.cli.verdicts import arithmetic_table, show_qualified
 from derdesk.desk.compliance import assessing, data_requests, deciding, uploading
 from derdesk.desk.compliance.deadlines import export_deadlines
 from derdesk.desk.compliance.evidence import pack_name, save_evidence_pack
 from derdesk.desk.compliance.hub_status import refresh_records
-from derdesk.desk.compliance.record import Record
+from derdesk.desk.compliance.record import Record, Site
 from derdesk.desk.compliance.reviewing import Review, review
 from derdesk.desk.compliance.verifying import qualify_aggregation
 from derdesk.desk.meter.importing import import_meter_files
 from derdesk.market.clock import parse_day, show_day
+from derdesk.market.compliance.windows import show_gaps
 from derdesk.market.messages import State
 from derdesk.market.meter.options import ReadOptions
-from derdesk.market.reserves.gaps import show_gaps
-from derdesk.market.reserves.records import HUB_TYPES
 
 app = new_app("The work queue for 1-minute reserve data.")
 
@@ -215,7 +214,7 @@ def _document(record: Record) -> dict[str, Any]:
         "id": record.id,
         "aggregation": record.event.name,
         "registration_id": record.registration_id,
-        "type": HUB_TYPES[record.event.kind],
+        "type": record.program.hub_types[0],
         "start": record.event.measured_from,
         "end": record.event.end,
         "due": record.due_day,
@@ -238,23 +237,20 @@ def _review_document(reviewed: Review) -> dict[str, Any]:
     site_fields = ("account", "name", "provider", "reduction_kw", "share_percent", "missing", "gaps")
     return {
         **_document(record),
-        "measure": record.measure and measure_document(record.measure),
+        "measure": record.measure and record.measure.document(),
         "telemetry_verdict": reviewed.forecast and reviewed.forecast.verdict,
-        "locations": [attributes(site, site_fields) for site in record.sites],
-        "dollars": {
-            "day_ahead_credit": money.day_ahead.dollars,
-            "balancing_credit": money.balancing.dollars,
-            "lost_credit": money.lost.dollars,
-            "refund": money.refund.dollars,
-            "notes": money.notes,
-        },
-        "zeroed_intervals": [slot.start for slot in money.lost_slots] if money.zeroed else [],
-        "net_shortfall_kw": money.netting and money.netting.net_kw.get(record.id),
-        "look_back_days": money.look_back_days,
+        "locations": [attributes(site, site_fields) | _verdicts(site) for site in record.sites],
+        **money.document(),
         "problems": reviewed.problems,
         "timeline": reviewed.timeline,
         "rules_used": reviewed.rules_used,
     }
+
+
+def _verdicts(site: Site) -> dict[str, Any]:
+    """Only where the program judges each site by itself."""
+    judged = [{"start": start, "verdict": verdict} for start, verdict in site.verdicts.items()]
+    return {"verdicts": judged} if judged else {}
 
 
 def _review_text(reviewed: Review) -> str:
@@ -269,7 +265,7 @@ def _review_text(reviewed: Review) -> str:
         table(["Location", "Account", "Reduction kW", "Share %", "Missing"], sites, empty=""),
         table(
             ["Item", "$", "Basis"],
-            ([row.title, row.amount.dollars, row.basis] for row in reviewed.money_rows),
+            ([row.title, row.amount.dollars, row.basis] for row in reviewed.money.rows),
         ),
         "\n".join(reviewed.money.notes),
         table(

@@ -54,6 +54,21 @@ def list_events(
 
 
 @app.command()
+def running() -> None:
+    """What is running now, nearest deadline first, with the kW required and the dollars at risk."""
+    from derdesk.desk.compliance.running import running_events
+
+    with open_desk() as desk:
+        found = running_events(desk)
+    stakes = ("deadline", "required_kw", "dollars_at_risk")
+    rows = ([each.event.title, each.deadline, each.required_kw, each.dollars_at_risk] for each in found)
+    emit(
+        {"events": [_document(each.event) | attributes(each, stakes) for each in found]},
+        table(["Event", "Deadline", "Required kW", "At risk $"], rows, empty="Nothing is running."),
+    )
+
+
+@app.command()
 def add(
     aggregation: AggregationName,
     kind: Annotated[EventKind, typer.Option(help="What PJM called.")],

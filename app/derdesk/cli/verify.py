@@ -15,12 +15,13 @@ from derdesk.cli.meter.options import (
     ZoneOption,
     read_options,
 )
-from derdesk.cli.verdicts import arithmetic_table, measure_document, show_qualified
+from derdesk.cli.verdicts import arithmetic_table, show_qualified
 from derdesk.desk.compliance.verifying import Instruction, qualify_file, verify_file
 from derdesk.market.clock import parse_instant
-from derdesk.market.events import EventKind
 from derdesk.market.meter.options import ReadOptions
-from derdesk.market.reserves.explaining import sentence
+from derdesk.market.programs.reserves import ReserveProgram
+from derdesk.market.programs.secr import SECR
+from derdesk.market.programs.sr import SR
 
 app = new_app("Measure SR or SECR performance from a file. Nothing is stored.")
 
@@ -48,7 +49,7 @@ def secr(
     decimal_comma: DecimalOption = None,
 ) -> None:
     """Whether a SECR dispatch was met."""
-    _verify(file, EventKind.SECR, (notified, end), eco_min_kw, batch, _file_options(context))
+    _verify(file, SECR, (notified, end), eco_min_kw, batch, _file_options(context))
 
 
 @app.command()
@@ -67,7 +68,7 @@ def sr(
     decimal_comma: DecimalOption = None,
 ) -> None:
     """How much of an SR assignment was delivered and held."""
-    _verify(file, EventKind.SR, (start, end), assigned_kw, batch, _file_options(context))
+    _verify(file, SR, (start, end), assigned_kw, batch, _file_options(context))
 
 
 @app.command("batch")
@@ -91,13 +92,18 @@ def _file_options(context: typer.Context) -> ReadOptions:
 
 
 def _verify(
-    file: Path, kind: EventKind, times: tuple[str, str], required_kw: float, batch: bool, options: ReadOptions
+    file: Path,
+    program: ReserveProgram,
+    times: tuple[str, str],
+    required_kw: float,
+    batch: bool,
+    options: ReadOptions,
 ) -> None:
     start, end = (parse_instant(text, day_first=bool(options.day_first)) for text in times)
-    called = Instruction(kind=kind, start=start, end=end, required_kw=required_kw, batch=batch)
+    called = Instruction(program=program, start=start, end=end, required_kw=required_kw, batch=batch)
     with open_desk() as desk:
         verified = verify_file(desk, file, called, options)
     warn(*verified.warnings)
     result = verified.measure
-    document = {**measure_document(result), "sentence": sentence(result), "warnings": verified.warnings}
-    emit(document, f"{result.verdict.label}. {sentence(result)}\n\n{arithmetic_table(result)}")
+    document = {**result.document(), "sentence": result.sentence, "warnings": verified.warnings}
+    emit(document, f"{result.verdict.label}. {result.sentence}\n\n{arithmetic_table(result)}")

@@ -12,6 +12,7 @@ from derdesk.market.clock import EPT
 from derdesk.market.readings import Loads
 
 _HEADERS = ("Registration", "Account", "Date", "Type", "UOM", "Value")
+_TYPES = {1: "Minute_Load", 60: "Hourly_Load"}
 
 
 class TemplateRow(NamedTuple):
@@ -32,10 +33,14 @@ def template_rows(loads: Loads, registration_id: int | None) -> Iterator[Templat
                 yield TemplateRow(registration_id, account, start, kw)
 
 
-def template_csv(rows: Iterable[TemplateRow]) -> bytes:
-    """It has no offset, so when the clocks go back only the rows' order tells the two hours apart."""
+def template_csv(rows: Iterable[TemplateRow], minutes: int = 1) -> bytes:
+    """It has no offset, so when the clocks go back only the rows' order tells the two hours apart.
+
+    Hourly rows are for people and for importing here: DR Hub's page takes only minutes in this layout.
+    """
     lines = (
-        (row.registration_id, row.account, _wall_time(row.start), "Minute_Load", "KW", row.kw) for row in rows
+        (row.registration_id, row.account, _wall_time(row.start), _TYPES[minutes], "KW", row.kw)
+        for row in rows
     )
     return delimited_text(chain([_HEADERS], lines)).encode("utf-8")
 

@@ -11,7 +11,10 @@ LONGEST = 25 * HOUR
 
 
 class EventKind(StrEnum):
-    """SECR is a real-time dispatch of a registration that sells Secondary Reserve; DISPATCH is any other."""
+    """What PJM called. Its rules are in its program: see `market.programs`.
+
+    SECR is a real-time dispatch of a registration that sells Secondary Reserve; DISPATCH is any other.
+    """
 
     SR = "sr"
     SECR = "secr"
@@ -35,9 +38,8 @@ _LABELS = {
     EventKind.LOAD_MANAGEMENT_TEST: "Load management test",
     EventKind.PRICE_RESPONSE_TEST: "Price-responsive demand test",
 }
-
-RESERVE_KINDS = (EventKind.SR, EventKind.SECR)
-DISPATCH_KINDS = (EventKind.SECR, EventKind.DISPATCH)
+# The instruction itself starts the clock for these.
+_FROM_NOTICE = (EventKind.SECR, EventKind.DISPATCH)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,7 +73,7 @@ class Event:
     @property
     def measured_from(self) -> datetime:
         """A dispatch counts from its notification, and any other event from its start."""
-        return self.notified_at if self.kind in DISPATCH_KINDS else self.start
+        return self.notified_at if self.kind in _FROM_NOTICE else self.start
 
     @property
     def day(self) -> date:

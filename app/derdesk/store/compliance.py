@@ -3,8 +3,8 @@
 import json
 
 from derdesk.base.plain import to_json
-from derdesk.market.reserves.measure import Verdict
-from derdesk.market.reserves.records import HubRecord, Particulars, Upload
+from derdesk.market.compliance.measure import Verdict
+from derdesk.market.compliance.records import HubRecord, Particulars, Upload
 from derdesk.store.database import Database, Row
 from derdesk.store.instants import from_stored, from_stored_or_none, to_stored
 from derdesk.store.nullable import day_or_none, text_or_none

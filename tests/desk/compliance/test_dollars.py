@@ -4,7 +4,8 @@ from decimal import Decimal
 import pytest
 
 from derdesk.desk.compliance.assessing import record_by_id
-from derdesk.desk.compliance.credits import record_money, reserve_lines
+from derdesk.desk.compliance.credits import program_lines, record_money
+from derdesk.desk.compliance.deciding import set_assignment
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import parse_instant, show_time
 from derdesk.market.portfolio import Market
@@ -63,8 +64,8 @@ def test_an_event_with_no_sr_assigned_costs_nothing_and_offsets_nothing(desk_wit
 def test_a_statement_says_when_a_penalty_rests_on_a_stand_in(desk_with_sr):
     entered(desk_with_sr, "sr", "2026-07-14T16:20", target_kw=None, reduced_kw=600)
     day = date(2026, 7, 14)
-    (note,) = reserve_lines(desk_with_sr, aggregation(desk_with_sr, "Valley Flex"), day, day).notes
-    assert note.endswith("The assignment is not on file, so the sum of the DERs' max offers stands in.")
+    (gap,) = program_lines(desk_with_sr, aggregation(desk_with_sr, "Valley Flex"), day, day).gaps
+    assert gap.text.endswith("The assignment is not on file, so the sum of the DERs' max offers stands in.")
 
 
 def test_with_no_awards_on_file_the_cost_is_unknown_and_not_zero(portfolio):
@@ -81,6 +82,22 @@ def test_a_secr_failure_zeroes_from_the_last_reduction_to_the_next_dispatch(port
     found = money(portfolio, failed)
     assert [show_time(found.lost_slots[index].start) for index in (0, -1)] == ["08:55", "17:55"]
     assert found.lost.dollars == -109  # 109 intervals of 2 MW at $6
+
+
+@pytest.mark.parametrize("kind", ["dispatch", "secr"])
+@pytest.mark.parametrize(
+    ("reduced_kw", "first", "dollars", "notes"),
+    [(1000, "08:15", -165, 0), (0, "07:00", -180, 0), (None, "08:15", -165, 1)],
+)
+def test_a_plain_dispatch_that_was_met_stops_the_zeroing(portfolio, kind, reduced_kw, first, dollars, notes):
+    """$1 an interval until 22:00. One of 20 minutes is over before the minutes that SECR's measure reads."""
+    award(portfolio, "secr", "2026-07-14T07:00", 15, 2.0, "6")
+    plain = entered(portfolio, kind, "2026-07-14T08:00", 20, reduced_kw=reduced_kw)
+    if kind == "secr":
+        set_assignment(portfolio, plain, None, False)
+    found = money(portfolio, entered(portfolio, "secr", "2026-07-14T12:03", 45, reduced_kw=0))
+    assert (show_time(found.lost_slots[0].start), found.lost.dollars) == (first, dollars)
+    assert sum("dispatch of 08:00 is taken as met" in note for note in found.notes) == notes
 
 
 def test_load_management_removes_assignments_from_its_notice(portfolio):
@@ -110,9 +127,9 @@ def test_a_statement_does_not_zero_an_interval_twice(portfolio):
     for start in ("09:00", "15:00"):
         entered(portfolio, "secr", f"2026-07-14T{start}", 45, reduced_kw=0)
     day = date(2026, 7, 14)
-    lines = reserve_lines(portfolio, aggregation(portfolio, "Valley Flex"), day, day).lines
+    lines = program_lines(portfolio, aggregation(portfolio, "Valley Flex"), day, day).lines
     totals = {
-        kind: sum(line.dollars for line in lines if line.kind == kind)
-        for kind in ("balancing", "lost_credit")
+        item: sum(line.amount for line in lines if line.item == item)
+        for item in ("balancing_secr", "secr_zeroed")
     }
-    assert totals == {"balancing": 192, "lost_credit": -192}
+    assert totals == {"balancing_secr": 192, "secr_zeroed": -192}

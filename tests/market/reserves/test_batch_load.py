@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from derdesk.market.clock import parse_instant
+from derdesk.market.compliance.measure import TotalLoad
 from derdesk.market.reserves.batch_load import qualify
-from derdesk.market.reserves.measure import MinuteLoad
 
 START = parse_instant("2026-01-01T00:00")
 
@@ -15,12 +15,12 @@ def furnace(days=185, cycle=45, pause=6):
 
 def unmet(kw, rules):
     return [
-        criterion.title for criterion in qualify(MinuteLoad(START, kw), rules).criteria if not criterion.met
+        criterion.title for criterion in qualify(TotalLoad(START, kw), rules).criteria if not criterion.met
     ]
 
 
 def test_a_furnace_with_short_regular_pauses_qualifies(rules):
-    assert qualify(MinuteLoad(START, furnace()), rules).qualifies
+    assert qualify(TotalLoad(START, furnace()), rules).qualifies
 
 
 @pytest.mark.parametrize(

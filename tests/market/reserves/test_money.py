@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from derdesk.market.clock import MINUTE, parse_instant, show_instant
+from derdesk.market.compliance.money import netted
 from derdesk.market.events import Event, EventKind
 from derdesk.market.reserves import money
 from derdesk.market.reserves.money import Slot
@@ -74,11 +75,11 @@ def test_the_look_back_stops_at_the_last_failure():
 
 
 def test_a_surplus_is_shared_over_the_shortfalls():
-    assert money.netted({1: -300, 2: -100, 3: 200}) == {1: 150, 2: 50, 3: 0}
+    assert netted({1: -300, 2: -100, 3: 200}) == {1: 150, 2: 50, 3: 0}
 
 
 @given(st.lists(st.integers(-5000, 5000), max_size=8))
 def test_netting_leaves_the_portfolios_shortfall_and_harms_nobody(margins):
-    net = money.netted(dict(enumerate(margins)))
+    net = netted(dict(enumerate(margins)))
     assert sum(net.values()) == pytest.approx(max(-sum(margins), 0), abs=1e-4)
     assert all(0 <= net[index] <= max(-margin, 0) for index, margin in enumerate(margins))

@@ -7,16 +7,14 @@ import pytest
 from pandas.tseries import holiday
 
 from derdesk.market.clock import EPT, MINUTE, operating_day, parse_instant
-from derdesk.market.events import EventKind
-from derdesk.market.reserves.measure import MinuteLoad, Verdict, measure
-from derdesk.market.reserves.windows import data_window, due_day
+from derdesk.market.compliance.measure import TotalLoad, Verdict
+from derdesk.market.programs.secr import SECR
+from derdesk.market.programs.sr import SR
 from tests.support.files import shared
 
 
 def test_the_secr_window_counts_from_the_notification(rules):
-    window = data_window(
-        EventKind.SECR, parse_instant("2026-07-15T15:03:27"), parse_instant("2026-07-15T16:03"), rules
-    )
+    window = SECR.data_window(parse_instant("2026-07-15T15:03:27"), parse_instant("2026-07-15T16:03"), rules)
     assert (window.start, window.last_minute) == tuple(
         map(parse_instant, ["2026-07-15T14:33", "2026-07-15T16:33"])
     )
@@ -25,7 +23,7 @@ def test_the_secr_window_counts_from_the_notification(rules):
 
 def test_a_very_short_dispatch_still_reaches_minute_31(rules):
     notified = parse_instant("2026-07-15T15:03:05")
-    window = data_window(EventKind.SECR, notified, parse_instant("2026-07-15T15:03:50"), rules)
+    window = SECR.data_window(notified, parse_instant("2026-07-15T15:03:50"), rules)
     assert window.last_minute == parse_instant("2026-07-15T15:34")
 
 
@@ -40,7 +38,7 @@ def test_a_very_short_dispatch_still_reaches_minute_31(rules):
     ],
 )
 def test_data_is_due_in_two_business_days(rules, event, due):
-    assert due_day(date.fromisoformat(event), rules) == date.fromisoformat(due)
+    assert SR.due_day(date.fromisoformat(event), rules) == date.fromisoformat(due)
 
 
 def test_every_real_event_gets_a_window_a_due_date_and_a_verdict(rules):
@@ -64,10 +62,10 @@ def test_every_real_event_gets_a_window_a_due_date_and_a_verdict(rules):
         start, end = (
             datetime.fromisoformat(row[edge]).replace(tzinfo=EPT).astimezone(UTC) for edge in ("start", "end")
         )
-        window = data_window(EventKind.SR, start, end, rules)
+        window = SR.data_window(start, end, rules)
         assert (window.start, window.minutes) == (start - 10 * MINUTE, float(row["minutes"]) + 21), row
         expected = np.busday_offset(row["start"][:10], 2, roll="backward", holidays=days_off)
-        assert due_day(operating_day(start), rules) == expected, row
-        flat = MinuteLoad(window.start, np.full(window.minutes, 500.0))
-        verdict = measure(EventKind.SR, flat, start, end, 100, rules, batch=True).verdict
+        assert SR.due_day(operating_day(start), rules) == expected, row
+        flat = TotalLoad(window.start, np.full(window.minutes, 500.0))
+        verdict = SR.measure_load(flat, start, end, 100, rules, batch=True).verdict
         assert verdict is (Verdict.NOT_MEASURED if float(row["minutes"]) < 10 else Verdict.FAIL), row

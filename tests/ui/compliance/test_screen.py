@@ -10,10 +10,12 @@ from derdesk.desk.meter.importing import import_meter_files, store_loads
 from derdesk.desk.queries.events import all_events
 from derdesk.market.clock import parse_instant
 from derdesk.market.events import EventKind
+from derdesk.market.programs.secr import SECR
 from derdesk.market.readings import Loads
 from derdesk.sandbox.drhub.compliance import compliance_records
 from derdesk.sandbox.drhub.events import trigger_event
 from tests.support.compliance import COLD_STORE, MILL, TWO_SITES, award, called, entered, two_sites_without
+from tests.support.hourly_program import register_hourly_program, store_hours
 from tests.support.user import cells
 
 
@@ -122,7 +124,7 @@ def test_the_due_dates_and_the_data_are_saved_as_files(portfolio, rig, ui, tmp_p
 
 def test_an_event_is_entered_from_the_empty_screen_and_cancelled(portfolio, ui):
     screen = ui.go("compliance")
-    assert "No 1-minute data is due" in ui.text()
+    assert "No meter data is due" in ui.text()
     ui.click("Enter an event")
     ui.fill(start=parse_instant("2026-07-14T10:00"), has_end=True, end=parse_instant("2026-07-14T09:00"))
     ui.click("Save")
@@ -160,7 +162,7 @@ def test_a_verdict_from_a_file(ui):
     ui.go("compliance")
     ui.click("Verdict from a file")
     times = {"start": parse_instant("2026-07-15T15:03"), "end": parse_instant("2026-07-15T16:03")}
-    ui.fill(file=str(TWO_SITES), kind=EventKind.SECR, required_kw=2400, **times)
+    ui.fill(file=str(TWO_SITES), program=SECR, required_kw=2400, **times)
     ui.click("Measure")
     assert "54 kW short of the 2,400 kW economic minimum" in ui.text()
 
@@ -197,3 +199,18 @@ def test_stored_data_is_checked_for_a_batch_load(portfolio, ui):
     ui.fill(source="Valley Flex")
     ui.click("Check")
     assert "meets every test" in ui.text()
+
+
+def test_an_hourly_program_shows_each_sites_hours_and_is_uploaded(portfolio, rig, ui, monkeypatch):
+    register_hourly_program(monkeypatch)
+    called(rig, "load_management", "2026-07-15T14:00", minutes=120, target_kw=1000)
+    store_hours(portfolio, {MILL: {14: 300, 15: 650}, COLD_STORE: {14: 400, 15: 450}})
+    screen = ui.go("compliance")
+    assert "Every hour from 00:00 to 23:59 is here" in ui.text()
+    assert {row[1]: row[-1] for row in cells(screen.pane.sites)} == {
+        MILL: "Short at 15:00",
+        COLD_STORE: "Pass",
+    }
+    ui.click("Upload 1 ready")
+    ui.click("Upload")
+    assert cells(screen.queue)[0][4] == "Sent"

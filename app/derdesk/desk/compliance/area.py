@@ -13,17 +13,17 @@ from derdesk.desk.compliance.record import Record
 from derdesk.desk.desk import Desk
 from derdesk.market.attention import Link, Severity, Task
 from derdesk.market.calendar import deadline
-from derdesk.market.reserves.records import Stage
+from derdesk.market.compliance.records import Stage
 from derdesk.store import compliance
 
 # The title's opening, the button, and how grave it is.
 _TO_DO = {
-    Stage.RUNNING: ("Collect 1-minute data for", "Open", Severity.INFO),
-    Stage.COLLECTING: ("Collect 1-minute data for", "Open", Severity.INFO),
-    Stage.NEEDS_DATA: ("1-minute data is missing for", "Fix", Severity.WARNING),
-    Stage.READY: ("Upload 1-minute data for", "Upload", Severity.WARNING),
+    Stage.RUNNING: ("Collect {data} for", "Open", Severity.INFO),
+    Stage.COLLECTING: ("Collect {data} for", "Open", Severity.INFO),
+    Stage.NEEDS_DATA: ("{Data} is missing for", "Fix", Severity.WARNING),
+    Stage.READY: ("Upload {data} for", "Upload", Severity.WARNING),
     Stage.CORRECTED: ("Upload corrected data for", "Upload", Severity.WARNING),
-    Stage.SENDING: ("1-minute data has not reached DR Hub for", "Open", Severity.WARNING),
+    Stage.SENDING: ("{Data} has not reached DR Hub for", "Open", Severity.WARNING),
     Stage.REFUSED: ("DR Hub refused the data for", "Fix", Severity.ERROR),
     Stage.INCOMPLETE: ("DR Hub wants more data for", "Fix", Severity.ERROR),
     Stage.EXPIRED: ("DR Hub's record has expired for", "Open", Severity.ERROR),
@@ -32,7 +32,7 @@ _TO_DO = {
 
 def _tasks(desk: Desk) -> Iterator[Task]:
     def alike(record: Record) -> tuple[object, ...]:
-        return record.due_day, record.stage
+        return record.due_day, record.stage, record.data_name
 
     to_do = sorted((record for record in unfinished_records(desk) if record.stage in _TO_DO), key=alike)
     for _, group in groupby(to_do, key=alike):
@@ -42,7 +42,7 @@ def _tasks(desk: Desk) -> Iterator[Task]:
             kind = record.type.replace("_", " ").lower() or "compliance"
             yield Task(
                 title=f"DR Hub has a {kind} record for registration {record.registration_id}",
-                detail="It matches no reserve event here. Enter the event, or see to it in DR Hub.",
+                detail="It matches no event in the queue. Enter the event, or see to it in DR Hub.",
                 link=Link("compliance", {"tab": "events"}),
                 due=deadline(record.due_day),
                 severity=Severity.WARNING,
@@ -52,9 +52,12 @@ def _tasks(desk: Desk) -> Iterator[Task]:
 def _task(records: list[Record]) -> Task:
     first = records[0]
     opening, verb, severity = _TO_DO[first.stage]
-    alone = len(records) == 1
+    opening, alone = (
+        opening.format(data=first.data_name, Data=first.data_name.capitalize()),
+        len(records) == 1,
+    )
     return Task(
-        title=f"{opening} {'the ' + first.event.title if alone else counted(len(records), 'reserve event')}",
+        title=f"{opening} {'the ' + first.event.title if alone else counted(len(records), 'event')}",
         detail=first.next_step
         if alone
         else listed(dict.fromkeys(record.event.name for record in records), 3),

@@ -5,23 +5,22 @@ from dataclasses import replace
 from datetime import date, datetime
 
 from derdesk.base.errors import InputError
-from derdesk.desk.compliance.assignments import assigned_slots
+from derdesk.base.words import listed
 from derdesk.desk.compliance.event_loads import event_loads
-from derdesk.desk.compliance.record import Record, Requirement, Version
+from derdesk.desk.compliance.facts import DeskFacts, sample_scale
+from derdesk.desk.compliance.record import Record, Version
 from derdesk.desk.desk import Desk
-from derdesk.desk.offers.band import eco_band
 from derdesk.desk.queries.events import all_events, event_by_id, events_between
 from derdesk.desk.queries.portfolio import aggregation_by_id, ders_by_account
 from derdesk.desk.queries.trading import trading_aggregations
-from derdesk.market.clock import DAY, INTERVAL, MINUTE, day_bounds, floor_interval
-from derdesk.market.events import LONGEST, RESERVE_KINDS, Event, EventKind
+from derdesk.market.clock import DAY
+from derdesk.market.compliance.records import Requirement
+from derdesk.market.events import LONGEST, Event
 from derdesk.market.messages import State
-from derdesk.market.portfolio import Aggregation, Der, Market
-from derdesk.market.reserves.measure import Measure, MinuteLoad, Verdict, is_nothing, measure
-from derdesk.market.reserves.money import Slot
-from derdesk.market.reserves.records import Particulars
-from derdesk.market.reserves.windows import data_window, due_day
-from derdesk.market.rules import Rules
+from derdesk.market.portfolio import Aggregation, Der
+from derdesk.market.programs.program import Facts, MeasuredProgram
+from derdesk.market.programs.registry import measured_programs, program_of
+from derdesk.market.programs.sr import SR
 from derdesk.store import compliance, outbox
 
 # How long a finished record stays in the queue's usual view, where a correction to its data is noticed.
@@ -29,7 +28,15 @@ RECENT = 60 * DAY
 
 
 def has_record(event: Event) -> bool:
-    return event.kind in RESERVE_KINDS and event.aggregation_id is not None and not event.cancelled
+    return (
+        isinstance(program_of(event), MeasuredProgram)
+        and event.aggregation_id is not None
+        and not event.cancelled
+    )
+
+
+def facts_of(desk: Desk) -> Facts:
+    return DeskFacts(desk, records_between)
 
 
 def upload_subject(event_id: int) -> str:
@@ -60,58 +67,57 @@ def records_between(
 
 
 def record_by_id(desk: Desk, event_id: int) -> Record:
-    event = event_by_id(desk, event_id)
-    if not has_record(event):
-        raise InputError(
-            f"Event {event_id} ({event.title}) has no compliance record. Only an SR event or SECR dispatch "
-            "of an aggregation in the portfolio has one, unless it was cancelled."
-        )
-    return assess(desk, event)
+    return assess(desk, event_by_id(desk, event_id))
 
 
 def data_due_day(desk: Desk, event_day: date) -> date:
-    return due_day(event_day, desk.rules(event_day))
+    """For a reserve event on that day."""
+    return SR.due_day(event_day, desk.rules(event_day))
 
 
 def assess(desk: Desk, event: Event) -> Record:
+    program = program_of(event)
+    if not (isinstance(program, MeasuredProgram) and has_record(event)):
+        kinds = listed(measured.kind.label for measured in measured_programs())
+        raise InputError(
+            f"Event {event.id} ({event.title}) has no compliance record. Only these kinds have one, for an "
+            f"aggregation in the portfolio and unless cancelled: {kinds}."
+        )
     now, rules = desk.now(), desk.rules(event.day)
     known = compliance.particulars(desk.db, event.id)
     hub = compliance.hub_record(desk.db, known.hub_id)
-    aggregation, versions = _as_registered(desk, event), _versions(desk, event.id)
+    aggregation, versions = registered_on_the_day(desk, event), _versions(desk, event.id)
     if hub and hub.is_confirmed:
         aggregation = _as_confirmed(desk, aggregation, versions)
     so_far = event.end or min(max(now, event.start), event.start + LONGEST)
-    window = data_window(event.kind, event.measured_from, so_far, rules)
-    loads = event_loads(desk, event.id, aggregation.accounts, window)
-    scale, requirement = _sample_scale(aggregation), _requirement(desk, event, aggregation, known, rules)
-    if event.kind is EventKind.SECR:
-        assigned = _was_assigned(desk, event, aggregation, known)
-    else:
-        assigned = requirement.kw > 0 or requirement.assumed
-    result = None
-    if event.end and assigned is False:
-        result = Measure(kind=event.kind, verdict=Verdict.NOT_MEASURED, required_kw=requirement.kw)
-    elif event.end:
-        total, batch = MinuteLoad.summed(loads.start, loads.kw, scale), bool(aggregation.batch_load)
-        result = measure(
-            event.kind, total, event.measured_from, event.end, requirement.kw, rules, batch=batch
-        )
-    return Record(
+    window = program.data_window(event.measured_from, so_far, rules)
+    requirement = program.requirement(event, aggregation, known, facts_of(desk), rules)
+    record = Record(
         event=event,
+        program=program,
         aggregation=aggregation,
         particulars=known,
         hub=hub,
         versions=versions,
         window=window,
-        due_day=min(due_day(event.day, rules), (hub and hub.due_day) or date.max),
-        loads=loads,
-        scale=scale,
+        due_day=min(program.due_day(event.day, rules), (hub and hub.due_day) or date.max),
+        loads=event_loads(desk, event.id, aggregation.accounts, window, program.resolution.minutes),
+        scale=sample_scale(aggregation),
         requirement=requirement,
-        assigned=assigned,
-        measure=result,
+        stand_in=_stand_in(program, requirement),
         rules_used=rules.used,
         assessed_at=now,
     )
+    if event.end is None:
+        return record
+    return replace(record, measure=program.measure(record, event.end, rules), rules_used=rules.used)
+
+
+def _stand_in(program: MeasuredProgram, requirement: Requirement) -> str:
+    if not requirement.assumed or requirement.assigned is False:
+        return ""
+    doubt = requirement.doubt or f"The {program.required_name} is not on file"
+    return f"{doubt}, so {requirement.source} stands in."
 
 
 def _assess_all(desk: Desk, events: Iterable[Event]) -> list[Record]:
@@ -123,7 +129,7 @@ def _by_due_date(records: list[Record]) -> list[Record]:
     return sorted(still_open, key=lambda record: (record.due_day, record.event.start, record.event.name))
 
 
-def _as_registered(desk: Desk, event: Event) -> Aggregation:
+def registered_on_the_day(desk: Desk, event: Event) -> Aggregation:
     traded = (found for found in trading_aggregations(desk, event.day) if found.id == event.aggregation_id)
     aggregation = next(traded, None) or aggregation_by_id(desk, event.aggregation_id or 0)
     day = event.day
@@ -140,73 +146,6 @@ def _as_confirmed(desk: Desk, aggregation: Aggregation, versions: Sequence[Versi
         der for account in accepted[-1] for der in known.get(account) or [Der(name=account, account=account)]
     )
     return replace(aggregation, ders=tuple(ders))
-
-
-def _sample_scale(aggregation: Aggregation) -> float:
-    sampled = len(aggregation.accounts)
-    return max((aggregation.population or 0) / sampled, 1.0) if sampled else 1.0
-
-
-def _requirement(
-    desk: Desk, event: Event, aggregation: Aggregation, known: Particulars, rules: Rules
-) -> Requirement:
-    """It is 0 only for an SR event with no assignment, which is not measured."""
-    found = _requirement_on_file(desk, event, aggregation, known)
-    if event.kind is EventKind.SECR and is_nothing(found.kw) and not found.assumed:
-        found = replace(_asked_of_secr(desk, event, aggregation), replaces_zero=True)
-    least_kw = rules.number("reserves.least_required_kw")
-    if found.assumed and found.kw < least_kw:
-        return replace(found, kw=least_kw, source="PJM's smallest offer")
-    return found
-
-
-def _asked_of_secr(desk: Desk, event: Event, aggregation: Aggregation) -> Requirement:
-    """The dispatch's target, else the day's last assignment: a dispatch may itself have ended that."""
-    if event.target_kw:
-        return Requirement(event.target_kw, "the event's target", assumed=True)
-    slots = reversed(_secr_slots_so_far(desk, event, aggregation))
-    assigned_mw = next((slot.real_time_mw for slot in slots if slot.real_time_mw > 0), 0)
-    return Requirement(float(1000 * assigned_mw), "the SECR assignment", assumed=True)
-
-
-def _secr_slots_so_far(desk: Desk, event: Event, aggregation: Aggregation) -> list[Slot]:
-    until = floor_interval(event.measured_from) + INTERVAL
-    return assigned_slots(desk, aggregation.id, Market.SECR, day_bounds(event.day)[0], until)
-
-
-def _requirement_on_file(
-    desk: Desk, event: Event, aggregation: Aggregation, known: Particulars
-) -> Requirement:
-    """With nothing on file, the most that could have been asked stands in."""
-    at = floor_interval(event.measured_from)
-    if known.required_kw is not None:
-        return Requirement(known.required_kw, "entered by hand")
-    if event.kind is EventKind.SECR:
-        for hour in eco_band(desk, aggregation.id, at, at + MINUTE):
-            return Requirement(round(1000 * hour.eco_min_mw, 3), "that hour's offer")
-    else:
-        for slot in assigned_slots(desk, aggregation.id, Market.SR, at, at + INTERVAL):
-            if slot.real_time_mw > 0:
-                source = "the day-ahead award" if slot.carried else "the real-time assignment"
-                return Requirement(float(1000 * slot.real_time_mw), source)
-            # A target, or a record of DR Hub's, says that PJM counts on it whatever is on file here.
-            if not slot.carried and event.target_kw is None and known.hub_id is None:
-                return Requirement(0.0, "the real-time assignment")
-    if event.target_kw is not None:
-        return Requirement(event.target_kw, "the event's target", assumed=event.kind is EventKind.SECR)
-    return Requirement(aggregation.max_offer_kw, "the sum of the DERs' max offers", assumed=True)
-
-
-def _was_assigned(desk: Desk, event: Event, aggregation: Aggregation, known: Particulars) -> bool | None:
-    """Whether a SECR assignment came earlier that day. DR Hub makes a record only if one did."""
-    if known.assigned is not None:
-        return known.assigned
-    if known.hub_id is not None:
-        return True
-    at, slots = floor_interval(event.measured_from), _secr_slots_so_far(desk, event, aggregation)
-    if any(slot.real_time_mw > 0 for slot in slots):
-        return True
-    return False if slots and slots[-1].start == at and not slots[-1].carried else None
 
 
 def _versions(desk: Desk, event_id: int) -> tuple[Version, ...]:

@@ -11,9 +11,10 @@ from derdesk.desk.queries.awards import awards_between
 from derdesk.desk.queries.events import reserve_removals
 from derdesk.desk.queries.prices import reserve_prices_between
 from derdesk.market.clock import INTERVAL, floor_interval, operating_day
+from derdesk.market.compliance.money import ZERO
 from derdesk.market.portfolio import Aggregation, Market, Subzone
 from derdesk.market.prices import PriceMarket
-from derdesk.market.reserves.money import ZERO, Slot
+from derdesk.market.reserves.money import Slot
 from derdesk.market.zones import reserve_subzone
 
 

@@ -1,4 +1,4 @@
-"""Ready-made requests to each data provider for the minutes that are still missing."""
+"""Ready-made requests to each data provider for the readings that are still missing."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -13,8 +13,8 @@ from derdesk.desk.desk import Desk
 from derdesk.files.drhub_template import TemplateRow, template_csv
 from derdesk.files.saving import save_bytes
 from derdesk.market.clock import MINUTE, show_day, show_instant
-from derdesk.market.reserves.gaps import show_gaps
-from derdesk.market.reserves.records import Stage
+from derdesk.market.compliance.records import Stage
+from derdesk.market.compliance.windows import Resolution, show_gaps
 
 _NOBODY = "Provider not recorded"
 _MOST_SITES_LISTED = 50
@@ -22,9 +22,10 @@ _MOST_SITES_LISTED = 50
 
 @dataclass(frozen=True)
 class DataRequest:
-    """`wanted` pairs each record with this provider's locations that lack minutes in it."""
+    """`wanted` pairs each record with this provider's locations that lack readings in it."""
 
     provider: str
+    resolution: Resolution
     wanted: list[tuple[Record, list[Site]]]
 
     @property
@@ -33,7 +34,7 @@ class DataRequest:
 
     @property
     def minutes(self) -> int:
-        return sum(site.missing for _, sites in self.wanted for site in sites)
+        return sum(gap.minutes for _, sites in self.wanted for site in sites for gap in site.gaps)
 
     @property
     def due_day(self) -> date:
@@ -42,11 +43,13 @@ class DataRequest:
     @property
     def subject(self) -> str:
         locations = counted(self.locations, "location")
-        return f"1-minute meter data for {locations}, due at PJM {show_day(self.due_day)}"
+        adjective = self.resolution.adjective.capitalize()
+        return f"{adjective} meter data for {locations}, due at PJM {show_day(self.due_day)}"
 
     @property
     def text(self) -> str:
-        lines = ["Please send us 1-minute meter data, in kW, for the locations and minutes below.", ""]
+        adjective, unit = self.resolution.adjective, self.resolution.unit
+        lines = [f"Please send us {adjective} meter data, in kW, for the locations and {unit}s below.", ""]
         for record, sites in self.wanted:
             first, last = show_instant(record.window.start), show_instant(record.window.last_minute)
             lines.append(f"Between {first} and {last}, due at PJM by the end of {show_day(record.due_day)}:")
@@ -57,20 +60,22 @@ class DataRequest:
             if len(sites) > _MOST_SITES_LISTED:
                 lines.append(f"  and {len(sites) - _MOST_SITES_LISTED:,} more, listed in the attached file")
             lines.append("")
-        lines.append("Times are Eastern and mark the start of each minute; a range includes its last minute.")
+        lines.append(
+            f"Times are Eastern and mark the start of each {unit}; a range includes its last minute."
+        )
         lines.append("The attached file has a row for each, with its Value left for you to fill in.")
-        lines.append("Your usual export will do as well, if it covers these minutes.")
+        lines.append(f"Your usual export will do as well, if it covers these {unit}s.")
         return "\n".join(lines)
 
     def form(self) -> bytes:
-        """PJM's template, with a row for each missing minute and no values."""
+        """PJM's template, with a row for each missing reading and no values."""
         rows = (row for record, sites in self.wanted for row in _blank_rows(record, sites))
-        return template_csv(dict.fromkeys(rows))
+        return template_csv(dict.fromkeys(rows), self.resolution.minutes)
 
 
 def data_requests(desk: Desk) -> list[DataRequest]:
-    """One for each provider, the soonest due first. An event still running is left until its end is known."""
-    requests: dict[str, DataRequest] = {}
+    """One for each provider and kind of data, the soonest due first. An event still running is left out."""
+    requests: dict[tuple[str, Resolution], DataRequest] = {}
     for record in unfinished_records(desk):
         if record.stage in (Stage.NEEDS_DATA, Stage.COLLECTING):
             by_provider: dict[str, list[Site]] = {}
@@ -78,7 +83,8 @@ def data_requests(desk: Desk) -> list[DataRequest]:
                 if site.gaps:
                     by_provider.setdefault(site.provider or _NOBODY, []).append(site)
             for provider, sites in by_provider.items():
-                requests.setdefault(provider, DataRequest(provider, [])).wanted.append((record, sites))
+                key = provider, record.program.resolution
+                requests.setdefault(key, DataRequest(*key, [])).wanted.append((record, sites))
     return list(requests.values())
 
 
@@ -99,5 +105,5 @@ def save_requests(requests: Sequence[DataRequest], folder: Path) -> list[Path]:
 def _blank_rows(record: Record, sites: Sequence[Site]) -> Iterator[TemplateRow]:
     for site in sites:
         for gap in site.gaps:
-            for minute in range(gap.minutes):
+            for minute in range(0, gap.minutes, record.loads.minutes):
                 yield TemplateRow(record.registration_id, site.account, gap.start + minute * MINUTE, None)

@@ -7,7 +7,7 @@ from derdesk.desk.compliance.assessing import unfinished_records
 from derdesk.desk.desk import Desk
 from derdesk.files.calendar_file import Deadline, calendar_bytes
 from derdesk.files.saving import save_bytes
-from derdesk.market.reserves.records import Stage
+from derdesk.market.compliance.records import Stage
 
 
 def export_deadlines(desk: Desk, path: Path) -> int:
@@ -16,13 +16,13 @@ def export_deadlines(desk: Desk, path: Path) -> int:
         Deadline(
             uid=f"compliance-{record.id}-{record.event.day:%Y%m%d}@derdesk",
             day=record.due_day,
-            title=f"PJM 1-minute data due: {record.event.title}",
+            title=f"PJM {record.data_name} due: {record.event.title}",
             text=f"{record.title} EPT. The data is due in DR Hub by the end of the day, Eastern time.",
         )
         for record in unfinished_records(desk)
         if record.stage is not Stage.SENT
     ]
     if not deadlines:
-        raise InputError("No 1-minute data is due, so there is nothing to put in a calendar.")
+        raise InputError("No meter data is due, so there is nothing to put in a calendar.")
     save_bytes(path, calendar_bytes(deadlines, desk.now()))
     return len(deadlines)

@@ -7,13 +7,12 @@ from derdesk.desk.compliance.assessing import record_by_id
 from derdesk.desk.compliance.record import Record
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.events import event_subject
-from derdesk.market.events import EventKind
-from derdesk.market.reserves.explaining import required_name, show_kw
-from derdesk.market.reserves.records import Particulars
+from derdesk.market.compliance.measure import show_kw
+from derdesk.market.compliance.records import Particulars
 from derdesk.market.slips import check_kw
 from derdesk.store import compliance
 
-_ANSWERS = {True: "; it followed a SECR assignment", False: "; it followed no SECR assignment", None: ""}
+_ANSWERS = {True: "; it followed a {}", False: "; it followed no {}", None: ""}
 
 
 def set_assignment(desk: Desk, event_id: int, required_kw: float | None, assigned: bool | None) -> Record:
@@ -22,10 +21,14 @@ def set_assignment(desk: Desk, event_id: int, required_kw: float | None, assigne
         check_kw(required_kw, "The requirement", "required_kw")
     with desk.transaction():
         record = record_by_id(desk, event_id)
-        if assigned is not None and record.event.kind is EventKind.SR:
-            raise InputError("Only a SECR dispatch depends on an earlier assignment.", field="assigned")
+        program = record.program
+        if assigned is not None and not program.prior_assignment:
+            raise InputError(
+                f"The {record.event.title} does not depend on an earlier assignment.", field="assigned"
+            )
         figure = "as on file" if required_kw is None else show_kw(required_kw)
-        summary = f"{record.title}: the {required_name(record.event.kind)} is {figure}{_ANSWERS[assigned]}"
+        answer = _ANSWERS[assigned].format(program.prior_assignment)
+        summary = f"{record.title}: the {program.required_name} is {figure}{answer}"
         known = replace(record.particulars, required_kw=required_kw, assigned=assigned)
         return _save(desk, record, known, "compliance.assignment", summary)
 

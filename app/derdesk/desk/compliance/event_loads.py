@@ -5,16 +5,16 @@ from collections.abc import Sequence
 from derdesk.desk.desk import Desk
 from derdesk.desk.keeping import kept_until_changed
 from derdesk.desk.queries.loads import net_load
+from derdesk.market.compliance.windows import Window
 from derdesk.market.readings import Loads
-from derdesk.market.reserves.windows import Window
 
 
-def event_loads(desk: Desk, event_id: int, accounts: Sequence[str], window: Window) -> Loads:
+def event_loads(desk: Desk, event_id: int, accounts: Sequence[str], window: Window, minutes: int) -> Loads:
     """The result is shared: do not alter it."""
     kept = _loads_by_event(desk)
-    loads, wanted = kept.get(event_id), (tuple(accounts), window.start, window.end)
-    if loads is None or (loads.accounts, loads.start, loads.end) != wanted:
-        loads = kept[event_id] = net_load(desk, accounts, window.start, window.end, 1)
+    loads, wanted = kept.get(event_id), (tuple(accounts), window.start, window.end, minutes)
+    if loads is None or (loads.accounts, loads.start, loads.end, loads.minutes) != wanted:
+        loads = kept[event_id] = net_load(desk, accounts, window.start, window.end, minutes)
     return loads
 
 

@@ -29,7 +29,7 @@ _File = tuple[str, bytes]
 
 def pack_name(record: Record) -> str:
     when = f"{record.event.measured_from.astimezone(EPT):%Y-%m-%d %H%M}"
-    return safe_file_name(f"Evidence {when} {record.event.kind.name} {record.event.name}"[:90]) + ".zip"
+    return safe_file_name(f"Evidence {when} {record.program.short_name} {record.event.name}"[:90]) + ".zip"
 
 
 def save_evidence_pack(desk: Desk, event_id: int, path: Path, progress: Progress | None = None) -> list[str]:
@@ -40,7 +40,9 @@ def save_evidence_pack(desk: Desk, event_id: int, path: Path, progress: Progress
     progress.report("Gathering the evidence")
     reviewed = review(desk, event_id)
     record = reviewed.record
-    sources = source_files(desk, record.loads.accounts, record.window.start, record.window.end, 1)
+    sources = source_files(
+        desk, record.loads.accounts, record.window.start, record.window.end, record.loads.minutes
+    )
     files = {
         "readings.csv": template_document(record),
         **{f"source files/{source.name}": source.content for source in sources},

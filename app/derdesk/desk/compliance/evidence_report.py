@@ -8,10 +8,9 @@ from derdesk.desk.compliance.reviewing import Review
 from derdesk.desk.desk import Desk
 from derdesk.files.pdf import Mark, Report, Series, Span, Tone
 from derdesk.market.clock import MINUTE, show_day, show_instant, show_time
+from derdesk.market.compliance.measure import Verdict, show_kw
+from derdesk.market.compliance.windows import show_gaps
 from derdesk.market.display import show_value
-from derdesk.market.reserves.explaining import arithmetic, required_name, show_kw
-from derdesk.market.reserves.gaps import show_gaps
-from derdesk.market.reserves.measure import Verdict
 from derdesk.market.rules import GRADES
 
 _TONES: dict[Verdict | None, Tone] = {Verdict.PASS: "ok", Verdict.NOT_MEASURED: "ok", Verdict.FAIL: "error"}
@@ -63,7 +62,7 @@ def _facts(record: Record) -> dict[str, object]:
         "Notified": show_instant(event.notified_at, seconds=True),
         "Started": show_instant(event.start, seconds=True),
         "Ended": event.end and show_instant(event.end, seconds=True),
-        required_name(event.kind).capitalize(): f"{show_kw(requirement.kw)} ({requirement.source})",
+        record.program.required_name.capitalize(): f"{show_kw(requirement.kw)} ({requirement.source})",
         "Data wanted": f"{show_instant(record.window.start)} to {show_instant(record.window.last_minute)}",
         "Data due": f"By the end of {show_day(record.due_day)}",
         "Stage": f"{record.stage.label}. {record.next_step}",
@@ -92,13 +91,13 @@ def _arithmetic(report: Report, record: Record) -> None:
     if record.measure is None:
         return
     report.heading("Arithmetic")
-    steps = [
-        [step.title, show_time(step.at) if step.at else "", step.kw] for step in arithmetic(record.measure)
-    ]
+    steps = [[step.title, show_time(step.at) if step.at else "", step.kw] for step in record.measure.steps]
     report.table(["Step", "Minute", "kW"], steps, decimals=[None, None, 3])
     if read := record.measure.read:
         minutes = "; ".join(f"{show_time(reading.at)} {show_value(reading.kw)}" for reading in read)
-        report.paragraph(f"Every minute that the measure reads, in kW: {minutes}.", tone="muted")
+        report.paragraph(
+            f"Every {record.program.resolution.unit} that the measure reads, in kW: {minutes}.", tone="muted"
+        )
 
 
 def _locations(report: Report, record: Record) -> None:
@@ -107,7 +106,8 @@ def _locations(report: Report, record: Record) -> None:
         ["Location", "Account", "From kW", "To kW", "Reduction kW", "Share %", "Missing"],
         [
             [
-                *(site.name, site.account, site.high_kw, site.low_kw, site.reduction_kw, site.share_percent),
+                *(site.name, site.account, site.high and site.high.kw, site.low and site.low.kw),
+                *(site.reduction_kw, site.share_percent),
                 show_gaps(site.gaps, most=2) or "None",
             ]
             for site in record.sites
@@ -119,7 +119,7 @@ def _locations(report: Report, record: Record) -> None:
 def _dollars(report: Report, review: Review) -> None:
     report.heading("Dollars")
     rows: list[list[str | Decimal | None]] = [
-        [row.title, row.amount.dollars, row.basis] for row in review.money_rows
+        [row.title, row.amount.dollars, row.basis] for row in review.money.rows
     ]
     report.table(["Item", "$", "Basis"], rows)
     for note in review.money.notes:
@@ -127,7 +127,7 @@ def _dollars(report: Report, review: Review) -> None:
     netting = review.money.netting
     if netting and len(netting.records) > 1:
         report.table(
-            ["Netted with", "Assigned kW", "Credited kW", "Shortfall after netting kW"],
+            ["Netted with", "Required kW", "Credited kW", "Shortfall after netting kW"],
             [
                 [
                     other.event.name,

@@ -9,8 +9,9 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.events.intake import add_heard, registered_as, save_change
 from derdesk.desk.queries.events import all_events, event_subject, events_between
 from derdesk.market.clock import DAY, HOUR, day_bounds
-from derdesk.market.events import DISPATCH_KINDS, Event, EventKind
-from derdesk.market.reserves.records import HUB_TYPES, HubRecord
+from derdesk.market.compliance.records import HubRecord
+from derdesk.market.events import Event
+from derdesk.market.programs.registry import measured_programs
 from derdesk.pjm.drhub import compliance as hub
 from derdesk.pjm.errors import RefusedError
 from derdesk.store import compliance
@@ -19,7 +20,6 @@ _ALWAYS_READ = 14 * DAY
 _FURTHEST_BACK = 366 * DAY
 # A record that spans more than this gives a day, not an event's times.
 _LONGEST_EVENT = 12 * HOUR
-_KINDS = {hub_type: kind for kind, hub_type in HUB_TYPES.items()}
 
 
 def refresh_records(desk: Desk) -> int:
@@ -70,20 +70,21 @@ def _take_in(desk: Desk, record: HubRecord) -> bool:
 
 def _match(desk: Desk, record: HubRecord, *, is_first: bool) -> list[int]:
     """Ties it to the events that it covers and that have no record yet: it may cover several dispatches."""
-    kind, aggregation = _KINDS.get(record.type), registered_as(desk, record.registration_id)
-    if kind is None or aggregation is None or record.event_day is None:
+    program = next((found for found in measured_programs() if record.type in found.hub_types), None)
+    aggregation = registered_as(desk, record.registration_id)
+    if program is None or aggregation is None or record.event_day is None:
         return []
     start, end = day_bounds(record.event_day)
     covered = [
         event
         for event in events_between(desk, start, end + DAY, aggregation.id)
-        if event.kind in (DISPATCH_KINDS if kind is EventKind.SECR else (kind,)) and record.covers(event)
+        if event.kind in (program.kind, program.listed_as) and record.covers(event)
     ]
     free = [event for event in covered if compliance.particulars(desk.db, event.id).hub_id is None]
     times = _event_times(record)
     if is_first and not covered and times:
         unheard = Event(
-            kind=kind,
+            kind=program.kind,
             aggregation_id=aggregation.id,
             name=aggregation.name,
             notified_at=times[0],
@@ -97,7 +98,9 @@ def _match(desk: Desk, record: HubRecord, *, is_first: bool) -> list[int]:
         free = [add_heard(desk, unheard)]
     for event in free:
         completed = replace(
-            event, kind=kind, end=event.end or (times[1] if times and times[1] > event.start else None)
+            event,
+            kind=program.kind,
+            end=event.end or (times[1] if times and times[1] > event.start else None),
         )
         if completed != event:
             save_change(

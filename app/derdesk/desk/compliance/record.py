@@ -1,4 +1,4 @@
-"""A compliance record as it stands: an event, its 1-minute data, the verdict, and what has been sent."""
+"""A compliance record as it stands: an event, its meter data, the verdict, and what has been sent."""
 
 import hashlib
 from collections.abc import Mapping, Sequence
@@ -13,31 +13,15 @@ from derdesk.base.words import counted, listed
 from derdesk.desk.meter.digests import digest_bytes
 from derdesk.market.attention import Link
 from derdesk.market.calendar import deadline
-from derdesk.market.clock import show_instant, show_time
-from derdesk.market.events import Event, EventKind
+from derdesk.market.clock import show_time
+from derdesk.market.compliance.measure import SiteMeasure, TotalLoad
+from derdesk.market.compliance.records import HubRecord, MeasuredEvent, Particulars, Stage, Upload
+from derdesk.market.compliance.windows import Window, gaps_in
 from derdesk.market.messages import WAITING, Message, State
-from derdesk.market.portfolio import Aggregation, Der
-from derdesk.market.readings import Loads
-from derdesk.market.reserves import explaining
-from derdesk.market.reserves.gaps import gaps_in
-from derdesk.market.reserves.measure import Measure, MinuteLoad, Verdict
-from derdesk.market.reserves.records import HubRecord, Particulars, Stage, Upload
-from derdesk.market.reserves.windows import Window
+from derdesk.market.portfolio import Der
+from derdesk.market.programs.program import MeasuredProgram
 
 _OVERSIZED = 5
-
-
-@dataclass(frozen=True)
-class Requirement:
-    """The kW to deliver, and where the figure came from. An `assumed` one wants the user's check.
-
-    `replaces_zero` says that an economic minimum is on file, but is 0.
-    """
-
-    kw: float
-    source: str
-    assumed: bool = False
-    replaces_zero: bool = False
 
 
 @dataclass(frozen=True)
@@ -50,56 +34,39 @@ class Version:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Site:
-    """A location. `high_kw` and `low_kw` are its load in the two minutes that decide the verdict."""
+class Site(SiteMeasure):
+    """A location of a record, with its part in the measure. `missing` counts the readings in its `gaps`."""
 
     account: str
     name: str
     provider: str
     gaps: tuple[Window, ...]
+    missing: int
     estimated: int
-    high_kw: float | None = None
-    low_kw: float | None = None
-    share_percent: float | None = None
-
-    @property
-    def missing(self) -> int:
-        return sum(gap.minutes for gap in self.gaps)
-
-    @property
-    def reduction_kw(self) -> float | None:
-        return None if self.high_kw is None or self.low_kw is None else round(self.high_kw - self.low_kw, 6)
+    share_percent: float | None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Record:
-    """`aggregation` holds the DERs registered on the event's day, and `scale` takes a sample to all homes.
+class Record(MeasuredEvent):
+    """A measured event in the work queue, with its due date and what has passed between us and DR Hub."""
 
-    `measure` is None until the event has ended. `assigned` is None if no SECR assignment is known either way.
-    """
-
-    event: Event
-    aggregation: Aggregation
+    program: MeasuredProgram
     particulars: Particulars
     hub: HubRecord | None
     versions: tuple[Version, ...]
-    window: Window
     due_day: date
-    loads: Loads
-    scale: float
-    requirement: Requirement
-    assigned: bool | None
-    measure: Measure | None
     rules_used: Mapping[str, Any]
     assessed_at: datetime
 
     @property
-    def id(self) -> int:
-        return self.event.id
+    def data_name(self) -> str:
+        """Such as `1-minute data`."""
+        return self.program.resolution.name
 
     @property
-    def title(self) -> str:
-        return f"{self.event.title}, {show_instant(self.event.measured_from)}"
+    def fits_template(self) -> bool:
+        """DR Hub's CSV template holds only 1-minute data."""
+        return self.loads.minutes == 1
 
     @property
     def link(self) -> Link:
@@ -114,22 +81,10 @@ class Record:
         return self.event.registration_id or self.aggregation.registration_id
 
     @property
-    def total(self) -> MinuteLoad:
-        return MinuteLoad.summed(self.loads.start, self.loads.kw, self.scale)
-
-    @property
-    def verdict(self) -> Verdict | None:
-        return self.measure.verdict if self.measure else None
-
-    @property
     def sentence(self) -> str:
         if self.measure is None:
             return "The event is still running. The verdict follows once it has ended."
-        if self.assigned is False and self.event.kind is EventKind.SECR:
-            return (
-                "No SECR assignment came before this dispatch, so it is settled as energy and not measured."
-            )
-        return explaining.sentence(self.measure)
+        return self.measure.sentence
 
     @cached_property
     def missing(self) -> int:
@@ -180,19 +135,20 @@ class Record:
         ]
 
     def _site(self, row: int, ders: list[Der]) -> Site:
-        kw, measure, deciding = self.loads.kw[row], self.measure, {}
-        if measure and measure.high and measure.low:
-            high, low = (float(kw[self.loads.index(reading.at)]) for reading in (measure.high, measure.low))
-            deciding = {"high_kw": high, "low_kw": low}
-            if (reduction := measure.reduction_kw) and reduction > 0:
-                deciding["share_percent"] = 100 * self.scale * (high - low) / reduction
+        load = TotalLoad(self.loads.start, self.loads.kw[row], self.loads.step)
+        own = self.measure.at_site(ders[0].account, load) if self.measure else SiteMeasure()
+        whole_kw, share = (self.measure and self.measure.reduction_kw) or 0.0, None
+        if own.reduction_kw is not None and whole_kw > 0:
+            share = 100 * self.scale * own.reduction_kw / whole_kw
         return Site(
             account=ders[0].account,
             name=", ".join(der.name for der in ders),
             provider=next((der.data_provider for der in ders if der.data_provider), ders[0].edc),
-            gaps=gaps_in(self.loads.start, kw),
+            gaps=gaps_in(load.start, load.kw, load.step),
+            missing=int(np.isnan(load.kw).sum()),
             estimated=int(self.loads.estimated[row].sum()),
-            **deciding,
+            share_percent=share,
+            **vars(own),
         )
 
     @cached_property
@@ -205,12 +161,7 @@ class Record:
             return Stage.SENDING
         if latest is None and is_confirmed:
             return Stage.CONFIRMED  # uploaded some other way
-        if (
-            latest is None
-            and self.hub is None
-            and self.assigned is False
-            and self.event.kind is EventKind.SECR
-        ):
+        if latest is None and self.hub is None and self.assigned is False and self.program.prior_assignment:
             return Stage.NOT_NEEDED
         if self.event.end is None or self.assessed_at < self.event.end:
             return Stage.RUNNING
@@ -252,7 +203,7 @@ class Record:
             return (
                 f"{self.aggregation.name} had no DER with an account on that day. Check it under Portfolio."
             )
-        return "" if self.readings else "It has no 1-minute data yet."
+        return "" if self.readings else f"It has no {self.data_name} yet."
 
     @property
     def can_go(self) -> bool:
@@ -267,21 +218,24 @@ class Record:
             return ""
         if not self.readings:
             return f"everything, for {locations}"
-        return f"{counted(self.missing, 'minute')} at {self.sites_lacking:,} of {locations}"
+        return (
+            f"{counted(self.missing, self.program.resolution.unit)} at {self.sites_lacking:,} of {locations}"
+        )
 
     @property
     def next_step(self) -> str:
         """Where it stands and what to do about it, in a sentence or two."""
         span = f"{show_time(self.window.start)} to {show_time(self.window.last_minute)}"
+        every = f"every {self.program.resolution.unit}"
         said = self.versions[-1].message.detail if self.versions else ""
         hub_said = self.hub.summary if self.hub else ""
         if (self.stage.is_ready or not self.loads.accounts) and self.why_not_upload:
             return self.why_not_upload
         return {
-            Stage.RUNNING: f"PJM will want every minute from {show_time(self.window.start)} on.",
-            Stage.COLLECTING: f"PJM wants every minute from {span}, so it cannot be uploaded before then.",
-            Stage.NEEDS_DATA: f"PJM wants every minute from {span}. Missing: {self.lacking}.",
-            Stage.READY: f"Every minute from {span} is here. Upload it.",
+            Stage.RUNNING: f"PJM will want {every} from {show_time(self.window.start)} on.",
+            Stage.COLLECTING: f"PJM wants {every} from {span}, so it cannot be uploaded before then.",
+            Stage.NEEDS_DATA: f"PJM wants {every} from {span}. Missing: {self.lacking}.",
+            Stage.READY: f"{every.capitalize()} from {span} is here. Upload it.",
             Stage.CORRECTED: "The data has changed since it was sent. Upload it again.",
             Stage.SENDING: f"It is in the outbox, and will go as soon as it can. {said}",
             Stage.REFUSED: f"DR Hub did not take it: {said}",
@@ -295,21 +249,12 @@ class Record:
         }[self.stage].strip()
 
     @property
-    def stand_in(self) -> str:
-        """Empty unless the verdict rests on a requirement that is only assumed."""
-        if not self.requirement.assumed or self.assigned is False:
-            return ""
-        if self.requirement.replaces_zero:
-            return f"An economic minimum of 0 would pass any load, so {self.requirement.source} stands in."
-        name = explaining.required_name(self.event.kind)
-        return f"The {name} is not on file, so {self.requirement.source} stands in."
-
-    @property
     def cautions(self) -> list[str]:
         """What the verdict rests on that the user should know."""
         notes = []
         if self.assigned is None:
-            notes.append("No SECR assignment is on file for that day, so it is treated as assigned.")
+            prior = self.program.prior_assignment
+            notes.append(f"No {prior} is on file for that day, so it is treated as assigned.")
         if self.stand_in:
             notes.append(self.stand_in)
         if self.estimated:

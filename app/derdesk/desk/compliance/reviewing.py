@@ -1,24 +1,21 @@
 """Everything there is to say about one record, for its page, its command and its evidence pack."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
 
-from derdesk.base.words import counted, listed
 from derdesk.desk.compliance.assessing import record_by_id
-from derdesk.desk.compliance.credits import Money, record_money
+from derdesk.desk.compliance.credits import record_money
 from derdesk.desk.compliance.record import Record
 from derdesk.desk.compliance.uploading import problems_of
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.events import event_subject
 from derdesk.desk.queries.telemetry import minute_averages
-from derdesk.market.clock import show_time
-from derdesk.market.events import EventKind
-from derdesk.market.reserves.explaining import show_kw
-from derdesk.market.reserves.measure import Measure, MinuteLoad, Verdict, measure
-from derdesk.market.reserves.money import Amount
-from derdesk.market.reserves.records import UploadProblem
+from derdesk.market.compliance.measure import Measure, TotalLoad, Verdict, show_kw
+from derdesk.market.compliance.money import Money
+from derdesk.market.compliance.records import UploadProblem
+from derdesk.market.readings import Loads
 from derdesk.store import audit
 
 
@@ -27,13 +24,6 @@ class Happening:
     at: datetime
     what: str
     who: str = ""
-
-
-@dataclass(frozen=True)
-class MoneyRow:
-    title: str
-    amount: Amount
-    basis: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +35,7 @@ class Review:
 
     record: Record
     money: Money
-    stopgap: MinuteLoad | None
+    stopgap: TotalLoad | None
     forecast: Measure | None
     problems: list[UploadProblem]
     timeline: list[Happening]
@@ -64,58 +54,15 @@ class Review:
             f"{show_kw(found.credited_kw)} against {show_kw(found.required_kw)}."
         )
 
-    @property
-    def money_rows(self) -> list[MoneyRow]:
-        money = self.money
-        rows = [
-            MoneyRow("Day-ahead credit", money.day_ahead, "Day-ahead MW × price, for the whole day"),
-            MoneyRow("Balancing credit", money.balancing, "(Real-time MW − day-ahead MW) × price"),
-        ]
-        if self.record.event.kind is EventKind.SECR:
-            return [*rows, MoneyRow("Assignment zeroed", money.lost, self._lost_basis())]
-        return [
-            *rows,
-            MoneyRow("Credit lost", money.lost, self._lost_basis()),
-            MoneyRow("Refund", money.refund, self._refund_basis()),
-        ]
-
-    def _lost_basis(self) -> str:
-        money, intervals = self.money, counted(len(self.money.lost_slots), "assigned 5-minute interval")
-        if money.zeroed:
-            return (
-                f"{intervals} from {show_time(money.zeroed.start)} to {show_time(money.zeroed.last_minute)}"
-            )
-        if money.lost_mw:
-            return f"The {show_kw(float(money.lost_mw * 1000))} shortfall, in the day's {intervals}"
-        return self._no_failure()
-
-    def _refund_basis(self) -> str:
-        money = self.money
-        if money.netting is None or money.look_back_days is None:
-            return self._no_failure()
-        net_kw = money.netting.net_kw[self.record.id]
-        others = [other.event.name for other in money.netting.records if other.id != self.record.id]
-        netted = f" after netting with {listed(others, 3)}" if others else ""
-        if not net_kw:
-            return f"No shortfall is left{netted}"
-        intervals = counted(money.refund.intervals, "assigned interval")
-        return (
-            f"{show_kw(net_kw)}{netted}, for {intervals} in the {counted(money.look_back_days, 'day')} before"
-        )
-
-    def _no_failure(self) -> str:
-        is_known = self.record.verdict in (Verdict.PASS, Verdict.NOT_MEASURED)
-        return "Only after a failure" if is_known else "Known once there is a verdict"
-
 
 def review(desk: Desk, event_id: int) -> Review:
     record = record_by_id(desk, event_id)
-    event, stopgap, forecast = record.event, _stopgap(desk, record), None
-    if stopgap and event.end and record.verdict is Verdict.INSUFFICIENT_DATA:
-        rules, batch = desk.rules(event.day), bool(record.aggregation.batch_load)
-        forecast = measure(
-            event.kind, stopgap, event.measured_from, event.end, record.requirement.kw, rules, batch=batch
-        )
+    event, filled = record.event, replace(record, loads=_with_telemetry(desk, record))
+    stopgap, forecast = None, None
+    if np.isnan(filled.total.kw).sum() < np.isnan(record.total.kw).sum():
+        stopgap = filled.total
+        if event.end and record.verdict is Verdict.INSUFFICIENT_DATA:
+            forecast = record.program.measure(filled, event.end, desk.rules(event.day))
     return Review(
         record=record,
         money=record_money(desk, record),
@@ -126,13 +73,13 @@ def review(desk: Desk, event_id: int) -> Review:
     )
 
 
-def _stopgap(desk: Desk, record: Record) -> MinuteLoad | None:
-    if not record.missing:
-        return None
+def _with_telemetry(desk: Desk, record: Record) -> Loads:
     loads = record.loads
-    telemetry = minute_averages(desk, loads.accounts, loads.start, loads.end).kw
-    filled = MinuteLoad.summed(loads.start, np.where(np.isnan(loads.kw), telemetry, loads.kw), record.scale)
-    return filled if np.isnan(filled.kw).sum() < np.isnan(record.total.kw).sum() else None
+    if not record.missing:
+        return loads
+    by_minute = minute_averages(desk, loads.accounts, loads.start, loads.end).kw
+    telemetry = by_minute.reshape(*loads.kw.shape, loads.minutes).mean(axis=2)
+    return replace(loads, kw=np.where(np.isnan(loads.kw), telemetry, loads.kw))
 
 
 def _timeline(desk: Desk, record: Record) -> list[Happening]:
@@ -144,5 +91,5 @@ def _timeline(desk: Desk, record: Record) -> list[Happening]:
         happenings.append(Happening(event.end, "It ended"))
     trail = reversed(audit.entries(desk.db, subject=event_subject(event.id)))
     happenings += [Happening(entry.at, entry.summary, entry.who) for entry in trail]
-    happenings.append(Happening(record.due, "1-minute data is due"))
+    happenings.append(Happening(record.due, f"{record.data_name.capitalize()} is due"))
     return sorted(happenings, key=lambda happening: happening.at)

@@ -1,4 +1,4 @@
-"""Sends a record's 1-minute data to DR Hub. Each sending is a version, and all are kept."""
+"""Sends a record's meter data to DR Hub. Each sending is a version, and all are kept."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,12 +18,10 @@ from derdesk.desk.queries.events import event_subject
 from derdesk.desk.queries.portfolio import location_ids
 from derdesk.files.drhub_template import template_csv, template_rows
 from derdesk.files.saving import save_bytes
+from derdesk.market.compliance.measure import Verdict
+from derdesk.market.compliance.records import Upload, UploadProblem
 from derdesk.market.messages import Lane, Message, State
-from derdesk.market.reserves.measure import Verdict
-from derdesk.market.reserves.records import Upload, UploadProblem
 from derdesk.pjm.drhub import compliance as hub
-from derdesk.pjm.drhub.details import stamps_end
-from derdesk.pjm.drhub.meter_documents import interval_document
 from derdesk.pjm.drhub.uploads import Remark, read_upload_reply
 from derdesk.pjm.session import Session
 from derdesk.store import compliance
@@ -45,17 +43,17 @@ def ready_records(desk: Desk) -> list[Record]:
 
 
 def upload_document(desk: Desk, record: Record) -> bytes:
-    return interval_document(
+    return hub.meter_document(
         record.loads,
         record.registration_id,
         location_ids(record.aggregation.ders),
         organisation=_organisation(record),
-        stamp_end=stamps_end(desk.pjm.connection),
+        connection=desk.pjm.connection,
     )
 
 
 def template_document(record: Record) -> bytes:
-    return template_csv(template_rows(record.loads, record.registration_id))
+    return template_csv(template_rows(record.loads, record.registration_id), record.loads.minutes)
 
 
 def upload_records(
@@ -84,10 +82,11 @@ def save_upload_file(desk: Desk, event_id: int, path: Path) -> Record:
     """For DR Hub's own page: its template if the name ends in `.csv`, and otherwise XML."""
     record = record_by_id(desk, event_id)
     if not record.readings:
-        raise InputError(f"{record.title} has no 1-minute data yet.")
-    save_bytes(
-        path, template_document(record) if path.suffix.lower() == ".csv" else upload_document(desk, record)
-    )
+        raise InputError(f"{record.title} has no {record.data_name} yet.")
+    as_template = path.suffix.lower() == ".csv"
+    if as_template and not record.fits_template:
+        raise InputError(f"DR Hub's template does not hold {record.data_name}. End the name in .xml instead.")
+    save_bytes(path, template_document(record) if as_template else upload_document(desk, record))
     return record
 
 
@@ -124,7 +123,9 @@ def _queue(desk: Desk, record: Record, body: bytes) -> int:
             f"{record.title} changed while you were looking at it. Nothing was sent: look again."
         )
     number = len(record.versions) + 1
-    summary = f"1-minute data for the {record.title}" + (f" (version {number})" if number > 1 else "")
+    summary = f"{record.data_name.capitalize()} for the {record.title}" + (
+        f" (version {number})" if number > 1 else ""
+    )
     message = Message(
         kind=KIND,
         subject=upload_subject(record.id),
@@ -132,7 +133,7 @@ def _queue(desk: Desk, record: Record, body: bytes) -> int:
         body=body,
         lane=Lane.BULK,
         organisation=_organisation(record),
-        context={"event": record.id, "version": number},
+        context={"event": record.id, "version": number, "minutes": record.loads.minutes},
     )
     upload = Upload(
         message_id=outbox.queue(desk, message),
@@ -144,7 +145,9 @@ def _queue(desk: Desk, record: Record, body: bytes) -> int:
         rules_used=current.rules_used,
     )
     compliance.add_upload(desk.db, record.id, upload)
-    mark_sent(desk, record.loads.accounts, record.window.start, record.window.end, 1, record.link)
+    mark_sent(
+        desk, record.loads.accounts, record.window.start, record.window.end, record.loads.minutes, record.link
+    )
     text = (
         f"Queued {summary}: {counted(upload.readings, 'reading')}. Verdict: {upload.verdict.label.lower()}."
     )
@@ -156,20 +159,23 @@ def _organisation(record: Record) -> str:
     return record.event.organisation or record.aggregation.organisation
 
 
+def _minutes(message: Message) -> int:
+    """One queued in format 1 does not say, and holds 1-minute data."""
+    return int(message.context.get("minutes", 1))
+
+
 def _send(desk: Desk, session: Session, message: Message) -> Outcome:
-    reply = hub.upload_minutes(session, message.organisation, message.body)
+    reply = hub.upload_readings(session, message.organisation, message.body, _minutes(message))
     return Outcome(reply.accepted, detail=reply.detail)
 
 
 def _read_back(desk: Desk, session: Session, message: Message) -> Outcome | None:
-    arrived = hub.holds(session, message.organisation, message.body)
+    arrived = hub.holds(session, message.organisation, message.body, _minutes(message))
     return Outcome(True, detail="DR Hub holds every reading.") if arrived else None
 
 
 def _settled(desk: Desk, message: Message) -> None:
-    summary = (
-        f"Version {message.context['version']} of the 1-minute data was {message.state}. {message.detail}"
-    )
+    summary = f"Version {message.context['version']} of the data was {message.state}. {message.detail}"
     desk.record("compliance.reply", summary.strip(), subject=event_subject(message.context["event"]))
 
 

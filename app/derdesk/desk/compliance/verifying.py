@@ -12,13 +12,13 @@ from derdesk.desk.meter.loads import file_net_load
 from derdesk.desk.queries.loads import net_load
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import DAY, MINUTE, floor_minute, operating_day, show_instant
-from derdesk.market.events import EventKind, check_times
+from derdesk.market.compliance.measure import Measure, TotalLoad, show_kw
+from derdesk.market.compliance.windows import Window
+from derdesk.market.events import check_times
 from derdesk.market.meter.options import AS_DETECTED, ReadOptions
+from derdesk.market.programs.reserves import ReserveProgram
 from derdesk.market.readings import Loads
 from derdesk.market.reserves.batch_load import Qualification, history_start, qualify
-from derdesk.market.reserves.explaining import show_kw
-from derdesk.market.reserves.measure import Measure, MinuteLoad, measure
-from derdesk.market.reserves.windows import Window, data_window
 from derdesk.market.slips import check_kw
 
 # Stored history is looked for this far back, as the months judged end with its last reading.
@@ -29,7 +29,7 @@ _STALEST_HISTORY = 185 * DAY
 class Instruction:
     """`start` is the start of an SR event, or the notification of a SECR dispatch."""
 
-    kind: EventKind
+    program: ReserveProgram
     start: datetime
     end: datetime
     required_kw: float
@@ -42,7 +42,7 @@ class Verified:
 
     instruction: Instruction
     measure: Measure
-    load: MinuteLoad
+    load: TotalLoad
     window: Window
     warnings: list[str]
 
@@ -50,7 +50,7 @@ class Verified:
 @dataclass(frozen=True)
 class Qualified:
     qualification: Qualification
-    load: MinuteLoad
+    load: TotalLoad
     warnings: list[str]
 
 
@@ -60,15 +60,15 @@ def verify_file(desk: Desk, path: Path, called: Instruction, options: ReadOption
     check_kw(called.required_kw, "The requirement", "required_kw")
     rules = desk.rules(operating_day(called.start))
     whole = file_net_load(path, options)
-    window = data_window(called.kind, called.start, called.end, rules)
+    window = called.program.data_window(called.start, called.end, rules)
     if whole.minutes == 1:
         loads = whole.between(window.start, window.end)
-        load, doubts = MinuteLoad.summed(loads.start, loads.kw), _doubts(whole, loads)
+        load, doubts = TotalLoad.summed(loads), _doubts(whole, loads)
     else:
-        load = MinuteLoad(window.start, np.full(window.minutes, np.nan))
+        load = TotalLoad(window.start, np.full(window.minutes, np.nan))
         doubts = [f"The file has {whole.minutes}-minute readings. Ask for 1-minute data for every location."]
-    result = measure(
-        called.kind, load, called.start, called.end, called.required_kw, rules, batch=called.batch
+    result = called.program.measure_load(
+        load, called.start, called.end, called.required_kw, rules, batch=called.batch
     )
     if result.required_kw > called.required_kw:
         doubts.append(
@@ -95,7 +95,7 @@ def _doubts(whole: Loads, wanted: Loads) -> list[str]:
 
 def qualify_file(desk: Desk, path: Path, options: ReadOptions = AS_DETECTED) -> Qualified:
     loads = file_net_load(path, options, minutes=1)
-    load = MinuteLoad.summed(loads.start, loads.kw)
+    load = TotalLoad.summed(loads)
     return Qualified(qualify(load, desk.rules()), load, list(loads.warnings))
 
 
@@ -107,5 +107,5 @@ def qualify_aggregation(desk: Desk, name: str) -> Qualified:
     for index, account in enumerate(aggregation(desk, name).accounts):
         kw = net_load(desk, [account], start, end, 1).kw[0]
         total = total + kw if index else kw
-    load = MinuteLoad(start, total)
+    load = TotalLoad(start, total)
     return Qualified(qualify(load, rules), load, [])

@@ -9,8 +9,9 @@ from derdesk.desk.queries.portfolio import aggregation_by_id
 from derdesk.market.attention import Alarm, Link, Severity
 from derdesk.market.clock import DAY, HOUR, show_instant, show_time
 from derdesk.market.display import show_value
-from derdesk.market.events import Event, EventKind
+from derdesk.market.events import Event
 from derdesk.market.portfolio import RESERVES
+from derdesk.market.programs.registry import program_of
 from derdesk.store import alarms
 
 _PREFIX = "event:"
@@ -37,7 +38,7 @@ def announce(desk: Desk, event: Event) -> None:
     else:
         text, link = call, Link("live", {"aggregation": event.name})
         if (
-            event.kind is EventKind.LOAD_MANAGEMENT
+            program_of(event).removes_reserves
             and aggregation_by_id(desk, event.aggregation_id).markets & RESERVES
         ):
             text += f". Its reserve assignments are removed from {show_time(event.notified_at)}."

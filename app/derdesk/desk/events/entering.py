@@ -10,7 +10,8 @@ from derdesk.desk.events.intake import save_change
 from derdesk.desk.queries.events import event_by_id, event_subject, events_between
 from derdesk.desk.queries.portfolio import aggregation, aggregations
 from derdesk.market.clock import DAY, HOUR, MINUTE, show_instant
-from derdesk.market.events import DISPATCH_KINDS, Event, EventKind, check_times
+from derdesk.market.events import Event, EventKind, check_times
+from derdesk.market.programs.registry import listed_alike
 from derdesk.market.slips import check_kw
 from derdesk.store import events
 
@@ -101,13 +102,12 @@ def _filled_in(desk: Desk, event: Event, entry: Entry, confirmed: bool) -> Event
             _question_target(desk, filled.aggregation_id, filled.target_kw)
     if filled.start > desk.now() + 7 * DAY:
         raise InputError("The start is more than a week away. Check the date.", field="start")
-    alike = DISPATCH_KINDS if filled.kind in DISPATCH_KINDS else (filled.kind,)
     for other in events_between(
         desk, filled.start, filled.end or filled.start + MINUTE, filled.aggregation_id
     ):
         # One with no end yet would otherwise stand in the way of every later event.
         clashes = other.end is not None or other.start > filled.start - HOUR
-        if clashes and other.id != filled.id and other.kind in alike and other.name == filled.name:
+        if clashes and other.id != filled.id and listed_alike(other, filled) and other.name == filled.name:
             raise InputError(
                 f"The {other.title} of {show_instant(other.start)} covers that time. Change it instead.",
                 field="start",

@@ -8,8 +8,10 @@ from derdesk.desk.events.alerting import announce
 from derdesk.desk.queries.events import event_subject, events_between
 from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.clock import DAY, MINUTE, show_instant
-from derdesk.market.events import Event, EventKind
-from derdesk.market.portfolio import Aggregation, Market
+from derdesk.market.events import Event
+from derdesk.market.portfolio import Aggregation
+from derdesk.market.programs.program import Program
+from derdesk.market.programs.registry import PROGRAMS, listed_alike, program_of
 from derdesk.market.zones import ZONES, canonical_zone
 from derdesk.pjm.drhub.events import FEEDS, Announcement, Call, feed_of
 from derdesk.store import events
@@ -18,12 +20,6 @@ from derdesk.store import events
 SAME_EVENT = 10 * MINUTE
 # An event older than this when first heard of is history, and raises no alarm.
 _STILL_NEWS = 7 * DAY
-_TESTS = (EventKind.LOAD_MANAGEMENT_TEST, EventKind.PRICE_RESPONSE_TEST)
-_MARKET_CALLED = {
-    EventKind.SR: Market.SR,
-    EventKind.DISPATCH: Market.ENERGY,
-    EventKind.EMERGENCY_ENERGY: Market.ENERGY,
-}
 
 
 def take_in(desk: Desk, announcement: Announcement, organisation: str) -> list[Event]:
@@ -78,7 +74,7 @@ def link_strays(desk: Desk) -> None:
     """Give each event that matched nothing to the aggregation that has since got its registration id."""
     for stray in events.outside_portfolio(desk.db):
         if aggregation := registered_as(desk, stray.registration_id):
-            kind = kind_for(stray.kind, aggregation)
+            kind = program_of(stray).kind_for(aggregation)
             linked = replace(stray, aggregation_id=aggregation.id, name=aggregation.name, kind=kind)
             save_change(desk, stray, linked, f"Matched to the portfolio: {linked.title}")
 
@@ -88,12 +84,6 @@ def registered_as(desk: Desk, registration_id: int | None) -> Aggregation | None
     return None if registration_id is None else next(matches, None)
 
 
-def kind_for(kind: EventKind, aggregation: Aggregation | None) -> EventKind:
-    """DR Hub does not mark a SECR dispatch, so any dispatch of a registration that sells SECR may be one."""
-    sells_secr = aggregation is not None and Market.SECR in aggregation.markets
-    return EventKind.SECR if kind is EventKind.DISPATCH and sells_secr else kind
-
-
 def save_change(desk: Desk, before: Event, after: Event, summary: str) -> None:
     with desk.transaction():
         events.save(desk.db, after)
@@ -101,15 +91,13 @@ def save_change(desk: Desk, before: Event, after: Event, summary: str) -> None:
 
 
 def _events_in(desk: Desk, announcement: Announcement, organisation: str) -> Iterator[Event]:
-    kind = FEEDS[announcement.feed]
+    program = PROGRAMS[FEEDS[announcement.feed]]
     for call in announcement.calls:
-        end = call.end
-        if end is None and kind in _TESTS:
-            end = call.start + desk.rules().integer("events.test_minutes") * MINUTE
-        called: Sequence[Aggregation | None] = _called(desk, call, kind, organisation)
+        end = call.end or program.usual_end(call.start, desk.rules())
+        called: Sequence[Aggregation | None] = _called(desk, call, program, organisation)
         for aggregation in called or [None]:
             yield Event(
-                kind=kind_for(kind, aggregation),
+                kind=program.kind_for(aggregation) if aggregation else program.kind,
                 aggregation_id=aggregation.id if aggregation else None,
                 name=aggregation.name if aggregation else _as_pjm_names_it(call),
                 notified_at=call.notified_at,
@@ -126,7 +114,7 @@ def _events_in(desk: Desk, announcement: Announcement, organisation: str) -> Ite
             )
 
 
-def _called(desk: Desk, call: Call, kind: EventKind, organisation: str) -> list[Aggregation]:
+def _called(desk: Desk, call: Call, program: Program, organisation: str) -> list[Aggregation]:
     if call.registration_id is not None:
         found = registered_as(desk, call.registration_id)
         return [found] if found else []
@@ -138,7 +126,7 @@ def _called(desk: Desk, call: Call, kind: EventKind, organisation: str) -> list[
     return [
         found
         for found in ours
-        if _MARKET_CALLED.get(kind, Market.CAPACITY) in found.markets
+        if program.market in found.markets
         and (zone not in ZONES or any(canonical_zone(der.zone) == zone for der in found.ders))
     ]
 
@@ -163,7 +151,7 @@ def _entered_by_hand(desk: Desk, heard: Event) -> Event | None:
         event
         for event in nearby
         if (event.pjm_id, event.aggregation_id) == (None, heard.aggregation_id)
-        and feed_of(event.kind) == feed_of(heard.kind)
+        and listed_alike(event, heard)
         and heard.notified_at - SAME_EVENT <= event.start <= heard.start + SAME_EVENT
     )
     return next(matches, None)
@@ -172,9 +160,11 @@ def _entered_by_hand(desk: Desk, heard: Event) -> Event | None:
 def _update(desk: Desk, known: Event, heard: Event) -> None:
     """PJM's word replaces ours, except where it says nothing."""
     own_end = known.end if known.end and known.end >= heard.start else None
+    # One typed in as a plain dispatch becomes a SECR dispatch, but never the other way about.
+    is_plain = known.pjm_id is None and known.kind is program_of(known).listed_as
     merged = replace(
         known,
-        kind=heard.kind if known.pjm_id is None and heard.kind is EventKind.SECR else known.kind,
+        kind=heard.kind if is_plain else known.kind,
         notified_at=heard.notified_at,
         start=heard.start,
         end=heard.end or own_end,

@@ -4,16 +4,15 @@ from collections import defaultdict
 from collections.abc import Mapping
 from datetime import datetime
 
+from derdesk.desk.compliance.assessing import facts_of
 from derdesk.desk.desk import Desk
 from derdesk.desk.keeping import kept_until_changed, revision_of
-from derdesk.desk.queries.assignments import assignments_between
 from derdesk.desk.queries.awards import standing_awards
-from derdesk.desk.queries.commitments import commitments_on
 from derdesk.desk.queries.events import events_between
 from derdesk.desk.queries.limits import limits_between
-from derdesk.market.clock import DAY, HOUR, MINUTE, floor_minute, hour_at
-from derdesk.market.events import Event, EventKind
-from derdesk.market.offers.awards import Award, Product
+from derdesk.market.clock import DAY, HOUR, floor_minute
+from derdesk.market.offers.awards import Award
+from derdesk.market.programs.registry import program_of
 from derdesk.market.telemetry.instructions import Calls, awarded_kw
 from derdesk.store.telemetry import control
 
@@ -28,8 +27,6 @@ CALL_TOPICS = (
     "overrides",
     "capacity",
 )
-_RESERVE_PRODUCTS = {EventKind.SR: Product.SR, EventKind.SECR: Product.SECR}
-_CAPACITY_KINDS = (EventKind.LOAD_MANAGEMENT, EventKind.LOAD_MANAGEMENT_TEST)
 
 
 def read_calls(desk: Desk) -> Mapping[int, Calls]:
@@ -59,25 +56,7 @@ def _calls(desk: Desk, now: datetime) -> dict[int, Calls]:
         if event.aggregation_id is not None:
             own = calls[event.aggregation_id]
             own.events.append(event)
-            own.required_kw[event.id] = _required_kw(desk, event, event.aggregation_id, own)
+            own.required_kw[event.id] = program_of(event).required_kw(
+                event, event.aggregation_id, facts_of(desk)
+            )
     return dict(calls)
-
-
-def _required_kw(desk: Desk, event: Event, aggregation_id: int, calls: Calls) -> float | None:
-    """PJM's own figure if it gave one; else the assignment or the commitment. None if nothing says."""
-    if event.target_kw:
-        return event.target_kw
-    if event.kind in _CAPACITY_KINDS:
-        committed = commitments_on(desk, event.day).get(aggregation_id)
-        return committed.icap_kw if committed else None
-    if product := _RESERVE_PRODUCTS.get(event.kind):
-        sent_kw = _sent_kw(desk, aggregation_id, product, event.measured_from)
-        return sent_kw or calls.awards_kw.get((product, hour_at(event.measured_from).start)) or None
-    return None
-
-
-def _sent_kw(desk: Desk, aggregation_id: int, product: Product, instant: datetime) -> float | None:
-    for assignment in reversed(assignments_between(desk, instant, instant + MINUTE / 60)):
-        if (assignment.aggregation_id, assignment.product) == (aggregation_id, product):
-            return 1000 * assignment.mw
-    return None

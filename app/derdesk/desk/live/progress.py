@@ -12,9 +12,10 @@ from derdesk.desk.queries.telemetry import minute_averages
 from derdesk.market.clock import MINUTE, floor_minute
 from derdesk.market.events import Event
 from derdesk.market.portfolio import Aggregation, Technology
+from derdesk.market.programs.registry import program_of
 from derdesk.market.readings import Floats
-from derdesk.market.telemetry.instructions import Calls, adds_to_output
-from derdesk.market.telemetry.response import EventProgress, Straggler, deadline_of, is_lagging, start_loads
+from derdesk.market.telemetry.instructions import Calls
+from derdesk.market.telemetry.response import EventProgress, Straggler, is_lagging, start_loads
 
 _UNCONTROLLED = (Technology.SOLAR, Technology.SOLAR_TRACKING, Technology.WIND)
 
@@ -32,7 +33,8 @@ def event_progress(desk: Desk, aggregation: Aggregation, calls: Calls) -> list[E
 def _progress(
     desk: Desk, event: Event, now: datetime, aggregation: Aggregation, rows: list[SiteRow], calls: Calls
 ) -> EventProgress:
-    deadline = deadline_of(event, desk.rules(event.day))
+    program, rules = program_of(event), desk.rules(event.day)
+    deadline = program.deadline(event, rules)
     required_kw = calls.required_kw.get(event.id) or None  # doing nothing would meet 0
     site_kw = _delivered_by_site(desk, event, now, rows)
     known = np.isfinite(site_kw)
@@ -41,7 +43,7 @@ def _progress(
         if aggregation.population and known.any()
         else 1
     )
-    if adds_to_output(event):
+    if program.adds_to_output:
         delivered_kw = round(float(scale * site_kw[known].sum()), 1) if known.any() else None
     else:
         value = live_picture(desk).values.get(aggregation.id)
@@ -62,6 +64,7 @@ def _progress(
         event=event,
         at=now,
         deadline=deadline,
+        milestone=program.milestone(rules),
         required_kw=required_kw,
         delivered_kw=delivered_kw,
         stragglers=stragglers,
@@ -70,7 +73,7 @@ def _progress(
 
 def _delivered_by_site(desk: Desk, event: Event, now: datetime, rows: list[SiteRow]) -> Floats:
     """NaN where it is not known."""
-    if not adds_to_output(event):
+    if not program_of(event).adds_to_output:
         return np.array([row.supply_kw for row in rows], float)
     tolerance = desk.rules(event.day).integer("reserves.reading_tolerance_minutes") * MINUTE
     zero = floor_minute(event.measured_from)

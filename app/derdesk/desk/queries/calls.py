@@ -11,8 +11,9 @@ from derdesk.desk.queries.commitments import assessed_days
 from derdesk.desk.queries.events import events_between
 from derdesk.desk.queries.terms import marked_event_days
 from derdesk.market.clock import DAY, HOUR, at_ept, hour_at, operating_day
-from derdesk.market.events import DISPATCH_KINDS, LONGEST, Event
+from derdesk.market.events import LONGEST, Event
 from derdesk.market.offers.awards import Product
+from derdesk.market.programs.registry import program_of
 from derdesk.market.settlement.day import Schedule
 from derdesk.market.settlement.units import ZERO, exact_mw
 from derdesk.store.settlement.submissions import awarded_days
@@ -62,7 +63,7 @@ def event_days(desk: Desk, aggregation_id: int, first: date, last: date) -> set[
 
 
 def _dispatches(events: Iterable[Event]) -> list[Event]:
-    return [event for event in events if event.kind in DISPATCH_KINDS]
+    return [event for event in events if program_of(event).dispatches_energy]
 
 
 def _hours_of(event: Event, now: datetime) -> Iterator[tuple[datetime, float]]:

@@ -8,7 +8,8 @@ from derdesk.base.errors import NotFoundError
 from derdesk.desk.desk import Desk
 from derdesk.desk.ids import is_possible_id
 from derdesk.desk.queries.portfolio import portfolio
-from derdesk.market.events import Event, EventKind
+from derdesk.market.events import Event
+from derdesk.market.programs.registry import program_of
 from derdesk.store import events
 
 
@@ -38,7 +39,7 @@ def reserve_removals(
 ) -> list[Event]:
     """The events in the span that take away SR and SECR assignments, from their notice to their end."""
     found = events_between(desk, start, end, aggregation_id)
-    return [event for event in found if event.kind is EventKind.LOAD_MANAGEMENT]
+    return [event for event in found if program_of(event).removes_reserves]
 
 
 def active_events(desk: Desk) -> list[Event]:

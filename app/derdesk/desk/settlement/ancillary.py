@@ -4,7 +4,7 @@ from collections import defaultdict
 from datetime import datetime
 from decimal import Decimal
 
-from derdesk.desk.compliance.credits import ReserveLine, reserve_lines
+from derdesk.desk.compliance.credits import program_lines
 from derdesk.desk.queries.awards import awards_between
 from derdesk.desk.queries.prices import reserve_prices_between
 from derdesk.desk.queries.regulation import hourly_scores
@@ -13,35 +13,15 @@ from derdesk.market.clock import DAY, HOUR, INTERVAL, MINUTE, at_ept, hour_at, o
 from derdesk.market.offers import awards
 from derdesk.market.portfolio import Market
 from derdesk.market.prices import PriceMarket, ReservePrice
-from derdesk.market.reserves.money import LineKind
 from derdesk.market.settlement.lines import Item, Line, Omission, Product
 from derdesk.market.settlement.statement import Gap
 from derdesk.market.settlement.units import ZERO, exact_mw
 from derdesk.market.telemetry.regulation import regulation_credit
 
-_RESERVE_ITEMS = {
-    (Market.SR, LineKind.DAY_AHEAD): Item.DA_SR,
-    (Market.SR, LineKind.BALANCING): Item.BALANCING_SR,
-    (Market.SR, LineKind.LOST_CREDIT): Item.SR_SHORTFALL,
-    (Market.SR, LineKind.REFUND): Item.SR_REFUND,
-    (Market.SECR, LineKind.DAY_AHEAD): Item.DA_SECR,
-    (Market.SECR, LineKind.BALANCING): Item.BALANCING_SECR,
-    (Market.SECR, LineKind.LOST_CREDIT): Item.SECR_ZEROED,
-}
-
 
 def reserves(books: Books) -> tuple[list[Line], list[Gap]]:
-    found = reserve_lines(books.desk, books.aggregation, books.first, books.last)
-    lines = [
-        Line(line.at, _RESERVE_ITEMS[line.service, line.kind], line.mwh, _price(line), line.dollars)
-        for line in found.lines
-    ]
-    return lines, [Gap(Product.RESERVES, note) for note in found.notes]
-
-
-def _price(line: ReserveLine) -> Decimal | None:
-    """Only a day-ahead line has a single price: the others add up 5-minute intervals."""
-    return line.dollars / line.mwh if line.kind is LineKind.DAY_AHEAD else None
+    found = program_lines(books.desk, books.aggregation, books.first, books.last)
+    return found.lines, found.gaps
 
 
 def regulation(books: Books) -> tuple[list[Line], list[Omission]]:

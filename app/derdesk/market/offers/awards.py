@@ -1,13 +1,13 @@
 """What PJM cleared or assigned."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
 from enum import StrEnum
 
 from derdesk.market.clock import HOUR, MINUTE, show_time
-from derdesk.market.events import Event, EventKind
+from derdesk.market.events import Event
 from derdesk.market.prices import PriceMarket
 
 
@@ -60,12 +60,11 @@ def awards_in_force(awards: Iterable[Award]) -> dict[datetime, dict[Product, Awa
     return found
 
 
-def after_removals(awards: Iterable[Award], events: Iterable[Event], now: datetime) -> list[Award]:
-    """A load management event removes SR and SECR from its notice to its end.
+def after_removals(awards: Iterable[Award], removals: Sequence[Event], now: datetime) -> list[Award]:
+    """Each of `removals` takes away SR and SECR from its notice to its end.
 
     An hour that it covers in part shows what stands in the minute nearest to `now`.
     """
-    removals = [event for event in events if event.kind is EventKind.LOAD_MANAGEMENT]
     return [_standing(award, removals, now) for award in awards]
 
 

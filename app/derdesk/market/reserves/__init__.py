@@ -1,1 +1,1 @@
-"""Reserve performance: what is measured, what must be uploaded, and what a failure costs."""
+"""Reserve performance: the formulas for what is measured, and for what a failure costs."""

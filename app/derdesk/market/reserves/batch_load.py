@@ -11,8 +11,8 @@ import numpy as np
 
 from derdesk.base.words import duration
 from derdesk.market.clock import MINUTE, at_ept, operating_day
+from derdesk.market.compliance.measure import TotalLoad
 from derdesk.market.readings import Mask, runs
-from derdesk.market.reserves.measure import MinuteLoad
 from derdesk.market.rules import Rules
 
 # The running load is this percentile: above the pauses, and below the odd spike.
@@ -51,7 +51,7 @@ def history_start(end: datetime, rules: Rules) -> datetime:
     return at_ept(date(year, month + 1, min(day.day, monthrange(year, month + 1)[1])))
 
 
-def qualify(load: MinuteLoad, rules: Rules) -> Qualification:
+def qualify(load: TotalLoad, rules: Rules) -> Qualification:
     """Judges the months that end with the last reading."""
     known = np.flatnonzero(np.isfinite(load.kw))
     months = f"{rules.integer('reserves.batch_history_months')} months"

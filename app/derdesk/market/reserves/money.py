@@ -1,24 +1,16 @@
 """What reserves earn, and what a failure costs. Revenue is positive."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
-from enum import StrEnum
 
 from derdesk.market.clock import INTERVAL, INTERVALS_PER_HOUR, MINUTE, day_bounds, floor_interval
+from derdesk.market.compliance.money import ZERO, Amount
+from derdesk.market.compliance.windows import Window
 from derdesk.market.events import Event
-from derdesk.market.reserves.windows import Window
 
-ZERO = Decimal(0)
 WHOLE_ASSIGNMENT = Decimal("Infinity")
-
-
-class LineKind(StrEnum):
-    DAY_AHEAD = "day_ahead"
-    BALANCING = "balancing"
-    LOST_CREDIT = "lost_credit"
-    REFUND = "refund"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,16 +26,6 @@ class Slot:
     day_ahead_price: Decimal | None = None
     real_time_price: Decimal | None = None
     carried: bool = False
-
-
-@dataclass(frozen=True)
-class Amount:
-    """`dollars` leaves out the `unpriced` intervals, and is None if they are all there is."""
-
-    mwh: Decimal = ZERO
-    dollars: Decimal | None = ZERO
-    intervals: int = 0
-    unpriced: int = 0
 
 
 def day_ahead_credit(slots: Iterable[Slot]) -> Amount:
@@ -98,15 +80,3 @@ def look_back_days(average_days: int, event: Event, failures: Sequence[Event]) -
     """The lesser of the average days between events and the days since the last failure."""
     since = [(event.day - failure.day).days for failure in failures if failure.start < event.start]
     return min([average_days, *since])
-
-
-def netted(margins_kw: Mapping[int, float]) -> dict[int, float]:
-    """Each registration's shortfall once the others' surplus is shared out in proportion.
-
-    A margin is the credited response less the assignment.
-    """
-    short = -sum(margin for margin in margins_kw.values() if margin < 0)
-    left = max(-sum(margins_kw.values()), 0.0)
-    return {
-        key: round(-margin * left / short, 6) if margin < 0 else 0.0 for key, margin in margins_kw.items()
-    }

@@ -6,9 +6,10 @@ from datetime import datetime
 from math import inf
 
 from derdesk.market.clock import HOUR, hour_at
-from derdesk.market.events import Event, EventKind
+from derdesk.market.events import Event
 from derdesk.market.limits import Limit
 from derdesk.market.offers.awards import Award, Product, awards_in_force
+from derdesk.market.programs.registry import program_of
 from derdesk.market.telemetry.picture import Signals
 
 OPERATORS_ORDER = "Operator's order"
@@ -69,7 +70,7 @@ class Calls:
             parts["Energy award"] = energy_kw
         base_kw = sum(parts.values())
         asked = [
-            (required_kw if adds_to_output(event) else required_kw - base_kw, event.kind.label)
+            (required_kw if program_of(event).adds_to_output else required_kw - base_kw, event.kind.label)
             for event in self.running(now)
             if (required_kw := self.required_kw.get(event.id)) is not None
         ]
@@ -99,8 +100,3 @@ class Calls:
                 most = min(most, limit.max_kw)
                 ranges[limit.der_id] = (min(max(least, limit.min_kw), most), most)
         return ranges
-
-
-def adds_to_output(event: Event) -> bool:
-    """Measured as a change from its start. Any other event is measured against the baseline."""
-    return event.kind in (EventKind.SR, EventKind.SECR, EventKind.DISPATCH)

@@ -5,10 +5,8 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from derdesk.market.clock import MINUTE
-from derdesk.market.events import RESERVE_KINDS, Event
+from derdesk.market.events import Event
 from derdesk.market.readings import Floats
-from derdesk.market.rules import Rules
 
 # A site is lagging when it has given less than this much of what it should have by now.
 _LAGGING_UNDER = 0.8
@@ -34,6 +32,7 @@ class EventProgress:
     event: Event
     at: datetime
     deadline: datetime
+    milestone: str
     required_kw: float | None
     delivered_kw: float | None
     stragglers: list[Straggler]
@@ -49,11 +48,6 @@ class EventProgress:
         return f"{seconds // 60}:{seconds % 60:02}" if seconds >= 0 else ""
 
     @property
-    def milestone(self) -> str:
-        minutes = round((self.deadline - self.event.measured_from) / MINUTE)
-        return f"minute {minutes}" if self.event.kind in RESERVE_KINDS else "the start"
-
-    @property
     def sentence(self) -> str:
         required = "" if self.required_kw is None else f"{self.required_kw / 1000:.2f}"
         if self.delivered_kw is None:
@@ -66,13 +60,6 @@ class EventProgress:
         return (
             f"{self.event.title}: {amount}{(', holding' if self.is_met else ', short') if is_judged else ''}"
         )
-
-
-def deadline_of(event: Event, rules: Rules) -> datetime:
-    """When the whole response is due."""
-    if event.kind in RESERVE_KINDS:
-        return event.measured_from + rules.integer(f"reserves.{event.kind}_response_minutes") * MINUTE
-    return event.start
 
 
 def start_loads(minutes_kw: Floats, candidates: int) -> Floats:

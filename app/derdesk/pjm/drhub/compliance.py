@@ -1,4 +1,4 @@
-"""DR Hub's compliance records, and the 1-minute data that confirms them."""
+"""DR Hub's compliance records, and the meter data that confirms them."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime
@@ -6,8 +6,13 @@ from itertools import accumulate
 
 from derdesk.base.safe_xml import Element, parse_xml
 from derdesk.market.clock import operating_day
-from derdesk.market.reserves.records import HubRecord, UploadProblem
-from derdesk.pjm.drhub import wire
+from derdesk.market.compliance.records import HubRecord, UploadProblem
+from derdesk.market.connection import Connection
+from derdesk.market.readings import Loads
+from derdesk.pjm.drhub import settlement_data, wire
+from derdesk.pjm.drhub.details import stamps_end
+from derdesk.pjm.drhub.meter_details import counts_hours
+from derdesk.pjm.drhub.meter_documents import LocationIds, daily_document, interval_document
 from derdesk.pjm.drhub.uploads import Remark, UploadReply, upload
 from derdesk.pjm.session import Session
 
@@ -59,12 +64,36 @@ def read_records(root: Element, organisation: str, now: datetime) -> list[HubRec
     return records
 
 
-def upload_minutes(session: Session, organisation: str, body: bytes) -> UploadReply:
-    return upload(session, UPLOAD_PATH, body, organisation=organisation, file_name="minute-data.xml")
+def meter_document(
+    loads: Loads,
+    registration_id: int | None,
+    location_ids: LocationIds,
+    *,
+    organisation: str,
+    connection: Connection | None,
+) -> bytes:
+    """DR Hub takes 1-minute and hourly readings in different documents."""
+    if loads.minutes == 1:
+        stamp_end = stamps_end(connection)
+        return interval_document(
+            loads, registration_id, location_ids, organisation=organisation, stamp_end=stamp_end
+        )
+    count_hours = counts_hours(connection)
+    return daily_document(
+        loads, registration_id, location_ids, organisation=organisation, count_hours=count_hours
+    )
 
 
-def holds(session: Session, organisation: str, body: bytes) -> bool:
+def upload_readings(session: Session, organisation: str, body: bytes, minutes: int) -> UploadReply:
+    """Sends a `meter_document` of readings so many minutes long."""
+    path, name = (UPLOAD_PATH, "minute") if minutes == 1 else (settlement_data.UPLOAD_PATH, "hourly")
+    return upload(session, path, body, organisation=organisation, file_name=f"{name}-data.xml")
+
+
+def holds(session: Session, organisation: str, body: bytes, minutes: int) -> bool:
     """Whether DR Hub's latest readings include every one in the document `body`."""
+    if minutes != 1:
+        return settlement_data.holds(session, body, organisation)
     root = parse_xml(body)
     sent = {(account, at): kw for account, at, kw in _readings(root)}
     days = [operating_day(at) for _, at in sent if at]

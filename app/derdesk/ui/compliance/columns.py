@@ -2,20 +2,21 @@
 
 from derdesk.base.words import dollars
 from derdesk.desk.compliance.record import Record, Site, Version
-from derdesk.desk.compliance.reviewing import Happening, MoneyRow
+from derdesk.desk.compliance.reviewing import Happening
 from derdesk.market.clock import operating_day, show_instant, show_time
+from derdesk.market.compliance.measure import Step, Verdict
+from derdesk.market.compliance.money import MoneyRow
+from derdesk.market.compliance.records import UploadProblem
+from derdesk.market.compliance.windows import show_gaps
 from derdesk.market.display import GAP
 from derdesk.market.events import Event
 from derdesk.market.messages import State
 from derdesk.market.reserves.batch_load import Criterion
-from derdesk.market.reserves.explaining import Step
-from derdesk.market.reserves.gaps import show_gaps
-from derdesk.market.reserves.records import UploadProblem
 from derdesk.ui.compliance import looks
 from derdesk.ui.widgets.table_model import Column
 
 _AGGREGATION: Column[Record] = Column("Aggregation", lambda r: r.event.name, stretch=True)
-_KIND: Column[Record] = Column("Event", lambda r: r.event.kind.label, text=lambda r: r.event.kind.name)
+_KIND: Column[Record] = Column("Event", lambda r: r.event.kind.label, text=lambda r: r.program.short_name)
 _WHEN: Column[Record] = Column(
     "When",
     lambda r: r.event.measured_from,
@@ -57,6 +58,9 @@ SHARES: list[Column[Site]] = [
     Column("Reduction", lambda s: s.reduction_kw, "kW", 1),
     Column("Share", lambda s: s.share_percent, "%", 1),
 ]
+SITE_VERDICTS: Column[Site] = Column(
+    "Verdict", looks.failures_text, tone=lambda s: "error" if Verdict.FAIL in s.verdicts.values() else ""
+)
 GAPS: list[Column[Site]] = [
     *_SITE,
     Column(

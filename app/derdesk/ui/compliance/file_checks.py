@@ -8,9 +8,9 @@ from derdesk.desk.compliance import verifying
 from derdesk.desk.compliance.verifying import Instruction, Qualified, Verified
 from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.clock import HOUR, MINUTE, floor_minute
-from derdesk.market.events import RESERVE_KINDS
 from derdesk.market.portfolio import Aggregation
-from derdesk.market.reserves.explaining import arithmetic, sentence
+from derdesk.market.programs.secr import SECR
+from derdesk.market.programs.sr import SR
 from derdesk.ui.compliance import columns
 from derdesk.ui.compliance.load_plot import LoadPlot
 from derdesk.ui.compliance.looks import verdict_tone
@@ -57,7 +57,7 @@ class VerifyDialog(_Check):
         super().__init__(console, "Verdict from a file", "Measure", self._measure, self._show, width=1040)
         form, start = self.form, floor_minute(console.desk.now()) - HOUR
         form.add("file", "File", _file_field(console), note="One registration's 1-minute net load.")
-        form.add("kind", "Event", ChoiceField({kind: kind.label for kind in RESERVE_KINDS}))
+        form.add("program", "Event", ChoiceField({program: program.kind.label for program in (SR, SECR)}))
         form.add("start", "Start", InstantField(start), note="For SECR, the notification.")
         form.add("end", "End", InstantField(start + 30 * MINUTE))
         needed = NumberField("kW", required=True)
@@ -72,17 +72,17 @@ class VerifyDialog(_Check):
 
     def _measure(self, values: Values) -> Verified:
         called = Instruction(
-            **{name: values[name] for name in ("kind", "start", "end", "required_kw", "batch")}
+            **{name: values[name] for name in ("program", "start", "end", "required_kw", "batch")}
         )
         return verifying.verify_file(self.console.desk, Path(values["file"]), called, values["options"])
 
     def _show(self, verified: Verified) -> None:
         called, result = verified.instruction, verified.measure
-        self.result_notice.say(f"{result.verdict.label}. {sentence(result)}", verdict_tone(result.verdict))
+        self.result_notice.say(f"{result.verdict.label}. {result.sentence}", verdict_tone(result.verdict))
         self.notice.say(" ".join(verified.warnings[:3]), "warning")
-        self.plot.show_load("Net load", verified.load, (called.kind.label, called.start, called.end))
+        self.plot.show_load("Net load", verified.load, (called.program.kind.label, called.start, called.end))
         self.plot.mark_measure(result)
-        self.table.set_records(arithmetic(result))
+        self.table.set_records(result.steps)
 
 
 def open_batch_check(console: Console) -> None:

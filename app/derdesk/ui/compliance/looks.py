@@ -2,12 +2,13 @@
 
 from datetime import date
 
-from derdesk.desk.compliance.record import Record
+from derdesk.base.words import listed
+from derdesk.desk.compliance.record import Record, Site
 from derdesk.market.clock import operating_day, show_day, show_time
+from derdesk.market.compliance.measure import Verdict
+from derdesk.market.compliance.records import Stage
 from derdesk.market.display import GAP
-from derdesk.market.events import Event, EventKind
-from derdesk.market.reserves.measure import Verdict
-from derdesk.market.reserves.records import Stage
+from derdesk.market.events import Event
 
 _VERDICT_TONES = {Verdict.PASS: "ok", Verdict.FAIL: "error", Verdict.INSUFFICIENT_DATA: "warning"}
 _STAGE_TONES = {
@@ -31,10 +32,15 @@ def stage_tone(record: Record) -> str:
 
 
 def delivered_kw(record: Record) -> float | None:
-    result = record.measure
-    if result is None or result.verdict is Verdict.NOT_MEASURED:
-        return None
-    return result.credited_kw if result.kind is EventKind.SR else result.reduction_kw
+    return record.measure.delivered_kw if record.measure else None
+
+
+def failures_text(site: Site) -> str:
+    """Of the intervals in which a site is judged by itself."""
+    failed = [show_time(start) for start, verdict in site.verdicts.items() if verdict is Verdict.FAIL]
+    if failed:
+        return f"Short at {listed(failed, 4)}"
+    return listed(dict.fromkeys(verdict.label for verdict in site.verdicts.values()))
 
 
 def due_text(record: Record) -> str:

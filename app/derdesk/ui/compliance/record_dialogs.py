@@ -8,8 +8,7 @@ from derdesk.desk.compliance.evidence import pack_name, save_evidence_pack
 from derdesk.desk.compliance.record import Record
 from derdesk.desk.compliance.uploading import save_upload_file
 from derdesk.desk.merging import merged
-from derdesk.market.events import EventKind
-from derdesk.market.reserves.explaining import required_name, show_kw
+from derdesk.market.compliance.measure import show_kw
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.fields import ChoiceField, NumberField, TextField
 from derdesk.ui.widgets.forms import FormDialog, Values
@@ -33,14 +32,12 @@ def open_assignment(console: Console, record: Record) -> None:
         intro=f"{record.title}. This changes the verdict here, and nothing at PJM.",
         width=540,
     )
-    if record.event.kind is EventKind.SECR:
-        dialog.form.add("assigned", "After a SECR assignment", ChoiceField(_ASSIGNED)).set_value(
-            known.assigned
-        )
+    if prior := record.program.prior_assignment:
+        dialog.form.add("assigned", f"After a {prior}", ChoiceField(_ASSIGNED)).set_value(known.assigned)
     note = "Leave it empty to go by what is on file."
     if known.required_kw is None:
         note = f"Left empty, it is {show_kw(requirement.kw)}, from {requirement.source}."
-    title = required_name(record.event.kind).capitalize()
+    title = record.program.required_name.capitalize()
     dialog.form.add("required_kw", title, NumberField("kW", known.required_kw), note=note)
     dialog.open()
 
@@ -72,10 +69,11 @@ def save_evidence(console: Console, record: Record) -> None:
 
 
 def save_for_browser(console: Console, record: Record) -> None:
-    name = f"{record.event.name} {record.event.day} 1-minute data.csv"
+    ending, template = ("csv", "PJM's template (*.csv);;") if record.fits_template else ("xml", "")
+    name = f"{record.event.name} {record.event.day} {record.data_name}.{ending}"
     console.save_file(
         "Save for DR Hub's page",
         name,
-        "PJM's template (*.csv);;XML (*.xml)",
+        f"{template}XML (*.xml)",
         lambda path: save_upload_file(console.desk, record.id, path),
     )

@@ -10,9 +10,8 @@ from PySide6.QtWidgets import QMenu, QTabWidget
 from derdesk.base.words import dollars
 from derdesk.desk.compliance.record import Record
 from derdesk.desk.compliance.reviewing import Review
-from derdesk.market.reserves.explaining import arithmetic
-from derdesk.market.reserves.measure import Verdict
-from derdesk.market.reserves.records import Stage
+from derdesk.market.compliance.measure import Verdict
+from derdesk.market.compliance.records import Stage
 from derdesk.ui.compliance import columns, looks, record_dialogs
 from derdesk.ui.compliance.event_dialog import EventDialog
 from derdesk.ui.compliance.load_plot import LoadPlot
@@ -128,15 +127,17 @@ class RecordPane(Card):
         shown = columns.SHARES if not record.missing else columns.GAPS
         if record.missing and record.measure and record.measure.high:
             shown = [*shown[:-1], columns.SHARES[-1]]
+        if any(site.verdicts for site in sites):
+            shown = [*shown, columns.SITE_VERDICTS]
         if list(shown) == list(self.sites.model.columns):
             self.sites.set_records(sites)
         else:
             self.sites.set_columns(shown, sites)
-        self.steps.set_records(arithmetic(record.measure) if record.measure else [])
-        self.money.set_records(review.money_rows)
-        self.money.setFixedHeight(self.money.height_for(len(review.money_rows)))
+        self.steps.set_records(record.measure.steps if record.measure else [])
+        self.money.set_records(review.money.rows)
+        self.money.setFixedHeight(self.money.height_for(len(review.money.rows)))
         losses = [
-            f"{row.title}: {row.basis}." for row in review.money_rows[2:] if record.verdict is Verdict.FAIL
+            f"{row.title}: {row.basis}." for row in review.money.charges if record.verdict is Verdict.FAIL
         ]
         self._money_notes.setText("\n".join([*losses, *review.money.notes]))
         self._money_notes.setVisible(bool(self._money_notes.text()))
@@ -152,7 +153,7 @@ class RecordPane(Card):
         reasons = {
             **dict.fromkeys(_STEPS, read_only),
             _UPLOAD: read_only or record.why_not_upload,
-            _SAVE: "" if record.readings else "It has no 1-minute data yet.",
+            _SAVE: "" if record.readings else f"It has no {record.data_name} yet.",
         }
         menu: QMenu = self._more.menu()
         menu.setToolTipsVisible(True)

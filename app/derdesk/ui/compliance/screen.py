@@ -11,8 +11,8 @@ from derdesk.desk.compliance.deadlines import export_deadlines
 from derdesk.desk.compliance.record import Record
 from derdesk.desk.compliance.reviewing import Review, review
 from derdesk.desk.queries.events import all_events
+from derdesk.market.compliance.records import Stage
 from derdesk.market.events import Event
-from derdesk.market.reserves.records import Stage
 from derdesk.ui.compliance import columns, uploading
 from derdesk.ui.compliance.event_dialog import open_new_event
 from derdesk.ui.compliance.events_tab import EventsTab, check_dr_hub
@@ -96,7 +96,7 @@ class ComplianceScreen(Screen):
         enter = button("Enter an event…", lambda: open_new_event(self.console), icon="plus")
         self.console.allow(enter)
         return EmptyState(
-            "No 1-minute data is due",
+            "No meter data is due",
             "A record appears here the moment PJM calls an SR event or a SECR dispatch. Drop the "
             "meter files on this window, see the verdict, and upload.",
             enter,

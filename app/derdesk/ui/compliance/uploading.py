@@ -8,8 +8,8 @@ from derdesk.desk.compliance.assessing import work_queue
 from derdesk.desk.compliance.record import Record, oversized_warning
 from derdesk.desk.compliance.uploading import Uploaded, upload_records
 from derdesk.market.attention import Link
-from derdesk.market.reserves.measure import Verdict
-from derdesk.market.reserves.records import Stage
+from derdesk.market.compliance.measure import Verdict
+from derdesk.market.compliance.records import Stage
 from derdesk.ui.compliance import columns
 from derdesk.ui.compliance.load_plot import LoadPlot
 from derdesk.ui.compliance.looks import verdict_text, verdict_tone

@@ -6,11 +6,12 @@ from datetime import date, datetime
 from enum import StrEnum
 from typing import Any
 
-from derdesk.market.events import Event, EventKind
-from derdesk.market.reserves.measure import Verdict
-
-# The schema's names for the kinds of record that need 1-minute data.
-HUB_TYPES = {EventKind.SR: "SYNCHRONIZED_RESERVE", EventKind.SECR: "SECONDARY_RESERVE"}
+from derdesk.market.clock import show_instant
+from derdesk.market.compliance.measure import Measure, TotalLoad, Verdict
+from derdesk.market.compliance.windows import Window
+from derdesk.market.events import Event
+from derdesk.market.portfolio import Aggregation
+from derdesk.market.readings import Loads
 
 
 class Stage(StrEnum):
@@ -38,7 +39,7 @@ class Stage(StrEnum):
 
     @property
     def is_early(self) -> bool:
-        """Some of the minutes that PJM wants are still to come."""
+        """Some of the readings that PJM wants are still to come."""
         return self in (Stage.RUNNING, Stage.COLLECTING)
 
     @property
@@ -86,6 +87,59 @@ class Particulars:
     required_kw: float | None = None
     assigned: bool | None = None
     closed_because: str = ""
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """The kW to deliver, and where the figure came from.
+
+    An `assumed` one wants the user's check, and `doubt` says why if there is a figure on file. `assigned`
+    says whether the registration owed a response at all, and is None if that is not known.
+    """
+
+    kw: float
+    source: str
+    assumed: bool = False
+    doubt: str = ""
+    assigned: bool | None = True
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MeasuredEvent:
+    """An event with its meter data and its measure, which is None until it has ended.
+
+    `aggregation` holds the DERs sold on the event's day, and `scale` takes a sample to all homes.
+    `stand_in` is empty unless the verdict rests on a requirement that is only assumed.
+    """
+
+    event: Event
+    aggregation: Aggregation
+    window: Window
+    loads: Loads
+    scale: float
+    requirement: Requirement
+    stand_in: str
+    measure: Measure | None = None
+
+    @property
+    def id(self) -> int:
+        return self.event.id
+
+    @property
+    def title(self) -> str:
+        return f"{self.event.title}, {show_instant(self.event.measured_from)}"
+
+    @property
+    def total(self) -> TotalLoad:
+        return TotalLoad.summed(self.loads, self.scale)
+
+    @property
+    def assigned(self) -> bool | None:
+        return self.requirement.assigned
+
+    @property
+    def verdict(self) -> Verdict | None:
+        return self.measure.verdict if self.measure else None
 
 
 @dataclass(frozen=True, kw_only=True)

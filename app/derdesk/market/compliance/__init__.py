@@ -1,0 +1,1 @@
+"""What every measured program has in common: its data, its measure, its record and its dollars."""

@@ -1,0 +1,1 @@
+"""PJM's programs: one object for each kind of event, which holds all that differs between the kinds."""

@@ -1,0 +1,140 @@
+"""What the desk asks of a program, and what a program may ask of the desk."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Protocol
+
+from derdesk.market.compliance.measure import Measure, TotalLoad
+from derdesk.market.compliance.money import Money, StatementEntry
+from derdesk.market.compliance.records import MeasuredEvent, Particulars, Requirement
+from derdesk.market.compliance.windows import Resolution, Window
+from derdesk.market.events import Event, EventKind
+from derdesk.market.portfolio import Aggregation, Market
+from derdesk.market.reserves.money import Slot
+from derdesk.market.rules import Rules
+from derdesk.market.settlement.lines import Product
+
+
+class Facts(Protocol):
+    """What the desk has on file. A program does no I/O, and reads it through this."""
+
+    def rules(self, day: date) -> Rules: ...
+
+    def events(self, start: datetime, end: datetime, aggregation_id: int) -> list[Event]:
+        """Those that touch the span, oldest first. None is cancelled."""
+
+    def total_load(self, aggregation: Aggregation, window: Window, minutes: int) -> TotalLoad:
+        """Net load summed over its locations, in intervals of so many minutes."""
+
+    def committed_kw(self, aggregation_id: int, day: date) -> float | None:
+        """Its capacity commitment, as installed kW."""
+
+    def eco_min_kw(self, aggregation_id: int, at: datetime) -> float | None:
+        """The economic minimum of that hour's offer."""
+
+    def assigned_kw(self, aggregation_id: int, service: Market, at: datetime) -> float | None:
+        """The reserve assignment sent by telemetry, else the award in force. Never 0."""
+
+    def slots(self, aggregation_id: int, service: Market, start: datetime, end: datetime) -> list[Slot]:
+        """The 5-minute intervals of which a reserve assignment is known."""
+
+    def priced_slots(
+        self, aggregation: Aggregation, service: Market, start: datetime, end: datetime
+    ) -> list[Slot]:
+        """The same, with the published prices."""
+
+    def records(
+        self, start: datetime, end: datetime, aggregation_id: int | None = None
+    ) -> Sequence[MeasuredEvent]:
+        """The measured events that touch the span. Only for pricing: each is measured to answer this."""
+
+
+class Program:
+    """The rules of one kind of event while it runs. One that PJM also measures is a `MeasuredProgram`."""
+
+    kind: EventKind
+    # An event that names a whole zone calls the aggregations there that sell this.
+    market: Market
+    # Delivery is a change from the load at the start. Otherwise it is the total against the baseline.
+    adds_to_output = False
+    # Its target is settled as real-time energy, on top of the day-ahead award.
+    dispatches_energy = False
+    # It takes away SR and SECR assignments, from its notice to its end.
+    removes_reserves = False
+
+    @property
+    def listed_as(self) -> EventKind:
+        """The kind under which DR Hub lists it. Two events listed alike cannot overlap."""
+        return self.kind
+
+    def kind_for(self, aggregation: Aggregation) -> EventKind:
+        """What an event listed as this kind is, for that aggregation."""
+        return self.kind
+
+    def usual_end(self, start: datetime, rules: Rules) -> datetime | None:
+        """The end of an event for which PJM gives none, if its length is fixed."""
+        return None
+
+    def deadline(self, event: Event, rules: Rules) -> datetime:
+        """When the whole response is due."""
+        return event.start
+
+    def milestone(self, rules: Rules) -> str:
+        """The deadline in words."""
+        return "the start"
+
+    def required_kw(self, event: Event, aggregation_id: int, facts: Facts) -> float | None:
+        """What to deliver while it runs. None if nothing says."""
+        return event.target_kw or None
+
+    def dollars_at_risk(
+        self, event: Event, aggregation: Aggregation, shortfall_kw: float, facts: Facts
+    ) -> Decimal | None:
+        """What ending so far short would cost, before any netting. None if that is not known."""
+        return None
+
+
+class MeasuredProgram(Program, ABC):
+    """A program for which PJM wants meter data. Each of its events is a record in the compliance queue."""
+
+    # For a narrow column or a file's name.
+    short_name: str
+    resolution: Resolution
+    # The schema's names for DR Hub's records of it. Commands print the first.
+    hub_types: tuple[str, ...]
+    # The part of a statement that its lines go in.
+    product: Product
+    # What PJM calls the kW to deliver, as in "the 500 kW assignment".
+    required_name: str
+    # What must come before an event for it to be measured at all, if anything must.
+    prior_assignment = ""
+
+    @abstractmethod
+    def data_window(self, measured_from: datetime, end: datetime, rules: Rules) -> Window:
+        """The span of readings that PJM wants from every location."""
+
+    @abstractmethod
+    def due_day(self, event_day: date, rules: Rules) -> date:
+        """The last day for uploading them."""
+
+    @abstractmethod
+    def requirement(
+        self, event: Event, aggregation: Aggregation, known: Particulars, facts: Facts, rules: Rules
+    ) -> Requirement:
+        """What the verdict is measured against."""
+
+    @abstractmethod
+    def measure(self, record: MeasuredEvent, end: datetime, rules: Rules) -> Measure:
+        """The verdict on an event that has ended, from `record.loads`."""
+
+    @abstractmethod
+    def price(self, record: MeasuredEvent, facts: Facts) -> Money:
+        """Its credits, and what its verdict costs."""
+
+    @abstractmethod
+    def statement_entries(
+        self, aggregation: Aggregation, span: Window, records: Sequence[MeasuredEvent], facts: Facts
+    ) -> Iterator[StatementEntry | str]:
+        """Its credits and charges over the span, whose events are `records`. Text says what is left out."""
