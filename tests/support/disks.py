@@ -1,6 +1,8 @@
-"""A full disk."""
+"""A full disk, and a held write lock."""
 
 import signal
+import subprocess
+import sys
 from contextlib import contextmanager
 from unittest import mock
 
@@ -25,3 +27,16 @@ def full_disk(desk):
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
         signal.signal(signal.SIGXFSZ, handler)
+
+
+@contextmanager
+def held_lock(desk):
+    """Another process holds the write lock until the block ends."""
+    script = (
+        "import sqlite3, sys; db = sqlite3.connect(sys.argv[1], timeout=20); db.execute('BEGIN IMMEDIATE');"
+        " print('held', flush=True); sys.stdin.read()"
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", script, desk.db.path], **pipes) as holder:
+        assert holder.stdout.readline() == "held\n"
+        yield

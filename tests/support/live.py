@@ -45,6 +45,8 @@ def store_series(desk, kind: SeriesKind, key, start, step_s, kw, quality=0):
 
 
 class Bench:
+    waits_for_writes = True
+
     def __init__(self, desk, broker):
         self.desk, self.broker = desk, broker
         desk.clock.set(START, speed=0)
@@ -53,7 +55,7 @@ class Bench:
 
     def open(self):
         self.collector = collector.Collector(self.desk, Feeds(self.desk))
-        self.collector.tick()
+        self.tick()
         self.feed = self.collector.feeds.running["Fleet"]
         wait_for(lambda: self.feed.connected, "the broker")
 
@@ -72,7 +74,11 @@ class Bench:
         self.desk.clock.set(self.desk.now() + timedelta(seconds=seconds))
         for account, kw in (readings or {}).items():
             self.send(account, kw)
+        self.tick()
+
+    def tick(self):
         self.collector.tick()
+        assert not self.waits_for_writes or self.collector.writes.flush(20), "the writes never ended"
 
     def value(self, name):
         return live_picture(self.desk).values[aggregation(self.desk, name).id]

@@ -41,7 +41,7 @@ def watch(
         raise InputError("--for is a number of seconds, like 600.")
     with open_desk() as desk:
         desk.db.require_writable()
-        before = message_counts(desk)
+        before, said = message_counts(desk), set[str]()
         with (
             _stop_request() as stop,
             Runner(desk) as runner,
@@ -51,7 +51,8 @@ def watch(
             if not runner.is_active:
                 warn("Another copy of DER Desk is at work. This one stands by, and takes over if it ends.")
             _wait_for_collector(desk, stop)
-            _report_until(desk, stop, time.monotonic() + (inf if seconds is None else seconds))
+            _report_until(desk, stop, time.monotonic() + (inf if seconds is None else seconds), said)
+        warn(*sorted({*desk.notices.values()} - said - {STANDING_BY}))  # such as what could not be saved
         counts = {kind: max(count - before[kind], 0) for kind, count in message_counts(desk).items()}
     samples, rejected = counts.pop(Tally.STORED), counts.pop(Tally.MALFORMED)
     emit(
@@ -68,18 +69,20 @@ def _wait_for_collector(desk: Desk, stop: threading.Event) -> None:
             return
 
 
-def _report_until(desk: Desk, stop: threading.Event, end_s: float) -> None:
-    """Each alarm and fault goes to standard error once."""
-    alarms: set[int] = set()
-    faults: set[str] = set()
+def _report_until(desk: Desk, stop: threading.Event, end_s: float, faults: set[str]) -> None:
+    """Each alarm and fault goes to standard error once. `faults` is kept as those that stand."""
+    alarms: set[str] = set()
     while not stop.wait(max(min(_LOOK_EVERY_S, end_s - time.monotonic()), 0)):
-        for alarm in open_alarms(desk):
-            if alarm.id not in alarms and not alarm.cleared_at:
-                alarms.add(alarm.id)
+        # By key, since an alarm that is shown before it is stored changes its id.
+        standing = {alarm.key: alarm for alarm in open_alarms(desk) if not alarm.cleared_at}
+        for key, alarm in standing.items():
+            if key not in alarms:
                 sys.stderr.write(f"{show_time(desk.now(), seconds=True)} Alarm: {alarm.text}\n")
+        alarms = set(standing)
         current = {*desk.notices.values(), *_source_problems(desk)} - {STANDING_BY}
         warn(*sorted(current - faults))
-        faults = current
+        faults.clear()
+        faults.update(current)
         if time.monotonic() >= end_s:
             return
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from datetime import datetime
 from itertools import count
 
 from derdesk.base.errors import StorageError
@@ -14,21 +15,27 @@ _unstored_ids = count(-1, -1)
 
 def raise_alarm(desk: Desk, alarm: Alarm) -> None:
     """Safe to repeat: while its cause stands, an alarm only has its wording brought up to date."""
-    standing = alarms.standing(desk.db, alarm.key)
-    if standing and (standing.text, standing.severity) == (alarm.text, alarm.severity):
-        return
     try:
-        with desk.transaction():
-            if standing := alarms.standing(desk.db, alarm.key):
-                alarms.reword(desk.db, standing.id, alarm)
-            else:
-                alarms.add(desk.db, alarm, desk.now())
-            desk.touch("alarms")
+        _store(desk, alarm, desk.now())
     except StorageError:
-        if not standing:
+        if not alarms.standing(desk.db, alarm.key):
             raise_unstored(desk, alarm)
         raise
     desk.unstored_alarms.pop(alarm.key, None)
+
+
+def _store(desk: Desk, alarm: Alarm, at: datetime) -> None:
+    standing = alarms.standing(desk.db, alarm.key)
+    if standing and (standing.text, standing.severity) == (alarm.text, alarm.severity):
+        return
+    with desk.transaction():
+        if standing := alarms.standing(desk.db, alarm.key):
+            alarms.reword(desk.db, standing.id, alarm)
+        else:
+            alarm_id, shown = alarms.add(desk.db, alarm, at), desk.unstored_alarms.get(alarm.key)
+            if shown and shown.acknowledged_at:
+                alarms.acknowledge(desk.db, alarm_id, shown.acknowledged_at)
+        desk.touch("alarms")
 
 
 def raise_unstored(desk: Desk, alarm: Alarm) -> None:
@@ -73,10 +80,42 @@ def sync_alarms(desk: Desk, prefix: str, current: Iterable[Alarm], *, dismiss: b
         raise
 
 
+def store_alarms(desk: Desk, prefix: str, current: Iterable[Alarm], at: datetime) -> None:
+    """The stored half of `sync_alarms`, for a writer that may run late. `at` is when `current` held."""
+    wanted = {alarm.key: alarm for alarm in current}
+    with desk.transaction():
+        for key in alarms.standing_keys(desk.db, prefix):
+            if key not in wanted and (standing := alarms.standing(desk.db, key)):
+                alarms.clear(desk.db, standing.id, at)
+                desk.touch("alarms")
+        for alarm in wanted.values():
+            _store(desk, alarm, at)
+
+
+def show_unstored(desk: Desk, prefix: str, current: Iterable[Alarm]) -> None:
+    """Show from memory what `store_alarms` has yet to store: new alarms, new wording and ends."""
+    wanted = {alarm.key: alarm for alarm in current}
+    keys = {*wanted, *alarms.standing_keys(desk.db, prefix)}
+    forget_unstored(desk, prefix, but=keys)
+    for key in keys:
+        stored, alarm = alarms.standing(desk.db, key), wanted.get(key)
+        if stored and alarm:
+            desk.unstored_alarms[key] = replace(stored, text=alarm.text, severity=alarm.severity)
+        elif stored:
+            desk.unstored_alarms[key] = replace(stored, cleared_at=desk.now())
+        elif alarm:
+            raise_unstored(desk, alarm)
+
+
 def open_alarms(desk: Desk) -> list[Alarm]:
     """Those not acknowledged yet, the most pressing first."""
-    unstored = [alarm for alarm in [*desk.unstored_alarms.values()] if not alarm.acknowledged_at]
-    found = [*reversed(unstored), *alarms.unacknowledged(desk.db)]
+    in_memory, stored = [*desk.unstored_alarms.values()], alarms.unacknowledged(desk.db)
+    newer = {alarm.id: alarm for alarm in in_memory}
+    standing = {alarm.key for alarm in stored if not alarm.cleared_at}
+    new = [
+        each for each in in_memory if each.id < 0 and not each.acknowledged_at and each.key not in standing
+    ]
+    found = [*reversed(new), *(newer.get(alarm.id, alarm) for alarm in stored)]
     return sorted(found, key=lambda alarm: (bool(alarm.cleared_at), -[*Severity].index(alarm.severity)))
 
 
@@ -89,6 +128,8 @@ def acknowledge_alarms(desk: Desk, seen: Iterable[Alarm]) -> None:
     for alarm in seen:
         if alarm.id >= 0:
             stored.append(alarm)
+        elif since_stored := alarms.standing(desk.db, alarm.key):
+            stored.append(since_stored)
         elif alarm.key in desk.unstored_alarms:
             desk.unstored_alarms[alarm.key] = replace(alarm, acknowledged_at=desk.now())
     if not stored:

@@ -35,7 +35,7 @@ class Desk:
         self.queued = threading.Condition()
         # What the window must show but the database cannot hold, by cause: a full disk, a second copy.
         self.notices: dict[str, str] = {}
-        # Alarms that could not be stored, by key. Their ids are below zero.
+        # Alarms as they stand while the database lags, by key. One that it lacks has an id below zero.
         self.unstored_alarms: dict[str, Alarm] = {}
         self._start_clock()
 
@@ -68,10 +68,17 @@ class Desk:
         return self.db.transaction()
 
     def record(
-        self, action: str, summary: str, *, subject: str = "", before: Any = None, after: Any = None
+        self,
+        action: str,
+        summary: str,
+        *,
+        subject: str = "",
+        before: Any = None,
+        after: Any = None,
+        at: datetime | None = None,
     ) -> int:
         """Add to the audit trail. `action` is `TOPIC.VERB`; screens that show the topic reload."""
-        entry = AuditEntry(self.now(), self.user, action, subject, summary, before, after)
+        entry = AuditEntry(at or self.now(), self.user, action, subject, summary, before, after)
         with self.transaction():
             self.touch(action.partition(".")[0], "audit")
             return audit.append(self.db, entry)

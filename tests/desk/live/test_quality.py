@@ -1,11 +1,9 @@
 """What becomes of samples, and how an aggregation's value is judged."""
 
-import sqlite3
-
 import numpy as np
 import pytest
 
-from derdesk.base.errors import InputError, StorageError
+from derdesk.base.errors import InputError
 from derdesk.desk.live.manual import clear_value, enter_value
 from derdesk.desk.live.picture import live_picture
 from derdesk.desk.live.reporting import reporting_counts
@@ -166,7 +164,7 @@ def test_a_fast_practice_clock_allows_for_the_time_that_samples_travel(bench, mo
     bench.desk.clock.set(speed=60)
     for account in GENERATORS:
         bench.send(account, 500, ago_s=120)
-    bench.collector.tick()
+    bench.tick()
     assert (bench.value("DERA 1").quality, counts(bench.desk)) == (Quality.GOOD, {"stored": 4})
 
 
@@ -191,15 +189,3 @@ def test_removing_the_last_source_ends_its_alarms_and_outages(bench):
         wait_for(lambda: reporting_counts(bench.desk) == (0, 0))
     assert bench.alarms() == []
     assert {outage.end for outage in outage_report(bench.desk, START, START + DAY)} == {START + MINUTE}
-
-
-@pytest.mark.sqlite_file
-def test_samples_wait_while_the_database_refuses_writes(bench):
-    bench.send(MILL, 100)
-    bench.desk.db.execute("PRAGMA query_only = ON")
-    with pytest.raises((sqlite3.Error, StorageError)):
-        bench.step()
-    bench.desk.db.execute("PRAGMA query_only = OFF")
-    bench.step(10, {MILL: 200})
-    assert counts(bench.desk) == {"stored": 2}
-    assert minute_averages(bench.desk, [MILL], START, START + MINUTE).kw.tolist() == [[150]]

@@ -1,10 +1,12 @@
 """Polls DR Hub for events, follows each to its end, and catches up after time offline."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from functools import partial
+from typing import Self
 
 from derdesk.base.errors import PjmError, StorageError
 from derdesk.desk import outbox
@@ -13,6 +15,7 @@ from derdesk.desk.events.acknowledging import queue_acknowledgement
 from derdesk.desk.events.alerting import announce_unstored, clear_ended
 from derdesk.desk.events.intake import link_strays, news_in, take_in
 from derdesk.desk.queries.events import event_by_id, events_between
+from derdesk.desk.queries.unstored import unstored_events
 from derdesk.market.clock import DAY, MINUTE, operating_day
 from derdesk.market.events import Event
 from derdesk.market.messages import State
@@ -25,6 +28,8 @@ _CATCH_UP_EVERY = 15 * MINUTE
 _FIRST_CATCH_UP = 14 * DAY
 _LONGEST_CATCH_UP = 366 * DAY
 _CAUGHT_UP = "events.caught_up."
+# An event that takes longer than this to store goes to the banner and to control from memory.
+PATIENCE_S = 0.5
 
 
 @dataclass
@@ -39,11 +44,11 @@ class Polled:
 def poll_events(desk: Desk) -> Polled:
     """A fault in one feed or organisation does not stop the others: it is raised once they are done."""
     session, polled = desk.pjm.session(), Polled()
-    with _despite_storage(polled):
-        link_strays(desk)
-    for step in (_poll_feeds, _read_history):
-        for organisation in desk.pjm.organisations:
-            step(desk, session, organisation, polled)
+    with _Storing(desk, polled) as storing:
+        storing.write(partial(link_strays, desk))
+        for step in (_poll_feeds, _read_history):
+            for organisation in desk.pjm.organisations:
+                step(desk, session, organisation, storing)
     if trouble := polled.storage_trouble:
         raise StorageError(" ".join([*dict.fromkeys(polled.unstored), str(trouble)])) from trouble
     clear_ended(desk)
@@ -60,45 +65,86 @@ def catch_up_next(desk: Desk) -> None:
             desk.save_setting(key, min(datetime.fromisoformat(saved), desk.now() - _CATCH_UP_EVERY))
 
 
-@contextmanager
-def _despite_storage(polled: Polled) -> Iterator[None]:
-    """A full disk must not keep the other feeds from being read."""
-    try:
-        yield
-    except StorageError as error:
-        polled.storage_trouble = error
+class _Storing:
+    """A poll's writes, made in order on another thread, so that a busy database hides no event.
+
+    After one has failed the rest are left to the next poll. The `with` block ends when all are done.
+    """
+
+    def __init__(self, desk: Desk, polled: Polled) -> None:
+        self._desk, self.polled = desk, polled
+        self._thread = ThreadPoolExecutor(1, "storing events")
+        self._writes: list[Future[None]] = []
+        self._showing = threading.Lock()
+        self._message_ids: list[int] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._thread.shutdown()
+        for write in self._writes:
+            write.result()
+        if not exception[0]:  # otherwise the outbox sends them
+            self.acknowledge()
+
+    def write(self, work: Callable[[], object]) -> None:
+        """Waits a moment for it, unless an earlier write is still waiting."""
+        is_free = self._is_idle
+        self._writes.append(write := self._thread.submit(self._run, work))
+        wait([write], PATIENCE_S if is_free else 0)
+
+    def take_in(self, announcement: hub.Announcement, organisation: str, session: Session | None) -> None:
+        """Store an announcement or, until that is done, show it. With a `session`, queue its receipt."""
+        desk, is_stored = self._desk, threading.Event()
+        show = partial(announce_unstored, desk, f"{organisation}:{announcement.feed}", announcement.pjm_id)
+
+        def store() -> None:
+            with desk.transaction():
+                new = take_in(desk, announcement, organisation)
+                message_id = session and queue_acknowledgement(desk, session, announcement, organisation)
+            self.polled.new += new
+            self._message_ids += [message_id] if message_id else []
+            with self._showing:
+                is_stored.set()
+                show([])
+
+        self.write(store)
+        with self._showing:
+            if not is_stored.is_set():
+                self.polled.unstored += show(news_in(desk, announcement, organisation))
+
+    def acknowledge(self) -> None:
+        """Send the receipts of what is stored, unless that would wait for the database."""
+        if self._is_idle and self._message_ids:
+            message_ids, self._message_ids = self._message_ids, []
+            self._run(partial(self._deliver, message_ids))
+
+    @property
+    def _is_idle(self) -> bool:
+        return not self._writes or self._writes[-1].done()
+
+    def _deliver(self, message_ids: list[int]) -> None:
+        delivered = outbox.deliver(self._desk, message_ids)
+        self.polled.acknowledged += sum(sent.state is State.ACCEPTED for sent in delivered)
+
+    def _run(self, work: Callable[[], object]) -> None:
+        try:
+            if not self.polled.storage_trouble:
+                work()
+        except StorageError as error:
+            self.polled.storage_trouble = error
 
 
-@contextmanager
-def _announcing(
-    desk: Desk, announcement: hub.Announcement, organisation: str, polled: Polled
-) -> Iterator[None]:
-    """Store the announcement inside this. If that fails, it is shown all the same."""
-    news = []
-    try:
-        yield
-    except StorageError as error:
-        polled.storage_trouble, news = error, news_in(desk, announcement, organisation)
-    polled.unstored += announce_unstored(
-        desk, f"{organisation}:{announcement.feed}", announcement.pjm_id, news
-    )
-
-
-def _poll_feeds(desk: Desk, session: Session, organisation: str, polled: Polled) -> None:
+def _poll_feeds(desk: Desk, session: Session, organisation: str, storing: _Storing) -> None:
     for feed in hub.FEEDS:
-        message_ids = []
-        for announcement in _listed(partial(hub.acknowledgeable, session, feed, organisation), polled):
-            with _announcing(desk, announcement, organisation, polled), desk.transaction():
-                polled.new += take_in(desk, announcement, organisation)
-                if message_id := queue_acknowledgement(desk, session, announcement, organisation):
-                    message_ids.append(message_id)
-        if not polled.storage_trouble:  # otherwise some of these messages were never stored
-            with _despite_storage(polled):
-                delivered = outbox.deliver(desk, message_ids)
-                polled.acknowledged += sum(sent.state is State.ACCEPTED for sent in delivered)
+        for heard in _listed(partial(hub.acknowledgeable, session, feed, organisation), storing.polled):
+            storing.take_in(heard, organisation, session)
+        storing.acknowledge()
 
 
-def _read_history(desk: Desk, session: Session, organisation: str, polled: Polled) -> None:
+def _read_history(desk: Desk, session: Session, organisation: str, storing: _Storing) -> None:
+    polled = storing.polled
     now, key, faults = desk.now(), _CAUGHT_UP + organisation, len(polled.faults)
     saved = desk.setting(key)
     caught_up = datetime.fromisoformat(saved) if saved else now - _FIRST_CATCH_UP
@@ -109,19 +155,18 @@ def _read_history(desk: Desk, session: Session, organisation: str, polled: Polle
     for feed, first in first_days.items():
         read = partial(hub.history, session, feed, organisation, first, desk.today() + DAY)
         for announcement in _listed(read, polled):
-            with _announcing(desk, announcement, organisation, polled):
-                polled.new += take_in(desk, announcement, organisation)
-    if is_due and len(polled.faults) == faults and not polled.storage_trouble:
-        with _despite_storage(polled):
-            desk.save_setting(key, now)
+            storing.take_in(announcement, organisation, None)
+    if is_due and len(polled.faults) == faults:
+        storing.write(partial(desk.save_setting, key, now))
 
 
 def _feeds_to_follow(desk: Desk, organisation: str) -> dict[str, date]:
     """For each feed with an event still open, the day of the oldest. Only the history tells of its end."""
     now = desk.now()
+    followed = [*events_between(desk, now, now + DAY), *unstored_events(desk)]
     return {
         hub.feed_of(event.kind): operating_day(event.notified_at)
-        for event in reversed(events_between(desk, now, now + DAY))
+        for event in sorted(followed, key=lambda each: each.notified_at, reverse=True)
         if event.pjm_id is not None and event.organisation == organisation
     }
 

@@ -5,7 +5,6 @@ import threading
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from datetime import datetime
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.failures import explain_failure
@@ -16,16 +15,19 @@ from derdesk.desk.live.feeds import Feeds
 from derdesk.desk.live.intake import AHEAD_MS, Intake
 from derdesk.desk.live.link_keeper import LinkKeeper
 from derdesk.desk.live.recording import Recorder
+from derdesk.desk.live.series import SeriesIds
 from derdesk.desk.live.standing_down import is_set_up
 from derdesk.desk.live.watchman import Watchman
+from derdesk.desk.live.write_queue import WriteQueue
 from derdesk.desk.queries.portfolio import ders_by_account
 from derdesk.desk.queries.telemetry import sources, to_ms
 from derdesk.desk.queries.trading import trading_aggregations
-from derdesk.market.clock import MINUTE, operating_day
+from derdesk.desk.queries.unstored import unstored
+from derdesk.market.clock import operating_day
 from derdesk.market.telemetry.instructions import Calls
 from derdesk.market.telemetry.picture import Health, Picture
 from derdesk.market.telemetry.sources import Tally
-from derdesk.store.telemetry import control, live, outages
+from derdesk.store.telemetry import control, live
 from derdesk.telemetry.feed import Feed, drained
 
 log = logging.getLogger(__name__)
@@ -38,7 +40,7 @@ _FLEET_TOPICS = ("portfolio", "registration", "rules")
 
 
 def collect(desk: Desk, feeds: Feeds, stop: threading.Event) -> None:
-    """A failed round, as on a full disk, is reported and tried again: the feeds and the link stay up."""
+    """A failed round is reported and tried again: the feeds and the link stay up."""
     collector = Collector(desk, feeds)
     try:
         while is_set_up(desk):
@@ -57,15 +59,19 @@ def collect(desk: Desk, feeds: Feeds, stop: threading.Event) -> None:
 
 
 class Collector:
+    """One round of the live path for each `tick`. It reads the database, and leaves writing to `writes`."""
+
     def __init__(self, desk: Desk, feeds: Feeds) -> None:
         self._desk = desk
-        self._intake = Intake(desk.db)
+        self.writes = WriteQueue(desk)
+        series = SeriesIds(desk, self.writes)
+        self._intake = Intake(desk, series)
         self.feeds = feeds
         self._link = LinkKeeper(desk)
         self._assessor = Assessor(desk, self._intake)
         self._controller = Controller(desk, self.feeds, self._intake.source_of)
-        self._recorder = Recorder(desk, self._intake)
-        self._watchman = Watchman(desk)
+        self._recorder = Recorder(desk, self._intake, series, self.writes)
+        self._watchman = Watchman(desk, self.writes)
         self._seen: dict[str, object] = {}
         self._rules = desk.rules()
         self._calls: Mapping[int, Calls] = {}
@@ -74,9 +80,11 @@ class Collector:
         self._refusals: dict[str, str] = {}
         self._last_round = (desk.now(), time.monotonic(), desk.clock.setting)
         self._settled_s = 0.0
-        self._log_downtime()
+        self._is_closed = False
+        self._watchman.log_downtime(live.load_picture(desk.db).at)
 
     def tick(self) -> None:
+        self.writes.show_state()
         revisions = self._desk.revisions()
         self._follow_changes(revisions)
         self._gather(self.feeds.running.values())
@@ -84,32 +92,39 @@ class Collector:
             self._recorder.write(None, None)
             return
         assessment, picture = self._assess(revisions)
-        # PJM and the DERs come before the database, which another writer may be holding.
         self._link.publish(assessment)
         self._controller.steer(assessment, self._armed, self._calls, picture)
         picture = replace(picture, held_kw=self._controller.held_kw)
         self._recorder.add_computed(assessment, picture.signals)
         self._recorder.write(assessment, picture)
-        self._link.store_assignments()
-        self._controller.record()
+        self._link.store_assignments(self.writes)
+        self._controller.record(self.writes)
         self._watchman.log_outages(assessment, picture)
         self._watchman.sound(assessment, picture, self._calls, self._controller.plans, self._rules)
         self._watchman.reword_events(assessment, self._calls)
         self._recorder.file_away()
 
     def close(self) -> None:
-        """Hands back control, and stores whatever has arrived."""
+        """Hands back control, and stores whatever has arrived. Raises `StorageError` if some is lost."""
+        if self._is_closed:
+            return
+        self._is_closed = True
         self._controller.release()
         ended = self.feeds.follow([])
         self._link.close()
         try:
             self._gather(ended)
             self._recorder.write(*self._assess(self._desk.revisions()), stopping=True)
-            self._link.store_assignments()
-            self._controller.record()
+            self._link.store_assignments(self.writes)
+            self._controller.record(self.writes)
             self._recorder.file_away(now=True)
         finally:
             self._assessor.close()
+            try:
+                self.writes.close()
+            finally:
+                self._watchman.close()
+                unstored(self._desk).forget_telemetry()
 
     def _follow_changes(self, revisions: Mapping[str, int]) -> None:
         desk, now = self._desk, self._desk.now()
@@ -182,10 +197,3 @@ class Collector:
         if current != setting and (jumped or current.speed < setting.speed):
             self._settled_s = now_s + SETTLE_S
         return now_s < self._settled_s
-
-    def _log_downtime(self) -> None:
-        last: datetime | None = live.load_picture(self._desk.db).at
-        if last and self._desk.now() - last > MINUTE:
-            with self._desk.transaction():
-                outages.begin(self._desk.db, outages.OutageKind.DESK, {"": last})
-                outages.end(self._desk.db, outages.OutageKind.DESK, {"": self._desk.now()})

@@ -10,6 +10,7 @@ from derdesk.desk.live.assessor import Assessment, transit_ms
 from derdesk.desk.live.dispatching import Plan, Reach, make_plan, read_only_accounts
 from derdesk.desk.live.feeds import Feeds
 from derdesk.desk.live.in_control import note_duties
+from derdesk.desk.live.write_queue import WriteQueue
 from derdesk.desk.offers.availability import available_kw
 from derdesk.market.telemetry.instructions import Calls
 from derdesk.market.telemetry.picture import Picture, Signals
@@ -68,7 +69,7 @@ class Controller:
         note_duties(self._desk, ())
         self._send_changes(self._desk.now(), ())
 
-    def record(self) -> None:
+    def record(self, writes: WriteQueue) -> None:
         """The audit trail says when control began, changed its cause and ended."""
         current = {
             key: (plan.aggregation.name, plan.instruction.reason)
@@ -82,7 +83,7 @@ class Controller:
                     if key in current
                     else f"Handed back control of {name}"
                 )
-                self._desk.record("live.control", said, subject=f"aggregation:{key}")
+                writes.record("live.control", said, f"aggregation:{key}")
         self._recorded = current
 
     def _reach(self, assessment: Assessment, aggregation: int, refused: Collection[str]) -> Reach:

@@ -6,10 +6,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from derdesk.desk.desk import Desk
+from derdesk.desk.live.series import SeriesIds
+from derdesk.desk.queries.telemetry import waiting_samples
 from derdesk.market.portfolio import Der, ResourceType
 from derdesk.market.telemetry.samples import EXTRAS, SAMPLE, Quality, Samples, SeriesKind, new_samples
 from derdesk.market.telemetry.sources import Sign, Source, Tally
-from derdesk.store.database import Database
 from derdesk.store.telemetry import history, live
 from derdesk.telemetry.feed import Reading
 
@@ -31,9 +33,9 @@ def is_generation_positive(source: Source, ders: Sequence[Der]) -> bool:
 class Intake:
     """`latest` and `scan_s` are indexed by series id, and `source_of` by account."""
 
-    def __init__(self, db: Database) -> None:
-        self._db = db
-        self.ids = history.series_ids(db, SeriesKind.SITE)
+    def __init__(self, desk: Desk, series: SeriesIds) -> None:
+        self._desk, self._series = desk, series
+        self.ids = series.of(SeriesKind.SITE)
         self.counts: Counter[tuple[str, Tally]] = Counter()
         self.source_of: dict[str, str] = {}
         self.latest = np.zeros(0, SAMPLE)
@@ -42,9 +44,9 @@ class Intake:
         self._newest_ms = np.zeros(0, np.int64)
         self._most_kw = np.zeros(0)
         self._told_ms = {name: np.zeros(0) for name in EXTRAS}
-        self._stored_until_ms = history.latest_ms(db)
+        self._stored_until_ms = history.latest_ms(desk.db)
         self._make_room()
-        remembered = live.load_sites(db)
+        remembered = live.load_sites(desk.db)
         remembered = remembered[(remembered["series"] > 0) & (remembered["quality"] != Quality.MANUAL)]
         self.latest[remembered["series"]] = remembered[list(SAMPLE.names or ())]
 
@@ -104,9 +106,17 @@ class Intake:
         firsts = samples[np.sort(np.unique(history.sample_keys(samples), return_index=True)[1])]
         doubtful = firsts["at_ms"] <= np.maximum(self._newest_ms[firsts["series"]], self._stored_until_ms)
         held = np.zeros(len(firsts), bool)
-        held[doubtful] = history.already_held(self._db, firsts[doubtful])
+        if doubtful.any():
+            held[doubtful] = self._already_held(firsts[doubtful])
         self.counts[source.name, Tally.REPEATED] += len(samples) - int((~held).sum())
         return firsts[~held]
+
+    def _already_held(self, samples: Samples) -> NDArray[np.bool_]:
+        """The queue is asked first, so that a sample on its way to the database is found in one of them."""
+        first_ms, last_ms = int(samples["at_ms"].min()), int(samples["at_ms"].max())
+        waiting = waiting_samples(self._desk, samples["series"].tolist(), first_ms, last_ms + 1)
+        is_waiting = np.isin(history.sample_keys(samples), history.sample_keys(waiting))
+        return is_waiting | history.already_held(self._desk.db, samples)
 
     def _overtaken(self, samples: Samples) -> NDArray[np.bool_]:
         """Those that arrived after a newer sample from the same site."""
@@ -127,7 +137,7 @@ class Intake:
 
     def _register(self, accounts: list[str]) -> None:
         if new := [account for account in accounts if account not in self.ids]:
-            self.ids |= history.ensure_series(self._db, SeriesKind.SITE, new)
+            self._series.add(SeriesKind.SITE, new)
             self._make_room()
 
     def _make_room(self) -> None:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from datetime import datetime, timedelta
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,7 +10,9 @@ import numpy as np
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.assessor import Assessment, transit_ms
 from derdesk.desk.live.link import link_context, link_settings, point_map
+from derdesk.desk.live.write_queue import WriteQueue
 from derdesk.desk.queries.telemetry import series_averages
+from derdesk.desk.queries.unstored import unstored
 from derdesk.market.clock import HOUR, hour_at
 from derdesk.market.offers.awards import Product
 from derdesk.market.rules import Rules
@@ -79,17 +82,24 @@ class LinkKeeper:
             key: Signals(kw.get(Quantity.BASEPOINT), kw.get(Quantity.REGULATION)) for key, kw in sent.items()
         }
 
-    def store_assignments(self) -> None:
-        if not self._unstored:
-            return
-        with self._desk.transaction():
-            for point, mw, at in self._unstored:
-                heard = assignments.Assignment(
-                    point.aggregation_id, _PRODUCTS[point.quantity], at, at + self._hold, mw
-                )
-                if assignments.hear(self._desk.db, heard):
-                    self._desk.touch("assignments")
+    def store_assignments(self, writes: WriteQueue) -> None:
+        """They also stay in memory, where an event finds them while the database lags."""
+        heard = [
+            assignments.Assignment(point.aggregation_id, _PRODUCTS[point.quantity], at, at + self._hold, mw)
+            for point, mw, at in self._unstored
+        ]
         self._unstored = []
+        if heard:
+            latest, since = unstored(self._desk), self._desk.now() - HOUR
+            recent = [each for each in latest.assignments if each.end > since] if writes.is_behind else []
+            latest.assignments = [*recent, *heard]
+            writes.put(partial(self._store, heard))
+
+    def _store(self, heard: list[assignments.Assignment]) -> None:
+        with self._desk.transaction():
+            for each in heard:
+                if assignments.hear(self._desk.db, each):
+                    self._desk.touch("assignments")
 
     def publish(self, assessment: Assessment) -> None:
         if not self._outstation:

@@ -7,12 +7,14 @@ import numpy as np
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.reporting import is_collecting
+from derdesk.desk.queries.telemetry import series_ids
+from derdesk.desk.queries.unstored import unstored
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.telemetry.aggregate import Site, sites_of
 from derdesk.market.telemetry.picture import Basis, Picture
 from derdesk.market.telemetry.samples import Quality, SeriesKind
 from derdesk.store.instants import from_stored
-from derdesk.store.telemetry import history, live
+from derdesk.store.telemetry import live
 
 _FIGURES = ("kw", "supply_kw", "baseline_kw", "soc_percent", "irradiance_w_m2", "panel_c")
 
@@ -46,14 +48,15 @@ class SiteRow(NamedTuple):
 
 def live_picture(desk: Desk) -> Picture:
     """Empty while nothing is collecting, so that an old value never passes for a live one."""
-    return live.load_picture(desk.db) if is_collecting(desk) else Picture()
+    return (unstored(desk).picture or live.load_picture(desk.db)) if is_collecting(desk) else Picture()
 
 
 def site_rows(desk: Desk, aggregation: Aggregation) -> list[SiteRow]:
     """Built a column at a time, because the window asks for thousands every few seconds."""
     sites = sites_of(aggregation, desk.today())
-    ids = history.series_ids(desk.db, SeriesKind.SITE, [site.account for site in sites])
-    states = live.load_sites(desk.db)
+    ids = series_ids(desk, SeriesKind.SITE, [site.account for site in sites])
+    latest = unstored(desk).sites
+    states = live.load_sites(desk.db) if latest is None else latest
     states = states[states["aggregation_id"] == aggregation.id]
     if not is_collecting(desk):
         states["quality"], states["supply_kw"] = np.maximum(states["quality"], Quality.STALE), np.nan

@@ -1,16 +1,23 @@
-"""Puts samples, counts and the live picture into the database."""
+"""Shows the live picture to this process at once, and queues it for the database with the samples."""
 
 import time
 from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
 
+from derdesk.base.errors import StorageError
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.assessor import Assessment
 from derdesk.desk.live.intake import Intake
 from derdesk.desk.live.reporting import true_time_s
+from derdesk.desk.live.series import SeriesIds
+from derdesk.desk.live.write_queue import WriteQueue
 from derdesk.desk.queries.telemetry import retention_days, to_ms
+from derdesk.desk.queries.unstored import unstored
 from derdesk.market.clock import DAY
 from derdesk.market.telemetry.picture import Picture, Signals
 from derdesk.market.telemetry.samples import Quality, Samples, SeriesKind, joined, new_samples
+from derdesk.market.telemetry.sources import Tally
 from derdesk.store.telemetry import heartbeat, history, live, sources
 
 COMPACT_EVERY_S = 60.0
@@ -18,27 +25,24 @@ STEP_MS = 2000
 # Just after a start, a partial sum only means that the other sites' turn has not come.
 WARM_UP_S = 15.0
 _MANUAL_STEP_MS = 20_000
-# While the database cannot be written, this many samples wait in memory: a large fleet's half hour.
-_MOST_WAITING = 2_000_000
 # A large fleet's sites are written less often, to spare the disk.
 _SITES_PER_SECOND = 4000
 
 
 class Recorder:
-    def __init__(self, desk: Desk, intake: Intake) -> None:
-        self._desk, self._intake = desk, intake
+    def __init__(self, desk: Desk, intake: Intake, series: SeriesIds, writes: WriteQueue) -> None:
+        self._desk, self._intake, self._series, self._writes = desk, intake, series, writes
         self._waiting: list[Samples] = []
-        self._ids: dict[SeriesKind, dict[str, int]] = {
-            kind: history.series_ids(desk.db, kind) for kind in SeriesKind if kind is not SeriesKind.SITE
-        }
+        self._latest = unstored(desk)
+        self._latest.samples = writes.samples_between
+        self._beat = heartbeat.load(desk.db)
+        self._stored_beat: heartbeat.Heartbeat | None = None
         self._step = self._manual_step = 0
         self._started_s = self._compacted_s = time.monotonic()
         self._sites_written_s = 0.0
 
     def add(self, samples: Samples) -> None:
         self._waiting.append(samples)
-        while sum(map(len, self._waiting)) > _MOST_WAITING and len(self._waiting) > 1:
-            del self._waiting[0]
 
     def add_computed(self, assessment: Assessment, signals: Mapping[int, Signals]) -> None:
         """Aggregations' values and PJM's signals every 2 seconds, and values entered by hand now and then."""
@@ -53,48 +57,53 @@ class Recorder:
             if time.monotonic() - self._started_s < WARM_UP_S:
                 rows = [row for row in rows if row[-1] <= Quality.MANUAL]
             if rows:
-                self._register([(kind, key) for kind, key, _, _ in rows if key not in self._ids[kind]])
+                for kind, key, _, _ in rows:
+                    self._series.add(kind, [key])
                 series, kw, quality = zip(
-                    *((self._ids[kind][key], *rest) for kind, key, *rest in rows), strict=True
+                    *((self._series.of(kind)[key], *rest) for kind, key, *rest in rows), strict=True
                 )
                 self.add(new_samples(series, at_ms, kw, quality))
 
     def write(
         self, assessment: Assessment | None, picture: Picture | None, *, stopping: bool = False
     ) -> None:
-        """Without an assessment, the picture that was last written stands."""
-        db = self._desk.db
-        with self._desk.transaction():
-            history.append(db, joined(self._waiting))
-            sources.add_counts(db, self._intake.counts)
-            counts = heartbeat.load(db)[1:]
-            if assessment and picture:
-                live.save_picture(db, picture)
-                counts = (
-                    sum(v.reporting for v in assessment.values),
-                    sum(v.expected for v in assessment.values),
-                )
-                if (
-                    stopping
-                    or time.monotonic() - self._sites_written_s >= len(assessment.sites) // _SITES_PER_SECOND
-                ):
-                    live.save_sites(db, assessment.sites)
-                    self._sites_written_s = time.monotonic()
-            heartbeat.save(db, heartbeat.Heartbeat(0 if stopping else true_time_s(), *counts))
-        self._waiting = []
+        """Without an assessment, the last picture stands."""
+        counts = self._beat[1:]
+        if assessment and picture:
+            self._latest.picture, self._latest.sites = picture, assessment.sites
+            counts = sum(v.reporting for v in assessment.values), sum(v.expected for v in assessment.values)
+        self._latest.heartbeat = self._beat = heartbeat.Heartbeat(0 if stopping else true_time_s(), *counts)
+        samples, self._waiting = joined(self._waiting), []
+        self._writes.put(partial(self._store, samples, dict(self._intake.counts)), samples, vital=stopping)
         self._intake.counts.clear()
 
     def file_away(self, *, now: bool = False) -> None:
-        if now or time.monotonic() - self._compacted_s >= COMPACT_EVERY_S:
+        if (now or time.monotonic() - self._compacted_s >= COMPACT_EVERY_S) and not self._writes.is_behind:
             self._compacted_s = time.monotonic()
+            self._writes.put(self._compact)
+
+    def _store(self, samples: Samples, counts: Mapping[tuple[str, Tally], int]) -> None:
+        """Runs on the writer's thread. The picture is the newest, since only that one matters."""
+        db, beat, picture, sites = self._desk.db, self._beat, self._latest.picture, self._latest.sites
+        is_news = beat is not self._stored_beat
+        with self._desk.transaction():
+            history.append(db, samples)
+            sources.add_counts(db, counts)
+            if is_news and picture and sites is not None:
+                live.save_picture(db, picture)
+                rested_s = time.monotonic() - self._sites_written_s
+                if not beat.true_s or rested_s >= len(sites) // _SITES_PER_SECOND:
+                    live.save_sites(db, sites)
+                    self._sites_written_s = time.monotonic()
+            if is_news:
+                heartbeat.save(db, beat)
+        self._stored_beat = beat
+
+    def _compact(self) -> None:
+        """If this fails the journal keeps the samples, so it must not hold up the queue."""
+        with suppress(StorageError):
             history.compact(self._desk.db)
             history.prune(self._desk.db, to_ms(self._desk.now() - retention_days(self._desk) * DAY))
-
-    def _register(self, new: list[tuple[SeriesKind, str]]) -> None:
-        for kind in {kind for kind, _ in new}:
-            self._ids[kind] |= history.ensure_series(
-                self._desk.db, kind, [key for of, key in new if of is kind]
-            )
 
 
 def computed_values(

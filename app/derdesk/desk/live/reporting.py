@@ -2,6 +2,7 @@
 
 from derdesk.base.timekeeper import Timekeeper
 from derdesk.desk.desk import Desk
+from derdesk.desk.queries.unstored import unstored
 from derdesk.store.telemetry import heartbeat
 
 _HEARTBEAT_LAPSES_S = 15
@@ -9,17 +10,21 @@ _HEARTBEAT_LAPSES_S = 15
 
 def reporting_counts(desk: Desk) -> tuple[int, int]:
     """Sites reporting now, and sites that should be."""
-    beat = heartbeat.load(desk.db)
+    beat = _latest_beat(desk)
     return beat.reporting if _is_fresh(beat) else 0, beat.expected
 
 
 def is_collecting(desk: Desk) -> bool:
     """In this process or another."""
-    return _is_fresh(heartbeat.load(desk.db))
+    return _is_fresh(_latest_beat(desk))
 
 
 def true_time_s() -> float:
     return Timekeeper().now().timestamp()
+
+
+def _latest_beat(desk: Desk) -> heartbeat.Heartbeat:
+    return unstored(desk).heartbeat or heartbeat.load(desk.db)
 
 
 def _is_fresh(beat: heartbeat.Heartbeat) -> bool:

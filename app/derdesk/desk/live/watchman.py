@@ -4,18 +4,21 @@ import time
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import datetime, timedelta
+from functools import partial
 
 import numpy as np
 
 from derdesk.base.words import counted, listed
-from derdesk.desk.alarms import sync_alarms
+from derdesk.desk.alarms import forget_unstored, show_unstored, store_alarms
 from derdesk.desk.desk import Desk
 from derdesk.desk.events.alerting import alarm_key
 from derdesk.desk.live.assessor import Assessment
 from derdesk.desk.live.dispatching import Plan
 from derdesk.desk.live.progress import event_progress
 from derdesk.desk.live.standing_down import ALARM_PREFIX
+from derdesk.desk.live.write_queue import WriteQueue
 from derdesk.market.attention import Alarm, Link, Severity
+from derdesk.market.clock import MINUTE
 from derdesk.market.limits import describe_range
 from derdesk.market.rules import Rules
 from derdesk.market.telemetry.instructions import Calls
@@ -33,8 +36,10 @@ _MOST_SEPARATE_ALARMS = 3
 
 
 class Watchman:
-    def __init__(self, desk: Desk) -> None:
-        self._desk = desk
+    def __init__(self, desk: Desk, writes: WriteQueue) -> None:
+        self._desk, self._writes = desk, writes
+        self._queued: list[Alarm] | None = None
+        self._reworded: set[str] = set()
         self._open = {kind: outages.standing(desk.db, kind) for kind in OutageKind}
         self._down_since_s: dict[tuple[OutageKind, str], float] = {}
         self._beyond_since: dict[str, datetime] = {}
@@ -75,15 +80,21 @@ class Watchman:
             *self._lasting(list(_limit_alarms(assessment, calls, rules)), assessment.at),
             *_shortfall_alarms(plans),
         ]
-        sync_alarms(self._desk, ALARM_PREFIX, current)
+        if current != self._queued:
+            self._writes.put(partial(store_alarms, self._desk, ALARM_PREFIX, current, assessment.at))
+            self._queued = current
+        if self._writes.is_behind:
+            show_unstored(self._desk, ALARM_PREFIX, current)
+        else:
+            forget_unstored(self._desk, ALARM_PREFIX)
         troubled = {value.aggregation_id for value in assessment.values if value.is_troubled}
         if troubled != self._troubled:
-            self._desk.touch("telemetry")
+            self._writes.put(partial(self._desk.touch, "telemetry"))
             self._troubled = troubled
 
     def reword_events(self, assessment: Assessment, calls: Mapping[int, Calls]) -> None:
         """Only a banner still on show is reworded: the event's alarm is the poller's to raise and clear."""
-        db = self._desk.db
+        db, reworded = self._desk.db, {}
         for aggregation, value in zip(assessment.fleet.aggregations, assessment.values, strict=True):
             own = calls.get(aggregation.id)
             standing = (
@@ -96,15 +107,39 @@ class Watchman:
             ):
                 for progress in event_progress(self._desk, aggregation, own):
                     if (alarm := standing[progress.event.id]) and alarm.text != progress.sentence:
-                        alarms.reword(db, alarm.id, replace(alarm, text=progress.sentence))
+                        reworded[alarm.key] = replace(alarm, text=progress.sentence)
+        # A countdown is not worth storing late, so while the database lags it runs in memory.
+        in_memory = reworded if self._writes.is_behind else {}
+        for key in self._reworded - in_memory.keys():
+            self._desk.unstored_alarms.pop(key, None)
+        self._desk.unstored_alarms.update(in_memory)
+        self._reworded = set(in_memory)
+        for alarm in () if in_memory else reworded.values():
+            self._writes.put(partial(alarms.reword, db, alarm.id, alarm))
+
+    def log_downtime(self, last: datetime | None) -> None:
+        """`last` is when a collector last ran."""
+        if last and self._desk.now() - last > MINUTE:
+            self._writes.put(
+                partial(self._store_outages, OutageKind.DESK, {"": last}, {"": self._desk.now()})
+            )
+
+    def close(self) -> None:
+        for prefix in (ALARM_PREFIX, *self._reworded):
+            forget_unstored(self._desk, prefix)
 
     def _log(self, kind: OutageKind, down: Mapping[str, datetime], ended: Mapping[str, datetime]) -> None:
         began = {subject: instant for subject, instant in down.items() if subject not in self._open[kind]}
         if began or ended:
-            with self._desk.transaction():
-                outages.begin(self._desk.db, kind, began)
-                outages.end(self._desk.db, kind, ended)
+            self._writes.put(partial(self._store_outages, kind, began, ended))
             self._open[kind] = (self._open[kind] | began.keys()) - ended.keys()
+
+    def _store_outages(
+        self, kind: OutageKind, began: Mapping[str, datetime], ended: Mapping[str, datetime]
+    ) -> None:
+        with self._desk.transaction():
+            outages.begin(self._desk.db, kind, began)
+            outages.end(self._desk.db, kind, ended)
 
     def _connection_alarms(self, kind: OutageKind, healths: Mapping[str, Health]) -> Iterator[Alarm]:
         troubled = {}

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from derdesk.base.errors import InputError
 from derdesk.desk.desk import Desk
+from derdesk.desk.queries.unstored import unstored
 from derdesk.market.clock import MINUTE, floor_minute
 from derdesk.market.readings import Floats
-from derdesk.market.telemetry.samples import Quality, Samples, SeriesKind
+from derdesk.market.telemetry.samples import Quality, Samples, SeriesKind, add_to_minutes, joined
 from derdesk.market.telemetry.sources import Source
 from derdesk.store.telemetry import history
 from derdesk.store.telemetry import sources as stored
@@ -49,17 +50,43 @@ def series_averages(
     count = max(-((start - end) // MINUTE), 0)
     if count * max(len(keys), 1) > MOST_AVERAGES:
         raise InputError("That is too many minutes to read at once. Choose a shorter period.")
-    ids = history.series_ids(desk.db, kind, keys)
-    minutes = history.read_minutes(
-        desk.db, [ids.get(key, 0) for key in keys], int(start.timestamp()) // 60, count
-    )
+    ids, first_minute = series_ids(desk, kind, keys), int(start.timestamp()) // 60
+    series = [ids.get(key, 0) for key in keys]
+    # Read first, so that a sample being stored meanwhile weighs twice in its minute and is not missed.
+    waiting = waiting_samples(desk, series, to_ms(start), to_ms(start + count * MINUTE))
+    minutes = history.read_minutes(desk.db, series, first_minute, count)
+    if len(waiting):
+        wanted, firsts, asked = np.unique(series, return_index=True, return_inverse=True)
+        minutes = np.ascontiguousarray(minutes[firsts])
+        rows = np.searchsorted(wanted, waiting["series"])
+        add_to_minutes(minutes, rows, waiting["at_ms"] // history.MINUTE_MS - first_minute, waiting)
+        minutes = minutes[asked]
     kw = np.where(minutes["count"] > 0, minutes["kw"].astype(float).round(3), np.nan)
     return Averages(keys, start, kw, minutes["quality"], minutes["count"])
 
 
 def samples_between(desk: Desk, kind: SeriesKind, key: str, start: datetime, end: datetime) -> Samples:
-    series = history.series_ids(desk.db, kind, [key]).get(key, 0)
-    return history.read_samples(desk.db, [series], to_ms(start), to_ms(end))
+    series = [series_ids(desk, kind, [key]).get(key, 0)]
+    waiting = waiting_samples(desk, series, to_ms(start), to_ms(end))
+    samples = history.read_samples(desk.db, series, to_ms(start), to_ms(end))
+    if not len(waiting):
+        return samples
+    samples = joined([samples, waiting[~np.isin(waiting["at_ms"], samples["at_ms"])]])
+    return samples[np.argsort(samples["at_ms"], kind="stable")]
+
+
+def series_ids(desk: Desk, kind: SeriesKind, keys: Sequence[str]) -> dict[str, int]:
+    """Those of `keys` that have a series, stored or about to be."""
+    given = unstored(desk).series.get(kind, {})
+    ids = {key: given[key] for key in keys if key in given}
+    return ids if len(ids) == len(keys) else history.series_ids(desk.db, kind, keys) | ids
+
+
+def waiting_samples(desk: Desk, series: Sequence[int], start_ms: int, end_ms: int) -> Samples:
+    """Those that this process has collected and not yet stored."""
+    between = unstored(desk).samples
+    waiting = between(start_ms, end_ms) if between else joined([])
+    return waiting[np.isin(waiting["series"], series)]
 
 
 def to_ms(instant: datetime) -> int:

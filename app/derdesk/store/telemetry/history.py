@@ -4,7 +4,7 @@ Samples are appended to a journal as they come. `compact` files them by hour and
 one site's day or one aggregation's month is a few rows however large the fleet is.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,20 +36,34 @@ def series_ids(db: Database, kind: SeriesKind, keys: Sequence[str] | None = None
 
 
 def ensure_series(db: Database, kind: SeriesKind, keys: Iterable[str]) -> dict[str, int]:
-    """New ids follow the order of `keys`, so that an aggregation's sites share blocks."""
+    """The ids of `keys`, adding those that are new."""
     wanted = list(dict.fromkeys(keys))
     known = series_ids(db, kind, wanted)
     if all(key in known for key in wanted):
         return known
-    step, edge, side = (1, "max", ">") if kind is SeriesKind.SITE else (-1, "min", "<")
     with db.transaction():
         known = series_ids(db, kind, wanted)
-        last = db.value(f"SELECT {edge}(id) FROM telemetry_series WHERE id {side} 0") or 0
-        missing = (key for key in wanted if key not in known)
-        added = {key: last + step * count for count, key in enumerate(missing, 1)}
-        rows = [(number, kind, key) for key, number in added.items()]
-        db.execute_many("INSERT INTO telemetry_series VALUES (?, ?, ?)", rows)
+        added = number_series(db, kind, (key for key in wanted if key not in known))
+        add_series(db, kind, added)
     return known | added
+
+
+def number_series(
+    db: Database, kind: SeriesKind, keys: Iterable[str], taken: Iterable[int] = ()
+) -> dict[str, int]:
+    """Ids for new series, beyond those stored or `taken`. Nothing is written.
+
+    They follow the order of `keys`, so that an aggregation's sites share blocks.
+    """
+    step, edge, side = (1, "max", ">") if kind is SeriesKind.SITE else (-1, "min", "<")
+    stored = db.value(f"SELECT {edge}(id) FROM telemetry_series WHERE id {side} 0") or 0
+    last = max(step * number for number in (stored, *taken))
+    return {key: step * (last + count) for count, key in enumerate(keys, 1)}
+
+
+def add_series(db: Database, kind: SeriesKind, ids: Mapping[str, int]) -> None:
+    rows = [(number, kind, key) for key, number in ids.items()]
+    db.execute_many("INSERT INTO telemetry_series (id, kind, key) VALUES (?, ?, ?)", rows)
 
 
 def append(db: Database, samples: Samples) -> None:
