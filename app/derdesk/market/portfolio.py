@@ -1,7 +1,7 @@
 """DERs and aggregations. `None` means not recorded yet, which is never the same as zero or no."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
 from enum import StrEnum
@@ -106,6 +106,16 @@ RESERVES = frozenset({Market.SR, Market.SECR})
 ANCILLARY = RESERVES | {Market.REGULATION}
 INJECTING = frozenset({ResourceType.FTM, ResourceType.BTMG, ResourceType.DRWI})
 REDUCING = frozenset({ResourceType.DR, ResourceType.DRWI, ResourceType.EE})
+_SIZES = (
+    "nameplate_kw",
+    "max_load_kw",
+    "max_injection_kw",
+    "max_offer_kw",
+    "plc_kw",
+    "winter_peak_load_kw",
+    "ramp_kw_per_min",
+    "energy_kwh",
+)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -192,6 +202,10 @@ class Der:
         return self.retail_program.split("; ") if self.retail_program else []
 
     @property
+    def is_net_metered(self) -> bool:
+        return not {RetailProgram.NEM, RetailProgram.NEM_ALL_IN}.isdisjoint(self.retail_programs)
+
+    @property
     def pricing_factors(self) -> Mapping[int, float]:
         """Its share at each pnode, as fractions. With none recorded, all of it is at the primary pnode."""
         return self.locational_factors or ({} if self.pnode is None else {self.pnode: 1.0})
@@ -235,7 +249,25 @@ class Aggregation:
 
     @property
     def max_offer_kw(self) -> float:
-        return fsum(der.max_offer_kw or 0.0 for der in self.ders)
+        """Of the whole population, where its DERs are a sample."""
+        return fsum(der.max_offer_kw or 0.0 for der in self.ders) * self.scale
+
+    @property
+    def scale(self) -> float:
+        """How many homes each of its sites stands for: 1, unless they are a sample."""
+        sampled = len({der.site_key for der in self.ders}) if self.population else 0
+        return max((self.population or 0) / sampled, 1.0) if sampled else 1.0
+
+    @property
+    def scaled_ders(self) -> tuple[Der, ...]:
+        """Each as large as all the homes that it stands for."""
+        scale = self.scale
+        if scale == 1:
+            return self.ders
+        return tuple(
+            replace(der, **{name: size * scale for name in _SIZES if (size := getattr(der, name))})
+            for der in self.ders
+        )
 
     @property
     def accounts(self) -> list[str]:

@@ -7,7 +7,7 @@ and `column IN ?` takes a list. Names of tables and columns come from our code, 
 import sys
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, Protocol
@@ -111,9 +111,18 @@ class Database(ABC):
         """
         return self._transact(is_bulk=True)
 
+    def after_commit(self, action: Callable[[], None]) -> None:
+        """Run it once this thread's transaction is committed, or now if none is open. A rollback drops it."""
+        if self.in_transaction:
+            self._local.after_commit.append(action)
+        else:
+            action()
+
     @contextmanager
     def _transact(self, *, is_bulk: bool) -> Iterator[None]:
         self.require_writable()
+        actions: list[Callable[[], None]] = []
+        outer, self._local.after_commit = getattr(self._local, "after_commit", []), actions
         try:
             nested = self.in_transaction
             with nullcontext() if nested else self._begin(is_bulk=is_bulk):
@@ -132,6 +141,10 @@ class Database(ABC):
         except Exception as error:
             self._raise_explained(error)
             raise
+        finally:
+            self._local.after_commit = outer
+        for action in actions:
+            self.after_commit(action)
 
     def _raise_explained(self, error: Exception) -> None:
         if explained := self._explain(error):

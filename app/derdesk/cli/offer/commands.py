@@ -77,7 +77,9 @@ def _list(desk: Desk, day: date) -> None:
         ["Aggregation", "Status", "Peak (MW)", "MWh", "Must offer (MW)"], lines, empty="No aggregations."
     )
     countdowns = [f"{gate.title} in {duration(gate.at - desk.now())}." for gate in gates]
-    emit({"offers": offers, "gates": gates}, "\n".join([text, *countdowns]))
+    left_out = viewing.left_out_of_offers(desk, day)
+    whys = [f"{name} is not offered. {why}" for name, why in left_out.items()]
+    emit({"offers": offers, "gates": gates, "left_out": left_out}, "\n".join([text, *whys, *countdowns]))
 
 
 @app.command()

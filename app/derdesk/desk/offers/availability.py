@@ -18,6 +18,7 @@ def available_kw(desk: Desk, aggregation: Aggregation, instant: datetime) -> dic
     """By DER id, in the hour that holds `instant`, after each DER's outages and limits.
 
     A limit on the aggregation's total is not shared out. A battery has what its plan offers in the hour.
+    A sampled home has its own kW, not that of the homes it stands for.
     """
     day = operating_day(instant)
     offer = versions.standing(desk.db, aggregation.id, day) or versions.latest(desk.db, aggregation.id, day)
@@ -34,4 +35,5 @@ def available_kw(desk: Desk, aggregation: Aggregation, instant: datetime) -> dic
     )
     is_battery = [source is Source.BATTERY for source in basis.sources]
     kw = np.where(is_battery, shares.sum(axis=0), shares.max(axis=0))
-    return {der.id: 0.0 for der in aggregation.ders} | dict(zip(basis.der_ids, kw.tolist(), strict=True))
+    offered = dict(zip(basis.der_ids, (kw / aggregation.scale).tolist(), strict=True))
+    return {der.id: min(offered.get(der.id, 0.0), der.max_offer_kw or 0.0) for der in aggregation.ders}

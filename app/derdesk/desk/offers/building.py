@@ -11,28 +11,31 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.offers.outlook import make_bases
 from derdesk.desk.offers.workbench import Workbench, subject
 from derdesk.desk.queries import portfolio
-from derdesk.desk.queries.trading import trading_aggregations
+from derdesk.desk.queries.sellable import sellable, sellables, trading_aggregations
 from derdesk.market.clock import day_bounds, show_day
 from derdesk.market.offers.basis import Basis, with_batteries_of
 from derdesk.market.offers.building import can_offer
 from derdesk.market.offers.offer import Offer, Status, Terms
 from derdesk.market.portfolio import Aggregation
+from derdesk.market.sellable import Sellable
 from derdesk.store.offers import availability, bases, versions
 
 
 def offering_aggregations(desk: Desk, day: date, names: Sequence[str] = ()) -> list[Aggregation]:
     """Those named, as they trade that day; with no names, all that have something to offer."""
-    trading = trading_aggregations(desk, day)
     if not names:
-        return [each for each in trading if any(can_offer(der) and der.in_term(day) for der in each.ders)]
-    by_id = {each.id: each for each in trading}
-    named = {found.id: found for found in (portfolio.aggregation(desk, name) for name in names)}
-    for found in named.values():
-        if found.id not in by_id:
-            raise InputError(
-                f"The registration of {found.name} has ended by {show_day(day)}, so it cannot offer."
-            )
-    return [by_id[key] for key in named]
+        return [each for each in trading_aggregations(desk, day) if any(map(can_offer, each.ders))]
+    ids = dict.fromkeys(portfolio.aggregation(desk, name).id for name in names)
+    chosen = [sellable(desk, aggregation_id, day) for aggregation_id in ids]
+    for each in chosen:
+        if why := why_not_offered(each):
+            raise InputError(f"{each.aggregation.name} cannot offer on {show_day(day)}. {why}")
+    return [each.aggregation for each in chosen]
+
+
+def why_not_offered(found: Sellable) -> str:
+    """Empty unless all that it has is left out."""
+    return "" if found.ders else " ".join(found.notes)
 
 
 def awaiting_acceptance(desk: Desk, day: date) -> list[Aggregation]:
@@ -61,9 +64,9 @@ def build_offers(
     desk.db.require_writable()
     chosen = offering_aggregations(desk, day, names)
     if not chosen:
-        raise InputError(
-            f"No aggregation has a DER to offer on {show_day(day)}. Check the portfolio and its terms."
-        )
+        whys = [why for each in sellables(desk, day).values() if (why := why_not_offered(each))]
+        cure = " ".join(whys[:3]) or "Check the portfolio."
+        raise InputError(f"No aggregation has a DER to offer on {show_day(day)}. {cure}")
     planning = Workbench(desk, day)
     made = make_bases(desk, chosen, planning.rules, planning.limits, progress)
     with desk.transaction():

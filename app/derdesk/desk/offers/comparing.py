@@ -102,7 +102,7 @@ def _queue_limits(parcel: Parcel, places: Sequence[int]) -> int:
     bench, sent, cause = parcel.bench, parcel.offer, "Limits put back at PJM"
     desk, key = bench.desk, (sent.aggregation_id, sent.day)
     latest = versions.latest(desk.db, *key)
-    again = Parcel(bench, bench.save(bench.shaped(sent), cause), changes_only=True, places=places)
+    again = Parcel(bench, bench.save(bench.revised(sent), cause), changes_only=True, places=places)
     message_id = again.queue("Limits")
     holdings.owe(desk.db, Debt.LIMITS, *key, bench.now)
     if latest and not same_choices(latest, sent):  # a draft stays the latest version

@@ -44,7 +44,8 @@ def offered_days(desk: Desk, start: datetime, end: datetime | None) -> list[date
 def revising(desk: Desk, start: datetime, end: datetime | None, cause: str) -> Iterator[Revision]:
     """Change limits or inventories between `start` and `end` inside this one transaction.
 
-    It adds the offers' new versions, then sends them. One never submitted is revised and stays here.
+    It adds the offers' new versions, and sends them once all is committed.
+    One never submitted is revised and stays here.
     """
     revision = Revision()
     with desk.transaction():
@@ -54,9 +55,14 @@ def revising(desk: Desk, start: datetime, end: datetime | None, cause: str) -> I
             bench = Workbench(desk, earlier.day)
             for aggregation_id in bench.changed_since(earlier):
                 _revise(bench, aggregation_id, cause, revision)
-    revision.messages = deliver(desk, revision.message_ids)
-    if revision.unaccepted:
-        alarm_for_owed_limits(desk, timedelta(0))
+
+    def send() -> None:
+        revision.messages = deliver(desk, revision.message_ids)
+        if revision.unaccepted:
+            alarm_for_owed_limits(desk, timedelta(0))
+
+    if revision.message_ids:
+        desk.db.after_commit(send)
 
 
 def _revise(
@@ -66,7 +72,7 @@ def _revise(
     db, key = bench.desk.db, (aggregation_id, bench.day)
     latest, sent = versions.latest(db, *key), versions.standing(db, *key)
     changed = False
-    if sent and ((revised := bench.shaped(sent)).hours != sent.hours or resend):
+    if sent and ((revised := bench.revised(sent)).hours != sent.hours or resend):
         parcel = Parcel(bench, bench.save(revised, cause), changes_only=True)
         revision.message_ids.append(parcel.queue("Curves" if resend else "Revised offer"))
         if not resend:

@@ -7,11 +7,12 @@ from typing import Any
 
 from derdesk.base.errors import InputError
 from derdesk.desk.desk import Desk
-from derdesk.desk.offers.building import offering_aggregations
+from derdesk.desk.offers.building import offering_aggregations, why_not_offered
 from derdesk.desk.offers.outlook import Forecasts
 from derdesk.desk.offers.workbench import Workbench, must_offer_kw
 from derdesk.desk.queries import portfolio
 from derdesk.desk.queries.awards import standing_awards
+from derdesk.desk.queries.sellable import sellables
 from derdesk.market.attention import Severity
 from derdesk.market.clock import day_bounds, show_day
 from derdesk.market.offers.awards import Award
@@ -40,6 +41,7 @@ class OfferView:
     prices: PriceForecast
     rules_used: dict[str, Any]
     outdated: list[Problem]
+    registration: list[Problem]
     now: datetime
 
     @property
@@ -64,7 +66,7 @@ class OfferView:
 
     def problems(self, edits: Edits) -> list[Problem]:
         hours = self.hours_with(edits)
-        found = find_problems(self.shaper, hours, edits, self.offer.terms, self.icap_kw)
+        found = self.registration + find_problems(self.shaper, hours, edits, self.offer.terms, self.icap_kw)
         found += self.outdated
         if not self.outdated and hours != self._shaped(edits):
             found.append(
@@ -96,6 +98,7 @@ def view_offer(desk: Desk, name: str, day: date, version: int | None = None) -> 
         prices=Forecasts(desk, bench.rules).of(aggregation),
         rules_used=bases.rules_used(desk.db, offer.basis_id),
         outdated=bench.outdated(offer, shaper.basis),
+        registration=bench.registration_problems(aggregation.id, offer.hours),
         now=bench.now,
     )
 
@@ -137,6 +140,12 @@ def offer_rows(desk: Desk, day: date, names: Sequence[str] = ()) -> list[OfferRo
         OfferRow(each.name, versions.latest(desk.db, each.id, day), owed_kw.get(each.id, 0) / 1000 or None)
         for each in offering_aggregations(desk, day, names)
     ]
+
+
+def left_out_of_offers(desk: Desk, day: date) -> dict[str, str]:
+    """Why each aggregation that may sell nothing on the day may not, by its name."""
+    whys = {each.aggregation.name: why_not_offered(each) for each in sellables(desk, day).values()}
+    return {name: why for name, why in whys.items() if why}
 
 
 def day_problems(desk: Desk, day: date, names: Sequence[str] = ()) -> list[tuple[str, Problem]]:

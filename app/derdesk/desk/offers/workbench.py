@@ -8,12 +8,15 @@ from functools import cached_property
 from derdesk.base.errors import InputError
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.commitments import commitments_on
+from derdesk.desk.queries.findings import errors_that_stop_offers
 from derdesk.desk.queries.limits import offer_limits
-from derdesk.desk.queries.trading import trading_aggregations
+from derdesk.desk.queries.sellable import sellable, sellables
+from derdesk.market.attention import Severity
 from derdesk.market.clock import day_bounds, show_day
 from derdesk.market.limits import Limit, Origin
 from derdesk.market.offers.availability import Outlook
 from derdesk.market.offers.basis import Basis
+from derdesk.market.offers.building import still_sells
 from derdesk.market.offers.gates import Gates
 from derdesk.market.offers.offer import Offer, OfferHour, Status
 from derdesk.market.offers.outdating import outdated
@@ -21,6 +24,7 @@ from derdesk.market.offers.problems import Problem, find_problems, has_errors
 from derdesk.market.offers.shaping import Shaper
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.rules import MissingRuleError
+from derdesk.market.sellable import Sellable
 from derdesk.store.offers import availability, bases, versions
 
 
@@ -48,11 +52,10 @@ class Workbench:
         self.rules = desk.rules(day)
         self.gates = Gates(self.rules)
         self.limits = offer_limits(desk, day)
-        self._ders = {each.id: each.ders for each in trading_aggregations(desk, day)}
-        # Each trading DER's max offer, by aggregation id and DER id.
-        self.inventories = {
-            key: {der.id: der.max_offer_kw or 0.0 for der in ders} for key, ders in self._ders.items()
-        }
+        self.sellables = sellables(desk, day)
+
+    def sellable(self, aggregation_id: int) -> Sellable:
+        return self.sellables.get(aggregation_id) or sellable(self.desk, aggregation_id, self.day)
 
     @cached_property
     def icap_kw(self) -> dict[int, float]:
@@ -74,7 +77,8 @@ class Workbench:
     ) -> Shaper:
         """Under the limits in force, or `limits`. A DER that has since left or shrunk is cut too."""
         basis = basis or bases.get(self.desk.db, offer.basis_id)
-        trading_kw, (start, end) = self.inventories.get(offer.aggregation_id, {}), day_bounds(self.day)
+        aggregation, (start, end) = self.sellable(offer.aggregation_id).aggregation, day_bounds(self.day)
+        trading_kw = still_sells(basis, aggregation.scaled_ders)
         shrunk = [
             Limit(
                 aggregation_id=offer.aggregation_id,
@@ -93,11 +97,16 @@ class Workbench:
 
     def changed_since(self, earlier: "Workbench") -> list[int]:
         """The ids of the aggregations whose limits or DERs differ."""
-        pairs: list[tuple[Mapping[int, object], Mapping[int, object]]] = [
-            (self.limits, earlier.limits),
-            (self.inventories, earlier.inventories),
-        ]
+        pairs: list[tuple[Mapping[int, object], Mapping[int, object]]] = [(self.limits, earlier.limits)]
+        if self.sellables is not earlier.sellables:
+            pairs.append((self._inventories(), earlier._inventories()))
         return sorted({key for new, old in pairs for key in (*new, *old) if new.get(key) != old.get(key)})
+
+    def _inventories(self) -> dict[int, object]:
+        return {
+            key: (each.scale, {der.id: (der.max_offer_kw, der.markets) for der in each.ders})
+            for key, each in self.sellables.items()
+        }
 
     def hours(self, offer: Offer, shaper: Shaper) -> tuple[OfferHour, ...]:
         """Under today's limits. Hours that have ended stay as they were sent."""
@@ -109,12 +118,29 @@ class Workbench:
         return tuple(old if old.end <= self.now else new for new, old in pairs)
 
     def problems(self, offer: Offer, shaper: Shaper, hours: Sequence[OfferHour]) -> list[Problem]:
-        return find_problems(
-            shaper, hours, offer.edits, offer.terms, self.icap_kw.get(offer.aggregation_id, 0.0)
-        )
+        icap_kw = self.icap_kw.get(offer.aggregation_id, 0.0)
+        own = find_problems(shaper, hours, offer.edits, offer.terms, icap_kw)
+        found = [*self.registration_problems(offer.aggregation_id, hours), *own]
+        return sorted(found, key=lambda problem: problem.severity is not Severity.ERROR)
+
+    def registration_problems(self, aggregation_id: int, hours: Sequence[OfferHour]) -> list[Problem]:
+        """What is left out, and the errors that stop a new offer. None stops one that only lowers PJM's."""
+        found = [Problem(Severity.WARNING, "", note) for note in self.sellable(aggregation_id).notes]
+        if errors := errors_that_stop_offers(self.desk, aggregation_id, self.day):
+            sent = versions.standing(self.desk.db, aggregation_id, self.day)
+            lowers = sent is not None and all(map(OfferHour.is_within, hours, sent.hours))
+            more = f" There are {len(errors) - 1:,} more." if len(errors) > 1 else ""
+            text = f"The registration has an error. {errors[0].message} {errors[0].cure}{more}"
+            found.insert(0, Problem(Severity.WARNING if lowers else Severity.ERROR, "", text))
+        return found
 
     def outdated(self, offer: Offer, basis: Basis) -> list[Problem]:
-        return outdated(basis, self._ders.get(offer.aggregation_id, ()), self._outlook, self.rules, self.now)
+        aggregation = self.sellable(offer.aggregation_id).aggregation
+        return outdated(basis, aggregation, self._outlook, self.rules, self.now)
+
+    def revised(self, sent: Offer) -> Offer:
+        """What PJM has, under today's limits. It is not checked, since nothing may hold a limit back."""
+        return replace(sent, hours=self.hours(sent, self.shaper(sent)), status=Status.VALID)
 
     def shaped(self, offer: Offer, shaper: Shaper | None = None) -> Offer:
         """An unsent copy with its hours and status worked out afresh."""

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from datetime import date
 from typing import Any
 
+from derdesk.desk.areas import InventoryChange, announce_change
 from derdesk.desk.desk import Desk
 from derdesk.market.records.timeline import ALWAYS
 from derdesk.store.portfolio.changes import ChangeWriter
@@ -23,14 +24,14 @@ def portfolio_change(
     undoes: int | None = None,
     undoable: bool = True,
 ) -> Iterator[ChangeWriter]:
-    """A change that holds from `effective`, or today.
+    """A change that holds from `effective`, or today. Offers that it makes too large are lowered with it.
 
     Do not query the portfolio inside the block: a half-written change would be cached as the whole.
     """
     day = effective or desk.today()
     if day != desk.today():
         summary += ", from the start" if day == ALWAYS else f", from {day}"
-    with desk.transaction():
+    with announce_change(desk, InventoryChange(desk.now(), "The portfolio changed")):
         change = ChangeWriter(
             desk.db, desk.now(), desk.user, summary, day=day, undoes=undoes, undoable=undoable
         )

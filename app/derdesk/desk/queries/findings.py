@@ -10,6 +10,7 @@ from derdesk.desk.keeping import kept_until_changed
 from derdesk.desk.queries.commitments import committed_aggregation_ids
 from derdesk.desk.queries.pnodes import pnodes
 from derdesk.desk.queries.portfolio import portfolio
+from derdesk.desk.queries.sellable import has_approval
 from derdesk.desk.queries.telemetry import sources
 from derdesk.market.clock import DeliveryYear
 from derdesk.market.portfolio import Aggregation, Der
@@ -21,12 +22,12 @@ from derdesk.market.registration.review import UNDER_REVIEW, Revision, Stage, la
 from derdesk.store.registration.revisions import inventory_of, revisions_by_aggregation
 
 
-def check_context(desk: Desk) -> Context:
-    """The same object until something that a check reads has changed."""
-    return _context(desk, portfolio(desk), desk.today(), bool(sources(desk)))
+def check_context(desk: Desk, day: date | None = None) -> Context:
+    """With the portfolio of `day`, or today's. The same object until something that a check reads changes."""
+    return _context(desk, portfolio(desk, day), desk.today(), bool(sources(desk)))
 
 
-@kept_until_changed("registration", "rules", "pnodes", "capacity")
+@kept_until_changed("registration", "rules", "pnodes", "capacity", most=2)
 def _context(desk: Desk, held: Portfolio, day: date, has_source: bool) -> Context:
     approved, terminated = {}, set()
     for aggregation_id, revisions in revisions_by_aggregation(desk.db).items():
@@ -51,6 +52,17 @@ def _approved(desk: Desk, revision: Revision, latest: Revision) -> Approved:
 def check_registration(desk: Desk, aggregation: Aggregation) -> list[Finding]:
     """Errors first. `aggregation` may hold edits that are not saved."""
     return check_aggregation(aggregation, check_context(desk))
+
+
+def errors_that_stop_offers(desk: Desk, aggregation_id: int, day: date) -> list[Finding]:
+    """Its errors on that day's facts. Once an approval is recorded PJM's word stands, and there are none."""
+    return [] if has_approval(desk, aggregation_id) else _errors(check_context(desk, day), aggregation_id)
+
+
+@lru_cache(maxsize=256)
+def _errors(context: Context, aggregation_id: int) -> list[Finding]:
+    findings = check_aggregation(context.portfolio.aggregations_by_id[aggregation_id], context)
+    return [finding for finding in findings if finding.is_error]
 
 
 def check_portfolio(desk: Desk) -> list[Finding]:

@@ -4,11 +4,12 @@ from collections.abc import Iterable
 from datetime import date, datetime
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.queries.trading import approved_limits, trading_aggregations
+from derdesk.desk.queries.sellable import approved_limits, trading_aggregations
 from derdesk.market.clock import MINUTE, day_bounds, days_between, operating_day
 from derdesk.market.limits import Limit, Origin
 from derdesk.market.overrides import Override, Targets
 from derdesk.store.offers import outages, overrides
+from derdesk.store.settlement.terms import retail_hours
 
 
 def limits_between(desk: Desk, start: datetime, end: datetime) -> list[Limit]:
@@ -19,7 +20,7 @@ def limits_between(desk: Desk, start: datetime, end: datetime) -> list[Limit]:
 
 
 def offer_limits(desk: Desk, day: date, proposed: Override | None = None) -> dict[int, list[Limit]]:
-    """What bounds the day's offers, outages too, by aggregation id. `proposed` is tried as if saved."""
+    """The day's limits, outages and retail hours, by aggregation id. `proposed` is tried as if saved."""
     start, end = day_bounds(day)
     given = overrides.between(desk.db, start, end)
     if proposed:
@@ -28,6 +29,7 @@ def offer_limits(desk: Desk, day: date, proposed: Override | None = None) -> dic
         *_approved(desk, day),
         *_resolved(desk, day, [override.for_offers() for override in given]),
         *(outage.as_limit() for outage in outages.between(desk.db, start, end)),
+        *_paid_at_retail(desk, start, end),
     ]
     homes = _homes(desk, day) if any(limit.der_id for limit in limits) else {}
     found: dict[int, list[Limit]] = {}
@@ -35,6 +37,22 @@ def offer_limits(desk: Desk, day: date, proposed: Override | None = None) -> dic
         if limit.overlaps(start, end):
             found.setdefault(homes.get(limit.der_id or 0, limit.aggregation_id), []).append(limit)
     return found
+
+
+def _paid_at_retail(desk: Desk, start: datetime, end: datetime) -> list[Limit]:
+    return [
+        Limit(
+            aggregation_id=hours.aggregation_id,
+            der_id=hours.der_id,
+            start=hours.start,
+            end=hours.end,
+            max_kw=0.0,
+            origin=Origin.REGISTRATION,
+            cause=f"Paid by {hours.reason}",
+        )
+        for hours in retail_hours(desk.db)
+        if hours.start < end and start < hours.end
+    ]
 
 
 def _homes(desk: Desk, day: date) -> dict[int, int]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from derdesk.base.errors import InputError, NotFoundError
+from derdesk.desk.areas import InventoryChange, announce_change
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.portfolio import aggregation_by_id, der_by_id
 from derdesk.market.clock import DAY, show_instant
@@ -37,7 +38,7 @@ def flag_retail_hours(desk: Desk, hours: Exclusion) -> RetailHours:
         raise InputError("That is more than a year. Check the dates.", field="end")
     if not hours.reason.strip():
         raise InputError("Name the retail program.", field="program")
-    with desk.transaction():
+    with announce_change(desk, InventoryChange(desk.now(), "Hours were flagged as paid at retail")):
         flagged = _named(desk, replace(hours, id=stored.add_retail_hours(desk.db, hours)))
         subject = f"retail-hours:{flagged.exclusion.id}"
         desk.record("settlement.flag", f"Flagged {flagged.text}", subject=subject, after=flagged.exclusion)
@@ -45,7 +46,7 @@ def flag_retail_hours(desk: Desk, hours: Exclusion) -> RetailHours:
 
 
 def unflag_retail_hours(desk: Desk, hours_id: int) -> RetailHours:
-    with desk.transaction():
+    with announce_change(desk, InventoryChange(desk.now(), "A retail flag was removed")):
         flagged = next((found for found in retail_hours(desk) if found.exclusion.id == hours_id), None)
         if flagged is None:
             raise NotFoundError("retail flag with the id", hours_id)

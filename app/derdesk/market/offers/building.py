@@ -1,7 +1,7 @@
 """Works out an offer's basis from an aggregation's DERs, their availability and a price forecast."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from math import ceil
 
@@ -42,6 +42,20 @@ def can_offer(der: Der) -> bool:
     return der.resource_type is not ResourceType.EE and der.technology is not Technology.EFFICIENCY
 
 
+def still_sells(basis: Basis, ders: Iterable[Der]) -> dict[int, float]:
+    """The max offer of each DER that may still sell every product that `basis` takes from it, by its id."""
+    rows = {der_id: row for row, der_id in enumerate(basis.der_ids)}
+    services = {Market.SR: basis.sr_kw, Market.SECR: basis.secr_kw, Market.REGULATION: basis.regulation_kw}
+    offered = [(market, kw.sum(axis=1).tolist()) for market, kw in services.items() if kw.any()]
+    return {
+        der.id: der.max_offer_kw or 0.0
+        for der in ders
+        if (row := rows.get(der.id)) is not None
+        and (sells_energy(der) or not basis.sells_energy[row])
+        and all(market in der.markets or not by_row[row] for market, by_row in offered)
+    }
+
+
 def cost_filing(aggregation: Aggregation) -> CostFiling:
     if aggregation.model is Model.ECONOMIC_DR:
         return CostFiling.NONE
@@ -64,7 +78,9 @@ class BasisBuilder:
         self._aggregation, self._outlook, self._prices, self._rules = aggregation, outlook, prices, rules
         self._day, self._hours = rules.day, operating_hours(rules.day)
         self._notes: dict[str, list[str]] = defaultdict(list)
-        self._ders = self._offerable()
+        # A schedule, forecast or meter tells of one home of a sample, not of those that it stands for.
+        self._metered = {der.id: der for der in aggregation.ders}
+        self._ders, self._scale = self._offerable(), aggregation.scale
         planned = [limit for limit in limits if limit.origin is not Origin.REAL_TIME]
         self._bounds = tightest([der.id for der in self._ders], self._day, planned)
         self._hourly = {name: np.zeros((len(self._ders), len(self._hours))) for name in HOURLY}
@@ -86,22 +102,16 @@ class BasisBuilder:
         )
 
     def _offerable(self) -> list[Der]:
-        candidates = [der for der in self._aggregation.ders if can_offer(der)]
-        any_in_term = any(der.in_term(self._day) for der in candidates)
         offerable = []
-        for der in candidates:
+        for der in filter(can_offer, self._aggregation.scaled_ders):
             if der.max_offer_kw is None:
                 self._notes["Left out, with no max offer recorded"].append(der.name)
             elif der.cost_per_mwh is None and der.technology not in _NO_FUEL and sells_energy(der):
                 self._notes["Left out, with no cost recorded"].append(der.name)
-            elif any_in_term and not der.in_term(self._day):
-                self._notes["Left out, as the day is outside the term"].append(der.name)
             else:
                 offerable.append(der)
                 if not der.markets:
                     self._notes["Offered for energy only, with no markets recorded"].append(der.name)
-        if offerable and not any_in_term:
-            self._notes["The day is outside the term of every DER"] = [der.name for der in offerable]
         return offerable
 
     def _ramp(self, der: Der) -> float:
@@ -111,7 +121,7 @@ class BasisBuilder:
         return max(self._rules.number("offers.default_ramp_minutes"), 1)
 
     def _add(self, row: int, der: Der) -> Source:
-        kw = available_kw(der, self._outlook, self._day, self._rules)
+        kw = available_kw(self._metered[der.id], self._outlook, self._day, self._rules) * self._scale
         source = Source.FORECAST if der.id in self._outlook.forecast_kw else self._outlook.source(der)
         if source in (Source.METER, Source.FORECAST) and np.isnan(kw).any():
             self._notes["Not offered in hours with neither meter data nor a forecast"].append(der.name)

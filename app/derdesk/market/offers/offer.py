@@ -58,6 +58,11 @@ class OfferHour:
     def label(self) -> str:
         return hour_at(self.start).label
 
+    def is_within(self, other: "OfferHour") -> bool:
+        """Whether it offers no more of anything."""
+        most = ("eco_max_mw", "emergency_max_mw", "sr_mw", "secr_mw", "regulation_mw")
+        return all(getattr(self, name) <= getattr(other, name) for name in most)
+
     def having(self, values: Mapping[str, Any]) -> "OfferHour":
         """A copy with the fields that `values` names."""
         return replace(self, **values)

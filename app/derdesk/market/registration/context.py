@@ -107,6 +107,15 @@ class Context:
         }
 
     @cached_property
+    def net_metered(self) -> dict[int, list[Der]]:
+        """The net-metered DERs at each site that has any, by its id."""
+        found: dict[int, list[Der]] = {}
+        for der in self.portfolio.ders:
+            if der.retail_program and der.site_id and der.is_net_metered:
+                found.setdefault(der.site_id, []).append(der)
+        return found
+
+    @cached_property
     def shared_addresses(self) -> dict[int, Der]:
         """For a DER whose address is also another account's, one of that account's DERs."""
         housed = [der for der in self.portfolio.ders if der.address and der.account]

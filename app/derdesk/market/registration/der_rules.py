@@ -91,9 +91,24 @@ def locational_factors(group: Aggregation, context: Context) -> Findings:
             yield error("locational-factors", der, "locational_factors", problem, cure)
 
 
-def retail_double_count(group: Aggregation, _: Context) -> Findings:
+def _net_metered_neighbour(der: Der, context: Context) -> Der | None:
+    """Another DER on its meter whose net metering bars a market that it sells [S]."""
+    for other in () if der.submeter else context.net_metered.get(der.site_id, ()):
+        is_all_in = RetailProgram.NEM_ALL_IN in other.retail_programs
+        lacks_consent = other.edc_consent_date is None and der.markets & _ENERGY_OR_CAPACITY
+        if other.id != der.id and der.markets and (is_all_in or lacks_consent):
+            return other
+    return None
+
+
+def retail_double_count(group: Aggregation, context: Context) -> Findings:
     rule, awaiting_consent = "retail-double-count", []
     for der in group.ders:
+        if not der.is_net_metered and (neighbour := _net_metered_neighbour(der, context)):
+            problem = f"it shares a meter with {neighbour.name}, which is net metered."
+            yield error(
+                rule, der, "submeter", problem, "Enter its submeter, or the EDC's consent for that DER."
+            )
         if not (der.markets and (der.retail_program or der.retail_products)):
             continue
         if RetailProgram.NEM_ALL_IN in der.retail_programs:

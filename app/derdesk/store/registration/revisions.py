@@ -78,6 +78,17 @@ def revisions_of(db: Database, aggregation_id: int) -> list[Revision]:
     return [_revision(row) for row in db.rows(sql, [aggregation_id])]
 
 
+def first_denials(db: Database) -> dict[int, date]:
+    """The day on which each aggregation that has been denied first was."""
+    rows = db.rows(
+        "SELECT aggregation_id, min(day) FROM registration_steps step "
+        "JOIN registration_revisions revision ON revision.id = revision_id "
+        "WHERE step.stage = ? GROUP BY aggregation_id ORDER BY aggregation_id",
+        [Stage.DENIED.value],
+    )
+    return {aggregation_id: date.fromisoformat(day) for aggregation_id, day in rows}
+
+
 def _revision(row: Row) -> Revision:
     days: dict[str, Any] = {name: day_or_none(row[name]) for name in _DAYS}
     return Revision(

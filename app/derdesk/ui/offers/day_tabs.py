@@ -67,11 +67,23 @@ class AllTab(Tab):
         self.table = Table(console, "Offers", _ROWS, key=lambda row: row.aggregation, empty=empty)
         self.table.activated.connect(lambda row: open_offer(row.aggregation))
         self.gates = label(role="muted", wrap=True)
-        fill(self.body, (self.table, 1), self.gates)
+        self.left_out = label(wrap=True)
+        fill(self.body, (self.table, 1), self.left_out, self.gates)
 
     def reload(self) -> None:
         day = self.choice.day
-        self.console.fetch(self, lambda: viewing.offer_rows(self.desk, day), self.table.set_records)
+        self.console.fetch(
+            self,
+            lambda: (viewing.offer_rows(self.desk, day), viewing.left_out_of_offers(self.desk, day)),
+            lambda found: self._show(*found),
+        )
+
+    def _show(self, rows: list[OfferRow], left_out: dict[str, str]) -> None:
+        self.table.set_records(rows)
+        lines = [f"{name} is not offered. {why}" for name, why in left_out.items()]
+        more = [f"Nor are {len(lines) - 5:,} more. Choose one to see why."] if len(lines) > 5 else []
+        self.left_out.setText("\n".join(lines[:5] + more))
+        self.left_out.setVisible(bool(lines))
 
 
 class VersionsTab(Tab):

@@ -67,7 +67,7 @@ class OfferEditor(Tab):
             spacing=4,
         )
         right = split((self.curve, 1), (self._make_details(), 1), vertical=True)
-        start = button("Build the offer", build, role="primary")
+        self._start = start = button("Build the offer", build, role="primary")
         self.console.allow(start)
         self.empty = EmptyState("No offer yet", "", start)
         self._pages = QStackedWidget()
@@ -108,12 +108,15 @@ class OfferEditor(Tab):
     def reload(self) -> None:
         """The screen fetches the offer, since its own controls need it too."""
 
-    def show_view(self, choice: Choice, view: OfferView | None) -> None:
+    def show_view(self, choice: Choice, view: OfferView | None, left_out: str) -> None:
+        """`left_out` says why nothing may be offered, if nothing may."""
         self.view = view
         self._pages.setCurrentIndex(view is not None)
         if view is None:
+            self._start.setVisible(not left_out)
             self.empty.text.setText(
-                f"Build one for {choice.name} on {show_day(choice.day)}, from its DERs' availability, "
+                left_out
+                or f"Build one for {choice.name} on {show_day(choice.day)}, from its DERs' availability, "
                 "outages and EDC limits. Nothing goes to PJM until you submit."
             )
             return

@@ -9,7 +9,7 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QStackedWidget, QTabWidget
 
 from derdesk.base.words import duration
-from derdesk.desk.offers.viewing import OfferView, find_offer, gates_on
+from derdesk.desk.offers.viewing import OfferView, find_offer, gates_on, left_out_of_offers
 from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.attention import Link
 from derdesk.market.clock import DAY, parse_day, show_time
@@ -50,6 +50,7 @@ class _Loaded:
     names: list[str]
     view: OfferView | None
     gates: Gates
+    left_out: str
 
 
 class OffersScreen(Screen):
@@ -207,7 +208,8 @@ class OffersScreen(Screen):
             names = [each.name for each in aggregations(desk)]
             name = asked.name if asked.name in names else next(iter(names), "")
             view = find_offer(desk, name, asked.day) if name else None
-            return _Loaded(asked, Choice(name, asked.day), names, view, gates_on(desk, asked.day))
+            left_out = left_out_of_offers(desk, asked.day).get(name, "")
+            return _Loaded(asked, Choice(name, asked.day), names, view, gates_on(desk, asked.day), left_out)
 
         self.console.fetch(self, read, self._show)
 
@@ -219,7 +221,7 @@ class OffersScreen(Screen):
         self.aggregation.set_value(self._name)
         self._pages.setCurrentIndex(not loaded.names)
         self.badge.say(*STATUSES[view.offer.status if view else None] if loaded.names else ("",))
-        self.editor.show_view(loaded.choice, view)
+        self.editor.show_view(loaded.choice, view, loaded.left_out)
         self._reload_tab()
         self._count_down()
 
