@@ -9,6 +9,7 @@ import pytest
 from derdesk.base.errors import StorageError
 from derdesk.desk.alarms import acknowledge_alarms, alarm_history, open_alarms
 from derdesk.desk.desk import Desk
+from derdesk.desk.events.polling import poll_events
 from derdesk.desk.live import link, reporting, write_queue
 from derdesk.desk.live.dispatching import give_order, set_armed
 from derdesk.desk.live.picture import live_picture
@@ -20,6 +21,7 @@ from derdesk.desk.status import read_status
 from derdesk.market.clock import HOUR, MINUTE
 from derdesk.market.telemetry.points import LinkSettings, Master, Point, Quantity
 from derdesk.market.telemetry.samples import SeriesKind
+from derdesk.sandbox.drhub.events import called_events, trigger_event
 from tests.support.devices import Authority, free_port, wait_for
 from tests.support.disks import full_disk, held_lock
 from tests.support.live import GENERATORS, START
@@ -193,3 +195,39 @@ def test_closing_on_a_full_disk_says_what_is_lost(bench):
         with pytest.raises(StorageError, match=r"Lost 1 telemetry sample and .* disk is full"):
             bench.collector.close()
     bench.open()
+
+
+def test_events_reach_control_and_the_banner_while_the_lock_is_held(bench, rig):
+    desk = bench.desk
+    set_armed(desk, "DERA 1", True)
+    bench.step(0, IDLE)
+    trigger_event(rig.world, "sr", "7271", target_kw=2400)
+    trigger_event(rig.world, "dispatch", "DERA 1", target_kw=1500)
+    with ThreadPoolExecutor() as pool:
+        with delayed(bench):
+            polling = pool.submit(poll_events, desk)
+            wait_for(lambda: len(bench.alarms()) == 2, "both banners")
+            bench.step(1)
+            expect(bench, 1000, 500, 0, 0)
+            assert not polling.done()
+            assert not any(event.acknowledged_at for event in called_events(rig.world))
+        polled = polling.result()
+    assert (len(polled.new), polled.acknowledged) == (2, 2)
+    bench.step(1)
+    assert [alarm.id > 0 for alarm in open_alarms(desk)] == [True, True]
+    assert [text for _, text in audited(desk, "live.control")] == [
+        "Sending setpoints to DERA 1: Real-time dispatch"
+    ]
+
+
+def test_control_follows_an_event_to_its_end_on_a_full_disk(bench, rig):
+    set_armed(bench.desk, "DERA 1", True)
+    poll_events(bench.desk)
+    trigger_event(rig.world, "dispatch", "DERA 1", target_kw=1500, minutes=5)
+    with delayed(bench, full_disk):
+        for when, wanted in (("09:00", (1000, 500, 0, 0)), ("09:06", [None] * 4)):
+            rig.set_time(f"2026-07-15T{when}")
+            with pytest.raises(StorageError, match="disk is full"):
+                poll_events(bench.desk)
+            bench.step(1, IDLE)
+            expect(bench, *wanted)

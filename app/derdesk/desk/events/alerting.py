@@ -1,11 +1,14 @@
 """The banner for an event, from when it is heard of until it ends."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import count
 
 from derdesk.desk.alarms import clear_alarm, forget_unstored, raise_alarm, raise_unstored
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.events import events_between
 from derdesk.desk.queries.portfolio import aggregation_by_id
+from derdesk.desk.queries.unstored import unstored
 from derdesk.market.attention import Alarm, Link, Severity
 from derdesk.market.clock import DAY, HOUR, show_instant, show_time
 from derdesk.market.display import show_value
@@ -15,6 +18,7 @@ from derdesk.market.programs.registry import program_of
 from derdesk.store import alarms
 
 _PREFIX = "event:"
+_unstored_ids = count(-1, -1)
 
 
 def alarm_key(event: Event) -> str:
@@ -52,14 +56,21 @@ def _call(desk: Desk, event: Event) -> str:
 
 
 def announce_unstored(desk: Desk, feed: str, pjm_id: int, news: Sequence[Event]) -> list[str]:
-    """Show what DR Hub says of an event, in place of what was shown before. Returns a sentence for each."""
+    """Give the banner and control what DR Hub says of an event, in place of what they had before.
+
+    Returns a sentence for each of `news`.
+    """
     prefix, said = f"unstored-event:{feed}:{pjm_id}:", {}
+    memory = unstored(desk)
+    others = {key: heard for key, heard in memory.events.items() if key != prefix}
+    numbered = [replace(event, id=event.id or next(_unstored_ids)) for event in news]
+    memory.events = {**others, prefix: numbered} if news else others
     for event in news:
         end = " is cancelled" if event.cancelled else f" to {show_time(event.end)}" if event.end else ""
         said[f"{prefix}{event.name}{end}"] = f"{_call(desk, event)}{end}."
     forget_unstored(desk, prefix, but=said)
     for key, text in said.items():
-        advice = "It could not be saved, so setpoints do not follow it: tell the sites yourself."
+        advice = "It is not saved or acknowledged yet. Armed control follows it."
         raise_unstored(desk, Alarm(key=key, text=f"{text} {advice}", severity=Severity.ERROR))
     return list(said.values())
 

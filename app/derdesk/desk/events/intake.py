@@ -43,22 +43,26 @@ def take_in(desk: Desk, announcement: Announcement, organisation: str) -> list[E
 
 
 def news_in(desk: Desk, announcement: Announcement, organisation: str) -> list[Event]:
-    """Its events of the last day that are not stored as it gives them. Nothing is written."""
+    """Its events of the last day that are not stored as it gives them. Nothing is written.
+
+    One that is stored in another version has that one's id, and any other has 0.
+    """
     stored = [
         e for e in events.with_pjm_id(desk.db, announcement.pjm_id) if feed_of(e.kind) == announcement.feed
     ]
-    return [
-        heard
-        for heard in _events_in(desk, announcement, organisation)
-        if (heard.end is None or heard.end > desk.now() - DAY)
-        and not any(
-            _same_resource(known, heard)
-            and (known.start, known.cancelled) == (heard.start, heard.cancelled)
-            and heard.end in (None, known.end)
-            and heard.target_kw in (None, known.target_kw)
-            for known in stored
-        )
-    ]
+    news = []
+    for heard in _events_in(desk, announcement, organisation):
+        known = next((each for each in stored if _same_resource(each, heard)), None)
+        known = known or _entered_by_hand(desk, heard)
+        event = _merged(known, heard) if known else heard
+        is_news = known is None or _terms(known) != _terms(event)
+        if is_news and (event.end is None or event.end > desk.now() - DAY):
+            news.append(event)
+    return news
+
+
+def _terms(event: Event) -> tuple[object, ...]:
+    return event.start, event.end, event.target_kw, event.cancelled
 
 
 def add_heard(desk: Desk, heard: Event) -> Event:
@@ -158,11 +162,16 @@ def _entered_by_hand(desk: Desk, heard: Event) -> Event | None:
 
 
 def _update(desk: Desk, known: Event, heard: Event) -> None:
+    if (merged := _merged(known, heard)) != known:
+        save_change(desk, known, merged, _what_changed(known, merged))
+
+
+def _merged(known: Event, heard: Event) -> Event:
     """PJM's word replaces ours, except where it says nothing."""
     own_end = known.end if known.end and known.end >= heard.start else None
     # One typed in as a plain dispatch becomes a SECR dispatch, but never the other way about.
     is_plain = known.pjm_id is None and known.kind is program_of(known).listed_as
-    merged = replace(
+    return replace(
         known,
         kind=heard.kind if is_plain else known.kind,
         notified_at=heard.notified_at,
@@ -176,8 +185,6 @@ def _update(desk: Desk, known: Event, heard: Event) -> None:
         organisation=known.organisation if known.pjm_id else heard.organisation,
         acknowledged_at=known.acknowledged_at or heard.acknowledged_at,
     )
-    if merged != known:
-        save_change(desk, known, merged, _what_changed(known, merged))
 
 
 def _what_changed(before: Event, after: Event) -> str:

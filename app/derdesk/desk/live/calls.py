@@ -10,7 +10,9 @@ from derdesk.desk.keeping import kept_until_changed, revision_of
 from derdesk.desk.queries.awards import standing_awards
 from derdesk.desk.queries.events import events_between
 from derdesk.desk.queries.limits import limits_between
+from derdesk.desk.queries.unstored import unstored_events
 from derdesk.market.clock import DAY, HOUR, floor_minute
+from derdesk.market.events import Event
 from derdesk.market.offers.awards import Award
 from derdesk.market.programs.registry import program_of
 from derdesk.market.telemetry.instructions import Calls, awarded_kw
@@ -31,7 +33,7 @@ CALL_TOPICS = (
 
 def read_calls(desk: Desk) -> Mapping[int, Calls]:
     """By aggregation id. The same object comes back until the minute turns or something is changed."""
-    return _calls(desk, floor_minute(desk.now()))
+    return _calls(desk, floor_minute(desk.now()), unstored_events(desk))
 
 
 def calls_on(desk: Desk, aggregation_id: int) -> Calls:
@@ -43,7 +45,7 @@ def revision_of_calls(desk: Desk) -> tuple[int, ...]:
 
 
 @kept_until_changed(*CALL_TOPICS, most=2)
-def _calls(desk: Desk, now: datetime) -> dict[int, Calls]:
+def _calls(desk: Desk, now: datetime, heard: tuple[Event, ...]) -> dict[int, Calls]:
     awards: defaultdict[int, list[Award]] = defaultdict(list)
     for award in standing_awards(desk, now - DAY, now + HOUR):
         awards[award.aggregation_id].append(award)
@@ -52,7 +54,7 @@ def _calls(desk: Desk, now: datetime) -> dict[int, Calls]:
         calls[limit.aggregation_id].limits.append(limit)
     for order in control.orders_between(desk.db, now, now + HOUR):
         calls[order.aggregation_id].orders.append(order)
-    for event in events_between(desk, now, now + HOUR):
+    for event in _events(desk, now, heard):
         if event.aggregation_id is not None:
             own = calls[event.aggregation_id]
             own.events.append(event)
@@ -60,3 +62,9 @@ def _calls(desk: Desk, now: datetime) -> dict[int, Calls]:
                 event, event.aggregation_id, facts_of(desk)
             )
     return dict(calls)
+
+
+def _events(desk: Desk, now: datetime, heard: tuple[Event, ...]) -> list[Event]:
+    """The stored events of the coming hour, and what has been `heard` and is not stored yet."""
+    known = {event.id: event for event in (*events_between(desk, now, now + HOUR), *heard)}
+    return [event for event in known.values() if not event.cancelled and (event.end or now) >= now]
