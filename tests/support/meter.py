@@ -141,3 +141,17 @@ def sites(folder, *ders):
 
 def store(desk, first, minutes, values, account="007"):
     return store_loads(desk, Loads.measured([account], at(first), minutes, [values]), "Readings")
+
+
+def meter_file(folder, meter, values, first="2026-07-14 00:00", minutes=60, account="007"):
+    """A file of kW. A blank `meter` or `account` leaves that column out."""
+    named = {title: text for title, text in (("Account", account), ("Meter", meter)) if text}
+    starts = (
+        (at(first) + timedelta(minutes=index * minutes)).astimezone(EASTERN) for index in range(len(values))
+    )
+    rows = (
+        [*named.values(), f"{start:%Y-%m-%d %H:%M}", str(kw)]
+        for start, kw in zip(starts, values, strict=True)
+    )
+    lines = [",".join(row) for row in ([*named, "Start", "kW"], *rows)]
+    return write(folder, lines, f"{meter or 'readings'}.csv")

@@ -21,7 +21,6 @@ from derdesk.desk.compliance.reviewing import Review, review
 from derdesk.desk.compliance.verifying import qualify_aggregation
 from derdesk.desk.meter.importing import import_meter_files
 from derdesk.market.clock import parse_day, show_day
-from derdesk.market.compliance.windows import show_gaps
 from derdesk.market.messages import State
 from derdesk.market.meter.options import ReadOptions
 
@@ -234,7 +233,16 @@ def _document(record: Record) -> dict[str, Any]:
 
 def _review_document(reviewed: Review) -> dict[str, Any]:
     record, money = reviewed.record, reviewed.money
-    site_fields = ("account", "name", "provider", "reduction_kw", "share_percent", "missing", "gaps")
+    site_fields = (
+        "account",
+        "name",
+        "provider",
+        "reduction_kw",
+        "share_percent",
+        "missing",
+        "gaps",
+        "missing_meters",
+    )
     return {
         **_document(record),
         "measure": record.measure and record.measure.document(),
@@ -257,7 +265,7 @@ def _review_text(reviewed: Review) -> str:
     record = reviewed.record
     verdict = f"{record.verdict.label}. " if record.verdict else ""
     opening = [record.title, verdict + record.sentence, reviewed.forecast_sentence, *record.cautions]
-    sites = ([s.name, s.account, s.reduction_kw, s.share_percent, show_gaps(s.gaps)] for s in record.sites)
+    sites = ([s.name, s.account, s.reduction_kw, s.share_percent, s.describe_gaps(3)] for s in record.sites)
     parts = [
         "\n".join(filter(None, opening)),
         f"{record.stage.label}; due {show_day(record.due_day)}. {record.next_step}",

@@ -3,8 +3,8 @@
 Net load is positive for consumption and negative for export. A gap is NaN, never zero.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from enum import StrEnum
 
@@ -109,16 +109,21 @@ class Readings:
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """An account's readings of one flow, as they are stored."""
+    """An account's readings of one flow, as they are stored. With no `meter`, they are the site's total."""
 
     account: str
     flow: Flow
     readings: Readings
+    meter: str = ""
+    is_submeter: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Loads:
-    """Net load: `kw[a, i]` is account `a` in the interval that starts `i` intervals after `start`."""
+    """Net load: `kw[a, i]` is account `a` in the interval that starts `i` intervals after `start`.
+
+    `lacking` gives, for an account with several meters, those whose absence made its gaps.
+    """
 
     accounts: tuple[str, ...]
     start: datetime
@@ -126,6 +131,7 @@ class Loads:
     kw: Floats
     estimated: Mask
     warnings: tuple[str, ...] = ()
+    lacking: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     @classmethod
     def measured(cls, accounts: Sequence[str], start: datetime, minutes: int, kw: object) -> "Loads":

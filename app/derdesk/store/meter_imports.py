@@ -11,19 +11,82 @@ from derdesk.store.instants import from_stored, from_stored_or_none, to_stored
 Piece = tuple[int, bytes]
 
 
-def add_import(db: Database, record: MeterImport) -> int:
+_DELETED_AT_ONCE = 2_000
+
+
+def add_import(db: Database, record: MeterImport, write_id: int) -> int:
+    """It stays unseen until `publish_import`."""
     times = {"at": record.at, "first_at": record.start, "end_at": record.end}
     as_they_are = ("who", "name", "added", "changed", "unchanged")
     return db.insert(
         "meter_imports",
-        {name: to_stored(moment) for name, moment in times.items()}
+        {"write_id": write_id}
+        | {name: to_stored(moment) for name, moment in times.items()}
         | {name: getattr(record, name) for name in as_they_are}
         | {name: json.dumps(list(getattr(record, name))) for name in ("accounts", "warnings")},
     )
 
 
-def imports(db: Database) -> list[MeterImport]:
-    """Newest first."""
+def publish_import(db: Database, record: MeterImport) -> None:
+    """Give its sources the newest versions, and store its final counts."""
+    assert record.id is not None
+    db.execute(
+        "UPDATE meter_sources SET version = id + ? WHERE import_id = ?",
+        [
+            db.value("SELECT coalesce(max(version), 0) + 1 FROM meter_sources")
+            - db.value("SELECT min(id) FROM meter_sources WHERE import_id = ?", [record.id]),
+            record.id,
+        ],
+    )
+    counts = {name: getattr(record, name) for name in ("added", "changed", "unchanged")}
+    db.update("meter_imports", record.id, {**counts, "write_id": None, "is_sent_checked": 0})
+
+
+def remove_staged(db: Database, write_id: int) -> None:
+    """Delete the readings and files of an import that was never published.
+
+    Its own few rows stay, unseen: deleting a source would search every day of readings under the lock.
+    """
+    staged = (
+        "source_id IN (SELECT s.id FROM meter_sources s JOIN meter_imports i ON i.id = s.import_id "
+        "WHERE i.write_id = ?)"
+    )
+    for table, size in (("meter_days", _DELETED_AT_ONCE), ("meter_source_pieces", 4)):
+        ids = [row[0] for row in db.tuples(f"SELECT id FROM {table} WHERE {staged} ORDER BY id", [write_id])]
+        for low in range(0, len(ids), size):
+            with db.bulk_transaction():
+                db.execute(
+                    f"DELETE FROM {table} WHERE id IN ? AND {staged}", [ids[low : low + size], write_id]
+                )
+
+
+def number_versions(db: Database) -> None:
+    """The step from format 1, where a source's id was its version."""
+    db.execute(
+        "UPDATE meter_sources SET version = id "
+        "WHERE import_id IN (SELECT id FROM meter_imports WHERE undone_at IS NULL)"
+    )
+
+
+def imports_in_force(db: Database) -> set[int]:
+    return {
+        row[0]
+        for row in db.tuples("SELECT id FROM meter_imports WHERE write_id IS NULL AND undone_at IS NULL")
+    }
+
+
+def imports(db: Database, ids: Iterable[int] | None = None) -> list[MeterImport]:
+    """All that were published, or those of `ids`, newest first."""
+    return _select(db, "TRUE") if ids is None else _select(db, "id IN ?", list(ids))
+
+
+def unchecked_imports(db: Database) -> list[MeterImport]:
+    """Those not yet compared with what was sent, since they were published or undone."""
+    return _select(db, "is_sent_checked = 0")
+
+
+def _select(db: Database, condition: str, *parameters: object) -> list[MeterImport]:
+    sql = f"SELECT * FROM meter_imports WHERE write_id IS NULL AND {condition} ORDER BY id DESC"
     return [
         MeterImport(
             id=row["id"],
@@ -39,23 +102,38 @@ def imports(db: Database) -> list[MeterImport]:
             warnings=json.loads(row["warnings"]),
             undone_at=from_stored_or_none(row["undone_at"]),
         )
-        for row in db.rows("SELECT * FROM meter_imports ORDER BY id DESC")
+        for row in db.rows(sql, parameters)
     ]
 
 
-def mark_undone(db: Database, import_id: int, at: datetime) -> None:
-    db.update("meter_imports", import_id, {"undone_at": to_stored(at)})
+def mark_undone(db: Database, import_id: int, at: datetime) -> bool:
+    """False if it had been undone already."""
+    db.execute("UPDATE meter_sources SET version = NULL WHERE import_id = ?", [import_id])
+    sql = "UPDATE meter_imports SET undone_at = ?, is_sent_checked = 0 WHERE id = ? AND undone_at IS NULL"
+    return db.execute(sql, [to_stored(at), import_id]).rowcount > 0
+
+
+def mark_sent_checked(db: Database, record: MeterImport) -> None:
+    """An import that was undone meanwhile has still to be compared."""
+    undone = "IS NOT NULL" if record.undone_at else "IS NULL"
+    db.execute(
+        f"UPDATE meter_imports SET is_sent_checked = 1 WHERE id = ? AND undone_at {undone}", [record.id]
+    )
 
 
 def add_source(db: Database, import_id: int, name: str) -> int:
     return db.insert("meter_sources", {"import_id": import_id, "name": name})
 
 
-def add_pieces(db: Database, source_id: int, pieces: Iterable[Piece]) -> None:
-    db.execute_many(
-        "INSERT INTO meter_source_pieces (source_id, size, packed) VALUES (?, ?, ?)",
-        ((source_id, size, packed) for size, packed in pieces),
-    )
+def add_pieces(db: Database, pieces: Iterable[tuple[int, int, bytes]]) -> None:
+    """Each is its source's id, then a `Piece`."""
+    db.insert_many("meter_source_pieces", ("source_id", "size", "packed"), pieces)
+
+
+def sources_of_versions(db: Database, versions: Iterable[int]) -> list[int]:
+    """Oldest first."""
+    sql = "SELECT id FROM meter_sources WHERE version IN ? ORDER BY version"
+    return [row[0] for row in db.rows(sql, [list(versions)])]
 
 
 def source_names(db: Database) -> dict[int, str]:
@@ -63,7 +141,8 @@ def source_names(db: Database) -> dict[int, str]:
 
 
 def sources_of_import(db: Database, import_id: int) -> list[int]:
-    sql = "SELECT id FROM meter_sources WHERE import_id = ? ORDER BY id"
+    sql = """SELECT s.id FROM meter_sources s JOIN meter_imports i ON i.id = s.import_id
+             WHERE i.id = ? AND i.write_id IS NULL ORDER BY s.id"""
     return [row[0] for row in db.rows(sql, [import_id])]
 
 

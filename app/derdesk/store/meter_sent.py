@@ -20,6 +20,7 @@ class SentSpan:
     link: Link
     digest: str
     id: int = 0
+    is_changed: bool = False
 
 
 def save_spans(db: Database, spans: Iterable[SentSpan]) -> None:
@@ -54,6 +55,10 @@ def spans_touching(db: Database, accounts: Sequence[str], start: datetime, end: 
     return [_span(row) for row in rows]
 
 
+def spans_by_id(db: Database, ids: Sequence[int]) -> list[SentSpan]:
+    return [_span(row) for row in db.rows("SELECT * FROM meter_sent WHERE id IN ? ORDER BY id", [list(ids)])]
+
+
 def changed_spans(db: Database) -> list[SentSpan]:
     sql = "SELECT * FROM meter_sent WHERE changed_at IS NOT NULL ORDER BY changed_at, id"
     return [_span(row) for row in db.rows(sql)]
@@ -65,6 +70,5 @@ def set_changed(db: Database, span_id: int, at: datetime | None) -> None:
 
 def _span(row: Row) -> SentSpan:
     start, end = from_stored(row["first_at"]), from_stored(row["end_at"])
-    return SentSpan(
-        row["account"], start, end, row["minutes"], Link(**json.loads(row["link"])), row["digest"], row["id"]
-    )
+    link, is_changed = Link(**json.loads(row["link"])), row["changed_at"] is not None
+    return SentSpan(row["account"], start, end, row["minutes"], link, row["digest"], row["id"], is_changed)

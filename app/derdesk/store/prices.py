@@ -11,6 +11,14 @@ from derdesk.store.database import Database
 from derdesk.store.instants import from_stored, to_stored
 from derdesk.store.nullable import decimal_or_none
 
+_PUBLISHED = "write_id NOT IN (SELECT id FROM bulk_writes)"
+_KEYS = {
+    "lmps": ("pnode", "market", "minutes", "start", "revision"),
+    "reserve_prices": ("service", "market", "subzone", "start", "revision"),
+}
+# The most that one short transaction writes.
+PART_ROWS = 5_000
+
 
 def _text(amount: Decimal | None) -> str | None:
     return None if amount is None else f"{amount.normalize():f}"
@@ -24,9 +32,9 @@ def _keep_latest(rows: Iterable[tuple[Any, ...]]) -> Iterable[tuple[Any, ...]]:
 def lmps(
     db: Database, pnode: int, market: PriceMarket, minutes: int, start: datetime, end: datetime
 ) -> list[Price]:
-    sql = """SELECT start, lmp, energy, congestion, loss, version FROM lmps
+    sql = f"""SELECT start, lmp, energy, congestion, loss, version FROM lmps
              WHERE pnode = ? AND market = ? AND minutes = ? AND start >= ? AND start < ?
-             ORDER BY start, revision"""
+             AND {_PUBLISHED} ORDER BY start, version, revision"""
     rows = db.tuples(sql, [pnode, market, minutes, to_stored(start), to_stored(end)])
     return [
         Price(
@@ -44,9 +52,9 @@ def lmps(
     ]
 
 
-def add_lmps(db: Database, prices: Iterable[Price]) -> None:
+def add_lmps(db: Database, prices: Iterable[Price], write_id: int = 0) -> None:
     sql = """INSERT INTO lmps SELECT :pnode, :market, :minutes, :start, coalesce(max(revision), 0) + 1,
-                 :lmp, :energy, :congestion, :loss, :version
+                 :lmp, :energy, :congestion, :loss, :version, :write_id
              FROM lmps WHERE pnode = :pnode AND market = :market AND minutes = :minutes AND start = :start"""
     rows = (
         {
@@ -59,6 +67,7 @@ def add_lmps(db: Database, prices: Iterable[Price]) -> None:
             "congestion": _text(price.congestion),
             "loss": _text(price.loss),
             "version": price.version,
+            "write_id": write_id,
         }
         for price in prices
     )
@@ -68,10 +77,10 @@ def add_lmps(db: Database, prices: Iterable[Price]) -> None:
 def reserve_prices(
     db: Database, service: Market, market: PriceMarket, subzone: str, start: datetime, end: datetime
 ) -> list[ReservePrice]:
-    sql = """SELECT start, minutes, price, capability_price, performance_price
+    sql = f"""SELECT start, minutes, price, capability_price, performance_price
              FROM reserve_prices
              WHERE service = ? AND market = ? AND subzone = ? AND start >= ? AND start < ?
-             ORDER BY start, revision"""
+             AND {_PUBLISHED} ORDER BY start, revision"""
     rows = db.tuples(sql, [service, market, subzone, to_stored(start), to_stored(end)])
     return [
         ReservePrice(
@@ -88,9 +97,9 @@ def reserve_prices(
     ]
 
 
-def add_reserve_prices(db: Database, prices: Iterable[ReservePrice]) -> None:
+def add_reserve_prices(db: Database, prices: Iterable[ReservePrice], write_id: int = 0) -> None:
     sql = """INSERT INTO reserve_prices SELECT :service, :market, :subzone, :start,
-                 coalesce(max(revision), 0) + 1, :minutes, :price, :capability, :performance
+                 coalesce(max(revision), 0) + 1, :minutes, :price, :capability, :performance, :write_id
              FROM reserve_prices
              WHERE service = :service AND market = :market AND subzone = :subzone AND start = :start"""
     rows = (
@@ -103,10 +112,21 @@ def add_reserve_prices(db: Database, prices: Iterable[ReservePrice]) -> None:
             "price": _text(price.price),
             "capability": _text(price.capability_price),
             "performance": _text(price.performance_price),
+            "write_id": write_id,
         }
         for price in prices
     )
     db.execute_many(sql, rows)
+
+
+def remove_staged(db: Database, write_id: int) -> None:
+    """Delete the prices of an import that was never published."""
+    for table, key in _KEYS.items():
+        rows = db.tuples(f"SELECT {', '.join(key)}, write_id FROM {table} WHERE write_id = ?", [write_id])
+        matching = " AND ".join(f"{column} = ?" for column in (*key, "write_id"))
+        for low in range(0, len(rows), PART_ROWS):
+            with db.bulk_transaction():
+                db.execute_many(f"DELETE FROM {table} WHERE {matching}", rows[low : low + PART_ROWS])
 
 
 def reserve_events(db: Database) -> list[ReserveEvent]:
@@ -137,7 +157,8 @@ def all_series(db: Database) -> list[PriceSeries]:
             names.get(pnode, ""),
         )
         for pnode, market, minutes, first, last, count in db.rows(
-            f"SELECT pnode, market, minutes, {spans} FROM lmps GROUP BY 1, 2, 3 ORDER BY 1, 2, 3"
+            f"SELECT pnode, market, minutes, {spans} FROM lmps WHERE {_PUBLISHED} "
+            "GROUP BY 1, 2, 3 ORDER BY 1, 2, 3"
         )
     ]
     reserves = [
@@ -151,7 +172,7 @@ def all_series(db: Database) -> list[PriceSeries]:
             subzone=subzone,
         )
         for service, subzone, market, minutes, first, last, count in db.rows(
-            f"SELECT service, subzone, market, minutes, {spans} FROM reserve_prices"
+            f"SELECT service, subzone, market, minutes, {spans} FROM reserve_prices WHERE {_PUBLISHED}"
             " GROUP BY 1, 2, 3, 4 ORDER BY 1, 2, 3, 4"
         )
     ]

@@ -16,12 +16,14 @@ from derdesk.base.errors import StorageError
 from derdesk.store.audit import keep_format_1_length
 from derdesk.store.database import Database
 from derdesk.store.ddl import FORMAT_VERSION, schema_statements, strip_comments
+from derdesk.store.meter_imports import number_versions
 from derdesk.store.portfolio.upgrade import split_der_rows
 
 # In order, each with the format that it leads to. A step sees the old tables and columns beside the new
 # ones. An added column holds its default or NULL, and foreign keys are checked after the last step.
 DATA_STEPS: list[tuple[int, Callable[[Database], None]]] = [
     (2, keep_format_1_length),
+    (2, number_versions),
     (2, split_der_rows),
 ]
 

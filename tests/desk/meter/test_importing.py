@@ -94,7 +94,8 @@ def test_a_change_to_what_was_sent_raises_a_task_until_it_is_put_right(desk, tmp
 
 
 def test_dropped_zeros_are_matched_only_if_one_account_fits(desk, tmp_path):
-    import_portfolio(desk, sites(tmp_path, {"account": "007"}, {"account": "08"}, {"account": "008"}))
+    accounts = (("007", "PECO"), ("08", "PECO"), ("008", "PPL"))
+    import_portfolio(desk, sites(tmp_path, *({"account": number, "edc": edc} for number, edc in accounts)))
     stored = bring(desk, tmp_path, [1, 2], account="7")
     assert (held(desk)[:2], "7 as 007" in stored.warnings[0]) == ([1, 2], True)
     with pytest.raises(InputError, match="8 could be 0"):

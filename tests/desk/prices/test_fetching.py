@@ -162,7 +162,7 @@ def test_an_impossible_request_is_refused_before_any_call(desk, feed, last, node
 
 
 def test_automatic_fetching_is_off_until_asked_for_and_never_waits(portfolio, rig):
-    (routine,) = AREA.routines
+    (routine,) = (each for each in AREA.routines if each.link)
     run_routine(portfolio, routine)
     assert prices.price_series(portfolio) == []
     fetching.set_automatic(portfolio, True)

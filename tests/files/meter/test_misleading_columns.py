@@ -6,8 +6,9 @@ from itertools import accumulate
 import pytest
 
 from derdesk.desk.meter.importing import import_meter_files
+from derdesk.desk.meter.loads import file_net_load
 from derdesk.desk.queries.loads import net_load
-from tests.support.meter import at, expected, intervals, read, used, write
+from tests.support.meter import at, expected, intervals, kw_by_start, read, used, write
 
 ROWS = intervals("2026-07-14", "2026-07-16", 60)
 TOTALS = [round(total, 3) for total in accumulate((row.kwh for row in ROWS), initial=5000)]
@@ -234,8 +235,8 @@ def test_estimates_are_found_under_any_header(tmp_path, header, actual, estimate
 
 def test_service_accounts_under_one_billing_account_add_up(tmp_path):
     lines = [f"111,{service},{row.start:%F %R},{row.kwh}" for service in (222, 333) for row in ROWS]
-    plan = read(write(tmp_path, ["Billing Account,Service Account,Time,kWh", *lines]))
-    assert used(plan) == expected(ROWS, 2)
+    loads = file_net_load(write(tmp_path, ["Billing Account,Service Account,Time,kWh", *lines]))
+    assert kw_by_start(loads.channels()[0].readings) == expected(ROWS, 2)
 
 
 @pytest.mark.parametrize("name", ["Register kWh", "Energy kWh", "Net register kWh"])

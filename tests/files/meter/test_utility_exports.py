@@ -6,6 +6,7 @@ The shapes are theirs; the numbers are not.
 import pytest
 import xlsxwriter
 
+from derdesk.desk.meter.loads import file_net_load
 from tests.support.meter import at, by_day, expected, intervals, kw_by_start, read, write
 
 AUTUMN = ("2026-10-31", "2026-11-03")
@@ -83,9 +84,9 @@ def test_comed_meters_on_one_account_add_up(tmp_path):
         for meter, share in (("230011", 0.25), ("230012", 0.75))
         for day, own in by_day(rows).items()
     ]
-    plan = read(write(tmp_path, ["INTERVAL USAGE DATA", "", header, *lines]))
-    assert stored(plan) == {("0412345678", "net"): expected(rows)}
-    assert any("added together" in warning for warning in plan.warnings)
+    loads = file_net_load(write(tmp_path, ["INTERVAL USAGE DATA", "", header, *lines]))
+    assert (loads.accounts, kw_by_start(loads.channels()[0].readings)) == (("0412345678",), expected(rows))
+    assert any("added together" in warning for warning in loads.warnings)
 
 
 def test_comed_half_hours_that_run_past_midnight(tmp_path):

@@ -36,7 +36,7 @@ def test_a_clean_file_takes_one_click(mill, ui, tmp_path):
     ui.will_choose(write(tmp_path, [TEMPLATE_HEADER, *template("7", "2026-06-02 10:00", [5, 6, "", 8])]))
     ui.click("Import files")
     assert cells(ui.dialog.series.table) == [
-        ["007", "Mill 1", "minute load", "Net load", "kW, 1 min", "2 Jun 2026", "1", "0.3"]
+        ["007", "Mill 1", "Whole site", "minute load", "Net load", "kW, 1 min", "2 Jun 2026", "1", "0.3"]
     ]
     assert ("3 readings to add" in ui.text(), "7 as 007" in ui.dialog.notes.toPlainText()) == (True, True)
     ui.click("Import")
@@ -66,7 +66,7 @@ def test_an_ambiguous_file_is_asked_about_and_its_profile_answers_next_time(mill
     ui.window.take_files([second])
     ui.settle()
     assert (ui.dialog.profile.value(), ui.dialog.form.unanswered) == ("Logger", [])
-    assert cells(ui.dialog.series.table)[0][1::4] == ["Choose an account", "3 May 2026"]
+    assert cells(ui.dialog.series.table)[0][1::5] == ["Choose an account", "3 May 2026"]
     ui.click("Cancel")
     ui.click("More", "Import profiles")
     ui.pick_row(ui.dialog.table, lambda each: each.name == "Logger")

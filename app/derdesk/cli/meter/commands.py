@@ -11,8 +11,10 @@ from derdesk.cli.meter.files import read_or_import
 from derdesk.cli.options import AggregationName, AggregationOrAll, DayFirst, optional_day
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter import estimating, exporting, profiles, sent, sources, storing, survey
+from derdesk.desk.queries.loads import site_meters
 from derdesk.market.clock import DAY, parse_instant
 from derdesk.market.meter.estimates import Method
+from derdesk.market.meter.meters import split_point
 
 app = new_app("Inspect, import, check, repair and export meter data.")
 app.command("inspect", help="Show how files would be read. It stores no readings.")(read_or_import)
@@ -153,6 +155,48 @@ def estimate(
     emit(
         {"id": stored.id, "estimated": made.filled, "left": made.left},
         f"{made.name}: {counted(made.filled, 'reading')}.",
+    )
+
+
+@app.command("meters")
+def list_meters(
+    account: Annotated[str, typer.Argument(metavar="ACCOUNT", help="The account, or its DER's name.")],
+    meter: Annotated[str | None, typer.Option(metavar="NUMBER", help="The meter whose days to set.")] = None,
+    first_day: Annotated[str | None, typer.Option(metavar="DAY", help="Its first day, or `none`.")] = None,
+    last_day: Annotated[str | None, typer.Option(metavar="DAY", help="Its last day, or `none`.")] = None,
+    day_first: DayFirst = False,
+) -> None:
+    """A site's meters and their days in service. Set the last day of one that was removed."""
+    from derdesk.desk.portfolio.meters import set_meter_days
+
+    days = {
+        name: None if text.casefold() == "none" else optional_day(text, day_first)
+        for name, text in (("start_date", first_day), ("end_date", last_day))
+        if text is not None
+    }
+    if bool(days) != bool(meter):
+        raise typer.BadParameter("Give it together with --first-day or --last-day.", param_hint="--meter")
+    with open_desk() as desk:
+        account, _ = split_point(survey.accounts_of(desk, account=account)[0])
+        if meter:
+            set_meter_days(desk, account, meter, **days)
+            sent.recheck_changed_meters(desk)
+        found = site_meters(desk, account)
+    meters = [
+        {
+            "number": each.number,
+            "submeter": each.is_submeter,
+            "first_day": each.first_day,
+            "last_day": each.last_day,
+            "in_portfolio": each.record is not None,
+            "replaced_by": each.replaced_by or None,
+        }
+        for each in found
+    ]
+    rows = ([each.number, each.kind, each.first_day, each.last_day, each.note] for each in found)
+    emit(
+        {"account": account, "meters": meters},
+        table(["Meter", "Kind", "First day", "Last day", "Note"], rows, empty="No meter is named."),
     )
 
 

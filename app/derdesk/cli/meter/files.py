@@ -35,6 +35,7 @@ _ANSWERS = {
     "scale": "--scale",
     "scales": "--scale CHANNEL=FACTOR",
     "account": "--account or --match",
+    "meter": "--meter NUMBER or --meter site",
     "uses": "--use",
 }
 
@@ -43,6 +44,7 @@ def read_or_import(
     context: typer.Context,
     files: Files,
     account: given.AccountOption = None,
+    meter: given.MeterOption = None,
     tz: given.ZoneOption = None,
     unit: given.UnitOption = None,
     labels: given.LabelsOption = None,
@@ -110,6 +112,7 @@ def _show(plan: ImportPlan) -> None:
     warn(*warnings)
     headers = [
         "Account",
+        "Meter",
         "Channel",
         "Counts as",
         "Unit",
@@ -122,7 +125,13 @@ def _show(plan: ImportPlan) -> None:
     ]
     keys = ("unit", "minutes", "intervals", "missing", "first_start", "last_start", "kwh")
     rows = (
-        [each["account"], each["channel"], FLOW_NAMES[each["use"]], *(each[key] for key in keys)]
+        [
+            each["account"],
+            each["meter"],
+            each["channel"],
+            FLOW_NAMES[each["use"]],
+            *(each[key] for key in keys),
+        ]
         for each in series
     )
     emit(
@@ -150,4 +159,6 @@ def _described(planned: PlannedSeries) -> dict[str, Any]:
         "scale": series.scale,
         "account_in_file": series.account,
         "file": planned.file,
+        "meter": planned.meter,
+        "submeter": planned.is_submeter,
     }

@@ -40,6 +40,14 @@ MatchOption = Annotated[
         "--match", metavar="THEIRS=OURS", help="Our account for an account or meter in the file. Repeatable."
     ),
 ]
+MeterOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--meter",
+        metavar="[THEIRS=]NUMBER",
+        help="The meter or submeter that the readings are of, or `site` for the site's total. Repeatable.",
+    ),
+]
 UseOption = Annotated[
     list[str] | None,
     typer.Option(
@@ -84,12 +92,16 @@ def read_options(
     unit: str | None = None,
     labels: str | None = None,
     match: Sequence[str] | None = None,
+    meter: Sequence[str] | None = None,
     use: Sequence[str] | None = None,
     scale: Sequence[str] | None = None,
     **as_they_are: Any,
 ) -> ReadOptions:
     scales = _pairs("--scale", [text if "=" in text else f"={text}" for text in scale or ()], float)
+    meters = _pairs("--meter", [text if "=" in text else f"={text}" for text in meter or ()], str)
     return ReadOptions(
+        meter=meters.pop("", None),
+        meters=meters,
         zone=tz,
         unit=Unit.parse(unit) if unit else None,
         labels=Labels(labels) if labels else None,

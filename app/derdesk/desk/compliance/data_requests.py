@@ -14,7 +14,7 @@ from derdesk.files.drhub_template import TemplateRow, template_csv
 from derdesk.files.saving import save_bytes
 from derdesk.market.clock import MINUTE, show_day, show_instant
 from derdesk.market.compliance.records import Stage
-from derdesk.market.compliance.windows import Resolution, show_gaps
+from derdesk.market.compliance.windows import Resolution
 
 _NOBODY = "Provider not recorded"
 _MOST_SITES_LISTED = 50
@@ -54,7 +54,7 @@ class DataRequest:
             first, last = show_instant(record.window.start), show_instant(record.window.last_minute)
             lines.append(f"Between {first} and {last}, due at PJM by the end of {show_day(record.due_day)}:")
             lines += [
-                f"  Account {site.account} ({site.name}): {show_gaps(site.gaps, most=8)}"
+                f"  Account {site.account} ({site.name}): {site.describe_gaps(8)}"
                 for site in sites[:_MOST_SITES_LISTED]
             ]
             if len(sites) > _MOST_SITES_LISTED:
@@ -64,6 +64,8 @@ class DataRequest:
             f"Times are Eastern and mark the start of each {unit}; a range includes its last minute."
         )
         lines.append("The attached file has a row for each, with its Value left for you to fill in.")
+        if any(site.missing_meters for _, sites in self.wanted for site in sites):
+            lines.append("Where a meter is named, that file takes the total of all the account's meters.")
         lines.append(f"Your usual export will do as well, if it covers these {unit}s.")
         return "\n".join(lines)
 

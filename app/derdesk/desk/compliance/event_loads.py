@@ -18,7 +18,7 @@ def event_loads(desk: Desk, event_id: int, accounts: Sequence[str], window: Wind
     return loads
 
 
-@kept_until_changed("meter")
+@kept_until_changed("meter", "portfolio")
 def _loads_by_event(desk: Desk) -> dict[int, Loads]:
     """One place for each event, since a running event's window is new every minute."""
     return {}

@@ -9,7 +9,6 @@ from derdesk.desk.desk import Desk
 from derdesk.files.pdf import Mark, Report, Series, Span, Tone
 from derdesk.market.clock import MINUTE, show_day, show_instant, show_time
 from derdesk.market.compliance.measure import Verdict, show_kw
-from derdesk.market.compliance.windows import show_gaps
 from derdesk.market.display import show_value
 from derdesk.market.rules import GRADES
 
@@ -108,7 +107,7 @@ def _locations(report: Report, record: Record) -> None:
             [
                 *(site.name, site.account, site.high and site.high.kw, site.low and site.low.kw),
                 *(site.reduction_kw, site.share_percent),
-                show_gaps(site.gaps, most=2) or "None",
+                site.describe_gaps(2) or "None",
             ]
             for site in record.sites
         ],

@@ -16,7 +16,7 @@ from derdesk.market.calendar import deadline
 from derdesk.market.clock import show_time
 from derdesk.market.compliance.measure import SiteMeasure, TotalLoad
 from derdesk.market.compliance.records import HubRecord, MeasuredEvent, Particulars, Stage, Upload
-from derdesk.market.compliance.windows import Window, gaps_in
+from derdesk.market.compliance.windows import Window, gaps_in, show_gaps
 from derdesk.market.messages import WAITING, Message, State
 from derdesk.market.portfolio import Der
 from derdesk.market.programs.program import MeasuredProgram
@@ -44,6 +44,15 @@ class Site(SiteMeasure):
     missing: int
     estimated: int
     share_percent: float | None
+    missing_meters: tuple[str, ...]
+
+    def describe_gaps(self, most: int) -> str:
+        """Its gaps and, at a site with several meters, which of them lack readings."""
+        return show_gaps(self.gaps, most=most) + _name_meters(self.missing_meters)
+
+
+def _name_meters(numbers: Sequence[str]) -> str:
+    return f" (meter {listed(numbers, 3)})" if numbers else ""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -146,6 +155,7 @@ class Record(MeasuredEvent):
             provider=next((der.data_provider for der in ders if der.data_provider), ders[0].edc),
             gaps=gaps_in(load.start, load.kw, load.step),
             missing=int(np.isnan(load.kw).sum()),
+            missing_meters=self.loads.lacking.get(ders[0].account, ()),
             estimated=int(self.loads.estimated[row].sum()),
             share_percent=share,
             **vars(own),
@@ -216,11 +226,11 @@ class Record(MeasuredEvent):
         locations = counted(len(self.loads.accounts), "location")
         if not self.missing:
             return ""
+        meters = _name_meters([number for numbers in self.loads.lacking.values() for number in numbers])
         if not self.readings:
-            return f"everything, for {locations}"
-        return (
-            f"{counted(self.missing, self.program.resolution.unit)} at {self.sites_lacking:,} of {locations}"
-        )
+            return f"everything, for {locations}{meters}"
+        missing = counted(self.missing, self.program.resolution.unit)
+        return f"{missing} at {self.sites_lacking:,} of {locations}{meters}"
 
     @property
     def next_step(self) -> str:

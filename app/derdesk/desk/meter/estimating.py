@@ -23,6 +23,7 @@ from derdesk.market.meter.estimates import (
     longest_line,
     same_time_on,
 )
+from derdesk.market.meter.meters import split_point
 from derdesk.market.readings import ESTIMATED_HERE, Floats, Loads, Mask
 
 MAX_SPAN = 62 * DAY
@@ -130,6 +131,8 @@ def _by_interpolation(desk: Desk, held: Loads, wanted: Mask) -> Floats:
 def _from_telemetry(desk: Desk, held: Loads) -> Floats:
     from derdesk.desk.queries.telemetry import minute_averages
 
+    if any(split_point(account)[1] for account in held.accounts):
+        raise InputError("Telemetry is of the whole site, so it cannot stand for a submeter.", field="method")
     by_minute = minute_averages(desk, held.accounts, held.start, held.end).kw
     kw: Floats = by_minute.reshape(*held.kw.shape, held.minutes).mean(axis=2)
     return kw
@@ -145,7 +148,10 @@ def _from_like_days(desk: Desk, held: Loads, wanted: Mask) -> tuple[Floats, list
         history = _measured(desk, [account], since, held.end, held.minutes)
         history.kw[0, history.count - held.count :][wanted[row]] = np.nan
         busy = set().union(
-            *(event_days[der.aggregation_id] for der in ders_by_account(desk).get(account, ()))
+            *(
+                event_days[der.aggregation_id]
+                for der in ders_by_account(desk).get(split_point(account)[0], ())
+            )
         )
         by_day: dict[date, list[int]] = defaultdict(list)
         for index in np.flatnonzero(wanted[row]).tolist():

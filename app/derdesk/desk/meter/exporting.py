@@ -14,7 +14,7 @@ from derdesk.desk.queries.loads import holdings, net_load
 from derdesk.desk.queries.portfolio import aggregation, ders_by_account, location_ids
 from derdesk.files.saving import save_bytes
 from derdesk.market.clock import show_instant
-from derdesk.market.meter.netting import Holding
+from derdesk.market.meter.totals import SiteReadings
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.readings import ESTIMATED, ESTIMATED_HERE, Channel, Flow, Readings, instant, interval_span
 from derdesk.market.slips import check_span
@@ -139,7 +139,7 @@ def _channels(
     first_s, hours = interval_span(start, end, 60)
     channels, missing = [], {}
     for account, held in holdings(desk, accounts, first_s, first_s + hours * 3600, minutes or 60):
-        net = held.net(first_s, first_s + hours * 3600, minutes or _fullest_length(held))
+        net = held.net(minutes or _fullest_length(held))
         inside = (net.start_s >= start.timestamp()) & (net.start_s < end.timestamp())
         readings = Readings(net.minutes, net.start_s, net.kw, net.quality).take(inside & net.present)
         if len(readings):
@@ -149,11 +149,9 @@ def _channels(
     return channels, missing
 
 
-def _fullest_length(held: Holding) -> int:
+def _fullest_length(held: SiteReadings) -> int:
     """The interval length that covers the most time; the shortest on a tie."""
-    return max(
-        sorted(held.layers), key=lambda minutes: held.net_at(minutes).present.sum() * minutes, default=60
-    )
+    return max(held.lengths, key=lambda minutes: held.net_at(minutes).present.sum() * minutes, default=60)
 
 
 def _estimates(channels: Sequence[Channel], bits: int) -> list[str]:

@@ -33,10 +33,14 @@ def store_plan(
 ) -> MeterImport:
     """Store exactly what was previewed. `save_as` also keeps the corrections as a profile of that name."""
     plan.refuse_unless_ready()
-    with desk.transaction():
+
+    def keep_profile() -> None:
         if save_as:
             save_profile(desk, save_as[0], plan.fingerprint, save_as[1])
-        return store_deliveries(desk, plan.name, plan.deliveries, warnings=plan.warnings, progress=progress)
+
+    return store_deliveries(
+        desk, plan.name, plan.deliveries, warnings=plan.warnings, progress=progress, also=keep_profile
+    )
 
 
 def store_loads(desk: Desk, loads: Loads, source_name: str) -> MeterImport:

@@ -10,8 +10,10 @@ from derdesk.base.errors import FileError
 from derdesk.base.words import listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.loads import gather_loads
-from derdesk.market.meter.netting import Holding, Layer
+from derdesk.market.meter.meters import Extent, meter_key, meter_services, submeter_point
+from derdesk.market.meter.netting import Holding
 from derdesk.market.meter.options import AS_DETECTED, ReadOptions
+from derdesk.market.meter.totals import SiteReadings
 from derdesk.market.readings import Channel, Loads, instant, interval_span
 
 
@@ -48,7 +50,11 @@ def _channel_loads(channels: Sequence[Channel], blank_accounts: Sequence[str], m
     """The net load that `channels` would give if nothing else were stored. A blank account is all gaps."""
     by_account: dict[str, list[Channel]] = defaultdict(list)
     for channel in channels:
-        by_account[channel.account].append(channel)
+        if not channel.is_submeter:
+            by_account[channel.account].append(channel)
+        else:
+            point = submeter_point(channel.account, channel.meter)
+            by_account[point].append(replace(channel, meter="", is_submeter=False))
     for account in blank_accounts:
         by_account.setdefault(account, [])
     start = instant(min(channel.readings.first_s for channel in channels))
@@ -56,14 +62,16 @@ def _channel_loads(channels: Sequence[Channel], blank_accounts: Sequence[str], m
     first_s, count = interval_span(start, end, minutes, len(by_account))
     end_s = first_s + count * minutes * 60
 
-    def net(own: Sequence[Channel]) -> Layer:
-        held = Holding()
+    def hold(own: Sequence[Channel]) -> SiteReadings:
+        meters: dict[str, Holding] = defaultdict(Holding)
         for channel in own:
             length = channel.readings.minutes
             if minutes % length == 0:
+                held = meters[meter_key(channel.meter)]
                 held.layer(channel.flow, length, first_s, end_s).lay(channel.readings, 1)
                 began_s = held.began_s.setdefault(length, {})
                 began_s[channel.flow] = min(began_s.get(channel.flow, end_s), channel.readings.first_s)
-        return held.net(first_s, end_s, minutes)
+        services = meter_services((), map(Extent.of, own))
+        return SiteReadings(first_s, end_s, meters.pop("", Holding()), dict(meters), services)
 
-    return gather_loads(list(by_account), first_s, count, minutes, map(net, by_account.values()))
+    return gather_loads(list(by_account), first_s, count, minutes, map(hold, by_account.values()))

@@ -10,7 +10,9 @@ from functools import cached_property
 from derdesk.base.words import listed
 from derdesk.files.tables.accounts import account_key
 from derdesk.market.clock import EPT
+from derdesk.market.meter.meters import meter_key
 from derdesk.market.portfolio import Der
+from derdesk.market.sites import Meter
 from derdesk.market.zones import zone_time_zone
 
 
@@ -25,8 +27,14 @@ class Match:
 class Accounts:
     """The portfolio's accounts, and any others that already have readings."""
 
-    def __init__(self, ders: Mapping[str, Sequence[Der]], stored: Iterable[str] = ()) -> None:
+    def __init__(
+        self,
+        ders: Mapping[str, Sequence[Der]],
+        stored: Iterable[str] = (),
+        meters: Mapping[str, Sequence[Meter]] | None = None,
+    ) -> None:
         self.ders = ders
+        self.meters = meters or {}
         self._stored = set(stored)
 
     @cached_property
@@ -46,6 +54,24 @@ class Accounts:
             for der in ders:
                 by_name[der.name.casefold()].add(account)
         return by_name
+
+    @cached_property
+    def _by_meter(self) -> dict[str, set[str]]:
+        by_meter = defaultdict(set)
+        for account, meters in self.meters.items():
+            for meter in meters:
+                by_meter[meter_key(meter.number)].add(account)
+        return by_meter
+
+    def of_meter(self, number: str) -> str:
+        """The one account at which the portfolio lists that meter, if any."""
+        found = self._by_meter.get(meter_key(number), set())
+        return next(iter(found)) if len(found) == 1 else ""
+
+    def listed_meter(self, account: str, number: str) -> Meter | None:
+        """The portfolio's record of it. If it is listed as both, it is a revenue meter."""
+        found = (each for each in self.meters.get(account, ()) if meter_key(each.number) == meter_key(number))
+        return min(found, key=lambda each: each.der_id is not None, default=None)
 
     def match(self, written: str) -> Match:
         if not written or written in self.ders or not (self.ders or self._stored):

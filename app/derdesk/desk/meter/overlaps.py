@@ -1,80 +1,139 @@
-"""Files of one import that cover the same account and times: its several meters, or a correction."""
+"""Checks an import's files against one another, and their meters against those that each site has."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from itertools import combinations
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from derdesk.base.words import listed
 from derdesk.desk.meter.plan import ImportPlan
-from derdesk.desk.meter.uses import added_up
 from derdesk.files.meter.series import Notes
-from derdesk.market.readings import Channel, Flow, Readings
+from derdesk.market.meter.meters import Extent, MeterService, meter_key, meter_services
+from derdesk.market.readings import Readings
+from derdesk.market.sites import Meter
+from derdesk.store.readings import StoredSeries
 
 
-@dataclass(frozen=True)
-class _Part:
-    """What one file gives for a channel, and from which meters."""
-
-    file: str
-    meters: frozenset[str]
-    channel: Channel
-
-
-def settle_overlaps(plan: ImportPlan, notes: Notes) -> None:
-    """Where meters are added, each of their files delivers the sum, so that it is evidence for it."""
-    meters: dict[tuple[str, str], set[str]] = defaultdict(set)
-    for each in plan.series:
-        if each.use is not Flow.UNUSED:
-            meters[each.file, each.account].add(each.series.meter)
-    alike: dict[tuple[str, Flow, int], list[_Part]] = defaultdict(list)
+def warn_of_disagreements(plan: ImportPlan, notes: Notes) -> None:
+    """Of files that give other values for the same meter and times, the last counts."""
+    alike: dict[object, list[tuple[str, Readings]]] = defaultdict(list)
     for delivery in plan.deliveries:
-        for channel in delivery.channels:
-            part = _Part(delivery.name, frozenset(meters[delivery.name, channel.account]), channel)
-            alike[_key(channel)].append(part)
-    sums = {key: _sum_of_meters(parts, notes) for key, parts in alike.items() if len(parts) > 1}
-    for index, delivery in enumerate(plan.deliveries):
-        channels = (_share(channel, sums.get(_key(channel))) for channel in delivery.channels)
-        plan.deliveries[index] = replace(delivery, channels=[each for each in channels if len(each.readings)])
+        for each in delivery.channels:
+            key = each.account, meter_key(each.meter), each.flow, each.readings.minutes
+            alike[key].append((delivery.name, each.readings))
+    for parts in (parts for parts in alike.values() if len(parts) > 1):
+        joined = Readings.joined([own for _, own in parts])
+        for file, own in parts:
+            if not np.allclose(joined.kw[np.searchsorted(joined.start_s, own.start_s)], own.kw):
+                notes.warn(
+                    "A later file gives other values for the same account and times, and was used instead. "
+                    "If they are separate meters, say which meter each file is for.",
+                    file,
+                )
 
 
-def _key(channel: Channel) -> tuple[str, Flow, int]:
-    return channel.account, channel.flow, channel.readings.minutes
+def check_meters(
+    plan: ImportPlan,
+    meters: Mapping[str, Sequence[Meter]],
+    stored: Mapping[str, Sequence[StoredSeries]],
+    notes: Notes,
+) -> None:
+    """Say how each file's meters were taken, and ask about a file that could be one meter or all."""
+    brought: dict[str, list[Extent]] = defaultdict(list)
+    for channel in plan.channels:
+        brought[channel.account].append(Extent.of(channel))
+    for account, new in brought.items():
+        held = [each.extent for each in stored.get(account, ())]
+        if services := meter_services(meters.get(account, ()), [*held, *new]):
+            first_s, end_s = min(each.first_s for each in new), max(each.end_s for each in new)
+            serving = [each for each in services if each.overlaps(first_s, end_s)]
+            if account in plan.unnamed_meters:
+                _check_unnamed(plan, account, serving, notes)
+            _check_named(account, services, held, new, notes)
 
 
-def _share(channel: Channel, total: Readings | None) -> Channel:
-    if total is None:
-        return channel
-    places = np.searchsorted(total.start_s, [channel.readings.first_s, channel.readings.end_s])
-    return replace(channel, readings=total.take(slice(*places)))
+def _check_unnamed(plan: ImportPlan, account: str, serving: Sequence[MeterService], notes: Notes) -> None:
+    revenue = [each for each in serving if not each.is_submeter]
+    count = max(
+        sum(each.record is not None for each in revenue), sum(each.read is not None for each in revenue)
+    )
+    if count > 1 and (file := plan.unnamed_meters[account]):
+        plan.asked_account = plan.asked_account or account
+        plan.questions.setdefault(
+            "meter",
+            f"{file} names no meter, and account {account} has {listed(each.number for each in revenue)}. "
+            "It was read as their total.",
+        )
+    elif count > 1 or len(revenue) < len(serving):
+        notes.warn("No meter is named, so the readings count as the whole site's, not one meter's.", account)
 
 
-def _sum_of_meters(parts: Sequence[_Part], notes: Notes) -> Readings | None:
-    """None unless the files name different meters that ran at the same time."""
-    by_meters: dict[frozenset[str], list[_Part]] = defaultdict(list)
-    for part in parts:
-        by_meters[part.meters].append(part)
-    names = [name for meters in by_meters for name in meters]
-    if len(by_meters) == 1 or not all(names) or len(set(names)) < len(names):
-        _latest(parts, notes)
-        return None
-    readings = [_latest(own, notes) for own in by_meters.values()]
-    if not any(a.first_s < b.end_s and b.first_s < a.end_s for a, b in combinations(readings, 2)):
-        return None
-    notes.warn(f"The files for meters {listed(sorted(names))} were added together.", parts[0].channel.account)
-    return added_up(readings, blanks_are_zero=False)
+def _check_named(
+    account: str,
+    services: Sequence[MeterService],
+    held: Sequence[Extent],
+    new: Sequence[Extent],
+    notes: Notes,
+) -> None:
+    known = {meter_key(each.number) for each in held}
+    for extent in (each for each in new if each.number):
+        key, subject = meter_key(extent.number), f"{account} meter {extent.number}"
+        service = [each for each in services if each.key == key][-1]
+        if extent.end_s > service.end_s:
+            notes.warn("It has readings after its last day in service, which do not count.", subject)
+        if service.is_submeter:
+            continue
+        others = [each for each in services if each.key != key and not each.is_submeter]
+        beside = [
+            each
+            for each in others
+            if each.overlaps(extent.first_s, extent.end_s)
+            and not (each.replaced_by == service.number or service.replaced_by == each.number)
+        ]
+        is_listed = service.record is not None
+        for other in beside:
+            read = other.read
+            if (read or is_listed) and not (read and read.first_s < extent.end_s <= read.end_s):
+                notes.warn(
+                    "Its readings are still missing for these times, so the site's meters give no total. "
+                    "Import them or, if it was removed, set its last day.",
+                    f"{account} meter {other.number}",
+                )
+        if key not in known:
+            _explain_first_readings(subject, service, others, beside, notes)
+            if any(
+                not each.number and each.first_s < extent.end_s and extent.first_s < each.end_s
+                for each in held
+            ):
+                notes.warn(
+                    "Readings of the whole site are held for these times, and its meters' total takes their "
+                    "place. If the site has other meters, import their files too, each under its number.",
+                    subject,
+                )
 
 
-def _latest(parts: Sequence[_Part], notes: Notes) -> Readings:
-    joined = Readings.joined([part.channel.readings for part in parts])
-    for part in parts:
-        own = part.channel.readings
-        if not np.allclose(joined.kw[np.searchsorted(joined.start_s, own.start_s)], own.kw):
+def _explain_first_readings(
+    subject: str,
+    service: MeterService,
+    others: Sequence[MeterService],
+    beside: Sequence[MeterService],
+    notes: Notes,
+) -> None:
+    for old in others:
+        if old.replaced_by == service.number and not (old.record and old.record.end_date):
             notes.warn(
-                "A later file gives other values for the same account and times, and was used instead. If "
-                "they are separate meters, put them in one file with a column headed Meter.",
-                part.file,
+                "Its readings begin where the other's end, so it was taken to have replaced that meter. If "
+                "both are in service, list both in the portfolio.",
+                f"{subject}, after {old.number}",
             )
-    return joined
+    if service.record is None and (unread := [each.number for each in beside if each.read is None]):
+        notes.warn(
+            "It was taken for the meter that the portfolio lists. If the site has both, list both.",
+            f"{subject}, listed as {listed(unread)}",
+        )
+    elif any(each.read and not (each.record and service.record) for each in beside):
+        notes.warn(
+            "It is new, and the site's meters are added together. If it is a submeter, or one of the others "
+            "under another name, say which meter the file is for.",
+            subject,
+        )

@@ -12,13 +12,22 @@ from derdesk.market.readings import Channel, Flow, Readings
 
 @dataclass(frozen=True, eq=False)
 class PlannedSeries:
-    """A series of a file, with our account for it (empty if none is known yet) and what it counts as."""
+    """A series of a file, with our account for it (empty if none is known yet) and what it counts as.
+
+    `meter` is our number for its meter, or empty for the whole site.
+    """
 
     file: str
     series: Series
     account: str
     use: Flow
     ders: Sequence[str]
+    meter: str = ""
+    is_submeter: bool = False
+
+    @property
+    def meter_in_file(self) -> str:
+        return name_meter_in_file(self.file, self.series)
 
     @property
     def readings(self) -> Readings:
@@ -30,9 +39,18 @@ class PlannedSeries:
         return len(self.series.readings) + self.series.pieces
 
 
+def name_meter_in_file(file: str, series: Series) -> str:
+    """The key in `ReadOptions.meters` for just this account's meter, or this file's if it names none."""
+    return f"{series.account}/{series.meter or file}"
+
+
 @dataclass
 class ImportPlan:
-    """`obstacles` stop an import, but not a preview. They and `questions` are keyed by the option to set."""
+    """`obstacles` stop an import, but not a preview. They and `questions` are keyed by the option to set.
+
+    `unnamed_meters` has the accounts whose meter nobody has named, each with its file if that is its alone.
+    `asked_account` is the one that the question about a meter is for.
+    """
 
     name: str
     layouts: list[str] = field(default_factory=list)
@@ -40,6 +58,8 @@ class ImportPlan:
     series: list[PlannedSeries] = field(default_factory=list)
     deliveries: list[Delivery] = field(default_factory=list)
     blank_accounts: list[str] = field(default_factory=list)
+    unnamed_meters: dict[str, str] = field(default_factory=dict)
+    asked_account: str | None = None
     registrations: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     questions: dict[str, str] = field(default_factory=dict)

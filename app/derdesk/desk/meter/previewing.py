@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import replace
 from datetime import datetime
@@ -14,10 +14,12 @@ from derdesk.base.timekeeper import Timekeeper
 from derdesk.base.words import listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.matching import Accounts
-from derdesk.desk.meter.overlaps import settle_overlaps
-from derdesk.desk.meter.plan import ImportPlan, PlannedSeries
+from derdesk.desk.meter.overlaps import check_meters, warn_of_disagreements
+from derdesk.desk.meter.plan import ImportPlan, PlannedSeries, name_meter_in_file
+from derdesk.desk.meter.shared_accounts import SHARED_ACCOUNT, shared_accounts
 from derdesk.desk.meter.storing import Delivery
 from derdesk.desk.meter.uses import choose_uses, to_channels
+from derdesk.desk.queries.loads import listed_meters
 from derdesk.desk.queries.portfolio import ders_by_account
 from derdesk.files.meter.archive import compress
 from derdesk.files.meter.gathering import Gathered, gather
@@ -26,6 +28,7 @@ from derdesk.files.meter.series import Job, MeterFile, Notes, NotMeterDataError,
 from derdesk.files.meter.tracks import TEMPLATE
 from derdesk.files.tables.accounts import account_key
 from derdesk.market.clock import DAY, show_instant
+from derdesk.market.meter.meters import WHOLE_SITE, bare_number, meter_key
 from derdesk.market.meter.options import AS_DETECTED, ReadOptions
 from derdesk.market.meter.sites import Site
 from derdesk.market.readings import Channel, Flow, instant
@@ -49,7 +52,9 @@ def read_files(
     """With `keep_files`, the plan holds each file's content too, ready to be stored as evidence."""
     if not paths:
         raise InputError("Choose at least one file.")
-    accounts = Accounts(ders_by_account(desk), readings.stored_accounts(desk.db)) if desk else Accounts({})
+    accounts = Accounts({})
+    if desk:
+        accounts = Accounts(ders_by_account(desk), readings.stored_accounts(desk.db), listed_meters(desk))
     files, passed_over = gather(paths)
     planner = _Planner(
         listed([path.name for path in paths], 2),
@@ -76,7 +81,7 @@ def read_files(
     planner.plan.notes += [f"{error.file} was left out: {error.cause}." for error in skipped]
     if passed_over:
         planner.plan.notes.append(f"Left out, as not CSV, Excel or XML: {listed(passed_over)}.")
-    return planner.finish()
+    return planner.finish(desk)
 
 
 class _Planner:
@@ -93,6 +98,7 @@ class _Planner:
         self.plan = ImportPlan(name)
         self.accounts, self.options, self.progress, self.several = accounts, options, progress, several
         self.now, self.notes = now, Notes()
+        self._is_one_account = False
 
     def add(self, file: Gathered, keeper: Executor | None) -> None:
         """A `keeper` compresses the file meanwhile, to be stored as evidence."""
@@ -115,6 +121,10 @@ class _Planner:
             scale = self.options.scales.get(series.channel, series.scale) * (self.options.scale or 1)
             ours = self._ours(series.account, name, found.notes)
             by_account[ours].append(series if scale == series.scale else replace(series, scale=scale))
+        if self.options.meter and len(by_account) > 1:
+            cause = "it holds several accounts, so it cannot all be one meter's"
+            raise FileError(name, cause, "Say which account to take.")
+        self._is_one_account = len(by_account) == 1
         channels = [
             channel for account, own in by_account.items() for channel in self._channels(account, own, found)
         ]
@@ -128,6 +138,14 @@ class _Planner:
         """The user's word comes first, then the file's, then the file's name."""
         asked = self.options.accounts.get(written or file_name) or self.options.account
         match = self.accounts.match((asked or written).strip())
+        if not (asked or match.account in self.accounts.ders or match.note):
+            # A file may give a meter's number and no account.
+            given = "" if written or self.accounts.in_file_name(file_name) else self.options.meter
+            number = self.options.meters.get(written) or written or given or ""
+            if metered := self.accounts.of_meter(number):
+                if notes:
+                    notes.warn("Matched to the portfolio's account by the meter.", f"{number} as {metered}")
+                return metered
         is_unknown = not (asked or match.account in self.accounts.ders or re.search(r"\d", written))
         if is_unknown and (named := self.accounts.in_file_name(file_name)):
             if notes:
@@ -167,17 +185,69 @@ class _Planner:
         return own
 
     def _channels(self, account: str, own: Sequence[Series], found: MeterFile) -> list[Channel]:
-        ders = self.accounts.ders.get(account, ())
-        site = Site.of(ders)
+        """A submeter's channels are read by themselves, and the revenue meters' side by side."""
+        numbers = self._name_meters(account, own, found)
         if len({series.account for series in own}) > 1:
-            own = [replace(series, meter=series.meter or series.account) for series in own]
-        uses = choose_uses(own, site, self.options, found.notes)
-        names = [der.name for der in ders]
-        self.plan.series += [
-            PlannedSeries(found.name, series, account, use, names)
-            for series, use in zip(own, uses, strict=True)
+            numbers = {replace(each, meter=each.meter or each.account): numbers[each] for each in own}
+        by_submeter: dict[int | None, dict[Series, str]] = defaultdict(dict)
+        for series, number in numbers.items():
+            record = self.accounts.listed_meter(account, number)
+            by_submeter[record.der_id if record else None][series] = record.number if record else number
+        if (revenue := by_submeter.get(None)) and not all(revenue.values()):
+            by_submeter[None] = dict.fromkeys(
+                revenue, ""
+            )  # beside a nameless one, only their sum can be kept
+        return [
+            channel
+            for der_id, named in by_submeter.items()
+            for channel in self._meter_channels(account, der_id, named, found)
         ]
-        channels = to_channels(account, list(zip(own, uses, strict=True)), found.notes)
+
+    def _name_meters(self, account: str, own: Sequence[Series], found: MeterFile) -> dict[Series, str]:
+        """Our number for each series' meter, or nothing for the whole site. The user's word comes first."""
+        options, numbers = self.options, {}
+        written = list(dict.fromkeys(series.meter for series in own))
+        if options.meter and options.meter.casefold() != WHOLE_SITE and len(written) > 1:
+            cause = f"it holds several meters ({listed(filter(None, written))}), not only {options.meter}"
+            raise FileError(found.name, cause, "Give your number for each, as THEIRS=OURS.")
+        has_several = len({series.account for series in own}) > 1
+        for series in own:
+            asked = (
+                options.meters.get(name_meter_in_file(found.name, series))
+                or options.meters.get(series.meter or found.name)
+                or options.meter
+            )
+            is_meter = has_several or self.accounts.listed_meter(account, series.account)
+            number = bare_number(asked or series.meter or (series.account if is_meter else ""))
+            is_account = meter_key(number) == meter_key(account) and not self.accounts.listed_meter(
+                account, number
+            )
+            numbers[series] = "" if is_account or number.casefold() == WHOLE_SITE else number
+            # PJM's template is by location, so it always holds the total.
+            if not (asked or numbers[series] or found.layout == TEMPLATE):
+                self.plan.unnamed_meters[account] = found.name if self._is_one_account else ""
+        return numbers
+
+    def _meter_channels(
+        self, account: str, der_id: int | None, numbers: Mapping[Series, str], found: MeterFile
+    ) -> list[Channel]:
+        """Those of the revenue meters or, with `der_id`, of that DER's submeter."""
+        own, ders = list(numbers), self.accounts.ders.get(account, ())
+        measured = [der for der in ders if der_id in (None, der.id)]
+        site = Site.of_submeter(measured[0]) if der_id and measured else Site.of(measured)
+        uses = choose_uses(own, site, self.options, found.notes)
+        names, is_submeter = [der.name for der in measured], der_id is not None
+        by_meter: dict[str, list[tuple[Series, Flow]]] = defaultdict(list)
+        for series, use in zip(own, uses, strict=True):
+            self.plan.series.append(
+                PlannedSeries(found.name, series, account, use, names, numbers[series], is_submeter)
+            )
+            by_meter[numbers[series]].append((series, use))
+        channels = [
+            replace(channel, meter=number, is_submeter=is_submeter) if number else channel
+            for number, used in by_meter.items()
+            for channel in to_channels(account, used, found.notes)
+        ]
         if channels and not account:
             self.plan.obstacles.setdefault(
                 "account", f"{found.name} does not say whose readings these are. Give the account."
@@ -218,13 +288,19 @@ class _Planner:
             else:
                 self.plan.questions.setdefault(option, f"{found.name}: {text}" if self.several else text)
 
-    def finish(self) -> ImportPlan:
+    def finish(self, desk: Desk | None) -> ImportPlan:
         names = {each.series.channel for each in self.plan.series}
         for channel in (*self.options.uses, *self.options.scales):
             if channel not in names:
                 self.notes.warn(f"There is no channel {channel!r}. The channels are {listed(sorted(names))}.")
         if self.several:
-            settle_overlaps(self.plan, self.notes)
+            warn_of_disagreements(self.plan, self.notes)
+        accounts = dict.fromkeys(channel.account for channel in self.plan.channels)
+        stored = readings.series_by_account(desk.db, accounts) if desk else {}
+        check_meters(self.plan, self.accounts.meters, stored, self.notes)
+        for account in shared_accounts(desk) if desk else ():
+            if account in accounts:
+                self.notes.warn(SHARED_ACCOUNT, account)
         if not self.plan.channels:
             self.plan.obstacles.setdefault("uses", "Every channel is set to unused. Use at least one.")
         self.plan.notes[:0] = self.notes.warnings

@@ -41,6 +41,7 @@ class Profile:
             *(f"{channel} × {scale:g}" for channel, scale in options.scales.items()),
             *(f"{channel}: {FLOW_NAMES[flow].lower()}" for channel, flow in options.uses.items()),
             *(f"{theirs} is {ours}" for theirs, ours in options.accounts.items()),
+            *(f"meter {theirs} is {ours}" for theirs, ours in options.meters.items()),
         ]
         return ", ".join(str(part) for part in parts if part) or "none"
 
@@ -60,14 +61,15 @@ def profile(desk: Desk, name: str) -> Profile:
 
 
 def save_profile(desk: Desk, name: str, fingerprint: str, options: ReadOptions) -> None:
-    """An account for a file that names none is not kept: the source's next file may be another site's."""
+    """An account or meter for a file that names none is not kept: the next file may be another's."""
     name = " ".join(name.split())
     if not name or len(name) > 80:
         raise InputError("Give the profile a name of up to 80 characters.", field="profile")
-    named = {
-        theirs: ours for theirs, ours in options.accounts.items() if not theirs.lower().endswith(SUFFIXES)
-    }
-    kept = replace(options, account=None, accounts=named).given
+    accounts, meters = (
+        {theirs: ours for theirs, ours in pairs.items() if not theirs.lower().endswith(SUFFIXES)}
+        for pairs in (options.accounts, options.meters)
+    )
+    kept = replace(options, account=None, accounts=accounts, meter=None, meters=meters).given
     with desk.transaction():
         name = next((each.name for each in profiles(desk) if each.name.casefold() == name.casefold()), name)
         meter_profiles.save_profile(desk.db, name, fingerprint, kept)

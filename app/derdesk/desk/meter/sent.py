@@ -9,11 +9,16 @@ from derdesk.base.plain import to_json
 from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.digests import digest_bytes
-from derdesk.desk.queries.loads import net_load
+from derdesk.desk.queries.loads import listed_meters, net_load
 from derdesk.market.attention import Link, Severity, Task
 from derdesk.market.clock import operating_day, show_day
-from derdesk.store import meter_sent
+from derdesk.market.meter.meters import submeter_point
+from derdesk.market.readings import instant
+from derdesk.store import meter_sent, readings
 from derdesk.store.meter_sent import SentSpan
+
+_SPANS_AT_ONCE = 200
+_CHECKED_METERS = "meter.checked_meters"
 
 
 def mark_sent(
@@ -39,18 +44,46 @@ def _digests(
 
 def recheck_sent(desk: Desk, accounts: Sequence[str], start: datetime, end: datetime) -> list[str]:
     """After readings in the span have changed. Returns the accounts that no longer match what was sent."""
+    compared = _compare_spans(desk, meter_sent.spans_touching(desk.db, accounts, start, end))
+    news = [span.id for span, differs in compared if differs != span.is_changed]
+    for low in range(0, len(news), _SPANS_AT_ONCE):
+        with desk.db.bulk_transaction():
+            # Again under the lock, since readings may have been stored or sent meanwhile.
+            spans = meter_sent.spans_by_id(desk.db, news[low : low + _SPANS_AT_ONCE])
+            for span, differs in _compare_spans(desk, spans):
+                meter_sent.set_changed(desk.db, span.id, desk.now() if differs else None)
+            desk.touch("meter")
+    return sorted({span.account for span, differs in compared if differs})
+
+
+def _compare_spans(desk: Desk, spans: Sequence[SentSpan]) -> list[tuple[SentSpan, bool]]:
+    """Each span, and whether its readings now differ from those sent."""
     alike: dict[tuple[datetime, datetime, int], list[SentSpan]] = defaultdict(list)
-    for span in meter_sent.spans_touching(desk.db, accounts, start, end):
+    for span in spans:
         alike[span.start, span.end, span.minutes].append(span)
-    differing = set()
-    for window, spans in alike.items():
-        digests = _digests(desk, [span.account for span in spans], *window)
-        for span in spans:
-            differs = digests[span.account] != span.digest
-            meter_sent.set_changed(desk.db, span.id, desk.now() if differs else None)
-            if differs:
-                differing.add(span.account)
-    return sorted(differing)
+    compared = []
+    for window, own in alike.items():
+        digests = _digests(desk, [span.account for span in own], *window)
+        compared += [(span, digests[span.account] != span.digest) for span in own]
+    return compared
+
+
+def recheck_changed_meters(desk: Desk) -> None:
+    """A meter that is listed, ended or made a submeter changes its site's load, as new readings do."""
+    now = {
+        account: "; ".join(
+            f"{each.number} {each.der_id} {each.start_date} {each.end_date}" for each in meters
+        )
+        for account, meters in listed_meters(desk).items()
+    }
+    before = desk.setting(_CHECKED_METERS, {})
+    if changed := [account for account in now | before if now.get(account) != before.get(account)]:
+        for account, series in readings.series_by_account(desk.db, changed).items():
+            if named := [each.extent for each in series if each.meter]:
+                points = {account, *(submeter_point(account, each.number) for each in named)}
+                first_s, end_s = min(each.first_s for each in named), max(each.end_s for each in named)
+                recheck_sent(desk, sorted(points), instant(first_s), instant(end_s))
+        desk.save_setting(_CHECKED_METERS, now)
 
 
 def dismiss_corrections(desk: Desk) -> int:

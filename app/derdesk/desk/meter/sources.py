@@ -32,13 +32,12 @@ def source_files(
     first_s, count = interval_span(start, end, minutes)
     used: set[int] = set()
     for _, held in holdings(desk, accounts, first_s, first_s + count * minutes * 60, minutes):
-        for flows in held.layers.values():
-            for layer in flows.values():
-                inside = (layer.start_s + layer.minutes * 60 > start.timestamp()) & (
-                    layer.start_s < end.timestamp()
-                )
-                used.update(np.unique(layer.version[layer.present & inside]).tolist())
-    return _files(desk, sorted(used))
+        for layer in held.layers():
+            inside = (layer.start_s + layer.minutes * 60 > start.timestamp()) & (
+                layer.start_s < end.timestamp()
+            )
+            used.update(np.unique(layer.version[layer.present & inside]).tolist())
+    return _files(desk, meter_imports.sources_of_versions(desk.db, used))
 
 
 def save_import_files(desk: Desk, import_id: int, folder: Path) -> list[Path]:

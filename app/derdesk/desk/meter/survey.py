@@ -1,7 +1,7 @@
 """What is held for each location over a span of days: how much, how fine, and what is wrong with it."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 
 import numpy as np
@@ -9,13 +9,17 @@ import numpy as np
 from derdesk.base.errors import InputError, NotFoundError
 from derdesk.base.words import listed
 from derdesk.desk.desk import Desk
+from derdesk.desk.meter.shared_accounts import SHARED_ACCOUNT, shared_accounts
 from derdesk.desk.queries.loads import holdings
-from derdesk.desk.queries.portfolio import aggregation, ders_by_account, find_der
+from derdesk.desk.queries.portfolio import aggregation, ders, ders_by_account, find_der
 from derdesk.market.clock import DAY, at_ept
 from derdesk.market.meter.checks import Fault, Finding, check_values, findings_where
-from derdesk.market.meter.netting import Holding, Layer
+from derdesk.market.meter.meters import measuring_point
+from derdesk.market.meter.netting import Layer
 from derdesk.market.meter.sites import Site
-from derdesk.market.readings import ESTIMATED, Qualities, runs
+from derdesk.market.meter.totals import SiteReadings
+from derdesk.market.portfolio import Der
+from derdesk.market.readings import ESTIMATED, Mask, Qualities, runs
 from derdesk.store import readings
 
 MAX_DAYS = 1_100
@@ -60,18 +64,27 @@ class Survey:
 
 
 def accounts_of(desk: Desk, aggregation_name: str | None = None, account: str | None = None) -> list[str]:
-    """An aggregation's accounts, or one account (or a DER's). With neither, every one that is known."""
+    """An aggregation's accounts, or one account (or a DER's). With neither, every one that is known.
+
+    Each submeter is one too, under its measuring point's name.
+    """
     if aggregation_name and not account:
-        return aggregation(desk, aggregation_name).accounts
-    known = list(dict.fromkeys([*filter(None, ders_by_account(desk)), *readings.stored_accounts(desk.db)]))
+        chosen = aggregation(desk, aggregation_name)
+        return list(dict.fromkeys([*chosen.accounts, *_submetered(chosen.ders)]))
+    accounts = [*filter(None, ders_by_account(desk)), *_submetered(ders(desk))]
+    known = list(dict.fromkeys([*accounts, *readings.stored_accounts(desk.db)]))
     if not account:
         return known
     if account in known:
         return [account]
     try:
-        return [find_der(desk, account, aggregation_name).account]
+        return [measuring_point(find_der(desk, account, aggregation_name))]
     except NotFoundError:
         raise NotFoundError("account", account, known[:5000]) from None
+
+
+def _submetered(among: Iterable[Der]) -> dict[str, Der]:
+    return {measuring_point(der): der for der in among if der.submeter and der.account}
 
 
 def survey(desk: Desk, accounts: Sequence[str], first: date, last: date) -> Survey:
@@ -83,17 +96,21 @@ def survey(desk: Desk, accounts: Sequence[str], first: date, last: date) -> Surv
     start, end = at_ept(first), at_ept(last + DAY)
     first_s, end_s = int(start.timestamp()), int(end.timestamp())
     ended = np.arange(first_s, end_s, 3600) + 3600 <= desk.now().timestamp()
-    ders, locations = ders_by_account(desk), []
+    by_account, submetered, shared = ders_by_account(desk), _submetered(ders(desk)), shared_accounts(desk)
+    locations = []
     for account, held in holdings(desk, accounts, first_s, end_s):
-        hourly = held.net(first_s, end_s, 60)
-        nets = [held.net_at(minutes) for minutes in sorted(held.layers)]
+        hourly = held.net(60)
+        nets = [held.net_at(minutes) for minutes in held.lengths]
         nets = [net for net in nets if net.present.any()]
         hours = _hours(hourly, nets)
         hours[(hours == MISSING) & ~ended] = NOT_YET
-        site = Site.of(ders.get(account, ()))
+        own = [submetered[account]] if account in submetered else by_account.get(account, [])
+        site = Site.of_submeter(own[0]) if account in submetered else Site.of(own)
         found = list(_gaps(account, held, hourly, nets, desk.now().timestamp()))
         found += (finding for net in nets for finding in check_values(account, net, site))
-        name = listed((der.name for der in ders.get(account, ())), 2)
+        if account in shared and nets:
+            found.insert(0, Finding(account, Fault.SHARED_ACCOUNT, start, end, 60, SHARED_ACCOUNT))
+        name = listed((der.name for der in own), 2)
         found = sorted(found, key=lambda finding: finding.start)[:MAX_FINDINGS]
         locations.append(Location(account, name, tuple(net.minutes for net in nets), hours, found))
     return Survey(start, end, locations)
@@ -113,20 +130,29 @@ def _hours(hourly: Layer, nets: Sequence[Layer]) -> Qualities:
 
 
 def _gaps(
-    account: str, held: Holding, hourly: Layer, nets: Sequence[Layer], now_s: float
+    account: str, held: SiteReadings, hourly: Layer, nets: Sequence[Layer], now_s: float
 ) -> Iterator[Finding]:
     """The longest intervals must cover the whole span. Finer ones often cover only events."""
-    first_s, end_s = hourly.first_s, hourly.first_s + len(hourly.kw) * 3600
-    whole = held.net(first_s, end_s, nets[-1].minutes) if nets else hourly
-    is_over = whole.start_s + whole.minutes * 60 <= now_s
-    yield from findings_where(account, Fault.GAP, whole, ~whole.present & is_over, "No readings.")
+    whole = held.net(nets[-1].minutes) if nets else hourly
+    is_gap = ~whole.present & (whole.start_s + whole.minutes * 60 <= now_s)
+    yield from _name_gaps(account, held, whole, is_gap, "No readings")
     for net in nets[:-1]:
         short = np.zeros(len(net.kw), np.bool_)
         for low, high in runs(~net.present):
             short[low:high] = (
                 low > 0 and high < len(short) and (high - low) * net.minutes <= _FINE_GAP_MINUTES
             )
-        yield from findings_where(account, Fault.GAP, net, short, f"No {net.minutes}-minute readings.")
+        yield from _name_gaps(account, held, net, short, f"No {net.minutes}-minute readings")
+
+
+def _name_gaps(account: str, held: SiteReadings, net: Layer, gaps: Mask, words: str) -> Iterator[Finding]:
+    """At a site with several meters, a gap is listed for each meter that has it."""
+    unnamed = gaps
+    for number, absent in held.lacking(net).items():
+        unnamed = unnamed & ~absent
+        for finding in findings_where(account, Fault.GAP, net, gaps & absent, ""):
+            yield replace(finding, detail=f"{words} from meter {number}.", meter=number)
+    yield from findings_where(account, Fault.GAP, net, unnamed, f"{words}.")
 
 
 def traces(desk: Desk, account: str, start: datetime, end: datetime) -> list[Layer]:
@@ -135,5 +161,5 @@ def traces(desk: Desk, account: str, start: datetime, end: datetime) -> list[Lay
     The span is in whole hours.
     """
     _, held = next(holdings(desk, [account], int(start.timestamp()), int(end.timestamp())))
-    nets = (held.net_at(minutes) for minutes in sorted(held.layers, reverse=True))
+    nets = (held.net_at(minutes) for minutes in reversed(held.lengths))
     return [net for net in nets if net.present.any()]

@@ -104,9 +104,12 @@ def _own_use(
     if options.generation is not None:
         return Flow.GENERATION if options.generation else flow or Flow.NET
     if site.is_front_of_meter and (flow is None or _is_too_much_load(series, site)):
-        notes.warn(
-            "The site is in front of the meter, so positive values were read as generation.", series.account
+        why = (
+            "The submeter is a generator's or a battery's"
+            if site.is_submeter
+            else "The site is in front of the meter"
         )
+        notes.warn(f"{why}, so positive values were read as generation.", series.account)
         return Flow.GENERATION
     return flow or Flow.NET
 
@@ -171,7 +174,7 @@ def _merit(series: Series) -> tuple[bool, ...]:
 
 
 def to_channels(account: str, used: Sequence[tuple[Series, Flow]], notes: Notes) -> list[Channel]:
-    """As they are stored: generation as negative net load, export as a positive amount, meters added up."""
+    """One meter's, as they are stored: generation as negative net load, export as a positive amount."""
     parts: dict[tuple[Flow, int], list[tuple[Series, Readings]]] = defaultdict(list)
     for series, use in used:
         readings = series.readings.scaled(series.scale)
@@ -212,7 +215,7 @@ def _with_both_halves(channels: list[Channel], notes: Notes) -> list[Channel]:
 
 
 def added_up(parts: Sequence[Readings], *, blanks_are_zero: bool) -> Readings:
-    """A meter counts from its first reading to its last, and a gap in between is a gap in the sum."""
+    """A part counts from its first reading to its last, and a gap in between is a gap in the sum."""
     if len(parts) == 1:
         return parts[0]
     start_s = reduce(np.union1d, (part.start_s for part in parts))

@@ -1,7 +1,8 @@
 """Stores prices. One already held changes only for the same or a later version of PJM's."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
@@ -12,9 +13,11 @@ from derdesk.desk.desk import Desk
 from derdesk.market.pnodes import Pnode
 from derdesk.market.prices import Price, PriceBatch, ReserveEvent, ReservePrice
 from derdesk.store import prices as stored
+from derdesk.store.bulk_writes import bulk_write, clear_abandoned
 from derdesk.store.portfolio.pnodes import load_pnodes, save_pnodes
 
 P = TypeVar("P", Price, ReservePrice)
+_KIND = "prices"
 
 
 @dataclass
@@ -61,15 +64,17 @@ def import_prices(
 
 def save_batches(desk: Desk, batches: Sequence[PriceBatch], source: str, progress: Progress) -> PriceChanges:
     """With no `source`, as for a routine download, nothing goes into the audit trail."""
-    changes = PriceChanges()
-    with desk.transaction():
+    changes = PriceChanges(warnings=[warning for batch in batches for warning in batch.warnings])
+    lmps = _new_lmps(desk, [price for batch in batches for price in batch.lmps], changes, progress)
+    reserves = _new_reserves(desk, [price for batch in batches for price in batch.reserves], changes)
+    nodes = _new_pnodes(desk, [node for batch in batches for node in batch.pnodes], changes)
+    with _storing_prices(desk, lmps, reserves, progress):
         for batch in batches:
-            _save_lmps(desk, batch.lmps, changes, progress)
-            _save_reserves(desk, batch.reserves, changes)
             _save_events(desk, batch.events, changes)
-            _save_pnode_list(desk, batch.pnodes, changes)
             stored.save_pnode_names(desk.db, batch.pnode_names)
-            changes.warnings += batch.warnings
+        if nodes:
+            save_pnodes(desk.db, nodes)
+            desk.touch("pnodes", "portfolio")
         if source:
             desk.record("prices.import", f"Took prices from {source}: {changes.summary}", after=changes)
         elif changes.added or changes.changed:
@@ -77,22 +82,53 @@ def save_batches(desk: Desk, batches: Sequence[PriceBatch], source: str, progres
     return changes
 
 
-def _save_lmps(desk: Desk, prices: list[Price], changes: PriceChanges, progress: Progress) -> None:
-    groups = _by_series(prices, lambda price: (price.pnode, price.market, price.minutes))
+@contextmanager
+def _storing_prices(
+    desk: Desk, lmps: list[Price], reserves: list[ReservePrice], progress: Progress
+) -> Iterator[None]:
+    """The transaction that makes the prices seen. If they are many, they are written in parts before it."""
+    db, size = desk.db, stored.PART_ROWS
+    if len(lmps) + len(reserves) <= size:
+        with desk.transaction():
+            stored.add_lmps(db, lmps)
+            stored.add_reserve_prices(db, reserves)
+            yield
+        return
+    with bulk_write(db, _KIND, stored.remove_staged) as write:
+        for low in range(0, count := max(len(lmps), len(reserves)), size):
+            progress.report("Saving prices", low, count)
+            with write.part():
+                stored.add_lmps(db, lmps[low : low + size], write.id)
+                stored.add_reserve_prices(db, reserves[low : low + size], write.id)
+        with desk.transaction():
+            write.publish()
+            yield
+
+
+def clear_interrupted(desk: Desk) -> None:
+    """Clear away what killed imports left."""
+    clear_abandoned(desk.db, _KIND, stored.remove_staged)
+
+
+def _new_lmps(desk: Desk, prices: list[Price], changes: PriceChanges, progress: Progress) -> list[Price]:
+    groups, news = _by_series(prices, lambda price: (price.pnode, price.market, price.minutes)), []
     for done, series in enumerate(groups):
-        progress.report("Saving prices", done, len(groups))
+        progress.report("Comparing prices", done, len(groups))
         first = series[0]
         held = stored.lmps(desk.db, first.pnode, first.market, first.minutes, first.start, series[-1].end)
-        stored.add_lmps(desk.db, _news(series, held, changes, lambda price: price.version))
+        news += _news(series, held, changes, lambda price: price.version)
+    return news
 
 
-def _save_reserves(desk: Desk, prices: list[ReservePrice], changes: PriceChanges) -> None:
+def _new_reserves(desk: Desk, prices: list[ReservePrice], changes: PriceChanges) -> list[ReservePrice]:
+    news = []
     for series in _by_series(prices, lambda price: (price.service, price.market, price.subzone)):
         first = series[0]
         held = stored.reserve_prices(
             desk.db, first.service, first.market, first.subzone, first.start, series[-1].end
         )
-        stored.add_reserve_prices(desk.db, _news(series, held, changes, lambda _: 0))
+        news += _news(series, held, changes, lambda _: 0)
+    return news
 
 
 def _save_events(desk: Desk, events: list[ReserveEvent], changes: PriceChanges) -> None:
@@ -103,13 +139,10 @@ def _save_events(desk: Desk, events: list[ReserveEvent], changes: PriceChanges) 
         stored.save_reserve_events(desk.db, events)
 
 
-def _save_pnode_list(desk: Desk, nodes: list[Pnode], changes: PriceChanges) -> None:
-    if nodes:
-        held = load_pnodes(desk.db)
-        for node in nodes:
-            changes.count(held.get(node.id), node)
-        save_pnodes(desk.db, nodes)
-        desk.touch("pnodes", "portfolio")
+def _new_pnodes(desk: Desk, nodes: list[Pnode], changes: PriceChanges) -> list[Pnode]:
+    held = load_pnodes(desk.db) if nodes else {}
+    latest = {node.id: node for node in nodes}
+    return [node for node in latest.values() if changes.count(held.get(node.id), node)]
 
 
 def _by_series(prices: list[P], key: Callable[[P], Hashable]) -> list[list[P]]:

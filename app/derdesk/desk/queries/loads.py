@@ -1,48 +1,134 @@
-"""Net load by account and interval, from the stored readings."""
+"""Net load by account or submeter, and by interval, from the stored readings."""
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime
+from functools import lru_cache
 
 import numpy as np
 
 from derdesk.desk.desk import Desk
-from derdesk.market.meter.netting import Holding, Layer
+from derdesk.desk.queries.portfolio import portfolio, portfolio_spans
+from derdesk.market.clock import DAY, at_ept, operating_day
+from derdesk.market.meter.meters import (
+    MeterService,
+    measuring_point,
+    meter_services,
+    services_of_point,
+    split_point,
+)
+from derdesk.market.meter.netting import Holding
+from derdesk.market.meter.totals import SiteReadings
+from derdesk.market.portfolio import Der
 from derdesk.market.readings import ESTIMATED, Loads, instant, interval_span
+from derdesk.market.records.catalogue import METER
+from derdesk.market.records.portfolio import Portfolio
+from derdesk.market.sites import Meter
 from derdesk.store import readings
 
-# How many minutes of readings are unpacked at a time.
-_BATCH_MINUTES = 4_000_000
+_POINTS_AT_ONCE = 500
 
 
 def net_load(desk: Desk, accounts: Sequence[str], start: datetime, end: datetime, minutes: int) -> Loads:
-    """Every interval of `minutes` that touches the span.
+    """The revenue meters' total in every interval of `minutes` that touches the span.
 
-    Finer readings are averaged; coarser are left out.
+    Finer readings are averaged; coarser are left out. An account may also be a submeter's measuring point.
     """
     first_s, count = interval_span(start, end, minutes, len(accounts))
-    end_s = first_s + count * minutes * 60
-    nets = (
-        held.net(first_s, end_s, minutes) for _, held in holdings(desk, accounts, first_s, end_s, minutes)
-    )
-    return gather_loads(accounts, first_s, count, minutes, nets)
+    held = holdings(desk, accounts, first_s, first_s + count * minutes * 60, minutes)
+    with desk.db.snapshot():  # so that an import published meanwhile is seen whole or not at all
+        return gather_loads(accounts, first_s, count, minutes, (each for _, each in held))
+
+
+def der_loads(desk: Desk, ders: Iterable[Der], start: datetime, end: datetime, minutes: int) -> Loads:
+    """The load by which the DERs are measured: a row for each distinct `measuring_point`."""
+    return point_loads(desk, list(dict.fromkeys(map(measuring_point, ders))), start, end, minutes)
+
+
+def point_loads(desk: Desk, points: Sequence[str], start: datetime, end: datetime, minutes: int) -> Loads:
+    """As `net_load`, but an account's row leaves out what its DERs' submeters measure: no kWh is in two."""
+    loads = net_load(desk, points, start, end, minutes)
+    rows, lacking = {point: row for row, point in enumerate(points)}, dict(loads.lacking)
+    for first, last, held in portfolio_spans(desk, operating_day(start), operating_day(end)):
+        ders = [der for der in _submetered_ders(held) if der.account in rows]
+        low, high = max(loads.start, at_ept(first)), min(loads.end, at_ept(last + DAY))
+        if not ders or low >= high:
+            continue
+        inside = slice(loads.index(low), loads.index(high))
+        parts = net_load(desk, [measuring_point(der) for der in ders], low, high, minutes)
+        for der, kw, estimated in zip(ders, parts.kw, parts.estimated, strict=True):
+            loads.kw[rows[der.account], inside] -= kw
+            loads.estimated[rows[der.account], inside] |= estimated
+            if np.isnan(kw).any() and der.submeter not in lacking.get(der.account, ()):
+                lacking[der.account] = (*lacking.get(der.account, ()), der.submeter)
+    return replace(loads, estimated=loads.estimated & ~np.isnan(loads.kw), lacking=lacking)
+
+
+@lru_cache(maxsize=4)
+def _submetered_ders(held: Portfolio) -> list[Der]:
+    """One for each submeter in service."""
+    return list({measuring_point(der): der for der in held.ders if der.submeter and der.account}.values())
+
+
+def listed_meters(desk: Desk) -> Mapping[str, Sequence[Meter]]:
+    """The portfolio's numbered meters, in service or not, by account."""
+    return _meters_by_account(portfolio(desk))
+
+
+@lru_cache(maxsize=2)
+def _meters_by_account(held: Portfolio) -> dict[str, list[Meter]]:
+    meters = defaultdict(list)
+    for meter in held.current(METER):
+        if meter.number and (account := held.site(meter.site_id).account):
+            meters[account].append(meter)
+    return dict(meters)
+
+
+def site_meters(desk: Desk, account: str) -> list[MeterService]:
+    """An account's meters: those that the portfolio lists, and those that only its files name."""
+    stored = readings.series_by_account(desk.db, [account]).get(account, ())
+    return meter_services(listed_meters(desk).get(account, ()), (each.extent for each in stored))
 
 
 def holdings(
-    desk: Desk, accounts: Sequence[str], first_s: int, end_s: int, dividing: int = 60
-) -> Iterator[tuple[str, Holding]]:
-    """Each account's layers in turn, read in batches so that memory stays flat."""
-    size = max(1, _BATCH_MINUTES * 60 // max(end_s - first_s, 1))
-    for low in range(0, len(accounts), size):
-        batch = accounts[low : low + size]
-        held = readings.holdings(desk.db, batch, first_s, end_s, dividing)
-        yield from ((account, held.get(account) or Holding()) for account in batch)
+    desk: Desk, points: Sequence[str], first_s: int, end_s: int, dividing: int = 60
+) -> Iterator[tuple[str, SiteReadings]]:
+    """Each point's readings at lengths that divide `dividing`, read in turn so that memory stays flat."""
+    return _read_holdings(desk, listed_meters(desk), points, first_s, end_s, dividing)
+
+
+def _read_holdings(
+    desk: Desk,
+    listed: Mapping[str, Sequence[Meter]],
+    points: Sequence[str],
+    first_s: int,
+    end_s: int,
+    dividing: int,
+) -> Iterator[tuple[str, SiteReadings]]:
+    for low in range(0, len(points), _POINTS_AT_ONCE):
+        batch = points[low : low + _POINTS_AT_ONCE]
+        stored = readings.series_by_account(desk.db, {split_point(point)[0] for point in batch})
+        for point in batch:
+            account, submeter = split_point(point)
+            series = stored.get(account, ())
+            every = meter_services(listed.get(account, ()), (each.extent for each in series))
+            services = [each for each in services_of_point(every, submeter) if each.overlaps(first_s, end_s)]
+            keys = {each.key for each in services} | (set() if submeter else {""})
+            wanted = (each for each in series if each.meter in keys and dividing % each.extent.minutes == 0)
+            held = readings.load_holdings(desk.db, wanted, first_s, end_s)
+            yield point, SiteReadings(first_s, end_s, held.pop("", Holding()), held, services)
 
 
 def gather_loads(
-    accounts: Sequence[str], first_s: int, count: int, minutes: int, nets: Iterator[Layer]
+    accounts: Sequence[str], first_s: int, count: int, minutes: int, sites: Iterable[SiteReadings]
 ) -> Loads:
     kw = np.empty((len(accounts), count))
     estimated = np.empty(kw.shape, np.bool_)
-    for row, net in enumerate(nets):
+    lacking = {}
+    for row, site in enumerate(sites):
+        net = site.net(minutes)
         kw[row], estimated[row] = net.kw, net.present & (net.quality & ESTIMATED > 0)
-    return Loads(tuple(accounts), instant(first_s), minutes, kw, estimated)
+        if absent := site.lacking(net):
+            lacking[accounts[row]] = tuple(absent)
+    return Loads(tuple(accounts), instant(first_s), minutes, kw, estimated, lacking=lacking)

@@ -26,6 +26,7 @@ class Fault(StrEnum):
     FLAT_LINE = "flat_line"
     WRONG_SIGN = "wrong_sign"
     BEYOND_SIZE = "beyond_size"
+    SHARED_ACCOUNT = "shared_account"
 
     @property
     def label(self) -> str:
@@ -42,6 +43,7 @@ class Finding:
     end: datetime
     minutes: int
     detail: str
+    meter: str = ""
 
     @property
     def intervals(self) -> int:

@@ -1,6 +1,6 @@
-"""One net load from all that is held for an account, with no energy counted twice."""
+"""One net load from all that is held for a meter, with no energy counted twice."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -63,7 +63,7 @@ class Layer:
 
 @dataclass
 class Holding:
-    """An account's layers over one span, by interval length and flow.
+    """A meter's layers over one span, by interval length and flow.
 
     `began_s` is when each import and export channel's readings began, which may be outside the span.
     """
@@ -82,19 +82,24 @@ class Holding:
         return _net(self.layers[minutes], self.began_s.get(minutes, {}))
 
     def net(self, first_s: int, end_s: int, minutes: int) -> Layer:
-        """The longest intervals that divide `minutes` come first, but a measurement beats an estimate."""
+        """From every length that divides `minutes`, the longest first."""
         nets = [
             self.net_at(length).averaged(minutes)
             for length in sorted(self.layers, reverse=True)
             if minutes % length == 0
         ]
-        if len(nets) == 1:
-            return nets[0]
-        best = Layer.empty(first_s, end_s, minutes)
-        for net in nets:
-            is_better = (best.quality & ESTIMATED > 0) & (net.quality & ESTIMATED == 0)
-            best.take_from(net, net.present & (~best.present | is_better))
-        return best
+        return best_of(nets, first_s, end_s, minutes)
+
+
+def best_of(nets: Sequence[Layer], first_s: int, end_s: int, minutes: int) -> Layer:
+    """For each interval the first that has a value, but a measurement beats an estimate."""
+    if len(nets) == 1:
+        return nets[0]
+    best = Layer.empty(first_s, end_s, minutes)
+    for net in nets:
+        is_better = (best.quality & ESTIMATED > 0) & (net.quality & ESTIMATED == 0)
+        best.take_from(net, net.present & (~best.present | is_better))
+    return best
 
 
 def _net(flows: Mapping[Flow, Layer], began_s: Mapping[Flow, int]) -> Layer:

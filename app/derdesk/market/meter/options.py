@@ -60,7 +60,8 @@ class Unit(StrEnum):
 class ReadOptions:
     """`accounts` maps an account in a file, or the name of a file that gives none, to ours.
 
-    `uses` and `scales` are keyed by a channel's name.
+    `meter` is our number for the meter that the files are for, and `meters` for each of several. `uses` and
+    `scales` are keyed by a channel's name.
     """
 
     zone: str | None = None
@@ -76,6 +77,8 @@ class ReadOptions:
     scale: float | None = None
     account: str | None = None
     accounts: Mapping[str, str] = field(default_factory=dict)
+    meter: str | None = None
+    meters: Mapping[str, str] = field(default_factory=dict)
     uses: Mapping[str, Flow] = field(default_factory=dict)
     scales: Mapping[str, float] = field(default_factory=dict)
 
@@ -96,6 +99,9 @@ class ReadOptions:
         for account in (self.account, *self.accounts.values()):
             if account is not None and (not account.strip() or not account.isprintable()):
                 raise InputError(f"{account!r} cannot be an account number.", field="account")
+        for meter in (self.meter, *self.meters.values()):
+            if meter is not None and (not meter.strip() or not meter.isprintable()):
+                raise InputError(f"{meter!r} cannot be a meter number.", field="meter")
 
     @property
     def given(self) -> dict[str, Any]:

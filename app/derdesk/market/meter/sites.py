@@ -1,7 +1,7 @@
 """What the portfolio says a site's meter can read."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from derdesk.market.portfolio import Der, ResourceType, Technology
 
@@ -17,6 +17,7 @@ class Site:
     most_export_kw: float | None = None
     is_front_of_meter: bool = False
     has_battery: bool = False
+    is_submeter: bool = False
 
     @classmethod
     def of(cls, ders: Sequence[Der]) -> "Site":
@@ -30,6 +31,14 @@ class Site:
         export_kw = max(export_kw or 0, sum(der.nameplate_kw or 0 for der in ders)) or None
         load_kw = max(load_kw, sum(der.nameplate_kw or 0 for der in batteries))
         return cls(load_kw if export_kw else None, export_kw, True, bool(batteries))
+
+    @classmethod
+    def of_submeter(cls, der: Der) -> "Site":
+        """A submeter sees a generator or a battery as a plant's own meter would."""
+        if der.technology in (None, Technology.LOAD, Technology.EV, Technology.EFFICIENCY):
+            return cls(der.max_load_kw or None, is_submeter=True)
+        alone = replace(der, resource_type=ResourceType.FTM, max_load_kw=None, max_injection_kw=None)
+        return replace(cls.of([alone]), is_submeter=True)
 
     @property
     def size_kw(self) -> float | None:

@@ -24,7 +24,7 @@ from derdesk.store.telemetry.packing import pack, unpack
 BLOCK = 64
 MINUTE_MS = 60_000
 HOUR_MS = 3_600_000
-_PRUNED_AT_ONCE = 2000
+_PRUNED_AT_ONCE, _PRUNED_IN_A_PART = 2000, 100
 
 
 def series_ids(db: Database, kind: SeriesKind, keys: Sequence[str] | None = None) -> dict[str, int]:
@@ -102,11 +102,14 @@ def compact(db: Database) -> None:
 
 def prune(db: Database, before_ms: int) -> None:
     """Drop samples, never averages. A few at a time, so that no other writer waits long."""
-    db.execute(
-        "DELETE FROM telemetry_samples"
-        " WHERE id IN (SELECT id FROM telemetry_samples WHERE last_ms < ? LIMIT ?)",
-        [before_ms, _PRUNED_AT_ONCE],
-    )
+    sql = "SELECT id FROM telemetry_samples WHERE last_ms < ? ORDER BY last_ms LIMIT ?"
+    ids = [row[0] for row in db.tuples(sql, [before_ms, _PRUNED_AT_ONCE])]
+    for low in range(0, len(ids), _PRUNED_IN_A_PART):
+        with db.bulk_transaction():
+            db.execute(
+                "DELETE FROM telemetry_samples WHERE id IN ? AND last_ms < ?",
+                [ids[low : low + _PRUNED_IN_A_PART], before_ms],
+            )
 
 
 def by_place(samples: Samples) -> Iterator[tuple[int, int, Samples]]:

@@ -7,7 +7,6 @@ from derdesk.market.clock import operating_day, show_instant, show_time
 from derdesk.market.compliance.measure import Step, Verdict
 from derdesk.market.compliance.money import MoneyRow
 from derdesk.market.compliance.records import UploadProblem
-from derdesk.market.compliance.windows import show_gaps
 from derdesk.market.display import GAP
 from derdesk.market.events import Event
 from derdesk.market.messages import State
@@ -66,9 +65,9 @@ GAPS: list[Column[Site]] = [
     Column(
         "Missing",
         lambda s: s.missing,
-        text=lambda s: show_gaps(s.gaps, most=2) or "Nothing",
+        text=lambda s: s.describe_gaps(2) or "Nothing",
         tone=lambda s: "warning" if s.gaps else "muted",
-        tip=lambda s: show_gaps(s.gaps, most=20),
+        tip=lambda s: s.describe_gaps(20),
     ),
     Column("Provider", lambda s: s.provider),
 ]

@@ -134,7 +134,7 @@ class ImportDialog(Dialog):
             return
         self._plan = plan
         self._found.setText(plan.description)
-        self.series.show_series(plan.series)
+        self.series.show_series(plan.series, plan.asked_account)
         self.form.ask(plan.questions)
         notes = [*(text for key, text in plan.questions.items() if key not in self.form.fields), *plan.notes]
         self.notes.setPlainText("\n".join(f"⚠ {note}" for note in notes))
@@ -147,6 +147,8 @@ class ImportDialog(Dialog):
         asked = (
             "The file can be read in more than one way. Settle each choice marked on the left."
             if self.form.unanswered
+            else "The site has several meters. Choose under Meter which one this file is for."
+            if plan.asked_account
             else ""
         )
         reason = asked or next(iter(plan.obstacles.values()), "")

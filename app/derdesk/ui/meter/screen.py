@@ -16,6 +16,7 @@ from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.activity import MeterImport
 from derdesk.market.clock import DAY, HOUR, MINUTE, operating_day
 from derdesk.market.meter.checks import Fault, Finding
+from derdesk.market.meter.meters import split_point
 from derdesk.market.meter.netting import Layer
 from derdesk.ui.console import Console, explain
 from derdesk.ui.meter.coverage import CoverageMap
@@ -24,6 +25,7 @@ from derdesk.ui.meter.estimate_dialog import EstimateDialog
 from derdesk.ui.meter.export_dialog import open_export
 from derdesk.ui.meter.history import ImportHistory
 from derdesk.ui.meter.import_dialog import FILE_KINDS, open_import
+from derdesk.ui.meter.meters_dialog import MetersDialog
 from derdesk.ui.meter.profiles_dialog import ProfilesDialog
 from derdesk.ui.screen import Screen
 from derdesk.ui.widgets.basics import (
@@ -75,6 +77,7 @@ class MeterScreen(Screen):
         self.history = ImportHistory(console)
         self.plot = Plot("kW", empty="Select a location to see its net load.")
         self._estimate = button("Estimate…", self._open_estimate, icon="auto-fix")
+        self._meters = button("Meters…", self._open_meters)
         self._notice = Notice()
         self._lay_out()
         for field in (self.aggregation, self.first, self.last):
@@ -101,6 +104,7 @@ class MeterScreen(Screen):
             more,
             imports[0],
         )
+        self.problems.tools.addWidget(self._meters)
         self.problems.tools.addWidget(self._estimate)
         self.tabs = QTabWidget()
         for table, name in (
@@ -126,6 +130,7 @@ class MeterScreen(Screen):
             "Import a folder…": self.choose_folder,
             **export,
             "Estimate readings…": self._open_estimate,
+            "Meters of this site…": self._open_meters,
             "Import profiles…": lambda: ProfilesDialog(self.console).open(),
             "Dismiss the tasks to resend…": self._ask_to_dismiss,
         }
@@ -180,7 +185,8 @@ class MeterScreen(Screen):
 
     def _draw(self) -> None:
         finding, location, found = self._finding(), self.coverage.current(), self._survey
-        self.console.allow(self._estimate, "" if finding else "Select a problem.")
+        for each in (self._estimate, self._meters):
+            self.console.allow(each, "" if finding else "Select a problem.")
         account = finding.account if finding else location.account if location else None
         if account is None or found is None:
             self.plot.clear()
@@ -220,6 +226,12 @@ class MeterScreen(Screen):
         EstimateDialog(
             self.console, account, self._names.get(account, ""), span, minutes, replacing=replacing
         ).open()
+
+    def _open_meters(self) -> None:
+        if chosen := self._finding() or self.coverage.current():
+            MetersDialog(self.console, split_point(chosen.account)[0]).open()
+        else:
+            self.console.notify("Select a location or a problem first.")
 
     def _ask_to_dismiss(self) -> None:
         text = (

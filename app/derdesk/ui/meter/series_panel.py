@@ -7,6 +7,8 @@ from PySide6.QtWidgets import QComboBox, QVBoxLayout, QWidget
 
 from derdesk.base.words import listed
 from derdesk.desk.meter.plan import PlannedSeries
+from derdesk.desk.queries.loads import site_meters
+from derdesk.market.meter.meters import WHOLE_SITE, MeterService
 from derdesk.market.meter.options import ReadOptions
 from derdesk.market.readings import FLOW_NAMES, Flow, instant
 from derdesk.ui.console import Console
@@ -17,6 +19,7 @@ from derdesk.ui.widgets.plot import Plot
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
+_WHOLE_SITE_TITLE = "Whole site"
 _SCALES = {1.0: "× 1", 0.001: "÷ 1,000", 1000.0: "× 1,000", -1.0: "× −1"}
 
 
@@ -26,9 +29,14 @@ def _match(planned: PlannedSeries) -> str:
     return listed(planned.ders, 2) or "Not in the portfolio"
 
 
+def _meter_text(planned: PlannedSeries) -> str:
+    return f"{planned.meter} (submeter)" if planned.is_submeter else planned.meter or _WHOLE_SITE_TITLE
+
+
 _COLUMNS: Sequence[Column[PlannedSeries]] = (
     Column("Account", lambda each: each.account or each.series.account, tip=lambda each: f"From {each.file}"),
     Column("DER", _match, tone=lambda each: "" if each.ders else "warning", stretch=True),
+    Column("Meter", _meter_text),
     Column("Channel", lambda each: each.series.channel),
     Column(
         "Counts as",
@@ -65,13 +73,21 @@ class SeriesPanel(QWidget):
         self.plot = Plot("kW")
         self.account = QComboBox(editable=True, insertPolicy=QComboBox.InsertPolicy.NoInsert)
         self.account.setAccessibleName("Account")
-        self.account.setMinimumWidth(260)
+        self.account.setMinimumWidth(180)
+        self.account.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.meter = QComboBox(editable=True, insertPolicy=QComboBox.InsertPolicy.NoInsert)
+        self.meter.setAccessibleName("Meter")
+        self.meter.setMinimumWidth(130)
+        self._console = console
+        self._asked_account: str | None = None
         self.use = ChoiceField(FLOW_NAMES)
         self.scale = ChoiceField(_SCALES)
         self._controls = panel(
             row(
                 label("Account"),
                 self.account,
+                label("Meter"),
+                self.meter,
                 label("Counts as"),
                 self.use,
                 label("Multiplier"),
@@ -91,6 +107,10 @@ class SeriesPanel(QWidget):
             line.editingFinished.connect(self._account_chosen)
             completer.setFilterMode(Qt.MatchFlag.MatchContains)
             completer.setCompletionMode(completer.CompletionMode.PopupCompletion)
+        self.meter.activated.connect(self._meter_chosen)
+        if line := self.meter.lineEdit():
+            line.setPlaceholderText("Choose…")
+            line.editingFinished.connect(self._meter_typed)
         self.use.edited.connect(self._use_chosen)
         self.scale.edited.connect(self._scale_chosen)
 
@@ -100,8 +120,12 @@ class SeriesPanel(QWidget):
         self.account.addItems(list(self._accounts))
         self._show_selected()
 
-    def show_series(self, series: Sequence[PlannedSeries]) -> None:
+    def show_series(self, series: Sequence[PlannedSeries], asked_account: str | None = None) -> None:
+        """`asked_account` is one whose meter the user must name."""
+        self._asked_account = asked_account
         self.table.set_records(series)
+        if asked_account is not None:
+            self.table.select(self._is_meter_asked)
         if series and self.table.current() is None:
             first = max(series, key=_needs_a_look)
             self.table.select(lambda each: each is first)
@@ -120,8 +144,36 @@ class SeriesPanel(QWidget):
         self.scale.set_choices({scale: f"× {scale:g}"} | _SCALES if scale not in _SCALES else _SCALES)
         self.scale.set_value(scale)
         self.blockSignals(False)
+        self._offer_meters(planned, ())
+        self._console.fetch(
+            self.meter,
+            lambda: site_meters(self._console.desk, planned.account),
+            lambda meters: self._offer_meters(planned, meters),
+        )
         draw_readings(self.plot, f"{planned.series.channel}, with the file's sign", planned.readings)
         self.plot.show_all()
+
+    def _is_meter_asked(self, planned: PlannedSeries) -> bool:
+        return planned.account == self._asked_account and not planned.meter
+
+    def _offer_meters(self, planned: PlannedSeries, meters: Sequence[MeterService]) -> None:
+        if planned is self.table.current():
+            self.meter.clear()
+            self.meter.addItems([_WHOLE_SITE_TITLE, *dict.fromkeys(each.number for each in meters)])
+            self.meter.setEditText(
+                "" if self._is_meter_asked(planned) else planned.meter or _WHOLE_SITE_TITLE
+            )
+
+    def _meter_typed(self) -> None:
+        if (line := self.meter.lineEdit()) and line.isModified():
+            line.setModified(False)
+            self._meter_chosen()
+
+    def _meter_chosen(self) -> None:
+        planned, typed = self.table.current(), " ".join(self.meter.currentText().split())
+        if planned and typed and typed.isprintable():
+            number = WHOLE_SITE if typed == _WHOLE_SITE_TITLE else typed
+            self.corrected.emit(ReadOptions(meters={planned.meter_in_file: number}))
 
     def _account_chosen(self) -> None:
         planned, typed = self.table.current(), " ".join(self.account.currentText().split())

@@ -1,3 +1,10 @@
+-- A long write that is not yet published: see store/bulk_writes.py.
+CREATE TABLE bulk_writes (
+    id INTEGER PRIMARY KEY,
+    kind TEXT NOT NULL,
+    alive_at INTEGER -- by the computer's clock; NULL once it is given up
+);
+
 -- One import, estimate or typed correction. Undoing it only marks it, and its readings stop counting.
 CREATE TABLE meter_imports (
     id INTEGER PRIMARY KEY,
@@ -11,14 +18,17 @@ CREATE TABLE meter_imports (
     changed INTEGER NOT NULL,
     unchanged INTEGER NOT NULL,
     warnings TEXT NOT NULL, -- JSON
-    undone_at INTEGER
+    undone_at INTEGER,
+    write_id INTEGER, -- NULL once it is published
+    is_sent_checked INTEGER NOT NULL DEFAULT 1 -- 0 until its change has been compared with meter_sent
 );
 
--- Where readings came from. A higher id is a newer version. An estimate has no content.
+-- Where readings came from. An estimate has no content.
 CREATE TABLE meter_sources (
     id INTEGER PRIMARY KEY,
     import_id INTEGER NOT NULL REFERENCES meter_imports (id),
-    name TEXT NOT NULL
+    name TEXT NOT NULL,
+    version INTEGER -- higher is newer; NULL before it is published and after it is undone
 );
 CREATE INDEX meter_sources_by_import ON meter_sources (import_id);
 
@@ -36,7 +46,10 @@ CREATE TABLE meter_series (
     account TEXT NOT NULL,
     flow TEXT NOT NULL,
     minutes INTEGER NOT NULL,
-    UNIQUE (account, flow, minutes)
+    meter TEXT NOT NULL DEFAULT '', -- the number as it is compared; empty for the site's total
+    number TEXT NOT NULL DEFAULT '', -- as it was first written
+    is_submeter INTEGER NOT NULL DEFAULT 0, -- as it was imported; the portfolio's word comes first
+    UNIQUE (account, meter, is_submeter, flow, minutes)
 );
 
 -- What one source says about one series on one UTC day, from `first_at` up to `end_at`.
@@ -52,12 +65,10 @@ CREATE TABLE meter_days (
 CREATE INDEX meter_days_by_series ON meter_days (series_id, first_at, end_at, source_id);
 
 CREATE VIEW meter_days_in_force AS
-SELECT d.*, s.account, s.flow, s.minutes, f.import_id
-FROM meter_series s
-JOIN meter_days d ON d.series_id = s.id
+SELECT d.*, f.version
+FROM meter_days d
 JOIN meter_sources f ON f.id = d.source_id
-JOIN meter_imports i ON i.id = f.import_id
-WHERE i.undone_at IS NULL;
+WHERE f.version IS NOT NULL;
 
 -- Net load that has gone to PJM. `digest` is of the values as they were sent.
 CREATE TABLE meter_sent (

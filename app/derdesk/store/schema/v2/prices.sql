@@ -1,4 +1,5 @@
--- A corrected price is a new row with the next `revision`; the highest is in force.
+-- A corrected price is a new row with the next `revision`; of PJM's latest version, the highest is in force.
+-- A row is unseen while `bulk_writes` holds its `write_id`.
 CREATE TABLE lmps (
     pnode INTEGER NOT NULL,
     market TEXT NOT NULL,
@@ -10,6 +11,7 @@ CREATE TABLE lmps (
     congestion TEXT,
     loss TEXT,
     version INTEGER NOT NULL, -- PJM's; 0 is unverified
+    write_id INTEGER NOT NULL DEFAULT 0,
     PRIMARY KEY (pnode, market, minutes, start, revision)
 ) WITHOUT ROWID;
 
@@ -23,6 +25,7 @@ CREATE TABLE reserve_prices (
     price TEXT NOT NULL,
     capability_price TEXT,
     performance_price TEXT,
+    write_id INTEGER NOT NULL DEFAULT 0,
     PRIMARY KEY (service, market, subzone, start, revision)
 ) WITHOUT ROWID;
 

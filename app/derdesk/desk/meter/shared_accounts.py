@@ -1,0 +1,43 @@
+"""Finds account numbers that sites of different EDCs share. Readings are kept by account alone."""
+
+from collections import defaultdict
+from functools import lru_cache
+
+from derdesk.base.words import listed
+from derdesk.desk.desk import Desk
+from derdesk.desk.queries.portfolio import portfolio
+from derdesk.market.attention import Link, Severity, Task
+from derdesk.market.records.portfolio import Portfolio
+from derdesk.store import readings
+
+SHARED_ACCOUNT = (
+    "Sites of different EDCs have this account number, and each is given the same readings. Check the "
+    "numbers. If both are right, keep one of the sites in a database of its own."
+)
+
+
+def shared_accounts(desk: Desk) -> dict[str, list[str]]:
+    """The EDCs of each such account."""
+    return _find_shared(portfolio(desk))
+
+
+@lru_cache(maxsize=1)
+def _find_shared(held: Portfolio) -> dict[str, list[str]]:
+    edcs: dict[str, list[str]] = defaultdict(list)
+    for site in held.sites:
+        if site.account and site.edc not in edcs[site.account]:
+            edcs[site.account].append(site.edc)
+    return {account: names for account, names in edcs.items() if len(names) > 1}
+
+
+def shared_account_tasks(desk: Desk) -> list[Task]:
+    shared = shared_accounts(desk)
+    return [
+        Task(
+            title=f"{listed(shared[account])} sites share the readings of account {account}",
+            detail=SHARED_ACCOUNT,
+            link=Link("meter", {"account": account}),
+            severity=Severity.WARNING,
+        )
+        for account in (readings.series_by_account(desk.db, shared) if shared else ())
+    ]
