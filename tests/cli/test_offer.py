@@ -17,7 +17,7 @@ def add(cli, day="2026-07-16", *more):
 
 
 @pytest.mark.parametrize(
-    ("day", "count"), [("2026-07-16", 24), ("2026-07-01", 24), ("2026-03-08", 23), ("2026-11-01", 25)]
+    ("day", "count"), [("2026-07-16", 24), ("2026-07-01", 24), ("2027-03-14", 23), ("2026-11-01", 25)]
 )
 def test_build_override_and_end_on_any_day_with_no_connection(portfolio, cli, day, count):
     first = cli("offer", "build", "DERA 1", "--day", day, "--json").json["hours"]

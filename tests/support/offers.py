@@ -36,6 +36,7 @@ def unit(name, kw, cost=20, technology="generator", markets="energy", **fields):
         "pnode": 48819,
         "resource_type": ResourceType.FTM,
         "nameplate_kw": kw,
+        "interconnection_id": "IC-1",
     }
     return Der(
         name=name,

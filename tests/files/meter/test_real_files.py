@@ -8,7 +8,9 @@ import pytest
 from tests.support.files import SHARED, shared
 from tests.support.meter import read
 
-NAMES = sorted(path.name for path in SHARED.glob("data/meter/*") if path.suffix != ".json") or ["absent.csv"]
+NAMES = sorted(path.name for path in SHARED.glob("data/meter/*") if path.suffix not in (".json", ".xsd")) or [
+    "absent.csv"
+]
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -144,10 +144,6 @@ def test_a_missing_figure_leaves_a_der_out_and_says_so():
     ]
 
 
-def test_a_der_whose_term_has_ended_is_left_out():
-    assert he15([FOUR[0], unit("Gone", 500, id=2, end_date=date(2026, 7, 15))]).eco_max_mw == 1.0
-
-
 def test_the_solar_profile_follows_the_almanac():
     """At 40 N 76 W the sun is up from about 05:35 to 20:35 at midsummer, and 07:20 to 16:40 at midwinter."""
     summer, winter = (

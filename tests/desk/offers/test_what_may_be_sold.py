@@ -1,0 +1,155 @@
+"""An offer holds only what may be sold, and says what it leaves out."""
+
+from datetime import date
+
+import pytest
+
+from derdesk.base.errors import InputError
+from derdesk.desk.offers.availability import available_kw
+from derdesk.desk.offers.building import build_offers
+from derdesk.desk.offers.editing import set_fields
+from derdesk.desk.offers.submitting import submit_offers
+from derdesk.desk.offers.viewing import day_problems
+from derdesk.desk.overrides.applying import add_override
+from derdesk.desk.portfolio.editing import edit_ders, remove_ders
+from derdesk.desk.queries.findings import check_registration
+from derdesk.desk.queries.portfolio import aggregation, find_der
+from derdesk.desk.registration.reviewing import Report, record_step
+from derdesk.desk.settlement.exclusions import flag_retail_hours, unflag_retail_hours
+from derdesk.market.messages import State
+from derdesk.market.offers.offer import Status
+from derdesk.market.portfolio import Market, ResourceType
+from derdesk.market.registration.review import Stage
+from derdesk.market.settlement.sites import Exclusion
+from tests.support.offers import TOMORROW, add_group, at, at_pjm, eco_max, override, saved, sent, unit
+from tests.support.user import cells
+
+
+def step(desk, *stages):
+    for stage in stages:
+        record_step(desk, aggregation(desk, "DERA 1").id, Report(stage))
+
+
+def edit(desk, *names, **values):
+    edit_ders(desk, [find_der(desk, name, "DERA 1").id for name in names], values)
+
+
+def problems(desk, name="DERA 1"):
+    return " ".join(str(problem) for _, problem in day_problems(desk, TOMORROW, [name]))
+
+
+def test_a_denial_takes_back_what_pjm_holds_and_stops_new_offers(portfolio, rig, cli):
+    sent(portfolio)
+    step(portfolio, Stage.SUBMITTED, Stage.DENIED)
+    assert at_pjm(rig, 15)[0] == 0
+    with pytest.raises(InputError, match="was denied on Wed 15 Jul 2026"):
+        build_offers(portfolio, TOMORROW, ["DERA 1"])
+    listed = cli("offer", "list", "--json").json
+    assert "DERA 1" not in [each["aggregation"] for each in listed["offers"]]
+    assert "denied" in listed["left_out"]["DERA 1"]
+
+
+def test_a_day_outside_every_term_is_refused(portfolio):
+    with pytest.raises(InputError, match="the term starts on Mon 1 Jun 2026"):
+        build_offers(portfolio, date(2026, 5, 31), ["DERA 1"])
+
+
+def test_an_error_stops_a_new_offer_until_an_approval_is_recorded(portfolio, rig):
+    edit(portfolio, "DER1", interconnection_id="")
+    build_offers(portfolio, TOMORROW, ["DERA 1"])
+    assert saved(portfolio).status is Status.DRAFT
+    with pytest.raises(InputError, match="DER1: it injects, and has no approved interconnection id"):
+        submit_offers(portfolio, TOMORROW, ["DERA 1"])
+    step(portfolio, Stage.APPROVED)
+    assert sent(portfolio).state is State.ACCEPTED
+
+
+def test_no_error_holds_back_a_lower_limit(portfolio, rig):
+    sent(portfolio)
+    edit(portfolio, "DER1", interconnection_id="")
+    add_override(portfolio, override(portfolio))
+    assert at_pjm(rig, 15)[0] == 3.2
+    set_fields(portfolio, "DERA 1", TOMORROW, [9], {"eco_max_mw": "2.0"})
+    submit_offers(portfolio, TOMORROW, ["DERA 1"])
+    assert at_pjm(rig, 10)[0] == 2.0
+    set_fields(portfolio, "DERA 1", TOMORROW, [9], {"eco_max_mw": "3.0"})
+    with pytest.raises(InputError, match="registration has an error"):
+        submit_offers(portfolio, TOMORROW, ["DERA 1"])
+
+
+@pytest.mark.parametrize(
+    "facts",
+    [
+        {"retail_program": "nem_all_in"},
+        {"retail_products": frozenset({Market.ENERGY})},
+        {"end_date": date(2026, 7, 15)},
+        {"markets": frozenset({Market.REGULATION})},
+    ],
+)
+def test_an_edit_that_bars_a_der_lowers_what_pjm_holds(portfolio, rig, facts):
+    sent(portfolio)
+    edit(portfolio, "DER1", **facts)
+    assert at_pjm(rig, 15)[0] == 3.0
+
+
+def test_a_removal_lowers_only_the_days_from_which_it_holds(portfolio, rig):
+    sent(portfolio)
+    remove_ders(portfolio, [find_der(portfolio, "DER1", "DERA 1").id], effective=date(2026, 7, 17))
+    assert at_pjm(rig, 15)[0] == 4.0
+    build_offers(portfolio, date(2026, 7, 17), ["DERA 1"])
+    assert eco_max(portfolio, day=date(2026, 7, 17))[14] == 3.0
+
+
+def test_an_account_in_two_aggregations_stops_both(portfolio):
+    add_group(portfolio, "Twin", unit("Again", 500, account="00000000001"))
+    build_offers(portfolio, TOMORROW)
+    assert saved(portfolio).status is Status.DRAFT
+    with pytest.raises(InputError, match="the account is sold in DERA 1"):
+        build_offers(portfolio, TOMORROW, ["Twin"])
+
+
+def test_two_reductions_offer_no_more_than_their_sites_max_load(desk):
+    site = {"account": "77", "resource_type": ResourceType.DR, "max_load_kw": 1000, "technology": "load"}
+    add_group(desk, "Mill", unit("Kiln", 800, 90, **site), unit("Fans", 800, 40, **site))
+    build_offers(desk, TOMORROW)
+    hour = saved(desk, "Mill").hours[14]
+    assert [(pair.mw, pair.price) for pair in hour.curve] == [(0.8, 40), (1.0, 90)]
+    assert "Kiln is sold only in part: the site's max load is 1,000 kW." in problems(desk, "Mill")
+
+
+def test_a_sample_of_homes_offers_for_its_population(desk):
+    homes = [unit(f"Home {n}", 1, technology="load", resource_type=ResourceType.DR) for n in range(68)]
+    add_group(desk, "Homes", *homes, population=5000)
+    build_offers(desk, TOMORROW)
+    assert (eco_max(desk, "Homes"), saved(desk, "Homes").status) == ([5.0] * 24, Status.VALID)
+    each_kw = available_kw(desk, aggregation(desk, "Homes"), at("14:00")).values()
+    assert list(each_kw) == pytest.approx([1.0] * 68)
+
+
+@pytest.mark.parametrize(("submeter", "is_error"), [("", True), ("B-1", False)])
+def test_a_der_on_a_net_metered_account_is_held_to_its_rule_unless_submetered(desk, submeter, is_error):
+    solar = unit("Roof", 300, technology="solar", markets="regulation", account="77", retail_program="nem")
+    add_group(desk, "Shop", solar, unit("Engine", 500, account="77", submeter=submeter))
+    errors = [each.message for each in check_registration(desk, aggregation(desk, "Shop")) if each.is_error]
+    assert errors == ["Engine: it shares a meter with Roof, which is net metered."] * is_error
+    build_offers(desk, TOMORROW)
+    assert eco_max(desk, "Shop")[2] == (0 if is_error else 0.5)
+
+
+def test_hours_paid_at_retail_leave_the_offer_and_come_back_with_the_flag(portfolio, rig):
+    sent(portfolio)
+    der = find_der(portfolio, "DER1", "DERA 1")
+    hours = {"start": at("14:00"), "end": at("16:00"), "reason": "Peak Saver"}
+    flag = flag_retail_hours(portfolio, Exclusion(aggregation_id=der.aggregation_id, der_id=der.id, **hours))
+    assert [at_pjm(rig, hour_ending)[0] for hour_ending in (14, 15, 16, 17)] == [4.0, 3.0, 3.0, 4.0]
+    unflag_retail_hours(portfolio, flag.exclusion.id)
+    assert at_pjm(rig, 15)[0] == 4.0
+
+
+def test_the_window_says_why_an_aggregation_is_not_offered(portfolio, ui):
+    step(portfolio, Stage.SUBMITTED, Stage.DENIED)
+    screen = ui.go("offers", aggregation="DERA 1")
+    assert "The registration of DERA 1 was denied on Wed 15 Jul 2026." in ui.text()
+    ui.tab("All offers")
+    assert "DERA 1 is not offered. The registration" in ui.text()
+    assert "DERA 1" not in [row[0] for row in cells(screen.overview.table)]
