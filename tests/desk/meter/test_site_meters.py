@@ -73,11 +73,12 @@ def test_a_correction_and_an_undo_touch_one_meter_only(desk, bring):
     assert load(desk) == [10, 20]
 
 
-def test_an_absent_meter_is_a_named_gap_from_its_first_day_on_and_not_before(desk, bring):
+def test_an_absent_meter_is_a_named_gap_from_its_first_day_on_and_not_before(desk, bring, cli):
     bring("M1", [5] * 72, "2026-07-12 00:00")
     bring("M2", [1] * 23, "2026-07-13 01:00")
     assert load(desk, "2026-07-12 23:00", 3) == [5, None, 6]
     assert load(desk) == [None, None]
+    assert cli("meter", "coverage", "--json").json["locations"][0]["missing_meters"] == ["M2"]
     gaps = survey(desk, ["007"], date(2026, 7, 14), date(2026, 7, 14)).findings
     assert [(each.meter, each.intervals, each.detail) for each in gaps] == [
         ("M2", 24, "No readings from meter M2.")

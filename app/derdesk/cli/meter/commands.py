@@ -96,10 +96,20 @@ def coverage(
             "estimated_hours": location.count(survey.ESTIMATE),
             "partial_hours": location.count(survey.PARTIAL),
             "missing_hours": location.count(survey.MISSING),
+            "missing_meters": tuple(location.missing_meters),
         }
         for location in found.locations
     ]
-    headers = ["Account", "DER", "Minutes", "Measured hours", "Estimated", "Partial", "Missing"]
+    headers = [
+        "Account",
+        "DER",
+        "Minutes",
+        "Measured hours",
+        "Estimated",
+        "Partial",
+        "Missing",
+        "Missing meters",
+    ]
     rows = (
         [*(listed(map(str, value)) if isinstance(value, tuple) else value for value in each.values())]
         for each in locations

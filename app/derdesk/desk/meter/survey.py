@@ -48,6 +48,11 @@ class Location:
         ended = np.count_nonzero(self.hours != NOT_YET)
         return np.count_nonzero(self.hours >= ESTIMATE) / ended if ended else None
 
+    @property
+    def missing_meters(self) -> list[str]:
+        """At a site with several meters, those that have gaps."""
+        return list(dict.fromkeys(each.meter for each in self.findings if each.meter))
+
     def count(self, state: int) -> int:
         return int(np.count_nonzero(self.hours == state))
 

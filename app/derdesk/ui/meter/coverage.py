@@ -94,6 +94,11 @@ def _hours_text(location: Location) -> str:
     return ", ".join(f"{counted(count, 'hour')} {name}" for name, count in counts if count)
 
 
+def _problems_text(location: Location) -> str:
+    meters = f" (meter {listed(location.missing_meters, 2)})" if location.missing_meters else ""
+    return f"{len(location.findings):,}{meters}"
+
+
 def _columns(span: str) -> list[Column[Location]]:
     return [
         Column(
@@ -114,6 +119,7 @@ def _columns(span: str) -> list[Column[Location]]:
         Column(
             "Problems",
             lambda each: len(each.findings),
+            text=_problems_text,
             decimals=0,
             tone=lambda each: "warning" if each.findings else "muted",
         ),
