@@ -13,10 +13,8 @@ from derdesk.desk.queries import portfolio
 from derdesk.desk.queries.findings import check_registration
 from derdesk.market.clock import DeliveryYear
 from derdesk.market.parties import Contact, Contract, Customer
-from derdesk.market.records.catalogue import CONTACT, CONTRACT, METER
-from derdesk.market.records.meters import SeenMeter
+from derdesk.market.records.catalogue import CONTACT, CONTRACT
 from derdesk.market.sites import Meter
-from derdesk.store.portfolio.changes import add_seen_meters
 from tests.support.portfolio import change, ids, write_csv
 
 JUNE, TODAY, AUGUST, NEXT_JUNE = date(2026, 6, 20), date(2026, 7, 15), date(2026, 8, 1), date(2027, 6, 1)
@@ -146,18 +144,6 @@ def test_meters_are_added_replaced_and_never_wiped_by_a_file(desk, load):
         change(desk, "Chiller", submeter="S1")
     with pytest.raises(InputError, match="in service on those days"):
         editing.save_record(desk, Meter(site_id=1, number="0M1"))
-
-
-def test_a_file_of_readings_adds_the_meters_that_it_names(desk, load):
-    def see(*meters):
-        return add_seen_meters(desk.db, desk.now(), "clerk", [SeenMeter(*each) for each in meters])
-
-    load({"meter_owner": "edc_meter"})
-    assert see(("42", "0100"), ("42", "200", TODAY), ("99", "300")) == 2
-    assert (values(desk, "meter_number"), values(desk, "meter_number", JUNE)) == (["0100; 200"], ["0100"])
-    assert (see(("0042", "100")), see(("0042", "200", JUNE))) == (0, 1)
-    assert values(desk, "meter_number", JUNE) == ["0100; 200"]
-    assert len(portfolio.portfolio(desk).current(METER)) == 2
 
 
 def test_customers_contracts_and_contacts_from_a_file(desk, load, tmp_path):

@@ -13,15 +13,13 @@ from datetime import date, datetime
 from operator import attrgetter
 from typing import Any
 
-from derdesk.base.words import counted
 from derdesk.market.activity import Change
 from derdesk.market.clock import operating_day
 from derdesk.market.portfolio import Der
 from derdesk.market.records.building import copy_record
-from derdesk.market.records.catalogue import METER, RECORD_TYPES, SITE
+from derdesk.market.records.catalogue import RECORD_TYPES, SITE
 from derdesk.market.records.der_fields import DER, SITE_FIELDS
 from derdesk.market.records.fields import ARCHIVED, RecordType
-from derdesk.market.records.meters import SeenMeter, merge_seen_meters
 from derdesk.market.records.splitting import DerRow, Source, Split, split_rows
 from derdesk.market.records.timeline import ALWAYS
 from derdesk.store.database import Database, Row
@@ -219,18 +217,6 @@ class ChangeWriter:
                 for record_id, before, after in zip(ids, old, new, strict=True)
             ),
         )
-
-
-def add_seen_meters(db: Database, now: datetime, who: str, seen: Iterable[SeenMeter]) -> int:
-    """Record the meters that a file of readings names. Returns how many were added or changed."""
-    today = operating_day(now)
-    with db.transaction():
-        added, changed = merge_seen_meters(load_timeline(db, today).on(today), seen)
-        if count := len(added) + len(changed):
-            change = ChangeWriter(db, now, who, f"Found {counted(count, 'meter')} in meter data", day=today)
-            change.add(METER, added)
-            change.update(METER, changed)
-    return count
 
 
 def added_ids(db: Database, kind: RecordType, change_id: int) -> list[int]:
