@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from datetime import date
 from pathlib import Path
 
 from tests.support.portfolio import write_csv
@@ -125,6 +126,19 @@ def screen_times(database):
     return times
 
 
+def month_of_days(database):
+    """With a change on each of its days, so that no two days read the same."""
+    from derdesk.desk.desk import Desk
+    from derdesk.desk.portfolio.editing import edit_ders
+    from derdesk.desk.queries.portfolio import portfolio
+
+    days = [date(2026, 7, day) for day in range(1, 32)]
+    with Desk(database) as desk:
+        for day in days:
+            edit_ders(desk, [day.day], {"max_load_kw": 50.0}, day)
+        return timed(lambda: [portfolio(desk, day).aggregations for day in days])
+
+
 def line(measure, ours, baseline, target):
     sys.stdout.write(f"| {measure} | {ours[0]:.2f} s ({ours[1]:.2f} s of CPU) | {baseline} | {target} |\n")
 
@@ -154,6 +168,7 @@ def main():
         )
         for measure, (ours, plain) in screen_times(database).items():
             line(measure, ours, f"{plain[0]:.2f} s, QTableWidget" if plain else "", "0.3 s" if plain else "")
+        line("Each day of a month, with a change on every day", month_of_days(database), "", "")
 
 
 if __name__ == "__main__":

@@ -60,6 +60,9 @@ class Timeline:
     ) -> None:
         self._base = base or Portfolio()
         self._values = values or {}
+        self._dated_ids: dict[str, set[int]] = {table: set() for table in RECORD_TYPES}
+        for table, record_id in self._values:
+            self._dated_ids[table].add(record_id)
         self._changing = self._records_by_day()
         self._days = sorted({ALWAYS, *self._changing})
         self._spans: dict[date, Portfolio] = {} if base else {ALWAYS: self._base}
@@ -163,15 +166,13 @@ class Timeline:
         held = Portfolio(records, archived, since, removed)
         sites = _stale_sites(held, stale)
         if sites or stale[DER.table]:
-            ders, ours = dict(records[DER.table]), unseen.get(DER.table, {})
-            joining: list[Any] = [
-                der if ours.get(der_id) is der else copy_record(der, {})
-                for der_id, der in ders.items()
-                if der_id in stale[DER.table] or der.site_id in sites
-            ]
-            _join(held, joining)
-            ders.update(zip(map(attrgetter("id"), joining), joining, strict=True))
-            records[DER.table] = ders
+            ders = records[DER.table] = dict(records[DER.table])
+            ids, ours = stale[DER.table], unseen.get(DER.table, {})
+            if sites and len(ids) < len(ders):
+                ids = ids | {der_id for der_id, der in ders.items() if der.site_id in sites}
+            # Others may be reading any but the records that were read just now.
+            ders.update({each: copy_record(ders[each], {}) for each in ids - ours.keys()})
+            _join(held, list(map(ders.__getitem__, ids)))
         return held
 
     def _table_on(
@@ -181,14 +182,13 @@ class Timeline:
         base, records = self._base.records[table], dict(start.records[table])
         never = self._base.archived.get(table, frozenset())
         gone = {*(start.archived.get(table, frozenset()) - ids), *(never & ids)}
-        for record_id in sorted(ids):
-            record = base[record_id]
-            if dated := self._values.get((table, record_id)):
-                values = {each.name: each.value for each in dated if each.day <= day}
-                if ARCHIVED in values:
-                    (gone.add if values.pop(ARCHIVED) else gone.discard)(record_id)
-                record = copy_record(record, values)
-            records[record_id] = record
+        records.update(base if len(ids) == len(base) else {each: base[each] for each in sorted(ids)})
+        for record_id in ids & self._dated_ids[table]:
+            values = {each.name: each.value for each in self._values[table, record_id] if each.day <= day}
+            if ARCHIVED in values:
+                (gone.add if values.pop(ARCHIVED) else gone.discard)(record_id)
+            if values:
+                records[record_id] = copy_record(base[record_id], values)
         return records, frozenset(gone)
 
 
