@@ -164,19 +164,22 @@ def _disagreement(name: str, ders: Sequence[Row]) -> str:
 def _date_edits(db: Database) -> None:
     """Format 1's rows held the latest values. They go back to the first, and later ones get their days."""
     standing = db.rows(
-        "SELECT record_table, record_id, field, old, new, at, portfolio_edits.rowid "
+        "SELECT record_table, record_id, field, old, change_id, at, portfolio_edits.rowid "
         "FROM portfolio_edits JOIN portfolio_changes ON id = change_id WHERE undoes IS NULL "
         "AND id NOT IN (SELECT undoes FROM portfolio_changes WHERE undoes IS NOT NULL) ORDER BY id"
     )
+    sql = "SELECT change_id FROM portfolio_edits WHERE record_table = 'edcs' AND field = 'name'"
+    renamings = {row[0] for row in db.rows(sql)}
     first_values: dict[tuple[str, str], dict[int, Any]] = defaultdict(dict)
     days = []
-    for table, record_id, name, old, _, at, rowid in standing:
+    for table, record_id, name, old, change_id, at, rowid in standing:
         kind = RECORD_TYPES[table]
         if name in kind.joined or not kind.is_dated(name):
             continue
         firsts = first_values[table, name]
-        if record_id not in firsts and old is None and name != "aggregation_id":
-            continue  # a blank filled in holds for all time
+        was_blank = old is None and name != "aggregation_id"
+        if record_id not in firsts and (was_blank or change_id in renamings):
+            continue  # a blank filled in holds for all time, as does an EDC's new name
         firsts.setdefault(record_id, old)
         days.append((operating_day(from_stored(at)).isoformat(), rowid))
     db.execute_many("UPDATE portfolio_edits SET effective = ? WHERE rowid = ?", days)
