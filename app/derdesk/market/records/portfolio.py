@@ -64,6 +64,8 @@ class Portfolio:
         """Those not archived, oldest first."""
         gone = self.archived.get(kind.table, ())
         records = self.records.get(kind.table, {})
+        if not gone:
+            return list(records.values())
         return [record for record_id, record in records.items() if record_id not in gone]
 
     def is_archived(self, kind: RecordType, record_id: int) -> bool:

@@ -52,6 +52,7 @@ class PortfolioScreen(Screen):
     def __init__(self, console: Console, title: str) -> None:
         super().__init__(console, title)
         self._held: Portfolio | None = None
+        self._indexed: Portfolio | None = None
         self._errors: Mapping[int, Finding] = {}
         self._target: Mapping[str, str | int] = {}
         self._fill_toolbar()
@@ -172,7 +173,7 @@ class PortfolioScreen(Screen):
 
     def reload(self) -> None:
         desk = self.desk
-        self.console.fetch(self, lambda: (_indexed(portfolio(desk)), outline(desk)), self._show)
+        self.console.fetch(self, lambda: (portfolio(desk), outline(desk)), self._show)
 
     def _show(self, fetched: tuple[Portfolio, list[Branch]]) -> None:
         self._held, branches = fetched
@@ -187,6 +188,7 @@ class PortfolioScreen(Screen):
 
     def _index_and_check(self) -> None:
         desk, held = self.desk, self.held
+        self.console.fetch(self, lambda: _indexed(held), self._show_site)
         self.console.fetch(self, lambda: (held.search_texts, errors_by_der(desk))[1], self._show_errors)
 
     def _show_errors(self, errors: Mapping[int, Finding]) -> None:
@@ -212,6 +214,12 @@ class PortfolioScreen(Screen):
         reason = "" if self.table.view.selectionModel().hasSelection() else "Select one or more DERs first."
         for each in self._on_selection:
             self.console.allow(each, reason)
+        self._show_site(self._indexed)
+
+    def _show_site(self, indexed: Portfolio | None) -> None:
+        self._indexed = indexed
+        if indexed is not self._held:
+            return
         ranges = self.table.view.selectionModel().selection()
         first = ranges.at(0).top() if ranges.count() else 0
         shown = self.table.records[first : first + 1]
