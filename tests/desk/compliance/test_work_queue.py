@@ -13,6 +13,7 @@ from derdesk.desk.events.entering import Entry, add_event, cancel_event
 from derdesk.desk.events.polling import poll_events
 from derdesk.desk.meter.importing import import_meter_files
 from derdesk.desk.offers.building import build_offers
+from derdesk.desk.portfolio.editing import edit_ders, remove_ders
 from derdesk.desk.queries.events import all_events
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import parse_instant
@@ -101,6 +102,25 @@ def test_a_der_outside_its_term_is_not_asked_for(portfolio):
     assert record_by_id(portfolio, entered(portfolio, "sr", "2026-07-14T10:00")).loads.accounts == (
         COLD_STORE,
     )
+
+
+def test_a_site_that_may_not_be_sold_is_left_out_and_the_record_says_why(portfolio):
+    event_id = entered(portfolio, "sr", "2026-07-14T10:00", reduced_kw=1000)
+    mill = next(der for der in aggregation(portfolio, "Valley Flex").ders if der.account == MILL)
+    assert record_by_id(portfolio, event_id).verdict == "pass"
+    edit_ders(portfolio, [mill.id], {"end_date": date(2026, 7, 13)}, date.min)
+    record = record_by_id(portfolio, event_id)
+    assert (record.loads.accounts, record.verdict) == ((COLD_STORE,), "fail")
+    assert "Mill is left out: the term ended on Mon 13 Jul 2026." in record.cautions
+
+
+def test_a_later_change_to_the_portfolio_leaves_an_earlier_record_alone(portfolio):
+    edit_valley(portfolio, population=20)
+    event_id = entered(portfolio, "sr", "2026-07-14T10:00", reduced_kw=100)
+    mill = next(der for der in aggregation(portfolio, "Valley Flex").ders if der.account == MILL)
+    remove_ders(portfolio, [mill.id])
+    record = record_by_id(portfolio, event_id)
+    assert (sorted(record.loads.accounts), record.measure.credited_kw) == ([COLD_STORE, MILL], 1000)
 
 
 @pytest.mark.parametrize("residential", [True, False])

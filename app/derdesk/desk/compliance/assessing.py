@@ -7,12 +7,12 @@ from datetime import date, datetime
 from derdesk.base.errors import InputError
 from derdesk.base.words import listed
 from derdesk.desk.compliance.event_loads import event_loads
-from derdesk.desk.compliance.facts import DeskFacts, sample_scale
+from derdesk.desk.compliance.facts import DeskFacts
 from derdesk.desk.compliance.record import Record, Version
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.events import all_events, event_by_id, events_between
-from derdesk.desk.queries.portfolio import aggregation_by_id, ders_by_account
-from derdesk.desk.queries.trading import trading_aggregations
+from derdesk.desk.queries.portfolio import ders_by_account
+from derdesk.desk.queries.sellable import sellable
 from derdesk.market.clock import DAY
 from derdesk.market.compliance.records import Requirement
 from derdesk.market.events import LONGEST, Event
@@ -86,9 +86,15 @@ def assess(desk: Desk, event: Event) -> Record:
     now, rules = desk.now(), desk.rules(event.day)
     known = compliance.particulars(desk.db, event.id)
     hub = compliance.hub_record(desk.db, known.hub_id)
-    aggregation, versions = registered_on_the_day(desk, event), _versions(desk, event.id)
-    if hub and hub.is_confirmed:
-        aggregation = _as_confirmed(desk, aggregation, versions)
+    sold, versions = sellable(desk, event.aggregation_id or 0, event.day), _versions(desk, event.id)
+    aggregation, left_out = sold.aggregation, sold.notes
+    sent = _accounts_sent(versions) if hub and hub.is_confirmed else ()
+    if sent and set(sent) != set(aggregation.accounts):
+        left_out = [
+            "It keeps the locations that DR Hub confirmed, though the portfolio now has others for that day."
+        ]
+    if sent and list(sent) != aggregation.accounts:
+        aggregation = _with_accounts(desk, aggregation, sent, event.day)
     so_far = event.end or min(max(now, event.start), event.start + LONGEST)
     window = program.data_window(event.measured_from, so_far, rules)
     requirement = program.requirement(event, aggregation, known, facts_of(desk), rules)
@@ -102,7 +108,8 @@ def assess(desk: Desk, event: Event) -> Record:
         window=window,
         due_day=min(program.due_day(event.day, rules), (hub and hub.due_day) or date.max),
         loads=event_loads(desk, event.id, aggregation.accounts, window, program.resolution.minutes),
-        scale=sample_scale(aggregation),
+        scale=aggregation.scale,
+        left_out=left_out,
         requirement=requirement,
         stand_in=_stand_in(program, requirement),
         rules_used=rules.used,
@@ -129,22 +136,15 @@ def _by_due_date(records: list[Record]) -> list[Record]:
     return sorted(still_open, key=lambda record: (record.due_day, record.event.start, record.event.name))
 
 
-def registered_on_the_day(desk: Desk, event: Event) -> Aggregation:
-    traded = (found for found in trading_aggregations(desk, event.day) if found.id == event.aggregation_id)
-    aggregation = next(traded, None) or aggregation_by_id(desk, event.aggregation_id or 0)
-    day = event.day
-    return replace(aggregation, ders=tuple(der for der in aggregation.ders if der.in_term(day)))
-
-
-def _as_confirmed(desk: Desk, aggregation: Aggregation, versions: Sequence[Version]) -> Aggregation:
-    """Later changes to the portfolio do not alter which locations a confirmed record had."""
+def _accounts_sent(versions: Sequence[Version]) -> tuple[str, ...]:
     accepted = [version.upload.accounts for version in versions if version.message.state is State.ACCEPTED]
-    if not accepted or list(accepted[-1]) == aggregation.accounts:
-        return aggregation
-    known = ders_by_account(desk)
-    ders = (
-        der for account in accepted[-1] for der in known.get(account) or [Der(name=account, account=account)]
-    )
+    return accepted[-1] if accepted else ()
+
+
+def _with_accounts(desk: Desk, aggregation: Aggregation, accounts: Sequence[str], day: date) -> Aggregation:
+    """A correction to the portfolio does not alter which locations a confirmed record had."""
+    known = ders_by_account(desk, day)
+    ders = (der for account in accounts for der in known.get(account) or [Der(name=account, account=account)])
     return replace(aggregation, ders=tuple(ders))
 
 

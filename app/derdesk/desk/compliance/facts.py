@@ -38,7 +38,7 @@ class DeskFacts:
 
     def total_load(self, aggregation: Aggregation, window: Window, minutes: int) -> TotalLoad:
         loads = net_load(self.desk, aggregation.accounts, window.start, window.end, minutes)
-        return TotalLoad.summed(loads, sample_scale(aggregation))
+        return TotalLoad.summed(loads, aggregation.scale)
 
     def committed_kw(self, aggregation_id: int, day: date) -> float | None:
         committed = commitments_on(self.desk, day).get(aggregation_id)
@@ -73,8 +73,3 @@ class DeskFacts:
         self, start: datetime, end: datetime, aggregation_id: int | None = None
     ) -> Sequence[MeasuredEvent]:
         return self.find_records(self.desk, start, end, aggregation_id)
-
-
-def sample_scale(aggregation: Aggregation) -> float:
-    sampled = len(aggregation.accounts)
-    return max((aggregation.population or 0) / sampled, 1.0) if sampled else 1.0

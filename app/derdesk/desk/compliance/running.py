@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 
-from derdesk.desk.compliance.assessing import facts_of, registered_on_the_day
+from derdesk.desk.compliance.assessing import facts_of
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.events import active_events
+from derdesk.desk.queries.sellable import sellable
 from derdesk.market.events import Event
 from derdesk.market.programs.registry import program_of
 
@@ -35,5 +36,6 @@ def _running(desk: Desk, event: Event) -> RunningEvent:
     required_kw = program.required_kw(event, event.aggregation_id, facts)
     if required_kw is None:
         return RunningEvent(event, deadline)
-    at_risk = program.dollars_at_risk(event, registered_on_the_day(desk, event), required_kw, facts)
+    sold = sellable(desk, event.aggregation_id, event.day)
+    at_risk = program.dollars_at_risk(event, sold.aggregation, required_kw, facts)
     return RunningEvent(event, deadline, required_kw, at_risk)

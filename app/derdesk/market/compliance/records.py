@@ -1,6 +1,6 @@
 """The parts of a compliance record, and the stages that one goes through."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from enum import StrEnum
@@ -109,7 +109,8 @@ class MeasuredEvent:
     """An event with its meter data and its measure, which is None until it has ended.
 
     `aggregation` holds the DERs sold on the event's day, and `scale` takes a sample to all homes.
-    `stand_in` is empty unless the verdict rests on a requirement that is only assumed.
+    `stand_in` is empty unless the verdict rests on a requirement that is only assumed. `left_out` has a
+    sentence for each reason that a DER of the aggregation does not count.
     """
 
     event: Event
@@ -119,6 +120,7 @@ class MeasuredEvent:
     scale: float
     requirement: Requirement
     stand_in: str
+    left_out: Sequence[str]
     measure: Measure | None = None
 
     @property
