@@ -15,14 +15,14 @@ from derdesk.market.records.parsing import tidied
 from derdesk.store.outbox import find
 
 
-def save_aggregation(desk, aggregation):
+def save_aggregation(desk, aggregation, effective=None):
     """With its DERs, as one change. Those with id 0 are added; members it leaves out become unassigned."""
     aggregation = tidied(AGGREGATION, aggregation)
     members = [tidied(DER, der) for der in aggregation.ders]
     old = aggregation_by_id(desk, aggregation.id) if aggregation.id else None
     stored = {der.id: der_by_id(desk, der.id) for der in members if der.id}
     action, summary = "edit" if old else "add", f"Saved aggregation {aggregation.name}"
-    with portfolio_change(desk, action, summary, subject=aggregation.name) as change:
+    with portfolio_change(desk, action, summary, subject=aggregation.name, effective=effective) as change:
         saved_id = aggregation.id or change.add(AGGREGATION, [aggregation])[0]
         members = [replace(der, aggregation_id=saved_id) for der in members]
         change.add(DER, [der for der in members if not der.id])

@@ -126,6 +126,8 @@ def _document(event: Event) -> dict[str, Any]:
     return {
         "id": event.id,
         "kind": event.kind,
+        "source": event.source.key,
+        "source_id": event.source_id or None,
         "aggregation": event.name if event.aggregation_id else None,
         **attributes(event, (*times, *facts, "received_at", "acknowledged_at")),
     }

@@ -1,8 +1,9 @@
 """PJM's calls on an aggregation: reserve events, dispatches, emergencies and tests."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from enum import StrEnum
+from typing import ClassVar
 
 from derdesk.base.errors import InputError
 from derdesk.market.clock import HOUR, operating_day
@@ -23,6 +24,7 @@ class EventKind(StrEnum):
     EMERGENCY_ENERGY = "emergency_energy"
     LOAD_MANAGEMENT_TEST = "load_management_test"
     PRICE_RESPONSE_TEST = "price_response_test"
+    PAI = "pai"
 
     @property
     def label(self) -> str:
@@ -37,9 +39,50 @@ _LABELS = {
     EventKind.EMERGENCY_ENERGY: "Emergency energy event",
     EventKind.LOAD_MANAGEMENT_TEST: "Load management test",
     EventKind.PRICE_RESPONSE_TEST: "Price-responsive demand test",
+    EventKind.PAI: "Capacity emergency",
 }
 # The instruction itself starts the clock for these.
 _FROM_NOTICE = (EventKind.SECR, EventKind.DISPATCH)
+
+
+@dataclass(frozen=True)
+class EventSource:
+    """Where an event was heard of. Each source numbers its own events."""
+
+    key: str
+    name: str
+    is_feed: ClassVar[bool] = False
+
+
+@dataclass(frozen=True)
+class HubFeed(EventSource):
+    """One of DR Hub's lists, of one kind of event. It is polled, and its events are acknowledged.
+
+    Only PJM can cancel them, and each takes the place of the same event heard of in another way.
+    """
+
+    kind: EventKind
+    is_feed = True
+
+
+BY_HAND = EventSource("by_hand", "Entered by hand")
+COMPLIANCE_RECORD = EventSource("compliance_record", "DR Hub's compliance record")
+EMERGENCY_PROCEDURES = EventSource("emergency_procedures", "Emergency Procedures")
+# By DR Hub's name for the feed, in the order polled: the kind that leaves least time comes first.
+FEEDS = {
+    key: HubFeed(key, "DR Hub", kind)
+    for key, kind in (
+        ("synchronizedreserve", EventKind.SR),
+        ("realtimedispatch", EventKind.DISPATCH),
+        ("loadmanagement", EventKind.LOAD_MANAGEMENT),
+        ("zonalemergencyenergy", EventKind.EMERGENCY_ENERGY),
+        ("testloadmanagementevent", EventKind.LOAD_MANAGEMENT_TEST),
+        ("testpriceresponsivedemandevent", EventKind.PRICE_RESPONSE_TEST),
+    )
+}
+SOURCES = {
+    source.key: source for source in (BY_HAND, COMPLIANCE_RECORD, EMERGENCY_PROCEDURES, *FEEDS.values())
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +90,7 @@ class Event:
     """One event, for one aggregation. `end` is None until PJM says when it ended.
 
     `aggregation_id` is None when PJM names something that is not in the portfolio; `name` then says what.
-    `pjm_id` is None for an event entered by hand.
+    `source_id` is the source's own id for it, and `pjm_id` is that as a number if the source is a feed.
     """
 
     id: int = 0
@@ -60,11 +103,16 @@ class Event:
     target_kw: float | None = None
     cancelled: bool = False
     note: str = ""
-    pjm_id: int | None = None
+    source: EventSource = BY_HAND
+    source_id: str = ""
+    pjm_id: int | None = field(init=False)
     registration_id: int | None = None
     organisation: str = ""
     received_at: datetime | None = None
     acknowledged_at: datetime | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "pjm_id", int(self.source_id) if self.source.is_feed else None)
 
     @property
     def title(self) -> str:
@@ -84,7 +132,7 @@ class Event:
         """Where it stands with DR Hub, in a word or two."""
         if self.cancelled:
             return "Cancelled"
-        if self.pjm_id is None:
+        if not self.source.is_feed:
             return "Not in DR Hub's list"
         return "Acknowledged" if self.acknowledged_at else "Not acknowledged"
 

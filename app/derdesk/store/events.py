@@ -3,17 +3,19 @@
 from collections.abc import Sequence
 from datetime import datetime
 
-from derdesk.market.events import Event, EventKind
+from derdesk.market.events import COMPLIANCE_RECORD, FEEDS, SOURCES, Event, EventKind, EventSource
+from derdesk.market.programs.registry import PROGRAMS
 from derdesk.store.database import Database, Row
 from derdesk.store.instants import from_stored, from_stored_or_none, to_stored
 
-_AS_THEY_ARE = ("aggregation_id", "name", "target_kw", "note", "pjm_id", "registration_id", "organisation")
+_AS_THEY_ARE = ("aggregation_id", "name", "target_kw", "note", "source_id", "registration_id", "organisation")
 
 
 def save(db: Database, event: Event) -> int:
     """Adds it if its id is 0. Returns its id."""
     values = {
         **{name: getattr(event, name) for name in (*_AS_THEY_ARE, "kind", "cancelled")},
+        "source": event.source.key,
         "notified_at": to_stored(event.notified_at),
         "start_at": to_stored(event.start),
         "end_at": to_stored(event.end),
@@ -30,8 +32,9 @@ def get(db: Database, event_id: int) -> Event | None:
     return next(iter(_where(db, "id = ?", [event_id])), None)
 
 
-def with_pjm_id(db: Database, pjm_id: int) -> list[Event]:
-    return _where(db, "pjm_id = ?", [pjm_id])
+def from_source(db: Database, source: EventSource, source_id: str) -> list[Event]:
+    """One of a source's events, once for each aggregation that it calls."""
+    return _where(db, "source = ? AND source_id = ?", [source.key, source_id])
 
 
 def overlapping(db: Database, start: datetime, end: datetime) -> list[Event]:
@@ -64,6 +67,24 @@ def documents(db: Database, feed: str, pjm_id: int) -> list[tuple[datetime, byte
     return [(from_stored(received_at), body) for received_at, body in db.rows(sql, [pjm_id, feed])]
 
 
+def name_sources(db: Database) -> None:
+    """The step from format 1, which held only DR Hub's id, and told the feed from the event's kind."""
+    feeds = {feed.kind: feed for feed in FEEDS.values()}
+    for kind, program in PROGRAMS.items():
+        if feed := feeds.get(program.listed_as):
+            db.execute(
+                "UPDATE events SET source = ?, source_id = CAST(pjm_id AS TEXT)"
+                " WHERE kind = ? AND pjm_id IS NOT NULL",
+                [feed.key, kind.value],
+            )
+    db.execute(
+        "UPDATE events SET source = ?, source_id = CAST(records.hub_id AS TEXT)"
+        " FROM compliance_records AS records WHERE records.event_id = events.id"
+        " AND records.hub_id IS NOT NULL AND events.pjm_id IS NULL AND events.registration_id IS NOT NULL",
+        [COMPLIANCE_RECORD.key],
+    )
+
+
 def _where(db: Database, condition: str, parameters: Sequence[object]) -> list[Event]:
     rows = db.rows(f"SELECT * FROM events WHERE {condition} ORDER BY notified_at, id", parameters)
     return [_event(row) for row in rows]
@@ -73,6 +94,7 @@ def _event(row: Row) -> Event:
     return Event(
         **{name: row[name] for name in ("id", *_AS_THEY_ARE)},
         kind=EventKind(row["kind"]),
+        source=SOURCES[row["source"]],
         cancelled=bool(row["cancelled"]),
         notified_at=from_stored(row["notified_at"]),
         start=from_stored(row["start_at"]),

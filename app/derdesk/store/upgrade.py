@@ -16,6 +16,7 @@ from derdesk.base.errors import StorageError
 from derdesk.store.audit import keep_format_1_length
 from derdesk.store.database import Database
 from derdesk.store.ddl import FORMAT_VERSION, schema_statements, strip_comments
+from derdesk.store.events import name_sources
 from derdesk.store.meter_imports import number_versions
 from derdesk.store.portfolio.upgrade import split_der_rows
 
@@ -25,6 +26,7 @@ DATA_STEPS: list[tuple[int, Callable[[Database], None]]] = [
     (2, keep_format_1_length),
     (2, number_versions),
     (2, split_der_rows),
+    (2, name_sources),
 ]
 
 

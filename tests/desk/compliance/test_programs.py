@@ -2,10 +2,12 @@
 
 import zipfile
 from datetime import date
+from decimal import Decimal
 
 import pytest
 
 from derdesk.base.errors import InputError
+from derdesk.desk.capacity.emergencies import save_emergency
 from derdesk.desk.compliance.area import AREA
 from derdesk.desk.compliance.assessing import record_by_id, work_queue
 from derdesk.desk.compliance.credits import program_lines, record_money
@@ -14,11 +16,13 @@ from derdesk.desk.compliance.evidence import save_evidence_pack
 from derdesk.desk.compliance.running import running_events
 from derdesk.desk.compliance.uploading import ready_records, save_upload_file, upload_document, upload_records
 from derdesk.desk.queries.portfolio import aggregation
-from derdesk.market.clock import show_time
+from derdesk.market.capacity.emergencies import Emergency
+from derdesk.market.clock import HOUR, parse_instant, show_time
 from derdesk.market.events import EventKind
 from derdesk.market.programs.registry import PROGRAMS
 from derdesk.pjm.drhub.compliance import holds
 from derdesk.store import outbox
+from tests.support.capacity import add_aggregation, commit_aggregations, plant
 from tests.support.compliance import COLD_STORE, MILL, award, called, entered
 from tests.support.hourly_program import register_hourly_program, store_hours
 
@@ -89,3 +93,20 @@ def test_each_running_event_gives_its_deadline_its_kw_and_its_dollars(portfolio,
         ("10:30", 1000, 2 * 12 + 2 * 12),  # today's credit, and the refund of yesterday's
         ("10:51", 2000, 16 * 2 * 6),
     ]
+
+
+def test_a_capacity_emergency_runs_beside_the_events(rig):
+    desk, start = rig.desk, parse_instant("2026-07-14T17:00")
+    rig.set_time("2026-07-14T17:10")
+    add_aggregation(desk, "Engines", plant("A", 1000), plant("B", 1000))
+    commit_aggregations(desk, "R", ["Engines"], 1600, price="300")
+    save_emergency(desk, Emergency(start=start, end=start + 2 * HOUR, balancing_ratio=0.5))
+    (found,) = running_events(desk)
+    assert (found.event.title, found.deadline, found.required_kw) == (
+        "Capacity emergency, Engines",
+        start,
+        800,
+    )
+    assert found.dollars_at_risk == Decimal("2013.20") * Decimal("0.8") * 2
+    with pytest.raises(InputError, match="enter it under Capacity"):
+        entered(desk, "pai", "2026-07-14T17:00", name="Engines")

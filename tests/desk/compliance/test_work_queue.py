@@ -26,7 +26,7 @@ from tests.support.shortcuts import save_aggregation
 
 def edit_valley(desk, ders=lambda der: der, **changes):
     valley = aggregation(desk, "Valley Flex")
-    save_aggregation(desk, replace(valley, ders=tuple(map(ders, valley.ders)), **changes))
+    save_aggregation(desk, replace(valley, ders=tuple(map(ders, valley.ders)), **changes), date.min)
 
 
 def test_a_record_exists_from_the_first_minute_and_meets_dr_hubs_later(portfolio, rig):

@@ -7,6 +7,7 @@ from derdesk.desk.events.intake import take_in
 from derdesk.desk.queries.events import active_events, all_events
 from derdesk.market.clock import parse_instant
 from derdesk.market.connection import Connection, Environment
+from derdesk.market.events import FEEDS
 from derdesk.pjm.drhub.events import acknowledgement, read_events
 from derdesk.pjm.drhub.wire import UnreadableReplyError
 from tests.support.files import assert_valid
@@ -26,7 +27,7 @@ TWO_REGISTRATIONS = """
 
 def read(inside, feed="synchronizedreserve", root="events", connection=CONNECTION):
     document = f'<p:{root} xmlns:p="http://drhub.pjm.com/">{inside}</p:{root}>'.encode()
-    return read_events(parse_xml(document), feed, connection)
+    return read_events(parse_xml(document), FEEDS[feed], connection)
 
 
 def test_each_registration_has_its_own_target_and_the_summarys_times():
@@ -59,6 +60,21 @@ def test_an_event_for_a_zone_reaches_the_aggregations_in_it(portfolio):
 
     assert called(1, "PE") == ["DERA 1", "DERA 2", "DERA 3", "Valley Flex"]
     assert called(2, "COMED") == ["zone COMED"]
+
+
+def test_one_id_in_two_feeds_is_two_events(portfolio):
+    def hear(feed, more=""):
+        info = f"<startTime>2026-07-15T09:00:00-04:00</startTime><zone>COMED</zone>{more}"
+        summary = f"<eventSummary><id>7</id><eventSummaryInfo>{info}</eventSummaryInfo></eventSummary>"
+        take_in(portfolio, read(summary, feed).announcements[0], "")
+
+    hear("synchronizedreserve")
+    hear("realtimedispatch")
+    hear("synchronizedreserve", "<status>CANCELLED</status>")
+    assert {(e.source.key, e.source_id, e.pjm_id): e.cancelled for e in all_events(portfolio)} == {
+        ("synchronizedreserve", "7", 7): True,
+        ("realtimedispatch", "7", 7): False,
+    }
 
 
 def test_a_test_event_has_a_shape_of_its_own(portfolio):

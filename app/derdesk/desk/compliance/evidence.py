@@ -19,7 +19,6 @@ from derdesk.desk.queries.events import event_subject
 from derdesk.files.saving import save_bytes
 from derdesk.files.spreadsheets import delimited_text
 from derdesk.market.clock import EPT
-from derdesk.pjm.drhub.events import feed_of
 from derdesk.store import events
 from derdesk.store import outbox as messages
 
@@ -70,7 +69,7 @@ def _checksums(files: dict[str, bytes]) -> list[tuple[str, str]]:
 
 
 def _messages(desk: Desk, record: Record) -> Iterator[_File]:
-    event, feed = record.event, feed_of(record.event.kind)
+    event, feed = record.event, record.event.source.key
     named = {f"upload v{version.number}": version.message.id for version in record.versions}
     calls: list[list[object]] = [["File", "Time", "Method", "Address", "HTTP status"]]
     if event.pjm_id is not None:

@@ -3,16 +3,19 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
+from decimal import Decimal
 
 from derdesk.desk.compliance.assignments import assigned_slots, priced_slots
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers.band import eco_band
 from derdesk.desk.queries.assignments import assignments_between
 from derdesk.desk.queries.awards import standing_awards
+from derdesk.desk.queries.capacity import year_book
 from derdesk.desk.queries.commitments import commitments_on
 from derdesk.desk.queries.events import events_between
 from derdesk.desk.queries.loads import net_load
-from derdesk.market.clock import MINUTE, hour_at
+from derdesk.market.capacity.charges import pai_rate
+from derdesk.market.clock import MINUTE, DeliveryYear, hour_at
 from derdesk.market.compliance.measure import TotalLoad
 from derdesk.market.compliance.records import MeasuredEvent
 from derdesk.market.compliance.windows import Window
@@ -20,7 +23,7 @@ from derdesk.market.events import Event
 from derdesk.market.offers.awards import Product, awards_in_force
 from derdesk.market.portfolio import Aggregation, Market
 from derdesk.market.reserves.money import Slot
-from derdesk.market.rules import Rules
+from derdesk.market.rules import MissingRuleError, Rules
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,14 @@ class DeskFacts:
     def committed_kw(self, aggregation_id: int, day: date) -> float | None:
         committed = commitments_on(self.desk, day).get(aggregation_id)
         return committed.icap_kw if committed else None
+
+    def pai_rate(self, aggregation_id: int, day: date) -> Decimal | None:
+        book = year_book(self.desk, DeliveryYear.of(day))
+        holder = book.holder_of(aggregation_id)
+        try:
+            return pai_rate(book, holder.lda) if holder else None
+        except MissingRuleError:
+            return None
 
     def eco_min_kw(self, aggregation_id: int, at: datetime) -> float | None:
         hours = eco_band(self.desk, aggregation_id, at, at + MINUTE / 60)

@@ -10,7 +10,7 @@ from derdesk.desk.events.intake import add_heard, registered_as, save_change
 from derdesk.desk.queries.events import all_events, event_subject, events_between
 from derdesk.market.clock import DAY, HOUR, day_bounds
 from derdesk.market.compliance.records import HubRecord
-from derdesk.market.events import Event
+from derdesk.market.events import COMPLIANCE_RECORD, Event
 from derdesk.market.programs.registry import measured_programs
 from derdesk.pjm.drhub import compliance as hub
 from derdesk.pjm.errors import RefusedError
@@ -91,6 +91,8 @@ def _match(desk: Desk, record: HubRecord, *, is_first: bool) -> list[int]:
             start=times[0],
             end=times[1],
             note="Known only from DR Hub's compliance record. Check its times.",
+            source=COMPLIANCE_RECORD,
+            source_id=str(record.id),
             registration_id=record.registration_id,
             organisation=record.organisation,
             received_at=desk.now(),

@@ -267,6 +267,7 @@ class Record(MeasuredEvent):
             notes.append(f"No {prior} is on file for that day, so it is treated as assigned.")
         if self.stand_in:
             notes.append(self.stand_in)
+        notes += self.left_out
         if self.estimated:
             notes.append(f"The data holds {counted(self.estimated, 'estimated reading')}.")
         if self.oversized:

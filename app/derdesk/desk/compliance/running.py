@@ -1,15 +1,21 @@
 """The events that are running, each with what its program says is at stake."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 
 from derdesk.desk.compliance.assessing import facts_of
 from derdesk.desk.desk import Desk
+from derdesk.desk.queries.capacity import current_year, year_book
 from derdesk.desk.queries.events import active_events
 from derdesk.desk.queries.sellable import sellable
-from derdesk.market.events import Event
+from derdesk.market.capacity.emergencies import Footprint
+from derdesk.market.clock import MINUTE
+from derdesk.market.events import BY_HAND, EMERGENCY_PROCEDURES, Event, EventKind
 from derdesk.market.programs.registry import program_of
+from derdesk.store.capacity import emergencies
 
 
 @dataclass(frozen=True)
@@ -24,8 +30,35 @@ class RunningEvent:
 
 def running_events(desk: Desk) -> list[RunningEvent]:
     """Of every program, nearest deadline first."""
-    found = (_running(desk, event) for event in active_events(desk))
+    found = (_running(desk, event) for event in (*active_events(desk), *_emergency_events(desk)))
     return sorted(found, key=lambda each: each.deadline)
+
+
+def _emergency_events(desk: Desk) -> Iterator[Event]:
+    """Each emergency in force, for each committed aggregation in its area. None is stored: each id is 0."""
+    now = desk.now()
+    for emergency in emergencies.between(desk.db, now, now + MINUTE / 60):
+        book = year_book(desk, current_year(desk))
+        footprint = Footprint(emergency, book.ldas)
+        ratio = 1.0 if emergency.balancing_ratio is None else emergency.balancing_ratio
+        owed_kw: defaultdict[int, float] = defaultdict(float)
+        for part in (resource for resource in book.resources if not resource.is_aggregate):
+            for share in book.shares(part, desk.today()):
+                if share.ucap_kw and footprint.holds(share.value.der):
+                    owed_kw[share.value.der.aggregation_id or 0] += share.ucap_kw
+        for aggregation_id, kw in owed_kw.items():
+            yield Event(
+                kind=EventKind.PAI,
+                aggregation_id=aggregation_id,
+                name=book.aggregations[aggregation_id].name,
+                notified_at=emergency.start,
+                start=emergency.start,
+                end=emergency.end,
+                target_kw=round(kw * ratio, 3),
+                note=emergency.title,
+                source=EMERGENCY_PROCEDURES if emergency.posting else BY_HAND,
+                source_id=emergency.posting or "",
+            )
 
 
 def _running(desk: Desk, event: Event) -> RunningEvent:

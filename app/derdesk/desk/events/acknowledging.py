@@ -6,6 +6,7 @@ from derdesk.desk import outbox
 from derdesk.desk.areas import Courier, Outcome
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.events import event_subject
+from derdesk.market.events import FEEDS
 from derdesk.market.messages import WAITING, Message, State
 from derdesk.pjm.drhub import events as hub
 from derdesk.pjm.session import Session
@@ -26,7 +27,7 @@ def queue_acknowledgement(
 ) -> int | None:
     """The id of the message that acknowledges it, or None once DR Hub has refused several."""
     feed, pjm_id = announcement.feed, announcement.pjm_id
-    subject = acknowledgement_subject(feed, pjm_id, organisation)
+    subject = acknowledgement_subject(feed.key, pjm_id, organisation)
     earlier = messages.find(desk.db, subject=subject, limit=_MOST_REFUSALS)
     if earlier and earlier[0].state in WAITING:
         return earlier[0].id
@@ -35,22 +36,22 @@ def queue_acknowledgement(
     message = Message(
         kind=KIND,
         subject=subject,
-        summary=f"Acknowledgement of {hub.FEEDS[feed].label} {pjm_id}",
+        summary=f"Acknowledgement of {feed.kind.label} {pjm_id}",
         body=hub.acknowledgement(announcement, session.connection),
         organisation=organisation,
-        context={"feed": feed, "pjm_id": pjm_id},
+        context={"feed": feed.key, "pjm_id": pjm_id},
     )
     return outbox.queue(desk, message)
 
 
 def _send(desk: Desk, session: Session, message: Message) -> Outcome:
-    reply = hub.acknowledge(session, message.context["feed"], message.organisation, message.body)
+    reply = hub.acknowledge(session, FEEDS[message.context["feed"]], message.organisation, message.body)
     return Outcome(reply.accepted, str(message.context["pjm_id"]), reply.detail)
 
 
 def _read_back(desk: Desk, session: Session, message: Message) -> Outcome | None:
     """The history is asked, because an event also drops off the list to acknowledge by growing old."""
-    feed, pjm_id = message.context["feed"], message.context["pjm_id"]
+    feed, pjm_id = FEEDS[message.context["feed"]], message.context["pjm_id"]
     listing = hub.event_by_id(session, feed, message.organisation, pjm_id)
     calls = [call for found in listing.announcements for call in found.calls]
     arrived = bool(calls) and all(call.acknowledged_at for call in calls)
@@ -60,8 +61,8 @@ def _read_back(desk: Desk, session: Session, message: Message) -> Outcome | None
 def _settled(desk: Desk, message: Message) -> None:
     if message.state is not State.ACCEPTED:
         return
-    for event in events.with_pjm_id(desk.db, message.context["pjm_id"]):
-        if hub.feed_of(event.kind) == message.context["feed"] and event.acknowledged_at is None:
+    for event in events.from_source(desk.db, FEEDS[message.context["feed"]], str(message.context["pjm_id"])):
+        if event.acknowledged_at is None:
             events.save(desk.db, replace(event, acknowledged_at=desk.now()))
             summary = f"Acknowledged to DR Hub: {event.title}"
             desk.record("events.acknowledge", summary, subject=event_subject(event.id))

@@ -11,7 +11,7 @@ from derdesk.desk.queries.events import event_by_id, event_subject, events_betwe
 from derdesk.desk.queries.portfolio import aggregation, aggregations
 from derdesk.market.clock import DAY, HOUR, MINUTE, show_instant
 from derdesk.market.events import Event, EventKind, check_times
-from derdesk.market.programs.registry import listed_alike
+from derdesk.market.programs.registry import PROGRAMS, listed_alike
 from derdesk.market.slips import check_kw
 from derdesk.store import events
 
@@ -33,6 +33,8 @@ class Entry:
 def add_event(
     desk: Desk, aggregation_name: str, kind: EventKind, entry: Entry, *, confirmed: bool = False
 ) -> Event:
+    if screen := PROGRAMS[kind].entered_under:
+        raise InputError(f"{kind.label}: enter it under {screen}, where it is assessed.", field="kind")
     called = aggregation(desk, aggregation_name)
     blank = Event(
         kind=kind,
@@ -74,7 +76,7 @@ def cancel_event(desk: Desk, event_id: int) -> Event:
     """Withdraw an event that was entered by mistake. It stays in the list, marked as cancelled."""
     with desk.transaction():
         before = event_by_id(desk, event_id)
-        if before.pjm_id is not None:
+        if before.source.is_feed:
             raise InputError("This event came from DR Hub, so only PJM can cancel it.")
         after = replace(before, cancelled=True)
         if after != before:

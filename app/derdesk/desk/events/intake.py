@@ -13,7 +13,7 @@ from derdesk.market.portfolio import Aggregation
 from derdesk.market.programs.program import Program
 from derdesk.market.programs.registry import PROGRAMS, listed_alike, program_of
 from derdesk.market.zones import ZONES, canonical_zone
-from derdesk.pjm.drhub.events import FEEDS, Announcement, Call, feed_of
+from derdesk.pjm.drhub.events import Announcement, Call
 from derdesk.store import events
 
 # An event typed in from a telephone call is PJM's if they start this close together.
@@ -27,15 +27,15 @@ def take_in(desk: Desk, announcement: Announcement, organisation: str) -> list[E
     feed, pjm_id = announcement.feed, announcement.pjm_id
     new = []
     with desk.transaction():
-        stored = [event for event in events.with_pjm_id(desk.db, pjm_id) if feed_of(event.kind) == feed]
-        has_changed = events.keep_document(desk.db, feed, pjm_id, announcement.document, desk.now())
+        stored = events.from_source(desk.db, feed, str(pjm_id))
+        has_changed = events.keep_document(desk.db, feed.key, pjm_id, announcement.document, desk.now())
         if not has_changed and any(event.organisation == organisation for event in stored):
             return []
         for heard in _events_in(desk, announcement, organisation):
             known = next((event for event in stored if _same_resource(event, heard)), None)
             if known:
                 stored.remove(known)
-            if known := known or _entered_by_hand(desk, heard):
+            if known := known or _heard_another_way(desk, heard):
                 _update(desk, known, heard)
             else:
                 new.append(add_heard(desk, heard))
@@ -47,13 +47,11 @@ def news_in(desk: Desk, announcement: Announcement, organisation: str) -> list[E
 
     One that is stored in another version has that one's id, and any other has 0.
     """
-    stored = [
-        e for e in events.with_pjm_id(desk.db, announcement.pjm_id) if feed_of(e.kind) == announcement.feed
-    ]
+    stored = events.from_source(desk.db, announcement.feed, str(announcement.pjm_id))
     news = []
     for heard in _events_in(desk, announcement, organisation):
         known = next((each for each in stored if _same_resource(each, heard)), None)
-        known = known or _entered_by_hand(desk, heard)
+        known = known or _heard_another_way(desk, heard)
         event = _merged(known, heard) if known else heard
         is_news = known is None or _terms(known) != _terms(event)
         if is_news and (event.end is None or event.end > desk.now() - DAY):
@@ -67,7 +65,7 @@ def _terms(event: Event) -> tuple[object, ...]:
 
 def add_heard(desk: Desk, heard: Event) -> Event:
     event = replace(heard, id=events.save(desk.db, heard))
-    summary = f"Received from DR Hub: {event.title}, {show_instant(event.start)}"
+    summary = f"Received from {event.source.name}: {event.title}, {show_instant(event.start)}"
     desk.record("events.receive", summary, subject=event_subject(event.id), after=event)
     if event.start > desk.now() - _STILL_NEWS:
         announce(desk, event)
@@ -95,7 +93,7 @@ def save_change(desk: Desk, before: Event, after: Event, summary: str) -> None:
 
 
 def _events_in(desk: Desk, announcement: Announcement, organisation: str) -> Iterator[Event]:
-    program = PROGRAMS[FEEDS[announcement.feed]]
+    program = PROGRAMS[announcement.feed.kind]
     for call in announcement.calls:
         end = call.end or program.usual_end(call.start, desk.rules())
         called: Sequence[Aggregation | None] = _called(desk, call, program, organisation)
@@ -110,7 +108,8 @@ def _events_in(desk: Desk, announcement: Announcement, organisation: str) -> Ite
                 target_kw=call.target_kw if len(called) <= 1 else None,
                 cancelled=announcement.cancelled,
                 note=announcement.description,
-                pjm_id=announcement.pjm_id,
+                source=announcement.feed,
+                source_id=str(announcement.pjm_id),
                 registration_id=call.registration_id,
                 organisation=organisation,
                 received_at=desk.now(),
@@ -149,12 +148,13 @@ def _same_resource(stored: Event, heard: Event) -> bool:
     )
 
 
-def _entered_by_hand(desk: Desk, heard: Event) -> Event | None:
+def _heard_another_way(desk: Desk, heard: Event) -> Event | None:
     nearby = events_between(desk, heard.notified_at - SAME_EVENT, heard.start + SAME_EVENT)
     matches = (
         event
         for event in nearby
-        if (event.pjm_id, event.aggregation_id) == (None, heard.aggregation_id)
+        if not event.source.is_feed
+        and event.aggregation_id == heard.aggregation_id
         and listed_alike(event, heard)
         and heard.notified_at - SAME_EVENT <= event.start <= heard.start + SAME_EVENT
     )
@@ -170,7 +170,7 @@ def _merged(known: Event, heard: Event) -> Event:
     """PJM's word replaces ours, except where it says nothing."""
     own_end = known.end if known.end and known.end >= heard.start else None
     # One typed in as a plain dispatch becomes a SECR dispatch, but never the other way about.
-    is_plain = known.pjm_id is None and known.kind is program_of(known).listed_as
+    is_plain = not known.source.is_feed and known.kind is program_of(known).listed_as
     return replace(
         known,
         kind=heard.kind if is_plain else known.kind,
@@ -180,9 +180,10 @@ def _merged(known: Event, heard: Event) -> Event:
         target_kw=heard.target_kw or known.target_kw,
         cancelled=heard.cancelled,
         note=heard.note or known.note,
-        pjm_id=heard.pjm_id,
+        source=heard.source,
+        source_id=heard.source_id,
         registration_id=heard.registration_id,
-        organisation=known.organisation if known.pjm_id else heard.organisation,
+        organisation=known.organisation if known.source.is_feed else heard.organisation,
         acknowledged_at=known.acknowledged_at or heard.acknowledged_at,
     )
 
@@ -190,7 +191,7 @@ def _merged(known: Event, heard: Event) -> Event:
 def _what_changed(before: Event, after: Event) -> str:
     if after.cancelled and not before.cancelled:
         return f"PJM cancelled the {after.title}"
-    if before.pjm_id is None:
+    if not before.source.is_feed:
         return f"Matched to DR Hub's event {after.pjm_id}: {after.title}"
     if after.end and after.end != before.end:
         return f"DR Hub gave the end of the {after.title}: {show_instant(after.end)}"

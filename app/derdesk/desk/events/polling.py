@@ -17,7 +17,7 @@ from derdesk.desk.events.intake import link_strays, news_in, take_in
 from derdesk.desk.queries.events import event_by_id, events_between
 from derdesk.desk.queries.unstored import unstored_events
 from derdesk.market.clock import DAY, MINUTE, operating_day
-from derdesk.market.events import Event
+from derdesk.market.events import FEEDS, Event, HubFeed
 from derdesk.market.messages import State
 from derdesk.pjm.drhub import events as hub
 from derdesk.pjm.errors import NotSentError
@@ -97,7 +97,9 @@ class _Storing:
     def take_in(self, announcement: hub.Announcement, organisation: str, session: Session | None) -> None:
         """Store an announcement or, until that is done, show it. With a `session`, queue its receipt."""
         desk, is_stored = self._desk, threading.Event()
-        show = partial(announce_unstored, desk, f"{organisation}:{announcement.feed}", announcement.pjm_id)
+        show = partial(
+            announce_unstored, desk, f"{organisation}:{announcement.feed.key}", announcement.pjm_id
+        )
 
         def store() -> None:
             with desk.transaction():
@@ -137,7 +139,7 @@ class _Storing:
 
 
 def _poll_feeds(desk: Desk, session: Session, organisation: str, storing: _Storing) -> None:
-    for feed in hub.FEEDS:
+    for feed in FEEDS.values():
         for heard in _listed(partial(hub.acknowledgeable, session, feed, organisation), storing.polled):
             storing.take_in(heard, organisation, session)
         storing.acknowledge()
@@ -151,7 +153,7 @@ def _read_history(desk: Desk, session: Session, organisation: str, storing: _Sto
     first_days = _feeds_to_follow(desk, organisation)
     if is_due := abs(now - caught_up) >= _CATCH_UP_EVERY:
         since = operating_day(max(min(caught_up, now), now - _LONGEST_CATCH_UP) - DAY)
-        first_days = {feed: min(since, first_days.get(feed, since)) for feed in hub.FEEDS}
+        first_days = {feed: min(since, first_days.get(feed, since)) for feed in FEEDS.values()}
     for feed, first in first_days.items():
         read = partial(hub.history, session, feed, organisation, first, desk.today() + DAY)
         for announcement in _listed(read, polled):
@@ -160,14 +162,14 @@ def _read_history(desk: Desk, session: Session, organisation: str, storing: _Sto
         storing.write(partial(desk.save_setting, key, now))
 
 
-def _feeds_to_follow(desk: Desk, organisation: str) -> dict[str, date]:
+def _feeds_to_follow(desk: Desk, organisation: str) -> dict[HubFeed, date]:
     """For each feed with an event still open, the day of the oldest. Only the history tells of its end."""
     now = desk.now()
     followed = [*events_between(desk, now, now + DAY), *unstored_events(desk)]
     return {
-        hub.feed_of(event.kind): operating_day(event.notified_at)
+        event.source: operating_day(event.notified_at)
         for event in sorted(followed, key=lambda each: each.notified_at, reverse=True)
-        if event.pjm_id is not None and event.organisation == organisation
+        if isinstance(event.source, HubFeed) and event.organisation == organisation
     }
 
 

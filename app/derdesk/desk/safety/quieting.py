@@ -69,7 +69,7 @@ def open_events(desk: Desk) -> set[str]:
         return f"{event.title} from {show_instant(event.start)}"
 
     now = desk.now()
-    return {described(event) for event in events_between(desk, now, now + _AHEAD) if event.pjm_id is None}
+    return {described(event) for event in events_between(desk, now, now + _AHEAD) if not event.source.is_feed}
 
 
 def event_changes(ready: Desk, present: Collection[str]) -> Iterator[Task]:

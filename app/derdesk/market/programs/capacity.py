@@ -1,10 +1,12 @@
-"""Calls on committed capacity: load management events, and PJM's tests."""
+"""Calls on committed capacity: load management events, PJM's tests, and emergencies."""
 
 from datetime import datetime
+from decimal import Decimal
 
-from derdesk.market.clock import MINUTE
+from derdesk.market.capacity.resources import priced
+from derdesk.market.clock import HOUR, MINUTE
 from derdesk.market.events import Event, EventKind
-from derdesk.market.portfolio import Market
+from derdesk.market.portfolio import Aggregation, Market
 from derdesk.market.programs.program import Facts, Program
 from derdesk.market.rules import Rules
 
@@ -38,3 +40,19 @@ class LoadManagementTest(CommitmentProgram, ScheduledTest):
 
 class PriceResponseTest(ScheduledTest):
     kind = EventKind.PRICE_RESPONSE_TEST
+
+
+class PerformanceAssessment(Program):
+    """An emergency's PAIs. They are kept and assessed by capacity resource, so they have no record."""
+
+    kind = EventKind.PAI
+    market = Market.CAPACITY
+    entered_under = "Capacity"
+
+    def dollars_at_risk(
+        self, event: Event, aggregation: Aggregation, shortfall_kw: float, facts: Facts
+    ) -> Decimal | None:
+        """Before the stop-loss. With no end yet, the charge for one hour."""
+        rate = facts.pai_rate(aggregation.id, event.day)
+        hours = (event.end - event.start) / HOUR if event.end else 1
+        return None if rate is None else priced(shortfall_kw * hours, rate)

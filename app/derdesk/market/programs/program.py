@@ -31,6 +31,9 @@ class Facts(Protocol):
     def committed_kw(self, aggregation_id: int, day: date) -> float | None:
         """Its capacity commitment, as installed kW."""
 
+    def pai_rate(self, aggregation_id: int, day: date) -> Decimal | None:
+        """The charge for falling short in a PAI, in $/MWh."""
+
     def eco_min_kw(self, aggregation_id: int, at: datetime) -> float | None:
         """The economic minimum of that hour's offer."""
 
@@ -63,6 +66,8 @@ class Program:
     dispatches_energy = False
     # It takes away SR and SECR assignments, from its notice to its end.
     removes_reserves = False
+    # The screen that keeps its events, if they are not entered with the others.
+    entered_under = ""
 
     @property
     def listed_as(self) -> EventKind:

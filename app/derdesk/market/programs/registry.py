@@ -1,7 +1,12 @@
 """Every program, by the kind of event. This is the one place where a program is registered."""
 
 from derdesk.market.events import Event, EventKind
-from derdesk.market.programs.capacity import LoadManagementEvent, LoadManagementTest, PriceResponseTest
+from derdesk.market.programs.capacity import (
+    LoadManagementEvent,
+    LoadManagementTest,
+    PerformanceAssessment,
+    PriceResponseTest,
+)
 from derdesk.market.programs.energy import EconomicDispatch, EmergencyEnergy
 from derdesk.market.programs.program import MeasuredProgram, Program
 from derdesk.market.programs.secr import SECR
@@ -17,6 +22,7 @@ PROGRAMS: dict[EventKind, Program] = {
         EmergencyEnergy(),
         LoadManagementTest(),
         PriceResponseTest(),
+        PerformanceAssessment(),
     )
 }
 

@@ -7,21 +7,12 @@ from datetime import date, datetime, time
 from derdesk.base.safe_xml import Element, add_child, local_name, parse_xml, to_bytes
 from derdesk.market.clock import at_ept, operating_day
 from derdesk.market.connection import Connection
-from derdesk.market.events import EventKind
+from derdesk.market.events import HubFeed
 from derdesk.pjm.drhub import wire
 from derdesk.pjm.drhub.details import ACKNOWLEDGE_BODY, CANCELLED_STATUS, TARGET_UNIT
 from derdesk.pjm.drhub.uploads import UploadReply, upload
 from derdesk.pjm.session import Session
 
-# In the order polled: the kind that leaves least time comes first.
-FEEDS = {
-    "synchronizedreserve": EventKind.SR,
-    "realtimedispatch": EventKind.DISPATCH,
-    "loadmanagement": EventKind.LOAD_MANAGEMENT,
-    "zonalemergencyenergy": EventKind.EMERGENCY_ENERGY,
-    "testloadmanagementevent": EventKind.LOAD_MANAGEMENT_TEST,
-    "testpriceresponsivedemandevent": EventKind.PRICE_RESPONSE_TEST,
-}
 _TEST_ROOTS = ("testLoadManagementSummary", "testPriceResponsiveDemandSummary")
 
 
@@ -43,7 +34,7 @@ class Call:
 class Announcement:
     """One of DR Hub's events. `document` is a list that holds it alone."""
 
-    feed: str
+    feed: HubFeed
     pjm_id: int
     calls: tuple[Call, ...]
     cancelled: bool
@@ -59,24 +50,19 @@ class Listing:
     faults: list[str]
 
 
-def feed_of(kind: EventKind) -> str:
-    listed_as = EventKind.DISPATCH if kind is EventKind.SECR else kind
-    return next(feed for feed, feed_kind in FEEDS.items() if feed_kind is listed_as)
-
-
-def acknowledgeable(session: Session, feed: str, organisation: str) -> Listing:
-    root = wire.download(session, f"/download/event/{feed}/acknowledgeable", organisation=organisation)
+def acknowledgeable(session: Session, feed: HubFeed, organisation: str) -> Listing:
+    root = wire.download(session, f"/download/event/{feed.key}/acknowledgeable", organisation=organisation)
     return read_events(root, feed, session.connection)
 
 
-def history(session: Session, feed: str, organisation: str, first: date, last: date) -> Listing:
+def history(session: Session, feed: HubFeed, organisation: str, first: date, last: date) -> Listing:
     query = wire.day_range(first, last)
-    root = wire.download(session, f"/download/event/{feed}", query, organisation=organisation)
+    root = wire.download(session, f"/download/event/{feed.key}", query, organisation=organisation)
     return read_events(root, feed, session.connection)
 
 
-def event_by_id(session: Session, feed: str, organisation: str, pjm_id: int) -> Listing:
-    root = wire.download(session, f"/download/event/{feed}/{pjm_id}", organisation=organisation)
+def event_by_id(session: Session, feed: HubFeed, organisation: str, pjm_id: int) -> Listing:
+    root = wire.download(session, f"/download/event/{feed.key}/{pjm_id}", organisation=organisation)
     return read_events(root, feed, session.connection)
 
 
@@ -93,12 +79,12 @@ def acknowledgement(announcement: Announcement, connection: Connection) -> bytes
     return to_bytes(short)
 
 
-def acknowledge(session: Session, feed: str, organisation: str, body: bytes) -> UploadReply:
-    path = f"/upload/event/{feed}/acknowledge"
+def acknowledge(session: Session, feed: HubFeed, organisation: str, body: bytes) -> UploadReply:
+    path = f"/upload/event/{feed.key}/acknowledge"
     return upload(session, path, body, organisation=organisation, file_name="acknowledge.xml")
 
 
-def read_events(root: Element, feed: str, connection: Connection) -> Listing:
+def read_events(root: Element, feed: HubFeed, connection: Connection) -> Listing:
     root_name = local_name(wire.require_root(root, "events", "eventSummary", *_TEST_ROOTS))
     listing = Listing([], [])
     for entry in [root] if root_name == "eventSummary" else [entry for entry in root if len(entry)]:
@@ -106,11 +92,11 @@ def read_events(root: Element, feed: str, connection: Connection) -> Listing:
             read = _test_event if root_name in _TEST_ROOTS else _event
             listing.announcements.append(read(entry, feed, connection))
         except wire.UnreadableReplyError as error:
-            listing.faults.append(f"{FEEDS[feed].label} {wire.text_at(entry, 'id') or ''}: {error}")
+            listing.faults.append(f"{feed.kind.label} {wire.text_at(entry, 'id') or ''}: {error}")
     return listing
 
 
-def _event(summary: Element, feed: str, connection: Connection) -> Announcement:
+def _event(summary: Element, feed: HubFeed, connection: Connection) -> Announcement:
     pjm_id = wire.integer_at(summary, "id") or wire.integer_at(summary, "eventDetail/event/id")
     if pjm_id is None:
         raise wire.UnreadableReplyError("the event has no id")
@@ -151,7 +137,7 @@ def _calls(summary: Element, kw_per_unit: int) -> Iterator[Call]:
         )
 
 
-def _test_event(info: Element, feed: str, connection: Connection) -> Announcement:
+def _test_event(info: Element, feed: HubFeed, connection: Connection) -> Announcement:
     """The schema gives tests a shape of their own, with a day and a time of day and no end."""
     pjm_id, start = wire.integer_at(info, "eventId"), wire.instant_at(info, "eventDate")
     if pjm_id is None or start is None:

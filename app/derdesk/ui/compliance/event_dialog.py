@@ -6,8 +6,9 @@ from derdesk.desk.queries.events import event_by_id
 from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.attention import Link
 from derdesk.market.clock import MINUTE, floor_minute
-from derdesk.market.events import Event, EventKind
+from derdesk.market.events import Event
 from derdesk.market.portfolio import RESERVES, Aggregation
+from derdesk.market.programs.registry import PROGRAMS
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.doubts import DoubtingDialog
 from derdesk.ui.widgets.fields import CheckField, ChoiceField, InstantField, NumberField, TextField
@@ -42,13 +43,16 @@ class EventDialog(DoubtingDialog):
         title = f"Change the {event.title}" if event else "Enter an event"
         intro = "As when PJM telephones. If DR Hub lists it later, the two become one."
         if event:
-            intro = "If DR Hub revises this event later, its times replace yours." if event.pjm_id else ""
+            intro = (
+                "If DR Hub revises this event later, its times replace yours." if event.source.is_feed else ""
+            )
         super().__init__(console, title, "Save", self._store, self._show_saved, intro=intro, width=560)
         self._event, form = event, self.form
         start = event.start if event else floor_minute(console.desk.now())
         if event is None:
             form.add("aggregation", "Aggregation", ChoiceField(names or []))
-            form.add("kind", "Event", ChoiceField({kind: kind.label for kind in EventKind}))
+            kinds = {kind: kind.label for kind, program in PROGRAMS.items() if not program.entered_under}
+            form.add("kind", "Event", ChoiceField(kinds))
         self._start = form.add("start", "Start", InstantField(start))
         has_notice, has_ended = bool(event and event.notified_at < start), bool(event and event.end)
         self._has_notice = form.add(

@@ -54,7 +54,7 @@ class EventsTab(TabPage):
         if event is None or event.cancelled:
             reason = reason or ("It is cancelled." if event else "Select an event first.")
         disable_because(self._change, reason)
-        from_pjm = "It came from DR Hub, so only PJM can cancel it." if event and event.pjm_id else ""
+        from_pjm = "It came from DR Hub, so only PJM can cancel it." if event and event.source.is_feed else ""
         disable_because(self._cancel, reason or from_pjm)
 
     def _open_change(self) -> None:

@@ -10,7 +10,8 @@ CREATE TABLE events (
     target_kw REAL,
     cancelled INTEGER NOT NULL,
     note TEXT NOT NULL,
-    pjm_id INTEGER, -- NULL: not in DR Hub's list of events
+    source TEXT NOT NULL DEFAULT 'by_hand', -- one of DR Hub's feeds, by_hand or compliance_record
+    source_id TEXT NOT NULL DEFAULT '', -- the source's own id for it
     registration_id INTEGER,
     organisation TEXT NOT NULL,
     received_at INTEGER NOT NULL,
@@ -18,7 +19,7 @@ CREATE TABLE events (
 );
 CREATE INDEX events_by_time ON events (notified_at);
 CREATE INDEX events_by_end ON events (end_at);
-CREATE INDEX events_by_pjm_id ON events (pjm_id);
+CREATE INDEX events_by_source ON events (source, source_id);
 
 -- Each different form in which DR Hub has listed an event.
 CREATE TABLE event_documents (
