@@ -4,7 +4,6 @@ from PySide6.QtCore import QEvent, Qt
 from PySide6.QtWidgets import QAbstractButton, QApplication, QDialog, QFileDialog, QLabel, QTabWidget
 
 from derdesk.market.attention import Link
-from derdesk.ui.screens import SCREENS
 from derdesk.ui.shell.practice_menu import practice_actions
 from derdesk.ui.shell.window import MainWindow
 from derdesk.ui.theme import theme
@@ -40,7 +39,7 @@ class User:
 
     def go(self, key, **target):
         """Click a screen in the rail, and return it."""
-        self.click_item(self.window.rail, list(SCREENS).index(key))
+        self.click_item(self.window.rail, self.window.rail.rows[key])
         if target:
             self.window.open(Link(key, target))
         self.settle()

@@ -9,7 +9,7 @@ import importlib
 from derdesk.ui.console import Console
 from derdesk.ui.screen import Action, Screen
 
-# Key: title, icon.
+# Key: title, icon. Ctrl+1 to Ctrl+9 open the first nine, so their order is fixed.
 SCREENS = {
     "today": ("Today", "calendar-check-outline"),
     "live": ("Live", "pulse"),
@@ -24,6 +24,8 @@ SCREENS = {
     "activity": ("Activity", "history"),
     "settings": ("Settings", "cog-outline"),
 }
+# The heading above the first screen of each user's group. An empty one only leaves a gap.
+RAIL_HEADINGS = {"live": "Operate", "portfolio": "Enroll", "meter": "Settle", "activity": ""}
 
 
 def make_screen(key: str, console: Console) -> Screen:

@@ -44,6 +44,28 @@ def test_every_screen_opens_on_an_empty_desk_and_fits_a_small_display(ui):
         assert (ui.window.width(), ui.window.height()) == (1366, 730), key
 
 
+def test_the_rail_groups_screens_by_user_and_its_headings_are_passed_by(qtbot, ui):
+    rail = ui.window.rail
+    assert [rail.item(row).text().strip() for row in range(rail.count())] == [
+        "Today",
+        *("Operate", "Live", "Offers", "Overrides"),
+        *("Enroll", "Portfolio", "Register"),
+        *("Settle", "Meter data", "Compliance", "Settlement", "Capacity"),
+        *("", "Activity", "Settings"),
+    ]
+    assert rail.verticalScrollBar().maximum() == 0
+    ui.click_item(rail, 5)
+    assert ui.window.current_key == "today"
+    qtbot.keyClick(rail, Qt.Key.Key_Down)
+    assert ui.window.current_key == "live"
+    qtbot.keyClick(rail, Qt.Key.Key_Up)
+    assert ui.window.current_key == "today"
+    by_keys = {action.shortcut().toString(): action for action in ui.window.commands.values()}
+    for keys, screen in {"Ctrl+2": "live", "Ctrl+5": "portfolio", "Ctrl+9": "settlement"}.items():
+        by_keys[keys].trigger()
+        assert ui.window.current_key == screen
+
+
 def test_an_alarm_rings_and_stays_until_it_is_acknowledged(desk, ui, monkeypatch):
     rings = []
     monkeypatch.setattr(banner, "play_sound", lambda: rings.append(1))

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from PySide6.QtCore import QSize, Qt, QTimer, Signal
+from PySide6.QtCore import QTimer, Signal
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
-from PySide6.QtWidgets import QFrame, QListWidget, QListWidgetItem, QMainWindow, QStackedWidget, QVBoxLayout
+from PySide6.QtWidgets import QFrame, QMainWindow, QStackedWidget, QVBoxLayout
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.in_control import describe_duties
@@ -14,15 +14,15 @@ from derdesk.market.attention import Link
 from derdesk.ui.console import Console, explain
 from derdesk.ui.live.leaving import ask_before_leaving
 from derdesk.ui.screen import Action, Screen
-from derdesk.ui.screens import SCREENS, make_screen, screen_actions
+from derdesk.ui.screens import make_screen, screen_actions
 from derdesk.ui.shell.actions import shell_actions
 from derdesk.ui.shell.banner import Banner
 from derdesk.ui.shell.header import ENVIRONMENTS, Header
 from derdesk.ui.shell.layout import keep_splitters, remember
 from derdesk.ui.shell.menus import build_menus
+from derdesk.ui.shell.rail import Rail
 from derdesk.ui.shell.status_bar import StatusBar
 from derdesk.ui.shell.task_feed import TaskFeed
-from derdesk.ui.theme import theme
 from derdesk.ui.widgets.basics import Notice, column, fill, label, panel, row
 
 HEARTBEAT_MS = 500
@@ -67,13 +67,7 @@ class MainWindow(QMainWindow):
         Palette(console, self.commands).open()
 
     def _make_rail(self) -> QFrame:
-        self.rail = QListWidget()
-        self.rail.setIconSize(QSize(18, 18))
-        self.rail.setAccessibleName("Screens")
-        self.rail.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        for title, icon in SCREENS.values():
-            item = QListWidgetItem(theme.icon(icon, "rail_text"), f" {title}", self.rail)
-            item.setSizeHint(QSize(0, 36))
+        self.rail = Rail()
         self.rail.currentRowChanged.connect(self._show_screen)
         frame = QFrame()
         frame.setObjectName("rail")
@@ -83,10 +77,10 @@ class MainWindow(QMainWindow):
 
     @property
     def current_key(self) -> str:
-        return list(SCREENS)[max(self.rail.currentRow(), 0)]
+        return self.rail.current_key
 
     def open(self, link: Link) -> Screen:
-        self.rail.setCurrentRow(list(SCREENS).index(link.screen))
+        self.rail.setCurrentRow(self.rail.rows[link.screen])
         screen = self.screens[link.screen]
         if link.target:
             screen.show_target(link.target)
