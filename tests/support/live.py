@@ -6,6 +6,7 @@ from datetime import timedelta
 from derdesk.desk.alarms import open_alarms
 from derdesk.desk.live import collector, recording
 from derdesk.desk.live.feeds import Feeds
+from derdesk.desk.live.members import sellable_today
 from derdesk.desk.live.picture import live_picture, site_rows
 from derdesk.desk.live.sources import add_source
 from derdesk.desk.portfolio.importing import import_portfolio
@@ -36,6 +37,22 @@ def add_batteries(desk, *names, zone="PECO"):
     row = "{name},esr,{name} cells,B{n},{zone},{zone},48819,ftm,battery,1000,1000,regulation,1000,4000"
     rows = [row.format(name=name, n=n, zone=zone) for n, name in enumerate(names, 1)]
     add_ders(desk, *rows, more=",max_injection_kw,energy_kwh")
+
+
+def add_priced(desk, *rows, more=""):
+    """With a cost, which a DER needs before it is available."""
+    add_ders(desk, *(f"{row},50" for row in rows), more=f"{more},cost_per_mwh")
+
+
+def add_yard(desk):
+    """An aggregation of three DERs, of which only the one at Y1 may be sold."""
+    add_priced(
+        desk,
+        "Yard,dera,Engine,Y1,PECO,PECO,48819,ftm,generator,500,500,energy,,",
+        "Yard,dera,Retired,Y2,PECO,PECO,48819,ftm,generator,500,500,energy,2026-06-30,",
+        "Yard,dera,Roof,Y3,PECO,PECO,48819,ftm,solar,500,500,energy,,nem_all_in",
+        more=",end_date,retail_program",
+    )
 
 
 def store_series(desk, kind: SeriesKind, key, start, step_s, kw, quality=0):
@@ -84,7 +101,7 @@ class Bench:
         return live_picture(self.desk).values[aggregation(self.desk, name).id]
 
     def sites(self, name):
-        return {row.account: row for row in site_rows(self.desk, aggregation(self.desk, name))}
+        return {row.account: row for row in site_rows(self.desk, sellable_today(self.desk, name).aggregation)}
 
     def alarms(self):
         return [alarm.text for alarm in open_alarms(self.desk) if alarm.cleared_at is None]

@@ -6,8 +6,10 @@ import typer
 
 from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
 from derdesk.cli.options import AggregationName
+from derdesk.cli.telemetry.options import left_out_documents
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.dispatching import armed_ids, end_order, give_order, plan_dispatch, set_armed
+from derdesk.desk.live.members import sellable_today
 from derdesk.desk.live.reporting import is_collecting
 from derdesk.market.clock import show_time
 
@@ -21,7 +23,7 @@ def show(
 ) -> None:
     """Show how an instruction is split, the cheapest DER first. Sends nothing."""
     with open_desk() as desk:
-        plan = plan_dispatch(desk, name, kw)
+        plan, sold = plan_dispatch(desk, name, kw), sellable_today(desk, name)
         armed = plan.aggregation.id in armed_ids(desk)
     shares = [
         {
@@ -41,11 +43,14 @@ def show(
         "short_kw": plan.short_kw,
         "armed": armed,
         "ders": shares,
+        "scale": plan.scale,
+        "left_out": left_out_documents(sold),
     }
     lines = (
-        (each.der.name, each.der.cost_per_mwh, each.available_kw, each.kw, each.note) for each in plan.shares
+        (each.der.name, each.der.cost_per_mwh, each.available_kw, each.kw, each.note)
+        for each in plan.all_shares
     )
-    text = table(["DER", "$/MWh", "Available kW", "Setpoint kW", "Note"], lines)
+    text = "\n".join([table(["DER", "$/MWh", "Available kW", "Setpoint kW", "Note"], lines), *sold.notes])
     emit(document, f"{plan.sentence} Control is {'armed' if armed else 'not armed'}.\n{text}")
 
 

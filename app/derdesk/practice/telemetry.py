@@ -5,7 +5,7 @@ from derdesk.desk.live.link import link_settings, point_map, save_link
 from derdesk.desk.live.sources import add_source
 from derdesk.desk.queries.limits import limits_between
 from derdesk.desk.queries.portfolio import aggregation_by_id, aggregations
-from derdesk.desk.queries.trading import trading_aggregations
+from derdesk.desk.queries.sellable import sellables
 from derdesk.market.clock import DAY
 from derdesk.market.portfolio import Market
 from derdesk.market.telemetry.points import LinkSettings, Master, Quantity
@@ -42,8 +42,12 @@ def connect_fleet(desk: Desk, feed: FleetFeed) -> None:
 
 def pass_on_limits(desk: Desk, world: World) -> None:
     """The practice sites obey the EDC, as if the operator had rung each one."""
-    held = {each.id: each for each in trading_aggregations(desk, desk.today())}
-    names: dict[int | None, str] = {der.id: der.name for each in held.values() for der in each.ders}
+    sold = sellables(desk, desk.today())
+    held = {key: each.aggregation for key, each in sold.items()}
+    names: dict[int | None, str] = {
+        out.der.id: out.der.name for each in sold.values() for out in each.left_out
+    }
+    names |= {der.id: der.name for each in held.values() for der in each.ders}
     world.site_limits = tuple(
         SiteLimit(
             held[limit.aggregation_id].market_name,

@@ -7,7 +7,7 @@ import pytest
 from derdesk.market.clock import HOUR
 from derdesk.market.telemetry.samples import SeriesKind
 from tests.support.devices import ModbusDevice
-from tests.support.live import COLD_STORE, GENERATORS, MILL, START, add_batteries, store_series
+from tests.support.live import COLD_STORE, GENERATORS, MILL, START, add_batteries, add_yard, store_series
 
 
 def test_sources_are_added_tried_listed_and_removed(portfolio, cli):
@@ -146,3 +146,15 @@ def test_dispatch(portfolio, cli):
     assert cli("dispatch", "show", "DERA 1").out.startswith(
         "No instruction is in force. Control is not armed."
     )
+
+
+def test_status_and_dispatch_name_the_ders_that_are_left_out(portfolio, cli):
+    add_yard(portfolio)
+    for command in (("telemetry", "status", "Yard"), ("dispatch", "show", "Yard", "--kw", "100")):
+        assert "Roof is left out: an all-in net metering rate" in cli(*command).out
+        document = cli(*command, "--json").json
+        left_out = document.get("aggregations", [document])[0]["left_out"]
+        assert [(each["der"], each["reason"]) for each in left_out] == [
+            ("Retired", "out_of_term"),
+            ("Roof", "paid_at_retail"),
+        ]

@@ -15,7 +15,7 @@ from derdesk.ui.live.chart import stroke_for
 from derdesk.ui.live.overview import FleetOverview
 from derdesk.ui.live.watch import WatchPanel
 from tests.support.devices import wait_for
-from tests.support.live import COLD_STORE, GENERATORS, MILL, START
+from tests.support.live import COLD_STORE, GENERATORS, MILL, START, add_yard
 from tests.support.user import cells
 
 
@@ -176,3 +176,20 @@ def test_the_overview_for_today(bench, ui):
     overview.table.activated.emit(overview.table.records[0])
     ui.settle()
     assert ui.window.screens["live"].watch.title.text() == "DERA 1"
+
+
+def test_ders_that_are_left_out_are_listed_with_the_reason(bench, ui):
+    add_yard(bench.desk)
+    bench.step(0, {"Y1": 100, "Y2": 200, "Y3": 400})
+    watch = ui.go("live").watch
+    ui.pick_row(watch.table, lambda row: row.aggregation.name == "Yard")
+    assert (watch.details.tabText(3), watch.figure.text()) == ("Left out (2)", "0.10 MW")
+    watch.details.setCurrentIndex(3)
+    assert [row[:2] for row in cells(watch.left_out)] == [["Retired", "No"], ["Roof", "No"]]
+    assert cells(watch.left_out)[1][2] == "An all-in net metering rate already pays for every product"
+    ui.screenshot("/tmp/control/a.png")
+    watch.details.setCurrentWidget(watch.dispatch)
+    ui.wait(lambda: [row[-1][:8] for row in cells(watch.dispatch.table)] == ["", "Not sold", "Not sold"])
+    ui.screenshot("/tmp/control/b.png")
+    ui.pick_row(watch.table, lambda row: row.aggregation.name == "DERA 1")
+    assert not watch.details.isTabVisible(3)

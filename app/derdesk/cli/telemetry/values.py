@@ -9,7 +9,7 @@ from derdesk.base.errors import InputError
 from derdesk.base.words import counted
 from derdesk.cli.invocation import attributes, emit, open_desk, table, warn
 from derdesk.cli.options import AggregationOrAll, Confirm, DayFirst
-from derdesk.cli.telemetry.options import End, Start, period
+from derdesk.cli.telemetry.options import End, Start, left_out_documents, period
 from derdesk.desk.desk import Desk
 from derdesk.market.clock import show_instant, show_time
 
@@ -39,21 +39,23 @@ def status(name: AggregationOrAll = None) -> None:
             "eco_min_mw": row.band and row.band.eco_min_mw,
             "eco_max_mw": row.band and row.band.eco_max_mw,
             "armed": row.armed,
+            "left_out": left_out_documents(row.sold),
         }
         for row in rows
     ]
     lines = ((row.aggregation.name, row.mw, row.state, row.reason) for row in rows)
-    text = table(["Aggregation", "MW", "Quality", "Why"], lines) + detail_text
+    notes = (f"{row.aggregation.name}: {note}" for row in rows if row.sold.ders for note in row.sold.notes)
+    text = "\n".join([table(["Aggregation", "MW", "Quality", "Why"], lines), *notes]) + detail_text
     emit({"collecting": collecting, "aggregations": documents, **details}, text)
 
 
 def _details(desk: Desk, name: str) -> tuple[dict[str, object], str]:
     from derdesk.desk.live.calls import calls_on
-    from derdesk.desk.live.dispatching import trading_aggregation
+    from derdesk.desk.live.members import sellable_today
     from derdesk.desk.live.picture import site_rows
     from derdesk.desk.live.progress import event_progress
 
-    shown = trading_aggregation(desk, name)
+    shown = sellable_today(desk, name).aggregation
     rows, running = site_rows(desk, shown), event_progress(desk, shown, calls_on(desk, shown.id))
     figures = (
         "heard_at",

@@ -14,10 +14,10 @@ from derdesk.desk.queries.telemetry import to_ms
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.readings import Mask
 from derdesk.market.rules import Rules
-from derdesk.market.telemetry.aggregate import Fleet, Value, aggregate
+from derdesk.market.telemetry.aggregate import NO_SUBMETERS, Fleet, Submeters, Value, aggregate
 from derdesk.market.telemetry.instructions import Calls
 from derdesk.market.telemetry.picture import SITE_STATE, Signals
-from derdesk.market.telemetry.samples import SAMPLE, Quality
+from derdesk.market.telemetry.samples import SAMPLE, Quality, Samples, new_samples
 from derdesk.store.telemetry.live import ManualValue
 
 # A site unheard for this long has left its fleet's sample, and an aggregation that PJM does not
@@ -31,7 +31,8 @@ _TRANSIT_S = 3.0
 class Assessment:
     """`sites` lines up with `fleet.sites`, and `values` with `fleet.aggregations`.
 
-    `lost` marks sites that were reporting and have now had time to be missed.
+    `lost` marks sites that were reporting and have now had time to be missed. `feeds` lines up with
+    `fleet.feeds`, so it begins with `sites`. `by_hand` has the values that are standing in.
     """
 
     at: datetime
@@ -39,6 +40,8 @@ class Assessment:
     sites: NDArray[np.void]
     values: list[Value]
     lost: Mask
+    feeds: NDArray[np.void]
+    by_hand: Samples
 
     def positions(self, aggregation: int) -> NDArray[np.int64]:
         """Of the sites of the aggregation at that position."""
@@ -60,9 +63,12 @@ class Assessor:
     def close(self) -> None:
         self._baselines.close()
 
-    def set_fleet(self, aggregations: Sequence[Aggregation], rules: Rules) -> None:
-        self.fleet, self._rules = Fleet(aggregations, rules), rules
-        self._series = np.array([self._intake.ids.get(site.account, 0) for site in self.fleet.sites], int)
+    def set_fleet(
+        self, aggregations: Sequence[Aggregation], rules: Rules, submeters: Submeters = NO_SUBMETERS
+    ) -> None:
+        self.fleet, self._rules = Fleet(aggregations, rules, submeters), rules
+        self._series = np.array([self._intake.ids.get(feed, 0) for feed in self.fleet.feeds], int)
+        self._owner = np.append(self.fleet.owner, self.fleet.owner[self.fleet.taken_from])
         self._aggregation_ids = np.array([site.aggregation_id for site in self.fleet.sites], int)
 
     def assess(
@@ -74,19 +80,26 @@ class Assessor:
         meter_revision: int,
     ) -> Assessment:
         fleet, now_ms = self.fleet, to_ms(now)
-        sites = np.zeros(len(fleet.sites), SITE_STATE)
-        sites[list(SAMPLE.names or ())] = self._intake.latest[self._series]
+        feeds, count = np.zeros(len(fleet.feeds), SITE_STATE), len(fleet.sites)
+        feeds[list(SAMPLE.names or ())] = self._intake.latest[self._series]
+        sites, submeters = feeds[:count], feeds[count:]
         sites["aggregation_id"] = self._aggregation_ids
         heard = sites["at_ms"] > now_ms - _FORGOTTEN_MS
         limit_ms = self._silent_after_ms()
-        silent = now_ms - sites["at_ms"] > limit_ms
-        sites["quality"][silent & (sites["at_ms"] > 0)] = Quality.STALE
-        sites["quality"][sites["at_ms"] == 0] = Quality.BAD
-        had_time = ~silent | (now_ms - to_ms(self._listening_since) > limit_ms)
+        silent = now_ms - feeds["at_ms"] > limit_ms
+        feeds["quality"][silent & (feeds["at_ms"] > 0)] = Quality.STALE
+        feeds["quality"][feeds["at_ms"] == 0] = Quality.BAD
+        had_time = (~silent | (now_ms - to_ms(self._listening_since) > limit_ms))[:count]
         lost = heard & had_time & (sites["quality"] > Quality.MANUAL)
-        self._stand_in(sites, [value for value in manual if value.until > now])
-        sites["expected"] = fleet.expected(heard | (sites["quality"] <= Quality.MANUAL))
+        self._stand_in(feeds, [value for value in manual if value.until > now])
+        manual_feeds = feeds[feeds["quality"] == Quality.MANUAL]
+        series, firsts = np.unique(manual_feeds["series"], return_index=True)
+        by_hand = new_samples(series, now_ms, manual_feeds["kw"][firsts], Quality.MANUAL)
+        # What a submeter measures is not the site's other DERs', and without it theirs is not known.
         load_kw = sites["kw"].astype(float)
+        np.subtract.at(load_kw, fleet.taken_from, submeters["kw"])
+        np.maximum.at(sites["quality"], fleet.taken_from, np.minimum(submeters["quality"], Quality.STALE))
+        sites["expected"] = fleet.expected(heard | (sites["quality"] <= Quality.MANUAL))
         called_since = self._called_since(now, calls, signals)
         baseline_kw, sites["basis"] = self._baselines.of(fleet, load_kw, called_since, meter_revision)
         supply_kw = np.add(*fleet.parts(load_kw, baseline_kw))
@@ -107,11 +120,11 @@ class Assessor:
             replace(value, waiting=True) if waits else value
             for value, waits in zip(values, waiting, strict=True)
         ]
-        return Assessment(now, fleet, sites, values, lost)
+        return Assessment(now, fleet, sites, values, lost, feeds, by_hand)
 
     def _silent_after_ms(self) -> NDArray[np.float64]:
         """A few scans: the source's own, or PJM's where that is quicker."""
-        scan_s = np.minimum(self._intake.scan_s[self._series], self.fleet.scan_s[self.fleet.owner])
+        scan_s = np.minimum(self._intake.scan_s[self._series], self.fleet.scan_s[self._owner])
         scan_s[np.isinf(scan_s)] = self._rules.number("telemetry.scan_s")
         allowed_s = np.maximum(self._rules.number("telemetry.missed_scans") * scan_s, _TRANSIT_S)
         return np.asarray(1000 * allowed_s + transit_ms(self._desk))

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.queries.telemetry import minute_averages
+from derdesk.desk.queries.telemetry import site_loads_kw
 from derdesk.market.clock import HOUR, MINUTE, Hour, floor_minute, hour_at, operating_day, operating_hours
 from derdesk.market.readings import Floats
 from derdesk.market.telemetry.aggregate import Fleet
@@ -86,10 +86,10 @@ class Baselines:
     def _load_before(self, fleet: Fleet, position: int, since: datetime) -> Floats:
         if (known := self._before_kw.get((position, since))) is not None:
             return known
-        accounts = [fleet.sites[index].account for index in np.flatnonzero(fleet.owner == position)]
+        sites = [fleet.sites[index] for index in np.flatnonzero(fleet.owner == position)]
         # The minute of the call may already hold some of the response.
         end = floor_minute(since)
-        kw = minute_averages(self._desk, accounts, end - BEFORE_CALL, end, with_manual=True).kw
+        kw = site_loads_kw(self._desk, sites, end - BEFORE_CALL, end)
         with np.errstate(invalid="ignore"):
             return np.asarray(np.maximum(np.nansum(kw, axis=1) / np.isfinite(kw).sum(axis=1), 0))
 
@@ -99,7 +99,8 @@ class Baselines:
         hour = hour_at(self._desk.now())
         if self._worker is None and self._cbl_for != (fleet, hour, meter_revision):
             self._cbl_for = (fleet, hour, meter_revision)
-            accounts = [fleet.sites[index].account for index in np.flatnonzero(fleet.reduces)]
+            reducing = (fleet.sites[index] for index in np.flatnonzero(fleet.reduces))
+            accounts = [site.account for site in reducing if site.is_whole_site]
             self._worker = threading.Thread(target=self._work_out, args=(accounts, hour), daemon=True)
             self._worker.start()
 

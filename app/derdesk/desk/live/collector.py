@@ -14,16 +14,17 @@ from derdesk.desk.live.controller import Controller
 from derdesk.desk.live.feeds import Feeds
 from derdesk.desk.live.intake import AHEAD_MS, Intake
 from derdesk.desk.live.link_keeper import LinkKeeper
+from derdesk.desk.live.members import ders_by_feed, submeters_on
 from derdesk.desk.live.recording import Recorder
 from derdesk.desk.live.series import SeriesIds
 from derdesk.desk.live.standing_down import is_set_up
 from derdesk.desk.live.watchman import Watchman
 from derdesk.desk.live.write_queue import WriteQueue
-from derdesk.desk.queries.portfolio import ders_by_account
+from derdesk.desk.queries.sellable import sellables
 from derdesk.desk.queries.telemetry import sources, to_ms
-from derdesk.desk.queries.trading import trading_aggregations
 from derdesk.desk.queries.unstored import unstored
 from derdesk.market.clock import operating_day
+from derdesk.market.telemetry.aggregate import feed_of
 from derdesk.market.telemetry.instructions import Calls
 from derdesk.market.telemetry.picture import Health, Picture
 from derdesk.market.telemetry.sources import Tally
@@ -143,10 +144,13 @@ class Collector:
 
     def _load_fleet(self, desk: Desk) -> None:
         self._rules = desk.rules()
-        aggregations = trading_aggregations(desk, desk.today())
-        traded = {der.account: [der] for aggregation in aggregations for der in aggregation.ders}
-        self._intake.set_sites(traded | ders_by_account(desk))
-        self._assessor.set_fleet(aggregations, self._rules)
+        today = desk.today()
+        sold = sellables(desk, today).values()
+        aggregations = [each.aggregation for each in sold]
+        traded = {feed_of(der): [der] for aggregation in aggregations for der in aggregation.ders}
+        self._intake.set_sites(traded | ders_by_feed(desk))
+        self._assessor.set_fleet(aggregations, self._rules, submeters_on(desk, today))
+        self._controller.left_out = {each.aggregation.id: each.left_out for each in sold}
 
     def _load_settings(self, desk: Desk) -> None:
         self._gather(self.feeds.follow(sources(desk)))

@@ -1,17 +1,19 @@
 """Sends setpoints for the armed aggregations, and splits again when a DER drops out."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from datetime import datetime, timedelta
-from math import trunc
+from math import fsum, trunc
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.assessor import Assessment, transit_ms
-from derdesk.desk.live.dispatching import Plan, Reach, make_plan, read_only_accounts
+from derdesk.desk.live.dispatching import Plan, Reach, Share, make_plan, read_only_accounts, unsold_shares
 from derdesk.desk.live.feeds import Feeds
 from derdesk.desk.live.in_control import note_duties
 from derdesk.desk.live.write_queue import WriteQueue
 from derdesk.desk.offers.availability import available_kw
+from derdesk.market.sellable import LeftOut
+from derdesk.market.telemetry.aggregate import feed_of
 from derdesk.market.telemetry.instructions import Calls
 from derdesk.market.telemetry.picture import Picture, Signals
 from derdesk.telemetry.feed import Setpoint
@@ -22,7 +24,7 @@ LAPSE = 3 * REPEAT
 
 
 class Controller:
-    """`plans` holds those being carried out, by aggregation id."""
+    """`plans` holds those being carried out, and `left_out` the DERs not sold, by aggregation id."""
 
     def __init__(self, desk: Desk, feeds: Feeds, source_of: Mapping[str, str]) -> None:
         self._desk, self._feeds, self._source_of = desk, feeds, source_of
@@ -31,6 +33,8 @@ class Controller:
         self._released: dict[str, Setpoint] = {}
         self._recorded: dict[int, tuple[str, str]] = {}
         self.plans: dict[int, Plan] = {}
+        self.left_out: Mapping[int, Sequence[LeftOut]] = {}
+        self._limited: dict[int, tuple[str, list[Share]]] = {}
 
     def forget_availability(self) -> None:
         self._available = {}
@@ -43,12 +47,18 @@ class Controller:
         picture: Picture,
     ) -> None:
         now, plans, refused = assessment.at, {}, picture.refused
+        self._limited = {}
         duties = []
         for position, aggregation in enumerate(assessment.fleet.aggregations):
             if aggregation.id not in armed:
                 continue
             own = calls.get(aggregation.id, Calls())
-            if instruction := own.instruction(now, picture.signals.get(aggregation.id, Signals())):
+            unsold = unsold_shares(self.left_out.get(aggregation.id, ()), own, now)
+            if limited := [share for share in unsold if share.is_sent]:
+                self._limited[aggregation.id] = aggregation.name, limited
+                duties.append(f"{aggregation.name} (EDC limit)")
+            instruction = own.instruction(now, picture.signals.get(aggregation.id, Signals()))
+            if instruction and aggregation.ders:
                 if aggregation.id not in self._available:
                     self._available[aggregation.id] = available_kw(self._desk, aggregation, now)
                 available, reach = self._available[aggregation.id], self._reach(assessment, position, refused)
@@ -65,13 +75,16 @@ class Controller:
         return {share.der.id: share.kw for plan in self.plans.values() for share in plan.shares if share.held}
 
     def release(self) -> None:
-        self.plans = {}
+        self.plans, self._limited = {}, {}
         note_duties(self._desk, ())
         self._send_changes(self._desk.now(), ())
 
     def record(self, writes: WriteQueue) -> None:
         """The audit trail says when control began, changed its cause and ended."""
         current = {
+            key: (name, "EDC limits on DERs that are not sold") for key, (name, _) in self._limited.items()
+        }
+        current |= {
             key: (plan.aggregation.name, plan.instruction.reason)
             for key, plan in self.plans.items()
             if plan.instruction
@@ -97,12 +110,31 @@ class Controller:
         read_only = read_only_accounts(feed.source for feed in self._feeds.running.values())
         return Reach.of(sites, read_only, refused, last_kw)
 
-    def _send_changes(self, now: datetime, refused: Collection[str]) -> None:
-        wanted: defaultdict[str, dict[str, float | None]] = defaultdict(dict)
+    def _wanted_kw(self) -> dict[str, dict[str, float | None]]:
+        """By feed, then by DER. A site that two aggregations call at once is asked for the larger only."""
+        by_feed: dict[str, list[Share]] = {}
         for plan in self.plans.values():
+            own = defaultdict(list)
             for share in (share for share in plan.shares if share.is_sent):
-                # Toward zero, so that rounding never passes a limit.
-                wanted[share.der.account][share.der.name] = trunc(round(share.kw * 10, 6)) / 10
+                own[self._route(share)].append(share)
+            for feed, shares in own.items():
+                if feed not in by_feed or _total_kw(shares) > _total_kw(by_feed[feed]):
+                    by_feed[feed] = shares
+        for _, limited in self._limited.values():
+            for share in limited:
+                by_feed.setdefault(self._route(share), []).insert(0, share)
+        # Toward zero, so that rounding never passes a limit.
+        return {
+            feed: {share.der.name: trunc(round(share.kw * 10, 6)) / 10 for share in shares}
+            for feed, shares in by_feed.items()
+        }
+
+    def _route(self, share: Share) -> str:
+        """A DER whose submeter has never been heard is reached through its site."""
+        return feed if (feed := feed_of(share.der)) in self._source_of else share.der.account
+
+    def _send_changes(self, now: datetime, refused: Collection[str]) -> None:
+        wanted = self._wanted_kw()
         until = now + LAPSE + timedelta(milliseconds=transit_ms(self._desk))
         # A device that refused its release is still on its last setpoint.
         for account in refused:
@@ -123,3 +155,7 @@ class Controller:
         """By the source that the site was last heard on."""
         feed = self._feeds.running.get(self._source_of.get(setpoint.account, ""))
         return feed is not None and feed.send(setpoint)
+
+
+def _total_kw(shares: Sequence[Share]) -> float:
+    return fsum(share.kw for share in shares)

@@ -9,18 +9,21 @@ from math import fsum, inf, nan
 from derdesk.base.errors import InputError
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.calls import calls_on
+from derdesk.desk.live.members import sellable_today
 from derdesk.desk.live.picture import live_picture, site_rows
 from derdesk.desk.offers.availability import available_kw
 from derdesk.desk.queries import portfolio
 from derdesk.desk.queries.telemetry import sources
-from derdesk.desk.queries.trading import trading_aggregations
 from derdesk.market.clock import MINUTE, show_time
 from derdesk.market.display import show_value
 from derdesk.market.portfolio import Aggregation, Der, Market, Model, Technology
+from derdesk.market.sellable import LeftOut, Reason
 from derdesk.market.slips import LARGEST_KW
-from derdesk.market.telemetry.dispatch import Candidate, split
+from derdesk.market.telemetry.aggregate import feed_of, live_scale, sites_of
+from derdesk.market.telemetry.dispatch import UNCONTROLLED, Candidate, split
 from derdesk.market.telemetry.instructions import Calls, Instruction, Order
 from derdesk.market.telemetry.picture import Signals
+from derdesk.market.telemetry.requirement import is_sampled
 from derdesk.market.telemetry.samples import Quality
 from derdesk.market.telemetry.sources import Source
 from derdesk.store.telemetry import control
@@ -35,6 +38,7 @@ class Reach:
 
     `supply_kw` is what each of the rest is known to supply, which counts toward the target and the limits.
     `last_kw` is each DER's latest setpoint under the running instruction, by id.
+    `reporting` counts the sites whose power is known, steered or not.
     """
 
     charge_percent: Mapping[str, float]
@@ -42,6 +46,7 @@ class Reach:
     read_only: Collection[str] = ()
     refused: Collection[str] = ()
     last_kw: Mapping[int, float] = field(default_factory=dict)
+    reporting: int = 0
 
     @classmethod
     def of(
@@ -52,13 +57,14 @@ class Reach:
         last_kw: Mapping[int, float],
     ) -> "Reach":
         """From each site's account, quality, charge and supply. Only a good one can be steered."""
-        charge_percent, others_kw = {}, {}
+        charge_percent, others_kw, reporting = {}, {}, 0
         for account, quality, soc_percent, supply_kw in sites:
+            reporting += quality <= Quality.MANUAL
             if quality == Quality.GOOD and account not in read_only and account not in refused:
                 charge_percent[account] = soc_percent
             elif supply_kw > 0:
                 others_kw[account] = supply_kw
-        return cls(charge_percent, others_kw, read_only, refused, last_kw)
+        return cls(charge_percent, others_kw, read_only, refused, last_kw, reporting)
 
 
 @dataclass(frozen=True)
@@ -72,6 +78,7 @@ class Share:
     limited: bool
     held: bool = False
     refused: bool = False
+    why_not_sold: str = ""
 
     @property
     def is_sent(self) -> bool:
@@ -79,6 +86,8 @@ class Share:
 
     @property
     def note(self) -> str:
+        if self.why_not_sold:
+            return f"{'Sent only its EDC limit' if self.held else 'Not sold'}: {self.why_not_sold}"
         if self.refused:
             return "Left out: its setpoint was refused"
         if not self.online:
@@ -88,16 +97,26 @@ class Share:
 
 @dataclass(frozen=True)
 class Plan:
-    """In merit order. With no instruction, every share is only what an EDC requires."""
+    """In merit order. With no instruction, every share is only what an EDC requires.
+
+    Shares are the DERs' own kW, which `scale` turns into a sampled fleet's.
+    Those `not_sold` count for nothing.
+    """
 
     aggregation: Aggregation
     instruction: Instruction | None
     shares: list[Share]
     others_kw: float
+    scale: float = 1.0
+    not_sold: Sequence[Share] = ()
+
+    @property
+    def all_shares(self) -> list[Share]:
+        return [*self.shares, *self.not_sold]
 
     @property
     def total_kw(self) -> float:
-        return fsum(share.kw for share in self.shares if share.online) + self.others_kw
+        return self.scale * (fsum(share.kw for share in self.shares if share.online) + self.others_kw)
 
     @property
     def short_kw(self) -> float:
@@ -108,9 +127,9 @@ class Plan:
         if self.instruction is None:
             return "No instruction is in force."
         short = f", {self.short_kw:,.0f} kW short" if self.short_kw >= 0.5 else ""
-        return (
-            f"{self.instruction.reason}: {show_value(round(float(self.instruction.target_kw), 1))} kW{short}."
-        )
+        target_kw = show_value(round(float(self.instruction.target_kw), 1))
+        sample = f" Each metered site stands for {self.scale:,.1f}." if self.scale != 1 else ""
+        return f"{self.instruction.reason}: {target_kw} kW{short}.{sample}"
 
 
 def plan_dispatch(desk: Desk, name: str, target_kw: float | None = None) -> Plan:
@@ -118,7 +137,8 @@ def plan_dispatch(desk: Desk, name: str, target_kw: float | None = None) -> Plan
 
     While nothing is being collected, or none of its sites has ever reported, every DER is taken to be online.
     """
-    aggregation, now, picture = trading_aggregation(desk, name), desk.now(), live_picture(desk)
+    sold, now, picture = sellable_today(desk, name), desk.now(), live_picture(desk)
+    aggregation = sold.aggregation
     calls = calls_on(desk, aggregation.id)
     if target_kw is None:
         instruction = calls.instruction(now, picture.signals.get(aggregation.id, Signals()))
@@ -134,7 +154,8 @@ def plan_dispatch(desk: Desk, name: str, target_kw: float | None = None) -> Plan
         for row in rows
     )
     reach = Reach.of(states, read_only_accounts(sources(desk)), picture.refused, picture.held_kw)
-    return make_plan(aggregation, instruction, calls, now, available_kw(desk, aggregation, now), reach)
+    available = available_kw(desk, aggregation, now) if aggregation.ders else {}
+    return make_plan(aggregation, instruction, calls, now, available, reach, sold.left_out)
 
 
 def read_only_accounts(known: Iterable[Source]) -> set[str]:
@@ -148,33 +169,47 @@ def make_plan(
     now: datetime,
     available: Mapping[int, float],
     reach: Reach,
+    left_out: Sequence[LeftOut] = (),
 ) -> Plan:
+    """For an aggregation as it may be sold. A target or a limit on the total is the whole population's."""
     ranges = calls.ranges_kw(now)
-    least_kw, most_kw = ranges.get(None, (0.0, inf))
+    scale = (
+        live_scale(aggregation, len(sites_of(aggregation)), reach.reporting)
+        if is_sampled(aggregation)
+        else 1.0
+    )
+    least_kw, most_kw = (kw / scale for kw in ranges.get(None, (0.0, inf)))
+    load_left_kw: dict[str, float] = {}
     candidates = []
     for der in aggregation.ders:
         floor_kw, cap_kw = ranges.get(der.id, (0.0, inf))
         is_battery, room_kw = der.technology is Technology.BATTERY, available.get(der.id, 0.0)
-        charge_percent = reach.charge_percent.get(der.account, nan) if is_battery else nan
+        charge_percent = reach.charge_percent.get(feed_of(der), nan) if is_battery else nan
         can_charge = is_battery and cap_kw and most_kw and not charge_percent >= _FULL_PERCENT
+        load_kw = load_left_kw.get(der.site_key, der.max_load_kw or inf)
+        absorbs_kw = min(room_kw, load_kw) if can_charge else 0.0
+        load_left_kw[der.site_key] = load_kw - absorbs_kw
         candidates.append(
             Candidate(
                 der_id=der.id,
                 cost_per_mwh=der.cost_per_mwh,
                 max_kw=0.0 if charge_percent <= _EMPTY_PERCENT else min(room_kw, cap_kw),
                 min_kw=floor_kw,
-                absorbs_kw=min(room_kw, der.max_load_kw or inf) if can_charge else 0.0,
-                online=der.account in reach.charge_percent,
+                absorbs_kw=absorbs_kw,
+                online=feed_of(der) in reach.charge_percent,
             )
         )
-    target_kw, others_kw = instruction.target_kw if instruction else 0.0, fsum(reach.supply_kw.values())
+    target_kw, others_kw = (
+        instruction.target_kw / scale if instruction else 0.0,
+        fsum(reach.supply_kw.values()),
+    )
     pairs = list(zip(aggregation.ders, candidates, strict=True))
     holds = _holds(pairs, reach, ranges)
     asked_kw = max(target_kw, least_kw) if least_kw else target_kw
     # A silent site may be obeying, so it has the first claim on a cap, after the others' minimums.
     spare_kw = most_kw - others_kw
     floors_kw = fsum(min(each.min_kw, each.max_kw) for each in candidates if each.online)
-    silent = [(der, each) for der, each in holds if der.account not in reach.refused]
+    silent = [(der, each) for der, each in holds if feed_of(der) not in reach.refused]
     held_kw, unseen_kw = _hold(silent, asked_kw, spare_kw - floors_kw, reach)
     kw = split(
         # Others' output is no reason to charge a battery that was not asked to.
@@ -184,7 +219,7 @@ def make_plan(
         most_kw=max(spare_kw - unseen_kw, 0),
     )
     # A refused setpoint is tried again, with only what is left of a cap, since any try may be taken.
-    refused = [(der, each) for der, each in holds if der.account in reach.refused]
+    refused = [(der, each) for der, each in holds if feed_of(der) in reach.refused]
     held_kw |= _hold(refused, asked_kw, spare_kw - unseen_kw - fsum(kw.values()), reach)[0]
     kw |= held_kw
     shares = [
@@ -195,12 +230,30 @@ def make_plan(
             kw[der.id],
             limited=_is_at_limit(kw[der.id], ranges.get(der.id)),
             held=der.id in held_kw,
-            refused=der.account in reach.refused,
+            refused=feed_of(der) in reach.refused,
         )
         for der, each in pairs
     ]
     shares.sort(key=lambda share: (share.der.cost_per_mwh is None, share.der.cost_per_mwh or 0))
-    return Plan(aggregation, instruction, shares, others_kw)
+    return Plan(aggregation, instruction, shares, others_kw, scale, unsold_shares(left_out, calls, now))
+
+
+def unsold_shares(left_out: Iterable[LeftOut], calls: Calls, now: datetime) -> list[Share]:
+    """A DER that may not be sold is never dispatched, but an EDC's override still holds it.
+
+    It is sent the least allowed. Sun and wind are sent the most, since their setpoint only curtails.
+    """
+    ranges = Calls(limits=[limit for limit in calls.limits if limit.override_id]).ranges_kw(now)
+    is_all_off, shares = ranges.get(None, (0.0, inf))[1] == 0, {}
+    for each in (each for each in left_out if not each.partly):
+        is_off = is_all_off and each.reason is not Reason.SOLD_ELSEWHERE
+        least_kw, most_kw = (0.0, 0.0) if is_off else ranges.get(each.der.id, (0.0, inf))
+        kw = most_kw if each.der.technology in UNCONTROLLED else least_kw
+        is_held = (is_off or each.der.id in ranges) and kw < inf
+        shares[each.der.id] = Share(
+            each.der, 0.0, False, kw if is_held else 0.0, is_held, held=is_held, why_not_sold=each.why
+        )
+    return list(shares.values())
 
 
 def _holds(
@@ -211,12 +264,12 @@ def _holds(
     One that had none is left to its own control, unless an EDC limits it: it then starts from what it is
     known to supply, or from zero.
     """
-    is_capped, per_site = ranges.get(None, (0.0, inf))[1] < inf, Counter(der.account for der, _ in ders)
+    is_capped, per_site = ranges.get(None, (0.0, inf))[1] < inf, Counter(feed_of(der) for der, _ in ders)
     holds = []
     for der, each in ders:
         is_wanted = der.id in reach.last_kw or der.id in ranges or is_capped
-        if is_wanted and not each.online and der.account not in reach.read_only:
-            kw = reach.last_kw.get(der.id, reach.supply_kw.get(der.account, 0.0) / per_site[der.account])
+        if is_wanted and not each.online and feed_of(der) not in reach.read_only:
+            kw = reach.last_kw.get(der.id, reach.supply_kw.get(feed_of(der), 0.0) / per_site[feed_of(der)])
             most_kw, absorbs_kw = min(max(kw, each.min_kw), each.max_kw), min(max(-kw, 0), each.absorbs_kw)
             holds.append((der, replace(each, max_kw=most_kw, absorbs_kw=absorbs_kw, online=True)))
     return holds
@@ -226,11 +279,11 @@ def _hold(
     holds: Sequence[tuple[Der, Candidate]], asked_kw: float, spare_kw: float, reach: Reach
 ) -> tuple[dict[int, float], float]:
     """Their setpoints, within the instruction and a cap; and by how much those pass their known supply."""
-    seen_kw = {der.account: reach.supply_kw.get(der.account, 0.0) for der, _ in holds}
+    seen_kw = {feed_of(der): reach.supply_kw.get(feed_of(der), 0.0) for der, _ in holds}
     kw = split(asked_kw, [each for _, each in holds], most_kw=max(spare_kw + fsum(seen_kw.values()), 0))
     unseen_kw = {account: -seen for account, seen in seen_kw.items()}
     for der, _ in holds:
-        unseen_kw[der.account] += kw[der.id]
+        unseen_kw[feed_of(der)] += kw[der.id]
     return kw, fsum(max(each, 0) for each in unseen_kw.values())
 
 
@@ -255,7 +308,10 @@ def set_armed(desk: Desk, name: str, armed: bool) -> None:
 
 def give_order(desk: Desk, name: str, target_kw: float, minutes: float) -> Order:
     """It replaces any earlier order, and takes the place of PJM's instructions until it ends."""
-    aggregation, now = trading_aggregation(desk, name), desk.now().replace(microsecond=0)
+    sold, now = sellable_today(desk, name), desk.now().replace(microsecond=0)
+    aggregation = sold.aggregation
+    if sold.left_out and not sold.ders:
+        raise InputError(" ".join([f"{aggregation.name} is not trading today.", *sold.notes]))
     _check_target(aggregation, target_kw)
     if not 1 <= minutes <= LONGEST_ORDER_MINUTES:
         raise InputError(f"An order lasts from 1 to {LONGEST_ORDER_MINUTES} minutes.", field="minutes")
@@ -278,14 +334,6 @@ def end_order(desk: Desk, name: str) -> None:
         desk.record(
             "live.order", f"Ended the order to {aggregation.name}", subject=f"aggregation:{aggregation.id}"
         )
-
-
-def trading_aggregation(desk: Desk, name: str) -> Aggregation:
-    wanted = portfolio.aggregation(desk, name)
-    for aggregation in trading_aggregations(desk, desk.today()):
-        if aggregation.id == wanted.id:
-            return aggregation
-    raise InputError(f"{wanted.name} is not trading today: its registration has ended.")
 
 
 def _check_target(aggregation: Aggregation, target_kw: float) -> None:

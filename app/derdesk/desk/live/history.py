@@ -6,6 +6,7 @@ from derdesk.base.errors import InputError
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.portfolio import ders_by_account, find_der
 from derdesk.desk.queries.telemetry import RETENTION_SETTING, retention_days
+from derdesk.market.telemetry.aggregate import feed_of
 from derdesk.market.telemetry.samples import SeriesKind
 from derdesk.store.telemetry import history
 
@@ -17,7 +18,7 @@ def account_of(desk: Desk, site: str) -> str:
     der = find_der(desk, site)
     if not der.account:
         raise InputError(f"{der.name} has no account, so it has no telemetry. Give it one under Portfolio.")
-    return der.account
+    return feed_of(der)
 
 
 def check_period(start: datetime, end: datetime, longest_days: int) -> None:

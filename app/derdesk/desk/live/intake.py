@@ -153,7 +153,6 @@ def _most_kw(ders: Sequence[Der]) -> float:
     """Unlimited where the site's own load is not recorded."""
     if any(der.max_load_kw is None and der.resource_type is not ResourceType.FTM for der in ders):
         return np.inf
-    rating_kw = sum(
-        max(der.max_load_kw or 0, der.nameplate_kw or 0, der.max_injection_kw or 0) for der in ders
-    )
+    plant_kw = sum(max(der.nameplate_kw or 0, der.max_injection_kw or 0) for der in ders)
+    rating_kw = max(plant_kw, *(der.max_load_kw or 0 for der in ders))
     return _MOST_TIMES_RATING * rating_kw or np.inf

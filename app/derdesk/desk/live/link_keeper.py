@@ -142,8 +142,12 @@ class LinkKeeper:
 
 def _site_value(point: Point, assessment: Assessment, aggregation: int) -> PointValue:
     field, per_unit = _SITE_FIELDS[point.quantity]
-    for position in assessment.positions(aggregation):
-        site = assessment.sites[position]
-        if assessment.fleet.sites[position].account == point.account and np.isfinite(site[field]):
-            return PointValue(float(site[field]) / per_unit, Quality(site["quality"]))
-    return NO_VALUE
+    fleet = assessment.fleet
+    # With submeters, an account has several feeds.
+    own = [at for at in assessment.positions(aggregation) if fleet.sites[at].ders[0].account == point.account]
+    feeds = assessment.sites[own]
+    if point.quantity is not Quantity.SITE_MW:
+        feeds = feeds[np.isfinite(feeds[field])][:1]
+    if not len(feeds) or not np.isfinite(feeds[field]).all():
+        return NO_VALUE
+    return PointValue(float(feeds[field].sum()) / per_unit, Quality(feeds["quality"].max()))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from derdesk.base.errors import DoubtError, InputError
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.history import account_of
-from derdesk.desk.queries.portfolio import ders_by_account
+from derdesk.desk.live.members import ders_by_feed
 from derdesk.market.clock import MINUTE, show_time
 from derdesk.market.display import show_value
 from derdesk.market.meter.sites import Site
@@ -33,7 +33,7 @@ def enter_value(
         )
     value = ManualValue(account_of(desk, site), float(net_load_kw), desk.now() + minutes * MINUTE)
     if not confirmed:
-        _question_size(value.net_load_kw, ders_by_account(desk).get(value.account, ()))
+        _question_size(value.net_load_kw, ders_by_feed(desk).get(value.account, ()))
     with desk.transaction():
         live.save_manual_value(desk.db, value)
         kw, until = show_value(value.net_load_kw), show_time(value.until)

@@ -9,11 +9,12 @@ from derdesk.desk.live.calls import CALL_TOPICS, read_calls
 from derdesk.desk.live.dispatching import armed_ids
 from derdesk.desk.live.picture import live_picture
 from derdesk.desk.offers.band import BandHour, eco_band
+from derdesk.desk.queries.sellable import sellables
 from derdesk.desk.queries.telemetry import sources
-from derdesk.desk.queries.trading import trading_aggregations
 from derdesk.market.clock import HOUR, hour_at
 from derdesk.market.offers.awards import Product
 from derdesk.market.portfolio import Aggregation
+from derdesk.market.sellable import Sellable
 from derdesk.market.telemetry.aggregate import Value
 from derdesk.market.telemetry.instructions import Calls, Instruction
 from derdesk.market.telemetry.picture import Health, Signals
@@ -25,13 +26,21 @@ from derdesk.store.telemetry import sources as stored
 class AggregationRow:
     """`value` is None while nothing is collecting."""
 
-    aggregation: Aggregation
+    sold: Sellable
     value: Value | None
     band: BandHour | None
     regulation_kw: float
     instruction: Instruction | None
     events: list[str]
     armed: bool
+
+    @property
+    def aggregation(self) -> Aggregation:
+        return self.sold.aggregation
+
+    @property
+    def sells_nothing(self) -> bool:
+        return bool(self.sold.left_out) and not self.sold.ders
 
     @property
     def mw(self) -> float | None:
@@ -43,12 +52,16 @@ class AggregationRow:
 
     @property
     def state(self) -> str:
+        if self.sells_nothing:
+            return "Not sold"
         if self.value is None or not self.has_telemetry:
             return "No telemetry"
         return "Waiting" if self.value.waiting else self.value.quality.title
 
     @property
     def reason(self) -> str:
+        if self.sells_nothing:
+            return " ".join(self.sold.notes)
         return self.value.reason if self.value else "Nothing is collecting telemetry."
 
 
@@ -73,11 +86,12 @@ def aggregation_rows(desk: Desk) -> list[AggregationRow]:
     now, picture, calls, armed = desk.now(), live_picture(desk), read_calls(desk), armed_ids(desk)
     bands = _bands(desk, hour_at(now).start)
     rows = []
-    for aggregation in trading_aggregations(desk, desk.today()):
+    for sold in sellables(desk, desk.today()).values():
+        aggregation = sold.aggregation
         own = calls.get(aggregation.id, Calls())
         rows.append(
             AggregationRow(
-                aggregation=aggregation,
+                sold=sold,
                 value=picture.values.get(aggregation.id),
                 band=bands.get(aggregation.id),
                 regulation_kw=own.awards_kw.get((Product.REGULATION, hour_at(now).start), 0.0),
@@ -101,5 +115,5 @@ def source_rows(desk: Desk) -> list[SourceRow]:
 
 @kept_until_changed(*CALL_TOPICS, most=2)
 def _bands(desk: Desk, hour: datetime) -> dict[int, BandHour]:
-    held = trading_aggregations(desk, desk.today())
+    held = [each.aggregation for each in sellables(desk, desk.today()).values() if each.ders]
     return {each.id: band for each in held for band in eco_band(desk, each.id, hour, hour + HOUR)}

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from derdesk.desk.desk import Desk
+from derdesk.desk.live.members import submeters_on
 from derdesk.desk.live.reporting import is_collecting
 from derdesk.desk.queries.telemetry import series_ids
 from derdesk.desk.queries.unstored import unstored
@@ -20,7 +21,10 @@ _FIGURES = ("kw", "supply_kw", "baseline_kw", "soc_percent", "irradiance_w_m2", 
 
 
 class SiteRow(NamedTuple):
-    """A silent site keeps its last net load, but supplies None."""
+    """A silent site keeps its last net load, but supplies None.
+
+    `submetered_kw` is the part of that load which its submeters measure, or None while one is silent.
+    """
 
     site: Site
     quality: Quality = Quality.BAD
@@ -32,6 +36,7 @@ class SiteRow(NamedTuple):
     soc_percent: float | None = None
     irradiance_w_m2: float | None = None
     panel_c: float | None = None
+    submetered_kw: float | None = 0.0
 
     @property
     def account(self) -> str:
@@ -42,7 +47,15 @@ class SiteRow(NamedTuple):
         return self.quality <= Quality.MANUAL
 
     @property
+    def own_load_kw(self) -> float | None:
+        if not self.is_reporting or self.net_load_kw is None or self.submetered_kw is None:
+            return None
+        return self.net_load_kw - self.submetered_kw
+
+    @property
     def state(self) -> str:
+        if self.heard_at and self.submetered_kw is None:
+            return "Submeter silent"
         return self.quality.title if self.heard_at or self.is_reporting else "Never heard"
 
 
@@ -52,11 +65,16 @@ def live_picture(desk: Desk) -> Picture:
 
 
 def site_rows(desk: Desk, aggregation: Aggregation) -> list[SiteRow]:
-    """Built a column at a time, because the window asks for thousands every few seconds."""
-    sites = sites_of(aggregation, desk.today())
-    ids = series_ids(desk, SeriesKind.SITE, [site.account for site in sites])
+    """For an aggregation as it may be sold today.
+
+    Built a column at a time, because the window asks for thousands every few seconds.
+    """
+    sites = sites_of(aggregation, submeters_on(desk, desk.today()))
+    ids = series_ids(desk, SeriesKind.SITE, [feed for site in sites for feed in (site.account, *site.less)])
     latest = unstored(desk).sites
     states = live.load_sites(desk.db) if latest is None else latest
+    submeters = states[(states["aggregation_id"] == 0) & (states["quality"] <= Quality.MANUAL)]
+    submeter_kw = dict(submeters[["series", "kw"]].tolist())
     states = states[states["aggregation_id"] == aggregation.id]
     if not is_collecting(desk):
         states["quality"], states["supply_kw"] = np.maximum(states["quality"], Quality.STALE), np.nan
@@ -70,4 +88,9 @@ def site_rows(desk: Desk, aggregation: Aggregation) -> list[SiteRow]:
         *np.where(np.isnan(figures), np.array(None), figures).tolist(),
     )
     by_series = dict(zip(states["series"].tolist(), zip(*columns, strict=True), strict=True))
-    return [SiteRow(site, *by_series.get(ids.get(site.account), ())) for site in sites]
+    rows = [SiteRow(site, *by_series.get(ids.get(site.account), ())) for site in sites]
+    for at, site in enumerate(sites):
+        if site.less:
+            kw = [submeter_kw.get(ids.get(feed)) for feed in site.less]
+            rows[at] = rows[at]._replace(submetered_kw=None if None in kw else sum(filter(None, kw)))
+    return rows

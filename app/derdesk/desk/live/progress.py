@@ -8,16 +8,17 @@ import numpy as np
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.baselines import BEFORE_CALL
 from derdesk.desk.live.picture import SiteRow, live_picture, site_rows
-from derdesk.desk.queries.telemetry import minute_averages
+from derdesk.desk.queries.telemetry import site_loads_kw
 from derdesk.market.clock import MINUTE, floor_minute
 from derdesk.market.events import Event
-from derdesk.market.portfolio import Aggregation, Technology
+from derdesk.market.portfolio import Aggregation
 from derdesk.market.programs.registry import program_of
 from derdesk.market.readings import Floats
+from derdesk.market.telemetry.aggregate import live_scale
+from derdesk.market.telemetry.dispatch import UNCONTROLLED
 from derdesk.market.telemetry.instructions import Calls
+from derdesk.market.telemetry.requirement import is_sampled
 from derdesk.market.telemetry.response import EventProgress, Straggler, is_lagging, start_loads
-
-_UNCONTROLLED = (Technology.SOLAR, Technology.SOLAR_TRACKING, Technology.WIND)
 
 
 def event_progress(desk: Desk, aggregation: Aggregation, calls: Calls) -> list[EventProgress]:
@@ -25,8 +26,6 @@ def event_progress(desk: Desk, aggregation: Aggregation, calls: Calls) -> list[E
     now = desk.now()
     events = [event for event in calls.events if event.is_active(now)]
     rows = site_rows(desk, aggregation) if events else []
-    if aggregation.population:
-        rows = [row for row in rows if row.heard_at]
     return [_progress(desk, event, now, aggregation, rows, calls) for event in events]
 
 
@@ -36,13 +35,12 @@ def _progress(
     program, rules = program_of(event), desk.rules(event.day)
     deadline = program.deadline(event, rules)
     required_kw = calls.required_kw.get(event.id) or None  # doing nothing would meet 0
+    site_count = len(rows)
+    if is_sampled(aggregation):
+        rows = [row for row in rows if row.heard_at]
     site_kw = _delivered_by_site(desk, event, now, rows)
     known = np.isfinite(site_kw)
-    scale = (
-        max(aggregation.population or 0, len(rows)) / known.sum()
-        if aggregation.population and known.any()
-        else 1
-    )
+    scale = live_scale(aggregation, site_count, int(known.sum()))
     if program.adds_to_output:
         delivered_kw = round(float(scale * site_kw[known].sum()), 1) if known.any() else None
     else:
@@ -78,11 +76,9 @@ def _delivered_by_site(desk: Desk, event: Event, now: datetime, rows: list[SiteR
     tolerance = desk.rules(event.day).integer("reserves.reading_tolerance_minutes") * MINUTE
     zero = floor_minute(event.measured_from)
     end = min(zero + tolerance, max(floor_minute(now), zero)) + MINUTE
-    before = minute_averages(
-        desk, [row.account for row in rows], zero - tolerance - BEFORE_CALL, end, with_manual=True
-    )
-    now_kw = np.array([row.net_load_kw if row.is_reporting else None for row in rows], float)
-    return np.asarray(start_loads(before.kw, (end - zero + tolerance) // MINUTE) - now_kw)
+    before_kw = site_loads_kw(desk, [row.site for row in rows], zero - tolerance - BEFORE_CALL, end)
+    now_kw = np.array([row.own_load_kw for row in rows], float)
+    return np.asarray(start_loads(before_kw, (end - zero + tolerance) // MINUTE) - now_kw)
 
 
 def _shares_kw(
@@ -93,7 +89,7 @@ def _shares_kw(
         sum(
             min(der.max_offer_kw or 0.0, ranges.get(der.id, (0, np.inf))[1])
             for der in row.site.ders
-            if der.technology not in _UNCONTROLLED
+            if der.technology not in UNCONTROLLED
         )
         for row in rows
     ]

@@ -15,6 +15,7 @@ from derdesk.desk.live.write_queue import WriteQueue
 from derdesk.desk.queries.telemetry import retention_days, to_ms
 from derdesk.desk.queries.unstored import unstored
 from derdesk.market.clock import DAY
+from derdesk.market.telemetry.aggregate import fleet_kw
 from derdesk.market.telemetry.picture import Picture, Signals
 from derdesk.market.telemetry.samples import Quality, Samples, SeriesKind, joined, new_samples
 from derdesk.market.telemetry.sources import Tally
@@ -49,8 +50,7 @@ class Recorder:
         at_ms = to_ms(assessment.at)
         if at_ms // _MANUAL_STEP_MS != self._manual_step:
             self._manual_step = at_ms // _MANUAL_STEP_MS
-            by_hand = assessment.sites[assessment.sites["quality"] == Quality.MANUAL]
-            self.add(new_samples(by_hand["series"], at_ms, by_hand["kw"], Quality.MANUAL))
+            self.add(assessment.by_hand)
         if at_ms // STEP_MS != self._step:
             self._step = at_ms // STEP_MS
             rows = computed_values(assessment, signals)
@@ -70,7 +70,7 @@ class Recorder:
         """Without an assessment, the last picture stands."""
         counts = self._beat[1:]
         if assessment and picture:
-            self._latest.picture, self._latest.sites = picture, assessment.sites
+            self._latest.picture, self._latest.sites = picture, assessment.feeds
             counts = sum(v.reporting for v in assessment.values), sum(v.expected for v in assessment.values)
         self._latest.heartbeat = self._beat = heartbeat.Heartbeat(0 if stopping else true_time_s(), *counts)
         samples, self._waiting = joined(self._waiting), []
@@ -118,7 +118,7 @@ def computed_values(
         if sent.regulation_kw is not None:
             rows.append((SeriesKind.REGULATION, key, sent.regulation_kw, Quality.GOOD))
             rows.append((SeriesKind.RESPONSE, key, value.response_kw, value.quality))
-    if known := [value.kw for value in assessment.values if value.kw is not None]:
+    if (total_kw := fleet_kw(assessment.values)) is not None:
         worst = max(value.quality for value in assessment.values if value.expected)
-        rows.append((SeriesKind.FLEET, "", sum(known), min(worst, Quality.STALE)))
+        rows.append((SeriesKind.FLEET, "", total_kw, min(worst, Quality.STALE)))
     return [(kind, key, kw, quality) for kind, key, kw, quality in rows if kw is not None]

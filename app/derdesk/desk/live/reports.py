@@ -1,8 +1,10 @@
 """Reports on telemetry: scan rate, agreement with the meter, outages and sample size."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
+from functools import cache
+from itertools import compress, groupby
 from typing import Any
 
 import numpy as np
@@ -10,13 +12,25 @@ import numpy as np
 from derdesk.base.progress import Progress
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.history import check_period
+from derdesk.desk.live.members import ders_by_feed
 from derdesk.desk.queries.loads import net_load
-from derdesk.desk.queries.portfolio import aggregation, aggregations, ders_by_account
+from derdesk.desk.queries.portfolio import aggregation, aggregations
+from derdesk.desk.queries.sellable import sellable
 from derdesk.desk.queries.telemetry import minute_averages, series_averages
-from derdesk.market.clock import DAY, HOUR, MINUTE, floor_minute, hour_at, operating_day
+from derdesk.market.clock import (
+    DAY,
+    HOUR,
+    MINUTE,
+    day_bounds,
+    days_between,
+    floor_minute,
+    hour_at,
+    operating_day,
+)
 from derdesk.market.portfolio import Aggregation
+from derdesk.market.readings import Mask
 from derdesk.market.rules import Rules
-from derdesk.market.telemetry.aggregate import Site, sites_of
+from derdesk.market.telemetry.aggregate import Site, feed_of, sites_of
 from derdesk.market.telemetry.checks import Agreement, agreement, as_intervals, mean_scans_s
 from derdesk.market.telemetry.requirement import is_sampled, required_scan_s
 from derdesk.market.telemetry.samples import Quality, SeriesKind
@@ -108,14 +122,19 @@ def accuracy_report(
 
 
 def outage_report(desk: Desk, start: datetime, end: datetime, name: str | None = None) -> list[OutageRow]:
-    """Newest first. With a `name`, other aggregations' sites are left out."""
+    """Newest first. With a `name`, only the sites that it sold on the day."""
     check_period(start, end, 3660)
-    known, own = ders_by_account(desk), set(aggregation(desk, name).accounts) if name else None
+    known, wanted = ders_by_feed(desk), aggregation(desk, name).id if name else 0
     rows, now = [], desk.now()
+
+    @cache
+    def feeds_on(day: date) -> set[str]:
+        return {feed_of(der) for der in sellable(desk, wanted, day).ders}
+
     for outage in outages.between(desk.db, start, end):
         account = outage.subject if outage.kind is OutageKind.SITE else ""
         title = ", ".join(der.name for der in known.get(account, ())) if account else ""
-        if not account or own is None or account in own:
+        if not account or not wanted or account in feeds_on(operating_day(max(outage.began, start))):
             title = title or outage.subject or "Not collecting"
             rows.append(
                 OutageRow(
@@ -133,7 +152,9 @@ def outage_report(desk: Desk, start: datetime, end: datetime, name: str | None =
 def sample_size(desk: Desk, name: str, start: datetime, end: datetime) -> SampleSize:
     """From the hourly meter data of the aggregation's sites."""
     check_period(start, end, LONGEST_DAYS)
-    return size_from_loads(net_load(desk, aggregation(desk, name).accounts, start, end, 60).kw, desk.rules())
+    sites = _SitesOverTime(desk, aggregation(desk, name).id, start, end).sites
+    accounts = list(dict.fromkeys(der.account for site in sites for der in site.ders if der.account))
+    return size_from_loads(net_load(desk, accounts, start, end, 60).kw, desk.rules())
 
 
 def _each(desk: Desk, name: str | None, progress: Progress | None) -> Iterator[Aggregation]:
@@ -143,19 +164,44 @@ def _each(desk: Desk, name: str | None, progress: Progress | None) -> Iterator[A
         yield each
 
 
-def _batches(sites: Sequence[Site], start: datetime, end: datetime) -> Iterator[list[str]]:
-    size = max(_MINUTES_AT_ONCE // max((end - start) // MINUTE, 1), 1)
-    for first in range(0, len(sites), size):
-        yield [site.account for site in sites[first : first + size]]
+class _SitesOverTime:
+    """The sites that an aggregation sold on any day of a period, and when it sold each."""
+
+    def __init__(self, desk: Desk, aggregation_id: int, start: datetime, end: datetime) -> None:
+        days = days_between(operating_day(start), operating_day(max(start, end - MINUTE)))
+        self.versions: list[Aggregation] = []
+        self._start, self._end = start, max(start, end)
+        self._feeds: list[set[str]] = []
+        self._starts_s: list[float] = []
+        found: dict[str, Site] = {}
+        for sold, same in groupby(days, lambda day: sellable(desk, aggregation_id, day)):
+            sites = {site.account: site for site in sites_of(sold.aggregation)}
+            found |= sites
+            self.versions.append(sold.aggregation)
+            self._feeds.append(set(sites))
+            self._starts_s.append(day_bounds(next(same))[0].timestamp())
+        self.sites = list(found.values())
+
+    def batches(self, step: timedelta) -> Iterator[tuple[list[str], Mask]]:
+        """Some sites' feeds, with whether each was sold in each step of the period."""
+        span = self._end - self._start
+        steps_s = self._start.timestamp() + step.total_seconds() * np.arange(span // step)
+        version = np.searchsorted(self._starts_s, steps_s, "right") - 1
+        size = max(_MINUTES_AT_ONCE // max(span // MINUTE, 1), 1)
+        for first in range(0, len(self.sites), size):
+            feeds = [site.account for site in self.sites[first : first + size]]
+            yield feeds, np.array([[feed in own for own in self._feeds] for feed in feeds])[:, version]
 
 
 def _scan_row(desk: Desk, each: Aggregation, start: datetime, end: datetime) -> ScanRow:
     rules: Rules = desk.rules(operating_day(start))
-    sites, required_s = sites_of(each, rules.day), required_scan_s(each, rules)
+    members = _SitesOverTime(desk, each.id, start, end)
+    sites = members.sites
+    required_s = min(filter(None, (required_scan_s(sold, rules) for sold in members.versions)), default=None)
     totals, active = [], np.zeros(max((end - start) // MINUTE, 0), bool)
-    for accounts in _batches(sites, start, end):
+    for accounts, is_sold in members.batches(MINUTE):
         averages = series_averages(desk, SeriesKind.SITE, accounts, start, end)
-        counts = np.where(averages.quality == Quality.MANUAL, 0, averages.counts)
+        counts = np.where(is_sold & (averages.quality != Quality.MANUAL), averages.counts, 0)
         totals += counts.sum(axis=1).tolist()
         active |= counts.any(axis=0)
     if not active.any():
@@ -165,15 +211,15 @@ def _scan_row(desk: Desk, each: Aggregation, start: datetime, end: datetime) -> 
     # One that was already reporting answers for the whole period; a new one, from its first sample.
     earlier = series_averages(desk, SeriesKind.SUPPLY, [str(each.id)], start - 7 * DAY, start)
     since = start if earlier.counts.any() else start + int(active.argmax()) * MINUTE
-    if is_sampled(each):
-        sites, totals = (
-            [site for site, total in zip(sites, totals, strict=True) if total],
-            list(filter(None, totals)),
-        )
-    seconds = (end - since).total_seconds()
-    scans_s = mean_scans_s(np.array(totals), seconds)
+    skipped = (since - start) // MINUTE
+    seconds = 60 * np.concatenate(
+        [is_sold[:, skipped:].sum(axis=1) for _, is_sold in members.batches(MINUTE)]
+    )
+    is_judged = np.array(totals) > 0 if any(map(is_sampled, members.versions)) else seconds > 0
+    sites, sent, seconds = list(compress(sites, is_judged)), np.array(totals)[is_judged], seconds[is_judged]
+    scans_s = mean_scans_s(sent, seconds)
     # The first minute may have begun before the first sample, so that much is forgiven.
-    at_best_s = mean_scans_s(np.array(totals), max(seconds - 60, 1))
+    at_best_s = mean_scans_s(sent, np.maximum(seconds - 60, 1))
     allowed_s = (required_s or np.inf) * (1 + rules.number("telemetry.scan_tolerance"))
     supply = series_averages(desk, SeriesKind.SUPPLY, [str(each.id)], since, end)
     typical_s, slowest_s = (float(s) if np.isfinite(s) else None for s in (np.median(scans_s), scans_s.max()))
@@ -192,12 +238,14 @@ def _scan_row(desk: Desk, each: Aggregation, start: datetime, end: datetime) -> 
 
 def _accuracy_row(desk: Desk, each: Aggregation, start: datetime, end: datetime) -> AccuracyRow:
     rules = desk.rules(operating_day(start))
-    accuracy, sites = rules.number("telemetry.accuracy"), sites_of(each, rules.day)
+    members = _SitesOverTime(desk, each.id, start, end)
+    accuracy, sites = rules.number("telemetry.accuracy"), members.sites
     hours = (end - start) // HOUR
     totals, compared = np.zeros((2, hours)), np.zeros(hours, bool)
     by_site: list[Agreement | None] = []
-    for accounts in _batches(sites, start, end):
+    for accounts, is_sold in members.batches(HOUR):
         telemetry_kw = as_intervals(minute_averages(desk, accounts, start, end).kw, 60)
+        telemetry_kw[~is_sold] = np.nan
         meter_kw = net_load(desk, accounts, start, end, 60).kw
         both = np.isfinite(telemetry_kw) & np.isfinite(meter_kw)
         totals += [np.where(both, kw, 0).sum(axis=0) for kw in (telemetry_kw, meter_kw)]

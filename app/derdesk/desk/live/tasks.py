@@ -5,18 +5,19 @@ from collections.abc import Iterator, Mapping, Sequence
 from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.picture import live_picture, site_rows
-from derdesk.desk.queries.portfolio import aggregations
 from derdesk.desk.queries.regulation import rolling_score
+from derdesk.desk.queries.sellable import sellables
 from derdesk.desk.queries.telemetry import sources
 from derdesk.market.attention import Link, Severity, Task
 from derdesk.market.portfolio import Aggregation, Market, Model
 from derdesk.market.rules import Rules
-from derdesk.market.telemetry.aggregate import Value
+from derdesk.market.telemetry.aggregate import Value, feed_of
 from derdesk.market.telemetry.requirement import needs_weather, required_scan_s
 
 
 def live_tasks(desk: Desk) -> Iterator[Task]:
-    rules, held, values = desk.rules(), aggregations(desk), live_picture(desk).values
+    rules, values = desk.rules(), live_picture(desk).values
+    held = [each.aggregation for each in sellables(desk, desk.today()).values()]
     needing = [each for each in held if required_scan_s(each, rules)]
     if needing and not sources(desk):
         yield Task(
@@ -50,7 +51,7 @@ def _lacking_extras(
     for each in (each for each in held if values[each.id].reporting):
         if each.model is Model.ESR and values[each.id].soc_percent is None:
             lacking.append((each, f"state of charge from {each.name}"))
-        if large := {der.account for der in each.ders if needs_weather(der, rules)}:
+        if large := {feed_of(der) for der in each.ders if needs_weather(der, rules)}:
             lacking += [
                 (each, f"weather from {row.site.name}")
                 for row in site_rows(desk, each)

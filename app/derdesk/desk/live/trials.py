@@ -9,8 +9,8 @@ from derdesk.base.progress import Progress
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.feeds import make_feed
 from derdesk.desk.live.intake import is_generation_positive
+from derdesk.desk.live.members import ders_by_feed
 from derdesk.desk.live.sources import check_source
-from derdesk.desk.queries.portfolio import ders_by_account
 from derdesk.market.clock import show_time
 from derdesk.market.display import show_value
 from derdesk.market.telemetry.sources import Source
@@ -73,7 +73,7 @@ def try_source(
         quiet = f"Connected, but nothing came on {source.mqtt.topic} in {wait_s:g} seconds. Check the topic."
         raise FeedError(problem or (quiet if connected else f"{source.url} did not answer in time."))
     reading = feed.readings[0]
-    ders = ders_by_account(desk).get(reading.account, [])
+    ders = ders_by_feed(desk).get(reading.account, [])
     kw = 0 - reading.kw if is_generation_positive(source, ders) else reading.kw
     return Trial(
         reading.account,

@@ -1,10 +1,12 @@
 """Every limit that an EDC has set: overrides, and those that came with an approval."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import date, datetime
+from math import inf
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.queries.sellable import approved_limits, trading_aggregations
+from derdesk.desk.queries.sellable import approved_limits, sellables, trading_aggregations
 from derdesk.market.clock import MINUTE, day_bounds, days_between, operating_day
 from derdesk.market.limits import Limit, Origin
 from derdesk.market.overrides import Override, Targets
@@ -13,10 +15,11 @@ from derdesk.store.settlement.terms import retail_hours
 
 
 def limits_between(desk: Desk, start: datetime, end: datetime) -> list[Limit]:
-    """Those that touch the span. A limit that came with an approval appears once for each day."""
+    """Those that touch the span, on DERs that are not sold too. One from an approval appears for each day."""
     days = days_between(operating_day(start), operating_day(max(start, end - MINUTE / 60)))
     approved = [limit for day in days for limit in _approved(desk, day)]
-    return approved + _resolved(desk, days[0], overrides.between(desk.db, start, end))
+    given = overrides.between(desk.db, start, end)
+    return approved + _resolved(desk, days[0], given) + _on_unsold(desk, days[0], given)
 
 
 def offer_limits(desk: Desk, day: date, proposed: Override | None = None) -> dict[int, list[Limit]]:
@@ -64,6 +67,22 @@ def _resolved(desk: Desk, day: date, given: Iterable[Override]) -> list[Limit]:
     standing = [override for override in given if not override.withdrawn]
     targets = Targets(trading_aggregations(desk, day) if standing else ())
     return [limit for override in standing for limit in targets.limits(override)]
+
+
+def _on_unsold(desk: Desk, day: date, given: Iterable[Override]) -> list[Limit]:
+    """A feeder's cap is shared among the DERs that are sold, which leaves nothing for the others."""
+    aimed = [
+        replace(override, min_kw=0.0, max_kw=0.0) if override.feeder else override
+        for override in given
+        if (override.max_kw < inf if override.feeder else override.der_ids)
+    ]
+    found = sellables(desk, day).values() if aimed else ()
+    sold = {der.id for each in found for der in each.ders}
+    targets = Targets(
+        replace(each.aggregation, ders=tuple(out.der for out in each.left_out if out.der.id not in sold))
+        for each in found
+    )
+    return [limit for override in aimed for limit in targets.limits(override)]
 
 
 def _approved(desk: Desk, day: date) -> list[Limit]:

@@ -12,6 +12,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.queries.unstored import unstored
 from derdesk.market.clock import MINUTE, floor_minute
 from derdesk.market.readings import Floats
+from derdesk.market.telemetry.aggregate import Site
 from derdesk.market.telemetry.samples import Quality, Samples, SeriesKind, add_to_minutes, joined
 from derdesk.market.telemetry.sources import Source
 from derdesk.store.telemetry import history
@@ -40,6 +41,15 @@ def minute_averages(
     averages = series_averages(desk, SeriesKind.SITE, accounts, start, end)
     averages.kw[averages.quality > (Quality.MANUAL if with_manual else Quality.GOOD)] = np.nan
     return averages
+
+
+def site_loads_kw(desk: Desk, sites: Sequence[Site], start: datetime, end: datetime) -> Floats:
+    """Each site's net load by minute, less its submeters', with values entered by hand."""
+    feeds = [*(site.account for site in sites), *(feed for site in sites for feed in site.less)]
+    kw = minute_averages(desk, feeds, start, end, with_manual=True).kw
+    taken_from = np.array([at for at, site in enumerate(sites) for _ in site.less], int)
+    np.subtract.at(kw, taken_from, kw[len(sites) :].copy())
+    return kw[: len(sites)]
 
 
 def series_averages(

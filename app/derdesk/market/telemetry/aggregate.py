@@ -1,8 +1,8 @@
 """An aggregation's live value: injections plus load reductions, and how far it can be trusted."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -17,41 +17,85 @@ from derdesk.market.telemetry.samples import Quality
 _INJECT_ONLY = (ResourceType.FTM, ResourceType.BTMG)
 
 
+Submeters = Mapping[str, tuple[str, ...]]
+NO_SUBMETERS: Submeters = MappingProxyType({})
+
+
 class Site(NamedTuple):
-    """An account's DERs within one aggregation. They share one meter, and so one feed."""
+    """The DERs of one aggregation that one meter measures, and so one feed.
+
+    `account` is the feed's name. `less` names the feeds of the submeters behind it, which are taken off.
+    """
 
     aggregation_id: int
     account: str
     ders: tuple[Der, ...]
+    less: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:
         return ", ".join(der.name for der in self.ders)
 
+    @property
+    def is_whole_site(self) -> bool:
+        """Only then does the account's customer baseline apply."""
+        return not self.less and not self.ders[0].submeter
 
-def sites_of(aggregation: Aggregation, day: date) -> list[Site]:
-    """Those that can be measured and are in their term. DERs with no account never report."""
-    by_account: dict[str, list[Der]] = {}
-    for der in aggregation.ders:
-        if is_measurable(der) and der.in_term(day):
-            by_account.setdefault(der.account, []).append(der)
-    return [Site(aggregation.id, account, tuple(ders)) for account, ders in by_account.items()]
+
+def feed_of(der: Der) -> str:
+    """What its telemetry is sent under: the account or, with a submeter, `ACCOUNT submeter NUMBER`."""
+    return f"{der.account} submeter {der.submeter}" if der.submeter and der.account else der.account
+
+
+def find_submeters(ders: Iterable[Der]) -> Submeters:
+    """The feeds of the submeters at each account that has any."""
+    found: dict[str, dict[str, None]] = {}
+    for der in ders:
+        if der.submeter and der.account:
+            found.setdefault(der.account, {})[feed_of(der)] = None
+    return {account: tuple(feeds) for account, feeds in found.items()}
+
+
+def sites_of(aggregation: Aggregation, submeters: Submeters = NO_SUBMETERS) -> list[Site]:
+    """For an aggregation as it may be sold. DERs with no account never report."""
+    by_feed: dict[str, list[Der]] = {}
+    for der in filter(is_measurable, aggregation.ders):
+        by_feed.setdefault(feed_of(der), []).append(der)
+    return [
+        Site(aggregation.id, feed, tuple(ders), submeters.get(feed, ())) for feed, ders in by_feed.items()
+    ]
+
+
+def live_scale(aggregation: Aggregation, sites: int, reporting: int) -> float:
+    """What the kW of the reporting sites is multiplied by. In a sample, they stand for the silent too."""
+    return aggregation.scale * sites / (reporting or sites) if is_sampled(aggregation) and sites else 1.0
 
 
 class Fleet:
-    """Every aggregation's sites side by side, so that 10,000 are summed at once."""
+    """Every aggregation's sites side by side, so that 10,000 are summed at once.
 
-    def __init__(self, aggregations: Sequence[Aggregation], rules: Rules) -> None:
+    `feeds` names each site's feed, and then each submeter that is taken off the site at `taken_from`.
+    """
+
+    def __init__(
+        self, aggregations: Sequence[Aggregation], rules: Rules, submeters: Submeters = NO_SUBMETERS
+    ) -> None:
         self.aggregations = list(aggregations)
-        members = [sites_of(aggregation, rules.day) for aggregation in aggregations]
+        members = [sites_of(aggregation, submeters) for aggregation in aggregations]
         self.sites = [site for sites in members for site in sites]
-        self.owner = np.repeat(np.arange(len(members)), [len(sites) for sites in members]).astype(int)
+        self.site_counts = [len(sites) for sites in members]
+        self.owner = np.repeat(np.arange(len(members)), self.site_counts).astype(int)
+        self.feeds = [site.account for site in self.sites]
+        firsts = np.unique(np.array(self.feeds, str), return_index=True)[1]
+        self.is_repeat = ~np.isin(np.arange(len(self.sites)), firsts)
+        self.feeds += [feed for site in self.sites for feed in site.less]
+        self.taken_from = np.array([at for at, site in enumerate(self.sites) for _ in site.less], int)
         kinds = [{der.resource_type for der in site.ders} for site in self.sites]
         self.reduces = np.array([not kind.issubset(_INJECT_ONLY) for kind in kinds], bool)
         self.injects = np.array([kind != {ResourceType.DR} for kind in kinds], bool)
         self.energy_kwh = np.array([sum(der.energy_kwh or 0.0 for der in site.ders) for site in self.sites])
         self.scan_s = np.array([required_scan_s(each, rules) or np.inf for each in aggregations])
-        self.population = np.array([each.population if is_sampled(each) else 0 for each in aggregations])
+        self.is_sampled = np.array([is_sampled(each) for each in aggregations], bool)
         self.is_storage = np.array([each.model is Model.ESR for each in aggregations], bool)
 
     def total(self, per_site: NDArray[np.generic], where: Mask | None = None) -> Floats:
@@ -66,7 +110,7 @@ class Fleet:
         is the sites that have been heard.
         """
         any_heard = (self.total(heard) > 0)[self.owner]
-        sampled = (self.population > 0)[self.owner] & any_heard
+        sampled = self.is_sampled[self.owner] & any_heard
         return np.asarray(np.where(sampled, heard, any_heard | np.isfinite(self.scan_s)[self.owner]))
 
     def parts(self, net_load_kw: Floats, baseline_kw: Floats) -> tuple[Floats, Floats]:
@@ -81,6 +125,7 @@ class Value:
     """`kw` is None when no site is reporting. `response_kw` is signed throughout, for regulation.
 
     It is `waiting` just after a start, when all that is wrong is that some sites' turn has not come.
+    `repeated_kw` comes from sites that an earlier aggregation counts too, as an emergency registration may.
     """
 
     aggregation_id: int
@@ -95,6 +140,7 @@ class Value:
     without_baseline: int = 0
     sampled: bool = False
     waiting: bool = False
+    repeated_kw: float = 0.0
 
     @property
     def is_troubled(self) -> bool:
@@ -124,6 +170,12 @@ class Value:
         )
 
 
+def fleet_kw(values: Iterable[Value]) -> float | None:
+    """The aggregations' total, with each site once. None if none has a value."""
+    known = [value.kw - value.repeated_kw for value in values if value.kw is not None]
+    return sum(known) if known else None
+
+
 def aggregate(
     fleet: Fleet,
     *,
@@ -139,13 +191,13 @@ def aggregate(
     unknown = live & fleet.reduces & np.isnan(baseline_kw)
     counted = live & ~unknown
     reporting, wanted, usable = fleet.total(live), fleet.total(expected), fleet.total(counted)
-    scale = np.where(fleet.population > 0, np.maximum(fleet.population, wanted) / np.maximum(usable, 1), 1)
+    scale = np.array(list(map(live_scale, fleet.aggregations, fleet.site_counts, usable)))
     injection, reduction = fleet.parts(net_load_kw, baseline_kw)
     injection_kw = scale * fleet.total(injection, counted)
     # Sites above their baseline offset those below it, but an aggregation supplies no less than nothing.
     reduction_kw = np.maximum(scale * fleet.total(reduction, counted), 0)
     response_kw = scale * fleet.total(np.where(fleet.reduces, baseline_kw, 0) - net_load_kw, counted)
-    needed = np.where(fleet.population > 0, rules.number("telemetry.sample_reporting"), 1) * wanted
+    needed = np.where(fleet.is_sampled, rules.number("telemetry.sample_reporting"), 1) * wanted
     by_hand = fleet.total(quality == Quality.MANUAL) > 0
     grades = np.select(
         [usable == 0, usable < needed, by_hand], [Quality.BAD, Quality.STALE, Quality.MANUAL], 0
@@ -157,6 +209,7 @@ def aggregate(
         return round(float(figures[index]), 3) if usable[index] and np.isfinite(figures[index]) else None
 
     supply_kw = injection_kw + reduction_kw
+    repeated_kw = np.maximum(fleet.total(injection + reduction, counted & fleet.is_repeat), 0)
     return [
         Value(
             aggregation_id=aggregation.id,
@@ -169,7 +222,8 @@ def aggregate(
             response_kw=known(response_kw, index),
             soc_percent=known(charge, index),
             without_baseline=int(lacking[index]),
-            sampled=bool(fleet.population[index]),
+            sampled=bool(fleet.is_sampled[index]),
+            repeated_kw=round(float(repeated_kw[index]), 3),
         )
         for index, aggregation in enumerate(fleet.aggregations)
     ]

@@ -23,7 +23,7 @@ class Agreement:
     worst_index: int
 
 
-def mean_scans_s(counts: Integers, seconds: float) -> Floats:
+def mean_scans_s(counts: Integers, seconds: float | Integers) -> Floats:
     """Each site's mean time between samples. Infinite for a site that sent none."""
     with np.errstate(divide="ignore"):
         return np.asarray(seconds / counts)

@@ -6,6 +6,11 @@ from decimal import Decimal
 from itertools import groupby
 from math import fsum, inf
 
+from derdesk.market.portfolio import Technology
+
+# They can be curtailed, but not called on.
+UNCONTROLLED = (Technology.SOLAR, Technology.SOLAR_TRACKING, Technology.WIND)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Candidate:

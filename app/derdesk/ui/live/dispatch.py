@@ -22,7 +22,12 @@ _COLUMNS: Sequence[Column[Share]] = (
     Column("Cost", lambda share: share.der.cost_per_mwh, "$/MWh", 2),
     Column("Available", lambda share: share.available_kw, "kW", 1),
     Column("Setpoint", lambda share: share.kw if share.is_sent else None, "kW", 1),
-    Column("Note", lambda share: share.note, tone=lambda share: "muted" if share.online else "warning"),
+    Column(
+        "Note",
+        lambda share: share.note,
+        tip=lambda share: share.note,
+        tone=lambda share: "muted" if share.online or share.why_not_sold else "warning",
+    ),
 )
 
 
@@ -73,7 +78,7 @@ class DispatchPanel(LivePanel):
     def _show(self, plan: Plan) -> None:
         if self._row and plan.aggregation.id == self._row.aggregation.id:
             self.plan = plan
-            self.table.set_records(plan.shares)
+            self.table.set_records(plan.all_shares)
             armed = "Armed: setpoints are sent." if plan.instruction else "Armed."
             self.summary.setText(
                 f"{plan.sentence} {armed if self._row.armed else 'Not armed: nothing is sent.'}"
@@ -101,7 +106,7 @@ class DispatchPanel(LivePanel):
         table = _share_table(console)
         if self.plan and self.plan.instruction:
             text += f" These go out at once. {self.plan.sentence}"
-            table.set_records(self.plan.shares)
+            table.set_records(self.plan.all_shares)
         details = [table] if table.records else []
 
         def arm() -> None:

@@ -7,6 +7,7 @@ from PySide6.QtWidgets import QVBoxLayout
 from derdesk.desk.live.charts import supply_chart
 from derdesk.desk.live.overview import AggregationRow, aggregation_rows
 from derdesk.market.attention import Link
+from derdesk.market.telemetry.aggregate import fleet_kw
 from derdesk.ui.console import Console
 from derdesk.ui.live import columns
 from derdesk.ui.live.chart import LiveChart
@@ -57,6 +58,6 @@ class FleetOverview(LivePanel):
 
 def fleet_total(rows: list[AggregationRow]) -> str:
     """`4.20 MW`, saying so if part of the fleet is missing from it."""
-    known = [row.mw for row in rows if row.mw is not None]
+    kw = fleet_kw(row.value for row in rows if row.value)
     is_partial = any(row.value and row.value.reporting < row.value.expected for row in rows)
-    return f"{sum(known):z,.2f} MW{', not all reporting' if is_partial else ''}" if known else ""
+    return "" if kw is None else f"{kw / 1000:z,.2f} MW{', not all reporting' if is_partial else ''}"

@@ -49,7 +49,7 @@ class SitesPanel(LivePanel):
             "Sites",
             self._columns,
             key=lambda row: row.account,
-            empty="It has no DER that can be measured.",
+            empty="It has no DER that may be sold and can be measured.",
             search=lambda row: f"{row.site.name} {row.account} {row.state}",
         )
         self._by_hand = button("Enter a value…", self._enter_or_clear)

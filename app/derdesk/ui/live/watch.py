@@ -13,6 +13,7 @@ from derdesk.desk.live.charts import site_chart, supply_chart
 from derdesk.desk.live.overview import AggregationRow, aggregation_rows
 from derdesk.desk.live.progress import event_progress
 from derdesk.market.clock import HOUR
+from derdesk.market.sellable import LeftOut
 from derdesk.market.telemetry.response import EventProgress, Straggler
 from derdesk.ui.console import Console
 from derdesk.ui.live import columns
@@ -38,6 +39,11 @@ _STRAGGLERS: Sequence[Column[Straggler]] = (
     Column("Delivered", lambda each: each.delivered_kw, "kW", 1),
     Column("Its share", lambda each: each.share_kw, "kW", 1),
 )
+_LEFT_OUT: Sequence[Column[LeftOut]] = (
+    Column("DER", lambda each: each.der.name, tip=lambda each: f"Account {each.der.account}"),
+    Column("Sold", lambda each: "In part" if each.partly else "No"),
+    Column("Why", lambda each: each.why[0].upper() + each.why[1:], tip=lambda each: each.why, stretch=True),
+)
 Reading = tuple[list[AggregationRow], str | None, EventProgress | None]
 
 
@@ -56,6 +62,7 @@ class WatchPanel(LivePanel):
         self.name: str | None = None
         self._row: AggregationRow | None = None
         self._plotted: object = ()
+        self._left_out_shown: tuple[LeftOut, ...] = ()
         self.table = Table(
             console,
             "Aggregations",
@@ -109,11 +116,21 @@ class WatchPanel(LivePanel):
             self.console, "Behind", _STRAGGLERS, key=lambda each: each.account, empty=empty, compact=True
         )
         self.stragglers.activated.connect(self._show_site)
+        self.left_out = Table(
+            self.console,
+            "Left out",
+            _LEFT_OUT,
+            key=lambda each: (each.der.id, each.reason),
+            empty="",
+            compact=True,
+        )
         details = QTabWidget()
         details.addTab(self.sites, "Sites")
         details.addTab(self.dispatch, "Dispatch")
         details.addTab(self.stragglers, "Lagging or silent")
+        details.addTab(self.left_out, "Left out")
         details.setTabVisible(2, False)
+        details.setTabVisible(3, False)
         return details
 
     @property
@@ -195,7 +212,15 @@ class WatchPanel(LivePanel):
         self.details.setVisible(shown is not None)
         self.sites.show_aggregation(shown.aggregation if shown else None)
         self.dispatch.show_row(shown)
+        self._show_left_out(shown.sold.left_out if shown else ())
         self._choose_plot()
+
+    def _show_left_out(self, left_out: tuple[LeftOut, ...]) -> None:
+        if left_out != self._left_out_shown:
+            self._left_out_shown = left_out
+            self.left_out.set_records(left_out)
+            self.details.setTabText(3, f"Left out ({len({each.der.id for each in left_out}):,})")
+            self.details.setTabVisible(3, bool(left_out))
 
     def _choose_plot(self) -> None:
         """Selected sites take the aggregation's place on the plot."""

@@ -1,0 +1,36 @@
+"""The aggregations as they may be sold on a day, and the meters that measure them."""
+
+from datetime import date
+from functools import lru_cache
+
+from derdesk.desk.desk import Desk
+from derdesk.desk.queries.portfolio import aggregation, portfolio
+from derdesk.desk.queries.sellable import sellable
+from derdesk.market.portfolio import Der
+from derdesk.market.records.portfolio import Portfolio
+from derdesk.market.sellable import Sellable
+from derdesk.market.telemetry.aggregate import Submeters, feed_of, find_submeters
+
+
+def sellable_today(desk: Desk, name: str) -> Sellable:
+    return sellable(desk, aggregation(desk, name).id, desk.today())
+
+
+def submeters_on(desk: Desk, day: date) -> Submeters:
+    """Those of DERs that are not sold too, since their power still passes through the site's meter."""
+    return _submeters(portfolio(desk, day))
+
+
+def ders_by_feed(desk: Desk) -> dict[str, list[Der]]:
+    """Every DER under its account, and under its submeter's feed if it has one."""
+    found: dict[str, list[Der]] = {}
+    for der in portfolio(desk).ders:
+        for feed in dict.fromkeys((der.account, feed_of(der))):
+            found.setdefault(feed, []).append(der)
+    found.pop("", None)
+    return found
+
+
+@lru_cache(maxsize=2)
+def _submeters(held: Portfolio) -> Submeters:
+    return find_submeters(held.ders)
