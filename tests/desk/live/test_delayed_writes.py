@@ -11,6 +11,7 @@ from derdesk.desk.alarms import acknowledge_alarms, alarm_history, open_alarms
 from derdesk.desk.desk import Desk
 from derdesk.desk.events.polling import poll_events
 from derdesk.desk.live import link, reporting, write_queue
+from derdesk.desk.live.calls import calls_on
 from derdesk.desk.live.dispatching import give_order, set_armed
 from derdesk.desk.live.picture import live_picture
 from derdesk.desk.live.reports import outage_report
@@ -19,9 +20,11 @@ from derdesk.desk.queries.portfolio import aggregation
 from derdesk.desk.queries.telemetry import minute_averages, samples_between
 from derdesk.desk.status import read_status
 from derdesk.market.clock import HOUR, MINUTE
+from derdesk.market.events import Event, EventKind
 from derdesk.market.telemetry.points import LinkSettings, Master, Point, Quantity
 from derdesk.market.telemetry.samples import SeriesKind
 from derdesk.sandbox.drhub.events import called_events, trigger_event
+from derdesk.store import events
 from tests.support.devices import Authority, free_port, wait_for
 from tests.support.disks import full_disk, held_lock
 from tests.support.live import GENERATORS, START
@@ -231,3 +234,15 @@ def test_control_follows_an_event_to_its_end_on_a_full_disk(bench, rig):
                 poll_events(bench.desk)
             bench.step(1, IDLE)
             expect(bench, *wanted)
+
+
+def test_an_event_asks_for_the_assignment_that_pjm_sent_while_nothing_could_be_stored(bench, master):
+    key, start = aggregation(bench.desk, "DERA 1").id, START + MINUTE
+    times = {"notified_at": start, "start": start, "received_at": start}
+    events.save(bench.desk.db, Event(kind=EventKind.SR, aggregation_id=key, name="DERA 1", **times))
+    with delayed(bench):
+        bench.step(55)
+        assert master.set(1, 130) == "SUCCESS"
+        bench.step(5)
+        bench.step(1)
+        assert list(calls_on(bench.desk, key).required_kw.values()) == [1300]

@@ -187,9 +187,7 @@ def test_ders_that_are_left_out_are_listed_with_the_reason(bench, ui):
     watch.details.setCurrentIndex(3)
     assert [row[:2] for row in cells(watch.left_out)] == [["Retired", "No"], ["Roof", "No"]]
     assert cells(watch.left_out)[1][2] == "An all-in net metering rate already pays for every product"
-    ui.screenshot("/tmp/control/a.png")
     watch.details.setCurrentWidget(watch.dispatch)
     ui.wait(lambda: [row[-1][:8] for row in cells(watch.dispatch.table)] == ["", "Not sold", "Not sold"])
-    ui.screenshot("/tmp/control/b.png")
     ui.pick_row(watch.table, lambda row: row.aggregation.name == "DERA 1")
     assert not watch.details.isTabVisible(3)

@@ -10,7 +10,7 @@ from derdesk.desk.keeping import kept_until_changed, revision_of
 from derdesk.desk.queries.awards import standing_awards
 from derdesk.desk.queries.events import events_between
 from derdesk.desk.queries.limits import limits_between
-from derdesk.desk.queries.unstored import unstored_events
+from derdesk.desk.queries.unstored import unstored, unstored_events
 from derdesk.market.clock import DAY, HOUR, floor_minute
 from derdesk.market.events import Event
 from derdesk.market.offers.awards import Award
@@ -33,7 +33,8 @@ CALL_TOPICS = (
 
 def read_calls(desk: Desk) -> Mapping[int, Calls]:
     """By aggregation id. The same object comes back until the minute turns or something is changed."""
-    return _calls(desk, floor_minute(desk.now()), unstored_events(desk))
+    assigned_mw = {(each.aggregation_id, each.product): each.mw for each in unstored(desk).assignments}
+    return _calls(desk, floor_minute(desk.now()), unstored_events(desk), frozenset(assigned_mw.items()))
 
 
 def calls_on(desk: Desk, aggregation_id: int) -> Calls:
@@ -45,7 +46,8 @@ def revision_of_calls(desk: Desk) -> tuple[int, ...]:
 
 
 @kept_until_changed(*CALL_TOPICS, most=2)
-def _calls(desk: Desk, now: datetime, heard: tuple[Event, ...]) -> dict[int, Calls]:
+def _calls(desk: Desk, now: datetime, heard: tuple[Event, ...], _assigned: object) -> dict[int, Calls]:
+    """`_assigned` renews it when PJM changes an assignment, which may not be stored yet."""
     awards: defaultdict[int, list[Award]] = defaultdict(list)
     for award in standing_awards(desk, now - DAY, now + HOUR):
         awards[award.aggregation_id].append(award)
@@ -58,9 +60,7 @@ def _calls(desk: Desk, now: datetime, heard: tuple[Event, ...]) -> dict[int, Cal
         if event.aggregation_id is not None:
             own = calls[event.aggregation_id]
             own.events.append(event)
-            own.required_kw[event.id] = program_of(event).required_kw(
-                event, event.aggregation_id, facts_of(desk)
-            )
+            own.required_kw[event.id] = _required_kw(desk, event, event.aggregation_id)
     return dict(calls)
 
 
@@ -68,3 +68,17 @@ def _events(desk: Desk, now: datetime, heard: tuple[Event, ...]) -> list[Event]:
     """The stored events of the coming hour, and what has been `heard` and is not stored yet."""
     known = {event.id: event for event in (*events_between(desk, now, now + HOUR), *heard)}
     return [event for event in known.values() if not event.cancelled and (event.end or now) >= now]
+
+
+def _required_kw(desk: Desk, event: Event, aggregation_id: int) -> float | None:
+    """An assignment just heard on PJM's link may not be stored yet."""
+    program = program_of(event)
+    heard_mw = [
+        each.mw
+        for each in unstored(desk).assignments
+        if (each.aggregation_id, each.product.value) == (aggregation_id, program.market)
+        and each.start <= event.measured_from < each.end
+    ]
+    if heard_mw and heard_mw[-1] and not event.target_kw:
+        return 1000 * heard_mw[-1]
+    return program.required_kw(event, aggregation_id, facts_of(desk))

@@ -24,7 +24,7 @@ from derdesk.desk.queries.sellable import sellables
 from derdesk.desk.queries.telemetry import sources, to_ms
 from derdesk.desk.queries.unstored import unstored
 from derdesk.market.clock import operating_day
-from derdesk.market.telemetry.aggregate import feed_of
+from derdesk.market.meter.meters import measuring_point
 from derdesk.market.telemetry.instructions import Calls
 from derdesk.market.telemetry.picture import Health, Picture
 from derdesk.market.telemetry.sources import Tally
@@ -147,7 +147,7 @@ class Collector:
         today = desk.today()
         sold = sellables(desk, today).values()
         aggregations = [each.aggregation for each in sold]
-        traded = {feed_of(der): [der] for aggregation in aggregations for der in aggregation.ders}
+        traded = {measuring_point(der): [der] for aggregation in aggregations for der in aggregation.ders}
         self._intake.set_sites(traded | ders_by_feed(desk))
         self._assessor.set_fleet(aggregations, self._rules, submeters_on(desk, today))
         self._controller.left_out = {each.aggregation.id: each.left_out for each in sold}

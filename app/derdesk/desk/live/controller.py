@@ -12,8 +12,8 @@ from derdesk.desk.live.feeds import Feeds
 from derdesk.desk.live.in_control import note_duties
 from derdesk.desk.live.write_queue import WriteQueue
 from derdesk.desk.offers.availability import available_kw
+from derdesk.market.meter.meters import measuring_point
 from derdesk.market.sellable import LeftOut
-from derdesk.market.telemetry.aggregate import feed_of
 from derdesk.market.telemetry.instructions import Calls
 from derdesk.market.telemetry.picture import Picture, Signals
 from derdesk.telemetry.feed import Setpoint
@@ -131,7 +131,7 @@ class Controller:
 
     def _route(self, share: Share) -> str:
         """A DER whose submeter has never been heard is reached through its site."""
-        return feed if (feed := feed_of(share.der)) in self._source_of else share.der.account
+        return feed if (feed := measuring_point(share.der)) in self._source_of else share.der.account
 
     def _send_changes(self, now: datetime, refused: Collection[str]) -> None:
         wanted = self._wanted_kw()

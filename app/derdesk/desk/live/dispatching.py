@@ -16,10 +16,11 @@ from derdesk.desk.queries import portfolio
 from derdesk.desk.queries.telemetry import sources
 from derdesk.market.clock import MINUTE, show_time
 from derdesk.market.display import show_value
+from derdesk.market.meter.meters import measuring_point
 from derdesk.market.portfolio import Aggregation, Der, Market, Model, Technology
 from derdesk.market.sellable import LeftOut, Reason
 from derdesk.market.slips import LARGEST_KW
-from derdesk.market.telemetry.aggregate import feed_of, live_scale, sites_of
+from derdesk.market.telemetry.aggregate import live_scale, sites_of
 from derdesk.market.telemetry.dispatch import UNCONTROLLED, Candidate, split
 from derdesk.market.telemetry.instructions import Calls, Instruction, Order
 from derdesk.market.telemetry.picture import Signals
@@ -184,7 +185,7 @@ def make_plan(
     for der in aggregation.ders:
         floor_kw, cap_kw = ranges.get(der.id, (0.0, inf))
         is_battery, room_kw = der.technology is Technology.BATTERY, available.get(der.id, 0.0)
-        charge_percent = reach.charge_percent.get(feed_of(der), nan) if is_battery else nan
+        charge_percent = reach.charge_percent.get(measuring_point(der), nan) if is_battery else nan
         can_charge = is_battery and cap_kw and most_kw and not charge_percent >= _FULL_PERCENT
         load_kw = load_left_kw.get(der.site_key, der.max_load_kw or inf)
         absorbs_kw = min(room_kw, load_kw) if can_charge else 0.0
@@ -196,7 +197,7 @@ def make_plan(
                 max_kw=0.0 if charge_percent <= _EMPTY_PERCENT else min(room_kw, cap_kw),
                 min_kw=floor_kw,
                 absorbs_kw=absorbs_kw,
-                online=feed_of(der) in reach.charge_percent,
+                online=measuring_point(der) in reach.charge_percent,
             )
         )
     target_kw, others_kw = (
@@ -209,7 +210,7 @@ def make_plan(
     # A silent site may be obeying, so it has the first claim on a cap, after the others' minimums.
     spare_kw = most_kw - others_kw
     floors_kw = fsum(min(each.min_kw, each.max_kw) for each in candidates if each.online)
-    silent = [(der, each) for der, each in holds if feed_of(der) not in reach.refused]
+    silent = [(der, each) for der, each in holds if measuring_point(der) not in reach.refused]
     held_kw, unseen_kw = _hold(silent, asked_kw, spare_kw - floors_kw, reach)
     kw = split(
         # Others' output is no reason to charge a battery that was not asked to.
@@ -219,7 +220,7 @@ def make_plan(
         most_kw=max(spare_kw - unseen_kw, 0),
     )
     # A refused setpoint is tried again, with only what is left of a cap, since any try may be taken.
-    refused = [(der, each) for der, each in holds if feed_of(der) in reach.refused]
+    refused = [(der, each) for der, each in holds if measuring_point(der) in reach.refused]
     held_kw |= _hold(refused, asked_kw, spare_kw - unseen_kw - fsum(kw.values()), reach)[0]
     kw |= held_kw
     shares = [
@@ -230,7 +231,7 @@ def make_plan(
             kw[der.id],
             limited=_is_at_limit(kw[der.id], ranges.get(der.id)),
             held=der.id in held_kw,
-            refused=feed_of(der) in reach.refused,
+            refused=measuring_point(der) in reach.refused,
         )
         for der, each in pairs
     ]
@@ -264,12 +265,17 @@ def _holds(
     One that had none is left to its own control, unless an EDC limits it: it then starts from what it is
     known to supply, or from zero.
     """
-    is_capped, per_site = ranges.get(None, (0.0, inf))[1] < inf, Counter(feed_of(der) for der, _ in ders)
+    is_capped, per_site = (
+        ranges.get(None, (0.0, inf))[1] < inf,
+        Counter(measuring_point(der) for der, _ in ders),
+    )
     holds = []
     for der, each in ders:
         is_wanted = der.id in reach.last_kw or der.id in ranges or is_capped
-        if is_wanted and not each.online and feed_of(der) not in reach.read_only:
-            kw = reach.last_kw.get(der.id, reach.supply_kw.get(feed_of(der), 0.0) / per_site[feed_of(der)])
+        if is_wanted and not each.online and measuring_point(der) not in reach.read_only:
+            kw = reach.last_kw.get(
+                der.id, reach.supply_kw.get(measuring_point(der), 0.0) / per_site[measuring_point(der)]
+            )
             most_kw, absorbs_kw = min(max(kw, each.min_kw), each.max_kw), min(max(-kw, 0), each.absorbs_kw)
             holds.append((der, replace(each, max_kw=most_kw, absorbs_kw=absorbs_kw, online=True)))
     return holds
@@ -279,11 +285,11 @@ def _hold(
     holds: Sequence[tuple[Der, Candidate]], asked_kw: float, spare_kw: float, reach: Reach
 ) -> tuple[dict[int, float], float]:
     """Their setpoints, within the instruction and a cap; and by how much those pass their known supply."""
-    seen_kw = {feed_of(der): reach.supply_kw.get(feed_of(der), 0.0) for der, _ in holds}
+    seen_kw = {measuring_point(der): reach.supply_kw.get(measuring_point(der), 0.0) for der, _ in holds}
     kw = split(asked_kw, [each for _, each in holds], most_kw=max(spare_kw + fsum(seen_kw.values()), 0))
     unseen_kw = {account: -seen for account, seen in seen_kw.items()}
     for der, _ in holds:
-        unseen_kw[feed_of(der)] += kw[der.id]
+        unseen_kw[measuring_point(der)] += kw[der.id]
     return kw, fsum(max(each, 0) for each in unseen_kw.values())
 
 

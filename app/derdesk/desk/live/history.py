@@ -6,7 +6,7 @@ from derdesk.base.errors import InputError
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.portfolio import ders_by_account, find_der
 from derdesk.desk.queries.telemetry import RETENTION_SETTING, retention_days
-from derdesk.market.telemetry.aggregate import feed_of
+from derdesk.market.meter.meters import measuring_point
 from derdesk.market.telemetry.samples import SeriesKind
 from derdesk.store.telemetry import history
 
@@ -18,7 +18,7 @@ def account_of(desk: Desk, site: str) -> str:
     der = find_der(desk, site)
     if not der.account:
         raise InputError(f"{der.name} has no account, so it has no telemetry. Give it one under Portfolio.")
-    return feed_of(der)
+    return measuring_point(der)
 
 
 def check_period(start: datetime, end: datetime, longest_days: int) -> None:

@@ -91,8 +91,9 @@ class LinkKeeper:
         self._unstored = []
         if heard:
             latest, since = unstored(self._desk), self._desk.now() - HOUR
-            recent = [each for each in latest.assignments if each.end > since] if writes.is_behind else []
-            latest.assignments = [*recent, *heard]
+            recent = [each for each in (*latest.assignments, *heard) if each.end > since]
+            newest = {(each.aggregation_id, each.product): each for each in recent}
+            latest.assignments = recent if writes.is_behind else list(newest.values())
             writes.put(partial(self._store, heard))
 
     def _store(self, heard: list[assignments.Assignment]) -> None:

@@ -6,10 +6,11 @@ from functools import lru_cache
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.portfolio import aggregation, portfolio
 from derdesk.desk.queries.sellable import sellable
+from derdesk.market.meter.meters import measuring_point
 from derdesk.market.portfolio import Der
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.sellable import Sellable
-from derdesk.market.telemetry.aggregate import Submeters, feed_of, find_submeters
+from derdesk.market.telemetry.aggregate import Submeters, find_submeters
 
 
 def sellable_today(desk: Desk, name: str) -> Sellable:
@@ -25,7 +26,7 @@ def ders_by_feed(desk: Desk) -> dict[str, list[Der]]:
     """Every DER under its account, and under its submeter's feed if it has one."""
     found: dict[str, list[Der]] = {}
     for der in portfolio(desk).ders:
-        for feed in dict.fromkeys((der.account, feed_of(der))):
+        for feed in dict.fromkeys((der.account, measuring_point(der))):
             found.setdefault(feed, []).append(der)
     found.pop("", None)
     return found

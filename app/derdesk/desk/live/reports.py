@@ -27,10 +27,11 @@ from derdesk.market.clock import (
     hour_at,
     operating_day,
 )
+from derdesk.market.meter.meters import measuring_point
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.readings import Mask
 from derdesk.market.rules import Rules
-from derdesk.market.telemetry.aggregate import Site, feed_of, sites_of
+from derdesk.market.telemetry.aggregate import Site, sites_of
 from derdesk.market.telemetry.checks import Agreement, agreement, as_intervals, mean_scans_s
 from derdesk.market.telemetry.requirement import is_sampled, required_scan_s
 from derdesk.market.telemetry.samples import Quality, SeriesKind
@@ -129,7 +130,7 @@ def outage_report(desk: Desk, start: datetime, end: datetime, name: str | None =
 
     @cache
     def feeds_on(day: date) -> set[str]:
-        return {feed_of(der) for der in sellable(desk, wanted, day).ders}
+        return {measuring_point(der) for der in sellable(desk, wanted, day).ders}
 
     for outage in outages.between(desk.db, start, end):
         account = outage.subject if outage.kind is OutageKind.SITE else ""

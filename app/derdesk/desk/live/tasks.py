@@ -9,9 +9,10 @@ from derdesk.desk.queries.regulation import rolling_score
 from derdesk.desk.queries.sellable import sellables
 from derdesk.desk.queries.telemetry import sources
 from derdesk.market.attention import Link, Severity, Task
+from derdesk.market.meter.meters import measuring_point
 from derdesk.market.portfolio import Aggregation, Market, Model
 from derdesk.market.rules import Rules
-from derdesk.market.telemetry.aggregate import Value, feed_of
+from derdesk.market.telemetry.aggregate import Value
 from derdesk.market.telemetry.requirement import needs_weather, required_scan_s
 
 
@@ -51,7 +52,7 @@ def _lacking_extras(
     for each in (each for each in held if values[each.id].reporting):
         if each.model is Model.ESR and values[each.id].soc_percent is None:
             lacking.append((each, f"state of charge from {each.name}"))
-        if large := {feed_of(der) for der in each.ders if needs_weather(der, rules)}:
+        if large := {measuring_point(der) for der in each.ders if needs_weather(der, rules)}:
             lacking += [
                 (each, f"weather from {row.site.name}")
                 for row in site_rows(desk, each)

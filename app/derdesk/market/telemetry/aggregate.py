@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from derdesk.market.meter.meters import measuring_point
 from derdesk.market.portfolio import Aggregation, Der, Model, ResourceType
 from derdesk.market.readings import Floats, Mask, Qualities
 from derdesk.market.rules import Rules
@@ -24,7 +25,8 @@ NO_SUBMETERS: Submeters = MappingProxyType({})
 class Site(NamedTuple):
     """The DERs of one aggregation that one meter measures, and so one feed.
 
-    `account` is the feed's name. `less` names the feeds of the submeters behind it, which are taken off.
+    `account` is the feed's name, which is their measuring point.
+    `less` names the feeds of the submeters behind it, which are taken off.
     """
 
     aggregation_id: int
@@ -42,17 +44,12 @@ class Site(NamedTuple):
         return not self.less and not self.ders[0].submeter
 
 
-def feed_of(der: Der) -> str:
-    """What its telemetry is sent under: the account or, with a submeter, `ACCOUNT submeter NUMBER`."""
-    return f"{der.account} submeter {der.submeter}" if der.submeter and der.account else der.account
-
-
 def find_submeters(ders: Iterable[Der]) -> Submeters:
     """The feeds of the submeters at each account that has any."""
     found: dict[str, dict[str, None]] = {}
     for der in ders:
         if der.submeter and der.account:
-            found.setdefault(der.account, {})[feed_of(der)] = None
+            found.setdefault(der.account, {})[measuring_point(der)] = None
     return {account: tuple(feeds) for account, feeds in found.items()}
 
 
@@ -60,7 +57,7 @@ def sites_of(aggregation: Aggregation, submeters: Submeters = NO_SUBMETERS) -> l
     """For an aggregation as it may be sold. DERs with no account never report."""
     by_feed: dict[str, list[Der]] = {}
     for der in filter(is_measurable, aggregation.ders):
-        by_feed.setdefault(feed_of(der), []).append(der)
+        by_feed.setdefault(measuring_point(der), []).append(der)
     return [
         Site(aggregation.id, feed, tuple(ders), submeters.get(feed, ())) for feed, ders in by_feed.items()
     ]
