@@ -1,22 +1,31 @@
-"""Overrides in one process, while another imports a year of hourly data for many sites.
+"""Overrides and live control in one process, while another imports a year of hourly data for many sites.
 
-The baseline is the same overrides with no import running. The importing process times its own transactions.
+The baseline is the same work with no import running. The importing process times its own transactions.
 """
 
 import argparse
 import json
+import multiprocessing
 import statistics
 import subprocess
 import sys
 import tempfile
+import threading
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import date, timedelta
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
 from derdesk.desk.desk import Desk
+from derdesk.desk.live.collector import collect
+from derdesk.desk.live.controller import Controller
+from derdesk.desk.live.dispatching import give_order, set_armed
+from derdesk.desk.live.feeds import Feeds
+from derdesk.desk.live.link import save_link
+from derdesk.desk.live.sources import add_source
 from derdesk.desk.meter.importing import store_plan
 from derdesk.desk.meter.previewing import read_files
 from derdesk.desk.offers.building import build_offers
@@ -26,12 +35,17 @@ from derdesk.desk.portfolio.importing import import_portfolio
 from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.clock import parse_instant
 from derdesk.market.overrides import Override, Reason
+from derdesk.market.telemetry.points import LinkSettings, Master
 from derdesk.sandbox.sandbox import Sandbox
+from derdesk.telemetry.dnp3.point_table import PointTable
 from tests.benchmarks.offers import DAY, day_ahead_prices, write_portfolio
+from tests.support.devices import Mosquitto, free_port, wait_for
 from tests.support.rig import NOW, Rig
 from tests.support.shortcuts import save_prices
 
 GROUP_SIZE = 50
+SCAN_S = 10
+USUAL_S = 15
 
 
 def write_readings(path, sites, days):
@@ -84,8 +98,58 @@ def time_override(desk, aggregation):
     return seconds
 
 
+def publish(port, sites, ahead_s):
+    """The fleet, in a process of its own: every site reports once in each scan."""
+    from paho.mqtt.client import Client
+    from paho.mqtt.enums import CallbackAPIVersion
+
+    client = Client(CallbackAPIVersion.VERSION2)
+    client.connect("127.0.0.1", port)
+    client.loop_start()
+    while True:
+        for slot in range(SCAN_S):
+            for site in range(slot, sites, SCAN_S):
+                client.publish(f"derdesk/{site:011}", json.dumps({"time": time.time() + ahead_s, "kw": 10}))
+            time.sleep(1 - time.time() % 1)
+
+
+@contextmanager
+def steering(desk, folder, sites, aggregation):
+    """The collector, with an order to follow and PJM's link open. Yields the times of its beats."""
+    beats, stop = {"setpoint passes": [], "updates of PJM's telemetry": []}, threading.Event()
+
+    def timed(method, times):
+        return lambda *arguments: (method(*arguments), times.append(time.perf_counter()))[0]
+
+    with Mosquitto(folder) as broker, ExitStack() as stack:
+        for (owner, name), times in zip(
+            ((Controller, "steer"), (PointTable, "publish")), beats.values(), strict=True
+        ):
+            stack.enter_context(patch.object(owner, name, timed(getattr(owner, name), times)))
+        add_source(desk, broker.url, "Fleet", scan_s=SCAN_S)
+        save_link(desk, LinkSettings(masters=(Master("127.0.0.1", free_port(), 1),), tls=False))
+        set_armed(desk, aggregation.name, True)
+        give_order(desk, aggregation.name, 500, 600)
+        arguments = (broker.port, sites, desk.now().timestamp() - time.time())
+        fleet = multiprocessing.get_context("spawn").Process(target=publish, args=arguments, daemon=True)
+        collector = threading.Thread(target=collect, args=(desk, Feeds(desk), stop))
+        fleet.start()
+        collector.start()
+        try:
+            wait_for(broker.setpoints, "the first setpoints")
+            yield beats
+        finally:
+            stop.set()
+            collector.join()
+            fleet.terminate()
+
+
+def longest_gap_s(times, start, end):
+    return float(np.diff([start, *(at for at in times if start < at < end), end]).max())
+
+
 def measure(folder, sites, days):
-    """Each override's seconds without the import and with it, and the importing process's own figures."""
+    """Each override's seconds without the import and with it, the importer's figures, and the gaps."""
     groups, database = max(1, sites // GROUP_SIZE), folder / "desk.db"
     write_portfolio(folder / "portfolio.csv", groups, GROUP_SIZE)
     write_readings(folder / "year.csv", sites, days)
@@ -98,14 +162,22 @@ def measure(folder, sites, days):
         build_offers(desk, DAY)
         first = aggregations(desk)[0]
         submit_offers(desk, DAY, [first.name])
-        usual, during = [time_override(desk, first) for _ in range(7)], []
         command = [sys.executable, "-m", __spec__.name, "--import", str(database), str(folder / "year.csv")]
-        with subprocess.Popen(command, stdout=subprocess.PIPE) as importer:
-            while importer.poll() is None:
-                during.append(time_override(desk, first))
-            if importer.returncode:
-                raise SystemExit("The import failed")
-            return usual, during, json.load(importer.stdout)
+        with steering(desk, folder, sites, first) as beats:
+            began, usual, during = time.perf_counter(), [], []
+            while len(usual) < 7 or time.perf_counter() < began + USUAL_S:
+                usual.append(time_override(desk, first))
+            middle = time.perf_counter()
+            with subprocess.Popen(command, stdout=subprocess.PIPE) as importer:
+                while importer.poll() is None:
+                    during.append(time_override(desk, first))
+                if importer.returncode:
+                    raise SystemExit("The import failed")
+                spans = ((middle, time.perf_counter()), (began, middle))
+                gaps = {
+                    name: [longest_gap_s(times, *span) for span in spans] for name, times in beats.items()
+                }
+                return usual, during, json.load(importer.stdout), gaps
 
 
 def main():
@@ -120,11 +192,13 @@ def main():
         return
     sites = 200 if options.quick else options.sites
     with tempfile.TemporaryDirectory() as name:
-        usual, during, imported = measure(Path(name), sites, options.days)
+        usual, during, imported, gaps = measure(Path(name), sites, options.days)
     assert imported["added"] == sites * options.days * 24
     print("| Measure | During the import | With no import | Target |\n|---|---|---|---|")
     print(f"| An override, median | {statistics.median(during):.2f} s | {statistics.median(usual):.2f} s | |")
     print(f"| The slowest of {len(during)} | {max(during):.2f} s | {max(usual):.2f} s | at most 1 s longer |")
+    for name, (during_s, usual_s) in gaps.items():
+        print(f"| The longest gap between {name} | {during_s:.2f} s | {usual_s:.2f} s | under 2 s |")
     print(f"| The import's longest hold on the lock | {imported['lock_s']:.2f} s | | |")
     print(
         f"| Import {sites:,} sites × {options.days} days | {imported['read_s']:.1f} s to read, "

@@ -50,6 +50,7 @@ def write_portfolio(path, groups, size):
                 "pnode": 1000 + group,
                 "resource_type": kind,
                 "technology": technology,
+                "interconnection_id": "" if kind == "dr" else f"IC-{number}",
                 "nameplate_kw": kw,
                 "max_offer_kw": kw,
                 "cost_per_mwh": {"solar": 0, "battery": 10}.get(
