@@ -39,12 +39,13 @@ def test_value_under_both_regimes(portfolio, run):
     assert [way["ucap_kw"] for way in run("compare Mill")["ways"]] == [0, 1725, 0, 1725]
 
 
-def test_a_year_with_no_figure_asks_for_one_and_takes_it(portfolio, cli, run):
-    refused = cli("capacity", "value", "Valley Flex", "--delivery-year", "2029/30")
+def test_a_year_with_no_figure_asks_for_one_and_takes_it(desk, cli):
+    add_aggregation(desk, "Shops", load(kw=3100))
+    refused = cli("capacity", "value", "Shops", "--delivery-year", "2029/30")
     assert refused.code == 1
     advice = refused.err.partition("derdesk ")[2].replace("VALUE", "90")
     assert cli(*advice.split()).code == 0
-    assert run("value 'Valley Flex' --delivery-year 2029/30")["ucap_kw"] == 2790
+    assert cli("capacity", "value", "Shops", "--delivery-year", "2029/30", "--json").json["ucap_kw"] == 2790
 
 
 @pytest.mark.parametrize(
@@ -157,8 +158,8 @@ def test_a_commercial_aggregate_and_its_request(desk, run, tmp_path):
     }
 
 
-def test_a_der_out_of_term_is_valued_with_a_warning(desk, cli):
+def test_a_der_out_of_term_has_no_value_and_a_warning(desk, cli):
     add_aggregation(desk, "Old", plant("Gone", 1000, "solar", end_date=date(2027, 5, 31)))
     ran = cli("capacity", "value", "Old", "--delivery-year", "2027/28", "--json")
-    assert (ran.json["ucap_kw"], "out of term" in ran.err) == (70, True)
+    assert (ran.json["ucap_kw"], "the term ended" in ran.err) == (0, True)
     assert cli("capacity", "value", "Old", "--delivery-year", "2026/27").err == ""

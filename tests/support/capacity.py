@@ -1,6 +1,7 @@
 """Builders for capacity tests."""
 
 from dataclasses import replace
+from datetime import date
 from decimal import Decimal
 
 import numpy as np
@@ -11,10 +12,13 @@ from derdesk.desk.meter.importing import store_loads
 from derdesk.files.rule_tables import shipped_rules
 from derdesk.market.capacity.book import Book
 from derdesk.market.capacity.resources import CapacityResource, Commitment
-from derdesk.market.clock import DeliveryYear, parse_instant
+from derdesk.market.clock import DAY, DeliveryYear, parse_instant
+from derdesk.market.dated import Dated
 from derdesk.market.portfolio import Aggregation, Der, Market, ResourceType, Technology
 from derdesk.market.readings import Loads
+from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.rules import RuleValue
+from derdesk.market.sellable import find_sellable, term_boundaries
 from tests.support.shortcuts import save_aggregation
 
 YEAR = DeliveryYear(2026)
@@ -72,7 +76,7 @@ def resource(number, aggregation_ids=(), *commitments, year=YEAR, lda="EMAAC", *
     )
 
 
-def make_book(groups, resources, *, year=YEAR, terms=None, **figures):
+def make_book(groups, resources, *, year=YEAR, terms=None, population=None, **figures):
     """`groups` are lists of DERs. Aggregations and DERs are numbered from 1, in order."""
     numbers = iter(range(1, 10_000))
     aggregations = [
@@ -83,7 +87,21 @@ def make_book(groups, resources, *, year=YEAR, terms=None, **figures):
         )
         for place, ders in enumerate(groups, start=1)
     ]
-    return Book(year, year_rules(year, **figures), resources, aggregations, terms or {})
+    held = Portfolio(
+        {
+            **Portfolio().records,
+            "aggregations": {each.id: replace(each, ders=(), population=population) for each in aggregations},
+            "ders": {der.id: der for each in aggregations for der in each.ders},
+        }
+    )
+    changes = (date.fromordinal(day) for day in term_boundaries(held, ()))
+    starts = [year.first_day, *(day for day in changes if year.first_day < day <= year.last_day)]
+    ends = [*(day - DAY for day in starts[1:]), year.last_day]
+    spans = [
+        (first, last, find_sellable(held, {}, {}, first)) for first, last in zip(starts, ends, strict=True)
+    ]
+    dated = {der_id: Dated(own) for der_id, own in (terms or {}).items()}
+    return Book(year, year_rules(year, **figures), resources, spans, dated, year.first_day)
 
 
 def wind_and_solar(*commitments, allocations=None, **figures):

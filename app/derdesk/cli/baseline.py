@@ -22,7 +22,7 @@ from derdesk.cli.meter.options import (
     read_options,
 )
 from derdesk.desk.baselines import studies
-from derdesk.desk.queries import portfolio
+from derdesk.desk.queries.settlement import find_settled_aggregation
 from derdesk.market.baselines.history import parse_hours
 from derdesk.market.baselines.methods import Method, parse_method
 from derdesk.market.baselines.selection import Reason
@@ -56,7 +56,7 @@ def baseline(
             loads = studies.read_hourly_file(file, options)
             study = studies.file_baseline(desk, loads, on, ending, chosen, skipped)
         else:
-            owner = portfolio.aggregation(desk, aggregation or "")
+            owner = find_settled_aggregation(desk, aggregation or "", on, on)
             study = studies.aggregation_baseline(desk, owner, on, ending, chosen, skipped)
     warn(*study.warnings)
     if study.baseline.problem:

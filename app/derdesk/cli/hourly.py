@@ -14,12 +14,13 @@ from derdesk.cli.options import AggregationName, AggregationOrAll, DayFirst, Mon
 from derdesk.desk import outbox
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries import portfolio
+from derdesk.desk.queries.settlement import find_settled_aggregation
 from derdesk.desk.settlement import corrections, hourly
 from derdesk.desk.settlement.hourly import Review
 from derdesk.desk.settlement.terms import current_month
 from derdesk.market.clock import parse_day
 from derdesk.market.settlement.duties import Channel, Duty
-from derdesk.market.settlement.months import parse_month
+from derdesk.market.settlement.months import month_end, parse_month
 
 app = new_app("Hourly data: injections to Power Meter, and the load behind reductions to DR Hub.")
 
@@ -39,8 +40,9 @@ def list_(
 ) -> None:
     """List a month's hourly data and anything else still owed, with deadlines and what is missing."""
     with open_desk() as desk:
-        owner = portfolio.aggregation(desk, name) if name else None
-        reviews = hourly.work_list(desk, parse_month(month) if month else current_month(desk))
+        first = parse_month(month) if month else current_month(desk)
+        owner = find_settled_aggregation(desk, name, first, month_end(first)) if name else None
+        reviews = hourly.work_list(desk, first)
     _show(
         [each for each in reviews if owner is None or each.duty.aggregation.id == owner.id],
         "Nothing is owed.",
@@ -102,7 +104,10 @@ def correct(
 ) -> None:
     """Compare a month's totals with Power Meter's, and send the difference as a monthly correction."""
     with open_desk() as desk:
-        plan = corrections.plan_correction(desk, portfolio.aggregation(desk, name), parse_month(month))
+        first = parse_month(month)
+        plan = corrections.plan_correction(
+            desk, find_settled_aggregation(desk, name, first, month_end(first)), first
+        )
         message = corrections.send_correction(desk, plan) if send and plan.changes else None
     rows = [
         [a.meter_id, a.ders, a.metered_mwh, a.held_mwh, a.corrected_mwh, a.correction_mwh]
@@ -145,8 +150,9 @@ def accounts(name: AggregationOrAll = None) -> None:
 
 
 def _duties(desk: Desk, name: str | None, day: str, to: Destination | None, day_first: bool) -> list[Duty]:
-    owner = portfolio.aggregation(desk, name) if name else None
-    return hourly.duties_on(desk, parse_day(day, day_first=day_first), owner, Channel(to) if to else None)
+    on = parse_day(day, day_first=day_first)
+    owner = find_settled_aggregation(desk, name, on, on) if name else None
+    return hourly.duties_on(desk, on, owner, Channel(to) if to else None)
 
 
 def _ready(desk: Desk, name: str | None, to: Destination | None) -> list[Duty]:

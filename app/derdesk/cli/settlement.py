@@ -1,6 +1,5 @@
 """`derdesk settlement`: statements, what they need from the user, and DR Hub's settlements."""
 
-from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
@@ -10,9 +9,11 @@ import typer
 
 from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
 from derdesk.cli.options import AggregationName, AggregationOrAll, DayFirst, Month, only_given, parse_decimal
+from derdesk.cli.portfolio.options import effective_day
 from derdesk.desk import outbox
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries import portfolio
+from derdesk.desk.queries.settlement import find_settled_aggregation
 from derdesk.desk.queries.terms import marked_event_days, terms_of
 from derdesk.desk.settlement import exclusions, hub, terms
 from derdesk.desk.settlement.statements import statements
@@ -43,11 +44,15 @@ def statement(
 ) -> None:
     """Work out a month's revenue, by aggregation and by DER. Revenue is positive."""
     with open_desk() as desk:
-        found = statements(desk, _month(desk, month), [portfolio.aggregation(desk, name)] if name else ())
+        first = _month(desk, month)
+        found = statements(
+            desk, first, [find_settled_aggregation(desk, name, first, month_end(first))] if name else ()
+        )
         if out:
             export_statements(desk, found, out)
     for each in found:
         warn(*(f"{each.aggregation.name}: {gap.sentence}" for gap in each.gaps))
+        warn(*(f"{each.aggregation.name}: {why.sentence}" for why in each.unsold))
     documents = [_statement_document(each, with_lines=lines) for each in found]
     emit(
         {"statements": documents, "total": sum((each.total for each in found), ZERO)},
@@ -99,6 +104,7 @@ def _statement_document(each: Statement, *, with_lines: bool) -> dict[str, Any]:
         "items": each.items,
         "ders": [{**vars(share), "der": share.der.name, "total": share.total} for share in each.ders],
         "gaps": each.gaps,
+        "left_out": each.unsold,
         "notes": each.notes,
         "rules": each.rules_used,
         **({"lines": each.lines} if with_lines else {}),
@@ -136,6 +142,14 @@ def terms_(
     minutes: Annotated[
         int | None, typer.Option(help="The length of its Power Meter values: 60 or 5.")
     ] = None,
+    effective: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DAY",
+            help="The day to show, or that a change holds from: by default the first of the month being "
+            "settled. `always` corrects all days.",
+        ),
+    ] = None,
 ) -> None:
     """Show or change how an aggregation is settled."""
     changes = only_given(
@@ -145,17 +159,19 @@ def terms_(
     )
     with open_desk() as desk:
         owner, rules = portfolio.aggregation(desk, name), desk.rules()
+        day = effective_day(effective)
         if changes:
-            terms.save_terms(desk, owner, replace(terms_of(desk, owner.id), **changes))
-        found = terms_of(desk, owner.id)
+            day = terms.change_terms(desk, owner, changes, day)
+        found = terms_of(desk, owner.id, day)
     shown = {
         "method": found.method(rules),
         "deration": f"{found.deration(rules):f}",
         "minutes": found.minutes,
     }
     emit(
-        {**shown, "deration": found.deration(rules)},
-        table(["Baseline", "De-ration", "Minutes"], [list(shown.values())]),
+        {**shown, "deration": found.deration(rules), "effective": day if changes else None},
+        table(["Baseline", "De-ration", "Minutes"], [list(shown.values())])
+        + (f"\nThe change holds {terms.show_effective(day)}." if changes and day else ""),
     )
 
 
@@ -240,7 +256,8 @@ def download(month: Month = None) -> None:
 def compare(name: AggregationOrAll = None, month: Month = None) -> None:
     """Set the downloaded settlements beside our own figures."""
     with open_desk() as desk:
-        first, owner = _month(desk, month), portfolio.aggregation(desk, name) if name else None
+        first = _month(desk, month)
+        owner = find_settled_aggregation(desk, name, first, month_end(first)) if name else None
         found = hub.checked_settlements(desk, first, month_end(first))
     _show_checked([each for each in found if owner is None or each.aggregation.id == owner.id])
 

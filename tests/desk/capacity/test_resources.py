@@ -169,7 +169,7 @@ def test_a_change_in_the_portfolio_shows_as_a_deficiency_on_today(fleet):
     assert titles(fleet) == []
     edit_ders(fleet, [find_der(fleet, "East engine").id], {"max_injection_kw": 800.0})
     (task,) = capacity_tasks(fleet)
-    assert "$13,140.00" in task.detail  # 0.1 MW at $360 for 365 days
+    assert "$11,556.00" in task.detail  # 0.1 MW at $360 for the 321 days from 15 July
 
 
 def test_the_auctions_dates_come_onto_today_and_leave_when_done(fleet):
@@ -225,4 +225,5 @@ def test_a_resource_as_the_first_format_stores_it_still_loads():
         "steps": {"modelled": "2026-01-05"}, "allocations": {"7": {"1": 900.0}},
         "commitments": [{"id": 4, "ucap_kw": 1400.0, "price": "300", "first_day": "2026-06-01",
                          "last_day": "2027-05-31", "season": "summer", "counterparty": "c", "note": "n"}]}"""
-    assert json.loads(to_document(from_document(CapacityResource, document))) == json.loads(document)
+    stored = json.loads(to_document(from_document(CapacityResource, document)))
+    assert stored == {**json.loads(document), "past_makeups": []}

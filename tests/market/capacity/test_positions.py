@@ -59,7 +59,7 @@ def test_the_allocation_always_adds_up_to_the_commitment(sizes, committed_kw):
 def test_a_commitment_binds_even_when_the_year_has_no_ratings():
     year = DeliveryYear(2031)
     book = make_book(
-        [[load(kw=3000)], [load(kw=1000)]],
+        [[load("A", 3000)], [load("B", 1000)]],
         [resource(1, [1, 2], cleared(2000, year=year), year=year)],
         year=year,
     )

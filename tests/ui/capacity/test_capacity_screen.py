@@ -6,6 +6,7 @@ from pypdf import PdfReader
 from derdesk.desk.capacity.resources import Makeup, add_resource
 from derdesk.desk.capacity.tasks import capacity_tasks
 from derdesk.desk.capacity.testing import schedule_test
+from derdesk.desk.queries.capacity import year_book
 from derdesk.market.capacity.accreditation import RatingClass
 from derdesk.market.clock import DeliveryYear, parse_instant
 from derdesk.market.portfolio import ResourceType, Technology
@@ -216,3 +217,26 @@ def test_an_aggregate_needs_two_free_resources(fleet, ui):
     ui.go("capacity")
     ui.click("New", "Commercial aggregate")
     assert "does not have two that are free" in ui.text()
+
+
+def test_what_is_left_out_shows_its_reason_and_changes_take_a_day(desk, ui):
+    add_aggregation(desk, "Shops", load("Open", 1000), load("Shut", 1000, end_date=date(2026, 6, 30)))
+    add_aggregation(desk, "Mall", load("Mall", 1000))
+    commit_aggregations(desk, "R", ["Shops"], 600)
+    screen = ui.go("capacity", resource="R")
+    assert "Shut is left out: the term ended on" in ui.text()
+    ui.click("More", "Edit")
+    ui.fill(aggregations=["Shops", "Mall"], effective=date(2026, 7, 10))
+    ui.click("Save")
+    tab = ui.go("capacity", aggregation="Shops").value
+    assert cells(tab.ders)[1][2].startswith("Left out: the term ended on") and tab is screen.value
+    ui.pick_row(tab.ders, lambda row: row.in_force.der.name == "Open")
+    ui.click("Set terms")
+    ui.fill(nominated_kw=500, effective=date(2026, 7, 12))
+    ui.click("Save")
+    book = year_book(desk, YEAR)
+    assert [book.registered_kw(book.resource("R"), date(2026, 7, day)) for day in (9, 10, 12)] == [
+        690,
+        1380,
+        1035,
+    ]

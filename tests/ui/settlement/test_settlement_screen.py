@@ -6,7 +6,7 @@ import pytest
 
 from derdesk.desk.offers.awards import save_awards
 from derdesk.desk.queries.portfolio import aggregation
-from derdesk.desk.queries.terms import method_of
+from derdesk.desk.queries.terms import method_of, terms_of
 from derdesk.desk.settlement.tasks import settlement_tasks
 from derdesk.market.baselines.methods import Method
 from derdesk.market.clock import at_ept
@@ -162,3 +162,19 @@ def test_todays_tasks_land_on_their_work(portfolio, ui):
     ui.go("settlement", **tasks["Net Benefits threshold for July 2026"].link.target)
     assert "PJM posts it before the month begins" in ui.text()
     ui.click("Cancel")
+
+
+def test_the_statement_says_what_is_not_sold_and_terms_take_a_day(desk, ui):
+    rows = [{"der": "Engine"}, {"der": "Roof", "technology": "solar", "retail_program": "nem_all_in"}]
+    owner = given.add_ders(desk, *rows, resource_type="btmg", meter_account_id=1)
+    given.meter(desk, "Engine", given.JULY, YESTERDAY, 0)
+    tab = ui.go("settlement", aggregation="Mix").statement
+    assert "Roof is left out: an all-in net metering rate" in ui.text()
+    assert [row[1] for row in cells(tab.remarks)] == ["Not sold"]
+    ui.click("Set up", "Settlement terms")
+    ui.fill(deration=0.1, effective=date(2026, 7, 10))
+    ui.click("Save")
+    assert [terms_of(desk, owner.id, date(2026, 7, day)).chosen_deration for day in (9, 10)] == [
+        None,
+        Decimal("0.1"),
+    ]

@@ -37,3 +37,14 @@ def money(text: str) -> Decimal: ...
 def money(text: str | None) -> Decimal | None: ...
 def money(text: str | None) -> Decimal | None:
     return None if text is None else parse_decimal(text, "price", "329.17")
+
+
+Effective = Annotated[
+    str | None,
+    typer.Option(
+        "--effective",
+        metavar="DAY",
+        help="The day it holds from: by default today under a running commitment, and otherwise the year's "
+        "first. `always` corrects the whole year.",
+    ),
+]

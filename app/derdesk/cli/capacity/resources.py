@@ -6,9 +6,10 @@ from typing import Annotated, Any
 import typer
 
 from derdesk.base.errors import InputError
-from derdesk.cli.capacity.options import Price, ResourceName, Year, money, open_book
+from derdesk.cli.capacity.options import Effective, Price, ResourceName, Year, money, open_book
 from derdesk.cli.invocation import emit, open_desk, table, warn
 from derdesk.cli.options import DayFirst, OperatingDay, only_given, optional_day
+from derdesk.cli.portfolio.options import effective_day
 from derdesk.desk.capacity import committing, overview, resources
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.capacity import year_book
@@ -129,6 +130,7 @@ def edit(
     summer_kw: Summer = None,
     winter_kw: Winter = None,
     approved_kw: Approved = None,
+    effective: Effective = None,
 ) -> None:
     """Change a resource. What is left out stays as it is."""
     given = only_given(
@@ -142,7 +144,11 @@ def edit(
     )
     with open_book(year) as (desk, book):
         makeup = replace(resources.makeup_of(book, book.resource(name)), **given)
-        report(desk, book.year, resources.edit_resource(desk, book.year, name, makeup).name)
+        report(
+            desk,
+            book.year,
+            resources.edit_resource(desk, book.year, name, makeup, effective_day(effective)).name,
+        )
 
 
 def remove(name: ResourceName, year: Year = None) -> None:

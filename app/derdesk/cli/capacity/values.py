@@ -6,12 +6,15 @@ import typer
 
 from derdesk.base.errors import InputError
 from derdesk.base.words import counted
-from derdesk.cli.capacity.options import Floor, Year, money, open_book
+from derdesk.cli.capacity.options import Effective, Floor, Year, money, open_book
 from derdesk.cli.invocation import emit, table, warn
 from derdesk.cli.options import AggregationName
+from derdesk.cli.portfolio.options import effective_day
 from derdesk.desk.capacity import valuing
-from derdesk.desk.queries.portfolio import aggregation, find_der
+from derdesk.desk.queries.portfolio import find_der
+from derdesk.desk.queries.settlement import find_settled_aggregation
 from derdesk.market.capacity.accreditation import RatingClass, Regime
+from derdesk.market.clock import show_day
 from derdesk.market.display import show_value
 from derdesk.market.labels import label
 from derdesk.market.rules import MissingRuleError
@@ -31,16 +34,18 @@ def value(
 ) -> None:
     """The UCAP of an aggregation and of each DER in it."""
     with open_book(year) as (desk, book):
-        found = valuing.complete_valuation(book, aggregation(desk, name), regime)
-    warnings = [*found.warnings, *valuing.term_warnings(book, found.aggregation)]
-    warn(*warnings)
+        named = find_settled_aggregation(desk, name, book.year.first_day, book.year.last_day)
+        found = valuing.complete_valuation(book, named, regime)
+    warn(*found.warnings)
     document = {
         "ucap_kw": found.ucap_kw,
         "ders": {each.der.name: each.known_ucap_kw for each in found.values},
         "delivery_year": str(book.year),
         "regime": found.regime,
         "basis": {each.der.name: each.basis for each in found.values},
-        "warnings": warnings,
+        "day": found.day,
+        "left_out": {each.der.name: each.left_out for each in found.values if each.left_out},
+        "warnings": found.warnings,
         "rules": book.rules.used,
     }
     rows = [[each.der.name, each.known_ucap_kw, each.basis] for each in found.values]
@@ -94,12 +99,16 @@ def terms(
     floor: Floor = None,
     reset: Annotated[bool, typer.Option("--reset", help="First clear what was set before.")] = False,
     within: Within = None,
+    effective: Effective = None,
 ) -> None:
-    """Set DERs' nominated value, ELCC class or price floor, from a delivery year on."""
+    """Set DERs' nominated value, ELCC class or price floor, from a day in a delivery year on."""
     given = {"nominated_kw": nominated_kw, "rating_class": rating_class, "floor_price": money(floor)}
     changes: dict[str, Any] = {key: found for key, found in given.items() if reset or found is not None}
     if not changes:
         raise InputError("Give --nominated-kw, --class, --floor or --reset.")
     with open_book(year) as (desk, book):
-        valuing.set_terms(desk, book.year, [find_der(desk, der, within) for der in ders], **changes)
-    emit({"changed": len(ders)}, f"Set for {counted(len(ders), 'DER')} from {book.year}.")
+        chosen = [find_der(desk, der, within) for der in ders]
+        day = valuing.set_terms(desk, book.year, chosen, effective_day(effective), **changes)
+    emit(
+        {"changed": len(ders), "effective": day}, f"Set for {counted(len(ders), 'DER')} from {show_day(day)}."
+    )

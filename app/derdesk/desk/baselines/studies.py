@@ -1,7 +1,7 @@
 """Baselines and their accuracy, for a site, an aggregation or a meter file."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from pathlib import Path
@@ -14,7 +14,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.meter.loads import file_net_load
 from derdesk.desk.queries import calls
 from derdesk.desk.queries.loads import net_load
-from derdesk.desk.queries.portfolio import ders_by_account
+from derdesk.desk.queries.sellable import sellables
 from derdesk.desk.queries.settlement import Books
 from derdesk.desk.queries.terms import terms_of
 from derdesk.market.baselines.baseline import Baseline, Baseliner
@@ -22,6 +22,7 @@ from derdesk.market.baselines.history import LoadHistory, event_hours
 from derdesk.market.baselines.methods import Method, default_method, longest_window_days
 from derdesk.market.baselines.rrmse import Accuracy, compare_methods, simulated_hours
 from derdesk.market.clock import DAY, Hour, at_ept
+from derdesk.market.meter.meters import measuring_point
 from derdesk.market.meter.options import ReadOptions
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.readings import Loads
@@ -93,19 +94,33 @@ def baseline_kw(
 
 
 def baselines_kw(
-    desk: Desk, accounts: Sequence[str], day: date, hours: Sequence[int], *, provisional: bool = False
+    desk: Desk,
+    accounts: Sequence[str],
+    day: date,
+    hours: Sequence[int],
+    *,
+    provisional: bool = False,
+    read: Callable[[Desk, Sequence[str], datetime, datetime, int], Loads] = net_load,
 ) -> dict[str, SiteBaseline]:
-    """With `provisional`, a method that needs the day's own readings gives way to one that does not."""
-    rules, event, known = desk.rules(day), event_hours(day, hours), ders_by_account(desk)
+    """With `provisional`, a method that needs the day's own readings gives way to one that does not.
+
+    With `read=point_loads`, `accounts` are measuring points.
+    """
+    rules, event = desk.rules(day), event_hours(day, hours)
+    owners = {
+        place: owner
+        for owner, sellable in sellables(desk, day).items()
+        for der in sellable.ders
+        for place in (der.account, measuring_point(der))
+    }
     first = day - longest_window_days(rules) * DAY
     by_owner: dict[int, list[str]] = defaultdict(list)
     for account in accounts:
-        owners = (der.aggregation_id for der in known.get(account, ()) if der.in_term(day))
-        by_owner[next(filter(None, owners), 0)].append(account)
+        by_owner[owners.get(account, 0)].append(account)
     found = {}
     for owner, own in by_owner.items():
-        method, skipped = terms_of(desk, owner).method(rules), calls.event_days(desk, owner, first, day)
-        loads = net_load(desk, own, at_ept(first), at_ept(day + 2 * DAY), 60)
+        method, skipped = terms_of(desk, owner, day).method(rules), calls.event_days(desk, owner, first, day)
+        loads = read(desk, own, at_ept(first), at_ept(day + 2 * DAY), 60)
         for account, kw in zip(own, loads.kw, strict=True):
             baseliner = Baseliner(LoadHistory(loads.start, kw[None]), skipped, rules)
             baseline, reason = baseliner.baseline(method, event), ""
@@ -142,7 +157,7 @@ def aggregation_baseline(
     return BaselineStudy(
         baseline=baseline,
         history=books.history(day),
-        warnings=[*_data_warnings(loads, baseline), *sample],
+        warnings=[*_data_warnings(loads, baseline), *sample, *books.sites(day).notes],
         hub_kw={
             hour.start: hour.baseline_kw / scale
             for settlement in hub.settlements_between(desk.db, day, day)
@@ -209,7 +224,8 @@ def file_accuracy(
 def _require_reducers(books: Books, day: date) -> None:
     if not books.sites(day).reducers:
         name = books.aggregation.name
-        raise InputError(f"{name} has no DER that sells load reductions on {day}, so it needs no baseline.")
+        cause = f"{name} has no DER that sells load reductions on {day}, so it needs no baseline."
+        raise InputError(" ".join([cause, *books.sites(day).notes]))
 
 
 def _unmetered(loads: Loads) -> list[str]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
+from itertools import groupby
 from math import fsum
 from typing import Any
 
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 
 from derdesk.base.progress import Progress
 from derdesk.base.words import listed
-from derdesk.desk.capacity.emergencies import emergencies_of, find_emergency, sellers_in
+from derdesk.desk.capacity.emergencies import emergencies_of, find_emergency, lies_in, sellers_in
 from derdesk.desk.capacity.measuring import measure
 from derdesk.desk.capacity.quantities import MOST_HOURS
 from derdesk.desk.desk import Desk
@@ -25,6 +26,7 @@ from derdesk.desk.queries.outages import outages_between
 from derdesk.market.capacity import charges
 from derdesk.market.capacity.accreditation import DerValue
 from derdesk.market.capacity.book import Book
+from derdesk.market.capacity.delivery import Delivery
 from derdesk.market.capacity.emergencies import PAI, Emergency, Footprint, interval_starts
 from derdesk.market.capacity.performance import Assessment, Evidence, Performance, assess
 from derdesk.market.capacity.resources import CapacityResource
@@ -55,9 +57,10 @@ def assess_emergency(
         if (found.start, found.id) <= (emergency.start, emergency.id)
     ]
     now = desk.now()
-    sellers = sellers_in(book, emergency) if emergency in held and _starts(book, emergency, now) else []
+    sellers = sellers_in(book, emergency, now) if emergency in held and _starts(book, emergency, now) else []
     assessments = [_assess_in_turn(desk, book, seller, held, now, progress)[-1] for seller in sellers]
     warnings = _warnings(book, emergency)
+    warnings += dict.fromkeys(note for found in assessments for note in _left_out_notes(book, found))
     warnings += charges.borrowed_figures(book, (found.resource for found in assessments))
     return EmergencyResult(emergency, assessments, warnings, dict(book.rules.used))
 
@@ -97,6 +100,12 @@ def _warnings(book: Book, emergency: Emergency) -> list[str]:
     return warnings
 
 
+def _left_out_notes(book: Book, assessment: Assessment) -> Iterator[str]:
+    for day in sorted(set(map(operating_day, assessment.starts))):
+        for aggregation in book.aggregations_in(assessment.resource, day):
+            yield from book.values_on(aggregation.id, day).notes
+
+
 def _starts(book: Book, emergency: Emergency, until: datetime) -> list[datetime]:
     """Its PAIs that are in the year and have ended by `until`."""
     first = max(emergency.start, at_ept(book.year.first_day))
@@ -113,22 +122,52 @@ def _evidence(
     earlier: Sequence[Emergency],
     progress: Progress,
 ) -> Evidence:
-    footprint = Footprint(emergency, book.ldas)
-    values = [value for value in book.members(seller) if footprint.holds(value.der)]
+    """Each stretch of the emergency is measured on the DERs that were registered then."""
+    footprint, count = Footprint(emergency, book.ldas), len(starts)
+    overlaps = [(Footprint(other, book.ldas), _during(starts, other.start, other.end)) for other in earlier]
+    overlaps = [(covered, during) for covered, during in overlaps if during.any()]
+    delivered: dict[int, Delivery] = {}
+    remaining_kw: dict[int, Floats] = {}
     counted_before: dict[int, NDArray[np.bool_]] = {}
-    for other in earlier:
-        if (overlap := _during(starts, other.start, other.end)).any():
-            covered = Footprint(other, book.ldas)
+    done = 0
+    for day, group in groupby(starts, lambda start: book.period_start(operating_day(start))):
+        stretch = list(group)
+        places, done = slice(done, done + len(stretch)), done + len(stretch)
+        values = [value for value in book.members(seller, day) if footprint.holds(value.der)]
+        for der_id, found in measure(desk, book, values, stretch, progress).items():
+            whole = delivered.setdefault(der_id, Delivery(np.zeros(count), np.zeros(count), found.note))
+            whole.injection_kw[places], whole.total_kw[places] = found.injection_kw, found.total_kw
+        for der_id, kw in _remaining_kw(desk, values, stretch).items():
+            remaining_kw.setdefault(der_id, np.full(count, np.inf))[places] = kw
+        for covered, during in overlaps:
             for der in (value.der for value in values if covered.holds(value.der)):
-                counted_before[der.id] = overlap | counted_before.get(der.id, False)
+                counted_before[der.id] = during | counted_before.get(der.id, False)
     return Evidence(
         starts,
-        measure(desk, book, values, starts, progress),
+        delivered,
         1.0 if emergency.balancing_ratio is None else emergency.balancing_ratio,
         _assigned_kw(desk, starts),
-        _remaining_kw(desk, values, starts),
+        remaining_kw,
         counted_before,
+        {part.id: _unbacked_kw(book, part, footprint, starts, overlaps) for part in book.parts(seller)},
     )
+
+
+def _unbacked_kw(
+    book: Book,
+    part: CapacityResource,
+    footprint: Footprint,
+    starts: Sequence[datetime],
+    overlaps: Sequence[tuple[Footprint, NDArray[np.bool_]]],
+) -> Floats:
+    """By PAI, the commitment that no DER stood behind. An earlier emergency's PAIs are not counted again."""
+    days, kw = np.array([operating_day(start) for start in starts]), np.zeros(len(starts))
+    for day in set(days):
+        if (owed_kw := book.unbacked_kw(part, day)) and lies_in(book, part, footprint, day):
+            kw[days == day] = owed_kw
+            for covered, during in overlaps:
+                kw[during & (days == day) & lies_in(book, part, covered, day)] = 0
+    return kw
 
 
 def _during(starts: Sequence[datetime], start: datetime, end: datetime | None) -> NDArray[np.bool_]:

@@ -150,8 +150,9 @@ def allocate(
 
 
 def _pro_rata(book: Book, aggregate: CapacityResource, month: int) -> dict[int, float]:
-    share = book.month_commitment_kw(aggregate, month) / (book.ucap_kw(aggregate) or 1)
-    return {part.id: round(book.ucap_kw(part) * share, 3) for part in book.parts(aggregate)}
+    ucap_kw = {part.id: book.month_ucap_kw(part, month) for part in book.parts(aggregate)}
+    share = book.month_commitment_kw(aggregate, month) / (sum(ucap_kw.values()) or 1)
+    return {part_id: round(kw * share, 3) for part_id, kw in ucap_kw.items()}
 
 
 def _with(resource: CapacityResource, entry: Commitment) -> CapacityResource:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from datetime import date
+from datetime import date, datetime
 
 from derdesk.base.errors import InputError, NotFoundError, StorageError
 from derdesk.base.words import listed
@@ -35,13 +35,24 @@ def find_emergency(desk: Desk, emergency_id: int) -> Emergency:
     return found
 
 
-def sellers_in(book: Book, emergency: Emergency) -> list[CapacityResource]:
-    """The committed resources and aggregates that have a DER in its area."""
+def sellers_in(book: Book, emergency: Emergency, now: datetime) -> list[CapacityResource]:
+    """The committed resources and aggregates that lay in its area while it ran."""
     footprint = Footprint(emergency, book.ldas)
-    committed = (resource for resource in book.resources if resource.commitments)
+    first, last = operating_day(emergency.start), operating_day(emergency.end or max(now, emergency.start))
+    days = [max(begins, first) for begins, ends in book.periods if begins <= last and first <= ends]
     return [
-        seller for seller in committed if any(footprint.holds(value.der) for value in book.members(seller))
+        seller
+        for seller in book.resources
+        if seller.commitments
+        and any(lies_in(book, part, footprint, day) for part in book.parts(seller) for day in days)
     ]
+
+
+def lies_in(book: Book, part: CapacityResource, footprint: Footprint, day: date) -> bool:
+    """Whether a DER of it is in the area that day. With none registered, it lies where its DERs did."""
+    ders = [value.der for value in book.members(part, day)]
+    ders = ders or [*book.recorded_ders(part, day), *(value.der for value in book.members_in_year(part))]
+    return any(map(footprint.holds, ders))
 
 
 def save_emergency(desk: Desk, emergency: Emergency) -> Emergency:
@@ -166,7 +177,9 @@ def _alarms(desk: Desk, in_force: Iterable[Emergency]) -> Iterator[Alarm]:
     for emergency in in_force:
         book = year_book(desk, current_year(desk))
         if names := [
-            seller.name for seller in sellers_in(book, emergency) if book.committed_kw(seller, desk.today())
+            seller.name
+            for seller in sellers_in(book, emergency, desk.now())
+            if book.committed_kw(seller, desk.today())
         ]:
             text = f"Capacity emergency in {listed(emergency.areas)}: {listed(names, 3)} must deliver now"
             link = Link("capacity", {"emergency": emergency.id, "year": book.year.first_year})

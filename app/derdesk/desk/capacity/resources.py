@@ -1,7 +1,8 @@
 """Forming, changing and removing capacity resources and commercial aggregates."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 
 from derdesk.base.errors import InputError
 from derdesk.base.words import listed
@@ -11,9 +12,9 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.queries.capacity import year_book
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.capacity.book import Book
-from derdesk.market.capacity.resources import CapacityResource, Step
-from derdesk.market.clock import DeliveryYear
-from derdesk.market.portfolio import Aggregation
+from derdesk.market.capacity.resources import CapacityResource, PastMakeup, Step
+from derdesk.market.clock import DAY, DeliveryYear, show_day
+from derdesk.market.portfolio import Aggregation, Der
 from derdesk.store.capacity import resources
 
 _LONGEST_NAME = 100
@@ -52,7 +53,10 @@ def add_resource(desk: Desk, year: DeliveryYear, makeup: Makeup) -> CapacityReso
         return save_change(desk, "add", f"Formed the {kind} {made.name} in {made.lda}", None, made)
 
 
-def edit_resource(desk: Desk, year: DeliveryYear, name: str, makeup: Makeup) -> CapacityResource:
+def edit_resource(
+    desk: Desk, year: DeliveryYear, name: str, makeup: Makeup, effective: date | None = None
+) -> CapacityResource:
+    """Its aggregations change from `effective`: by default today, if it has a commitment running."""
     with changing(desk, year, name) as (book, before):
         if before.is_aggregate != (makeup.parts is not None):
             raise InputError("Only a commercial aggregate has parts.", field="parts")
@@ -64,7 +68,28 @@ def edit_resource(desk: Desk, year: DeliveryYear, name: str, makeup: Makeup) -> 
                 f"{before.name} is committed, planned or aggregated in {before.lda}, and must stay there."
             )
             raise InputError(message, field="lda")
+        usual_day = first_unsettled_day(book, [before])
+        day = effective or usual_day
+        if day != usual_day or set(after.aggregation_ids) != set(before.aggregation_ids):
+            after = replace(after, past_makeups=_keep_makeups_before(before, day))
         return save_change(desk, "edit", f"Changed {after.name}", before, after)
+
+
+def first_unsettled_day(book: Book, resources: Iterable[CapacityResource | None]) -> date:
+    """The day that a change holds from by default: today, if there is a commitment's past to keep."""
+    is_committed = any(resource and book.seller_of(resource).commitments for resource in resources)
+    return book.first_open_day if is_committed else book.year.first_day
+
+
+def _keep_makeups_before(resource: CapacityResource, day: date) -> tuple[PastMakeup, ...]:
+    if day > resource.year.last_day:
+        raise InputError(f"{show_day(day)} is after the end of {resource.year}.", field="effective")
+    if day <= resource.year.first_day:
+        return ()
+    eve = day - DAY
+    held = (resource.past_makeup_on(eve) or resource).aggregation_ids
+    earlier = (past for past in resource.past_makeups if past.last_day < eve)
+    return (*earlier, PastMakeup(last_day=eve, aggregation_ids=held))
 
 
 def remove_resource(desk: Desk, year: DeliveryYear, name: str) -> None:
@@ -112,9 +137,16 @@ def _made_up(desk: Desk, book: Book, before: CapacityResource, makeup: Makeup) -
     )
 
 
+def placed_ders(book: Book, aggregation: Aggregation) -> list[Der]:
+    """The DERs that say where it lies: those that sell capacity in the year or, if none does, the others."""
+    days = [book.values_on(aggregation.id, first) for first, _ in book.periods]
+    values = [value for day in days for value in day.selling] or days[-1].left_out
+    return list({value.der.id: value.der for value in values}.values())
+
+
 def _lda(book: Book, chosen: Sequence[Aggregation], asked: str) -> str:
     """The smallest that holds every DER, or a larger one inside the zone's if the user asks."""
-    ders = [value.der for found in chosen for value in book.selling(found)]
+    ders = [der for found in chosen for der in placed_ders(book, found)]
     if unplaced := [der.name for der in ders if book.ldas.of_zone(der.zone) is None]:
         message = f"The zone of {listed(unplaced)} is missing or unknown. Correct it under Portfolio."
         raise InputError(message, field="aggregations")

@@ -46,7 +46,8 @@ def what_if(
     book = year_book(desk, DeliveryYear.of(operating_day(start)))
     resource = book.resource(name)
     wanted = aggregation.strip().casefold()
-    ids = {found.id for found in book.aggregations_in(resource) if wanted in ("", found.name.casefold())}
+    held = book.aggregations_in(resource, operating_day(start))
+    ids = {found.id for found in held if wanted in ("", found.name.casefold())}
     if wanted and not ids:
         raise InputError(f"{resource.name} has no aggregation named {aggregation!r}.", field="aggregation")
     scenario = Scenario(
@@ -114,7 +115,7 @@ def dollars_at_risk(
 def _exposure_in_haste(desk: Desk, book: Book, seller: CapacityResource, scenario: Scenario) -> Exposure:
     """An override cannot wait, so earlier PAIs are measured only if at their worst they could matter."""
     found = exposure(book, seller, scenario)
-    everything, until = {each.id for each in book.aggregations_in(seller)}, min(scenario.start, desk.now())
+    everything, until = book.aggregations.keys(), min(scenario.start, desk.now())
     total_losses = (
         Scenario(start=past.start, end=min(past.end or until, until), aggregation_ids=everything)
         for past in emergencies_of(desk, book.year)

@@ -1,12 +1,14 @@
 """What DERs and aggregations are worth, and the terms that the user settles for a DER."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 from derdesk.base.errors import InputError
 from derdesk.base.words import listed
 from derdesk.desk.capacity.quantities import MOST_PRICE, check_number
+from derdesk.desk.capacity.resources import first_unsettled_day
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.capacity import year_book
 from derdesk.desk.rule_values import set_rule
@@ -19,7 +21,8 @@ from derdesk.market.capacity.accreditation import (
     takes_a_class,
 )
 from derdesk.market.capacity.book import NO_TERMS, Book, total_ucap_kw
-from derdesk.market.clock import DeliveryYear
+from derdesk.market.clock import DeliveryYear, show_day
+from derdesk.market.dated import Dated
 from derdesk.market.portfolio import REDUCING, Aggregation, Der, ResourceType
 from derdesk.market.rules import MissingRuleError, Rule
 from derdesk.store.capacity import resources
@@ -27,16 +30,22 @@ from derdesk.store.capacity import resources
 
 @dataclass(frozen=True)
 class Valuation:
-    """An aggregation's DERs under one regime. `ucap_kw` leaves out those whose value is unknown."""
+    """An aggregation's DERs under one regime, on its best `day` in what is left of the year.
+
+    `ucap_kw` leaves out those whose value is unknown. Those that may not be sold are among `values`, at 0.
+    """
 
     aggregation: Aggregation
     regime: Regime
+    day: date
     values: list[DerValue]
+    left_out_notes: list[str]
 
     @property
     def ucap_kw(self) -> float | None:
         """None if no DER's value is known."""
-        return None if self.values and len(self.unknown) == len(self.values) else total_ucap_kw(self.values)
+        sold = [value for value in self.values if not value.left_out]
+        return None if sold and len(self.unknown) == len(sold) else total_ucap_kw(self.values)
 
     @property
     def unknown(self) -> list[DerValue]:
@@ -48,11 +57,15 @@ class Valuation:
         for value in self.values:
             if said := f"{value.problem}, so it is not counted" if value.problem else value.assumption:
                 named.setdefault(said, []).append(value.der.name)
-        return [f"{listed(names)}: {said}." for said, names in named.items()]
+        return [*(f"{listed(names)}: {said}." for said, names in named.items()), *self.left_out_notes]
 
 
 def valuation(book: Book, aggregation: Aggregation, regime: Regime | None = None) -> Valuation:
-    return Valuation(aggregation, regime or book.regime, book.values(aggregation, regime))
+    day = book.best_day(lambda each: book.values_on(aggregation.id, each).values)
+    found = book.values_on(aggregation.id, day, regime)
+    return Valuation(
+        found.sellable.aggregation, regime or book.regime, day, [*found.values, *found.left_out], found.notes
+    )
 
 
 def complete_valuation(book: Book, aggregation: Aggregation, regime: Regime | None = None) -> Valuation:
@@ -63,19 +76,13 @@ def complete_valuation(book: Book, aggregation: Aggregation, regime: Regime | No
     return found
 
 
-def term_warnings(book: Book, aggregation: Aggregation) -> list[str]:
-    outside = [der.name for der in aggregation.ders if not book.days_in_term(der)]
-    said = f"{listed(outside)}: Valued, but out of term for all of {book.year}, so no resource counts it."
-    return [said] if outside else []
-
-
 def options_for(book: Book, der: Der, regime: Regime | None = None) -> list[SiteOption]:
-    return site_options(der, book.terms.get(der.id, NO_TERMS), regime or book.regime, book.rules)
+    return site_options(der, book.terms_on(der, book.first_open_day), regime or book.regime, book.rules)
 
 
 def missing_figures(book: Book) -> list[Rule]:
     """Those that the portfolio's values, or the charges on the year's commitments, need."""
-    values = [value for found in book.aggregations.values() for value in book.values(found)]
+    values = [value for found in book.aggregations.values() for value in valuation(book, found).values]
     values += [value for resource in book.resources for value in book.planned_values(resource)]
     missing = {value.missing_rule.key: value.missing_rule for value in values if value.missing_rule}
     for resource in (resource for resource in book.resources if resource.commitments):
@@ -95,21 +102,33 @@ def enter_figures(desk: Desk, year: DeliveryYear, figures: dict[str, float | Non
                 set_rule(desk, key, f"{figure:f}", year.first_day, year.last_day)
 
 
-def set_terms(desk: Desk, year: DeliveryYear, ders: Sequence[Der], **changes: Any) -> None:
-    """`changes` are fields of `DerTerms`, None to clear one. They hold from `year` on."""
+def set_terms(
+    desk: Desk, year: DeliveryYear, ders: Sequence[Der], effective: date | None = None, **changes: Any
+) -> date:
+    """`changes` are fields of `DerTerms`, None to clear one. Returns the day that they hold from."""
+    if effective and effective > year.last_day:
+        raise InputError(f"{show_day(effective)} is after the end of {year}.", field="effective")
     asked = DerTerms(**changes)
     check_number(asked.nominated_kw, "nominated value", "nominated_kw")
     check_number(asked.floor_price, "price floor", "floor_price", MOST_PRICE)
     for der in ders:
         _check_terms(der, asked)
     with desk.transaction():
-        held = year_book(desk, year).terms
-        after = {der.id: replace(held.get(der.id, NO_TERMS), **changes) for der in ders}
-        resources.save_der_terms(desk.db, year, after)
-        summary = f"Set the capacity terms of {listed(der.name for der in ders)} from {year}"
-        desk.record(
-            "capacity.terms", summary, before={der.name: held.get(der.id) for der in ders}, after=changes
-        )
+        book = year_book(desk, year)
+        day = max(effective or default_terms_day(book, ders), year.first_day)
+        stored = resources.der_terms(desk.db)
+        after = {der.id: stored.get(der.id, Dated(NO_TERMS)).apply_changes(day, changes) for der in ders}
+        resources.save_der_terms(desk.db, after)
+        summary = f"Set the capacity terms of {listed(der.name for der in ders)} from {show_day(day)}"
+        before = {der.name: book.terms_on(der, day) for der in ders}
+        desk.record("capacity.terms", summary, before=before, after=changes)
+    return day
+
+
+def default_terms_day(book: Book, ders: Sequence[Der]) -> date:
+    return first_unsettled_day(
+        book, (book.holder_of(owner or 0) for owner in {der.aggregation_id for der in ders})
+    )
 
 
 def _check_terms(der: Der, asked: DerTerms) -> None:

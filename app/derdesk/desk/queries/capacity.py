@@ -1,21 +1,28 @@
 """A delivery year's book, kept until something it rests on changes."""
 
+from datetime import date
+
 from derdesk.desk.desk import Desk
 from derdesk.desk.keeping import kept_until_changed
-from derdesk.desk.queries.portfolio import aggregations
+from derdesk.desk.queries.sellable import sellable_spans
 from derdesk.market.capacity.book import Book
 from derdesk.market.clock import DeliveryYear
 from derdesk.store.capacity import resources
 
 
-@kept_until_changed("capacity", "portfolio", "rules", most=16)
 def year_book(desk: Desk, year: DeliveryYear) -> Book:
+    return _load_book(desk, year, desk.today())
+
+
+@kept_until_changed("capacity", "portfolio", "registration", "rules", most=16)
+def _load_book(desk: Desk, year: DeliveryYear, today: date) -> Book:
     return Book(
         year,
         desk.rules(year.first_day),
         resources.of_year(desk.db, year),
-        aggregations(desk),
-        resources.der_terms(desk.db, year),
+        sellable_spans(desk, year.first_day, year.last_day),
+        resources.der_terms(desk.db),
+        today,
     )
 
 

@@ -1,16 +1,16 @@
 """What an aggregation's settlement reads for a range of days. Each part is fetched once, when needed."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import date
 from functools import cached_property
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries import calls
-from derdesk.desk.queries.loads import net_load
+from derdesk.desk.queries.loads import point_loads
 from derdesk.desk.queries.outages import exclusions_between
-from derdesk.desk.queries.terms import terms_of
-from derdesk.desk.queries.trading import trading_aggregations
+from derdesk.desk.queries.portfolio import portfolio, portfolio_spans
+from derdesk.desk.queries.sellable import sellable
+from derdesk.desk.queries.terms import dated_terms
 from derdesk.market.baselines.baseline import Baseline, Baseliner
 from derdesk.market.baselines.history import LoadHistory
 from derdesk.market.baselines.methods import Method, longest_window_days
@@ -25,24 +25,25 @@ from derdesk.market.settlement.sites import Exclusion, Sites
 _READINGS_AT_ONCE = 4_000_000
 
 
-class Traded(dict[date, dict[int, Aggregation]]):
-    """Each day's trading inventories by id. Books that share one look each day up only once."""
+def settled_aggregations(desk: Desk, first: date, last: date) -> list[Aggregation]:
+    """By name, those in the portfolio on any of the days, even if they have since been removed."""
+    found = {each.id: each for *_, held in portfolio_spans(desk, first, last) for each in held.aggregations}
+    return sorted(found.values(), key=lambda each: each.name.casefold())
 
-    def __init__(self, desk: Desk) -> None:
-        self._desk = desk
 
-    def __missing__(self, day: date) -> dict[int, Aggregation]:
-        self[day] = {each.id: each for each in trading_aggregations(self._desk, day)}
-        return self[day]
+def find_settled_aggregation(desk: Desk, name: str, first: date, last: date) -> Aggregation:
+    """The one that had the name in those days, or else the one that has it today."""
+    wanted = " ".join(name.split()).casefold()
+    named = [each for each in settled_aggregations(desk, first, last) if each.name.casefold() == wanted]
+    return max(named, key=lambda each: each.id) if named else portfolio(desk).aggregation(name)
 
 
 class Books:
-    def __init__(
-        self, desk: Desk, aggregation: Aggregation, first: date, last: date, traded: Traded | None = None
-    ) -> None:
-        self._traded = Traded(desk) if traded is None else traded
+    """`aggregation` only names it: each day's DERs and facts come from `sites`."""
+
+    def __init__(self, desk: Desk, aggregation: Aggregation, first: date, last: date) -> None:
         self.desk, self.aggregation, self.first, self.last = desk, aggregation, first, last
-        self.terms = terms_of(desk, aggregation.id)
+        self.terms = dated_terms(desk, aggregation.id)
         self._book = desk.rule_book()
         self._rules: dict[date, Rules] = {}
         self._sites: dict[date, Sites] = {}
@@ -70,14 +71,15 @@ class Books:
         return {key: found[0] if len(found) == 1 else found for key, found in sorted(values.items())}
 
     def sites(self, day: date) -> Sites:
-        """The inventory that traded that day."""
+        """What it may sell that day."""
         if day not in self._sites:
-            traded = self._traded[day].get(self.aggregation.id)
+            sold = sellable(self.desk, self.aggregation.id, day)
             before = self._sites.get(day - DAY)
-            if before and before.aggregation is traded:
-                self._sites[day] = before.on(day)
-            else:
-                self._sites[day] = Sites(traded or replace(self.aggregation, ders=()), day)
+            self._sites[day] = (
+                before.on(day)
+                if before and before.aggregation is sold.aggregation
+                else Sites(sold.aggregation, day, sold.notes)
+            )
         return self._sites[day]
 
     @cached_property
@@ -101,16 +103,16 @@ class Books:
 
     def injector_loads(self, day: date, minutes: int | None = None) -> Loads:
         """Days are asked for in order, so those that follow are read with it, as far as memory allows."""
-        accounts, minutes = tuple(self.sites(day).injectors.accounts), minutes or self.terms.minutes
+        points, minutes = tuple(self.sites(day).injectors.points), minutes or self.terms.on(day).minutes
         (start, end), held = day_bounds(day), self._injector_loads
         if (
             held is None
-            or (held.accounts, held.minutes) != (accounts, minutes)
+            or (held.accounts, held.minutes) != (points, minutes)
             or not held.start <= start < held.end
         ):
-            more_days = _READINGS_AT_ONCE * minutes // (24 * 60 * max(len(accounts), 1))
+            more_days = _READINGS_AT_ONCE * minutes // (24 * 60 * max(len(points), 1))
             last = min(day + more_days * DAY, max(self.last, day))
-            held = self._injector_loads = net_load(self.desk, accounts, start, at_ept(last + DAY), minutes)
+            held = self._injector_loads = point_loads(self.desk, points, start, at_ept(last + DAY), minutes)
         return held.between(start, end)
 
     def injections(self, day: date, loads: Loads | None = None) -> Injections:
@@ -125,18 +127,18 @@ class Books:
         return self._loaded(day)[1]
 
     def _loaded(self, day: date) -> tuple[Loads, LoadHistory]:
-        accounts = tuple(self.sites(day).reducers.accounts)
-        if accounts not in self._histories:
-            loads = net_load(
-                self.desk, accounts, at_ept(self._history_first), at_ept(self.last + 2 * DAY), 60
+        points = tuple(self.sites(day).reducers.points)
+        if points not in self._histories:
+            loads = point_loads(
+                self.desk, points, at_ept(self._history_first), at_ept(self.last + 2 * DAY), 60
             )
-            self._histories = {accounts: (loads, LoadHistory(loads.start, loads.kw))}
-        return self._histories[accounts]
+            self._histories = {points: (loads, LoadHistory(loads.start, loads.kw))}
+        return self._histories[points]
 
     def baseline(self, day: date, hours: Sequence[Hour], method: Method | None = None) -> Baseline:
         rules = self.rules(day)
         return Baseliner(self.history(day), self.event_days, rules).baseline(
-            method or self.terms.method(rules), hours
+            method or self.terms.on(day).method(rules), hours
         )
 
     def reductions(self, day: date) -> Reductions | None:
@@ -144,6 +146,7 @@ class Books:
         sites, hours, rules = self.sites(day), self.called_hours(day), self.rules(day)
         if not hours or not sites.reducers:
             return None
-        return Reductions(
-            sites, self.baseline(day, hours), self.exclusions(day), self.terms.deration(rules), rules
-        )
+        loads = self.reducer_loads(day)
+        net_kw = loads.kw[:, [(hour.start - loads.start) // loads.step for hour in hours]]
+        deration = self.terms.on(day).deration(rules)
+        return Reductions(sites, self.baseline(day, hours), net_kw, self.exclusions(day), deration, rules)

@@ -98,22 +98,23 @@ def plan_correction(desk: Desk, aggregation: Aggregation, month: date) -> Correc
 
 def _metered_totals(books: Books) -> tuple[dict[int, Decimal], dict[int, dict[str, None]]]:
     """Each meter account's MWh, from its values as Power Meter would round them, and its DERs' names."""
-    totals_mw: dict[int, Decimal] = {}
+    totals_mw_minutes: dict[int, Decimal] = {}
     names: dict[int, dict[str, None]] = {}
     for day in books.days:
         if missing := payload_for(books, Channel.POWER_METER, day).missing:
             raise InputError(f"A correction needs the whole month, and {day} has {missing}")
         injections = books.injections(day)
         for meter_id, kw in injections.by_meter().items():
-            totals_mw[meter_id] = sum(map(metered_mw, kw.tolist()), totals_mw.get(meter_id, ZERO))
+            mw_minutes = sum(map(metered_mw, kw.tolist()), ZERO) * injections.minutes
+            totals_mw_minutes[meter_id] = totals_mw_minutes.get(meter_id, ZERO) + mw_minutes
         for der in injections.ders:
             names.setdefault(der.meter_account_id or 0, {})[der.name] = None
-    if not totals_mw:
+    if not totals_mw_minutes:
         name = books.aggregation.name
         raise InputError(
             f"{name} has no Power Meter account in {show_month(books.first)}.", field="aggregation"
         )
-    return {meter_id: mw * books.terms.minutes / 60 for meter_id, mw in totals_mw.items()}, names
+    return {meter_id: total / 60 for meter_id, total in totals_mw_minutes.items()}, names
 
 
 def send_correction(desk: Desk, correction: Correction) -> Message:
@@ -160,6 +161,8 @@ def check_accounts(desk: Desk, aggregations: Sequence[Aggregation]) -> list[Acco
             if der.meter_account_id or not sites.sends_one_series:
                 held = listings[each.organisation].get(der.meter_account_id or 0)
                 checks.append(
-                    AccountCheck(each.name, der.name, der.meter_account_id, held, books.terms.minutes)
+                    AccountCheck(
+                        each.name, der.name, der.meter_account_id, held, books.terms.on(today).minutes
+                    )
                 )
     return checks

@@ -7,7 +7,7 @@ from functools import cache
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.calls import called_days
-from derdesk.desk.queries.portfolio import aggregations
+from derdesk.desk.queries.sellable import sellable_spans
 from derdesk.market.clock import DAY, days_between
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.settlement.duties import Channel, Duty, Submission, due_time
@@ -26,12 +26,17 @@ def duties_between(desk: Desk, first: date, last: date) -> list[Duty]:
     for submission in submissions.between(desk.db, first, last):
         sent[submission.aggregation_id][submission.channel, submission.day].append(submission)
     due = cache(lambda channel, model, day: due_time(channel, model, day, book.on(day)))
-    days = days_between(first, last)
-    duties = [
-        Duty(each, channel, day, due(channel, each.model, day), sent[each.id].get((channel, day), ()))
-        for each in aggregations(desk)
-        for channel, day in {*_owed(each, days, called[each.id]), *sent[each.id]}
-    ]
+    spans = sellable_spans(desk, first, last) if first <= last else []
+    duties = []
+    for begins, ends, sellables in spans:
+        days = days_between(begins, ends)
+        for owner, sellable in sellables.items():
+            each = sellable.aggregation
+            already = (key for key in sent[owner] if begins <= key[1] <= ends)
+            duties += [
+                Duty(each, channel, day, due(channel, each.model, day), sent[owner].get((channel, day), ()))
+                for channel, day in {*_owed(each, days, called[owner]), *already}
+            ]
     return sorted(duties, key=lambda duty: (duty.due, duty.day, duty.aggregation.name, duty.channel))
 
 
@@ -55,15 +60,13 @@ def open_duties(desk: Desk, duties: Iterable[Duty]) -> list[Duty]:
 
 
 def _owed(aggregation: Aggregation, days: list[date], called: set[date]) -> Iterator[tuple[Channel, date]]:
-    """Power Meter wants every day of a meter account's term; DR Hub only the days with a call."""
+    """Power Meter wants every day on which a meter account is sold; DR Hub only the days with a call."""
     sellers = [der for der in aggregation.ders if sells_energy(der)]
     injectors = [der for der in sellers if injects(der, aggregation.model)]
     has_reducers = any(reduces(der, aggregation.model) for der in sellers)
-    terms = {
-        (der.start_date or date.min, der.end_date or date.max) for der in injectors if der.meter_account_id
-    }
+    has_meter_account = any(der.meter_account_id for der in injectors)
     for day in days:
-        if (injectors and day in called) or any(begins <= day <= ends for begins, ends in terms):
+        if has_meter_account or (injectors and day in called):
             yield Channel.POWER_METER, day
         if has_reducers and day in called:
             yield Channel.DR_HUB, day

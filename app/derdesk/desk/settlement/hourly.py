@@ -13,7 +13,8 @@ from derdesk.base.words import counted
 from derdesk.desk import outbox
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.sent import mark_sent
-from derdesk.desk.queries.settlement import Books, Traded
+from derdesk.desk.queries.sellable import sellables
+from derdesk.desk.queries.settlement import Books
 from derdesk.desk.settlement.couriers import KINDS
 from derdesk.desk.settlement.duties import duties_between, open_duties, recent_duties, records_began
 from derdesk.desk.settlement.hub import try_download
@@ -95,10 +96,10 @@ def review(desk: Desk, duties: Sequence[Duty]) -> list[Review]:
     by_owner: dict[int, list[Duty]] = defaultdict(list)
     for duty in duties:
         by_owner[duty.aggregation.id].append(duty)
-    found, began, traded = {}, records_began(desk), Traded(desk)
+    found, began = {}, records_began(desk)
     for own in by_owner.values():
         days = [duty.day for duty in own]
-        books = Books(desk, own[0].aggregation, min(days), max(days), traded)
+        books = Books(desk, own[0].aggregation, min(days), max(days))
         found.update(
             {duty.key: _review(books, duty, began) for duty in sorted(own, key=lambda duty: duty.day)}
         )
@@ -250,10 +251,12 @@ def duties_on(desk: Desk, day: date, aggregation: Aggregation | None, channel: C
         and (aggregation is None or aggregation.id == duty.aggregation.id)
     ]
     if not found:
-        raise InputError(
+        sellable = sellables(desk, day).get(aggregation.id) if aggregation else None
+        cause = (
             f"No such hourly data is owed for {show_day(day)}. Power Meter takes it from DERs with a meter "
             "account, and DR Hub for days with an award or a dispatch."
         )
+        raise InputError(" ".join([cause, *(sellable.notes if sellable else ())]))
     return found
 
 

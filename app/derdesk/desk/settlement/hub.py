@@ -12,8 +12,8 @@ from derdesk.desk import outbox
 from derdesk.desk.areas import Courier, Outcome
 from derdesk.desk.desk import Desk
 from derdesk.desk.ids import is_possible_id
-from derdesk.desk.queries.portfolio import aggregations
-from derdesk.desk.queries.settlement import Books, Traded
+from derdesk.desk.queries.portfolio import portfolio
+from derdesk.desk.queries.settlement import Books
 from derdesk.desk.settlement.duties import OPEN_SPAN, recent_duties
 from derdesk.desk.settlement.statements import energy_day
 from derdesk.market.clock import show_day
@@ -40,6 +40,7 @@ class Checked:
     settlement: HubSettlement
     aggregation: Aggregation
     comparison: Comparison
+    left_out: Sequence[str] = ()
 
     @property
     def title(self) -> str:
@@ -47,6 +48,11 @@ class Checked:
 
     @property
     def finding(self) -> str:
+        """How the figures compare, then what ours leave out if they do not match."""
+        matches = self.comparison.is_known and not self.comparison.differing
+        return " ".join([self._describe_comparison(), *(() if matches else self.left_out)])
+
+    def _describe_comparison(self) -> str:
         comparison = self.comparison
         if any(hour.hub_reduced_kw is None for hour in comparison.hours) or not comparison.hours:
             return "DR Hub has no figures yet. Send it the hourly data."
@@ -90,7 +96,10 @@ class Download:
 
 
 def registered(desk: Desk) -> dict[int, Aggregation]:
-    return {each.registration_id: each for each in aggregations(desk) if each.registration_id is not None}
+    """By DR Hub registration id. Those that are removed are here too, since their settlements stand."""
+    held = portfolio(desk)
+    every = (*held.aggregations_by_id.values(), *held.aggregations)
+    return {each.registration_id: each for each in every if each.registration_id is not None}
 
 
 def downloaded_at(desk: Desk) -> datetime | None:
@@ -141,9 +150,9 @@ def checked_settlements(desk: Desk, first: date, last: date) -> list[Checked]:
     for settlement in held:
         if settlement.registration_id in owners:
             by_owner[settlement.registration_id].append(settlement)
-    found, traded = {}, Traded(desk)
+    found = {}
     for registration_id, own in by_owner.items():
-        books = Books(desk, owners[registration_id], own[-1].day, own[0].day, traded)
+        books = Books(desk, owners[registration_id], own[-1].day, own[0].day)
         found.update({settlement.id: _check(books, settlement) for settlement in own})
     return [found[settlement.id] for settlement in held if settlement.id in found]
 
@@ -159,9 +168,8 @@ def checked_settlement(desk: Desk, settlement_id: int) -> Checked:
 def _check(books: Books, settlement: HubSettlement) -> Checked:
     rules, day = books.rules(settlement.day), energy_day(books, settlement.day)
     ours = {figures.hour.start: figures for figures in day.hours} if day else {}
-    return Checked(
-        settlement, books.aggregation, compare(settlement, ours, books.terms.deration(rules), rules)
-    )
+    comparison = compare(settlement, ours, books.terms.on(settlement.day).deration(rules), rules)
+    return Checked(settlement, books.aggregation, comparison, books.sites(settlement.day).notes)
 
 
 def why_not(settlement: HubSettlement, step: Step) -> str:

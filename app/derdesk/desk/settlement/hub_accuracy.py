@@ -37,7 +37,9 @@ def run_hub_test(desk: Desk, aggregation: Aggregation, until: date, progress: Pr
         )
     session, first = desk.pjm.session(), days[0] - longest_window_days(rules) * DAY
     _send_history(
-        desk, sites, hub_loads(sites, books.reducer_loads(until).between(at_ept(first), at_ept(until + DAY)))
+        desk,
+        sites,
+        hub_loads(desk, sites, books.reducer_loads(until).between(at_ept(first), at_ept(until + DAY))),
     )
     scored = 0
     for done, method in enumerate(Method):

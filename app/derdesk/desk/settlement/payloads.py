@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
+from itertools import chain
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from derdesk.base.words import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.digests import digest_bytes
 from derdesk.desk.meter.injections import no_meter_account
+from derdesk.desk.queries.loads import point_loads
 from derdesk.desk.queries.portfolio import location_ids
 from derdesk.desk.queries.settlement import Books
 from derdesk.market.clock import DAY, at_ept, day_bounds
@@ -72,6 +74,7 @@ def _injection_payload(books: Books, day: date) -> Payload:
             *([obstacle] if series and unmetered else []),
             *(left_out if injections.left_out.any() else []),
             *_estimated(loads),
+            *injections.sites.notes,
         ],
     )
 
@@ -85,7 +88,7 @@ def _load_payload(books: Books, day: date) -> Payload:
         first, last = baseline.days_read
         notes = [baseline.problem] if baseline.problem else []
     source = source.between(at_ept(first), at_ept(last + DAY))
-    sent = hub_loads(sites, source)
+    sent = hub_loads(books.desk, sites, source)
     own_day = source.between(*day_bounds(day))
     kw = sent.between(*day_bounds(day)).kw
     lacking = names_with_gaps(sites.reducers.ders, sites.reducers.by_der(own_day.kw))
@@ -100,7 +103,7 @@ def _load_payload(books: Books, day: date) -> Payload:
         day_kw=kw,
         missing=_missing(kw, 60, lacking),
         obstacle=hub_obstacle(sites),
-        notes=[*notes, *_estimated(own_day)],
+        notes=[*notes, *_estimated(own_day), *sites.notes],
     )
 
 
@@ -112,12 +115,34 @@ def hub_obstacle(sites: Sites) -> str:
     return ""
 
 
-def hub_loads(sites: Sites, net: Loads) -> Loads:
-    """Load alone, since export goes to Power Meter. Homes go as one series, under the first one's account."""
+def hub_loads(desk: Desk, sites: Sites, net: Loads) -> Loads:
+    """Load alone, since export goes to Power Meter. Homes go as one series, under the first one's account.
+
+    `net` has a row for each of the reducers' measuring points.
+    """
+    if any(der.submeter for der in sites.reducers.ders):
+        net = _add_up_by_account(desk, sites, net)
     load_kw = np.maximum(net.kw, 0)
     if sites.sends_one_series and net.accounts:
         return Loads.measured(net.accounts[:1], net.start, 60, load_kw.sum(axis=0) * sites.scale)
     return Loads(net.accounts, net.start, 60, load_kw, net.estimated)
+
+
+def _add_up_by_account(desk: Desk, sites: Sites, net: Loads) -> Loads:
+    """DR Hub knows only locations, so each gets the sum of the measuring points that it sells."""
+    by_account = sites.load_points
+    rows = {point: row for row, point in enumerate(chain.from_iterable(by_account.values()))}
+    loads = point_loads(desk, list(rows), net.start, net.end, 60)
+    injecting = np.array([[point in sites.injectors.points] for point in rows])
+    kw = np.where(injecting, np.maximum(loads.kw, 0), loads.kw)
+    groups = [[rows[point] for point in points] for points in by_account.values()]
+    return Loads(
+        tuple(by_account),
+        net.start,
+        60,
+        np.array([kw[group].sum(axis=0) for group in groups]),
+        np.array([loads.estimated[group].any(axis=0) for group in groups]),
+    )
 
 
 def hub_document(desk: Desk, sites: Sites, loads: Loads) -> bytes:

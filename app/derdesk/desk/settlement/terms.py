@@ -1,12 +1,14 @@
 """What the user tells the desk about settlement: each aggregation's terms, and each month's figures."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
+from typing import Any
 
 from derdesk.base.errors import InputError
 from derdesk.desk.desk import Desk
-from derdesk.desk.queries.terms import marked_event_days, terms_of
+from derdesk.desk.queries.terms import dated_terms, marked_event_days
 from derdesk.desk.rule_values import set_rule
 from derdesk.market.baselines.methods import Method
 from derdesk.market.clock import DAY, show_day
@@ -30,21 +32,47 @@ class MonthFigures:
     deviation_rate: Decimal | None = None
 
 
-def save_terms(desk: Desk, aggregation: Aggregation, terms: Terms) -> None:
-    if terms.minutes not in INTERVAL_MINUTES:
+def save_terms(desk: Desk, aggregation: Aggregation, terms: Terms, effective: date | None = None) -> date:
+    return change_terms(desk, aggregation, vars(terms), effective)
+
+
+def change_terms(
+    desk: Desk, aggregation: Aggregation, changes: Mapping[str, Any], effective: date | None = None
+) -> date:
+    """`changes` are fields of `Terms`. Returns the day that they hold from."""
+    asked = Terms(**changes)
+    if asked.minutes not in INTERVAL_MINUTES:
         raise InputError("Power Meter takes values of 60 or 5 minutes.", field="minutes")
     _check_range(
-        terms.chosen_deration, MOST_DERATION, "The de-ration factor, a fraction such as 0.01,", "deration"
+        asked.chosen_deration, MOST_DERATION, "The de-ration factor, a fraction such as 0.01,", "deration"
     )
     with desk.transaction():
-        before = terms_of(desk, aggregation.id)
-        stored.put_terms(desk.db, aggregation.id, terms)
-        summary = f"Changed how {aggregation.name} is settled"
-        desk.record("settlement.terms", summary, subject=_subject(aggregation), before=before, after=terms)
+        day, held = effective or default_terms_day(desk, aggregation), dated_terms(desk, aggregation.id)
+        versions = held.apply_changes(day, changes)
+        stored.put_terms(desk.db, aggregation.id, versions)
+        summary = f"Changed how {aggregation.name} is settled, {show_effective(day)}"
+        desk.record(
+            "settlement.terms",
+            summary,
+            subject=_subject(aggregation),
+            before=held.on(day),
+            after=versions[day],
+        )
+    return day
+
+
+def default_terms_day(desk: Desk, aggregation: Aggregation) -> date:
+    """The first of the month being settled, so that past months keep their terms, or their latest change."""
+    begun = (day for day in dated_terms(desk, aggregation.id).versions if day <= desk.today())
+    return max([current_month(desk), *begun])
+
+
+def show_effective(day: date) -> str:
+    return "for all days" if day == date.min else f"from {show_day(day)}"
 
 
 def choose_method(desk: Desk, aggregation: Aggregation, method: Method) -> None:
-    save_terms(desk, aggregation, replace(terms_of(desk, aggregation.id), chosen_method=method))
+    change_terms(desk, aggregation, {"chosen_method": method})
 
 
 def current_month(desk: Desk) -> date:

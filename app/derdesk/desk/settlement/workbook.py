@@ -9,6 +9,7 @@ from derdesk.desk.rule_values import value_text
 from derdesk.files.spreadsheets import Sheet, save_workbook
 from derdesk.market.clock import hour_at, operating_day
 from derdesk.market.settlement.lines import Product
+from derdesk.market.settlement.months import show_days
 from derdesk.market.settlement.statement import Statement
 from derdesk.market.settlement.units import ZERO
 
@@ -94,6 +95,7 @@ def _remarks(statements: Sequence[Statement]) -> Sheet:
     for each in statements:
         name = each.aggregation.name
         rows += [[name, f"Left out: {gap.product.label}", gap.days_text, gap.text] for gap in each.gaps]
+        rows += [[name, "Not sold", show_days(unsold.days), unsold.text] for unsold in each.unsold]
         rows += [[name, "Note", "", note] for note in each.notes]
     return Sheet("Gaps and notes", ["Aggregation", "Kind", "Days", "What"], rows)
 

@@ -1,8 +1,10 @@
-"""What one DER is worth in the capacity market."""
+"""What DERs are worth in the capacity market. The formulas are from PJM's DERA design slides [P]."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from enum import StrEnum
+from math import fsum
 
 from derdesk.base.errors import InputError
 from derdesk.market.portfolio import INJECTING, REDUCING, Der, ResourceType, Technology
@@ -69,13 +71,23 @@ class Part:
     basis: str = ""
     assumption: str = ""
 
+    def multiply(self, icap_factor: float, ucap_factor: float, why: str) -> "Part":
+        if not self.icap_kw or icap_factor == ucap_factor == 1:
+            return self
+        basis = self.basis if ucap_factor == 1 else f"{self.basis}, {why}"
+        return Part(self.icap_kw * icap_factor, self.ucap_kw * ucap_factor, basis, self.assumption)
+
 
 NOTHING = Part()
+_NO_PLANT = Part(basis="no injection, as it does not generate")
 
 
 @dataclass(frozen=True, slots=True)
 class DerValue:
-    """With a `problem` the value is unknown, and `missing_rule` may name the figure that would settle it."""
+    """With a `problem` the value is unknown, and `missing_rule` may name the figure that would settle it.
+
+    The parts of a sampled home stand for `scale` homes. `left_out` says why a DER may not sell capacity.
+    """
 
     der: Der
     terms: DerTerms
@@ -83,6 +95,8 @@ class DerValue:
     injection: Part = NOTHING
     problem: str = ""
     missing_rule: Rule | None = None
+    scale: float = 1.0
+    left_out: str = ""
 
     @property
     def ucap_kw(self) -> float:
@@ -98,6 +112,8 @@ class DerValue:
 
     @property
     def basis(self) -> str:
+        if self.left_out:
+            return f"Left out: {self.left_out}"
         return self.problem or "; plus ".join(filter(None, [self.reduction.basis, self.injection.basis]))
 
     @property
@@ -131,16 +147,78 @@ def class_title(rating_class: str, rules: Rules) -> str:
 
 
 def value_der(der: Der, terms: DerTerms, regime: Regime, rules: Rules) -> DerValue:
+    """The value of a DER that has its site to itself."""
+    return value_site([(der, terms)], regime, rules)[0]
+
+
+def value_site(ders: Sequence[tuple[Der, DerTerms]], regime: Regime, rules: Rules) -> list[DerValue]:
+    """The values of one site's DERs, in order. Its PLC and max load count once, shared pro rata."""
+    alone = [_value_before_site(der, terms, regime, rules) for der, terms in ders]
+    nominated_kw = fsum(value.reduction.icap_kw for value in alone if _is_under_plc(value.der))
+    plant_kw = fsum(value.injection.ucap_kw for value in alone if _serves_load(value.der))
+    return [
+        value
+        if value.problem
+        else DerValue(
+            value.der, value.terms, _share_plc(value, nominated_kw), _net_injection(value, plant_kw)
+        )
+        for value in alone
+    ]
+
+
+def scale_value(value: DerValue, scale: float) -> DerValue:
+    """A sampled home's value, standing for its part of the population."""
+    why = f"× {scale:,.3f} for the homes not metered"
+    reduction, injection = (part.multiply(scale, scale, why) for part in (value.reduction, value.injection))
+    return replace(value, reduction=reduction, injection=injection, scale=scale)
+
+
+def hold_to_limit(values: Sequence[DerValue], limit_kw: float) -> list[DerValue]:
+    """Cut values pro rata to an approved limit, which binds nominated kW plus injection [D]."""
+    factor = min(limit_kw / (fsum(value.expected_kw() for value in values) or 1), 1.0)
+    room_kw = limit_kw - factor * fsum(value.reduction.icap_kw for value in values)
+    icap_factor = min(max(room_kw, 0.0) / (fsum(value.injection.icap_kw for value in values) or 1), 1.0)
+    why = f"cut to the approved limit of {_kw(limit_kw)}"
+    return [
+        replace(
+            value,
+            reduction=value.reduction.multiply(factor, factor, why),
+            injection=value.injection.multiply(icap_factor, factor, why),
+        )
+        for value in values
+    ]
+
+
+def _is_under_plc(der: Der) -> bool:
+    return der.resource_type is not ResourceType.EE
+
+
+def _serves_load(der: Der) -> bool:
+    return der.resource_type is not ResourceType.FTM
+
+
+def _value_before_site(der: Der, terms: DerTerms, regime: Regime, rules: Rules) -> DerValue:
+    """Its injection is still that of its whole plant."""
     try:
         if der.resource_type is None:
             raise _UnvaluedError("Its resource type is not recorded")
         reduction = _reduction(der, terms, regime, rules) if der.resource_type in REDUCING else NOTHING
-        injection = _injection(der, terms, regime, rules) if der.resource_type in INJECTING else NOTHING
+        plant = _plant(der, terms, regime, rules) if der.resource_type in INJECTING else NOTHING
+        if plant not in (NOTHING, _NO_PLANT) and _serves_load(der):
+            _recorded(der.max_load_kw, "max load")
     except _UnvaluedError as error:
         return DerValue(der, terms, problem=str(error))
     except MissingRuleError as error:
         return DerValue(der, terms, problem=f"No figure for {error.rule.title}", missing_rule=error.rule)
-    return DerValue(der, terms, reduction, injection)
+    return DerValue(der, terms, reduction, plant)
+
+
+def _share_plc(value: DerValue, site_nominated_kw: float) -> Part:
+    plc_kw = value.der.plc_kw or 0.0
+    if site_nominated_kw <= plc_kw or not _is_under_plc(value.der):
+        return value.reduction
+    share = plc_kw / site_nominated_kw
+    return value.reduction.multiply(share, share, f"cut to its share of the site's {_kw(plc_kw)} PLC")
 
 
 def _recorded(value: float | None, name: str) -> float:
@@ -175,14 +253,16 @@ def _reduction(der: Der, terms: DerTerms, regime: Regime, rules: Rules) -> Part:
     return Part(nominated_kw, nominated_kw * factor, f"{_kw(nominated_kw)} nominated × {words}")
 
 
-def _injection(der: Der, terms: DerTerms, regime: Regime, rules: Rules) -> Part:
-    if der.technology in (Technology.LOAD, Technology.EFFICIENCY):
-        return Part(basis="no injection, as it does not generate")
-    plant = _plant(der, terms, regime, rules)
+def _net_injection(value: DerValue, site_plant_kw: float) -> Part:
+    der, plant = value.der, value.injection
+    if plant in (NOTHING, _NO_PLANT):
+        return plant
     ucap_kw, basis = plant.ucap_kw, plant.basis
-    if der.resource_type is not ResourceType.FTM:
-        max_load_kw = _recorded(der.max_load_kw, "max load")
-        ucap_kw, basis = max(ucap_kw - max_load_kw, 0.0), f"{basis}, less {_kw(max_load_kw)} max load"
+    if _serves_load(der):
+        max_load_kw, share = der.max_load_kw or 0.0, ucap_kw / site_plant_kw if site_plant_kw else 1.0
+        whose = f"{_kw(max_load_kw * share)} of the site's " if share < 1 else ""
+        ucap_kw = max(ucap_kw - max_load_kw * share, 0.0)
+        basis = f"{basis}, less {whose}{_kw(max_load_kw)} max load"
     # The ICAP equivalent is what the UCAP that is left would be without its rating.
     icap_kw = plant.icap_kw * ucap_kw / plant.ucap_kw if ucap_kw else 0.0
     limit_kw = der.max_injection_kw
@@ -197,6 +277,8 @@ def _injection(der: Der, terms: DerTerms, regime: Regime, rules: Rules) -> Part:
 
 def _plant(der: Der, terms: DerTerms, regime: Regime, rules: Rules) -> Part:
     """As if it stood in front of the meter, with no limit on its injection."""
+    if der.technology in (Technology.LOAD, Technology.EFFICIENCY):
+        return _NO_PLANT
     if der.technology is None:
         raise _UnvaluedError("Its technology is not recorded")
     icap_kw, assumption = _recorded(der.nameplate_kw, "nameplate"), ""

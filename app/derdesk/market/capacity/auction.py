@@ -5,9 +5,9 @@ from datetime import date, timedelta
 from decimal import Decimal
 
 from derdesk.market.capacity.book import Book, total_ucap_kw
-from derdesk.market.capacity.resources import CapacityResource, Step, priced
+from derdesk.market.capacity.resources import CapacityResource, Step
 from derdesk.market.portfolio import ResourceType
-from derdesk.market.settlement.units import to_cents
+from derdesk.market.settlement.units import priced, to_cents
 
 STEP_TITLES = {
     Step.FLOOR_CERTIFIED: "Certify price floor status",

@@ -1,20 +1,24 @@
 """One delivery year's resources beside the portfolio: who is worth what, and who owes what on each day."""
 
+from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
-from itertools import accumulate
 from math import fsum
 
 from derdesk.base.errors import NotFoundError
 from derdesk.market.capacity.accreditation import DerTerms, DerValue, Regime, regime_in_force, value_der
 from derdesk.market.capacity.ldas import Ldas
-from derdesk.market.capacity.resources import CapacityResource, Season, priced
-from derdesk.market.clock import DeliveryYear, days_between
-from derdesk.market.portfolio import Aggregation, Der, Market
+from derdesk.market.capacity.resources import CapacityResource, Season
+from derdesk.market.capacity.valuation import SellableValues
+from derdesk.market.clock import DAY, DeliveryYear, days_between
+from derdesk.market.dated import Dated
+from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.rules import Rules
+from derdesk.market.sellable import Sellable
+from derdesk.market.settlement.units import priced
 
 NO_TERMS = DerTerms()
 
@@ -45,24 +49,43 @@ def total_ucap_kw(values: Iterable[DerValue]) -> float:
 
 
 class Book:
-    """`rules` are those of the year's first day."""
+    """A delivery year's capacity position, day by day. `rules` are those of the year's first day.
+
+    `spans` cover the year with what may be sold, by aggregation id. They are split further wherever a DER's
+    terms or a resource's aggregations change, into `periods` through which every value stands.
+    """
 
     def __init__(
         self,
         year: DeliveryYear,
         rules: Rules,
         resources: Sequence[CapacityResource],
-        aggregations: Iterable[Aggregation],
-        terms: Mapping[int, DerTerms],
+        spans: Sequence[tuple[date, date, Mapping[int, Sellable]]],
+        terms: Mapping[int, Dated[DerTerms]],
+        today: date,
     ) -> None:
         self.year, self.rules, self.resources, self.terms = year, rules, resources, terms
-        self.aggregations = {aggregation.id: aggregation for aggregation in aggregations}
         self.days = days_between(year.first_day, year.last_day)
         self.ldas = Ldas(rules)
         self.regime = regime_in_force(rules)
+        self._spans, self._span_starts = spans, [first for first, *_ in spans]
+        changes = {
+            *self._span_starts,
+            *(day for dated in terms.values() for day in dated.versions),
+            *(past.last_day + DAY for resource in resources for past in resource.past_makeups),
+        }
+        self._starts = sorted(day for day in changes if year.first_day <= day <= year.last_day)
+        ends = [*(start - DAY for start in self._starts[1:]), year.last_day]
+        self.periods = list(zip(self._starts, ends, strict=True))
+        # What is left of the year. Of one that has ended, or not begun, that is all of it.
+        self.first_open_day = today if year.first_day <= today <= year.last_day else year.first_day
+        self._open_days = [self.first_open_day, *(day for day in self._starts if day > self.first_open_day)]
+        named = {key: each.aggregation for *_, sellables in spans for key, each in sellables.items()}
+        self.aggregations = dict(sorted(named.items(), key=lambda pair: pair[1].name.casefold()))
         self._by_id = {resource.id: resource for resource in resources}
-        self._values: dict[tuple[int, Regime], list[DerValue]] = {}
-        self._members: dict[int, list[DerValue]] = {}
+        self._values: dict[tuple[int, date, Regime], SellableValues] = {}
+        self._members: dict[tuple[int, date], list[DerValue]] = {}
+        self._registered_kw: dict[tuple[int, date], float] = {}
         self._ucap_kw: dict[int, float] = {}
         self._committed_kw: dict[int, list[float]] = {}
 
@@ -82,45 +105,91 @@ class Book:
     def aggregate_of(self, part: CapacityResource) -> CapacityResource | None:
         return next((found for found in self.resources if part.id in found.part_ids), None)
 
-    def holder_of(self, aggregation_id: int) -> CapacityResource | None:
-        return next((found for found in self.resources if aggregation_id in found.aggregation_ids), None)
+    def holder_of(self, aggregation_id: int, day: date | None = None) -> CapacityResource | None:
+        """The resource that holds it on `day`, or else by the latest makeups."""
+        for part in self.resources:
+            if aggregation_id in (part.aggregation_ids if day is None else self._aggregation_ids(part, day)):
+                return part
+        return None
 
     def seller_of(self, resource: CapacityResource) -> CapacityResource:
         """The one that carries its commitment and bears its charges: itself, or its committed aggregate."""
         aggregate = self.aggregate_of(resource)
         return aggregate if aggregate and aggregate.commitments else resource
 
-    def value(self, der: Der, regime: Regime | None = None) -> DerValue:
-        return value_der(der, self.terms.get(der.id, NO_TERMS), regime or self.regime, self.rules)
+    def period_start(self, day: date) -> date:
+        return self._starts[max(bisect_right(self._starts, day) - 1, 0)]
 
-    def values(self, aggregation: Aggregation, regime: Regime | None = None) -> list[DerValue]:
-        key = (aggregation.id, regime or self.regime)
+    def terms_on(self, der: Der, day: date) -> DerTerms:
+        return self.terms[der.id].on(day) if der.id in self.terms else NO_TERMS
+
+    def values_on(self, aggregation_id: int, day: date, regime: Regime | None = None) -> SellableValues:
+        start, regime = self.period_start(day), regime or self.regime
+        key = (aggregation_id, start, regime)
         if key not in self._values:
-            self._values[key] = [self.value(der, regime) for der in aggregation.ders]
+            sellable = self._spans[bisect_right(self._span_starts, start) - 1][2].get(aggregation_id)
+            if sellable is None:
+                removed = self.aggregations.get(aggregation_id) or Aggregation(id=aggregation_id, name="")
+                sellable = Sellable(replace(removed, ders=()), ended=f"{removed.name} has been removed.")
+            self._values[key] = SellableValues(
+                sellable, lambda der: self.terms_on(der, start), regime, self.rules
+            )
         return self._values[key]
 
-    def aggregations_in(self, resource: CapacityResource) -> list[Aggregation]:
-        ids = (found for part in self.parts(resource) for found in part.aggregation_ids)
+    def best_day(self, values_on: Callable[[date], Sequence[DerValue]]) -> date:
+        """The day on which a year is valued: the first, in what is left of it, with the most UCAP."""
+
+        def worth(day: date) -> tuple[float, int]:
+            values = values_on(day)
+            return total_ucap_kw(values), len(values)
+
+        return max(self._open_days, key=worth) if len(self._open_days) > 1 else self.first_open_day
+
+    def aggregations_in(self, resource: CapacityResource, day: date | None = None) -> list[Aggregation]:
+        """Those that it holds on `day`, or else by its latest makeup."""
+        ids = (
+            found
+            for part in self.parts(resource)
+            for found in (part.aggregation_ids if day is None else self._aggregation_ids(part, day))
+        )
         return [self.aggregations[found] for found in ids if found in self.aggregations]
 
-    def selling(self, aggregation: Aggregation) -> list[DerValue]:
-        """Its DERs that list capacity among their markets or, if none does, all of them."""
-        values = self.values(aggregation)
-        return [value for value in values if Market.CAPACITY in value.der.markets] or values
+    def _aggregation_ids(self, part: CapacityResource, day: date) -> Sequence[int]:
+        """One that has moved here from another resource counts here only from the day that it left."""
+        past = part.past_makeup_on(day)
+        elsewhere = {
+            found
+            for other in self.resources
+            if (theirs := other.past_makeup_on(day)) and (past is None or theirs.last_day < past.last_day)
+            for found in theirs.aggregation_ids
+        }
+        return [found for found in (past or part).aggregation_ids if found not in elsewhere]
 
-    def members(self, resource: CapacityResource) -> list[DerValue]:
-        """The DERs that count towards it: in its LDA, and in term at some time in the year."""
+    def recorded_ders(self, resource: CapacityResource, day: date) -> list[Der]:
+        """Every DER of its aggregations on `day`, sold or left out."""
+        sellables = (self.values_on(each.id, day).sellable for each in self.aggregations_in(resource, day))
+        return [der for each in sellables for der in (*each.ders, *(out.der for out in each.left_out))]
+
+    def members(self, resource: CapacityResource, day: date | None = None) -> list[DerValue]:
+        """The DERs that count towards it on `day`, or else on its best day: those sold, in its LDA."""
         if resource.is_aggregate:
-            return [value for part in self.parts(resource) for value in self.members(part)]
-        if resource.id not in self._members:
+            return [value for part in self.parts(resource) for value in self.members(part, day)]
+        day = day or self.best_day(lambda each: self.members(resource, each))
+        key = (resource.id, self.period_start(day))
+        if key not in self._members:
             inside = {lda for lda in self.ldas.names if self.ldas.holds(resource.lda, lda)}
-            self._members[resource.id] = [
+            self._members[key] = [
                 value
-                for aggregation in self.aggregations_in(resource)
-                for value in self.selling(aggregation)
-                if self.ldas.of_der(value.der) in inside and self.days_in_term(value.der)
+                for aggregation in self.aggregations_in(resource, day)
+                for value in self.values_on(aggregation.id, day).selling
+                if self.ldas.of_der(value.der) in inside
             ]
-        return self._members[resource.id]
+        return self._members[key]
+
+    def members_in_year(self, resource: CapacityResource) -> list[DerValue]:
+        """Every DER that counts towards it on any day, as it last did."""
+        every = (value for start in self._starts for value in self.members(resource, start))
+        return list({value.der.id: value for value in every}.values())
 
     def planned_values(self, resource: CapacityResource) -> list[DerValue]:
         return [
@@ -138,9 +207,21 @@ class Book:
         return self._ucap_kw[resource.id]
 
     def offerable_kw(self, resource: CapacityResource, season: Season = Season.ANNUAL) -> float:
-        """The most that can be offered for a season, the annual offer included."""
+        """The most that can be offered for a season, the annual offer included. It must last the season."""
         if season is Season.ANNUAL:
             return min(self.offerable_kw(resource, Season.SUMMER), self.offerable_kw(resource, Season.WINTER))
+        days = [day for day in self.days if season.covers(day, self.rules)]
+        starts = {
+            self.period_start(day)
+            for day in days
+            if day >= self.first_open_day or days[-1] < self.first_open_day
+        }
+        least_kw = min((self.registered_kw(resource, start) for start in starts), default=0.0)
+        lasting_kw = round(least_kw + total_ucap_kw(self.planned_values(resource)), 6)
+        return min(lasting_kw, self.rated_kw(resource, season))
+
+    def rated_kw(self, resource: CapacityResource, season: Season) -> float:
+        """What PJM approved, or else its parts' ratings for the season. Never more than its UCAP."""
         rated_kw = fsum(self.rating_kw(part, season) for part in self.parts(resource))
         return min(self.ucap_kw(resource), rated_kw if resource.approved_kw is None else resource.approved_kw)
 
@@ -148,19 +229,19 @@ class Book:
         rating_kw = part.summer_kw if season is Season.SUMMER else part.winter_kw
         return self.ucap_kw(part) if rating_kw is None else rating_kw
 
-    def days_in_term(self, der: Der) -> range:
-        """As positions in `days`."""
-        first = max(der.start_date or date.min, self.days[0]) - self.days[0]
-        last = min(der.end_date or date.max, self.days[-1]) - self.days[0]
-        return range(first.days, last.days + 1)
+    def registered_kw(self, resource: CapacityResource, day: date) -> float:
+        key = (resource.id, self.period_start(day))
+        if key not in self._registered_kw:
+            self._registered_kw[key] = total_ucap_kw(self.members(resource, day))
+        return self._registered_kw[key]
 
     def registered_kw_by_day(self, resource: CapacityResource) -> list[float]:
-        changes = [0.0] * (len(self.days) + 1)
-        for value in self.members(resource):
-            term = self.days_in_term(value.der)
-            changes[term.start] += value.ucap_kw
-            changes[term.stop] -= value.ucap_kw
-        return [round(total, 6) + 0.0 for total in accumulate(changes[:-1])]
+        return [self.registered_kw(resource, day) for day in self.days]
+
+    def month_ucap_kw(self, part: CapacityResource, month: int) -> float:
+        """Existing, on the best of the month's days, and planned."""
+        most_kw = max(self.registered_kw(part, day) for day in self.days if day.month == month)
+        return round(most_kw + total_ucap_kw(self.planned_values(part)), 6)
 
     def allocation(self, aggregate: CapacityResource, day: date) -> dict[int, float]:
         """The day's commitment by part: in the month's recorded proportions, or else pro rata to UCAP."""
@@ -168,7 +249,10 @@ class Book:
         recorded = aggregate.allocations.get(day.month, {})
         weights = {part.id: recorded.get(part.id, 0.0) for part in self.parts(aggregate)}
         if not any(weights.values()):
-            weights = {part.id: self.ucap_kw(part) for part in self.parts(aggregate)}
+            weights = {
+                part.id: self.registered_kw(part, day) + total_ucap_kw(self.planned_values(part))
+                for part in self.parts(aggregate)
+            }
         total = fsum(weights.values())
         return {
             part_id: round(committed_kw * (weight / total if total else 1 / len(weights)), 6)
@@ -202,11 +286,15 @@ class Book:
         return sum((priced(entry.ucap_kw, entry.price) for entry in entries), Decimal()) / (total_mw or 1)
 
     def shares(self, part: CapacityResource, day: date) -> list[Share]:
-        """A plain resource's commitment, pro rata over the DERs in term that day."""
-        values = [value for value in self.members(part) if value.der.in_term(day)]
-        total_kw = total_ucap_kw(values)
+        """A plain resource's commitment, pro rata over the DERs that count that day."""
+        values, total_kw = self.members(part, day), self.registered_kw(part, day)
         fraction = self.committed_kw(part, day) / total_kw if total_kw else 0.0
         return [Share(value, fraction) for value in values]
+
+    def unbacked_kw(self, part: CapacityResource, day: date) -> float:
+        """Its commitment, on a day when it has no DER to share it among. It is owed all the same."""
+        has_backing = any(value.ucap_kw or value.problem for value in self.members(part, day))
+        return 0.0 if has_backing else self.committed_kw(part, day)
 
     def commitments_on(self, day: date) -> dict[int, AggregationCommitment]:
         found: dict[int, AggregationCommitment] = {}
@@ -233,7 +321,8 @@ class Book:
 
     def _by_max_offer(self, part: CapacityResource, day: date) -> dict[int, AggregationCommitment]:
         """A commitment binds even when its DERs cannot be valued. ICAP is then at least the UCAP."""
-        weights = {found.id: found.max_offer_kw or 1.0 for found in self.aggregations_in(part)}
+        sellables = (self.values_on(found.id, day).sellable for found in self.aggregations_in(part, day))
+        weights = {each.aggregation.id: each.aggregation.max_offer_kw or 1.0 for each in sellables}
         per_kw = self.committed_kw(part, day) / (fsum(weights.values()) or 1.0)
         return {
             found: AggregationCommitment(part.name, kw * per_kw, kw * per_kw) for found, kw in weights.items()

@@ -6,14 +6,14 @@ from decimal import Decimal
 
 from derdesk.base.words import listed
 from derdesk.market.capacity.book import Book
-from derdesk.market.capacity.resources import CapacityResource, priced
+from derdesk.market.capacity.resources import CapacityResource
 from derdesk.market.rules import MissingRuleError, Rules
-from derdesk.market.settlement.units import to_cents
+from derdesk.market.settlement.units import priced, to_cents
 
 
 def require_figures(book: Book, resource: CapacityResource) -> None:
     """Raises if a rating that the resource's value needs has not been entered."""
-    for value in (*book.members(resource), *book.planned_values(resource)):
+    for value in (*book.members_in_year(resource), *book.planned_values(resource)):
         if value.missing_rule:
             raise MissingRuleError(value.missing_rule, book.rules.day)
 

@@ -1,4 +1,4 @@
-"""What each DER delivered, from what its site's meter shows."""
+"""What each DER delivered, from what its submeter or its site's meter shows."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from derdesk.market.capacity.accreditation import DerValue
-from derdesk.market.portfolio import INJECTING, ResourceType
+from derdesk.market.meter.meters import measuring_point
+from derdesk.market.portfolio import INJECTING, Der, ResourceType
 from derdesk.market.readings import Floats
 
 
@@ -33,23 +34,28 @@ def is_metered(value: DerValue) -> bool:
 
 
 def deliveries(values: Sequence[DerValue], sites: Mapping[str, Site], intervals: int) -> dict[int, Delivery]:
-    """By DER id. DERs behind one meter share its injection and reduction in proportion to their ICAP."""
+    """By DER id, from `sites` by measuring point.
+
+    DERs behind one meter share its injection and reduction in proportion to their ICAP.
+    """
     injecting: defaultdict[str, float] = defaultdict(float)
     reducing: defaultdict[str, float] = defaultdict(float)
     for value in filter(is_metered, values):
-        injecting[value.der.account] += _injection_weight(value)
-        reducing[value.der.account] += value.reduction.icap_kw
+        injecting[measuring_point(value.der)] += _injection_weight(value)
+        reducing[measuring_point(value.der)] += value.reduction.icap_kw
     nothing, found = np.zeros(intervals), {}
     for value in values:
-        account = value.der.account
+        point = measuring_point(value.der)
         if not is_metered(value):
             found[value.der.id] = Delivery(nothing, nothing + value.reduction.icap_kw)
-        elif account not in sites:
+        elif point not in sites:
             found[value.der.id] = Delivery(nothing + np.nan, nothing + np.nan, "It has no EDC account")
         else:
-            injection_share = _injection_weight(value) / (injecting[account] or 1)
-            reduction_share = value.reduction.icap_kw / (reducing[account] or 1)
-            found[value.der.id] = _share_of(sites[account], injection_share, reduction_share)
+            injection_share = _injection_weight(value) / (injecting[point] or 1)
+            reduction_share = value.reduction.icap_kw / (reducing[point] or 1)
+            found[value.der.id] = _share_of(
+                sites[point], injection_share * value.scale, reduction_share * value.scale, value.der
+            )
     return found
 
 
@@ -58,9 +64,11 @@ def _injection_weight(value: DerValue) -> float:
     return value.icap_kw if value.der.resource_type in INJECTING else 0.0
 
 
-def _share_of(site: Site, injection_share: float, reduction_share: float) -> Delivery:
+def _share_of(site: Site, injection_share: float, reduction_share: float, der: Der) -> Delivery:
     injection_kw = np.maximum(-site.net_load_kw, 0) * injection_share
     if not reduction_share:
         return Delivery(injection_kw, injection_kw, site.note)
-    reduction_kw = np.maximum(site.reference_kw - np.maximum(site.net_load_kw, 0), 0)
+    # A submeter's output that is not sold as injection is load that the site did not draw.
+    load_kw = site.net_load_kw if der.submeter and not injection_share else np.maximum(site.net_load_kw, 0)
+    reduction_kw = np.maximum(site.reference_kw - load_kw, 0)
     return Delivery(injection_kw, injection_kw + reduction_kw * reduction_share, site.note)

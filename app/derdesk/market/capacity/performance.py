@@ -9,13 +9,13 @@ from decimal import Decimal
 import numpy as np
 
 from derdesk.market.capacity import charges
-from derdesk.market.capacity.accreditation import DerValue
 from derdesk.market.capacity.book import Book
 from derdesk.market.capacity.delivery import Delivery
-from derdesk.market.capacity.resources import CapacityResource, priced
+from derdesk.market.capacity.resources import CapacityResource
 from derdesk.market.clock import INTERVALS_PER_HOUR, operating_day
+from derdesk.market.portfolio import Der
 from derdesk.market.readings import Floats, Mask
-from derdesk.market.settlement.units import to_cents
+from derdesk.market.settlement.units import priced, to_cents
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class Evidence:
 
     `assigned_kw` is reserve and regulation, by aggregation id. By DER id, `remaining_kw` is what an approved
     planned outage leaves (infinite outside one), and `counted_before` marks PAIs of an earlier emergency.
+    `unbacked_kw`, by resource id, is commitment in the area that no DER was registered for.
     """
 
     starts: Sequence[datetime]
@@ -32,6 +33,7 @@ class Evidence:
     assigned_kw: Mapping[int, Floats] = field(default_factory=dict)
     remaining_kw: Mapping[int, Floats] = field(default_factory=dict)
     counted_before: Mapping[int, Mask] = field(default_factory=dict)
+    unbacked_kw: Mapping[int, Floats] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -123,44 +125,63 @@ def weighted_charge(
     return sum(amounts, Decimal()) / INTERVALS_PER_HOUR
 
 
-def _part_performance(book: Book, part: CapacityResource, evidence: Evidence) -> Performance:
-    count = len(evidence.starts)
+@dataclass(frozen=True)
+class _Obligation:
+    """What a DER owes in each PAI, in all and as injection. `assessed` marks those that it counts in."""
+
+    der: Der
+    assessed: Mask
+    expected_kw: Floats
+    injection_kw: Floats
+
+
+def _find_obligations(book: Book, part: CapacityResource, evidence: Evidence) -> dict[int, list[_Obligation]]:
+    """By aggregation id. Each day has its own DERs, values and commitment."""
+    count, ratio = len(evidence.starts), min(evidence.balancing_ratio, 1.0)
     days = np.array([operating_day(start) for start in evidence.starts])
-    fractions: defaultdict[int, Floats] = defaultdict(lambda: np.full(count, np.nan))
-    for day in set(days):
+    found: defaultdict[int, dict[int, _Obligation]] = defaultdict(dict)
+    for day in sorted(set(days)):
         that_day = days == day
         for share in book.shares(part, day):
-            fractions[share.value.der.id][that_day] = share.fraction
-    for der_id in fractions.keys() & evidence.counted_before.keys():
-        fractions[der_id][evidence.counted_before[der_id]] = np.nan
-    by_aggregation: defaultdict[int, list[DerValue]] = defaultdict(list)
-    for value in book.members(part):
-        if value.der.id in fractions and value.der.id in evidence.delivered:
-            by_aggregation[value.der.aggregation_id or 0].append(value)
-    aggregations = []
-    for aggregation_id, values in by_aggregation.items():
-        ders = [_der_performance(value, fractions[value.der.id], evidence) for value in values]
-        assessed = ~np.isnan([fractions[value.der.id] for value in values]).all(axis=0)
-        assigned_kw = evidence.assigned_kw.get(aggregation_id, np.zeros(count)) * assessed
+            value, der = share.value, share.value.der
+            if der.id not in evidence.delivered:
+                continue
+            blank = _Obligation(der, np.zeros(count, dtype=bool), np.zeros(count), np.zeros(count))
+            owed = found[der.aggregation_id or 0].setdefault(der.id, blank)
+            pais = that_day & ~evidence.counted_before.get(der.id, blank.assessed)
+            owed.assessed[pais] = True
+            owed.expected_kw[pais] = value.expected_kw(ratio) * share.fraction
+            owed.injection_kw[pais] = value.injection.ucap_kw * ratio * share.fraction
+    return {aggregation_id: list(owed.values()) for aggregation_id, owed in found.items()}
+
+
+def _part_performance(book: Book, part: CapacityResource, evidence: Evidence) -> Performance:
+    count = len(evidence.starts)
+    nothing, aggregations = np.zeros(count), []
+    for aggregation_id, obligations in _find_obligations(book, part, evidence).items():
+        ders = [_der_performance(owed, evidence) for owed in obligations]
+        assessed = np.any([owed.assessed for owed in obligations], axis=0)
+        assigned_kw = evidence.assigned_kw.get(aggregation_id, nothing) * assessed
         aggregations.append(
             _with_assignments(_sum(book.aggregations[aggregation_id].name, ders, count), assigned_kw)
         )
+    if (unbacked_kw := evidence.unbacked_kw.get(part.id, nothing)).any():
+        expected_kw, note = unbacked_kw * min(evidence.balancing_ratio, 1.0), "The commitment stands"
+        aggregations.append(Performance("No DER registered", expected_kw, nothing, nothing, nothing, note))
     return _sum(part.name, aggregations, count)
 
 
-def _der_performance(value: DerValue, fraction: Floats, evidence: Evidence) -> Performance:
-    """`fraction` is NaN in a PAI for which the DER is not assessed."""
-    delivery, ratio = evidence.delivered[value.der.id], min(evidence.balancing_ratio, 1.0)
-    actual_kw = np.where(np.isnan(fraction), 0.0, delivery.total_kw)
-    fraction, known_kw = np.nan_to_num(fraction), np.nan_to_num(actual_kw)
-    expected_kw = value.expected_kw(ratio) * fraction
+def _der_performance(owed: _Obligation, evidence: Evidence) -> Performance:
+    delivery, expected_kw = evidence.delivered[owed.der.id], owed.expected_kw
+    actual_kw = np.where(owed.assessed, delivery.total_kw, 0.0)
+    known_kw = np.nan_to_num(actual_kw)
     # An outage excuses only the injection that the plant left in service could not have made.
     reachable_kw = np.maximum(
-        evidence.remaining_kw.get(value.der.id, np.inf), np.nan_to_num(delivery.injection_kw)
+        evidence.remaining_kw.get(owed.der.id, np.inf), np.nan_to_num(delivery.injection_kw)
     )
-    beyond_reach_kw = value.injection.ucap_kw * ratio * fraction - reachable_kw
+    beyond_reach_kw = owed.injection_kw - reachable_kw
     excused_kw = np.minimum(beyond_reach_kw, expected_kw - known_kw).clip(0)
-    return Performance(value.der.name, expected_kw, actual_kw, known_kw, excused_kw, delivery.note)
+    return Performance(owed.der.name, expected_kw, actual_kw, known_kw, excused_kw, delivery.note)
 
 
 def _with_assignments(metered: Performance, assigned_kw: Floats) -> Performance:

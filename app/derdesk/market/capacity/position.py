@@ -1,7 +1,9 @@
 """Where a resource stands for its year: registered against committed, its money, and what is wrong."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import date
 from decimal import Decimal
 from math import fsum
 
@@ -11,7 +13,8 @@ from derdesk.market.capacity import charges
 from derdesk.market.capacity.auction import price_limits
 from derdesk.market.capacity.book import Book
 from derdesk.market.capacity.resources import CapacityResource, Season, Step, months_of
-from derdesk.market.portfolio import Market, RetailProgram
+from derdesk.market.clock import DAY, show_day
+from derdesk.market.portfolio import RetailProgram
 
 # Quantities are typed to a tenth of a kW, so a smaller difference is only rounding.
 TOLERANCE_KW = 0.05
@@ -50,7 +53,7 @@ def position(book: Book, resource: CapacityResource) -> Position:
     gaps = (owed - kw for owed, kw in zip(committed, registered, strict=True))
     short = [gap if gap > TOLERANCE_KW else 0.0 for gap in gaps]
     planned = book.planned_values(resource)
-    valued = not any(value.missing_rule for value in (*book.members(resource), *planned))
+    valued = not any(value.missing_rule for value in (*book.members_in_year(resource), *planned))
     is_seller = book.seller_of(resource).id == resource.id
     charge = charges.daily_penalty(book, resource, short) if valued and is_seller else None
     aggregate = book.aggregate_of(resource)
@@ -95,13 +98,14 @@ def _rating_findings(book: Book, resource: CapacityResource) -> Iterator[Finding
     for season in (Season.SUMMER, Season.WINTER):
         days = zip(book.days, book.committed_kw_by_day(resource), strict=True)
         owed_kw = max((kw for day, kw in days if season.covers(day, book.rules)), default=0.0)
-        if owed_kw > (most_kw := book.offerable_kw(resource, season)) + TOLERANCE_KW:
+        most_kw = book.rated_kw(resource, season)
+        if owed_kw > most_kw + TOLERANCE_KW and most_kw < book.ucap_kw(resource):
             message = f"It owes {owed_kw:,.1f} kW in {season}, when it is rated for {most_kw:,.1f} kW."
             yield Finding("season-rating", Severity.WARNING, message)
 
 
 def _inventory_findings(book: Book, resource: CapacityResource) -> Iterator[Finding]:
-    values = [*book.members(resource), *book.planned_values(resource)]
+    values = [*book.members_in_year(resource), *book.planned_values(resource)]
     if missing := {value.missing_rule.title for value in values if value.missing_rule}:
         yield Finding(
             "missing-figure", Severity.ERROR, f"{book.year} has no figure for {listed(sorted(missing))}."
@@ -113,23 +117,41 @@ def _inventory_findings(book: Book, resource: CapacityResource) -> Iterator[Find
             f"{value.der.name} ({value.problem[0].lower()}{value.problem[1:]})" for value in unknown
         )
         yield Finding("missing-data", Severity.WARNING, f"Not counted: {names}.")
-    counted_ids = {value.der.id for value in values}
-    for aggregation in book.aggregations_in(resource):
-        if Market.CAPACITY not in aggregation.markets:
-            message = (
-                f"No DER of {aggregation.name} lists capacity among its markets. Add it under Portfolio."
-            )
-            yield Finding("not-registered", Severity.WARNING, message)
-        if outside := [
-            value.der.name for value in book.selling(aggregation) if value.der.id not in counted_ids
-        ]:
-            message = f"Not counted, being outside {resource.lda} or out of term: {listed(outside)}."
-            yield Finding("left-out", Severity.WARNING, message)
+    yield from _left_out_findings(book, resource)
     if barred := [
         value.der.name for value in values if RetailProgram.EMERGENCY_DR in value.der.retail_programs
     ]:
         message = f"Emergency load response cannot be in a capacity resource: {listed(barred)}."
         yield Finding("emergency-dr-capacity", Severity.ERROR, message)
+
+
+def _left_out_findings(book: Book, resource: CapacityResource) -> Iterator[Finding]:
+    """Why its aggregations count for less than they hold, with the days on which that is so."""
+    days: dict[tuple[str, str], list[tuple[date, date]]] = defaultdict(list)
+    for first, last in book.periods:
+        for reason in _find_reasons(book, resource, first):
+            joins = days[reason] and days[reason][-1][1] + DAY == first
+            days[reason].append((days[reason].pop()[0] if joins else first, last))
+    for (rule, message), spans in days.items():
+        when = listed(f"{show_day(first)} to {show_day(last)}" for first, last in spans)
+        is_all_year = spans == [(book.year.first_day, book.year.last_day)]
+        yield Finding(rule, Severity.WARNING, message if is_all_year else f"From {when}: {message}")
+
+
+def _find_reasons(book: Book, resource: CapacityResource, day: date) -> Iterator[tuple[str, str]]:
+    counted_ids = {value.der.id for value in book.members(resource, day)}
+    for aggregation in book.aggregations_in(resource, day):
+        found = book.values_on(aggregation.id, day)
+        if not found.lists_capacity and not found.sellable.ended:
+            yield (
+                "not-registered",
+                f"No DER of {aggregation.name} lists capacity among its markets. Add it under Portfolio.",
+            )
+        yield from (("left-out", note) for note in found.notes)
+        if found.sellable.limits:
+            yield "approved-limit", f"{aggregation.name} counts only up to the limits of its approval."
+        if outside := [value.der.name for value in found.selling if value.der.id not in counted_ids]:
+            yield "left-out", f"Not counted, being outside {resource.lda}: {listed(outside)}."
 
 
 def _market_findings(book: Book, resource: CapacityResource) -> Iterator[Finding]:
@@ -208,8 +230,8 @@ def allocation_problem(book: Book, aggregate: CapacityResource, month: int) -> s
     """Why a month's recorded allocation cannot stand, if it cannot."""
     recorded = aggregate.allocations.get(month, {})
     for part in book.parts(aggregate):
-        if recorded.get(part.id, 0.0) > book.ucap_kw(part) + TOLERANCE_KW:
-            return f"{part.name} can take at most its UCAP of {book.ucap_kw(part):,.1f} kW."
+        if recorded.get(part.id, 0.0) > (most_kw := book.month_ucap_kw(part, month)) + TOLERANCE_KW:
+            return f"{part.name} can take at most its UCAP of {most_kw:,.1f} kW."
     owed_kw, given_kw = book.month_commitment_kw(aggregate, month), fsum(recorded.values())
     if abs(given_kw - owed_kw) > TOLERANCE_KW * len(aggregate.part_ids):
         return f"The parts add up to {given_kw:,.1f} kW, and the commitment is {owed_kw:,.1f} kW."

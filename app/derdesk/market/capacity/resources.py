@@ -109,11 +109,20 @@ class Wording:
 
 
 @dataclass(frozen=True, kw_only=True)
+class PastMakeup:
+    """The aggregations that a resource held up to `last_day`."""
+
+    last_day: date
+    aggregation_ids: tuple[int, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
 class CapacityResource:
     """Whole aggregations in one LDA or, with `part_ids`, a commercial aggregate of other resources.
 
     A season's rating is what it can be counted on for then; with none, it is the UCAP. `allocations` holds
     an aggregate's kW by calendar month and part, and `approved_kw` the UCAP that PJM approved for it.
+    `past_makeups`, oldest first, are what it held before `aggregation_ids`.
     """
 
     id: int = 0
@@ -131,10 +140,14 @@ class CapacityResource:
     steps: Mapping[Step, date] = field(default_factory=dict)
     commitments: tuple[Commitment, ...] = ()
     allocations: Mapping[int, Mapping[int, float]] = field(default_factory=dict)
+    past_makeups: tuple[PastMakeup, ...] = ()
 
     @property
     def is_aggregate(self) -> bool:
         return bool(self.part_ids)
+
+    def past_makeup_on(self, day: date) -> PastMakeup | None:
+        return next((past for past in self.past_makeups if day <= past.last_day), None)
 
     def own_commitment_kw(self, day: date, rules: Rules) -> float:
         return round(sum(entry.ucap_kw for entry in self.commitments if entry.covers(day, rules)), 6)
@@ -143,7 +156,3 @@ class CapacityResource:
 def months_of(year: DeliveryYear) -> list[date]:
     """The first day of each, from June."""
     return [date(year.first_year + (month < 6), month, 1) for month in (*range(6, 13), *range(1, 6))]
-
-
-def priced(kw: float, per_mw: Decimal) -> Decimal:
-    return Decimal(f"{kw:.6f}") / 1000 * per_mw

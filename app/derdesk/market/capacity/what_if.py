@@ -106,7 +106,8 @@ def _part_kw(book: Book, part: CapacityResource, scenario: Scenario, day: date) 
     """What is expected of it, what it can deliver, and how much of that the scenario puts at stake."""
     shares = book.shares(part, day)
     return (
-        fsum(share.value.expected_kw(scenario.balancing_ratio) * share.fraction for share in shares),
+        fsum(share.value.expected_kw(scenario.balancing_ratio) * share.fraction for share in shares)
+        + book.unbacked_kw(part, day) * min(scenario.balancing_ratio, 1.0),
         fsum(share.value.expected_kw() for share in shares),
         fsum(
             share.value.expected_kw()

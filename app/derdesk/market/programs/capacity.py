@@ -3,12 +3,12 @@
 from datetime import datetime
 from decimal import Decimal
 
-from derdesk.market.capacity.resources import priced
 from derdesk.market.clock import HOUR, MINUTE
 from derdesk.market.events import Event, EventKind
 from derdesk.market.portfolio import Aggregation, Market
 from derdesk.market.programs.program import Facts, Program
 from derdesk.market.rules import Rules
+from derdesk.market.settlement.units import priced
 
 
 class CommitmentProgram(Program):

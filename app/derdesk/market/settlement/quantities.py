@@ -17,7 +17,7 @@ from derdesk.market.settlement.units import ZERO, exact_mw, metered_mw
 
 
 class Injections:
-    """`net_kw` has a row for each of the injectors' accounts. In `der_kw`, NaN is a gap."""
+    """`net_kw` has a row for each of the injectors' measuring points. In `der_kw`, NaN is a gap."""
 
     def __init__(
         self, sites: Sites, net_kw: Floats, start: datetime, minutes: int, exclusions: Sequence[Exclusion]
@@ -59,12 +59,16 @@ class Injections:
 
 
 class Reductions:
-    """Arrays have a row per DER and a column per hour. The `baseline` has a row per reducing site."""
+    """Arrays have a row per DER and a column per hour. The `baseline` has a row per measuring point.
+
+    So has `net_kw`, the hours' readings with their output still in them.
+    """
 
     def __init__(
         self,
         sites: Sites,
         baseline: Baseline,
+        net_kw: Floats,
         exclusions: Sequence[Exclusion],
         deration: Decimal,
         rules: Rules,
@@ -74,7 +78,9 @@ class Reductions:
         self.starts = [hour.start for hour in baseline.hours]
         self.left_out = group.left_out(exclusions, self.starts, 60)
         self._baseline_kw = np.where(self.left_out, 0, group.by_der(baseline.site_kw) * sites.scale)
-        self._load_kw = np.where(self.left_out, 0, group.by_der(baseline.site_actual_kw) * sites.scale)
+        offsets = np.array([[point in sites.offsetting] for point in group.points])
+        load_kw = np.where(offsets, net_kw, baseline.site_actual_kw)
+        self._load_kw = np.where(self.left_out, 0, group.by_der(load_kw) * sites.scale)
         self._loss_factors = np.array(
             [der.energy_loss_factor or rules.number("settlement.default_loss_factor") for der in group.ders]
         )

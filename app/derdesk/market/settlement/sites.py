@@ -8,6 +8,7 @@ from datetime import date, datetime
 import numpy as np
 
 from derdesk.market.clock import MINUTE
+from derdesk.market.meter.meters import measuring_point
 from derdesk.market.portfolio import INJECTING, Aggregation, Der, Market, Model, ResourceType
 from derdesk.market.readings import Floats, Mask
 
@@ -43,24 +44,25 @@ def sells_energy(der: Der) -> bool:
 
 
 class Group:
-    """The DERs that sell one kind of energy. Those at one site share its meter by `size_kw`."""
+    """The DERs that sell one kind of energy. Those at one measuring point share its meter by `size_kw`."""
 
     def __init__(self, able: Sequence[Der], size_kw: Callable[[Der], float | None]) -> None:
         sizes = {der.id: size_kw(der) or der.nameplate_kw or 1.0 for der in able}
-        site_sizes: dict[str, float] = dict.fromkeys((der.account for der in able), 0.0)
+        points = {der.id: measuring_point(der) for der in able}
+        point_sizes: dict[str, float] = dict.fromkeys(points.values(), 0.0)
         for der in able:
-            site_sizes[der.account] += sizes[der.id]
+            point_sizes[points[der.id]] += sizes[der.id]
         self.ders = [der for der in able if sells_energy(der)]
-        self.accounts = list(dict.fromkeys(der.account for der in self.ders))
-        rows = {account: row for row, account in enumerate(self.accounts)}
-        self._rows = [rows[der.account] for der in self.ders]
-        self._shares = np.array([sizes[der.id] / site_sizes[der.account] for der in self.ders])
+        self.points = list(dict.fromkeys(points[der.id] for der in self.ders))
+        rows = {point: row for row, point in enumerate(self.points)}
+        self._rows = [rows[points[der.id]] for der in self.ders]
+        self._shares = np.array([sizes[der.id] / point_sizes[points[der.id]] for der in self.ders])
 
     def __bool__(self) -> bool:
         return bool(self.ders)
 
     def by_der(self, site_kw: Floats) -> Floats:
-        """From a row per account to a row per DER."""
+        """From a row per measuring point to a row per DER."""
         der_kw: Floats = site_kw[self._rows] * self._shares[:, None]
         return der_kw
 
@@ -76,24 +78,36 @@ class Group:
 
 
 class Sites:
-    """An aggregation on one day. `scale` takes a metered sample of homes to their whole population."""
+    """What an aggregation sells on one day. `scale` takes a metered sample of homes to their population.
 
-    def __init__(self, aggregation: Aggregation, day: date) -> None:
-        self.aggregation, self.day = aggregation, day
-        self.ders = [der for der in aggregation.ders if der.in_term(day)]
-        model = aggregation.model
+    `aggregation` holds only the DERs that may be sold, and `notes` say why the others may not.
+    `offsetting` are the submeters of DERs that sell their output as a reduction of their site's load.
+    """
+
+    def __init__(self, aggregation: Aggregation, day: date, notes: Sequence[str]) -> None:
+        self.aggregation, self.day, self.notes = aggregation, day, notes
+        self.ders, self.scale, model = aggregation.ders, aggregation.scale, aggregation.model
         self.injectors = Group([d for d in self.ders if injects(d, model)], lambda der: der.max_injection_kw)
         self.reducers = Group([d for d in self.ders if reduces(d, model)], lambda der: der.max_offer_kw)
-        sampled = len({der.account for der in self.ders})
-        self.scale = max((aggregation.population or 0) / sampled, 1.0) if sampled else 1.0
+        self.offsetting = {
+            measuring_point(der) for der in self.reducers.ders if der.submeter and not injects(der, model)
+        }
 
     def on(self, day: date) -> "Sites":
-        """The same inventory on another day. Most days share their groups, as terms seldom begin or end."""
-        if [der for der in self.aggregation.ders if der.in_term(day)] != self.ders:
-            return Sites(self.aggregation, day)
+        """The same DERs on another day, without grouping them again."""
         same = copy(self)
         same.day = day
         return same
+
+    @property
+    def load_points(self) -> dict[str, list[str]]:
+        """By account, the measuring points that add up to the load that it sells reductions of."""
+        points: dict[str, dict[str, None]] = {}
+        for der in self.reducers.ders:
+            point = measuring_point(der)
+            own = [der.account, point] if point in self.offsetting else [point]
+            points.setdefault(der.account, {}).update(dict.fromkeys(own))
+        return {account: list(own) for account, own in points.items()}
 
     @property
     def sends_one_series(self) -> bool:

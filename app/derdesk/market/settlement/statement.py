@@ -58,6 +58,18 @@ class Gap:
         return f"{', '.join(filter(None, [self.product.label, self.days_text]))}: {self.text}"
 
 
+@dataclass(frozen=True)
+class Unsold:
+    """Why some DERs, or all, were not settled, with every day on which that applies."""
+
+    text: str
+    days: Sequence[date]
+
+    @property
+    def sentence(self) -> str:
+        return f"{show_days(self.days)}: {self.text}"
+
+
 @dataclass(frozen=True, kw_only=True)
 class Statement:
     """Each item is rounded to the cent once, and every total is a sum of those."""
@@ -69,6 +81,7 @@ class Statement:
     items: Sequence[ItemTotal]
     ders: Sequence[DerShare]
     gaps: Sequence[Gap]
+    unsold: Sequence[Unsold] = ()
     notes: Sequence[str]
     rules_used: Mapping[str, Any]
     by_day: Mapping[Product, Mapping[date, Decimal]]
@@ -115,6 +128,14 @@ def grouped_gaps(omissions: Iterable[Omission]) -> list[Gap]:
     for omission in omissions:
         days[omission.product, f"{omission.cause} {omission.cure}"][omission.day] = None
     return [Gap(product, text, sorted(found)) for (product, text), found in days.items()]
+
+
+def list_unsold(days: Iterable[Sites]) -> list[Unsold]:
+    by_note: dict[str, list[date]] = defaultdict(list)
+    for sites in days:
+        for note in sites.notes:
+            by_note[note].append(sites.day)
+    return [Unsold(note, found) for note, found in by_note.items()]
 
 
 def _product_total(items: Iterable[ItemTotal], product: Product) -> Decimal:

@@ -31,3 +31,7 @@ def apportion(total: Decimal, shares: Sequence[float]) -> list[Decimal]:
     for index in most_cut[:extra]:
         cents[index] += 1
     return [(amount + each) * CENT for amount in cents]
+
+
+def priced(kw: float, per_mw: Decimal) -> Decimal:
+    return Decimal(f"{kw:.6f}") / 1000 * per_mw

@@ -1,5 +1,6 @@
 """Capacity resources, DERs' capacity terms and auction dates, by delivery year."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date, datetime
@@ -7,6 +8,7 @@ from datetime import date, datetime
 from derdesk.market.capacity.accreditation import DerTerms, RatingClass
 from derdesk.market.capacity.resources import CapacityResource
 from derdesk.market.clock import DeliveryYear
+from derdesk.market.dated import Dated
 from derdesk.store.capacity.documents import from_document, to_document
 from derdesk.store.database import Database
 from derdesk.store.instants import to_stored
@@ -43,22 +45,29 @@ def next_commitment_id(db: Database) -> int:
     return int(db.value("SELECT coalesce(max(id), 0) + 1 FROM capacity_resource_versions"))
 
 
-def der_terms(db: Database, year: DeliveryYear) -> dict[int, DerTerms]:
-    sql = """SELECT der_id, nominated_kw, rating_class, floor_price FROM capacity_der_terms
-             WHERE year <= ? ORDER BY year, der_id"""
-    return {
-        der_id: DerTerms(nominated_kw, RatingClass(rating) if rating else None, decimal_or_none(floor))
-        for der_id, nominated_kw, rating, floor in db.rows(sql, [year.first_year])
-    }
+def der_terms(db: Database) -> dict[int, Dated[DerTerms]]:
+    sql = """SELECT der_id, year, effective_on, nominated_kw, rating_class, floor_price
+             FROM capacity_der_terms ORDER BY year, effective_on"""
+    versions: dict[int, dict[date, DerTerms]] = defaultdict(dict)
+    for der_id, year, effective_on, nominated_kw, rating, floor in db.rows(sql):
+        day = max(date.fromisoformat(effective_on), DeliveryYear(year).first_day)
+        versions[der_id][day] = DerTerms(
+            nominated_kw, RatingClass(rating) if rating else None, decimal_or_none(floor)
+        )
+    return {der_id: Dated(DerTerms(), own) for der_id, own in versions.items()}
 
 
-def save_der_terms(db: Database, year: DeliveryYear, terms: Mapping[int, DerTerms]) -> None:
+def save_der_terms(db: Database, versions: Mapping[int, Mapping[date, DerTerms]]) -> None:
     rows = (
-        (der_id, year.first_year, term.nominated_kw, term.rating_class, text_or_none(term.floor_price))
-        for der_id, term in terms.items()
+        (
+            *(der_id, DeliveryYear.of(day).first_year, day.isoformat()),
+            *(terms.nominated_kw, terms.rating_class, text_or_none(terms.floor_price)),
+        )
+        for der_id, own in versions.items()
+        for day, terms in own.items()
     )
-    columns = ("der_id", "year", "nominated_kw", "rating_class", "floor_price")
-    db.insert_many("capacity_der_terms", columns, rows, key=["der_id", "year"])
+    key = ["der_id", "year", "effective_on"]
+    db.insert_many("capacity_der_terms", [*key, "nominated_kw", "rating_class", "floor_price"], rows, key=key)
 
 
 def auction_opens(db: Database, year: DeliveryYear) -> date | None:

@@ -1,8 +1,10 @@
 """How each aggregation is settled, its marked event days, and the hours that a retail program paid for."""
 
+from collections.abc import Mapping
 from datetime import date, datetime
 
 from derdesk.market.baselines.methods import Method
+from derdesk.market.dated import Dated
 from derdesk.market.settlement.sites import Exclusion
 from derdesk.market.settlement.terms import Terms
 from derdesk.store.database import Database
@@ -10,21 +12,32 @@ from derdesk.store.instants import from_stored, to_stored
 from derdesk.store.nullable import decimal_or_none, text_or_none
 
 
-def get_terms(db: Database, aggregation_id: int) -> Terms:
-    row = db.row("SELECT * FROM settlement_terms WHERE aggregation_id = ?", [aggregation_id])
-    if row is None:
-        return Terms()
-    return Terms(
-        chosen_method=Method(row["method"]) if row["method"] else None,
-        chosen_deration=decimal_or_none(row["deration"]),
-        minutes=row["minutes"],
+def get_terms(db: Database, aggregation_id: int) -> Dated[Terms]:
+    sql = "SELECT effective_on, method, deration, minutes FROM settlement_terms WHERE aggregation_id = ?"
+    versions = {
+        date.fromisoformat(day): Terms(
+            chosen_method=Method(method) if method else None,
+            chosen_deration=decimal_or_none(deration),
+            minutes=minutes,
+        )
+        for day, method, deration, minutes in db.rows(sql, [aggregation_id])
+    }
+    return Dated(Terms(), versions)
+
+
+def put_terms(db: Database, aggregation_id: int, versions: Mapping[date, Terms]) -> None:
+    rows = (
+        (
+            aggregation_id,
+            day.isoformat(),
+            terms.chosen_method,
+            text_or_none(terms.chosen_deration),
+            terms.minutes,
+        )
+        for day, terms in versions.items()
     )
-
-
-def put_terms(db: Database, aggregation_id: int, terms: Terms) -> None:
-    deration = text_or_none(terms.chosen_deration)
-    values = {"method": terms.chosen_method, "deration": deration, "minutes": terms.minutes}
-    db.insert("settlement_terms", {"aggregation_id": aggregation_id, **values}, key=["aggregation_id"])
+    key = ["aggregation_id", "effective_on"]
+    db.insert_many("settlement_terms", [*key, "method", "deration", "minutes"], rows, key=key)
 
 
 def marked_days(db: Database, aggregation_id: int) -> set[date]:

@@ -22,11 +22,12 @@ def _makeup_dialog(
     console: Console, book: Book, held: CapacityResource | None, kind: str, intro: str
 ) -> FormDialog:
     def save(values: Values) -> CapacityResource:
+        effective = values.pop("effective", None)
         makeup = resources.Makeup(**values)
         if held:
             with changing(console.desk, book.year, held.name) as stored:
                 makeup = merged(resources.makeup_of(book, held), makeup, resources.makeup_of(*stored))
-                return resources.edit_resource(console.desk, book.year, held.name, makeup)
+                return resources.edit_resource(console.desk, book.year, held.name, makeup, effective)
         return resources.add_resource(console.desk, book.year, makeup)
 
     def show(saved: CapacityResource) -> None:
@@ -45,9 +46,13 @@ def open_edit(console: Console, book: Book, held: CapacityResource) -> None:
 def open_resource(console: Console, book: Book, held: CapacityResource | None) -> None:
     makeup = resources.makeup_of(book, held) if held else resources.Makeup(name="")
     free = {
-        found.name: f"{found.name} ({book.ldas.of_der(found.ders[0]) or 'no zone'})"
+        found.name: f"{found.name} ({book.ldas.of_der(ders[0]) or 'no zone'})"
         for found in book.aggregations.values()
-        if found.ders and book.holder_of(found.id) in (None, held)
+        if book.holder_of(found.id) in (None, held)
+        and (
+            ders := found.ders
+            or [out.der for out in book.values_on(found.id, book.first_open_day).sellable.left_out]
+        )
     }
     dialog = _makeup_dialog(
         console,
@@ -57,6 +62,10 @@ def open_resource(console: Console, book: Book, held: CapacityResource | None) -
         "Whole aggregations in one LDA. For one that is all planned, choose only its LDA.",
     )
     dialog.form.add("aggregations", "Aggregations", ChecksField(free, makeup.aggregations))
+    if held and book.seller_of(held).commitments:
+        note = "Earlier days keep the aggregations that they had."
+        day_field = DayField(resources.first_unsettled_day(book, [held]))
+        dialog.form.add("effective", "Aggregations from", day_field, note=note)
     dialog.form.add(
         "lda", "LDA", ChoiceField({"": "That of its DERs", **{name: name for name in book.ldas.names}})
     ).set_value(makeup.lda)

@@ -26,7 +26,7 @@ _YEARS_BACK, _YEARS_AHEAD = 2, 4
 
 
 class CapacityScreen(Screen):
-    topics = frozenset({"capacity", "portfolio", "rules", "meter", "offers", "connection"})
+    topics = frozenset({"capacity", "portfolio", "registration", "rules", "meter", "offers", "connection"})
 
     def __init__(self, console: Console, title: str) -> None:
         super().__init__(console, title)

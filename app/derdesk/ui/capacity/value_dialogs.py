@@ -16,7 +16,7 @@ from derdesk.market.capacity.accreditation import (
     class_title,
     takes_a_class,
 )
-from derdesk.market.capacity.book import NO_TERMS, Book
+from derdesk.market.capacity.book import Book
 from derdesk.market.clock import DeliveryYear
 from derdesk.market.labels import label as label_of
 from derdesk.market.portfolio import REDUCING, Der, ResourceType
@@ -24,7 +24,7 @@ from derdesk.market.rules import Rule
 from derdesk.ui.capacity.tab import price
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import Badge, Card, label, row
-from derdesk.ui.widgets.fields import ChoiceField, NumberField
+from derdesk.ui.widgets.fields import ChoiceField, DayField, NumberField
 from derdesk.ui.widgets.forms import FormDialog, Values
 from derdesk.ui.widgets.messages import Dialog, show_message
 
@@ -61,25 +61,32 @@ def open_figures(console: Console, year: DeliveryYear, missing: Sequence[Rule]) 
 def open_terms(console: Console, book: Book, values: Sequence[DerValue]) -> None:
     """Offers only the terms that apply to every DER chosen, and saves only those that were changed."""
     ders, first = [value.der for value in values], values[0].terms
+    usual_day = valuing.default_terms_day(book, ders)
     shown = {
         key: found if all(getattr(value.terms, key) == found for value in values) else None
         for key, found in asdict(first).items()
     }
 
     def save(entered: Values) -> None:
+        effective = entered["effective"]
         typed: dict[str, Any] = {
-            key: price(value) if key == "floor_price" else value for key, value in entered.items()
+            key: price(value) if key == "floor_price" else value
+            for key, value in entered.items()
+            if key in shown
         }
-        if edits := {key: value for key, value in typed.items() if value != shown[key]}:
+        edits = {key: value for key, value in typed.items() if value != shown[key]}
+        if not edits and effective != usual_day:  # the terms shown are to hold from another day
+            edits = {key: value for key, value in typed.items() if value is not None}
+        if edits:
             with console.desk.transaction():
-                stored = year_book(console.desk, book.year).terms
+                stored, day = year_book(console.desk, book.year), book.first_open_day
                 for der in ders:
-                    opened = book.terms.get(der.id, NO_TERMS)
-                    merged(opened, replace(opened, **edits), stored.get(der.id, NO_TERMS))  # Refuses a clash.
-                valuing.set_terms(console.desk, book.year, ders, **edits)
+                    opened = book.terms_on(der, day)
+                    merged(opened, replace(opened, **edits), stored.terms_on(der, day))  # Refuses a clash.
+                valuing.set_terms(console.desk, book.year, ders, effective, **edits)
 
     title = f"Capacity terms of {ders[0].name if len(ders) == 1 else counted(len(ders), 'DER')}"
-    dialog = FormDialog(console, title, "Save", save, intro=f"They hold from {book.year} on.")
+    dialog = FormDialog(console, title, "Save", save)
     if all(der.resource_type in REDUCING for der in ders):
         note = "At most its PLC. If empty, the lesser of its PLC and its max offer."
         dialog.form.add(
@@ -98,6 +105,8 @@ def open_terms(console: Console, book: Book, values: Sequence[DerValue]) -> None
             note="0 if none applies.",
         )
     if dialog.form.fields:
+        note = "They hold in later years too. Earlier days keep the terms that they had."
+        dialog.form.add("effective", "From", DayField(usual_day), note=note)
         dialog.open()
     else:
         dialog.deleteLater()

@@ -1,6 +1,7 @@
 """What each aggregation and DER is worth, under both regimes."""
 
 from dataclasses import dataclass
+from datetime import date
 
 from derdesk.desk.capacity.valuing import valuation
 from derdesk.market.capacity.accreditation import DerValue, Regime
@@ -21,6 +22,7 @@ class _Total:
 
     aggregation: Aggregation
     resource: str
+    day: date
     ucap_kw: dict[Regime, float | None]
 
 
@@ -47,8 +49,9 @@ def _der_column(regime: Regime, title: str) -> Column[_DerRow]:
 _TOTALS: list[Column[_Total]] = [
     Column("Aggregation", lambda total: total.aggregation.name, stretch=True),
     Column("Capacity resource", lambda total: total.resource, stretch=True),
-    Column("DERs", lambda total: len(total.aggregation.ders), decimals=0),
+    Column("DERs sold", lambda total: len(total.aggregation.ders), decimals=0),
     Column("Max offer", lambda total: total.aggregation.max_offer_kw, unit="kW", decimals=1),
+    Column("Valued on", lambda total: total.day),
     _total_column(Regime.ELCC),
     _total_column(Regime.CLASSIC),
 ]
@@ -59,7 +62,7 @@ _DERS: list[Column[_DerRow]] = [
         "How it is valued this year",
         lambda row: row.in_force.basis + (f". {row.in_force.assumption}" if row.in_force.assumption else ""),
         stretch=True,
-        tone=lambda row: "warning" if row.in_force.problem else "",
+        tone=lambda row: "warning" if row.in_force.problem or row.in_force.left_out else "",
     ),
     _der_column(Regime.ELCC, "By ELCC"),
     _der_column(Regime.CLASSIC, "By FPR, EFORd"),
@@ -69,12 +72,11 @@ _DERS: list[Column[_DerRow]] = [
 def _totals(book: Book) -> list[_Total]:
     totals = []
     for aggregation in book.aggregations.values():
-        holder, valued = (
-            book.holder_of(aggregation.id),
-            (valuation(book, aggregation, regime) for regime in Regime),
-        )
+        holder, in_force = book.holder_of(aggregation.id), valuation(book, aggregation)
+        valued = (valuation(book, aggregation, regime) for regime in Regime)
         ucap_kw = {found.regime: None if found.unknown else found.ucap_kw for found in valued}
-        totals.append(_Total(aggregation, holder.name if holder else "", ucap_kw))
+        resource = holder.name if holder else ""
+        totals.append(_Total(in_force.aggregation, resource, in_force.day, ucap_kw))
     return totals
 
 
@@ -119,7 +121,9 @@ class ValueTab(YearTab):
         total, book = self.totals.current(), self.book
 
         def rows() -> list[_DerRow]:
-            columns = [book.values(total.aggregation, regime) for regime in Regime] if total else []
+            columns = (
+                [valuation(book, total.aggregation, regime).values for regime in Regime] if total else []
+            )
             pairs = (dict(zip(Regime, values, strict=True)) for values in zip(*columns, strict=True))
             return [_DerRow(pair[book.regime], pair) for pair in pairs]
 

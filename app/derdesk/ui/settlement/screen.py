@@ -5,10 +5,11 @@ from datetime import date
 
 from PySide6.QtWidgets import QStackedWidget, QTabWidget
 
-from derdesk.desk.queries.portfolio import aggregations
+from derdesk.desk.queries.portfolio import portfolio
 from derdesk.desk.settlement.terms import current_month
 from derdesk.market.attention import Link
 from derdesk.market.portfolio import Aggregation
+from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.settlement.months import add_months, parse_month, show_month
 from derdesk.ui.console import Console
 from derdesk.ui.screen import Screen
@@ -43,6 +44,7 @@ class SettlementScreen(Screen):
     def __init__(self, console: Console, title: str) -> None:
         super().__init__(console, title)
         self._aggregations: list[Aggregation] = []
+        self._has_months = False
         self.month: ChoiceField[date] = ChoiceField()
         self.month.setAccessibleName("Month")
         self._list_months()
@@ -86,7 +88,7 @@ class SettlementScreen(Screen):
         self.body.addWidget(self._stack, 1)
 
     def reload(self) -> None:
-        self.console.fetch(self, lambda: aggregations(self.desk), self._show)
+        self.console.fetch(self, lambda: portfolio(self.desk), self._show)
 
     def show_target(self, target: Mapping[str, str | int]) -> None:
         if "month" in target:
@@ -103,10 +105,12 @@ class SettlementScreen(Screen):
         months = (add_months(current_month(self.desk), -back) for back in range(_MONTHS_LISTED))
         self.month.set_choices({month: show_month(month) for month in months})
 
-    def _show(self, found: list[Aggregation]) -> None:
-        self._aggregations = found
+    def _show(self, held: Portfolio) -> None:
+        self._aggregations = found = held.aggregations
+        # A removed aggregation still has its past statements.
+        self._has_months = bool(held.aggregations_by_id)
         self._list_months()
-        self._stack.setCurrentIndex(0 if found or self.baselines.has_file else 1)
+        self._stack.setCurrentIndex(0 if self._has_months or self.baselines.has_file else 1)
         self.console.allow(self.setup, "" if found else "Import a portfolio first.")
         self._refresh()
 
@@ -115,7 +119,7 @@ class SettlementScreen(Screen):
 
     def _refresh(self) -> None:
         page = list(self._pages.values())[self.tabs.currentIndex()]
-        self.month.setVisible(page is not self.baselines and bool(self._aggregations))
+        self.month.setVisible(page is not self.baselines and self._has_months)
         page.load(self._scope())
 
     def _try_file(self) -> None:

@@ -12,7 +12,7 @@ from derdesk.market.portfolio import Aggregation
 from derdesk.market.settlement.months import show_month
 from derdesk.market.settlement.terms import Terms
 from derdesk.ui.console import Console
-from derdesk.ui.widgets.fields import ChoiceField, NumberField
+from derdesk.ui.widgets.fields import ChoiceField, DayField, NumberField
 from derdesk.ui.widgets.forms import FormDialog, Values
 
 
@@ -50,7 +50,9 @@ def open_month_figures(console: Console, month: date) -> None:
 
 
 class TermsDialog(FormDialog):
-    def __init__(self, console: Console, held: dict[str, tuple[Aggregation, Terms]], default: Method) -> None:
+    def __init__(
+        self, console: Console, held: dict[str, tuple[Aggregation, Terms, date]], default: Method
+    ) -> None:
         super().__init__(console, "Settlement terms", "Save", self._save_terms, width=560)
         self._held = held
         methods: dict[Method | None, str] = {None: f"The default: {default.label}"}
@@ -68,11 +70,18 @@ class TermsDialog(FormDialog):
         self._minutes = self.form.add(
             "minutes", "Power Meter values", ChoiceField({60: "Hourly", 5: "Every 5 minutes"})
         )
+        self._effective = self.form.add(
+            "effective",
+            "From",
+            DayField(console.desk.today()),
+            note="Earlier days keep the terms that they had.",
+        )
         self._name.edited.connect(self._show_terms)
         self._show_terms()
 
     def _show_terms(self) -> None:
-        _, found = self._held[self._name.currentText()]
+        _, found, day = self._held[self._name.currentText()]
+        self._effective.set_value(day)
         self._method.set_value(found.chosen_method)
         self._deration.set_value(found.chosen_deration)
         self._minutes.set_value(found.minutes)
@@ -83,9 +92,11 @@ class TermsDialog(FormDialog):
             chosen_deration=_exact(values["deration"]),
             minutes=values["minutes"],
         )
-        desk, (aggregation, opened) = self.console.desk, self._held[values["aggregation"]]
+        desk, (aggregation, opened, _) = self.console.desk, self._held[values["aggregation"]]
         with desk.transaction():
-            terms.save_terms(desk, aggregation, merged(opened, chosen, terms_of(desk, aggregation.id)))
+            terms.save_terms(
+                desk, aggregation, merged(opened, chosen, terms_of(desk, aggregation.id)), values["effective"]
+            )
 
 
 def open_terms(console: Console, aggregations: Sequence[Aggregation]) -> None:
@@ -93,7 +104,10 @@ def open_terms(console: Console, aggregations: Sequence[Aggregation]) -> None:
     console.fetch(
         console.window,
         lambda: (
-            {each.name: (each, terms_of(desk, each.id)) for each in aggregations},
+            {
+                each.name: (each, terms_of(desk, each.id), terms.default_terms_day(desk, each))
+                for each in aggregations
+            },
             Terms().method(desk.rules()),
         ),
         lambda found: TermsDialog(console, *found).open(),

@@ -46,7 +46,7 @@ class Book:
 @dataclass(frozen=True)
 class Remark:
     aggregation: str
-    is_gap: bool
+    kind: str
     text: str
 
     @property
@@ -98,8 +98,8 @@ _REMARKS: list[Column[Remark]] = [
     Column("Aggregation", lambda remark: remark.aggregation),
     Column(
         "Kind",
-        lambda remark: "Left out" if remark.is_gap else "Note",
-        tone=lambda remark: "warning" if remark.is_gap else "muted",
+        lambda remark: remark.kind,
+        tone=lambda remark: {"Left out": "warning", "Note": "muted"}.get(remark.kind, ""),
     ),
     Column("What", lambda remark: remark.text, stretch=True),
 ]
@@ -177,10 +177,16 @@ class StatementTab(Tab):
                 dollars(sum((each.amount(product) for each in shown), ZERO)), "warning" if lacking else ""
             )
             figure.caption.setText(f"{product.label}, in part" if lacking else product.label)
-        remarks = [Remark(each.aggregation.name, True, gap.sentence) for each in shown for gap in each.gaps]
+        remarks = [
+            Remark(each.aggregation.name, "Left out", gap.sentence) for each in shown for gap in each.gaps
+        ]
+        tone = "warning" if remarks else "info"
+        remarks += [
+            Remark(each.aggregation.name, "Not sold", why.sentence) for each in shown for why in each.unsold
+        ]
         more = f" {len(remarks) - 1:,} more under Gaps and notes." if len(remarks) > 1 else ""
-        self.notice.say(remarks[0].sentence + more if remarks else "", "warning")
-        remarks += [Remark(each.aggregation.name, False, note) for each in shown for note in each.notes]
+        self.notice.say(remarks[0].sentence + more if remarks else "", tone)
+        remarks += [Remark(each.aggregation.name, "Note", note) for each in shown for note in each.notes]
         self.remarks.set_records(remarks)
         self.items.set_records(summed_items(shown))
         shares = sorted((share for each in shown for share in each.ders), key=lambda share: -share.total)

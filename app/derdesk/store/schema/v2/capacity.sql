@@ -13,14 +13,15 @@ CREATE TABLE capacity_resource_versions (
 );
 CREATE INDEX capacity_resource_versions_by_resource ON capacity_resource_versions (resource_id);
 
--- Terms hold from `year` until a later year's replace them.
+-- Terms hold from `effective_on`, or the start of `year` if that is later, until later ones replace them.
 CREATE TABLE capacity_der_terms (
     der_id INTEGER NOT NULL REFERENCES ders (id),
     year INTEGER NOT NULL,
+    effective_on TEXT NOT NULL DEFAULT '0001-01-01',
     nominated_kw REAL,
     rating_class TEXT,
     floor_price TEXT,
-    PRIMARY KEY (der_id, year)
+    PRIMARY KEY (der_id, year, effective_on)
 );
 
 CREATE TABLE capacity_auctions (

@@ -1,8 +1,11 @@
+-- Terms hold from `effective_on` until later ones replace them.
 CREATE TABLE settlement_terms (
-    aggregation_id INTEGER PRIMARY KEY REFERENCES aggregations (id),
+    aggregation_id INTEGER NOT NULL REFERENCES aggregations (id),
+    effective_on TEXT NOT NULL DEFAULT '0001-01-01',
     method TEXT,
     deration TEXT,
-    minutes INTEGER NOT NULL
+    minutes INTEGER NOT NULL,
+    PRIMARY KEY (aggregation_id, effective_on)
 );
 
 -- Event days that the desk holds no event or award for, such as those before it was installed.
