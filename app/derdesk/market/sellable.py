@@ -136,7 +136,7 @@ def find_sellable(
         _keep_in_term(draft, day)
     shared = _shared_accounts(drafts)
     _sell_each_site_once(drafts, shared)
-    retail = _RetailPrograms(portfolio, drafts)
+    retail = _RetailPrograms(portfolio, drafts, day)
     for draft in drafts:
         retail.apply(draft)
         _hold_to_max_load(draft)
@@ -158,8 +158,9 @@ def not_in_portfolio(aggregation: Aggregation, day: date) -> Sellable:
 
 
 def term_boundaries(portfolio: Portfolio, approvals: Iterable[Approval]) -> list[int]:
-    """The ordinal of each day on which a term begins or has just ended. Between two, the answer stands."""
+    """The ordinal of each day on which a term or a consent begins, or a term has just ended."""
     terms = {(der.start_date, der.end_date) for der in portfolio.ders}
+    terms |= {(der.edc_consent_date, None) for der in portfolio.ders if der.edc_consent_date}
     for approval in approvals:
         terms |= {(der.start_date, der.end_date) for der in approval.inventory}
         terms.add((None, approval.revision.last_day))
@@ -262,7 +263,7 @@ def _clash(der: Der, other: Der) -> bool:
 class _RetailPrograms:
     """What retail programs already pay for, at each DER and on each site's meter."""
 
-    def __init__(self, portfolio: Portfolio, drafts: Sequence[_Draft]) -> None:
+    def __init__(self, portfolio: Portfolio, drafts: Sequence[_Draft], day: date) -> None:
         approved = {
             der.id
             for draft in drafts
@@ -272,11 +273,16 @@ class _RetailPrograms:
         }
         self._own: dict[int, tuple[frozenset[Market], str]] = {}
         self._on_meter: dict[object, tuple[frozenset[Market], Der]] = {}
-        # Also those in no aggregation: their output still passes through the site's meter.
-        for der in portfolio.ders:
+        # Also those in no aggregation, whose output still passes through the site's meter, and those that
+        # have been removed but still trade under an approval.
+        gone, recorded = portfolio.archived.get(DER.table, ()), portfolio.records[DER.table]
+        removed = (
+            [recorded[der.id] for draft in drafts for der in draft.ders if der.id in gone] if gone else []
+        )
+        for der in (*portfolio.ders, *removed):
             if not (der.retail_program or der.retail_products):
                 continue
-            paid, why = _paid_at_retail(der, is_approved=der.id in approved)
+            paid, why = _paid_at_retail(der, day, is_approved=der.id in approved)
             if not paid:
                 continue
             self._own[der.id] = paid, why
@@ -300,13 +306,15 @@ class _RetailPrograms:
         return kept
 
 
-def _paid_at_retail(der: Der, *, is_approved: bool) -> tuple[frozenset[Market], str]:
+def _paid_at_retail(der: Der, day: date, *, is_approved: bool) -> tuple[frozenset[Market], str]:
     """The EDC reviews a registration, so an approval stands for its consent to a net-metered DER."""
     if RetailProgram.NEM_ALL_IN in der.retail_programs:
         return _EVERY_MARKET, "an all-in net metering rate already pays for every product"
     paid = der.retail_products | (_WITH_ENERGY if Market.ENERGY in der.retail_products else frozenset())
-    if RetailProgram.NEM in der.retail_programs and der.edc_consent_date is None and not is_approved:
-        return paid | _WITH_ENERGY, "net metering pays for the energy, and the EDC's consent is not recorded"
+    consented = der.edc_consent_date
+    if RetailProgram.NEM in der.retail_programs and not is_approved and day < (consented or date.max):
+        lack = f"is from {show_day(consented)}" if consented else "is not recorded"
+        return paid | _WITH_ENERGY, f"net metering pays for the energy, and the EDC's consent {lack}"
     return paid, f"a retail program already pays for {market_labels(der.retail_products)}"
 
 

@@ -14,6 +14,7 @@ from derdesk.desk.overrides.applying import add_override
 from derdesk.desk.portfolio.editing import edit_ders, remove_ders
 from derdesk.desk.queries.findings import check_registration
 from derdesk.desk.queries.portfolio import aggregation, find_der
+from derdesk.desk.queries.sellable import sellable
 from derdesk.desk.registration.reviewing import Report, record_step
 from derdesk.desk.settlement.exclusions import flag_retail_hours, unflag_retail_hours
 from derdesk.market.messages import State
@@ -153,3 +154,27 @@ def test_the_window_says_why_an_aggregation_is_not_offered(portfolio, ui):
     ui.tab("All offers")
     assert "DERA 1 is not offered. The registration" in ui.text()
     assert "DERA 1" not in [row[0] for row in cells(screen.overview.table)]
+
+
+def test_hours_paid_at_retail_for_a_whole_aggregation_leave_nothing_to_dispatch(portfolio):
+    group, hours = aggregation(portfolio, "DERA 1"), {"start": at("14:00"), "end": at("16:00")}
+    flag_retail_hours(portfolio, Exclusion(aggregation_id=group.id, der_id=None, reason="a program", **hours))
+    totals_kw = [
+        sum(available_kw(portfolio, group, at(clock)).values()) for clock in ("13:59", "14:00", "16:00")
+    ]
+    assert totals_kw == [4000, 0, 4000]
+
+
+def test_net_metering_is_sold_from_the_day_of_the_edcs_consent(desk):
+    group = add_group(desk, "Farm", unit("Digester", 500, retail_program="nem"))
+    edit_ders(desk, [find_der(desk, "Digester").id], {"edc_consent_date": TOMORROW})
+    before, after = (sellable(desk, group.id, day) for day in (desk.today(), TOMORROW))
+    assert (len(before.ders), len(after.ders)) == (0, 1)
+    assert "the EDC's consent is from" in before.notes[0]
+
+
+def test_removing_an_approved_der_does_not_sell_what_a_retail_program_pays_for(desk):
+    group = add_group(desk, "Farm", unit("Digester", 500, retail_program="nem_all_in"), unit("Engine", 500))
+    record_step(desk, group.id, Report(Stage.APPROVED))
+    remove_ders(desk, [find_der(desk, "Digester").id])
+    assert [der.name for der in sellable(desk, group.id, TOMORROW).ders] == ["Engine"]

@@ -11,7 +11,7 @@ from derdesk.desk.portfolio.importing import import_portfolio
 from derdesk.desk.queries import portfolio as queries
 from derdesk.market.records.timeline import ALWAYS
 from tests.support.files import CASES
-from tests.support.portfolio import change, change_aggregation, ids, write_csv
+from tests.support.portfolio import change, change_aggregation, ids, markets, write_csv
 
 
 def july(day):
@@ -112,3 +112,9 @@ def test_any_order_of_edits_and_undos_reads_as_a_plain_list_of_them_does(desk, t
             assert actual(desk, day) == expected(day)
     with Desk(desk.db.path) as reopened:
         assert [actual(reopened, day) for day in days] == [expected(day) for day in days]
+
+
+def test_joining_a_retail_program_leaves_earlier_days_alone(portfolio):
+    change(portfolio, "Mill", retail_program="nem_all_in", retail_products=markets("energy"))
+    assert mill(portfolio, "retail_program", 14, 15) == ["", "nem_all_in"]
+    assert mill(portfolio, "retail_products", 14, 15) == [markets(), markets("energy")]

@@ -8,6 +8,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.offers.outlook import make_bases
 from derdesk.desk.queries.limits import offer_limits
 from derdesk.market.clock import HOUR, at_ept, operating_day
+from derdesk.market.limits import Limit
 from derdesk.market.offers.availability import Source
 from derdesk.market.offers.basis import supply_within
 from derdesk.market.portfolio import Aggregation
@@ -17,12 +18,15 @@ from derdesk.store.offers import bases, versions
 def available_kw(desk: Desk, aggregation: Aggregation, instant: datetime) -> dict[int, float]:
     """By DER id, in the hour that holds `instant`, after each DER's outages and limits.
 
-    A limit on the aggregation's total is not shared out. A battery has what its plan offers in the hour.
+    A limit on the aggregation's total is not shared out, but an outage or retail hours that leave it nothing
+    stop every DER. A battery has what its plan offers in the hour.
     A sampled home has its own kW, not that of the homes it stands for.
     """
     day = operating_day(instant)
     offer = versions.standing(desk.db, aggregation.id, day) or versions.latest(desk.db, aggregation.id, day)
     limits = offer_limits(desk, day)
+    if any(_stops_all(limit, instant) for limit in limits.get(aggregation.id, ())):
+        return {der.id: 0.0 for der in aggregation.ders}
     basis = (
         bases.get(desk.db, offer.basis_id)
         if offer
@@ -37,3 +41,8 @@ def available_kw(desk: Desk, aggregation: Aggregation, instant: datetime) -> dic
     kw = np.where(is_battery, shares.sum(axis=0), shares.max(axis=0))
     offered = dict(zip(basis.der_ids, (kw / aggregation.scale).tolist(), strict=True))
     return {der.id: min(offered.get(der.id, 0.0), der.max_offer_kw or 0.0) for der in aggregation.ders}
+
+
+def _stops_all(limit: Limit, instant: datetime) -> bool:
+    """Dispatch applies overrides itself, as they arrive and end."""
+    return limit.der_id is None and not limit.override_id and limit.max_kw == 0 and limit.applies_at(instant)

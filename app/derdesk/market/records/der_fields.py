@@ -97,12 +97,19 @@ _METERING = (
     identifier("meter_account_id", "Power Meter account"),
 )
 _AGREEMENTS = (
-    _reviewed("retail_program", "Retail programs", Kind.PROGRAMS, hint="Such as net metering or PURPA"),
+    _reviewed(
+        "retail_program",
+        "Retail programs",
+        Kind.PROGRAMS,
+        hint="Such as net metering or PURPA",
+        blank_is_none=True,
+    ),
     Field(
         "retail_products",
         "Already paid at retail",
         Kind.MARKETS,
         hint="Products that a retail program already pays for",
+        blank_is_none=True,
     ),
     _price("retail_rate_per_mwh", "Retail rate", least=0),
     Field("edc_consent_date", "EDC consented on", Kind.DAY, hint="For a net-metered site"),

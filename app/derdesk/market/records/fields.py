@@ -36,6 +36,7 @@ class Field:
     """`reviewed` marks what PJM and the EDC approve: changing it needs a new revision.
 
     A change to a `dated` field holds from its effective day; any other holds for all time.
+    So does a blank that is filled in, unless `blank_is_none`: then the blank was a fact, and not a gap.
     `least` and `most` catch typing slips. Market limits are findings, not refusals.
     """
 
@@ -49,6 +50,7 @@ class Field:
     most: float = 1e7
     reviewed: bool = False
     dated: bool = True
+    blank_is_none: bool = False
 
     @property
     def heading(self) -> str:
@@ -86,6 +88,10 @@ class RecordType:
 
     def is_dated(self, name: str) -> bool:
         return self.dated and (name == ARCHIVED or self.all_fields[name].dated)
+
+    def blank_is_unknown(self, name: str) -> bool:
+        """Whether a value that fills the field's blank has always held."""
+        return name != "aggregation_id" and not self.all_fields[name].blank_is_none
 
     def differences(self, old: Any, new: Any) -> list[str]:
         """The names of the fields in which two records differ."""

@@ -167,7 +167,7 @@ class ChangeWriter:
             return None
         # A DER that is given its first account joins that account's site, as it always should have.
         before = old.account if name == "site_id" else getattr(old, name)
-        was_blank = name != "aggregation_id" and (
+        was_blank = kind.blank_is_unknown(name) and (
             before is None or (isinstance(before, Sized) and not before)
         )
         first_value = (was_blank or renaming) and not self._timeline.dated_values(kind, old.id, name)

@@ -177,7 +177,7 @@ def _date_edits(db: Database) -> None:
         if name in kind.joined or not kind.is_dated(name):
             continue
         firsts = first_values[table, name]
-        was_blank = old is None and name != "aggregation_id"
+        was_blank = old is None and kind.blank_is_unknown(name)
         if record_id not in firsts and (was_blank or change_id in renamings):
             continue  # a blank filled in holds for all time, as does an EDC's new name
         firsts.setdefault(record_id, old)

@@ -36,7 +36,7 @@ from derdesk.ui.widgets.forms import Form, read_field
 from derdesk.ui.widgets.messages import Dialog
 
 _PAUSE_MS = 250
-_UNDATED = "Names, notes and blanks filled in hold for all time."
+_UNDATED = "Names, notes and most blanks filled in hold for all time."
 
 
 def with_portfolio(console: Console, then: Callable[[Portfolio, Mapping[int, Pnode]], object]) -> None:
