@@ -12,7 +12,7 @@ from derdesk.base.errors import InputError
 from derdesk.base.timekeeper import ClockSetting, Timekeeper
 from derdesk.desk.pjm_link import PjmLink
 from derdesk.files.rule_tables import shipped_rules
-from derdesk.market.activity import AuditEntry
+from derdesk.market.activity import AuditEntry, Topic
 from derdesk.market.attention import Alarm
 from derdesk.market.clock import operating_day, parse_instant
 from derdesk.market.connection import Environment
@@ -80,10 +80,11 @@ class Desk:
         """Add to the audit trail. `action` is `TOPIC.VERB`; screens that show the topic reload."""
         entry = AuditEntry(at or self.now(), self.user, action, subject, summary, before, after)
         with self.transaction():
-            self.touch(action.partition(".")[0], "audit")
+            revisions.bump(self.db, action.partition(".")[0])
+            self.touch("audit")
             return audit.append(self.db, entry)
 
-    def touch(self, *topics: str) -> None:
+    def touch(self, *topics: Topic) -> None:
         """Tell screens of a change that is nobody's action, such as a download."""
         for topic in topics:
             revisions.bump(self.db, topic)

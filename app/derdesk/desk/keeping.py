@@ -6,19 +6,20 @@ from typing import Concatenate, ParamSpec, TypeVar
 from weakref import WeakKeyDictionary
 
 from derdesk.desk.desk import Desk
+from derdesk.market.activity import Topic
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 Query = Callable[Concatenate[Desk, Arguments], Result]
 
 
-def revision_of(desk: Desk, *topics: str) -> tuple[int, ...]:
+def revision_of(desk: Desk, *topics: Topic) -> tuple[int, ...]:
     revisions = desk.revisions()
     return tuple(revisions.get(topic, 0) for topic in topics)
 
 
 def kept_until_changed(
-    *topics: str, most: int = 1
+    *topics: Topic, most: int = 1
 ) -> Callable[[Query[Arguments, Result]], Query[Arguments, Result]]:
     """For each desk, the results of the last `most` different calls. They are shared: do not alter them."""
 

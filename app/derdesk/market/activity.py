@@ -3,7 +3,32 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from typing import Any, Literal
+
+# A kind of data whose changes are counted, so that screens and caches know when to read it again.
+Topic = Literal[
+    "alarms",
+    "assignments",
+    "audit",
+    "awards",
+    "capacity",
+    "compliance",
+    "connection",
+    "events",
+    "live",
+    "meter",
+    "offers",
+    "outbox",
+    "overrides",
+    "pnodes",
+    "portfolio",
+    "prices",
+    "registration",
+    "rules",
+    "safety",
+    "settlement",
+    "telemetry",
+]
 
 
 @dataclass(frozen=True)

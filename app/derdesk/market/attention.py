@@ -1,9 +1,9 @@
 """What asks for a user's attention: tasks on Today, and alarms."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
+from typing import Literal, TypedDict
 
 
 class Severity(StrEnum):
@@ -12,12 +12,53 @@ class Severity(StrEnum):
     ERROR = "error"
 
 
+ScreenKey = Literal[
+    "today",
+    "live",
+    "offers",
+    "overrides",
+    "portfolio",
+    "register",
+    "meter",
+    "compliance",
+    "settlement",
+    "capacity",
+    "activity",
+    "settings",
+]
+
+# What a link shows on its screen. Alarms store these keys, so they keep their spelling.
+LinkTarget = TypedDict(
+    "LinkTarget",
+    {
+        "tab": str,
+        "aggregation": str,
+        "der": int,
+        "field": str,
+        "account": str,
+        "day": str,
+        "month": str,
+        "year": int,
+        "event": int,
+        "message": int,
+        "channel": str,
+        "resource": str,
+        "emergency": int,
+        "test": int,
+        "do": Literal["check", "finish", "upload"],
+        "open": Literal["figures"],
+        "import": Literal["files", "folder"],
+    },
+    total=False,
+)
+
+
 @dataclass(frozen=True)
 class Link:
     """A screen, by its key, and what to show on it, such as `{"aggregation": "DERA 1"}`."""
 
-    screen: str
-    target: Mapping[str, str | int] = field(default_factory=dict)
+    screen: ScreenKey
+    target: LinkTarget = field(default_factory=lambda: LinkTarget())
 
 
 @dataclass(frozen=True, kw_only=True)

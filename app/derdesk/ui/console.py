@@ -12,7 +12,7 @@ from derdesk.base.paths import safe_file_name
 from derdesk.base.progress import Progress
 from derdesk.desk.desk import Desk
 from derdesk.desk.failures import explain_failure
-from derdesk.market.attention import Link, Task
+from derdesk.market.attention import Link, ScreenKey, Task
 from derdesk.ui.jobs import Job, Jobs
 from derdesk.ui.widgets.basics import disable_because
 from derdesk.ui.widgets.messages import show_message
@@ -109,7 +109,7 @@ class Console(QObject):
     def run_action(self, action_id: str) -> None:
         self.action_asked.emit(action_id)
 
-    def drop_files(self, screen: str, paths: list[Path]) -> None:
+    def drop_files(self, screen: ScreenKey, paths: list[Path]) -> None:
         """Open another screen and hand it these files."""
         self.files_dropped.emit(screen, paths)
 

@@ -1,12 +1,14 @@
 """What a screen is, and what an action is."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
 from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 
+from derdesk.market.activity import Topic
+from derdesk.market.attention import LinkTarget
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import label
 
@@ -33,7 +35,7 @@ class Screen(QWidget):
     The window calls `reload` when the screen is first shown, and whenever one of its `topics` has changed.
     """
 
-    topics: ClassVar[frozenset[str]] = frozenset()
+    topics: ClassVar[frozenset[Topic]] = frozenset()
 
     def __init__(self, console: Console, title: str) -> None:
         super().__init__()
@@ -54,7 +56,7 @@ class Screen(QWidget):
     def reload(self) -> None:
         """Fetch what the screen shows, keeping the user's selection and unsaved edits."""
 
-    def show_target(self, target: Mapping[str, str | int]) -> None:
+    def show_target(self, target: LinkTarget) -> None:
         """Go to what a `Link` names. It may be called before the first reload has come back."""
 
     def take_files(self, paths: list[Path]) -> bool:

@@ -6,11 +6,12 @@ defines `ACTIONS`, loaded at start-up, and so imports its dialogs only when they
 
 import importlib
 
+from derdesk.market.attention import ScreenKey
 from derdesk.ui.console import Console
 from derdesk.ui.screen import Action, Screen
 
 # Key: title, icon. Ctrl+1 to Ctrl+9 open the first nine, so their order is fixed.
-SCREENS = {
+SCREENS: dict[ScreenKey, tuple[str, str]] = {
     "today": ("Today", "calendar-check-outline"),
     "live": ("Live", "pulse"),
     "offers": ("Offers", "stairs-up"),
@@ -25,10 +26,15 @@ SCREENS = {
     "settings": ("Settings", "cog-outline"),
 }
 # The heading above the first screen of each user's group. An empty one only leaves a gap.
-RAIL_HEADINGS = {"live": "Operate", "portfolio": "Enroll", "meter": "Settle", "activity": ""}
+RAIL_HEADINGS: dict[ScreenKey, str] = {
+    "live": "Operate",
+    "portfolio": "Enroll",
+    "meter": "Settle",
+    "activity": "",
+}
 
 
-def make_screen(key: str, console: Console) -> Screen:
+def make_screen(key: ScreenKey, console: Console) -> Screen:
     screen: Screen = importlib.import_module(f"derdesk.ui.{key}.screen").SCREEN(console, SCREENS[key][0])
     return screen
 

@@ -10,7 +10,7 @@ from derdesk.desk.capacity.planning import auction_opens
 from derdesk.desk.capacity.testing import standings, tests_of
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.capacity import current_year, year_book, years_with_resources
-from derdesk.market.attention import Link, Severity, Task
+from derdesk.market.attention import Link, LinkTarget, Severity, Task
 from derdesk.market.calendar import deadline
 from derdesk.market.capacity.auction import milestones
 from derdesk.market.capacity.book import Book
@@ -33,8 +33,9 @@ def capacity_tasks(desk: Desk) -> Iterator[Task]:
                 yield from _test_tasks(desk, book)
 
 
-def _link(book: Book, tab: str, resource: str, **more: int) -> Link:
-    return Link("capacity", {"year": book.year.first_year, "tab": tab, "resource": resource, **more})
+def _link(book: Book, tab: str, resource: str, test: int | None = None) -> Link:
+    target: LinkTarget = {"year": book.year.first_year, "tab": tab, "resource": resource}
+    return Link("capacity", target if test is None else {**target, "test": test})
 
 
 def _auction_tasks(desk: Desk, book: Book) -> Iterator[Task]:

@@ -11,6 +11,7 @@ from derdesk.desk.queries.awards import standing_awards
 from derdesk.desk.queries.events import events_between
 from derdesk.desk.queries.limits import limits_between
 from derdesk.desk.queries.unstored import unstored, unstored_events
+from derdesk.market.activity import Topic
 from derdesk.market.clock import DAY, HOUR, floor_minute
 from derdesk.market.events import Event
 from derdesk.market.offers.awards import Award
@@ -18,7 +19,7 @@ from derdesk.market.programs.registry import program_of
 from derdesk.market.telemetry.instructions import Calls, awarded_kw
 from derdesk.store.telemetry import control
 
-CALL_TOPICS = (
+CALL_TOPICS: tuple[Topic, ...] = (
     "portfolio",
     "registration",
     "rules",

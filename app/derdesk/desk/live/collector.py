@@ -23,6 +23,7 @@ from derdesk.desk.live.write_queue import WriteQueue
 from derdesk.desk.queries.sellable import sellables
 from derdesk.desk.queries.telemetry import sources, to_ms
 from derdesk.desk.queries.unstored import unstored
+from derdesk.market.activity import Topic
 from derdesk.market.clock import operating_day
 from derdesk.market.meter.meters import measuring_point
 from derdesk.market.telemetry.instructions import Calls
@@ -37,7 +38,7 @@ TICK_S = 1.0
 # After the practice clock jumps, every sample is old until the fleet has reported again.
 SETTLE_S = 2.5
 _NOTICE = "Collecting telemetry"
-_FLEET_TOPICS = ("portfolio", "registration", "rules")
+_FLEET_TOPICS: tuple[Topic, ...] = ("portfolio", "registration", "rules")
 
 
 def collect(desk: Desk, feeds: Feeds, stop: threading.Event) -> None:

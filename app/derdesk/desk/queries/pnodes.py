@@ -1,5 +1,7 @@
 """Looks up PJM's pnodes by id or name."""
 
+from typing import Final
+
 from derdesk.base.errors import InputError
 from derdesk.base.words import listed
 from derdesk.desk.desk import Desk
@@ -10,7 +12,7 @@ from derdesk.market.records.parsing import parse_value
 from derdesk.market.zones import canonical_zone
 from derdesk.store.portfolio.pnodes import load_pnodes
 
-PNODES_TOPIC = "pnodes"
+PNODES_TOPIC: Final = "pnodes"
 
 
 @kept_until_changed(PNODES_TOPIC)

@@ -6,7 +6,7 @@ from derdesk.base.words import listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.events import events_between
 from derdesk.desk.queries.portfolio import aggregation_by_id
-from derdesk.market.attention import Link, Severity, Task
+from derdesk.market.attention import Link, ScreenKey, Severity, Task
 from derdesk.market.clock import DAY, show_day, show_instant
 from derdesk.market.events import Event
 from derdesk.market.telemetry.sources import Source
@@ -16,7 +16,7 @@ from derdesk.store.telemetry import control, live, sources
 _AHEAD = 366 * DAY
 
 
-def _warning(title: str, detail: str, screen: str) -> Task:
+def _warning(title: str, detail: str, screen: ScreenKey) -> Task:
     return Task(title=title, detail=detail, link=Link(screen), severity=Severity.WARNING)
 
 

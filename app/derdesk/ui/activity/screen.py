@@ -1,6 +1,6 @@
 """Activity: every action, every message to PJM, every alarm, and the health of each link."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from PySide6.QtWidgets import QTabWidget, QWidget
@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QTabWidget, QWidget
 from derdesk.desk import activity
 from derdesk.desk.alarms import acknowledge_alarms, alarm_history, open_alarms
 from derdesk.market.activity import AuditEntry, LinkHealth
-from derdesk.market.attention import Alarm
+from derdesk.market.attention import Alarm, LinkTarget
 from derdesk.market.clock import show_instant
 from derdesk.ui.activity.messages import MessagesTab
 from derdesk.ui.console import Console
@@ -92,9 +92,9 @@ class ActivityScreen(Screen):
             case "links":
                 fetch(self, lambda: activity.links(desk), self.links.set_records)
 
-    def show_target(self, target: Mapping[str, str | int]) -> None:
+    def show_target(self, target: LinkTarget) -> None:
         if "message" in target:
-            self.messages.show_message(int(target["message"]))
+            self.messages.show_message(target["message"])
         tab = target.get("tab", "messages" if "message" in target else "actions")
         self.tabs.setCurrentIndex(list(_TABS).index(str(tab)))
 

@@ -19,7 +19,7 @@ from derdesk.market.capacity.resources import CapacityResource, PlannedDers, Sea
 from derdesk.market.clock import DAY, DeliveryYear
 from derdesk.market.labels import choices
 from derdesk.market.portfolio import Technology
-from derdesk.ui.capacity.tab import price
+from derdesk.ui.capacity.controls import price
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import button
 from derdesk.ui.widgets.fields import ChoiceField, DayField, NumberField, TextField

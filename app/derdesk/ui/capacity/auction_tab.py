@@ -14,9 +14,10 @@ from derdesk.market.capacity.resources import CapacityResource, PlannedDers, Sea
 from derdesk.market.clock import show_day
 from derdesk.market.labels import label as label_of
 from derdesk.ui.capacity import auction_dialogs as dialogs
-from derdesk.ui.capacity.tab import YearTab, say_findings, show_entries
+from derdesk.ui.capacity.controls import say_findings, show_entries
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import Card, Notice, button, disable_because, label, menu_button, row, split
+from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -63,7 +64,7 @@ _PLANNED: list[Column[Planned]] = [
 ]
 
 
-class AuctionTab(YearTab):
+class AuctionTab(TabPage[Book]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self._opens: date | None = None
@@ -90,7 +91,7 @@ class AuctionTab(YearTab):
                 for kind, title in DOCUMENT_TITLES.items()
             },
         )
-        set_date = button("Set date…", lambda: dialogs.open_date(console, self.book.year, self._opens))
+        set_date = button("Set date…", lambda: dialogs.open_date(console, self.subject.year, self._opens))
         self.console.allow(set_date)
         self._done = button("Mark done", self._toggle_step, role="quiet")
         self._add = button("Add…", lambda: self._open(dialogs.open_planned), role="quiet")
@@ -105,7 +106,8 @@ class AuctionTab(YearTab):
         for table in (self.steps, self.planned):
             table.selection_changed.connect(self._enable)
 
-    def show_book(self, book: Book) -> None:
+    def reload(self) -> None:
+        book = self.subject
         desk = self.desk
         self.console.fetch(
             self,
@@ -118,12 +120,16 @@ class AuctionTab(YearTab):
         self.opens.setText(
             f"The auction opens on {show_day(opens)}" if opens else "The auction's date is not entered"
         )
-        self.show_rows(self.table, entries, "resource", lambda entry: entry.position.resource.name)
+        self.show_rows(
+            self.table, entries, self.target.get("resource"), lambda entry: entry.position.resource.name
+        )
         self._select()
 
     def _resource(self) -> CapacityResource | None:
         entry = self.table.current()
-        return entry.position.resource if entry and entry.position.resource in self.book.resources else None
+        return (
+            entry.position.resource if entry and entry.position.resource in self.subject.resources else None
+        )
 
     def _select(self) -> None:
         entry = self.table.current()
@@ -153,7 +159,7 @@ class AuctionTab(YearTab):
 
     def _open(self, opener: Callable[[Console, Book, CapacityResource], None]) -> None:
         if resource := self._resource():
-            opener(self.console, self.book, resource)
+            opener(self.console, self.subject, resource)
 
     def _toggle_step(self) -> None:
         resource, step = self._resource(), self.steps.current()
@@ -170,7 +176,7 @@ class AuctionTab(YearTab):
         if resource and chosen:
             number = resource.planned.index(chosen[0]) + 1
             text = f"{resource.name} loses {chosen[0].nominated_kw:,.0f} kW of planned DERs."
-            self.ask_then(
+            self.confirm_action(
                 "Remove planned DERs",
                 text,
                 "Remove",

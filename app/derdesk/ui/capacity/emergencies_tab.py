@@ -18,12 +18,13 @@ from derdesk.market.capacity.emergencies import PAI, Emergency
 from derdesk.market.capacity.performance import Assessment
 from derdesk.market.clock import show_instant
 from derdesk.market.rules import MissingRuleError
+from derdesk.ui.capacity.controls import show_entries
 from derdesk.ui.capacity.emergency_dialogs import open_emergency, open_what_if
-from derdesk.ui.capacity.tab import YearTab, show_entries
 from derdesk.ui.console import Console, explain
 from derdesk.ui.jobs import Job
 from derdesk.ui.widgets.basics import Card, Notice, button, menu_button, row, split
 from derdesk.ui.widgets.plot import Plot, seconds
+from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -83,7 +84,7 @@ _LINES: list[Column[PerformanceLine]] = [
 ]
 
 
-class EmergenciesTab(YearTab):
+class EmergenciesTab(TabPage[Book]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self._warnings: list[str] = []
@@ -120,16 +121,17 @@ class EmergenciesTab(YearTab):
         self._more = menu_button(
             "More",
             {
-                "Enter an emergency…": lambda: open_emergency(self.console, self.book, None),
-                _CHANGE: lambda: open_emergency(self.console, self.book, self.table.current()),
+                "Enter an emergency…": lambda: open_emergency(self.console, self.subject, None),
+                _CHANGE: lambda: open_emergency(self.console, self.subject, self.table.current()),
                 _REMOVE: self._remove,
             },
         )
         self.console.allow(self._more)
-        what_if = button("What if…", lambda: open_what_if(self.console, self.book.year), role="primary")
+        what_if = button("What if…", lambda: open_what_if(self.console, self.subject.year), role="primary")
         return row(None, self._more, self._fetch, what_if)
 
-    def show_book(self, book: Book) -> None:
+    def reload(self) -> None:
+        book = self.subject
         desk = self.desk
         self.console.fetch(
             self,
@@ -139,11 +141,11 @@ class EmergenciesTab(YearTab):
 
     def _show(self, found: list[Emergency], connected: bool) -> None:
         self.console.allow(self._fetch, "" if connected else "Connect to PJM under Settings first.")
-        self.show_rows(self.table, found[::-1], "emergency", lambda emergency: emergency.id)
+        self.show_rows(self.table, found[::-1], self.target.get("emergency"), lambda emergency: emergency.id)
         self._assess()
 
     def _assess(self) -> None:
-        chosen, year = self.table.current(), self.book.year
+        chosen, year = self.table.current(), self.subject.year
         show_entries(self._more, dict.fromkeys((_CHANGE, _REMOVE), chosen is not None))
         if chosen != self._assessed:  # one emergency's figures must never stand under another's name
             self._show_result(None)
@@ -169,7 +171,7 @@ class EmergenciesTab(YearTab):
         self._show_result(None)
         if isinstance(error, MissingRuleError):
             self.notice.say(
-                f"{self.book.year} has no figure for {error.rule.title}. Choose Enter figures, above.",
+                f"{self.subject.year} has no figure for {error.rule.title}. Choose Enter figures, above.",
                 "warning",
             )
         else:
@@ -191,7 +193,7 @@ class EmergenciesTab(YearTab):
             self.plot.steps("Actual", edges, total.actual_kw)
 
     def _fetch_year(self) -> None:
-        year = self.book.year
+        year = self.subject.year
         self.console.act(
             "Reading Emergency Procedures",
             lambda _: emergencies.fetch_year(self.desk, year),
@@ -203,7 +205,7 @@ class EmergenciesTab(YearTab):
     def _remove(self) -> None:
         if chosen := self.table.current():
             text = f"The charges for {show_instant(chosen.start)} will no longer count."
-            self.ask_then(
+            self.confirm_action(
                 "Remove the emergency",
                 text,
                 "Remove",

@@ -12,10 +12,11 @@ from derdesk.market.capacity.position import Position
 from derdesk.market.capacity.resources import CapacityResource, Commitment
 from derdesk.market.clock import DAY, at_ept, show_day
 from derdesk.ui.capacity import resource_dialogs as dialogs
-from derdesk.ui.capacity.tab import YearTab, say_findings, show_entries
+from derdesk.ui.capacity.controls import say_findings, show_entries
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import Card, Notice, button, label, menu_button, row, split
 from derdesk.ui.widgets.plot import Plot, seconds
+from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -94,7 +95,7 @@ def _month_columns(parts: list[str]) -> list[Column[MonthAllocation]]:
     ]
 
 
-class ResourcesTab(YearTab):
+class ResourcesTab(TabPage[Book]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         empty = "This delivery year has no capacity resource. Choose New to form one from aggregations."
@@ -139,8 +140,8 @@ class ResourcesTab(YearTab):
         new = menu_button(
             "New",
             {
-                "Capacity resource…": lambda: dialogs.open_resource(self.console, self.book, None),
-                "Commercial aggregate…": lambda: dialogs.open_aggregate(self.console, self.book, None),
+                "Capacity resource…": lambda: dialogs.open_resource(self.console, self.subject, None),
+                "Commercial aggregate…": lambda: dialogs.open_aggregate(self.console, self.subject, None),
             },
         )
         self._more = menu_button(
@@ -156,21 +157,22 @@ class ResourcesTab(YearTab):
         self.console.allow(new)
         return row(self.total, None, self._more, new, self._commit)
 
-    def show_book(self, book: Book) -> None:
+    def reload(self) -> None:
+        book = self.subject
         self.console.fetch(self, lambda: overview.positions(book), self._show_positions)
 
     def _show_positions(self, positions: list[Position]) -> None:
-        self.show_rows(self.table, positions, "resource", lambda found: found.resource.name)
+        self.show_rows(self.table, positions, self.target.get("resource"), lambda found: found.resource.name)
         revenue = sum(found.revenue for found in positions)
         self.total.setText(f"Auction revenue {dollars(revenue)}" if revenue else "")
         self._select()
 
     def _resource(self) -> CapacityResource | None:
         found = self.table.current()
-        return found.resource if found and found.resource in self.book.resources else None
+        return found.resource if found and found.resource in self.subject.resources else None
 
     def _select(self) -> None:
-        book, resource = self.book, self._resource()
+        book, resource = self.subject, self._resource()
         self._enable()
         self.console.fetch(
             self, lambda: overview.detail(self.desk, book, resource) if resource else None, self._show_detail
@@ -209,12 +211,12 @@ class ResourcesTab(YearTab):
 
     def _open(self, opener: Callable[[Console, Book, CapacityResource], None]) -> None:
         if resource := self._resource():
-            opener(self.console, self.book, resource)
+            opener(self.console, self.subject, resource)
 
     def _remove(self) -> None:
         if resource := self._resource():
             text = f"{resource.name} leaves {resource.year}. Its aggregations stay in the portfolio."
-            self.ask_then(
+            self.confirm_action(
                 "Remove the resource",
                 text,
                 "Remove",
@@ -224,7 +226,7 @@ class ResourcesTab(YearTab):
     def _remove_commitment(self) -> None:
         resource, entry = self._resource(), self.commitments.current()
         if resource and entry:
-            self.ask_then(
+            self.confirm_action(
                 "Remove the commitment",
                 f"{entry.ucap_kw:,.1f} kW comes off {resource.name}. Do this only if it was a mistake.",
                 "Remove",

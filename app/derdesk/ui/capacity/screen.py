@@ -1,19 +1,17 @@
 """Capacity: one delivery year's values, commitments, auction, tests and emergencies."""
 
-from collections.abc import Mapping
-
 from PySide6.QtWidgets import QTabWidget
 
 from derdesk.base.words import listed
 from derdesk.desk.capacity.valuing import missing_figures
 from derdesk.desk.queries.capacity import current_year, year_book, years_with_resources
+from derdesk.market.attention import LinkTarget
 from derdesk.market.capacity.book import Book
 from derdesk.market.clock import DeliveryYear
 from derdesk.market.rules import Rule
 from derdesk.ui.capacity.auction_tab import AuctionTab
 from derdesk.ui.capacity.emergencies_tab import EmergenciesTab
 from derdesk.ui.capacity.resources_tab import ResourcesTab
-from derdesk.ui.capacity.tab import YearTab
 from derdesk.ui.capacity.tests_tab import TestsTab
 from derdesk.ui.capacity.value_dialogs import open_figures
 from derdesk.ui.capacity.value_tab import ValueTab
@@ -21,6 +19,7 @@ from derdesk.ui.console import Console
 from derdesk.ui.screen import Screen
 from derdesk.ui.widgets.basics import Badge, button, label, tip
 from derdesk.ui.widgets.fields import ChoiceField
+from derdesk.ui.widgets.tab import TabPage
 
 _YEARS_BACK, _YEARS_AHEAD = 2, 4
 
@@ -51,7 +50,7 @@ class CapacityScreen(Screen):
             AuctionTab(console),
         )
         self.tests, self.emergencies = TestsTab(console), EmergenciesTab(console)
-        self._pages: dict[str, YearTab] = {
+        self._pages: dict[str, TabPage[Book]] = {
             "resources": self.resources,
             "value": self.value,
             "auction": self.auction,
@@ -94,18 +93,17 @@ class CapacityScreen(Screen):
         self.missing.setToolTip(tip(listed((rule.title for rule in missing), 20)))
         self.figures_button.setVisible(bool(missing) and not self.desk.read_only)
         page = list(self._pages.values())[self.tabs.currentIndex()]
-        page.book = book
         page.setEnabled(True)
-        page.show_book(book)
+        page.show_subject(book)
 
-    def show_target(self, target: Mapping[str, str | int]) -> None:
+    def show_target(self, target: LinkTarget) -> None:
         usual = (
             "emergencies" if "emergency" in target else "value" if "aggregation" in target else "resources"
         )
         page = self._pages.get(str(target.get("tab")), self._pages[usual])
-        page.wanted = target
+        page.target = target
         if "year" in target:
-            year = DeliveryYear(int(target["year"]))
+            year = DeliveryYear(target["year"])
             self._offer_years([year])
             self.year.set_value(year)
         self.tabs.setCurrentWidget(page)

@@ -8,11 +8,11 @@ from derdesk.desk.desk import Desk
 from derdesk.market.capacity.book import Book
 from derdesk.market.capacity.testing import CapacityTest, DerScore, Standing
 from derdesk.market.clock import DAY, at_ept, show_instant
-from derdesk.ui.capacity.tab import YearTab
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import Card, button, row, split
 from derdesk.ui.widgets.fields import ChoiceField, InstantField
 from derdesk.ui.widgets.forms import FormDialog
+from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -74,7 +74,7 @@ def _load(desk: Desk, book: Book) -> tuple[list[Standing], list[_TestRow]]:
     ]
 
 
-class TestsTab(YearTab):
+class TestsTab(TabPage[Book]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self._rows: list[_TestRow] = []
@@ -108,12 +108,15 @@ class TestsTab(YearTab):
         self.standings.selection_changed.connect(self._show_tests)
         self.tests.selection_changed.connect(self._show_ders)
 
-    def show_book(self, book: Book) -> None:
+    def reload(self) -> None:
+        book = self.subject
         self.console.fetch(self, lambda: _load(self.desk, book), lambda found: self._show(*found))
 
     def _show(self, standings: list[Standing], rows: list[_TestRow]) -> None:
-        self._rows, test_id = rows, self.wanted.get("test")
-        self.show_rows(self.standings, standings, "resource", lambda found: found.resource.name)
+        self._rows, test_id = rows, self.target.get("test")
+        self.show_rows(
+            self.standings, standings, self.target.get("resource"), lambda found: found.resource.name
+        )
         self._show_tests()
         if test_id:
             self.tests.select(lambda each: each.test.id == test_id)
@@ -144,7 +147,7 @@ class TestsTab(YearTab):
         self.console.allow(self._score, reason)
 
     def _open_schedule(self) -> None:
-        year, found = self.book.year, self.standings.current()
+        year, found = self.subject.year, self.standings.current()
         intro = (
             "All of its DERs deliver at once, and you dispatch them yourself. A past test may be entered too."
         )
@@ -170,7 +173,7 @@ class TestsTab(YearTab):
     def _cancel_test(self) -> None:
         if chosen := self.tests.current():
             text = f"The test of {show_instant(chosen.test.start)} will not count."
-            self.ask_then(
+            self.confirm_action(
                 "Cancel the test",
                 text,
                 "Cancel the test",

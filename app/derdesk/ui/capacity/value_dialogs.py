@@ -21,7 +21,7 @@ from derdesk.market.clock import DeliveryYear
 from derdesk.market.labels import label as label_of
 from derdesk.market.portfolio import REDUCING, Der, ResourceType
 from derdesk.market.rules import Rule
-from derdesk.ui.capacity.tab import price
+from derdesk.ui.capacity.controls import price
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import Badge, Card, label, row
 from derdesk.ui.widgets.fields import ChoiceField, DayField, NumberField

@@ -8,10 +8,10 @@ from derdesk.market.capacity.accreditation import DerValue, Regime
 from derdesk.market.capacity.book import Book
 from derdesk.market.labels import label as label_of
 from derdesk.market.portfolio import Aggregation, ResourceType
-from derdesk.ui.capacity.tab import YearTab
 from derdesk.ui.capacity.value_dialogs import open_comparison, open_terms
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import button, disable_because, split
+from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -80,7 +80,7 @@ def _totals(book: Book) -> list[_Total]:
     return totals
 
 
-class ValueTab(YearTab):
+class ValueTab(TabPage[Book]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self.totals = Table(
@@ -101,7 +101,7 @@ class ValueTab(YearTab):
         self._compare = button("Compare four ways…", self._open_comparison)
         self._terms = button(
             "Set terms…",
-            lambda: open_terms(console, self.book, [row.in_force for row in self.ders.selected()]),
+            lambda: open_terms(console, self.subject, [row.in_force for row in self.ders.selected()]),
         )
         for control in (self._compare, self._terms):
             self.ders.tools.addWidget(control)
@@ -110,15 +110,18 @@ class ValueTab(YearTab):
         self.ders.selection_changed.connect(self._enable)
         self._enable()
 
-    def show_book(self, book: Book) -> None:
+    def reload(self) -> None:
+        book = self.subject
         self.console.fetch(self, lambda: _totals(book), self._show_totals)
 
     def _show_totals(self, totals: list[_Total]) -> None:
-        self.show_rows(self.totals, totals, "aggregation", lambda total: total.aggregation.name)
+        self.show_rows(
+            self.totals, totals, self.target.get("aggregation"), lambda total: total.aggregation.name
+        )
         self._show_ders()
 
     def _show_ders(self) -> None:
-        total, book = self.totals.current(), self.book
+        total, book = self.totals.current(), self.subject
 
         def rows() -> list[_DerRow]:
             columns = (
@@ -142,4 +145,4 @@ class ValueTab(YearTab):
 
     def _open_comparison(self) -> None:
         if chosen := self.ders.current():
-            open_comparison(self.console, self.book, chosen.in_force.der)
+            open_comparison(self.console, self.subject, chosen.in_force.der)

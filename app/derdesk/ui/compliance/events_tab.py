@@ -24,7 +24,7 @@ def check_dr_hub(console: Console) -> None:
     console.act("Asking DR Hub", lambda _: check(console.desk), console.notify)
 
 
-class EventsTab(TabPage):
+class EventsTab(TabPage[None]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         empty = (

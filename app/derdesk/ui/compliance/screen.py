@@ -1,6 +1,5 @@
 """The Compliance screen: the work queue by due date above the record chosen, and the list of events."""
 
-from collections.abc import Mapping
 from pathlib import Path
 
 from PySide6.QtCore import QTimer
@@ -11,6 +10,7 @@ from derdesk.desk.compliance.deadlines import export_deadlines
 from derdesk.desk.compliance.record import Record
 from derdesk.desk.compliance.reviewing import Review, review
 from derdesk.desk.queries.events import all_events
+from derdesk.market.attention import LinkTarget
 from derdesk.market.compliance.records import Stage
 from derdesk.market.events import Event
 from derdesk.ui.compliance import columns, uploading
@@ -46,7 +46,7 @@ class ComplianceScreen(Screen):
 
     def __init__(self, console: Console, title: str) -> None:
         super().__init__(console, title)
-        self._target: Mapping[str, str | int] = {}
+        self._target: LinkTarget = {}
         self._build_toolbar()
         self.queue: Table[Record] = Table(
             console, "Work queue", columns.QUEUE, key=lambda r: r.id, compact=True
@@ -109,7 +109,7 @@ class ComplianceScreen(Screen):
             self, lambda: (work_queue(desk, everything=everything), all_events(desk)), self._show
         )
 
-    def show_target(self, target: Mapping[str, str | int]) -> None:
+    def show_target(self, target: LinkTarget) -> None:
         self._target = target
         self.tabs.setCurrentIndex(_EVENTS_TAB if target.get("tab") == "events" else _QUEUE_TAB)
         self.reload()

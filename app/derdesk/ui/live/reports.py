@@ -94,7 +94,7 @@ _REPORTS = {
 }
 
 
-class ReportsPanel(TabPage):
+class ReportsPanel(TabPage[None]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         today = console.desk.today()

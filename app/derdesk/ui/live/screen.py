@@ -1,12 +1,11 @@
 """Live: the fleet now, its regulation, the telemetry reports, and the links in and out."""
 
-from collections.abc import Mapping
-
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QTabWidget
 
 from derdesk.desk.live.reporting import is_collecting
 from derdesk.desk.queries.telemetry import sources
+from derdesk.market.attention import LinkTarget
 from derdesk.ui.console import Console
 from derdesk.ui.live.link import LinkPanel
 from derdesk.ui.live.pulse import LivePanel
@@ -60,8 +59,8 @@ class LiveScreen(Screen):
         if isinstance(page := self.tabs.currentWidget(), LivePanel):
             page.reload()
 
-    def show_target(self, target: Mapping[str, str | int]) -> None:
-        tab = str(target.get("tab", ""))
+    def show_target(self, target: LinkTarget) -> None:
+        tab = target.get("tab", "")
         pages = {
             "regulation": self.regulation,
             "reports": self.reports,
@@ -69,7 +68,7 @@ class LiveScreen(Screen):
             "link": self.link,
         }
         self.tabs.setCurrentWidget(pages.get(tab, self.watch))
-        if name := str(target.get("aggregation", "")):
+        if name := target.get("aggregation", ""):
             self.watch.show_aggregation(name)
             self.regulation.show_aggregation(name)
         if tab == "dispatch":

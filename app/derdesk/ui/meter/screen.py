@@ -1,6 +1,6 @@
 """Meter data: what is held for each location, what is wrong with it, and where it came from."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -14,6 +14,7 @@ from derdesk.desk.meter.sent import dismiss_corrections
 from derdesk.desk.meter.storing import import_history
 from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.activity import MeterImport
+from derdesk.market.attention import LinkTarget
 from derdesk.market.clock import DAY, HOUR, MINUTE, operating_day
 from derdesk.market.meter.checks import Fault, Finding
 from derdesk.market.meter.meters import split_point
@@ -262,17 +263,15 @@ class MeterScreen(Screen):
         first = max(operating_day(stored.start), last - _MOST_DAYS_AFTER_IMPORT * DAY)
         self._go_to(None, first, last, stored.accounts[0])
 
-    def show_target(self, target: Mapping[str, str | int]) -> None:
+    def show_target(self, target: LinkTarget) -> None:
         """`aggregation`, `account` and a `day` in ISO form; or `import`, which is `files` or `folder`."""
         if "import" in target:
             (self.choose_folder if target["import"] == "folder" else self.choose_files)()
             return
-        day = date.fromisoformat(str(target["day"])) if "day" in target else None
-        name = str(target["aggregation"]) if "aggregation" in target else None
+        day = date.fromisoformat(target["day"]) if "day" in target else None
+        name = target.get("aggregation")
         if target:
-            self._go_to(
-                name, day or self.first.value(), day or self.last.value(), str(target.get("account", ""))
-            )
+            self._go_to(name, day or self.first.value(), day or self.last.value(), target.get("account", ""))
 
     def _go_to(self, name: str | None, first: date, last: date, account: str) -> None:
         self._wanted_account = account

@@ -17,13 +17,14 @@ from derdesk.market.offers.edits import parse_amount
 from derdesk.market.portfolio import Technology
 from derdesk.ui.console import Console, explain
 from derdesk.ui.hourly_files import choose_hourly_table
-from derdesk.ui.offers.tab import Tab
+from derdesk.ui.offers.selection import Choice
 from derdesk.ui.widgets.basics import Notice, button, fill, label, row, split
 from derdesk.ui.widgets.fields import ChoiceField, InstantField, NumberField
 from derdesk.ui.widgets.forms import FormDialog, Values
 from derdesk.ui.widgets.grid import Cell, Grid, GridColumn, Place
 from derdesk.ui.widgets.messages import show_message
 from derdesk.ui.widgets.plot import Plot, seconds
+from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -99,7 +100,7 @@ def import_forecast(console: Console, path: Path | None = None) -> None:
     choose_hourly_table(console, "Import a forecast: DER, Date, Hour ending, Available kW", path, start)
 
 
-class AvailabilityTab(Tab):
+class AvailabilityTab(TabPage[Choice]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self.table = Table(
@@ -118,7 +119,7 @@ class AvailabilityTab(Tab):
         fill(self.body, controls, self.notice, (split((self.table, 3), (self.plot, 2)), 1))
 
     def reload(self) -> None:
-        choice = self.choice
+        choice = self.subject
         self.console.fetch(
             self,
             lambda: sources.der_availability(self.desk, choice.name, choice.day),
@@ -137,7 +138,7 @@ class AvailabilityTab(Tab):
         has_battery = any(each.der.technology is Technology.BATTERY for each in chosen)
         self.console.allow(self._charge, "" if has_battery else "Select one or more batteries first.")
         self.plot.clear()
-        hours = operating_hours(self.choice.day)
+        hours = operating_hours(self.subject.day)
         if hourly := [each.kw for each in chosen or self.table.records if len(each.kw) == len(hours)]:
             edges, kw = seconds([*(hour.start for hour in hours), hours[-1].end]), np.sum(hourly, axis=0)
             self.plot.band("", edges, 0 * kw, kw)
@@ -183,7 +184,7 @@ class AvailabilityTab(Tab):
         intro = "The day's plan starts from this. Without it, a battery is taken to fill up overnight."
         dialog = FormDialog(self.console, "State of charge", "Save", save, self._saved, intro=intro)
         dialog.form.add("percent", "Charge", NumberField("%", most=100, required=True))
-        at = max(day_bounds(self.choice.day)[0], floor_minute(self.desk.now()))
+        at = max(day_bounds(self.subject.day)[0], floor_minute(self.desk.now()))
         dialog.form.add("at", "At", InstantField(at))
         dialog.open()
 

@@ -14,8 +14,9 @@ from derdesk.market.offers.awards import PRODUCT_TITLES, Award
 from derdesk.market.offers.offer import Holding, Offer
 from derdesk.market.offers.transmission import Difference, differences
 from derdesk.ui.console import Console
-from derdesk.ui.offers.tab import STATUSES, Tab
+from derdesk.ui.offers.selection import STATUSES, Choice
 from derdesk.ui.widgets.basics import button, fill, label, split
+from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -60,7 +61,7 @@ _AWARDS: list[Column[Award]] = [
 ]
 
 
-class AllTab(Tab):
+class AllTab(TabPage[Choice]):
     def __init__(self, console: Console, open_offer: Callable[[str], object]) -> None:
         super().__init__(console)
         empty = "No aggregation has a DER to offer on this day."
@@ -71,7 +72,7 @@ class AllTab(Tab):
         fill(self.body, (self.table, 1), self.left_out, self.gates)
 
     def reload(self) -> None:
-        day = self.choice.day
+        day = self.subject.day
         self.console.fetch(
             self,
             lambda: (viewing.offer_rows(self.desk, day), viewing.left_out_of_offers(self.desk, day)),
@@ -86,7 +87,7 @@ class AllTab(Tab):
         self.left_out.setVisible(bool(lines))
 
 
-class VersionsTab(Tab):
+class VersionsTab(TabPage[Choice]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self.table = Table(
@@ -100,7 +101,7 @@ class VersionsTab(Tab):
         self.body.addWidget(split((self.table, 3), (self.changes, 2), vertical=True))
 
     def reload(self) -> None:
-        choice = self.choice
+        choice = self.subject
         self.console.fetch(
             self, lambda: viewing.offer_versions(self.desk, choice.name, choice.day), self._show
         )
@@ -124,7 +125,7 @@ class VersionsTab(Tab):
 
     def _restore_selected(self) -> None:
         if offer := self.table.current():
-            name, console = self.choice.name, self.console
+            name, console = self.subject.name, self.console
             console.act(
                 "Restoring",
                 lambda _: restore_version(self.desk, name, offer.day, offer.version),
@@ -132,7 +133,7 @@ class VersionsTab(Tab):
             )
 
 
-class AwardsTab(Tab):
+class AwardsTab(TabPage[Choice]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self.table = Table(console, "Awards", _AWARDS, empty="Nothing awarded so far.")
@@ -143,7 +144,7 @@ class AwardsTab(Tab):
         fill(self.body, (self.table, 1), self.summary)
 
     def reload(self) -> None:
-        desk, choice = self.desk, self.choice
+        desk, choice = self.desk, self.subject
 
         def read() -> tuple[list[Award], dict[datetime, str]]:
             found = standing_awards(desk, *day_bounds(choice.day), aggregation(desk, choice.name).id)
@@ -161,7 +162,7 @@ class AwardsTab(Tab):
         )
 
     def _download(self) -> None:
-        day, console = self.choice.day, self.console
+        day, console = self.subject.day, self.console
 
         def done(found: list[Award]) -> None:
             console.notify(

@@ -8,7 +8,7 @@ from derdesk.desk.offers.submitting import mark_entered
 from derdesk.market.clock import DAY, show_day
 from derdesk.market.offers.offer import TERM_TITLES, Terms
 from derdesk.ui.console import SHEETS, Console
-from derdesk.ui.offers.tab import Choice
+from derdesk.ui.offers.selection import Choice
 from derdesk.ui.widgets.fields import CheckField, DayField, NumberField, TextField
 from derdesk.ui.widgets.forms import FormDialog, Values
 from derdesk.ui.widgets.messages import confirm, show_message

@@ -11,7 +11,7 @@ from derdesk.desk.merging import ClashError
 from derdesk.desk.offers.editing import save_choices
 from derdesk.market.offers.offer import Edits, Offer, Terms
 from derdesk.ui.console import Console
-from derdesk.ui.offers.tab import Choice
+from derdesk.ui.offers.selection import Choice
 
 
 @dataclass(frozen=True)

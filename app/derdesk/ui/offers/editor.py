@@ -18,11 +18,12 @@ from derdesk.ui.console import Console
 from derdesk.ui.offers.cells import COLUMNS, cells_of, fields_of
 from derdesk.ui.offers.edit_history import EditHistory
 from derdesk.ui.offers.plots import CurvePlot, draw_day, draw_prices
-from derdesk.ui.offers.tab import Choice, Tab
+from derdesk.ui.offers.selection import Choice
 from derdesk.ui.theme import theme
 from derdesk.ui.widgets.basics import EmptyState, Notice, button, column, label, panel, row, split, tip
 from derdesk.ui.widgets.grid import Grid, Place
 from derdesk.ui.widgets.plot import Plot
+from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -48,7 +49,7 @@ def _standing_text(view: OfferView) -> str:
     return " ".join([*parts, offer.detail])
 
 
-class OfferEditor(Tab):
+class OfferEditor(TabPage[Choice]):
     def __init__(self, console: Console, build: Callable[[], object]) -> None:
         super().__init__(console)
         self.view: OfferView | None = None

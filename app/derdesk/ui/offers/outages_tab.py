@@ -13,13 +13,14 @@ from derdesk.market.offers.outages import OUTAGE_TITLES, Outage, OutageKind
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.slips import LARGEST_KW
 from derdesk.ui.console import SHEETS, Console
-from derdesk.ui.offers.tab import Tab
+from derdesk.ui.offers.selection import Choice
 from derdesk.ui.overrides.dialog import say_revised
 from derdesk.ui.overrides.until import UntilField
 from derdesk.ui.widgets.basics import button, fill
 from derdesk.ui.widgets.fields import CheckField, ChoiceField, InstantField, NumberField, TextField
 from derdesk.ui.widgets.forms import FormDialog, Values
 from derdesk.ui.widgets.messages import confirm
+from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -52,7 +53,7 @@ _COLUMNS: list[Column[OutageRow]] = [
 ]
 
 
-class OutagesTab(Tab):
+class OutagesTab(TabPage[Choice]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         empty = "No outages. Record one, and the offers it touches are revised."
@@ -83,7 +84,7 @@ class OutagesTab(Tab):
         self.console.allow(self._report, "" if is_owed else "No outage is waiting to be reported.")
 
     def _add(self) -> None:
-        name, now = self.choice.name, floor_minute(self.desk.now())
+        name, now = self.subject.name, floor_minute(self.desk.now())
 
         def start(groups: Sequence[Aggregation]) -> None:
             chosen = next((group for group in groups if group.name == name), groups[0])

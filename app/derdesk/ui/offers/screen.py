@@ -1,9 +1,10 @@
 """Offers: one aggregation and day at a time, with the gates counting down."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
+from typing import Any
 
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QStackedWidget, QTabWidget
@@ -11,7 +12,7 @@ from PySide6.QtWidgets import QStackedWidget, QTabWidget
 from derdesk.base.words import duration
 from derdesk.desk.offers.viewing import OfferView, find_offer, gates_on, left_out_of_offers
 from derdesk.desk.queries.portfolio import aggregations
-from derdesk.market.attention import Link
+from derdesk.market.attention import Link, LinkTarget
 from derdesk.market.clock import DAY, parse_day, show_time
 from derdesk.market.offers.gates import Gates
 from derdesk.market.offers.offer import Status
@@ -21,8 +22,8 @@ from derdesk.ui.offers.availability_tab import AvailabilityTab, import_forecast
 from derdesk.ui.offers.day_tabs import AllTab, AwardsTab, VersionsTab
 from derdesk.ui.offers.editor import OfferEditor
 from derdesk.ui.offers.outages_tab import OutagesTab
+from derdesk.ui.offers.selection import STATUSES, Choice
 from derdesk.ui.offers.study_tabs import ForecastTab, ReplayTab
-from derdesk.ui.offers.tab import STATUSES, Choice, Tab
 from derdesk.ui.overrides.dialog import open_override
 from derdesk.ui.prices.panel import PricesPanel
 from derdesk.ui.screen import Screen
@@ -39,6 +40,7 @@ from derdesk.ui.widgets.basics import (
 )
 from derdesk.ui.widgets.fields import ChoiceField, DayField
 from derdesk.ui.widgets.messages import show_message
+from derdesk.ui.widgets.tab import TabPage
 
 _NEAR = timedelta(minutes=30)
 
@@ -88,7 +90,7 @@ class OffersScreen(Screen):
 
     def _add_tabs(self) -> None:
         console = self.console
-        self.pages: dict[str, tuple[str, Tab | PricesPanel]] = {
+        self.pages: dict[str, tuple[str, TabPage[Any]]] = {
             "offer": ("Offer", self.editor),
             "all": ("All offers", self.overview),
             "versions": ("Versions", VersionsTab(console)),
@@ -101,6 +103,7 @@ class OffersScreen(Screen):
         }
         self.tabs = QTabWidget()
         for title, page in self.pages.values():
+            page.subject = Choice("", self.desk.today())
             self.tabs.addTab(page, title)
         self.countdown.setContentsMargins(0, 0, 0, 6)
         self.tabs.setCornerWidget(self.countdown)
@@ -181,10 +184,10 @@ class OffersScreen(Screen):
     def _open_offer(self, name: str) -> None:
         self.show_target({"aggregation": name})
 
-    def show_target(self, target: Mapping[str, str | int]) -> None:
-        self._name = str(target.get("aggregation", self._name))
+    def show_target(self, target: LinkTarget) -> None:
+        self._name = target.get("aggregation", self._name)
         if "day" in target:
-            self.day.set_value(parse_day(str(target["day"])))
+            self.day.set_value(parse_day(target["day"]))
         self.tabs.setCurrentWidget(self.pages.get(str(target.get("tab")), self.pages["offer"])[1])
         self.reload()
         if target.get("do") == "finish" and not self.console.locked:
@@ -228,10 +231,10 @@ class OffersScreen(Screen):
     def _reload_tab(self) -> None:
         self._fit_toolbar()
         page = self.tabs.currentWidget()
-        if isinstance(page, Tab):
-            page.choice = self.choice
-        if isinstance(page, Tab | PricesPanel) and self._name:
-            page.reload()
+        if isinstance(page, TabPage):
+            page.subject = self.choice
+            if self._name:
+                page.reload()
 
     def _fit_toolbar(self) -> None:
         """It acts on what the tab shows: one offer, all of a day's, or none."""

@@ -11,10 +11,11 @@ from derdesk.market.display import GAP
 from derdesk.market.offers.replay import Period
 from derdesk.market.prices import PriceMarket
 from derdesk.ui.console import SHEETS, Console, explain
-from derdesk.ui.offers.tab import Tab
+from derdesk.ui.offers.selection import Choice
 from derdesk.ui.widgets.basics import Figure, Notice, button, fill, label, row, split
 from derdesk.ui.widgets.fields import ChoiceField, DayField
 from derdesk.ui.widgets.plot import Plot, seconds
+from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -37,7 +38,7 @@ _MONTHS: list[Column[Period]] = [
 _OWN_PNODE: dict[int | None, str] = {None: "Its own pnode"}
 
 
-class ForecastTab(Tab):
+class ForecastTab(TabPage[Choice]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self.table = Table(console, "Availability forecast", _DAYS, compact=True)
@@ -56,7 +57,7 @@ class ForecastTab(Tab):
         )
 
     def reload(self) -> None:
-        name = self.choice.name
+        name = self.subject.name
         self.console.fetch(
             self,
             lambda: availability_forecast(self.desk, [name]),
@@ -85,7 +86,7 @@ class ForecastTab(Tab):
         )
 
 
-class ReplayTab(Tab):
+class ReplayTab(TabPage[Choice]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         today = self.desk.today()
@@ -106,7 +107,7 @@ class ReplayTab(Tab):
         fill(self.body, controls, row(*self.figures), self.notice, (self.table, 1))
 
     def reload(self) -> None:
-        desk, choice, market = self.desk, self.choice, self.market.value() or PriceMarket.DAY_AHEAD
+        desk, choice, market = self.desk, self.subject, self.market.value() or PriceMarket.DAY_AHEAD
         asked = (market, self.first.value(), self.last.value(), self.pnode.value())
         self.console.fetch(
             self,

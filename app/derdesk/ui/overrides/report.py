@@ -24,7 +24,7 @@ _COLUMNS: list[Column[EdcUse]] = [
 ]
 
 
-class ReportTab(TabPage):
+class ReportTab(TabPage[None]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self._report = Report([], [])

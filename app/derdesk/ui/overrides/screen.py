@@ -1,12 +1,12 @@
 """Overrides: the timeline and the list, with the report on each EDC."""
 
-from collections.abc import Mapping
 from pathlib import Path
 
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QTabWidget
 
 from derdesk.desk.overrides.reporting import OverrideRow, override_rows
+from derdesk.market.attention import LinkTarget
 from derdesk.market.clock import HOUR, floor_minute, show_instant
 from derdesk.market.limits import Origin
 from derdesk.market.overrides import REASON_TITLES, Phase
@@ -93,8 +93,8 @@ class OverridesScreen(Screen):
         )
         self.report.reload()
 
-    def show_target(self, target: Mapping[str, str | int]) -> None:
-        self._wanted = str(target.get("aggregation", ""))
+    def show_target(self, target: LinkTarget) -> None:
+        self._wanted = target.get("aggregation", "")
         self.tabs.setCurrentIndex(int(target.get("tab") == "report"))
         self.table.filter.setText(self._wanted)
 

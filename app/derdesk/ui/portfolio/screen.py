@@ -14,7 +14,7 @@ from derdesk.base.words import counted
 from derdesk.desk.portfolio.outline import Branch, outline
 from derdesk.desk.queries.findings import errors_by_der
 from derdesk.desk.queries.portfolio import portfolio
-from derdesk.market.attention import Link
+from derdesk.market.attention import Link, LinkTarget
 from derdesk.market.labels import label, market_labels
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.records.der_fields import DER
@@ -54,7 +54,7 @@ class PortfolioScreen(Screen):
         self._held: Portfolio | None = None
         self._indexed: Portfolio | None = None
         self._errors: Mapping[int, Finding] = {}
-        self._target: Mapping[str, str | int] = {}
+        self._target: LinkTarget = {}
         self._fill_toolbar()
         self.tree = PortfolioTree()
         self.tree.chosen.connect(self._show_node)
@@ -236,19 +236,19 @@ class PortfolioScreen(Screen):
         values = {name: getattr(group.ders[-1], name) for name in shared} if group and group.ders else {}
         open_editor(self.console, Der(name="", aggregation_id=group.id if group else None, **values))
 
-    def show_target(self, target: Mapping[str, str | int]) -> None:
+    def show_target(self, target: LinkTarget) -> None:
         self._target = target
         self.reload()
 
     def _go_to_target(self) -> None:
         target, self._target = self._target, {}
-        der = self.held.records[DER.table].get(int(target["der"])) if "der" in target else None
-        group = self.held.aggregations_by_name.get(str(target.get("aggregation", "")).casefold())
+        der = self.held.records[DER.table].get(target["der"]) if "der" in target else None
+        group = self.held.aggregations_by_name.get(target.get("aggregation", "").casefold())
         if der:
             self.tree.choose(der.aggregation_id or ALL)
             self.table.select(lambda each: each.id == der.id)
             if "field" in target:
-                open_editor(self.console, der, str(target["field"]))
+                open_editor(self.console, der, target["field"])
         elif group:
             self.tree.choose(group.id)
 

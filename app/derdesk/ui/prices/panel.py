@@ -60,7 +60,7 @@ def _key(series: PriceSeries) -> object:
     return series.title, series.market, series.minutes
 
 
-class PricesPanel(TabPage):
+class PricesPanel(TabPage[object]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         empty = "No prices yet. Fetch them from Data Miner, or import one of its exports."

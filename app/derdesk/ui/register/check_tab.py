@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from derdesk.desk.queries.findings import check_registration
 from derdesk.desk.queries.portfolio import portfolio
+from derdesk.desk.registration.following import Standing
 from derdesk.market.attention import Link
 from derdesk.market.labels import label as words
 from derdesk.market.records.catalogue import AGGREGATION, COMPANY, EDC, Record
@@ -13,8 +14,8 @@ from derdesk.market.rules import GRADES
 from derdesk.ui.console import Console
 from derdesk.ui.portfolio import bulk, files
 from derdesk.ui.portfolio.editor import open_editor
-from derdesk.ui.register.tab import Tab
 from derdesk.ui.widgets.basics import Card, button, column, fill, label, row
+from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -25,7 +26,7 @@ _COLUMNS: list[Column[Finding]] = [
 ]
 
 
-class CheckTab(Tab):
+class CheckTab(TabPage[Standing]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self._held = Portfolio()
@@ -46,7 +47,7 @@ class CheckTab(Tab):
         self.table.activated.connect(self._jump)
 
     def reload(self) -> None:
-        desk, aggregation = self.desk, self.standing.aggregation
+        desk, aggregation = self.desk, self.subject.aggregation
         self.console.fetch(self, lambda: (portfolio(desk), check_registration(desk, aggregation)), self._show)
 
     def _show(self, fetched: tuple[Portfolio, Sequence[Finding]]) -> None:
@@ -68,7 +69,7 @@ class CheckTab(Tab):
             self._source.setText(f"Source: {rule.source}. {GRADES[rule.grade]}.")
 
     def _jump(self, finding: Finding) -> None:
-        console, aggregation = self.console, self.standing.aggregation
+        console, aggregation = self.console, self.subject.aggregation
         records: dict[str, Record] = {
             AGGREGATION.table: aggregation,
             EDC.table: self._held.edc(finding.record_name),

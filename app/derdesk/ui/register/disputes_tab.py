@@ -1,12 +1,13 @@
 """The log of disputes."""
 
 from derdesk.desk.registration import following
+from derdesk.desk.registration.following import Standing
 from derdesk.market.registration.disputes import Dispute, Matter
 from derdesk.ui.console import Console
-from derdesk.ui.register.tab import Tab
 from derdesk.ui.widgets.basics import button, fill, row
 from derdesk.ui.widgets.fields import ChoiceField, TextField
 from derdesk.ui.widgets.forms import FormDialog
+from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -19,7 +20,7 @@ _COLUMNS: list[Column[Dispute]] = [
 ]
 
 
-class DisputesTab(Tab):
+class DisputesTab(TabPage[Standing]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         empty = "No disputes. PJM's tariff has you try to settle one with the EDC or its regulator first."
@@ -33,7 +34,7 @@ class DisputesTab(Tab):
         self.table.selection_changed.connect(self._enable)
 
     def reload(self) -> None:
-        desk, aggregation_id = self.desk, self.standing.aggregation.id
+        desk, aggregation_id = self.desk, self.subject.aggregation.id
         self.console.fetch(self, lambda: following.disputes(desk, aggregation_id), self._show)
 
     def _show(self, disputes: list[Dispute]) -> None:
@@ -47,7 +48,7 @@ class DisputesTab(Tab):
         )
 
     def _open(self) -> None:
-        desk, aggregation = self.desk, self.standing.aggregation
+        desk, aggregation = self.desk, self.subject.aggregation
         dialog = FormDialog(
             self.console,
             f"Log a dispute about {aggregation.name}",

@@ -6,24 +6,25 @@ from decimal import Decimal
 from derdesk.base.errors import InputError
 from derdesk.base.words import dollars
 from derdesk.desk.queries.pnodes import pnodes
+from derdesk.desk.registration.following import Standing
 from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Der
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.showing import shown
 from derdesk.market.registration.factors import Factors, factors_of, lmp_from_dfax, weighted
 from derdesk.ui.console import Console, explain
-from derdesk.ui.register.tab import Tab
 from derdesk.ui.widgets.basics import Notice, button, column, disable_because, fill, label, row, scrolled
 from derdesk.ui.widgets.fields import ChoiceField, NumberField
 from derdesk.ui.widgets.forms import Form
 from derdesk.ui.widgets.messages import Dialog
+from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
 _PRICES = {"energy": "Energy price", "shadow_price": "Shadow price", "loss": "Loss price"}
 
 
-class FactorsTab(Tab):
+class FactorsTab(TabPage[Standing]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self._factors: Factors | None = None
@@ -52,7 +53,7 @@ class FactorsTab(Tab):
         fill(self.body, self._problem, (self.ders, 3), row((explanation, 1), self._price), (self.nodes, 2))
 
     def reload(self) -> None:
-        desk, aggregation = self.desk, self.standing.aggregation
+        desk, aggregation = self.desk, self.subject.aggregation
 
         def show(fetched: tuple[Factors, Mapping[int, Pnode]]) -> None:
             factors, known = fetched

@@ -3,17 +3,18 @@
 from functools import partial
 
 from derdesk.base.words import counted, listed
+from derdesk.desk.registration.following import Standing
 from derdesk.desk.registration.hub.comparing import Mismatch, hub_items, mismatches, resolve_conflicts
 from derdesk.desk.registration.hub.downloading import hub_registrations, hub_tasks
 from derdesk.desk.registration.hub.sending import HubAction, waiting_messages
 from derdesk.ui.console import Console
 from derdesk.ui.register.hub_dialogs import MISMATCH_COLUMNS, download, open_action
-from derdesk.ui.register.tab import Tab
 from derdesk.ui.widgets.basics import Notice, button, fill, label, menu_button, panel, row
+from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 
 
-class HubTab(Tab):
+class HubTab(TabPage[Standing]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self._status = label(wrap=True)
@@ -42,7 +43,7 @@ class HubTab(Tab):
         fill(self.body, row((self._status, 1), refresh, self._actions), self._choice, (self.table, 1))
 
     def reload(self) -> None:
-        desk, group = self.desk, self.standing.aggregation
+        desk, group = self.desk, self.subject.aggregation
         self.console.allow(self._actions, "" if group.registration_id else "Send it to DR Hub first.")
 
         def fetch() -> tuple[str, list[Mismatch]]:
@@ -76,11 +77,11 @@ class HubTab(Tab):
         )
 
     def _resolve(self, *, keep_ours: bool) -> None:
-        desk, aggregation_id = self.desk, self.standing.aggregation.id
+        desk, aggregation_id = self.desk, self.subject.aggregation.id
         only = [line for line in self.table.selected() or self.table.records if line.is_conflict]
         self.console.act(
             "Saving", lambda _: resolve_conflicts(desk, aggregation_id, keep_ours=keep_ours, only=only)
         )
 
     def _act(self, action: HubAction) -> None:
-        open_action(self.console, self.standing.aggregation, action)
+        open_action(self.console, self.subject.aggregation, action)

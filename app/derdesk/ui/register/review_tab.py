@@ -13,9 +13,9 @@ from derdesk.market.registration.review import UNDER_REVIEW, Readiness, Step
 from derdesk.ui.console import Console
 from derdesk.ui.portfolio.files import difference_columns
 from derdesk.ui.register.step_dialog import open_step
-from derdesk.ui.register.tab import Tab
 from derdesk.ui.widgets.basics import Card, button, column, disable_because, fill, label, row
 from derdesk.ui.widgets.fields import CheckField, ChoiceField
+from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -53,11 +53,11 @@ def standing_in_words(standing: Standing, today: date) -> str:
     return " ".join(said)
 
 
-class ReviewTab(Tab):
+class ReviewTab(TabPage[Standing]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self._where = label(wrap=True)
-        record = button("Record a step…", lambda: open_step(console, self.standing))
+        record = button("Record a step…", lambda: open_step(console, self.subject))
         self.console.allow(record)
         self.steps = Table(console, "Review steps", _STEP_COLUMNS, compact=True, empty="No steps yet.")
         self.compared: ChoiceField[int] = ChoiceField()
@@ -76,7 +76,7 @@ class ReviewTab(Tab):
         fill(self.body, row((self._where, 1), record), (row((left, 1), after), 1))
 
     def reload(self) -> None:
-        desk, standing = self.desk, self.standing
+        desk, standing = self.desk, self.subject
         self._where.setText(standing_in_words(standing, desk.today()))
         reason = self.console.locked or ("" if standing.approved else "This follows an approval.")
         for step, box in self.checklist.items():
@@ -97,7 +97,7 @@ class ReviewTab(Tab):
         self._fetch_changes()
 
     def _fetch_changes(self) -> None:
-        desk, standing, number = self.desk, self.standing, self.compared.value()
+        desk, standing, number = self.desk, self.subject, self.compared.value()
 
         def changes() -> list[Difference]:
             return (
@@ -109,9 +109,9 @@ class ReviewTab(Tab):
         self.console.fetch(self, changes, self.changes.set_records)
 
     def _tick(self, step: Readiness, _checked: bool = False) -> None:
-        desk, aggregation_id, done = self.desk, self.standing.aggregation.id, self.checklist[step].value()
+        desk, aggregation_id, done = self.desk, self.subject.aggregation.id, self.checklist[step].value()
         self.console.act("Saving", lambda _: following.mark_ready(desk, aggregation_id, step, done=done))
 
     def _mark_verified(self) -> None:
-        desk, aggregation_id = self.desk, self.standing.aggregation.id
+        desk, aggregation_id = self.desk, self.subject.aggregation.id
         self.console.act("Saving", lambda _: following.mark_verified(desk, aggregation_id))

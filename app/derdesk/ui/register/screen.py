@@ -1,7 +1,7 @@
 """Register: each aggregation's check, factors, review, copy at DR Hub and disputes."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 
 from PySide6.QtWidgets import QStackedWidget, QTabWidget
@@ -10,7 +10,7 @@ from derdesk.base.words import counted
 from derdesk.desk.queries.findings import check_portfolio
 from derdesk.desk.registration.following import Standing, standings
 from derdesk.desk.registration.packaging import Package, write_package
-from derdesk.market.attention import Link
+from derdesk.market.attention import Link, LinkTarget
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.registration.review import APPROVALS, Stage
 from derdesk.ui.console import Console
@@ -21,7 +21,6 @@ from derdesk.ui.register.disputes_tab import DisputesTab
 from derdesk.ui.register.factors_tab import FactorsTab
 from derdesk.ui.register.hub_tab import HubTab
 from derdesk.ui.register.review_tab import ReviewTab
-from derdesk.ui.register.tab import Tab
 from derdesk.ui.screen import Screen
 from derdesk.ui.widgets.basics import (
     Badge,
@@ -37,6 +36,7 @@ from derdesk.ui.widgets.basics import (
     split,
 )
 from derdesk.ui.widgets.messages import show_message
+from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -49,7 +49,7 @@ class RegisterScreen(Screen):
     def __init__(self, console: Console, title: str) -> None:
         super().__init__(console, title)
         self._counts: Counter[tuple[str, bool]] | None = None
-        self._target: Mapping[str, str | int] = {}
+        self._target: LinkTarget = {}
         self._fill_toolbar()
         columns: list[Column[Standing]] = [
             Column("Aggregation", lambda each: each.aggregation.name, stretch=True),
@@ -65,7 +65,7 @@ class RegisterScreen(Screen):
             console, "Registrations", columns, key=lambda each: each.aggregation.id, compact=True
         )
         self.table.selection_changed.connect(self._show_chosen)
-        self.pages: dict[str, Tab] = {
+        self.pages: dict[str, TabPage[Standing]] = {
             "check": CheckTab(console),
             "factors": FactorsTab(console),
             "review": ReviewTab(console),
@@ -139,7 +139,7 @@ class RegisterScreen(Screen):
         self.table.set_records(found)
         target, self._target = self._target, {}
         if target.get("tab") in self.pages:
-            self.tabs.setCurrentWidget(self.pages[str(target["tab"])])
+            self.tabs.setCurrentWidget(self.pages[target["tab"]])
         if (
             not self.table.select(lambda each: each.aggregation.name == target.get("aggregation"))
             and not self.table.current()
@@ -167,7 +167,7 @@ class RegisterScreen(Screen):
         if standing:
             self._name.setText(standing.aggregation.name)
             self._stage.say(standing.stage.words, _TONES.get(standing.stage, "info"))
-            list(self.pages.values())[self.tabs.currentIndex()].show_standing(standing)
+            list(self.pages.values())[self.tabs.currentIndex()].show_subject(standing)
 
     def _on_chosen(self, step: Callable[[Console, Aggregation], object]) -> None:
         if standing := self.table.current():
@@ -175,7 +175,7 @@ class RegisterScreen(Screen):
         else:
             self.console.notify("Select an aggregation first.")
 
-    def show_target(self, target: Mapping[str, str | int]) -> None:
+    def show_target(self, target: LinkTarget) -> None:
         self._target = target
         self.reload()
 

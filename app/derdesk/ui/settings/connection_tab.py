@@ -48,7 +48,7 @@ _REFUSED = (
 )
 
 
-class ConnectionTab(TabPage):
+class ConnectionTab(TabPage[None]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self._found: Overview | None = None

@@ -45,7 +45,7 @@ def _back_up(console: Console, target: Path | None = None) -> None:
     )
 
 
-class DataTab(TabPage):
+class DataTab(TabPage[None]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self.warnings, self.result = Notice(), Notice()

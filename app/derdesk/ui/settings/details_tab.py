@@ -22,7 +22,7 @@ _COLUMNS: list[Column[DetailInForce]] = [
 ]
 
 
-class DetailsTab(TabPage):
+class DetailsTab(TabPage[None]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self._connected = False

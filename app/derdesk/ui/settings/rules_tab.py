@@ -66,7 +66,7 @@ _COLUMNS: list[Column[_Row]] = [
 ]
 
 
-class RulesTab(TabPage):
+class RulesTab(TabPage[None]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self.day = DayField(console.desk.today())

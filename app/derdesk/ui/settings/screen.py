@@ -1,9 +1,8 @@
 """Settings: the connection, its unverified details, the market rules, and the data with its backups."""
 
-from collections.abc import Mapping
-
 from PySide6.QtWidgets import QTabWidget
 
+from derdesk.market.attention import LinkTarget
 from derdesk.ui.console import Console
 from derdesk.ui.screen import Screen
 from derdesk.ui.settings.connection_tab import ConnectionTab
@@ -36,7 +35,7 @@ class SettingsScreen(Screen):
     def reload(self) -> None:
         list(self._pages.values())[self.tabs.currentIndex()].reload()
 
-    def show_target(self, target: Mapping[str, str | int]) -> None:
+    def show_target(self, target: LinkTarget) -> None:
         if page := self._pages.get(str(target.get("tab"))):
             self.tabs.setCurrentWidget(page)
         if target.get("do") == "check":

@@ -24,11 +24,12 @@ from derdesk.market.settlement.sites import reduces
 from derdesk.ui.console import Console, explain
 from derdesk.ui.reading_form import ReadingForm
 from derdesk.ui.settlement.accuracy_dialog import AccuracyDialog
-from derdesk.ui.settlement.tab import Tab
+from derdesk.ui.settlement.scope import Scope
 from derdesk.ui.widgets.basics import Notice, button, column, disable_because, fill, label, panel, row, split
 from derdesk.ui.widgets.fields import ChoiceField, DayField, TextField
 from derdesk.ui.widgets.forms import FormDialog
 from derdesk.ui.widgets.plot import Plot, seconds
+from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -67,11 +68,10 @@ class _File:
         return cls(path, options, studies.read_hourly_file(path, options))
 
 
-class BaselinesTab(Tab):
-    title = "Baselines"
-
+class BaselinesTab(TabPage[Scope]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
+        self.subject = Scope(self.desk.today().replace(day=1), ())
         self.has_file, self._is_new = False, True
         self._file: _File | None = None
         self.source: ChoiceField[int] = ChoiceField()
@@ -121,15 +121,15 @@ class BaselinesTab(Tab):
 
     def reload(self) -> None:
         reducing = [
-            each for each in self.scope.aggregations if any(reduces(der, each.model) for der in each.ders)
+            each for each in self.subject.aggregations if any(reduces(der, each.model) for der in each.ders)
         ]
         choices = {each.id: each.name for each in reducing}
         if self._file:
             choices[_FILE] = self._file.path.name
         self.source.set_choices(choices)
         for each in reducing:
-            if each.name == self.wanted:
-                self.wanted, self._is_new = "", False
+            if each.name == self.target.get("aggregation"):
+                self.target, self._is_new = {}, False
                 self.source.set_value(each.id)
         self.source.setVisible(bool(choices))
         disable_because(
@@ -173,7 +173,7 @@ class BaselinesTab(Tab):
         self.day.set_value(operating_day(opened.loads.end + MINUTE) - DAY)
 
     def _aggregation(self) -> Aggregation | None:
-        return next((each for each in self.scope.aggregations if each.id == self.source.value()), None)
+        return next((each for each in self.subject.aggregations if each.id == self.source.value()), None)
 
     def _calculate(self) -> None:
         desk, owner, file = self.desk, self._aggregation(), self._file

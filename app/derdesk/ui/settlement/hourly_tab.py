@@ -11,8 +11,8 @@ from derdesk.market.clock import at_ept, show_instant
 from derdesk.market.settlement.duties import Channel, Status
 from derdesk.ui.console import Console
 from derdesk.ui.settlement import power_meter_dialogs
+from derdesk.ui.settlement.scope import Scope
 from derdesk.ui.settlement.sending import preview
-from derdesk.ui.settlement.tab import Tab
 from derdesk.ui.widgets.basics import (
     Card,
     button,
@@ -27,6 +27,7 @@ from derdesk.ui.widgets.basics import (
 )
 from derdesk.ui.widgets.messages import confirm, show_message
 from derdesk.ui.widgets.plot import Plot
+from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -58,13 +59,10 @@ _COLUMNS = [
 ]
 
 
-class HourlyTab(Tab):
-    title = "Hourly data"
-
+class HourlyTab(TabPage[Scope]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self._reviews: list[Review] = []
-        self.wanted_channel = ""
         self.table = Table(
             console,
             "Hourly data",
@@ -80,7 +78,7 @@ class HourlyTab(Tab):
             "Save as a file…": self._save,
             "Monthly correction…": self._correct,
             "Check Power Meter accounts": lambda: power_meter_dialogs.check_accounts(
-                console, self.scope.aggregations
+                console, self.subject.aggregations
             ),
         }
         more_button = menu_button("More", more)
@@ -110,15 +108,15 @@ class HourlyTab(Tab):
         self._load_month()
 
     def _load_month(self) -> None:
-        month = self.scope.month
+        month = self.subject.month
         self.console.fetch(self, lambda: hourly.work_list(self.desk, month), self._show)
 
     def _show(self, reviews: list[Review]) -> None:
         self._reviews = reviews
         self.table.set_records(reviews)
-        if self.wanted or not self.table.selected():
+        if self.target.get("aggregation") or not self.table.selected():
             self.table.select(self._is_wanted)
-            self.wanted = self.wanted_channel = ""
+            self.target = {}
         ready = any(each.wants_sending for each in reviews)
         reason = "" if ready else "No day is both complete and still to be sent."
         self.console.allow(self.send_button, reason)
@@ -126,7 +124,9 @@ class HourlyTab(Tab):
 
     def _is_wanted(self, each: Review) -> bool:
         duty = each.duty
-        return self.wanted in ("", duty.aggregation.name) and self.wanted_channel in ("", duty.channel)
+        return self.target.get("aggregation", "") in ("", duty.aggregation.name) and self.target.get(
+            "channel", ""
+        ) in ("", duty.channel)
 
     def _show_selected(self) -> None:
         each = self.table.current()
@@ -211,7 +211,7 @@ class HourlyTab(Tab):
     def _correct(self) -> None:
         current = self.table.current()
         power_meter_dialogs.open_correction(
-            self.console, self.scope.aggregations, current.duty if current else None
+            self.console, self.subject.aggregations, current.duty if current else None
         )
 
 

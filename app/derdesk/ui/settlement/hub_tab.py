@@ -9,12 +9,13 @@ from derdesk.market.clock import show_instant
 from derdesk.market.settlement.comparison import HourDifference, Step
 from derdesk.market.settlement.months import month_end
 from derdesk.ui.console import Console
+from derdesk.ui.settlement.scope import Scope
 from derdesk.ui.settlement.sending import preview, report
-from derdesk.ui.settlement.tab import Tab
 from derdesk.ui.widgets.basics import button, column, fill, label, panel, split
 from derdesk.ui.widgets.fields import TextField
 from derdesk.ui.widgets.forms import FormDialog
 from derdesk.ui.widgets.messages import confirm
+from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -61,9 +62,7 @@ _HOURS: list[Column[HourDifference]] = [
 ]
 
 
-class HubTab(Tab):
-    title = "DR Hub settlements"
-
+class HubTab(TabPage[Scope]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self.table = Table(
@@ -99,7 +98,7 @@ class HubTab(Tab):
         self._show_selected()
 
     def reload(self) -> None:
-        desk, month = self.desk, self.scope.month
+        desk, month = self.desk, self.subject.month
         self.console.fetch(
             self,
             lambda: (hub.checked_settlements(desk, month, month_end(month)), hub.downloaded_at(desk)),
@@ -110,9 +109,9 @@ class HubTab(Tab):
         found, at = loaded
         self._downloaded.setText(f"Downloaded {show_instant(at)}" if at else "")
         self.table.set_records(found)
-        if self.wanted or not self.table.selected():
-            self.table.select(lambda each: self.wanted in ("", each.aggregation.name))
-            self.wanted = ""
+        if self.target.get("aggregation") or not self.table.selected():
+            self.table.select(lambda each: self.target.get("aggregation", "") in ("", each.aggregation.name))
+            self.target = {}
         self._show_selected()
 
     def _show_selected(self) -> None:
@@ -133,7 +132,7 @@ class HubTab(Tab):
             self.console.allow(control, next(filter(None, reasons), ""))
 
     def _download(self) -> None:
-        month = self.scope.month
+        month = self.subject.month
         self.console.act(
             "Downloading settlements",
             lambda _: hub.download_settlements(self.desk, month, month_end(month)),

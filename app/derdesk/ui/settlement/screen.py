@@ -1,13 +1,12 @@
 """The Settlement screen: hourly data, the month's statement, DR Hub's settlements and baselines."""
 
-from collections.abc import Mapping
 from datetime import date
 
 from PySide6.QtWidgets import QStackedWidget, QTabWidget
 
 from derdesk.desk.queries.portfolio import portfolio
 from derdesk.desk.settlement.terms import current_month
-from derdesk.market.attention import Link
+from derdesk.market.attention import Link, LinkTarget
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.settlement.months import add_months, parse_month, show_month
@@ -18,12 +17,19 @@ from derdesk.ui.settlement.baselines_tab import BaselinesTab
 from derdesk.ui.settlement.hourly_tab import HourlyTab
 from derdesk.ui.settlement.hub_tab import HubTab
 from derdesk.ui.settlement.retail_dialog import RetailHoursDialog
+from derdesk.ui.settlement.scope import Scope
 from derdesk.ui.settlement.statement_tab import StatementTab
-from derdesk.ui.settlement.tab import Scope, Tab
 from derdesk.ui.widgets.basics import EmptyState, button, fill, menu_button
 from derdesk.ui.widgets.fields import ChoiceField
+from derdesk.ui.widgets.tab import TabPage
 
 _MONTHS_LISTED = 36
+_TAB_TITLES = {
+    "hourly": "Hourly data",
+    "statement": "Statement",
+    "hub": "DR Hub settlements",
+    "baselines": "Baselines",
+}
 
 
 class SettlementScreen(Screen):
@@ -64,15 +70,16 @@ class SettlementScreen(Screen):
         fill(self.toolbar, self.month, None, self.setup)
         self.hourly, self.statement = HourlyTab(console), StatementTab(console)
         self.hub, self.baselines = HubTab(console), BaselinesTab(console)
-        self._pages: dict[str, Tab] = {
+        self._pages: dict[str, TabPage[Scope]] = {
             "hourly": self.hourly,
             "statement": self.statement,
             "hub": self.hub,
             "baselines": self.baselines,
         }
         self.tabs = QTabWidget()
-        for page in self._pages.values():
-            self.tabs.addTab(page, page.title)
+        for key, page in self._pages.items():
+            page.subject = Scope(current_month(self.desk), ())
+            self.tabs.addTab(page, _TAB_TITLES[key])
         self.tabs.currentChanged.connect(self._refresh)
         self._stack = QStackedWidget()
         self._stack.addWidget(self.tabs)
@@ -90,13 +97,13 @@ class SettlementScreen(Screen):
     def reload(self) -> None:
         self.console.fetch(self, lambda: portfolio(self.desk), self._show)
 
-    def show_target(self, target: Mapping[str, str | int]) -> None:
+    def show_target(self, target: LinkTarget) -> None:
         if "month" in target:
-            self.month.set_value(parse_month(str(target["month"])))
+            self.month.set_value(parse_month(target["month"]))
         page = self._pages.get(str(target.get("tab"))) or self._pages["statement"]
-        self.hourly.wanted_channel = str(target.get("channel", ""))
         if "aggregation" in target:
-            page.show_aggregation(str(target["aggregation"]))
+            page.target = target
+            page.reload()
         self.tabs.setCurrentWidget(page)
         if target.get("open") == "figures" and not self.console.locked:
             setup_dialogs.open_month_figures(self.console, self._scope().month)
@@ -120,7 +127,7 @@ class SettlementScreen(Screen):
     def _refresh(self) -> None:
         page = list(self._pages.values())[self.tabs.currentIndex()]
         self.month.setVisible(page is not self.baselines and self._has_months)
-        page.load(self._scope())
+        page.show_subject(self._scope())
 
     def _try_file(self) -> None:
         if self.baselines.choose_file():

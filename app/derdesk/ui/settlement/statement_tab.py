@@ -19,10 +19,11 @@ from derdesk.market.settlement.months import month_end, show_month
 from derdesk.market.settlement.statement import DerShare, ItemTotal, Statement, summed_items
 from derdesk.market.settlement.units import ZERO
 from derdesk.ui.console import Console
+from derdesk.ui.settlement.scope import Scope
 from derdesk.ui.settlement.setup_dialogs import open_month_figures
-from derdesk.ui.settlement.tab import Tab
 from derdesk.ui.widgets.basics import Figure, Notice, button, column, disable_because, panel, row, split
 from derdesk.ui.widgets.plot import Plot, seconds
+from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -105,9 +106,7 @@ _REMARKS: list[Column[Remark]] = [
 ]
 
 
-class StatementTab(Tab):
-    title = "Statement"
-
+class StatementTab(TabPage[Scope]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self.books = Table(
@@ -117,7 +116,7 @@ class StatementTab(Tab):
         self.figures = {product: Figure(product.label) for product in Product}
         self.notice = Notice()
         self.enter_button = button(
-            "Enter the month's figures…", lambda: open_month_figures(console, self.scope.month)
+            "Enter the month's figures…", lambda: open_month_figures(console, self.subject.month)
         )
         self.export_button = button("Save to Excel…", self._export, icon="microsoft-excel", role="primary")
         nothing = "Nothing was earned or charged in this month."
@@ -148,7 +147,7 @@ class StatementTab(Tab):
         disable_because(self.export_button, "The statement is still being worked out.")
 
     def reload(self) -> None:
-        desk, month = self.desk, self.scope.month
+        desk, month = self.desk, self.subject.month
         self.console.fetch(
             self, lambda: (statements(desk, month), terms.month_figures(desk, month)), self._show
         )
@@ -159,11 +158,14 @@ class StatementTab(Tab):
             [Book("All aggregations", found), *(Book(each.aggregation.name, [each]) for each in found)]
         )
         if (
-            not (self.wanted and self.books.select(lambda book: book.name == self.wanted))
+            not (
+                self.target.get("aggregation")
+                and self.books.select(lambda book: book.name == self.target.get("aggregation"))
+            )
             and not self.books.selected()
         ):
             self.books.select(lambda book: True)
-        self.wanted = ""
+        self.target = {}
         self.enter_button.setVisible(None in (figures.threshold, figures.deviation_rate))
         self._show_selected()
 
@@ -212,6 +214,6 @@ class StatementTab(Tab):
 
     def _export(self) -> None:
         if book := self.books.current():
-            name = f"{book.name} {show_month(self.scope.month)}.xlsx"
+            name = f"{book.name} {show_month(self.subject.month)}.xlsx"
             save = partial(export_statements, self.desk, book.statements)
             self.console.save_file("Save the statement", name, "Excel (*.xlsx)", save)

@@ -8,7 +8,7 @@ from PySide6.QtGui import QDesktopServices
 
 from derdesk import __version__
 from derdesk.base.paths import data_folder
-from derdesk.market.attention import Link
+from derdesk.market.attention import Link, ScreenKey
 from derdesk.ui.console import Console
 from derdesk.ui.screen import Action
 from derdesk.ui.screens import SCREENS
@@ -19,7 +19,7 @@ from derdesk.ui.widgets.messages import show_message
 _THEMES = {"light": "Light theme", "dark": "Dark theme", "system": "Theme as the system's"}
 
 
-def _go(key: str, console: Console) -> None:
+def _go(key: ScreenKey, console: Console) -> None:
     console.open(Link(key))
 
 

@@ -19,14 +19,14 @@ from PySide6.QtWidgets import (
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.portfolio import aggregations, ders
-from derdesk.market.attention import Link
+from derdesk.market.attention import Link, ScreenKey
 from derdesk.ui.console import Console
 from derdesk.ui.screens import SCREENS
 from derdesk.ui.theme import theme
 from derdesk.ui.widgets.basics import fill
 
 _MOST_SHOWN = 40
-_AGGREGATION_SCREENS = ("portfolio", "live", "offers", "register")
+_AGGREGATION_SCREENS: tuple[ScreenKey, ...] = ("portfolio", "live", "offers", "register")
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QFont
 from PySide6.QtWidgets import QListWidget, QListWidgetItem
 
+from derdesk.market.attention import ScreenKey
 from derdesk.ui.screens import RAIL_HEADINGS, SCREENS
 from derdesk.ui.theme import theme
 
@@ -16,7 +17,7 @@ class Rail(QListWidget):
         self.setIconSize(QSize(18, 18))
         self.setAccessibleName("Screens")
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.rows = {}
+        self.rows: dict[ScreenKey, int] = {}
         for key, (title, icon) in SCREENS.items():
             if key in RAIL_HEADINGS:
                 self._add_heading(RAIL_HEADINGS[key])
@@ -35,5 +36,5 @@ class Rail(QListWidget):
         item.setFont(font)
 
     @property
-    def current_key(self) -> str:
+    def current_key(self) -> ScreenKey:
         return next((key for key, row in self.rows.items() if row == self.currentRow()), "today")

@@ -4,12 +4,13 @@ from collections.abc import Mapping
 from datetime import datetime
 
 from derdesk.desk.today.tasks import open_tasks
+from derdesk.market.activity import Topic
 from derdesk.market.attention import Task
 from derdesk.market.clock import floor_minute
 from derdesk.ui.console import Console
 
 # These change all the time, and no task follows from them alone.
-_IGNORED_TOPICS = ("live", "audit", "alarms")
+_IGNORED_TOPICS: tuple[Topic, ...] = ("live", "audit", "alarms")
 
 
 class TaskFeed:

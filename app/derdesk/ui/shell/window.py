@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QFrame, QMainWindow, QStackedWidget, QVBoxLayout
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.in_control import describe_duties
 from derdesk.desk.status import Status, read_status
-from derdesk.market.attention import Link
+from derdesk.market.attention import Link, ScreenKey
 from derdesk.ui.console import Console, explain
 from derdesk.ui.live.leaving import ask_before_leaving
 from derdesk.ui.screen import Action, Screen
@@ -34,7 +34,7 @@ class MainWindow(QMainWindow):
     def __init__(self, desk: Desk, more_actions: Sequence[Action] = ()) -> None:
         super().__init__()
         self.console = console = Console(desk, self)
-        self.screens: dict[str, Screen] = {}
+        self.screens: dict[ScreenKey, Screen] = {}
         self._revisions: dict[str, int] = {}
         self._loaded_at: dict[str, list[int]] = {}
         self._has_asked = False
@@ -76,7 +76,7 @@ class MainWindow(QMainWindow):
         return frame
 
     @property
-    def current_key(self) -> str:
+    def current_key(self) -> ScreenKey:
         return self.rail.current_key
 
     def open(self, link: Link) -> Screen:

@@ -1,11 +1,9 @@
-"""What the Offers screen's tabs share."""
+"""The aggregation and day chosen on the Offers screen, and how an offer's status shows."""
 
 from dataclasses import dataclass
 from datetime import date
 
 from derdesk.market.offers.offer import Status
-from derdesk.ui.console import Console
-from derdesk.ui.widgets.tab import TabPage
 
 # A status's title and tone. None is an offer not built yet.
 STATUSES: dict[Status | None, tuple[str, str]] = {
@@ -25,14 +23,3 @@ class Choice:
 
     name: str
     day: date
-
-
-class Tab(TabPage):
-    """The screen sets `choice`, and calls `reload` on the tab that shows."""
-
-    def __init__(self, console: Console) -> None:
-        super().__init__(console)
-        self.choice = Choice("", console.desk.today())
-
-    def reload(self) -> None:
-        raise NotImplementedError
