@@ -1,5 +1,7 @@
 """An import is atomic, repeatable and can be undone, and each reading remembers its file."""
 
+from datetime import date
+
 import numpy as np
 import pytest
 
@@ -9,11 +11,13 @@ from derdesk.desk.meter.importing import import_meter_files
 from derdesk.desk.meter.sent import correction_tasks, dismiss_corrections, mark_sent
 from derdesk.desk.meter.sources import source_files
 from derdesk.desk.meter.storing import import_history, undo_import
+from derdesk.desk.portfolio.editing import remove_ders
 from derdesk.desk.portfolio.importing import import_portfolio
-from derdesk.desk.queries.loads import net_load
+from derdesk.desk.queries.loads import net_load, point_loads
 from derdesk.market.attention import Link
 from derdesk.market.meter.options import ReadOptions
 from tests.support.meter import TEMPLATE_HEADER, at, sites, template, write
+from tests.support.portfolio import ids
 
 START, END = at("2026-07-14 19:58"), at("2026-07-14 20:02")  # across midnight UTC
 
@@ -134,3 +138,23 @@ def test_readings_far_beyond_the_ders_size_are_warned_of_until_scaled(desk, tmp_
         [],
         [400, 300],
     )
+
+
+def test_a_generators_readings_are_output_even_after_it_is_removed(portfolio):
+    remove_ders(portfolio, ids(portfolio, "DER1"))
+    lines = ["Start,kW", *(f"2026-07-14T{hour:02}:00-04:00,650" for hour in range(24))]
+    path = write(portfolio.db.path.parent, lines)
+    import_meter_files(portfolio, [path], ReadOptions(account="00000000001"))
+    loads = net_load(portfolio, ["00000000001"], at("2026-07-14T08:00"), at("2026-07-14T09:00"), 60)
+    assert loads.kw.tolist() == [[-650]]
+
+
+def test_a_removed_ders_submeter_is_still_output_and_still_taken_from_its_site(desk, tmp_path):
+    site = {"account": "007", "resource_type": "btmg", "technology": "generator"}
+    import_portfolio(desk, sites(tmp_path, {**site, "submeter": "S1"}, {**site, "submeter": ""}))
+    remove_ders(desk, ids(desk, "Mill 1"), date(2026, 7, 14))
+    for meter, kw in (("site", -900), ("S1", 400)):
+        lines = ["Start,kW", *(f"2026-07-14T{hour:02}:00-04:00,{kw}" for hour in range(24))]
+        import_meter_files(desk, [write(tmp_path, lines)], ReadOptions(account="007", meter=meter))
+    loads = point_loads(desk, ["007", "007 submeter S1"], at("2026-07-14T08:00"), at("2026-07-14T09:00"), 60)
+    assert loads.kw.tolist() == [[-500], [-400]]

@@ -32,8 +32,10 @@ class Accounts:
         ders: Mapping[str, Sequence[Der]],
         stored: Iterable[str] = (),
         meters: Mapping[str, Sequence[Meter]] | None = None,
+        removed: Mapping[int, Der] | None = None,
     ) -> None:
         self.ders = ders
+        self.removed = removed or {}
         self.meters = meters or {}
         self._stored = set(stored)
 

@@ -20,7 +20,7 @@ from derdesk.desk.meter.shared_accounts import SHARED_ACCOUNT, shared_accounts
 from derdesk.desk.meter.storing import Delivery
 from derdesk.desk.meter.uses import choose_uses, to_channels
 from derdesk.desk.queries.loads import listed_meters
-from derdesk.desk.queries.portfolio import ders_by_account
+from derdesk.desk.queries.portfolio import portfolio
 from derdesk.files.meter.archive import compress
 from derdesk.files.meter.gathering import Gathered, gather
 from derdesk.files.meter.reading import read_meter_file
@@ -32,6 +32,7 @@ from derdesk.market.meter.meters import WHOLE_SITE, bare_number, meter_key
 from derdesk.market.meter.options import AS_DETECTED, ReadOptions
 from derdesk.market.meter.sites import Site
 from derdesk.market.readings import Channel, Flow, instant
+from derdesk.market.records.der_fields import DER
 from derdesk.store import readings
 from derdesk.store.meter_imports import Piece
 
@@ -52,9 +53,7 @@ def read_files(
     """With `keep_files`, the plan holds each file's content too, ready to be stored as evidence."""
     if not paths:
         raise InputError("Choose at least one file.")
-    accounts = Accounts({})
-    if desk:
-        accounts = Accounts(ders_by_account(desk), readings.stored_accounts(desk.db), listed_meters(desk))
+    accounts = _known_accounts(desk) if desk else Accounts({})
     files, passed_over = gather(paths)
     planner = _Planner(
         listed([path.name for path in paths], 2),
@@ -82,6 +81,17 @@ def read_files(
     if passed_over:
         planner.plan.notes.append(f"Left out, as not CSV, Excel or XML: {listed(passed_over)}.")
     return planner.finish(desk)
+
+
+def _known_accounts(desk: Desk) -> Accounts:
+    """A DER's last readings may come after it was removed, and are read as they would have been before."""
+    held, emptied = portfolio(desk), defaultdict(list)
+    removed = {der_id: held.records[DER.table][der_id] for der_id in sorted(held.removed_ders)}
+    for der in removed.values():
+        if der.account:
+            emptied[der.account].append(der)
+    ders = {**emptied, **held.ders_by_account}
+    return Accounts(ders, readings.stored_accounts(desk.db), listed_meters(desk), removed)
 
 
 class _Planner:
@@ -234,6 +244,8 @@ class _Planner:
         """Those of the revenue meters or, with `der_id`, of that DER's submeter."""
         own, ders = list(numbers), self.accounts.ders.get(account, ())
         measured = [der for der in ders if der_id in (None, der.id)]
+        if der_id and der_id in self.accounts.removed:
+            measured = [self.accounts.removed[der_id]]
         site = Site.of_submeter(measured[0]) if der_id and measured else Site.of(measured)
         uses = choose_uses(own, site, self.options, found.notes)
         names, is_submeter = [der.name for der in measured], der_id is not None

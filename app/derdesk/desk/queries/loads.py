@@ -23,6 +23,7 @@ from derdesk.market.meter.totals import SiteReadings
 from derdesk.market.portfolio import Der
 from derdesk.market.readings import ESTIMATED, Loads, instant, interval_span
 from derdesk.market.records.catalogue import METER
+from derdesk.market.records.der_fields import DER
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.sites import Meter
 from derdesk.store import readings
@@ -67,8 +68,9 @@ def point_loads(desk: Desk, points: Sequence[str], start: datetime, end: datetim
 
 @lru_cache(maxsize=4)
 def _submetered_ders(held: Portfolio) -> list[Der]:
-    """One for each submeter in service."""
-    return list({measuring_point(der): der for der in held.ders if der.submeter and der.account}.values())
+    """One for each submeter in service. A removed DER's counts too, as it may still run and even be sold."""
+    ders = (*(held.records[DER.table][der_id] for der_id in sorted(held.removed_ders)), *held.ders)
+    return list({measuring_point(der): der for der in ders if der.submeter and der.account}.values())
 
 
 def listed_meters(desk: Desk) -> Mapping[str, Sequence[Meter]]:
