@@ -47,8 +47,9 @@ class CapacityPart(Part):
     def shares_add_up_to_the_commitment(self):
         owed = commitments_on(self.desk, self.today)
         backing = {self.ids[n] for n in BACKING if any(v.ucap_kw for v in self._values(n, self.today))}
-        assert {key for key, each in owed.items() if each.ucap_kw} == backing
-        assert not backing or sum(each.ucap_kw for each in owed.values()) == approx(COMMITTED_KW, abs=0.01)
+        # With nothing left to sell, the commitment is still owed.
+        assert not backing or {key for key, each in owed.items() if each.ucap_kw} == backing
+        assert sum(each.ucap_kw for each in owed.values()) == approx(COMMITTED_KW, abs=0.01)
         self.reach("commitment shared", len(backing) > 1)
 
     def results_on(self, day):

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from datetime import date, time, timedelta
+from functools import cached_property
 from typing import ClassVar
 
 from hypothesis import strategies as st
@@ -45,7 +46,6 @@ class Part(RuleBasedStateMachine):
         self.desk.clock.set(at(FIRST_DAY, 9), speed=0)
         self.steps = 0
         self.set_up()
-        self.ids = {name: aggregation(self.desk, name).id for name in NAMES}
         for day in self.ended_days:
             self.end_day(day)
 
@@ -66,6 +66,10 @@ class Part(RuleBasedStateMachine):
 
     def teardown(self):
         self.desk.close()
+
+    @cached_property
+    def ids(self):
+        return {name: aggregation(self.desk, name).id for name in NAMES}
 
     @property
     def today(self):

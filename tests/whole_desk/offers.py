@@ -25,6 +25,8 @@ class OffersPart(Part):
     def set_up(self):
         super().set_up()
         build_offers(self.desk, self.today + DAY)
+        self.override(name="South", number=-1, minutes=1440, tenths=4)
+        self.override(name="Flex", number=-1, minutes=0, tenths=5)
 
     def offer_hours(self, name, day):
         return next((offer.hours for offer in offer_versions(self.desk, name, day, 1)), ())

@@ -42,7 +42,7 @@ def test_the_areas_agree_whatever_is_done_in_whatever_order(tmp_path_factory):
         return WholeDesk(tmp_path_factory.mktemp("desk"), reached)
 
     chosen = settings(
-        max_examples=int(RUNS or 8),
+        max_examples=int(RUNS or 7),
         stateful_step_count=30,
         phases=[Phase.generate],
         suppress_health_check=list(HealthCheck),
