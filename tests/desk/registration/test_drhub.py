@@ -11,7 +11,7 @@ from derdesk.desk import outbox
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio import documents, editing
 from derdesk.desk.queries import portfolio as queries
-from derdesk.desk.queries.trading import trading_aggregations
+from derdesk.desk.queries.sellable import trading_aggregations
 from derdesk.desk.registration import following
 from derdesk.desk.registration.hub.comparing import conflicts, resolve_conflicts
 from derdesk.desk.registration.hub.downloading import download_from_drhub, follow_pending

@@ -10,7 +10,7 @@ from derdesk.desk.portfolio import editing
 from derdesk.desk.portfolio.history import undo
 from derdesk.desk.queries import portfolio as queries
 from derdesk.desk.queries.findings import check_registration
-from derdesk.desk.queries.trading import approved_limits, trading_aggregations
+from derdesk.desk.queries.sellable import approved_limits, trading_aggregations
 from derdesk.desk.registration import arranging, following
 from derdesk.desk.registration.reviewing import Report, record_step
 from derdesk.desk.registration.tasks import registration_tasks
