@@ -1,6 +1,6 @@
 import pytest
 
-from derdesk.sandbox.server import Server
+from derdesk.sandbox.server import SandboxServer
 from tests.support.files import assert_valid, shared
 
 CONFIRMED = [
@@ -25,7 +25,7 @@ def test_it_plays_the_day_and_leaves_the_users_database_alone(cli, tmp_path):
 @pytest.mark.parametrize("day", ["2026-11-01", "2026-03-07"], ids=["25 hours", "offering for 23 hours"])
 def test_every_dr_hub_document_of_the_day_is_valid(cli, monkeypatch, day):
     shared("pjm/schemas/drhub-app.xsd")
-    documents, answer = [], Server.answer
+    documents, answer = [], SandboxServer.answer
 
     def listen(server, request, *rest):
         response = answer(server, request, *rest)
@@ -33,7 +33,7 @@ def test_every_dr_hub_document_of_the_day_is_valid(cli, monkeypatch, day):
             documents.extend(body for body in (request.body, response.body) if body)
         return response
 
-    monkeypatch.setattr(Server, "answer", listen)
+    monkeypatch.setattr(SandboxServer, "answer", listen)
     monkeypatch.setenv("DERDESK_NOW", f"{day}T15:00")
     assert cli("demo", "--headless", "--json").json["compliance"] == CONFIRMED
     for root in (b":events", b":intervalDataList", b":compliances"):

@@ -10,7 +10,7 @@ from derdesk.desk.meter.importing import store_loads
 from derdesk.desk.queries.portfolio import aggregation, aggregations
 from derdesk.market.clock import parse_instant
 from derdesk.market.readings import Loads
-from derdesk.practice.roster import as_resource
+from derdesk.practice.controls import as_resource
 from derdesk.sandbox.drhub.events import trigger_event
 from tests.faults.stage import open_stage
 from tests.formats import write_format_1_demo

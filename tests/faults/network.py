@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 from derdesk.desk.alarms import open_alarms
 from derdesk.market.messages import WAITING, State
-from derdesk.sandbox.faults import Fault
+from derdesk.sandbox.faults import SandboxFault
 from tests.faults.actions import DOCUMENT, HOURLY_LOAD, POLL
 from tests.faults.stage import open_stage
 from tests.support.trust import change_connection, eventually
 
 # These last until the client gives up, so they take seconds each.
-STALLS = (Fault.TIME_OUT, Fault.DRIP, Fault.SLOW)
+STALLS = (SandboxFault.TIME_OUT, SandboxFault.DRIP, SandboxFault.SLOW)
 _SHORT_TIMEOUT_S = 2
 
 
@@ -42,7 +42,7 @@ def meet_fault(action, fault, root, expected):
             change_connection(stage.desk, reply_timeout_s=_SHORT_TIMEOUT_S)
         earlier = len(stage.messages())
         # PJM refuses a message for what it says, and so would refuse it again.
-        times = None if fault is Fault.REFUSAL else 1
+        times = None if fault is SandboxFault.REFUSAL else 1
         switch = stage.sandbox.server.faults.arm(fault, path=action.path, times=times)
         code, printed = stage.run(*action.command)
         assert switch.reached.is_set(), f"The fault was never met: {printed}"
@@ -60,7 +60,7 @@ def meet_fault(action, fault, root, expected):
 
 def _recover(stage, action, fault, expected):
     """Do what the background sender would, and then what the desk asks of the user."""
-    if fault is Fault.REFUSED_PASSWORD:
+    if fault is SandboxFault.REFUSED_PASSWORD:
         stage.run("outbox", "send")
         assert (stage.sandbox.server.sign_on.attempts, stage.writes()) == (0, []), "The password was retried"
         stage.do("connection", "check", "--try-again")
@@ -76,7 +76,7 @@ def _recover(stage, action, fault, expected):
     if not stopped:
         return "sent later" if was_waiting else "through at once"
     # DR Hub has no way to read a document back.
-    assert fault is Fault.REFUSAL or action is DOCUMENT, stopped
+    assert fault is SandboxFault.REFUSAL or action is DOCUMENT, stopped
     assert all(any(one.summary in alarm.text for alarm in open_alarms(stage.desk)) for one in stopped)
     if stage.writes() != expected.writes:
         for message in stopped:

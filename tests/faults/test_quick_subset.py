@@ -6,7 +6,7 @@ import random
 import pytest
 
 from derdesk.desk.areas import all_areas
-from derdesk.sandbox.faults import Fault
+from derdesk.sandbox.faults import SandboxFault
 from tests.faults import kills, network
 from tests.faults.actions import MIGRATION, SENDING
 
@@ -17,13 +17,13 @@ def root(tmp_path_factory):
 
 
 def test_every_courier_gets_over_a_lost_reply_and_one_other_fault(root, subtests):
-    others = [fault for fault in Fault if fault not in (*network.STALLS, Fault.LOST_REPLY)]
+    others = [fault for fault in SandboxFault if fault not in (*network.STALLS, SandboxFault.LOST_REPLY)]
     random.Random(1).shuffle(others)
     kinds = set()
     for number, action in enumerate(SENDING):
         expected = network.untroubled(action, root)
         kinds |= expected.kinds
-        for fault in (Fault.LOST_REPLY, others[number % len(others)]):
+        for fault in (SandboxFault.LOST_REPLY, others[number % len(others)]):
             with subtests.test(action=action.title, fault=str(fault)):
                 network.meet_fault(action, fault, root, expected)
     assert kinds == {kind for area in all_areas() for kind in area.couriers}

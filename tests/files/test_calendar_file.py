@@ -1,12 +1,12 @@
 from datetime import UTC, date, datetime
 
-from derdesk.files.calendar_file import Deadline, calendar_bytes
+from derdesk.files.calendar_file import CalendarEntry, calendar_bytes
 
 
 def test_a_users_text_cannot_break_out_of_its_line():
     title = "Zürich; A,B\\C\r\nEND:VEVENT " + "é" * 80
     data = calendar_bytes(
-        [Deadline("a@b", date(2026, 12, 31), title, "")], datetime(2026, 7, 15, 13, tzinfo=UTC)
+        [CalendarEntry("a@b", date(2026, 12, 31), title, "")], datetime(2026, 7, 15, 13, tzinfo=UTC)
     )
     assert all(len(line) <= 75 and line.decode("utf-8") for line in data.split(b"\r\n")[:-1])
     lines = data.decode("utf-8").replace("\r\n ", "").split("\r\n")

@@ -6,7 +6,7 @@ import pytest
 
 from derdesk.base.errors import FileError
 from derdesk.base.paths import safe_file_name
-from derdesk.files.saving import save_bytes
+from derdesk.files.atomic_write import save_bytes
 from derdesk.files.spreadsheets import Sheet, save_table
 from derdesk.market.clock import parse_instant
 

@@ -1,4 +1,4 @@
-from derdesk.pjm.connection import Service
+from derdesk.pjm.connection import PjmService
 from derdesk.pjm.probes import probe
 
 
@@ -6,6 +6,6 @@ def test_the_gateway_is_probed_with_the_headers_of_a_real_query(rig, monkeypatch
     server, requests = rig.sandbox.server, []
     answer = server.answer
     monkeypatch.setattr(server, "answer", lambda request: requests.append(request) or answer(request))
-    probe(rig.desk.pjm.session(), Service.MARKETS_GATEWAY, rig.desk.today(), "NORTH")
+    probe(rig.desk.pjm.session(), PjmService.MARKETS_GATEWAY, rig.desk.today(), "NORTH")
     assert requests[-1].headers["soapaction"] == "/marketsgateway/xml/query"
     assert requests[-1].organisation == "NORTH"

@@ -14,11 +14,11 @@ from derdesk.market.clock import DAY, HOUR, MINUTE
 from derdesk.market.overrides import Override, Reason
 from derdesk.market.telemetry.samples import Quality
 from derdesk.market.telemetry.sources import Tally
-from derdesk.practice.telemetry import connect_fleet, pass_on_limits
+from derdesk.practice.telemetry import apply_fleet_limits, connect_fleet
 from derdesk.sandbox.fleet import minute_loads
 from derdesk.sandbox.fleet_feed import FleetFeed
-from derdesk.sandbox.gateway.held import cleared_mw
-from derdesk.sandbox.world import Instruction
+from derdesk.sandbox.gateway.clearing import cleared_mw
+from derdesk.sandbox.world import FleetInstruction
 from tests.support.devices import wait_for
 from tests.support.live import START, add_batteries
 
@@ -40,7 +40,7 @@ def test_a_minute_is_the_same_whatever_period_it_is_asked_in(portfolio, rig):
 def test_it_delivers_an_instruction_by_pjms_measure_and_then_recovers(portfolio, rig, lead_minutes):
     start = START + 27 * MINUTE / 60
     undisturbed = totals(rig.world, "7271", START - MINUTE, START + HOUR)
-    rig.world.instruct("event", Instruction("7271", start, start + 40 * MINUTE, 2000, lead_minutes))
+    rig.world.instruct("event", FleetInstruction("7271", start, start + 40 * MINUTE, 2000, lead_minutes))
     load = totals(rig.world, "7271", START - MINUTE, START + HOUR)
     assert 2000 <= max(load[:3]) - max(load[lead_minutes:42]) < 2300
     assert load[-1] == undisturbed[-1]
@@ -61,8 +61,8 @@ def test_a_der_obeys_its_override_and_the_others_make_up_for_it(portfolio, rig):
     capped = group.ders[0]
     limit = {"start": start, "end": start + 10 * MINUTE, "max_kw": 50, "reason": Reason.THERMAL}
     add_override(rig.desk, Override(aggregation_id=group.id, der_ids=(capped.id,), **limit))
-    rig.world.instruct("event", Instruction("DERA 1", START, START + HOUR, 2000, 10))
-    pass_on_limits(rig.desk, rig.world)
+    rig.world.instruct("event", FleetInstruction("DERA 1", START, START + HOUR, 2000, 10))
+    apply_fleet_limits(rig.desk, rig.world)
     loads = minute_loads(rig.world, rig.world.resources["DERA 1"], start - MINUTE, start + 11 * MINUTE)
     before, *during, after = loads[capped.account]
     assert -50 <= min(during) <= max(during) < 0

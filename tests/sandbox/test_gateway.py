@@ -3,8 +3,8 @@
 import pytest
 from lxml import etree
 
-from derdesk.pjm.connection import Service
-from derdesk.sandbox.gateway.held import cleared_mw, limits_mw
+from derdesk.pjm.connection import PjmService
+from derdesk.sandbox.gateway.clearing import cleared_mw, limits_mw
 from tests.support.offers import at
 
 EMKT = "http://emkt.pjm.com/emkt/xml"
@@ -33,7 +33,7 @@ def submit(portfolio, rig):
         body = f"""<s:Envelope xmlns:s="http://schemas.xmlsoap.org/soap/envelope/"><s:Body>
             <SubmitRequest xmlns="{namespace}">{content}</SubmitRequest></s:Body></s:Envelope>"""
         reply = etree.fromstring(
-            rig.desk.pjm.session().call(Service.MARKETS_GATEWAY, "POST", "/submit", body=body.encode())
+            rig.desk.pjm.session().call(PjmService.MARKETS_GATEWAY, "POST", "/submit", body=body.encode())
         )
         if reply.findtext("{*}Body/{*}faultstring"):
             return "fault"

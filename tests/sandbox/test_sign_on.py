@@ -1,6 +1,6 @@
 import pytest
 
-from derdesk.pjm.connection import Service
+from derdesk.pjm.connection import PjmService
 from derdesk.pjm.errors import RefusedError
 
 
@@ -8,5 +8,5 @@ def test_one_sign_on_serves_many_calls(rig):
     session = rig.desk.pjm.session()
     for _ in range(2):
         with pytest.raises(RefusedError, match="404"):
-            session.call(Service.DR_HUB, "GET", "/download/nothing")
+            session.call(PjmService.DR_HUB, "GET", "/download/nothing")
     assert len(rig.sandbox.server.sign_on.tokens) == 1

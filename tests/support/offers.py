@@ -15,7 +15,7 @@ from derdesk.market.offers.shaping import Shaper
 from derdesk.market.overrides import Override, Reason
 from derdesk.market.portfolio import Aggregation, Der, Market, ResourceType, Technology
 from derdesk.market.prices import Price, PriceMarket
-from derdesk.sandbox.gateway.book import find_book
+from derdesk.sandbox.gateway.offers import find_offer
 from tests.support.shortcuts import save_aggregation, save_prices
 
 TOMORROW = date(2026, 7, 16)
@@ -84,7 +84,7 @@ def eco_max(desk, name="DERA 1", day=TOMORROW):
 
 def at_pjm(rig, hour_ending, location="DERA 1", day=TOMORROW):
     """The sandbox's own record of an hour: its eco max and price-based curve."""
-    slot = find_book(rig.world, location, day).hours[hour_ending - 1]
+    slot = find_offer(rig.world, location, day).hours[hour_ending - 1]
     return slot.economic[1], [tuple(pair) for pair in slot.curves.get("99", [])]
 
 

@@ -27,7 +27,7 @@ class Rig:
     def enrol(self):
         """Make the desk's aggregations known to the sandbox."""
         from derdesk.desk.queries.portfolio import aggregations
-        from derdesk.practice.roster import as_resource
+        from derdesk.practice.controls import as_resource
 
         for aggregation in aggregations(self.desk):
             self.world.enrol(as_resource(aggregation))

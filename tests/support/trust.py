@@ -9,9 +9,9 @@ from derdesk.desk import outbox, secrets
 from derdesk.desk.areas import Courier, Outcome
 from derdesk.market.connection import Connection, Environment
 from derdesk.market.messages import Message
-from derdesk.pjm.connection import Service
+from derdesk.pjm.connection import PjmService
+from derdesk.sandbox.routing import Route, SandboxResponse
 from derdesk.sandbox.sandbox import Sandbox
-from derdesk.sandbox.wire import Response, Route
 
 NOTES = "/drhub/rest/secure/notes"
 PASSWORD = "Tr1cky pass=wörd"
@@ -35,10 +35,10 @@ class Notes:
 
     def _take(self, request):
         self.taken.append((request.arguments["subject"], request.body.decode()))
-        return Response(b"<taken>0123456789</taken>")
+        return SandboxResponse(b"<taken>0123456789</taken>")
 
     def _show(self, request):
-        return Response(dict(self.taken).get(request.arguments["subject"], "").encode())
+        return SandboxResponse(dict(self.taken).get(request.arguments["subject"], "").encode())
 
     def queue(self, text, subject="a", kind="offers.note", **more):
         message = Message(kind=kind, subject=subject, summary=f"Note {text[:20]}", body=text.encode(), **more)
@@ -52,12 +52,12 @@ class Notes:
 
 
 def _send(desk, session, message):
-    session.call(Service.DR_HUB, "PUT", f"/notes/{message.subject}", body=message.body)
+    session.call(PjmService.DR_HUB, "PUT", f"/notes/{message.subject}", body=message.body)
     return Outcome(True, "sent")
 
 
 def _read_back(desk, session, message):
-    held = session.call(Service.DR_HUB, "GET", f"/notes/{message.subject}")
+    held = session.call(PjmService.DR_HUB, "GET", f"/notes/{message.subject}")
     return Outcome(True, "read back") if held == message.body else None
 
 

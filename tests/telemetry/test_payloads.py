@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from derdesk.market.telemetry.samples import Quality
 from derdesk.market.telemetry.sources import MqttLayout, Source
-from derdesk.telemetry.payloads import MOST_BYTES, MalformedError, PayloadReader
+from derdesk.telemetry.payloads import MOST_BYTES, MalformedPayloadError, PayloadReader
 
 ARRIVED_MS = 1_784_142_181_777
 SOURCE = Source(name="Fleet", scheme="mqtt", host="127.0.0.1", port=1883)
@@ -63,7 +63,7 @@ def test_every_spelling_of_a_time_is_the_same_instant(time):
     ids=lambda payload: str(payload)[:40],
 )
 def test_malformed(payload):
-    with pytest.raises(MalformedError):
+    with pytest.raises(MalformedPayloadError):
         read(payload)
 
 
@@ -97,6 +97,6 @@ _ANY_JSON = st.recursive(
 def test_any_payload_is_read_or_refused(payload):
     try:
         readings = read(payload)
-    except MalformedError:
+    except MalformedPayloadError:
         return
     assert all(isfinite(reading.kw) and reading.at_ms > 0 for reading in readings)

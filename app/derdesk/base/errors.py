@@ -4,7 +4,10 @@ from collections.abc import Sequence
 
 
 class DeskError(Exception):
-    """Its text says what went wrong and what to do about it."""
+    """The base of every error that is shown to a user.
+
+    Its text says what went wrong and what to do about it.
+    """
 
     exit_code = 1
 
@@ -17,8 +20,8 @@ class InputError(DeskError):
         self.field = field
 
 
-class DoubtError(InputError):
-    """A figure is so unlikely that it is taken only once the user has confirmed it."""
+class UnlikelyValueError(InputError):
+    """A figure so unlikely that it is taken only once the user has confirmed it."""
 
 
 class FileError(InputError):
@@ -58,5 +61,5 @@ class PjmError(DeskError):
     exit_code = 3
 
 
-class DamagedError(StorageError):
+class CorruptDatabaseError(StorageError):
     """The file is not a sound SQLite database."""

@@ -1,4 +1,4 @@
-"""Keeps the garbage collector out of the way while very many objects are made."""
+"""Pauses the garbage collector while very many objects are made."""
 
 import gc
 from collections.abc import Iterator
@@ -9,7 +9,10 @@ _MANY_OBJECTS = 50_000
 
 @contextmanager
 def without_cycle_collection() -> Iterator[None]:
-    """Records hold no cycles, yet the collector would walk all of them again and again as they are made."""
+    """Turn the cycle collector off for the length of a block.
+
+    Records hold no cycles, yet the collector would walk all of them again and again as they are made.
+    """
     was_on = gc.isenabled()
     gc.disable()
     try:

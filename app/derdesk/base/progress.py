@@ -1,10 +1,13 @@
-"""How long work says where it is, and learns that it should stop."""
+"""Progress reports and cancellation for long work."""
 
 from derdesk.base.errors import CancelledError
 
 
 class Progress:
-    """Long work calls `report` often. Whoever started the work reads the fields and may `cancel`."""
+    """The progress of one long job, and the flag that cancels it.
+
+    Long work calls `report` often. Whoever started the work reads the fields and may `cancel`.
+    """
 
     def __init__(self) -> None:
         self.text = ""
@@ -12,7 +15,10 @@ class Progress:
         self.cancelled = False
 
     def report(self, text: str, done: float = 0, total: float = 0) -> None:
-        """Raises `CancelledError` once cancelled, which rolls back any open transaction."""
+        """Record how far the work has come.
+
+        Raises `CancelledError` once cancelled, which rolls back any open transaction.
+        """
         if self.cancelled:
             raise CancelledError
         self.text = text

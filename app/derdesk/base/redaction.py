@@ -1,4 +1,6 @@
-"""Knows the secrets this process has seen, so that one echoed by a server or a library is never stored."""
+"""Masks the secrets that this process has seen, so that one echoed by a server or a library is never
+stored.
+"""
 
 from typing import AnyStr
 
@@ -8,12 +10,12 @@ _SHORTEST = 6
 _secrets: list[str] = []
 
 
-def hide(secret: str) -> None:
+def register_secret(secret: str) -> None:
     if len(secret) >= _SHORTEST and secret not in _secrets:
         _secrets.append(secret)
 
 
-def redacted(content: AnyStr) -> AnyStr:
+def redact(content: AnyStr) -> AnyStr:
     for secret in sorted(_secrets, key=len, reverse=True):
         if isinstance(content, str):
             content = content.replace(secret, _MASK)

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from derdesk.base.errors import NotFoundError
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table
 from derdesk.desk.alarms import acknowledge_alarms, alarm_history, open_alarms
 

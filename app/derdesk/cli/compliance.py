@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from derdesk.base.errors import InputError, PjmError
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table, warn
 from derdesk.cli.meter.options import DayFirstOption
 from derdesk.cli.options import AggregationName

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from derdesk.base.errors import DamagedError, FileError, InputError
-from derdesk.base.words import counted
+from derdesk.base.errors import CorruptDatabaseError, FileError, InputError
+from derdesk.base.wording import counted
 from derdesk.cli.invocation import database_path, emit, new_app, open_desk, options, table, warn
 from derdesk.desk.safety.backups import back_up, list_backups
 from derdesk.desk.safety.checking import DatabaseCheck, check_database
@@ -24,7 +24,7 @@ def check(
     try:
         with open_desk() as desk:
             found = check_database(desk, seal)
-    except DamagedError as error:
+    except CorruptDatabaseError as error:
         found = DatabaseCheck([str(error)], [])
     warn(*found.warnings)
     entries = counted(found.audit_entries, "entry", "entries")

@@ -28,7 +28,7 @@ def demo(
     if headless:
         _play(keep)
         return
-    from derdesk.practice.places import demo_database
+    from derdesk.practice.paths import demo_database
     from derdesk.ui.application import run_console
 
     run_console(demo_database(), read_only=invocation.options.read_only, reset_demo=reset)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table
 from derdesk.cli.options import AggregationName, Confirm, DayFirst, only_given, optional_day, optional_instant
 from derdesk.desk.events import entering

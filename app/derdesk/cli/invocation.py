@@ -74,7 +74,7 @@ def open_desk() -> "Desk":
 
 def emit(document: Any, text: str) -> None:
     """Print the command's one result: `document` under `--json`, otherwise `text`."""
-    from derdesk.base.plain import plain
+    from derdesk.base.serialization import plain
 
     options.printed = True
     sys.stdout.write((json.dumps(plain(document)) if options.as_json else text) + "\n")

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.cli.invocation import emit, warn
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers.revising import Revision

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from derdesk import __version__
-from derdesk.base.errors import DeskError, DoubtError
+from derdesk.base.errors import DeskError, UnlikelyValueError
 from derdesk.cli import invocation
 from derdesk.cli.invocation import UsageError
 
@@ -81,7 +81,7 @@ def run(arguments: Sequence[str]) -> int:
     try:
         return _dispatch(_take_global_options(arguments))
     except DeskError as error:
-        way_out = " If it is right, add --confirm." if isinstance(error, DoubtError) else ""
+        way_out = " If it is right, add --confirm." if isinstance(error, UnlikelyValueError) else ""
         invocation.report_failure(f"{error}{way_out}")
         return error.exit_code
     except KeyboardInterrupt:

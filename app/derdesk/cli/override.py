@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import counted, dollars
+from derdesk.base.wording import counted, dollars
 from derdesk.cli.invocation import UsageError, attributes, emit, new_app, open_desk, table, warn
 from derdesk.cli.limit_changes import emit_revision
 from derdesk.cli.options import DayFirst, only_given, optional_day, optional_instant

@@ -10,9 +10,9 @@ from derdesk.cli.options import AggregationName
 from derdesk.desk.overrides.applying import add_override, describe
 from derdesk.market.clock import show_instant
 from derdesk.practice import controls
-from derdesk.practice.edc_call import edc_call
+from derdesk.practice.controls import make_up_override
 from derdesk.practice.meter_files import save_meter_files
-from derdesk.sandbox.faults import FAULT_TITLES, Fault
+from derdesk.sandbox.faults import FAULT_TITLES, SandboxFault
 
 app = new_app("Make things happen in a running sandbox.")
 
@@ -35,7 +35,7 @@ def override(name: AggregationName) -> None:
     """Apply a made-up EDC override: half the aggregation's size, for two hours from now."""
     with open_desk() as desk:
         controls.enrol_portfolio(desk)
-        applied = add_override(desk, edc_call(desk, name)).override
+        applied = add_override(desk, make_up_override(desk, name)).override
         emit({"id": applied.id}, describe(desk, applied))
 
 
@@ -76,7 +76,9 @@ def meter_files(folder: Annotated[Path, typer.Argument(help="Where to save them.
 
 @app.command()
 def fault(
-    name: Annotated[Fault | None, typer.Argument(metavar="FAULT", help=f"One of {', '.join(Fault)}.")] = None,
+    name: Annotated[
+        SandboxFault | None, typer.Argument(metavar="FAULT", help=f"One of {', '.join(SandboxFault)}.")
+    ] = None,
     times: Annotated[int, typer.Option(min=0, help="How many calls fail; 0 means all, until cleared.")] = 1,
 ) -> None:
     """Make the next calls to the sandbox fail. With no FAULT, clear them all."""

@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.cli.invocation import emit, new_app, open_desk, warn
 from derdesk.desk.alarms import open_alarms
 from derdesk.desk.desk import Desk

@@ -3,7 +3,7 @@
 import time
 from datetime import UTC, datetime, timedelta
 
-from derdesk.base.words import duration
+from derdesk.base.wording import duration
 from derdesk.desk.alarms import clear_alarm, raise_alarm
 from derdesk.desk.desk import Desk
 from derdesk.market.attention import Alarm, Link

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from derdesk.base.errors import InputError
-from derdesk.base.timekeeper import ClockSetting, Timekeeper
+from derdesk.base.running_clock import ClockSetting, RunningClock
 from derdesk.desk.pjm_link import PjmLink
 from derdesk.files.rule_tables import shipped_rules
 from derdesk.market.activity import AuditEntry, Topic
@@ -30,7 +30,7 @@ class Desk:
         self.db = open_database(address, read_only=read_only)
         self.pjm = PjmLink(self.db)
         self.user = _user_name()
-        self.clock = Timekeeper()
+        self.clock = RunningClock()
         # Set whenever this process queues a message, so that the sender need not wait for its next round.
         self.queued = threading.Condition()
         # What the window must show but the database cannot hold, by cause: a full disk, a second copy.

@@ -11,8 +11,8 @@ from pathlib import Path
 from derdesk import __version__
 from derdesk.base.errors import DeskError
 from derdesk.base.paths import data_folder
-from derdesk.base.privacy import create_private, make_private
-from derdesk.base.redaction import redacted
+from derdesk.base.permissions import create_private, make_private
+from derdesk.base.redaction import redact
 from derdesk.store.troubles import storage_error
 
 log = logging.getLogger(__name__)
@@ -24,7 +24,7 @@ _starting = threading.Lock()
 
 class _LogFile(RotatingFileHandler):
     def format(self, record: logging.LogRecord) -> str:
-        return redacted(super().format(record))
+        return redact(super().format(record))
 
     def _open(self) -> TextIOWrapper:
         create_private(Path(self.baseFilename))
@@ -78,7 +78,7 @@ def explain_failure(error: BaseException) -> str:
     log.error("Unexpected error", exc_info=error)
     if explained := storage_error(error) or _system_trouble(error):
         return str(explained)
-    cause = redacted(f"{type(error).__name__}: {error}")[:300]
+    cause = redact(f"{type(error).__name__}: {error}")[:300]
     return f"Something unexpected went wrong ({cause}). What was saved is safe. The details are in {path}."
 
 

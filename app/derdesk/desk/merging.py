@@ -8,7 +8,7 @@ from dataclasses import fields, is_dataclass, replace
 from typing import Any, TypeVar, cast
 
 from derdesk.base.errors import DeskError
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 
 T = TypeVar("T")
 

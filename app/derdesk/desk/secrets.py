@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import TYPE_CHECKING
 
-from derdesk.base.redaction import hide
+from derdesk.base.redaction import register_secret
 
 if TYPE_CHECKING:
     from keyring.backend import KeyringBackend
@@ -67,7 +67,7 @@ def read_secret(secret: Secret, *, ask: bool = True) -> str | None:
             if value:
                 _in_memory[secret.key] = value
     if value and secret.is_sent:
-        hide(value)
+        register_secret(value)
     return value
 
 
@@ -78,7 +78,7 @@ def place_of(secret: Secret) -> Place | None:
 def save_secret(secret: Secret, value: str) -> bool:
     """True if the keyring took it. Otherwise it is kept only until this process ends."""
     if secret.is_sent:
-        hide(value)
+        register_secret(value)
     _in_memory[secret.key] = value
     saved = _with_keyring(lambda keyring: keyring.set_password(_SERVICE, secret.key, value) or "saved")
     if saved:

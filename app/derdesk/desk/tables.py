@@ -19,6 +19,6 @@ def clipboard_text(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> 
 def has_ambiguous_dates(path: Path) -> bool:
     """Whether an hourly table's dates, such as 7/8/2026, could have either the day or the month first."""
     # Late, because every screen's table imports this module and the readers are slow to load.
-    from derdesk.files.hourly_rows import day_order_is_doubtful
+    from derdesk.files.hourly_tables import is_day_order_ambiguous
 
-    return day_order_is_doubtful(path)
+    return is_day_order_ambiguous(path)

@@ -1,1 +1,1 @@
-"""What users open and save."""
+"""Readers and writers for the files that users open and save."""

@@ -13,8 +13,11 @@ _REMINDERS = ("-PT15H", "PT9H")
 
 
 @dataclass(frozen=True)
-class Deadline:
-    """A calendar that imports the same `uid` again updates the entry instead of adding another."""
+class CalendarEntry:
+    """One deadline in a calendar file.
+
+    A calendar that imports the same `uid` again updates the entry instead of adding another.
+    """
 
     uid: str
     day: date
@@ -22,14 +25,14 @@ class Deadline:
     text: str
 
 
-def calendar_bytes(deadlines: Iterable[Deadline], now: datetime) -> bytes:
+def calendar_bytes(deadlines: Iterable[CalendarEntry], now: datetime) -> bytes:
     lines = ["BEGIN:VCALENDAR", "VERSION:2.0", "PRODID:-//DER Desk//Deadlines//EN", "METHOD:PUBLISH"]
     for deadline in deadlines:
         lines += _entry(deadline, now)
     return b"".join(_folded(line) for line in [*lines, "END:VCALENDAR"])
 
 
-def _entry(deadline: Deadline, now: datetime) -> Iterator[str]:
+def _entry(deadline: CalendarEntry, now: datetime) -> Iterator[str]:
     yield from (
         "BEGIN:VEVENT",
         f"UID:{_text(deadline.uid)}",

@@ -3,8 +3,8 @@
 from datetime import datetime
 from math import fsum
 
-from derdesk.base.words import counted, dollars
-from derdesk.files.pdf import Report
+from derdesk.base.wording import counted, dollars
+from derdesk.files.pdf import PdfReport
 from derdesk.market.capacity.auction import price_limits
 from derdesk.market.capacity.book import Book, total_ucap_kw
 from derdesk.market.capacity.resources import CapacityResource, Season
@@ -18,8 +18,8 @@ def _mw(kw: float) -> str:
     return f"{kw / 1000:,.3f} MW"
 
 
-def _begin(title: str, book: Book, resource: CapacityResource, now: datetime) -> Report:
-    report = Report(title, f"{resource.name}, delivery year {book.year}", made_at=now)
+def _begin(title: str, book: Book, resource: CapacityResource, now: datetime) -> PdfReport:
+    report = PdfReport(title, f"{resource.name}, delivery year {book.year}", made_at=now)
     report.facts(
         {
             "Capacity market seller": resource.wording.seller,
@@ -94,7 +94,7 @@ def sell_offer_plan(book: Book, resource: CapacityResource, now: datetime) -> by
     return report.to_bytes()
 
 
-def _planned_part(report: Report, book: Book, resource: CapacityResource) -> None:
+def _planned_part(report: PdfReport, book: Book, resource: CapacityResource) -> None:
     lines = sorted(
         zip(resource.planned, book.planned_values(resource), strict=True), key=lambda pair: pair[0].in_service
     )

@@ -16,7 +16,10 @@ _TYPES = {1: "Minute_Load", 60: "Hourly_Load"}
 
 
 class TemplateRow(NamedTuple):
-    """Without `kw`, the value is left blank for someone to fill in."""
+    """One minute of one account in DR Hub's template.
+
+    Without `kw`, the value is left blank for someone to fill in.
+    """
 
     registration_id: int | None
     account: str
@@ -25,7 +28,7 @@ class TemplateRow(NamedTuple):
 
 
 def template_rows(loads: Loads, registration_id: int | None) -> Iterator[TemplateRow]:
-    """A gap is left out."""
+    """The template's rows for these loads. A gap is left out."""
     starts = loads.starts
     for account, values in zip(loads.accounts, loads.kw.round(3).tolist(), strict=True):
         for start, kw in zip(starts, values, strict=True):
@@ -34,7 +37,9 @@ def template_rows(loads: Loads, registration_id: int | None) -> Iterator[Templat
 
 
 def template_csv(rows: Iterable[TemplateRow], minutes: int = 1) -> bytes:
-    """It has no offset, so when the clocks go back only the rows' order tells the two hours apart.
+    """The template as CSV.
+
+    It has no offset, so when the clocks go back only the rows' order tells the two hours apart.
 
     Hourly rows are for people and for importing here: DR Hub's page takes only minutes in this layout.
     """

@@ -21,12 +21,12 @@ from reportlab.platypus import (
 )
 
 from derdesk.files import pdf_table
-from derdesk.files.pdf_chart import Chart, Mark, Series, Span
+from derdesk.files.pdf_chart import PdfChart, PdfLine, PdfMark, PdfSpan
 from derdesk.files.pdf_text import ACCENT, INK, MUTED, text
 from derdesk.market.clock import show_instant
 from derdesk.market.display import show_value
 
-__all__ = ["Mark", "Report", "Series", "Span"]
+__all__ = ["PdfLine", "PdfMark", "PdfReport", "PdfSpan"]
 
 _MARGIN = 50.0
 _TONES = {
@@ -39,8 +39,11 @@ _TONES = {
 Tone = Literal["", "muted", "ok", "warning", "error"]
 
 
-class Report:
-    """Add the parts in order, then call `to_bytes` once. Every string is shown as text, never as markup."""
+class PdfReport:
+    """A PDF report being built.
+
+    Add the parts in order, then call `to_bytes` once. Every string is shown as text, never as markup.
+    """
 
     def __init__(self, title: str, subtitle: str = "", *, made_at: datetime, landscape: bool = False) -> None:
         self._title, self._made_at = title, made_at
@@ -57,7 +60,10 @@ class Report:
         self._story += [CondPageBreak(80), Spacer(0, 6), text(words, 12.5, bold=True), Spacer(0, 4)]
 
     def paragraph(self, words: str, *, tone: Tone = "") -> None:
-        """The tones ok, warning and error are also bold, for a verdict."""
+        """Add a paragraph.
+
+        The tones ok, warning and error are also bold, for a verdict.
+        """
         self._add(text(words, bold=tone not in ("", "muted"), colour=_TONES[tone]))
 
     def facts(self, pairs: Mapping[str, object]) -> None:
@@ -73,17 +79,25 @@ class Report:
         decimals: Sequence[int | None] = (),
         empty: str = "None.",
     ) -> None:
-        """Cells show as in the window, and numbers align right. `decimals` has an entry per column."""
+        """Add a table.
+
+        Cells show as in the window, and numbers align right. `decimals` has an entry per column.
+        """
         if records := list(rows):
             self._add(pdf_table.table(headers, records, decimals or [None] * len(headers), self._width))
         else:
             self.paragraph(empty, tone="muted")
 
     def chart(
-        self, unit: str, series: Sequence[Series], *, marks: Sequence[Mark] = (), spans: Sequence[Span] = ()
+        self,
+        unit: str,
+        series: Sequence[PdfLine],
+        *,
+        marks: Sequence[PdfMark] = (),
+        spans: Sequence[PdfSpan] = (),
     ) -> None:
         if any(isfinite(value) for line in series for value in line.values):
-            self._add(Chart(unit, series, marks, spans, self._width))
+            self._add(PdfChart(unit, series, marks, spans, self._width))
         else:
             self.paragraph("There is no data to draw.", tone="muted")
 

@@ -21,8 +21,8 @@ _STEPS_S = (60, 300, 600, 900, 1800, 3600, 7200, 21600, 43200, 86400, 7 * 86400,
 
 
 @dataclass(frozen=True)
-class Series:
-    """NaN is a gap."""
+class PdfLine:
+    """One line of a chart. NaN is a gap."""
 
     name: str
     times: Sequence[datetime]
@@ -31,7 +31,7 @@ class Series:
 
 
 @dataclass(frozen=True)
-class Mark:
+class PdfMark:
     """A labelled point, such as a reading that decides a verdict."""
 
     label: str
@@ -40,7 +40,7 @@ class Mark:
 
 
 @dataclass(frozen=True)
-class Span:
+class PdfSpan:
     """A shaded stretch of time, such as an event."""
 
     name: str
@@ -48,11 +48,16 @@ class Span:
     end: datetime
 
 
-class Chart(Flowable):
-    """Needs at least one finite value."""
+class PdfChart(Flowable):
+    """A time-series chart in a PDF report. It needs at least one finite value."""
 
     def __init__(
-        self, unit: str, series: Sequence[Series], marks: Sequence[Mark], spans: Sequence[Span], width: float
+        self,
+        unit: str,
+        series: Sequence[PdfLine],
+        marks: Sequence[PdfMark],
+        spans: Sequence[PdfSpan],
+        width: float,
     ) -> None:
         super().__init__()
         self._unit, self._series, self._spans = unit, series, spans
@@ -107,7 +112,7 @@ class Chart(Flowable):
             self.canv.line(self._x(seconds), _BOTTOM, self._x(seconds), _BOTTOM - 3)
             self._label(_tick_text(seconds, step), self._x(seconds), 2, anchor=0.5)
 
-    def _draw_line(self, line: Series, index: int) -> None:
+    def _draw_line(self, line: PdfLine, index: int) -> None:
         canvas, colour = self.canv, _COLOURS[index % len(_COLOURS)]
         canvas.saveState()
         canvas.setStrokeColor(colour)

@@ -25,7 +25,10 @@ class _Row:
 
 
 class PagedTable(Flowable):
-    """reportlab's own table measures every remaining row again at each page break."""
+    """A table that splits across pages and repeats its headings.
+
+    reportlab's own table measures every remaining row again at each page break.
+    """
 
     def __init__(self, header: _Row | None, rows: list[_Row], widths: list[float]) -> None:
         super().__init__()

@@ -1,4 +1,4 @@
-"""Type for PDF reports. A user's text is shown as typed, whatever its alphabet or markup."""
+"""Fonts and paragraphs for PDF reports. A user's text is shown as typed, whatever its alphabet or markup."""
 
 import re
 from functools import cache
@@ -73,7 +73,7 @@ def text(
 
 
 def text_width(words: str, size: float) -> float:
-    """In points, of the longest line, on the generous side."""
+    """The width in points of the longest line, on the generous side."""
     _roboto_characters()
     wide = sum(size for character in words if not character.isascii() and _fallback_font(character) != "")
     return wide + max(pdfmetrics.stringWidth(line, BOLD, size) for line in words.split("\n"))

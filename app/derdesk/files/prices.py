@@ -7,8 +7,8 @@ from typing import Any
 
 from derdesk.base.errors import FileError
 from derdesk.files.portfolio.pnode_list import read_pnodes
-from derdesk.files.tables.reading import Table, read_table
-from derdesk.files.tables.source import MAX_UNPACKED_BYTES, SPLIT_IT, Source
+from derdesk.files.tables.reader import InputTable, read_table
+from derdesk.files.tables.source import MAX_UNPACKED_BYTES, SPLIT_IT, InputFile
 from derdesk.market.price_rows import (
     EVENT_END,
     EVENT_START,
@@ -39,17 +39,20 @@ _EXPORT_AGAIN = "Export it again from Data Miner, with all its columns."
 
 
 def read_prices(path: Path, *, pnodes: Collection[int] = (), day_first: bool | None = None) -> PriceBatch:
-    """With `pnodes`, the LMPs of all others are passed over."""
-    source, name = Source.of_path(path), path.name.lower()
+    """Read a file of prices.
+
+    With `pnodes`, the LMPs of all others are passed over.
+    """
+    source, name = InputFile.of_path(path), path.name.lower()
     # The columns of the real-time feeds are alike, so the export's own name is the best clue to its feed.
     gathered = PriceRows(5 if "fivemin" in name else None, pnodes, verified="unverified" not in name)
     if source.read(200).lstrip(b"\xef\xbb\xbf \t\r\n").startswith((b"{", b"[")):
-        warnings = _take_reply(source, gathered)
+        warnings = _read_reply(source, gathered)
     else:
         table = read_table(path, _HEADERS, day_first=day_first)
         if table.has("pnode_subtype") and not any(map(table.has, _TELLING)):
             return PriceBatch(pnodes=read_pnodes(path, day_first=day_first))
-        warnings = _take_table(table, gathered)
+        warnings = _read_price_table(table, gathered)
     batch = gathered.batch()
     if batch.is_empty:
         cause = "it holds no prices" + (" for the pnodes asked for" if pnodes else "")
@@ -58,7 +61,7 @@ def read_prices(path: Path, *, pnodes: Collection[int] = (), day_first: bool | N
     return batch
 
 
-def _take_reply(source: Source, gathered: PriceRows) -> list[str]:
+def _read_reply(source: InputFile, gathered: PriceRows) -> list[str]:
     source.refuse_above(MAX_UNPACKED_BYTES)
     try:
         rows, total = parse_reply(source.read())
@@ -70,7 +73,7 @@ def _take_reply(source: Source, gathered: PriceRows) -> list[str]:
     return [f"It is one page, with {len(rows):,} of the {total:,} rows."] if total > len(rows) else []
 
 
-def _take_table(table: Table, gathered: PriceRows) -> list[str]:
+def _read_price_table(table: InputTable, gathered: PriceRows) -> list[str]:
     if not any(map(table.has, _TELLING)):
         raise FileError(table.name, "it has no column total_lmp_da, total_lmp_rt or mcp", _EXPORT_AGAIN)
     if len(table) > MOST_ROWS:
@@ -84,7 +87,7 @@ def _take_table(table: Table, gathered: PriceRows) -> list[str]:
     return table.warnings
 
 
-def _rows(table: Table) -> Iterator[Row]:
+def _rows(table: InputTable) -> Iterator[Row]:
     columns: dict[str, Sequence[Any]] = {}
     for names, read in (
         (_PRICES, table.decimals),

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from derdesk.base.errors import FileError
-from derdesk.base.plain import plain
-from derdesk.files.saving import save_bytes
+from derdesk.base.serialization import plain
+from derdesk.files.atomic_write import save_bytes
 from derdesk.market.clock import EPT
 
 EXCEL_MAX_ROWS = 1_048_576
@@ -22,7 +22,10 @@ EXCEL_MAX_ROWS = 1_048_576
 
 @dataclass(frozen=True)
 class Sheet:
-    """Cells are text, numbers, dates, instants (shown in EPT) or None, which stays blank."""
+    """A table to be saved: its name, headers and rows.
+
+    Cells are text, numbers, dates, instants (shown in EPT) or None, which stays blank.
+    """
 
     name: str
     headers: Sequence[str]
@@ -30,7 +33,7 @@ class Sheet:
 
 
 def save_table(path: Path, sheet: Sheet) -> None:
-    """Excel if the name ends in `.xlsx`, otherwise CSV."""
+    """Save a sheet: as Excel if the name ends in `.xlsx`, otherwise as CSV."""
     if path.suffix.lower() == ".xlsx":
         save_workbook(path, [sheet])
     else:
@@ -39,11 +42,11 @@ def save_table(path: Path, sheet: Sheet) -> None:
 
 def delimited_text(rows: Iterable[Sequence[object]], delimiter: str = ",") -> str:
     text = io.StringIO()
-    csv.writer(text, delimiter=delimiter).writerows([_inert(cell) for cell in row] for row in rows)
+    csv.writer(text, delimiter=delimiter).writerows([_escape_formula(cell) for cell in row] for row in rows)
     return text.getvalue()
 
 
-def _inert(cell: object) -> object:
+def _escape_formula(cell: object) -> object:
     """A spreadsheet runs text that starts like a formula, unless an apostrophe leads it."""
     if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")):
         return "'" + cell

@@ -33,7 +33,7 @@ def load_schema(path: Path) -> etree.XMLSchema:
 
 
 def first_violation(schema: etree.XMLSchema, element: Element) -> str:
-    """Empty if the element is valid."""
+    """The first way in which an element breaks the schema. Empty if it is valid."""
     try:
         schema.assertValid(element)
     except etree.DocumentInvalid as error:

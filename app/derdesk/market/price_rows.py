@@ -8,7 +8,7 @@ from datetime import UTC, date, datetime
 from decimal import Decimal
 from typing import Any
 
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.market.clock import YEARS, show_instant
 from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Market

@@ -12,7 +12,7 @@ from decimal import Decimal
 from enum import StrEnum
 from functools import cached_property
 
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.market.clock import show_day
 from derdesk.market.display import show_value
 from derdesk.market.labels import market_labels

@@ -7,7 +7,9 @@ from derdesk.market.connection import Connection, Credential, Environment
 from derdesk.pjm.errors import NotSentError
 
 
-class Service(StrEnum):
+class PjmService(StrEnum):
+    """One of PJM's web services."""
+
     SIGN_ON = "Sign-on"
     DR_HUB = "DR Hub"
     MARKETS_GATEWAY = "Markets Gateway"
@@ -18,16 +20,16 @@ class Service(StrEnum):
 
 # Production host, training host, base path.
 _ADDRESSES = {
-    Service.SIGN_ON: ("sso", "ssotrain", "/access"),
-    Service.DR_HUB: ("drhub", "drhubtrain", "/drhub/rest/secure"),
-    Service.MARKETS_GATEWAY: ("marketsgateway", "marketsgatewaytrain", "/marketsgateway/xml"),
-    Service.POWER_METER: ("powermeter", "powermetertrain", "/powermeter/rest/secure"),
-    Service.DATA_MINER: ("api", "api", "/api/v1"),
-    Service.EMERGENCY_PROCEDURES: ("emergencyprocedures", "emergencyprocedures", "/ep/rest/public"),
+    PjmService.SIGN_ON: ("sso", "ssotrain", "/access"),
+    PjmService.DR_HUB: ("drhub", "drhubtrain", "/drhub/rest/secure"),
+    PjmService.MARKETS_GATEWAY: ("marketsgateway", "marketsgatewaytrain", "/marketsgateway/xml"),
+    PjmService.POWER_METER: ("powermeter", "powermetertrain", "/powermeter/rest/secure"),
+    PjmService.DATA_MINER: ("api", "api", "/api/v1"),
+    PjmService.EMERGENCY_PROCEDURES: ("emergencyprocedures", "emergencyprocedures", "/ep/rest/public"),
 }
 
 
-class Credentials(Protocol):
+class CredentialSource(Protocol):
     """Hands a session each secret when it is first needed, and remembers a refusal beyond this process."""
 
     def get(self, credential: Credential) -> str:
@@ -38,7 +40,7 @@ class Credentials(Protocol):
     def note_refusal(self) -> None: ...
 
 
-def base_url(connection: Connection, service: Service) -> str:
+def base_url(connection: Connection, service: PjmService) -> str:
     if connection.environment is Environment.SANDBOX and not connection.server:
         raise NotSentError("The sandbox's address is not set. Set it under Settings › Connection.")
     production, training, path = _ADDRESSES[service]

@@ -1,39 +1,114 @@
-"""The Data Miner 2 client."""
+"""The Data Miner 2 client, its feeds, and how a range of days is cut into queries that it accepts."""
 
 import time
 from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
 from datetime import date, timedelta
 
 from derdesk.base.errors import InputError
 from derdesk.base.progress import Progress
+from derdesk.market.clock import DAY
 from derdesk.market.connection import Detail
 from derdesk.market.price_rows import BadRowError, PriceRows, Row, parse_reply
 from derdesk.market.prices import PriceBatch
-from derdesk.pjm.connection import Service
-from derdesk.pjm.data_miner_details import PAGE_ROWS
-from derdesk.pjm.data_miner_feeds import Feed, queries
-from derdesk.pjm.errors import BusyError, OutcomeUnknownError, RefusedError
+from derdesk.pjm.connection import PjmService
+from derdesk.pjm.data_miner_details import FIVE_MINUTE_ARCHIVE_DAYS, HOURLY_ARCHIVE_DAYS, PAGE_ROWS
+from derdesk.pjm.errors import OutcomeUnknownError, RateLimitedError, RefusedError
 from derdesk.pjm.session import Session
 
 MOST_ROWS = 5_000_000
 PATIENCE_S = 300.0
 _PNODES_A_QUERY = 50
 
+_LONGEST_QUERY = timedelta(days=364)
 
-class DataMiner:
-    """When told to wait, it does so for up to `patience_s` a page, and can be cancelled meanwhile."""
+
+@dataclass(frozen=True)
+class DataMinerFeed:
+    """One of Data Miner's feeds.
+
+    `key` is our short name and `path` PJM's. A feed with an `archive` also has versions.
+    """
+
+    key: str
+    title: str
+    path: str
+    minutes: int | None = None
+    by_pnode: bool = False
+    archive: Detail | None = None
+    verified: bool = True
+    time_field: str = "datetime_beginning_ept"
+
+
+FEEDS = {
+    feed.key: feed
+    for feed in (
+        DataMinerFeed("da", "Day-ahead LMPs", "da_hrl_lmps", 60, True, HOURLY_ARCHIVE_DAYS),
+        DataMinerFeed("rt", "Real-time LMPs, hourly", "rt_hrl_lmps", 60, True, HOURLY_ARCHIVE_DAYS),
+        DataMinerFeed(
+            "rt5", "Real-time LMPs, 5-minute", "rt_fivemin_hrl_lmps", 5, True, FIVE_MINUTE_ARCHIVE_DAYS
+        ),
+        DataMinerFeed(
+            "unverified",
+            "Latest 5-minute LMPs, unverified",
+            "rt_unverified_fivemin_lmps",
+            5,
+            True,
+            verified=False,
+        ),
+        DataMinerFeed("da-reserves", "Day-ahead reserve prices", "da_reserve_market_results", 60),
+        DataMinerFeed("rt-reserves", "Real-time reserve and regulation prices", "reserve_market_results"),
+        DataMinerFeed(
+            "sr-events", "PJM's log of SR events", "sync_reserve_events", time_field="event_start_ept"
+        ),
+        DataMinerFeed("pnodes", "PJM's list of pnodes", "pnode", time_field=""),
+    )
+}
+
+
+@dataclass(frozen=True)
+class DataMinerQuery:
+    """A range of days that Data Miner accepts in one query."""
+
+    first_day: date
+    last_day: date
+    archived: bool
+
+    @property
+    def range(self) -> str:
+        """Data Miner includes the end."""
+        return f"{self.first_day:%m/%d/%Y} 00:00to{self.last_day:%m/%d/%Y} 23:59"
+
+
+def split_into_queries(first_day: date, last_day: date, cut_off: date) -> Iterator[DataMinerQuery]:
+    """Cut a range of days into queries.
+
+    Days before `cut_off` are archived. No query crosses it, nor a new year inside the archive.
+    """
+    while first_day <= last_day:
+        archived = first_day < cut_off
+        limit = min(cut_off - DAY, date(first_day.year, 12, 31)) if archived else first_day + _LONGEST_QUERY
+        yield DataMinerQuery(first_day, min(limit, last_day), archived)
+        first_day = limit + DAY
+
+
+class DataMinerClient:
+    """Fetches prices from Data Miner, a page at a time.
+
+    When told to wait, it does so for up to `patience_s` a page, and can be cancelled meanwhile.
+    """
 
     def __init__(self, session: Session, progress: Progress, patience_s: float = PATIENCE_S) -> None:
         self._session, self._progress, self._patience_s = session, progress, patience_s
 
     def prices(
-        self, feed: Feed, first_day: date, last_day: date, pnodes: Collection[int], today: date
+        self, feed: DataMinerFeed, first_day: date, last_day: date, pnodes: Collection[int], today: date
     ) -> PriceBatch:
         gathered = PriceRows(feed.minutes, pnodes, verified=feed.verified)
         cut_off = today - timedelta(days=self._number(feed.archive)) if feed.archive else date.min
         ids = sorted(pnodes)
         groups = [ids[low : low + _PNODES_A_QUERY] for low in range(0, len(ids), _PNODES_A_QUERY)]
-        for query in queries(first_day, last_day if feed.time_field else first_day, cut_off):
+        for query in split_into_queries(first_day, last_day if feed.time_field else first_day, cut_off):
             filters = {feed.time_field: query.range} if feed.time_field else {}
             if feed.archive:
                 filters["row_is_current"] = "true"
@@ -71,8 +146,8 @@ class DataMiner:
         waited_s = 0.0
         while True:
             try:
-                return parse_reply(self._session.call(Service.DATA_MINER, "GET", f"/{path}", query=query))
-            except BusyError as busy:
+                return parse_reply(self._session.call(PjmService.DATA_MINER, "GET", f"/{path}", query=query))
+            except RateLimitedError as busy:
                 waited_s += max(busy.retry_after_s, 1)
                 if waited_s > self._patience_s:
                     raise

@@ -7,7 +7,7 @@ from datetime import date, datetime
 from derdesk.base.safe_xml import Element, local_name, parse_xml
 from derdesk.market.capacity.emergencies import Emergency
 from derdesk.market.capacity.ldas import RTO
-from derdesk.pjm.connection import Service
+from derdesk.pjm.connection import PjmService
 from derdesk.pjm.emergency_details import DATE_FORM
 from derdesk.pjm.errors import OutcomeUnknownError
 from derdesk.pjm.session import Session
@@ -19,7 +19,7 @@ Window = tuple[datetime, datetime | None]
 def fetch_emergencies(session: Session, first_day: date, last_day: date) -> list[Emergency]:
     form = "%Y-%m-%d" if session.connection.detail(DATE_FORM) == "YYYY-MM-DD" else "%m-%d-%Y"
     query = {"start": first_day.strftime(form), "stop": last_day.strftime(form), "paiOnly": "true"}
-    reply = session.call(Service.EMERGENCY_PROCEDURES, "GET", "/posting", query=query)
+    reply = session.call(PjmService.EMERGENCY_PROCEDURES, "GET", "/posting", query=query)
     try:
         return read_postings(reply)
     except ValueError as error:
@@ -27,7 +27,9 @@ def fetch_emergencies(session: Session, first_day: date, last_day: date) -> list
 
 
 def read_postings(document: bytes) -> list[Emergency]:
-    """Those that bring PAIs and are not drills. One cancelled before it began ends as it starts."""
+    """Read the postings that bring PAIs and are not drills. One cancelled before it began ends as it
+    starts.
+    """
     root = parse_xml(document)
     if local_name(root) != "EmergencyProcedures":
         raise ValueError("it is not a list of postings")

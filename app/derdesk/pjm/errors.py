@@ -7,7 +7,7 @@ class NotSentError(PjmError):
     """PJM certainly did not act on the request, so it is safe to send again."""
 
 
-class BusyError(NotSentError):
+class RateLimitedError(NotSentError):
     """PJM asked us to wait (HTTP 429)."""
 
     def __init__(self, message: str, retry_after_s: float) -> None:

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
-from derdesk.base.redaction import redacted
+from derdesk.base.redaction import redact
 from derdesk.base.safe_xml import BadXmlError, local_name, parse_xml
-from derdesk.pjm.errors import BusyError, NotSentError, OutcomeUnknownError, RefusedError
+from derdesk.pjm.errors import NotSentError, OutcomeUnknownError, RateLimitedError, RefusedError
 
 _PROLOGUE = rb"(?:\xef\xbb\xbf)?\s*(?:<\?xml[^>]*>\s*)?"
 _WEB_PAGE = re.compile(_PROLOGUE + rb"(?:<!--[^>]*>\s*)?<(?:!doctype\s+html|html)\b", re.IGNORECASE)
@@ -17,18 +17,20 @@ _USUAL_WAIT_S, _LONGEST_WAIT_S = 10.0, 300.0
 
 
 @dataclass(frozen=True)
-class Reply:
+class HttpReply:
+    """The status, headers and body of an HTTP reply."""
+
     status: int
     headers: Mapping[str, str]
     body: bytes
 
 
-def is_web_page(reply: Reply) -> bool:
+def is_web_page(reply: HttpReply) -> bool:
     return _WEB_PAGE.match(reply.body[:1000]) is not None
 
 
-def asks_to_sign_on(reply: Reply) -> bool:
-    """The cookie has expired, and the request went no further than PJM's door."""
+def asks_to_sign_on(reply: HttpReply) -> bool:
+    """Whether the cookie has expired, so that the request went no further than PJM's door."""
     if 300 <= reply.status < 400:
         return urlsplit(reply.headers.get("Location", "")).path.startswith("/access")
     if reply.status == 200:
@@ -36,12 +38,12 @@ def asks_to_sign_on(reply: Reply) -> bool:
     return reply.status == 401
 
 
-def require_success(name: str, reply: Reply) -> None:
+def require_success(name: str, reply: HttpReply) -> None:
     status = reply.status
     if status == 429:
         asked = reply.headers.get("Retry-After", "")
         wait_s = min(float(asked), _LONGEST_WAIT_S) if asked.isdecimal() else _USUAL_WAIT_S
-        raise BusyError(f"{name} is busy and asks us to wait {wait_s:g} s.", wait_s)
+        raise RateLimitedError(f"{name} is busy and asks us to wait {wait_s:g} s.", wait_s)
     if status in (407, 408):
         raise NotSentError(f"The request did not get through to {name} (HTTP {status}).")
     if status >= 500:
@@ -59,7 +61,7 @@ def require_success(name: str, reply: Reply) -> None:
         )
 
 
-def _own_words(reply: Reply) -> str:
+def _own_words(reply: HttpReply) -> str:
     if is_web_page(reply):
         return ""
     try:
@@ -71,4 +73,4 @@ def _own_words(reply: Reply) -> str:
     except BadXmlError:
         said = []
     text = " ".join(said) or reply.body[:5000].decode(errors="replace")
-    return " ".join(redacted(text).split())[:500]
+    return " ".join(redact(text).split())[:500]

@@ -16,11 +16,11 @@ from urllib.parse import urlencode
 
 from derdesk import __version__
 from derdesk.base.errors import PjmError
-from derdesk.base.redaction import hide, redacted
+from derdesk.base.redaction import redact, register_secret
 from derdesk.market.connection import Connection, Credential
-from derdesk.pjm.connection import Credentials, Service, base_url
+from derdesk.pjm.connection import CredentialSource, PjmService, base_url
 from derdesk.pjm.errors import NotSentError, OutcomeUnknownError, RefusedError, SignOnRefusedError
-from derdesk.pjm.replies import Reply, asks_to_sign_on, require_success
+from derdesk.pjm.replies import HttpReply, asks_to_sign_on, require_success
 from derdesk.pjm.sign_on_details import REFUSED_STATUSES
 
 if TYPE_CHECKING:
@@ -31,12 +31,12 @@ REFUSAL = (
     "PJM refused the sign-on. So that the account is not locked, it is not tried again until you"
     " enter the password again."
 )
-_WITHOUT_SIGN_ON = (Service.DATA_MINER, Service.EMERGENCY_PROCEDURES)
+_WITHOUT_SIGN_ON = (PjmService.DATA_MINER, PjmService.EMERGENCY_PROCEDURES)
 _SIGN_OFF_TIMEOUT_S = 1.0
 
 
 @dataclass(frozen=True)
-class Exchange:
+class HttpExchange:
     """One call, byte for byte. `status` is None when no reply came."""
 
     method: str
@@ -48,7 +48,9 @@ class Exchange:
 
 
 class Session:
-    def __init__(self, connection: Connection, credentials: Credentials) -> None:
+    """A signed-on session that carries calls to PJM's services. Safe to share between threads."""
+
+    def __init__(self, connection: Connection, credentials: CredentialSource) -> None:
         self.connection = connection
         # Seconds by which this computer's clock was ahead of PJM's at sign-on.
         self.clock_ahead_s: float | None = None
@@ -61,7 +63,7 @@ class Session:
 
     def call(
         self,
-        service: Service,
+        service: PjmService,
         method: str,
         path: str,
         *,
@@ -75,7 +77,7 @@ class Session:
         sent_headers = {**({"Content-Type": "text/xml"} if body else {}), **(headers or {})}
         if organisation:
             sent_headers["Suma-Account"] = organisation
-        if service is Service.DATA_MINER:
+        if service is PjmService.DATA_MINER:
             sent_headers["Ocp-Apim-Subscription-Key"] = self._credentials.get(Credential.DATA_MINER_KEY)
         if service in _WITHOUT_SIGN_ON:
             reply = self._recorded(service, method, url, sent_headers, body)
@@ -103,9 +105,9 @@ class Session:
         )
 
     @contextmanager
-    def recording(self) -> Iterator[list[Exchange]]:
+    def recording(self) -> Iterator[list[HttpExchange]]:
         """Gathers the calls that this thread makes meanwhile, other than signing on."""
-        exchanges: list[Exchange] = []
+        exchanges: list[HttpExchange] = []
         outer = getattr(self._local, "recordings", ())
         self._local.recordings = (*outer, exchanges)
         try:
@@ -121,17 +123,17 @@ class Session:
     def close(self) -> None:
         token, self._token = self._token, ""
         if token:
-            url = base_url(self.connection, Service.SIGN_ON) + "/logout"
+            url = base_url(self.connection, PjmService.SIGN_ON) + "/logout"
             with suppress(PjmError):
                 self._transport().send(
-                    Service.SIGN_ON, "POST", url, self._cookie(token), b"", _SIGN_OFF_TIMEOUT_S
+                    PjmService.SIGN_ON, "POST", url, self._cookie(token), b"", _SIGN_OFF_TIMEOUT_S
                 )
         for transport in list(self._transports.values()):
             transport.close()
 
     def _signed_on(
-        self, service: Service, method: str, url: str, headers: Mapping[str, str], body: bytes
-    ) -> Reply:
+        self, service: PjmService, method: str, url: str, headers: Mapping[str, str], body: bytes
+    ) -> HttpReply:
         token = ""
         for _ in range(2):
             token = self._current_token(expired=token)
@@ -145,28 +147,28 @@ class Session:
         return {"Cookie": f"{self.connection.cookie_name}={token}"}
 
     def _recorded(
-        self, service: Service, method: str, url: str, headers: Mapping[str, str], body: bytes
-    ) -> Reply:
+        self, service: PjmService, method: str, url: str, headers: Mapping[str, str], body: bytes
+    ) -> HttpReply:
         recordings = getattr(self._local, "recordings", ())
         try:
             reply = self._send(service, method, url, headers, body)
         except OutcomeUnknownError:
             for exchanges in recordings:
-                exchanges.append(Exchange(method, url, None, body, b""))
+                exchanges.append(HttpExchange(method, url, None, body, b""))
             raise
         for exchanges in recordings:
             turned_away = asks_to_sign_on(reply) or 400 <= reply.status < 500
-            exchanges.append(Exchange(method, url, reply.status, body, redacted(reply.body), turned_away))
+            exchanges.append(HttpExchange(method, url, reply.status, body, redact(reply.body), turned_away))
         return reply
 
     def _send(
-        self, service: Service, method: str, url: str, headers: Mapping[str, str], body: bytes
-    ) -> Reply:
+        self, service: PjmService, method: str, url: str, headers: Mapping[str, str], body: bytes
+    ) -> HttpReply:
         for name, value in headers.items():
             # Checked here because the library's own complaint would quote the value, which may be a secret.
             if value.startswith(" ") or any(character < " " for character in value):
                 raise NotSentError(f"The text for {name} has a line break or a leading space. Type it again.")
-        transport = self._transport(with_certificate=service is Service.SIGN_ON)
+        transport = self._transport(with_certificate=service is PjmService.SIGN_ON)
         headers = {"User-Agent": f"DER-Desk/{__version__}", **headers}
         return transport.send(service, method, url, headers, body, self.connection.reply_timeout_s)
 
@@ -190,11 +192,11 @@ class Session:
             "X-OpenAM-Password": _openam_text(self._credentials.get(Credential.PASSWORD)),
             "Content-Type": "application/json",
         }
-        url = base_url(self.connection, Service.SIGN_ON) + "/authenticate/pjmauthcert"
+        url = base_url(self.connection, PjmService.SIGN_ON) + "/authenticate/pjmauthcert"
         try:
-            reply = self._send(Service.SIGN_ON, "POST", url, headers, b"")
+            reply = self._send(PjmService.SIGN_ON, "POST", url, headers, b"")
             if str(reply.status) not in self.connection.detail(REFUSED_STATUSES).split():
-                require_success(Service.SIGN_ON, reply)
+                require_success(PjmService.SIGN_ON, reply)
         except (OutcomeUnknownError, RefusedError) as error:
             # Whatever became of the sign-on, the message that waits behind it has not left.
             raise NotSentError(str(error)) from error
@@ -203,7 +205,7 @@ class Session:
             self._refused = True
             self._credentials.note_refusal()
             raise SignOnRefusedError(REFUSAL)
-        hide(token)
+        register_secret(token)
         with suppress(ValueError):
             self.clock_ahead_s = (
                 time.time() - parsedate_to_datetime(reply.headers.get("Date", "")).timestamp()
@@ -211,7 +213,7 @@ class Session:
         return token
 
 
-def _token_in(reply: Reply) -> str:
+def _token_in(reply: HttpReply) -> str:
     """Empty if PJM answered with anything else, such as a demand to change the password."""
     if reply.status >= 300:
         return ""

@@ -6,7 +6,10 @@ from derdesk.market.clock import EPT, YEARS
 
 
 def read_instant(text: str) -> datetime:
-    """A time without an offset is EPT. Raises `ValueError`."""
+    """Parse an ISO 8601 time into UTC.
+
+    A time without an offset is EPT. Raises `ValueError`.
+    """
     moment = datetime.fromisoformat(text)
     if moment.year not in YEARS:
         raise ValueError(f"{text[:40]} is not a possible time")

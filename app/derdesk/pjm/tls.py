@@ -23,7 +23,10 @@ class CertificateError(NotSentError):
 
 @dataclass(frozen=True, repr=False)
 class ClientCertificate:
-    """`pem` holds the chain, and the key encrypted under `pem_password`, which is never stored."""
+    """The user's certificate and private key, for signing on.
+
+    `pem` holds the chain, and the key encrypted under `pem_password`, which is never stored.
+    """
 
     holder: str
     expires_at: datetime
@@ -32,7 +35,7 @@ class ClientCertificate:
 
 
 def verifying_context(ca_bundle_file: str) -> ssl.SSLContext:
-    """Trusts the bundle alone if there is one, and otherwise what the system trusts."""
+    """A TLS context that trusts the bundle alone if there is one, and otherwise what the system trusts."""
     try:
         context = ssl.create_default_context(cafile=ca_bundle_file or None)
     except ssl.SSLError:
@@ -45,7 +48,10 @@ def verifying_context(ca_bundle_file: str) -> ssl.SSLContext:
 
 
 def read_certificate(file: str, password: Callable[[], str]) -> ClientCertificate:
-    """`password` is called only if the file needs one."""
+    """Read the user's PKCS#12 file.
+
+    `password` is called only if the file needs one.
+    """
     bundle = _open_bundle(file, password)
     if bundle.key is None or bundle.cert is None:
         raise CertificateError(f"{file} holds no private key. Export it again with its key.")

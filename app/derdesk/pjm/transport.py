@@ -22,7 +22,7 @@ from urllib3.connection import HTTPSConnection
 from urllib3.exceptions import HTTPError
 
 from derdesk.pjm.errors import NotSentError, OutcomeUnknownError
-from derdesk.pjm.replies import Reply
+from derdesk.pjm.replies import HttpReply
 
 MAX_REPLY_BYTES = 64_000_000
 _CONNECT_TIMEOUT_S = 10.0
@@ -34,7 +34,7 @@ _IDLE_S = 20.0
 
 
 @dataclass(eq=False)
-class _Flight:
+class _PendingCall:
     """A call under way. It has a socket once its request starts to leave."""
 
     timeout_s: float
@@ -53,8 +53,8 @@ _current = threading.local()
 
 class _ReportingConnection(HTTPSConnection):
     def request(self, *args: Any, **kwargs: Any) -> None:
-        flight: _Flight = _current.flight
-        flight.sock, self.timeout = self.sock, flight.timeout_s
+        call: _PendingCall = _current.flight
+        call.sock, self.timeout = self.sock, call.timeout_s
         super().request(*args, **kwargs)
 
 
@@ -88,62 +88,68 @@ class _Adapter(HTTPAdapter):
 
 
 class Transport:
-    """Safe to share between threads: each call has a connection to itself."""
+    """Sends HTTPS requests, directly or through a proxy.
+
+    Safe to share between threads: each call has a connection to itself.
+    """
 
     def __init__(self, context: ssl.SSLContext, proxy: str = "", proxy_login: str = "") -> None:
         self._adapter = _Adapter(context, proxy_login)
         self._proxies = {"https": proxy} if proxy else {}
-        self._flights: set[_Flight] = set()
+        self._flights: set[_PendingCall] = set()
         self._used_at = time.time()
 
     def send(
         self, name: str, method: str, url: str, headers: Mapping[str, str], body: bytes, timeout_s: float
-    ) -> Reply:
-        """`name` is the service, for messages."""
+    ) -> HttpReply:
+        """Send one request and read its whole reply.
+
+        `name` is the service, for messages.
+        """
         if urlsplit(url).scheme != "https":
             raise NotSentError(f"{name} is reached only over HTTPS. Correct its address under Settings.")
         if abs(time.time() - self._used_at) > _IDLE_S:
             self._adapter.close()
         self._used_at = time.time()
-        flight = _current.flight = _Flight(timeout_s)
+        call = _current.flight = _PendingCall(timeout_s)
         allowed_s = timeout_s * _TIMEOUTS_A_CALL + len(body) / _SLOW_LINE_BYTES_A_SECOND
-        watchdog = threading.Timer(allowed_s, flight.cut, ["took too long over its reply"])
+        watchdog = threading.Timer(allowed_s, call.cut, ["took too long over its reply"])
         watchdog.daemon = True
-        self._flights.add(flight)
+        self._flights.add(call)
         watchdog.start()
         try:
-            return self._exchange(flight, method, url, headers, body)
+            return self._exchange(call, method, url, headers, body)
         except (HTTPError, HTTPException, OSError) as error:
-            if flight.sock is None:
+            if call.sock is None:
                 raise NotSentError(f"{name} could not be reached: {_why_unreachable(error)}") from error
             raise OutcomeUnknownError(
-                f"{name} {flight.cut_because or _why_unanswered(error, flight)}."
+                f"{name} {call.cut_because or _why_unanswered(error, call)}."
             ) from error
         finally:
             watchdog.cancel()
-            self._flights.discard(flight)
+            self._flights.discard(call)
 
     def _exchange(
-        self, flight: _Flight, method: str, url: str, headers: Mapping[str, str], body: bytes
-    ) -> Reply:
+        self, call: _PendingCall, method: str, url: str, headers: Mapping[str, str], body: bytes
+    ) -> HttpReply:
         # Python writes headers as Latin-1, which lets UTF-8 through byte for byte.
         encoded = {name: value.encode().decode("latin-1") for name, value in headers.items()}
         request = requests.Request(method, url, encoded, data=body).prepare()
-        timeouts = (min(_CONNECT_TIMEOUT_S, flight.timeout_s), flight.timeout_s)
+        timeouts = (min(_CONNECT_TIMEOUT_S, call.timeout_s), call.timeout_s)
         received = bytearray()
         with self._adapter.send(request, stream=True, timeout=timeouts, proxies=self._proxies) as response:
             for chunk in response.iter_content(65_536):
                 received += chunk
                 if len(received) > MAX_REPLY_BYTES:
-                    flight.cut(f"sent more than {MAX_REPLY_BYTES // 10**6} MB, which is not read")
+                    call.cut(f"sent more than {MAX_REPLY_BYTES // 10**6} MB, which is not read")
                     break
-            if flight.cut_because:
+            if call.cut_because:
                 raise ConnectionAbortedError
-        return Reply(response.status_code, response.headers, bytes(received))
+        return HttpReply(response.status_code, response.headers, bytes(received))
 
     def interrupt(self) -> None:
-        for flight in list(self._flights):
-            flight.cut("had not answered when DER Desk was closed")
+        for call in list(self._flights):
+            call.cut("had not answered when DER Desk was closed")
 
     def close(self) -> None:
         """Unlike the adapter's own `close`, which leaves the sockets to the garbage collector."""
@@ -179,10 +185,10 @@ def _why_unreachable(error: BaseException) -> str:
     return "nothing answers at its address. Check the network, and whether your company needs a proxy."
 
 
-def _why_unanswered(error: BaseException, flight: _Flight) -> str:
+def _why_unanswered(error: BaseException, call: _PendingCall) -> str:
     for cause in _causes(error):
         if isinstance(cause, TimeoutError):
-            return f"did not answer within {flight.timeout_s:g} s"
+            return f"did not answer within {call.timeout_s:g} s"
         if isinstance(cause, ssl.SSLError) and "ALERT" in str(cause.reason):
             return (
                 "would not take the certificate. Check that it is current, and uploaded to your PJM account"

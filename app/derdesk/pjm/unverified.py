@@ -10,7 +10,7 @@ from derdesk.market.connection import Detail
 
 @cache
 def all_details() -> tuple[Detail, ...]:
-    """From each module here named `details` or `*_details`, in order of key."""
+    """The details of each module here named `details` or `*_details`, in order of key."""
     names = [found.name for found in pkgutil.walk_packages(pjm.__path__, f"{pjm.__name__}.")]
     modules = [importlib.import_module(name) for name in names if name.endswith((".details", "_details"))]
     by_key = {detail.key: detail for module in modules for detail in module.DETAILS}

@@ -1,4 +1,4 @@
-"""What the Practice menu does, by way of the running sandbox's own switches."""
+"""What the Practice menu does, mostly by way of the running sandbox's own switches."""
 
 import json
 import ssl
@@ -9,13 +9,15 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from derdesk.base.errors import InputError, PjmError
-from derdesk.base.plain import to_json
-from derdesk.base.timekeeper import ClockSetting
+from derdesk.base.running_clock import ClockSetting
+from derdesk.base.serialization import to_json
 from derdesk.desk.desk import PRACTICE_CLOCK, Desk
 from derdesk.desk.queries.portfolio import aggregation, aggregations
+from derdesk.market.clock import HOUR, floor_minute
 from derdesk.market.connection import Environment
-from derdesk.market.portfolio import Aggregation, Market
-from derdesk.practice.roster import as_resource
+from derdesk.market.overrides import Override, Reason
+from derdesk.market.portfolio import Aggregation, Der, Market
+from derdesk.sandbox.world import SandboxDer, SandboxResource
 
 EVENT_TITLES = {
     "sr": "Synchronized Reserve event",
@@ -31,7 +33,7 @@ _MARKET_NEEDED = {"sr": Market.SR, "secr": Market.SECR, "dispatch": Market.ENERG
 _clock_lock = threading.Lock()
 
 
-def _ask(desk: Desk, switch: str, **arguments: object) -> Any:
+def _call_sandbox(desk: Desk, switch: str, **arguments: object) -> Any:
     connection = desk.pjm.connection
     if connection is None or connection.environment is not Environment.SANDBOX:
         raise InputError("Practice needs the sandbox. Start `derdesk sandbox` or the demo first.")
@@ -50,36 +52,79 @@ def _ask(desk: Desk, switch: str, **arguments: object) -> Any:
     return answer["result"]
 
 
+def as_resource(aggregation: Aggregation) -> SandboxResource:
+    """An aggregation as the sandbox knows it, as if PJM had approved its registration."""
+    first = aggregation.ders[0] if aggregation.ders else Der(name="")
+    return SandboxResource(
+        name=aggregation.name,
+        location=aggregation.market_name,
+        registration_id=aggregation.registration_id,
+        organisation=aggregation.organisation,
+        model=aggregation.model.value,
+        edc=first.edc,
+        zone=first.zone,
+        pnode=first.pnode,
+        markets=tuple(sorted(market.value for market in aggregation.markets)),
+        units=tuple(_as_unit(der) for der in aggregation.ders),
+    )
+
+
+def _as_unit(der: Der) -> SandboxDer:
+    return SandboxDer(
+        name=der.name,
+        account=der.account,
+        location_id=der.location_id,
+        meter_account_id=der.meter_account_id,
+        resource_type=str(der.resource_type or "dr"),
+        technology=str(der.technology or "load"),
+        nameplate_kw=der.nameplate_kw or 0.0,
+        max_load_kw=der.max_load_kw or 0.0,
+        max_injection_kw=der.max_injection_kw or 0.0,
+        max_offer_kw=der.max_offer_kw or 0.0,
+        energy_kwh=der.energy_kwh or 0.0,
+        cost_per_mwh=float(der.cost_per_mwh or 0),
+        loss_factor=der.energy_loss_factor or 1.0,
+    )
+
+
 def enrol_portfolio(desk: Desk) -> None:
-    _ask(desk, "enrol", resources=[as_resource(found) for found in aggregations(desk)])
+    _call_sandbox(desk, "enrol", resources=[as_resource(found) for found in aggregations(desk)])
 
 
-def callable_for(desk: Desk, kind: str) -> list[Aggregation]:
-    """DR Hub calls only its own registrations, in the markets they sell."""
+def callable_aggregations(desk: Desk, kind: str) -> list[Aggregation]:
+    """The aggregations on which this kind of event can be called.
+
+    DR Hub calls only its own registrations, in the markets they sell.
+    """
     market = _MARKET_NEEDED.get(kind)
     registered = [found for found in aggregations(desk) if found.registration_id]
     return [found for found in registered if market is None or market in found.markets]
 
 
 def call_event(desk: Desk, kind: str, name: str, minutes: float | None = None) -> dict[str, Any]:
-    """PJM calls it now; the desk learns of it at its next poll."""
+    """Have the sandbox call an event on an aggregation.
+
+    PJM calls it now; the desk learns of it at its next poll.
+    """
     enrol_portfolio(desk)
     location = aggregation(desk, name).market_name
-    called: dict[str, Any] = _ask(desk, "event", kind=kind, location=location, minutes=minutes)
+    called: dict[str, Any] = _call_sandbox(desk, "event", kind=kind, location=location, minutes=minutes)
     return called
 
 
 def call_emergency(desk: Desk, minutes: float) -> None:
-    _ask(desk, "emergency", minutes=minutes)
+    _call_sandbox(desk, "emergency", minutes=minutes)
 
 
 def lose_telemetry(desk: Desk, name: str, minutes: float) -> None:
-    _ask(desk, "silence", location=aggregation(desk, name).market_name, minutes=minutes)
+    _call_sandbox(desk, "silence", location=aggregation(desk, name).market_name, minutes=minutes)
 
 
 def move_clock(desk: Desk, *, speed: float | None = None, skip_minutes: float = 0) -> datetime:
     with _clock_lock:
-        desk.clock.setting = ClockSetting(**_ask(desk, "clock", speed=speed, skip_minutes=skip_minutes))
+        desk.clock.setting = ClockSetting(
+            **_call_sandbox(desk, "clock", speed=speed, skip_minutes=skip_minutes)
+        )
         desk.save_setting(PRACTICE_CLOCK, desk.clock.setting)
     return desk.now()
 
@@ -94,11 +139,32 @@ def follow_clock(desk: Desk, followed: object) -> object:
 
 
 def set_fault(desk: Desk, name: str | None, times: int | None = 1) -> None:
-    """With no name, clear them all. With no `times`, it lasts until then."""
-    _ask(desk, "fault", name=name, times=times)
+    """Arm one of the sandbox's faults.
+
+    With no name, clear them all. With no `times`, it lasts until then.
+    """
+    _call_sandbox(desk, "fault", name=name, times=times)
 
 
 def fleet_minutes(desk: Desk, found: Aggregation, start: datetime, end: datetime) -> dict[str, list[float]]:
     """What each site's meter recorded, in kW by minute from `start`."""
-    loads: dict[str, list[float]] = _ask(desk, "meter", location=found.market_name, start=start, end=end)
+    loads: dict[str, list[float]] = _call_sandbox(
+        desk, "meter", location=found.market_name, start=start, end=end
+    )
     return loads
+
+
+def make_up_override(desk: Desk, name: str) -> Override:
+    """An override that holds the aggregation to half its size for two hours from now, as if its EDC had
+    called. Nothing is stored.
+    """
+    found, start = aggregation(desk, name), floor_minute(desk.now())
+    edc = next((der.edc for der in found.ders if der.edc), "EDC")
+    return Override(
+        aggregation_id=found.id,
+        start=start,
+        end=start + 2 * HOUR,
+        max_kw=round(sum(der.max_offer_kw or 0 for der in found.ders) / 2, -1),
+        reason=Reason.THERMAL,
+        caller=f"{edc} control room",
+    )

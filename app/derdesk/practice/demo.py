@@ -14,7 +14,7 @@ from derdesk.desk.desk import Desk
 from derdesk.market.calendar import is_business_day
 from derdesk.market.clock import DAY, at_ept
 from derdesk.practice.host import SandboxHost
-from derdesk.practice.places import demo_database, sandbox_folder
+from derdesk.practice.paths import demo_database, sandbox_folder
 
 # Two hours before the day-ahead gate.
 MORNING = time(9)
@@ -24,7 +24,7 @@ _READY = "demo.ready"
 
 
 def open_demo(*, reset: bool = False, progress: Progress | None = None) -> tuple[Desk, SandboxHost]:
-    """As it was left; or made anew, if asked or if the first start was cut short."""
+    """Open the demo as it was left; or make it anew, if asked or if the first start was cut short."""
     path = demo_database()
     if path.exists() and (reset or not _is_ready(path)):
         _remove(path)

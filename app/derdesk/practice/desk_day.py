@@ -7,7 +7,7 @@ from datetime import time as time_of_day
 from pathlib import Path
 
 from derdesk.base.errors import DeskError
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk.compliance.assessing import work_queue
 from derdesk.desk.compliance.hub_status import refresh_records
 from derdesk.desk.compliance.uploading import ready_records, upload_records
@@ -24,13 +24,12 @@ from derdesk.desk.queries.events import active_events
 from derdesk.desk.runner import Runner
 from derdesk.market.clock import DAY, at_ept, show_time
 from derdesk.market.telemetry.sources import Tally
-from derdesk.practice.controls import EVENT_TITLES, call_event, move_clock
+from derdesk.practice.controls import EVENT_TITLES, call_event, make_up_override, move_clock
 from derdesk.practice.demo import MORNING, fill_demo
-from derdesk.practice.edc_call import edc_call
 from derdesk.practice.meter_files import save_meter_files
 from derdesk.sandbox.drhub.compliance import compliance_records
 from derdesk.sandbox.drhub.events import called_events
-from derdesk.sandbox.gateway.book import locations_on
+from derdesk.sandbox.gateway.offers import locations_on
 from derdesk.sandbox.world import World
 
 _LIMITED = "Lehigh Solar and Storage"
@@ -43,7 +42,9 @@ Say = Callable[[str], object]
 
 
 @dataclass(frozen=True)
-class ComplianceResult:
+class DayComplianceResult:
+    """The status and verdict of one compliance record at the end of the day."""
+
     type: str
     status: str
     verdict: str
@@ -51,17 +52,20 @@ class ComplianceResult:
 
 @dataclass(frozen=True)
 class DayResult:
-    """Read back from the sandbox and the store once the day is over."""
+    """What a played day achieved, read back from the sandbox and the store once it is over."""
 
     offers_accepted: int
     overrides_applied: int
     events_acknowledged: int
     telemetry_samples: int
-    compliance: list[ComplianceResult]
+    compliance: list[DayComplianceResult]
 
 
 def play_day(folder: Path, say: Say) -> DayResult:
-    """`folder` is empty, and is left with the day's database and files."""
+    """Play one desk day against a sandbox.
+
+    `folder` is empty, and is left with the day's database and files.
+    """
     with Desk(folder / "desk.db") as desk:
 
         def log(text: str) -> None:
@@ -76,8 +80,8 @@ def play_day(folder: Path, say: Say) -> DayResult:
                 _offer(desk, log)
                 _override(desk, log)
                 for kind in _EVENT_MINUTES:
-                    _ride_out_event(desk, kind, log)
-            _prove(desk, folder / "meter files", log)
+                    _play_event(desk, kind, log)
+            _submit_compliance_data(desk, folder / "meter files", log)
             return _read_back(desk, host.sandbox.world)
 
 
@@ -98,12 +102,12 @@ def _offer(desk: Desk, log: Say) -> None:
 
 def _override(desk: Desk, log: Say) -> None:
     start, end = (at_ept(desk.today() + DAY, clock) for clock in (time_of_day(11, 20), time_of_day(16)))
-    applied = add_override(desk, replace(edc_call(desk, _LIMITED), start=start, end=end, max_kw=1000))
+    applied = add_override(desk, replace(make_up_override(desk, _LIMITED), start=start, end=end, max_kw=1000))
     require_accepted(applied.revision.messages)
     log(f"Sent the offer again under an override: {describe(desk, applied.override)}")
 
 
-def _ride_out_event(desk: Desk, kind: str, log: Say) -> None:
+def _play_event(desk: Desk, kind: str, log: Say) -> None:
     minutes, complete_after = _EVENT_MINUTES[kind]
     pjm_id = call_event(desk, kind, _CALLED, minutes)["id"]
     move_clock(desk, skip_minutes=1)
@@ -114,7 +118,7 @@ def _ride_out_event(desk: Desk, kind: str, log: Say) -> None:
     move_clock(desk, skip_minutes=complete_after)
 
 
-def _prove(desk: Desk, folder: Path, log: Say) -> None:
+def _submit_compliance_data(desk: Desk, folder: Path, log: Say) -> None:
     poll_events(desk)
     files = save_meter_files(desk, folder)
     import_meter_files(desk, [folder])
@@ -132,7 +136,7 @@ def _read_back(desk: Desk, world: World) -> DayResult:
         events_acknowledged=sum(event.acknowledged_at is not None for event in called_events(world)),
         telemetry_samples=message_counts(desk)[Tally.STORED],
         compliance=[
-            ComplianceResult(record.type, record.status, verdicts[record.event.id])
+            DayComplianceResult(record.type, record.status, verdicts[record.event.id])
             for record in compliance_records(world)
         ],
     )

@@ -12,8 +12,8 @@ from derdesk.desk.desk import PRACTICE_CLOCK, Desk
 from derdesk.desk.live.calls import revision_of_calls
 from derdesk.market.connection import Connection, Environment
 from derdesk.practice.controls import enrol_portfolio, follow_clock
-from derdesk.practice.places import sandbox_folder
-from derdesk.practice.telemetry import connect_fleet, pass_on_limits
+from derdesk.practice.paths import sandbox_folder
+from derdesk.practice.telemetry import apply_fleet_limits, connect_fleet
 from derdesk.sandbox.sandbox import Sandbox
 
 log = logging.getLogger(__name__)
@@ -72,7 +72,7 @@ class SandboxHost:
                     enrol_portfolio(desk)
                     enrolled = revision
                 if self.sandbox and (state := (desk.today(), revision_of_calls(desk))) != limited:
-                    pass_on_limits(desk, self.sandbox.world)
+                    apply_fleet_limits(desk, self.sandbox.world)
                     limited = state
             except DeskError as error:
                 log.warning("The sandbox is out of step: %s", error)
@@ -98,7 +98,7 @@ class SandboxHost:
 
 
 def connection_to(sandbox: Sandbox, old: Connection | None = None) -> Connection:
-    """Keeps the organisations and protocol details of an `old` one."""
+    """A connection to this sandbox. It keeps the organisations and protocol details of an `old` one."""
     return Connection(
         environment=Environment.SANDBOX,
         username="practice",

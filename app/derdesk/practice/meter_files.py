@@ -6,14 +6,16 @@ from derdesk.base.errors import InputError
 from derdesk.base.paths import safe_file_name
 from derdesk.desk.compliance.assessing import unfinished_records
 from derdesk.desk.desk import Desk
+from derdesk.files.atomic_write import save_bytes
 from derdesk.files.drhub_template import TemplateRow, template_csv
-from derdesk.files.saving import save_bytes
 from derdesk.market.clock import EPT, MINUTE
 from derdesk.practice.controls import fleet_minutes
 
 
 def save_meter_files(desk: Desk, folder: Path) -> list[Path]:
-    """One in PJM's template for each open compliance record that lacks data, with the sites that do."""
+    """Save a file in PJM's template for each open compliance record that lacks data, with the sites that
+    do.
+    """
     saved = []
     for record in unfinished_records(desk):
         if record.is_complete:

@@ -9,9 +9,9 @@ from derdesk.desk.queries.sellable import sellables
 from derdesk.market.clock import DAY
 from derdesk.market.portfolio import Market
 from derdesk.market.telemetry.points import LinkSettings, Master, Quantity
+from derdesk.sandbox.dnp3_master import ADDRESS, OUTSTATION_ADDRESS, AgreedPoint
 from derdesk.sandbox.fleet_feed import FleetFeed
-from derdesk.sandbox.master import ADDRESS, OUTSTATION_ADDRESS, AgreedPoint
-from derdesk.sandbox.world import SiteLimit, World
+from derdesk.sandbox.world import FleetLimit, World
 
 FLEET_SOURCE = "Practice fleet"
 # Twice the feed's own scan, so that a lost site raises its alarm in half a minute.
@@ -20,7 +20,10 @@ _MASTER_PORT = "practice.master_port"
 
 
 def connect_fleet(desk: Desk, feed: FleetFeed) -> None:
-    """A link that the user has set up or turned off is left alone."""
+    """Add the practice fleet as a source, and point the DNP3 link at the practice master.
+
+    A link that the user has set up or turned off is left alone.
+    """
     add_source(desk, feed.url, FLEET_SOURCE, scan_s=_SCAN_S)
     old_port = desk.setting(_MASTER_PORT)
     is_ours = link_settings(desk) == (_dialling(old_port) if old_port else LinkSettings())
@@ -40,8 +43,8 @@ def connect_fleet(desk: Desk, feed: FleetFeed) -> None:
         ]
 
 
-def pass_on_limits(desk: Desk, world: World) -> None:
-    """The practice sites obey the EDC, as if the operator had rung each one."""
+def apply_fleet_limits(desk: Desk, world: World) -> None:
+    """Make the practice sites obey the EDC's limits, as if the operator had rung each one."""
     sold = sellables(desk, desk.today())
     held = {key: each.aggregation for key, each in sold.items()}
     names: dict[int | None, str] = {
@@ -49,7 +52,7 @@ def pass_on_limits(desk: Desk, world: World) -> None:
     }
     names |= {der.id: der.name for each in held.values() for der in each.ders}
     world.site_limits = tuple(
-        SiteLimit(
+        FleetLimit(
             held[limit.aggregation_id].market_name,
             names.get(limit.der_id),
             limit.start,

@@ -11,21 +11,23 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.serialization import pkcs12
 from cryptography.x509.oid import NameOID
 
-from derdesk.base.privacy import create_private, make_private
+from derdesk.base.permissions import create_private, make_private
 
 PASSWORD = "practice"
 _PEM = serialization.Encoding.PEM
 
 
 @dataclass(frozen=True)
-class Certificates:
+class SandboxCertificates:
+    """The files of the sandbox's authority, server and client certificates."""
+
     authority: Path
     server: Path
     client: Path
 
 
-def ensure_certificates(folder: Path) -> Certificates:
-    files = Certificates(
+def ensure_certificates(folder: Path) -> SandboxCertificates:
+    files = SandboxCertificates(
         folder / "sandbox-ca.pem", folder / "sandbox-server.pem", folder / "sandbox-client.p12"
     )
     make_private(files.server, files.client)

@@ -6,22 +6,24 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from derdesk.base.errors import DeskError, InputError
-from derdesk.base.plain import to_json
+from derdesk.base.serialization import to_json
 from derdesk.sandbox.drhub.events import trigger_event
 from derdesk.sandbox.emergency import declare_emergency
-from derdesk.sandbox.faults import Faults
+from derdesk.sandbox.faults import FaultInjector
 from derdesk.sandbox.fleet import minute_loads
 from derdesk.sandbox.fleet_feed import FleetFeed
-from derdesk.sandbox.wire import Request, Response, Route
-from derdesk.sandbox.world import Resource, World
+from derdesk.sandbox.routing import Route, SandboxRequest, SandboxResponse
+from derdesk.sandbox.world import SandboxResource, World
 
 FASTEST = 60
 
 
-class Control:
+class PracticeService:
+    """The service behind the Practice menu: it moves the clock, calls events and arms faults."""
+
     def __init__(self, world: World) -> None:
         self._world = world
-        self.faults: Faults | None = None
+        self.faults: FaultInjector | None = None
         self.feed: FleetFeed | None = None
         self._switches: dict[str, Callable[..., Any]] = {
             "enrol": self._enrol,
@@ -40,15 +42,15 @@ class Control:
             )
         ]
 
-    def _handle(self, request: Request) -> Response:
+    def _handle(self, request: SandboxRequest) -> SandboxResponse:
         try:
             answer = {"result": self._switches[request.arguments["switch"]](**json.loads(request.body))}
         except DeskError as error:
             answer = {"error": str(error)}
-        return Response(to_json(answer).encode(), content_type="application/json")
+        return SandboxResponse(to_json(answer).encode(), content_type="application/json")
 
     def _enrol(self, resources: list[dict[str, Any]]) -> None:
-        for resource in map(Resource.from_json, resources):
+        for resource in map(SandboxResource.from_json, resources):
             if self._world.resources.get(resource.location) != resource:
                 self._world.enrol(resource)
 

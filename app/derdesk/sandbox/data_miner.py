@@ -11,9 +11,9 @@ from typing import Any
 from urllib.parse import urlencode
 
 from derdesk.market.clock import EPT, at_ept, operating_day
-from derdesk.sandbox.data_miner_feeds import FEEDS, Feed, Selection
+from derdesk.sandbox.data_miner_feeds import FEEDS, FeedFilter, SandboxFeed
 from derdesk.sandbox.price_curves import lmp_parts
-from derdesk.sandbox.wire import Request, Response, Route
+from derdesk.sandbox.routing import Route, SandboxRequest, SandboxResponse
 from derdesk.sandbox.world import World
 
 MOST_ROWS = 50_000
@@ -22,18 +22,18 @@ _RANGE = re.compile(r"(.+?)\s*to\s*(.+)")
 
 
 def lmp(pnode: int, market: str, instant: datetime) -> float:
-    """In $/MWh. `market` is `da` (hourly) or `rt` (5-minute)."""
+    """The LMP in $/MWh. `market` is `da` (hourly) or `rt` (5-minute)."""
     return lmp_parts(pnode, market, instant).total
 
 
 @dataclass
-class _RefusedError(Exception):
+class _BadQueryError(Exception):
     field: str
     message: str
 
 
-def _json(document: Any, status: int = 200, **headers: str) -> Response:
-    return Response(json.dumps(document).encode(), status, "application/json", headers)
+def _json(document: Any, status: int = 200, **headers: str) -> SandboxResponse:
+    return SandboxResponse(json.dumps(document).encode(), status, "application/json", headers)
 
 
 class _DataMiner:
@@ -41,7 +41,7 @@ class _DataMiner:
         self._world = world
         self._calls: deque[float] = deque()
 
-    def get(self, request: Request) -> Response:
+    def get(self, request: SandboxRequest) -> SandboxResponse:
         if not request.headers.get("ocp-apim-subscription-key"):
             return _json({"statusCode": 401, "message": "The subscription key is missing."}, 401)
         if wait_s := self._wait_s():
@@ -52,13 +52,13 @@ class _DataMiner:
             return _json({"statusCode": 404, "message": "There is no such feed."}, 404)
         try:
             return _json(self._page(feed, request))
-        except _RefusedError as error:
+        except _BadQueryError as error:
             return _json({"errors": [{"field": error.field, "message": error.message}]}, 400)
 
     def _wait_s(self) -> int:
         """By the computer's clock, as a client that waits cannot know the practice clock's speed."""
         # A key may have a tighter limit of its own: a non-member's is 6 calls a minute.
-        most, per_s = self._world.shelf("data_miner").get("limit", [CALLS_A_MINUTE, 60])
+        most, per_s = self._world.collection("data_miner").get("limit", [CALLS_A_MINUTE, 60])
         now = time.monotonic()
         while self._calls and self._calls[0] <= now - per_s:
             self._calls.popleft()
@@ -67,7 +67,7 @@ class _DataMiner:
         self._calls.append(now)
         return 0
 
-    def _page(self, feed: Feed, request: Request) -> dict[str, Any]:
+    def _page(self, feed: SandboxFeed, request: SandboxRequest) -> dict[str, Any]:
         query = {name.lower(): value for name, value in request.query.items()}
         first_row, row_count = _whole(query, "startrow", 2**31), _whole(query, "rowcount", MOST_ROWS)
         rows = feed.rows(self._world, self._select(feed, query))
@@ -82,34 +82,34 @@ class _DataMiner:
             )
         return {"links": links, "items": items, "totalRows": total}
 
-    def _select(self, feed: Feed, query: dict[str, str]) -> Selection:
+    def _select(self, feed: SandboxFeed, query: dict[str, str]) -> FeedFilter:
         pnodes = query.get("pnode_id", "")
         if not re.fullmatch(r"(\d{1,18}(;\d{1,18})*)?", pnodes, re.ASCII):
-            raise _RefusedError("pnode_id", "Give ids, with semicolons between them.")
+            raise _BadQueryError("pnode_id", "Give ids, with semicolons between them.")
         if "row_is_current" in query and not feed.versioned:
-            raise _RefusedError("row_is_current", "This feed has no such field.")
+            raise _BadQueryError("row_is_current", "This feed has no such field.")
         first, last = _range(query, feed.time_field) if feed.time_field else (self._world.now(),) * 2
         if feed.archived_after_days:
             self._check_archive(feed, first, last, by_pnode=bool(pnodes))
         ids = tuple(int(pnode) for pnode in pnodes.split(";") if pnode)
-        return Selection(first, last, ids, current_only=query.get("row_is_current", "").lower() == "true")
+        return FeedFilter(first, last, ids, current_only=query.get("row_is_current", "").lower() == "true")
 
-    def _check_archive(self, feed: Feed, first: datetime, last: datetime, *, by_pnode: bool) -> None:
+    def _check_archive(self, feed: SandboxFeed, first: datetime, last: datetime, *, by_pnode: bool) -> None:
         cut_off = at_ept(operating_day(self._world.now()) - timedelta(days=feed.archived_after_days))
         if first >= cut_off:
             return
         if last >= cut_off:
-            raise _RefusedError(feed.time_field, "The range spans archived and standard data.")
+            raise _BadQueryError(feed.time_field, "The range spans archived and standard data.")
         if operating_day(first).year != operating_day(last).year:
-            raise _RefusedError(feed.time_field, "Archived data is served one calendar year at a time.")
+            raise _BadQueryError(feed.time_field, "Archived data is served one calendar year at a time.")
         if by_pnode:
-            raise _RefusedError("pnode_id", "Archived data cannot be filtered by pnode.")
+            raise _BadQueryError("pnode_id", "Archived data cannot be filtered by pnode.")
 
 
 def _whole(query: dict[str, str], name: str, most: int) -> int:
     text = query.get(name, "")
     if not re.fullmatch(r"\d{1,10}", text, re.ASCII) or not 1 <= int(text) <= most:
-        raise _RefusedError(name, f"It is required, and must be from 1 to {most}.")
+        raise _BadQueryError(name, f"It is required, and must be from 1 to {most}.")
     return int(text)
 
 
@@ -122,9 +122,9 @@ def _range(query: dict[str, str], name: str) -> tuple[datetime, datetime]:
             for text in (match.groups() if match else ())
         )
     except ValueError:
-        raise _RefusedError(name, "Give a range like 11/05/2023 00:00to11/07/2023 00:00.") from None
+        raise _BadQueryError(name, "Give a range like 11/05/2023 00:00to11/07/2023 00:00.") from None
     if not timedelta() <= last - first < timedelta(days=366):
-        raise _RefusedError(name, "The range must run forwards and span under 366 days.")
+        raise _BadQueryError(name, "The range must run forwards and span under 366 days.")
     return at_ept(first.date(), first.time()), at_ept(last.date(), last.time().replace(fold=1))
 
 

@@ -20,7 +20,9 @@ _CORRECTED_HOUR, _CORRECTED_AFTER = 17, 2 * DAY
 
 
 @dataclass(frozen=True)
-class Selection:
+class FeedFilter:
+    """The times, pnodes and versions that a query asks for."""
+
     first: datetime
     last: datetime
     pnodes: tuple[int, ...]
@@ -28,8 +30,10 @@ class Selection:
 
 
 @dataclass(frozen=True)
-class Feed:
-    rows: Callable[[World, Selection], Rows]
+class SandboxFeed:
+    """One Data Miner feed as the sandbox serves it: its rows, its time field and its archive."""
+
+    rows: Callable[[World, FeedFilter], Rows]
     time_field: str = "datetime_beginning_ept"
     versioned: bool = False
     archived_after_days: int = 0
@@ -43,7 +47,7 @@ def _stamps(prefix: str, instant: datetime) -> Row:
     }
 
 
-def _starts(selection: Selection, minutes: int, until: datetime) -> Iterator[datetime]:
+def _starts(selection: FeedFilter, minutes: int, until: datetime) -> Iterator[datetime]:
     start = selection.first + (-selection.first.minute % minutes) * MINUTE
     while start <= selection.last and start + minutes * MINUTE <= until:
         yield start
@@ -91,7 +95,7 @@ def _lmp_row(pnode: int, market: str, minutes: int, start: datetime, version: in
     return row
 
 
-def _lmps(market: str, minutes: int, world: World, selection: Selection) -> Rows:
+def _lmps(market: str, minutes: int, world: World, selection: FeedFilter) -> Rows:
     corrected_until = world.now() - _CORRECTED_AFTER
     pnodes = selection.pnodes or tuple(_zones(world))
     for start in _starts(selection, minutes, _posted_until(world, market)):
@@ -103,7 +107,7 @@ def _lmps(market: str, minutes: int, world: World, selection: Selection) -> Rows
                 yield partial(_lmp_row, pnode, market, minutes, start, version, newest)
 
 
-def _unverified_lmps(world: World, selection: Selection) -> Rows:
+def _unverified_lmps(world: World, selection: FeedFilter) -> Rows:
     pnodes = selection.pnodes or tuple(_zones(world))
     first = max(selection.first, at_ept(operating_day(world.now()) - 30 * DAY))
     for start in _starts(replace(selection, first=first), 5, world.now()):
@@ -144,13 +148,13 @@ def _reserve_row(market: str, start: datetime, locale: str, name: str, service: 
     return row
 
 
-def _reserves(market: str, world: World, selection: Selection) -> Rows:
+def _reserves(market: str, world: World, selection: FeedFilter) -> Rows:
     for start in _starts(selection, 60 if market == "da" else 5, _posted_until(world, market)):
         for product in _RESERVE_PRODUCTS[market]:
             yield partial(_reserve_row, market, start, *product)
 
 
-def _reserve_events(world: World, selection: Selection) -> Rows:
+def _reserve_events(world: World, selection: FeedFilter) -> Rows:
     """One every 18 days."""
     for day in days_between(operating_day(selection.first), operating_day(selection.last)):
         start = at_ept(day, time(6)) + day.toordinal() % 13 * HOUR
@@ -160,7 +164,7 @@ def _reserve_events(world: World, selection: Selection) -> Rows:
             yield partial(dict, **_stamps("event_start", start), **_stamps("event_end", end), **zones)
 
 
-def _pnodes(world: World, selection: Selection) -> Rows:
+def _pnodes(world: World, selection: FeedFilter) -> Rows:
     for pnode, zone in _zones(world).items():
         if pnode in selection.pnodes or not selection.pnodes:
             row = {
@@ -177,12 +181,12 @@ def _pnodes(world: World, selection: Selection) -> Rows:
 
 
 FEEDS = {
-    "da_hrl_lmps": Feed(partial(_lmps, "da", 60), versioned=True, archived_after_days=731),
-    "rt_hrl_lmps": Feed(partial(_lmps, "rt", 60), versioned=True, archived_after_days=731),
-    "rt_fivemin_hrl_lmps": Feed(partial(_lmps, "rt", 5), versioned=True, archived_after_days=186),
-    "rt_unverified_fivemin_lmps": Feed(_unverified_lmps),
-    "reserve_market_results": Feed(partial(_reserves, "rt")),
-    "da_reserve_market_results": Feed(partial(_reserves, "da")),
-    "sync_reserve_events": Feed(_reserve_events, "event_start_ept"),
-    "pnode": Feed(_pnodes, ""),
+    "da_hrl_lmps": SandboxFeed(partial(_lmps, "da", 60), versioned=True, archived_after_days=731),
+    "rt_hrl_lmps": SandboxFeed(partial(_lmps, "rt", 60), versioned=True, archived_after_days=731),
+    "rt_fivemin_hrl_lmps": SandboxFeed(partial(_lmps, "rt", 5), versioned=True, archived_after_days=186),
+    "rt_unverified_fivemin_lmps": SandboxFeed(_unverified_lmps),
+    "reserve_market_results": SandboxFeed(partial(_reserves, "rt")),
+    "da_reserve_market_results": SandboxFeed(partial(_reserves, "da")),
+    "sync_reserve_events": SandboxFeed(_reserve_events, "event_start_ept"),
+    "pnode": SandboxFeed(_pnodes, ""),
 }

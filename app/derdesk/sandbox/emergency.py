@@ -9,11 +9,11 @@ from lxml import etree
 
 from derdesk.base.safe_xml import Element, add_child
 from derdesk.market.clock import EPT, MINUTE, floor_minute, operating_day
-from derdesk.sandbox.wire import Request, Response, Route, xml_response
+from derdesk.sandbox.routing import Route, SandboxRequest, SandboxResponse, xml_response
 from derdesk.sandbox.world import World
 
 _NAMESPACE = "http://www.pjm.com/external/schemas/emergencyprocedures/v1"
-_SHELF = "emergencies"
+_COLLECTION = "emergencies"
 _WHOLE_RTO = "PJM-RTO"
 
 
@@ -29,7 +29,7 @@ def declare_emergency(
     """Post an emergency, and return its id. Its end is told only once it has come."""
     start = start or floor_minute(world.now())
     message_id = world.next_id("emergency", 104_001)
-    world.shelf(_SHELF)[str(message_id)] = {
+    world.collection(_COLLECTION)[str(message_id)] = {
         "regions": list(regions),
         "start": start,
         "end": None if minutes is None else start + minutes * MINUTE,
@@ -39,11 +39,11 @@ def declare_emergency(
     return message_id
 
 
-def _postings(world: World, request: Request) -> Response:
+def _postings(world: World, request: SandboxRequest) -> SandboxResponse:
     first_day, last_day = request.day("start", date.min), request.day("stop", date.max)
     active_only, pai_only = (request.query.get(name) == "true" for name in ("activeOnly", "paiOnly"))
     root = etree.Element(f"{{{_NAMESPACE}}}EmergencyProcedures", nsmap={"ep": _NAMESPACE})
-    for message_id, posting in world.shelf(_SHELF).items():
+    for message_id, posting in world.collection(_COLLECTION).items():
         start, end = (posting[edge] and datetime.fromisoformat(posting[edge]) for edge in ("start", "end"))
         end = end if end and end <= world.now() else None
         in_range = operating_day(start) <= last_day and (end is None or operating_day(end) >= first_day)

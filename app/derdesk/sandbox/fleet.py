@@ -12,8 +12,8 @@ import numpy as np
 
 from derdesk.market.clock import EPT
 from derdesk.market.readings import Floats
-from derdesk.sandbox.gateway.held import assigned_mw, cleared_mw, limits_mw
-from derdesk.sandbox.world import Instruction, Resource, Unit, World
+from derdesk.sandbox.gateway.clearing import assigned_mw, cleared_mw, limits_mw
+from derdesk.sandbox.world import FleetInstruction, SandboxDer, SandboxResource, World
 
 _SOLAR = ("solar", "solar_tracking")
 _WEATHER_DRIVEN = (*_SOLAR, "wind")
@@ -26,23 +26,30 @@ _REGULATION_LAG_S = 4.0
 _ENERGY_SHARE_WITH_RESERVES = 0.4
 
 
-def minute_loads(world: World, resource: Resource, start: datetime, end: datetime) -> dict[str, list[float]]:
+def minute_loads(
+    world: World, resource: SandboxResource, start: datetime, end: datetime
+) -> dict[str, list[float]]:
     """Each site's net load in kW for every minute from `start` up to `end`. Export is negative."""
     return {account: kw.tolist() for account, kw in interval_loads(world, resource, start, end, 1).items()}
 
 
 def interval_loads(
-    world: World, resource: Resource, start: datetime, end: datetime, minutes: int
+    world: World, resource: SandboxResource, start: datetime, end: datetime, minutes: int
 ) -> dict[str, Floats]:
-    """The same, taken in the middle of each interval: far quicker for weeks of hourly data."""
+    """Each site's net load in kW in the middle of each interval: far quicker than minutes for weeks of hourly
+    data.
+    """
     step_s = 60.0 * minutes
     return net_loads(world, resource, np.arange(start.timestamp(), end.timestamp(), step_s) + step_s / 2)
 
 
 def net_loads(
-    world: World, resource: Resource, times_s: Floats, setpoints_kw: Mapping[str, float] | None = None
+    world: World, resource: SandboxResource, times_s: Floats, setpoints_kw: Mapping[str, float] | None = None
 ) -> dict[str, Floats]:
-    """A unit named in `setpoints_kw` follows that instead of the market."""
+    """Each site's net load in kW at these times.
+
+    A unit named in `setpoints_kw` follows that instead of the market.
+    """
     setpoints_kw = setpoints_kw or {}
     loads, free = own_loads(resource, times_s), _free_outputs(resource, times_s)
     allowed = {unit.name: _allowed_kw(world, resource, unit.name, times_s) for unit in resource.units}
@@ -66,11 +73,11 @@ def net_loads(
         else:
             supply = able[unit.name] * share.clip(-1 if unit.technology == "battery" else 0, 1)
             supply = np.maximum(supply, np.minimum(allowed[unit.name][0], able[unit.name]))
-        loads[unit.account] -= supply * (0.996 + 0.004 * _wander(unit.name, times_s, 45))
+        loads[unit.account] -= supply * (0.996 + 0.004 * _smooth_noise(unit.name, times_s, 45))
     return {account: kw.round(2) for account, kw in loads.items()}
 
 
-def regulation_kw(world: World, resource: Resource, times_s: Floats) -> Floats:
+def regulation_kw(world: World, resource: SandboxResource, times_s: Floats) -> Floats:
     """The regulation signal, from the basepoint. NaN in hours with no assignment."""
     if "regulation" not in resource.markets:
         return np.full_like(times_s, np.nan)
@@ -78,24 +85,27 @@ def regulation_kw(world: World, resource: Resource, times_s: Floats) -> Floats:
         world, times_s, lambda hour: assigned_mw(world, resource.location, hour, "regulation") or np.nan
     )
     return np.asarray(
-        assigned_kw * (0.65 * _wander("fast", times_s, 420) + 0.35 * _wander("slow", times_s, 1900))
+        assigned_kw
+        * (0.65 * _smooth_noise("fast", times_s, 420) + 0.35 * _smooth_noise("slow", times_s, 1900))
     )
 
 
-def scheduled_kw(world: World, resource: Resource, times_s: Floats) -> Floats:
+def scheduled_kw(world: World, resource: SandboxResource, times_s: Floats) -> Floats:
     """The energy that cleared."""
     return _hourly(world, times_s, lambda hour: cleared_mw(world, resource.location, hour) or 0)
 
 
-def sunshine(resource: Resource, times_s: Floats) -> Floats:
-    """From 0 at night to nearly 1 at a clear noon. One sky covers the whole resource."""
+def sunshine(resource: SandboxResource, times_s: Floats) -> Floats:
+    """The strength of the sun, from 0 at night to nearly 1 at a clear noon. One sky covers the whole
+    resource.
+    """
     height = np.clip(np.cos((_clock_hours(times_s) - 12.8) / 14 * np.pi), 0, None) ** 1.3
-    return np.asarray(height * (0.86 + 0.09 * _wander(resource.location, times_s, 1500)))
+    return np.asarray(height * (0.86 + 0.09 * _smooth_noise(resource.location, times_s, 1500)))
 
 
-def state_of_charge(unit: Unit, times_s: Floats) -> Floats:
-    """Percent. It only drifts: the simulated batteries never run flat."""
-    return (68 + 18 * _wander(unit.name, times_s, 40_000)).round(1)
+def state_of_charge(unit: SandboxDer, times_s: Floats) -> Floats:
+    """A battery's state of charge in percent. It only drifts: the simulated batteries never run flat."""
+    return (68 + 18 * _smooth_noise(unit.name, times_s, 40_000)).round(1)
 
 
 def _clock_hours(times_s: Floats) -> Floats:
@@ -105,18 +115,18 @@ def _clock_hours(times_s: Floats) -> Floats:
     return np.asarray(local[which] + times_s % 3600 / 3600)
 
 
-def _wander(name: str, times_s: Floats, period_s: float) -> Floats:
+def _smooth_noise(name: str, times_s: Floats, period_s: float) -> Floats:
     """Smooth noise between -1 and 1 that depends only on the name and the time."""
     seed = zlib.crc32(name.encode("utf-8"))
     angle = times_s % 1e7 * (2 * np.pi / period_s) * (0.8 + seed % 97 / 240)
     return np.asarray(0.6 * np.sin(angle + seed % 628) + 0.4 * np.sin(angle * 2.37 + seed % 311))
 
 
-def _capability(unit: Unit) -> float:
+def _capability(unit: SandboxDer) -> float:
     return 0.0 if unit.technology == "efficiency" else unit.max_offer_kw
 
 
-def own_loads(resource: Resource, times_s: Floats) -> dict[str, Floats]:
+def own_loads(resource: SandboxResource, times_s: Floats) -> dict[str, Floats]:
     """What each site would draw if nothing were asked of it. A site that cannot export draws its offer."""
     busy = 0.5 - 0.5 * np.cos((_clock_hours(times_s) - 3) / 24 * 2 * np.pi)
     loads = {}
@@ -125,31 +135,33 @@ def own_loads(resource: Resource, times_s: Floats) -> dict[str, Floats]:
         least = 1.05 * sum(_capability(unit) for unit in behind_meter if unit.resource_type == "dr")
         peak = max([least, *(unit.max_load_kw for unit in behind_meter)])
         night = min(max(0.6 * peak, least), peak)
-        noise = 0.012 * _wander(account, times_s, 200_000) + 0.004 * _wander(account, times_s, 400)
+        noise = 0.012 * _smooth_noise(account, times_s, 200_000) + 0.004 * _smooth_noise(
+            account, times_s, 400
+        )
         loads[account] = (night + max(0.92 * peak - night, 0) * busy) * (1 + noise)
     return loads
 
 
-def _sites(resource: Resource) -> dict[str, list[Unit]]:
-    sites: dict[str, list[Unit]] = {}
+def _sites(resource: SandboxResource) -> dict[str, list[SandboxDer]]:
+    sites: dict[str, list[SandboxDer]] = {}
     for unit in resource.units:
         sites.setdefault(unit.account, []).append(unit)
     return sites
 
 
-def _free_outputs(resource: Resource, times_s: Floats) -> dict[str, Floats]:
+def _free_outputs(resource: SandboxResource, times_s: Floats) -> dict[str, Floats]:
     """What sun and wind give, by unit."""
     sun = sunshine(resource, times_s)
     return {
         unit.name: unit.max_offer_kw
-        * (sun if unit.technology in _SOLAR else 0.4 + 0.3 * _wander(unit.name, times_s, 9000))
+        * (sun if unit.technology in _SOLAR else 0.4 + 0.3 * _smooth_noise(unit.name, times_s, 9000))
         for unit in resource.units
         if unit.technology in _WEATHER_DRIVEN
     }
 
 
 def _wanted(
-    world: World, resource: Resource, times_s: Floats, free_kw: Floats, capability_kw: float
+    world: World, resource: SandboxResource, times_s: Floats, free_kw: Floats, capability_kw: float
 ) -> Floats:
     """The kW wanted from the dispatchable units."""
     most_kw = capability_kw * (_ENERGY_SHARE_WITH_RESERVES if {"sr", "secr"} & set(resource.markets) else 1)
@@ -170,28 +182,30 @@ def _wanted(
     return np.maximum(wanted_kw, 0)
 
 
-def _free_kw(resource: Resource, times_s: Floats) -> Floats:
+def _free_kw(resource: SandboxResource, times_s: Floats) -> Floats:
     return sum(_free_outputs(resource, times_s).values(), np.zeros_like(times_s))
 
 
-def _unasked_load(resource: Resource, times_s: Floats) -> Floats:
+def _unasked_load(resource: SandboxResource, times_s: Floats) -> Floats:
     """The sites' own load, less sun and wind."""
     return sum(own_loads(resource, times_s).values(), -_free_kw(resource, times_s))
 
 
-def _ramp(instruction: Instruction, times_s: Floats) -> Floats:
+def _ramp(instruction: FleetInstruction, times_s: Floats) -> Floats:
     first_s = instruction.start.timestamp() + min(45, 10 * instruction.lead_minutes)
     ramp_s = max(60 * instruction.lead_minutes * _SHARE_OF_LEAD - 45, 20)
     progress = np.clip((times_s - first_s) / ramp_s, 0, 1)
     return np.asarray(progress * progress * (3 - 2 * progress))
 
 
-def _ceiling_kw(world: World, resource: Resource, times_s: Floats) -> Floats:
+def _ceiling_kw(world: World, resource: SandboxResource, times_s: Floats) -> Floats:
     """Eco max, where the gateway holds an offer."""
     return _hourly(world, times_s, lambda hour: (limits_mw(world, resource.location, hour) or (0, np.inf))[1])
 
 
-def _allowed_kw(world: World, resource: Resource, unit: str | None, times_s: Floats) -> tuple[Floats, Floats]:
+def _allowed_kw(
+    world: World, resource: SandboxResource, unit: str | None, times_s: Floats
+) -> tuple[Floats, Floats]:
     """The least and the most that the EDC allows. A battery with no minimum may charge."""
     least_kw, most_kw = np.full_like(times_s, -np.inf), np.full_like(times_s, np.inf)
     for limit in world.site_limits:

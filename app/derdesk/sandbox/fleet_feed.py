@@ -14,9 +14,9 @@ import numpy as np
 
 from derdesk.base.errors import InputError
 from derdesk.market.readings import Floats
+from derdesk.sandbox.dnp3_master import PracticeMaster
 from derdesk.sandbox.fleet import net_loads, state_of_charge, sunshine
-from derdesk.sandbox.master import PracticeMaster
-from derdesk.sandbox.world import Resource, World
+from derdesk.sandbox.world import SandboxResource, World
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +31,10 @@ _SETPOINT_TOPIC = "derdesk-control/"
 
 
 class FleetFeed:
-    """Runs from the moment it is made. Port 0 picks a free one. `master` is PJM's end of the DNP3 link."""
+    """The MQTT broker and publisher of the simulated fleet.
+
+    Runs from the moment it is made. Port 0 picks a free one. `master` is PJM's end of the DNP3 link.
+    """
 
     def __init__(self, world: World, port: int = 0) -> None:
         self._world = world
@@ -90,7 +93,10 @@ class FleetFeed:
         # A new subscriber is sent the latest scan at once, and need not wait for the next.
         plugins = {
             "amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True},
-            "derdesk.sandbox.fleet_listener.Listener": {"hear": self._hear, "greet": self._published_s.clear},
+            "derdesk.sandbox.fleet_listener.BrokerPlugin": {
+                "hear": self._hear,
+                "greet": self._published_s.clear,
+            },
         }
         listeners = {"default": {"type": "tcp", "bind": f"127.0.0.1:{self.port}"}}
         broker = Broker({"listeners": listeners, "plugins": plugins})
@@ -112,7 +118,7 @@ class FleetFeed:
         except (ValueError, LookupError, TypeError, AttributeError):
             log.warning("A setpoint on %s could not be read", topic)
 
-    def _due(self, resource: Resource) -> Iterator[tuple[str, bytes]]:
+    def _due(self, resource: SandboxResource) -> Iterator[tuple[str, bytes]]:
         now = self._world.now()
         times_s = self._scans_due(resource, now.timestamp())
         if not len(times_s) or self._is_silent(resource.location, now):
@@ -129,7 +135,7 @@ class FleetFeed:
     def _is_silent(self, name: str, now: datetime) -> bool:
         return self._silent_until.get(name, now) > now
 
-    def _scans_due(self, resource: Resource, now_s: float) -> Floats:
+    def _scans_due(self, resource: SandboxResource, now_s: float) -> Floats:
         """The scans since the last round. After the clock has jumped, only the latest few."""
         scan_s = REGULATION_SCAN_S if "regulation" in resource.markets else SCAN_S
         scan_s = min(max(scan_s, int(self._world.clock.setting.speed)), _SLOWEST_SCAN_S)
@@ -141,7 +147,7 @@ class FleetFeed:
 
 
 def _site_fields(
-    resource: Resource, times_s: Floats, loads: dict[str, Floats]
+    resource: SandboxResource, times_s: Floats, loads: dict[str, Floats]
 ) -> dict[str, dict[str, Floats]]:
     """What each site reports. One in front of the meter reports generation as positive."""
     behind_meter = {unit.account for unit in resource.units if unit.resource_type != "ftm"}

@@ -6,7 +6,9 @@ from typing import Any
 from amqtt.plugins.base import BasePlugin
 
 
-class Listener(BasePlugin):  # type: ignore[misc]
+class BrokerPlugin(BasePlugin):  # type: ignore[misc]
+    """An amqtt plugin that reports each published message and each new subscriber."""
+
     async def on_broker_message_broadcast(self, *, client_id: str, message: Any) -> None:
         self.config.hear(message.topic, bytes(message.data))
 

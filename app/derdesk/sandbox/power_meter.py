@@ -11,7 +11,7 @@ from lxml import etree
 
 from derdesk.base.safe_xml import Element, add_child
 from derdesk.market.clock import DAY, EPT, MINUTE, days_between, operating_day
-from derdesk.sandbox.wire import RejectedError, Request, Response, Route, xml_response
+from derdesk.sandbox.routing import RejectedError, Route, SandboxRequest, SandboxResponse, xml_response
 from derdesk.sandbox.world import World
 
 _BASE = "/powermeter/rest/secure"
@@ -20,7 +20,7 @@ _SERIES = {60: "hourlyMeterValues", 5: "fiveMinuteMeterValues"}
 # A day stays open well past its deadline here, so that no holiday closes it early.
 _OPEN_DAYS = 5
 _MOST_DAYS = 62
-_SHELF = "power_meter"
+_COLLECTION = "power_meter"
 _CLOSED = "Cannot submit a value for {}, this is outside of the submission interval."
 
 
@@ -40,28 +40,28 @@ class _Value(NamedTuple):
 def routes(world: World) -> list[Route]:
     upload = _BASE + r"/upload/xml/{}(/[^/]*)?"
     return [
-        Route("PUT", upload.format("dailysubmission"), partial(_take, world, "meterValues/intervalValue")),
-        Route("PUT", upload.format("monthlycorrection"), partial(_take, world, "correctionValue")),
-        Route("GET", f"{_BASE}/download/xml/dailysubmission/?", partial(_give_values, world)),
-        Route("GET", f"{_BASE}/download/xml/meteraccounts/?", partial(_give_accounts, world)),
+        Route("PUT", upload.format("dailysubmission"), partial(_upload, world, "meterValues/intervalValue")),
+        Route("PUT", upload.format("monthlycorrection"), partial(_upload, world, "correctionValue")),
+        Route("GET", f"{_BASE}/download/xml/dailysubmission/?", partial(_download_values, world)),
+        Route("GET", f"{_BASE}/download/xml/meteraccounts/?", partial(_download_accounts, world)),
     ]
 
 
-def held_values(world: World, meter_id: int, day: date) -> dict[tuple[datetime, int], Decimal]:
+def stored_values(world: World, meter_id: int, day: date) -> dict[tuple[datetime, int], Decimal]:
     """MW by the interval's start and its length in minutes."""
     values = {}
-    for slot, mw in sorted(world.shelf(_SHELF).get(f"{meter_id}:{day}", {}).items()):
+    for slot, mw in sorted(world.collection(_COLLECTION).get(f"{meter_id}:{day}", {}).items()):
         start_s, minutes = map(int, slot.split())
         values[datetime.fromtimestamp(start_s, UTC), minutes] = Decimal(mw)
     return values
 
 
-def held_correction(world: World, meter_id: int, month: str) -> Decimal | None:
-    saved = world.shelf(_SHELF).get(f"{meter_id}:{month}")
+def stored_correction(world: World, meter_id: int, month: str) -> Decimal | None:
+    saved = world.collection(_COLLECTION).get(f"{meter_id}:{month}")
     return None if saved is None else Decimal(saved["correction"])
 
 
-def _accounts(world: World, request: Request) -> dict[int, str]:
+def _accounts(world: World, request: SandboxRequest) -> dict[int, str]:
     """The names of the meter accounts that the request's organisation submits for."""
     return {
         unit.meter_account_id: unit.name
@@ -72,7 +72,7 @@ def _accounts(world: World, request: Request) -> dict[int, str]:
     }
 
 
-def _take(world: World, path: str, request: Request) -> Response:
+def _upload(world: World, path: str, request: SandboxRequest) -> SandboxResponse:
     root, reply = request.xml(), etree.Element("UploadResults")
     if root.tag != f"{{{_NAMESPACE}}}SubmittedMeterValues" or root.find(f"meterAccount/{path}") is None:
         raise RejectedError(f"The root must be SubmittedMeterValues in {_NAMESPACE}, and hold values")
@@ -91,8 +91,8 @@ def _take(world: World, path: str, request: Request) -> Response:
             except _BadValueError as error:
                 failed = True
                 lines.append(str(error))
-        shelf = world.shelf(_SHELF)
-        shelf.update({key: shelf.get(key, {}) | values for key, values in taken.items()})
+        collection = world.collection(_COLLECTION)
+        collection.update({key: collection.get(key, {}) | values for key, values in taken.items()})
         result = add_child(reply, "uploadResult")
         add_child(result, "meterAccountID", meter_id)
         add_child(result, "uploadStatus", "Failure" if failed else "Success")
@@ -153,27 +153,27 @@ def _sends_five_minute(world: World, meter_id: int) -> bool:
     """An account here takes either kind, and is listed as the kind it was last sent."""
     today = operating_day(world.now())
     for back in range(_MOST_DAYS):
-        if values := held_values(world, meter_id, today - back * DAY):
+        if values := stored_values(world, meter_id, today - back * DAY):
             return any(minutes == 5 for _, minutes in values)
     return False
 
 
-def _give_accounts(world: World, request: Request) -> Response:
+def _download_accounts(world: World, request: SandboxRequest) -> SandboxResponse:
     root = etree.Element(f"{{{_NAMESPACE}}}MeterAccountDetails", nsmap={"pm": _NAMESPACE})
     for meter_id, name in _accounts(world, request).items():
         _add_account(root, "meterAccountDetails", meter_id, name, _sends_five_minute(world, meter_id))
     return xml_response(root)
 
 
-def _give_values(world: World, request: Request) -> Response:
+def _download_values(world: World, request: SandboxRequest) -> SandboxResponse:
     days = _days_asked_for(request)
     root = etree.Element(f"{{{_NAMESPACE}}}MeterValues", nsmap={"pm": _NAMESPACE})
     for meter_id, name in _accounts(world, request).items():
         if request.query.get("id", str(meter_id)) != str(meter_id):
             continue
-        values = {key: mw for day in days for key, mw in held_values(world, meter_id, day).items()}
+        values = {key: mw for day in days for key, mw in stored_values(world, meter_id, day).items()}
         account = _add_account(root, "meterAccount", meter_id, name, any(key[1] == 5 for key in values))
-        if (correction := held_correction(world, meter_id, f"{days[0]:%Y-%m}")) is not None:
+        if (correction := stored_correction(world, meter_id, f"{days[0]:%Y-%m}")) is not None:
             add_child(account, "correctionTotal", correction)
         for length, tag in _SERIES.items():
             _add_series(add_child(account, tag), {key: mw for key, mw in values.items() if key[1] == length})
@@ -192,7 +192,7 @@ def _add_series(series: Element, values: dict[tuple[datetime, int], Decimal]) ->
         add_child(value, "mw", mw)
 
 
-def _days_asked_for(request: Request) -> list[date]:
+def _days_asked_for(request: SandboxRequest) -> list[date]:
     first, last = request.day("start"), request.day("stop")
     if not 0 <= (last - first).days < _MOST_DAYS:
         raise RejectedError(f"stop must be within {_MOST_DAYS} days after start")

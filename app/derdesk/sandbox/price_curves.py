@@ -10,7 +10,9 @@ from derdesk.market.clock import EPT, HOUR, MINUTE, floor_minute
 
 
 @dataclass(frozen=True)
-class Parts:
+class LmpComponents:
+    """The energy, congestion and loss components of an LMP."""
+
     energy: float
     congestion: float
     loss: float
@@ -52,23 +54,23 @@ def interval_start(market: str, instant: datetime) -> datetime:
     return minute - (minute.minute % (60 if market == "da" else 5)) * MINUTE
 
 
-def lmp_parts(pnode: int, market: str, instant: datetime) -> Parts:
-    """Of the day-ahead hour or the real-time five minutes that hold `instant`."""
+def lmp_parts(pnode: int, market: str, instant: datetime) -> LmpComponents:
+    """The LMP's components for the day-ahead hour or the real-time five minutes that hold `instant`."""
     energy = _energy(market, interval_start(market, instant))
     congestion = (_chance("congestion", pnode) - 0.35) * 0.3 * max(energy - 30, 0)
-    return Parts(
+    return LmpComponents(
         round(energy, 2), round(congestion, 2), round((_chance("loss", pnode) - 0.4) * 0.05 * energy, 2)
     )
 
 
-def hourly_real_time_parts(pnode: int, start: datetime) -> Parts:
+def hourly_real_time_parts(pnode: int, start: datetime) -> LmpComponents:
     twelve = [lmp_parts(pnode, "rt", start + index * HOUR / 12) for index in range(12)]
     columns = zip(*((parts.energy, parts.congestion, parts.loss) for parts in twelve), strict=True)
-    return Parts(*(round(sum(column) / 12, 2) for column in columns))
+    return LmpComponents(*(round(sum(column) / 12, 2) for column in columns))
 
 
 def reserve_price(service: str, market: str, instant: datetime) -> float:
-    """For `sr`, `secr` or `regulation`. Reserves are cheap until energy is dear."""
+    """The price of `sr`, `secr` or `regulation`. Reserves are cheap until energy is dear."""
     energy = _energy(market, interval_start(market, instant))
     base, share = {"sr": (1.5, 0.2), "secr": (0.25, 0.04), "regulation": (18.0, 0.5)}[service]
     return round(base + share * max(energy - 35, 0), 2)

@@ -5,11 +5,11 @@ from typing import Self
 
 from derdesk.sandbox import data_miner, emergency, power_meter
 from derdesk.sandbox.certificates import ensure_certificates
-from derdesk.sandbox.control import Control
+from derdesk.sandbox.control import PracticeService
 from derdesk.sandbox.drhub import compliance, events, registrations, settlements
 from derdesk.sandbox.fleet_feed import FleetFeed
 from derdesk.sandbox.gateway import service as gateway
-from derdesk.sandbox.server import Server
+from derdesk.sandbox.server import SandboxServer
 from derdesk.sandbox.world import World
 
 # Each has `routes(world)`.
@@ -17,16 +17,19 @@ _SERVICES = (events, compliance, registrations, settlements, gateway, power_mete
 
 
 class Sandbox:
-    """Serves from the moment it is made. Port 0 picks a free one."""
+    """A running stand-in for PJM's services.
+
+    Serves from the moment it is made. Port 0 picks a free one.
+    """
 
     def __init__(self, folder: Path, port: int = 0, *, with_fleet: bool = False) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         self.certificates = ensure_certificates(folder)
         self.world = World(folder)
         routes = [route for service in _SERVICES for route in service.routes(self.world)]
-        control = Control(self.world)
+        control = PracticeService(self.world)
         try:
-            self.server = Server(self.world, [*routes, *control.routes()], self.certificates, port)
+            self.server = SandboxServer(self.world, [*routes, *control.routes()], self.certificates, port)
         except BaseException:
             self.world.close()
             raise

@@ -1,4 +1,6 @@
-"""What every sandbox service shares: the time, the resources PJM knows, and what it told them to do."""
+"""The state that every sandbox service shares: the time, the resources PJM knows, and what it told them to
+do.
+"""
 
 import threading
 from dataclasses import dataclass
@@ -6,12 +8,12 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from derdesk.base.timekeeper import ClockSetting, Timekeeper
-from derdesk.sandbox.shelf import Shelf, Shelves
+from derdesk.base.running_clock import ClockSetting, RunningClock
+from derdesk.sandbox.storage import JsonCollection, JsonStore
 
 
 @dataclass(frozen=True, kw_only=True)
-class Unit:
+class SandboxDer:
     """A DER as the sandbox knows it. Several may share an account."""
 
     name: str
@@ -30,7 +32,7 @@ class Unit:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Resource:
+class SandboxResource:
     """An aggregation as PJM knows it. `location` is its name in Markets Gateway."""
 
     name: str
@@ -42,11 +44,11 @@ class Resource:
     zone: str = ""
     pnode: int | None = None
     markets: tuple[str, ...] = ()
-    units: tuple[Unit, ...] = ()
+    units: tuple[SandboxDer, ...] = ()
 
     @classmethod
-    def from_json(cls, saved: dict[str, Any]) -> "Resource":
-        units = tuple(Unit(**unit) for unit in saved["units"])
+    def from_json(cls, saved: dict[str, Any]) -> "SandboxResource":
+        units = tuple(SandboxDer(**unit) for unit in saved["units"])
         return cls(**{**saved, "markets": tuple(saved["markets"]), "units": units})
 
     @property
@@ -55,8 +57,11 @@ class Resource:
 
 
 @dataclass(frozen=True)
-class Instruction:
-    """PJM wants `target_kw` more from a resource from `start`, within `lead_minutes`, until `end`."""
+class FleetInstruction:
+    """A dispatch that the simulated fleet follows.
+
+    PJM wants `target_kw` more from a resource from `start`, within `lead_minutes`, until `end`.
+    """
 
     location: str
     start: datetime
@@ -66,7 +71,7 @@ class Instruction:
 
 
 @dataclass(frozen=True)
-class SiteLimit:
+class FleetLimit:
     """What an EDC allows one unit to supply, or with no `unit` the whole resource. PJM never sees it."""
 
     location: str
@@ -78,52 +83,57 @@ class SiteLimit:
 
 
 class World:
-    """Requests are handled one at a time under `lock`; other threads take it before they touch the state."""
+    """The state that the sandbox's services share.
+
+    Requests are handled one at a time under `lock`; other threads take it before they touch the state.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.lock = threading.RLock()
-        self._shelves = Shelves(folder / "sandbox.db")
-        self.clock = Timekeeper(ClockSetting(**self.shelf("world").get("clock", {})))
-        self.resources = {key: Resource.from_json(saved) for key, saved in self.shelf("resources").items()}
+        self._shelves = JsonStore(folder / "sandbox.db")
+        self.clock = RunningClock(ClockSetting(**self.collection("world").get("clock", {})))
+        self.resources = {
+            key: SandboxResource.from_json(saved) for key, saved in self.collection("resources").items()
+        }
         self.instructions = {
-            key: Instruction(
+            key: FleetInstruction(
                 **{**saved, **{edge: datetime.fromisoformat(saved[edge]) for edge in ("start", "end")}}
             )
-            for key, saved in self.shelf("instructions").items()
+            for key, saved in self.collection("instructions").items()
         }
-        self.site_limits: tuple[SiteLimit, ...] = ()
+        self.site_limits: tuple[FleetLimit, ...] = ()
 
     def now(self) -> datetime:
         return self.clock.now()
 
     def set_clock(self, instant: datetime | None = None, *, speed: float | None = None) -> None:
         self.clock.set(instant, speed=speed)
-        self.shelf("world")["clock"] = self.clock.setting
+        self.collection("world")["clock"] = self.clock.setting
 
-    def shelf(self, name: str) -> Shelf:
-        return Shelf(self._shelves, name)
+    def collection(self, name: str) -> JsonCollection:
+        return JsonCollection(self._shelves, name)
 
     def next_id(self, kind: str, first: int = 1) -> int:
         with self.lock:
-            counters = self.shelf("counters")
+            counters = self.collection("counters")
             counters[kind] = issued = int(counters.get(kind, first - 1)) + 1
         return issued
 
-    def enrol(self, resource: Resource) -> None:
+    def enrol(self, resource: SandboxResource) -> None:
         # A new dictionary each time, so that the fleet's thread can walk the old one.
         self.resources = {**self.resources, resource.location: resource}
-        self.shelf("resources")[resource.location] = resource
+        self.collection("resources")[resource.location] = resource
 
-    def registration(self, registration_id: int) -> Resource | None:
+    def registration(self, registration_id: int) -> SandboxResource | None:
         return next(
             (found for found in self.resources.values() if found.registration_id == registration_id), None
         )
 
-    def instruct(self, key: str, instruction: Instruction) -> None:
+    def instruct(self, key: str, instruction: FleetInstruction) -> None:
         """Tell the fleet. The same `key` again replaces the instruction, as when an event ends early."""
         self.instructions = {**self.instructions, key: instruction}
-        self.shelf("instructions")[key] = instruction
+        self.collection("instructions")[key] = instruction
 
     def close(self) -> None:
         self._shelves.close()

@@ -5,7 +5,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from derdesk.base.plain import to_json
+from derdesk.base.serialization import to_json
 from derdesk.market.activity import AuditEntry
 from derdesk.store.database import NO_LIMIT, Database, Row
 from derdesk.store.instants import from_stored, to_stored

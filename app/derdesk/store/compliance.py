@@ -2,7 +2,7 @@
 
 import json
 
-from derdesk.base.plain import to_json
+from derdesk.base.serialization import to_json
 from derdesk.market.compliance.measure import Verdict
 from derdesk.market.compliance.records import HubRecord, Particulars, Upload
 from derdesk.store.database import Database, Row

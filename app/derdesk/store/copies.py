@@ -9,7 +9,7 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from derdesk.base.errors import StorageError
-from derdesk.base.privacy import create_private
+from derdesk.base.permissions import create_private
 from derdesk.store.troubles import BUSY_TIMEOUT_S, storage_error
 
 

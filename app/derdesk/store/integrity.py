@@ -1,7 +1,7 @@
 """Looks for damage in the file itself."""
 
-from derdesk.base.errors import DamagedError
-from derdesk.base.words import counted
+from derdesk.base.errors import CorruptDatabaseError
+from derdesk.base.wording import counted
 from derdesk.store.database import Database
 from derdesk.store.sqlite import SqliteDatabase
 
@@ -13,7 +13,7 @@ def damage(db: Database) -> list[str]:
     try:
         faults = [" ".join(row[0].split()) for row in db.rows("PRAGMA integrity_check(5)") if row[0] != "ok"]
         orphans = [row["table"] for row in db.rows("PRAGMA foreign_key_check")]
-    except DamagedError as error:
+    except CorruptDatabaseError as error:
         return [str(error)]
     return [f"The file is damaged: {fault}." for fault in faults] + [
         f"In {table}, what {counted(orphans.count(table), 'record')} referred to is missing."

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from derdesk.base.plain import to_json
+from derdesk.base.serialization import to_json
 from derdesk.store.database import Database
 
 

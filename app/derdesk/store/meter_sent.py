@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from derdesk.base.plain import to_json
+from derdesk.base.serialization import to_json
 from derdesk.market.attention import Link
 from derdesk.store.database import Database, Row
 from derdesk.store.instants import from_stored, to_stored

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from derdesk.base.plain import to_json
+from derdesk.base.serialization import to_json
 from derdesk.market.messages import WAITING, Lane, Message, State
 from derdesk.store.database import NO_LIMIT, Database, Row
 from derdesk.store.instants import from_stored, from_stored_or_none, to_stored

@@ -4,7 +4,7 @@ import json
 from datetime import date
 from typing import Any
 
-from derdesk.base.plain import to_json
+from derdesk.base.serialization import to_json
 from derdesk.market.rules import RuleValue
 from derdesk.store.database import Database
 

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from derdesk.base.errors import StorageError
-from derdesk.base.privacy import create_private, make_private
+from derdesk.base.permissions import create_private, make_private
 from derdesk.store import migrations
 from derdesk.store.copies import backup_folder, dated_backup, save_copy
 from derdesk.store.database import READ_ONLY, Database, Parameters

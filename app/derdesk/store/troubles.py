@@ -2,7 +2,7 @@
 
 import sqlite3
 
-from derdesk.base.errors import DamagedError, StorageError
+from derdesk.base.errors import CorruptDatabaseError, StorageError
 
 # How long to wait for another writer before saying that the file is locked.
 BUSY_TIMEOUT_S = 30.0
@@ -50,4 +50,4 @@ def storage_error(error: BaseException, name: object = "The database") -> Storag
         meaning = _DAMAGED
     if meaning is None:
         return None
-    return (DamagedError if meaning == _DAMAGED else StorageError)(f"{name} {meaning}")
+    return (CorruptDatabaseError if meaning == _DAMAGED else StorageError)(f"{name} {meaning}")

@@ -11,7 +11,7 @@ from math import nan
 from typing import NamedTuple, TypeVar
 
 from derdesk.base.errors import DeskError
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.market.telemetry.samples import Quality
 from derdesk.market.telemetry.sources import Source
 
@@ -29,8 +29,8 @@ class FeedError(DeskError):
     """A source cannot be reached or read. The text says why."""
 
 
-class Reading(NamedTuple):
-    """In kW, with the source's own sign."""
+class DeviceReading(NamedTuple):
+    """One sample from a site's device, in kW with the source's own sign."""
 
     account: str
     at_ms: int
@@ -44,7 +44,10 @@ class Reading(NamedTuple):
 def plausible_extras(
     soc_percent: float, irradiance_w_m2: float, panel_c: float
 ) -> tuple[float, float, float]:
-    """A faulty extra sensor gives a gap, and does not cost the site its power reading."""
+    """The state of charge, irradiance and panel temperature, with NaN for any that is implausible.
+
+    A faulty extra sensor gives a gap, and does not cost the site its power reading.
+    """
     return (
         soc_percent if 0 <= soc_percent <= 100 else nan,
         irradiance_w_m2 if -50 <= irradiance_w_m2 <= 2500 else nan,
@@ -67,20 +70,22 @@ class Setpoint:
         return sum(given) if given else None
 
 
-def drained(queue: deque[T]) -> list[T]:
-    """Safe while another thread appends."""
+def drain(queue: deque[T]) -> list[T]:
+    """Empty a queue into a list. Safe while another thread appends."""
     return [queue.popleft() for _ in range(len(queue))]
 
 
-class Feed(ABC):
-    """Its owner drains `readings` and `malformed`, which holds a sentence for each message refused.
+class TelemetryFeed(ABC):
+    """A connection to one telemetry source, kept up by a thread of its own.
+
+    Its owner drains `readings` and `malformed`, which holds a sentence for each message refused.
 
     `refused` says, by account, why the latest setpoint did not go.
     """
 
     def __init__(self, source: Source, now: Callable[[], datetime]) -> None:
         self.source = source
-        self.readings: deque[Reading] = deque()
+        self.readings: deque[DeviceReading] = deque()
         self.malformed: deque[str] = deque()
         self.connected = False
         self.problem = ""
@@ -107,7 +112,10 @@ class Feed(ABC):
         self._thread.join()
 
     def send(self, setpoint: Setpoint) -> bool:
-        """False while disconnected. Nothing waits for later, since an old setpoint is worse than none."""
+        """Queue a setpoint.
+
+        False while disconnected. Nothing waits for later, since an old setpoint is worse than none.
+        """
         if self.connected:
             self._setpoints.append(setpoint)
         return self.connected

@@ -11,8 +11,8 @@ from pymodbus.exceptions import ModbusException
 from derdesk.market.telemetry import sources
 from derdesk.market.telemetry.samples import Quality
 from derdesk.telemetry import registers
-from derdesk.telemetry.feed import MOST_KW, Feed, FeedError, Reading, drained, plausible_extras
-from derdesk.telemetry.sunspec import RefusedError, SunSpecDevice
+from derdesk.telemetry.feed import MOST_KW, DeviceReading, FeedError, TelemetryFeed, drain, plausible_extras
+from derdesk.telemetry.sunspec import NoSuchRegisterError, SunSpecDevice
 
 _ANSWER_S = 3.0
 _SETPOINT_CHECK_S = 0.2
@@ -21,7 +21,9 @@ _SETPOINT_CHECK_S = 0.2
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
 
 
-class ModbusFeed(Feed):
+class ModbusFeed(TelemetryFeed):
+    """A feed that polls one Modbus TCP device and writes its setpoints."""
+
     def _run_connection(self) -> None:
         source = self.source
         self._client = ModbusTcpClient(source.host, port=source.port, timeout=_ANSWER_S, retries=0)
@@ -51,7 +53,7 @@ class ModbusFeed(Feed):
     def _keep(self, kw: float, soc_percent: float, irradiance_w_m2: float, panel_c: float) -> None:
         usable = isfinite(kw) and abs(kw) <= MOST_KW
         self.readings.append(
-            Reading(
+            DeviceReading(
                 self.source.modbus.account,
                 self._now_ms(),
                 kw if usable else nan,
@@ -80,12 +82,12 @@ class ModbusFeed(Feed):
         reply = read(address, count=count, device_id=self.source.modbus.device_id)
         if reply.isError() or len(reply.registers) != count:
             cure = "Check the address, which counts from 0, and the device id."
-            raise RefusedError(f"{self.source.url} refused to give register {address}. {cure}")
+            raise NoSuchRegisterError(f"{self.source.url} refused to give register {address}. {cure}")
         return list(reply.registers)
 
     def _write_setpoints(self) -> None:
         layout = self.source.modbus
-        for setpoint in drained(self._setpoints)[-1:]:
+        for setpoint in drain(self._setpoints)[-1:]:
             if layout.setpoint is None:
                 continue
             kw = setpoint.kw

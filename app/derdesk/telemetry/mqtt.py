@@ -14,8 +14,13 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from derdesk.base.errors import FileError
 from derdesk.market.telemetry.sources import ACCOUNT, Source
-from derdesk.telemetry.feed import Feed, FeedError, Setpoint, drained
-from derdesk.telemetry.payloads import MalformedError, PayloadReader, setpoint_payload, subscription
+from derdesk.telemetry.feed import FeedError, Setpoint, TelemetryFeed, drain
+from derdesk.telemetry.payloads import (
+    MalformedPayloadError,
+    PayloadReader,
+    setpoint_payload,
+    subscription_filter,
+)
 from derdesk.telemetry.tls import connection_problem, tls_context
 
 _KEEP_ALIVE_S = 15
@@ -27,8 +32,11 @@ class _NoAnswerError(FeedError):
     """It is not a broker, or does not speak this version of MQTT."""
 
 
-class MqttFeed(Feed):
-    """With a `client_id` the broker keeps a session, and so holds QoS 1 samples through a short break."""
+class MqttFeed(TelemetryFeed):
+    """A feed that subscribes to samples on an MQTT broker and publishes setpoints.
+
+    With a `client_id` the broker keeps a session, and so holds QoS 1 samples through a short break.
+    """
 
     def __init__(
         self, source: Source, now: Callable[[], datetime], password: Callable[[], str], client_id: str = ""
@@ -47,7 +55,7 @@ class MqttFeed(Feed):
         version = MQTTProtocolVersion.MQTTv5 if is_v5 else MQTTProtocolVersion.MQTTv311
         client = self._new_client(version, self._client_id)
         with self._session(client, _v5_options(clean=not self._client_id) if is_v5 else {}):
-            client.subscribe(subscription(self.source.mqtt.topic), qos=1)
+            client.subscribe(subscription_filter(self.source.mqtt.topic), qos=1)
             while not self._stop.is_set():
                 self._publish(client)
                 if not self._turn(client):
@@ -122,7 +130,7 @@ class MqttFeed(Feed):
         self, _client: Client, _data: Any, _id: int, reasons: list[ReasonCode], _more: Any
     ) -> None:
         if any(reason.is_failure for reason in reasons):
-            topic = subscription(self.source.mqtt.topic)
+            topic = subscription_filter(self.source.mqtt.topic)
             self._refusal = FeedError(f"{self.source.url} will not let this user read {topic}.")
         else:
             self.connected, self.problem = True, ""
@@ -134,7 +142,7 @@ class MqttFeed(Feed):
         topic = message.topic
         try:
             self.readings.extend(self._reader.read(topic, bytes(message.payload), self._now_ms()))
-        except MalformedError as error:
+        except MalformedPayloadError as error:
             self.malformed.append(f"A message on {topic[:80]} was refused because {error}.")
 
     def _finish_publishing(self, client: Client) -> None:
@@ -146,7 +154,7 @@ class MqttFeed(Feed):
                 return
 
     def _publish(self, client: Client) -> None:
-        for setpoint in drained(self._setpoints):
+        for setpoint in drain(self._setpoints):
             if set(setpoint.account) & set("+#/"):
                 cause = "an MQTT topic cannot hold its +, # or /. Correct the account under Portfolio"
                 self._note_outcome(setpoint, cause)

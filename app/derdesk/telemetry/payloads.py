@@ -8,11 +8,11 @@ from math import isfinite, nan
 from typing import Any
 
 from derdesk.base.errors import InputError
-from derdesk.base.plain import to_json
+from derdesk.base.serialization import to_json
 from derdesk.market.clock import YEARS, from_wall_time
 from derdesk.market.telemetry.samples import Quality
 from derdesk.market.telemetry.sources import ACCOUNT, KW_PER_UNIT, Source
-from derdesk.telemetry.feed import MOST_KW, Reading, Setpoint, plausible_extras
+from derdesk.telemetry.feed import MOST_KW, DeviceReading, Setpoint, plausible_extras
 
 MOST_BYTES = 1_000_000
 _LONGEST_ACCOUNT = 64
@@ -26,15 +26,20 @@ _QUALITIES = {quality.word: quality for quality in Quality} | {
 }
 
 
-class MalformedError(ValueError):
-    """Its text finishes the sentence "The message was refused because"."""
+class MalformedPayloadError(ValueError):
+    """An MQTT message cannot be read.
+
+    Its text finishes the sentence "The message was refused because".
+    """
 
 
-def subscription(topic: str) -> str:
+def subscription_filter(topic: str) -> str:
     return topic.replace(ACCOUNT, "+")
 
 
 class PayloadReader:
+    """Reads one source's MQTT messages into readings."""
+
     def __init__(self, source: Source) -> None:
         self._layout = layout = source.mqtt
         self._kw_per_unit = KW_PER_UNIT[source.unit]
@@ -42,31 +47,31 @@ class PayloadReader:
         levels = re.sub(r"^\$share/[^/]+/", "", layout.topic).split("/")
         self._account_level = levels.index(ACCOUNT) if ACCOUNT in levels else 0
 
-    def read(self, topic: str, payload: bytes, now_ms: int) -> list[Reading]:
+    def read(self, topic: str, payload: bytes, now_ms: int) -> list[DeviceReading]:
         """A payload is one sample or a list of them. A list is taken or refused whole."""
         if len(payload) > MOST_BYTES:
-            raise MalformedError(f"it is over {MOST_BYTES:,} bytes")
+            raise MalformedPayloadError(f"it is over {MOST_BYTES:,} bytes")
         try:
             document = json.loads(payload)
         except (ValueError, RecursionError):
-            raise MalformedError("it is not JSON") from None
+            raise MalformedPayloadError("it is not JSON") from None
         if document == []:
-            raise MalformedError("it is an empty list")
+            raise MalformedPayloadError("it is an empty list")
         items = document if isinstance(document, list) else [document]
         return [self._reading(topic, item, now_ms) for item in items]
 
-    def _reading(self, topic: str, item: Any, now_ms: int) -> Reading:
+    def _reading(self, topic: str, item: Any, now_ms: int) -> DeviceReading:
         layout = self._layout
         at_ms = _time_ms(_required(item, layout.time_field)) if layout.time_field else now_ms
         # It could never be used, and retention would never remove it.
         if at_ms > now_ms + _YEAR_MS:
             year = datetime.fromtimestamp(at_ms / 1000, UTC).year
-            raise MalformedError(f"it is dated {year}, over a year ahead. Check the device's clock")
+            raise MalformedPayloadError(f"it is dated {year}, over a year ahead. Check the device's clock")
         power = _required(item, layout.power_field) if layout.power_field else item
         kw = _number(power) * self._kw_per_unit
         if not abs(kw) <= MOST_KW:
-            raise MalformedError(f"{_short(power)} is not a power that a site could have")
-        return Reading(
+            raise MalformedPayloadError(f"{_short(power)} is not a power that a site could have")
+        return DeviceReading(
             self._account(topic, item),
             at_ms,
             kw,
@@ -89,7 +94,7 @@ class PayloadReader:
             or not 0 < len(account) <= _LONGEST_ACCOUNT
             or not account.isprintable()
         ):
-            raise MalformedError(f"{_short(named)} is not an account number")
+            raise MalformedPayloadError(f"{_short(named)} is not an account number")
         return account
 
 
@@ -119,7 +124,7 @@ def _find(item: Any, field: str) -> Any:
 def _required(item: Any, field: str) -> Any:
     found = _find(item, field)
     if found is None:
-        raise MalformedError(f"it has no {field!r}")
+        raise MalformedPayloadError(f"it has no {field!r}")
     return found
 
 
@@ -145,7 +150,7 @@ def _quality(value: Any) -> Quality:
 def _time_ms(value: Any) -> int:
     at_ms = _text_ms(value) if isinstance(value, str) and len(value) < 64 else _epoch_ms(value)
     if not _EARLIEST_MS <= at_ms <= _LATEST_MS:
-        raise MalformedError(f"{_short(value)} is not a time")
+        raise MalformedPayloadError(f"{_short(value)} is not a time")
     return round(at_ms)
 
 
@@ -163,7 +168,7 @@ def _text_ms(text: str) -> float:
         moment = datetime.fromisoformat(text.strip())
         return (moment if moment.tzinfo else from_wall_time(moment)).timestamp() * 1000
     except InputError:
-        raise MalformedError(f"{text!r} has no offset, and the clocks change in that hour") from None
+        raise MalformedPayloadError(f"{text!r} has no offset, and the clocks change in that hour") from None
     except (ValueError, OverflowError):
         return nan
 

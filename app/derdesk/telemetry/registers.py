@@ -26,14 +26,20 @@ def word_count(register: Register) -> int:
 
 
 def decode(register: Register, words: Sequence[int], low_word_first: bool) -> float:
-    """NaN where the device says that it has no value."""
+    """The number that a register's words hold.
+
+    NaN where the device says that it has no value.
+    """
     ordered = words[::-1] if low_word_first else words
     (raw,) = struct.unpack(_FORMATS[register.type], struct.pack(f">{len(words)}H", *ordered))
     return float("nan") if raw == _NO_VALUE.get(register.type) else float(raw * register.scale)
 
 
 def encode(register: Register, value: float, low_word_first: bool) -> list[int]:
-    """Rounds toward zero, so that a limit is never passed. Raises `struct.error` if it does not fit."""
+    """A number as a register's words.
+
+    Rounds toward zero, so that a limit is never passed. Raises `struct.error` if it does not fit.
+    """
     raw = round(value / register.scale, 6)
     packed = struct.pack(_FORMATS[register.type], raw if register.type is RegisterType.FLOAT32 else int(raw))
     words = list(struct.unpack(f">{word_count(register)}H", packed))

@@ -25,11 +25,13 @@ _IRRADIANCE = [(302, "POAI"), (302, "GHI"), (308, "GHI")]
 _PANEL = [(303, "TmpBOM"), (308, "TmpBOM")]
 
 
-class RefusedError(FeedError):
+class NoSuchRegisterError(FeedError):
     """The device answered, but has no such register."""
 
 
 class SunSpecDevice:
+    """A Modbus device that is read through the SunSpec models that it lists."""
+
     def __init__(self, read_words: ReadWords) -> None:
         self._read_words = read_words
         self._models = self._discover()
@@ -50,7 +52,7 @@ class SunSpecDevice:
         for _ in range(_MOST_MODELS):
             try:
                 model, length = self._read_words(address, 2) if address < _END else (_END, 0)
-            except RefusedError:  # many devices leave out the end marker
+            except NoSuchRegisterError:  # many devices leave out the end marker
                 break
             if model in (_END, 0):
                 break
@@ -63,7 +65,7 @@ class SunSpecDevice:
             try:
                 if self._read_words(base, 2) == _MARKER:
                     return base
-            except RefusedError:
+            except NoSuchRegisterError:
                 continue
         raise FeedError("The device has no SunSpec map. Check its id, or give a register map instead.")
 

@@ -8,7 +8,10 @@ from derdesk.base.errors import FileError
 def tls_context(
     ca_file: str, certificate_file: str, key_file: str, password: str = "", *, server: bool = False
 ) -> ssl.SSLContext:
-    """The other end's certificate is always checked: against `ca_file`, or what the system trusts."""
+    """A TLS context from PEM files.
+
+    The other end's certificate is always checked: against `ca_file`, or what the system trusts.
+    """
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER if server else ssl.PROTOCOL_TLS_CLIENT)
     context.minimum_version = ssl.TLSVersion.TLSv1_2
     context.verify_mode = ssl.CERT_REQUIRED

@@ -13,7 +13,7 @@ from PySide6.QtCore import QObject, Qt, QTimer, Signal
 from PySide6.QtGui import QIcon
 from PySide6.QtWidgets import QApplication, QMessageBox
 
-from derdesk.base.errors import CancelledError, DamagedError, DeskError
+from derdesk.base.errors import CancelledError, CorruptDatabaseError, DeskError
 from derdesk.base.paths import resource_path
 from derdesk.desk.failures import explain_failure, start_log
 from derdesk.desk.runner import Runner
@@ -43,7 +43,7 @@ def run_console(path: Path, *, read_only: bool = False, reset_demo: bool = False
             opening = _show_window(app, current)
         except CancelledError:
             break
-        except DamagedError:
+        except CorruptDatabaseError:
             if current.read_only or not _has_user() or not offer_restore(current.path):
                 raise
         except Exception as error:

@@ -24,7 +24,7 @@ from derdesk.market.events import EventKind
 from derdesk.market.offers.awards import Award, Product
 from derdesk.market.offers.outages import Outage, OutageKind
 from derdesk.market.overrides import Override, Reason
-from derdesk.pjm.connection import Service
+from derdesk.pjm.connection import PjmService
 from derdesk.pjm.emergency import read_postings
 from derdesk.sandbox.emergency import declare_emergency
 from tests.support.capacity import YEAR, add_aggregation, commit_aggregations, load, meter, plant
@@ -162,7 +162,7 @@ def test_a_posting_is_followed_from_its_start_to_its_end(engines, rig):
     declare_emergency(rig.world, drill=True)
     declare_emergency(rig.world, ["COMED"])
     declare_emergency(rig.world, ["PECO", "PSEG"], minutes=90)
-    assert_valid(engines.pjm.session().call(Service.EMERGENCY_PROCEDURES, "GET", "/posting"), "ep.xsd")
+    assert_valid(engines.pjm.session().call(PjmService.EMERGENCY_PROCEDURES, "GET", "/posting"), "ep.xsd")
     emergencies.poll_emergencies(engines)
     assert [alarm.text for alarm in open_alarms(engines)] == [
         "Capacity emergency in PECO and PSEG: R must deliver now"

@@ -20,7 +20,7 @@ from derdesk.market.capacity.emergencies import Emergency
 from derdesk.market.clock import HOUR, parse_instant, show_time
 from derdesk.market.events import EventKind
 from derdesk.market.programs.registry import PROGRAMS
-from derdesk.pjm.drhub.compliance import holds
+from derdesk.pjm.drhub.compliance import has_minute_data
 from derdesk.store import outbox
 from tests.support.capacity import add_aggregation, commit_aggregations, plant
 from tests.support.compliance import COLD_STORE, MILL, award, called, entered
@@ -66,7 +66,7 @@ def test_a_new_hourly_program_goes_through_queue_verdict_upload_and_statement(
     message_id = sent.versions[0].message.id
     (call,) = outbox.exchanges(desk.db, message_id)
     assert "/upload/meterdata/daily" in call.url
-    assert holds(desk.pjm.session(), sent.event.organisation, upload_document(desk, sent), 60)
+    assert has_minute_data(desk.pjm.session(), sent.event.organisation, upload_document(desk, sent), 60)
     with pytest.raises(InputError, match="does not hold hourly data"):
         save_upload_file(desk, event_id, tmp_path / "for the page.csv")
     save_evidence_pack(desk, event_id, tmp_path / "pack.zip")

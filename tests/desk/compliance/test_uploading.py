@@ -21,7 +21,7 @@ from derdesk.desk.today.tasks import open_tasks
 from derdesk.market.clock import parse_instant
 from derdesk.market.readings import Loads
 from derdesk.sandbox.drhub.compliance import compliance_records
-from derdesk.sandbox.drhub.meter_data import held_minutes
+from derdesk.sandbox.drhub.meter_data import stored_minutes
 from tests.support.compliance import COLD_STORE, MILL, TWO_SITES, called, entered, two_sites_without
 from tests.support.files import assert_valid
 from tests.support.shortcuts import save_aggregation
@@ -71,7 +71,7 @@ def test_a_correction_is_sent_as_a_new_version_and_both_are_kept(hub):
     (record,) = upload(hub.desk)
     bodies = [outbox.message(hub.desk, version.message.id).body for version in record.versions]
     assert ([b"1234.5" in body for body in bodies], record.stage) == ([False, True], "confirmed")
-    assert 1234.5 in held_minutes(hub.world, MILL, date(2026, 7, 15)).values()
+    assert 1234.5 in stored_minutes(hub.world, MILL, date(2026, 7, 15)).values()
     assert not [task for task in open_tasks(hub.desk) if task.link.screen == "compliance"]
 
 
@@ -128,7 +128,7 @@ def test_every_document_is_valid_across_the_25_hour_day(portfolio, rig):
         assert_valid(document, "esuite.xsd" if b"uploadResponse" in document else "drhub-app.xsd")
     for root in (b":events", b":compliances", b":intervalDataList", b":uploadResponse"):
         assert any(root in document for document in documents)
-    held = held_minutes(rig.world, MILL, date(2026, 11, 1))
+    held = stored_minutes(rig.world, MILL, date(2026, 11, 1))
     assert [held[parse_instant(f"2026-11-01T01:30-0{hours}:00").timestamp()] for hours in (4, 5)] == [50, 110]
 
 

@@ -20,7 +20,7 @@ from derdesk.desk.credentials import secret_for
 from derdesk.desk.failures import explain_failure
 from derdesk.desk.secrets import Secret, ask_with, read_secret, save_secret
 from derdesk.market.connection import Credential
-from derdesk.sandbox.wire import RejectedError, Route
+from derdesk.sandbox.routing import RejectedError, Route
 from tests.support.files import ROOT
 from tests.support.rig import Rig
 from tests.support.trust import NOTES, PASSWORD, Notes, connection_to

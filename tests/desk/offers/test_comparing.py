@@ -14,7 +14,7 @@ from derdesk.desk.runner import run_routine
 from derdesk.market.clock import DAY
 from derdesk.market.messages import Lane
 from derdesk.pjm.gateway import client
-from derdesk.sandbox.gateway import book, queries
+from derdesk.sandbox.gateway import offers, queries
 from derdesk.store import outbox
 from tests.support.offers import DER1_LIMITED, TOMORROW, at_pjm, override, sent
 from tests.support.shortcuts import send_waiting
@@ -29,13 +29,13 @@ def five_minutes_pass(desk):
 
 
 def held(rig, day=TOMORROW):
-    return book.find_book(rig.world, "DERA 1", day)
+    return offers.find_offer(rig.world, "DERA 1", day)
 
 
 def change_at_pjm(rig, hour_ending, **fields):
     changed = held(rig)
     vars(changed.hours[hour_ending - 1]).update(fields)
-    book.save_book(rig.world, changed)
+    offers.save_offer(rig.world, changed)
 
 
 def test_a_slow_first_copy_that_lands_after_an_override_is_undone(portfolio, rig, qtbot):
@@ -65,7 +65,7 @@ def test_a_cap_or_a_floor_goes_back_today_and_on_later_days(portfolio, rig, day,
     sent(portfolio, day=day)
     first_copy = held(rig, day)
     add_override(portfolio, override(portfolio, day=day, **fields))
-    book.save_book(rig.world, first_copy)
+    offers.save_offer(rig.world, first_copy)
     rig.set_time("2026-07-15T14:30")
     five_minutes_pass(portfolio)
     assert tuple(held(rig, day).hours[14].economic) == economic
@@ -93,7 +93,7 @@ def test_a_curve_that_changes_while_prices_are_locked_alarms(portfolio, rig):
 
 def test_an_offer_that_pjm_has_lost_alarms(portfolio, rig, monkeypatch):
     sent(portfolio)
-    monkeypatch.setattr(queries, "find_book", lambda *_: None)
+    monkeypatch.setattr(queries, "find_offer", lambda *_: None)
     (alarm,) = five_minutes_pass(portfolio)
     assert "PJM shows no offer" in alarm
 
@@ -103,7 +103,7 @@ def test_a_first_offer_given_up_that_reached_pjm_after_all_alarms(portfolio, rig
     rig.sandbox.server.faults.arm("refusal", path="/submit")
     assert sent(portfolio).state == "refused"
     assert not any("not recorded" in text for text in five_minutes_pass(portfolio))
-    book.save_book(rig.world, replace(book.find_book(rig.world, "DERA 2", TOMORROW), location="DERA 1"))
+    offers.save_offer(rig.world, replace(offers.find_offer(rig.world, "DERA 2", TOMORROW), location="DERA 1"))
     assert any("not recorded" in text for text in five_minutes_pass(portfolio))
 
 

@@ -22,7 +22,7 @@ from derdesk.market.messages import Lane
 from derdesk.market.offers.offer import Terms
 from derdesk.market.portfolio import Model
 from derdesk.sandbox.data_miner import lmp
-from derdesk.sandbox.gateway import book, queries
+from derdesk.sandbox.gateway import offers, queries
 from tests.support.offers import TOMORROW, WHOLE, XSD, add_group, at, at_pjm, saved, sent, unit
 from tests.support.shortcuts import send_waiting
 
@@ -50,9 +50,9 @@ def test_each_status_in_turn_with_every_version_kept(portfolio, rig):
 
 def test_the_preview_compares_with_what_pjm_really_holds(portfolio, rig):
     sent(portfolio)
-    changed_elsewhere = book.find_book(rig.world, "DERA 1", TOMORROW)
+    changed_elsewhere = offers.find_offer(rig.world, "DERA 1", TOMORROW)
     changed_elsewhere.hours[0].economic = (0.0, 1.5)
-    book.save_book(rig.world, changed_elsewhere)
+    offers.save_offer(rig.world, changed_elsewhere)
     edit(portfolio, eco_min_mw="0.5")
     (preview,) = preview_offers(portfolio, TOMORROW, ["DERA 1"])
     assert [tuple(vars(line).values()) for line in preview.differences] == [
@@ -63,11 +63,11 @@ def test_the_preview_compares_with_what_pjm_really_holds(portfolio, rig):
 
 def test_a_read_back_that_differs_raises_an_alarm(portfolio, rig, monkeypatch):
     def altered(*arguments):
-        found = book.find_book(*arguments)
+        found = offers.find_offer(*arguments)
         found.hours[6].economic = (0.0, 0.4)
         return found
 
-    monkeypatch.setattr(queries, "find_book", altered)
+    monkeypatch.setattr(queries, "find_offer", altered)
     assert "PJM has 0.4 MW, not 4.0 MW, for HE7 Eco max" in sent(portfolio).detail
     assert "HE7" in open_alarms(portfolio)[0].text
 
@@ -90,7 +90,7 @@ def test_an_offer_that_waits_past_its_gate_is_held_back(portfolio, rig):
     rig.connect()
     rig.set_time("2026-07-15T11:01")
     send_waiting(portfolio, Lane.URGENT)
-    assert (saved(portfolio).status, book.find_book(rig.world, "DERA 1", TOMORROW)) == ("refused", None)
+    assert (saved(portfolio).status, offers.find_offer(rig.world, "DERA 1", TOMORROW)) == ("refused", None)
 
 
 def test_a_first_offer_for_today_goes_for_the_hours_still_open(portfolio, rig):

@@ -11,7 +11,7 @@ from derdesk.desk import outbox
 from derdesk.desk.alarms import open_alarms
 from derdesk.desk.connection.watching import connection_tasks, raise_connection_alarms
 from derdesk.market.messages import Lane, State
-from derdesk.pjm.connection import Service
+from derdesk.pjm.connection import PjmService
 from derdesk.store import outbox as stored
 from tests.support.shortcuts import send_waiting
 from tests.support.trust import offline
@@ -179,7 +179,7 @@ def test_a_courier_that_fails_halfway_is_read_back_and_not_started_again(notes):
     def send(desk, session, message):
         sending(desk, session, message)
         notes.faults.arm("busy")
-        session.call(Service.DR_HUB, "PUT", "/notes/second-step", body=b"x")
+        session.call(PjmService.DR_HUB, "PUT", "/notes/second-step", body=b"x")
 
     sending = notes.courier.send
     notes.courier = replace(notes.courier, send=send)

@@ -13,7 +13,7 @@ from derdesk.desk.clock_watch import ClockWatch
 from derdesk.desk.desk import Desk
 from derdesk.desk.runner import Runner
 from derdesk.market.messages import Lane, State
-from derdesk.pjm.connection import Service
+from derdesk.pjm.connection import PjmService
 from derdesk.store import link_health
 from tests.support.trust import eventually
 
@@ -35,7 +35,7 @@ def every_minute(run, **more):
 def test_a_stalled_upload_delays_neither_the_poll_nor_an_override(notes, rig, areas):
     polls = []
     areas.append(
-        every_minute(lambda desk: polls.append(desk.pjm.session().call(Service.DR_HUB, "GET", "/notes/x")))
+        every_minute(lambda desk: polls.append(desk.pjm.session().call(PjmService.DR_HUB, "GET", "/notes/x")))
     )
     stalls = [notes.faults.arm("slow", path=f"/notes/{subject}") for subject in ("upload", "ack")]
     upload = notes.queue("x" * 5_000_000, subject="upload", lane=Lane.BULK)

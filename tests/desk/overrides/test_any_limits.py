@@ -14,7 +14,7 @@ from derdesk.desk.offers.submitting import submit_offers
 from derdesk.desk.overrides.applying import add_override, end_override
 from derdesk.market.clock import HOUR, MINUTE
 from derdesk.market.overrides import Override, Reason
-from derdesk.sandbox.gateway.book import find_book
+from derdesk.sandbox.gateway.offers import find_offer
 from derdesk.store import outbox
 from tests.support.offers import TOMORROW, add_group, at, saved, unit
 
@@ -97,14 +97,14 @@ def test_nothing_sent_exceeds_a_limit_or_is_under_cost_and_ending_them_restores_
     build_offers(desk, TOMORROW, [name])
     set_fields(desk, name, TOMORROW, range(13, 17), edit)
     submit_offers(desk, TOMORROW, [name])
-    first, first_at_pjm = saved(desk, name).hours, find_book(rig.world, name, TOMORROW).hours
+    first, first_at_pjm = saved(desk, name).hours, find_offer(rig.world, name, TOMORROW).hours
     in_force = []
 
     def check(applied):
         for message in applied.revision.messages:
             assert message.state == "accepted" and "PJM holds what was sent" in message.detail
             check_body(outbox.exchanges(desk.db, message.id)[0].sent, group, in_force)
-        for hour, slot in enumerate(find_book(rig.world, name, TOMORROW).hours):
+        for hour, slot in enumerate(find_offer(rig.world, name, TOMORROW).hours):
             assert (
                 max(slot.emergency[1], *slot.services.values()) * 1000
                 <= allowed(group, in_force, hour)[1] + 1e-3
@@ -118,4 +118,4 @@ def test_nothing_sent_exceeds_a_limit_or_is_under_cost_and_ending_them_restores_
     while in_force:
         check(end_override(desk, in_force.pop().id))
     assert saved(desk, name).hours == first
-    assert find_book(rig.world, name, TOMORROW).hours == first_at_pjm
+    assert find_offer(rig.world, name, TOMORROW).hours == first_at_pjm

@@ -7,7 +7,7 @@ from derdesk.desk.offers.building import build_offers
 from derdesk.desk.offers.sources import import_forecast
 from derdesk.desk.overrides.reporting import override_rows
 from derdesk.desk.overrides.schedules import apply_schedule, read_schedule
-from derdesk.files.hourly_rows import day_order_is_doubtful
+from derdesk.files.hourly_tables import is_day_order_ambiguous
 from tests.support.offers import TOMORROW, eco_max, saved
 
 HEADER = "Aggregation,DER,Date,HE,Max kW\n"
@@ -120,7 +120,7 @@ def test_a_doubtful_span_is_refused(load, headers, times, cause):
 
 def test_times_of_day_do_not_hide_a_doubtful_date(tmp_path):
     (path := tmp_path / "limits.csv").write_text("DER,Date,Start,End\nDER1,7/8/2026,14:00,16:00\n", "utf-8")
-    assert day_order_is_doubtful(path)
+    assert is_day_order_ambiguous(path)
 
 
 def across(figures, form="{}", separator=","):

@@ -15,9 +15,9 @@ from derdesk.desk.queries import prices
 from derdesk.desk.queries.pnodes import pnodes
 from derdesk.desk.runner import run_routine
 from derdesk.market.clock import DAY, day_bounds
-from derdesk.pjm.connection import Service
-from derdesk.pjm.data_miner_feeds import queries as cut_up
-from derdesk.pjm.errors import BusyError, RefusedError
+from derdesk.pjm.connection import PjmService
+from derdesk.pjm.data_miner import split_into_queries
+from derdesk.pjm.errors import RateLimitedError, RefusedError
 from derdesk.sandbox.data_miner import lmp
 
 TODAY, YESTERDAY = date(2026, 7, 15), date(2026, 7, 14)
@@ -25,7 +25,7 @@ TODAY, YESTERDAY = date(2026, 7, 15), date(2026, 7, 14)
 
 def limit_calls(world, calls, per_s=60):
     """Stand in for a key with a tighter limit."""
-    world.shelf("data_miner")["limit"] = [calls, per_s]
+    world.collection("data_miner")["limit"] = [calls, per_s]
 
 
 def fetch(desk, feed, first, last=None, nodes=(48819,), progress=None):
@@ -42,7 +42,7 @@ def set_detail(desk, key, value):
 
 def ask(desk, feed="da_hrl_lmps", span="07/14/2026 00:00to07/14/2026 23:00", **query):
     query = {"startRow": 1, "rowCount": 10, "datetime_beginning_ept": span, **query}
-    return json.loads(desk.pjm.session().call(Service.DATA_MINER, "GET", f"/{feed}", query=query))
+    return json.loads(desk.pjm.session().call(PjmService.DATA_MINER, "GET", f"/{feed}", query=query))
 
 
 def test_pages_are_followed_across_the_25_hour_day(desk, rig):
@@ -103,7 +103,7 @@ def test_the_sandbox_links_to_the_next_page_until_the_last(desk, rig):
     st.dates(date(2018, 1, 1), date(2030, 1, 1)),
 )
 def test_queries_cover_the_range_once_and_break_no_limit(first, days, cut_off):
-    parts = list(cut_up(first, first + timedelta(days), cut_off))
+    parts = list(split_into_queries(first, first + timedelta(days), cut_off))
     assert (parts[0].first_day, parts[-1].last_day) == (first, first + timedelta(days))
     assert all(later.first_day == earlier.last_day + DAY for earlier, later in pairwise(parts))
     for part in parts:
@@ -169,5 +169,5 @@ def test_automatic_fetching_is_off_until_asked_for_and_never_waits(portfolio, ri
     run_routine(portfolio, routine)
     assert len(held(portfolio, "da", TODAY)) == 24
     limit_calls(rig.world, 1)
-    with pytest.raises(BusyError):
+    with pytest.raises(RateLimitedError):
         fetching.keep_up(portfolio)

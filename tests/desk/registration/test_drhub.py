@@ -23,7 +23,7 @@ from derdesk.market.portfolio import Chemistry, ReductionMethod, Technology
 from derdesk.market.records.documents import Purpose
 from derdesk.market.registration.review import Stage
 from derdesk.pjm.drhub.registration.details import PRICING_POINT, STATUS_SPELLINGS
-from derdesk.sandbox.drhub.registration_book import Book
+from derdesk.sandbox.drhub.registry import HubRegistry
 from derdesk.store import outbox as stored
 from tests.support.files import assert_valid
 from tests.support.portfolio import change, change_aggregation
@@ -43,7 +43,7 @@ def unregistered(portfolio):
 
 @pytest.fixture
 def hub(unregistered, rig):
-    return Book(rig.world)
+    return HubRegistry(rig.world)
 
 
 @pytest.fixture
@@ -105,7 +105,7 @@ def test_from_draft_to_confirmed_and_all_of_it_valid(hub, rig, tmp_path):
         mill.findtext(path)
         for path in ("profileInfo/loadReduction", "batteryInfo/capacity", "siteInfo/address/state")
     ] == ["2600", "400", "PA"]
-    assert sorted(each["kind"] for each in rig.world.shelf("drhub documents").values()) == [
+    assert sorted(each["kind"] for each in rig.world.collection("drhub documents").values()) == [
         "location",
         "registration",
     ]
@@ -135,7 +135,7 @@ def test_work_done_offline_waits_and_then_goes_in_order(unregistered, desk, requ
     change(desk, "Mill", plc_kw=3000.0)
     send_to_drhub(desk, unregistered.id)
     assert stage(desk) is Stage.DRAFT
-    hub = Book(request.getfixturevalue("rig").world)
+    hub = HubRegistry(request.getfixturevalue("rig").world)
     send_waiting(desk, Lane.BULK)
     assert (stage(desk), len(hub.every("location"))) == (Stage.SUBMITTED, 2)
     assert mill_at_hub(hub, "profileInfo/peakLoadContribution") == "3000"
@@ -203,7 +203,7 @@ def test_resources_enrolled_from_outside_are_served_as_confirmed(portfolio, rig)
     )
     assert flex(portfolio).ders[0].address == "7 Example Rd, Anytown PA"
     root = etree.Element("{http://drhub.pjm.com/}locations")
-    root.extend(Book(rig.world).every("location"))
+    root.extend(HubRegistry(rig.world).every("location"))
     assert_valid(etree.tostring(root))
 
 
@@ -219,7 +219,7 @@ def test_a_location_that_has_a_number_and_no_registration_is_updated(portfolio, 
     change(portfolio, "DER5", location_id=50_002)
     rig.enrol()
     outbox.require_accepted(send_to_drhub(portfolio, queries.aggregation(portfolio, "DERA 2").id))
-    assert Book(rig.world).get("location", 50_002).findtext("summaryInfo/pricingPoint") == "48821"
+    assert HubRegistry(rig.world).get("location", 50_002).findtext("summaryInfo/pricingPoint") == "48821"
 
 
 @pytest.mark.parametrize(("keep_ours", "expected"), [(True, 3000), (False, 3500)])
@@ -414,7 +414,7 @@ def test_a_private_document_does_not_go(hub, rig, tmp_path):
     (paper := tmp_path / "contract.pdf").write_bytes(b"%PDF contract")
     documents.attach_document(rig.desk, flex(rig.desk).ders[0], paper, Purpose.CONTRACT)
     send(rig.desk)
-    assert not list(rig.world.shelf("drhub documents").values())
+    assert not list(rig.world.collection("drhub documents").values())
 
 
 @pytest.mark.parametrize("removed", [False, True])
@@ -431,5 +431,5 @@ def test_a_document_taken_back_while_it_waits_does_not_go(unregistered, desk, re
         documents.share_document(desk, taken_back.id, False)
     world = request.getfixturevalue("rig").world
     send_waiting(desk, Lane.BULK)
-    assert [each["description"] for each in world.shelf("drhub documents").values()] == ["Consent"]
+    assert [each["description"] for each in world.collection("drhub documents").values()] == ["Consent"]
     assert stage(desk) is Stage.SUBMITTED

@@ -73,7 +73,7 @@ def test_a_difference_is_priced_and_disputed(called, rig):
     with pytest.raises(InputError, match="Say why"):
         step(called, Step.DISPUTE, " ")
     step(called, Step.DISPUTE, f"{found.draft_dispute} <see> & compare")
-    (held,) = rig.world.shelf("drhub.settlements").values()
+    (held,) = rig.world.collection("drhub.settlements").values()
     assert (held["status"], held["comment"]) == (
         "DISPUTED",
         "HE16: we measure 2,400.0 kW reduced, not 2,000.0 <see> & compare",

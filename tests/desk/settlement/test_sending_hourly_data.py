@@ -17,8 +17,8 @@ from derdesk.market.messages import State
 from derdesk.market.settlement.duties import Channel, Status
 from derdesk.market.settlement.terms import Terms
 from derdesk.pjm.power_meter import client
-from derdesk.sandbox.drhub.meter_data import held_hours
-from derdesk.sandbox.power_meter import held_correction, held_values
+from derdesk.sandbox.drhub.meter_data import stored_hours
+from derdesk.sandbox.power_meter import stored_correction, stored_values
 from derdesk.store.outbox import exchanges
 from tests.support import settlement as given
 from tests.support.files import assert_valid
@@ -50,7 +50,7 @@ def test_each_der_goes_to_its_meter_account_and_leaves_today(portfolio, rig):
     )
     sent = send(portfolio)
     assert (sent.status, sent.duty.latest.saved) == (Status.ACCEPTED, 96)
-    assert list(held_values(rig.world, 20003, YESTERDAY).values()) == [Decimal("0.3")] * 24
+    assert list(stored_values(rig.world, 20003, YESTERDAY).values()) == [Decimal("0.3")] * 24
     assert list(settlement_tasks(portfolio)) == []
 
 
@@ -61,11 +61,11 @@ def test_clock_change_days_pass_pjms_schema(portfolio, rig, day, minutes, count)
     terms.save_terms(portfolio, aggregation(portfolio, "DERA 1"), Terms(minutes=minutes))
     given.generate(portfolio, day, day, minutes)
     sent = send(portfolio, "DERA 1", day)
-    assert len(held_values(rig.world, 20001, day)) == count
+    assert len(stored_values(rig.world, 20001, day)) == count
     session = portfolio.pjm.session()
     with session.recording() as calls:
-        client.held_values(session, day, day, "")
-        assert client.meter_accounts(session, "")[20001].five_minute == (minutes == 5)
+        client.fetch_values(session, day, day, "")
+        assert client.fetch_meter_accounts(session, "")[20001].five_minute == (minutes == 5)
     for document in (body(portfolio, sent), *(call.received for call in calls)):
         assert_valid(document, "powermeter.xsd")
 
@@ -83,7 +83,7 @@ def test_a_gap_is_left_out_only_when_asked_and_the_day_stays_open(portfolio, rig
     with pytest.raises(InputError, match="4 hourly values missing, for DER1"):
         send(portfolio)
     assert send(portfolio, allow_gaps=True).status is Status.PARTIAL
-    assert len(held_values(rig.world, 20001, YESTERDAY)) == 23
+    assert len(stored_values(rig.world, 20001, YESTERDAY)) == 23
     given.generate(portfolio)
     assert [sent.status for sent in send(portfolio).duty.sent] == [Status.PARTIAL, Status.ACCEPTED]
 
@@ -145,10 +145,10 @@ def test_dr_hub_gets_the_event_day_with_the_days_its_baseline_needs(portfolio, r
     given.reduce_valley(portfolio)
     sent = send(portfolio, "Valley Flex")
     assert sent.status is Status.ACCEPTED
-    assert [day for day in range(1, 15) if held_hours(rig.world, MILL, date(2026, 7, day))] == list(
+    assert [day for day in range(1, 15) if stored_hours(rig.world, MILL, date(2026, 7, day))] == list(
         range(7, 15)
     )
-    assert held_hours(rig.world, MILL, YESTERDAY)[15] == 2000
+    assert stored_hours(rig.world, MILL, YESTERDAY)[15] == 2000
     assert_valid(body(portfolio, sent))
 
 
@@ -160,11 +160,11 @@ def test_homes_go_as_one_scaled_series(desk, rig):
     given.meter(desk, "H2", JULY, YESTERDAY, -2)
     given.award(desk, owner, YESTERDAY, {15: 0.5})
     assert {each.status for each in hourly.send_hourly(desk, owed(desk, "Mix"))} == {Status.ACCEPTED}
-    assert [set(held_values(rig.world, meter, YESTERDAY).values()) for meter in (51, 52)] == [
+    assert [set(stored_values(rig.world, meter, YESTERDAY).values()) for meter in (51, 52)] == [
         {Decimal("0.5")},
         set(),
     ]
-    assert [set(held_hours(rig.world, home, YESTERDAY).values()) for home in ("H1", "H2")] == [{750}, set()]
+    assert [set(stored_hours(rig.world, home, YESTERDAY).values()) for home in ("H1", "H2")] == [{750}, set()]
 
 
 def test_a_missed_day_turns_late_and_can_be_marked_as_handled(portfolio, rig):
@@ -186,7 +186,7 @@ def test_a_monthly_correction_sends_the_difference_from_what_power_meter_holds(p
     message = corrections.send_correction(portfolio, plan)
     assert message.state is State.ACCEPTED
     # 29 days that were never sent, less 50 kW on the one that was.
-    assert held_correction(rig.world, 20001, "2026-06") == Decimal("69.6") - Decimal("1.2")
+    assert stored_correction(rig.world, 20001, "2026-06") == Decimal("69.6") - Decimal("1.2")
     assert now_stands(portfolio, "DERA 1", last, Channel.POWER_METER).status is Status.ACCEPTED
     assert (corrections.plan_correction(portfolio, owner, JUNE).changes, correction_tasks(portfolio)) == (
         [],

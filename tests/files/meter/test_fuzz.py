@@ -11,7 +11,7 @@ import pytest
 import xlsxwriter
 
 from derdesk.base.errors import DeskError
-from derdesk.files.tables.reading import read_table
+from derdesk.files.tables.reader import read_table
 from tests.support.meter import TEMPLATE_HEADER, green_button, intervals, read, template
 
 ROUNDS = int(os.environ.get("DERDESK_FUZZ_ROUNDS", "80"))

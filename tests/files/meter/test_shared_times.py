@@ -7,9 +7,9 @@ import pytest
 
 from derdesk.base.errors import FileError
 from derdesk.base.progress import Progress
-from derdesk.files.meter.reading import read_meter_file
-from derdesk.files.meter.series import Job
-from derdesk.files.tables.source import Source
+from derdesk.files.meter.reader import read_meter_file
+from derdesk.files.meter.series import MeterReadJob
+from derdesk.files.tables.source import InputFile
 from derdesk.market.meter.options import AS_DETECTED
 
 QUARTERS = ("14:00", "14:15", "14:30", "14:45")
@@ -19,8 +19,12 @@ def read_second(account="1002", clocks=QUARTERS, unit="kW", values=(5, 7, 6, 8))
     """The UTC times and kW of a meter that follows a plain one. Account 1003 is on Central time."""
     lines = ["Account,Start,Unit,Value", *(f"1001,2026-07-15 {clock},kW,9" for clock in QUARTERS)]
     lines += [f"{account},2026-07-15 {at},{unit},{value}" for at, value in zip(clocks, values, strict=True)]
-    job = Job("a.csv", AS_DETECTED, lambda own: ZoneInfo("US/Central" if own == "1003" else "US/Eastern"))
-    _, second = read_meter_file(Source.of_bytes("a.csv", "\n".join(lines).encode()), job, Progress()).series
+    job = MeterReadJob(
+        "a.csv", AS_DETECTED, lambda own: ZoneInfo("US/Central" if own == "1003" else "US/Eastern")
+    )
+    _, second = read_meter_file(
+        InputFile.of_bytes("a.csv", "\n".join(lines).encode()), job, Progress()
+    ).series
     assert second.account == account
     times = [f"{datetime.fromtimestamp(at, UTC):%H:%M}" for at in second.readings.start_s.tolist()]
     return dict(zip(times, second.readings.kw.tolist(), strict=True))

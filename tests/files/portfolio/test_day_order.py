@@ -1,7 +1,7 @@
 import pytest
 
 from derdesk.base.progress import Progress
-from derdesk.files.portfolio.reading import read_portfolio
+from derdesk.files.portfolio.reader import read_portfolio
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import pytest
 import xlwt
 
 from derdesk.base.errors import FileError
-from derdesk.files.tables.legacy_workbook import shared_text_length
+from derdesk.files.tables.workbooks import shared_text_length
 from tests.support.meter import read
 
 

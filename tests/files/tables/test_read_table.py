@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from derdesk.base.errors import FileError
 from derdesk.files.tables import delimited
 from derdesk.files.tables.numbers import plain_number
-from derdesk.files.tables.reading import read_table
-from derdesk.files.tables.stamps import EPOCH_DAY, read_stamps
+from derdesk.files.tables.reader import read_table
+from derdesk.files.tables.timestamps import EPOCH_DAY, read_stamps
 from tests.support.meter import at, write
 
 HEADERS = {"name": ["site"], "account": [], "max_kw": [], "start_date": []}

@@ -3,7 +3,7 @@ import pytest
 from derdesk.files.rule_tables import shipped_rules
 from derdesk.market.clock import parse_instant
 from derdesk.market.offers.gates import Gates
-from derdesk.sandbox.gateway.book import takes_prices
+from derdesk.sandbox.gateway.offers import accepts_prices
 from tests.support.offers import TOMORROW, at
 
 GATES = Gates(shipped_rules().on(TOMORROW))
@@ -26,7 +26,7 @@ GATES = Gates(shipped_rules().on(TOMORROW))
 def test_when_prices_for_he15_may_change_at_the_desk_and_in_the_sandbox(now, is_open):
     instant = parse_instant(f"2026-07-{now}")
     assert GATES.prices_open(at("14:00"), instant) is is_open
-    assert takes_prices(TOMORROW, at("14:00"), instant) is is_open
+    assert accepts_prices(TOMORROW, at("14:00"), instant) is is_open
 
 
 def test_the_countdown_lists_the_gates_to_come():

@@ -8,8 +8,8 @@ from derdesk.desk.queries.events import active_events, all_events
 from derdesk.market.clock import parse_instant
 from derdesk.market.connection import Connection, Environment
 from derdesk.market.events import FEEDS
-from derdesk.pjm.drhub.events import acknowledgement, read_events
-from derdesk.pjm.drhub.wire import UnreadableReplyError
+from derdesk.pjm.drhub.events import build_acknowledgement, read_events
+from derdesk.pjm.drhub.wire import HubReplyError
 from tests.support.files import assert_valid
 
 CONNECTION = Connection(environment=Environment.TRAINING, username="", certificate_file="")
@@ -40,7 +40,7 @@ def test_each_registration_has_its_own_target_and_the_summarys_times():
 @pytest.mark.parametrize("body", ["the event as downloaded", "ids only"])
 def test_either_acknowledgement_is_valid(body):
     (event,) = read(TWO_REGISTRATIONS.format(status="ACTIVE")).announcements
-    assert_valid(acknowledgement(event, replace(CONNECTION, details={"drhub.acknowledge_body": body})))
+    assert_valid(build_acknowledgement(event, replace(CONNECTION, details={"drhub.acknowledge_body": body})))
 
 
 def test_a_cancelled_event_stops_being_active(portfolio):
@@ -84,7 +84,7 @@ def test_a_test_event_has_a_shape_of_its_own(portfolio):
         <reTestRegistrations><reTestRegistration>7271</reTestRegistration></reTestRegistrations>
         </testLoadManagementEventInfo>"""
     (test,) = read(info, "testloadmanagementevent", "testLoadManagementSummary").announcements
-    assert_valid(acknowledgement(test, CONNECTION))
+    assert_valid(build_acknowledgement(test, CONNECTION))
     (event,) = take_in(portfolio, test, "")
     assert (event.name, event.start, event.end) == (
         "Valley Flex",
@@ -101,5 +101,5 @@ def test_one_unreadable_event_does_not_hide_the_next():
 
 
 def test_a_page_of_another_kind_is_not_an_empty_list():
-    with pytest.raises(UnreadableReplyError, match="html document"):
+    with pytest.raises(HubReplyError, match="html document"):
         read("", root="html")

@@ -3,8 +3,8 @@ import pytest
 
 from derdesk.market.clock import parse_instant
 from derdesk.market.readings import Loads
-from derdesk.pjm.drhub.compliance import locate
-from derdesk.pjm.drhub.meter_documents import interval_document
+from derdesk.pjm.drhub.compliance import locate_problems
+from derdesk.pjm.drhub.meter_data import interval_document
 from derdesk.pjm.drhub.uploads import read_upload_reply
 from derdesk.pjm.errors import OutcomeUnknownError, RefusedError
 
@@ -19,7 +19,7 @@ def response(successful, kind, line=1):
 
 
 def rows(reply):
-    return [(problem.account, problem.at, problem.kw) for problem in locate(reply.remarks, SENT)]
+    return [(problem.account, problem.at, problem.kw) for problem in locate_problems(reply.remarks, SENT)]
 
 
 @pytest.mark.parametrize(

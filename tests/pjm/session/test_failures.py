@@ -7,9 +7,15 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from derdesk.pjm import transport
-from derdesk.pjm.connection import Service, base_url
-from derdesk.pjm.errors import BusyError, NotSentError, OutcomeUnknownError, RefusedError, SignOnRefusedError
-from derdesk.sandbox.wire import Response, Route
+from derdesk.pjm.connection import PjmService, base_url
+from derdesk.pjm.errors import (
+    NotSentError,
+    OutcomeUnknownError,
+    RateLimitedError,
+    RefusedError,
+    SignOnRefusedError,
+)
+from derdesk.sandbox.routing import Route, SandboxResponse
 from tests.support.trust import NOTES, Notes, change_connection, offline
 
 
@@ -19,7 +25,7 @@ def notes(rig):
 
 
 def put(notes, **more):
-    return notes.desk.pjm.session().call(Service.DR_HUB, "PUT", "/notes/a", body=b"one", **more)
+    return notes.desk.pjm.session().call(PjmService.DR_HUB, "PUT", "/notes/a", body=b"one", **more)
 
 
 def answer_with(notes, response):
@@ -30,7 +36,7 @@ def answer_with(notes, response):
     ("fault", "error", "words", "times_taken"),
     [
         ("reset", OutcomeUnknownError, "broke off", 0),
-        ("busy", BusyError, "wait 1 s", 0),
+        ("busy", RateLimitedError, "wait 1 s", 0),
         ("server-error", OutcomeUnknownError, "HTTP 500", 0),
         ("late-server-error", OutcomeUnknownError, "HTTP 500", 1),
         ("cut-off", OutcomeUnknownError, "before its reply was complete", 1),
@@ -55,7 +61,7 @@ def test_a_call_cannot_last_for_ever(notes, fault, words):
     object.__setattr__(session.connection, "reply_timeout_s", 0.5)  # after the sign-on, which may be slower
     notes.faults.arm(fault)
     with pytest.raises(OutcomeUnknownError, match=words):
-        session.call(Service.DR_HUB, "PUT", "/notes/a", body=b"two")
+        session.call(PjmService.DR_HUB, "PUT", "/notes/a", body=b"two")
 
 
 @pytest.mark.parametrize("fault", ["expired-cookie", "sign-in-page"])
@@ -74,7 +80,7 @@ def test_a_sign_in_page_that_persists_is_never_taken_for_an_answer(notes):
 
 
 def test_another_web_page_settles_nothing(notes):
-    answer_with(notes, Response(b"<html><body>Back at noon</body></html>", content_type="text/html"))
+    answer_with(notes, SandboxResponse(b"<html><body>Back at noon</body></html>", content_type="text/html"))
     with pytest.raises(OutcomeUnknownError, match="web page"):
         put(notes)
 
@@ -115,7 +121,9 @@ def test_an_unreachable_service_is_certainly_not_sent(notes):
 def test_a_compressed_bomb_is_dropped_at_the_cap(notes, monkeypatch):
     monkeypatch.setattr(transport, "MAX_REPLY_BYTES", 2_000_000)
     put(notes)
-    answer_with(notes, Response(gzip.compress(b" " * 10**6) * 500, headers={"Content-Encoding": "gzip"}))
+    answer_with(
+        notes, SandboxResponse(gzip.compress(b" " * 10**6) * 500, headers={"Content-Encoding": "gzip"})
+    )
     tracemalloc.start()
     try:
         with pytest.raises(OutcomeUnknownError, match="more than 2 MB"):
@@ -141,4 +149,4 @@ def test_closing_signs_off(notes):
 def test_a_sandbox_connection_without_an_address_names_no_other(notes):
     change_connection(notes.desk, server="")
     with pytest.raises(NotSentError, match="sandbox's address"):
-        base_url(notes.desk.pjm.connection, Service.DR_HUB)
+        base_url(notes.desk.pjm.connection, PjmService.DR_HUB)

@@ -10,10 +10,10 @@ from socketserver import ThreadingTCPServer
 import pytest
 import trustme
 
-from derdesk.pjm.connection import Service
+from derdesk.pjm.connection import PjmService
 from derdesk.pjm.errors import NotSentError, OutcomeUnknownError
-from derdesk.sandbox.certificates import Certificates, ensure_certificates
-from derdesk.sandbox.server import Server
+from derdesk.sandbox.certificates import SandboxCertificates, ensure_certificates
+from derdesk.sandbox.server import SandboxServer
 from tests.support.trust import Notes, change_connection
 
 
@@ -23,7 +23,7 @@ def notes(rig):
 
 
 def put(notes):
-    return notes.desk.pjm.session().call(Service.DR_HUB, "PUT", "/notes/a", body=b"one")
+    return notes.desk.pjm.session().call(PjmService.DR_HUB, "PUT", "/notes/a", body=b"one")
 
 
 class Tunnel(BaseHTTPRequestHandler):
@@ -68,7 +68,9 @@ def test_a_trusted_certificate_for_another_name_is_refused(notes, rig, tmp_path)
     authority, own = trustme.CA(), rig.sandbox.certificates
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")
     authority.issue_cert("other.invalid").private_key_and_cert_chain_pem.write_to_path(tmp_path / "other.pem")
-    server = Server(rig.world, [], Certificates(own.authority, tmp_path / "other.pem", own.client), 0)
+    server = SandboxServer(
+        rig.world, [], SandboxCertificates(own.authority, tmp_path / "other.pem", own.client), 0
+    )
     server.start()
     address = f"https://127.0.0.1:{server.server_port}"
     change_connection(notes.desk, server=address, ca_bundle_file=str(tmp_path / "ca.pem"))

@@ -7,10 +7,10 @@ from derdesk.base.safe_xml import to_bytes
 from derdesk.market.clock import parse_instant
 from derdesk.market.readings import Loads
 from derdesk.pjm.drhub import wire
-from derdesk.pjm.drhub.meter_documents import daily_document, interval_document
+from derdesk.pjm.drhub.meter_data import daily_document, interval_document
 from derdesk.pjm.drhub.uploads import upload
 from derdesk.pjm.errors import RefusedError
-from derdesk.sandbox.drhub.meter_data import held_hours, held_minutes
+from derdesk.sandbox.drhub.meter_data import stored_hours, stored_minutes
 from tests.support.compliance import MILL
 from tests.support.files import assert_valid
 
@@ -27,7 +27,7 @@ def test_a_25_hour_day_is_kept_and_a_strangers_is_marked(session, rig):
     loads = Loads.measured([MILL, "999"], parse_instant("2026-11-01T00:00"), 60, np.arange(50.0))
     reply = upload(session, "/upload/meterdata/daily", daily_document(loads, 7271))
     assert (reply.accepted, [remark.account for remark in reply.errors]) == (False, ["999"])
-    assert held_hours(rig.world, MILL, LONG_DAY) == {hour: hour - 1 for hour in range(1, 26)}
+    assert stored_hours(rig.world, MILL, LONG_DAY) == {hour: hour - 1 for hour in range(1, 26)}
     query = {"registrationId": 7271, **wire.day_range(LONG_DAY, LONG_DAY)}
     downloaded = wire.download(session, "/download/meterdata/daily", query)
     assert len(downloaded.findall(".//hourValueMeasurement")) == 25
@@ -48,7 +48,7 @@ def test_a_25_hour_day_is_kept_and_a_strangers_is_marked(session, rig):
 def test_one_bad_minute_refuses_the_whole_file(session, rig, old, new, reason):
     document = interval_document(Loads.measured([MILL], parse_instant("2026-11-01T12:00"), 1, [[1, 2]]), 7271)
     reply = upload(session, "/upload/meterdata/interval", document.replace(old, new))
-    assert (reply.accepted, held_minutes(rig.world, MILL, LONG_DAY)) == (False, {})
+    assert (reply.accepted, stored_minutes(rig.world, MILL, LONG_DAY)) == (False, {})
     assert reason in reply.detail
 
 

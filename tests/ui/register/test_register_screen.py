@@ -4,7 +4,7 @@ from derdesk.desk.portfolio import editing
 from derdesk.desk.queries import portfolio as queries
 from derdesk.desk.registration.hub.downloading import download_from_drhub
 from derdesk.desk.registration.hub.sending import send_to_drhub
-from derdesk.sandbox.drhub.registration_book import Book
+from derdesk.sandbox.drhub.registry import HubRegistry
 from tests.support.portfolio import change, ids
 from tests.support.user import cells
 
@@ -111,7 +111,7 @@ def test_send_submit_and_hear_the_decision(portfolio, rig, ui):
 
 def test_both_values_are_shown_and_the_user_chooses(portfolio, rig, ui):
     download_from_drhub(portfolio)
-    book = Book(rig.world)
+    book = HubRegistry(rig.world)
     mill = book.every("location")[0]
     mill.find("profileInfo/maxLoad").text = "5500"
     book.save("location", mill)

@@ -11,7 +11,7 @@ from derdesk.desk.settlement.tasks import settlement_tasks
 from derdesk.market.baselines.methods import Method
 from derdesk.market.clock import at_ept
 from derdesk.market.offers.awards import Award, Product
-from derdesk.sandbox.power_meter import held_correction, held_values
+from derdesk.sandbox.power_meter import stored_correction, stored_values
 from tests.support import settlement as given
 from tests.support.files import shared
 from tests.support.settlement import COLD_STORE, MILL, YESTERDAY
@@ -31,7 +31,7 @@ def test_send_submit_and_dispute(called, ui):
         "Before your records"
     ]
     ui.click("Send all ready")
-    assert "2 submissions will go to PJM" in ui.text() and not held_values(called.world, 20001, YESTERDAY)
+    assert "2 submissions will go to PJM" in ui.text() and not stored_values(called.world, 20001, YESTERDAY)
     ui.click("Send to PJM")
     assert [row[5] for row in cells(screen.hourly.table)[:2]] == ["Accepted"] * 2
     assert not ui.button("Send all ready").isEnabled()
@@ -70,7 +70,7 @@ def test_a_late_month_goes_as_a_correction(portfolio, rig, ui):
     ui.click("More", "Monthly correction")
     ui.click("Compare with Power Meter")
     ui.click("Send to PJM")
-    assert held_correction(rig.world, 20004, "2026-06") == Decimal("288")
+    assert stored_correction(rig.world, 20004, "2026-06") == Decimal("288")
     ui.click("More", "Check Power Meter accounts")
     assert ui.dialog.windowTitle() == "Power Meter accounts"
 

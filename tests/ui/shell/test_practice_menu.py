@@ -2,7 +2,7 @@ import pytest
 
 from derdesk.desk.overrides.reporting import override_rows
 from derdesk.desk.runner import Runner
-from derdesk.pjm.connection import Service
+from derdesk.pjm.connection import PjmService
 from derdesk.practice.host import SandboxHost
 
 
@@ -47,6 +47,6 @@ def test_a_fault_is_armed_and_cleared(sandbox, ui):
 def test_an_emergency_is_posted(sandbox, ui):
     ui.menu("drill.emergency")
     posted = ui.desk.pjm.session().call(
-        Service.EMERGENCY_PROCEDURES, "GET", "/posting", query={"activeOnly": "true"}
+        PjmService.EMERGENCY_PROCEDURES, "GET", "/posting", query={"activeOnly": "true"}
     )
     assert b"PJM-RTO" in posted

@@ -9,7 +9,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.failures import log_file
 from derdesk.market.attention import Alarm, Link, Severity
 from derdesk.market.connection import Environment
-from derdesk.practice.places import demo_database
+from derdesk.practice.paths import demo_database
 from derdesk.ui.application import show_unexpected_errors
 from derdesk.ui.screens import SCREENS
 from derdesk.ui.shell import banner, layout

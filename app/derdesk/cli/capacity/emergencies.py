@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from derdesk.base.words import counted, dollars
+from derdesk.base.wording import counted, dollars
 from derdesk.cli.capacity.options import ResourceName, Year, open_book
 from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table, warn
 from derdesk.cli.options import DayFirst, only_given, optional_instant

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from derdesk.base.words import dollars
+from derdesk.base.wording import dollars
 from derdesk.cli.capacity.options import ResourceName, Year, open_book
 from derdesk.cli.invocation import emit, new_app, open_desk, table
 from derdesk.cli.options import DayFirst

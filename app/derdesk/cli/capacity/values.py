@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.cli.capacity.options import Effective, Floor, Year, money, open_book
 from derdesk.cli.invocation import emit, table, warn
 from derdesk.cli.options import AggregationName

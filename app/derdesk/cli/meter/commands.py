@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
 from derdesk.cli.meter.files import read_or_import
 from derdesk.cli.options import AggregationName, AggregationOrAll, DayFirst, optional_day

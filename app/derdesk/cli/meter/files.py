@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.cli.invocation import database_path, emit, open_desk, table, warn
 from derdesk.cli.meter import options as given
 from derdesk.desk.meter import profiles

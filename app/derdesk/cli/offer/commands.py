@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import duration
+from derdesk.base.wording import duration
 from derdesk.cli.invocation import UsageError, emit, new_app, open_desk, table, warn
 from derdesk.cli.limit_changes import message_document, message_line
 from derdesk.cli.offer import edits, inputs, results

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.cli.invocation import UsageError, attributes, emit, new_app, open_desk, table, warn
 from derdesk.cli.limit_changes import emit_revision
 from derdesk.cli.offer.options import Day, read_day

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from derdesk.base.errors import NotFoundError
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.cli import invocation
 from derdesk.cli.invocation import UsageError, emit, new_app, open_desk, table, warn
 from derdesk.cli.options import AggregationOrAll, DayFirst, optional_day

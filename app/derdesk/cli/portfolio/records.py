@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from derdesk.base.errors import NotFoundError
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.cli.invocation import UsageError, attributes, emit, new_app, open_desk, table
 from derdesk.cli.options import DayFirst
 from derdesk.cli.portfolio.options import (

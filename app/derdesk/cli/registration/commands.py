@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from derdesk.base.memory import without_cycle_collection
-from derdesk.base.words import counted, dollars
+from derdesk.base.wording import counted, dollars
 from derdesk.cli.invocation import UsageError, emit, new_app, open_desk, table, warn
 from derdesk.cli.options import AggregationName, AggregationOrAll
 from derdesk.cli.portfolio.options import split_pair

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table, warn
 from derdesk.cli.options import AggregationName, DayFirst, optional_day
 from derdesk.desk.queries import portfolio

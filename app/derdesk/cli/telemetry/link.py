@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table, warn
 from derdesk.cli.options import AggregationName
 from derdesk.cli.telemetry.options import absolute

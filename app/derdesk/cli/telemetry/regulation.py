@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.cli.invocation import emit, new_app, open_desk, table
 from derdesk.cli.options import AggregationName, DayFirst, optional_day
 from derdesk.desk.live import groups

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import duration, listed
+from derdesk.base.wording import duration, listed
 from derdesk.cli.invocation import emit, open_desk, table
 from derdesk.cli.options import AggregationOrAll, DayFirst, optional_instant
 from derdesk.cli.telemetry.options import End, Start, period

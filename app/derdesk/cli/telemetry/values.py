@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.cli.invocation import attributes, emit, open_desk, table, warn
 from derdesk.cli.options import AggregationOrAll, Confirm, DayFirst
 from derdesk.cli.telemetry.options import End, Start, left_out_documents, period

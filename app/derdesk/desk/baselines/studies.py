@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.loads import file_net_load
 from derdesk.desk.queries import calls

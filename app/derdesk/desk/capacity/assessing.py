@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from derdesk.base.progress import Progress
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.desk.capacity.emergencies import emergencies_of, find_emergency, lies_in, sellers_in
 from derdesk.desk.capacity.measuring import measure
 from derdesk.desk.capacity.quantities import MOST_HOURS

@@ -6,7 +6,7 @@ from datetime import date
 from decimal import Decimal
 
 from derdesk.base.errors import InputError, NotFoundError
-from derdesk.base.words import dollars, listed
+from derdesk.base.wording import dollars, listed
 from derdesk.desk.capacity.changing import changing, save_change
 from derdesk.desk.capacity.quantities import MOST_PRICE, check_number, check_text
 from derdesk.desk.desk import Desk

@@ -9,7 +9,7 @@ from derdesk.desk.capacity.changing import changing, save_change
 from derdesk.desk.capacity.quantities import check_text
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.capacity import year_book
-from derdesk.files.saving import save_bytes
+from derdesk.files.atomic_write import save_bytes
 from derdesk.market.capacity.charges import require_figures
 from derdesk.market.capacity.resources import CapacityResource
 from derdesk.market.clock import DeliveryYear

@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import date, datetime
 
 from derdesk.base.errors import InputError, NotFoundError, StorageError
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.desk.alarms import forget_unstored, raise_unstored, sync_alarms
 from derdesk.desk.capacity.quantities import MOST_HOURS, check_number, check_text
 from derdesk.desk.desk import Desk

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.desk.capacity.changing import changing, save_change
 from derdesk.desk.capacity.quantities import check_number, check_text
 from derdesk.desk.desk import Desk

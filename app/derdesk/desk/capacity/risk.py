@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import dollars, duration
+from derdesk.base.wording import dollars, duration
 from derdesk.desk.capacity.assessing import charged_before
 from derdesk.desk.capacity.emergencies import emergencies_of
 from derdesk.desk.capacity.quantities import MOST_HOURS, check_number

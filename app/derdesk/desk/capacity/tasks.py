@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
 
-from derdesk.base.words import counted, dollars, listed
+from derdesk.base.wording import counted, dollars, listed
 from derdesk.desk.capacity import overview
 from derdesk.desk.capacity.planning import auction_opens
 from derdesk.desk.capacity.testing import standings, tests_of

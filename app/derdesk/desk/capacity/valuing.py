@@ -6,7 +6,7 @@ from datetime import date
 from typing import Any
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.desk.capacity.quantities import MOST_PRICE, check_number
 from derdesk.desk.capacity.resources import first_unsettled_day
 from derdesk.desk.desk import Desk

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby
 
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.desk.areas import Area, Routine
 from derdesk.desk.compliance import uploading
 from derdesk.desk.compliance.assessing import RECENT, unfinished_records

@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import date, datetime
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.desk.compliance.event_loads import event_loads
 from derdesk.desk.compliance.facts import DeskFacts
 from derdesk.desk.compliance.record import Record, Version

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk.compliance.assessing import facts_of, records_between
 from derdesk.desk.compliance.record import Record
 from derdesk.desk.desk import Desk

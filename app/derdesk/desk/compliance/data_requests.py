@@ -6,12 +6,12 @@ from datetime import date
 from pathlib import Path
 
 from derdesk.base.paths import safe_file_name
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk.compliance.assessing import unfinished_records
 from derdesk.desk.compliance.record import Record, Site
 from derdesk.desk.desk import Desk
+from derdesk.files.atomic_write import save_bytes
 from derdesk.files.drhub_template import TemplateRow, template_csv
-from derdesk.files.saving import save_bytes
 from derdesk.market.clock import MINUTE, show_day, show_instant
 from derdesk.market.compliance.records import Stage
 from derdesk.market.compliance.windows import Resolution

@@ -5,15 +5,15 @@ from pathlib import Path
 from derdesk.base.errors import InputError
 from derdesk.desk.compliance.assessing import unfinished_records
 from derdesk.desk.desk import Desk
-from derdesk.files.calendar_file import Deadline, calendar_bytes
-from derdesk.files.saving import save_bytes
+from derdesk.files.atomic_write import save_bytes
+from derdesk.files.calendar_file import CalendarEntry, calendar_bytes
 from derdesk.market.compliance.records import Stage
 
 
 def export_deadlines(desk: Desk, path: Path) -> int:
     """Returns how many there are."""
     deadlines = [
-        Deadline(
+        CalendarEntry(
             uid=f"compliance-{record.id}-{record.event.day:%Y%m%d}@derdesk",
             day=record.due_day,
             title=f"PJM {record.data_name} due: {record.event.title}",

@@ -16,7 +16,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.events.acknowledging import acknowledgement_subject
 from derdesk.desk.meter.sources import source_files
 from derdesk.desk.queries.events import event_subject
-from derdesk.files.saving import save_bytes
+from derdesk.files.atomic_write import save_bytes
 from derdesk.files.spreadsheets import delimited_text
 from derdesk.market.clock import EPT
 from derdesk.store import events

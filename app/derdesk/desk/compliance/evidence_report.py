@@ -6,7 +6,7 @@ from decimal import Decimal
 from derdesk.desk.compliance.record import Record
 from derdesk.desk.compliance.reviewing import Review
 from derdesk.desk.desk import Desk
-from derdesk.files.pdf import Mark, Report, Series, Span, Tone
+from derdesk.files.pdf import PdfLine, PdfMark, PdfReport, PdfSpan, Tone
 from derdesk.market.clock import MINUTE, show_day, show_instant, show_time
 from derdesk.market.compliance.measure import Verdict, show_kw
 from derdesk.market.display import show_value
@@ -18,7 +18,7 @@ _TONES: dict[Verdict | None, Tone] = {Verdict.PASS: "ok", Verdict.NOT_MEASURED: 
 def report_bytes(desk: Desk, review: Review, checksums: Sequence[tuple[str, str]]) -> bytes:
     """`checksums` pairs each of the pack's other files with its SHA-256."""
     record = review.record
-    report = Report(f"Evidence: {record.event.title}", _subtitle(desk, record), made_at=desk.now())
+    report = PdfReport(f"Evidence: {record.event.title}", _subtitle(desk, record), made_at=desk.now())
     verdict = record.verdict.label if record.verdict else "Running"
     report.paragraph(f"{verdict}. {record.sentence}", tone=_TONES.get(record.verdict, "warning"))
     for caution in record.cautions:
@@ -69,24 +69,24 @@ def _facts(record: Record) -> dict[str, object]:
     }
 
 
-def _chart(report: Report, record: Record) -> None:
+def _chart(report: PdfReport, record: Record) -> None:
     event, result = record.event, record.measure
     deciding = [found for found in (result.high, result.low) if found] if result else []
     starts = record.loads.starts
-    series = [Series("Net load, all locations", starts, record.total.kw.tolist())]
+    series = [PdfLine("Net load, all locations", starts, record.total.kw.tolist())]
     if result and (pass_kw := result.pass_line_kw) is not None:
-        series.append(Series("Pass line", starts, [pass_kw] * len(starts), dashed=True))
+        series.append(PdfLine("Pass line", starts, [pass_kw] * len(starts), dashed=True))
     report.chart(
         "kW",
         series,
         marks=[
-            Mark(f"{show_kw(found.kw)} at {show_time(found.at)}", found.at, found.kw) for found in deciding
+            PdfMark(f"{show_kw(found.kw)} at {show_time(found.at)}", found.at, found.kw) for found in deciding
         ],
-        spans=[Span(event.kind.label, event.measured_from, event.end or record.window.end - MINUTE)],
+        spans=[PdfSpan(event.kind.label, event.measured_from, event.end or record.window.end - MINUTE)],
     )
 
 
-def _arithmetic(report: Report, record: Record) -> None:
+def _arithmetic(report: PdfReport, record: Record) -> None:
     if record.measure is None:
         return
     report.heading("Arithmetic")
@@ -99,7 +99,7 @@ def _arithmetic(report: Report, record: Record) -> None:
         )
 
 
-def _locations(report: Report, record: Record) -> None:
+def _locations(report: PdfReport, record: Record) -> None:
     report.heading("Locations")
     report.table(
         ["Location", "Account", "From kW", "To kW", "Reduction kW", "Share %", "Missing"],
@@ -115,7 +115,7 @@ def _locations(report: Report, record: Record) -> None:
     )
 
 
-def _dollars(report: Report, review: Review) -> None:
+def _dollars(report: PdfReport, review: Review) -> None:
     report.heading("Dollars")
     rows: list[list[str | Decimal | None]] = [
         [row.title, row.amount.dollars, row.basis] for row in review.money.rows
@@ -140,7 +140,7 @@ def _dollars(report: Report, review: Review) -> None:
         )
 
 
-def _history(report: Report, review: Review) -> None:
+def _history(report: PdfReport, review: Review) -> None:
     report.heading("Timeline")
     report.table(
         ["When", "What", "User"],

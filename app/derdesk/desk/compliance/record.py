@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.desk.meter.digests import digest_bytes
 from derdesk.market.attention import Link
 from derdesk.market.calendar import deadline

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from derdesk.base.errors import InputError, PjmError
 from derdesk.base.progress import Progress
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk import outbox
 from derdesk.desk.areas import Courier, Outcome
 from derdesk.desk.compliance.assessing import record_by_id, upload_subject, work_queue
@@ -16,13 +16,13 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.meter.sent import mark_sent
 from derdesk.desk.queries.events import event_subject
 from derdesk.desk.queries.portfolio import location_ids
+from derdesk.files.atomic_write import save_bytes
 from derdesk.files.drhub_template import template_csv, template_rows
-from derdesk.files.saving import save_bytes
 from derdesk.market.compliance.measure import Verdict
 from derdesk.market.compliance.records import Upload, UploadProblem
 from derdesk.market.messages import Lane, Message, State
 from derdesk.pjm.drhub import compliance as hub
-from derdesk.pjm.drhub.uploads import Remark, read_upload_reply
+from derdesk.pjm.drhub.uploads import UploadMessage, read_upload_reply
 from derdesk.pjm.session import Session
 from derdesk.store import compliance
 from derdesk.store import outbox as messages
@@ -93,7 +93,7 @@ def save_upload_file(desk: Desk, event_id: int, path: Path) -> Record:
 def problems_of(desk: Desk, version: Version) -> list[UploadProblem]:
     """What DR Hub said of a version, each at the row that it means."""
     tries = [exchange for exchange in messages.exchanges(desk.db, version.message.id) if exchange.sent]
-    remarks: Sequence[Remark] = ()
+    remarks: Sequence[UploadMessage] = ()
     for exchange in tries[-1:]:
         try:
             remarks = read_upload_reply(exchange.received).remarks
@@ -102,7 +102,7 @@ def problems_of(desk: Desk, version: Version) -> list[UploadProblem]:
         if version.message.state is State.ACCEPTED:
             remarks = [remark for remark in remarks if remark.line or remark.at]
         if remarks:
-            return hub.locate(remarks, exchange.sent)
+            return hub.locate_problems(remarks, exchange.sent)
     is_refused = version.message.state in (State.REFUSED, State.HELD)
     return [UploadProblem(version.message.detail, is_error=True)] if is_refused else []
 
@@ -170,7 +170,7 @@ def _send(desk: Desk, session: Session, message: Message) -> Outcome:
 
 
 def _read_back(desk: Desk, session: Session, message: Message) -> Outcome | None:
-    arrived = hub.holds(session, message.organisation, message.body, _minutes(message))
+    arrived = hub.has_minute_data(session, message.organisation, message.body, _minutes(message))
     return Outcome(True, detail="DR Hub holds every reading.") if arrived else None
 
 

@@ -8,19 +8,19 @@ from functools import partial
 
 from derdesk.base.errors import PjmError
 from derdesk.base.progress import Progress
-from derdesk.base.words import duration
+from derdesk.base.wording import duration
 from derdesk.desk.connection.editing import require_connection
 from derdesk.desk.connection.watching import CERTIFICATE_NOTICE, read_certificate_facts
 from derdesk.desk.credentials import secret_for
 from derdesk.desk.desk import Desk
 from derdesk.desk.secrets import place_of
 from derdesk.market.connection import Credential, Environment
-from derdesk.pjm.connection import Service
+from derdesk.pjm.connection import PjmService
 from derdesk.pjm.errors import RefusedError
 from derdesk.pjm.probes import probe
 from derdesk.pjm.session import Session
 
-_BEHIND_SIGN_ON = (Service.DR_HUB, Service.MARKETS_GATEWAY, Service.POWER_METER)
+_BEHIND_SIGN_ON = (PjmService.DR_HUB, PjmService.MARKETS_GATEWAY, PjmService.POWER_METER)
 _CLOCK_TOLERANCE_S = 30
 _CURES = {
     401: "Check the key.",
@@ -63,7 +63,7 @@ def _checks(desk: Desk, session: Session) -> Iterator[Check]:
     connection = session.connection
     yield (gate := _run("Certificate", partial(_certificate, desk)))
     if gate.status is not Standing.FAILED:
-        yield (gate := _run(Service.SIGN_ON, partial(_sign_on, session)))
+        yield (gate := _run(PjmService.SIGN_ON, partial(_sign_on, session)))
     if session.clock_ahead_s is not None:
         yield Check("Clock", *_clock(session.clock_ahead_s))
     for service in _BEHIND_SIGN_ON:
@@ -75,12 +75,14 @@ def _checks(desk: Desk, session: Session) -> Iterator[Check]:
             yield _run(name, partial(_service, desk, session, service, organisation))
     key = secret_for(connection, Credential.DATA_MINER_KEY)
     if connection.environment is Environment.SANDBOX or place_of(key):
-        yield _run(Service.DATA_MINER, partial(_service, desk, session, Service.DATA_MINER))
+        yield _run(PjmService.DATA_MINER, partial(_service, desk, session, PjmService.DATA_MINER))
     else:
         yield Check(
-            Service.DATA_MINER, Standing.SKIPPED, "No key is entered. It is needed only to fetch prices."
+            PjmService.DATA_MINER, Standing.SKIPPED, "No key is entered. It is needed only to fetch prices."
         )
-    yield _run(Service.EMERGENCY_PROCEDURES, partial(_service, desk, session, Service.EMERGENCY_PROCEDURES))
+    yield _run(
+        PjmService.EMERGENCY_PROCEDURES, partial(_service, desk, session, PjmService.EMERGENCY_PROCEDURES)
+    )
 
 
 def _run(name: str, step: Callable[[], Verdict]) -> Check:
@@ -116,6 +118,6 @@ def _clock(ahead_s: float) -> Verdict:
     return Standing.WARNING, f"This computer's clock is {gap} PJM's. Set it right, or you may miss a gate."
 
 
-def _service(desk: Desk, session: Session, service: Service, organisation: str = "") -> Verdict:
+def _service(desk: Desk, session: Session, service: PjmService, organisation: str = "") -> Verdict:
     probe(session, service, desk.today(), organisation)
     return Standing.OK, "It answers."

@@ -6,8 +6,8 @@ from pathlib import Path
 from urllib.parse import SplitResult, urlsplit
 
 from derdesk.base.errors import InputError, NotFoundError
-from derdesk.base.timekeeper import ClockSetting
-from derdesk.base.words import listed
+from derdesk.base.running_clock import ClockSetting
+from derdesk.base.wording import listed
 from derdesk.desk.alarms import clear_alarm
 from derdesk.desk.connection.addresses import is_loopback
 from derdesk.desk.connection.profiles import PROFILE_TITLES, profile_of
@@ -17,7 +17,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.pjm_link import CONNECTION, ENVIRONMENT
 from derdesk.desk.secrets import forget_secret, save_secret
 from derdesk.market.connection import Connection, Credential, Detail, Environment
-from derdesk.pjm.connection import Service
+from derdesk.pjm.connection import PjmService
 from derdesk.pjm.unverified import all_details
 from derdesk.store import link_health
 
@@ -59,7 +59,7 @@ def disconnect(desk: Desk) -> None:
         connection = require_connection(desk)
         for key in (CONNECTION, CERTIFICATE_FACTS):
             desk.save_setting(key, None)
-        for service in Service:
+        for service in PjmService:
             link_health.forget(desk.db, service)
         _lift_refusal(desk)
         desk.record("connection.end", "Disconnected from PJM", subject="connection", before=connection)

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from derdesk.base.paths import data_folder
-from derdesk.files.saving import save_bytes
+from derdesk.files.atomic_write import save_bytes
 from derdesk.market.connection import Environment
 
 PROFILE_TITLES = {

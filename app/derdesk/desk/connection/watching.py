@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from derdesk.base.errors import PjmError
-from derdesk.base.plain import plain
-from derdesk.base.words import counted, listed
+from derdesk.base.serialization import plain
+from derdesk.base.wording import counted, listed
 from derdesk.desk.alarms import sync_alarms
 from derdesk.desk.credentials import SIGN_ON_REFUSED
 from derdesk.desk.desk import Desk

@@ -23,7 +23,7 @@ def acknowledgement_subject(feed: str, pjm_id: int, organisation: str) -> str:
 
 
 def queue_acknowledgement(
-    desk: Desk, session: Session, announcement: hub.Announcement, organisation: str
+    desk: Desk, session: Session, announcement: hub.HubEvent, organisation: str
 ) -> int | None:
     """The id of the message that acknowledges it, or None once DR Hub has refused several."""
     feed, pjm_id = announcement.feed, announcement.pjm_id
@@ -37,7 +37,7 @@ def queue_acknowledgement(
         kind=KIND,
         subject=subject,
         summary=f"Acknowledgement of {feed.kind.label} {pjm_id}",
-        body=hub.acknowledgement(announcement, session.connection),
+        body=hub.build_acknowledgement(announcement, session.connection),
         organisation=organisation,
         context={"feed": feed.key, "pjm_id": pjm_id},
     )
@@ -52,7 +52,7 @@ def _send(desk: Desk, session: Session, message: Message) -> Outcome:
 def _read_back(desk: Desk, session: Session, message: Message) -> Outcome | None:
     """The history is asked, because an event also drops off the list to acknowledge by growing old."""
     feed, pjm_id = FEEDS[message.context["feed"]], message.context["pjm_id"]
-    listing = hub.event_by_id(session, feed, message.organisation, pjm_id)
+    listing = hub.fetch_event(session, feed, message.organisation, pjm_id)
     calls = [call for found in listing.announcements for call in found.calls]
     arrived = bool(calls) and all(call.acknowledged_at for call in calls)
     return Outcome(True, str(pjm_id), "DR Hub shows it as acknowledged.") if arrived else None

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.desk.areas import Area, Routine
 from derdesk.desk.desk import Desk
 from derdesk.desk.events import acknowledging

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from derdesk.base.errors import DoubtError, InputError
+from derdesk.base.errors import InputError, UnlikelyValueError
 from derdesk.desk.desk import Desk
 from derdesk.desk.events.alerting import announce, clear_ended
 from derdesk.desk.events.intake import save_change
@@ -88,7 +88,7 @@ def cancel_event(desk: Desk, event_id: int) -> Event:
 def _question_target(desk: Desk, aggregation_id: int | None, target_kw: float) -> None:
     for called in aggregations(desk):
         if called.id == aggregation_id and 0 < _MOST_TIMES_OFFER * called.max_offer_kw < target_kw:
-            raise DoubtError(
+            raise UnlikelyValueError(
                 f"The target is {target_kw:,.0f} kW, but {called.name} can offer only "
                 f"{called.max_offer_kw:,.0f} kW. Check the unit.",
                 field="target_kw",

@@ -13,7 +13,7 @@ from derdesk.market.portfolio import Aggregation
 from derdesk.market.programs.program import Program
 from derdesk.market.programs.registry import PROGRAMS, listed_alike, program_of
 from derdesk.market.zones import ZONES, canonical_zone
-from derdesk.pjm.drhub.events import Announcement, Call
+from derdesk.pjm.drhub.events import EventInstruction, HubEvent
 from derdesk.store import events
 
 # An event typed in from a telephone call is PJM's if they start this close together.
@@ -22,7 +22,7 @@ SAME_EVENT = 10 * MINUTE
 _STILL_NEWS = 7 * DAY
 
 
-def take_in(desk: Desk, announcement: Announcement, organisation: str) -> list[Event]:
+def take_in(desk: Desk, announcement: HubEvent, organisation: str) -> list[Event]:
     """Store an announcement, or what has changed in it. Returns the events that are new."""
     feed, pjm_id = announcement.feed, announcement.pjm_id
     new = []
@@ -42,7 +42,7 @@ def take_in(desk: Desk, announcement: Announcement, organisation: str) -> list[E
     return new
 
 
-def news_in(desk: Desk, announcement: Announcement, organisation: str) -> list[Event]:
+def news_in(desk: Desk, announcement: HubEvent, organisation: str) -> list[Event]:
     """Its events of the last day that are not stored as it gives them. Nothing is written.
 
     One that is stored in another version has that one's id, and any other has 0.
@@ -92,7 +92,7 @@ def save_change(desk: Desk, before: Event, after: Event, summary: str) -> None:
         desk.record("events.change", summary, subject=event_subject(after.id), before=before, after=after)
 
 
-def _events_in(desk: Desk, announcement: Announcement, organisation: str) -> Iterator[Event]:
+def _events_in(desk: Desk, announcement: HubEvent, organisation: str) -> Iterator[Event]:
     program = PROGRAMS[announcement.feed.kind]
     for call in announcement.calls:
         end = call.end or program.usual_end(call.start, desk.rules())
@@ -117,13 +117,13 @@ def _events_in(desk: Desk, announcement: Announcement, organisation: str) -> Ite
             )
 
 
-def _called(desk: Desk, call: Call, program: Program, organisation: str) -> list[Aggregation]:
+def _called(desk: Desk, call: EventInstruction, program: Program, organisation: str) -> list[Aggregation]:
     if call.registration_id is not None:
         found = registered_as(desk, call.registration_id)
         return [found] if found else []
     ours = [found for found in aggregations(desk) if organisation in ("", found.organisation or organisation)]
-    if call.group:
-        return [found for found in ours if call.group in (found.dispatch_group, found.market_name)]
+    if call.dispatch_group:
+        return [found for found in ours if call.dispatch_group in (found.dispatch_group, found.market_name)]
     # An area that is not one zone, such as RTO or MAD, is taken to hold every aggregation.
     zone = canonical_zone(call.zone)
     return [
@@ -134,10 +134,10 @@ def _called(desk: Desk, call: Call, program: Program, organisation: str) -> list
     ]
 
 
-def _as_pjm_names_it(call: Call) -> str:
+def _as_pjm_names_it(call: EventInstruction) -> str:
     if call.registration_id is not None:
         return f"registration {call.registration_id}"
-    return f"dispatch group {call.group}" if call.group else f"zone {call.zone or 'RTO'}"
+    return f"dispatch group {call.dispatch_group}" if call.dispatch_group else f"zone {call.zone or 'RTO'}"
 
 
 def _same_resource(stored: Event, heard: Event) -> bool:

@@ -94,7 +94,7 @@ class _Storing:
         self._writes.append(write := self._thread.submit(self._run, work))
         wait([write], PATIENCE_S if is_free else 0)
 
-    def take_in(self, announcement: hub.Announcement, organisation: str, session: Session | None) -> None:
+    def take_in(self, announcement: hub.HubEvent, organisation: str, session: Session | None) -> None:
         """Store an announcement or, until that is done, show it. With a `session`, queue its receipt."""
         desk, is_stored = self._desk, threading.Event()
         show = partial(
@@ -140,7 +140,7 @@ class _Storing:
 
 def _poll_feeds(desk: Desk, session: Session, organisation: str, storing: _Storing) -> None:
     for feed in FEEDS.values():
-        for heard in _listed(partial(hub.acknowledgeable, session, feed, organisation), storing.polled):
+        for heard in _listed(partial(hub.fetch_acknowledgeable, session, feed, organisation), storing.polled):
             storing.take_in(heard, organisation, session)
         storing.acknowledge()
 
@@ -155,7 +155,7 @@ def _read_history(desk: Desk, session: Session, organisation: str, storing: _Sto
         since = operating_day(max(min(caught_up, now), now - _LONGEST_CATCH_UP) - DAY)
         first_days = {feed: min(since, first_days.get(feed, since)) for feed in FEEDS.values()}
     for feed, first in first_days.items():
-        read = partial(hub.history, session, feed, organisation, first, desk.today() + DAY)
+        read = partial(hub.fetch_history, session, feed, organisation, first, desk.today() + DAY)
         for announcement in _listed(read, polled):
             storing.take_in(announcement, organisation, None)
     if is_due and len(polled.faults) == faults:
@@ -173,7 +173,7 @@ def _feeds_to_follow(desk: Desk, organisation: str) -> dict[HubFeed, date]:
     }
 
 
-def _listed(read: Callable[[], hub.Listing], polled: Polled) -> list[hub.Announcement]:
+def _listed(read: Callable[[], hub.HubEventList], polled: Polled) -> list[hub.HubEvent]:
     try:
         listing = read()
     except NotSentError:

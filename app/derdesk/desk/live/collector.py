@@ -30,7 +30,7 @@ from derdesk.market.telemetry.instructions import Calls
 from derdesk.market.telemetry.picture import Health, Picture
 from derdesk.market.telemetry.sources import Tally
 from derdesk.store.telemetry import control, live
-from derdesk.telemetry.feed import Feed, drained
+from derdesk.telemetry.feed import TelemetryFeed, drain
 
 log = logging.getLogger(__name__)
 
@@ -158,15 +158,15 @@ class Collector:
         self._link.follow_settings(self._rules)
         self._armed, self._manual = control.armed(desk.db), live.manual_values(desk.db)
 
-    def _gather(self, feeds: Iterable[Feed]) -> None:
+    def _gather(self, feeds: Iterable[TelemetryFeed]) -> None:
         slack_ms = transit_ms(self._desk)
         for feed in feeds:
             source = feed.source
-            if readings := drained(feed.readings):
+            if readings := drain(feed.readings):
                 late_ms = 1000 * self._rules.number("telemetry.missed_scans") * source.scan_s + slack_ms
                 now_ms = to_ms(self._desk.now())
                 self._recorder.add(self._intake.take(source, readings, now_ms, late_ms, AHEAD_MS + slack_ms))
-            if refusals := drained(feed.malformed):
+            if refusals := drain(feed.malformed):
                 self._intake.counts[source.name, Tally.MALFORMED] += len(refusals)
                 self._refusals[source.name] = refusals[-1]
 
@@ -187,7 +187,7 @@ class Collector:
             at=now, values=values, signals=signals, sources=healths, masters=self._link.health
         )
 
-    def _health(self, name: str, feed: Feed) -> Health:
+    def _health(self, name: str, feed: TelemetryFeed) -> Health:
         """A refusal no longer matters once the site reports on another source."""
         refused = sorted(each for each in feed.refused.copy() if self._intake.source_of.get(each) == name)
         problem = feed.problem or (feed.setpoint_problem if refused else "")

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from derdesk.base.errors import InputError, NotFoundError
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.portfolio import aggregation, aggregation_by_id
 from derdesk.desk.queries.regulation import GROUPS_SETTING, Group, performance_groups

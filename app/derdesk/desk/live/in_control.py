@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from weakref import WeakKeyDictionary
 
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.desk.desk import Desk
 
 _duties: WeakKeyDictionary[Desk, Sequence[str]] = WeakKeyDictionary()

@@ -13,7 +13,7 @@ from derdesk.market.portfolio import Der, ResourceType
 from derdesk.market.telemetry.samples import EXTRAS, SAMPLE, Quality, Samples, SeriesKind, new_samples
 from derdesk.market.telemetry.sources import Sign, Source, Tally
 from derdesk.store.telemetry import history, live
-from derdesk.telemetry.feed import Reading
+from derdesk.telemetry.feed import DeviceReading
 
 # A device's clock may be this far ahead of ours.
 AHEAD_MS = 120_000
@@ -59,7 +59,7 @@ class Intake:
                 self._most_kw[self.ids[account]] = _most_kw(ders)
 
     def take(
-        self, source: Source, readings: list[Reading], now_ms: int, late_ms: float, ahead_ms: float
+        self, source: Source, readings: list[DeviceReading], now_ms: int, late_ms: float, ahead_ms: float
     ) -> Samples:
         """The samples to store. One from the future is kept, as bad, and is never the live value."""
         samples = self._new(source, self._as_samples(source, self._admitted(source, readings)))
@@ -82,7 +82,7 @@ class Intake:
         for name, told_ms in self._told_ms.items():
             self.latest[name][told_ms < extras_before_ms] = np.nan
 
-    def _admitted(self, source: Source, readings: list[Reading]) -> list[Reading]:
+    def _admitted(self, source: Source, readings: list[DeviceReading]) -> list[DeviceReading]:
         """An account that is not in the portfolio is stored too: its DER may be added tomorrow."""
         accounts = dict.fromkeys((reading.account for reading in readings), source.name)
         room = max(len(self._ders) + _MOST_UNKNOWN_ACCOUNTS - len(self.ids), 0)
@@ -92,7 +92,7 @@ class Intake:
         self.counts[source.name, Tally.UNKNOWN_ACCOUNT] += unknown
         return [reading for reading in readings if reading.account in self.ids]
 
-    def _as_samples(self, source: Source, readings: list[Reading]) -> Samples:
+    def _as_samples(self, source: Source, readings: list[DeviceReading]) -> Samples:
         rows = [(self.ids[reading.account], *reading[1:]) for reading in readings]
         samples = np.array(rows, SAMPLE)
         flipped = [

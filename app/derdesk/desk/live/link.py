@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from derdesk.base.errors import InputError, PjmError
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.desk.connection.addresses import is_loopback
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.secrets import LINK_KEY_PASSWORD

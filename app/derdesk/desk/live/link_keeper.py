@@ -21,8 +21,8 @@ from derdesk.market.telemetry.picture import Health, Signals
 from derdesk.market.telemetry.points import Point, PointKind, Quantity
 from derdesk.market.telemetry.samples import Quality, SeriesKind
 from derdesk.store.telemetry import assignments
-from derdesk.telemetry.dnp3.point_table import NO_VALUE, Command, PointTable, PointValue
-from derdesk.telemetry.feed import drained
+from derdesk.telemetry.dnp3.point_table import NO_VALUE, AnalogCommand, PointTable, PointValue
+from derdesk.telemetry.feed import drain
 
 if TYPE_CHECKING:
     from derdesk.telemetry.dnp3.outstation import Outstation
@@ -41,8 +41,8 @@ class LinkKeeper:
         self._table = PointTable((), desk.now)
         self._points: list[Point] = []
         self._outstation: Outstation | None = None
-        self._standing: dict[Point, Command] = {}
-        self._unstored: list[Command] = []
+        self._standing: dict[Point, AnalogCommand] = {}
+        self._unstored: list[AnalogCommand] = []
         self._energy: dict[int, PointValue] = {}
         self._energy_hour: datetime | None = None
         self._hold = timedelta()
@@ -70,7 +70,7 @@ class LinkKeeper:
 
     def signals(self, now: datetime) -> dict[int, Signals]:
         """By aggregation id. A value that PJM has stopped repeating lapses."""
-        received = drained(self._table.commands)
+        received = drain(self._table.commands)
         self._unstored += [command for command in received if command.point.quantity in _PRODUCTS]
         hold = self._hold + timedelta(milliseconds=transit_ms(self._desk))
         latest = self._standing | {command.point: command for command in received}

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from derdesk.base.errors import DoubtError, InputError
+from derdesk.base.errors import InputError, UnlikelyValueError
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.history import account_of
 from derdesk.desk.live.members import ders_by_feed
@@ -50,7 +50,7 @@ def _question_size(net_load_kw: float, ders: Sequence[Der]) -> None:
     if size_kw and abs(net_load_kw) > most_kw:
         what, verb = ("A load", "draw") if is_load else ("An export", "export")
         known = f"is {size_kw:,.0f} kW in size" if rated_kw is None else f"can {verb} {rated_kw:,.0f} kW"
-        raise DoubtError(
+        raise UnlikelyValueError(
             f"{what} of {abs(net_load_kw):,.0f} kW is unlikely at a site that {known}. "
             "Check the unit and the sign.",
             field="net_load_kw",

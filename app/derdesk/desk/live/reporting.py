@@ -1,6 +1,6 @@
 """Whether telemetry is being collected, and how much of the fleet is reporting."""
 
-from derdesk.base.timekeeper import Timekeeper
+from derdesk.base.running_clock import RunningClock
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.unstored import unstored
 from derdesk.store.telemetry import heartbeat
@@ -20,7 +20,7 @@ def is_collecting(desk: Desk) -> bool:
 
 
 def true_time_s() -> float:
-    return Timekeeper().now().timestamp()
+    return RunningClock().now().timestamp()
 
 
 def _latest_beat(desk: Desk) -> heartbeat.Heartbeat:

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.desk.alarms import forget_unstored, show_unstored, store_alarms
 from derdesk.desk.desk import Desk
 from derdesk.desk.events.alerting import alarm_key

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from derdesk.base.errors import StorageError
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk.alarms import clear_alarm, raise_alarm
 from derdesk.desk.desk import Desk
 from derdesk.desk.failures import explain_failure

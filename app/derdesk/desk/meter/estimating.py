@@ -8,7 +8,7 @@ from datetime import date, datetime
 import numpy as np
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.storing import Delivery, store_deliveries
 from derdesk.desk.queries.loads import net_load

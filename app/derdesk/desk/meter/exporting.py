@@ -8,11 +8,11 @@ from math import ceil
 from pathlib import Path
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.loads import holdings, net_load
 from derdesk.desk.queries.portfolio import aggregation, ders_by_account, location_ids
-from derdesk.files.saving import save_bytes
+from derdesk.files.atomic_write import save_bytes
 from derdesk.market.clock import show_instant
 from derdesk.market.meter.totals import SiteReadings
 from derdesk.market.portfolio import Aggregation
@@ -172,8 +172,8 @@ def _pjm_document(
     from derdesk.desk.meter.injections import injection_document
     from derdesk.files.drhub_template import template_csv, template_rows
     from derdesk.pjm.drhub.details import stamps_end
+    from derdesk.pjm.drhub.meter_data import daily_document, interval_document
     from derdesk.pjm.drhub.meter_details import counts_hours
-    from derdesk.pjm.drhub.meter_documents import daily_document, interval_document
 
     if kind is Format.POWER_METER_XML:
         return injection_document(desk, chosen, start, end)
@@ -199,13 +199,13 @@ def _pjm_document(
 
 
 def _save_table(desk: Desk, kind: Format, path: Path, channels: Sequence[Channel]) -> None:
-    from derdesk.files.meter import writing
+    from derdesk.files.meter import writer
 
     ders = ders_by_account(desk)
     names = {channel.account: listed(der.name for der in ders[channel.account]) for channel in channels}
     save = {
-        Format.CSV: writing.save_csv,
-        Format.XLSX: writing.save_xlsx,
-        Format.PARQUET: writing.save_parquet,
+        Format.CSV: writer.save_csv,
+        Format.XLSX: writer.save_xlsx,
+        Format.PARQUET: writer.save_parquet,
     }
     save[kind](path, channels, names)

@@ -5,7 +5,7 @@ from datetime import datetime
 import numpy as np
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.settlement import Books
 from derdesk.market.clock import HOUR, MINUTE, hour_at, operating_day

@@ -7,7 +7,7 @@ from math import lcm
 from pathlib import Path
 
 from derdesk.base.errors import FileError
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.loads import gather_loads
 from derdesk.market.meter.meters import Extent, meter_key, meter_services, submeter_point

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from datetime import tzinfo
 from functools import cached_property
 
-from derdesk.base.words import listed
-from derdesk.files.tables.accounts import account_key
+from derdesk.base.wording import listed
+from derdesk.files.tables.numbers import account_key
 from derdesk.market.clock import EPT
 from derdesk.market.meter.meters import meter_key
 from derdesk.market.portfolio import Der

@@ -5,16 +5,16 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.desk.meter.plan import ImportPlan
-from derdesk.files.meter.series import Notes
+from derdesk.files.meter.series import ReadNotes
 from derdesk.market.meter.meters import Extent, MeterService, meter_key, meter_services
 from derdesk.market.readings import Readings
 from derdesk.market.sites import Meter
 from derdesk.store.readings import StoredSeries
 
 
-def warn_of_disagreements(plan: ImportPlan, notes: Notes) -> None:
+def warn_of_disagreements(plan: ImportPlan, notes: ReadNotes) -> None:
     """Of files that give other values for the same meter and times, the last counts."""
     alike: dict[object, list[tuple[str, Readings]]] = defaultdict(list)
     for delivery in plan.deliveries:
@@ -36,7 +36,7 @@ def check_meters(
     plan: ImportPlan,
     meters: Mapping[str, Sequence[Meter]],
     stored: Mapping[str, Sequence[StoredSeries]],
-    notes: Notes,
+    notes: ReadNotes,
 ) -> None:
     """Say how each file's meters were taken, and ask about a file that could be one meter or all."""
     brought: dict[str, list[Extent]] = defaultdict(list)
@@ -52,7 +52,7 @@ def check_meters(
             _check_named(account, services, held, new, notes)
 
 
-def _check_unnamed(plan: ImportPlan, account: str, serving: Sequence[MeterService], notes: Notes) -> None:
+def _check_unnamed(plan: ImportPlan, account: str, serving: Sequence[MeterService], notes: ReadNotes) -> None:
     revenue = [each for each in serving if not each.is_submeter]
     count = max(
         sum(each.record is not None for each in revenue), sum(each.read is not None for each in revenue)
@@ -73,7 +73,7 @@ def _check_named(
     services: Sequence[MeterService],
     held: Sequence[Extent],
     new: Sequence[Extent],
-    notes: Notes,
+    notes: ReadNotes,
 ) -> None:
     known = {meter_key(each.number) for each in held}
     for extent in (each for each in new if each.number):
@@ -117,7 +117,7 @@ def _explain_first_readings(
     service: MeterService,
     others: Sequence[MeterService],
     beside: Sequence[MeterService],
-    notes: Notes,
+    notes: ReadNotes,
 ) -> None:
     for old in others:
         if old.replaced_by == service.number and not (old.record and old.record.end_date):

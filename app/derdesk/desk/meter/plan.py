@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.desk.meter.storing import Delivery
-from derdesk.files.meter.series import Series
+from derdesk.files.meter.series import MeterSeries
 from derdesk.market.readings import Channel, Flow, Readings
 
 
@@ -18,7 +18,7 @@ class PlannedSeries:
     """
 
     file: str
-    series: Series
+    series: MeterSeries
     account: str
     use: Flow
     ders: Sequence[str]
@@ -39,7 +39,7 @@ class PlannedSeries:
         return len(self.series.readings) + self.series.pieces
 
 
-def name_meter_in_file(file: str, series: Series) -> str:
+def name_meter_in_file(file: str, series: MeterSeries) -> str:
     """The key in `ReadOptions.meters` for just this account's meter, or this file's if it names none."""
     return f"{series.account}/{series.meter or file}"
 

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from derdesk.base.errors import FileError, InputError
 from derdesk.base.progress import Progress
-from derdesk.base.timekeeper import Timekeeper
-from derdesk.base.words import listed
+from derdesk.base.running_clock import RunningClock
+from derdesk.base.wording import listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.matching import Accounts
 from derdesk.desk.meter.overlaps import check_meters, warn_of_disagreements
@@ -22,11 +22,11 @@ from derdesk.desk.meter.uses import choose_uses, to_channels
 from derdesk.desk.queries.loads import listed_meters
 from derdesk.desk.queries.portfolio import portfolio
 from derdesk.files.meter.archive import compress
-from derdesk.files.meter.gathering import Gathered, gather
-from derdesk.files.meter.reading import read_meter_file
-from derdesk.files.meter.series import Job, MeterFile, Notes, NotMeterDataError, Series
-from derdesk.files.meter.tracks import TEMPLATE
-from derdesk.files.tables.accounts import account_key
+from derdesk.files.meter.discovery import FoundFile, find_files
+from derdesk.files.meter.raw_series import TEMPLATE
+from derdesk.files.meter.reader import read_meter_file
+from derdesk.files.meter.series import MeterFile, MeterReadJob, MeterSeries, NotMeterDataError, ReadNotes
+from derdesk.files.tables.numbers import account_key
 from derdesk.market.clock import DAY, show_instant
 from derdesk.market.meter.meters import WHOLE_SITE, bare_number, meter_key
 from derdesk.market.meter.options import AS_DETECTED, ReadOptions
@@ -54,13 +54,13 @@ def read_files(
     if not paths:
         raise InputError("Choose at least one file.")
     accounts = _known_accounts(desk) if desk else Accounts({})
-    files, passed_over = gather(paths)
+    files, passed_over = find_files(paths)
     planner = _Planner(
         listed([path.name for path in paths], 2),
         accounts,
         options,
         progress or Progress(),
-        now=(desk.clock if desk else Timekeeper()).now(),
+        now=(desk.clock if desk else RunningClock()).now(),
         several=len(files) > 1,
     )
     skipped: list[NotMeterDataError] = []
@@ -107,10 +107,10 @@ class _Planner:
     ) -> None:
         self.plan = ImportPlan(name)
         self.accounts, self.options, self.progress, self.several = accounts, options, progress, several
-        self.now, self.notes = now, Notes()
+        self.now, self.notes = now, ReadNotes()
         self._is_one_account = False
 
-    def add(self, file: Gathered, keeper: Executor | None) -> None:
+    def add(self, file: FoundFile, keeper: Executor | None) -> None:
         """A `keeper` compresses the file meanwhile, to be stored as evidence."""
         kept: list[Future[list[Piece]]] = []
 
@@ -121,12 +121,12 @@ class _Planner:
         delivery = self._read(file, keep)
         self.plan.deliveries.append(replace(delivery, file=kept[0] if kept else None))
 
-    def _read(self, file: Gathered, core_is_free: Callable[[], None]) -> Delivery:
+    def _read(self, file: FoundFile, core_is_free: Callable[[], None]) -> Delivery:
         name = file.source.name
-        job = Job(name, self.options, lambda written: self.accounts.zone(self._ours(written, name)))
+        job = MeterReadJob(name, self.options, lambda written: self.accounts.zone(self._ours(written, name)))
         found = read_meter_file(file.source, job, self.progress, core_is_free)
         self.progress.report(f"Checking {name}")
-        by_account: dict[str, list[Series]] = defaultdict(list)
+        by_account: dict[str, list[MeterSeries]] = defaultdict(list)
         for series in self._wanted(found):
             scale = self.options.scales.get(series.channel, series.scale) * (self.options.scale or 1)
             ours = self._ours(series.account, name, found.notes)
@@ -144,7 +144,7 @@ class _Planner:
         self._take_notes(found)
         return Delivery(name, channels)
 
-    def _ours(self, written: str, file_name: str, notes: Notes | None = None) -> str:
+    def _ours(self, written: str, file_name: str, notes: ReadNotes | None = None) -> str:
         """The user's word comes first, then the file's, then the file's name."""
         asked = self.options.accounts.get(written or file_name) or self.options.account
         match = self.accounts.match((asked or written).strip())
@@ -169,7 +169,7 @@ class _Planner:
             self.plan.obstacles.setdefault("account", f"{file_name}: account {match.note}. Say which.")
         return match.account
 
-    def _wanted(self, found: MeterFile) -> list[Series]:
+    def _wanted(self, found: MeterFile) -> list[MeterSeries]:
         """An account given for a file that holds several picks one of them."""
         asked = self.options.account
         written = list(dict.fromkeys(series.account for series in found.series))
@@ -194,12 +194,12 @@ class _Planner:
             raise FileError(found.name, cause, "Give one of those, or match each to an account of yours.")
         return own
 
-    def _channels(self, account: str, own: Sequence[Series], found: MeterFile) -> list[Channel]:
+    def _channels(self, account: str, own: Sequence[MeterSeries], found: MeterFile) -> list[Channel]:
         """A submeter's channels are read by themselves, and the revenue meters' side by side."""
         numbers = self._name_meters(account, own, found)
         if len({series.account for series in own}) > 1:
             numbers = {replace(each, meter=each.meter or each.account): numbers[each] for each in own}
-        by_submeter: dict[int | None, dict[Series, str]] = defaultdict(dict)
+        by_submeter: dict[int | None, dict[MeterSeries, str]] = defaultdict(dict)
         for series, number in numbers.items():
             record = self.accounts.listed_meter(account, number)
             by_submeter[record.der_id if record else None][series] = record.number if record else number
@@ -213,7 +213,9 @@ class _Planner:
             for channel in self._meter_channels(account, der_id, named, found)
         ]
 
-    def _name_meters(self, account: str, own: Sequence[Series], found: MeterFile) -> dict[Series, str]:
+    def _name_meters(
+        self, account: str, own: Sequence[MeterSeries], found: MeterFile
+    ) -> dict[MeterSeries, str]:
         """Our number for each series' meter, or nothing for the whole site. The user's word comes first."""
         options, numbers = self.options, {}
         written = list(dict.fromkeys(series.meter for series in own))
@@ -239,7 +241,7 @@ class _Planner:
         return numbers
 
     def _meter_channels(
-        self, account: str, der_id: int | None, numbers: Mapping[Series, str], found: MeterFile
+        self, account: str, der_id: int | None, numbers: Mapping[MeterSeries, str], found: MeterFile
     ) -> list[Channel]:
         """Those of the revenue meters or, with `der_id`, of that DER's submeter."""
         own, ders = list(numbers), self.accounts.ders.get(account, ())
@@ -249,7 +251,7 @@ class _Planner:
         site = Site.of_submeter(measured[0]) if der_id and measured else Site.of(measured)
         uses = choose_uses(own, site, self.options, found.notes)
         names, is_submeter = [der.name for der in measured], der_id is not None
-        by_meter: dict[str, list[tuple[Series, Flow]]] = defaultdict(list)
+        by_meter: dict[str, list[tuple[MeterSeries, Flow]]] = defaultdict(list)
         for series, use in zip(own, uses, strict=True):
             self.plan.series.append(
                 PlannedSeries(found.name, series, account, use, names, numbers[series], is_submeter)
@@ -329,7 +331,7 @@ def _question_dates(channel: Channel, now: datetime, found: MeterFile) -> None:
         found.notes.warn(f"The {cause}. {cure}", channel.account)
 
 
-def _warn_of_size(channel: Channel, site: Site, notes: Notes) -> None:
+def _warn_of_size(channel: Channel, site: Site, notes: ReadNotes) -> None:
     kw = channel.readings.kw
     peak_kw = float(max(kw.max(), -kw.min()))
     is_known = site.most_load_kw is not None or channel.flow is Flow.EXPORT or kw.max() < peak_kw

@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime
 
-from derdesk.base.plain import to_json
-from derdesk.base.words import counted, listed
+from derdesk.base.serialization import to_json
+from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.digests import digest_bytes
 from derdesk.desk.queries.loads import listed_meters, net_load

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from functools import lru_cache
 
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.portfolio import portfolio
 from derdesk.market.attention import Link, Severity, Task

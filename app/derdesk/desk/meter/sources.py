@@ -11,8 +11,8 @@ from derdesk.base.errors import InputError
 from derdesk.base.paths import safe_file_name
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.loads import holdings
-from derdesk.files.meter.archive import expand
-from derdesk.files.saving import save_bytes
+from derdesk.files.atomic_write import save_bytes
+from derdesk.files.meter.archive import decompress
 from derdesk.market.readings import interval_span
 from derdesk.store import meter_imports
 
@@ -61,5 +61,5 @@ def _files(desk: Desk, source_ids: Iterable[int]) -> list[SourceFile]:
             name = PurePath(safe_file_name(names[source_id]))
             if name.name.lower() in files:
                 name = name.with_stem(f"{name.stem} ({source_id})")
-            files[name.name.lower()] = SourceFile(name.name, expand(pieces))
+            files[name.name.lower()] = SourceFile(name.name, decompress(pieces))
     return list(files.values())

@@ -13,7 +13,7 @@ import numpy as np
 
 from derdesk.base.errors import InputError, NotFoundError
 from derdesk.base.progress import Progress
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.sent import recheck_sent
 from derdesk.market.activity import MeterImport

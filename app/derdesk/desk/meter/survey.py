@@ -7,7 +7,7 @@ from datetime import date, datetime
 import numpy as np
 
 from derdesk.base.errors import InputError, NotFoundError
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.shared_accounts import SHARED_ACCOUNT, shared_accounts
 from derdesk.desk.queries.loads import holdings

@@ -7,18 +7,20 @@ from functools import reduce
 
 import numpy as np
 
-from derdesk.base.words import listed
-from derdesk.files.meter import vocabulary as say
-from derdesk.files.meter.series import Notes, Series
+from derdesk.base.wording import listed
+from derdesk.files.meter import vocabulary
+from derdesk.files.meter.series import MeterSeries, ReadNotes
 from derdesk.market.meter.options import ReadOptions
 from derdesk.market.meter.sites import Site
 from derdesk.market.readings import Channel, Flow, Readings
 
 
-def choose_uses(series: Sequence[Series], site: Site, options: ReadOptions, notes: Notes) -> list[Flow]:
+def choose_uses(
+    series: Sequence[MeterSeries], site: Site, options: ReadOptions, notes: ReadNotes
+) -> list[Flow]:
     """One for each of `series`, which all belong to one account. What the user has set is never overruled."""
     chosen = {each: options.uses[each.channel] for each in series if each.channel in options.uses}
-    flows: dict[Series, Flow | None] = {
+    flows: dict[MeterSeries, Flow | None] = {
         each: flow for each in series if (flow := chosen.get(each, each.flow)) is not Flow.UNUSED
     }
     if len(flows) > 1:
@@ -37,14 +39,14 @@ def choose_uses(series: Sequence[Series], site: Site, options: ReadOptions, note
     return [uses.get(each, Flow.UNUSED) for each in series]
 
 
-def _flow_among(series: Series, kinds: set[tuple[Flow | None, bool]], notes: Notes) -> Flow | None:
+def _flow_among(series: MeterSeries, kinds: set[tuple[Flow | None, bool]], notes: ReadNotes) -> Flow | None:
     """What a channel's name leaves open, the channels beside it may settle.
 
     `kinds` has each channel's flow, and whether it is energy.
     """
     stated = {flow for flow, _ in kinds}
     has_export = Flow.EXPORT in stated
-    if series.flow is Flow.NET and has_export and say.says_import(series.channel):
+    if series.flow is Flow.NET and has_export and vocabulary.names_import(series.channel):
         return Flow.IMPORT if series.readings.kw.min() >= 0 else Flow.NET
     if series.flow is not None:
         return series.flow
@@ -57,12 +59,12 @@ def _flow_among(series: Series, kinds: set[tuple[Flow | None, bool]], notes: Not
     return Flow.GENERATION if is_restated and series.channel in ("power", "energy") else None
 
 
-def _is_grid(series: Series) -> bool:
+def _is_grid(series: MeterSeries) -> bool:
     """As energy, it may be a running total that goes both ways, which nothing else would give away."""
-    return bool(say.GRID.fullmatch(series.channel)) and not series.unit.is_energy
+    return bool(vocabulary.GRID.fullmatch(series.channel)) and not series.unit.is_energy
 
 
-def _warn_of_doubtful_halves(uses: dict[Series, Flow], notes: Notes) -> None:
+def _warn_of_doubtful_halves(uses: dict[MeterSeries, Flow], notes: ReadNotes) -> None:
     left_out = [each for each, use in uses.items() if use is Flow.UNUSED and each.flow is Flow.GENERATION]
     has_export = any(each.flow is Flow.EXPORT for each in uses)
     for each, use in uses.items():
@@ -79,7 +81,7 @@ def _warn_of_doubtful_halves(uses: dict[Series, Flow], notes: Notes) -> None:
 
 
 def _own_use(
-    series: Series, stated: set[Flow | None], site: Site, options: ReadOptions, notes: Notes
+    series: MeterSeries, stated: set[Flow | None], site: Site, options: ReadOptions, notes: ReadNotes
 ) -> Flow:
     """`stated` is what all the account's channels say they are."""
     flow = series.flow
@@ -114,14 +116,14 @@ def _own_use(
     return flow or Flow.NET
 
 
-def _is_too_much_load(series: Series, site: Site) -> bool:
+def _is_too_much_load(series: MeterSeries, site: Site) -> bool:
     allowed_kw, kw = site.station_service_kw, series.readings.kw
     return allowed_kw is not None and bool(kw.max() > allowed_kw and kw.min() > -allowed_kw)
 
 
-def _drop_twins(uses: dict[Series, Flow], chosen: dict[Series, Flow], notes: Notes) -> None:
+def _drop_twins(uses: dict[MeterSeries, Flow], chosen: dict[MeterSeries, Flow], notes: ReadNotes) -> None:
     """Of a meter's channels that cover the same times in the same way, only the best is used."""
-    kept: dict[str, list[Series]] = defaultdict(list)
+    kept: dict[str, list[MeterSeries]] = defaultdict(list)
     for series in sorted(uses, key=lambda each: (each in chosen, _merit(each)), reverse=True):
         twin = next((other for other in kept[series.meter] if _are_twins(series, other, uses)), None)
         if twin is None or series in chosen:
@@ -135,7 +137,7 @@ def _drop_twins(uses: dict[Series, Flow], chosen: dict[Series, Flow], notes: Not
             )
 
 
-def _are_twins(series: Series, better: Series, uses: dict[Series, Flow]) -> bool:
+def _are_twins(series: MeterSeries, better: MeterSeries, uses: dict[MeterSeries, Flow]) -> bool:
     mine, theirs = series.readings, better.readings
     if mine.first_s >= theirs.end_s or theirs.first_s >= mine.end_s:
         return False
@@ -149,7 +151,7 @@ def _are_twins(series: Series, better: Series, uses: dict[Series, Flow]) -> bool
     # Phases, or time-of-use periods, add up to the whole.
     are_parts = any(
         pattern.search(series.channel) and pattern.search(better.channel)
-        for pattern in (say.PHASE, say.TIME_OF_USE)
+        for pattern in (vocabulary.PHASE, vocabulary.TIME_OF_USE)
     )
     return (
         uses[series] is uses[better]
@@ -158,12 +160,15 @@ def _are_twins(series: Series, better: Series, uses: dict[Series, Flow]) -> bool
     )
 
 
-def _merit(series: Series) -> tuple[bool, ...]:
+def _merit(series: MeterSeries) -> tuple[bool, ...]:
     """Energy before demand, a whole before its parts, and what the file states before what was guessed."""
-    is_part = any(pattern.search(series.channel) for pattern in (say.PHASE, say.TIME_OF_USE, say.EXTREME))
-    is_total = bool(say.TOTAL.search(series.channel))
+    is_part = any(
+        pattern.search(series.channel)
+        for pattern in (vocabulary.PHASE, vocabulary.TIME_OF_USE, vocabulary.EXTREME)
+    )
+    is_total = bool(vocabulary.TOTAL.search(series.channel))
     return (
-        not say.ASIDE.search(series.channel),
+        not vocabulary.ASIDE.search(series.channel),
         series.unit.is_energy,
         _is_grid(series),
         not is_part,
@@ -173,9 +178,9 @@ def _merit(series: Series) -> tuple[bool, ...]:
     )
 
 
-def to_channels(account: str, used: Sequence[tuple[Series, Flow]], notes: Notes) -> list[Channel]:
+def to_channels(account: str, used: Sequence[tuple[MeterSeries, Flow]], notes: ReadNotes) -> list[Channel]:
     """One meter's, as they are stored: generation as negative net load, export as a positive amount."""
-    parts: dict[tuple[Flow, int], list[tuple[Series, Readings]]] = defaultdict(list)
+    parts: dict[tuple[Flow, int], list[tuple[MeterSeries, Readings]]] = defaultdict(list)
     for series, use in used:
         readings = series.readings.scaled(series.scale)
         # A net export below zero is import, not export written with a sign.
@@ -189,13 +194,13 @@ def to_channels(account: str, used: Sequence[tuple[Series, Flow]], notes: Notes)
     for (flow, _), own in parts.items():
         if len(own) > 1:
             notes.warn(f"{listed(series.channel for series, _ in own)} were added together.", account)
-        is_by_period = all(say.TIME_OF_USE.search(series.channel) for series, _ in own)
+        is_by_period = all(vocabulary.TIME_OF_USE.search(series.channel) for series, _ in own)
         if len(total := added_up([readings for _, readings in own], blanks_are_zero=is_by_period)):
             channels.append(Channel(account, flow, total))
     return _with_both_halves(channels, notes) if len(channels) > 1 else channels
 
 
-def _with_both_halves(channels: list[Channel], notes: Notes) -> list[Channel]:
+def _with_both_halves(channels: list[Channel], notes: ReadNotes) -> list[Channel]:
     """Some files give each interval once, as import or as export. Its other half is then zero."""
     halves = {(each.flow, each.readings.minutes): each.readings for each in channels}
     others = {Flow.IMPORT: Flow.EXPORT, Flow.EXPORT: Flow.IMPORT}

@@ -8,7 +8,7 @@ from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.clock import DAY, HOUR, operating_day
 from derdesk.market.offers.awards import Award
 from derdesk.market.offers.gates import Gates
-from derdesk.pjm.gateway.details import Dialect
+from derdesk.pjm.gateway.details import GatewayDialect
 from derdesk.store.offers import awards, holdings
 
 
@@ -25,7 +25,7 @@ def download_awards(desk: Desk, day: date) -> list[Award]:
 
     desk.db.require_writable()
     session = desk.pjm.session()
-    dialects = {each.id: Dialect.of(each, session.connection) for each in aggregations(desk)}
+    dialects = {each.id: GatewayDialect.of(each, session.connection) for each in aggregations(desk)}
     found, subzones = fetch_results(session, day, dialects)
     with desk.transaction():
         save_awards(desk, found)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.desk.alarms import clear_alarm
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers.courier import NO_OFFER, Parcel, deliver, describe_differences

@@ -10,7 +10,7 @@ from datetime import date
 
 from derdesk.base.errors import PjmError
 from derdesk.base.safe_xml import Element
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk import outbox
 from derdesk.desk.alarms import clear_alarm, raise_alarm
 from derdesk.desk.areas import Courier, Outcome
@@ -24,7 +24,7 @@ from derdesk.market.offers.offer import Holding, Offer, Status
 from derdesk.market.offers.transmission import Difference, Transmission, differences, plan_transmission
 from derdesk.pjm.errors import RefusedError
 from derdesk.pjm.gateway import bodies, client, soap
-from derdesk.pjm.gateway.details import Dialect
+from derdesk.pjm.gateway.details import GatewayDialect
 from derdesk.pjm.session import Session
 from derdesk.store import outbox as messages
 from derdesk.store.offers import holdings, versions
@@ -49,7 +49,7 @@ class Parcel:
     ) -> None:
         self.bench, self.offer, self._changes_only, self._places = bench, offer, changes_only, places
         self.aggregation = aggregation_by_id(bench.desk, offer.aggregation_id)
-        self.dialect = Dialect.of(self.aggregation, bench.desk.pjm.connection)
+        self.dialect = GatewayDialect.of(self.aggregation, bench.desk.pjm.connection)
         self.held = holdings.get(bench.desk.db, offer.aggregation_id, offer.day)
 
     @property

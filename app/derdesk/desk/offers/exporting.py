@@ -7,14 +7,14 @@ from derdesk.base.errors import InputError
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers.workbench import Workbench, subject
 from derdesk.desk.queries import portfolio
-from derdesk.files.saving import save_bytes
+from derdesk.files.atomic_write import save_bytes
 from derdesk.files.spreadsheets import Sheet, save_table, save_workbook
 from derdesk.market.clock import day_bounds, show_day
 from derdesk.market.offers.offer import COMMITMENT_TITLES, QUANTITIES, Offer, Status, unit_of
 from derdesk.market.offers.transmission import plan_transmission
 from derdesk.market.portfolio import Aggregation
 from derdesk.pjm.gateway import bodies, soap
-from derdesk.pjm.gateway.details import Dialect
+from derdesk.pjm.gateway.details import GatewayDialect
 
 
 def export_offer(desk: Desk, name: str, day: date, path: Path) -> list[str]:
@@ -24,7 +24,7 @@ def export_offer(desk: Desk, name: str, day: date, path: Path) -> list[str]:
     ending = path.suffix.lower()
     if ending == ".xml":
         sending = plan_transmission(offer, None, day_bounds(day)[0], lambda _: True)
-        request = bodies.submit_request(offer, sending, Dialect.of(aggregation, desk.pjm.connection))
+        request = bodies.submit_request(offer, sending, GatewayDialect.of(aggregation, desk.pjm.connection))
         save_bytes(path, soap.envelope_bytes(request))
     elif ending == ".xlsx":
         save_workbook(path, [_hours_sheet(offer), _curves_sheet(offer), _terms_sheet(aggregation, offer)])

@@ -6,7 +6,7 @@ from datetime import date
 from pathlib import Path
 
 from derdesk.base.progress import Progress
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers.building import offering_aggregations
 from derdesk.desk.offers.outlook import make_bases

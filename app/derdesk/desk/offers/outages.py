@@ -6,7 +6,7 @@ from datetime import datetime
 from pathlib import Path
 
 from derdesk.base.errors import InputError, NotFoundError
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk.desk import Desk
 from derdesk.desk.merging import merged, require_unchanged
 from derdesk.desk.offers.revising import Revision, revising

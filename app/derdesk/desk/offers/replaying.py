@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk.desk import Desk
 from derdesk.desk.ids import is_possible_id
 from derdesk.desk.offers.outlook import pricing_pnode

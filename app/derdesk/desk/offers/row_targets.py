@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.portfolio import aggregations, ders
-from derdesk.files.tables.reading import Table
+from derdesk.files.tables.reader import InputTable
 from derdesk.market.portfolio import Der
 
 TARGET_HEADERS = {
@@ -14,7 +14,7 @@ TARGET_HEADERS = {
 }
 
 
-def named_ders(desk: Desk, table: Table) -> list[list[Der]]:
+def named_ders(desk: Desk, table: InputTable) -> list[list[Der]]:
     """Each row's DER, or its account's DERs; none for a row that names neither."""
     homes = {each.id: each.name.casefold() for each in aggregations(desk)}
     known: dict[tuple[str, str], list[Der]] = defaultdict(list)

@@ -8,16 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from derdesk.base.errors import FileError, InputError
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.merging import ClashError
 from derdesk.desk.offers.building import offering_aggregations
 from derdesk.desk.offers.outlook import CHARGE_KEEPS, make_bases
 from derdesk.desk.offers.row_targets import TARGET_HEADERS, named_ders
 from derdesk.desk.queries.limits import offer_limits
-from derdesk.files.hour_columns import read_hourly_table
-from derdesk.files.hourly_rows import TIME_HEADERS, read_kw, read_spans
-from derdesk.files.tables.reading import Table
+from derdesk.files.hourly_tables import TIME_HEADERS, read_hourly_table, read_kw, read_spans
+from derdesk.files.tables.reader import InputTable
 from derdesk.market.clock import (
     DAY,
     HOUR,
@@ -162,7 +161,7 @@ def import_forecast(desk: Desk, path: Path, *, day_first: bool | None = None) ->
     return ImportedForecast(ders, hours, table.warnings)
 
 
-def _forecast_hours(desk: Desk, table: Table) -> Iterator[tuple[int, datetime, float]]:
+def _forecast_hours(desk: Desk, table: InputTable) -> Iterator[tuple[int, datetime, float]]:
     named = named_ders(desk, table)
     spans = read_spans(table, [ders[0].id if ders else None for ders in named])
     figures = read_kw(table, "available")

@@ -6,7 +6,7 @@ from datetime import date
 
 from derdesk.base.errors import InputError, PjmError
 from derdesk.base.progress import Progress
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers.building import offering_aggregations
 from derdesk.desk.offers.courier import Parcel, deliver, limits_have_arrived

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import date
 
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers.building import awaiting_acceptance
 from derdesk.desk.offers.forecasting import forecast_is_due

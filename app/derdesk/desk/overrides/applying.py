@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 
 from derdesk.base.errors import InputError, NotFoundError
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.merging import merged, require_unchanged
 from derdesk.desk.offers.revising import Revision, revising

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from decimal import Decimal
 
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.desk.capacity.risk import dollars_at_risk
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers.revising import offered_days

@@ -6,15 +6,14 @@ from math import inf
 from pathlib import Path
 
 from derdesk.base.errors import FileError, InputError
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers.revising import Revision, revising
 from derdesk.desk.offers.row_targets import TARGET_HEADERS, named_ders
 from derdesk.desk.overrides.applying import checked, span_of, store
 from derdesk.desk.queries import portfolio
-from derdesk.files.hour_columns import read_hourly_table
-from derdesk.files.hourly_rows import TIME_HEADERS, Span, read_kw, read_spans
-from derdesk.files.tables.reading import Table
+from derdesk.files.hourly_tables import TIME_HEADERS, Span, read_hourly_table, read_kw, read_spans
+from derdesk.files.tables.reader import InputTable
 from derdesk.market.clock import operating_day
 from derdesk.market.limits import Origin
 from derdesk.market.overrides import Override, Phase, Reason, parse_reason
@@ -79,7 +78,7 @@ def read_schedule(desk: Desk, path: Path, *, day_first: bool | None = None) -> S
     )
 
 
-def _warnings(table: Table, rows: Sequence[Override]) -> list[str]:
+def _warnings(table: InputTable, rows: Sequence[Override]) -> list[str]:
     warnings = list(table.warnings)
     if table.unknown_headers:
         warnings.append(f"These columns were not read: {listed(table.unknown_headers)}.")
@@ -104,7 +103,7 @@ def _target(override: Override) -> tuple[int, tuple[int, ...], str, str]:
     return override.aggregation_id or 0, override.der_ids, override.feeder, override.edc
 
 
-def _rows(desk: Desk, table: Table) -> Iterator[Override]:
+def _rows(desk: Desk, table: InputTable) -> Iterator[Override]:
     """One for each row, even a row that sets no limit."""
     named, max_kw, min_kw = named_ders(desk, table), read_kw(table, "max"), read_kw(table, "min")
     texts = {header: table.texts(header) for header in ("aggregation", "feeder", "edc", "reason", "caller")}

@@ -8,12 +8,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from derdesk.base.errors import FileError, InputError, NotFoundError
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.outbox import discard
 from derdesk.desk.portfolio.editing import save_record
 from derdesk.desk.queries.portfolio import portfolio
-from derdesk.files.saving import save_bytes
+from derdesk.files.atomic_write import save_bytes
 from derdesk.market.labels import label
 from derdesk.market.messages import WAITING
 from derdesk.market.parties import Edc

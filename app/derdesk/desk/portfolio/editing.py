@@ -7,7 +7,7 @@ from datetime import date
 from typing import Any, TypeVar, cast
 
 from derdesk.base.errors import InputError, NotFoundError
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.merging import ClashError, merged
 from derdesk.desk.portfolio.changing import portfolio_change

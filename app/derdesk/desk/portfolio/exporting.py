@@ -7,7 +7,7 @@ from typing import Any
 from derdesk.base.errors import FileError
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.portfolio import portfolio
-from derdesk.files.portfolio.writing import column_values, portfolio_sheet, save_portfolio
+from derdesk.files.portfolio.writer import column_values, portfolio_sheet, save_portfolio
 from derdesk.market.portfolio import Der
 from derdesk.market.records.columns import COLUMNS, DER_ID
 from derdesk.market.records.portfolio import Portfolio

@@ -71,7 +71,7 @@ def preview_import(
     progress: Progress | None = None,
 ) -> ImportPreview:
     """Stores nothing. Changes would hold from `effective`, or today; PLC and WPL for `delivery_year`."""
-    from derdesk.files.portfolio.reading import read_portfolio  # slow to import
+    from derdesk.files.portfolio.reader import read_portfolio  # slow to import
 
     with without_cycle_collection():
         sheet = read_portfolio(path, day_first=day_first, progress=progress or Progress())

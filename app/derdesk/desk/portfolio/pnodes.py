@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.pnodes import PNODES_TOPIC
 from derdesk.market.pnodes import Pnode

@@ -11,7 +11,7 @@ from derdesk.desk.prices.importing import PriceChanges, save_batches
 from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.clock import DAY
 from derdesk.market.prices import PriceBatch
-from derdesk.pjm.data_miner_feeds import FEEDS
+from derdesk.pjm.data_miner import FEEDS
 
 FEED_TITLES = {key: feed.title for key, feed in FEEDS.items()}
 USUAL_FEEDS = ("da", "rt", "da-reserves", "rt-reserves")
@@ -52,10 +52,10 @@ def wanted(
 
 def fetch_prices(desk: Desk, asked: Wanted, progress: Progress | None = None) -> PriceChanges:
     """Nothing is stored unless every feed comes whole."""
-    from derdesk.pjm.data_miner import DataMiner
+    from derdesk.pjm.data_miner import DataMinerClient
 
     progress, batches = progress or Progress(), []
-    miner = DataMiner(desk.pjm.session(), progress)
+    miner = DataMinerClient(desk.pjm.session(), progress)
     for key in asked.feeds:
         batches.append(miner.prices(FEEDS[key], asked.first_day, asked.last_day, asked.pnodes, desk.today()))
         batches[-1].warnings = _absences(key, batches[-1], asked.pnodes)
@@ -81,10 +81,10 @@ def set_automatic(desk: Desk, on: bool) -> None:
 
 def keep_up(desk: Desk) -> None:
     """Five calls for up to 50 pnodes, inside a non-member's six a minute. Each feed is stored as it comes."""
-    from derdesk.pjm.data_miner import DataMiner
+    from derdesk.pjm.data_miner import DataMinerClient
 
     progress, today, pnodes = Progress(), desk.today(), portfolio_pnodes(desk)
-    miner = DataMiner(desk.pjm.session(), progress, patience_s=0)
+    miner = DataMinerClient(desk.pjm.session(), progress, patience_s=0)
     for key in (*USUAL_FEEDS, "unverified"):
         if pnodes or not FEEDS[key].by_pnode:
             first_day = today - (_CATCH_UP if FEEDS[key].verified else DAY)

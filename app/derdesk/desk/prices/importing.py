@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from derdesk.base.progress import Progress
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.market.pnodes import Pnode
 from derdesk.market.prices import Price, PriceBatch, ReserveEvent, ReservePrice

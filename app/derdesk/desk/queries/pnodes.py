@@ -3,7 +3,7 @@
 from typing import Final
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.keeping import kept_until_changed
 from derdesk.market.pnodes import Pnode

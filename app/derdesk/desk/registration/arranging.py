@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.importing import save_merge
 from derdesk.desk.queries.findings import check_context

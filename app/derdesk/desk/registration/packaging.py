@@ -8,7 +8,7 @@ from pathlib import Path
 from derdesk.base.errors import InputError
 from derdesk.base.paths import safe_file_name
 from derdesk.base.progress import Progress
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.documents import private_note, shared_documents
 from derdesk.desk.queries.findings import check_context
@@ -17,15 +17,15 @@ from derdesk.desk.queries.portfolio import portfolio
 from derdesk.desk.registration.following import pending_changes, review_steps, standing
 from derdesk.desk.registration.hub.comparing import hub_items
 from derdesk.desk.registration.hub.sending import missing_for_drhub
-from derdesk.files.portfolio.package import Contents, package_sheets
-from derdesk.files.saving import save_bytes
+from derdesk.files.atomic_write import save_bytes
+from derdesk.files.portfolio.package import PackageContents, package_sheets
 from derdesk.files.spreadsheets import save_workbook
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.registration.checking import check_aggregation
 from derdesk.market.registration.factors import Factors, factors_of
 from derdesk.market.registration.hub_records import HubKind
 from derdesk.market.registration.hub_values import left_out_of_drhub
-from derdesk.pjm.drhub.registration.writing import list_document
+from derdesk.pjm.drhub.registration.writer import list_document
 from derdesk.store.portfolio.documents import document_content
 
 
@@ -84,7 +84,7 @@ def _notes(desk: Desk, group: Aggregation, errors: int) -> list[str]:
     return notes
 
 
-def _contents(desk: Desk, aggregation_id: int) -> Contents:
+def _contents(desk: Desk, aggregation_id: int) -> PackageContents:
     found = standing(desk, aggregation_id)
     group = found.aggregation
     if not group.ders:
@@ -92,7 +92,7 @@ def _contents(desk: Desk, aggregation_id: int) -> Contents:
     factors: Factors | None = None
     with suppress(InputError):  # the check names what is missing
         factors = factors_of(group)
-    return Contents(
+    return PackageContents(
         aggregation=group,
         portfolio=portfolio(desk),
         made_at=desk.now(),

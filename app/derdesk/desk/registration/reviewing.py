@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 
 from derdesk.base.errors import InputError, NotFoundError
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.desk.areas import InventoryChange, announce_change
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.changing import portfolio_change

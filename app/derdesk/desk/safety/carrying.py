@@ -6,7 +6,7 @@ from datetime import date, datetime
 from typing import TypeVar
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers.courier import Parcel
 from derdesk.desk.offers.revising import revising

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from derdesk.base.errors import DamagedError, FileError, NotFoundError, StorageError
-from derdesk.base.timekeeper import ClockSetting
-from derdesk.base.words import counted
+from derdesk.base.errors import CorruptDatabaseError, FileError, NotFoundError, StorageError
+from derdesk.base.running_clock import ClockSetting
+from derdesk.base.wording import counted
 from derdesk.desk.alarms import open_alarms, sync_alarms
 from derdesk.desk.connection.editing import environment_of
 from derdesk.desk.connection.profiles import profile_of
@@ -115,7 +115,7 @@ def _require_backup(database: Path, backup: Path) -> None:
         raise FileError(backup, "there is no such file", _ANOTHER)
     if backup.resolve() == database.resolve():
         raise FileError(backup, "it is the database itself", _ANOTHER)
-    with suppress(DamagedError), opened_file(backup, read_only=True) as source:
+    with suppress(CorruptDatabaseError), opened_file(backup, read_only=True) as source:
         if migrations.format_of(source, backup):
             return
     raise FileError(backup, "it is damaged, or is not a DER Desk backup", _ANOTHER)
@@ -124,7 +124,7 @@ def _require_backup(database: Path, backup: Path) -> None:
 def _present(database: Path) -> _Present:
     if database.exists():
         # Damage can also show as a setting that no longer parses.
-        with suppress(DamagedError, ValueError), Desk(database) as desk:
+        with suppress(CorruptDatabaseError, ValueError), Desk(database) as desk:
             is_sound = not integrity.damage(desk.db)
             kept = {key: desk.setting(key) for key in _SETTINGS_KEPT} if desk.setting(ENVIRONMENT) else {}
             kept |= {key: value for key in _KEPT_IF_SET if (value := desk.setting(key)) is not None}
@@ -135,7 +135,7 @@ def _present(database: Path) -> _Present:
 
 def _work_in(desk: Desk) -> _Work | None:
     """Damage elsewhere in the file may leave this readable. A new database, with no DERs, knows nothing."""
-    with suppress(DamagedError, ValueError, NotFoundError):
+    with suppress(CorruptDatabaseError, ValueError, NotFoundError):
         if ders(desk):
             by_hand, events = quieting.running_by_hand(desk), quieting.open_events(desk)
             return _Work(read_limits(desk), read_holdings(desk), by_hand, events, all_sources(desk.db))

@@ -8,8 +8,8 @@ from derdesk.desk.areas import Outcome, courier_for
 from derdesk.desk.desk import Desk
 from derdesk.desk.sending.states import GATE_CLOSED, REPLACED, is_past_gate, is_replaced
 from derdesk.market.messages import Message, State
-from derdesk.pjm.errors import BusyError, NotSentError, RefusedError
-from derdesk.pjm.session import Exchange, Session
+from derdesk.pjm.errors import NotSentError, RateLimitedError, RefusedError
+from derdesk.pjm.session import HttpExchange, Session
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ class Result:
     wait_s: float = 0.0
 
 
-def attempt(desk: Desk, message: Message) -> tuple[Result, list[Exchange]]:
+def attempt(desk: Desk, message: Message) -> tuple[Result, list[HttpExchange]]:
     """`message` is as it stood before this attempt. Never call it inside a transaction."""
     # Only the holder of a channel's lock sends, so one found "sending" was cut off by a crash.
     may_have_arrived = message.state is not State.QUEUED
@@ -87,7 +87,7 @@ def _answered(outcome: Outcome) -> Result:
 
 
 def _asked_wait_s(error: Exception) -> float:
-    return error.retry_after_s if isinstance(error, BusyError) else 0.0
+    return error.retry_after_s if isinstance(error, RateLimitedError) else 0.0
 
 
 def _in_words(error: Exception) -> str:

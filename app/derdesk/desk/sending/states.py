@@ -3,7 +3,7 @@
 import logging
 
 from derdesk.base.errors import StorageError
-from derdesk.base.redaction import redacted
+from derdesk.base.redaction import redact
 from derdesk.desk.alarms import clear_alarm, raise_alarm
 from derdesk.desk.areas import courier_for
 from derdesk.desk.desk import Desk
@@ -33,7 +33,7 @@ def is_past_gate(desk: Desk, message: Message) -> bool:
 
 def set_state(desk: Desk, message_id: int, state: State, *, reference: str = "", detail: str = "") -> None:
     with desk.transaction():
-        outbox.set_state(desk.db, message_id, state, desk.now(), reference=reference, detail=redacted(detail))
+        outbox.set_state(desk.db, message_id, state, desk.now(), reference=reference, detail=redact(detail))
         desk.touch("outbox")
         if state not in WAITING and (settled := outbox.get(desk.db, message_id)):
             _tell_user(desk, settled)

@@ -6,7 +6,7 @@ from datetime import date, datetime
 from decimal import ROUND_HALF_UP, Decimal
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.desk import outbox
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.settlement import Books
@@ -80,7 +80,7 @@ def plan_correction(desk: Desk, aggregation: Aggregation, month: date) -> Correc
         raise InputError(f"{show_month(month)} has not ended, so it cannot be corrected yet.", field="month")
     books = Books(desk, aggregation, month, last)
     totals, names = _metered_totals(books)
-    held = client.held_values(desk.pjm.session(), month, last, aggregation.organisation)
+    held = client.fetch_values(desk.pjm.session(), month, last, aggregation.organisation)
     accounts = []
     for meter_id, metered_mwh in totals.items():
         theirs = held.get(meter_id, MeterAccount(id=meter_id))
@@ -151,7 +151,8 @@ def send_correction(desk: Desk, correction: Correction) -> Message:
 def check_accounts(desk: Desk, aggregations: Sequence[Aggregation]) -> list[AccountCheck]:
     session, today = desk.pjm.session(), desk.today()
     listings = {
-        name: client.meter_accounts(session, name) for name in {each.organisation for each in aggregations}
+        name: client.fetch_meter_accounts(session, name)
+        for name in {each.organisation for each in aggregations}
     }
     checks = []
     for each in aggregations:

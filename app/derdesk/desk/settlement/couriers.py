@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from datetime import date
 from functools import partial
 
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk.areas import Courier, Outcome
 from derdesk.desk.desk import Desk
 from derdesk.market.clock import operating_day
 from derdesk.market.messages import Message
 from derdesk.market.settlement.duties import Channel
 from derdesk.market.settlement.months import month_end
-from derdesk.pjm.drhub import settlement_data, uploads
+from derdesk.pjm.drhub import meter_data, uploads
 from derdesk.pjm.power_meter import client
 from derdesk.pjm.power_meter.replies import MeterAccount, read_accounts
 from derdesk.pjm.session import Session
@@ -32,7 +32,7 @@ def _send_to_power_meter(path: str, desk: Desk, session: Session, message: Messa
 
 def _send_to_dr_hub(desk: Desk, session: Session, message: Message) -> Outcome:
     reply = uploads.upload(
-        session, settlement_data.UPLOAD_PATH, message.body, organisation=message.organisation
+        session, meter_data.DAILY_UPLOAD_PATH, message.body, organisation=message.organisation
     )
     problems = [
         ", ".join(filter(None, [error.account, str(operating_day(error.at)) if error.at else "", error.text]))
@@ -40,7 +40,7 @@ def _send_to_dr_hub(desk: Desk, session: Session, message: Message) -> Outcome:
     ]
     # Only an echo, which marks each refused day, shows that the other days were kept.
     is_echo = bool(reply.errors) and all(error.at for error in reply.errors)
-    saved = settlement_data.days_in(message.body) - len(problems) if reply.accepted or is_echo else 0
+    saved = meter_data.count_site_days(message.body) - len(problems) if reply.accepted or is_echo else 0
     if not reply.accepted and not problems:
         problems = [reply.detail or "DR Hub gave no reason."]
     return _outcome(desk, message, saved, problems, "site-day")
@@ -62,7 +62,7 @@ def _outcome(
 def _find_injections(desk: Desk, session: Session, message: Message) -> Outcome | None:
     sent = read_accounts(message.body)
     days = [operating_day(start) for account in sent for start, _ in account.values]
-    held = client.held_values(session, min(days), max(days), message.organisation)
+    held = client.fetch_values(session, min(days), max(days), message.organisation)
     matches = (
         account.values.items() <= held.get(account.id, MeterAccount(id=0)).values.items() for account in sent
     )
@@ -71,7 +71,7 @@ def _find_injections(desk: Desk, session: Session, message: Message) -> Outcome 
 
 def _find_correction(desk: Desk, session: Session, message: Message) -> Outcome | None:
     month = date.fromisoformat(message.context["month"])
-    held = client.held_values(session, month, month_end(month), message.organisation)
+    held = client.fetch_values(session, month, month_end(month), message.organisation)
     sent = read_accounts(message.body)
     return (
         _FOUND if all(a.id in held and held[a.id].correction_mwh == a.correction_mwh for a in sent) else None
@@ -79,7 +79,7 @@ def _find_correction(desk: Desk, session: Session, message: Message) -> Outcome 
 
 
 def _find_load(desk: Desk, session: Session, message: Message) -> Outcome | None:
-    return _FOUND if settlement_data.holds(session, message.body, message.organisation) else None
+    return _FOUND if meter_data.has_hourly_data(session, message.body, message.organisation) else None
 
 
 def _settled(desk: Desk, message: Message) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 from derdesk.base.errors import InputError
 from derdesk.base.progress import Progress
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk import outbox
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.sent import mark_sent
@@ -19,7 +19,7 @@ from derdesk.desk.settlement.couriers import KINDS
 from derdesk.desk.settlement.duties import duties_between, open_duties, recent_duties, records_began
 from derdesk.desk.settlement.hub import try_download
 from derdesk.desk.settlement.payloads import Payload, payload_for
-from derdesk.files.saving import save_bytes
+from derdesk.files.atomic_write import save_bytes
 from derdesk.market.attention import Link
 from derdesk.market.clock import day_bounds, days_between, operating_day, show_day
 from derdesk.market.messages import Lane, Message

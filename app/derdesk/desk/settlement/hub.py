@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 
 from derdesk.base.errors import InputError, NotFoundError, PjmError
-from derdesk.base.words import counted, dollars, listed
+from derdesk.base.wording import counted, dollars, listed
 from derdesk.desk import outbox
 from derdesk.desk.areas import Courier, Outcome
 from derdesk.desk.desk import Desk
@@ -122,7 +122,7 @@ def download_settlements(desk: Desk, first: date, last: date) -> Download:
     newest = {each.registration_id: each for each in sorted(changed, key=lambda each: each.day)}
     for registration_id in newest.keys() & owners.keys():
         owner = owners[registration_id]
-        if score := dr_hub.settlement_score(session, newest[registration_id].id, owner.organisation):
+        if score := dr_hub.fetch_settlement_score(session, newest[registration_id].id, owner.organisation):
             with desk.transaction():
                 stored.save_score(desk.db, owner.id, score, desk.now())
                 desk.touch("settlement")
@@ -212,7 +212,7 @@ def _queue_step(desk: Desk, each: Checked, step: Step, comment: str) -> int:
 
 def _send_step(desk: Desk, session: Session, message: Message) -> Outcome:
     context = message.context
-    reply = dr_hub.take_step(
+    reply = dr_hub.send_action(
         session, context["id"], Step(context["step"]), context["comment"], message.organisation
     )
     if reply.accepted:

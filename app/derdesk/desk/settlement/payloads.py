@@ -8,7 +8,7 @@ from itertools import chain
 
 import numpy as np
 
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.digests import digest_bytes
 from derdesk.desk.meter.injections import no_meter_account
@@ -20,8 +20,8 @@ from derdesk.market.readings import Floats, Loads
 from derdesk.market.settlement.duties import Channel
 from derdesk.market.settlement.quantities import names_with_gaps
 from derdesk.market.settlement.sites import Sites
+from derdesk.pjm.drhub.meter_data import daily_document
 from derdesk.pjm.drhub.meter_details import counts_hours
-from derdesk.pjm.drhub.meter_documents import daily_document
 from derdesk.pjm.power_meter.documents import daily_submission
 
 

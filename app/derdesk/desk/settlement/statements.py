@@ -6,7 +6,7 @@ from datetime import date
 
 from derdesk.base.errors import InputError
 from derdesk.base.progress import Progress
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.settlement import Books, settled_aggregations
 from derdesk.desk.settlement import ancillary

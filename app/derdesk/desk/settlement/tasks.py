@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.settlement.duties import OPEN_SPAN, open_duties, recent_duties
 from derdesk.market.attention import Link, Severity, Task

@@ -6,7 +6,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.today.tasks import is_near, open_tasks
 from derdesk.market.attention import Alarm, Link, Severity
 from derdesk.market.clock import show_instant
-from derdesk.pjm.connection import Service
+from derdesk.pjm.connection import PjmService
 from derdesk.store import link_health
 
 
@@ -34,7 +34,7 @@ def watch_poll(desk: Desk) -> None:
             link=Link("activity", {"tab": "links"}),
         )
         for link in link_health.all_links(desk.db)
-        if link.name == Service.DR_HUB and link.problem
+        if link.name == PjmService.DR_HUB and link.problem
     ]
     sync_alarms(desk, "poll:", missed)
 

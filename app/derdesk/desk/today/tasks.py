@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 from derdesk.base.errors import DeskError
-from derdesk.base.words import duration
+from derdesk.base.wording import duration
 from derdesk.desk.areas import AREA_NAMES, area
 from derdesk.desk.desk import Desk
 from derdesk.market.attention import Link, Severity, Task

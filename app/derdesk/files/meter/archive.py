@@ -1,17 +1,19 @@
-"""Source files are kept as evidence, compressed a piece at a time so that a large one needs little memory."""
+"""Compresses the source files that are kept as evidence, a piece at a time so that a large one needs little
+memory.
+"""
 
 from collections.abc import Iterable
 from io import BufferedIOBase
 from typing import cast
 
-from derdesk.files.tables.source import Source
+from derdesk.files.tables.source import InputFile
 
 # Large, because between pieces this thread must wait its turn for the interpreter.
 _PIECE_BYTES = 1 << 23
 
 
-def compress(source: Source) -> list[tuple[int, bytes]]:
-    """Each piece's size, and its Zstandard frame."""
+def compress(source: InputFile) -> list[tuple[int, bytes]]:
+    """Compress a file, giving each piece's size and its Zstandard frame."""
     import pyarrow
 
     codec = pyarrow.Codec("zstd", compression_level=1)
@@ -22,7 +24,7 @@ def compress(source: Source) -> list[tuple[int, bytes]]:
         return [(size, codec.compress(buffer[:size], asbytes=True)) for size in sizes]
 
 
-def expand(pieces: Iterable[tuple[int, bytes]]) -> bytes:
+def decompress(pieces: Iterable[tuple[int, bytes]]) -> bytes:
     import pyarrow
 
     codec = pyarrow.Codec("zstd")

@@ -7,16 +7,18 @@ from functools import lru_cache
 
 import numpy as np
 
-from derdesk.files.meter.units import split_unit
-from derdesk.files.tables.grid import BLANK, Column
+from derdesk.files.meter.vocabulary import split_unit
+from derdesk.files.tables.grid import BLANK, CellColumn
 from derdesk.files.tables.numbers import is_no_value, is_number
-from derdesk.files.tables.stamps import ABSENT, parse_stamp
+from derdesk.files.tables.timestamps import ABSENT, parse_stamp
 
 _SHAPE = str.maketrans("0123456789", "1" * 10)
 _SAMPLE = 60
 
 
-class Kind(Enum):
+class CellKind(Enum):
+    """What a cell holds: nothing, a number, text, or some form of time."""
+
     EMPTY = auto()
     NUMBER = auto()
     TEXT = auto()
@@ -26,27 +28,29 @@ class Kind(Enum):
     RANGE = auto()
 
 
-TIMES = frozenset({Kind.DATE, Kind.CLOCK, Kind.STAMP, Kind.RANGE})
+TIMES = frozenset({CellKind.DATE, CellKind.CLOCK, CellKind.STAMP, CellKind.RANGE})
 
 
-def kind_of(text: str) -> Kind:
-    """Judged by its shape, so that `13/45/2026` is a date, and is later refused as one."""
+def classify_cell(text: str) -> CellKind:
+    """The kind of a cell, judged by its shape, so that `13/45/2026` is a date and is later refused as one."""
     kind = _kind(text[:100].translate(_SHAPE))
-    return _kind(text[:100]) if kind is Kind.TEXT and text[:1].isdigit() else kind
+    return _kind(text[:100]) if kind is CellKind.TEXT and text[:1].isdigit() else kind
 
 
 @lru_cache(maxsize=4096)
-def _kind(text: str) -> Kind:
+def _kind(text: str) -> CellKind:
     if is_no_value(text):
-        return Kind.EMPTY
+        return CellKind.EMPTY
     if is_number(split_unit(text)[0]):
-        return Kind.NUMBER
+        return CellKind.NUMBER
     if split_range(text):
-        return Kind.RANGE
+        return CellKind.RANGE
     stamp = parse_stamp(text)
     if stamp is None:
-        return Kind.TEXT
-    return Kind.CLOCK if stamp.day is None else Kind.DATE if stamp.clock_s == ABSENT else Kind.STAMP
+        return CellKind.TEXT
+    return (
+        CellKind.CLOCK if stamp.day is None else CellKind.DATE if stamp.clock_s == ABSENT else CellKind.STAMP
+    )
 
 
 def split_range(text: str) -> tuple[str, str] | None:
@@ -62,7 +66,7 @@ def split_range(text: str) -> tuple[str, str] | None:
     return None
 
 
-def sample_rows(column: Column, most: int = _SAMPLE) -> list[int]:
+def sample_rows(column: CellColumn, most: int = _SAMPLE) -> list[int]:
     """Some of its filled rows, spread evenly."""
     rows = np.linspace(0, len(column) - 1, min(len(column), most)).astype(np.int64)
     if (column.codes[rows] == BLANK).any():
@@ -71,11 +75,11 @@ def sample_rows(column: Column, most: int = _SAMPLE) -> list[int]:
     return list(rows.tolist())
 
 
-def usual_kind(column: Column) -> Kind:
-    kinds = Counter(kind_of(column.text(row)) for row in sample_rows(column))
-    del kinds[Kind.EMPTY]
+def classify_column(column: CellColumn) -> CellKind:
+    kinds = Counter(classify_cell(column.text(row)) for row in sample_rows(column))
+    del kinds[CellKind.EMPTY]
     if not kinds:
-        kinds.update(kind for kind in map(kind_of, column.distinct) if kind is not Kind.EMPTY)
-    if kinds[Kind.STAMP] and kinds[Kind.DATE]:
-        return Kind.STAMP  # a spreadsheet shows midnight as a bare date
-    return kinds.most_common(1)[0][0] if kinds else Kind.EMPTY
+        kinds.update(kind for kind in map(classify_cell, column.distinct) if kind is not CellKind.EMPTY)
+    if kinds[CellKind.STAMP] and kinds[CellKind.DATE]:
+        return CellKind.STAMP  # a spreadsheet shows midnight as a bare date
+    return kinds.most_common(1)[0][0] if kinds else CellKind.EMPTY

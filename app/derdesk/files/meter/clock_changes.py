@@ -1,14 +1,13 @@
-"""Wall times to UTC, across clock changes as utilities really write them."""
+"""Converts wall times to UTC, across clock changes as utilities really write them."""
 
 from dataclasses import dataclass
 from datetime import tzinfo
 
 import numpy as np
 
-from derdesk.files.meter.series import Job
-from derdesk.files.meter.times import Track
-from derdesk.files.tables.stamps import ABSENT, DAY_S
-from derdesk.files.tables.wall_clock import both_readings
+from derdesk.files.meter.series import MeterReadJob, RawSeries
+from derdesk.files.tables.timestamps import ABSENT, DAY_S
+from derdesk.files.tables.wall_clock import utc_candidates
 from derdesk.market.clock import show_day
 from derdesk.market.meter.options import ExtraHour, Labels
 from derdesk.market.readings import Integers, Mask, instant
@@ -17,7 +16,7 @@ HOUR_S = 3600
 
 
 @dataclass(frozen=True, eq=False)
-class Placed:
+class UtcStarts:
     """Each row's start in UTC.
 
     `dropped` rows are not intervals, and `pieces` belong to another row's interval.
@@ -28,30 +27,32 @@ class Placed:
     pieces: Mask
 
 
-def to_utc(track: Track, length_s: int, labels: Labels, zone: tzinfo, job: Job) -> Placed:
-    """`track` holds each interval's start on the wall clock, oldest first."""
-    wall_s, offset_s = track.times.wall_s, track.times.offset_s
+def to_utc(raw: RawSeries, length_s: int, labels: Labels, zone: tzinfo, job: MeterReadJob) -> UtcStarts:
+    """Convert a series' times to UTC. `raw` holds each interval's start on the wall clock, oldest first."""
+    wall_s, offset_s = raw.times.wall_s, raw.times.offset_s
     nothing = np.zeros(len(wall_s), np.bool_)
     if offset_s is not None and (offset_s != ABSENT).all():
-        return Placed(wall_s - offset_s, nothing, nothing)
-    placer = _Placer(track, length_s, labels, zone, job)
+        return UtcStarts(wall_s - offset_s, nothing, nothing)
+    placer = _UtcConverter(raw, length_s, labels, zone, job)
     placer.place()
     utc_s = (
         placer.utc_s if offset_s is None else np.where(offset_s == ABSENT, placer.utc_s, wall_s - offset_s)
     )
-    return Placed(utc_s, placer.dropped, placer.pieces)
+    return UtcStarts(utc_s, placer.dropped, placer.pieces)
 
 
-class _Placer:
-    def __init__(self, track: Track, length_s: int, labels: Labels, zone: tzinfo, job: Job) -> None:
-        self.track, self.length_s, self.labels, self.zone, self.job = track, length_s, labels, zone, job
-        self.wall_s = track.times.wall_s
-        self.early_s, self.late_s = both_readings(self.wall_s, zone)
+class _UtcConverter:
+    def __init__(
+        self, raw: RawSeries, length_s: int, labels: Labels, zone: tzinfo, job: MeterReadJob
+    ) -> None:
+        self.raw, self.length_s, self.labels, self.zone, self.job = raw, length_s, labels, zone, job
+        self.wall_s = raw.times.wall_s
+        self.early_s, self.late_s = utc_candidates(self.wall_s, zone)
         self.utc_s = self.early_s.copy()
         self.dropped, self.pieces, self.settled = (np.zeros(len(self.wall_s), np.bool_) for _ in range(3))
 
     def place(self) -> None:
-        times = self.track.times
+        times = self.raw.times
         if times.second_pass is not None and times.second_pass.any():
             self._place_marked(times.second_pass)
         if times.day_s is not None:
@@ -68,10 +69,10 @@ class _Placer:
 
     @property
     def _holds_energy(self) -> Mask:
-        return np.abs(self.track.values) > 0
+        return np.abs(self.raw.values) > 0
 
     def _day(self, row: int) -> str:
-        day_s = self.wall_s if self.track.times.day_s is None else self.track.times.day_s
+        day_s = self.wall_s if self.raw.times.day_s is None else self.raw.times.day_s
         return show_day(instant(int(day_s[row])).date())
 
     def _warn(self, text: str) -> None:
@@ -82,12 +83,12 @@ class _Placer:
         if (used := spare & self._holds_energy).any():
             row = int(used.argmax())
             cause = f"it has a 25th hour on {self._day(row)}, when the clocks in {self.zone} do not go back"
-            raise self.track.error(used, cause, "Check the date and the time zone.")
+            raise self.raw.error(used, cause, "Check the date and the time zone.")
         self.dropped |= spare
         self.settled |= spare
 
     def _place_marked(self, marked: Mask) -> None:
-        repeats = marked & (self.early_s < self.late_s) & ~np.isnan(self.track.values)
+        repeats = marked & (self.early_s < self.late_s) & ~np.isnan(self.raw.values)
         self._drop_spare(marked & ~repeats)
         self.utc_s[repeats] = self.late_s[repeats]
         self.settled |= np.isin(self.wall_s, self.wall_s[repeats])
@@ -95,8 +96,8 @@ class _Placer:
     def _place_counted(self, day_s: Integers) -> None:
         """Intervals may be counted 1 to 23 or 1 to 25 through a clock-change day, whatever the clock says."""
         position_s = self.wall_s - day_s
-        midnight_s = both_readings(day_s, self.zone)[0]
-        day_length_s = both_readings(day_s + DAY_S, self.zone)[0] - midnight_s
+        midnight_s = utc_candidates(day_s, self.zone)[0]
+        day_length_s = utc_candidates(day_s + DAY_S, self.zone)[0] - midnight_s
         beyond = position_s >= DAY_S
         self._drop_spare(beyond & (day_length_s <= DAY_S))
         for day in np.unique(day_s[day_length_s != DAY_S]).tolist():
@@ -118,7 +119,7 @@ class _Placer:
 
     def _long_day_is_counted(self, rows: Mask, beyond: Mask) -> bool:
         extra, usual = rows & beyond, rows & ~beyond
-        values = self.track.values
+        values = self.raw.values
         if np.isnan(values[extra]).all() or (
             not self._holds_energy[extra].any() and self._holds_energy[usual].all()
         ):
@@ -135,7 +136,7 @@ class _Placer:
             )
         if choice is not ExtraHour.REPEATED:
             return True
-        self.utc_s[extra] = both_readings(self.wall_s[extra] - DAY_S + HOUR_S, self.zone)[1]
+        self.utc_s[extra] = utc_candidates(self.wall_s[extra] - DAY_S + HOUR_S, self.zone)[1]
         self.settled |= rows
         return False
 
@@ -182,7 +183,7 @@ class _Placer:
 
     def _place_skipped(self, rows: Integers) -> None:
         """A time that does not exist stands for a free interval beside it, or else is a piece of the next."""
-        real = (self.early_s == self.late_s) & ~np.isnan(self.track.values)
+        real = (self.early_s == self.late_s) & ~np.isnan(self.raw.values)
         forward_free, back_free = (
             ~np.isin(utc_s[rows], self.utc_s[real]) for utc_s in (self.early_s, self.late_s)
         )
@@ -190,7 +191,7 @@ class _Placer:
         goes_back = back_free & is_last & (self.labels is Labels.END)
         self.utc_s[rows[goes_back]] = self.late_s[rows[goes_back]]
         holds_energy = self._holds_energy[rows]
-        is_filler = ~goes_back & ~holds_energy & (~forward_free | np.isnan(self.track.values[rows]))
+        is_filler = ~goes_back & ~holds_energy & (~forward_free | np.isnan(self.raw.values[rows]))
         self.dropped[rows[is_filler]] = True
         self.pieces[rows[~goes_back & ~forward_free & holds_energy]] = True
         day = self._day(rows[0])

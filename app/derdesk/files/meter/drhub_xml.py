@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 
 from derdesk.base.safe_xml import Element
-from derdesk.files.tables.grid import Grid
+from derdesk.files.tables.grid import CellGrid
 
 ROOTS = ("intervalDataList", "intervalData", "dailyDataList", "dailyData")
 
 
-def drhub_grid(root: Element, name: str) -> Grid:
+def drhub_grid(root: Element, name: str) -> CellGrid:
     is_daily = root.find(".//{*}hourValueMeasurement") is not None
     headers = ["Account", "Type", "UOM", "Date", *(["Hour ending"] if is_daily else []), "Value"]
-    return Grid.of_rows(name, [headers, *_rows(root)])
+    return CellGrid.of_rows(name, [headers, *_rows(root)])
 
 
 def _rows(root: Element) -> Iterator[list[str]]:

@@ -9,12 +9,11 @@ import numpy as np
 
 from derdesk.base.errors import FileError
 from derdesk.base.safe_xml import Element, local_name
-from derdesk.files.meter.placing import place_tracks
-from derdesk.files.meter.series import Job, Series
-from derdesk.files.meter.times import Times, Track
-from derdesk.files.meter.units import unit_in
+from derdesk.files.meter.normalization import normalize_series
+from derdesk.files.meter.series import MeterReadJob, MeterSeries, RawSeries, WallTimes
+from derdesk.files.meter.vocabulary import find_unit
 from derdesk.files.tables.numbers import quoted
-from derdesk.files.tables.stamps import DAY_S
+from derdesk.files.tables.timestamps import DAY_S
 from derdesk.market.meter.options import Labels, Unit
 from derdesk.market.readings import Floats, Flow
 
@@ -38,16 +37,18 @@ class _Entry:
     related: list[str] = field(default_factory=list)
 
 
-def read_green_button(root: Element, job: Job) -> list[Series]:
-    feed = _Feed(root, job)
+def read_green_button(root: Element, job: MeterReadJob) -> list[MeterSeries]:
+    feed = _EspiFeed(root, job)
     shifted = _is_local_written_as_utc(feed, job)
-    tracks = [track for track in feed.tracks() if track]
-    series = list(place_tracks(tracks, "", replace(job, options=replace(job.options, local_as_utc=shifted))))
+    raw_series = [raw for raw in feed.raw_series() if raw]
+    series = list(
+        normalize_series(raw_series, "", replace(job, options=replace(job.options, local_as_utc=shifted)))
+    )
     return [_with_multiplier_checked(each, series, job) for each in series]
 
 
-class _Feed:
-    def __init__(self, root: Element, job: Job) -> None:
+class _EspiFeed:
+    def __init__(self, root: Element, job: MeterReadJob) -> None:
         self.job = job
         self.entries: dict[str, list[_Entry]] = defaultdict(list)
         for body in root.iter(
@@ -86,7 +87,7 @@ class _Feed:
             self.job.name, cause, "Download the file again.", row=getattr(element, "sourceline", None)
         )
 
-    def _owner(self, child: _Entry, kind: str) -> _Entry | None:
+    def _parent(self, child: _Entry, kind: str) -> _Entry | None:
         """The entry of `kind` that links to `child`, or whose address begins `child`'s, or the only one."""
         by_link = self._by_link.get(kind, {})
         parts = (child.own or child.up).split("/")
@@ -116,15 +117,15 @@ class _Feed:
             raise self.error(block.body, "no link says which of its reading types these readings have")
         return types[0].body if types else None
 
-    def tracks(self) -> Iterator[Track | None]:
+    def raw_series(self) -> Iterator[RawSeries | None]:
         blocks: dict[tuple[_Entry | None, str | None], list[_Entry]] = defaultdict(list)
         for block in self.entries["IntervalBlock"]:
             blocks[
-                self._owner(block, "MeterReading"), block.body.findtext("{*}interval/{*}servicePointId")
+                self._parent(block, "MeterReading"), block.body.findtext("{*}interval/{*}servicePointId")
             ].append(block)
         points = self.entries["UsagePoint"]
         for (meter_reading, _), own in blocks.items():
-            point = self._owner(meter_reading or own[0], "UsagePoint")
+            point = self._parent(meter_reading or own[0], "UsagePoint")
             kind = self._reading_type(meter_reading, own[0])
             if (
                 self.number(point.body if point else None, "ServiceCategory/kind")
@@ -133,11 +134,11 @@ class _Feed:
                 self.job.notes.warn("Readings of gas or water were left out.")
             else:
                 prefix = f"point {points.index(point) + 1} " if point and len(points) > 1 else ""
-                yield self._track(own, kind, _account(point), prefix)
+                yield self._read_series(own, kind, _account(point), prefix)
 
-    def _track(
+    def _read_series(
         self, blocks: Sequence[_Entry], kind: Element | None, account: str, prefix: str
-    ) -> Track | None:
+    ) -> RawSeries | None:
         readings = [reading for block in blocks for reading in block.body.iterfind("{*}IntervalReading")]
         code, power = self.number(kind, "uom"), self.number(kind, "powerOfTenMultiplier") or 0
         # Duke Energy has no reading types, and describes the readings in words at the head of the block.
@@ -145,7 +146,7 @@ class _Feed:
             local_name(child): (child.text or "").strip()
             for child in blocks[0].body.iterfind("{*}interval/*")
         }
-        unit = _UNITS.get(code or 0) or unit_in(head.get("unitOfMeasure", "").lower())
+        unit = _UNITS.get(code or 0) or find_unit(head.get("unitOfMeasure", "").lower())
         if not readings or (unit is None and (code or head.get("unitOfMeasure"))):
             self.job.notes.warn("Readings that are not real power or energy were left out.")
             return None
@@ -164,7 +165,7 @@ class _Feed:
         flow = _FLOWS.get(self.number(kind, "flowDirection") or 0)
         name = "demand" if is_power else "total" if flow is Flow.UNUSED else flow or "usage"
         is_total = self.number(kind, "accumulationBehaviour") in _RUNNING_TOTALS
-        return Track(
+        return RawSeries(
             place=self.job.name,
             account=account or head.get("servicePointId", ""),
             meter="",
@@ -173,7 +174,9 @@ class _Feed:
             unit=unit,
             likely_unit=_likely_unit(scaled, is_power=is_power),
             flow=flow,
-            times=Times(wall_s=np.array(starts), length_s=np.array(lengths), labels=Labels.START, zone="utc"),
+            times=WallTimes(
+                wall_s=np.array(starts), length_s=np.array(lengths), labels=Labels.START, zone="utc"
+            ),
             values=scaled,
             estimated=np.array(estimated),
             rows=np.array([getattr(reading, "sourceline", 1) - 1 for reading in readings]),
@@ -212,7 +215,7 @@ def _account(point: _Entry | None) -> str:
     return last if re.fullmatch(r"\d{6,}", last) else ""
 
 
-def _is_local_written_as_utc(feed: _Feed, job: Job) -> bool:
+def _is_local_written_as_utc(feed: _EspiFeed, job: MeterReadJob) -> bool:
     """A utility's days begin at local midnight, so blocks that begin at midnight UTC are suspect.
 
     It is taken as proven only if the feed's own time zone settings are impossible as well.
@@ -237,7 +240,9 @@ def _is_local_written_as_utc(feed: _Feed, job: Job) -> bool:
     return is_proven
 
 
-def _with_multiplier_checked(series: Series, siblings: Sequence[Series], job: Job) -> Series:
+def _with_multiplier_checked(
+    series: MeterSeries, siblings: Sequence[MeterSeries], job: MeterReadJob
+) -> MeterSeries:
     """A channel that is 1,000 times another, interval by interval, has the wrong multiplier."""
     if job.options.scale is not None or series.channel in job.options.scales:
         return series

@@ -1,13 +1,12 @@
-"""How long a track's intervals are, and when each starts on the wall clock."""
+"""Finds how long a raw series' intervals are, and when each starts on the wall clock."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from derdesk.base.errors import FileError
-from derdesk.files.meter.series import Job, NotMeterDataError
-from derdesk.files.meter.times import Track
-from derdesk.files.tables.stamps import ABSENT, DAY_S
+from derdesk.files.meter.series import MeterReadJob, NotMeterDataError, RawSeries
+from derdesk.files.tables.timestamps import ABSENT, DAY_S
 from derdesk.market.meter.options import Labels
 from derdesk.market.readings import INTERVAL_MINUTES, Integers
 
@@ -18,13 +17,13 @@ _CHANGE_OF_METER_S = 12 * 3600
 _TELLING_ROWS = 12
 
 
-def oldest_first(track: Track) -> Track:
-    steps = np.diff(track.times.wall_s)
+def order_oldest_first(raw: RawSeries) -> RawSeries:
+    steps = np.diff(raw.times.wall_s)
     is_falling = np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0)
-    return track.take(slice(None, None, -1)) if is_falling else track
+    return raw.take(slice(None, None, -1)) if is_falling else raw
 
 
-def usual(values: Integers) -> int:
+def most_frequent(values: Integers) -> int:
     """The most frequent value; the smallest of those on a tie."""
     if np.count_nonzero(values == values[0]) * 2 > len(values):
         return int(values[0])
@@ -32,57 +31,55 @@ def usual(values: Integers) -> int:
     return int(distinct[counts.argmax()])
 
 
-def spacing_s(track: Track) -> int | None:
+def spacing_s(raw: RawSeries) -> int | None:
     """The usual time between readings, to the minute unless it is shorter."""
-    wall_s = _without_filler_rows(track).times.wall_s
+    wall_s = _without_filler_rows(raw).times.wall_s
     steps = np.diff(wall_s)
     if len(steps) and steps.min() <= 0:
         steps = np.diff(np.unique(wall_s))
     if not len(steps):
         return None
-    step_s = usual(steps)
+    step_s = most_frequent(steps)
     if step_s % 60 and step_s >= 45:
-        step_s = usual((steps + 30) // 60 * 60)
+        step_s = most_frequent((steps + 30) // 60 * 60)
     return step_s
 
 
-def by_length(track: Track, job: Job, fallback_s: int | None) -> list[tuple[int, Track]]:
-    """The track's rows for each interval length that it holds."""
-    lengths_s = _stated_lengths_s(track) if track.times.length_s is not None else None
+def split_by_length(raw: RawSeries, job: MeterReadJob, fallback_s: int | None) -> list[tuple[int, RawSeries]]:
+    """The series' rows for each interval length that it holds."""
+    lengths_s = _stated_lengths_s(raw) if raw.times.length_s is not None else None
     if lengths_s is None:
-        track = _without_filler_rows(track)
-        lengths_s = _seen_lengths_s(track, job, fallback_s)
+        raw = _without_filler_rows(raw)
+        lengths_s = _seen_lengths_s(raw, job, fallback_s)
     if isinstance(lengths_s, int):
-        return [(_checked(lengths_s, track), track)]
+        return [(_require_known_length(lengths_s, raw), raw)]
     return [
-        (_checked(length_s, track), track.take(lengths_s == length_s))
+        (_require_known_length(length_s, raw), raw.take(lengths_s == length_s))
         for length_s in np.unique(lengths_s).tolist()
     ]
 
 
-def _without_filler_rows(track: Track) -> Track:
+def _without_filler_rows(raw: RawSeries) -> RawSeries:
     """Beside a column of shorter intervals, most of this one's rows are empty and do not count."""
-    present = ~np.isnan(track.values)
-    return (
-        track.take(present) if _TELLING_ROWS <= np.count_nonzero(present) <= len(present) / 2 + 1 else track
-    )
+    present = ~np.isnan(raw.values)
+    return raw.take(present) if _TELLING_ROWS <= np.count_nonzero(present) <= len(present) / 2 + 1 else raw
 
 
-def _stated_lengths_s(track: Track) -> int | Integers | None:
-    stated = track.times.length_s
+def _stated_lengths_s(raw: RawSeries) -> int | Integers | None:
+    stated = raw.times.length_s
     assert stated is not None
     if stated[0] in _LENGTHS_S and stated[0] not in (240, 300) and (stated == stated[0]).all():
         return int(stated[0])
-    present = ~np.isnan(track.values)
+    present = ~np.isnan(raw.values)
     lengths_s = (stated + 1) // 60 * 60  # 00:14:59 ends a quarter of an hour
-    common_s = usual(lengths_s[present])
+    common_s = most_frequent(lengths_s[present])
     # An end such as 00:14 names the interval's last minute.
-    if common_s + 60 in _LENGTHS_S and (common_s not in _LENGTHS_S or spacing_s(track) == common_s + 60):
-        if common_s == 0 and spacing_s(track) != 60:
+    if common_s + 60 in _LENGTHS_S and (common_s not in _LENGTHS_S or spacing_s(raw) == common_s + 60):
+        if common_s == 0 and spacing_s(raw) != 60:
             return None
         lengths_s, common_s = lengths_s + 60, common_s + 60
     across_a_change = np.isin((lengths_s - common_s) % DAY_S, (3600, DAY_S - 3600))
-    ends_at_23_59 = (track.times.wall_s + stated) % DAY_S == DAY_S - 60
+    ends_at_23_59 = (raw.times.wall_s + stated) % DAY_S == DAY_S - 60
     is_usual = across_a_change | ~present | (lengths_s == 0) | (ends_at_23_59 & (lengths_s == common_s - 60))
     lengths_s = np.where(is_usual, common_s, lengths_s)
     if common_s in _LENGTHS_S and (odd := ~np.isin(lengths_s, list(_LENGTHS_S))).any():
@@ -90,21 +87,21 @@ def _stated_lengths_s(track: Track) -> int | Integers | None:
             f"its interval lasts {lengths_s[odd.argmax()] / 60:g} minutes, where the others last "
             f"{common_s // 60}"
         )
-        raise track.error(odd, cause, "Correct the row, or delete it.")
+        raise raw.error(odd, cause, "Correct the row, or delete it.")
     return lengths_s if common_s in _LENGTHS_S else common_s
 
 
-def _seen_lengths_s(track: Track, job: Job, fallback_s: int | None) -> int | Integers:
+def _seen_lengths_s(raw: RawSeries, job: MeterReadJob, fallback_s: int | None) -> int | Integers:
     if job.options.minutes:
         return job.options.minutes * 60
-    step_s = spacing_s(track)
-    said_s = round(track.usual_minutes * 60) if track.usual_minutes else None
-    if step_s is None or (len(track.values) < _TELLING_ROWS and (said_s or fallback_s)):
+    step_s = spacing_s(raw)
+    said_s = round(raw.usual_minutes * 60) if raw.usual_minutes else None
+    if step_s is None or (len(raw.values) < _TELLING_ROWS and (said_s or fallback_s)):
         step_s = said_s or min(fallback_s or DAY_S, step_s or DAY_S) if said_s or fallback_s else None
     if step_s is None:
         cause = "it has a single reading, which does not show how long the interval is"
-        raise NotMeterDataError(track.place, cause, "Give the interval length.")
-    steps = np.diff(track.times.wall_s)
+        raise NotMeterDataError(raw.place, cause, "Give the interval length.")
+    steps = np.diff(raw.times.wall_s)
     if step_s not in _LENGTHS_S or (steps == step_s).all():
         return step_s
     return _lengths_by_run(steps, step_s)
@@ -124,36 +121,36 @@ def _lengths_by_run(steps: Integers, step_s: int) -> int | Integers:
     return np.take(steps[firsts], run)
 
 
-def _checked(length_s: int, track: Track) -> int:
+def _require_known_length(length_s: int, raw: RawSeries) -> int:
     if length_s in _LENGTHS_S:
         return length_s
     if length_s > 3600:
         cause = f"its readings are {length_s / 3600:,.4g} hours apart, and the longest interval is one hour"
-        raise NotMeterDataError(track.place, cause, "Ask for interval data.")
+        raise NotMeterDataError(raw.place, cause, "Ask for interval data.")
     apart = f"{length_s} seconds" if length_s < 60 else f"{length_s / 60:g} minutes"
     cure = "Export it at 1, 5, 15, 30 or 60 minutes, or give the interval length if rows are missing."
-    raise FileError(track.place, f"its readings are {apart} apart", cure)
+    raise FileError(raw.place, f"its readings are {apart} apart", cure)
 
 
-def starting(track: Track, length_s: int, job: Job) -> tuple[Track, Labels]:
-    """The track with each time moved to its interval's start, and what the file's times marked."""
-    if (blank := np.isnan(track.values)).any():
+def shift_to_starts(raw: RawSeries, length_s: int, job: MeterReadJob) -> tuple[RawSeries, Labels]:
+    """The series with each time moved to its interval's start, and what the file's times marked."""
+    if (blank := np.isnan(raw.values)).any():
         # Beside a column of shorter intervals, the rows between this one's are empty.
-        track = track.take(~blank | (track.times.wall_s % length_s == 0))
-    times = track.times
+        raw = raw.take(~blank | (raw.times.wall_s % length_s == 0))
+    times = raw.times
     wall_s = _with_midnight_rolled_over(times.wall_s, length_s)
     labels = times.labels
     if (remainders := wall_s % length_s).any():
-        wall_s, names_last_moment = _on_the_grid(track, wall_s, remainders, length_s)
+        wall_s, names_last_moment = _on_the_grid(raw, wall_s, remainders, length_s)
         labels = Labels.END if names_last_moment else labels
     has_both_ends = times.labels is Labels.START and times.length_s is not None and times.day_s is None
     if job.options.labels and not has_both_ends:
         labels = job.options.labels
     if labels is None:
-        labels = _likely_labels(track, wall_s, length_s, job)
+        labels = _likely_labels(raw, wall_s, length_s, job)
     if labels is Labels.END:
         wall_s = wall_s - length_s
-    return (track if wall_s is times.wall_s else replace(track, times=replace(times, wall_s=wall_s))), labels
+    return (raw if wall_s is times.wall_s else replace(raw, times=replace(times, wall_s=wall_s))), labels
 
 
 def _with_midnight_rolled_over(wall_s: Integers, length_s: int) -> Integers:
@@ -172,7 +169,7 @@ def _with_midnight_rolled_over(wall_s: Integers, length_s: int) -> Integers:
 
 
 def _on_the_grid(
-    track: Track, wall_s: Integers, remainders: Integers, length_s: int
+    raw: RawSeries, wall_s: Integers, remainders: Integers, length_s: int
 ) -> tuple[Integers, bool]:
     """Loggers run a few seconds off, and some files name an interval's last minute or second."""
     early_s = length_s - remainders
@@ -185,15 +182,15 @@ def _on_the_grid(
         row = int(off.argmax())
         clock = f"{wall_s[row] % DAY_S // 3600:02}:{wall_s[row] % 3600 // 60:02}"
         cause = f"{clock} does not fit the {length_s // 60}-minute intervals of the other rows"
-        raise track.error(off, cause, "Correct the time, or give the interval length.")
+        raise raw.error(off, cause, "Correct the time, or give the interval length.")
     return np.where(remainders < early_s, wall_s - remainders, wall_s + early_s), False
 
 
-def _likely_labels(track: Track, wall_s: Integers, length_s: int, job: Job) -> Labels:
+def _likely_labels(raw: RawSeries, wall_s: Integers, length_s: int, job: MeterReadJob) -> Labels:
     first_s, last_s = int(wall_s.min()), int(wall_s.max())
-    if track.times.shows_midnight_as_24:
+    if raw.times.shows_midnight_as_24:
         return Labels.END
-    is_absolute = track.times.offset_s is not None and track.times.offset_s[0] != ABSENT
+    is_absolute = raw.times.offset_s is not None and raw.times.offset_s[0] != ABSENT
     if first_s % DAY_S == length_s and last_s % DAY_S == 0 and not (is_absolute and length_s == 3600):
         job.notes.ask(
             "labels",

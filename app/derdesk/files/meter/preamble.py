@@ -1,13 +1,13 @@
-"""What the lines above a table say about it: whose it is, its unit, its time zone."""
+"""Reads the lines above a table: whose it is, its unit, its time zone."""
 
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from derdesk.files.meter import vocabulary as say
-from derdesk.files.meter.cell_kinds import Kind, kind_of
-from derdesk.files.meter.units import unit_in
-from derdesk.files.meter.zones import names_a_zone
+from derdesk.files.meter import vocabulary
+from derdesk.files.meter.cell_kinds import CellKind, classify_cell
+from derdesk.files.meter.time_zones import names_a_zone
+from derdesk.files.meter.vocabulary import find_unit
 from derdesk.market.meter.options import Labels, Unit
 from derdesk.market.readings import Flow
 
@@ -24,6 +24,8 @@ _INLINE_ID = re.compile(r"(?i)\b(account|acct|meter)\b\.? ?(?:number|no\.?|id)? 
 
 @dataclass(frozen=True, kw_only=True)
 class Preamble:
+    """What the lines above a table say about its readings."""
+
     account: str = ""
     place: str = ""
     meter: str = ""
@@ -35,13 +37,13 @@ class Preamble:
     multiplier: str = ""
 
 
-def updated(known: Preamble, cells: Sequence[str], below: Sequence[str]) -> Preamble:
+def update_preamble(known: Preamble, cells: Sequence[str], below: Sequence[str]) -> Preamble:
     """`known`, with whatever this row adds. A value stands after its label, or under it."""
     for label, value in _pairs(cells, below):
-        known = _with_pair(known, say.words(label), value)
+        known = _with_pair(known, vocabulary.words(label), value)
     filled = [cell for cell in cells if cell]
     known = _with_sentence(known, filled[0]) if len(filled) == 1 else known
-    if len(filled) <= 2 and say.NO_DAYLIGHT_SAVING.search(say.words(" ".join(filled))):
+    if len(filled) <= 2 and vocabulary.NO_DAYLIGHT_SAVING.search(vocabulary.words(" ".join(filled))):
         known = replace(known, zone=f"{known.zone.removesuffix(_NO_DST)}{_NO_DST}")
     return known
 
@@ -64,44 +66,51 @@ def _pairs(cells: Sequence[str], below: Sequence[str]) -> Iterator[tuple[str, st
 
 
 def _is_label(cell: str) -> bool:
-    text = say.words(cell)
-    patterns = (say.ACCOUNT, say.PLACE, say.METER, say.TIME, say.UNIT, _NOT_AN_ID)
+    text = vocabulary.words(cell)
+    patterns = (
+        vocabulary.ACCOUNT,
+        vocabulary.PLACE,
+        vocabulary.METER,
+        vocabulary.TIME,
+        vocabulary.UNIT,
+        _NOT_AN_ID,
+    )
     return not re.search(r"\d", text) and any(pattern.search(text) for pattern in patterns)
 
 
 def _with_pair(known: Preamble, label: str, value: str) -> Preamble:
-    text = say.words(value)
+    text = vocabulary.words(value)
     is_id = not _NOT_AN_ID.search(label) and not _is_label(value) and len(value) <= 40
-    if say.MULTIPLIER.search(label):
+    if vocabulary.MULTIPLIER.search(label):
         return replace(known, multiplier=value)
-    if say.ACCOUNT.search(label) and is_id:
+    if vocabulary.ACCOUNT.search(label) and is_id:
         # Another account's lines must not inherit the last one's meter.
         return replace(known, account=value, meter="" if known.account not in ("", value) else known.meter)
-    if say.METER.search(label) and is_id:
+    if vocabulary.METER.search(label) and is_id:
         return replace(known, meter=value)
     if label == "service" and known.account and not known.meter and re.search(r"\d", value) and is_id:
         return replace(known, meter=value)  # a portal's name for each of an account's meters
-    if say.PLACE.search(label) and is_id and len(text.split()) < 4:
+    if vocabulary.PLACE.search(label) and is_id and len(text.split()) < 4:
         return replace(known, place=value)
-    if say.ZONE.search(label):
+    if vocabulary.ZONE.search(label):
         return replace(known, zone=value)
-    if say.UNIT.search(label) and (unit_in(text) or say.OTHER_QUANTITY.search(text)):
+    if vocabulary.UNIT.search(label) and (find_unit(text) or vocabulary.OTHER_QUANTITY.search(text)):
         return replace(
-            known, unit=unit_in(text), channel=_unless_other(known.channel) if unit_in(text) else text
+            known, unit=find_unit(text), channel=_unless_other(known.channel) if find_unit(text) else text
         )
-    if say.CHANNEL.search(label) and not say.UNIT.search(label):
-        lists_several = unit_in(text) and re.search(r"\bkvar?h?\b", text)
-        return replace(known, channel="" if lists_several else text, unit=unit_in(text) or known.unit)
-    if label in ("commodity", "resource", "service type", "fuel") and say.OTHER_QUANTITY.search(text):
+    if vocabulary.CHANNEL.search(label) and not vocabulary.UNIT.search(label):
+        lists_several = find_unit(text) and re.search(r"\bkvar?h?\b", text)
+        return replace(known, channel="" if lists_several else text, unit=find_unit(text) or known.unit)
+    if label in ("commodity", "resource", "service type", "fuel") and vocabulary.OTHER_QUANTITY.search(text):
         return replace(known, channel=text)
-    if say.TIME.search(label) and (labels := labels_in(text)):
+    if vocabulary.TIME.search(label) and (labels := find_labels(text)):
         return replace(known, labels=labels)
-    if say.DURATION.search(label):
-        return replace(known, minutes=say.minutes_in(text) or say.minutes_in(f"{text} min"))
+    if vocabulary.DURATION.search(label):
+        return replace(known, minutes=vocabulary.find_minutes(text) or vocabulary.find_minutes(f"{text} min"))
     return known
 
 
-def labels_in(text: str) -> Labels | None:
+def find_labels(text: str) -> Labels | None:
     """Which end of its interval a time marks. `Period ending 31 July` is about the whole report."""
     match = _WHICH_END.search(text)
     if match is None or ("period" in match[0] and re.match(r"( [a-z]+){0,3} \d", text[match.end() :])):
@@ -110,16 +119,16 @@ def labels_in(text: str) -> Labels | None:
 
 
 def _unless_other(channel: str) -> str:
-    return "" if say.OTHER_QUANTITY.search(channel) else channel
+    return "" if vocabulary.OTHER_QUANTITY.search(channel) else channel
 
 
 def _with_sentence(known: Preamble, sentence: str) -> Preamble:
-    text = say.words(sentence)
+    text = vocabulary.words(sentence)
     if len(sentence) > 120:
         return known
     for kind, number in _INLINE_ID.findall(sentence):
         known = replace(known, meter=number) if kind.lower() == "meter" else replace(known, account=number)
-    if labels := labels_in(text):
+    if labels := find_labels(text):
         known = replace(known, labels=labels)
     if re.search(r"\btime(stamp)?s?\b.* (in|are) ", text) and not names_a_zone(known.zone):
         known = replace(known, zone=sentence)
@@ -131,7 +140,7 @@ def _with_sentence(known: Preamble, sentence: str) -> Preamble:
         if re.search(r"\d [km]wh?\b|\b(peak|per|rate)\b", text)
         else set(re.findall(r"\b[km]wh?\b", text))
     )
-    return replace(known, unit=unit_in(units.pop())) if len(units) == 1 else known
+    return replace(known, unit=find_unit(units.pop())) if len(units) == 1 else known
 
 
 def _is_channel_title(text: str, known: Preamble) -> bool:
@@ -140,13 +149,13 @@ def _is_channel_title(text: str, known: Preamble) -> bool:
         return False
     if "export" in text and not known.channel:
         return False
-    return say.flow_in(text) in (Flow.IMPORT, Flow.EXPORT)
+    return vocabulary.find_flow(text) in (Flow.IMPORT, Flow.EXPORT)
 
 
-def day_in(cells: Sequence[str]) -> str:
+def find_day(cells: Sequence[str]) -> str:
     """A date that stands over a block whose rows give only the time of day."""
     for cell in cells:
         for text in (cell, cell.partition(":")[2].strip(), *cell.split()[:12]):
-            if kind_of(text) is Kind.DATE:
+            if classify_cell(text) is CellKind.DATE:
                 return text
     return ""

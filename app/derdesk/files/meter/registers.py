@@ -1,4 +1,4 @@
-"""A meter's running total, as against the energy of each interval."""
+"""Recognizes a meter's running totals, and turns them into the energy of each interval."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,53 +6,55 @@ from itertools import compress
 
 import numpy as np
 
-from derdesk.files.meter import vocabulary as say
-from derdesk.files.meter.series import Job
-from derdesk.files.meter.times import Track
-from derdesk.files.tables.stamps import DAY_S
+from derdesk.files.meter import vocabulary
+from derdesk.files.meter.series import MeterReadJob, RawSeries
+from derdesk.files.tables.timestamps import DAY_S
 from derdesk.market.readings import Floats, Flow, Mask, Readings
 
 # Fewer rising values than this may be chance, unless they stand far above their steps.
 _TELLING_ROWS, _TELLING_HIGH_ROWS = 24, 8
 
 
-def are_registers(tracks: Sequence[Track], job: Job) -> list[bool]:
-    """A register may stand still, as export does at night. Then only the ones beside it give it away."""
-    found = [_is_register(track, job) for track in tracks]
-    accounts = {track.account for track in compress(tracks, found)}
+def detect_registers(raw_series: Sequence[RawSeries], job: MeterReadJob) -> list[bool]:
+    """Whether each series is a running total.
+
+    A register may stand still, as export does at night. Then only the ones beside it give it away.
+    """
+    found = [_is_register(raw, job) for raw in raw_series]
+    accounts = {raw.account for raw in compress(raw_series, found)}
     return [
-        is_one or (track.account in accounts and _never_falls(track))
-        for track, is_one in zip(tracks, found, strict=True)
+        is_one or (raw.account in accounts and _never_falls(raw))
+        for raw, is_one in zip(raw_series, found, strict=True)
     ]
 
 
-def _present(track: Track) -> Floats:
-    return track.values[~np.isnan(track.values)]
+def _present(raw: RawSeries) -> Floats:
+    return raw.values[~np.isnan(raw.values)]
 
 
-def _never_falls(track: Track) -> bool:
-    values = _present(track)
-    is_energy = track.unit.is_energy if track.unit else not say.POWER.search(track.title)
+def _never_falls(raw: RawSeries) -> bool:
+    values = _present(raw)
+    is_energy = raw.unit.is_energy if raw.unit else not vocabulary.POWER.search(raw.title)
     return bool(is_energy and len(values) > 2 and (np.diff(values) >= 0).all())
 
 
-def _is_register(track: Track, job: Job) -> bool:
-    if track.unit is not None and not track.unit.is_energy:
+def _is_register(raw: RawSeries, job: MeterReadJob) -> bool:
+    if raw.unit is not None and not raw.unit.is_energy:
         return False
     if job.options.cumulative is not None:
         return job.options.cumulative
-    values = _present(track)
+    values = _present(raw)
     steps = np.diff(values)
-    if say.REGISTER.search(track.title) and steps.any():
+    if vocabulary.REGISTER.search(raw.title) and steps.any():
         # A net register runs backwards too, but it stands far above its steps.
         return _seldom_falls(steps) or _dwarfs_its_steps(values)
     if not _only_rises(values):
         return False
     # No load climbs unevenly for more than a day, or by so little of itself, without falling as often.
-    is_beyond_chance = _is_uneven(steps) and (np.ptp(track.times.wall_s) > DAY_S or _dwarfs_its_steps(values))
-    is_likely = bool(say.TOTAL.search(track.title) or "read" in track.title or is_beyond_chance)
+    is_beyond_chance = _is_uneven(steps) and (np.ptp(raw.times.wall_s) > DAY_S or _dwarfs_its_steps(values))
+    is_likely = bool(vocabulary.TOTAL.search(raw.title) or "read" in raw.title or is_beyond_chance)
     taken = "a running total" if is_likely else "the energy of each interval, not as a running total"
-    job.notes.ask("cumulative", f"The values of {track.channel} only ever rise. They were read as {taken}.")
+    job.notes.ask("cumulative", f"The values of {raw.channel} only ever rise. They were read as {taken}.")
     return is_likely
 
 
@@ -78,38 +80,42 @@ def _dwarfs_its_steps(values: Floats) -> bool:
     return bool(np.abs(values).min() > 50 * np.abs(np.diff(values)).max())
 
 
-def _is_named_a_register(track: Track) -> bool:
+def _is_named_a_register(raw: RawSeries) -> bool:
     return bool(
-        say.REGISTER.search(track.title) or (say.TOTAL.search(track.title) and _only_rises(_present(track)))
+        vocabulary.REGISTER.search(raw.title)
+        or (vocabulary.TOTAL.search(raw.title) and _only_rises(_present(raw)))
     )
 
 
-def without_spare_registers(tracks: Sequence[Track]) -> list[Track]:
-    """Beside the energy of each interval, the readings that it was worked out from add nothing."""
-    plain = [track for track in tracks if not _is_named_a_register(track)]
-    if len(plain) == len(tracks):
+def drop_spare_registers(raw_series: Sequence[RawSeries]) -> list[RawSeries]:
+    """Drop the running totals that repeat another series.
+
+    Beside the energy of each interval, the readings that it was worked out from add nothing.
+    """
+    plain = [raw for raw in raw_series if not _is_named_a_register(raw)]
+    if len(plain) == len(raw_series):
         return plain
     covered = {
-        (track.account, track.meter)
-        for track in plain
-        if (track.unit.is_energy if track.unit else say.ENERGY.search(track.title))
+        (raw.account, raw.meter)
+        for raw in plain
+        if (raw.unit.is_energy if raw.unit else vocabulary.ENERGY.search(raw.title))
     }
     return [
-        track
-        for track in tracks
-        if (track.account, track.meter) not in covered or not _is_named_a_register(track)
+        raw for raw in raw_series if (raw.account, raw.meter) not in covered or not _is_named_a_register(raw)
     ]
 
 
-def differences(totals: Readings, track: Track, job: Job) -> Readings:
-    """Energy is known only between two totals that are one interval apart.
+def difference_totals(totals: Readings, raw: RawSeries, job: MeterReadJob) -> Readings:
+    """Turn running totals into the energy of each interval.
+
+    Energy is known only between two totals that are one interval apart.
 
     A meter that was reset leaves a gap.
     """
     job.notes.warn(
-        "The values are a running total, so each interval is the difference between two.", track.channel
+        "The values are a running total, so each interval is the difference between two.", raw.channel
     )
-    may_fall = track.flow is Flow.NET
+    may_fall = raw.flow is Flow.NET
     totals = totals.take(~_failed_reads(totals.kw, only_zeros=may_fall))
     steps = replace(totals.take(slice(1, None)), kw=np.round(np.diff(totals.kw), 6))
     return steps.take((np.diff(totals.start_s) == totals.step_s) & ((steps.kw >= 0) | may_fall))

@@ -1,24 +1,27 @@
-"""What reading a meter file gives: its series, and notes on whatever was assumed."""
+"""The types of a meter file's series, raw and normalized, and the notes on whatever was assumed in reading
+it.
+"""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import tzinfo
 
 from derdesk.base.errors import FileError
-from derdesk.base.words import listed
-from derdesk.market.meter.options import ReadOptions, Unit
-from derdesk.market.readings import Flow, Readings
+from derdesk.base.wording import listed
+from derdesk.files.tables.grid import Rows
+from derdesk.market.meter.options import Labels, ReadOptions, Unit
+from derdesk.market.readings import Floats, Flow, Integers, Mask, Readings
 
 
 class NotMeterDataError(FileError):
-    """It holds no interval readings of electricity.
+    """A file, sheet or channel holds no interval readings of electricity.
 
     Beside others that do, it is passed over with a warning.
     """
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Series:
+class MeterSeries:
     """One channel of one account, with the file's own sign. `flow` is None if the file does not say.
 
     `scale` is the correction to multiply `readings` by. `pieces` counts the rows that a clock change split
@@ -38,7 +41,7 @@ class Series:
     unit_is_guess: bool = False
 
 
-class Notes:
+class ReadNotes:
     """Warnings, each given once with the series it is about, and the questions that only the user can settle.
 
     A question is keyed by the option that answers it. Its text says what was assumed meanwhile.
@@ -66,21 +69,93 @@ class Notes:
 
 
 @dataclass(frozen=True)
-class Job:
-    """One file being read. `home_zone` gives the zone of an account's site."""
+class MeterReadJob:
+    """One meter file being read, with the user's options. `site_zone` gives the time zone of an account's
+    site.
+    """
 
     name: str
     options: ReadOptions
-    home_zone: Callable[[str], tzinfo]
-    notes: Notes = field(default_factory=Notes)
+    site_zone: Callable[[str], tzinfo]
+    notes: ReadNotes = field(default_factory=ReadNotes)
 
 
 @dataclass(frozen=True)
 class MeterFile:
-    """`fingerprint` is the same for files of the same shape, whatever their dates and values."""
+    """A meter file as read: its layout, its series and the notes on them.
+
+    `fingerprint` is the same for files of the same shape, whatever their dates and values.
+    """
 
     name: str
     layout: str
     fingerprint: str
-    series: list[Series]
-    notes: Notes
+    series: list[MeterSeries]
+    notes: ReadNotes
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class WallTimes:
+    """The times of a series as the file writes them, before any zone is applied.
+
+    `wall_s` is the clock's reading, in seconds since 1970.
+
+    The other arrays are None if the file lacks them. `day_s` is the row's own midnight, where intervals are
+    counted through a day and may run past 24:00. `second_pass` marks intervals that the file sets aside for
+    the hour that repeats.
+    """
+
+    wall_s: Integers
+    offset_s: Integers | None = None
+    length_s: Integers | None = None
+    day_s: Integers | None = None
+    second_pass: Mask | None = None
+    labels: Labels | None = None
+    zone: str = ""
+    shows_midnight_as_24: bool = False
+
+    def take(self, rows: Rows) -> "WallTimes":
+        arrays = ("wall_s", "offset_s", "length_s", "day_s", "second_pass")
+        return replace(
+            self, **{name: held[rows] for name in arrays if (held := getattr(self, name)) is not None}
+        )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class RawSeries:
+    """One channel's values in file order. `rows` index the sheet, and `place` names it.
+
+    `title` is every word that describes the channel. `usual_minutes` serves when the times cannot show a
+    length.
+    """
+
+    place: str
+    account: str
+    meter: str
+    channel: str
+    title: str
+    unit: Unit | None
+    flow: Flow | None
+    times: WallTimes
+    values: Floats
+    estimated: Mask
+    rows: Integers
+    usual_minutes: float | None = None
+    likely_unit: Unit | None = None
+
+    @property
+    def subject(self) -> str:
+        return f"{self.account} {self.channel}".strip()
+
+    def error(self, wrong: Mask, cause: str, cure: str) -> FileError:
+        """An error about the first row that is `wrong`."""
+        return FileError(self.place, cause, cure, row=int(self.rows[wrong.argmax()]) + 1)
+
+    def take(self, rows: Rows) -> "RawSeries":
+        return replace(
+            self,
+            times=self.times.take(rows),
+            values=self.values[rows],
+            estimated=self.estimated[rows],
+            rows=self.rows[rows],
+        )

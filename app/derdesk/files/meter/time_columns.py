@@ -7,70 +7,85 @@ from itertools import combinations
 
 import numpy as np
 
-from derdesk.files.meter import vocabulary as say
+from derdesk.files.meter import vocabulary
 from derdesk.files.meter.blocks import Block
-from derdesk.files.meter.cell_kinds import Kind, split_range
-from derdesk.files.meter.roles import Field
-from derdesk.files.meter.series import Job
-from derdesk.files.tables.grid import BLANK, Column
+from derdesk.files.meter.cell_kinds import CellKind, split_range
+from derdesk.files.meter.column_roles import BlockColumn
+from derdesk.files.meter.series import MeterReadJob
+from derdesk.files.tables.grid import BLANK, CellColumn
 from derdesk.files.tables.numbers import CellError
-from derdesk.files.tables.stamps import ABSENT, DAY_S, Stamps, order_warning, parse_stamp, read_stamps
+from derdesk.files.tables.timestamps import (
+    ABSENT,
+    DAY_S,
+    ParsedStamps,
+    order_warning,
+    parse_stamp,
+    read_stamps,
+)
 from derdesk.market.clock import show_day
 from derdesk.market.meter.options import Labels
 from derdesk.market.readings import instant
 
 
 @contextmanager
-def naming_the_row(block: Block, column: Column) -> Iterator[None]:
+def locate_cell_errors(block: Block, column: CellColumn) -> Iterator[None]:
+    """Turn a `CellError` into a `FileError` that names the row."""
     try:
         yield
     except CellError as error:
         raise block.error(column.first_row(error.text), error.cause, error.cure) from error
 
 
-def filled_down(column: Column) -> Column:
-    """A date or an account is often written only on the first of its rows."""
+def fill_down(column: CellColumn) -> CellColumn:
+    """Fill each blank cell from the one above.
+
+    A date or an account is often written only on the first of its rows.
+    """
     if column.codes.all():
         return column
     latest = np.maximum.accumulate(np.where(column.codes != BLANK, np.arange(len(column)), 0))
-    return Column(
+    return CellColumn(
         column.codes[latest], column.texts, None if column.parsed is None else column.parsed[latest]
     )
 
 
-def side_of(field: Field) -> Labels | None:
-    starts, ends = say.START.search(field.words), say.END.search(field.words)
+def interval_side(field: BlockColumn) -> Labels | None:
+    """Whether a column's header says that it marks an interval's start or its end."""
+    starts, ends = vocabulary.START.search(field.words), vocabulary.END.search(field.words)
     return None if bool(starts) == bool(ends) else Labels.START if starts else Labels.END
 
 
-def refuse_tables_side_by_side(block: Block, fields: Sequence[Field]) -> None:
+def refuse_tables_side_by_side(block: Block, fields: Sequence[BlockColumn]) -> None:
     for first, second in combinations(fields[:20], 2):
         if first.header and first.words == second.words and first.column.to_list() != second.column.to_list():
             cause = f"two columns headed {first.header} hold different times, as tables side by side would"
             raise block.error(0, cause, "Put the tables one under the other, or on separate sheets.")
 
 
-def ends_apart(field: Field) -> list[Field]:
+def split_range_column(field: BlockColumn) -> list[BlockColumn]:
     """A column of ranges as one of starts and one of ends. Any other column as it is."""
-    texts = field.column.spelled().texts if field.kind in (Kind.RANGE, Kind.STAMP) else []
+    texts = field.column.as_text().texts if field.kind in (CellKind.RANGE, CellKind.STAMP) else []
     # In `04:00-05:00` the second half could be an offset from UTC, but offsets do not keep changing.
     tails = {match[0] for text in texts[:300] if (match := re.search(r"(?<=\d)-\d\d?:\d\d$", text))}
     if len(tails) > 2:
         ends = [text.rpartition("-")[::2] for text in texts]
-    elif field.kind is Kind.RANGE:
+    elif field.kind is CellKind.RANGE:
         ends = [split_range(text) or (text, "") for text in texts]
     else:
         return [field]
-    title = say.END.sub("", say.START.sub("", field.words))
-    halves = (Column(field.column.codes, [pair[place] for pair in ends]) for place in (0, 1))
+    title = vocabulary.END.sub("", vocabulary.START.sub("", field.words))
+    halves = (CellColumn(field.column.codes, [pair[place] for pair in ends]) for place in (0, 1))
     return [
-        Field(field.index, f"{side} {title}", half, Kind.STAMP)
+        BlockColumn(field.index, f"{side} {title}", half, CellKind.STAMP)
         for side, half in zip(Labels, halves, strict=True)
     ]
 
 
-def read_dates(texts: Sequence[str], job: Job) -> Stamps:
-    """Where either order would do, three or more days in a row suggest which was meant. It is still asked."""
+def read_dates(texts: Sequence[str], job: MeterReadJob) -> ParsedStamps:
+    """Parse a column's dates, settling the order of day and month.
+
+    Where either order would do, three or more days in a row suggest which was meant. It is still asked.
+    """
     texts = _with_lost_zeros(texts)
     stamps = read_stamps(texts, job.options.day_first)
     if (year_first := _as_year_first(texts)) and (dated := stamps.days != ABSENT).any():
@@ -114,7 +129,7 @@ def _with_lost_zeros(texts: Sequence[str]) -> Sequence[str]:
     return padded if are_dates and not any(number + 1 in numbers for number in numbers) else texts
 
 
-def _as_year_first(texts: Sequence[str]) -> Stamps | None:
+def _as_year_first(texts: Sequence[str]) -> ParsedStamps | None:
     """`26-07-14` and `26-07-15` may be two days of 2026, not 26 July of two years."""
     if not all(re.match(r"[23]\d([-/.]?)\d\d\1\d\d(?!\d)", text) for text in texts if text):
         return None

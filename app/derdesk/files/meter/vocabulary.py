@@ -1,9 +1,12 @@
-"""The words that meter files use for things. Every pattern is matched against text from `words`."""
+"""The words that meter files use for things, units included. Every pattern is matched against text from
+`words`.
+"""
 
 import re
 from collections.abc import Sequence
 from functools import lru_cache
 
+from derdesk.market.meter.options import Unit
 from derdesk.market.readings import Flow
 
 _UNIT = re.compile(
@@ -23,10 +26,18 @@ _LETTER_BEFORE_A_UNIT = re.compile(r"(?i)(?<![a-z])[km](?= ?[(\[]w)")
 # Words for import and export that are too slight to trust, except in two headers that are otherwise alike.
 _HALVES = (("imp", "exp"), ("in", "out"), ("into the load", "out of the load"), ("1.8.0", "2.8.0"))
 
+UNIT_WORDS = re.compile(
+    r"\b(?:(k ?|m(?: (?=wh))?|kilo ?|mega ?)?(?:w|watts?)"
+    r"( ?(?:hr?s?|hours?)\b(?! (?:end|beg|\d)))?|(kh)|(k1))\b"
+)
+
 
 @lru_cache(maxsize=8192)
 def words(text: str) -> str:
-    """`StartTime_UTC` and `Usage(kWh)` as `start time utc` and `usage kwh`."""
+    """Split text into lower-case words.
+
+    `StartTime_UTC` and `Usage(kWh)` as `start time utc` and `usage kwh`.
+    """
     text = _LETTER_BEFORE_A_UNIT.sub(r"\g<0> in ", _PER_HOUR.sub("", text[:200]))
     for sign, meaning in _SIGNS if "+" in text or "-" in text else ():
         text = sign.sub(meaning, text)
@@ -35,12 +46,15 @@ def words(text: str) -> str:
     return " ".join(re.findall(r"[^\W_]+|[$%#°]", text.lower()))
 
 
-def spelled_out(headers: Sequence[str]) -> Sequence[str]:
-    """KWHR alone is a kilowatt-hour. Beside KWHD, the two are received and delivered."""
+def expand_abbreviations(headers: Sequence[str]) -> Sequence[str]:
+    """Spell out the directions that headers abbreviate.
+
+    KWHR alone is a kilowatt-hour. Beside KWHD, the two are received and delivered.
+    """
     for halves in _HALVES:
         headers = _with_directions(headers, *halves)
     short = [header for header in headers if header.lower() in ("rec", "rev")]
-    if short and not any(says_import(words(header)) for header in headers):
+    if short and not any(names_import(words(header)) for header in headers):
         # With no import beside it, Rec numbers the records and Rev the revisions.
         headers = ["record" if header in short else header for header in headers]
     marks = [re.fullmatch(r"(?i)([km]?wh?)[ _-]?([dr])", header) for header in headers]
@@ -180,8 +194,11 @@ _FILLER = re.compile(
 
 
 @lru_cache(maxsize=1024)
-def flow_in(text: str) -> Flow | None:
-    """None for a plain word such as usage, which does not say how export is shown."""
+def find_flow(text: str) -> Flow | None:
+    """The direction of flow that text names.
+
+    None for a plain word such as usage, which does not say how export is shown.
+    """
     if NOT_MEASURED.search(text):
         return Flow.UNUSED
     if _NET.search(text):
@@ -200,7 +217,7 @@ def flow_in(text: str) -> Flow | None:
     return None
 
 
-def says_import(text: str) -> bool:
+def names_import(text: str) -> bool:
     return bool(_IMPORT.search(text))
 
 
@@ -210,12 +227,12 @@ def channel_words(text: str) -> str:
     return {"d": "delivered", "r": "received"}.get(plain, plain)
 
 
-def without_filler(text: str) -> str:
+def strip_filler(text: str) -> str:
     return " ".join(_FILLER.sub(" ", text).split())
 
 
 @lru_cache(maxsize=1024)
-def minutes_in(text: str) -> float | None:
+def find_minutes(text: str) -> float | None:
     """The length that text such as `15 min`, `900 seconds`, `PT1H` or `Hourly` gives."""
     if match := re.search(
         r"(?:\b|pt)(\d{1,5}) ?(?:(m|mins?|minutes?)|(s|secs?|seconds?)|(h|hrs?|hours?))\b", text
@@ -223,3 +240,24 @@ def minutes_in(text: str) -> float | None:
         return int(match[1]) * (1 if match[2] else 1 / 60 if match[3] else 60)
     named = (("five minute", 5), ("minute load", 1), ("quarter hour", 15), ("half hour", 30), ("hourly", 60))
     return next((minutes for name, minutes in named if name in text), None)
+
+
+@lru_cache(maxsize=1024)
+def find_unit(words: str) -> Unit | None:
+    """The unit in text that `vocabulary.words` has split. KH and K1 are EDI's codes for kWh and kW."""
+
+    def may_be_a_name(found: re.Match[str]) -> tuple[bool, bool]:
+        """As in `12 W Main St` or `Ridge 5 MW`."""
+        return found[0] == "w", words[: found.start()].rstrip()[-1:].isdigit()
+
+    match = min(UNIT_WORDS.finditer(words), key=may_be_a_name, default=None)
+    if match is None:
+        return None
+    prefix = "k" if match[3] or match[4] else (match[1] or "")[:1]
+    return Unit.parse(f"{prefix}w{'h' if match[2] or match[3] else ''}")
+
+
+def split_unit(cell: str) -> tuple[str, Unit | None]:
+    """`1.5 kWh` as its number and its unit."""
+    match = re.fullmatch(r"(?i)(.{0,40}\d) ?([km]?wh?)", cell, re.ASCII)
+    return (match[1], Unit.parse(match[2])) if match else (cell, None)

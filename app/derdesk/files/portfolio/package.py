@@ -1,12 +1,12 @@
-"""What a registration package says, and its workbook."""
+"""The contents of a registration package, and its workbook."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from derdesk.base.words import counted, listed
-from derdesk.files.portfolio.writing import portfolio_sheet
+from derdesk.base.wording import counted, listed
+from derdesk.files.portfolio.writer import portfolio_sheet
 from derdesk.files.spreadsheets import Sheet
 from derdesk.market.labels import label, market_labels
 from derdesk.market.pnodes import Pnode
@@ -27,8 +27,10 @@ _PRIVATE_COLUMNS = ("cost_per_mwh", "notes", "der_id")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Contents:
-    """Only what the EDC and PJM may see.
+class PackageContents:
+    """The contents of a registration package.
+
+    Only what the EDC and PJM may see.
 
     Each attachment is its name in the package, its owner's name and the document.
     """
@@ -45,10 +47,10 @@ class Contents:
     attachments: Sequence[tuple[str, str, Document]]
 
     def facts(self) -> dict[str, object]:
-        group = self.aggregation
-        first = min((der.start_date for der in group.ders if der.start_date), default=None)
-        last = max((der.end_date for der in group.ders if der.end_date), default=None)
-        names = {der.id: der.name for der in group.ders}
+        aggregation = self.aggregation
+        first = min((der.start_date for der in aggregation.ders if der.start_date), default=None)
+        last = max((der.end_date for der in aggregation.ders if der.end_date), default=None)
+        names = {der.id: der.name for der in aggregation.ders}
         limits = (
             (f"{names.get(each.der_id or 0, 'In all')} {kw(each.max_kw)}" for each in self.approved.limits)
             if self.approved
@@ -57,16 +59,19 @@ class Contents:
         facts = {
             "Aggregator": self.portfolio.company.name,
             "Status": self.stage.words,
-            "EDC": listed(sorted({der.edc for der in group.ders} - {""})),
-            "Zone": listed(sorted({der.zone for der in group.ders} - {""})),
-            "Markets": market_labels(group.markets),
+            "EDC": listed(sorted({der.edc for der in aggregation.ders} - {""})),
+            "Zone": listed(sorted({der.zone for der in aggregation.ders} - {""})),
+            "Markets": market_labels(aggregation.markets),
             "Term starts": first,
             "Term ends": last,
-            "Inventory": f"{counted(len(group.ders), 'DER')} at {counted(len(sites_of(group.ders)), 'site')}",
-            "Max offer": kw(group.max_offer_kw),
+            "Inventory": (
+                f"{counted(len(aggregation.ders), 'DER')} at "
+                f"{counted(len(sites_of(aggregation.ders)), 'site')}"
+            ),
+            "Max offer": kw(aggregation.max_offer_kw),
             "Limits set by the EDC": "; ".join(limits),
         }
-        return {name: value for name, value in facts.items() if value} | _recorded(AGGREGATION, group)
+        return {name: value for name, value in facts.items() if value} | _recorded(AGGREGATION, aggregation)
 
     def edc_facts(self) -> dict[str, object]:
         return _recorded(EDC, self.portfolio.edc(self.aggregation.ders[0].edc))
@@ -97,11 +102,11 @@ def _recorded(kind: RecordType, record: Any) -> dict[str, object]:
     return {field.label: shown(field, value) for field, value in values if shown(field, value)}
 
 
-def package_sheets(contents: Contents) -> list[Sheet]:
-    group, factors = contents.aggregation, contents.factors
-    whole = portfolio_sheet(contents.portfolio, group.ders)
+def package_sheets(contents: PackageContents) -> list[Sheet]:
+    aggregation, factors = contents.aggregation, contents.factors
+    whole = portfolio_sheet(contents.portfolio, aggregation.ders)
     kept = [index for index, header in enumerate(whole.headers) if header not in _PRIVATE_COLUMNS]
-    summary = {"Aggregation": group.name, **contents.facts(), **contents.edc_facts()}
+    summary = {"Aggregation": aggregation.name, **contents.facts(), **contents.edc_facts()}
     return [
         Sheet("Registration", ["Item", "Value"], summary.items()),
         Sheet(

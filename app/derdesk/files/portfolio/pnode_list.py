@@ -4,7 +4,7 @@ from datetime import date
 from pathlib import Path
 
 from derdesk.base.errors import FileError
-from derdesk.files.tables.reading import read_table
+from derdesk.files.tables.reader import read_table
 from derdesk.market.clock import YEARS
 from derdesk.market.pnodes import Pnode
 from derdesk.market.records.der_fields import LARGEST_ID
@@ -14,7 +14,10 @@ _HEADERS = ("pnode_id", "pnode_name", "pnode_type", "pnode_subtype", "zone", "te
 
 
 def read_pnodes(path: Path, *, day_first: bool | None = None) -> list[Pnode]:
-    """A node listed once for each of its versions keeps the one that ends last."""
+    """Read a list of pnodes.
+
+    A node listed once for each of its versions keeps the one that ends last.
+    """
     table = read_table(path, _HEADERS, required=("pnode_id", "pnode_name", "zone"), day_first=day_first)
     if not len(table):
         raise FileError(table.name, "it lists no pnodes", "Export the pnode feed from Data Miner again.")

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from derdesk.files.pdf import Report
-from derdesk.files.portfolio.package import Contents
+from derdesk.files.pdf import PdfReport
+from derdesk.files.portfolio.package import PackageContents
 from derdesk.files.spreadsheets import Sheet
 from derdesk.market.labels import label
 from derdesk.market.records.der_fields import DER
@@ -12,14 +12,14 @@ from derdesk.market.records.showing import shown
 _MOST_ROWS = 300
 
 
-def summary_pdf(contents: Contents) -> bytes:
-    group = contents.aggregation
-    report = Report(
-        group.name, "Registration summary for PJM and the EDC", made_at=contents.made_at, landscape=True
+def summary_pdf(contents: PackageContents) -> bytes:
+    aggregation = contents.aggregation
+    report = PdfReport(
+        aggregation.name, "Registration summary for PJM and the EDC", made_at=contents.made_at, landscape=True
     )
     report.facts(contents.facts())
     if edc := contents.edc_facts():
-        report.heading(f"{group.ders[0].edc} and its regulator")
+        report.heading(f"{aggregation.ders[0].edc} and its regulator")
         report.facts(edc)
     _table(report, _inventory(contents), [*[None] * 9, 4])
     _table(report, _connections(contents))
@@ -34,7 +34,7 @@ def summary_pdf(contents: Contents) -> bytes:
     return report.to_bytes()
 
 
-def _inventory(contents: Contents) -> Sheet:
+def _inventory(contents: PackageContents) -> Sheet:
     capability = contents.factors.capability if contents.factors else {}
     headers = ["DER", "Account", "Type", "Technology", "Pnode", "Nameplate (kW)", "Max load (kW)"]
     headers += ["Max injection (kW)", "Max offer (kW)", "Capability factor"]
@@ -56,7 +56,7 @@ def _inventory(contents: Contents) -> Sheet:
     return Sheet("Inventory", headers, rows)
 
 
-def _connections(contents: Contents) -> Sheet:
+def _connections(contents: PackageContents) -> Sheet:
     names = ("name", "address", "interconnection_id", "locational_factors", "retail_program", "consent_date")
     fields = [DER.fields[name] for name in names]
     rows = [
@@ -66,7 +66,9 @@ def _connections(contents: Contents) -> Sheet:
     return Sheet("Sites and agreements", [field.label for field in fields], rows)
 
 
-def _table(report: Report, sheet: Sheet, decimals: Sequence[int | None] = (), empty: str = "None.") -> None:
+def _table(
+    report: PdfReport, sheet: Sheet, decimals: Sequence[int | None] = (), empty: str = "None."
+) -> None:
     rows = list(sheet.rows)
     report.heading(sheet.name)
     report.table(sheet.headers, rows[:_MOST_ROWS], decimals=decimals, empty=empty)

@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING
 
 from derdesk.base.errors import FileError
 from derdesk.base.progress import Progress
-from derdesk.files.tables.grid import ColumnBuilder, Grid
-from derdesk.files.tables.source import MAX_COLUMNS, Source, check_extent
+from derdesk.files.tables.grid import CellGrid, ColumnBuilder
+from derdesk.files.tables.source import MAX_COLUMNS, InputFile, check_extent
 
 if TYPE_CHECKING:
     from derdesk.files.tables.fast_rows import RegularRows
@@ -48,7 +48,7 @@ def wide_encoding(head: bytes) -> str | None:
     return None
 
 
-def read_delimited(source: Source, progress: Progress) -> Grid:
+def read_delimited(source: InputFile, progress: Progress) -> CellGrid:
     reader = _Reader(source, progress)
     pieces = _pieces(source)
     for piece in pieces:
@@ -58,10 +58,10 @@ def read_delimited(source: Source, progress: Progress) -> Grid:
             reader.add_quickly(pieces)
             break
     columns = [builder.build(reader.rows) for builder in reader.builders]
-    return Grid(source.name, columns, reader.delimiter, warnings=reader.warnings)
+    return CellGrid(source.name, columns, reader.delimiter, warnings=reader.warnings)
 
 
-def _pieces(source: Source) -> Iterator[bytes]:
+def _pieces(source: InputFile) -> Iterator[bytes]:
     """Runs of whole rows. The first is short, as it holds whatever stands above the table."""
     rest = b""
     for block in _blocks(source):
@@ -79,7 +79,7 @@ def _pieces(source: Source) -> Iterator[bytes]:
         yield rest
 
 
-def _blocks(source: Source) -> Iterator[bytes]:
+def _blocks(source: InputFile) -> Iterator[bytes]:
     with source.open() as stream:
         block = stream.read(_HEAD_BYTES)
         encoding = wide_encoding(block)
@@ -96,7 +96,7 @@ def _blocks(source: Source) -> Iterator[bytes]:
 
 
 class _Reader:
-    def __init__(self, source: Source, progress: Progress) -> None:
+    def __init__(self, source: InputFile, progress: Progress) -> None:
         self.source, self.progress = source, progress
         self.builders: list[ColumnBuilder] = []
         self.warnings: list[str] = []

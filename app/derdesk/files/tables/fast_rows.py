@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow
 from pyarrow import csv
 
-from derdesk.files.tables.grid import ColumnBuilder, looked_up
+from derdesk.files.tables.grid import ColumnBuilder, look_up
 
 _PLAIN_NUMBER = re.compile(r"-?\d*\.?\d+")
 _MAY_BE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
@@ -24,6 +24,8 @@ _Kind = Any
 
 @dataclass(frozen=True)
 class RegularRows:
+    """A run of like-shaped rows that pyarrow has split into columns."""
+
     columns: Sequence[Any]
     kinds: Sequence[_Kind]
 
@@ -36,7 +38,10 @@ class RegularRows:
 
 
 def split_regular_rows(piece: bytes, delimiter: str, recent: Sequence[Sequence[str]]) -> RegularRows | None:
-    """None unless the rows of `piece` are shaped like the `recent` ones. Any thread may call it."""
+    """Split a piece of a file into columns with pyarrow.
+
+    None unless the rows of `piece` are shaped like the `recent` ones. Any thread may call it.
+    """
     width = len(recent[-1]) if recent else 0
     if not width or delimiter == " " or delimiter.encode() + b' "' in piece[:4096]:
         return None
@@ -65,7 +70,7 @@ def _add_column(builder: ColumnBuilder, column: Any, kind: _Kind, row: int) -> N
             builder.add(row, _view(chunk, np.float64).copy())
         else:
             codes = builder.encode(chunk.dictionary.to_pylist())
-            builder.add(row, looked_up(codes, _view(chunk.indices, np.int32)))
+            builder.add(row, look_up(codes, _view(chunk.indices, np.int32)))
         row += len(chunk)
 
 

@@ -23,8 +23,10 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x00\x1a"))
 _TEXT_FORMULA = re.compile(r'="(.*)"')
 
 
-def tidy(text: str) -> str:
-    """Without padding, invisible marks, or the wrappers that keep a spreadsheet from changing a cell."""
+def clean_cell(text: str) -> str:
+    """A cell's text without padding, invisible marks, or the wrappers that keep a spreadsheet from changing
+    it.
+    """
     if not (text.isascii() and text.isprintable()):
         text = re.sub("[\xa0\u2009\u202f]", " ", unicodedata.normalize("NFC", text.translate(_INVISIBLE)))
     text = text.strip()
@@ -36,8 +38,10 @@ def tidy(text: str) -> str:
 
 
 @dataclass(frozen=True)
-class Column:
-    """Row `i` holds `texts[codes[i]]`.
+class CellColumn:
+    """One column of cells, dictionary-encoded.
+
+    Row `i` holds `texts[codes[i]]`.
 
     In a large file, decimal numbers skip the text stage: their code is `PARSED` and `parsed` holds them.
     """
@@ -55,36 +59,36 @@ class Column:
             return number_text(float(self.parsed[row]))
         return self.texts[code]
 
-    def take(self, rows: Rows) -> "Column":
+    def take(self, rows: Rows) -> "CellColumn":
         """Those rows, without the texts that they do not use, so that nothing tries to parse them."""
         codes = self.codes[rows]
         parsed = self.parsed[rows] if self.parsed is not None and (codes == PARSED).any() else None
         if len(codes) < len(self.texts):
             kept = np.union1d(codes, [BLANK, PARSED])
             texts = [self.texts[code] for code in kept.tolist()]
-            return Column(np.searchsorted(kept, codes).astype(np.int32), texts, parsed)
+            return CellColumn(np.searchsorted(kept, codes).astype(np.int32), texts, parsed)
         # Blanking the texts, where renumbering them would copy every code.
         used = np.zeros(len(self.texts), np.bool_)
         used[codes[:1] if _is_constant(codes) else codes] = True
         texts = [text if is_used else "" for text, is_used in zip(self.texts, used.tolist(), strict=True)]
-        return Column(codes, texts, parsed)
+        return CellColumn(codes, texts, parsed)
 
-    def spelled(self) -> "Column":
-        """With every cell as text."""
+    def as_text(self) -> "CellColumn":
+        """The column with every cell as text."""
         if self.parsed is None:
-            return Column(self.codes, ["", "", *self.texts[len(_RESERVED) :]])
+            return CellColumn(self.codes, ["", "", *self.texts[len(_RESERVED) :]])
         rows = self.codes == PARSED
         numbers, places = np.unique(self.parsed[rows], return_inverse=True)
         builder = ColumnBuilder()
         codes = builder.encode(self.texts)[self.codes]
         codes[rows] = builder.encode([number_text(number) for number in numbers.tolist()])[places]
-        return Column(codes, builder.texts).take(slice(None))
+        return CellColumn(codes, builder.texts).take(slice(None))
 
-    def mapped(self, change: Callable[[str], str]) -> "Column":
-        """With each text changed. Texts that become the same share a code."""
-        column = self.spelled()
+    def map_texts(self, change: Callable[[str], str]) -> "CellColumn":
+        """The column with each text changed. Texts that become the same share a code."""
+        column = self.as_text()
         changed = column_of([change(text) if text else "" for text in column.texts])
-        return Column(looked_up(changed.codes, column.codes), changed.texts).spelled()
+        return CellColumn(look_up(changed.codes, column.codes), changed.texts).as_text()
 
     @property
     def distinct(self) -> Sequence[str]:
@@ -93,13 +97,13 @@ class Column:
 
     def where(self, test: Callable[[str], object]) -> Mask:
         """The rows whose text passes `test`."""
-        return looked_up(np.array([bool(test(text)) for text in self.texts]), self.codes)
+        return look_up(np.array([bool(test(text)) for text in self.texts]), self.codes)
 
     def first_row(self, text: str) -> int:
         return int(np.argmax(self.where(lambda other: other == text)))
 
     def to_list(self) -> list[str]:
-        column = self.spelled()
+        column = self.as_text()
         return [column.texts[code] for code in column.codes.tolist()]
 
 
@@ -108,7 +112,7 @@ def _is_constant(codes: Codes) -> bool:
     return bool(len(codes)) and codes.min() == codes.max()
 
 
-def looked_up(table: NDArray[T], codes: Codes) -> NDArray[T]:
+def look_up(table: NDArray[T], codes: Codes) -> NDArray[T]:
     """`table[codes]`."""
     return np.full(len(codes), table[codes[0]]) if _is_constant(codes) else table[codes]
 
@@ -128,7 +132,7 @@ class ColumnBuilder:
     def encode(self, texts: Sequence[str]) -> Codes:
         known = self._codes
         for raw in filterfalse(known.__contains__, texts):
-            text = tidy(raw)
+            text = clean_cell(raw)
             if text not in known:
                 known[text] = len(self.texts)
                 self.texts.append(text)
@@ -139,7 +143,7 @@ class ColumnBuilder:
         """Codes from `encode`, or parsed numbers."""
         self._pieces.append((first_row, piece))
 
-    def build(self, rows: int) -> Column:
+    def build(self, rows: int) -> CellColumn:
         # As narrow as will do: most of a large file's columns hold few texts.
         codes, parsed = np.zeros(rows, np.min_scalar_type(-len(self.texts))), None
         while self._pieces:
@@ -150,26 +154,29 @@ class ColumnBuilder:
             else:
                 parsed = np.zeros(rows) if parsed is None else parsed
                 codes[span], parsed[span] = PARSED, piece
-        return Column(codes, self.texts, parsed)
+        return CellColumn(codes, self.texts, parsed)
 
 
-def column_of(texts: Sequence[str]) -> Column:
+def column_of(texts: Sequence[str]) -> CellColumn:
     builder = ColumnBuilder()
-    return Column(builder.encode(texts), builder.texts)
+    return CellColumn(builder.encode(texts), builder.texts)
 
 
 @dataclass(frozen=True)
-class Grid:
-    """Row index 0 is row 1 of the file. `delimiter` is empty for a workbook's sheet."""
+class CellGrid:
+    """The cells of one sheet or text file.
+
+    Row index 0 is row 1 of the file. `delimiter` is empty for a workbook's sheet.
+    """
 
     name: str
-    columns: Sequence[Column]
+    columns: Sequence[CellColumn]
     delimiter: str = ""
     sheet: str = ""
     warnings: list[str] = field(default_factory=list)
 
     @classmethod
-    def of_rows(cls, name: str, rows: Iterable[Sequence[str]], sheet: str = "") -> "Grid":
+    def of_rows(cls, name: str, rows: Iterable[Sequence[str]], sheet: str = "") -> "CellGrid":
         return cls(name, [column_of(cells) for cells in zip_longest(*rows, fillvalue="")], sheet=sheet)
 
     def __len__(self) -> int:

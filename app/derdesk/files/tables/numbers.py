@@ -1,11 +1,15 @@
-"""Numbers as people write them. The decimal mark is settled for a whole column, never cell by cell."""
+"""Numbers and account numbers as people write them.
+
+The decimal mark is settled for a whole column, never cell by cell. Account numbers are text, but spreadsheets
+treat them as numbers and damage them.
+"""
 
 import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from derdesk.files.tables.grid import PARSED, Column
+from derdesk.files.tables.grid import PARSED, CellColumn
 from derdesk.market.readings import Floats
 
 NO_VALUE = frozenset(
@@ -23,7 +27,10 @@ _LONGEST = 48
 
 
 class CellError(ValueError):
-    """A text that cannot be read. Whoever knows the file and the row turns it into a `FileError`."""
+    """A cell cannot be read.
+
+    A text that cannot be read. Whoever knows the file and the row turns it into a `FileError`.
+    """
 
     def __init__(self, text: str, cause: str, cure: str) -> None:
         super().__init__(cause)
@@ -39,7 +46,10 @@ def is_no_value(text: str) -> bool:
 
 
 def plain_number(text: str, mark: str) -> str | None:
-    """`($1,234.50)` as `-1234.50`. None if it is not a number with that decimal mark."""
+    """A number without its currency sign, brackets and separators.
+
+    `($1,234.50)` as `-1234.50`. None if it is not a number with that decimal mark.
+    """
     if len(text) > _LONGEST:
         return None
     if text.isascii() and text.replace(mark, "", 1).isdigit():
@@ -56,7 +66,7 @@ def is_number(text: str) -> bool:
     return plain_number(text, ".") is not None or plain_number(text, ",") is not None
 
 
-def shown_mark(texts: Iterable[str]) -> str | None:
+def evident_mark(texts: Iterable[str]) -> str | None:
     """The decimal mark of the first number that can be read in only one way."""
     for text in texts:
         if "." in text or "," in text:
@@ -66,12 +76,14 @@ def shown_mark(texts: Iterable[str]) -> str | None:
     return None
 
 
-def settle_mark(column: Column, others: Iterable[Column], delimiter: str) -> tuple[str, str | None]:
+def infer_decimal_mark(
+    column: CellColumn, others: Iterable[CellColumn], delimiter: str
+) -> tuple[str, str | None]:
     """The column's decimal mark, and a number that is in doubt, if nothing in the file shows the mark.
 
     Such a number is read the American way, unless semicolons suggest a European spreadsheet.
     """
-    if mark := "." if column.parsed is not None else shown_mark(column.distinct):
+    if mark := "." if column.parsed is not None else evident_mark(column.distinct):
         return mark, None
     marked = [text for text in column.distinct if ("." in text or "," in text) and is_number(text)]
     with_comma = next((text for text in marked if "," in text), None)
@@ -80,7 +92,7 @@ def settle_mark(column: Column, others: Iterable[Column], delimiter: str) -> tup
     if _groups_thousands(marked, column.distinct):
         return ("." if with_comma else ","), None
     for other in others:
-        if mark := "." if other.parsed is not None else shown_mark(other.distinct):
+        if mark := "." if other.parsed is not None else evident_mark(other.distinct):
             return mark, None
     if delimiter == ";":
         return ("," if with_comma else "."), with_comma or marked[0]
@@ -93,8 +105,10 @@ def _groups_thousands(marked: Sequence[str], texts: Sequence[str]) -> bool:
     return bool(bare) and all(len(text) < 4 for text in bare) and any(text.endswith("0") for text in marked)
 
 
-def read_numbers(column: Column, mark: str) -> Floats:
-    """One for each row; NaN where the cell is blank or says that there is no value."""
+def read_numbers(column: CellColumn, mark: str) -> Floats:
+    """Parse a column into one number for each row; NaN where the cell is blank or says that there is no
+    value.
+    """
     written = np.array([np.nan, np.nan, *(_read(text, mark) for text in column.texts[PARSED + 1 :])])
     if column.parsed is None:
         return written[column.codes]
@@ -113,3 +127,16 @@ def _read(text: str, mark: str) -> float:
         cause = f"{quoted(text)} has another decimal mark than the numbers around it"
         raise CellError(text, cause, "Write them all the same way.")
     raise CellError(text, f"{quoted(text)} is not a usable number", "Correct it, or leave the cell empty.")
+
+
+def read_account(text: str) -> str:
+    """An account number as text. One that a spreadsheet has rounded is refused."""
+    if re.fullmatch(r"\d([.,]\d+)?[eE]\+\d+", text):
+        cause = f"a spreadsheet has rounded the number to {quoted(text)}"
+        raise CellError(text, cause, "Format the column as Text and enter the number again.")
+    return re.sub(r"^(\d+)\.0+$", r"\1", text)
+
+
+def account_key(account: str) -> str:
+    """What is left of an account when its leading zeros, punctuation and letter case are lost."""
+    return re.sub(r"[\s.-]", "", account).upper().lstrip("0")

@@ -25,13 +25,15 @@ ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError
 
 
 @dataclass(frozen=True)
-class Source:
+class InputFile:
+    """A file to be read, on disk or in memory, with its name and size."""
+
     name: str
     size: int
     opener: Callable[[], IO[bytes]]
 
     @classmethod
-    def of_path(cls, path: Path) -> "Source":
+    def of_path(cls, path: Path) -> "InputFile":
         if not path.is_file():
             cause = "it is a folder, not a file" if path.is_dir() else "there is no such file"
             raise FileError(path, cause, "Check the name.")
@@ -40,7 +42,7 @@ class Source:
         return source
 
     @classmethod
-    def of_bytes(cls, name: str, data: bytes) -> "Source":
+    def of_bytes(cls, name: str, data: bytes) -> "InputFile":
         return cls(name, len(data), lambda: io.BytesIO(data))
 
     @contextmanager
@@ -73,8 +75,11 @@ def check_extent(name: str, rows: int, columns: int, most_cells: int = MAX_CELLS
 
 
 @contextmanager
-def open_zip(source: Source, limit: int = MAX_UNPACKED_BYTES) -> Iterator[zipfile.ZipFile]:
-    """zipfile never unpacks more than a member declares, so the declared sizes can be trusted."""
+def open_zip(source: InputFile, limit: int = MAX_UNPACKED_BYTES) -> Iterator[zipfile.ZipFile]:
+    """Open a ZIP, refusing one that unpacks to more than `limit` bytes.
+
+    zipfile never unpacks more than a member declares, so the declared sizes can be trusted.
+    """
     try:
         with source.open() as stream, zipfile.ZipFile(stream) as archive:
             unpacked = sum(member.file_size for member in archive.infolist())

@@ -35,7 +35,7 @@ def _changes_around(zone: tzinfo, times_s: Integers) -> tuple[Integers, Integers
     return _changes(zone, first // _WEEK_S - 1, last // _WEEK_S + 2)
 
 
-def both_readings(wall_s: Integers, zone: tzinfo) -> tuple[Integers, Integers]:
+def utc_candidates(wall_s: Integers, zone: tzinfo) -> tuple[Integers, Integers]:
     """Each wall time as UTC, by the offset before a clock change and by the offset after it.
 
     They differ only in the hour that repeats (the first is earlier) and the hour that is skipped (it is

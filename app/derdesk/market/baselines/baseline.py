@@ -10,7 +10,7 @@ from datetime import date, datetime
 
 import numpy as np
 
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.market.baselines.history import LoadHistory, show_runs
 from derdesk.market.baselines.methods import Method
 from derdesk.market.baselines.selection import DayPicker, Reason, Selection, matching_hours

@@ -3,7 +3,7 @@
 from enum import StrEnum
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.market.rules import Rules
 
 

@@ -10,7 +10,7 @@ from statistics import fmean
 
 import numpy as np
 
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.market.baselines.history import LoadHistory
 from derdesk.market.baselines.methods import Method
 from derdesk.market.calendar import SATURDAY, SUNDAY, weekday_of

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from decimal import Decimal
 
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.market.capacity.book import Book
 from derdesk.market.capacity.resources import CapacityResource
 from derdesk.market.rules import MissingRuleError, Rules

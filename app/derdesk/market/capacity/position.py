@@ -7,7 +7,7 @@ from datetime import date
 from decimal import Decimal
 from math import fsum
 
-from derdesk.base.words import counted, dollars, listed
+from derdesk.base.wording import counted, dollars, listed
 from derdesk.market.attention import Severity
 from derdesk.market.capacity import charges
 from derdesk.market.capacity.auction import price_limits

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.market.clock import MINUTE, show_time
 from derdesk.market.readings import Floats, runs
 

@@ -7,7 +7,7 @@ from math import ceil
 
 import numpy as np
 
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.market.clock import HOUR, at_ept, operating_hours
 from derdesk.market.limits import Limit, Origin
 from derdesk.market.offers.availability import Outlook, Source, available_kw

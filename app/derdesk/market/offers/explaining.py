@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from decimal import Decimal
 
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.market.display import show_value
 from derdesk.market.limits import Limit
 from derdesk.market.offers.availability import SOURCE_TITLES

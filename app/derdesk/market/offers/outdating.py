@@ -4,7 +4,7 @@ from datetime import datetime
 
 import numpy as np
 
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.market.attention import Severity
 from derdesk.market.clock import operating_hours
 from derdesk.market.offers.availability import Outlook, Source, available_kw

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.market.attention import Severity
 from derdesk.market.limits import Origin
 from derdesk.market.offers.basis import supply_within

@@ -8,7 +8,7 @@ from decimal import Decimal
 from itertools import groupby
 from typing import Any
 
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.market.calendar import add_business_days
 from derdesk.market.clock import MINUTE, day_bounds, floor_minute, hour_at
 from derdesk.market.compliance.measure import TotalLoad, Verdict

@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
 
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.market.clock import DAY, INTERVAL, at_ept, floor_interval, operating_day
 from derdesk.market.compliance.measure import TotalLoad, Verdict, is_nothing, show_kw
 from derdesk.market.compliance.money import NOT_KNOWN, ZERO, MoneyRow, Netting, StatementEntry

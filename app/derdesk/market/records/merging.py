@@ -8,7 +8,7 @@ from operator import attrgetter
 from typing import Any
 
 from derdesk.base.errors import FileError, InputError
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.market.clock import DeliveryYear
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.records.building import copy_record

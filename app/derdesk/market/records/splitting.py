@@ -8,7 +8,7 @@ from operator import attrgetter
 from typing import Any
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.market.clock import DeliveryYear
 from derdesk.market.parties import Contact, Contract, Customer, edc_key
 from derdesk.market.portfolio import Der

@@ -1,6 +1,6 @@
 """The rules on an aggregation's size, place and model, and on when it may change."""
 
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.market.clock import show_day
 from derdesk.market.labels import label
 from derdesk.market.parties import edc_key

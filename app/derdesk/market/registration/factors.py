@@ -7,7 +7,7 @@ from decimal import Decimal
 from math import fsum
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.market.portfolio import Aggregation
 
 

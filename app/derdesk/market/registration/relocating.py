@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.registration.aggregation_rules import min_size, pnode_spread
 from derdesk.market.registration.context import Context

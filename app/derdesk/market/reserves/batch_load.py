@@ -9,7 +9,7 @@ from datetime import date, datetime
 
 import numpy as np
 
-from derdesk.base.words import duration
+from derdesk.base.wording import duration
 from derdesk.market.clock import MINUTE, at_ept, operating_day
 from derdesk.market.compliance.measure import TotalLoad
 from derdesk.market.readings import Mask, runs

@@ -7,7 +7,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.market.clock import Hour, operating_hours
 from derdesk.market.portfolio import Der
 from derdesk.market.readings import Floats

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.market.readings import Floats
 from derdesk.market.rules import Rules
 

@@ -9,11 +9,11 @@ from derdesk.market.clock import operating_day
 from derdesk.market.compliance.records import HubRecord, UploadProblem
 from derdesk.market.connection import Connection
 from derdesk.market.readings import Loads
-from derdesk.pjm.drhub import settlement_data, wire
+from derdesk.pjm.drhub import meter_data, wire
 from derdesk.pjm.drhub.details import stamps_end
+from derdesk.pjm.drhub.meter_data import LocationIds, daily_document, interval_document
 from derdesk.pjm.drhub.meter_details import counts_hours
-from derdesk.pjm.drhub.meter_documents import LocationIds, daily_document, interval_document
-from derdesk.pjm.drhub.uploads import Remark, UploadReply, upload
+from derdesk.pjm.drhub.uploads import UploadMessage, UploadReply, upload
 from derdesk.pjm.session import Session
 
 UPLOAD_PATH = "/upload/meterdata/interval"
@@ -58,7 +58,7 @@ def read_records(root: Element, organisation: str, now: datetime) -> list[HubRec
                 due_day=operating_day(due) if due else None,
                 summary=wire.text_at(entry, "complianceValidation/summary") or "",
                 checked_at=now,
-                document=wire.listed_alone(entry, "compliances"),
+                document=wire.wrap_in_list(entry, "compliances"),
             )
         )
     return records
@@ -86,14 +86,14 @@ def meter_document(
 
 def upload_readings(session: Session, organisation: str, body: bytes, minutes: int) -> UploadReply:
     """Sends a `meter_document` of readings so many minutes long."""
-    path, name = (UPLOAD_PATH, "minute") if minutes == 1 else (settlement_data.UPLOAD_PATH, "hourly")
+    path, name = (UPLOAD_PATH, "minute") if minutes == 1 else (meter_data.DAILY_UPLOAD_PATH, "hourly")
     return upload(session, path, body, organisation=organisation, file_name=f"{name}-data.xml")
 
 
-def holds(session: Session, organisation: str, body: bytes, minutes: int) -> bool:
+def has_minute_data(session: Session, organisation: str, body: bytes, minutes: int) -> bool:
     """Whether DR Hub's latest readings include every one in the document `body`."""
     if minutes != 1:
-        return settlement_data.holds(session, body, organisation)
+        return meter_data.has_hourly_data(session, body, organisation)
     root = parse_xml(body)
     sent = {(account, at): kw for account, at, kw in _readings(root)}
     days = [operating_day(at) for _, at in sent if at]
@@ -115,7 +115,7 @@ def _readings(root: Element) -> Iterator[tuple[str, datetime | None, float]]:
                 yield account, wire.instant_at(reading, "timestamp"), kw
 
 
-def locate(remarks: Sequence[Remark], body: bytes) -> list[UploadProblem]:
+def locate_problems(remarks: Sequence[UploadMessage], body: bytes) -> list[UploadProblem]:
     """Finds the account and minute that each remark means, in the document that was sent."""
     line_ends = list(accumulate(map(len, body.splitlines(keepends=True))))
     values = {}

@@ -17,56 +17,61 @@ _TEST_ROOTS = ("testLoadManagementSummary", "testPriceResponsiveDemandSummary")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Call:
+class EventInstruction:
     """An event's instruction to a registration, or else to a dispatch group, or else to a whole zone."""
 
     notified_at: datetime
     start: datetime
     end: datetime | None = None
     registration_id: int | None = None
-    group: str = ""
+    dispatch_group: str = ""
     zone: str = ""
     target_kw: float | None = None
     acknowledged_at: datetime | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
-class Announcement:
+class HubEvent:
     """One of DR Hub's events. `document` is a list that holds it alone."""
 
     feed: HubFeed
     pjm_id: int
-    calls: tuple[Call, ...]
+    calls: tuple[EventInstruction, ...]
     cancelled: bool
     description: str
     document: bytes
 
 
 @dataclass(frozen=True)
-class Listing:
-    """`faults` says why any event in the list could not be read. It does not hide the others."""
+class HubEventList:
+    """The events in one of DR Hub's replies.
 
-    announcements: list[Announcement]
+    `faults` says why any event in the list could not be read. It does not hide the others.
+    """
+
+    announcements: list[HubEvent]
     faults: list[str]
 
 
-def acknowledgeable(session: Session, feed: HubFeed, organisation: str) -> Listing:
+def fetch_acknowledgeable(session: Session, feed: HubFeed, organisation: str) -> HubEventList:
     root = wire.download(session, f"/download/event/{feed.key}/acknowledgeable", organisation=organisation)
     return read_events(root, feed, session.connection)
 
 
-def history(session: Session, feed: HubFeed, organisation: str, first: date, last: date) -> Listing:
+def fetch_history(
+    session: Session, feed: HubFeed, organisation: str, first: date, last: date
+) -> HubEventList:
     query = wire.day_range(first, last)
     root = wire.download(session, f"/download/event/{feed.key}", query, organisation=organisation)
     return read_events(root, feed, session.connection)
 
 
-def event_by_id(session: Session, feed: HubFeed, organisation: str, pjm_id: int) -> Listing:
+def fetch_event(session: Session, feed: HubFeed, organisation: str, pjm_id: int) -> HubEventList:
     root = wire.download(session, f"/download/event/{feed.key}/{pjm_id}", organisation=organisation)
     return read_events(root, feed, session.connection)
 
 
-def acknowledgement(announcement: Announcement, connection: Connection) -> bytes:
+def build_acknowledgement(announcement: HubEvent, connection: Connection) -> bytes:
     root = parse_xml(announcement.document)
     if connection.detail(ACKNOWLEDGE_BODY) == ACKNOWLEDGE_BODY.default or local_name(root) in _TEST_ROOTS:
         return announcement.document
@@ -84,33 +89,33 @@ def acknowledge(session: Session, feed: HubFeed, organisation: str, body: bytes)
     return upload(session, path, body, organisation=organisation, file_name="acknowledge.xml")
 
 
-def read_events(root: Element, feed: HubFeed, connection: Connection) -> Listing:
+def read_events(root: Element, feed: HubFeed, connection: Connection) -> HubEventList:
     root_name = local_name(wire.require_root(root, "events", "eventSummary", *_TEST_ROOTS))
-    listing = Listing([], [])
+    listing = HubEventList([], [])
     for entry in [root] if root_name == "eventSummary" else [entry for entry in root if len(entry)]:
         try:
             read = _test_event if root_name in _TEST_ROOTS else _event
             listing.announcements.append(read(entry, feed, connection))
-        except wire.UnreadableReplyError as error:
+        except wire.HubReplyError as error:
             listing.faults.append(f"{feed.kind.label} {wire.text_at(entry, 'id') or ''}: {error}")
     return listing
 
 
-def _event(summary: Element, feed: HubFeed, connection: Connection) -> Announcement:
+def _event(summary: Element, feed: HubFeed, connection: Connection) -> HubEvent:
     pjm_id = wire.integer_at(summary, "id") or wire.integer_at(summary, "eventDetail/event/id")
     if pjm_id is None:
-        raise wire.UnreadableReplyError("the event has no id")
-    return Announcement(
+        raise wire.HubReplyError("the event has no id")
+    return HubEvent(
         feed=feed,
         pjm_id=pjm_id,
         calls=tuple(_calls(summary, 1000 if connection.detail(TARGET_UNIT) == "MW" else 1)),
         cancelled=_is_cancelled(wire.text_at(summary, "eventSummaryInfo/status"), connection),
         description=wire.text_at(summary, "eventSummaryInfo/description") or "",
-        document=wire.listed_alone(summary, "events"),
+        document=wire.wrap_in_list(summary, "events"),
     )
 
 
-def _calls(summary: Element, kw_per_unit: int) -> Iterator[Call]:
+def _calls(summary: Element, kw_per_unit: int) -> Iterator[EventInstruction]:
     parts = wire.elements_at(summary, "eventDetail/event")
     for part in parts or [summary]:
 
@@ -119,43 +124,43 @@ def _calls(summary: Element, kw_per_unit: int) -> Iterator[Call]:
 
         start = instant("startTime") or instant("notifyTime")
         if start is None:
-            raise wire.UnreadableReplyError("the event has no start time")
+            raise wire.HubReplyError("the event has no start time")
         target = wire.number_at(part, "target")
         # The summary's target is for the whole event, so it is a registration's only if that is alone in it.
         if target is None and len(parts) == 1:
             target = wire.number_at(summary, "eventSummaryInfo/target")
         end, group = instant("endTime"), "eventDispatchGroup/dispatchGroup"
-        yield Call(
+        yield EventInstruction(
             notified_at=min(instant("notifyTime") or start, start),
             start=start,
             end=end and max(end, start),
             registration_id=wire.integer_at(part, "eventRegistration/registrationId"),
-            group=wire.text_at(part, f"{group}Name") or wire.text_at(part, f"{group}Id") or "",
+            dispatch_group=wire.text_at(part, f"{group}Name") or wire.text_at(part, f"{group}Id") or "",
             zone=wire.text_at(summary, "eventSummaryInfo/zone") or "",
             target_kw=target * kw_per_unit if target and target > 0 else None,
             acknowledged_at=instant("acknowledgeDate"),
         )
 
 
-def _test_event(info: Element, feed: HubFeed, connection: Connection) -> Announcement:
+def _test_event(info: Element, feed: HubFeed, connection: Connection) -> HubEvent:
     """The schema gives tests a shape of their own, with a day and a time of day and no end."""
     pjm_id, start = wire.integer_at(info, "eventId"), wire.instant_at(info, "eventDate")
     if pjm_id is None or start is None:
-        raise wire.UnreadableReplyError("the test has no id or no date")
+        raise wire.HubReplyError("the test has no id or no date")
     if clock := wire.text_at(info, "startTime"):
         try:
             start = at_ept(operating_day(start), time.fromisoformat(clock).replace(tzinfo=None))
         except ValueError:
-            raise wire.UnreadableReplyError(f"its startTime is {clock[:60]!r}") from None
-    call = Call(notified_at=start, start=start, zone=wire.text_at(info, "zone") or "")
+            raise wire.HubReplyError(f"its startTime is {clock[:60]!r}") from None
+    call = EventInstruction(notified_at=start, start=start, zone=wire.text_at(info, "zone") or "")
     retested = wire.integers_at(info, "reTestRegistrations/reTestRegistration")
-    return Announcement(
+    return HubEvent(
         feed=feed,
         pjm_id=pjm_id,
         calls=tuple(replace(call, registration_id=registration) for registration in retested) or (call,),
         cancelled=_is_cancelled(wire.text_at(info, "status"), connection),
         description="",
-        document=wire.listed_alone(info, local_name(info).replace("EventInfo", "Summary")),
+        document=wire.wrap_in_list(info, local_name(info).replace("EventInfo", "Summary")),
     )
 
 

@@ -9,13 +9,26 @@ from derdesk.market.clock import at_ept, operating_day, operating_hours
 from derdesk.market.settlement.comparison import HubHour, HubScore, HubSettlement, Step
 from derdesk.pjm.drhub import uploads, wire
 from derdesk.pjm.drhub.settlement_details import DATE_NAMES, ENERGY_UNIT, RRMSE_UNIT
-from derdesk.pjm.drhub.settlement_methods import METHODS, WIRE_NAMES
 from derdesk.pjm.errors import RefusedError
 from derdesk.pjm.session import Session
 
+WIRE_NAMES = {
+    Method.THREE_DAY: "THREE_DAY_TYPES",
+    Method.THREE_DAY_SAA: "THREE_DAY_TYPE_SAA",
+    Method.SEVEN_DAY: "SEVEN_DAY_TYPES",
+    Method.SEVEN_DAY_SAA: "SEVEN_DAY_TYPE_SAA",
+    Method.SAME_DAY: "SAME_DAY",
+    Method.MATCH_DAY: "MATCH_DAY",
+    Method.MAX_BASE_LOAD: "MAX_BASE_LOAD",
+}
+METHODS = {name: method for method, name in WIRE_NAMES.items()}
+
 
 def download_settlements(session: Session, first: date, last: date, organisation: str) -> list[HubSettlement]:
-    """A settlement of a dispatch group, which has no registration, is passed over."""
+    """Download the energy settlements of these days.
+
+    A settlement of a dispatch group, which has no registration, is passed over.
+    """
     names = session.connection.detail(DATE_NAMES).split(", ")
     query = dict(zip(names, map(wire.query_day, (first, last)), strict=True))
     return _read(session, wire.download(session, "/download/settlement", query, organisation=organisation))
@@ -25,17 +38,19 @@ def download_settlement(session: Session, settlement_id: int, organisation: str)
     root = wire.download(session, f"/download/settlement/{settlement_id}", organisation=organisation)
     for settlement in _read(session, root):
         return settlement
-    raise wire.UnreadableReplyError(f"it does not hold settlement {settlement_id}")
+    raise wire.HubReplyError(f"it does not hold settlement {settlement_id}")
 
 
-def take_step(
+def send_action(
     session: Session, settlement_id: int, step: Step, comment: str, organisation: str
 ) -> uploads.UploadReply:
     query = {"comment": comment} if comment else None
-    return uploads.act(session, f"/settlement/{settlement_id}/{step}", query, organisation=organisation)
+    return uploads.send_action(
+        session, f"/settlement/{settlement_id}/{step}", query, organisation=organisation
+    )
 
 
-def settlement_score(session: Session, settlement_id: int, organisation: str) -> HubScore | None:
+def fetch_settlement_score(session: Session, settlement_id: int, organisation: str) -> HubScore | None:
     """The RRMSE that DR Hub gives with a settlement's baseline, if it gives one."""
     path = f"/download/cblcalculation/settlement/{settlement_id}"
     try:
@@ -55,7 +70,10 @@ def baseline_test_document(registration_id: int, method: Method, first: date, la
 
 
 def run_baseline_test(session: Session, document: bytes, organisation: str) -> HubScore | None:
-    """None if DR Hub holds too little data for a figure."""
+    """Have DR Hub run an RRMSE test.
+
+    None if DR Hub holds too little data for a figure.
+    """
     reply = uploads.upload(
         session, "/upload/cblcalculation/cbltest/execute", document, organisation=organisation
     )
@@ -86,7 +104,7 @@ def _settlement(element: Element, to_kw: int) -> HubSettlement | None:
         element, "summaryInfo/startTime"
     )
     if settlement_id is None or on is None:
-        raise wire.UnreadableReplyError("a settlement has no id or no date")
+        raise wire.HubReplyError("a settlement has no id or no date")
     registration_id, day = wire.integer_at(element, "registrationInfo/registrationId"), operating_day(on)
     if registration_id is None:
         return None

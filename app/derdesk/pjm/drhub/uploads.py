@@ -5,7 +5,7 @@ from datetime import datetime
 from urllib.parse import quote
 
 from derdesk.base.safe_xml import Element, local_name
-from derdesk.pjm.connection import Service
+from derdesk.pjm.connection import PjmService
 from derdesk.pjm.drhub import wire
 from derdesk.pjm.drhub.details import ACTION_METHOD, UPLOAD_FILE_NAME, UPLOAD_METHOD
 from derdesk.pjm.session import Session
@@ -14,8 +14,10 @@ _MOST_IN_DETAIL = 3
 
 
 @dataclass(frozen=True)
-class Remark:
-    """One thing DR Hub said. It points at a `line` of the document sent, or at a reading, or at nothing."""
+class UploadMessage:
+    """One message in DR Hub's reply to an upload. It points at a `line` of the document sent, or at a
+    reading, or at nothing.
+    """
 
     text: str
     is_error: bool = True
@@ -26,14 +28,17 @@ class Remark:
 
 @dataclass(frozen=True)
 class UploadReply:
-    """`accepted` is False if any part was refused. `root` is the reply itself, None if it was empty."""
+    """DR Hub's reply to an upload or an action.
+
+    `accepted` is False if any part was refused. `root` is the reply itself, None if it was empty.
+    """
 
     accepted: bool
-    remarks: tuple[Remark, ...] = ()
+    remarks: tuple[UploadMessage, ...] = ()
     root: Element | None = None
 
     @property
-    def errors(self) -> list[Remark]:
+    def errors(self) -> list[UploadMessage]:
         return [remark for remark in self.remarks if remark.is_error]
 
     @property
@@ -54,12 +59,15 @@ def upload(
     file_name: str = "upload.xml",
     content_type: str = "text/xml",
 ) -> UploadReply:
-    """`path` follows DR Hub's base, as in `/upload/meterdata/interval`."""
+    """Send DR Hub a document.
+
+    `path` follows DR Hub's base, as in `/upload/meterdata/interval`.
+    """
     connection = session.connection
     if connection.detail(UPLOAD_FILE_NAME) == "yes":
         path = f"{path.rstrip('/')}/{quote(file_name, safe='')}"
     reply = session.call(
-        Service.DR_HUB,
+        PjmService.DR_HUB,
         connection.detail(UPLOAD_METHOD),
         path,
         query=query,
@@ -70,18 +78,21 @@ def upload(
     return read_upload_reply(reply)
 
 
-def act(
+def send_action(
     session: Session, path: str, query: wire.Query | None = None, *, organisation: str = ""
 ) -> UploadReply:
     """An action without a body, such as `/settlement/12/submit`."""
     method = session.connection.detail(ACTION_METHOD)
     return read_upload_reply(
-        session.call(Service.DR_HUB, method, path, query=query, organisation=organisation)
+        session.call(PjmService.DR_HUB, method, path, query=query, organisation=organisation)
     )
 
 
 def read_upload_reply(reply: bytes) -> UploadReply:
-    """DR Hub answers with an `uploadResponse`, or with the document echoed and its faults marked."""
+    """Read DR Hub's reply to an upload.
+
+    DR Hub answers with an `uploadResponse`, or with the document echoed and its faults marked.
+    """
     if not reply.strip():
         return UploadReply(accepted=True)
     root = wire.read_reply(reply)
@@ -90,23 +101,23 @@ def read_upload_reply(reply: bytes) -> UploadReply:
         successful = bool(wire.flag_at(root, "successful"))
         return UploadReply(successful and not any(remark.is_error for remark in remarks), remarks, root)
     if not str(root.tag).startswith(f"{{{wire.NAMESPACE}}}") and root.find(".//{*}summaryInfo") is None:
-        raise wire.UnreadableReplyError(f"it is a {local_name(root)} document")
+        raise wire.HubReplyError(f"it is a {local_name(root)} document")
     faults = tuple(_fault(mark) for mark in root.iter("{*}submissionError") if (mark.text or "").strip())
     return UploadReply(not faults, faults, root)
 
 
-def _result(result: Element) -> Remark:
-    return Remark(
+def _result(result: Element) -> UploadMessage:
+    return UploadMessage(
         wire.text_at(result, "message") or "DR Hub gave no reason",
         is_error=wire.text_at(result, "type") not in ("INFO", "WARN"),
         line=wire.integer_at(result, "lineNumber"),
     )
 
 
-def _fault(mark: Element) -> Remark:
+def _fault(mark: Element) -> UploadMessage:
     # The mark stands in for a parent that it lacks, and then yields no account or time.
     reading, series = [*mark.iterancestors(), mark, mark][:2]
-    return Remark(
+    return UploadMessage(
         (mark.text or "").strip(),
         account=wire.text_at(series, "summaryInfo/EDCAccountNumber") or "",
         at=wire.instant_at(reading, "timestamp") or wire.instant_at(reading, "readingDate"),

@@ -13,7 +13,7 @@ from lxml import etree
 
 from derdesk.base.safe_xml import BadXmlError, Element, local_name, parse_xml, to_bytes
 from derdesk.market.clock import EPT
-from derdesk.pjm.connection import Service
+from derdesk.pjm.connection import PjmService
 from derdesk.pjm.errors import OutcomeUnknownError, RefusedError
 from derdesk.pjm.session import Session
 from derdesk.pjm.times import read_instant
@@ -23,17 +23,22 @@ T = TypeVar("T")
 Query = Mapping[str, str | int]
 
 
-class UnreadableReplyError(OutcomeUnknownError):
+class HubReplyError(OutcomeUnknownError):
+    """DR Hub's reply cannot be read, so the outcome of the call is unknown."""
+
     def __init__(self, cause: str) -> None:
         super().__init__(f"DR Hub's reply cannot be read: {cause}.")
 
 
 def new_document(root_name: str) -> Element:
-    """The root has a prefix, because a default namespace would take in its children and fail the schema."""
+    """The root of a new DR Hub document.
+
+    The root has a prefix, because a default namespace would take in its children and fail the schema.
+    """
     return etree.Element(f"{{{NAMESPACE}}}{root_name}", nsmap={"ns2": NAMESPACE})
 
 
-def listed_alone(entry: Element, root_name: str) -> bytes:
+def wrap_in_list(entry: Element, root_name: str) -> bytes:
     """One entry of a downloaded list, as a list of its own."""
     root, copy = new_document(root_name), deepcopy(entry)
     copy.tag, copy.tail = local_name(entry), None
@@ -55,25 +60,34 @@ def day_range(first: date, last: date) -> dict[str, str | int]:
 
 
 def read_reply(reply: bytes) -> Element:
-    """Raises `RefusedError` for an `errorResponse`, which can come inside HTTP 200."""
+    """Parse a reply from DR Hub.
+
+    Raises `RefusedError` for an `errorResponse`, which can come inside HTTP 200.
+    """
     try:
         root = parse_xml(reply)
     except BadXmlError as error:
-        raise UnreadableReplyError(str(error)) from error
+        raise HubReplyError(str(error)) from error
     if local_name(root) == "errorResponse":
         raise RefusedError(f"DR Hub refused: {text_at(root, 'message') or 'it gave no reason'}")
     return root
 
 
 def download(session: Session, path: str, query: Query | None = None, *, organisation: str = "") -> Element:
-    """`path` follows DR Hub's base, as in `/download/settlement`."""
-    return read_reply(session.call(Service.DR_HUB, "GET", path, query=query, organisation=organisation))
+    """Fetch a document from DR Hub and parse it.
+
+    `path` follows DR Hub's base, as in `/download/settlement`.
+    """
+    return read_reply(session.call(PjmService.DR_HUB, "GET", path, query=query, organisation=organisation))
 
 
 def require_root(root: Element, *names: str) -> Element:
-    """A page of some other kind must not pass for an empty list."""
+    """Return `root` if it has one of these names, and raise otherwise.
+
+    A page of some other kind must not pass for an empty list.
+    """
     if local_name(root) not in names:
-        raise UnreadableReplyError(f"it is a {local_name(root)} document where {names[0]} was expected")
+        raise HubReplyError(f"it is a {local_name(root)} document where {names[0]} was expected")
     return root
 
 
@@ -108,7 +122,10 @@ def flag_at(parent: Element, path: str) -> bool | None:
 
 
 def instant_at(parent: Element, path: str) -> datetime | None:
-    """A time without an offset is taken as EPT."""
+    """The time at `path`.
+
+    A time without an offset is taken as EPT.
+    """
     return _converted(parent, path, read_instant)
 
 
@@ -121,7 +138,7 @@ def _converted(parent: Element, path: str, convert: Callable[[str], T]) -> T | N
     try:
         return None if text is None else convert(text)
     except (ValueError, ArithmeticError) as error:
-        raise UnreadableReplyError(f"its {path} is {str(text)[:60]!r}") from error
+        raise HubReplyError(f"its {path} is {str(text)[:60]!r}") from error
 
 
 def _integer(text: str) -> int:

@@ -14,7 +14,7 @@ from derdesk.market.offers.awards import Award, Product
 from derdesk.market.offers.offer import Commitment, Curve, Holding, Offer, OfferHour, Step
 from derdesk.market.offers.transmission import Transmission
 from derdesk.pjm.errors import OutcomeUnknownError
-from derdesk.pjm.gateway.details import Dialect
+from derdesk.pjm.gateway.details import GatewayDialect
 from derdesk.pjm.gateway.soap import add, new_request, text_of
 
 _STATUSES = {
@@ -38,30 +38,30 @@ _AWARDS = {
 }
 
 
-def _named(dialect: Dialect, name: str) -> str:
+def _named(dialect: GatewayDialect, name: str) -> str:
     return f"DSR{name}" if dialect.is_dsr else name
 
 
-def _limits_name(dialect: Dialect) -> str:
+def _limits_name(dialect: GatewayDialect) -> str:
     return "DSRUpdate" if dialect.is_dsr else "UnitUpdate"
 
 
-def _curves_name(dialect: Dialect) -> str:
+def _curves_name(dialect: GatewayDialect) -> str:
     return "DSRScheduleOfferUpdate" if dialect.is_dsr else "ScheduleUpdate"
 
 
-def _schedules(dialect: Dialect) -> dict[str, str]:
+def _schedules(dialect: GatewayDialect) -> dict[str, str]:
     return {"curve": dialect.price_schedule, "cost_curve": dialect.cost_schedule}
 
 
-def _hour_attributes(start: datetime, dialect: Dialect) -> dict[str, str]:
+def _hour_attributes(start: datetime, dialect: GatewayDialect) -> dict[str, str]:
     hour = hour_at(start)
     if hour.is_duplicate:
         return {"hour": dialect.duplicate_hour, "isDuplicateHour": "true"}
     return {"hour": str(hour.hour_ending)}
 
 
-def submit_request(offer: Offer, sending: Transmission, dialect: Dialect) -> Element:
+def submit_request(offer: Offer, sending: Transmission, dialect: GatewayDialect) -> Element:
     request = new_request("SubmitRequest")
 
     def hourly(name: str, hours: Sequence[OfferHour], **more: str) -> Iterator[tuple[Element, OfferHour]]:
@@ -91,7 +91,7 @@ def submit_request(offer: Offer, sending: Transmission, dialect: Dialect) -> Ele
     return request
 
 
-def _write_limits(element: Element, hour: OfferHour, dialect: Dialect) -> None:
+def _write_limits(element: Element, hour: OfferHour, dialect: GatewayDialect) -> None:
     add(element, "EconomicLimits", minMW=str(hour.eco_min_mw), maxMW=str(hour.eco_max_mw))
     add(element, "EmergencyLimits", minMW=str(hour.emergency_min_mw), maxMW=str(hour.emergency_max_mw))
     add(element, "CommitStatus", _STATUSES[hour.commitment])
@@ -102,7 +102,7 @@ def _write_limits(element: Element, hour: OfferHour, dialect: Dialect) -> None:
 
 
 def _write_service_offer(
-    record: Element, offer: Offer, product: Product, mw: float, dialect: Dialect
+    record: Element, offer: Offer, product: Product, mw: float, dialect: GatewayDialect
 ) -> None:
     add(record, "OfferMW", mw)
     if product is not Product.SECR:
@@ -114,7 +114,7 @@ def _write_service_offer(
         add(record, "Flexible", offer.terms.flexible)
 
 
-def holding_query(day: date, dialect: Dialect) -> Element:
+def holding_query(day: date, dialect: GatewayDialect) -> Element:
     request = new_request("QueryRequest")
     services = [_named(dialect, name + kind) for name in _SERVICES.values() for kind in ("Offer", "Update")]
     for name in (_limits_name(dialect), *services):
@@ -130,8 +130,8 @@ def holding_query(day: date, dialect: Dialect) -> Element:
     return request
 
 
-def read_holding(response: Element, day: date, dialect: Dialect) -> Holding | None:
-    """None if PJM has no limits for the day."""
+def read_holding(response: Element, day: date, dialect: GatewayDialect) -> Holding | None:
+    """Read the offer that PJM holds. None if PJM has no limits for the day."""
     hours = {
         start: _read_limits(element, start)
         for record in _records(response, _limits_name(dialect), dialect)
@@ -185,8 +185,10 @@ def subzone_query(day: date) -> Element:
     return request
 
 
-def awards_query(day: date, dialect: Dialect) -> Element:
-    """For every location of the dialect's kind and organisation, with the active subzone."""
+def awards_query(day: date, dialect: GatewayDialect) -> Element:
+    """The query for the awards of every location of the dialect's kind and organisation, with the active
+    subzone.
+    """
     request = new_request("QueryRequest")
     kind = "LoadResponse" if dialect.is_dsr else "Generation"
     for name in ("MarketResults", "MarketPrices"):
@@ -197,7 +199,7 @@ def awards_query(day: date, dialect: Dialect) -> Element:
     return request
 
 
-def read_awards(response: Element, day: date, dialect: Dialect, aggregation_id: int) -> list[Award]:
+def read_awards(response: Element, day: date, dialect: GatewayDialect, aggregation_id: int) -> list[Award]:
     def values(name: str, child: str) -> dict[datetime, Decimal]:
         hours = (
             hour for record in _records(response, name, dialect) for hour in _hourly(record, day, dialect)
@@ -221,16 +223,16 @@ def read_awards(response: Element, day: date, dialect: Dialect, aggregation_id: 
     ]
 
 
-def read_subzones(response: Element, day: date, dialect: Dialect) -> dict[datetime, str]:
+def read_subzones(response: Element, day: date, dialect: GatewayDialect) -> dict[datetime, str]:
     hours = (hour for record in response.iter("{*}ActiveSubzone") for hour in _hourly(record, day, dialect))
     return {start: subzone for start, element in hours if (subzone := text_of(element, "Subzone"))}
 
 
-def _records(response: Element, name: str, dialect: Dialect) -> list[Element]:
+def _records(response: Element, name: str, dialect: GatewayDialect) -> list[Element]:
     return [record for record in response.iter(f"{{*}}{name}") if record.get("location") == dialect.location]
 
 
-def _hourly(record: Element, day: date, dialect: Dialect) -> Iterator[tuple[datetime, Element]]:
+def _hourly(record: Element, day: date, dialect: GatewayDialect) -> Iterator[tuple[datetime, Element]]:
     starts = {
         (int(_hour_attributes(hour.start, dialect)["hour"]), hour.is_duplicate): hour.start
         for hour in operating_hours(day)

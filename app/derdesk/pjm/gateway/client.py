@@ -6,15 +6,15 @@ from datetime import date, datetime
 from derdesk.base.safe_xml import Element
 from derdesk.market.offers.awards import Award
 from derdesk.market.offers.offer import Holding
-from derdesk.pjm.connection import Service
+from derdesk.pjm.connection import PjmService
 from derdesk.pjm.gateway import bodies, soap
-from derdesk.pjm.gateway.details import Dialect
+from derdesk.pjm.gateway.details import GatewayDialect
 from derdesk.pjm.session import Session
 
 
 def _post(session: Session, path: str, request: Element, organisation: str) -> bytes:
     return session.call(
-        Service.MARKETS_GATEWAY,
+        PjmService.MARKETS_GATEWAY,
         "POST",
         path,
         body=soap.envelope_bytes(request),
@@ -27,23 +27,23 @@ def _query(session: Session, request: Element, organisation: str) -> Element:
     return soap.read_response(_post(session, "/query", request, organisation), "QueryResponse")
 
 
-def submit(session: Session, request: Element, dialect: Dialect) -> str:
-    """PJM's transaction id."""
+def submit(session: Session, request: Element, dialect: GatewayDialect) -> str:
+    """Submit a request, and return PJM's transaction id."""
     return soap.transaction_id(_post(session, "/submit", request, dialect.organisation))
 
 
 def try_query(session: Session, day: date, organisation: str) -> None:
-    """The least that can be asked, since it names no location."""
+    """Send the least query that can be asked, one that names no location."""
     _query(session, bodies.subzone_query(day), organisation)
 
 
-def fetch_holding(session: Session, day: date, dialect: Dialect) -> Holding | None:
+def fetch_holding(session: Session, day: date, dialect: GatewayDialect) -> Holding | None:
     response = _query(session, bodies.holding_query(day, dialect), dialect.organisation)
     return bodies.read_holding(response, day, dialect)
 
 
 def fetch_results(
-    session: Session, day: date, dialects: Mapping[int, Dialect]
+    session: Session, day: date, dialects: Mapping[int, GatewayDialect]
 ) -> tuple[list[Award], dict[datetime, str]]:
     """The awards of the aggregations with these ids, and the active subzone by hour."""
     responses: dict[tuple[str, bool], Element] = {}

@@ -37,8 +37,10 @@ DETAILS = (DERA_BODIES, PRICE_SCHEDULE, COST_SCHEDULE, DUPLICATE_HOUR, RAMP_RATE
 
 
 @dataclass(frozen=True, kw_only=True)
-class Dialect:
-    """How to speak of one aggregation."""
+class GatewayDialect:
+    """The location, message family and unverified choices that one aggregation's Markets Gateway messages
+    use.
+    """
 
     location: str
     organisation: str
@@ -49,7 +51,7 @@ class Dialect:
     sends_ramp: bool
 
     @classmethod
-    def of(cls, aggregation: Aggregation, connection: Connection | None) -> "Dialect":
+    def of(cls, aggregation: Aggregation, connection: Connection | None) -> "GatewayDialect":
         def detail(wanted: Detail) -> str:
             return connection.detail(wanted) if connection else wanted.default
 

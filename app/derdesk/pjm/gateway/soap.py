@@ -27,7 +27,10 @@ def text_of(parent: Element, name: str) -> str:
 
 
 def read_response(reply: bytes, name: str) -> Element:
-    """Raises `RefusedError` for a fault or an `Error`, both of which come inside HTTP 200."""
+    """Parse a SOAP reply and return its element called `name`.
+
+    Raises `RefusedError` for a fault or an `Error`, both of which come inside HTTP 200.
+    """
     try:
         root = parse_xml(reply)
     except BadXmlError as error:

@@ -9,8 +9,8 @@ from math import isnan
 from lxml import etree
 
 from derdesk.base.errors import InputError
-from derdesk.base.plain import plain
 from derdesk.base.safe_xml import Element, add_child, to_bytes
+from derdesk.base.serialization import plain
 from derdesk.market.clock import MINUTE
 from derdesk.market.settlement.units import metered_mw
 
@@ -36,8 +36,8 @@ def daily_submission(
                 value = add_child(values, "intervalValue")
                 add_child(value, "startDate", stamp(index))
                 add_child(value, "endDate", stamp(index + 1))
-                add_child(value, "mw", _checked_mw(meter_id, stamp(index), kw))
-    return _finished(root)
+                add_child(value, "mw", _format_mw(meter_id, stamp(index), kw))
+    return _serialize(root)
 
 
 def monthly_correction(change_mwh: Mapping[int, Decimal], month: date) -> bytes:
@@ -49,10 +49,10 @@ def monthly_correction(change_mwh: Mapping[int, Decimal], month: date) -> bytes:
         correction = add_child(_account(root, meter_id), "correctionValue")
         add_child(correction, "date", f"{month:%Y-%m}")
         add_child(correction, "mw", f"{mwh:z.3f}")
-    return _finished(root)
+    return _serialize(root)
 
 
-def _checked_mw(meter_id: int, begins: str, kw: float) -> str:
+def _format_mw(meter_id: int, begins: str, kw: float) -> str:
     if abs(kw) >= INTERVAL_LIMIT_MW * 1000 or abs(metered_mw(kw)) >= INTERVAL_LIMIT_MW:
         raise InputError(
             f"Meter account {meter_id} reads {kw:,.0f} kW at {begins}, more than Power Meter "
@@ -71,7 +71,7 @@ def _account(root: Element, meter_id: int) -> Element:
     return account
 
 
-def _finished(root: Element) -> bytes:
+def _serialize(root: Element) -> bytes:
     if not len(root):
         raise InputError("There are no values for Power Meter. Import the meter data first.")
     return to_bytes(root)

@@ -9,14 +9,19 @@ from derdesk.base.safe_xml import BadXmlError, Element, local_name, parse_xml
 from derdesk.pjm.errors import OutcomeUnknownError, RefusedError
 
 
-class UnreadableReplyError(OutcomeUnknownError):
+class PowerMeterReplyError(OutcomeUnknownError):
+    """Power Meter's reply cannot be read, so the outcome of the call is unknown."""
+
     def __init__(self, cause: str) -> None:
         super().__init__(f"Power Meter's reply cannot be read: {cause}.")
 
 
 @dataclass(frozen=True)
-class UploadResult:
-    """A `Failure` can be partial: each value has its own line, which says that it was saved or why not."""
+class PowerMeterResult:
+    """Power Meter's reply to an upload.
+
+    A `Failure` can be partial: each value has its own line, which says that it was saved or why not.
+    """
 
     saved: int
     refusals: tuple[str, ...]
@@ -25,7 +30,10 @@ class UploadResult:
 
 @dataclass(frozen=True, kw_only=True)
 class MeterAccount:
-    """`values` are MW by the interval's start and length in minutes. `correction_mwh` is a month's."""
+    """One of Power Meter's meter accounts, with the values that it holds.
+
+    `values` are MW by the interval's start and length in minutes. `correction_mwh` is a month's.
+    """
 
     id: int
     name: str = ""
@@ -35,7 +43,10 @@ class MeterAccount:
 
     @property
     def total_mwh(self) -> Decimal:
-        """Where an hour has both kinds of value, its 5-minute ones count."""
+        """The energy of all its values.
+
+        Where an hour has both kinds of value, its 5-minute ones count.
+        """
         fine = {start.replace(minute=0) for start, minutes in self.values if minutes < 60}
         counted = (
             mw * minutes for (start, minutes), mw in self.values.items() if minutes < 60 or start not in fine
@@ -43,11 +54,11 @@ class MeterAccount:
         return sum(counted, Decimal(0)) / 60
 
 
-def read_upload_result(reply: bytes) -> UploadResult:
+def read_upload_result(reply: bytes) -> PowerMeterResult:
     saved, refusals, warnings = 0, [], []
     results = list(_root(reply, "UploadResults").iter("{*}uploadResult"))
     if not results:
-        raise UnreadableReplyError("it holds no result")
+        raise PowerMeterReplyError("it holds no result")
     for result in results:
         account = _text(result, "meterAccountID")
         succeeded = _text(result, "uploadStatus").casefold() == "success"
@@ -60,18 +71,18 @@ def read_upload_result(reply: bytes) -> UploadResult:
         refusals += faults or (
             [] if succeeded else [f"Meter account {account} failed, with no reason given."]
         )
-    return UploadResult(saved, tuple(refusals), tuple(warnings))
+    return PowerMeterResult(saved, tuple(refusals), tuple(warnings))
 
 
 def read_accounts(document: bytes) -> list[MeterAccount]:
-    """From a download, or from a submission."""
+    """Read the meter accounts in a download, or in a submission."""
     root = _root(document, "MeterValues", "MeterAccountDetails", "MonthlyCorrection", "SubmittedMeterValues")
     try:
         return [
             _account(element) for element in root.iterchildren("{*}meterAccount", "{*}meterAccountDetails")
         ]
     except (ValueError, ArithmeticError) as error:
-        raise UnreadableReplyError(f"a meter account has a bad id, time or value ({error})") from error
+        raise PowerMeterReplyError(f"a meter account has a bad id, time or value ({error})") from error
 
 
 def _account(element: Element) -> MeterAccount:
@@ -115,9 +126,9 @@ def _root(reply: bytes, *names: str) -> Element:
     try:
         root = parse_xml(reply)
     except BadXmlError as error:
-        raise UnreadableReplyError(str(error)) from error
+        raise PowerMeterReplyError(str(error)) from error
     if local_name(root) == "errorResponse":
         raise RefusedError(f"Power Meter refused: {_text(root, 'message') or 'it gave no reason'}")
     if local_name(root) not in names:
-        raise UnreadableReplyError(f"it is a {local_name(root)} document where {names[0]} was expected")
+        raise PowerMeterReplyError(f"it is a {local_name(root)} document where {names[0]} was expected")
     return root

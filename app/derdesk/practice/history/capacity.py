@@ -19,7 +19,7 @@ from derdesk.market.readings import Loads
 from derdesk.market.rules import MissingRuleError
 from derdesk.sandbox.emergency import declare_emergency
 from derdesk.sandbox.fleet import interval_loads
-from derdesk.sandbox.world import Instruction, World
+from derdesk.sandbox.world import FleetInstruction, World
 
 _RESOURCES = {
     "Schuylkill Storage": ["Schuylkill Battery"],
@@ -78,7 +78,9 @@ def _plan_ahead(desk: Desk, year: DeliveryYear) -> None:
 
 def _call(world: World, book: Book, name: str, start: datetime, end: datetime, share: float) -> None:
     for aggregation in book.aggregations_in(book.resource(name)):
-        instruction = Instruction(aggregation.market_name, start, end, aggregation.max_offer_kw * share, 5)
+        instruction = FleetInstruction(
+            aggregation.market_name, start, end, aggregation.max_offer_kw * share, 5
+        )
         world.instruct(f"capacity:{aggregation.id}:{start.date()}", instruction)
 
 

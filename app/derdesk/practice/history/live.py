@@ -12,7 +12,7 @@ from derdesk.market.readings import Floats
 from derdesk.market.telemetry.aggregate import Fleet
 from derdesk.market.telemetry.samples import Quality, Samples, SeriesKind, joined, new_samples
 from derdesk.sandbox.fleet import net_loads, own_loads, regulation_kw, scheduled_kw
-from derdesk.sandbox.world import Resource, World
+from derdesk.sandbox.world import SandboxResource, World
 from derdesk.store.telemetry import history, outages
 
 _HISTORY = 3 * HOUR
@@ -63,7 +63,9 @@ def _cbls(desk: Desk, fleet: Fleet, times_s: Floats) -> dict[str, Floats]:
     }
 
 
-def _regulate(desk: Desk, world: World, aggregation_id: int, resource: Resource, times_s: Floats) -> None:
+def _regulate(
+    desk: Desk, world: World, aggregation_id: int, resource: SandboxResource, times_s: Floats
+) -> None:
     signal_kw = regulation_kw(world, resource, times_s)
     if not (assigned := np.isfinite(signal_kw)).any():
         return

@@ -8,9 +8,9 @@ from derdesk.base.safe_xml import Element, add_child
 from derdesk.market.calendar import SATURDAY, deadline, holidays
 from derdesk.market.clock import DAY, MINUTE, at_ept, days_between, floor_minute, operating_day
 from derdesk.sandbox.drhub import meter_data, wire
-from derdesk.sandbox.drhub.events import Called, called_events
-from derdesk.sandbox.wire import Request, Response, Route, xml_response
-from derdesk.sandbox.world import Resource, World
+from derdesk.sandbox.drhub.events import SandboxEvent, called_events
+from derdesk.sandbox.routing import Route, SandboxRequest, SandboxResponse, xml_response
+from derdesk.sandbox.world import SandboxResource, World
 
 # The sandbox plays PJM, so it has figures of its own: a user's changes to the rule table do not move them.
 _TYPES = {"sr": "SYNCHRONIZED_RESERVE", "secr": "SECONDARY_RESERVE"}
@@ -22,19 +22,22 @@ _MOST_NAMED = 20
 
 
 @dataclass(frozen=True)
-class Judged:
-    """`type` and `status` are the schema's words."""
+class SandboxComplianceRecord:
+    """A compliance record as the sandbox's DR Hub holds it.
+
+    `type` and `status` are the schema's words.
+    """
 
     id: int
-    event: Called
-    resource: Resource
+    event: SandboxEvent
+    resource: SandboxResource
     type: str
     status: str
     summary: str
 
 
-def compliance_records(world: World) -> list[Judged]:
-    return [_judge(world, event) for event in _with_records(world)]
+def compliance_records(world: World) -> list[SandboxComplianceRecord]:
+    return [_build_record(world, event) for event in _with_records(world)]
 
 
 def routes(world: World) -> list[Route]:
@@ -45,7 +48,7 @@ def routes(world: World) -> list[Route]:
     ]
 
 
-def _with_records(world: World) -> list[Called]:
+def _with_records(world: World) -> list[SandboxEvent]:
     return [
         event
         for event in called_events(world)
@@ -55,13 +58,13 @@ def _with_records(world: World) -> list[Called]:
     ]
 
 
-def _judge(world: World, event: Called) -> Judged:
+def _build_record(world: World, event: SandboxEvent) -> SandboxComplianceRecord:
     resource, margin = world.resources[event.location], _MARGIN_MINUTES[event.kind] * MINUTE
     first, last = floor_minute(event.start) - margin, floor_minute(event.end) + margin
     wanted = set(range(int(first.timestamp()), int(last.timestamp()) + 1, 60))
     days = days_between(operating_day(first), operating_day(last))
     lacking = {
-        account: len(wanted.difference(*(meter_data.held_minutes(world, account, day) for day in days)))
+        account: len(wanted.difference(*(meter_data.stored_minutes(world, account, day) for day in days)))
         for account in resource.accounts
     }
     short = [
@@ -74,10 +77,10 @@ def _judge(world: World, event: Called) -> Judged:
     else:
         status = "NEW" if set(lacking.values()) == {len(wanted)} else "INCOMPLETE"
     summary = "; ".join(short[:_MOST_NAMED]) or "All Locations have sufficient meter data."
-    return Judged(_FIRST_ID + event.id, event, resource, _TYPES[event.kind], status, summary)
+    return SandboxComplianceRecord(_FIRST_ID + event.id, event, resource, _TYPES[event.kind], status, summary)
 
 
-def _due(event: Called) -> datetime:
+def _due(event: SandboxEvent) -> datetime:
     day, left = operating_day(event.start), _BUSINESS_DAYS
     while left:
         day += DAY
@@ -85,18 +88,18 @@ def _due(event: Called) -> datetime:
     return deadline(day)
 
 
-def _listing(world: World, request: Request) -> Response:
+def _listing(world: World, request: SandboxRequest) -> SandboxResponse:
     first, last = wire.query_days(request)
     root = wire.new_document("compliances")
     for event in _with_records(world):
         if first <= operating_day(event.start) <= last and _is_asked_for(world, request, event):
-            record = _judge(world, event)
+            record = _build_record(world, event)
             if request.query.get("status", record.status) == record.status:
                 _write_record(add_child(root, "compliances"), record, world.now())
     return xml_response(root)
 
 
-def _is_asked_for(world: World, request: Request, event: Called) -> bool:
+def _is_asked_for(world: World, request: SandboxRequest, event: SandboxEvent) -> bool:
     resource, ids = world.resources[event.location], request.query.get("ids")
     return (
         request.may_see(resource.organisation)
@@ -105,7 +108,7 @@ def _is_asked_for(world: World, request: Request, event: Called) -> bool:
     )
 
 
-def _write_record(element: Element, record: Judged, now: datetime) -> None:
+def _write_record(element: Element, record: SandboxComplianceRecord, now: datetime) -> None:
     event = record.event
     add_child(element, "id", record.id)
     wire.add_children(

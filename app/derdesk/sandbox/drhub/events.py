@@ -9,9 +9,9 @@ from derdesk.base.errors import InputError, NotFoundError
 from derdesk.base.safe_xml import Element, add_child
 from derdesk.market.clock import EPT, HOUR, MINUTE, at_ept, operating_day
 from derdesk.sandbox.drhub import wire
-from derdesk.sandbox.gateway.held import assigned_mw
-from derdesk.sandbox.wire import RejectedError, Request, Response, Route, xml_response
-from derdesk.sandbox.world import Instruction, Resource, World
+from derdesk.sandbox.gateway.clearing import assigned_mw
+from derdesk.sandbox.routing import RejectedError, Route, SandboxRequest, SandboxResponse, xml_response
+from derdesk.sandbox.world import FleetInstruction, SandboxResource, World
 
 _LONGEST_MINUTES = 24 * 60
 # A desk offers less than its sites could give at best, and is called for what it offered.
@@ -48,7 +48,7 @@ _TEST_STEMS = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Called:
+class SandboxEvent:
     """An event that the sandbox has called."""
 
     id: int
@@ -68,7 +68,7 @@ def trigger_event(
     start: datetime | None = None,
     minutes: float | None = None,
     target_kw: float | None = None,
-) -> Called:
+) -> SandboxEvent:
     """Call an event on the resource at `location`, from now unless `start` is given. The fleet follows it.
 
     A zonal event or a test is announced for the resource's whole zone.
@@ -84,7 +84,7 @@ def trigger_event(
         raise InputError("The target must be more than 0 kW.", field="target_kw")
     with world.lock:
         start = (start or world.now()).replace(microsecond=0)
-        event = Called(
+        event = SandboxEvent(
             id=world.next_id("drhub.event", 4001),
             kind=kind,
             location=location,
@@ -92,8 +92,8 @@ def trigger_event(
             end=start + round(minutes) * MINUTE,
             target_kw=target_kw or _awarded_kw(world, kind, location, start) or _usual_kw(world, location),
         )
-        world.shelf("drhub.events")[str(event.id)] = event
-        instruction = Instruction(location, start, event.end, event.target_kw, KINDS[kind].lead_minutes)
+        world.collection("drhub.events")[str(event.id)] = event
+        instruction = FleetInstruction(location, start, event.end, event.target_kw, KINDS[kind].lead_minutes)
         world.instruct(f"event:{event.id}", instruction)
     return event
 
@@ -107,13 +107,13 @@ def _usual_kw(world: World, location: str) -> float:
     return max(100.0, most_kw * _USUAL_SHARE // 100 * 100)
 
 
-def called_events(world: World) -> list[Called]:
-    """Those that have begun, oldest first."""
+def called_events(world: World) -> list[SandboxEvent]:
+    """The events that have begun, oldest first."""
     events = [
-        Called(
+        SandboxEvent(
             **saved | {name: wire.read_instant(saved[name]) for name in ("start", "end", "acknowledged_at")}
         )
-        for saved in world.shelf("drhub.events").values()
+        for saved in world.collection("drhub.events").values()
     ]
     return [event for event in events if event.start <= world.now() and event.location in world.resources]
 
@@ -130,7 +130,7 @@ def routes(world: World) -> list[Route]:
     ]
 
 
-def _visible(world: World, request: Request) -> dict[str, Called]:
+def _visible(world: World, request: SandboxRequest) -> dict[str, SandboxEvent]:
     return {
         str(event.id): event
         for event in called_events(world)
@@ -139,7 +139,7 @@ def _visible(world: World, request: Request) -> dict[str, Called]:
     }
 
 
-def _acknowledgeable(world: World, request: Request) -> Response:
+def _acknowledgeable(world: World, request: SandboxRequest) -> SandboxResponse:
     events = _visible(world, request).values()
     return _listing(
         world,
@@ -148,7 +148,7 @@ def _acknowledgeable(world: World, request: Request) -> Response:
     )
 
 
-def _history(world: World, request: Request) -> Response:
+def _history(world: World, request: SandboxRequest) -> SandboxResponse:
     first, last = wire.query_days(request)
     events = _visible(world, request).values()
     return _listing(
@@ -156,14 +156,14 @@ def _history(world: World, request: Request) -> Response:
     )
 
 
-def _one(world: World, request: Request) -> Response:
+def _one(world: World, request: SandboxRequest) -> SandboxResponse:
     event = _visible(world, request).get(request.arguments["id"])
     if event is None:
         raise RejectedError(f"There is no event {request.arguments['id']}", 404)
     return _listing(world, request, [event])
 
 
-def _acknowledge(world: World, request: Request) -> Response:
+def _acknowledge(world: World, request: SandboxRequest) -> SandboxResponse:
     known, faults = _visible(world, request), []
     stem = _TEST_STEMS.get(request.arguments["feed"])
     for summary in wire.uploaded_root(request, f"{stem}Summary" if stem else "events"):
@@ -172,11 +172,11 @@ def _acknowledge(world: World, request: Request) -> Response:
         if event is None:
             faults.append(wire.fault_at(summary, f"There is no event {event_id}"))
         elif not event.acknowledged_at:
-            world.shelf("drhub.events")[str(event.id)] = replace(event, acknowledged_at=world.now())
+            world.collection("drhub.events")[str(event.id)] = replace(event, acknowledged_at=world.now())
     return wire.upload_response(world, faults)
 
 
-def _listing(world: World, request: Request, events: list[Called]) -> Response:
+def _listing(world: World, request: SandboxRequest, events: list[SandboxEvent]) -> SandboxResponse:
     if stem := _TEST_STEMS.get(request.arguments["feed"]):
         return xml_response(_test_summary(world, stem, events))
     root = wire.new_document("events")
@@ -185,7 +185,7 @@ def _listing(world: World, request: Request, events: list[Called]) -> Response:
     return xml_response(root)
 
 
-def _test_summary(world: World, stem: str, events: list[Called]) -> Element:
+def _test_summary(world: World, stem: str, events: list[SandboxEvent]) -> Element:
     """The schema has room for only one test, so it is the latest."""
     root = wire.new_document(f"{stem}Summary")
     for event in events[-1:]:
@@ -201,7 +201,7 @@ def _test_summary(world: World, stem: str, events: list[Called]) -> Element:
     return root
 
 
-def _write_event(summary: Element, event: Called, resource: Resource, now: datetime) -> None:
+def _write_event(summary: Element, event: SandboxEvent, resource: SandboxResource, now: datetime) -> None:
     is_over = event.end <= now
     # Only a load management event says beforehand when it will end.
     end = event.end if is_over or event.kind == "load_management" else None

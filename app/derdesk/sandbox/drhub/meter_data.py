@@ -7,8 +7,8 @@ from functools import partial
 from derdesk.base.safe_xml import Element, add_child
 from derdesk.market.clock import MINUTE, at_ept, days_between, operating_day, operating_hours
 from derdesk.sandbox.drhub import wire
-from derdesk.sandbox.wire import RejectedError, Request, Response, Route, xml_response
-from derdesk.sandbox.world import Resource, World
+from derdesk.sandbox.routing import RejectedError, Route, SandboxRequest, SandboxResponse, xml_response
+from derdesk.sandbox.world import SandboxResource, World
 
 _HOURLY_TYPES = ("HOURLY_LOAD", "HOURLY_GEN")
 _MOST_DAYS = 366
@@ -19,29 +19,29 @@ class _BadReadingError(Exception):
     pass
 
 
-def held_minutes(world: World, account: str, day: date) -> dict[int, float]:
+def stored_minutes(world: World, account: str, day: date) -> dict[int, float]:
     """kW by the minute's start, in seconds since 1970."""
-    return dict(world.shelf("drhub.minutes").get(f"{account}:{day}", []))
+    return dict(world.collection("drhub.minutes").get(f"{account}:{day}", []))
 
 
-def held_hours(world: World, account: str, day: date, kind: str = "HOURLY_LOAD") -> dict[int, float]:
+def stored_hours(world: World, account: str, day: date, kind: str = "HOURLY_LOAD") -> dict[int, float]:
     """kW by the `hour` that was sent."""
-    return dict(world.shelf("drhub.hours").get(f"{account}:{day}:{kind}", []))
+    return dict(world.collection("drhub.hours").get(f"{account}:{day}:{kind}", []))
 
 
 def routes(world: World) -> list[Route]:
     return [
-        wire.upload_route("/upload/meterdata/interval", partial(_take_minutes, world)),
-        wire.upload_route("/upload/meterdata/daily", partial(_take_hours, world)),
-        wire.download_route("/download/meterdata/interval", partial(_give_minutes, world)),
-        wire.download_route("/download/meterdata/daily", partial(_give_hours, world)),
+        wire.upload_route("/upload/meterdata/interval", partial(_upload_minutes, world)),
+        wire.upload_route("/upload/meterdata/daily", partial(_upload_hours, world)),
+        wire.download_route("/download/meterdata/interval", partial(_download_minutes, world)),
+        wire.download_route("/download/meterdata/daily", partial(_download_hours, world)),
     ]
 
 
 class _Sites:
     """The accounts that a request may send data for."""
 
-    def __init__(self, world: World, request: Request) -> None:
+    def __init__(self, world: World, request: SandboxRequest) -> None:
         resources = [found for found in world.resources.values() if request.may_see(found.organisation)]
         self._registered = {str(found.registration_id): set(found.accounts) for found in resources}
         self._all = {account for found in resources for account in found.accounts}
@@ -60,10 +60,10 @@ class _Sites:
         return account
 
 
-def _take_minutes(world: World, request: Request) -> Response:
+def _upload_minutes(world: World, request: SandboxRequest) -> SandboxResponse:
     """All or nothing, answered with an `uploadResponse`."""
     sites, now = _Sites(world, request), world.now()
-    faults: list[wire.Fault] = []
+    faults: list[wire.LineError] = []
     taken: dict[tuple[str, date], dict[int, float]] = {}
     for series in wire.uploaded_root(request, "intervalDataList"):
         try:
@@ -80,8 +80,8 @@ def _take_minutes(world: World, request: Request) -> Response:
     if faults or not taken:
         return wire.upload_response(world, faults or [(None, "The file holds no readings")])
     for (account, day), minutes in taken.items():
-        merged = held_minutes(world, account, day) | minutes
-        world.shelf("drhub.minutes")[f"{account}:{day}"] = sorted(merged.items())
+        merged = stored_minutes(world, account, day) | minutes
+        world.collection("drhub.minutes")[f"{account}:{day}"] = sorted(merged.items())
     return wire.upload_response(world, note=f"{sum(map(len, taken.values())):,} readings saved")
 
 
@@ -104,7 +104,7 @@ def _read_kw(text: str | None) -> float:
     return kw
 
 
-def _take_hours(world: World, request: Request) -> Response:
+def _upload_hours(world: World, request: SandboxRequest) -> SandboxResponse:
     """Good days are kept. The answer is the document itself, with each refused day marked."""
     sites, root = _Sites(world, request), wire.uploaded_root(request, "dailyDataList")
     for series in root:
@@ -112,8 +112,8 @@ def _take_hours(world: World, request: Request) -> Response:
             try:
                 account = sites.account(series)
                 day, kind, hours = _read_day(reading, world.now())
-                merged = held_hours(world, account, day, kind) | hours
-                world.shelf("drhub.hours")[f"{account}:{day}:{kind}"] = sorted(merged.items())
+                merged = stored_hours(world, account, day, kind) | hours
+                world.collection("drhub.hours")[f"{account}:{day}:{kind}"] = sorted(merged.items())
             except _BadReadingError as error:
                 add_child(reading, "submissionError", error)
     return xml_response(root)
@@ -137,21 +137,21 @@ def _read_day(reading: Element, now: datetime) -> tuple[date, str, dict[int, flo
     return day, kind, hours
 
 
-def _give_minutes(world: World, request: Request) -> Response:
+def _download_minutes(world: World, request: SandboxRequest) -> SandboxResponse:
     root = wire.new_document("intervalDataList")
     for series, account, day in _asked_for(world, request, root, "intervalData"):
-        for second, kw in held_minutes(world, account, day).items():
+        for second, kw in stored_minutes(world, account, day).items():
             start = datetime.fromtimestamp(second, UTC)
             reading = add_child(series, "measurementInfo")
             wire.add_children(reading, timestamp=start, type="MINUTE_LOAD", UOM="KW", value=kw, latest=True)
     return xml_response(root)
 
 
-def _give_hours(world: World, request: Request) -> Response:
+def _download_hours(world: World, request: SandboxRequest) -> SandboxResponse:
     root = wire.new_document("dailyDataList")
     for series, account, day in _asked_for(world, request, root, "dailyData"):
         for kind in _HOURLY_TYPES:
-            if hours := held_hours(world, account, day, kind):
+            if hours := stored_hours(world, account, day, kind):
                 reading = add_child(series, "measurementInfo")
                 wire.add_children(reading, readingDate=at_ept(day), type=kind, UOM="KW")
                 for hour, kw in hours.items():
@@ -161,7 +161,7 @@ def _give_hours(world: World, request: Request) -> Response:
 
 
 def _asked_for(
-    world: World, request: Request, root: Element, tag: str
+    world: World, request: SandboxRequest, root: Element, tag: str
 ) -> Iterator[tuple[Element, str, date]]:
     """Adds a series to `root` for each account asked for, and yields it once for each day."""
     first, last = wire.query_days(request)
@@ -182,7 +182,7 @@ def _asked_for(
                 yield series, account, day
 
 
-def _accounts_asked_for(request: Request, resource: Resource) -> dict[str, int | None]:
+def _accounts_asked_for(request: SandboxRequest, resource: SandboxResource) -> dict[str, int | None]:
     if not request.may_see(resource.organisation):
         return {}
     whole = request.query.get("registrationId") == str(resource.registration_id)

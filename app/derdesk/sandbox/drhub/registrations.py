@@ -7,9 +7,9 @@ from functools import partial
 from derdesk.base.safe_xml import Element, add_child
 from derdesk.market.clock import at_ept
 from derdesk.sandbox.drhub import wire
-from derdesk.sandbox.drhub.registration_book import (
+from derdesk.sandbox.drhub.registry import (
     CONFIRMED,
-    Book,
+    HubRegistry,
     is_true,
     location_numbers,
     number_of,
@@ -18,7 +18,7 @@ from derdesk.sandbox.drhub.registration_book import (
     status_of,
     term_of,
 )
-from derdesk.sandbox.wire import RejectedError, Request, Response, Route, xml_response
+from derdesk.sandbox.routing import RejectedError, Route, SandboxRequest, SandboxResponse, xml_response
 from derdesk.sandbox.world import World
 
 _ID = r"(?P<id>\d{1,18})"
@@ -55,22 +55,22 @@ def routes(world: World) -> list[Route]:
 
 class _Service:
     def __init__(self, world: World) -> None:
-        self._world, self._book = world, Book(world)
+        self._world, self._book = world, HubRegistry(world)
 
-    def _visible(self, kind: str, request: Request) -> list[Element]:
+    def _visible(self, kind: str, request: SandboxRequest) -> list[Element]:
         self._book.catch_up()
         return [
             each for each in self._book.every(kind) if request.may_see(self._book.organisation(kind, each))
         ]
 
-    def _named(self, kind: str, request: Request) -> Element:
+    def _named(self, kind: str, request: SandboxRequest) -> Element:
         self._book.catch_up()
         found = self._book.get(kind, int(request.arguments["id"]))
         if found is None or not request.may_see(self._book.organisation(kind, found)):
             raise RejectedError(f"There is no {kind} {request.arguments['id']}", 404)
         return found
 
-    def download(self, kind: str, request: Request) -> Response:
+    def download(self, kind: str, request: SandboxRequest) -> SandboxResponse:
         found = [self._named(kind, request)] if request.arguments.get("id") else self._visible(kind, request)
         for parameter, path in (
             ("name", "name"),
@@ -85,7 +85,7 @@ class _Service:
         root.extend(found)
         return xml_response(root)
 
-    def tasks(self, request: Request) -> Response:
+    def tasks(self, request: SandboxRequest) -> SandboxResponse:
         root = wire.new_document("tasks")
         for registration in self._visible("registration", request):
             if name := _TASKS.get(status := status_of(registration)):
@@ -98,7 +98,7 @@ class _Service:
                 )
         return xml_response(root)
 
-    def save(self, kind: str, request: Request) -> Response:
+    def save(self, kind: str, request: SandboxRequest) -> SandboxResponse:
         root = wire.uploaded_root(request, f"{kind}s")
         if len(root) != 1 or root[0].tag != kind:
             raise RejectedError(f"Send one {kind} at a time")
@@ -109,12 +109,12 @@ class _Service:
         if old is None:
             self._book.add(kind, new, request.organisation)
             if kind == "registration":
-                self._book.number_namesake(new)
+                self._book.renumber_resource(new)
         else:
             self._book.save(kind, new)
         return wire.upload_response(self._world, note=f"Saved {kind} {number_of(new)}")
 
-    def _faults(self, kind: str, new: Element, old: Element | None, request: Request) -> Iterator[str]:
+    def _faults(self, kind: str, new: Element, old: Element | None, request: SandboxRequest) -> Iterator[str]:
         if new.findtext("id") != (None if old is None else str(number_of(old))):
             yield "The id must be the one in the path, and absent from a new record"
         yield from (
@@ -139,7 +139,7 @@ class _Service:
         if term_of(new)[1] < term_of(new)[0]:
             yield "The end date is before the start date"
 
-    def attach(self, kind: str, request: Request) -> Response:
+    def attach(self, kind: str, request: SandboxRequest) -> SandboxResponse:
         number = number_of(self._named(kind, request))
         if not request.query.get("description") or not 0 < len(request.body) <= _MOST_DOCUMENT_BYTES:
             return wire.upload_response(
@@ -151,10 +151,10 @@ class _Service:
             "description": request.query["description"],
             "bytes": len(request.body),
         }
-        self._world.shelf("drhub documents")[str(self._world.next_id("drhub document"))] = described
+        self._world.collection("drhub documents")[str(self._world.next_id("drhub document"))] = described
         return wire.upload_response(self._world)
 
-    def act(self, request: Request) -> Response:
+    def act(self, request: SandboxRequest) -> SandboxResponse:
         registration, action = self._named("registration", request), request.arguments["action"]
         allowed, status = _ACTIONS[action]
         faults = list(_submission_faults(registration)) if action == "submit" else []

@@ -9,10 +9,10 @@ from derdesk.market.baselines.history import LoadHistory
 from derdesk.market.clock import DAY, HOUR, Hour, at_ept, days_between, operating_day, operating_hours
 from derdesk.market.rules import Rule, RuleBook, Rules, RuleValue
 from derdesk.sandbox.drhub.events import called_events
-from derdesk.sandbox.drhub.meter_data import held_hours
-from derdesk.sandbox.gateway.book import find_book
+from derdesk.sandbox.drhub.meter_data import stored_hours
 from derdesk.sandbox.gateway.clearing import day_ahead_mw
-from derdesk.sandbox.world import Resource, World
+from derdesk.sandbox.gateway.offers import find_offer
+from derdesk.sandbox.world import SandboxResource, World
 
 HISTORY = 62 * DAY
 
@@ -48,22 +48,22 @@ def hub_rules(day: date) -> Rules:
     return _BOOK.on(day)
 
 
-def reducing_accounts(resource: Resource) -> list[str]:
+def reducing_accounts(resource: SandboxResource) -> list[str]:
     kinds = ("dr", "drwi", "btmg", "ftm") if resource.model == "economic_dr" else ("dr", "drwi")
     return list(dict.fromkeys(unit.account for unit in resource.units if unit.resource_type in kinds))
 
 
-def cleared_hours(world: World, resource: Resource, day: date) -> set[Hour]:
-    book = find_book(world, resource.location, day)
+def cleared_hours(world: World, resource: SandboxResource, day: date) -> set[Hour]:
+    offer = find_offer(world, resource.location, day)
     return {
         hour
         for index, hour in enumerate(operating_hours(day))
-        if book and day_ahead_mw(world, book, index) > 0
+        if offer and day_ahead_mw(world, offer, index) > 0
     }
 
 
 def dispatched_hours(
-    world: World, resource: Resource, kinds: Collection[str] = ("secr", "dispatch")
+    world: World, resource: SandboxResource, kinds: Collection[str] = ("secr", "dispatch")
 ) -> set[Hour]:
     return {
         hour
@@ -75,21 +75,21 @@ def dispatched_hours(
     }
 
 
-def event_days(world: World, resource: Resource, first: date, last: date) -> set[date]:
+def event_days(world: World, resource: SandboxResource, first: date, last: date) -> set[date]:
     hours = dispatched_hours(world, resource, ("sr", "secr", "dispatch", "load_management"))
     cleared = {day for day in days_between(first, last) if cleared_hours(world, resource, day)}
     return cleared | {operating_day(hour.start) for hour in hours}
 
 
-def held_history(world: World, resource: Resource, first: date, last: date) -> LoadHistory:
-    """Of the sites that it was sent data for, which for homes is one series."""
+def stored_history(world: World, resource: SandboxResource, first: date, last: date) -> LoadHistory:
+    """The hourly load of the sites that DR Hub was sent data for, which for homes is one series."""
     start, days = at_ept(first), days_between(first, last)
     rows = []
     for account in reducing_accounts(resource):
         row = np.full((at_ept(last + DAY) - start) // HOUR, np.nan)
         for day in days:
             offset, count = (at_ept(day) - start) // HOUR, len(operating_hours(day))
-            for hour, kw in held_hours(world, account, day).items():
+            for hour, kw in stored_hours(world, account, day).items():
                 if hour <= count:
                     row[offset + hour - 1] = kw
         rows.append(row)

@@ -14,8 +14,8 @@ from derdesk.market.baselines.rrmse import Verdict, compare_methods
 from derdesk.market.clock import DAY, at_ept, days_between, operating_day
 from derdesk.sandbox.drhub import settlement_figures as figures
 from derdesk.sandbox.drhub import wire
-from derdesk.sandbox.wire import RejectedError, Request, Response, Route, xml_response
-from derdesk.sandbox.world import Resource, World
+from derdesk.sandbox.routing import RejectedError, Route, SandboxRequest, SandboxResponse, xml_response
+from derdesk.sandbox.world import SandboxResource, World
 
 _METHODS = {
     "THREE_DAY_TYPES": Method.THREE_DAY,
@@ -40,7 +40,7 @@ _EDC_REVIEW = DAY
 @dataclass(frozen=True)
 class _Settlement:
     id: int
-    resource: Resource
+    resource: SandboxResource
     day: date
     status: str
     changed_at: datetime
@@ -60,16 +60,16 @@ def routes(world: World) -> list[Route]:
 
 
 def _save(world: World, settlement: _Settlement) -> None:
-    world.shelf("drhub.settlements")[str(settlement.id)] = {
+    world.collection("drhub.settlements")[str(settlement.id)] = {
         **vars(settlement),
         "resource": settlement.resource.location,
     }
 
 
-def _held(world: World, request: Request) -> list[_Settlement]:
+def _held(world: World, request: SandboxRequest) -> list[_Settlement]:
     """The EDC confirms a submitted settlement after a day."""
     found = []
-    for saved in world.shelf("drhub.settlements").values():
+    for saved in world.collection("drhub.settlements").values():
         resource = world.resources.get(saved["resource"])
         changed_at = datetime.fromisoformat(saved["changed_at"])
         if resource and request.may_see(resource.organisation):
@@ -80,7 +80,7 @@ def _held(world: World, request: Request) -> list[_Settlement]:
     return found
 
 
-def _open_new(world: World, request: Request, first: date, last: date) -> None:
+def _open_new(world: World, request: SandboxRequest, first: date, last: date) -> None:
     today = operating_day(world.now())
     days = days_between(max(first, today - _LISTED_SPAN), min(last, today - DAY))
     known = {(each.resource.location, each.day) for each in _held(world, request)}
@@ -96,7 +96,7 @@ def _open_new(world: World, request: Request, first: date, last: date) -> None:
                     _save(world, _Settlement(number, resource, day, "INCOMPLETE", world.now()))
 
 
-def _asked_for(world: World, request: Request) -> _Settlement:
+def _asked_for(world: World, request: SandboxRequest) -> _Settlement:
     for settlement in _held(world, request):
         if str(settlement.id) == request.arguments["id"]:
             return settlement
@@ -112,7 +112,7 @@ def _baseline(world: World, settlement: _Settlement) -> Baseline | None:
     hours, first = sorted(dispatched | figures.cleared_hours(world, resource, day)), day - figures.HISTORY
     if not hours:
         return None
-    history = figures.held_history(world, resource, first, day)
+    history = figures.stored_history(world, resource, first, day)
     skipped = figures.event_days(world, resource, first, day)
     return Baseliner(history, skipped, figures.hub_rules(day)).baseline(_METHODS[_REGISTERED_METHOD], hours)
 
@@ -145,7 +145,7 @@ def _describe(world: World, element: Element, settlement: _Settlement) -> Elemen
     return element
 
 
-def _loss_factor(resource: Resource) -> float:
+def _loss_factor(resource: SandboxResource) -> float:
     accounts = set(figures.reducing_accounts(resource))
     units = [unit for unit in resource.units if unit.account in accounts]
     return float(
@@ -166,7 +166,7 @@ def _add_hours(element: Element, baseline: Baseline, loss_factor: float) -> None
         )
 
 
-def _list(world: World, request: Request) -> Response:
+def _list(world: World, request: SandboxRequest) -> SandboxResponse:
     (first, last), root = wire.query_days(request), wire.new_document("settlements")
     _open_new(world, request, first, last)
     for settlement in _held(world, request):
@@ -178,11 +178,11 @@ def _list(world: World, request: Request) -> Response:
     return xml_response(root)
 
 
-def _one(world: World, request: Request) -> Response:
+def _one(world: World, request: SandboxRequest) -> SandboxResponse:
     return xml_response(_describe(world, wire.new_document("settlement"), _asked_for(world, request)))
 
 
-def _act(world: World, request: Request) -> Response:
+def _act(world: World, request: SandboxRequest) -> SandboxResponse:
     settlement, action = _asked_for(world, request), request.arguments["action"]
     (before, after), comment = _ACTIONS[action], request.query.get("comment", "")
     fault = None
@@ -199,14 +199,14 @@ def _act(world: World, request: Request) -> Response:
     return wire.upload_response(world, note=f"Settlement {settlement.id} is {after}")
 
 
-def _calculation(world: World, request: Request) -> Response:
+def _calculation(world: World, request: SandboxRequest) -> SandboxResponse:
     settlement = _asked_for(world, request)
     return _scored(
         world, settlement.resource, _REGISTERED_METHOD, settlement.day - figures.HISTORY, settlement.day
     )
 
 
-def _test(world: World, request: Request) -> Response:
+def _test(world: World, request: SandboxRequest) -> SandboxResponse:
     root = wire.uploaded_root(request, "cblCalculation")
     first, last = (wire.read_instant(root.findtext(name)) for name in ("startDate", "endDate"))
     method, asked = root.findtext("cblMethod") or "", root.findtext("registrationId")
@@ -230,9 +230,9 @@ def _test(world: World, request: Request) -> Response:
     return _scored(world, resource, method, operating_day(first), operating_day(last))
 
 
-def _scored(world: World, resource: Resource, method: str, first: date, last: date) -> Response:
+def _scored(world: World, resource: SandboxResource, method: str, first: date, last: date) -> SandboxResponse:
     """It gives an RRMSE only when it holds enough days for a verdict."""
-    history = figures.held_history(world, resource, first - figures.HISTORY, last)
+    history = figures.stored_history(world, resource, first - figures.HISTORY, last)
     skipped = figures.event_days(world, resource, first - figures.HISTORY, last)
     accuracy = compare_methods(history, skipped, last, figures.hub_rules(last), [_METHODS[method]])
     score = accuracy.scores[0]

@@ -8,29 +8,35 @@ from lxml import etree
 
 from derdesk.base.safe_xml import Element, add_child
 from derdesk.market.clock import EPT
-from derdesk.sandbox.wire import RejectedError, Request, Response, Route, xml_response
+from derdesk.sandbox.routing import RejectedError, Route, SandboxRequest, SandboxResponse, xml_response
 from derdesk.sandbox.world import World
 
 BASE = "/drhub/rest/secure"
 NAMESPACE = "http://drhub.pjm.com/"
 _ESUITE = "http://esuite.pjm.com/"
 
-Handler = Callable[[Request], Response]
+RouteHandler = Callable[[SandboxRequest], SandboxResponse]
 # The line of the uploaded document, and what is wrong there.
-Fault = tuple[int | None, str]
+LineError = tuple[int | None, str]
 
 
-def download_route(path: str, handle: Handler) -> Route:
-    """`path` is a pattern for what follows DR Hub's base."""
+def download_route(path: str, handle: RouteHandler) -> Route:
+    """The route of a download.
+
+    `path` is a pattern for what follows DR Hub's base.
+    """
     return Route("GET", f"{BASE}{path}/?", handle)
 
 
-def upload_route(path: str, handle: Handler) -> Route:
-    """A file's name may follow the path."""
+def upload_route(path: str, handle: RouteHandler) -> Route:
+    """The route of an upload.
+
+    A file's name may follow the path.
+    """
     return Route("PUT", rf"{BASE}{path}(/[^/]+\.\w+|/)?", handle)
 
 
-def action_route(path: str, handle: Handler) -> Route:
+def action_route(path: str, handle: RouteHandler) -> Route:
     return Route("PUT", f"{BASE}{path}/?", handle)
 
 
@@ -50,7 +56,7 @@ def wire_instant(instant: datetime) -> str:
     return instant.astimezone(EPT).isoformat(timespec="milliseconds")
 
 
-def uploaded_root(request: Request, *names: str) -> Element:
+def uploaded_root(request: SandboxRequest, *names: str) -> Element:
     """The uploaded document, which must be one of `names` with only its root in the namespace."""
     root = request.xml()
     if root.tag not in [f"{{{NAMESPACE}}}{name}" for name in names]:
@@ -60,12 +66,12 @@ def uploaded_root(request: Request, *names: str) -> Element:
     return root
 
 
-def fault_at(element: Element, message: object) -> Fault:
+def fault_at(element: Element, message: object) -> LineError:
     return getattr(element, "sourceline", None), str(message)
 
 
 def read_instant(text: str | None) -> datetime | None:
-    """None unless it is a time with an offset."""
+    """Parse a time. None unless it has an offset."""
     try:
         moment = datetime.fromisoformat((text or "").strip())
         return moment.astimezone(UTC) if moment.tzinfo else None
@@ -81,13 +87,16 @@ def read_number(text: str | None) -> float | None:
     return number if isfinite(number) else None
 
 
-def query_days(request: Request) -> tuple[date, date]:
+def query_days(request: SandboxRequest) -> tuple[date, date]:
     """`startDate` and `stopDate`, both included. One left out sets no bound."""
     return request.day("startDate", date.min), request.day("stopDate", date.max)
 
 
-def upload_response(world: World, faults: Sequence[Fault] = (), note: str = "") -> Response:
-    """Successful unless there are `faults`. `note` is a line of information."""
+def upload_response(world: World, faults: Sequence[LineError] = (), note: str = "") -> SandboxResponse:
+    """DR Hub's reply to an upload.
+
+    Successful unless there are `faults`. `note` is a line of information.
+    """
     root = add_children(new_document("uploadResponse", _ESUITE), timestamp=world.now(), successful=not faults)
     results = add_child(root, "results")
     for line, message in faults:

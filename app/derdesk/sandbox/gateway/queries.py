@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from derdesk.base.safe_xml import Element, local_name
 from derdesk.market.clock import HOUR, Hour, operating_hours
 from derdesk.sandbox.gateway import clearing, wire
-from derdesk.sandbox.gateway.book import Book, find_book, locations_on, results_are_posted
+from derdesk.sandbox.gateway.offers import GatewayOffer, find_offer, locations_on, results_are_posted
 from derdesk.sandbox.gateway.wire import SERVICES, add
 from derdesk.sandbox.price_curves import reserve_price
 from derdesk.sandbox.world import World
@@ -14,8 +14,11 @@ from derdesk.sandbox.world import World
 _SERVICE = re.compile(rf"(?:DSR)?(DA|RT)?({'|'.join(SERVICES)})(Offer|Update|Award)")
 
 
-class Answer:
-    """Each query's records are named as the query is, less `Query`."""
+class QueryResponder:
+    """Builds the response to a Markets Gateway query.
+
+    Each query's records are named as the query is, less `Query`.
+    """
 
     def __init__(self, world: World, organisation: str) -> None:
         self._world, self._organisation = world, organisation
@@ -40,27 +43,27 @@ class Answer:
             for hour in operating_hours(day):
                 add(wire.add_hourly(record, hour), "Subzone", "MAD")
             return
-        for book in self._books(query):
-            record = add(found, name, location=book.location, day=str(book.day))
+        for offer in self._books(query):
+            record = add(found, name, location=offer.location, day=str(offer.day))
             if service:
-                self._service(record, book, SERVICES[service[2]], service[3], (service[1] or "RT").lower())
+                self._service(record, offer, SERVICES[service[2]], service[3], (service[1] or "RT").lower())
             else:
-                writers[name](record, book, query)
+                writers[name](record, offer, query)
 
-    def _books(self, query: Element) -> Iterator[Book]:
+    def _books(self, query: Element) -> Iterator[GatewayOffer]:
         day, chosen = wire.day_of(query), wire.children(query, ("All", "LocationName"))
         named = chosen["LocationName"].text if "LocationName" in chosen else query.get("location")
         if not named and "All" not in chosen:
             raise wire.SchemaError("One of All or LocationName is expected.")
         wants_dsr = "DSR" in local_name(query) or query.get("type") == "LoadResponse"
         for location in [named] if named else locations_on(self._world, day):
-            book, resource = find_book(self._world, location, day), self._world.resources.get(location)
+            offer, resource = find_offer(self._world, location, day), self._world.resources.get(location)
             is_ours = resource is None or resource.organisation == self._organisation
-            if book and is_ours and (named or book.is_dsr == wants_dsr):
-                yield book
+            if offer and is_ours and (named or offer.is_dsr == wants_dsr):
+                yield offer
 
-    def _limits(self, record: Element, book: Book, query: Element) -> None:
-        for hour, slot in zip(operating_hours(book.day), book.hours, strict=True):
+    def _limits(self, record: Element, offer: GatewayOffer, query: Element) -> None:
+        for hour, slot in zip(operating_hours(offer.day), offer.hours, strict=True):
             hourly = wire.add_hourly(record, hour)
             for name, (least, most) in (
                 ("EconomicLimits", slot.economic),
@@ -71,39 +74,39 @@ class Answer:
             if slot.ramp is not None:
                 add(hourly, "RampRate", slot.ramp)
 
-    def _curves(self, record: Element, book: Book, query: Element) -> None:
+    def _curves(self, record: Element, offer: GatewayOffer, query: Element) -> None:
         record.set("schedule", schedule := wire.attribute(query, "schedule"))
-        for hour, slot in zip(operating_hours(book.day), book.hours, strict=True):
+        for hour, slot in zip(operating_hours(offer.day), offer.hours, strict=True):
             if schedule in slot.curves:
                 hourly = wire.add_hourly(record, hour)
                 for mw, price in slot.curves[schedule]:
                     add(hourly, "OfferSegment", MW=str(mw), price=f"{price:.2f}")
 
-    def _settled_hours(self, book: Book, market: str) -> list[tuple[int, Hour]]:
+    def _settled_hours(self, offer: GatewayOffer, market: str) -> list[tuple[int, Hour]]:
         """Real-time assignments come an hour ahead."""
-        now, hours = self._world.now(), enumerate(operating_hours(book.day))
+        now, hours = self._world.now(), enumerate(operating_hours(offer.day))
         if market == "da":
-            return list(hours) if results_are_posted(book.day, now) else []
+            return list(hours) if results_are_posted(offer.day, now) else []
         return [(index, hour) for index, hour in hours if hour.start <= now + HOUR]
 
-    def _results(self, record: Element, book: Book, query: Element) -> None:
-        for index, hour in self._settled_hours(book, "da"):
+    def _results(self, record: Element, offer: GatewayOffer, query: Element) -> None:
+        for index, hour in self._settled_hours(offer, "da"):
             hourly = wire.add_hourly(record, hour)
             if local_name(record) == "MarketResults":
-                add(hourly, "ClearedMW", clearing.day_ahead_mw(self._world, book, index))
+                add(hourly, "ClearedMW", clearing.day_ahead_mw(self._world, offer, index))
             else:
-                add(hourly, "LMP", f"{clearing.day_ahead_lmp(self._world, book.location, hour.start):.2f}")
+                add(hourly, "LMP", f"{clearing.day_ahead_lmp(self._world, offer.location, hour.start):.2f}")
 
-    def _service(self, record: Element, book: Book, service: str, kind: str, market: str) -> None:
-        if kind == "Offer" and service in book.prices:
-            add(record, "OfferPrice", f"{book.prices[service]:.2f}")
-        if not any(service in slot.services for slot in book.hours):
+    def _service(self, record: Element, offer: GatewayOffer, service: str, kind: str, market: str) -> None:
+        if kind == "Offer" and service in offer.prices:
+            add(record, "OfferPrice", f"{offer.prices[service]:.2f}")
+        if not any(service in slot.services for slot in offer.hours):
             return
         if kind == "Update":
-            for hour, slot in zip(operating_hours(book.day), book.hours, strict=True):
+            for hour, slot in zip(operating_hours(offer.day), offer.hours, strict=True):
                 add(wire.add_hourly(record, hour), "MW", slot.services.get(service, 0.0))
         elif kind == "Award":
-            for index, hour in self._settled_hours(book, market):
+            for index, hour in self._settled_hours(offer, market):
                 hourly = wire.add_hourly(record, hour)
-                add(hourly, "AwardMW", clearing.service_mw(self._world, book, index, service, market))
+                add(hourly, "AwardMW", clearing.service_mw(self._world, offer, index, service, market))
                 add(hourly, "Price", f"{reserve_price(service, market, hour.start):.2f}")

@@ -5,9 +5,9 @@ from functools import partial
 
 from derdesk.base.safe_xml import Element, add_child
 from derdesk.sandbox.gateway import wire
-from derdesk.sandbox.gateway.queries import Answer
-from derdesk.sandbox.gateway.submissions import Submission
-from derdesk.sandbox.wire import Request, Response, Route, xml_response
+from derdesk.sandbox.gateway.queries import QueryResponder
+from derdesk.sandbox.gateway.submissions import SubmitHandler
+from derdesk.sandbox.routing import Route, SandboxRequest, SandboxResponse, xml_response
 from derdesk.sandbox.world import World
 
 
@@ -19,15 +19,15 @@ def routes(world: World) -> list[Route]:
 
 
 def _answer(
-    world: World, verb: str, act: Callable[[World, str, Element], Element], request: Request
-) -> Response:
+    world: World, verb: str, act: Callable[[World, str, Element], Element], request: SandboxRequest
+) -> SandboxResponse:
     try:
         content = act(world, request.organisation, wire.request_in(request.body, f"{verb}Request"))
     except wire.SchemaError as error:
         content = wire.reply_body()
         add_child(content, f"{{{wire.SOAP}}}faultcode", "Client")
         add_child(content, f"{{{wire.SOAP}}}faultstring", error)
-    except wire.RuleError as error:
+    except wire.MarketRuleError as error:
         content = wire.add(wire.reply(f"{verb}Response"), "Error")
         for name, text in (("Code", error.code), ("Text", error), ("Line", error.line)):
             wire.add(content, name, text)
@@ -35,13 +35,13 @@ def _answer(
 
 
 def _submit(world: World, organisation: str, request: Element) -> Element:
-    Submission(world, organisation).take(request)
+    SubmitHandler(world, organisation).take(request)
     success = wire.add(wire.reply("SubmitResponse"), "Success")
     return wire.add(success, "TransactionID", world.next_id("gateway transaction", 4_100_001))
 
 
 def _query(world: World, organisation: str, request: Element) -> Element:
-    answer = Answer(world, organisation)
+    answer = QueryResponder(world, organisation)
     for query in request:
         answer.add_for(query)
     return answer.response

@@ -8,8 +8,15 @@ from itertools import pairwise
 from derdesk.base.safe_xml import Element, local_name
 from derdesk.market.clock import operating_hours
 from derdesk.sandbox.gateway import wire
-from derdesk.sandbox.gateway.book import Book, Pair, Slot, open_book, save_book, takes_prices
-from derdesk.sandbox.gateway.wire import SERVICES, RuleError, SchemaError
+from derdesk.sandbox.gateway.offers import (
+    GatewayHour,
+    GatewayOffer,
+    Pair,
+    accepts_prices,
+    find_or_new_offer,
+    save_offer,
+)
+from derdesk.sandbox.gateway.wire import SERVICES, MarketRuleError, SchemaError
 from derdesk.sandbox.world import World
 
 _MOST_PAIRS = 10
@@ -20,16 +27,18 @@ _LIMITS = ("EconomicLimits", "EmergencyLimits")
 _SERVICE = re.compile(rf"(?:DSR)?({'|'.join(SERVICES)})(Offer|Update)")
 
 
-class Submission:
+class SubmitHandler:
+    """Checks one submit request and stores its offers, all or nothing."""
+
     def __init__(self, world: World, organisation: str) -> None:
         self._world, self._organisation, self._now = world, organisation, world.now()
-        self._books: dict[tuple[str, date], Book] = {}
+        self._books: dict[tuple[str, date], GatewayOffer] = {}
 
     def take(self, request: Element) -> None:
         for element in request:
             self._take(element)
-        for book in self._books.values():
-            save_book(self._world, book)
+        for offer in self._books.values():
+            save_offer(self._world, offer)
 
     def _take(self, element: Element) -> None:
         name = local_name(element)
@@ -49,89 +58,93 @@ class Submission:
         else:
             raise wire.unexpected(element)
 
-    def _book(self, element: Element) -> Book:
+    def _book(self, element: Element) -> GatewayOffer:
         location, day = wire.attribute(element, "location"), wire.day_of(element)
         resource = self._world.resources.get(location)
         # A sandbox that has been told of no resources takes any.
         if self._world.resources and (resource is None or resource.organisation != self._organisation):
-            raise RuleError(
+            raise MarketRuleError(
                 "INVALID_LOCATION", f"{location} is not one of this account's locations.", element
             )
         if (location, day) not in self._books:
-            self._books[location, day] = open_book(self._world, location, day)
-        book = self._books[location, day]
-        book.is_dsr = local_name(element).startswith("DSR")
-        return book
+            self._books[location, day] = find_or_new_offer(self._world, location, day)
+        offer = self._books[location, day]
+        offer.is_dsr = local_name(element).startswith("DSR")
+        return offer
 
-    def _hours(self, element: Element, book: Book) -> Iterator[tuple[Element, int]]:
+    def _hours(self, element: Element, offer: GatewayOffer) -> Iterator[tuple[Element, int]]:
         seen = set()
         for hourly in wire.repeated(element, f"{local_name(element)}Hourly"):
-            index = wire.hour_index(hourly, book.day)
-            hour = operating_hours(book.day)[index]
+            index = wire.hour_index(hourly, offer.day)
+            hour = operating_hours(offer.day)[index]
             if index in seen:
-                raise RuleError("DUPLICATE_HOUR", f"{hour.label} appears twice.", hourly)
+                raise MarketRuleError("DUPLICATE_HOUR", f"{hour.label} appears twice.", hourly)
             if hour.end <= self._now:
-                raise RuleError("MARKET_CLOSED", f"{hour.label} of {book.day} has ended.", hourly)
+                raise MarketRuleError("MARKET_CLOSED", f"{hour.label} of {offer.day} has ended.", hourly)
             seen.add(index)
             yield hourly, index
 
-    def _require_open(self, element: Element, book: Book, index: int) -> None:
-        hour = operating_hours(book.day)[index]
-        if not takes_prices(book.day, hour.start, self._now):
-            raise RuleError(
-                "MARKET_CLOSED", f"The market is closed to prices for {hour.label} of {book.day}.", element
+    def _require_open(self, element: Element, offer: GatewayOffer, index: int) -> None:
+        hour = operating_hours(offer.day)[index]
+        if not accepts_prices(offer.day, hour.start, self._now):
+            raise MarketRuleError(
+                "MARKET_CLOSED", f"The market is closed to prices for {hour.label} of {offer.day}.", element
             )
 
-    def _limits(self, element: Element, book: Book) -> None:
-        for hourly, index in self._hours(element, book):
-            _set_limits(book.hours[index], hourly)
+    def _limits(self, element: Element, offer: GatewayOffer) -> None:
+        for hourly, index in self._hours(element, offer):
+            _set_limits(offer.hours[index], hourly)
 
-    def _hourly_curves(self, element: Element, book: Book) -> None:
+    def _hourly_curves(self, element: Element, offer: GatewayOffer) -> None:
         schedule = wire.attribute(element, "schedule")
-        for hourly, index in self._hours(element, book):
-            book.hours[index].curves[schedule] = _curve(hourly)
-            self._require_open(hourly, book, index)
+        for hourly, index in self._hours(element, offer):
+            offer.hours[index].curves[schedule] = _curve(hourly)
+            self._require_open(hourly, offer, index)
 
-    def _daily_curve(self, element: Element, book: Book) -> None:
+    def _daily_curve(self, element: Element, offer: GatewayOffer) -> None:
         schedule, curve = wire.attribute(element, "schedule"), _curve(element)
-        self._require_open(element, book, 0)
-        for slot in book.hours:
+        self._require_open(element, offer, 0)
+        for slot in offer.hours:
             slot.curves[schedule] = curve
 
-    def _require_registered(self, element: Element, book: Book, service: str) -> None:
-        resource = self._world.resources.get(book.location)
+    def _require_registered(self, element: Element, offer: GatewayOffer, service: str) -> None:
+        resource = self._world.resources.get(offer.location)
         if resource and service not in resource.markets:
-            raise RuleError("NOT_QUALIFIED", f"{book.location} is not registered for {service}.", element)
+            raise MarketRuleError(
+                "NOT_QUALIFIED", f"{offer.location} is not registered for {service}.", element
+            )
 
-    def _service_offer(self, element: Element, book: Book, service: str) -> None:
+    def _service_offer(self, element: Element, offer: GatewayOffer, service: str) -> None:
         allowed = ["OfferMW", "Unavailable", "MinimumMW", "Flexible"]
         parts = wire.children(
             element, allowed + ([] if service == "secr" else ["OfferPrice", "SelfScheduled"])
         )
-        self._require_open(element, book, -1)
+        self._require_open(element, offer, -1)
         if "OfferMW" in parts and _mw(parts["OfferMW"].text, element):
-            self._require_registered(element, book, service)
+            self._require_registered(element, offer, service)
         if "OfferPrice" in parts:
-            book.prices[service] = price = wire.number(parts["OfferPrice"].text)
+            offer.prices[service] = price = wire.number(parts["OfferPrice"].text)
             if price < 0 or (service == "sr" and price > _SR_PRICE_CAP):
-                raise RuleError("INVALID_PRICE", f"${price:g} is outside the range for {service}.", element)
+                raise MarketRuleError(
+                    "INVALID_PRICE", f"${price:g} is outside the range for {service}.", element
+                )
 
-    def _service_update(self, element: Element, book: Book, service: str) -> None:
-        for hourly, index in self._hours(element, book):
+    def _service_update(self, element: Element, offer: GatewayOffer, service: str) -> None:
+        for hourly, index in self._hours(element, offer):
             parts = wire.children(hourly, ("MW", "RegulationLimits", "Unavailable", "SelfScheduled"))
-            services = book.hours[index].services
+            services = offer.hours[index].services
             if "MW" in parts:
                 services[service] = _mw(parts["MW"].text, hourly)
             if "Unavailable" in parts and wire.flag(parts["Unavailable"].text):
                 services[service] = 0.0
             if services.get(service):
-                self._require_registered(hourly, book, service)
+                self._require_registered(hourly, offer, service)
 
 
 def _mw(text: str | None, element: Element) -> float:
     mw = wire.number(text)
     if mw < 0 or abs(mw * 10 - round(mw * 10)) > 1e-6:
-        raise RuleError("INVALID_MW", f"{text} MW is not a multiple of 0.1 from 0 up.", element)
+        raise MarketRuleError("INVALID_MW", f"{text} MW is not a multiple of 0.1 from 0 up.", element)
     return mw
 
 
@@ -139,7 +152,7 @@ def _range(element: Element) -> Pair:
     return _mw(wire.attribute(element, "minMW"), element), _mw(wire.attribute(element, "maxMW"), element)
 
 
-def _set_limits(slot: Slot, hourly: Element) -> None:
+def _set_limits(slot: GatewayHour, hourly: Element) -> None:
     parts = wire.children(hourly, (*_LIMITS, "CommitStatus", "FixedGen", "RampRate"))
     if "EconomicLimits" in parts:
         slot.economic = _range(parts["EconomicLimits"])
@@ -157,7 +170,9 @@ def _set_limits(slot: Slot, hourly: Element) -> None:
         raise SchemaError(f"'{slot.status}' is not one of {', '.join(_STATUSES)}.")
     if not slot.emergency[0] <= slot.economic[0] <= slot.economic[1] <= slot.emergency[1]:
         order = "emergency min, economic min, economic max, emergency max"
-        raise RuleError("INVALID_LIMITS", f"Hour {hourly.get('hour')}: limits must rise: {order}.", hourly)
+        raise MarketRuleError(
+            "INVALID_LIMITS", f"Hour {hourly.get('hour')}: limits must rise: {order}.", hourly
+        )
 
 
 def _curve(element: Element) -> list[Pair]:
@@ -166,11 +181,13 @@ def _curve(element: Element) -> list[Pair]:
         for segment in wire.repeated(element, "OfferSegment")
     ]
     if not 0 < len(curve) <= _MOST_PAIRS:
-        raise RuleError(
+        raise MarketRuleError(
             "INVALID_CURVE", f"A curve has 1 to {_MOST_PAIRS} segments, not {len(curve)}.", element
         )
     if any(upper[0] <= lower[0] or upper[1] < lower[1] for lower, upper in pairwise(curve)):
-        raise RuleError("INVALID_CURVE", "A curve's MW must rise and its price must not fall.", element)
+        raise MarketRuleError("INVALID_CURVE", "A curve's MW must rise and its price must not fall.", element)
     if curve[-1][1] > _PRICE_CAP:
-        raise RuleError("INVALID_PRICE", f"A price above ${_PRICE_CAP:,.0f} needs a verified cost.", element)
+        raise MarketRuleError(
+            "INVALID_PRICE", f"A price above ${_PRICE_CAP:,.0f} needs a verified cost.", element
+        )
     return curve

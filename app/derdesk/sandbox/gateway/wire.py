@@ -18,7 +18,7 @@ class SchemaError(Exception):
     """The request has the wrong shape."""
 
 
-class RuleError(Exception):
+class MarketRuleError(Exception):
     """The request is well made and breaks a market rule."""
 
     def __init__(self, code: str, text: str, element: Element) -> None:
@@ -45,7 +45,7 @@ def unexpected(element: Element) -> SchemaError:
 
 
 def children(parent: Element, allowed: Collection[str]) -> dict[str, Element]:
-    """By name; each may appear once."""
+    """An element's children by name; each may appear once."""
     found: dict[str, Element] = {}
     for child in parent:
         if local_name(child) not in allowed or local_name(child) in found:
@@ -96,7 +96,7 @@ def hour_index(element: Element, day: date) -> int:
         if (hour.hour_ending, hour.is_duplicate) == wanted:
             return index
     kind = "duplicate hour" if wanted[1] else "hour"
-    raise RuleError("INVALID_HOUR", f"There is no {kind} {wanted[0]:g} on {day}.", element)
+    raise MarketRuleError("INVALID_HOUR", f"There is no {kind} {wanted[0]:g} on {day}.", element)
 
 
 def reply_body() -> Element:

@@ -4,7 +4,7 @@ import json
 from dataclasses import replace
 from datetime import datetime
 
-from derdesk.base.plain import to_json
+from derdesk.base.serialization import to_json
 from derdesk.market.capacity.emergencies import Emergency
 from derdesk.store.database import Database, Row
 from derdesk.store.instants import from_stored, from_stored_or_none, to_stored

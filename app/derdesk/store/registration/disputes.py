@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from derdesk.base.plain import plain
+from derdesk.base.serialization import plain
 from derdesk.market.registration.disputes import Dispute, Matter
 from derdesk.store.database import Database
 from derdesk.store.nullable import day_or_none

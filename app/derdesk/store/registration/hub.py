@@ -3,7 +3,7 @@
 import json
 from collections.abc import Sequence
 
-from derdesk.base.plain import to_json
+from derdesk.base.serialization import to_json
 from derdesk.market.registration.hub_records import HubKind, HubRecord, HubTask
 from derdesk.store.database import Database, Row
 from derdesk.store.instants import from_stored_or_none, to_stored

@@ -10,7 +10,7 @@ from datetime import date
 from functools import lru_cache
 from typing import Any
 
-from derdesk.base.plain import to_json
+from derdesk.base.serialization import to_json
 from derdesk.market.portfolio import Der
 from derdesk.market.records.building import build_records
 from derdesk.market.records.der_fields import DER

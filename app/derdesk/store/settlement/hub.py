@@ -3,7 +3,7 @@
 import json
 from datetime import date, datetime
 
-from derdesk.base.plain import to_json
+from derdesk.base.serialization import to_json
 from derdesk.market.baselines.methods import Method
 from derdesk.market.settlement.comparison import HubHour, HubScore, HubSettlement
 from derdesk.store.database import Database, Row

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from datetime import date, datetime
 from functools import lru_cache
 
-from derdesk.base.plain import to_json
+from derdesk.base.serialization import to_json
 from derdesk.market.clock import operating_day
 from derdesk.market.messages import WAITING, State
 from derdesk.market.settlement.duties import Channel, Status, Submission

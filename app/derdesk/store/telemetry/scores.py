@@ -3,7 +3,7 @@
 import json
 from datetime import datetime
 
-from derdesk.base.plain import to_json
+from derdesk.base.serialization import to_json
 from derdesk.market.telemetry.regulation import Score, ScoredHour
 from derdesk.store.database import Database
 from derdesk.store.instants import from_stored, to_stored

@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from derdesk.base.plain import to_json
+from derdesk.base.serialization import to_json
 from derdesk.market.telemetry.sources import (
     ModbusLayout,
     MqttLayout,

@@ -25,7 +25,10 @@ _QUIET_S = 150.0
 
 
 class Outstation:
-    """`make_context` is called before each attempt to listen or dial, and may raise `DeskError`."""
+    """The DNP3 outstation, which serves PJM's masters on a thread of its own.
+
+    `make_context` is called before each attempt to listen or dial, and may raise `DeskError`.
+    """
 
     def __init__(
         self, settings: LinkSettings, table: PointTable, make_context: Callable[[], ssl.SSLContext | None]

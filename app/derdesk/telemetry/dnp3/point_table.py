@@ -39,13 +39,15 @@ _FLAGS = {
 
 
 class PointValue(NamedTuple):
-    """In the point's unit, before scaling."""
+    """A DNP3 point's value and quality, in the point's unit and before scaling."""
 
     value: float
     quality: Quality
 
 
-class Command(NamedTuple):
+class AnalogCommand(NamedTuple):
+    """A setpoint that a master has sent to an analog output."""
+
     point: Point
     value: float
     at: datetime
@@ -55,10 +57,13 @@ NO_VALUE = PointValue(0.0, Quality.BAD)
 
 
 class PointTable:
-    """Both masters share one. Its owner calls `publish` and drains `commands`."""
+    """The DNP3 points and their latest values.
+
+    Both masters share one. Its owner calls `publish` and drains `commands`.
+    """
 
     def __init__(self, points: Sequence[Point], now: Callable[[], datetime]) -> None:
-        self.commands: deque[Command] = deque()
+        self.commands: deque[AnalogCommand] = deque()
         self._now = now
         self.set_points(points)
         self._values: Mapping[Point, PointValue] = {}
@@ -98,7 +103,7 @@ class PointTable:
     def freeze(self, headers: Sequence[ObjectHeader], *, clear: bool) -> None:
         """The counters freeze themselves on the hour, so a master's request leaves nothing to do."""
 
-    def _judge(self, asked: Control) -> tuple[CommandStatus, Command | None]:
+    def _judge(self, asked: Control) -> tuple[CommandStatus, AnalogCommand | None]:
         point = self._points.get((PointKind.ANALOG_OUTPUT, asked.index))
         if point is None or not isinstance(asked.command, AnalogOutput):
             return CommandStatus.NOT_SUPPORTED, None
@@ -106,7 +111,7 @@ class PointTable:
         is_assignment = point.quantity in (Quantity.ASPIN, Quantity.ASECRES)
         if not isfinite(value) or abs(value) > _ABSURD_MW or (is_assignment and value < 0):
             return CommandStatus.OUT_OF_RANGE, None
-        return CommandStatus.SUCCESS, Command(point, value, self._now())
+        return CommandStatus.SUCCESS, AnalogCommand(point, value, self._now())
 
     def _of_kind(self, kind: PointKind) -> list[Point]:
         return [point for point in self._points.values() if point.kind is kind]

@@ -5,7 +5,7 @@ from functools import partial
 from PySide6.QtWidgets import QHBoxLayout, QTabWidget
 
 from derdesk.base.progress import Progress
-from derdesk.base.words import counted, dollars, duration
+from derdesk.base.wording import counted, dollars, duration
 from derdesk.desk.capacity import emergencies
 from derdesk.desk.capacity.assessing import (
     EmergencyResult,

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import dollars
+from derdesk.base.wording import dollars
 from derdesk.desk.capacity import emergencies, risk
 from derdesk.desk.merging import merged
 from derdesk.desk.queries.capacity import current_year, year_book

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from PySide6.QtWidgets import QHBoxLayout, QTabWidget
 
-from derdesk.base.words import dollars, listed
+from derdesk.base.wording import dollars, listed
 from derdesk.desk.capacity import committing, overview, resources
 from derdesk.desk.capacity.overview import Allocated, Detail, MonthAllocation
 from derdesk.market.capacity.book import Book

@@ -2,7 +2,7 @@
 
 from PySide6.QtWidgets import QTabWidget
 
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.desk.capacity.valuing import missing_figures
 from derdesk.desk.queries.capacity import current_year, year_book, years_with_resources
 from derdesk.market.attention import LinkTarget

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk.capacity import valuing
 from derdesk.desk.merging import merged, require_unchanged
 from derdesk.desk.queries.capacity import year_book

@@ -1,6 +1,6 @@
 """The columns of the Compliance screen's tables."""
 
-from derdesk.base.words import dollars
+from derdesk.base.wording import dollars
 from derdesk.desk.compliance.record import Record, Site, Version
 from derdesk.desk.compliance.reviewing import Happening
 from derdesk.market.clock import operating_day, show_instant, show_time

@@ -1,6 +1,6 @@
 """Every event, of every kind."""
 
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk.compliance.hub_status import refresh_records
 from derdesk.desk.desk import Desk
 from derdesk.desk.events.entering import cancel_event

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.desk.compliance.record import Record, Site
 from derdesk.market.clock import operating_day, show_day, show_time
 from derdesk.market.compliance.measure import Verdict

@@ -7,7 +7,7 @@ from typing import Any
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QMenu, QTabWidget
 
-from derdesk.base.words import dollars
+from derdesk.base.wording import dollars
 from derdesk.desk.compliance.record import Record
 from derdesk.desk.compliance.reviewing import Review
 from derdesk.market.compliance.measure import Verdict

@@ -2,7 +2,7 @@
 
 from PySide6.QtWidgets import QApplication, QPlainTextEdit
 
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk.compliance.data_requests import DataRequest, data_requests, save_requests
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import button, fill, label

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.desk.compliance.assessing import work_queue
 from derdesk.desk.compliance.record import Record, oversized_warning
 from derdesk.desk.compliance.uploading import Uploaded, upload_records

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from PySide6.QtWidgets import QStackedLayout
 
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk.desk import Desk
 from derdesk.desk.live import link
 from derdesk.desk.live.overview import connection_state

@@ -7,7 +7,7 @@ from functools import partial
 
 from PySide6.QtWidgets import QStackedLayout
 
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.live import groups
 from derdesk.desk.live.charts import regulation_chart

@@ -8,7 +8,7 @@ from typing import Any
 from PySide6.QtGui import QShowEvent
 
 from derdesk.base.progress import Progress
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.live import reports
 from derdesk.desk.live.reports import OUTAGE_TITLES, VERDICT_TITLES, AccuracyRow, OutageRow, ScanRow

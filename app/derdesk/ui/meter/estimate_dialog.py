@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk.meter.estimating import Estimate, preview_estimate, store_estimate
 from derdesk.desk.queries.loads import net_load
 from derdesk.market.activity import MeterImport

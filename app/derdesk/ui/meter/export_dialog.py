@@ -5,7 +5,7 @@ from datetime import date
 from pathlib import Path
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk.meter.exporting import Exported, Format, UnconfirmedEstimatesError, export_meter_data
 from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.clock import DAY, at_ept

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk.meter.sources import save_import_files
 from derdesk.desk.meter.storing import undo_import
 from derdesk.market.activity import MeterImport

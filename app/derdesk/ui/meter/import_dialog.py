@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QPlainTextEdit
 
 from derdesk.base.errors import CancelledError, InputError
 from derdesk.base.progress import Progress
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.desk.meter.importing import store_plan
 from derdesk.desk.meter.plan import ImportPlan
 from derdesk.desk.meter.previewing import read_files

@@ -8,7 +8,7 @@ from pathlib import Path
 from PySide6.QtCore import QSignalBlocker
 from PySide6.QtWidgets import QStackedWidget, QTabWidget
 
-from derdesk.base.words import duration
+from derdesk.base.wording import duration
 from derdesk.desk.meter import survey
 from derdesk.desk.meter.sent import dismiss_corrections
 from derdesk.desk.meter.storing import import_history

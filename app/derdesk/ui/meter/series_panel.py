@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QComboBox, QVBoxLayout, QWidget
 
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.desk.meter.plan import PlannedSeries
 from derdesk.desk.queries.loads import site_meters
 from derdesk.market.meter.meters import WHOLE_SITE, MeterService

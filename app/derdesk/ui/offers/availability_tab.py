@@ -7,7 +7,7 @@ import numpy as np
 from PySide6.QtCore import Signal
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.desk.offers import sources
 from derdesk.desk.offers.sources import CHOOSABLE, DerAvailability, ImportedForecast
 from derdesk.market.clock import day_bounds, floor_minute, operating_hours, show_instant

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from datetime import datetime
 
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk.offers import awards, viewing
 from derdesk.desk.offers.editing import restore_version
 from derdesk.desk.offers.viewing import OfferRow

@@ -9,7 +9,7 @@ from typing import Any
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QStackedWidget, QTabWidget
 
-from derdesk.base.words import duration
+from derdesk.base.wording import duration
 from derdesk.desk.offers.viewing import OfferView, find_offer, gates_on, left_out_of_offers
 from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.attention import Link, LinkTarget

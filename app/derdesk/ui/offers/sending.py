@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.desk.offers.building import build_missing, build_offers
 from derdesk.desk.offers.submitting import Preview, preview_offers, submit_offers
 from derdesk.market.clock import show_day

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from derdesk.base.words import dollars
+from derdesk.base.wording import dollars
 from derdesk.desk.offers.forecasting import ForecastDay, availability_forecast, export_forecast
 from derdesk.desk.offers.replaying import Replay, replay_offer
 from derdesk.desk.queries.prices import price_series

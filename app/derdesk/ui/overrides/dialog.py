@@ -8,7 +8,7 @@ from math import inf
 from PySide6.QtCore import QTimer
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk.merging import changes
 from derdesk.desk.offers.revising import Revision
 from derdesk.desk.overrides import applying

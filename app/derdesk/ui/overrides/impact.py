@@ -2,7 +2,7 @@
 
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
-from derdesk.base.words import dollars
+from derdesk.base.wording import dollars
 from derdesk.desk.overrides.previewing import Impact
 from derdesk.market.clock import operating_day
 from derdesk.market.display import GAP

@@ -3,7 +3,7 @@
 from functools import partial
 from pathlib import Path
 
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk.overrides.applying import limit_text, target_name
 from derdesk.desk.overrides.schedules import Schedule, apply_schedule, read_schedule
 from derdesk.market.overrides import Override

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.desk.overrides.reporting import USUAL_DAYS, EdcUse, Report, export_report, override_report
 from derdesk.market.clock import DAY
 from derdesk.ui.console import SHEETS, Console, explain

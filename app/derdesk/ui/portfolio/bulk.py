@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.desk.portfolio import editing
 from derdesk.desk.portfolio.history import overtaken_note
 from derdesk.market.pnodes import Pnode

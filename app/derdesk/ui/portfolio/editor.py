@@ -10,7 +10,7 @@ from PySide6.QtGui import QIcon
 from PySide6.QtWidgets import QScrollArea, QTabWidget
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk.merging import ClashError
 from derdesk.desk.portfolio.editing import record_title, save_edits
 from derdesk.desk.portfolio.history import overtaken_note

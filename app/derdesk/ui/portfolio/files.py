@@ -5,7 +5,7 @@ from datetime import date
 from pathlib import Path
 
 from derdesk.base.progress import Progress
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk.portfolio.exporting import export_portfolio, save_template
 from derdesk.desk.portfolio.importing import (
     Imported,

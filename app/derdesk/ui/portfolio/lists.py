@@ -6,7 +6,7 @@ from typing import Any
 
 from PySide6.QtWidgets import QHBoxLayout, QWidget
 
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.desk.portfolio import editing, history
 from derdesk.desk.queries.portfolio import portfolio
 from derdesk.market.activity import Change

@@ -10,7 +10,7 @@ from PySide6.QtCore import QTimer
 from PySide6.QtGui import QKeySequence
 from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QStackedWidget
 
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk.portfolio.outline import Branch, outline
 from derdesk.desk.queries.findings import errors_by_der
 from derdesk.desk.queries.portfolio import portfolio

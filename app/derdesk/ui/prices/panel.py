@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from PySide6.QtWidgets import QTabWidget
 
-from derdesk.base.words import dollars
+from derdesk.base.wording import dollars
 from derdesk.desk.prices import fetching
 from derdesk.desk.queries import prices
 from derdesk.market.clock import DAY, at_ept, operating_day

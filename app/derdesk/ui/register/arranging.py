@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.desk.registration import arranging
 from derdesk.market.attention import Link
 from derdesk.market.labels import market_labels

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from decimal import Decimal
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import dollars
+from derdesk.base.wording import dollars
 from derdesk.desk.queries.pnodes import pnodes
 from derdesk.desk.registration.following import Standing
 from derdesk.market.pnodes import Pnode

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.desk.registration.hub.comparing import Mismatch
 from derdesk.desk.registration.hub.downloading import Downloaded, download_from_drhub
 from derdesk.desk.registration.hub.sending import (

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.desk.registration.following import Standing
 from derdesk.desk.registration.hub.comparing import Mismatch, hub_items, mismatches, resolve_conflicts
 from derdesk.desk.registration.hub.downloading import hub_registrations, hub_tasks

@@ -3,7 +3,7 @@
 from datetime import date
 from functools import partial
 
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.desk.registration import following
 from derdesk.desk.registration.following import Standing
 from derdesk.market.clock import show_day

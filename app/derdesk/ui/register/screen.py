@@ -6,7 +6,7 @@ from functools import partial
 
 from PySide6.QtWidgets import QStackedWidget, QTabWidget
 
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk.queries.findings import check_portfolio
 from derdesk.desk.registration.following import Standing, standings
 from derdesk.desk.registration.packaging import Package, write_package

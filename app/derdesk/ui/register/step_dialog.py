@@ -6,7 +6,7 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk.queries.findings import check_registration
 from derdesk.desk.registration.following import Standing
 from derdesk.desk.registration.reviewing import Report, record_step, submitted_ders

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk.connection.editing import REPLY_TIMEOUT_RANGE_S, save_connection
 from derdesk.desk.connection.overview import Overview
 from derdesk.desk.connection.profiles import PROFILE_TITLES

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from PySide6.QtCore import Qt
 
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk.failures import log_file
 from derdesk.desk.safety.backups import DAILY_BACKUPS_KEPT, Backup, back_up, list_backups
 from derdesk.desk.safety.checking import DatabaseCheck, check_database

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from datetime import date
 
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk.baselines.studies import AccuracyStudy
 from derdesk.desk.settlement import terms
 from derdesk.desk.settlement.hub_accuracy import run_hub_test

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk.settlement import hourly
 from derdesk.desk.settlement.hourly import Review
 from derdesk.market.clock import at_ept, show_instant

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk.settlement import hub
 from derdesk.desk.settlement.hub import Checked
 from derdesk.market.clock import show_instant

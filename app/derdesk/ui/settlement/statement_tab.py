@@ -9,7 +9,7 @@ from functools import partial
 
 from PySide6.QtWidgets import QTabWidget
 
-from derdesk.base.words import dollars
+from derdesk.base.wording import dollars
 from derdesk.desk.settlement import terms
 from derdesk.desk.settlement.statements import statements
 from derdesk.desk.settlement.workbook import export_statements

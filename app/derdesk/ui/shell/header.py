@@ -5,7 +5,7 @@ from datetime import datetime
 
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QSizePolicy
 
-from derdesk.base.words import duration
+from derdesk.base.wording import duration
 from derdesk.desk.status import Status
 from derdesk.market.activity import LinkHealth
 from derdesk.market.attention import Link, Severity, Task

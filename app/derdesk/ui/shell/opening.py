@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QApplication, QProgressDialog
 
 from derdesk.base.progress import Progress
 from derdesk.desk.desk import Desk
-from derdesk.practice.places import demo_database, is_for_practice
+from derdesk.practice.paths import demo_database, is_for_practice
 
 _QUIET_S = 0.4
 

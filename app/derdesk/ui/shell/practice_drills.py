@@ -3,12 +3,12 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.clock import show_instant
 from derdesk.market.portfolio import Aggregation
 from derdesk.practice import controls
-from derdesk.practice.edc_call import edc_call
+from derdesk.practice.controls import make_up_override
 from derdesk.sandbox.faults import FAULT_TITLES
 from derdesk.ui.console import Console
 from derdesk.ui.screen import Action
@@ -54,7 +54,7 @@ def _event(kind: str, console: Console) -> None:
         intro="The sandbox calls it now, as PJM would, and the fleet responds.",
     )
     why_none = "No aggregation has a DR Hub registration id and sells this."
-    _ask(dialog, lambda: controls.callable_for(desk, kind), _USUAL_MINUTES[kind], why_none)
+    _ask(dialog, lambda: controls.callable_aggregations(desk, kind), _USUAL_MINUTES[kind], why_none)
 
 
 def _override(console: Console) -> None:
@@ -64,7 +64,7 @@ def _override(console: Console) -> None:
         console,
         "EDC override",
         "Take the call",
-        lambda values: edc_call(console.desk, values["name"]),
+        lambda values: make_up_override(console.desk, values["name"]),
         lambda call: open_override(console, draft=call),
         intro="The utility's control room phones: a feeder is overloaded. Hold to half power for two hours.",
     )

@@ -6,7 +6,7 @@ from functools import partial
 from derdesk.desk.connection.profiles import current_database
 from derdesk.desk.desk import Desk
 from derdesk.market.connection import Environment
-from derdesk.practice.places import demo_database
+from derdesk.practice.paths import demo_database
 from derdesk.ui.console import Console
 from derdesk.ui.screen import Action
 from derdesk.ui.shell.opening import Opening

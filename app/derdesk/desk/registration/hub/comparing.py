@@ -28,13 +28,13 @@ from derdesk.market.registration.hub_values import (
 )
 from derdesk.market.registration.reserve_rules import subzone_of
 from derdesk.pjm.drhub.registration.details import PROGRAM
-from derdesk.pjm.drhub.registration.writing import (
-    Terms,
+from derdesk.pjm.drhub.registration.writer import (
+    RegistrationTerms,
     details_digest,
     location_element,
     registration_element,
 )
-from derdesk.pjm.drhub.settlement_methods import WIRE_NAMES
+from derdesk.pjm.drhub.settlements import WIRE_NAMES
 from derdesk.store.registration.hub import hub_location_id, hub_record, save_hub_record
 
 
@@ -70,9 +70,9 @@ class Mismatch:
     is_conflict: bool = False
 
 
-def registration_terms(desk: Desk, group: Aggregation) -> Terms:
+def registration_terms(desk: Desk, group: Aggregation) -> RegistrationTerms:
     connection = desk.pjm.connection
-    return Terms(
+    return RegistrationTerms(
         csp=portfolio(desk).company.name or group.organisation,
         program=connection.detail(PROGRAM) if connection else PROGRAM.default,
         subzone=subzone_of(group.ders[0], desk.rules()),

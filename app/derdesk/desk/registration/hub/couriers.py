@@ -9,7 +9,7 @@ from datetime import date
 
 from derdesk.base.errors import PjmError
 from derdesk.base.safe_xml import parse_xml
-from derdesk.base.words import listed
+from derdesk.base.wording import listed
 from derdesk.desk.areas import Courier, Outcome
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.changing import portfolio_change
@@ -26,9 +26,9 @@ from derdesk.market.registration.hub_values import registration_values, site_key
 from derdesk.market.registration.review import Stage, next_stages
 from derdesk.pjm.drhub import wire
 from derdesk.pjm.drhub.registration import layout
-from derdesk.pjm.drhub.registration.client import Hub
-from derdesk.pjm.drhub.registration.reading import Held, read_held
-from derdesk.pjm.drhub.registration.writing import details_digest
+from derdesk.pjm.drhub.registration.client import RegistrationClient
+from derdesk.pjm.drhub.registration.reader import HubEntry, read_entry
+from derdesk.pjm.drhub.registration.writer import details_digest
 from derdesk.pjm.errors import OutcomeUnknownError, RefusedError
 from derdesk.pjm.session import Session
 from derdesk.store import outbox
@@ -44,7 +44,7 @@ _STATUS_AFTER = {
 }
 
 
-def _ours(desk: Desk, message: Message) -> Held:
+def _ours(desk: Desk, message: Message) -> HubEntry:
     """The queued document, with the numbers that DR Hub has given since."""
     kind, element = HubKind(message.kind.partition(".")[2]), parse_xml(message.body)[0]
     edc = wire.text_at(element, "summaryInfo/EDC/name") or ""
@@ -58,10 +58,10 @@ def _ours(desk: Desk, message: Message) -> Held:
         layout.put(
             entry, "locationID", wire.integer_at(entry, "locationID") or store.hub_location_id(desk.db, key)
         )
-    return read_held(kind, element)
+    return read_entry(kind, element)
 
 
-def _theirs(hub: Hub, ours: Held) -> Held | None:
+def _theirs(hub: RegistrationClient, ours: HubEntry) -> HubEntry | None:
     """By number or, for one that may have been made without our hearing, by account or name."""
     if ours.hub_id:
         return hub.get(ours.kind, ours.hub_id)
@@ -77,7 +77,7 @@ def _theirs(hub: Hub, ours: Held) -> Held | None:
 
 
 def _send_record(desk: Desk, session: Session, message: Message) -> Outcome:
-    hub, ours = Hub(session, message.organisation), _ours(desk, message)
+    hub, ours = RegistrationClient(session, message.organisation), _ours(desk, message)
     if unsent := [member.name for member in ours.members if member.location_id is None]:
         return Outcome(False, detail=f"It was not sent, because DR Hub has no location for {listed(unsent)}.")
     theirs = _theirs(hub, ours)
@@ -105,7 +105,7 @@ def _send_record(desk: Desk, session: Session, message: Message) -> Outcome:
     return _accepted(desk, message, ours, saved)
 
 
-def _changed_meanwhile(message: Message, ours: Held, theirs: Held) -> bool:
+def _changed_meanwhile(message: Message, ours: HubEntry, theirs: HubEntry) -> bool:
     """Since the message was queued: a download in between does not make its older values safe to send."""
     record = replace(as_record(None, theirs), agreed=message.context["agreed"])
     return bool(record.only_they_changed(ours.values) or record.both_changed(ours.values))
@@ -114,7 +114,7 @@ def _changed_meanwhile(message: Message, ours: Held, theirs: Held) -> bool:
 def _read_back_record(desk: Desk, session: Session, message: Message) -> Outcome | None:
     """Changed details that cannot be compared go again: an update does no harm twice."""
     ours = _ours(desk, message)
-    theirs = _theirs(Hub(session, message.organisation), ours)
+    theirs = _theirs(RegistrationClient(session, message.organisation), ours)
     if theirs is None or any(ours.values.get(key, text) != text for key, text in theirs.values.items()):
         return None
     record = store.hub_record(desk.db, theirs.kind, theirs.hub_id)
@@ -123,7 +123,7 @@ def _read_back_record(desk: Desk, session: Session, message: Message) -> Outcome
     return _accepted(desk, message, ours, theirs)
 
 
-def _accepted(desk: Desk, message: Message, ours: Held, saved: Held) -> Outcome:
+def _accepted(desk: Desk, message: Message, ours: HubEntry, saved: HubEntry) -> Outcome:
     """What we sent is the agreed copy. If DR Hub reworded a value, the next download takes its wording."""
     record = replace(as_record(None, saved), agreed=ours.values | {DETAILS: details_digest(ours.element)})
     with desk.transaction():
@@ -158,7 +158,7 @@ def _send_document(desk: Desk, session: Session, message: Message) -> Outcome:
         kind, hub_id = HubKind.LOCATION, location_id_of(desk, [der_by_id(desk, context["der_id"])])
     if hub_id is None:
         return Outcome(False, detail=f"It was not sent, because its {kind} is not at DR Hub.")
-    reply = Hub(session, message.organisation).attach(
+    reply = RegistrationClient(session, message.organisation).attach(
         kind, hub_id, context["name"], context["description"], message.body
     )
     return Outcome(reply.accepted, detail=reply.detail)
@@ -178,7 +178,7 @@ def _last_day(message: Message) -> date | None:
 def _send_action(desk: Desk, session: Session, message: Message) -> Outcome:
     group, hub = (
         aggregation_by_id(desk, message.context["aggregation_id"]),
-        Hub(session, message.organisation),
+        RegistrationClient(session, message.organisation),
     )
     action = HubAction(message.context["action"])
     if group.registration_id is None or (action is HubAction.SUBMIT and _follows_a_failure(desk, message)):
@@ -208,7 +208,7 @@ def _follows_a_failure(desk: Desk, submission: Message) -> bool:
 
 def _read_back_action(desk: Desk, session: Session, message: Message) -> Outcome | None:
     registration_id = aggregation_by_id(desk, message.context["aggregation_id"]).registration_id
-    hub, last_day = Hub(session, message.organisation), _last_day(message)
+    hub, last_day = RegistrationClient(session, message.organisation), _last_day(message)
     held = hub.get(HubKind.REGISTRATION, registration_id) if registration_id else None
     if held is None or (last_day and held.values["end_date"] != last_day.isoformat()):
         return None
@@ -219,7 +219,7 @@ def _read_back_action(desk: Desk, session: Session, message: Message) -> Outcome
     )
 
 
-def _acted(desk: Desk, hub: Hub, message: Message, registration_id: int) -> Outcome:
+def _acted(desk: Desk, hub: RegistrationClient, message: Message, registration_id: int) -> Outcome:
     context = message.context
     with desk.transaction():
         if context["action"] == HubAction.SUBMIT:

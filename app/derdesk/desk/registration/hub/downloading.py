@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from derdesk.base.errors import InputError, PjmError
 from derdesk.base.progress import Progress
-from derdesk.base.words import counted
+from derdesk.base.wording import counted
 from derdesk.desk.areas import InventoryChange, announce_change
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.importing import save_merge
@@ -26,9 +26,9 @@ from derdesk.market.registration.hub_values import (
     site_key,
     site_values,
 )
-from derdesk.pjm.drhub.registration.client import Hub
-from derdesk.pjm.drhub.registration.reading import Held
-from derdesk.pjm.drhub.registration.writing import details_digest
+from derdesk.pjm.drhub.registration.client import RegistrationClient
+from derdesk.pjm.drhub.registration.reader import HubEntry
+from derdesk.pjm.drhub.registration.writer import details_digest
 from derdesk.store.registration import hub as store
 
 _CAUSE = "The registration changed at DR Hub"
@@ -56,7 +56,7 @@ def download_from_drhub(desk: Desk, progress: Progress | None = None) -> Downloa
     progress, session, result = progress or Progress(), desk.pjm.session(), Downloaded()
     fetched = []
     for organisation in desk.pjm.organisations:
-        hub = Hub(session, organisation)
+        hub = RegistrationClient(session, organisation)
         progress.report("Downloading from DR Hub")
         fetched.append(
             (organisation, hub.search(HubKind.LOCATION), hub.search(HubKind.REGISTRATION), hub.tasks())
@@ -78,13 +78,15 @@ def follow_pending(desk: Desk) -> None:
         if group.registration_id in awaited:
             try:
                 refresh_registration(
-                    desk, Hub(desk.pjm.session(), group.organisation), group.registration_id or 0
+                    desk,
+                    RegistrationClient(desk.pjm.session(), group.organisation),
+                    group.registration_id or 0,
                 )
             except PjmError:
                 return
 
 
-def refresh_registration(desk: Desk, hub: Hub, registration_id: int) -> None:
+def refresh_registration(desk: Desk, hub: RegistrationClient, registration_id: int) -> None:
     held, tasks = hub.get(HubKind.REGISTRATION, registration_id), hub.tasks()
     with announce_change(desk, InventoryChange(desk.now(), _CAUSE)):
         store.replace_hub_tasks(desk.db, hub.organisation, tasks)
@@ -102,8 +104,8 @@ def hub_registrations(desk: Desk) -> dict[int, HubRecord]:
 
 def take_in(
     desk: Desk,
-    locations: Sequence[Held],
-    registrations: Sequence[Held],
+    locations: Sequence[HubEntry],
+    registrations: Sequence[HubEntry],
     organisation: str,
     result: Downloaded,
 ) -> None:
@@ -134,7 +136,7 @@ def take_in(
     result.changed += len(merge.changed)
 
 
-def as_record(old: HubRecord | None, held: Held) -> HubRecord:
+def as_record(old: HubRecord | None, held: HubEntry) -> HubRecord:
     account = site_key(held.values["edc"], held.values["account"]) if held.kind is HubKind.LOCATION else ""
     agreed = old.agreed if old else {}
     return HubRecord(
@@ -147,7 +149,7 @@ def as_record(old: HubRecord | None, held: Held) -> HubRecord:
     )
 
 
-def _remember(desk: Desk, old: HubRecord | None, held: Held, ours: Values | None) -> int:
+def _remember(desk: Desk, old: HubRecord | None, held: HubEntry, ours: Values | None) -> int:
     """Returns how many of its values both sides have changed."""
     record = as_record(old, held).agreeing(ours or {})
     if record != old:
@@ -155,7 +157,9 @@ def _remember(desk: Desk, old: HubRecord | None, held: Held, ours: Values | None
     return len(record.both_changed(ours or {}))
 
 
-def _take_location(copy: WorkingCopy, held: Held, old: HubRecord | None, *, is_listed: bool) -> Values | None:
+def _take_location(
+    copy: WorkingCopy, held: HubEntry, old: HubRecord | None, *, is_listed: bool
+) -> Values | None:
     """Our values for it afterwards, if it is ours. One that was removed here is not brought back."""
     site = copy.site(held.hub_id, held.values["account"], held.values["edc"])
     if site:
@@ -174,7 +178,7 @@ def _take_location(copy: WorkingCopy, held: Held, old: HubRecord | None, *, is_l
 
 
 def _take_registration(
-    desk: Desk, copy: WorkingCopy, held: Held, old: HubRecord | None, organisation: str
+    desk: Desk, copy: WorkingCopy, held: HubEntry, old: HubRecord | None, organisation: str
 ) -> Values | None:
     is_over = held.status in ENDED or "" < held.values["end_date"] < desk.today().isoformat()
     group = copy.registered(held.hub_id, "" if is_over else held.values["name"])
@@ -205,7 +209,7 @@ def _take_registration(
 
 
 def _after_saving(
-    desk: Desk, registrations: Sequence[Held], before: dict[int, HubRecord], adopted: set[int | None]
+    desk: Desk, registrations: Sequence[HubEntry], before: dict[int, HubRecord], adopted: set[int | None]
 ) -> None:
     groups = {each.registration_id: each for each in aggregations(desk)}
     for held in registrations:

@@ -7,7 +7,7 @@ from enum import StrEnum
 from typing import Any
 
 from derdesk.base.errors import InputError
-from derdesk.base.words import counted, listed
+from derdesk.base.wording import counted, listed
 from derdesk.desk import outbox
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.documents import Owner, private_note, shared_documents, upload_subject
@@ -23,7 +23,7 @@ from derdesk.market.records.parsing import clean_text
 from derdesk.market.registration.findings import Finding
 from derdesk.market.registration.hub_records import HubKind
 from derdesk.market.registration.hub_values import address_of, left_out_of_drhub, site_key, sites_of
-from derdesk.pjm.drhub.registration.writing import list_document
+from derdesk.pjm.drhub.registration.writer import list_document
 from derdesk.store import outbox as stored
 from derdesk.store.portfolio.documents import document_content
 from derdesk.store.registration.revisions import save_inventory

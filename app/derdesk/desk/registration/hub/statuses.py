@@ -10,7 +10,7 @@ from derdesk.market.portfolio import Aggregation
 from derdesk.market.records.merging import bare_account
 from derdesk.market.registration.hub_records import HubRecord
 from derdesk.market.registration.review import Revision, Stage, last_approved, next_stages
-from derdesk.pjm.drhub.registration.reading import Held
+from derdesk.pjm.drhub.registration.reader import HubEntry
 from derdesk.store.registration import revisions as store
 
 _STAGES = {
@@ -29,7 +29,7 @@ AWAITING_A_DECISION = ("PENDING", "PENDING_PJM", "DISPUTED")
 ENDED = ("DENIED", "DUPLICATE", "WITHDRAWN", "TERMINATED", "TERMINATED_DUPLICATE", "INACTIVE")
 
 
-def follow_status(desk: Desk, group: Aggregation, before: HubRecord | None, now: Held) -> None:
+def follow_status(desk: Desk, group: Aggregation, before: HubRecord | None, now: HubEntry) -> None:
     """`before` is the registration as last seen."""
     stage, revisions = _STAGES.get(now.status), store.revisions_of(desk.db, group.id)
     if stage is None or stage not in next_stages(revisions) or not group.ders:
@@ -52,11 +52,11 @@ def follow_status(desk: Desk, group: Aggregation, before: HubRecord | None, now:
         write_step(desk, group.id, report)
 
 
-def _day(held: Held, key: str) -> date | None:
+def _day(held: HubEntry, key: str) -> date | None:
     return date.fromisoformat(held.values[key]) if held.values[key] else None
 
 
-def _as_drhub_has_it(desk: Desk, group: Aggregation, report: Report, now: Held) -> Report:
+def _as_drhub_has_it(desk: Desk, group: Aggregation, report: Report, now: HubEntry) -> Report:
     """For a step taken without us: DERs that DR Hub has not been told of are no part of it."""
     accounts = {bare_account(member.account) for member in now.members if not member.denied}
     inventory = store.save_inventory(
@@ -69,7 +69,7 @@ def _as_drhub_has_it(desk: Desk, group: Aggregation, report: Report, now: Held) 
     )
 
 
-def _less_the_denied(desk: Desk, revisions: Sequence[Revision], report: Report, now: Held) -> Report:
+def _less_the_denied(desk: Desk, revisions: Sequence[Revision], report: Report, now: HubEntry) -> Report:
     denied = {bare_account(member.account) for member in now.members if member.denied}
     inventory = store.inventory_of(desk.db, revisions[-1])
     removed = [der.id for der in inventory if bare_account(der.account) in denied]

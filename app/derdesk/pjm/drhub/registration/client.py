@@ -17,9 +17,9 @@ from derdesk.pjm.drhub.registration.details import (
     PRICING_POINT,
     STATUS_SPELLINGS,
 )
-from derdesk.pjm.drhub.registration.reading import Held, read_held, read_tasks, status_code
-from derdesk.pjm.drhub.registration.writing import list_document, single_document
-from derdesk.pjm.drhub.uploads import UploadReply, act, upload
+from derdesk.pjm.drhub.registration.reader import HubEntry, read_entry, read_tasks, status_code
+from derdesk.pjm.drhub.registration.writer import list_document, single_document
+from derdesk.pjm.drhub.uploads import UploadReply, send_action, upload
 from derdesk.pjm.errors import RefusedError
 from derdesk.pjm.session import Session
 
@@ -35,14 +35,16 @@ _CLEARABLE = {
 
 
 @dataclass(frozen=True)
-class Hub:
+class RegistrationClient:
+    """Reads and changes one organisation's locations and registrations at DR Hub."""
+
     session: Session
     organisation: str = ""
 
-    def search(self, kind: HubKind, **query: str) -> list[Held]:
+    def search(self, kind: HubKind, **query: str) -> list[HubEntry]:
         return self._download(kind, f"/download/{kind}", query)
 
-    def get(self, kind: HubKind, hub_id: int) -> Held | None:
+    def get(self, kind: HubKind, hub_id: int) -> HubEntry | None:
         try:
             return next(iter(self._download(kind, f"/download/{kind}/{hub_id}", {})), None)
         except RefusedError as error:
@@ -50,18 +52,18 @@ class Hub:
                 return None
             raise
 
-    def _download(self, kind: HubKind, path: str, query: wire.Query) -> list[Held]:
+    def _download(self, kind: HubKind, path: str, query: wire.Query) -> list[HubEntry]:
         root = wire.download(self.session, path, query, organisation=self.organisation)
         wire.require_root(root, f"{kind}s", kind)
         found = [
-            self._as_set_up(read_held(kind, each))
+            self._as_set_up(read_entry(kind, each))
             for each in ([root] if local_name(root) == kind else wire.elements_at(root, kind))
         ]
         if not all(held.hub_id > 0 for held in found):
-            raise wire.UnreadableReplyError(f"it lists a {kind} that has no id")
+            raise wire.HubReplyError(f"it lists a {kind} that has no id")
         return found
 
-    def _as_set_up(self, held: Held) -> Held:
+    def _as_set_up(self, held: HubEntry) -> HubEntry:
         """As the connection's details say that it is to be read."""
         pairs = (part.partition("=") for part in self.session.connection.detail(STATUS_SPELLINGS).split(";"))
         meanings = {status_code(word): status_code(meaning) for word, _, meaning in pairs}
@@ -75,13 +77,13 @@ class Hub:
     def tasks(self) -> list[HubTask]:
         return read_tasks(wire.download(self.session, "/download/task/", organisation=self.organisation))
 
-    def save(self, ours: Held, theirs: Held | None) -> UploadReply:
+    def save(self, ours: HubEntry, theirs: HubEntry | None) -> UploadReply:
         """Create it, or update DR Hub's copy without touching what only DR Hub knows."""
         element = deepcopy(ours.element)
         if not self._sends_pnodes:
             layout.clear(element, ".//pricingPoint")
         if theirs:
-            element = _updated(replace(ours, element=element), theirs)
+            element = _merge_into_theirs(replace(ours, element=element), theirs)
         if self.session.connection.detail(BODY_ROOT) == "in a list":
             body = list_document(ours.kind, [element])
         else:
@@ -95,7 +97,9 @@ class Hub:
         if last_day:
             query["terminateDate"] = wire.query_day(last_day)
             base = self.session.connection.detail(END_DATE_PATH)
-        return act(self.session, f"{base}/{registration_id}/{action}", query, organisation=self.organisation)
+        return send_action(
+            self.session, f"{base}/{registration_id}/{action}", query, organisation=self.organisation
+        )
 
     def attach(self, kind: HubKind, hub_id: int, name: str, description: str, content: bytes) -> UploadReply:
         query = {"description": description}
@@ -121,7 +125,7 @@ def _equipment_paths(location: Element) -> dict[str, str]:
     }
 
 
-def _updated(ours: Held, theirs: Held) -> Element:
+def _merge_into_theirs(ours: HubEntry, theirs: HubEntry) -> Element:
     element = deepcopy(theirs.element)
     element.tag = ours.kind.value
     for key, path in (_CLEARABLE[ours.kind] | _equipment_paths(element)).items():
