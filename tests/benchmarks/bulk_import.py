@@ -34,8 +34,8 @@ from derdesk.desk.overrides.applying import add_override, end_override
 from derdesk.desk.portfolio.importing import import_portfolio
 from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.clock import parse_instant
-from derdesk.market.overrides import Override, Reason
-from derdesk.market.telemetry.points import LinkSettings, Master
+from derdesk.market.overrides import Override, OverrideReason
+from derdesk.market.telemetry.points import Dnp3Master, LinkSettings
 from derdesk.sandbox.sandbox import Sandbox
 from derdesk.telemetry.dnp3.point_table import PointTable
 from tests.benchmarks.offers import DAY, day_ahead_prices, write_portfolio
@@ -89,7 +89,7 @@ def time_override(desk, aggregation):
     span = {"start": parse_instant(f"{DAY}T14:00"), "end": parse_instant(f"{DAY}T18:00")}
     began = time.perf_counter()
     applied = add_override(
-        desk, Override(aggregation_id=aggregation.id, max_kw=250, reason=Reason.THERMAL, **span)
+        desk, Override(aggregation_id=aggregation.id, max_kw=250, reason=OverrideReason.THERMAL, **span)
     )
     seconds = time.perf_counter() - began
     assert [message.state for message in applied.revision.messages] == ["accepted"]
@@ -127,7 +127,7 @@ def steering(desk, folder, sites, aggregation):
         ):
             stack.enter_context(patch.object(owner, name, timed(getattr(owner, name), times)))
         add_source(desk, broker.url, "Fleet", scan_s=SCAN_S)
-        save_link(desk, LinkSettings(masters=(Master("127.0.0.1", free_port(), 1),), tls=False))
+        save_link(desk, LinkSettings(masters=(Dnp3Master("127.0.0.1", free_port(), 1),), tls=False))
         set_armed(desk, aggregation.name, True)
         give_order(desk, aggregation.name, 500, 600)
         arguments = (broker.port, sites, desk.now().timestamp() - time.time())

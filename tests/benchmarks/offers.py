@@ -23,7 +23,7 @@ from derdesk.desk.portfolio.importing import import_portfolio
 from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.clock import operating_hours, parse_instant
 from derdesk.market.offers.battery import plan_battery
-from derdesk.market.overrides import Override, Reason
+from derdesk.market.overrides import Override, OverrideReason
 from derdesk.market.prices import Price, PriceMarket
 from derdesk.sandbox.data_miner import lmp
 from derdesk.sandbox.sandbox import Sandbox
@@ -102,7 +102,7 @@ def override_seconds(desk):
     for _ in range(5):
         started = time.perf_counter()
         applied = add_override(
-            desk, Override(aggregation_id=first.id, max_kw=250, reason=Reason.THERMAL, **span)
+            desk, Override(aggregation_id=first.id, max_kw=250, reason=OverrideReason.THERMAL, **span)
         )
         times.append(time.perf_counter() - started)
         assert [message.state for message in applied.revision.messages] == ["accepted"]

@@ -77,7 +77,7 @@ def screen_times(database):
 
     from derdesk.desk.desk import Desk
     from derdesk.desk.queries import portfolio
-    from derdesk.market.attention import Link
+    from derdesk.market.alerts import Link
     from derdesk.ui.shell.window import MainWindow
 
     application = QApplication([])

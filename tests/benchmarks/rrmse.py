@@ -15,7 +15,7 @@ from derdesk.desk.baselines.studies import aggregation_accuracy
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.importing import store_loads
 from derdesk.desk.queries.loads import net_load
-from derdesk.market.baselines.methods import Method
+from derdesk.market.baselines.methods import BaselineMethod
 from derdesk.market.clock import DAY, HOUR, at_ept, hour_at, operating_day
 from derdesk.market.readings import Loads
 from tests.support.baselines import plain_rrmse
@@ -31,7 +31,7 @@ def plainly(desk, accounts):
     for row in loads.kw.tolist():
         for hour, kw in zip(hours, row, strict=True):
             total_kw[hour] = total_kw.get(hour, 0.0) + max(kw, 0.0)
-    return [plain_rrmse(total_kw, method) for method in Method]
+    return [plain_rrmse(total_kw, method) for method in BaselineMethod]
 
 
 def best_of_three(work):

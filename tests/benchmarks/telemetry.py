@@ -89,7 +89,7 @@ def with_desk(folder, seconds):
     from derdesk.desk.live.picture import live_picture
     from derdesk.desk.live.sources import add_source
     from derdesk.desk.runner import Runner
-    from derdesk.market.attention import Link
+    from derdesk.market.alerts import Link
     from derdesk.ui.application import start_qt
     from derdesk.ui.shell.window import MainWindow
     from tests.support.devices import Mosquitto

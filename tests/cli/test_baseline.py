@@ -5,7 +5,7 @@ from datetime import date, datetime
 
 import pytest
 
-from derdesk.market.baselines.methods import Method
+from derdesk.market.baselines.methods import BaselineMethod
 from tests.support import settlement as given
 from tests.support.baselines import plain_baseline, plain_days, plain_rrmse
 from tests.support.files import CASES, shared
@@ -33,7 +33,7 @@ def sdge():
     return path, {(at.date(), at.hour + 1): float(row[6]) for at, row in zip(starts, rows, strict=True)}
 
 
-@pytest.mark.parametrize("method", list(Method))
+@pytest.mark.parametrize("method", list(BaselineMethod))
 def test_every_method_on_pecos_file(cli, method):
     (path, load), day, event = peco(), date(2013, 7, 10), date(2013, 7, 8)
     found = cli(
@@ -45,7 +45,7 @@ def test_every_method_on_pecos_file(cli, method):
     assert [(hour["hour_ending"], hour["actual_kw"]) for hour in found["hours"]] == [
         (h, load[day, h]) for h in HOURS
     ]
-    if method is not Method.SAME_DAY:
+    if method is not BaselineMethod.SAME_DAY:
         assert found["days"] == sorted(map(str, plain_days(load, method, day, HOURS, {event})))
 
 
@@ -53,7 +53,7 @@ def test_every_method_on_pecos_file(cli, method):
 def test_rrmse_on_real_files(cli, source):
     path, load = source()
     found = cli("rrmse", path, "--tz", "America/New_York", "--json").json
-    expected = {method.value: plain_rrmse(load, method) for method in Method}
+    expected = {method.value: plain_rrmse(load, method) for method in BaselineMethod}
     assert {each["method"]: each["rrmse"] for each in found["methods"]} == pytest.approx(expected)
     assert min(expected.values()) > 0.2 and found["recommended"] is None
 

@@ -20,7 +20,7 @@ from derdesk.desk.meter.storing import (
 )
 from derdesk.desk.prices.importing import clear_interrupted, save_batches
 from derdesk.desk.queries.loads import net_load
-from derdesk.market.attention import Link
+from derdesk.market.alerts import Link
 from derdesk.market.clock import HOUR
 from derdesk.market.prices import Price, PriceBatch, PriceMarket
 from derdesk.market.readings import Loads

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from derdesk.desk.queries.events import events_between
 from derdesk.market.clock import DAY
-from derdesk.market.messages import State
+from derdesk.market.messages import MessageState
 from derdesk.sandbox.drhub.events import called_events
 from derdesk.store import integrity
 from derdesk.store.audit import verify
@@ -58,7 +58,7 @@ def kill(action, root, expected, dice):
 
 
 def _judge(stage, action, expected, where):
-    assert (integrity.damage(stage.desk.db), verify(stage.desk.db).problem) == ([], ""), where
+    assert (integrity.find_corruption(stage.desk.db), verify(stage.desk.db).problem) == ([], ""), where
     left = _snapshot(stage, action)
     assert left in (expected.before, expected.after), f"{where}: half of the action is left"
     now = stage.desk.now()
@@ -74,7 +74,7 @@ def _judge(stage, action, expected, where):
         (backup,) = (stage.folder / "old-backups").glob("before-upgrade*.db")
         assert _whole_file(backup) == expected.before, where
         stage.do(*action.command)
-    assert all(message.state is State.ACCEPTED for message in stage.messages()), where
+    assert all(message.state is MessageState.ACCEPTED for message in stage.messages()), where
     assert (stage.writes(), stage.pjm_holds()) == (expected.writes, expected.holds), where
     return "absent" if left == expected.before else "whole"
 

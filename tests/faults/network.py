@@ -7,7 +7,7 @@ having acted on just as many requests.
 from dataclasses import dataclass
 
 from derdesk.desk.alarms import open_alarms
-from derdesk.market.messages import WAITING, State
+from derdesk.market.messages import WAITING, MessageState
 from derdesk.sandbox.faults import SandboxFault
 from tests.faults.actions import DOCUMENT, HOURLY_LOAD, POLL
 from tests.faults.stage import open_stage
@@ -30,7 +30,7 @@ def untroubled(action, root):
         earlier, before = len(stage.messages()), stage.pjm_holds()
         stage.do(*action.command)
         sent = stage.messages()[earlier:]
-        assert {message.state for message in sent} == {State.ACCEPTED}, sent
+        assert {message.state for message in sent} == {MessageState.ACCEPTED}, sent
         assert stage.pjm_holds() != before
         return Untroubled(stage.pjm_holds(), stage.writes(), {message.kind for message in sent})
 
@@ -47,7 +47,7 @@ def meet_fault(action, fault, root, expected):
         code, printed = stage.run(*action.command)
         assert switch.reached.is_set(), f"The fault was never met: {printed}"
         assert "unexpected" not in printed, printed
-        is_through = {message.state for message in stage.messages()[earlier:]} == {State.ACCEPTED}
+        is_through = {message.state for message in stage.messages()[earlier:]} == {MessageState.ACCEPTED}
         # A poll's job is to hear of events, which it has done even if the acknowledgement must wait.
         assert code == (0 if is_through else 3) or action is POLL, f"Exit {code}: {printed}"
         stage.sandbox.server.faults.clear()
@@ -67,12 +67,12 @@ def _recover(stage, action, fault, expected):
         stage.do(*(("outbox", "send") if _in(stage, WAITING) else action.command))
         if action is HOURLY_LOAD:  # the command's last step, which makes the sandbox open a settlement
             stage.do("settlement", "download")
-        assert not _in(stage, (*WAITING, State.REFUSED, State.HELD))
+        assert not _in(stage, (*WAITING, MessageState.REFUSED, MessageState.HELD))
         return "stopped, then sent"
     was_waiting = bool(_in(stage, WAITING))
     stage.run("outbox", "send")
     assert not _in(stage, WAITING), _in(stage, WAITING)
-    stopped = _in(stage, (State.REFUSED, State.HELD))
+    stopped = _in(stage, (MessageState.REFUSED, MessageState.HELD))
     if not stopped:
         return "sent later" if was_waiting else "through at once"
     # DR Hub has no way to read a document back.

@@ -1,6 +1,6 @@
 from datetime import date
 
-from derdesk.market.capacity.accreditation import DerTerms, RatingClass
+from derdesk.market.capacity.accreditation import DerCapacityTerms, RatingClass
 from derdesk.market.dated import Dated
 
 JUNE, JULY, AUGUST = (date(2026, month, 1) for month in (6, 7, 8))
@@ -8,9 +8,13 @@ JUNE, JULY, AUGUST = (date(2026, month, 1) for month in (6, 7, 8))
 
 def test_a_change_holds_until_its_own_field_next_changes():
     held = Dated(
-        DerTerms(), {JULY: DerTerms(rating_class=RatingClass.STEAM), AUGUST: DerTerms(9, RatingClass.STEAM)}
+        DerCapacityTerms(),
+        {
+            JULY: DerCapacityTerms(rating_class=RatingClass.STEAM),
+            AUGUST: DerCapacityTerms(9, RatingClass.STEAM),
+        },
     )
-    changed = Dated(DerTerms(), held.apply_changes(JUNE, {"nominated_kw": 5}))
+    changed = Dated(DerCapacityTerms(), held.apply_changes(JUNE, {"nominated_kw": 5}))
     assert [changed.on(day).nominated_kw for day in (date(2026, 5, 31), JUNE, JULY, AUGUST)] == [
         None,
         5,

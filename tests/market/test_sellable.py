@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from derdesk.market.portfolio import Aggregation, Market, Model, ResourceType, Technology
+from derdesk.market.portfolio import Aggregation, Market, ParticipationModel, ResourceType, Technology
 from derdesk.market.records.portfolio import Portfolio
-from derdesk.market.registration.review import ApprovedLimit, Revision, Stage
-from derdesk.market.sellable import Approval, Reason, find_sellable
+from derdesk.market.registration.review import ApprovedLimit, RegistrationRevision, ReviewStage
+from derdesk.market.sellable import Approval, UnsellableReason, find_sellable
 from tests.support.portfolio import der, load, markets
 
 DAY = date(2026, 7, 15)
@@ -27,8 +27,8 @@ def sell(*ders, approvals=(), denials=None, day=DAY, **aggregation):
     return find_sellable(Portfolio(records), approved, denials or {}, day)
 
 
-def approval(aggregation_id, *ders, stage=Stage.APPROVED, effective_on=date(2026, 6, 1), **more):
-    revision = Revision(
+def approval(aggregation_id, *ders, stage=ReviewStage.APPROVED, effective_on=date(2026, 6, 1), **more):
+    revision = RegistrationRevision(
         aggregation_id=aggregation_id, number=1, stage=stage, inventory="", effective_on=effective_on, **more
     )
     return Approval(revision, ders)
@@ -56,23 +56,25 @@ def test_a_der_sells_only_in_its_term(day, note):
 def test_a_denied_registration_sells_nothing_unless_an_earlier_approval_stands():
     one = der(aggregation_id=1)
     denied = sell(one, denials={1: date(2026, 7, 1)})[1]
-    assert (denied.ders, reasons(denied)) == ((), {one.name: Reason.DENIED})
+    assert (denied.ders, reasons(denied)) == ((), {one.name: UnsellableReason.DENIED})
     assert denied.notes[0].startswith("The registration of North was denied on")
     assert sell(one, denials={1: date(2026, 7, 1)}, approvals=[approval(1, one)])[1].ders == (one,)
 
 
 def test_a_terminated_registration_sells_through_its_last_day():
     one = der(aggregation_id=1)
-    ended = [approval(1, one, stage=Stage.TERMINATED, last_day=DAY, limits=(ApprovedLimit(1, None, 9),))]
+    ended = [
+        approval(1, one, stage=ReviewStage.TERMINATED, last_day=DAY, limits=(ApprovedLimit(1, None, 9),))
+    ]
     assert sell(one, approvals=ended)[1].limits == (ApprovedLimit(1, None, 9),)
     after = sell(one, approvals=ended, day=date(2026, 7, 16))[1]
-    assert (after.ders, after.limits, reasons(after)) == ((), (), {one.name: Reason.TERMINATED})
+    assert (after.ders, after.limits, reasons(after)) == ((), (), {one.name: UnsellableReason.TERMINATED})
 
 
 def test_a_der_added_since_the_approval_waits():
     old, new = der(aggregation_id=1), der(aggregation_id=1)
     north = sell(old, new, approvals=[approval(1, old)])[1]
-    assert (north.ders, reasons(north)) == ((old,), {new.name: Reason.NOT_APPROVED})
+    assert (north.ders, reasons(north)) == ((old,), {new.name: UnsellableReason.NOT_APPROVED})
 
 
 def test_an_account_is_sold_where_it_was_first_recorded_or_else_where_it_is_approved():
@@ -121,7 +123,7 @@ def test_a_battery_beside_net_metered_solar_needs_a_submeter(solar_aggregation):
     site = {"aggregation_id": 1, "account": solar.account, "site_id": solar.site_id}
     battery = der(**site, technology=Technology.BATTERY)
     north = sell(solar, battery)[1]
-    assert (north.ders, reasons(north)[battery.name]) == ((), Reason.NO_SUBMETER)
+    assert (north.ders, reasons(north)[battery.name]) == ((), UnsellableReason.NO_SUBMETER)
     submetered = der(**site, technology=Technology.BATTERY, submeter="B-1")
     assert sell(solar, submetered)[1].ders == (submetered,)
 
@@ -134,7 +136,9 @@ def test_two_reductions_share_their_sites_max_load_cheapest_first():
     assert north.notes == [f"{dear.name} is sold only in part: the site's max load is 1,000 kW."]
 
 
-@pytest.mark.parametrize(("model", "kw"), [(Model.DERA, 1300), (Model.ECONOMIC_DR, 1000)])
+@pytest.mark.parametrize(
+    ("model", "kw"), [(ParticipationModel.DERA, 1300), (ParticipationModel.ECONOMIC_DR, 1000)]
+)
 def test_injection_comes_on_top_of_max_load_except_in_economic_dr(model, kw):
     one = load(
         1500, aggregation_id=1, resource_type=ResourceType.DRWI, max_load_kw=1000, max_injection_kw=300

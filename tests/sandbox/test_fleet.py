@@ -11,9 +11,9 @@ from derdesk.desk.overrides.applying import add_override
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.desk.runner import Runner
 from derdesk.market.clock import DAY, HOUR, MINUTE
-from derdesk.market.overrides import Override, Reason
+from derdesk.market.overrides import Override, OverrideReason
 from derdesk.market.telemetry.samples import Quality
-from derdesk.market.telemetry.sources import Tally
+from derdesk.market.telemetry.sources import MessageOutcome
 from derdesk.practice.telemetry import apply_fleet_limits, connect_fleet
 from derdesk.sandbox.fleet import minute_loads
 from derdesk.sandbox.fleet_feed import FleetFeed
@@ -59,7 +59,7 @@ def test_it_supplies_what_cleared(portfolio, rig):
 def test_a_der_obeys_its_override_and_the_others_make_up_for_it(portfolio, rig):
     group, start = aggregation(rig.desk, "DERA 1"), START + 20 * MINUTE
     capped = group.ders[0]
-    limit = {"start": start, "end": start + 10 * MINUTE, "max_kw": 50, "reason": Reason.THERMAL}
+    limit = {"start": start, "end": start + 10 * MINUTE, "max_kw": 50, "reason": OverrideReason.THERMAL}
     add_override(rig.desk, Override(aggregation_id=group.id, der_ids=(capped.id,), **limit))
     rig.world.instruct("event", FleetInstruction("DERA 1", START, START + HOUR, 2000, 10))
     apply_fleet_limits(rig.desk, rig.world)
@@ -92,4 +92,4 @@ def test_the_feed_reaches_the_desk_follows_setpoints_and_can_fall_silent(portfol
             wait_for(lambda: value().quality is Quality.BAD)
     finally:
         feed.close()
-    assert message_counts(desk)[Tally.MALFORMED] == 0
+    assert message_counts(desk)[MessageOutcome.MALFORMED] == 0

@@ -10,8 +10,8 @@ from derdesk.desk.capacity.committing import commit
 from derdesk.desk.capacity.resources import Makeup, add_resource
 from derdesk.desk.meter.importing import store_loads
 from derdesk.files.rule_tables import shipped_rules
-from derdesk.market.capacity.book import Book
-from derdesk.market.capacity.resources import CapacityResource, Commitment
+from derdesk.market.capacity.ledger import CapacityLedger
+from derdesk.market.capacity.resources import CapacityCommitment, CapacityResource
 from derdesk.market.clock import DAY, DeliveryYear, parse_instant
 from derdesk.market.dated import Dated
 from derdesk.market.portfolio import Aggregation, Der, Market, ResourceType, Technology
@@ -61,7 +61,7 @@ def load(name="Load", kw=2000.0, **fields):
 
 def cleared(ucap_kw, price="300", year=YEAR, **fields):
     days = {"first_day": year.first_day, "last_day": year.last_day}
-    return Commitment(ucap_kw=ucap_kw, price=Decimal(price), **{**days, **fields})
+    return CapacityCommitment(ucap_kw=ucap_kw, price=Decimal(price), **{**days, **fields})
 
 
 def resource(number, aggregation_ids=(), *commitments, year=YEAR, lda="EMAAC", **fields):
@@ -101,7 +101,7 @@ def make_book(groups, resources, *, year=YEAR, terms=None, population=None, **fi
         (first, last, find_sellable(held, {}, {}, first)) for first, last in zip(starts, ends, strict=True)
     ]
     dated = {der_id: Dated(own) for der_id, own in (terms or {}).items()}
-    return Book(year, year_rules(year, **figures), resources, spans, dated, year.first_day)
+    return CapacityLedger(year, year_rules(year, **figures), resources, spans, dated, year.first_day)
 
 
 def wind_and_solar(*commitments, allocations=None, **figures):

@@ -12,7 +12,7 @@ from derdesk.desk.offers.awards import save_awards
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import HOUR, MINUTE, floor_minute, parse_instant
 from derdesk.market.events import EventKind
-from derdesk.market.offers.awards import Award, Product
+from derdesk.market.offers.awards import Award, AwardProduct
 from derdesk.market.readings import Loads
 from derdesk.sandbox.drhub.events import trigger_event
 from tests.support.files import CASES
@@ -51,7 +51,7 @@ def entered(desk, kind, start, minutes=20, target_kw=1000, name="Valley Flex", r
 def award(desk, product, first, hours, mw, price, *, day_ahead=False, name="Valley Flex"):
     common = {
         "aggregation_id": aggregation(desk, name).id,
-        "product": Product(product),
+        "product": AwardProduct(product),
         "day_ahead": day_ahead,
     }
     starts = [parse_instant(first) + index * HOUR for index in range(hours)]

@@ -7,16 +7,16 @@ import numpy as np
 
 from derdesk.desk.meter.importing import store_loads
 from derdesk.market.clock import DAY, HOUR, day_bounds, operating_day, parse_instant
-from derdesk.market.compliance.measure import Measure, SiteMeasure, Step, Verdict
-from derdesk.market.compliance.money import Amount, Money, MoneyRow, StatementEntry
-from derdesk.market.compliance.records import Requirement
-from derdesk.market.compliance.windows import HOURLY_DATA, Window
+from derdesk.market.compliance.measure import CalculationStep, ComplianceVerdict, Measure, SiteMeasure
+from derdesk.market.compliance.money import EventMoney, MoneyRow, PricedEnergy, StatementEntry
+from derdesk.market.compliance.records import ResponseRequirement
+from derdesk.market.compliance.windows import HOURLY_DATA, MinuteSpan
 from derdesk.market.events import EventKind
 from derdesk.market.portfolio import Market
 from derdesk.market.programs.program import MeasuredProgram
 from derdesk.market.programs.registry import PROGRAMS
 from derdesk.market.readings import Loads
-from derdesk.market.settlement.lines import Item, Product
+from derdesk.market.settlement.lines import StatementItem, StatementProduct
 
 USUAL_KW = 1000.0
 
@@ -36,7 +36,7 @@ class WorstHour(Measure):
 
     @property
     def steps(self):
-        return [Step("Load", reading.kw, reading.at) for reading in self.read]
+        return [CalculationStep("Load", reading.kw, reading.at) for reading in self.read]
 
     def at_site(self, account, load):
         own = load.readings(self.read[0].at, range(len(self.read)))
@@ -45,7 +45,9 @@ class WorstHour(Measure):
         limit_kw = USUAL_KW - self.required_kw / self.sites
         return SiteMeasure(
             reduction_kw=USUAL_KW - max(reading.kw for reading in own),
-            verdicts={r.at: Verdict.PASS if r.kw <= limit_kw else Verdict.FAIL for r in own},
+            verdicts={
+                r.at: ComplianceVerdict.PASS if r.kw <= limit_kw else ComplianceVerdict.FAIL for r in own
+            },
         )
 
 
@@ -54,37 +56,41 @@ class HourlyProgram(MeasuredProgram):
     market = Market.CAPACITY
     short_name = "Hourly"
     resolution = HOURLY_DATA
-    product = Product.DEVIATIONS
+    product = StatementProduct.DEVIATIONS
     hub_types = ("LOAD_MANAGEMENT",)
     required_name = "nomination"
 
     def data_window(self, measured_from, end, rules):
-        return Window(*day_bounds(operating_day(measured_from)))
+        return MinuteSpan(*day_bounds(operating_day(measured_from)))
 
     def due_day(self, event_day, rules):
         return event_day + 45 * DAY
 
     def requirement(self, event, aggregation, known, facts, rules):
-        return Requirement(event.target_kw, "the event's target")
+        return ResponseRequirement(event.target_kw, "the event's target")
 
     def measure(self, record, end, rules):
         start = record.event.start
         read = tuple(record.total.readings(start, range((end - start) // HOUR)))
         facts = {"required_kw": record.requirement.kw, "read": read, "sites": len(record.loads.accounts)}
-        found = WorstHour(verdict=Verdict.INSUFFICIENT_DATA, **facts)
+        found = WorstHour(verdict=ComplianceVerdict.INSUFFICIENT_DATA, **facts)
         if found.reduction_kw is None:
             return found
-        return WorstHour(verdict=Verdict.FAIL if found.shortfall_kw else Verdict.PASS, **facts)
+        return WorstHour(
+            verdict=ComplianceVerdict.FAIL if found.shortfall_kw else ComplianceVerdict.PASS, **facts
+        )
 
     def price(self, record, facts):
         short_kw = record.measure and record.measure.shortfall_kw
         dollars = None if short_kw is None else -2 * Decimal(short_kw)
-        return Money(charges=[MoneyRow("Penalty", Amount(dollars=dollars, intervals=1), "$2 a kW short")])
+        return EventMoney(
+            charges=[MoneyRow("Penalty", PricedEnergy(dollars=dollars, intervals=1), "$2 a kW short")]
+        )
 
     def statement_entries(self, aggregation, span, records, facts):
         for record in records:
             yield StatementEntry(
-                record.event.start, Item.DEVIATION, self.price(record, facts).charges[0].amount
+                record.event.start, StatementItem.DEVIATION, self.price(record, facts).charges[0].amount
             )
 
 

@@ -9,10 +9,10 @@ from derdesk.desk.offers.viewing import view_offer
 from derdesk.desk.queries.portfolio import aggregation, find_der
 from derdesk.files.rule_tables import shipped_rules
 from derdesk.market.clock import operating_hours, parse_instant
-from derdesk.market.offers.availability import Outlook
-from derdesk.market.offers.building import BasisBuilder, PriceForecast
-from derdesk.market.offers.shaping import Shaper
-from derdesk.market.overrides import Override, Reason
+from derdesk.market.offers.availability import AvailabilityForecast
+from derdesk.market.offers.builder import OfferInputsBuilder, PriceForecast
+from derdesk.market.offers.calculator import OfferCalculator
+from derdesk.market.overrides import Override, OverrideReason
 from derdesk.market.portfolio import Aggregation, Der, Market, ResourceType, Technology
 from derdesk.market.prices import Price, PriceMarket
 from derdesk.sandbox.gateway.offers import find_offer
@@ -55,8 +55,10 @@ def add_group(desk, name, *ders, **fields):
 def shaper_of(ders, limits=(), *, day=TOMORROW, prices=None, outlook=None, **fields):
     """With no database. Each DER needs its own id."""
     rules, group = shipped_rules().on(day), Aggregation(id=1, name="Group", ders=tuple(ders), **fields)
-    basis = BasisBuilder(group, outlook or Outlook(), prices or PriceForecast(), (), rules).build()
-    return Shaper(basis, limits, rules)
+    basis = OfferInputsBuilder(
+        group, outlook or AvailabilityForecast(), prices or PriceForecast(), (), rules
+    ).build()
+    return OfferCalculator(basis, limits, rules)
 
 
 def override(desk, name="DERA 1", ders=("DER1",), start="14:20", end="16:00", day=TOMORROW, **fields):
@@ -65,7 +67,7 @@ def override(desk, name="DERA 1", ders=("DER1",), start="14:20", end="16:00", da
         der_ids=tuple(find_der(desk, der, name).id for der in ders),
         start=at(start, day),
         end=end and at(end, day),
-        **{"max_kw": 250, "reason": Reason.THERMAL} | fields,
+        **{"max_kw": 250, "reason": OverrideReason.THERMAL} | fields,
     )
 
 

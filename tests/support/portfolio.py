@@ -11,8 +11,8 @@ from derdesk.market.parties import Company, Edc
 from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Aggregation, Der, Market, ResourceType, Technology
 from derdesk.market.records.portfolio import Portfolio
-from derdesk.market.registration.checking import check_aggregation
-from derdesk.market.registration.context import Context
+from derdesk.market.registration.checks import check_aggregation
+from derdesk.market.registration.context import RegistrationContext
 
 _numbers = count(1)
 PNODES = {node: Pnode(node, f"BUS {node}", zone="PECO") for node in (1, 2, 3, 4)}
@@ -93,7 +93,9 @@ def context(rules, *groups, unassigned=(), edc=LARGE_EDC, company=COMPANY, **cha
         "dispatchers": {},
         "company": {1: company},
     }
-    return Context(Portfolio(records), rules, **{"pnodes": PNODES, "has_telemetry_source": True} | changes)
+    return RegistrationContext(
+        Portfolio(records), rules, **{"pnodes": PNODES, "has_telemetry_source": True} | changes
+    )
 
 
 def found(rules, *groups, **changes):

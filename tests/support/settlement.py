@@ -12,7 +12,7 @@ from derdesk.desk.settlement import terms
 from derdesk.desk.settlement.statements import statements
 from derdesk.market.clock import HOUR, MINUTE, at_ept, days_between, operating_hours
 from derdesk.market.events import EventKind
-from derdesk.market.offers.awards import Award, Product
+from derdesk.market.offers.awards import Award, AwardProduct
 from derdesk.market.prices import Price, PriceMarket
 from derdesk.market.readings import Loads
 from derdesk.sandbox.drhub.events import trigger_event
@@ -51,7 +51,7 @@ def on_day(day, by_hour_ending, otherwise):
     return lambda asked, hour: by_hour_ending.get(hour, otherwise) if asked == day else otherwise
 
 
-def award(desk, owner, day, mw_by_hour_ending, product=Product.ENERGY, *, day_ahead=True, price=None):
+def award(desk, owner, day, mw_by_hour_ending, product=AwardProduct.ENERGY, *, day_ahead=True, price=None):
     hours = [hour for hour in operating_hours(day) if hour.hour_ending in mw_by_hour_ending]
     alike = {"aggregation_id": owner.id, "product": product, "day_ahead": day_ahead, "price": price}
     save_awards(desk, [Award(**alike, start=h.start, mw=mw_by_hour_ending[h.hour_ending]) for h in hours])

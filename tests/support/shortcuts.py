@@ -9,16 +9,16 @@ from derdesk.desk.prices.importing import save_batches
 from derdesk.desk.queries.portfolio import aggregation_by_id, der_by_id
 from derdesk.market.messages import WAITING
 from derdesk.market.prices import Price, PriceBatch
-from derdesk.market.records.catalogue import AGGREGATION
 from derdesk.market.records.der_fields import DER
-from derdesk.market.records.parsing import tidied
+from derdesk.market.records.parsing import normalize_record
+from derdesk.market.records.record_types import AGGREGATION
 from derdesk.store.outbox import find
 
 
 def save_aggregation(desk, aggregation, effective=None):
     """With its DERs, as one change. Those with id 0 are added; members it leaves out become unassigned."""
-    aggregation = tidied(AGGREGATION, aggregation)
-    members = [tidied(DER, der) for der in aggregation.ders]
+    aggregation = normalize_record(AGGREGATION, aggregation)
+    members = [normalize_record(DER, der) for der in aggregation.ders]
     old = aggregation_by_id(desk, aggregation.id) if aggregation.id else None
     stored = {der.id: der_by_id(desk, der.id) for der in members if der.id}
     action, summary = "edit" if old else "add", f"Saved aggregation {aggregation.name}"

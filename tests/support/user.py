@@ -3,7 +3,7 @@
 from PySide6.QtCore import QEvent, Qt
 from PySide6.QtWidgets import QAbstractButton, QApplication, QDialog, QFileDialog, QLabel, QTabWidget
 
-from derdesk.market.attention import Link
+from derdesk.market.alerts import Link
 from derdesk.ui.shell.practice_menu import practice_actions
 from derdesk.ui.shell.window import MainWindow
 from derdesk.ui.theme import theme

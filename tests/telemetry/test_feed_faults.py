@@ -9,7 +9,7 @@ import pytest
 
 from derdesk.market.clock import MINUTE
 from derdesk.market.telemetry.samples import Quality
-from derdesk.market.telemetry.sources import ModbusLayout, Register, RegisterType, Source
+from derdesk.market.telemetry.sources import ModbusLayout, ModbusRegister, RegisterType, TelemetrySource
 from derdesk.telemetry.feed import Setpoint
 from derdesk.telemetry.modbus import ModbusFeed
 from derdesk.telemetry.mqtt import MqttFeed
@@ -31,10 +31,12 @@ def running(feed):
 
 def polled(kw, irradiance, panel):
     words = list(struct.unpack(">6H", struct.pack(">3f", kw, irradiance, panel)))
-    power, sun, heat = (Register(address, RegisterType.FLOAT32) for address in (10, 12, 14))
+    power, sun, heat = (ModbusRegister(address, RegisterType.FLOAT32) for address in (10, 12, 14))
     layout = ModbusLayout(account="0042", power=power, irradiance=sun, panel=heat)
     with ModbusDevice({10: words}) as device:
-        source = Source(name="Roof", scheme="modbus", host="127.0.0.1", port=device.port, modbus=layout)
+        source = TelemetrySource(
+            name="Roof", scheme="modbus", host="127.0.0.1", port=device.port, modbus=layout
+        )
         with running(ModbusFeed(source, lambda: NOW)) as feed:
             return feed.readings[0]
 
@@ -54,7 +56,7 @@ def test_impossible_modbus_weather_is_a_gap_that_spares_the_power(fault):
 
 def test_an_account_that_no_topic_can_hold_is_reported_until_control_is_handed_back(tmp_path):
     with Mosquitto(tmp_path) as broker:
-        source = Source(name="Fleet", scheme="mqtt", host="127.0.0.1", port=broker.port)
+        source = TelemetrySource(name="Fleet", scheme="mqtt", host="127.0.0.1", port=broker.port)
         with running(MqttFeed(source, lambda: NOW, str)) as feed:
             feed.send(Setpoint("12/34", NOW, NOW + MINUTE, {"Battery": 50.0}))
             feed.send(Setpoint("0042", NOW, NOW + MINUTE, {"Battery": 50.0}))

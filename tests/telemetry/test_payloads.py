@@ -9,11 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from derdesk.market.telemetry.samples import Quality
-from derdesk.market.telemetry.sources import MqttLayout, Source
+from derdesk.market.telemetry.sources import MqttLayout, TelemetrySource
 from derdesk.telemetry.payloads import MOST_BYTES, MalformedPayloadError, PayloadReader
 
 ARRIVED_MS = 1_784_142_181_777
-SOURCE = Source(name="Fleet", scheme="mqtt", host="127.0.0.1", port=1883)
+SOURCE = TelemetrySource(name="Fleet", scheme="mqtt", host="127.0.0.1", port=1883)
 AT_MS = 1_784_142_180_000  # 2026-07-15 19:03 UTC
 
 

@@ -28,13 +28,13 @@ from derdesk.market.capacity.resources import SellOffer
 from derdesk.market.clock import HOUR, MINUTE
 from derdesk.market.events import EventKind
 from derdesk.market.offers.availability import Availability
-from derdesk.market.offers.availability import Source as Origin
-from derdesk.market.offers.curves import Grain
+from derdesk.market.offers.availability import AvailabilitySource as Origin
+from derdesk.market.offers.curves import OfferPrecision
 from derdesk.market.offers.edits import with_text
 from derdesk.market.offers.outages import Outage
-from derdesk.market.settlement.terms import Terms
-from derdesk.market.telemetry.points import LinkSettings, Master
-from derdesk.market.telemetry.sources import Source
+from derdesk.market.settlement.terms import SettlementTerms
+from derdesk.market.telemetry.points import Dnp3Master, LinkSettings
+from derdesk.market.telemetry.sources import TelemetrySource
 from derdesk.ui.capacity import auction_dialogs, emergency_dialogs, resource_dialogs, value_dialogs
 from derdesk.ui.compliance.event_dialog import EventDialog
 from derdesk.ui.live.link_dialogs import LinkDialog
@@ -112,10 +112,10 @@ def test_the_portfolio_editor_and_bulk_edit(portfolio, other, ui, count):
 def test_settlement_terms_and_figures(portfolio, other, ui):
     group, july = aggregation(portfolio, "DERA 1"), date(2026, 7, 1)
     opened(ui, setup_dialogs.open_terms, [group])
-    terms.save_terms(other, group, Terms(minutes=5))
+    terms.save_terms(other, group, SettlementTerms(minutes=5))
     ui.fill(deration=0.02)
     ui.click("Save")
-    assert terms_of(other, group.id) == Terms(minutes=5, chosen_deration=Decimal("0.02"))
+    assert terms_of(other, group.id) == SettlementTerms(minutes=5, chosen_deration=Decimal("0.02"))
 
     terms.save_month_figures(other, july, terms.MonthFigures(Decimal(30), Decimal(1)))
     opened(ui, setup_dialogs.open_month_figures, july)
@@ -200,7 +200,7 @@ def test_a_rule(other, ui):
 
 
 def test_a_telemetry_source(desk, other, ui):
-    held = save_source(desk, Source(name="Fleet", scheme="mqtt", host="127.0.0.1", port=1883)).source
+    held = save_source(desk, TelemetrySource(name="Fleet", scheme="mqtt", host="127.0.0.1", port=1883)).source
     opened(ui, SourceDialog, held)
     save_source(other, replace(held, mqtt=replace(held.mqtt, username="ops")))
     ui.fill(port=1884)
@@ -214,14 +214,14 @@ def test_a_telemetry_source(desk, other, ui):
 
 
 def test_pjms_link(desk, other, ui):
-    held = LinkSettings(masters=(Master("127.0.0.1", 20000, 1),), tls=False)
+    held = LinkSettings(masters=(Dnp3Master("127.0.0.1", 20000, 1),), tls=False)
     save_link(desk, held)
     opened(ui, LinkDialog, held)
     save_link(other, replace(held, outstation_address=77))
     ui.fill(port_1=20005)
     ui.click("Save")
     assert link_settings(other) == replace(
-        held, masters=(Master("127.0.0.1", 20005, 1),), outstation_address=77
+        held, masters=(Dnp3Master("127.0.0.1", 20005, 1),), outstation_address=77
     )
 
 
@@ -229,7 +229,7 @@ def test_the_offer_editor_before_it_has_heard_of_a_change(portfolio, other, ui):
     def type_over(theirs, place, text):
         history = screen.editor.history
         set_fields(other, "DERA 1", TOMORROW, [14], {"eco_max_mw": theirs})
-        history.make(with_text(history.edits, place, "eco_max_mw", text, Grain.of(other.rules())))
+        history.make(with_text(history.edits, place, "eco_max_mw", text, OfferPrecision.of(other.rules())))
         ui.settle()
 
     build_offers(portfolio, TOMORROW)

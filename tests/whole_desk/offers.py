@@ -11,8 +11,8 @@ from derdesk.desk.offers.viewing import offer_versions
 from derdesk.desk.overrides.applying import add_override
 from derdesk.desk.settlement.exclusions import flag_retail_hours
 from derdesk.market.clock import DAY, HOUR
-from derdesk.market.overrides import Override, Reason
-from derdesk.market.settlement.sites import Exclusion
+from derdesk.market.overrides import Override, OverrideReason
+from derdesk.market.settlement.sites import SettlementExclusion
 from tests.whole_desk.machine import NAMES, Part, aggregations, at, pick, picks
 from tests.whole_desk.model import Cap
 
@@ -57,7 +57,8 @@ class OffersPart(Part):
         der_ids = (self.der_id(der),) if der else ()
         span = {"start": cap.start, "end": cap.end, "max_kw": cap.kw, "edc": "PECO"}
         add_override(
-            self.desk, Override(aggregation_id=self.ids[name], der_ids=der_ids, reason=Reason.THERMAL, **span)
+            self.desk,
+            Override(aggregation_id=self.ids[name], der_ids=der_ids, reason=OverrideReason.THERMAL, **span),
         )
         self.model.caps.append(cap)
 
@@ -69,7 +70,8 @@ class OffersPart(Part):
         if cap not in self.model.caps:
             hours = {"start": cap.start, "end": cap.end, "reason": "the EDC's peak program"}
             flag_retail_hours(
-                self.desk, Exclusion(aggregation_id=self.ids[name], der_id=der and self.der_id(der), **hours)
+                self.desk,
+                SettlementExclusion(aggregation_id=self.ids[name], der_id=der and self.der_id(der), **hours),
             )
             self.model.caps.append(cap)
             self.reopen(day, day)

@@ -9,7 +9,7 @@ from hypothesis.stateful import rule
 
 from derdesk.desk.registration.reviewing import Report, record_step
 from derdesk.market.clock import DAY
-from derdesk.market.registration.review import Stage
+from derdesk.market.registration.review import ReviewStage
 from tests.whole_desk.machine import Part, aggregations, pick, picks
 from tests.whole_desk.model import Approval
 
@@ -30,7 +30,7 @@ class RegistrationPart(Part):
     def _submit(self, name):
         """The revision under review, which is opened if there is none. None if it would have no DERs."""
         if name not in self.submitted and (units := self.model.members(name, self.today)):
-            self._step(name, Stage.SUBMITTED)
+            self._step(name, ReviewStage.SUBMITTED)
             self.revisions += 1
             self.submitted[name] = Approval(name, date.max, self.revisions, units, {})
         return self.submitted.get(name)
@@ -38,7 +38,7 @@ class RegistrationPart(Part):
     @rule(name=aggregations, denied=st.booleans())
     def submit_or_deny(self, name, denied):
         if self._submit(name) and denied:
-            self._step(name, Stage.DENIED)
+            self._step(name, ReviewStage.DENIED)
             del self.submitted[name]
             self.model.denied.setdefault(name, self.today)
 
@@ -49,17 +49,17 @@ class RegistrationPart(Part):
         del self.submitted[name]
         unit = pick(approval.units, number)
         if how == "without" and len(approval.units) > 1:
-            self._step(name, Stage.APPROVED_WITHOUT_SOME, removed=[self.der_id(unit.der)])
+            self._step(name, ReviewStage.APPROVED_WITHOUT_SOME, removed=[self.der_id(unit.der)])
             approval.units.remove(unit)
             if unit.der in (each.der for each in self.model.members(name, self.today)):
                 self.note_change(self.today, [unit], aggregation=None)
                 self.undoable = 0
         elif how.endswith("limit"):
             der, kw = (unit.der, unit.max_offer_kw / 2) if how == "der limit" else (None, 450)
-            self._step(name, Stage.APPROVED_WITH_LIMITS, limits_kw={der and self.der_id(der): kw})
+            self._step(name, ReviewStage.APPROVED_WITH_LIMITS, limits_kw={der and self.der_id(der): kw})
             approval.limits_kw = {der: kw}
         else:
-            self._step(name, Stage.APPROVED)
+            self._step(name, ReviewStage.APPROVED)
         self.model.approvals.append(replace(approval, effective_on=self.today))
 
     @rule(number=picks, days=st.integers(0, 1))
@@ -68,7 +68,7 @@ class RegistrationPart(Part):
         if not standing:
             return
         name, last_day = pick(standing, number).aggregation, self.today + days * DAY
-        self._step(name, Stage.TERMINATED, day=last_day)
+        self._step(name, ReviewStage.TERMINATED, day=last_day)
         self.submitted.pop(name, None)
         for approval in standing:
             if approval.aggregation == name:

@@ -24,8 +24,8 @@ from derdesk.cli.meter.options import (
 from derdesk.desk.baselines import studies
 from derdesk.desk.queries.settlement import find_settled_aggregation
 from derdesk.market.baselines.history import parse_hours
-from derdesk.market.baselines.methods import Method, parse_method
-from derdesk.market.baselines.selection import Reason
+from derdesk.market.baselines.methods import BaselineMethod, parse_method
+from derdesk.market.baselines.selection import DaySelectionReason
 from derdesk.market.clock import parse_day, show_day
 
 app = new_app()
@@ -37,7 +37,7 @@ def baseline(
     hours: Annotated[str, typer.Option(help="Hours ending, both included, like 14-19.")],
     file: FileArgument = None,
     aggregation: AggregationOption = None,
-    method: Annotated[str | None, typer.Option(help=f"One of {', '.join(Method)}.")] = None,
+    method: Annotated[str | None, typer.Option(help=f"One of {', '.join(BaselineMethod)}.")] = None,
     event_day: EventDaysOption = None,
     account: AccountOption = None,
     tz: ZoneOption = None,
@@ -101,7 +101,7 @@ def _text(study: studies.BaselineStudy) -> str:
         [
             [review.day, review.mean_kw, review.reason.label]
             for review in reached
-            if review.reason is not Reason.NOT_NEEDED
+            if review.reason is not DaySelectionReason.NOT_NEEDED
         ],
         empty="",
     )

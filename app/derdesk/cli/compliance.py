@@ -21,7 +21,7 @@ from derdesk.desk.compliance.reviewing import Review, review
 from derdesk.desk.compliance.verifying import qualify_aggregation
 from derdesk.desk.meter.importing import import_meter_files
 from derdesk.market.clock import parse_day, show_day
-from derdesk.market.messages import State
+from derdesk.market.messages import MessageState
 from derdesk.market.meter.options import ReadOptions
 
 app = new_app("The work queue for 1-minute reserve data.")
@@ -86,7 +86,7 @@ def upload(
     warn(*filter(None, [uploaded.warning]), *(f"{record.title}: {record.next_step}" for record in left))
     _emit_records(uploaded.records, "No record is ready to upload.")
     for record in uploaded.records:
-        if record.versions[-1].message.state is not State.ACCEPTED:
+        if record.versions[-1].message.state is not MessageState.ACCEPTED:
             raise PjmError(f"{record.title}: {record.next_step} `compliance show {record.id}` says more.")
 
 

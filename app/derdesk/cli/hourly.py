@@ -19,15 +19,15 @@ from derdesk.desk.settlement import corrections, hourly
 from derdesk.desk.settlement.hourly import Review
 from derdesk.desk.settlement.terms import current_month
 from derdesk.market.clock import parse_day
-from derdesk.market.settlement.duties import Channel, Duty
 from derdesk.market.settlement.months import month_end, parse_month
+from derdesk.market.settlement.submissions import MeterDataObligation, SubmissionChannel
 
 app = new_app("Hourly data: injections to Power Meter, and the load behind reductions to DR Hub.")
 
 
 class Destination(StrEnum):
-    POWER_METER = Channel.POWER_METER
-    DR_HUB = Channel.DR_HUB
+    POWER_METER = SubmissionChannel.POWER_METER
+    DR_HUB = SubmissionChannel.DR_HUB
 
 
 To = Annotated[Destination | None, typer.Option(help="Only this system.")]
@@ -149,19 +149,21 @@ def accounts(name: AggregationOrAll = None) -> None:
     )
 
 
-def _duties(desk: Desk, name: str | None, day: str, to: Destination | None, day_first: bool) -> list[Duty]:
+def _duties(
+    desk: Desk, name: str | None, day: str, to: Destination | None, day_first: bool
+) -> list[MeterDataObligation]:
     on = parse_day(day, day_first=day_first)
     owner = find_settled_aggregation(desk, name, on, on) if name else None
-    return hourly.duties_on(desk, on, owner, Channel(to) if to else None)
+    return hourly.duties_on(desk, on, owner, SubmissionChannel(to) if to else None)
 
 
-def _ready(desk: Desk, name: str | None, to: Destination | None) -> list[Duty]:
+def _ready(desk: Desk, name: str | None, to: Destination | None) -> list[MeterDataObligation]:
     owner = portfolio.aggregation(desk, name) if name else None
     owed = [
         each
         for each in hourly.work_list(desk, current_month(desk))
         if each.is_open
-        and (to is None or Channel(to) is each.duty.channel)
+        and (to is None or SubmissionChannel(to) is each.duty.channel)
         and (owner is None or each.duty.aggregation.id == owner.id)
     ]
     warn(

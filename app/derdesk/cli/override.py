@@ -16,8 +16,8 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.overrides import applying, reporting
 from derdesk.desk.queries import portfolio
 from derdesk.market.clock import DAY, floor_minute
-from derdesk.market.overrides import Override, Phase, Reason, parse_reason
-from derdesk.market.slips import check_kw
+from derdesk.market.overrides import Override, OverridePhase, OverrideReason, parse_reason
+from derdesk.market.validation import check_kw
 
 app = new_app(
     "Apply, change and end EDC overrides. Saved offers are revised at once, and sent if PJM has them."
@@ -31,7 +31,7 @@ Off = Annotated[bool, typer.Option("--off", help="The same as --max-kw 0.")]
 Caller = Annotated[str | None, typer.Option(help="Who called.")]
 Note = Annotated[str | None, typer.Option(help="Anything else to keep.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Show the effect and save nothing.")]
-_REASONS = f"One of: {', '.join(Reason)}."
+_REASONS = f"One of: {', '.join(OverrideReason)}."
 
 
 def _cap_kw(max_kw: float | None, off: bool, otherwise: float) -> float:
@@ -177,7 +177,7 @@ def list_(every: Annotated[bool, typer.Option("--all", help="Include those that 
     """List the overrides in force or to come."""
     with open_desk() as desk:
         rows = reporting.override_rows(desk, None if every else desk.now())
-    rows = [row for row in rows if every or row.phase is not Phase.WITHDRAWN]
+    rows = [row for row in rows if every or row.phase is not OverridePhase.WITHDRAWN]
     kept = ("id", "edc", "start", "end", "max_kw", "min_kw", "reason", "caller", "note", "origin")
     listed = [
         attributes(row.override, kept)

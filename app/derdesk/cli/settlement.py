@@ -18,12 +18,12 @@ from derdesk.desk.queries.terms import marked_event_days, terms_of
 from derdesk.desk.settlement import exclusions, hub, terms
 from derdesk.desk.settlement.statements import statements
 from derdesk.desk.settlement.workbook import export_statements
-from derdesk.market.baselines.methods import Method, parse_method
+from derdesk.market.baselines.methods import BaselineMethod, parse_method
 from derdesk.market.clock import parse_day, parse_instant
-from derdesk.market.settlement.comparison import Step
-from derdesk.market.settlement.lines import Product
+from derdesk.market.settlement.comparison import SettlementAction
+from derdesk.market.settlement.lines import StatementProduct
 from derdesk.market.settlement.months import month_end, parse_month
-from derdesk.market.settlement.sites import Exclusion
+from derdesk.market.settlement.sites import SettlementExclusion
 from derdesk.market.settlement.statement import Statement
 from derdesk.market.settlement.units import ZERO
 
@@ -61,8 +61,11 @@ def statement(
 
 
 def _statement_text(found: list[Statement], by_der: bool, with_lines: bool) -> str:
-    money = [*(product.label for product in Product), "Total $"]
-    rows = [[each.aggregation.name, *map(each.amount, Product), each.total, not each.gaps] for each in found]
+    money = [*(product.label for product in StatementProduct), "Total $"]
+    rows = [
+        [each.aggregation.name, *map(each.amount, StatementProduct), each.total, not each.gaps]
+        for each in found
+    ]
     tables = [table(["Aggregation", *money, "Complete"], rows, empty="There are no aggregations.")]
     if len(found) == 1:
         rows = [
@@ -100,7 +103,7 @@ def _statement_document(each: Statement, *, with_lines: bool) -> dict[str, Any]:
         "month": f"{each.month:%Y-%m}",
         "total": each.total,
         "complete": not each.gaps,
-        "products": {product: each.amount(product) for product in Product},
+        "products": {product: each.amount(product) for product in StatementProduct},
         "items": each.items,
         "ders": [{**vars(share), "der": share.der.name, "total": share.total} for share in each.ders],
         "gaps": each.gaps,
@@ -137,7 +140,9 @@ def figures(
 @app.command("terms")
 def terms_(
     name: AggregationName,
-    method: Annotated[str | None, typer.Option(help=f"The baseline method: {', '.join(Method)}.")] = None,
+    method: Annotated[
+        str | None, typer.Option(help=f"The baseline method: {', '.join(BaselineMethod)}.")
+    ] = None,
     deration: Annotated[str | None, typer.Option(help="The EDC loss de-ration factor, like 0.01.")] = None,
     minutes: Annotated[
         int | None, typer.Option(help="The length of its Power Meter values: 60 or 5.")
@@ -205,7 +210,7 @@ def flag(
 ) -> None:
     """Flag hours as paid by a retail program, so that they are not sold to PJM too."""
     with open_desk() as desk:
-        hours = Exclusion(
+        hours = SettlementExclusion(
             aggregation_id=portfolio.aggregation(desk, name).id,
             der_id=None if der is None else portfolio.find_der(desk, der, name).id,
             start=parse_instant(start, day_first=day_first),
@@ -293,7 +298,7 @@ def _show_checked(found: list[hub.Checked]) -> None:
 @app.command()
 def submit(ids: Ids) -> None:
     """Submit settlements in DR Hub."""
-    _take_step(ids, Step.SUBMIT)
+    _take_step(ids, SettlementAction.SUBMIT)
 
 
 @app.command()
@@ -301,16 +306,16 @@ def dispute(
     ids: Ids, comment: Annotated[str, typer.Option(help="Why, for PJM and the EDC to read.")]
 ) -> None:
     """Dispute settlements in DR Hub."""
-    _take_step(ids, Step.DISPUTE, comment)
+    _take_step(ids, SettlementAction.DISPUTE, comment)
 
 
 @app.command()
 def withdraw(ids: Ids) -> None:
     """Withdraw submitted settlements."""
-    _take_step(ids, Step.WITHDRAW)
+    _take_step(ids, SettlementAction.WITHDRAW)
 
 
-def _take_step(ids: list[int], step: Step, comment: str = "") -> None:
+def _take_step(ids: list[int], step: SettlementAction, comment: str = "") -> None:
     with open_desk() as desk:
         messages = hub.take_step(desk, ids, step, comment)
         _show_checked([hub.checked_settlement(desk, settlement_id) for settlement_id in ids])

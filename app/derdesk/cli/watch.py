@@ -22,7 +22,7 @@ from derdesk.desk.live.sources import message_counts
 from derdesk.desk.live.standing_down import is_set_up
 from derdesk.desk.runner import STANDING_BY, Runner
 from derdesk.market.clock import show_time
-from derdesk.market.telemetry.sources import Tally
+from derdesk.market.telemetry.sources import MessageOutcome
 
 app = new_app()
 
@@ -54,7 +54,7 @@ def watch(
             _report_until(desk, stop, time.monotonic() + (inf if seconds is None else seconds), said)
         warn(*sorted({*desk.notices.values()} - said - {STANDING_BY}))  # such as what could not be saved
         counts = {kind: max(count - before[kind], 0) for kind, count in message_counts(desk).items()}
-    samples, rejected = counts.pop(Tally.STORED), counts.pop(Tally.MALFORMED)
+    samples, rejected = counts.pop(MessageOutcome.STORED), counts.pop(MessageOutcome.MALFORMED)
     emit(
         {"samples": samples, "rejected": rejected, **counts},
         f"Stored {counted(samples, 'sample')} and refused {counted(rejected, 'malformed message')}.",

@@ -13,7 +13,7 @@ MOST_LISTED = 5000
 
 def actions(desk: Desk, limit: int = MOST_LISTED) -> list[AuditEntry]:
     """Newest first."""
-    return audit.entries(desk.db, limit=limit)
+    return audit.list_entries(desk.db, limit=limit)
 
 
 def messages(desk: Desk, limit: int = MOST_LISTED, *, waiting_only: bool = False) -> list[Message]:
@@ -22,7 +22,7 @@ def messages(desk: Desk, limit: int = MOST_LISTED, *, waiting_only: bool = False
 
 
 def exchanges(desk: Desk, message_id: int) -> list[outbox.StoredExchange]:
-    return outbox.exchanges(desk.db, message_id)
+    return outbox.list_exchanges(desk.db, message_id)
 
 
 def links(desk: Desk) -> list[LinkHealth]:

@@ -7,7 +7,7 @@ from itertools import count
 
 from derdesk.base.errors import StorageError
 from derdesk.desk.desk import Desk
-from derdesk.market.attention import Alarm, Severity
+from derdesk.market.alerts import Alarm, Severity
 from derdesk.store import alarms
 
 _unstored_ids = count(-1, -1)
@@ -18,19 +18,19 @@ def raise_alarm(desk: Desk, alarm: Alarm) -> None:
     try:
         _store(desk, alarm, desk.now())
     except StorageError:
-        if not alarms.standing(desk.db, alarm.key):
+        if not alarms.get_active_alarm(desk.db, alarm.key):
             raise_unstored(desk, alarm)
         raise
     desk.unstored_alarms.pop(alarm.key, None)
 
 
 def _store(desk: Desk, alarm: Alarm, at: datetime) -> None:
-    standing = alarms.standing(desk.db, alarm.key)
+    standing = alarms.get_active_alarm(desk.db, alarm.key)
     if standing and (standing.text, standing.severity) == (alarm.text, alarm.severity):
         return
     with desk.transaction():
-        if standing := alarms.standing(desk.db, alarm.key):
-            alarms.reword(desk.db, standing.id, alarm)
+        if standing := alarms.get_active_alarm(desk.db, alarm.key):
+            alarms.update_text(desk.db, standing.id, alarm)
         else:
             alarm_id, shown = alarms.add(desk.db, alarm, at), desk.unstored_alarms.get(alarm.key)
             if shown and shown.acknowledged_at:
@@ -55,7 +55,7 @@ def forget_unstored(desk: Desk, prefix: str, but: Iterable[str] = ()) -> None:
 def clear_alarm(desk: Desk, key: str, *, dismiss: bool = False) -> None:
     """The cause has gone. The alarm stays until acknowledged, unless `dismiss` says nobody need see it."""
     desk.unstored_alarms.pop(key, None)
-    if standing := alarms.standing(desk.db, key):
+    if standing := alarms.get_active_alarm(desk.db, key):
         with desk.transaction():
             alarms.clear(desk.db, standing.id, desk.now())
             if dismiss and standing.acknowledged_at is None:
@@ -67,7 +67,7 @@ def sync_alarms(desk: Desk, prefix: str, current: Iterable[Alarm], *, dismiss: b
     """Raise `current`, and clear every other alarm whose key starts with `prefix`."""
     wanted = {alarm.key: alarm for alarm in current}
     forget_unstored(desk, prefix, but=wanted)
-    standing = alarms.standing_keys(desk.db, prefix)
+    standing = alarms.list_active_keys(desk.db, prefix)
     try:
         for key in standing:
             if key not in wanted:
@@ -84,8 +84,8 @@ def store_alarms(desk: Desk, prefix: str, current: Iterable[Alarm], at: datetime
     """The stored half of `sync_alarms`, for a writer that may run late. `at` is when `current` held."""
     wanted = {alarm.key: alarm for alarm in current}
     with desk.transaction():
-        for key in alarms.standing_keys(desk.db, prefix):
-            if key not in wanted and (standing := alarms.standing(desk.db, key)):
+        for key in alarms.list_active_keys(desk.db, prefix):
+            if key not in wanted and (standing := alarms.get_active_alarm(desk.db, key)):
                 alarms.clear(desk.db, standing.id, at)
                 desk.touch("alarms")
         for alarm in wanted.values():
@@ -95,10 +95,10 @@ def store_alarms(desk: Desk, prefix: str, current: Iterable[Alarm], at: datetime
 def show_unstored(desk: Desk, prefix: str, current: Iterable[Alarm]) -> None:
     """Show from memory what `store_alarms` has yet to store: new alarms, new wording and ends."""
     wanted = {alarm.key: alarm for alarm in current}
-    keys = {*wanted, *alarms.standing_keys(desk.db, prefix)}
+    keys = {*wanted, *alarms.list_active_keys(desk.db, prefix)}
     forget_unstored(desk, prefix, but=keys)
     for key in keys:
-        stored, alarm = alarms.standing(desk.db, key), wanted.get(key)
+        stored, alarm = alarms.get_active_alarm(desk.db, key), wanted.get(key)
         if stored and alarm:
             desk.unstored_alarms[key] = replace(stored, text=alarm.text, severity=alarm.severity)
         elif stored:
@@ -109,7 +109,7 @@ def show_unstored(desk: Desk, prefix: str, current: Iterable[Alarm]) -> None:
 
 def open_alarms(desk: Desk) -> list[Alarm]:
     """Those not acknowledged yet, the most pressing first."""
-    in_memory, stored = [*desk.unstored_alarms.values()], alarms.unacknowledged(desk.db)
+    in_memory, stored = [*desk.unstored_alarms.values()], alarms.list_unacknowledged(desk.db)
     newer = {alarm.id: alarm for alarm in in_memory}
     standing = {alarm.key for alarm in stored if not alarm.cleared_at}
     new = [
@@ -120,7 +120,7 @@ def open_alarms(desk: Desk) -> list[Alarm]:
 
 
 def alarm_history(desk: Desk, limit: int = 1000) -> list[Alarm]:
-    return alarms.recent(desk.db, limit)
+    return alarms.list_recent(desk.db, limit)
 
 
 def acknowledge_alarms(desk: Desk, seen: Iterable[Alarm]) -> None:
@@ -128,7 +128,7 @@ def acknowledge_alarms(desk: Desk, seen: Iterable[Alarm]) -> None:
     for alarm in seen:
         if alarm.id >= 0:
             stored.append(alarm)
-        elif since_stored := alarms.standing(desk.db, alarm.key):
+        elif since_stored := alarms.get_active_alarm(desk.db, alarm.key):
             stored.append(since_stored)
         elif alarm.key in desk.unstored_alarms:
             desk.unstored_alarms[alarm.key] = replace(alarm, acknowledged_at=desk.now())

@@ -12,7 +12,7 @@ from datetime import datetime
 from typing import TYPE_CHECKING
 
 from derdesk.desk.desk import Desk
-from derdesk.market.attention import Task
+from derdesk.market.alerts import Task
 from derdesk.market.messages import Message
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from derdesk.base.wording import duration
 from derdesk.desk.alarms import clear_alarm, raise_alarm
 from derdesk.desk.desk import Desk
-from derdesk.market.attention import Alarm, Link
+from derdesk.market.alerts import Alarm, Link
 from derdesk.market.clock import show_instant
 
 _KEY = "clock-jump"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from derdesk.desk.secrets import Secret, read_secret
 from derdesk.market.connection import Connection, Credential, Environment
 from derdesk.pjm.errors import NotSentError
-from derdesk.store import revisions, settings
+from derdesk.store import change_counters, settings
 from derdesk.store.database import Database
 
 SIGN_ON_REFUSED = "connection.sign_on_refused"
@@ -53,4 +53,4 @@ class StoredCredentials:
     def note_refusal(self) -> None:
         with self.db.transaction():
             settings.set_setting(self.db, SIGN_ON_REFUSED, True)
-            revisions.bump(self.db, "connection")
+            change_counters.bump(self.db, "connection")

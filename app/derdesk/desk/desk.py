@@ -13,11 +13,11 @@ from derdesk.base.running_clock import ClockSetting, RunningClock
 from derdesk.desk.pjm_link import PjmLink
 from derdesk.files.rule_tables import shipped_rules
 from derdesk.market.activity import AuditEntry, Topic
-from derdesk.market.attention import Alarm
+from derdesk.market.alerts import Alarm
 from derdesk.market.clock import operating_day, parse_instant
 from derdesk.market.connection import Environment
 from derdesk.market.rules import RuleBook, Rules
-from derdesk.store import audit, revisions, settings
+from derdesk.store import audit, change_counters, settings
 from derdesk.store.engines import open_database
 
 PRACTICE_CLOCK = "practice.clock"
@@ -80,17 +80,17 @@ class Desk:
         """Add to the audit trail. `action` is `TOPIC.VERB`; screens that show the topic reload."""
         entry = AuditEntry(at or self.now(), self.user, action, subject, summary, before, after)
         with self.transaction():
-            revisions.bump(self.db, action.partition(".")[0])
+            change_counters.bump(self.db, action.partition(".")[0])
             self.touch("audit")
             return audit.append(self.db, entry)
 
     def touch(self, *topics: Topic) -> None:
         """Tell screens of a change that is nobody's action, such as a download."""
         for topic in topics:
-            revisions.bump(self.db, topic)
+            change_counters.bump(self.db, topic)
 
     def revisions(self) -> dict[str, int]:
-        return revisions.current(self.db)
+        return change_counters.current(self.db)
 
     def setting(self, key: str, default: Any = None) -> Any:
         return settings.get_setting(self.db, key, default)

@@ -13,7 +13,7 @@ from derdesk.base.errors import DeskError
 from derdesk.base.paths import data_folder
 from derdesk.base.permissions import create_private, make_private
 from derdesk.base.redaction import redact
-from derdesk.store.troubles import storage_error
+from derdesk.store.errors import storage_error
 
 log = logging.getLogger(__name__)
 

@@ -8,15 +8,15 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.ids import is_possible_id
 from derdesk.desk.sending.channels import Channel, is_due, send_channel
 from derdesk.desk.sending.states import REPLACED, alarm_key, is_past_gate, is_replaced, set_state
-from derdesk.market.messages import WAITING, Message, State
+from derdesk.market.messages import WAITING, Message, MessageState
 from derdesk.store import outbox
 
 
 def queue(desk: Desk, message: Message) -> int:
     """Queue a message in place of any still queued on its subject. Returns its id."""
     with desk.transaction():
-        for older in outbox.find(desk.db, states=[State.QUEUED], subject=message.subject):
-            set_state(desk, older.id, State.SUPERSEDED, detail=REPLACED)
+        for older in outbox.find(desk.db, states=[MessageState.QUEUED], subject=message.subject):
+            set_state(desk, older.id, MessageState.SUPERSEDED, detail=REPLACED)
         message_id = outbox.add(desk.db, message, desk.now())
         desk.touch("outbox")
     with desk.queued:
@@ -45,7 +45,7 @@ def deliver(desk: Desk, message_ids: Sequence[int]) -> list[Message]:
     }
 
     def wanted(other: Message) -> bool:
-        return other.id in needed or other.state is State.QUEUED or is_due(desk, other)
+        return other.id in needed or other.state is MessageState.QUEUED or is_due(desk, other)
 
     for channel in dict.fromkeys(needed.values()):
         send_channel(desk, channel, wanted)
@@ -55,7 +55,7 @@ def deliver(desk: Desk, message_ids: Sequence[int]) -> list[Message]:
 def require_accepted(messages: Sequence[Message]) -> None:
     """Raise `PjmError` for the first message that PJM has not accepted."""
     for sent in messages:
-        if sent.state is not State.ACCEPTED:
+        if sent.state is not MessageState.ACCEPTED:
             raise PjmError(f"{sent.summary}: {sent.state}. {sent.detail}")
 
 
@@ -63,7 +63,7 @@ def why_not_retry(desk: Desk, found: Message) -> str:
     """Empty if `retry` would take the message."""
     if found.state in WAITING:
         return ""
-    if found.state is State.ACCEPTED:
+    if found.state is MessageState.ACCEPTED:
         return "PJM has already accepted this message."
     if is_replaced(desk, found):
         return "A newer message has replaced this one, which would overwrite it."
@@ -78,7 +78,7 @@ def retry(desk: Desk, message_id: int) -> Message:
             raise InputError(reason)
         if found.state not in WAITING:
             outbox.set_discarded(desk.db, message_id, False)
-            set_state(desk, message_id, State.QUEUED)
+            set_state(desk, message_id, MessageState.QUEUED)
             clear_alarm(desk, alarm_key(found), dismiss=True)
             desk.record(
                 "outbox.retry", f"Sent again: {found.summary}", subject=found.subject, before=found.state
@@ -88,9 +88,13 @@ def retry(desk: Desk, message_id: int) -> Message:
 
 def why_not_discard(found: Message) -> str:
     """Empty if `discard` would take the message."""
-    if found.state is State.ACCEPTED:
+    if found.state is MessageState.ACCEPTED:
         return "PJM has already accepted this message."
-    return "This message is already set aside." if found.discarded or found.state is State.SUPERSEDED else ""
+    return (
+        "This message is already set aside."
+        if found.discarded or found.state is MessageState.SUPERSEDED
+        else ""
+    )
 
 
 def discard(desk: Desk, message_id: int) -> Message:
@@ -102,8 +106,8 @@ def discard(desk: Desk, message_id: int) -> Message:
             raise InputError(reason)
         outbox.set_discarded(desk.db, message_id, True)
         if found.state in WAITING:
-            fate = "It was not sent." if found.state is State.QUEUED else "It may have reached PJM."
-            set_state(desk, message_id, State.HELD, detail=f"Discarded by {desk.user}. {fate}")
+            fate = "It was not sent." if found.state is MessageState.QUEUED else "It may have reached PJM."
+            set_state(desk, message_id, MessageState.HELD, detail=f"Discarded by {desk.user}. {fate}")
         clear_alarm(desk, alarm_key(found), dismiss=True)
         desk.record(
             "outbox.discard", f"Discarded: {found.summary}", subject=found.subject, before=found.state

@@ -7,9 +7,9 @@ from typing import Any
 
 from derdesk.base.errors import InputError, NotFoundError
 from derdesk.desk.desk import Desk
-from derdesk.market.baselines.methods import Method
+from derdesk.market.baselines.methods import BaselineMethod
 from derdesk.market.calendar import holidays
-from derdesk.market.capacity.accreditation import RatingClass, Regime, class_title
+from derdesk.market.capacity.accreditation import AccreditationRegime, RatingClass, class_title
 from derdesk.market.clock import parse_day
 from derdesk.market.display import show_value
 from derdesk.market.rules import Rule, Rules, RuleValue
@@ -36,8 +36,8 @@ def find_rule(desk: Desk, key: str) -> Rule:
 def named_choices(rules: Rules) -> dict[str, dict[str, str]]:
     """By a rule's key, each value that it may have and the title of that value."""
     return {
-        "baseline.default_method": {method.value: method.label for method in Method},
-        "capacity.regime": {regime.value: regime.label for regime in Regime},
+        "baseline.default_method": {method.value: method.label for method in BaselineMethod},
+        "capacity.regime": {regime.value: regime.label for regime in AccreditationRegime},
         "capacity.default_generator_class": {
             found.value: class_title(found, rules).capitalize() for found in RatingClass
         },

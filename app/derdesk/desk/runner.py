@@ -19,7 +19,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.failures import explain_failure
 from derdesk.desk.sending.channels import Channel, is_due, send_channel
 from derdesk.desk.sending.states import is_past_gate
-from derdesk.market.messages import WAITING, Message, State
+from derdesk.market.messages import WAITING, Message, MessageState
 from derdesk.store import link_health, outbox
 
 log = logging.getLogger(__name__)
@@ -152,7 +152,7 @@ class Runner:
         connected = desk.pjm.connection is not None
 
         def wanted(message: Message) -> bool:
-            if message.state is State.QUEUED and is_past_gate(desk, message):
+            if message.state is MessageState.QUEUED and is_past_gate(desk, message):
                 return True
             return connected and is_due(desk, message) and not self._stop.is_set()
 
@@ -181,7 +181,7 @@ class Runner:
 
 def run_routine(desk: Desk, routine: Routine) -> None:
     if routine.wanted and not routine.wanted(desk):
-        link_health.forget(desk.db, routine.link)
+        link_health.delete_link(desk.db, routine.link)
     elif not routine.link:
         routine.run(desk)
     elif desk.pjm.connection:
@@ -190,11 +190,11 @@ def run_routine(desk: Desk, routine: Routine) -> None:
         except StorageError:
             raise
         except Exception as error:
-            link_health.report(desk.db, routine.link, desk.now(), explain_failure(error))
+            link_health.record_result(desk.db, routine.link, desk.now(), explain_failure(error))
             if not isinstance(error, DeskError):
                 raise
         else:
-            link_health.report(desk.db, routine.link, desk.now())
+            link_health.record_result(desk.db, routine.link, desk.now())
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.live.reporting import reporting_counts
 from derdesk.desk.queries.portfolio import ders
 from derdesk.market.activity import LinkHealth
-from derdesk.market.attention import Alarm
+from derdesk.market.alerts import Alarm
 from derdesk.market.connection import Environment
 from derdesk.market.messages import WAITING
 from derdesk.store import link_health, outbox

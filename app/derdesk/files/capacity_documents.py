@@ -6,7 +6,7 @@ from math import fsum
 from derdesk.base.wording import counted, dollars
 from derdesk.files.pdf import PdfReport
 from derdesk.market.capacity.auction import price_limits
-from derdesk.market.capacity.book import Book, total_ucap_kw
+from derdesk.market.capacity.ledger import CapacityLedger, total_ucap_kw
 from derdesk.market.capacity.resources import CapacityResource, Season
 from derdesk.market.labels import label
 from derdesk.market.portfolio import ResourceType
@@ -18,7 +18,7 @@ def _mw(kw: float) -> str:
     return f"{kw / 1000:,.3f} MW"
 
 
-def _begin(title: str, book: Book, resource: CapacityResource, now: datetime) -> PdfReport:
+def _begin(title: str, book: CapacityLedger, resource: CapacityResource, now: datetime) -> PdfReport:
     report = PdfReport(title, f"{resource.name}, delivery year {book.year}", made_at=now)
     report.facts(
         {
@@ -30,7 +30,7 @@ def _begin(title: str, book: Book, resource: CapacityResource, now: datetime) ->
     return report
 
 
-def _quantities(book: Book, resource: CapacityResource) -> dict[str, str]:
+def _quantities(book: CapacityLedger, resource: CapacityResource) -> dict[str, str]:
     facts = {
         "Existing UCAP": _mw(total_ucap_kw(book.members(resource))),
         "Planned UCAP": _mw(total_ucap_kw(book.planned_values(resource))),
@@ -43,7 +43,7 @@ def _quantities(book: Book, resource: CapacityResource) -> dict[str, str]:
     return facts
 
 
-def sell_offer_plan(book: Book, resource: CapacityResource, now: datetime) -> bytes:
+def sell_offer_plan(book: CapacityLedger, resource: CapacityResource, now: datetime) -> bytes:
     report = _begin("Sell offer plan", book, resource, now)
     if resource.planned:
         _planned_part(report, book, resource)
@@ -94,7 +94,7 @@ def sell_offer_plan(book: Book, resource: CapacityResource, now: datetime) -> by
     return report.to_bytes()
 
 
-def _planned_part(report: PdfReport, book: Book, resource: CapacityResource) -> None:
+def _planned_part(report: PdfReport, book: CapacityLedger, resource: CapacityResource) -> None:
     lines = sorted(
         zip(resource.planned, book.planned_values(resource), strict=True), key=lambda pair: pair[0].in_service
     )
@@ -123,7 +123,7 @@ def _planned_part(report: PdfReport, book: Book, resource: CapacityResource) -> 
         report.paragraph(words)
 
 
-def officer_certification(book: Book, resource: CapacityResource, now: datetime) -> bytes:
+def officer_certification(book: CapacityLedger, resource: CapacityResource, now: datetime) -> bytes:
     report, seller = _begin("Officer's certification", book, resource, now), resource.wording.seller
     report.heading("Certification")
     for words in (
@@ -142,7 +142,7 @@ def officer_certification(book: Book, resource: CapacityResource, now: datetime)
     return report.to_bytes()
 
 
-def aggregate_request(book: Book, aggregate: CapacityResource, now: datetime) -> bytes:
+def aggregate_request(book: CapacityLedger, aggregate: CapacityResource, now: datetime) -> bytes:
     report, parts = _begin("Request for an aggregate resource", book, aggregate, now), book.parts(aggregate)
     together_kw, alone_kw = book.offerable_kw(aggregate), fsum(map(book.offerable_kw, parts))
     report.paragraph(
@@ -177,7 +177,7 @@ def aggregate_request(book: Book, aggregate: CapacityResource, now: datetime) ->
     return report.to_bytes()
 
 
-def _part_row(book: Book, part: CapacityResource) -> list[object]:
+def _part_row(book: CapacityLedger, part: CapacityResource) -> list[object]:
     values = [*book.members(part), *book.planned_values(part)]
     installed_kw = fsum(value.der.nameplate_kw or 0 for value in values if value.injection.ucap_kw)
     efficiency_kw = fsum(value.icap_kw for value in values if value.der.resource_type is ResourceType.EE)
@@ -189,5 +189,5 @@ def _part_row(book: Book, part: CapacityResource) -> list[object]:
     ]
 
 
-def _ratings(book: Book, part: CapacityResource) -> list[float]:
+def _ratings(book: CapacityLedger, part: CapacityResource) -> list[float]:
     return [book.rating_kw(part, season) for season in (Season.SUMMER, Season.WINTER)]

@@ -19,7 +19,7 @@ from derdesk.files.tables.reader import InputTable, header_key, read_table
 from derdesk.files.tables.source import InputFile
 from derdesk.files.tables.timestamps import ABSENT, ParsedStamp, parse_serial, parse_stamp
 from derdesk.market.clock import DAY, YEARS, day_bounds, hour_at, operating_day, operating_hours
-from derdesk.market.slips import LARGEST_KW
+from derdesk.market.validation import LARGEST_KW
 
 Headers = Mapping[str, Sequence[str]]
 

@@ -15,7 +15,7 @@ from derdesk.market.price_rows import (
     LMP_COLUMNS,
     START,
     BadRowError,
-    PriceRows,
+    PriceRowParser,
     Row,
     parse_reply,
 )
@@ -45,7 +45,7 @@ def read_prices(path: Path, *, pnodes: Collection[int] = (), day_first: bool | N
     """
     source, name = InputFile.of_path(path), path.name.lower()
     # The columns of the real-time feeds are alike, so the export's own name is the best clue to its feed.
-    gathered = PriceRows(5 if "fivemin" in name else None, pnodes, verified="unverified" not in name)
+    gathered = PriceRowParser(5 if "fivemin" in name else None, pnodes, verified="unverified" not in name)
     if source.read(200).lstrip(b"\xef\xbb\xbf \t\r\n").startswith((b"{", b"[")):
         warnings = _read_reply(source, gathered)
     else:
@@ -61,7 +61,7 @@ def read_prices(path: Path, *, pnodes: Collection[int] = (), day_first: bool | N
     return batch
 
 
-def _read_reply(source: InputFile, gathered: PriceRows) -> list[str]:
+def _read_reply(source: InputFile, gathered: PriceRowParser) -> list[str]:
     source.refuse_above(MAX_UNPACKED_BYTES)
     try:
         rows, total = parse_reply(source.read())
@@ -73,7 +73,7 @@ def _read_reply(source: InputFile, gathered: PriceRows) -> list[str]:
     return [f"It is one page, with {len(rows):,} of the {total:,} rows."] if total > len(rows) else []
 
 
-def _read_price_table(table: InputTable, gathered: PriceRows) -> list[str]:
+def _read_price_table(table: InputTable, gathered: PriceRowParser) -> list[str]:
     if not any(map(table.has, _TELLING)):
         raise FileError(table.name, "it has no column total_lmp_da, total_lmp_rt or mcp", _EXPORT_AGAIN)
     if len(table) > MOST_ROWS:

@@ -33,6 +33,8 @@ Topic = Literal[
 
 @dataclass(frozen=True)
 class AuditEntry:
+    """One entry in the audit trail: who did what, when, and the values before and after."""
+
     at: datetime
     who: str
     action: str
@@ -45,6 +47,8 @@ class AuditEntry:
 
 @dataclass(frozen=True)
 class LinkHealth:
+    """When a link to the outside last worked, and when and why it last failed."""
+
     name: str
     ok_at: datetime | None
     failed_at: datetime | None
@@ -53,7 +57,7 @@ class LinkHealth:
 
 @dataclass(frozen=True)
 class Change:
-    """One action. `undoes` is the change that it took back."""
+    """One user action on the portfolio. `undoes` is the change that it took back."""
 
     id: int
     at: datetime
@@ -65,7 +69,10 @@ class Change:
 
 @dataclass(frozen=True, kw_only=True)
 class MeterImport:
-    """The counts are of readings. `id` is None for an import that found nothing new, and so is not kept."""
+    """The record of one import of meter files.
+
+    The counts are of readings. `id` is None for an import that found nothing new, and so is not kept.
+    """
 
     id: int | None = None
     at: datetime

@@ -47,7 +47,7 @@ def is_nerc_holiday(day: date, rules: Rules) -> bool:
 
 
 def weekday_of(day: date, rules: Rules) -> int:
-    """As load behaves: a NERC holiday is a Sunday."""
+    """The day of the week as load behaves: a NERC holiday is a Sunday [S]."""
     return SUNDAY if is_nerc_holiday(day, rules) else day.weekday()
 
 
@@ -64,5 +64,5 @@ def add_business_days(day: date, count: int, rules: Rules) -> date:
 
 
 def deadline(day: date) -> datetime:
-    """A deadline runs to the last second of its day, EPT."""
+    """The instant of a deadline on `day`: the day's last second, EPT [D]."""
     return at_ept(day + DAY) - timedelta(seconds=1)

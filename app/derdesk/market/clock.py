@@ -88,7 +88,7 @@ def days_between(first: date, last: date) -> list[date]:
 
 @dataclass(frozen=True, order=True)
 class DeliveryYear:
-    """1 June of `first_year` to 31 May of the next."""
+    """A capacity delivery year: 1 June of `first_year` to 31 May of the next."""
 
     first_year: int
 
@@ -172,17 +172,17 @@ def from_wall_time(wall: datetime, zone: tzinfo = EPT) -> datetime:
 
 
 def show_day(day: date) -> str:
-    """`Wed 15 Jul 2026`."""
+    """Format a day as `Wed 15 Jul 2026`."""
     return f"{day:%a} {day.day} {day:%b %Y}"
 
 
 def show_time(instant: datetime, *, seconds: bool = False) -> str:
-    """`14:20` in EPT. In the hour that repeats, EDT or EST says which."""
+    """Format a time as `14:20` in EPT. In the hour that repeats, EDT or EST says which."""
     local = instant.astimezone(EPT)
     repeats = local.replace(fold=0).utcoffset() != local.replace(fold=1).utcoffset()
     return local.strftime("%H:%M:%S" if seconds else "%H:%M") + (f" {local:%Z}" if repeats else "")
 
 
 def show_instant(instant: datetime, *, seconds: bool = False) -> str:
-    """`Wed 15 Jul 2026 14:20` in EPT."""
+    """Format an instant as `Wed 15 Jul 2026 14:20` in EPT."""
     return f"{show_day(operating_day(instant))} {show_time(instant, seconds=seconds)}"

@@ -6,13 +6,15 @@ from enum import StrEnum
 
 
 class Environment(StrEnum):
+    """The PJM environment that a connection reaches."""
+
     SANDBOX = "sandbox"
     TRAINING = "training"
     PRODUCTION = "production"
 
 
 @dataclass(frozen=True)
-class Detail:
+class ProtocolDetail:
     """A protocol fact that no PJM source confirms, which a connection may therefore change.
 
     Each service lists its own as `DETAILS` in a module named `details` or `*_details`.
@@ -27,7 +29,10 @@ class Detail:
 
 @dataclass(frozen=True, kw_only=True)
 class Connection:
-    """With a `server`, such as `https://127.0.0.1:8443`, every service is there and not on PJM's hosts."""
+    """The settings of a connection to PJM.
+
+    With a `server`, such as `https://127.0.0.1:8443`, every service is there and not on PJM's hosts.
+    """
 
     environment: Environment
     username: str
@@ -44,11 +49,13 @@ class Connection:
     def cookie_name(self) -> str:
         return "pjmauthtrain" if self.environment is Environment.TRAINING else "pjmauth"
 
-    def detail(self, detail: Detail) -> str:
+    def detail(self, detail: ProtocolDetail) -> str:
         return self.details.get(detail.key, detail.default)
 
 
 class Credential(StrEnum):
+    """A kind of secret that a connection keeps in the keyring."""
+
     PASSWORD = "password"
     CERTIFICATE_PASSWORD = "certificate-password"
     DATA_MINER_KEY = "data-miner-key"

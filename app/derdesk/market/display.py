@@ -10,7 +10,10 @@ GAP = "–"
 
 
 def show_value(value: object, decimals: int | None = None) -> str:
-    """A gap is a dash, never a zero. Without `decimals`, a number shows up to three and money two."""
+    """Format a value for a table cell.
+
+    A gap is a dash, never a zero. Without `decimals`, a number shows up to three and money two.
+    """
     if value is None or (isinstance(value, float) and isnan(value)):
         return GAP
     if isinstance(value, bool):

@@ -5,11 +5,11 @@ from enum import StrEnum
 from functools import cache
 from typing import Any, TypeVar
 
-from derdesk.market.parties import DispatcherRole, Evidence
+from derdesk.market.parties import DispatcherRole, RerraEvidence
 from derdesk.market.portfolio import (
     Market,
     MeterOwner,
-    Model,
+    ParticipationModel,
     Permit,
     ReductionMethod,
     ResourceType,
@@ -22,11 +22,11 @@ Choice = TypeVar("Choice", bound=StrEnum)
 
 # Keyed by class first, because members of two classes that share a value are equal as text.
 _LABELS: Mapping[type, Mapping[Any, str]] = {
-    Model: {
-        Model.DERA: "DER aggregation",
-        Model.ECONOMIC_DR: "Economic DR",
-        Model.GENERATOR: "Generator",
-        Model.ESR: "Energy storage",
+    ParticipationModel: {
+        ParticipationModel.DERA: "DER aggregation",
+        ParticipationModel.ECONOMIC_DR: "Economic DR",
+        ParticipationModel.GENERATOR: "Generator",
+        ParticipationModel.ESR: "Energy storage",
     },
     ResourceType: {
         ResourceType.FTM: "Front of the meter",
@@ -51,17 +51,17 @@ _LABELS: Mapping[type, Mapping[Any, str]] = {
     MeterOwner: {MeterOwner.EDC: "The EDC", MeterOwner.CSP: "The aggregator"},
     Permit: {Permit.NON_EMERGENCY: "Non-emergency", Permit.NONE: "No permit"},
     Subzone: {Subzone.MAD: "Mid-Atlantic Dominion", Subzone.RTO: "Rest of the RTO"},
-    Evidence: {
-        Evidence.ORDER: "Regulator's order",
-        Evidence.COUNSEL: "Opinion of its counsel",
-        Evidence.ATTORNEY_GENERAL: "Attorney general's opinion",
+    RerraEvidence: {
+        RerraEvidence.ORDER: "Regulator's order",
+        RerraEvidence.COUNSEL: "Opinion of its counsel",
+        RerraEvidence.ATTORNEY_GENERAL: "Attorney general's opinion",
     },
     DispatcherRole: {DispatcherRole.EDC: "EDC"},
 }
 
 
 def label(choice: StrEnum | None) -> str:
-    """`Front of the meter` for `ResourceType.FTM`. Empty for None."""
+    """A choice's label, such as `Front of the meter` for `ResourceType.FTM`. Empty for None."""
     if choice is None:
         return ""
     return _LABELS.get(type(choice), {}).get(choice) or choice.value.replace("_", " ").capitalize()
@@ -74,10 +74,10 @@ def choices(kind: type[Choice]) -> dict[Choice, str]:
 
 @cache
 def market_labels(markets: frozenset[Market]) -> str:
-    """`Energy, SR, SECR`, always in that order."""
+    """Markets in words: `Energy, SR, SECR`, always in that order."""
     return ", ".join(label(market) for market in Market if market in markets)
 
 
 def hub_status_label(status: str) -> str:
-    """`Denied by PJM` for DR Hub's `DENIED_BY_PJM`."""
+    """A DR Hub status in words: `Denied by PJM` for `DENIED_BY_PJM`."""
     return status.replace("_", " ").capitalize().replace("pjm", "PJM")

@@ -8,7 +8,7 @@ from math import inf
 from derdesk.market.display import show_value
 
 
-class Origin(StrEnum):
+class LimitOrigin(StrEnum):
     """When the EDC set the limit. An outage bounds an offer in the same way, so it has a place here."""
 
     REGISTRATION = "registration"
@@ -18,8 +18,10 @@ class Origin(StrEnum):
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Limit:
-    """On one DER, or with no `der_id` on the aggregation's total. Supply is positive; a cap of 0 is off.
+class SupplyLimit:
+    """A limit on supply over a span of time.
+
+    On one DER, or with no `der_id` on the aggregation's total. Supply is positive; a cap of 0 is off.
 
     With no `end` it runs until further notice. `cause` names it in a phrase that a user can read.
     """
@@ -30,7 +32,7 @@ class Limit:
     end: datetime | None = None
     max_kw: float = inf
     min_kw: float = 0.0
-    origin: Origin = Origin.REAL_TIME
+    origin: LimitOrigin = LimitOrigin.REAL_TIME
     cause: str = ""
     override_id: int | None = None
 
@@ -42,7 +44,7 @@ class Limit:
 
 
 def describe_range(min_kw: float, max_kw: float) -> str:
-    """`off`, `at most 250 kW`, `at least 100 kW` or `100 to 250 kW`."""
+    """A limit in words: `off`, `at most 250 kW`, `at least 100 kW` or `100 to 250 kW`."""
     least, most = show_value(float(min_kw)), show_value(float(max_kw))
     if max_kw == 0:
         return "off"

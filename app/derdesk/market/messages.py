@@ -7,7 +7,9 @@ from enum import StrEnum
 from typing import Any
 
 
-class State(StrEnum):
+class MessageState(StrEnum):
+    """Where a message stands in the outbox."""
+
     QUEUED = "queued"
     SENDING = "sending"
     ACCEPTED = "accepted"
@@ -17,11 +19,11 @@ class State(StrEnum):
     SUPERSEDED = "superseded"
 
 
-WAITING = (State.QUEUED, State.SENDING, State.UNKNOWN)
+WAITING = (MessageState.QUEUED, MessageState.SENDING, MessageState.UNKNOWN)
 
 
-class Lane(StrEnum):
-    """Lanes send side by side, so that a large upload never delays an override."""
+class OutboxLane(StrEnum):
+    """A queue of the outbox. Lanes send side by side, so that a large upload never delays an override."""
 
     URGENT = "urgent"
     BULK = "bulk"
@@ -29,22 +31,23 @@ class Lane(StrEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class Message:
-    """`kind` is `AREA.WHAT` and picks the courier. A newer one on its `subject` replaces a queued one.
+    """A message for PJM, as the outbox holds it.
 
-    Messages that share a `sequence` build on each other: each waits until those before it are settled.
+    `kind` is `AREA.WHAT` and picks the handler. A newer one on its `subject` replaces a queued one. Messages
+    that share a `sequence` build on each other: each waits until those before it are settled.
     """
 
     kind: str
     subject: str
     summary: str
     body: bytes
-    lane: Lane = Lane.URGENT
+    lane: OutboxLane = OutboxLane.URGENT
     sequence: str = ""
     organisation: str = ""
     context: Mapping[str, Any] = field(default_factory=dict)
     expires_at: datetime | None = None
     id: int = 0
-    state: State = State.QUEUED
+    state: MessageState = MessageState.QUEUED
     queued_at: datetime | None = None
     settled_at: datetime | None = None
     reference: str = ""

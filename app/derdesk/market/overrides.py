@@ -8,13 +8,15 @@ from math import inf
 
 from derdesk.base.errors import InputError
 from derdesk.market.clock import hour_at
-from derdesk.market.limits import Limit, Origin
+from derdesk.market.limits import LimitOrigin, SupplyLimit
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.rules import Rules
-from derdesk.market.slips import check_kw, check_span
+from derdesk.market.validation import check_kw, check_span
 
 
-class Reason(StrEnum):
+class OverrideReason(StrEnum):
+    """Why an EDC overrides a DER or an aggregation."""
+
     THERMAL = "thermal"
     VOLTAGE = "voltage"
     FREQUENCY = "frequency"
@@ -25,31 +27,35 @@ class Reason(StrEnum):
 
 
 REASON_TITLES = {
-    Reason.THERMAL: "Thermal",
-    Reason.VOLTAGE: "Voltage",
-    Reason.FREQUENCY: "Frequency",
-    Reason.LOAD_SHED: "Load shed or damage",
-    Reason.TARIFF: "Tariff or procedure",
-    Reason.OUTAGE: "Outage",
-    Reason.PLANNED_WORK: "Planned work",
+    OverrideReason.THERMAL: "Thermal",
+    OverrideReason.VOLTAGE: "Voltage",
+    OverrideReason.FREQUENCY: "Frequency",
+    OverrideReason.LOAD_SHED: "Load shed or damage",
+    OverrideReason.TARIFF: "Tariff or procedure",
+    OverrideReason.OUTAGE: "Outage",
+    OverrideReason.PLANNED_WORK: "Planned work",
 }
 _REASON_WORDS = {
     **{title.casefold(): reason for reason, title in REASON_TITLES.items()},
-    **{reason.replace("_", " "): reason for reason in Reason},
-    "damage": Reason.LOAD_SHED,
-    "procedure": Reason.TARIFF,
-    "planned": Reason.PLANNED_WORK,
+    **{reason.replace("_", " "): reason for reason in OverrideReason},
+    "damage": OverrideReason.LOAD_SHED,
+    "procedure": OverrideReason.TARIFF,
+    "planned": OverrideReason.PLANNED_WORK,
 }
 
 
-def parse_reason(text: str) -> Reason:
+def parse_reason(text: str) -> OverrideReason:
     words = " ".join(text.replace("-", " ").replace("_", " ").casefold().split())
     if words not in _REASON_WORDS:
-        raise InputError(f"{text!r} is not a reason. Use one of: {', '.join(Reason)}.", field="reason")
+        raise InputError(
+            f"{text!r} is not a reason. Use one of: {', '.join(OverrideReason)}.", field="reason"
+        )
     return _REASON_WORDS[words]
 
 
-class Phase(StrEnum):
+class OverridePhase(StrEnum):
+    """Whether an override is upcoming, active, over or withdrawn."""
+
     UPCOMING = "upcoming"
     ACTIVE = "active"
     OVER = "over"
@@ -58,7 +64,9 @@ class Phase(StrEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class Override:
-    """It bounds each of `der_ids`; or a `feeder`'s total; or, with neither, the aggregation's total.
+    """An EDC's limit on supply, as the EDC gave it.
+
+    It bounds each of `der_ids`; or a `feeder`'s total; or, with neither, the aggregation's total.
 
     `ended_early` marks one that the EDC lifted at `end`. A `withdrawn` one never applied.
     """
@@ -72,24 +80,24 @@ class Override:
     end: datetime | None = None
     max_kw: float = inf
     min_kw: float = 0.0
-    reason: Reason
+    reason: OverrideReason
     caller: str = ""
     note: str = ""
-    origin: Origin = Origin.REAL_TIME
+    origin: LimitOrigin = LimitOrigin.REAL_TIME
     ended_early: bool = False
     withdrawn: bool = False
 
-    def phase(self, now: datetime) -> Phase:
+    def phase(self, now: datetime) -> OverridePhase:
         if self.withdrawn:
-            return Phase.WITHDRAWN
+            return OverridePhase.WITHDRAWN
         if now < self.start:
-            return Phase.UPCOMING
-        return Phase.ACTIVE if self.end is None or now < self.end else Phase.OVER
+            return OverridePhase.UPCOMING
+        return OverridePhase.ACTIVE if self.end is None or now < self.end else OverridePhase.OVER
 
     def ended(self, now: datetime) -> "Override":
         """One under way stops now. Any other is withdrawn, as called off or entered by mistake."""
         stop = now.replace(microsecond=0)
-        if self.phase(now) is Phase.ACTIVE and stop > self.start:
+        if self.phase(now) is OverridePhase.ACTIVE and stop > self.start:
             return replace(self, end=stop, ended_early=True)
         return replace(self, withdrawn=True)
 
@@ -125,19 +133,21 @@ def same_name(first: str, second: str) -> bool:
     return first.strip().casefold() == second.strip().casefold()
 
 
-class Targets:
+class OverrideResolver:
     """Finds what overrides apply to, among the aggregations that trade."""
 
     def __init__(self, aggregations: Iterable[Aggregation]) -> None:
-        self._placed = {der.id: (group.id, der) for group in aggregations for der in group.ders}
+        self._placed = {
+            der.id: (aggregation.id, der) for aggregation in aggregations for der in aggregation.ders
+        }
         self._feeders: dict[str, list[tuple[int, Der]]] = {}
         for placed in self._placed.values():
             self._feeders.setdefault(placed[1].feeder.strip().casefold(), []).append(placed)
 
-    def limits(self, override: Override) -> list[Limit]:
+    def limits(self, override: Override) -> list[SupplyLimit]:
         if override.withdrawn:
             return []
-        whole = Limit(
+        whole = SupplyLimit(
             aggregation_id=override.aggregation_id or 0,
             start=override.start,
             end=override.end,
@@ -155,7 +165,7 @@ class Targets:
         return each if override.der_ids else [whole]
 
 
-def _shared(whole: Limit, placed: Sequence[tuple[int, Der]]) -> list[Limit]:
+def _shared(whole: SupplyLimit, placed: Sequence[tuple[int, Der]]) -> list[SupplyLimit]:
     """A feeder may cross aggregations that PJM dispatches apart, so each DER gets a fixed share."""
     total_kw = sum(der.max_offer_kw or 0.0 for _, der in placed) or 1.0
     return [

@@ -7,7 +7,7 @@ from enum import StrEnum
 from functools import lru_cache
 
 
-class Evidence(StrEnum):
+class RerraEvidence(StrEnum):
     """What shows that the retail regulator (RERRA) lets a small utility's customers take part."""
 
     ORDER = "order"
@@ -16,6 +16,8 @@ class Evidence(StrEnum):
 
 
 class DispatcherRole(StrEnum):
+    """Whose dispatcher it is: the aggregator's, the EDC's or a third party's."""
+
     AGGREGATOR = "aggregator"
     EDC = "edc"
     THIRD_PARTY = "third_party"
@@ -30,7 +32,7 @@ class Edc:
     annual_mwh: float | None = None
     max_der_kw: float | None = None
     rerra: str = ""
-    evidence: Evidence | None = None
+    evidence: RerraEvidence | None = None
     evidence_date: date | None = None
     dr_opt_out: bool | None = None
     contact: str = ""
@@ -113,5 +115,5 @@ class Contract:
 
 @lru_cache(maxsize=4096)
 def edc_key(name: str) -> str:
-    """`PSE&G` and `pseg` are one utility."""
+    """The form in which EDC names are compared: `PSE&G` and `pseg` are one utility."""
     return re.sub(r"[\W_]", "", name).casefold()

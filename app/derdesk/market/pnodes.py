@@ -6,6 +6,8 @@ from datetime import date
 
 @dataclass(frozen=True, slots=True)
 class Pnode:
+    """A pricing node."""
+
     id: int
     name: str
     kind: str = ""

@@ -8,7 +8,9 @@ from enum import StrEnum
 from math import fsum
 
 
-class Model(StrEnum):
+class ParticipationModel(StrEnum):
+    """The participation model under which an aggregation trades."""
+
     DERA = "dera"
     ECONOMIC_DR = "economic_dr"
     GENERATOR = "generator"
@@ -16,6 +18,8 @@ class Model(StrEnum):
 
 
 class ResourceType(StrEnum):
+    """Where a DER stands relative to its site's meter, and whether it may inject."""
+
     FTM = "ftm"
     DR = "dr"
     DRWI = "drwi"
@@ -24,6 +28,8 @@ class ResourceType(StrEnum):
 
 
 class Technology(StrEnum):
+    """The kind of plant or load that a DER is."""
+
     SOLAR = "solar"
     SOLAR_TRACKING = "solar_tracking"
     WIND = "wind"
@@ -35,6 +41,8 @@ class Technology(StrEnum):
 
 
 class Market(StrEnum):
+    """A PJM market that a DER sells into."""
+
     ENERGY = "energy"
     CAPACITY = "capacity"
     SR = "sr"
@@ -45,6 +53,8 @@ class Market(StrEnum):
 
 
 class ReductionMethod(StrEnum):
+    """How a site reduces its load."""
+
     BATTERIES = "batteries"
     GENERATOR = "generator"
     HVAC = "hvac"
@@ -65,17 +75,23 @@ class RetailProgram(StrEnum):
 
 
 class MeterOwner(StrEnum):
+    """Who owns a meter: the EDC or the curtailment service provider."""
+
     EDC = "edc_meter"
     CSP = "csp_meter"
 
 
 class Permit(StrEnum):
+    """The kind of operating permit that a generator has."""
+
     NON_EMERGENCY = "non_emergency"
     EMERGENCY_ONLY = "emergency_only"
     NONE = "none"
 
 
 class Chemistry(StrEnum):
+    """A battery's chemistry."""
+
     LITHIUM_ION = "lithium_ion"
     LEAD_ACID = "lead_acid"
     LITHIUM_AIR = "lithium_air"
@@ -93,11 +109,15 @@ class Chemistry(StrEnum):
 
 
 class Subzone(StrEnum):
+    """A reserve zone or subzone."""
+
     MAD = "MAD"
     RTO = "RTO"
 
 
 class TimeZone(StrEnum):
+    """The time zone in which a site lies."""
+
     EASTERN = "eastern"
     CENTRAL = "central"
 
@@ -224,7 +244,7 @@ class Aggregation:
 
     id: int = 0
     name: str
-    model: Model = Model.DERA
+    model: ParticipationModel = ParticipationModel.DERA
     organisation: str = ""
     registration_id: int | None = None
     gateway_location: str = ""

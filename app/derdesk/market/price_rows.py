@@ -43,7 +43,10 @@ _SUPERSEDED, _EMPTY, _OTHER_SERVICE = (
 
 
 class BadRowError(ValueError):
-    """`index` counts the rows from 0. Callers say which file or reply it was."""
+    """A row of prices that cannot be read.
+
+    `index` counts the rows from 0. Callers say which file or reply it was.
+    """
 
     index = 0
 
@@ -62,8 +65,10 @@ def parse_reply(data: bytes) -> tuple[list[Row], int]:
     return rows, total if isinstance(total, int) else len(rows)
 
 
-class PriceRows:
-    """Gathers rows. With no `minutes`, real-time rows are hourly unless one starts off the hour."""
+class PriceRowParser:
+    """Parses rows into a batch of prices. With no `minutes`, real-time rows are hourly unless one starts off
+    the hour.
+    """
 
     def __init__(
         self, minutes: int | None = None, pnodes: Collection[int] = (), *, verified: bool = True

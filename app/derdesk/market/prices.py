@@ -17,6 +17,8 @@ UNVERIFIED = 0
 
 
 class PriceMarket(StrEnum):
+    """The day-ahead or the real-time market."""
+
     DAY_AHEAD = "da"
     REAL_TIME = "rt"
 
@@ -88,7 +90,9 @@ class PriceBatch:
 
 
 def hourly_means(five_minute: Sequence[Price]) -> list[Price]:
-    """For one pnode's prices in order. An hour that lacks an interval is left out."""
+    """Hourly means of one pnode's 5-minute prices, given in order. An hour that lacks an interval is left
+    out.
+    """
     hours = (list(group) for _, group in groupby(five_minute, lambda price: hour_at(price.start).start))
     return [_mean_price(prices) for prices in hours if len(prices) == INTERVALS_PER_HOUR]
 

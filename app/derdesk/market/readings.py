@@ -108,7 +108,7 @@ class Readings:
 
 
 @dataclass(frozen=True, eq=False)
-class Channel:
+class MeterChannel:
     """An account's readings of one flow, as they are stored. With no `meter`, they are the site's total."""
 
     account: str
@@ -186,13 +186,13 @@ class Loads:
             estimated[:, low - shift : high - shift] = self.estimated[:, low:high]
         return replace(self, start=instant(first_s), kw=kw, estimated=estimated)
 
-    def channels(self, quality_if_estimated: int = ESTIMATED_AT_SOURCE) -> list[Channel]:
+    def channels(self, quality_if_estimated: int = ESTIMATED_AT_SOURCE) -> list[MeterChannel]:
         start_s = self.start_s
         channels = []
         for account, kw, estimated in zip(self.accounts, self.kw, self.estimated, strict=True):
             readings = Readings(self.minutes, start_s, kw, estimated * np.uint8(quality_if_estimated))
             if (present := ~np.isnan(kw)).any():
-                channels.append(Channel(account, Flow.NET, readings.take(present)))
+                channels.append(MeterChannel(account, Flow.NET, readings.take(present)))
         return channels
 
 
@@ -211,7 +211,7 @@ def interval_span(start: datetime, end: datetime, minutes: int, accounts: int = 
     return first * step_s, count
 
 
-def runs(mask: Mask) -> list[tuple[int, int]]:
+def true_runs(mask: Mask) -> list[tuple[int, int]]:
     """Each stretch of True, as its first index and the index after its last."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
     return list(zip(edges[0::2], edges[1::2], strict=True))

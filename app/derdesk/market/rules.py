@@ -39,6 +39,8 @@ class RuleValue:
 
 @dataclass(frozen=True)
 class Rule:
+    """One row of the rule table: its dated values, its source and its grade."""
+
     key: str
     title: str
     unit: str
@@ -54,6 +56,8 @@ class Rule:
 
 @dataclass(frozen=True)
 class RuleBook:
+    """The whole rule table, on every day."""
+
     rules: Mapping[str, Rule]
 
     def with_overrides(self, overrides: Iterable[tuple[str, RuleValue]]) -> "RuleBook":

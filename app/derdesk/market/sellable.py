@@ -21,14 +21,14 @@ from derdesk.market.portfolio import (
     Aggregation,
     Der,
     Market,
-    Model,
+    ParticipationModel,
     ResourceType,
     RetailProgram,
 )
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.registration.inventory import as_approved
-from derdesk.market.registration.review import ApprovedLimit, Revision, Stage
+from derdesk.market.registration.review import ApprovedLimit, RegistrationRevision, ReviewStage
 
 # Capacity must offer energy, and SECR is dispatched through the energy offer, so neither goes without it.
 _WITH_ENERGY = frozenset({Market.ENERGY, Market.CAPACITY, Market.SECR})
@@ -36,7 +36,7 @@ _EVERY_MARKET = frozenset(Market)
 _ENERGY_ONLY = frozenset({Market.ENERGY})
 
 
-class Reason(StrEnum):
+class UnsellableReason(StrEnum):
     """Why something may not be sold."""
 
     OUT_OF_TERM = "out_of_term"
@@ -57,7 +57,7 @@ class LeftOut:
     """
 
     der: Der
-    reason: Reason
+    reason: UnsellableReason
     why: str
     partly: bool = False
 
@@ -66,7 +66,7 @@ class LeftOut:
 class Approval:
     """The approved revision that last took effect, even if it has ended, with the DERs that it covers."""
 
-    revision: Revision
+    revision: RegistrationRevision
     inventory: Sequence[Der]
 
 
@@ -113,11 +113,11 @@ class _Draft:
 
     aggregation: Aggregation
     ders: list[Der]
-    revision: Revision | None = None
+    revision: RegistrationRevision | None = None
     left_out: list[LeftOut] = field(default_factory=list)
     ended: str = ""
 
-    def leave_out(self, ders: Iterable[Der], reason: Reason, why: str) -> None:
+    def leave_out(self, ders: Iterable[Der], reason: UnsellableReason, why: str) -> None:
         self.left_out += [LeftOut(der, reason, why) for der in ders]
 
 
@@ -179,14 +179,14 @@ def _registered(
         draft.ders, draft.revision = as_approved(inventory, recorded, aggregation.id), approval.revision
         approved = {der.id for der in inventory}
         waiting = (der for der in aggregation.ders if der.id not in approved)
-        draft.leave_out(waiting, Reason.NOT_APPROVED, "not in the approved registration")
+        draft.leave_out(waiting, UnsellableReason.NOT_APPROVED, "not in the approved registration")
         return draft
     if approval and approval.revision.last_day:
-        is_denied = approval.revision.stage is Stage.DENIED
-        reason = Reason.DENIED if is_denied else Reason.TERMINATED
+        is_denied = approval.revision.stage is ReviewStage.DENIED
+        reason = UnsellableReason.DENIED if is_denied else UnsellableReason.TERMINATED
         what = f"{'was overturned after' if is_denied else 'ended on'} {show_day(approval.revision.last_day)}"
     elif denied:
-        reason, what = Reason.DENIED, f"was denied on {show_day(denied)}"
+        reason, what = UnsellableReason.DENIED, f"was denied on {show_day(denied)}"
     else:
         draft.ders = list(aggregation.ders)
         return draft
@@ -199,9 +199,13 @@ def _keep_in_term(draft: _Draft, day: date) -> None:
     outside = [der for der in draft.ders if not der.in_term(day)]
     for der in outside:
         if der.start_date and day < der.start_date:
-            draft.leave_out([der], Reason.OUT_OF_TERM, f"the term starts on {show_day(der.start_date)}")
+            draft.leave_out(
+                [der], UnsellableReason.OUT_OF_TERM, f"the term starts on {show_day(der.start_date)}"
+            )
         elif der.end_date:
-            draft.leave_out([der], Reason.OUT_OF_TERM, f"the term ended on {show_day(der.end_date)}")
+            draft.leave_out(
+                [der], UnsellableReason.OUT_OF_TERM, f"the term ended on {show_day(der.end_date)}"
+            )
     if outside:
         draft.ders = [der for der in draft.ders if der.in_term(day)]
 
@@ -249,7 +253,9 @@ def _sell_each_site_once(drafts: Sequence[_Draft], shared: Iterable[list[tuple[_
                     kept.append((draft, der))
                 continue
             losing[draft.aggregation.id].add(der.id)
-            draft.leave_out([der], Reason.SOLD_ELSEWHERE, f"the account is sold in {rival.aggregation.name}")
+            draft.leave_out(
+                [der], UnsellableReason.SOLD_ELSEWHERE, f"the account is sold in {rival.aggregation.name}"
+            )
     for draft in drafts:
         if lost := losing.get(draft.aggregation.id):
             draft.ders = [der for der in draft.ders if der.id not in lost]
@@ -298,11 +304,11 @@ class _RetailPrograms:
     def _unpaid_part(self, draft: _Draft, der: Der) -> Der | None:
         kept: Der | None = der
         if own := self._own.get(der.id):
-            kept = _without(draft, der, own[0], Reason.PAID_AT_RETAIL, own[1])
+            kept = _without(draft, der, own[0], UnsellableReason.PAID_AT_RETAIL, own[1])
         paid, payee = self._on_meter.get(_site_key(der), (None, der))
         if kept and paid and payee.id != der.id and not der.submeter:
             why = f"with no submeter, the site's meter also counts {payee.name}, which is paid at retail"
-            kept = _without(draft, kept, paid, Reason.NO_SUBMETER, why)
+            kept = _without(draft, kept, paid, UnsellableReason.NO_SUBMETER, why)
         return kept
 
 
@@ -322,7 +328,9 @@ def _shows_on_the_meter(der: Der) -> bool:
     return der.is_net_metered or der.resource_type in INJECTING
 
 
-def _without(draft: _Draft, der: Der, barred: frozenset[Market], reason: Reason, why: str) -> Der | None:
+def _without(
+    draft: _Draft, der: Der, barred: frozenset[Market], reason: UnsellableReason, why: str
+) -> Der | None:
     """A DER with no markets recorded is taken to sell energy."""
     markets = der.markets or _ENERGY_ONLY
     if markets.isdisjoint(barred):
@@ -334,7 +342,7 @@ def _without(draft: _Draft, der: Der, barred: frozenset[Market], reason: Reason,
 
 def _hold_to_max_load(draft: _Draft) -> None:
     """A site cannot drop more load than it has. Its cheapest DERs have the first call on it."""
-    only_reduces = draft.aggregation.model is Model.ECONOMIC_DR
+    only_reduces = draft.aggregation.model is ParticipationModel.ECONOMIC_DR
     sites = defaultdict(list)
     for der in draft.ders:
         reduces = der.resource_type in (ResourceType.DR, ResourceType.DRWI)
@@ -353,7 +361,7 @@ def _hold_to_max_load(draft: _Draft) -> None:
             if allowed_kw < offer_kw - 1e-6:
                 cut[der.id] = replace(der, max_offer_kw=allowed_kw)
                 why = f"the site's max load is {show_value(float(max_load_kw))} kW"
-                draft.left_out.append(LeftOut(der, Reason.SITE_MAX_LOAD, why, partly=True))
+                draft.left_out.append(LeftOut(der, UnsellableReason.SITE_MAX_LOAD, why, partly=True))
     if cut:
         draft.ders = [cut.get(der.id, der) for der in draft.ders]
 

@@ -14,7 +14,10 @@ CENTRAL = ZoneInfo("America/Chicago")
 
 @dataclass(frozen=True)
 class Zone:
-    """`name` is Data Miner's. `lda` is the smallest modelled capacity area that holds the whole zone."""
+    """A PJM transmission zone.
+
+    `name` is Data Miner's. `lda` is the smallest modelled capacity area that holds the whole zone.
+    """
 
     name: str
     lda: str
@@ -53,7 +56,10 @@ _BY_ALIAS = {edc_key(alias): zone.name for zone in ZONES.values() for alias in (
 
 @lru_cache(maxsize=1024)
 def canonical_zone(name: str) -> str:
-    """`PS` and `pse&g` give `PSEG`. A name that is no zone's comes back as it is: look for it in `ZONES`."""
+    """A zone's name as Data Miner writes it.
+
+    `PS` and `pse&g` give `PSEG`. A name that is no zone's comes back as it is: look for it in `ZONES`.
+    """
     return _BY_ALIAS.get(edc_key(name), name.strip())
 
 
@@ -63,7 +69,7 @@ def zone_time_zone(name: str) -> ZoneInfo:
 
 
 def reserve_subzone(name: str, rules: Rules) -> Subzone | None:
-    """None where it depends on the bus, or the zone is unknown."""
+    """A zone's reserve subzone [P]. None where it depends on the bus, or the zone is unknown."""
     zone = canonical_zone(name)
     for key, subzone in (
         ("registration.mad_zones", Subzone.MAD),

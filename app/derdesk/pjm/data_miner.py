@@ -8,8 +8,8 @@ from datetime import date, timedelta
 from derdesk.base.errors import InputError
 from derdesk.base.progress import Progress
 from derdesk.market.clock import DAY
-from derdesk.market.connection import Detail
-from derdesk.market.price_rows import BadRowError, PriceRows, Row, parse_reply
+from derdesk.market.connection import ProtocolDetail
+from derdesk.market.price_rows import BadRowError, PriceRowParser, Row, parse_reply
 from derdesk.market.prices import PriceBatch
 from derdesk.pjm.connection import PjmService
 from derdesk.pjm.data_miner_details import FIVE_MINUTE_ARCHIVE_DAYS, HOURLY_ARCHIVE_DAYS, PAGE_ROWS
@@ -35,7 +35,7 @@ class DataMinerFeed:
     path: str
     minutes: int | None = None
     by_pnode: bool = False
-    archive: Detail | None = None
+    archive: ProtocolDetail | None = None
     verified: bool = True
     time_field: str = "datetime_beginning_ept"
 
@@ -104,7 +104,7 @@ class DataMinerClient:
     def prices(
         self, feed: DataMinerFeed, first_day: date, last_day: date, pnodes: Collection[int], today: date
     ) -> PriceBatch:
-        gathered = PriceRows(feed.minutes, pnodes, verified=feed.verified)
+        gathered = PriceRowParser(feed.minutes, pnodes, verified=feed.verified)
         cut_off = today - timedelta(days=self._number(feed.archive)) if feed.archive else date.min
         ids = sorted(pnodes)
         groups = [ids[low : low + _PNODES_A_QUERY] for low in range(0, len(ids), _PNODES_A_QUERY)]
@@ -167,7 +167,7 @@ class DataMinerClient:
             self._progress.report(f"Data Miner's rate limit: waiting {left_s:.0f} s")
             time.sleep(min(left_s, 0.2))
 
-    def _number(self, detail: Detail) -> int:
+    def _number(self, detail: ProtocolDetail) -> int:
         text = self._session.connection.detail(detail).strip()
         if not text.isdecimal() or not 0 < int(text) <= 100_000:
             raise InputError(

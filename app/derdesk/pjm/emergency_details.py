@@ -1,8 +1,8 @@
 """What no PJM source confirms about Emergency Procedures."""
 
-from derdesk.market.connection import Detail
+from derdesk.market.connection import ProtocolDetail
 
-DATE_FORM = Detail(
+DATE_FORM = ProtocolDetail(
     "emergency.date_form",
     "Emergency Procedures: how a query's dates are written",
     "MM-DD-YYYY",

@@ -1,8 +1,8 @@
 """What no PJM source confirms about signing on."""
 
-from derdesk.market.connection import Detail
+from derdesk.market.connection import ProtocolDetail
 
-REFUSED_STATUSES = Detail(
+REFUSED_STATUSES = ProtocolDetail(
     "sign_on.refused_statuses",
     "Sign-on: HTTP statuses that mean a wrong password",
     "400 401 403",

@@ -5,11 +5,11 @@ import pkgutil
 from functools import cache
 
 from derdesk import pjm
-from derdesk.market.connection import Detail
+from derdesk.market.connection import ProtocolDetail
 
 
 @cache
-def all_details() -> tuple[Detail, ...]:
+def all_details() -> tuple[ProtocolDetail, ...]:
     """The details of each module here named `details` or `*_details`, in order of key."""
     names = [found.name for found in pkgutil.walk_packages(pjm.__path__, f"{pjm.__name__}.")]
     modules = [importlib.import_module(name) for name in names if name.endswith((".details", "_details"))]

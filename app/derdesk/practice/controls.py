@@ -15,7 +15,7 @@ from derdesk.desk.desk import PRACTICE_CLOCK, Desk
 from derdesk.desk.queries.portfolio import aggregation, aggregations
 from derdesk.market.clock import HOUR, floor_minute
 from derdesk.market.connection import Environment
-from derdesk.market.overrides import Override, Reason
+from derdesk.market.overrides import Override, OverrideReason
 from derdesk.market.portfolio import Aggregation, Der, Market
 from derdesk.sandbox.world import SandboxDer, SandboxResource
 
@@ -165,6 +165,6 @@ def make_up_override(desk: Desk, name: str) -> Override:
         start=start,
         end=start + 2 * HOUR,
         max_kw=round(sum(der.max_offer_kw or 0 for der in found.ders) / 2, -1),
-        reason=Reason.THERMAL,
+        reason=OverrideReason.THERMAL,
         caller=f"{edc} control room",
     )

@@ -23,7 +23,7 @@ from derdesk.desk.overrides.reporting import override_rows
 from derdesk.desk.queries.events import active_events
 from derdesk.desk.runner import Runner
 from derdesk.market.clock import DAY, at_ept, show_time
-from derdesk.market.telemetry.sources import Tally
+from derdesk.market.telemetry.sources import MessageOutcome
 from derdesk.practice.controls import EVENT_TITLES, call_event, make_up_override, move_clock
 from derdesk.practice.demo import MORNING, fill_demo
 from derdesk.practice.meter_files import save_meter_files
@@ -76,7 +76,7 @@ def play_day(folder: Path, say: Say) -> DayResult:
             assert host.sandbox, "nobody else can be running a new folder's sandbox"
             log("Imported the portfolio and signed on to the sandbox")
             with Runner(desk):
-                _wait_for("telemetry", lambda: message_counts(desk)[Tally.STORED])
+                _wait_for("telemetry", lambda: message_counts(desk)[MessageOutcome.STORED])
                 _offer(desk, log)
                 _override(desk, log)
                 for kind in _EVENT_MINUTES:
@@ -134,7 +134,7 @@ def _read_back(desk: Desk, world: World) -> DayResult:
         offers_accepted=len(locations_on(world, desk.today() + DAY)),
         overrides_applied=len(override_rows(desk)),
         events_acknowledged=sum(event.acknowledged_at is not None for event in called_events(world)),
-        telemetry_samples=message_counts(desk)[Tally.STORED],
+        telemetry_samples=message_counts(desk)[MessageOutcome.STORED],
         compliance=[
             DayComplianceResult(record.type, record.status, verdicts[record.event.id])
             for record in compliance_records(world)

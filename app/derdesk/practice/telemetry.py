@@ -8,7 +8,7 @@ from derdesk.desk.queries.portfolio import aggregation_by_id, aggregations
 from derdesk.desk.queries.sellable import sellables
 from derdesk.market.clock import DAY
 from derdesk.market.portfolio import Market
-from derdesk.market.telemetry.points import LinkSettings, Master, Quantity
+from derdesk.market.telemetry.points import Dnp3Master, LinkSettings, PointQuantity
 from derdesk.sandbox.dnp3_master import ADDRESS, OUTSTATION_ADDRESS, AgreedPoint
 from derdesk.sandbox.fleet_feed import FleetFeed
 from derdesk.sandbox.world import FleetLimit, World
@@ -39,7 +39,7 @@ def connect_fleet(desk: Desk, feed: FleetFeed) -> None:
                 point.scale,
             )
             for point in point_map(desk)
-            if point.quantity in (Quantity.BASEPOINT, Quantity.REGULATION)
+            if point.quantity in (PointQuantity.BASEPOINT, PointQuantity.REGULATION)
         ]
 
 
@@ -66,5 +66,5 @@ def apply_fleet_limits(desk: Desk, world: World) -> None:
 
 
 def _dialling(port: int) -> LinkSettings:
-    master = Master("127.0.0.1", port, ADDRESS)
+    master = Dnp3Master("127.0.0.1", port, ADDRESS)
     return LinkSettings(masters=(master,), dials=True, outstation_address=OUTSTATION_ADDRESS, tls=False)

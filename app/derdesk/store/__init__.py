@@ -1,1 +1,1 @@
-"""The SQLite file: one module per kind of record."""
+"""The database, on SQLite or PostgreSQL: one module per kind of record."""

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from derdesk.base.serialization import to_json
 from derdesk.market.activity import AuditEntry
+from derdesk.store.columns import from_stored, to_stored
 from derdesk.store.database import NO_LIMIT, Database, Row
-from derdesk.store.instants import from_stored, to_stored
 from derdesk.store.settings import get_setting, set_setting
 
 # The id and hash of the last entry, kept apart from the trail so that cutting its end off shows.
@@ -18,7 +18,10 @@ _HASHED = ("at", "who", "action", "subject", "summary", "before", "after")
 
 @dataclass(frozen=True)
 class ChainCheck:
-    """`seal` is the last entry's hash, which covers all before it. `problem` is empty if the chain holds."""
+    """The result of verifying the audit trail's hash chain.
+
+    `seal` is the last entry's hash, which covers all before it. `problem` is empty if the chain holds.
+    """
 
     entries: int
     seal: str
@@ -55,8 +58,8 @@ def keep_format_1_length(db: Database) -> None:
         set_setting(db, _LAST, [issued, db.value("SELECT hash FROM audit WHERE id = ?", [issued]) or ""])
 
 
-def entries(db: Database, *, subject: str | None = None, limit: int = NO_LIMIT) -> list[AuditEntry]:
-    """Newest first."""
+def list_entries(db: Database, *, subject: str | None = None, limit: int = NO_LIMIT) -> list[AuditEntry]:
+    """The audit entries, newest first."""
     where, parameters = ("", []) if subject is None else ("WHERE subject = ?", [subject])
     rows = db.rows(f"SELECT * FROM audit {where} ORDER BY id DESC LIMIT ?", [*parameters, limit])
     return [_entry(row) for row in rows]

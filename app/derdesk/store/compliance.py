@@ -3,20 +3,19 @@
 import json
 
 from derdesk.base.serialization import to_json
-from derdesk.market.compliance.measure import Verdict
-from derdesk.market.compliance.records import HubRecord, Particulars, Upload
+from derdesk.market.compliance.measure import ComplianceVerdict
+from derdesk.market.compliance.records import ComplianceDetails, ComplianceUpload, HubComplianceRecord
+from derdesk.store.columns import day_or_none, from_stored, from_stored_or_none, text_or_none, to_stored
 from derdesk.store.database import Database, Row
-from derdesk.store.instants import from_stored, from_stored_or_none, to_stored
-from derdesk.store.nullable import day_or_none, text_or_none
 
 _HUB_AS_THEY_ARE = ("id", "organisation", "registration_id", "type", "status", "summary", "document")
 
 
-def particulars(db: Database, event_id: int) -> Particulars:
+def load_details(db: Database, event_id: int) -> ComplianceDetails:
     row = db.row("SELECT * FROM compliance_records WHERE event_id = ?", [event_id])
     if row is None:
-        return Particulars()
-    return Particulars(
+        return ComplianceDetails()
+    return ComplianceDetails(
         hub_id=row["hub_id"],
         required_kw=row["required_kw"],
         assigned=None if row["assigned"] is None else bool(row["assigned"]),
@@ -24,7 +23,7 @@ def particulars(db: Database, event_id: int) -> Particulars:
     )
 
 
-def save_particulars(db: Database, event_id: int, known: Particulars) -> None:
+def save_details(db: Database, event_id: int, known: ComplianceDetails) -> None:
     db.insert("compliance_records", {"event_id": event_id, **vars(known)}, key=["event_id"])
 
 
@@ -40,18 +39,18 @@ def event_ids_matched_to(db: Database, hub_id: int) -> list[int]:
     return [row[0] for row in db.rows(sql, [hub_id])]
 
 
-def hub_record(db: Database, hub_id: int | None) -> HubRecord | None:
+def hub_record(db: Database, hub_id: int | None) -> HubComplianceRecord | None:
     row = db.row("SELECT * FROM hub_compliance WHERE id = ?", [hub_id])
     return None if row is None else _hub_record(row)
 
 
-def unmatched_hub_records(db: Database) -> list[HubRecord]:
+def unmatched_hub_records(db: Database) -> list[HubComplianceRecord]:
     matched = "SELECT hub_id FROM compliance_records WHERE hub_id IS NOT NULL"
     sql = f"SELECT * FROM hub_compliance WHERE id NOT IN ({matched}) ORDER BY id"
     return [_hub_record(row) for row in db.rows(sql)]
 
 
-def save_hub_record(db: Database, record: HubRecord) -> None:
+def save_hub_record(db: Database, record: HubComplianceRecord) -> None:
     values = {
         **{name: getattr(record, name) for name in _HUB_AS_THEY_ARE},
         "event_day": text_or_none(record.event_day),
@@ -63,18 +62,18 @@ def save_hub_record(db: Database, record: HubRecord) -> None:
     db.insert("hub_compliance", values, key=["id"])
 
 
-def add_upload(db: Database, event_id: int, upload: Upload) -> None:
+def add_upload(db: Database, event_id: int, upload: ComplianceUpload) -> None:
     as_json = {"accounts": to_json(upload.accounts), "rules_used": to_json(upload.rules_used)}
     db.insert("compliance_uploads", {"event_id": event_id, **vars(upload), **as_json})
 
 
-def uploads(db: Database, event_id: int) -> list[Upload]:
-    """Oldest first."""
+def list_uploads(db: Database, event_id: int) -> list[ComplianceUpload]:
+    """An event's uploads, oldest first."""
     return [
-        Upload(
+        ComplianceUpload(
             **{name: row[name] for name in ("message_id", "fingerprint", "readings", "sentence")},
             accounts=tuple(json.loads(row["accounts"])),
-            verdict=Verdict(row["verdict"]),
+            verdict=ComplianceVerdict(row["verdict"]),
             rules_used=json.loads(row["rules_used"]),
         )
         for row in db.rows(
@@ -83,8 +82,8 @@ def uploads(db: Database, event_id: int) -> list[Upload]:
     ]
 
 
-def _hub_record(row: Row) -> HubRecord:
-    return HubRecord(
+def _hub_record(row: Row) -> HubComplianceRecord:
+    return HubComplianceRecord(
         **{name: row[name] for name in _HUB_AS_THEY_ARE},
         event_day=day_or_none(row["event_day"]),
         due_day=day_or_none(row["due_day"]),

@@ -5,14 +5,14 @@ from datetime import datetime
 
 from derdesk.market.events import COMPLIANCE_RECORD, FEEDS, SOURCES, Event, EventKind, EventSource
 from derdesk.market.programs.registry import PROGRAMS
+from derdesk.store.columns import from_stored, from_stored_or_none, to_stored
 from derdesk.store.database import Database, Row
-from derdesk.store.instants import from_stored, from_stored_or_none, to_stored
 
 _AS_THEY_ARE = ("aggregation_id", "name", "target_kw", "note", "source_id", "registration_id", "organisation")
 
 
 def save(db: Database, event: Event) -> int:
-    """Adds it if its id is 0. Returns its id."""
+    """Save an event, adding it if its id is 0. Returns its id."""
     values = {
         **{name: getattr(event, name) for name in (*_AS_THEY_ARE, "kind", "cancelled")},
         "source": event.source.key,
@@ -37,7 +37,7 @@ def from_source(db: Database, source: EventSource, source_id: str) -> list[Event
     return _where(db, "source = ? AND source_id = ?", [source.key, source_id])
 
 
-def overlapping(db: Database, start: datetime, end: datetime) -> list[Event]:
+def list_overlapping(db: Database, start: datetime, end: datetime) -> list[Event]:
     """Those notified before `end` that had not ended by `start`, cancelled ones too."""
     condition = "notified_at < ? AND (end_at IS NULL OR end_at > ?)"
     return _where(db, condition, [end.timestamp(), start.timestamp()])
@@ -47,12 +47,15 @@ def outside_portfolio(db: Database) -> list[Event]:
     return _where(db, "aggregation_id IS NULL", [])
 
 
-def every(db: Database) -> list[Event]:
+def list_all(db: Database) -> list[Event]:
     return _where(db, "TRUE", [])
 
 
-def keep_document(db: Database, feed: str, pjm_id: int, body: bytes, now: datetime) -> bool:
-    """False, and nothing is stored, if it is the same as the last one kept."""
+def save_document(db: Database, feed: str, pjm_id: int, body: bytes, now: datetime) -> bool:
+    """Store a document from DR Hub.
+
+    False, and nothing is stored, if it is the same as the last one kept.
+    """
     latest = "SELECT body FROM event_documents WHERE pjm_id = ? AND feed = ? ORDER BY id DESC LIMIT 1"
     if db.value(latest, [pjm_id, feed]) == body:
         return False
@@ -62,7 +65,7 @@ def keep_document(db: Database, feed: str, pjm_id: int, body: bytes, now: dateti
     return True
 
 
-def documents(db: Database, feed: str, pjm_id: int) -> list[tuple[datetime, bytes]]:
+def list_documents(db: Database, feed: str, pjm_id: int) -> list[tuple[datetime, bytes]]:
     sql = "SELECT received_at, body FROM event_documents WHERE pjm_id = ? AND feed = ? ORDER BY id"
     return [(from_stored(received_at), body) for received_at, body in db.rows(sql, [pjm_id, feed])]
 

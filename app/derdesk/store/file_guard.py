@@ -25,13 +25,16 @@ _changing = threading.RLock()
 
 
 def files_of(database: Path) -> dict[str, Path]:
-    """By ending. SQLite puts the log beside the real file, not beside a link to it."""
+    """A database's files, by ending. SQLite puts the log beside the real file, not beside a link to it."""
     real = database.resolve()
     return {ending: Path(f"{real}{ending}") for ending in ("", "-wal", "-shm")}
 
 
 class FileGuard:
-    """One for each database in a process, because closing a second one's files would drop SQLite's locks."""
+    """Holds the extra locks on a database's files, and notices if one is taken away.
+
+    One for each database in a process, because closing a second one's files would drop SQLite's locks.
+    """
 
     def __init__(self, database: Path) -> None:
         self._paths = files_of(database)

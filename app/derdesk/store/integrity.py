@@ -6,8 +6,11 @@ from derdesk.store.database import Database
 from derdesk.store.sqlite import SqliteDatabase
 
 
-def damage(db: Database) -> list[str]:
-    """Sentences, none if the file is sound. A server's files are not ours to look at."""
+def find_corruption(db: Database) -> list[str]:
+    """Look for damage in the database's file.
+
+    Sentences, none if the file is sound. A server's files are not ours to look at.
+    """
     if not isinstance(db, SqliteDatabase):
         return []
     try:

@@ -3,17 +3,17 @@
 from datetime import datetime
 
 from derdesk.market.activity import LinkHealth
+from derdesk.store.columns import from_stored_or_none, to_stored
 from derdesk.store.database import Database
-from derdesk.store.instants import from_stored_or_none, to_stored
 
 
-def report(db: Database, name: str, now: datetime, problem: str = "") -> None:
-    """With no `problem`, the link has just worked."""
+def record_result(db: Database, name: str, now: datetime, problem: str = "") -> None:
+    """Record how a link did. With no `problem`, it has just worked."""
     column = "failed_at" if problem else "ok_at"
     db.insert("link_health", {"name": name, column: to_stored(now), "problem": problem}, key=["name"])
 
 
-def forget(db: Database, name: str) -> None:
+def delete_link(db: Database, name: str) -> None:
     db.execute("DELETE FROM link_health WHERE name = ?", [name])
 
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from datetime import datetime
 
 from derdesk.market.activity import MeterImport
+from derdesk.store.columns import from_stored, from_stored_or_none, to_stored
 from derdesk.store.database import Database
-from derdesk.store.instants import from_stored, from_stored_or_none, to_stored
 
 Piece = tuple[int, bytes]
 
@@ -15,7 +15,7 @@ _DELETED_AT_ONCE = 2_000
 
 
 def add_import(db: Database, record: MeterImport, write_id: int) -> int:
-    """It stays unseen until `publish_import`."""
+    """Add an import's record, which stays unseen until `publish_import`."""
     times = {"at": record.at, "first_at": record.start, "end_at": record.end}
     as_they_are = ("who", "name", "added", "changed", "unchanged")
     return db.insert(
@@ -107,14 +107,17 @@ def _select(db: Database, condition: str, *parameters: object) -> list[MeterImpo
 
 
 def mark_undone(db: Database, import_id: int, at: datetime) -> bool:
-    """False if it had been undone already."""
+    """Mark an import as undone. False if it had been undone already."""
     db.execute("UPDATE meter_sources SET version = NULL WHERE import_id = ?", [import_id])
     sql = "UPDATE meter_imports SET undone_at = ?, is_sent_checked = 0 WHERE id = ? AND undone_at IS NULL"
     return db.execute(sql, [to_stored(at), import_id]).rowcount > 0
 
 
 def mark_sent_checked(db: Database, record: MeterImport) -> None:
-    """An import that was undone meanwhile has still to be compared."""
+    """Mark an import as compared with what was sent.
+
+    An import that was undone meanwhile has still to be compared.
+    """
     undone = "IS NOT NULL" if record.undone_at else "IS NULL"
     db.execute(
         f"UPDATE meter_imports SET is_sent_checked = 1 WHERE id = ? AND undone_at {undone}", [record.id]

@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 from derdesk.base.errors import StorageError
-from derdesk.store.copies import backup_folder, save_copy
+from derdesk.store.backups import backup_folder, save_copy
 from derdesk.store.database import Database
 from derdesk.store.ddl import FORMAT_VERSION, schema_statements
 
@@ -16,8 +16,11 @@ _IDENTITY = """SELECT user_version, (SELECT group_concat(name, ' ') FROM sqlite_
 _WAL_TRIES, _WAL_PAUSE_S = 100, 0.05
 
 
-def format_of(connection: sqlite3.Connection, path: Path) -> int:
-    """0 for an empty file. Another program's database, or a newer version's, is refused untouched."""
+def read_format(connection: sqlite3.Connection, path: Path) -> int:
+    """Read a SQLite file's format number.
+
+    0 for an empty file. Another program's database, or a newer version's, is refused untouched.
+    """
     version, names = connection.execute(_IDENTITY).fetchone()
     tables = set((names or "").split())
     if version > FORMAT_VERSION and (tables >= _OUR_TABLES or not tables):
@@ -28,9 +31,9 @@ def format_of(connection: sqlite3.Connection, path: Path) -> int:
     return int(version)
 
 
-def bring_up_to_date(db: Database, connection: sqlite3.Connection) -> None:
+def migrate(db: Database, connection: sqlite3.Connection) -> None:
     path = db.path
-    found = format_of(connection, path)
+    found = read_format(connection, path)
     _use_write_ahead_log(connection)
     if found == 0:
         _create(connection, path)
@@ -42,7 +45,7 @@ def _create(connection: sqlite3.Connection, path: Path) -> None:
     """Without sqlite-utils, which loads pandas: that would add half a second to a user's first command."""
     connection.execute("BEGIN IMMEDIATE")
     with connection:
-        if format_of(connection, path) == 0:  # another process may have got here first
+        if read_format(connection, path) == 0:  # another process may have got here first
             for statement in schema_statements():
                 connection.execute(statement)
             connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
@@ -54,7 +57,7 @@ def _upgrade(db: Database, connection: sqlite3.Connection) -> None:
     from derdesk.store.upgrade import upgrade_file
 
     with FileLock(f"{db.path.resolve()}.upgrade.lock"):
-        found = format_of(connection, db.path)
+        found = read_format(connection, db.path)
         if found < FORMAT_VERSION:
             save_copy(connection, backup_folder(db.path) / f"before-upgrade-from-format-{found}.db")
             upgrade_file(db, connection, found)

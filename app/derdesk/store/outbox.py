@@ -7,13 +7,15 @@ from datetime import datetime
 from typing import Any
 
 from derdesk.base.serialization import to_json
-from derdesk.market.messages import WAITING, Lane, Message, State
+from derdesk.market.messages import WAITING, Message, MessageState, OutboxLane
+from derdesk.store.columns import from_stored, from_stored_or_none, to_stored
 from derdesk.store.database import NO_LIMIT, Database, Row
-from derdesk.store.instants import from_stored, from_stored_or_none, to_stored
 
 
 @dataclass(frozen=True)
 class StoredExchange:
+    """One HTTP request made for a message, and its reply."""
+
     at: datetime
     method: str
     url: str
@@ -29,14 +31,20 @@ def add(db: Database, message: Message, now: datetime) -> int:
     values = {name: getattr(message, name) for name in (*_TEXTS, "lane")}
     times = {"queued_at": to_stored(now), "expires_at": to_stored(message.expires_at)}
     message_id = db.insert(
-        "outbox", {**values, **times, "context": to_json(message.context), "state": State.QUEUED}
+        "outbox", {**values, **times, "context": to_json(message.context), "state": MessageState.QUEUED}
     )
     db.insert("outbox_bodies", {"message_id": message_id, "body": message.body})
     return message_id
 
 
 def set_state(
-    db: Database, message_id: int, state: State, now: datetime, *, reference: str = "", detail: str = ""
+    db: Database,
+    message_id: int,
+    state: MessageState,
+    now: datetime,
+    *,
+    reference: str = "",
+    detail: str = "",
 ) -> None:
     settled_at = None if state in WAITING else to_stored(now)
     db.update(
@@ -46,7 +54,7 @@ def set_state(
     )
 
 
-def note_attempt(db: Database, message_id: int, attempts: int, now: datetime, wait_s: float) -> None:
+def record_attempt(db: Database, message_id: int, attempts: int, now: datetime, wait_s: float) -> None:
     db.update("outbox", message_id, {"attempts": attempts, "tried_at": to_stored(now), "wait_s": wait_s})
 
 
@@ -66,12 +74,12 @@ def _body(db: Database, message_id: int) -> bytes:
 def find(
     db: Database,
     *,
-    states: Sequence[State] = (),
-    lane: Lane | None = None,
+    states: Sequence[MessageState] = (),
+    lane: OutboxLane | None = None,
     subject: str | None = None,
     limit: int = NO_LIMIT,
 ) -> list[Message]:
-    """Newest first, without their bodies, which can be large: `get` has those."""
+    """List messages, newest first, without their bodies, which can be large: `get` has those."""
     conditions = [f"state IN ({', '.join('?' * len(states))})"] if states else ["TRUE"]
     parameters: list[object] = list(states)
     for column, wanted in (("lane", lane), ("subject", subject)):
@@ -98,7 +106,7 @@ def add_exchange(db: Database, message: Message, exchange: StoredExchange) -> No
     )
 
 
-def exchanges(db: Database, message_id: int) -> list[StoredExchange]:
+def list_exchanges(db: Database, message_id: int) -> list[StoredExchange]:
     sql = """SELECT at, method, url, status, coalesce(sent, body), received
              FROM exchanges JOIN outbox_bodies USING (message_id) WHERE message_id = ? ORDER BY id"""
     return [StoredExchange(from_stored(at), *rest) for at, *rest in db.rows(sql, [message_id])]
@@ -113,8 +121,8 @@ def _message(row: Row, body: bytes) -> Message:
     return Message(
         **values,
         body=body,
-        lane=Lane(row["lane"]),
-        state=State(row["state"]),
+        lane=OutboxLane(row["lane"]),
+        state=MessageState(row["state"]),
         context=json.loads(row["context"]),
         discarded=bool(row["discarded"]),
     )

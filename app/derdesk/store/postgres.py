@@ -23,7 +23,7 @@ from derdesk.base.errors import StorageError
 from derdesk.base.paths import data_folder
 from derdesk.store.database import READ_ONLY, Cursor, Database, Parameters
 from derdesk.store.ddl import FORMAT_VERSION, schema_statements, strip_comments
-from derdesk.store.troubles import BUSY_TIMEOUT_S, server_error
+from derdesk.store.errors import BUSY_TIMEOUT_S, server_error
 
 _CONNECT_TIMEOUT_S = 10
 # Waiters get an advisory lock in the order in which they asked, so a bulk writer starves nobody.

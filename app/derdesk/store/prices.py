@@ -7,9 +7,8 @@ from typing import Any
 
 from derdesk.market.portfolio import Market
 from derdesk.market.prices import Price, PriceMarket, PriceSeries, ReserveEvent, ReservePrice
+from derdesk.store.columns import decimal_or_none, from_stored, to_stored
 from derdesk.store.database import Database
-from derdesk.store.instants import from_stored, to_stored
-from derdesk.store.nullable import decimal_or_none
 
 _PUBLISHED = "write_id NOT IN (SELECT id FROM bulk_writes)"
 _KEYS = {

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from derdesk.market.meter.meters import Extent, meter_key
-from derdesk.market.meter.netting import Holding
-from derdesk.market.readings import Channel, Flow, Integers, Readings
+from derdesk.market.meter.meters import ReadingExtent, meter_key
+from derdesk.market.meter.netting import ReadingLayers
+from derdesk.market.readings import Flow, Integers, MeterChannel, Readings
 from derdesk.store.database import Database
 from derdesk.store.packed_readings import pack, unpack
 
@@ -30,7 +30,7 @@ class StoredSeries:
     id: int
     meter: str
     flow: Flow
-    extent: Extent
+    extent: ReadingExtent
 
 
 @dataclass
@@ -42,7 +42,7 @@ class PackedPart:
     readings: int = 0
 
 
-def pack_channels(channels: Iterable[tuple[int, Channel]]) -> Iterator[PackedPart]:
+def pack_channels(channels: Iterable[tuple[int, MeterChannel]]) -> Iterator[PackedPart]:
     """Pack channels, each with its source's id. It needs no lock."""
     part = PackedPart()
     for source_id, channel in channels:
@@ -98,7 +98,7 @@ def series_by_account(db: Database, accounts: Iterable[str]) -> dict[str, list[S
     found = defaultdict(list)
     for series_id, account, meter, flow, number, is_submeter, minutes, first_s, end_s in rows:
         if first_s is not None:
-            extent = Extent(number, bool(is_submeter), minutes, first_s, end_s)
+            extent = ReadingExtent(number, bool(is_submeter), minutes, first_s, end_s)
             found[account].append(StoredSeries(series_id, meter, Flow(flow), extent))
     return dict(found)
 
@@ -124,15 +124,15 @@ def versions(
 
 def load_holdings(
     db: Database, series: Iterable[StoredSeries], first_s: int, end_s: int
-) -> dict[str, Holding]:
+) -> dict[str, ReadingLayers]:
     """One account's series, by meter key. The span must be whole intervals of each."""
     alike = defaultdict(list)
     for each in series:
         alike[each.meter, each.flow, each.extent.minutes].append(each)
-    held: dict[str, Holding] = defaultdict(Holding)
+    held: dict[str, ReadingLayers] = defaultdict(ReadingLayers)
     for (meter, flow, minutes), own in alike.items():
         for readings, version in versions(db, own, first_s, end_s):
-            held[meter].layer(flow, minutes, first_s, end_s).lay(readings, version)
+            held[meter].layer(flow, minutes, first_s, end_s).overlay(readings, version)
         if flow is not Flow.NET:
             held[meter].began_s.setdefault(minutes, {})[flow] = min(each.extent.first_s for each in own)
     return {meter: holding for meter, holding in held.items() if holding.layers}

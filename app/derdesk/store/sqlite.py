@@ -18,11 +18,11 @@ from typing import Any
 from derdesk.base.errors import StorageError
 from derdesk.base.permissions import create_private, make_private
 from derdesk.store import migrations
-from derdesk.store.copies import backup_folder, dated_backup, save_copy
+from derdesk.store.backups import backup_folder, dated_backup, save_copy
 from derdesk.store.database import READ_ONLY, Database, Parameters
 from derdesk.store.ddl import FORMAT_VERSION
+from derdesk.store.errors import BUSY_TIMEOUT_S, locked_error, storage_error
 from derdesk.store.file_guard import FileGuard, files_of
-from derdesk.store.troubles import BUSY_TIMEOUT_S, locked_error, storage_error
 
 # A log that is longer than this is folded into the file, and cut back when it is next written.
 LOG_LIMIT_BYTES = 4 * 2**20
@@ -59,11 +59,11 @@ class SqliteDatabase(Database):
         if not self.read_only:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             create_private(self.path)  # SQLite gives the log the same mode
-            migrations.bring_up_to_date(self, self.connection)
+            migrations.migrate(self, self.connection)
             make_private(*files_of(self.path).values(), *backup_folder(self.path).glob("*"))
         elif not self.path.is_file():
             raise StorageError(f"There is no database {self.path}, and read-only mode creates none.")
-        elif migrations.format_of(self.connection, self.path) < FORMAT_VERSION:
+        elif migrations.read_format(self.connection, self.path) < FORMAT_VERSION:
             raise StorageError(f"{self.path} needs an upgrade. Open it once without --read-only.")
 
     @property

@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeVar
 from derdesk.base.errors import DeskError
 from derdesk.base.wording import listed
 from derdesk.market.telemetry.samples import Quality
-from derdesk.market.telemetry.sources import Source
+from derdesk.market.telemetry.sources import TelemetrySource
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -83,7 +83,7 @@ class TelemetryFeed(ABC):
     `refused` says, by account, why the latest setpoint did not go.
     """
 
-    def __init__(self, source: Source, now: Callable[[], datetime]) -> None:
+    def __init__(self, source: TelemetrySource, now: Callable[[], datetime]) -> None:
         self.source = source
         self.readings: deque[DeviceReading] = deque()
         self.malformed: deque[str] = deque()

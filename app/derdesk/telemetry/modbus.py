@@ -67,7 +67,7 @@ class ModbusFeed(TelemetryFeed):
         kw = self._value(layout.power) * sources.KW_PER_UNIT[self.source.unit]
         return kw, self._value(layout.soc), self._value(layout.irradiance), self._value(layout.panel)
 
-    def _value(self, register: sources.Register | None) -> float:
+    def _value(self, register: sources.ModbusRegister | None) -> float:
         if register is None:
             return nan
         layout = self.source.modbus

@@ -13,7 +13,7 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from derdesk.base.errors import FileError
-from derdesk.market.telemetry.sources import ACCOUNT, Source
+from derdesk.market.telemetry.sources import ACCOUNT, TelemetrySource
 from derdesk.telemetry.feed import FeedError, Setpoint, TelemetryFeed, drain
 from derdesk.telemetry.payloads import (
     MalformedPayloadError,
@@ -39,7 +39,11 @@ class MqttFeed(TelemetryFeed):
     """
 
     def __init__(
-        self, source: Source, now: Callable[[], datetime], password: Callable[[], str], client_id: str = ""
+        self,
+        source: TelemetrySource,
+        now: Callable[[], datetime],
+        password: Callable[[], str],
+        client_id: str = "",
     ) -> None:
         super().__init__(source, now)
         self._password, self._client_id = password, client_id

@@ -11,7 +11,7 @@ from derdesk.base.errors import InputError
 from derdesk.base.serialization import to_json
 from derdesk.market.clock import YEARS, from_wall_time
 from derdesk.market.telemetry.samples import Quality
-from derdesk.market.telemetry.sources import ACCOUNT, KW_PER_UNIT, Source
+from derdesk.market.telemetry.sources import ACCOUNT, KW_PER_UNIT, TelemetrySource
 from derdesk.telemetry.feed import MOST_KW, DeviceReading, Setpoint, plausible_extras
 
 MOST_BYTES = 1_000_000
@@ -40,7 +40,7 @@ def subscription_filter(topic: str) -> str:
 class PayloadReader:
     """Reads one source's MQTT messages into readings."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: TelemetrySource) -> None:
         self._layout = layout = source.mqtt
         self._kw_per_unit = KW_PER_UNIT[source.unit]
         # A shared subscription's prefix is not part of the topics it delivers.

@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Sequence
 
-from derdesk.market.telemetry.sources import Register, RegisterType
+from derdesk.market.telemetry.sources import ModbusRegister, RegisterType
 
 _FORMATS = {
     RegisterType.INT16: ">h",
@@ -21,11 +21,11 @@ _NO_VALUE = {
 }
 
 
-def word_count(register: Register) -> int:
+def word_count(register: ModbusRegister) -> int:
     return struct.calcsize(_FORMATS[register.type]) // 2
 
 
-def decode(register: Register, words: Sequence[int], low_word_first: bool) -> float:
+def decode(register: ModbusRegister, words: Sequence[int], low_word_first: bool) -> float:
     """The number that a register's words hold.
 
     NaN where the device says that it has no value.
@@ -35,7 +35,7 @@ def decode(register: Register, words: Sequence[int], low_word_first: bool) -> fl
     return float("nan") if raw == _NO_VALUE.get(register.type) else float(raw * register.scale)
 
 
-def encode(register: Register, value: float, low_word_first: bool) -> list[int]:
+def encode(register: ModbusRegister, value: float, low_word_first: bool) -> list[int]:
     """A number as a register's words.
 
     Rounds toward zero, so that a limit is never passed. Raises `struct.error` if it does not fit.

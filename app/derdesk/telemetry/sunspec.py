@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import cache
 from math import isnan, nan
 
-from derdesk.market.telemetry.sources import Register, RegisterType
+from derdesk.market.telemetry.sources import ModbusRegister, RegisterType
 from derdesk.telemetry import registers
 from derdesk.telemetry.feed import FeedError
 
@@ -77,7 +77,7 @@ class SunSpecDevice:
         offset, kind, scale = _points(model)[name]
         start, length = self._models[model]
         scale_offset = _points(model)[scale][0] if isinstance(scale, str) else offset
-        register = Register(0, RegisterType(kind))
+        register = ModbusRegister(0, RegisterType(kind))
         first = min(offset, scale_offset)
         last = max(offset + registers.word_count(register), scale_offset + 1)
         if last > length:
@@ -86,7 +86,7 @@ class SunSpecDevice:
         words = self._read_words(start + first, last - first)
         value = registers.decode(register, words[offset - first :][: registers.word_count(register)], False)
         if isinstance(scale, str):
-            exponent = registers.decode(Register(0), [words[scale_offset - first]], False)
+            exponent = registers.decode(ModbusRegister(0), [words[scale_offset - first]], False)
             return value * 10**exponent if abs(exponent) <= 10 else nan
         return float(value * 10 ** (scale or 0))
 

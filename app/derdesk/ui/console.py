@@ -12,7 +12,7 @@ from derdesk.base.paths import safe_file_name
 from derdesk.base.progress import Progress
 from derdesk.desk.desk import Desk
 from derdesk.desk.failures import explain_failure
-from derdesk.market.attention import Link, ScreenKey, Task
+from derdesk.market.alerts import Link, ScreenKey, Task
 from derdesk.ui.jobs import Job, Jobs
 from derdesk.ui.widgets.basics import disable_because
 from derdesk.ui.widgets.messages import show_message

@@ -8,7 +8,7 @@ from typing import ClassVar
 from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 
 from derdesk.market.activity import Topic
-from derdesk.market.attention import LinkTarget
+from derdesk.market.alerts import LinkTarget
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import label
 

@@ -6,7 +6,7 @@ defines `ACTIONS`, loaded at start-up, and so imports its dialogs only when they
 
 import importlib
 
-from derdesk.market.attention import ScreenKey
+from derdesk.market.alerts import ScreenKey
 from derdesk.ui.console import Console
 from derdesk.ui.screen import Action, Screen
 

@@ -3,7 +3,7 @@ from datetime import date, time
 from derdesk.desk.baselines.studies import aggregation_baseline, baseline_kw
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.desk.settlement import terms
-from derdesk.market.baselines.methods import Method
+from derdesk.market.baselines.methods import BaselineMethod
 from derdesk.market.clock import at_ept
 from tests.support import settlement as given
 from tests.support.settlement import JULY, MILL, YESTERDAY
@@ -17,7 +17,7 @@ def test_dispatches_awards_and_marks_make_event_days(portfolio):
     given.award(portfolio, valley, date(2026, 7, 13), {15: 1.0})
     given.award(portfolio, valley, date(2026, 7, 9), {15: 0.0})
     terms.mark_event_day(portfolio, valley, date(2026, 7, 10))
-    study = aggregation_baseline(portfolio, valley, TODAY, [15], Method.THREE_DAY)
+    study = aggregation_baseline(portfolio, valley, TODAY, [15], BaselineMethod.THREE_DAY)
     assert [day.day for day in study.baseline.days] == [6, 7, 8, 9]
 
 

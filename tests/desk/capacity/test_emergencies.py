@@ -21,9 +21,9 @@ from derdesk.desk.rule_values import set_rule
 from derdesk.market.capacity.emergencies import Emergency
 from derdesk.market.clock import HOUR, DeliveryYear, parse_instant
 from derdesk.market.events import EventKind
-from derdesk.market.offers.awards import Award, Product
+from derdesk.market.offers.awards import Award, AwardProduct
 from derdesk.market.offers.outages import Outage, OutageKind
-from derdesk.market.overrides import Override, Reason
+from derdesk.market.overrides import Override, OverrideReason
 from derdesk.pjm.connection import PjmService
 from derdesk.pjm.emergency import read_postings
 from derdesk.sandbox.emergency import declare_emergency
@@ -103,7 +103,8 @@ def test_only_an_approved_planned_outage_excuses(engines, kind, approved, short_
 def test_an_edc_override_excuses_nothing(engines):
     start = parse_instant("2026-07-15T10:00")
     add_override(
-        engines, Override(aggregation_id=1, start=start, end=start + HOUR, max_kw=0, reason=Reason.THERMAL)
+        engines,
+        Override(aggregation_id=1, start=start, end=start + HOUR, max_kw=0, reason=OverrideReason.THERMAL),
     )
     engines.clock.set(start + 3 * HOUR)
     meter(engines, "2026-07-15T10:00", 60, A=[0], B=[0])
@@ -111,7 +112,12 @@ def test_an_edc_override_excuses_nothing(engines):
 
 
 def test_real_time_reserve_counts_but_energy_and_day_ahead_awards_do_not(engines):
-    awards = ((Product.SR, False), (Product.REGULATION, False), (Product.SECR, True), (Product.ENERGY, False))
+    awards = (
+        (AwardProduct.SR, False),
+        (AwardProduct.REGULATION, False),
+        (AwardProduct.SECR, True),
+        (AwardProduct.ENERGY, False),
+    )
     save_awards(
         engines,
         [

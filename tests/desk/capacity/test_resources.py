@@ -16,10 +16,10 @@ from derdesk.desk.portfolio.editing import edit_ders
 from derdesk.desk.queries.capacity import year_book
 from derdesk.desk.queries.commitments import commitments_on, committed_aggregation_ids
 from derdesk.desk.queries.portfolio import find_der
-from derdesk.market.capacity.resources import CapacityResource, PlannedDers, Season, SellOffer, Step
+from derdesk.market.capacity.resources import AuctionStep, CapacityResource, PlannedDers, Season, SellOffer
 from derdesk.market.clock import DeliveryYear
 from derdesk.market.portfolio import Technology
-from derdesk.store.capacity.documents import from_document, to_document
+from derdesk.store.capacity.json_codec import from_json, to_json
 from tests.support.capacity import YEAR, add_aggregation, commit_aggregations, load, plant
 
 NEXT = DeliveryYear(2027)
@@ -138,7 +138,7 @@ def test_a_replacement_that_cannot_stand_changes_nothing(fleet, changes, message
 def test_once_modelled_the_parts_cannot_be_offered_or_committed_alone(aggregate):
     offer = SellOffer(annual_kw=500, price=PRICE)
     assert planning.set_offer(aggregate, YEAR, "East", offer).offer == offer
-    assert planning.mark_step(aggregate, YEAR, "Both", Step.MODELLED).lda == "RTO"
+    assert planning.mark_step(aggregate, YEAR, "Both", AuctionStep.MODELLED).lda == "RTO"
     with pytest.raises(InputError, match="on its own"):
         planning.set_offer(aggregate, YEAR, "West", offer)
     with pytest.raises(InputError, match="commits for it"):
@@ -181,7 +181,7 @@ def test_the_auctions_dates_come_onto_today_and_leave_when_done(fleet):
         "Certify price floor status for the 2027/28 auction",
         "2026-08-03T03:59:59+00:00",
     )
-    planning.mark_step(fleet, NEXT, "R", Step.FLOOR_CERTIFIED)
+    planning.mark_step(fleet, NEXT, "R", AuctionStep.FLOOR_CERTIFIED)
     assert titles(fleet) == []
     planning.add_planned(
         fleet,
@@ -225,5 +225,5 @@ def test_a_resource_as_the_first_format_stores_it_still_loads():
         "steps": {"modelled": "2026-01-05"}, "allocations": {"7": {"1": 900.0}},
         "commitments": [{"id": 4, "ucap_kw": 1400.0, "price": "300", "first_day": "2026-06-01",
                          "last_day": "2027-05-31", "season": "summer", "counterparty": "c", "note": "n"}]}"""
-    stored = json.loads(to_document(from_document(CapacityResource, document)))
+    stored = json.loads(to_json(from_json(CapacityResource, document)))
     assert stored == {**json.loads(document), "past_makeups": []}

@@ -19,7 +19,7 @@ from derdesk.market.capacity.accreditation import RatingClass
 from derdesk.market.capacity.emergencies import Emergency
 from derdesk.market.clock import HOUR, DeliveryYear, parse_instant
 from derdesk.market.portfolio import Aggregation, Market, ResourceType
-from derdesk.market.registration.review import Stage
+from derdesk.market.registration.review import ReviewStage
 from tests.support.capacity import YEAR, add_aggregation, commit_aggregations, load, meter, plant
 from tests.support.shortcuts import save_aggregation
 
@@ -48,7 +48,7 @@ def registered(desk, *days, name="R"):
 
 
 def approve(desk, owner, day=JUNE_1, limits_kw=None):
-    stage = Stage.APPROVED_WITH_LIMITS if limits_kw else Stage.APPROVED
+    stage = ReviewStage.APPROVED_WITH_LIMITS if limits_kw else ReviewStage.APPROVED
     record_step(desk, owner.id, Report(stage, day, limits_kw=limits_kw or {}))
 
 
@@ -103,7 +103,7 @@ def test_an_unapproved_der_does_not_count_and_says_so(desk, engines):
 
 def test_a_termination_leaves_each_later_day_deficient_and_owing(desk, engines):
     approve(desk, engines)
-    record_step(desk, engines.id, Report(Stage.TERMINATED, date(2026, 6, 30)))
+    record_step(desk, engines.id, Report(ReviewStage.TERMINATED, date(2026, 6, 30)))
     (found,) = positions(year_book(desk, YEAR))
     assert (found.deficient_days, found.deficiency_charge) == (335, Decimal("1.64") * 360 * 335)
     assert any("The registration of Engines ended" in each.message for each in found.findings)

@@ -64,7 +64,7 @@ def test_a_new_hourly_program_goes_through_queue_verdict_upload_and_statement(
     (sent,) = upload_records(desk, [record]).records
     assert (sent.stage, sent.versions[0].upload.readings) == ("sent", 48)
     message_id = sent.versions[0].message.id
-    (call,) = outbox.exchanges(desk.db, message_id)
+    (call,) = outbox.list_exchanges(desk.db, message_id)
     assert "/upload/meterdata/daily" in call.url
     assert has_minute_data(desk.pjm.session(), sent.event.organisation, upload_document(desk, sent), 60)
     with pytest.raises(InputError, match="does not hold hourly data"):

@@ -12,10 +12,10 @@ from derdesk.desk.live.sources import save_source
 from derdesk.desk.overrides.applying import add_override
 from derdesk.desk.queries.portfolio import aggregation, find_der
 from derdesk.market.clock import HOUR
-from derdesk.market.limits import Limit
-from derdesk.market.overrides import Override, Reason
-from derdesk.market.telemetry.instructions import Calls, Instruction
-from derdesk.market.telemetry.sources import ModbusLayout, Register, RegisterType, Source
+from derdesk.market.limits import SupplyLimit
+from derdesk.market.overrides import Override, OverrideReason
+from derdesk.market.telemetry.dispatch import DispatchInputs, DispatchInstruction
+from derdesk.market.telemetry.sources import ModbusLayout, ModbusRegister, RegisterType, TelemetrySource
 from tests.support.devices import ModbusDevice, wait_for
 from tests.support.live import GENERATORS, START, add_batteries
 
@@ -33,7 +33,7 @@ def limit(desk, max_kw, der=None):
             start=START,
             end=START + HOUR,
             max_kw=max_kw,
-            reason=Reason.THERMAL,
+            reason=OverrideReason.THERMAL,
         ),
     )
 
@@ -139,12 +139,14 @@ def test_whatever_is_out_of_reach_the_setpoints_sent_stay_within_every_cap(portf
         )
         caps = {None: cap_kw, **dict(zip(ids, caps_kw, strict=True))}
         limits = [
-            Limit(aggregation_id=fleet.id, der_id=key, start=START, end=None, max_kw=most)
+            SupplyLimit(aggregation_id=fleet.id, der_id=key, start=START, end=None, max_kw=most)
             for key, most in caps.items()
         ]
         reach = Reach(dict.fromkeys(good, 50), refused=refused, last_kw=dict(zip(ids, last_kw, strict=True)))
         room_kw = dict.fromkeys(ids, 1000)
-        plan = make_plan(fleet, Instruction(target_kw, ""), Calls(limits=limits), START, room_kw, reach)
+        plan = make_plan(
+            fleet, DispatchInstruction(target_kw, ""), DispatchInputs(limits=limits), START, room_kw, reach
+        )
         assert sum(share.kw for share in plan.shares) <= cap_kw + 1e-6
         assert all(0 <= share.kw <= caps[share.der.id] + 1e-6 for share in plan.shares)
 
@@ -202,11 +204,13 @@ def test_a_setpoint_that_the_broker_refuses_is_an_alarm_and_the_others_make_it_u
 
 
 def test_a_modbus_device_that_refuses_is_left_out_and_its_release_is_tried_until_taken(bench):
-    power, setpoint = Register(10, RegisterType.INT16), Register(11, RegisterType.INT16)
+    power, setpoint = ModbusRegister(10, RegisterType.INT16), ModbusRegister(11, RegisterType.INT16)
     layout = ModbusLayout(account=GENERATORS[0], power=power, setpoint=setpoint)
     with ModbusDevice({10: [0, 0]}) as device:
         device.refuses_writes = True
-        source = Source(name="Plant", scheme="modbus", host="127.0.0.1", port=device.port, modbus=layout)
+        source = TelemetrySource(
+            name="Plant", scheme="modbus", host="127.0.0.1", port=device.port, modbus=layout
+        )
         save_source(bench.desk, source)
         wait_for(lambda: bench.step(0) or bench.sites("DERA 1")[GENERATORS[0]].is_reporting)
         order(bench, 1500, OTHERS)
@@ -251,7 +255,10 @@ def test_an_empty_battery_is_not_discharged_nor_a_full_one_charged(desk, soc, gi
     add_batteries(desk, "Store")
     store = aggregation(desk, "Store")
     room_kw, reach = {store.ders[0].id: 1000}, Reach({"B1": soc})
-    plans = [make_plan(store, Instruction(kw, ""), Calls(), START, room_kw, reach) for kw in (300, -300)]
+    plans = [
+        make_plan(store, DispatchInstruction(kw, ""), DispatchInputs(), START, room_kw, reach)
+        for kw in (300, -300)
+    ]
     assert [plan.total_kw for plan in plans] == given_kw
 
 

@@ -21,7 +21,7 @@ from derdesk.desk.queries.telemetry import minute_averages, samples_between
 from derdesk.desk.status import read_status
 from derdesk.market.clock import HOUR, MINUTE
 from derdesk.market.events import Event, EventKind
-from derdesk.market.telemetry.points import LinkSettings, Master, Point, Quantity
+from derdesk.market.telemetry.points import Dnp3Master, Dnp3Point, LinkSettings, PointQuantity
 from derdesk.market.telemetry.samples import SeriesKind
 from derdesk.sandbox.drhub.events import called_events, trigger_event
 from derdesk.store import events
@@ -71,11 +71,11 @@ def expect(bench, *kw):
 @pytest.fixture
 def master(bench, tmp_path):
     key, authority = aggregation(bench.desk, "DERA 1").id, Authority(tmp_path)
-    for quantity, index in ((Quantity.MW, 0), (Quantity.BASEPOINT, 0), (Quantity.ASPIN, 1)):
-        link.set_point(bench.desk, Point(quantity=quantity, index=index, aggregation_id=key, scale=100))
+    for quantity, index in ((PointQuantity.MW, 0), (PointQuantity.BASEPOINT, 0), (PointQuantity.ASPIN, 1)):
+        link.set_point(bench.desk, Dnp3Point(quantity=quantity, index=index, aggregation_id=key, scale=100))
     site, port = authority.issue("site.example"), free_port()
     settings = LinkSettings(
-        masters=(Master("127.0.0.1", port, 1),),
+        masters=(Dnp3Master("127.0.0.1", port, 1),),
         certificate_file=site.certificate,
         key_file=site.key,
         ca_file=authority.file,

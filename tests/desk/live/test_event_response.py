@@ -14,12 +14,12 @@ from derdesk.desk.overrides.applying import add_override
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import DAY, HOUR, MINUTE
 from derdesk.market.events import EventKind
-from derdesk.market.offers.awards import Award, Product
-from derdesk.market.overrides import Override, Reason
+from derdesk.market.offers.awards import Award, AwardProduct
+from derdesk.market.overrides import Override, OverrideReason
 from derdesk.market.readings import Loads
-from derdesk.market.telemetry.picture import Basis
 from derdesk.market.telemetry.samples import Quality
-from derdesk.store.telemetry.assignments import Assignment, hear
+from derdesk.market.telemetry.snapshot import BaselineOrigin
+from derdesk.store.telemetry.assignments import ReserveAssignment, record_assignment
 from tests.support.devices import wait_for
 from tests.support.live import COLD_STORE, MILL, START
 
@@ -44,7 +44,7 @@ def test_an_sr_event_is_followed_from_the_highest_total_around_its_start(bench):
     bench.step(147, {MILL: 2100, COLD_STORE: 1100})
     assert bench.alarms() == ["SR event, Valley Flex: 1.80 of 2.40 MW, 6:33 left to minute 10"]
     assert progress(bench).stragglers == [], "nobody lags while the aggregation is ahead of the pace"
-    assert bench.sites("Valley Flex")[MILL].basis is Basis.BEFORE_CALL
+    assert bench.sites("Valley Flex")[MILL].basis is BaselineOrigin.BEFORE_CALL
     assert bench.value("Valley Flex").kw == 4900 - 3200
 
     bench.step(400, {MILL: 1900, COLD_STORE: 1050})
@@ -66,7 +66,7 @@ def test_a_secr_dispatch_counts_to_minute_30_and_takes_its_mw_from_the_award(ben
     save_awards(
         bench.desk,
         [
-            Award(aggregation_id=flex, product=Product.SECR, day_ahead=da, start=START, mw=mw)
+            Award(aggregation_id=flex, product=AwardProduct.SECR, day_ahead=da, start=START, mw=mw)
             for da, mw in awards
         ],
     )
@@ -94,7 +94,7 @@ def test_a_site_with_meter_history_is_measured_from_its_customer_baseline(bench)
 
     def has_cbl():
         bench.step()
-        return bench.sites("Valley Flex")[MILL].basis is Basis.CBL
+        return bench.sites("Valley Flex")[MILL].basis is BaselineOrigin.CBL
 
     wait_for(has_cbl)
     # 09:00 lies halfway between the middles of the hours at 3,800 and 3,900 kW.
@@ -109,7 +109,7 @@ def test_a_slip_in_the_baseline_is_not_taken_for_a_broken_limit(bench):
     bench.step(0, {MILL: 4000, COLD_STORE: 900})
     bench.step(60, {MILL: 4000, COLD_STORE: 900})
     add_event(bench.desk, "Valley Flex", EventKind.SR, Entry(start=bench.desk.now(), target_kw=100))
-    off = {"start": START, "end": START + HOUR, "max_kw": 0, "reason": Reason.THERMAL}
+    off = {"start": START, "end": START + HOUR, "max_kw": 0, "reason": OverrideReason.THERMAL}
     add_override(bench.desk, Override(aggregation_id=flex.id, der_ids=(mill.id,), **off))
 
     def is_beyond_at(kw):
@@ -123,9 +123,11 @@ def test_a_slip_in_the_baseline_is_not_taken_for_a_broken_limit(bench):
 
 def test_load_management_takes_the_reserves_off_the_plot(bench):
     desk, flex = bench.desk, aggregation(bench.desk, "Valley Flex").id
-    save_awards(desk, [Award(aggregation_id=flex, product=Product.SR, day_ahead=True, start=START, mw=1.5)])
+    save_awards(
+        desk, [Award(aggregation_id=flex, product=AwardProduct.SR, day_ahead=True, start=START, mw=1.5)]
+    )
     with desk.transaction():
-        hear(desk.db, Assignment(flex, Product.SR, START, START + 4 * HOUR, 1.5))
+        record_assignment(desk.db, ReserveAssignment(flex, AwardProduct.SR, START, START + 4 * HOUR, 1.5))
     bench.step(1200)
     entry = Entry(notified_at=desk.now(), start=START + HOUR, end=START + 3 * HOUR)
     add_event(desk, "Valley Flex", EventKind.LOAD_MANAGEMENT, entry)
@@ -134,4 +136,4 @@ def test_load_management_takes_the_reserves_off_the_plot(bench):
         (START, START + 20 * MINUTE),
         (START + 3 * HOUR, START + 4 * HOUR),
     ]
-    assert Product.SR not in backdrop.awards_mw
+    assert AwardProduct.SR not in backdrop.awards_mw

@@ -14,7 +14,14 @@ from derdesk.desk.live.trials import try_source
 from derdesk.desk.queries.portfolio import ders
 from derdesk.desk.queries.telemetry import sources
 from derdesk.market.clock import DAY
-from derdesk.market.telemetry.sources import ModbusLayout, MqttLayout, Register, RegisterType, Sign, Tally
+from derdesk.market.telemetry.sources import (
+    MessageOutcome,
+    ModbusLayout,
+    ModbusRegister,
+    MqttLayout,
+    RegisterType,
+    SignConvention,
+)
 from derdesk.sandbox.fleet_feed import FleetFeed
 from derdesk.telemetry.feed import FeedError
 from tests.support.devices import Authority, ModbusDevice, Mosquitto, free_port, wait_for
@@ -80,7 +87,7 @@ def test_a_topic_and_field_mapping(portfolio, tmp_path):
     with Mosquitto(tmp_path) as broker:
         payload = {"ts": 1784120400123, "ac": {"w": 2500}, "battery": {"level": 81}}
         broker.publish(f"plant/east/{MILL}/ac", payload, retain=True)
-        source = replace(source_at(broker.url), mqtt=layout, unit="W", sign=Sign.GENERATION)
+        source = replace(source_at(broker.url), mqtt=layout, unit="W", sign=SignConvention.GENERATION)
         assert (
             try_source(portfolio, source).sentence
             == f"Mill ({MILL}) was exporting 2.5 kW at 09:00:00, 81% charged."
@@ -116,7 +123,7 @@ def test_it_reconnects_to_the_broker_and_gets_what_was_sent_meanwhile(bench, mon
     assert bench.alarms()[0].startswith("Telemetry source, Fleet: ")
     bench.broker.start()
     bench.broker.publish(f"derdesk/{MILL}", SAMPLE)
-    until(bench, lambda: message_counts(bench.desk)[Tally.STORED] == 1 and not bench.alarms())
+    until(bench, lambda: message_counts(bench.desk)[MessageOutcome.STORED] == 1 and not bench.alarms())
     (outage,) = outage_report(bench.desk, START - DAY, START + DAY)
     assert (outage.name, outage.end) == ("Fleet", START)
 
@@ -124,16 +131,16 @@ def test_it_reconnects_to_the_broker_and_gets_what_was_sent_meanwhile(bench, mon
 @pytest.mark.parametrize(
     ("words", "register", "low_word_first", "kw"),
     [
-        ([0xFF85], Register(10, RegisterType.INT16, 0.1), False, -12.3),
-        ([0x0001, 0x86A0], Register(10, RegisterType.UINT32, 0.01), False, 1000),
-        ([0x86A0, 0x0001], Register(10, RegisterType.INT32, 0.01), True, 1000),
+        ([0xFF85], ModbusRegister(10, RegisterType.INT16, 0.1), False, -12.3),
+        ([0x0001, 0x86A0], ModbusRegister(10, RegisterType.UINT32, 0.01), False, 1000),
+        ([0x86A0, 0x0001], ModbusRegister(10, RegisterType.INT32, 0.01), True, 1000),
         (
             list(struct.unpack(">HH", struct.pack(">f", 47.25))),
-            Register(10, RegisterType.FLOAT32),
+            ModbusRegister(10, RegisterType.FLOAT32),
             False,
             47.25,
         ),
-        ([0x8000], Register(10), False, None),
+        ([0x8000], ModbusRegister(10), False, None),
     ],
 )
 def test_a_register_map(portfolio, words, register, low_word_first, kw):
@@ -147,7 +154,7 @@ def test_a_register_map(portfolio, words, register, low_word_first, kw):
 def test_a_register_that_the_device_lacks_is_named(portfolio):
     with ModbusDevice({10: [1]}) as device:
         with pytest.raises(FeedError, match="refused to give register 500"):
-            try_source(portfolio, modbus(device, power=Register(500)))
+            try_source(portfolio, modbus(device, power=ModbusRegister(500)))
         with pytest.raises(FeedError, match="no SunSpec map"):
             try_source(portfolio, modbus(device, "sunspec"))
 
@@ -163,7 +170,10 @@ def test_sunspec_discovery_prefers_the_meter_to_the_inverter(portfolio):
 
 
 def test_a_modbus_device_is_polled_steered_and_found_again(bench):
-    desk, layout = bench.desk, {"power": Register(0), "setpoint": Register(1, scale=0.5), "release_value": -1}
+    desk, layout = (
+        bench.desk,
+        {"power": ModbusRegister(0), "setpoint": ModbusRegister(1, scale=0.5), "release_value": -1},
+    )
     with ModbusDevice({0: [420, 0]}) as device:
         save_source(desk, modbus(device, account="00000000005", **layout))
         until(bench, lambda: bench.value("DERA 2").kw == 420)

@@ -16,7 +16,7 @@ from derdesk.desk.live.picture import live_picture
 from derdesk.desk.queries.assignments import assignments_between
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import HOUR
-from derdesk.market.telemetry.points import LinkSettings, Master, Point, Quantity
+from derdesk.market.telemetry.points import Dnp3Master, Dnp3Point, LinkSettings, PointQuantity
 from derdesk.market.telemetry.samples import SeriesKind
 from tests.support.devices import Authority, free_port, wait_for
 from tests.support.live import GENERATORS, START, add_ders, store_series
@@ -42,18 +42,18 @@ def settings(authority, portfolio):
     """Two masters, and a map that holds only DERA 1."""
     key = aggregation(portfolio, "DERA 1").id
     for quantity, index, scale in (
-        (Quantity.MW, 0, 100),
-        (Quantity.QUALITY, 0, 1),
-        (Quantity.ENERGY, 0, 1),
-        (Quantity.BASEPOINT, BASEPOINT, 100),
-        (Quantity.REGULATION, REGULATION, 100),
-        (Quantity.ASPIN, ASPIN, 10),
-        (Quantity.ASECRES, ASECRES, 10),
+        (PointQuantity.MW, 0, 100),
+        (PointQuantity.QUALITY, 0, 1),
+        (PointQuantity.ENERGY, 0, 1),
+        (PointQuantity.BASEPOINT, BASEPOINT, 100),
+        (PointQuantity.REGULATION, REGULATION, 100),
+        (PointQuantity.ASPIN, ASPIN, 10),
+        (PointQuantity.ASECRES, ASECRES, 10),
     ):
-        link.set_point(portfolio, Point(quantity=quantity, index=index, aggregation_id=key, scale=scale))
+        link.set_point(portfolio, Dnp3Point(quantity=quantity, index=index, aggregation_id=key, scale=scale))
     site = authority.issue("site.example")
     return LinkSettings(
-        masters=(Master("127.0.0.1", free_port(), 1), Master("127.0.0.1", free_port(), 2)),
+        masters=(Dnp3Master("127.0.0.1", free_port(), 1), Dnp3Master("127.0.0.1", free_port(), 2)),
         certificate_file=site.certificate,
         key_file=site.key,
         ca_file=authority.file,
@@ -142,7 +142,12 @@ def test_energy_charge_weather_and_a_value_too_large(bench, settings, authority,
     with open_master(settings.masters[0].port, 1, authority, pjm) as master:
         bench.step(0, dict.fromkeys(GENERATORS, 1000))
         assert master.read(*ENERGY) == (1500, ONLINE)
-        wanted = (Quantity.SOC, Quantity.SITE_MW, Quantity.IRRADIANCE, Quantity.PANEL_TEMPERATURE)
+        wanted = (
+            PointQuantity.SOC,
+            PointQuantity.SITE_MW,
+            PointQuantity.IRRADIANCE,
+            PointQuantity.PANEL_TEMPERATURE,
+        )
         assert [master.points[MW[0], index[quantity]][0] for quantity in wanted] == [6250, 2100, 812, 413]
         assert master.points[MW] == (32767, ONLINE | OVER_RANGE)
         assert master.points[ENERGY[0], 1] == (0, COMM_LOST)
@@ -183,8 +188,8 @@ def test_a_pkcs12_certificate_needs_its_password(portfolio, settings, tmp_path):
         ({"ca_file": ""}, "ca_file"),
         ({"peer_names": ()}, "peer_names"),
         ({"outstation_address": 65535}, "outstation_address"),
-        ({"masters": (Master("127.0.0.1", 0),)}, "port_1"),
-        ({"masters": (Master("127.0.0.1", 20000, 1), Master("127.0.0.1", 20000, 2))}, "port_2"),
+        ({"masters": (Dnp3Master("127.0.0.1", 0),)}, "port_1"),
+        ({"masters": (Dnp3Master("127.0.0.1", 20000, 1), Dnp3Master("127.0.0.1", 20000, 2))}, "port_2"),
     ],
 )
 def test_unworkable_settings_are_refused(portfolio, settings, change, field):

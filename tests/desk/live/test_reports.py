@@ -13,7 +13,7 @@ from derdesk.desk.offers.awards import save_awards
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.desk.queries.regulation import hourly_scores, rolling_score, scored_hours
 from derdesk.market.clock import DAY, HOUR
-from derdesk.market.offers.awards import Award, Product
+from derdesk.market.offers.awards import Award, AwardProduct
 from derdesk.market.readings import Loads
 from derdesk.market.telemetry.samples import SeriesKind
 from derdesk.store.telemetry import history
@@ -66,7 +66,8 @@ def regulate(desk, name, response_kw):
     store_series(desk, SeriesKind.BASEPOINT, key, EARLIER, 10, [200] * 420)
     store_series(desk, SeriesKind.RESPONSE, key, EARLIER, 10, 200 + response_kw)
     save_awards(
-        desk, [Award(aggregation_id=key, product=Product.REGULATION, day_ahead=False, start=EARLIER, mw=0.5)]
+        desk,
+        [Award(aggregation_id=key, product=AwardProduct.REGULATION, day_ahead=False, start=EARLIER, mw=0.5)],
     )
     return key
 

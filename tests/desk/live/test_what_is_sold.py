@@ -18,10 +18,10 @@ from derdesk.desk.portfolio.editing import edit_ders, move_ders
 from derdesk.desk.queries.portfolio import aggregation, find_der
 from derdesk.market.clock import DAY, HOUR, at_ept
 from derdesk.market.events import Event, EventKind
-from derdesk.market.overrides import Override, Reason
+from derdesk.market.overrides import Override, OverrideReason
 from derdesk.market.readings import Loads
 from derdesk.market.telemetry.aggregate import fleet_kw
-from derdesk.market.telemetry.instructions import Calls, Instruction
+from derdesk.market.telemetry.dispatch import DispatchInputs, DispatchInstruction
 from derdesk.market.telemetry.samples import SeriesKind
 from derdesk.store import events
 from tests.support.devices import wait_for
@@ -43,7 +43,9 @@ def expect(bench, wanted):
 def limit(desk, name, der=None, **kw):
     ders = (find_der(desk, der).id,) if der else ()
     owner, span = aggregation(desk, name).id, {"start": START, "end": START + HOUR}
-    add_override(desk, Override(aggregation_id=owner, der_ids=ders, reason=Reason.THERMAL, **span, **kw))
+    add_override(
+        desk, Override(aggregation_id=owner, der_ids=ders, reason=OverrideReason.THERMAL, **span, **kw)
+    )
 
 
 def call(desk, name, kw):
@@ -103,7 +105,7 @@ def test_a_feeders_cap_leaves_nothing_for_a_der_that_is_left_out(bench):
     add_yard(bench.desk)
     edit_ders(bench.desk, [find_der(bench.desk, name).id for name in ("Engine", "Roof")], {"feeder": "F7"})
     add_override(
-        bench.desk, Override(feeder="F7", edc="PECO", start=START, max_kw=200, reason=Reason.THERMAL)
+        bench.desk, Override(feeder="F7", edc="PECO", start=START, max_kw=200, reason=OverrideReason.THERMAL)
     )
     order(bench, "Yard", 500, {"Y1": 0, "Y2": 0, "Y3": 0})
     expect(bench, {"Y1": 200, "Y3": 0})
@@ -162,7 +164,10 @@ def test_two_batteries_charge_within_one_max_load(portfolio):
     pair = sellable_today(portfolio, "Pair").aggregation
     room_kw = {der.id: 800 for der in pair.ders}
     assert (
-        make_plan(pair, Instruction(-1600, ""), Calls(), START, room_kw, Reach({"B1": 50})).total_kw == -1000
+        make_plan(
+            pair, DispatchInstruction(-1600, ""), DispatchInputs(), START, room_kw, Reach({"B1": 50})
+        ).total_kw
+        == -1000
     )
 
 

@@ -11,7 +11,7 @@ from derdesk.desk.meter.storing import undo_import
 from derdesk.desk.meter.survey import BY_MINUTE, MEASURED, MISSING, NOT_YET, PARTIAL, survey
 from derdesk.desk.portfolio.importing import import_portfolio
 from derdesk.desk.queries.loads import net_load
-from derdesk.market.meter.estimates import Method
+from derdesk.market.meter.estimates import EstimationMethod
 from derdesk.market.telemetry.samples import SeriesKind
 from tests.support.live import store_series
 from tests.support.meter import at, sites, store, write
@@ -79,7 +79,7 @@ def test_a_line_across_a_gap_stays_flagged_and_can_be_undone(desk):
     span = at("2026-07-14 10:00"), at("2026-07-14 10:05")
     store(desk, "2026-07-14 10:00", 1, [10, None, None, 40, 50])
     stored = store_estimate(
-        desk, estimate(desk, "2026-07-14 10:00", "2026-07-14 10:05", 1, Method.INTERPOLATION)
+        desk, estimate(desk, "2026-07-14 10:00", "2026-07-14 10:05", 1, EstimationMethod.INTERPOLATION)
     )
     loads = net_load(desk, ["007"], *span, 1)
     assert (loads.kw[0].tolist(), loads.estimated[0].tolist()) == (
@@ -94,11 +94,13 @@ def test_a_line_across_a_gap_stays_flagged_and_can_be_undone(desk):
 def test_a_spike_is_replaced_only_when_asked(desk):
     store(desk, "2026-07-14 10:00", 60, [10, 9000, 30])
     span = "2026-07-14 11:00", "2026-07-14 12:00"
-    assert estimate(desk, *span, 60, Method.INTERPOLATION).filled == 0
-    assert estimate(desk, *span, 60, Method.INTERPOLATION, replacing=True).loads.kw.tolist() == [[20]]
+    assert estimate(desk, *span, 60, EstimationMethod.INTERPOLATION).filled == 0
+    assert estimate(desk, *span, 60, EstimationMethod.INTERPOLATION, replacing=True).loads.kw.tolist() == [
+        [20]
+    ]
 
 
-@pytest.mark.parametrize("method", Method)
+@pytest.mark.parametrize("method", EstimationMethod)
 def test_hourly_readings_cannot_be_estimated_into_minutes(desk, method):
     store(desk, "2026-07-07", 60, ORDINARY * 8)
     with pytest.raises(InputError, match="Nothing could be estimated"):
@@ -108,17 +110,17 @@ def test_hourly_readings_cannot_be_estimated_into_minutes(desk, method):
 def test_a_like_day_is_the_latest_of_its_type_that_is_whole(desk):
     for day, kw in (("09", [1, 2]), ("10", [3, None]), ("11", [5, 6]), ("12", [7, 8])):  # Thursday to Sunday
         store(desk, f"2026-07-{day} 10:00", 60, kw)
-    made = estimate(desk, "2026-07-13 10:00", "2026-07-13 12:00", 60, Method.LIKE_DAY)
+    made = estimate(desk, "2026-07-13 10:00", "2026-07-13 12:00", 60, EstimationMethod.LIKE_DAY)
     assert (made.loads.kw.tolist(), made.like_days) == ([[1, 2]], [date(2026, 7, 9)])
 
 
 def test_stored_telemetry_fills_only_the_gaps(desk):
     store(desk, "2026-07-14 10:00", 1, [10, None, None, None])
     store_series(desk, SeriesKind.SITE, "007", at("2026-07-14 10:00"), 30, [1, 1, 2, 4, 5, 7])
-    made = estimate(desk, "2026-07-14 10:00", "2026-07-14 10:04", 1, Method.TELEMETRY)
+    made = estimate(desk, "2026-07-14 10:00", "2026-07-14 10:04", 1, EstimationMethod.TELEMETRY)
     assert (made.loads.kw[made.loads.estimated].tolist(), made.left) == ([3, 6], 1)
 
 
 def test_the_future_is_not_estimated(desk):
     store(desk, "2026-07-14", 60, ORDINARY)
-    assert estimate(desk, "2026-07-15 07:00", "2026-07-15 12:00", 60, Method.LIKE_DAY).filled == 2
+    assert estimate(desk, "2026-07-15 07:00", "2026-07-15 12:00", 60, EstimationMethod.LIKE_DAY).filled == 2

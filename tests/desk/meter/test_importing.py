@@ -14,7 +14,7 @@ from derdesk.desk.meter.storing import import_history, undo_import
 from derdesk.desk.portfolio.editing import remove_ders
 from derdesk.desk.portfolio.importing import import_portfolio
 from derdesk.desk.queries.loads import net_load, point_loads
-from derdesk.market.attention import Link
+from derdesk.market.alerts import Link
 from derdesk.market.meter.options import ReadOptions
 from tests.support.meter import TEMPLATE_HEADER, at, sites, template, write
 from tests.support.portfolio import ids

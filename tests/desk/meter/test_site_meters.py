@@ -24,9 +24,9 @@ from derdesk.desk.portfolio.editing import save_record
 from derdesk.desk.portfolio.importing import import_portfolio
 from derdesk.desk.queries.loads import der_loads, net_load
 from derdesk.desk.queries.portfolio import ders, find_der
-from derdesk.market.attention import Link
+from derdesk.market.alerts import Link
 from derdesk.market.clock import HOUR
-from derdesk.market.meter.estimates import Method
+from derdesk.market.meter.estimates import EstimationMethod
 from derdesk.market.meter.options import ReadOptions
 from tests.formats import stored_file
 from tests.support.compliance import COLD_STORE, MILL, entered
@@ -126,7 +126,10 @@ def test_an_estimate_of_the_site_lasts_until_the_absent_meter_arrives(desk, brin
     bring("M1", [10, 20, 30])
     bring("M2", [2, "", 4])
     store_estimate(
-        desk, preview_estimate(desk, ["007"], at(JULY_14), at(JULY_14) + 3 * HOUR, 60, Method.INTERPOLATION)
+        desk,
+        preview_estimate(
+            desk, ["007"], at(JULY_14), at(JULY_14) + 3 * HOUR, 60, EstimationMethod.INTERPOLATION
+        ),
     )
     assert load(desk, hours=3) == [12, 23, 34]
     bring("M2", [2, 9, 4])

@@ -16,8 +16,8 @@ from derdesk.desk.offers.viewing import day_problems, view_offer
 from derdesk.desk.overrides.applying import add_override
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import DAY
-from derdesk.market.offers.availability import Availability, Source
-from derdesk.market.offers.offer import Terms
+from derdesk.market.offers.availability import Availability, AvailabilitySource
+from derdesk.market.offers.offer import OfferTerms
 from derdesk.market.offers.outages import Outage
 from derdesk.market.portfolio import ResourceType
 from derdesk.market.readings import Loads
@@ -69,18 +69,19 @@ def test_copying_an_hour_and_a_day_and_going_back(portfolio):
 def test_terms_carry_on_to_later_days(portfolio):
     built(portfolio, "Valley Flex")
     with pytest.raises(InputError):
-        editing.save_terms(portfolio, "Valley Flex", TOMORROW, Terms(sr_price=Decimal("NaN")))
+        editing.save_terms(portfolio, "Valley Flex", TOMORROW, OfferTerms(sr_price=Decimal("NaN")))
     assert (
-        editing.save_terms(portfolio, "Valley Flex", TOMORROW, Terms(sr_price=Decimal(5))).status == "draft"
+        editing.save_terms(portfolio, "Valley Flex", TOMORROW, OfferTerms(sr_price=Decimal(5))).status
+        == "draft"
     )
-    editing.save_terms(portfolio, "Valley Flex", TOMORROW, Terms(self_schedule=True))
+    editing.save_terms(portfolio, "Valley Flex", TOMORROW, OfferTerms(self_schedule=True))
     (later,) = build_offers(portfolio, TOMORROW + DAY, ["Valley Flex"])
     assert (later.hours[0].eco_min_mw, later.hours[0].sr_mw) == (3.1, 0)
 
 
 def test_a_schedule_tells_weekdays_from_weekends_and_holidays(portfolio):
     schedule = Availability(
-        source=Source.SCHEDULE, weekday_kw=(0,) * 8 + (5000,) * 16, weekend_kw=(300,) * 24
+        source=AvailabilitySource.SCHEDULE, weekday_kw=(0,) * 8 + (5000,) * 16, weekend_kw=(300,) * 24
     )
     sources.set_availability(portfolio, aggregation(portfolio, "DERA 2").ders, schedule)
     assert built(portfolio, "DERA 2")[7:9] == [0, 1.0]
@@ -93,7 +94,7 @@ def test_recent_meter_data_gives_a_low_percentile_of_like_days(desk):
     weekday_kw = {6: 900, 7: 500, 8: 700, 9: 1100, 10: 1300, 11: 100, 12: 100}
     kw = [weekday_kw[day] if hour else float("nan") for day in weekday_kw for hour in range(24)]
     store_loads(desk, Loads.measured(["Mill"], at("00:00", date(2026, 7, 6)), 60, [kw]), "week.csv")
-    sources.set_availability(desk, group.ders, Availability(source=Source.METER))
+    sources.set_availability(desk, group.ders, Availability(source=AvailabilitySource.METER))
     assert built(desk, "Flex") == [0] + [0.7] * 23
     assert "neither meter data nor a forecast" in str(day_problems(desk, TOMORROW)[0][1])
 

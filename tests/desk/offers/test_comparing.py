@@ -12,7 +12,7 @@ from derdesk.desk.offers.submitting import submit_offers
 from derdesk.desk.overrides.applying import add_override
 from derdesk.desk.runner import run_routine
 from derdesk.market.clock import DAY
-from derdesk.market.messages import Lane
+from derdesk.market.messages import OutboxLane
 from derdesk.pjm.gateway import client
 from derdesk.sandbox.gateway import offers, queries
 from derdesk.store import outbox
@@ -45,7 +45,7 @@ def test_a_slow_first_copy_that_lands_after_an_override_is_undone(portfolio, rig
     sent(portfolio)
     portfolio.pjm.save(connection)
     for _ in range(3):
-        send_waiting(portfolio, Lane.URGENT)
+        send_waiting(portfolio, OutboxLane.URGENT)
     add_override(portfolio, override(portfolio, ders=(), max_kw=0))
     assert at_pjm(rig, 15)[0] == 0
     slow.released.set()
@@ -119,7 +119,7 @@ def test_drafts_closed_gates_and_ended_hours_raise_nothing(portfolio, rig):
         compare_offers(portfolio)
         assert (open_alarms(portfolio), len(outbox.find(portfolio.db))) == ([], messages)
         send_owed_prices(portfolio)
-        send_waiting(portfolio, Lane.URGENT)
+        send_waiting(portfolio, OutboxLane.URGENT)
 
 
 def test_an_override_made_while_pjm_answers_is_no_difference(portfolio, rig, monkeypatch):

@@ -18,9 +18,9 @@ from derdesk.desk.offers.tasks import offer_tasks
 from derdesk.desk.offers.viewing import offer_versions
 from derdesk.desk.queries.awards import active_subzones, awards_between
 from derdesk.market.clock import DAY, day_bounds
-from derdesk.market.messages import Lane
-from derdesk.market.offers.offer import Terms
-from derdesk.market.portfolio import Model
+from derdesk.market.messages import OutboxLane
+from derdesk.market.offers.offer import OfferTerms
+from derdesk.market.portfolio import ParticipationModel
 from derdesk.sandbox.data_miner import lmp
 from derdesk.sandbox.gateway import offers, queries
 from tests.support.offers import TOMORROW, WHOLE, XSD, add_group, at, at_pjm, saved, sent, unit
@@ -38,7 +38,7 @@ def test_each_status_in_turn_with_every_version_kept(portfolio, rig):
         submit_offers(portfolio, TOMORROW)
     edit(portfolio, eco_min_mw="")
     (message,) = submit_offers(portfolio, TOMORROW, ["DERA 1"])
-    save_terms(portfolio, "DERA 1", TOMORROW, Terms(cost_verified=True))
+    save_terms(portfolio, "DERA 1", TOMORROW, OfferTerms(cost_verified=True))
     edit(portfolio, curve="4/1500")
     submit_offers(portfolio, TOMORROW, ["DERA 1"])
     versions = offer_versions(portfolio, "DERA 1", TOMORROW)[::-1]
@@ -89,7 +89,7 @@ def test_an_offer_that_waits_past_its_gate_is_held_back(portfolio, rig):
     assert sent(portfolio).state == saved(portfolio).status == "queued"
     rig.connect()
     rig.set_time("2026-07-15T11:01")
-    send_waiting(portfolio, Lane.URGENT)
+    send_waiting(portfolio, OutboxLane.URGENT)
     assert (saved(portfolio).status, offers.find_offer(rig.world, "DERA 1", TOMORROW)) == ("refused", None)
 
 
@@ -111,7 +111,10 @@ def test_clock_change_days_on_the_wire(portfolio, rig, day, hours):
 
 def test_the_generator_model_uses_the_generators_messages(desk, rig):
     add_group(
-        desk, "Plant & <Co>", unit("Engine", 2000, markets="energy sr regulation"), model=Model.GENERATOR
+        desk,
+        "Plant & <Co>",
+        unit("Engine", 2000, markets="energy sr regulation"),
+        model=ParticipationModel.GENERATOR,
     )
     message = sent(desk, "Plant & <Co>")
     names = {etree.QName(each).localname for each in etree.fromstring(message.body)[0][0]}

@@ -17,11 +17,11 @@ from derdesk.desk.queries.portfolio import aggregation, find_der
 from derdesk.desk.queries.sellable import sellable
 from derdesk.desk.registration.reviewing import Report, record_step
 from derdesk.desk.settlement.exclusions import flag_retail_hours, unflag_retail_hours
-from derdesk.market.messages import State
-from derdesk.market.offers.offer import Status
+from derdesk.market.messages import MessageState
+from derdesk.market.offers.offer import OfferStatus
 from derdesk.market.portfolio import Market, ResourceType
-from derdesk.market.registration.review import Stage
-from derdesk.market.settlement.sites import Exclusion
+from derdesk.market.registration.review import ReviewStage
+from derdesk.market.settlement.sites import SettlementExclusion
 from tests.support.offers import TOMORROW, add_group, at, at_pjm, eco_max, override, saved, sent, unit
 from tests.support.user import cells
 
@@ -41,7 +41,7 @@ def problems(desk, name="DERA 1"):
 
 def test_a_denial_takes_back_what_pjm_holds_and_stops_new_offers(portfolio, rig, cli):
     sent(portfolio)
-    step(portfolio, Stage.SUBMITTED, Stage.DENIED)
+    step(portfolio, ReviewStage.SUBMITTED, ReviewStage.DENIED)
     assert at_pjm(rig, 15)[0] == 0
     with pytest.raises(InputError, match="was denied on Wed 15 Jul 2026"):
         build_offers(portfolio, TOMORROW, ["DERA 1"])
@@ -58,11 +58,11 @@ def test_a_day_outside_every_term_is_refused(portfolio):
 def test_an_error_stops_a_new_offer_until_an_approval_is_recorded(portfolio, rig):
     edit(portfolio, "DER1", interconnection_id="")
     build_offers(portfolio, TOMORROW, ["DERA 1"])
-    assert saved(portfolio).status is Status.DRAFT
+    assert saved(portfolio).status is OfferStatus.DRAFT
     with pytest.raises(InputError, match="DER1: it injects, and has no approved interconnection id"):
         submit_offers(portfolio, TOMORROW, ["DERA 1"])
-    step(portfolio, Stage.APPROVED)
-    assert sent(portfolio).state is State.ACCEPTED
+    step(portfolio, ReviewStage.APPROVED)
+    assert sent(portfolio).state is MessageState.ACCEPTED
 
 
 def test_no_error_holds_back_a_lower_limit(portfolio, rig):
@@ -104,7 +104,7 @@ def test_a_removal_lowers_only_the_days_from_which_it_holds(portfolio, rig):
 def test_an_account_in_two_aggregations_stops_both(portfolio):
     add_group(portfolio, "Twin", unit("Again", 500, account="00000000001"))
     build_offers(portfolio, TOMORROW)
-    assert saved(portfolio).status is Status.DRAFT
+    assert saved(portfolio).status is OfferStatus.DRAFT
     with pytest.raises(InputError, match="the account is sold in DERA 1"):
         build_offers(portfolio, TOMORROW, ["Twin"])
 
@@ -122,7 +122,7 @@ def test_a_sample_of_homes_offers_for_its_population(desk):
     homes = [unit(f"Home {n}", 1, technology="load", resource_type=ResourceType.DR) for n in range(68)]
     add_group(desk, "Homes", *homes, population=5000)
     build_offers(desk, TOMORROW)
-    assert (eco_max(desk, "Homes"), saved(desk, "Homes").status) == ([5.0] * 24, Status.VALID)
+    assert (eco_max(desk, "Homes"), saved(desk, "Homes").status) == ([5.0] * 24, OfferStatus.VALID)
     each_kw = available_kw(desk, aggregation(desk, "Homes"), at("14:00")).values()
     assert list(each_kw) == pytest.approx([1.0] * 68)
 
@@ -141,14 +141,16 @@ def test_hours_paid_at_retail_leave_the_offer_and_come_back_with_the_flag(portfo
     sent(portfolio)
     der = find_der(portfolio, "DER1", "DERA 1")
     hours = {"start": at("14:00"), "end": at("16:00"), "reason": "Peak Saver"}
-    flag = flag_retail_hours(portfolio, Exclusion(aggregation_id=der.aggregation_id, der_id=der.id, **hours))
+    flag = flag_retail_hours(
+        portfolio, SettlementExclusion(aggregation_id=der.aggregation_id, der_id=der.id, **hours)
+    )
     assert [at_pjm(rig, hour_ending)[0] for hour_ending in (14, 15, 16, 17)] == [4.0, 3.0, 3.0, 4.0]
     unflag_retail_hours(portfolio, flag.exclusion.id)
     assert at_pjm(rig, 15)[0] == 4.0
 
 
 def test_the_window_says_why_an_aggregation_is_not_offered(portfolio, ui):
-    step(portfolio, Stage.SUBMITTED, Stage.DENIED)
+    step(portfolio, ReviewStage.SUBMITTED, ReviewStage.DENIED)
     screen = ui.go("offers", aggregation="DERA 1")
     assert "The registration of DERA 1 was denied on Wed 15 Jul 2026." in ui.text()
     ui.tab("All offers")
@@ -158,7 +160,9 @@ def test_the_window_says_why_an_aggregation_is_not_offered(portfolio, ui):
 
 def test_hours_paid_at_retail_for_a_whole_aggregation_leave_nothing_to_dispatch(portfolio):
     group, hours = aggregation(portfolio, "DERA 1"), {"start": at("14:00"), "end": at("16:00")}
-    flag_retail_hours(portfolio, Exclusion(aggregation_id=group.id, der_id=None, reason="a program", **hours))
+    flag_retail_hours(
+        portfolio, SettlementExclusion(aggregation_id=group.id, der_id=None, reason="a program", **hours)
+    )
     totals_kw = [
         sum(available_kw(portfolio, group, at(clock)).values()) for clock in ("13:59", "14:00", "16:00")
     ]
@@ -175,6 +179,6 @@ def test_net_metering_is_sold_from_the_day_of_the_edcs_consent(desk):
 
 def test_removing_an_approved_der_does_not_sell_what_a_retail_program_pays_for(desk):
     group = add_group(desk, "Farm", unit("Digester", 500, retail_program="nem_all_in"), unit("Engine", 500))
-    record_step(desk, group.id, Report(Stage.APPROVED))
+    record_step(desk, group.id, Report(ReviewStage.APPROVED))
     remove_ders(desk, [find_der(desk, "Digester").id])
     assert [der.name for der in sellable(desk, group.id, TOMORROW).ders] == ["Engine"]

@@ -10,7 +10,7 @@ from derdesk.base.errors import InputError
 from derdesk.desk import outbox
 from derdesk.desk.alarms import open_alarms
 from derdesk.desk.connection.watching import connection_tasks, raise_connection_alarms
-from derdesk.market.messages import Lane, State
+from derdesk.market.messages import MessageState, OutboxLane
 from derdesk.pjm.connection import PjmService
 from derdesk.store import outbox as stored
 from tests.support.shortcuts import send_waiting
@@ -24,29 +24,29 @@ def in_doubt(notes, text, *, arrived, **more):
     notes.faults.arm("lost-reply" if arrived else "reset", method="PUT")
     notes.faults.arm("server-error", method="GET")
     message = notes.deliver(notes.queue(text, **more))
-    assert message.state is State.UNKNOWN
+    assert message.state is MessageState.UNKNOWN
     return message.id
 
 
 def test_a_lost_reply_is_settled_by_reading_back(notes):
     notes.faults.arm("lost-reply")
     sent = notes.deliver(notes.queue("one"))
-    assert (sent.state, sent.reference, notes.taken) == (State.ACCEPTED, "read back", [("a", "one")])
-    calls = [(call.method, call.status, call.sent) for call in stored.exchanges(notes.desk.db, sent.id)]
+    assert (sent.state, sent.reference, notes.taken) == (MessageState.ACCEPTED, "read back", [("a", "one")])
+    calls = [(call.method, call.status, call.sent) for call in stored.list_exchanges(notes.desk.db, sent.id)]
     assert calls == [("PUT", None, b"one"), ("GET", 200, b"")]
 
 
 @pytest.mark.parametrize("arrived", [True, False])
 def test_a_message_in_doubt_is_sent_again_only_if_pjm_lacks_it(notes, arrived):
-    assert notes.deliver(in_doubt(notes, "one", arrived=arrived)).state is State.ACCEPTED
+    assert notes.deliver(in_doubt(notes, "one", arrived=arrived)).state is MessageState.ACCEPTED
     assert notes.taken == [("a", "one")]
 
 
 def test_doubt_outlasts_a_spell_offline(notes):
     message_id = in_doubt(notes, "one", arrived=True)
     with offline(notes.desk):
-        assert notes.deliver(message_id).state is State.UNKNOWN
-    assert notes.deliver(message_id).state is State.ACCEPTED
+        assert notes.deliver(message_id).state is MessageState.UNKNOWN
+    assert notes.deliver(message_id).state is MessageState.ACCEPTED
     assert len(notes.taken) == 1
 
 
@@ -54,35 +54,35 @@ def test_what_cannot_be_read_back_is_held_for_a_person(notes):
     message_id = in_doubt(notes, "one", arrived=True)
     notes.faults.arm("refusal", method="GET")
     held = notes.deliver(message_id)
-    assert (held.state, len(notes.taken)) == (State.HELD, 1)
+    assert (held.state, len(notes.taken)) == (MessageState.HELD, 1)
     assert "may have reached PJM" in open_alarms(notes.desk)[0].text
 
 
 def test_a_newer_message_replaces_one_still_queued(notes):
     with offline(notes.desk):
         old = notes.deliver(notes.queue("old"))
-    assert old.state is State.QUEUED
+    assert old.state is MessageState.QUEUED
     notes.deliver(notes.queue("new"))
-    assert (notes.state(old.id), notes.taken) == (State.SUPERSEDED, [("a", "new")])
+    assert (notes.state(old.id), notes.taken) == (MessageState.SUPERSEDED, [("a", "new")])
 
 
 @pytest.mark.parametrize(
     ("arrived", "state", "texts"),
-    [(True, State.ACCEPTED, ["old", "new"]), (False, State.SUPERSEDED, ["new"])],
+    [(True, MessageState.ACCEPTED, ["old", "new"]), (False, MessageState.SUPERSEDED, ["new"])],
 )
 def test_an_old_message_in_doubt_never_follows_a_newer_one(notes, arrived, state, texts):
     old = in_doubt(notes, "old", arrived=arrived)
     new = notes.queue("new")
     notes.faults.arm("server-error", method="GET")
-    assert notes.deliver(new).state is State.QUEUED
-    assert notes.deliver(new).state is State.ACCEPTED
+    assert notes.deliver(new).state is MessageState.QUEUED
+    assert notes.deliver(new).state is MessageState.ACCEPTED
     assert (notes.state(old), [text for _, text in notes.taken]) == (state, texts)
 
 
 def test_an_override_settles_the_offer_in_doubt_before_it(notes):
     offer = in_doubt(notes, "offer", arrived=False)
-    assert notes.deliver(notes.queue("limited", kind="overrides.note")).state is State.ACCEPTED
-    assert (notes.state(offer), notes.taken) == (State.SUPERSEDED, [("a", "limited")])
+    assert notes.deliver(notes.queue("limited", kind="overrides.note")).state is MessageState.ACCEPTED
+    assert (notes.state(offer), notes.taken) == (MessageState.SUPERSEDED, [("a", "limited")])
 
 
 def test_a_sequence_keeps_its_order_through_a_fault_and_holds_up_nothing_else(notes):
@@ -103,15 +103,15 @@ def test_an_old_message_that_bounces_while_a_newer_one_is_queued_is_dropped(note
     notes.faults.arm("busy")
     old = notes.deliver(notes.queue("old"))
     notes.courier = courier
-    send_waiting(notes.desk, Lane.URGENT)
-    assert (notes.state(old.id), notes.taken) == (State.SUPERSEDED, [("a", "new")])
+    send_waiting(notes.desk, OutboxLane.URGENT)
+    assert (notes.state(old.id), notes.taken) == (MessageState.SUPERSEDED, [("a", "new")])
 
 
 def test_a_message_whose_gate_has_closed_is_held_and_reported_even_offline(notes, rig):
     message_id = notes.queue("late", expires_at=notes.desk.now() + HOUR)
     rig.set_time(notes.desk.now() + HOUR)
     with offline(notes.desk):
-        assert notes.deliver(message_id).state is State.HELD
+        assert notes.deliver(message_id).state is MessageState.HELD
     assert notes.taken == []
     assert [alarm.text for alarm in open_alarms(notes.desk)] == [
         "Held back: Note late. Its gate closed before it could be sent."
@@ -124,16 +124,16 @@ def test_a_message_whose_gate_has_closed_is_held_and_reported_even_offline(notes
 def test_one_that_arrived_before_its_gate_closed_still_counts(notes, rig):
     message_id = in_doubt(notes, "one", arrived=True, expires_at=notes.desk.now() + HOUR)
     rig.set_time(notes.desk.now() + 2 * HOUR)
-    assert notes.deliver(message_id).state is State.ACCEPTED
+    assert notes.deliver(message_id).state is MessageState.ACCEPTED
 
 
 def test_a_refusal_alarms_until_the_retry(notes):
     notes.faults.arm("refusal")
     refused = notes.deliver(notes.queue("one"))
-    assert notes.deliver(refused.id).state is State.REFUSED
+    assert notes.deliver(refused.id).state is MessageState.REFUSED
     assert "Refused for practice" in open_alarms(notes.desk)[0].text
-    assert outbox.retry(notes.desk, refused.id).state is State.ACCEPTED
-    assert [one.state for one in notes.settled] == [State.REFUSED, State.ACCEPTED]
+    assert outbox.retry(notes.desk, refused.id).state is MessageState.ACCEPTED
+    assert [one.state for one in notes.settled] == [MessageState.REFUSED, MessageState.ACCEPTED]
     assert open_alarms(notes.desk) == []
     with pytest.raises(InputError, match="already accepted"):
         outbox.retry(notes.desk, refused.id)
@@ -151,7 +151,7 @@ def test_a_retry_never_overwrites_a_newer_message(notes):
 def test_a_discarded_message_stays_on_record_and_is_never_sent(notes):
     message_id = notes.queue("one")
     assert outbox.discard(notes.desk, message_id).discarded
-    assert notes.deliver(message_id).state is State.HELD
+    assert notes.deliver(message_id).state is MessageState.HELD
     assert (notes.taken, open_alarms(notes.desk), list(connection_tasks(notes.desk))) == ([], [], [])
 
 
@@ -190,10 +190,10 @@ def test_a_courier_with_a_bug_does_not_block_the_messages_behind_it(notes):
     sending = notes.courier.send
     notes.courier = replace(notes.courier, send=lambda *call: sending(*call) if call[2].body else 1 / 0)
     sent = outbox.deliver(notes.desk, [notes.queue("", subject="broken"), notes.queue("two")])
-    assert [one.state for one in sent] == [State.HELD, State.ACCEPTED]
+    assert [one.state for one in sent] == [MessageState.HELD, MessageState.ACCEPTED]
 
 
 def test_a_bug_in_the_areas_bookkeeping_does_not_undo_pjms_answer(notes):
     notes.courier = replace(notes.courier, settled=lambda *_: 1 / 0)
-    assert notes.deliver(notes.queue("one")).state is State.ACCEPTED
+    assert notes.deliver(notes.queue("one")).state is MessageState.ACCEPTED
     assert "its own screen may not show that" in open_alarms(notes.desk)[0].text

@@ -12,7 +12,7 @@ from derdesk.desk.areas import Area, Routine
 from derdesk.desk.clock_watch import ClockWatch
 from derdesk.desk.desk import Desk
 from derdesk.desk.runner import Runner
-from derdesk.market.messages import Lane, State
+from derdesk.market.messages import MessageState, OutboxLane
 from derdesk.pjm.connection import PjmService
 from derdesk.store import link_health
 from tests.support.trust import eventually
@@ -38,16 +38,16 @@ def test_a_stalled_upload_delays_neither_the_poll_nor_an_override(notes, rig, ar
         every_minute(lambda desk: polls.append(desk.pjm.session().call(PjmService.DR_HUB, "GET", "/notes/x")))
     )
     stalls = [notes.faults.arm("slow", path=f"/notes/{subject}") for subject in ("upload", "ack")]
-    upload = notes.queue("x" * 5_000_000, subject="upload", lane=Lane.BULK)
+    upload = notes.queue("x" * 5_000_000, subject="upload", lane=OutboxLane.BULK)
     acknowledgement = notes.queue("seen", subject="ack", kind="events.note")
     with Runner(notes.desk):
         eventually(lambda: polls and all(stall.reached.is_set() for stall in stalls))
         rig.set_time(notes.desk.now() + timedelta(minutes=1))
-        assert notes.deliver(notes.queue("override")).state is State.ACCEPTED
+        assert notes.deliver(notes.queue("override")).state is MessageState.ACCEPTED
         eventually(lambda: len(polls) == 2)
-        assert notes.state(upload) is notes.state(acknowledgement) is State.SENDING
+        assert notes.state(upload) is notes.state(acknowledgement) is MessageState.SENDING
         notes.faults.clear()
-        eventually(lambda: notes.state(upload) is notes.state(acknowledgement) is State.ACCEPTED)
+        eventually(lambda: notes.state(upload) is notes.state(acknowledgement) is MessageState.ACCEPTED)
 
 
 def test_a_failed_message_waits_its_turn_and_then_goes_by_itself(notes, rig):
@@ -57,10 +57,10 @@ def test_a_failed_message_waits_its_turn_and_then_goes_by_itself(notes, rig):
     first = notes.deliver(notes.queue("one")).id
     with Runner(notes.desk):
         other = notes.queue("two", subject="b")
-        eventually(lambda: notes.state(other) is State.ACCEPTED)
-        assert notes.state(first) is State.QUEUED
+        eventually(lambda: notes.state(other) is MessageState.ACCEPTED)
+        assert notes.state(first) is MessageState.QUEUED
         rig.set_time(notes.desk.now() + timedelta(seconds=5))
-        eventually(lambda: notes.state(first) is State.ACCEPTED)
+        eventually(lambda: notes.state(first) is MessageState.ACCEPTED)
 
 
 def test_closing_does_not_wait_for_a_silent_pjm(notes, monkeypatch):
@@ -69,7 +69,7 @@ def test_closing_does_not_wait_for_a_silent_pjm(notes, monkeypatch):
     message_id = notes.queue("one")
     with Runner(notes.desk):
         assert stall.reached.wait(60)
-    assert notes.state(message_id) is State.UNKNOWN
+    assert notes.state(message_id) is MessageState.UNKNOWN
 
 
 def test_a_gate_that_closes_is_reported_with_no_connection_at_all(notes):
@@ -78,8 +78,8 @@ def test_a_gate_that_closes_is_reported_with_no_connection_at_all(notes):
         notes.queue("x", subject=str(h), expires_at=notes.desk.now() + timedelta(hours=h)) for h in (-1, 1)
     )
     with Runner(notes.desk):
-        eventually(lambda: notes.state(late) is State.HELD)
-    assert notes.state(early) is State.QUEUED
+        eventually(lambda: notes.state(late) is MessageState.HELD)
+    assert notes.state(early) is MessageState.QUEUED
 
 
 @pytest.mark.parametrize("jump", [timedelta(hours=8), timedelta(seconds=-30)])
@@ -140,7 +140,7 @@ def test_a_routine_with_a_bug_is_shown_and_keeps_running(rig, areas):
 
 def test_a_routine_that_is_not_wanted_neither_runs_nor_shows_as_failing(rig):
     runs = []
-    link_health.report(rig.desk.db, "Data Miner", rig.desk.now(), "No key")
+    link_health.record_result(rig.desk.db, "Data Miner", rig.desk.now(), "No key")
     routine = Routine(name="Prices", every_s=60, run=runs.append, link="Data Miner", wanted=lambda _: False)
     runner.run_routine(rig.desk, routine)
     assert (runs, link_health.all_links(rig.desk.db)) == ([], [])

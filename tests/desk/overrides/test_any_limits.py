@@ -13,7 +13,7 @@ from derdesk.desk.offers.editing import set_fields
 from derdesk.desk.offers.submitting import submit_offers
 from derdesk.desk.overrides.applying import add_override, end_override
 from derdesk.market.clock import HOUR, MINUTE
-from derdesk.market.overrides import Override, Reason
+from derdesk.market.overrides import Override, OverrideReason
 from derdesk.sandbox.gateway.offers import find_offer
 from derdesk.store import outbox
 from tests.support.offers import TOMORROW, add_group, at, saved, unit
@@ -46,7 +46,9 @@ def as_override(group, target, minute, minutes, kw, side):
         aim["der_ids"] = (group.ders[target % len(group.ders)].id,)
     start = at("12:00") + minute * MINUTE
     end = minutes and start + minutes * MINUTE
-    return Override(start=start, end=end, reason=Reason.THERMAL, **aim, **{side: kw or (side == "min_kw")})
+    return Override(
+        start=start, end=end, reason=OverrideReason.THERMAL, **aim, **{side: kw or (side == "min_kw")}
+    )
 
 
 def allowed(group, overrides, hour):
@@ -103,7 +105,7 @@ def test_nothing_sent_exceeds_a_limit_or_is_under_cost_and_ending_them_restores_
     def check(applied):
         for message in applied.revision.messages:
             assert message.state == "accepted" and "PJM holds what was sent" in message.detail
-            check_body(outbox.exchanges(desk.db, message.id)[0].sent, group, in_force)
+            check_body(outbox.list_exchanges(desk.db, message.id)[0].sent, group, in_force)
         for hour, slot in enumerate(find_offer(rig.world, name, TOMORROW).hours):
             assert (
                 max(slot.emergency[1], *slot.services.values()) * 1000

@@ -20,9 +20,9 @@ from derdesk.desk.overrides.reporting import override_report, override_rows
 from derdesk.desk.queries.limits import limits_between
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import DAY
-from derdesk.market.messages import WAITING, Lane
-from derdesk.market.offers.awards import Award, Product
-from derdesk.market.overrides import Override, Reason
+from derdesk.market.messages import WAITING, OutboxLane
+from derdesk.market.offers.awards import Award, AwardProduct
+from derdesk.market.overrides import Override, OverrideReason
 from derdesk.store import outbox
 from tests.support.capacity import commit_aggregations
 from tests.support.offers import (
@@ -43,7 +43,7 @@ from tests.support.shortcuts import save_aggregation, send_waiting
 
 def posted(desk, applied):
     (message,) = applied.revision.messages
-    return outbox.exchanges(desk.db, message.id)[0].sent.decode()
+    return outbox.list_exchanges(desk.db, message.id)[0].sent.decode()
 
 
 def unplug(rig):
@@ -94,7 +94,7 @@ def test_curves_that_met_a_closed_gate_go_when_it_reopens(portfolio, rig):
     for clock, curve in (("13:00", WHOLE), ("13:31", DER1_LIMITED)):
         rig.set_time(f"2026-07-15T{clock}")
         send_owed_prices(portfolio)
-        send_waiting(portfolio, Lane.URGENT)
+        send_waiting(portfolio, OutboxLane.URGENT)
         assert at_pjm(rig, 15) == (3.2, curve)
 
 
@@ -147,7 +147,7 @@ def test_offline_it_queues_and_alarms_until_pjm_accepts(portfolio, rig):
     assert "PJM has not accepted the revised limits of DERA 1" in open_alarms(portfolio)[0].text
     assert [row.owed_to_pjm for row in override_rows(portfolio)] == [True] and list(AREA.tasks(portfolio))
     rig.connect()
-    send_waiting(portfolio, Lane.URGENT)
+    send_waiting(portfolio, OutboxLane.URGENT)
     assert (at_pjm(rig, 15)[0], open_alarms(portfolio), list(AREA.tasks(portfolio))) == (3.2, [], [])
 
 
@@ -156,7 +156,7 @@ def test_an_offer_that_waited_offline_never_carries_mw_since_forbidden(portfolio
     sent(portfolio)
     add_override(portfolio, override(portfolio))
     rig.connect()
-    send_waiting(portfolio, Lane.URGENT)
+    send_waiting(portfolio, OutboxLane.URGENT)
     assert [message.state for message in outbox.find(portfolio.db)] == ["accepted", "superseded"]
     assert (at_pjm(rig, 1), at_pjm(rig, 15)) == ((4.0, WHOLE), (3.2, DER1_LIMITED))
 
@@ -175,7 +175,7 @@ def test_a_feeders_cap_is_shared_across_aggregations_of_one_edc(desk):
     add_group(desk, "B", unit("B1", 1000, feeder="elm 12"))
     add_group(desk, "C", unit("C1", 1000, feeder="Elm 12", edc="PPL"))
     build_offers(desk, TOMORROW)
-    cap = Override(feeder="ELM 12", start=at("14:00"), max_kw=2000, reason=Reason.THERMAL)
+    cap = Override(feeder="ELM 12", start=at("14:00"), max_kw=2000, reason=OverrideReason.THERMAL)
     with pytest.raises(InputError, match="PECO and PPL each have"):
         add_override(desk, cap)
     add_override(desk, replace(cap, edc="peco"))
@@ -196,7 +196,7 @@ def test_the_preview_shows_what_others_make_up_what_is_unmet_and_its_dollars(por
     sent(portfolio)
     award = Award(
         aggregation_id=aggregation(portfolio, "DERA 1").id,
-        product=Product.ENERGY,
+        product=AwardProduct.ENERGY,
         day_ahead=True,
         start=at("14:00"),
         mw=2.0,
@@ -225,7 +225,7 @@ def test_the_preview_counts_reserve_awards_and_warns_of_capacity_charges(desk):
         [
             Award(
                 aggregation_id=group.id,
-                product=Product.SR,
+                product=AwardProduct.SR,
                 day_ahead=True,
                 start=at("14:00"),
                 mw=1.5,

@@ -13,7 +13,7 @@ from derdesk.desk.queries import portfolio as queries
 from derdesk.desk.queries.pnodes import pnode_id, search_pnodes
 from derdesk.market.parties import Edc
 from derdesk.market.portfolio import Aggregation, Der
-from derdesk.market.records.documents import Purpose
+from derdesk.market.records.documents import DocumentPurpose
 from tests.support.files import CASES, shared
 from tests.support.portfolio import change, change_aggregation, ids
 from tests.support.shortcuts import save_aggregation
@@ -117,11 +117,11 @@ def test_documents_outlive_their_file_and_have_a_size_limit(portfolio, tmp_path)
     edc, paper = queries.portfolio(portfolio).edc("PECO"), tmp_path / "order.pdf"
     paper.write_bytes(b"%PDF order")
     attached = [
-        documents.attach_document(portfolio, edc, paper, Purpose.REGULATOR_EVIDENCE) for _ in range(2)
+        documents.attach_document(portfolio, edc, paper, DocumentPurpose.REGULATOR_EVIDENCE) for _ in range(2)
     ]
     paper.write_bytes(bytes(10_000_001))
     with pytest.raises(FileError, match="10 MB"):
-        documents.attach_document(portfolio, edc, paper, Purpose.OTHER)
+        documents.attach_document(portfolio, edc, paper, DocumentPurpose.OTHER)
     documents.remove_document(portfolio, attached[0].id)
     [kept] = documents.documents_of(portfolio, edc)
     documents.save_document(portfolio, kept.id, paper)

@@ -13,7 +13,7 @@ from derdesk.desk.queries import portfolio
 from derdesk.desk.queries.findings import check_registration
 from derdesk.market.clock import DeliveryYear
 from derdesk.market.parties import Contact, Contract, Customer
-from derdesk.market.records.catalogue import CONTACT, CONTRACT
+from derdesk.market.records.record_types import CONTACT, CONTRACT
 from derdesk.market.sites import Meter
 from tests.support.portfolio import change, ids, write_csv
 

@@ -18,10 +18,10 @@ from derdesk.desk.registration.hub.downloading import download_from_drhub, follo
 from derdesk.desk.registration.hub.sending import HubAction, act_at_drhub, plan_send, send_to_drhub
 from derdesk.desk.registration.reviewing import Report, record_step
 from derdesk.desk.registration.tasks import registration_tasks
-from derdesk.market.messages import Lane, State
+from derdesk.market.messages import MessageState, OutboxLane
 from derdesk.market.portfolio import Chemistry, ReductionMethod, Technology
-from derdesk.market.records.documents import Purpose
-from derdesk.market.registration.review import Stage
+from derdesk.market.records.documents import DocumentPurpose
+from derdesk.market.registration.review import ReviewStage
 from derdesk.pjm.drhub.registration.details import PRICING_POINT, STATUS_SPELLINGS
 from derdesk.sandbox.drhub.registry import HubRegistry
 from derdesk.store import outbox as stored
@@ -88,7 +88,7 @@ def test_from_draft_to_confirmed_and_all_of_it_valid(hub, rig, tmp_path):
     desk = rig.desk
     (paper := tmp_path / "consent.pdf").write_bytes(b"%PDF consent")
     for owner in (flex(desk), flex(desk).ders[0]):
-        documents.attach_document(desk, owner, paper, Purpose.CONSENT, shared=True)
+        documents.attach_document(desk, owner, paper, DocumentPurpose.CONSENT, shared=True)
     battery = {"technology": Technology.BATTERY, "chemistry": Chemistry.LITHIUM_ION, "energy_kwh": 400.0}
     editing.save_record(
         desk,
@@ -109,19 +109,19 @@ def test_from_draft_to_confirmed_and_all_of_it_valid(hub, rig, tmp_path):
         "location",
         "registration",
     ]
-    assert (stage(desk), flex(desk).registration_id) == (Stage.SUBMITTED, 9001)
+    assert (stage(desk), flex(desk).registration_id) == (ReviewStage.SUBMITTED, 9001)
     assert [der.location_id for der in flex(desk).ders] == [900_001, 900_002, 900_001]
 
     rig.set_time(desk.now() + timedelta(minutes=11))
     follow_pending(desk)
-    assert stage(desk) is Stage.APPROVED
+    assert stage(desk) is ReviewStage.APPROVED
     assert rig.world.registration(9001).accounts == ["01234567891", "00045500017"]
     with pytest.raises(InputError, match="already has everything"):
         send(desk)
     bodies = [
         body
         for each in messages
-        for call in stored.exchanges(desk.db, each.id)
+        for call in stored.list_exchanges(desk.db, each.id)
         for body in (call.sent, call.received)
     ]
     ours_and_theirs = [body for body in bodies if b"drhub.pjm.com" in body]
@@ -131,13 +131,13 @@ def test_from_draft_to_confirmed_and_all_of_it_valid(hub, rig, tmp_path):
 
 
 def test_work_done_offline_waits_and_then_goes_in_order(unregistered, desk, request):
-    assert {each.state for each in send_to_drhub(desk, unregistered.id, submit=True)} == {State.QUEUED}
+    assert {each.state for each in send_to_drhub(desk, unregistered.id, submit=True)} == {MessageState.QUEUED}
     change(desk, "Mill", plc_kw=3000.0)
     send_to_drhub(desk, unregistered.id)
-    assert stage(desk) is Stage.DRAFT
+    assert stage(desk) is ReviewStage.DRAFT
     hub = HubRegistry(request.getfixturevalue("rig").world)
-    send_waiting(desk, Lane.BULK)
-    assert (stage(desk), len(hub.every("location"))) == (Stage.SUBMITTED, 2)
+    send_waiting(desk, OutboxLane.BULK)
+    assert (stage(desk), len(hub.every("location"))) == (ReviewStage.SUBMITTED, 2)
     assert mill_at_hub(hub, "profileInfo/peakLoadContribution") == "3000"
 
 
@@ -146,13 +146,15 @@ def test_a_lost_reply_creates_nothing_twice(hub, rig, path):
     rig.sandbox.server.faults.arm("lost-reply", path=path, times=1)
     send(rig.desk, submit=True)
     assert (len(hub.every("location")), len(hub.every("registration"))) == (2, 1)
-    assert [step.stage for step in following.review_steps(rig.desk, flex(rig.desk).id)] == [Stage.SUBMITTED]
+    assert [step.stage for step in following.review_steps(rig.desk, flex(rig.desk).id)] == [
+        ReviewStage.SUBMITTED
+    ]
 
 
 def test_a_refusal_is_told_in_dr_hubs_words(hub, desk):
     change_aggregation(desk, NAME, lse="")
     refused = send_to_drhub(desk, flex(desk).id, submit=True)[-1]
-    assert (refused.state, stage(desk)) == (State.REFUSED, Stage.DRAFT)
+    assert (refused.state, stage(desk)) == (MessageState.REFUSED, ReviewStage.DRAFT)
     assert "needs an LSE" in refused.detail
     download_from_drhub(desk)
     assert [task.title for task in registration_tasks(desk)] == [f"Submit registration: {NAME}"]
@@ -186,7 +188,7 @@ def test_an_empty_desk_pulls_the_whole_portfolio(hub, rig, colleague):
     assert (flex(colleague).lse, flex(colleague).model, stage(colleague)) == (
         "RETAILCO",
         "economic_dr",
-        Stage.APPROVED,
+        ReviewStage.APPROVED,
     )
     assert not plan_send(colleague, flex(colleague).id).changes
     again = download_from_drhub(colleague)
@@ -199,7 +201,7 @@ def test_resources_enrolled_from_outside_are_served_as_confirmed(portfolio, rig)
         1,
         0,
         0,
-        Stage.APPROVED,
+        ReviewStage.APPROVED,
     )
     assert flex(portfolio).ders[0].address == "7 Example Rd, Anytown PA"
     root = etree.Element("{http://drhub.pjm.com/}locations")
@@ -209,10 +211,10 @@ def test_resources_enrolled_from_outside_are_served_as_confirmed(portfolio, rig)
 
 def test_a_first_download_does_not_approve_a_revision_under_review(portfolio, rig):
     change_aggregation(portfolio, NAME, batch_load=True, minute_data_months=6)
-    record_step(portfolio, flex(portfolio).id, Report(Stage.APPROVED))
+    record_step(portfolio, flex(portfolio).id, Report(ReviewStage.APPROVED))
     change(portfolio, "Mill", nameplate_kw=2600.0)
-    record_step(portfolio, flex(portfolio).id, Report(Stage.SUBMITTED))
-    assert (download_from_drhub(portfolio).conflicts, stage(portfolio)) == (0, Stage.SUBMITTED)
+    record_step(portfolio, flex(portfolio).id, Report(ReviewStage.SUBMITTED))
+    assert (download_from_drhub(portfolio).conflicts, stage(portfolio)) == (0, ReviewStage.SUBMITTED)
 
 
 def test_a_location_that_has_a_number_and_no_registration_is_updated(portfolio, rig):
@@ -231,7 +233,9 @@ def test_where_both_sides_changed_nothing_is_overwritten_until_the_user_chooses(
     change(colleague, "Mill", plc_kw=3500.0, business_segment="Steel")
     send(colleague)
     change(desk, "Mill", plc_kw=3000.0, winter_peak_load_kw=2000.0)
-    assert [each.state for each in send_to_drhub(desk, flex(desk).id, submit=True)] == [State.REFUSED] * 2
+    assert [each.state for each in send_to_drhub(desk, flex(desk).id, submit=True)] == [
+        MessageState.REFUSED
+    ] * 2
     assert mill_at_hub(hub, "profileInfo/peakLoadContribution") == "3500"
     assert [(each.what, each.at_drhub, each.here) for each in conflicts(desk, flex(desk))] == [
         ("PLC", "3,500 kW", "3,000 kW")
@@ -253,7 +257,7 @@ def test_retrying_a_stale_message_does_not_undo_a_change_at_dr_hub(hub, desk, co
     send(colleague)
     change(desk, "Mill", business_segment="Steel")
     [stale] = send_to_drhub(desk, flex(desk).id)
-    assert outbox.retry(desk, stale.id).state is State.REFUSED
+    assert outbox.retry(desk, stale.id).state is MessageState.REFUSED
     send(desk)
     assert [
         mill_at_hub(hub, path) for path in ("profileInfo/peakLoadContribution", "siteInfo/businessSegment")
@@ -283,7 +287,7 @@ def test_an_update_keeps_what_only_dr_hub_knows_and_clears_what_we_cleared(hub, 
     paths = ("energyInfo/strikePrice", "energyInfo/batchLoad", "summaryInfo/LSE/name")
     assert [registration.findtext(path) for path in paths] == ["75", "true", None]
     assert mill_at_hub(hub, "profileInfo/peakLoadContribution") is None
-    for call in (call for each in messages for call in stored.exchanges(desk.db, each.id) if call.sent):
+    for call in (call for each in messages for call in stored.list_exchanges(desk.db, each.id) if call.sent):
         assert_valid(call.sent)
 
 
@@ -295,8 +299,8 @@ def test_withdraw_resubmit_deny_and_dispute(hub, desk):
     follow_pending(desk)
     act_at_drhub(desk, flex(desk).id, HubAction.DISPUTE, comment="The account is right")
     assert [(step.revision_number, step.stage) for step in following.review_steps(desk, flex(desk).id)] == [
-        *((1, Stage.SUBMITTED), (1, Stage.WITHDRAWN)),
-        *((2, Stage.SUBMITTED), (2, Stage.DENIED), (2, Stage.DISPUTED)),
+        *((1, ReviewStage.SUBMITTED), (1, ReviewStage.WITHDRAWN)),
+        *((2, ReviewStage.SUBMITTED), (2, ReviewStage.DENIED), (2, ReviewStage.DISPUTED)),
     ]
 
 
@@ -304,7 +308,10 @@ def test_a_location_that_the_edc_denies_is_left_out(hub, desk):
     send(desk, submit=True)
     hub.decide(9001, denied_accounts=("00045500017",))
     follow_pending(desk)
-    assert (stage(desk), [der.name for der in flex(desk).ders]) == (Stage.APPROVED_WITHOUT_SOME, ["Mill"])
+    assert (stage(desk), [der.name for der in flex(desk).ders]) == (
+        ReviewStage.APPROVED_WITHOUT_SOME,
+        ["Mill"],
+    )
 
 
 def test_extend_and_terminate_change_what_trades(hub, rig):
@@ -321,7 +328,7 @@ def test_extend_and_terminate_change_what_trades(hub, rig):
     assert trades_on(date(2030, 5, 31))
     act_at_drhub(desk, flex(desk).id, HubAction.TERMINATE, last_day=date(2026, 7, 31))
     assert (stage(desk), trades_on(date(2026, 7, 31)), trades_on(date(2026, 8, 1))) == (
-        Stage.TERMINATED,
+        ReviewStage.TERMINATED,
         True,
         False,
     )
@@ -341,7 +348,7 @@ def test_a_generator_changed_on_both_sides_is_shown_and_asked_about(
     change(colleague, "Mill", nameplate_kw=2600.0, fuel="")
     send(colleague)
     change(desk, "Mill", nameplate_kw=2700.0)
-    assert [each.state for each in send_to_drhub(desk, flex(desk).id)] == [State.REFUSED]
+    assert [each.state for each in send_to_drhub(desk, flex(desk).id)] == [MessageState.REFUSED]
     assert [(each.what, each.at_drhub, each.here) for each in conflicts(desk, flex(desk))] == [
         ("Nameplate", "2,600 kW", "2,700 kW")
     ]
@@ -388,14 +395,14 @@ def test_another_word_for_a_status_can_be_given_its_meaning(hub, desk):
     send(desk, submit=True)
     edit_at_hub(hub, "registration", "summaryInfo/status", "Fully approved")
     download_from_drhub(desk)
-    assert stage(desk) is Stage.SUBMITTED
+    assert stage(desk) is ReviewStage.SUBMITTED
     set_detail(desk, STATUS_SPELLINGS, "In review = Pending; fully Approved = Confirmed;")
     download_from_drhub(desk)
-    assert stage(desk) is Stage.APPROVED
+    assert stage(desk) is ReviewStage.APPROVED
 
 
 def test_extending_what_was_never_downloaded_moves_its_term(portfolio, rig):
-    record_step(portfolio, flex(portfolio).id, Report(Stage.APPROVED))
+    record_step(portfolio, flex(portfolio).id, Report(ReviewStage.APPROVED))
     act_at_drhub(portfolio, flex(portfolio).id, HubAction.EXTEND, last_day=date(2031, 5, 31))
     (trading,) = [each for each in trading_aggregations(portfolio, date(2031, 5, 31)) if each.name == NAME]
     assert [der.end_date for der in (*trading.ders, *flex(portfolio).ders)] == [date(2031, 5, 31)] * 4
@@ -405,14 +412,14 @@ def test_extending_what_was_never_downloaded_moves_its_term(portfolio, rig):
 def test_an_extension_does_not_approve_a_revision_under_review(hub, rig):
     confirm(rig)
     change(rig.desk, "Mill", nameplate_kw=4000.0)
-    record_step(rig.desk, flex(rig.desk).id, Report(Stage.SUBMITTED))
+    record_step(rig.desk, flex(rig.desk).id, Report(ReviewStage.SUBMITTED))
     act_at_drhub(rig.desk, flex(rig.desk).id, HubAction.EXTEND, last_day=date(2031, 5, 31))
-    assert stage(rig.desk) is Stage.SUBMITTED
+    assert stage(rig.desk) is ReviewStage.SUBMITTED
 
 
 def test_a_private_document_does_not_go(hub, rig, tmp_path):
     (paper := tmp_path / "contract.pdf").write_bytes(b"%PDF contract")
-    documents.attach_document(rig.desk, flex(rig.desk).ders[0], paper, Purpose.CONTRACT)
+    documents.attach_document(rig.desk, flex(rig.desk).ders[0], paper, DocumentPurpose.CONTRACT)
     send(rig.desk)
     assert not list(rig.world.collection("drhub documents").values())
 
@@ -421,7 +428,7 @@ def test_a_private_document_does_not_go(hub, rig, tmp_path):
 def test_a_document_taken_back_while_it_waits_does_not_go(unregistered, desk, request, tmp_path, removed):
     (paper := tmp_path / "paper.pdf").write_bytes(b"%PDF paper")
     taken_back, _ = (
-        documents.attach_document(desk, unregistered, paper, Purpose.OTHER, description, shared=True)
+        documents.attach_document(desk, unregistered, paper, DocumentPurpose.OTHER, description, shared=True)
         for description in ("Contract", "Consent")
     )
     send_to_drhub(desk, unregistered.id, submit=True)
@@ -430,6 +437,6 @@ def test_a_document_taken_back_while_it_waits_does_not_go(unregistered, desk, re
     else:
         documents.share_document(desk, taken_back.id, False)
     world = request.getfixturevalue("rig").world
-    send_waiting(desk, Lane.BULK)
+    send_waiting(desk, OutboxLane.BULK)
     assert [each["description"] for each in world.collection("drhub documents").values()] == ["Consent"]
-    assert stage(desk) is Stage.SUBMITTED
+    assert stage(desk) is ReviewStage.SUBMITTED

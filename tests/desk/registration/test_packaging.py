@@ -7,8 +7,8 @@ from derdesk.desk.queries import portfolio as queries
 from derdesk.desk.queries.findings import check_registration
 from derdesk.desk.registration.packaging import write_package
 from derdesk.desk.registration.reviewing import Report, record_step
-from derdesk.market.records.documents import Purpose
-from derdesk.market.registration.review import Stage
+from derdesk.market.records.documents import DocumentPurpose
+from derdesk.market.registration.review import ReviewStage
 from tests.support.files import assert_valid
 from tests.support.portfolio import change, change_aggregation
 
@@ -18,7 +18,7 @@ def test_one_action_writes_it_all(portfolio, tmp_path):
     group = change_aggregation(portfolio, "DERA 1", name="../North: 1")
     (paper := tmp_path / "consent.pdf").write_bytes(b"%PDF consent")
     for der in group.ders[:2]:
-        documents.attach_document(portfolio, der, paper, Purpose.CONSENT, shared=True)
+        documents.attach_document(portfolio, der, paper, DocumentPurpose.CONSENT, shared=True)
     package = write_package(portfolio, group.id, tmp_path / "out")
     folder = package.folder
     assert folder.parent == tmp_path / "out"
@@ -68,7 +68,7 @@ def outgoing_text(package):
 def test_a_contract_stays_out_unless_marked_and_only_the_user_is_told(portfolio, tmp_path):
     group = queries.aggregation(portfolio, "DERA 1")
     (paper := tmp_path / "price deal.pdf").write_bytes(b"%PDF 80% to the customer")
-    documents.attach_document(portfolio, group.ders[0], paper, Purpose.CONTRACT)
+    documents.attach_document(portfolio, group.ders[0], paper, DocumentPurpose.CONTRACT)
     package = write_package(portfolio, group.id, tmp_path / "out")
     assert not (package.folder / "Attachments").exists()
     assert "price deal" not in outgoing_text(package)
@@ -77,7 +77,7 @@ def test_a_contract_stays_out_unless_marked_and_only_the_user_is_told(portfolio,
 
 def test_our_findings_and_review_notes_stay_out(portfolio, tmp_path):
     group = queries.aggregation(portfolio, "DERA 2")
-    record_step(portfolio, group.id, Report(Stage.SUBMITTED, note="Their engineer is slow"))
+    record_step(portfolio, group.id, Report(ReviewStage.SUBMITTED, note="Their engineer is slow"))
     change(portfolio, "DER5", interconnection_id="", cost_per_mwh=987.0, notes="Slow to pay")
     findings = check_registration(portfolio, queries.aggregation(portfolio, "DERA 2"))
     text = outgoing_text(write_package(portfolio, group.id, tmp_path))

@@ -15,7 +15,7 @@ from derdesk.desk.registration import arranging, following
 from derdesk.desk.registration.reviewing import Report, record_step
 from derdesk.desk.registration.tasks import registration_tasks
 from derdesk.market.clock import at_ept, day_bounds, operating_day
-from derdesk.market.registration.review import Readiness, Stage
+from derdesk.market.registration.review import ReadinessStep, ReviewStage
 from tests.support.portfolio import change, change_aggregation, der, ids, markets
 
 TODAY, TOMORROW = date(2026, 7, 15), date(2026, 7, 16)
@@ -48,9 +48,9 @@ def add_der(desk, **changes):
 
 
 def test_the_60_day_clock_is_on_today_until_it_runs_out(portfolio):
-    step(portfolio, Stage.PRE_REGISTRATION, day=date(2026, 7, 1))
-    step(portfolio, Stage.SUBMITTED)
-    step(portfolio, Stage.DATA_REVIEW)
+    step(portfolio, ReviewStage.PRE_REGISTRATION, day=date(2026, 7, 1))
+    step(portfolio, ReviewStage.SUBMITTED)
+    step(portfolio, ReviewStage.DATA_REVIEW)
     portfolio.clock.set(at_ept(date(2026, 9, 13)))
     assert tasks(portfolio) == {"EDC review ends: DERA 1": date(2026, 9, 13)}
     portfolio.clock.set(at_ept(date(2026, 9, 14)))
@@ -58,41 +58,41 @@ def test_the_60_day_clock_is_on_today_until_it_runs_out(portfolio):
 
 
 def test_secr_has_a_clock_of_its_own(portfolio):
-    step(portfolio, Stage.SUBMITTED, "Valley Flex")
+    step(portfolio, ReviewStage.SUBMITTED, "Valley Flex")
     assert tasks(portfolio)["PJM's SECR review ends: Valley Flex"] == date(2026, 9, 13)
 
 
 def test_an_error_blocks_submission(portfolio):
     change(portfolio, "DER2", interconnection_id="")
     with pytest.raises(InputError, match="DER2: it injects"):
-        step(portfolio, Stage.SUBMITTED)
+        step(portfolio, ReviewStage.SUBMITTED)
 
 
 @pytest.mark.parametrize(
     ("stage", "details"),
     [
-        (Stage.SUBMITTED, {}),
-        (Stage.TERMINATED, {}),
-        (Stage.APPROVED, {"day": TOMORROW}),
-        (Stage.APPROVED, {"day": date(2026, 7, 14)}),
-        (Stage.APPROVED, {"limits_kw": {None: 5}}),
-        (Stage.APPROVED_WITH_LIMITS, {}),
-        (Stage.APPROVED_WITH_LIMITS, {"limits_kw": {None: float("nan")}}),
-        (Stage.APPROVED_WITH_LIMITS, {"limits_kw": {5: 10}}),
-        (Stage.APPROVED_WITHOUT_SOME, {"removed": [1, 2, 3, 4]}),
+        (ReviewStage.SUBMITTED, {}),
+        (ReviewStage.TERMINATED, {}),
+        (ReviewStage.APPROVED, {"day": TOMORROW}),
+        (ReviewStage.APPROVED, {"day": date(2026, 7, 14)}),
+        (ReviewStage.APPROVED, {"limits_kw": {None: 5}}),
+        (ReviewStage.APPROVED_WITH_LIMITS, {}),
+        (ReviewStage.APPROVED_WITH_LIMITS, {"limits_kw": {None: float("nan")}}),
+        (ReviewStage.APPROVED_WITH_LIMITS, {"limits_kw": {5: 10}}),
+        (ReviewStage.APPROVED_WITHOUT_SOME, {"removed": [1, 2, 3, 4]}),
     ],
 )
 def test_a_step_that_cannot_follow_is_refused(portfolio, stage, details):
-    step(portfolio, Stage.SUBMITTED)
+    step(portfolio, ReviewStage.SUBMITTED)
     with pytest.raises(InputError):
         step(portfolio, stage, **details)
-    assert following.standing(portfolio, 1).stage is Stage.SUBMITTED
+    assert following.standing(portfolio, 1).stage is ReviewStage.SUBMITTED
 
 
 def test_approved_limits_bind_an_offer_that_was_already_built(portfolio):
     aggregation = queries.aggregation(portfolio, "DERA 1")
     build_offers(portfolio, TOMORROW, [aggregation.name])
-    step(portfolio, Stage.APPROVED_WITH_LIMITS, limits_kw={ids(portfolio, "DER1")[0]: 250})
+    step(portfolio, ReviewStage.APPROVED_WITH_LIMITS, limits_kw={ids(portfolio, "DER1")[0]: 250})
     assert {
         float(hour.eco_max_mw) for hour in eco_band(portfolio, aggregation.id, *day_bounds(TOMORROW))
     } == {3.2}
@@ -100,8 +100,8 @@ def test_approved_limits_bind_an_offer_that_was_already_built(portfolio):
 
 
 def test_ders_left_out_of_an_approval_become_unassigned_for_good(portfolio):
-    step(portfolio, Stage.SUBMITTED)
-    step(portfolio, Stage.APPROVED_WITHOUT_SOME, removed=ids(portfolio, "DER4"))
+    step(portfolio, ReviewStage.SUBMITTED)
+    step(portfolio, ReviewStage.APPROVED_WITHOUT_SOME, removed=ids(portfolio, "DER4"))
     assert list(trading(portfolio)["DERA 1"]) == ["DER1", "DER2", "DER3"]
     assert [each.name for each in queries.portfolio(portfolio).unassigned] == ["DER4"]
     with pytest.raises(InputError, match="what PJM did"):
@@ -109,12 +109,12 @@ def test_ders_left_out_of_an_approval_become_unassigned_for_good(portfolio):
 
 
 def test_the_approved_revision_trades_while_the_next_is_reviewed(portfolio):
-    step(portfolio, Stage.APPROVED)
+    step(portfolio, ReviewStage.APPROVED)
     add_der(portfolio)
     change(portfolio, "DER1", max_injection_kw=1500.0, max_offer_kw=1500.0, cost_per_mwh=Decimal(7))
     change(portfolio, "DER2", max_offer_kw=400.0)
     editing.remove_ders(portfolio, ids(portfolio, "DER4"))
-    step(portfolio, Stage.SUBMITTED)
+    step(portfolio, ReviewStage.SUBMITTED)
     assert trading(portfolio)["DERA 1"] == {"DER1": 1000, "DER2": 400, "DER3": 1000, "DER4": 1000}
     assert trading_aggregations(portfolio, TOMORROW)[0].ders[0].cost_per_mwh == 7
     changes = following.revision_changes(portfolio, following.standing(portfolio, 1), 2)
@@ -122,7 +122,7 @@ def test_the_approved_revision_trades_while_the_next_is_reviewed(portfolio):
         *(("DER1", "Max injection"), ("DER1", "Max offer"), ("DER2", "Max offer")),
         *(("Extra", "Added"), ("DER4", "Removed")),
     ]
-    step(portfolio, Stage.APPROVED, effective_on=date(2026, 8, 1))
+    step(portfolio, ReviewStage.APPROVED, effective_on=date(2026, 8, 1))
     assert "Extra" not in trading(portfolio, date(2026, 7, 31))["DERA 1"]
     assert trading(portfolio, date(2026, 8, 1))["DERA 1"] == {
         "DER1": 1500,
@@ -133,71 +133,71 @@ def test_the_approved_revision_trades_while_the_next_is_reviewed(portfolio):
 
 
 def test_a_denied_revision_leaves_the_approved_one_trading(portfolio):
-    step(portfolio, Stage.APPROVED)
+    step(portfolio, ReviewStage.APPROVED)
     with pytest.raises(InputError, match="Nothing in DERA 1 differs"):
-        step(portfolio, Stage.SUBMITTED)
+        step(portfolio, ReviewStage.SUBMITTED)
     add_der(portfolio)
-    step(portfolio, Stage.SUBMITTED)
-    step(portfolio, Stage.DENIED)
+    step(portfolio, ReviewStage.SUBMITTED)
+    step(portfolio, ReviewStage.DENIED)
     assert len(trading(portfolio)["DERA 1"]) == 4
 
 
 def test_a_moved_der_never_trades_twice(portfolio):
-    step(portfolio, Stage.APPROVED)
+    step(portfolio, ReviewStage.APPROVED)
     change(portfolio, "DER6", pnode=48819)
     editing.move_ders(portfolio, ids(portfolio, "DER1"), queries.aggregation(portfolio, "DERA 3").id)
     assert [name for name, members in trading(portfolio).items() if "DER1" in members] == ["DERA 1"]
     assert [each.rule for each in errors(portfolio, "DERA 3")] == ["double-registration"]
-    step(portfolio, Stage.SUBMITTED)
-    step(portfolio, Stage.SUBMITTED, "DERA 3")
-    step(portfolio, Stage.APPROVED, "DERA 3")
+    step(portfolio, ReviewStage.SUBMITTED)
+    step(portfolio, ReviewStage.SUBMITTED, "DERA 3")
+    step(portfolio, ReviewStage.APPROVED, "DERA 3")
     assert [name for name, members in trading(portfolio).items() if "DER1" in members] == ["DERA 3"]
 
 
 def test_a_capacity_inventory_is_locked_for_its_delivery_year(portfolio):
     editing.edit_ders(portfolio, [1, 2, 3, 4], {"markets": markets("energy", "capacity")})
-    step(portfolio, Stage.APPROVED)
+    step(portfolio, ReviewStage.APPROVED)
     add_der(portfolio)
     for day, locked in ((None, True), (date(2027, 5, 31), True), (date(2027, 6, 1), False)):
         change_aggregation(portfolio, "DERA 1", changes_from=day)
         assert [each.rule for each in errors(portfolio)] == ["capacity-lock"] * locked
-    step(portfolio, Stage.SUBMITTED)
+    step(portfolio, ReviewStage.SUBMITTED)
     with pytest.raises(InputError, match="before Tue 1 Jun 2027"):
-        step(portfolio, Stage.APPROVED, effective_on=date(2027, 1, 1))
-    assert step(portfolio, Stage.APPROVED).effective_on == date(2027, 6, 1)
+        step(portfolio, ReviewStage.APPROVED, effective_on=date(2027, 1, 1))
+    assert step(portfolio, ReviewStage.APPROVED).effective_on == date(2027, 6, 1)
 
 
 def test_others_change_once_a_quarter(portfolio):
-    step(portfolio, Stage.APPROVED)
+    step(portfolio, ReviewStage.APPROVED)
     add_der(portfolio)
-    step(portfolio, Stage.SUBMITTED)
-    step(portfolio, Stage.APPROVED)
+    step(portfolio, ReviewStage.SUBMITTED)
+    step(portfolio, ReviewStage.APPROVED)
     editing.remove_ders(portfolio, ids(portfolio, "Extra"))
     assert "before Thu 1 Oct 2026" in errors(portfolio)[0].message
 
 
 def test_a_termination_ends_trading_after_its_last_day(portfolio):
-    step(portfolio, Stage.APPROVED_WITH_LIMITS, limits_kw={None: 500})
+    step(portfolio, ReviewStage.APPROVED_WITH_LIMITS, limits_kw={None: 500})
     with pytest.raises(InputError, match="Terminate or withdraw it first"):
         editing.remove_record(portfolio, queries.aggregation(portfolio, "DERA 1"))
-    step(portfolio, Stage.TERMINATED, day=TOMORROW)
+    step(portfolio, ReviewStage.TERMINATED, day=TOMORROW)
     assert "DERA 1" in trading(portfolio, TOMORROW)
     assert "DERA 1" not in trading(portfolio, date(2026, 7, 17))
     assert not approved_limits(portfolio, date(2026, 7, 17))
 
 
 def test_a_disputed_approval_trades_until_it_is_overturned(portfolio):
-    step(portfolio, Stage.APPROVED, day=date(2026, 7, 1))
-    step(portfolio, Stage.DISPUTED)
+    step(portfolio, ReviewStage.APPROVED, day=date(2026, 7, 1))
+    step(portfolio, ReviewStage.DISPUTED)
     assert "DERA 1" in trading(portfolio)
-    step(portfolio, Stage.DENIED)
+    step(portfolio, ReviewStage.DENIED)
     assert "DERA 1" not in trading(portfolio)
 
 
 def test_the_checklist_and_the_yearly_verification(portfolio):
-    step(portfolio, Stage.APPROVED)
+    step(portfolio, ReviewStage.APPROVED)
     assert list(tasks(portfolio)) == ["Finish the readiness checklist: DERA 1"]
-    for item in Readiness:
+    for item in ReadinessStep:
         following.mark_ready(portfolio, 1, item)
     portfolio.clock.set(at_ept(date(2027, 7, 1)))
     assert tasks(portfolio) == {"Verify registration data: DERA 1": date(2027, 7, 15)}

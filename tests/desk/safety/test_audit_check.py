@@ -19,7 +19,7 @@ def trail(desk):
 
 
 def test_an_entry_says_who_when_before_and_after(trail, cli):
-    entry = audit.entries(trail.db)[0]
+    entry = audit.list_entries(trail.db)[0]
     assert (entry.who, entry.at.date(), entry.before, entry.after) == (
         trail.user,
         trail.today(),
@@ -86,4 +86,4 @@ def test_the_environment_cannot_name_the_user(tmp_path, monkeypatch):
         monkeypatch.setenv(name, "x")
     with Desk(tmp_path / "desk.db") as desk:
         desk.record("safety.test", "Some work")
-        assert audit.entries(desk.db)[0].who == subprocess.check_output(["id", "-un"], text=True).strip()
+        assert audit.list_entries(desk.db)[0].who == subprocess.check_output(["id", "-un"], text=True).strip()

@@ -13,7 +13,7 @@ from derdesk.desk.runner import Runner, _runner_lock
 from derdesk.desk.safety.backups import back_up, daily_backup, list_backups
 from derdesk.desk.safety.restoring import restore
 from derdesk.market.connection import Environment
-from derdesk.market.messages import State
+from derdesk.market.messages import MessageState
 from tests.support.trust import Notes, change_connection
 
 pytestmark = pytest.mark.sqlite_file
@@ -90,7 +90,7 @@ def test_a_restore_never_sends_an_old_message_again(rig, tmp_path):
     notes.deliver(notes.queue("new"))
     change_connection(rig.desk, username="since renamed")
     assert restore(rig.desk.db.path, backup).messages_held == 1
-    assert (notes.deliver(old).state, notes.taken) == (State.HELD, [("a", "new")])
+    assert (notes.deliver(old).state, notes.taken) == (MessageState.HELD, [("a", "new")])
     assert rig.desk.pjm.connection.username == "since renamed"
 
 

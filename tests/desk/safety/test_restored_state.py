@@ -25,10 +25,10 @@ from derdesk.market.clock import DAY, MINUTE
 from derdesk.market.events import EventKind
 from derdesk.market.messages import WAITING
 from derdesk.market.offers.outages import Outage
-from derdesk.market.telemetry.sources import Source
+from derdesk.market.telemetry.sources import TelemetrySource
 from derdesk.sandbox.drhub.events import trigger_event
 from derdesk.store import outbox
-from derdesk.store.offers import holdings, overrides
+from derdesk.store.offers import accepted, overrides
 from derdesk.store.telemetry import control, live, sources
 from tests.support.offers import TOMORROW, add_group, at, at_pjm, eco_max, override, saved, sent, unit
 from tests.support.shortcuts import save_aggregation
@@ -65,10 +65,10 @@ def test_overrides_added_changed_and_ended_since_stay_so(portfolio):
     change_override(portfolio, replace(changed, max_kw=0))
     end_override(portfolio, ended.id)
     add_override(portfolio, override(portfolio, ders=("DER2",), max_kw=0, end=None))
-    expected = overrides.between(portfolio.db, None, None)
+    expected = overrides.list_between(portfolio.db, None, None)
     for _ in range(2):
         assert "Carried over 3 overrides" in restored(portfolio, backup)
-        assert overrides.between(portfolio.db, None, None) == expected
+        assert overrides.list_between(portfolio.db, None, None) == expected
 
 
 def test_a_newer_backup_keeps_its_own_word_on_an_override(portfolio, tmp_path):
@@ -77,7 +77,7 @@ def test_a_newer_backup_keeps_its_own_word_on_an_override(portfolio, tmp_path):
     change_override(portfolio, replace(added, max_kw=0))
     restore(older, back_up(portfolio))
     with type(portfolio)(older) as other:
-        assert [found.max_kw for found in overrides.between(other.db, None, None)] == [0]
+        assert [found.max_kw for found in overrides.list_between(other.db, None, None)] == [0]
 
 
 def test_a_carried_override_limits_the_old_offer_and_sends_nothing(portfolio, rig):
@@ -110,7 +110,7 @@ def test_an_override_follows_a_renamed_aggregation(portfolio):
     added = add_override(portfolio, override(portfolio)).override
     save_aggregation(portfolio, replace(aggregation(portfolio, "DERA 1"), name="Renamed"))
     restore(portfolio.db.path, backup)
-    assert overrides.between(portfolio.db, None, None) == [added]
+    assert overrides.list_between(portfolio.db, None, None) == [added]
 
 
 def test_an_override_of_what_the_backup_lacks_is_named(portfolio, cli):
@@ -118,7 +118,7 @@ def test_an_override_of_what_the_backup_lacks_is_named(portfolio, cli):
     add_group(portfolio, "Newcomer", unit("Mill", 900))
     lost = describe(portfolio, add_override(portfolio, override(portfolio, "Newcomer", ["Mill"])).override)
     assert lost in " ".join(cli("db", "restore", backup, "--json").json["warnings"])
-    assert (lost in on_today(portfolio), overrides.between(portfolio.db, None, None)) == (True, [])
+    assert (lost in on_today(portfolio), overrides.list_between(portfolio.db, None, None)) == (True, [])
 
 
 def test_a_later_outage_is_carried_over(portfolio):
@@ -140,7 +140,7 @@ def test_an_unreadable_database_says_that_its_overrides_are_unknown(portfolio):
 def test_curves_that_waited_for_a_gate_do_not_go_by_themselves(portfolio, rig):
     offer = sent(portfolio)
     owner = aggregation(portfolio, "DERA 1").id
-    holdings.owe(portfolio.db, holdings.Debt.PRICES, owner, TOMORROW, portfolio.now())
+    accepted.add_pending_update(portfolio.db, accepted.PendingUpdate.PRICES, owner, TOMORROW, portfolio.now())
     assert offer and "curves of DERA 1" in restored(portfolio, back_up(portfolio))
     send_owed_prices(portfolio)
     assert outbox.find(portfolio.db, states=WAITING) == []
@@ -167,7 +167,7 @@ def test_what_was_switched_off_stays_off(desk, key):
 
 
 def test_a_source_that_was_removed_is_named(portfolio):
-    sources.save(portfolio.db, Source(name="Old broker", scheme="mqtt", host="127.0.0.1", port=1))
+    sources.save(portfolio.db, TelemetrySource(name="Old broker", scheme="mqtt", host="127.0.0.1", port=1))
     backup = back_up(portfolio)
     sources.delete(portfolio.db, "Old broker")
     assert "Old broker" in restored(portfolio, backup)

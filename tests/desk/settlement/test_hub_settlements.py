@@ -9,9 +9,9 @@ from derdesk.desk.queries.portfolio import aggregation
 from derdesk.desk.settlement import hourly, hub
 from derdesk.desk.settlement.hub_accuracy import run_hub_test
 from derdesk.desk.settlement.tasks import settlement_tasks
-from derdesk.market.baselines.methods import Method
-from derdesk.market.messages import State
-from derdesk.market.settlement.comparison import Step
+from derdesk.market.baselines.methods import BaselineMethod
+from derdesk.market.messages import MessageState
+from derdesk.market.settlement.comparison import SettlementAction
 from tests.support import settlement as given
 from tests.support.files import assert_valid
 from tests.support.settlement import COLD_STORE, JULY, MILL, YESTERDAY
@@ -43,8 +43,8 @@ def test_dr_hub_refuses_a_settlement_without_data(called):
         "DR Hub has no figures yet",
         None,
     )
-    refused = step(called, Step.SUBMIT)
-    assert refused.state is State.REFUSED and "Meter data is missing" in refused.detail
+    refused = step(called, SettlementAction.SUBMIT)
+    assert refused.state is MessageState.REFUSED and "Meter data is missing" in refused.detail
 
 
 def test_matching_figures_are_submitted_and_then_confirmed(called, rig):
@@ -52,12 +52,12 @@ def test_matching_figures_are_submitted_and_then_confirmed(called, rig):
     assert the_settlement(called).finding == "DR Hub's figures match ours."
     assert "1 settlement to submit in DR Hub" in [task.title for task in settlement_tasks(called)]
     rig.sandbox.server.faults.arm("lost-reply", path="/submit")
-    assert (step(called, Step.SUBMIT).state, the_settlement(called).settlement.status) == (
-        State.ACCEPTED,
+    assert (step(called, SettlementAction.SUBMIT).state, the_settlement(called).settlement.status) == (
+        MessageState.ACCEPTED,
         "PENDING",
     )
     with pytest.raises(InputError, match="cannot submit a settlement that is pending"):
-        step(called, Step.SUBMIT)
+        step(called, SettlementAction.SUBMIT)
     rig.set_time("2026-07-16T10:00")
     hub.refresh_settlements(called)
     assert the_settlement(called).settlement.status == "CONFIRMED"
@@ -65,14 +65,14 @@ def test_matching_figures_are_submitted_and_then_confirmed(called, rig):
 
 def test_a_difference_is_priced_and_disputed(called, rig):
     send_data(called)
-    step(called, Step.SUBMIT)
+    step(called, SettlementAction.SUBMIT)
     given.meter(called, COLD_STORE, YESTERDAY, YESTERDAY, given.on_day(YESTERDAY, {16: 600}, None))
     found = the_settlement(called)
     assert found.comparison.dollars == Decimal("-0.4") * 150
     assert found.finding == "The figures differ in HE16: DR Hub's are worth $60.00 less."
     with pytest.raises(InputError, match="Say why"):
-        step(called, Step.DISPUTE, " ")
-    step(called, Step.DISPUTE, f"{found.draft_dispute} <see> & compare")
+        step(called, SettlementAction.DISPUTE, " ")
+    step(called, SettlementAction.DISPUTE, f"{found.draft_dispute} <see> & compare")
     (held,) = rig.world.collection("drhub.settlements").values()
     assert (held["status"], held["comment"]) == (
         "DISPUTED",
@@ -87,7 +87,7 @@ def test_dr_hubs_baseline_and_rrmse_are_shown_beside_ours(called):
     with called.pjm.session().recording() as calls:
         assert run_hub_test(called, valley, YESTERDAY) == 7
         hub.download_settlements(called, JULY, YESTERDAY)
-    assert studies.aggregation_accuracy(called, valley, YESTERDAY).hub_rrmse(Method.SAME_DAY) == 0.1
+    assert studies.aggregation_accuracy(called, valley, YESTERDAY).hub_rrmse(BaselineMethod.SAME_DAY) == 0.1
     study = studies.aggregation_baseline(called, valley, YESTERDAY, [15, 16])
     assert [(hour.baseline_kw, hour.hub_kw) for hour in study.hours] == [(4500, 4500)] * 2
     for call in calls:

@@ -12,14 +12,14 @@ from derdesk.desk.queries.portfolio import aggregation
 from derdesk.desk.settlement import corrections, hourly, terms
 from derdesk.desk.settlement.couriers import COURIERS
 from derdesk.desk.settlement.tasks import settlement_tasks
-from derdesk.market.attention import Severity
-from derdesk.market.messages import State
-from derdesk.market.settlement.duties import Channel, Status
-from derdesk.market.settlement.terms import Terms
+from derdesk.market.alerts import Severity
+from derdesk.market.messages import MessageState
+from derdesk.market.settlement.submissions import SubmissionChannel, SubmissionStatus
+from derdesk.market.settlement.terms import SettlementTerms
 from derdesk.pjm.power_meter import client
 from derdesk.sandbox.drhub.meter_data import stored_hours
 from derdesk.sandbox.power_meter import stored_correction, stored_values
-from derdesk.store.outbox import exchanges
+from derdesk.store.outbox import list_exchanges
 from tests.support import settlement as given
 from tests.support.files import assert_valid
 from tests.support.settlement import GENERATORS, JULY, JUNE, MILL, YESTERDAY
@@ -49,7 +49,7 @@ def test_each_der_goes_to_its_meter_account_and_leaves_today(portfolio, rig):
         "2026-07-16T03:59:59+00:00",
     )
     sent = send(portfolio)
-    assert (sent.status, sent.duty.latest.saved) == (Status.ACCEPTED, 96)
+    assert (sent.status, sent.duty.latest.saved) == (SubmissionStatus.ACCEPTED, 96)
     assert list(stored_values(rig.world, 20003, YESTERDAY).values()) == [Decimal("0.3")] * 24
     assert list(settlement_tasks(portfolio)) == []
 
@@ -58,7 +58,7 @@ def test_each_der_goes_to_its_meter_account_and_leaves_today(portfolio, rig):
 def test_clock_change_days_pass_pjms_schema(portfolio, rig, day, minutes, count):
     day = date.fromisoformat(day)
     rig.set_time(f"{day.replace(day=day.day + 1)}T09:00")
-    terms.save_terms(portfolio, aggregation(portfolio, "DERA 1"), Terms(minutes=minutes))
+    terms.save_terms(portfolio, aggregation(portfolio, "DERA 1"), SettlementTerms(minutes=minutes))
     given.generate(portfolio, day, day, minutes)
     sent = send(portfolio, "DERA 1", day)
     assert len(stored_values(rig.world, 20001, day)) == count
@@ -71,7 +71,7 @@ def test_clock_change_days_pass_pjms_schema(portfolio, rig, day, minutes, count)
 
 
 def test_hourly_readings_are_not_passed_off_as_five_minute_ones(portfolio):
-    terms.save_terms(portfolio, aggregation(portfolio, "DERA 1"), Terms(minutes=5))
+    terms.save_terms(portfolio, aggregation(portfolio, "DERA 1"), SettlementTerms(minutes=5))
     given.generate(portfolio)
     with pytest.raises(InputError, match="1,152 5-minute values missing"):
         send(portfolio, allow_gaps=True)
@@ -82,10 +82,13 @@ def test_a_gap_is_left_out_only_when_asked_and_the_day_stays_open(portfolio, rig
         given.meter(portfolio, account, YESTERDAY, YESTERDAY, given.on_day(YESTERDAY, {9: None}, -100))
     with pytest.raises(InputError, match="4 hourly values missing, for DER1"):
         send(portfolio)
-    assert send(portfolio, allow_gaps=True).status is Status.PARTIAL
+    assert send(portfolio, allow_gaps=True).status is SubmissionStatus.PARTIAL
     assert len(stored_values(rig.world, 20001, YESTERDAY)) == 23
     given.generate(portfolio)
-    assert [sent.status for sent in send(portfolio).duty.sent] == [Status.PARTIAL, Status.ACCEPTED]
+    assert [sent.status for sent in send(portfolio).duty.sent] == [
+        SubmissionStatus.PARTIAL,
+        SubmissionStatus.ACCEPTED,
+    ]
 
 
 def test_a_partial_failure_is_partial(portfolio, rig):
@@ -98,7 +101,11 @@ def test_a_partial_failure_is_partial(portfolio, rig):
     given.generate(portfolio)
     given.meter(portfolio, "New", YESTERDAY, YESTERDAY, -50)
     sent = send(portfolio)
-    assert (sent.status, sent.duty.latest.saved, len(sent.duty.latest.problems)) == (Status.PARTIAL, 96, 24)
+    assert (sent.status, sent.duty.latest.saved, len(sent.duty.latest.problems)) == (
+        SubmissionStatus.PARTIAL,
+        96,
+        24,
+    )
     assert "99 is not effective" in sent.trouble
     assert [task.severity for task in settlement_tasks(portfolio)] == [Severity.WARNING]
     checks = corrections.check_accounts(portfolio, [aggregation(portfolio, "DERA 1")])
@@ -109,8 +116,8 @@ def test_a_changed_reading_reopens_the_day_until_it_is_sent_again(portfolio, rig
     given.generate(portfolio)
     send(portfolio)
     given.meter(portfolio, GENERATORS[0], YESTERDAY, YESTERDAY, -150)
-    assert (now_stands(portfolio).status, len(correction_tasks(portfolio))) == (Status.CHANGED, 1)
-    assert (send(portfolio).status, correction_tasks(portfolio)) == (Status.ACCEPTED, [])
+    assert (now_stands(portfolio).status, len(correction_tasks(portfolio))) == (SubmissionStatus.CHANGED, 1)
+    assert (send(portfolio).status, correction_tasks(portfolio)) == (SubmissionStatus.ACCEPTED, [])
 
 
 @pytest.mark.parametrize(
@@ -121,8 +128,11 @@ def test_a_lost_reply_is_read_back_and_not_sent_twice(portfolio, rig, name, path
     given.reduce_valley(portfolio)
     rig.sandbox.server.faults.arm("lost-reply", path=path)
     sent = send(portfolio, name)
-    assert sent.status is Status.ACCEPTED
-    assert [call.method for call in exchanges(portfolio.db, sent.duty.latest.message_id)] == ["PUT", "GET"]
+    assert sent.status is SubmissionStatus.ACCEPTED
+    assert [call.method for call in list_exchanges(portfolio.db, sent.duty.latest.message_id)] == [
+        "PUT",
+        "GET",
+    ]
 
 
 @pytest.mark.parametrize(("name", "account"), [("DERA 1", GENERATORS[0]), ("Valley Flex", MILL)])
@@ -138,13 +148,13 @@ def test_an_older_version_at_pjm_does_not_pass_for_the_new_one(portfolio, rig, n
 def test_offline_it_waits_in_the_outbox(portfolio):
     given.generate(portfolio)
     sent = send(portfolio)
-    assert sent.status is Status.WAITING and "no connection" in sent.trouble
+    assert sent.status is SubmissionStatus.WAITING and "no connection" in sent.trouble
 
 
 def test_dr_hub_gets_the_event_day_with_the_days_its_baseline_needs(portfolio, rig):
     given.reduce_valley(portfolio)
     sent = send(portfolio, "Valley Flex")
-    assert sent.status is Status.ACCEPTED
+    assert sent.status is SubmissionStatus.ACCEPTED
     assert [day for day in range(1, 15) if stored_hours(rig.world, MILL, date(2026, 7, day))] == list(
         range(7, 15)
     )
@@ -159,7 +169,9 @@ def test_homes_go_as_one_scaled_series(desk, rig):
     given.meter(desk, "H1", JULY, YESTERDAY, 3)
     given.meter(desk, "H2", JULY, YESTERDAY, -2)
     given.award(desk, owner, YESTERDAY, {15: 0.5})
-    assert {each.status for each in hourly.send_hourly(desk, owed(desk, "Mix"))} == {Status.ACCEPTED}
+    assert {each.status for each in hourly.send_hourly(desk, owed(desk, "Mix"))} == {
+        SubmissionStatus.ACCEPTED
+    }
     assert [set(stored_values(rig.world, meter, YESTERDAY).values()) for meter in (51, 52)] == [
         {Decimal("0.5")},
         set(),
@@ -184,10 +196,13 @@ def test_a_monthly_correction_sends_the_difference_from_what_power_meter_holds(p
     plan = corrections.plan_correction(portfolio, owner, JUNE)
     rig.sandbox.server.faults.arm("lost-reply", path="monthlycorrection")
     message = corrections.send_correction(portfolio, plan)
-    assert message.state is State.ACCEPTED
+    assert message.state is MessageState.ACCEPTED
     # 29 days that were never sent, less 50 kW on the one that was.
     assert stored_correction(rig.world, 20001, "2026-06") == Decimal("69.6") - Decimal("1.2")
-    assert now_stands(portfolio, "DERA 1", last, Channel.POWER_METER).status is Status.ACCEPTED
+    assert (
+        now_stands(portfolio, "DERA 1", last, SubmissionChannel.POWER_METER).status
+        is SubmissionStatus.ACCEPTED
+    )
     assert (corrections.plan_correction(portfolio, owner, JUNE).changes, correction_tasks(portfolio)) == (
         [],
         [],

@@ -11,15 +11,15 @@ from derdesk.desk.queries.portfolio import aggregation
 from derdesk.desk.settlement import exclusions, terms
 from derdesk.desk.settlement.workbook import export_statements
 from derdesk.market.clock import MINUTE, at_ept, parse_instant
-from derdesk.market.offers.awards import Product as Sold
+from derdesk.market.offers.awards import AwardProduct as Sold
 from derdesk.market.offers.outages import Outage, OutageKind
 from derdesk.market.portfolio import Market
 from derdesk.market.prices import Price, PriceMarket, ReservePrice
 from derdesk.market.readings import Loads
-from derdesk.market.settlement.lines import Product
-from derdesk.market.settlement.sites import Exclusion
-from derdesk.market.settlement.terms import Terms
-from derdesk.market.telemetry.regulation import Score, ScoredHour
+from derdesk.market.settlement.lines import StatementProduct
+from derdesk.market.settlement.sites import SettlementExclusion
+from derdesk.market.settlement.terms import SettlementTerms
+from derdesk.market.telemetry.regulation import RegulationScore, ScoredHour
 from derdesk.store.telemetry import scores
 from tests.support import settlement as given
 from tests.support.settlement import JULY, JUNE, YESTERDAY, amounts, on_day, statement
@@ -121,7 +121,7 @@ def test_an_override_does_not_excuse_a_deviation(priced):
 def test_only_the_esr_model_buys_its_charging_wholesale(priced, model, total):
     owner = given.add_ders(priced, {**GENERATOR, "technology": "battery"}, model=model)
     run(priced, "Gen", 1000)
-    assert statement(priced, owner).amount(Product.INJECTION) == total
+    assert statement(priced, owner).amount(StatementProduct.INJECTION) == total
 
 
 def test_ders_behind_one_meter_share_it(priced):
@@ -151,7 +151,7 @@ def test_retail_and_backup_hours_are_left_out(priced):
     given.dispatch(priced, "Mix", YESTERDAY, 15, 1)
     span = {"aggregation_id": owner.id, "start": HE15 + 50 * MINUTE, "end": HE15 + 60 * MINUTE}
     flagged = exclusions.flag_retail_hours(
-        priced, Exclusion(**span, der_id=ids["Load"], reason="Peak rewards")
+        priced, SettlementExclusion(**span, der_id=ids["Load"], reason="Peak rewards")
     )
     outages.save_outage(priced, Outage(**span, der_id=ids["Standby"], kind=OutageKind.BACKUP))
     found = statement(priced, owner)
@@ -167,14 +167,14 @@ def test_retail_and_backup_hours_are_left_out(priced):
 
 def test_five_minute_accounts_settle_at_five_minute_prices(priced):
     owner = given.add_ders(priced, GENERATOR)
-    terms.save_terms(priced, owner, Terms(minutes=5))
+    terms.save_terms(priced, owner, SettlementTerms(minutes=5))
     given.meter(priced, "Gen", JULY, YESTERDAY, 0, minutes=5)
     store_loads(priced, Loads.measured(["Gen"], HE15, 5, [-1200]), "test")
     alike = {"pnode": given.PNODE, "market": PriceMarket.REAL_TIME, "minutes": 5}
     save_prices(
         priced, [Price(**alike, start=HE15 + 5 * n * MINUTE, lmp=Decimal(0 if n else 900)) for n in range(12)]
     )
-    assert statement(priced, owner).amount(Product.INJECTION) == 90
+    assert statement(priced, owner).amount(StatementProduct.INJECTION) == 90
 
 
 def test_the_long_day_settles_25_hours(desk):
@@ -183,7 +183,7 @@ def test_the_long_day_settles_25_hours(desk):
     owner = given.add_ders(desk, GENERATOR)
     given.meter(desk, "Gen", autumn, autumn, -1000)
     given.price(desk, autumn, "rt", "10")
-    assert statement(desk, owner, autumn).amount(Product.INJECTION) == 250
+    assert statement(desk, owner, autumn).amount(StatementProduct.INJECTION) == 250
 
 
 def test_reserves_and_regulation_are_shared_among_those_that_sell_them(desk):
@@ -197,7 +197,7 @@ def test_reserves_and_regulation_are_shared_among_those_that_sell_them(desk):
     parts = {"price": Decimal(36), "capability_price": Decimal(30), "performance_price": Decimal(6)}
     alike = {"service": Market.REGULATION, "market": PriceMarket.REAL_TIME, "minutes": 5, **parts}
     save_prices(desk, [ReservePrice(**alike, start=HE15 + 5 * n * MINUTE) for n in range(24)])
-    own = Score(accuracy=1, delay=1, precision=1, composite=1, precision_only=0.9, coverage=1)
+    own = RegulationScore(accuracy=1, delay=1, precision=1, composite=1, precision_only=0.9, coverage=1)
     scores.save(
         desk.db,
         owner.id,
@@ -225,5 +225,7 @@ def test_absurd_figures_are_refused(portfolio, bad):
     with pytest.raises(InputError, match="must be from 0"):
         given.figures(portfolio, threshold="30", rate=bad)
     with pytest.raises(InputError, match="must be from 0"):
-        terms.save_terms(portfolio, aggregation(portfolio, "DERA 1"), Terms(chosen_deration=Decimal(bad)))
+        terms.save_terms(
+            portfolio, aggregation(portfolio, "DERA 1"), SettlementTerms(chosen_deration=Decimal(bad))
+        )
     assert terms.month_figures(portfolio, JULY) == terms.MonthFigures()

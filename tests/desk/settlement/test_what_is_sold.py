@@ -14,11 +14,11 @@ from derdesk.desk.settlement.duties import duties_between
 from derdesk.desk.settlement.hourly import review
 from derdesk.desk.settlement.payloads import payload_for
 from derdesk.desk.settlement.statements import statements
-from derdesk.market.baselines.methods import Method
+from derdesk.market.baselines.methods import BaselineMethod
 from derdesk.market.clock import days_between, parse_instant
-from derdesk.market.offers.awards import Product
-from derdesk.market.registration.review import Stage
-from derdesk.market.settlement.duties import Channel
+from derdesk.market.offers.awards import AwardProduct
+from derdesk.market.registration.review import ReviewStage
+from derdesk.market.settlement.submissions import SubmissionChannel
 from tests.support import settlement as given
 from tests.support.settlement import JULY, JUNE, YESTERDAY
 
@@ -55,10 +55,10 @@ def test_one_meter_is_reported_and_paid_once(desk):
 def test_what_may_not_be_sold_is_neither_reported_nor_settled(desk, cli, fields, why):
     owner = given.add_ders(desk, {"der": "Engine", **fields}, **ENGINE)
     if not fields:
-        record_step(desk, owner.id, Report(Stage.SUBMITTED, JUNE, by_pjm=True))
-        record_step(desk, owner.id, Report(Stage.DENIED, JULY))
+        record_step(desk, owner.id, Report(ReviewStage.SUBMITTED, JUNE, by_pjm=True))
+        record_step(desk, owner.id, Report(ReviewStage.DENIED, JULY))
     exporting(desk, "Engine")
-    given.award(desk, owner, YESTERDAY, {15: 1.0}, Product.SR, price=Decimal(10))
+    given.award(desk, owner, YESTERDAY, {15: 1.0}, AwardProduct.SR, price=Decimal(10))
     (found,) = cli("settlement", "statement", "Mix", "--json").json["statements"]
     assert (reported_mwh(desk), found["total"], found["complete"]) == (0, 0, False)
     assert why in found["left_out"][0]["text"] and len(found["left_out"][0]["days"]) == 14
@@ -79,7 +79,7 @@ def test_68_homes_settle_as_5000(desk):
         lambda desk, owner: remove_ders(desk, [der.id for der in owner.ders]),
         remove_record,
         lambda desk, owner: terms.change_terms(desk, owner, {"chosen_deration": Decimal("0.1")}),
-        lambda desk, owner: terms.choose_method(desk, owner, Method.SAME_DAY),
+        lambda desk, owner: terms.choose_method(desk, owner, BaselineMethod.SAME_DAY),
     ],
     ids=["loss factor", "DER removed", "aggregation removed", "de-ration", "method"],
 )
@@ -151,6 +151,6 @@ def test_no_kwh_counts_in_both_a_submeter_and_its_site(desk, way, injected_mwh, 
     given.figures(desk)
     found = given.statement(desk, owner)
     assert found.total == 150 and sum(share.injected_mwh for share in found.ders) == injected_mwh
-    assert payload_for(Books(desk, owner, YESTERDAY, YESTERDAY), Channel.DR_HUB, YESTERDAY).day_kw[
+    assert payload_for(Books(desk, owner, YESTERDAY, YESTERDAY), SubmissionChannel.DR_HUB, YESTERDAY).day_kw[
         :, 14
     ].tolist() == [hub_kw]

@@ -5,8 +5,8 @@ from decimal import Decimal
 
 from derdesk.desk.settlement.terms import save_terms
 from derdesk.market.clock import hour_at
-from derdesk.market.settlement.lines import Item
-from derdesk.market.settlement.terms import Terms
+from derdesk.market.settlement.lines import StatementItem
+from derdesk.market.settlement.terms import SettlementTerms
 from tests.support import settlement as given
 from tests.support.files import shared
 from tests.support.settlement import JULY, YESTERDAY
@@ -26,12 +26,12 @@ def test_generator_lmp_charge_summary(desk):
     given.figures(desk)
     found = given.statement(desk, owner)
     charges = {
-        Item.DA_ENERGY: ("-500", 19),
-        Item.DA_CONGESTION: ("-1.25", 19),
-        Item.DA_LOSS: ("7.5", 19),
-        Item.BALANCING_ENERGY: ("150", 15),
-        Item.BALANCING_CONGESTION: ("2.5", 15),
-        Item.BALANCING_LOSS: ("1.25", 15),
+        StatementItem.DA_ENERGY: ("-500", 19),
+        StatementItem.DA_CONGESTION: ("-1.25", 19),
+        StatementItem.DA_LOSS: ("7.5", 19),
+        StatementItem.BALANCING_ENERGY: ("150", 15),
+        StatementItem.BALANCING_CONGESTION: ("2.5", 15),
+        StatementItem.BALANCING_LOSS: ("1.25", 15),
     }
     for item, (charge, until) in charges.items():
         assert column(found, item) == dict.fromkeys(range(10, until), -Decimal(charge))
@@ -42,7 +42,7 @@ def test_load_response_summary(desk):
     text = shared("data/rules/dr_settlement_example.csv").read_text(encoding="utf-8")
     rows = {int(row["hour_ending"]): row for row in csv.DictReader(text.splitlines())}
     owner = given.add_ders(desk, {"der": "Load", "resource_type": "dr", "energy_loss_factor": 1.01})
-    save_terms(desk, owner, Terms(chosen_deration=Decimal("0.01")))
+    save_terms(desk, owner, SettlementTerms(chosen_deration=Decimal("0.01")))
     metered = {hour: 1000 * float(row["metered_mwh"]) for hour, row in rows.items()}
     given.meter(desk, "Load", given.JUNE, JULY, given.on_day(JULY, metered, 5000))
     given.award(desk, owner, JULY, {hour: float(row["da_mwh"]) for hour, row in rows.items()})
@@ -57,5 +57,5 @@ def test_load_response_summary(desk):
     called = {each.hour.hour_ending: each for each in found.hours if each.cleared_mwh}
     assert {hour: each.baseline_mwh for hour, each in called.items()} == printed("cbl_mwh")
     assert {hour: each.reduced_mwh for hour, each in called.items()} == printed("rt_mwh")
-    assert column(found, Item.DA_LOAD_RESPONSE) == printed("da_credit")
-    assert column(found, Item.RT_LOAD_RESPONSE) == printed("rt_credit")
+    assert column(found, StatementItem.DA_LOAD_RESPONSE) == printed("da_credit")
+    assert column(found, StatementItem.RT_LOAD_RESPONSE) == printed("rt_credit")

@@ -5,7 +5,7 @@ from derdesk.desk.alarms import open_alarms
 from derdesk.desk.runner import run_routine
 from derdesk.desk.today import tasks
 from derdesk.desk.today.area import watch_deadlines, watch_poll
-from derdesk.market.attention import Link, Severity, Task
+from derdesk.market.alerts import Link, Severity, Task
 from derdesk.market.clock import parse_instant
 
 NOW = parse_instant("2026-07-15T09:00")

@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from derdesk.base.errors import InputError
-from derdesk.market.baselines.baseline import Baseliner
+from derdesk.market.baselines.baseline import BaselineCalculator
 from derdesk.market.baselines.history import event_hours, parse_hours, show_runs
-from derdesk.market.baselines.methods import Method
-from derdesk.market.baselines.selection import Reason
+from derdesk.market.baselines.methods import BaselineMethod
+from derdesk.market.baselines.selection import DaySelectionReason
 from derdesk.market.clock import days_between
 from tests.support.baselines import DAY, history_of, plain_baseline
 
@@ -25,7 +25,9 @@ def july(*days):
 
 def work_out(rules, site, method="3-day-types", day=WEDNESDAY, hours=HOURS, events=(), back=70):
     history = history_of(day - back * DAY, day + DAY, site)
-    return Baseliner(history, set(events), rules).baseline(Method(method), event_hours(day, hours))
+    return BaselineCalculator(history, set(events), rules).baseline(
+        BaselineMethod(method), event_hours(day, hours)
+    )
 
 
 def by_date(levels, otherwise=100):
@@ -42,7 +44,11 @@ def test_a_weekday_averages_the_highest_four_of_five_hour_by_hour(rules):
     assert found.days == july(8, 9, 10, 14)
     assert found.kw.tolist() == [125 + hour for hour in HOURS]
     outcomes = [reason(found, day) for day in july(13, 12, 7)]
-    assert outcomes == [Reason.LOWEST, Reason.OTHER_TYPE, Reason.NOT_NEEDED]
+    assert outcomes == [
+        DaySelectionReason.LOWEST,
+        DaySelectionReason.OTHER_TYPE,
+        DaySelectionReason.NOT_NEEDED,
+    ]
 
 
 def test_a_tie_keeps_the_newer_days(rules):
@@ -54,20 +60,26 @@ def test_event_days_and_days_missing_an_event_hour_are_skipped(rules):
         rules, lambda day, hour: None if (day.day, hour) in ((13, 16), (10, 3)) else 50, events=july(14)
     )
     assert found.days == july(7, 8, 9, 10)
-    assert [reason(found, day) for day in july(14, 13)] == [Reason.EVENT, Reason.MISSING]
+    assert [reason(found, day) for day in july(14, 13)] == [
+        DaySelectionReason.EVENT,
+        DaySelectionReason.MISSING,
+    ]
 
 
 def test_the_low_usage_test_is_repeated_on_the_replacements(rules):
     # 18 passes while the idle day drags the mean down to 63.6, and fails once that day is replaced.
     found = work_out(rules, by_date({14: 0, 13: 18, 7: 100, 6: 200}))
-    assert [reason(found, day) for day in july(14, 13)] == [Reason.LOW_USAGE] * 2
+    assert [reason(found, day) for day in july(14, 13)] == [DaySelectionReason.LOW_USAGE] * 2
     assert found.days == july(6, 8, 9, 10)
 
 
 def test_a_holiday_counts_as_a_sunday(rules):
     sunday = work_out(rules, by_date({5: 10, 4: 30}, otherwise=20), day=date(2026, 7, 12))
     assert (sunday.days, sunday.kw[0]) == ([date(2026, 6, 28), date(2026, 7, 4)], 25)
-    assert reason(work_out(rules, by_date({}), day=date(2026, 7, 11)), date(2026, 7, 4)) is Reason.HOLIDAY
+    assert (
+        reason(work_out(rules, by_date({}), day=date(2026, 7, 11)), date(2026, 7, 4))
+        is DaySelectionReason.HOLIDAY
+    )
     labor_day = work_out(rules, by_date({}), day=date(2026, 9, 7))
     assert labor_day.days == [date(2026, 8, 30), date(2026, 9, 6)]
 
@@ -75,7 +87,7 @@ def test_a_holiday_counts_as_a_sunday(rules):
 def test_too_few_days_are_filled_up_with_the_highest_event_days(rules):
     found = work_out(rules, by_date({14: 10, 13: 70, 10: 60}), events=july(10, 13, 14), back=7)
     assert (found.days, found.kw[0]) == (july(8, 9, 10, 13), 82.5)
-    assert reason(found, date(2026, 7, 13)) is Reason.FILL_IN
+    assert reason(found, date(2026, 7, 13)) is DaySelectionReason.FILL_IN
 
 
 def test_with_three_days_there_is_no_baseline(rules):
@@ -152,14 +164,16 @@ def test_export_counts_as_no_load(rules):
 
 def test_clock_change_days_are_skipped_but_can_have_events(rules):
     autumn = date(2026, 11, 1)
-    assert reason(work_out(rules, by_date({}), day=autumn + 7 * DAY), autumn) is Reason.CLOCK_CHANGE
+    assert (
+        reason(work_out(rules, by_date({}), day=autumn + 7 * DAY), autumn) is DaySelectionReason.CLOCK_CHANGE
+    )
     found = work_out(rules, lambda _, hour: hour, day=autumn, hours=[1, 2, 3])
     assert [hour.label for hour in found.hours] == ["HE1", "HE2", "HE2*", "HE3"]
     assert found.kw.tolist() == [1, 2, 2, 3]
     assert work_out(rules, lambda _, hour: hour, day=date(2026, 3, 8), hours=[2, 3, 4]).kw.tolist() == [2, 4]
 
 
-@given(st.integers(0, 10**6), st.sampled_from(Method), st.integers(0, 13), st.sampled_from([0, 0.02]))
+@given(st.integers(0, 10**6), st.sampled_from(BaselineMethod), st.integers(0, 13), st.sampled_from([0, 0.02]))
 def test_any_load_agrees_with_the_rules_written_out_plainly(rules, seed, method, days_on, gap_rate):
     random, day = np.random.default_rng(seed), date(2026, 7, 3) + days_on * DAY
     days = days_between(day - 62 * DAY, day)
@@ -170,7 +184,7 @@ def test_any_load_agrees_with_the_rules_written_out_plainly(rules, seed, method,
     )
     first = {key: kw for key, kw in first.items() if random.random() >= gap_rate}
     history = history_of(days[0], day, lambda *key: first.get(key), lambda *key: second[key])
-    found = Baseliner(history, events, rules).baseline(method, event_hours(day, HOURS))
+    found = BaselineCalculator(history, events, rules).baseline(method, event_hours(day, HOURS))
     expected = plain_baseline(
         {key: kw + second[key] for key, kw in first.items()}, method, day, HOURS, events
     )

@@ -6,8 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from derdesk.base.errors import InputError
-from derdesk.market.capacity.accreditation import DerTerms, RatingClass, Regime, site_options, value_der
-from derdesk.market.capacity.ldas import Ldas
+from derdesk.market.capacity.accreditation import (
+    AccreditationRegime,
+    DerCapacityTerms,
+    RatingClass,
+    site_options,
+    value_der,
+)
+from derdesk.market.capacity.ldas import LdaTree
 from derdesk.market.clock import DeliveryYear
 from derdesk.market.portfolio import ResourceType, Technology
 from tests.support.capacity import SLIDES, load, plant, year_rules
@@ -18,11 +24,11 @@ SITE = plant(resource_type=ResourceType.DRWI, max_load_kw=4000, plc_kw=2000, max
 
 
 def classic(der, **terms):
-    return value_der(der, DerTerms(**terms), Regime.CLASSIC, year_rules(**SLIDES))
+    return value_der(der, DerCapacityTerms(**terms), AccreditationRegime.CLASSIC, year_rules(**SLIDES))
 
 
 def rated(der, **terms):
-    return value_der(der, DerTerms(**terms), Regime.ELCC, NEXT)
+    return value_der(der, DerCapacityTerms(**terms), AccreditationRegime.ELCC, NEXT)
 
 
 def published(name):
@@ -34,7 +40,7 @@ def test_five_mw_in_front_of_the_meter_gives_4_8():
 
 
 def test_the_four_ways_of_pjms_example_site():
-    options = site_options(SITE, DerTerms(), Regime.CLASSIC, year_rules(**SLIDES))
+    options = site_options(SITE, DerCapacityTerms(), AccreditationRegime.CLASSIC, year_rules(**SLIDES))
     assert {str(option.value.der.resource_type): option.value.known_ucap_kw for option in options} == {
         "btmg": 800,
         "dr": 2200,
@@ -48,14 +54,16 @@ def test_the_four_ways_of_pjms_example_site():
 def test_an_exporting_site_could_reduce_by_more_than_its_net_offer():
     exporter = replace(SITE, resource_type=ResourceType.BTMG, max_offer_kw=1000)
     assert (
-        site_options(exporter, DerTerms(), Regime.CLASSIC, year_rules(**SLIDES))[1].value.known_ucap_kw
+        site_options(exporter, DerCapacityTerms(), AccreditationRegime.CLASSIC, year_rules(**SLIDES))[
+            1
+        ].value.known_ucap_kw
         == 2200
     )
 
 
 def test_a_der_in_front_of_the_meter_has_no_four_ways():
     with pytest.raises(InputError, match="only one way"):
-        site_options(plant(), DerTerms(), Regime.ELCC, NEXT)
+        site_options(plant(), DerCapacityTerms(), AccreditationRegime.ELCC, NEXT)
 
 
 def test_a_load_reduction_owes_2_mw_not_2_2_whatever_the_balancing_ratio():
@@ -106,12 +114,14 @@ def test_an_assumption_is_said_and_a_missing_fact_is_not_a_zero():
 
 
 def test_a_rating_over_100_percent_values_nothing():
-    value = value_der(load(), DerTerms(), Regime.ELCC, year_rules(elcc_demand_resource=920))
+    value = value_der(
+        load(), DerCapacityTerms(), AccreditationRegime.ELCC, year_rules(elcc_demand_resource=920)
+    )
     assert (value.known_ucap_kw, "over 100%" in value.problem) == (None, True)
 
 
 def test_a_year_with_no_published_rating_names_the_one_it_needs():
-    value = value_der(load(), DerTerms(), Regime.ELCC, year_rules(DeliveryYear(2029)))
+    value = value_der(load(), DerCapacityTerms(), AccreditationRegime.ELCC, year_rules(DeliveryYear(2029)))
     assert value.missing_rule.key == "capacity.elcc_demand_resource"
 
 
@@ -121,7 +131,7 @@ sizes = st.floats(0, 5000)
 @given(
     st.sampled_from(ResourceType),
     st.sampled_from(Technology),
-    st.sampled_from(Regime),
+    st.sampled_from(AccreditationRegime),
     sizes,
     sizes,
     sizes,
@@ -138,7 +148,7 @@ def test_no_der_counts_above_its_injection_limit_or_its_plc(
         max_load_kw=max_load,
         plc_kw=plc,
     )
-    value = value_der(der, DerTerms(), regime, NEXT)
+    value = value_der(der, DerCapacityTerms(), regime, NEXT)
     assert 0 <= value.injection.ucap_kw <= value.injection.icap_kw + 1e-9
     assert value.injection.icap_kw <= min(limit, kw) + 1e-9
     assert kind is ResourceType.EE or value.reduction.icap_kw <= plc
@@ -159,4 +169,4 @@ def test_the_shipped_figures_are_the_published_ones():
             shipped = rules.number(f"capacity.{key}") if rules.has(f"capacity.{key}") else None
             assert shipped == (float(row[column]) if row[column] else None)
     for row in published("lda_tree"):
-        assert Ldas(NEXT).outwards(row["lda"])[1:2] == ([row["parent"]] if row["parent"] else [])
+        assert LdaTree(NEXT).enclosing_ldas(row["lda"])[1:2] == ([row["parent"]] if row["parent"] else [])

@@ -8,11 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from derdesk.market.capacity import charges
-from derdesk.market.capacity.delivery import Site, deliveries
-from derdesk.market.capacity.emergencies import PAI, Emergency, Footprint, interval_starts
-from derdesk.market.capacity.performance import Evidence, assess
-from derdesk.market.capacity.testing import CapacityTest, score_test, standing
-from derdesk.market.capacity.what_if import Scenario, exposure
+from derdesk.market.capacity.annual_test import CapacityTest, annual_test_result, score_test
+from derdesk.market.capacity.delivery import SitePaiLoad, allocate_deliveries
+from derdesk.market.capacity.emergencies import PAI, Emergency, EmergencyFootprint, interval_starts
+from derdesk.market.capacity.performance import PaiData, assess_performance
+from derdesk.market.capacity.what_if import EmergencyScenario, estimate_exposure
 from derdesk.market.clock import HOUR, DeliveryYear, day_bounds, parse_instant
 from derdesk.market.portfolio import ResourceType
 from tests.support.capacity import SLIDES, cleared, load, make_book, plant, resource, wind_and_solar
@@ -27,15 +27,15 @@ def hour(kw):
 
 
 def delivered(book, net_loads, reference_kw=4000):
-    sites = {account: Site(hour(kw), hour(reference_kw)) for account, kw in net_loads.items()}
-    return deliveries(
+    sites = {account: SitePaiLoad(hour(kw), hour(reference_kw)) for account, kw in net_loads.items()}
+    return allocate_deliveries(
         [value for value in book.members(book.resources[-1]) if value.der.account in sites], sites, 12
     )
 
 
 def assessed(book, net_loads, charged=0, **evidence):
-    return assess(
-        book, book.resources[-1], Evidence(STARTS, delivered(book, net_loads), **evidence), Decimal(charged)
+    return assess_performance(
+        book, book.resources[-1], PaiData(STARTS, delivered(book, net_loads), **evidence), Decimal(charged)
     )
 
 
@@ -146,15 +146,17 @@ def test_the_autumn_day_has_300_pais_and_a_part_of_one_counts():
     ],
 )
 def test_where_an_emergency_applies(area, holds):
-    assert Footprint(Emergency(start=START, areas=(area,)), two_plants().ldas).holds(plant()) is holds
+    assert (
+        EmergencyFootprint(Emergency(start=START, areas=(area,)), two_plants().ldas).holds(plant()) is holds
+    )
 
 
 def what_if(hours, lost_kw, ids=(1,)):
     book = two_plants()
-    return exposure(
+    return estimate_exposure(
         book,
         book.resources[0],
-        Scenario(start=START, end=START + hours * HOUR, aggregation_ids=ids, lost_kw=lost_kw),
+        EmergencyScenario(start=START, end=START + hours * HOUR, aggregation_ids=ids, lost_kw=lost_kw),
     )
 
 
@@ -190,7 +192,7 @@ def test_the_best_test_counts_and_its_shortfall_is_charged_all_year():
     passed = scored(book, {"A": 1000, "B": 3000}, cancelled=True)
     assert (better.score.target_kw, better.score.delivered_kw, better.score.verdict) == (4000, 3500, "fail")
     assert passed.score.verdict == "pass"
-    found = standing(book, book.resources[0], [poor, better, passed])
+    found = annual_test_result(book, book.resources[0], [poor, better, passed])
     assert (found.best, found.shortfall_kw, found.charge) == (better, 550, Decimal("0.55") * 360 * 365)
 
 

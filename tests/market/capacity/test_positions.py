@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from derdesk.market.capacity import charges
-from derdesk.market.capacity.accreditation import DerTerms
+from derdesk.market.capacity.accreditation import DerCapacityTerms
 from derdesk.market.capacity.auction import milestones, price_limits
-from derdesk.market.capacity.ldas import Ldas
-from derdesk.market.capacity.position import allocation_problem, offer_problem, position
-from derdesk.market.capacity.resources import PlannedDers, Season, SellOffer, Step
+from derdesk.market.capacity.ldas import LdaTree
+from derdesk.market.capacity.position import allocation_problem, calculate_position, offer_problem
+from derdesk.market.capacity.resources import AuctionStep, PlannedDers, Season, SellOffer
 from derdesk.market.clock import DeliveryYear
 from derdesk.market.portfolio import Market, Technology
 from tests.support.capacity import (
@@ -30,7 +30,7 @@ FOUR_PLANTS = [[plant("1"), plant("2")], [plant("3"), plant("4")]]
 
 
 def only(book):
-    return position(book, book.resources[-1])
+    return calculate_position(book, book.resources[-1])
 
 
 def test_17_2_of_19_2_mw_gives_8_6_and_4_3():
@@ -110,7 +110,7 @@ def test_a_season_is_owed_and_paid_only_in_its_months():
     ],
 )
 def test_an_aggregate_sits_in_the_smallest_common_lda(ldas, common):
-    assert Ldas(year_rules()).common(ldas) == common
+    assert LdaTree(year_rules()).common(ldas) == common
 
 
 def test_wind_and_solar_offer_13_and_2_alone_and_42_together():
@@ -164,7 +164,7 @@ def test_a_commitment_above_a_seasons_rating_is_flagged_though_it_is_registered(
 
 def test_the_floor_is_the_mw_weighted_mean_with_zero_behind_the_meter():
     groups = [[plant("A"), plant("B"), load(kw=2400)]]
-    terms = {1: DerTerms(floor_price=Decimal(250)), 2: DerTerms(floor_price=Decimal(50))}
+    terms = {1: DerCapacityTerms(floor_price=Decimal(250)), 2: DerCapacityTerms(floor_price=Decimal(50))}
     offered = resource(1, [1], offer=SellOffer(annual_kw=5000, price=Decimal(119), cap_price=Decimal(100)))
     book = make_book(groups, [offered], terms=terms, regime="classic", fpr=1)
     assert price_limits(book, offered).floor_price == (4800 * 250 + 4800 * 50) / 12_000
@@ -189,6 +189,6 @@ def test_what_is_due_before_the_auction():
         for found in (resource(9, planned=(line,)), book.resources[2])
         for milestone in milestones(book, found, date(2025, 12, 4))
     }
-    assert due[Step.FLOOR_CERTIFIED] == date(2025, 7, 7)
-    assert due[Step.REQUEST_SENT] == date(2025, 11, 20)
-    assert {Step.PLAN_SENT, Step.OFFICER_CERTIFIED, Step.CREDIT_POSTED} <= set(due)
+    assert due[AuctionStep.FLOOR_CERTIFIED] == date(2025, 7, 7)
+    assert due[AuctionStep.REQUEST_SENT] == date(2025, 11, 20)
+    assert {AuctionStep.PLAN_SENT, AuctionStep.OFFICER_CERTIFIED, AuctionStep.CREDIT_POSTED} <= set(due)

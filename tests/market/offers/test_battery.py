@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from derdesk.market.limits import Limit
-from derdesk.market.offers.availability import Charge, Outlook
-from derdesk.market.offers.building import PriceForecast
-from derdesk.market.offers.offer import Terms
-from derdesk.market.portfolio import Model
+from derdesk.market.limits import SupplyLimit
+from derdesk.market.offers.availability import AvailabilityForecast, StateOfCharge
+from derdesk.market.offers.builder import PriceForecast
+from derdesk.market.offers.offer import OfferTerms
+from derdesk.market.portfolio import ParticipationModel
 from tests.support.offers import at, shaper_of, unit
 
 
@@ -27,7 +27,7 @@ def lmps(usual=30, **by_hour):
 
 
 def offered(shaper):
-    return {hour.label: list(hour.curve) for hour in shaper.hours({}, Terms()) if hour.curve}
+    return {hour.label: list(hour.curve) for hour in shaper.hours({}, OfferTerms()) if hour.curve}
 
 
 def test_it_discharges_in_the_dearest_hours_at_the_price_of_its_next_best_use():
@@ -44,7 +44,8 @@ def test_on_a_cheap_day_it_is_still_offered_at_the_retail_cost_of_refilling():
 def test_only_the_esr_model_charges_at_wholesale():
     prices = PriceForecast(energy=lmps(60, he7=100, he8=100, he12=5, he13=5, he14=5, he18=100, he19=100))
     retail, wholesale = (
-        shaper_of(battery(), prices=prices, model=model).basis for model in (Model.DERA, Model.ESR)
+        shaper_of(battery(), prices=prices, model=model).inputs
+        for model in (ParticipationModel.DERA, ParticipationModel.ESR)
     )
     assert (retail.energy_kw.sum(), retail.charge_kw.sum()) == pytest.approx((2000, 0), abs=0.1)
     assert wholesale.energy_kw.sum() == pytest.approx(4000, abs=0.1)
@@ -52,7 +53,7 @@ def test_only_the_esr_model_charges_at_wholesale():
 
 
 def test_a_state_of_charge_sets_the_energy_and_when_the_plan_starts():
-    outlook = Outlook(charges={1: Charge(at("12:10"), 0.25)})
+    outlook = AvailabilityForecast(charges={1: StateOfCharge(at("12:10"), 0.25)})
     prices = PriceForecast(energy=lmps(he8=100, he18=90))
     assert offered(shaper_of(battery(), prices=prices, outlook=outlook)) == {"HE18": [(0.5, 110)]}
 
@@ -60,12 +61,12 @@ def test_a_state_of_charge_sets_the_energy_and_when_the_plan_starts():
 def test_with_no_prices_it_takes_the_usual_peak_and_says_so():
     shaper = shaper_of(battery())
     assert list(offered(shaper)) == ["HE18", "HE19"]
-    assert "no prices to plan against" in shaper.basis.notes[0]
+    assert "no prices to plan against" in shaper.inputs.notes[0]
 
 
 def test_a_floor_takes_its_energy_from_later_hours():
-    floor = Limit(aggregation_id=1, der_id=1, start=at("13:00"), end=at("14:00"), min_kw=600)
-    hours = shaper_of(battery(), [floor]).hours({}, Terms())
+    floor = SupplyLimit(aggregation_id=1, der_id=1, start=at("13:00"), end=at("14:00"), min_kw=600)
+    hours = shaper_of(battery(), [floor]).hours({}, OfferTerms())
     assert {hour.label: hour.eco_max_mw for hour in hours if hour.curve} == {
         "HE14": 0.6,
         "HE18": 0.4,
@@ -83,15 +84,15 @@ def hourly(least, most):
     hourly(0, 80),
     st.integers(0, 6000),
     st.floats(0, 1),
-    st.sampled_from([Model.DERA, Model.ESR]),
+    st.sampled_from([ParticipationModel.DERA, ParticipationModel.ESR]),
 )
 def test_no_energy_or_power_is_promised_twice(energy, sr, regulation, kwh, fraction, model):
     basis = shaper_of(
         battery("energy sr regulation", 40, energy_kwh=kwh),
         prices=PriceForecast(energy=energy, sr=sr, regulation=regulation),
-        outlook=Outlook(charges={1: Charge(at("00:00"), fraction)}),
+        outlook=AvailabilityForecast(charges={1: StateOfCharge(at("00:00"), fraction)}),
         model=model,
-    ).basis
+    ).inputs
     stored, slack = kwh * fraction, 1e-3
     columns = (basis.energy_kw[0], basis.charge_kw[0], basis.sr_kw[0], basis.regulation_kw[0])
     for discharge, charge, reserve, swing in zip(*columns, strict=True):

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 from derdesk.base.errors import InputError
 from derdesk.market.clock import operating_hours, parse_day
-from derdesk.market.offers.curves import Grain, make_curves, show_curve
+from derdesk.market.offers.curves import OfferPrecision, make_curves, show_curve
 from derdesk.market.offers.edits import parse_amount, parse_curve, parse_hours
 
-GRAIN = Grain(100, 10)
+GRAIN = OfferPrecision(100, 10)
 
 
 def area(steps):
@@ -35,7 +35,7 @@ def test_the_merge_overprices_least_of_every_possible_merge(short, rows, most):
     ]
     table = np.array(orders)
     with patch("derdesk.market.offers.curves._SHORT", short):
-        curves = make_curves(table[..., 0], table[..., 1], Grain(100, most))
+        curves = make_curves(table[..., 0], table[..., 1], OfferPrecision(100, most))
     for order, curve in zip(orders, curves, strict=True):
         steps = [(round(mw * 10), int(price * 100)) for mw, price in curve]
         top = order[-1][0]

@@ -4,15 +4,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from derdesk.market.offers.availability import Charge, Outlook
-from derdesk.market.offers.offer import Commitment, HourEdit, OfferHour, Step, Terms
+from derdesk.market.offers.availability import AvailabilityForecast, StateOfCharge
+from derdesk.market.offers.offer import CommitStatus, CurveStep, HourEdit, OfferHour, OfferTerms
 from derdesk.market.offers.transmission import _on_held_curves
-from tests.market.offers.test_shaping import he15, limit, problems
+from tests.market.offers.test_calculator import he15, limit, problems
 from tests.support.offers import at, unit
 
 ALL = "energy sr secr regulation"
 MILL = [unit("Mill", 3000, markets=ALL, id=1, ramp_kw_per_min=300)]
-FIXED = Terms(self_schedule=True)
+FIXED = OfferTerms(self_schedule=True)
 
 
 def edit(**quantities):
@@ -41,7 +41,7 @@ def test_a_cap_above_the_max_offers_still_cuts_typed_services():
 def test_a_battery_regulates_with_no_energy_offer_but_never_below_its_floor():
     battery = unit("Store", 1000, 0, "battery", "regulation", id=1, energy_kwh=4000)
     ders = [battery, unit("Engine", 2000, id=2)]
-    half = Outlook(charges={1: Charge(at=at("00:00"), fraction=0.5)})
+    half = AvailabilityForecast(charges={1: StateOfCharge(at=at("00:00"), fraction=0.5)})
     assert he15([battery], outlook=half).regulation_mw == he15(ders, outlook=half).regulation_mw == 1.0
     assert he15(ders, [limit(1, min_kw=300)], outlook=half).regulation_mw == 0
 
@@ -58,14 +58,14 @@ def test_a_battery_regulates_with_no_energy_offer_but_never_below_its_floor():
 def test_no_product_reaches_past_a_cap(cap, floor, der_id, fixed, typed):
     limits = [limit(der_id, max_kw=100 * cap, min_kw=100 * floor)]
     quantities = {name: steps / 10 for name, steps in typed.items()}
-    hour = he15(MILL, limits, edit(**quantities), Terms(self_schedule=fixed))
+    hour = he15(MILL, limits, edit(**quantities), OfferTerms(self_schedule=fixed))
     assert hour.eco_min_mw + max(hour.sr_mw, hour.secr_mw, 2 * hour.regulation_mw) <= cap / 10 + 1e-9
 
 
 def test_an_hour_that_a_locked_curve_leaves_fixed_has_no_services():
-    held = OfferHour(start=at("14:00"), curve=(Step(0.5, 5),))
+    held = OfferHour(start=at("14:00"), curve=(CurveStep(0.5, 5),))
     hour = _on_held_curves(he15(MILL, [limit(min_kw=1000)]), held)
-    assert (hour.commitment, hour.eco_min_mw, hour.eco_max_mw) == (Commitment.SELF_SCHEDULED, 1.0, 1.0)
+    assert (hour.commitment, hour.eco_min_mw, hour.eco_max_mw) == (CommitStatus.SELF_SCHEDULED, 1.0, 1.0)
     assert (hour.sr_mw, hour.secr_mw, hour.regulation_mw) == (0, 0, 0)
 
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from derdesk.base.errors import InputError
 from derdesk.market.portfolio import Subzone
 from derdesk.market.records.der_fields import DER
+from derdesk.market.records.formatting import to_cell_text
 from derdesk.market.records.parsing import parse_value
-from derdesk.market.records.showing import as_text
 from derdesk.market.registration.hub_values import Address
 from derdesk.market.zones import ZONES, canonical_zone, reserve_subzone, zone_time_zone
 from tests.support.files import shared
@@ -74,7 +74,7 @@ def test_whatever_is_accepted_reads_back_the_same(text):
             value = parsed(name, text)
         except InputError:
             continue
-        assert parsed(name, as_text(field, value)) == value
+        assert parsed(name, to_cell_text(field, value)) == value
 
 
 @pytest.mark.parametrize(

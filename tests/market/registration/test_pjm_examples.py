@@ -6,7 +6,7 @@ import pytest
 
 from derdesk.base.errors import InputError
 from derdesk.market.portfolio import ResourceType, Technology
-from derdesk.market.registration.factors import factors_of, lmp_from_dfax, weighted
+from derdesk.market.registration.factors import calculate_factors, lmp_from_dfax, weight_by_pnode
 from tests.support.portfolio import der, found, group, load, markets
 
 EVERYTHING = markets("capacity", "energy", "sr", "regulation")
@@ -105,26 +105,26 @@ def test_use_case_7_loads_need_no_interconnection(rules):
 
 def test_modeling_impact_factors():
     splits = [{}, {}, {1: 0.8, 2: 0.2}, {1: 0.7, 4: 0.3}]
-    factors = factors_of(group(*(der(1000, locational_factors=split) for split in splits)))
+    factors = calculate_factors(group(*(der(1000, locational_factors=split) for split in splits)))
     assert list(factors.capability.values()) == [0.25] * 4
     assert factors.modeling_impact == {1: 0.875, 2: 0.05, 4: 0.075}
 
 
 def test_aggregate_dfax_and_lmp():
-    factors = factors_of(
+    factors = calculate_factors(
         group(*(der(kw, pnode=node) for node, kw in enumerate((400, 300, 200, 100), start=1)))
     )
-    dfax = weighted(
+    dfax = weight_by_pnode(
         factors, dict(enumerate(map(Decimal, ("-0.468", "0.093", "-0.145", "0.006")), start=1)), "dfax"
     )
     lmps = dict(enumerate(map(Decimal, ("259", "-21.50", "97.50", "22")), start=1))
     assert dfax == Decimal("-0.1877")
     assert lmp_from_dfax(dfax, Decimal(25), Decimal(-500), Decimal(0)) == Decimal("118.85")
-    assert weighted(factors, lmps, "LMP") == Decimal("118.85")
+    assert weight_by_pnode(factors, lmps, "LMP") == Decimal("118.85")
 
 
 def test_a_missing_nameplate_or_price_is_never_a_zero():
     with pytest.raises(InputError, match="nameplate and a pnode for Gap"):
-        factors_of(group(der(), der(name="Gap", nameplate_kw=None)))
+        calculate_factors(group(der(), der(name="Gap", nameplate_kw=None)))
     with pytest.raises(InputError, match="Still missing: 2"):
-        weighted(factors_of(group(der(), der(pnode=2))), {1: Decimal(30)}, "LMP")
+        weight_by_pnode(calculate_factors(group(der(), der(pnode=2))), {1: Decimal(30)}, "LMP")

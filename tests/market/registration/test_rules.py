@@ -5,15 +5,15 @@ from datetime import date
 
 import pytest
 
-from derdesk.market.parties import Company, Edc, Evidence
+from derdesk.market.parties import Company, Edc, RerraEvidence
 from derdesk.market.pnodes import Pnode
-from derdesk.market.portfolio import Model, ResourceType, Subzone, Technology
+from derdesk.market.portfolio import ParticipationModel, ResourceType, Subzone, Technology
 from derdesk.market.registration.findings import RULES
 from tests.support.portfolio import COMPANY, LARGE_EDC, der, found, group, load, markets
 
 REG, SR, CAPACITY = markets("regulation"), markets("sr"), markets("capacity")
 SECR = markets("energy", "secr")
-DRWI, ECONOMIC = ResourceType.DRWI, Model.ECONOMIC_DR
+DRWI, ECONOMIC = ResourceType.DRWI, ParticipationModel.ECONOMIC_DR
 SMALL_EDC = Edc(id=1, name="PECO", annual_mwh=4_000_000)
 DAY = date(2026, 2, 1)
 
@@ -106,7 +106,11 @@ CASES = {
     ),
     "energy paid at retail": (group(der(retail_products=markets("energy"))), "retail-double-count error"),
     "small utility": (group(der()), "small-utility-opt-in error", {"edc": SMALL_EDC}),
-    "small utility opted in": (group(load()), "", {"edc": replace(SMALL_EDC, evidence=Evidence.COUNSEL)}),
+    "small utility opted in": (
+        group(load()),
+        "",
+        {"edc": replace(SMALL_EDC, evidence=RerraEvidence.COUNSEL)},
+    ),
     "just large": (group(der()), "", {"edc": replace(SMALL_EDC, annual_mwh=4_000_001)}),
     "utility unknown": (
         group(load()),
@@ -172,7 +176,7 @@ CASES = {
     ),
     "committed, never approved": (group(der()), "capacity-lock warning", {"committed": {1}}),
     "a mixed generator": (
-        group(der(), der(technology=Technology.WIND), model=Model.GENERATOR),
+        group(der(), der(technology=Technology.WIND), model=ParticipationModel.GENERATOR),
         "model-eligibility warning",
     ),
 }

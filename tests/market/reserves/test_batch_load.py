@@ -3,7 +3,7 @@ import pytest
 
 from derdesk.market.clock import parse_instant
 from derdesk.market.compliance.measure import TotalLoad
-from derdesk.market.reserves.batch_load import qualify
+from derdesk.market.reserves.batch_load import check_batch_load
 
 START = parse_instant("2026-01-01T00:00")
 
@@ -15,12 +15,14 @@ def furnace(days=185, cycle=45, pause=6):
 
 def unmet(kw, rules):
     return [
-        criterion.title for criterion in qualify(TotalLoad(START, kw), rules).criteria if not criterion.met
+        criterion.title
+        for criterion in check_batch_load(TotalLoad(START, kw), rules).criteria
+        if not criterion.met
     ]
 
 
 def test_a_furnace_with_short_regular_pauses_qualifies(rules):
-    assert qualify(TotalLoad(START, furnace()), rules).qualifies
+    assert check_batch_load(TotalLoad(START, furnace()), rules).qualifies
 
 
 @pytest.mark.parametrize(

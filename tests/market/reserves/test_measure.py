@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from derdesk.market.clock import MINUTE, parse_instant
-from derdesk.market.compliance.measure import TotalLoad, Verdict
+from derdesk.market.compliance.measure import ComplianceVerdict, TotalLoad
 from derdesk.market.programs.secr import SECR
 from derdesk.market.programs.sr import SR
 from derdesk.market.readings import Loads
@@ -36,7 +36,7 @@ def test_sr_reproduces_the_grid_modernization_lab_scenarios(rules, scenario):
     net_load = TotalLoad(ZERO - MINUTE, np.array([-1000 * float(row["output_mw"]) for row in rows("input")]))
     end = ZERO + float(expected["duration_min"]) * MINUTE
     result = SR.measure_load(net_load, ZERO, end, 1000 * float(expected["assigned_mw"]), rules)
-    assert result.verdict is Verdict.FAIL
+    assert result.verdict is ComplianceVerdict.FAIL
     assert -result.high.kw / 1000 == pytest.approx(float(expected["start_mw"]))
     assert result.response_kw / 1000 == pytest.approx(float(expected["response_mw"]))
     assert result.credited_kw / 1000 == pytest.approx(float(expected["sustained_mw"]))
@@ -54,15 +54,21 @@ def test_sr_counts_only_what_held(rules):
 
 def test_sr_need_not_hold_past_thirty_minutes(rules):
     end = ZERO + 50 * MINUTE
-    assert SR.measure_load(load(from8=300, from31=1000), ZERO, end, 700, rules).verdict is Verdict.PASS
+    assert (
+        SR.measure_load(load(from8=300, from31=1000), ZERO, end, 700, rules).verdict is ComplianceVerdict.PASS
+    )
     assert SR.measure_load(load(from8=300, from30=1000), ZERO, end, 700, rules).credited_kw == 0
 
 
 def test_sr_under_ten_minutes_earns_full_credit_even_without_data(rules):
     start = ZERO + timedelta(seconds=40)
     result = SR.measure_load(load(nan), start, start + timedelta(minutes=9, seconds=59), 500, rules)
-    assert (result.verdict, result.credited_kw, result.shortfall_kw) == (Verdict.NOT_MEASURED, 500, 0)
-    assert SR.measure_load(load(), start, start + 10 * MINUTE, 500, rules).verdict is Verdict.FAIL
+    assert (result.verdict, result.credited_kw, result.shortfall_kw) == (
+        ComplianceVerdict.NOT_MEASURED,
+        500,
+        0,
+    )
+    assert SR.measure_load(load(), start, start + 10 * MINUTE, 500, rules).verdict is ComplianceVerdict.FAIL
 
 
 @pytest.mark.parametrize(
@@ -92,13 +98,13 @@ def test_binary_noise_does_not_fail_an_exact_pass(rules):
         0.7,
         rules,
     )
-    assert result.verdict is Verdict.PASS
+    assert result.verdict is ComplianceVerdict.PASS
     assert result.sentence.endswith("exactly the 0.7 kW economic minimum.")
 
 
 def test_a_rise_in_load_fails_secr_even_at_a_minimum_of_zero(rules):
     result = SECR.measure_load(load(from20=1200), ZERO, ZERO + 45 * MINUTE, 0, rules)
-    assert (result.verdict, result.reduction_kw) == (Verdict.FAIL, -200)
+    assert (result.verdict, result.reduction_kw) == (ComplianceVerdict.FAIL, -200)
 
 
 def test_minutes_are_counted_by_the_true_clock_when_the_clocks_go_back(rules):
@@ -129,14 +135,14 @@ def test_the_measures_agree_with_the_formulas_written_out(rules, values, end, ba
     assert SECR.measure_load(net_load, *times, 1000, rules, batch=batch).reduction_kw == secr
     result = SR.measure_load(net_load, *times, 1000, rules, batch=batch)
     assert (result.credited_kw, result.shortfall_kw) == (max(sr, 0), max(1000 - max(sr, 0), 0))
-    assert (result.verdict is Verdict.PASS) == (sr >= 1000)
+    assert (result.verdict is ComplianceVerdict.PASS) == (sr >= 1000)
     assert result.sentence.endswith("assignment.")
 
 
 def test_a_flat_load_cannot_pass_because_nothing_was_required(rules):
     secr, sr = (kind.measure_load(load(), ZERO, ZERO + 45 * MINUTE, 0, rules) for kind in (SECR, SR))
-    assert (secr.verdict, secr.required_kw) == (Verdict.FAIL, 100)
-    assert (sr.verdict, sr.credited_kw) == (Verdict.NOT_MEASURED, 0)
+    assert (secr.verdict, secr.required_kw) == (ComplianceVerdict.FAIL, 100)
+    assert (sr.verdict, sr.credited_kw) == (ComplianceVerdict.NOT_MEASURED, 0)
     assert sr.sentence.startswith("No SR was assigned")
 
 
@@ -161,4 +167,7 @@ def test_the_batch_method_is_for_a_load_that_was_down_when_called_and_in_time(
 
 def test_a_batch_load_released_before_minute_29_may_run_again(rules):
     paused = load(100, from22=1000)
-    assert SECR.measure_load(paused, ZERO, ZERO + 20 * MINUTE, 900, rules, batch=True).verdict is Verdict.PASS
+    assert (
+        SECR.measure_load(paused, ZERO, ZERO + 20 * MINUTE, 900, rules, batch=True).verdict
+        is ComplianceVerdict.PASS
+    )

@@ -5,17 +5,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from derdesk.market.clock import MINUTE, parse_instant, show_instant
-from derdesk.market.compliance.money import netted
+from derdesk.market.compliance.money import net_shortfalls
 from derdesk.market.events import Event, EventKind
 from derdesk.market.reserves import money
-from derdesk.market.reserves.money import Slot
+from derdesk.market.reserves.money import ReserveInterval
 
 NOON = parse_instant("2026-07-15T12:00")
 
 
 def hour(day_ahead_mw="0", real_time_mw="0", day_ahead_price=None, real_time_price=None):
     values = {name: value and Decimal(value) for name, value in locals().items()}
-    return [Slot(start=NOON + index * money.INTERVAL, **values) for index in range(12)]
+    return [ReserveInterval(start=NOON + index * money.INTERVAL, **values) for index in range(12)]
 
 
 def event(start, minutes=40, day="2026-07-15"):
@@ -37,16 +37,16 @@ def test_credits_are_day_ahead_plus_the_real_time_change():
 
 
 def test_a_missing_price_is_never_a_zero():
-    assert money.forfeit(hour(real_time_mw="2")).dollars is None
-    partly = money.forfeit(hour(real_time_mw="2") + hour(real_time_mw="2", real_time_price="9"))
+    assert money.forfeited_credit(hour(real_time_mw="2")).dollars is None
+    partly = money.forfeited_credit(hour(real_time_mw="2") + hour(real_time_mw="2", real_time_price="9"))
     assert (partly.dollars, partly.unpriced, partly.intervals) == (-18, 12, 24)
-    assert money.forfeit(hour()).dollars == 0
+    assert money.forfeited_credit(hour()).dollars == 0
 
 
 def test_a_shortfall_loses_at_most_the_assignment_but_is_refunded_whole():
     slots = hour(real_time_mw="0.3", real_time_price="10") + hour(real_time_price="99")
-    assert money.forfeit(slots, Decimal("0.5")).dollars == -3
-    assert money.refund(slots, Decimal("0.5")).dollars == -5
+    assert money.forfeited_credit(slots, Decimal("0.5")).dollars == -3
+    assert money.shortfall_refund(slots, Decimal("0.5")).dollars == -5
 
 
 @pytest.mark.parametrize(
@@ -75,11 +75,11 @@ def test_the_look_back_stops_at_the_last_failure():
 
 
 def test_a_surplus_is_shared_over_the_shortfalls():
-    assert netted({1: -300, 2: -100, 3: 200}) == {1: 150, 2: 50, 3: 0}
+    assert net_shortfalls({1: -300, 2: -100, 3: 200}) == {1: 150, 2: 50, 3: 0}
 
 
 @given(st.lists(st.integers(-5000, 5000), max_size=8))
 def test_netting_leaves_the_portfolios_shortfall_and_harms_nobody(margins):
-    net = netted(dict(enumerate(margins)))
+    net = net_shortfalls(dict(enumerate(margins)))
     assert sum(net.values()) == pytest.approx(max(-sum(margins), 0), abs=1e-4)
     assert all(0 <= net[index] <= max(-margin, 0) for index, margin in enumerate(margins))

@@ -7,7 +7,7 @@ import pytest
 from pandas.tseries import holiday
 
 from derdesk.market.clock import EPT, MINUTE, operating_day, parse_instant
-from derdesk.market.compliance.measure import TotalLoad, Verdict
+from derdesk.market.compliance.measure import ComplianceVerdict, TotalLoad
 from derdesk.market.programs.secr import SECR
 from derdesk.market.programs.sr import SR
 from tests.support.files import shared
@@ -68,4 +68,6 @@ def test_every_real_event_gets_a_window_a_due_date_and_a_verdict(rules):
         assert SR.due_day(operating_day(start), rules) == expected, row
         flat = TotalLoad(window.start, np.full(window.minutes, 500.0))
         verdict = SR.measure_load(flat, start, end, 100, rules, batch=True).verdict
-        assert verdict is (Verdict.NOT_MEASURED if float(row["minutes"]) < 10 else Verdict.FAIL), row
+        assert verdict is (
+            ComplianceVerdict.NOT_MEASURED if float(row["minutes"]) < 10 else ComplianceVerdict.FAIL
+        ), row

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 from derdesk.base.errors import InputError
 from derdesk.market.clock import EPT
-from derdesk.market.portfolio import Model
+from derdesk.market.portfolio import ParticipationModel
 from derdesk.market.settlement import energy
-from derdesk.market.settlement.duties import Channel, due_time
 from derdesk.market.settlement.months import parse_month
+from derdesk.market.settlement.submissions import SubmissionChannel, due_time
 from derdesk.market.settlement.units import apportion, metered_mw, to_cents
 
 
@@ -46,11 +46,11 @@ def test_half_a_kw_rounds_up():
 @pytest.mark.parametrize(
     ("channel", "model", "day", "due"),
     [
-        (Channel.POWER_METER, Model.DERA, "2026-07-14", "2026-07-15"),
-        (Channel.POWER_METER, Model.ESR, "2026-09-04", "2026-09-08"),
-        (Channel.DR_HUB, Model.DERA, "2026-11-25", "2026-11-30"),
-        (Channel.DR_HUB, Model.ECONOMIC_DR, "2026-07-14", "2026-09-12"),
-        (Channel.CORRECTION, Model.DERA, "2026-12-01", "2027-01-31"),
+        (SubmissionChannel.POWER_METER, ParticipationModel.DERA, "2026-07-14", "2026-07-15"),
+        (SubmissionChannel.POWER_METER, ParticipationModel.ESR, "2026-09-04", "2026-09-08"),
+        (SubmissionChannel.DR_HUB, ParticipationModel.DERA, "2026-11-25", "2026-11-30"),
+        (SubmissionChannel.DR_HUB, ParticipationModel.ECONOMIC_DR, "2026-07-14", "2026-09-12"),
+        (SubmissionChannel.CORRECTION, ParticipationModel.DERA, "2026-12-01", "2027-01-31"),
     ],
 )
 def test_deadlines(rules, channel, model, day, due):

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from derdesk.base.errors import InputError
-from derdesk.market.portfolio import Aggregation, Der, Market, Model, ResourceType
+from derdesk.market.portfolio import Aggregation, Der, Market, ParticipationModel, ResourceType
 from derdesk.market.rules import RuleValue
-from derdesk.market.telemetry.aggregate import Fleet, aggregate
+from derdesk.market.telemetry.aggregate import Fleet, aggregate_fleet
 from derdesk.market.telemetry.requirement import required_scan_s
+from derdesk.market.telemetry.sample_size import size_from_loads, size_from_spread
 from derdesk.market.telemetry.samples import Quality
-from derdesk.market.telemetry.sampling import size_from_loads, size_from_spread
 
 NAN = float("nan")
 
@@ -36,7 +36,7 @@ def value_of(aggregation, rules, load_kw, baseline_kw=NAN, soc=NAN, heard=True):
     def each(figure):
         return np.broadcast_to(figure, load_kw.shape)
 
-    (value,) = aggregate(
+    (value,) = aggregate_fleet(
         fleet,
         net_load_kw=load_kw,
         quality=np.where(np.isnan(load_kw), Quality.STALE, Quality.GOOD),
@@ -73,7 +73,7 @@ def test_a_site_above_its_baseline_offsets_the_others(rules):
 
 
 def test_only_the_esr_model_shows_charging(rules):
-    assert value_of(group(["ftm"], model=Model.ESR), rules, [250]).kw == -250
+    assert value_of(group(["ftm"], model=ParticipationModel.ESR), rules, [250]).kw == -250
     assert value_of(group(["ftm"]), rules, [250]).response_kw == -250
 
 

@@ -13,7 +13,7 @@ import pytest
 
 from derdesk.base.errors import StorageError
 from derdesk.desk.desk import Desk
-from derdesk.market.messages import State
+from derdesk.market.messages import MessageState
 from derdesk.store import audit, ddl
 from derdesk.store.engines import open_database
 from derdesk.store.settings import get_setting, set_setting
@@ -54,7 +54,7 @@ def test_the_schema_uses_only_what_both_engines_have():
 
 
 def test_values_come_back_as_they_went(db):
-    texts = ["Zeta", "alpha", "É", "'; DROP TABLE settings; --", "100% :name ? %s \\", "", State.HELD]
+    texts = ["Zeta", "alpha", "É", "'; DROP TABLE settings; --", "100% :name ? %s \\", "", MessageState.HELD]
     numbers = [0.1 + 0.2, -1e-300, 1e22, math.inf, np.float64(2.5), 3, True]
     for text, number in zip(texts, numbers, strict=True):
         db.insert("telemetry_manual", {"account": text, "net_load_kw": number, "until": -(2**62)})

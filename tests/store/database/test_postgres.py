@@ -89,7 +89,7 @@ def test_what_a_server_cannot_do_is_said_plainly(shared_desk):
         shared_desk.record("safety.test", "a\0b")
     with pytest.raises(StorageError, match="pg_dump"):
         back_up(shared_desk)
-    assert audit.entries(shared_desk.db) == []
+    assert audit.list_entries(shared_desk.db) == []
 
 
 def test_a_desk_on_a_file_loads_neither_psycopg_nor_sqlite_utils(tmp_path):

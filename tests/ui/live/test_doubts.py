@@ -4,7 +4,7 @@ import pytest
 
 from derdesk.desk.live.sources import message_counts
 from derdesk.desk.queries.events import all_events
-from derdesk.market.telemetry.sources import Tally
+from derdesk.market.telemetry.sources import MessageOutcome
 from derdesk.store import readings
 from derdesk.store.telemetry import history, live
 from derdesk.ui.compliance.event_dialog import open_new_event
@@ -64,7 +64,7 @@ def test_the_window_questions_an_events_target(portfolio, ui):
 def test_a_sample_dated_a_century_ahead_is_refused_and_the_source_says_why(bench, cli):
     bench.send_raw(f"derdesk/{MILL}", {"time": "2126-07-15T13:00:00Z", "kw": 5})
     bench.step(0)
-    assert message_counts(bench.desk)[Tally.MALFORMED] == 1
+    assert message_counts(bench.desk)[MessageOutcome.MALFORMED] == 1
     assert history.latest_ms(bench.desk.db) <= 1000 * bench.desk.now().timestamp()
     assert "2126" in cli("telemetry", "list").err
 

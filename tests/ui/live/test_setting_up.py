@@ -8,7 +8,7 @@ from derdesk.desk.queries.regulation import performance_groups
 from derdesk.desk.queries.telemetry import retention_days, sources
 from derdesk.market.clock import HOUR
 from derdesk.market.telemetry.samples import SeriesKind
-from derdesk.market.telemetry.sources import Register
+from derdesk.market.telemetry.sources import ModbusRegister
 from tests.support.devices import Authority, ModbusDevice, Mosquitto, free_port
 from tests.support.live import COLD_STORE, MILL, START, add_batteries, store_series
 from tests.support.user import cells
@@ -50,12 +50,12 @@ def test_a_modbus_device_is_tested_and_saved(portfolio, ui):
     ui.click("Add a Modbus device")
     with ModbusDevice({30: [4321]}) as device:
         ui.fill(scheme="modbus", host="127.0.0.1", port=device.port, account="Cold Store")
-        ui.fill(ui.dialog.second, power=Register(30, scale=0.1))
+        ui.fill(ui.dialog.second, power=ModbusRegister(30, scale=0.1))
         ui.click("Test")
     assert "was drawing 432.1 kW" in ui.text()
     ui.click("Save")
     (source,) = sources(portfolio)
-    assert (source.modbus.account, source.modbus.power) == (COLD_STORE, Register(30, scale=0.1))
+    assert (source.modbus.account, source.modbus.power) == (COLD_STORE, ModbusRegister(30, scale=0.1))
 
 
 def test_the_link_is_set_up_and_its_map_edited(portfolio, ui, tmp_path):

@@ -10,7 +10,7 @@ from derdesk.desk.overrides.applying import add_override
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import DAY, HOUR, MINUTE
 from derdesk.market.events import EventKind
-from derdesk.market.overrides import Override, Reason
+from derdesk.market.overrides import Override, OverrideReason
 from derdesk.ui.live.chart import stroke_for
 from derdesk.ui.live.overview import FleetOverview
 from derdesk.ui.live.watch import WatchPanel
@@ -41,7 +41,9 @@ def test_mw_moves_inside_the_eco_band_and_sites_can_be_drilled_into(bench, ui):
     owner = aggregation(desk, "DERA 1").id
     add_override(
         desk,
-        Override(aggregation_id=owner, start=START, end=START + HOUR, max_kw=3000, reason=Reason.THERMAL),
+        Override(
+            aggregation_id=owner, start=START, end=START + HOUR, max_kw=3000, reason=OverrideReason.THERMAL
+        ),
     )
     run(bench, 100, 200)
     watch = ui.go("live").watch

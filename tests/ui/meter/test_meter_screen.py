@@ -9,7 +9,7 @@ from PySide6.QtGui import QDropEvent
 from derdesk.desk.meter.sent import correction_tasks, mark_sent
 from derdesk.desk.portfolio.importing import import_portfolio
 from derdesk.desk.queries.loads import net_load
-from derdesk.market.attention import Link
+from derdesk.market.alerts import Link
 from tests.support.meter import (
     TEMPLATE_HEADER,
     at,

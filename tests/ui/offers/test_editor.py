@@ -9,8 +9,8 @@ from derdesk.desk.offers.editing import restore_version, save_terms
 from derdesk.desk.offers.sources import set_availability
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import DAY
-from derdesk.market.offers.availability import Availability, Source
-from derdesk.market.offers.offer import Terms
+from derdesk.market.offers.availability import Availability, AvailabilitySource
+from derdesk.market.offers.offer import OfferTerms
 from derdesk.ui.offers.cells import fields_of
 from tests.support.offers import TOMORROW, WHOLE, XSD, at_pjm, eco_max, hold_lmps, saved
 from tests.support.user import cells
@@ -202,17 +202,17 @@ def test_undo_takes_back_the_last_change_whether_a_cell_or_a_term(portfolio, edi
 
 def test_undo_takes_back_a_copied_day_with_its_terms(portfolio, editor, ui):
     build_offers(portfolio, TOMORROW - DAY, ["DERA 1"])
-    save_terms(portfolio, "DERA 1", TOMORROW - DAY, Terms(self_schedule=True))
+    save_terms(portfolio, "DERA 1", TOMORROW - DAY, OfferTerms(self_schedule=True))
     type_in(ui, editor, 15, "eco_max_mw", "2")
     ui.click("More", "Copy another day's offer")
     ui.click("Copy")
     ui.click("Undo")
-    assert (saved(portfolio).terms, eco_max(portfolio)[14]) == (Terms(), 2.0)
+    assert (saved(portfolio).terms, eco_max(portfolio)[14]) == (OfferTerms(), 2.0)
 
 
 def test_undo_takes_back_a_restored_build_and_never_a_rebuild(portfolio, editor, ui):
     type_in(ui, editor, 15, "eco_max_mw", "2")
-    halved = Availability(source=Source.SCHEDULE, weekday_kw=(500,) * 24, weekend_kw=(500,) * 24)
+    halved = Availability(source=AvailabilitySource.SCHEDULE, weekday_kw=(500,) * 24, weekend_kw=(500,) * 24)
     set_availability(portfolio, aggregation(portfolio, "DERA 1").ders, halved)
     ui.click("Build")
     ui.click("Undo")
@@ -226,7 +226,7 @@ def test_undo_takes_back_a_restored_build_and_never_a_rebuild(portfolio, editor,
 
 def test_the_terms_dialog_keeps_a_term_changed_elsewhere_meanwhile(portfolio, editor, ui):
     ui.click("More", "Terms: self-schedule, reserve prices")
-    save_terms(portfolio, "DERA 1", TOMORROW, Terms(self_schedule=True))
+    save_terms(portfolio, "DERA 1", TOMORROW, OfferTerms(self_schedule=True))
     ui.fill(sr_price=Decimal("0.03"))
     ui.click("Save")
-    assert saved(portfolio).terms == Terms(self_schedule=True, sr_price=Decimal("0.03"))
+    assert saved(portfolio).terms == OfferTerms(self_schedule=True, sr_price=Decimal("0.03"))

@@ -8,8 +8,8 @@ from derdesk.desk.queries.awards import awards_between
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import DAY
 from derdesk.market.events import EventKind
-from derdesk.market.offers.availability import Source
-from derdesk.market.offers.awards import Award, Product
+from derdesk.market.offers.availability import AvailabilitySource
+from derdesk.market.offers.awards import Award, AwardProduct
 from tests.support.offers import TOMORROW, add_group, at, at_pjm, eco_max, hold_lmps, saved, sent, unit
 from tests.support.user import cells
 
@@ -47,7 +47,7 @@ def test_two_clicks_from_today_send_all_that_is_left_and_keep_edits(portfolio, r
 
 def test_load_management_removes_reserves_from_its_notice(portfolio, ui):
     owner = aggregation(portfolio, "DERA 1").id
-    hours = [(Product.SR, hour) for hour in (13, 14, 15, 16)] + [(Product.ENERGY, 15)]
+    hours = [(AwardProduct.SR, hour) for hour in (13, 14, 15, 16)] + [(AwardProduct.ENERGY, 15)]
     save_awards(
         portfolio,
         [
@@ -73,7 +73,7 @@ def test_a_schedule_a_forecast_and_a_state_of_charge_reach_the_offer(desk, ui, t
     tab = ui.tab("Availability")
     ui.pick_row(tab.table, lambda each: each.der.name == "Engine")
     ui.click("Set source")
-    ui.fill(source=Source.SCHEDULE, schedule=([300] * 24, [0] * 24))
+    ui.fill(source=AvailabilitySource.SCHEDULE, schedule=([300] * 24, [0] * 24))
     ui.click("Save")
     ui.pick_row(tab.table, lambda each: each.der.name == "Cell")
     ui.click("State of charge")

@@ -6,7 +6,7 @@ from derdesk.desk.offers.awards import save_awards
 from derdesk.desk.offers.building import build_offers
 from derdesk.desk.offers.submitting import mark_entered
 from derdesk.desk.overrides.applying import add_override
-from derdesk.market.offers.awards import Award, Product
+from derdesk.market.offers.awards import Award, AwardProduct
 from derdesk.ui.widgets.fields import ChoiceField
 from derdesk.ui.widgets.table import Table
 from tests.support.offers import (
@@ -32,7 +32,7 @@ def test_from_any_screen_a_shortcut_some_typing_and_two_clicks_reach_pjm(portfol
         [
             Award(
                 aggregation_id=group_id,
-                product=Product.ENERGY,
+                product=AwardProduct.ENERGY,
                 day_ahead=True,
                 start=at("15:00"),
                 mw=4,

@@ -4,7 +4,7 @@ from zipfile import ZipFile
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio import documents
 from derdesk.desk.queries import portfolio as queries
-from derdesk.market.attention import Link
+from derdesk.market.alerts import Link
 from derdesk.ui.widgets.table import Table
 from tests.support.files import CASES
 from tests.support.portfolio import write_csv

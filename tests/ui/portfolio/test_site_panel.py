@@ -2,8 +2,8 @@ from datetime import date
 
 from derdesk.desk.portfolio.importing import import_portfolio
 from derdesk.desk.queries import portfolio as queries
-from derdesk.market.records.catalogue import CONTACT, CONTRACT, METER, SITE_YEAR
 from derdesk.market.records.der_fields import DER
+from derdesk.market.records.record_types import CONTACT, CONTRACT, METER, SITE_YEAR
 from tests.support.portfolio import write_csv
 from tests.support.user import cells
 

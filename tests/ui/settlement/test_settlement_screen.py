@@ -8,9 +8,9 @@ from derdesk.desk.offers.awards import save_awards
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.desk.queries.terms import method_of, terms_of
 from derdesk.desk.settlement.tasks import settlement_tasks
-from derdesk.market.baselines.methods import Method
+from derdesk.market.baselines.methods import BaselineMethod
 from derdesk.market.clock import at_ept
-from derdesk.market.offers.awards import Award, Product
+from derdesk.market.offers.awards import Award, AwardProduct
 from derdesk.sandbox.power_meter import stored_correction, stored_values
 from tests.support import settlement as given
 from tests.support.files import shared
@@ -118,9 +118,9 @@ def test_baseline_days_and_the_choice_of_method(called, ui):
     ui.click("Ask DR Hub to test")
     ui.click("Send to PJM")
     assert cells(ui.dialog.table)[0][1:3] == ["0.0", "0.0"]
-    ui.pick_row(ui.dialog.table, lambda score: score.method is Method.MATCH_DAY)
+    ui.pick_row(ui.dialog.table, lambda score: score.method is BaselineMethod.MATCH_DAY)
     ui.click("Use the selected method")
-    assert method_of(ui.desk, aggregation(ui.desk, "Valley Flex").id) is Method.MATCH_DAY
+    assert method_of(ui.desk, aggregation(ui.desk, "Valley Flex").id) is BaselineMethod.MATCH_DAY
     assert "Match day: the mean of the 3 days closest" in ui.text()
     tab.hours.setText("19-14")
     ui.settle()
@@ -154,7 +154,8 @@ def test_todays_tasks_land_on_their_work(portfolio, ui):
     given.generate(portfolio)
     owner, start = aggregation(portfolio, "Valley Flex"), at_ept(YESTERDAY, time(15))
     save_awards(
-        portfolio, [Award(aggregation_id=owner.id, product=Product.ENERGY, day_ahead=True, start=start, mw=1)]
+        portfolio,
+        [Award(aggregation_id=owner.id, product=AwardProduct.ENERGY, day_ahead=True, start=start, mw=1)],
     )
     tasks = {task.title.split(",")[0]: task for task in settlement_tasks(ui.desk)}
     screen = ui.go("settlement", **tasks["Load to DR Hub"].link.target)

@@ -10,7 +10,7 @@ from derdesk.cli.capacity.resources import report
 from derdesk.cli.invocation import emit, new_app, table, warn
 from derdesk.cli.options import DayFirst, only_given
 from derdesk.desk.capacity import documents, overview, planning
-from derdesk.market.capacity.resources import PlannedDers, Season, SellOffer, Step
+from derdesk.market.capacity.resources import AuctionStep, PlannedDers, Season, SellOffer
 from derdesk.market.clock import parse_day, show_day
 from derdesk.market.labels import label
 from derdesk.market.portfolio import Technology
@@ -147,7 +147,7 @@ def unplan(
 @app.command()
 def done(
     name: ResourceName,
-    step: Annotated[Step, typer.Argument(help="What was done.")],
+    step: Annotated[AuctionStep, typer.Argument(help="What was done.")],
     year: Year = None,
     undo: Annotated[bool, typer.Option("--undo", help="It is not done after all.")] = False,
 ) -> None:

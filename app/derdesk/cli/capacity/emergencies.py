@@ -12,7 +12,7 @@ from derdesk.cli.options import DayFirst, only_given, optional_instant
 from derdesk.desk.capacity import emergencies, risk
 from derdesk.desk.capacity.assessing import assess_emergency, performance_lines
 from derdesk.market.capacity.emergencies import Emergency
-from derdesk.market.capacity.performance import Assessment
+from derdesk.market.capacity.performance import PaiAssessment
 from derdesk.market.clock import DeliveryYear
 
 app = new_app("Emergencies and their performance assessment intervals (PAIs).")
@@ -169,7 +169,7 @@ def _table(found: list[Emergency]) -> str:
     return table(["Id", "Start", "End", "Where", "Balancing ratio", "What"], rows, empty="No emergencies.")
 
 
-def _assessment_text(found: Assessment) -> str:
+def _assessment_text(found: PaiAssessment) -> str:
     rows = [
         [line.level, line.name, line.expected_kw, line.actual_kw, line.excused_kw, line.note]
         for line in performance_lines(found)

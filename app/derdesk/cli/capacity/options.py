@@ -11,7 +11,7 @@ from derdesk.cli.invocation import open_desk
 from derdesk.cli.options import parse_decimal
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.capacity import current_year, year_book
-from derdesk.market.capacity.book import Book
+from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.clock import DeliveryYear
 
 ResourceName = Annotated[str, typer.Argument(metavar="RESOURCE", help="The capacity resource's name.")]
@@ -25,7 +25,7 @@ Floor = Annotated[
 
 
 @contextmanager
-def open_book(year: str | None) -> Iterator[tuple[Desk, Book]]:
+def open_book(year: str | None) -> Iterator[tuple[Desk, CapacityLedger]]:
     asked = None if year is None else DeliveryYear.parse(year)
     with open_desk() as desk:
         yield desk, year_book(desk, asked or current_year(desk))

@@ -15,8 +15,8 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.queries.capacity import year_book
 from derdesk.desk.queries.commitments import commitments_on
 from derdesk.desk.queries.portfolio import aggregation_by_id
-from derdesk.market.capacity.book import Book
-from derdesk.market.capacity.position import Position, position
+from derdesk.market.capacity.ledger import CapacityLedger
+from derdesk.market.capacity.position import CapacityPosition, calculate_position
 from derdesk.market.capacity.resources import Season
 from derdesk.market.clock import DeliveryYear, parse_day, show_day
 
@@ -229,12 +229,12 @@ def allocate(
 def report(desk: Desk, year: DeliveryYear, name: str, **extra: object) -> None:
     """Print where a resource stands after a change."""
     book = year_book(desk, year)
-    found = position(book, book.resource(name))
+    found = calculate_position(book, book.resource(name))
     warn(*(finding.message for finding in found.findings))
     emit({**_document(book, found), **extra}, _table([found]))
 
 
-def _document(book: Book, found: Position) -> dict[str, Any]:
+def _document(book: CapacityLedger, found: CapacityPosition) -> dict[str, Any]:
     resource = found.resource
     return {
         "name": resource.name,
@@ -245,7 +245,7 @@ def _document(book: Book, found: Position) -> dict[str, Any]:
     }
 
 
-def _table(found: list[Position]) -> str:
+def _table(found: list[CapacityPosition]) -> str:
     headers = [
         "Resource",
         "LDA",

@@ -10,8 +10,8 @@ from derdesk.cli.invocation import emit, new_app, open_desk, table
 from derdesk.cli.options import DayFirst
 from derdesk.desk.capacity import testing
 from derdesk.desk.queries.capacity import year_book
-from derdesk.market.capacity.book import Book
-from derdesk.market.capacity.testing import CapacityTest, standing
+from derdesk.market.capacity.annual_test import CapacityTest, annual_test_result
+from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.clock import DeliveryYear, operating_day, parse_instant, show_instant
 
 app = new_app("Schedule and score the yearly capacity test.")
@@ -88,7 +88,7 @@ def score(test_id: TestId) -> None:
     with open_desk() as desk:
         test = testing.score(desk, test_id)
         book = year_book(desk, DeliveryYear.of(operating_day(test.start)))
-        best = standing(book, book.by_id(test.resource_id), testing.tests_of(desk, book.year))
+        best = annual_test_result(book, book.by_id(test.resource_id), testing.tests_of(desk, book.year))
         state = testing.state_of(test, desk.now())
     ders = test.score.ders if test.score else ()
     listing = table(
@@ -101,7 +101,7 @@ def score(test_id: TestId) -> None:
     )
 
 
-def _document(book: Book, test: CapacityTest) -> dict[str, Any]:
+def _document(book: CapacityLedger, test: CapacityTest) -> dict[str, Any]:
     return {
         "id": test.id,
         "resource": book.by_id(test.resource_id).name,

@@ -13,14 +13,14 @@ from derdesk.cli.portfolio.options import effective_day
 from derdesk.desk.capacity import valuing
 from derdesk.desk.queries.portfolio import find_der
 from derdesk.desk.queries.settlement import find_settled_aggregation
-from derdesk.market.capacity.accreditation import RatingClass, Regime
+from derdesk.market.capacity.accreditation import AccreditationRegime, RatingClass
 from derdesk.market.clock import show_day
 from derdesk.market.display import show_value
 from derdesk.market.labels import label
 from derdesk.market.rules import MissingRuleError
 
 RegimeOption = Annotated[
-    Regime | None, typer.Option(help="classic is FPR and EFORd. By default, the year's own.")
+    AccreditationRegime | None, typer.Option(help="classic is FPR and EFORd. By default, the year's own.")
 ]
 Within = Annotated[
     str | None, typer.Option("--aggregation", metavar="AGG", help="Where a DER's name is not unique.")

@@ -13,7 +13,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.meter import estimating, exporting, profiles, sent, sources, storing, survey
 from derdesk.desk.queries.loads import site_meters
 from derdesk.market.clock import DAY, parse_instant
-from derdesk.market.meter.estimates import Method
+from derdesk.market.meter.estimates import EstimationMethod
 from derdesk.market.meter.meters import split_point
 
 app = new_app("Inspect, import, check, repair and export meter data.")
@@ -148,7 +148,9 @@ def estimate(
     account: Annotated[str, typer.Argument(metavar="ACCOUNT", help="The account, or its DER's name.")],
     start: Start,
     end: End,
-    method: Annotated[Method, typer.Option(case_sensitive=False, help="Where the estimates come from.")],
+    method: Annotated[
+        EstimationMethod, typer.Option(case_sensitive=False, help="Where the estimates come from.")
+    ],
     minutes: Annotated[int, typer.Option(help="The interval length to fill, such as 1, 15 or 60.")],
     replace: Annotated[
         bool, typer.Option("--replace", help="Replace the readings there too, as for a spike.")

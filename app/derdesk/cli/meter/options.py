@@ -5,7 +5,7 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
-from derdesk.market.meter.options import ExtraHour, Labels, ReadOptions, Unit
+from derdesk.market.meter.options import ExtraHour, MeterUnit, ReadOptions, TimestampPosition
 from derdesk.market.readings import Flow
 
 Value = TypeVar("Value")
@@ -19,10 +19,10 @@ ZoneOption = Annotated[
     ),
 ]
 UnitOption = Annotated[
-    Unit | None, typer.Option("--unit", case_sensitive=False, help="For a file that names no unit.")
+    MeterUnit | None, typer.Option("--unit", case_sensitive=False, help="For a file that names no unit.")
 ]
 LabelsOption = Annotated[
-    Labels | None,
+    TimestampPosition | None,
     typer.Option("--labels", case_sensitive=False, help="Which end of its interval a row's time marks."),
 ]
 DayFirstOption = Annotated[
@@ -103,8 +103,8 @@ def read_options(
         meter=meters.pop("", None),
         meters=meters,
         zone=tz,
-        unit=Unit.parse(unit) if unit else None,
-        labels=Labels(labels) if labels else None,
+        unit=MeterUnit.parse(unit) if unit else None,
+        labels=TimestampPosition(labels) if labels else None,
         accounts=_pairs("--match", match or (), str),
         uses=_pairs("--use", use or (), Flow),
         scale=scales.pop("", None),

@@ -26,7 +26,7 @@ from derdesk.desk.offers.building import build_offers
 from derdesk.desk.outbox import require_accepted
 from derdesk.market.clock import operating_hours
 from derdesk.market.offers.edits import parse_hours
-from derdesk.market.offers.problems import has_errors
+from derdesk.market.offers.validation import has_errors
 
 app = new_app("Build, edit, check and submit offers. The day is tomorrow unless --day says otherwise.")
 

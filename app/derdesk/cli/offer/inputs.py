@@ -16,7 +16,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.offers import outages
 from derdesk.desk.queries import portfolio
 from derdesk.market.clock import floor_minute
-from derdesk.market.offers.availability import SOURCE_TITLES, Availability, Source
+from derdesk.market.offers.availability import SOURCE_TITLES, Availability, AvailabilitySource
 from derdesk.market.offers.edits import parse_amount
 from derdesk.market.offers.outages import Outage, OutageKind
 from derdesk.market.portfolio import Der
@@ -76,9 +76,9 @@ def set_(
 
     if source not in (*CHOOSABLE, "default"):
         raise UsageError(f"--source is one of: {', '.join(CHOOSABLE)}, default.")
-    if (source == Source.SCHEDULE) != bool(weekday_kw) or (weekend_kw and not weekday_kw):
+    if (source == AvailabilitySource.SCHEDULE) != bool(weekday_kw) or (weekend_kw and not weekday_kw):
         raise UsageError("A schedule needs --weekday-kw, and the other sources take no figures.")
-    chosen = None if source == "default" else Availability(source=Source(source))
+    chosen = None if source == "default" else Availability(source=AvailabilitySource(source))
     if chosen and weekday_kw:
         chosen = replace(
             chosen, weekday_kw=_schedule(weekday_kw), weekend_kw=_schedule(weekend_kw or weekday_kw)

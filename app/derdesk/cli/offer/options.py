@@ -11,7 +11,7 @@ from derdesk.desk.offers.viewing import OfferView, view_offer
 from derdesk.market.clock import DAY, hour_at, parse_day, show_day
 from derdesk.market.offers.curves import show_curve
 from derdesk.market.offers.offer import COMMITMENT_TITLES, QUANTITIES, Offer
-from derdesk.market.offers.problems import Problem
+from derdesk.market.offers.validation import OfferProblem
 
 Day = Annotated[
     str, typer.Option("--day", metavar="DAY", help="The operating day: a date, today or tomorrow.")
@@ -32,7 +32,7 @@ def version_document(offer: Offer) -> dict[str, Any]:
     return kept | {"transaction_id": offer.transaction_id or None}
 
 
-def problem_document(problem: Problem) -> dict[str, Any]:
+def problem_document(problem: OfferProblem) -> dict[str, Any]:
     return {"severity": problem.severity, "hours": problem.where, "message": problem.text}
 
 

@@ -15,7 +15,7 @@ from derdesk.desk.queries import portfolio
 from derdesk.desk.queries.awards import active_subzones, standing_awards
 from derdesk.market.clock import day_bounds, hour_at
 from derdesk.market.offers.awards import PRODUCT_TITLES
-from derdesk.market.offers.replay import Period
+from derdesk.market.offers.replay import ReplayPeriod
 from derdesk.market.prices import PriceMarket
 
 
@@ -88,7 +88,7 @@ def replay(
     emit({"pnode": found.pnode, **_figures(found.total), "months": months}, table(headers, rows))
 
 
-def _figures(period: Period) -> dict[str, Any]:
+def _figures(period: ReplayPeriod) -> dict[str, Any]:
     counts = attributes(period, ("hours_priced", "hours_cleared", "mwh"))
     return counts | {name: round(getattr(period, name), 2) for name in ("revenue", "cost", "margin")}
 

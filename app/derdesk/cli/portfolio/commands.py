@@ -31,8 +31,8 @@ from derdesk.desk.queries import portfolio
 from derdesk.market.clock import DeliveryYear
 from derdesk.market.labels import label, market_labels
 from derdesk.market.portfolio import Der
-from derdesk.market.records.catalogue import RECORD_TYPES
 from derdesk.market.records.der_fields import DER
+from derdesk.market.records.record_types import RECORD_TYPES
 
 app = new_app("Import, list, edit and export DERs, sites, customers, aggregations and EDCs.")
 for word, group in (site_commands.GROUPS | record_commands.GROUPS).items():

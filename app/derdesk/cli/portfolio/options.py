@@ -10,10 +10,10 @@ from derdesk.cli.options import optional_day
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.history import overtaken_note
 from derdesk.desk.queries.pnodes import pnode_id
-from derdesk.market.records.catalogue import Record, type_of
 from derdesk.market.records.fields import RecordType
+from derdesk.market.records.formatting import format_value
 from derdesk.market.records.parsing import parse_value
-from derdesk.market.records.showing import shown
+from derdesk.market.records.record_types import Record, type_of
 from derdesk.market.records.timeline import ALWAYS
 
 Home = Annotated[str | None, typer.Option("--in", metavar="AGG", help="The aggregation it is in.")]
@@ -66,5 +66,5 @@ def record_fields(record: Record) -> dict[str, Any]:
 
 def emit_record(record: Record) -> None:
     fields, values = type_of(record).fields, record_fields(record)
-    rows = ((fields[name].label, shown(fields[name], value)) for name, value in values.items())
+    rows = ((fields[name].label, format_value(fields[name], value)) for name, value in values.items())
     emit(values, table(["Field", "Value"], (row for row in rows if row[1]), empty="Nothing is recorded."))

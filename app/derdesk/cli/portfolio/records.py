@@ -27,11 +27,11 @@ from derdesk.desk.queries import portfolio
 from derdesk.desk.queries.pnodes import search_pnodes
 from derdesk.market.labels import label
 from derdesk.market.parties import edc_key
-from derdesk.market.records.catalogue import AGGREGATION, COMPANY, CUSTOMER, DISPATCHER, EDC
-from derdesk.market.records.documents import Purpose
+from derdesk.market.records.documents import DocumentPurpose
 from derdesk.market.records.fields import RecordType
+from derdesk.market.records.formatting import format_value
 from derdesk.market.records.portfolio import Portfolio
-from derdesk.market.records.showing import shown
+from derdesk.market.records.record_types import AGGREGATION, COMPANY, CUSTOMER, DISPATCHER, EDC
 
 RecordName = Annotated[str, typer.Argument(metavar="NAME", help="Its name.")]
 
@@ -50,7 +50,9 @@ def _record_commands(
         with open_desk() as desk:
             records = among(portfolio.portfolio(desk))
         fields = [kind.fields[name] for name in ("name", *columns)]
-        rows = ([shown(field, getattr(each, field.name)) or None for field in fields] for each in records)
+        rows = (
+            [format_value(field, getattr(each, field.name)) or None for field in fields] for each in records
+        )
         emit({kind.table: list(map(record_fields, records))}, table([field.label for field in fields], rows))
 
     @group.command("set", help=f"Add the {kind.noun}, or change it. `portfolio fields` lists the fields.")
@@ -131,7 +133,7 @@ def add(
     der: DerName = None,
     home: Home = None,
     edc: EdcName = None,
-    purpose: Annotated[Purpose, typer.Option(help="What it is.")] = Purpose.OTHER,
+    purpose: Annotated[DocumentPurpose, typer.Option(help="What it is.")] = DocumentPurpose.OTHER,
     description: Annotated[str, typer.Option(help="What DR Hub shows beside it.")] = "",
     share: Annotated[bool, typer.Option("--share", help="Let it go to the EDC and DR Hub.")] = False,
 ) -> None:

@@ -23,10 +23,10 @@ from derdesk.desk.portfolio import editing
 from derdesk.desk.portfolio.history import HistoryLine, record_history
 from derdesk.desk.queries import portfolio
 from derdesk.market.clock import DeliveryYear
-from derdesk.market.records.catalogue import CONTACT, CONTRACT, METER, SITE, SITE_YEAR, Record, type_of
 from derdesk.market.records.fields import RecordType
-from derdesk.market.records.links import shown_in
+from derdesk.market.records.links import format_linked_value
 from derdesk.market.records.portfolio import Portfolio
+from derdesk.market.records.record_types import CONTACT, CONTRACT, METER, SITE, SITE_YEAR, Record, type_of
 from derdesk.market.sites import Site, SiteYear
 
 _SITE_HELP = "Its account, its name or one of its DERs."
@@ -43,7 +43,10 @@ _DER_COLUMNS = ("name", "aggregation_id", "technology", "max_offer_kw", "submete
 def _document(held: Portfolio, record: Record) -> dict[str, Any]:
     """A record for the JSON: its id, its fields, and in words the records that it points at."""
     links = {
-        _LINK_KEYS.get(field.name, "aggregation"): shown_in(held, field, getattr(record, field.name)) or None
+        _LINK_KEYS.get(field.name, "aggregation"): format_linked_value(
+            held, field, getattr(record, field.name)
+        )
+        or None
         for field in type_of(record).hidden
         if field.name != "conflicts"
     }
@@ -62,7 +65,10 @@ def _table(held: Portfolio, records: Sequence[Any], *, without: str = "") -> str
     fields = [kind.all_fields[name] for name in names] if names else [*kind.hidden, *kind.fields.values()]
     fields = [field for field in fields if field.name != without]
     rows = (
-        [str(record.id), *(shown_in(held, field, getattr(record, field.name)) or None for field in fields)]
+        [
+            str(record.id),
+            *(format_linked_value(held, field, getattr(record, field.name)) or None for field in fields),
+        ]
         for record in records
     )
     return table(["Id", *(field.label for field in fields)], rows)
@@ -72,7 +78,8 @@ def emit_with_parts(held: Portfolio, record: Record, parts: Mapping[str, Sequenc
     """A record's fields, then a table of each kind that belongs to it."""
     kind = type_of(record)
     rows = [
-        (field.label, shown_in(held, field, getattr(record, name))) for name, field in kind.all_fields.items()
+        (field.label, format_linked_value(held, field, getattr(record, name)))
+        for name, field in kind.all_fields.items()
     ]
     texts = [table(["Field", "Value"], (row for row in rows if row[1]), empty="Nothing is recorded.")]
     for key, records in parts.items():

@@ -18,8 +18,8 @@ from derdesk.desk.queries.pnodes import pnode_id
 from derdesk.desk.registration import arranging
 from derdesk.market.labels import market_labels
 from derdesk.market.records.parsing import parse_number, parse_whole
-from derdesk.market.registration.factors import factors_of, lmp_from_dfax, weighted
-from derdesk.market.registration.findings import RULES, Finding, kw
+from derdesk.market.registration.factors import calculate_factors, lmp_from_dfax, weight_by_pnode
+from derdesk.market.registration.findings import RULES, RegistrationFinding, format_kw
 
 app = new_app("Check, propose, package and follow registrations.")
 app.add_typer(review.app)
@@ -29,7 +29,7 @@ app.add_typer(drhub.app, name="drhub")
 _MOST_NAMES = 10
 
 
-def _finding_json(finding: Finding) -> dict[str, Any]:
+def _finding_json(finding: RegistrationFinding) -> dict[str, Any]:
     return {
         "rule": finding.rule,
         "severity": finding.severity,
@@ -84,10 +84,10 @@ def factors(
     if (energy is None) != (shadow_price is None) or (energy and (lmp or not dfax)):
         raise UsageError("An LMP from the dfax needs --dfax, --energy and --shadow-price, and no --lmp.")
     with open_desk() as desk:
-        found = factors_of(portfolio.aggregation(desk, name))
-    aggregate = {"dfax": weighted(found, _by_pnode(dfax), "dfax")} if dfax else {}
+        found = calculate_factors(portfolio.aggregation(desk, name))
+    aggregate = {"dfax": weight_by_pnode(found, _by_pnode(dfax), "dfax")} if dfax else {}
     if lmp:
-        aggregate["lmp"] = weighted(found, _by_pnode(lmp), "LMP")
+        aggregate["lmp"] = weight_by_pnode(found, _by_pnode(lmp), "LMP")
     elif energy and shadow_price:
         aggregate["lmp"] = lmp_from_dfax(aggregate["dfax"], *map(parse_number, (energy, shadow_price, loss)))
     parts = [
@@ -136,7 +136,10 @@ def propose(accept: Annotated[bool, typer.Option("--accept", help="Create them."
     lines = [table(["Aggregation", "DERs", "kW", "Markets"], rows, empty="No aggregation can be formed.")]
     lines += [f"Left out: {each.der.name}. {each.reason}" for each in proposal.leftovers]
     ending = " Created." if accept else " Add --accept to create them."
-    emit(document, "\n".join([*lines, f"Stranded: {kw(proposal.stranded_kw)}.{ending if groups else ''}"]))
+    emit(
+        document,
+        "\n".join([*lines, f"Stranded: {format_kw(proposal.stranded_kw)}.{ending if groups else ''}"]),
+    )
 
 
 @app.command()

@@ -12,8 +12,8 @@ from derdesk.desk.registration import following
 from derdesk.desk.registration.following import Standing
 from derdesk.market.clock import show_day
 from derdesk.market.records.parsing import parse_number
-from derdesk.market.registration.disputes import Matter
-from derdesk.market.registration.review import Readiness, Stage
+from derdesk.market.registration.disputes import DisputeSubject
+from derdesk.market.registration.review import ReadinessStep, ReviewStage
 
 app = new_app()
 disputes = new_app("Log disputes, and see who decides each.")
@@ -30,7 +30,7 @@ def _standing_json(found: Standing) -> dict[str, Any]:
         "effective_on": approved.effective_on if approved else None,
         "limits": [{"der": name, "max_kw": max_kw} for name, max_kw in found.limits],
         "verify_by": found.verify_by,
-        "readiness": {step: found.readiness.get(step) for step in Readiness},
+        "readiness": {step: found.readiness.get(step) for step in ReadinessStep},
     }
 
 
@@ -51,7 +51,7 @@ def status(name: AggregationOrAll = None) -> None:
             each.review_ends,
             each.approved and each.approved.effective_on,
             each.verify_by,
-            f"{len(each.readiness)} of {len(Readiness)}",
+            f"{len(each.readiness)} of {len(ReadinessStep)}",
         )
         for each in found
     )
@@ -65,7 +65,9 @@ def status(name: AggregationOrAll = None) -> None:
 @app.command()
 def step(
     name: AggregationName,
-    stage: Annotated[Stage, typer.Argument(metavar="STAGE", help=f"One of: {', '.join(list(Stage)[1:])}.")],
+    stage: Annotated[
+        ReviewStage, typer.Argument(metavar="STAGE", help=f"One of: {', '.join(list(ReviewStage)[1:])}.")
+    ],
     day: Annotated[
         str | None, typer.Option(help="When it happened, if not today. The last day, to terminate.")
     ] = None,
@@ -118,7 +120,9 @@ def diff(
 @app.command()
 def ready(
     name: AggregationName,
-    item: Annotated[Readiness, typer.Argument(metavar="STEP", help=f"One of: {', '.join(Readiness)}.")],
+    item: Annotated[
+        ReadinessStep, typer.Argument(metavar="STEP", help=f"One of: {', '.join(ReadinessStep)}.")
+    ],
     undone: Annotated[bool, typer.Option("--not-done", help="Take the tick back.")] = False,
 ) -> None:
     """Tick a step of the checklist that follows approval."""
@@ -126,7 +130,7 @@ def ready(
         group = portfolio.aggregation(desk, name)
         following.mark_ready(desk, group.id, item, done=not undone)
         found = following.standing(desk, group.id)
-    emit(_standing_json(found), f"{group.name}: {len(found.readiness)} of {len(Readiness)} steps done.")
+    emit(_standing_json(found), f"{group.name}: {len(found.readiness)} of {len(ReadinessStep)} steps done.")
 
 
 @app.command()
@@ -142,7 +146,7 @@ def verify(name: AggregationName) -> None:
 @disputes.command("open")
 def open_dispute(
     name: AggregationName,
-    matter: Annotated[Matter, typer.Option(help="What it is about.")],
+    matter: Annotated[DisputeSubject, typer.Option(help="What it is about.")],
     summary: Annotated[str, typer.Option(help="What happened.")],
 ) -> None:
     """Add a dispute to the log."""

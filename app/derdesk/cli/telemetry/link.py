@@ -15,12 +15,12 @@ from derdesk.desk.live import link
 from derdesk.desk.live.secrets import LINK_KEY_PASSWORD
 from derdesk.desk.queries.portfolio import aggregation, aggregation_by_id
 from derdesk.desk.secrets import read_secret
-from derdesk.market.telemetry.points import LinkSettings, Master, Point, Quantity, master_name
+from derdesk.market.telemetry.points import Dnp3Master, Dnp3Point, LinkSettings, PointQuantity, master_name
 
 link_app = new_app("The DNP3 outstation that PJM's masters poll.")
 points_app = new_app("The DNP3 point map.")
 
-What = Annotated[Quantity, typer.Argument(help="What the point carries.")]
+What = Annotated[PointQuantity, typer.Argument(help="What the point carries.")]
 Account = Annotated[str, typer.Option(help="The site's account, for a quantity that is one site's.")]
 
 
@@ -139,7 +139,7 @@ def set_point(
 ) -> None:
     """Add a point, or change its index or scale."""
     with open_desk() as desk:
-        point = Point(
+        point = Dnp3Point(
             quantity=quantity, index=index, aggregation_id=aggregation(desk, name).id, account=account
         )
         old = next((each for each in link.point_map(desk) if each.meaning == point.meaning), None)
@@ -155,7 +155,9 @@ def set_point(
 def remove(name: AggregationName, quantity: What, account: Account = "") -> None:
     """Remove a point."""
     with open_desk() as desk:
-        point = Point(quantity=quantity, index=0, aggregation_id=aggregation(desk, name).id, account=account)
+        point = Dnp3Point(
+            quantity=quantity, index=0, aggregation_id=aggregation(desk, name).id, account=account
+        )
         link.remove_points(desk, [point])
     emit({"removed": 1}, "Removed the point.")
 
@@ -168,10 +170,10 @@ def export(file: Annotated[Path, typer.Argument(help="An .xlsx or .csv file.")])
     emit({"file": file}, f"Saved {file}.")
 
 
-def _master(text: str, number: int) -> Master:
+def _master(text: str, number: int) -> Dnp3Master:
     place, _, address = text.partition("/")
     host, _, port = place.rpartition(":")
     try:
-        return Master(host.strip("[]"), int(port), int(address or number))
+        return Dnp3Master(host.strip("[]"), int(port), int(address or number))
     except ValueError:
         raise InputError(f"{text!r} is not a master. Write it like 10.0.0.5:20000/1.") from None

@@ -87,7 +87,7 @@ def sample_size(
 ) -> None:
     """How many sites a mass-market fleet must meter."""
     from derdesk.desk.live import reports
-    from derdesk.market.telemetry.sampling import size_from_spread
+    from derdesk.market.telemetry.sample_size import size_from_spread
 
     with open_desk() as desk:
         if name and mean_kw is None and deviation_kw is None:

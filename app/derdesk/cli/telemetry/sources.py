@@ -13,13 +13,13 @@ from derdesk.desk.live.secrets import broker_password
 from derdesk.desk.live.sources import check_source, remove_source, save_source, source_at, source_named
 from derdesk.desk.secrets import Place, place_of, read_secret
 from derdesk.market.telemetry.sources import (
+    MessageOutcome,
     ModbusLayout,
+    ModbusRegister,
     MqttLayout,
-    Register,
     RegisterType,
-    Sign,
-    Source,
-    Tally,
+    SignConvention,
+    TelemetrySource,
 )
 
 SourceName = Annotated[str, typer.Argument(help="From `telemetry list`.")]
@@ -38,7 +38,9 @@ def add(
         float | None, typer.Option(help="Seconds between samples: 60 for MQTT, 10 for Modbus.")
     ] = None,
     unit: Annotated[str, typer.Option(help="Of power and setpoints: W, kW or MW.")] = "kW",
-    positive: Annotated[Sign, typer.Option(help="What a positive value means.")] = Sign.BY_TYPE,
+    positive: Annotated[
+        SignConvention, typer.Option(help="What a positive value means.")
+    ] = SignConvention.BY_TYPE,
     topic: Annotated[str, typer.Option(help="MQTT: where samples come.")] = _MQTT.topic,
     setpoint_topic: Annotated[str, typer.Option(help="MQTT: where setpoints go.")] = _MQTT.setpoint_topic,
     field: Annotated[
@@ -129,7 +131,7 @@ def list_sources() -> None:
         for row in rows
     ]
     warn(*filter(None, [*problems.values(), *(row.health.last_refusal for row in rows if row.health)]))
-    headers = ["Source", "State", *(kind.replace("_", " ").capitalize() for kind in Tally)]
+    headers = ["Source", "State", *(kind.replace("_", " ").capitalize() for kind in MessageOutcome)]
     lines = ((row.source.name, row.state, *row.counts.values()) for row in rows)
     emit(
         {"sources": documents},
@@ -158,7 +160,7 @@ def test(
     emit(trial, trial.sentence)
 
 
-def _typed_password(source: Source) -> str:
+def _typed_password(source: TelemetrySource) -> str:
     """Empty if none is needed, or the keyring or the environment already has it."""
     secret = broker_password(source)
     if not source.mqtt.username or place_of(secret) in (Place.KEYRING, Place.ENVIRONMENT):
@@ -179,11 +181,11 @@ def _pairs(given: list[str] | None, known: tuple[str, ...], option: str) -> dict
     return pairs
 
 
-def _register(text: str) -> Register:
+def _register(text: str) -> ModbusRegister:
     address, _, rest = text.partition(":")
     kind, _, scale = rest.partition(":")
     try:
-        return Register(int(address), RegisterType(kind.lower() or "int16"), float(scale or 1))
+        return ModbusRegister(int(address), RegisterType(kind.lower() or "int16"), float(scale or 1))
     except ValueError:
         kinds = ", ".join(RegisterType)
         raise InputError(

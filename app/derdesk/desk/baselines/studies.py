@@ -17,10 +17,10 @@ from derdesk.desk.queries.loads import net_load
 from derdesk.desk.queries.sellable import sellables
 from derdesk.desk.queries.settlement import Books
 from derdesk.desk.queries.terms import terms_of
-from derdesk.market.baselines.baseline import Baseline, Baseliner
+from derdesk.market.baselines.baseline import Baseline, BaselineCalculator
 from derdesk.market.baselines.history import LoadHistory, event_hours
-from derdesk.market.baselines.methods import Method, default_method, longest_window_days
-from derdesk.market.baselines.rrmse import Accuracy, compare_methods, simulated_hours
+from derdesk.market.baselines.methods import BaselineMethod, default_method, longest_window_days
+from derdesk.market.baselines.rrmse import RrmseComparison, compare_methods, simulated_hours
 from derdesk.market.clock import DAY, Hour, at_ept
 from derdesk.market.meter.meters import measuring_point
 from derdesk.market.meter.options import ReadOptions
@@ -78,11 +78,11 @@ class BaselineStudy:
 
 @dataclass(frozen=True)
 class AccuracyStudy:
-    accuracy: Accuracy
+    accuracy: RrmseComparison
     warnings: Sequence[str] = ()
-    hub_scores: Mapping[Method, HubScore] = field(default_factory=dict)
+    hub_scores: Mapping[BaselineMethod, HubScore] = field(default_factory=dict)
 
-    def hub_rrmse(self, method: Method) -> float | None:
+    def hub_rrmse(self, method: BaselineMethod) -> float | None:
         return self.hub_scores[method].rrmse if method in self.hub_scores else None
 
 
@@ -122,11 +122,11 @@ def baselines_kw(
         method, skipped = terms_of(desk, owner, day).method(rules), calls.event_days(desk, owner, first, day)
         loads = read(desk, own, at_ept(first), at_ept(day + 2 * DAY), 60)
         for account, kw in zip(own, loads.kw, strict=True):
-            baseliner = Baseliner(LoadHistory(loads.start, kw[None]), skipped, rules)
+            baseliner = BaselineCalculator(LoadHistory(loads.start, kw[None]), skipped, rules)
             baseline, reason = baseliner.baseline(method, event), ""
             if baseline.problem and provisional:
                 baseline = baseliner.baseline(
-                    Method.SEVEN_DAY if method.by_weekday else Method.THREE_DAY, event
+                    BaselineMethod.SEVEN_DAY if method.by_weekday else BaselineMethod.THREE_DAY, event
                 )
                 reason = f"By {baseline.method.label}, until the day's own readings are in."
             by_start = dict(zip((hour.start for hour in event), baseline.kw.tolist(), strict=True))
@@ -145,7 +145,7 @@ def aggregation_baseline(
     aggregation: Aggregation,
     day: date,
     hours: Sequence[int],
-    method: Method | None = None,
+    method: BaselineMethod | None = None,
     event_days: Collection[date] = (),
 ) -> BaselineStudy:
     books = Books(desk, aggregation, day, day)
@@ -173,12 +173,12 @@ def file_baseline(
     loads: Loads,
     day: date,
     hours: Sequence[int],
-    method: Method | None,
+    method: BaselineMethod | None,
     event_days: Collection[date],
 ) -> BaselineStudy:
     """For one registration: a file's accounts are added up."""
     history, rules = LoadHistory(loads.start, loads.kw), desk.rules(day)
-    baseline = Baseliner(history, event_days, rules).baseline(
+    baseline = BaselineCalculator(history, event_days, rules).baseline(
         method or default_method(rules), event_hours(day, hours)
     )
     return BaselineStudy(baseline=baseline, history=history, warnings=_data_warnings(loads, baseline))
@@ -190,7 +190,7 @@ def read_hourly_file(path: Path, options: ReadOptions) -> Loads:
 
 def tested(
     desk: Desk, aggregation: Aggregation, until: date, event_days: Collection[date] = ()
-) -> tuple[Books, Accuracy]:
+) -> tuple[Books, RrmseComparison]:
     """It reads further back only if events and gaps leave the test short of days."""
     wanted = desk.rules(until).integer("baseline.rrmse_days")
     for days_back in (wanted + _SPARE_DAYS, _FURTHEST_DAYS):

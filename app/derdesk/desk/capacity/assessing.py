@@ -24,23 +24,23 @@ from derdesk.desk.queries.capacity import year_book
 from derdesk.desk.queries.events import reserve_removals
 from derdesk.desk.queries.outages import outages_between
 from derdesk.market.capacity import charges
-from derdesk.market.capacity.accreditation import DerValue
-from derdesk.market.capacity.book import Book
-from derdesk.market.capacity.delivery import Delivery
-from derdesk.market.capacity.emergencies import PAI, Emergency, Footprint, interval_starts
-from derdesk.market.capacity.performance import Assessment, Evidence, Performance, assess
+from derdesk.market.capacity.accreditation import DerCapacityValue
+from derdesk.market.capacity.delivery import DerDelivery
+from derdesk.market.capacity.emergencies import PAI, Emergency, EmergencyFootprint, interval_starts
+from derdesk.market.capacity.ledger import CapacityLedger
+from derdesk.market.capacity.performance import PaiAssessment, PaiData, PaiPerformance, assess_performance
 from derdesk.market.capacity.resources import CapacityResource
 from derdesk.market.clock import DAY, HOUR, DeliveryYear, at_ept, operating_day
-from derdesk.market.offers.awards import Award, Product
+from derdesk.market.offers.awards import Award, AwardProduct
 from derdesk.market.offers.outages import OutageKind
 from derdesk.market.readings import Floats
-from derdesk.store.telemetry.assignments import Assignment
+from derdesk.store.telemetry.assignments import ReserveAssignment
 
 
 @dataclass(frozen=True)
 class EmergencyResult:
     emergency: Emergency
-    assessments: list[Assessment]
+    assessments: list[PaiAssessment]
     warnings: list[str]
     rules_used: dict[str, Any]
 
@@ -61,11 +61,11 @@ def assess_emergency(
     assessments = [_assess_in_turn(desk, book, seller, held, now, progress)[-1] for seller in sellers]
     warnings = _warnings(book, emergency)
     warnings += dict.fromkeys(note for found in assessments for note in _left_out_notes(book, found))
-    warnings += charges.borrowed_figures(book, (found.resource for found in assessments))
+    warnings += charges.net_cone_fallback_notes(book, (found.resource for found in assessments))
     return EmergencyResult(emergency, assessments, warnings, dict(book.rules.used))
 
 
-def charged_before(desk: Desk, book: Book, seller: CapacityResource, instant: datetime) -> Decimal:
+def charged_before(desk: Desk, book: CapacityLedger, seller: CapacityResource, instant: datetime) -> Decimal:
     """What the year's PAIs had cost by then. One that lacks meter data counts as nothing."""
     held = emergencies_of(desk, book.year)
     assessed = _assess_in_turn(desk, book, seller, held, min(instant, desk.now()), Progress())
@@ -74,39 +74,39 @@ def charged_before(desk: Desk, book: Book, seller: CapacityResource, instant: da
 
 def _assess_in_turn(
     desk: Desk,
-    book: Book,
+    book: CapacityLedger,
     seller: CapacityResource,
     held: Sequence[Emergency],
     until: datetime,
     progress: Progress,
-) -> list[Assessment]:
+) -> list[PaiAssessment]:
     """Oldest first, each against the stop-loss that those before it left."""
     charges.require_figures(book, seller)
     assessments, charged = [], Decimal()
     for index, emergency in enumerate(held):
         if starts := _starts(book, emergency, until):
             evidence = _evidence(desk, book, seller, emergency, starts, held[:index], progress)
-            assessments.append(assess(book, seller, evidence, charged))
+            assessments.append(assess_performance(book, seller, evidence, charged))
             charged += assessments[-1].charge
     return assessments
 
 
-def _warnings(book: Book, emergency: Emergency) -> list[str]:
+def _warnings(book: CapacityLedger, emergency: Emergency) -> list[str]:
     warnings = []
     if emergency.balancing_ratio is None:
         warnings.append("No balancing ratio is entered, so it counts as 1, the worst case.")
-    if unknown := Footprint(emergency, book.ldas).unknown:
+    if unknown := EmergencyFootprint(emergency, book.ldas).unknown:
         warnings.append(f"{listed(unknown)} is not an area known here, so every DER is assessed.")
     return warnings
 
 
-def _left_out_notes(book: Book, assessment: Assessment) -> Iterator[str]:
+def _left_out_notes(book: CapacityLedger, assessment: PaiAssessment) -> Iterator[str]:
     for day in sorted(set(map(operating_day, assessment.starts))):
         for aggregation in book.aggregations_in(assessment.resource, day):
             yield from book.values_on(aggregation.id, day).notes
 
 
-def _starts(book: Book, emergency: Emergency, until: datetime) -> list[datetime]:
+def _starts(book: CapacityLedger, emergency: Emergency, until: datetime) -> list[datetime]:
     """Its PAIs that are in the year and have ended by `until`."""
     first = max(emergency.start, at_ept(book.year.first_day))
     last = min(emergency.end or until, at_ept(book.year.last_day + DAY), first + MOST_HOURS * HOUR)
@@ -115,18 +115,20 @@ def _starts(book: Book, emergency: Emergency, until: datetime) -> list[datetime]
 
 def _evidence(
     desk: Desk,
-    book: Book,
+    book: CapacityLedger,
     seller: CapacityResource,
     emergency: Emergency,
     starts: list[datetime],
     earlier: Sequence[Emergency],
     progress: Progress,
-) -> Evidence:
+) -> PaiData:
     """Each stretch of the emergency is measured on the DERs that were registered then."""
-    footprint, count = Footprint(emergency, book.ldas), len(starts)
-    overlaps = [(Footprint(other, book.ldas), _during(starts, other.start, other.end)) for other in earlier]
+    footprint, count = EmergencyFootprint(emergency, book.ldas), len(starts)
+    overlaps = [
+        (EmergencyFootprint(other, book.ldas), _during(starts, other.start, other.end)) for other in earlier
+    ]
     overlaps = [(covered, during) for covered, during in overlaps if during.any()]
-    delivered: dict[int, Delivery] = {}
+    delivered: dict[int, DerDelivery] = {}
     remaining_kw: dict[int, Floats] = {}
     counted_before: dict[int, NDArray[np.bool_]] = {}
     done = 0
@@ -135,14 +137,14 @@ def _evidence(
         places, done = slice(done, done + len(stretch)), done + len(stretch)
         values = [value for value in book.members(seller, day) if footprint.holds(value.der)]
         for der_id, found in measure(desk, book, values, stretch, progress).items():
-            whole = delivered.setdefault(der_id, Delivery(np.zeros(count), np.zeros(count), found.note))
+            whole = delivered.setdefault(der_id, DerDelivery(np.zeros(count), np.zeros(count), found.note))
             whole.injection_kw[places], whole.total_kw[places] = found.injection_kw, found.total_kw
         for der_id, kw in _remaining_kw(desk, values, stretch).items():
             remaining_kw.setdefault(der_id, np.full(count, np.inf))[places] = kw
         for covered, during in overlaps:
             for der in (value.der for value in values if covered.holds(value.der)):
                 counted_before[der.id] = during | counted_before.get(der.id, False)
-    return Evidence(
+    return PaiData(
         starts,
         delivered,
         1.0 if emergency.balancing_ratio is None else emergency.balancing_ratio,
@@ -154,11 +156,11 @@ def _evidence(
 
 
 def _unbacked_kw(
-    book: Book,
+    book: CapacityLedger,
     part: CapacityResource,
-    footprint: Footprint,
+    footprint: EmergencyFootprint,
     starts: Sequence[datetime],
-    overlaps: Sequence[tuple[Footprint, NDArray[np.bool_]]],
+    overlaps: Sequence[tuple[EmergencyFootprint, NDArray[np.bool_]]],
 ) -> Floats:
     """By PAI, the commitment that no DER stood behind. An earlier emergency's PAIs are not counted again."""
     days, kw = np.array([operating_day(start) for start in starts]), np.zeros(len(starts))
@@ -184,17 +186,17 @@ def _assigned_kw(desk: Desk, starts: Sequence[datetime]) -> dict[int, Floats]:
     awards = [
         award
         for award in awards_between(desk, *span)
-        if not award.day_ahead and award.product is not Product.ENERGY
+        if not award.day_ahead and award.product is not AwardProduct.ENERGY
     ]
-    by_product: defaultdict[tuple[int, Product], Floats] = defaultdict(lambda: np.zeros(len(starts)))
-    assigned: list[Award | Assignment] = [*awards, *assignments_between(desk, *span)]
+    by_product: defaultdict[tuple[int, AwardProduct], Floats] = defaultdict(lambda: np.zeros(len(starts)))
+    assigned: list[Award | ReserveAssignment] = [*awards, *assignments_between(desk, *span)]
     for found in assigned:
         by_product[found.aggregation_id, found.product][_during(starts, found.start, found.end)] = (
             found.mw * 1000
         )
     for event in reserve_removals(desk, *span):
         if event.aggregation_id is not None:
-            for reserve in (Product.SR, Product.SECR):
+            for reserve in (AwardProduct.SR, AwardProduct.SECR):
                 by_product[event.aggregation_id, reserve][_during(starts, event.notified_at, event.end)] = 0
     totals: dict[int, Floats] = {}
     for (aggregation_id, _), kw in by_product.items():
@@ -202,7 +204,9 @@ def _assigned_kw(desk: Desk, starts: Sequence[datetime]) -> dict[int, Floats]:
     return totals
 
 
-def _remaining_kw(desk: Desk, values: Sequence[DerValue], starts: Sequence[datetime]) -> dict[int, Floats]:
+def _remaining_kw(
+    desk: Desk, values: Sequence[DerCapacityValue], starts: Sequence[datetime]
+) -> dict[int, Floats]:
     """What an aggregation's outage leaves is shared among its DERs by their ICAP."""
     remaining: defaultdict[int, Floats] = defaultdict(lambda: np.full(len(starts), np.inf))
     for outage in outages_between(desk, starts[0], starts[-1] + PAI):
@@ -235,7 +239,7 @@ class PerformanceLine:
     note: str
 
 
-def performance_lines(assessment: Assessment) -> list[PerformanceLine]:
+def performance_lines(assessment: PaiAssessment) -> list[PerformanceLine]:
     """From the resource down to its DERs, each followed by what it is made of."""
     total = assessment.total
     if assessment.resource.is_aggregate:
@@ -243,7 +247,7 @@ def performance_lines(assessment: Assessment) -> list[PerformanceLine]:
     return list(_lines(total.below[0], ("resource", "aggregation", "der")))
 
 
-def _lines(item: Performance, levels: Sequence[str]) -> Iterator[PerformanceLine]:
+def _lines(item: PaiPerformance, levels: Sequence[str]) -> Iterator[PerformanceLine]:
     expected_kw, actual_kw, excused_kw = (
         round(float(kw.mean()), 3) for kw in (item.expected_kw, item.actual_kw, item.excused_kw)
     )

@@ -5,14 +5,14 @@ from contextlib import contextmanager
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.capacity import year_book
-from derdesk.market.capacity.book import Book
+from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.capacity.resources import CapacityResource
 from derdesk.market.clock import DeliveryYear
 from derdesk.store.capacity import resources
 
 
 @contextmanager
-def changing(desk: Desk, year: DeliveryYear, name: str) -> Iterator[tuple[Book, CapacityResource]]:
+def changing(desk: Desk, year: DeliveryYear, name: str) -> Iterator[tuple[CapacityLedger, CapacityResource]]:
     with desk.transaction():
         book = year_book(desk, year)
         yield book, book.resource(name)

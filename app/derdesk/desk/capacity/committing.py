@@ -10,9 +10,15 @@ from derdesk.base.wording import dollars, listed
 from derdesk.desk.capacity.changing import changing, save_change
 from derdesk.desk.capacity.quantities import MOST_PRICE, check_number, check_text
 from derdesk.desk.desk import Desk
-from derdesk.market.capacity.book import Book
+from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.capacity.position import TOLERANCE_KW, allocation_problem
-from derdesk.market.capacity.resources import CapacityResource, Commitment, Season, Step, months_of
+from derdesk.market.capacity.resources import (
+    AuctionStep,
+    CapacityCommitment,
+    CapacityResource,
+    Season,
+    months_of,
+)
 from derdesk.market.clock import DeliveryYear, show_day
 from derdesk.store.capacity import resources
 
@@ -37,7 +43,7 @@ def commit(
     price: Decimal,
     season: Season = Season.ANNUAL,
     note: str = "",
-) -> Commitment:
+) -> CapacityCommitment:
     """What cleared is a fact, so more than is registered is accepted, and shows as a deficiency."""
     _check_quantity(ucap_kw)
     check_number(price, "price", "price", MOST_PRICE)
@@ -46,7 +52,7 @@ def commit(
         _check_may_commit(book, resource)
         if resource.is_aggregate and season is not Season.ANNUAL:
             raise InputError("A commercial aggregate commits only for the whole year.", field="season")
-        entry = Commitment(
+        entry = CapacityCommitment(
             id=resources.next_commitment_id(desk.db),
             ucap_kw=ucap_kw,
             price=price,
@@ -62,7 +68,7 @@ def commit(
         return entry
 
 
-def replace_commitment(desk: Desk, year: DeliveryYear, name: str, asked: Replacement) -> Commitment:
+def replace_commitment(desk: Desk, year: DeliveryYear, name: str, asked: Replacement) -> CapacityCommitment:
     _check_quantity(asked.ucap_kw)
     check_text(asked.by, "name", "by", 100)
     first_day, last_day = asked.first_day or year.first_day, asked.last_day or year.last_day
@@ -70,7 +76,7 @@ def replace_commitment(desk: Desk, year: DeliveryYear, name: str, asked: Replace
         raise InputError(f"The days must run forwards, inside {year}.", field="last_day")
     with changing(desk, year, name) as (book, giver):
         taker = _taker(book, giver, asked)
-        entry = Commitment(
+        entry = CapacityCommitment(
             id=resources.next_commitment_id(desk.db),
             ucap_kw=-asked.ucap_kw,
             price=Decimal(),
@@ -149,13 +155,13 @@ def allocate(
         save_change(desk, "allocate", summary, before, after)
 
 
-def _pro_rata(book: Book, aggregate: CapacityResource, month: int) -> dict[int, float]:
+def _pro_rata(book: CapacityLedger, aggregate: CapacityResource, month: int) -> dict[int, float]:
     ucap_kw = {part.id: book.month_ucap_kw(part, month) for part in book.parts(aggregate)}
     share = book.month_commitment_kw(aggregate, month) / (sum(ucap_kw.values()) or 1)
     return {part_id: round(kw * share, 3) for part_id, kw in ucap_kw.items()}
 
 
-def _with(resource: CapacityResource, entry: Commitment) -> CapacityResource:
+def _with(resource: CapacityResource, entry: CapacityCommitment) -> CapacityResource:
     return replace(resource, commitments=(*resource.commitments, entry))
 
 
@@ -165,9 +171,9 @@ def _check_quantity(ucap_kw: float) -> None:
         raise InputError("The quantity must be at least 1 kW. Is it in MW?", field="ucap_kw")
 
 
-def _check_may_commit(book: Book, resource: CapacityResource) -> None:
+def _check_may_commit(book: CapacityLedger, resource: CapacityResource) -> None:
     aggregate = book.aggregate_of(resource)
-    if aggregate and (Step.MODELLED in aggregate.steps or aggregate.commitments):
+    if aggregate and (AuctionStep.MODELLED in aggregate.steps or aggregate.commitments):
         raise InputError(f"{resource.name} is modelled as a part of {aggregate.name}, which commits for it.")
     if committed := [
         part.name for part in book.parts(resource) if resource.is_aggregate and part.commitments
@@ -175,7 +181,7 @@ def _check_may_commit(book: Book, resource: CapacityResource) -> None:
         raise InputError(f"{listed(committed)} cleared alone, so {resource.name} cannot commit as well.")
 
 
-def _taker(book: Book, giver: CapacityResource, asked: Replacement) -> CapacityResource | None:
+def _taker(book: CapacityLedger, giver: CapacityResource, asked: Replacement) -> CapacityResource | None:
     """Our own resource that takes it over, if it is one."""
     by = asked.by.strip().casefold()
     taker = next((found for found in book.resources if found.name.casefold() == by), None)
@@ -193,14 +199,14 @@ def _taker(book: Book, giver: CapacityResource, asked: Replacement) -> CapacityR
     return taker
 
 
-def _check_not_negative(book: Book, resource: CapacityResource, field: str | None) -> None:
+def _check_not_negative(book: CapacityLedger, resource: CapacityResource, field: str | None) -> None:
     for day in book.days:
         if (kw := resource.own_commitment_kw(day, book.rules)) < 0:
             message = f"That replaces {-kw:,.1f} kW more than {resource.name} owes on {show_day(day)}."
             raise InputError(message, field=field)
 
 
-def _check_room(book: Book, taker: CapacityResource, days: Sequence[date]) -> None:
+def _check_room(book: CapacityLedger, taker: CapacityResource, days: Sequence[date]) -> None:
     registered = dict(zip(book.days, book.registered_kw_by_day(taker), strict=True))
     for day in days:
         if (over_kw := taker.own_commitment_kw(day, book.rules) - registered[day]) > TOLERANCE_KW:

@@ -11,10 +11,10 @@ from derdesk.desk.capacity.quantities import MOST_HOURS, check_number, check_tex
 from derdesk.desk.desk import Desk
 from derdesk.desk.ids import is_possible_id
 from derdesk.desk.queries.capacity import current_year, year_book
-from derdesk.market.attention import Alarm, Link, Severity
-from derdesk.market.capacity.book import Book
-from derdesk.market.capacity.emergencies import Emergency, Footprint, area_names, place_names
-from derdesk.market.capacity.ldas import Ldas
+from derdesk.market.alerts import Alarm, Link, Severity
+from derdesk.market.capacity.emergencies import Emergency, EmergencyFootprint, area_names, place_names
+from derdesk.market.capacity.ldas import LdaTree
+from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.capacity.resources import CapacityResource
 from derdesk.market.clock import DAY, HOUR, MINUTE, DeliveryYear, at_ept, operating_day, show_instant
 from derdesk.store.capacity import emergencies
@@ -24,7 +24,7 @@ _POLLED_UNTIL = "capacity.emergencies_polled"
 
 def emergencies_of(desk: Desk, year: DeliveryYear) -> list[Emergency]:
     """Oldest first. One that PJM cancelled before it began is left out."""
-    found = emergencies.between(desk.db, at_ept(year.first_day), at_ept(year.last_day + DAY))
+    found = emergencies.list_between(desk.db, at_ept(year.first_day), at_ept(year.last_day + DAY))
     return [emergency for emergency in found if emergency.end != emergency.start]
 
 
@@ -35,9 +35,9 @@ def find_emergency(desk: Desk, emergency_id: int) -> Emergency:
     return found
 
 
-def sellers_in(book: Book, emergency: Emergency, now: datetime) -> list[CapacityResource]:
+def sellers_in(book: CapacityLedger, emergency: Emergency, now: datetime) -> list[CapacityResource]:
     """The committed resources and aggregates that lay in its area while it ran."""
-    footprint = Footprint(emergency, book.ldas)
+    footprint = EmergencyFootprint(emergency, book.ldas)
     first, last = operating_day(emergency.start), operating_day(emergency.end or max(now, emergency.start))
     days = [max(begins, first) for begins, ends in book.periods if begins <= last and first <= ends]
     return [
@@ -48,7 +48,7 @@ def sellers_in(book: Book, emergency: Emergency, now: datetime) -> list[Capacity
     ]
 
 
-def lies_in(book: Book, part: CapacityResource, footprint: Footprint, day: date) -> bool:
+def lies_in(book: CapacityLedger, part: CapacityResource, footprint: EmergencyFootprint, day: date) -> bool:
     """Whether a DER of it is in the area that day. With none registered, it lies where its DERs did."""
     ders = [value.der for value in book.members(part, day)]
     ders = ders or [*book.recorded_ders(part, day), *(value.der for value in book.members_in_year(part))]
@@ -79,7 +79,7 @@ def _check_entered(desk: Desk, emergency: Emergency) -> None:
         raise InputError(f"It must end after it starts, and within {MOST_HOURS // 24} days.", field="end")
     if not emergency.areas:
         raise InputError("Choose where it applies.", field="areas")
-    ldas = Ldas(desk.rules())
+    ldas = LdaTree(desk.rules())
     for area in emergency.areas:
         if not place_names(area, ldas):
             raise NotFoundError("zone or LDA", area.upper(), area_names(ldas))
@@ -133,7 +133,7 @@ def _fetch(desk: Desk, first_day: date, last_day: date) -> int:
 def _keep(desk: Desk, posted: Iterable[Emergency]) -> int:
     changed = 0
     with desk.transaction():
-        held = emergencies.posted(desk.db)
+        held = emergencies.load_posted(desk.db)
         for emergency in posted:
             before = held.get(emergency.posting or "")
             after = (
@@ -156,11 +156,11 @@ def _keep(desk: Desk, posted: Iterable[Emergency]) -> int:
 def sound_alarms(desk: Desk) -> None:
     """One for each emergency in force where we are committed."""
     now = desk.now()
-    sync_alarms(desk, "pai:", _alarms(desk, emergencies.between(desk.db, now, now + MINUTE)))
+    sync_alarms(desk, "pai:", _alarms(desk, emergencies.list_between(desk.db, now, now + MINUTE)))
 
 
 def _sound_unstored(desk: Desk, posted: Iterable[Emergency]) -> None:
-    now, held = desk.now(), emergencies.posted(desk.db)
+    now, held = desk.now(), emergencies.load_posted(desk.db)
     new = [found for found in posted if found.posting not in held and not (found.end and found.end <= now)]
     wanted = {
         f"pai:unstored:{found.posting}": alarm

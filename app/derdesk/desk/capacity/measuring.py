@@ -11,10 +11,10 @@ from derdesk.base.progress import Progress
 from derdesk.desk.baselines.studies import baselines_kw
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.loads import point_loads
-from derdesk.market.capacity.accreditation import DerValue
-from derdesk.market.capacity.book import Book
-from derdesk.market.capacity.delivery import Delivery, Site, deliveries, is_metered
+from derdesk.market.capacity.accreditation import DerCapacityValue
+from derdesk.market.capacity.delivery import DerDelivery, SitePaiLoad, allocate_deliveries, is_metered
 from derdesk.market.capacity.emergencies import PAI
+from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.clock import hour_at, operating_day
 from derdesk.market.meter.meters import measuring_point
 from derdesk.market.portfolio import Der, Technology
@@ -26,8 +26,12 @@ Notes = defaultdict[str, list[str]]
 
 
 def measure(
-    desk: Desk, book: Book, values: Sequence[DerValue], starts: Sequence[datetime], progress: Progress
-) -> dict[int, Delivery]:
+    desk: Desk,
+    book: CapacityLedger,
+    values: Sequence[DerCapacityValue],
+    starts: Sequence[datetime],
+    progress: Progress,
+) -> dict[int, DerDelivery]:
     """By DER id, for consecutive 5-minute intervals."""
     metered = [value for value in values if is_metered(value) and value.der.account]
     notes: Notes = defaultdict(list)
@@ -49,10 +53,12 @@ def measure(
         _lay_baselines(desk, batch, submeters, starts, notes)
     nothing = np.zeros(len(starts))
     sites = {
-        point: Site(kw, references.get(point, nothing), "; ".join(dict.fromkeys(notes[point])).capitalize())
+        point: SitePaiLoad(
+            kw, references.get(point, nothing), "; ".join(dict.fromkeys(notes[point])).capitalize()
+        )
         for point, kw in loads.items()
     }
-    return deliveries(values, sites, len(starts))
+    return allocate_deliveries(values, sites, len(starts))
 
 
 def _fallback_reference_kw(der: Der) -> float:

@@ -8,10 +8,10 @@ from math import fsum
 
 from derdesk.desk.capacity.planning import auction_opens
 from derdesk.desk.desk import Desk
-from derdesk.market.capacity.accreditation import DerValue
-from derdesk.market.capacity.auction import Milestone, PriceLimits, milestones, price_limits
-from derdesk.market.capacity.book import Book, Share
-from derdesk.market.capacity.position import Position, allocation_problem, position
+from derdesk.market.capacity.accreditation import DerCapacityValue
+from derdesk.market.capacity.auction import AuctionMilestone, PriceLimits, milestones, price_limits
+from derdesk.market.capacity.ledger import CapacityLedger, CommitmentShare
+from derdesk.market.capacity.position import CapacityPosition, allocation_problem, calculate_position
 from derdesk.market.capacity.resources import CapacityResource, PlannedDers, Season, months_of
 
 
@@ -40,7 +40,7 @@ class MonthAllocation:
 class Detail:
     """`allocated` is for `day`. The lists by day run from 1 June."""
 
-    position: Position
+    position: CapacityPosition
     day: date
     allocated: list[Allocated]
     months: list[MonthAllocation]
@@ -52,26 +52,26 @@ class Detail:
 class AuctionEntry:
     """`offerable_kw` is empty while a rating is missing."""
 
-    position: Position
+    position: CapacityPosition
     offerable_kw: dict[Season, float]
     limits: PriceLimits
-    milestones: list[Milestone]
-    planned: list[tuple[PlannedDers, DerValue]]
+    milestones: list[AuctionMilestone]
+    planned: list[tuple[PlannedDers, DerCapacityValue]]
 
 
 @lru_cache(maxsize=4)
-def positions(book: Book) -> list[Position]:
+def positions(book: CapacityLedger) -> list[CapacityPosition]:
     """A book never changes, so Today need not work these out each time."""
-    return [position(book, resource) for resource in book.resources]
+    return [calculate_position(book, resource) for resource in book.resources]
 
 
-def detail(desk: Desk, book: Book, resource: CapacityResource, day: date | None = None) -> Detail:
+def detail(desk: Desk, book: CapacityLedger, resource: CapacityResource, day: date | None = None) -> Detail:
     """By default for today or, if it owes nothing today, the first day on which it owes most."""
     committed, today = book.committed_kw_by_day(resource), desk.today()
     if day is None:
         day = today if book.committed_kw(resource, today) else book.days[committed.index(max(committed))]
     return Detail(
-        position=position(book, resource),
+        position=calculate_position(book, resource),
         day=day,
         allocated=_allocated(
             book, [share for part in book.parts(resource) for share in book.shares(part, day)]
@@ -82,8 +82,8 @@ def detail(desk: Desk, book: Book, resource: CapacityResource, day: date | None 
     )
 
 
-def _allocated(book: Book, shares: list[Share]) -> list[Allocated]:
-    def row(aggregation: str, der: str, among: list[Share]) -> Allocated:
+def _allocated(book: CapacityLedger, shares: list[CommitmentShare]) -> list[Allocated]:
+    def row(aggregation: str, der: str, among: list[CommitmentShare]) -> Allocated:
         figures = zip(
             *((s.value.ucap_kw, s.ucap_kw, s.value.icap_kw * s.fraction) for s in among), strict=True
         )
@@ -96,7 +96,7 @@ def _allocated(book: Book, shares: list[Share]) -> list[Allocated]:
     return rows
 
 
-def _month(book: Book, aggregate: CapacityResource, first: date) -> MonthAllocation:
+def _month(book: CapacityLedger, aggregate: CapacityResource, first: date) -> MonthAllocation:
     day = max(
         (day for day in book.days if day.month == first.month),
         key=lambda day: book.committed_kw(aggregate, day),
@@ -110,7 +110,7 @@ def _month(book: Book, aggregate: CapacityResource, first: date) -> MonthAllocat
     )
 
 
-def auction_entries(desk: Desk, book: Book) -> list[AuctionEntry]:
+def auction_entries(desk: Desk, book: CapacityLedger) -> list[AuctionEntry]:
     opens = auction_opens(desk, book.year)
     return [
         AuctionEntry(

@@ -10,7 +10,7 @@ from derdesk.desk.desk import Desk
 from derdesk.market.capacity.auction import STEP_TITLES, steps_for
 from derdesk.market.capacity.charges import require_figures
 from derdesk.market.capacity.position import offer_problem
-from derdesk.market.capacity.resources import CapacityResource, PlannedDers, SellOffer, Step
+from derdesk.market.capacity.resources import AuctionStep, CapacityResource, PlannedDers, SellOffer
 from derdesk.market.clock import DeliveryYear, show_day
 from derdesk.market.labels import label
 from derdesk.market.zones import ZONES, canonical_zone
@@ -91,13 +91,13 @@ def remove_planned(desk: Desk, year: DeliveryYear, name: str, number: int) -> Ca
 
 
 def mark_step(
-    desk: Desk, year: DeliveryYear, name: str, step: Step, *, done: bool = True
+    desk: Desk, year: DeliveryYear, name: str, step: AuctionStep, *, done: bool = True
 ) -> CapacityResource:
     with changing(desk, year, name) as (book, before):
         if step not in steps_for(before):
             raise InputError(f"'{STEP_TITLES[step]}' is not a step for {before.name}.")
         committed = [part.name for part in book.parts(before) if part.commitments]
-        if step is Step.MODELLED and done and committed:
+        if step is AuctionStep.MODELLED and done and committed:
             raise InputError(
                 f"{committed[0]} has a commitment of its own, so it cannot be modelled as a part."
             )

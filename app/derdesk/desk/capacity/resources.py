@@ -11,8 +11,8 @@ from derdesk.desk.capacity.quantities import check_number, check_text
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.capacity import year_book
 from derdesk.desk.queries.portfolio import aggregation
-from derdesk.market.capacity.book import Book
-from derdesk.market.capacity.resources import CapacityResource, PastMakeup, Step
+from derdesk.market.capacity.ledger import CapacityLedger
+from derdesk.market.capacity.resources import AuctionStep, CapacityResource, PastMakeup
 from derdesk.market.clock import DAY, DeliveryYear, show_day
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.store.capacity import resources
@@ -33,7 +33,7 @@ class Makeup:
     approved_kw: float | None = None
 
 
-def makeup_of(book: Book, resource: CapacityResource) -> Makeup:
+def makeup_of(book: CapacityLedger, resource: CapacityResource) -> Makeup:
     if resource.is_aggregate:
         parts = [part.name for part in book.parts(resource)]
         return Makeup(name=resource.name, parts=parts, approved_kw=resource.approved_kw)
@@ -75,7 +75,7 @@ def edit_resource(
         return save_change(desk, "edit", f"Changed {after.name}", before, after)
 
 
-def first_unsettled_day(book: Book, resources: Iterable[CapacityResource | None]) -> date:
+def first_unsettled_day(book: CapacityLedger, resources: Iterable[CapacityResource | None]) -> date:
     """The day that a change holds from by default: today, if there is a commitment's past to keep."""
     is_committed = any(resource and book.seller_of(resource).commitments for resource in resources)
     return book.first_open_day if is_committed else book.year.first_day
@@ -107,7 +107,7 @@ def remove_resource(desk: Desk, year: DeliveryYear, name: str) -> None:
         )
 
 
-def _made_up(desk: Desk, book: Book, before: CapacityResource, makeup: Makeup) -> CapacityResource:
+def _made_up(desk: Desk, book: CapacityLedger, before: CapacityResource, makeup: Makeup) -> CapacityResource:
     name = " ".join(makeup.name.split())
     check_text(name, "name", "name", _LONGEST_NAME)
     if not name:
@@ -137,14 +137,14 @@ def _made_up(desk: Desk, book: Book, before: CapacityResource, makeup: Makeup) -
     )
 
 
-def placed_ders(book: Book, aggregation: Aggregation) -> list[Der]:
+def placed_ders(book: CapacityLedger, aggregation: Aggregation) -> list[Der]:
     """The DERs that say where it lies: those that sell capacity in the year or, if none does, the others."""
     days = [book.values_on(aggregation.id, first) for first, _ in book.periods]
     values = [value for day in days for value in day.selling] or days[-1].left_out
     return list({value.der.id: value.der for value in values}.values())
 
 
-def _lda(book: Book, chosen: Sequence[Aggregation], asked: str) -> str:
+def _lda(book: CapacityLedger, chosen: Sequence[Aggregation], asked: str) -> str:
     """The smallest that holds every DER, or a larger one inside the zone's if the user asks."""
     ders = [der for found in chosen for der in placed_ders(book, found)]
     if unplaced := [der.name for der in ders if book.ldas.of_zone(der.zone) is None]:
@@ -165,7 +165,7 @@ def _lda(book: Book, chosen: Sequence[Aggregation], asked: str) -> str:
     return lda
 
 
-def _aggregate(book: Book, before: CapacityResource, makeup: Makeup) -> CapacityResource:
+def _aggregate(book: CapacityLedger, before: CapacityResource, makeup: Makeup) -> CapacityResource:
     parts = list({part.id: part for part in map(book.resource, makeup.parts or ())}.values())
     if len(parts) < 2 or makeup.aggregations:
         raise InputError("A commercial aggregate is made of two or more capacity resources.", field="parts")
@@ -178,6 +178,6 @@ def _aggregate(book: Book, before: CapacityResource, makeup: Makeup) -> Capacity
                 f"{part.name} has a commitment of its own, so it cannot be a part.", field="parts"
             )
     part_ids = tuple(part.id for part in parts)
-    if set(part_ids) != set(before.part_ids) and (before.commitments or Step.MODELLED in before.steps):
+    if set(part_ids) != set(before.part_ids) and (before.commitments or AuctionStep.MODELLED in before.steps):
         raise InputError("PJM has modelled it, so its parts cannot change.", field="parts")
     return replace(before, part_ids=part_ids, lda=book.ldas.common(part.lda for part in parts))

@@ -11,10 +11,10 @@ from derdesk.desk.capacity.emergencies import emergencies_of
 from derdesk.desk.capacity.quantities import MOST_HOURS, check_number
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.capacity import year_book
-from derdesk.market.capacity.book import Book
-from derdesk.market.capacity.emergencies import PAI, Footprint, interval_starts
+from derdesk.market.capacity.emergencies import PAI, EmergencyFootprint, interval_starts
+from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.capacity.resources import CapacityResource
-from derdesk.market.capacity.what_if import Exposure, Scenario, exposure
+from derdesk.market.capacity.what_if import EmergencyScenario, PaiExposure, estimate_exposure
 from derdesk.market.clock import HOUR, DeliveryYear, operating_day
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.rules import MissingRuleError
@@ -38,7 +38,7 @@ def what_if(
     aggregation: str = "",
     lost_kw: float | None = None,
     balancing_ratio: float = 1.0,
-) -> Exposure:
+) -> PaiExposure:
     """An emergency in which a resource, or one aggregation of it, loses `lost_kw` or else all its output."""
     check_number(hours, "length in hours", "hours", MOST_HOURS)
     check_number(lost_kw, "lost output", "lost_kw")
@@ -50,7 +50,7 @@ def what_if(
     ids = {found.id for found in held if wanted in ("", found.name.casefold())}
     if wanted and not ids:
         raise InputError(f"{resource.name} has no aggregation named {aggregation!r}.", field="aggregation")
-    scenario = Scenario(
+    scenario = EmergencyScenario(
         start=start,
         end=start + hours * HOUR,
         aggregation_ids=ids,
@@ -58,14 +58,14 @@ def what_if(
         balancing_ratio=balancing_ratio,
     )
     seller = book.seller_of(resource)
-    return exposure(book, seller, scenario, charged_before(desk, book, seller, start))
+    return estimate_exposure(book, seller, scenario, charged_before(desk, book, seller, start))
 
 
 def next_pai(desk: Desk) -> datetime:
     return interval_starts(desk.now(), desk.now() + PAI)[0] + PAI
 
 
-def exposure_text(found: Exposure) -> str:
+def exposure_text(found: PaiExposure) -> str:
     if not found.expected_kw:
         return f"{found.resource} owes nothing then, so there is no charge."
     owed = f"{found.resource} owes {found.expected_kw:,.0f} kW and has {found.spare_kw:,.0f} kW to spare."
@@ -85,7 +85,9 @@ def dollars_at_risk(
     """What losing `lost_kw` would add to the PAI charge, were an emergency to last the whole time."""
     end = end or start + desk.rules().number("capacity.open_ended_hours") * HOUR
     end = min(end, start + timedelta(hours=MOST_HOURS))  # the stop-loss is reached long before
-    scenario = Scenario(start=start, end=end, aggregation_ids={aggregation.id}, lost_kw=max(lost_kw, 0.0))
+    scenario = EmergencyScenario(
+        start=start, end=end, aggregation_ids={aggregation.id}, lost_kw=max(lost_kw, 0.0)
+    )
     total, committed, capped, in_force = Decimal(), False, False, False
     for year in {DeliveryYear.of(operating_day(instant)) for instant in (start, end)}:
         book = year_book(desk, year)
@@ -94,13 +96,15 @@ def dollars_at_risk(
             continue
         try:
             lost = _exposure_in_haste(desk, book, seller, scenario)
-            kept = exposure(book, seller, replace(scenario, lost_kw=0.0), lost.stop_loss_used)
+            kept = estimate_exposure(book, seller, replace(scenario, lost_kw=0.0), lost.stop_loss_used)
         except MissingRuleError as error:
             return Risk(None, f"The capacity charge is unknown: {year} has no figure for {error.rule.title}.")
         total += lost.charge - kept.charge
         committed |= lost.expected_kw > 0
         capped |= lost.charge + lost.stop_loss_used >= lost.stop_loss > 0
-        footprints = [Footprint(found, book.ldas) for found in emergencies.between(desk.db, start, end)]
+        footprints = [
+            EmergencyFootprint(found, book.ldas) for found in emergencies.list_between(desk.db, start, end)
+        ]
         in_force |= any(footprint.holds(der) for footprint in footprints for der in aggregation.ders)
     if not committed:
         return Risk(total, "It has no capacity commitment then.")
@@ -112,15 +116,20 @@ def dollars_at_risk(
     return Risk(total, f"{cause} all {duration(end - start)}, the capacity charge is {dollars(total)}.")
 
 
-def _exposure_in_haste(desk: Desk, book: Book, seller: CapacityResource, scenario: Scenario) -> Exposure:
+def _exposure_in_haste(
+    desk: Desk, book: CapacityLedger, seller: CapacityResource, scenario: EmergencyScenario
+) -> PaiExposure:
     """An override cannot wait, so earlier PAIs are measured only if at their worst they could matter."""
-    found = exposure(book, seller, scenario)
+    found = estimate_exposure(book, seller, scenario)
     everything, until = book.aggregations.keys(), min(scenario.start, desk.now())
     total_losses = (
-        Scenario(start=past.start, end=min(past.end or until, until), aggregation_ids=everything)
+        EmergencyScenario(start=past.start, end=min(past.end or until, until), aggregation_ids=everything)
         for past in emergencies_of(desk, book.year)
         if past.start < until
     )
-    if found.charge + sum(exposure(book, seller, loss).charge for loss in total_losses) <= found.stop_loss:
+    if (
+        found.charge + sum(estimate_exposure(book, seller, loss).charge for loss in total_losses)
+        <= found.stop_loss
+    ):
         return found
-    return exposure(book, seller, scenario, charged_before(desk, book, seller, scenario.start))
+    return estimate_exposure(book, seller, scenario, charged_before(desk, book, seller, scenario.start))

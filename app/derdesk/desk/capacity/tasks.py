@@ -10,10 +10,10 @@ from derdesk.desk.capacity.planning import auction_opens
 from derdesk.desk.capacity.testing import standings, tests_of
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.capacity import current_year, year_book, years_with_resources
-from derdesk.market.attention import Link, LinkTarget, Severity, Task
+from derdesk.market.alerts import Link, LinkTarget, Severity, Task
 from derdesk.market.calendar import deadline
 from derdesk.market.capacity.auction import milestones
-from derdesk.market.capacity.book import Book
+from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.capacity.position import allocation_problem
 from derdesk.market.capacity.resources import months_of
 from derdesk.market.clock import DAY, show_day
@@ -33,12 +33,12 @@ def capacity_tasks(desk: Desk) -> Iterator[Task]:
                 yield from _test_tasks(desk, book)
 
 
-def _link(book: Book, tab: str, resource: str, test: int | None = None) -> Link:
+def _link(book: CapacityLedger, tab: str, resource: str, test: int | None = None) -> Link:
     target: LinkTarget = {"year": book.year.first_year, "tab": tab, "resource": resource}
     return Link("capacity", target if test is None else {**target, "test": test})
 
 
-def _auction_tasks(desk: Desk, book: Book) -> Iterator[Task]:
+def _auction_tasks(desk: Desk, book: CapacityLedger) -> Iterator[Task]:
     opens, today = auction_opens(desk, book.year), desk.today()
     uncommitted = [resource for resource in book.resources if not book.seller_of(resource).commitments]
     if opens is None and uncommitted and today < book.year.first_day:
@@ -62,7 +62,7 @@ def _auction_tasks(desk: Desk, book: Book) -> Iterator[Task]:
         )
 
 
-def _deficiency_tasks(desk: Desk, book: Book) -> Iterator[Task]:
+def _deficiency_tasks(desk: Desk, book: CapacityLedger) -> Iterator[Task]:
     positions = [found for found in overview.positions(book) if found.resource.commitments]
     if short := [found for found in positions if found.deficiency_charge]:
         names = [found.resource.name for found in short]
@@ -83,7 +83,7 @@ def _deficiency_tasks(desk: Desk, book: Book) -> Iterator[Task]:
         )
 
 
-def _allocation_tasks(desk: Desk, book: Book) -> Iterator[Task]:
+def _allocation_tasks(desk: Desk, book: CapacityLedger) -> Iterator[Task]:
     today = desk.today()
     months = [first for first in months_of(book.year) if first >= today.replace(day=1)]
     for aggregate in (found for found in book.resources if found.is_aggregate and found.commitments):
@@ -97,7 +97,7 @@ def _allocation_tasks(desk: Desk, book: Book) -> Iterator[Task]:
             )
 
 
-def _test_tasks(desk: Desk, book: Book) -> Iterator[Task]:
+def _test_tasks(desk: Desk, book: CapacityLedger) -> Iterator[Task]:
     now, pending = desk.now(), set()
     for test in tests_of(desk, book.year):
         if test.cancelled or (test.score and test.score.verdict != "insufficient_data"):

@@ -10,10 +10,10 @@ from derdesk.desk.capacity.measuring import measure
 from derdesk.desk.desk import Desk
 from derdesk.desk.ids import is_possible_id
 from derdesk.desk.queries.capacity import year_book
-from derdesk.market.capacity.book import Book
+from derdesk.market.capacity.annual_test import AnnualTestResult, CapacityTest, annual_test_result, score_test
 from derdesk.market.capacity.charges import require_figures
 from derdesk.market.capacity.emergencies import PAI, interval_starts
-from derdesk.market.capacity.testing import CapacityTest, Standing, score_test, standing
+from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.clock import MINUTE, DeliveryYear, operating_day, show_day, show_instant
 from derdesk.store.capacity import tests
 
@@ -21,16 +21,16 @@ VERDICTS = {"pass": "Passed", "fail": "Failed", "insufficient_data": "Data missi
 
 
 def tests_of(desk: Desk, year: DeliveryYear) -> list[CapacityTest]:
-    return tests.of_year(desk.db, year)
+    return tests.list_for_year(desk.db, year)
 
 
-def standings(desk: Desk, book: Book) -> list[Standing]:
+def standings(desk: Desk, book: CapacityLedger) -> list[AnnualTestResult]:
     """For each resource that owes something. An aggregate's parts are tested one by one."""
     held = tests_of(desk, book.year)
     owing = (
         found for found in book.resources if not found.is_aggregate and any(book.committed_kw_by_day(found))
     )
-    return [standing(book, resource, held) for resource in owing]
+    return [annual_test_result(book, resource, held) for resource in owing]
 
 
 def schedule_test(desk: Desk, name: str, start: datetime) -> CapacityTest:

@@ -13,14 +13,14 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.queries.capacity import year_book
 from derdesk.desk.rule_values import set_rule
 from derdesk.market.capacity.accreditation import (
-    DerTerms,
-    DerValue,
-    Regime,
+    AccreditationRegime,
+    DerCapacityTerms,
+    DerCapacityValue,
     SiteOption,
+    needs_rating_class,
     site_options,
-    takes_a_class,
 )
-from derdesk.market.capacity.book import NO_TERMS, Book, total_ucap_kw
+from derdesk.market.capacity.ledger import NO_TERMS, CapacityLedger, total_ucap_kw
 from derdesk.market.clock import DeliveryYear, show_day
 from derdesk.market.dated import Dated
 from derdesk.market.portfolio import REDUCING, Aggregation, Der, ResourceType
@@ -36,9 +36,9 @@ class Valuation:
     """
 
     aggregation: Aggregation
-    regime: Regime
+    regime: AccreditationRegime
     day: date
-    values: list[DerValue]
+    values: list[DerCapacityValue]
     left_out_notes: list[str]
 
     @property
@@ -48,7 +48,7 @@ class Valuation:
         return None if sold and len(self.unknown) == len(sold) else total_ucap_kw(self.values)
 
     @property
-    def unknown(self) -> list[DerValue]:
+    def unknown(self) -> list[DerCapacityValue]:
         return [value for value in self.values if value.problem]
 
     @property
@@ -60,7 +60,9 @@ class Valuation:
         return [*(f"{listed(names)}: {said}." for said, names in named.items()), *self.left_out_notes]
 
 
-def valuation(book: Book, aggregation: Aggregation, regime: Regime | None = None) -> Valuation:
+def valuation(
+    book: CapacityLedger, aggregation: Aggregation, regime: AccreditationRegime | None = None
+) -> Valuation:
     day = book.best_day(lambda each: book.values_on(aggregation.id, each).values)
     found = book.values_on(aggregation.id, day, regime)
     return Valuation(
@@ -68,7 +70,9 @@ def valuation(book: Book, aggregation: Aggregation, regime: Regime | None = None
     )
 
 
-def complete_valuation(book: Book, aggregation: Aggregation, regime: Regime | None = None) -> Valuation:
+def complete_valuation(
+    book: CapacityLedger, aggregation: Aggregation, regime: AccreditationRegime | None = None
+) -> Valuation:
     """Asks for a rating that the year lacks."""
     found = valuation(book, aggregation, regime)
     if missing := next((value.missing_rule for value in found.values if value.missing_rule), None):
@@ -76,11 +80,13 @@ def complete_valuation(book: Book, aggregation: Aggregation, regime: Regime | No
     return found
 
 
-def options_for(book: Book, der: Der, regime: Regime | None = None) -> list[SiteOption]:
+def options_for(
+    book: CapacityLedger, der: Der, regime: AccreditationRegime | None = None
+) -> list[SiteOption]:
     return site_options(der, book.terms_on(der, book.first_open_day), regime or book.regime, book.rules)
 
 
-def missing_figures(book: Book) -> list[Rule]:
+def missing_figures(book: CapacityLedger) -> list[Rule]:
     """Those that the portfolio's values, or the charges on the year's commitments, need."""
     values = [value for found in book.aggregations.values() for value in valuation(book, found).values]
     values += [value for resource in book.resources for value in book.planned_values(resource)]
@@ -105,10 +111,10 @@ def enter_figures(desk: Desk, year: DeliveryYear, figures: dict[str, float | Non
 def set_terms(
     desk: Desk, year: DeliveryYear, ders: Sequence[Der], effective: date | None = None, **changes: Any
 ) -> date:
-    """`changes` are fields of `DerTerms`, None to clear one. Returns the day that they hold from."""
+    """`changes` are fields of `DerCapacityTerms`, None to clear one. Returns the day that they hold from."""
     if effective and effective > year.last_day:
         raise InputError(f"{show_day(effective)} is after the end of {year}.", field="effective")
-    asked = DerTerms(**changes)
+    asked = DerCapacityTerms(**changes)
     check_number(asked.nominated_kw, "nominated value", "nominated_kw")
     check_number(asked.floor_price, "price floor", "floor_price", MOST_PRICE)
     for der in ders:
@@ -116,7 +122,7 @@ def set_terms(
     with desk.transaction():
         book = year_book(desk, year)
         day = max(effective or default_terms_day(book, ders), year.first_day)
-        stored = resources.der_terms(desk.db)
+        stored = resources.load_der_terms(desk.db)
         after = {der.id: stored.get(der.id, Dated(NO_TERMS)).apply_changes(day, changes) for der in ders}
         resources.save_der_terms(desk.db, after)
         summary = f"Set the capacity terms of {listed(der.name for der in ders)} from {show_day(day)}"
@@ -125,13 +131,13 @@ def set_terms(
     return day
 
 
-def default_terms_day(book: Book, ders: Sequence[Der]) -> date:
+def default_terms_day(book: CapacityLedger, ders: Sequence[Der]) -> date:
     return first_unsettled_day(
         book, (book.holder_of(owner or 0) for owner in {der.aggregation_id for der in ders})
     )
 
 
-def _check_terms(der: Der, asked: DerTerms) -> None:
+def _check_terms(der: Der, asked: DerCapacityTerms) -> None:
     if asked.nominated_kw is not None:
         if der.resource_type not in REDUCING:
             raise InputError(
@@ -145,7 +151,7 @@ def _check_terms(der: Der, asked: DerTerms) -> None:
             raise InputError(
                 f"{der.name} can nominate at most its PLC of {der.plc_kw:,g} kW.", field="nominated_kw"
             )
-    if asked.rating_class and not takes_a_class(der):
+    if asked.rating_class and not needs_rating_class(der):
         raise InputError(f"The class of {der.name} follows from its technology.", field="rating_class")
     if asked.floor_price is not None and der.resource_type is not ResourceType.FTM:
         raise InputError(f"{der.name} is behind the meter, so it has no price floor.", field="floor_price")

@@ -11,22 +11,22 @@ from derdesk.desk.compliance.assessing import RECENT, unfinished_records
 from derdesk.desk.compliance.hub_status import refresh_records
 from derdesk.desk.compliance.record import Record
 from derdesk.desk.desk import Desk
-from derdesk.market.attention import Link, Severity, Task
+from derdesk.market.alerts import Link, Severity, Task
 from derdesk.market.calendar import deadline
-from derdesk.market.compliance.records import Stage
+from derdesk.market.compliance.records import ComplianceStage
 from derdesk.store import compliance
 
 # The title's opening, the button, and how grave it is.
 _TO_DO = {
-    Stage.RUNNING: ("Collect {data} for", "Open", Severity.INFO),
-    Stage.COLLECTING: ("Collect {data} for", "Open", Severity.INFO),
-    Stage.NEEDS_DATA: ("{Data} is missing for", "Fix", Severity.WARNING),
-    Stage.READY: ("Upload {data} for", "Upload", Severity.WARNING),
-    Stage.CORRECTED: ("Upload corrected data for", "Upload", Severity.WARNING),
-    Stage.SENDING: ("{Data} has not reached DR Hub for", "Open", Severity.WARNING),
-    Stage.REFUSED: ("DR Hub refused the data for", "Fix", Severity.ERROR),
-    Stage.INCOMPLETE: ("DR Hub wants more data for", "Fix", Severity.ERROR),
-    Stage.EXPIRED: ("DR Hub's record has expired for", "Open", Severity.ERROR),
+    ComplianceStage.RUNNING: ("Collect {data} for", "Open", Severity.INFO),
+    ComplianceStage.COLLECTING: ("Collect {data} for", "Open", Severity.INFO),
+    ComplianceStage.NEEDS_DATA: ("{Data} is missing for", "Fix", Severity.WARNING),
+    ComplianceStage.READY: ("Upload {data} for", "Upload", Severity.WARNING),
+    ComplianceStage.CORRECTED: ("Upload corrected data for", "Upload", Severity.WARNING),
+    ComplianceStage.SENDING: ("{Data} has not reached DR Hub for", "Open", Severity.WARNING),
+    ComplianceStage.REFUSED: ("DR Hub refused the data for", "Fix", Severity.ERROR),
+    ComplianceStage.INCOMPLETE: ("DR Hub wants more data for", "Fix", Severity.ERROR),
+    ComplianceStage.EXPIRED: ("DR Hub's record has expired for", "Open", Severity.ERROR),
 }
 
 

@@ -14,11 +14,11 @@ from derdesk.desk.queries.events import all_events, event_by_id, events_between
 from derdesk.desk.queries.portfolio import ders_by_account
 from derdesk.desk.queries.sellable import sellable
 from derdesk.market.clock import DAY
-from derdesk.market.compliance.records import Requirement
+from derdesk.market.compliance.records import ResponseRequirement
 from derdesk.market.events import LONGEST, Event
-from derdesk.market.messages import State
+from derdesk.market.messages import MessageState
 from derdesk.market.portfolio import Aggregation, Der
-from derdesk.market.programs.program import Facts, MeasuredProgram
+from derdesk.market.programs.program import MeasuredProgram, ProgramData
 from derdesk.market.programs.registry import measured_programs, program_of
 from derdesk.market.programs.sr import SR
 from derdesk.store import compliance, outbox
@@ -35,7 +35,7 @@ def has_record(event: Event) -> bool:
     )
 
 
-def facts_of(desk: Desk) -> Facts:
+def facts_of(desk: Desk) -> ProgramData:
     return DeskFacts(desk, records_between)
 
 
@@ -84,7 +84,7 @@ def assess(desk: Desk, event: Event) -> Record:
             f"aggregation in the portfolio and unless cancelled: {kinds}."
         )
     now, rules = desk.now(), desk.rules(event.day)
-    known = compliance.particulars(desk.db, event.id)
+    known = compliance.load_details(desk.db, event.id)
     hub = compliance.hub_record(desk.db, known.hub_id)
     sold, versions = sellable(desk, event.aggregation_id or 0, event.day), _versions(desk, event.id)
     aggregation, left_out = sold.aggregation, sold.notes
@@ -120,7 +120,7 @@ def assess(desk: Desk, event: Event) -> Record:
     return replace(record, measure=program.measure(record, event.end, rules), rules_used=rules.used)
 
 
-def _stand_in(program: MeasuredProgram, requirement: Requirement) -> str:
+def _stand_in(program: MeasuredProgram, requirement: ResponseRequirement) -> str:
     if not requirement.assumed or requirement.assigned is False:
         return ""
     doubt = requirement.doubt or f"The {program.required_name} is not on file"
@@ -137,7 +137,9 @@ def _by_due_date(records: list[Record]) -> list[Record]:
 
 
 def _accounts_sent(versions: Sequence[Version]) -> tuple[str, ...]:
-    accepted = [version.upload.accounts for version in versions if version.message.state is State.ACCEPTED]
+    accepted = [
+        version.upload.accounts for version in versions if version.message.state is MessageState.ACCEPTED
+    ]
     return accepted[-1] if accepted else ()
 
 
@@ -149,6 +151,6 @@ def _with_accounts(desk: Desk, aggregation: Aggregation, accounts: Sequence[str]
 
 
 def _versions(desk: Desk, event_id: int) -> tuple[Version, ...]:
-    uploads = compliance.uploads(desk.db, event_id)
+    uploads = compliance.list_uploads(desk.db, event_id)
     sent = {message.id: message for message in outbox.find(desk.db, subject=upload_subject(event_id))}
     return tuple(Version(number, upload, sent[upload.message_id]) for number, upload in enumerate(uploads, 1))

@@ -14,18 +14,18 @@ from derdesk.market.clock import INTERVAL, floor_interval, operating_day
 from derdesk.market.compliance.money import ZERO
 from derdesk.market.portfolio import Aggregation, Market, Subzone
 from derdesk.market.prices import PriceMarket
-from derdesk.market.reserves.money import Slot
+from derdesk.market.reserves.money import ReserveInterval
 from derdesk.market.zones import reserve_subzone
 
 
 def assigned_slots(
     desk: Desk, aggregation_id: int, service: Market, start: datetime, end: datetime
-) -> list[Slot]:
+) -> list[ReserveInterval]:
     """The intervals of which something is known, with only the prices that came with their awards.
 
     In real time an assignment by telemetry comes first, then Markets Gateway's, then the day-ahead one.
     """
-    slots: dict[datetime, Slot] = {}
+    slots: dict[datetime, ReserveInterval] = {}
     awards = [
         award for award in awards_between(desk, start, end, aggregation_id) if award.product.value == service
     ]
@@ -33,7 +33,7 @@ def assigned_slots(
         mw = Decimal(str(award.mw))
         for at in _intervals(award.start, award.end):
             if award.day_ahead:
-                slots[at] = Slot(
+                slots[at] = ReserveInterval(
                     start=at, day_ahead_mw=mw, day_ahead_price=award.price, real_time_mw=mw, carried=True
                 )
             else:
@@ -50,7 +50,7 @@ def assigned_slots(
 
 def priced_slots(
     desk: Desk, aggregation: Aggregation, service: Market, start: datetime, end: datetime
-) -> list[Slot]:
+) -> list[ReserveInterval]:
     """A published 5-minute price comes before the hourly one on a real-time award."""
     slots = assigned_slots(desk, aggregation.id, service, start, end)
     if not slots:
@@ -76,8 +76,8 @@ def priced_slots(
     ]
 
 
-def _in_real_time(slots: dict[datetime, Slot], at: datetime, mw: Decimal) -> Slot:
-    return replace(slots.get(at) or Slot(start=at), real_time_mw=mw, carried=False)
+def _in_real_time(slots: dict[datetime, ReserveInterval], at: datetime, mw: Decimal) -> ReserveInterval:
+    return replace(slots.get(at) or ReserveInterval(start=at), real_time_mw=mw, carried=False)
 
 
 def _intervals(start: datetime, end: datetime) -> Iterator[datetime]:

@@ -8,50 +8,52 @@ from derdesk.desk.compliance.assessing import facts_of, records_between
 from derdesk.desk.compliance.record import Record
 from derdesk.desk.desk import Desk
 from derdesk.market.clock import DAY, at_ept
-from derdesk.market.compliance.measure import Verdict
-from derdesk.market.compliance.money import Money
-from derdesk.market.compliance.windows import Window
+from derdesk.market.compliance.measure import ComplianceVerdict
+from derdesk.market.compliance.money import EventMoney
+from derdesk.market.compliance.windows import MinuteSpan
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.programs.registry import measured_programs
-from derdesk.market.settlement.lines import Line, Product
-from derdesk.market.settlement.statement import Gap
+from derdesk.market.settlement.lines import StatementLine, StatementProduct
+from derdesk.market.settlement.statement import StatementGap
 
 
 @dataclass(frozen=True)
 class ProgramLines:
     """A statement's lines. `gaps` say what is left out for want of a price, an award or a verdict."""
 
-    lines: list[Line]
-    gaps: list[Gap]
+    lines: list[StatementLine]
+    gaps: list[StatementGap]
 
 
-def record_money(desk: Desk, record: Record) -> Money:
+def record_money(desk: Desk, record: Record) -> EventMoney:
     return record.program.price(record, facts_of(desk))
 
 
 def program_lines(desk: Desk, aggregation: Aggregation, first_day: date, last_day: date) -> ProgramLines:
     """The credits and charges of every measured program."""
-    span, facts = Window(at_ept(first_day), at_ept(last_day + DAY)), facts_of(desk)
+    span, facts = MinuteSpan(at_ept(first_day), at_ept(last_day + DAY)), facts_of(desk)
     touching = records_between(desk, span.start, span.end, aggregation.id)
-    found, unpriced = ProgramLines([], []), dict.fromkeys(Product, 0)
+    found, unpriced = ProgramLines([], []), dict.fromkeys(StatementProduct, 0)
     for program in measured_programs():
         records = [r for r in touching if r.program is program and r.event.measured_from >= span.start]
         found.gaps.extend(
-            Gap(program.product, f"{record.title} has no verdict yet, so any penalty for it is left out.")
+            StatementGap(
+                program.product, f"{record.title} has no verdict yet, so any penalty for it is left out."
+            )
             for record in records
-            if record.verdict in (None, Verdict.INSUFFICIENT_DATA)
+            if record.verdict in (None, ComplianceVerdict.INSUFFICIENT_DATA)
         )
         for entry in program.statement_entries(aggregation, span, records, facts):
             if isinstance(entry, str):
-                found.gaps.append(Gap(program.product, entry))
+                found.gaps.append(StatementGap(program.product, entry))
                 continue
             amount = entry.amount
             unpriced[program.product] += amount.unpriced
             if amount.intervals and amount.dollars is not None:
                 price = amount.dollars / amount.mwh if entry.has_one_price else None
-                found.lines.append(Line(entry.at, entry.item, amount.mwh, price, amount.dollars))
+                found.lines.append(StatementLine(entry.at, entry.item, amount.mwh, price, amount.dollars))
     found.gaps.extend(
-        Gap(product, f"{product.label}: left out {counted(count, 'interval')} with no price.")
+        StatementGap(product, f"{product.label}: left out {counted(count, 'interval')} with no price.")
         for product, count in unpriced.items()
         if count
     )

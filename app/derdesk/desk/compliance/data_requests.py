@@ -13,7 +13,7 @@ from derdesk.desk.desk import Desk
 from derdesk.files.atomic_write import save_bytes
 from derdesk.files.drhub_template import TemplateRow, template_csv
 from derdesk.market.clock import MINUTE, show_day, show_instant
-from derdesk.market.compliance.records import Stage
+from derdesk.market.compliance.records import ComplianceStage
 from derdesk.market.compliance.windows import Resolution
 
 _NOBODY = "Provider not recorded"
@@ -79,7 +79,7 @@ def data_requests(desk: Desk) -> list[DataRequest]:
     """One for each provider and kind of data, the soonest due first. An event still running is left out."""
     requests: dict[tuple[str, Resolution], DataRequest] = {}
     for record in unfinished_records(desk):
-        if record.stage in (Stage.NEEDS_DATA, Stage.COLLECTING):
+        if record.stage in (ComplianceStage.NEEDS_DATA, ComplianceStage.COLLECTING):
             by_provider: dict[str, list[Site]] = {}
             for site in record.sites:
                 if site.gaps:

@@ -7,7 +7,7 @@ from derdesk.desk.compliance.assessing import unfinished_records
 from derdesk.desk.desk import Desk
 from derdesk.files.atomic_write import save_bytes
 from derdesk.files.calendar_file import CalendarEntry, calendar_bytes
-from derdesk.market.compliance.records import Stage
+from derdesk.market.compliance.records import ComplianceStage
 
 
 def export_deadlines(desk: Desk, path: Path) -> int:
@@ -20,7 +20,7 @@ def export_deadlines(desk: Desk, path: Path) -> int:
             text=f"{record.title} EPT. The data is due in DR Hub by the end of the day, Eastern time.",
         )
         for record in unfinished_records(desk)
-        if record.stage is not Stage.SENT
+        if record.stage is not ComplianceStage.SENT
     ]
     if not deadlines:
         raise InputError("No meter data is due, so there is nothing to put in a calendar.")

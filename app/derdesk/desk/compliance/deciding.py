@@ -8,8 +8,8 @@ from derdesk.desk.compliance.record import Record
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.events import event_subject
 from derdesk.market.compliance.measure import show_kw
-from derdesk.market.compliance.records import Particulars
-from derdesk.market.slips import check_kw
+from derdesk.market.compliance.records import ComplianceDetails
+from derdesk.market.validation import check_kw
 from derdesk.store import compliance
 
 _ANSWERS = {True: "; it followed a {}", False: "; it followed no {}", None: ""}
@@ -52,8 +52,8 @@ def reopen_record(desk: Desk, event_id: int) -> Record:
         return _save(desk, record, known, "compliance.reopen", f"Reopened the record of the {record.title}")
 
 
-def _save(desk: Desk, record: Record, known: Particulars, action: str, summary: str) -> Record:
+def _save(desk: Desk, record: Record, known: ComplianceDetails, action: str, summary: str) -> Record:
     if known != record.particulars:
-        compliance.save_particulars(desk.db, record.id, known)
+        compliance.save_details(desk.db, record.id, known)
         desk.record(action, summary, subject=event_subject(record.id), before=record.particulars, after=known)
     return record_by_id(desk, record.id)

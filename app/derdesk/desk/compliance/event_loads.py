@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from derdesk.desk.desk import Desk
 from derdesk.desk.keeping import kept_until_changed
 from derdesk.desk.queries.loads import net_load
-from derdesk.market.compliance.windows import Window
+from derdesk.market.compliance.windows import MinuteSpan
 from derdesk.market.readings import Loads
 
 
-def event_loads(desk: Desk, event_id: int, accounts: Sequence[str], window: Window, minutes: int) -> Loads:
+def event_loads(
+    desk: Desk, event_id: int, accounts: Sequence[str], window: MinuteSpan, minutes: int
+) -> Loads:
     """The result is shared: do not alter it."""
     kept = _loads_by_event(desk)
     loads, wanted = kept.get(event_id), (tuple(accounts), window.start, window.end, minutes)

@@ -73,13 +73,13 @@ def _messages(desk: Desk, record: Record) -> Iterator[_File]:
     named = {f"upload v{version.number}": version.message.id for version in record.versions}
     calls: list[list[object]] = [["File", "Time", "Method", "Address", "HTTP status"]]
     if event.pjm_id is not None:
-        for number, (at, body) in enumerate(events.documents(desk.db, feed, event.pjm_id), 1):
+        for number, (at, body) in enumerate(events.list_documents(desk.db, feed, event.pjm_id), 1):
             calls.append([f"event {number}.xml", at, "GET", "", None])
             yield f"event {number}.xml", body
         sent = messages.find(desk.db, subject=acknowledgement_subject(feed, event.pjm_id, event.organisation))
         named = {f"acknowledgement {number}": one.id for number, one in enumerate(reversed(sent), 1)} | named
     for name, message_id in named.items():
-        exchanges = messages.exchanges(desk.db, message_id)
+        exchanges = messages.list_exchanges(desk.db, message_id)
         if not exchanges:
             yield f"{name} not sent.xml", outbox.message(desk, message_id).body
         for number, exchange in enumerate(exchanges, 1):

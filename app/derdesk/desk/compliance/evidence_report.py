@@ -8,11 +8,15 @@ from derdesk.desk.compliance.reviewing import Review
 from derdesk.desk.desk import Desk
 from derdesk.files.pdf import PdfLine, PdfMark, PdfReport, PdfSpan, Tone
 from derdesk.market.clock import MINUTE, show_day, show_instant, show_time
-from derdesk.market.compliance.measure import Verdict, show_kw
+from derdesk.market.compliance.measure import ComplianceVerdict, show_kw
 from derdesk.market.display import show_value
 from derdesk.market.rules import GRADES
 
-_TONES: dict[Verdict | None, Tone] = {Verdict.PASS: "ok", Verdict.NOT_MEASURED: "ok", Verdict.FAIL: "error"}
+_TONES: dict[ComplianceVerdict | None, Tone] = {
+    ComplianceVerdict.PASS: "ok",
+    ComplianceVerdict.NOT_MEASURED: "ok",
+    ComplianceVerdict.FAIL: "error",
+}
 
 
 def report_bytes(desk: Desk, review: Review, checksums: Sequence[tuple[str, str]]) -> bytes:

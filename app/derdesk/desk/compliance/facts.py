@@ -18,11 +18,11 @@ from derdesk.market.capacity.charges import pai_rate
 from derdesk.market.clock import MINUTE, DeliveryYear, hour_at
 from derdesk.market.compliance.measure import TotalLoad
 from derdesk.market.compliance.records import MeasuredEvent
-from derdesk.market.compliance.windows import Window
+from derdesk.market.compliance.windows import MinuteSpan
 from derdesk.market.events import Event
-from derdesk.market.offers.awards import Product, awards_in_force
+from derdesk.market.offers.awards import AwardProduct, awards_in_force
 from derdesk.market.portfolio import Aggregation, Market
-from derdesk.market.reserves.money import Slot
+from derdesk.market.reserves.money import ReserveInterval
 from derdesk.market.rules import MissingRuleError, Rules
 
 
@@ -39,7 +39,7 @@ class DeskFacts:
     def events(self, start: datetime, end: datetime, aggregation_id: int) -> list[Event]:
         return events_between(self.desk, start, end, aggregation_id)
 
-    def total_load(self, aggregation: Aggregation, window: Window, minutes: int) -> TotalLoad:
+    def total_load(self, aggregation: Aggregation, window: MinuteSpan, minutes: int) -> TotalLoad:
         loads = net_load(self.desk, aggregation.accounts, window.start, window.end, minutes)
         return TotalLoad.summed(loads, aggregation.scale)
 
@@ -60,7 +60,7 @@ class DeskFacts:
         return round(1000 * hours[0].eco_min_mw, 3) if hours else None
 
     def assigned_kw(self, aggregation_id: int, service: Market, at: datetime) -> float | None:
-        product, until = Product(service), at + MINUTE / 60
+        product, until = AwardProduct(service), at + MINUTE / 60
         sent_mw = [
             sent.mw
             for sent in assignments_between(self.desk, at, until)
@@ -72,12 +72,14 @@ class DeskFacts:
         award = awards.get(hour_at(at).start, {}).get(product)
         return 1000 * award.mw if award and award.mw else None
 
-    def slots(self, aggregation_id: int, service: Market, start: datetime, end: datetime) -> list[Slot]:
+    def slots(
+        self, aggregation_id: int, service: Market, start: datetime, end: datetime
+    ) -> list[ReserveInterval]:
         return assigned_slots(self.desk, aggregation_id, service, start, end)
 
     def priced_slots(
         self, aggregation: Aggregation, service: Market, start: datetime, end: datetime
-    ) -> list[Slot]:
+    ) -> list[ReserveInterval]:
         return priced_slots(self.desk, aggregation, service, start, end)
 
     def records(

@@ -9,7 +9,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.events.intake import add_heard, registered_as, save_change
 from derdesk.desk.queries.events import all_events, event_subject, events_between
 from derdesk.market.clock import DAY, HOUR, day_bounds
-from derdesk.market.compliance.records import HubRecord
+from derdesk.market.compliance.records import HubComplianceRecord
 from derdesk.market.events import COMPLIANCE_RECORD, Event
 from derdesk.market.programs.registry import measured_programs
 from derdesk.pjm.drhub import compliance as hub
@@ -47,12 +47,12 @@ def _first_day_wanted(desk: Desk) -> date:
 
 
 def _sent_but_unconfirmed(desk: Desk, organisation: str) -> list[int]:
-    sent = [event for event in _unfinished(desk) if compliance.uploads(desk.db, event.id)]
-    records = (compliance.hub_record(desk.db, compliance.particulars(desk.db, e.id).hub_id) for e in sent)
+    sent = [event for event in _unfinished(desk) if compliance.list_uploads(desk.db, event.id)]
+    records = (compliance.hub_record(desk.db, compliance.load_details(desk.db, e.id).hub_id) for e in sent)
     return sorted({record.id for record in records if record and record.organisation == organisation})
 
 
-def _take_in(desk: Desk, record: HubRecord) -> bool:
+def _take_in(desk: Desk, record: HubComplianceRecord) -> bool:
     before = compliance.hub_record(desk.db, record.id)
     compliance.save_hub_record(desk.db, record)
     matched = compliance.event_ids_matched_to(desk.db, record.id)
@@ -68,7 +68,7 @@ def _take_in(desk: Desk, record: HubRecord) -> bool:
     return has_changed
 
 
-def _match(desk: Desk, record: HubRecord, *, is_first: bool) -> list[int]:
+def _match(desk: Desk, record: HubComplianceRecord, *, is_first: bool) -> list[int]:
     """Ties it to the events that it covers and that have no record yet: it may cover several dispatches."""
     program = next((found for found in measured_programs() if record.type in found.hub_types), None)
     aggregation = registered_as(desk, record.registration_id)
@@ -80,7 +80,7 @@ def _match(desk: Desk, record: HubRecord, *, is_first: bool) -> list[int]:
         for event in events_between(desk, start, end + DAY, aggregation.id)
         if event.kind in (program.kind, program.listed_as) and record.covers(event)
     ]
-    free = [event for event in covered if compliance.particulars(desk.db, event.id).hub_id is None]
+    free = [event for event in covered if compliance.load_details(desk.db, event.id).hub_id is None]
     times = _event_times(record)
     if is_first and not covered and times:
         unheard = Event(
@@ -108,12 +108,12 @@ def _match(desk: Desk, record: HubRecord, *, is_first: bool) -> list[int]:
             save_change(
                 desk, event, completed, f"Completed from DR Hub's compliance record: {completed.title}"
             )
-        known = compliance.particulars(desk.db, event.id)
-        compliance.save_particulars(desk.db, event.id, replace(known, hub_id=record.id))
+        known = compliance.load_details(desk.db, event.id)
+        compliance.save_details(desk.db, event.id, replace(known, hub_id=record.id))
     return [event.id for event in free]
 
 
-def _event_times(record: HubRecord) -> tuple[datetime, datetime] | None:
+def _event_times(record: HubComplianceRecord) -> tuple[datetime, datetime] | None:
     if record.start and record.end and record.start < record.end <= record.start + _LONGEST_EVENT:
         return record.start, record.end
     return None

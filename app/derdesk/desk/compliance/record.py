@@ -11,13 +11,19 @@ import numpy as np
 
 from derdesk.base.wording import counted, listed
 from derdesk.desk.meter.digests import digest_bytes
-from derdesk.market.attention import Link
+from derdesk.market.alerts import Link
 from derdesk.market.calendar import deadline
 from derdesk.market.clock import show_time
 from derdesk.market.compliance.measure import SiteMeasure, TotalLoad
-from derdesk.market.compliance.records import HubRecord, MeasuredEvent, Particulars, Stage, Upload
-from derdesk.market.compliance.windows import Window, gaps_in, show_gaps
-from derdesk.market.messages import WAITING, Message, State
+from derdesk.market.compliance.records import (
+    ComplianceDetails,
+    ComplianceStage,
+    ComplianceUpload,
+    HubComplianceRecord,
+    MeasuredEvent,
+)
+from derdesk.market.compliance.windows import MinuteSpan, gaps_in, show_gaps
+from derdesk.market.messages import WAITING, Message, MessageState
 from derdesk.market.portfolio import Der
 from derdesk.market.programs.program import MeasuredProgram
 
@@ -29,7 +35,7 @@ class Version:
     """`message` is without its body."""
 
     number: int
-    upload: Upload
+    upload: ComplianceUpload
     message: Message
 
 
@@ -40,7 +46,7 @@ class Site(SiteMeasure):
     account: str
     name: str
     provider: str
-    gaps: tuple[Window, ...]
+    gaps: tuple[MinuteSpan, ...]
     missing: int
     estimated: int
     share_percent: float | None
@@ -60,8 +66,8 @@ class Record(MeasuredEvent):
     """A measured event in the work queue, with its due date and what has passed between us and DR Hub."""
 
     program: MeasuredProgram
-    particulars: Particulars
-    hub: HubRecord | None
+    particulars: ComplianceDetails
+    hub: HubComplianceRecord | None
     versions: tuple[Version, ...]
     due_day: date
     rules_used: Mapping[str, Any]
@@ -162,50 +168,54 @@ class Record(MeasuredEvent):
         )
 
     @cached_property
-    def stage(self) -> Stage:
+    def stage(self) -> ComplianceStage:
         latest = self.versions[-1] if self.versions else None
         is_confirmed = self.hub is not None and self.hub.is_confirmed
         if self.particulars.closed_because:
-            return Stage.CLOSED
+            return ComplianceStage.CLOSED
         if latest and latest.message.state in WAITING:
-            return Stage.SENDING
+            return ComplianceStage.SENDING
         if latest is None and is_confirmed:
-            return Stage.CONFIRMED  # uploaded some other way
+            return ComplianceStage.CONFIRMED  # uploaded some other way
         if latest is None and self.hub is None and self.assigned is False and self.program.prior_assignment:
-            return Stage.NOT_NEEDED
+            return ComplianceStage.NOT_NEEDED
         if self.event.end is None or self.assessed_at < self.event.end:
-            return Stage.RUNNING
+            return ComplianceStage.RUNNING
         if self.assessed_at < self.window.last_minute:
-            return Stage.COLLECTING
+            return ComplianceStage.COLLECTING
         if not self.is_complete:
-            return Stage.CONFIRMED if is_confirmed else Stage.NEEDS_DATA
+            return ComplianceStage.CONFIRMED if is_confirmed else ComplianceStage.NEEDS_DATA
         if latest is None:
-            return Stage.READY
+            return ComplianceStage.READY
         return (
-            Stage.CORRECTED
+            ComplianceStage.CORRECTED
             if latest.upload.fingerprint != self.fingerprint
             else self._outcome(latest.message)
         )
 
-    def _outcome(self, sent: Message) -> Stage:
-        if sent.state is not State.ACCEPTED:
-            return Stage.REFUSED
+    def _outcome(self, sent: Message) -> ComplianceStage:
+        if sent.state is not MessageState.ACCEPTED:
+            return ComplianceStage.REFUSED
         if self.hub and self.hub.is_confirmed:
-            return Stage.CONFIRMED
+            return ComplianceStage.CONFIRMED
         if self.hub and sent.settled_at and self.hub.checked_at >= sent.settled_at:
-            return {"INCOMPLETE": Stage.INCOMPLETE, "EXPIRED": Stage.EXPIRED}.get(self.hub.status, Stage.SENT)
-        return Stage.SENT
+            return {"INCOMPLETE": ComplianceStage.INCOMPLETE, "EXPIRED": ComplianceStage.EXPIRED}.get(
+                self.hub.status, ComplianceStage.SENT
+            )
+        return ComplianceStage.SENT
 
     @property
     def is_overdue(self) -> bool:
-        return self.assessed_at > self.due and not self.stage.is_done and self.stage is not Stage.SENT
+        return (
+            self.assessed_at > self.due and not self.stage.is_done and self.stage is not ComplianceStage.SENT
+        )
 
     @property
     def why_not_upload(self) -> str:
         """Empty if it can go, complete or not."""
         if self.stage.is_early:
             return "Its data window has not ended yet."
-        if self.stage is Stage.CLOSED:
+        if self.stage is ComplianceStage.CLOSED:
             return "It is closed. Reopen it first."
         if self.registration_id is None:
             return f"{self.aggregation.name} has no DR Hub registration id. Enter it under Portfolio."
@@ -242,20 +252,26 @@ class Record(MeasuredEvent):
         if (self.stage.is_ready or not self.loads.accounts) and self.why_not_upload:
             return self.why_not_upload
         return {
-            Stage.RUNNING: f"PJM will want {every} from {show_time(self.window.start)} on.",
-            Stage.COLLECTING: f"PJM wants {every} from {span}, so it cannot be uploaded before then.",
-            Stage.NEEDS_DATA: f"PJM wants {every} from {span}. Missing: {self.lacking}.",
-            Stage.READY: f"{every.capitalize()} from {span} is here. Upload it.",
-            Stage.CORRECTED: "The data has changed since it was sent. Upload it again.",
-            Stage.SENDING: f"It is in the outbox, and will go as soon as it can. {said}",
-            Stage.REFUSED: f"DR Hub did not take it: {said}",
-            Stage.SENT: "DR Hub has the data. "
+            ComplianceStage.RUNNING: f"PJM will want {every} from {show_time(self.window.start)} on.",
+            ComplianceStage.COLLECTING: (
+                f"PJM wants {every} from {span}, so it cannot be uploaded before then."
+            ),
+            ComplianceStage.NEEDS_DATA: f"PJM wants {every} from {span}. Missing: {self.lacking}.",
+            ComplianceStage.READY: f"{every.capitalize()} from {span} is here. Upload it.",
+            ComplianceStage.CORRECTED: "The data has changed since it was sent. Upload it again.",
+            ComplianceStage.SENDING: f"It is in the outbox, and will go as soon as it can. {said}",
+            ComplianceStage.REFUSED: f"DR Hub did not take it: {said}",
+            ComplianceStage.SENT: "DR Hub has the data. "
             + ("It has not confirmed its record yet." if self.hub else "Its own record appears overnight."),
-            Stage.INCOMPLETE: f"DR Hub has the data but wants more: {hub_said}",
-            Stage.EXPIRED: "DR Hub has the data, but its record had expired. Ask PJM, then close it here.",
-            Stage.CONFIRMED: "DR Hub has confirmed the data. Nothing more is due.",
-            Stage.NOT_NEEDED: "No data is due. It reopens by itself if DR Hub makes a record for it.",
-            Stage.CLOSED: f"Closed by hand: {self.particulars.closed_because}",
+            ComplianceStage.INCOMPLETE: f"DR Hub has the data but wants more: {hub_said}",
+            ComplianceStage.EXPIRED: (
+                "DR Hub has the data, but its record had expired. Ask PJM, then close it here."
+            ),
+            ComplianceStage.CONFIRMED: "DR Hub has confirmed the data. Nothing more is due.",
+            ComplianceStage.NOT_NEEDED: (
+                "No data is due. It reopens by itself if DR Hub makes a record for it."
+            ),
+            ComplianceStage.CLOSED: f"Closed by hand: {self.particulars.closed_because}",
         }[self.stage].strip()
 
     @property

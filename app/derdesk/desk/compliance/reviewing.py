@@ -12,8 +12,8 @@ from derdesk.desk.compliance.uploading import problems_of
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.events import event_subject
 from derdesk.desk.queries.telemetry import minute_averages
-from derdesk.market.compliance.measure import Measure, TotalLoad, Verdict, show_kw
-from derdesk.market.compliance.money import Money
+from derdesk.market.compliance.measure import ComplianceVerdict, Measure, TotalLoad, show_kw
+from derdesk.market.compliance.money import EventMoney
 from derdesk.market.compliance.records import UploadProblem
 from derdesk.market.readings import Loads
 from derdesk.store import audit
@@ -34,7 +34,7 @@ class Review:
     """
 
     record: Record
-    money: Money
+    money: EventMoney
     stopgap: TotalLoad | None
     forecast: Measure | None
     problems: list[UploadProblem]
@@ -61,7 +61,7 @@ def review(desk: Desk, event_id: int) -> Review:
     stopgap, forecast = None, None
     if np.isnan(filled.total.kw).sum() < np.isnan(record.total.kw).sum():
         stopgap = filled.total
-        if event.end and record.verdict is Verdict.INSUFFICIENT_DATA:
+        if event.end and record.verdict is ComplianceVerdict.INSUFFICIENT_DATA:
             forecast = record.program.measure(filled, event.end, desk.rules(event.day))
     return Review(
         record=record,
@@ -89,7 +89,7 @@ def _timeline(desk: Desk, record: Record) -> list[Happening]:
         happenings.append(Happening(event.notified_at, "PJM gave notice"))
     if event.end:
         happenings.append(Happening(event.end, "It ended"))
-    trail = reversed(audit.entries(desk.db, subject=event_subject(event.id)))
+    trail = reversed(audit.list_entries(desk.db, subject=event_subject(event.id)))
     happenings += [Happening(entry.at, entry.summary, entry.who) for entry in trail]
     happenings.append(Happening(record.due, f"{record.data_name.capitalize()} is due"))
     return sorted(happenings, key=lambda happening: happening.at)

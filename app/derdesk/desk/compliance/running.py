@@ -11,7 +11,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.queries.capacity import current_year, year_book
 from derdesk.desk.queries.events import active_events
 from derdesk.desk.queries.sellable import sellable
-from derdesk.market.capacity.emergencies import Footprint
+from derdesk.market.capacity.emergencies import EmergencyFootprint
 from derdesk.market.clock import MINUTE
 from derdesk.market.events import BY_HAND, EMERGENCY_PROCEDURES, Event, EventKind
 from derdesk.market.programs.registry import program_of
@@ -37,9 +37,9 @@ def running_events(desk: Desk) -> list[RunningEvent]:
 def _emergency_events(desk: Desk) -> Iterator[Event]:
     """Each emergency in force, for each committed aggregation in its area. None is stored: each id is 0."""
     now = desk.now()
-    for emergency in emergencies.between(desk.db, now, now + MINUTE / 60):
+    for emergency in emergencies.list_between(desk.db, now, now + MINUTE / 60):
         book = year_book(desk, current_year(desk))
-        footprint = Footprint(emergency, book.ldas)
+        footprint = EmergencyFootprint(emergency, book.ldas)
         ratio = 1.0 if emergency.balancing_ratio is None else emergency.balancing_ratio
         owed_kw: defaultdict[int, float] = defaultdict(float)
         for part in (resource for resource in book.resources if not resource.is_aggregate):

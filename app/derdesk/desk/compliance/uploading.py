@@ -18,9 +18,9 @@ from derdesk.desk.queries.events import event_subject
 from derdesk.desk.queries.portfolio import location_ids
 from derdesk.files.atomic_write import save_bytes
 from derdesk.files.drhub_template import template_csv, template_rows
-from derdesk.market.compliance.measure import Verdict
-from derdesk.market.compliance.records import Upload, UploadProblem
-from derdesk.market.messages import Lane, Message, State
+from derdesk.market.compliance.measure import ComplianceVerdict
+from derdesk.market.compliance.records import ComplianceUpload, UploadProblem
+from derdesk.market.messages import Message, MessageState, OutboxLane
 from derdesk.pjm.drhub import compliance as hub
 from derdesk.pjm.drhub.uploads import UploadMessage, read_upload_reply
 from derdesk.pjm.session import Session
@@ -70,7 +70,7 @@ def upload_records(
     with desk.transaction():
         message_ids = [_queue(desk, record, body) for record, body in zip(records, documents, strict=True)]
     warning = ""
-    if any(sent.state is State.ACCEPTED for sent in outbox.deliver(desk, message_ids)):
+    if any(sent.state is MessageState.ACCEPTED for sent in outbox.deliver(desk, message_ids)):
         try:
             refresh_records(desk)
         except PjmError as error:
@@ -92,18 +92,18 @@ def save_upload_file(desk: Desk, event_id: int, path: Path) -> Record:
 
 def problems_of(desk: Desk, version: Version) -> list[UploadProblem]:
     """What DR Hub said of a version, each at the row that it means."""
-    tries = [exchange for exchange in messages.exchanges(desk.db, version.message.id) if exchange.sent]
+    tries = [exchange for exchange in messages.list_exchanges(desk.db, version.message.id) if exchange.sent]
     remarks: Sequence[UploadMessage] = ()
     for exchange in tries[-1:]:
         try:
             remarks = read_upload_reply(exchange.received).remarks
         except PjmError:
             remarks = ()
-        if version.message.state is State.ACCEPTED:
+        if version.message.state is MessageState.ACCEPTED:
             remarks = [remark for remark in remarks if remark.line or remark.at]
         if remarks:
             return hub.locate_problems(remarks, exchange.sent)
-    is_refused = version.message.state in (State.REFUSED, State.HELD)
+    is_refused = version.message.state in (MessageState.REFUSED, MessageState.HELD)
     return [UploadProblem(version.message.detail, is_error=True)] if is_refused else []
 
 
@@ -131,16 +131,16 @@ def _queue(desk: Desk, record: Record, body: bytes) -> int:
         subject=upload_subject(record.id),
         summary=summary,
         body=body,
-        lane=Lane.BULK,
+        lane=OutboxLane.BULK,
         organisation=_organisation(record),
         context={"event": record.id, "version": number, "minutes": record.loads.minutes},
     )
-    upload = Upload(
+    upload = ComplianceUpload(
         message_id=outbox.queue(desk, message),
         accounts=record.loads.accounts,
         fingerprint=record.fingerprint,
         readings=record.readings,
-        verdict=current.verdict or Verdict.INSUFFICIENT_DATA,
+        verdict=current.verdict or ComplianceVerdict.INSUFFICIENT_DATA,
         sentence=current.sentence,
         rules_used=current.rules_used,
     )

@@ -13,13 +13,13 @@ from derdesk.desk.queries.loads import net_load
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import DAY, MINUTE, floor_minute, operating_day, show_instant
 from derdesk.market.compliance.measure import Measure, TotalLoad, show_kw
-from derdesk.market.compliance.windows import Window
+from derdesk.market.compliance.windows import MinuteSpan
 from derdesk.market.events import check_times
 from derdesk.market.meter.options import AS_DETECTED, ReadOptions
 from derdesk.market.programs.reserves import ReserveProgram
 from derdesk.market.readings import Loads
-from derdesk.market.reserves.batch_load import Qualification, history_start, qualify
-from derdesk.market.slips import check_kw
+from derdesk.market.reserves.batch_load import BatchLoadQualification, check_batch_load, history_start
+from derdesk.market.validation import check_kw
 
 # Stored history is looked for this far back, as the months judged end with its last reading.
 _STALEST_HISTORY = 185 * DAY
@@ -43,13 +43,13 @@ class Verified:
     instruction: Instruction
     measure: Measure
     load: TotalLoad
-    window: Window
+    window: MinuteSpan
     warnings: list[str]
 
 
 @dataclass(frozen=True)
 class Qualified:
-    qualification: Qualification
+    qualification: BatchLoadQualification
     load: TotalLoad
     warnings: list[str]
 
@@ -96,7 +96,7 @@ def _doubts(whole: Loads, wanted: Loads) -> list[str]:
 def qualify_file(desk: Desk, path: Path, options: ReadOptions = AS_DETECTED) -> Qualified:
     loads = file_net_load(path, options, minutes=1)
     load = TotalLoad.summed(loads)
-    return Qualified(qualify(load, desk.rules()), load, list(loads.warnings))
+    return Qualified(check_batch_load(load, desk.rules()), load, list(loads.warnings))
 
 
 def qualify_aggregation(desk: Desk, name: str) -> Qualified:
@@ -108,4 +108,4 @@ def qualify_aggregation(desk: Desk, name: str) -> Qualified:
         kw = net_load(desk, [account], start, end, 1).kw[0]
         total = total + kw if index else kw
     load = TotalLoad(start, total)
-    return Qualified(qualify(load, rules), load, [])
+    return Qualified(check_batch_load(load, rules), load, [])

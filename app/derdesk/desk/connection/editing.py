@@ -16,7 +16,7 @@ from derdesk.desk.credentials import CREDENTIALS_ENTERED, SIGN_ON_REFUSED, TITLE
 from derdesk.desk.desk import Desk
 from derdesk.desk.pjm_link import CONNECTION, ENVIRONMENT
 from derdesk.desk.secrets import forget_secret, save_secret
-from derdesk.market.connection import Connection, Credential, Detail, Environment
+from derdesk.market.connection import Connection, Credential, Environment, ProtocolDetail
 from derdesk.pjm.connection import PjmService
 from derdesk.pjm.unverified import all_details
 from derdesk.store import link_health
@@ -60,7 +60,7 @@ def disconnect(desk: Desk) -> None:
         for key in (CONNECTION, CERTIFICATE_FACTS):
             desk.save_setting(key, None)
         for service in PjmService:
-            link_health.forget(desk.db, service)
+            link_health.delete_link(desk.db, service)
         _lift_refusal(desk)
         desk.record("connection.end", "Disconnected from PJM", subject="connection", before=connection)
     desk.pjm.close()
@@ -92,7 +92,7 @@ def allow_sign_on(desk: Desk) -> None:
         desk.record("connection.allow", "Allowed one more sign-on", subject="connection")
 
 
-def set_detail(desk: Desk, key: str, value: str | None) -> Detail:
+def set_detail(desk: Desk, key: str, value: str | None) -> ProtocolDetail:
     """Change an unverified protocol detail. None puts back the shipped value."""
     details = {detail.key: detail for detail in all_details()}
     if key not in details:

@@ -9,7 +9,7 @@ from derdesk.desk.credentials import SIGN_ON_REFUSED, TITLES, secret_for
 from derdesk.desk.desk import Desk
 from derdesk.desk.secrets import Place, has_keyring, place_of
 from derdesk.market.clock import operating_day, show_day
-from derdesk.market.connection import Connection, Credential, Detail, Environment
+from derdesk.market.connection import Connection, Credential, Environment, ProtocolDetail
 from derdesk.market.messages import WAITING
 from derdesk.pjm.unverified import all_details
 from derdesk.store import outbox
@@ -57,7 +57,7 @@ class Overview:
 
 @dataclass(frozen=True)
 class DetailInForce:
-    detail: Detail
+    detail: ProtocolDetail
     value: str
 
     @property

@@ -13,9 +13,9 @@ from derdesk.desk.credentials import SIGN_ON_REFUSED
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.portfolio import aggregations
 from derdesk.desk.sending.states import MESSAGES, is_replaced
-from derdesk.market.attention import Alarm, Link, Severity, Task
+from derdesk.market.alerts import Alarm, Link, Severity, Task
 from derdesk.market.clock import operating_day, show_day
-from derdesk.market.messages import WAITING, Lane, Message, State
+from derdesk.market.messages import WAITING, Message, MessageState, OutboxLane
 from derdesk.store import outbox
 
 CERTIFICATE_FACTS = "connection.certificate"
@@ -23,7 +23,7 @@ REFUSAL_ALARM = "connection:refused"
 CERTIFICATE_NOTICE = timedelta(days=45)
 CERTIFICATE_ALARM = timedelta(days=7)
 _SETTINGS = Link("settings", {"tab": "connection"})
-_LONG_WAIT = {Lane.URGENT: timedelta(minutes=2), Lane.BULK: timedelta(minutes=15)}
+_LONG_WAIT = {OutboxLane.URGENT: timedelta(minutes=2), OutboxLane.BULK: timedelta(minutes=15)}
 _STILL_WORTH_A_LOOK = timedelta(days=7)
 
 
@@ -100,7 +100,7 @@ def connection_tasks(desk: Desk) -> Iterator[Task]:
     yield from _unwatched_organisations(desk)
     stopped = [
         one
-        for one in outbox.find(desk.db, states=[State.REFUSED, State.HELD], limit=500)
+        for one in outbox.find(desk.db, states=[MessageState.REFUSED, MessageState.HELD], limit=500)
         if not one.discarded
         and now - (one.settled_at or now) < _STILL_WORTH_A_LOOK
         and not is_replaced(desk, one)

@@ -7,7 +7,7 @@ from derdesk.desk.areas import Courier, Outcome
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.events import event_subject
 from derdesk.market.events import FEEDS
-from derdesk.market.messages import WAITING, Message, State
+from derdesk.market.messages import WAITING, Message, MessageState
 from derdesk.pjm.drhub import events as hub
 from derdesk.pjm.session import Session
 from derdesk.store import events
@@ -31,7 +31,7 @@ def queue_acknowledgement(
     earlier = messages.find(desk.db, subject=subject, limit=_MOST_REFUSALS)
     if earlier and earlier[0].state in WAITING:
         return earlier[0].id
-    if [sent.state for sent in earlier] == [State.REFUSED] * _MOST_REFUSALS:
+    if [sent.state for sent in earlier] == [MessageState.REFUSED] * _MOST_REFUSALS:
         return None
     message = Message(
         kind=KIND,
@@ -59,7 +59,7 @@ def _read_back(desk: Desk, session: Session, message: Message) -> Outcome | None
 
 
 def _settled(desk: Desk, message: Message) -> None:
-    if message.state is not State.ACCEPTED:
+    if message.state is not MessageState.ACCEPTED:
         return
     for event in events.from_source(desk.db, FEEDS[message.context["feed"]], str(message.context["pjm_id"])):
         if event.acknowledged_at is None:

@@ -9,7 +9,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.queries.events import events_between
 from derdesk.desk.queries.portfolio import aggregation_by_id
 from derdesk.desk.queries.unstored import unstored
-from derdesk.market.attention import Alarm, Link, Severity
+from derdesk.market.alerts import Alarm, Link, Severity
 from derdesk.market.clock import DAY, HOUR, show_instant, show_time
 from derdesk.market.display import show_value
 from derdesk.market.events import Event
@@ -77,7 +77,7 @@ def announce_unstored(desk: Desk, feed: str, pjm_id: int, news: Sequence[Event])
 
 def clear_ended(desk: Desk) -> None:
     """End the alarm of each event that is over. One that has yet to begin keeps its alarm."""
-    standing = alarms.standing_keys(desk.db, _PREFIX)
+    standing = alarms.list_active_keys(desk.db, _PREFIX)
     if not standing:
         return
     now = desk.now()

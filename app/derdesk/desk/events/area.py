@@ -9,7 +9,7 @@ from derdesk.desk.events import acknowledging
 from derdesk.desk.events.alerting import clear_ended
 from derdesk.desk.events.polling import poll_events
 from derdesk.desk.queries.events import active_events, events_between
-from derdesk.market.attention import Link, Severity, Task
+from derdesk.market.alerts import Link, Severity, Task
 from derdesk.market.clock import DAY, HOUR, show_instant
 
 _POLL_S = 60  # PJM requires exactly this, so it is not the user's to change

@@ -12,7 +12,7 @@ from derdesk.desk.queries.portfolio import aggregation, aggregations
 from derdesk.market.clock import DAY, HOUR, MINUTE, show_instant
 from derdesk.market.events import Event, EventKind, check_times
 from derdesk.market.programs.registry import PROGRAMS, listed_alike
-from derdesk.market.slips import check_kw
+from derdesk.market.validation import check_kw
 from derdesk.store import events
 
 # PJM asks for no more than was offered, so a target this many times that is most likely a slip.

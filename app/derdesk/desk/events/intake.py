@@ -28,7 +28,7 @@ def take_in(desk: Desk, announcement: HubEvent, organisation: str) -> list[Event
     new = []
     with desk.transaction():
         stored = events.from_source(desk.db, feed, str(pjm_id))
-        has_changed = events.keep_document(desk.db, feed.key, pjm_id, announcement.document, desk.now())
+        has_changed = events.save_document(desk.db, feed.key, pjm_id, announcement.document, desk.now())
         if not has_changed and any(event.organisation == organisation for event in stored):
             return []
         for heard in _events_in(desk, announcement, organisation):

@@ -18,7 +18,7 @@ from derdesk.desk.queries.events import event_by_id, events_between
 from derdesk.desk.queries.unstored import unstored_events
 from derdesk.market.clock import DAY, MINUTE, operating_day
 from derdesk.market.events import FEEDS, Event, HubFeed
-from derdesk.market.messages import State
+from derdesk.market.messages import MessageState
 from derdesk.pjm.drhub import events as hub
 from derdesk.pjm.errors import NotSentError
 from derdesk.pjm.session import Session
@@ -128,7 +128,7 @@ class _Storing:
 
     def _deliver(self, message_ids: list[int]) -> None:
         delivered = outbox.deliver(self._desk, message_ids)
-        self.polled.acknowledged += sum(sent.state is State.ACCEPTED for sent in delivered)
+        self.polled.acknowledged += sum(sent.state is MessageState.ACCEPTED for sent in delivered)
 
     def _run(self, work: Callable[[], object]) -> None:
         try:

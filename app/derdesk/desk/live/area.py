@@ -5,7 +5,7 @@ from derdesk.desk.areas import Area, Routine
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.standing_down import is_set_up, stand_down
 from derdesk.desk.queries.telemetry import sources
-from derdesk.market.attention import Task
+from derdesk.market.alerts import Task
 
 _LOOK_EVERY_S = 0.5
 

@@ -14,10 +14,16 @@ from derdesk.desk.queries.telemetry import to_ms
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.readings import Mask
 from derdesk.market.rules import Rules
-from derdesk.market.telemetry.aggregate import NO_SUBMETERS, Fleet, Submeters, Value, aggregate
-from derdesk.market.telemetry.instructions import Calls
-from derdesk.market.telemetry.picture import SITE_STATE, Signals
+from derdesk.market.telemetry.aggregate import (
+    NO_SUBMETERS,
+    AggregationTelemetry,
+    Fleet,
+    Submeters,
+    aggregate_fleet,
+)
+from derdesk.market.telemetry.dispatch import DispatchInputs
 from derdesk.market.telemetry.samples import SAMPLE, Quality, Samples, new_samples
+from derdesk.market.telemetry.snapshot import SITE_STATE, PjmSignals
 from derdesk.store.telemetry.live import ManualValue
 
 # A site unheard for this long has left its fleet's sample, and an aggregation that PJM does not
@@ -38,14 +44,14 @@ class Assessment:
     at: datetime
     fleet: Fleet
     sites: NDArray[np.void]
-    values: list[Value]
+    values: list[AggregationTelemetry]
     lost: Mask
     feeds: NDArray[np.void]
     by_hand: Samples
 
     def positions(self, aggregation: int) -> NDArray[np.int64]:
         """Of the sites of the aggregation at that position."""
-        return np.arange(*np.searchsorted(self.fleet.owner, [aggregation, aggregation + 1]))
+        return np.arange(*np.searchsorted(self.fleet.aggregation_index, [aggregation, aggregation + 1]))
 
 
 def transit_ms(desk: Desk) -> float:
@@ -68,14 +74,16 @@ class Assessor:
     ) -> None:
         self.fleet, self._rules = Fleet(aggregations, rules, submeters), rules
         self._series = np.array([self._intake.ids.get(feed, 0) for feed in self.fleet.feeds], int)
-        self._owner = np.append(self.fleet.owner, self.fleet.owner[self.fleet.taken_from])
+        self._owner = np.append(
+            self.fleet.aggregation_index, self.fleet.aggregation_index[self.fleet.taken_from]
+        )
         self._aggregation_ids = np.array([site.aggregation_id for site in self.fleet.sites], int)
 
     def assess(
         self,
         now: datetime,
-        calls: Mapping[int, Calls],
-        signals: Mapping[int, Signals],
+        calls: Mapping[int, DispatchInputs],
+        signals: Mapping[int, PjmSignals],
         manual: Sequence[ManualValue],
         meter_revision: int,
     ) -> Assessment:
@@ -105,7 +113,7 @@ class Assessor:
         supply_kw = np.add(*fleet.parts(load_kw, baseline_kw))
         sites["baseline_kw"] = baseline_kw
         sites["supply_kw"] = np.where(sites["quality"] <= Quality.MANUAL, supply_kw, np.nan)
-        values = aggregate(
+        values = aggregate_fleet(
             fleet,
             net_load_kw=load_kw,
             quality=sites["quality"],
@@ -137,7 +145,7 @@ class Assessor:
             sites["kw"][own], sites["quality"][own] = value.net_load_kw, Quality.MANUAL
 
     def _called_since(
-        self, now: datetime, calls: Mapping[int, Calls], signals: Mapping[int, Signals]
+        self, now: datetime, calls: Mapping[int, DispatchInputs], signals: Mapping[int, PjmSignals]
     ) -> dict[int, datetime]:
         """By position in the fleet."""
         self._linked_since = {

@@ -14,7 +14,7 @@ from derdesk.desk.queries.telemetry import site_loads_kw
 from derdesk.market.clock import HOUR, MINUTE, Hour, floor_minute, hour_at, operating_day, operating_hours
 from derdesk.market.readings import Floats
 from derdesk.market.telemetry.aggregate import Fleet
-from derdesk.market.telemetry.picture import Basis
+from derdesk.market.telemetry.snapshot import BaselineOrigin
 
 log = logging.getLogger(__name__)
 
@@ -59,16 +59,16 @@ class Baselines:
             self._fleet, self._before_kw, self._cbl_by_site = fleet, {}, None
         self._refresh_cbls(fleet, meter_revision)
         baseline_kw = np.maximum(load_kw, 0)
-        basis = np.full(len(baseline_kw), Basis.NOT_CALLED, np.uint8)
+        basis = np.full(len(baseline_kw), BaselineOrigin.NOT_CALLED, np.uint8)
         self._before_kw = {call: self._load_before(fleet, *call) for call in called_since.items()}
         for (position, _), before_kw in self._before_kw.items():
-            own = fleet.owner == position
-            baseline_kw[own], basis[own] = before_kw, Basis.BEFORE_CALL
+            own = fleet.aggregation_index == position
+            baseline_kw[own], basis[own] = before_kw, BaselineOrigin.BEFORE_CALL
         cbl_kw = self._cbls(fleet)
         has_cbl = np.isfinite(cbl_kw)
-        baseline_kw[has_cbl], basis[has_cbl] = np.maximum(cbl_kw[has_cbl], 0), Basis.CBL
+        baseline_kw[has_cbl], basis[has_cbl] = np.maximum(cbl_kw[has_cbl], 0), BaselineOrigin.CBL
         baseline_kw[~fleet.reduces] = np.nan
-        basis[np.isnan(baseline_kw)] = Basis.NONE
+        basis[np.isnan(baseline_kw)] = BaselineOrigin.NONE
         return baseline_kw, basis
 
     def _cbls(self, fleet: Fleet) -> Floats:
@@ -86,7 +86,7 @@ class Baselines:
     def _load_before(self, fleet: Fleet, position: int, since: datetime) -> Floats:
         if (known := self._before_kw.get((position, since))) is not None:
             return known
-        sites = [fleet.sites[index] for index in np.flatnonzero(fleet.owner == position)]
+        sites = [fleet.sites[index] for index in np.flatnonzero(fleet.aggregation_index == position)]
         # The minute of the call may already hold some of the response.
         end = floor_minute(since)
         kw = site_loads_kw(self._desk, sites, end - BEFORE_CALL, end)

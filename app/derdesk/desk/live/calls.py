@@ -16,7 +16,7 @@ from derdesk.market.clock import DAY, HOUR, floor_minute
 from derdesk.market.events import Event
 from derdesk.market.offers.awards import Award
 from derdesk.market.programs.registry import program_of
-from derdesk.market.telemetry.instructions import Calls, awarded_kw
+from derdesk.market.telemetry.dispatch import DispatchInputs, awarded_kw
 from derdesk.store.telemetry import control
 
 CALL_TOPICS: tuple[Topic, ...] = (
@@ -32,14 +32,14 @@ CALL_TOPICS: tuple[Topic, ...] = (
 )
 
 
-def read_calls(desk: Desk) -> Mapping[int, Calls]:
+def read_calls(desk: Desk) -> Mapping[int, DispatchInputs]:
     """By aggregation id. The same object comes back until the minute turns or something is changed."""
     assigned_mw = {(each.aggregation_id, each.product): each.mw for each in unstored(desk).assignments}
     return _calls(desk, floor_minute(desk.now()), unstored_events(desk), frozenset(assigned_mw.items()))
 
 
-def calls_on(desk: Desk, aggregation_id: int) -> Calls:
-    return read_calls(desk).get(aggregation_id, Calls())
+def calls_on(desk: Desk, aggregation_id: int) -> DispatchInputs:
+    return read_calls(desk).get(aggregation_id, DispatchInputs())
 
 
 def revision_of_calls(desk: Desk) -> tuple[int, ...]:
@@ -47,12 +47,16 @@ def revision_of_calls(desk: Desk) -> tuple[int, ...]:
 
 
 @kept_until_changed(*CALL_TOPICS, most=2)
-def _calls(desk: Desk, now: datetime, heard: tuple[Event, ...], _assigned: object) -> dict[int, Calls]:
+def _calls(
+    desk: Desk, now: datetime, heard: tuple[Event, ...], _assigned: object
+) -> dict[int, DispatchInputs]:
     """`_assigned` renews it when PJM changes an assignment, which may not be stored yet."""
     awards: defaultdict[int, list[Award]] = defaultdict(list)
     for award in standing_awards(desk, now - DAY, now + HOUR):
         awards[award.aggregation_id].append(award)
-    calls = defaultdict(Calls, {key: Calls(awards_kw=awarded_kw(own)) for key, own in awards.items()})
+    calls = defaultdict(
+        DispatchInputs, {key: DispatchInputs(awards_kw=awarded_kw(own)) for key, own in awards.items()}
+    )
     for limit in limits_between(desk, now, now + HOUR):
         calls[limit.aggregation_id].limits.append(limit)
     for order in control.orders_between(desk.db, now, now + HOUR):

@@ -20,12 +20,12 @@ from derdesk.desk.queries.portfolio import aggregations
 from derdesk.desk.queries.regulation import following
 from derdesk.desk.queries.telemetry import retention_days, samples_between, series_averages
 from derdesk.market.clock import DAY, HOUR, MINUTE, floor_minute, hour_at
-from derdesk.market.offers.awards import PRODUCT_TITLES, Product
+from derdesk.market.offers.awards import PRODUCT_TITLES, AwardProduct
 from derdesk.market.readings import Floats
-from derdesk.market.telemetry.aggregate import Site
-from derdesk.market.telemetry.instructions import awarded_kw
+from derdesk.market.telemetry.aggregate import TelemetrySite
+from derdesk.market.telemetry.dispatch import awarded_kw
 from derdesk.market.telemetry.samples import Quality, SeriesKind
-from derdesk.market.telemetry.traces import thinned, with_gaps
+from derdesk.market.telemetry.traces import downsample, insert_gaps
 
 COLUMNS = 800
 LONGEST = 62 * DAY
@@ -61,15 +61,15 @@ class Backdrop:
     edges_s: Floats = field(default_factory=lambda: np.zeros(1))
     eco_min_mw: Floats = field(default_factory=lambda: np.zeros(0))
     eco_max_mw: Floats = field(default_factory=lambda: np.zeros(0))
-    awards_mw: dict[Product, Floats] = field(default_factory=dict)
+    awards_mw: dict[AwardProduct, Floats] = field(default_factory=dict)
     overrides: list[Stretch] = field(default_factory=list)
     levels: list[Stretch] = field(default_factory=list)
 
     @property
     def regulation_range_mw(self) -> tuple[Floats, Floats]:
         """The regulation award, on either side of the energy award."""
-        regulation = self.awards_mw.get(Product.REGULATION, np.full(len(self.eco_max_mw), np.nan))
-        middle = np.nan_to_num(self.awards_mw.get(Product.ENERGY, 0.0))
+        regulation = self.awards_mw.get(AwardProduct.REGULATION, np.full(len(self.eco_max_mw), np.nan))
+        middle = np.nan_to_num(self.awards_mw.get(AwardProduct.ENERGY, 0.0))
         return middle - regulation, middle + regulation
 
 
@@ -102,7 +102,7 @@ def supply_chart(desk: Desk, aggregation_id: int | None, start: datetime, end: d
     )
 
 
-def site_chart(desk: Desk, sites: Sequence[Site], start: datetime, end: datetime) -> Chart:
+def site_chart(desk: Desk, sites: Sequence[TelemetrySite], start: datetime, end: datetime) -> Chart:
     """Net load in kW."""
     traces = [
         trace
@@ -123,7 +123,7 @@ def regulation_chart(desk: Desk, aggregation_ids: Sequence[int], start: datetime
 
 
 def drawable(name: str, times_s: Floats, values: Floats, *, doubtful: bool = False) -> Trace:
-    return Trace(name, *thinned(*with_gaps(times_s, values), COLUMNS), doubtful)
+    return Trace(name, *downsample(*insert_gaps(times_s, values), COLUMNS), doubtful)
 
 
 def _events(
@@ -191,7 +191,7 @@ def _backdrop(
         edges_s=np.array([instant.timestamp() for instant in (*hours, end)]),
         eco_min_mw=np.array([least.get(hour, np.nan) for hour in hours]),
         eco_max_mw=np.array([most.get(hour, np.nan) for hour in hours]),
-        awards_mw=_awards_mw(desk, ids, Product if aggregation_id else [Product.ENERGY], hours),
+        awards_mw=_awards_mw(desk, ids, AwardProduct if aggregation_id else [AwardProduct.ENERGY], hours),
         overrides=[Stretch("Override", limit.start, limit.end or end) for limit in overrides.values()],
         levels=levels,
     )
@@ -211,13 +211,13 @@ def _assignments(desk: Desk, aggregation_id: int, start: datetime, end: datetime
 
 
 def _awards_mw(
-    desk: Desk, ids: set[int], products: Iterable[Product], hours: list[datetime]
-) -> dict[Product, Floats]:
+    desk: Desk, ids: set[int], products: Iterable[AwardProduct], hours: list[datetime]
+) -> dict[AwardProduct, Floats]:
     by_owner = defaultdict(list)
     for award in standing_awards(desk, hours[0], hours[-1] + HOUR):
         if award.aggregation_id in ids:
             by_owner[award.aggregation_id].append(award)
-    total_kw: Counter[tuple[Product, datetime]] = Counter()
+    total_kw: Counter[tuple[AwardProduct, datetime]] = Counter()
     for awards in by_owner.values():
         total_kw.update(awarded_kw(awards))
     return {

@@ -26,9 +26,9 @@ from derdesk.desk.queries.unstored import unstored
 from derdesk.market.activity import Topic
 from derdesk.market.clock import operating_day
 from derdesk.market.meter.meters import measuring_point
-from derdesk.market.telemetry.instructions import Calls
-from derdesk.market.telemetry.picture import Health, Picture
-from derdesk.market.telemetry.sources import Tally
+from derdesk.market.telemetry.dispatch import DispatchInputs
+from derdesk.market.telemetry.snapshot import FeedHealth, LiveSnapshot
+from derdesk.market.telemetry.sources import MessageOutcome
 from derdesk.store.telemetry import control, live
 from derdesk.telemetry.feed import TelemetryFeed, drain
 
@@ -76,14 +76,14 @@ class Collector:
         self._watchman = Watchman(desk, self.writes)
         self._seen: dict[str, object] = {}
         self._rules = desk.rules()
-        self._calls: Mapping[int, Calls] = {}
+        self._calls: Mapping[int, DispatchInputs] = {}
         self._armed: set[int] = set()
         self._manual: list[live.ManualValue] = []
         self._refusals: dict[str, str] = {}
         self._last_round = (desk.now(), time.monotonic(), desk.clock.setting)
         self._settled_s = 0.0
         self._is_closed = False
-        self._watchman.log_downtime(live.load_picture(desk.db).at)
+        self._watchman.log_downtime(live.load_snapshot(desk.db).at)
 
     def tick(self) -> None:
         self.writes.show_state()
@@ -156,7 +156,7 @@ class Collector:
     def _load_settings(self, desk: Desk) -> None:
         self._gather(self.feeds.follow(sources(desk)))
         self._link.follow_settings(self._rules)
-        self._armed, self._manual = control.armed(desk.db), live.manual_values(desk.db)
+        self._armed, self._manual = control.list_armed(desk.db), live.manual_values(desk.db)
 
     def _gather(self, feeds: Iterable[TelemetryFeed]) -> None:
         slack_ms = transit_ms(self._desk)
@@ -167,10 +167,10 @@ class Collector:
                 now_ms = to_ms(self._desk.now())
                 self._recorder.add(self._intake.take(source, readings, now_ms, late_ms, AHEAD_MS + slack_ms))
             if refusals := drain(feed.malformed):
-                self._intake.counts[source.name, Tally.MALFORMED] += len(refusals)
+                self._intake.counts[source.name, MessageOutcome.MALFORMED] += len(refusals)
                 self._refusals[source.name] = refusals[-1]
 
-    def _assess(self, revisions: Mapping[str, int]) -> tuple[Assessment, Picture]:
+    def _assess(self, revisions: Mapping[str, int]) -> tuple[Assessment, LiveSnapshot]:
         now = self._desk.now()
         lapse_s = self._rules.number("telemetry.missed_scans") * self._rules.number(
             "telemetry.weather_scan_s"
@@ -183,15 +183,15 @@ class Collector:
         assessment = self._assessor.assess(now, self._calls, signals, self._manual, revisions.get("meter", 0))
         healths = {name: self._health(name, feed) for name, feed in self.feeds.running.items()}
         values = {value.aggregation_id: value for value in assessment.values}
-        return assessment, Picture(
+        return assessment, LiveSnapshot(
             at=now, values=values, signals=signals, sources=healths, masters=self._link.health
         )
 
-    def _health(self, name: str, feed: TelemetryFeed) -> Health:
+    def _health(self, name: str, feed: TelemetryFeed) -> FeedHealth:
         """A refusal no longer matters once the site reports on another source."""
         refused = sorted(each for each in feed.refused.copy() if self._intake.source_of.get(each) == name)
         problem = feed.problem or (feed.setpoint_problem if refused else "")
-        return Health(feed.connected, problem, self._refusals.get(name, ""), refused)
+        return FeedHealth(feed.connected, problem, self._refusals.get(name, ""), refused)
 
     def _is_settling(self) -> bool:
         then, then_s, setting = self._last_round

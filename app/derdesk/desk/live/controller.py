@@ -14,8 +14,8 @@ from derdesk.desk.live.write_queue import WriteQueue
 from derdesk.desk.offers.availability import available_kw
 from derdesk.market.meter.meters import measuring_point
 from derdesk.market.sellable import LeftOut
-from derdesk.market.telemetry.instructions import Calls
-from derdesk.market.telemetry.picture import Picture, Signals
+from derdesk.market.telemetry.dispatch import DispatchInputs
+from derdesk.market.telemetry.snapshot import LiveSnapshot, PjmSignals
 from derdesk.telemetry.feed import Setpoint
 
 REPEAT = timedelta(seconds=30)
@@ -43,8 +43,8 @@ class Controller:
         self,
         assessment: Assessment,
         armed: Collection[int],
-        calls: Mapping[int, Calls],
-        picture: Picture,
+        calls: Mapping[int, DispatchInputs],
+        picture: LiveSnapshot,
     ) -> None:
         now, plans, refused = assessment.at, {}, picture.refused
         self._limited = {}
@@ -52,12 +52,12 @@ class Controller:
         for position, aggregation in enumerate(assessment.fleet.aggregations):
             if aggregation.id not in armed:
                 continue
-            own = calls.get(aggregation.id, Calls())
+            own = calls.get(aggregation.id, DispatchInputs())
             unsold = unsold_shares(self.left_out.get(aggregation.id, ()), own, now)
             if limited := [share for share in unsold if share.is_sent]:
                 self._limited[aggregation.id] = aggregation.name, limited
                 duties.append(f"{aggregation.name} (EDC limit)")
-            instruction = own.instruction(now, picture.signals.get(aggregation.id, Signals()))
+            instruction = own.instruction(now, picture.signals.get(aggregation.id, PjmSignals()))
             if instruction and aggregation.ders:
                 if aggregation.id not in self._available:
                     self._available[aggregation.id] = available_kw(self._desk, aggregation, now)

@@ -17,16 +17,22 @@ from derdesk.desk.queries.telemetry import sources
 from derdesk.market.clock import MINUTE, show_time
 from derdesk.market.display import show_value
 from derdesk.market.meter.meters import measuring_point
-from derdesk.market.portfolio import Aggregation, Der, Market, Model, Technology
-from derdesk.market.sellable import LeftOut, Reason
-from derdesk.market.slips import LARGEST_KW
-from derdesk.market.telemetry.aggregate import live_scale, sites_of
-from derdesk.market.telemetry.dispatch import UNCONTROLLED, Candidate, split
-from derdesk.market.telemetry.instructions import Calls, Instruction, Order
-from derdesk.market.telemetry.picture import Signals
+from derdesk.market.portfolio import Aggregation, Der, Market, ParticipationModel, Technology
+from derdesk.market.sellable import LeftOut, UnsellableReason
+from derdesk.market.telemetry.aggregate import live_scale, telemetry_sites
+from derdesk.market.telemetry.dispatch import (
+    UNCONTROLLED,
+    DispatchCandidate,
+    DispatchInputs,
+    DispatchInstruction,
+    ManualDispatch,
+    split_target,
+)
 from derdesk.market.telemetry.requirement import is_sampled
 from derdesk.market.telemetry.samples import Quality
-from derdesk.market.telemetry.sources import Source
+from derdesk.market.telemetry.snapshot import PjmSignals
+from derdesk.market.telemetry.sources import TelemetrySource
+from derdesk.market.validation import LARGEST_KW
 from derdesk.store.telemetry import control
 
 LONGEST_ORDER_MINUTES = 24 * 60
@@ -105,7 +111,7 @@ class Plan:
     """
 
     aggregation: Aggregation
-    instruction: Instruction | None
+    instruction: DispatchInstruction | None
     shares: list[Share]
     others_kw: float
     scale: float = 1.0
@@ -142,10 +148,10 @@ def plan_dispatch(desk: Desk, name: str, target_kw: float | None = None) -> Plan
     aggregation = sold.aggregation
     calls = calls_on(desk, aggregation.id)
     if target_kw is None:
-        instruction = calls.instruction(now, picture.signals.get(aggregation.id, Signals()))
+        instruction = calls.instruction(now, picture.signals.get(aggregation.id, PjmSignals()))
     else:
         _check_target(aggregation, target_kw)
-        instruction = Instruction(target_kw, "Trial")
+        instruction = DispatchInstruction(target_kw, "Trial")
     rows = site_rows(desk, aggregation)
     is_known = picture.at is not None and any(row.heard_at for row in rows)
     states = (
@@ -159,14 +165,14 @@ def plan_dispatch(desk: Desk, name: str, target_kw: float | None = None) -> Plan
     return make_plan(aggregation, instruction, calls, now, available, reach, sold.left_out)
 
 
-def read_only_accounts(known: Iterable[Source]) -> set[str]:
+def read_only_accounts(known: Iterable[TelemetrySource]) -> set[str]:
     return {source.modbus.account for source in known if not source.is_mqtt and not source.modbus.setpoint}
 
 
 def make_plan(
     aggregation: Aggregation,
-    instruction: Instruction | None,
-    calls: Calls,
+    instruction: DispatchInstruction | None,
+    calls: DispatchInputs,
     now: datetime,
     available: Mapping[int, float],
     reach: Reach,
@@ -175,7 +181,7 @@ def make_plan(
     """For an aggregation as it may be sold. A target or a limit on the total is the whole population's."""
     ranges = calls.ranges_kw(now)
     scale = (
-        live_scale(aggregation, len(sites_of(aggregation)), reach.reporting)
+        live_scale(aggregation, len(telemetry_sites(aggregation)), reach.reporting)
         if is_sampled(aggregation)
         else 1.0
     )
@@ -191,7 +197,7 @@ def make_plan(
         absorbs_kw = min(room_kw, load_kw) if can_charge else 0.0
         load_left_kw[der.site_key] = load_kw - absorbs_kw
         candidates.append(
-            Candidate(
+            DispatchCandidate(
                 der_id=der.id,
                 cost_per_mwh=der.cost_per_mwh,
                 max_kw=0.0 if charge_percent <= _EMPTY_PERCENT else min(room_kw, cap_kw),
@@ -212,7 +218,7 @@ def make_plan(
     floors_kw = fsum(min(each.min_kw, each.max_kw) for each in candidates if each.online)
     silent = [(der, each) for der, each in holds if measuring_point(der) not in reach.refused]
     held_kw, unseen_kw = _hold(silent, asked_kw, spare_kw - floors_kw, reach)
-    kw = split(
+    kw = split_target(
         # Others' output is no reason to charge a battery that was not asked to.
         max(target_kw - others_kw, 0) if target_kw >= 0 else target_kw - others_kw,
         candidates,
@@ -239,15 +245,15 @@ def make_plan(
     return Plan(aggregation, instruction, shares, others_kw, scale, unsold_shares(left_out, calls, now))
 
 
-def unsold_shares(left_out: Iterable[LeftOut], calls: Calls, now: datetime) -> list[Share]:
+def unsold_shares(left_out: Iterable[LeftOut], calls: DispatchInputs, now: datetime) -> list[Share]:
     """A DER that may not be sold is never dispatched, but an EDC's override still holds it.
 
     It is sent the least allowed. Sun and wind are sent the most, since their setpoint only curtails.
     """
-    ranges = Calls(limits=[limit for limit in calls.limits if limit.override_id]).ranges_kw(now)
+    ranges = DispatchInputs(limits=[limit for limit in calls.limits if limit.override_id]).ranges_kw(now)
     is_all_off, shares = ranges.get(None, (0.0, inf))[1] == 0, {}
     for each in (each for each in left_out if not each.partly):
-        is_off = is_all_off and each.reason is not Reason.SOLD_ELSEWHERE
+        is_off = is_all_off and each.reason is not UnsellableReason.SOLD_ELSEWHERE
         least_kw, most_kw = (0.0, 0.0) if is_off else ranges.get(each.der.id, (0.0, inf))
         kw = most_kw if each.der.technology in UNCONTROLLED else least_kw
         is_held = (is_off or each.der.id in ranges) and kw < inf
@@ -258,8 +264,10 @@ def unsold_shares(left_out: Iterable[LeftOut], calls: Calls, now: datetime) -> l
 
 
 def _holds(
-    ders: Sequence[tuple[Der, Candidate]], reach: Reach, ranges: Mapping[int | None, tuple[float, float]]
-) -> list[tuple[Der, Candidate]]:
+    ders: Sequence[tuple[Der, DispatchCandidate]],
+    reach: Reach,
+    ranges: Mapping[int | None, tuple[float, float]],
+) -> list[tuple[Der, DispatchCandidate]]:
     """The DERs out of reach that are still sent something, each with its last setpoint as its room.
 
     One that had none is left to its own control, unless an EDC limits it: it then starts from what it is
@@ -282,11 +290,13 @@ def _holds(
 
 
 def _hold(
-    holds: Sequence[tuple[Der, Candidate]], asked_kw: float, spare_kw: float, reach: Reach
+    holds: Sequence[tuple[Der, DispatchCandidate]], asked_kw: float, spare_kw: float, reach: Reach
 ) -> tuple[dict[int, float], float]:
     """Their setpoints, within the instruction and a cap; and by how much those pass their known supply."""
     seen_kw = {measuring_point(der): reach.supply_kw.get(measuring_point(der), 0.0) for der, _ in holds}
-    kw = split(asked_kw, [each for _, each in holds], most_kw=max(spare_kw + fsum(seen_kw.values()), 0))
+    kw = split_target(
+        asked_kw, [each for _, each in holds], most_kw=max(spare_kw + fsum(seen_kw.values()), 0)
+    )
     unseen_kw = {account: -seen for account, seen in seen_kw.items()}
     for der, _ in holds:
         unseen_kw[measuring_point(der)] += kw[der.id]
@@ -294,7 +304,7 @@ def _hold(
 
 
 def armed_ids(desk: Desk) -> set[int]:
-    return control.armed(desk.db)
+    return control.list_armed(desk.db)
 
 
 def set_armed(desk: Desk, name: str, armed: bool) -> None:
@@ -312,7 +322,7 @@ def set_armed(desk: Desk, name: str, armed: bool) -> None:
             desk.record(f"live.{verb}", summary, subject=f"aggregation:{aggregation.id}")
 
 
-def give_order(desk: Desk, name: str, target_kw: float, minutes: float) -> Order:
+def give_order(desk: Desk, name: str, target_kw: float, minutes: float) -> ManualDispatch:
     """It replaces any earlier order, and takes the place of PJM's instructions until it ends."""
     sold, now = sellable_today(desk, name), desk.now().replace(microsecond=0)
     aggregation = sold.aggregation
@@ -321,7 +331,7 @@ def give_order(desk: Desk, name: str, target_kw: float, minutes: float) -> Order
     _check_target(aggregation, target_kw)
     if not 1 <= minutes <= LONGEST_ORDER_MINUTES:
         raise InputError(f"An order lasts from 1 to {LONGEST_ORDER_MINUTES} minutes.", field="minutes")
-    order = Order(aggregation.id, target_kw, now, now + minutes * MINUTE)
+    order = ManualDispatch(aggregation.id, target_kw, now, now + minutes * MINUTE)
     with desk.transaction():
         control.end_orders(desk.db, aggregation.id, now)
         control.add_order(desk.db, order)
@@ -343,7 +353,7 @@ def end_order(desk: Desk, name: str) -> None:
 
 
 def _check_target(aggregation: Aggregation, target_kw: float) -> None:
-    may_charge = aggregation.model is Model.ESR or Market.REGULATION in aggregation.markets
+    may_charge = aggregation.model is ParticipationModel.ESR or Market.REGULATION in aggregation.markets
     if not abs(target_kw) <= LARGEST_KW:
         raise InputError("The target must be a number of kW that a fleet could supply.", field="target_kw")
     if target_kw < 0 and not may_charge:

@@ -13,7 +13,7 @@ from derdesk.desk.queries.telemetry import samples_between, series_averages
 from derdesk.files.spreadsheets import Sheet, save_table
 from derdesk.market.clock import MINUTE
 from derdesk.market.telemetry.samples import EXTRAS, Quality, SeriesKind
-from derdesk.store.instants import from_stored
+from derdesk.store.columns import from_stored
 
 _LONGEST_DAYS = {True: 14, False: 366}
 

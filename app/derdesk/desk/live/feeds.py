@@ -7,11 +7,13 @@ from collections.abc import Sequence
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.secrets import broker_password
 from derdesk.desk.secrets import read_secret
-from derdesk.market.telemetry.sources import Source
+from derdesk.market.telemetry.sources import TelemetrySource
 from derdesk.telemetry.feed import TelemetryFeed
 
 
-def make_feed(desk: Desk, source: Source, password: str = "", *, lasting: bool = True) -> TelemetryFeed:
+def make_feed(
+    desk: Desk, source: TelemetrySource, password: str = "", *, lasting: bool = True
+) -> TelemetryFeed:
     """A lasting MQTT feed has the same client id each time, so that the broker knows it again."""
     if not source.is_mqtt:
         from derdesk.telemetry.modbus import ModbusFeed
@@ -35,7 +37,7 @@ class Feeds:
         self._desk = desk
         self.running: dict[str, TelemetryFeed] = {}
 
-    def follow(self, sources: Sequence[Source]) -> list[TelemetryFeed]:
+    def follow(self, sources: Sequence[TelemetrySource]) -> list[TelemetryFeed]:
         """Start and stop feeds to match. Those stopped are returned, since they may still hold readings."""
         ended = [feed for feed in self.running.values() if feed.source not in sources]
         for feed in ended:

@@ -7,7 +7,7 @@ from derdesk.base.wording import listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.portfolio import aggregation, aggregation_by_id
 from derdesk.desk.queries.regulation import GROUPS_SETTING, Group, performance_groups
-from derdesk.market.telemetry.regulation import group_basis
+from derdesk.market.telemetry.regulation import check_performance_group
 
 
 def member_names(desk: Desk, group: Group) -> list[str]:
@@ -19,7 +19,7 @@ def save_group(desk: Desk, name: str, members: Sequence[str], *, replaces: str =
     if not (name := name.strip()):
         raise InputError("Give the group a name.", field="name")
     found = {each.id: each for each in (aggregation(desk, member) for member in members)}
-    group = Group(name, list(found), group_basis(list(found.values()), desk.rules()))
+    group = Group(name, list(found), check_performance_group(list(found.values()), desk.rules()))
     with desk.transaction():
         others = [other for other in performance_groups(desk) if other.name not in (name, replaces)]
         for other in others:

@@ -11,7 +11,7 @@ from derdesk.desk.live.series import SeriesIds
 from derdesk.desk.queries.telemetry import waiting_samples
 from derdesk.market.portfolio import Der, ResourceType
 from derdesk.market.telemetry.samples import EXTRAS, SAMPLE, Quality, Samples, SeriesKind, new_samples
-from derdesk.market.telemetry.sources import Sign, Source, Tally
+from derdesk.market.telemetry.sources import MessageOutcome, SignConvention, TelemetrySource
 from derdesk.store.telemetry import history, live
 from derdesk.telemetry.feed import DeviceReading
 
@@ -23,10 +23,10 @@ _MOST_TIMES_RATING = 10
 _MOST_UNKNOWN_ACCOUNTS = 20_000
 
 
-def is_generation_positive(source: Source, ders: Sequence[Der]) -> bool:
+def is_generation_positive(source: TelemetrySource, ders: Sequence[Der]) -> bool:
     """SunSpec's own signs are already net load."""
-    if source.sign is not Sign.BY_TYPE or source.scheme == "sunspec":
-        return source.sign is Sign.GENERATION
+    if source.sign is not SignConvention.BY_TYPE or source.scheme == "sunspec":
+        return source.sign is SignConvention.GENERATION
     return bool(ders) and all(der.resource_type is ResourceType.FTM for der in ders)
 
 
@@ -36,7 +36,7 @@ class Intake:
     def __init__(self, desk: Desk, series: SeriesIds) -> None:
         self._desk, self._series = desk, series
         self.ids = series.of(SeriesKind.SITE)
-        self.counts: Counter[tuple[str, Tally]] = Counter()
+        self.counts: Counter[tuple[str, MessageOutcome]] = Counter()
         self.source_of: dict[str, str] = {}
         self.latest = np.zeros(0, SAMPLE)
         self.scan_s = np.zeros(0)
@@ -59,7 +59,12 @@ class Intake:
                 self._most_kw[self.ids[account]] = _most_kw(ders)
 
     def take(
-        self, source: Source, readings: list[DeviceReading], now_ms: int, late_ms: float, ahead_ms: float
+        self,
+        source: TelemetrySource,
+        readings: list[DeviceReading],
+        now_ms: int,
+        late_ms: float,
+        ahead_ms: float,
     ) -> Samples:
         """The samples to store. One from the future is kept, as bad, and is never the live value."""
         samples = self._new(source, self._as_samples(source, self._admitted(source, readings)))
@@ -67,10 +72,10 @@ class Intake:
         ahead = at_ms > now_ms + ahead_ms
         samples["quality"][ahead | (np.abs(samples["kw"]) > self._most_kw[series])] = Quality.BAD
         overtaken = self._overtaken(samples[~ahead])
-        self.counts[source.name, Tally.STORED] += len(samples)
-        self.counts[source.name, Tally.AHEAD] += int(ahead.sum())
-        self.counts[source.name, Tally.LATE] += int((at_ms < now_ms - late_ms).sum())
-        self.counts[source.name, Tally.OUT_OF_ORDER] += int(overtaken.sum())
+        self.counts[source.name, MessageOutcome.STORED] += len(samples)
+        self.counts[source.name, MessageOutcome.AHEAD] += int(ahead.sum())
+        self.counts[source.name, MessageOutcome.LATE] += int((at_ms < now_ms - late_ms).sum())
+        self.counts[source.name, MessageOutcome.OUT_OF_ORDER] += int(overtaken.sum())
         np.maximum.at(self._newest_ms, series, at_ms)
         self._make_live(samples[~ahead][~overtaken])
         self.scan_s[series] = source.scan_s
@@ -82,17 +87,17 @@ class Intake:
         for name, told_ms in self._told_ms.items():
             self.latest[name][told_ms < extras_before_ms] = np.nan
 
-    def _admitted(self, source: Source, readings: list[DeviceReading]) -> list[DeviceReading]:
+    def _admitted(self, source: TelemetrySource, readings: list[DeviceReading]) -> list[DeviceReading]:
         """An account that is not in the portfolio is stored too: its DER may be added tomorrow."""
         accounts = dict.fromkeys((reading.account for reading in readings), source.name)
         room = max(len(self._ders) + _MOST_UNKNOWN_ACCOUNTS - len(self.ids), 0)
         self._register([account for account in accounts if account not in self.ids][:room])
         self.source_of |= {account: name for account, name in accounts.items() if account in self._ders}
         unknown = sum(reading.account not in self._ders for reading in readings)
-        self.counts[source.name, Tally.UNKNOWN_ACCOUNT] += unknown
+        self.counts[source.name, MessageOutcome.UNKNOWN_ACCOUNT] += unknown
         return [reading for reading in readings if reading.account in self.ids]
 
-    def _as_samples(self, source: Source, readings: list[DeviceReading]) -> Samples:
+    def _as_samples(self, source: TelemetrySource, readings: list[DeviceReading]) -> Samples:
         rows = [(self.ids[reading.account], *reading[1:]) for reading in readings]
         samples = np.array(rows, SAMPLE)
         flipped = [
@@ -101,14 +106,14 @@ class Intake:
         samples["kw"] = np.where(flipped, 0 - samples["kw"], samples["kw"])
         return samples
 
-    def _new(self, source: Source, samples: Samples) -> Samples:
+    def _new(self, source: TelemetrySource, samples: Samples) -> Samples:
         """Of samples with one site and time, the first stands. Only a doubtful one is looked up."""
         firsts = samples[np.sort(np.unique(history.sample_keys(samples), return_index=True)[1])]
         doubtful = firsts["at_ms"] <= np.maximum(self._newest_ms[firsts["series"]], self._stored_until_ms)
         held = np.zeros(len(firsts), bool)
         if doubtful.any():
             held[doubtful] = self._already_held(firsts[doubtful])
-        self.counts[source.name, Tally.REPEATED] += len(samples) - int((~held).sum())
+        self.counts[source.name, MessageOutcome.REPEATED] += len(samples) - int((~held).sum())
         return firsts[~held]
 
     def _already_held(self, samples: Samples) -> NDArray[np.bool_]:
@@ -116,7 +121,7 @@ class Intake:
         first_ms, last_ms = int(samples["at_ms"].min()), int(samples["at_ms"].max())
         waiting = waiting_samples(self._desk, samples["series"].tolist(), first_ms, last_ms + 1)
         is_waiting = np.isin(history.sample_keys(samples), history.sample_keys(waiting))
-        return is_waiting | history.already_held(self._desk.db, samples)
+        return is_waiting | history.find_duplicates(self._desk.db, samples)
 
     def _overtaken(self, samples: Samples) -> NDArray[np.bool_]:
         """Those that arrived after a newer sample from the same site."""

@@ -20,11 +20,11 @@ from derdesk.market.telemetry.points import (
     KIND_TITLES,
     QUANTITY_TITLES,
     SITE_QUANTITIES,
+    Dnp3Master,
+    Dnp3Point,
     LinkSettings,
-    Master,
-    Point,
     PointKind,
-    Quantity,
+    PointQuantity,
     with_missing_points,
 )
 from derdesk.telemetry.tls import tls_context
@@ -38,7 +38,7 @@ def link_settings(desk: Desk) -> LinkSettings:
     saved = desk.setting(LINK_SETTING)
     if saved is None:
         return LinkSettings()
-    masters = tuple(Master(**master) for master in saved["masters"])
+    masters = tuple(Dnp3Master(**master) for master in saved["masters"])
     return LinkSettings(**{**saved, "masters": masters, "peer_names": tuple(saved["peer_names"])})
 
 
@@ -90,9 +90,10 @@ def link_context(settings: LinkSettings, key_password: str = "") -> ssl.SSLConte
     return context
 
 
-def point_map(desk: Desk) -> list[Point]:
+def point_map(desk: Desk) -> list[Dnp3Point]:
     points = [
-        Point(**{**saved, "quantity": Quantity(saved["quantity"])}) for saved in desk.setting(_POINTS, [])
+        Dnp3Point(**{**saved, "quantity": PointQuantity(saved["quantity"])})
+        for saved in desk.setting(_POINTS, [])
     ]
     return sorted(points, key=lambda point: (list(PointKind).index(point.kind), point.index))
 
@@ -106,7 +107,7 @@ def add_missing_points(desk: Desk) -> int:
     return len(added)
 
 
-def set_point(desk: Desk, point: Point, *, replaces: Point | None = None) -> None:
+def set_point(desk: Desk, point: Dnp3Point, *, replaces: Dnp3Point | None = None) -> None:
     """It replaces `replaces`, and any point with the same meaning."""
     owner = aggregation_by_id(desk, point.aggregation_id)
     if not 0 <= point.index <= 65535:
@@ -130,7 +131,7 @@ def set_point(desk: Desk, point: Point, *, replaces: Point | None = None) -> Non
         _save_points(desk, [*kept, point], f"Mapped {describe_point(desk, point)}", old, point)
 
 
-def remove_points(desk: Desk, points: Sequence[Point]) -> None:
+def remove_points(desk: Desk, points: Sequence[Dnp3Point]) -> None:
     """They are matched by meaning, whatever their index."""
     with desk.transaction():
         held = {point.meaning: point for point in point_map(desk)}
@@ -142,7 +143,7 @@ def remove_points(desk: Desk, points: Sequence[Point]) -> None:
         _save_points(desk, list(held.values()), summary, old, None)
 
 
-def describe_point(desk: Desk, point: Point) -> str:
+def describe_point(desk: Desk, point: Dnp3Point) -> str:
     site = f", account {point.account}" if point.account else ""
     return (
         f"'{QUANTITY_TITLES[point.quantity]}' for {aggregation_by_id(desk, point.aggregation_id).name}{site}"
@@ -174,7 +175,7 @@ def export_points(desk: Desk, path: Path) -> None:
     save_table(path, point_sheet(desk))
 
 
-def _save_points(desk: Desk, points: list[Point], summary: str, before: object, after: object) -> None:
+def _save_points(desk: Desk, points: list[Dnp3Point], summary: str, before: object, after: object) -> None:
     desk.save_setting(_POINTS, points)
     desk.record("live.points", summary, subject="link", before=before, after=after)
 

@@ -14,12 +14,12 @@ from derdesk.desk.live.write_queue import WriteQueue
 from derdesk.desk.queries.telemetry import series_averages
 from derdesk.desk.queries.unstored import unstored
 from derdesk.market.clock import HOUR, hour_at
-from derdesk.market.offers.awards import Product
+from derdesk.market.offers.awards import AwardProduct
 from derdesk.market.rules import Rules
-from derdesk.market.telemetry.aggregate import Value
-from derdesk.market.telemetry.picture import Health, Signals
-from derdesk.market.telemetry.points import Point, PointKind, Quantity
+from derdesk.market.telemetry.aggregate import AggregationTelemetry
+from derdesk.market.telemetry.points import Dnp3Point, PointKind, PointQuantity
 from derdesk.market.telemetry.samples import Quality, SeriesKind
+from derdesk.market.telemetry.snapshot import FeedHealth, PjmSignals
 from derdesk.store.telemetry import assignments
 from derdesk.telemetry.dnp3.point_table import NO_VALUE, AnalogCommand, PointTable, PointValue
 from derdesk.telemetry.feed import drain
@@ -27,11 +27,11 @@ from derdesk.telemetry.feed import drain
 if TYPE_CHECKING:
     from derdesk.telemetry.dnp3.outstation import Outstation
 
-_PRODUCTS = {Quantity.ASPIN: Product.SR, Quantity.ASECRES: Product.SECR}
+_PRODUCTS = {PointQuantity.ASPIN: AwardProduct.SR, PointQuantity.ASECRES: AwardProduct.SECR}
 _SITE_FIELDS = {
-    Quantity.SITE_MW: ("supply_kw", 1000),
-    Quantity.IRRADIANCE: ("irradiance_w_m2", 1),
-    Quantity.PANEL_TEMPERATURE: ("panel_c", 1),
+    PointQuantity.SITE_MW: ("supply_kw", 1000),
+    PointQuantity.IRRADIANCE: ("irradiance_w_m2", 1),
+    PointQuantity.PANEL_TEMPERATURE: ("panel_c", 1),
 }
 
 
@@ -39,16 +39,16 @@ class LinkKeeper:
     def __init__(self, desk: Desk) -> None:
         self._desk = desk
         self._table = PointTable((), desk.now)
-        self._points: list[Point] = []
+        self._points: list[Dnp3Point] = []
         self._outstation: Outstation | None = None
-        self._standing: dict[Point, AnalogCommand] = {}
+        self._standing: dict[Dnp3Point, AnalogCommand] = {}
         self._unstored: list[AnalogCommand] = []
         self._energy: dict[int, PointValue] = {}
         self._energy_hour: datetime | None = None
         self._hold = timedelta()
 
     @property
-    def health(self) -> dict[str, Health]:
+    def health(self) -> dict[str, FeedHealth]:
         return self._outstation.health if self._outstation else {}
 
     def follow_settings(self, rules: Rules) -> None:
@@ -68,24 +68,27 @@ class LinkKeeper:
             self._outstation.close()
             self._outstation = None
 
-    def signals(self, now: datetime) -> dict[int, Signals]:
+    def signals(self, now: datetime) -> dict[int, PjmSignals]:
         """By aggregation id. A value that PJM has stopped repeating lapses."""
         received = drain(self._table.commands)
         self._unstored += [command for command in received if command.point.quantity in _PRODUCTS]
         hold = self._hold + timedelta(milliseconds=transit_ms(self._desk))
         latest = self._standing | {command.point: command for command in received}
         self._standing = {point: command for point, command in latest.items() if abs(now - command.at) < hold}
-        sent: defaultdict[int, dict[Quantity, float]] = defaultdict(dict)
+        sent: defaultdict[int, dict[PointQuantity, float]] = defaultdict(dict)
         for point, command in self._standing.items():
             sent[point.aggregation_id][point.quantity] = round(1000 * command.value, 3)
         return {
-            key: Signals(kw.get(Quantity.BASEPOINT), kw.get(Quantity.REGULATION)) for key, kw in sent.items()
+            key: PjmSignals(kw.get(PointQuantity.BASEPOINT), kw.get(PointQuantity.REGULATION))
+            for key, kw in sent.items()
         }
 
     def store_assignments(self, writes: WriteQueue) -> None:
         """They also stay in memory, where an event finds them while the database lags."""
         heard = [
-            assignments.Assignment(point.aggregation_id, _PRODUCTS[point.quantity], at, at + self._hold, mw)
+            assignments.ReserveAssignment(
+                point.aggregation_id, _PRODUCTS[point.quantity], at, at + self._hold, mw
+            )
             for point, mw, at in self._unstored
         ]
         self._unstored = []
@@ -96,10 +99,10 @@ class LinkKeeper:
             latest.assignments = recent if writes.is_behind else list(newest.values())
             writes.put(partial(self._store, heard))
 
-    def _store(self, heard: list[assignments.Assignment]) -> None:
+    def _store(self, heard: list[assignments.ReserveAssignment]) -> None:
         with self._desk.transaction():
             for each in heard:
-                if assignments.hear(self._desk.db, each):
+                if assignments.record_assignment(self._desk.db, each):
                     self._desk.touch("assignments")
 
     def publish(self, assessment: Assessment) -> None:
@@ -114,7 +117,9 @@ class LinkKeeper:
             }
         )
 
-    def _value(self, point: Point, value: Value | None, assessment: Assessment) -> PointValue:
+    def _value(
+        self, point: Dnp3Point, value: AggregationTelemetry | None, assessment: Assessment
+    ) -> PointValue:
         if point.kind is PointKind.ANALOG_OUTPUT:
             return (
                 PointValue(self._standing[point].value, Quality.GOOD) if point in self._standing else NO_VALUE
@@ -125,7 +130,7 @@ class LinkKeeper:
             return NO_VALUE
         if point.account:
             return _site_value(point, assessment, assessment.values.index(value))
-        figure = value.soc_percent if point.quantity is Quantity.SOC else value.kw and value.kw / 1000
+        figure = value.soc_percent if point.quantity is PointQuantity.SOC else value.kw and value.kw / 1000
         return NO_VALUE if figure is None else PointValue(figure, value.quality)
 
     def _freeze_energy(self, now: datetime) -> None:
@@ -141,13 +146,13 @@ class LinkKeeper:
         self._energy_hour = hour
 
 
-def _site_value(point: Point, assessment: Assessment, aggregation: int) -> PointValue:
+def _site_value(point: Dnp3Point, assessment: Assessment, aggregation: int) -> PointValue:
     field, per_unit = _SITE_FIELDS[point.quantity]
     fleet = assessment.fleet
     # With submeters, an account has several feeds.
     own = [at for at in assessment.positions(aggregation) if fleet.sites[at].ders[0].account == point.account]
     feeds = assessment.sites[own]
-    if point.quantity is not Quantity.SITE_MW:
+    if point.quantity is not PointQuantity.SITE_MW:
         feeds = feeds[np.isfinite(feeds[field])][:1]
     if not len(feeds) or not np.isfinite(feeds[field]).all():
         return NO_VALUE

@@ -8,7 +8,7 @@ from derdesk.desk.live.history import account_of
 from derdesk.desk.live.members import ders_by_feed
 from derdesk.market.clock import MINUTE, show_time
 from derdesk.market.display import show_value
-from derdesk.market.meter.sites import Site
+from derdesk.market.meter.site_limits import SiteMeterLimits
 from derdesk.market.portfolio import Der
 from derdesk.store.telemetry import live
 from derdesk.store.telemetry.live import ManualValue
@@ -43,7 +43,7 @@ def enter_value(
 
 
 def _question_size(net_load_kw: float, ders: Sequence[Der]) -> None:
-    site, is_load = Site.of(ders), net_load_kw > 0
+    site, is_load = SiteMeterLimits.of(ders), net_load_kw > 0
     size_kw = site.size_kw or sum(max(der.nameplate_kw or 0, der.max_offer_kw or 0) for der in ders)
     rated_kw = site.most_load_kw if is_load else site.most_export_kw
     most_kw = _UNRECORDED_TIMES * size_kw if rated_kw is None else rated_kw + _MARGIN * size_kw

@@ -12,13 +12,13 @@ from derdesk.desk.offers.band import BandHour, eco_band
 from derdesk.desk.queries.sellable import sellables
 from derdesk.desk.queries.telemetry import sources
 from derdesk.market.clock import HOUR, hour_at
-from derdesk.market.offers.awards import Product
+from derdesk.market.offers.awards import AwardProduct
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.sellable import Sellable
-from derdesk.market.telemetry.aggregate import Value
-from derdesk.market.telemetry.instructions import Calls, Instruction
-from derdesk.market.telemetry.picture import Health, Signals
-from derdesk.market.telemetry.sources import Source, Tally
+from derdesk.market.telemetry.aggregate import AggregationTelemetry
+from derdesk.market.telemetry.dispatch import DispatchInputs, DispatchInstruction
+from derdesk.market.telemetry.snapshot import FeedHealth, PjmSignals
+from derdesk.market.telemetry.sources import MessageOutcome, TelemetrySource
 from derdesk.store.telemetry import sources as stored
 
 
@@ -27,10 +27,10 @@ class AggregationRow:
     """`value` is None while nothing is collecting."""
 
     sold: Sellable
-    value: Value | None
+    value: AggregationTelemetry | None
     band: BandHour | None
     regulation_kw: float
-    instruction: Instruction | None
+    instruction: DispatchInstruction | None
     events: list[str]
     armed: bool
 
@@ -67,16 +67,16 @@ class AggregationRow:
 
 @dataclass(frozen=True)
 class SourceRow:
-    source: Source
-    health: Health | None
-    counts: dict[Tally, int]
+    source: TelemetrySource
+    health: FeedHealth | None
+    counts: dict[MessageOutcome, int]
 
     @property
     def state(self) -> str:
         return connection_state(self.health)
 
 
-def connection_state(health: Health | None) -> str:
+def connection_state(health: FeedHealth | None) -> str:
     if health is None:
         return "Not running"
     return "Connected" if health.connected else "Down" if health.problem else "Connecting"
@@ -88,14 +88,14 @@ def aggregation_rows(desk: Desk) -> list[AggregationRow]:
     rows = []
     for sold in sellables(desk, desk.today()).values():
         aggregation = sold.aggregation
-        own = calls.get(aggregation.id, Calls())
+        own = calls.get(aggregation.id, DispatchInputs())
         rows.append(
             AggregationRow(
                 sold=sold,
                 value=picture.values.get(aggregation.id),
                 band=bands.get(aggregation.id),
-                regulation_kw=own.awards_kw.get((Product.REGULATION, hour_at(now).start), 0.0),
-                instruction=own.instruction(now, picture.signals.get(aggregation.id, Signals())),
+                regulation_kw=own.awards_kw.get((AwardProduct.REGULATION, hour_at(now).start), 0.0),
+                instruction=own.instruction(now, picture.signals.get(aggregation.id, PjmSignals())),
                 events=[event.kind.label for event in own.events if event.is_active(now)],
                 armed=aggregation.id in armed,
             )
@@ -107,7 +107,9 @@ def source_rows(desk: Desk) -> list[SourceRow]:
     healths, counts = live_picture(desk).sources, stored.counts(desk.db)
     return [
         SourceRow(
-            source, healths.get(source.name), {kind: counts.get((source.name, kind), 0) for kind in Tally}
+            source,
+            healths.get(source.name),
+            {kind: counts.get((source.name, kind), 0) for kind in MessageOutcome},
         )
         for source in sources(desk)
     ]

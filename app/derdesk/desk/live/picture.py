@@ -11,10 +11,10 @@ from derdesk.desk.live.reporting import is_collecting
 from derdesk.desk.queries.telemetry import series_ids
 from derdesk.desk.queries.unstored import unstored
 from derdesk.market.portfolio import Aggregation
-from derdesk.market.telemetry.aggregate import Site, sites_of
-from derdesk.market.telemetry.picture import Basis, Picture
+from derdesk.market.telemetry.aggregate import TelemetrySite, telemetry_sites
 from derdesk.market.telemetry.samples import Quality, SeriesKind
-from derdesk.store.instants import from_stored
+from derdesk.market.telemetry.snapshot import BaselineOrigin, LiveSnapshot
+from derdesk.store.columns import from_stored
 from derdesk.store.telemetry import live
 
 _FIGURES = ("kw", "supply_kw", "baseline_kw", "soc_percent", "irradiance_w_m2", "panel_c")
@@ -26,10 +26,10 @@ class SiteRow(NamedTuple):
     `submetered_kw` is the part of that load which its submeters measure, or None while one is silent.
     """
 
-    site: Site
+    site: TelemetrySite
     quality: Quality = Quality.BAD
     heard_at: datetime | None = None
-    basis: Basis = Basis.NONE
+    basis: BaselineOrigin = BaselineOrigin.NONE
     net_load_kw: float | None = None
     supply_kw: float | None = None
     baseline_kw: float | None = None
@@ -59,9 +59,9 @@ class SiteRow(NamedTuple):
         return self.quality.title if self.heard_at or self.is_reporting else "Never heard"
 
 
-def live_picture(desk: Desk) -> Picture:
+def live_picture(desk: Desk) -> LiveSnapshot:
     """Empty while nothing is collecting, so that an old value never passes for a live one."""
-    return (unstored(desk).picture or live.load_picture(desk.db)) if is_collecting(desk) else Picture()
+    return (unstored(desk).picture or live.load_snapshot(desk.db)) if is_collecting(desk) else LiveSnapshot()
 
 
 def site_rows(desk: Desk, aggregation: Aggregation) -> list[SiteRow]:
@@ -69,7 +69,7 @@ def site_rows(desk: Desk, aggregation: Aggregation) -> list[SiteRow]:
 
     Built a column at a time, because the window asks for thousands every few seconds.
     """
-    sites = sites_of(aggregation, submeters_on(desk, desk.today()))
+    sites = telemetry_sites(aggregation, submeters_on(desk, desk.today()))
     ids = series_ids(desk, SeriesKind.SITE, [feed for site in sites for feed in (site.account, *site.less)])
     latest = unstored(desk).sites
     states = live.load_sites(desk.db) if latest is None else latest
@@ -84,7 +84,7 @@ def site_rows(desk: Desk, aggregation: Aggregation) -> list[SiteRow]:
     columns = (
         map(list(Quality).__getitem__, states["quality"].tolist()),
         map(instants.get, seconds),
-        map(list(Basis).__getitem__, states["basis"].tolist()),
+        map(list(BaselineOrigin).__getitem__, states["basis"].tolist()),
         *np.where(np.isnan(figures), np.array(None), figures).tolist(),
     )
     by_series = dict(zip(states["series"].tolist(), zip(*columns, strict=True), strict=True))

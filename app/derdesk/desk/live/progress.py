@@ -15,13 +15,12 @@ from derdesk.market.portfolio import Aggregation
 from derdesk.market.programs.registry import program_of
 from derdesk.market.readings import Floats
 from derdesk.market.telemetry.aggregate import live_scale
-from derdesk.market.telemetry.dispatch import UNCONTROLLED
-from derdesk.market.telemetry.instructions import Calls
+from derdesk.market.telemetry.dispatch import UNCONTROLLED, DispatchInputs
 from derdesk.market.telemetry.requirement import is_sampled
-from derdesk.market.telemetry.response import EventProgress, Straggler, is_lagging, start_loads
+from derdesk.market.telemetry.response import EventProgress, LaggingSite, is_lagging, start_loads
 
 
-def event_progress(desk: Desk, aggregation: Aggregation, calls: Calls) -> list[EventProgress]:
+def event_progress(desk: Desk, aggregation: Aggregation, calls: DispatchInputs) -> list[EventProgress]:
     """For each of the aggregation's events that has been notified and has not ended."""
     now = desk.now()
     events = [event for event in calls.events if event.is_active(now)]
@@ -30,7 +29,12 @@ def event_progress(desk: Desk, aggregation: Aggregation, calls: Calls) -> list[E
 
 
 def _progress(
-    desk: Desk, event: Event, now: datetime, aggregation: Aggregation, rows: list[SiteRow], calls: Calls
+    desk: Desk,
+    event: Event,
+    now: datetime,
+    aggregation: Aggregation,
+    rows: list[SiteRow],
+    calls: DispatchInputs,
 ) -> EventProgress:
     program, rules = program_of(event), desk.rules(event.day)
     deadline = program.deadline(event, rules)
@@ -54,9 +58,9 @@ def _progress(
     for row, kw, share_kw in zip(rows, site_kw.tolist(), shares_kw, strict=True):
         if np.isnan(kw):
             problem = "No starting load" if row.is_reporting else "Silent"
-            stragglers.append(Straggler(row.site.name, row.account, share_kw, None, problem))
+            stragglers.append(LaggingSite(row.site.name, row.account, share_kw, None, problem))
         elif is_behind and share_kw and is_lagging(kw, share_kw, elapsed):
-            stragglers.append(Straggler(row.site.name, row.account, share_kw, round(kw, 1), "Lagging"))
+            stragglers.append(LaggingSite(row.site.name, row.account, share_kw, round(kw, 1), "Lagging"))
     stragglers.sort(key=lambda each: (each.delivered_kw or 0) - (each.share_kw or 0))
     return EventProgress(
         event=event,

@@ -16,9 +16,9 @@ from derdesk.desk.queries.telemetry import retention_days, to_ms
 from derdesk.desk.queries.unstored import unstored
 from derdesk.market.clock import DAY
 from derdesk.market.telemetry.aggregate import fleet_kw
-from derdesk.market.telemetry.picture import Picture, Signals
-from derdesk.market.telemetry.samples import Quality, Samples, SeriesKind, joined, new_samples
-from derdesk.market.telemetry.sources import Tally
+from derdesk.market.telemetry.samples import Quality, Samples, SeriesKind, concatenate_samples, new_samples
+from derdesk.market.telemetry.snapshot import LiveSnapshot, PjmSignals
+from derdesk.market.telemetry.sources import MessageOutcome
 from derdesk.store.telemetry import heartbeat, history, live, sources
 
 COMPACT_EVERY_S = 60.0
@@ -45,7 +45,7 @@ class Recorder:
     def add(self, samples: Samples) -> None:
         self._waiting.append(samples)
 
-    def add_computed(self, assessment: Assessment, signals: Mapping[int, Signals]) -> None:
+    def add_computed(self, assessment: Assessment, signals: Mapping[int, PjmSignals]) -> None:
         """Aggregations' values and PJM's signals every 2 seconds, and values entered by hand now and then."""
         at_ms = to_ms(assessment.at)
         if at_ms // _MANUAL_STEP_MS != self._manual_step:
@@ -65,7 +65,7 @@ class Recorder:
                 self.add(new_samples(series, at_ms, kw, quality))
 
     def write(
-        self, assessment: Assessment | None, picture: Picture | None, *, stopping: bool = False
+        self, assessment: Assessment | None, picture: LiveSnapshot | None, *, stopping: bool = False
     ) -> None:
         """Without an assessment, the last picture stands."""
         counts = self._beat[1:]
@@ -73,7 +73,7 @@ class Recorder:
             self._latest.picture, self._latest.sites = picture, assessment.feeds
             counts = sum(v.reporting for v in assessment.values), sum(v.expected for v in assessment.values)
         self._latest.heartbeat = self._beat = heartbeat.Heartbeat(0 if stopping else true_time_s(), *counts)
-        samples, self._waiting = joined(self._waiting), []
+        samples, self._waiting = concatenate_samples(self._waiting), []
         self._writes.put(partial(self._store, samples, dict(self._intake.counts)), samples, vital=stopping)
         self._intake.counts.clear()
 
@@ -82,7 +82,7 @@ class Recorder:
             self._compacted_s = time.monotonic()
             self._writes.put(self._compact)
 
-    def _store(self, samples: Samples, counts: Mapping[tuple[str, Tally], int]) -> None:
+    def _store(self, samples: Samples, counts: Mapping[tuple[str, MessageOutcome], int]) -> None:
         """Runs on the writer's thread. The picture is the newest, since only that one matters."""
         db, beat, picture, sites = self._desk.db, self._beat, self._latest.picture, self._latest.sites
         is_news = beat is not self._stored_beat
@@ -90,7 +90,7 @@ class Recorder:
             history.append(db, samples)
             sources.add_counts(db, counts)
             if is_news and picture and sites is not None:
-                live.save_picture(db, picture)
+                live.save_snapshot(db, picture)
                 rested_s = time.monotonic() - self._sites_written_s
                 if not beat.true_s or rested_s >= len(sites) // _SITES_PER_SECOND:
                     live.save_sites(db, sites)
@@ -107,12 +107,12 @@ class Recorder:
 
 
 def computed_values(
-    assessment: Assessment, signals: Mapping[int, Signals]
+    assessment: Assessment, signals: Mapping[int, PjmSignals]
 ) -> list[tuple[SeriesKind, str, float, Quality]]:
     """Kind, key, kW and quality. What is not known is left out, and so shows as a gap."""
     rows: list[tuple[SeriesKind, str, float | None, Quality]] = []
     for aggregation, value in zip(assessment.fleet.aggregations, assessment.values, strict=True):
-        key, sent = str(aggregation.id), signals.get(aggregation.id, Signals())
+        key, sent = str(aggregation.id), signals.get(aggregation.id, PjmSignals())
         rows.append((SeriesKind.SUPPLY, key, value.kw, value.quality))
         rows.append((SeriesKind.BASEPOINT, key, sent.basepoint_kw, Quality.GOOD))
         if sent.regulation_kw is not None:

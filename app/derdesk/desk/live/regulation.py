@@ -13,7 +13,7 @@ def store_scores(desk: Desk) -> None:
     end = desk.now() - HOUR - scoring_tail(desk.rules())
     start = hour_at(end - retention_days(desk) * DAY).start
     for key in map(int, history.series_ids(desk.db, SeriesKind.REGULATION)):
-        stored = {hour.start: hour for hour in scores.between(desk.db, key, start, end)}
+        stored = {hour.start: hour for hour in scores.list_between(desk.db, key, start, end)}
         for hour in signalled_hours(desk, key, start, end):
             is_due = hour not in stored or (stored[hour].counted is None and hour > end - 2 * DAY)
             if is_due and (found := score_hour(desk, key, hour)):

@@ -31,13 +31,13 @@ from derdesk.market.meter.meters import measuring_point
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.readings import Mask
 from derdesk.market.rules import Rules
-from derdesk.market.telemetry.aggregate import Site, sites_of
-from derdesk.market.telemetry.checks import Agreement, agreement, as_intervals, mean_scans_s
+from derdesk.market.telemetry.aggregate import TelemetrySite, telemetry_sites
+from derdesk.market.telemetry.checks import MeterAgreement, as_intervals, compare_with_meter, mean_scans_s
 from derdesk.market.telemetry.requirement import is_sampled, required_scan_s
+from derdesk.market.telemetry.sample_size import SampleSize, size_from_loads
 from derdesk.market.telemetry.samples import Quality, SeriesKind
-from derdesk.market.telemetry.sampling import SampleSize, size_from_loads
 from derdesk.store.telemetry import outages
-from derdesk.store.telemetry.outages import OutageKind
+from derdesk.store.telemetry.outages import TelemetryOutageKind
 
 LONGEST_DAYS = 62
 _MINUTES_AT_ONCE = 3_000_000
@@ -83,7 +83,7 @@ class AccuracyRow:
 class OutageRow:
     """`end` is None while it lasts."""
 
-    kind: OutageKind
+    kind: TelemetryOutageKind
     name: str
     account: str
     start: datetime
@@ -98,10 +98,10 @@ VERDICT_TITLES = {
     "not_required": "Not required",
 }
 OUTAGE_TITLES = {
-    OutageKind.SITE: "Site",
-    OutageKind.SOURCE: "Source",
-    OutageKind.LINK: "PJM's link",
-    OutageKind.DESK: "This desk",
+    TelemetryOutageKind.SITE: "Site",
+    TelemetryOutageKind.SOURCE: "Source",
+    TelemetryOutageKind.LINK: "PJM's link",
+    TelemetryOutageKind.DESK: "This desk",
 }
 
 
@@ -132,8 +132,8 @@ def outage_report(desk: Desk, start: datetime, end: datetime, name: str | None =
     def feeds_on(day: date) -> set[str]:
         return {measuring_point(der) for der in sellable(desk, wanted, day).ders}
 
-    for outage in outages.between(desk.db, start, end):
-        account = outage.subject if outage.kind is OutageKind.SITE else ""
+    for outage in outages.list_between(desk.db, start, end):
+        account = outage.subject if outage.kind is TelemetryOutageKind.SITE else ""
         title = ", ".join(der.name for der in known.get(account, ())) if account else ""
         if not account or not wanted or account in feeds_on(operating_day(max(outage.began, start))):
             title = title or outage.subject or "Not collecting"
@@ -174,9 +174,9 @@ class _SitesOverTime:
         self._start, self._end = start, max(start, end)
         self._feeds: list[set[str]] = []
         self._starts_s: list[float] = []
-        found: dict[str, Site] = {}
+        found: dict[str, TelemetrySite] = {}
         for sold, same in groupby(days, lambda day: sellable(desk, aggregation_id, day)):
-            sites = {site.account: site for site in sites_of(sold.aggregation)}
+            sites = {site.account: site for site in telemetry_sites(sold.aggregation)}
             found |= sites
             self.versions.append(sold.aggregation)
             self._feeds.append(set(sites))
@@ -243,7 +243,7 @@ def _accuracy_row(desk: Desk, each: Aggregation, start: datetime, end: datetime)
     accuracy, sites = rules.number("telemetry.accuracy"), members.sites
     hours = (end - start) // HOUR
     totals, compared = np.zeros((2, hours)), np.zeros(hours, bool)
-    by_site: list[Agreement | None] = []
+    by_site: list[MeterAgreement | None] = []
     for accounts, is_sold in members.batches(HOUR):
         telemetry_kw = as_intervals(minute_averages(desk, accounts, start, end).kw, 60)
         telemetry_kw[~is_sold] = np.nan
@@ -252,9 +252,10 @@ def _accuracy_row(desk: Desk, each: Aggregation, start: datetime, end: datetime)
         totals += [np.where(both, kw, 0).sum(axis=0) for kw in (telemetry_kw, meter_kw)]
         compared |= both.any(axis=0)
         by_site += [
-            agreement(told, metered, accuracy) for told, metered in zip(telemetry_kw, meter_kw, strict=True)
+            compare_with_meter(told, metered, accuracy)
+            for told, metered in zip(telemetry_kw, meter_kw, strict=True)
         ]
-    whole = agreement(np.where(compared, totals[0], np.nan), totals[1], accuracy)
+    whole = compare_with_meter(np.where(compared, totals[0], np.nan), totals[1], accuracy)
     if whole is None:
         return AccuracyRow(aggregation=each.name, verdict="no_data", sites_outside=[], rules=rules.used)
     return AccuracyRow(

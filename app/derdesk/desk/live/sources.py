@@ -15,11 +15,11 @@ from derdesk.market.telemetry.sources import (
     ACCOUNT,
     DEFAULT_PORTS,
     KW_PER_UNIT,
+    MessageOutcome,
     ModbusLayout,
+    ModbusRegister,
     MqttLayout,
-    Register,
-    Source,
-    Tally,
+    TelemetrySource,
 )
 from derdesk.store.telemetry import sources as stored
 
@@ -28,18 +28,18 @@ SCAN_RANGE_S = (0.2, 3600)
 
 @dataclass(frozen=True)
 class Saved:
-    source: Source
+    source: TelemetrySource
     warnings: list[str]
 
 
-def source_named(desk: Desk, name: str) -> Source:
+def source_named(desk: Desk, name: str) -> TelemetrySource:
     known = {source.name: source for source in sources(desk)}
     if name not in known:
         raise NotFoundError("telemetry source", name, list(known))
     return known[name]
 
 
-def source_at(url: str, name: str = "") -> Source:
+def source_at(url: str, name: str = "") -> TelemetrySource:
     """A source with the default layout. Unnamed, it goes by its address."""
     example = "Write it like mqtt://10.0.0.5:1883; it may also begin mqtts://, modbus:// or sunspec://."
     try:
@@ -51,7 +51,7 @@ def source_at(url: str, name: str = "") -> Source:
         raise InputError("Leave the password out of the address: it is kept in the keyring.", field="host")
     if parts.scheme not in DEFAULT_PORTS or not host or parts.path.strip("/") or parts.query:
         raise InputError(f"{url!r} is not the address of a broker or device. {example}", field="host")
-    source = Source(
+    source = TelemetrySource(
         name=name.strip(),
         scheme=parts.scheme,
         host=host,
@@ -61,7 +61,7 @@ def source_at(url: str, name: str = "") -> Source:
     return replace(source, name=source.name or source.url, scan_s=source.scan_s if source.is_mqtt else 10.0)
 
 
-def add_source(desk: Desk, url: str, name: str = "", *, scan_s: float | None = None) -> Source:
+def add_source(desk: Desk, url: str, name: str = "", *, scan_s: float | None = None) -> TelemetrySource:
     """With the default layout. It replaces any source of the same name."""
     source = source_at(url, name)
     return save_source(desk, replace(source, scan_s=scan_s or source.scan_s)).source
@@ -69,11 +69,11 @@ def add_source(desk: Desk, url: str, name: str = "", *, scan_s: float | None = N
 
 def save_source(
     desk: Desk,
-    source: Source,
+    source: TelemetrySource,
     password: str = "",
     *,
     replaces: str | None = None,
-    opened: Source | None = None,
+    opened: TelemetrySource | None = None,
 ) -> Saved:
     """It replaces the source named `replaces`, and any of its own name. An empty password keeps the old.
 
@@ -115,9 +115,9 @@ def remove_source(desk: Desk, name: str) -> None:
         forget_secret(secret)
 
 
-def message_counts(desk: Desk, name: str | None = None) -> dict[Tally, int]:
+def message_counts(desk: Desk, name: str | None = None) -> dict[MessageOutcome, int]:
     """For one source or all, since they were added."""
-    totals = dict.fromkeys(Tally, 0)
+    totals = dict.fromkeys(MessageOutcome, 0)
     for (source, kind), count in stored.counts(desk.db).items():
         totals[kind] += count if name in (None, source) else 0
     return totals
@@ -130,7 +130,7 @@ def check_address(host: str, port: int, host_field: str = "host", port_field: st
         raise InputError("A port is between 1 and 65535.", field=port_field)
 
 
-def check_source(source: Source) -> None:
+def check_source(source: TelemetrySource) -> None:
     if not source.name:
         raise InputError("Give the source a name.", field="name")
     check_address(source.host, source.port)
@@ -144,7 +144,7 @@ def check_source(source: Source) -> None:
         _check_modbus(source.modbus, needs_map=source.scheme == "modbus")
 
 
-def _check_mqtt(source: Source) -> None:
+def _check_mqtt(source: TelemetrySource) -> None:
     from derdesk.telemetry.tls import tls_context
 
     layout = source.mqtt
@@ -189,7 +189,7 @@ def _check_modbus(layout: ModbusLayout, *, needs_map: bool) -> None:
     if not isfinite(layout.release_value):
         raise InputError("The value that hands back control must be a number.", field="release_value")
     for name, register in vars(layout).items():
-        if isinstance(register, Register):
+        if isinstance(register, ModbusRegister):
             if not 0 <= register.address < 65535:
                 raise InputError("A register's address is between 0 and 65534.", field=name)
             if not 1e-9 <= abs(register.scale) <= 1e9:

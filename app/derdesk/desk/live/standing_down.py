@@ -16,10 +16,10 @@ def is_set_up(desk: Desk) -> bool:
 
 def stand_down(desk: Desk) -> None:
     """End the alarms and outages of telemetry that has been taken away."""
-    if heartbeat.load(desk.db) == heartbeat.NONE and not alarms.standing_keys(desk.db, ALARM_PREFIX):
+    if heartbeat.load(desk.db) == heartbeat.NONE and not alarms.list_active_keys(desk.db, ALARM_PREFIX):
         return
     with desk.transaction():
         heartbeat.save(desk.db, heartbeat.NONE)
         sync_alarms(desk, ALARM_PREFIX, [], dismiss=True)
-        for kind in outages.OutageKind:
-            outages.end(desk.db, kind, dict.fromkeys(outages.standing(desk.db, kind), desk.now()))
+        for kind in outages.TelemetryOutageKind:
+            outages.end(desk.db, kind, dict.fromkeys(outages.list_active_subjects(desk.db, kind), desk.now()))

@@ -8,11 +8,11 @@ from derdesk.desk.live.picture import live_picture, site_rows
 from derdesk.desk.queries.regulation import rolling_score
 from derdesk.desk.queries.sellable import sellables
 from derdesk.desk.queries.telemetry import sources
-from derdesk.market.attention import Link, Severity, Task
+from derdesk.market.alerts import Link, Severity, Task
 from derdesk.market.meter.meters import measuring_point
-from derdesk.market.portfolio import Aggregation, Market, Model
+from derdesk.market.portfolio import Aggregation, Market, ParticipationModel
 from derdesk.market.rules import Rules
-from derdesk.market.telemetry.aggregate import Value
+from derdesk.market.telemetry.aggregate import AggregationTelemetry
 from derdesk.market.telemetry.requirement import needs_weather, required_scan_s
 
 
@@ -32,8 +32,8 @@ def live_tasks(desk: Desk) -> Iterator[Task]:
     yield from _poor_regulation(desk, [each for each in needing if Market.REGULATION in each.markets], rules)
 
 
-def _incomplete(needing: Sequence[Aggregation], values: Mapping[int, Value]) -> Iterator[Task]:
-    if troubled := [each for each in needing if values[each.id].is_troubled]:
+def _incomplete(needing: Sequence[Aggregation], values: Mapping[int, AggregationTelemetry]) -> Iterator[Task]:
+    if troubled := [each for each in needing if values[each.id].has_problem]:
         first, *others = troubled
         whose = counted(len(troubled), "aggregation") if others else first.name
         yield Task(
@@ -45,12 +45,12 @@ def _incomplete(needing: Sequence[Aggregation], values: Mapping[int, Value]) -> 
 
 
 def _lacking_extras(
-    desk: Desk, held: Sequence[Aggregation], values: Mapping[int, Value], rules: Rules
+    desk: Desk, held: Sequence[Aggregation], values: Mapping[int, AggregationTelemetry], rules: Rules
 ) -> Iterator[Task]:
     """Sites that send their power, but not the rest of what PJM asks of them."""
     lacking = []
     for each in (each for each in held if values[each.id].reporting):
-        if each.model is Model.ESR and values[each.id].soc_percent is None:
+        if each.model is ParticipationModel.ESR and values[each.id].soc_percent is None:
             lacking.append((each, f"state of charge from {each.name}"))
         if large := {measuring_point(der) for der in each.ders if needs_weather(der, rules)}:
             lacking += [

@@ -13,8 +13,8 @@ from derdesk.desk.live.members import ders_by_feed
 from derdesk.desk.live.sources import check_source
 from derdesk.market.clock import show_time
 from derdesk.market.display import show_value
-from derdesk.market.telemetry.sources import Source
-from derdesk.store.instants import from_stored
+from derdesk.market.telemetry.sources import TelemetrySource
+from derdesk.store.columns import from_stored
 from derdesk.telemetry.feed import FeedError
 
 TRIAL_S = 15.0
@@ -45,7 +45,7 @@ class Trial:
 
 def try_source(
     desk: Desk,
-    source: Source,
+    source: TelemetrySource,
     password: str = "",
     *,
     wait_s: float = TRIAL_S,

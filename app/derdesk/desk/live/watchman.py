@@ -17,17 +17,17 @@ from derdesk.desk.live.dispatching import Plan
 from derdesk.desk.live.progress import event_progress
 from derdesk.desk.live.standing_down import ALARM_PREFIX
 from derdesk.desk.live.write_queue import WriteQueue
-from derdesk.market.attention import Alarm, Link, Severity
+from derdesk.market.alerts import Alarm, Link, Severity
 from derdesk.market.clock import MINUTE
 from derdesk.market.limits import describe_range
 from derdesk.market.rules import Rules
-from derdesk.market.telemetry.instructions import Calls
-from derdesk.market.telemetry.picture import Health, Picture
+from derdesk.market.telemetry.dispatch import DispatchInputs
 from derdesk.market.telemetry.samples import Quality
+from derdesk.market.telemetry.snapshot import FeedHealth, LiveSnapshot
 from derdesk.store import alarms
-from derdesk.store.instants import from_stored
+from derdesk.store.columns import from_stored
 from derdesk.store.telemetry import outages
-from derdesk.store.telemetry.outages import OutageKind
+from derdesk.store.telemetry.outages import TelemetryOutageKind
 
 # A blip that mends itself wakes nobody, and DERs get time to come down to a new limit.
 CONNECTION_GRACE_S = 10.0
@@ -40,26 +40,29 @@ class Watchman:
         self._desk, self._writes = desk, writes
         self._queued: list[Alarm] | None = None
         self._reworded: set[str] = set()
-        self._open = {kind: outages.standing(desk.db, kind) for kind in OutageKind}
-        self._down_since_s: dict[tuple[OutageKind, str], float] = {}
+        self._open = {kind: outages.list_active_subjects(desk.db, kind) for kind in TelemetryOutageKind}
+        self._down_since_s: dict[tuple[TelemetryOutageKind, str], float] = {}
         self._beyond_since: dict[str, datetime] = {}
         self._troubled: set[int] = set()
 
-    def log_outages(self, assessment: Assessment, picture: Picture) -> None:
+    def log_outages(self, assessment: Assessment, picture: LiveSnapshot) -> None:
         """A site's outage runs from its last sample to its next."""
         fleet, sites, now = assessment.fleet, assessment.sites, assessment.at
         lost = {fleet.sites[index].account: index for index in np.flatnonzero(assessment.lost)}
         heard_at = {account: from_stored(sites["at_ms"][index] / 1000) for account, index in lost.items()}
         ended = {}
-        if waiting := self._open[OutageKind.SITE] - lost.keys():
+        if waiting := self._open[TelemetryOutageKind.SITE] - lost.keys():
             states = {site.account: state for site, state in zip(fleet.sites, sites, strict=True)}
             for account in waiting:
                 if account not in states:
                     ended[account] = now
                 elif states[account]["quality"] == Quality.GOOD:
                     ended[account] = from_stored(states[account]["at_ms"] / 1000)
-        self._log(OutageKind.SITE, heard_at, ended)
-        for kind, healths in ((OutageKind.SOURCE, picture.sources), (OutageKind.LINK, picture.masters)):
+        self._log(TelemetryOutageKind.SITE, heard_at, ended)
+        for kind, healths in (
+            (TelemetryOutageKind.SOURCE, picture.sources),
+            (TelemetryOutageKind.LINK, picture.masters),
+        ):
             down = {name: now for name, health in healths.items() if not health.connected and health.problem}
             back = [name for name in self._open[kind] if name not in healths or healths[name].connected]
             self._log(kind, down, dict.fromkeys(back, now))
@@ -67,14 +70,14 @@ class Watchman:
     def sound(
         self,
         assessment: Assessment,
-        picture: Picture,
-        calls: Mapping[int, Calls],
+        picture: LiveSnapshot,
+        calls: Mapping[int, DispatchInputs],
         plans: Mapping[int, Plan],
         rules: Rules,
     ) -> None:
         current = [
-            *self._connection_alarms(OutageKind.SOURCE, picture.sources),
-            *self._connection_alarms(OutageKind.LINK, picture.masters),
+            *self._connection_alarms(TelemetryOutageKind.SOURCE, picture.sources),
+            *self._connection_alarms(TelemetryOutageKind.LINK, picture.masters),
             *_refusal_alarms(picture.sources),
             *_stale_alarms(assessment),
             *self._lasting(list(_limit_alarms(assessment, calls, rules)), assessment.at),
@@ -87,18 +90,20 @@ class Watchman:
             show_unstored(self._desk, ALARM_PREFIX, current)
         else:
             forget_unstored(self._desk, ALARM_PREFIX)
-        troubled = {value.aggregation_id for value in assessment.values if value.is_troubled}
+        troubled = {value.aggregation_id for value in assessment.values if value.has_problem}
         if troubled != self._troubled:
             self._writes.put(partial(self._desk.touch, "telemetry"))
             self._troubled = troubled
 
-    def reword_events(self, assessment: Assessment, calls: Mapping[int, Calls]) -> None:
+    def reword_events(self, assessment: Assessment, calls: Mapping[int, DispatchInputs]) -> None:
         """Only a banner still on show is reworded: the event's alarm is the poller's to raise and clear."""
         db, reworded = self._desk.db, {}
         for aggregation, value in zip(assessment.fleet.aggregations, assessment.values, strict=True):
             own = calls.get(aggregation.id)
             standing = (
-                {event.id: alarms.standing(db, alarm_key(event)) for event in own.events} if own else {}
+                {event.id: alarms.get_active_alarm(db, alarm_key(event)) for event in own.events}
+                if own
+                else {}
             )
             if (
                 own
@@ -115,44 +120,48 @@ class Watchman:
         self._desk.unstored_alarms.update(in_memory)
         self._reworded = set(in_memory)
         for alarm in () if in_memory else reworded.values():
-            self._writes.put(partial(alarms.reword, db, alarm.id, alarm))
+            self._writes.put(partial(alarms.update_text, db, alarm.id, alarm))
 
     def log_downtime(self, last: datetime | None) -> None:
         """`last` is when a collector last ran."""
         if last and self._desk.now() - last > MINUTE:
             self._writes.put(
-                partial(self._store_outages, OutageKind.DESK, {"": last}, {"": self._desk.now()})
+                partial(self._store_outages, TelemetryOutageKind.DESK, {"": last}, {"": self._desk.now()})
             )
 
     def close(self) -> None:
         for prefix in (ALARM_PREFIX, *self._reworded):
             forget_unstored(self._desk, prefix)
 
-    def _log(self, kind: OutageKind, down: Mapping[str, datetime], ended: Mapping[str, datetime]) -> None:
+    def _log(
+        self, kind: TelemetryOutageKind, down: Mapping[str, datetime], ended: Mapping[str, datetime]
+    ) -> None:
         began = {subject: instant for subject, instant in down.items() if subject not in self._open[kind]}
         if began or ended:
             self._writes.put(partial(self._store_outages, kind, began, ended))
             self._open[kind] = (self._open[kind] | began.keys()) - ended.keys()
 
     def _store_outages(
-        self, kind: OutageKind, began: Mapping[str, datetime], ended: Mapping[str, datetime]
+        self, kind: TelemetryOutageKind, began: Mapping[str, datetime], ended: Mapping[str, datetime]
     ) -> None:
         with self._desk.transaction():
             outages.begin(self._desk.db, kind, began)
             outages.end(self._desk.db, kind, ended)
 
-    def _connection_alarms(self, kind: OutageKind, healths: Mapping[str, Health]) -> Iterator[Alarm]:
+    def _connection_alarms(
+        self, kind: TelemetryOutageKind, healths: Mapping[str, FeedHealth]
+    ) -> Iterator[Alarm]:
         troubled = {}
         for name, health in healths.items():
-            if not health.problem or (kind is OutageKind.SOURCE and health.connected):
+            if not health.problem or (kind is TelemetryOutageKind.SOURCE and health.connected):
                 self._down_since_s.pop((kind, name), None)
             elif (
                 time.monotonic() - self._down_since_s.setdefault((kind, name), time.monotonic())
                 >= CONNECTION_GRACE_S
             ):
                 troubled[name] = health.problem
-        what = "PJM's link" if kind is OutageKind.LINK else "Telemetry source"
-        link = Link("live", {"tab": "link" if kind is OutageKind.LINK else "sources"})
+        what = "PJM's link" if kind is TelemetryOutageKind.LINK else "Telemetry source"
+        link = Link("live", {"tab": "link" if kind is TelemetryOutageKind.LINK else "sources"})
         if len(troubled) > _MOST_SEPARATE_ALARMS:
             text = f"{len(troubled):,} telemetry sources are down: {listed(troubled, 3)}."
             yield Alarm(key=f"{ALARM_PREFIX}{kind}s", text=text, link=link)
@@ -165,7 +174,7 @@ class Watchman:
         return [alarm for alarm in raised if now - self._beyond_since[alarm.key] >= LIMIT_GRACE]
 
 
-def _refusal_alarms(sources: Mapping[str, Health]) -> Iterator[Alarm]:
+def _refusal_alarms(sources: Mapping[str, FeedHealth]) -> Iterator[Alarm]:
     """At once, since an event may have only ten minutes."""
     refusing = {name: health for name, health in sources.items() if health.refused}
     texts = {name: f"{name}: {health.problem}" for name, health in refusing.items()}
@@ -199,7 +208,9 @@ def _stale_alarms(assessment: Assessment) -> Iterator[Alarm]:
         )
 
 
-def _limit_alarms(assessment: Assessment, calls: Mapping[int, Calls], rules: Rules) -> Iterator[Alarm]:
+def _limit_alarms(
+    assessment: Assessment, calls: Mapping[int, DispatchInputs], rules: Rules
+) -> Iterator[Alarm]:
     """DERs on one meter cannot be told apart, so a site is held to the sum of theirs.
 
     A reduction is a difference of two loads, so the baseline counts toward the size that sets the tolerance.

@@ -13,8 +13,8 @@ from derdesk.base.wording import counted
 from derdesk.desk.alarms import clear_alarm, raise_alarm
 from derdesk.desk.desk import Desk
 from derdesk.desk.failures import explain_failure
-from derdesk.market.attention import Alarm, Link, Severity
-from derdesk.market.telemetry.samples import Samples, joined
+from derdesk.market.alerts import Alarm, Link, Severity
+from derdesk.market.telemetry.samples import Samples, concatenate_samples
 
 log = logging.getLogger(__name__)
 
@@ -82,7 +82,7 @@ class WriteQueue:
         """The samples that are waiting, from `start_ms` up to `end_ms`."""
         with self._changed:
             waiting = list(self._waiting)
-        found = joined(
+        found = concatenate_samples(
             [
                 write.samples
                 for write in waiting

@@ -17,10 +17,10 @@ from derdesk.market.activity import MeterImport
 from derdesk.market.clock import DAY, MINUTE, days_between, operating_day, show_day
 from derdesk.market.meter.estimates import (
     LIKE_DAY_SEARCH,
-    Method,
+    EstimationMethod,
     interpolate,
     like_days,
-    longest_line,
+    max_interpolated_intervals,
     same_time_on,
 )
 from derdesk.market.meter.meters import split_point
@@ -33,7 +33,7 @@ MAX_SPAN = 62 * DAY
 class Estimate:
     """`loads` holds only the estimates. `left` counts the intervals that the method could not fill."""
 
-    method: Method
+    method: EstimationMethod
     loads: Loads
     left: int
     like_days: Sequence[date] = ()
@@ -45,26 +45,26 @@ class Estimate:
     @property
     def name(self) -> str:
         basis = {
-            Method.INTERPOLATION: "by interpolation",
-            Method.LIKE_DAY: f"from {listed(map(show_day, self.like_days), 2)}",
-            Method.TELEMETRY: "from telemetry",
+            EstimationMethod.INTERPOLATION: "by interpolation",
+            EstimationMethod.LIKE_DAY: f"from {listed(map(show_day, self.like_days), 2)}",
+            EstimationMethod.TELEMETRY: "from telemetry",
         }
         return f"Estimate {basis[self.method]}"
 
     @property
     def why_not(self) -> str:
         """Why some intervals were left."""
-        longest = longest_line(self.loads.minutes) * self.loads.minutes
+        longest = max_interpolated_intervals(self.loads.minutes) * self.loads.minutes
         return {
-            Method.INTERPOLATION: (
+            EstimationMethod.INTERPOLATION: (
                 f"A line needs a measured {self.loads.minutes}-minute reading on both sides, at most "
                 f"{longest} minutes apart."
             ),
-            Method.LIKE_DAY: (
+            EstimationMethod.LIKE_DAY: (
                 f"No like day in the {LIKE_DAY_SEARCH.days} days before has measured "
                 f"{self.loads.minutes}-minute readings at those times."
             ),
-            Method.TELEMETRY: "No good telemetry is stored for those times.",
+            EstimationMethod.TELEMETRY: "No good telemetry is stored for those times.",
         }[self.method]
 
 
@@ -74,7 +74,7 @@ def preview_estimate(
     start: datetime,
     end: datetime,
     minutes: int,
-    method: Method,
+    method: EstimationMethod,
     *,
     replacing: bool = False,
 ) -> Estimate:
@@ -89,9 +89,9 @@ def preview_estimate(
     held = net_load(desk, accounts, start, end, minutes)
     wanted = (np.isnan(held.kw) | replacing) & (held.start_s + minutes * 60 <= desk.now().timestamp())
     days: list[date] = []
-    if method is Method.INTERPOLATION:
+    if method is EstimationMethod.INTERPOLATION:
         kw = _by_interpolation(desk, held, wanted)
-    elif method is Method.TELEMETRY:
+    elif method is EstimationMethod.TELEMETRY:
         kw = _from_telemetry(desk, held)
     else:
         kw, days = _from_like_days(desk, held, wanted)
@@ -119,7 +119,7 @@ def _measured(desk: Desk, accounts: Sequence[str], start: datetime, end: datetim
 
 
 def _by_interpolation(desk: Desk, held: Loads, wanted: Mask) -> Floats:
-    margin = longest_line(held.minutes) + 1
+    margin = max_interpolated_intervals(held.minutes) + 1
     around = _measured(
         desk, held.accounts, held.start - margin * held.step, held.end + margin * held.step, held.minutes
     )

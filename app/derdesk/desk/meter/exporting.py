@@ -16,8 +16,16 @@ from derdesk.files.atomic_write import save_bytes
 from derdesk.market.clock import show_instant
 from derdesk.market.meter.totals import SiteReadings
 from derdesk.market.portfolio import Aggregation
-from derdesk.market.readings import ESTIMATED, ESTIMATED_HERE, Channel, Flow, Readings, instant, interval_span
-from derdesk.market.slips import check_span
+from derdesk.market.readings import (
+    ESTIMATED,
+    ESTIMATED_HERE,
+    Flow,
+    MeterChannel,
+    Readings,
+    instant,
+    interval_span,
+)
+from derdesk.market.validation import check_span
 
 
 class Format(StrEnum):
@@ -133,7 +141,7 @@ def _round_up(moment: datetime, minutes: int) -> datetime:
 
 def _channels(
     desk: Desk, accounts: Sequence[str], start: datetime, end: datetime, minutes: int | None
-) -> tuple[list[Channel], dict[str, int]]:
+) -> tuple[list[MeterChannel], dict[str, int]]:
     """The readings, and how many each account lacks."""
     interval_span(start, end, minutes or 60, len(accounts))
     first_s, hours = interval_span(start, end, 60)
@@ -143,7 +151,7 @@ def _channels(
         inside = (net.start_s >= start.timestamp()) & (net.start_s < end.timestamp())
         readings = Readings(net.minutes, net.start_s, net.kw, net.quality).take(inside & net.present)
         if len(readings):
-            channels.append(Channel(account, Flow.NET, readings))
+            channels.append(MeterChannel(account, Flow.NET, readings))
         if lacking := int(inside.sum()) - len(readings):
             missing[account] = lacking
     return channels, missing
@@ -154,7 +162,7 @@ def _fullest_length(held: SiteReadings) -> int:
     return max(held.lengths, key=lambda minutes: held.net_at(minutes).present.sum() * minutes, default=60)
 
 
-def _estimates(channels: Sequence[Channel], bits: int) -> list[str]:
+def _estimates(channels: Sequence[MeterChannel], bits: int) -> list[str]:
     named = []
     for channel in channels:
         start_s = channel.readings.start_s[channel.readings.quality & bits > 0]
@@ -198,7 +206,7 @@ def _pjm_document(
     return document, [] if registration else [unnumbered]
 
 
-def _save_table(desk: Desk, kind: Format, path: Path, channels: Sequence[Channel]) -> None:
+def _save_table(desk: Desk, kind: Format, path: Path, channels: Sequence[MeterChannel]) -> None:
     from derdesk.files.meter import writer
 
     ders = ders_by_account(desk)

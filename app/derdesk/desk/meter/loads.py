@@ -10,11 +10,11 @@ from derdesk.base.errors import FileError
 from derdesk.base.wording import listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.loads import gather_loads
-from derdesk.market.meter.meters import Extent, meter_key, meter_services, submeter_point
-from derdesk.market.meter.netting import Holding
+from derdesk.market.meter.meters import ReadingExtent, meter_key, meter_services, submeter_point
+from derdesk.market.meter.netting import ReadingLayers
 from derdesk.market.meter.options import AS_DETECTED, ReadOptions
 from derdesk.market.meter.totals import SiteReadings
-from derdesk.market.readings import Channel, Loads, instant, interval_span
+from derdesk.market.readings import Loads, MeterChannel, instant, interval_span
 
 
 def file_net_load(
@@ -46,9 +46,9 @@ def file_net_load(
     return replace(_channel_loads(plan.channels, plan.blank_accounts, minutes), warnings=tuple(warnings))
 
 
-def _channel_loads(channels: Sequence[Channel], blank_accounts: Sequence[str], minutes: int) -> Loads:
+def _channel_loads(channels: Sequence[MeterChannel], blank_accounts: Sequence[str], minutes: int) -> Loads:
     """The net load that `channels` would give if nothing else were stored. A blank account is all gaps."""
-    by_account: dict[str, list[Channel]] = defaultdict(list)
+    by_account: dict[str, list[MeterChannel]] = defaultdict(list)
     for channel in channels:
         if not channel.is_submeter:
             by_account[channel.account].append(channel)
@@ -62,16 +62,16 @@ def _channel_loads(channels: Sequence[Channel], blank_accounts: Sequence[str], m
     first_s, count = interval_span(start, end, minutes, len(by_account))
     end_s = first_s + count * minutes * 60
 
-    def hold(own: Sequence[Channel]) -> SiteReadings:
-        meters: dict[str, Holding] = defaultdict(Holding)
+    def hold(own: Sequence[MeterChannel]) -> SiteReadings:
+        meters: dict[str, ReadingLayers] = defaultdict(ReadingLayers)
         for channel in own:
             length = channel.readings.minutes
             if minutes % length == 0:
                 held = meters[meter_key(channel.meter)]
-                held.layer(channel.flow, length, first_s, end_s).lay(channel.readings, 1)
+                held.layer(channel.flow, length, first_s, end_s).overlay(channel.readings, 1)
                 began_s = held.began_s.setdefault(length, {})
                 began_s[channel.flow] = min(began_s.get(channel.flow, end_s), channel.readings.first_s)
-        services = meter_services((), map(Extent.of, own))
-        return SiteReadings(first_s, end_s, meters.pop("", Holding()), dict(meters), services)
+        services = meter_services((), map(ReadingExtent.of, own))
+        return SiteReadings(first_s, end_s, meters.pop("", ReadingLayers()), dict(meters), services)
 
     return gather_loads(list(by_account), first_s, count, minutes, map(hold, by_account.values()))

@@ -8,7 +8,7 @@ import numpy as np
 from derdesk.base.wording import listed
 from derdesk.desk.meter.plan import ImportPlan
 from derdesk.files.meter.series import ReadNotes
-from derdesk.market.meter.meters import Extent, MeterService, meter_key, meter_services
+from derdesk.market.meter.meters import MeterService, ReadingExtent, meter_key, meter_services
 from derdesk.market.readings import Readings
 from derdesk.market.sites import Meter
 from derdesk.store.readings import StoredSeries
@@ -39,9 +39,9 @@ def check_meters(
     notes: ReadNotes,
 ) -> None:
     """Say how each file's meters were taken, and ask about a file that could be one meter or all."""
-    brought: dict[str, list[Extent]] = defaultdict(list)
+    brought: dict[str, list[ReadingExtent]] = defaultdict(list)
     for channel in plan.channels:
-        brought[channel.account].append(Extent.of(channel))
+        brought[channel.account].append(ReadingExtent.of(channel))
     for account, new in brought.items():
         held = [each.extent for each in stored.get(account, ())]
         if services := meter_services(meters.get(account, ()), [*held, *new]):
@@ -71,8 +71,8 @@ def _check_unnamed(plan: ImportPlan, account: str, serving: Sequence[MeterServic
 def _check_named(
     account: str,
     services: Sequence[MeterService],
-    held: Sequence[Extent],
-    new: Sequence[Extent],
+    held: Sequence[ReadingExtent],
+    new: Sequence[ReadingExtent],
     notes: ReadNotes,
 ) -> None:
     known = {meter_key(each.number) for each in held}

@@ -7,7 +7,7 @@ from derdesk.base.errors import InputError
 from derdesk.base.wording import listed
 from derdesk.desk.meter.storing import Delivery
 from derdesk.files.meter.series import MeterSeries
-from derdesk.market.readings import Channel, Flow, Readings
+from derdesk.market.readings import Flow, MeterChannel, Readings
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ class ImportPlan:
     obstacles: dict[str, str] = field(default_factory=dict)
 
     @property
-    def channels(self) -> list[Channel]:
+    def channels(self) -> list[MeterChannel]:
         return [channel for delivery in self.deliveries for channel in delivery.channels]
 
     @property

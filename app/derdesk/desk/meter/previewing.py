@@ -30,8 +30,8 @@ from derdesk.files.tables.numbers import account_key
 from derdesk.market.clock import DAY, show_instant
 from derdesk.market.meter.meters import WHOLE_SITE, bare_number, meter_key
 from derdesk.market.meter.options import AS_DETECTED, ReadOptions
-from derdesk.market.meter.sites import Site
-from derdesk.market.readings import Channel, Flow, instant
+from derdesk.market.meter.site_limits import SiteMeterLimits
+from derdesk.market.readings import Flow, MeterChannel, instant
 from derdesk.market.records.der_fields import DER
 from derdesk.store import readings
 from derdesk.store.meter_imports import Piece
@@ -194,7 +194,7 @@ class _Planner:
             raise FileError(found.name, cause, "Give one of those, or match each to an account of yours.")
         return own
 
-    def _channels(self, account: str, own: Sequence[MeterSeries], found: MeterFile) -> list[Channel]:
+    def _channels(self, account: str, own: Sequence[MeterSeries], found: MeterFile) -> list[MeterChannel]:
         """A submeter's channels are read by themselves, and the revenue meters' side by side."""
         numbers = self._name_meters(account, own, found)
         if len({series.account for series in own}) > 1:
@@ -242,13 +242,15 @@ class _Planner:
 
     def _meter_channels(
         self, account: str, der_id: int | None, numbers: Mapping[MeterSeries, str], found: MeterFile
-    ) -> list[Channel]:
+    ) -> list[MeterChannel]:
         """Those of the revenue meters or, with `der_id`, of that DER's submeter."""
         own, ders = list(numbers), self.accounts.ders.get(account, ())
         measured = [der for der in ders if der_id in (None, der.id)]
         if der_id and der_id in self.accounts.removed:
             measured = [self.accounts.removed[der_id]]
-        site = Site.of_submeter(measured[0]) if der_id and measured else Site.of(measured)
+        site = (
+            SiteMeterLimits.of_submeter(measured[0]) if der_id and measured else SiteMeterLimits.of(measured)
+        )
         uses = choose_uses(own, site, self.options, found.notes)
         names, is_submeter = [der.name for der in measured], der_id is not None
         by_meter: dict[str, list[tuple[MeterSeries, Flow]]] = defaultdict(list)
@@ -321,7 +323,7 @@ class _Planner:
         return self.plan
 
 
-def _question_dates(channel: Channel, now: datetime, found: MeterFile) -> None:
+def _question_dates(channel: MeterChannel, now: datetime, found: MeterFile) -> None:
     last = instant(channel.readings.end_s - channel.readings.step_s)
     if last > now + DAY:
         cause = f"readings run to {show_instant(last)}, which is in the future"
@@ -331,7 +333,7 @@ def _question_dates(channel: Channel, now: datetime, found: MeterFile) -> None:
         found.notes.warn(f"The {cause}. {cure}", channel.account)
 
 
-def _warn_of_size(channel: Channel, site: Site, notes: ReadNotes) -> None:
+def _warn_of_size(channel: MeterChannel, site: SiteMeterLimits, notes: ReadNotes) -> None:
     kw = channel.readings.kw
     peak_kw = float(max(kw.max(), -kw.min()))
     is_known = site.most_load_kw is not None or channel.flow is Flow.EXPORT or kw.max() < peak_kw

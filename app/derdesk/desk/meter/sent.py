@@ -10,12 +10,12 @@ from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.digests import digest_bytes
 from derdesk.desk.queries.loads import listed_meters, net_load
-from derdesk.market.attention import Link, Severity, Task
+from derdesk.market.alerts import Link, Severity, Task
 from derdesk.market.clock import operating_day, show_day
 from derdesk.market.meter.meters import submeter_point
 from derdesk.market.readings import instant
-from derdesk.store import meter_sent, readings
-from derdesk.store.meter_sent import SentSpan
+from derdesk.store import readings, sent_spans
+from derdesk.store.sent_spans import SentSpan
 
 _SPANS_AT_ONCE = 200
 _CHECKED_METERS = "meter.checked_meters"
@@ -28,7 +28,7 @@ def mark_sent(
     digests = _digests(desk, accounts, start, end, minutes)
     with desk.transaction():
         spans = (SentSpan(account, start, end, minutes, link, digest) for account, digest in digests.items())
-        meter_sent.save_spans(desk.db, spans)
+        sent_spans.save_spans(desk.db, spans)
         desk.touch("meter")
 
 
@@ -44,14 +44,14 @@ def _digests(
 
 def recheck_sent(desk: Desk, accounts: Sequence[str], start: datetime, end: datetime) -> list[str]:
     """After readings in the span have changed. Returns the accounts that no longer match what was sent."""
-    compared = _compare_spans(desk, meter_sent.spans_touching(desk.db, accounts, start, end))
+    compared = _compare_spans(desk, sent_spans.spans_touching(desk.db, accounts, start, end))
     news = [span.id for span, differs in compared if differs != span.is_changed]
     for low in range(0, len(news), _SPANS_AT_ONCE):
         with desk.db.bulk_transaction():
             # Again under the lock, since readings may have been stored or sent meanwhile.
-            spans = meter_sent.spans_by_id(desk.db, news[low : low + _SPANS_AT_ONCE])
+            spans = sent_spans.spans_by_id(desk.db, news[low : low + _SPANS_AT_ONCE])
             for span, differs in _compare_spans(desk, spans):
-                meter_sent.set_changed(desk.db, span.id, desk.now() if differs else None)
+                sent_spans.set_changed(desk.db, span.id, desk.now() if differs else None)
             desk.touch("meter")
     return sorted({span.account for span, differs in compared if differs})
 
@@ -89,9 +89,9 @@ def recheck_changed_meters(desk: Desk) -> None:
 def dismiss_corrections(desk: Desk) -> int:
     """For changes that the user has settled with PJM in some other way. Returns how many accounts."""
     with desk.transaction():
-        spans = meter_sent.changed_spans(desk.db)
+        spans = sent_spans.changed_spans(desk.db)
         for span in spans:
-            meter_sent.set_changed(desk.db, span.id, None)
+            sent_spans.set_changed(desk.db, span.id, None)
         accounts = sorted({span.account for span in spans})
         if accounts:
             summary = f"Chose not to send corrected meter data for {listed(accounts)}"
@@ -101,7 +101,7 @@ def dismiss_corrections(desk: Desk) -> int:
 
 def correction_tasks(desk: Desk) -> list[Task]:
     by_link: dict[str, list[SentSpan]] = defaultdict(list)
-    for span in meter_sent.changed_spans(desk.db):
+    for span in sent_spans.changed_spans(desk.db):
         by_link[to_json(span.link)].append(span)
     return [_task(spans) for spans in by_link.values()]
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 from derdesk.base.wording import listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.portfolio import portfolio
-from derdesk.market.attention import Link, Severity, Task
+from derdesk.market.alerts import Link, Severity, Task
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.store import readings
 

@@ -19,7 +19,7 @@ from derdesk.desk.meter.sent import recheck_sent
 from derdesk.market.activity import MeterImport
 from derdesk.market.clock import DAY
 from derdesk.market.meter.meters import meter_key, split_point, submeter_point
-from derdesk.market.readings import Channel, Flow, Mask, Readings, instant
+from derdesk.market.readings import Flow, Mask, MeterChannel, Readings, instant
 from derdesk.store import meter_imports, readings
 from derdesk.store.bulk_writes import BulkWrite, bulk_write, clear_abandoned
 from derdesk.store.meter_imports import Piece
@@ -37,7 +37,7 @@ class Delivery:
     """Readings from one source. `file` is being compressed on a worker; an estimate has none."""
 
     name: str
-    channels: Sequence[Channel]
+    channels: Sequence[MeterChannel]
     file: Future[list[Piece]] | None = None
 
     @property
@@ -52,7 +52,7 @@ class Counts:
     unchanged: int = 0
 
 
-def count_changes(desk: Desk, channels: Sequence[Channel]) -> Counts:
+def count_changes(desk: Desk, channels: Sequence[MeterChannel]) -> Counts:
     """Against what is stored. Where `channels` overlap, the later one counts, once."""
     return _add_counts(_count_by_account(desk, channels).values())
 
@@ -63,8 +63,8 @@ def _add_counts(counts: Iterable[Counts]) -> Counts:
     )
 
 
-def _count_by_account(desk: Desk, channels: Iterable[Channel]) -> dict[str, Counts]:
-    alike: dict[tuple[str, str, Flow, int], list[Channel]] = defaultdict(list)
+def _count_by_account(desk: Desk, channels: Iterable[MeterChannel]) -> dict[str, Counts]:
+    alike: dict[tuple[str, str, Flow, int], list[MeterChannel]] = defaultdict(list)
     for each in channels:
         alike[each.account, meter_key(each.meter), each.flow, each.readings.minutes].append(each)
     stored = readings.series_by_account(desk.db, {key[0] for key in alike})
@@ -163,7 +163,7 @@ def store_deliveries(
         return _noting_sent(desk, record) if record.id else record
 
 
-def _at_account(channel: Channel) -> Channel:
+def _at_account(channel: MeterChannel) -> MeterChannel:
     """Readings given for a submeter's measuring point are stored under its account."""
     account, submeter = split_point(channel.account)
     return replace(channel, account=account, meter=submeter, is_submeter=True) if submeter else channel

@@ -13,13 +13,13 @@ from derdesk.desk.meter.shared_accounts import SHARED_ACCOUNT, shared_accounts
 from derdesk.desk.queries.loads import holdings
 from derdesk.desk.queries.portfolio import aggregation, ders, ders_by_account, find_der
 from derdesk.market.clock import DAY, at_ept
-from derdesk.market.meter.checks import Fault, Finding, check_values, findings_where
+from derdesk.market.meter.checks import MeterFault, MeterFinding, check_values, findings_where
 from derdesk.market.meter.meters import measuring_point
-from derdesk.market.meter.netting import Layer
-from derdesk.market.meter.sites import Site
+from derdesk.market.meter.netting import ReadingLayer
+from derdesk.market.meter.site_limits import SiteMeterLimits
 from derdesk.market.meter.totals import SiteReadings
 from derdesk.market.portfolio import Der
-from derdesk.market.readings import ESTIMATED, Mask, Qualities, runs
+from derdesk.market.readings import ESTIMATED, Mask, Qualities, true_runs
 from derdesk.store import readings
 
 MAX_DAYS = 1_100
@@ -40,7 +40,7 @@ class Location:
     name: str
     minutes: tuple[int, ...]
     hours: Qualities
-    findings: Sequence[Finding]
+    findings: Sequence[MeterFinding]
 
     @property
     def share(self) -> float | None:
@@ -64,7 +64,7 @@ class Survey:
     locations: Sequence[Location]
 
     @property
-    def findings(self) -> list[Finding]:
+    def findings(self) -> list[MeterFinding]:
         return [finding for location in self.locations for finding in location.findings]
 
 
@@ -110,18 +110,18 @@ def survey(desk: Desk, accounts: Sequence[str], first: date, last: date) -> Surv
         hours = _hours(hourly, nets)
         hours[(hours == MISSING) & ~ended] = NOT_YET
         own = [submetered[account]] if account in submetered else by_account.get(account, [])
-        site = Site.of_submeter(own[0]) if account in submetered else Site.of(own)
+        site = SiteMeterLimits.of_submeter(own[0]) if account in submetered else SiteMeterLimits.of(own)
         found = list(_gaps(account, held, hourly, nets, desk.now().timestamp()))
         found += (finding for net in nets for finding in check_values(account, net, site))
         if account in shared and nets:
-            found.insert(0, Finding(account, Fault.SHARED_ACCOUNT, start, end, 60, SHARED_ACCOUNT))
+            found.insert(0, MeterFinding(account, MeterFault.SHARED_ACCOUNT, start, end, 60, SHARED_ACCOUNT))
         name = listed((der.name for der in own), 2)
         found = sorted(found, key=lambda finding: finding.start)[:MAX_FINDINGS]
         locations.append(Location(account, name, tuple(net.minutes for net in nets), hours, found))
     return Survey(start, end, locations)
 
 
-def _hours(hourly: Layer, nets: Sequence[Layer]) -> Qualities:
+def _hours(hourly: ReadingLayer, nets: Sequence[ReadingLayer]) -> Qualities:
     hours = np.full(len(hourly.kw), MISSING, np.uint8)
     for net in nets:
         hours[net.present.reshape(len(hours), -1).any(axis=1)] = PARTIAL
@@ -135,32 +135,34 @@ def _hours(hourly: Layer, nets: Sequence[Layer]) -> Qualities:
 
 
 def _gaps(
-    account: str, held: SiteReadings, hourly: Layer, nets: Sequence[Layer], now_s: float
-) -> Iterator[Finding]:
+    account: str, held: SiteReadings, hourly: ReadingLayer, nets: Sequence[ReadingLayer], now_s: float
+) -> Iterator[MeterFinding]:
     """The longest intervals must cover the whole span. Finer ones often cover only events."""
     whole = held.net(nets[-1].minutes) if nets else hourly
     is_gap = ~whole.present & (whole.start_s + whole.minutes * 60 <= now_s)
     yield from _name_gaps(account, held, whole, is_gap, "No readings")
     for net in nets[:-1]:
         short = np.zeros(len(net.kw), np.bool_)
-        for low, high in runs(~net.present):
+        for low, high in true_runs(~net.present):
             short[low:high] = (
                 low > 0 and high < len(short) and (high - low) * net.minutes <= _FINE_GAP_MINUTES
             )
         yield from _name_gaps(account, held, net, short, f"No {net.minutes}-minute readings")
 
 
-def _name_gaps(account: str, held: SiteReadings, net: Layer, gaps: Mask, words: str) -> Iterator[Finding]:
+def _name_gaps(
+    account: str, held: SiteReadings, net: ReadingLayer, gaps: Mask, words: str
+) -> Iterator[MeterFinding]:
     """At a site with several meters, a gap is listed for each meter that has it."""
     unnamed = gaps
     for number, absent in held.lacking(net).items():
         unnamed = unnamed & ~absent
-        for finding in findings_where(account, Fault.GAP, net, gaps & absent, ""):
+        for finding in findings_where(account, MeterFault.GAP, net, gaps & absent, ""):
             yield replace(finding, detail=f"{words} from meter {number}.", meter=number)
-    yield from findings_where(account, Fault.GAP, net, unnamed, f"{words}.")
+    yield from findings_where(account, MeterFault.GAP, net, unnamed, f"{words}.")
 
 
-def traces(desk: Desk, account: str, start: datetime, end: datetime) -> list[Layer]:
+def traces(desk: Desk, account: str, start: datetime, end: datetime) -> list[ReadingLayer]:
     """An account's net load at each interval length that it has, longest first.
 
     The span is in whole hours.

@@ -11,12 +11,12 @@ from derdesk.base.wording import listed
 from derdesk.files.meter import vocabulary
 from derdesk.files.meter.series import MeterSeries, ReadNotes
 from derdesk.market.meter.options import ReadOptions
-from derdesk.market.meter.sites import Site
-from derdesk.market.readings import Channel, Flow, Readings
+from derdesk.market.meter.site_limits import SiteMeterLimits
+from derdesk.market.readings import Flow, MeterChannel, Readings
 
 
 def choose_uses(
-    series: Sequence[MeterSeries], site: Site, options: ReadOptions, notes: ReadNotes
+    series: Sequence[MeterSeries], site: SiteMeterLimits, options: ReadOptions, notes: ReadNotes
 ) -> list[Flow]:
     """One for each of `series`, which all belong to one account. What the user has set is never overruled."""
     chosen = {each: options.uses[each.channel] for each in series if each.channel in options.uses}
@@ -81,7 +81,11 @@ def _warn_of_doubtful_halves(uses: dict[MeterSeries, Flow], notes: ReadNotes) ->
 
 
 def _own_use(
-    series: MeterSeries, stated: set[Flow | None], site: Site, options: ReadOptions, notes: ReadNotes
+    series: MeterSeries,
+    stated: set[Flow | None],
+    site: SiteMeterLimits,
+    options: ReadOptions,
+    notes: ReadNotes,
 ) -> Flow:
     """`stated` is what all the account's channels say they are."""
     flow = series.flow
@@ -116,7 +120,7 @@ def _own_use(
     return flow or Flow.NET
 
 
-def _is_too_much_load(series: MeterSeries, site: Site) -> bool:
+def _is_too_much_load(series: MeterSeries, site: SiteMeterLimits) -> bool:
     allowed_kw, kw = site.station_service_kw, series.readings.kw
     return allowed_kw is not None and bool(kw.max() > allowed_kw and kw.min() > -allowed_kw)
 
@@ -178,7 +182,9 @@ def _merit(series: MeterSeries) -> tuple[bool, ...]:
     )
 
 
-def to_channels(account: str, used: Sequence[tuple[MeterSeries, Flow]], notes: ReadNotes) -> list[Channel]:
+def to_channels(
+    account: str, used: Sequence[tuple[MeterSeries, Flow]], notes: ReadNotes
+) -> list[MeterChannel]:
     """One meter's, as they are stored: generation as negative net load, export as a positive amount."""
     parts: dict[tuple[Flow, int], list[tuple[MeterSeries, Readings]]] = defaultdict(list)
     for series, use in used:
@@ -196,11 +202,11 @@ def to_channels(account: str, used: Sequence[tuple[MeterSeries, Flow]], notes: R
             notes.warn(f"{listed(series.channel for series, _ in own)} were added together.", account)
         is_by_period = all(vocabulary.TIME_OF_USE.search(series.channel) for series, _ in own)
         if len(total := added_up([readings for _, readings in own], blanks_are_zero=is_by_period)):
-            channels.append(Channel(account, flow, total))
+            channels.append(MeterChannel(account, flow, total))
     return _with_both_halves(channels, notes) if len(channels) > 1 else channels
 
 
-def _with_both_halves(channels: list[Channel], notes: ReadNotes) -> list[Channel]:
+def _with_both_halves(channels: list[MeterChannel], notes: ReadNotes) -> list[MeterChannel]:
     """Some files give each interval once, as import or as export. Its other half is then zero."""
     halves = {(each.flow, each.readings.minutes): each.readings for each in channels}
     others = {Flow.IMPORT: Flow.EXPORT, Flow.EXPORT: Flow.IMPORT}

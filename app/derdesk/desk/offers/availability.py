@@ -8,11 +8,11 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.offers.outlook import make_bases
 from derdesk.desk.queries.limits import offer_limits
 from derdesk.market.clock import HOUR, at_ept, operating_day
-from derdesk.market.limits import Limit
-from derdesk.market.offers.availability import Source
-from derdesk.market.offers.basis import supply_within
+from derdesk.market.limits import SupplyLimit
+from derdesk.market.offers.availability import AvailabilitySource
+from derdesk.market.offers.inputs import supply_within
 from derdesk.market.portfolio import Aggregation
-from derdesk.store.offers import bases, versions
+from derdesk.store.offers import inputs, versions
 
 
 def available_kw(desk: Desk, aggregation: Aggregation, instant: datetime) -> dict[int, float]:
@@ -23,12 +23,14 @@ def available_kw(desk: Desk, aggregation: Aggregation, instant: datetime) -> dic
     A sampled home has its own kW, not that of the homes it stands for.
     """
     day = operating_day(instant)
-    offer = versions.standing(desk.db, aggregation.id, day) or versions.latest(desk.db, aggregation.id, day)
+    offer = versions.latest_sent(desk.db, aggregation.id, day) or versions.latest(
+        desk.db, aggregation.id, day
+    )
     limits = offer_limits(desk, day)
     if any(_stops_all(limit, instant) for limit in limits.get(aggregation.id, ())):
         return {der.id: 0.0 for der in aggregation.ders}
     basis = (
-        bases.get(desk.db, offer.basis_id)
+        inputs.get(desk.db, offer.basis_id)
         if offer
         else make_bases(desk, [aggregation], desk.rules(day), limits)[0]
     )
@@ -37,12 +39,12 @@ def available_kw(desk: Desk, aggregation: Aggregation, instant: datetime) -> dic
     shares = np.array(
         [kw[:, hour] for kw in (supply.energy_kw, supply.sr_kw, supply.secr_kw, supply.regulation_kw)]
     )
-    is_battery = [source is Source.BATTERY for source in basis.sources]
+    is_battery = [source is AvailabilitySource.BATTERY for source in basis.sources]
     kw = np.where(is_battery, shares.sum(axis=0), shares.max(axis=0))
     offered = dict(zip(basis.der_ids, (kw / aggregation.scale).tolist(), strict=True))
     return {der.id: min(offered.get(der.id, 0.0), der.max_offer_kw or 0.0) for der in aggregation.ders}
 
 
-def _stops_all(limit: Limit, instant: datetime) -> bool:
+def _stops_all(limit: SupplyLimit, instant: datetime) -> bool:
     """Dispatch applies overrides itself, as they arrive and end."""
     return limit.der_id is None and not limit.override_id and limit.max_kw == 0 and limit.applies_at(instant)

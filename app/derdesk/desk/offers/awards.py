@@ -9,7 +9,7 @@ from derdesk.market.clock import DAY, HOUR, operating_day
 from derdesk.market.offers.awards import Award
 from derdesk.market.offers.gates import Gates
 from derdesk.pjm.gateway.details import GatewayDialect
-from derdesk.store.offers import awards, holdings
+from derdesk.store.offers import accepted, awards
 
 
 def save_awards(desk: Desk, found: Iterable[Award]) -> int:
@@ -40,5 +40,5 @@ def poll_awards(desk: Desk) -> None:
     if now >= Gates(desk.rules(tomorrow)).rebid_open:
         days.add(tomorrow)
     for day in sorted(days):
-        if holdings.aggregation_ids(desk.db, day):
+        if accepted.aggregation_ids(desk.db, day):
             download_awards(desk, day)

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from derdesk.desk.desk import Desk
 from derdesk.market.clock import HOUR, operating_day
-from derdesk.store.offers import holdings, versions
+from derdesk.store.offers import accepted, versions
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,7 +26,7 @@ def eco_band(desk: Desk, aggregation_id: int, start: datetime, end: datetime) ->
     """What PJM holds or, failing that, the latest saved offer. A day with neither is left out."""
     band = []
     for day in versions.days_offered(desk.db, aggregation_id, operating_day(start), operating_day(end)):
-        held = holdings.get(desk.db, aggregation_id, day)
+        held = accepted.get(desk.db, aggregation_id, day)
         if shown := held or versions.latest(desk.db, aggregation_id, day):
             band += [
                 BandHour(hour.start, hour.eco_min_mw, hour.eco_max_mw, held is not None)

@@ -13,12 +13,12 @@ from derdesk.desk.offers.workbench import Workbench, subject
 from derdesk.desk.queries import portfolio
 from derdesk.desk.queries.sellable import sellable, sellables, trading_aggregations
 from derdesk.market.clock import day_bounds, show_day
-from derdesk.market.offers.basis import Basis, with_batteries_of
-from derdesk.market.offers.building import can_offer
-from derdesk.market.offers.offer import Offer, Status, Terms
+from derdesk.market.offers.builder import can_offer
+from derdesk.market.offers.inputs import OfferInputs, keep_battery_plans
+from derdesk.market.offers.offer import Offer, OfferStatus, OfferTerms
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.sellable import Sellable
-from derdesk.store.offers import availability, bases, versions
+from derdesk.store.offers import availability, inputs, versions
 
 
 def offering_aggregations(desk: Desk, day: date, names: Sequence[str] = ()) -> list[Aggregation]:
@@ -44,7 +44,7 @@ def awaiting_acceptance(desk: Desk, day: date) -> list[Aggregation]:
     return [
         each
         for each in offering_aggregations(desk, day)
-        if each.id not in statuses or statuses[each.id][-1] is not Status.ACCEPTED
+        if each.id not in statuses or statuses[each.id][-1] is not OfferStatus.ACCEPTED
     ]
 
 
@@ -76,7 +76,7 @@ def build_offers(
         return [_save(bench, aggregation, basis) for aggregation, basis in zip(chosen, made, strict=True)]
 
 
-def _save(bench: Workbench, aggregation: Aggregation, basis: Basis) -> Offer:
+def _save(bench: Workbench, aggregation: Aggregation, basis: OfferInputs) -> Offer:
     db, day = bench.desk.db, bench.day
     edits = versions.last_edits(db, aggregation.id, day)
     basis = _keeping_plans_under_way(bench, aggregation, basis)
@@ -88,20 +88,22 @@ def _save(bench: Workbench, aggregation: Aggregation, basis: Basis) -> Offer:
         basis_id=0,
         hours=(),
         edits=edits or {},
-        terms=versions.last_terms(db, aggregation.id, day) or Terms(flexible=bool(aggregation.flexible)),
+        terms=versions.last_terms(db, aggregation.id, day) or OfferTerms(flexible=bool(aggregation.flexible)),
     )
     offer = bench.shaped(offer, bench.shaper(offer, basis))
-    offer = replace(offer, basis_id=bases.add(db, basis, bench.rules.used))
+    offer = replace(offer, basis_id=inputs.add(db, basis, bench.rules.used))
     offer = bench.save(offer, "Built" if edits is None else "Rebuilt")
     summary = f"Built the offer of {aggregation.name} for {show_day(day)} (version {offer.version})"
     bench.desk.record("offers.build", summary, subject=subject(aggregation.id, day))
     return offer
 
 
-def _keeping_plans_under_way(bench: Workbench, aggregation: Aggregation, basis: Basis) -> Basis:
+def _keeping_plans_under_way(bench: Workbench, aggregation: Aggregation, basis: OfferInputs) -> OfferInputs:
     """Once the day begins a battery may have spent energy, so only a state of charge changes its plan."""
     db, (start, end) = bench.desk.db, day_bounds(bench.day)
-    sent = versions.standing(db, aggregation.id, bench.day) if bench.now >= start else None
+    sent = versions.latest_sent(db, aggregation.id, bench.day) if bench.now >= start else None
     if sent is None:
         return basis
-    return with_batteries_of(basis, bases.get(db, sent.basis_id), availability.latest_charges(db, start, end))
+    return keep_battery_plans(
+        basis, inputs.get(db, sent.basis_id), availability.latest_charges(db, start, end)
+    )

@@ -10,13 +10,13 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.offers.courier import NO_OFFER, Parcel, deliver, describe_differences
 from derdesk.desk.offers.workbench import Workbench, same_choices, subject
 from derdesk.market.messages import WAITING
-from derdesk.market.offers.breaches import breached_hours
-from derdesk.market.offers.offer import Holding, Offer
-from derdesk.market.offers.transmission import Difference, differences, runs, span_label
+from derdesk.market.offers.offer import AcceptedOffer, Offer
+from derdesk.market.offers.transmission import OfferDifference, diff_offers, equal_runs, span_label
+from derdesk.market.offers.validation import find_breached_hours
 from derdesk.pjm.errors import RefusedError
 from derdesk.store import outbox
-from derdesk.store.offers import holdings, versions
-from derdesk.store.offers.holdings import Debt
+from derdesk.store.offers import accepted, versions
+from derdesk.store.offers.accepted import PendingUpdate
 
 _UNRECORDED = (
     "PJM holds an offer that is not recorded as accepted, so no override revises it. Submit it again"
@@ -43,7 +43,7 @@ def _last_sent(bench: Workbench, aggregation_id: int) -> tuple[Offer, int] | Non
     messages = outbox.find(db, subject=subject(aggregation_id, bench.day))
     if any(message.state in WAITING for message in messages):
         return None
-    offer = versions.standing(db, aggregation_id, bench.day)
+    offer = versions.latest_sent(db, aggregation_id, bench.day)
     offer = offer or (versions.latest(db, aggregation_id, bench.day) if messages else None)
     return (offer, messages[0].id if messages else 0) if offer else None
 
@@ -54,7 +54,7 @@ def _compare(bench: Workbench, aggregation_id: int) -> None:
         return
     parcel = Parcel(bench, before[0])
     found = parcel.ask(desk.pjm.session())
-    is_standing = versions.standing(desk.db, aggregation_id, bench.day) is not None
+    is_standing = versions.latest_sent(desk.db, aggregation_id, bench.day) is not None
     if is_standing and found and found == parcel.held and not any(_inspect(parcel, found)):
         clear_alarm(desk, parcel.differs_key)
         return
@@ -79,19 +79,21 @@ def _compare(bench: Workbench, aggregation_id: int) -> None:
             clear_alarm(desk, parcel.differs_key)
 
 
-def _inspect(parcel: Parcel, found: Holding) -> tuple[list[int], list[Difference]]:
+def _inspect(parcel: Parcel, found: AcceptedOffer) -> tuple[list[int], list[OfferDifference]]:
     """The hours that break a limit, and how the others differ from what PJM should hold."""
     bench, offer = parcel.bench, parcel.offer
     shaper = bench.shaper(offer)
     hours = bench.hours(offer, shaper)
-    places = breached_hours(found.hours, hours, shaper.totals, bench.now)
-    curves_owed = (offer.aggregation_id, offer.day) in holdings.debts(bench.desk.db, Debt.PRICES, offer.day)
+    places = find_breached_hours(found.hours, hours, shaper.totals, bench.now)
+    curves_owed = (offer.aggregation_id, offer.day) in accepted.list_pending_updates(
+        bench.desk.db, PendingUpdate.PRICES, offer.day
+    )
 
-    def unlike(ours: Offer) -> list[Difference]:
+    def unlike(ours: Offer) -> list[OfferDifference]:
         expected = Parcel(bench, ours).plan(limits_only=curves_owed).result
         pairs = enumerate(zip(expected.hours, found.hours, strict=True))
         kept = (held if place in places or held.end <= bench.now else due for place, (due, held) in pairs)
-        return differences(replace(expected, hours=tuple(kept)), found)
+        return diff_offers(replace(expected, hours=tuple(kept)), found)
 
     # A message is shaped as it leaves, so PJM may rightly hold the version as saved or as shaped now.
     as_saved = unlike(offer)
@@ -104,10 +106,10 @@ def _queue_limits(parcel: Parcel, places: Sequence[int]) -> int:
     latest = versions.latest(desk.db, *key)
     again = Parcel(bench, bench.save(bench.revised(sent), cause), changes_only=True, places=places)
     message_id = again.queue("Limits")
-    holdings.owe(desk.db, Debt.LIMITS, *key, bench.now)
+    accepted.add_pending_update(desk.db, PendingUpdate.LIMITS, *key, bench.now)
     if latest and not same_choices(latest, sent):  # a draft stays the latest version
         bench.save(bench.shaped(latest), latest.cause)
-    spans = runs([place in places for place in range(len(sent.hours))])
+    spans = equal_runs([place in places for place in range(len(sent.hours))])
     where = listed((span_label(sent.hours[first], sent.hours[last]) for first, last in spans), 4)
     text = f"PJM's copy broke an EDC limit or an outage in {where}, so the limits are sent again"
     desk.record("offers.revise", f"Offer of {parcel.title}: {text}", subject=subject(*key))

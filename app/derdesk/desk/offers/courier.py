@@ -17,24 +17,29 @@ from derdesk.desk.areas import Courier, Outcome
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers.workbench import Workbench, subject
 from derdesk.desk.queries.portfolio import aggregation_by_id
-from derdesk.market.attention import Alarm, Link, Severity
+from derdesk.market.alerts import Alarm, Link, Severity
 from derdesk.market.clock import day_bounds, show_day
-from derdesk.market.messages import Message, State
-from derdesk.market.offers.offer import Holding, Offer, Status
-from derdesk.market.offers.transmission import Difference, Transmission, differences, plan_transmission
+from derdesk.market.messages import Message, MessageState
+from derdesk.market.offers.offer import AcceptedOffer, Offer, OfferStatus
+from derdesk.market.offers.transmission import (
+    OfferDifference,
+    OfferTransmission,
+    diff_offers,
+    plan_transmission,
+)
 from derdesk.pjm.errors import RefusedError
 from derdesk.pjm.gateway import bodies, client, soap
 from derdesk.pjm.gateway.details import GatewayDialect
 from derdesk.pjm.session import Session
 from derdesk.store import outbox as messages
-from derdesk.store.offers import holdings, versions
-from derdesk.store.offers.holdings import Debt
+from derdesk.store.offers import accepted, versions
+from derdesk.store.offers.accepted import PendingUpdate
 
 OFFER = "offers.offer"
 # The outbox gives each area its own channel, so revised limits never wait behind a batch of offers.
 REVISION = "overrides.revision"
 NO_OFFER = "PJM shows no offer"
-_STATUSES = {State.ACCEPTED: Status.ACCEPTED, State.SUPERSEDED: Status.REPLACED}
+_STATUSES = {MessageState.ACCEPTED: OfferStatus.ACCEPTED, MessageState.SUPERSEDED: OfferStatus.REPLACED}
 
 
 def owed_alarm_key(aggregation_id: int, day: date) -> str:
@@ -50,7 +55,7 @@ class Parcel:
         self.bench, self.offer, self._changes_only, self._places = bench, offer, changes_only, places
         self.aggregation = aggregation_by_id(bench.desk, offer.aggregation_id)
         self.dialect = GatewayDialect.of(self.aggregation, bench.desk.pjm.connection)
-        self.held = holdings.get(bench.desk.db, offer.aggregation_id, offer.day)
+        self.held = accepted.get(bench.desk.db, offer.aggregation_id, offer.day)
 
     @property
     def title(self) -> str:
@@ -66,7 +71,7 @@ class Parcel:
         text = f"Offer of {self.title}: {text}."
         raise_alarm(self.bench.desk, Alarm(key=key, text=text, severity=Severity.ERROR, link=link))
 
-    def plan(self, *, limits_only: bool = False) -> Transmission:
+    def plan(self, *, limits_only: bool = False) -> OfferTransmission:
         gates, now, offer = self.bench.gates, self.bench.now, self.offer
         if self._places and self.held:
             pairs = enumerate(zip(offer.hours, self.held.hours, strict=True))
@@ -80,14 +85,16 @@ class Parcel:
             changes_only=self._changes_only,
         )
 
-    def request(self, sending: Transmission | None = None) -> Element:
+    def request(self, sending: OfferTransmission | None = None) -> Element:
         return bodies.submit_request(self.offer, sending or self.plan(), self.dialect)
 
     def queue(self, what: str) -> int:
         """`what` starts the message's summary."""
         desk, offer = self.bench.desk, self.offer
         name = subject(offer.aggregation_id, offer.day)
-        may_be_held = self.held or messages.find(desk.db, states=[State.SENDING, State.UNKNOWN], subject=name)
+        may_be_held = self.held or messages.find(
+            desk.db, states=[MessageState.SENDING, MessageState.UNKNOWN], subject=name
+        )
         # Limits are taken all day, but a first offer is worth nothing once its prices cannot go.
         first_gate = self.bench.gates.window_closes(self.bench.now) or self.bench.now
         message = Message(
@@ -100,16 +107,16 @@ class Parcel:
             expires_at=day_bounds(offer.day)[1] if may_be_held else first_gate,
         )
         message_id = outbox.queue(desk, message)
-        versions.set_status(desk.db, offer.id, Status.QUEUED, message_id)
+        versions.set_status(desk.db, offer.id, OfferStatus.QUEUED, message_id)
         return message_id
 
-    def fetch_holding(self, session: Session) -> Holding | None:
+    def fetch_holding(self, session: Session) -> AcceptedOffer | None:
         """Ask PJM what it holds, and remember the answer."""
         if found := self.ask(session):
             self.remember(found)
         return found
 
-    def ask(self, session: Session) -> Holding | None:
+    def ask(self, session: Session) -> AcceptedOffer | None:
         found = client.fetch_holding(session, self.offer.day, self.dialect)
         if found and not self.dialect.sends_ramp:
             pairs = zip(found.hours, self.offer.hours, strict=True)
@@ -117,32 +124,36 @@ class Parcel:
             found = replace(found, hours=tuple(hours))
         return found
 
-    def remember(self, holding: Holding) -> None:
+    def remember(self, holding: AcceptedOffer) -> None:
         if holding != self.held:
             with self.bench.desk.transaction():
-                holdings.save(self.bench.desk.db, self.offer.aggregation_id, self.offer.day, holding)
+                accepted.save(self.bench.desk.db, self.offer.aggregation_id, self.offer.day, holding)
                 self.bench.desk.touch("offers")
             self.held = holding
 
-    def arrived(self, sending: Transmission) -> None:
+    def arrived(self, sending: OfferTransmission) -> None:
         self.remember(sending.result)
         if sending.locked and self.bench.now < self.bench.gates.intraday_open:
-            holdings.owe(
-                self.bench.desk.db, Debt.PRICES, self.offer.aggregation_id, self.offer.day, self.bench.now
+            accepted.add_pending_update(
+                self.bench.desk.db,
+                PendingUpdate.PRICES,
+                self.offer.aggregation_id,
+                self.offer.day,
+                self.bench.now,
             )
 
 
 def deliver(desk: Desk, message_ids: Sequence[int]) -> list[Message]:
     """Send now, after settling any earlier message on the same offers whose fate is not known."""
     subjects = {outbox.message(desk, message_id).subject for message_id in message_ids}
-    unsettled = messages.find(desk.db, states=[State.SENDING, State.UNKNOWN])
+    unsettled = messages.find(desk.db, states=[MessageState.SENDING, MessageState.UNKNOWN])
     earlier = [each.id for each in unsettled if each.subject in subjects and each.id not in message_ids]
     return outbox.deliver(desk, [*earlier, *message_ids])[len(earlier) :]
 
 
 def _parcel(desk: Desk, message: Message) -> Parcel:
     offer = versions.get(desk.db, message.context["offer_id"])
-    standing = versions.standing(desk.db, offer.aggregation_id, offer.day)
+    standing = versions.latest_sent(desk.db, offer.aggregation_id, offer.day)
     places = message.context.get("places", ())
     if standing and standing.version > offer.version:
         offer, places = standing, ()
@@ -163,8 +174,8 @@ def _send(desk: Desk, session: Session, message: Message) -> Outcome:
         transaction_id = client.submit(session, parcel.request(sending), parcel.dialect)
     except RefusedError as error:
         # A submit is all or nothing, and an EDC's limits must get through whatever PJM makes of the prices.
-        is_owed = (parcel.offer.aggregation_id, parcel.offer.day) in holdings.debts(
-            desk.db, Debt.LIMITS, parcel.offer.day
+        is_owed = (parcel.offer.aggregation_id, parcel.offer.day) in accepted.list_pending_updates(
+            desk.db, PendingUpdate.LIMITS, parcel.offer.day
         )
         if not (is_owed and parcel.held and (sending.curves or sending.with_daily_prices)):
             raise
@@ -177,12 +188,12 @@ def _send(desk: Desk, session: Session, message: Message) -> Outcome:
     return Outcome(True, transaction_id, note + _compare(parcel, session, sending.result))
 
 
-def _compare(parcel: Parcel, session: Session, expected: Holding) -> str:
+def _compare(parcel: Parcel, session: Session, expected: AcceptedOffer) -> str:
     try:
         found = parcel.fetch_holding(session)
     except PjmError as error:
         return f"It could not be read back: {error}"
-    unlike = differences(expected, found) if found else []
+    unlike = diff_offers(expected, found) if found else []
     if found and not unlike:
         clear_alarm(parcel.bench.desk, parcel.differs_key, dismiss=True)
         return "Read back: PJM holds what was sent."
@@ -191,7 +202,7 @@ def _compare(parcel: Parcel, session: Session, expected: Holding) -> str:
     return f"Read back: {text}."
 
 
-def describe_differences(unlike: Sequence[Difference]) -> str:
+def describe_differences(unlike: Sequence[OfferDifference]) -> str:
     first, count = unlike[0], counted(len(unlike), "difference")
     where = f"{first.hours} {first.what}".strip()
     return f"PJM has {first.after}, not {first.before}, for {where} ({count} in all)"
@@ -201,7 +212,7 @@ def _read_back(desk: Desk, session: Session, message: Message) -> Outcome | None
     parcel = _parcel(desk, message)
     found = parcel.fetch_holding(session)
     sending = parcel.plan()
-    if found is None or differences(found, sending.result):
+    if found is None or diff_offers(found, sending.result):
         return None
     parcel.arrived(sending)
     return Outcome(True, detail="The reply was lost, but PJM holds what was sent.")
@@ -211,16 +222,16 @@ def _settled(desk: Desk, message: Message) -> None:
     offer = versions.get(desk.db, message.context["offer_id"])
     if offer.message_id != message.id:  # it has since been entered by hand
         return
-    status = _STATUSES.get(message.state, Status.REFUSED)
+    status = _STATUSES.get(message.state, OfferStatus.REFUSED)
     versions.set_status(desk.db, offer.id, status, message.id, message.reference, message.detail)
-    standing = versions.standing(desk.db, offer.aggregation_id, offer.day)
-    if status is not Status.REPLACED and (standing is None or standing.id == offer.id):
+    standing = versions.latest_sent(desk.db, offer.aggregation_id, offer.day)
+    if status is not OfferStatus.REPLACED and (standing is None or standing.id == offer.id):
         limits_have_arrived(desk, offer)
     desk.touch("offers", "overrides")
 
 
 def limits_have_arrived(desk: Desk, offer: Offer) -> None:
-    holdings.settle(desk.db, Debt.LIMITS, offer.aggregation_id, offer.day)
+    accepted.clear_pending_update(desk.db, PendingUpdate.LIMITS, offer.aggregation_id, offer.day)
     clear_alarm(desk, owed_alarm_key(offer.aggregation_id, offer.day), dismiss=True)
 
 

@@ -13,9 +13,9 @@ from derdesk.desk.offers.viewing import offer_version
 from derdesk.desk.offers.workbench import Workbench, same_choices, subject
 from derdesk.desk.queries import portfolio
 from derdesk.market.clock import hour_at, operating_hours, show_day
-from derdesk.market.offers.curves import Grain
+from derdesk.market.offers.curves import OfferPrecision
 from derdesk.market.offers.edits import edit_to_match, with_edit, with_text
-from derdesk.market.offers.offer import Offer, Terms
+from derdesk.market.offers.offer import Offer, OfferTerms
 
 _MOST_PRICE = 100_000
 
@@ -41,11 +41,13 @@ def set_fields(desk: Desk, name: str, day: date, places: Sequence[int], texts: M
         edits = offer.edits
         for place in places:
             for field, text in texts.items():
-                edits = with_text(edits, place, field, text, Grain.of(bench.rules))
+                edits = with_text(edits, place, field, text, OfferPrecision.of(bench.rules))
         return _save(bench, offer, replace(offer, edits=edits), "Edited")
 
 
-def save_terms(desk: Desk, name: str, day: date, terms: Terms, opened: Terms | None = None) -> Offer:
+def save_terms(
+    desk: Desk, name: str, day: date, terms: OfferTerms, opened: OfferTerms | None = None
+) -> Offer:
     """With the terms as they were `opened`, only those changed since are saved."""
     for field in ("sr_price", "regulation_price"):
         price: Decimal = getattr(terms, field)

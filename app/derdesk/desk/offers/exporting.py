@@ -10,7 +10,7 @@ from derdesk.desk.queries import portfolio
 from derdesk.files.atomic_write import save_bytes
 from derdesk.files.spreadsheets import Sheet, save_table, save_workbook
 from derdesk.market.clock import day_bounds, show_day
-from derdesk.market.offers.offer import COMMITMENT_TITLES, QUANTITIES, Offer, Status, unit_of
+from derdesk.market.offers.offer import COMMITMENT_TITLES, QUANTITIES, Offer, OfferStatus, unit_of
 from derdesk.market.offers.transmission import plan_transmission
 from derdesk.market.portfolio import Aggregation
 from derdesk.pjm.gateway import bodies, soap
@@ -35,7 +35,7 @@ def export_offer(desk: Desk, name: str, day: date, path: Path) -> list[str]:
     if not desk.read_only:
         summary = f"Exported the offer of {aggregation.name} for {show_day(day)} to {path.name}"
         desk.record("offers.export", summary, subject=subject(aggregation.id, day))
-    return ["The offer has errors, and PJM would refuse it."] if offer.status is Status.DRAFT else []
+    return ["The offer has errors, and PJM would refuse it."] if offer.status is OfferStatus.DRAFT else []
 
 
 def _hours_sheet(offer: Offer) -> Sheet:

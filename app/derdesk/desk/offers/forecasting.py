@@ -13,7 +13,7 @@ from derdesk.desk.offers.outlook import make_bases
 from derdesk.desk.offers.workbench import Workbench
 from derdesk.files.spreadsheets import Sheet, save_table
 from derdesk.market.clock import DAY, operating_hours
-from derdesk.market.offers.shaping import Shaper
+from derdesk.market.offers.calculator import OfferCalculator
 
 _EXPORTED_ON = "offers.forecast_exported_on"
 
@@ -38,7 +38,7 @@ def availability_forecast(
         chosen = offering_aggregations(desk, bench.day, names)
         made = make_bases(desk, chosen, bench.rules, bench.limits, progress)
         for aggregation, basis in zip(chosen, made, strict=True):
-            totals = Shaper(basis, bench.limits.get(aggregation.id, ()), bench.rules).totals
+            totals = OfferCalculator(basis, bench.limits.get(aggregation.id, ()), bench.rules).totals
             icap_kw = bench.icap_kw.get(aggregation.id)
             hourly_mw = [hour.energy_mw for hour in totals]
             found.append(ForecastDay(aggregation.name, bench.day, hourly_mw, icap_kw and icap_kw / 1000))

@@ -16,7 +16,7 @@ from derdesk.files.spreadsheets import Sheet, save_table
 from derdesk.market.clock import show_instant
 from derdesk.market.offers.outages import OUTAGE_TITLES, Outage, OutageKind, must_report_outages
 from derdesk.market.portfolio import Der, ResourceType
-from derdesk.market.slips import check_kw, check_span
+from derdesk.market.validation import check_kw, check_span
 from derdesk.store.offers import outages
 
 

@@ -13,11 +13,16 @@ from derdesk.base.progress import Progress
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.prices import prices_between, reserve_prices_between
 from derdesk.market.clock import DAY, at_ept, day_bounds, hour_at, operating_day, operating_hours
-from derdesk.market.limits import Limit
-from derdesk.market.offers.availability import Outlook, Source, by_hour_ending, is_weekend
-from derdesk.market.offers.basis import Basis
+from derdesk.market.limits import SupplyLimit
+from derdesk.market.offers.availability import (
+    AvailabilityForecast,
+    AvailabilitySource,
+    by_hour_ending,
+    is_weekend,
+)
 from derdesk.market.offers.battery import Hourly
-from derdesk.market.offers.building import BasisBuilder, PriceForecast
+from derdesk.market.offers.builder import OfferInputsBuilder, PriceForecast
+from derdesk.market.offers.inputs import OfferInputs
 from derdesk.market.portfolio import Aggregation, Der, Market, ResourceType, Technology
 from derdesk.market.prices import PriceMarket
 from derdesk.market.readings import Floats
@@ -33,9 +38,9 @@ def make_bases(
     desk: Desk,
     aggregations: Sequence[Aggregation],
     rules: Rules,
-    limits: Mapping[int, list[Limit]],
+    limits: Mapping[int, list[SupplyLimit]],
     progress: Progress | None = None,
-) -> list[Basis]:
+) -> list[OfferInputs]:
     """For the day of `rules`."""
     outlook = _outlook(desk, [der for aggregation in aggregations for der in aggregation.ders], rules)
     forecasts, made = Forecasts(desk, rules), []
@@ -44,17 +49,19 @@ def make_bases(
             progress.report(f"Building {aggregation.name}", done, len(aggregations))
         has_battery = any(der.technology is Technology.BATTERY for der in aggregation.ders)
         prices = forecasts.of(aggregation) if has_battery else PriceForecast()
-        made.append(BasisBuilder(aggregation, outlook, prices, limits.get(aggregation.id, ()), rules).build())
+        made.append(
+            OfferInputsBuilder(aggregation, outlook, prices, limits.get(aggregation.id, ()), rules).build()
+        )
     return made
 
 
-def _outlook(desk: Desk, ders: Sequence[Der], rules: Rules) -> Outlook:
+def _outlook(desk: Desk, ders: Sequence[Der], rules: Rules) -> AvailabilityForecast:
     start, end = day_bounds(rules.day)
-    chosen = Outlook(chosen=availability.chosen(desk.db))
-    metered = [der for der in ders if der.account and chosen.source(der) is Source.METER]
-    return Outlook(
+    chosen = AvailabilityForecast(chosen=availability.load_availability(desk.db))
+    metered = [der for der in ders if der.account and chosen.source(der) is AvailabilitySource.METER]
+    return AvailabilityForecast(
         chosen=chosen.chosen,
-        forecast_kw=availability.forecasts(desk.db, rules.day),
+        forecast_kw=availability.load_forecasts(desk.db, rules.day),
         metered_kw=_from_meters(desk, metered, rules) if metered else {},
         charges=availability.latest_charges(desk.db, start - CHARGE_KEEPS, end),
     )

@@ -11,15 +11,15 @@ from derdesk.desk.offers.outlook import pricing_pnode
 from derdesk.desk.offers.viewing import view_offer
 from derdesk.desk.queries.prices import prices_between
 from derdesk.market.clock import DAY, HOUR, YEARS, at_ept
-from derdesk.market.offers.replay import Period, replay
+from derdesk.market.offers.replay import ReplayPeriod, replay_prices
 from derdesk.market.prices import PriceMarket
 
 
 @dataclass(frozen=True)
 class Replay:
     pnode: int
-    months: list[Period]
-    total: Period
+    months: list[ReplayPeriod]
+    total: ReplayPeriod
     warnings: list[str]
 
 
@@ -50,7 +50,7 @@ def replay_offer(
         view.shaper.merit_order(index, hour.eco_max_mw) if hour.curve else ()
         for index, hour in enumerate(hours)
     ]
-    *months, total = replay(hours, costs, prices)
+    *months, total = replay_prices(hours, costs, prices)
     span = (end if last else prices[-1].end) - (start if first else prices[0].start)
     missing = span // HOUR - len(prices)
     warnings = [f"{counted(missing, 'hour')} had no price, and went uncounted."] if missing else []

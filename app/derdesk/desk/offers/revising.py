@@ -10,14 +10,14 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.offers.courier import Parcel, deliver, limits_have_arrived, owed_alarm_key
 from derdesk.desk.offers.workbench import Workbench, same_choices, subject
 from derdesk.desk.queries.portfolio import aggregation_by_id
-from derdesk.market.attention import Alarm, Link, Severity
+from derdesk.market.alerts import Alarm, Link, Severity
 from derdesk.market.clock import operating_day, show_day
-from derdesk.market.messages import Message, State
+from derdesk.market.messages import Message, MessageState
 from derdesk.market.offers.gates import Gates
-from derdesk.market.offers.offer import Status
-from derdesk.store.alarms import standing
-from derdesk.store.offers import holdings, versions
-from derdesk.store.offers.holdings import Debt
+from derdesk.market.offers.offer import OfferStatus
+from derdesk.store.alarms import get_active_alarm
+from derdesk.store.offers import accepted, versions
+from derdesk.store.offers.accepted import PendingUpdate
 
 # The background check leaves a message this long to be accepted before it raises the alarm.
 _GRACE = timedelta(seconds=10)
@@ -33,7 +33,7 @@ class Revision:
 
     @property
     def unaccepted(self) -> list[Message]:
-        return [message for message in self.messages if message.state is not State.ACCEPTED]
+        return [message for message in self.messages if message.state is not MessageState.ACCEPTED]
 
 
 def offered_days(desk: Desk, start: datetime, end: datetime | None) -> list[date]:
@@ -70,15 +70,15 @@ def _revise(
 ) -> None:
     """What PJM has is revised apart from any newer draft, which nobody has agreed to send."""
     db, key = bench.desk.db, (aggregation_id, bench.day)
-    latest, sent = versions.latest(db, *key), versions.standing(db, *key)
+    latest, sent = versions.latest(db, *key), versions.latest_sent(db, *key)
     changed = False
     if sent and ((revised := bench.revised(sent)).hours != sent.hours or resend):
         parcel = Parcel(bench, bench.save(revised, cause), changes_only=True)
         revision.message_ids.append(parcel.queue("Curves" if resend else "Revised offer"))
         if not resend:
-            holdings.owe(db, Debt.LIMITS, *key, bench.now)
+            accepted.add_pending_update(db, PendingUpdate.LIMITS, *key, bench.now)
         changed = True
-    elif sent and sent.status is Status.ACCEPTED:
+    elif sent and sent.status is OfferStatus.ACCEPTED:
         limits_have_arrived(bench.desk, sent)
     draft = None if changed and latest and sent and same_choices(latest, sent) else latest
     if draft and ((revised := bench.shaped(draft)).hours != draft.hours or changed):
@@ -93,18 +93,20 @@ def _revise(
 
 def send_owed_prices(desk: Desk) -> None:
     """Queue the curves that met a closed gate, once it has reopened."""
-    for aggregation_id, day in holdings.debts(desk.db, Debt.PRICES, desk.today()):
+    for aggregation_id, day in accepted.list_pending_updates(desk.db, PendingUpdate.PRICES, desk.today()):
         if Gates(desk.rules(day)).window_closes(desk.now()):
             with desk.transaction():
-                holdings.settle(desk.db, Debt.PRICES, aggregation_id, day)
+                accepted.clear_pending_update(desk.db, PendingUpdate.PRICES, aggregation_id, day)
                 _revise(Workbench(desk, day), aggregation_id, "The gate reopened", Revision(), resend=True)
 
 
 def alarm_for_owed_limits(desk: Desk, grace: timedelta = _GRACE) -> None:
     alarms = []
-    for (aggregation_id, day), since in holdings.debts(desk.db, Debt.LIMITS, desk.today()).items():
+    for (aggregation_id, day), since in accepted.list_pending_updates(
+        desk.db, PendingUpdate.LIMITS, desk.today()
+    ).items():
         key, name = owed_alarm_key(aggregation_id, day), aggregation_by_id(desk, aggregation_id).name
-        if abs(desk.now() - since) >= grace or standing(desk.db, key):
+        if abs(desk.now() - since) >= grace or get_active_alarm(desk.db, key):
             text = (
                 f"PJM has not accepted the revised limits of {name} for {show_day(day)}. "
                 "Enter them in Markets Gateway by hand, or call PJM."

@@ -27,10 +27,10 @@ from derdesk.market.clock import (
     operating_hours,
     show_instant,
 )
-from derdesk.market.offers.availability import SOURCE_TITLES, Availability, Charge, Source
+from derdesk.market.offers.availability import SOURCE_TITLES, Availability, AvailabilitySource, StateOfCharge
 from derdesk.market.portfolio import Der, Technology
 from derdesk.market.readings import Floats
-from derdesk.market.slips import check_kw
+from derdesk.market.validation import check_kw
 from derdesk.store.offers import availability
 
 _FORECAST_HEADERS = {
@@ -40,7 +40,12 @@ _FORECAST_HEADERS = {
     "available_mw": ("MW", "forecast MW", "availability MW"),
 }
 _LONGEST_ROW = 31 * DAY
-CHOOSABLE = (Source.FULL, Source.SCHEDULE, Source.SOLAR, Source.METER)
+CHOOSABLE = (
+    AvailabilitySource.FULL,
+    AvailabilitySource.SCHEDULE,
+    AvailabilitySource.SOLAR,
+    AvailabilitySource.METER,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,9 +53,9 @@ class DerAvailability:
     """`source` is None for a DER left out of the offer. `kw` is by hour, before outages and limits."""
 
     der: Der
-    source: Source | None
+    source: AvailabilitySource | None
     chosen: Availability | None
-    charge: Charge | None
+    charge: StateOfCharge | None
     kw: list[float]
 
 
@@ -60,7 +65,7 @@ def der_availability(desk: Desk, name: str, day: date) -> list[DerAvailability]:
     (basis,) = make_bases(desk, [aggregation], desk.rules(day), offer_limits(desk, day))
     start, end = day_bounds(day)
     chosen, charges = (
-        availability.chosen(desk.db),
+        availability.load_availability(desk.db),
         availability.latest_charges(desk.db, start - CHARGE_KEEPS, end),
     )
     kw = np.maximum.reduce([basis.energy_kw, basis.sr_kw, basis.secr_kw, basis.regulation_kw])
@@ -90,7 +95,9 @@ def set_availability(
     if chosen and chosen.source not in CHOOSABLE:
         raise InputError(f"Choose one of: {', '.join(CHOOSABLE)}.", field="source")
     for schedule in (
-        (chosen.weekday_kw, chosen.weekend_kw) if chosen and chosen.source is Source.SCHEDULE else ()
+        (chosen.weekday_kw, chosen.weekend_kw)
+        if chosen and chosen.source is AvailabilitySource.SCHEDULE
+        else ()
     ):
         if len(schedule) != 24:
             raise InputError(f"A schedule needs a kW for each of 24 hours, not {len(schedule)}.")
@@ -98,11 +105,11 @@ def set_availability(
             check_kw(kw, "A schedule's figure", "schedule")
     title = SOURCE_TITLES[chosen.source].lower() if chosen else "the default"
     with desk.transaction():
-        before = availability.chosen(desk.db)
+        before = availability.load_availability(desk.db)
         if any(before.get(der_id) not in (held, chosen) for der_id, held in (opened or {}).items()):
             raise ClashError(["source"])
         for der in ders:
-            availability.choose(desk.db, der.id, chosen)
+            availability.save_availability(desk.db, der.id, chosen)
         summary = f"Set the availability of {listed((der.name for der in ders), 3)} to {title}"
         desk.record(
             "offers.availability",
@@ -120,7 +127,7 @@ def set_charge(desk: Desk, ders: Sequence[Der], percent: float, at: datetime) ->
         raise InputError("Only a battery has a state of charge, and none was chosen.")
     with desk.transaction():
         for der in batteries:
-            availability.save_charge(desk.db, der.id, Charge(at, percent / 100))
+            availability.save_charge(desk.db, der.id, StateOfCharge(at, percent / 100))
         names = listed((der.name for der in batteries), 3)
         desk.record(
             "offers.charge", f"Set the state of charge of {names} to {percent:g}% at {show_instant(at)}"
@@ -153,7 +160,7 @@ def import_forecast(desk: Desk, path: Path, *, day_first: bool | None = None) ->
     ders = len({der_id for by_der in days.values() for der_id in by_der})
     with desk.transaction():
         for day, by_der in days.items():
-            earlier = availability.forecasts(desk.db, day)
+            earlier = availability.load_forecasts(desk.db, day)
             merged = {key: np.where(np.isnan(kw), earlier.get(key, kw), kw) for key, kw in by_der.items()}
             availability.save_forecasts(desk.db, day, merged)
         summary = f"Imported a forecast of {counted(ders, 'DER')} from {path.name}"

@@ -13,12 +13,17 @@ from derdesk.desk.offers.courier import Parcel, deliver, limits_have_arrived
 from derdesk.desk.offers.schema import schema_fault
 from derdesk.desk.offers.workbench import Workbench, subject
 from derdesk.desk.sending.states import set_state
-from derdesk.market.attention import Severity
+from derdesk.market.alerts import Severity
 from derdesk.market.clock import show_day, show_instant
-from derdesk.market.messages import Message, State
-from derdesk.market.offers.offer import Holding, Offer, Status
-from derdesk.market.offers.problems import Problem
-from derdesk.market.offers.transmission import Difference, Transmission, differences, nothing_held
+from derdesk.market.messages import Message, MessageState
+from derdesk.market.offers.offer import AcceptedOffer, Offer, OfferStatus
+from derdesk.market.offers.transmission import (
+    OfferDifference,
+    OfferTransmission,
+    diff_offers,
+    empty_accepted_offer,
+)
+from derdesk.market.offers.validation import OfferProblem
 from derdesk.market.portfolio import Aggregation
 from derdesk.store import outbox as messages
 from derdesk.store.offers import versions
@@ -30,7 +35,7 @@ class Preview:
 
     aggregation: str
     peak_mw: float
-    differences: list[Difference]
+    differences: list[OfferDifference]
     warnings: list[str]
     obstacle: str
 
@@ -51,7 +56,7 @@ def preview_offers(
         except PjmError as error:
             unreached = f"PJM was not asked what it holds. {error}"
         sending = parcel.plan()
-        changes = differences(parcel.held or nothing_held(day), sending.result)
+        changes = diff_offers(parcel.held or empty_accepted_offer(day), sending.result)
         if parcel.held is None:
             changes = [replace(line, before="Nothing") for line in changes]
         own = [str(each) for each in problems if each.severity is Severity.WARNING]
@@ -84,15 +89,17 @@ def mark_entered(desk: Desk, day: date, name: str, reference: str = "") -> Offer
         bench = Workbench(desk, day)
         (aggregation,) = offering_aggregations(desk, day, [name])
         offer = bench.shaped(bench.latest(aggregation))
-        if offer.status is Status.DRAFT:
+        if offer.status is OfferStatus.DRAFT:
             raise InputError(f"The offer of {aggregation.name} has errors. Correct them first.")
         about = subject(aggregation.id, day)
-        for waiting in messages.find(desk.db, states=[State.QUEUED], subject=about):
-            set_state(desk, waiting.id, State.SUPERSEDED, detail="The offer was entered by hand.")
+        for waiting in messages.find(desk.db, states=[MessageState.QUEUED], subject=about):
+            set_state(desk, waiting.id, MessageState.SUPERSEDED, detail="The offer was entered by hand.")
         offer = bench.save(offer, "Entered by hand")
-        versions.set_status(desk.db, offer.id, Status.ACCEPTED, None, reference.strip(), "Entered by hand.")
+        versions.set_status(
+            desk.db, offer.id, OfferStatus.ACCEPTED, None, reference.strip(), "Entered by hand."
+        )
         parcel = Parcel(bench, offer)
-        parcel.remember(parcel.plan().result if parcel.held else Holding(hours=offer.hours))
+        parcel.remember(parcel.plan().result if parcel.held else AcceptedOffer(hours=offer.hours))
         limits_have_arrived(desk, offer)
         desk.record("offers.enter", f"Entered the offer of {parcel.title} at PJM by hand", subject=about)
         desk.touch("overrides")
@@ -109,11 +116,11 @@ def _with_offers(bench: Workbench, names: Sequence[str]) -> list[Aggregation]:
     return chosen
 
 
-def _prepare(bench: Workbench, aggregation: Aggregation) -> tuple[Parcel, list[Problem]]:
+def _prepare(bench: Workbench, aggregation: Aggregation) -> tuple[Parcel, list[OfferProblem]]:
     latest = bench.latest(aggregation)
     shaper = bench.shaper(latest)
     offer = bench.shaped(latest, shaper)
-    problems = [*bench.outdated(offer, shaper.basis), *bench.problems(offer, shaper, offer.hours)]
+    problems = [*bench.outdated(offer, shaper.inputs), *bench.problems(offer, shaper, offer.hours)]
     return Parcel(bench, offer), problems
 
 
@@ -122,9 +129,9 @@ def _queue(bench: Workbench, aggregation: Aggregation) -> int:
     parcel, problems = _prepare(bench, aggregation)
     if obstacle := _obstacle(parcel, problems):
         raise InputError(f"The offer of {parcel.title} was not sent. {obstacle}")
-    if latest.hours == parcel.offer.hours and latest.status is Status.QUEUED and latest.message_id:
+    if latest.hours == parcel.offer.hours and latest.status is OfferStatus.QUEUED and latest.message_id:
         return latest.message_id
-    if latest.hours != parcel.offer.hours or latest.status not in (Status.DRAFT, Status.VALID):
+    if latest.hours != parcel.offer.hours or latest.status not in (OfferStatus.DRAFT, OfferStatus.VALID):
         parcel.offer = bench.save(
             parcel.offer, "Submitted again" if latest.message_id else "Brought up to date"
         )
@@ -133,7 +140,7 @@ def _queue(bench: Workbench, aggregation: Aggregation) -> int:
     return parcel.queue("Offer")
 
 
-def _obstacle(parcel: Parcel, problems: Sequence[Problem]) -> str:
+def _obstacle(parcel: Parcel, problems: Sequence[OfferProblem]) -> str:
     bench, sending = parcel.bench, parcel.plan()
     if errors := [str(problem) for problem in problems if problem.severity is Severity.ERROR]:
         return " ".join(errors[:3])
@@ -152,7 +159,7 @@ def _reopening(bench: Workbench) -> str:
     return f"It reopens {show_instant(reopens)}."
 
 
-def _lock_warnings(bench: Workbench, sending: Transmission) -> list[str]:
+def _lock_warnings(bench: Workbench, sending: OfferTransmission) -> list[str]:
     if not sending.locked:
         return []
     hours = listed((hour.label for hour in sending.locked), 4)

@@ -9,10 +9,10 @@ from derdesk.desk.offers.building import awaiting_acceptance
 from derdesk.desk.offers.forecasting import forecast_is_due
 from derdesk.desk.offers.outages import unreported_outages
 from derdesk.desk.offers.workbench import must_offer_kw
-from derdesk.market.attention import Link, Severity, Task
+from derdesk.market.alerts import Link, Severity, Task
 from derdesk.market.clock import DAY
 from derdesk.market.offers.gates import Gates
-from derdesk.market.offers.offer import Status
+from derdesk.market.offers.offer import OfferStatus
 from derdesk.store.offers import versions
 
 
@@ -42,10 +42,10 @@ def _offers(desk: Desk, day: date, committed: dict[int, float]) -> Iterator[Task
     waiting = awaiting_acceptance(desk, day)
     if not waiting:
         return
-    missing = [each for each in waiting if Status.ACCEPTED not in statuses.get(each.id, ())]
+    missing = [each for each in waiting if OfferStatus.ACCEPTED not in statuses.get(each.id, ())]
     obliged = [each.name for each in missing if each.id in committed]
     is_late = now >= gates.day_ahead_close
-    is_refused = any(statuses[each.id][-1] is Status.REFUSED for each in waiting if each.id in statuses)
+    is_refused = any(statuses[each.id][-1] is OfferStatus.REFUSED for each in waiting if each.id in statuses)
     detail = listed((each.name for each in waiting), 3) + "."
     if obliged:
         detail += f" Capacity obliges {counted(len(obliged), 'of them', 'of them')} to offer."

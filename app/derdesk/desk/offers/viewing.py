@@ -13,18 +13,18 @@ from derdesk.desk.offers.workbench import Workbench, must_offer_kw
 from derdesk.desk.queries import portfolio
 from derdesk.desk.queries.awards import standing_awards
 from derdesk.desk.queries.sellable import sellables
-from derdesk.market.attention import Severity
+from derdesk.market.alerts import Severity
 from derdesk.market.clock import day_bounds, show_day
 from derdesk.market.offers.awards import Award
-from derdesk.market.offers.building import PriceForecast
-from derdesk.market.offers.explaining import Explanation, explain_hour
+from derdesk.market.offers.builder import PriceForecast
+from derdesk.market.offers.calculator import OfferCalculator
+from derdesk.market.offers.explanation import HourExplanation, explain_hour
 from derdesk.market.offers.gates import Gates
 from derdesk.market.offers.offer import QUANTITIES, Edits, Offer, OfferHour
-from derdesk.market.offers.problems import Problem, find_problems
-from derdesk.market.offers.shaping import Shaper
+from derdesk.market.offers.validation import OfferProblem, find_problems
 from derdesk.market.portfolio import Aggregation, Market
 from derdesk.store.database import NO_LIMIT
-from derdesk.store.offers import bases, versions
+from derdesk.store.offers import inputs, versions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,21 +34,21 @@ class OfferView:
     aggregation: Aggregation
     offer: Offer
     sent: Offer | None
-    shaper: Shaper
+    shaper: OfferCalculator
     gates: Gates
     icap_kw: float
     awards: list[Award]
     prices: PriceForecast
     rules_used: dict[str, Any]
-    outdated: list[Problem]
-    registration: list[Problem]
+    outdated: list[OfferProblem]
+    registration: list[OfferProblem]
     now: datetime
 
     @property
     def quantities(self) -> list[str]:
         """The fields worth showing: a service's only if the aggregation sells it, or it was typed."""
         typed = {name for edit in self.offer.edits.values() for name in edit.quantities}
-        unsold = {f"{market}_mw" for market in Market if market not in self.shaper.basis.markets} - typed
+        unsold = {f"{market}_mw" for market in Market if market not in self.shaper.inputs.markets} - typed
         return [name for name in QUANTITIES if name not in unsold]
 
     def is_history(self, index: int) -> bool:
@@ -64,17 +64,19 @@ class OfferView:
         pairs = enumerate(zip(self.offer.hours, self.shaper.hours(edits, self.offer.terms), strict=True))
         return tuple(saved if self.is_history(index) else new for index, (saved, new) in pairs)
 
-    def problems(self, edits: Edits) -> list[Problem]:
+    def problems(self, edits: Edits) -> list[OfferProblem]:
         hours = self.hours_with(edits)
         found = self.registration + find_problems(self.shaper, hours, edits, self.offer.terms, self.icap_kw)
         found += self.outdated
         if not self.outdated and hours != self._shaped(edits):
             found.append(
-                Problem(Severity.WARNING, "", "Its DERs or the rules have changed since. Build it again.")
+                OfferProblem(
+                    Severity.WARNING, "", "Its DERs or the rules have changed since. Build it again."
+                )
             )
         return found
 
-    def explain(self, index: int, edits: Edits) -> Explanation:
+    def explain(self, index: int, edits: Edits) -> HourExplanation:
         return explain_hour(self.shaper, index, self.offer.hours[index], edits.get(index))
 
 
@@ -90,14 +92,14 @@ def view_offer(desk: Desk, name: str, day: date, version: int | None = None) -> 
     return OfferView(
         aggregation=aggregation,
         offer=offer,
-        sent=versions.standing(desk.db, aggregation.id, day),
+        sent=versions.latest_sent(desk.db, aggregation.id, day),
         shaper=shaper,
         gates=bench.gates,
         icap_kw=bench.icap_kw.get(aggregation.id, 0.0),
         awards=standing_awards(desk, *day_bounds(day), aggregation.id),
         prices=Forecasts(desk, bench.rules).of(aggregation),
-        rules_used=bases.rules_used(desk.db, offer.basis_id),
-        outdated=bench.outdated(offer, shaper.basis),
+        rules_used=inputs.rules_used(desk.db, offer.basis_id),
+        outdated=bench.outdated(offer, shaper.inputs),
         registration=bench.registration_problems(aggregation.id, offer.hours),
         now=bench.now,
     )
@@ -105,7 +107,7 @@ def view_offer(desk: Desk, name: str, day: date, version: int | None = None) -> 
 
 def offer_versions(desk: Desk, name: str, day: date, most: int = NO_LIMIT) -> list[Offer]:
     """Newest first."""
-    return versions.history(desk.db, portfolio.aggregation(desk, name).id, day, most)
+    return versions.list_versions(desk.db, portfolio.aggregation(desk, name).id, day, most)
 
 
 def offer_version(desk: Desk, name: str, day: date, version: int) -> Offer:
@@ -148,20 +150,22 @@ def left_out_of_offers(desk: Desk, day: date) -> dict[str, str]:
     return {name: why for name, why in whys.items() if why}
 
 
-def day_problems(desk: Desk, day: date, names: Sequence[str] = ()) -> list[tuple[str, Problem]]:
+def day_problems(desk: Desk, day: date, names: Sequence[str] = ()) -> list[tuple[str, OfferProblem]]:
     """Each with its aggregation's name. Having no offer is an error where capacity obliges one."""
     bench, found = Workbench(desk, day), []
     for row in offer_rows(desk, day, names):
         if row.offer:
             shaper = bench.shaper(row.offer)
             problems = bench.problems(row.offer, shaper, row.offer.hours)
-            problems += bench.outdated(row.offer, shaper.basis)
+            problems += bench.outdated(row.offer, shaper.inputs)
         elif row.icap_mw:
             problems = [
-                Problem(Severity.ERROR, "", "There is no offer, and its capacity commitment obliges one.")
+                OfferProblem(
+                    Severity.ERROR, "", "There is no offer, and its capacity commitment obliges one."
+                )
             ]
         else:
-            problems = [Problem(Severity.WARNING, "", "There is no offer.")]
+            problems = [OfferProblem(Severity.WARNING, "", "There is no offer.")]
         found += [(row.aggregation, problem) for problem in problems]
     return found
 

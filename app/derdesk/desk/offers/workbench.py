@@ -11,21 +11,20 @@ from derdesk.desk.queries.commitments import commitments_on
 from derdesk.desk.queries.findings import errors_that_stop_offers
 from derdesk.desk.queries.limits import offer_limits
 from derdesk.desk.queries.sellable import sellable, sellables
-from derdesk.market.attention import Severity
+from derdesk.market.alerts import Severity
 from derdesk.market.clock import day_bounds, show_day
-from derdesk.market.limits import Limit, Origin
-from derdesk.market.offers.availability import Outlook
-from derdesk.market.offers.basis import Basis
-from derdesk.market.offers.building import still_sells
+from derdesk.market.limits import LimitOrigin, SupplyLimit
+from derdesk.market.offers.availability import AvailabilityForecast
+from derdesk.market.offers.builder import sellable_max_offers
+from derdesk.market.offers.calculator import OfferCalculator
 from derdesk.market.offers.gates import Gates
-from derdesk.market.offers.offer import Offer, OfferHour, Status
-from derdesk.market.offers.outdating import outdated
-from derdesk.market.offers.problems import Problem, find_problems, has_errors
-from derdesk.market.offers.shaping import Shaper
+from derdesk.market.offers.inputs import OfferInputs
+from derdesk.market.offers.offer import Offer, OfferHour, OfferStatus
+from derdesk.market.offers.validation import OfferProblem, find_problems, find_stale_ders, has_errors
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.rules import MissingRuleError
 from derdesk.market.sellable import Sellable
-from derdesk.store.offers import availability, bases, versions
+from derdesk.store.offers import availability, inputs, versions
 
 
 def subject(aggregation_id: int, day: date) -> str:
@@ -62,10 +61,12 @@ class Workbench:
         return must_offer_kw(self.desk, self.day)
 
     @cached_property
-    def _outlook(self) -> Outlook:
+    def _outlook(self) -> AvailabilityForecast:
         """Without meter data, which moves an hour's figure a little every day."""
         db = self.desk.db
-        return Outlook(chosen=availability.chosen(db), forecast_kw=availability.forecasts(db, self.day))
+        return AvailabilityForecast(
+            chosen=availability.load_availability(db), forecast_kw=availability.load_forecasts(db, self.day)
+        )
 
     def latest(self, aggregation: Aggregation) -> Offer:
         if offer := versions.latest(self.desk.db, aggregation.id, self.day):
@@ -73,27 +74,27 @@ class Workbench:
         raise InputError(f"{aggregation.name} has no offer for {show_day(self.day)} yet. Build it first.")
 
     def shaper(
-        self, offer: Offer, basis: Basis | None = None, limits: Sequence[Limit] | None = None
-    ) -> Shaper:
+        self, offer: Offer, basis: OfferInputs | None = None, limits: Sequence[SupplyLimit] | None = None
+    ) -> OfferCalculator:
         """Under the limits in force, or `limits`. A DER that has since left or shrunk is cut too."""
-        basis = basis or bases.get(self.desk.db, offer.basis_id)
+        basis = basis or inputs.get(self.desk.db, offer.basis_id)
         aggregation, (start, end) = self.sellable(offer.aggregation_id).aggregation, day_bounds(self.day)
-        trading_kw = still_sells(basis, aggregation.scaled_ders)
+        trading_kw = sellable_max_offers(basis, aggregation.scaled_ders)
         shrunk = [
-            Limit(
+            SupplyLimit(
                 aggregation_id=offer.aggregation_id,
                 der_id=der_id,
                 start=start,
                 end=end,
                 max_kw=trading_kw.get(der_id, 0.0),
-                origin=Origin.REGISTRATION,
+                origin=LimitOrigin.REGISTRATION,
                 cause="Changed in the portfolio or registration",
             )
             for der_id, built_kw in zip(basis.der_ids, basis.max_offer_kw, strict=True)
             if trading_kw.get(der_id, 0.0) < built_kw
         ]
         limits = self.limits.get(offer.aggregation_id, []) if limits is None else limits
-        return Shaper(basis, [*limits, *shrunk], self.rules)
+        return OfferCalculator(basis, [*limits, *shrunk], self.rules)
 
     def changed_since(self, earlier: "Workbench") -> list[int]:
         """The ids of the aggregations whose limits or DERs differ."""
@@ -108,45 +109,47 @@ class Workbench:
             for key, each in self.sellables.items()
         }
 
-    def hours(self, offer: Offer, shaper: Shaper) -> tuple[OfferHour, ...]:
+    def hours(self, offer: Offer, shaper: OfferCalculator) -> tuple[OfferHour, ...]:
         """Under today's limits. Hours that have ended stay as they were sent."""
         hours = shaper.hours(offer.edits, offer.terms)
         if hours[0].end > self.now:
             return hours
-        sent = versions.standing(self.desk.db, offer.aggregation_id, self.day)
+        sent = versions.latest_sent(self.desk.db, offer.aggregation_id, self.day)
         pairs = zip(hours, sent.hours if sent else hours, strict=True)
         return tuple(old if old.end <= self.now else new for new, old in pairs)
 
-    def problems(self, offer: Offer, shaper: Shaper, hours: Sequence[OfferHour]) -> list[Problem]:
+    def problems(
+        self, offer: Offer, shaper: OfferCalculator, hours: Sequence[OfferHour]
+    ) -> list[OfferProblem]:
         icap_kw = self.icap_kw.get(offer.aggregation_id, 0.0)
         own = find_problems(shaper, hours, offer.edits, offer.terms, icap_kw)
         found = [*self.registration_problems(offer.aggregation_id, hours), *own]
         return sorted(found, key=lambda problem: problem.severity is not Severity.ERROR)
 
-    def registration_problems(self, aggregation_id: int, hours: Sequence[OfferHour]) -> list[Problem]:
+    def registration_problems(self, aggregation_id: int, hours: Sequence[OfferHour]) -> list[OfferProblem]:
         """What is left out, and the errors that stop a new offer. None stops one that only lowers PJM's."""
-        found = [Problem(Severity.WARNING, "", note) for note in self.sellable(aggregation_id).notes]
+        found = [OfferProblem(Severity.WARNING, "", note) for note in self.sellable(aggregation_id).notes]
         if errors := errors_that_stop_offers(self.desk, aggregation_id, self.day):
-            sent = versions.standing(self.desk.db, aggregation_id, self.day)
+            sent = versions.latest_sent(self.desk.db, aggregation_id, self.day)
             lowers = sent is not None and all(map(OfferHour.is_within, hours, sent.hours))
             more = f" There are {len(errors) - 1:,} more." if len(errors) > 1 else ""
             text = f"The registration has an error. {errors[0].message} {errors[0].cure}{more}"
-            found.insert(0, Problem(Severity.WARNING if lowers else Severity.ERROR, "", text))
+            found.insert(0, OfferProblem(Severity.WARNING if lowers else Severity.ERROR, "", text))
         return found
 
-    def outdated(self, offer: Offer, basis: Basis) -> list[Problem]:
+    def outdated(self, offer: Offer, basis: OfferInputs) -> list[OfferProblem]:
         aggregation = self.sellable(offer.aggregation_id).aggregation
-        return outdated(basis, aggregation, self._outlook, self.rules, self.now)
+        return find_stale_ders(basis, aggregation, self._outlook, self.rules, self.now)
 
     def revised(self, sent: Offer) -> Offer:
         """What PJM has, under today's limits. It is not checked, since nothing may hold a limit back."""
-        return replace(sent, hours=self.hours(sent, self.shaper(sent)), status=Status.VALID)
+        return replace(sent, hours=self.hours(sent, self.shaper(sent)), status=OfferStatus.VALID)
 
-    def shaped(self, offer: Offer, shaper: Shaper | None = None) -> Offer:
+    def shaped(self, offer: Offer, shaper: OfferCalculator | None = None) -> Offer:
         """An unsent copy with its hours and status worked out afresh."""
         shaper = shaper or self.shaper(offer)
         hours = self.hours(offer, shaper)
-        status = Status.DRAFT if has_errors(self.problems(offer, shaper, hours)) else Status.VALID
+        status = OfferStatus.DRAFT if has_errors(self.problems(offer, shaper, hours)) else OfferStatus.VALID
         return replace(offer, hours=hours, status=status)
 
     def save(self, offer: Offer, cause: str) -> Offer:

@@ -12,7 +12,7 @@ from derdesk.desk.offers.revising import Revision, revising
 from derdesk.desk.queries.portfolio import aggregation_by_id, der_by_id, ders
 from derdesk.market.clock import operating_day, show_instant, show_time
 from derdesk.market.limits import describe_range
-from derdesk.market.overrides import Override, Phase, check_override, same_name
+from derdesk.market.overrides import Override, OverridePhase, check_override, same_name
 from derdesk.store.offers import overrides
 
 # Half of one person's target or range and half of another's is a limit that nobody gave.
@@ -62,7 +62,7 @@ def end_override(desk: Desk, override_id: int) -> Applied:
 
 
 def as_ended(desk: Desk, override: Override) -> Override:
-    if override.ended_early or override.phase(desk.now()) is Phase.WITHDRAWN:
+    if override.ended_early or override.phase(desk.now()) is OverridePhase.WITHDRAWN:
         raise InputError("That override has already been ended.")
     return override.ended(desk.now())
 

@@ -5,14 +5,16 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.offers.courier import COURIER, REVISION
 from derdesk.desk.offers.revising import alarm_for_owed_limits
 from derdesk.desk.queries.portfolio import aggregation_by_id
-from derdesk.market.attention import Link, Severity, Task
+from derdesk.market.alerts import Link, Severity, Task
 from derdesk.market.clock import show_day
-from derdesk.store.offers import holdings
+from derdesk.store.offers import accepted
 
 
 def _tasks(desk: Desk) -> Iterator[Task]:
     """An alarm can be acknowledged away; this stays until PJM has the limits."""
-    for aggregation_id, day in holdings.debts(desk.db, holdings.Debt.LIMITS, desk.today()):
+    for aggregation_id, day in accepted.list_pending_updates(
+        desk.db, accepted.PendingUpdate.LIMITS, desk.today()
+    ):
         name = aggregation_by_id(desk, aggregation_id).name
         yield Task(
             title=f"PJM lacks the revised limits of {name}",

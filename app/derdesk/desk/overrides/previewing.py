@@ -13,7 +13,7 @@ from derdesk.desk.queries.awards import standing_awards
 from derdesk.desk.queries.limits import offer_limits
 from derdesk.desk.queries.portfolio import aggregation_by_id
 from derdesk.market.clock import day_bounds
-from derdesk.market.limits import Limit
+from derdesk.market.limits import SupplyLimit
 from derdesk.market.offers.impact import HourImpact, hour_impacts
 from derdesk.market.overrides import Override
 from derdesk.store.offers import overrides, versions
@@ -82,15 +82,15 @@ def preview_override(desk: Desk, override: Override) -> Impact:
 
 
 def _add_offer(
-    impact: Impact, bench: Workbench, aggregation_id: int, limits: list[Limit]
+    impact: Impact, bench: Workbench, aggregation_id: int, limits: list[SupplyLimit]
 ) -> list[HourImpact]:
     desk = bench.desk
-    sent = versions.standing(desk.db, aggregation_id, bench.day)
+    sent = versions.latest_sent(desk.db, aggregation_id, bench.day)
     offer = sent or versions.latest(desk.db, aggregation_id, bench.day)
     if offer is None:
         return []
     before = bench.shaper(offer)
-    after = bench.shaper(offer, before.basis, limits)
+    after = bench.shaper(offer, before.inputs, limits)
     name = aggregation_by_id(desk, aggregation_id).name
     awards = standing_awards(desk, *day_bounds(bench.day), aggregation_id)
     hours = hour_impacts(name, (before, after), (offer.hours, bench.hours(offer, after)), awards)

@@ -12,12 +12,12 @@ from derdesk.desk.overrides.applying import limit_text, target_name
 from derdesk.desk.queries.portfolio import aggregation_by_id
 from derdesk.files.spreadsheets import Sheet, save_table, save_workbook
 from derdesk.market.clock import DAY, HOUR, at_ept, operating_day
-from derdesk.market.limits import Origin
-from derdesk.market.overrides import REASON_TITLES, Override, Phase, is_routine, same_name
-from derdesk.store.offers import holdings, overrides
+from derdesk.market.limits import LimitOrigin
+from derdesk.market.overrides import REASON_TITLES, Override, OverridePhase, is_routine, same_name
+from derdesk.store.offers import accepted, overrides
 
 USUAL_DAYS = 90
-ORIGIN_TITLES = {Origin.REAL_TIME: "Real time", Origin.DAY_AHEAD: "Day-ahead schedule"}
+ORIGIN_TITLES = {LimitOrigin.REAL_TIME: "Real time", LimitOrigin.DAY_AHEAD: "Day-ahead schedule"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +27,7 @@ class OverrideRow:
     override: Override
     target: str
     limit: str
-    phase: Phase
+    phase: OverridePhase
     owed_to_pjm: bool
 
 
@@ -35,7 +35,10 @@ def override_rows(
     desk: Desk, start: datetime | None = None, end: datetime | None = None
 ) -> list[OverrideRow]:
     """In order of start."""
-    now, debts = desk.now(), holdings.debts(desk.db, holdings.Debt.LIMITS, desk.today())
+    now, debts = (
+        desk.now(),
+        accepted.list_pending_updates(desk.db, accepted.PendingUpdate.LIMITS, desk.today()),
+    )
 
     def is_owed(override: Override) -> bool:
         last = operating_day(override.end) if override.end else date.max
@@ -52,7 +55,7 @@ def override_rows(
             phase=override.phase(now),
             owed_to_pjm=is_owed(override),
         )
-        for override in overrides.between(desk.db, start, end)
+        for override in overrides.list_between(desk.db, start, end)
     ]
 
 
@@ -89,7 +92,7 @@ def override_report(desk: Desk, first: date, last: date, edc: str = "") -> Repor
         )
     uses = []
     for (its_edc, target), given in sorted(groups.items()):
-        days = {operating_day(each.start) for each in given if each.origin is Origin.REAL_TIME}
+        days = {operating_day(each.start) for each in given if each.origin is LimitOrigin.REAL_TIME}
         uses.append(
             EdcUse(
                 edc=its_edc,

@@ -15,8 +15,8 @@ from derdesk.desk.queries import portfolio
 from derdesk.files.hourly_tables import TIME_HEADERS, Span, read_hourly_table, read_kw, read_spans
 from derdesk.files.tables.reader import InputTable
 from derdesk.market.clock import operating_day
-from derdesk.market.limits import Origin
-from derdesk.market.overrides import Override, Phase, Reason, parse_reason
+from derdesk.market.limits import LimitOrigin
+from derdesk.market.overrides import Override, OverridePhase, OverrideReason, parse_reason
 from derdesk.market.portfolio import Der
 from derdesk.store.offers import overrides
 
@@ -56,12 +56,14 @@ def read_schedule(desk: Desk, path: Path, *, day_first: bool | None = None) -> S
     warnings = _warnings(table, rows)
     wanted = _joined([row for row in rows if row.max_kw != inf or row.min_kw])
     covered: dict[object, list[Span]] = {}
-    for row in _joined([replace(row, max_kw=0, min_kw=0, reason=Reason.THERMAL, caller="") for row in rows]):
+    for row in _joined(
+        [replace(row, max_kw=0, min_kw=0, reason=OverrideReason.THERMAL, caller="") for row in rows]
+    ):
         covered.setdefault(_target(row), []).append((row.start, row.end or row.start))
     earlier = {
         replace(old, id=0, note=""): old
-        for old in overrides.between(desk.db, *span_of(rows))
-        if old.origin is Origin.DAY_AHEAD and not old.withdrawn
+        for old in overrides.list_between(desk.db, *span_of(rows))
+        if old.origin is LimitOrigin.DAY_AHEAD and not old.withdrawn
     }
     restated = set(wanted)
     return Schedule(
@@ -70,7 +72,7 @@ def read_schedule(desk: Desk, path: Path, *, day_first: bool | None = None) -> S
         replaced=[
             old
             for bare, old in earlier.items()
-            if bare not in restated and old.phase(desk.now()) is not Phase.OVER and old.end
+            if bare not in restated and old.phase(desk.now()) is not OverridePhase.OVER and old.end
             if any(start <= old.start and old.end <= end for start, end in covered.get(_target(old), ()))
         ],
         unchanged=len(restated & earlier.keys()),
@@ -124,9 +126,9 @@ def _rows(desk: Desk, table: InputTable) -> Iterator[Override]:
             end=span[1],
             max_kw=inf if cap_kw is None else cap_kw,
             min_kw=min_kw[index] or 0.0,
-            reason=Reason.PLANNED_WORK,
+            reason=OverrideReason.PLANNED_WORK,
             caller=cell["caller"],
-            origin=Origin.DAY_AHEAD,
+            origin=LimitOrigin.DAY_AHEAD,
         )
         try:
             row = replace(row, reason=parse_reason(cell["reason"])) if cell["reason"] else row

@@ -18,10 +18,10 @@ from derdesk.market.labels import label
 from derdesk.market.messages import WAITING
 from derdesk.market.parties import Edc
 from derdesk.market.portfolio import Aggregation, Der
-from derdesk.market.records.catalogue import AGGREGATION, EDC, type_of
 from derdesk.market.records.der_fields import DER
-from derdesk.market.records.documents import Document, Purpose
+from derdesk.market.records.documents import AttachedDocument, DocumentPurpose
 from derdesk.market.records.parsing import clean_text
+from derdesk.market.records.record_types import AGGREGATION, EDC, type_of
 from derdesk.store import outbox
 from derdesk.store.portfolio.documents import (
     add_document,
@@ -36,14 +36,20 @@ _UPLOAD = "drhub:document:"
 
 
 def attach_document(
-    desk: Desk, owner: Owner, path: Path, purpose: Purpose, description: str = "", *, shared: bool = False
-) -> Document:
+    desk: Desk,
+    owner: Owner,
+    path: Path,
+    purpose: DocumentPurpose,
+    description: str = "",
+    *,
+    shared: bool = False,
+) -> AttachedDocument:
     content = _read(path, desk.rules().number("registration.document_max_mb"))
     description = clean_text(description) or f"{label(purpose)}, {owner.name}"
     with desk.transaction():
         owner_id = owner.id or save_record(desk, portfolio(desk).edc(owner.name)).id
         name = clean_text(path.name)
-        document = Document(
+        document = AttachedDocument(
             type_of(owner).table, owner_id, name, description, purpose, desk.now(), len(content)
         )
         desk.record("portfolio.attach", f"Attached {name} to {owner.name}", subject=owner.name)
@@ -51,7 +57,7 @@ def attach_document(
         return _mark(desk, document, shared)
 
 
-def share_document(desk: Desk, document_id: int, shared: bool) -> Document:
+def share_document(desk: Desk, document_id: int, shared: bool) -> AttachedDocument:
     """Mark it to go to the EDC and DR Hub, or make it private again."""
     with desk.transaction():
         document = _mark(desk, _document(desk, document_id), shared)
@@ -60,7 +66,7 @@ def share_document(desk: Desk, document_id: int, shared: bool) -> Document:
     return document
 
 
-def _mark(desk: Desk, document: Document, shared: bool) -> Document:
+def _mark(desk: Desk, document: AttachedDocument, shared: bool) -> AttachedDocument:
     if shared != document.shared:
         set_shared(desk.db, document.id, shared)
         mark = "to go to the EDC and DR Hub" if shared else "as private"
@@ -68,11 +74,11 @@ def _mark(desk: Desk, document: Document, shared: bool) -> Document:
     return replace(document, shared=shared)
 
 
-def upload_subject(aggregation: Aggregation, document: Document) -> str:
+def upload_subject(aggregation: Aggregation, document: AttachedDocument) -> str:
     return f"{_UPLOAD}{aggregation.id}:{document.id}"
 
 
-def _stop_uploads(desk: Desk, document: Document) -> None:
+def _stop_uploads(desk: Desk, document: AttachedDocument) -> None:
     for message in outbox.find(desk.db, states=WAITING):
         if message.subject.startswith(_UPLOAD) and message.subject.endswith(f":{document.id}"):
             with suppress(InputError):  # it has just gone
@@ -97,17 +103,17 @@ def _read(path: Path, most_mb: float) -> bytes:
     return content
 
 
-def all_documents(desk: Desk) -> list[Document]:
+def all_documents(desk: Desk) -> list[AttachedDocument]:
     return load_documents(desk.db)
 
 
-def documents_of(desk: Desk, owner: Owner) -> list[Document]:
+def documents_of(desk: Desk, owner: Owner) -> list[AttachedDocument]:
     owner_id = owner.id or portfolio(desk).edc(owner.name).id  # a first document gives an EDC its record
     place = (type_of(owner).table, owner_id)
     return [each for each in load_documents(desk.db) if (each.record_table, each.record_id) == place]
 
 
-def shared_documents(desk: Desk, aggregation: Aggregation) -> list[tuple[Owner, Document]]:
+def shared_documents(desk: Desk, aggregation: Aggregation) -> list[tuple[Owner, AttachedDocument]]:
     """Those that go with its registration, each with its owner."""
     return [(owner, each) for owner, each in _registration_documents(desk, aggregation) if each.shared]
 
@@ -118,7 +124,7 @@ def private_note(desk: Desk, aggregation: Aggregation) -> str:
     return f"Kept private: {listed(names, 5)}. Share any that should go, under Portfolio." if names else ""
 
 
-def _registration_documents(desk: Desk, aggregation: Aggregation) -> list[tuple[Owner, Document]]:
+def _registration_documents(desk: Desk, aggregation: Aggregation) -> list[tuple[Owner, AttachedDocument]]:
     """The aggregation's own, its DERs' and its EDC's, each with its owner."""
     edcs = map(portfolio(desk).edc, {der.edc for der in aggregation.ders})
     owners: dict[tuple[str, int], Owner] = {(AGGREGATION.table, aggregation.id): aggregation}
@@ -140,7 +146,7 @@ def remove_document(desk: Desk, document_id: int) -> None:
     _stop_uploads(desk, document)
 
 
-def _document(desk: Desk, document_id: int) -> Document:
+def _document(desk: Desk, document_id: int) -> AttachedDocument:
     for document in load_documents(desk.db):
         if document.id == document_id:
             return document

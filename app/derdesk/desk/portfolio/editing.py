@@ -14,8 +14,13 @@ from derdesk.desk.portfolio.changing import portfolio_change
 from derdesk.desk.queries.portfolio import der_by_id, portfolio
 from derdesk.market.parties import Contact, Contract, Customer, Dispatcher, Edc, edc_key
 from derdesk.market.portfolio import Aggregation, Der
-from derdesk.market.records.building import copy_record
-from derdesk.market.records.catalogue import (
+from derdesk.market.records.batches import copy_record
+from derdesk.market.records.der_fields import DER
+from derdesk.market.records.fields import RecordType
+from derdesk.market.records.normalization import SplitOptions, split_rows
+from derdesk.market.records.parsing import check_dates, normalize_record
+from derdesk.market.records.portfolio import Portfolio
+from derdesk.market.records.record_types import (
     AGGREGATION,
     CONTRACT,
     CUSTOMER,
@@ -27,12 +32,7 @@ from derdesk.market.records.catalogue import (
     Record,
     type_of,
 )
-from derdesk.market.records.der_fields import DER
-from derdesk.market.records.fields import RecordType
-from derdesk.market.records.merging import der_identity
-from derdesk.market.records.parsing import check_dates, tidied
-from derdesk.market.records.portfolio import Portfolio
-from derdesk.market.records.splitting import Source, split_rows
+from derdesk.market.records.sheet_merge import der_identity
 from derdesk.market.registration.review import last_approved
 from derdesk.market.sites import Meter, Site, SiteYear, bare_account
 from derdesk.store.portfolio.changes import ChangeWriter
@@ -47,7 +47,7 @@ def save_record(desk: Desk, record: Saved, effective: date | None = None) -> Sav
     An aggregation's DERs are left as they are. Returns the record as saved.
     """
     kind = type_of(record)
-    record = tidied(kind, record)
+    record = normalize_record(kind, record)
     with desk.transaction():
         held = portfolio(desk, effective)
         _check(held, record)
@@ -142,7 +142,7 @@ def edit_ders(
     A fact of a DER's site changes for all the DERs there.
     """
     labels = listed(DER.field(name).label for name in values)
-    sample = tidied(DER, replace(DER.blank, **values))
+    sample = normalize_record(DER, replace(DER.blank, **values))
     values = {name: getattr(sample, name) for name in values}
     return _change_ders(desk, der_ids, values, "edit", f"Changed {labels} of {{ders}}", effective)
 
@@ -184,7 +184,7 @@ def _change_ders(
             check_dates(der)
         if values.keys() & {"name", "account", "aggregation_id"}:
             _check_der_names(changed.get(der.id, der) for der in held.ders)
-        split = split_rows(held, zip(stale, changed.values(), strict=True), Source(day, values.keys()))
+        split = split_rows(held, zip(stale, changed.values(), strict=True), SplitOptions(day, values.keys()))
         summary = summary.replace("{ders}", _named(stale), 1)
         with portfolio_change(
             desk, action, summary, subject=_named(stale), after=values, effective=day

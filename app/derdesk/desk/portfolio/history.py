@@ -10,7 +10,11 @@ from derdesk.desk.portfolio.changing import portfolio_change
 from derdesk.desk.queries.portfolio import portfolio
 from derdesk.market.activity import Change
 from derdesk.market.portfolio import Der
-from derdesk.market.records.catalogue import (
+from derdesk.market.records.der_fields import DER
+from derdesk.market.records.fields import ARCHIVED
+from derdesk.market.records.links import format_linked_value
+from derdesk.market.records.portfolio import Portfolio
+from derdesk.market.records.record_types import (
     AGGREGATION,
     CONTRACT,
     SITE,
@@ -18,13 +22,9 @@ from derdesk.market.records.catalogue import (
     Record,
     type_of,
 )
-from derdesk.market.records.der_fields import DER
-from derdesk.market.records.fields import ARCHIVED
-from derdesk.market.records.links import shown_in
-from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.sites import Site
 from derdesk.store.portfolio import changes
-from derdesk.store.portfolio.changes import Edit
+from derdesk.store.portfolio.changes import FieldEdit
 from derdesk.store.portfolio.records import load_timeline
 from derdesk.store.registration.revisions import revisions_by_aggregation
 
@@ -64,7 +64,7 @@ def record_history(desk: Desk, record: Record) -> list[HistoryLine]:
         ]
     lines = {}
     for each in records:
-        for edit in changes.record_edits(desk.db, type_of(each), each.id):
+        for edit in changes.list_record_edits(desk.db, type_of(each), each.id):
             what, before, after = _in_words(edit, held)
             if each is not record and edit.name == ARCHIVED and (edit.change.id, what, "", "") in lines:
                 continue  # it came or went with the record
@@ -77,11 +77,15 @@ def record_history(desk: Desk, record: Record) -> list[HistoryLine]:
     return [lines[key] for key in sorted(lines, key=lambda key: -key[0])]
 
 
-def _in_words(edit: Edit, held: Portfolio) -> tuple[str, str, str]:
+def _in_words(edit: FieldEdit, held: Portfolio) -> tuple[str, str, str]:
     if edit.name == ARCHIVED:
         return {None: "Added", 0: "Removed", 1: "Restored"}[edit.before], "", ""
     field = edit.kind.all_fields[edit.name]
-    return field.label, shown_in(held, field, edit.before), shown_in(held, field, edit.after)
+    return (
+        field.label,
+        format_linked_value(held, field, edit.before),
+        format_linked_value(held, field, edit.after),
+    )
 
 
 def overtaken_note(desk: Desk) -> str:
@@ -99,7 +103,7 @@ def overtaken_note(desk: Desk) -> str:
 
 def change_to_undo(desk: Desk) -> Change:
     """The latest that has not been taken back. Raises `InputError`, saying why, if it cannot be."""
-    change = changes.last_standing_change(desk.db)
+    change = changes.last_undoable_change(desk.db)
     if change is None:
         raise InputError("There is nothing to undo.")
     if not change.undoable:

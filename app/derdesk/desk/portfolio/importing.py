@@ -11,20 +11,20 @@ from derdesk.desk.portfolio.changing import portfolio_change
 from derdesk.desk.queries.portfolio import portfolio
 from derdesk.market.clock import DeliveryYear
 from derdesk.market.portfolio import Der
-from derdesk.market.records.catalogue import AGGREGATION
 from derdesk.market.records.der_fields import DER, YEARLY_FIELDS
-from derdesk.market.records.merging import Merge, PortfolioSheet, merge_sheet
+from derdesk.market.records.formatting import format_value
+from derdesk.market.records.normalization import SplitOptions, split_rows
 from derdesk.market.records.portfolio import Portfolio
-from derdesk.market.records.showing import shown
-from derdesk.market.records.splitting import Source, split_rows
-from derdesk.market.registration.inventory import Difference, field_differences
+from derdesk.market.records.record_types import AGGREGATION
+from derdesk.market.records.sheet_merge import PortfolioMerge, PortfolioSheet, merge_sheet
+from derdesk.market.registration.inventory import InventoryDifference, field_differences
 
 
 @dataclass(frozen=True)
 class ImportPreview:
     sheet: PortfolioSheet
     basis: Portfolio
-    merge: Merge
+    merge: PortfolioMerge
     effective: date
     delivery_year: DeliveryYear | None
 
@@ -39,7 +39,7 @@ class Imported:
     warnings: list[str]
 
     @classmethod
-    def of(cls, merge: Merge) -> "Imported":
+    def of(cls, merge: PortfolioMerge) -> "Imported":
         return cls(len(merge.added), len(merge.changed), merge.unchanged, merge.warnings)
 
     def __str__(self) -> str:
@@ -102,7 +102,7 @@ def apply_import(desk: Desk, preview: ImportPreview, progress: Progress | None =
     return imported
 
 
-def preview_lines(preview: ImportPreview) -> list[Difference]:
+def preview_lines(preview: ImportPreview) -> list[InventoryDifference]:
     """What the import would change, a line for each new DER and each changed value."""
     held, merge = preview.basis, preview.merge
     new_names = {new.id: new.name for new in merge.new_aggregations}
@@ -114,29 +114,32 @@ def preview_lines(preview: ImportPreview) -> list[Difference]:
             or "Unassigned"
         )
 
-    lines = [Difference(name, "New aggregation") for name in new_names.values()]
+    lines = [InventoryDifference(name, "New aggregation") for name in new_names.values()]
     for before, after in merge.changed_aggregations:
         lines += field_differences(AGGREGATION, before, after, AGGREGATION.fields)
     own_fields = [name for name in preview.sheet.fields if name not in DER.joined or name == "account"]
     for old, new in merge.changed:
         if old.aggregation_id != new.aggregation_id:
-            lines.append(Difference(new.name, "Moved", home(old), home(new)))
+            lines.append(InventoryDifference(new.name, "Moved", home(old), home(new)))
         lines += field_differences(DER, old, new, own_fields)
     for each in merge.split.shared_changes if merge.split else ():
         field = DER.fields[each.name]
         year = f" {preview.delivery_year}" if preview.delivery_year and each.name in YEARLY_FIELDS else ""
         if each.name != "account":
             lines.append(
-                Difference(
-                    each.der.name, field.label + year, shown(field, each.before), shown(field, each.after)
+                InventoryDifference(
+                    each.der.name,
+                    field.label + year,
+                    format_value(field, each.before),
+                    format_value(field, each.after),
                 )
             )
-    return lines + [Difference(der.name, "New DER", after=home(der)) for der in merge.added]
+    return lines + [InventoryDifference(der.name, "New DER", after=home(der)) for der in merge.added]
 
 
 def save_merge(
     desk: Desk,
-    merge: Merge,
+    merge: PortfolioMerge,
     action: str,
     summary: str,
     *,
@@ -146,7 +149,7 @@ def save_merge(
     with desk.transaction():
         day = effective or desk.today()
         rows = [*merge.changed, *((None, der) for der in merge.added)] if merge.split is None else []
-        split = merge.split or split_rows(portfolio(desk, day), rows, Source(day))
+        split = merge.split or split_rows(portfolio(desk, day), rows, SplitOptions(day))
         with portfolio_change(desk, action, summary, effective=day, undoable=undoable) as change:
             new_ids = change.add(AGGREGATION, merge.new_aggregations)
             change.update(AGGREGATION, merge.changed_aggregations)

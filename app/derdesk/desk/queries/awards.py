@@ -13,7 +13,7 @@ def awards_between(
     desk: Desk, start: datetime, end: datetime, aggregation_id: int | None = None
 ) -> list[Award]:
     """Those whose hour touches the span, as PJM gave them, in time order."""
-    return awards.between(desk.db, start, end, aggregation_id)
+    return awards.list_between(desk.db, start, end, aggregation_id)
 
 
 def standing_awards(

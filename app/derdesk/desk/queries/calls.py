@@ -12,18 +12,20 @@ from derdesk.desk.queries.events import events_between
 from derdesk.desk.queries.terms import marked_event_days
 from derdesk.market.clock import DAY, HOUR, at_ept, hour_at, operating_day
 from derdesk.market.events import LONGEST, Event
-from derdesk.market.offers.awards import Product
+from derdesk.market.offers.awards import AwardProduct
 from derdesk.market.programs.registry import program_of
-from derdesk.market.settlement.day import Schedule
+from derdesk.market.settlement.day import EnergySchedule
 from derdesk.market.settlement.units import ZERO, exact_mw
 from derdesk.store.settlement.submissions import awarded_days
 
 
-def schedule_of(desk: Desk, aggregation_id: int, first: date, last: date) -> Schedule:
+def schedule_of(desk: Desk, aggregation_id: int, first: date, last: date) -> EnergySchedule:
     """A dispatch event asks for its target on top of the day-ahead award, for its share of each hour."""
     start, end = at_ept(first), at_ept(last + DAY)
     awards = [
-        award for award in awards_between(desk, start, end, aggregation_id) if award.product is Product.ENERGY
+        award
+        for award in awards_between(desk, start, end, aggregation_id)
+        if award.product is AwardProduct.ENERGY
     ]
     cleared_mw = {award.start: exact_mw(award.mw * 1000) for award in awards if award.day_ahead}
     dispatched_mw: dict[datetime, Decimal | None] = {}
@@ -37,7 +39,7 @@ def schedule_of(desk: Desk, aggregation_id: int, first: date, last: date) -> Sch
     for award in awards:
         if not award.day_ahead and (asked_mw := dispatched_mw.get(award.start, ZERO)) is not None:
             dispatched_mw[award.start] = max(asked_mw, exact_mw(award.mw * 1000))
-    return Schedule(cleared_mw=cleared_mw, dispatched_mw=dispatched_mw)
+    return EnergySchedule(cleared_mw=cleared_mw, dispatched_mw=dispatched_mw)
 
 
 def called_days(desk: Desk, first: date, last: date) -> dict[int, set[date]]:

@@ -5,8 +5,8 @@ from datetime import date, datetime, timedelta
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.capacity import year_book, years_with_resources
-from derdesk.market.capacity.book import AggregationCommitment, Book
-from derdesk.market.capacity.emergencies import Footprint
+from derdesk.market.capacity.emergencies import EmergencyFootprint
+from derdesk.market.capacity.ledger import AggregationCommitment, CapacityLedger
 from derdesk.market.capacity.resources import CapacityResource
 from derdesk.market.clock import DAY, DeliveryYear, at_ept, days_between, operating_day
 from derdesk.store.capacity import emergencies, tests
@@ -42,7 +42,7 @@ def assessed_days(desk: Desk, aggregation_id: int, first_day: date, last_day: da
 
 
 def _find_assessed_days(
-    desk: Desk, book: Book, aggregation_id: int, first: date, last: date
+    desk: Desk, book: CapacityLedger, aggregation_id: int, first: date, last: date
 ) -> Iterator[date]:
     def held_days(start: datetime, end: datetime) -> Iterator[tuple[date, CapacityResource]]:
         ends = operating_day(end - timedelta(seconds=1))
@@ -51,13 +51,13 @@ def _find_assessed_days(
             if holder and book.seller_of(holder).commitments:
                 yield day, holder
 
-    for test in tests.of_year(desk.db, book.year):
+    for test in tests.list_for_year(desk.db, book.year):
         if not test.cancelled:
             yield from (
                 day for day, holder in held_days(test.start, test.end) if holder.id == test.resource_id
             )
-    for emergency in emergencies.between(desk.db, at_ept(first), at_ept(last + DAY)):
-        footprint = Footprint(emergency, book.ldas)
+    for emergency in emergencies.list_between(desk.db, at_ept(first), at_ept(last + DAY)):
+        footprint = EmergencyFootprint(emergency, book.ldas)
         for day, _ in held_days(emergency.start, emergency.end or desk.now()):
             if any(map(footprint.holds, book.values_on(aggregation_id, day).sellable.ders)):
                 yield day

@@ -28,7 +28,7 @@ def events_between(
         desk,
         (
             event
-            for event in events.overlapping(desk.db, start, end)
+            for event in events.list_overlapping(desk.db, start, end)
             if not event.cancelled and aggregation_id in (None, event.aggregation_id)
         ),
     )
@@ -49,7 +49,7 @@ def active_events(desk: Desk) -> list[Event]:
 
 def all_events(desk: Desk) -> list[Event]:
     """Newest first, cancelled ones too."""
-    return _named(desk, reversed(events.every(desk.db)))
+    return _named(desk, reversed(events.list_all(desk.db)))
 
 
 def event_subject(event_id: int) -> str:

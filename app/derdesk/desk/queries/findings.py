@@ -15,75 +15,77 @@ from derdesk.desk.queries.telemetry import sources
 from derdesk.market.clock import DeliveryYear
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.records.portfolio import Portfolio
-from derdesk.market.registration.checking import check_aggregation, check_ders, check_whole
-from derdesk.market.registration.context import Approved, Context
-from derdesk.market.registration.findings import Finding
-from derdesk.market.registration.review import UNDER_REVIEW, Revision, Stage, last_approved
+from derdesk.market.registration.checks import check_aggregation, check_aggregation_level, check_ders
+from derdesk.market.registration.context import ApprovedInventory, RegistrationContext
+from derdesk.market.registration.findings import RegistrationFinding
+from derdesk.market.registration.review import UNDER_REVIEW, RegistrationRevision, ReviewStage, last_approved
 from derdesk.store.registration.revisions import inventory_of, revisions_by_aggregation
 
 
-def check_context(desk: Desk, day: date | None = None) -> Context:
+def check_context(desk: Desk, day: date | None = None) -> RegistrationContext:
     """With the portfolio of `day`, or today's. The same object until something that a check reads changes."""
     return _context(desk, portfolio(desk, day), desk.today(), bool(sources(desk)))
 
 
 @kept_until_changed("registration", "rules", "pnodes", "capacity", most=2)
-def _context(desk: Desk, held: Portfolio, day: date, has_source: bool) -> Context:
+def _context(desk: Desk, held: Portfolio, day: date, has_source: bool) -> RegistrationContext:
     approved, terminated = {}, set()
     for aggregation_id, revisions in revisions_by_aggregation(desk.db).items():
         if revision := last_approved(revisions):
             approved[aggregation_id] = _approved(desk, revision, revisions[-1])
-        elif revisions[-1].stage is Stage.TERMINATED:
+        elif revisions[-1].stage is ReviewStage.TERMINATED:
             terminated.add(aggregation_id)
     committed = committed_aggregation_ids(desk, DeliveryYear.of(day))
-    return Context(
+    return RegistrationContext(
         held, desk.rules(day), pnodes(desk), approved, frozenset(terminated), has_source, committed
     )
 
 
-def _approved(desk: Desk, revision: Revision, latest: Revision) -> Approved:
+def _approved(desk: Desk, revision: RegistrationRevision, latest: RegistrationRevision) -> ApprovedInventory:
     inventory = inventory_of(desk.db, revision)
     if latest.stage not in UNDER_REVIEW:
-        return Approved(revision, inventory)
+        return ApprovedInventory(revision, inventory)
     staying = {der.id for der in inventory_of(desk.db, latest)}
-    return Approved(revision, inventory, frozenset(der.id for der in inventory if der.id not in staying))
+    return ApprovedInventory(
+        revision, inventory, frozenset(der.id for der in inventory if der.id not in staying)
+    )
 
 
-def check_registration(desk: Desk, aggregation: Aggregation) -> list[Finding]:
+def check_registration(desk: Desk, aggregation: Aggregation) -> list[RegistrationFinding]:
     """Errors first. `aggregation` may hold edits that are not saved."""
     return check_aggregation(aggregation, check_context(desk))
 
 
-def errors_that_stop_offers(desk: Desk, aggregation_id: int, day: date) -> list[Finding]:
+def errors_that_stop_offers(desk: Desk, aggregation_id: int, day: date) -> list[RegistrationFinding]:
     """Its errors on that day's facts. Once an approval is recorded PJM's word stands, and there are none."""
     return [] if has_approval(desk, aggregation_id) else _errors(check_context(desk, day), aggregation_id)
 
 
 @lru_cache(maxsize=256)
-def _errors(context: Context, aggregation_id: int) -> list[Finding]:
+def _errors(context: RegistrationContext, aggregation_id: int) -> list[RegistrationFinding]:
     findings = check_aggregation(context.portfolio.aggregations_by_id[aggregation_id], context)
     return [finding for finding in findings if finding.is_error]
 
 
-def check_portfolio(desk: Desk) -> list[Finding]:
+def check_portfolio(desk: Desk) -> list[RegistrationFinding]:
     """Every aggregation by name, then the unassigned DERs."""
     return _all_findings(check_context(desk))
 
 
 @lru_cache(maxsize=1)
-def _all_findings(context: Context) -> list[Finding]:
+def _all_findings(context: RegistrationContext) -> list[RegistrationFinding]:
     held = context.portfolio
     with without_cycle_collection():
         found = [finding for each in held.aggregations for finding in check_aggregation(each, context)]
         return found + check_ders(held.unassigned, context)
 
 
-def errors_by_der(desk: Desk) -> dict[int, Finding]:
+def errors_by_der(desk: Desk) -> dict[int, RegistrationFinding]:
     """The first error of each DER that has one, by its id."""
     return {der.id: each for each in reversed(check_portfolio(desk)) if each.is_error for der in each.ders}
 
 
-def check_draft(desk: Desk, der: Der) -> list[Finding]:
+def check_draft(desk: Desk, der: Der) -> list[RegistrationFinding]:
     """A DER as it is being typed: its own findings, and the errors its aggregation would have with it."""
     context = check_context(desk)
     home = context.portfolio.aggregations_by_id.get(der.aggregation_id or 0)
@@ -91,4 +93,4 @@ def check_draft(desk: Desk, der: Der) -> list[Finding]:
     if home is None:
         return own
     whole = replace(home, ders=(*(other for other in home.ders if other.id != der.id), der))
-    return [*(finding for finding in check_whole(whole, context) if finding.is_error), *own]
+    return [*(finding for finding in check_aggregation_level(whole, context) if finding.is_error), *own]

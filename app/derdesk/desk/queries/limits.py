@@ -8,49 +8,49 @@ from math import inf
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.sellable import approved_limits, sellables, trading_aggregations
 from derdesk.market.clock import MINUTE, day_bounds, days_between, operating_day
-from derdesk.market.limits import Limit, Origin
-from derdesk.market.overrides import Override, Targets
+from derdesk.market.limits import LimitOrigin, SupplyLimit
+from derdesk.market.overrides import Override, OverrideResolver
 from derdesk.store.offers import outages, overrides
 from derdesk.store.settlement.terms import retail_hours
 
 
-def limits_between(desk: Desk, start: datetime, end: datetime) -> list[Limit]:
+def limits_between(desk: Desk, start: datetime, end: datetime) -> list[SupplyLimit]:
     """Those that touch the span, on DERs that are not sold too. One from an approval appears for each day."""
     days = days_between(operating_day(start), operating_day(max(start, end - MINUTE / 60)))
     approved = [limit for day in days for limit in _approved(desk, day)]
-    given = overrides.between(desk.db, start, end)
+    given = overrides.list_between(desk.db, start, end)
     return approved + _resolved(desk, days[0], given) + _on_unsold(desk, days[0], given)
 
 
-def offer_limits(desk: Desk, day: date, proposed: Override | None = None) -> dict[int, list[Limit]]:
+def offer_limits(desk: Desk, day: date, proposed: Override | None = None) -> dict[int, list[SupplyLimit]]:
     """The day's limits, outages and retail hours, by aggregation id. `proposed` is tried as if saved."""
     start, end = day_bounds(day)
-    given = overrides.between(desk.db, start, end)
+    given = overrides.list_between(desk.db, start, end)
     if proposed:
         given = [*(override for override in given if override.id != proposed.id), proposed]
     limits = [
         *_approved(desk, day),
         *_resolved(desk, day, [override.for_offers() for override in given]),
-        *(outage.as_limit() for outage in outages.between(desk.db, start, end)),
+        *(outage.as_limit() for outage in outages.list_between(desk.db, start, end)),
         *_paid_at_retail(desk, start, end),
     ]
     homes = _homes(desk, day) if any(limit.der_id for limit in limits) else {}
-    found: dict[int, list[Limit]] = {}
+    found: dict[int, list[SupplyLimit]] = {}
     for limit in limits:
         if limit.overlaps(start, end):
             found.setdefault(homes.get(limit.der_id or 0, limit.aggregation_id), []).append(limit)
     return found
 
 
-def _paid_at_retail(desk: Desk, start: datetime, end: datetime) -> list[Limit]:
+def _paid_at_retail(desk: Desk, start: datetime, end: datetime) -> list[SupplyLimit]:
     return [
-        Limit(
+        SupplyLimit(
             aggregation_id=hours.aggregation_id,
             der_id=hours.der_id,
             start=hours.start,
             end=hours.end,
             max_kw=0.0,
-            origin=Origin.REGISTRATION,
+            origin=LimitOrigin.REGISTRATION,
             cause=f"Paid by {hours.reason}",
         )
         for hours in retail_hours(desk.db)
@@ -63,13 +63,13 @@ def _homes(desk: Desk, day: date) -> dict[int, int]:
     return {der.id: group.id for group in trading_aggregations(desk, day) for der in group.ders}
 
 
-def _resolved(desk: Desk, day: date, given: Iterable[Override]) -> list[Limit]:
+def _resolved(desk: Desk, day: date, given: Iterable[Override]) -> list[SupplyLimit]:
     standing = [override for override in given if not override.withdrawn]
-    targets = Targets(trading_aggregations(desk, day) if standing else ())
+    targets = OverrideResolver(trading_aggregations(desk, day) if standing else ())
     return [limit for override in standing for limit in targets.limits(override)]
 
 
-def _on_unsold(desk: Desk, day: date, given: Iterable[Override]) -> list[Limit]:
+def _on_unsold(desk: Desk, day: date, given: Iterable[Override]) -> list[SupplyLimit]:
     """A feeder's cap is shared among the DERs that are sold, which leaves nothing for the others."""
     aimed = [
         replace(override, min_kw=0.0, max_kw=0.0) if override.feeder else override
@@ -78,23 +78,23 @@ def _on_unsold(desk: Desk, day: date, given: Iterable[Override]) -> list[Limit]:
     ]
     found = sellables(desk, day).values() if aimed else ()
     sold = {der.id for each in found for der in each.ders}
-    targets = Targets(
+    targets = OverrideResolver(
         replace(each.aggregation, ders=tuple(out.der for out in each.left_out if out.der.id not in sold))
         for each in found
     )
     return [limit for override in aimed for limit in targets.limits(override)]
 
 
-def _approved(desk: Desk, day: date) -> list[Limit]:
+def _approved(desk: Desk, day: date) -> list[SupplyLimit]:
     start, end = day_bounds(day)
     return [
-        Limit(
+        SupplyLimit(
             aggregation_id=approved.aggregation_id,
             der_id=approved.der_id,
             start=start,
             end=end,
             max_kw=approved.max_kw,
-            origin=Origin.REGISTRATION,
+            origin=LimitOrigin.REGISTRATION,
             cause="Limit in the EDC's approval",
         )
         for approved in approved_limits(desk, day)

@@ -18,13 +18,13 @@ from derdesk.market.meter.meters import (
     services_of_point,
     split_point,
 )
-from derdesk.market.meter.netting import Holding
+from derdesk.market.meter.netting import ReadingLayers
 from derdesk.market.meter.totals import SiteReadings
 from derdesk.market.portfolio import Der
 from derdesk.market.readings import ESTIMATED, Loads, instant, interval_span
-from derdesk.market.records.catalogue import METER
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.portfolio import Portfolio
+from derdesk.market.records.record_types import METER
 from derdesk.market.sites import Meter
 from derdesk.store import readings
 
@@ -119,7 +119,7 @@ def _read_holdings(
             keys = {each.key for each in services} | (set() if submeter else {""})
             wanted = (each for each in series if each.meter in keys and dividing % each.extent.minutes == 0)
             held = readings.load_holdings(desk.db, wanted, first_s, end_s)
-            yield point, SiteReadings(first_s, end_s, held.pop("", Holding()), held, services)
+            yield point, SiteReadings(first_s, end_s, held.pop("", ReadingLayers()), held, services)
 
 
 def gather_loads(

@@ -4,20 +4,22 @@ from datetime import datetime
 
 from derdesk.desk.desk import Desk
 from derdesk.market.offers.outages import OUTAGE_TITLES, Outage, OutageKind
-from derdesk.market.settlement.sites import Exclusion
+from derdesk.market.settlement.sites import SettlementExclusion
 from derdesk.store.offers import outages
 from derdesk.store.settlement import terms as stored
 
 
 def outages_between(desk: Desk, start: datetime | None, end: datetime | None) -> list[Outage]:
     """Those that touch the span, in order of start. A missing edge leaves that side open."""
-    return outages.between(desk.db, start, end)
+    return outages.list_between(desk.db, start, end)
 
 
-def exclusions_between(desk: Desk, aggregation_id: int, start: datetime, end: datetime) -> list[Exclusion]:
+def exclusions_between(
+    desk: Desk, aggregation_id: int, start: datetime, end: datetime
+) -> list[SettlementExclusion]:
     """A DER's own exclusions follow it into any aggregation."""
     backups = [
-        Exclusion(
+        SettlementExclusion(
             aggregation_id=outage.aggregation_id,
             der_id=outage.der_id,
             start=outage.start,

@@ -11,11 +11,11 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.queries.awards import awards_between
 from derdesk.desk.queries.telemetry import retention_days, series_averages, to_ms
 from derdesk.market.clock import DAY, HOUR, hour_at, operating_day
-from derdesk.market.offers.awards import Product
+from derdesk.market.offers.awards import AwardProduct
 from derdesk.market.readings import Floats
 from derdesk.market.rules import Rules
-from derdesk.market.telemetry.instructions import awarded_kw
-from derdesk.market.telemetry.regulation import ScoredHour, score
+from derdesk.market.telemetry.dispatch import awarded_kw
+from derdesk.market.telemetry.regulation import ScoredHour, score_regulation
 from derdesk.market.telemetry.samples import Quality, SeriesKind
 from derdesk.store.telemetry import history, scores
 
@@ -61,13 +61,13 @@ def following(desk: Desk, aggregation_ids: Sequence[int], start: datetime, end: 
             for kind in (SeriesKind.REGULATION, SeriesKind.RESPONSE, SeriesKind.BASEPOINT)
         )
         own = awarded_kw([award for award in awards if award.aggregation_id == key])
-        energy_kw = {to_ms(hour): kw for (product, hour), kw in own.items() if product is Product.ENERGY}
+        energy_kw = {to_ms(hour): kw for (product, hour), kw in own.items() if product is AwardProduct.ENERGY}
         scheduled = [energy_kw.get(at_ms - at_ms % history.HOUR_MS, 0.0) for at_ms in times_ms.tolist()]
         signals.append(signal)
         responses.append(
             np.where(np.isnan(signal), 0, output - np.where(np.isnan(basepoint), scheduled, basepoint))
         )
-        assigned.append(own.get((Product.REGULATION, hour_at(start).start), 0.0))
+        assigned.append(own.get((AwardProduct.REGULATION, hour_at(start).start), 0.0))
     idle = np.isnan(signals).all(axis=0)
     signal_kw, response_kw = np.nansum(signals, axis=0), np.sum(responses, axis=0)
     signal_kw[idle] = response_kw[idle] = np.nan
@@ -77,7 +77,7 @@ def following(desk: Desk, aggregation_ids: Sequence[int], start: datetime, end: 
 def scored_hours(desk: Desk, aggregation_id: int, start: datetime, end: datetime) -> list[ScoredHour]:
     """Oldest first. Hours not stored yet, the present one among them, are scored as far as they have run."""
     start = hour_at(start).start
-    stored = {hour.start: hour for hour in scores.between(desk.db, aggregation_id, start, end)}
+    stored = {hour.start: hour for hour in scores.list_between(desk.db, aggregation_id, start, end)}
     unscored = [hour for hour in signalled_hours(desk, aggregation_id, start, end) if hour not in stored]
     fresh = [found for hour in unscored if (found := score_hour(desk, aggregation_id, hour))]
     return sorted([*stored.values(), *fresh], key=lambda hour: hour.start)
@@ -107,12 +107,14 @@ def score_hour(desk: Desk, aggregation_id: int, start: datetime) -> ScoredHour |
     rules, group = desk.rules(operating_day(start)), group_of(desk, aggregation_id)
     count, end = 3600 // rules.integer("regulation.sample_s"), start + HOUR + scoring_tail(rules)
     own = following(desk, [aggregation_id], start, end)
-    own_score = score(own.signal_kw, own.response_kw, count, own.assigned_kw, rules)
+    own_score = score_regulation(own.signal_kw, own.response_kw, count, own.assigned_kw, rules)
     if own_score is None:
         return None
     whole = following(desk, group.aggregation_ids, start, end) if group else own
     counts = (
-        score(whole.signal_kw, whole.response_kw, count, whole.assigned_kw, rules) if group else own_score
+        score_regulation(whole.signal_kw, whole.response_kw, count, whole.assigned_kw, rules)
+        if group
+        else own_score
     )
     return ScoredHour(
         start=start,

@@ -11,7 +11,12 @@ from derdesk.desk.queries.portfolio import aggregation_by_id, portfolio
 from derdesk.market.clock import days_between
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.records.portfolio import Portfolio
-from derdesk.market.registration.review import ApprovedLimit, Revision, in_force, last_approved
+from derdesk.market.registration.review import (
+    ApprovedLimit,
+    RegistrationRevision,
+    last_approved,
+    revision_in_force,
+)
 from derdesk.market.sellable import Approval, Sellable, find_sellable, not_in_portfolio, term_boundaries
 from derdesk.store.database import Database
 from derdesk.store.registration.revisions import first_denials, inventory_of, revisions_by_aggregation
@@ -20,7 +25,7 @@ from derdesk.store.registration.revisions import first_denials, inventory_of, re
 def sellables(desk: Desk, day: date) -> dict[int, Sellable]:
     """Every aggregation, by id, in order of name. It is the same object for all days between two changes."""
     by_aggregation, denials = _registrations(desk)
-    revisions = tuple(found for each in by_aggregation.values() if (found := in_force(each, day)))
+    revisions = tuple(found for each in by_aggregation.values() if (found := revision_in_force(each, day)))
     denied = tuple(pair for pair in denials.items() if pair[1] <= day)
     return _answers(desk.db, portfolio(desk, day), revisions, denied).on(day)
 
@@ -56,7 +61,7 @@ def has_approval(desk: Desk, aggregation_id: int) -> bool:
 
 
 @kept_until_changed("registration")
-def _registrations(desk: Desk) -> tuple[dict[int, list[Revision]], dict[int, date]]:
+def _registrations(desk: Desk) -> tuple[dict[int, list[RegistrationRevision]], dict[int, date]]:
     return revisions_by_aggregation(desk.db), first_denials(desk.db)
 
 
@@ -78,7 +83,10 @@ class _Answers:
 
 @lru_cache(maxsize=32)
 def _answers(
-    db: Database, held: Portfolio, revisions: tuple[Revision, ...], denied: tuple[tuple[int, date], ...]
+    db: Database,
+    held: Portfolio,
+    revisions: tuple[RegistrationRevision, ...],
+    denied: tuple[tuple[int, date], ...],
 ) -> _Answers:
     approvals = {each.aggregation_id: Approval(each, inventory_of(db, each)) for each in revisions}
     return _Answers(held, approvals, dict(denied))

@@ -11,16 +11,16 @@ from derdesk.desk.queries.outages import exclusions_between
 from derdesk.desk.queries.portfolio import portfolio, portfolio_spans
 from derdesk.desk.queries.sellable import sellable
 from derdesk.desk.queries.terms import dated_terms
-from derdesk.market.baselines.baseline import Baseline, Baseliner
+from derdesk.market.baselines.baseline import Baseline, BaselineCalculator
 from derdesk.market.baselines.history import LoadHistory
-from derdesk.market.baselines.methods import Method, longest_window_days
+from derdesk.market.baselines.methods import BaselineMethod, longest_window_days
 from derdesk.market.clock import DAY, Hour, at_ept, day_bounds, days_between, operating_hours
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.readings import Loads
 from derdesk.market.rules import Rules
-from derdesk.market.settlement.day import Schedule
+from derdesk.market.settlement.day import EnergySchedule
 from derdesk.market.settlement.quantities import Injections, Reductions
-from derdesk.market.settlement.sites import Exclusion, Sites
+from derdesk.market.settlement.sites import SettlementExclusion, SettlementSites
 
 _READINGS_AT_ONCE = 4_000_000
 
@@ -46,7 +46,7 @@ class Books:
         self.terms = dated_terms(desk, aggregation.id)
         self._book = desk.rule_book()
         self._rules: dict[date, Rules] = {}
-        self._sites: dict[date, Sites] = {}
+        self._sites: dict[date, SettlementSites] = {}
         self._histories: dict[tuple[str, ...], tuple[Loads, LoadHistory]] = {}
         self._injector_loads: Loads | None = None
         self._history_first = first - longest_window_days(self.rules(first)) * DAY
@@ -70,7 +70,7 @@ class Books:
                     values[key].append(value)
         return {key: found[0] if len(found) == 1 else found for key, found in sorted(values.items())}
 
-    def sites(self, day: date) -> Sites:
+    def sites(self, day: date) -> SettlementSites:
         """What it may sell that day."""
         if day not in self._sites:
             sold = sellable(self.desk, self.aggregation.id, day)
@@ -78,12 +78,12 @@ class Books:
             self._sites[day] = (
                 before.on(day)
                 if before and before.aggregation is sold.aggregation
-                else Sites(sold.aggregation, day, sold.notes)
+                else SettlementSites(sold.aggregation, day, sold.notes)
             )
         return self._sites[day]
 
     @cached_property
-    def schedule(self) -> Schedule:
+    def schedule(self) -> EnergySchedule:
         return calls.schedule_of(self.desk, self.aggregation.id, self.first, self.last)
 
     @cached_property
@@ -91,10 +91,10 @@ class Books:
         return calls.event_days(self.desk, self.aggregation.id, self._history_first, self.last)
 
     @cached_property
-    def _exclusions(self) -> list[Exclusion]:
+    def _exclusions(self) -> list[SettlementExclusion]:
         return exclusions_between(self.desk, self.aggregation.id, at_ept(self.first), at_ept(self.last + DAY))
 
-    def exclusions(self, day: date) -> list[Exclusion]:
+    def exclusions(self, day: date) -> list[SettlementExclusion]:
         start, end = day_bounds(day)
         return [found for found in self._exclusions if found.start < end and found.end > start]
 
@@ -135,9 +135,9 @@ class Books:
             self._histories = {points: (loads, LoadHistory(loads.start, loads.kw))}
         return self._histories[points]
 
-    def baseline(self, day: date, hours: Sequence[Hour], method: Method | None = None) -> Baseline:
+    def baseline(self, day: date, hours: Sequence[Hour], method: BaselineMethod | None = None) -> Baseline:
         rules = self.rules(day)
-        return Baseliner(self.history(day), self.event_days, rules).baseline(
+        return BaselineCalculator(self.history(day), self.event_days, rules).baseline(
             method or self.terms.on(day).method(rules), hours
         )
 

@@ -12,9 +12,9 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.queries.unstored import unstored
 from derdesk.market.clock import MINUTE, floor_minute
 from derdesk.market.readings import Floats
-from derdesk.market.telemetry.aggregate import Site
-from derdesk.market.telemetry.samples import Quality, Samples, SeriesKind, add_to_minutes, joined
-from derdesk.market.telemetry.sources import Source
+from derdesk.market.telemetry.aggregate import TelemetrySite
+from derdesk.market.telemetry.samples import Quality, Samples, SeriesKind, add_to_minutes, concatenate_samples
+from derdesk.market.telemetry.sources import TelemetrySource
 from derdesk.store.telemetry import history
 from derdesk.store.telemetry import sources as stored
 
@@ -43,7 +43,7 @@ def minute_averages(
     return averages
 
 
-def site_loads_kw(desk: Desk, sites: Sequence[Site], start: datetime, end: datetime) -> Floats:
+def site_loads_kw(desk: Desk, sites: Sequence[TelemetrySite], start: datetime, end: datetime) -> Floats:
     """Each site's net load by minute, less its submeters', with values entered by hand."""
     feeds = [*(site.account for site in sites), *(feed for site in sites for feed in site.less)]
     kw = minute_averages(desk, feeds, start, end, with_manual=True).kw
@@ -81,7 +81,7 @@ def samples_between(desk: Desk, kind: SeriesKind, key: str, start: datetime, end
     samples = history.read_samples(desk.db, series, to_ms(start), to_ms(end))
     if not len(waiting):
         return samples
-    samples = joined([samples, waiting[~np.isin(waiting["at_ms"], samples["at_ms"])]])
+    samples = concatenate_samples([samples, waiting[~np.isin(waiting["at_ms"], samples["at_ms"])]])
     return samples[np.argsort(samples["at_ms"], kind="stable")]
 
 
@@ -95,7 +95,7 @@ def series_ids(desk: Desk, kind: SeriesKind, keys: Sequence[str]) -> dict[str, i
 def waiting_samples(desk: Desk, series: Sequence[int], start_ms: int, end_ms: int) -> Samples:
     """Those that this process has collected and not yet stored."""
     between = unstored(desk).samples
-    waiting = between(start_ms, end_ms) if between else joined([])
+    waiting = between(start_ms, end_ms) if between else concatenate_samples([])
     return waiting[np.isin(waiting["series"], series)]
 
 
@@ -107,5 +107,5 @@ def retention_days(desk: Desk) -> int:
     return int(desk.setting(RETENTION_SETTING, DEFAULT_RETENTION_DAYS))
 
 
-def sources(desk: Desk) -> list[Source]:
+def sources(desk: Desk) -> list[TelemetrySource]:
     return stored.all_sources(desk.db)

@@ -3,22 +3,22 @@
 from datetime import date
 
 from derdesk.desk.desk import Desk
-from derdesk.market.baselines.methods import Method
+from derdesk.market.baselines.methods import BaselineMethod
 from derdesk.market.dated import Dated
-from derdesk.market.settlement.terms import Terms
+from derdesk.market.settlement.terms import SettlementTerms
 from derdesk.store.settlement import terms as stored
 
 
-def dated_terms(desk: Desk, aggregation_id: int) -> Dated[Terms]:
+def dated_terms(desk: Desk, aggregation_id: int) -> Dated[SettlementTerms]:
     return stored.get_terms(desk.db, aggregation_id)
 
 
-def terms_of(desk: Desk, aggregation_id: int, day: date | None = None) -> Terms:
+def terms_of(desk: Desk, aggregation_id: int, day: date | None = None) -> SettlementTerms:
     """As they hold on `day`, or today."""
     return dated_terms(desk, aggregation_id).on(day or desk.today())
 
 
-def method_of(desk: Desk, aggregation_id: int) -> Method:
+def method_of(desk: Desk, aggregation_id: int) -> BaselineMethod:
     return terms_of(desk, aggregation_id).method(desk.rules())
 
 

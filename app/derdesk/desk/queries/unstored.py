@@ -16,9 +16,9 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
-    from derdesk.market.telemetry.picture import Picture
     from derdesk.market.telemetry.samples import Samples
-    from derdesk.store.telemetry.assignments import Assignment
+    from derdesk.market.telemetry.snapshot import LiveSnapshot
+    from derdesk.store.telemetry.assignments import ReserveAssignment
 
 
 @dataclass
@@ -30,11 +30,11 @@ class Unstored:
     """
 
     heartbeat: Heartbeat | None = None
-    picture: "Picture | None" = None
+    picture: "LiveSnapshot | None" = None
     sites: "NDArray[np.void] | None" = None
     series: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
     samples: "Callable[[int, int], Samples] | None" = None
-    assignments: "Sequence[Assignment]" = ()
+    assignments: "Sequence[ReserveAssignment]" = ()
     events: Mapping[str, Sequence[Event]] = field(default_factory=dict)
 
     def forget_telemetry(self) -> None:

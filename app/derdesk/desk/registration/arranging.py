@@ -11,23 +11,23 @@ from derdesk.desk.queries.findings import check_context
 from derdesk.desk.queries.portfolio import aggregation_by_id, der_by_id, portfolio
 from derdesk.market.portfolio import Der
 from derdesk.market.records.der_fields import DER
-from derdesk.market.records.merging import Merge
 from derdesk.market.records.parsing import check_value
-from derdesk.market.registration.proposing import Proposal, Proposed, propose
-from derdesk.market.registration.relocating import Relocation, relocate
+from derdesk.market.records.sheet_merge import PortfolioMerge
+from derdesk.market.registration.proposals import Proposal, ProposedAggregation, build_proposal
+from derdesk.market.registration.relocation import Relocation, build_relocation
 
 
 def propose_aggregations(desk: Desk) -> Proposal:
     """Stores nothing."""
-    return propose(check_context(desk))
+    return build_proposal(check_context(desk))
 
 
-def accept_proposal(desk: Desk, chosen: Sequence[Proposed]) -> None:
+def accept_proposal(desk: Desk, chosen: Sequence[ProposedAggregation]) -> None:
     """As one change, which can be undone."""
     if not chosen:
         raise InputError("There is no aggregation to create.")
     with desk.transaction():
-        held, merge = portfolio(desk), Merge()
+        held, merge = portfolio(desk), PortfolioMerge()
         free = {der.id: der for der in held.unassigned}
         for number, proposed in enumerate(chosen, start=1):
             new = replace(proposed.aggregation, id=-number)
@@ -57,13 +57,13 @@ def _is_as_proposed(now: Der | None, proposed: Der) -> bool:
 def plan_relocation(desk: Desk, aggregation_id: int, der_ids: Collection[int], pnode: int) -> Relocation:
     """Stores nothing."""
     check_value(DER.fields["pnode"], pnode)
-    return relocate(aggregation_by_id(desk, aggregation_id), set(der_ids), pnode, check_context(desk))
+    return build_relocation(aggregation_by_id(desk, aggregation_id), set(der_ids), pnode, check_context(desk))
 
 
 def apply_relocation(desk: Desk, aggregation_id: int, der_ids: Collection[int], pnode: int) -> Relocation:
     with desk.transaction():
         plan = plan_relocation(desk, aggregation_id, der_ids, pnode)
-        merge = Merge(new_aggregations=[replace(plan.offshoot, id=-1)] if plan.offshoot else [])
+        merge = PortfolioMerge(new_aggregations=[replace(plan.offshoot, id=-1)] if plan.offshoot else [])
         home = -1 if plan.offshoot else None if plan.leave else aggregation_id
         merge.changed = [(der_by_id(desk, der.id), replace(der, aggregation_id=home)) for der in plan.moved]
         save_merge(

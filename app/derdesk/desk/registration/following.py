@@ -9,9 +9,15 @@ from derdesk.desk.portfolio.editing import save_record
 from derdesk.desk.queries.portfolio import aggregation_by_id, aggregations, der_by_id
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.records.parsing import clean_text
-from derdesk.market.registration.disputes import Dispute, Matter
-from derdesk.market.registration.inventory import Difference, differences
-from derdesk.market.registration.review import Readiness, Revision, Stage, Step, last_approved
+from derdesk.market.registration.disputes import Dispute, DisputeSubject
+from derdesk.market.registration.inventory import InventoryDifference, diff_inventories
+from derdesk.market.registration.review import (
+    ReadinessStep,
+    RegistrationRevision,
+    ReviewStage,
+    ReviewStep,
+    last_approved,
+)
 from derdesk.store.registration import revisions as store
 from derdesk.store.registration.disputes import load_disputes, save_dispute
 
@@ -21,22 +27,22 @@ class Standing:
     """`limits` are the approved revision's: a DER's name, or None for the whole, and its kW."""
 
     aggregation: Aggregation
-    revisions: list[Revision]
-    readiness: dict[Readiness, date]
+    revisions: list[RegistrationRevision]
+    readiness: dict[ReadinessStep, date]
     verify_by: date | None
     limits: list[tuple[str | None, float]]
 
     @property
-    def latest(self) -> Revision | None:
+    def latest(self) -> RegistrationRevision | None:
         return self.revisions[-1] if self.revisions else None
 
     @property
-    def approved(self) -> Revision | None:
+    def approved(self) -> RegistrationRevision | None:
         return last_approved(self.revisions)
 
     @property
-    def stage(self) -> Stage:
-        return self.latest.stage if self.latest else Stage.DRAFT
+    def stage(self) -> ReviewStage:
+        return self.latest.stage if self.latest else ReviewStage.DRAFT
 
     @property
     def review_ends(self) -> date | None:
@@ -72,26 +78,26 @@ def standing(desk: Desk, aggregation_id: int) -> Standing:
     raise NotFoundError("aggregation with the id", aggregation_id)
 
 
-def review_steps(desk: Desk, aggregation_id: int) -> list[Step]:
+def review_steps(desk: Desk, aggregation_id: int) -> list[ReviewStep]:
     return store.steps_of(desk.db, aggregation_id)
 
 
-def pending_changes(desk: Desk, found: Standing) -> list[Difference]:
+def pending_changes(desk: Desk, found: Standing) -> list[InventoryDifference]:
     """Today's inventory against the approved revision or, before any approval, the submitted one."""
     basis = found.approved or (found.latest if found.latest and found.latest.is_open else None)
-    return differences(store.inventory_of(desk.db, basis), found.aggregation.ders) if basis else []
+    return diff_inventories(store.inventory_of(desk.db, basis), found.aggregation.ders) if basis else []
 
 
-def revision_changes(desk: Desk, found: Standing, number: int) -> list[Difference]:
+def revision_changes(desk: Desk, found: Standing, number: int) -> list[InventoryDifference]:
     """A revision against the approved one before it."""
     if not 1 <= number <= len(found.revisions):
         raise NotFoundError(f"revision of {found.aggregation.name} numbered", number)
     earlier = [each for each in found.revisions[: number - 1] if each.effective_on]
     before = store.inventory_of(desk.db, earlier[-1]) if earlier else []
-    return differences(before, store.inventory_of(desk.db, found.revisions[number - 1]))
+    return diff_inventories(before, store.inventory_of(desk.db, found.revisions[number - 1]))
 
 
-def mark_ready(desk: Desk, aggregation_id: int, step: Readiness, *, done: bool = True) -> None:
+def mark_ready(desk: Desk, aggregation_id: int, step: ReadinessStep, *, done: bool = True) -> None:
     name = aggregation_by_id(desk, aggregation_id).name
     with desk.transaction():
         store.save_readiness(desk.db, aggregation_id, step, desk.today() if done else None)
@@ -109,7 +115,7 @@ def disputes(desk: Desk, aggregation_id: int | None = None) -> list[Dispute]:
     return [each for each in load_disputes(desk.db) if aggregation_id in (None, each.aggregation_id)]
 
 
-def open_dispute(desk: Desk, aggregation_id: int, matter: Matter, summary: str) -> Dispute:
+def open_dispute(desk: Desk, aggregation_id: int, matter: DisputeSubject, summary: str) -> Dispute:
     name = aggregation_by_id(desk, aggregation_id).name
     if not (summary := clean_text(summary)):
         raise InputError("Say what the dispute is about.", field="summary")

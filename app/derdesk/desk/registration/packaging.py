@@ -21,8 +21,8 @@ from derdesk.files.atomic_write import save_bytes
 from derdesk.files.portfolio.package import PackageContents, package_sheets
 from derdesk.files.spreadsheets import save_workbook
 from derdesk.market.portfolio import Aggregation
-from derdesk.market.registration.checking import check_aggregation
-from derdesk.market.registration.factors import Factors, factors_of
+from derdesk.market.registration.checks import check_aggregation
+from derdesk.market.registration.factors import AggregationFactors, calculate_factors
 from derdesk.market.registration.hub_records import HubKind
 from derdesk.market.registration.hub_values import left_out_of_drhub
 from derdesk.pjm.drhub.registration.writer import list_document
@@ -89,9 +89,9 @@ def _contents(desk: Desk, aggregation_id: int) -> PackageContents:
     group = found.aggregation
     if not group.ders:
         raise InputError(f"{group.name} has no DERs. Add some first.")
-    factors: Factors | None = None
+    factors: AggregationFactors | None = None
     with suppress(InputError):  # the check names what is missing
-        factors = factors_of(group)
+        factors = calculate_factors(group)
     return PackageContents(
         aggregation=group,
         portfolio=portfolio(desk),

@@ -15,12 +15,12 @@ from derdesk.market.clock import DAY, show_day
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.parsing import clean_text
-from derdesk.market.registration.inventory import changes_inventory, differences, earliest_change
+from derdesk.market.registration.inventory import changes_inventory, diff_inventories, earliest_change
 from derdesk.market.registration.review import (
     APPROVALS,
     ApprovedLimit,
-    Revision,
-    Stage,
+    RegistrationRevision,
+    ReviewStage,
     last_approved,
     next_stages,
 )
@@ -36,7 +36,7 @@ class Report:
     already taken, which is recorded whatever the check finds, with the stored `inventory` that DR Hub has.
     """
 
-    stage: Stage
+    stage: ReviewStage
     day: date | None = None
     note: str = ""
     effective_on: date | None = None
@@ -69,13 +69,13 @@ def submitted_der(desk: Desk, aggregation_id: int, name: str) -> Der:
     return ders[name.casefold()]
 
 
-def record_step(desk: Desk, aggregation_id: int, report: Report) -> Revision:
+def record_step(desk: Desk, aggregation_id: int, report: Report) -> RegistrationRevision:
     """Saved offers are revised at once, so that none keeps MW which an approval forbids."""
     with announce_change(desk, InventoryChange(desk.now(), "The registration changed")):
         return write_step(desk, aggregation_id, report)
 
 
-def write_step(desk: Desk, aggregation_id: int, report: Report) -> Revision:
+def write_step(desk: Desk, aggregation_id: int, report: Report) -> RegistrationRevision:
     """For a caller that has a transaction of its own, and sees to the offers itself."""
     with desk.transaction():
         aggregation, revisions = (
@@ -84,7 +84,7 @@ def write_step(desk: Desk, aggregation_id: int, report: Report) -> Revision:
         )
         day, rules = report.day or desk.today(), desk.rules()
         _check_step(desk, aggregation, revisions, report, day)
-        if report.stage is Stage.TERMINATED:
+        if report.stage is ReviewStage.TERMINATED:
             revision = _terminate(desk, revisions, day)
         else:
             revision = _advance(desk, aggregation, revisions, report, day, rules)
@@ -97,85 +97,93 @@ def write_step(desk: Desk, aggregation_id: int, report: Report) -> Revision:
 
 
 def _check_step(
-    desk: Desk, aggregation: Aggregation, revisions: Sequence[Revision], report: Report, day: date
+    desk: Desk, aggregation: Aggregation, revisions: Sequence[RegistrationRevision], report: Report, day: date
 ) -> None:
     if report.stage not in (allowed := next_stages(revisions)):
-        now = (revisions[-1].stage if revisions else Stage.DRAFT).words.lower()
+        now = (revisions[-1].stage if revisions else ReviewStage.DRAFT).words.lower()
         options = listed([stage.words.lower() for stage in allowed], 10)
         raise InputError(f"{aggregation.name} is at “{now}”. What can follow: {options}.", field="stage")
-    if day > desk.today() and report.stage is not Stage.TERMINATED:
+    if day > desk.today() and report.stage is not ReviewStage.TERMINATED:
         raise InputError("That day has not come yet. Record a step once it has happened.", field="day")
     earlier = [
-        step.day for step in store.steps_of(desk.db, aggregation.id) if step.stage is not Stage.TERMINATED
+        step.day
+        for step in store.steps_of(desk.db, aggregation.id)
+        if step.stage is not ReviewStage.TERMINATED
     ]
     if earlier and day < earlier[-1] and not report.by_pjm:
         raise InputError(
             f"That is before the last step, on {show_day(earlier[-1])}. Check the day.", field="day"
         )
-    if bool(report.limits_kw) != (report.stage is Stage.APPROVED_WITH_LIMITS):
+    if bool(report.limits_kw) != (report.stage is ReviewStage.APPROVED_WITH_LIMITS):
         raise InputError(
             "An approval with limits needs at least one, and no other step has any.", field="limits"
         )
-    if bool(report.removed) != (report.stage is Stage.APPROVED_WITHOUT_SOME) and not report.limits_kw:
+    if bool(report.removed) != (report.stage is ReviewStage.APPROVED_WITHOUT_SOME) and not report.limits_kw:
         raise InputError(
             "An approval without some DERs must name them, and no other step may.", field="removed"
         )
-    if report.stage is Stage.SUBMITTED and not report.by_pjm:
+    if report.stage is ReviewStage.SUBMITTED and not report.by_pjm:
         require_no_errors(desk, aggregation)
 
 
 def _advance(
     desk: Desk,
     aggregation: Aggregation,
-    revisions: Sequence[Revision],
+    revisions: Sequence[RegistrationRevision],
     report: Report,
     day: date,
     rules: Rules,
-) -> Revision:
+) -> RegistrationRevision:
     stage, approved = report.stage, last_approved(revisions)
-    if revisions and (revisions[-1].is_open or stage is Stage.DISPUTED):
+    if revisions and (revisions[-1].is_open or stage is ReviewStage.DISPUTED):
         revision = replace(revisions[-1], stage=stage)
-        if revisions[-1].stage is Stage.PRE_REGISTRATION:
+        if revisions[-1].stage is ReviewStage.PRE_REGISTRATION:
             revision = replace(
                 revision, inventory=report.inventory or store.save_inventory(desk.db, aggregation.ders)
             )
     else:
         _require_something_new(desk, aggregation, approved, report)
         inventory = report.inventory or store.save_inventory(desk.db, aggregation.ders)
-        revision = Revision(
+        revision = RegistrationRevision(
             aggregation_id=aggregation.id, number=len(revisions) + 1, stage=stage, inventory=inventory
         )
-    if stage is Stage.SUBMITTED:
+    if stage is ReviewStage.SUBMITTED:
         ends = day + timedelta(days=rules.integer("registration.review_days"))
         return replace(revision, submitted_on=day, review_ends=ends)
     if stage in APPROVALS:
         return _approve(desk, aggregation, revision, approved, report, day, rules)
-    if revision.effective_on and stage is Stage.DENIED:  # an approval overturned in a dispute
+    if revision.effective_on and stage is ReviewStage.DENIED:  # an approval overturned in a dispute
         return replace(revision, last_day=day - DAY)
-    if revision.effective_on and stage is Stage.WITHDRAWN:  # it is the dispute that is dropped
-        return replace(revision, stage=Stage.APPROVED_WITH_LIMITS if revision.limits else Stage.APPROVED)
+    if revision.effective_on and stage is ReviewStage.WITHDRAWN:  # it is the dispute that is dropped
+        return replace(
+            revision, stage=ReviewStage.APPROVED_WITH_LIMITS if revision.limits else ReviewStage.APPROVED
+        )
     return revision
 
 
 def _require_something_new(
-    desk: Desk, aggregation: Aggregation, approved: Revision | None, report: Report
+    desk: Desk, aggregation: Aggregation, approved: RegistrationRevision | None, report: Report
 ) -> None:
     if not aggregation.ders:
         raise InputError(f"{aggregation.name} has no DERs. Add some first.")
     is_a_request = report.stage not in APPROVALS and not report.by_pjm
-    if approved and is_a_request and not differences(store.inventory_of(desk.db, approved), aggregation.ders):
+    if (
+        approved
+        and is_a_request
+        and not diff_inventories(store.inventory_of(desk.db, approved), aggregation.ders)
+    ):
         raise InputError(f"Nothing in {aggregation.name} differs from its approved revision.")
 
 
 def _approve(
     desk: Desk,
     aggregation: Aggregation,
-    revision: Revision,
-    approved: Revision | None,
+    revision: RegistrationRevision,
+    approved: RegistrationRevision | None,
     report: Report,
     day: date,
     rules: Rules,
-) -> Revision:
+) -> RegistrationRevision:
     inventory = store.inventory_of(desk.db, revision)
     _check_conditions(inventory, report)
     # An approval that is confirmed after a dispute has been trading all along.
@@ -206,12 +214,12 @@ def _check_conditions(inventory: Sequence[Der], report: Report) -> None:
         raise InputError("A limit must be a number of kW, zero or more.", field="limits")
 
 
-def _terminate(desk: Desk, revisions: Sequence[Revision], last_day: date) -> Revision:
+def _terminate(desk: Desk, revisions: Sequence[RegistrationRevision], last_day: date) -> RegistrationRevision:
     """Every approval still standing ends, and a revision under review is withdrawn."""
     for revision in revisions[:-1]:
         if revision.effective_on and revision.last_day is None:
             store.save_revision(desk.db, replace(revision, last_day=last_day))
-    return replace(revisions[-1], stage=Stage.TERMINATED, last_day=last_day)
+    return replace(revisions[-1], stage=ReviewStage.TERMINATED, last_day=last_day)
 
 
 def _drop_removed(desk: Desk, aggregation: Aggregation, removed: Collection[int]) -> None:

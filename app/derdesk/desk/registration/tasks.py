@@ -7,11 +7,11 @@ from datetime import date, timedelta
 from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.registration.following import Standing, standings
-from derdesk.market.attention import Link, Severity, Task
+from derdesk.market.alerts import Link, Severity, Task
 from derdesk.market.calendar import deadline
 from derdesk.market.clock import operating_day
-from derdesk.market.portfolio import Market, Model
-from derdesk.market.registration.review import UNDER_REVIEW, Readiness, Stage
+from derdesk.market.portfolio import Market, ParticipationModel
+from derdesk.market.registration.review import UNDER_REVIEW, ReadinessStep, ReviewStage
 from derdesk.store.registration.hub import hub_tasks
 
 _VERIFICATION_NOTICE = timedelta(days=30)
@@ -76,13 +76,13 @@ def _upkeep(found: Sequence[Standing], today: date) -> Iterator[Task]:
         (each, None)
         for each in found
         if each.approved
-        and each.aggregation.model is not Model.ECONOMIC_DR
-        and len(each.readiness) < len(Readiness)
+        and each.aggregation.model is not ParticipationModel.ECONOMIC_DR
+        and len(each.readiness) < len(ReadinessStep)
     ]
     yield from _grouped(
         "Finish the readiness checklist", "PJM needs each step before the first offer.", unready
     )
-    denied = [(each, None) for each in found if each.stage is Stage.DENIED]
+    denied = [(each, None) for each in found if each.stage is ReviewStage.DENIED]
     detail = "Correct it and submit again, dispute it, or remove the aggregation."
     yield from _grouped("Registration denied", detail, denied, severity=Severity.WARNING)
 

@@ -10,8 +10,8 @@ from pathlib import Path
 from derdesk.base.errors import FileError, StorageError
 from derdesk.desk.alarms import clear_alarm, raise_alarm
 from derdesk.desk.desk import Desk
-from derdesk.market.attention import Alarm, Link
-from derdesk.store.copies import backup_folder, dated_backup, save_copy
+from derdesk.market.alerts import Alarm, Link
+from derdesk.store.backups import backup_folder, dated_backup, save_copy
 from derdesk.store.sqlite import SqliteDatabase, file_connection
 
 DAILY_BACKUPS_KEPT = 7

@@ -14,20 +14,20 @@ from derdesk.desk.offers.workbench import Workbench
 from derdesk.desk.overrides.applying import checked, describe
 from derdesk.desk.queries import portfolio
 from derdesk.desk.sending.states import set_state
-from derdesk.market.attention import Link, Severity, Task
+from derdesk.market.alerts import Link, Severity, Task
 from derdesk.market.clock import show_instant
-from derdesk.market.messages import Message, State
-from derdesk.market.offers.offer import Holding
+from derdesk.market.messages import Message, MessageState
+from derdesk.market.offers.offer import AcceptedOffer
 from derdesk.market.offers.outages import Outage
-from derdesk.market.offers.transmission import differences
+from derdesk.market.offers.transmission import diff_offers
 from derdesk.market.overrides import Override
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.store import audit
-from derdesk.store.offers import holdings, outages, overrides, spans, versions
+from derdesk.store.offers import accepted, outages, overrides, spans, versions
 
 Named = TypeVar("Named", Der, Aggregation)
 # What PJM is known to hold, by aggregation name and day.
-Holdings = Mapping[tuple[str, date], Holding | None]
+Holdings = Mapping[tuple[str, date], AcceptedOffer | None]
 
 
 @dataclass(frozen=True)
@@ -47,18 +47,18 @@ class Limit:
 
 def read_limits(desk: Desk) -> list[Limit]:
     """Withdrawn ones too, so that they stay withdrawn."""
-    found: list[Override | Outage] = [*overrides.between(desk.db, None, None)]
+    found: list[Override | Outage] = [*overrides.list_between(desk.db, None, None)]
     found += filter(
-        None, (outages.get(desk.db, row["id"]) for row in spans.between(desk.db, "outages", None, None))
+        None, (outages.get(desk.db, row["id"]) for row in spans.list_between(desk.db, "outages", None, None))
     )
     return [_limit(desk, record) for record in found]
 
 
 def read_holdings(desk: Desk) -> Holdings:
     return {
-        (portfolio.aggregation_by_id(desk, owner).name, day): holdings.get(desk.db, owner, day)
+        (portfolio.aggregation_by_id(desk, owner).name, day): accepted.get(desk.db, owner, day)
         for day in versions.days_offered(desk.db, None, desk.today(), date.max)
-        for owner in holdings.aggregation_ids(desk.db, day)
+        for owner in accepted.aggregation_ids(desk.db, day)
     }
 
 
@@ -72,7 +72,7 @@ def _limit(desk: Desk, record: Override | Outage) -> Limit:
         name = ders[0].name if ders else owner and owner.name
         until = show_instant(record.end) if record.end else "further notice"
         subject, description = f"outage:{record.id}", f"{name}, {show_instant(record.start)} until {until}"
-    history = [(entry.at, entry.summary) for entry in reversed(audit.entries(desk.db, subject=subject))]
+    history = [(entry.at, entry.summary) for entry in reversed(audit.list_entries(desk.db, subject=subject))]
     return Limit(record, description, history, owner, ders)
 
 
@@ -111,12 +111,14 @@ def _settle(ready: Desk, message: Message, at_pjm: Holdings) -> None:
     offer = versions.get(ready.db, message.context["offer_id"])
     parcel = Parcel(Workbench(ready, offer.day), offer, changes_only=True)
     held = at_pjm.get((parcel.aggregation.name, offer.day))
-    if held and not differences(parcel.plan().result, held):
+    if held and not diff_offers(parcel.plan().result, held):
         parcel.remember(held)
-        set_state(ready, message.id, State.ACCEPTED, detail="Not sent: PJM accepted it before the restore.")
+        set_state(
+            ready, message.id, MessageState.ACCEPTED, detail="Not sent: PJM accepted it before the restore."
+        )
     else:
         detail = "The restore revised the backup's offer, and PJM may hold a later one. Look at PJM first."
-        set_state(ready, message.id, State.HELD, detail=detail)
+        set_state(ready, message.id, MessageState.HELD, detail=detail)
 
 
 def _if_newer(

@@ -19,7 +19,7 @@ class DatabaseCheck:
 
 def check_database(desk: Desk, earlier_seal: str = "") -> DatabaseCheck:
     warnings = [f"{task.title}. {task.detail}" for task in disk_warnings(desk)]
-    if problems := integrity.damage(desk.db):
+    if problems := integrity.find_corruption(desk.db):
         return DatabaseCheck(problems, warnings)
     chain = audit.verify(desk.db)
     if chain.problem:

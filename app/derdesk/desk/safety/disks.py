@@ -7,7 +7,7 @@ from pathlib import Path, PurePath, PurePosixPath
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.safety.backups import DATA_TAB
-from derdesk.market.attention import Severity, Task
+from derdesk.market.alerts import Severity, Task
 
 LOW_SPACE_BYTES = 500_000_000
 _NETWORK_SYSTEMS = (

@@ -6,11 +6,11 @@ from derdesk.base.wording import listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.events import events_between
 from derdesk.desk.queries.portfolio import aggregation_by_id
-from derdesk.market.attention import Link, ScreenKey, Severity, Task
+from derdesk.market.alerts import Link, ScreenKey, Severity, Task
 from derdesk.market.clock import DAY, show_day, show_instant
 from derdesk.market.events import Event
-from derdesk.market.telemetry.sources import Source
-from derdesk.store.offers import holdings
+from derdesk.market.telemetry.sources import TelemetrySource
+from derdesk.store.offers import accepted
 from derdesk.store.telemetry import control, live, sources
 
 _AHEAD = 366 * DAY
@@ -29,7 +29,7 @@ def running_by_hand(desk: Desk) -> list[Task]:
 
     said = [
         (f"Control of {name(armed)} is disarmed", "Check its limits, then arm it if it should be.")
-        for armed in sorted(control.armed(desk.db))
+        for armed in sorted(control.list_armed(desk.db))
     ]
     said += [
         (f"Your order to {name(order.aggregation_id)} has ended", "Give it again if it still stands.")
@@ -47,14 +47,16 @@ def stop_running(ready: Desk) -> Iterator[Task]:
     """Each of these may have been called off since the backup, and would act with nobody asking."""
     db, now = ready.db, ready.now()
     yield from running_by_hand(ready)
-    for aggregation_id in control.armed(db):
+    for aggregation_id in control.list_armed(db):
         control.set_armed(db, aggregation_id, False)
     for order in control.orders_between(db, now, now + _AHEAD):
         control.end_orders(db, order.aggregation_id, now)
     for value in live.manual_values(db):
         live.delete_manual_value(db, value.account)
-    for aggregation_id, day in holdings.debts(db, holdings.Debt.PRICES, ready.today()):
-        holdings.settle(db, holdings.Debt.PRICES, aggregation_id, day)
+    for aggregation_id, day in accepted.list_pending_updates(
+        db, accepted.PendingUpdate.PRICES, ready.today()
+    ):
+        accepted.clear_pending_update(db, accepted.PendingUpdate.PRICES, aggregation_id, day)
         title = (
             f"The curves of {aggregation_by_id(ready, aggregation_id).name} for {show_day(day)} will not go"
         )
@@ -83,7 +85,7 @@ def event_changes(ready: Desk, present: Collection[str]) -> Iterator[Task]:
         yield _warning("The restore reopened an event", detail, "compliance")
 
 
-def source_changes(ready: Desk, present: Sequence[Source]) -> Iterator[Task]:
+def source_changes(ready: Desk, present: Sequence[TelemetrySource]) -> Iterator[Task]:
     restored = sources.all_sources(ready.db)
     before, after = ({source.name: source for source in each} for each in (present, restored))
     if names := sorted(name for name in before | after if before.get(name) != after.get(name)):

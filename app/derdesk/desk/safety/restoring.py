@@ -24,12 +24,12 @@ from derdesk.desk.runner import background_stopped
 from derdesk.desk.safety import quieting
 from derdesk.desk.safety.carrying import Holdings, Limit, carry_limits, read_holdings, read_limits
 from derdesk.desk.sending.states import set_state
-from derdesk.market.attention import Alarm, Link, Severity, Task
+from derdesk.market.alerts import Alarm, Link, Severity, Task
 from derdesk.market.connection import Environment
-from derdesk.market.messages import WAITING, State
-from derdesk.market.telemetry.sources import Source
+from derdesk.market.messages import WAITING, MessageState
+from derdesk.market.telemetry.sources import TelemetrySource
 from derdesk.store import audit, integrity, migrations, outbox
-from derdesk.store.copies import copy_over, dated_backup, opened_file, save_copy
+from derdesk.store.backups import dated_backup, open_raw_connection, overwrite_database, save_copy
 from derdesk.store.sqlite import file_connection
 from derdesk.store.telemetry.sources import all_sources
 
@@ -77,7 +77,7 @@ class _Work:
     at_pjm: Holdings
     by_hand: list[Task]
     events: set[str]
-    sources: list[Source]
+    sources: list[TelemetrySource]
 
 
 def restore(database: Path, backup: Path) -> Restored:
@@ -86,7 +86,7 @@ def restore(database: Path, backup: Path) -> Restored:
     database.parent.mkdir(parents=True, exist_ok=True)
     with background_stopped(database), tempfile.TemporaryDirectory(".restore", dir=database.parent) as folder:
         present, staged = _present(database), Path(folder, "backup.db")
-        with opened_file(backup, read_only=True) as source:
+        with open_raw_connection(backup, read_only=True) as source:
             save_copy(source, staged)
         with Desk(staged) as ready:
             warnings = _require_fit(ready, backup, present)
@@ -95,7 +95,7 @@ def restore(database: Path, backup: Path) -> Restored:
             _make_ready(ready, backup, present)
             held = len(_held_ids(ready) - held_before)
             replaced = _set_aside(database, present) if database.exists() else None
-            copy_over(file_connection(ready.db), database)
+            overwrite_database(file_connection(ready.db), database)
     warnings += [f"{note.title}. {note.detail}" for note in notes]
     if held:
         warnings.append(f"Held back {counted(held, 'message')} that may have been sent since the backup.")
@@ -115,8 +115,8 @@ def _require_backup(database: Path, backup: Path) -> None:
         raise FileError(backup, "there is no such file", _ANOTHER)
     if backup.resolve() == database.resolve():
         raise FileError(backup, "it is the database itself", _ANOTHER)
-    with suppress(CorruptDatabaseError), opened_file(backup, read_only=True) as source:
-        if migrations.format_of(source, backup):
+    with suppress(CorruptDatabaseError), open_raw_connection(backup, read_only=True) as source:
+        if migrations.read_format(source, backup):
             return
     raise FileError(backup, "it is damaged, or is not a DER Desk backup", _ANOTHER)
 
@@ -125,7 +125,7 @@ def _present(database: Path) -> _Present:
     if database.exists():
         # Damage can also show as a setting that no longer parses.
         with suppress(CorruptDatabaseError, ValueError), Desk(database) as desk:
-            is_sound = not integrity.damage(desk.db)
+            is_sound = not integrity.find_corruption(desk.db)
             kept = {key: desk.setting(key) for key in _SETTINGS_KEPT} if desk.setting(ENVIRONMENT) else {}
             kept |= {key: value for key in _KEPT_IF_SET if (value := desk.setting(key)) is not None}
             clock = desk.clock.setting
@@ -172,7 +172,7 @@ def _bring_forward(ready: Desk, present: _Present) -> list[Task]:
 
 
 def _require_fit(ready: Desk, backup: Path, present: _Present) -> list[str]:
-    if integrity.damage(ready.db):
+    if integrity.find_corruption(ready.db):
         raise FileError(backup, "it is damaged", _ANOTHER)
     own = environment_of(ready)
     if own and present.environment and own is not present.environment:
@@ -183,13 +183,13 @@ def _require_fit(ready: Desk, backup: Path, present: _Present) -> list[str]:
 
 
 def _held_ids(desk: Desk) -> set[int]:
-    return {message.id for message in outbox.find(desk.db, states=[State.HELD])}
+    return {message.id for message in outbox.find(desk.db, states=[MessageState.HELD])}
 
 
 def _make_ready(ready: Desk, backup: Path, present: _Present) -> None:
     with ready.transaction():
         for message in outbox.find(ready.db, states=WAITING):
-            set_state(ready, message.id, State.HELD, detail=_MAY_HAVE_GONE)
+            set_state(ready, message.id, MessageState.HELD, detail=_MAY_HAVE_GONE)
         for key, value in present.settings.items():
             ready.save_setting(key, value)
         ready.record("safety.restore", f"Restored the database from {backup}", subject="database")
@@ -203,7 +203,7 @@ def _make_ready(ready: Desk, backup: Path, present: _Present) -> None:
 def _set_aside(database: Path, present: _Present) -> Path:
     kept = dated_backup(database, "before-restore")
     if present.is_sound:
-        with opened_file(database, read_only=True) as source:
+        with open_raw_connection(database, read_only=True) as source:
             save_copy(source, kept)
         return kept
     kept = kept.with_suffix(".damaged")

@@ -7,7 +7,7 @@ from derdesk.base.errors import DeskError, PjmError, StorageError
 from derdesk.desk.areas import Outcome, courier_for
 from derdesk.desk.desk import Desk
 from derdesk.desk.sending.states import GATE_CLOSED, REPLACED, is_past_gate, is_replaced
-from derdesk.market.messages import Message, State
+from derdesk.market.messages import Message, MessageState
 from derdesk.pjm.errors import NotSentError, RateLimitedError, RefusedError
 from derdesk.pjm.session import HttpExchange, Session
 
@@ -21,7 +21,7 @@ _UNSETTLED = (
 
 @dataclass(frozen=True)
 class Result:
-    state: State
+    state: MessageState
     detail: str = ""
     reference: str = ""
     wait_s: float = 0.0
@@ -30,11 +30,11 @@ class Result:
 def attempt(desk: Desk, message: Message) -> tuple[Result, list[HttpExchange]]:
     """`message` is as it stood before this attempt. Never call it inside a transaction."""
     # Only the holder of a channel's lock sends, so one found "sending" was cut off by a crash.
-    may_have_arrived = message.state is not State.QUEUED
+    may_have_arrived = message.state is not MessageState.QUEUED
     try:
         session = desk.pjm.session()
     except NotSentError as error:
-        return Result(State.UNKNOWN if may_have_arrived else State.QUEUED, str(error)), []
+        return Result(MessageState.UNKNOWN if may_have_arrived else MessageState.QUEUED, str(error)), []
     with session.recording() as exchanges:
         result = _read_back(desk, session, message) if may_have_arrived else None
         result = result or reason_not_to_send(desk, message) or _send(desk, session, message)
@@ -43,8 +43,8 @@ def attempt(desk: Desk, message: Message) -> tuple[Result, list[HttpExchange]]:
 
 def reason_not_to_send(desk: Desk, message: Message) -> Result | None:
     if is_replaced(desk, message):
-        return Result(State.SUPERSEDED, REPLACED)
-    return Result(State.HELD, GATE_CLOSED) if is_past_gate(desk, message) else None
+        return Result(MessageState.SUPERSEDED, REPLACED)
+    return Result(MessageState.HELD, GATE_CLOSED) if is_past_gate(desk, message) else None
 
 
 def _send(desk: Desk, session: Session, message: Message) -> Result:
@@ -52,21 +52,21 @@ def _send(desk: Desk, session: Session, message: Message) -> Result:
         try:
             return _answered(courier_for(message.kind).send(desk, session, message))
         except RefusedError as error:
-            return Result(State.REFUSED, str(error))
+            return Result(MessageState.REFUSED, str(error))
         except StorageError:
             raise
         except Exception as error:
             failure = error
     if all(exchange.turned_away for exchange in exchanges):
         if isinstance(failure, NotSentError):
-            return Result(State.QUEUED, str(failure), wait_s=_asked_wait_s(failure))
+            return Result(MessageState.QUEUED, str(failure), wait_s=_asked_wait_s(failure))
         if not isinstance(failure, PjmError):
-            return Result(State.HELD, _in_words(failure))
+            return Result(MessageState.HELD, _in_words(failure))
     # "Not there" is not believed this soon, as PJM may still be working on it. The next attempt asks again.
     found = _read_back(desk, session, message)
-    if found and found.state in (State.ACCEPTED, State.REFUSED):
+    if found and found.state in (MessageState.ACCEPTED, MessageState.REFUSED):
         return found
-    return Result(State.UNKNOWN, f"{_in_words(failure)} {_IN_DOUBT}", wait_s=_asked_wait_s(failure))
+    return Result(MessageState.UNKNOWN, f"{_in_words(failure)} {_IN_DOUBT}", wait_s=_asked_wait_s(failure))
 
 
 def _read_back(desk: Desk, session: Session, message: Message) -> Result | None:
@@ -74,16 +74,18 @@ def _read_back(desk: Desk, session: Session, message: Message) -> Result | None:
     try:
         outcome = courier_for(message.kind).read_back(desk, session, message)
     except RefusedError as error:
-        return Result(State.HELD, f"{_UNSETTLED} {error}")
+        return Result(MessageState.HELD, f"{_UNSETTLED} {error}")
     except StorageError:
         raise
     except Exception as error:
-        return Result(State.UNKNOWN, f"{_in_words(error)} {_IN_DOUBT}", wait_s=_asked_wait_s(error))
+        return Result(MessageState.UNKNOWN, f"{_in_words(error)} {_IN_DOUBT}", wait_s=_asked_wait_s(error))
     return _answered(outcome) if outcome else None
 
 
 def _answered(outcome: Outcome) -> Result:
-    return Result(State.ACCEPTED if outcome.accepted else State.REFUSED, outcome.detail, outcome.reference)
+    return Result(
+        MessageState.ACCEPTED if outcome.accepted else MessageState.REFUSED, outcome.detail, outcome.reference
+    )
 
 
 def _asked_wait_s(error: Exception) -> float:

@@ -13,16 +13,16 @@ from filelock import FileLock
 from derdesk.desk.desk import Desk
 from derdesk.desk.sending.attempt import Result, attempt, reason_not_to_send
 from derdesk.desk.sending.states import set_state
-from derdesk.market.messages import WAITING, Lane, Message, State
+from derdesk.market.messages import WAITING, Message, MessageState, OutboxLane
 from derdesk.store import outbox
 from derdesk.store.outbox import StoredExchange
 
-_LONGEST_WAIT_S = {Lane.URGENT: 20.0, Lane.BULK: 120.0}
+_LONGEST_WAIT_S = {OutboxLane.URGENT: 20.0, OutboxLane.BULK: 120.0}
 
 
 @dataclass(frozen=True)
 class Channel:
-    lane: Lane
+    lane: OutboxLane
     area: str
 
     @classmethod
@@ -49,7 +49,7 @@ def send_channel(desk: Desk, channel: Channel, wanted: Callable[[Message], bool]
             if Channel.of(message) == channel and wanted(message):
                 route = (message.kind, message.organisation)
                 result = _send(desk, message.id, blocked.get(route))
-                if result and result.state is State.QUEUED:
+                if result and result.state is MessageState.QUEUED:
                     blocked[route] = result
 
 
@@ -60,10 +60,10 @@ def _send(desk: Desk, message_id: int, blocked: Result | None) -> Result | None:
         if message is None or message.state not in WAITING:
             return None
         stopped = reason_not_to_send(desk, message) or _behind_another(desk, message) or blocked
-        if stopped and message.state is State.QUEUED:  # any other is read back first
+        if stopped and message.state is MessageState.QUEUED:  # any other is read back first
             _record(desk, message, stopped)
             return None
-        set_state(desk, message_id, State.SENDING, detail=message.detail)
+        set_state(desk, message_id, MessageState.SENDING, detail=message.detail)
     result, exchanges = attempt(desk, message)
     with desk.transaction():
         for call in exchanges:
@@ -76,12 +76,14 @@ def _send(desk: Desk, message_id: int, blocked: Result | None) -> Result | None:
 def _behind_another(desk: Desk, message: Message) -> Result | None:
     earlier = outbox.waiting_before(desk.db, message)
     return (
-        Result(State.QUEUED, f"It waits for “{earlier[0].summary}”. {earlier[0].detail}") if earlier else None
+        Result(MessageState.QUEUED, f"It waits for “{earlier[0].summary}”. {earlier[0].detail}")
+        if earlier
+        else None
     )
 
 
 def _record(desk: Desk, message: Message, result: Result) -> None:
     attempts = message.attempts + 1
     wait_s = max(result.wait_s, min(2.0 ** min(attempts, 10), _LONGEST_WAIT_S[message.lane]))
-    outbox.note_attempt(desk.db, message.id, attempts, desk.now(), wait_s)
+    outbox.record_attempt(desk.db, message.id, attempts, desk.now(), wait_s)
     set_state(desk, message.id, result.state, reference=result.reference, detail=result.detail)

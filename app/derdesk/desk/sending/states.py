@@ -7,8 +7,8 @@ from derdesk.base.redaction import redact
 from derdesk.desk.alarms import clear_alarm, raise_alarm
 from derdesk.desk.areas import courier_for
 from derdesk.desk.desk import Desk
-from derdesk.market.attention import Alarm, Link, Severity
-from derdesk.market.messages import WAITING, Message, State
+from derdesk.market.alerts import Alarm, Link, Severity
+from derdesk.market.messages import WAITING, Message, MessageState
 from derdesk.store import outbox
 
 log = logging.getLogger(__name__)
@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 MESSAGES = Link("activity", {"tab": "messages"})
 REPLACED = "A newer message replaced it."
 GATE_CLOSED = "Its gate closed before it could be sent."
-_TROUBLES = {State.REFUSED: "PJM refused", State.HELD: "Held back"}
+_TROUBLES = {MessageState.REFUSED: "PJM refused", MessageState.HELD: "Held back"}
 
 
 def alarm_key(message: Message) -> str:
@@ -31,7 +31,9 @@ def is_past_gate(desk: Desk, message: Message) -> bool:
     return message.expires_at is not None and desk.now() >= message.expires_at
 
 
-def set_state(desk: Desk, message_id: int, state: State, *, reference: str = "", detail: str = "") -> None:
+def set_state(
+    desk: Desk, message_id: int, state: MessageState, *, reference: str = "", detail: str = ""
+) -> None:
     with desk.transaction():
         outbox.set_state(desk.db, message_id, state, desk.now(), reference=reference, detail=redact(detail))
         desk.touch("outbox")
@@ -43,7 +45,7 @@ def set_state(desk: Desk, message_id: int, state: State, *, reference: str = "",
 def _tell_user(desk: Desk, settled: Message) -> None:
     if settled.state in _TROUBLES and not settled.discarded:
         _alarm(desk, settled, f"{_TROUBLES[settled.state]}: {settled.summary.rstrip('.')}. {settled.detail}")
-    elif settled.state is State.ACCEPTED:
+    elif settled.state is MessageState.ACCEPTED:
         for earlier in outbox.find(desk.db, states=list(_TROUBLES), subject=settled.subject):
             clear_alarm(desk, alarm_key(earlier), dismiss=True)
 

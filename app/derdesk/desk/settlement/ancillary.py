@@ -13,25 +13,25 @@ from derdesk.market.clock import DAY, HOUR, INTERVAL, MINUTE, at_ept, hour_at, o
 from derdesk.market.offers import awards
 from derdesk.market.portfolio import Market
 from derdesk.market.prices import PriceMarket, ReservePrice
-from derdesk.market.settlement.lines import Item, Line, Omission, Product
-from derdesk.market.settlement.statement import Gap
+from derdesk.market.settlement.lines import Omission, StatementItem, StatementLine, StatementProduct
+from derdesk.market.settlement.statement import StatementGap
 from derdesk.market.settlement.units import ZERO, exact_mw
 from derdesk.market.telemetry.regulation import regulation_credit
 
 
-def reserves(books: Books) -> tuple[list[Line], list[Gap]]:
+def reserves(books: Books) -> tuple[list[StatementLine], list[StatementGap]]:
     found = program_lines(books.desk, books.aggregation, books.first, books.last)
     return found.lines, found.gaps
 
 
-def regulation(books: Books) -> tuple[list[Line], list[Omission]]:
+def regulation(books: Books) -> tuple[list[StatementLine], list[Omission]]:
     """A line for each assigned hour. A real-time assignment replaces a day-ahead one."""
     start, end = at_ept(books.first), at_ept(books.last + DAY)
     held = awards_between(books.desk, start, end, books.aggregation.id)
     assigned_mw = {
         award.start: award.mw
         for award in sorted(held, key=lambda award: not award.day_ahead)
-        if award.product is awards.Product.REGULATION
+        if award.product is awards.AwardProduct.REGULATION
     }
     if not any(assigned_mw.values()):
         return [], []
@@ -44,14 +44,25 @@ def regulation(books: Books) -> tuple[list[Line], list[Omission]]:
         day = operating_day(hour)
         if mw and hour not in scores:
             cure = "A score needs the signal and the response, from telemetry."
-            omissions.append(Omission(day, Product.REGULATION, "Assigned hours have no score.", cure))
+            omissions.append(
+                Omission(day, StatementProduct.REGULATION, "Assigned hours have no score.", cure)
+            )
         elif mw and sum(price.minutes for price in prices[hour]) * MINUTE != HOUR:
             cure = "Import or fetch the reserve market results."
-            omissions.append(Omission(day, Product.REGULATION, "Regulation prices are missing.", cure))
+            omissions.append(
+                Omission(day, StatementProduct.REGULATION, "Regulation prices are missing.", cure)
+            )
         elif mw:
             amount = sum((_credit(books, mw, scores[hour], price) for price in prices[hour]), ZERO)
             lines.append(
-                Line(hour, Item.REGULATION, exact_mw(mw * 1000), None, amount, f"Score {scores[hour]:.3f}")
+                StatementLine(
+                    hour,
+                    StatementItem.REGULATION,
+                    exact_mw(mw * 1000),
+                    None,
+                    amount,
+                    f"Score {scores[hour]:.3f}",
+                )
             )
     return lines, omissions
 

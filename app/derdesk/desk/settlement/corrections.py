@@ -14,10 +14,10 @@ from derdesk.desk.settlement.couriers import KINDS
 from derdesk.desk.settlement.duties import duties_between
 from derdesk.desk.settlement.hourly import record_submission, review
 from derdesk.desk.settlement.payloads import payload_for
-from derdesk.market.messages import Lane, Message
+from derdesk.market.messages import Message, OutboxLane
 from derdesk.market.portfolio import Aggregation
-from derdesk.market.settlement.duties import Channel, Duty, due_time
 from derdesk.market.settlement.months import month_end, show_month
+from derdesk.market.settlement.submissions import MeterDataObligation, SubmissionChannel, due_time
 from derdesk.market.settlement.units import ZERO, metered_mw
 from derdesk.pjm.power_meter import client
 from derdesk.pjm.power_meter.documents import monthly_correction
@@ -91,7 +91,7 @@ def plan_correction(desk: Desk, aggregation: Aggregation, month: date) -> Correc
     return Correction(
         aggregation,
         month,
-        due_time(Channel.CORRECTION, aggregation.model, month, books.rules(month)),
+        due_time(SubmissionChannel.CORRECTION, aggregation.model, month, books.rules(month)),
         accounts,
     )
 
@@ -101,7 +101,7 @@ def _metered_totals(books: Books) -> tuple[dict[int, Decimal], dict[int, dict[st
     totals_mw_minutes: dict[int, Decimal] = {}
     names: dict[int, dict[str, None]] = {}
     for day in books.days:
-        if missing := payload_for(books, Channel.POWER_METER, day).missing:
+        if missing := payload_for(books, SubmissionChannel.POWER_METER, day).missing:
             raise InputError(f"A correction needs the whole month, and {day} has {missing}")
         injections = books.injections(day)
         for meter_id, kw in injections.by_meter().items():
@@ -123,19 +123,19 @@ def send_correction(desk: Desk, correction: Correction) -> Message:
     if not correction.changes:
         raise InputError(f"Power Meter's totals for {show_month(month)} already match the meter data.")
     changes = {account.meter_id: account.correction_mwh for account in correction.changes}
-    duty = Duty(aggregation, Channel.CORRECTION, month, correction.due)
+    duty = MeterDataObligation(aggregation, SubmissionChannel.CORRECTION, month, correction.due)
     days = [
         found
         for found in duties_between(desk, month, month_end(month))
-        if (found.aggregation.id, found.channel) == (aggregation.id, Channel.POWER_METER)
+        if (found.aggregation.id, found.channel) == (aggregation.id, SubmissionChannel.POWER_METER)
     ]
     covered = [each for each in review(desk, days) if not each.status.is_done]
     message = Message(
-        kind=KINDS[Channel.CORRECTION],
+        kind=KINDS[SubmissionChannel.CORRECTION],
         subject=duty.subject,
-        summary=f"{Channel.CORRECTION.label} for {aggregation.name}, {show_month(month)}",
+        summary=f"{SubmissionChannel.CORRECTION.label} for {aggregation.name}, {show_month(month)}",
         body=monthly_correction(changes, month),
-        lane=Lane.BULK,
+        lane=OutboxLane.BULK,
         organisation=aggregation.organisation,
         context={"month": month},
     )

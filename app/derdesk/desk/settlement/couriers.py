@@ -9,8 +9,8 @@ from derdesk.desk.areas import Courier, Outcome
 from derdesk.desk.desk import Desk
 from derdesk.market.clock import operating_day
 from derdesk.market.messages import Message
-from derdesk.market.settlement.duties import Channel
 from derdesk.market.settlement.months import month_end
+from derdesk.market.settlement.submissions import SubmissionChannel
 from derdesk.pjm.drhub import meter_data, uploads
 from derdesk.pjm.power_meter import client
 from derdesk.pjm.power_meter.replies import MeterAccount, read_accounts
@@ -18,9 +18,9 @@ from derdesk.pjm.session import Session
 from derdesk.store.settlement import submissions
 
 KINDS = {
-    Channel.POWER_METER: "settlement.injections",
-    Channel.DR_HUB: "settlement.load",
-    Channel.CORRECTION: "settlement.correction",
+    SubmissionChannel.POWER_METER: "settlement.injections",
+    SubmissionChannel.DR_HUB: "settlement.load",
+    SubmissionChannel.CORRECTION: "settlement.correction",
 }
 _FOUND = Outcome(True, detail="PJM holds every value.")
 
@@ -89,8 +89,16 @@ def _settled(desk: Desk, message: Message) -> None:
 COURIERS = {
     KINDS[channel]: Courier(send=send, read_back=read_back, settled=_settled)
     for channel, send, read_back in (
-        (Channel.POWER_METER, partial(_send_to_power_meter, client.DAILY_SUBMISSION), _find_injections),
-        (Channel.CORRECTION, partial(_send_to_power_meter, client.MONTHLY_CORRECTION), _find_correction),
-        (Channel.DR_HUB, _send_to_dr_hub, _find_load),
+        (
+            SubmissionChannel.POWER_METER,
+            partial(_send_to_power_meter, client.DAILY_SUBMISSION),
+            _find_injections,
+        ),
+        (
+            SubmissionChannel.CORRECTION,
+            partial(_send_to_power_meter, client.MONTHLY_CORRECTION),
+            _find_correction,
+        ),
+        (SubmissionChannel.DR_HUB, _send_to_dr_hub, _find_load),
     )
 }

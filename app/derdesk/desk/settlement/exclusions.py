@@ -7,8 +7,8 @@ from derdesk.desk.areas import InventoryChange, announce_change
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.portfolio import aggregation_by_id, der_by_id
 from derdesk.market.clock import DAY, show_instant
-from derdesk.market.settlement.sites import Exclusion
-from derdesk.market.slips import check_span
+from derdesk.market.settlement.sites import SettlementExclusion
+from derdesk.market.validation import check_span
 from derdesk.store.settlement import terms as stored
 
 _LONGEST = 366 * DAY
@@ -18,7 +18,7 @@ _LONGEST = 366 * DAY
 class RetailHours:
     """An exclusion with its names. `der` is empty when it is for the whole aggregation."""
 
-    exclusion: Exclusion
+    exclusion: SettlementExclusion
     aggregation: str
     der: str
 
@@ -32,7 +32,7 @@ def retail_hours(desk: Desk) -> list[RetailHours]:
     return [_named(desk, found) for found in stored.retail_hours(desk.db)]
 
 
-def flag_retail_hours(desk: Desk, hours: Exclusion) -> RetailHours:
+def flag_retail_hours(desk: Desk, hours: SettlementExclusion) -> RetailHours:
     check_span(hours.start, hours.end)
     if hours.end - hours.start > _LONGEST:
         raise InputError("That is more than a year. Check the dates.", field="end")
@@ -58,6 +58,6 @@ def unflag_retail_hours(desk: Desk, hours_id: int) -> RetailHours:
     return flagged
 
 
-def _named(desk: Desk, hours: Exclusion) -> RetailHours:
+def _named(desk: Desk, hours: SettlementExclusion) -> RetailHours:
     der = der_by_id(desk, hours.der_id).name if hours.der_id else ""
     return RetailHours(hours, aggregation_by_id(desk, hours.aggregation_id).name, der)

@@ -20,12 +20,18 @@ from derdesk.desk.settlement.duties import duties_between, open_duties, recent_d
 from derdesk.desk.settlement.hub import try_download
 from derdesk.desk.settlement.payloads import Payload, payload_for
 from derdesk.files.atomic_write import save_bytes
-from derdesk.market.attention import Link
+from derdesk.market.alerts import Link
 from derdesk.market.clock import day_bounds, days_between, operating_day, show_day
-from derdesk.market.messages import Lane, Message
+from derdesk.market.messages import Message, OutboxLane
 from derdesk.market.portfolio import Aggregation
-from derdesk.market.settlement.duties import Channel, Duty, Status, Submission, due_time
 from derdesk.market.settlement.months import month_end, show_month
+from derdesk.market.settlement.submissions import (
+    MeterDataObligation,
+    MeterDataSubmission,
+    SubmissionChannel,
+    SubmissionStatus,
+    due_time,
+)
 from derdesk.store.settlement import submissions
 
 
@@ -36,8 +42,8 @@ class Review:
     One that was never sent, and was due before this database was first used, is neither open nor late.
     """
 
-    duty: Duty
-    status: Status
+    duty: MeterDataObligation
+    status: SubmissionStatus
     is_late: bool
     is_open: bool
     payload: Payload | None
@@ -45,7 +51,7 @@ class Review:
 
     @property
     def period(self) -> str:
-        return (show_month if self.duty.channel is Channel.CORRECTION else show_day)(self.duty.day)
+        return (show_month if self.duty.channel is SubmissionChannel.CORRECTION else show_day)(self.duty.day)
 
     @property
     def title(self) -> str:
@@ -55,7 +61,7 @@ class Review:
     def trouble(self) -> str:
         """Empty if PJM took all that it was last sent."""
         latest = self.duty.latest
-        if latest is None or not (latest.problems or latest.status is Status.WAITING):
+        if latest is None or not (latest.problems or latest.status is SubmissionStatus.WAITING):
             return ""
         more = f" And {len(latest.problems) - 1:,} more." if len(latest.problems) > 1 else ""
         return f"{self.title}: {latest.status.label.lower()}. {next(iter(latest.problems), '')}{more}"
@@ -64,8 +70,8 @@ class Review:
     def status_text(self) -> str:
         if not self.is_open and not self.status.is_done:
             return "Before your records"
-        is_overdue = self.is_late and self.status is not Status.CHANGED
-        if is_overdue and self.status is Status.READY:
+        is_overdue = self.is_late and self.status is not SubmissionStatus.CHANGED
+        if is_overdue and self.status is SubmissionStatus.READY:
             return "Late"
         return f"{self.status.label}, late" if is_overdue else self.status.label
 
@@ -76,14 +82,23 @@ class Review:
     @property
     def wants_sending(self) -> bool:
         """Whole, and not yet with PJM as it stands. Power Meter takes a late day only as a correction."""
-        unsent = self.status in (Status.READY, Status.CHANGED, Status.PARTIAL, Status.REFUSED)
+        unsent = self.status in (
+            SubmissionStatus.READY,
+            SubmissionStatus.CHANGED,
+            SubmissionStatus.PARTIAL,
+            SubmissionStatus.REFUSED,
+        )
         return (
             self.is_open and unsent and not self.needs_correction and not self.why_not_send(allow_gaps=False)
         )
 
     @property
     def needs_correction(self) -> bool:
-        return self.is_late and self.duty.channel is Channel.POWER_METER and self.status is not Status.BLOCKED
+        return (
+            self.is_late
+            and self.duty.channel is SubmissionChannel.POWER_METER
+            and self.status is not SubmissionStatus.BLOCKED
+        )
 
     def why_not_send(self, *, allow_gaps: bool) -> str:
         if self.payload is None:
@@ -92,8 +107,8 @@ class Review:
         return self.payload.obstacle or (self.payload.missing if blocked_by_gaps else "")
 
 
-def review(desk: Desk, duties: Sequence[Duty]) -> list[Review]:
-    by_owner: dict[int, list[Duty]] = defaultdict(list)
+def review(desk: Desk, duties: Sequence[MeterDataObligation]) -> list[Review]:
+    by_owner: dict[int, list[MeterDataObligation]] = defaultdict(list)
     for duty in duties:
         by_owner[duty.aggregation.id].append(duty)
     found, began = {}, records_began(desk)
@@ -120,38 +135,48 @@ def work_list(desk: Desk, month: date) -> list[Review]:
     return sorted(reviews, key=lambda each: not each.is_open)
 
 
-def _review(books: Books, duty: Duty, began: datetime) -> Review:
-    payload = None if duty.channel is Channel.CORRECTION else payload_for(books, duty.channel, duty.day)
+def _review(books: Books, duty: MeterDataObligation, began: datetime) -> Review:
+    payload = (
+        None if duty.channel is SubmissionChannel.CORRECTION else payload_for(books, duty.channel, duty.day)
+    )
     status = _status(duty.latest, payload)
     is_open = not status.is_done and duty.is_tracked(began)
     is_late = is_open and duty.due < books.desk.now()
     remarks = [*(duty.latest.problems if duty.latest and not status.is_done else ())]
-    if status is Status.CHANGED:
+    if status is SubmissionStatus.CHANGED:
         remarks.append("Its values have changed since PJM took them.")
-    if payload and status is not Status.HANDLED:
+    if payload and status is not SubmissionStatus.HANDLED:
         remarks += filter(None, [payload.obstacle, payload.missing])
-        if is_late and duty.channel is Channel.POWER_METER and not payload.obstacle:
+        if is_late and duty.channel is SubmissionChannel.POWER_METER and not payload.obstacle:
             remarks.append(_too_late(books, duty))
         remarks += payload.notes
     return Review(duty, status, is_late, is_open, payload, remarks)
 
 
-def _too_late(books: Books, duty: Duty) -> str:
-    due = due_time(Channel.CORRECTION, duty.aggregation.model, duty.day, books.rules(duty.day))
+def _too_late(books: Books, duty: MeterDataObligation) -> str:
+    due = due_time(SubmissionChannel.CORRECTION, duty.aggregation.model, duty.day, books.rules(duty.day))
     return f"Its deadline has passed. Send a monthly correction, by {show_day(operating_day(due))}."
 
 
-def _status(latest: Submission | None, payload: Payload | None) -> Status:
+def _status(latest: MeterDataSubmission | None, payload: Payload | None) -> SubmissionStatus:
     if latest is not None:
         differs = payload is not None and latest.digest != payload.digest
-        return Status.CHANGED if differs and latest.status is Status.ACCEPTED else latest.status
+        return (
+            SubmissionStatus.CHANGED
+            if differs and latest.status is SubmissionStatus.ACCEPTED
+            else latest.status
+        )
     if payload is None or payload.obstacle:
-        return Status.BLOCKED
-    return Status.INCOMPLETE if payload.gaps else Status.READY
+        return SubmissionStatus.BLOCKED
+    return SubmissionStatus.INCOMPLETE if payload.gaps else SubmissionStatus.READY
 
 
 def send_hourly(
-    desk: Desk, duties: Sequence[Duty], *, allow_gaps: bool = False, progress: Progress | None = None
+    desk: Desk,
+    duties: Sequence[MeterDataObligation],
+    *,
+    allow_gaps: bool = False,
+    progress: Progress | None = None,
 ) -> list[Review]:
     """Queue them all or none, then send. Returns them as they then stand."""
     progress, reviews = progress or Progress(), review(desk, duties)
@@ -166,7 +191,7 @@ def send_hourly(
     with desk.transaction():
         message_ids = [_queue(desk, *parts) for parts in prepared]
     outbox.deliver(desk, message_ids)
-    if days := [duty.day for duty in duties if duty.channel is Channel.DR_HUB]:
+    if days := [duty.day for duty in duties if duty.channel is SubmissionChannel.DR_HUB]:
         try_download(desk, min(days), max(days))
     return review(desk, _afresh(desk, duties))
 
@@ -178,7 +203,7 @@ def _queue(desk: Desk, each: Review, payload: Payload, document: bytes) -> int:
         subject=duty.subject,
         summary=each.title,
         body=document,
-        lane=Lane.BULK,
+        lane=OutboxLane.BULK,
         organisation=duty.aggregation.organisation,
     )
     message_id = outbox.queue(desk, message)
@@ -188,16 +213,18 @@ def _queue(desk: Desk, each: Review, payload: Payload, document: bytes) -> int:
     return message_id
 
 
-def record_submission(desk: Desk, duty: Duty, payload: Payload | None, message_id: int | None) -> None:
+def record_submission(
+    desk: Desk, duty: MeterDataObligation, payload: Payload | None, message_id: int | None
+) -> None:
     """Add a version, and have later changes to its meter data raise a task."""
     submissions.add(
         desk.db,
-        Submission(
+        MeterDataSubmission(
             aggregation_id=duty.aggregation.id,
             channel=duty.channel,
             day=duty.day,
             at=desk.now(),
-            status=Status.WAITING,
+            status=SubmissionStatus.WAITING,
             digest=payload.digest if payload else "",
             gaps=payload.gaps if payload else 0,
             message_id=message_id,
@@ -214,13 +241,13 @@ def record_submission(desk: Desk, duty: Duty, payload: Payload | None, message_i
             mark_sent(desk, source.accounts, *day_bounds(day), source.minutes, link)
 
 
-def _deadline_rules(desk: Desk, duty: Duty) -> Mapping[str, Any]:
+def _deadline_rules(desk: Desk, duty: MeterDataObligation) -> Mapping[str, Any]:
     rules = desk.rules(duty.day)
     due_time(duty.channel, duty.aggregation.model, duty.day, rules)
     return rules.used
 
 
-def mark_handled(desk: Desk, duties: Sequence[Duty]) -> None:
+def mark_handled(desk: Desk, duties: Sequence[MeterDataObligation]) -> None:
     """For data that reached PJM some other way, such as through the EDC or PJM's own site."""
     reviews = review(desk, duties)
     with desk.transaction():
@@ -239,14 +266,16 @@ def save_document(each: Review, path: Path) -> None:
     save_bytes(path, each.payload.document())
 
 
-def duties_on(desk: Desk, day: date, aggregation: Aggregation | None, channel: Channel | None) -> list[Duty]:
+def duties_on(
+    desk: Desk, day: date, aggregation: Aggregation | None, channel: SubmissionChannel | None
+) -> list[MeterDataObligation]:
     """Raises `InputError` if nothing is owed for the day."""
     if day >= desk.today():
         raise InputError(f"{show_day(day)} has not ended. Its data can go from the next day.", field="day")
     found = [
         duty
         for duty in duties_between(desk, day, day)
-        if duty.channel is not Channel.CORRECTION
+        if duty.channel is not SubmissionChannel.CORRECTION
         and channel in (None, duty.channel)
         and (aggregation is None or aggregation.id == duty.aggregation.id)
     ]
@@ -260,7 +289,7 @@ def duties_on(desk: Desk, day: date, aggregation: Aggregation | None, channel: C
     return found
 
 
-def _afresh(desk: Desk, duties: Iterable[Duty]) -> list[Duty]:
+def _afresh(desk: Desk, duties: Iterable[MeterDataObligation]) -> list[MeterDataObligation]:
     keys = {duty.key for duty in duties}
     days = [day for *_, day in keys]
     return [duty for duty in duties_between(desk, min(days), max(days)) if duty.key in keys] if days else []

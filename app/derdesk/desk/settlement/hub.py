@@ -17,10 +17,16 @@ from derdesk.desk.queries.settlement import Books
 from derdesk.desk.settlement.duties import OPEN_SPAN, recent_duties
 from derdesk.desk.settlement.statements import energy_day
 from derdesk.market.clock import show_day
-from derdesk.market.messages import Lane, Message
+from derdesk.market.messages import Message, OutboxLane
 from derdesk.market.portfolio import Aggregation
-from derdesk.market.settlement.comparison import LEADS_TO, Comparison, HubSettlement, Step, compare
-from derdesk.market.settlement.duties import Channel
+from derdesk.market.settlement.comparison import (
+    LEADS_TO,
+    HubSettlement,
+    SettlementAction,
+    SettlementComparison,
+    compare_settlements,
+)
+from derdesk.market.settlement.submissions import SubmissionChannel
 from derdesk.pjm.drhub import settlements as dr_hub
 from derdesk.pjm.session import Session
 from derdesk.store.settlement import hub as stored
@@ -39,7 +45,7 @@ class Checked:
 
     settlement: HubSettlement
     aggregation: Aggregation
-    comparison: Comparison
+    comparison: SettlementComparison
     left_out: Sequence[str] = ()
 
     @property
@@ -139,7 +145,7 @@ def try_download(desk: Desk, first: date, last: date) -> None:
 
 
 def refresh_settlements(desk: Desk) -> None:
-    if desk.pjm.connection and any(duty.channel is Channel.DR_HUB for duty in recent_duties(desk)):
+    if desk.pjm.connection and any(duty.channel is SubmissionChannel.DR_HUB for duty in recent_duties(desk)):
         try_download(desk, desk.today() - OPEN_SPAN, desk.today())
 
 
@@ -168,11 +174,11 @@ def checked_settlement(desk: Desk, settlement_id: int) -> Checked:
 def _check(books: Books, settlement: HubSettlement) -> Checked:
     rules, day = books.rules(settlement.day), energy_day(books, settlement.day)
     ours = {figures.hour.start: figures for figures in day.hours} if day else {}
-    comparison = compare(settlement, ours, books.terms.on(settlement.day).deration(rules), rules)
+    comparison = compare_settlements(settlement, ours, books.terms.on(settlement.day).deration(rules), rules)
     return Checked(settlement, books.aggregation, comparison, books.sites(settlement.day).notes)
 
 
-def why_not(settlement: HubSettlement, step: Step) -> str:
+def why_not(settlement: HubSettlement, step: SettlementAction) -> str:
     return (
         ""
         if settlement.allows(step)
@@ -180,9 +186,11 @@ def why_not(settlement: HubSettlement, step: Step) -> str:
     )
 
 
-def take_step(desk: Desk, settlement_ids: Sequence[int], step: Step, comment: str = "") -> list[Message]:
+def take_step(
+    desk: Desk, settlement_ids: Sequence[int], step: SettlementAction, comment: str = ""
+) -> list[Message]:
     comment = " ".join(comment.split())
-    if step is Step.DISPUTE and not comment:
+    if step is SettlementAction.DISPUTE and not comment:
         raise InputError("Say why you dispute it.", field="comment")
     if len(comment) > LONGEST_COMMENT:
         raise InputError(f"Shorten the comment to {LONGEST_COMMENT:,} characters.", field="comment")
@@ -195,13 +203,13 @@ def take_step(desk: Desk, settlement_ids: Sequence[int], step: Step, comment: st
     return outbox.deliver(desk, message_ids)
 
 
-def _queue_step(desk: Desk, each: Checked, step: Step, comment: str) -> int:
+def _queue_step(desk: Desk, each: Checked, step: SettlementAction, comment: str) -> int:
     message = Message(
         kind=STEP_KIND,
         subject=f"settlement:{each.settlement.id}",
         summary=f"{step.capitalize()} the settlement of {each.title}",
         body=b"",
-        lane=Lane.BULK,
+        lane=OutboxLane.BULK,
         organisation=each.aggregation.organisation,
         context={"id": each.settlement.id, "step": step, "comment": comment},
     )
@@ -213,7 +221,7 @@ def _queue_step(desk: Desk, each: Checked, step: Step, comment: str) -> int:
 def _send_step(desk: Desk, session: Session, message: Message) -> Outcome:
     context = message.context
     reply = dr_hub.send_action(
-        session, context["id"], Step(context["step"]), context["comment"], message.organisation
+        session, context["id"], SettlementAction(context["step"]), context["comment"], message.organisation
     )
     if reply.accepted:
         try:
@@ -225,7 +233,7 @@ def _send_step(desk: Desk, session: Session, message: Message) -> Outcome:
 
 def _find_step(desk: Desk, session: Session, message: Message) -> Outcome | None:
     settlement = _fetch_again(desk, session, message)
-    taken = settlement.status in LEADS_TO[Step(message.context["step"])]
+    taken = settlement.status in LEADS_TO[SettlementAction(message.context["step"])]
     return Outcome(True, str(settlement.id), settlement.status_label) if taken else None
 
 

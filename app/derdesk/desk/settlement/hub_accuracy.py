@@ -11,13 +11,13 @@ from derdesk.desk.baselines.studies import tested
 from derdesk.desk.desk import Desk
 from derdesk.desk.settlement.couriers import KINDS
 from derdesk.desk.settlement.payloads import hub_document, hub_loads, hub_obstacle
-from derdesk.market.baselines.methods import Method, longest_window_days
+from derdesk.market.baselines.methods import BaselineMethod, longest_window_days
 from derdesk.market.clock import DAY, at_ept, operating_day
-from derdesk.market.messages import Lane, Message
+from derdesk.market.messages import Message, OutboxLane
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.readings import Loads
-from derdesk.market.settlement.duties import Channel
-from derdesk.market.settlement.sites import Sites
+from derdesk.market.settlement.sites import SettlementSites
+from derdesk.market.settlement.submissions import SubmissionChannel
 from derdesk.pjm.drhub.settlements import baseline_test_document, run_baseline_test
 from derdesk.store.settlement.hub import save_score
 
@@ -42,8 +42,8 @@ def run_hub_test(desk: Desk, aggregation: Aggregation, until: date, progress: Pr
         hub_loads(desk, sites, books.reducer_loads(until).between(at_ept(first), at_ept(until + DAY))),
     )
     scored = 0
-    for done, method in enumerate(Method):
-        progress.report(f"DR Hub is testing {method.label}", done, len(Method))
+    for done, method in enumerate(BaselineMethod):
+        progress.report(f"DR Hub is testing {method.label}", done, len(BaselineMethod))
         document = baseline_test_document(aggregation.registration_id or 0, method, days[0], days[-1])
         if score := run_baseline_test(session, document, aggregation.organisation):
             scored += 1
@@ -53,7 +53,7 @@ def run_hub_test(desk: Desk, aggregation: Aggregation, until: date, progress: Pr
     return scored
 
 
-def _send_history(desk: Desk, sites: Sites, loads: Loads) -> None:
+def _send_history(desk: Desk, sites: SettlementSites, loads: Loads) -> None:
     aggregation, first = sites.aggregation, operating_day(loads.start)
     messages = []
     for low in range(0, len(loads.accounts), _SITES_PER_MESSAGE):
@@ -62,11 +62,11 @@ def _send_history(desk: Desk, sites: Sites, loads: Loads) -> None:
             part = Loads.measured(loads.accounts[rows], loads.start, 60, loads.kw[rows])
             messages.append(
                 Message(
-                    kind=KINDS[Channel.DR_HUB],
+                    kind=KINDS[SubmissionChannel.DR_HUB],
                     subject=f"baseline-test:{aggregation.id}:{first}:{low}",
                     summary=f"Load history of {aggregation.name} for a baseline test",
                     body=hub_document(desk, sites, part),
-                    lane=Lane.BULK,
+                    lane=OutboxLane.BULK,
                     organisation=aggregation.organisation,
                 )
             )

@@ -17,9 +17,9 @@ from derdesk.desk.queries.portfolio import location_ids
 from derdesk.desk.queries.settlement import Books
 from derdesk.market.clock import DAY, at_ept, day_bounds
 from derdesk.market.readings import Floats, Loads
-from derdesk.market.settlement.duties import Channel
 from derdesk.market.settlement.quantities import names_with_gaps
-from derdesk.market.settlement.sites import Sites
+from derdesk.market.settlement.sites import SettlementSites
+from derdesk.market.settlement.submissions import SubmissionChannel
 from derdesk.pjm.drhub.meter_data import daily_document
 from derdesk.pjm.drhub.meter_details import counts_hours
 from derdesk.pjm.power_meter.documents import daily_submission
@@ -51,8 +51,10 @@ class Payload:
         return float(np.nansum(self.day_kw)) * self.source.minutes / 60 / 1000
 
 
-def payload_for(books: Books, channel: Channel, day: date) -> Payload:
-    return _load_payload(books, day) if channel is Channel.DR_HUB else _injection_payload(books, day)
+def payload_for(books: Books, channel: SubmissionChannel, day: date) -> Payload:
+    return (
+        _load_payload(books, day) if channel is SubmissionChannel.DR_HUB else _injection_payload(books, day)
+    )
 
 
 def _injection_payload(books: Books, day: date) -> Payload:
@@ -107,7 +109,7 @@ def _load_payload(books: Books, day: date) -> Payload:
     )
 
 
-def hub_obstacle(sites: Sites) -> str:
+def hub_obstacle(sites: SettlementSites) -> str:
     if not sites.reducers:
         return "None of its DERs sells load reductions on that day."
     if sites.aggregation.registration_id is None:
@@ -115,7 +117,7 @@ def hub_obstacle(sites: Sites) -> str:
     return ""
 
 
-def hub_loads(desk: Desk, sites: Sites, net: Loads) -> Loads:
+def hub_loads(desk: Desk, sites: SettlementSites, net: Loads) -> Loads:
     """Load alone, since export goes to Power Meter. Homes go as one series, under the first one's account.
 
     `net` has a row for each of the reducers' measuring points.
@@ -128,7 +130,7 @@ def hub_loads(desk: Desk, sites: Sites, net: Loads) -> Loads:
     return Loads(net.accounts, net.start, 60, load_kw, net.estimated)
 
 
-def _add_up_by_account(desk: Desk, sites: Sites, net: Loads) -> Loads:
+def _add_up_by_account(desk: Desk, sites: SettlementSites, net: Loads) -> Loads:
     """DR Hub knows only locations, so each gets the sum of the measuring points that it sells."""
     by_account = sites.load_points
     rows = {point: row for row, point in enumerate(chain.from_iterable(by_account.values()))}
@@ -145,7 +147,7 @@ def _add_up_by_account(desk: Desk, sites: Sites, net: Loads) -> Loads:
     )
 
 
-def hub_document(desk: Desk, sites: Sites, loads: Loads) -> bytes:
+def hub_document(desk: Desk, sites: SettlementSites, loads: Loads) -> bytes:
     aggregation = sites.aggregation
     return daily_document(
         loads,

@@ -14,7 +14,7 @@ from derdesk.desk.settlement.pricing import pnode_weights, prices_for
 from derdesk.market.clock import DAY, operating_day
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.settlement.day import EnergyDay, HourFigures
-from derdesk.market.settlement.lines import Line, Omission, Product
+from derdesk.market.settlement.lines import Omission, StatementLine, StatementProduct
 from derdesk.market.settlement.months import month_end, show_days, show_month
 from derdesk.market.settlement.statement import (
     DerLedger,
@@ -56,7 +56,7 @@ def energy_day(books: Books, day: date) -> EnergyDay | None:
     try:
         weights, omissions = pnode_weights(sites), []
     except InputError as error:
-        product = Product.INJECTION if sites.injectors else Product.LOAD_RESPONSE
+        product = StatementProduct.INJECTION if sites.injectors else StatementProduct.LOAD_RESPONSE
         weights, omissions = {}, [Omission(day, product, "The aggregation cannot be priced.", str(error))]
     prices = prices_for(books.desk, sites, weights, books.terms.on(day).minutes)
     settled = EnergyDay(books.injections(day), reductions, books.schedule, prices, books.rules(day))
@@ -66,7 +66,7 @@ def energy_day(books: Books, day: date) -> EnergyDay | None:
 
 def _statement(books: Books) -> Statement:
     ledger = DerLedger()
-    lines: list[Line] = []
+    lines: list[StatementLine] = []
     hours: list[HourFigures] = []
     omissions: list[Omission] = []
     for day in books.days:
@@ -79,7 +79,7 @@ def _statement(books: Books) -> Statement:
         elif books.called_hours(day):
             cause = "PJM called on it, but none of its DERs sells energy."
             cure = " ".join(books.sites(day).notes) or "Check their terms and markets."
-            omissions.append(Omission(day, Product.INJECTION, cause, cure))
+            omissions.append(Omission(day, StatementProduct.INJECTION, cause, cure))
     reserve_lines, reserve_gaps = ancillary.reserves(books)
     regulation_lines, regulation_omissions = ancillary.regulation(books)
     for line in (*reserve_lines, *regulation_lines):
@@ -111,10 +111,10 @@ def _statement(books: Books) -> Statement:
     )
 
 
-def _unknown_awards(books: Books, lines: Sequence[Line]) -> list[str]:
+def _unknown_awards(books: Books, lines: Sequence[StatementLine]) -> list[str]:
     """An award of 0 MW says that nothing cleared; with none at all, that is only assumed."""
     known = {operating_day(start) for start in books.schedule.cleared_mw}
-    energy = (Product.INJECTION, Product.LOAD_RESPONSE)
+    energy = (StatementProduct.INJECTION, StatementProduct.LOAD_RESPONSE)
     days = {operating_day(line.start) for line in lines if line.item.product in energy} - known
     if not days:
         return []

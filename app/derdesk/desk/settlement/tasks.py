@@ -6,33 +6,33 @@ from collections.abc import Iterator, Sequence
 from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.settlement.duties import OPEN_SPAN, open_duties, recent_duties
-from derdesk.market.attention import Link, Severity, Task
+from derdesk.market.alerts import Link, Severity, Task
 from derdesk.market.clock import show_day
-from derdesk.market.portfolio import Model
-from derdesk.market.settlement.comparison import Step
+from derdesk.market.portfolio import ParticipationModel
+from derdesk.market.settlement.comparison import SettlementAction
 from derdesk.market.settlement.day import THRESHOLD
-from derdesk.market.settlement.duties import Channel, Duty, Status
 from derdesk.market.settlement.months import show_month
+from derdesk.market.settlement.submissions import MeterDataObligation, SubmissionChannel, SubmissionStatus
 from derdesk.store.settlement.hub import settlements_between
 
 
 def settlement_tasks(desk: Desk) -> Iterator[Task]:
     duties = recent_duties(desk)
-    groups: dict[tuple[Channel, bool, bool], list[Duty]] = defaultdict(list)
+    groups: dict[tuple[SubmissionChannel, bool, bool], list[MeterDataObligation]] = defaultdict(list)
     for duty in open_duties(desk, duties):
-        if duty.latest is None or duty.latest.status is not Status.WAITING:
-            groups[duty.channel, duty.due < desk.now(), duty.aggregation.model is Model.ECONOMIC_DR].append(
-                duty
-            )
+        if duty.latest is None or duty.latest.status is not SubmissionStatus.WAITING:
+            groups[
+                duty.channel, duty.due < desk.now(), duty.aggregation.model is ParticipationModel.ECONOMIC_DR
+            ].append(duty)
     yield from (_data_task(group, is_late=is_late) for (_, is_late, _), group in groups.items())
     yield from _submit_tasks(desk, duties)
     yield from _threshold_tasks(desk, duties)
 
 
-def _data_task(duties: Sequence[Duty], *, is_late: bool) -> Task:
+def _data_task(duties: Sequence[MeterDataObligation], *, is_late: bool) -> Task:
     first, days = duties[0], sorted({duty.day for duty in duties})
     period = show_day(days[0]) if len(days) == 1 else counted(len(days), "day")
-    if first.channel is Channel.CORRECTION:
+    if first.channel is SubmissionChannel.CORRECTION:
         period = listed(map(show_month, days))
     names = listed(dict.fromkeys(duty.aggregation.name for duty in duties), 3)
     was_refused = any(duty.latest for duty in duties)
@@ -48,18 +48,18 @@ def _data_task(duties: Sequence[Duty], *, is_late: bool) -> Task:
     )
 
 
-def _submit_tasks(desk: Desk, duties: Sequence[Duty]) -> Iterator[Task]:
+def _submit_tasks(desk: Desk, duties: Sequence[MeterDataObligation]) -> Iterator[Task]:
     """Once DR Hub has a day's data, its settlement still has to be submitted."""
     sent = {
         (duty.aggregation.registration_id, duty.day): duty
         for duty in duties
-        if duty.channel is Channel.DR_HUB and duty.is_done
+        if duty.channel is SubmissionChannel.DR_HUB and duty.is_done
     }
     waiting = [
         sent[each.registration_id, each.day]
         for each in settlements_between(desk.db, desk.today() - OPEN_SPAN, desk.today())
         if (each.registration_id, each.day) in sent
-        and each.allows(Step.SUBMIT)
+        and each.allows(SettlementAction.SUBMIT)
         and each.status != "WITHDRAWN"
     ]
     if waiting:
@@ -73,9 +73,9 @@ def _submit_tasks(desk: Desk, duties: Sequence[Duty]) -> Iterator[Task]:
         )
 
 
-def _threshold_tasks(desk: Desk, duties: Sequence[Duty]) -> Iterator[Task]:
+def _threshold_tasks(desk: Desk, duties: Sequence[MeterDataObligation]) -> Iterator[Task]:
     book = desk.rule_book()
-    days = {duty.day for duty in duties if duty.channel is Channel.DR_HUB}
+    days = {duty.day for duty in duties if duty.channel is SubmissionChannel.DR_HUB}
     months = sorted({day.replace(day=1) for day in days if not book.on(day).has(THRESHOLD)})
     if months:
         yield Task(

@@ -10,12 +10,12 @@ from derdesk.base.errors import InputError
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.terms import dated_terms, marked_event_days
 from derdesk.desk.rule_values import set_rule
-from derdesk.market.baselines.methods import Method
+from derdesk.market.baselines.methods import BaselineMethod
 from derdesk.market.clock import DAY, show_day
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.settlement.day import DEVIATION_RATE, THRESHOLD
 from derdesk.market.settlement.months import month_end
-from derdesk.market.settlement.terms import Terms
+from derdesk.market.settlement.terms import SettlementTerms
 from derdesk.pjm.power_meter.documents import INTERVAL_MINUTES
 from derdesk.store.settlement import terms as stored
 
@@ -32,15 +32,17 @@ class MonthFigures:
     deviation_rate: Decimal | None = None
 
 
-def save_terms(desk: Desk, aggregation: Aggregation, terms: Terms, effective: date | None = None) -> date:
+def save_terms(
+    desk: Desk, aggregation: Aggregation, terms: SettlementTerms, effective: date | None = None
+) -> date:
     return change_terms(desk, aggregation, vars(terms), effective)
 
 
 def change_terms(
     desk: Desk, aggregation: Aggregation, changes: Mapping[str, Any], effective: date | None = None
 ) -> date:
-    """`changes` are fields of `Terms`. Returns the day that they hold from."""
-    asked = Terms(**changes)
+    """`changes` are fields of `SettlementTerms`. Returns the day that they hold from."""
+    asked = SettlementTerms(**changes)
     if asked.minutes not in INTERVAL_MINUTES:
         raise InputError("Power Meter takes values of 60 or 5 minutes.", field="minutes")
     _check_range(
@@ -71,7 +73,7 @@ def show_effective(day: date) -> str:
     return "for all days" if day == date.min else f"from {show_day(day)}"
 
 
-def choose_method(desk: Desk, aggregation: Aggregation, method: Method) -> None:
+def choose_method(desk: Desk, aggregation: Aggregation, method: BaselineMethod) -> None:
     change_terms(desk, aggregation, {"chosen_method": method})
 
 

@@ -8,12 +8,12 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.rule_values import value_text
 from derdesk.files.spreadsheets import Sheet, save_workbook
 from derdesk.market.clock import hour_at, operating_day
-from derdesk.market.settlement.lines import Product
+from derdesk.market.settlement.lines import StatementProduct
 from derdesk.market.settlement.months import show_days
 from derdesk.market.settlement.statement import Statement
 from derdesk.market.settlement.units import ZERO
 
-_MONEY = [*(f"{product.label} ($)" for product in Product), "Total ($)"]
+_MONEY = [*(f"{product.label} ($)" for product in StatementProduct), "Total ($)"]
 
 
 def export_statements(desk: Desk, statements: Sequence[Statement], path: Path) -> None:
@@ -24,7 +24,7 @@ def export_statements(desk: Desk, statements: Sequence[Statement], path: Path) -
 
 
 def _summary(statements: Sequence[Statement]) -> Sheet:
-    amounts = [[*map(each.amount, Product), each.total] for each in statements]
+    amounts = [[*map(each.amount, StatementProduct), each.total] for each in statements]
     rows = [
         [each.aggregation.name, f"{each.month:%Y-%m}", *money, not each.gaps]
         for each, money in zip(statements, amounts, strict=True)

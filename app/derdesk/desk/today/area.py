@@ -4,7 +4,7 @@ from derdesk.desk.alarms import sync_alarms
 from derdesk.desk.areas import Area, Routine
 from derdesk.desk.desk import Desk
 from derdesk.desk.today.tasks import is_near, open_tasks
-from derdesk.market.attention import Alarm, Link, Severity
+from derdesk.market.alerts import Alarm, Link, Severity
 from derdesk.market.clock import show_instant
 from derdesk.pjm.connection import PjmService
 from derdesk.store import link_health

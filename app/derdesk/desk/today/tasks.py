@@ -8,7 +8,7 @@ from derdesk.base.errors import DeskError
 from derdesk.base.wording import duration
 from derdesk.desk.areas import AREA_NAMES, area
 from derdesk.desk.desk import Desk
-from derdesk.market.attention import Link, Severity, Task
+from derdesk.market.alerts import Link, Severity, Task
 from derdesk.market.calendar import deadline
 from derdesk.market.clock import DAY, operating_day, show_day, show_time
 

@@ -9,7 +9,7 @@ from derdesk.files.meter.series import MeterReadJob, RawSeries
 from derdesk.files.tables.timestamps import ABSENT, DAY_S
 from derdesk.files.tables.wall_clock import utc_candidates
 from derdesk.market.clock import show_day
-from derdesk.market.meter.options import ExtraHour, Labels
+from derdesk.market.meter.options import ExtraHour, TimestampPosition
 from derdesk.market.readings import Integers, Mask, instant
 
 HOUR_S = 3600
@@ -27,7 +27,9 @@ class UtcStarts:
     pieces: Mask
 
 
-def to_utc(raw: RawSeries, length_s: int, labels: Labels, zone: tzinfo, job: MeterReadJob) -> UtcStarts:
+def to_utc(
+    raw: RawSeries, length_s: int, labels: TimestampPosition, zone: tzinfo, job: MeterReadJob
+) -> UtcStarts:
     """Convert a series' times to UTC. `raw` holds each interval's start on the wall clock, oldest first."""
     wall_s, offset_s = raw.times.wall_s, raw.times.offset_s
     nothing = np.zeros(len(wall_s), np.bool_)
@@ -43,7 +45,7 @@ def to_utc(raw: RawSeries, length_s: int, labels: Labels, zone: tzinfo, job: Met
 
 class _UtcConverter:
     def __init__(
-        self, raw: RawSeries, length_s: int, labels: Labels, zone: tzinfo, job: MeterReadJob
+        self, raw: RawSeries, length_s: int, labels: TimestampPosition, zone: tzinfo, job: MeterReadJob
     ) -> None:
         self.raw, self.length_s, self.labels, self.zone, self.job = raw, length_s, labels, zone, job
         self.wall_s = raw.times.wall_s
@@ -188,7 +190,7 @@ class _UtcConverter:
             ~np.isin(utc_s[rows], self.utc_s[real]) for utc_s in (self.early_s, self.late_s)
         )
         is_last = self.wall_s[rows] % HOUR_S == HOUR_S - self.length_s
-        goes_back = back_free & is_last & (self.labels is Labels.END)
+        goes_back = back_free & is_last & (self.labels is TimestampPosition.END)
         self.utc_s[rows[goes_back]] = self.late_s[rows[goes_back]]
         holds_energy = self._holds_energy[rows]
         is_filler = ~goes_back & ~holds_energy & (~forward_free | np.isnan(self.raw.values[rows]))

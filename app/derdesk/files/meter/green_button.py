@@ -14,11 +14,11 @@ from derdesk.files.meter.series import MeterReadJob, MeterSeries, RawSeries, Wal
 from derdesk.files.meter.vocabulary import find_unit
 from derdesk.files.tables.numbers import quoted
 from derdesk.files.tables.timestamps import DAY_S
-from derdesk.market.meter.options import Labels, Unit
+from derdesk.market.meter.options import MeterUnit, TimestampPosition
 from derdesk.market.readings import Floats, Flow
 
 # The codes are NAESB's, from the ESPI schema.
-_UNITS = {72: Unit.WH, 38: Unit.W}
+_UNITS = {72: MeterUnit.WH, 38: MeterUnit.W}
 _FLOWS = {1: Flow.IMPORT, 19: Flow.EXPORT, 4: Flow.NET, 20: Flow.UNUSED}
 _ESTIMATED_QUALITIES = {8, 9, 12}
 _RUNNING_TOTALS = {1, 3, 9}
@@ -175,7 +175,10 @@ class _EspiFeed:
             likely_unit=_likely_unit(scaled, is_power=is_power),
             flow=flow,
             times=WallTimes(
-                wall_s=np.array(starts), length_s=np.array(lengths), labels=Labels.START, zone="utc"
+                wall_s=np.array(starts),
+                length_s=np.array(lengths),
+                labels=TimestampPosition.START,
+                zone="utc",
             ),
             values=scaled,
             estimated=np.array(estimated),
@@ -197,10 +200,16 @@ class _EspiFeed:
         return start_s, length_s, float(text or "nan"), is_estimated
 
 
-def _likely_unit(values: Floats, *, is_power: bool) -> Unit:
+def _likely_unit(values: Floats, *, is_power: bool) -> MeterUnit:
     """The standard's units are W and Wh, but readings that are all tiny must be in thousands."""
     is_small = not (np.abs(values) > 50).any()
-    return (Unit.KW if is_small else Unit.W) if is_power else Unit.KWH if is_small else Unit.WH
+    return (
+        (MeterUnit.KW if is_small else MeterUnit.W)
+        if is_power
+        else MeterUnit.KWH
+        if is_small
+        else MeterUnit.WH
+    )
 
 
 def _same_address(first: str, second: str) -> bool:

@@ -10,7 +10,7 @@ from functools import lru_cache
 
 from derdesk.files.meter import vocabulary
 from derdesk.files.tables.timestamps import ABSENT, DAY_S, NAMED_TIMES, parse_stamp
-from derdesk.market.meter.options import Labels
+from derdesk.market.meter.options import TimestampPosition
 
 _CLOCK = r"\d\d?(?::\d\d){1,2}(?: ?[ap]\.?m\b\.?)?|\d\d? ?[ap]\.?m\b\.?"
 _TIME = re.compile(
@@ -46,7 +46,7 @@ class DayColumns:
 
     title: str
     slots: list[IntervalColumn]
-    labels: Labels | None
+    labels: TimestampPosition | None
     length_s: int | None = None
 
 
@@ -90,9 +90,9 @@ def find_day_columns(headers: tuple[str, ...]) -> list[DayColumns]:
         ):
             continue
         labels = (
-            Labels.END
+            TimestampPosition.END
             if vocabulary.END.search(title)
-            else Labels.START
+            else TimestampPosition.START
             if vocabulary.START.search(title)
             else None
         )
@@ -118,22 +118,24 @@ def _by_number(day: DayColumns) -> DayColumns | None:
     ):
         return None
     slots = [replace(slot, clock_s=(slot.number or 0) * length_s) for slot in day.slots]
-    labels = day.labels or (Labels.START if numbers[0] == 0 else Labels.END)
-    if labels is Labels.END and numbers[0] == 0:
-        labels = Labels.START
+    labels = day.labels or (TimestampPosition.START if numbers[0] == 0 else TimestampPosition.END)
+    if labels is TimestampPosition.END and numbers[0] == 0:
+        labels = TimestampPosition.START
     return DayColumns(day.title, _marking_repeats(slots), labels, length_s)
 
 
 def _by_clock(day: DayColumns) -> DayColumns:
     slots = day.slots
     if slots[0].is_range:
-        return replace(day, slots=_marking_repeats(slots), labels=Labels.START)
+        return replace(day, slots=_marking_repeats(slots), labels=TimestampPosition.START)
     if slots[0].clock_s > 0 and slots[0].clock_s % 300 == 0:
         # The day's last end is written 00:00, 23:59 or 24:00.
         slots = [replace(slot, clock_s=DAY_S) if slot.clock_s in (0, DAY_S - 60) else slot for slot in slots]
     ends_at_midnight = slots[0].clock_s > 0 and any(slot.clock_s == DAY_S for slot in slots)
     return replace(
-        day, slots=_marking_repeats(slots), labels=day.labels or (Labels.END if ends_at_midnight else None)
+        day,
+        slots=_marking_repeats(slots),
+        labels=day.labels or (TimestampPosition.END if ends_at_midnight else None),
     )
 
 
@@ -154,7 +156,9 @@ def _with_spare_hour(day: DayColumns, headers: Sequence[str]) -> DayColumns:
     spare += [slot.column for slot in day.slots if slot.second_pass and slot.clock_s == DAY_S + 3600]
     if not spare or len(day.slots) > 25:
         return day
-    repeated = IntervalColumn(spare[0], clock_s=7200 if day.labels is Labels.END else 3600, second_pass=True)
+    repeated = IntervalColumn(
+        spare[0], clock_s=7200 if day.labels is TimestampPosition.END else 3600, second_pass=True
+    )
     return replace(day, slots=[*(slot for slot in day.slots if slot.column != spare[0]), repeated])
 
 

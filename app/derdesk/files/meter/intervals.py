@@ -7,7 +7,7 @@ import numpy as np
 from derdesk.base.errors import FileError
 from derdesk.files.meter.series import MeterReadJob, NotMeterDataError, RawSeries
 from derdesk.files.tables.timestamps import ABSENT, DAY_S
-from derdesk.market.meter.options import Labels
+from derdesk.market.meter.options import TimestampPosition
 from derdesk.market.readings import INTERVAL_MINUTES, Integers
 
 _LENGTHS_S = frozenset(minutes * 60 for minutes in INTERVAL_MINUTES)
@@ -132,7 +132,7 @@ def _require_known_length(length_s: int, raw: RawSeries) -> int:
     raise FileError(raw.place, f"its readings are {apart} apart", cure)
 
 
-def shift_to_starts(raw: RawSeries, length_s: int, job: MeterReadJob) -> tuple[RawSeries, Labels]:
+def shift_to_starts(raw: RawSeries, length_s: int, job: MeterReadJob) -> tuple[RawSeries, TimestampPosition]:
     """The series with each time moved to its interval's start, and what the file's times marked."""
     if (blank := np.isnan(raw.values)).any():
         # Beside a column of shorter intervals, the rows between this one's are empty.
@@ -142,13 +142,15 @@ def shift_to_starts(raw: RawSeries, length_s: int, job: MeterReadJob) -> tuple[R
     labels = times.labels
     if (remainders := wall_s % length_s).any():
         wall_s, names_last_moment = _on_the_grid(raw, wall_s, remainders, length_s)
-        labels = Labels.END if names_last_moment else labels
-    has_both_ends = times.labels is Labels.START and times.length_s is not None and times.day_s is None
+        labels = TimestampPosition.END if names_last_moment else labels
+    has_both_ends = (
+        times.labels is TimestampPosition.START and times.length_s is not None and times.day_s is None
+    )
     if job.options.labels and not has_both_ends:
         labels = job.options.labels
     if labels is None:
         labels = _likely_labels(raw, wall_s, length_s, job)
-    if labels is Labels.END:
+    if labels is TimestampPosition.END:
         wall_s = wall_s - length_s
     return (raw if wall_s is times.wall_s else replace(raw, times=replace(times, wall_s=wall_s))), labels
 
@@ -186,10 +188,10 @@ def _on_the_grid(
     return np.where(remainders < early_s, wall_s - remainders, wall_s + early_s), False
 
 
-def _likely_labels(raw: RawSeries, wall_s: Integers, length_s: int, job: MeterReadJob) -> Labels:
+def _likely_labels(raw: RawSeries, wall_s: Integers, length_s: int, job: MeterReadJob) -> TimestampPosition:
     first_s, last_s = int(wall_s.min()), int(wall_s.max())
     if raw.times.shows_midnight_as_24:
-        return Labels.END
+        return TimestampPosition.END
     is_absolute = raw.times.offset_s is not None and raw.times.offset_s[0] != ABSENT
     if first_s % DAY_S == length_s and last_s % DAY_S == 0 and not (is_absolute and length_s == 3600):
         job.notes.ask(
@@ -197,5 +199,5 @@ def _likely_labels(raw: RawSeries, wall_s: Integers, length_s: int, job: MeterRe
             "The times run from just after midnight to midnight, so each was read as the end of its "
             "interval.",
         )
-        return Labels.END
-    return Labels.START
+        return TimestampPosition.END
+    return TimestampPosition.START

@@ -15,7 +15,7 @@ from derdesk.files.meter.series import MeterReadJob, MeterSeries, NotMeterDataEr
 from derdesk.files.meter.time_zones import choose_zone, names_a_zone, site_zone
 from derdesk.files.tables.wall_clock import utc_candidates
 from derdesk.market.clock import show_instant
-from derdesk.market.meter.options import Labels, Unit
+from derdesk.market.meter.options import MeterUnit, TimestampPosition
 from derdesk.market.readings import CONFLICTING, ESTIMATED_AT_SOURCE, Integers, Readings, instant
 
 # More than all of PJM uses.
@@ -107,7 +107,7 @@ def _series(
     if job.options.local_as_utc:
         raw = replace(raw, times=replace(raw.times, offset_s=None))
     if is_total:
-        raw = replace(raw, times=replace(raw.times, labels=raw.times.labels or Labels.END))
+        raw = replace(raw, times=replace(raw.times, labels=raw.times.labels or TimestampPosition.END))
     raw, labels = shift_to_starts(raw, length_s, job)
     zone = choose_zone(raw, preamble_zone, job)
     placed = to_utc(raw, length_s, labels, zone, job)
@@ -133,14 +133,14 @@ def _series(
     )
 
 
-def _refuse_absurd(raw: RawSeries, unit: Unit, minutes: int, job: MeterReadJob) -> None:
+def _refuse_absurd(raw: RawSeries, unit: MeterUnit, minutes: int, job: MeterReadJob) -> None:
     scale = job.options.scales.get(raw.channel, 1) * (job.options.scale or 1)
     if (absurd := np.abs(raw.values) > MAX_KW / abs(unit.to_kw(np.array(scale), minutes))).any():
         cause = f"{raw.values[absurd.argmax()]:,.0f} {unit} is more than any meter could read"
         raise raw.error(absurd, cause, "Correct the value, or the unit.")
 
 
-def _unit(raw: RawSeries, length_s: int, job: MeterReadJob, *, is_total: bool) -> Unit:
+def _unit(raw: RawSeries, length_s: int, job: MeterReadJob, *, is_total: bool) -> MeterUnit:
     asked = job.options.unit
     if raw.unit:
         if asked and asked is not raw.unit:
@@ -155,20 +155,22 @@ def _unit(raw: RawSeries, length_s: int, job: MeterReadJob, *, is_total: bool) -
     return guess
 
 
-def _likely_unit(title: str, length_s: int, *, is_total: bool) -> Unit:
+def _likely_unit(title: str, length_s: int, *, is_total: bool) -> MeterUnit:
     if "ac power" in title:
-        return Unit.W  # the habit of solar loggers
+        return MeterUnit.W  # the habit of solar loggers
     if is_total or vocabulary.ENERGY.search(title):
-        return Unit.KWH
-    return Unit.KW if vocabulary.POWER.search(title) or length_s == 60 else Unit.KWH
+        return MeterUnit.KWH
+    return MeterUnit.KW if vocabulary.POWER.search(title) or length_s == 60 else MeterUnit.KWH
 
 
-def _rows(raw: RawSeries, start_s: Integers, minutes: int, unit: Unit) -> Readings:
+def _rows(raw: RawSeries, start_s: Integers, minutes: int, unit: MeterUnit) -> Readings:
     quality = raw.estimated * np.uint8(ESTIMATED_AT_SOURCE)
     return Readings(minutes, start_s, unit.to_kw(raw.values, minutes), quality)
 
 
-def _readings(raw: RawSeries, placed: UtcStarts, minutes: int, unit: Unit, job: MeterReadJob) -> Readings:
+def _readings(
+    raw: RawSeries, placed: UtcStarts, minutes: int, unit: MeterUnit, job: MeterReadJob
+) -> Readings:
     rows = _rows(raw, placed.utc_s, minutes, unit)
     kept = ~(np.isnan(rows.kw) | placed.dropped | placed.pieces)
     # numpy divides whole numbers several times as fast as it finds their remainders.

@@ -8,7 +8,7 @@ from derdesk.files.meter import vocabulary
 from derdesk.files.meter.cell_kinds import CellKind, classify_cell
 from derdesk.files.meter.time_zones import names_a_zone
 from derdesk.files.meter.vocabulary import find_unit
-from derdesk.market.meter.options import Labels, Unit
+from derdesk.market.meter.options import MeterUnit, TimestampPosition
 from derdesk.market.readings import Flow
 
 _NOT_AN_ID = re.compile(
@@ -30,10 +30,10 @@ class Preamble:
     place: str = ""
     meter: str = ""
     channel: str = ""
-    unit: Unit | None = None
+    unit: MeterUnit | None = None
     zone: str = ""
     minutes: float | None = None
-    labels: Labels | None = None
+    labels: TimestampPosition | None = None
     multiplier: str = ""
 
 
@@ -110,12 +110,12 @@ def _with_pair(known: Preamble, label: str, value: str) -> Preamble:
     return known
 
 
-def find_labels(text: str) -> Labels | None:
+def find_labels(text: str) -> TimestampPosition | None:
     """Which end of its interval a time marks. `Period ending 31 July` is about the whole report."""
     match = _WHICH_END.search(text)
     if match is None or ("period" in match[0] and re.match(r"( [a-z]+){0,3} \d", text[match.end() :])):
         return None
-    return Labels.END if "end" in match[0] else Labels.START
+    return TimestampPosition.END if "end" in match[0] else TimestampPosition.START
 
 
 def _unless_other(channel: str) -> str:

@@ -19,7 +19,7 @@ from derdesk.files.meter.vocabulary import UNIT_WORDS, find_unit
 from derdesk.files.meter.wide_layout import unfold_wide_table
 from derdesk.files.tables.grid import CellColumn, Codes
 from derdesk.files.tables.numbers import CellError, is_no_value, read_account
-from derdesk.market.meter.options import Labels, Unit
+from derdesk.market.meter.options import MeterUnit, TimestampPosition
 from derdesk.market.readings import Floats, Flow, Integers, Mask
 
 MAX_SERIES = 50_000
@@ -186,7 +186,7 @@ class _ChannelDescription:
 
     channel: str
     title: str
-    unit: Unit | None
+    unit: MeterUnit | None
     flow: Flow | None
     usual_minutes: float | None
     times: WallTimes
@@ -233,7 +233,7 @@ def _describe_channel(
     if times.length_s is None and "minute load" in tags:
         # PJM's own type: each row is the minute that it names, however far apart the rows are.
         one_minute = np.broadcast_to(np.int64(60), times.wall_s.shape)
-        times = replace(times, length_s=one_minute, labels=job.options.labels or Labels.START)
+        times = replace(times, length_s=one_minute, labels=job.options.labels or TimestampPosition.START)
     title, headed = f"{said} {timed.title}".strip(), vocabulary.find_flow(timed.title)
     # Columns of import and export are those, whatever their rows are called.
     half = headed if timed.is_one_of_many and headed in (Flow.IMPORT, Flow.EXPORT) else None

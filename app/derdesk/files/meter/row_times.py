@@ -25,7 +25,7 @@ from derdesk.files.tables.numbers import CellError, quoted
 from derdesk.files.tables.timestamps import ABSENT, DAY_S, ParsedStamps, parse_stamp
 from derdesk.files.tables.wall_clock import utc_candidates
 from derdesk.market.clock import EPT, YEARS
-from derdesk.market.meter.options import Labels
+from derdesk.market.meter.options import TimestampPosition
 from derdesk.market.readings import Integers, Mask
 
 _NOON_S = DAY_S // 2
@@ -59,7 +59,9 @@ class RowTimeReader:
     def days_s(self) -> Integers:
         """Each row's midnight."""
         if self.dated:
-            return self._days_s(min(self.dated, key=lambda field: interval_side(field) is Labels.END))
+            return self._days_s(
+                min(self.dated, key=lambda field: interval_side(field) is TimestampPosition.END)
+            )
         if all(self.roles[role] for role in (ColumnRole.YEAR, ColumnRole.MONTH, ColumnRole.DAY)):
             parts = [
                 self.roles[role][0].column.to_list()
@@ -141,7 +143,7 @@ class RowTimeReader:
             is_absolute = (
                 vocabulary.UTC.search(field.words) or (self._stamps(field)[1].offset_s != ABSENT).any()
             )
-            return not is_absolute, interval_side(field) is Labels.END
+            return not is_absolute, interval_side(field) is TimestampPosition.END
 
         chosen = min(fields, key=rank)
         column, stamps = self._stamps(chosen)
@@ -162,9 +164,9 @@ class RowTimeReader:
         ends = [
             field
             for field in (*fields, *self.clocks)
-            if interval_side(field) is Labels.END and field is not chosen
+            if interval_side(field) is TimestampPosition.END and field is not chosen
         ]
-        if times.labels is Labels.END or not ends:
+        if times.labels is TimestampPosition.END or not ends:
             return times
         end = min(
             ends,
@@ -173,12 +175,14 @@ class RowTimeReader:
             ),
         )
         if end in self.clocks:
-            return replace(times, labels=Labels.START, length_s=(self._clock_s(end) - times.wall_s) % DAY_S)
+            return replace(
+                times, labels=TimestampPosition.START, length_s=(self._clock_s(end) - times.wall_s) % DAY_S
+            )
         if bool(vocabulary.UTC.search(end.words)) != bool(vocabulary.UTC.search(chosen.words)):
-            return replace(times, labels=Labels.START)
+            return replace(times, labels=TimestampPosition.START)
         length_s = self._days_s(end, with_clock=True) - times.wall_s
         return replace(
-            times, labels=Labels.START, length_s=np.where(length_s < 0, length_s % DAY_S, length_s)
+            times, labels=TimestampPosition.START, length_s=np.where(length_s < 0, length_s % DAY_S, length_s)
         )
 
     def _clock_s(self, field: BlockColumn) -> Integers:
@@ -210,7 +214,10 @@ class RowTimeReader:
     def _from_clocks(self, days_s: Integers) -> WallTimes:
         chosen = min(
             self.clocks,
-            key=lambda field: (bool(vocabulary.UTC.search(field.words)), interval_side(field) is Labels.END),
+            key=lambda field: (
+                bool(vocabulary.UTC.search(field.words)),
+                interval_side(field) is TimestampPosition.END,
+            ),
         )
         clock_s = self._clock_s(chosen)
         if self.dated and not chosen.column.codes.all():
@@ -225,10 +232,16 @@ class RowTimeReader:
             zone=" ".join(field.header for field in (chosen, *self.dated[:1])),
             shows_midnight_as_24=bool(clock_s.max() >= DAY_S),
         )
-        ends = [field for field in self.clocks if interval_side(field) is Labels.END and field is not chosen]
-        if times.labels is Labels.END or not ends:
+        ends = [
+            field
+            for field in self.clocks
+            if interval_side(field) is TimestampPosition.END and field is not chosen
+        ]
+        if times.labels is TimestampPosition.END or not ends:
             return times
-        return replace(times, labels=Labels.START, length_s=(self._clock_s(ends[0]) - clock_s) % DAY_S)
+        return replace(
+            times, labels=TimestampPosition.START, length_s=(self._clock_s(ends[0]) - clock_s) % DAY_S
+        )
 
     def _from_hours(self, days_s: Integers) -> WallTimes:
         field = self.roles[ColumnRole.HOUR][0]
@@ -240,13 +253,17 @@ class RowTimeReader:
             self.clocks = [field]
             return self._from_clocks(days_s)
         labels = interval_side(field) or (
-            Labels.START if hours.min() == 0 else Labels.END if hours.max() >= 24 else None
+            TimestampPosition.START
+            if hours.min() == 0
+            else TimestampPosition.END
+            if hours.max() >= 24
+            else None
         )
         if self.roles[ColumnRole.MINUTE]:
             minutes = self._whole_numbers(self.roles[ColumnRole.MINUTE][0], 60)
-            is_hour_ending = labels is Labels.END and not ((hours == 24) <= (minutes == 0)).all()
+            is_hour_ending = labels is TimestampPosition.END and not ((hours == 24) <= (minutes == 0)).all()
             wall_s = days_s + (hours - is_hour_ending) * 3600 + minutes * 60
-            ends = Labels.END if minutes.max() == 60 else None
+            ends = TimestampPosition.END if minutes.max() == 60 else None
             return WallTimes(
                 wall_s=wall_s,
                 labels=ends,
@@ -254,7 +271,7 @@ class RowTimeReader:
                 shows_midnight_as_24=not is_hour_ending and bool(hours.max() == 24),
             )
         if labels is None and (labels := self.job.options.labels or self.block.preamble.labels) is None:
-            labels = Labels.END
+            labels = TimestampPosition.END
             self.job.notes.ask(
                 "labels", "The hours could be hours beginning. They were read as hours ending."
             )
@@ -264,7 +281,7 @@ class RowTimeReader:
             and 1 < (parts := self._whole_numbers(self.roles[ColumnRole.COUNT][0], 1500)).max() <= 60
         ):
             length_s //= int(parts.max())
-            wall_s += (parts - 1) * length_s + (length_s - 3600 if labels is Labels.END else 0)
+            wall_s += (parts - 1) * length_s + (length_s - 3600 if labels is TimestampPosition.END else 0)
         elif self.roles[ColumnRole.COUNT] and parts.max() > 60:
             return self._from_count(days_s)
         marked = field.column.where(lambda text: re.search(r"(?i)(\*|x|dst)\)?$", text))
@@ -291,7 +308,10 @@ class RowTimeReader:
             raise self.block.error(0, "the intervals are numbered, and no day is whole", "Give their length.")
         wall_s = days_s + (numbers - min(int(numbers.min()), 1) + 1) * length_s
         return WallTimes(
-            wall_s=wall_s, day_s=days_s, length_s=np.full(len(numbers), length_s), labels=Labels.END
+            wall_s=wall_s,
+            day_s=days_s,
+            length_s=np.full(len(numbers), length_s),
+            labels=TimestampPosition.END,
         )
 
     def _whole_numbers(self, field: BlockColumn, most: int) -> Integers:

@@ -9,7 +9,7 @@ from datetime import tzinfo
 from derdesk.base.errors import FileError
 from derdesk.base.wording import listed
 from derdesk.files.tables.grid import Rows
-from derdesk.market.meter.options import Labels, ReadOptions, Unit
+from derdesk.market.meter.options import MeterUnit, ReadOptions, TimestampPosition
 from derdesk.market.readings import Floats, Flow, Integers, Mask, Readings
 
 
@@ -31,7 +31,7 @@ class MeterSeries:
     account: str
     channel: str
     readings: Readings
-    unit: Unit
+    unit: MeterUnit
     flow: Flow | None
     zone: str
     labels: str = ""
@@ -110,7 +110,7 @@ class WallTimes:
     length_s: Integers | None = None
     day_s: Integers | None = None
     second_pass: Mask | None = None
-    labels: Labels | None = None
+    labels: TimestampPosition | None = None
     zone: str = ""
     shows_midnight_as_24: bool = False
 
@@ -134,14 +134,14 @@ class RawSeries:
     meter: str
     channel: str
     title: str
-    unit: Unit | None
+    unit: MeterUnit | None
     flow: Flow | None
     times: WallTimes
     values: Floats
     estimated: Mask
     rows: Integers
     usual_minutes: float | None = None
-    likely_unit: Unit | None = None
+    likely_unit: MeterUnit | None = None
 
     @property
     def subject(self) -> str:

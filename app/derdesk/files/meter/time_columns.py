@@ -23,7 +23,7 @@ from derdesk.files.tables.timestamps import (
     read_stamps,
 )
 from derdesk.market.clock import show_day
-from derdesk.market.meter.options import Labels
+from derdesk.market.meter.options import TimestampPosition
 from derdesk.market.readings import instant
 
 
@@ -49,10 +49,12 @@ def fill_down(column: CellColumn) -> CellColumn:
     )
 
 
-def interval_side(field: BlockColumn) -> Labels | None:
+def interval_side(field: BlockColumn) -> TimestampPosition | None:
     """Whether a column's header says that it marks an interval's start or its end."""
     starts, ends = vocabulary.START.search(field.words), vocabulary.END.search(field.words)
-    return None if bool(starts) == bool(ends) else Labels.START if starts else Labels.END
+    return (
+        None if bool(starts) == bool(ends) else TimestampPosition.START if starts else TimestampPosition.END
+    )
 
 
 def refuse_tables_side_by_side(block: Block, fields: Sequence[BlockColumn]) -> None:
@@ -77,7 +79,7 @@ def split_range_column(field: BlockColumn) -> list[BlockColumn]:
     halves = (CellColumn(field.column.codes, [pair[place] for pair in ends]) for place in (0, 1))
     return [
         BlockColumn(field.index, f"{side} {title}", half, CellKind.STAMP)
-        for side, half in zip(Labels, halves, strict=True)
+        for side, half in zip(TimestampPosition, halves, strict=True)
     ]
 
 

@@ -17,7 +17,7 @@ from derdesk.files.meter.vocabulary import UNIT_WORDS, split_unit
 from derdesk.files.tables.grid import CellColumn
 from derdesk.files.tables.numbers import infer_decimal_mark, quoted, read_numbers
 from derdesk.files.tables.timestamps import parse_stamp
-from derdesk.market.meter.options import Unit
+from derdesk.market.meter.options import MeterUnit
 from derdesk.market.readings import Floats, Flow, Integers, Mask
 
 
@@ -101,13 +101,13 @@ def _without_units(column: CellColumn) -> tuple[CellColumn, CellColumn | None]:
 def _in_one_unit(values: Floats, units: CellColumn | None, block: Block) -> tuple[Floats, str]:
     if units is None or not units.distinct:
         return values, ""
-    is_energy = Unit(units.distinct[0]).is_energy
-    is_alike = units.where(lambda text: text and Unit(text).is_energy == is_energy)
+    is_energy = MeterUnit(units.distinct[0]).is_energy
+    is_alike = units.where(lambda text: text and MeterUnit(text).is_energy == is_energy)
     if (odd := ~is_alike & (np.abs(values) > 0)).any():
         raise block.error(int(odd.argmax()), "its unit is not like those of the other rows", "Correct it.")
     for text in units.distinct:
         rows = units.where(text.__eq__)
-        values[rows] = Unit(text).to_kw(values[rows], 60)
+        values[rows] = MeterUnit(text).to_kw(values[rows], 60)
     return values, "kwh" if is_energy else "kw"
 
 

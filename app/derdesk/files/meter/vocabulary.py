@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from functools import lru_cache
 
-from derdesk.market.meter.options import Unit
+from derdesk.market.meter.options import MeterUnit
 from derdesk.market.readings import Flow
 
 _UNIT = re.compile(
@@ -243,7 +243,7 @@ def find_minutes(text: str) -> float | None:
 
 
 @lru_cache(maxsize=1024)
-def find_unit(words: str) -> Unit | None:
+def find_unit(words: str) -> MeterUnit | None:
     """The unit in text that `vocabulary.words` has split. KH and K1 are EDI's codes for kWh and kW."""
 
     def may_be_a_name(found: re.Match[str]) -> tuple[bool, bool]:
@@ -254,10 +254,10 @@ def find_unit(words: str) -> Unit | None:
     if match is None:
         return None
     prefix = "k" if match[3] or match[4] else (match[1] or "")[:1]
-    return Unit.parse(f"{prefix}w{'h' if match[2] or match[3] else ''}")
+    return MeterUnit.parse(f"{prefix}w{'h' if match[2] or match[3] else ''}")
 
 
-def split_unit(cell: str) -> tuple[str, Unit | None]:
+def split_unit(cell: str) -> tuple[str, MeterUnit | None]:
     """`1.5 kWh` as its number and its unit."""
     match = re.fullmatch(r"(?i)(.{0,40}\d) ?([km]?wh?)", cell, re.ASCII)
-    return (match[1], Unit.parse(match[2])) if match else (cell, None)
+    return (match[1], MeterUnit.parse(match[2])) if match else (cell, None)

@@ -7,20 +7,20 @@ import numpy as np
 
 from derdesk.files.atomic_write import save_bytes
 from derdesk.files.spreadsheets import Sheet, delimited_text, save_workbook
-from derdesk.market.readings import ESTIMATED, Channel, instant
+from derdesk.market.readings import ESTIMATED, MeterChannel, instant
 
 _HEADERS = ("Account", "DER", "Interval start (EPT)", "Interval (minutes)", "Net load (kW)", "Estimated")
 
 
-def save_csv(path: Path, channels: Sequence[Channel], names: Mapping[str, str]) -> None:
+def save_csv(path: Path, channels: Sequence[MeterChannel], names: Mapping[str, str]) -> None:
     save_bytes(path, delimited_text([_HEADERS, *_rows(channels, names)]).encode("utf-8-sig"))
 
 
-def save_xlsx(path: Path, channels: Sequence[Channel], names: Mapping[str, str]) -> None:
+def save_xlsx(path: Path, channels: Sequence[MeterChannel], names: Mapping[str, str]) -> None:
     save_workbook(path, [Sheet("Meter data", _HEADERS, _rows(channels, names))])
 
 
-def _rows(channels: Sequence[Channel], names: Mapping[str, str]) -> Iterator[Sequence[object]]:
+def _rows(channels: Sequence[MeterChannel], names: Mapping[str, str]) -> Iterator[Sequence[object]]:
     for channel in channels:
         readings, name = channel.readings, names.get(channel.account, "")
         flags = (readings.quality & ESTIMATED > 0).tolist()
@@ -37,7 +37,7 @@ def _rows(channels: Sequence[Channel], names: Mapping[str, str]) -> Iterator[Seq
             )
 
 
-def save_parquet(path: Path, channels: Sequence[Channel], names: Mapping[str, str]) -> None:
+def save_parquet(path: Path, channels: Sequence[MeterChannel], names: Mapping[str, str]) -> None:
     import pyarrow
     from pyarrow import parquet
 

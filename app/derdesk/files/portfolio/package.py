@@ -11,16 +11,16 @@ from derdesk.files.spreadsheets import Sheet
 from derdesk.market.labels import label, market_labels
 from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Aggregation
-from derdesk.market.records.catalogue import AGGREGATION, EDC
-from derdesk.market.records.documents import Document
+from derdesk.market.records.documents import AttachedDocument
 from derdesk.market.records.fields import RecordType
+from derdesk.market.records.formatting import format_value
 from derdesk.market.records.portfolio import Portfolio
-from derdesk.market.records.showing import shown
-from derdesk.market.registration.factors import Factors
-from derdesk.market.registration.findings import kw
+from derdesk.market.records.record_types import AGGREGATION, EDC
+from derdesk.market.registration.factors import AggregationFactors
+from derdesk.market.registration.findings import format_kw
 from derdesk.market.registration.hub_values import sites_of
-from derdesk.market.registration.inventory import Difference
-from derdesk.market.registration.review import Revision, Stage, Step
+from derdesk.market.registration.inventory import InventoryDifference
+from derdesk.market.registration.review import RegistrationRevision, ReviewStage, ReviewStep
 
 # The package goes to the EDC and PJM, who have no need of what a DER costs or what we noted about it.
 _PRIVATE_COLUMNS = ("cost_per_mwh", "notes", "der_id")
@@ -38,13 +38,13 @@ class PackageContents:
     aggregation: Aggregation
     portfolio: Portfolio
     made_at: datetime
-    stage: Stage
-    approved: Revision | None
-    steps: Sequence[Step]
-    changes: Sequence[Difference]
-    factors: Factors | None
+    stage: ReviewStage
+    approved: RegistrationRevision | None
+    steps: Sequence[ReviewStep]
+    changes: Sequence[InventoryDifference]
+    factors: AggregationFactors | None
     pnodes: Mapping[int, Pnode]
-    attachments: Sequence[tuple[str, str, Document]]
+    attachments: Sequence[tuple[str, str, AttachedDocument]]
 
     def facts(self) -> dict[str, object]:
         aggregation = self.aggregation
@@ -52,7 +52,10 @@ class PackageContents:
         last = max((der.end_date for der in aggregation.ders if der.end_date), default=None)
         names = {der.id: der.name for der in aggregation.ders}
         limits = (
-            (f"{names.get(each.der_id or 0, 'In all')} {kw(each.max_kw)}" for each in self.approved.limits)
+            (
+                f"{names.get(each.der_id or 0, 'In all')} {format_kw(each.max_kw)}"
+                for each in self.approved.limits
+            )
             if self.approved
             else ()
         )
@@ -68,7 +71,7 @@ class PackageContents:
                 f"{counted(len(aggregation.ders), 'DER')} at "
                 f"{counted(len(sites_of(aggregation.ders)), 'site')}"
             ),
-            "Max offer": kw(aggregation.max_offer_kw),
+            "Max offer": format_kw(aggregation.max_offer_kw),
             "Limits set by the EDC": "; ".join(limits),
         }
         return {name: value for name, value in facts.items() if value} | _recorded(AGGREGATION, aggregation)
@@ -99,7 +102,7 @@ def _recorded(kind: RecordType, record: Any) -> dict[str, object]:
     values = (
         (field, getattr(record, name)) for name, field in kind.fields.items() if name not in ("name", "notes")
     )
-    return {field.label: shown(field, value) for field, value in values if shown(field, value)}
+    return {field.label: format_value(field, value) for field, value in values if format_value(field, value)}
 
 
 def package_sheets(contents: PackageContents) -> list[Sheet]:

@@ -9,13 +9,13 @@ from derdesk.base.errors import FileError, InputError
 from derdesk.base.progress import Progress
 from derdesk.base.wording import counted, listed
 from derdesk.files.tables.reader import InputTable, read_table
-from derdesk.market.records.building import build_records, convert_distinct
-from derdesk.market.records.catalogue import AGGREGATION
+from derdesk.market.records.batches import build_records, convert_distinct
 from derdesk.market.records.columns import COLUMNS, DER_ID, SheetColumn
 from derdesk.market.records.der_fields import DER
-from derdesk.market.records.fields import Kind
-from derdesk.market.records.merging import PortfolioSheet
+from derdesk.market.records.fields import FieldKind
 from derdesk.market.records.parsing import check_value, file_error, parse_value
+from derdesk.market.records.record_types import AGGREGATION
+from derdesk.market.records.sheet_merge import PortfolioSheet
 
 MOST_ROWS = 500_000
 _NO_END = date(9999, 1, 1)
@@ -31,13 +31,13 @@ _HEADERS = {DER_ID: ()} | {
     header: (column.field.label, column.field.heading, *_OTHER_HEADERS.get(header, ()))
     for header, column in COLUMNS.items()
 }
-_TYPED_READERS: dict[Kind, Callable[[InputTable, str], Sequence[Any]]] = {
-    Kind.WHOLE: InputTable.integers,
-    Kind.NUMBER: InputTable.numbers,
-    Kind.FRACTION: InputTable.fractions,
-    Kind.MONEY: InputTable.decimals,
-    Kind.DAY: InputTable.dates,
-    Kind.FLAG: InputTable.flags,
+_TYPED_READERS: dict[FieldKind, Callable[[InputTable, str], Sequence[Any]]] = {
+    FieldKind.WHOLE: InputTable.integers,
+    FieldKind.NUMBER: InputTable.numbers,
+    FieldKind.FRACTION: InputTable.fractions,
+    FieldKind.MONEY: InputTable.decimals,
+    FieldKind.DAY: InputTable.dates,
+    FieldKind.FLAG: InputTable.flags,
 }
 
 
@@ -63,7 +63,7 @@ def read_portfolio(path: Path, *, day_first: bool | None, progress: Progress) ->
         rows=table.rows,
         ders=build_records(DER, len(table), of_ders | ids),
         fields=list(of_ders),
-        homes=aggregation_names,
+        aggregation_names=aggregation_names,
         aggregations=_aggregation_values(table, values, aggregation_names or ()),
         warnings=[*table.warnings, *_unknown_columns(table)],
         day_order_in_doubt=table.day_order_in_doubt,
@@ -77,7 +77,7 @@ def _present(values: dict[str, Sequence[Any]]) -> list[tuple[str, SheetColumn]]:
 def _read_column(table: InputTable, column: SheetColumn) -> Sequence[Any]:
     field = column.field
     typed_reader = _TYPED_READERS.get(field.kind)
-    text_reader = InputTable.accounts if field.kind is Kind.ACCOUNT else InputTable.texts
+    text_reader = InputTable.accounts if field.kind is FieldKind.ACCOUNT else InputTable.texts
     cells = (typed_reader or text_reader)(table, column.header)
 
     def convert(cell: Any) -> Any:

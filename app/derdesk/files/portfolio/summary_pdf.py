@@ -7,7 +7,7 @@ from derdesk.files.portfolio.package import PackageContents
 from derdesk.files.spreadsheets import Sheet
 from derdesk.market.labels import label
 from derdesk.market.records.der_fields import DER
-from derdesk.market.records.showing import shown
+from derdesk.market.records.formatting import format_value
 
 _MOST_ROWS = 300
 
@@ -60,7 +60,7 @@ def _connections(contents: PackageContents) -> Sheet:
     names = ("name", "address", "interconnection_id", "locational_factors", "retail_program", "consent_date")
     fields = [DER.fields[name] for name in names]
     rows = [
-        [shown(field, getattr(der, field.name)) or None for field in fields]
+        [format_value(field, getattr(der, field.name)) or None for field in fields]
         for der in contents.aggregation.ders
     ]
     return Sheet("Sites and agreements", [field.label for field in fields], rows)

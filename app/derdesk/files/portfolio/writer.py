@@ -11,9 +11,9 @@ from derdesk.market.labels import label
 from derdesk.market.portfolio import Der
 from derdesk.market.records.columns import COLUMNS, DER_ID, SheetColumn
 from derdesk.market.records.der_fields import DER, SHARED_FIELDS
-from derdesk.market.records.fields import TEXT_KINDS, Field, Kind
+from derdesk.market.records.fields import TEXT_KINDS, FieldKind, RecordField
+from derdesk.market.records.formatting import to_cell_value
 from derdesk.market.records.portfolio import Portfolio
-from derdesk.market.records.showing import written
 from derdesk.market.zones import ZONES
 
 _ROWS_WITH_DROP_DOWNS = 200_000
@@ -40,7 +40,7 @@ def portfolio_sheet(portfolio: Portfolio, ders: Sequence[Der]) -> Sheet:
     The last column lets a DER be renamed and still be known.
     """
     columns = [
-        [written(each.field, value) for value in column_values(portfolio, ders, each)]
+        [to_cell_value(each.field, value) for value in column_values(portfolio, ders, each)]
         for each in COLUMNS.values()
     ]
     return Sheet("DERs", [*COLUMNS, DER_ID], zip(*columns, (der.id for der in ders), strict=True))
@@ -75,9 +75,9 @@ def _add_drop_downs(workbook: Any, worksheet: Any, lists: dict[str, list[str]]) 
     for index, (header, column) in enumerate(COLUMNS.items()):
         field = column.field
         # Text cells keep an account's leading zeros, and stop Excel from reading 48819:80 as a time.
-        if field.kind in (*TEXT_KINDS, Kind.FACTORS, Kind.DAY):
+        if field.kind in (*TEXT_KINDS, FieldKind.FACTORS, FieldKind.DAY):
             width = 32 if header in ("aggregation", "der", "address") else max(len(header) + 4, 14)
-            worksheet.set_column(index, index, width, as_day if field.kind is Kind.DAY else as_text)
+            worksheet.set_column(index, index, width, as_day if field.kind is FieldKind.DAY else as_text)
         rule = {
             "validate": "any",
             "input_title": field.heading[:32],
@@ -89,26 +89,28 @@ def _add_drop_downs(workbook: Any, worksheet: Any, lists: dict[str, list[str]]) 
                 "validate": "list",
                 "source": f"=Lists!{xl_range_abs(1, place, len(lists[header]), place)}",
             }
-        if field.kind in (Kind.MARKETS, Kind.PROGRAMS):  # their lists are only the usual entries
+        if field.kind in (FieldKind.MARKETS, FieldKind.PROGRAMS):  # their lists are only the usual entries
             rule["error_type"] = "information"
         worksheet.data_validation(1, index, _ROWS_WITH_DROP_DOWNS, index, rule)
 
 
-def _options(field: Field) -> list[str]:
+def _options(field: RecordField) -> list[str]:
     if field.choices:
         return [member.value for member in field.choices]
     return {
-        Kind.ZONE: list(ZONES),
-        Kind.FLAG: ["yes", "no"],
-        Kind.PROGRAMS: ["nem", "nem_all_in", "purpa", "emergency_dr"],
-        Kind.MARKETS: ["energy", "energy; capacity", "energy; sr; secr", "capacity", "sr", "regulation"],
+        FieldKind.ZONE: list(ZONES),
+        FieldKind.FLAG: ["yes", "no"],
+        FieldKind.PROGRAMS: ["nem", "nem_all_in", "purpa", "emergency_dr"],
+        FieldKind.MARKETS: ["energy", "energy; capacity", "energy; sr; secr", "capacity", "sr", "regulation"],
     }.get(field.kind, [])
 
 
-def _describe_format(field: Field) -> str:
+def _describe_format(field: RecordField) -> str:
     if field.choices:
         return "; ".join(f"{member.value} ({label(member)})" for member in field.choices)
-    usual = {Kind.DAY: "A date", Kind.FLAG: "yes or no", Kind.FRACTION: "Such as 85%"}.get(field.kind, "")
+    usual = {FieldKind.DAY: "A date", FieldKind.FLAG: "yes or no", FieldKind.FRACTION: "Such as 85%"}.get(
+        field.kind, ""
+    )
     return ". ".join(part for part in (field.hint, usual) if part)
 
 

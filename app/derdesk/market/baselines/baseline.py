@@ -12,8 +12,8 @@ import numpy as np
 
 from derdesk.base.wording import counted, listed
 from derdesk.market.baselines.history import LoadHistory, show_runs
-from derdesk.market.baselines.methods import Method
-from derdesk.market.baselines.selection import DayPicker, Reason, Selection, matching_hours
+from derdesk.market.baselines.methods import BaselineMethod
+from derdesk.market.baselines.selection import DaySelection, DaySelectionReason, DaySelector, matching_hours
 from derdesk.market.clock import DAY, HOUR, Hour, hour_at, operating_day, operating_hours
 from derdesk.market.readings import Floats
 from derdesk.market.rules import Rules
@@ -21,17 +21,19 @@ from derdesk.market.rules import Rules
 
 @dataclass(frozen=True, kw_only=True)
 class Baseline:
-    """Arrays have a row per site and a column per event hour. With a `problem`, the baseline is all gaps.
+    """The customer baseline load (CBL) of one event, by site and hour.
+
+    Arrays have a row per site and a column per event hour. With a `problem`, the baseline is all gaps.
 
     `reference_hours` are those around the event that the method read on the day itself.
     """
 
-    method: Method
+    method: BaselineMethod
     day: date
     hours: Sequence[Hour]
     site_kw: Floats
     site_actual_kw: Floats
-    selection: Selection
+    selection: DaySelection
     adjustment_kw: float = 0.0
     reference_hours: Sequence[Hour] = ()
     problem: str = ""
@@ -49,7 +51,7 @@ class Baseline:
     @property
     def days(self) -> list[date]:
         """Those averaged, oldest first."""
-        if self.method is Method.SAME_DAY:
+        if self.method is BaselineMethod.SAME_DAY:
             return sorted({operating_day(hour.start) for hour in self.reference_hours})
         return self.selection.days
 
@@ -59,9 +61,9 @@ class Baseline:
         around = f"HE{show_runs(hour.hour_ending for hour in self.reference_hours)}"
         days = counted(len(self.days), "day")
         how = {
-            Method.SAME_DAY: f"the mean of {around}",
-            Method.MATCH_DAY: f"the mean of the {days} closest in {around}",
-            Method.MAX_BASE_LOAD: f"the mean of the lowest event hour on {days}",
+            BaselineMethod.SAME_DAY: f"the mean of {around}",
+            BaselineMethod.MATCH_DAY: f"the mean of the {days} closest in {around}",
+            BaselineMethod.MAX_BASE_LOAD: f"the mean of the lowest event hour on {days}",
         }.get(self.method, f"the mean of {days}, hour by hour")
         if self.method.is_adjusted:
             how += f", adjusted by {self.adjustment_kw:+z,.2f} kW to match {around}"
@@ -75,17 +77,23 @@ class Baseline:
         return min([self.day, *looked_at]) - (self.day - min(around)), max(around)
 
 
-_CANDIDATES = (Reason.USED, Reason.FILL_IN, Reason.LOWEST, Reason.LOW_USAGE, Reason.NOT_CLOSEST)
+_CANDIDATES = (
+    DaySelectionReason.USED,
+    DaySelectionReason.FILL_IN,
+    DaySelectionReason.LOWEST,
+    DaySelectionReason.LOW_USAGE,
+    DaySelectionReason.NOT_CLOSEST,
+)
 
 
-class Baseliner:
-    """Works out baselines from one history."""
+class BaselineCalculator:
+    """Calculates baselines from one load history, by PJM's CBL methods [U]."""
 
     def __init__(self, history: LoadHistory, event_days: Collection[date], rules: Rules) -> None:
         self._history, self._rules = history, rules
-        self._picker = DayPicker(history, event_days, rules)
+        self._picker = DaySelector(history, event_days, rules)
 
-    def baseline(self, method: Method, hours: Sequence[Hour]) -> Baseline:
+    def baseline(self, method: BaselineMethod, hours: Sequence[Hour]) -> Baseline:
         """`hours` are an event's, in order and within one day."""
         actual_kw = self._read(hours)
         blank = Baseline(
@@ -94,12 +102,12 @@ class Baseliner:
             hours=hours,
             site_kw=np.full_like(actual_kw, np.nan),
             site_actual_kw=actual_kw,
-            selection=Selection(),
+            selection=DaySelection(),
             reference_hours=self._reference_hours(method, hours),
         )
-        if method is Method.MATCH_DAY and not blank.reference_hours:
+        if method is BaselineMethod.MATCH_DAY and not blank.reference_hours:
             return replace(blank, problem="The event leaves no hours to match on. Choose another method.")
-        if method is not Method.SAME_DAY:
+        if method is not BaselineMethod.SAME_DAY:
             selection = self._picker.pick(method, blank.day, [hour.hour_ending for hour in hours])
             blank = replace(blank, selection=selection)
         if problem := self._missing_reference(blank) or blank.selection.problem:
@@ -110,12 +118,12 @@ class Baseliner:
     def _read(self, hours: Sequence[Hour]) -> Floats:
         return self._history.site_kw[:, self._history.slots_at(hour.start for hour in hours)]
 
-    def _reference_hours(self, method: Method, hours: Sequence[Hour]) -> list[Hour]:
-        if method is Method.MATCH_DAY:
+    def _reference_hours(self, method: BaselineMethod, hours: Sequence[Hour]) -> list[Hour]:
+        if method is BaselineMethod.MATCH_DAY:
             day = operating_day(hours[0].start)
             compared = matching_hours(day, [hour.hour_ending for hour in hours], self._rules)
             return [h for h in operating_hours(day) if h.hour_ending in compared and not h.is_duplicate]
-        if method is Method.SAME_DAY:
+        if method is BaselineMethod.SAME_DAY:
             before = self._rules.integer("baseline.same_day_hours_before")
             after = self._rules.integer("baseline.same_day_hours_after")
         elif method.is_adjusted:
@@ -136,15 +144,15 @@ class Baseliner:
         return (
             f"{baseline.method.label} reads the hours around the event, and the meter data lacks "
             f"{listed(hour.label for hour in missing)} of {operating_day(missing[0].start)}. "
-            f"Import them, or choose {Method.THREE_DAY.label}."
+            f"Import them, or choose {BaselineMethod.THREE_DAY.label}."
         )
 
     def _unadjusted_kw(self, baseline: Baseline) -> Floats:
         history = self._history
-        if baseline.method is Method.SAME_DAY:
+        if baseline.method is BaselineMethod.SAME_DAY:
             return _level(self._read(baseline.reference_hours), len(baseline.hours))
         slots = history.slots_on(baseline.days, [hour.hour_ending for hour in baseline.hours])
-        if baseline.method is Method.MAX_BASE_LOAD:
+        if baseline.method is BaselineMethod.MAX_BASE_LOAD:
             lowest = slots[np.arange(len(slots)), history.total_kw[slots].argmin(axis=1)]
             return _level(history.site_kw[:, lowest], len(baseline.hours))
         means: Floats = history.site_kw[:, slots].mean(axis=1)

@@ -19,10 +19,12 @@ _OUTSIDE = -1
 
 
 class LoadHistory:
-    """`net_kw` has a row per site and a column per hour from `start`, with NaN for gaps.
+    """The hourly load from which baselines are calculated.
 
-    Export counts as no load, because it is settled as injection and no kW may count twice.
-    An hour's column is its slot.
+    `net_kw` has a row per site and a column per hour from `start`, with NaN for gaps.
+
+    Export counts as no load, because it is settled as injection and no kW may count twice. An hour's column
+    is its slot.
     """
 
     def __init__(self, start: datetime, net_kw: Floats) -> None:
@@ -67,7 +69,10 @@ def _wall_clock_slots(start: datetime, count: int) -> Slots:
 
 
 def event_hours(day: date, hours_ending: Iterable[int]) -> list[Hour]:
-    """On the autumn day HE2 is two hours, and on the spring day HE3 is none."""
+    """The day's hours that have these hours ending.
+
+    On the autumn day HE2 is two hours, and on the spring day HE3 is none.
+    """
     wanted = set(hours_ending)
     if not wanted or not wanted <= set(HOURS_ENDING):
         raise InputError("Hours ending run from 1 to 24. Choose at least one.", field="hours")
@@ -78,7 +83,7 @@ def event_hours(day: date, hours_ending: Iterable[int]) -> list[Hour]:
 
 
 def parse_hours(text: str) -> list[int]:
-    """`14-19`, `HE15` or `8-10, 17-19`: hours ending, both ends included."""
+    """Parse hours ending, such as `14-19`, `HE15` or `8-10, 17-19`. Both ends are included."""
     hours: set[int] = set()
     for part in text.split(","):
         match = re.fullmatch(r"\s*(?:HE\s*)?(\d{1,2})\s*(?:[-–]\s*(?:HE\s*)?(\d{1,2})\s*)?", part.upper())
@@ -93,7 +98,7 @@ def parse_hours(text: str) -> list[int]:
 
 
 def show_runs(numbers: Iterable[int]) -> str:
-    """`8-10, 17-19`, as `parse_hours` reads it."""
+    """Format hours as `8-10, 17-19`, which `parse_hours` reads."""
     given = sorted(set(numbers))
     firsts = [number for number in given if number - 1 not in given]
     lasts = [number for number in given if number + 1 not in given]

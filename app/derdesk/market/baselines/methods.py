@@ -7,7 +7,9 @@ from derdesk.base.wording import listed
 from derdesk.market.rules import Rules
 
 
-class Method(StrEnum):
+class BaselineMethod(StrEnum):
+    """A customer baseline load (CBL) method."""
+
     THREE_DAY = "3-day-types"
     THREE_DAY_SAA = "3-day-types-saa"
     SEVEN_DAY = "7-day-types"
@@ -21,9 +23,9 @@ class Method(StrEnum):
         return _LABELS[self]
 
     @property
-    def unadjusted(self) -> "Method":
+    def unadjusted(self) -> "BaselineMethod":
         """Without the symmetric additive adjustment (SAA)."""
-        return Method(self.removesuffix("-saa"))
+        return BaselineMethod(self.removesuffix("-saa"))
 
     @property
     def is_adjusted(self) -> bool:
@@ -31,35 +33,35 @@ class Method(StrEnum):
 
     @property
     def by_weekday(self) -> bool:
-        return self in (Method.SEVEN_DAY, Method.SEVEN_DAY_SAA)
+        return self in (BaselineMethod.SEVEN_DAY, BaselineMethod.SEVEN_DAY_SAA)
 
     def window_days(self, rules: Rules) -> int:
         return rules.integer("baseline.seven_day_window_days" if self.by_weekday else "baseline.window_days")
 
 
 _LABELS = {
-    Method.THREE_DAY: "3 day types",
-    Method.THREE_DAY_SAA: "3 day types with SAA",
-    Method.SEVEN_DAY: "7 day types",
-    Method.SEVEN_DAY_SAA: "7 day types with SAA",
-    Method.SAME_DAY: "Same day",
-    Method.MATCH_DAY: "Match day",
-    Method.MAX_BASE_LOAD: "Maximum base load",
+    BaselineMethod.THREE_DAY: "3 day types",
+    BaselineMethod.THREE_DAY_SAA: "3 day types with SAA",
+    BaselineMethod.SEVEN_DAY: "7 day types",
+    BaselineMethod.SEVEN_DAY_SAA: "7 day types with SAA",
+    BaselineMethod.SAME_DAY: "Same day",
+    BaselineMethod.MATCH_DAY: "Match day",
+    BaselineMethod.MAX_BASE_LOAD: "Maximum base load",
 }
 
 
-def parse_method(text: str) -> Method:
+def parse_method(text: str) -> BaselineMethod:
     try:
-        return Method(text.strip().lower())
+        return BaselineMethod(text.strip().lower())
     except ValueError:
-        known = listed(Method, most=len(Method))
+        known = listed(BaselineMethod, most=len(BaselineMethod))
         raise InputError(f"{text!r} is not a baseline method. They are {known}.", field="method") from None
 
 
-def default_method(rules: Rules) -> Method:
+def default_method(rules: Rules) -> BaselineMethod:
     return parse_method(rules.text("baseline.default_method"))
 
 
 def longest_window_days(rules: Rules) -> int:
     """How much history any method may read, with a day more for an adjustment that crosses midnight."""
-    return max(method.window_days(rules) for method in Method) + 1
+    return max(method.window_days(rules) for method in BaselineMethod) + 1

@@ -12,7 +12,7 @@ import numpy as np
 
 from derdesk.base.wording import counted
 from derdesk.market.baselines.history import LoadHistory
-from derdesk.market.baselines.methods import Method
+from derdesk.market.baselines.methods import BaselineMethod
 from derdesk.market.calendar import SATURDAY, SUNDAY, weekday_of
 from derdesk.market.clock import DAY, is_clock_change, operating_hours
 from derdesk.market.rules import Rules
@@ -21,7 +21,9 @@ from derdesk.market.rules import Rules
 _TIE_DECIMALS = 9
 
 
-class Reason(StrEnum):
+class DaySelectionReason(StrEnum):
+    """Why a day was used in a baseline, or was passed over."""
+
     USED = "used"
     FILL_IN = "used_event_day"
     OTHER_TYPE = "other_day_type"
@@ -40,38 +42,41 @@ class Reason(StrEnum):
 
 
 _LABELS = {
-    Reason.USED: "Used",
-    Reason.FILL_IN: "Used: an event day, for want of others",
-    Reason.OTHER_TYPE: "Another type of day",
-    Reason.HOLIDAY: "A holiday, which counts as a Sunday",
-    Reason.EVENT: "An event day",
-    Reason.CLOCK_CHANGE: "The clocks changed",
-    Reason.MISSING: "Readings are missing",
-    Reason.LOW_USAGE: "Usage far under the other days'",
-    Reason.LOWEST: "The lowest of the candidates",
-    Reason.NOT_CLOSEST: "Others match the day better",
-    Reason.NOT_NEEDED: "Older than needed",
+    DaySelectionReason.USED: "Used",
+    DaySelectionReason.FILL_IN: "Used: an event day, for want of others",
+    DaySelectionReason.OTHER_TYPE: "Another type of day",
+    DaySelectionReason.HOLIDAY: "A holiday, which counts as a Sunday",
+    DaySelectionReason.EVENT: "An event day",
+    DaySelectionReason.CLOCK_CHANGE: "The clocks changed",
+    DaySelectionReason.MISSING: "Readings are missing",
+    DaySelectionReason.LOW_USAGE: "Usage far under the other days'",
+    DaySelectionReason.LOWEST: "The lowest of the candidates",
+    DaySelectionReason.NOT_CLOSEST: "Others match the day better",
+    DaySelectionReason.NOT_NEEDED: "Older than needed",
 }
 
 
 @dataclass(frozen=True, slots=True)
-class DayReview:
-    """`mean_kw` is over the event's hours."""
+class CandidateDay:
+    """A day considered for a baseline. `mean_kw` is over the event's hours."""
 
     day: date
     mean_kw: float
-    reason: Reason
+    reason: DaySelectionReason
 
     @property
     def used(self) -> bool:
-        return self.reason in (Reason.USED, Reason.FILL_IN)
+        return self.reason in (DaySelectionReason.USED, DaySelectionReason.FILL_IN)
 
 
 @dataclass(frozen=True)
-class Selection:
-    """`reviews` cover the whole search, newest first. `problem` says why the days found are too few."""
+class DaySelection:
+    """The days chosen for a baseline.
 
-    reviews: tuple[DayReview, ...] = ()
+    `reviews` cover the whole search, newest first. `problem` says why the days found are too few.
+    """
+
+    reviews: tuple[CandidateDay, ...] = ()
     problem: str = ""
 
     @property
@@ -79,53 +84,58 @@ class Selection:
         return sorted(review.day for review in self.reviews if review.used)
 
 
-class DayPicker:
-    """Picks days from one history. It remembers its answers, since an RRMSE test asks much the same again."""
+class DaySelector:
+    """Selects baseline days from one history, by PJM's CBL methods [U].
+
+    It remembers its answers, since an RRMSE test asks much the same again.
+    """
 
     def __init__(self, history: LoadHistory, event_days: Collection[date], rules: Rules) -> None:
         self._history, self._event_days, self._rules = history, event_days, rules
         self._weekday = _weekdays(rules)
-        self._picked: dict[tuple[Method, date, tuple[int, ...]], Selection] = {}
+        self._picked: dict[tuple[BaselineMethod, date, tuple[int, ...]], DaySelection] = {}
 
-    def pick(self, method: Method, day: date, hours_ending: Sequence[int]) -> Selection:
+    def pick(self, method: BaselineMethod, day: date, hours_ending: Sequence[int]) -> DaySelection:
         """An adjustment makes no difference to the days."""
         key = (method.unadjusted, day, tuple(hours_ending))
         if key not in self._picked:
             self._picked[key] = self._pick(*key)
         return self._picked[key]
 
-    def _pick(self, method: Method, day: date, hours_ending: Sequence[int]) -> Selection:
+    def _pick(self, method: BaselineMethod, day: date, hours_ending: Sequence[int]) -> DaySelection:
         window = [day - back * DAY for back in range(1, method.window_days(self._rules) + 1)]
         loads = self._history.total_kw[self._history.slots_on(window, hours_ending)]
         means = dict(zip(window, loads.mean(axis=1).round(_TIE_DECIMALS).tolist(), strict=True))
         reasons = {other: self._first_look(method, day, other, means[other]) for other in window}
-        if method is Method.MATCH_DAY:
+        if method is BaselineMethod.MATCH_DAY:
             needed = self._take_closest(day, hours_ending, reasons)
         else:
             needed = self._take_latest(method, day, means, reasons)
-        reviews = tuple(DayReview(other, means[other], reasons[other]) for other in window)
+        reviews = tuple(CandidateDay(other, means[other], reasons[other]) for other in window)
         found = sum(review.used for review in reviews)
         if found >= needed:
-            return Selection(reviews)
-        return Selection(
+            return DaySelection(reviews)
+        return DaySelection(
             reviews,
             f"{method.label} needs {counted(needed, 'usable day')} in the {len(window)} before {day}, "
             f"and the meter data has {found}. Import earlier data, or choose another method.",
         )
 
-    def _first_look(self, method: Method, day: date, other: date, mean_kw: float) -> Reason:
+    def _first_look(
+        self, method: BaselineMethod, day: date, other: date, mean_kw: float
+    ) -> DaySelectionReason:
         """`NOT_NEEDED` stands for a usable day, until it is taken."""
         wanted, found = self._weekday(day), self._weekday(other)
         both_weekdays = max(wanted, found) < SATURDAY and not method.by_weekday
-        if method is not Method.MATCH_DAY and wanted != found and not both_weekdays:
-            return Reason.OTHER_TYPE if found == other.weekday() else Reason.HOLIDAY
+        if method is not BaselineMethod.MATCH_DAY and wanted != found and not both_weekdays:
+            return DaySelectionReason.OTHER_TYPE if found == other.weekday() else DaySelectionReason.HOLIDAY
         if found == SUNDAY and is_clock_change(other):
-            return Reason.CLOCK_CHANGE
+            return DaySelectionReason.CLOCK_CHANGE
         if other in self._event_days:
-            return Reason.EVENT
-        return Reason.MISSING if isnan(mean_kw) else Reason.NOT_NEEDED
+            return DaySelectionReason.EVENT
+        return DaySelectionReason.MISSING if isnan(mean_kw) else DaySelectionReason.NOT_NEEDED
 
-    def _counts(self, method: Method, day: date) -> tuple[int, int]:
+    def _counts(self, method: BaselineMethod, day: date) -> tuple[int, int]:
         """How many days are considered, and how many are enough."""
         if method.by_weekday:
             count = self._rules.integer("baseline.seven_day_days")
@@ -135,17 +145,23 @@ class DayPicker:
         return considered, self._rules.integer(f"baseline.{kind}_days")
 
     def _take_latest(
-        self, method: Method, day: date, means: dict[date, float], reasons: dict[date, Reason]
+        self,
+        method: BaselineMethod,
+        day: date,
+        means: dict[date, float],
+        reasons: dict[date, DaySelectionReason],
     ) -> int:
         considered, needed = self._counts(method, day)
-        while low := self._low_usage(_with(Reason.NOT_NEEDED, reasons)[:considered], means):
-            reasons.update(dict.fromkeys(low, Reason.LOW_USAGE))
-        candidates = _highest_first(_with(Reason.NOT_NEEDED, reasons)[:considered], means)
-        kept = len(candidates) if method is Method.MAX_BASE_LOAD else needed
-        reasons.update(dict.fromkeys(candidates[:kept], Reason.USED))
-        reasons.update(dict.fromkeys(candidates[kept:], Reason.LOWEST))
-        spare = _highest_first([d for d in _with(Reason.EVENT, reasons) if not isnan(means[d])], means)
-        reasons.update(dict.fromkeys(spare[: max(needed - len(candidates), 0)], Reason.FILL_IN))
+        while low := self._low_usage(_with(DaySelectionReason.NOT_NEEDED, reasons)[:considered], means):
+            reasons.update(dict.fromkeys(low, DaySelectionReason.LOW_USAGE))
+        candidates = _highest_first(_with(DaySelectionReason.NOT_NEEDED, reasons)[:considered], means)
+        kept = len(candidates) if method is BaselineMethod.MAX_BASE_LOAD else needed
+        reasons.update(dict.fromkeys(candidates[:kept], DaySelectionReason.USED))
+        reasons.update(dict.fromkeys(candidates[kept:], DaySelectionReason.LOWEST))
+        spare = _highest_first(
+            [d for d in _with(DaySelectionReason.EVENT, reasons) if not isnan(means[d])], means
+        )
+        reasons.update(dict.fromkeys(spare[: max(needed - len(candidates), 0)], DaySelectionReason.FILL_IN))
         return max(needed, 1)
 
     def _low_usage(self, candidates: list[date], means: dict[date, float]) -> list[date]:
@@ -154,18 +170,20 @@ class DayPicker:
         floor_kw = self._rules.number("baseline.low_usage_share") * fmean(means[day] for day in candidates)
         return [day for day in candidates if means[day] < round(floor_kw, _TIE_DECIMALS)]
 
-    def _take_closest(self, day: date, hours_ending: Sequence[int], reasons: dict[date, Reason]) -> int:
+    def _take_closest(
+        self, day: date, hours_ending: Sequence[int], reasons: dict[date, DaySelectionReason]
+    ) -> int:
         needed = self._rules.integer("baseline.match_days")
-        usable = _with(Reason.NOT_NEEDED, reasons)
+        usable = _with(DaySelectionReason.NOT_NEEDED, reasons)
         compared = matching_hours(day, hours_ending, self._rules)
         loads = self._history.total_kw[self._history.slots_on([day, *usable], compared)]
         errors = dict(
             zip(usable, ((loads[1:] - loads[0]) ** 2).sum(axis=1).round(_TIE_DECIMALS), strict=True)
         )
         closest = sorted((other for other in usable if not np.isnan(errors[other])), key=errors.__getitem__)
-        reasons.update(dict.fromkeys(usable, Reason.MISSING))
-        reasons.update(dict.fromkeys(closest[:needed], Reason.USED))
-        reasons.update(dict.fromkeys(closest[needed:], Reason.NOT_CLOSEST))
+        reasons.update(dict.fromkeys(usable, DaySelectionReason.MISSING))
+        reasons.update(dict.fromkeys(closest[:needed], DaySelectionReason.USED))
+        reasons.update(dict.fromkeys(closest[needed:], DaySelectionReason.NOT_CLOSEST))
         return max(needed, 1)
 
 
@@ -182,7 +200,7 @@ def matching_hours(day: date, hours_ending: Sequence[int], rules: Rules) -> list
     return sorted({hour.hour_ending for hour in operating_hours(day)}.difference(skipped))
 
 
-def _with(reason: Reason, reasons: dict[date, Reason]) -> list[date]:
+def _with(reason: DaySelectionReason, reasons: dict[date, DaySelectionReason]) -> list[date]:
     return [day for day, given in reasons.items() if given is reason]
 
 

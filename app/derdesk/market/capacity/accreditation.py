@@ -11,15 +11,18 @@ from derdesk.market.portfolio import INJECTING, REDUCING, Der, ResourceType, Tec
 from derdesk.market.rules import MissingRuleError, Rule, Rules
 
 
-class Regime(StrEnum):
-    """Both rate solar, wind and storage by ELCC class. They differ on generators and load reductions."""
+class AccreditationRegime(StrEnum):
+    """The rules by which DERs are accredited: FPR and EFORd, or ELCC class ratings.
+
+    Both rate solar, wind and storage by ELCC class. They differ on generators and load reductions.
+    """
 
     CLASSIC = "classic"
     ELCC = "elcc"
 
     @property
     def label(self) -> str:
-        return "FPR and EFORd" if self is Regime.CLASSIC else "ELCC class ratings"
+        return "FPR and EFORd" if self is AccreditationRegime.CLASSIC else "ELCC class ratings"
 
 
 class RatingClass(StrEnum):
@@ -54,8 +57,8 @@ _INTERMITTENT = (RatingClass.LANDFILL, RatingClass.HYDRO, RatingClass.ONSHORE_WI
 
 
 @dataclass(frozen=True, slots=True)
-class DerTerms:
-    """What the user has settled for a DER. The floor, in $/MW-day, is for one in front of the meter."""
+class DerCapacityTerms:
+    """A user's capacity choices for one DER. The floor, in $/MW-day, is for one in front of the meter."""
 
     nominated_kw: float | None = None
     rating_class: RatingClass | None = None
@@ -63,7 +66,7 @@ class DerTerms:
 
 
 @dataclass(frozen=True, slots=True)
-class Part:
+class AccreditedPart:
     """A DER's load reduction or its injection. A load reduction's ICAP is its nominated value."""
 
     icap_kw: float = 0.0
@@ -71,28 +74,30 @@ class Part:
     basis: str = ""
     assumption: str = ""
 
-    def multiply(self, icap_factor: float, ucap_factor: float, why: str) -> "Part":
+    def multiply(self, icap_factor: float, ucap_factor: float, why: str) -> "AccreditedPart":
         if not self.icap_kw or icap_factor == ucap_factor == 1:
             return self
         basis = self.basis if ucap_factor == 1 else f"{self.basis}, {why}"
-        return Part(self.icap_kw * icap_factor, self.ucap_kw * ucap_factor, basis, self.assumption)
+        return AccreditedPart(self.icap_kw * icap_factor, self.ucap_kw * ucap_factor, basis, self.assumption)
 
 
-NOTHING = Part()
-_NO_PLANT = Part(basis="no injection, as it does not generate")
+NOTHING = AccreditedPart()
+_NO_PLANT = AccreditedPart(basis="no injection, as it does not generate")
 
 
 @dataclass(frozen=True, slots=True)
-class DerValue:
-    """With a `problem` the value is unknown, and `missing_rule` may name the figure that would settle it.
+class DerCapacityValue:
+    """A DER's accredited capacity: its load reduction plus its injection.
+
+    With a `problem` the value is unknown, and `missing_rule` may name the figure that would settle it.
 
     The parts of a sampled home stand for `scale` homes. `left_out` says why a DER may not sell capacity.
     """
 
     der: Der
-    terms: DerTerms
-    reduction: Part = NOTHING
-    injection: Part = NOTHING
+    terms: DerCapacityTerms
+    reduction: AccreditedPart = NOTHING
+    injection: AccreditedPart = NOTHING
     problem: str = ""
     missing_rule: Rule | None = None
     scale: float = 1.0
@@ -135,9 +140,9 @@ class _UnvaluedError(Exception):
     """Its text says why a DER cannot be valued."""
 
 
-def regime_in_force(rules: Rules) -> Regime:
+def regime_in_force(rules: Rules) -> AccreditationRegime:
     try:
-        return Regime(rules.text("capacity.regime").lower())
+        return AccreditationRegime(rules.text("capacity.regime").lower())
     except ValueError:
         raise InputError("The accreditation regime under Settings › Rules must be classic or elcc.") from None
 
@@ -146,12 +151,19 @@ def class_title(rating_class: str, rules: Rules) -> str:
     return rules.book.rules[f"capacity.elcc_{rating_class}"].title.partition(": ")[2]
 
 
-def value_der(der: Der, terms: DerTerms, regime: Regime, rules: Rules) -> DerValue:
-    """The value of a DER that has its site to itself."""
+def value_der(
+    der: Der, terms: DerCapacityTerms, regime: AccreditationRegime, rules: Rules
+) -> DerCapacityValue:
+    """The UCAP of a DER that has its site to itself (PJM's DERA design slides) [P].
+
+    Accrediting load reductions and generators by ELCC class is [U].
+    """
     return value_site([(der, terms)], regime, rules)[0]
 
 
-def value_site(ders: Sequence[tuple[Der, DerTerms]], regime: Regime, rules: Rules) -> list[DerValue]:
+def value_site(
+    ders: Sequence[tuple[Der, DerCapacityTerms]], regime: AccreditationRegime, rules: Rules
+) -> list[DerCapacityValue]:
     """The values of one site's DERs, in order. Its PLC and max load count once, shared pro rata."""
     alone = [_value_before_site(der, terms, regime, rules) for der, terms in ders]
     nominated_kw = fsum(value.reduction.icap_kw for value in alone if _is_under_plc(value.der))
@@ -159,21 +171,21 @@ def value_site(ders: Sequence[tuple[Der, DerTerms]], regime: Regime, rules: Rule
     return [
         value
         if value.problem
-        else DerValue(
+        else DerCapacityValue(
             value.der, value.terms, _share_plc(value, nominated_kw), _net_injection(value, plant_kw)
         )
         for value in alone
     ]
 
 
-def scale_value(value: DerValue, scale: float) -> DerValue:
+def scale_value(value: DerCapacityValue, scale: float) -> DerCapacityValue:
     """A sampled home's value, standing for its part of the population."""
     why = f"× {scale:,.3f} for the homes not metered"
     reduction, injection = (part.multiply(scale, scale, why) for part in (value.reduction, value.injection))
     return replace(value, reduction=reduction, injection=injection, scale=scale)
 
 
-def hold_to_limit(values: Sequence[DerValue], limit_kw: float) -> list[DerValue]:
+def cap_at_limit(values: Sequence[DerCapacityValue], limit_kw: float) -> list[DerCapacityValue]:
     """Cut values pro rata to an approved limit, which binds nominated kW plus injection [D]."""
     factor = min(limit_kw / (fsum(value.expected_kw() for value in values) or 1), 1.0)
     room_kw = limit_kw - factor * fsum(value.reduction.icap_kw for value in values)
@@ -197,7 +209,9 @@ def _serves_load(der: Der) -> bool:
     return der.resource_type is not ResourceType.FTM
 
 
-def _value_before_site(der: Der, terms: DerTerms, regime: Regime, rules: Rules) -> DerValue:
+def _value_before_site(
+    der: Der, terms: DerCapacityTerms, regime: AccreditationRegime, rules: Rules
+) -> DerCapacityValue:
     """Its injection is still that of its whole plant."""
     try:
         if der.resource_type is None:
@@ -207,13 +221,15 @@ def _value_before_site(der: Der, terms: DerTerms, regime: Regime, rules: Rules) 
         if plant not in (NOTHING, _NO_PLANT) and _serves_load(der):
             _recorded(der.max_load_kw, "max load")
     except _UnvaluedError as error:
-        return DerValue(der, terms, problem=str(error))
+        return DerCapacityValue(der, terms, problem=str(error))
     except MissingRuleError as error:
-        return DerValue(der, terms, problem=f"No figure for {error.rule.title}", missing_rule=error.rule)
-    return DerValue(der, terms, reduction, plant)
+        return DerCapacityValue(
+            der, terms, problem=f"No figure for {error.rule.title}", missing_rule=error.rule
+        )
+    return DerCapacityValue(der, terms, reduction, plant)
 
 
-def _share_plc(value: DerValue, site_nominated_kw: float) -> Part:
+def _share_plc(value: DerCapacityValue, site_nominated_kw: float) -> AccreditedPart:
     plc_kw = value.der.plc_kw or 0.0
     if site_nominated_kw <= plc_kw or not _is_under_plc(value.der):
         return value.reduction
@@ -238,22 +254,24 @@ def _rating(rating_class: str, rules: Rules) -> tuple[float, str]:
     return percent / 100, f"{percent:g}% ({class_title(rating_class, rules)})"
 
 
-def _reduction(der: Der, terms: DerTerms, regime: Regime, rules: Rules) -> Part:
+def _reduction(
+    der: Der, terms: DerCapacityTerms, regime: AccreditationRegime, rules: Rules
+) -> AccreditedPart:
     nominated_kw = (
         _recorded(der.max_offer_kw, "max offer") if terms.nominated_kw is None else terms.nominated_kw
     )
     if der.resource_type is ResourceType.EE:
-        return Part(nominated_kw, nominated_kw, f"{_kw(nominated_kw)} nominated")
+        return AccreditedPart(nominated_kw, nominated_kw, f"{_kw(nominated_kw)} nominated")
     nominated_kw = min(nominated_kw, _recorded(der.plc_kw, "PLC"))
-    if regime is Regime.CLASSIC:
+    if regime is AccreditationRegime.CLASSIC:
         factor = rules.number("capacity.fpr")
         words = f"FPR {factor:g}"
     else:
         factor, words = _rating("demand_resource", rules)
-    return Part(nominated_kw, nominated_kw * factor, f"{_kw(nominated_kw)} nominated × {words}")
+    return AccreditedPart(nominated_kw, nominated_kw * factor, f"{_kw(nominated_kw)} nominated × {words}")
 
 
-def _net_injection(value: DerValue, site_plant_kw: float) -> Part:
+def _net_injection(value: DerCapacityValue, site_plant_kw: float) -> AccreditedPart:
     der, plant = value.der, value.injection
     if plant in (NOTHING, _NO_PLANT):
         return plant
@@ -267,38 +285,38 @@ def _net_injection(value: DerValue, site_plant_kw: float) -> Part:
     icap_kw = plant.icap_kw * ucap_kw / plant.ucap_kw if ucap_kw else 0.0
     limit_kw = der.max_injection_kw
     if limit_kw is None:
-        return Part(
+        return AccreditedPart(
             icap_kw, ucap_kw, basis, plant.assumption or "No max injection is recorded, so none is applied"
         )
     if ucap_kw > limit_kw:
         basis += f", cut to {_kw(limit_kw)} max injection"
-    return Part(min(icap_kw, limit_kw), min(ucap_kw, limit_kw), basis, plant.assumption)
+    return AccreditedPart(min(icap_kw, limit_kw), min(ucap_kw, limit_kw), basis, plant.assumption)
 
 
-def _plant(der: Der, terms: DerTerms, regime: Regime, rules: Rules) -> Part:
+def _plant(der: Der, terms: DerCapacityTerms, regime: AccreditationRegime, rules: Rules) -> AccreditedPart:
     """As if it stood in front of the meter, with no limit on its injection."""
     if der.technology in (Technology.LOAD, Technology.EFFICIENCY):
         return _NO_PLANT
     if der.technology is None:
         raise _UnvaluedError("Its technology is not recorded")
     icap_kw, assumption = _recorded(der.nameplate_kw, "nameplate"), ""
-    rating_class: str | None = terms.rating_class if takes_a_class(der) else None
+    rating_class: str | None = terms.rating_class if needs_rating_class(der) else None
     if der.technology in _STORAGE:
         icap_kw, rating_class, assumption = _storage(icap_kw, der.energy_kwh)
     elif der.technology in _CLASS_OF:
         rating_class = rating_class or _CLASS_OF[der.technology]
-    elif regime is Regime.CLASSIC and rating_class not in _INTERMITTENT:
+    elif regime is AccreditationRegime.CLASSIC and rating_class not in _INTERMITTENT:
         eford = _recorded(der.eford, "EFORd")
-        return Part(icap_kw, icap_kw * (1 - eford), f"{_kw(icap_kw)} × (1 − EFORd {eford:g})")
+        return AccreditedPart(icap_kw, icap_kw * (1 - eford), f"{_kw(icap_kw)} × (1 − EFORd {eford:g})")
     if rating_class is None:
         rating_class = _likely_class(der, rules)
         assumption = f"No class is chosen, so it is rated as {class_title(rating_class, rules)}"
     factor, words = _rating(rating_class, rules)
-    return Part(icap_kw, icap_kw * factor, f"{_kw(icap_kw)} × {words}", assumption)
+    return AccreditedPart(icap_kw, icap_kw * factor, f"{_kw(icap_kw)} × {words}", assumption)
 
 
-def takes_a_class(der: Der) -> bool:
-    """For the others, the technology settles the class."""
+def needs_rating_class(der: Der) -> bool:
+    """Whether the user chooses the DER's ELCC class. For the others, the technology settles it."""
     return der.technology in (Technology.GENERATOR, Technology.WIND)
 
 
@@ -332,12 +350,14 @@ def _storage(power_kw: float, energy_kwh: float | None) -> tuple[float, str, str
 class SiteOption:
     """One way for a site to take part, and what it would be worth if its EDC set no injection limit."""
 
-    value: DerValue
+    value: DerCapacityValue
     unlimited_ucap_kw: float | None
     is_current: bool
 
 
-def site_options(der: Der, terms: DerTerms, regime: Regime, rules: Rules) -> list[SiteOption]:
+def site_options(
+    der: Der, terms: DerCapacityTerms, regime: AccreditationRegime, rules: Rules
+) -> list[SiteOption]:
     """The four ways for a behind-the-meter site."""
     if der.resource_type in (ResourceType.FTM, ResourceType.EE):
         raise InputError(

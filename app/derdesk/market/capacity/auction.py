@@ -4,35 +4,37 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from decimal import Decimal
 
-from derdesk.market.capacity.book import Book, total_ucap_kw
-from derdesk.market.capacity.resources import CapacityResource, Step
+from derdesk.market.capacity.ledger import CapacityLedger, total_ucap_kw
+from derdesk.market.capacity.resources import AuctionStep, CapacityResource
 from derdesk.market.portfolio import ResourceType
 from derdesk.market.settlement.units import priced, to_cents
 
 STEP_TITLES = {
-    Step.FLOOR_CERTIFIED: "Certify price floor status",
-    Step.OFFICER_CERTIFIED: "Have an officer sign the certification",
-    Step.PLAN_SENT: "Send the sell offer plan",
-    Step.CREDIT_POSTED: "Post credit",
-    Step.REQUEST_SENT: "Send the request for the aggregate",
-    Step.MODELLED: "Confirm that PJM has modelled it",
+    AuctionStep.FLOOR_CERTIFIED: "Certify price floor status",
+    AuctionStep.OFFICER_CERTIFIED: "Have an officer sign the certification",
+    AuctionStep.PLAN_SENT: "Send the sell offer plan",
+    AuctionStep.CREDIT_POSTED: "Post credit",
+    AuctionStep.REQUEST_SENT: "Send the request for the aggregate",
+    AuctionStep.MODELLED: "Confirm that PJM has modelled it",
 }
 # PJM sets no date for confirming that an aggregate is modelled, so the reminder falls on the eve.
 _LAST_CHECK_DAYS = 1
 _LEAD_RULES = {
-    Step.FLOOR_CERTIFIED: "floor_certification_days",
-    Step.OFFICER_CERTIFIED: "plan_days",
-    Step.PLAN_SENT: "plan_days",
-    Step.CREDIT_POSTED: "credit_days",
-    Step.REQUEST_SENT: "aggregate_request_days",
+    AuctionStep.FLOOR_CERTIFIED: "floor_certification_days",
+    AuctionStep.OFFICER_CERTIFIED: "plan_days",
+    AuctionStep.PLAN_SENT: "plan_days",
+    AuctionStep.CREDIT_POSTED: "credit_days",
+    AuctionStep.REQUEST_SENT: "aggregate_request_days",
 }
 
 
 @dataclass(frozen=True)
-class Milestone:
-    """`due` is unknown until the auction's date has been entered."""
+class AuctionMilestone:
+    """A step before an auction, and its due day, which is unknown until the auction's date has been
+    entered.
+    """
 
-    step: Step
+    step: AuctionStep
     title: str
     due: date | None
     done: date | None
@@ -40,36 +42,48 @@ class Milestone:
 
 @dataclass(frozen=True)
 class PriceLimits:
-    """Only `front_kw`, the UCAP in front of the meter, faces the floor (MOPR) and the offer cap."""
+    """The price floor of a resource's sell offer.
+
+    Only `front_kw`, the UCAP in front of the meter, faces the floor (MOPR) and the offer cap.
+    """
 
     front_kw: float
     floor_price: Decimal
     without_floor: int
 
 
-def steps_for(resource: CapacityResource) -> list[Step]:
+def steps_for(resource: CapacityResource) -> list[AuctionStep]:
     if resource.is_aggregate:
-        return [Step.REQUEST_SENT, Step.MODELLED]
-    planned = [Step.OFFICER_CERTIFIED, Step.PLAN_SENT, Step.CREDIT_POSTED] if resource.planned else []
-    return [Step.FLOOR_CERTIFIED, *planned]
+        return [AuctionStep.REQUEST_SENT, AuctionStep.MODELLED]
+    planned = (
+        [AuctionStep.OFFICER_CERTIFIED, AuctionStep.PLAN_SENT, AuctionStep.CREDIT_POSTED]
+        if resource.planned
+        else []
+    )
+    return [AuctionStep.FLOOR_CERTIFIED, *planned]
 
 
-def milestones(book: Book, resource: CapacityResource, opens: date | None) -> list[Milestone]:
-    def due(step: Step) -> date | None:
+def milestones(
+    ledger: CapacityLedger, resource: CapacityResource, opens: date | None
+) -> list[AuctionMilestone]:
+    def due(step: AuctionStep) -> date | None:
         days = (
-            book.rules.integer(f"capacity.{_LEAD_RULES[step]}") if step in _LEAD_RULES else _LAST_CHECK_DAYS
+            ledger.rules.integer(f"capacity.{_LEAD_RULES[step]}") if step in _LEAD_RULES else _LAST_CHECK_DAYS
         )
         return opens - timedelta(days=days) if opens else None
 
     return [
-        Milestone(step, STEP_TITLES[step], due(step), resource.steps.get(step))
+        AuctionMilestone(step, STEP_TITLES[step], due(step), resource.steps.get(step))
         for step in steps_for(resource)
     ]
 
 
-def price_limits(book: Book, resource: CapacityResource) -> PriceLimits:
-    """The floor is the MW-weighted mean over every DER, counting zero where none applies."""
-    values = [*book.members(resource), *book.planned_values(resource)]
+def price_limits(ledger: CapacityLedger, resource: CapacityResource) -> PriceLimits:
+    """The resource's price floor (PJM's DERA design) [P].
+
+    It is the MW-weighted mean over every DER, counting zero where none applies.
+    """
+    values = [*ledger.members(resource), *ledger.planned_values(resource)]
     front = [value for value in values if value.der.resource_type is ResourceType.FTM]
     weighted = sum(
         (priced(value.ucap_kw, value.terms.floor_price or Decimal()) for value in front), Decimal()

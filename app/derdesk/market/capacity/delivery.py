@@ -6,15 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from derdesk.market.capacity.accreditation import DerValue
+from derdesk.market.capacity.accreditation import DerCapacityValue
 from derdesk.market.meter.meters import measuring_point
 from derdesk.market.portfolio import INJECTING, Der, ResourceType
 from derdesk.market.readings import Floats
 
 
 @dataclass(frozen=True)
-class Site:
-    """kW by 5-minute interval, NaN in a gap. `reference_kw` is the load that a reduction is measured from."""
+class SitePaiLoad:
+    """A site's metered load during an emergency or a test.
+
+    kW by 5-minute interval, NaN in a gap. `reference_kw` is the load that a reduction is measured from.
+    """
 
     net_load_kw: Floats
     reference_kw: Floats
@@ -22,19 +25,25 @@ class Site:
 
 
 @dataclass(frozen=True)
-class Delivery:
+class DerDelivery:
+    """The kW that one DER delivered in each interval, in all and as injection."""
+
     injection_kw: Floats
     total_kw: Floats
     note: str = ""
 
 
-def is_metered(value: DerValue) -> bool:
+def is_metered(value: DerCapacityValue) -> bool:
     """Efficiency is credited at its nominated value, and a DER worth nothing adds nothing."""
     return value.der.resource_type is not ResourceType.EE and value.icap_kw > 0
 
 
-def deliveries(values: Sequence[DerValue], sites: Mapping[str, Site], intervals: int) -> dict[int, Delivery]:
-    """By DER id, from `sites` by measuring point.
+def allocate_deliveries(
+    values: Sequence[DerCapacityValue], sites: Mapping[str, SitePaiLoad], intervals: int
+) -> dict[int, DerDelivery]:
+    """What each DER delivered.
+
+    By DER id, from `sites` by measuring point.
 
     DERs behind one meter share its injection and reduction in proportion to their ICAP.
     """
@@ -47,9 +56,9 @@ def deliveries(values: Sequence[DerValue], sites: Mapping[str, Site], intervals:
     for value in values:
         point = measuring_point(value.der)
         if not is_metered(value):
-            found[value.der.id] = Delivery(nothing, nothing + value.reduction.icap_kw)
+            found[value.der.id] = DerDelivery(nothing, nothing + value.reduction.icap_kw)
         elif point not in sites:
-            found[value.der.id] = Delivery(nothing + np.nan, nothing + np.nan, "It has no EDC account")
+            found[value.der.id] = DerDelivery(nothing + np.nan, nothing + np.nan, "It has no EDC account")
         else:
             injection_share = _injection_weight(value) / (injecting[point] or 1)
             reduction_share = value.reduction.icap_kw / (reducing[point] or 1)
@@ -59,16 +68,16 @@ def deliveries(values: Sequence[DerValue], sites: Mapping[str, Site], intervals:
     return found
 
 
-def _injection_weight(value: DerValue) -> float:
+def _injection_weight(value: DerCapacityValue) -> float:
     """What a DER injects counts even where its site's load leaves it no injection to be accredited."""
     return value.icap_kw if value.der.resource_type in INJECTING else 0.0
 
 
-def _share_of(site: Site, injection_share: float, reduction_share: float, der: Der) -> Delivery:
+def _share_of(site: SitePaiLoad, injection_share: float, reduction_share: float, der: Der) -> DerDelivery:
     injection_kw = np.maximum(-site.net_load_kw, 0) * injection_share
     if not reduction_share:
-        return Delivery(injection_kw, injection_kw, site.note)
+        return DerDelivery(injection_kw, injection_kw, site.note)
     # A submeter's output that is not sold as injection is load that the site did not draw.
     load_kw = site.net_load_kw if der.submeter and not injection_share else np.maximum(site.net_load_kw, 0)
     reduction_kw = np.maximum(site.reference_kw - load_kw, 0)
-    return Delivery(injection_kw, injection_kw + reduction_kw * reduction_share, site.note)
+    return DerDelivery(injection_kw, injection_kw + reduction_kw * reduction_share, site.note)

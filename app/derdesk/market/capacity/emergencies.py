@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from derdesk.market.capacity.ldas import RTO, Ldas
+from derdesk.market.capacity.ldas import RTO, LdaTree
 from derdesk.market.clock import INTERVAL, floor_interval
 from derdesk.market.parties import edc_key
 from derdesk.market.portfolio import Der
@@ -29,7 +29,10 @@ _REGIONS = {
 
 @dataclass(frozen=True, kw_only=True)
 class Emergency:
-    """`end` is None while it lasts. The balancing ratio counts as 1 until PJM has published it."""
+    """A PJM emergency that has performance assessment intervals.
+
+    `end` is None while it lasts. The balancing ratio counts as 1 until PJM has published it.
+    """
 
     id: int = 0
     posting: str | None = None
@@ -46,11 +49,11 @@ def interval_starts(start: datetime, end: datetime) -> list[datetime]:
     return [first + index * PAI for index in range(-((first - end) // PAI))] if start < end else []
 
 
-def area_names(ldas: Ldas) -> list[str]:
+def area_names(ldas: LdaTree) -> list[str]:
     return [RTO, *sorted({*ldas.names, *ZONES} - {RTO})]
 
 
-def place_names(area: str, ldas: Ldas) -> tuple[str, ...]:
+def place_names(area: str, ldas: LdaTree) -> tuple[str, ...]:
     """The zones and LDAs that a name stands for. Empty if it is not recognised."""
     if (zone := canonical_zone(area)) in ZONES:
         return (zone,)
@@ -58,14 +61,14 @@ def place_names(area: str, ldas: Ldas) -> tuple[str, ...]:
     return (lda,) if lda else _REGIONS.get(edc_key(area), ())
 
 
-class Footprint:
+class EmergencyFootprint:
     """Where an emergency applies. An area that is not recognised counts as everywhere."""
 
-    def __init__(self, emergency: Emergency, ldas: Ldas) -> None:
+    def __init__(self, emergency: Emergency, ldas: LdaTree) -> None:
         self._ldas = ldas
         self.unknown = [area for area in emergency.areas if not place_names(area, ldas)]
         self._places = {place for area in emergency.areas for place in place_names(area, ldas) or (RTO,)}
 
     def holds(self, der: Der) -> bool:
-        around = [canonical_zone(der.zone), *self._ldas.outwards(self._ldas.of_der(der) or RTO)]
+        around = [canonical_zone(der.zone), *self._ldas.enclosing_ldas(self._ldas.of_der(der) or RTO)]
         return not self._places.isdisjoint(around)

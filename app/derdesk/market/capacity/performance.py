@@ -9,8 +9,8 @@ from decimal import Decimal
 import numpy as np
 
 from derdesk.market.capacity import charges
-from derdesk.market.capacity.book import Book
-from derdesk.market.capacity.delivery import Delivery
+from derdesk.market.capacity.delivery import DerDelivery
+from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.capacity.resources import CapacityResource
 from derdesk.market.clock import INTERVALS_PER_HOUR, operating_day
 from derdesk.market.portfolio import Der
@@ -19,8 +19,10 @@ from derdesk.market.settlement.units import priced, to_cents
 
 
 @dataclass(frozen=True)
-class Evidence:
-    """kW by PAI. `delivered` has an entry for each DER in the emergency's area, by id.
+class PaiData:
+    """The data from which an emergency is assessed.
+
+    kW by PAI. `delivered` has an entry for each DER in the emergency's area, by id.
 
     `assigned_kw` is reserve and regulation, by aggregation id. By DER id, `remaining_kw` is what an approved
     planned outage leaves (infinite outside one), and `counted_before` marks PAIs of an earlier emergency.
@@ -28,7 +30,7 @@ class Evidence:
     """
 
     starts: Sequence[datetime]
-    delivered: Mapping[int, Delivery]
+    delivered: Mapping[int, DerDelivery]
     balancing_ratio: float = 1.0
     assigned_kw: Mapping[int, Floats] = field(default_factory=dict)
     remaining_kw: Mapping[int, Floats] = field(default_factory=dict)
@@ -37,7 +39,7 @@ class Evidence:
 
 
 @dataclass(frozen=True)
-class Performance:
+class PaiPerformance:
     """A DER's, an aggregation's or a resource's kW by PAI. `known_kw` is the actual, with gaps left out."""
 
     name: str
@@ -46,7 +48,7 @@ class Performance:
     known_kw: Floats
     excused_kw: Floats
     note: str = ""
-    below: tuple["Performance", ...] = ()
+    below: tuple["PaiPerformance", ...] = ()
 
     @property
     def shortfall_kw(self) -> Floats:
@@ -67,15 +69,17 @@ class Performance:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Assessment:
-    """Below `total` are the parts, below them the aggregations, and below those the DERs.
+class PaiAssessment:
+    """One resource's performance in an emergency, and its charge.
+
+    Below `total` are the parts, below them the aggregations, and below those the DERs.
 
     The energies and `charge` are of the PAIs with complete data. Both charges stop at the stop-loss.
     """
 
     resource: CapacityResource
     starts: Sequence[datetime]
-    total: Performance
+    total: PaiPerformance
     shortfall_mwh: float
     bonus_mwh: float
     rate_per_mwh: Decimal
@@ -85,20 +89,23 @@ class Assessment:
     stop_loss_left: Decimal
 
 
-def assess(
-    book: Book, seller: CapacityResource, evidence: Evidence, charged: Decimal = Decimal()
-) -> Assessment:
-    """`charged` is what the year's earlier emergencies have cost it."""
-    parts = [_part_performance(book, part, evidence) for part in book.parts(seller)]
-    rates = [charges.pai_rate(book, part.lda) for part in book.parts(seller)]
+def assess_performance(
+    ledger: CapacityLedger, seller: CapacityResource, evidence: PaiData, charged: Decimal = Decimal()
+) -> PaiAssessment:
+    """Assess a resource's expected against its actual performance in each PAI (PJM's DERA design) [P].
+
+    `charged` is what the year's earlier emergencies have cost it.
+    """
+    parts = [_part_performance(ledger, part, evidence) for part in ledger.parts(seller)]
+    rates = [charges.pai_rate(ledger, part.lda) for part in ledger.parts(seller)]
     total = _sum(seller.name, parts, len(evidence.starts))
     shortfall_kw = np.nan_to_num(total.shortfall_kw)
     charge = weighted_charge(shortfall_kw, [np.nan_to_num(part.shortfall_kw) for part in parts], rates)
     worst = weighted_charge(total.worst_shortfall_kw, [part.worst_shortfall_kw for part in parts], rates)
-    limit = charges.stop_loss(book, seller)
+    limit = charges.stop_loss(ledger, seller)
     room = max(limit - charged, Decimal())
     shortfall_mwh = priced(float(shortfall_kw.sum()), Decimal(1)) / INTERVALS_PER_HOUR
-    return Assessment(
+    return PaiAssessment(
         resource=seller,
         starts=evidence.starts,
         total=total,
@@ -115,7 +122,10 @@ def assess(
 def weighted_charge(
     net_short_kw: Floats, parts_short_kw: Sequence[Floats], rates: Sequence[Decimal]
 ) -> Decimal:
-    """In each PAI the net shortfall is shared among the parts that fell short, each at its own LDA's rate."""
+    """The non-performance charge of a commercial aggregate (PJM's aggregate resources training) [P].
+
+    In each PAI the net shortfall is shared among the parts that fell short, each at its own LDA's rate.
+    """
     gross_kw = np.sum(parts_short_kw, axis=0)
     borne = np.divide(net_short_kw, gross_kw, out=np.zeros_like(net_short_kw), where=gross_kw > 0)
     amounts = (
@@ -135,14 +145,16 @@ class _Obligation:
     injection_kw: Floats
 
 
-def _find_obligations(book: Book, part: CapacityResource, evidence: Evidence) -> dict[int, list[_Obligation]]:
+def _find_obligations(
+    ledger: CapacityLedger, part: CapacityResource, evidence: PaiData
+) -> dict[int, list[_Obligation]]:
     """By aggregation id. Each day has its own DERs, values and commitment."""
     count, ratio = len(evidence.starts), min(evidence.balancing_ratio, 1.0)
     days = np.array([operating_day(start) for start in evidence.starts])
     found: defaultdict[int, dict[int, _Obligation]] = defaultdict(dict)
     for day in sorted(set(days)):
         that_day = days == day
-        for share in book.shares(part, day):
+        for share in ledger.shares(part, day):
             value, der = share.value, share.value.der
             if der.id not in evidence.delivered:
                 continue
@@ -155,23 +167,23 @@ def _find_obligations(book: Book, part: CapacityResource, evidence: Evidence) ->
     return {aggregation_id: list(owed.values()) for aggregation_id, owed in found.items()}
 
 
-def _part_performance(book: Book, part: CapacityResource, evidence: Evidence) -> Performance:
+def _part_performance(ledger: CapacityLedger, part: CapacityResource, evidence: PaiData) -> PaiPerformance:
     count = len(evidence.starts)
     nothing, aggregations = np.zeros(count), []
-    for aggregation_id, obligations in _find_obligations(book, part, evidence).items():
+    for aggregation_id, obligations in _find_obligations(ledger, part, evidence).items():
         ders = [_der_performance(owed, evidence) for owed in obligations]
         assessed = np.any([owed.assessed for owed in obligations], axis=0)
         assigned_kw = evidence.assigned_kw.get(aggregation_id, nothing) * assessed
         aggregations.append(
-            _with_assignments(_sum(book.aggregations[aggregation_id].name, ders, count), assigned_kw)
+            _with_assignments(_sum(ledger.aggregations[aggregation_id].name, ders, count), assigned_kw)
         )
     if (unbacked_kw := evidence.unbacked_kw.get(part.id, nothing)).any():
         expected_kw, note = unbacked_kw * min(evidence.balancing_ratio, 1.0), "The commitment stands"
-        aggregations.append(Performance("No DER registered", expected_kw, nothing, nothing, nothing, note))
+        aggregations.append(PaiPerformance("No DER registered", expected_kw, nothing, nothing, nothing, note))
     return _sum(part.name, aggregations, count)
 
 
-def _der_performance(owed: _Obligation, evidence: Evidence) -> Performance:
+def _der_performance(owed: _Obligation, evidence: PaiData) -> PaiPerformance:
     delivery, expected_kw = evidence.delivered[owed.der.id], owed.expected_kw
     actual_kw = np.where(owed.assessed, delivery.total_kw, 0.0)
     known_kw = np.nan_to_num(actual_kw)
@@ -181,10 +193,10 @@ def _der_performance(owed: _Obligation, evidence: Evidence) -> Performance:
     )
     beyond_reach_kw = owed.injection_kw - reachable_kw
     excused_kw = np.minimum(beyond_reach_kw, expected_kw - known_kw).clip(0)
-    return Performance(owed.der.name, expected_kw, actual_kw, known_kw, excused_kw, delivery.note)
+    return PaiPerformance(owed.der.name, expected_kw, actual_kw, known_kw, excused_kw, delivery.note)
 
 
-def _with_assignments(metered: Performance, assigned_kw: Floats) -> Performance:
+def _with_assignments(metered: PaiPerformance, assigned_kw: Floats) -> PaiPerformance:
     if not assigned_kw.any():
         return metered
     note = f"Includes {assigned_kw.mean():,.1f} kW of reserve and regulation assignments"
@@ -193,11 +205,11 @@ def _with_assignments(metered: Performance, assigned_kw: Floats) -> Performance:
     )
 
 
-def _sum(name: str, below: Sequence[Performance], count: int) -> Performance:
+def _sum(name: str, below: Sequence[PaiPerformance], count: int) -> PaiPerformance:
     def total(series: Iterable[Floats]) -> Floats:
         return sum(series, np.zeros(count))
 
-    return Performance(
+    return PaiPerformance(
         name,
         total(item.expected_kw for item in below),
         total(item.actual_kw for item in below),

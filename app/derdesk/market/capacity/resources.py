@@ -15,6 +15,8 @@ from derdesk.market.rules import Rules
 
 
 class Season(StrEnum):
+    """The part of a delivery year that a commitment covers."""
+
     ANNUAL = "annual"
     SUMMER = "summer"
     WINTER = "winter"
@@ -25,7 +27,7 @@ class Season(StrEnum):
         return (day.month in rules.value("capacity.summer_months")) == (self is Season.SUMMER)
 
 
-class Step(StrEnum):
+class AuctionStep(StrEnum):
     """Something that must be done before an auction."""
 
     FLOOR_CERTIFIED = "floor_certified"
@@ -37,7 +39,7 @@ class Step(StrEnum):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Commitment:
+class CapacityCommitment:
     """What cleared in an auction or, with a `counterparty`, a replacement: negative for the one replaced.
 
     The two sides of a replacement between our own resources share an `id`.
@@ -58,7 +60,10 @@ class Commitment:
 
 @dataclass(frozen=True, kw_only=True)
 class SellOffer:
-    """A seasonal quantity sits on top of the annual one. `cap_price` is the market seller offer cap."""
+    """A resource's offer into a capacity auction.
+
+    A seasonal quantity sits on top of the annual one. `cap_price` is the market seller offer cap.
+    """
 
     annual_kw: float
     price: Decimal
@@ -98,7 +103,7 @@ class PlannedDers:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Wording:
+class PlanNarrative:
     """What the documents for PJM say, beyond the figures."""
 
     seller: str = ""
@@ -135,10 +140,10 @@ class CapacityResource:
     winter_kw: float | None = None
     approved_kw: float | None = None
     planned: tuple[PlannedDers, ...] = ()
-    wording: Wording = Wording()
+    wording: PlanNarrative = PlanNarrative()
     offer: SellOffer | None = None
-    steps: Mapping[Step, date] = field(default_factory=dict)
-    commitments: tuple[Commitment, ...] = ()
+    steps: Mapping[AuctionStep, date] = field(default_factory=dict)
+    commitments: tuple[CapacityCommitment, ...] = ()
     allocations: Mapping[int, Mapping[int, float]] = field(default_factory=dict)
     past_makeups: tuple[PastMakeup, ...] = ()
 

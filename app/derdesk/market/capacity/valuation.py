@@ -6,34 +6,38 @@ from dataclasses import replace
 from functools import cached_property
 
 from derdesk.market.capacity.accreditation import (
-    DerTerms,
-    DerValue,
-    Regime,
-    hold_to_limit,
+    AccreditationRegime,
+    DerCapacityTerms,
+    DerCapacityValue,
+    cap_at_limit,
     scale_value,
     value_site,
 )
 from derdesk.market.portfolio import Der, Market
 from derdesk.market.rules import Rules
-from derdesk.market.sellable import Reason, Sellable
+from derdesk.market.sellable import Sellable, UnsellableReason
 
-_PAID_AT_RETAIL = (Reason.PAID_AT_RETAIL, Reason.NO_SUBMETER)
+_PAID_AT_RETAIL = (UnsellableReason.PAID_AT_RETAIL, UnsellableReason.NO_SUBMETER)
 
 
 class SellableValues:
     """A `Sellable`'s DERs, valued site by site, scaled to its population and held to its approved limits."""
 
     def __init__(
-        self, sellable: Sellable, terms_of: Callable[[Der], DerTerms], regime: Regime, rules: Rules
+        self,
+        sellable: Sellable,
+        terms_of: Callable[[Der], DerCapacityTerms],
+        regime: AccreditationRegime,
+        rules: Rules,
     ) -> None:
         self.sellable, self._terms_of, self._regime, self._rules = sellable, terms_of, regime, rules
 
     @cached_property
-    def left_out(self) -> list[DerValue]:
+    def left_out(self) -> list[DerCapacityValue]:
         """The DERs that may not sell capacity, each worth nothing and with its reason."""
         sold = {der.id for der in self.sellable.ders if Market.CAPACITY in der.markets}
         barred = {
-            each.der.id: DerValue(each.der, self._terms_of(each.der), left_out=each.why)
+            each.der.id: DerCapacityValue(each.der, self._terms_of(each.der), left_out=each.why)
             for each in self.sellable.left_out
             if not each.partly or (each.reason in _PAID_AT_RETAIL and each.der.id not in sold)
         }
@@ -47,7 +51,7 @@ class SellableValues:
         return replace(self.sellable, left_out=relevant).notes
 
     @cached_property
-    def values(self) -> list[DerValue]:
+    def values(self) -> list[DerCapacityValue]:
         """The others, whether or not they list capacity among their markets."""
         barred = {value.der.id for value in self.left_out}
         return self._value([der for der in self.sellable.ders if der.id not in barred])
@@ -58,12 +62,12 @@ class SellableValues:
         return any(Market.CAPACITY in der.markets for der in (*self.sellable.ders, *left_out))
 
     @cached_property
-    def selling(self) -> list[DerValue]:
+    def selling(self) -> list[DerCapacityValue]:
         """Those that list capacity among their markets or, if none of the aggregation's does, all of them."""
         ders = [der for der in self.sellable.ders if Market.CAPACITY in der.markets]
         return self._value(ders) if self.lists_capacity and len(ders) < len(self.values) else self.values
 
-    def _value(self, ders: Sequence[Der]) -> list[DerValue]:
+    def _value(self, ders: Sequence[Der]) -> list[DerCapacityValue]:
         sites = defaultdict(list)
         for der in ders:
             sites[der.site_key].append((der, self._terms_of(der)))
@@ -74,9 +78,9 @@ class SellableValues:
         }
         limits_kw = {limit.der_id: limit.max_kw for limit in self.sellable.limits}
         values = [
-            hold_to_limit([by_id[der.id]], limits_kw[der.id])[0] if der.id in limits_kw else by_id[der.id]
+            cap_at_limit([by_id[der.id]], limits_kw[der.id])[0] if der.id in limits_kw else by_id[der.id]
             for der in ders
         ]
         if (scale := self.sellable.scale) != 1:
             values = [scale_value(value, scale) for value in values]
-        return hold_to_limit(values, limits_kw[None]) if None in limits_kw else values
+        return cap_at_limit(values, limits_kw[None]) if None in limits_kw else values

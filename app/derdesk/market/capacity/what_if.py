@@ -10,8 +10,8 @@ from math import fsum
 import numpy as np
 
 from derdesk.market.capacity import charges
-from derdesk.market.capacity.book import Book
 from derdesk.market.capacity.emergencies import interval_starts
+from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.capacity.performance import weighted_charge
 from derdesk.market.capacity.resources import CapacityResource
 from derdesk.market.clock import INTERVALS_PER_HOUR, DeliveryYear, operating_day
@@ -19,8 +19,11 @@ from derdesk.market.settlement.units import to_cents
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scenario:
-    """`lost_kw` is lost from `aggregation_ids`. With None, all of their output is."""
+class EmergencyScenario:
+    """An imagined emergency.
+
+    `lost_kw` is lost from `aggregation_ids`. With None, all of their output is.
+    """
 
     start: datetime
     end: datetime
@@ -30,8 +33,11 @@ class Scenario:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Exposure:
-    """The kW are those of the worst day. `spare_kw` is what could be lost without any charge."""
+class PaiExposure:
+    """What a scenario would cost one resource.
+
+    The kW are those of the worst day. `spare_kw` is what could be lost without any charge.
+    """
 
     resource: str
     hours: float
@@ -53,28 +59,34 @@ class _Day:
     charge_an_hour: Decimal
 
 
-def exposure(
-    book: Book, seller: CapacityResource, scenario: Scenario, charged: Decimal = Decimal()
-) -> Exposure:
-    """Only the part in the book's year counts. `charged` is what that year's earlier PAIs cost."""
-    charges.require_figures(book, seller)
+def estimate_exposure(
+    ledger: CapacityLedger,
+    seller: CapacityResource,
+    scenario: EmergencyScenario,
+    charged: Decimal = Decimal(),
+) -> PaiExposure:
+    """Estimate what a scenario would cost a resource.
+
+    Only the part in the ledger's year counts. `charged` is what that year's earlier PAIs cost.
+    """
+    charges.require_figures(ledger, seller)
     pais = Counter(map(operating_day, interval_starts(scenario.start, scenario.end)))
-    counts = {day: count for day, count in pais.items() if DeliveryYear.of(day) == book.year}
-    days = {day: _day(book, seller, scenario, day) for day in counts}
+    counts = {day: count for day, count in pais.items() if DeliveryYear.of(day) == ledger.year}
+    days = {day: _day(ledger, seller, scenario, day) for day in counts}
     worst = max(
         days.values(), key=lambda day: (day.shortfall_kw, day.expected_kw), default=_Day(0, 0, 0, Decimal())
     )
     charge = sum(
         (days[day].charge_an_hour * count / INTERVALS_PER_HOUR for day, count in counts.items()), Decimal()
     )
-    limit = charges.stop_loss(book, seller)
+    limit = charges.stop_loss(ledger, seller)
     room = max(limit - charged, Decimal())
     rate = (
         worst.charge_an_hour * 1000 / Decimal(str(worst.shortfall_kw))
         if worst.shortfall_kw
-        else charges.pai_rate(book, seller.lda)
+        else charges.pai_rate(ledger, seller.lda)
     )
-    return Exposure(
+    return PaiExposure(
         resource=seller.name,
         hours=sum(counts.values()) / INTERVALS_PER_HOUR,
         expected_kw=worst.expected_kw,
@@ -88,13 +100,13 @@ def exposure(
     )
 
 
-def _day(book: Book, seller: CapacityResource, scenario: Scenario, day: date) -> _Day:
-    parts = book.parts(seller)
-    expected, capable, exposed = np.array([_part_kw(book, part, scenario, day) for part in parts]).T
+def _day(ledger: CapacityLedger, seller: CapacityResource, scenario: EmergencyScenario, day: date) -> _Day:
+    parts = ledger.parts(seller)
+    expected, capable, exposed = np.array([_part_kw(ledger, part, scenario, day) for part in parts]).T
     lost_kw = exposed.sum() if scenario.lost_kw is None else min(scenario.lost_kw, exposed.sum())
     short = expected - capable + exposed * lost_kw / (exposed.sum() or 1)
     net_kw = round(max(float(short.sum()), 0.0), 6)
-    rates = [charges.pai_rate(book, part.lda) for part in parts]
+    rates = [charges.pai_rate(ledger, part.lda) for part in parts]
     charge = (
         weighted_charge(np.array([net_kw]), list(short.clip(0).reshape(-1, 1)), rates) * INTERVALS_PER_HOUR
     )
@@ -102,12 +114,14 @@ def _day(book: Book, seller: CapacityResource, scenario: Scenario, day: date) ->
     return _Day(net_kw, round(float(expected.sum()), 6), round(spare_kw, 6), charge)
 
 
-def _part_kw(book: Book, part: CapacityResource, scenario: Scenario, day: date) -> tuple[float, float, float]:
+def _part_kw(
+    ledger: CapacityLedger, part: CapacityResource, scenario: EmergencyScenario, day: date
+) -> tuple[float, float, float]:
     """What is expected of it, what it can deliver, and how much of that the scenario puts at stake."""
-    shares = book.shares(part, day)
+    shares = ledger.shares(part, day)
     return (
         fsum(share.value.expected_kw(scenario.balancing_ratio) * share.fraction for share in shares)
-        + book.unbacked_kw(part, day) * min(scenario.balancing_ratio, 1.0),
+        + ledger.unbacked_kw(part, day) * min(scenario.balancing_ratio, 1.0),
         fsum(share.value.expected_kw() for share in shares),
         fsum(
             share.value.expected_kw()

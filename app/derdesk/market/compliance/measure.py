@@ -18,7 +18,9 @@ from derdesk.market.readings import Floats, Loads
 DECIMALS = 6
 
 
-class Verdict(StrEnum):
+class ComplianceVerdict(StrEnum):
+    """Whether a registration met its requirement in an event."""
+
     PASS = "pass"
     FAIL = "fail"
     NOT_MEASURED = "not_measured"
@@ -26,18 +28,27 @@ class Verdict(StrEnum):
 
     @property
     def label(self) -> str:
-        return "Too little data" if self is Verdict.INSUFFICIENT_DATA else self.replace("_", " ").capitalize()
+        return (
+            "Too little data"
+            if self is ComplianceVerdict.INSUFFICIENT_DATA
+            else self.replace("_", " ").capitalize()
+        )
 
 
 @dataclass(frozen=True)
-class Reading:
+class LoadPoint:
+    """A load in kW, and the start of its interval."""
+
     at: datetime
     kw: float
 
 
 @dataclass(frozen=True)
 class TotalLoad:
-    """Net load for each interval from `start`. NaN is an interval that some location lacks."""
+    """A registration's load, summed over its locations.
+
+    Net load for each interval from `start`. NaN is an interval that some location lacks.
+    """
 
     start: datetime
     kw: Floats
@@ -53,17 +64,17 @@ class TotalLoad:
         end = int(np.flatnonzero(np.isfinite(self.kw)).max(initial=count - 1)) + 1
         return replace(self, start=self.start + (end - count) * self.step, kw=self.kw[end - count : end])
 
-    def readings(self, zero: datetime, intervals: Iterable[int]) -> list[Reading]:
+    def readings(self, zero: datetime, intervals: Iterable[int]) -> list[LoadPoint]:
         """Those so many intervals after `zero`."""
         offset, count = (zero - self.start) // self.step, len(self.kw)
         return [
-            Reading(zero + n * self.step, float(self.kw[offset + n]) if 0 <= offset + n < count else nan)
+            LoadPoint(zero + n * self.step, float(self.kw[offset + n]) if 0 <= offset + n < count else nan)
             for n in intervals
         ]
 
 
 @dataclass(frozen=True)
-class Step:
+class CalculationStep:
     """A line of the arithmetic. `at` is the start of a reading."""
 
     title: str
@@ -80,9 +91,9 @@ class SiteMeasure:
     """
 
     reduction_kw: float | None = None
-    high: Reading | None = None
-    low: Reading | None = None
-    verdicts: Mapping[datetime, Verdict] = field(default_factory=dict)
+    high: LoadPoint | None = None
+    low: LoadPoint | None = None
+    verdicts: Mapping[datetime, ComplianceVerdict] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,11 +103,11 @@ class Measure(ABC):
     The plot marks `high` and `low`, where two readings decide the verdict, and every reading in `read`.
     """
 
-    verdict: Verdict
+    verdict: ComplianceVerdict
     required_kw: float
-    high: Reading | None = None
-    low: Reading | None = None
-    read: tuple[Reading, ...] = ()
+    high: LoadPoint | None = None
+    low: LoadPoint | None = None
+    read: tuple[LoadPoint, ...] = ()
 
     @property
     @abstractmethod
@@ -110,7 +121,7 @@ class Measure(ABC):
 
     @property
     @abstractmethod
-    def steps(self) -> list[Step]:
+    def steps(self) -> list[CalculationStep]:
         """The arithmetic behind the sentence."""
 
     @abstractmethod
@@ -130,7 +141,7 @@ class Measure(ABC):
     @property
     def credited_kw(self) -> float | None:
         """An event that is not measured earns its whole requirement."""
-        if self.verdict is Verdict.NOT_MEASURED:
+        if self.verdict is ComplianceVerdict.NOT_MEASURED:
             return self.required_kw
         return None if self.reduction_kw is None else max(self.reduction_kw, 0.0)
 
@@ -144,10 +155,10 @@ class Measure(ABC):
         return {"verdict": self.verdict, "reduction_kw": self.reduction_kw, "required_kw": self.required_kw}
 
 
-def is_nothing(required_kw: float) -> bool:
+def is_zero_requirement(required_kw: float) -> bool:
     return round(required_kw, DECIMALS) <= 0
 
 
 def show_kw(kw: float) -> str:
-    """A small figure keeps its decimals, so that a near miss never reads as 0 kW short."""
+    """Format kW. A small figure keeps its decimals, so that a near miss never reads as 0 kW short."""
     return f"{show_value(round(float(kw), 1 if abs(kw) >= 10 else 3))} kW"

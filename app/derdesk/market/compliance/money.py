@@ -8,14 +8,17 @@ from typing import Any
 
 from derdesk.market.compliance.measure import DECIMALS
 from derdesk.market.compliance.records import MeasuredEvent
-from derdesk.market.settlement.lines import Item
+from derdesk.market.settlement.lines import StatementItem
 
 ZERO = Decimal(0)
 
 
 @dataclass(frozen=True)
-class Amount:
-    """`dollars` leaves out the `unpriced` intervals, and is None if they are all there is."""
+class PricedEnergy:
+    """MWh over some intervals, and what they are worth.
+
+    `dollars` leaves out the `unpriced` intervals, and is None if they are all there is.
+    """
 
     mwh: Decimal = ZERO
     dollars: Decimal | None = ZERO
@@ -23,8 +26,8 @@ class Amount:
     unpriced: int = 0
 
 
-NOTHING = Amount()
-NOT_KNOWN = Amount(dollars=None)
+NOTHING = PricedEnergy()
+NOT_KNOWN = PricedEnergy(dollars=None)
 
 
 @dataclass(frozen=True)
@@ -32,35 +35,35 @@ class MoneyRow:
     """A credit or a charge, with how it was worked out."""
 
     title: str
-    amount: Amount
+    amount: PricedEnergy
     basis: str
 
 
 @dataclass(frozen=True)
-class Netting:
+class ShortfallNetting:
     """Registrations that offset each other's shortfall. `net_kw` is what is left, by event id."""
 
     records: Sequence[MeasuredEvent]
     net_kw: Mapping[int, float]
 
     @classmethod
-    def over(cls, records: Sequence[MeasuredEvent]) -> "Netting":
+    def over(cls, records: Sequence[MeasuredEvent]) -> "ShortfallNetting":
         """One without a verdict adds nothing."""
         margins_kw = {
             record.id: record.measure.credited_kw - record.measure.required_kw
             for record in records
             if record.measure and record.measure.credited_kw is not None
         }
-        return cls(records, netted(margins_kw))
+        return cls(records, net_shortfalls(margins_kw))
 
 
 @dataclass(frozen=True, kw_only=True)
-class Money:
+class EventMoney:
     """An event's credits, and the charges that its verdict brings. `notes` say what is left out."""
 
     credits: Sequence[MoneyRow] = ()
     charges: Sequence[MoneyRow] = ()
-    netting: Netting | None = None
+    netting: ShortfallNetting | None = None
     notes: Sequence[str] = ()
     rules_used: Mapping[str, object] = field(default_factory=dict)
 
@@ -84,12 +87,12 @@ class StatementEntry:
     """An amount for a statement. `has_one_price` is False where it adds up intervals at several prices."""
 
     at: datetime
-    item: Item
-    amount: Amount
+    item: StatementItem
+    amount: PricedEnergy
     has_one_price: bool = False
 
 
-def netted(margins_kw: Mapping[int, float]) -> dict[int, float]:
+def net_shortfalls(margins_kw: Mapping[int, float]) -> dict[int, float]:
     """Each registration's shortfall once the others' surplus is shared out in proportion.
 
     A margin is the credited response less the requirement.

@@ -7,14 +7,16 @@ from enum import StrEnum
 from typing import Any
 
 from derdesk.market.clock import show_instant
-from derdesk.market.compliance.measure import Measure, TotalLoad, Verdict
-from derdesk.market.compliance.windows import Window
+from derdesk.market.compliance.measure import ComplianceVerdict, Measure, TotalLoad
+from derdesk.market.compliance.windows import MinuteSpan
 from derdesk.market.events import Event
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.readings import Loads
 
 
-class Stage(StrEnum):
+class ComplianceStage(StrEnum):
+    """How far a compliance record has come, from the running event to DR Hub's confirmation."""
+
     RUNNING = "running"
     COLLECTING = "collecting"
     NEEDS_DATA = "needs_data"
@@ -35,20 +37,20 @@ class Stage(StrEnum):
 
     @property
     def is_done(self) -> bool:
-        return self in (Stage.CONFIRMED, Stage.NOT_NEEDED, Stage.CLOSED)
+        return self in (ComplianceStage.CONFIRMED, ComplianceStage.NOT_NEEDED, ComplianceStage.CLOSED)
 
     @property
     def is_early(self) -> bool:
         """Some of the readings that PJM wants are still to come."""
-        return self in (Stage.RUNNING, Stage.COLLECTING)
+        return self in (ComplianceStage.RUNNING, ComplianceStage.COLLECTING)
 
     @property
     def is_ready(self) -> bool:
-        return self in (Stage.READY, Stage.CORRECTED)
+        return self in (ComplianceStage.READY, ComplianceStage.CORRECTED)
 
 
 @dataclass(frozen=True, kw_only=True)
-class HubRecord:
+class HubComplianceRecord:
     """DR Hub's own compliance record. `type` and `status` are the schema's words."""
 
     id: int
@@ -80,7 +82,7 @@ class HubRecord:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Particulars:
+class ComplianceDetails:
     """What is known of a record beyond its event. `required_kw` and `assigned` are the user's answers."""
 
     hub_id: int | None = None
@@ -90,7 +92,7 @@ class Particulars:
 
 
 @dataclass(frozen=True)
-class Requirement:
+class ResponseRequirement:
     """The kW to deliver, and where the figure came from.
 
     An `assumed` one wants the user's check, and `doubt` says why if there is a figure on file. `assigned`
@@ -115,10 +117,10 @@ class MeasuredEvent:
 
     event: Event
     aggregation: Aggregation
-    window: Window
+    window: MinuteSpan
     loads: Loads
     scale: float
-    requirement: Requirement
+    requirement: ResponseRequirement
     stand_in: str
     left_out: Sequence[str]
     measure: Measure | None = None
@@ -140,19 +142,19 @@ class MeasuredEvent:
         return self.requirement.assigned
 
     @property
-    def verdict(self) -> Verdict | None:
+    def verdict(self) -> ComplianceVerdict | None:
         return self.measure.verdict if self.measure else None
 
 
 @dataclass(frozen=True, kw_only=True)
-class Upload:
+class ComplianceUpload:
     """One version sent, with the verdict as it stood. `fingerprint` changes if any reading does."""
 
     message_id: int
     accounts: tuple[str, ...]
     fingerprint: str
     readings: int
-    verdict: Verdict
+    verdict: ComplianceVerdict
     sentence: str
     rules_used: Mapping[str, Any]
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from derdesk.base.wording import listed
 from derdesk.market.clock import MINUTE, show_time
-from derdesk.market.readings import Floats, runs
+from derdesk.market.readings import Floats, true_runs
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ HOURLY_DATA = Resolution(60, "hourly", "hour")
 
 
 @dataclass(frozen=True)
-class Window:
+class MinuteSpan:
     """Whole minutes from `start` up to, but not including, `end`."""
 
     start: datetime
@@ -48,21 +48,23 @@ class Window:
         return self.end - MINUTE
 
 
-def gaps_in(start: datetime, kw: Floats, step: timedelta = MINUTE) -> tuple[Window, ...]:
-    return tuple(Window(start + first * step, start + end * step) for first, end in runs(np.isnan(kw)))
+def gaps_in(start: datetime, kw: Floats, step: timedelta = MINUTE) -> tuple[MinuteSpan, ...]:
+    return tuple(
+        MinuteSpan(start + first * step, start + end * step) for first, end in true_runs(np.isnan(kw))
+    )
 
 
-def as_gaps(minutes: Sequence[datetime]) -> list[Window]:
+def as_gaps(minutes: Sequence[datetime]) -> list[MinuteSpan]:
     """Joins minutes, given in order, into runs."""
-    gaps: list[Window] = []
+    gaps: list[MinuteSpan] = []
     for minute in minutes:
         start = gaps.pop().start if gaps and gaps[-1].end == minute else minute
-        gaps.append(Window(start, minute + MINUTE))
+        gaps.append(MinuteSpan(start, minute + MINUTE))
     return gaps
 
 
-def show_gaps(gaps: Sequence[Window], most: int = 4) -> str:
-    """`15:02 and 15:10–15:14`, each with its last minute included."""
+def show_gaps(gaps: Sequence[MinuteSpan], most: int = 4) -> str:
+    """Format gaps as `15:02 and 15:10–15:14`, each with its last minute included."""
     return listed(
         (
             show_time(gap.start) + (f"–{show_time(gap.last_minute)}" if gap.minutes > 1 else "")

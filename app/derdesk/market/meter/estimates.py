@@ -8,14 +8,16 @@ import numpy as np
 
 from derdesk.market.calendar import MONDAY, SATURDAY, weekday_of
 from derdesk.market.clock import DAY, EPT, at_ept, is_clock_change
-from derdesk.market.readings import Floats, runs
+from derdesk.market.readings import Floats, true_runs
 from derdesk.market.rules import Rules
 
 LIKE_DAY_SEARCH = 28 * DAY
 _LINE_INTERVALS, _LINE_MINUTES = 4, 30
 
 
-class Method(StrEnum):
+class EstimationMethod(StrEnum):
+    """A way to estimate missing readings."""
+
     INTERPOLATION = "interpolation"
     LIKE_DAY = "like-day"
     TELEMETRY = "telemetry"
@@ -23,13 +25,13 @@ class Method(StrEnum):
     @property
     def label(self) -> str:
         return {
-            Method.INTERPOLATION: "A straight line across the gap",
-            Method.LIKE_DAY: "The same times on a like day",
-            Method.TELEMETRY: "Stored telemetry",
+            EstimationMethod.INTERPOLATION: "A straight line across the gap",
+            EstimationMethod.LIKE_DAY: "The same times on a like day",
+            EstimationMethod.TELEMETRY: "Stored telemetry",
         }[self]
 
 
-def longest_line(minutes: int) -> int:
+def max_interpolated_intervals(minutes: int) -> int:
     """How many intervals a straight line may bridge."""
     return max(_LINE_INTERVALS, _LINE_MINUTES // minutes)
 
@@ -37,8 +39,8 @@ def longest_line(minutes: int) -> int:
 def interpolate(kw: Floats, minutes: int) -> Floats:
     """A line across each short gap that has a reading on both sides."""
     line = np.full(len(kw), np.nan)
-    for low, high in runs(np.isnan(kw)):
-        if low > 0 and high < len(kw) and high - low <= longest_line(minutes):
+    for low, high in true_runs(np.isnan(kw)):
+        if low > 0 and high < len(kw) and high - low <= max_interpolated_intervals(minutes):
             line[low:high] = np.linspace(kw[low - 1], kw[high], high - low + 2)[1:-1]
     return line
 
@@ -59,5 +61,5 @@ def _day_type(day: date, rules: Rules) -> int:
 
 
 def same_time_on(other: date, moment: datetime) -> datetime:
-    """`other` has no clock change."""
+    """The same clock time on the day `other`, which has no clock change."""
     return at_ept(other, moment.astimezone(EPT).time())

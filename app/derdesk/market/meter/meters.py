@@ -10,7 +10,7 @@ from itertools import permutations
 from derdesk.market.clock import DAY, at_ept, operating_day
 from derdesk.market.meter.netting import NEVER
 from derdesk.market.portfolio import Der
-from derdesk.market.readings import Channel, instant
+from derdesk.market.readings import MeterChannel, instant
 from derdesk.market.sites import Meter, bare_account
 
 # What a user gives in place of a meter's number for readings that are the site's total.
@@ -48,7 +48,7 @@ def split_point(point: str) -> tuple[str, str]:
 
 
 @dataclass(frozen=True)
-class Extent:
+class ReadingExtent:
     """From when until when a meter has readings of one length. With no `number`, it is the site's total."""
 
     number: str
@@ -58,7 +58,7 @@ class Extent:
     end_s: int
 
     @classmethod
-    def of(cls, channel: Channel) -> "Extent":
+    def of(cls, channel: MeterChannel) -> "ReadingExtent":
         readings = channel.readings
         return cls(channel.meter, channel.is_submeter, readings.minutes, readings.first_s, readings.end_s)
 
@@ -75,7 +75,7 @@ class MeterService:
     first_s: int
     end_s: int
     record: Meter | None = None
-    read: Extent | None = None
+    read: ReadingExtent | None = None
     replaced_by: str = ""
 
     @property
@@ -118,7 +118,7 @@ class MeterService:
         return self.first_s < end_s and first_s < self.end_s
 
 
-def meter_services(listed: Sequence[Meter], extents: Iterable[Extent]) -> list[MeterService]:
+def meter_services(listed: Sequence[Meter], extents: Iterable[ReadingExtent]) -> list[MeterService]:
     """A site's revenue meters and submeters.
 
     A listed meter serves on its recorded days, and sooner if it has earlier readings. One that only files
@@ -148,13 +148,13 @@ def meter_services(listed: Sequence[Meter], extents: Iterable[Extent]) -> list[M
     return _apply_exchanges(services) if len(read) > 1 else services
 
 
-def _extents_by_meter(extents: Iterable[Extent]) -> dict[str, Extent]:
-    by_meter: dict[str, list[Extent]] = defaultdict(list)
+def _extents_by_meter(extents: Iterable[ReadingExtent]) -> dict[str, ReadingExtent]:
+    by_meter: dict[str, list[ReadingExtent]] = defaultdict(list)
     for extent in extents:
         if extent.number:
             by_meter[meter_key(extent.number)].append(extent)
     return {
-        key: Extent(
+        key: ReadingExtent(
             own[0].number,
             any(each.is_submeter for each in own),
             max(each.minutes for each in own),

@@ -11,7 +11,7 @@ NEVER = 2**62
 
 
 @dataclass(frozen=True, eq=False)
-class Layer:
+class ReadingLayer:
     """A value for every interval of a span: NaN for a gap. `version` says which source each came from."""
 
     first_s: int
@@ -21,7 +21,7 @@ class Layer:
     version: Integers
 
     @classmethod
-    def empty(cls, first_s: int, end_s: int, minutes: int) -> "Layer":
+    def empty(cls, first_s: int, end_s: int, minutes: int) -> "ReadingLayer":
         count = (end_s - first_s) // (minutes * 60)
         return cls(
             first_s, minutes, np.full(count, np.nan), np.zeros(count, np.uint8), np.zeros(count, np.int64)
@@ -35,7 +35,7 @@ class Layer:
     def start_s(self) -> Integers:
         return self.first_s + np.arange(len(self.kw)) * self.minutes * 60
 
-    def lay(self, readings: Readings, version: int | Integers) -> None:
+    def overlay(self, readings: Readings, version: int | Integers) -> None:
         """Put `readings` over what is there. Those outside the span are left out."""
         places = (readings.start_s - self.first_s) // readings.step_s
         inside = slice(*np.searchsorted(places, [0, len(self.kw)]))
@@ -43,7 +43,7 @@ class Layer:
         self.kw[places], self.quality[places] = readings.kw[inside], readings.quality[inside]
         self.version[places] = version if isinstance(version, int) else version[inside]
 
-    def take_from(self, other: "Layer", where: Mask) -> None:
+    def take_from(self, other: "ReadingLayer", where: Mask) -> None:
         for mine, theirs in (
             (self.kw, other.kw),
             (self.quality, other.quality),
@@ -51,37 +51,37 @@ class Layer:
         ):
             np.copyto(mine, theirs, where=where)
 
-    def averaged(self, minutes: int) -> "Layer":
+    def averaged(self, minutes: int) -> "ReadingLayer":
         """An interval that lacks any of its parts is a gap."""
         if minutes == self.minutes:
             return self
         shape = (-1, minutes // self.minutes)
         quality = np.bitwise_or.reduce(self.quality.reshape(shape), axis=1)
         kw, version = self.kw.reshape(shape).mean(axis=1), self.version.reshape(shape).max(axis=1)
-        return Layer(self.first_s, minutes, kw, quality, version)
+        return ReadingLayer(self.first_s, minutes, kw, quality, version)
 
 
 @dataclass
-class Holding:
+class ReadingLayers:
     """A meter's layers over one span, by interval length and flow.
 
     `began_s` is when each import and export channel's readings began, which may be outside the span.
     """
 
-    layers: dict[int, dict[Flow, Layer]] = field(default_factory=dict)
+    layers: dict[int, dict[Flow, ReadingLayer]] = field(default_factory=dict)
     began_s: dict[int, dict[Flow, int]] = field(default_factory=dict)
 
-    def layer(self, flow: Flow, minutes: int, first_s: int, end_s: int) -> Layer:
+    def layer(self, flow: Flow, minutes: int, first_s: int, end_s: int) -> ReadingLayer:
         flows = self.layers.setdefault(minutes, {})
         if flow not in flows:
-            flows[flow] = Layer.empty(first_s, end_s, minutes)
+            flows[flow] = ReadingLayer.empty(first_s, end_s, minutes)
         return flows[flow]
 
-    def net_at(self, minutes: int) -> Layer:
+    def net_at(self, minutes: int) -> ReadingLayer:
         """From the readings of exactly that length."""
         return _net(self.layers[minutes], self.began_s.get(minutes, {}))
 
-    def net(self, first_s: int, end_s: int, minutes: int) -> Layer:
+    def net(self, first_s: int, end_s: int, minutes: int) -> ReadingLayer:
         """From every length that divides `minutes`, the longest first."""
         nets = [
             self.net_at(length).averaged(minutes)
@@ -91,31 +91,31 @@ class Holding:
         return best_of(nets, first_s, end_s, minutes)
 
 
-def best_of(nets: Sequence[Layer], first_s: int, end_s: int, minutes: int) -> Layer:
+def best_of(nets: Sequence[ReadingLayer], first_s: int, end_s: int, minutes: int) -> ReadingLayer:
     """For each interval the first that has a value, but a measurement beats an estimate."""
     if len(nets) == 1:
         return nets[0]
-    best = Layer.empty(first_s, end_s, minutes)
+    best = ReadingLayer.empty(first_s, end_s, minutes)
     for net in nets:
         is_better = (best.quality & ESTIMATED > 0) & (net.quality & ESTIMATED == 0)
         best.take_from(net, net.present & (~best.present | is_better))
     return best
 
 
-def _net(flows: Mapping[Flow, Layer], began_s: Mapping[Flow, int]) -> Layer:
+def _net(flows: Mapping[Flow, ReadingLayer], began_s: Mapping[Flow, int]) -> ReadingLayer:
     """A net channel, or import less export where that is newer or the only one."""
     if set(flows) == {Flow.NET}:
         return flows[Flow.NET]
     some = next(iter(flows.values()))
     end_s = some.first_s + len(some.kw) * some.minutes * 60
     taken, given = (
-        flows.get(flow) or Layer.empty(some.first_s, end_s, some.minutes)
+        flows.get(flow) or ReadingLayer.empty(some.first_s, end_s, some.minutes)
         for flow in (Flow.IMPORT, Flow.EXPORT)
     )
     # Once a meter has had an export channel, an import without its export is only half a reading.
     given_kw = np.where(some.start_s < began_s.get(Flow.EXPORT, NEVER), 0.0, given.kw)
     kw = taken.kw - given_kw if Flow.IMPORT in began_s else 0.0 - given.kw
-    net = Layer(
+    net = ReadingLayer(
         some.first_s,
         some.minutes,
         kw,

@@ -14,7 +14,7 @@ from derdesk.market.readings import INTERVAL_MINUTES, Floats, Flow
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx", ".xlsm", ".xls", ".xml", ".zip")
 
 
-class Labels(StrEnum):
+class TimestampPosition(StrEnum):
     """Which end of its interval a row's time marks."""
 
     START = "start"
@@ -28,7 +28,9 @@ class ExtraHour(StrEnum):
     REPEATED = "repeated"
 
 
-class Unit(StrEnum):
+class MeterUnit(StrEnum):
+    """The unit of a meter file's values: power or energy."""
+
     W = "W"
     KW = "kW"
     MW = "MW"
@@ -37,7 +39,7 @@ class Unit(StrEnum):
     MWH = "MWh"
 
     @classmethod
-    def parse(cls, text: str) -> "Unit":
+    def parse(cls, text: str) -> "MeterUnit":
         for unit in cls:
             if unit.lower() == text.strip().lower():
                 return unit
@@ -58,15 +60,17 @@ class Unit(StrEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """`accounts` maps an account in a file, or the name of a file that gives none, to ours.
+    """A user's options for reading meter files.
+
+    `accounts` maps an account in a file, or the name of a file that gives none, to ours.
 
     `meter` is our number for the meter that the files are for, and `meters` for each of several. `uses` and
     `scales` are keyed by a channel's name.
     """
 
     zone: str | None = None
-    unit: Unit | None = None
-    labels: Labels | None = None
+    unit: MeterUnit | None = None
+    labels: TimestampPosition | None = None
     day_first: bool | None = None
     decimal_comma: bool | None = None
     minutes: int | None = None
@@ -83,7 +87,7 @@ class ReadOptions:
     scales: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for name, kind in (("unit", Unit), ("labels", Labels), ("extra_hour", ExtraHour)):
+        for name, kind in (("unit", MeterUnit), ("labels", TimestampPosition), ("extra_hour", ExtraHour)):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, kind(value))
         object.__setattr__(self, "uses", {channel: Flow(use) for channel, use in self.uses.items()})

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from derdesk.market.meter.meters import MeterService
-from derdesk.market.meter.netting import Holding, Layer, best_of
+from derdesk.market.meter.netting import ReadingLayer, ReadingLayers, best_of
 from derdesk.market.readings import Integers, Mask
 
 
@@ -19,8 +19,8 @@ class SiteReadings:
 
     first_s: int
     end_s: int
-    whole: Holding
-    meters: Mapping[str, Holding]
+    whole: ReadingLayers
+    meters: Mapping[str, ReadingLayers]
     services: Sequence[MeterService]
 
     @property
@@ -28,13 +28,13 @@ class SiteReadings:
         """The interval lengths held, shortest first."""
         return sorted({minutes for held in (self.whole, *self.meters.values()) for minutes in held.layers})
 
-    def layers(self) -> Iterator[Layer]:
+    def layers(self) -> Iterator[ReadingLayer]:
         for held in (self.whole, *self.meters.values()):
             for flows in held.layers.values():
                 yield from flows.values()
 
     @property
-    def _only(self) -> Holding | None:
+    def _only(self) -> ReadingLayers | None:
         """The one holding that says everything, as at most sites."""
         if not self.meters:
             return self.whole
@@ -43,7 +43,7 @@ class SiteReadings:
         is_alone = all_count and not (others or self.whole.layers)
         return self.meters[service.key] if is_alone else None
 
-    def net_at(self, minutes: int) -> Layer:
+    def net_at(self, minutes: int) -> ReadingLayer:
         """From the readings of exactly that length. Other meters' finer ones may complete the sum."""
         if only := self._only:
             return only.net_at(minutes)
@@ -58,7 +58,7 @@ class SiteReadings:
             net.take_from(stated, stated.present & (~net.present | (stated.version >= net.version)))
         return net
 
-    def net(self, minutes: int) -> Layer:
+    def net(self, minutes: int) -> ReadingLayer:
         """The longest intervals that divide `minutes` come first, but a measurement beats an estimate."""
         if only := self._only:
             return only.net(self.first_s, self.end_s, minutes)
@@ -68,7 +68,7 @@ class SiteReadings:
         best.take_from(self._add_meters(minutes), ~best.present)
         return best
 
-    def lacking(self, net: Layer) -> dict[str, Mask]:
+    def lacking(self, net: ReadingLayer) -> dict[str, Mask]:
         """Of a site with several meters, those whose absence makes the gaps in `net`, and where."""
         if len(self.services) < 2 or net.present.all():
             return {}
@@ -78,11 +78,11 @@ class SiteReadings:
                 lacking[service.number] = lacking.get(service.number, absent) | absent
         return lacking
 
-    def _meter_net(self, service: MeterService, minutes: int) -> Layer:
-        return self.meters.get(service.key, Holding()).net(self.first_s, self.end_s, minutes)
+    def _meter_net(self, service: MeterService, minutes: int) -> ReadingLayer:
+        return self.meters.get(service.key, ReadingLayers()).net(self.first_s, self.end_s, minutes)
 
-    def _add_meters(self, minutes: int) -> Layer:
-        total = Layer.empty(self.first_s, self.end_s, minutes)
+    def _add_meters(self, minutes: int) -> ReadingLayer:
+        total = ReadingLayer.empty(self.first_s, self.end_s, minutes)
         kw, is_metered = np.zeros(len(total.kw)), np.zeros(len(total.kw), np.bool_)
         for service, expected in self._expected(total.start_s, minutes):
             own = self._meter_net(service, minutes)

@@ -15,7 +15,9 @@ from derdesk.market.readings import Floats
 from derdesk.market.rules import Rules
 
 
-class Source(StrEnum):
+class AvailabilitySource(StrEnum):
+    """Where a DER's hourly availability comes from."""
+
     FULL = "full"
     SCHEDULE = "schedule"
     SOLAR = "solar"
@@ -25,49 +27,52 @@ class Source(StrEnum):
 
 
 SOURCE_TITLES = {
-    Source.FULL: "Max offer",
-    Source.SCHEDULE: "Weekly schedule",
-    Source.SOLAR: "Solar profile",
-    Source.METER: "Recent meter data",
-    Source.FORECAST: "Imported forecast",
-    Source.BATTERY: "Battery plan",
+    AvailabilitySource.FULL: "Max offer",
+    AvailabilitySource.SCHEDULE: "Weekly schedule",
+    AvailabilitySource.SOLAR: "Solar profile",
+    AvailabilitySource.METER: "Recent meter data",
+    AvailabilitySource.FORECAST: "Imported forecast",
+    AvailabilitySource.BATTERY: "Battery plan",
 }
-_BY_TECHNOLOGY: dict[Technology | None, Source] = {
-    Technology.SOLAR: Source.SOLAR,
-    Technology.SOLAR_TRACKING: Source.SOLAR,
-    Technology.WIND: Source.METER,
+_BY_TECHNOLOGY: dict[Technology | None, AvailabilitySource] = {
+    Technology.SOLAR: AvailabilitySource.SOLAR,
+    Technology.SOLAR_TRACKING: AvailabilitySource.SOLAR,
+    Technology.WIND: AvailabilitySource.METER,
 }
 
 
 @dataclass(frozen=True, kw_only=True)
 class Availability:
-    """A user's choice for one DER. A schedule has 24 values, by hour ending; holidays count as weekends."""
+    """A user's choice of availability for one DER.
 
-    source: Source
+    A schedule has 24 values, by hour ending; holidays count as weekends.
+    """
+
+    source: AvailabilitySource
     weekday_kw: tuple[float, ...] = ()
     weekend_kw: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
-class Charge:
-    """A battery held `fraction` of its energy `at` an instant."""
+class StateOfCharge:
+    """A battery's state of charge: it held `fraction` of its energy `at` an instant."""
 
     at: datetime
     fraction: float
 
 
 @dataclass(frozen=True, kw_only=True)
-class Outlook:
+class AvailabilityForecast:
     """What is known of a day's DERs, by their ids. Arrays run over the day's hours, with NaN for a gap."""
 
     chosen: Mapping[int, Availability] = field(default_factory=dict)
     forecast_kw: Mapping[int, Floats] = field(default_factory=dict)
     metered_kw: Mapping[int, Floats] = field(default_factory=dict)
-    charges: Mapping[int, Charge] = field(default_factory=dict)
+    charges: Mapping[int, StateOfCharge] = field(default_factory=dict)
 
-    def source(self, der: Der) -> Source:
+    def source(self, der: Der) -> AvailabilitySource:
         chosen = self.chosen.get(der.id)
-        return chosen.source if chosen else _BY_TECHNOLOGY.get(der.technology, Source.FULL)
+        return chosen.source if chosen else _BY_TECHNOLOGY.get(der.technology, AvailabilitySource.FULL)
 
 
 def is_weekend(day: date, rules: Rules) -> bool:
@@ -79,18 +84,21 @@ def by_hour_ending(values: Sequence[float] | Floats, day: date) -> Floats:
     return np.asarray(values, float)[[hour.hour_ending - 1 for hour in operating_hours(day)]]
 
 
-def available_kw(der: Der, outlook: Outlook, day: date, rules: Rules) -> Floats:
-    """Before outages and limits. An imported forecast wins in the hours it covers; NaN is not known."""
+def available_kw(der: Der, outlook: AvailabilityForecast, day: date, rules: Rules) -> Floats:
+    """A DER's kW in each hour, before outages and limits.
+
+    An imported forecast wins in the hours it covers; NaN is not known.
+    """
     max_offer_kw, source = der.max_offer_kw or 0.0, outlook.source(der)
     hours = len(operating_hours(day))
-    if source is Source.FULL:
+    if source is AvailabilitySource.FULL:
         kw = np.full(hours, max_offer_kw)
-    elif source is Source.SCHEDULE:
+    elif source is AvailabilitySource.SCHEDULE:
         chosen = outlook.chosen[der.id]
         kw = by_hour_ending(chosen.weekend_kw if is_weekend(day, rules) else chosen.weekday_kw, day)
-    elif source is Source.SOLAR:
+    elif source is AvailabilitySource.SOLAR:
         kw = solar_kw(der, day, rules)
-    elif source is Source.METER and der.id in outlook.metered_kw:
+    elif source is AvailabilitySource.METER and der.id in outlook.metered_kw:
         kw = outlook.metered_kw[der.id]
     else:
         kw = np.full(hours, np.nan)

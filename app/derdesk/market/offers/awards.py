@@ -11,7 +11,9 @@ from derdesk.market.events import Event
 from derdesk.market.prices import PriceMarket
 
 
-class Product(StrEnum):
+class AwardProduct(StrEnum):
+    """A product that PJM clears or assigns."""
+
     ENERGY = "energy"
     SR = "sr"
     SECR = "secr"
@@ -19,23 +21,24 @@ class Product(StrEnum):
 
 
 PRODUCT_TITLES = {
-    Product.ENERGY: "Energy",
-    Product.SR: "SR",
-    Product.SECR: "SECR",
-    Product.REGULATION: "Regulation",
+    AwardProduct.ENERGY: "Energy",
+    AwardProduct.SR: "SR",
+    AwardProduct.SECR: "SECR",
+    AwardProduct.REGULATION: "Regulation",
 }
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Award:
-    """One hour. A real-time award is the hour's whole assignment, not the change from day-ahead.
+    """What PJM cleared or assigned for one product in one hour.
 
-    An award of 0 MW says that nothing cleared; no award says that nothing is known. Only `after_removals`
-    sets `removed_mw` and `note`.
+    A real-time award is the hour's whole assignment, not the change from day-ahead. An award of 0 MW says
+    that nothing cleared; no award says that nothing is known. Only `after_removals` sets `removed_mw` and
+    `note`.
     """
 
     aggregation_id: int
-    product: Product
+    product: AwardProduct
     day_ahead: bool
     start: datetime
     mw: float
@@ -52,16 +55,20 @@ class Award:
         return PriceMarket.DAY_AHEAD if self.day_ahead else PriceMarket.REAL_TIME
 
 
-def awards_in_force(awards: Iterable[Award]) -> dict[datetime, dict[Product, Award]]:
-    """By the hour's start. A real-time assignment takes the place of the day-ahead award."""
-    found: dict[datetime, dict[Product, Award]] = {}
+def awards_in_force(awards: Iterable[Award]) -> dict[datetime, dict[AwardProduct, Award]]:
+    """The awards that count, by the hour's start. A real-time assignment takes the place of the day-ahead
+    award.
+    """
+    found: dict[datetime, dict[AwardProduct, Award]] = {}
     for award in sorted(awards, key=lambda award: not award.day_ahead):
         found.setdefault(award.start, {})[award.product] = award
     return found
 
 
 def after_removals(awards: Iterable[Award], removals: Sequence[Event], now: datetime) -> list[Award]:
-    """Each of `removals` takes away SR and SECR from its notice to its end.
+    """The awards less the reserves that load management events remove (PJM's reserve rules) [P].
+
+    Each of `removals` takes away SR and SECR from its notice to its end.
 
     An hour that it covers in part shows what stands in the minute nearest to `now`.
     """
@@ -69,7 +76,7 @@ def after_removals(awards: Iterable[Award], removals: Sequence[Event], now: date
 
 
 def _standing(award: Award, removals: Iterable[Event], now: datetime) -> Award:
-    if award.product not in (Product.SR, Product.SECR):
+    if award.product not in (AwardProduct.SR, AwardProduct.SECR):
         return award
     nearest = max(now, award.start) if now < award.end else award.end - MINUTE
     for event in removals:

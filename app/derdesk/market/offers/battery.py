@@ -26,10 +26,12 @@ _DUST = 1e-9
 
 @dataclass(frozen=True, kw_only=True)
 class BatteryDay:
-    """Energy is in hours at full power. `power` is the share that may be offered in each hour.
+    """The inputs to one battery's plan for a day.
 
-    A price of None means that the battery does not sell the product, or with `charge_prices`, cannot
-    charge. `refill_price` is what it pays after the day to replace what it used.
+    Energy is in hours at full power. `power` is the share that may be offered in each hour.
+
+    A price of None means that the battery does not sell the product, or with `charge_prices`, cannot charge.
+    `refill_price` is what it pays after the day to replace what it used.
     """
 
     capacity: float
@@ -49,7 +51,10 @@ class BatteryDay:
 
 @dataclass(frozen=True, kw_only=True)
 class BatteryPlan:
-    """Shares of full power by hour. `price` is the discharge's opportunity cost in $/MWh, wear included."""
+    """A battery's planned day.
+
+    Shares of full power by hour. `price` is the discharge's opportunity cost in $/MWh, wear included.
+    """
 
     discharge: Floats
     charge: Floats

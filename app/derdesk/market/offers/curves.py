@@ -10,7 +10,7 @@ from math import ceil, floor
 
 import numpy as np
 
-from derdesk.market.offers.offer import Curve, Step
+from derdesk.market.offers.offer import Curve, CurveStep
 from derdesk.market.readings import Integers
 from derdesk.market.rules import Rules
 
@@ -21,24 +21,24 @@ _SHORT = 150
 
 
 @dataclass(frozen=True)
-class Grain:
-    """How finely PJM takes an offer."""
+class OfferPrecision:
+    """How finely PJM takes an offer: the step of MW [S], and the most pairs in a curve [U]."""
 
     step_kw: float
     most_pairs: int
 
     @classmethod
-    def of(cls, rules: Rules) -> "Grain":
+    def of(cls, rules: Rules) -> "OfferPrecision":
         return cls(max(rules.number("offers.step_kw"), 1.0), max(rules.integer("offers.most_pairs"), 1))
 
     def mw(self, steps: float) -> float:
         return steps * self.step_kw / 1000
 
-    def down(self, kw: float) -> float:
+    def round_down(self, kw: float) -> float:
         """In MW."""
         return self.mw(floor((kw + SLACK_KW) / self.step_kw))
 
-    def up(self, kw: float) -> float:
+    def round_up(self, kw: float) -> float:
         """In MW."""
         return self.mw(ceil((kw - SLACK_KW) / self.step_kw))
 
@@ -51,8 +51,11 @@ def _dollars(cents: int) -> Decimal:
     return Decimal(cents).scaleb(-2)
 
 
-def make_curves(ends: Integers, cents: Integers, grain: Grain) -> list[Curve]:
-    """One for each row of merit orders: the step at which each price's supply ends. No row may fall."""
+def make_curves(ends: Integers, cents: Integers, precision: OfferPrecision) -> list[Curve]:
+    """Make offer curves in which no MW is priced under its cost [D].
+
+    One for each row of merit orders: the step at which each price's supply ends. No row may fall.
+    """
     # A price's supply ends at its last DER, and counts only if that gets to a new step.
     is_last = np.diff(cents, axis=1, append=cents[:, -1:] + 1) > 0
     reached = np.maximum.accumulate(np.where(is_last, ends, 0), axis=1)
@@ -60,14 +63,14 @@ def make_curves(ends: Integers, cents: Integers, grain: Grain) -> list[Curve]:
     # The steps that count move to the right, behind steps of nothing.
     order = np.argsort(counts, axis=1, kind="stable")[:, counts.shape[1] - counts.sum(axis=1).max() :]
     ends, cents = (np.take_along_axis(values * counts, order, axis=1) for values in (ends, cents))
-    if ends.shape[1] > grain.most_pairs:
+    if ends.shape[1] > precision.most_pairs:
         ends, cents = (np.hstack([np.zeros_like(values[:, :1]), values]) for values in (ends, cents))
         merge = _least_overpricing if ends.shape[1] <= _SHORT else _least_overpricing_by_hull
-        kept = merge(ends, cents, grain.most_pairs)
+        kept = merge(ends, cents, precision.most_pairs)
         ends, cents = (np.take_along_axis(values, kept, axis=1) for values in (ends, cents))
     return [
-        tuple([Step(mw, _dollars(price)) for mw, price in zip(mws, prices, strict=True) if mw])
-        for mws, prices in zip((ends * grain.step_kw / 1000).tolist(), cents.tolist(), strict=True)
+        tuple([CurveStep(mw, _dollars(price)) for mw, price in zip(mws, prices, strict=True) if mw])
+        for mws, prices in zip((ends * precision.step_kw / 1000).tolist(), cents.tolist(), strict=True)
     ]
 
 
@@ -135,35 +138,35 @@ def cleared_mw(curve: Curve, price: Decimal) -> float:
     return max((step.mw for step in curve if step.price <= price), default=0.0)
 
 
-def cut(curve: Curve, top_mw: float) -> Curve:
+def truncate_curve(curve: Curve, top_mw: float) -> Curve:
     if not curve or curve[-1].mw <= top_mw:
         return curve
     below = [step for step in curve if step.mw < top_mw]
-    return (*below, Step(top_mw, price_at(curve, top_mw))) if top_mw > 0 else ()
+    return (*below, CurveStep(top_mw, price_at(curve, top_mw))) if top_mw > 0 else ()
 
 
-def lift(curve: Curve, costs: Curve, above_mw: float, grain: Grain) -> Curve:
+def raise_to_costs(curve: Curve, costs: Curve, above_mw: float, precision: OfferPrecision) -> Curve:
     """`curve`, run out to the end of `costs` and raised to them wherever it is past `above_mw`."""
-    breaks = sorted({step.mw for step in (*cut(curve, costs[-1].mw), *costs)})
+    breaks = sorted({step.mw for step in (*truncate_curve(curve, costs[-1].mw), *costs)})
     prices = [
         max(price_at(curve, mw), price_at(costs, mw)) if mw > above_mw else price_at(curve, mw)
         for mw in breaks
     ]
-    ends, cents = [grain.steps(mw) for mw in breaks], [ceil(price * 100) for price in prices]
-    return make_curves(np.array([ends]), np.array([cents]), grain)[0]
+    ends, cents = [precision.steps(mw) for mw in breaks], [ceil(price * 100) for price in prices]
+    return make_curves(np.array([ends]), np.array([cents]), precision)[0]
 
 
 def first_underpriced_mw(curve: Curve, costs: Curve) -> float | None:
     if not curve or not costs:
         return None
-    breaks = sorted({step.mw for step in (*curve, *cut(costs, curve[-1].mw))})
+    breaks = sorted({step.mw for step in (*curve, *truncate_curve(costs, curve[-1].mw))})
     return next((mw for mw in breaks if price_at(curve, mw) < price_at(costs, mw)), None)
 
 
-def curve_fault(curve: Sequence[Step], grain: Grain) -> str:
+def find_curve_error(curve: Sequence[CurveStep], precision: OfferPrecision) -> str:
     """Why PJM would refuse its shape, or nothing."""
-    if len(curve) > grain.most_pairs:
-        return f"The curve has {len(curve)} pairs; PJM takes at most {grain.most_pairs}."
+    if len(curve) > precision.most_pairs:
+        return f"The curve has {len(curve)} pairs; PJM takes at most {precision.most_pairs}."
     if curve and curve[0].mw <= 0:
         return "The curve's first pair must be above 0 MW."
     for lower, upper in pairwise(curve):
@@ -175,5 +178,5 @@ def curve_fault(curve: Sequence[Step], grain: Grain) -> str:
 
 
 def show_curve(curve: Curve) -> str:
-    """`1.0/$20, 2.0/$35.50`."""
+    """Format a curve as `1.0/$20, 2.0/$35.50`."""
     return ", ".join(f"{step.mw}/${step.price:.2f}".removesuffix(".00") for step in curve)

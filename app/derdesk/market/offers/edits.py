@@ -7,19 +7,19 @@ from decimal import ROUND_CEILING, Decimal
 
 from derdesk.base.errors import InputError
 from derdesk.market.clock import Hour
-from derdesk.market.offers.curves import Grain
+from derdesk.market.offers.calculator import OfferCalculator
+from derdesk.market.offers.curves import OfferPrecision
 from derdesk.market.offers.offer import (
     COMMITMENT_TITLES,
     QUANTITIES,
-    Commitment,
+    CommitStatus,
     Curve,
+    CurveStep,
     Edits,
     HourEdit,
     OfferHour,
-    Step,
-    Terms,
+    OfferTerms,
 )
-from derdesk.market.offers.shaping import Shaper
 
 FIELDS = ("commitment", *QUANTITIES, "curve")
 _WITHOUT_ENERGY = ("sr_mw", "eco_max_mw", "ramp_mw_per_min", "regulation_mw")
@@ -27,14 +27,17 @@ _NUMBER = r"(?:\d{1,6}(?:\.\d*)?|\.\d+)"
 _PAIR = re.compile(rf"({_NUMBER})\s*(?:MW)?\s*(?:/|@|:|at)\s*(-?)\$?(-?{_NUMBER})", re.ASCII | re.IGNORECASE)
 _COMMITMENTS = {
     **{title.casefold(): commitment for commitment, title in COMMITMENT_TITLES.items()},
-    **{str(commitment): commitment for commitment in Commitment},
-    "economic": Commitment.DISPATCHABLE,
-    "mustrun": Commitment.SELF_SCHEDULED,
+    **{str(commitment): commitment for commitment in CommitStatus},
+    "economic": CommitStatus.DISPATCHABLE,
+    "mustrun": CommitStatus.SELF_SCHEDULED,
 }
 
 
 def parse_amount(text: str, unit: str) -> float:
-    """A comma groups thousands where it can, as in 1,250; elsewhere it is a decimal mark, as in 2,5."""
+    """Parse a typed quantity or price.
+
+    A comma groups thousands where it can, as in 1,250; elsewhere it is a decimal mark, as in 2,5.
+    """
     bare = re.sub(rf"\s*{re.escape(unit)}$", "", text.strip(), flags=re.IGNORECASE)
     is_grouped = re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?", bare)
     bare = bare.replace(",", "" if is_grouped else ".")
@@ -43,14 +46,17 @@ def parse_amount(text: str, unit: str) -> float:
     return float(bare)
 
 
-def parse_curve(text: str, grain: Grain) -> Curve:
-    """`1.0/$20, 2.0/$35`. MW round down and prices up."""
+def parse_curve(text: str, precision: OfferPrecision) -> Curve:
+    """Parse a curve such as `1.0/$20, 2.0/$35`. MW round down and prices up."""
     parts = [part.strip() for part in re.split(r"[,;]", text.strip().rstrip(",;"))]
     pairs = [pair for part in parts if (pair := _PAIR.fullmatch(part))]
     if len(pairs) < len(parts) or any(pair[2] and pair[3].startswith("-") for pair in pairs):
         raise InputError(f"{text.strip()!r} is not a curve. Write MW/price pairs, like 1.0/$20, 2.5/$35.50.")
     return tuple(
-        Step(grain.down(float(mw) * 1000), Decimal(sign + price).quantize(Decimal("0.01"), ROUND_CEILING))
+        CurveStep(
+            precision.round_down(float(mw) * 1000),
+            Decimal(sign + price).quantize(Decimal("0.01"), ROUND_CEILING),
+        )
         for mw, sign, price in (pair.groups() for pair in pairs)
     )
 
@@ -71,23 +77,23 @@ def parse_hours(text: str, hours: Sequence[Hour]) -> list[int]:
     return sorted(places)
 
 
-def with_text(edits: Edits, index: int, field: str, text: str, grain: Grain) -> Edits:
+def with_text(edits: Edits, index: int, field: str, text: str, precision: OfferPrecision) -> Edits:
     """`edits` with one field of one hour as typed. Blank text gives the field back to the build."""
     edit, text = edits.get(index, HourEdit()), text.strip()
     if field == "curve":
-        edit = replace(edit, curve=parse_curve(text, grain) if text else None)
+        edit = replace(edit, curve=parse_curve(text, precision) if text else None)
     elif field == "commitment":
         edit = replace(edit, commitment=_parse_commitment(text) if text else None)
     else:
         quantities = {name: mw for name, mw in edit.quantities.items() if name != field}
         if text:
-            rounded = grain.up if field.endswith("min_mw") else grain.down
+            rounded = precision.round_up if field.endswith("min_mw") else precision.round_down
             quantities[field] = rounded(parse_amount(text, "MW") * 1000)
         edit = replace(edit, quantities=quantities)
     return with_edit(edits, index, edit)
 
 
-def _parse_commitment(text: str) -> Commitment:
+def _parse_commitment(text: str) -> CommitStatus:
     if text.casefold() not in _COMMITMENTS:
         raise InputError(f"{text!r} is not one of: {', '.join(COMMITMENT_TITLES.values())}.")
     return _COMMITMENTS[text.casefold()]
@@ -97,18 +103,18 @@ def with_edit(edits: Edits, index: int, edit: HourEdit) -> Edits:
     return {place: each for place, each in sorted({**edits, index: edit}.items()) if each.fields}
 
 
-def edit_to_match(shaper: Shaper, index: int, wanted: OfferHour, terms: Terms) -> HourEdit:
+def edit_to_match(calculator: OfferCalculator, index: int, wanted: OfferHour, terms: OfferTerms) -> HourEdit:
     """The least that must be set by hand for an hour to read as `wanted`. Each field steers later ones."""
     edit = HourEdit()
     only_services = not wanted.curve and (wanted.sr_mw or wanted.regulation_mw)
-    if shaper.hour(index, edit, terms).commitment is not wanted.commitment and not only_services:
+    if calculator.hour(index, edit, terms).commitment is not wanted.commitment and not only_services:
         edit = HourEdit(commitment=wanted.commitment)
     for name in ("eco_max_mw", *QUANTITIES) if wanted.curve else _WITHOUT_ENERGY:
-        if getattr(shaper.hour(index, edit, terms), name) != getattr(wanted, name):
+        if getattr(calculator.hour(index, edit, terms), name) != getattr(wanted, name):
             edit = replace(edit, quantities={**edit.quantities, name: getattr(wanted, name)})
-    if wanted.curve and not shaper.hour(index, edit, terms).curve:
+    if wanted.curve and not calculator.hour(index, edit, terms).curve:
         edit = replace(edit, quantities={**edit.quantities, "eco_max_mw": wanted.eco_max_mw})
-    if wanted.commitment not in (Commitment.UNAVAILABLE, shaper.hour(index, edit, terms).commitment):
+    if wanted.commitment not in (CommitStatus.UNAVAILABLE, calculator.hour(index, edit, terms).commitment):
         edit = replace(edit, commitment=wanted.commitment)
-    is_priced_alike = not wanted.curve or shaper.hour(index, edit, terms).curve == wanted.curve
+    is_priced_alike = not wanted.curve or calculator.hour(index, edit, terms).curve == wanted.curve
     return edit if is_priced_alike else replace(edit, curve=wanted.curve)

@@ -9,12 +9,14 @@ from derdesk.market.rules import Rules
 
 @dataclass(frozen=True)
 class Gate:
+    """A time at which the market opens or closes to an offer's prices."""
+
     title: str
     at: datetime
 
 
 class Gates:
-    """For the day of `rules`."""
+    """The gate times for offers on the day of `rules`."""
 
     def __init__(self, rules: Rules) -> None:
         def on_the_eve(name: str) -> datetime:

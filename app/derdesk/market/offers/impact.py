@@ -6,14 +6,16 @@ from decimal import Decimal
 
 import numpy as np
 
-from derdesk.market.offers.awards import PRODUCT_TITLES, Award, Product, awards_in_force
+from derdesk.market.offers.awards import PRODUCT_TITLES, Award, AwardProduct, awards_in_force
+from derdesk.market.offers.calculator import OfferCalculator
 from derdesk.market.offers.offer import OfferHour
-from derdesk.market.offers.shaping import Shaper
 
 
 @dataclass(frozen=True, kw_only=True)
 class HourImpact:
-    """`made_up_mw` is awarded energy that moves from the limited DERs to others.
+    """What a change of limits does to one hour.
+
+    `made_up_mw` is awarded energy that moves from the limited DERs to others.
 
     `short_mw` is what the change leaves unmet of each award. `dollars` values that at the award's own price,
     and is None if an award has none.
@@ -24,7 +26,7 @@ class HourImpact:
     after: OfferHour
     awarded_mw: float | None
     made_up_mw: float
-    short_mw: Mapping[Product, float]
+    short_mw: Mapping[AwardProduct, float]
     dollars: Decimal | None
 
     @property
@@ -35,11 +37,14 @@ class HourImpact:
 
 def hour_impacts(
     aggregation: str,
-    shapers: tuple[Shaper, Shaper],
+    calculators: tuple[OfferCalculator, OfferCalculator],
     hours: tuple[Sequence[OfferHour], Sequence[OfferHour]],
     awards: Iterable[Award],
 ) -> list[HourImpact]:
-    """Each pair is before and after. Hours that do not change are left out."""
+    """The impact on each hour of a change of limits.
+
+    Each pair is before and after. Hours that do not change are left out.
+    """
     impacts, in_force = [], awards_in_force(awards)
     for index, (before, after) in enumerate(zip(*hours, strict=True)):
         if before == after:
@@ -52,14 +57,14 @@ def hour_impacts(
             for product, mw in short.items()
             if (price := awarded[product].price) is not None
         ]
-        energy_mw = awarded[Product.ENERGY].mw if Product.ENERGY in awarded else None
+        energy_mw = awarded[AwardProduct.ENERGY].mw if AwardProduct.ENERGY in awarded else None
         impacts.append(
             HourImpact(
                 aggregation=aggregation,
                 before=before,
                 after=after,
                 awarded_mw=energy_mw,
-                made_up_mw=_made_up_mw(shapers, index, (before, after), energy_mw or 0.0),
+                made_up_mw=_made_up_mw(calculators, index, (before, after), energy_mw or 0.0),
                 short_mw=short,
                 dollars=sum(values, Decimal(0)) if len(values) == len(short) else None,
             )
@@ -67,11 +72,11 @@ def hour_impacts(
     return impacts
 
 
-def _unmet(hour: OfferHour, awarded: Mapping[Product, Award]) -> dict[Product, float]:
+def _unmet(hour: OfferHour, awarded: Mapping[AwardProduct, Award]) -> dict[AwardProduct, float]:
     """Eco max serves energy first, then SR, then SECR."""
     room_mw, unmet = hour.eco_max_mw, {}
-    for product in (product for product in Product if product in awarded):
-        if product is Product.REGULATION:
+    for product in (product for product in AwardProduct if product in awarded):
+        if product is AwardProduct.REGULATION:
             met_mw = hour.regulation_mw
         else:
             met_mw = min(awarded[product].mw, room_mw, getattr(hour, f"{product}_mw", room_mw))
@@ -81,17 +86,22 @@ def _unmet(hour: OfferHour, awarded: Mapping[Product, Award]) -> dict[Product, f
 
 
 def _made_up_mw(
-    shapers: tuple[Shaper, Shaper], index: int, hours: Sequence[OfferHour], awarded_mw: float
+    calculators: tuple[OfferCalculator, OfferCalculator],
+    index: int,
+    hours: Sequence[OfferHour],
+    awarded_mw: float,
 ) -> float:
     """What moves to other DERs when the award is shared out again in merit order."""
-    order = np.argsort(shapers[0].basis.price_cents[:, index], kind="stable")
+    order = np.argsort(calculators[0].inputs.price_cents[:, index], kind="stable")
     before_kw, after_kw = (
         np.diff(
-            shaper.supply.energy_kw[order, index].cumsum().clip(max=1000 * min(awarded_mw, hour.eco_max_mw)),
+            calculator.supply.energy_kw[order, index]
+            .cumsum()
+            .clip(max=1000 * min(awarded_mw, hour.eco_max_mw)),
             prepend=0,
         )
-        for shaper, hour in zip(shapers, hours, strict=True)
+        for calculator, hour in zip(calculators, hours, strict=True)
     )
-    was_kw, is_kw = (shaper.supply.energy_kw[order, index] for shaper in shapers)
+    was_kw, is_kw = (calculator.supply.energy_kw[order, index] for calculator in calculators)
     gained_kw = (after_kw - before_kw)[is_kw <= was_kw].clip(0).sum()
     return round(float(min(gained_kw, (before_kw - after_kw).clip(0).sum())) / 1000, 3)

@@ -10,35 +10,40 @@ from typing import Any, NamedTuple
 from derdesk.market.clock import HOUR, hour_at
 
 
-class Step(NamedTuple):
-    """The MW from the step before up to `mw` are offered at `price`, in $/MWh."""
+class CurveStep(NamedTuple):
+    """One step of an offer curve: the MW from the step before up to `mw` are offered at `price`, in $/MWh."""
 
     mw: float
     price: Decimal
 
 
-Curve = tuple[Step, ...]
+Curve = tuple[CurveStep, ...]
 
 
-class Commitment(StrEnum):
+class CommitStatus(StrEnum):
+    """How an hour's energy is offered: dispatchable, self-scheduled or unavailable."""
+
     DISPATCHABLE = "dispatchable"
     SELF_SCHEDULED = "self_scheduled"
     UNAVAILABLE = "unavailable"
 
 
 COMMITMENT_TITLES = {
-    Commitment.DISPATCHABLE: "Dispatchable",
-    Commitment.SELF_SCHEDULED: "Self-schedule",
-    Commitment.UNAVAILABLE: "Unavailable",
+    CommitStatus.DISPATCHABLE: "Dispatchable",
+    CommitStatus.SELF_SCHEDULED: "Self-schedule",
+    CommitStatus.UNAVAILABLE: "Unavailable",
 }
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class OfferHour:
-    """`curve` is the price-based schedule. `commitment` speaks of energy only."""
+    """One hour of an offer: its limits, curves and reserve MW.
+
+    `curve` is the price-based schedule. `commitment` speaks of energy only.
+    """
 
     start: datetime
-    commitment: Commitment = Commitment.UNAVAILABLE
+    commitment: CommitStatus = CommitStatus.UNAVAILABLE
     eco_min_mw: float = 0.0
     eco_max_mw: float = 0.0
     emergency_min_mw: float = 0.0
@@ -63,7 +68,7 @@ class OfferHour:
         most = ("eco_max_mw", "emergency_max_mw", "sr_mw", "secr_mw", "regulation_mw")
         return all(getattr(self, name) <= getattr(other, name) for name in most)
 
-    def having(self, values: Mapping[str, Any]) -> "OfferHour":
+    def with_quantities(self, values: Mapping[str, Any]) -> "OfferHour":
         """A copy with the fields that `values` names."""
         return replace(self, **values)
 
@@ -90,7 +95,7 @@ class HourEdit:
     """What a user set by hand in one hour. It is kept as typed, so it returns when a limit ends."""
 
     quantities: Mapping[str, float] = field(default_factory=dict)
-    commitment: Commitment | None = None
+    commitment: CommitStatus | None = None
     curve: Curve | None = None
 
     @property
@@ -105,7 +110,7 @@ Edits = Mapping[int, HourEdit]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Terms:
+class OfferTerms:
     """Choices that hold for the whole day. A new day's offer takes them from the one before."""
 
     self_schedule: bool = False
@@ -126,8 +131,11 @@ TERM_TITLES = {
 }
 
 
-class Status(StrEnum):
-    """A draft has errors; a valid offer has none and has not been sent."""
+class OfferStatus(StrEnum):
+    """How far a version of an offer has come.
+
+    A draft has errors; a valid offer has none and has not been sent.
+    """
 
     DRAFT = "draft"
     VALID = "valid"
@@ -139,7 +147,10 @@ class Status(StrEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class Offer:
-    """One saved version. `cause` says why it was made; `detail` is what PJM said of it."""
+    """One saved version of an aggregation's offer for a day.
+
+    `cause` says why it was made; `detail` is what PJM said of it.
+    """
 
     id: int = 0
     aggregation_id: int
@@ -150,16 +161,16 @@ class Offer:
     basis_id: int
     hours: tuple[OfferHour, ...]
     edits: Edits = field(default_factory=dict)
-    terms: Terms = Terms()
-    status: Status = Status.DRAFT
+    terms: OfferTerms = OfferTerms()
+    status: OfferStatus = OfferStatus.DRAFT
     message_id: int | None = None
     transaction_id: str = ""
     detail: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Holding:
-    """What PJM holds for a day. An unavailable hour keeps whatever curves it was last sent."""
+class AcceptedOffer:
+    """The offer that PJM holds for a day. An unavailable hour keeps whatever curves it was last sent."""
 
     hours: tuple[OfferHour, ...]
     sr_price: Decimal | None = None

@@ -4,12 +4,14 @@ from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
 
-from derdesk.market.limits import Limit, Origin
+from derdesk.market.limits import LimitOrigin, SupplyLimit
 from derdesk.market.portfolio import Aggregation, Market
 from derdesk.market.rules import Rules
 
 
 class OutageKind(StrEnum):
+    """Why a DER or an aggregation is out."""
+
     FORCED = "forced"
     PLANNED = "planned"
     BACKUP = "backup"
@@ -24,9 +26,10 @@ OUTAGE_TITLES = {
 
 @dataclass(frozen=True, kw_only=True)
 class Outage:
-    """Of one DER, or with no `der_id` of the whole aggregation. `remaining_kw` is what it can still give.
+    """An outage of one DER, or with no `der_id` of the whole aggregation.
 
-    `approved` is PJM's approval of a planned outage, which alone excuses it in a capacity assessment.
+    `remaining_kw` is what it can still give. `approved` is PJM's approval of a planned outage, which alone
+    excuses it in a capacity assessment.
     """
 
     id: int = 0
@@ -41,14 +44,14 @@ class Outage:
     approved: bool = False
     withdrawn: bool = False
 
-    def as_limit(self) -> Limit:
-        return Limit(
+    def as_limit(self) -> SupplyLimit:
+        return SupplyLimit(
             aggregation_id=self.aggregation_id,
             der_id=self.der_id,
             start=self.start,
             end=self.end,
             max_kw=self.remaining_kw,
-            origin=Origin.OUTAGE,
+            origin=LimitOrigin.OUTAGE,
             cause=OUTAGE_TITLES[self.kind],
         )
 

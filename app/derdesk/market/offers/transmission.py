@@ -6,55 +6,57 @@ from datetime import date, datetime
 from decimal import Decimal
 
 from derdesk.market.clock import operating_hours
-from derdesk.market.offers.awards import Product
+from derdesk.market.offers.awards import AwardProduct
 from derdesk.market.offers.curves import cleared_mw, show_curve
 from derdesk.market.offers.offer import (
     COMMITMENT_TITLES,
     QUANTITIES,
-    Commitment,
-    Holding,
+    AcceptedOffer,
+    CommitStatus,
     Offer,
     OfferHour,
 )
 
-_SERVICES = (Product.SR, Product.SECR, Product.REGULATION)
+_SERVICES = (AwardProduct.SR, AwardProduct.SECR, AwardProduct.REGULATION)
 _LIMITS = ("eco_min_mw", "eco_max_mw", "emergency_min_mw", "emergency_max_mw")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Transmission:
-    """`limits` and `curves` are the hours that go in each part; `result` is what PJM will then hold.
+class OfferTransmission:
+    """The parts of an offer that can go to PJM now.
+
+    `limits` and `curves` are the hours that go in each part; `result` is what PJM will then hold.
 
     `locked` are the hours whose new curves met a closed gate.
     """
 
     limits: tuple[OfferHour, ...]
     curves: tuple[OfferHour, ...]
-    services: tuple[Product, ...]
+    services: tuple[AwardProduct, ...]
     with_daily_prices: bool
     locked: tuple[OfferHour, ...]
-    result: Holding
+    result: AcceptedOffer
     now: datetime
 
-    def peak_mw(self, service: Product) -> float:
+    def peak_mw(self, service: AwardProduct) -> float:
         """Over the hours still to come."""
         hours = (hour for hour in self.result.hours if hour.end > self.now)
         return max((float(getattr(hour, f"{service}_mw")) for hour in hours), default=0.0)
 
 
-def nothing_held(day: date) -> Holding:
-    return Holding(hours=tuple(OfferHour(start=hour.start) for hour in operating_hours(day)))
+def empty_accepted_offer(day: date) -> AcceptedOffer:
+    return AcceptedOffer(hours=tuple(OfferHour(start=hour.start) for hour in operating_hours(day)))
 
 
 def plan_transmission(
     offer: Offer,
-    held: Holding | None,
+    held: AcceptedOffer | None,
     now: datetime,
     prices_open: Callable[[datetime], bool],
     *,
     changes_only: bool = False,
-) -> Transmission:
-    before = held or nothing_held(offer.day)
+) -> OfferTransmission:
+    before = held or empty_accepted_offer(offer.day)
     result, limits, curves, locked = [], [], [], []
     for wanted, old in zip(offer.hours, before.hours, strict=True):
         new = old
@@ -77,17 +79,17 @@ def plan_transmission(
     ]
     with_daily_prices = prices_open(offer.hours[-1].start)
     priced = services if with_daily_prices else []
-    return Transmission(
+    return OfferTransmission(
         limits=tuple(limits),
         curves=tuple(curves),
         services=tuple(services),
         with_daily_prices=with_daily_prices,
         locked=tuple(locked),
-        result=Holding(
+        result=AcceptedOffer(
             hours=tuple(result),
-            sr_price=offer.terms.sr_price if Product.SR in priced else before.sr_price,
+            sr_price=offer.terms.sr_price if AwardProduct.SR in priced else before.sr_price,
             regulation_price=offer.terms.regulation_price
-            if Product.REGULATION in priced
+            if AwardProduct.REGULATION in priced
             else before.regulation_price,
         ),
         now=now,
@@ -103,13 +105,13 @@ def _on_held_curves(wanted: OfferHour, held: OfferHour) -> OfferHour:
     if not wanted.curve:
         return kept
     covered_mw = max(held.curve[-1].mw, cleared_mw(wanted.curve, held.curve[-1].price)) if held.curve else 0.0
-    if wanted.commitment is Commitment.SELF_SCHEDULED:
+    if wanted.commitment is CommitStatus.SELF_SCHEDULED:
         covered_mw = max(covered_mw, wanted.eco_min_mw)
     if covered_mw >= wanted.eco_max_mw:
         return kept
     if not covered_mw:
         return OfferHour(start=wanted.start, regulation_mw=wanted.regulation_mw)
-    kept = kept.having({name: min(getattr(kept, name), covered_mw) for name in _LIMITS})
+    kept = kept.with_quantities({name: min(getattr(kept, name), covered_mw) for name in _LIMITS})
     range_mw = round(kept.eco_max_mw - kept.eco_min_mw, 6)
     # Half the range need not be a whole step, so regulation that no longer fits is dropped.
     return replace(
@@ -121,8 +123,11 @@ def _on_held_curves(wanted: OfferHour, held: OfferHour) -> OfferHour:
 
 
 @dataclass(frozen=True)
-class Difference:
-    """`hours` is a label such as `HE15–HE16`, or empty for the whole day. Values are as a user reads them."""
+class OfferDifference:
+    """One difference between two versions of an offer.
+
+    `hours` is a label such as `HE15–HE16`, or empty for the whole day. Values are as a user reads them.
+    """
 
     hours: str
     what: str
@@ -139,20 +144,20 @@ _SHOWN: dict[str, tuple[str, Callable[..., str]]] = {
 }
 
 
-def differences(before: Holding, after: Holding) -> list[Difference]:
-    """A run of hours with the same change is one line."""
-    found: list[tuple[int, Difference]] = []
+def diff_offers(before: AcceptedOffer, after: AcceptedOffer) -> list[OfferDifference]:
+    """List the differences between two offers. A run of hours with the same change is one line."""
+    found: list[tuple[int, OfferDifference]] = []
     for name, (title, show) in _SHOWN.items():
         pairs = [
             (getattr(old, name), getattr(new, name))
             for old, new in zip(before.hours, after.hours, strict=True)
         ]
-        for first, last in runs([pair if pair[0] != pair[1] else None for pair in pairs]):
+        for first, last in equal_runs([pair if pair[0] != pair[1] else None for pair in pairs]):
             label = span_label(after.hours[first], after.hours[last])
-            found.append((first, Difference(label, title, show(pairs[first][0]), show(pairs[first][1]))))
+            found.append((first, OfferDifference(label, title, show(pairs[first][0]), show(pairs[first][1]))))
     daily = {"SR price": "sr_price", "Regulation price": "regulation_price"}
     return [line for _, line in sorted(found, key=lambda item: item[0])] + [
-        Difference("", title, _show_price(getattr(before, name)), _show_price(getattr(after, name)))
+        OfferDifference("", title, _show_price(getattr(before, name)), _show_price(getattr(after, name)))
         for title, name in daily.items()
         if getattr(before, name) != getattr(after, name)
     ]
@@ -162,7 +167,7 @@ def _show_price(price: Decimal | None) -> str:
     return "None" if price is None else f"${price:.2f}"
 
 
-def runs(values: Sequence[object]) -> list[tuple[int, int]]:
+def equal_runs(values: Sequence[object]) -> list[tuple[int, int]]:
     """The first and last place of each run of equal values that are not empty."""
     found: list[tuple[int, int]] = []
     for place, value in enumerate(values):

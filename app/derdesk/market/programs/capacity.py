@@ -6,7 +6,7 @@ from decimal import Decimal
 from derdesk.market.clock import HOUR, MINUTE
 from derdesk.market.events import Event, EventKind
 from derdesk.market.portfolio import Aggregation, Market
-from derdesk.market.programs.program import Facts, Program
+from derdesk.market.programs.program import Program, ProgramData
 from derdesk.market.rules import Rules
 from derdesk.market.settlement.units import priced
 
@@ -16,7 +16,7 @@ class CommitmentProgram(Program):
 
     market = Market.CAPACITY
 
-    def required_kw(self, event: Event, aggregation_id: int, facts: Facts) -> float | None:
+    def required_kw(self, event: Event, aggregation_id: int, facts: ProgramData) -> float | None:
         return event.target_kw or facts.committed_kw(aggregation_id, event.day)
 
 
@@ -30,15 +30,21 @@ class ScheduledTest(Program):
 
 
 class LoadManagementEvent(CommitmentProgram):
+    """A load management event, which calls on committed capacity."""
+
     kind = EventKind.LOAD_MANAGEMENT
     removes_reserves = True
 
 
 class LoadManagementTest(CommitmentProgram, ScheduledTest):
+    """PJM's test of a load management registration."""
+
     kind = EventKind.LOAD_MANAGEMENT_TEST
 
 
 class PriceResponseTest(ScheduledTest):
+    """PJM's test of price responsive demand."""
+
     kind = EventKind.PRICE_RESPONSE_TEST
 
 
@@ -50,7 +56,7 @@ class PerformanceAssessment(Program):
     entered_under = "Capacity"
 
     def dollars_at_risk(
-        self, event: Event, aggregation: Aggregation, shortfall_kw: float, facts: Facts
+        self, event: Event, aggregation: Aggregation, shortfall_kw: float, facts: ProgramData
     ) -> Decimal | None:
         """Before the stop-loss. With no end yet, the charge for one hour."""
         rate = facts.pai_rate(aggregation.id, event.day)

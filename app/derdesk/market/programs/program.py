@@ -7,17 +7,17 @@ from decimal import Decimal
 from typing import Protocol
 
 from derdesk.market.compliance.measure import Measure, TotalLoad
-from derdesk.market.compliance.money import Money, StatementEntry
-from derdesk.market.compliance.records import MeasuredEvent, Particulars, Requirement
-from derdesk.market.compliance.windows import Resolution, Window
+from derdesk.market.compliance.money import EventMoney, StatementEntry
+from derdesk.market.compliance.records import ComplianceDetails, MeasuredEvent, ResponseRequirement
+from derdesk.market.compliance.windows import MinuteSpan, Resolution
 from derdesk.market.events import Event, EventKind
 from derdesk.market.portfolio import Aggregation, Market
-from derdesk.market.reserves.money import Slot
+from derdesk.market.reserves.money import ReserveInterval
 from derdesk.market.rules import Rules
-from derdesk.market.settlement.lines import Product
+from derdesk.market.settlement.lines import StatementProduct
 
 
-class Facts(Protocol):
+class ProgramData(Protocol):
     """What the desk has on file. A program does no I/O, and reads it through this."""
 
     def rules(self, day: date) -> Rules: ...
@@ -25,7 +25,7 @@ class Facts(Protocol):
     def events(self, start: datetime, end: datetime, aggregation_id: int) -> list[Event]:
         """Those that touch the span, oldest first. None is cancelled."""
 
-    def total_load(self, aggregation: Aggregation, window: Window, minutes: int) -> TotalLoad:
+    def total_load(self, aggregation: Aggregation, window: MinuteSpan, minutes: int) -> TotalLoad:
         """Net load summed over its locations, in intervals of so many minutes."""
 
     def committed_kw(self, aggregation_id: int, day: date) -> float | None:
@@ -40,12 +40,14 @@ class Facts(Protocol):
     def assigned_kw(self, aggregation_id: int, service: Market, at: datetime) -> float | None:
         """The reserve assignment sent by telemetry, else the award in force. Never 0."""
 
-    def slots(self, aggregation_id: int, service: Market, start: datetime, end: datetime) -> list[Slot]:
+    def slots(
+        self, aggregation_id: int, service: Market, start: datetime, end: datetime
+    ) -> list[ReserveInterval]:
         """The 5-minute intervals of which a reserve assignment is known."""
 
     def priced_slots(
         self, aggregation: Aggregation, service: Market, start: datetime, end: datetime
-    ) -> list[Slot]:
+    ) -> list[ReserveInterval]:
         """The same, with the published prices."""
 
     def records(
@@ -90,12 +92,12 @@ class Program:
         """The deadline in words."""
         return "the start"
 
-    def required_kw(self, event: Event, aggregation_id: int, facts: Facts) -> float | None:
+    def required_kw(self, event: Event, aggregation_id: int, facts: ProgramData) -> float | None:
         """What to deliver while it runs. None if nothing says."""
         return event.target_kw or None
 
     def dollars_at_risk(
-        self, event: Event, aggregation: Aggregation, shortfall_kw: float, facts: Facts
+        self, event: Event, aggregation: Aggregation, shortfall_kw: float, facts: ProgramData
     ) -> Decimal | None:
         """What ending so far short would cost, before any netting. None if that is not known."""
         return None
@@ -110,14 +112,14 @@ class MeasuredProgram(Program, ABC):
     # The schema's names for DR Hub's records of it. Commands print the first.
     hub_types: tuple[str, ...]
     # The part of a statement that its lines go in.
-    product: Product
+    product: StatementProduct
     # What PJM calls the kW to deliver, as in "the 500 kW assignment".
     required_name: str
     # What must come before an event for it to be measured at all, if anything must.
     prior_assignment = ""
 
     @abstractmethod
-    def data_window(self, measured_from: datetime, end: datetime, rules: Rules) -> Window:
+    def data_window(self, measured_from: datetime, end: datetime, rules: Rules) -> MinuteSpan:
         """The span of readings that PJM wants from every location."""
 
     @abstractmethod
@@ -126,8 +128,13 @@ class MeasuredProgram(Program, ABC):
 
     @abstractmethod
     def requirement(
-        self, event: Event, aggregation: Aggregation, known: Particulars, facts: Facts, rules: Rules
-    ) -> Requirement:
+        self,
+        event: Event,
+        aggregation: Aggregation,
+        known: ComplianceDetails,
+        facts: ProgramData,
+        rules: Rules,
+    ) -> ResponseRequirement:
         """What the verdict is measured against."""
 
     @abstractmethod
@@ -135,11 +142,11 @@ class MeasuredProgram(Program, ABC):
         """The verdict on an event that has ended, from `record.loads`."""
 
     @abstractmethod
-    def price(self, record: MeasuredEvent, facts: Facts) -> Money:
+    def price(self, record: MeasuredEvent, facts: ProgramData) -> EventMoney:
         """Its credits, and what its verdict costs."""
 
     @abstractmethod
     def statement_entries(
-        self, aggregation: Aggregation, span: Window, records: Sequence[MeasuredEvent], facts: Facts
+        self, aggregation: Aggregation, span: MinuteSpan, records: Sequence[MeasuredEvent], facts: ProgramData
     ) -> Iterator[StatementEntry | str]:
         """Its credits and charges over the span, whose events are `records`. Text says what is left out."""

@@ -11,33 +11,46 @@ from typing import Any
 from derdesk.base.wording import counted
 from derdesk.market.calendar import add_business_days
 from derdesk.market.clock import MINUTE, day_bounds, floor_minute, hour_at
-from derdesk.market.compliance.measure import TotalLoad, Verdict
-from derdesk.market.compliance.money import NOT_KNOWN, NOTHING, ZERO, Amount, Money, MoneyRow, StatementEntry
-from derdesk.market.compliance.records import MeasuredEvent, Requirement
-from derdesk.market.compliance.windows import MINUTE_DATA, Window
+from derdesk.market.compliance.measure import ComplianceVerdict, TotalLoad
+from derdesk.market.compliance.money import (
+    NOT_KNOWN,
+    NOTHING,
+    ZERO,
+    EventMoney,
+    MoneyRow,
+    PricedEnergy,
+    StatementEntry,
+)
+from derdesk.market.compliance.records import MeasuredEvent, ResponseRequirement
+from derdesk.market.compliance.windows import MINUTE_DATA, MinuteSpan
 from derdesk.market.events import Event
 from derdesk.market.portfolio import Aggregation
-from derdesk.market.programs.program import Facts, MeasuredProgram
+from derdesk.market.programs.program import MeasuredProgram, ProgramData
 from derdesk.market.reserves.measure import ReserveMeasure
-from derdesk.market.reserves.money import Slot, balancing_credit, day_ahead_credit, forfeit
+from derdesk.market.reserves.money import (
+    ReserveInterval,
+    balancing_credit,
+    day_ahead_credit,
+    forfeited_credit,
+)
 from derdesk.market.rules import Rules
-from derdesk.market.settlement.lines import Item, Product
+from derdesk.market.settlement.lines import StatementItem, StatementProduct
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReserveMoney(Money):
+class ReserveMoney(EventMoney):
     """The event day's credits for the service, and what the verdict takes from them.
 
     `lost_slots` are the assigned intervals in which `lost_mw` earns nothing: for SECR, those `zeroed`.
     """
 
-    day_ahead: Amount = NOT_KNOWN
-    balancing: Amount = NOT_KNOWN
-    lost: Amount = NOTHING
-    refund: Amount = NOTHING
+    day_ahead: PricedEnergy = NOT_KNOWN
+    balancing: PricedEnergy = NOT_KNOWN
+    lost: PricedEnergy = NOTHING
+    refund: PricedEnergy = NOTHING
     lost_mw: Decimal = ZERO
-    lost_slots: Sequence[Slot] = ()
-    zeroed: Window | None = None
+    lost_slots: Sequence[ReserveInterval] = ()
+    zeroed: MinuteSpan | None = None
     look_back_days: int | None = None
     net_shortfall_kw: float | None = None
 
@@ -60,11 +73,11 @@ class ReserveProgram(MeasuredProgram):
     """A reserve service. Its rule values are those named `reserves.KIND_...`."""
 
     resolution = MINUTE_DATA
-    product = Product.RESERVES
+    product = StatementProduct.RESERVES
     adds_to_output = True
-    day_ahead_item: Item
-    balancing_item: Item
-    lost_item: Item
+    day_ahead_item: StatementItem
+    balancing_item: StatementItem
+    lost_item: StatementItem
 
     @abstractmethod
     def measure_load(
@@ -80,7 +93,9 @@ class ReserveProgram(MeasuredProgram):
         """The verdict on a load by itself, as from a file."""
 
     @abstractmethod
-    def price_verdict(self, record: MeasuredEvent, slots: Sequence[Slot], facts: Facts) -> ReserveMoney:
+    def price_verdict(
+        self, record: MeasuredEvent, slots: Sequence[ReserveInterval], facts: ProgramData
+    ) -> ReserveMoney:
         """The charges alone. `slots` are the event day's."""
 
     def response_minutes(self, rules: Rules) -> int:
@@ -92,13 +107,13 @@ class ReserveProgram(MeasuredProgram):
     def milestone(self, rules: Rules) -> str:
         return f"minute {self.response_minutes(rules)}"
 
-    def required_kw(self, event: Event, aggregation_id: int, facts: Facts) -> float | None:
+    def required_kw(self, event: Event, aggregation_id: int, facts: ProgramData) -> float | None:
         return event.target_kw or facts.assigned_kw(aggregation_id, self.market, event.measured_from)
 
-    def data_window(self, measured_from: datetime, end: datetime, rules: Rules) -> Window:
+    def data_window(self, measured_from: datetime, end: datetime, rules: Rules) -> MinuteSpan:
         """The same margin on each side of the event [P]."""
         margin = rules.integer(f"reserves.{self.kind}_data_margin_minutes") * MINUTE
-        return Window(floor_minute(measured_from) - margin, floor_minute(end) + margin + MINUTE)
+        return MinuteSpan(floor_minute(measured_from) - margin, floor_minute(end) + margin + MINUTE)
 
     def due_day(self, event_day: date, rules: Rules) -> date:
         return add_business_days(event_day, rules.integer("reserves.data_due_business_days"), rules)
@@ -107,10 +122,10 @@ class ReserveProgram(MeasuredProgram):
         start, batch = record.event.measured_from, bool(record.aggregation.batch_load)
         return self.measure_load(record.total, start, end, record.requirement.kw, rules, batch=batch)
 
-    def day_slots(self, event: Event, aggregation: Aggregation, facts: Facts) -> list[Slot]:
+    def day_slots(self, event: Event, aggregation: Aggregation, facts: ProgramData) -> list[ReserveInterval]:
         return facts.priced_slots(aggregation, self.market, *day_bounds(event.day))
 
-    def price(self, record: MeasuredEvent, facts: Facts) -> ReserveMoney:
+    def price(self, record: MeasuredEvent, facts: ProgramData) -> ReserveMoney:
         slots, service = self.day_slots(record.event, record.aggregation, facts), self.market.name
         found = self.price_verdict(record, slots, facts)
         day_ahead, balancing = (
@@ -128,7 +143,7 @@ class ReserveProgram(MeasuredProgram):
         return replace(found, credits=rows, day_ahead=day_ahead, balancing=balancing, notes=notes)
 
     def statement_entries(
-        self, aggregation: Aggregation, span: Window, records: Sequence[MeasuredEvent], facts: Facts
+        self, aggregation: Aggregation, span: MinuteSpan, records: Sequence[MeasuredEvent], facts: ProgramData
     ) -> Iterator[StatementEntry | str]:
         """Credits by the hour, and each failure's cost at its event's start."""
         slots = facts.priced_slots(aggregation, self.market, span.start, span.end)
@@ -138,14 +153,14 @@ class ReserveProgram(MeasuredProgram):
             yield StatementEntry(hour, self.balancing_item, balancing_credit(in_hour))
         # Two failures in one day do not take the same MW's credit twice.
         taken_mw: dict[datetime, Decimal] = {}
-        for record in (record for record in records if record.verdict is Verdict.FAIL):
+        for record in (record for record in records if record.verdict is ComplianceVerdict.FAIL):
             money, further = self.price(record, facts), []
             for slot in money.lost_slots:
                 before = taken_mw.get(slot.start, ZERO)
                 taken_mw[slot.start] = max(before, min(money.lost_mw, slot.real_time_mw))
                 further.append(replace(slot, real_time_mw=taken_mw[slot.start] - before))
             yield from (f"{record.title}: {note}" for note in (record.stand_in, *money.notes) if note)
-            yield StatementEntry(record.event.measured_from, self.lost_item, forfeit(further))
+            yield StatementEntry(record.event.measured_from, self.lost_item, forfeited_credit(further))
             yield from self.further_charges(record, money)
 
     def further_charges(self, record: MeasuredEvent, money: ReserveMoney) -> list[StatementEntry]:
@@ -153,24 +168,27 @@ class ReserveProgram(MeasuredProgram):
         return []
 
 
-def at_least_an_offer(found: Requirement, rules: Rules) -> Requirement:
-    """A figure that only stands in is never below the smallest offer that PJM takes [D]."""
+def floor_at_min_offer(found: ResponseRequirement, rules: Rules) -> ResponseRequirement:
+    """Raise an assumed requirement to the smallest offer.
+
+    A figure that only stands in is never below the smallest offer that PJM takes [D].
+    """
     least_kw = rules.number("reserves.least_required_kw")
     if found.assumed and found.kw < least_kw:
         return replace(found, kw=least_kw, source="PJM's smallest offer")
     return found
 
 
-def largest_requirement(aggregation: Aggregation) -> Requirement:
-    """With nothing on file, the most that could have been asked stands in."""
-    return Requirement(aggregation.max_offer_kw, "the sum of the DERs' max offers", assumed=True)
+def largest_requirement(aggregation: Aggregation) -> ResponseRequirement:
+    """The requirement assumed when nothing is on file: the most that could have been asked."""
+    return ResponseRequirement(aggregation.max_offer_kw, "the sum of the DERs' max offers", assumed=True)
 
 
 def charge_without_failure(record: MeasuredEvent, title: str) -> MoneyRow:
-    if record.verdict in (Verdict.PASS, Verdict.NOT_MEASURED):
+    if record.verdict in (ComplianceVerdict.PASS, ComplianceVerdict.NOT_MEASURED):
         return MoneyRow(title, NOTHING, "Only after a failure")
     return MoneyRow(title, NOT_KNOWN, "Known once there is a verdict")
 
 
-def count_assigned(slots: Sequence[Slot]) -> str:
+def count_assigned(slots: Sequence[ReserveInterval]) -> str:
     return counted(len(slots), "assigned 5-minute interval")

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from derdesk.market.records.catalogue import AGGREGATION
 from derdesk.market.records.der_fields import DER
-from derdesk.market.records.fields import Field, RecordType
+from derdesk.market.records.fields import RecordField, RecordType
+from derdesk.market.records.record_types import AGGREGATION
 
 DER_ID = "der_id"
 
@@ -19,9 +19,11 @@ _LEADING = (
 
 @dataclass(frozen=True)
 class SheetColumn:
+    """A column of the portfolio spreadsheet, and the field that it holds."""
+
     header: str
     kind: RecordType
-    field: Field
+    field: RecordField
 
 
 _UNORDERED = {

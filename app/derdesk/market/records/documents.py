@@ -5,7 +5,9 @@ from datetime import datetime
 from enum import StrEnum
 
 
-class Purpose(StrEnum):
+class DocumentPurpose(StrEnum):
+    """What an attached document is evidence of."""
+
     CONSENT = "consent"
     CONTRACT = "contract"
     INTERCONNECTION = "interconnection"
@@ -15,14 +17,14 @@ class Purpose(StrEnum):
 
 
 @dataclass(frozen=True)
-class Document:
-    """Only a `shared` one goes to the EDC or DR Hub."""
+class AttachedDocument:
+    """A file attached to a record. Only a `shared` one goes to the EDC or DR Hub."""
 
     record_table: str
     record_id: int
     name: str
     description: str
-    purpose: Purpose
+    purpose: DocumentPurpose
     added_at: datetime
     size_bytes: int
     id: int = 0

@@ -1,4 +1,7 @@
-"""One description of a field serves the store, the import, the template, the forms and the history."""
+"""Descriptions of fields and record types.
+
+One description of a field serves the store, the import, the template, the forms and the history.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +12,9 @@ from typing import Any
 from derdesk.base.errors import NotFoundError
 
 
-class Kind(Enum):
+class FieldKind(Enum):
+    """The type of a field's value, which says how it is parsed, stored and shown."""
+
     TEXT = auto()
     ACCOUNT = auto()
     ZONE = auto()
@@ -28,21 +33,23 @@ class Kind(Enum):
 
 
 ARCHIVED = "archived"  # a column of every table, which history treats as one more field
-TEXT_KINDS = frozenset({Kind.TEXT, Kind.ACCOUNT, Kind.ZONE, Kind.PROGRAMS})
+TEXT_KINDS = frozenset({FieldKind.TEXT, FieldKind.ACCOUNT, FieldKind.ZONE, FieldKind.PROGRAMS})
 
 
 @dataclass(frozen=True)
-class Field:
-    """`reviewed` marks what PJM and the EDC approve: changing it needs a new revision.
+class RecordField:
+    """The description of one field of a portfolio record.
 
-    A change to a `dated` field holds from its effective day; any other holds for all time.
-    So does a blank that is filled in, unless `blank_is_none`: then the blank was a fact, and not a gap.
-    `least` and `most` catch typing slips. Market limits are findings, not refusals.
+    `reviewed` marks what PJM and the EDC approve: changing it needs a new revision.
+
+    A change to a `dated` field holds from its effective day; any other holds for all time. So does a blank
+    that is filled in, unless `blank_is_none`: then the blank was a fact, and not a gap. `least` and `most`
+    catch typing slips. Market limits are findings, not refusals.
     """
 
     name: str
     label: str
-    kind: Kind = Kind.TEXT
+    kind: FieldKind = FieldKind.TEXT
     unit: str = ""
     hint: str = ""
     choices: type[StrEnum] | None = None
@@ -68,17 +75,17 @@ class RecordType:
     noun: str
     table: str
     cls: type[Any]
-    groups: dict[str, Sequence[Field]]
-    hidden: Sequence[Field] = ()
+    groups: dict[str, Sequence[RecordField]]
+    hidden: Sequence[RecordField] = ()
     joined: frozenset[str] = frozenset()
     dated: bool = False
 
     @cached_property
-    def fields(self) -> dict[str, Field]:
+    def fields(self) -> dict[str, RecordField]:
         return {field.name: field for group in self.groups.values() for field in group}
 
     @cached_property
-    def all_fields(self) -> dict[str, Field]:
+    def all_fields(self) -> dict[str, RecordField]:
         return self.fields | {field.name: field for field in self.hidden}
 
     @cached_property
@@ -102,7 +109,7 @@ class RecordType:
         """A record with nothing recorded."""
         return self.cls(name="") if "name" in self.fields else self.cls()
 
-    def field(self, name: str) -> Field:
+    def field(self, name: str) -> RecordField:
         if name not in self.fields:
             raise NotFoundError(f"{self.noun} field", name, list(self.fields))
         return self.fields[name]

@@ -16,16 +16,16 @@ from derdesk.market.parties import Contract
 from derdesk.market.portfolio import (
     Der,
     Market,
-    Model,
+    ParticipationModel,
     ReductionMethod,
     ResourceType,
     RetailProgram,
     Technology,
     TimeZone,
 )
-from derdesk.market.records.catalogue import Record, type_of
 from derdesk.market.records.der_fields import DER
-from derdesk.market.records.fields import TEXT_KINDS, Field, Kind, RecordType
+from derdesk.market.records.fields import TEXT_KINDS, FieldKind, RecordField, RecordType
+from derdesk.market.records.record_types import Record, type_of
 from derdesk.market.sites import Meter
 from derdesk.market.zones import canonical_zone
 
@@ -41,7 +41,7 @@ _OTHER_SPELLINGS: dict[type, dict[str, StrEnum]] = {
     Market: {"reg": Market.REGULATION, "synchronizedreserve": Market.SR, "secondaryreserve": Market.SECR},
     TimeZone: dict.fromkeys(("et", "ept", "est", "edt", "americanewyork", "useastern"), TimeZone.EASTERN)
     | dict.fromkeys(("ct", "cpt", "cst", "cdt", "americachicago", "uscentral"), TimeZone.CENTRAL),
-    Model: {"storage": Model.ESR},
+    ParticipationModel: {"storage": ParticipationModel.ESR},
     ReductionMethod: {
         "industrialprocess": ReductionMethod.MANUFACTURING,
         "generation": ReductionMethod.GENERATOR,
@@ -52,7 +52,7 @@ _OTHER_SPELLINGS: dict[type, dict[str, StrEnum]] = {
 _DATE_RANGES = (("start_date", "end_date"), ("contract_start", "contract_end"))
 
 
-def squeeze(text: str) -> str:
+def comparison_key(text: str) -> str:
     """Letters and digits only, in lower case: how headings and choices are compared."""
     return re.sub(r"[\W_]", "", text).casefold()
 
@@ -62,23 +62,23 @@ def clean_text(text: str) -> str:
     return " ".join((text if text.isprintable() else _CONTROL_CHARACTERS.sub("", text)).split())
 
 
-def parse_value(kind: RecordType, field: Field, text: str, *, day_first: bool = False) -> Any:
+def parse_value(kind: RecordType, field: RecordField, text: str, *, day_first: bool = False) -> Any:
     """The value that `text` stands for. Empty text is the field's blank."""
     text = clean_text(text)
     if not text:
         return getattr(kind.blank, field.name)
     try:
-        value = parse_day(text, day_first=day_first) if field.kind is Kind.DAY else _parse(field, text)
+        value = parse_day(text, day_first=day_first) if field.kind is FieldKind.DAY else _parse(field, text)
     except InputError as error:
         raise InputError(f"{field.label}: {error}", field=field.name) from None
     check_value(field, value)
     return value
 
 
-def _parse(field: Field, text: str) -> Any:
+def _parse(field: RecordField, text: str) -> Any:
     if field.choices:
         return _choice(field.choices, text)
-    if field.kind is Kind.NUMBER:
+    if field.kind is FieldKind.NUMBER:
         return float(parse_number(text.removesuffix(field.unit)))
     return _PARSERS[field.kind](text)
 
@@ -108,14 +108,14 @@ def _flag(text: str) -> bool:
 
 @cache
 def _spellings(choices: type[StrEnum]) -> dict[str, StrEnum]:
-    own = {squeeze(text): member for member in choices for text in (label(member), member.value)}
+    own = {comparison_key(text): member for member in choices for text in (label(member), member.value)}
     return _OTHER_SPELLINGS.get(choices, {}) | own
 
 
 def _choice(choices: type[StrEnum], text: str) -> Any:
-    if squeeze(text) not in _spellings(choices):
+    if comparison_key(text) not in _spellings(choices):
         raise InputError(f"{text!r} is not a choice. Use one of: {', '.join(choices)}.")
-    return _spellings(choices)[squeeze(text)]
+    return _spellings(choices)[comparison_key(text)]
 
 
 def _parts(text: str, separators: str) -> list[str]:
@@ -125,7 +125,7 @@ def _parts(text: str, separators: str) -> list[str]:
 def _markets(text: str) -> frozenset[Market]:
     markets = set()
     for part in _parts(text, r"[;,/|+&]|\band\b"):
-        words = [part] if squeeze(part) in _spellings(Market) else part.split()
+        words = [part] if comparison_key(part) in _spellings(Market) else part.split()
         markets |= {_choice(Market, word) for word in words}
     return frozenset(markets)
 
@@ -133,9 +133,11 @@ def _markets(text: str) -> frozenset[Market]:
 def _programs(text: str) -> str:
     """Those that a rule turns on get one spelling; any other stays as written."""
     known = _spellings(RetailProgram)
-    parts = [text] if squeeze(text) in known else _parts(text, "[;,]")
+    parts = [text] if comparison_key(text) in known else _parts(text, "[;,]")
     named = (
-        str(known.get(squeeze(part), part)) for part in parts if squeeze(part) not in ("none", "na", "no", "")
+        str(known.get(comparison_key(part), part))
+        for part in parts
+        if comparison_key(part) not in ("none", "na", "no", "")
     )
     return "; ".join(dict.fromkeys(named))
 
@@ -145,7 +147,7 @@ def _pairs(text: str, example: str) -> list[tuple[str, str]]:
     pairs = [re.split("[:=]", part) for part in _parts(text, r"[;|]|,(?=[^,;|:=]*[:=])")]
     if not pairs or any(len(pair) != 2 for pair in pairs):
         raise InputError(f"{text!r} cannot be read. Write it like {example}.")
-    if len({squeeze(key) for key, _ in pairs}) < len(pairs):
+    if len({comparison_key(key) for key, _ in pairs}) < len(pairs):
         raise InputError(f"{text!r} names the same thing twice. Give each once.")
     return [(key.strip(), value.strip()) for key, value in pairs]
 
@@ -165,45 +167,45 @@ def _methods(text: str) -> dict[ReductionMethod, float]:
     }
 
 
-_PARSERS: dict[Kind, Callable[[str], Any]] = {
-    Kind.TEXT: str,
-    Kind.ACCOUNT: str,
-    Kind.ZONE: canonical_zone,
-    Kind.PROGRAMS: _programs,
-    Kind.WHOLE: parse_whole,
-    Kind.FRACTION: _fraction,
-    Kind.MONEY: lambda text: parse_number(text.replace("$", "")),
-    Kind.FLAG: _flag,
-    Kind.MARKETS: _markets,
-    Kind.FACTORS: _factors,
-    Kind.METHODS: _methods,
+_PARSERS: dict[FieldKind, Callable[[str], Any]] = {
+    FieldKind.TEXT: str,
+    FieldKind.ACCOUNT: str,
+    FieldKind.ZONE: canonical_zone,
+    FieldKind.PROGRAMS: _programs,
+    FieldKind.WHOLE: parse_whole,
+    FieldKind.FRACTION: _fraction,
+    FieldKind.MONEY: lambda text: parse_number(text.replace("$", "")),
+    FieldKind.FLAG: _flag,
+    FieldKind.MARKETS: _markets,
+    FieldKind.FACTORS: _factors,
+    FieldKind.METHODS: _methods,
 }
 
 
-def check_value(field: Field, value: Any) -> None:
-    """Refuses what no real record holds. NaN fails every comparison, so it is refused too."""
+def check_value(field: RecordField, value: Any) -> None:
+    """Refuse a value that no real record holds. NaN fails every comparison, so it is refused too."""
     problem = ""
     if value is None:
         return
     if field.kind in TEXT_KINDS and len(value) > LONGEST_TEXT:
         problem = f"it is longer than {LONGEST_TEXT:,} characters. Shorten it"
-    elif field.kind is Kind.FRACTION and not field.least <= value <= field.most:
+    elif field.kind is FieldKind.FRACTION and not field.least <= value <= field.most:
         problem = f"{value:g} is not between {field.least:g} and 1. Write it like 0.85 or 85%"
-    elif field.kind in (Kind.NUMBER, Kind.MONEY, Kind.WHOLE) and not _within(field, value):
+    elif field.kind in (FieldKind.NUMBER, FieldKind.MONEY, FieldKind.WHOLE) and not _within(field, value):
         problem = f"{value} is not between {field.least:,.16g} and {field.most:,.16g}. Check it"
     elif isinstance(value, date) and value.year not in YEARS:
         problem = f"the year {value.year} is not between {YEARS[0]} and {YEARS[-1]}. Check it"
-    elif field.kind is Kind.FACTORS and not all(
+    elif field.kind is FieldKind.FACTORS and not all(
         _within(DER.fields["pnode"], node) and 0 <= share <= 10 for node, share in value.items()
     ):
         problem = "a pnode or a share cannot be right. Write it like 48819:80%; 48821:20%"
-    elif field.kind is Kind.METHODS and not all(_within(field, kw) for kw in value.values()):
+    elif field.kind is FieldKind.METHODS and not all(_within(field, kw) for kw in value.values()):
         problem = f"each method's kW must be between 0 and {field.most:,.0f}. Check them"
     if problem:
         raise InputError(f"{field.label}: {problem}.", field=field.name)
 
 
-def _within(field: Field, number: float | Decimal) -> bool:
+def _within(field: RecordField, number: float | Decimal) -> bool:
     return field.least <= (number if isinstance(number, int) else float(number)) <= field.most
 
 
@@ -216,7 +218,7 @@ def check_dates(record: Der | Meter | Contract) -> None:
             raise InputError(cause, field=last_name)
 
 
-def tidied(kind: RecordType, record: R) -> R:
+def normalize_record(kind: RecordType, record: R) -> R:
     """`record` with its text in the form that an import gives it. Raises if a value cannot be right."""
     texts: dict[str, Any] = {}
     for field in kind.fields.values():

@@ -11,7 +11,9 @@ from derdesk.base.errors import InputError, NotFoundError
 from derdesk.market.labels import label, market_labels
 from derdesk.market.parties import Company, Contact, Contract, Customer, Dispatcher, Edc, edc_key
 from derdesk.market.portfolio import Aggregation, Der, Market, ResourceType, Technology
-from derdesk.market.records.catalogue import (
+from derdesk.market.records.der_fields import DER
+from derdesk.market.records.fields import RecordType
+from derdesk.market.records.record_types import (
     AGGREGATION,
     COMPANY,
     CONTACT,
@@ -25,8 +27,6 @@ from derdesk.market.records.catalogue import (
     SITE_PARTS,
     SITE_YEAR,
 )
-from derdesk.market.records.der_fields import DER
-from derdesk.market.records.fields import RecordType
 from derdesk.market.sites import Meter, Site, SiteYear, account_key
 
 
@@ -120,11 +120,14 @@ class Portfolio:
     @cached_property
     def search_texts(self) -> dict[int, str]:
         """What a search looks in, casefolded, by DER id."""
-        homes = {home_id: home.name for home_id, home in self.records[AGGREGATION.table].items()}
+        aggregation_names = {
+            aggregation_id: aggregation.name
+            for aggregation_id, aggregation in self.records[AGGREGATION.table].items()
+        }
         return {
             der.id: (
                 f"{der.name} {der.account} {der.address} {der.city} {der.edc} {der.zone} {der.feeder} "
-                f"{der.pnode or ''} {der.customer} {homes.get(der.aggregation_id or 0, '')} "
+                f"{der.pnode or ''} {der.customer} {aggregation_names.get(der.aggregation_id or 0, '')} "
                 f"{_kind_words(der.resource_type, der.technology, der.markets)}"
             ).casefold()
             for der in self.ders

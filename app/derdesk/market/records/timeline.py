@@ -10,17 +10,7 @@ from typing import Any, NamedTuple
 
 from derdesk.market.clock import DeliveryYear
 from derdesk.market.portfolio import Der
-from derdesk.market.records.building import copy_record, fill_column
-from derdesk.market.records.catalogue import (
-    CONTACT,
-    CONTRACT,
-    CUSTOMER,
-    METER,
-    RECORD_TYPES,
-    SITE,
-    SITE_PARTS,
-    SITE_YEAR,
-)
+from derdesk.market.records.batches import copy_record, fill_column
 from derdesk.market.records.der_fields import (
     CONTACT_FIELDS,
     CONTRACT_FIELDS,
@@ -30,6 +20,16 @@ from derdesk.market.records.der_fields import (
 )
 from derdesk.market.records.fields import ARCHIVED, RecordType
 from derdesk.market.records.portfolio import Portfolio
+from derdesk.market.records.record_types import (
+    CONTACT,
+    CONTRACT,
+    CUSTOMER,
+    METER,
+    RECORD_TYPES,
+    SITE,
+    SITE_PARTS,
+    SITE_YEAR,
+)
 
 ALWAYS = date.min  # as an effective day: from the start
 _MOST_SPANS_KEPT = 64
@@ -48,7 +48,7 @@ class DatedValue(NamedTuple):
     value: Any
 
 
-class Timeline:
+class PortfolioTimeline:
     """The portfolio on every day, after one change.
 
     The days on which anything changes part time into spans. Each span's `Portfolio` is made when first asked
@@ -97,7 +97,7 @@ class Timeline:
         values: Iterable[tuple[RecordKey, DatedValue]],
         undone: Collection[int],
         day: date,
-    ) -> "Timeline":
+    ) -> "PortfolioTimeline":
         """The timeline after more changes, with `day` ready.
 
         `rows` holds the records that they wrote, which become the timeline's own, and all archived ids.
@@ -114,7 +114,7 @@ class Timeline:
             table: {**known, **rows.records[table]} if rows.records.get(table) else known
             for table, known in self._base.records.items()
         }
-        later = Timeline(Portfolio(records, {**self._base.archived, **rows.archived}), dated)
+        later = PortfolioTimeline(Portfolio(records, {**self._base.archived, **rows.archived}), dated)
         since = later._span_start(day)
         with self._lock:
             nearest = min(self._spans.values(), key=lambda each: abs(each.since - since))
@@ -215,10 +215,12 @@ def _join(held: Portfolio, ders: Sequence[Der]) -> None:
             object.__setattr__(der, "submeter", submeter.number)
 
 
-def site_values(held: Portfolio, site_id: int) -> dict[str, Any]:
+def site_values(portfolio: Portfolio, site_id: int) -> dict[str, Any]:
     """The fields that every DER at the site has in common, as a flat row shows them."""
-    site = held.site(site_id)
-    return _BLANK_PARTS | {name: getattr(site, name) for name in SITE_FIELDS} | _part_values(held, site_id)
+    site = portfolio.site(site_id)
+    return (
+        _BLANK_PARTS | {name: getattr(site, name) for name in SITE_FIELDS} | _part_values(portfolio, site_id)
+    )
 
 
 def _part_values(held: Portfolio, site_id: int) -> dict[str, Any]:

@@ -10,9 +10,9 @@ from operator import attrgetter
 
 from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Der
-from derdesk.market.records.merging import bare_account
 from derdesk.market.records.portfolio import Portfolio
-from derdesk.market.registration.review import Revision
+from derdesk.market.records.sheet_merge import bare_account
+from derdesk.market.registration.review import RegistrationRevision
 from derdesk.market.rules import Rules
 
 _STREET_WORDS = {
@@ -34,10 +34,10 @@ _PUNCTUATION = re.compile(r"[^\w \n]")
 
 
 @dataclass(frozen=True)
-class Approved:
+class ApprovedInventory:
     """An aggregation's last approved revision. `leaving` holds the DERs that a submitted one drops."""
 
-    revision: Revision
+    revision: RegistrationRevision
     inventory: Sequence[Der]
     leaving: frozenset[int] = frozenset()
 
@@ -69,13 +69,16 @@ def _distinct_places(ders: list[Der]) -> list[Der]:
 
 
 @dataclass(frozen=True, eq=False)
-class Context:
-    """`terminated` and `committed` hold the ids of aggregations that have ended, or owe capacity now."""
+class RegistrationContext:
+    """The portfolio, rules and approvals against which a registration is checked.
+
+    `terminated` and `committed` hold the ids of aggregations that have ended, or owe capacity now.
+    """
 
     portfolio: Portfolio
     rules: Rules
     pnodes: Mapping[int, Pnode] = field(default_factory=dict)
-    approved: Mapping[int, Approved] = field(default_factory=dict)
+    approved: Mapping[int, ApprovedInventory] = field(default_factory=dict)
     terminated: frozenset[int] = frozenset()
     has_telemetry_source: bool = False
     committed: Collection[int] = ()
@@ -84,7 +87,7 @@ class Context:
     def today(self) -> date:
         return self.rules.day
 
-    def places_of(self, account: str) -> Sequence[Der]:
+    def registrations_of(self, account: str) -> Sequence[Der]:
         """An account's places in aggregations: today's, and those that an approval still holds."""
         key, (single, several) = bare_account(account), self._places
         return several.get(key) or ((single[key],) if key in single else ())

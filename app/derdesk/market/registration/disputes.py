@@ -5,7 +5,9 @@ from datetime import date
 from enum import StrEnum
 
 
-class Matter(StrEnum):
+class DisputeSubject(StrEnum):
+    """What a dispute is about."""
+
     ENTRY_DENIED = "entry_denied"
     ENTRY_APPROVED = "entry_approved"
     OVERRIDE = "override"
@@ -31,23 +33,25 @@ class Matter(StrEnum):
 
 _FERC, _STATE, _BOTH = "FERC", "The state", "FERC and the state"
 _MATTERS = {
-    Matter.ENTRY_DENIED: ("The registration was denied", "Aggregator", _FERC),
-    Matter.ENTRY_APPROVED: ("The EDC objects to the approval", "EDC", _FERC),
-    Matter.OVERRIDE: ("An override led to a penalty", "Aggregator", _STATE),
-    Matter.OVERRIDE_CHOICE: ("Which DERs an override curtailed", "Aggregator", _STATE),
-    Matter.OWNER_PAYMENT: ("What a DER's owner is paid", "DER owner", _STATE),
-    Matter.MARKET_PAYMENT: ("PJM's payment or the data behind it", "Aggregator", _FERC),
-    Matter.DOUBLE_COUNT_DENIED: ("Denied for double counting", "Aggregator", _BOTH),
-    Matter.DOUBLE_COUNT_APPROVED: ("The EDC alleges double counting", "EDC", _BOTH),
-    Matter.PLANNING_UPGRADE: ("Planning upgrades caused by DERs", "Load", _FERC),
+    DisputeSubject.ENTRY_DENIED: ("The registration was denied", "Aggregator", _FERC),
+    DisputeSubject.ENTRY_APPROVED: ("The EDC objects to the approval", "EDC", _FERC),
+    DisputeSubject.OVERRIDE: ("An override led to a penalty", "Aggregator", _STATE),
+    DisputeSubject.OVERRIDE_CHOICE: ("Which DERs an override curtailed", "Aggregator", _STATE),
+    DisputeSubject.OWNER_PAYMENT: ("What a DER's owner is paid", "DER owner", _STATE),
+    DisputeSubject.MARKET_PAYMENT: ("PJM's payment or the data behind it", "Aggregator", _FERC),
+    DisputeSubject.DOUBLE_COUNT_DENIED: ("Denied for double counting", "Aggregator", _BOTH),
+    DisputeSubject.DOUBLE_COUNT_APPROVED: ("The EDC alleges double counting", "EDC", _BOTH),
+    DisputeSubject.PLANNING_UPGRADE: ("Planning upgrades caused by DERs", "Load", _FERC),
 }
 
 
 @dataclass(frozen=True, kw_only=True)
 class Dispute:
+    """A dispute over an aggregation, and its outcome."""
+
     id: int = 0
     aggregation_id: int
-    matter: Matter
+    matter: DisputeSubject
     opened_on: date
     summary: str
     closed_on: date | None = None

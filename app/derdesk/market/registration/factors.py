@@ -12,15 +12,23 @@ from derdesk.market.portfolio import Aggregation
 
 
 @dataclass(frozen=True)
-class Factors:
-    """`capability` and `locational` are keyed by DER name, and `modeling_impact` by pnode."""
+class AggregationFactors:
+    """An aggregation's capability, locational and modeling impact factors.
+
+    `capability` and `locational` are keyed by DER name, and `modeling_impact` by pnode.
+    """
 
     capability: dict[str, float]
     locational: dict[str, Mapping[int, float]]
     modeling_impact: dict[int, float]
 
 
-def factors_of(aggregation: Aggregation) -> Factors:
+def calculate_factors(aggregation: Aggregation) -> AggregationFactors:
+    """Calculate an aggregation's factors (PJM's DERA design) [P].
+
+    Capability factor = a DER's nameplate / the aggregation's. A pnode's modeling impact factor is the sum of
+    capability factor x locational factor.
+    """
     ders = aggregation.ders
     if lacking := [der.name for der in ders if der.nameplate_kw is None or not der.pricing_factors]:
         raise InputError(f"The factors need a nameplate and a pnode for {listed(lacking)}. Fill those in.")
@@ -31,15 +39,15 @@ def factors_of(aggregation: Aggregation) -> Factors:
     for der in ders:
         for node, share in der.pricing_factors.items():
             node_kw[node].append((der.nameplate_kw or 0.0) * share)
-    return Factors(
+    return AggregationFactors(
         {der.name: (der.nameplate_kw or 0.0) / total_kw for der in ders},
         {der.name: der.pricing_factors for der in ders},
         {node: fsum(parts) / total_kw for node, parts in node_kw.items()},
     )
 
 
-def weighted(factors: Factors, by_pnode: Mapping[int, Decimal], what: str) -> Decimal:
-    """The aggregation's LMP or dfax, from each of its pnodes'."""
+def weight_by_pnode(factors: AggregationFactors, by_pnode: Mapping[int, Decimal], what: str) -> Decimal:
+    """The aggregation's LMP or dfax: its pnodes', weighted by modeling impact (PJM's DERA design) [P]."""
     if missing := [str(node) for node in factors.modeling_impact if node not in by_pnode]:
         raise InputError(f"Give the {what} of each pnode. Still missing: {listed(missing)}.")
     if strangers := [str(node) for node in by_pnode if node not in factors.modeling_impact]:
@@ -50,4 +58,5 @@ def weighted(factors: Factors, by_pnode: Mapping[int, Decimal], what: str) -> De
 
 
 def lmp_from_dfax(dfax: Decimal, energy: Decimal, shadow_price: Decimal, loss: Decimal) -> Decimal:
+    """LMP = energy + dfax x shadow price + loss (PJM's DERA design) [P]."""
     return energy + dfax * shadow_price + loss

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from derdesk.base.wording import counted, listed
-from derdesk.market.attention import Severity
+from derdesk.market.alerts import Severity
 from derdesk.market.display import show_value
 from derdesk.market.portfolio import Der
-from derdesk.market.records.catalogue import AGGREGATION
+from derdesk.market.records.record_types import AGGREGATION
 
 ERROR, WARNING = Severity.ERROR, Severity.WARNING
 
@@ -18,6 +18,8 @@ _RESERVES = "DR reserve changes (September 2022)"
 
 
 class RuleText(NamedTuple):
+    """A registration rule's title, its PJM source and that source's grade."""
+
     title: str
     source: str
     grade: str = "P"
@@ -57,8 +59,10 @@ RULES = {
 
 
 @dataclass(frozen=True, slots=True)
-class Finding:
-    """`table` and `field` say where to put it right: on the DERs, the aggregation, the EDC or the company.
+class RegistrationFinding:
+    """An error or a warning from a registration rule.
+
+    `table` and `field` say where to put it right: on the DERs, the aggregation, the EDC or the company.
 
     `problem` follows the name of the DERs if there are any, and otherwise stands alone.
     """
@@ -97,27 +101,31 @@ class Finding:
         return listed(der.name for der in self.ders)
 
 
-Findings = Iterator[Finding]
+Findings = Iterator[RegistrationFinding]
 
 
-def on_aggregation(rule: str, severity: Severity, field: str, problem: str, cure: str) -> Finding:
-    """One that is put right in the aggregation's own form."""
-    return Finding(rule, severity, problem, cure, field, table=AGGREGATION.table)
+def aggregation_finding(
+    rule: str, severity: Severity, field: str, problem: str, cure: str
+) -> RegistrationFinding:
+    """A finding that is put right in the aggregation's own form."""
+    return RegistrationFinding(rule, severity, problem, cure, field, table=AGGREGATION.table)
 
 
-def error(rule: str, der: Der, field: str, problem: str, cure: str) -> Finding:
-    return Finding(rule, Severity.ERROR, problem, cure, field, (der,))
+def der_error(rule: str, der: Der, field: str, problem: str, cure: str) -> RegistrationFinding:
+    return RegistrationFinding(rule, Severity.ERROR, problem, cure, field, (der,))
 
 
-def warning_for(rule: str, ders: list[Der], field: str, problem: str, cure: str) -> list[Finding]:
+def der_warnings(
+    rule: str, ders: list[Der], field: str, problem: str, cure: str
+) -> list[RegistrationFinding]:
     """One finding for all the DERs, so that 10,000 missing signatures do not bury one real fault."""
-    return [Finding(rule, Severity.WARNING, problem, cure, field, tuple(ders))] if ders else []
+    return [RegistrationFinding(rule, Severity.WARNING, problem, cure, field, tuple(ders))] if ders else []
 
 
-def kw(value: float) -> str:
+def format_kw(value: float) -> str:
     return f"{show_value(float(value))} kW"
 
 
 def exceeds(value: float, limit: float) -> bool:
-    """By more than the rounding of a sum of decimals."""
+    """Whether `value` is over `limit` by more than the rounding of a sum of decimals."""
     return value > limit + 1e-6

@@ -12,13 +12,18 @@ DETAILS = "details"
 
 
 class HubKind(StrEnum):
+    """The kind of a DR Hub record: a location or a registration."""
+
     LOCATION = "location"
     REGISTRATION = "registration"
 
 
 @dataclass(frozen=True, kw_only=True)
-class HubRecord:
-    """`status` is DR Hub's, in capitals. `account` is a location's `site_key`."""
+class HubSyncRecord:
+    """A DR Hub location or registration: its values now, and those last agreed with ours.
+
+    `status` is DR Hub's, in capitals. `account` is a location's `site_key`.
+    """
 
     kind: HubKind
     hub_id: int
@@ -28,7 +33,7 @@ class HubRecord:
     theirs: Values = field(default_factory=dict)
 
     @property
-    def status_words(self) -> str:
+    def status_text(self) -> str:
         return hub_status_label(self.status)
 
     def only_they_changed(self, ours: Values) -> Values:
@@ -46,7 +51,7 @@ class HubRecord:
     def only_we_changed(self, ours: Values) -> list[str]:
         return [key for key in self._differing(ours) if self.theirs[key] == self.agreed.get(key, "")]
 
-    def agreeing(self, ours: Values) -> "HubRecord":
+    def as_agreed(self, ours: Values) -> "HubSyncRecord":
         """With the values that are now the same on both sides noted as agreed."""
         same = {key: value for key, value in self.theirs.items() if ours.get(key) == value}
         return replace(self, agreed=self.agreed | same)
@@ -57,6 +62,8 @@ class HubRecord:
 
 @dataclass(frozen=True)
 class HubTask:
+    """A task that DR Hub lists for a registration."""
+
     name: str
     registration_id: int
     due: datetime | None

@@ -12,11 +12,11 @@ from typing import Any
 
 from derdesk.market.parties import edc_key
 from derdesk.market.portfolio import Aggregation, Der, Market, Technology
-from derdesk.market.records.catalogue import AGGREGATION
 from derdesk.market.records.der_fields import DER
-from derdesk.market.records.merging import bare_account
+from derdesk.market.records.formatting import to_cell_text
 from derdesk.market.records.parsing import parse_value
-from derdesk.market.records.showing import as_text
+from derdesk.market.records.record_types import AGGREGATION
+from derdesk.market.records.sheet_merge import bare_account
 
 Values = dict[str, str]
 Site = Sequence[Der]
@@ -50,6 +50,8 @@ _STATE_AND_ZIP = re.compile(r"[, ](DC|DE|IL|IN|KY|MD|MI|NC|NJ|OH|PA|TN|VA|WV)(?:
 
 @dataclass(frozen=True)
 class Address:
+    """A street address, in DR Hub's parts."""
+
     street: str
     city: str = ""
     state: str = ""
@@ -112,7 +114,10 @@ def equipment_fields(site: Site) -> dict[str, tuple[Der, str]]:
 
 
 def site_values(site: Site) -> Values:
-    """A site's own fields come from the first DER that has each. Max offers and reduction methods add up."""
+    """The values of a site that DR Hub holds too.
+
+    A site's own fields come from the first DER that has each. Max offers and reduction methods add up.
+    """
     values = {
         name: next((getattr(der, name) for der in site if getattr(der, name) not in (None, "")), None)
         for name in SITE_FIELDS
@@ -125,23 +130,26 @@ def site_values(site: Site) -> Values:
         "max_offer_kw": round(fsum(offers), 6) if offers else None,
         "reduction_methods": dict(sorted(methods.items())),
     }
-    texts = {name: as_text(DER.fields[name], value) for name, value in values.items()}
+    texts = {name: to_cell_text(DER.fields[name], value) for name, value in values.items()}
     for key, (der, name) in equipment_fields(site).items():
-        texts[key] = as_text(DER.fields[name], getattr(der, name))
+        texts[key] = to_cell_text(DER.fields[name], getattr(der, name))
     return texts | {"address": str(address_of(site))}
 
 
-def registration_values(group: Aggregation) -> Values:
-    """Capacity is left out: an economic registration has no place for it."""
+def registration_values(aggregation: Aggregation) -> Values:
+    """The values of an aggregation that DR Hub holds too.
+
+    Capacity is left out: an economic registration has no place for it.
+    """
     term = {
-        "start_date": min((der.start_date for der in group.ders if der.start_date), default=None),
-        "end_date": max((der.end_date for der in group.ders if der.end_date), default=None),
-        "markets": group.markets - {Market.CAPACITY},
+        "start_date": min((der.start_date for der in aggregation.ders if der.start_date), default=None),
+        "end_date": max((der.end_date for der in aggregation.ders if der.end_date), default=None),
+        "markets": aggregation.markets - {Market.CAPACITY},
     }
     return {
-        **{name: as_text(AGGREGATION.fields[name], getattr(group, name)) for name in OWN_FIELDS},
-        **{name: as_text(DER.fields[name], value) for name, value in term.items()},
-        SITES: accounts_text(group.accounts),
+        **{name: to_cell_text(AGGREGATION.fields[name], getattr(aggregation, name)) for name in OWN_FIELDS},
+        **{name: to_cell_text(DER.fields[name], value) for name, value in term.items()},
+        SITES: accounts_text(aggregation.accounts),
     }
 
 
@@ -149,7 +157,7 @@ def accounts_text(accounts: Iterable[str]) -> str:
     return "; ".join(sorted({bare_account(account) for account in accounts}))
 
 
-def site_with(site: Site, values: Values) -> list[Der]:
+def apply_site_values(site: Site, values: Values) -> list[Der]:
     """The site's DERs, with DR Hub's values taken in."""
     parsed = {
         name: parse_value(DER, DER.fields[name], text) for name, text in values.items() if name in DER.fields
@@ -174,8 +182,8 @@ def site_with(site: Site, values: Values) -> list[Der]:
     return changed
 
 
-def aggregation_with(group: Aggregation, values: Values) -> Aggregation:
-    """With DR Hub's values taken in, all but its list of sites."""
+def apply_registration_values(aggregation: Aggregation, values: Values) -> Aggregation:
+    """The aggregation with DR Hub's values taken in, all but its list of sites."""
     own = {
         name: parse_value(AGGREGATION, AGGREGATION.fields[name], values[name])
         for name in OWN_FIELDS
@@ -183,17 +191,22 @@ def aggregation_with(group: Aggregation, values: Values) -> Aggregation:
     }
     term = {name: parse_value(DER, DER.fields[name], values[name]) for name in TERM_FIELDS if name in values}
     ders = []
-    for der in group.ders:
+    for der in aggregation.ders:
         capacity = {"markets": term["markets"] | der.markets & {Market.CAPACITY}} if "markets" in term else {}
         ders.append(replace(der, **term | capacity))
-    return replace(group, ders=tuple(ders), **own)
+    return replace(aggregation, ders=tuple(ders), **own)
 
 
-def left_out_of_drhub(group: Aggregation) -> list[str]:
+def left_out_of_drhub(aggregation: Aggregation) -> list[str]:
     """The labels of filled-in fields that DR Hub has no place for."""
     names = [name for name in DER.fields if name not in _CARRIED | _NOT_FOR_PJM]
     filled = [
-        name for name in names if any(getattr(der, name) != getattr(DER.blank, name) for der in group.ders)
+        name
+        for name in names
+        if any(getattr(der, name) != getattr(DER.blank, name) for der in aggregation.ders)
     ]
-    extra = {"Capacity market": Market.CAPACITY in group.markets, "Who dispatches": bool(group.dispatcher)}
+    extra = {
+        "Capacity market": Market.CAPACITY in aggregation.markets,
+        "Who dispatches": bool(aggregation.dispatcher),
+    }
     return [DER.fields[name].label for name in filled] + [label for label, has in extra.items() if has]

@@ -7,11 +7,11 @@ from operator import attrgetter
 
 from derdesk.market.clock import DeliveryYear
 from derdesk.market.portfolio import Der, Market
-from derdesk.market.records.catalogue import Record
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.fields import RecordType
-from derdesk.market.records.showing import shown
-from derdesk.market.registration.review import Revision
+from derdesk.market.records.formatting import format_value
+from derdesk.market.records.record_types import Record
+from derdesk.market.registration.review import RegistrationRevision
 from derdesk.market.rules import Rules
 
 REVIEWED = tuple(name for name, field in DER.fields.items() if field.reviewed)
@@ -19,8 +19,11 @@ _reviewed_values = attrgetter(*REVIEWED)
 
 
 @dataclass(frozen=True)
-class Difference:
-    """`what` is `Added`, `Removed` or the label of a field that changed."""
+class InventoryDifference:
+    """One difference between two inventories.
+
+    `what` is `Added`, `Removed` or the label of a field that changed.
+    """
 
     name: str
     what: str
@@ -28,22 +31,32 @@ class Difference:
     after: str = ""
 
 
-def differences(before: Sequence[Der], after: Sequence[Der]) -> list[Difference]:
+def diff_inventories(before: Sequence[Der], after: Sequence[Der]) -> list[InventoryDifference]:
     left = {der.id: der for der in before}
     offer = DER.fields["max_offer_kw"]
     found = []
     for new in after:
         old = left.pop(new.id, None)
         if old is None:
-            found.append(Difference(new.name, "Added", after=shown(offer, new.max_offer_kw)))
+            found.append(InventoryDifference(new.name, "Added", after=format_value(offer, new.max_offer_kw)))
         elif _reviewed_values(old) != _reviewed_values(new):
             found += field_differences(DER, old, new, REVIEWED)
-    return found + [Difference(old.name, "Removed", shown(offer, old.max_offer_kw)) for old in left.values()]
+    return found + [
+        InventoryDifference(old.name, "Removed", format_value(offer, old.max_offer_kw))
+        for old in left.values()
+    ]
 
 
-def field_differences(kind: RecordType, old: Record, new: Record, names: Iterable[str]) -> list[Difference]:
+def field_differences(
+    kind: RecordType, old: Record, new: Record, names: Iterable[str]
+) -> list[InventoryDifference]:
     return [
-        Difference(new.name, field.label, shown(field, getattr(old, name)), shown(field, getattr(new, name)))
+        InventoryDifference(
+            new.name,
+            field.label,
+            format_value(field, getattr(old, name)),
+            format_value(field, getattr(new, name)),
+        )
         for name in names
         if getattr(old, name) != getattr(new, name)
         for field in [kind.fields[name]]
@@ -51,7 +64,9 @@ def field_differences(kind: RecordType, old: Record, new: Record, names: Iterabl
 
 
 def as_approved(approved: Sequence[Der], current: Mapping[int, Der], aggregation_id: int) -> list[Der]:
-    """Reviewed fields as approved, and the rest, such as the cost, as they are now.
+    """The DERs of an approved inventory, as they trade.
+
+    Reviewed fields as approved, and the rest, such as the cost, as they are now.
 
     A max offer that has since been lowered counts at once: nobody should offer kW that they say they lack.
     """
@@ -72,7 +87,7 @@ def changes_inventory(before: Sequence[Der], after: Sequence[Der]) -> bool:
     return {der.id for der in before} != {der.id for der in after}
 
 
-def locked_year(approved: Revision, inventory: Sequence[Der], day: date) -> DeliveryYear | None:
+def locked_year(approved: RegistrationRevision, inventory: Sequence[Der], day: date) -> DeliveryYear | None:
     """The delivery year holding `day`, if the inventory is selling capacity in it by then."""
     year = DeliveryYear.of(day)
     selling = any(
@@ -84,7 +99,9 @@ def locked_year(approved: Revision, inventory: Sequence[Der], day: date) -> Deli
     return year if selling and (approved.effective_on or date.max) <= day else None
 
 
-def earliest_change(approved: Revision, inventory: Sequence[Der], day: date, rules: Rules) -> date:
+def earliest_change(
+    approved: RegistrationRevision, inventory: Sequence[Der], day: date, rules: Rules
+) -> date:
     """The first day from `day` on which DERs may join or leave."""
     if (year := locked_year(approved, inventory, day)) and day > year.first_day:
         return DeliveryYear(year.first_year + 1).first_day

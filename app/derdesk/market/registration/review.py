@@ -6,7 +6,9 @@ from datetime import date
 from enum import StrEnum
 
 
-class Stage(StrEnum):
+class ReviewStage(StrEnum):
+    """A stage in the review of a registration."""
+
     DRAFT = "draft"
     PRE_REGISTRATION = "pre_registration"
     SUBMITTED = "submitted"
@@ -26,25 +28,25 @@ class Stage(StrEnum):
 
 
 _WORDS = {
-    Stage.PRE_REGISTRATION: "Pre-registration",
-    Stage.APPROVED_WITHOUT_SOME: "Approved without some DERs",
+    ReviewStage.PRE_REGISTRATION: "Pre-registration",
+    ReviewStage.APPROVED_WITHOUT_SOME: "Approved without some DERs",
 }
 
-APPROVALS = (Stage.APPROVED, Stage.APPROVED_WITH_LIMITS, Stage.APPROVED_WITHOUT_SOME)
-UNDER_REVIEW = (Stage.SUBMITTED, Stage.DATA_REVIEW, Stage.RELIABILITY_REVIEW)
-_ENDINGS = (*APPROVALS, Stage.DENIED, Stage.DISPUTED, Stage.WITHDRAWN)
-_NEXT: dict[Stage, tuple[Stage, ...]] = {
+APPROVALS = (ReviewStage.APPROVED, ReviewStage.APPROVED_WITH_LIMITS, ReviewStage.APPROVED_WITHOUT_SOME)
+UNDER_REVIEW = (ReviewStage.SUBMITTED, ReviewStage.DATA_REVIEW, ReviewStage.RELIABILITY_REVIEW)
+_ENDINGS = (*APPROVALS, ReviewStage.DENIED, ReviewStage.DISPUTED, ReviewStage.WITHDRAWN)
+_NEXT: dict[ReviewStage, tuple[ReviewStage, ...]] = {
     # A draft may go straight to an approval, to record a registration made before DER Desk was used.
-    Stage.DRAFT: (Stage.PRE_REGISTRATION, Stage.SUBMITTED, *APPROVALS),
-    Stage.PRE_REGISTRATION: (Stage.SUBMITTED, Stage.WITHDRAWN),
-    Stage.SUBMITTED: (Stage.DATA_REVIEW, Stage.RELIABILITY_REVIEW, *_ENDINGS),
-    Stage.DATA_REVIEW: (Stage.RELIABILITY_REVIEW, *_ENDINGS),
-    Stage.RELIABILITY_REVIEW: _ENDINGS,
-    Stage.DISPUTED: (*APPROVALS, Stage.DENIED, Stage.WITHDRAWN),
+    ReviewStage.DRAFT: (ReviewStage.PRE_REGISTRATION, ReviewStage.SUBMITTED, *APPROVALS),
+    ReviewStage.PRE_REGISTRATION: (ReviewStage.SUBMITTED, ReviewStage.WITHDRAWN),
+    ReviewStage.SUBMITTED: (ReviewStage.DATA_REVIEW, ReviewStage.RELIABILITY_REVIEW, *_ENDINGS),
+    ReviewStage.DATA_REVIEW: (ReviewStage.RELIABILITY_REVIEW, *_ENDINGS),
+    ReviewStage.RELIABILITY_REVIEW: _ENDINGS,
+    ReviewStage.DISPUTED: (*APPROVALS, ReviewStage.DENIED, ReviewStage.WITHDRAWN),
 }
 
 
-class Readiness(StrEnum):
+class ReadinessStep(StrEnum):
     """What PJM asks for between approval and the first offer."""
 
     TELEMETRY = "telemetry"
@@ -56,11 +58,11 @@ class Readiness(StrEnum):
     @property
     def words(self) -> str:
         return {
-            Readiness.TELEMETRY: "Telemetry to PJM set up",
-            Readiness.GATEWAY_ACCOUNT: "Markets Gateway account opened",
-            Readiness.POWER_METER: "Power Meter verified",
-            Readiness.MARKET_TEST: "Market test passed",
-            Readiness.EMS_MODEL: "Added to PJM's EMS model",
+            ReadinessStep.TELEMETRY: "Telemetry to PJM set up",
+            ReadinessStep.GATEWAY_ACCOUNT: "Markets Gateway account opened",
+            ReadinessStep.POWER_METER: "Power Meter verified",
+            ReadinessStep.MARKET_TEST: "Market test passed",
+            ReadinessStep.EMS_MODEL: "Added to PJM's EMS model",
         }[self]
 
 
@@ -74,13 +76,16 @@ class ApprovedLimit:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Revision:
-    """`inventory` names the DERs' reviewed fields as they were submitted. It trades from `effective_on`."""
+class RegistrationRevision:
+    """One revision of a registration, with its review.
+
+    `inventory` names the DERs' reviewed fields as they were submitted. It trades from `effective_on`.
+    """
 
     id: int = 0
     aggregation_id: int
     number: int
-    stage: Stage
+    stage: ReviewStage
     inventory: str
     submitted_on: date | None = None
     review_ends: date | None = None
@@ -91,38 +96,40 @@ class Revision:
 
     @property
     def is_open(self) -> bool:
-        return self.stage in (Stage.PRE_REGISTRATION, *UNDER_REVIEW, Stage.DISPUTED)
+        return self.stage in (ReviewStage.PRE_REGISTRATION, *UNDER_REVIEW, ReviewStage.DISPUTED)
 
     def has_ended(self, day: date) -> bool:
         return self.last_day is not None and self.last_day < day
 
 
 @dataclass(frozen=True)
-class Step:
+class ReviewStep:
+    """The record of a revision reaching a stage."""
+
     revision_number: int
     day: date
-    stage: Stage
+    stage: ReviewStage
     note: str
 
 
-def in_force(revisions: Sequence[Revision], day: date) -> Revision | None:
-    """The last approved one to have taken effect, even if it has ended. `revisions` are oldest first."""
+def revision_in_force(revisions: Sequence[RegistrationRevision], day: date) -> RegistrationRevision | None:
+    """The last approved revision to have taken effect, even if it has ended. `revisions` are oldest first."""
     return next(
         (each for each in reversed(revisions) if each.effective_on and each.effective_on <= day), None
     )
 
 
-def last_approved(revisions: Sequence[Revision]) -> Revision | None:
+def last_approved(revisions: Sequence[RegistrationRevision]) -> RegistrationRevision | None:
     """What the next revision is compared with. None once the registration is terminated."""
-    approved = in_force(revisions, date.max)
+    approved = revision_in_force(revisions, date.max)
     return approved if approved and approved.last_day is None else None
 
 
-def next_stages(revisions: Sequence[Revision]) -> list[Stage]:
+def next_stages(revisions: Sequence[RegistrationRevision]) -> list[ReviewStage]:
     latest = revisions[-1] if revisions else None
-    stages = list(_NEXT[latest.stage if latest and latest.is_open else Stage.DRAFT])
-    if latest and latest.stage in (*APPROVALS, Stage.DENIED):
-        stages.append(Stage.DISPUTED)
+    stages = list(_NEXT[latest.stage if latest and latest.is_open else ReviewStage.DRAFT])
+    if latest and latest.stage in (*APPROVALS, ReviewStage.DENIED):
+        stages.append(ReviewStage.DISPUTED)
     if last_approved(revisions):
-        stages.append(Stage.TERMINATED)
+        stages.append(ReviewStage.TERMINATED)
     return stages

@@ -12,7 +12,7 @@ import numpy as np
 from derdesk.base.wording import duration
 from derdesk.market.clock import MINUTE, at_ept, operating_day
 from derdesk.market.compliance.measure import TotalLoad
-from derdesk.market.readings import Mask, runs
+from derdesk.market.readings import Mask, true_runs
 from derdesk.market.rules import Rules
 
 # The running load is this percentile: above the pauses, and below the odd spike.
@@ -20,7 +20,9 @@ _RUNNING_PERCENTILE = 75
 
 
 @dataclass(frozen=True)
-class Criterion:
+class BatchLoadCriterion:
+    """One criterion of a batch load: what was found, and what is needed."""
+
     title: str
     found: str
     needed: str
@@ -28,8 +30,10 @@ class Criterion:
 
 
 @dataclass(frozen=True)
-class Qualification:
-    criteria: list[Criterion]
+class BatchLoadQualification:
+    """Whether a load meets each criterion of a batch load."""
+
+    criteria: list[BatchLoadCriterion]
     pause_below_kw: float | None = None
 
     @property
@@ -51,12 +55,12 @@ def history_start(end: datetime, rules: Rules) -> datetime:
     return at_ept(date(year, month + 1, min(day.day, monthrange(year, month + 1)[1])))
 
 
-def qualify(load: TotalLoad, rules: Rules) -> Qualification:
-    """Judges the months that end with the last reading."""
+def check_batch_load(load: TotalLoad, rules: Rules) -> BatchLoadQualification:
+    """Check whether a load is a batch load, over the months that end with the last reading."""
     known = np.flatnonzero(np.isfinite(load.kw))
     months = f"{rules.integer('reserves.batch_history_months')} months"
     if not len(known):
-        return Qualification([Criterion("History", "no 1-minute data", months, False)])
+        return BatchLoadQualification([BatchLoadCriterion("History", "no 1-minute data", months, False)])
     first, end = load.start + int(known[0]) * MINUTE, load.start + (int(known[-1]) + 1) * MINUTE
     start = history_start(end, rules)
     kw = load.kw[max(known[0], (start - load.start) // MINUTE) : known[-1] + 1]
@@ -66,18 +70,20 @@ def qualify(load: TotalLoad, rules: Rules) -> Qualification:
     )
     running = (kw > pause_below_kw) & (pause_below_kw > 0)
     criteria = [
-        Criterion("History", duration(end - first), months, operating_day(first) <= operating_day(start)),
+        BatchLoadCriterion(
+            "History", duration(end - first), months, operating_day(first) <= operating_day(start)
+        ),
         _share("Minutes with a reading", present.mean(), rules.number("reserves.batch_complete_share")),
         _share("Time running", running.sum() / present.sum(), rules.number("reserves.batch_running_share")),
         *_cycles(kw <= pause_below_kw, rules),
     ]
-    return Qualification(criteria, pause_below_kw)
+    return BatchLoadQualification(criteria, pause_below_kw)
 
 
-def _cycles(paused: Mask, rules: Rules) -> list[Criterion]:
-    starts, ends = np.array(runs(paused), int).reshape(-1, 2).T
+def _cycles(paused: Mask, rules: Rules) -> list[BatchLoadCriterion]:
+    starts, ends = np.array(true_runs(paused), int).reshape(-1, 2).T
     days = max(len(paused) // (24 * 60), 3)
-    pauses = Criterion("Pauses", f"{len(starts):,}", f"{days:,} or more", len(starts) >= days)
+    pauses = BatchLoadCriterion("Pauses", f"{len(starts):,}", f"{days:,} or more", len(starts) >= days)
     if not pauses.met:
         return [pauses]
     short, usual = rules.integer("reserves.batch_pause_minutes"), rules.number("reserves.batch_usual_share")
@@ -91,6 +97,8 @@ def _cycles(paused: Mask, rules: Rules) -> list[Criterion]:
     ]
 
 
-def _share(title: str, found: float, needed: float) -> Criterion:
+def _share(title: str, found: float, needed: float) -> BatchLoadCriterion:
     # Rounded down, so that a share just short of the mark never shows as the mark.
-    return Criterion(title, f"{int(found * 1000) / 10:g}%", f"{needed:.0%} or more", bool(found >= needed))
+    return BatchLoadCriterion(
+        title, f"{int(found * 1000) / 10:g}%", f"{needed:.0%} or more", bool(found >= needed)
+    )

@@ -12,13 +12,13 @@ from typing import Any, ClassVar, TypeVar
 from derdesk.market.clock import MINUTE, floor_minute, show_time
 from derdesk.market.compliance.measure import (
     DECIMALS,
+    CalculationStep,
+    ComplianceVerdict,
+    LoadPoint,
     Measure,
-    Reading,
     SiteMeasure,
-    Step,
     TotalLoad,
-    Verdict,
-    is_nothing,
+    is_zero_requirement,
     show_kw,
 )
 from derdesk.market.compliance.windows import as_gaps, show_gaps
@@ -36,7 +36,7 @@ class ReserveMeasure(Measure):
     required_name: ClassVar[str]
     minute_zero: ClassVar[str]
 
-    response: Reading | None = None
+    response: LoadPoint | None = None
     by_batch_method: bool = False
 
     @property
@@ -80,7 +80,7 @@ class ReserveMeasure(Measure):
 
     @property
     def sentence(self) -> str:
-        if self.verdict is Verdict.NOT_MEASURED:
+        if self.verdict is ComplianceVerdict.NOT_MEASURED:
             return self._why_not_measured()
         high, low, reduction = self.high, self.low, self.reduction_kw
         if high is None or low is None or reduction is None:
@@ -104,25 +104,25 @@ class ReserveMeasure(Measure):
     def _against_requirement(self) -> str:
         required = f"the {show_kw(self.required_kw)} {self.required_name}"
         margin = (self.delivered_kw or 0.0) - self.required_kw
-        if self.verdict is Verdict.FAIL:
+        if self.verdict is ComplianceVerdict.FAIL:
             return f"{show_kw(-margin)} short of {required}"
         return f"{show_kw(margin)} more than {required}" if round(margin, 3) else f"exactly {required}"
 
     @property
-    def steps(self) -> list[Step]:
-        required = Step(self.required_name.capitalize(), self.required_kw)
+    def steps(self) -> list[CalculationStep]:
+        required = CalculationStep(self.required_name.capitalize(), self.required_kw)
         high, low, response = self.high, self.low, self.response
         if high is None or low is None or response is None:
             return [required]
         if self.by_batch_method:
             readings = [
-                Step("Highest sustained load after the end (batch method)", high.kw, high.at),
-                Step("Load at the end, or at the response time if higher", low.kw, low.at),
+                CalculationStep("Highest sustained load after the end (batch method)", high.kw, high.at),
+                CalculationStep("Load at the end, or at the response time if higher", low.kw, low.at),
             ]
         else:
             readings = [
-                Step(f"Highest load around the {self.minute_zero}", high.kw, high.at),
-                Step("Lowest load around the response time", response.kw, response.at),
+                CalculationStep(f"Highest load around the {self.minute_zero}", high.kw, high.at),
+                CalculationStep("Lowest load around the response time", response.kw, response.at),
             ]
         return [*readings, *self._closing_steps(low, required)]
 
@@ -133,7 +133,7 @@ class ReserveMeasure(Measure):
     def _why_not_measured(self) -> str: ...
 
     @abstractmethod
-    def _closing_steps(self, low: Reading, required: Step) -> list[Step]: ...
+    def _closing_steps(self, low: LoadPoint, required: CalculationStep) -> list[CalculationStep]: ...
 
 
 class SrMeasure(ReserveMeasure):
@@ -158,10 +158,17 @@ class SrMeasure(ReserveMeasure):
             return "No SR was assigned when the event began, so it is not measured and costs nothing."
         return "The event was too short to be measured, so it earns full credit. The data is still due."
 
-    def _closing_steps(self, low: Reading, required: Step) -> list[Step]:
-        held = [Step("Highest load while it had to hold", low.kw, low.at)] if low != self.response else []
-        credited, short = Step("Credited", self.credited_kw), Step("Shortfall", self.shortfall_kw)
-        return [Step("Response", self.response_kw), *held, credited, required, short]
+    def _closing_steps(self, low: LoadPoint, required: CalculationStep) -> list[CalculationStep]:
+        held = (
+            [CalculationStep("Highest load while it had to hold", low.kw, low.at)]
+            if low != self.response
+            else []
+        )
+        credited, short = (
+            CalculationStep("Credited", self.credited_kw),
+            CalculationStep("Shortfall", self.shortfall_kw),
+        )
+        return [CalculationStep("Response", self.response_kw), *held, credited, required, short]
 
 
 class SecrMeasure(ReserveMeasure):
@@ -176,8 +183,8 @@ class SecrMeasure(ReserveMeasure):
     def _why_not_measured(self) -> str:
         return "No SECR assignment came before this dispatch, so it is settled as energy and not measured."
 
-    def _closing_steps(self, low: Reading, required: Step) -> list[Step]:
-        return [Step("Reduction", self.reduction_kw), required]
+    def _closing_steps(self, low: LoadPoint, required: CalculationStep) -> list[CalculationStep]:
+        return [CalculationStep("Reduction", self.reduction_kw), required]
 
 
 _Result = TypeVar("_Result", bound=ReserveMeasure)
@@ -190,12 +197,12 @@ def measure_sr(
 
     An assignment of 0 would pass a site that did nothing, and is not measured.
     """
-    if is_nothing(assigned_kw):
-        return SrMeasure(verdict=Verdict.NOT_MEASURED, required_kw=0.0)
+    if is_zero_requirement(assigned_kw):
+        return SrMeasure(verdict=ComplianceVerdict.NOT_MEASURED, required_kw=0.0)
     respond = rules.integer("reserves.sr_response_minutes")
     if end - start < respond * MINUTE:
-        return SrMeasure(verdict=Verdict.NOT_MEASURED, required_kw=assigned_kw)
-    blank = SrMeasure(verdict=Verdict.INSUFFICIENT_DATA, required_kw=assigned_kw)
+        return SrMeasure(verdict=ComplianceVerdict.NOT_MEASURED, required_kw=assigned_kw)
+    blank = SrMeasure(verdict=ComplianceVerdict.INSUFFICIENT_DATA, required_kw=assigned_kw)
     return _measure(
         blank, load, (start, end), respond, rules.integer("reserves.sr_hold_minutes"), rules, batch
     )
@@ -214,7 +221,9 @@ def measure_secr(
 
     An economic minimum of 0 would pass a site that did nothing, so the least offer stands in [D].
     """
-    blank = SecrMeasure(verdict=Verdict.INSUFFICIENT_DATA, required_kw=_never_nothing(eco_min_kw, rules))
+    blank = SecrMeasure(
+        verdict=ComplianceVerdict.INSUFFICIENT_DATA, required_kw=_never_nothing(eco_min_kw, rules)
+    )
     return _measure(
         blank, load, (notified, end), rules.integer("reserves.secr_response_minutes"), 0, rules, batch
     )
@@ -235,7 +244,7 @@ def met_dispatch(
 
 
 def _never_nothing(required_kw: float, rules: Rules) -> float:
-    return rules.number("reserves.least_required_kw") if is_nothing(required_kw) else required_kw
+    return rules.number("reserves.least_required_kw") if is_zero_requirement(required_kw) else required_kw
 
 
 def _measure(
@@ -272,10 +281,10 @@ def _measure(
             down = [from_end[0], response] if end_minute >= respond - tolerance else [from_end[0]]
             result = _better_of(result, max(down, key=_kw), running)
     passed = (result.delivered_kw or 0.0) >= round(result.required_kw, DECIMALS)
-    return replace(result, verdict=Verdict.PASS if passed else Verdict.FAIL)
+    return replace(result, verdict=ComplianceVerdict.PASS if passed else ComplianceVerdict.FAIL)
 
 
-def _running_load(after_end: list[Reading], rules: Rules) -> Reading:
+def _running_load(after_end: list[LoadPoint], rules: Rules) -> LoadPoint:
     """The highest reading that every later one holds at least half of. The last always qualifies."""
     share = rules.number("reserves.batch_hold_share")
     sustained = (
@@ -286,14 +295,14 @@ def _running_load(after_end: list[Reading], rules: Rules) -> Reading:
     return max(sustained, key=_kw)
 
 
-def _better_of(standard: _Result, down: Reading, running: Reading) -> _Result:
+def _better_of(standard: _Result, down: LoadPoint, running: LoadPoint) -> _Result:
     batch = replace(standard, high=running, low=down, response=down, by_batch_method=True)
     return max(standard, batch, key=lambda found: found.reduction_kw or 0.0)
 
 
-def _kw(reading: Reading) -> float:
+def _kw(reading: LoadPoint) -> float:
     return reading.kw
 
 
-def _drop(high: Reading | None, low: Reading | None) -> float | None:
+def _drop(high: LoadPoint | None, low: LoadPoint | None) -> float | None:
     return None if high is None or low is None else round(high.kw - low.kw, DECIMALS)

@@ -6,7 +6,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from enum import StrEnum
 
-from derdesk.market.baselines.methods import Method
+from derdesk.market.baselines.methods import BaselineMethod
 from derdesk.market.clock import Hour, hour_at
 from derdesk.market.labels import hub_status_label
 from derdesk.market.rules import Rules
@@ -15,7 +15,7 @@ from derdesk.market.settlement.day import THRESHOLD, HourFigures
 from derdesk.market.settlement.units import ZERO, exact_mw, to_cents
 
 
-class Step(StrEnum):
+class SettlementAction(StrEnum):
     """What an aggregator can do with a settlement."""
 
     SUBMIT = "submit"
@@ -25,20 +25,20 @@ class Step(StrEnum):
 
 # DR Hub's statuses from which each step is offered, and those that show it has been taken.
 OPEN_TO = {
-    Step.SUBMIT: ("INCOMPLETE", "ERROR", "DENIED", "DENIED_BY_PJM", "WITHDRAWN"),
-    Step.DISPUTE: ("PENDING", "PENDING_PJM", "CONFIRMED", "COMPLETED", "DENIED", "DENIED_BY_PJM"),
-    Step.WITHDRAW: ("PENDING", "PENDING_PJM", "DISPUTED"),
+    SettlementAction.SUBMIT: ("INCOMPLETE", "ERROR", "DENIED", "DENIED_BY_PJM", "WITHDRAWN"),
+    SettlementAction.DISPUTE: ("PENDING", "PENDING_PJM", "CONFIRMED", "COMPLETED", "DENIED", "DENIED_BY_PJM"),
+    SettlementAction.WITHDRAW: ("PENDING", "PENDING_PJM", "DISPUTED"),
 }
 LEADS_TO = {
-    Step.SUBMIT: ("PENDING", "PENDING_PJM", "CONFIRMED", "COMPLETED"),
-    Step.DISPUTE: ("DISPUTED",),
-    Step.WITHDRAW: ("WITHDRAWN",),
+    SettlementAction.SUBMIT: ("PENDING", "PENDING_PJM", "CONFIRMED", "COMPLETED"),
+    SettlementAction.DISPUTE: ("DISPUTED",),
+    SettlementAction.WITHDRAW: ("WITHDRAWN",),
 }
 
 
 @dataclass(frozen=True)
 class HubHour:
-    """Baseline and load are before losses."""
+    """One hour of a DR Hub settlement. Baseline and load are before losses."""
 
     start: datetime
     baseline_kw: float | None
@@ -50,14 +50,17 @@ class HubHour:
 class HubScore:
     """DR Hub's RRMSE for a method, as a fraction."""
 
-    method: Method
+    method: BaselineMethod
     rrmse: float
     days: int | None
 
 
 @dataclass(frozen=True, kw_only=True)
 class HubSettlement:
-    """`status` and `method_name` are in DR Hub's words. `hours` are those of the reduction."""
+    """An economic settlement as DR Hub holds it.
+
+    `status` and `method_name` are in DR Hub's words. `hours` are those of the reduction.
+    """
 
     id: int
     registration_id: int
@@ -71,13 +74,16 @@ class HubSettlement:
     def status_label(self) -> str:
         return hub_status_label(self.status)
 
-    def allows(self, step: Step) -> bool:
+    def allows(self, step: SettlementAction) -> bool:
         return self.status in OPEN_TO[step]
 
 
 @dataclass(frozen=True, kw_only=True)
 class HourDifference:
-    """`dollars` is what DR Hub's figures pay over ours, and None if either side or the price is not known."""
+    """Our figures for one hour beside DR Hub's.
+
+    `dollars` is what DR Hub's figures pay over ours, and None if either side or the price is not known.
+    """
 
     hour: Hour
     baseline_kw: float | None
@@ -91,7 +97,9 @@ class HourDifference:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class SettlementComparison:
+    """Our settlement beside DR Hub's, hour by hour."""
+
     hours: Sequence[HourDifference]
 
     @property
@@ -110,13 +118,16 @@ class Comparison:
         return to_cents(sum((hour.dollars or ZERO for hour in self.differing), ZERO))
 
 
-def compare(
+def compare_settlements(
     theirs: HubSettlement, ours: Mapping[datetime, HourFigures], deration: Decimal, rules: Rules
-) -> Comparison:
-    """Over every hour that either side settles. Where only one does, the other counts no reduction."""
+) -> SettlementComparison:
+    """Compare DR Hub's settlement with ours over every hour that either side settles.
+
+    Where only one does, the other counts no reduction.
+    """
     hub_hours = {hour.start: hour for hour in theirs.hours}
     called = {start for start, hour in ours.items() if hour.reduced_mwh is None or hour.load_mwh is not None}
-    return Comparison(
+    return SettlementComparison(
         [
             _difference(hour_at(start), ours.get(start), hub_hours.get(start), deration, rules)
             for start in sorted(called | hub_hours.keys())

@@ -13,21 +13,25 @@ from derdesk.market.portfolio import Der
 from derdesk.market.readings import Floats
 from derdesk.market.rules import Rules
 from derdesk.market.settlement import energy
-from derdesk.market.settlement.energy import Lmp
-from derdesk.market.settlement.lines import Item, Line, Omission, Product
+from derdesk.market.settlement.energy import LmpParts
+from derdesk.market.settlement.lines import Omission, StatementItem, StatementLine, StatementProduct
 from derdesk.market.settlement.quantities import Injections, Reductions, names_with_gaps
 from derdesk.market.settlement.units import ZERO
 
 THRESHOLD = "settlement.net_benefits_threshold"
 DEVIATION_RATE = "settlement.deviation_rate"
-_DAY_AHEAD = (Item.DA_ENERGY, Item.DA_CONGESTION, Item.DA_LOSS)
-_BALANCING = (Item.BALANCING_ENERGY, Item.BALANCING_CONGESTION, Item.BALANCING_LOSS)
+_DAY_AHEAD = (StatementItem.DA_ENERGY, StatementItem.DA_CONGESTION, StatementItem.DA_LOSS)
+_BALANCING = (
+    StatementItem.BALANCING_ENERGY,
+    StatementItem.BALANCING_CONGESTION,
+    StatementItem.BALANCING_LOSS,
+)
 _IMPORT_PRICES = "Import or fetch prices for the aggregation's pnodes."
 _UNDER_THRESHOLD = "The LMP is under the Net Benefits threshold"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Schedule:
+class EnergySchedule:
     """What PJM asked for, by the hour's start. A dispatch whose size is not known is None."""
 
     cleared_mw: Mapping[datetime, Decimal] = field(default_factory=dict)
@@ -43,12 +47,12 @@ class Schedule:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Prices:
+class DayLmps:
     """The aggregation's LMPs, by the interval's start."""
 
-    day_ahead: Mapping[datetime, Lmp]
-    real_time: Mapping[datetime, Lmp]
-    five_minute: Mapping[datetime, Lmp] = field(default_factory=dict)
+    day_ahead: Mapping[datetime, LmpParts]
+    real_time: Mapping[datetime, LmpParts]
+    five_minute: Mapping[datetime, LmpParts] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,7 +70,9 @@ class HourFigures:
 
 
 class EnergyDay:
-    """`reductions` is None when nothing was called or the aggregation has no load to reduce.
+    """The energy settlement of one aggregation on one day.
+
+    `reductions` is None when nothing was called or the aggregation has no load to reduce.
 
     `injection_value` and `reduction_value` are what each DER's own MWh are worth at real-time prices.
     """
@@ -75,21 +81,21 @@ class EnergyDay:
         self,
         injections: Injections,
         reductions: Reductions | None,
-        schedule: Schedule,
-        prices: Prices,
+        schedule: EnergySchedule,
+        prices: DayLmps,
         rules: Rules,
     ) -> None:
         self.injections, self.reductions = injections, reductions
         self._schedule, self._prices, self._rules = schedule, prices, rules
         self._day, self._per_hour = injections.sites.day, 60 // injections.minutes
         self._injected_mw = injections.total_mw()
-        self.lines: list[Line] = []
+        self.lines: list[StatementLine] = []
         self.omissions: dict[Omission, None] = {}
         self.injection_value: Floats = np.zeros(len(injections.ders))
         self.reduction_value: Floats = np.zeros(len(reductions.ders) if reductions else 0)
         self.hours = [self._settle(index, hour) for index, hour in enumerate(operating_hours(self._day))]
 
-    def _omit(self, product: Product, cause: str, cure: str) -> None:
+    def _omit(self, product: StatementProduct, cause: str, cure: str) -> None:
         self.omissions[Omission(self._day, product, cause, cure)] = None
 
     def _settle(self, index: int, hour: Hour) -> HourFigures:
@@ -131,22 +137,24 @@ class EnergyDay:
             return figures.cleared_mwh
         return energy.carved_out_mwh(figures.cleared_mwh, figures.reduced_mwh or ZERO)
 
-    def _spot_lines(self, items: Sequence[Item], start: datetime, mwh: Decimal, price: Lmp) -> None:
+    def _spot_lines(
+        self, items: Sequence[StatementItem], start: datetime, mwh: Decimal, price: LmpParts
+    ) -> None:
         parts = zip(
             items, (price.energy, price.congestion, price.loss), energy.spot_charges(mwh, price), strict=True
         )
-        self.lines += [Line(start, item, mwh, part, -charge) for item, part, charge in parts]
+        self.lines += [StatementLine(start, item, mwh, part, -charge) for item, part, charge in parts]
 
     def _day_ahead_spot(self, hour: Hour, cleared_mwh: Decimal) -> None:
         if cleared_mwh and hour.start in self._prices.day_ahead:
             self._spot_lines(_DAY_AHEAD, hour.start, cleared_mwh, self._prices.day_ahead[hour.start])
         elif cleared_mwh:
-            self._omit(Product.INJECTION, "Day-ahead prices are missing.", _IMPORT_PRICES)
+            self._omit(StatementProduct.INJECTION, "Day-ahead prices are missing.", _IMPORT_PRICES)
 
     def _balancing_spot(self, figures: HourFigures, cleared_mw: Decimal, columns: range) -> None:
         der_kw, start = self.injections.der_kw[:, columns], figures.hour.start
         if figures.injected_mwh is None:
-            self._omit_unmetered(Product.INJECTION, self.injections.ders, self.injections.der_kw)
+            self._omit_unmetered(StatementProduct.INJECTION, self.injections.ders, self.injections.der_kw)
         elif len(columns) > 1 and all(self.injections.starts[c] in self._prices.five_minute for c in columns):
             for column in columns:
                 begins = self.injections.starts[column]
@@ -157,19 +165,19 @@ class EnergyDay:
             der_mwh = der_kw.mean(axis=1) / 1000
             self._balance(start, figures.injected_mwh - cleared_mw, der_mwh, self._prices.real_time[start])
         elif figures.injected_mwh != cleared_mw:
-            self._omit(Product.INJECTION, "Real-time prices are missing.", _IMPORT_PRICES)
+            self._omit(StatementProduct.INJECTION, "Real-time prices are missing.", _IMPORT_PRICES)
 
-    def _balance(self, start: datetime, deviation_mwh: Decimal, der_mwh: Floats, price: Lmp) -> None:
+    def _balance(self, start: datetime, deviation_mwh: Decimal, der_mwh: Floats, price: LmpParts) -> None:
         self.injection_value += der_mwh * float(price.total)
         if deviation_mwh:
             self._spot_lines(_BALANCING, start, deviation_mwh, price)
 
-    def _omit_unmetered(self, product: Product, ders: Sequence[Der], der_kw: Floats) -> None:
+    def _omit_unmetered(self, product: StatementProduct, ders: Sequence[Der], der_kw: Floats) -> None:
         names = listed(names_with_gaps(ders, der_kw), 3)
         self._omit(product, f"Meter data is missing for {names}.", "Import it under Meter data.")
 
     def _load_response(self, reductions: Reductions, figures: HourFigures, cleared_mwh: Decimal) -> None:
-        product, start = Product.LOAD_RESPONSE, figures.hour.start
+        product, start = StatementProduct.LOAD_RESPONSE, figures.hour.start
         if not self._rules.has(THRESHOLD):
             self._omit(
                 product, "The month's Net Benefits threshold is not entered.", "Enter the month's figures."
@@ -180,7 +188,7 @@ class EnergyDay:
             self._omit(product, "Day-ahead prices are missing.", _IMPORT_PRICES)
         elif cleared_mwh and (lmp := figures.day_ahead_lmp) is not None:
             mwh = energy.paid_day_ahead_mwh(cleared_mwh, lmp, threshold)
-            self._load_response_line(start, Item.DA_LOAD_RESPONSE, mwh, lmp, threshold)
+            self._load_response_line(start, StatementItem.DA_LOAD_RESPONSE, mwh, lmp, threshold)
         if figures.reduced_mwh is None and reductions.problem:
             self._omit(product, "There is no baseline.", reductions.problem)
         elif figures.reduced_mwh is None:
@@ -189,16 +197,18 @@ class EnergyDay:
             self._omit(product, "Real-time prices are missing.", _IMPORT_PRICES)
         else:
             mwh = energy.paid_real_time_mwh(figures.reduced_mwh, cleared_mwh, lmp, threshold)
-            self._load_response_line(start, Item.RT_LOAD_RESPONSE, mwh, lmp, threshold)
+            self._load_response_line(start, StatementItem.RT_LOAD_RESPONSE, mwh, lmp, threshold)
             if lmp >= threshold:
                 self.reduction_value += (
                     reductions.der_kw[:, reductions.starts.index(start)] / 1000 * float(lmp)
                 )
 
     def _load_response_line(
-        self, start: datetime, item: Item, mwh: Decimal, lmp: Decimal, threshold: Decimal
+        self, start: datetime, item: StatementItem, mwh: Decimal, lmp: Decimal, threshold: Decimal
     ) -> None:
-        self.lines.append(Line(start, item, mwh, lmp, mwh * lmp, _UNDER_THRESHOLD if lmp < threshold else ""))
+        self.lines.append(
+            StatementLine(start, item, mwh, lmp, mwh * lmp, _UNDER_THRESHOLD if lmp < threshold else "")
+        )
 
     def _deviation(self, figures: HourFigures) -> None:
         if figures.injected_mwh is None or figures.reduced_mwh is None:
@@ -208,8 +218,10 @@ class EnergyDay:
         mwh = energy.deviation_mwh(delivered_mwh, figures.cleared_mwh, dispatched_mwh)
         if mwh and self._rules.has(DEVIATION_RATE):
             rate = self._rules.decimal(DEVIATION_RATE)
-            self.lines.append(Line(start, Item.DEVIATION, mwh, rate, -mwh * rate))
+            self.lines.append(StatementLine(start, StatementItem.DEVIATION, mwh, rate, -mwh * rate))
         elif mwh:
             self._omit(
-                Product.DEVIATIONS, "The month's deviation rate is not entered.", "Enter the month's figures."
+                StatementProduct.DEVIATIONS,
+                "The month's deviation rate is not entered.",
+                "Enter the month's figures.",
             )

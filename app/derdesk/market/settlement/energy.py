@@ -7,7 +7,7 @@ from derdesk.market.settlement.units import ZERO
 
 
 @dataclass(frozen=True, slots=True)
-class Lmp:
+class LmpParts:
     """The three parts of a price, in $/MWh."""
 
     energy: Decimal
@@ -19,26 +19,33 @@ class Lmp:
         return self.energy + self.congestion + self.loss
 
 
-def spot_charges(mwh: Decimal, price: Lmp) -> tuple[Decimal, Decimal, Decimal]:
-    """Energy, congestion and loss, for a day-ahead schedule or a real-time deviation from it."""
+def spot_charges(mwh: Decimal, price: LmpParts) -> tuple[Decimal, Decimal, Decimal]:
+    """The energy, congestion and loss charges: each is -(MWh x price) (PJM's DERA design) [P].
+
+    They are for a day-ahead schedule or a real-time deviation from it.
+    """
     return -mwh * price.energy, -mwh * price.congestion, -mwh * price.loss
 
 
 def reduction_mwh(
     baseline_mwh: Decimal, load_mwh: Decimal, loss_factor: Decimal, deration: Decimal
 ) -> Decimal:
+    """Load reduction: (CBL - metered) x loss factor x (1 - EDC de-ration) (PJM's DERA design) [P]."""
     return (baseline_mwh - load_mwh) * loss_factor * (1 - deration)
 
 
 def paid_day_ahead_mwh(cleared_mwh: Decimal, lmp: Decimal, threshold: Decimal) -> Decimal:
-    """Load response that earns the day-ahead price: none under the Net Benefits threshold."""
+    """Load response that earns the day-ahead price: none under the Net Benefits threshold [U]."""
     return cleared_mwh if lmp >= threshold else ZERO
 
 
 def paid_real_time_mwh(
     reduced_mwh: Decimal, cleared_mwh: Decimal, lmp: Decimal, threshold: Decimal
 ) -> Decimal:
-    """Load response settled at the real-time price. Under the threshold, only a shortfall is."""
+    """Load response settled at the real-time price: reduction - day-ahead MWh (PJM's DERA design) [P].
+
+    Under the Net Benefits threshold, only a shortfall is [U].
+    """
     if lmp >= threshold:
         return reduced_mwh - cleared_mwh
     return min(max(reduced_mwh, ZERO) - cleared_mwh, ZERO)
@@ -50,9 +57,10 @@ def carved_out_mwh(cleared_mwh: Decimal, reduced_mwh: Decimal) -> Decimal:
 
 
 def deviation_mwh(delivered_mwh: Decimal, cleared_mwh: Decimal, dispatched_mwh: Decimal | None) -> Decimal:
-    """From the day-ahead award, or from a dispatch above it. One of unknown size (None) explains any surplus.
+    """The deviation from the day-ahead award, or from a dispatch above it.
 
-    A real-time figure under the award excuses nothing, since an EDC override or an outage may be its cause.
+    A dispatch of unknown size (None) explains any surplus. A real-time figure under the award excuses
+    nothing, since an EDC override or an outage may be its cause.
     """
     if dispatched_mwh is None:
         return max(cleared_mwh - delivered_mwh, ZERO)

@@ -6,7 +6,9 @@ from decimal import Decimal
 from enum import StrEnum
 
 
-class Product(StrEnum):
+class StatementProduct(StrEnum):
+    """A section of a statement."""
+
     INJECTION = "injection"
     LOAD_RESPONSE = "load_response"
     DEVIATIONS = "deviations"
@@ -18,7 +20,9 @@ class Product(StrEnum):
         return self.replace("_", " ").capitalize()
 
 
-class Item(StrEnum):
+class StatementItem(StrEnum):
+    """A kind of credit or charge on a statement."""
+
     DA_ENERGY = "da_energy"
     DA_CONGESTION = "da_congestion"
     DA_LOSS = "da_loss"
@@ -42,37 +46,40 @@ class Item(StrEnum):
         return _ITEMS[self][0]
 
     @property
-    def product(self) -> Product:
+    def product(self) -> StatementProduct:
         return _ITEMS[self][1]
 
 
 _ITEMS = {
-    Item.DA_ENERGY: ("Day-ahead energy", Product.INJECTION),
-    Item.DA_CONGESTION: ("Day-ahead congestion", Product.INJECTION),
-    Item.DA_LOSS: ("Day-ahead loss", Product.INJECTION),
-    Item.BALANCING_ENERGY: ("Balancing energy", Product.INJECTION),
-    Item.BALANCING_CONGESTION: ("Balancing congestion", Product.INJECTION),
-    Item.BALANCING_LOSS: ("Balancing loss", Product.INJECTION),
-    Item.DA_LOAD_RESPONSE: ("Day-ahead load response", Product.LOAD_RESPONSE),
-    Item.RT_LOAD_RESPONSE: ("Real-time load response", Product.LOAD_RESPONSE),
-    Item.DEVIATION: ("Deviation charge", Product.DEVIATIONS),
-    Item.DA_SR: ("Day-ahead SR", Product.RESERVES),
-    Item.BALANCING_SR: ("Balancing SR", Product.RESERVES),
-    Item.SR_SHORTFALL: ("SR credit lost to a shortfall", Product.RESERVES),
-    Item.SR_REFUND: ("SR refund", Product.RESERVES),
-    Item.DA_SECR: ("Day-ahead SECR", Product.RESERVES),
-    Item.BALANCING_SECR: ("Balancing SECR", Product.RESERVES),
-    Item.SECR_ZEROED: ("SECR assignment zeroed", Product.RESERVES),
-    Item.REGULATION: ("Regulation", Product.REGULATION),
+    StatementItem.DA_ENERGY: ("Day-ahead energy", StatementProduct.INJECTION),
+    StatementItem.DA_CONGESTION: ("Day-ahead congestion", StatementProduct.INJECTION),
+    StatementItem.DA_LOSS: ("Day-ahead loss", StatementProduct.INJECTION),
+    StatementItem.BALANCING_ENERGY: ("Balancing energy", StatementProduct.INJECTION),
+    StatementItem.BALANCING_CONGESTION: ("Balancing congestion", StatementProduct.INJECTION),
+    StatementItem.BALANCING_LOSS: ("Balancing loss", StatementProduct.INJECTION),
+    StatementItem.DA_LOAD_RESPONSE: ("Day-ahead load response", StatementProduct.LOAD_RESPONSE),
+    StatementItem.RT_LOAD_RESPONSE: ("Real-time load response", StatementProduct.LOAD_RESPONSE),
+    StatementItem.DEVIATION: ("Deviation charge", StatementProduct.DEVIATIONS),
+    StatementItem.DA_SR: ("Day-ahead SR", StatementProduct.RESERVES),
+    StatementItem.BALANCING_SR: ("Balancing SR", StatementProduct.RESERVES),
+    StatementItem.SR_SHORTFALL: ("SR credit lost to a shortfall", StatementProduct.RESERVES),
+    StatementItem.SR_REFUND: ("SR refund", StatementProduct.RESERVES),
+    StatementItem.DA_SECR: ("Day-ahead SECR", StatementProduct.RESERVES),
+    StatementItem.BALANCING_SECR: ("Balancing SECR", StatementProduct.RESERVES),
+    StatementItem.SECR_ZEROED: ("SECR assignment zeroed", StatementProduct.RESERVES),
+    StatementItem.REGULATION: ("Regulation", StatementProduct.REGULATION),
 }
 
 
 @dataclass(frozen=True, slots=True)
-class Line:
-    """`amount` is exact, and positive for revenue. `mwh` and `price` are None where no one pair gives it."""
+class StatementLine:
+    """One credit or charge, for one interval.
+
+    `amount` is exact, and positive for revenue. `mwh` and `price` are None where no one pair gives it.
+    """
 
     start: datetime
-    item: Item
+    item: StatementItem
     mwh: Decimal | None
     price: Decimal | None
     amount: Decimal
@@ -84,6 +91,6 @@ class Omission:
     """Money left off a day, because something it needs is missing. `cure` says how to supply it."""
 
     day: date
-    product: Product
+    product: StatementProduct
     cause: str
     cure: str

@@ -1,4 +1,4 @@
-"""A month is its first day."""
+"""Calendar months, each held as its first day."""
 
 import re
 from calendar import monthrange

@@ -8,27 +8,35 @@ import numpy as np
 
 from derdesk.market.baselines.baseline import Baseline
 from derdesk.market.clock import MINUTE
-from derdesk.market.portfolio import Der, Model
+from derdesk.market.portfolio import Der, ParticipationModel
 from derdesk.market.readings import Floats
 from derdesk.market.rules import Rules
 from derdesk.market.settlement.energy import reduction_mwh
-from derdesk.market.settlement.sites import Exclusion, Sites
+from derdesk.market.settlement.sites import SettlementExclusion, SettlementSites
 from derdesk.market.settlement.units import ZERO, exact_mw, metered_mw
 
 
 class Injections:
-    """`net_kw` has a row for each of the injectors' measuring points. In `der_kw`, NaN is a gap."""
+    """What each DER injected in a day.
+
+    `net_kw` has a row for each of the injectors' measuring points. In `der_kw`, NaN is a gap.
+    """
 
     def __init__(
-        self, sites: Sites, net_kw: Floats, start: datetime, minutes: int, exclusions: Sequence[Exclusion]
+        self,
+        sites: SettlementSites,
+        net_kw: Floats,
+        start: datetime,
+        minutes: int,
+        exclusions: Sequence[SettlementExclusion],
     ) -> None:
-        group = sites.injectors
-        self.sites, self.ders, self.minutes = sites, group.ders, minutes
+        sellers = sites.injectors
+        self.sites, self.ders, self.minutes = sites, sellers.ders, minutes
         self.starts = [start + index * minutes * MINUTE for index in range(net_kw.shape[1])]
         # Only the ESR model buys its charging energy wholesale.
-        site_kw = -net_kw if sites.aggregation.model is Model.ESR else np.maximum(-net_kw, 0)
-        self.left_out = group.left_out(exclusions, self.starts, minutes)
-        self.der_kw: Floats = np.where(self.left_out, 0, group.by_der(site_kw) * sites.scale)
+        site_kw = -net_kw if sites.aggregation.model is ParticipationModel.ESR else np.maximum(-net_kw, 0)
+        self.left_out = sellers.left_out(exclusions, self.starts, minutes)
+        self.der_kw: Floats = np.where(self.left_out, 0, sellers.by_der(site_kw) * sites.scale)
 
     def _meter_ids(self) -> list[int | None]:
         ids = [der.meter_account_id for der in self.ders]
@@ -59,30 +67,32 @@ class Injections:
 
 
 class Reductions:
-    """Arrays have a row per DER and a column per hour. The `baseline` has a row per measuring point.
+    """Each DER's load reductions in a day.
+
+    Arrays have a row per DER and a column per hour. The `baseline` has a row per measuring point.
 
     So has `net_kw`, the hours' readings with their output still in them.
     """
 
     def __init__(
         self,
-        sites: Sites,
+        sites: SettlementSites,
         baseline: Baseline,
         net_kw: Floats,
-        exclusions: Sequence[Exclusion],
+        exclusions: Sequence[SettlementExclusion],
         deration: Decimal,
         rules: Rules,
     ) -> None:
-        group = sites.reducers
-        self.ders, self.problem, self._deration = group.ders, baseline.problem, deration
+        sellers = sites.reducers
+        self.ders, self.problem, self._deration = sellers.ders, baseline.problem, deration
         self.starts = [hour.start for hour in baseline.hours]
-        self.left_out = group.left_out(exclusions, self.starts, 60)
-        self._baseline_kw = np.where(self.left_out, 0, group.by_der(baseline.site_kw) * sites.scale)
-        offsets = np.array([[point in sites.offsetting] for point in group.points])
+        self.left_out = sellers.left_out(exclusions, self.starts, 60)
+        self._baseline_kw = np.where(self.left_out, 0, sellers.by_der(baseline.site_kw) * sites.scale)
+        offsets = np.array([[point in sites.offsetting] for point in sellers.points])
         load_kw = np.where(offsets, net_kw, baseline.site_actual_kw)
-        self._load_kw = np.where(self.left_out, 0, group.by_der(load_kw) * sites.scale)
+        self._load_kw = np.where(self.left_out, 0, sellers.by_der(load_kw) * sites.scale)
         self._loss_factors = np.array(
-            [der.energy_loss_factor or rules.number("settlement.default_loss_factor") for der in group.ders]
+            [der.energy_loss_factor or rules.number("settlement.default_loss_factor") for der in sellers.ders]
         )
         self.der_kw: Floats = (
             (self._baseline_kw - self._load_kw) * self._loss_factors[:, None] * float(1 - deration)

@@ -9,12 +9,12 @@ import numpy as np
 
 from derdesk.market.clock import MINUTE
 from derdesk.market.meter.meters import measuring_point
-from derdesk.market.portfolio import INJECTING, Aggregation, Der, Market, Model, ResourceType
+from derdesk.market.portfolio import INJECTING, Aggregation, Der, Market, ParticipationModel, ResourceType
 from derdesk.market.readings import Floats, Mask
 
 
 @dataclass(frozen=True, kw_only=True)
-class Exclusion:
+class SettlementExclusion:
     """A stretch that is not sold to PJM. With no `der_id`, it is for every DER of the aggregation."""
 
     id: int = 0
@@ -25,25 +25,31 @@ class Exclusion:
     reason: str
 
 
-def injects(der: Der, model: Model) -> bool:
+def injects(der: Der, model: ParticipationModel) -> bool:
     if der.resource_type is None:
-        return model is not Model.ECONOMIC_DR and der.meter_account_id is not None
-    return model is not Model.ECONOMIC_DR and der.resource_type in INJECTING
+        return model is not ParticipationModel.ECONOMIC_DR and der.meter_account_id is not None
+    return model is not ParticipationModel.ECONOMIC_DR and der.resource_type in INJECTING
 
 
-def reduces(der: Der, model: Model) -> bool:
-    """Economic DR sells only what a site takes less of, whatever does it."""
-    if model is Model.ECONOMIC_DR:
+def reduces(der: Der, model: ParticipationModel) -> bool:
+    """Whether a DER's load reductions are sold.
+
+    Economic DR sells only what a site takes less of, whatever does it.
+    """
+    if model is ParticipationModel.ECONOMIC_DR:
         return der.resource_type is not ResourceType.EE
     return der.resource_type in (ResourceType.DR, ResourceType.DRWI)
 
 
 def sells_energy(der: Der) -> bool:
-    """Capacity must offer energy, and so must SECR. A DER with no markets recorded is not ruled out."""
+    """Whether a DER's energy is settled.
+
+    Capacity must offer energy, and so must SECR. A DER with no markets recorded is not ruled out.
+    """
     return not der.markets or not der.markets.isdisjoint((Market.ENERGY, Market.CAPACITY, Market.SECR))
 
 
-class Group:
+class EnergySellers:
     """The DERs that sell one kind of energy. Those at one measuring point share its meter by `size_kw`."""
 
     def __init__(self, able: Sequence[Der], size_kw: Callable[[Der], float | None]) -> None:
@@ -66,7 +72,9 @@ class Group:
         der_kw: Floats = site_kw[self._rows] * self._shares[:, None]
         return der_kw
 
-    def left_out(self, exclusions: Iterable[Exclusion], starts: Sequence[datetime], minutes: int) -> Mask:
+    def left_out(
+        self, exclusions: Iterable[SettlementExclusion], starts: Sequence[datetime], minutes: int
+    ) -> Mask:
         """By DER and interval. An exclusion over part of an interval takes all of it."""
         mask = np.zeros((len(self.ders), len(starts)), dtype=bool)
         rows = {der.id: row for row, der in enumerate(self.ders)}
@@ -77,7 +85,7 @@ class Group:
         return mask
 
 
-class Sites:
+class SettlementSites:
     """What an aggregation sells on one day. `scale` takes a metered sample of homes to their population.
 
     `aggregation` holds only the DERs that may be sold, and `notes` say why the others may not.
@@ -87,13 +95,17 @@ class Sites:
     def __init__(self, aggregation: Aggregation, day: date, notes: Sequence[str]) -> None:
         self.aggregation, self.day, self.notes = aggregation, day, notes
         self.ders, self.scale, model = aggregation.ders, aggregation.scale, aggregation.model
-        self.injectors = Group([d for d in self.ders if injects(d, model)], lambda der: der.max_injection_kw)
-        self.reducers = Group([d for d in self.ders if reduces(d, model)], lambda der: der.max_offer_kw)
+        self.injectors = EnergySellers(
+            [d for d in self.ders if injects(d, model)], lambda der: der.max_injection_kw
+        )
+        self.reducers = EnergySellers(
+            [d for d in self.ders if reduces(d, model)], lambda der: der.max_offer_kw
+        )
         self.offsetting = {
             measuring_point(der) for der in self.reducers.ders if der.submeter and not injects(der, model)
         }
 
-    def on(self, day: date) -> "Sites":
+    def on(self, day: date) -> "SettlementSites":
         """The same DERs on another day, without grouping them again."""
         same = copy(self)
         same.day = day

@@ -3,19 +3,22 @@
 from dataclasses import dataclass
 from decimal import Decimal
 
-from derdesk.market.baselines.methods import Method, default_method
+from derdesk.market.baselines.methods import BaselineMethod, default_method
 from derdesk.market.rules import Rules
 
 
 @dataclass(frozen=True, kw_only=True)
-class Terms:
-    """None takes the rule table's default. `minutes` is the length of its Power Meter values."""
+class SettlementTerms:
+    """An aggregation's settlement choices.
 
-    chosen_method: Method | None = None
+    None takes the rule table's default. `minutes` is the length of its Power Meter values.
+    """
+
+    chosen_method: BaselineMethod | None = None
     chosen_deration: Decimal | None = None
     minutes: int = 60
 
-    def method(self, rules: Rules) -> Method:
+    def method(self, rules: Rules) -> BaselineMethod:
         return self.chosen_method or default_method(rules)
 
     def deration(self, rules: Rules) -> Decimal:

@@ -8,12 +8,12 @@ CENT = Decimal("0.01")
 
 
 def exact_mw(kw: float) -> Decimal:
-    """To the watt, which drops the noise of binary fractions."""
+    """kW as exact MW, to the watt, which drops the noise of binary fractions."""
     return Decimal(f"{kw:.3f}") / 1000
 
 
 def metered_mw(kw: float) -> Decimal:
-    """To the three decimals that Power Meter holds."""
+    """kW as MW, to the three decimals that Power Meter holds."""
     return exact_mw(kw).quantize(Decimal("0.001"), ROUND_HALF_UP)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from derdesk.market.meter.meters import measuring_point
-from derdesk.market.portfolio import Aggregation, Der, Model, ResourceType
+from derdesk.market.portfolio import Aggregation, Der, ParticipationModel, ResourceType
 from derdesk.market.readings import Floats, Mask, Qualities
 from derdesk.market.rules import Rules
 from derdesk.market.telemetry.requirement import is_measurable, is_sampled, required_scan_s
@@ -22,7 +22,7 @@ Submeters = Mapping[str, tuple[str, ...]]
 NO_SUBMETERS: Submeters = MappingProxyType({})
 
 
-class Site(NamedTuple):
+class TelemetrySite(NamedTuple):
     """The DERs of one aggregation that one meter measures, and so one feed.
 
     `account` is the feed's name, which is their measuring point.
@@ -53,13 +53,14 @@ def find_submeters(ders: Iterable[Der]) -> Submeters:
     return {account: tuple(feeds) for account, feeds in found.items()}
 
 
-def sites_of(aggregation: Aggregation, submeters: Submeters = NO_SUBMETERS) -> list[Site]:
-    """For an aggregation as it may be sold. DERs with no account never report."""
+def telemetry_sites(aggregation: Aggregation, submeters: Submeters = NO_SUBMETERS) -> list[TelemetrySite]:
+    """The telemetry sites of an aggregation as it may be sold. DERs with no account never report."""
     by_feed: dict[str, list[Der]] = {}
     for der in filter(is_measurable, aggregation.ders):
         by_feed.setdefault(measuring_point(der), []).append(der)
     return [
-        Site(aggregation.id, feed, tuple(ders), submeters.get(feed, ())) for feed, ders in by_feed.items()
+        TelemetrySite(aggregation.id, feed, tuple(ders), submeters.get(feed, ()))
+        for feed, ders in by_feed.items()
     ]
 
 
@@ -78,10 +79,10 @@ class Fleet:
         self, aggregations: Sequence[Aggregation], rules: Rules, submeters: Submeters = NO_SUBMETERS
     ) -> None:
         self.aggregations = list(aggregations)
-        members = [sites_of(aggregation, submeters) for aggregation in aggregations]
+        members = [telemetry_sites(aggregation, submeters) for aggregation in aggregations]
         self.sites = [site for sites in members for site in sites]
         self.site_counts = [len(sites) for sites in members]
-        self.owner = np.repeat(np.arange(len(members)), self.site_counts).astype(int)
+        self.aggregation_index = np.repeat(np.arange(len(members)), self.site_counts).astype(int)
         self.feeds = [site.account for site in self.sites]
         firsts = np.unique(np.array(self.feeds, str), return_index=True)[1]
         self.is_repeat = ~np.isin(np.arange(len(self.sites)), firsts)
@@ -93,12 +94,12 @@ class Fleet:
         self.energy_kwh = np.array([sum(der.energy_kwh or 0.0 for der in site.ders) for site in self.sites])
         self.scan_s = np.array([required_scan_s(each, rules) or np.inf for each in aggregations])
         self.is_sampled = np.array([is_sampled(each) for each in aggregations], bool)
-        self.is_storage = np.array([each.model is Model.ESR for each in aggregations], bool)
+        self.is_storage = np.array([each.model is ParticipationModel.ESR for each in aggregations], bool)
 
     def total(self, per_site: NDArray[np.generic], where: Mask | None = None) -> Floats:
         """Summed by aggregation."""
         weights = per_site.astype(float) if where is None else np.where(where, per_site, 0).astype(float)
-        return np.asarray(np.bincount(self.owner, weights, len(self.aggregations)), float)
+        return np.asarray(np.bincount(self.aggregation_index, weights, len(self.aggregations)), float)
 
     def expected(self, heard: Mask) -> Mask:
         """The sites that should report, given those that ever have.
@@ -106,20 +107,26 @@ class Fleet:
         Where PJM asks for no telemetry, none is expected until some comes. In a sampled fleet, the sample
         is the sites that have been heard.
         """
-        any_heard = (self.total(heard) > 0)[self.owner]
-        sampled = self.is_sampled[self.owner] & any_heard
-        return np.asarray(np.where(sampled, heard, any_heard | np.isfinite(self.scan_s)[self.owner]))
+        any_heard = (self.total(heard) > 0)[self.aggregation_index]
+        sampled = self.is_sampled[self.aggregation_index] & any_heard
+        return np.asarray(
+            np.where(sampled, heard, any_heard | np.isfinite(self.scan_s)[self.aggregation_index])
+        )
 
     def parts(self, net_load_kw: Floats, baseline_kw: Floats) -> tuple[Floats, Floats]:
         """Each site's injection and load reduction. Charging counts only under the ESR model."""
-        export_kw = np.where(self.is_storage[self.owner], -net_load_kw, np.maximum(-net_load_kw, 0))
+        export_kw = np.where(
+            self.is_storage[self.aggregation_index], -net_load_kw, np.maximum(-net_load_kw, 0)
+        )
         reduction_kw = baseline_kw - np.maximum(net_load_kw, 0)
         return np.where(self.injects, export_kw, 0.0), np.where(self.reduces, reduction_kw, 0.0)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Value:
-    """`kw` is None when no site is reporting. `response_kw` is signed throughout, for regulation.
+class AggregationTelemetry:
+    """An aggregation's live kW, and its quality.
+
+    `kw` is None when no site is reporting. `response_kw` is signed throughout, for regulation.
 
     It is `waiting` just after a start, when all that is wrong is that some sites' turn has not come.
     `repeated_kw` comes from sites that an earlier aggregation counts too, as an emergency registration may.
@@ -140,7 +147,7 @@ class Value:
     repeated_kw: float = 0.0
 
     @property
-    def is_troubled(self) -> bool:
+    def has_problem(self) -> bool:
         return self.expected > 0 and self.quality > Quality.MANUAL and not self.waiting
 
     @property
@@ -167,13 +174,13 @@ class Value:
         )
 
 
-def fleet_kw(values: Iterable[Value]) -> float | None:
+def fleet_kw(values: Iterable[AggregationTelemetry]) -> float | None:
     """The aggregations' total, with each site once. None if none has a value."""
     known = [value.kw - value.repeated_kw for value in values if value.kw is not None]
     return sum(known) if known else None
 
 
-def aggregate(
+def aggregate_fleet(
     fleet: Fleet,
     *,
     net_load_kw: Floats,
@@ -182,8 +189,11 @@ def aggregate(
     soc_percent: Floats,
     expected: Mask,
     rules: Rules,
-) -> list[Value]:
-    """A site that is stale or bad adds nothing, and then the value is never good."""
+) -> list[AggregationTelemetry]:
+    """Each aggregation's value: injections plus load reductions (PJM's DERA design) [P].
+
+    A site that is stale or bad adds nothing, and then the value is never good.
+    """
     live = quality <= Quality.MANUAL
     unknown = live & fleet.reduces & np.isnan(baseline_kw)
     counted = live & ~unknown
@@ -208,7 +218,7 @@ def aggregate(
     supply_kw = injection_kw + reduction_kw
     repeated_kw = np.maximum(fleet.total(injection + reduction, counted & fleet.is_repeat), 0)
     return [
-        Value(
+        AggregationTelemetry(
             aggregation_id=aggregation.id,
             kw=known(supply_kw, index),
             quality=Quality(int(grades[index])),
@@ -230,6 +240,6 @@ def _state_of_charge(fleet: Fleet, soc_percent: Floats, live: Mask) -> Floats:
     """Weighted by storage size, or evenly while a reporting battery's size is not recorded."""
     told = live & np.isfinite(soc_percent)
     unsized = fleet.total(told & (fleet.energy_kwh == 0)) > 0
-    weights = np.where(unsized[fleet.owner], 1.0, fleet.energy_kwh)
+    weights = np.where(unsized[fleet.aggregation_index], 1.0, fleet.energy_kwh)
     with np.errstate(invalid="ignore"):
         return fleet.total(soc_percent * weights, told) / fleet.total(weights, told)

@@ -13,8 +13,11 @@ _FLOOR_OF_PEAK = 0.1
 
 
 @dataclass(frozen=True)
-class Agreement:
-    """`error` is the summed difference over the summed size of the meter's readings."""
+class MeterAgreement:
+    """How closely telemetry agrees with the meter.
+
+    `error` is the summed difference over the summed size of the meter's readings.
+    """
 
     intervals: int
     outside: int
@@ -37,15 +40,15 @@ def as_intervals(minutes_kw: Floats, minutes: int) -> Floats:
     return np.where(present >= _ENOUGH_MINUTES * minutes, mean_kw, np.nan)
 
 
-def agreement(telemetry_kw: Floats, meter_kw: Floats, accuracy: float) -> Agreement | None:
-    """Two series over the same intervals. None if they have none in common."""
+def compare_with_meter(telemetry_kw: Floats, meter_kw: Floats, accuracy: float) -> MeterAgreement | None:
+    """Compare telemetry with the meter over the same intervals. None if they have none in common."""
     both = np.flatnonzero(np.isfinite(telemetry_kw) & np.isfinite(meter_kw))
     if not len(both):
         return None
     difference, size = np.abs(telemetry_kw - meter_kw)[both], np.abs(meter_kw[both])
     size = np.maximum(size, max(_FLOOR_OF_PEAK * size.max(), 0.1))
     errors = difference / size
-    return Agreement(
+    return MeterAgreement(
         intervals=len(both),
         outside=int((errors.round(9) > accuracy).sum()),
         error=float(difference.sum() / size.sum()),

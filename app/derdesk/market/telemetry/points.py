@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from itertools import count
 
-from derdesk.market.portfolio import Aggregation, Market, Model
+from derdesk.market.portfolio import Aggregation, Market, ParticipationModel
 from derdesk.market.rules import Rules
 from derdesk.market.telemetry.requirement import needs_weather, required_scan_s
 
@@ -14,6 +14,8 @@ MOST_COUNTS = 32767
 
 
 class PointKind(StrEnum):
+    """A DNP3 point type."""
+
     ANALOG_INPUT = "analog_input"
     BINARY_INPUT = "binary_input"
     COUNTER = "counter"
@@ -28,7 +30,9 @@ KIND_TITLES = {
 }
 
 
-class Quantity(StrEnum):
+class PointQuantity(StrEnum):
+    """What a DNP3 point carries."""
+
     MW = "mw"
     QUALITY = "quality"
     SOC = "soc"
@@ -44,27 +48,30 @@ class Quantity(StrEnum):
 
 # Title, unit and kind.
 _QUANTITIES = {
-    Quantity.MW: ("Output", "MW", PointKind.ANALOG_INPUT),
-    Quantity.QUALITY: ("Output is good", "", PointKind.BINARY_INPUT),
-    Quantity.SOC: ("State of charge", "%", PointKind.ANALOG_INPUT),
-    Quantity.ENERGY: ("Energy in the last hour", "kWh", PointKind.COUNTER),
-    Quantity.SITE_MW: ("Site output", "MW", PointKind.ANALOG_INPUT),
-    Quantity.IRRADIANCE: ("Irradiance", "W/m²", PointKind.ANALOG_INPUT),
-    Quantity.PANEL_TEMPERATURE: ("Back-panel temperature", "°C", PointKind.ANALOG_INPUT),
-    Quantity.BASEPOINT: ("Basepoint", "MW", PointKind.ANALOG_OUTPUT),
-    Quantity.REGULATION: ("Regulation signal", "MW", PointKind.ANALOG_OUTPUT),
-    Quantity.ASPIN: ("SR assignment (ASPIN)", "MW", PointKind.ANALOG_OUTPUT),
-    Quantity.ASECRES: ("SECR assignment (ASECRES)", "MW", PointKind.ANALOG_OUTPUT),
+    PointQuantity.MW: ("Output", "MW", PointKind.ANALOG_INPUT),
+    PointQuantity.QUALITY: ("Output is good", "", PointKind.BINARY_INPUT),
+    PointQuantity.SOC: ("State of charge", "%", PointKind.ANALOG_INPUT),
+    PointQuantity.ENERGY: ("Energy in the last hour", "kWh", PointKind.COUNTER),
+    PointQuantity.SITE_MW: ("Site output", "MW", PointKind.ANALOG_INPUT),
+    PointQuantity.IRRADIANCE: ("Irradiance", "W/m²", PointKind.ANALOG_INPUT),
+    PointQuantity.PANEL_TEMPERATURE: ("Back-panel temperature", "°C", PointKind.ANALOG_INPUT),
+    PointQuantity.BASEPOINT: ("Basepoint", "MW", PointKind.ANALOG_OUTPUT),
+    PointQuantity.REGULATION: ("Regulation signal", "MW", PointKind.ANALOG_OUTPUT),
+    PointQuantity.ASPIN: ("SR assignment (ASPIN)", "MW", PointKind.ANALOG_OUTPUT),
+    PointQuantity.ASECRES: ("SECR assignment (ASECRES)", "MW", PointKind.ANALOG_OUTPUT),
 }
 QUANTITY_TITLES = {quantity: title for quantity, (title, _, _) in _QUANTITIES.items()}
-SITE_QUANTITIES = (Quantity.SITE_MW, Quantity.IRRADIANCE, Quantity.PANEL_TEMPERATURE)
+SITE_QUANTITIES = (PointQuantity.SITE_MW, PointQuantity.IRRADIANCE, PointQuantity.PANEL_TEMPERATURE)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Point:
-    """On the wire goes the value, in `unit`, times `scale`. Only a site's quantity has an `account`."""
+class Dnp3Point:
+    """One point in the DNP3 map.
 
-    quantity: Quantity
+    On the wire goes the value, in `unit`, times `scale`. Only a site's quantity has an `account`.
+    """
+
+    quantity: PointQuantity
     index: int
     aggregation_id: int
     scale: float = 1.0
@@ -83,13 +90,16 @@ class Point:
         return self.kind, self.index
 
     @property
-    def meaning(self) -> tuple[int, Quantity, str]:
+    def meaning(self) -> tuple[int, PointQuantity, str]:
         return self.aggregation_id, self.quantity, self.account
 
 
 @dataclass(frozen=True)
-class Master:
-    """Where to dial it, or the address of this computer on which to wait for it; and its DNP3 address."""
+class Dnp3Master:
+    """One of PJM's DNP3 masters.
+
+    Where to dial it, or the address of this computer on which to wait for it; and its DNP3 address.
+    """
 
     host: str
     port: int
@@ -98,9 +108,12 @@ class Master:
 
 @dataclass(frozen=True, kw_only=True)
 class LinkSettings:
-    """`peer_names` are the names that a master's certificate may carry. No masters means the link is off."""
+    """The settings of the DNP3 link to PJM.
 
-    masters: tuple[Master, ...] = ()
+    `peer_names` are the names that a master's certificate may carry. No masters means the link is off.
+    """
+
+    masters: tuple[Dnp3Master, ...] = ()
     dials: bool = False
     outstation_address: int = 1024
     tls: bool = True
@@ -115,8 +128,8 @@ def master_name(position: int) -> str:
 
 
 def with_missing_points(
-    held: Sequence[Point], aggregations: Iterable[Aggregation], rules: Rules
-) -> list[Point]:
+    held: Sequence[Dnp3Point], aggregations: Iterable[Aggregation], rules: Rules
+) -> list[Dnp3Point]:
     """Add what the aggregations need. Points already agreed with PJM keep their index and scale."""
     points, meanings = list(held), {point.meaning for point in held}
     free = {kind: count(max((p.index for p in held if p.kind is kind), default=-1) + 1) for kind in PointKind}
@@ -126,7 +139,7 @@ def with_missing_points(
                 meanings.add((aggregation.id, quantity, account))
                 index = next(free[_QUANTITIES[quantity][2]])
                 points.append(
-                    Point(
+                    Dnp3Point(
                         quantity=quantity,
                         index=index,
                         aggregation_id=aggregation.id,
@@ -137,17 +150,22 @@ def with_missing_points(
     return points
 
 
-def _needed(aggregation: Aggregation, rules: Rules) -> list[tuple[Quantity, str, float]]:
+def _needed(aggregation: Aggregation, rules: Rules) -> list[tuple[PointQuantity, str, float]]:
     """The finest MW scale that leaves room for half as much again as the aggregation offers."""
     per_mw = next((s for s in (1000, 100, 10) if 1.5 * aggregation.max_offer_kw / 1000 * s <= MOST_COUNTS), 1)
-    scales: dict[Quantity, float] = {}
+    scales: dict[PointQuantity, float] = {}
     if required_scan_s(aggregation, rules):
-        scales |= {Quantity.MW: per_mw, Quantity.QUALITY: 1, Quantity.ENERGY: 1, Quantity.BASEPOINT: per_mw}
-    if aggregation.model is Model.ESR:
-        scales[Quantity.SOC] = 100
+        scales |= {
+            PointQuantity.MW: per_mw,
+            PointQuantity.QUALITY: 1,
+            PointQuantity.ENERGY: 1,
+            PointQuantity.BASEPOINT: per_mw,
+        }
+    if aggregation.model is ParticipationModel.ESR:
+        scales[PointQuantity.SOC] = 100
     if Market.REGULATION in aggregation.markets:
-        scales[Quantity.REGULATION] = per_mw
-    for market, quantity in ((Market.SR, Quantity.ASPIN), (Market.SECR, Quantity.ASECRES)):
+        scales[PointQuantity.REGULATION] = per_mw
+    for market, quantity in ((Market.SR, PointQuantity.ASPIN), (Market.SECR, PointQuantity.ASECRES)):
         if aggregation.flexible and market in aggregation.markets:
             scales[quantity] = per_mw
     needed = [(quantity, "", scale) for quantity, scale in scales.items()]

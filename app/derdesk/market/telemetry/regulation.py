@@ -19,8 +19,10 @@ _FLAT = 1e-9
 
 
 @dataclass(frozen=True, kw_only=True)
-class Score:
-    """`composite` is the mean of the first three. `precision_only` needs the assigned MW.
+class RegulationScore:
+    """A regulation performance score, under both of PJM's formulas.
+
+    `composite` is the mean of the first three. `precision_only` needs the assigned MW.
 
     `coverage` is the share of the signal's samples for which the response is known. `unscorable` says why
     there is no score under either formula.
@@ -46,8 +48,12 @@ class Score:
         return "no regulation assignment is on file"
 
 
-def score(signal: Floats, response: Floats, count: int, assigned: float | None, rules: Rules) -> Score | None:
-    """Score the first `count` samples; later ones serve the shifted windows. Gaps (NaN) are not scored.
+def score_regulation(
+    signal: Floats, response: Floats, count: int, assigned: float | None, rules: Rules
+) -> RegulationScore | None:
+    """Score regulation performance: accuracy, delay and precision [S], and precision only [U].
+
+    Score the first `count` samples; later ones serve the shifted windows. Gaps (NaN) are not scored.
 
     Signal, response and `assigned` share a unit, and the first two are measured from the basepoint. None if
     there was no signal.
@@ -61,15 +67,15 @@ def score(signal: Floats, response: Floats, count: int, assigned: float | None, 
     coverage, least = float(known.sum() / np.isfinite(asked).sum()), rules.number("regulation.least_coverage")
     if coverage < least or not known.any():
         why = f"the response is known for {int(100 * coverage)}% of the signal, and {least:.0%} is needed"
-        return Score(coverage=coverage, unscorable=why)
+        return RegulationScore(coverage=coverage, unscorable=why)
     error, mean_asked = np.abs(given - asked)[known], np.abs(asked[known]).mean()
     if mean_asked <= _FLAT:  # doing nothing would be perfect
-        return Score(coverage=coverage, unscorable="the signal asked for nothing")
+        return RegulationScore(coverage=coverage, unscorable="the signal asked for nothing")
     lenient_error = np.fmin(error, np.abs(given_next - asked)[known])
     accuracy, delay = _accuracy_and_delay(signal, response, count, window)
     precision = _fraction(1 - error.mean() / mean_asked)
     parts = [part for part in (accuracy, delay, precision) if part is not None]
-    return Score(
+    return RegulationScore(
         accuracy=accuracy,
         delay=delay,
         precision=precision,
@@ -117,7 +123,7 @@ def _fraction(value: float) -> float:
     return float(min(max(value, 0), 1))
 
 
-def standing(hour: "ScoredHour", rules: Rules) -> str:
+def describe_score(hour: "ScoredHour", rules: Rules) -> str:
     """What an hour's score means."""
     if (value := hour.counted) is None:
         return f"Not scored: {hour.why_not_scored}" if hour.why_not_scored else "Not scored"
@@ -134,14 +140,17 @@ def regulation_credit(
     mileage_ratio: float,
     rules: Rules,
 ) -> Decimal:
-    """For one 5-minute interval, unrounded."""
+    """The regulation credit for one 5-minute interval, unrounded.
+
+    It is MW x score x (capability price + mileage ratio x performance price) / 12 [S].
+    """
     if score < rules.number("regulation.paid_score"):
         return Decimal(0)
     price = capability_price + Decimal(str(mileage_ratio)) * performance_price
     return Decimal(str(mw)) * Decimal(str(score)) * price / INTERVALS_PER_HOUR
 
 
-def group_basis(members: Sequence[Aggregation], rules: Rules) -> str:
+def check_performance_group(members: Sequence[Aggregation], rules: Rules) -> str:
     """The ground on which these may form a performance group. Raises `InputError` if there is none."""
     if len(members) < 2:
         raise InputError("A performance group needs two or more aggregations.", field="members")
@@ -173,10 +182,13 @@ def group_basis(members: Sequence[Aggregation], rules: Rules) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class ScoredHour:
-    """`counted` is by the formula in force: the performance group's score if there is a `group`."""
+    """One hour's regulation score.
+
+    `counted` is by the formula in force: the performance group's score if there is a `group`.
+    """
 
     start: datetime
-    own: Score
+    own: RegulationScore
     assigned_kw: float | None
     group: str
     counted: float | None

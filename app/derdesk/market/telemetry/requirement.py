@@ -11,7 +11,9 @@ def needs_telemetry(aggregation: Aggregation, rules: Rules) -> bool:
 
 
 def required_scan_s(aggregation: Aggregation, rules: Rules) -> float | None:
-    """None where PJM asks for no telemetry."""
+    """The seconds between values that PJM asks for (PJM's DERA design) [P]. None where it asks for no
+    telemetry.
+    """
     if Market.REGULATION in _measured_markets(aggregation):
         return rules.number("telemetry.regulation_scan_s")
     return rules.number("telemetry.scan_s") if needs_telemetry(aggregation, rules) else None
@@ -22,7 +24,7 @@ def _measured_markets(aggregation: Aggregation) -> frozenset[Market]:
 
 
 def is_measurable(der: Der) -> bool:
-    """Efficiency has nothing to measure."""
+    """Whether a DER has telemetry to send. Efficiency has nothing to measure."""
     return der.resource_type is not ResourceType.EE
 
 
@@ -32,5 +34,5 @@ def needs_weather(der: Der, rules: Rules) -> bool:
 
 
 def is_sampled(aggregation: Aggregation) -> bool:
-    """A mass-market fleet, whose metered sites stand for a larger population."""
+    """Whether it is a mass-market fleet, whose metered sites stand for a larger population."""
     return aggregation.population is not None

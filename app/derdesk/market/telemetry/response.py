@@ -15,8 +15,11 @@ _SLACK_KW = 0.05
 
 
 @dataclass(frozen=True)
-class Straggler:
-    """`delivered_kw` is None for a site that is silent, or has no reading from the start."""
+class LaggingSite:
+    """A site that is behind its share of an event.
+
+    `delivered_kw` is None for a site that is silent, or has no reading from the start.
+    """
 
     name: str
     account: str
@@ -27,7 +30,7 @@ class Straggler:
 
 @dataclass(frozen=True, kw_only=True)
 class EventProgress:
-    """From telemetry, so it is a guide: PJM measures from the meter."""
+    """An event's progress so far. It is from telemetry, so it is a guide: PJM measures from the meter."""
 
     event: Event
     at: datetime
@@ -35,7 +38,7 @@ class EventProgress:
     milestone: str
     required_kw: float | None
     delivered_kw: float | None
-    stragglers: list[Straggler]
+    stragglers: list[LaggingSite]
 
     @property
     def is_met(self) -> bool:
@@ -75,5 +78,8 @@ def start_loads(minutes_kw: Floats, candidates: int) -> Floats:
 
 
 def is_lagging(delivered_kw: float, share_kw: float, elapsed: float) -> bool:
-    """`elapsed` is the part of the time to the deadline that has gone."""
+    """Whether a site is behind its share.
+
+    `elapsed` is the part of the time to the deadline that has gone.
+    """
     return delivered_kw < _LAGGING_UNDER * share_kw * min(elapsed, 1) - _SLACK_KW

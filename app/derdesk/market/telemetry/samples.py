@@ -9,7 +9,10 @@ from derdesk.market.readings import Integers
 
 
 class Quality(IntEnum):
-    """From best to worst, so that the worst of several is their maximum. The numbers are stored."""
+    """A sample's quality flag.
+
+    From best to worst, so that the worst of several is their maximum. The numbers are stored.
+    """
 
     GOOD = 0
     MANUAL = 1
@@ -56,7 +59,7 @@ Samples = NDArray[np.void]
 
 
 def new_samples(series: object, at_ms: object, kw: object, quality: object = Quality.GOOD) -> Samples:
-    """Each argument is one value or an array."""
+    """Make an array of samples. Each argument is one value or an array."""
     columns = np.broadcast_arrays(*(np.atleast_1d(np.asarray(part)) for part in (series, at_ms, kw, quality)))
     samples = np.zeros(len(columns[0]), SAMPLE)
     for name, column in zip(("series", "at_ms", "kw", "quality"), columns, strict=True):
@@ -66,7 +69,7 @@ def new_samples(series: object, at_ms: object, kw: object, quality: object = Qua
     return samples
 
 
-def joined(parts: list[Samples]) -> Samples:
+def concatenate_samples(parts: list[Samples]) -> Samples:
     return np.concatenate(parts) if parts else np.zeros(0, SAMPLE)
 
 

@@ -8,7 +8,7 @@ KW_PER_UNIT = {"W": 0.001, "kW": 1.0, "MW": 1000.0}
 DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883, "modbus": 502, "sunspec": 502}
 
 
-class Sign(StrEnum):
+class SignConvention(StrEnum):
     """What a positive value means. By type, it is generation at a site that is all in front of the meter."""
 
     BY_TYPE = "by-type"
@@ -16,7 +16,7 @@ class Sign(StrEnum):
     GENERATION = "generation"
 
 
-class Tally(StrEnum):
+class MessageOutcome(StrEnum):
     """What became of a message. A stored sample may also be late, out of order, ahead or unknown."""
 
     STORED = "stored"
@@ -29,6 +29,8 @@ class Tally(StrEnum):
 
 
 class RegisterType(StrEnum):
+    """How a Modbus register's value is encoded."""
+
     INT16 = "int16"
     UINT16 = "uint16"
     INT32 = "int32"
@@ -37,8 +39,11 @@ class RegisterType(StrEnum):
 
 
 @dataclass(frozen=True)
-class Register:
-    """`address` counts from 0. The register's value times `scale` is the quantity."""
+class ModbusRegister:
+    """A Modbus register.
+
+    `address` counts from 0. The register's value times `scale` is the quantity.
+    """
 
     address: int
     type: RegisterType = RegisterType.INT16
@@ -47,7 +52,10 @@ class Register:
 
 @dataclass(frozen=True, kw_only=True)
 class MqttLayout:
-    """Fields are names in the JSON payload; a dot goes one level down. An empty one is not read."""
+    """The topics and payload of an MQTT source.
+
+    Fields are names in the JSON payload; a dot goes one level down. An empty one is not read.
+    """
 
     topic: str = f"derdesk/{ACCOUNT}"
     setpoint_topic: str = f"derdesk-control/{ACCOUNT}"
@@ -66,24 +74,30 @@ class MqttLayout:
 
 @dataclass(frozen=True, kw_only=True)
 class ModbusLayout:
-    """One device at one site. SunSpec finds what is read, so it needs no register but the setpoint's."""
+    """The registers of a Modbus source.
+
+    One device at one site. SunSpec finds what is read, so it needs no register but the setpoint's.
+    """
 
     account: str = ""
     device_id: int = 1
     input_registers: bool = False
     low_word_first: bool = False
-    power: Register | None = None
-    soc: Register | None = None
-    irradiance: Register | None = None
-    panel: Register | None = None
-    setpoint: Register | None = None
+    power: ModbusRegister | None = None
+    soc: ModbusRegister | None = None
+    irradiance: ModbusRegister | None = None
+    panel: ModbusRegister | None = None
+    setpoint: ModbusRegister | None = None
     # A register cannot say "no setpoint", so this is written when control is handed back.
     release_value: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class Source:
-    """`scan_s` is how often its devices report, or are polled. `unit` is that of power and setpoints."""
+class TelemetrySource:
+    """An MQTT broker or a Modbus device that sends telemetry.
+
+    `scan_s` is how often its devices report, or are polled. `unit` is that of power and setpoints.
+    """
 
     name: str
     scheme: str
@@ -91,7 +105,7 @@ class Source:
     port: int
     scan_s: float = 60.0
     unit: str = "kW"
-    sign: Sign = Sign.BY_TYPE
+    sign: SignConvention = SignConvention.BY_TYPE
     mqtt: MqttLayout = field(default_factory=MqttLayout)
     modbus: ModbusLayout = field(default_factory=ModbusLayout)
 

@@ -8,7 +8,7 @@ _SHORTEST_GAP_S = 10
 _LONGEST_STEP_S = 1200
 
 
-def with_gaps(times_s: Floats, values: Floats) -> tuple[Floats, Floats]:
+def insert_gaps(times_s: Floats, values: Floats) -> tuple[Floats, Floats]:
     """A NaN goes wherever the samples pause for much longer than those on either side."""
     steps = np.diff(times_s)
     around = np.pad(steps, 1)
@@ -18,7 +18,7 @@ def with_gaps(times_s: Floats, values: Floats) -> tuple[Floats, Floats]:
     return np.insert(times_s, after, times_s[after - 1] + 0.001), np.insert(values, after, np.nan)
 
 
-def thinned(times_s: Floats, values: Floats, columns: int) -> tuple[Floats, Floats]:
+def downsample(times_s: Floats, values: Floats, columns: int) -> tuple[Floats, Floats]:
     """The least and the most in each of `columns` equal stretches of time, which is all a screen can show."""
     if len(times_s) <= 2 * columns:
         return times_s, values

@@ -6,7 +6,7 @@ from itertools import accumulate
 
 from derdesk.base.safe_xml import Element, parse_xml
 from derdesk.market.clock import operating_day
-from derdesk.market.compliance.records import HubRecord, UploadProblem
+from derdesk.market.compliance.records import HubComplianceRecord, UploadProblem
 from derdesk.market.connection import Connection
 from derdesk.market.readings import Loads
 from derdesk.pjm.drhub import meter_data, wire
@@ -23,7 +23,7 @@ _SAME_KW = 0.00051
 
 def download_records(
     session: Session, organisation: str, first: date, last: date, now: datetime
-) -> list[HubRecord]:
+) -> list[HubComplianceRecord]:
     query = wire.day_range(first, last)
     root = wire.download(session, "/download/compliance/", query, organisation=organisation)
     return read_records(root, organisation, now)
@@ -35,7 +35,7 @@ def validate_records(session: Session, organisation: str, ids: Sequence[int]) ->
     wire.download(session, "/download/compliance/validate/", query, organisation=organisation)
 
 
-def read_records(root: Element, organisation: str, now: datetime) -> list[HubRecord]:
+def read_records(root: Element, organisation: str, now: datetime) -> list[HubComplianceRecord]:
     records = []
     for entry in wire.require_root(root, "compliances"):
         if (record_id := wire.integer_at(entry, "id")) is None:
@@ -46,7 +46,7 @@ def read_records(root: Element, organisation: str, now: datetime) -> list[HubRec
         )
         day = day or start
         records.append(
-            HubRecord(
+            HubComplianceRecord(
                 id=record_id,
                 organisation=organisation,
                 registration_id=wire.integer_at(entry, "complianceDetail/registrationId"),

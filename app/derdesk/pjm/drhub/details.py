@@ -1,50 +1,50 @@
 """What no PJM source confirms about DR Hub's uploads, events and compliance records."""
 
-from derdesk.market.connection import Connection, Detail
+from derdesk.market.connection import Connection, ProtocolDetail
 
-UPLOAD_METHOD = Detail(
+UPLOAD_METHOD = ProtocolDetail(
     "drhub.upload_method",
     "DR Hub: HTTP method for an upload",
     "PUT",
     ("PUT", "POST"),
     "Upload one file in training. HTTP 405 means the other method.",
 )
-UPLOAD_FILE_NAME = Detail(
+UPLOAD_FILE_NAME = ProtocolDetail(
     "drhub.upload_file_name",
     "DR Hub: add the file's name to an upload's path",
     "no",
     ("no", "yes"),
     "Upload one file in training. HTTP 404 means the other choice.",
 )
-ACTION_METHOD = Detail(
+ACTION_METHOD = ProtocolDetail(
     "drhub.action_method",
     "DR Hub: HTTP method for submit, withdraw and dispute",
     "PUT",
     ("PUT", "POST", "GET"),
     "Withdraw a registration in training. HTTP 405 means another method.",
 )
-ACKNOWLEDGE_BODY = Detail(
+ACKNOWLEDGE_BODY = ProtocolDetail(
     "drhub.acknowledge_body",
     "DR Hub: what an acknowledgement holds",
     "the event as downloaded",
     ("the event as downloaded", "ids only"),
     "Acknowledge an event in training, and see that DR Hub's page shows it as acknowledged.",
 )
-TARGET_UNIT = Detail(
+TARGET_UNIT = ProtocolDetail(
     "drhub.target_unit",
     "DR Hub: unit of an event's target",
     "kW",
     ("kW", "MW"),
     "Compare a dispatch's target here with the one on DR Hub's page.",
 )
-CANCELLED_STATUS = Detail(
+CANCELLED_STATUS = ProtocolDetail(
     "drhub.cancelled_status",
     "DR Hub: how the status of a cancelled event starts",
     "CANCEL",
     (),
     "Download the history of a day on which PJM cancelled an event.",
 )
-MINUTE_STAMP = Detail(
+MINUTE_STAMP = ProtocolDetail(
     "drhub.minute_stamp",
     "DR Hub: which end of its minute a reading's timestamp marks",
     "start",

@@ -1,10 +1,10 @@
 """What is unverified about DR Hub's hourly meter data."""
 
-from derdesk.market.connection import Connection, Detail
+from derdesk.market.connection import Connection, ProtocolDetail
 
 _COUNTED = "counted, 1 to 23 or 25"
 
-CLOCK_CHANGE_HOURS = Detail(
+CLOCK_CHANGE_HOURS = ProtocolDetail(
     "drhub.clock_change_hours",
     "DR Hub: how hourly data numbers the hours of a clock-change day",
     _COUNTED,

@@ -4,22 +4,22 @@ from collections import defaultdict
 from datetime import date
 
 from derdesk.base.safe_xml import Element, add_child, local_name, to_bytes
-from derdesk.market.baselines.methods import Method
+from derdesk.market.baselines.methods import BaselineMethod
 from derdesk.market.clock import at_ept, operating_day, operating_hours
-from derdesk.market.settlement.comparison import HubHour, HubScore, HubSettlement, Step
+from derdesk.market.settlement.comparison import HubHour, HubScore, HubSettlement, SettlementAction
 from derdesk.pjm.drhub import uploads, wire
 from derdesk.pjm.drhub.settlement_details import DATE_NAMES, ENERGY_UNIT, RRMSE_UNIT
 from derdesk.pjm.errors import RefusedError
 from derdesk.pjm.session import Session
 
 WIRE_NAMES = {
-    Method.THREE_DAY: "THREE_DAY_TYPES",
-    Method.THREE_DAY_SAA: "THREE_DAY_TYPE_SAA",
-    Method.SEVEN_DAY: "SEVEN_DAY_TYPES",
-    Method.SEVEN_DAY_SAA: "SEVEN_DAY_TYPE_SAA",
-    Method.SAME_DAY: "SAME_DAY",
-    Method.MATCH_DAY: "MATCH_DAY",
-    Method.MAX_BASE_LOAD: "MAX_BASE_LOAD",
+    BaselineMethod.THREE_DAY: "THREE_DAY_TYPES",
+    BaselineMethod.THREE_DAY_SAA: "THREE_DAY_TYPE_SAA",
+    BaselineMethod.SEVEN_DAY: "SEVEN_DAY_TYPES",
+    BaselineMethod.SEVEN_DAY_SAA: "SEVEN_DAY_TYPE_SAA",
+    BaselineMethod.SAME_DAY: "SAME_DAY",
+    BaselineMethod.MATCH_DAY: "MATCH_DAY",
+    BaselineMethod.MAX_BASE_LOAD: "MAX_BASE_LOAD",
 }
 METHODS = {name: method for method, name in WIRE_NAMES.items()}
 
@@ -42,7 +42,7 @@ def download_settlement(session: Session, settlement_id: int, organisation: str)
 
 
 def send_action(
-    session: Session, settlement_id: int, step: Step, comment: str, organisation: str
+    session: Session, settlement_id: int, step: SettlementAction, comment: str, organisation: str
 ) -> uploads.UploadReply:
     query = {"comment": comment} if comment else None
     return uploads.send_action(
@@ -59,7 +59,7 @@ def fetch_settlement_score(session: Session, settlement_id: int, organisation: s
         return None
 
 
-def baseline_test_document(registration_id: int, method: Method, first: date, last: date) -> bytes:
+def baseline_test_document(registration_id: int, method: BaselineMethod, first: date, last: date) -> bytes:
     root = wire.new_document("cblCalculation")
     add_child(root, "registrationId", registration_id)
     add_child(root, "reportType", "RRMSE")

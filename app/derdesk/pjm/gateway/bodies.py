@@ -10,31 +10,31 @@ from decimal import Decimal, InvalidOperation
 
 from derdesk.base.safe_xml import Element, local_name
 from derdesk.market.clock import hour_at, operating_hours
-from derdesk.market.offers.awards import Award, Product
-from derdesk.market.offers.offer import Commitment, Curve, Holding, Offer, OfferHour, Step
-from derdesk.market.offers.transmission import Transmission
+from derdesk.market.offers.awards import Award, AwardProduct
+from derdesk.market.offers.offer import AcceptedOffer, CommitStatus, Curve, CurveStep, Offer, OfferHour
+from derdesk.market.offers.transmission import OfferTransmission
 from derdesk.pjm.errors import OutcomeUnknownError
 from derdesk.pjm.gateway.details import GatewayDialect
 from derdesk.pjm.gateway.soap import add, new_request, text_of
 
 _STATUSES = {
-    Commitment.DISPATCHABLE: "Economic",
-    Commitment.SELF_SCHEDULED: "MustRun",
-    Commitment.UNAVAILABLE: "Unavailable",
+    CommitStatus.DISPATCHABLE: "Economic",
+    CommitStatus.SELF_SCHEDULED: "MustRun",
+    CommitStatus.UNAVAILABLE: "Unavailable",
 }
 _COMMITMENTS = {status: commitment for commitment, status in _STATUSES.items()}
 _SERVICES = {
-    Product.SR: "SynchronizedReserve",
-    Product.SECR: "SecondaryReserve",
-    Product.REGULATION: "Regulation",
+    AwardProduct.SR: "SynchronizedReserve",
+    AwardProduct.SECR: "SecondaryReserve",
+    AwardProduct.REGULATION: "Regulation",
 }
 # The query of each award, by product and whether it is day-ahead.
 _AWARDS = {
-    (Product.SR, True): "DASynchronizedReserveAward",
-    (Product.SR, False): "RTSynchronizedReserveAward",
-    (Product.SECR, True): "DASecondaryReserveAward",
-    (Product.SECR, False): "RTSecondaryReserveAward",
-    (Product.REGULATION, False): "RegulationAward",
+    (AwardProduct.SR, True): "DASynchronizedReserveAward",
+    (AwardProduct.SR, False): "RTSynchronizedReserveAward",
+    (AwardProduct.SECR, True): "DASecondaryReserveAward",
+    (AwardProduct.SECR, False): "RTSecondaryReserveAward",
+    (AwardProduct.REGULATION, False): "RegulationAward",
 }
 
 
@@ -61,7 +61,7 @@ def _hour_attributes(start: datetime, dialect: GatewayDialect) -> dict[str, str]
     return {"hour": str(hour.hour_ending)}
 
 
-def submit_request(offer: Offer, sending: Transmission, dialect: GatewayDialect) -> Element:
+def submit_request(offer: Offer, sending: OfferTransmission, dialect: GatewayDialect) -> Element:
     request = new_request("SubmitRequest")
 
     def hourly(name: str, hours: Sequence[OfferHour], **more: str) -> Iterator[tuple[Element, OfferHour]]:
@@ -86,7 +86,7 @@ def submit_request(offer: Offer, sending: Transmission, dialect: GatewayDialect)
         for element, hour in hourly(f"{name}Update", sending.limits):
             add(element, "MW", mw := getattr(hour, f"{product}_mw"))
             add(element, "Unavailable", not mw)
-            if product is Product.SR:
+            if product is AwardProduct.SR:
                 add(element, "SelfScheduled", offer.terms.sr_self_scheduled)
     return request
 
@@ -95,22 +95,22 @@ def _write_limits(element: Element, hour: OfferHour, dialect: GatewayDialect) ->
     add(element, "EconomicLimits", minMW=str(hour.eco_min_mw), maxMW=str(hour.eco_max_mw))
     add(element, "EmergencyLimits", minMW=str(hour.emergency_min_mw), maxMW=str(hour.emergency_max_mw))
     add(element, "CommitStatus", _STATUSES[hour.commitment])
-    is_fixed = hour.commitment is Commitment.SELF_SCHEDULED and hour.eco_min_mw == hour.eco_max_mw
+    is_fixed = hour.commitment is CommitStatus.SELF_SCHEDULED and hour.eco_min_mw == hour.eco_max_mw
     add(element, "FixedGen", is_fixed)
     if dialect.sends_ramp:
         add(element, "RampRate", hour.ramp_mw_per_min)
 
 
 def _write_service_offer(
-    record: Element, offer: Offer, product: Product, mw: float, dialect: GatewayDialect
+    record: Element, offer: Offer, product: AwardProduct, mw: float, dialect: GatewayDialect
 ) -> None:
     add(record, "OfferMW", mw)
-    if product is not Product.SECR:
+    if product is not AwardProduct.SECR:
         add(record, "OfferPrice", f"{getattr(offer.terms, f'{product}_price'):.2f}")
     add(record, "Unavailable", not mw)
-    if product is Product.SR:
+    if product is AwardProduct.SR:
         add(record, "SelfScheduled", offer.terms.sr_self_scheduled)
-    if product is not Product.REGULATION and dialect.is_dsr:
+    if product is not AwardProduct.REGULATION and dialect.is_dsr:
         add(record, "Flexible", offer.terms.flexible)
 
 
@@ -130,7 +130,7 @@ def holding_query(day: date, dialect: GatewayDialect) -> Element:
     return request
 
 
-def read_holding(response: Element, day: date, dialect: GatewayDialect) -> Holding | None:
+def read_holding(response: Element, day: date, dialect: GatewayDialect) -> AcceptedOffer | None:
     """Read the offer that PJM holds. None if PJM has no limits for the day."""
     hours = {
         start: _read_limits(element, start)
@@ -143,40 +143,40 @@ def read_holding(response: Element, day: date, dialect: GatewayDialect) -> Holdi
     for record in _records(response, _curves_name(dialect), dialect):
         for name, schedule in _schedules(dialect).items():
             for start, element in _hourly(record, day, dialect) if record.get("schedule") == schedule else ():
-                hours[start] = hours[start].having({name: _read_curve(element)})
-    prices: dict[Product, Decimal] = {}
+                hours[start] = hours[start].with_quantities({name: _read_curve(element)})
+    prices: dict[AwardProduct, Decimal] = {}
     for product, name in _SERVICES.items():
         for record in _records(response, _named(dialect, f"{name}Update"), dialect):
             for start, element in _hourly(record, day, dialect):
                 is_out = text_of(element, "Unavailable") in ("true", "1")
                 mw = 0.0 if is_out else float(_number(text_of(element, "MW")))
-                hours[start] = hours[start].having({f"{product}_mw": mw})
+                hours[start] = hours[start].with_quantities({f"{product}_mw": mw})
         for record in _records(response, _named(dialect, f"{name}Offer"), dialect):
             if price := text_of(record, "OfferPrice"):
                 prices[product] = _number(price)
-    return Holding(
+    return AcceptedOffer(
         hours=tuple(hours.values()),
-        sr_price=prices.get(Product.SR),
-        regulation_price=prices.get(Product.REGULATION),
+        sr_price=prices.get(AwardProduct.SR),
+        regulation_price=prices.get(AwardProduct.REGULATION),
     )
 
 
 def _read_limits(element: Element, start: datetime) -> OfferHour:
     hour = OfferHour(
         start=start,
-        commitment=_COMMITMENTS.get(text_of(element, "CommitStatus"), Commitment.UNAVAILABLE),
+        commitment=_COMMITMENTS.get(text_of(element, "CommitStatus"), CommitStatus.UNAVAILABLE),
         ramp_mw_per_min=float(_number(text_of(element, "RampRate") or "0")),
     )
     for tag, name in (("EconomicLimits", "eco"), ("EmergencyLimits", "emergency")):
         for limits in element.iter(f"{{*}}{tag}"):
             sides = {side: float(_number(limits.get(f"{side}MW"))) for side in ("min", "max")}
-            hour = hour.having({f"{name}_{side}_mw": mw for side, mw in sides.items()})
+            hour = hour.with_quantities({f"{name}_{side}_mw": mw for side, mw in sides.items()})
     return hour
 
 
 def _read_curve(element: Element) -> Curve:
     segments = element.iter("{*}OfferSegment")
-    return tuple(Step(float(_number(each.get("MW"))), _number(each.get("price"))) for each in segments)
+    return tuple(CurveStep(float(_number(each.get("MW"))), _number(each.get("price"))) for each in segments)
 
 
 def subzone_query(day: date) -> Element:
@@ -206,7 +206,9 @@ def read_awards(response: Element, day: date, dialect: GatewayDialect, aggregati
         )
         return {start: _number(text) for start, element in hours if (text := text_of(element, child))}
 
-    found = {(Product.ENERGY, True): (values("MarketResults", "ClearedMW"), values("MarketPrices", "LMP"))}
+    found = {
+        (AwardProduct.ENERGY, True): (values("MarketResults", "ClearedMW"), values("MarketPrices", "LMP"))
+    }
     for key, name in _AWARDS.items():
         found[key] = values(_named(dialect, name), "AwardMW"), values(_named(dialect, name), "Price")
     return [

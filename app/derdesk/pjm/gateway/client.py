@@ -5,7 +5,7 @@ from datetime import date, datetime
 
 from derdesk.base.safe_xml import Element
 from derdesk.market.offers.awards import Award
-from derdesk.market.offers.offer import Holding
+from derdesk.market.offers.offer import AcceptedOffer
 from derdesk.pjm.connection import PjmService
 from derdesk.pjm.gateway import bodies, soap
 from derdesk.pjm.gateway.details import GatewayDialect
@@ -37,7 +37,7 @@ def try_query(session: Session, day: date, organisation: str) -> None:
     _query(session, bodies.subzone_query(day), organisation)
 
 
-def fetch_holding(session: Session, day: date, dialect: GatewayDialect) -> Holding | None:
+def fetch_holding(session: Session, day: date, dialect: GatewayDialect) -> AcceptedOffer | None:
     response = _query(session, bodies.holding_query(day, dialect), dialect.organisation)
     return bodies.read_holding(response, day, dialect)
 

@@ -2,36 +2,38 @@
 
 from dataclasses import dataclass
 
-from derdesk.market.connection import Connection, Detail
-from derdesk.market.portfolio import Aggregation, Model
+from derdesk.market.connection import Connection, ProtocolDetail
+from derdesk.market.portfolio import Aggregation, ParticipationModel
 
 _IN_THE_XSD = "Load Markets Gateway's XSD under Offers › More, and submit in PJM's training system."
 
-DERA_BODIES = Detail(
+DERA_BODIES = ProtocolDetail(
     "gateway.dera_bodies",
     "A DER aggregation offers with the messages of",
     "load response",
     ("load response", "generator"),
     "Ask PJM how the aggregation is modelled in Markets Gateway.",
 )
-PRICE_SCHEDULE = Detail(
+PRICE_SCHEDULE = ProtocolDetail(
     "gateway.price_schedule",
     "Number of the price-based schedule",
     "99",
     (),
     "See Schedules in Markets Gateway.",
 )
-COST_SCHEDULE = Detail(
+COST_SCHEDULE = ProtocolDetail(
     "gateway.cost_schedule", "Number of the cost-based schedule", "1", (), "See Schedules in Markets Gateway."
 )
-DUPLICATE_HOUR = Detail(
+DUPLICATE_HOUR = ProtocolDetail(
     "gateway.duplicate_hour",
     "On the autumn clock-change day, the hour marked as a duplicate is hour",
     "2",
     ("2", "3"),
     "Query that day's results and see which hour has isDuplicateHour.",
 )
-RAMP_RATE = Detail("gateway.ramp_rate", "The hourly ramp rate is", "sent", ("sent", "left out"), _IN_THE_XSD)
+RAMP_RATE = ProtocolDetail(
+    "gateway.ramp_rate", "The hourly ramp rate is", "sent", ("sent", "left out"), _IN_THE_XSD
+)
 
 DETAILS = (DERA_BODIES, PRICE_SCHEDULE, COST_SCHEDULE, DUPLICATE_HOUR, RAMP_RATE)
 
@@ -52,14 +54,16 @@ class GatewayDialect:
 
     @classmethod
     def of(cls, aggregation: Aggregation, connection: Connection | None) -> "GatewayDialect":
-        def detail(wanted: Detail) -> str:
+        def detail(wanted: ProtocolDetail) -> str:
             return connection.detail(wanted) if connection else wanted.default
 
-        dera_is_dsr = aggregation.model is Model.DERA and detail(DERA_BODIES) == DERA_BODIES.default
+        dera_is_dsr = (
+            aggregation.model is ParticipationModel.DERA and detail(DERA_BODIES) == DERA_BODIES.default
+        )
         return cls(
             location=aggregation.market_name,
             organisation=aggregation.organisation,
-            is_dsr=dera_is_dsr or aggregation.model is Model.ECONOMIC_DR,
+            is_dsr=dera_is_dsr or aggregation.model is ParticipationModel.ECONOMIC_DR,
             price_schedule=detail(PRICE_SCHEDULE),
             cost_schedule=detail(COST_SCHEDULE),
             duplicate_hour=detail(DUPLICATE_HOUR),

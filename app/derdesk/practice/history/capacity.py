@@ -11,7 +11,7 @@ from derdesk.desk.meter.importing import store_loads
 from derdesk.desk.queries.capacity import current_year, year_book
 from derdesk.desk.queries.portfolio import find_der
 from derdesk.market.capacity.accreditation import RatingClass
-from derdesk.market.capacity.book import Book
+from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.capacity.resources import PlannedDers, SellOffer
 from derdesk.market.clock import DAY, HOUR, DeliveryYear, at_ept
 from derdesk.market.portfolio import Technology
@@ -76,7 +76,9 @@ def _plan_ahead(desk: Desk, year: DeliveryYear) -> None:
     planning.set_offer(desk, year, "Potomac Storage", SellOffer(annual_kw=2000, price=Decimal(95)))
 
 
-def _call(world: World, book: Book, name: str, start: datetime, end: datetime, share: float) -> None:
+def _call(
+    world: World, book: CapacityLedger, name: str, start: datetime, end: datetime, share: float
+) -> None:
     for aggregation in book.aggregations_in(book.resource(name)):
         instruction = FleetInstruction(
             aggregation.market_name, start, end, aggregation.max_offer_kw * share, 5
@@ -84,7 +86,7 @@ def _call(world: World, book: Book, name: str, start: datetime, end: datetime, s
         world.instruct(f"capacity:{aggregation.id}:{start.date()}", instruction)
 
 
-def _hold_emergency(desk: Desk, world: World, book: Book) -> None:
+def _hold_emergency(desk: Desk, world: World, book: CapacityLedger) -> None:
     start = at_ept(desk.today() - 7 * DAY, time(17))
     declare_emergency(world, ["PECO", "PSEG"], start=start, minutes=120)
     _call(world, book, "Schuylkill Storage", start, start + 2 * HOUR, 0.5)
@@ -92,7 +94,7 @@ def _hold_emergency(desk: Desk, world: World, book: Book) -> None:
     emergencies.poll_emergencies(desk)
 
 
-def _hold_test(desk: Desk, world: World, book: Book) -> None:
+def _hold_test(desk: Desk, world: World, book: CapacityLedger) -> None:
     name, start = "Schuylkill Storage", at_ept(desk.today() - 21 * DAY, time(14))
     _call(world, book, name, start, start + HOUR, 1.0)
     resource = world.resources[book.aggregations_in(book.resource(name))[0].market_name]

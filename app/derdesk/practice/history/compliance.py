@@ -23,7 +23,7 @@ from derdesk.desk.queries.portfolio import aggregation
 from derdesk.files.drhub_template import template_csv, template_rows
 from derdesk.market.calendar import add_business_days, is_business_day
 from derdesk.market.clock import DAY, MINUTE, at_ept, day_bounds, days_between, operating_hours
-from derdesk.market.offers.awards import Award, Product
+from derdesk.market.offers.awards import Award, AwardProduct
 from derdesk.market.readings import Loads
 from derdesk.sandbox.drhub.events import trigger_event
 from derdesk.sandbox.fleet import minute_loads
@@ -31,7 +31,11 @@ from derdesk.sandbox.price_curves import reserve_price
 from derdesk.sandbox.world import World
 
 VALLEY, COLD_CHAIN, FORGE = "Delaware Valley Flex", "Chesapeake Cold Chain", "Susquehanna Forge"
-_AWARDED_MW = {(VALLEY, Product.SR): 1.2, (COLD_CHAIN, Product.SR): 1.5, (FORGE, Product.SECR): 2.0}
+_AWARDED_MW = {
+    (VALLEY, AwardProduct.SR): 1.2,
+    (COLD_CHAIN, AwardProduct.SR): 1.5,
+    (FORGE, AwardProduct.SECR): 2.0,
+}
 _AWARDED_HOURS = range(8, 21)
 _LOOK_BACK = 18 * DAY
 
@@ -39,20 +43,20 @@ _LOOK_BACK = 18 * DAY
 def seed(desk: Desk, world: World) -> None:
     yesterday = _business_day_before(desk, desk.today())
     earlier = _business_day_before(desk, _business_day_before(desk, yesterday))
-    _award(desk, COLD_CHAIN, Product.SR, earlier - _LOOK_BACK, earlier)
-    _award(desk, VALLEY, Product.SR, earlier, yesterday)
-    _award(desk, FORGE, Product.SECR, yesterday, yesterday)
+    _award(desk, COLD_CHAIN, AwardProduct.SR, earlier - _LOOK_BACK, earlier)
+    _award(desk, VALLEY, AwardProduct.SR, earlier, yesterday)
+    _award(desk, FORGE, AwardProduct.SECR, yesterday, yesterday)
     first = at_ept(earlier, time(16, 42, 18))
     with _as_it_was(desk, world):
-        _call(desk, world, first, 19, (VALLEY, Product.SR), (COLD_CHAIN, Product.SR))
+        _call(desk, world, first, 19, (VALLEY, AwardProduct.SR), (COLD_CHAIN, AwardProduct.SR))
         _move(desk, world, at_ept(add_business_days(earlier, 1, desk.rules()), time(9, 40)))
         poll_events(desk)
         for record in unfinished_records(desk):
             loads = _metered(world, record)
             _import(desk, record, _rebounding(loads) if record.event.name == COLD_CHAIN else loads)
         upload_records(desk, ready_records(desk))
-        _call(desk, world, at_ept(yesterday, time(17, 8, 40)), 42, (FORGE, Product.SECR))
-        _call(desk, world, at_ept(yesterday, time(17, 21, 5)), 13, (VALLEY, Product.SR))
+        _call(desk, world, at_ept(yesterday, time(17, 8, 40)), 42, (FORGE, AwardProduct.SECR))
+        _call(desk, world, at_ept(yesterday, time(17, 21, 5)), 13, (VALLEY, AwardProduct.SR))
     poll_events(desk)
     refresh_records(desk)
     for record in unfinished_records(desk):
@@ -66,7 +70,7 @@ def _business_day_before(desk: Desk, day: date) -> date:
     return day if is_business_day(day, desk.rules()) else _business_day_before(desk, day)
 
 
-def _award(desk: Desk, name: str, product: Product, first: date, last: date) -> None:
+def _award(desk: Desk, name: str, product: AwardProduct, first: date, last: date) -> None:
     """For the days that have none of their own."""
     aggregation_id, awards = aggregation(desk, name).id, []
     for day in days_between(first, last):
@@ -104,7 +108,7 @@ def _move(desk: Desk, world: World, instant: datetime) -> None:
     world.clock.setting = desk.clock.setting
 
 
-def _call(desk: Desk, world: World, start: datetime, minutes: int, *called: tuple[str, Product]) -> None:
+def _call(desk: Desk, world: World, start: datetime, minutes: int, *called: tuple[str, AwardProduct]) -> None:
     for name, product in called:
         found = aggregation(desk, name)
         awarded_mw = [

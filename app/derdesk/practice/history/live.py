@@ -10,7 +10,7 @@ from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.clock import HOUR, MINUTE, floor_minute, operating_hours
 from derdesk.market.readings import Floats
 from derdesk.market.telemetry.aggregate import Fleet
-from derdesk.market.telemetry.samples import Quality, Samples, SeriesKind, joined, new_samples
+from derdesk.market.telemetry.samples import Quality, Samples, SeriesKind, concatenate_samples, new_samples
 from derdesk.sandbox.fleet import net_loads, own_loads, regulation_kw, scheduled_kw
 from derdesk.sandbox.world import SandboxResource, World
 from derdesk.store.telemetry import history, outages
@@ -36,16 +36,21 @@ def seed(desk: Desk, world: World) -> None:
     supply_kw = np.add(*fleet.parts(load_kw.T, baseline_kw.T)).T
     rows = [
         *((SeriesKind.SITE, site.account, kw[None]) for site, kw in zip(fleet.sites, load_kw, strict=True)),
-        *((SeriesKind.SUPPLY, str(each.id), supply_kw[fleet.owner == at]) for at, each in enumerate(held)),
+        *(
+            (SeriesKind.SUPPLY, str(each.id), supply_kw[fleet.aggregation_index == at])
+            for at, each in enumerate(held)
+        ),
         (SeriesKind.FLEET, "", supply_kw),
     ]
     with desk.transaction():
-        history.append(desk.db, joined([_summed(desk, kind, key, times_s, kw) for kind, key, kw in rows]))
+        history.append(
+            desk.db, concatenate_samples([_summed(desk, kind, key, times_s, kw) for kind, key, kw in rows])
+        )
         for each, resource in zip(held, resources, strict=True):
             _regulate(desk, world, each.id, resource, times_s)
         history.compact(desk.db)
-        outages.begin(desk.db, outages.OutageKind.SITE, {fleet.sites[-1].account: lost_from})
-        outages.end(desk.db, outages.OutageKind.SITE, {fleet.sites[-1].account: lost_from + _OUTAGE})
+        outages.begin(desk.db, outages.TelemetryOutageKind.SITE, {fleet.sites[-1].account: lost_from})
+        outages.end(desk.db, outages.TelemetryOutageKind.SITE, {fleet.sites[-1].account: lost_from + _OUTAGE})
 
 
 def _cbls(desk: Desk, fleet: Fleet, times_s: Floats) -> dict[str, Floats]:

@@ -14,9 +14,9 @@ from derdesk.desk.offers.submitting import submit_offers
 from derdesk.desk.overrides.applying import add_override
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import DAY, HOUR, at_ept
-from derdesk.market.limits import Origin
+from derdesk.market.limits import LimitOrigin
 from derdesk.market.offers.outages import Outage, OutageKind
-from derdesk.market.overrides import Override, Reason
+from derdesk.market.overrides import Override, OverrideReason
 from derdesk.sandbox.world import World
 
 
@@ -60,16 +60,18 @@ def _overrides(desk: Desk, world: World) -> None:
             start=start,
             end=start + 3 * HOUR,
             max_kw=600,
-            reason=Reason.VOLTAGE,
+            reason=OverrideReason.VOLTAGE,
             caller="PPL control room",
         )
         with _at(desk, world, start):
             add_override(desk, high_voltage)
     works, start = aggregation(desk, "Raritan Works"), at_ept(today + DAY, time(8))
     line_work = Override(
-        aggregation_id=works.id, start=start, end=start + 6 * HOUR, reason=Reason.PLANNED_WORK
+        aggregation_id=works.id, start=start, end=start + 6 * HOUR, reason=OverrideReason.PLANNED_WORK
     )
-    add_override(desk, replace(line_work, max_kw=800, origin=Origin.DAY_AHEAD, caller="Outage planning desk"))
+    add_override(
+        desk, replace(line_work, max_kw=800, origin=LimitOrigin.DAY_AHEAD, caller="Outage planning desk")
+    )
 
 
 @contextmanager

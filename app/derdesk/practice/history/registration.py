@@ -13,8 +13,8 @@ from derdesk.desk.registration.reviewing import Report, write_step
 from derdesk.market.clock import DAY
 from derdesk.market.parties import Company, Dispatcher, DispatcherRole, Edc
 from derdesk.market.pnodes import Pnode
-from derdesk.market.portfolio import RESERVES, Aggregation, Model, ReductionMethod, Technology
-from derdesk.market.registration.review import Readiness, Stage
+from derdesk.market.portfolio import RESERVES, Aggregation, ParticipationModel, ReductionMethod, Technology
+from derdesk.market.registration.review import ReadinessStep, ReviewStage
 from derdesk.sandbox.world import World
 
 _DISPATCHER = "Our control room"
@@ -92,15 +92,17 @@ def _approve(desk: Desk, aggregation: Aggregation, day: date) -> None:
     if aggregation.markets & RESERVES:
         aggregation = replace(
             aggregation,
-            reserve_exception_date=day if aggregation.model is Model.DERA else None,
+            reserve_exception_date=day if aggregation.model is ParticipationModel.DERA else None,
             scada_test_date=day if aggregation.flexible else None,
             qualification_date=day - 50 * DAY,
             minute_data_months=6 if aggregation.batch_load else None,
         )
     save_record(desk, aggregation)
-    write_step(desk, aggregation.id, Report(Stage.SUBMITTED, day - 45 * DAY, by_pjm=True))
-    write_step(desk, aggregation.id, Report(Stage.APPROVED, day, "Fast track: no reliability review needed"))
-    for step in Readiness:
+    write_step(desk, aggregation.id, Report(ReviewStage.SUBMITTED, day - 45 * DAY, by_pjm=True))
+    write_step(
+        desk, aggregation.id, Report(ReviewStage.APPROVED, day, "Fast track: no reliability review needed")
+    )
+    for step in ReadinessStep:
         mark_ready(desk, aggregation.id, step)
 
 
@@ -113,6 +115,6 @@ def _revise(desk: Desk, aggregation: Aggregation, today: date) -> None:
     write_step(
         desk,
         aggregation.id,
-        Report(Stage.SUBMITTED, today - 48 * DAY, "Voltage control turned on", by_pjm=True),
+        Report(ReviewStage.SUBMITTED, today - 48 * DAY, "Voltage control turned on", by_pjm=True),
     )
-    write_step(desk, aggregation.id, Report(Stage.DATA_REVIEW, today - 41 * DAY))
+    write_step(desk, aggregation.id, Report(ReviewStage.DATA_REVIEW, today - 41 * DAY))

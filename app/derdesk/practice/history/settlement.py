@@ -20,9 +20,9 @@ from derdesk.desk.settlement.hourly import review, send_hourly
 from derdesk.market.calendar import is_business_day
 from derdesk.market.clock import DAY, MINUTE, at_ept, days_between, hour_at, operating_day
 from derdesk.market.events import EventKind
-from derdesk.market.offers.awards import Award, Product
+from derdesk.market.offers.awards import Award, AwardProduct
 from derdesk.market.readings import Loads
-from derdesk.market.settlement.comparison import Step
+from derdesk.market.settlement.comparison import SettlementAction
 from derdesk.market.settlement.months import add_months
 from derdesk.sandbox.drhub.events import called_events, trigger_event
 from derdesk.sandbox.fleet import interval_loads
@@ -65,7 +65,9 @@ def seed(desk: Desk, world: World) -> None:
     hub.download_settlements(desk, dispatch_days[-1] + DAY, today)
     settled = hub.checked_settlements(desk, dispatch_days[0], dispatch_days[0])
     hub.take_step(
-        desk, [each.settlement.id for each in settled if each.aggregation.name == VALLEY], Step.SUBMIT
+        desk,
+        [each.settlement.id for each in settled if each.aggregation.name == VALLEY],
+        SettlementAction.SUBMIT,
     )
     _correct_a_meter(desk, dispatch_days[-1])
 
@@ -115,7 +117,7 @@ def _trade(desk: Desk, first: date) -> None:
     for owner, hourly_mw in ((solar, forecast_mw), (battery, evening_mw)):
         held = {operating_day(award.start) for award in awards_between(desk, start, end, owner.id)}
         awards += [
-            Award(aggregation_id=owner.id, product=Product.ENERGY, day_ahead=True, start=at, mw=mw)
+            Award(aggregation_id=owner.id, product=AwardProduct.ENERGY, day_ahead=True, start=at, mw=mw)
             for at, mw in zip(stored.starts, hourly_mw, strict=True)
             if mw and operating_day(at) not in held
         ]

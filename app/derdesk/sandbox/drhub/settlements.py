@@ -8,9 +8,9 @@ from math import isnan
 import numpy as np
 
 from derdesk.base.safe_xml import Element, add_child
-from derdesk.market.baselines.baseline import Baseline, Baseliner
-from derdesk.market.baselines.methods import Method
-from derdesk.market.baselines.rrmse import Verdict, compare_methods
+from derdesk.market.baselines.baseline import Baseline, BaselineCalculator
+from derdesk.market.baselines.methods import BaselineMethod
+from derdesk.market.baselines.rrmse import RrmseVerdict, compare_methods
 from derdesk.market.clock import DAY, at_ept, days_between, operating_day
 from derdesk.sandbox.drhub import settlement_figures as figures
 from derdesk.sandbox.drhub import wire
@@ -18,13 +18,13 @@ from derdesk.sandbox.routing import RejectedError, Route, SandboxRequest, Sandbo
 from derdesk.sandbox.world import SandboxResource, World
 
 _METHODS = {
-    "THREE_DAY_TYPES": Method.THREE_DAY,
-    "THREE_DAY_TYPE_SAA": Method.THREE_DAY_SAA,
-    "SEVEN_DAY_TYPES": Method.SEVEN_DAY,
-    "SEVEN_DAY_TYPE_SAA": Method.SEVEN_DAY_SAA,
-    "SAME_DAY": Method.SAME_DAY,
-    "MATCH_DAY": Method.MATCH_DAY,
-    "MAX_BASE_LOAD": Method.MAX_BASE_LOAD,
+    "THREE_DAY_TYPES": BaselineMethod.THREE_DAY,
+    "THREE_DAY_TYPE_SAA": BaselineMethod.THREE_DAY_SAA,
+    "SEVEN_DAY_TYPES": BaselineMethod.SEVEN_DAY,
+    "SEVEN_DAY_TYPE_SAA": BaselineMethod.SEVEN_DAY_SAA,
+    "SAME_DAY": BaselineMethod.SAME_DAY,
+    "MATCH_DAY": BaselineMethod.MATCH_DAY,
+    "MAX_BASE_LOAD": BaselineMethod.MAX_BASE_LOAD,
 }
 _REGISTERED_METHOD = "THREE_DAY_TYPE_SAA"
 # Each action's statuses before and after.
@@ -114,7 +114,9 @@ def _baseline(world: World, settlement: _Settlement) -> Baseline | None:
         return None
     history = figures.stored_history(world, resource, first, day)
     skipped = figures.event_days(world, resource, first, day)
-    return Baseliner(history, skipped, figures.hub_rules(day)).baseline(_METHODS[_REGISTERED_METHOD], hours)
+    return BaselineCalculator(history, skipped, figures.hub_rules(day)).baseline(
+        _METHODS[_REGISTERED_METHOD], hours
+    )
 
 
 def _what_is_lacking(baseline: Baseline | None) -> str | None:
@@ -236,7 +238,7 @@ def _scored(world: World, resource: SandboxResource, method: str, first: date, l
     skipped = figures.event_days(world, resource, first - figures.HISTORY, last)
     accuracy = compare_methods(history, skipped, last, figures.hub_rules(last), [_METHODS[method]])
     score = accuracy.scores[0]
-    judged = score.verdict is not Verdict.INSUFFICIENT_DATA
+    judged = score.verdict is not RrmseVerdict.INSUFFICIENT_DATA
     return xml_response(
         wire.add_children(
             wire.new_document("cblCalculation"),

@@ -6,8 +6,8 @@ from datetime import datetime
 
 from derdesk.base.serialization import to_json
 from derdesk.market.capacity.emergencies import Emergency
+from derdesk.store.columns import from_stored, from_stored_or_none, to_stored
 from derdesk.store.database import Database, Row
-from derdesk.store.instants import from_stored, from_stored_or_none, to_stored
 
 
 def _emergency(row: Row) -> Emergency:
@@ -22,7 +22,7 @@ def _emergency(row: Row) -> Emergency:
     )
 
 
-def between(db: Database, start: datetime, end: datetime) -> list[Emergency]:
+def list_between(db: Database, start: datetime, end: datetime) -> list[Emergency]:
     sql = """SELECT * FROM capacity_emergencies
              WHERE removed_at IS NULL AND start < ? AND ("end" IS NULL OR "end" > ?) ORDER BY start, id"""
     return [_emergency(row) for row in db.rows(sql, [to_stored(end), to_stored(start)])]
@@ -33,8 +33,8 @@ def find(db: Database, emergency_id: int) -> Emergency | None:
     return _emergency(row) if row else None
 
 
-def posted(db: Database) -> dict[str, Emergency]:
-    """Those that the user removed too, so that they do not come back."""
+def load_posted(db: Database) -> dict[str, Emergency]:
+    """PJM's posted emergencies, including those that the user removed, so that they do not come back."""
     rows = db.rows("SELECT * FROM capacity_emergencies WHERE posting IS NOT NULL")
     return {row["posting"]: _emergency(row) for row in rows}
 

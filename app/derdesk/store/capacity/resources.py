@@ -5,33 +5,32 @@ from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date, datetime
 
-from derdesk.market.capacity.accreditation import DerTerms, RatingClass
+from derdesk.market.capacity.accreditation import DerCapacityTerms, RatingClass
 from derdesk.market.capacity.resources import CapacityResource
 from derdesk.market.clock import DeliveryYear
 from derdesk.market.dated import Dated
-from derdesk.store.capacity.documents import from_document, to_document
+from derdesk.store.capacity.json_codec import from_json, to_json
+from derdesk.store.columns import day_or_none, decimal_or_none, text_or_none, to_stored
 from derdesk.store.database import Database
-from derdesk.store.instants import to_stored
-from derdesk.store.nullable import day_or_none, decimal_or_none, text_or_none
 
 
-def years(db: Database) -> list[DeliveryYear]:
+def list_years(db: Database) -> list[DeliveryYear]:
     sql = "SELECT DISTINCT year FROM capacity_resources WHERE removed_at IS NULL ORDER BY year"
     return [DeliveryYear(row[0]) for row in db.rows(sql)]
 
 
-def of_year(db: Database, year: DeliveryYear) -> list[CapacityResource]:
+def list_for_year(db: Database, year: DeliveryYear) -> list[CapacityResource]:
     sql = """SELECT (SELECT document FROM capacity_resource_versions WHERE resource_id = resources.id
                      ORDER BY id DESC LIMIT 1)
              FROM capacity_resources AS resources WHERE year = ? AND removed_at IS NULL ORDER BY id"""
-    found = [from_document(CapacityResource, row[0]) for row in db.rows(sql, [year.first_year])]
+    found = [from_json(CapacityResource, row[0]) for row in db.rows(sql, [year.first_year])]
     return sorted(found, key=lambda resource: resource.name.casefold())
 
 
 def save(db: Database, resource: CapacityResource, now: datetime) -> CapacityResource:
     if not resource.id:
         resource = replace(resource, id=db.insert("capacity_resources", {"year": resource.year.first_year}))
-    version = {"resource_id": resource.id, "saved_at": to_stored(now), "document": to_document(resource)}
+    version = {"resource_id": resource.id, "saved_at": to_stored(now), "document": to_json(resource)}
     db.insert("capacity_resource_versions", version)
     return resource
 
@@ -41,23 +40,23 @@ def remove(db: Database, resource: CapacityResource, now: datetime) -> None:
 
 
 def next_commitment_id(db: Database) -> int:
-    """Never reused, because saving the commitment adds a version."""
+    """A new commitment id. It is never reused, because saving the commitment adds a version."""
     return int(db.value("SELECT coalesce(max(id), 0) + 1 FROM capacity_resource_versions"))
 
 
-def der_terms(db: Database) -> dict[int, Dated[DerTerms]]:
+def load_der_terms(db: Database) -> dict[int, Dated[DerCapacityTerms]]:
     sql = """SELECT der_id, year, effective_on, nominated_kw, rating_class, floor_price
              FROM capacity_der_terms ORDER BY year, effective_on"""
-    versions: dict[int, dict[date, DerTerms]] = defaultdict(dict)
+    versions: dict[int, dict[date, DerCapacityTerms]] = defaultdict(dict)
     for der_id, year, effective_on, nominated_kw, rating, floor in db.rows(sql):
         day = max(date.fromisoformat(effective_on), DeliveryYear(year).first_day)
-        versions[der_id][day] = DerTerms(
+        versions[der_id][day] = DerCapacityTerms(
             nominated_kw, RatingClass(rating) if rating else None, decimal_or_none(floor)
         )
-    return {der_id: Dated(DerTerms(), own) for der_id, own in versions.items()}
+    return {der_id: Dated(DerCapacityTerms(), own) for der_id, own in versions.items()}
 
 
-def save_der_terms(db: Database, versions: Mapping[int, Mapping[date, DerTerms]]) -> None:
+def save_der_terms(db: Database, versions: Mapping[int, Mapping[date, DerCapacityTerms]]) -> None:
     rows = (
         (
             *(der_id, DeliveryYear.of(day).first_year, day.isoformat()),

@@ -3,11 +3,11 @@
 from dataclasses import replace
 from datetime import datetime
 
-from derdesk.market.capacity.testing import CapacityTest, Score
+from derdesk.market.capacity.annual_test import CapacityTest, CapacityTestScore
 from derdesk.market.clock import DeliveryYear
-from derdesk.store.capacity.documents import from_document, to_document
+from derdesk.store.capacity.json_codec import from_json, to_json
+from derdesk.store.columns import from_stored, to_stored
 from derdesk.store.database import Database, Row
-from derdesk.store.instants import from_stored, to_stored
 
 _SELECT = """
     SELECT tests.*,
@@ -23,11 +23,11 @@ def _test(row: Row) -> CapacityTest:
         start=from_stored(row["start"]),
         end=from_stored(row["end"]),
         cancelled=row["cancelled_at"] is not None,
-        score=from_document(Score, row["score"]) if row["score"] else None,
+        score=from_json(CapacityTestScore, row["score"]) if row["score"] else None,
     )
 
 
-def of_year(db: Database, year: DeliveryYear) -> list[CapacityTest]:
+def list_for_year(db: Database, year: DeliveryYear) -> list[CapacityTest]:
     rows = db.rows(f"{_SELECT} AND year = ? ORDER BY start, tests.id", [year.first_year])
     return [_test(row) for row in rows]
 
@@ -46,8 +46,8 @@ def cancel(db: Database, test_id: int, now: datetime) -> None:
     db.update("capacity_tests", test_id, {"cancelled_at": to_stored(now)})
 
 
-def add_score(db: Database, test_id: int, score: Score, now: datetime) -> None:
+def add_score(db: Database, test_id: int, score: CapacityTestScore, now: datetime) -> None:
     db.insert(
         "capacity_test_scores",
-        {"test_id": test_id, "scored_at": to_stored(now), "document": to_document(score)},
+        {"test_id": test_id, "scored_at": to_stored(now), "document": to_json(score)},
     )

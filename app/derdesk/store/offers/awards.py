@@ -5,11 +5,10 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime
 
 from derdesk.market.clock import HOUR
-from derdesk.market.offers.awards import Award, Product
-from derdesk.store import revisions
+from derdesk.market.offers.awards import Award, AwardProduct
+from derdesk.store import change_counters
+from derdesk.store.columns import decimal_or_none, from_stored, text_or_none, to_stored
 from derdesk.store.database import Database
-from derdesk.store.instants import from_stored, to_stored
-from derdesk.store.nullable import decimal_or_none, text_or_none
 
 # The topic whose revision rises with every new award.
 AWARDS = "awards"
@@ -20,10 +19,13 @@ IN_FORCE = """NOT EXISTS (SELECT 1 FROM awards AS later WHERE later.start = awar
 
 
 def save(db: Database, awards: Sequence[Award]) -> int:
-    """An award that differs from the one stored becomes its next version. Returns how many did."""
+    """Save awards.
+
+    An award that differs from the one stored becomes its next version. Returns how many did.
+    """
     if not awards:
         return 0
-    known = set(between(db, min(award.start for award in awards), max(award.end for award in awards)))
+    known = set(list_between(db, min(award.start for award in awards), max(award.end for award in awards)))
     rows = [
         {
             "id": award.aggregation_id,
@@ -42,18 +44,20 @@ def save(db: Database, awards: Sequence[Award]) -> int:
     with db.transaction():
         db.execute_many(sql, rows)
         if rows:
-            revisions.bump(db, AWARDS)
+            change_counters.bump(db, AWARDS)
     return len(rows)
 
 
-def between(db: Database, start: datetime, end: datetime, aggregation_id: int | None = None) -> list[Award]:
+def list_between(
+    db: Database, start: datetime, end: datetime, aggregation_id: int | None = None
+) -> list[Award]:
     sql = f"""SELECT aggregation_id, product, day_ahead, start, mw, price FROM awards
         WHERE start > :start AND start < :end AND (:id IS NULL OR aggregation_id = :id) AND {IN_FORCE}
         ORDER BY start, aggregation_id, product, day_ahead"""
     return [
         Award(
             aggregation_id=row["aggregation_id"],
-            product=Product(row["product"]),
+            product=AwardProduct(row["product"]),
             day_ahead=bool(row["day_ahead"]),
             start=from_stored(row["start"]),
             mw=row["mw"],

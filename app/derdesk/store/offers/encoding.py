@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import Any
 
 from derdesk.market.clock import operating_hours
-from derdesk.market.offers.offer import Commitment, Curve, Edits, HourEdit, OfferHour, Step, Terms
+from derdesk.market.offers.offer import CommitStatus, Curve, CurveStep, Edits, HourEdit, OfferHour, OfferTerms
 
 # The stored order, which cannot change.
 _NUMBERS = (
@@ -28,11 +28,14 @@ def _dump(value: object) -> str:
 
 
 def _curve(pairs: list[Any]) -> Curve:
-    return tuple(Step(mw, Decimal(price)) for mw, price in pairs)
+    return tuple(CurveStep(mw, Decimal(price)) for mw, price in pairs)
 
 
 def dump_hours(hours: Sequence[OfferHour]) -> str:
-    """Most hours of a day share their curves, so each is written once and named by its place."""
+    """Encode an offer's hours as JSON.
+
+    Most hours of a day share their curves, so each is written once and named by its place.
+    """
     places: dict[Curve, int] = {}
     rows = [
         [
@@ -52,7 +55,7 @@ def load_hours(text: str, day: date) -> tuple[OfferHour, ...]:
     return tuple(
         OfferHour(
             start=hour.start,
-            commitment=Commitment(commitment),
+            commitment=CommitStatus(commitment),
             curve=curves[curve],
             cost_curve=curves[cost_curve],
             **dict(zip(_NUMBERS, numbers, strict=True)),
@@ -71,17 +74,17 @@ def load_edits(text: str) -> Edits:
     return {
         int(index): HourEdit(
             quantities=saved["quantities"],
-            commitment=saved["commitment"] and Commitment(saved["commitment"]),
+            commitment=saved["commitment"] and CommitStatus(saved["commitment"]),
             curve=saved["curve"] and _curve(saved["curve"]),
         )
         for index, saved in json.loads(text).items()
     }
 
 
-def dump_terms(terms: Terms) -> str:
+def dump_terms(terms: OfferTerms) -> str:
     return _dump(vars(terms))
 
 
-def load_terms(text: str) -> Terms:
+def load_terms(text: str) -> OfferTerms:
     saved = json.loads(text)
-    return Terms(**saved | {name: Decimal(saved[name]) for name in _PRICES})
+    return OfferTerms(**saved | {name: Decimal(saved[name]) for name in _PRICES})

@@ -3,8 +3,8 @@
 from datetime import datetime
 
 from derdesk.market.offers.outages import Outage, OutageKind
+from derdesk.store.columns import from_stored, from_stored_or_none, to_stored
 from derdesk.store.database import Database, Row
-from derdesk.store.instants import from_stored, from_stored_or_none, to_stored
 from derdesk.store.offers import spans
 
 _AS_THEY_ARE = ("aggregation_id", "der_id", "remaining_kw", "note", "ticket")
@@ -21,8 +21,8 @@ def get(db: Database, outage_id: int) -> Outage | None:
     return None if row is None else _outage(row)
 
 
-def between(db: Database, start: datetime | None, end: datetime | None) -> list[Outage]:
-    return [_outage(row) for row in spans.between(db, "outages", start, end) if not row["withdrawn"]]
+def list_between(db: Database, start: datetime | None, end: datetime | None) -> list[Outage]:
+    return [_outage(row) for row in spans.list_between(db, "outages", start, end) if not row["withdrawn"]]
 
 
 def _outage(row: Row) -> Outage:

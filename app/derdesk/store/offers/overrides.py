@@ -4,10 +4,10 @@ import json
 from datetime import datetime
 from math import inf
 
-from derdesk.market.limits import Origin
-from derdesk.market.overrides import Override, Reason
+from derdesk.market.limits import LimitOrigin
+from derdesk.market.overrides import Override, OverrideReason
+from derdesk.store.columns import from_stored, from_stored_or_none, to_stored
 from derdesk.store.database import Database, Row
-from derdesk.store.instants import from_stored, from_stored_or_none, to_stored
 from derdesk.store.offers import spans
 
 _AS_THEY_ARE = ("aggregation_id", "feeder", "edc", "min_kw", "caller", "note")
@@ -30,8 +30,8 @@ def get(db: Database, override_id: int) -> Override | None:
     return None if row is None else _override(row)
 
 
-def between(db: Database, start: datetime | None, end: datetime | None) -> list[Override]:
-    return [_override(row) for row in spans.between(db, "overrides", start, end)]
+def list_between(db: Database, start: datetime | None, end: datetime | None) -> list[Override]:
+    return [_override(row) for row in spans.list_between(db, "overrides", start, end)]
 
 
 def _override(row: Row) -> Override:
@@ -41,8 +41,8 @@ def _override(row: Row) -> Override:
         start=from_stored(row["start"]),
         end=from_stored_or_none(row["stop"]),
         max_kw=inf if row["max_kw"] is None else row["max_kw"],
-        reason=Reason(row["reason"]),
-        origin=Origin(row["origin"]),
+        reason=OverrideReason(row["reason"]),
+        origin=LimitOrigin(row["origin"]),
         ended_early=bool(row["ended_early"]),
         withdrawn=bool(row["withdrawn"]),
     )

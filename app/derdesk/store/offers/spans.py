@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
 
+from derdesk.store.columns import to_stored
 from derdesk.store.database import Database, Row
-from derdesk.store.instants import to_stored
 
 
 def save(db: Database, table: str, record_id: int, values: Mapping[str, Any]) -> int:
-    """With an id of 0 it is a new record. Returns the id."""
+    """Save a version of a record, and return its id. With an id of 0 it is a new record."""
     record_id = record_id or int(
         db.value(f"SELECT coalesce(max(id), 0) + 1 FROM {table} WHERE is_current = 1")
     )
@@ -24,7 +24,7 @@ def get(db: Database, table: str, record_id: int) -> Row | None:
     return db.row(f"SELECT * FROM {table} WHERE id = ? AND is_current = 1", [record_id])
 
 
-def between(db: Database, table: str, start: datetime | None, end: datetime | None) -> list[Row]:
+def list_between(db: Database, table: str, start: datetime | None, end: datetime | None) -> list[Row]:
     """Those that touch the span, in order of start. A missing edge leaves that side open."""
     sql = f"""SELECT * FROM {table} WHERE is_current = 1 AND (:end IS NULL OR start < :end)
         AND (:start IS NULL OR stop IS NULL OR stop > :start) ORDER BY start, id"""

@@ -3,9 +3,9 @@
 from dataclasses import replace
 from datetime import date
 
-from derdesk.market.offers.offer import Edits, Offer, Status, Terms
+from derdesk.market.offers.offer import Edits, Offer, OfferStatus, OfferTerms
+from derdesk.store.columns import from_stored, to_stored
 from derdesk.store.database import NO_LIMIT, Database, Row
-from derdesk.store.instants import from_stored, to_stored
 from derdesk.store.offers import encoding
 
 _AS_THEY_ARE = ("aggregation_id", "cause", "basis_id", "message_id", "transaction_id", "detail")
@@ -31,7 +31,7 @@ def add(db: Database, offer: Offer) -> Offer:
 def set_status(
     db: Database,
     offer_id: int,
-    status: Status,
+    status: OfferStatus,
     message_id: int | None,
     transaction_id: str = "",
     detail: str = "",
@@ -49,15 +49,15 @@ def latest(db: Database, aggregation_id: int, day: date) -> Offer | None:
     return None if row is None else _offer(row)
 
 
-def standing(db: Database, aggregation_id: int, day: date) -> Offer | None:
+def latest_sent(db: Database, aggregation_id: int, day: date) -> Offer | None:
     """The newest version that PJM has accepted, or that is on its way there."""
     sql = f"SELECT * {_ONE_DAY} AND status IN (?, ?) ORDER BY version DESC LIMIT 1"
-    row = db.row(sql, [aggregation_id, day.isoformat(), Status.QUEUED, Status.ACCEPTED])
+    row = db.row(sql, [aggregation_id, day.isoformat(), OfferStatus.QUEUED, OfferStatus.ACCEPTED])
     return None if row is None else _offer(row)
 
 
-def history(db: Database, aggregation_id: int, day: date, most: int = NO_LIMIT) -> list[Offer]:
-    """Newest first."""
+def list_versions(db: Database, aggregation_id: int, day: date, most: int = NO_LIMIT) -> list[Offer]:
+    """An offer's versions, newest first."""
     rows = db.rows(
         f"SELECT * {_ONE_DAY} ORDER BY version DESC LIMIT ?", [aggregation_id, day.isoformat(), most]
     )
@@ -73,12 +73,12 @@ def days_offered(db: Database, aggregation_id: int | None, first: date, last: da
     ]
 
 
-def statuses(db: Database, day: date) -> dict[int, list[Status]]:
+def statuses(db: Database, day: date) -> dict[int, list[OfferStatus]]:
     """Each aggregation's versions, oldest first."""
-    found: dict[int, list[Status]] = {}
+    found: dict[int, list[OfferStatus]] = {}
     sql = "SELECT aggregation_id, status FROM offers WHERE day = ? ORDER BY aggregation_id, version"
     for aggregation_id, status in db.rows(sql, [day.isoformat()]):
-        found.setdefault(aggregation_id, []).append(Status(status))
+        found.setdefault(aggregation_id, []).append(OfferStatus(status))
     return found
 
 
@@ -90,7 +90,7 @@ def last_edits(db: Database, aggregation_id: int, day: date) -> Edits | None:
     return None if text is None else encoding.load_edits(text)
 
 
-def last_terms(db: Database, aggregation_id: int, day: date) -> Terms | None:
+def last_terms(db: Database, aggregation_id: int, day: date) -> OfferTerms | None:
     """Those of the aggregation's latest offer up to `day`."""
     sql = "SELECT terms FROM offers WHERE aggregation_id = ? AND day <= ? ORDER BY day DESC, version DESC"
     text = db.value(f"{sql} LIMIT 1", [aggregation_id, day.isoformat()])
@@ -103,7 +103,7 @@ def _offer(row: Row) -> Offer:
         **{name: row[name] for name in ("id", "version", *_AS_THEY_ARE)},
         day=day,
         saved_at=from_stored(row["saved_at"]),
-        status=Status(row["status"]),
+        status=OfferStatus(row["status"]),
         terms=encoding.load_terms(row["terms"]),
         edits=encoding.load_edits(row["edits"]),
         hours=encoding.load_hours(row["hours"], day),

@@ -16,15 +16,14 @@ from typing import Any
 from derdesk.market.activity import Change
 from derdesk.market.clock import operating_day
 from derdesk.market.portfolio import Der
-from derdesk.market.records.building import copy_record
-from derdesk.market.records.catalogue import RECORD_TYPES, SITE
+from derdesk.market.records.batches import copy_record
 from derdesk.market.records.der_fields import DER, SITE_FIELDS
 from derdesk.market.records.fields import ARCHIVED, RecordType
-from derdesk.market.records.splitting import DerRow, Source, Split, split_rows
+from derdesk.market.records.normalization import DerRow, RowSplit, SplitOptions, split_rows
+from derdesk.market.records.record_types import RECORD_TYPES, SITE
 from derdesk.market.records.timeline import ALWAYS
+from derdesk.store.columns import day_or_none, from_stored, to_stored
 from derdesk.store.database import Database, Row
-from derdesk.store.instants import from_stored, to_stored
-from derdesk.store.nullable import day_or_none
 from derdesk.store.portfolio.codec import decode, encode
 from derdesk.store.portfolio.records import load_timeline
 
@@ -35,7 +34,7 @@ _ADD_EDIT = (
 
 
 @dataclass(frozen=True)
-class Edit:
+class FieldEdit:
     """A field of one record, before and after. Without an `effective` day it holds for all time.
 
     A new record is one whose `archived` went from None to 0.
@@ -96,11 +95,11 @@ class ChangeWriter:
         rows, self._der_rows = self._der_rows, []
         if not rows:
             return []
-        split = split_rows(self._held, rows, Source(self._day))
+        split = split_rows(self._held, rows, SplitOptions(self._day))
         self.save_split(split, {})
         return split.der_ids
 
-    def save_split(self, split: Split, homes: Mapping[int, int]) -> None:
+    def save_split(self, split: RowSplit, homes: Mapping[int, int]) -> None:
         """`homes` gives the ids of new aggregations, for the stand-ins that the rows have."""
         for kind in RECORD_TYPES.values():
             if kind is DER:
@@ -111,7 +110,7 @@ class ChangeWriter:
             self._update(kind, split.changed.get(kind, ()))
             self.archive(kind, split.removed.get(kind, ()))
 
-    def _save_ders(self, split: Split, homes: Mapping[int, int]) -> None:
+    def _save_ders(self, split: RowSplit, homes: Mapping[int, int]) -> None:
         added, ids, changed = [], [], []
         links: dict[str, list[int | None]] = {"site_id": [], "aggregation_id": []}
         for (old, new), der_id, site_id in zip(split.rows, split.der_ids, split.site_ids, strict=True):
@@ -229,7 +228,7 @@ def recent_changes(db: Database, limit: int) -> list[Change]:
     ]
 
 
-def last_standing_change(db: Database) -> Change | None:
+def last_undoable_change(db: Database) -> Change | None:
     """The latest that is neither an undo nor undone."""
     row = db.row(
         "SELECT * FROM portfolio_changes WHERE undoes IS NULL AND id NOT IN "
@@ -249,8 +248,8 @@ def fields_set(db: Database, change_id: int) -> list[tuple[RecordType, int, str,
     ]
 
 
-def record_edits(db: Database, kind: RecordType, record_id: int) -> list[Edit]:
-    """Newest first, ending with its creation."""
+def list_record_edits(db: Database, kind: RecordType, record_id: int) -> list[FieldEdit]:
+    """A record's edits, newest first, ending with its creation."""
     rows = db.rows(
         "SELECT * FROM portfolio_edits JOIN portfolio_changes ON id = change_id "
         "WHERE record_table = ? AND record_id = ? ORDER BY id DESC, field",
@@ -266,9 +265,11 @@ def record_edits(db: Database, kind: RecordType, record_id: int) -> list[Edit]:
             kind, row["field"], [json.loads(row["old_value"]), json.loads(row["new_value"])]
         )
         edits.append(
-            Edit(_change(row), kind, record_id, row["field"], before, after, day_or_none(row["effective"]))
+            FieldEdit(
+                _change(row), kind, record_id, row["field"], before, after, day_or_none(row["effective"])
+            )
         )
-    return edits + [Edit(_change(row), kind, record_id, ARCHIVED, None, 0) for row in added]
+    return edits + [FieldEdit(_change(row), kind, record_id, ARCHIVED, None, 0) for row in added]
 
 
 def _change(row: Row) -> Change:

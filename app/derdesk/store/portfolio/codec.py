@@ -7,8 +7,8 @@ from decimal import Decimal
 from typing import Any
 
 from derdesk.market.portfolio import Market, ReductionMethod
-from derdesk.market.records.building import convert_distinct
-from derdesk.market.records.fields import TEXT_KINDS, Kind, RecordType
+from derdesk.market.records.batches import convert_distinct
+from derdesk.market.records.fields import TEXT_KINDS, FieldKind, RecordType
 
 _Converter = Callable[[Any], Any]
 
@@ -17,24 +17,24 @@ def _mapping_to_json(mapping: Any) -> str | None:
     return json.dumps(dict(mapping)) if mapping else None
 
 
-_ENCODERS: dict[Kind, _Converter] = {
-    Kind.MONEY: str,
-    Kind.DAY: date.isoformat,
-    Kind.FLAG: int,
-    Kind.CHOICE: str,
-    Kind.MARKETS: lambda markets: " ".join(sorted(markets)) or None,
-    Kind.FACTORS: _mapping_to_json,
-    Kind.METHODS: _mapping_to_json,
-    Kind.REMARKS: _mapping_to_json,
+_ENCODERS: dict[FieldKind, _Converter] = {
+    FieldKind.MONEY: str,
+    FieldKind.DAY: date.isoformat,
+    FieldKind.FLAG: int,
+    FieldKind.CHOICE: str,
+    FieldKind.MARKETS: lambda markets: " ".join(sorted(markets)) or None,
+    FieldKind.FACTORS: _mapping_to_json,
+    FieldKind.METHODS: _mapping_to_json,
+    FieldKind.REMARKS: _mapping_to_json,
 }
-_DECODERS: dict[Kind, _Converter] = {
-    Kind.MONEY: Decimal,
-    Kind.DAY: date.fromisoformat,
-    Kind.FLAG: bool,
-    Kind.REMARKS: json.loads,
-    Kind.MARKETS: lambda text: frozenset(map(Market, text.split())),
-    Kind.FACTORS: lambda text: {int(node): share for node, share in json.loads(text).items()},
-    Kind.METHODS: lambda text: {ReductionMethod(method): kw for method, kw in json.loads(text).items()},
+_DECODERS: dict[FieldKind, _Converter] = {
+    FieldKind.MONEY: Decimal,
+    FieldKind.DAY: date.fromisoformat,
+    FieldKind.FLAG: bool,
+    FieldKind.REMARKS: json.loads,
+    FieldKind.MARKETS: lambda text: frozenset(map(Market, text.split())),
+    FieldKind.FACTORS: lambda text: {int(node): share for node, share in json.loads(text).items()},
+    FieldKind.METHODS: lambda text: {ReductionMethod(method): kw for method, kw in json.loads(text).items()},
 }
 
 

@@ -2,12 +2,12 @@
 
 from datetime import datetime
 
-from derdesk.market.records.documents import Document, Purpose
+from derdesk.market.records.documents import AttachedDocument, DocumentPurpose
+from derdesk.store.columns import from_stored, to_stored
 from derdesk.store.database import Database
-from derdesk.store.instants import from_stored, to_stored
 
 
-def add_document(db: Database, document: Document, content: bytes, now: datetime) -> int:
+def add_document(db: Database, document: AttachedDocument, content: bytes, now: datetime) -> int:
     described = {
         name: getattr(document, name) for name in ("record_table", "record_id", "name", "description")
     }
@@ -15,13 +15,15 @@ def add_document(db: Database, document: Document, content: bytes, now: datetime
     return db.insert("documents", row)
 
 
-def load_documents(db: Database) -> list[Document]:
+def load_documents(db: Database) -> list[AttachedDocument]:
     rows = db.rows(
         "SELECT record_table, record_id, name, description, purpose, added_at, length(content), id, shared "
         "FROM documents WHERE archived = 0 ORDER BY id"
     )
     return [
-        Document(table, owner, name, words, Purpose(purpose), from_stored(at), size, number, bool(shared))
+        AttachedDocument(
+            table, owner, name, words, DocumentPurpose(purpose), from_stored(at), size, number, bool(shared)
+        )
         for table, owner, name, words, purpose, at, size, number, shared in rows
     ]
 

@@ -3,12 +3,15 @@
 from collections.abc import Iterable
 
 from derdesk.market.pnodes import Pnode
+from derdesk.store.columns import day_or_none, text_or_none
 from derdesk.store.database import Database
-from derdesk.store.nullable import day_or_none, text_or_none
 
 
 def save_pnodes(db: Database, pnodes: Iterable[Pnode]) -> None:
-    """Nodes that a newer list leaves out are kept, since old records name them."""
+    """Save PJM's pnode list.
+
+    Nodes that a newer list leaves out are kept, since old records name them.
+    """
     rows = ((node.id, node.name, node.kind, node.zone, text_or_none(node.retired_on)) for node in pnodes)
     db.insert_many("pnodes", ["id", "name", "kind", "zone", "retired_on"], rows, key=["id"])
 

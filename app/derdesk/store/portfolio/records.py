@@ -11,11 +11,11 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from derdesk.base.memory import without_cycle_collection
-from derdesk.market.records.building import build_records
-from derdesk.market.records.catalogue import RECORD_TYPES
+from derdesk.market.records.batches import build_records
 from derdesk.market.records.fields import RecordType
 from derdesk.market.records.portfolio import Portfolio
-from derdesk.market.records.timeline import DatedValue, RecordKey, Timeline
+from derdesk.market.records.record_types import RECORD_TYPES
+from derdesk.market.records.timeline import DatedValue, PortfolioTimeline, RecordKey
 from derdesk.store.database import Database
 from derdesk.store.portfolio.codec import decode
 
@@ -26,7 +26,7 @@ class _Version:
 
     change_id: int
     token: str
-    timeline: Timeline
+    timeline: PortfolioTimeline
 
 
 @dataclass
@@ -37,11 +37,14 @@ class _Cache:
 
 
 _caches: WeakKeyDictionary[Database, _Cache] = WeakKeyDictionary()
-_EMPTY = _Version(0, "", Timeline())
+_EMPTY = _Version(0, "", PortfolioTimeline())
 
 
-def load_timeline(db: Database, today: date) -> Timeline:
-    """The same object until the portfolio changes. `today` is the day to have ready."""
+def load_timeline(db: Database, today: date) -> PortfolioTimeline:
+    """Load the portfolio on every day.
+
+    The same object until the portfolio changes. `today` is the day to have ready.
+    """
     latest = db.row("SELECT id, token FROM portfolio_changes ORDER BY id DESC LIMIT 1")
     if latest is None:
         return _EMPTY.timeline
@@ -68,7 +71,7 @@ def _best_start(db: Database, cache: _Cache) -> _Version:
     return _EMPTY
 
 
-def _catch_up(db: Database, start: _Version, latest_id: int, today: date) -> Timeline:
+def _catch_up(db: Database, start: _Version, latest_id: int, today: date) -> PortfolioTimeline:
     records, archived = {}, {}
     # Last kind first: if another process writes in between, no record points at an unread one.
     for table, kind in reversed(RECORD_TYPES.items()):

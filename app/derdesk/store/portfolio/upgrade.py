@@ -6,14 +6,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from derdesk.market.clock import operating_day
-from derdesk.market.records.catalogue import RECORD_TYPES
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.fields import ARCHIVED
+from derdesk.market.records.normalization import comparison_value, describe_conflict
 from derdesk.market.records.portfolio import same_edc
-from derdesk.market.records.splitting import comparable, disagreement
+from derdesk.market.records.record_types import RECORD_TYPES
 from derdesk.market.sites import account_key, bare_account
+from derdesk.store.columns import from_stored
 from derdesk.store.database import Database, Row
-from derdesk.store.instants import from_stored
 from derdesk.store.portfolio.codec import decode
 
 # Format 1's columns of `ders`, and their names in their new tables.
@@ -156,9 +156,9 @@ class _Sites:
 def _disagreement(name: str, ders: Sequence[Row]) -> str:
     given = [der for der in ders if der[name] is not None]
     values = decode(DER, name, [der[name] for der in given])
-    if len({comparable(name, value) for value in values}) < 2:
+    if len({comparison_value(name, value) for value in values}) < 2:
         return ""
-    return disagreement(name, zip((der["name"] for der in given), values, strict=True))
+    return describe_conflict(name, zip((der["name"] for der in given), values, strict=True))
 
 
 def _date_edits(db: Database) -> None:

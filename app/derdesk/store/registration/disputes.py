@@ -3,9 +3,9 @@
 from datetime import date
 
 from derdesk.base.serialization import plain
-from derdesk.market.registration.disputes import Dispute, Matter
+from derdesk.market.registration.disputes import Dispute, DisputeSubject
+from derdesk.store.columns import day_or_none
 from derdesk.store.database import Database
-from derdesk.store.nullable import day_or_none
 
 
 def save_dispute(db: Database, dispute: Dispute) -> int:
@@ -13,12 +13,12 @@ def save_dispute(db: Database, dispute: Dispute) -> int:
 
 
 def load_disputes(db: Database) -> list[Dispute]:
-    """Newest first."""
+    """Every dispute, newest first."""
     return [
         Dispute(
             id=row["id"],
             aggregation_id=row["aggregation_id"],
-            matter=Matter(row["matter"]),
+            matter=DisputeSubject(row["matter"]),
             opened_on=date.fromisoformat(row["opened_on"]),
             summary=row["summary"],
             closed_on=day_or_none(row["closed_on"]),

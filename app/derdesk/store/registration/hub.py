@@ -4,22 +4,22 @@ import json
 from collections.abc import Sequence
 
 from derdesk.base.serialization import to_json
-from derdesk.market.registration.hub_records import HubKind, HubRecord, HubTask
+from derdesk.market.registration.hub_records import HubKind, HubSyncRecord, HubTask
+from derdesk.store.columns import from_stored_or_none, to_stored
 from derdesk.store.database import Database, Row
-from derdesk.store.instants import from_stored_or_none, to_stored
 
 
-def save_hub_record(db: Database, record: HubRecord) -> None:
+def save_hub_record(db: Database, record: HubSyncRecord) -> None:
     row = {**vars(record), "agreed": to_json(record.agreed), "theirs": to_json(record.theirs)}
     db.insert("drhub_records", row, key=["kind", "hub_id"])
 
 
-def hub_records(db: Database, kind: HubKind) -> dict[int, HubRecord]:
+def hub_records(db: Database, kind: HubKind) -> dict[int, HubSyncRecord]:
     rows = db.rows("SELECT * FROM drhub_records WHERE kind = ? ORDER BY hub_id", [kind])
     return {row["hub_id"]: _record(row) for row in rows}
 
 
-def hub_record(db: Database, kind: HubKind, hub_id: int | None) -> HubRecord | None:
+def hub_record(db: Database, kind: HubKind, hub_id: int | None) -> HubSyncRecord | None:
     row = db.row("SELECT * FROM drhub_records WHERE kind = ? AND hub_id = ?", [kind, hub_id])
     return _record(row) if row else None
 
@@ -29,8 +29,8 @@ def hub_location_id(db: Database, site_key: str) -> int | None:
     return found
 
 
-def _record(row: Row) -> HubRecord:
-    return HubRecord(
+def _record(row: Row) -> HubSyncRecord:
+    return HubSyncRecord(
         kind=HubKind(row["kind"]),
         hub_id=row["hub_id"],
         account=row["account"],

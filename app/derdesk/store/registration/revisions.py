@@ -12,19 +12,25 @@ from typing import Any
 
 from derdesk.base.serialization import to_json
 from derdesk.market.portfolio import Der
-from derdesk.market.records.building import build_records
+from derdesk.market.records.batches import build_records
 from derdesk.market.records.der_fields import DER
 from derdesk.market.registration.inventory import REVIEWED
-from derdesk.market.registration.review import ApprovedLimit, Readiness, Revision, Stage, Step
+from derdesk.market.registration.review import (
+    ApprovedLimit,
+    ReadinessStep,
+    RegistrationRevision,
+    ReviewStage,
+    ReviewStep,
+)
+from derdesk.store.columns import day_or_none, text_or_none
 from derdesk.store.database import Database, Row
-from derdesk.store.nullable import day_or_none, text_or_none
 from derdesk.store.portfolio.codec import decode, encode
 
 _DAYS = ("submitted_on", "review_ends", "effective_on", "last_day")
 
 
 def save_inventory(db: Database, ders: Sequence[Der]) -> str:
-    """Returns its digest, which a revision names it by."""
+    """Save an inventory, and return its digest, which a revision names it by."""
     columns = {
         name: encode(DER, name, [getattr(der, name) for der in ders]) for name in ("id", "name", *REVIEWED)
     }
@@ -37,8 +43,11 @@ def save_inventory(db: Database, ders: Sequence[Der]) -> str:
     return digest
 
 
-def inventory_of(db: Database, revision: Revision) -> list[Der]:
-    """Less the DERs that its approval left out. Only their ids, names and reviewed fields are filled in."""
+def inventory_of(db: Database, revision: RegistrationRevision) -> list[Der]:
+    """A revision's DERs, less those that its approval left out.
+
+    Only their ids, names and reviewed fields are filled in.
+    """
     content = db.value("SELECT content FROM registration_inventories WHERE digest = ?", [revision.inventory])
     return [der for der in _unpacked(content, revision.aggregation_id) if der.id not in revision.removed]
 
@@ -52,7 +61,7 @@ def _unpacked(content: bytes, aggregation_id: int) -> list[Der]:
     return build_records(DER, count, {**columns, "aggregation_id": [aggregation_id] * count})
 
 
-def save_revision(db: Database, revision: Revision) -> Revision:
+def save_revision(db: Database, revision: RegistrationRevision) -> RegistrationRevision:
     row = {
         "aggregation_id": revision.aggregation_id,
         "number": revision.number,
@@ -65,7 +74,7 @@ def save_revision(db: Database, revision: Revision) -> Revision:
     return replace(revision, id=db.insert("registration_revisions", row, key=["aggregation_id", "number"]))
 
 
-def revisions_by_aggregation(db: Database) -> dict[int, list[Revision]]:
+def revisions_by_aggregation(db: Database) -> dict[int, list[RegistrationRevision]]:
     """Each aggregation's, oldest first."""
     found = defaultdict(list)
     for row in db.rows("SELECT * FROM registration_revisions ORDER BY aggregation_id, number"):
@@ -73,7 +82,7 @@ def revisions_by_aggregation(db: Database) -> dict[int, list[Revision]]:
     return dict(found)
 
 
-def revisions_of(db: Database, aggregation_id: int) -> list[Revision]:
+def revisions_of(db: Database, aggregation_id: int) -> list[RegistrationRevision]:
     sql = "SELECT * FROM registration_revisions WHERE aggregation_id = ? ORDER BY number"
     return [_revision(row) for row in db.rows(sql, [aggregation_id])]
 
@@ -84,18 +93,18 @@ def first_denials(db: Database) -> dict[int, date]:
         "SELECT aggregation_id, min(day) FROM registration_steps step "
         "JOIN registration_revisions revision ON revision.id = revision_id "
         "WHERE step.stage = ? GROUP BY aggregation_id ORDER BY aggregation_id",
-        [Stage.DENIED.value],
+        [ReviewStage.DENIED.value],
     )
     return {aggregation_id: date.fromisoformat(day) for aggregation_id, day in rows}
 
 
-def _revision(row: Row) -> Revision:
+def _revision(row: Row) -> RegistrationRevision:
     days: dict[str, Any] = {name: day_or_none(row[name]) for name in _DAYS}
-    return Revision(
+    return RegistrationRevision(
         id=row["id"],
         aggregation_id=row["aggregation_id"],
         number=row["number"],
-        stage=Stage(row["stage"]),
+        stage=ReviewStage(row["stage"]),
         inventory=row["inventory"],
         limits=tuple(ApprovedLimit(row["aggregation_id"], *pair) for pair in json.loads(row["limits"])),
         removed=frozenset(json.loads(row["removed"])),
@@ -103,33 +112,38 @@ def _revision(row: Row) -> Revision:
     )
 
 
-def add_step(db: Database, revision: Revision, day: date, note: str, rules_used: Mapping[str, Any]) -> None:
+def add_step(
+    db: Database, revision: RegistrationRevision, day: date, note: str, rules_used: Mapping[str, Any]
+) -> None:
     row = {"revision_id": revision.id, "day": day.isoformat(), "stage": revision.stage.value, "note": note}
     db.insert("registration_steps", {**row, "rules_used": to_json(rules_used)})
 
 
-def steps_of(db: Database, aggregation_id: int) -> list[Step]:
-    """Oldest first."""
+def steps_of(db: Database, aggregation_id: int) -> list[ReviewStep]:
+    """The steps of an aggregation's reviews, oldest first."""
     rows = db.rows(
         "SELECT number, day, step.stage, note FROM registration_steps step "
         "JOIN registration_revisions revision ON revision.id = revision_id "
         "WHERE aggregation_id = ? ORDER BY step.id",
         [aggregation_id],
     )
-    return [Step(number, date.fromisoformat(day), Stage(stage), note) for number, day, stage, note in rows]
+    return [
+        ReviewStep(number, date.fromisoformat(day), ReviewStage(stage), note)
+        for number, day, stage, note in rows
+    ]
 
 
-def readiness(db: Database) -> dict[int, dict[Readiness, date]]:
+def readiness(db: Database) -> dict[int, dict[ReadinessStep, date]]:
     """The steps done, by aggregation."""
-    done: dict[int, dict[Readiness, date]] = defaultdict(dict)
+    done: dict[int, dict[ReadinessStep, date]] = defaultdict(dict)
     for aggregation_id, step, day in db.rows(
         "SELECT aggregation_id, step, done_on FROM registration_readiness"
     ):
-        done[aggregation_id][Readiness(step)] = date.fromisoformat(day)
+        done[aggregation_id][ReadinessStep(step)] = date.fromisoformat(day)
     return dict(done)
 
 
-def save_readiness(db: Database, aggregation_id: int, step: Readiness, done_on: date | None) -> None:
+def save_readiness(db: Database, aggregation_id: int, step: ReadinessStep, done_on: date | None) -> None:
     key = [aggregation_id, step.value]
     db.execute("DELETE FROM registration_readiness WHERE aggregation_id = ? AND step = ?", key)
     if done_on:

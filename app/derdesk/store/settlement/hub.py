@@ -4,16 +4,16 @@ import json
 from datetime import date, datetime
 
 from derdesk.base.serialization import to_json
-from derdesk.market.baselines.methods import Method
+from derdesk.market.baselines.methods import BaselineMethod
 from derdesk.market.settlement.comparison import HubHour, HubScore, HubSettlement
+from derdesk.store.columns import from_stored, to_stored
 from derdesk.store.database import Database, Row
-from derdesk.store.instants import from_stored, to_stored
 
 _AS_THEY_ARE = ("registration_id", "status", "method_name", "message")
 
 
 def save_settlement(db: Database, settlement: HubSettlement, now: datetime) -> bool:
-    """False if it is as last downloaded."""
+    """Save a settlement from DR Hub. False if it is as last downloaded."""
     if get_settlement(db, settlement.id) == settlement:
         return False
     hours = [(to_stored(h.start), h.baseline_kw, h.load_kw, h.loss_factor) for h in settlement.hours]
@@ -60,7 +60,10 @@ def save_score(db: Database, aggregation_id: int, score: HubScore, now: datetime
     )
 
 
-def scores(db: Database, aggregation_id: int) -> dict[Method, HubScore]:
-    """The latest for each method."""
+def scores(db: Database, aggregation_id: int) -> dict[BaselineMethod, HubScore]:
+    """DR Hub's latest RRMSE for each method."""
     sql = "SELECT method, rrmse, days FROM hub_scores WHERE aggregation_id = ? ORDER BY id"
-    return {Method(name): HubScore(Method(name), *rest) for name, *rest in db.rows(sql, [aggregation_id])}
+    return {
+        BaselineMethod(name): HubScore(BaselineMethod(name), *rest)
+        for name, *rest in db.rows(sql, [aggregation_id])
+    }

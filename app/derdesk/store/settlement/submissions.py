@@ -8,15 +8,15 @@ from functools import lru_cache
 
 from derdesk.base.serialization import to_json
 from derdesk.market.clock import operating_day
-from derdesk.market.messages import WAITING, State
-from derdesk.market.settlement.duties import Channel, Status, Submission
-from derdesk.store import revisions
+from derdesk.market.messages import WAITING, MessageState
+from derdesk.market.settlement.submissions import MeterDataSubmission, SubmissionChannel, SubmissionStatus
+from derdesk.store import change_counters
+from derdesk.store.columns import from_stored, from_stored_or_none, to_stored
 from derdesk.store.database import Database, Row
-from derdesk.store.instants import from_stored, from_stored_or_none, to_stored
 from derdesk.store.offers.awards import AWARDS, IN_FORCE
 
 
-def add(db: Database, submission: Submission) -> int:
+def add(db: Database, submission: MeterDataSubmission) -> int:
     as_they_are = ("aggregation_id", "channel", "digest", "gaps", "message_id")
     return db.insert(
         "hourly_submissions",
@@ -34,18 +34,18 @@ def save_reply(db: Database, message_id: int, saved: int, problems: Sequence[str
     db.execute(sql, [saved, to_json(problems), message_id])
 
 
-def between(db: Database, first: date, last: date) -> list[Submission]:
-    """Oldest first. A submission's status follows its message's."""
+def list_between(db: Database, first: date, last: date) -> list[MeterDataSubmission]:
+    """The submissions from `first` to `last`, oldest first. A submission's status follows its message's."""
     sql = """SELECT sent.*, outbox.state, outbox.detail FROM hourly_submissions AS sent
         LEFT JOIN outbox ON outbox.id = sent.message_id WHERE day BETWEEN ? AND ? ORDER BY sent.id"""
     return [_submission(row) for row in db.rows(sql, [first.isoformat(), last.isoformat()])]
 
 
-def _submission(row: Row) -> Submission:
-    unexplained = [row["detail"]] if row["detail"] and row["state"] != State.ACCEPTED else []
-    return Submission(
+def _submission(row: Row) -> MeterDataSubmission:
+    unexplained = [row["detail"]] if row["detail"] and row["state"] != MessageState.ACCEPTED else []
+    return MeterDataSubmission(
         **{name: row[name] for name in ("id", "aggregation_id", "digest", "gaps", "message_id", "saved")},
-        channel=Channel(row["channel"]),
+        channel=SubmissionChannel(row["channel"]),
         day=date.fromisoformat(row["day"]),
         at=from_stored(row["at"]),
         status=_status(row),
@@ -54,20 +54,20 @@ def _submission(row: Row) -> Submission:
     )
 
 
-def _status(row: Row) -> Status:
+def _status(row: Row) -> SubmissionStatus:
     if row["state"] is None:
-        return Status.HANDLED
+        return SubmissionStatus.HANDLED
     if row["state"] in WAITING:
-        return Status.WAITING
-    if row["state"] == State.ACCEPTED:
-        return Status.PARTIAL if row["gaps"] else Status.ACCEPTED
-    return Status.PARTIAL if row["saved"] else Status.REFUSED
+        return SubmissionStatus.WAITING
+    if row["state"] == MessageState.ACCEPTED:
+        return SubmissionStatus.PARTIAL if row["gaps"] else SubmissionStatus.ACCEPTED
+    return SubmissionStatus.PARTIAL if row["saved"] else SubmissionStatus.REFUSED
 
 
 def awarded_days(db: Database, start: datetime, end: datetime) -> Mapping[int, frozenset[date]]:
     """The days with an energy award, by aggregation id. Today asks often, so the answer is kept."""
     span = (to_stored(start), to_stored(end))
-    return _awarded_days(db, span, _award_count(db, span, revisions.current(db).get(AWARDS)))
+    return _awarded_days(db, span, _award_count(db, span, change_counters.current(db).get(AWARDS)))
 
 
 @lru_cache(maxsize=8)
@@ -84,9 +84,9 @@ def _awarded_days(db: Database, span: tuple[int, int], _versions: int) -> Mappin
         WHERE start >= ? AND start < ? AND product = 'energy' AND mw != 0 AND {IN_FORCE}
         GROUP BY aggregation_id, (start - 4 * 3600) / 86400, (start - 5 * 3600) / 86400"""
     days: dict[int, set[date]] = defaultdict(set)
-    for owner, at in db.pairs(sql, span):
-        days[owner].add(operating_day(from_stored(at)))
-    return {owner: frozenset(found) for owner, found in days.items()}
+    for aggregation_id, at in db.pairs(sql, span):
+        days[aggregation_id].add(operating_day(from_stored(at)))
+    return {aggregation_id: frozenset(found) for aggregation_id, found in days.items()}
 
 
 def first_used(db: Database) -> datetime | None:

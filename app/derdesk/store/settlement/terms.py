@@ -3,29 +3,28 @@
 from collections.abc import Mapping
 from datetime import date, datetime
 
-from derdesk.market.baselines.methods import Method
+from derdesk.market.baselines.methods import BaselineMethod
 from derdesk.market.dated import Dated
-from derdesk.market.settlement.sites import Exclusion
-from derdesk.market.settlement.terms import Terms
+from derdesk.market.settlement.sites import SettlementExclusion
+from derdesk.market.settlement.terms import SettlementTerms
+from derdesk.store.columns import decimal_or_none, from_stored, text_or_none, to_stored
 from derdesk.store.database import Database
-from derdesk.store.instants import from_stored, to_stored
-from derdesk.store.nullable import decimal_or_none, text_or_none
 
 
-def get_terms(db: Database, aggregation_id: int) -> Dated[Terms]:
+def get_terms(db: Database, aggregation_id: int) -> Dated[SettlementTerms]:
     sql = "SELECT effective_on, method, deration, minutes FROM settlement_terms WHERE aggregation_id = ?"
     versions = {
-        date.fromisoformat(day): Terms(
-            chosen_method=Method(method) if method else None,
+        date.fromisoformat(day): SettlementTerms(
+            chosen_method=BaselineMethod(method) if method else None,
             chosen_deration=decimal_or_none(deration),
             minutes=minutes,
         )
         for day, method, deration, minutes in db.rows(sql, [aggregation_id])
     }
-    return Dated(Terms(), versions)
+    return Dated(SettlementTerms(), versions)
 
 
-def put_terms(db: Database, aggregation_id: int, versions: Mapping[date, Terms]) -> None:
+def put_terms(db: Database, aggregation_id: int, versions: Mapping[date, SettlementTerms]) -> None:
     rows = (
         (
             aggregation_id,
@@ -51,7 +50,7 @@ def set_marked(db: Database, aggregation_id: int, day: date, marked: bool) -> No
     db.execute(add if marked else remove, [aggregation_id, day.isoformat()])
 
 
-def add_retail_hours(db: Database, hours: Exclusion) -> int:
+def add_retail_hours(db: Database, hours: SettlementExclusion) -> int:
     owners = {"aggregation_id": hours.aggregation_id, "der_id": hours.der_id}
     span = {"start_at": to_stored(hours.start), "end_at": to_stored(hours.end)}
     return db.insert("retail_hours", {**owners, **span, "program": hours.reason})
@@ -61,10 +60,10 @@ def remove_retail_hours(db: Database, hours_id: int, now: datetime) -> None:
     db.update("retail_hours", hours_id, {"removed_at": to_stored(now)})
 
 
-def retail_hours(db: Database) -> list[Exclusion]:
-    """Newest first."""
+def retail_hours(db: Database) -> list[SettlementExclusion]:
+    """The hours that a retail program paid for, newest first."""
     return [
-        Exclusion(
+        SettlementExclusion(
             id=row["id"],
             aggregation_id=row["aggregation_id"],
             der_id=row["der_id"],

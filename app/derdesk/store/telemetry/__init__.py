@@ -1,1 +1,1 @@
-"""Telemetry: sources, packed history, the live picture and control."""
+"""Telemetry: sources, packed history, the live snapshot and control."""

@@ -3,23 +3,25 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from derdesk.market.offers.awards import Product
+from derdesk.market.offers.awards import AwardProduct
+from derdesk.store.columns import from_stored, to_stored
 from derdesk.store.database import Database
-from derdesk.store.instants import from_stored, to_stored
 
 
 @dataclass(frozen=True)
-class Assignment:
-    """SR or SECR. 0 MW says that nothing was assigned; no record says that nothing is known."""
+class ReserveAssignment:
+    """An SR or SECR assignment over a span. 0 MW says that nothing was assigned; no record says that nothing
+    is known.
+    """
 
     aggregation_id: int
-    product: Product
+    product: AwardProduct
     start: datetime
     end: datetime
     mw: float
 
 
-def hear(db: Database, heard: Assignment) -> bool:
+def record_assignment(db: Database, heard: ReserveAssignment) -> bool:
     """Extend the standing assignment if the MW is the same, or else replace it. True if new."""
     start, end = to_stored(heard.start), to_stored(heard.end)
     standing = db.row(
@@ -38,13 +40,13 @@ def hear(db: Database, heard: Assignment) -> bool:
     return True
 
 
-def between(db: Database, start: datetime, end: datetime) -> list[Assignment]:
+def list_between(db: Database, start: datetime, end: datetime) -> list[ReserveAssignment]:
     rows = db.rows(
         "SELECT aggregation_id, service, starts_at, ends_at, mw FROM telemetry_assignments"
         " WHERE ends_at > ? AND starts_at < ? AND starts_at < ends_at ORDER BY starts_at, id",
         [to_stored(start), to_stored(end)],
     )
     return [
-        Assignment(aggregation_id, Product(service), from_stored(first), from_stored(last), mw)
+        ReserveAssignment(aggregation_id, AwardProduct(service), from_stored(first), from_stored(last), mw)
         for aggregation_id, service, first, last, mw in rows
     ]

@@ -2,12 +2,12 @@
 
 from datetime import datetime
 
-from derdesk.market.telemetry.instructions import Order
+from derdesk.market.telemetry.dispatch import ManualDispatch
+from derdesk.store.columns import from_stored, to_stored
 from derdesk.store.database import Database
-from derdesk.store.instants import from_stored, to_stored
 
 
-def armed(db: Database) -> set[int]:
+def list_armed(db: Database) -> set[int]:
     return {row[0] for row in db.rows("SELECT aggregation_id FROM dispatch_armed")}
 
 
@@ -17,7 +17,7 @@ def set_armed(db: Database, aggregation_id: int, is_armed: bool) -> None:
         db.insert("dispatch_armed", {"aggregation_id": aggregation_id})
 
 
-def add_order(db: Database, order: Order) -> None:
+def add_order(db: Database, order: ManualDispatch) -> None:
     values = {"aggregation_id": order.aggregation_id, "target_kw": order.target_kw}
     db.insert(
         "dispatch_orders", {**values, "starts_at": to_stored(order.start), "ends_at": to_stored(order.end)}
@@ -29,10 +29,13 @@ def end_orders(db: Database, aggregation_id: int, now: datetime) -> bool:
     return bool(db.execute(sql, {"now": to_stored(now), "id": aggregation_id}).rowcount)
 
 
-def orders_between(db: Database, start: datetime, end: datetime) -> list[Order]:
+def orders_between(db: Database, start: datetime, end: datetime) -> list[ManualDispatch]:
     rows = db.rows(
         "SELECT aggregation_id, target_kw, starts_at, ends_at FROM dispatch_orders"
         " WHERE ends_at > ? AND starts_at < ? ORDER BY id",
         [to_stored(start), to_stored(end)],
     )
-    return [Order(owner, kw, from_stored(first), from_stored(last)) for owner, kw, first, last in rows]
+    return [
+        ManualDispatch(aggregation_id, kw, from_stored(first), from_stored(last))
+        for aggregation_id, kw, first, last in rows
+    ]

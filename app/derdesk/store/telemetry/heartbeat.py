@@ -7,7 +7,10 @@ from derdesk.store.database import Database
 
 
 class Heartbeat(NamedTuple):
-    """`true_s` is the computer's time, since practice clocks may differ. It is 0 once stopped."""
+    """The collector's last sign of life.
+
+    `true_s` is the computer's time, since practice clocks may differ. It is 0 once stopped.
+    """
 
     true_s: float
     reporting: int

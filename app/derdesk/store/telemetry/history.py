@@ -16,7 +16,7 @@ from derdesk.market.telemetry.samples import (
     Samples,
     SeriesKind,
     add_to_minutes,
-    joined,
+    concatenate_samples,
 )
 from derdesk.store.database import Database
 from derdesk.store.telemetry.packing import pack, unpack
@@ -85,7 +85,9 @@ def compact(db: Database) -> None:
     if not rows:
         return
     filed, averaged = [], []
-    for block, hour, part in by_place(joined([unpack(row["samples"], SAMPLE) for row in rows])):
+    for block, hour, part in group_by_block(
+        concatenate_samples([unpack(row["samples"], SAMPLE) for row in rows])
+    ):
         filed.append({"hour": hour, "block": block, **_stored(part)})
         held = db.value("SELECT minutes FROM telemetry_minutes WHERE block = ? AND hour = ?", [block, hour])
         minutes = _minute_matrix(held)
@@ -112,7 +114,7 @@ def prune(db: Database, before_ms: int) -> None:
             )
 
 
-def by_place(samples: Samples) -> Iterator[tuple[int, int, Samples]]:
+def group_by_block(samples: Samples) -> Iterator[tuple[int, int, Samples]]:
     """Block, hour and the samples in them, in order of series and time."""
     hours = samples["at_ms"] // HOUR_MS
     order = np.lexsort((samples["at_ms"], samples["series"], hours))
@@ -124,7 +126,7 @@ def by_place(samples: Samples) -> Iterator[tuple[int, int, Samples]]:
 
 
 def read_samples(db: Database, series: Sequence[int], start_ms: int, end_ms: int) -> Samples:
-    """In order of time, from `start_ms` up to `end_ms`."""
+    """Read samples in order of time, from `start_ms` up to `end_ms`."""
     wanted = np.asarray(series, int)
     sql = (
         "SELECT samples FROM telemetry_samples"
@@ -136,25 +138,25 @@ def read_samples(db: Database, series: Sequence[int], start_ms: int, end_ms: int
         for block in np.unique(wanted // BLOCK).tolist():
             rows = db.execute(sql, [block, start_ms // HOUR_MS, end_ms // HOUR_MS, start_ms, end_ms])
             parts += [_within(unpack(row[0], SAMPLE), wanted, start_ms, end_ms) for row in rows]
-    samples = joined(parts)
+    samples = concatenate_samples(parts)
     return samples[np.argsort(samples["at_ms"], kind="stable")]
 
 
-def already_held(db: Database, samples: Samples) -> Mask:
+def find_duplicates(db: Database, samples: Samples) -> Mask:
     """Which of these have the series and time of one that is stored."""
     if not len(samples):
         return np.zeros(0, bool)
     times = samples["at_ms"]
     with db.snapshot():
         parts = [_journal(db, np.unique(samples["series"]), int(times.min()), int(times.max()) + 1)]
-        for block, hour, part in by_place(samples):
+        for block, hour, part in group_by_block(samples):
             rows = db.execute(
                 "SELECT samples FROM telemetry_samples"
                 " WHERE block = ? AND hour = ? AND last_ms >= ? AND first_ms <= ?",
                 [block, hour, int(part["at_ms"].min()), int(part["at_ms"].max())],
             )
             parts += [unpack(row[0], SAMPLE) for row in rows]
-    return np.isin(sample_keys(samples), sample_keys(joined(parts)))
+    return np.isin(sample_keys(samples), sample_keys(concatenate_samples(parts)))
 
 
 def sample_keys(samples: Samples) -> Integers:
@@ -184,7 +186,7 @@ def _journal(db: Database, wanted: Integers, start_ms: int, end_ms: int) -> Samp
     sql = """SELECT samples FROM telemetry_journal
              WHERE computed IN (?, ?) AND last_ms >= ? AND first_ms < ? ORDER BY id"""
     rows = db.rows(sql, [bool((wanted < 0).any()), bool((wanted < 0).all()), start_ms, end_ms])
-    return _within(joined([unpack(row[0], SAMPLE) for row in rows]), wanted, start_ms, end_ms)
+    return _within(concatenate_samples([unpack(row[0], SAMPLE) for row in rows]), wanted, start_ms, end_ms)
 
 
 def _within(samples: Samples, wanted: Integers, start_ms: int, end_ms: int) -> Samples:

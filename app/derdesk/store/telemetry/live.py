@@ -1,4 +1,4 @@
-"""The live picture, and values entered by hand."""
+"""The live snapshot, and values entered by hand."""
 
 import json
 from dataclasses import dataclass
@@ -8,44 +8,48 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from derdesk.market.telemetry.aggregate import Value
-from derdesk.market.telemetry.picture import SITE_STATE, Health, Picture, Signals
+from derdesk.market.telemetry.aggregate import AggregationTelemetry
 from derdesk.market.telemetry.samples import Quality
+from derdesk.market.telemetry.snapshot import SITE_STATE, FeedHealth, LiveSnapshot, PjmSignals
+from derdesk.store.columns import from_stored, to_stored
 from derdesk.store.database import Database
-from derdesk.store.instants import from_stored, to_stored
 from derdesk.store.telemetry.packing import pack, unpack
 
 
 @dataclass(frozen=True)
 class ManualValue:
+    """A site's net load entered by hand, which holds until a given time."""
+
     account: str
     net_load_kw: float
     until: datetime
 
 
-def save_picture(db: Database, picture: Picture) -> None:
+def save_snapshot(db: Database, snapshot: LiveSnapshot) -> None:
     document = {
-        "at": picture.at and picture.at.timestamp(),
-        "values": [vars(value) for value in picture.values.values()],
-        "signals": {key: vars(signals) for key, signals in picture.signals.items()},
-        "sources": {name: vars(health) for name, health in picture.sources.items()},
-        "masters": {name: vars(health) for name, health in picture.masters.items()},
-        "held_kw": picture.held_kw,
+        "at": snapshot.at and snapshot.at.timestamp(),
+        "values": [vars(value) for value in snapshot.values.values()],
+        "signals": {key: vars(signals) for key, signals in snapshot.signals.items()},
+        "sources": {name: vars(health) for name, health in snapshot.sources.items()},
+        "masters": {name: vars(health) for name, health in snapshot.masters.items()},
+        "held_kw": snapshot.held_kw,
     }
     _put(db, "picture", json.dumps(document).encode("utf-8"))
 
 
-def load_picture(db: Database) -> Picture:
+def load_snapshot(db: Database) -> LiveSnapshot:
     saved = json.loads(_get(db, "picture") or "null")
     if not saved:
-        return Picture()
-    values = (Value(**{**value, "quality": Quality(value["quality"])}) for value in saved["values"])
-    return Picture(
+        return LiveSnapshot()
+    values = (
+        AggregationTelemetry(**{**value, "quality": Quality(value["quality"])}) for value in saved["values"]
+    )
+    return LiveSnapshot(
         at=from_stored(saved["at"]),
         values={value.aggregation_id: value for value in values},
-        signals={int(key): Signals(**signals) for key, signals in saved["signals"].items()},
-        sources={name: Health(**health) for name, health in saved["sources"].items()},
-        masters={name: Health(**health) for name, health in saved["masters"].items()},
+        signals={int(key): PjmSignals(**signals) for key, signals in saved["signals"].items()},
+        sources={name: FeedHealth(**health) for name, health in saved["sources"].items()},
+        masters={name: FeedHealth(**health) for name, health in saved["masters"].items()},
         held_kw={int(key): kw for key, kw in saved.get("held_kw", {}).items()},
     )
 

@@ -7,7 +7,10 @@ from numpy.typing import NDArray
 
 
 def pack(records: NDArray[np.void]) -> bytes:
-    """Like bytes of every record are put side by side first, which makes them compress well."""
+    """Pack an array of records as compressed bytes.
+
+    Like bytes of every record are put side by side first, which makes them compress well.
+    """
     octets = np.ascontiguousarray(records).reshape(-1).view(np.uint8).reshape(-1, records.dtype.itemsize)
     return zlib.compress(octets.T.tobytes(), 1)
 

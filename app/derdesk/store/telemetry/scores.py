@@ -4,9 +4,9 @@ import json
 from datetime import datetime
 
 from derdesk.base.serialization import to_json
-from derdesk.market.telemetry.regulation import Score, ScoredHour
+from derdesk.market.telemetry.regulation import RegulationScore, ScoredHour
+from derdesk.store.columns import from_stored, to_stored
 from derdesk.store.database import Database
-from derdesk.store.instants import from_stored, to_stored
 
 
 def save(db: Database, aggregation_id: int, hour: ScoredHour) -> None:
@@ -14,7 +14,7 @@ def save(db: Database, aggregation_id: int, hour: ScoredHour) -> None:
     db.insert("regulation_scores", values, key=["aggregation_id", "starts_at"])
 
 
-def between(db: Database, aggregation_id: int, start: datetime, end: datetime) -> list[ScoredHour]:
+def list_between(db: Database, aggregation_id: int, start: datetime, end: datetime) -> list[ScoredHour]:
     """Those that start in the span, oldest first."""
     rows = db.rows(
         "SELECT starts_at, result FROM regulation_scores"
@@ -22,11 +22,13 @@ def between(db: Database, aggregation_id: int, start: datetime, end: datetime) -
         [aggregation_id, to_stored(start), to_stored(end)],
     )
     saved = [(from_stored(row["starts_at"]), json.loads(row["result"])) for row in rows]
-    return [ScoredHour(**{**hour, "start": start, "own": Score(**hour["own"])}) for start, hour in saved]
+    return [
+        ScoredHour(**{**hour, "start": start, "own": RegulationScore(**hour["own"])}) for start, hour in saved
+    ]
 
 
 def mean_of_latest(db: Database, aggregation_id: int, before: datetime, hours: int) -> float | None:
-    """Of the scores that count."""
+    """The mean of the latest scores that count."""
     sql = """SELECT starts_at, result FROM regulation_scores WHERE aggregation_id = ? AND starts_at < ?
              ORDER BY starts_at DESC LIMIT ?"""
     counted: list[float] = []

@@ -6,23 +6,23 @@ from typing import Any
 
 from derdesk.base.serialization import to_json
 from derdesk.market.telemetry.sources import (
+    MessageOutcome,
     ModbusLayout,
+    ModbusRegister,
     MqttLayout,
-    Register,
     RegisterType,
-    Sign,
-    Source,
-    Tally,
+    SignConvention,
+    TelemetrySource,
 )
 from derdesk.store.database import Database
 
 
-def all_sources(db: Database) -> list[Source]:
+def all_sources(db: Database) -> list[TelemetrySource]:
     rows = db.rows("SELECT settings FROM telemetry_sources ORDER BY lower(name), name")
     return [_source(json.loads(row["settings"])) for row in rows]
 
 
-def save(db: Database, source: Source) -> None:
+def save(db: Database, source: TelemetrySource) -> None:
     db.insert("telemetry_sources", {"name": source.name, "settings": to_json(source)}, key=["name"])
 
 
@@ -31,7 +31,7 @@ def delete(db: Database, name: str) -> None:
     db.execute("DELETE FROM telemetry_counts WHERE source = ?", [name])
 
 
-def add_counts(db: Database, counts: Mapping[tuple[str, Tally], int]) -> None:
+def add_counts(db: Database, counts: Mapping[tuple[str, MessageOutcome], int]) -> None:
     db.execute_many(
         "INSERT INTO telemetry_counts (source, kind, count) VALUES (?, ?, ?)"
         " ON CONFLICT (source, kind) DO UPDATE SET count = telemetry_counts.count + excluded.count",
@@ -39,20 +39,23 @@ def add_counts(db: Database, counts: Mapping[tuple[str, Tally], int]) -> None:
     )
 
 
-def counts(db: Database) -> dict[tuple[str, Tally], int]:
-    return {(source, Tally(kind)): count for source, kind, count in db.rows("SELECT * FROM telemetry_counts")}
+def counts(db: Database) -> dict[tuple[str, MessageOutcome], int]:
+    return {
+        (source, MessageOutcome(kind)): count
+        for source, kind, count in db.rows("SELECT * FROM telemetry_counts")
+    }
 
 
-def _source(saved: dict[str, Any]) -> Source:
+def _source(saved: dict[str, Any]) -> TelemetrySource:
     modbus: dict[str, Any] = {
-        key: Register(value["address"], RegisterType(value["type"]), value["scale"])
+        key: ModbusRegister(value["address"], RegisterType(value["type"]), value["scale"])
         if isinstance(value, dict)
         else value
         for key, value in saved["modbus"].items()
     }
     typed = {
-        "sign": Sign(saved["sign"]),
+        "sign": SignConvention(saved["sign"]),
         "mqtt": MqttLayout(**saved["mqtt"]),
         "modbus": ModbusLayout(**modbus),
     }
-    return Source(**{**saved, **typed})
+    return TelemetrySource(**{**saved, **typed})

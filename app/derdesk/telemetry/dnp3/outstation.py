@@ -11,8 +11,8 @@ from py1815.server import PeerRefused, authorize
 from py1815.session import Session
 
 from derdesk.base.errors import DeskError
-from derdesk.market.telemetry.picture import Health
-from derdesk.market.telemetry.points import LinkSettings, Master, master_name
+from derdesk.market.telemetry.points import Dnp3Master, LinkSettings, master_name
+from derdesk.market.telemetry.snapshot import FeedHealth
 from derdesk.telemetry.dnp3.point_table import PointTable
 from derdesk.telemetry.tls import connection_problem
 
@@ -40,7 +40,7 @@ class Outstation:
         self._thread.start()
 
     @property
-    def health(self) -> dict[str, Health]:
+    def health(self) -> dict[str, FeedHealth]:
         return {master_name(position): channel.health for position, channel in enumerate(self._channels)}
 
     def close(self) -> None:
@@ -62,14 +62,14 @@ class _Channel:
     def __init__(
         self,
         settings: LinkSettings,
-        master: Master,
+        master: Dnp3Master,
         table: PointTable,
         make_context: Callable[[], ssl.SSLContext | None],
     ) -> None:
         self._settings, self._master, self._make_context = settings, master, make_context
         self._place = f"{master.host}:{master.port}"
         self._writer: asyncio.StreamWriter | None = None
-        self.health = Health(False)
+        self.health = FeedHealth(False)
         self._session = Session(
             table,
             control_provider=table,
@@ -84,10 +84,10 @@ class _Channel:
                 context = self._make_context()
                 await (self._dial(context) if self._settings.dials else self._listen(context))
             except DeskError as error:
-                self.health = Health(False, str(error))
+                self.health = FeedHealth(False, str(error))
             except (OSError, UnicodeError) as error:
                 cannot_listen = f"The desk cannot listen on {self._place} ({error}). Choose another port."
-                self.health = Health(
+                self.health = FeedHealth(
                     False, connection_problem(self._place, error) if self._settings.dials else cannot_listen
                 )
             await asyncio.sleep(_RETRY_S)
@@ -99,7 +99,7 @@ class _Channel:
 
     async def _listen(self, context: ssl.SSLContext | None) -> None:
         server = await asyncio.start_server(self._accept, self._master.host, self._master.port, ssl=context)
-        self.health = Health(False, f"Listening on {self._place}. The master has not connected.")
+        self.health = FeedHealth(False, f"Listening on {self._place}. The master has not connected.")
         try:
             await asyncio.Event().wait()
         finally:
@@ -127,7 +127,7 @@ class _Channel:
         finally:
             writer.transport.abort()
         if self._writer in (writer, None):
-            self._writer, self.health = None, Health(False, problem)
+            self._writer, self.health = None, FeedHealth(False, problem)
 
     async def _answer(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         # A master that has restarted connects again before its old connection is known to be dead.
@@ -135,7 +135,9 @@ class _Channel:
             self._writer.transport.abort()
         self._writer = writer
         self._session.connection_reset()
-        self.health = Health(False, "Connected, but nothing has been asked of us. Check the DNP3 addresses.")
+        self.health = FeedHealth(
+            False, "Connected, but nothing has been asked of us. Check the DNP3 addresses."
+        )
         while True:
             # Not `wait_for`: on Python 3.11 it loses a cancellation that arrives together with data.
             async with asyncio.timeout(_QUIET_S):
@@ -143,6 +145,6 @@ class _Channel:
                 if not received or self._writer is not writer:
                     return
                 if reply := self._session.receive(received):
-                    self.health = Health(True)
+                    self.health = FeedHealth(True)
                     writer.write(reply)
                     await writer.drain()

@@ -12,7 +12,7 @@ from py1815.application import ObjectHeader, object_header
 from py1815.control import AnalogOutput, CommandStatus
 from py1815.session import Control, ParameterError, UnknownObject
 
-from derdesk.market.telemetry.points import Point, PointKind, Quantity
+from derdesk.market.telemetry.points import Dnp3Point, PointKind, PointQuantity
 from derdesk.market.telemetry.samples import Quality
 
 # If the collector stops bringing values, the last ones must not go on looking good.
@@ -48,7 +48,7 @@ class PointValue(NamedTuple):
 class AnalogCommand(NamedTuple):
     """A setpoint that a master has sent to an analog output."""
 
-    point: Point
+    point: Dnp3Point
     value: float
     at: datetime
 
@@ -62,17 +62,17 @@ class PointTable:
     Both masters share one. Its owner calls `publish` and drains `commands`.
     """
 
-    def __init__(self, points: Sequence[Point], now: Callable[[], datetime]) -> None:
+    def __init__(self, points: Sequence[Dnp3Point], now: Callable[[], datetime]) -> None:
         self.commands: deque[AnalogCommand] = deque()
         self._now = now
         self.set_points(points)
-        self._values: Mapping[Point, PointValue] = {}
+        self._values: Mapping[Dnp3Point, PointValue] = {}
         self._published_s = 0.0
 
-    def set_points(self, points: Sequence[Point]) -> None:
+    def set_points(self, points: Sequence[Dnp3Point]) -> None:
         self._points = {point.place: point for point in sorted(points, key=lambda point: point.index)}
 
-    def publish(self, values: Mapping[Point, PointValue]) -> None:
+    def publish(self, values: Mapping[Dnp3Point, PointValue]) -> None:
         self._values, self._published_s = values, time.monotonic()
 
     def read(self, headers: Sequence[ObjectHeader]) -> bytes:
@@ -108,15 +108,15 @@ class PointTable:
         if point is None or not isinstance(asked.command, AnalogOutput):
             return CommandStatus.NOT_SUPPORTED, None
         value = asked.command.value / point.scale
-        is_assignment = point.quantity in (Quantity.ASPIN, Quantity.ASECRES)
+        is_assignment = point.quantity in (PointQuantity.ASPIN, PointQuantity.ASECRES)
         if not isfinite(value) or abs(value) > _ABSURD_MW or (is_assignment and value < 0):
             return CommandStatus.OUT_OF_RANGE, None
         return CommandStatus.SUCCESS, AnalogCommand(point, value, self._now())
 
-    def _of_kind(self, kind: PointKind) -> list[Point]:
+    def _of_kind(self, kind: PointKind) -> list[Dnp3Point]:
         return [point for point in self._points.values() if point.kind is kind]
 
-    def _asked_for(self, header: ObjectHeader) -> list[Point]:
+    def _asked_for(self, header: ObjectHeader) -> list[Dnp3Point]:
         points = self._of_kind(_GROUPS[header.group])
         if header.start is not None and header.stop is not None:
             asked = [point for point in points if header.start <= point.index <= header.stop]
@@ -128,12 +128,12 @@ class PointTable:
             raise ParameterError("no such points")
         return asked
 
-    def _blocks(self, group: int, variation: int, points: list[Point]) -> Iterator[bytes]:
+    def _blocks(self, group: int, variation: int, points: list[Dnp3Point]) -> Iterator[bytes]:
         for run in _runs(points):
             header = object_header(group, variation, start=run[0].index, stop=run[-1].index)
             yield header + b"".join(self._encode(point, variation) for point in run)
 
-    def _encode(self, point: Point, variation: int) -> bytes:
+    def _encode(self, point: Dnp3Point, variation: int) -> bytes:
         value, quality = self._values.get(point, NO_VALUE)
         if time.monotonic() - self._published_s > VALUES_LAPSE_S:
             quality = max(quality, Quality.STALE)
@@ -151,9 +151,9 @@ class PointTable:
         )
 
 
-def _runs(points: list[Point]) -> list[list[Point]]:
+def _runs(points: list[Dnp3Point]) -> list[list[Dnp3Point]]:
     """Neighbouring indices, in pieces small enough for one fragment."""
-    runs: list[list[Point]] = []
+    runs: list[list[Dnp3Point]] = []
     for point in points:
         if runs and runs[-1][-1].index == point.index - 1 and len(runs[-1]) < _POINTS_PER_BLOCK:
             runs[-1].append(point)

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QPlainTextEdit, QVBoxLayout, QWidget
 from derdesk.desk import activity, outbox
 from derdesk.desk.desk import Desk
 from derdesk.market.clock import show_instant
-from derdesk.market.messages import Message, State
+from derdesk.market.messages import Message, MessageState
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import Card, button, fill, panel, row, split
 from derdesk.ui.widgets.messages import confirm
@@ -18,11 +18,11 @@ from derdesk.ui.widgets.table_model import Column
 _SELECT = "Select a message first."
 _SHOWN_BYTES = 100_000
 _TONES = {
-    State.ACCEPTED: "ok",
-    State.REFUSED: "error",
-    State.HELD: "error",
-    State.UNKNOWN: "warning",
-    State.QUEUED: "warning",
+    MessageState.ACCEPTED: "ok",
+    MessageState.REFUSED: "error",
+    MessageState.HELD: "error",
+    MessageState.UNKNOWN: "warning",
+    MessageState.QUEUED: "warning",
 }
 _COLUMNS: list[Column[Message]] = [
     Column("Queued", lambda m: m.queued_at, unit="EPT"),

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QTabWidget, QWidget
 from derdesk.desk import activity
 from derdesk.desk.alarms import acknowledge_alarms, alarm_history, open_alarms
 from derdesk.market.activity import AuditEntry, LinkHealth
-from derdesk.market.attention import Alarm, LinkTarget
+from derdesk.market.alerts import Alarm, LinkTarget
 from derdesk.market.clock import show_instant
 from derdesk.ui.activity.messages import MessagesTab
 from derdesk.ui.console import Console

@@ -14,7 +14,7 @@ from derdesk.desk.capacity import documents, planning
 from derdesk.desk.capacity.changing import changing
 from derdesk.desk.merging import changes, merged
 from derdesk.desk.queries.capacity import year_book
-from derdesk.market.capacity.book import Book
+from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.capacity.resources import CapacityResource, PlannedDers, Season, SellOffer
 from derdesk.market.clock import DAY, DeliveryYear
 from derdesk.market.labels import choices
@@ -58,7 +58,7 @@ def open_date(console: Console, year: DeliveryYear, opens: date | None) -> None:
     dialog.open()
 
 
-def open_offer(console: Console, book: Book, resource: CapacityResource) -> None:
+def open_offer(console: Console, book: CapacityLedger, resource: CapacityResource) -> None:
     def save(values: Values) -> None:
         quantities = {f"{season}_kw": values.get(f"{season}_kw") or 0.0 for season in Season}
         offer = SellOffer(
@@ -101,7 +101,7 @@ def open_offer(console: Console, book: Book, resource: CapacityResource) -> None
     dialog.open()
 
 
-def open_planned(console: Console, book: Book, resource: CapacityResource) -> None:
+def open_planned(console: Console, book: CapacityLedger, resource: CapacityResource) -> None:
     def save(values: Values) -> None:
         if not values["sites"].is_integer():
             raise InputError("Type a whole number.", field="sites")
@@ -124,7 +124,7 @@ def open_planned(console: Console, book: Book, resource: CapacityResource) -> No
 
 
 def open_document(
-    console: Console, book: Book, resource: CapacityResource, document: documents.Document
+    console: Console, book: CapacityLedger, resource: CapacityResource, document: documents.Document
 ) -> None:
     title = documents.DOCUMENT_TITLES[document]
 

@@ -7,9 +7,9 @@ from functools import partial
 from derdesk.desk.capacity import overview, planning
 from derdesk.desk.capacity.documents import DOCUMENT_TITLES, documents_for
 from derdesk.desk.capacity.overview import AuctionEntry
-from derdesk.market.capacity.accreditation import DerValue
-from derdesk.market.capacity.auction import Milestone
-from derdesk.market.capacity.book import Book
+from derdesk.market.capacity.accreditation import DerCapacityValue
+from derdesk.market.capacity.auction import AuctionMilestone
+from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.capacity.resources import CapacityResource, PlannedDers, Season
 from derdesk.market.clock import show_day
 from derdesk.market.labels import label as label_of
@@ -21,7 +21,7 @@ from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
-Planned = tuple[PlannedDers, DerValue]
+Planned = tuple[PlannedDers, DerCapacityValue]
 
 
 def _offer_text(entry: AuctionEntry) -> str:
@@ -51,7 +51,7 @@ _ENTRIES: list[Column[AuctionEntry]] = [
     Column("In summer", lambda e: e.offerable_kw.get(Season.SUMMER), unit="kW", decimals=0),
     Column("In winter", lambda e: e.offerable_kw.get(Season.WINTER), unit="kW", decimals=0),
 ]
-_STEPS: list[Column[Milestone]] = [
+_STEPS: list[Column[AuctionMilestone]] = [
     Column("Step", lambda m: m.title, stretch=True),
     Column("Due", lambda m: m.due),
     Column("Done", lambda m: m.done, tone=lambda m: "ok" if m.done else "muted"),
@@ -64,7 +64,7 @@ _PLANNED: list[Column[Planned]] = [
 ]
 
 
-class AuctionTab(TabPage[Book]):
+class AuctionTab(TabPage[CapacityLedger]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self._opens: date | None = None
@@ -157,7 +157,7 @@ class AuctionTab(TabPage[Book]):
                 {f"{title}…": kind in documents_for(resource) for kind, title in DOCUMENT_TITLES.items()},
             )
 
-    def _open(self, opener: Callable[[Console, Book, CapacityResource], None]) -> None:
+    def _open(self, opener: Callable[[Console, CapacityLedger, CapacityResource], None]) -> None:
         if resource := self._resource():
             opener(self.console, self.subject, resource)
 

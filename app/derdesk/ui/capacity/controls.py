@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from PySide6.QtWidgets import QPushButton
 
-from derdesk.market.capacity.position import Finding
+from derdesk.market.capacity.position import CapacityFinding
 from derdesk.ui.widgets.basics import Notice, tip
 
 _MOST_FINDINGS = 3
@@ -17,7 +17,7 @@ def show_entries(menu_button: QPushButton, shown: Mapping[str, bool]) -> None:
         action.setVisible(shown.get(action.text(), True))
 
 
-def say_findings(notice: Notice, findings: list[Finding]) -> None:
+def say_findings(notice: Notice, findings: list[CapacityFinding]) -> None:
     ordered = sorted(findings, key=lambda finding: finding.severity != "error")
     more = [f"And {len(ordered) - _MOST_FINDINGS} more."] if len(ordered) > _MOST_FINDINGS else []
     text = " ".join([*(finding.message for finding in ordered[:_MOST_FINDINGS]), *more])

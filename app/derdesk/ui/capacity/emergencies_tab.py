@@ -13,9 +13,9 @@ from derdesk.desk.capacity.assessing import (
     assess_emergency,
     performance_lines,
 )
-from derdesk.market.capacity.book import Book
 from derdesk.market.capacity.emergencies import PAI, Emergency
-from derdesk.market.capacity.performance import Assessment
+from derdesk.market.capacity.ledger import CapacityLedger
+from derdesk.market.capacity.performance import PaiAssessment
 from derdesk.market.clock import show_instant
 from derdesk.market.rules import MissingRuleError
 from derdesk.ui.capacity.controls import show_entries
@@ -41,7 +41,7 @@ _EMERGENCIES: list[Column[Emergency]] = [
     ),
     Column("Where", lambda e: ", ".join(e.areas), stretch=True),
 ]
-_ASSESSMENTS: list[Column[Assessment]] = [
+_ASSESSMENTS: list[Column[PaiAssessment]] = [
     Column("Resource", lambda a: a.resource.name, stretch=True),
     Column("Short", lambda a: a.shortfall_mwh, unit="MWh", decimals=3),
     Column("Bonus", lambda a: a.bonus_mwh, unit="MWh", decimals=3),
@@ -84,7 +84,7 @@ _LINES: list[Column[PerformanceLine]] = [
 ]
 
 
-class EmergenciesTab(TabPage[Book]):
+class EmergenciesTab(TabPage[CapacityLedger]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self._warnings: list[str] = []

@@ -7,10 +7,10 @@ from derdesk.base.wording import dollars
 from derdesk.desk.capacity import emergencies, risk
 from derdesk.desk.merging import merged
 from derdesk.desk.queries.capacity import current_year, year_book
-from derdesk.market.capacity.book import Book
 from derdesk.market.capacity.emergencies import Emergency, area_names
 from derdesk.market.capacity.ldas import RTO
-from derdesk.market.capacity.what_if import Exposure
+from derdesk.market.capacity.ledger import CapacityLedger
+from derdesk.market.capacity.what_if import PaiExposure
 from derdesk.market.clock import HOUR, DeliveryYear, at_ept, hour_at, show_instant
 from derdesk.ui.console import Console, explain
 from derdesk.ui.widgets.basics import Figure, label, row
@@ -20,7 +20,7 @@ from derdesk.ui.widgets.forms import Form, FormDialog, Values
 from derdesk.ui.widgets.messages import Dialog, show_message
 
 
-def open_emergency(console: Console, book: Book, held: Emergency | None) -> None:
+def open_emergency(console: Console, book: CapacityLedger, held: Emergency | None) -> None:
     now = hour_at(console.desk.now()).start
     shown = held or Emergency(start=now - HOUR, end=now)
 
@@ -49,7 +49,7 @@ def open_emergency(console: Console, book: Book, held: Emergency | None) -> None
 
 
 def open_what_if(console: Console, year: DeliveryYear | None = None) -> None:
-    def show(book: Book) -> None:
+    def show(book: CapacityLedger) -> None:
         if any(resource.commitments for resource in book.resources):
             WhatIfDialog(console, book).open()
         else:
@@ -65,7 +65,7 @@ def open_what_if(console: Console, year: DeliveryYear | None = None) -> None:
 class WhatIfDialog(Dialog):
     """The answer follows the fields as they are typed."""
 
-    def __init__(self, console: Console, book: Book) -> None:
+    def __init__(self, console: Console, book: CapacityLedger) -> None:
         super().__init__(console.window, "What would an emergency cost?", "Close", cancel="", width=620)
         self._console, self._book = console, book
         this_year = book.year == current_year(console.desk)
@@ -113,7 +113,7 @@ class WhatIfDialog(Dialog):
                 self, lambda: risk.what_if(self._console.desk, **values), self._show, failed=self._fail
             )
 
-    def _show(self, found: Exposure) -> None:
+    def _show(self, found: PaiExposure) -> None:
         self.charge.say(dollars(found.charge), "error" if found.charge else "")
         self.shortfall.say(f"{found.shortfall_kw:,.0f} kW")
         self.stop_loss.say(dollars(found.stop_loss - found.stop_loss_used))

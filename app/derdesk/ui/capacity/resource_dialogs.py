@@ -5,8 +5,8 @@ from decimal import Decimal
 from derdesk.desk.capacity import committing, resources
 from derdesk.desk.capacity.changing import changing
 from derdesk.desk.merging import merged, require_unchanged
-from derdesk.market.attention import Link
-from derdesk.market.capacity.book import Book
+from derdesk.market.alerts import Link
+from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.capacity.resources import CapacityResource, Season, months_of
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.checks import ChecksField
@@ -19,7 +19,7 @@ _ANOTHER_SELLER = "Another seller's resource"
 
 
 def _makeup_dialog(
-    console: Console, book: Book, held: CapacityResource | None, kind: str, intro: str
+    console: Console, book: CapacityLedger, held: CapacityResource | None, kind: str, intro: str
 ) -> FormDialog:
     def save(values: Values) -> CapacityResource:
         effective = values.pop("effective", None)
@@ -39,11 +39,11 @@ def _makeup_dialog(
     return dialog
 
 
-def open_edit(console: Console, book: Book, held: CapacityResource) -> None:
+def open_edit(console: Console, book: CapacityLedger, held: CapacityResource) -> None:
     (open_aggregate if held.is_aggregate else open_resource)(console, book, held)
 
 
-def open_resource(console: Console, book: Book, held: CapacityResource | None) -> None:
+def open_resource(console: Console, book: CapacityLedger, held: CapacityResource | None) -> None:
     makeup = resources.makeup_of(book, held) if held else resources.Makeup(name="")
     free = {
         found.name: f"{found.name} ({book.ldas.of_der(ders[0]) or 'no zone'})"
@@ -75,7 +75,7 @@ def open_resource(console: Console, book: Book, held: CapacityResource | None) -
     dialog.open()
 
 
-def open_aggregate(console: Console, book: Book, held: CapacityResource | None) -> None:
+def open_aggregate(console: Console, book: CapacityLedger, held: CapacityResource | None) -> None:
     makeup = resources.makeup_of(book, held) if held else resources.Makeup(name="")
     free = {
         found.name: f"{found.name} ({found.lda})"
@@ -100,7 +100,7 @@ def open_aggregate(console: Console, book: Book, held: CapacityResource | None) 
     dialog.open()
 
 
-def open_commit(console: Console, book: Book, resource: CapacityResource) -> None:
+def open_commit(console: Console, book: CapacityLedger, resource: CapacityResource) -> None:
     def save(values: Values) -> None:
         committing.commit(
             console.desk, book.year, resource.name, **{**values, "price": Decimal(str(values["price"]))}
@@ -116,7 +116,7 @@ def open_commit(console: Console, book: Book, resource: CapacityResource) -> Non
     dialog.open()
 
 
-def open_replacement(console: Console, book: Book, resource: CapacityResource) -> None:
+def open_replacement(console: Console, book: CapacityLedger, resource: CapacityResource) -> None:
     def save(values: Values) -> None:
         own = values.pop("own")
         committing.replace_commitment(
@@ -151,7 +151,7 @@ def open_replacement(console: Console, book: Book, resource: CapacityResource) -
     dialog.open()
 
 
-def open_allocation(console: Console, book: Book, aggregate: CapacityResource) -> None:
+def open_allocation(console: Console, book: CapacityLedger, aggregate: CapacityResource) -> None:
     parts, months, today = book.parts(aggregate), months_of(book.year), console.desk.today()
 
     def save(values: Values) -> None:

@@ -7,9 +7,9 @@ from PySide6.QtWidgets import QHBoxLayout, QTabWidget
 from derdesk.base.wording import dollars, listed
 from derdesk.desk.capacity import committing, overview, resources
 from derdesk.desk.capacity.overview import Allocated, Detail, MonthAllocation
-from derdesk.market.capacity.book import Book
-from derdesk.market.capacity.position import Position
-from derdesk.market.capacity.resources import CapacityResource, Commitment
+from derdesk.market.capacity.ledger import CapacityLedger
+from derdesk.market.capacity.position import CapacityPosition
+from derdesk.market.capacity.resources import CapacityCommitment, CapacityResource
 from derdesk.market.clock import DAY, at_ept, show_day
 from derdesk.ui.capacity import resource_dialogs as dialogs
 from derdesk.ui.capacity.controls import say_findings, show_entries
@@ -21,7 +21,7 @@ from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
 
-def _state(found: Position) -> tuple[str, str]:
+def _state(found: CapacityPosition) -> tuple[str, str]:
     """In a word or two, with its tone."""
     if found.deficiency_charge:
         return "Short", found.findings[0].severity
@@ -32,21 +32,21 @@ def _state(found: Position) -> tuple[str, str]:
     return ("Covered", "") if found.committed_kw else ("Not committed", "muted")
 
 
-def _makeup(found: Position) -> str:
+def _makeup(found: CapacityPosition) -> str:
     if found.resource.is_aggregate:
         return f"Commercial aggregate of {listed(found.made_of)}"
     made_of = listed([*found.made_of, *(["planned DERs"] if found.resource.planned else [])])
     return f"{made_of}; part of {found.aggregate}" if found.aggregate else made_of
 
 
-def _origin(entry: Commitment) -> str:
+def _origin(entry: CapacityCommitment) -> str:
     if not entry.counterparty:
         return entry.note or "Cleared in an auction"
     way = "Replaced by" if entry.ucap_kw < 0 else "Taken over from"
     return f"{way} {entry.counterparty}, {show_day(entry.first_day)} to {show_day(entry.last_day)}"
 
 
-_POSITIONS: list[Column[Position]] = [
+_POSITIONS: list[Column[CapacityPosition]] = [
     Column("Resource", lambda p: p.resource.name),
     Column("State", lambda p: _state(p)[0], tone=lambda p: _state(p)[1]),
     Column("LDA", lambda p: p.resource.lda),
@@ -56,7 +56,7 @@ _POSITIONS: list[Column[Position]] = [
     Column("Revenue", lambda p: p.revenue if p.resource.commitments else None, unit="$", decimals=0),
     Column("Deficiency", lambda p: p.deficiency_charge, unit="$", decimals=0),
 ]
-_COMMITMENTS: list[Column[Commitment]] = [
+_COMMITMENTS: list[Column[CapacityCommitment]] = [
     Column("What", _origin, stretch=True),
     Column("Period", lambda c: dialogs.SEASONS[c.season]),
     Column("UCAP", lambda c: c.ucap_kw, unit="kW", decimals=1),
@@ -95,7 +95,7 @@ def _month_columns(parts: list[str]) -> list[Column[MonthAllocation]]:
     ]
 
 
-class ResourcesTab(TabPage[Book]):
+class ResourcesTab(TabPage[CapacityLedger]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         empty = "This delivery year has no capacity resource. Choose New to form one from aggregations."
@@ -161,7 +161,7 @@ class ResourcesTab(TabPage[Book]):
         book = self.subject
         self.console.fetch(self, lambda: overview.positions(book), self._show_positions)
 
-    def _show_positions(self, positions: list[Position]) -> None:
+    def _show_positions(self, positions: list[CapacityPosition]) -> None:
         self.show_rows(self.table, positions, self.target.get("resource"), lambda found: found.resource.name)
         revenue = sum(found.revenue for found in positions)
         self.total.setText(f"Auction revenue {dollars(revenue)}" if revenue else "")
@@ -209,7 +209,7 @@ class ResourcesTab(TabPage[Book]):
             if found.position.registered_kw is not None:
                 self.plot.steps("Registered UCAP", edges, found.registered_kw_by_day)
 
-    def _open(self, opener: Callable[[Console, Book, CapacityResource], None]) -> None:
+    def _open(self, opener: Callable[[Console, CapacityLedger, CapacityResource], None]) -> None:
         if resource := self._resource():
             opener(self.console, self.subject, resource)
 

@@ -5,8 +5,8 @@ from PySide6.QtWidgets import QTabWidget
 from derdesk.base.wording import listed
 from derdesk.desk.capacity.valuing import missing_figures
 from derdesk.desk.queries.capacity import current_year, year_book, years_with_resources
-from derdesk.market.attention import LinkTarget
-from derdesk.market.capacity.book import Book
+from derdesk.market.alerts import LinkTarget
+from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.clock import DeliveryYear
 from derdesk.market.rules import Rule
 from derdesk.ui.capacity.auction_tab import AuctionTab
@@ -50,7 +50,7 @@ class CapacityScreen(Screen):
             AuctionTab(console),
         )
         self.tests, self.emergencies = TestsTab(console), EmergenciesTab(console)
-        self._pages: dict[str, TabPage[Book]] = {
+        self._pages: dict[str, TabPage[CapacityLedger]] = {
             "resources": self.resources,
             "value": self.value,
             "auction": self.auction,
@@ -77,13 +77,13 @@ class CapacityScreen(Screen):
     def reload(self) -> None:
         year = self._year()
 
-        def load() -> tuple[Book, list[Rule], list[DeliveryYear]]:
+        def load() -> tuple[CapacityLedger, list[Rule], list[DeliveryYear]]:
             book = year_book(self.desk, year)
             return book, missing_figures(book), years_with_resources(self.desk)
 
         self.console.fetch(self, load, lambda found: self._show(*found))
 
-    def _show(self, book: Book, missing: list[Rule], years: list[DeliveryYear]) -> None:
+    def _show(self, book: CapacityLedger, missing: list[Rule], years: list[DeliveryYear]) -> None:
         if book.year != self._year():
             return
         self._missing = missing

@@ -5,8 +5,8 @@ from datetime import time
 
 from derdesk.desk.capacity import testing
 from derdesk.desk.desk import Desk
-from derdesk.market.capacity.book import Book
-from derdesk.market.capacity.testing import CapacityTest, DerScore, Standing
+from derdesk.market.capacity.annual_test import AnnualTestResult, CapacityTest, DerTestScore
+from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.clock import DAY, at_ept, show_instant
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import Card, button, row, split
@@ -32,7 +32,7 @@ class _TestRow:
     state: str
 
 
-def _standing_text(found: Standing) -> str:
+def _standing_text(found: AnnualTestResult) -> str:
     if found.best is None or found.best.score is None:
         return "Not tested yet"
     if not found.charge:
@@ -40,7 +40,7 @@ def _standing_text(found: Standing) -> str:
     return "Data missing" if found.best.score.gaps else "Short"
 
 
-_STANDINGS: list[Column[Standing]] = [
+_STANDINGS: list[Column[AnnualTestResult]] = [
     Column("Resource", lambda s: s.resource.name, stretch=True),
     Column("Standing", _standing_text, tone=lambda s: _TONES.get(_standing_text(s), "")),
     Column("Best test", lambda s: s.best and s.best.start),
@@ -53,7 +53,7 @@ _TESTS: list[Column[_TestRow]] = [
     Column("Target", lambda r: r.test.score and r.test.score.target_kw, unit="kW", decimals=0),
     Column("Delivered", lambda r: r.test.score and r.test.score.delivered_kw, unit="kW", decimals=0),
 ]
-_DERS: list[Column[DerScore]] = [
+_DERS: list[Column[DerTestScore]] = [
     Column("DER", lambda d: d.der),
     Column("Target", lambda d: d.target_kw, unit="kW", decimals=1),
     Column(
@@ -67,14 +67,14 @@ _DERS: list[Column[DerScore]] = [
 ]
 
 
-def _load(desk: Desk, book: Book) -> tuple[list[Standing], list[_TestRow]]:
+def _load(desk: Desk, book: CapacityLedger) -> tuple[list[AnnualTestResult], list[_TestRow]]:
     tests = testing.tests_of(desk, book.year)[::-1]
     return testing.standings(desk, book), [
         _TestRow(test, testing.state_of(test, desk.now())) for test in tests
     ]
 
 
-class TestsTab(TabPage[Book]):
+class TestsTab(TabPage[CapacityLedger]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self._rows: list[_TestRow] = []
@@ -112,7 +112,7 @@ class TestsTab(TabPage[Book]):
         book = self.subject
         self.console.fetch(self, lambda: _load(self.desk, book), lambda found: self._show(*found))
 
-    def _show(self, standings: list[Standing], rows: list[_TestRow]) -> None:
+    def _show(self, standings: list[AnnualTestResult], rows: list[_TestRow]) -> None:
         self._rows, test_id = rows, self.target.get("test")
         self.show_rows(
             self.standings, standings, self.target.get("resource"), lambda found: found.resource.name

@@ -9,14 +9,14 @@ from derdesk.desk.capacity import valuing
 from derdesk.desk.merging import merged, require_unchanged
 from derdesk.desk.queries.capacity import year_book
 from derdesk.market.capacity.accreditation import (
-    DerValue,
+    AccreditationRegime,
+    DerCapacityValue,
     RatingClass,
-    Regime,
     SiteOption,
     class_title,
-    takes_a_class,
+    needs_rating_class,
 )
-from derdesk.market.capacity.book import Book
+from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.clock import DeliveryYear
 from derdesk.market.labels import label as label_of
 from derdesk.market.portfolio import REDUCING, Der, ResourceType
@@ -58,7 +58,7 @@ def open_figures(console: Console, year: DeliveryYear, missing: Sequence[Rule]) 
     dialog.open()
 
 
-def open_terms(console: Console, book: Book, values: Sequence[DerValue]) -> None:
+def open_terms(console: Console, book: CapacityLedger, values: Sequence[DerCapacityValue]) -> None:
     """Offers only the terms that apply to every DER chosen, and saves only those that were changed."""
     ders, first = [value.der for value in values], values[0].terms
     usual_day = valuing.default_terms_day(book, ders)
@@ -92,7 +92,7 @@ def open_terms(console: Console, book: Book, values: Sequence[DerValue]) -> None
         dialog.form.add(
             "nominated_kw", "Nominated value", NumberField("kW", shown["nominated_kw"]), note=note
         )
-    if all(map(takes_a_class, ders)):
+    if all(map(needs_rating_class, ders)):
         titles = {found: class_title(found, book.rules).capitalize() for found in RatingClass}
         dialog.form.add("rating_class", "ELCC class", ChoiceField({None: "Not chosen", **titles})).set_value(
             shown["rating_class"]
@@ -115,7 +115,7 @@ def open_terms(console: Console, book: Book, values: Sequence[DerValue]) -> None
         )
 
 
-def open_comparison(console: Console, book: Book, der: Der) -> None:
+def open_comparison(console: Console, book: CapacityLedger, der: Der) -> None:
     dialog = Dialog(
         console.window,
         f"Four ways for {der.name} to take part in {book.year}",
@@ -123,7 +123,7 @@ def open_comparison(console: Console, book: Book, der: Der) -> None:
         cancel="",
         width=1000,
     )
-    for regime in sorted(Regime, key=lambda regime: regime is not book.regime):
+    for regime in sorted(AccreditationRegime, key=lambda regime: regime is not book.regime):
         options = valuing.options_for(book, der, regime)
         best_kw = max(option.value.ucap_kw for option in options)
         in_force = regime is book.regime

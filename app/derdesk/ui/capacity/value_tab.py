@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from datetime import date
 
 from derdesk.desk.capacity.valuing import valuation
-from derdesk.market.capacity.accreditation import DerValue, Regime
-from derdesk.market.capacity.book import Book
+from derdesk.market.capacity.accreditation import AccreditationRegime, DerCapacityValue
+from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.labels import label as label_of
 from derdesk.market.portfolio import Aggregation, ResourceType
 from derdesk.ui.capacity.value_dialogs import open_comparison, open_terms
@@ -23,20 +23,20 @@ class _Total:
     aggregation: Aggregation
     resource: str
     day: date
-    ucap_kw: dict[Regime, float | None]
+    ucap_kw: dict[AccreditationRegime, float | None]
 
 
 @dataclass(frozen=True)
 class _DerRow:
-    in_force: DerValue
-    by_regime: dict[Regime, DerValue]
+    in_force: DerCapacityValue
+    by_regime: dict[AccreditationRegime, DerCapacityValue]
 
 
-def _total_column(regime: Regime) -> Column[_Total]:
+def _total_column(regime: AccreditationRegime) -> Column[_Total]:
     return Column(f"UCAP by {regime.label}", lambda total: total.ucap_kw[regime], unit="kW", decimals=1)
 
 
-def _der_column(regime: Regime, title: str) -> Column[_DerRow]:
+def _der_column(regime: AccreditationRegime, title: str) -> Column[_DerRow]:
     return Column(
         title,
         lambda row: row.by_regime[regime].known_ucap_kw,
@@ -52,8 +52,8 @@ _TOTALS: list[Column[_Total]] = [
     Column("DERs sold", lambda total: len(total.aggregation.ders), decimals=0),
     Column("Max offer", lambda total: total.aggregation.max_offer_kw, unit="kW", decimals=1),
     Column("Valued on", lambda total: total.day),
-    _total_column(Regime.ELCC),
-    _total_column(Regime.CLASSIC),
+    _total_column(AccreditationRegime.ELCC),
+    _total_column(AccreditationRegime.CLASSIC),
 ]
 _DERS: list[Column[_DerRow]] = [
     Column("DER", lambda row: row.in_force.der.name),
@@ -64,23 +64,23 @@ _DERS: list[Column[_DerRow]] = [
         stretch=True,
         tone=lambda row: "warning" if row.in_force.problem or row.in_force.left_out else "",
     ),
-    _der_column(Regime.ELCC, "By ELCC"),
-    _der_column(Regime.CLASSIC, "By FPR, EFORd"),
+    _der_column(AccreditationRegime.ELCC, "By ELCC"),
+    _der_column(AccreditationRegime.CLASSIC, "By FPR, EFORd"),
 ]
 
 
-def _totals(book: Book) -> list[_Total]:
+def _totals(book: CapacityLedger) -> list[_Total]:
     totals = []
     for aggregation in book.aggregations.values():
         holder, in_force = book.holder_of(aggregation.id), valuation(book, aggregation)
-        valued = (valuation(book, aggregation, regime) for regime in Regime)
+        valued = (valuation(book, aggregation, regime) for regime in AccreditationRegime)
         ucap_kw = {found.regime: None if found.unknown else found.ucap_kw for found in valued}
         resource = holder.name if holder else ""
         totals.append(_Total(in_force.aggregation, resource, in_force.day, ucap_kw))
     return totals
 
 
-class ValueTab(TabPage[Book]):
+class ValueTab(TabPage[CapacityLedger]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self.totals = Table(
@@ -125,9 +125,13 @@ class ValueTab(TabPage[Book]):
 
         def rows() -> list[_DerRow]:
             columns = (
-                [valuation(book, total.aggregation, regime).values for regime in Regime] if total else []
+                [valuation(book, total.aggregation, regime).values for regime in AccreditationRegime]
+                if total
+                else []
             )
-            pairs = (dict(zip(Regime, values, strict=True)) for values in zip(*columns, strict=True))
+            pairs = (
+                dict(zip(AccreditationRegime, values, strict=True)) for values in zip(*columns, strict=True)
+            )
             return [_DerRow(pair[book.regime], pair) for pair in pairs]
 
         self.console.fetch(self, rows, self.ders.set_records)

@@ -1,6 +1,6 @@
 """What the menus and the command palette offer for compliance. Dialogs load only when asked for."""
 
-from derdesk.market.attention import Link
+from derdesk.market.alerts import Link
 from derdesk.ui.console import Console
 from derdesk.ui.screen import Action
 

@@ -4,13 +4,13 @@ from derdesk.base.wording import dollars
 from derdesk.desk.compliance.record import Record, Site, Version
 from derdesk.desk.compliance.reviewing import Happening
 from derdesk.market.clock import operating_day, show_instant, show_time
-from derdesk.market.compliance.measure import Step, Verdict
+from derdesk.market.compliance.measure import CalculationStep, ComplianceVerdict
 from derdesk.market.compliance.money import MoneyRow
 from derdesk.market.compliance.records import UploadProblem
 from derdesk.market.display import GAP
 from derdesk.market.events import Event
-from derdesk.market.messages import State
-from derdesk.market.reserves.batch_load import Criterion
+from derdesk.market.messages import MessageState
+from derdesk.market.reserves.batch_load import BatchLoadCriterion
 from derdesk.ui.compliance import looks
 from derdesk.ui.widgets.table_model import Column
 
@@ -58,7 +58,9 @@ SHARES: list[Column[Site]] = [
     Column("Share", lambda s: s.share_percent, "%", 1),
 ]
 SITE_VERDICTS: Column[Site] = Column(
-    "Verdict", looks.failures_text, tone=lambda s: "error" if Verdict.FAIL in s.verdicts.values() else ""
+    "Verdict",
+    looks.failures_text,
+    tone=lambda s: "error" if ComplianceVerdict.FAIL in s.verdicts.values() else "",
 )
 GAPS: list[Column[Site]] = [
     *_SITE,
@@ -72,7 +74,7 @@ GAPS: list[Column[Site]] = [
     Column("Provider", lambda s: s.provider),
 ]
 
-STEPS: list[Column[Step]] = [
+STEPS: list[Column[CalculationStep]] = [
     Column("Step", lambda s: s.title, stretch=True),
     Column("Minute", lambda s: s.at, text=lambda s: show_time(s.at) if s.at else ""),
     Column("kW", lambda s: s.kw, decimals=1),
@@ -97,7 +99,7 @@ VERSIONS: list[Column[Version]] = [
     Column(
         "Outcome",
         lambda v: v.message.state.capitalize(),
-        tone=lambda v: "error" if v.message.state in (State.REFUSED, State.HELD) else "",
+        tone=lambda v: "error" if v.message.state in (MessageState.REFUSED, MessageState.HELD) else "",
         tip=lambda v: v.message.detail,
     ),
     Column("Verdict then", lambda v: v.upload.verdict.label, tip=lambda v: v.upload.sentence),
@@ -126,7 +128,7 @@ EVENTS: list[Column[Event]] = [
     Column("Target", lambda e: e.target_kw, "kW", 0),
 ]
 
-CRITERIA: list[Column[Criterion]] = [
+CRITERIA: list[Column[BatchLoadCriterion]] = [
     Column("Test", lambda c: c.title, stretch=True),
     Column("Found", lambda c: c.found),
     Column("Needed", lambda c: c.needed),

@@ -4,7 +4,7 @@ from derdesk.desk.events.entering import Entry, add_event, change_event
 from derdesk.desk.merging import merged
 from derdesk.desk.queries.events import event_by_id
 from derdesk.desk.queries.portfolio import aggregations
-from derdesk.market.attention import Link
+from derdesk.market.alerts import Link
 from derdesk.market.clock import MINUTE, floor_minute
 from derdesk.market.events import Event
 from derdesk.market.portfolio import RESERVES, Aggregation

@@ -7,7 +7,7 @@ import numpy as np
 
 from derdesk.desk.compliance.record import Record, Site
 from derdesk.market.clock import show_time
-from derdesk.market.compliance.measure import Measure, Reading, TotalLoad, show_kw
+from derdesk.market.compliance.measure import LoadPoint, Measure, TotalLoad, show_kw
 from derdesk.market.compliance.windows import gaps_in
 from derdesk.market.readings import Floats, Loads
 from derdesk.ui.widgets.plot import Colour, Plot, seconds
@@ -77,12 +77,12 @@ class LoadPlot(Plot):
             name = f"Only {len(with_data):,} of {len(loads.accounts):,} locations"
             self.minutes(name, TotalLoad(loads.start, with_data.sum(axis=0), loads.step), 7, dashed=True)
 
-    def _mark_deciding(self, high: Reading, low: Reading) -> None:
+    def _mark_deciding(self, high: LoadPoint, low: LoadPoint) -> None:
         for reading, colour, symbol in ((high, 1, "t1"), (low, 3, "d")):
             name = f"{show_kw(reading.kw)} at {show_time(reading.at)}"
             self._dots(name, [reading], colour, symbol, 14)
 
-    def _dots(self, name: str, readings: Sequence[Reading], colour: Colour, symbol: str, size: int) -> None:
+    def _dots(self, name: str, readings: Sequence[LoadPoint], colour: Colour, symbol: str, size: int) -> None:
         middles = seconds(reading.at for reading in readings) + 30
         dots = self.points(name, middles, [reading.kw for reading in readings], colour, symbol=symbol)
         dots.setSize(size)

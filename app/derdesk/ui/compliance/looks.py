@@ -5,21 +5,33 @@ from datetime import date
 from derdesk.base.wording import listed
 from derdesk.desk.compliance.record import Record, Site
 from derdesk.market.clock import operating_day, show_day, show_time
-from derdesk.market.compliance.measure import Verdict
-from derdesk.market.compliance.records import Stage
+from derdesk.market.compliance.measure import ComplianceVerdict
+from derdesk.market.compliance.records import ComplianceStage
 from derdesk.market.display import GAP
 from derdesk.market.events import Event
 
-_VERDICT_TONES = {Verdict.PASS: "ok", Verdict.FAIL: "error", Verdict.INSUFFICIENT_DATA: "warning"}
+_VERDICT_TONES = {
+    ComplianceVerdict.PASS: "ok",
+    ComplianceVerdict.FAIL: "error",
+    ComplianceVerdict.INSUFFICIENT_DATA: "warning",
+}
 _STAGE_TONES = {
-    **dict.fromkeys((Stage.RUNNING, Stage.COLLECTING, Stage.READY, Stage.CORRECTED), "info"),
-    **dict.fromkeys((Stage.NEEDS_DATA, Stage.SENDING), "warning"),
-    **dict.fromkeys((Stage.REFUSED, Stage.INCOMPLETE, Stage.EXPIRED), "error"),
-    **dict.fromkeys((Stage.SENT, Stage.CONFIRMED), "ok"),
+    **dict.fromkeys(
+        (
+            ComplianceStage.RUNNING,
+            ComplianceStage.COLLECTING,
+            ComplianceStage.READY,
+            ComplianceStage.CORRECTED,
+        ),
+        "info",
+    ),
+    **dict.fromkeys((ComplianceStage.NEEDS_DATA, ComplianceStage.SENDING), "warning"),
+    **dict.fromkeys((ComplianceStage.REFUSED, ComplianceStage.INCOMPLETE, ComplianceStage.EXPIRED), "error"),
+    **dict.fromkeys((ComplianceStage.SENT, ComplianceStage.CONFIRMED), "ok"),
 }
 
 
-def verdict_tone(verdict: Verdict | None) -> str:
+def verdict_tone(verdict: ComplianceVerdict | None) -> str:
     return _VERDICT_TONES.get(verdict, "muted") if verdict else "muted"
 
 
@@ -37,7 +49,9 @@ def delivered_kw(record: Record) -> float | None:
 
 def failures_text(site: Site) -> str:
     """Of the intervals in which a site is judged by itself."""
-    failed = [show_time(start) for start, verdict in site.verdicts.items() if verdict is Verdict.FAIL]
+    failed = [
+        show_time(start) for start, verdict in site.verdicts.items() if verdict is ComplianceVerdict.FAIL
+    ]
     if failed:
         return f"Short at {listed(failed, 4)}"
     return listed(dict.fromkeys(verdict.label for verdict in site.verdicts.values()))
@@ -53,7 +67,7 @@ def due_text(record: Record) -> str:
 
 
 def due_tone(record: Record) -> str:
-    if record.stage.is_done or record.stage is Stage.SENT:
+    if record.stage.is_done or record.stage is ComplianceStage.SENT:
         return "muted"
     return "error" if _days_left(record) <= 0 else "warning" if _days_left(record) == 1 else ""
 

@@ -10,8 +10,8 @@ from PySide6.QtWidgets import QMenu, QTabWidget
 from derdesk.base.wording import dollars
 from derdesk.desk.compliance.record import Record
 from derdesk.desk.compliance.reviewing import Review
-from derdesk.market.compliance.measure import Verdict
-from derdesk.market.compliance.records import Stage
+from derdesk.market.compliance.measure import ComplianceVerdict
+from derdesk.market.compliance.records import ComplianceStage
 from derdesk.ui.compliance import columns, looks, record_dialogs
 from derdesk.ui.compliance.event_dialog import EventDialog
 from derdesk.ui.compliance.load_plot import LoadPlot
@@ -112,7 +112,7 @@ class RecordPane(Card):
         self.verdict.say(
             record.verdict.label if record.verdict else "Running", looks.verdict_tone(record.verdict)
         )
-        is_costed = record.verdict is Verdict.FAIL and cost is not None
+        is_costed = record.verdict is ComplianceVerdict.FAIL and cost is not None
         costs = "May cost" if record.stand_in else "Costs at least" if review.money.notes else "Costs"
         self.cost.say(f"{costs} {dollars(cost or 0)}" if is_costed else "", "error")
         self.sentence.setText(f"{record.sentence} {review.forecast_sentence}".strip())
@@ -137,7 +137,9 @@ class RecordPane(Card):
         self.money.set_records(review.money.rows)
         self.money.setFixedHeight(self.money.height_for(len(review.money.rows)))
         losses = [
-            f"{row.title}: {row.basis}." for row in review.money.charges if record.verdict is Verdict.FAIL
+            f"{row.title}: {row.basis}."
+            for row in review.money.charges
+            if record.verdict is ComplianceVerdict.FAIL
         ]
         self._money_notes.setText("\n".join([*losses, *review.money.notes]))
         self._money_notes.setVisible(bool(self._money_notes.text()))
@@ -147,7 +149,7 @@ class RecordPane(Card):
         self.timeline.set_records(review.timeline)
 
     def _enable(self, record: Record) -> None:
-        read_only, is_closed = self._console.locked, record.stage is Stage.CLOSED
+        read_only, is_closed = self._console.locked, record.stage is ComplianceStage.CLOSED
         self._check.setVisible(record.assigned is None or bool(record.stand_in))
         disable_because(self._check, read_only)
         reasons = {

@@ -10,8 +10,8 @@ from derdesk.desk.compliance.deadlines import export_deadlines
 from derdesk.desk.compliance.record import Record
 from derdesk.desk.compliance.reviewing import Review, review
 from derdesk.desk.queries.events import all_events
-from derdesk.market.attention import LinkTarget
-from derdesk.market.compliance.records import Stage
+from derdesk.market.alerts import LinkTarget
+from derdesk.market.compliance.records import ComplianceStage
 from derdesk.market.events import Event
 from derdesk.ui.compliance import columns, uploading
 from derdesk.ui.compliance.event_dialog import open_new_event
@@ -152,7 +152,8 @@ class ComplianceScreen(Screen):
         none_ready = "No record is complete and unsent. Import the meter data first."
         self.console.allow(self._upload, "" if ready else none_ready)
         lacking = any(
-            record.stage in (Stage.NEEDS_DATA, Stage.COLLECTING) and record.missing for record in records
+            record.stage in (ComplianceStage.NEEDS_DATA, ComplianceStage.COLLECTING) and record.missing
+            for record in records
         )
         disable_because(self._request, "" if lacking else "No event that has ended lacks data.")
 

@@ -7,9 +7,9 @@ from derdesk.base.wording import counted, listed
 from derdesk.desk.compliance.assessing import work_queue
 from derdesk.desk.compliance.record import Record, oversized_warning
 from derdesk.desk.compliance.uploading import Uploaded, upload_records
-from derdesk.market.attention import Link
-from derdesk.market.compliance.measure import Verdict
-from derdesk.market.compliance.records import Stage
+from derdesk.market.alerts import Link
+from derdesk.market.compliance.measure import ComplianceVerdict
+from derdesk.market.compliance.records import ComplianceStage
 from derdesk.ui.compliance import columns
 from derdesk.ui.compliance.load_plot import LoadPlot
 from derdesk.ui.compliance.looks import verdict_text, verdict_tone
@@ -51,7 +51,10 @@ def upload_ready(console: Console) -> None:
             record
             for record in records
             if record not in ready
-            and (record.stage.is_ready or record.stage in (Stage.NEEDS_DATA, Stage.COLLECTING))
+            and (
+                record.stage.is_ready
+                or record.stage in (ComplianceStage.NEEDS_DATA, ComplianceStage.COLLECTING)
+            )
         ]
         if ready:
             UploadDialog(console, ready, held_up).open()
@@ -81,7 +84,7 @@ class UploadDialog(Dialog):
         fill(self.body, self.table, self.verdict, (self.plot, 1), *remarks)
         self.setFixedHeight(600)
         self.table.selection_changed.connect(self._show_record)
-        if not self.table.select(lambda record: record.verdict is Verdict.FAIL):
+        if not self.table.select(lambda record: record.verdict is ComplianceVerdict.FAIL):
             self.table.select(lambda _: True)
 
     def _show_record(self) -> None:
@@ -104,7 +107,7 @@ def _remarks(records: Sequence[Record], held_up: Sequence[Record]) -> list[tuple
         return listed((record.event.title for record in among), 3)
 
     remarks = []
-    if failed := [record for record in records if record.verdict is Verdict.FAIL]:
+    if failed := [record for record in records if record.verdict is ComplianceVerdict.FAIL]:
         remarks.append(
             (f"The data shows a failure for the {names(failed)}. It is due all the same.", "warning")
         )
@@ -129,12 +132,14 @@ def _remarks(records: Sequence[Record], held_up: Sequence[Record]) -> list[tuple
 
 def _report(console: Console, uploaded: Uploaded) -> None:
     records = uploaded.records
-    troubled = [record for record in records if record.stage not in (Stage.CONFIRMED, Stage.SENT)]
+    troubled = [
+        record for record in records if record.stage not in (ComplianceStage.CONFIRMED, ComplianceStage.SENT)
+    ]
     if troubled:
         console.open(Link("compliance", {"event": troubled[0].id}))
         console.notify(f"{troubled[0].event.title}: {troubled[0].next_step}")
         return
-    confirmed = sum(record.stage is Stage.CONFIRMED for record in records)
+    confirmed = sum(record.stage is ComplianceStage.CONFIRMED for record in records)
     status = uploaded.warning or (
         f"DR Hub has confirmed {confirmed}." if confirmed else "DR Hub confirms once its own record appears."
     )

@@ -10,7 +10,7 @@ from PySide6.QtCore import QTimer, Signal
 
 from derdesk.desk.live.charts import LONGEST, Backdrop, Chart, Stretch, Trace
 from derdesk.market.clock import DAY, HOUR, MINUTE
-from derdesk.market.offers.awards import PRODUCT_TITLES, Product
+from derdesk.market.offers.awards import PRODUCT_TITLES, AwardProduct
 from derdesk.market.readings import Floats
 from derdesk.ui.console import Console
 from derdesk.ui.theme import theme
@@ -38,7 +38,7 @@ _PAN_SETTLES_MS = 120
 _MOST_SMOOTH_POINTS = 400
 _MOST_SMOOTH_TRAVEL, _MOST_WIDE_TRAVEL = 15, 120
 _MOST_WIDE_LINES = 3
-_AWARD_COLOURS = {Product.ENERGY: 2, Product.SR: 3, Product.SECR: 5}
+_AWARD_COLOURS = {AwardProduct.ENERGY: 2, AwardProduct.SR: 3, AwardProduct.SECR: 5}
 
 
 def _lines(chart: Chart) -> list[tuple[Trace, Colour, bool]]:

@@ -2,8 +2,8 @@
 
 from derdesk.desk.live.overview import AggregationRow
 from derdesk.market.display import GAP
-from derdesk.market.telemetry.picture import Health
 from derdesk.market.telemetry.samples import Quality
+from derdesk.market.telemetry.snapshot import FeedHealth
 from derdesk.ui.widgets.table_model import Column
 
 QUALITY_TONES = {Quality.GOOD: "", Quality.MANUAL: "info", Quality.STALE: "warning", Quality.BAD: "error"}
@@ -17,7 +17,7 @@ def quality_tone(row: AggregationRow) -> str:
     )
 
 
-def health_tone(health: Health | None) -> str:
+def health_tone(health: FeedHealth | None) -> str:
     if health is None:
         return "muted"
     return "" if not health.problem else "warning" if health.connected else "error"

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QVBoxLayout
 from derdesk.base.errors import InputError
 from derdesk.desk.live.dispatching import Plan, Share, end_order, give_order, plan_dispatch, set_armed
 from derdesk.desk.live.overview import AggregationRow
-from derdesk.market.telemetry.instructions import OPERATORS_ORDER
+from derdesk.market.telemetry.dispatch import OPERATORS_ORDER
 from derdesk.ui.console import Console, explain
 from derdesk.ui.live.pulse import LivePanel
 from derdesk.ui.widgets.basics import button, fill, label, row, set_tone

@@ -12,8 +12,8 @@ from derdesk.desk.live.overview import connection_state
 from derdesk.desk.live.picture import live_picture
 from derdesk.desk.queries.portfolio import aggregation_by_id, aggregations
 from derdesk.market.portfolio import Aggregation
-from derdesk.market.telemetry.picture import Health
-from derdesk.market.telemetry.points import KIND_TITLES, QUANTITY_TITLES, LinkSettings, Point, master_name
+from derdesk.market.telemetry.points import KIND_TITLES, QUANTITY_TITLES, Dnp3Point, LinkSettings, master_name
+from derdesk.market.telemetry.snapshot import FeedHealth
 from derdesk.ui.console import Console
 from derdesk.ui.live.columns import health_tone
 from derdesk.ui.live.link_dialogs import LinkDialog, PointDialog
@@ -23,7 +23,7 @@ from derdesk.ui.widgets.messages import confirm
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
-NamedPoint = tuple[Point, str]
+NamedPoint = tuple[Dnp3Point, str]
 
 _COLUMNS: Sequence[Column[NamedPoint]] = (
     Column("Object", lambda each: KIND_TITLES[each[0].kind]),
@@ -41,7 +41,7 @@ _COLUMNS: Sequence[Column[NamedPoint]] = (
 @dataclass(frozen=True)
 class _Reading:
     settings: LinkSettings
-    healths: dict[str, Health]
+    healths: dict[str, FeedHealth]
     points: list[NamedPoint]
     aggregations: list[Aggregation]
 

@@ -8,10 +8,10 @@ from derdesk.market.telemetry.points import (
     KIND_TITLES,
     QUANTITY_TITLES,
     SITE_QUANTITIES,
+    Dnp3Master,
+    Dnp3Point,
     LinkSettings,
-    Master,
-    Point,
-    Quantity,
+    PointQuantity,
 )
 from derdesk.ui.console import Console
 from derdesk.ui.live.two_forms import TwoFormDialog, whole
@@ -24,7 +24,7 @@ from derdesk.ui.widgets.secret_field import SecretField
 
 _CERTIFICATES = "Certificates (*.pfx *.p12 *.pem *.crt *.cer *.key)"
 _TLS_ROWS = ("certificate_file", "key_file", "key_password", "ca_file", "peer_names")
-_FIRST_MASTERS = (Master("127.0.0.1", 20000, 1), Master("", 20001, 2))
+_FIRST_MASTERS = (Dnp3Master("127.0.0.1", 20000, 1), Dnp3Master("", 20001, 2))
 
 
 class LinkDialog(TwoFormDialog):
@@ -74,7 +74,9 @@ class LinkDialog(TwoFormDialog):
 
     def _store(self, values: Values) -> list[str]:
         masters = tuple(
-            Master(values[f"host_{n}"], *(whole(values[key], key) for key in (f"port_{n}", f"address_{n}")))
+            Dnp3Master(
+                values[f"host_{n}"], *(whole(values[key], key) for key in (f"port_{n}", f"address_{n}"))
+            )
             for n in (1, 2)
             if values[f"host_{n}"]
         )
@@ -97,7 +99,9 @@ class LinkDialog(TwoFormDialog):
 
 
 class PointDialog(FormDialog):
-    def __init__(self, console: Console, aggregations: Sequence[Aggregation], point: Point | None) -> None:
+    def __init__(
+        self, console: Console, aggregations: Sequence[Aggregation], point: Dnp3Point | None
+    ) -> None:
         intro = "Indices and scales must be those agreed with PJM. A change takes effect at once."
         super().__init__(
             console, "Change the point" if point else "Add a point", "Save", self._store, intro=intro
@@ -118,11 +122,11 @@ class PointDialog(FormDialog):
         self._quantity_changed()
 
     def _quantity_changed(self) -> None:
-        like = Point(quantity=self._quantity.value() or Quantity.MW, index=0, aggregation_id=0)
+        like = Dnp3Point(quantity=self._quantity.value() or PointQuantity.MW, index=0, aggregation_id=0)
         self.form.set_row_visible("account", like.quantity in SITE_QUANTITIES)
         self.form.set_row_visible("scale", bool(like.unit))
         self._explanation.setText(KIND_TITLES[like.kind] + (f", in {like.unit}" if like.unit else ""))
 
     def _store(self, values: Values) -> None:
-        point = Point(**{**values, "index": whole(values["index"], "index")})
+        point = Dnp3Point(**{**values, "index": whole(values["index"], "index")})
         set_point(self.console.desk, point, replaces=self._point)

@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QVBoxLayout
 
 from derdesk.desk.live.charts import supply_chart
 from derdesk.desk.live.overview import AggregationRow, aggregation_rows
-from derdesk.market.attention import Link
+from derdesk.market.alerts import Link
 from derdesk.market.telemetry.aggregate import fleet_kw
 from derdesk.ui.console import Console
 from derdesk.ui.live import columns

@@ -16,7 +16,7 @@ from derdesk.desk.queries.portfolio import aggregations
 from derdesk.desk.queries.regulation import Group, group_of, performance_groups, rolling_score, scored_hours
 from derdesk.market.clock import HOUR, day_bounds, hour_at
 from derdesk.market.portfolio import Aggregation, Market
-from derdesk.market.telemetry.regulation import ScoredHour, standing
+from derdesk.market.telemetry.regulation import ScoredHour, describe_score
 from derdesk.ui.console import Console
 from derdesk.ui.live.chart import LiveChart
 from derdesk.ui.live.pulse import LivePanel
@@ -67,7 +67,8 @@ def _read(desk: Desk, name: str | None, day: date) -> _Reading:
         return _Reading([])
     rules, group, rolling = desk.rules(day), group_of(desk, shown.id), rolling_score(desk, shown.id)
     hours = [
-        (hour, standing(hour, rules)) for hour in reversed(scored_hours(desk, shown.id, *day_bounds(day)))
+        (hour, describe_score(hour, rules))
+        for hour in reversed(scored_hours(desk, shown.id, *day_bounds(day)))
     ]
     summary = "No rolling score yet." if rolling is None else f"Rolling score {rolling:.2f}."
     if group:

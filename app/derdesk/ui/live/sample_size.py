@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from derdesk.desk.live.reports import sample_size
 from derdesk.market.clock import DAY, day_bounds
 from derdesk.market.portfolio import Aggregation
-from derdesk.market.telemetry.sampling import SampleSize, size_from_spread
+from derdesk.market.telemetry.sample_size import SampleSize, size_from_spread
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.fields import ChoiceField, DayField, NumberField
 from derdesk.ui.widgets.forms import FormDialog, Values

@@ -5,7 +5,7 @@ from PySide6.QtWidgets import QTabWidget
 
 from derdesk.desk.live.reporting import is_collecting
 from derdesk.desk.queries.telemetry import sources
-from derdesk.market.attention import LinkTarget
+from derdesk.market.alerts import LinkTarget
 from derdesk.ui.console import Console
 from derdesk.ui.live.link import LinkPanel
 from derdesk.ui.live.pulse import LivePanel

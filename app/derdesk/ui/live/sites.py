@@ -7,8 +7,8 @@ from derdesk.desk.live.picture import SiteRow, site_rows
 from derdesk.market.clock import operating_day, show_instant, show_time
 from derdesk.market.display import GAP
 from derdesk.market.portfolio import Aggregation
-from derdesk.market.telemetry.picture import BASIS_TITLES
 from derdesk.market.telemetry.samples import Quality
+from derdesk.market.telemetry.snapshot import BASIS_TITLES
 from derdesk.ui.console import Console
 from derdesk.ui.live.columns import QUALITY_TONES
 from derdesk.ui.live.history_export import ask_history_export

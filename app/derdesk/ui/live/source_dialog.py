@@ -15,11 +15,11 @@ from derdesk.market.telemetry.sources import (
     DEFAULT_PORTS,
     KW_PER_UNIT,
     ModbusLayout,
+    ModbusRegister,
     MqttLayout,
-    Register,
     RegisterType,
-    Sign,
-    Source,
+    SignConvention,
+    TelemetrySource,
 )
 from derdesk.ui.console import Console
 from derdesk.ui.live.two_forms import TwoFormDialog, whole
@@ -32,9 +32,9 @@ from derdesk.ui.widgets.secret_field import SecretField
 
 _PEM = "Certificates (*.pem *.crt *.cer *.key)"
 _SIGNS = {
-    Sign.BY_TYPE: "Consumption, or generation at a front-of-meter site",
-    Sign.CONSUMPTION: "Consumption, at every site",
-    Sign.GENERATION: "Generation, at every site",
+    SignConvention.BY_TYPE: "Consumption, or generation at a front-of-meter site",
+    SignConvention.CONSUMPTION: "Consumption, at every site",
+    SignConvention.GENERATION: "Generation, at every site",
 }
 _TYPES = {
     RegisterType.INT16: "16-bit signed",
@@ -65,7 +65,7 @@ class RegisterField(QWidget):
 
     edited = Signal()
 
-    def __init__(self, register: Register | None) -> None:
+    def __init__(self, register: ModbusRegister | None) -> None:
         super().__init__()
         self._address, self._type = NumberField(most=65534), ChoiceField(_TYPES)
         self._scale = NumberField(least=None, required=True)
@@ -79,19 +79,21 @@ class RegisterField(QWidget):
         layout.setContentsMargins(0, 0, 0, 0)
         self.set_value(register)
 
-    def value(self) -> Register | None:
+    def value(self) -> ModbusRegister | None:
         if (address := self._address.value()) is None:
             return None
-        return Register(whole(address), self._type.value() or RegisterType.INT16, self._scale.value() or 0.0)
+        return ModbusRegister(
+            whole(address), self._type.value() or RegisterType.INT16, self._scale.value() or 0.0
+        )
 
-    def set_value(self, register: Register | None) -> None:
+    def set_value(self, register: ModbusRegister | None) -> None:
         self._address.set_value(register.address if register else None)
         self._type.set_value(register.type if register else RegisterType.INT16)
         self._scale.set_value(register.scale if register else 1)
 
 
-def new_source(scheme: str) -> Source:
-    return Source(
+def new_source(scheme: str) -> TelemetrySource:
+    return TelemetrySource(
         name="", scheme=scheme, host="", port=DEFAULT_PORTS[scheme], scan_s=60 if "mqtt" in scheme else 10
     )
 
@@ -99,7 +101,7 @@ def new_source(scheme: str) -> Source:
 class SourceDialog(TwoFormDialog):
     """A source with no name is a new one."""
 
-    def __init__(self, console: Console, source: Source) -> None:
+    def __init__(self, console: Console, source: TelemetrySource) -> None:
         kind = "an MQTT broker" if source.is_mqtt else "a Modbus device"
         title = f"Change {source.name}" if source.name else f"Add {kind}"
         super().__init__(console, title, "Save", self._store, self._stored)
@@ -126,7 +128,7 @@ class SourceDialog(TwoFormDialog):
         self._scheme_changed()
         self.finished.connect(lambda: self._trial.cancel())
 
-    def _add_mqtt(self, source: Source) -> None:
+    def _add_mqtt(self, source: TelemetrySource) -> None:
         layout, console = source.mqtt, self.console
         self._scheme = self.form.add("scheme", "Security", ChoiceField({"mqtts": "TLS", "mqtt": "None"}))
         self.form.add("username", "User name", TextField(layout.username, hint="no login"))
@@ -146,7 +148,7 @@ class SourceDialog(TwoFormDialog):
         for key, (title, hint) in _MQTT_FIELDS.items():
             self.second.add(key, title, TextField(getattr(layout, key), hint=hint))
 
-    def _add_modbus(self, source: Source) -> None:
+    def _add_modbus(self, source: TelemetrySource) -> None:
         layout = source.modbus
         self.form.add("device_id", "Device id", NumberField("", layout.device_id, most=255, required=True))
         self.form.add(
@@ -176,10 +178,10 @@ class SourceDialog(TwoFormDialog):
             for key in (*_READ_REGISTERS, "input_registers"):
                 self.second.set_row_visible(key, scheme == "modbus")
 
-    def _build(self, values: Values) -> Source:
+    def _build(self, values: Values) -> TelemetrySource:
         """Runs on a worker thread."""
         common = {key: values[key] for key in ("name", "scheme", "host", "scan_s", "unit", "sign")}
-        source = Source(**common, port=whole(values["port"], "port"))
+        source = TelemetrySource(**common, port=whole(values["port"], "port"))
         if source.is_mqtt:
             given = {each.name: values[each.name] for each in fields(MqttLayout) if each.name in values}
             return replace(source, name=source.name or source.url, mqtt=MqttLayout(**given))

@@ -8,7 +8,7 @@ from derdesk.desk.live.history import set_retention_days
 from derdesk.desk.live.overview import SourceRow, source_rows
 from derdesk.desk.live.sources import remove_source
 from derdesk.desk.queries.telemetry import retention_days
-from derdesk.market.telemetry.sources import Tally
+from derdesk.market.telemetry.sources import MessageOutcome
 from derdesk.ui.console import Console
 from derdesk.ui.live.columns import health_tone
 from derdesk.ui.live.pulse import LivePanel
@@ -21,17 +21,17 @@ from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
 _TALLIES = {
-    Tally.STORED: ("Stored", "Samples kept, including the late and the out of order."),
-    Tally.LATE: ("Late", "Already stale on arrival. Kept in the history."),
-    Tally.OUT_OF_ORDER: ("Out of order", "Came after a newer one. Kept, but never the live value."),
-    Tally.AHEAD: ("Ahead", "Dated in the future. Kept as bad: check the device's clock."),
-    Tally.UNKNOWN_ACCOUNT: ("Unknown", "For an account that is not in the portfolio. Kept."),
-    Tally.REPEATED: ("Repeated", "The same site and time again. Dropped."),
-    Tally.MALFORMED: ("Malformed", "Messages that could not be read. Dropped."),
+    MessageOutcome.STORED: ("Stored", "Samples kept, including the late and the out of order."),
+    MessageOutcome.LATE: ("Late", "Already stale on arrival. Kept in the history."),
+    MessageOutcome.OUT_OF_ORDER: ("Out of order", "Came after a newer one. Kept, but never the live value."),
+    MessageOutcome.AHEAD: ("Ahead", "Dated in the future. Kept as bad: check the device's clock."),
+    MessageOutcome.UNKNOWN_ACCOUNT: ("Unknown", "For an account that is not in the portfolio. Kept."),
+    MessageOutcome.REPEATED: ("Repeated", "The same site and time again. Dropped."),
+    MessageOutcome.MALFORMED: ("Malformed", "Messages that could not be read. Dropped."),
 }
 
 
-def _tally_column(kind: Tally) -> Column[SourceRow]:
+def _tally_column(kind: MessageOutcome) -> Column[SourceRow]:
     title, meaning = _TALLIES[kind]
     return Column(
         title,

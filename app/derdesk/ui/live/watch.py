@@ -14,7 +14,7 @@ from derdesk.desk.live.overview import AggregationRow, aggregation_rows
 from derdesk.desk.live.progress import event_progress
 from derdesk.market.clock import HOUR
 from derdesk.market.sellable import LeftOut
-from derdesk.market.telemetry.response import EventProgress, Straggler
+from derdesk.market.telemetry.response import EventProgress, LaggingSite
 from derdesk.ui.console import Console
 from derdesk.ui.live import columns
 from derdesk.ui.live.chart import SPANS, THIS_EVENT, LiveChart
@@ -32,7 +32,7 @@ from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
 MOST_SITES_PLOTTED = 8
-_STRAGGLERS: Sequence[Column[Straggler]] = (
+_STRAGGLERS: Sequence[Column[LaggingSite]] = (
     Column("Site", lambda each: each.name, stretch=True),
     Column("Account", lambda each: each.account),
     Column("Problem", lambda each: each.problem, tone=lambda _: "warning"),
@@ -265,7 +265,7 @@ class WatchPanel(LivePanel):
         chosen = self.table.current()
         self.show_aggregation(chosen.aggregation.name if chosen else None)
 
-    def _show_site(self, straggler: Straggler) -> None:
+    def _show_site(self, straggler: LaggingSite) -> None:
         self.details.setCurrentWidget(self.sites)
         self.sites.table.select(lambda each: each.account == straggler.account)
 

@@ -1,6 +1,6 @@
 """What can be done with meter data from any screen."""
 
-from derdesk.market.attention import Link
+from derdesk.market.alerts import Link
 from derdesk.ui.console import Console
 from derdesk.ui.screen import Action
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from PySide6.QtWidgets import QWidget
 
-from derdesk.market.meter.options import ExtraHour, Labels, ReadOptions, Unit
+from derdesk.market.meter.options import ExtraHour, MeterUnit, ReadOptions, TimestampPosition
 from derdesk.market.readings import INTERVAL_MINUTES
 from derdesk.ui.widgets.fields import ChoiceField, NumberField
 from derdesk.ui.widgets.forms import Form
@@ -22,8 +22,11 @@ _ZONES = {
 }
 _CHOICES: dict[str, tuple[str, Mapping[Any, str]]] = {
     "zone": ("Time zone", _ZONES),
-    "unit": ("Unit", {unit: unit.value for unit in Unit}),
-    "labels": ("A time marks", {Labels.START: "The interval's start", Labels.END: "The interval's end"}),
+    "unit": ("Unit", {unit: unit.value for unit in MeterUnit}),
+    "labels": (
+        "A time marks",
+        {TimestampPosition.START: "The interval's start", TimestampPosition.END: "The interval's end"},
+    ),
     "generation": ("Positive is", {False: "Load", True: "Generation"}),
     "day_first": ("03/04 is", {False: "March 4", True: "3 April"}),
     "decimal_comma": ("Decimal mark", {False: "Point: 1,234.5", True: "Comma: 1.234,5"}),

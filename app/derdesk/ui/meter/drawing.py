@@ -5,7 +5,7 @@ from datetime import datetime
 import numpy as np
 
 from derdesk.market.clock import MINUTE, operating_day
-from derdesk.market.meter.netting import Layer
+from derdesk.market.meter.netting import ReadingLayer
 from derdesk.market.readings import ESTIMATED, Floats, Readings
 from derdesk.ui.widgets.plot import Plot
 
@@ -27,7 +27,7 @@ def days_text(start: datetime, end: datetime) -> str:
     )
 
 
-def readings_of(net: Layer) -> Readings:
+def readings_of(net: ReadingLayer) -> Readings:
     return Readings(net.minutes, net.start_s, net.kw, net.quality).take(net.present)
 
 

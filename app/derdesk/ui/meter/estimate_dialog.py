@@ -7,7 +7,7 @@ from derdesk.base.wording import counted
 from derdesk.desk.meter.estimating import Estimate, preview_estimate, store_estimate
 from derdesk.desk.queries.loads import net_load
 from derdesk.market.activity import MeterImport
-from derdesk.market.meter.estimates import Method
+from derdesk.market.meter.estimates import EstimationMethod
 from derdesk.market.readings import INTERVAL_MINUTES, Loads
 from derdesk.ui.console import Console, explain
 from derdesk.ui.meter.drawing import draw_readings, interval_name
@@ -46,7 +46,9 @@ class EstimateDialog(FormDialog):
         self.form.add(
             "minutes", "Interval", ChoiceField({each: interval_name(each) for each in INTERVAL_MINUTES})
         ).set_value(minutes)
-        self.form.add("method", "Estimate from", ChoiceField({method: method.label for method in Method}))
+        self.form.add(
+            "method", "Estimate from", ChoiceField({method: method.label for method in EstimationMethod})
+        )
         self.form.add("replacing", "", CheckField("Replace the readings there, not only the gaps", replacing))
         self.plot = Plot("kW", empty="No readings near these times.")
         self.plot.setMinimumHeight(210)

@@ -14,11 +14,11 @@ from derdesk.desk.meter.sent import dismiss_corrections
 from derdesk.desk.meter.storing import import_history
 from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.activity import MeterImport
-from derdesk.market.attention import LinkTarget
+from derdesk.market.alerts import LinkTarget
 from derdesk.market.clock import DAY, HOUR, MINUTE, operating_day
-from derdesk.market.meter.checks import Fault, Finding
+from derdesk.market.meter.checks import MeterFault, MeterFinding
 from derdesk.market.meter.meters import split_point
-from derdesk.market.meter.netting import Layer
+from derdesk.market.meter.netting import ReadingLayer
 from derdesk.ui.console import Console, explain
 from derdesk.ui.meter.coverage import CoverageMap
 from derdesk.ui.meter.drawing import draw_readings, interval_name, readings_of
@@ -136,7 +136,7 @@ class MeterScreen(Screen):
             "Dismiss the tasks to resend…": self._ask_to_dismiss,
         }
 
-    def _problem_columns(self) -> list[Column[Finding]]:
+    def _problem_columns(self) -> list[Column[MeterFinding]]:
         return [
             Column("Problem", lambda each: each.fault.label, tone=lambda _: "warning"),
             Column("DER", lambda each: self._names.get(each.account) or None),
@@ -181,7 +181,7 @@ class MeterScreen(Screen):
             self.coverage.select(lambda each: bool(each.minutes))
         self._draw()
 
-    def _finding(self) -> Finding | None:
+    def _finding(self) -> MeterFinding | None:
         return self.problems.current() if self.tabs.currentIndex() == 1 else None
 
     def _draw(self) -> None:
@@ -193,7 +193,7 @@ class MeterScreen(Screen):
             self.plot.clear()
             return
 
-        def show(nets: Sequence[Layer]) -> None:
+        def show(nets: Sequence[ReadingLayer]) -> None:
             self.plot.clear()
             for colour, net in enumerate(nets):
                 name = f"{self._names.get(account) or account}: {interval_name(net.minutes).lower()} net load"
@@ -223,7 +223,7 @@ class MeterScreen(Screen):
         else:
             self.console.notify("Select a location or a problem first.")
             return
-        replacing = finding is not None and finding.fault is not Fault.GAP
+        replacing = finding is not None and finding.fault is not MeterFault.GAP
         EstimateDialog(
             self.console, account, self._names.get(account, ""), span, minutes, replacing=replacing
         ).open()

@@ -12,7 +12,7 @@ from derdesk.desk.offers import sources
 from derdesk.desk.offers.sources import CHOOSABLE, DerAvailability, ImportedForecast
 from derdesk.market.clock import day_bounds, floor_minute, operating_hours, show_instant
 from derdesk.market.labels import label as title_of
-from derdesk.market.offers.availability import SOURCE_TITLES, Availability, Source
+from derdesk.market.offers.availability import SOURCE_TITLES, Availability, AvailabilitySource
 from derdesk.market.offers.edits import parse_amount
 from derdesk.market.portfolio import Technology
 from derdesk.ui.console import Console, explain
@@ -170,7 +170,7 @@ class AvailabilityTab(TabPage[Choice]):
         )
         source.set_value(current and current.source)
         source.edited.connect(
-            lambda: dialog.form.set_row_visible("schedule", source.value() is Source.SCHEDULE)
+            lambda: dialog.form.set_row_visible("schedule", source.value() is AvailabilitySource.SCHEDULE)
         )
         source.edited.emit()
         dialog.open()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from derdesk.desk.offers.viewing import OfferView
 from derdesk.market.offers.curves import show_curve
 from derdesk.market.offers.offer import COMMITMENT_TITLES, Edits, OfferHour
-from derdesk.market.offers.problems import Problem
+from derdesk.market.offers.validation import OfferProblem
 from derdesk.ui.widgets.grid import Cell, GridColumn
 
 COLUMNS = {
@@ -33,7 +33,11 @@ def _text(hour: OfferHour, field: str) -> str:
 
 
 def cells_of(
-    view: OfferView, edits: Edits, hours: Sequence[OfferHour], problems: Sequence[Problem], read_only: bool
+    view: OfferView,
+    edits: Edits,
+    hours: Sequence[OfferHour],
+    problems: Sequence[OfferProblem],
+    read_only: bool,
 ) -> list[list[Cell]]:
     at = {(index, problem.field): problem for problem in reversed(problems) for index in problem.hours}
 

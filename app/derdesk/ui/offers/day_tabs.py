@@ -11,8 +11,8 @@ from derdesk.desk.queries.awards import active_subzones, standing_awards
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import day_bounds, hour_at, show_instant
 from derdesk.market.offers.awards import PRODUCT_TITLES, Award
-from derdesk.market.offers.offer import Holding, Offer
-from derdesk.market.offers.transmission import Difference, differences
+from derdesk.market.offers.offer import AcceptedOffer, Offer
+from derdesk.market.offers.transmission import OfferDifference, diff_offers
 from derdesk.ui.console import Console
 from derdesk.ui.offers.selection import STATUSES, Choice
 from derdesk.ui.widgets.basics import button, fill, label, split
@@ -45,7 +45,7 @@ _VERSIONS: list[Column[Offer]] = [
     Column("Transaction", lambda offer: offer.transaction_id),
     Column("PJM said", lambda offer: offer.detail, stretch=True),
 ]
-_CHANGES: list[Column[Difference]] = [
+_CHANGES: list[Column[OfferDifference]] = [
     Column("Hours", lambda line: line.hours),
     Column("What changed", lambda line: line.what),
     Column("The version before", lambda line: line.before, stretch=True),
@@ -116,7 +116,9 @@ class VersionsTab(TabPage[Choice]):
         offer, versions = self.table.current(), self.table.model.records
         before = next((each for each in versions if offer and each.version == offer.version - 1), None)
         found = (
-            differences(Holding(hours=before.hours), Holding(hours=offer.hours)) if offer and before else []
+            diff_offers(AcceptedOffer(hours=before.hours), AcceptedOffer(hours=offer.hours))
+            if offer and before
+            else []
         )
         self.changes.set_records(found)
         self.console.allow(

@@ -6,7 +6,7 @@ from derdesk.desk.offers import editing, schema
 from derdesk.desk.offers.exporting import export_offer
 from derdesk.desk.offers.submitting import mark_entered
 from derdesk.market.clock import DAY, show_day
-from derdesk.market.offers.offer import TERM_TITLES, Terms
+from derdesk.market.offers.offer import TERM_TITLES, OfferTerms
 from derdesk.ui.console import SHEETS, Console
 from derdesk.ui.offers.selection import Choice
 from derdesk.ui.widgets.fields import CheckField, DayField, NumberField, TextField
@@ -21,10 +21,10 @@ _CHECKS = {
 }
 
 
-def open_terms(console: Console, choice: Choice, terms: Terms) -> None:
+def open_terms(console: Console, choice: Choice, terms: OfferTerms) -> None:
     def save(values: Values) -> None:
         values |= {key: Decimal(str(value)) for key, value in values.items() if key not in _CHECKS}
-        editing.save_terms(console.desk, choice.name, choice.day, Terms(**values), opened=terms)
+        editing.save_terms(console.desk, choice.name, choice.day, OfferTerms(**values), opened=terms)
 
     intro = f"For {choice.name} on {show_day(choice.day)}. Later days' offers start from these."
     dialog = FormDialog(console, "Terms of the offer", "Save", save, intro=intro, width=540)

@@ -9,7 +9,7 @@ from PySide6.QtCore import QObject, Signal
 
 from derdesk.desk.merging import ClashError
 from derdesk.desk.offers.editing import save_choices
-from derdesk.market.offers.offer import Edits, Offer, Terms
+from derdesk.market.offers.offer import Edits, Offer, OfferTerms
 from derdesk.ui.console import Console
 from derdesk.ui.offers.selection import Choice
 
@@ -19,7 +19,7 @@ class _State:
     """The fields of an offer that a user chooses. Restoring a version chooses its basis."""
 
     edits: Edits
-    terms: Terms
+    terms: OfferTerms
     basis_id: int
 
 
@@ -30,7 +30,7 @@ class EditHistory(QObject):
         super().__init__(parent)
         self._console = console
         self._choice: Choice | None = None
-        self._state = _State({}, Terms(), 0)
+        self._state = _State({}, OfferTerms(), 0)
         self.past: list[_State] = []
         self.future: list[_State] = []
         self._unsaved: dict[Choice, dict[str, Any]] = {}

@@ -8,12 +8,12 @@ from PySide6.QtWidgets import QListWidget, QListWidgetItem, QStackedWidget, QTab
 
 from derdesk.base.errors import InputError
 from derdesk.desk.offers.viewing import OfferView
-from derdesk.market.attention import Severity
+from derdesk.market.alerts import Severity
 from derdesk.market.clock import show_day
 from derdesk.market.offers.edits import edit_to_match, with_edit, with_text
-from derdesk.market.offers.explaining import DerShare
-from derdesk.market.offers.offer import Curve, Edits, HourEdit, OfferHour, Status
-from derdesk.market.offers.problems import Problem
+from derdesk.market.offers.explanation import DerContribution
+from derdesk.market.offers.offer import Curve, Edits, HourEdit, OfferHour, OfferStatus
+from derdesk.market.offers.validation import OfferProblem
 from derdesk.ui.console import Console
 from derdesk.ui.offers.cells import COLUMNS, cells_of, fields_of
 from derdesk.ui.offers.edit_history import EditHistory
@@ -27,7 +27,7 @@ from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
-_SHARES: list[Column[DerShare]] = [
+_SHARES: list[Column[DerContribution]] = [
     Column("DER", lambda share: share.der, stretch=True),
     Column("kW", lambda share: share.offered_kw, decimals=0),
     Column("$/MWh", lambda share: share.price, decimals=2),
@@ -44,7 +44,7 @@ def _standing_text(view: OfferView) -> str:
         parts.append(f"Transaction {offer.transaction_id}.")
     if sent and sent.id != offer.id:
         parts.append(
-            f"PJM {'holds' if sent.status is Status.ACCEPTED else 'will get'} version {sent.version}."
+            f"PJM {'holds' if sent.status is OfferStatus.ACCEPTED else 'will get'} version {sent.version}."
         )
     return " ".join([*parts, offer.detail])
 
@@ -54,7 +54,7 @@ class OfferEditor(TabPage[Choice]):
         super().__init__(console)
         self.view: OfferView | None = None
         self._hours: Sequence[OfferHour] = ()
-        self._problems: Sequence[Problem] = ()
+        self._problems: Sequence[OfferProblem] = ()
         self.history = EditHistory(console, self)
         self._undo = button("Undo", self.history.undo, icon="undo", role="quiet")
         self._redo = button("Redo", self.history.redo, icon="redo", role="quiet")
@@ -156,7 +156,7 @@ class OfferEditor(TabPage[Choice]):
             self.why.setText(f"{self._hours[index].label}: {found.summary}")
             self.shares.set_records(found.ders)
 
-    def _show_problems(self, problems: Sequence[Problem]) -> None:
+    def _show_problems(self, problems: Sequence[OfferProblem]) -> None:
         self._problems = problems
         self.problems.clear()
         for problem in problems:
@@ -180,7 +180,7 @@ class OfferEditor(TabPage[Choice]):
         for (index, place), text in texts.items():
             try:
                 if not text or text != self.grid.cell(index, place).text:
-                    edits = with_text(edits, index, fields[place], text, view.shaper.grain)
+                    edits = with_text(edits, index, fields[place], text, view.shaper.precision)
             except InputError as error:
                 self.notice.say(f"{self._hours[index].label}: {error}", "error")
                 return None

@@ -11,7 +11,7 @@ from derdesk.desk.queries.portfolio import aggregation_by_id, aggregations
 from derdesk.market.clock import DAY, floor_minute, show_instant
 from derdesk.market.offers.outages import OUTAGE_TITLES, Outage, OutageKind
 from derdesk.market.portfolio import Aggregation
-from derdesk.market.slips import LARGEST_KW
+from derdesk.market.validation import LARGEST_KW
 from derdesk.ui.console import SHEETS, Console
 from derdesk.ui.offers.selection import Choice
 from derdesk.ui.overrides.dialog import say_revised

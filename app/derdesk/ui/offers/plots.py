@@ -10,24 +10,24 @@ import pyqtgraph
 from PySide6.QtCore import Qt, Signal
 
 from derdesk.desk.offers.viewing import OfferView
-from derdesk.market.offers.awards import Product
-from derdesk.market.offers.curves import Grain
-from derdesk.market.offers.offer import Curve, OfferHour, Step
-from derdesk.market.offers.transmission import runs
+from derdesk.market.offers.awards import AwardProduct
+from derdesk.market.offers.curves import OfferPrecision
+from derdesk.market.offers.offer import Curve, CurveStep, OfferHour
+from derdesk.market.offers.transmission import equal_runs
 from derdesk.market.readings import Floats
 from derdesk.ui.theme import theme
 from derdesk.ui.widgets.plot import Plot, seconds
 
 
-def moved(curve: Curve, index: int, mw: float, price: float, grain: Grain) -> Curve:
+def moved(curve: Curve, index: int, mw: float, price: float, grain: OfferPrecision) -> Curve:
     """A dragged point stays between its neighbours, and the last stays at eco max."""
-    before = curve[index - 1] if index else Step(0.0, Decimal(-inf))
+    before = curve[index - 1] if index else CurveStep(0.0, Decimal(-inf))
     new_price = max(Decimal(f"{price:.2f}"), before.price)
     if index == len(curve) - 1:
-        return (*curve[:index], Step(curve[index].mw, new_price))
+        return (*curve[:index], CurveStep(curve[index].mw, new_price))
     after = curve[index + 1]
     steps = min(max(grain.steps(mw), grain.steps(before.mw) + 1), grain.steps(after.mw) - 1)
-    return (*curve[:index], Step(grain.mw(steps), min(new_price, after.price)), *curve[index + 1 :])
+    return (*curve[:index], CurveStep(grain.mw(steps), min(new_price, after.price)), *curve[index + 1 :])
 
 
 def _outline(curve: Curve) -> tuple[list[float], list[float]]:
@@ -68,9 +68,9 @@ class CurvePlot(Plot):
             xRange=(0, hour.eco_max_mw), yRange=(min(prices), max(prices) * 1.2 + 5), padding=0.04
         )
         for place, step in enumerate(hour.curve if movable else ()):
-            self._add_handle(hour.curve, place, step, view.shaper.grain)
+            self._add_handle(hour.curve, place, step, view.shaper.precision)
 
-    def _add_handle(self, curve: Curve, place: int, step: Step, grain: Grain) -> None:
+    def _add_handle(self, curve: Curve, place: int, step: CurveStep, grain: OfferPrecision) -> None:
         handle = pyqtgraph.TargetItem(
             (step.mw, float(step.price)),
             size=11,
@@ -88,10 +88,10 @@ class CurvePlot(Plot):
         self.handles.append(handle)
 
     @staticmethod
-    def _curve_at(handle: Any, curve: Curve, place: int, grain: Grain) -> Curve:
+    def _curve_at(handle: Any, curve: Curve, place: int, grain: OfferPrecision) -> Curve:
         return moved(curve, place, handle.pos().x(), handle.pos().y(), grain)
 
-    def _say(self, step: Step) -> None:
+    def _say(self, step: CurveStep) -> None:
         self.legend.setText(f"<b>{step.mw} MW at ${step.price:,.2f}</b>")
 
 
@@ -104,13 +104,13 @@ def draw_day(plot: Plot, view: OfferView, hours: Sequence[OfferHour]) -> None:
     edges, eco_max = _edges(hours), [hour.eco_max_mw for hour in hours]
     plot.band("Eco range", edges, [hour.eco_min_mw for hour in hours], eco_max, 0)
     plot.steps("", edges, eco_max, 0)
-    awarded = {award.start: award.mw for award in view.awards if award.product is Product.ENERGY}
+    awarded = {award.start: award.mw for award in view.awards if award.product is AwardProduct.ENERGY}
     plot.steps("Energy award", edges, [awarded.get(hour.start, nan) for hour in hours], 2)
-    if (charge_kw := view.shaper.basis.charge_kw.sum(axis=0)).any():
+    if (charge_kw := view.shaper.inputs.charge_kw.sum(axis=0)).any():
         plot.steps("Planned charging", edges, -charge_kw / 1000, 3, dashed=True)
     if view.icap_kw:
         plot.steps("Must offer", edges, [view.icap_kw / 1000] * len(hours), "muted", dashed=True)
-    for first, last in runs([totals.is_cut for totals in view.shaper.totals]):
+    for first, last in equal_runs([totals.is_cut for totals in view.shaper.totals]):
         plot.span("Limited", edges[first], edges[last + 1])
     plot.show_all()
 

@@ -12,10 +12,10 @@ from PySide6.QtWidgets import QStackedWidget, QTabWidget
 from derdesk.base.wording import duration
 from derdesk.desk.offers.viewing import OfferView, find_offer, gates_on, left_out_of_offers
 from derdesk.desk.queries.portfolio import aggregations
-from derdesk.market.attention import Link, LinkTarget
+from derdesk.market.alerts import Link, LinkTarget
 from derdesk.market.clock import DAY, parse_day, show_time
 from derdesk.market.offers.gates import Gates
-from derdesk.market.offers.offer import Status
+from derdesk.market.offers.offer import OfferStatus
 from derdesk.ui.console import Console
 from derdesk.ui.offers import dialogs, sending
 from derdesk.ui.offers.availability_tab import AvailabilityTab, import_forecast
@@ -259,7 +259,7 @@ class OffersScreen(Screen):
         self.countdown.setText(lines[0] if lines else "Prices are locked")
         self.countdown.setToolTip(tip("\n".join(lines)))
         self.overview.gates.setText("   ·   ".join(line.replace(" ", "\N{NO-BREAK SPACE}") for line in lines))
-        is_sent = view is not None and view.offer.status is Status.ACCEPTED
+        is_sent = view is not None and view.offer.status is OfferStatus.ACCEPTED
         set_tone(self.countdown, "warning" if gates and gates[0].at - now < _NEAR and not is_sent else "")
 
 

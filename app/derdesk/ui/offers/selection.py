@@ -3,17 +3,17 @@
 from dataclasses import dataclass
 from datetime import date
 
-from derdesk.market.offers.offer import Status
+from derdesk.market.offers.offer import OfferStatus
 
 # A status's title and tone. None is an offer not built yet.
-STATUSES: dict[Status | None, tuple[str, str]] = {
+STATUSES: dict[OfferStatus | None, tuple[str, str]] = {
     None: ("Not built", "muted"),
-    Status.DRAFT: ("Draft, has errors", "error"),
-    Status.VALID: ("Valid, not sent", "info"),
-    Status.QUEUED: ("Queued", "warning"),
-    Status.ACCEPTED: ("Accepted", "ok"),
-    Status.REFUSED: ("Refused", "error"),
-    Status.REPLACED: ("Replaced unsent", "muted"),
+    OfferStatus.DRAFT: ("Draft, has errors", "error"),
+    OfferStatus.VALID: ("Valid, not sent", "info"),
+    OfferStatus.QUEUED: ("Queued", "warning"),
+    OfferStatus.ACCEPTED: ("Accepted", "ok"),
+    OfferStatus.REFUSED: ("Refused", "error"),
+    OfferStatus.REPLACED: ("Replaced unsent", "muted"),
 }
 
 

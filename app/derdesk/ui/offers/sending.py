@@ -7,9 +7,9 @@ from derdesk.base.wording import counted, listed
 from derdesk.desk.offers.building import build_missing, build_offers
 from derdesk.desk.offers.submitting import Preview, preview_offers, submit_offers
 from derdesk.market.clock import show_day
-from derdesk.market.messages import Message, State
-from derdesk.market.offers.offer import Offer, Status
-from derdesk.market.offers.transmission import Difference
+from derdesk.market.messages import Message, MessageState
+from derdesk.market.offers.offer import Offer, OfferStatus
+from derdesk.market.offers.transmission import OfferDifference
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import Notice, disable_because, fill, label
 from derdesk.ui.widgets.messages import Dialog, show_message
@@ -26,7 +26,7 @@ _OFFERS: list[Column[Preview]] = [
         stretch=True,
     ),
 ]
-_CHANGES: list[Column[Difference]] = [
+_CHANGES: list[Column[OfferDifference]] = [
     Column("Hours", lambda line: line.hours or "All day"),
     Column("What", lambda line: line.what),
     Column("PJM holds", lambda line: line.before, stretch=True),
@@ -37,7 +37,7 @@ _MOST_NOTES = 3
 
 def build(console: Console, day: date, names: Sequence[str] = ()) -> None:
     def done(offers: list[Offer]) -> None:
-        drafts = sum(offer.status is Status.DRAFT for offer in offers)
+        drafts = sum(offer.status is OfferStatus.DRAFT for offer in offers)
         errors = f" {drafts:,} with errors." if drafts else ""
         console.notify(
             f"Built {counted(len(offers), 'offer')} for {show_day(day)}.{errors} Nothing was sent."
@@ -118,12 +118,12 @@ def _first_notes(lines: list[str]) -> str:
 
 
 def _say_sent(console: Console, messages: Sequence[Message]) -> None:
-    failed = [message for message in messages if message.state is not State.ACCEPTED]
+    failed = [message for message in messages if message.state is not MessageState.ACCEPTED]
     if not failed:
         references = listed((message.reference or "not given" for message in messages), 3)
         console.notify(f"PJM accepted {counted(len(messages), 'offer')}. Transaction: {references}.")
         return
-    is_refused = any(message.state in (State.REFUSED, State.HELD) for message in failed)
+    is_refused = any(message.state in (MessageState.REFUSED, MessageState.HELD) for message in failed)
     lines = [f"{message.summary}: {message.detail}" for message in failed[:_MOST_NOTES]]
     advice = "You can also export the sheet under More, and enter it in Markets Gateway by hand."
     title = f"{counted(len(failed), 'offer')} {'not accepted' if is_refused else 'waiting in the outbox'}"

@@ -8,7 +8,7 @@ from derdesk.desk.offers.replaying import Replay, replay_offer
 from derdesk.desk.queries.prices import price_series
 from derdesk.market.clock import DAY, operating_hours
 from derdesk.market.display import GAP
-from derdesk.market.offers.replay import Period
+from derdesk.market.offers.replay import ReplayPeriod
 from derdesk.market.prices import PriceMarket
 from derdesk.ui.console import SHEETS, Console, explain
 from derdesk.ui.offers.selection import Choice
@@ -26,7 +26,7 @@ _DAYS: list[Column[ForecastDay]] = [
     Column("Energy", lambda each: round(sum(each.available_mw), 3), "MWh", 1),
     Column("Must offer", lambda each: each.icap_mw, "MW", 2),
 ]
-_MONTHS: list[Column[Period]] = [
+_MONTHS: list[Column[ReplayPeriod]] = [
     Column("Month", lambda each: each.name),
     Column("Hours priced", lambda each: each.hours_priced, decimals=0),
     Column("Hours cleared", lambda each: each.hours_cleared, decimals=0),

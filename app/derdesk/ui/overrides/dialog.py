@@ -15,9 +15,9 @@ from derdesk.desk.overrides import applying
 from derdesk.desk.overrides.previewing import Impact, preview_override
 from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.clock import HOUR, floor_minute, hour_at
-from derdesk.market.overrides import REASON_TITLES, Override, Reason
+from derdesk.market.overrides import REASON_TITLES, Override, OverrideReason
 from derdesk.market.portfolio import Aggregation
-from derdesk.market.slips import LARGEST_KW
+from derdesk.market.validation import LARGEST_KW
 from derdesk.ui.console import Console, explain
 from derdesk.ui.overrides.impact import ImpactPanel
 from derdesk.ui.overrides.picker import DerPicker
@@ -74,7 +74,7 @@ class OverrideDialog(FormDialog):
         super().__init__(console, title, "Apply override", self._apply, self._applied, width=1040)
         self._groups = {group.id: group for group in groups}
         now = floor_minute(console.desk.now())
-        self._draft = draft or Override(start=now, reason=Reason.THERMAL)
+        self._draft = draft or Override(start=now, reason=OverrideReason.THERMAL)
         self._add_fields(groups)
         self.impact = ImpactPanel(console)
         self.form.setFixedWidth(420)

@@ -6,10 +6,10 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QTabWidget
 
 from derdesk.desk.overrides.reporting import OverrideRow, override_rows
-from derdesk.market.attention import LinkTarget
+from derdesk.market.alerts import LinkTarget
 from derdesk.market.clock import HOUR, floor_minute, show_instant
-from derdesk.market.limits import Origin
-from derdesk.market.overrides import REASON_TITLES, Phase
+from derdesk.market.limits import LimitOrigin
+from derdesk.market.overrides import REASON_TITLES, OverridePhase
 from derdesk.ui.console import Console
 from derdesk.ui.overrides.dialog import ask_to_end, open_override
 from derdesk.ui.overrides.importing import import_schedule
@@ -22,10 +22,10 @@ from derdesk.ui.widgets.table_model import Column
 
 # In the order listed.
 _PHASES = {
-    Phase.ACTIVE: ("In force", "warning"),
-    Phase.UPCOMING: ("To come", "info"),
-    Phase.OVER: ("Over", "muted"),
-    Phase.WITHDRAWN: ("Withdrawn", "muted"),
+    OverridePhase.ACTIVE: ("In force", "warning"),
+    OverridePhase.UPCOMING: ("To come", "info"),
+    OverridePhase.OVER: ("Over", "muted"),
+    OverridePhase.WITHDRAWN: ("Withdrawn", "muted"),
 }
 _COLUMNS: list[Column[OverrideRow]] = [
     Column(
@@ -45,14 +45,16 @@ _COLUMNS: list[Column[OverrideRow]] = [
     Column("EDC", lambda row: row.override.edc),
     Column(
         "Who called",
-        lambda row: row.override.caller or ("By schedule" if row.override.origin is Origin.DAY_AHEAD else ""),
+        lambda row: (
+            row.override.caller or ("By schedule" if row.override.origin is LimitOrigin.DAY_AHEAD else "")
+        ),
     ),
 ]
 
 
 def _most_pressing_first(row: OverrideRow) -> tuple[int, float]:
     start = row.override.start.timestamp()
-    return list(_PHASES).index(row.phase), start if row.phase is Phase.UPCOMING else -start
+    return list(_PHASES).index(row.phase), start if row.phase is OverridePhase.UPCOMING else -start
 
 
 class OverridesScreen(Screen):
@@ -120,7 +122,7 @@ class OverridesScreen(Screen):
         disable_because(
             self._end, reason or ("It has been ended." if row and row.override.ended_early else "")
         )
-        self._end.setText("End…" if not row or row.phase is Phase.ACTIVE else "Withdraw…")
+        self._end.setText("End…" if not row or row.phase is OverridePhase.ACTIVE else "Withdraw…")
 
     def _change(self, *, extend: bool = False) -> None:
         if row := self.table.current():

@@ -5,13 +5,13 @@ from datetime import datetime
 
 from derdesk.desk.overrides.reporting import OverrideRow
 from derdesk.market.clock import DAY, at_ept, operating_day
-from derdesk.market.overrides import Phase
+from derdesk.market.overrides import OverridePhase
 from derdesk.ui.widgets.plot import Colour, Plot, seconds
 
-_LOOKS: dict[Phase, tuple[str, Colour]] = {
-    Phase.ACTIVE: ("In force", "warning"),
-    Phase.UPCOMING: ("To come", "info"),
-    Phase.OVER: ("Over", "muted"),
+_LOOKS: dict[OverridePhase, tuple[str, Colour]] = {
+    OverridePhase.ACTIVE: ("In force", "warning"),
+    OverridePhase.UPCOMING: ("To come", "info"),
+    OverridePhase.OVER: ("Over", "muted"),
 }
 _MOST_LANES = 8
 _MOST_BARS = 300

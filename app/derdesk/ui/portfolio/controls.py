@@ -21,10 +21,10 @@ from derdesk.market.clock import DeliveryYear
 from derdesk.market.labels import choices, label
 from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Market, ReductionMethod, RetailProgram
-from derdesk.market.records.fields import Field, Kind, RecordType
+from derdesk.market.records.fields import FieldKind, RecordField, RecordType
+from derdesk.market.records.formatting import format_value, to_cell_text
 from derdesk.market.records.parsing import parse_value
 from derdesk.market.records.portfolio import Portfolio
-from derdesk.market.records.showing import as_text, shown
 from derdesk.market.records.timeline import ALWAYS
 from derdesk.market.zones import ZONES
 from derdesk.ui.theme import theme
@@ -32,10 +32,17 @@ from derdesk.ui.widgets import basics
 from derdesk.ui.widgets.fields import CheckField, ChoiceField, DayField, NumberField, plain_calendar
 
 _NOT_RECORDED = "Not recorded"
-_SHORT_KINDS = (Kind.WHOLE, Kind.NUMBER, Kind.MONEY, Kind.FRACTION, Kind.DAY, Kind.ACCOUNT)
+_SHORT_KINDS = (
+    FieldKind.WHOLE,
+    FieldKind.NUMBER,
+    FieldKind.MONEY,
+    FieldKind.FRACTION,
+    FieldKind.DAY,
+    FieldKind.ACCOUNT,
+)
 
 
-def _parsed(kind: RecordType, field: Field, text: str) -> Any:
+def _parsed(kind: RecordType, field: RecordField, text: str) -> Any:
     """The form shows the field's label already."""
     try:
         return parse_value(kind, field, text)
@@ -49,7 +56,7 @@ class TypedField(QLineEdit):
 
     edited = Signal()
 
-    def __init__(self, kind: RecordType, field: Field) -> None:
+    def __init__(self, kind: RecordType, field: RecordField) -> None:
         super().__init__()
         self._kind, self._field = kind, field
         self.textChanged.connect(self.edited)
@@ -59,12 +66,14 @@ class TypedField(QLineEdit):
         return _parsed(self._kind, self._field, self.text())
 
     def set_value(self, value: Any) -> None:
-        self.setText((shown if self._field.kind is Kind.FRACTION else as_text)(self._field, value))
+        self.setText(
+            (format_value if self._field.kind is FieldKind.FRACTION else to_cell_text)(self._field, value)
+        )
         self.setCursorPosition(0)
 
 
 class OptionalDayField(TypedField):
-    def __init__(self, kind: RecordType, field: Field, today: date) -> None:
+    def __init__(self, kind: RecordType, field: RecordField, today: date) -> None:
         super().__init__(kind, field)
         self._today = today
         self.setPlaceholderText("yyyy-mm-dd")
@@ -92,7 +101,7 @@ class OptionalDayField(TypedField):
 class PnodeField(TypedField):
     """Takes an id, or a name from the imported list."""
 
-    def __init__(self, kind: RecordType, field: Field, pnodes: Mapping[int, Pnode]) -> None:
+    def __init__(self, kind: RecordType, field: RecordField, pnodes: Mapping[int, Pnode]) -> None:
         super().__init__(kind, field)
         self._titles = {
             node.id: f"{node.id} · {node.name} · {node.zone}".rstrip(" ·") for node in pnodes.values()
@@ -119,7 +128,7 @@ class SuggestedField(QComboBox):
 
     edited = Signal()
 
-    def __init__(self, kind: RecordType, field: Field, usual: Sequence[str]) -> None:
+    def __init__(self, kind: RecordType, field: RecordField, usual: Sequence[str]) -> None:
         super().__init__()
         self._kind, self._field = kind, field
         self.setEditable(True)
@@ -136,7 +145,7 @@ class SuggestedField(QComboBox):
         return _parsed(self._kind, self._field, self.currentText())
 
     def set_value(self, value: Any) -> None:
-        self.setEditText(shown(self._field, value))
+        self.setEditText(format_value(self._field, value))
 
 
 class MarketsField(QWidget):
@@ -228,14 +237,14 @@ class Hinted(QWidget):
 
     edited = Signal()
 
-    def __init__(self, control: Any, field: Field) -> None:
+    def __init__(self, control: Any, field: RecordField) -> None:
         super().__init__()
         self.control = control
         self.setFocusProxy(control)
         control.setAccessibleName(field.heading)
         control.edited.connect(self.edited)
         # The hints of these are for the spreadsheet: their controls need none.
-        hint = "" if field.kind in (Kind.METHODS, Kind.MARKETS) else field.hint
+        hint = "" if field.kind in (FieldKind.METHODS, FieldKind.MARKETS) else field.hint
         layout = basics.fill(QHBoxLayout(self), control, (basics.label(hint, role="muted", wrap=True), 1))
         layout.setContentsMargins(0, 0, 0, 0)
 
@@ -247,13 +256,13 @@ class Hinted(QWidget):
 
 
 def control_for(
-    kind: RecordType, field: Field, held: Portfolio, pnodes: Mapping[int, Pnode], today: date
+    kind: RecordType, field: RecordField, held: Portfolio, pnodes: Mapping[int, Pnode], today: date
 ) -> Hinted:
     return Hinted(_bare_control(kind, field, held, pnodes, today), field)
 
 
 def _bare_control(
-    kind: RecordType, field: Field, held: Portfolio, pnodes: Mapping[int, Pnode], today: date
+    kind: RecordType, field: RecordField, held: Portfolio, pnodes: Mapping[int, Pnode], today: date
 ) -> Any:
     unrecorded = {None: _NOT_RECORDED} if getattr(kind.blank, field.name) is None else {}
     usual = {
@@ -267,13 +276,13 @@ def _bare_control(
         return SuggestedField(kind, field, usual[field.name])
     if field.name == "pnode":
         return PnodeField(kind, field, pnodes)
-    if field.choices or field.kind is Kind.FLAG:
+    if field.choices or field.kind is FieldKind.FLAG:
         options: Mapping[Any, str] = choices(field.choices) if field.choices else {True: "Yes", False: "No"}
         choice = ChoiceField({**unrecorded, **options})
         choice.setFixedWidth(340 if field.choices else 170)
         return choice
-    if field.kind is Kind.DAY:
+    if field.kind is FieldKind.DAY:
         return OptionalDayField(kind, field, today)
-    return {Kind.MARKETS: MarketsField, Kind.METHODS: MethodsField}.get(
+    return {FieldKind.MARKETS: MarketsField, FieldKind.METHODS: MethodsField}.get(
         field.kind, lambda: TypedField(kind, field)
     )()

@@ -20,11 +20,11 @@ from derdesk.desk.queries.portfolio import portfolio
 from derdesk.market.parties import Company, Contract, Edc
 from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Aggregation, Der
-from derdesk.market.records.catalogue import Record, type_of
 from derdesk.market.records.der_fields import DER
-from derdesk.market.records.fields import Field
+from derdesk.market.records.fields import RecordField
 from derdesk.market.records.portfolio import Portfolio
-from derdesk.market.registration.findings import Finding
+from derdesk.market.records.record_types import Record, type_of
+from derdesk.market.registration.findings import RegistrationFinding
 from derdesk.market.sites import Meter, Site, SiteYear
 from derdesk.ui.console import Console, explain
 from derdesk.ui.portfolio.controls import EffectiveField, control_for, delivery_years
@@ -93,7 +93,7 @@ class RecordEditor(Dialog):
         self._check()
 
     def _add_page(
-        self, heading: str, fields: Sequence[Field], held: Portfolio, nodes: Mapping[int, Pnode]
+        self, heading: str, fields: Sequence[RecordField], held: Portfolio, nodes: Mapping[int, Pnode]
     ) -> None:
         form = Form()
         page = scrolled(column(form, None))
@@ -163,14 +163,14 @@ class RecordEditor(Dialog):
     def _check(self) -> None:
         desk, (draft, unreadable) = self._console.desk, self._read()
 
-        def findings() -> list[Finding]:
+        def findings() -> list[RegistrationFinding]:
             if isinstance(draft, Aggregation):
                 return [each for each in check_registration(desk, draft) if each.table == self._kind.table]
             return check_draft(desk, draft) if isinstance(draft, Der) else []
 
         self._console.fetch(self, findings, lambda found: self._show_findings(found, unreadable))
 
-    def _show_findings(self, findings: Sequence[Finding], unreadable: Mapping[str, str]) -> None:
+    def _show_findings(self, findings: Sequence[RegistrationFinding], unreadable: Mapping[str, str]) -> None:
         problems = {name: (text, "error") for name, text in unreadable.items()}
         for name, said in self._record.conflicts.items() if isinstance(self._record, Site) else ():
             problems.setdefault(name, (f"Its rows said {said}. Saving keeps the value here.", "warning"))

@@ -15,11 +15,11 @@ from derdesk.desk.portfolio.importing import (
     preview_lines,
 )
 from derdesk.desk.portfolio.pnodes import import_pnodes
-from derdesk.market.attention import Link
+from derdesk.market.alerts import Link
 from derdesk.market.clock import DeliveryYear
 from derdesk.market.portfolio import Der
 from derdesk.market.records.der_fields import YEARLY_FIELDS
-from derdesk.market.registration.inventory import Difference
+from derdesk.market.registration.inventory import InventoryDifference
 from derdesk.ui.console import SHEETS, Console, explain
 from derdesk.ui.portfolio.controls import EffectiveField, delivery_years
 from derdesk.ui.widgets.basics import Notice, disable_because, fill, label, panel, row
@@ -31,10 +31,10 @@ from derdesk.ui.widgets.table_model import Column
 SUFFIXES = (".xlsx", ".xlsm", ".xls", ".csv", ".tsv", ".txt")
 _TABLES = f"Spreadsheets (*{' *'.join(SUFFIXES)})"
 _MOST_WARNINGS = 5
-_Previewed = tuple[ImportPreview, list[Difference]]
+_Previewed = tuple[ImportPreview, list[InventoryDifference]]
 
 
-def difference_columns(before: str, after: str) -> list[Column[Difference]]:
+def difference_columns(before: str, after: str) -> list[Column[InventoryDifference]]:
     return [
         Column("Name", lambda line: line.name),
         Column("Change", lambda line: line.what),

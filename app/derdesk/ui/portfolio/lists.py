@@ -12,7 +12,10 @@ from derdesk.desk.queries.portfolio import portfolio
 from derdesk.market.activity import Change
 from derdesk.market.parties import Contact
 from derdesk.market.portfolio import Der
-from derdesk.market.records.catalogue import (
+from derdesk.market.records.fields import RecordField, RecordType
+from derdesk.market.records.links import format_linked_value
+from derdesk.market.records.portfolio import Portfolio
+from derdesk.market.records.record_types import (
     AGGREGATION,
     CONTACT,
     CUSTOMER,
@@ -22,9 +25,6 @@ from derdesk.market.records.catalogue import (
     Record,
     type_of,
 )
-from derdesk.market.records.fields import Field, RecordType
-from derdesk.market.records.links import shown_in
-from derdesk.market.records.portfolio import Portfolio
 from derdesk.ui.console import Console
 from derdesk.ui.portfolio.bulk import remove_ders
 from derdesk.ui.portfolio.controls import EffectiveField
@@ -75,9 +75,9 @@ class RecordsTable(QWidget):
         self.table.selection_changed.connect(self._enable)
         self._enable()
 
-    def _column(self, field: Field, stretch: bool) -> Column[Any]:
+    def _column(self, field: RecordField, stretch: bool) -> Column[Any]:
         def text(record: Any) -> str:
-            return shown_in(self._held, field, getattr(record, field.name))
+            return format_linked_value(self._held, field, getattr(record, field.name))
 
         value = text if field.name.endswith("_id") else attrgetter(field.name)
         return Column(field.label, value, text=text, stretch=stretch)

@@ -8,8 +8,8 @@ from PySide6.QtWidgets import QVBoxLayout, QWidget
 from derdesk.desk.portfolio import documents
 from derdesk.desk.portfolio.history import HistoryLine, record_history
 from derdesk.market.labels import choices, label
-from derdesk.market.records.catalogue import Record
-from derdesk.market.records.documents import Document, Purpose
+from derdesk.market.records.documents import AttachedDocument, DocumentPurpose
+from derdesk.market.records.record_types import Record
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import button, disable_because, fill, row
 from derdesk.ui.widgets.fields import CheckField, ChoiceField, TextField
@@ -27,7 +27,7 @@ HISTORY_COLUMNS: list[Column[HistoryLine]] = [
     Column("Who", lambda line: line.who),
     Column("Action", lambda line: line.action, stretch=True),
 ]
-_DOCUMENT_COLUMNS: list[Column[Document]] = [
+_DOCUMENT_COLUMNS: list[Column[AttachedDocument]] = [
     Column("File", lambda document: document.name),
     Column("Sharing", lambda document: "EDC and DR Hub" if document.shared else "Private"),
     Column("Purpose", lambda document: label(document.purpose)),
@@ -69,7 +69,7 @@ class DocumentsTab(QWidget):
         desk, owner = self._console.desk, self._owner
         self._console.fetch(self, lambda: documents.documents_of(desk, owner), self._show)
 
-    def _show(self, found: list[Document]) -> None:
+    def _show(self, found: list[AttachedDocument]) -> None:
         self.table.set_records(found)
         self._enable()
 
@@ -97,12 +97,12 @@ class DocumentsTab(QWidget):
         if path is None:
             return
 
-        def save(values: Values) -> Document:
+        def save(values: Values) -> AttachedDocument:
             return documents.attach_document(self._console.desk, self._owner, path, **values)
 
         dialog = FormDialog(self._console, f"Attach {path.name}", "Attach", save, self._reload)
         dialog.setParent(self.window(), dialog.windowFlags())
-        dialog.form.add("purpose", "Purpose", ChoiceField(choices(Purpose)))
+        dialog.form.add("purpose", "Purpose", ChoiceField(choices(DocumentPurpose)))
         dialog.form.add("description", "Description", TextField(hint="Optional. DR Hub shows it"))
         share = CheckField("Share it with the EDC and DR Hub")
         dialog.form.add("shared", "Sharing", share, note="Otherwise it stays private, on this desk.")

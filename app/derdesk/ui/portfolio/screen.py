@@ -14,12 +14,12 @@ from derdesk.base.wording import counted
 from derdesk.desk.portfolio.outline import Branch, outline
 from derdesk.desk.queries.findings import errors_by_der
 from derdesk.desk.queries.portfolio import portfolio
-from derdesk.market.attention import Link, LinkTarget
+from derdesk.market.alerts import Link, LinkTarget
 from derdesk.market.labels import label, market_labels
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.portfolio import Portfolio
-from derdesk.market.registration.findings import Finding, kw
+from derdesk.market.registration.findings import RegistrationFinding, format_kw
 from derdesk.ui.console import Console
 from derdesk.ui.portfolio import bulk, files, lists
 from derdesk.ui.portfolio.editor import open_editor
@@ -53,7 +53,7 @@ class PortfolioScreen(Screen):
         super().__init__(console, title)
         self._held: Portfolio | None = None
         self._indexed: Portfolio | None = None
-        self._errors: Mapping[int, Finding] = {}
+        self._errors: Mapping[int, RegistrationFinding] = {}
         self._target: LinkTarget = {}
         self._fill_toolbar()
         self.tree = PortfolioTree()
@@ -191,7 +191,7 @@ class PortfolioScreen(Screen):
         self.console.fetch(self, lambda: _indexed(held), self._show_site)
         self.console.fetch(self, lambda: (held.search_texts, errors_by_der(desk))[1], self._show_errors)
 
-    def _show_errors(self, errors: Mapping[int, Finding]) -> None:
+    def _show_errors(self, errors: Mapping[int, RegistrationFinding]) -> None:
         if errors or self._errors:
             self._errors = errors
             self.table.set_records(self.table.model.records)
@@ -204,7 +204,7 @@ class PortfolioScreen(Screen):
         if chosen := node.der:
             self.table.select(lambda der: der.id == chosen.id)
         group, offer_kw = node.aggregation, fsum(filter(None, map(attrgetter("max_offer_kw"), node.ders)))
-        parts = [counted(len(node.ders), "DER"), kw(offer_kw), *(_facts(group) if group else [])]
+        parts = [counted(len(node.ders), "DER"), format_kw(offer_kw), *(_facts(group) if group else [])]
         self._title.setText(group.name if group else node.text(0))
         self._summary.setText(" · ".join(parts))
         disable_because(self._of_aggregation, "" if group else "Choose an aggregation on the left first.")

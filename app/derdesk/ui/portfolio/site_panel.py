@@ -7,11 +7,11 @@ from PySide6.QtWidgets import QSizePolicy, QTabWidget, QVBoxLayout, QWidget
 
 from derdesk.desk.portfolio.history import record_history
 from derdesk.market.clock import DeliveryYear
-from derdesk.market.records.catalogue import CONTACT, CONTRACT, METER, SITE, SITE_YEAR
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.fields import RecordType
+from derdesk.market.records.formatting import format_value
 from derdesk.market.records.portfolio import Portfolio
-from derdesk.market.records.showing import shown
+from derdesk.market.records.record_types import CONTACT, CONTRACT, METER, SITE, SITE_YEAR
 from derdesk.market.sites import Site
 from derdesk.ui.console import Console
 from derdesk.ui.portfolio.editor import open_editor
@@ -106,7 +106,7 @@ class SitePanel(QWidget):
         facts = [
             site.account,
             site.edc,
-            *(f"{each.label} {shown(each, kw)}" for each, kw in figures if kw is not None),
+            *(f"{each.label} {format_value(each, kw)}" for each, kw in figures if kw is not None),
         ]
         self._title.setText(f"Site: {held.site_title(site_id)}")
         self._facts.setText(" · ".join(fact for fact in (*facts, ders[0].customer) if fact))

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from derdesk.base.errors import InputError
 from derdesk.base.wording import counted, listed
 from derdesk.desk.registration import arranging
-from derdesk.market.attention import Link
+from derdesk.market.alerts import Link
 from derdesk.market.labels import market_labels
 from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.records.der_fields import DER
-from derdesk.market.registration.findings import kw
-from derdesk.market.registration.proposing import Leftover, Proposal, Proposed
-from derdesk.market.registration.relocating import Relocation
+from derdesk.market.registration.findings import format_kw
+from derdesk.market.registration.proposals import Proposal, ProposedAggregation, StrandedDer
+from derdesk.market.registration.relocation import Relocation
 from derdesk.ui.console import Console
 from derdesk.ui.portfolio.controls import PnodeField
 from derdesk.ui.portfolio.editor import with_portfolio
@@ -23,14 +23,14 @@ from derdesk.ui.widgets.messages import Dialog, confirm, show_message
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
-_PROPOSED_COLUMNS: list[Column[Proposed]] = [
+_PROPOSED_COLUMNS: list[Column[ProposedAggregation]] = [
     Column("Aggregation", lambda each: each.aggregation.name),
     Column("Pnode", lambda each: str(each.pnode or "Ancillary only")),
     Column("Max offer", lambda each: each.aggregation.max_offer_kw, "kW", 1),
     Column("Markets", lambda each: market_labels(each.aggregation.markets)),
     Column("DERs", lambda each: listed(der.name for der in each.aggregation.ders), stretch=True),
 ]
-_LEFTOVER_COLUMNS: list[Column[Leftover]] = [
+_LEFTOVER_COLUMNS: list[Column[StrandedDer]] = [
     Column("DER", lambda each: each.der.name),
     Column("Max offer", lambda each: each.der.max_offer_kw, "kW", 1),
     Column("Why it is left out", lambda each: each.reason, stretch=True),
@@ -64,7 +64,7 @@ class ProposalDialog(Dialog):
         caution = (
             "DERs in an ancillary-only aggregation give up energy, capacity and SECR. " if pooled else ""
         )
-        left = f"Left out: {counted(len(proposal.leftovers), 'DER')}, {kw(proposal.stranded_kw)}"
+        left = f"Left out: {counted(len(proposal.leftovers), 'DER')}, {format_kw(proposal.stranded_kw)}"
         intro = label(
             f"{caution}Select rows to create only those. Undo, under Portfolio, takes it all back.",
             role="muted",

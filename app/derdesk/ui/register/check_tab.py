@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from derdesk.desk.queries.findings import check_registration
 from derdesk.desk.queries.portfolio import portfolio
 from derdesk.desk.registration.following import Standing
-from derdesk.market.attention import Link
+from derdesk.market.alerts import Link
 from derdesk.market.labels import label as words
-from derdesk.market.records.catalogue import AGGREGATION, COMPANY, EDC, Record
 from derdesk.market.records.portfolio import Portfolio
-from derdesk.market.registration.findings import RULES, Finding
+from derdesk.market.records.record_types import AGGREGATION, COMPANY, EDC, Record
+from derdesk.market.registration.findings import RULES, RegistrationFinding
 from derdesk.market.rules import GRADES
 from derdesk.ui.console import Console
 from derdesk.ui.portfolio import bulk, files
@@ -19,7 +19,7 @@ from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
-_COLUMNS: list[Column[Finding]] = [
+_COLUMNS: list[Column[RegistrationFinding]] = [
     Column("Severity", lambda finding: words(finding.severity), tone=lambda finding: finding.severity),
     Column("Rule", lambda finding: RULES[finding.rule].title),
     Column("Finding", lambda finding: finding.message, stretch=True),
@@ -50,7 +50,7 @@ class CheckTab(TabPage[Standing]):
         desk, aggregation = self.desk, self.subject.aggregation
         self.console.fetch(self, lambda: (portfolio(desk), check_registration(desk, aggregation)), self._show)
 
-    def _show(self, fetched: tuple[Portfolio, Sequence[Finding]]) -> None:
+    def _show(self, fetched: tuple[Portfolio, Sequence[RegistrationFinding]]) -> None:
         self._held, findings = fetched
         self.table.set_records(findings)
         if self.table.current() is None:
@@ -68,7 +68,7 @@ class CheckTab(TabPage[Standing]):
             self._cure.setText(finding.cure)
             self._source.setText(f"Source: {rule.source}. {GRADES[rule.grade]}.")
 
-    def _jump(self, finding: Finding) -> None:
+    def _jump(self, finding: RegistrationFinding) -> None:
         console, aggregation = self.console, self.subject.aggregation
         records: dict[str, Record] = {
             AGGREGATION.table: aggregation,

@@ -2,7 +2,7 @@
 
 from derdesk.desk.registration import following
 from derdesk.desk.registration.following import Standing
-from derdesk.market.registration.disputes import Dispute, Matter
+from derdesk.market.registration.disputes import Dispute, DisputeSubject
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import button, fill, row
 from derdesk.ui.widgets.fields import ChoiceField, TextField
@@ -56,7 +56,9 @@ class DisputesTab(TabPage[Standing]):
             lambda values: following.open_dispute(desk, aggregation.id, **values),
             width=560,
         )
-        matter = dialog.form.add("matter", "Matter", ChoiceField({each: each.words for each in Matter}))
+        matter = dialog.form.add(
+            "matter", "Matter", ChoiceField({each: each.words for each in DisputeSubject})
+        )
         dialog.form.add("summary", "What happened", TextField(required=True))
 
         def say_who_decides() -> None:

@@ -10,8 +10,13 @@ from derdesk.desk.registration.following import Standing
 from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Der
 from derdesk.market.records.der_fields import DER
-from derdesk.market.records.showing import shown
-from derdesk.market.registration.factors import Factors, factors_of, lmp_from_dfax, weighted
+from derdesk.market.records.formatting import format_value
+from derdesk.market.registration.factors import (
+    AggregationFactors,
+    calculate_factors,
+    lmp_from_dfax,
+    weight_by_pnode,
+)
 from derdesk.ui.console import Console, explain
 from derdesk.ui.widgets.basics import Notice, button, column, disable_because, fill, label, row, scrolled
 from derdesk.ui.widgets.fields import ChoiceField, NumberField
@@ -27,7 +32,7 @@ _PRICES = {"energy": "Energy price", "shadow_price": "Shadow price", "loss": "Lo
 class FactorsTab(TabPage[Standing]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
-        self._factors: Factors | None = None
+        self._factors: AggregationFactors | None = None
         self._problem = Notice()
         by_der: list[Column[tuple[Der, float]]] = [
             Column("DER", lambda line: line[0].name),
@@ -35,7 +40,7 @@ class FactorsTab(TabPage[Standing]):
             Column("Capability factor", lambda line: line[1], decimals=4),
             Column(
                 "Locational factors",
-                lambda line: shown(DER.fields["locational_factors"], line[0].pricing_factors),
+                lambda line: format_value(DER.fields["locational_factors"], line[0].pricing_factors),
                 stretch=True,
             ),
         ]
@@ -55,7 +60,7 @@ class FactorsTab(TabPage[Standing]):
     def reload(self) -> None:
         desk, aggregation = self.desk, self.subject.aggregation
 
-        def show(fetched: tuple[Factors, Mapping[int, Pnode]]) -> None:
+        def show(fetched: tuple[AggregationFactors, Mapping[int, Pnode]]) -> None:
             factors, known = fetched
             self._factors = factors
             self._problem.say("")
@@ -65,7 +70,9 @@ class FactorsTab(TabPage[Standing]):
             )
             disable_because(self._price, "")
 
-        self.console.fetch(self, lambda: (factors_of(aggregation), pnodes(desk)), show, failed=self._cannot)
+        self.console.fetch(
+            self, lambda: (calculate_factors(aggregation), pnodes(desk)), show, failed=self._cannot
+        )
 
     def _cannot(self, error: BaseException) -> None:
         self._problem.say(explain(error), "warning")
@@ -79,7 +86,7 @@ class FactorsTab(TabPage[Standing]):
 
 
 class PriceDialog(Dialog):
-    def __init__(self, console: Console, factors: Factors) -> None:
+    def __init__(self, console: Console, factors: AggregationFactors) -> None:
         super().__init__(console.window, "Aggregate LMP and dfax", "Close", cancel="", width=500)
         self._factors = factors
         self.form = Form()
@@ -111,7 +118,7 @@ class PriceDialog(Dialog):
         by_node = {
             int(key): value for key, value in typed.items() if key not in _PRICES and value is not None
         }
-        aggregate = weighted(self._factors, by_node, basis)
+        aggregate = weight_by_pnode(self._factors, by_node, basis)
         if basis == "LMP":
             return f"Aggregate LMP: {dollars(aggregate)}/MWh"
         prices = [price for key in _PRICES if (price := typed[key]) is not None]

@@ -14,7 +14,7 @@ from derdesk.desk.registration.hub.sending import (
     send_to_drhub,
 )
 from derdesk.market.clock import DAY
-from derdesk.market.messages import Message, State
+from derdesk.market.messages import Message, MessageState
 from derdesk.market.portfolio import Aggregation
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import Notice, disable_because, fill
@@ -44,7 +44,7 @@ _EFFECTS = {
 
 
 def _report(console: Console, messages: Sequence[Message]) -> None:
-    if all(message.state is State.ACCEPTED for message in messages):
+    if all(message.state is MessageState.ACCEPTED for message in messages):
         console.notify(outcome_in_words(messages))
     else:
         show_message(

@@ -54,7 +54,7 @@ class HubTab(TabPage[Standing]):
                     [],
                 )
             said = [
-                f"Registration {number}: {record.status_words.lower()}."
+                f"Registration {number}: {record.status_text.lower()}."
                 if record
                 else "It is not at DR Hub yet."
             ]

@@ -7,9 +7,9 @@ from derdesk.base.wording import counted, listed
 from derdesk.desk.registration import following
 from derdesk.desk.registration.following import Standing
 from derdesk.market.clock import show_day
-from derdesk.market.registration.findings import kw
-from derdesk.market.registration.inventory import Difference
-from derdesk.market.registration.review import UNDER_REVIEW, Readiness, Step
+from derdesk.market.registration.findings import format_kw
+from derdesk.market.registration.inventory import InventoryDifference
+from derdesk.market.registration.review import UNDER_REVIEW, ReadinessStep, ReviewStep
 from derdesk.ui.console import Console
 from derdesk.ui.portfolio.files import difference_columns
 from derdesk.ui.register.step_dialog import open_step
@@ -19,7 +19,7 @@ from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
-_STEP_COLUMNS: list[Column[Step]] = [
+_STEP_COLUMNS: list[Column[ReviewStep]] = [
     Column("Revision", lambda step: step.revision_number, decimals=0),
     Column("Day", lambda step: step.day),
     Column("Step", lambda step: step.stage.words),
@@ -48,7 +48,7 @@ def standing_in_words(standing: Standing, today: date) -> str:
         said.append(
             f"Revision {approved.number} is approved, and trades from {show_day(approved.effective_on)}."
         )
-        limits = [f"{kw(max_kw)} for {name or 'the whole'}" for name, max_kw in standing.limits]
+        limits = [f"{format_kw(max_kw)} for {name or 'the whole'}" for name, max_kw in standing.limits]
         said += [f"The EDC's limits bind every offer: {listed(limits)}."] if limits else []
     return " ".join(said)
 
@@ -65,7 +65,7 @@ class ReviewTab(TabPage[Standing]):
         self.changes = Table(
             console, "Changes", difference_columns("Before", "After"), compact=True, empty="No differences."
         )
-        self.checklist = {step: CheckField(step.words) for step in Readiness}
+        self.checklist = {step: CheckField(step.words) for step in ReadinessStep}
         for step, box in self.checklist.items():
             box.clicked.connect(partial(self._tick, step))
         self._verify_by = label(role="muted", wrap=True)
@@ -99,7 +99,7 @@ class ReviewTab(TabPage[Standing]):
     def _fetch_changes(self) -> None:
         desk, standing, number = self.desk, self.subject, self.compared.value()
 
-        def changes() -> list[Difference]:
+        def changes() -> list[InventoryDifference]:
             return (
                 following.revision_changes(desk, standing, number)
                 if number
@@ -108,7 +108,7 @@ class ReviewTab(TabPage[Standing]):
 
         self.console.fetch(self, changes, self.changes.set_records)
 
-    def _tick(self, step: Readiness, _checked: bool = False) -> None:
+    def _tick(self, step: ReadinessStep, _checked: bool = False) -> None:
         desk, aggregation_id, done = self.desk, self.subject.aggregation.id, self.checklist[step].value()
         self.console.act("Saving", lambda _: following.mark_ready(desk, aggregation_id, step, done=done))
 

@@ -10,9 +10,9 @@ from derdesk.base.wording import counted
 from derdesk.desk.queries.findings import check_portfolio
 from derdesk.desk.registration.following import Standing, standings
 from derdesk.desk.registration.packaging import Package, write_package
-from derdesk.market.attention import Link, LinkTarget
+from derdesk.market.alerts import Link, LinkTarget
 from derdesk.market.portfolio import Aggregation
-from derdesk.market.registration.review import APPROVALS, Stage
+from derdesk.market.registration.review import APPROVALS, ReviewStage
 from derdesk.ui.console import Console
 from derdesk.ui.portfolio.editor import open_editor
 from derdesk.ui.register import arranging, hub_dialogs
@@ -40,7 +40,7 @@ from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
-_TONES = dict.fromkeys(APPROVALS, "ok") | {Stage.DENIED: "error", Stage.DISPUTED: "warning"}
+_TONES = dict.fromkeys(APPROVALS, "ok") | {ReviewStage.DENIED: "error", ReviewStage.DISPUTED: "warning"}
 
 
 class RegisterScreen(Screen):

@@ -12,8 +12,8 @@ from derdesk.desk.registration.following import Standing
 from derdesk.desk.registration.reviewing import Report, record_step, submitted_ders
 from derdesk.market.portfolio import Der
 from derdesk.market.records.parsing import parse_number
-from derdesk.market.registration.findings import Finding
-from derdesk.market.registration.review import Revision, Stage, next_stages
+from derdesk.market.registration.findings import RegistrationFinding
+from derdesk.market.registration.review import RegistrationRevision, ReviewStage, next_stages
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.checks import ChecksField
 from derdesk.ui.widgets.fields import CheckField, ChoiceField, DayField, TextField
@@ -66,11 +66,13 @@ def open_step(console: Console, standing: Standing) -> None:
     )
 
 
-def _open(console: Console, standing: Standing, ders: Sequence[Der], findings: Sequence[Finding]) -> None:
+def _open(
+    console: Console, standing: Standing, ders: Sequence[Der], findings: Sequence[RegistrationFinding]
+) -> None:
     aggregation = standing.aggregation
     only_warnings = bool(findings) and not any(each.is_error for each in findings)
 
-    def save(values: Values) -> Revision:
+    def save(values: Values) -> RegistrationRevision:
         if not values.get("warnings", True):
             raise InputError("Confirm the warnings, or put them right first.", field="warnings")
         conditions = {"limits_kw": values.get("limits", {}), "removed": values.get("removed", ())}
@@ -93,13 +95,13 @@ def _open(console: Console, standing: Standing, ders: Sequence[Der], findings: S
     form.add("warnings", "", CheckField(f"Submitted despite {counted(len(findings), 'warning')}"))
 
     def show_rows() -> None:
-        form.set_row_visible("limits", stage.value() is Stage.APPROVED_WITH_LIMITS)
+        form.set_row_visible("limits", stage.value() is ReviewStage.APPROVED_WITH_LIMITS)
         form.set_row_visible(
-            "removed", stage.value() in (Stage.APPROVED_WITHOUT_SOME, Stage.APPROVED_WITH_LIMITS)
+            "removed", stage.value() in (ReviewStage.APPROVED_WITHOUT_SOME, ReviewStage.APPROVED_WITH_LIMITS)
         )
-        form.set_row_visible("warnings", stage.value() is Stage.SUBMITTED and only_warnings)
+        form.set_row_visible("warnings", stage.value() is ReviewStage.SUBMITTED and only_warnings)
         dialog.notice.say(
-            "Give its last day of trading." if stage.value() is Stage.TERMINATED else "", "info"
+            "Give its last day of trading." if stage.value() is ReviewStage.TERMINATED else "", "info"
         )
         dialog.adjustSize()
 

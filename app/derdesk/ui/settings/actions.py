@@ -1,4 +1,4 @@
-from derdesk.market.attention import Link
+from derdesk.market.alerts import Link
 from derdesk.ui.console import Console
 from derdesk.ui.screen import Action
 

@@ -10,7 +10,7 @@ from derdesk.desk.safety.backups import DAILY_BACKUPS_KEPT, Backup, back_up, lis
 from derdesk.desk.safety.checking import DatabaseCheck, check_database
 from derdesk.desk.safety.disks import disk_warnings
 from derdesk.desk.safety.restoring import Restored, restore
-from derdesk.market.attention import Task
+from derdesk.market.alerts import Task
 from derdesk.market.clock import show_instant
 from derdesk.ui.console import Console
 from derdesk.ui.live.leaving import release_warnings

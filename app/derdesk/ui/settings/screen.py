@@ -2,7 +2,7 @@
 
 from PySide6.QtWidgets import QTabWidget
 
-from derdesk.market.attention import LinkTarget
+from derdesk.market.alerts import LinkTarget
 from derdesk.ui.console import Console
 from derdesk.ui.screen import Screen
 from derdesk.ui.settings.connection_tab import ConnectionTab

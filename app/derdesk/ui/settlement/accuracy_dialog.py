@@ -7,7 +7,7 @@ from derdesk.base.wording import counted
 from derdesk.desk.baselines.studies import AccuracyStudy
 from derdesk.desk.settlement import terms
 from derdesk.desk.settlement.hub_accuracy import run_hub_test
-from derdesk.market.baselines.rrmse import Score, Verdict
+from derdesk.market.baselines.rrmse import RrmseScore, RrmseVerdict
 from derdesk.market.clock import show_day
 from derdesk.market.portfolio import Aggregation
 from derdesk.ui.console import Console, explain
@@ -16,7 +16,7 @@ from derdesk.ui.widgets.messages import Dialog, confirm
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
-_TONES = {Verdict.PASS: "ok", Verdict.FAIL: "error", Verdict.INSUFFICIENT_DATA: "muted"}
+_TONES = {RrmseVerdict.PASS: "ok", RrmseVerdict.FAIL: "error", RrmseVerdict.INSUFFICIENT_DATA: "muted"}
 
 
 def _percent(share: float | None) -> float | None:
@@ -38,7 +38,7 @@ class AccuracyDialog(Dialog):
         super().__init__(console.window, f"Baseline accuracy: {name}", verb, cancel=cancel, width=780)
         self._console, self._study, self._until, self._aggregation = console, study, until, aggregation
         self.verdict, self._basis = Notice(), label(role="muted", wrap=True)
-        self.table: Table[Score] = Table(
+        self.table: Table[RrmseScore] = Table(
             console, "RRMSE", [], key=lambda score: score.method, compact=True, empty="Testing…"
         )
         self.setMinimumHeight(440)
@@ -62,7 +62,7 @@ class AccuracyDialog(Dialog):
 
     def _show(self, study: AccuracyStudy) -> None:
         accuracy, days = study.accuracy, study.accuracy.test_days
-        columns: list[Column[Score]] = [
+        columns: list[Column[RrmseScore]] = [
             Column("Method", lambda score: score.method.label, stretch=True),
             Column("RRMSE", lambda score: _percent(score.rrmse), unit="%", decimals=1),
             Column("DR Hub's", lambda score: _percent(study.hub_rrmse(score.method)), unit="%", decimals=1),

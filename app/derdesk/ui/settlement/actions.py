@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from derdesk.market.attention import Link
+from derdesk.market.alerts import Link
 from derdesk.ui.console import Console
 from derdesk.ui.screen import Action
 

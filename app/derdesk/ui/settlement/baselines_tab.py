@@ -13,14 +13,14 @@ from derdesk.desk.baselines.studies import BaselineStudy, StudyHour
 from derdesk.desk.settlement import terms
 from derdesk.desk.settlement.duties import latest_reduction
 from derdesk.market.baselines.history import parse_hours, show_runs
-from derdesk.market.baselines.methods import Method
-from derdesk.market.baselines.selection import DayReview, Reason
+from derdesk.market.baselines.methods import BaselineMethod
+from derdesk.market.baselines.selection import CandidateDay, DaySelectionReason
 from derdesk.market.clock import DAY, MINUTE, operating_day, operating_hours
 from derdesk.market.meter.options import AS_DETECTED, ReadOptions
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.readings import Loads
-from derdesk.market.settlement.duties import Duty
 from derdesk.market.settlement.sites import reduces
+from derdesk.market.settlement.submissions import MeterDataObligation
 from derdesk.ui.console import Console, explain
 from derdesk.ui.reading_form import ReadingForm
 from derdesk.ui.settlement.accuracy_dialog import AccuracyDialog
@@ -42,7 +42,7 @@ _HOURS: list[Column[StudyHour]] = [
     Column("Reduction", lambda each: each.reduction_kw, unit="kW", decimals=2),
     Column("DR Hub's baseline", lambda each: each.hub_kw, unit="kW", decimals=2),
 ]
-_DAYS: list[Column[DayReview]] = [
+_DAYS: list[Column[CandidateDay]] = [
     Column("Day", lambda review: review.day),
     Column("Mean", lambda review: review.mean_kw, unit="kW", decimals=2),
     Column(
@@ -78,8 +78,8 @@ class BaselinesTab(TabPage[Scope]):
         self.day = DayField(self.desk.today() - DAY)
         self.hours = TextField(hint="As called")
         self.hours.setMaximumWidth(90)
-        self.method: ChoiceField[Method | None] = ChoiceField(
-            {None: "Its usual method"} | {m: m.label for m in Method}
+        self.method: ChoiceField[BaselineMethod | None] = ChoiceField(
+            {None: "Its usual method"} | {m: m.label for m in BaselineMethod}
         )
         for name, control in (
             ("Load", self.source),
@@ -140,7 +140,7 @@ class BaselinesTab(TabPage[Scope]):
         self._is_new = self._is_new and not reducing
         self._calculate()
 
-    def _start_at(self, called: Duty | None) -> None:
+    def _start_at(self, called: MeterDataObligation | None) -> None:
         if called:
             self.source.set_value(called.aggregation.id)
             self.day.set_value(called.day)
@@ -227,7 +227,7 @@ class BaselinesTab(TabPage[Scope]):
 
     def _is_event_day(self) -> bool:
         review = self.days.current()
-        return review is not None and review.reason in (Reason.EVENT, Reason.FILL_IN)
+        return review is not None and review.reason in (DaySelectionReason.EVENT, DaySelectionReason.FILL_IN)
 
     def _enable_mark(self) -> None:
         self.mark_button.setText(

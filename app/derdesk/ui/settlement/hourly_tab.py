@@ -8,7 +8,7 @@ from derdesk.base.wording import counted
 from derdesk.desk.settlement import hourly
 from derdesk.desk.settlement.hourly import Review
 from derdesk.market.clock import at_ept, show_instant
-from derdesk.market.settlement.duties import Channel, Status
+from derdesk.market.settlement.submissions import SubmissionChannel, SubmissionStatus
 from derdesk.ui.console import Console
 from derdesk.ui.settlement import power_meter_dialogs
 from derdesk.ui.settlement.scope import Scope
@@ -36,12 +36,12 @@ _MOST_REMARKS = 40
 
 def _tone(each: Review) -> str:
     if not each.is_open:
-        return "ok" if each.status is Status.ACCEPTED else "muted"
-    if each.status in (Status.REFUSED, Status.PARTIAL) or (
-        each.is_late and each.status is not Status.CHANGED
+        return "ok" if each.status is SubmissionStatus.ACCEPTED else "muted"
+    if each.status in (SubmissionStatus.REFUSED, SubmissionStatus.PARTIAL) or (
+        each.is_late and each.status is not SubmissionStatus.CHANGED
     ):
         return "error"
-    return "" if each.status in (Status.READY, Status.WAITING) else "warning"
+    return "" if each.status in (SubmissionStatus.READY, SubmissionStatus.WAITING) else "warning"
 
 
 _WHAT: list[Column[Review]] = [
@@ -135,7 +135,9 @@ class HourlyTab(TabPage[Scope]):
         if each and each.payload and len(each.payload.day_kw):
             total_kw, step_s = each.payload.day_kw.sum(axis=0), each.payload.source.minutes * 60
             edges = at_ept(each.duty.day).timestamp() + np.arange(len(total_kw) + 1) * step_s
-            self.plot.steps("Load" if each.duty.channel is Channel.DR_HUB else "Injection", edges, total_kw)
+            self.plot.steps(
+                "Load" if each.duty.channel is SubmissionChannel.DR_HUB else "Injection", edges, total_kw
+            )
             self.plot.show_range(edges[0], edges[-1])
 
     def _selected(self) -> list[Review]:

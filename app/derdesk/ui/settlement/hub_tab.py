@@ -6,7 +6,7 @@ from derdesk.base.wording import counted
 from derdesk.desk.settlement import hub
 from derdesk.desk.settlement.hub import Checked
 from derdesk.market.clock import show_instant
-from derdesk.market.settlement.comparison import HourDifference, Step
+from derdesk.market.settlement.comparison import HourDifference, SettlementAction
 from derdesk.market.settlement.months import month_end
 from derdesk.ui.console import Console
 from derdesk.ui.settlement.scope import Scope
@@ -77,9 +77,11 @@ class HubTab(TabPage[Scope]):
         download = button("Download", self._download, icon="refresh")
         console.allow(download)
         self.step_buttons = {
-            Step.WITHDRAW: button("Withdraw…", lambda: self._confirm(Step.WITHDRAW)),
-            Step.DISPUTE: button("Dispute…", self._dispute),
-            Step.SUBMIT: button("Submit…", lambda: self._confirm(Step.SUBMIT), role="primary"),
+            SettlementAction.WITHDRAW: button("Withdraw…", lambda: self._confirm(SettlementAction.WITHDRAW)),
+            SettlementAction.DISPUTE: button("Dispute…", self._dispute),
+            SettlementAction.SUBMIT: button(
+                "Submit…", lambda: self._confirm(SettlementAction.SUBMIT), role="primary"
+            ),
         }
         fill(
             self.table.tools,
@@ -127,7 +129,7 @@ class HubTab(TabPage[Scope]):
             reasons = [hub.why_not(each.settlement, step) for each in chosen] or [
                 "Select a settlement first."
             ]
-            if step is Step.DISPUTE and len(chosen) > 1:
+            if step is SettlementAction.DISPUTE and len(chosen) > 1:
                 reasons.append("Dispute one settlement at a time.")
             self.console.allow(control, next(filter(None, reasons), ""))
 
@@ -139,13 +141,13 @@ class HubTab(TabPage[Scope]):
             lambda result: self.console.notify(result.text),
         )
 
-    def _confirm(self, step: Step) -> None:
+    def _confirm(self, step: SettlementAction) -> None:
         chosen, verb = self.table.selected(), step.capitalize()
         ids = [each.settlement.id for each in chosen]
         listing = preview(self.console, verb, [*_WHICH, _FINDING], chosen)
         text = (
             "PJM will settle on DR Hub's figures, not on ours."
-            if step is Step.SUBMIT
+            if step is SettlementAction.SUBMIT
             else "PJM will not pay a withdrawn settlement."
         )
 
@@ -170,7 +172,9 @@ class HubTab(TabPage[Scope]):
             self.console,
             "Dispute a settlement",
             "Dispute in DR Hub",
-            lambda values: hub.take_step(self.desk, [each.settlement.id], Step.DISPUTE, values["comment"]),
+            lambda values: hub.take_step(
+                self.desk, [each.settlement.id], SettlementAction.DISPUTE, values["comment"]
+            ),
             lambda sent: report(self.console, sent),
             intro=f"{each.title}. {each.finding}",
             width=860,

@@ -6,8 +6,8 @@ from derdesk.desk.settlement import corrections
 from derdesk.desk.settlement.corrections import AccountCheck, AccountCorrection, Correction
 from derdesk.market.clock import show_instant
 from derdesk.market.portfolio import Aggregation
-from derdesk.market.settlement.duties import Duty
 from derdesk.market.settlement.months import add_months, show_month
+from derdesk.market.settlement.submissions import MeterDataObligation
 from derdesk.ui.console import Console
 from derdesk.ui.settlement.sending import preview, report
 from derdesk.ui.widgets.fields import ChoiceField
@@ -39,7 +39,9 @@ _CHECK_COLUMNS: list[Column[AccountCheck]] = [
 ]
 
 
-def open_correction(console: Console, aggregations: Sequence[Aggregation], near: Duty | None) -> None:
+def open_correction(
+    console: Console, aggregations: Sequence[Aggregation], near: MeterDataObligation | None
+) -> None:
     """`near` is the selected day, whose aggregation and month are offered first."""
     metered = {each.name: each for each in aggregations if any(der.meter_account_id for der in each.ders)}
     if not metered:

@@ -7,7 +7,7 @@ from derdesk.desk.settlement import exclusions
 from derdesk.desk.settlement.exclusions import RetailHours
 from derdesk.market.clock import DAY, at_ept
 from derdesk.market.portfolio import Aggregation
-from derdesk.market.settlement.sites import Exclusion
+from derdesk.market.settlement.sites import SettlementExclusion
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import button, disable_because, fill, label
 from derdesk.ui.widgets.fields import ChoiceField, InstantField, TextField
@@ -86,7 +86,7 @@ class RetailHoursDialog(Dialog):
         dialog.open()
 
     def _save(self, values: Values) -> None:
-        hours = Exclusion(
+        hours = SettlementExclusion(
             aggregation_id=values["aggregation"],
             der_id=values["der"],
             start=values["start"],

@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QStackedWidget, QTabWidget
 
 from derdesk.desk.queries.portfolio import portfolio
 from derdesk.desk.settlement.terms import current_month
-from derdesk.market.attention import Link, LinkTarget
+from derdesk.market.alerts import Link, LinkTarget
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.settlement.months import add_months, parse_month, show_month

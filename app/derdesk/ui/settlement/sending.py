@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TypeVar
 
-from derdesk.market.messages import Message, State
+from derdesk.market.messages import Message, MessageState
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.messages import show_message
 from derdesk.ui.widgets.table import Table
@@ -26,7 +26,7 @@ def report(console: Console, messages: Sequence[Message]) -> None:
     if unaccepted := [
         f"{each.summary}: {each.state}. {each.detail}"
         for each in messages
-        if each.state is not State.ACCEPTED
+        if each.state is not MessageState.ACCEPTED
     ]:
         show_message(console.window, "PJM has not accepted it", "\n\n".join(unaccepted[:4]), tone="warning")
     else:

@@ -7,10 +7,10 @@ from decimal import Decimal
 from derdesk.desk.merging import merged
 from derdesk.desk.queries.terms import terms_of
 from derdesk.desk.settlement import terms
-from derdesk.market.baselines.methods import Method
+from derdesk.market.baselines.methods import BaselineMethod
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.settlement.months import show_month
-from derdesk.market.settlement.terms import Terms
+from derdesk.market.settlement.terms import SettlementTerms
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.fields import ChoiceField, DayField, NumberField
 from derdesk.ui.widgets.forms import FormDialog, Values
@@ -51,12 +51,15 @@ def open_month_figures(console: Console, month: date) -> None:
 
 class TermsDialog(FormDialog):
     def __init__(
-        self, console: Console, held: dict[str, tuple[Aggregation, Terms, date]], default: Method
+        self,
+        console: Console,
+        held: dict[str, tuple[Aggregation, SettlementTerms, date]],
+        default: BaselineMethod,
     ) -> None:
         super().__init__(console, "Settlement terms", "Save", self._save_terms, width=560)
         self._held = held
-        methods: dict[Method | None, str] = {None: f"The default: {default.label}"}
-        methods.update((method, method.label) for method in Method)
+        methods: dict[BaselineMethod | None, str] = {None: f"The default: {default.label}"}
+        methods.update((method, method.label) for method in BaselineMethod)
         self._name = self.form.add("aggregation", "Aggregation", ChoiceField(list(held)))
         self._method = self.form.add(
             "method", "Baseline method", ChoiceField(methods), note="As on its DR Hub registration."
@@ -87,7 +90,7 @@ class TermsDialog(FormDialog):
         self._minutes.set_value(found.minutes)
 
     def _save_terms(self, values: Values) -> None:
-        chosen = Terms(
+        chosen = SettlementTerms(
             chosen_method=values["method"],
             chosen_deration=_exact(values["deration"]),
             minutes=values["minutes"],
@@ -108,7 +111,7 @@ def open_terms(console: Console, aggregations: Sequence[Aggregation]) -> None:
                 each.name: (each, terms_of(desk, each.id), terms.default_terms_day(desk, each))
                 for each in aggregations
             },
-            Terms().method(desk.rules()),
+            SettlementTerms().method(desk.rules()),
         ),
         lambda found: TermsDialog(console, *found).open(),
     )

@@ -14,9 +14,9 @@ from derdesk.desk.settlement import terms
 from derdesk.desk.settlement.statements import statements
 from derdesk.desk.settlement.workbook import export_statements
 from derdesk.market.clock import DAY, at_ept, days_between, operating_day, show_time
-from derdesk.market.settlement.lines import Line, Product
+from derdesk.market.settlement.lines import StatementLine, StatementProduct
 from derdesk.market.settlement.months import month_end, show_month
-from derdesk.market.settlement.statement import DerShare, ItemTotal, Statement, summed_items
+from derdesk.market.settlement.statement import DerStatementShare, ItemTotal, Statement, summed_items
 from derdesk.market.settlement.units import ZERO
 from derdesk.ui.console import Console
 from derdesk.ui.settlement.scope import Scope
@@ -55,7 +55,7 @@ class Remark:
         return self.text if self.aggregation in self.text else f"{self.aggregation}. {self.text}"
 
 
-def _share_of(product: Product, share: DerShare) -> Decimal:
+def _share_of(product: StatementProduct, share: DerStatementShare) -> Decimal:
     return share.amounts[product]
 
 
@@ -74,19 +74,22 @@ _ITEMS: list[Column[ItemTotal]] = [
     Column("Energy", lambda total: total.mwh, unit="MWh", decimals=3),
     Column("Amount", lambda total: total.amount, unit="$", decimals=2),
 ]
-_DER: Column[DerShare] = Column("DER", lambda share: share.der.name, stretch=True)
-_DER_DOLLARS: list[Column[DerShare]] = [
+_DER: Column[DerStatementShare] = Column("DER", lambda share: share.der.name, stretch=True)
+_DER_DOLLARS: list[Column[DerStatementShare]] = [
     _DER,
     Column("Total", lambda share: share.total, unit="$", decimals=2),
-    *(Column(product.label, partial(_share_of, product), unit="$", decimals=2) for product in Product),
+    *(
+        Column(product.label, partial(_share_of, product), unit="$", decimals=2)
+        for product in StatementProduct
+    ),
 ]
-_DER_ENERGY: list[Column[DerShare]] = [
+_DER_ENERGY: list[Column[DerStatementShare]] = [
     _DER,
     Column("Injected", lambda share: share.injected_mwh, unit="MWh", decimals=3),
     Column("Reduced", lambda share: share.reduced_mwh, unit="MWh", decimals=3),
     Column("Left out", lambda share: share.left_out_hours, unit="h", decimals=1),
 ]
-_LINES: list[Column[tuple[str, Line]]] = [
+_LINES: list[Column[tuple[str, StatementLine]]] = [
     Column("Aggregation", lambda pair: pair[0], stretch=True),
     Column("From", lambda pair: pair[1].start, text=lambda pair: _within_month(pair[1].start)),
     Column("Item", lambda pair: pair[1].item.label),
@@ -113,7 +116,7 @@ class StatementTab(TabPage[Scope]):
             console, "Statements", _BOOKS, key=lambda book: book.name, compact=True, empty="Working it out…"
         )
         self.books.selection_changed.connect(self._show_selected)
-        self.figures = {product: Figure(product.label) for product in Product}
+        self.figures = {product: Figure(product.label) for product in StatementProduct}
         self.notice = Notice()
         self.enter_button = button(
             "Enter the month's figures…", lambda: open_month_figures(console, self.subject.month)
@@ -203,7 +206,7 @@ class StatementTab(TabPage[Scope]):
             return
         days = days_between(shown[0].month, min(month_end(shown[0].month), self.desk.today() - DAY))
         edges = seconds(at_ept(day) for day in (*days, days[-1] + DAY))
-        for colour, product in enumerate(Product):
+        for colour, product in enumerate(StatementProduct):
             by_day: dict[date, Decimal] = defaultdict(Decimal)
             for each in shown:
                 for day, amount in each.by_day.get(product, {}).items():

@@ -8,7 +8,7 @@ from PySide6.QtGui import QDesktopServices
 
 from derdesk import __version__
 from derdesk.base.paths import data_folder
-from derdesk.market.attention import Link, ScreenKey
+from derdesk.market.alerts import Link, ScreenKey
 from derdesk.ui.console import Console
 from derdesk.ui.screen import Action
 from derdesk.ui.screens import SCREENS

@@ -7,7 +7,7 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication, QFrame, QHBoxLayout, QSystemTrayIcon
 
 from derdesk.desk.alarms import acknowledge_alarms
-from derdesk.market.attention import Alarm, Link, Severity
+from derdesk.market.alerts import Alarm, Link, Severity
 from derdesk.market.clock import show_time
 from derdesk.ui.console import Console
 from derdesk.ui.shell.layout import recall

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QFrame, QHBoxLayout, QSizePolicy
 from derdesk.base.wording import duration
 from derdesk.desk.status import Status
 from derdesk.market.activity import LinkHealth
-from derdesk.market.attention import Link, Severity, Task
+from derdesk.market.alerts import Link, Severity, Task
 from derdesk.market.clock import hour_at, operating_day, show_day, show_time
 from derdesk.market.connection import Environment
 from derdesk.ui.console import Console

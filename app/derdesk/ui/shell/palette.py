@@ -19,7 +19,7 @@ from PySide6.QtWidgets import (
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.portfolio import aggregations, ders
-from derdesk.market.attention import Link, ScreenKey
+from derdesk.market.alerts import Link, ScreenKey
 from derdesk.ui.console import Console
 from derdesk.ui.screens import SCREENS
 from derdesk.ui.theme import theme

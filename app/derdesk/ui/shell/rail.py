@@ -4,7 +4,7 @@ from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QFont
 from PySide6.QtWidgets import QListWidget, QListWidgetItem
 
-from derdesk.market.attention import ScreenKey
+from derdesk.market.alerts import ScreenKey
 from derdesk.ui.screens import RAIL_HEADINGS, SCREENS
 from derdesk.ui.theme import theme
 

@@ -4,7 +4,7 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QProgressBar, QStatusBar
 
 from derdesk.base.progress import Progress
-from derdesk.market.attention import Link
+from derdesk.market.alerts import Link
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import button, label, panel, row
 

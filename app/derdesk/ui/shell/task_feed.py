@@ -5,7 +5,7 @@ from datetime import datetime
 
 from derdesk.desk.today.tasks import open_tasks
 from derdesk.market.activity import Topic
-from derdesk.market.attention import Task
+from derdesk.market.alerts import Task
 from derdesk.market.clock import floor_minute
 from derdesk.ui.console import Console
 

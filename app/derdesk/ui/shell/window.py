@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QFrame, QMainWindow, QStackedWidget, QVBoxLayout
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.in_control import describe_duties
 from derdesk.desk.status import Status, read_status
-from derdesk.market.attention import Link, ScreenKey
+from derdesk.market.alerts import Link, ScreenKey
 from derdesk.ui.console import Console, explain
 from derdesk.ui.live.leaving import ask_before_leaving
 from derdesk.ui.screen import Action, Screen

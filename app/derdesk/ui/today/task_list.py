@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QVBoxLayout, QWidget
 
 from derdesk.desk.today.tasks import due_text
-from derdesk.market.attention import Severity, Task
+from derdesk.market.alerts import Severity, Task
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import button, column, fill, label, scrolled
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QWidget
 
-from derdesk.market.attention import Link
+from derdesk.market.alerts import Link
 from derdesk.ui.console import Console
 from derdesk.ui.theme import theme
 from derdesk.ui.widgets.basics import Card, Picture, button, column, label, panel, row

@@ -5,7 +5,7 @@ from typing import Generic, TypeVar
 
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
-from derdesk.market.attention import LinkTarget
+from derdesk.market.alerts import LinkTarget
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.messages import confirm
 from derdesk.ui.widgets.table import Table

@@ -9,12 +9,12 @@ from derdesk.desk.portfolio.importing import save_merge
 from derdesk.desk.queries.portfolio import aggregation_by_id, portfolio
 from derdesk.desk.queries.terms import method_of
 from derdesk.market.portfolio import Aggregation
-from derdesk.market.records.catalogue import AGGREGATION
 from derdesk.market.records.der_fields import DER
+from derdesk.market.records.formatting import format_value
 from derdesk.market.records.parsing import parse_value
-from derdesk.market.records.showing import shown
-from derdesk.market.registration.hub_merging import WorkingCopy
-from derdesk.market.registration.hub_records import DETAILS, HubKind, HubRecord
+from derdesk.market.records.record_types import AGGREGATION
+from derdesk.market.registration.hub_merge import HubWorkingCopy
+from derdesk.market.registration.hub_records import DETAILS, HubKind, HubSyncRecord
 from derdesk.market.registration.hub_values import (
     OWN_FIELDS,
     SITES,
@@ -46,7 +46,7 @@ class Item:
     name: str
     ours: Values
     element: Element
-    record: HubRecord | None
+    record: HubSyncRecord | None
     site: Site = ()
 
     @property
@@ -118,14 +118,14 @@ def mismatches(items: list[Item]) -> list[Mismatch]:
     return sorted(found, key=lambda mismatch: not mismatch.is_conflict)
 
 
-def _in_words(item: Item, record: HubRecord, key: str) -> tuple[str, str, str]:
+def _in_words(item: Item, record: HubSyncRecord, key: str) -> tuple[str, str, str]:
     theirs, ours = record.theirs[key], item.ours[key]
     if key == SITES:
         return "Accounts", theirs, ours
     kind = AGGREGATION if item.kind is HubKind.REGISTRATION and key in OWN_FIELDS else DER
     owner, name = equipment_fields(item.site).get(key, (None, key))
     field = kind.fields[name]
-    at_drhub, here = (text and shown(field, parse_value(kind, field, text)) for text in (theirs, ours))
+    at_drhub, here = (text and format_value(field, parse_value(kind, field, text)) for text in (theirs, ours))
     what = "Name" if key == "name" else field.label
     return f"{what} of {owner.name}" if owner and len(item.site) > 1 else what, at_drhub, here
 
@@ -141,7 +141,7 @@ def resolve_conflicts(
     chosen = None if only is None else {(each.item.kind, each.item.name, each.key) for each in only}
     with desk.transaction():
         group = aggregation_by_id(desk, aggregation_id)
-        copy, settled = WorkingCopy(portfolio(desk)), 0
+        copy, settled = HubWorkingCopy(portfolio(desk)), 0
         for item in hub_items(desk, group):
             keys = item.record.both_changed(item.ours) if item.record else []
             keys = [key for key in keys if chosen is None or (item.kind, item.name, key) in chosen]
@@ -160,7 +160,9 @@ def resolve_conflicts(
     return settled
 
 
-def _take(copy: WorkingCopy, group: Aggregation, item: Item, record: HubRecord, theirs: Values) -> None:
+def _take(
+    copy: HubWorkingCopy, group: Aggregation, item: Item, record: HubSyncRecord, theirs: Values
+) -> None:
     if item.site:
         copy.take_site_values(item.site, record.hub_id, theirs)
     elif SITES in theirs and not copy.knows(theirs[SITES].split("; ")):

@@ -18,12 +18,12 @@ from derdesk.desk.registration.hub.comparing import location_id_of
 from derdesk.desk.registration.hub.downloading import Downloaded, as_record, refresh_registration, take_in
 from derdesk.desk.registration.hub.sending import HubAction
 from derdesk.desk.registration.reviewing import Report, write_step
-from derdesk.market.messages import Message, State
-from derdesk.market.records.catalogue import AGGREGATION
+from derdesk.market.messages import Message, MessageState
 from derdesk.market.records.der_fields import DER
+from derdesk.market.records.record_types import AGGREGATION
 from derdesk.market.registration.hub_records import DETAILS, HubKind
 from derdesk.market.registration.hub_values import registration_values, site_key
-from derdesk.market.registration.review import Stage, next_stages
+from derdesk.market.registration.review import ReviewStage, next_stages
 from derdesk.pjm.drhub import wire
 from derdesk.pjm.drhub.registration import layout
 from derdesk.pjm.drhub.registration.client import RegistrationClient
@@ -196,7 +196,14 @@ def _send_action(desk: Desk, session: Session, message: Message) -> Outcome:
 def _follows_a_failure(desk: Desk, submission: Message) -> bool:
     """Whether a location or the registration that was queued along with the submission did not arrive."""
     unaccepted = outbox.find(
-        desk.db, states=[State.QUEUED, State.SENDING, State.UNKNOWN, State.REFUSED, State.HELD]
+        desk.db,
+        states=[
+            MessageState.QUEUED,
+            MessageState.SENDING,
+            MessageState.UNKNOWN,
+            MessageState.REFUSED,
+            MessageState.HELD,
+        ],
     )
     return any(
         other.kind in ("registration.location", "registration.registration")
@@ -223,9 +230,9 @@ def _acted(desk: Desk, hub: RegistrationClient, message: Message, registration_i
     context = message.context
     with desk.transaction():
         if context["action"] == HubAction.SUBMIT:
-            if Stage.SUBMITTED in next_stages(revisions_of(desk.db, context["aggregation_id"])):
+            if ReviewStage.SUBMITTED in next_stages(revisions_of(desk.db, context["aggregation_id"])):
                 report = Report(
-                    Stage.SUBMITTED, note="Through DR Hub", by_pjm=True, inventory=context["inventory"]
+                    ReviewStage.SUBMITTED, note="Through DR Hub", by_pjm=True, inventory=context["inventory"]
                 )
                 write_step(desk, context["aggregation_id"], report)
             if record := store.hub_record(desk.db, HubKind.REGISTRATION, registration_id):

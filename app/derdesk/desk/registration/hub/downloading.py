@@ -14,10 +14,10 @@ from derdesk.desk.registration.hub.comparing import hub_items
 from derdesk.desk.registration.hub.statuses import AWAITING_A_DECISION, ENDED, follow_status
 from derdesk.market.portfolio import Der
 from derdesk.market.records.der_fields import DER
-from derdesk.market.records.merging import bare_account
 from derdesk.market.records.parsing import parse_value
-from derdesk.market.registration.hub_merging import WorkingCopy
-from derdesk.market.registration.hub_records import DETAILS, HubKind, HubRecord, HubTask
+from derdesk.market.records.sheet_merge import bare_account
+from derdesk.market.registration.hub_merge import HubWorkingCopy
+from derdesk.market.registration.hub_records import DETAILS, HubKind, HubSyncRecord, HubTask
 from derdesk.market.registration.hub_values import (
     SITES,
     TERM_FIELDS,
@@ -97,7 +97,7 @@ def hub_tasks(desk: Desk) -> list[HubTask]:
     return store.hub_tasks(desk.db)
 
 
-def hub_registrations(desk: Desk) -> dict[int, HubRecord]:
+def hub_registrations(desk: Desk) -> dict[int, HubSyncRecord]:
     """As last seen, by DR Hub's number."""
     return store.hub_records(desk.db, HubKind.REGISTRATION)
 
@@ -110,7 +110,7 @@ def take_in(
     result: Downloaded,
 ) -> None:
     """Call inside a transaction."""
-    copy, before = WorkingCopy(portfolio(desk)), hub_registrations(desk)
+    copy, before = HubWorkingCopy(portfolio(desk)), hub_registrations(desk)
     known = store.hub_records(desk.db, HubKind.LOCATION) if locations else {}
     accounts = {member.location_id: member.account for held in registrations for member in held.members}
     for held in locations:
@@ -136,10 +136,10 @@ def take_in(
     result.changed += len(merge.changed)
 
 
-def as_record(old: HubRecord | None, held: HubEntry) -> HubRecord:
+def as_record(old: HubSyncRecord | None, held: HubEntry) -> HubSyncRecord:
     account = site_key(held.values["edc"], held.values["account"]) if held.kind is HubKind.LOCATION else ""
     agreed = old.agreed if old else {}
-    return HubRecord(
+    return HubSyncRecord(
         kind=held.kind,
         hub_id=held.hub_id,
         account=account,
@@ -149,16 +149,16 @@ def as_record(old: HubRecord | None, held: HubEntry) -> HubRecord:
     )
 
 
-def _remember(desk: Desk, old: HubRecord | None, held: HubEntry, ours: Values | None) -> int:
+def _remember(desk: Desk, old: HubSyncRecord | None, held: HubEntry, ours: Values | None) -> int:
     """Returns how many of its values both sides have changed."""
-    record = as_record(old, held).agreeing(ours or {})
+    record = as_record(old, held).as_agreed(ours or {})
     if record != old:
         store.save_hub_record(desk.db, record)
     return len(record.both_changed(ours or {}))
 
 
 def _take_location(
-    copy: WorkingCopy, held: HubEntry, old: HubRecord | None, *, is_listed: bool
+    copy: HubWorkingCopy, held: HubEntry, old: HubSyncRecord | None, *, is_listed: bool
 ) -> Values | None:
     """Our values for it afterwards, if it is ours. One that was removed here is not brought back."""
     site = copy.site(held.hub_id, held.values["account"], held.values["edc"])
@@ -178,7 +178,7 @@ def _take_location(
 
 
 def _take_registration(
-    desk: Desk, copy: WorkingCopy, held: HubEntry, old: HubRecord | None, organisation: str
+    desk: Desk, copy: HubWorkingCopy, held: HubEntry, old: HubSyncRecord | None, organisation: str
 ) -> Values | None:
     is_over = held.status in ENDED or "" < held.values["end_date"] < desk.today().isoformat()
     group = copy.registered(held.hub_id, "" if is_over else held.values["name"])
@@ -209,7 +209,7 @@ def _take_registration(
 
 
 def _after_saving(
-    desk: Desk, registrations: Sequence[HubEntry], before: dict[int, HubRecord], adopted: set[int | None]
+    desk: Desk, registrations: Sequence[HubEntry], before: dict[int, HubSyncRecord], adopted: set[int | None]
 ) -> None:
     groups = {each.registration_id: each for each in aggregations(desk)}
     for held in registrations:

@@ -16,11 +16,11 @@ from derdesk.desk.queries.portfolio import aggregation_by_id
 from derdesk.desk.registration.hub.comparing import Item, Mismatch, hub_items, mismatches
 from derdesk.desk.registration.reviewing import require_no_errors
 from derdesk.market.clock import show_day
-from derdesk.market.messages import WAITING, Lane, Message, State
+from derdesk.market.messages import WAITING, Message, MessageState, OutboxLane
 from derdesk.market.portfolio import Aggregation, Der
-from derdesk.market.records.documents import Document
+from derdesk.market.records.documents import AttachedDocument
 from derdesk.market.records.parsing import clean_text
-from derdesk.market.registration.findings import Finding
+from derdesk.market.registration.findings import RegistrationFinding
 from derdesk.market.registration.hub_records import HubKind
 from derdesk.market.registration.hub_values import address_of, left_out_of_drhub, site_key, sites_of
 from derdesk.pjm.drhub.registration.writer import list_document
@@ -47,8 +47,8 @@ class SendPlan:
 
     aggregation: Aggregation
     changes: list[Mismatch]
-    documents: list[tuple[Owner, Document]]
-    findings: list[Finding]
+    documents: list[tuple[Owner, AttachedDocument]]
+    findings: list[RegistrationFinding]
     left_out: list[str]
     obstacle: str
     private_note: str
@@ -93,9 +93,11 @@ def missing_for_drhub(group: Aggregation) -> str:
     return ""
 
 
-def _is_sent(desk: Desk, group: Aggregation, document: Document) -> bool:
+def _is_sent(desk: Desk, group: Aggregation, document: AttachedDocument) -> bool:
     return bool(
-        stored.find(desk.db, states=[*WAITING, State.ACCEPTED], subject=upload_subject(group, document))
+        stored.find(
+            desk.db, states=[*WAITING, MessageState.ACCEPTED], subject=upload_subject(group, document)
+        )
     )
 
 
@@ -108,7 +110,9 @@ def send_to_drhub(
         group = plan.aggregation
         # A submission that is still waiting must go after these changes, and cover them.
         submit = submit or bool(
-            stored.find(desk.db, states=[State.QUEUED], subject=_action_subject(group, HubAction.SUBMIT))
+            stored.find(
+                desk.db, states=[MessageState.QUEUED], subject=_action_subject(group, HubAction.SUBMIT)
+            )
         )
         if plan.obstacle:
             raise InputError(plan.obstacle)
@@ -171,7 +175,7 @@ def _message(
         subject=subject,
         summary=summary,
         body=body,
-        lane=Lane.BULK,
+        lane=OutboxLane.BULK,
         sequence=f"registration:{group.id}",
         organisation=group.organisation,
         context={"aggregation_id": group.id, **context},
@@ -193,7 +197,7 @@ def _record_message(group: Aggregation, item: Item) -> Message:
     )
 
 
-def _document_message(desk: Desk, group: Aggregation, owner: Owner, document: Document) -> Message:
+def _document_message(desk: Desk, group: Aggregation, owner: Owner, document: AttachedDocument) -> Message:
     return _message(
         group,
         "document",
@@ -219,9 +223,9 @@ def _action_message(group: Aggregation, action: HubAction, comment: str, **conte
 
 
 def outcome_in_words(messages: Sequence[Message]) -> str:
-    accepted = sum(message.state is State.ACCEPTED for message in messages)
+    accepted = sum(message.state is MessageState.ACCEPTED for message in messages)
     waiting = [message for message in messages if message.state in WAITING]
-    failed = [message for message in messages if message.state in (State.REFUSED, State.HELD)]
+    failed = [message for message in messages if message.state in (MessageState.REFUSED, MessageState.HELD)]
     parts = [f"DR Hub accepted {counted(accepted, 'message')}."] if accepted else []
     parts += (
         [f"Waiting in the outbox: {counted(len(waiting), 'message')}. {waiting[0].detail}"] if waiting else []
@@ -231,6 +235,6 @@ def outcome_in_words(messages: Sequence[Message]) -> str:
 
 
 def waiting_messages(desk: Desk, aggregation_id: int) -> list[Message]:
-    waiting = stored.find(desk.db, states=WAITING, lane=Lane.BULK)
+    waiting = stored.find(desk.db, states=WAITING, lane=OutboxLane.BULK)
     ours = (message for message in waiting if message.kind.startswith("registration."))
     return [message for message in ours if message.context["aggregation_id"] == aggregation_id]

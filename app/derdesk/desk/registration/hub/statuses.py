@@ -7,45 +7,47 @@ from datetime import date
 from derdesk.desk.desk import Desk
 from derdesk.desk.registration.reviewing import Report, write_step
 from derdesk.market.portfolio import Aggregation
-from derdesk.market.records.merging import bare_account
-from derdesk.market.registration.hub_records import HubRecord
-from derdesk.market.registration.review import Revision, Stage, last_approved, next_stages
+from derdesk.market.records.sheet_merge import bare_account
+from derdesk.market.registration.hub_records import HubSyncRecord
+from derdesk.market.registration.review import RegistrationRevision, ReviewStage, last_approved, next_stages
 from derdesk.pjm.drhub.registration.reader import HubEntry
 from derdesk.store.registration import revisions as store
 
 _STAGES = {
-    "PENDING": Stage.SUBMITTED,
-    "PENDING_PJM": Stage.SUBMITTED,
-    "CONFIRMED": Stage.APPROVED,
-    "CONFIRMED_EXTENSION": Stage.APPROVED,
-    "DENIED": Stage.DENIED,
-    "DUPLICATE": Stage.DENIED,
-    "DISPUTED": Stage.DISPUTED,
-    "WITHDRAWN": Stage.WITHDRAWN,
-    "TERMINATED": Stage.TERMINATED,
-    "TERMINATED_DUPLICATE": Stage.TERMINATED,
+    "PENDING": ReviewStage.SUBMITTED,
+    "PENDING_PJM": ReviewStage.SUBMITTED,
+    "CONFIRMED": ReviewStage.APPROVED,
+    "CONFIRMED_EXTENSION": ReviewStage.APPROVED,
+    "DENIED": ReviewStage.DENIED,
+    "DUPLICATE": ReviewStage.DENIED,
+    "DISPUTED": ReviewStage.DISPUTED,
+    "WITHDRAWN": ReviewStage.WITHDRAWN,
+    "TERMINATED": ReviewStage.TERMINATED,
+    "TERMINATED_DUPLICATE": ReviewStage.TERMINATED,
 }
 AWAITING_A_DECISION = ("PENDING", "PENDING_PJM", "DISPUTED")
 ENDED = ("DENIED", "DUPLICATE", "WITHDRAWN", "TERMINATED", "TERMINATED_DUPLICATE", "INACTIVE")
 
 
-def follow_status(desk: Desk, group: Aggregation, before: HubRecord | None, now: HubEntry) -> None:
+def follow_status(desk: Desk, group: Aggregation, before: HubSyncRecord | None, now: HubEntry) -> None:
     """`before` is the registration as last seen."""
     stage, revisions = _STAGES.get(now.status), store.revisions_of(desk.db, group.id)
     if stage is None or stage not in next_stages(revisions) or not group.ders:
         return
-    words = HubRecord(kind=now.kind, hub_id=now.hub_id, status=now.status).status_words
+    words = HubSyncRecord(kind=now.kind, hub_id=now.hub_id, status=now.status).status_text
     report = Report(stage, note=f"DR Hub: {words}", by_pjm=True)
     under_review, approved = bool(revisions and revisions[-1].is_open), last_approved(revisions)
-    if stage is Stage.APPROVED and approved and not under_review:
+    if stage is ReviewStage.APPROVED and approved and not under_review:
         if before and before.theirs["end_date"] != now.values["end_date"]:
             write_step(desk, group.id, _extension(desk, approved, report, _day(now, "end_date")))
-    elif approved and stage is Stage.APPROVED and (before is None or _STAGES.get(before.status) is stage):
+    elif (
+        approved and stage is ReviewStage.APPROVED and (before is None or _STAGES.get(before.status) is stage)
+    ):
         return  # the old approval, first seen or extended, and not that of the revision under review
     elif before is None or before.status != now.status:
-        if stage is Stage.TERMINATED:
+        if stage is ReviewStage.TERMINATED:
             report = replace(report, day=_day(now, "end_date"))
-        elif stage is Stage.APPROVED and under_review:
+        elif stage is ReviewStage.APPROVED and under_review:
             report = _less_the_denied(desk, revisions, report, now)
         elif not under_review:
             report = _as_drhub_has_it(desk, group, report, now)
@@ -65,27 +67,29 @@ def _as_drhub_has_it(desk: Desk, group: Aggregation, report: Report, now: HubEnt
     return replace(
         report,
         inventory=inventory,
-        effective_on=_day(now, "start_date") if report.stage is Stage.APPROVED else None,
+        effective_on=_day(now, "start_date") if report.stage is ReviewStage.APPROVED else None,
     )
 
 
-def _less_the_denied(desk: Desk, revisions: Sequence[Revision], report: Report, now: HubEntry) -> Report:
+def _less_the_denied(
+    desk: Desk, revisions: Sequence[RegistrationRevision], report: Report, now: HubEntry
+) -> Report:
     denied = {bare_account(member.account) for member in now.members if member.denied}
     inventory = store.inventory_of(desk.db, revisions[-1])
     removed = [der.id for der in inventory if bare_account(der.account) in denied]
     return (
-        replace(report, stage=Stage.APPROVED_WITHOUT_SOME, removed=removed)
+        replace(report, stage=ReviewStage.APPROVED_WITHOUT_SOME, removed=removed)
         if 0 < len(removed) < len(inventory)
         else report
     )
 
 
-def _extension(desk: Desk, approved: Revision, report: Report, end_date: date | None) -> Report:
+def _extension(desk: Desk, approved: RegistrationRevision, report: Report, end_date: date | None) -> Report:
     """The same DERs and limits, to a new end date."""
     inventory = [replace(der, end_date=end_date) for der in store.inventory_of(desk.db, approved)]
     return replace(
         report,
-        stage=Stage.APPROVED_WITH_LIMITS if approved.limits else Stage.APPROVED,
+        stage=ReviewStage.APPROVED_WITH_LIMITS if approved.limits else ReviewStage.APPROVED,
         limits_kw={limit.der_id: limit.max_kw for limit in approved.limits},
         inventory=store.save_inventory(desk.db, inventory),
         effective_on=max(desk.today(), approved.effective_on or date.min),

@@ -1,36 +1,36 @@
 """What no PJM source confirms about DR Hub's locations and registrations."""
 
-from derdesk.market.connection import Detail
+from derdesk.market.connection import ProtocolDetail
 
-PROGRAM = Detail(
+PROGRAM = ProtocolDetail(
     "drhub.registration_program",
     "DR Hub: the program of a new registration",
     "Economic",
     (),
     "Download a registration that was made on DR Hub's page, and read its program.",
 )
-BODY_ROOT = Detail(
+BODY_ROOT = ProtocolDetail(
     "drhub.registration_root",
     "DR Hub: how one location or registration is uploaded",
     "in a list",
     ("in a list", "by itself"),
     "Create a location in training. A complaint about the root element means the other choice.",
 )
-END_DATE_PATH = Detail(
+END_DATE_PATH = ProtocolDetail(
     "drhub.end_date_path",
     "DR Hub: path of terminate and extend",
     "/registration",
     ("/registration", "/upload/registration"),
     "PJM's guide and its scripts differ. Extend a registration in training: HTTP 404 means the other.",
 )
-DOCUMENT_TYPE = Detail(
+DOCUMENT_TYPE = ProtocolDetail(
     "drhub.document_type",
     "DR Hub: type given to a registration's documents",
     "OTHER",
     (),
     "Attach a document on DR Hub's page, and see which types it offers.",
 )
-PRICING_POINT = Detail(
+PRICING_POINT = ProtocolDetail(
     "drhub.pricing_point",
     "DR Hub: the pricing point of a location",
     "pnode id",
@@ -38,7 +38,7 @@ PRICING_POINT = Detail(
     "Download a location that was made on DR Hub's page. "
     "If its pricing point is not a number, leave it to DR Hub.",
 )
-STATUS_SPELLINGS = Detail(
+STATUS_SPELLINGS = ProtocolDetail(
     "drhub.registration_statuses",
     "DR Hub: its other words for a registration's status",
     "",

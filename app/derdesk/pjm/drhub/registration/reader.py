@@ -9,11 +9,11 @@ from derdesk.base.errors import InputError
 from derdesk.base.safe_xml import Element
 from derdesk.market.clock import operating_day
 from derdesk.market.portfolio import Market, ReductionMethod, ResourceType, Technology
-from derdesk.market.records.catalogue import AGGREGATION
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.fields import RecordType
+from derdesk.market.records.formatting import to_cell_text
 from derdesk.market.records.parsing import parse_value
-from derdesk.market.records.showing import as_text
+from derdesk.market.records.record_types import AGGREGATION
 from derdesk.market.registration.hub_records import HubKind, HubTask
 from derdesk.market.registration.hub_values import SITES, Address, Values, accounts_text, equipment_key
 from derdesk.pjm.drhub import wire
@@ -76,7 +76,7 @@ def _usable(kind: RecordType, name: str, text: str | None) -> Any:
 
 def _texts(kind: RecordType, raw: dict[str, str | None]) -> Values:
     return {
-        name: as_text(kind.fields[name], _usable(kind, name, text)) if text else ""
+        name: to_cell_text(kind.fields[name], _usable(kind, name, text)) if text else ""
         for name, text in raw.items()
     }
 

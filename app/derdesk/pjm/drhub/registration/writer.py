@@ -12,8 +12,8 @@ from derdesk.base.safe_xml import Element, to_bytes
 from derdesk.market.clock import at_ept
 from derdesk.market.portfolio import Aggregation, Der, Market, ReductionMethod, Subzone, Technology
 from derdesk.market.records.der_fields import DER
+from derdesk.market.records.formatting import plain_number
 from derdesk.market.records.parsing import parse_value
-from derdesk.market.records.showing import plain_number
 from derdesk.market.registration.hub_records import HubKind
 from derdesk.market.registration.hub_values import (
     Site,

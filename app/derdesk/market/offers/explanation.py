@@ -1,0 +1,86 @@
+"""Why an hour offers what it does: which DERs, and which limit binds."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+
+from derdesk.base.wording import counted, listed
+from derdesk.market.display import show_value
+from derdesk.market.limits import SupplyLimit
+from derdesk.market.offers.availability import SOURCE_TITLES
+from derdesk.market.offers.calculator import OfferCalculator
+from derdesk.market.offers.offer import QUANTITIES, HourEdit, OfferHour
+
+
+@dataclass(frozen=True, kw_only=True)
+class DerContribution:
+    """One DER's part of an hour's offer.
+
+    `available_kw` is before outages and limits, and `offered_kw` after the DER's own.
+    """
+
+    der: str
+    max_offer_kw: float
+    available_kw: float
+    offered_kw: float
+    charge_kw: float
+    held_kw: float
+    price: Decimal
+    bound_by: str
+
+
+@dataclass(frozen=True)
+class HourExplanation:
+    """Why an hour offers what it does. `ders` are in merit order."""
+
+    summary: str
+    ders: list[DerContribution]
+
+
+def explain_hour(
+    calculator: OfferCalculator, index: int, hour: OfferHour, edit: HourEdit | None
+) -> HourExplanation:
+    tightest: dict[int | None, SupplyLimit] = {}
+    for limit in sorted(calculator.limits, key=lambda limit: -limit.max_kw):
+        if limit.overlaps(hour.start, hour.end):
+            tightest[limit.der_id] = limit
+    inputs = calculator.inputs
+    shares = [
+        _share(calculator, row, index, tightest.get(der_id)) for row, der_id in enumerate(inputs.der_ids)
+    ]
+    giving = [share for share in shares if share.offered_kw > 0]
+    total_kw = sum(share.offered_kw for share in giving)
+    sentences = [f"{counted(len(giving), 'DER')} can give {show_value(round(total_kw, 1) + 0.0)} kW."]
+    if limited := [share.der for share in shares if share.offered_kw < share.available_kw]:
+        sentences.append(f"A limit or an outage holds back {listed(limited, 3)}.")
+    if (whole := tightest.get(None)) and whole.max_kw < total_kw:
+        sentences.append(f"{whole.cause} caps the total at {show_value(float(whole.max_kw))} kW.")
+    totals = calculator.totals[index]
+    sentences.append(f"Rounded down, that is {totals.energy_mw} MW.")
+    if totals.must_run_mw:
+        sentences.append(f"The EDC's floor self-schedules {totals.must_run_mw} MW.")
+    if edit and edit.fields:
+        names = (QUANTITIES.get(name, "the curve" if name == "curve" else "the mode") for name in edit.fields)
+        sentences.append(f"Set by hand: {listed(names)}.")
+    return HourExplanation(" ".join(sentences), sorted(shares, key=lambda share: share.price))
+
+
+def _share(calculator: OfferCalculator, row: int, index: int, limit: SupplyLimit | None) -> DerContribution:
+    inputs, supply, at = calculator.inputs, calculator.supply, (row, index)
+    available_kw, offered_kw = float(inputs.energy_kw[at]), float(supply.energy_kw[at])
+    if limit and limit.max_kw < available_kw:
+        bound_by = limit.cause
+    elif not inputs.sells_energy[row]:
+        bound_by = "Sells no energy"
+    else:
+        is_full = offered_kw >= inputs.max_offer_kw[row]
+        bound_by = "Max offer" if is_full else SOURCE_TITLES[inputs.sources[row]]
+    return DerContribution(
+        der=inputs.names[row],
+        max_offer_kw=inputs.max_offer_kw[row],
+        available_kw=available_kw,
+        offered_kw=offered_kw,
+        charge_kw=float(inputs.charge_kw[at]),
+        held_kw=float(max(supply.sr_kw[at], supply.secr_kw[at], supply.regulation_kw[at])),
+        price=Decimal(int(inputs.price_cents[at])).scaleb(-2),
+        bound_by=bound_by,
+    )

@@ -1,0 +1,43 @@
+"""The inputs of each offer build: a little JSON for its DERs, and its hourly figures packed."""
+
+import json
+import zlib
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from derdesk.market.clock import operating_hours
+from derdesk.market.offers.availability import AvailabilitySource
+from derdesk.market.offers.inputs import HOURLY, CostFiling, OfferInputs
+from derdesk.store.database import Database
+
+
+def add(db: Database, inputs: OfferInputs, rules_used: Mapping[str, Any]) -> int:
+    ders = {name: value for name, value in vars(inputs).items() if name not in HOURLY}
+    hourly = np.array([getattr(inputs, name) for name in HOURLY], "<f8")
+    values = {
+        "ders": json.dumps(ders, default=str),
+        "hourly": zlib.compress(hourly.tobytes(), level=1),
+        "rules_used": json.dumps(rules_used, default=str),
+    }
+    return db.insert("offer_bases", values)
+
+
+def get(db: Database, basis_id: int) -> OfferInputs:
+    ders, packed = db.rows("SELECT ders, hourly FROM offer_bases WHERE id = ?", [basis_id])[0]
+    saved = json.loads(ders)
+    day = date.fromisoformat(saved["day"])
+    shape = (len(HOURLY), len(saved["der_ids"]), len(operating_hours(day)))
+    hourly = np.frombuffer(zlib.decompress(packed), "<f8").reshape(shape)
+    typed = {
+        "day": day,
+        "sources": [AvailabilitySource(source) for source in saved["sources"]],
+        "cost_filing": CostFiling(saved["cost_filing"]),
+    }
+    return OfferInputs(**saved | typed | dict(zip(HOURLY, hourly, strict=True)))
+
+
+def rules_used(db: Database, basis_id: int) -> dict[str, Any]:
+    return dict(json.loads(db.value("SELECT rules_used FROM offer_bases WHERE id = ?", [basis_id])))
