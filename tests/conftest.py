@@ -55,7 +55,7 @@ def desk(tmp_path, isolated):
 @pytest.fixture
 def portfolio(desk):
     """`desk`, holding `portfolio-factors.csv`."""
-    from derdesk.desk.portfolio.importing import import_portfolio
+    from derdesk.desk.portfolio.importer import import_portfolio
 
     import_portfolio(desk, CASES / "portfolio-factors.csv")
     return desk

@@ -21,17 +21,17 @@ import numpy as np
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.collector import collect
-from derdesk.desk.live.controller import Controller
-from derdesk.desk.live.dispatching import give_order, set_armed
-from derdesk.desk.live.feeds import Feeds
-from derdesk.desk.live.link import save_link
+from derdesk.desk.live.controller import DispatchController
+from derdesk.desk.live.dispatch import give_order, set_armed
+from derdesk.desk.live.feeds import FeedManager
+from derdesk.desk.live.link_settings import save_link
 from derdesk.desk.live.sources import add_source
-from derdesk.desk.meter.importing import store_plan
-from derdesk.desk.meter.previewing import read_files
-from derdesk.desk.offers.building import build_offers
-from derdesk.desk.offers.submitting import submit_offers
-from derdesk.desk.overrides.applying import add_override, end_override
-from derdesk.desk.portfolio.importing import import_portfolio
+from derdesk.desk.meter.importer import store_plan
+from derdesk.desk.meter.preview import plan_meter_import
+from derdesk.desk.offers.builder import build_offers
+from derdesk.desk.offers.submission import submit_offers
+from derdesk.desk.overrides.actions import add_override, end_override
+from derdesk.desk.portfolio.importer import import_portfolio
 from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.clock import parse_instant
 from derdesk.market.overrides import Override, OverrideReason
@@ -77,7 +77,9 @@ def import_and_time(database, path):
 
         desk.db._begin = timed_begin
         began = time.perf_counter()
-        plan = read_files(desk, [path], ReadOptions(zone="UTC-05:00", generation=False), keep_files=True)
+        plan = plan_meter_import(
+            desk, [path], ReadOptions(zone="UTC-05:00", generation=False), keep_files=True
+        )
         read = time.perf_counter()
         added = store_plan(desk, plan).added
         times = {"read_s": read - began, "store_s": time.perf_counter() - read, "lock_s": max(holds)}
@@ -123,7 +125,7 @@ def steering(desk, folder, sites, aggregation):
 
     with Mosquitto(folder) as broker, ExitStack() as stack:
         for (owner, name), times in zip(
-            ((Controller, "steer"), (PointTable, "publish")), beats.values(), strict=True
+            ((DispatchController, "steer"), (PointTable, "publish")), beats.values(), strict=True
         ):
             stack.enter_context(patch.object(owner, name, timed(getattr(owner, name), times)))
         add_source(desk, broker.url, "Fleet", scan_s=SCAN_S)
@@ -132,7 +134,7 @@ def steering(desk, folder, sites, aggregation):
         give_order(desk, aggregation.name, 500, 600)
         arguments = (broker.port, sites, desk.now().timestamp() - time.time())
         fleet = multiprocessing.get_context("spawn").Process(target=publish, args=arguments, daemon=True)
-        collector = threading.Thread(target=collect, args=(desk, Feeds(desk), stop))
+        collector = threading.Thread(target=collect, args=(desk, FeedManager(desk), stop))
         fleet.start()
         collector.start()
         try:

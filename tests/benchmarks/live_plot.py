@@ -17,7 +17,7 @@ import pyqtgraph
 from PySide6.QtWidgets import QApplication, QWidget
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.live.charts import Chart, drawable
+from derdesk.desk.live.charts import LiveChartData, drawable
 from derdesk.market.clock import DAY
 from derdesk.ui.console import Console
 from derdesk.ui.live.chart import LiveChart
@@ -52,7 +52,7 @@ def with_desk(frames):
 
         def draw(values):
             traces = [drawable(f"Site {number}", TIMES_S, kw) for number, kw in enumerate(values)]
-            plot.draw(Chart(start=START, end=START + DAY, traces=traces))
+            plot.draw(LiveChartData(start=START, end=START + DAY, traces=traces))
 
         return frames_per_second(plot, draw, frames)
 

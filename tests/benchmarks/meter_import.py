@@ -68,8 +68,8 @@ def time_plot(folder, days):
     from PySide6.QtWidgets import QApplication
 
     from derdesk.desk.desk import Desk
-    from derdesk.desk.meter.importing import store_loads
-    from derdesk.desk.meter.survey import traces
+    from derdesk.desk.meter.coverage import load_traces
+    from derdesk.desk.meter.importer import store_loads
     from derdesk.market.clock import at_ept
     from derdesk.market.readings import Loads
     from derdesk.ui.meter.drawing import draw_readings, readings_of
@@ -87,7 +87,7 @@ def time_plot(folder, days):
     with Desk(folder / "year.db") as desk:
         store_loads(desk, loads, "A year")
         began = time.perf_counter()
-        for net in traces(desk, "1", loads.start, loads.end):
+        for net in load_traces(desk, "1", loads.start, loads.end):
             draw_readings(plot, "Net load", readings_of(net))
         plot.show_range(loads.start.timestamp(), loads.end.timestamp())
         plot.grab()

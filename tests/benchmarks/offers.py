@@ -16,10 +16,10 @@ from pathlib import Path
 import pandas
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.offers.building import build_offers
-from derdesk.desk.offers.submitting import submit_offers
-from derdesk.desk.overrides.applying import add_override, end_override
-from derdesk.desk.portfolio.importing import import_portfolio
+from derdesk.desk.offers.builder import build_offers
+from derdesk.desk.offers.submission import submit_offers
+from derdesk.desk.overrides.actions import add_override, end_override
+from derdesk.desk.portfolio.importer import import_portfolio
 from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.clock import operating_hours, parse_instant
 from derdesk.market.offers.battery import plan_battery

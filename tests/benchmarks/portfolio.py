@@ -129,7 +129,7 @@ def screen_times(database):
 def month_of_days(database):
     """With a change on each of its days, so that no two days read the same."""
     from derdesk.desk.desk import Desk
-    from derdesk.desk.portfolio.editing import edit_ders
+    from derdesk.desk.portfolio.edits import edit_ders
     from derdesk.desk.queries.portfolio import portfolio
 
     days = [date(2026, 7, day) for day in range(1, 32)]

@@ -13,7 +13,7 @@ import numpy as np
 
 from derdesk.desk.baselines.studies import aggregation_accuracy
 from derdesk.desk.desk import Desk
-from derdesk.desk.meter.importing import store_loads
+from derdesk.desk.meter.importer import store_loads
 from derdesk.desk.queries.loads import net_load
 from derdesk.market.baselines.methods import BaselineMethod
 from derdesk.market.clock import DAY, HOUR, at_ept, hour_at, operating_day

@@ -14,7 +14,7 @@ import time
 from pathlib import Path
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio.importing import import_portfolio
+from derdesk.desk.portfolio.importer import import_portfolio
 
 BASELINE = "import PySide6.QtWidgets, pyqtgraph, pandas; print('ready', flush=True)"
 WINDOW = """

@@ -88,7 +88,7 @@ def with_desk(folder, seconds):
     from derdesk.desk.desk import Desk
     from derdesk.desk.live.picture import live_picture
     from derdesk.desk.live.sources import add_source
-    from derdesk.desk.runner import Runner
+    from derdesk.desk.runner import BackgroundRunner
     from derdesk.market.alerts import Link
     from derdesk.ui.application import start_qt
     from derdesk.ui.shell.window import MainWindow
@@ -105,7 +105,7 @@ def with_desk(folder, seconds):
         window.resize(1366, 730)
         window.show()
         window.open(Link("live", {"aggregation": "Shops"}))
-        with Runner(desk):
+        with BackgroundRunner(desk):
             while not any(health.connected for health in live_picture(desk).sources.values()):
                 watcher.run(0.5)
             watcher.run(3)

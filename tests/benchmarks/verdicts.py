@@ -14,12 +14,12 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 
-from derdesk.desk.compliance.reviewing import review
-from derdesk.desk.compliance.uploading import upload_document
+from derdesk.desk.compliance.review import review_record
+from derdesk.desk.compliance.uploads import upload_document
 from derdesk.desk.desk import Desk
-from derdesk.desk.events.entering import Entry, add_event
-from derdesk.desk.meter.importing import store_loads
-from derdesk.desk.portfolio.importing import import_portfolio
+from derdesk.desk.events.manual_entry import ManualEventEntry, add_event
+from derdesk.desk.meter.importer import store_loads
+from derdesk.desk.portfolio.importer import import_portfolio
 from derdesk.market.clock import EPT, MINUTE, parse_instant
 from derdesk.market.events import EventKind
 from derdesk.market.readings import Loads
@@ -47,10 +47,13 @@ def with_desk(folder, loads):
         import_portfolio(desk, folder / "portfolio.csv")
         store_loads(desk, loads, "Benchmark")
         event = add_event(
-            desk, "Fleet", EventKind.SECR, Entry(start=NOTIFIED, end=NOTIFIED + 60 * MINUTE, target_kw=1)
+            desk,
+            "Fleet",
+            EventKind.SECR,
+            ManualEventEntry(start=NOTIFIED, end=NOTIFIED + 60 * MINUTE, target_kw=1),
         )
         began = time.perf_counter()
-        record = review(desk, event.id).record
+        record = review_record(desk, event.id).record
         shares = [site.reduction_kw for site in record.sites]
         judged = time.perf_counter()
         document = upload_document(desk, record)

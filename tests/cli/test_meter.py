@@ -4,7 +4,7 @@ import pytest
 from lxml import etree
 from pyarrow import parquet
 
-from derdesk.desk.portfolio.importing import import_portfolio
+from derdesk.desk.portfolio.importer import import_portfolio
 from tests.support.files import assert_valid
 from tests.support.meter import at, expected, intervals, kw_by_start, read, sites, store, write
 

@@ -9,16 +9,16 @@ import pytest
 
 from derdesk.base.errors import CancelledError, StorageError
 from derdesk.base.progress import Progress
-from derdesk.desk.meter import storing
-from derdesk.desk.meter.sent import correction_tasks, mark_sent
-from derdesk.desk.meter.storing import (
-    Delivery,
-    finish_interrupted,
+from derdesk.desk.meter import storage
+from derdesk.desk.meter.sent_data import correction_tasks, mark_sent
+from derdesk.desk.meter.storage import (
+    ReadingBatch,
+    finish_interrupted_imports,
     import_history,
-    store_deliveries,
+    store_batches,
     undo_import,
 )
-from derdesk.desk.prices.importing import clear_interrupted, save_batches
+from derdesk.desk.prices.importer import clear_interrupted_imports, save_batches
 from derdesk.desk.queries.loads import net_load
 from derdesk.market.alerts import Link
 from derdesk.market.clock import HOUR
@@ -46,7 +46,7 @@ class Meanwhile(Progress):
 
 def import_fleet(desk, kw, progress=None):
     loads = Loads.measured(ACCOUNTS, START, 60, np.full((len(ACCOUNTS), 2), kw))
-    return store_deliveries(desk, "Fleet", [Delivery("Fleet", loads.channels())], progress=progress)
+    return store_batches(desk, "Fleet", [ReadingBatch("Fleet", loads.channels())], progress=progress)
 
 
 def held_kw(desk):
@@ -80,7 +80,7 @@ def killed(monkeypatch):
 def test_others_write_and_see_nothing_until_it_is_published(desk):
     def look():
         desk.record("settings.change", "Changed meanwhile")
-        finish_interrupted(desk)
+        finish_interrupted_imports(desk)
         return count(desk, "meter_days"), held_kw(desk), import_history(desk)
 
     import_fleet(desk, 2, meanwhile := Meanwhile(look))
@@ -116,14 +116,14 @@ def test_what_a_killed_import_left_is_unseen_and_later_cleared(desk, monkeypatch
         import_fleet(desk, 2, progress)
     assert (count(desk, "meter_days"), held_kw(desk), len(import_history(desk))) == (1100, 600, 1)
     an_hour_passes(desk)
-    finish_interrupted(desk)
+    finish_interrupted_imports(desk)
     assert (count(desk, "meter_days"), held_kw(desk), count(desk, "bulk_writes")) == (600, 600, 0)
 
 
 def test_an_import_that_slept_and_was_cleared_cannot_publish_its_rest(desk):
     def sleep():
         an_hour_passes(desk)
-        finish_interrupted(desk)
+        finish_interrupted_imports(desk)
 
     with pytest.raises(StorageError, match="nothing was stored"):
         import_fleet(desk, 2, Meanwhile(sleep))
@@ -134,9 +134,9 @@ def test_a_change_to_sent_data_is_noticed_even_if_the_import_dies_once_published
     import_fleet(desk, 1)
     mark_sent(desk, ACCOUNTS, START, START + HOUR, 60, Link("meter"))
     with monkeypatch.context() as patch, pytest.raises(CancelledError):
-        patch.setattr(storing, "recheck_sent", lambda *_: cancel())
+        patch.setattr(storage, "recheck_sent", lambda *_: cancel())
         import_fleet(desk, 2)
-    finish_interrupted(desk)
+    finish_interrupted_imports(desk)
     assert "600 accounts" in correction_tasks(desk)[0].detail
     undo_import(desk, import_history(desk)[0].id)
     assert correction_tasks(desk) == []
@@ -160,7 +160,7 @@ def test_prices_too_are_unseen_until_published_and_cleared_if_killed(desk, monke
         import_prices(desk, 40, progress)
     assert (count(desk, "lmps"), held_lmps(desk)) == (35, [30] * 25)
     an_hour_passes(desk)
-    clear_interrupted(desk)
+    clear_interrupted_imports(desk)
     assert (count(desk, "lmps"), held_lmps(desk)) == (25, [30] * 25)
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from derdesk.desk.queries.portfolio import ders
-from derdesk.desk.runner import Runner
+from derdesk.desk.runner import BackgroundRunner
 from derdesk.market.clock import MINUTE, parse_instant
 from derdesk.practice.host import SandboxHost
 from derdesk.sandbox.drhub.compliance import compliance_records
@@ -15,7 +15,7 @@ from tests.support.user import cells
 
 @pytest.fixture
 def sandbox(desk):
-    with SandboxHost(desk) as host, Runner(desk):
+    with SandboxHost(desk) as host, BackgroundRunner(desk):
         yield host.sandbox
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from derdesk.desk.meter.importing import store_loads
+from derdesk.desk.meter.importer import store_loads
 from derdesk.desk.queries.portfolio import aggregation, aggregations
 from derdesk.market.clock import parse_instant
 from derdesk.market.readings import Loads
@@ -142,7 +142,7 @@ PORTFOLIO_IMPORT = Action("Portfolio import", portfolio_file, ("portfolio", "imp
 MIGRATION = Action("Upgrade", format_1_file, ("--db", "FOLDER/old.db", "db", "check"))
 RESTORE = Action("Restore", backed_up, ("db", "restore", "FOLDER/backup.db"))
 
-# Between them they use every courier.
+# Between them they use every handler.
 SENDING = (
     OFFER,
     OVERRIDE,

@@ -16,7 +16,7 @@ def root(tmp_path_factory):
     return tmp_path_factory.mktemp("faults")
 
 
-def test_every_courier_gets_over_a_lost_reply_and_one_other_fault(root, subtests):
+def test_every_handler_gets_over_a_lost_reply_and_one_other_fault(root, subtests):
     others = [fault for fault in SandboxFault if fault not in (*network.STALLS, SandboxFault.LOST_REPLY)]
     random.Random(1).shuffle(others)
     kinds = set()
@@ -26,7 +26,7 @@ def test_every_courier_gets_over_a_lost_reply_and_one_other_fault(root, subtests
         for fault in (SandboxFault.LOST_REPLY, others[number % len(others)]):
             with subtests.test(action=action.title, fault=str(fault)):
                 network.meet_fault(action, fault, root, expected)
-    assert kinds == {kind for area in all_areas() for kind in area.couriers}
+    assert kinds == {kind for area in all_areas() for kind in area.handlers}
 
 
 @pytest.mark.parametrize("action", kills.ACTIONS, ids=lambda action: action.title)

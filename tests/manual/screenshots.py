@@ -3,7 +3,7 @@
 from PIL import Image
 
 from derdesk.desk.alarms import acknowledge_alarms, open_alarms
-from derdesk.desk.runner import Runner
+from derdesk.desk.runner import BackgroundRunner
 from derdesk.market.clock import MINUTE
 from derdesk.practice.controls import call_event, move_clock
 from derdesk.practice.meter_files import save_meter_files
@@ -23,7 +23,7 @@ def test_take_them(demo, ui, tmp_path):
         Image.open(path).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
 
     IMAGES.mkdir(exist_ok=True)
-    with Runner(desk):
+    with BackgroundRunner(desk):
         ui.qtbot.wait(15_000)
         acknowledge_alarms(desk, open_alarms(desk))
         ui.go("today")

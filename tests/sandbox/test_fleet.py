@@ -2,14 +2,14 @@
 
 import pytest
 
-from derdesk.desk.live.dispatching import give_order, set_armed
+from derdesk.desk.live.dispatch import give_order, set_armed
 from derdesk.desk.live.picture import live_picture
 from derdesk.desk.live.sources import message_counts
-from derdesk.desk.offers.building import build_offers
-from derdesk.desk.offers.submitting import submit_offers
-from derdesk.desk.overrides.applying import add_override
+from derdesk.desk.offers.builder import build_offers
+from derdesk.desk.offers.submission import submit_offers
+from derdesk.desk.overrides.actions import add_override
 from derdesk.desk.queries.portfolio import aggregation
-from derdesk.desk.runner import Runner
+from derdesk.desk.runner import BackgroundRunner
 from derdesk.market.clock import DAY, HOUR, MINUTE
 from derdesk.market.overrides import Override, OverrideReason
 from derdesk.market.telemetry.samples import Quality
@@ -85,7 +85,7 @@ def test_the_feed_reaches_the_desk_follows_setpoints_and_can_fall_silent(portfol
         connect_fleet(desk, feed)
         set_armed(desk, "DERA 1", True)
         give_order(desk, "DERA 1", 1500, 600)
-        with Runner(desk):
+        with BackgroundRunner(desk):
             wait_for(lambda: value() and value().kw == pytest.approx(1500, rel=0.01))
             wait_for(lambda: live_picture(desk).masters["Master 1"].connected)
             feed.silence("DERA 1", 600)

@@ -6,9 +6,9 @@ from decimal import Decimal
 
 import numpy as np
 
-from derdesk.desk.capacity.committing import commit
-from derdesk.desk.capacity.resources import Makeup, add_resource
-from derdesk.desk.meter.importing import store_loads
+from derdesk.desk.capacity.commitments import add_commitment
+from derdesk.desk.capacity.resources import ResourceDefinition, add_resource
+from derdesk.desk.meter.importer import store_loads
 from derdesk.files.rule_tables import shipped_rules
 from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.capacity.resources import CapacityCommitment, CapacityResource
@@ -28,8 +28,8 @@ SLIDES = {"regime": "classic", "fpr": 1.1, "elcc_onshore_wind": 13, "elcc_solar_
 
 def commit_aggregations(desk, name, aggregations, ucap_kw, *, price="329.17", year=YEAR):
     """Form a capacity resource of the named aggregations, and commit it for the whole year."""
-    add_resource(desk, year, Makeup(name=name, aggregations=aggregations))
-    return commit(desk, year, name, ucap_kw, Decimal(price))
+    add_resource(desk, year, ResourceDefinition(name=name, aggregations=aggregations))
+    return add_commitment(desk, year, name, ucap_kw, Decimal(price))
 
 
 def year_rules(year=YEAR, **figures):

@@ -5,9 +5,9 @@ from decimal import Decimal
 import numpy as np
 
 from derdesk.desk.compliance.hub_status import refresh_records
-from derdesk.desk.events.entering import Entry, add_event
-from derdesk.desk.events.polling import poll_events
-from derdesk.desk.meter.importing import store_loads
+from derdesk.desk.events.manual_entry import ManualEventEntry, add_event
+from derdesk.desk.events.poller import poll_events
+from derdesk.desk.meter.importer import store_loads
 from derdesk.desk.offers.awards import save_awards
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import HOUR, MINUTE, floor_minute, parse_instant
@@ -38,7 +38,10 @@ def entered(desk, kind, start, minutes=20, target_kw=1000, name="Valley Flex", r
     """An event typed in. With `reduced_kw`, data is stored in which the first site sheds that much."""
     start = parse_instant(start)
     event = add_event(
-        desk, name, EventKind(kind), Entry(start=start, end=start + minutes * MINUTE, target_kw=target_kw)
+        desk,
+        name,
+        EventKind(kind),
+        ManualEventEntry(start=start, end=start + minutes * MINUTE, target_kw=target_kw),
     )
     if reduced_kw is not None:
         accounts = aggregation(desk, name).accounts

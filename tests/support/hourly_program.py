@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from derdesk.desk.meter.importing import store_loads
+from derdesk.desk.meter.importer import store_loads
 from derdesk.market.clock import DAY, HOUR, day_bounds, operating_day, parse_instant
 from derdesk.market.compliance.measure import CalculationStep, ComplianceVerdict, Measure, SiteMeasure
 from derdesk.market.compliance.money import EventMoney, MoneyRow, PricedEnergy, StatementEntry

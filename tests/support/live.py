@@ -4,12 +4,12 @@ from contextlib import contextmanager
 from datetime import timedelta
 
 from derdesk.desk.alarms import open_alarms
-from derdesk.desk.live import collector, recording
-from derdesk.desk.live.feeds import Feeds
+from derdesk.desk.live import collector, recorder
+from derdesk.desk.live.feeds import FeedManager
 from derdesk.desk.live.members import sellable_today
 from derdesk.desk.live.picture import live_picture, site_rows
 from derdesk.desk.live.sources import add_source
-from derdesk.desk.portfolio.importing import import_portfolio
+from derdesk.desk.portfolio.importer import import_portfolio
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import parse_instant
 from derdesk.market.telemetry.samples import SeriesKind, new_samples
@@ -71,7 +71,7 @@ class Bench:
         self.open()
 
     def open(self):
-        self.collector = collector.Collector(self.desk, Feeds(self.desk))
+        self.collector = collector.TelemetryCollector(self.desk, FeedManager(self.desk))
         self.tick()
         self.feed = self.collector.feeds.running["Fleet"]
         wait_for(lambda: self.feed.connected, "the broker")
@@ -110,7 +110,7 @@ class Bench:
 @contextmanager
 def collecting(desk, folder, monkeypatch):
     monkeypatch.setattr(collector, "SETTLE_S", 0)
-    monkeypatch.setattr(recording, "WARM_UP_S", 0)
+    monkeypatch.setattr(recorder, "WARM_UP_S", 0)
     with Mosquitto(folder) as broker:
         bench = Bench(desk, broker)
         try:

@@ -3,8 +3,8 @@
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
-from derdesk.desk.meter.importing import store_loads
-from derdesk.desk.meter.previewing import read_files
+from derdesk.desk.meter.importer import store_loads
+from derdesk.desk.meter.preview import plan_meter_import
 from derdesk.market.meter.options import ReadOptions
 from derdesk.market.readings import Loads
 
@@ -61,7 +61,7 @@ def write(folder, lines, name="meter.csv", encoding="utf-8"):
 
 
 def read(path, desk=None, **options):
-    return read_files(desk, [path], ReadOptions(**options))
+    return plan_meter_import(desk, [path], ReadOptions(**options))
 
 
 def kw_by_start(readings):

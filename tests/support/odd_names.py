@@ -8,7 +8,7 @@ from dataclasses import replace
 import pypdf
 from lxml import etree
 
-from derdesk.desk.portfolio.editing import save_record
+from derdesk.desk.portfolio.edits import save_record
 from derdesk.desk.queries import portfolio
 from derdesk.practice.controls import enrol_portfolio
 from tests.support.shortcuts import save_aggregation

@@ -3,9 +3,9 @@
 from datetime import date
 from decimal import Decimal
 
-from derdesk.desk.offers.building import build_offers
-from derdesk.desk.offers.submitting import submit_offers
-from derdesk.desk.offers.viewing import view_offer
+from derdesk.desk.offers.builder import build_offers
+from derdesk.desk.offers.submission import submit_offers
+from derdesk.desk.offers.views import view_offer
 from derdesk.desk.queries.portfolio import aggregation, find_der
 from derdesk.files.rule_tables import shipped_rules
 from derdesk.market.clock import operating_hours, parse_instant

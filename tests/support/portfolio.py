@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import date
 from itertools import count
 
-from derdesk.desk.portfolio.editing import edit_ders, save_record
+from derdesk.desk.portfolio.edits import edit_ders, save_record
 from derdesk.desk.queries import portfolio
 from derdesk.market.parties import Company, Edc
 from derdesk.market.pnodes import Pnode

@@ -3,13 +3,13 @@
 from datetime import date, time
 from decimal import Decimal
 
-from derdesk.desk.events.entering import Entry, add_event
-from derdesk.desk.meter.importing import store_loads
+from derdesk.desk.events.manual_entry import ManualEventEntry, add_event
+from derdesk.desk.meter.importer import store_loads
 from derdesk.desk.offers.awards import save_awards
-from derdesk.desk.portfolio.importing import import_portfolio
+from derdesk.desk.portfolio.importer import import_portfolio
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.desk.settlement import terms
-from derdesk.desk.settlement.statements import statements
+from derdesk.desk.settlement.statements import build_statements
 from derdesk.market.clock import HOUR, MINUTE, at_ept, days_between, operating_hours
 from derdesk.market.events import EventKind
 from derdesk.market.offers.awards import Award, AwardProduct
@@ -68,7 +68,7 @@ def figures(desk, threshold="30", rate="0", month=JULY):
 
 
 def statement(desk, owner, month=JULY):
-    return statements(desk, month, [owner])[0]
+    return build_statements(desk, month, [owner])[0]
 
 
 def amounts(found):
@@ -79,7 +79,10 @@ def dispatch(desk, name, day, first_hour_ending, hours, target_kw=None, world=No
     """With a `world`, the sandbox calls it too."""
     start = at_ept(day, time(first_hour_ending - 1))
     add_event(
-        desk, name, EventKind.DISPATCH, Entry(start=start, end=start + hours * HOUR, target_kw=target_kw)
+        desk,
+        name,
+        EventKind.DISPATCH,
+        ManualEventEntry(start=start, end=start + hours * HOUR, target_kw=target_kw),
     )
     if world:
         location = aggregation(desk, name).market_name

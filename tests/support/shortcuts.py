@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from derdesk.base.progress import Progress
 from derdesk.desk import outbox
-from derdesk.desk.portfolio.changing import portfolio_change
-from derdesk.desk.prices.importing import save_batches
+from derdesk.desk.portfolio.transaction import portfolio_change
+from derdesk.desk.prices.importer import save_batches
 from derdesk.desk.queries.portfolio import aggregation_by_id, der_by_id
 from derdesk.market.messages import WAITING
 from derdesk.market.prices import Price, PriceBatch

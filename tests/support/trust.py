@@ -1,4 +1,4 @@
-"""A service that keeps notes, and its courier: the least that shows what the outbox does for every area."""
+"""A service that keeps notes, and its handler: the least that shows what the outbox does for every area."""
 
 import socket
 import time
@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from derdesk.desk import outbox, secrets
-from derdesk.desk.areas import Courier, Outcome
+from derdesk.desk.areas import MessageHandler, PjmReply
 from derdesk.market.connection import Connection, Environment
 from derdesk.market.messages import Message
 from derdesk.pjm.connection import PjmService
@@ -27,11 +27,11 @@ class Notes:
             Route("PUT", f"{NOTES}/(?P<subject>.+)", self._take),
             Route("GET", f"{NOTES}/(?P<subject>.+)", self._show),
         ]
-        self.courier = Courier(
+        self.handler = MessageHandler(
             send=_send, read_back=_read_back, settled=lambda _, one: self.settled.append(one)
         )
         for module in ("attempt", "states"):
-            rig.monkeypatch.setattr(f"derdesk.desk.sending.{module}.courier_for", lambda _: self.courier)
+            rig.monkeypatch.setattr(f"derdesk.desk.sender.{module}.handler_for", lambda _: self.handler)
 
     def _take(self, request):
         self.taken.append((request.arguments["subject"], request.body.decode()))
@@ -48,17 +48,17 @@ class Notes:
         return outbox.deliver(self.desk, [message_id])[0]
 
     def state(self, message_id):
-        return outbox.message(self.desk, message_id).state
+        return outbox.get_message(self.desk, message_id).state
 
 
 def _send(desk, session, message):
     session.call(PjmService.DR_HUB, "PUT", f"/notes/{message.subject}", body=message.body)
-    return Outcome(True, "sent")
+    return PjmReply(True, "sent")
 
 
 def _read_back(desk, session, message):
     held = session.call(PjmService.DR_HUB, "GET", f"/notes/{message.subject}")
-    return Outcome(True, "read back") if held == message.body else None
+    return PjmReply(True, "read back") if held == message.body else None
 
 
 def change_connection(desk, **changes):

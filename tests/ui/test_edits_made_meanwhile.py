@@ -6,19 +6,19 @@ from decimal import Decimal
 
 import pytest
 
-from derdesk.desk.capacity import emergencies, planning, resources, valuing
-from derdesk.desk.connection.editing import save_connection
+from derdesk.desk.capacity import accreditation, auction, emergencies, resources
+from derdesk.desk.connection.setup import save_connection
 from derdesk.desk.desk import Desk
-from derdesk.desk.events.entering import Entry, add_event, change_event
-from derdesk.desk.live.link import link_settings, save_link
+from derdesk.desk.events.manual_entry import ManualEventEntry, add_event, change_event
+from derdesk.desk.live.link_settings import link_settings, save_link
 from derdesk.desk.live.sources import remove_source, save_source
-from derdesk.desk.offers.building import build_offers
-from derdesk.desk.offers.editing import save_terms, set_fields
+from derdesk.desk.offers.availability_sources import set_availability
+from derdesk.desk.offers.builder import build_offers
+from derdesk.desk.offers.edits import save_offer_terms, set_fields
 from derdesk.desk.offers.outages import get_outage, save_outage
-from derdesk.desk.offers.sources import set_availability
-from derdesk.desk.overrides.applying import add_override, change_override, end_override, get_override
-from derdesk.desk.portfolio.editing import edit_ders
-from derdesk.desk.queries.capacity import year_book
+from derdesk.desk.overrides.actions import add_override, change_override, end_override, get_override
+from derdesk.desk.portfolio.edits import edit_ders
+from derdesk.desk.queries.capacity import capacity_ledger
 from derdesk.desk.queries.portfolio import aggregation, der_by_id
 from derdesk.desk.queries.telemetry import sources
 from derdesk.desk.queries.terms import terms_of
@@ -127,10 +127,10 @@ def test_settlement_terms_and_figures(portfolio, other, ui):
 
 def test_capacity_dialogs(desk, other, ui):
     def book():
-        return year_book(other, YEAR)
+        return capacity_ledger(other, YEAR)
 
     add_aggregation(desk, "East", plant("A", 1000), plant("B", 1000))
-    makeup = resources.Makeup(name="R", aggregations=["East"])
+    makeup = resources.ResourceDefinition(name="R", aggregations=["East"])
     resources.add_resource(desk, YEAR, makeup)
     opened(ui, resource_dialogs.open_edit, book(), book().resource("R"))
     resources.edit_resource(other, YEAR, "R", replace(makeup, summer_kw=900))
@@ -138,15 +138,15 @@ def test_capacity_dialogs(desk, other, ui):
     ui.click("Save")
     assert (book().resource("R").summer_kw, book().resource("R").winter_kw) == (900, 800)
 
-    planning.set_offer(other, YEAR, "R", SellOffer(annual_kw=700, price=Decimal(10)))
+    auction.set_sell_offer(other, YEAR, "R", SellOffer(annual_kw=700, price=Decimal(10)))
     opened(ui, auction_dialogs.open_offer, book(), book().resource("R"))
-    planning.set_offer(other, YEAR, "R", SellOffer(annual_kw=500, price=Decimal(10)))
+    auction.set_sell_offer(other, YEAR, "R", SellOffer(annual_kw=500, price=Decimal(10)))
     ui.fill(price=20)
     ui.click("Save")
     assert book().resource("R").offer == SellOffer(annual_kw=500, price=Decimal(20))
 
     opened(ui, auction_dialogs.open_date, YEAR, None)
-    planning.set_auction(other, YEAR, date(2025, 1, 6))
+    auction.set_auction(other, YEAR, date(2025, 1, 6))
     ui.fill(opens=date(2025, 2, 3))
     assert refused(ui, "Save", "Opens on")
     ui.click("Cancel")
@@ -154,7 +154,7 @@ def test_capacity_dialogs(desk, other, ui):
     rule = desk.rule_book().rules["capacity.elcc_demand_resource"]
     later = type(YEAR).of(date(2029, 7, 1))
     opened(ui, value_dialogs.open_figures, later, [rule])
-    valuing.enter_figures(other, later, {rule.key: 80})
+    accreditation.enter_figures(other, later, {rule.key: 80})
     ui.fill(**{rule.key: 90})
     assert refused(ui, "Save", rule.title)
 
@@ -162,7 +162,7 @@ def test_capacity_dialogs(desk, other, ui):
 def test_an_emergency(desk, other, ui):
     entered = emergency_dialogs.Emergency(start=desk.now() - 3 * HOUR, areas=(emergency_dialogs.RTO,))
     held = emergencies.save_emergency(desk, entered)
-    opened(ui, emergency_dialogs.open_emergency, year_book(desk, YEAR), held)
+    opened(ui, emergency_dialogs.open_emergency, capacity_ledger(desk, YEAR), held)
     emergencies.save_emergency(other, replace(held, end=held.start + HOUR))
     ui.fill(balancing_ratio=0.8)
     ui.click("Save")
@@ -171,7 +171,7 @@ def test_an_emergency(desk, other, ui):
 
 
 def test_an_event(portfolio, other, ui):
-    entry = Entry(start=portfolio.now().replace(second=0, microsecond=0) - HOUR)
+    entry = ManualEventEntry(start=portfolio.now().replace(second=0, microsecond=0) - HOUR)
     held = add_event(portfolio, "DERA 1", EventKind.SR, entry)
     opened(ui, EventDialog, held)
     change_event(other, held.id, replace(entry, target_kw=400))
@@ -245,7 +245,7 @@ def test_an_offers_terms(portfolio, other, ui):
     build_offers(portfolio, TOMORROW)
     ui.go("offers", aggregation="DERA 1")
     ui.click("More", "Terms: self-schedule, reserve prices")
-    save_terms(other, "DERA 1", TOMORROW, replace(saved(other).terms, regulation_price=Decimal(5)))
+    save_offer_terms(other, "DERA 1", TOMORROW, replace(saved(other).terms, regulation_price=Decimal(5)))
     ui.fill(regulation_price=7)
     assert refused(ui, "Save", "Regulation") and saved(other).terms.regulation_price == 5
 

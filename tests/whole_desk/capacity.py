@@ -6,8 +6,7 @@ from typing import ClassVar
 from hypothesis.stateful import invariant
 from pytest import approx
 
-from derdesk.desk.queries.capacity import year_book
-from derdesk.desk.queries.commitments import commitments_on
+from derdesk.desk.queries.capacity import capacity_ledger, commitments_on
 from derdesk.market.clock import DAY
 from tests.support.capacity import YEAR, commit_aggregations
 from tests.whole_desk.machine import NAMES, Part
@@ -23,7 +22,7 @@ class CapacityPart(Part):
         commit_aggregations(self.desk, "Resource", BACKING, COMMITTED_KW)
 
     def _values(self, name, day):
-        return year_book(self.desk, YEAR).values_on(self.ids[name], day).selling
+        return capacity_ledger(self.desk, YEAR).values_on(self.ids[name], day).selling
 
     @invariant()
     def capacity_counts_only_what_may_be_sold(self):

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from hypothesis.stateful import invariant, rule
 from pytest import approx
 
-from derdesk.desk.compliance.assessing import record_by_id
-from derdesk.desk.events.entering import Entry, add_event
-from derdesk.desk.meter.importing import store_loads
+from derdesk.desk.compliance.work_queue import record_by_id
+from derdesk.desk.events.manual_entry import ManualEventEntry, add_event
+from derdesk.desk.meter.importer import store_loads
 from derdesk.market.events import EventKind
 from derdesk.market.readings import Loads
 from tests.whole_desk.machine import Part, at, pick, picks
@@ -30,7 +30,7 @@ class CompliancePart(Part):
     def _call_reserves(self, name, day):
         if (name, day) in self.reserve_events or not any(u.reduces for u in self.model.sold(name, day)):
             return
-        entry = Entry(start=at(day, 3, 10), end=at(day, 3, 30), target_kw=100)
+        entry = ManualEventEntry(start=at(day, 3, 10), end=at(day, 3, 30), target_kw=100)
         self.reserve_events[name, day] = add_event(self.desk, name, EventKind.SR, entry).id
         rows = [[kw] * 75 + [0.8 * kw] * 25 + [kw] * 80 for kw in LOAD_KW.values()]
         store_loads(self.desk, Loads.measured(list(LOAD_KW), at(day, 2), 1, rows), "Loggers")

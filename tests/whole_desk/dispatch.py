@@ -5,7 +5,7 @@ from typing import ClassVar
 from hypothesis.stateful import invariant
 from pytest import approx
 
-from derdesk.desk.live.dispatching import plan_dispatch
+from derdesk.desk.live.dispatch import plan_dispatch
 from derdesk.market.clock import HOUR, MINUTE
 from tests.whole_desk.machine import NAMES, Part
 

@@ -6,10 +6,10 @@ from typing import ClassVar
 from hypothesis import strategies as st
 from hypothesis.stateful import invariant, rule
 
-from derdesk.desk.offers.building import build_offers
-from derdesk.desk.offers.viewing import offer_versions
-from derdesk.desk.overrides.applying import add_override
-from derdesk.desk.settlement.exclusions import flag_retail_hours
+from derdesk.desk.offers.builder import build_offers
+from derdesk.desk.offers.views import offer_versions
+from derdesk.desk.overrides.actions import add_override
+from derdesk.desk.settlement.terms import flag_retail_hours
 from derdesk.market.clock import DAY, HOUR
 from derdesk.market.overrides import Override, OverrideReason
 from derdesk.market.settlement.sites import SettlementExclusion

@@ -8,9 +8,9 @@ from typing import ClassVar
 from hypothesis import strategies as st
 from hypothesis.stateful import invariant, precondition, rule
 
-from derdesk.desk.portfolio.editing import edit_ders, move_ders, remove_ders
-from derdesk.desk.portfolio.history import undo
-from derdesk.desk.portfolio.importing import import_portfolio
+from derdesk.desk.portfolio.edits import edit_ders, move_ders, remove_ders
+from derdesk.desk.portfolio.history import undo_change
+from derdesk.desk.portfolio.importer import import_portfolio
 from derdesk.desk.queries.portfolio import portfolio
 from derdesk.market.clock import DAY
 from tests.support.portfolio import write_csv
@@ -169,7 +169,7 @@ class PortfolioPart(Part):
     @precondition(lambda self: self.undoable)
     @rule()
     def undo_change(self):
-        undo(self.desk)
+        undo_change(self.desk)
         self.undoable -= 1
         self.reopen(self.model.changes.pop()[0][0])
         self.reach("change undone")

@@ -5,7 +5,7 @@ from typing import ClassVar
 from hypothesis import strategies as st
 from hypothesis.stateful import invariant, rule
 
-from derdesk.desk.meter.importing import import_meter_files, store_loads
+from derdesk.desk.meter.importer import import_meter_files, store_loads
 from derdesk.desk.queries.loads import net_load
 from derdesk.market.clock import DAY, at_ept
 from derdesk.market.meter.options import ReadOptions

@@ -7,7 +7,7 @@ from typing import ClassVar
 from hypothesis import strategies as st
 from hypothesis.stateful import rule
 
-from derdesk.desk.registration.reviewing import Report, record_step
+from derdesk.desk.registration.review import StepReport, record_step
 from derdesk.market.clock import DAY
 from derdesk.market.registration.review import ReviewStage
 from tests.whole_desk.machine import Part, aggregations, pick, picks
@@ -24,7 +24,7 @@ class RegistrationPart(Part):
         self.submitted, self.revisions = {}, 0
 
     def _step(self, name, stage, **details):
-        record_step(self.desk, self.ids[name], Report(stage, by_pjm=True, **details))
+        record_step(self.desk, self.ids[name], StepReport(stage, by_pjm=True, **details))
         self.reach("registration stepped")
 
     def _submit(self, name):

@@ -5,7 +5,7 @@ from typing import ClassVar
 from hypothesis.stateful import invariant, rule
 from pytest import approx
 
-from derdesk.desk.settlement.statements import statements
+from derdesk.desk.settlement.statements import build_statements
 from derdesk.market.clock import operating_day
 from tests.support.settlement import dispatch, figures, price
 from tests.whole_desk.machine import MONTH, NAMES, Part, aggregations, at, pick, picks
@@ -39,7 +39,7 @@ class SettlementPart(Part):
     def _settled(self):
         """Worked out once for each step."""
         if self._statements[0] != self.steps:
-            self._statements = self.steps, {s.aggregation.name: s for s in statements(self.desk, MONTH)}
+            self._statements = self.steps, {s.aggregation.name: s for s in build_statements(self.desk, MONTH)}
         return self._statements[1]
 
     def _paid_units(self, name, day, hour):

@@ -12,14 +12,14 @@ from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table, 
 from derdesk.cli.meter.options import DayFirstOption
 from derdesk.cli.options import AggregationName
 from derdesk.cli.verdicts import arithmetic_table, show_qualified
-from derdesk.desk.compliance import assessing, data_requests, deciding, uploading
+from derdesk.desk.compliance import data_requests, uploads, work_queue
 from derdesk.desk.compliance.deadlines import export_deadlines
 from derdesk.desk.compliance.evidence import pack_name, save_evidence_pack
 from derdesk.desk.compliance.hub_status import refresh_records
-from derdesk.desk.compliance.record import Record, Site
-from derdesk.desk.compliance.reviewing import Review, review
-from derdesk.desk.compliance.verifying import qualify_aggregation
-from derdesk.desk.meter.importing import import_meter_files
+from derdesk.desk.compliance.record import ComplianceLocation, ComplianceRecord
+from derdesk.desk.compliance.review import ComplianceReview, review_record
+from derdesk.desk.compliance.verification import qualify_aggregation
+from derdesk.desk.meter.importer import import_meter_files
 from derdesk.market.clock import parse_day, show_day
 from derdesk.market.messages import MessageState
 from derdesk.market.meter.options import ReadOptions
@@ -38,7 +38,7 @@ def due(
     """When the 1-minute data for an event on DAY is due."""
     event_day = parse_day(day, day_first=bool(day_first))
     with open_desk() as desk:
-        due_day = assessing.data_due_day(desk, event_day)
+        due_day = work_queue.data_due_day(desk, event_day)
     emit({"due": due_day}, f"Due by the end of {show_day(due_day)}, EPT.")
 
 
@@ -48,14 +48,14 @@ def list_records(
 ) -> None:
     """The open records by due date, then the finished ones."""
     with open_desk() as desk:
-        _emit_records(assessing.work_queue(desk, everything=everything), "No records.")
+        _emit_records(work_queue.work_queue(desk, everything=everything), "No records.")
 
 
 @app.command()
 def show(record_id: RecordId) -> None:
     """A record's verdict, arithmetic, locations, dollars and what DR Hub said."""
     with open_desk() as desk:
-        reviewed = review(desk, record_id)
+        reviewed = review_record(desk, record_id)
     emit(_review_document(reviewed), _review_text(reviewed))
 
 
@@ -76,13 +76,13 @@ def upload(
     if with_gaps and not record_ids:
         raise InputError("--with-gaps needs the ids of the records to send.")
     with open_desk() as desk:
-        named = list(dict.fromkeys(assessing.record_by_id(desk, each).id for each in record_ids or ()))
+        named = list(dict.fromkeys(work_queue.record_by_id(desk, each).id for each in record_ids or ()))
         if files:
             warn(*import_meter_files(desk, files, ReadOptions(day_first=day_first)).warnings)
-        records = [assessing.record_by_id(desk, each) for each in named] or uploading.ready_records(desk)
+        records = [work_queue.record_by_id(desk, each) for each in named] or uploads.ready_records(desk)
         warn(*(f"{record.title}: {caution}" for record in records for caution in record.cautions))
-        uploaded = uploading.upload_records(desk, records, allow_gaps=with_gaps)
-        left = [r for r in assessing.unfinished_records(desk) if r.id not in {sent.id for sent in records}]
+        uploaded = uploads.upload_records(desk, records, allow_gaps=with_gaps)
+        left = [r for r in work_queue.unfinished_records(desk) if r.id not in {sent.id for sent in records}]
     warn(*filter(None, [uploaded.warning]), *(f"{record.title}: {record.next_step}" for record in left))
     _emit_records(uploaded.records, "No record is ready to upload.")
     for record in uploaded.records:
@@ -95,7 +95,7 @@ def refresh() -> None:
     """Download DR Hub's compliance records and match them to these."""
     with open_desk() as desk:
         refresh_records(desk)
-        _emit_records(assessing.work_queue(desk), "No records.")
+        _emit_records(work_queue.work_queue(desk), "No records.")
 
 
 @app.command()
@@ -131,7 +131,7 @@ def export(
 ) -> None:
     """Save a record's data as a file to upload through DR Hub's own page."""
     with open_desk() as desk:
-        record = uploading.save_upload_file(desk, record_id, out)
+        record = uploads.save_upload_file(desk, record_id, out)
     if record.missing:
         warn(f"It still lacks {record.lacking}.")
     emit({"file": out, "readings": record.readings}, f"Saved {counted(record.readings, 'reading')} to {out}")
@@ -146,7 +146,7 @@ def evidence(
 ) -> None:
     """Save one ZIP with the report, source files, messages and checksums."""
     with open_desk() as desk:
-        path = out or Path(pack_name(assessing.record_by_id(desk, record_id)))
+        path = out or Path(pack_name(work_queue.record_by_id(desk, record_id)))
         names = save_evidence_pack(desk, record_id, path)
     emit({"file": path, "contents": names}, f"Saved {counted(len(names), 'file')} in {path}")
 
@@ -163,7 +163,7 @@ def assign(
 ) -> None:
     """Say what was asked of the registration. Whatever is left out is taken from the offers and awards."""
     with open_desk() as desk:
-        _emit_record(deciding.set_assignment(desk, record_id, kw, assigned))
+        _emit_record(work_queue.set_assignment(desk, record_id, kw, assigned))
 
 
 @app.command()
@@ -172,14 +172,14 @@ def close(
 ) -> None:
     """Take a record off the queue."""
     with open_desk() as desk:
-        _emit_record(deciding.close_record(desk, record_id, reason))
+        _emit_record(work_queue.close_record(desk, record_id, reason))
 
 
 @app.command()
 def reopen(record_id: RecordId) -> None:
     """Put a closed record back on the queue."""
     with open_desk() as desk:
-        _emit_record(deciding.reopen_record(desk, record_id))
+        _emit_record(work_queue.reopen_record(desk, record_id))
 
 
 @app.command()
@@ -191,11 +191,11 @@ def qualify(
         show_qualified(qualify_aggregation(desk, aggregation))
 
 
-def _emit_record(record: Record) -> None:
+def _emit_record(record: ComplianceRecord) -> None:
     emit(_document(record), f"{record.title}\n{record.sentence}\n{record.stage.label}. {record.next_step}")
 
 
-def _emit_records(records: Sequence[Record], empty: str) -> None:
+def _emit_records(records: Sequence[ComplianceRecord], empty: str) -> None:
     rows = (
         [
             *(record.id, record.due_day, record.event.title, record.event.measured_from, record.stage.label),
@@ -208,7 +208,7 @@ def _emit_records(records: Sequence[Record], empty: str) -> None:
     emit({"records": [_document(record) for record in records]}, table(headers, rows, empty=empty))
 
 
-def _document(record: Record) -> dict[str, Any]:
+def _document(record: ComplianceRecord) -> dict[str, Any]:
     return {
         "id": record.id,
         "aggregation": record.event.name,
@@ -231,7 +231,7 @@ def _document(record: Record) -> dict[str, Any]:
     }
 
 
-def _review_document(reviewed: Review) -> dict[str, Any]:
+def _review_document(reviewed: ComplianceReview) -> dict[str, Any]:
     record, money = reviewed.record, reviewed.money
     site_fields = (
         "account",
@@ -255,13 +255,13 @@ def _review_document(reviewed: Review) -> dict[str, Any]:
     }
 
 
-def _verdicts(site: Site) -> dict[str, Any]:
+def _verdicts(site: ComplianceLocation) -> dict[str, Any]:
     """Only where the program judges each site by itself."""
     judged = [{"start": start, "verdict": verdict} for start, verdict in site.verdicts.items()]
     return {"verdicts": judged} if judged else {}
 
 
-def _review_text(reviewed: Review) -> str:
+def _review_text(reviewed: ComplianceReview) -> str:
     record = reviewed.record
     verdict = f"{record.verdict.label}. " if record.verdict else ""
     opening = [record.title, verdict + record.sentence, reviewed.forecast_sentence, *record.cautions]

@@ -10,8 +10,8 @@ import typer
 from derdesk.base.errors import InputError, PjmError
 from derdesk.cli.invocation import emit, named_database, new_app, open_desk, options, table, warn
 from derdesk.cli.options import only_given
-from derdesk.desk.connection import editing
-from derdesk.desk.connection.overview import details_in_force, overview
+from derdesk.desk.connection import setup
+from derdesk.desk.connection.overview import connection_overview, details_in_force
 from derdesk.desk.connection.profiles import PROFILE_TITLES, use_profile
 from derdesk.desk.credentials import SIGN_ON_REFUSED, TITLES, secret_for
 from derdesk.desk.desk import Desk
@@ -34,7 +34,7 @@ def show() -> None:
 
 
 def _show(desk: Desk) -> None:
-    found = overview(desk)
+    found = connection_overview(desk)
     lines = [("Profile", PROFILE_TITLES[found.profile])] if found.profile else []
     lines += [
         ("Database", str(found.database)),
@@ -89,11 +89,11 @@ def set_connection(
     with open_desk() as desk:
         connection = desk.pjm.connection
         if connection is None:
-            environment = environment or editing.environment_of(desk)
+            environment = environment or setup.environment_of(desk)
             if not (environment and username and certificate):
                 raise InputError("A new connection needs --environment, --username and --certificate.")
             connection = Connection(environment=environment, username=username, certificate_file=certificate)
-        editing.save_connection(desk, replace(connection, **changes))
+        setup.save_connection(desk, replace(connection, **changes))
         _show(desk)
 
 
@@ -103,7 +103,7 @@ def password(
 ) -> None:
     """Put a password or key in the system keyring. It is asked for, or read from standard input."""
     with open_desk() as desk:
-        variable = secret_for(editing.require_connection(desk), secret).variable
+        variable = secret_for(setup.require_connection(desk), secret).variable
         no_keyring = InputError(
             f"There is no system keyring to keep it in, and it is never written to disk. Set {variable}, or"
             " type it when asked. After a refusal, use `derdesk connection check --try-again`."
@@ -112,7 +112,7 @@ def password(
             raise no_keyring
         prompt = f"Enter the {TITLES[secret]}: "
         value = getpass.getpass(prompt) if sys.stdin.isatty() else sys.stdin.readline().rstrip("\r\n")
-        if not editing.enter_credentials(desk, {secret: value}):
+        if not setup.enter_credentials(desk, {secret: value}):
             raise no_keyring
     emit({"saved": secret}, f"The {TITLES[secret]} is in the system keyring.")
 
@@ -124,15 +124,15 @@ def check(
     ] = False,
 ) -> None:
     """Sign on and make one read-only call to each service. Exits 3 if any fails."""
-    from derdesk.desk.connection.checking import Standing, check_connection
+    from derdesk.desk.connection.diagnostics import CheckStatus, check_connection
 
     with open_desk() as desk:
         if try_again:
-            editing.allow_sign_on(desk)
+            setup.allow_sign_on(desk)
         checks = check_connection(desk)
         if desk.setting(SIGN_ON_REFUSED):
             warn(_AFTER_A_REFUSAL)
-    works = all(one.status is not Standing.FAILED for one in checks)
+    works = all(one.status is not CheckStatus.FAILED for one in checks)
     rows = [(one.name, one.status, one.message) for one in checks]
     emit({"ok": works, "checks": checks}, table(["Check", "Result", ""], rows))
     if not works:
@@ -161,8 +161,8 @@ def detail(
     if reset == (value is not None):
         raise typer.BadParameter("Give either a value or --reset.")
     with open_desk() as desk:
-        changed = editing.set_detail(desk, key, value)
-        in_force = editing.require_connection(desk).detail(changed)
+        changed = setup.set_detail(desk, key, value)
+        in_force = setup.require_connection(desk).detail(changed)
     emit({"key": key, "value": in_force}, f"{changed.title}: {in_force}")
 
 
@@ -170,5 +170,5 @@ def detail(
 def disconnect() -> None:
     """Stop polling and sending, and remove the connection's secrets from the keyring. The data stays."""
     with open_desk() as desk:
-        editing.disconnect(desk)
+        setup.disconnect(desk)
         _show(desk)

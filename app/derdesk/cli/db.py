@@ -9,7 +9,7 @@ from derdesk.base.errors import CorruptDatabaseError, FileError, InputError
 from derdesk.base.wording import counted
 from derdesk.cli.invocation import database_path, emit, new_app, open_desk, options, table, warn
 from derdesk.desk.safety.backups import back_up, list_backups
-from derdesk.desk.safety.checking import DatabaseCheck, check_database
+from derdesk.desk.safety.integrity import DatabaseCheck, check_database
 
 app = new_app("Check, back up and restore the database.")
 
@@ -62,10 +62,10 @@ def backups() -> None:
 @app.command()
 def restore(file: Annotated[Path, typer.Argument(help="The backup.")]) -> None:
     """Put a backup in the database's place. What was there is kept in the backup folder."""
-    from derdesk.desk.safety import restoring
+    from derdesk.desk.safety import restore
 
     if options.read_only:
         raise InputError("A restore changes the database. Leave out --read-only.")
-    done = restoring.restore(database_path(), file)
+    done = restore.restore_backup(database_path(), file)
     warn(*done.warnings)
     emit(done, f"Restored {file}." + (f" What it replaced is in {done.replaced}" if done.replaced else ""))

@@ -8,9 +8,9 @@ from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
 from derdesk.cli.options import AggregationName
 from derdesk.cli.telemetry.options import left_out_documents
 from derdesk.desk.desk import Desk
-from derdesk.desk.live.dispatching import armed_ids, end_order, give_order, plan_dispatch, set_armed
+from derdesk.desk.live.dispatch import armed_ids, end_order, give_order, plan_dispatch, set_armed
 from derdesk.desk.live.members import sellable_today
-from derdesk.desk.live.reporting import is_collecting
+from derdesk.desk.live.status import is_collecting
 from derdesk.market.clock import show_time
 
 app = new_app("Split an instruction across DERs, and arm control.")

@@ -10,7 +10,7 @@ from derdesk.base.errors import InputError
 from derdesk.base.wording import counted
 from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table
 from derdesk.cli.options import AggregationName, Confirm, DayFirst, only_given, optional_day, optional_instant
-from derdesk.desk.events import entering
+from derdesk.desk.events import manual_entry
 from derdesk.desk.queries import events as queries
 from derdesk.market.events import Event, EventKind
 
@@ -28,7 +28,7 @@ Note = Annotated[str | None, typer.Option(help="Anything worth keeping, such as 
 @app.command()
 def poll() -> None:
     """Poll DR Hub once: store and acknowledge new events, and follow the open ones."""
-    from derdesk.desk.events.polling import poll_events
+    from derdesk.desk.events.poller import poll_events
 
     with open_desk() as desk:
         polled = poll_events(desk)
@@ -56,7 +56,7 @@ def list_events(
 @app.command()
 def running() -> None:
     """What is running now, nearest deadline first, with the kW required and the dollars at risk."""
-    from derdesk.desk.compliance.running import running_events
+    from derdesk.desk.compliance.running_events import running_events
 
     with open_desk() as desk:
         found = running_events(desk)
@@ -83,7 +83,11 @@ def add(
     """Enter an event by hand. If DR Hub lists it later, the two become one."""
     given = _given(day_first, target_kw, note, start=start, end=end, notified_at=notified)
     with open_desk() as desk:
-        _show(entering.add_event(desk, aggregation, kind, entering.Entry(**given), confirmed=confirm))
+        _show(
+            manual_entry.add_event(
+                desk, aggregation, kind, manual_entry.ManualEventEntry(**given), confirmed=confirm
+            )
+        )
 
 
 @app.command()
@@ -100,15 +104,15 @@ def change(
     """Correct an event, or give it its end. What is left out stays as it is."""
     given = _given(day_first, target_kw, note, start=start, end=end, notified_at=notified)
     with open_desk() as desk:
-        entry = replace(entering.entry_of(queries.event_by_id(desk, event_id)), **given)
-        _show(entering.change_event(desk, event_id, entry, confirmed=confirm))
+        entry = replace(manual_entry.entry_of(queries.event_by_id(desk, event_id)), **given)
+        _show(manual_entry.change_event(desk, event_id, entry, confirmed=confirm))
 
 
 @app.command()
 def cancel(event_id: EventId) -> None:
     """Withdraw an event that was entered by mistake."""
     with open_desk() as desk:
-        _show(entering.cancel_event(desk, event_id))
+        _show(manual_entry.cancel_event(desk, event_id))
 
 
 def _given(day_first: bool, target_kw: float | None, note: str | None, **times: str | None) -> dict[str, Any]:

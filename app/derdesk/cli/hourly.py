@@ -15,8 +15,8 @@ from derdesk.desk import outbox
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries import portfolio
 from derdesk.desk.queries.settlement import find_settled_aggregation
-from derdesk.desk.settlement import corrections, hourly
-from derdesk.desk.settlement.hourly import Review
+from derdesk.desk.settlement import corrections, hourly_data
+from derdesk.desk.settlement.hourly_data import HourlyDataStatus
 from derdesk.desk.settlement.terms import current_month
 from derdesk.market.clock import parse_day
 from derdesk.market.settlement.months import month_end, parse_month
@@ -42,7 +42,7 @@ def list_(
     with open_desk() as desk:
         first = parse_month(month) if month else current_month(desk)
         owner = find_settled_aggregation(desk, name, first, month_end(first)) if name else None
-        reviews = hourly.work_list(desk, first)
+        reviews = hourly_data.work_list(desk, first)
     _show(
         [each for each in reviews if owner is None or each.duty.aggregation.id == owner.id],
         "Nothing is owed.",
@@ -62,7 +62,7 @@ def send(
     """Send hourly data. Exits 3 unless PJM takes every value sent."""
     with open_desk() as desk:
         duties = _ready(desk, name, to) if day is None else _duties(desk, name, day, to, day_first)
-        sent = hourly.send_hourly(desk, duties, allow_gaps=allow_gaps)
+        sent = hourly_data.send_hourly(desk, duties, allow_gaps=allow_gaps)
     _show(sent, "Nothing is ready to send.")
     if trouble := next(filter(None, (each.trouble for each in sent)), None):
         raise PjmError(trouble)
@@ -78,10 +78,10 @@ def export(
 ) -> None:
     """Save the document that `send` would send, for uploading on PJM's own site."""
     with open_desk() as desk:
-        first, *others = hourly.review(desk, _duties(desk, name, day, to, day_first))
+        first, *others = hourly_data.review_duties(desk, _duties(desk, name, day, to, day_first))
     if others:
         raise InputError("It owes data to both systems for that day. Choose one with --to.")
-    hourly.save_document(first, out)
+    hourly_data.save_hourly_xml(first, out)
     warn(*first.remarks)
     emit({"file": out}, f"Saved {out}")
 
@@ -90,8 +90,8 @@ def export(
 def handled(name: AggregationName, day: OperatingDay, to: To = None, day_first: DayFirst = False) -> None:
     """Record that a day's data reached PJM some other way."""
     with open_desk() as desk:
-        hourly.mark_handled(desk, _duties(desk, name, day, to, day_first))
-        _show(hourly.review(desk, _duties(desk, name, day, to, day_first)), "")
+        hourly_data.mark_handled(desk, _duties(desk, name, day, to, day_first))
+        _show(hourly_data.review_duties(desk, _duties(desk, name, day, to, day_first)), "")
 
 
 @app.command()
@@ -154,14 +154,14 @@ def _duties(
 ) -> list[MeterDataObligation]:
     on = parse_day(day, day_first=day_first)
     owner = find_settled_aggregation(desk, name, on, on) if name else None
-    return hourly.duties_on(desk, on, owner, SubmissionChannel(to) if to else None)
+    return hourly_data.duties_on(desk, on, owner, SubmissionChannel(to) if to else None)
 
 
 def _ready(desk: Desk, name: str | None, to: Destination | None) -> list[MeterDataObligation]:
     owner = portfolio.aggregation(desk, name) if name else None
     owed = [
         each
-        for each in hourly.work_list(desk, current_month(desk))
+        for each in hourly_data.work_list(desk, current_month(desk))
         if each.is_open
         and (to is None or SubmissionChannel(to) is each.duty.channel)
         and (owner is None or each.duty.aggregation.id == owner.id)
@@ -172,7 +172,7 @@ def _ready(desk: Desk, name: str | None, to: Destination | None) -> list[MeterDa
     return [each.duty for each in owed if each.wants_sending]
 
 
-def _show(reviews: Sequence[Review], empty: str) -> None:
+def _show(reviews: Sequence[HourlyDataStatus], empty: str) -> None:
     rows = [
         [
             e.duty.aggregation.name,
@@ -189,7 +189,7 @@ def _show(reviews: Sequence[Review], empty: str) -> None:
     emit({"submissions": [_document(each) for each in reviews]}, table(headers, rows, empty=empty))
 
 
-def _document(each: Review) -> dict[str, Any]:
+def _document(each: HourlyDataStatus) -> dict[str, Any]:
     duty = each.duty
     return {
         "aggregation": duty.aggregation.name,

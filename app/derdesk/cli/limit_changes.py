@@ -5,7 +5,7 @@ from typing import Any
 from derdesk.base.wording import counted
 from derdesk.cli.invocation import emit, warn
 from derdesk.desk.desk import Desk
-from derdesk.desk.offers.revising import Revision
+from derdesk.desk.offers.revisions import OfferRevisions
 from derdesk.desk.outbox import require_accepted
 from derdesk.market.messages import Message
 
@@ -24,7 +24,7 @@ def message_line(message: Message) -> str:
     return f"{message.summary}: {message.state}{transaction}. {message.detail}".strip()
 
 
-def emit_revision(desk: Desk, document: dict[str, Any], text: str, revision: Revision) -> None:
+def emit_revision(desk: Desk, document: dict[str, Any], text: str, revision: OfferRevisions) -> None:
     """The change is saved either way. Having no connection set is no failure."""
     sent = [message_document(message) for message in revision.messages]
     lines = [text, f"Revised {counted(revision.offers, 'offer')}.", *map(message_line, revision.messages)]

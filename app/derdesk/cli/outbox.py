@@ -31,14 +31,17 @@ def list_messages(
 ) -> None:
     """List messages, newest first."""
     with open_desk() as desk:
-        _print(activity.messages(desk, limit, waiting_only=waiting))
+        _print(activity.recent_messages(desk, limit, waiting_only=waiting))
 
 
 @app.command()
 def show(message_id: MessageId) -> None:
     """Print a message and PJM's replies, exactly as they went."""
     with open_desk() as desk:
-        message, exchanges = outbox.message(desk, message_id), activity.exchanges(desk, message_id)
+        message, exchanges = (
+            outbox.get_message(desk, message_id),
+            activity.message_exchanges(desk, message_id),
+        )
     body = message.body.decode(errors="replace")
     calls = [
         {
@@ -60,7 +63,7 @@ def send() -> None:
     """Send everything that is waiting. Exits 3 unless PJM accepts it all."""
     with open_desk() as desk:
         sent = outbox.deliver(
-            desk, [message.id for message in activity.messages(desk, -1, waiting_only=True)]
+            desk, [message.id for message in activity.recent_messages(desk, -1, waiting_only=True)]
         )
     _print(sent)
     outbox.require_accepted(sent)

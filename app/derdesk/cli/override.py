@@ -13,7 +13,7 @@ from derdesk.cli.invocation import UsageError, attributes, emit, new_app, open_d
 from derdesk.cli.limit_changes import emit_revision
 from derdesk.cli.options import DayFirst, only_given, optional_day, optional_instant
 from derdesk.desk.desk import Desk
-from derdesk.desk.overrides import applying, reporting
+from derdesk.desk.overrides import actions, reports
 from derdesk.desk.queries import portfolio
 from derdesk.market.clock import DAY, floor_minute
 from derdesk.market.overrides import Override, OverridePhase, OverrideReason, parse_reason
@@ -84,7 +84,7 @@ def add(
         if dry_run:
             _show_impact(desk, override)
         else:
-            _report(desk, "Added", applying.add_override(desk, override))
+            _report(desk, "Added", actions.add_override(desk, override))
 
 
 @app.command()
@@ -106,7 +106,7 @@ def change(
     if open_ended and end:
         raise UsageError("Give --to or --until-further-notice, not both.")
     with open_desk() as desk:
-        old = applying.get_override(desk, override_id)
+        old = actions.get_override(desk, override_id)
         changes = only_given(
             start=optional_instant(start, day_first),
             end=optional_instant(end, day_first),
@@ -125,24 +125,24 @@ def change(
         if dry_run:
             _show_impact(desk, new)
         else:
-            _report(desk, "Changed", applying.change_override(desk, new, old))
+            _report(desk, "Changed", actions.change_override(desk, new, old))
 
 
 @app.command("end")
 def end_(override_id: Id) -> None:
     """End an override now. One that has not started, or is past its end, is withdrawn."""
     with open_desk() as desk:
-        applied = applying.end_override(desk, override_id)
+        applied = actions.end_override(desk, override_id)
         _report(desk, "Withdrew" if applied.override.withdrawn else "Ended", applied)
 
 
-def _report(desk: Desk, verb: str, applied: applying.Applied) -> None:
-    text = f"{verb} override {applied.override.id}: {applying.describe(desk, applied.override)}."
+def _report(desk: Desk, verb: str, applied: actions.AppliedOverride) -> None:
+    text = f"{verb} override {applied.override.id}: {actions.describe_override(desk, applied.override)}."
     emit_revision(desk, {"id": applied.override.id}, text, applied.revision)
 
 
 def _show_impact(desk: Desk, override: Override) -> None:
-    from derdesk.desk.overrides.previewing import preview_override
+    from derdesk.desk.overrides.preview import preview_override
 
     impact = preview_override(desk, override)
     hours = [
@@ -176,7 +176,7 @@ def _show_impact(desk: Desk, override: Override) -> None:
 def list_(every: Annotated[bool, typer.Option("--all", help="Include those that are over.")] = False) -> None:
     """List the overrides in force or to come."""
     with open_desk() as desk:
-        rows = reporting.override_rows(desk, None if every else desk.now())
+        rows = reports.override_rows(desk, None if every else desk.now())
     rows = [row for row in rows if every or row.phase is not OverridePhase.WITHDRAWN]
     kept = ("id", "edc", "start", "end", "max_kw", "min_kw", "reason", "caller", "note", "origin")
     listed = [
@@ -190,7 +190,7 @@ def list_(every: Annotated[bool, typer.Option("--all", help="Include those that 
     )
 
 
-def _list_line(row: reporting.OverrideRow) -> list[object]:
+def _list_line(row: reports.OverrideRow) -> list[object]:
     override = row.override
     until = override.end or "Further notice"
     return [str(override.id), row.target, row.limit, override.start, until, override.reason, row.phase]
@@ -228,9 +228,9 @@ def report(
     """Count each EDC's overrides, and flag those that have become routine."""
     with open_desk() as desk:
         last_day = optional_day(last, day_first) or desk.today()
-        first_day = optional_day(first, day_first) or last_day - reporting.USUAL_DAYS * DAY
-        found = reporting.override_report(desk, first_day, last_day, edc)
+        first_day = optional_day(first, day_first) or last_day - reports.USUAL_DAYS * DAY
+        found = reports.override_report(desk, first_day, last_day, edc)
     if out:
-        reporting.export_report(found, out)
-    sheet = reporting.report_sheet(found)
+        reports.export_report(found, out)
+    sheet = reports.report_sheet(found)
     emit({"edcs": found.uses}, table(sheet.headers, sheet.rows, empty="No overrides."))

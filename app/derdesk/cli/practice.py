@@ -7,7 +7,7 @@ import typer
 
 from derdesk.cli.invocation import emit, new_app, open_desk
 from derdesk.cli.options import AggregationName
-from derdesk.desk.overrides.applying import add_override, describe
+from derdesk.desk.overrides.actions import add_override, describe_override
 from derdesk.market.clock import show_instant
 from derdesk.practice import controls
 from derdesk.practice.controls import make_up_override
@@ -36,7 +36,7 @@ def override(name: AggregationName) -> None:
     with open_desk() as desk:
         controls.enrol_portfolio(desk)
         applied = add_override(desk, make_up_override(desk, name)).override
-        emit({"id": applied.id}, describe(desk, applied))
+        emit({"id": applied.id}, describe_override(desk, applied))
 
 
 @app.command()

@@ -9,8 +9,8 @@ import typer
 from derdesk.base.errors import InputError
 from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
 from derdesk.cli.options import DayFirst, OperatingDay
-from derdesk.desk.prices import fetching
-from derdesk.desk.prices.importing import PriceChanges, import_prices
+from derdesk.desk.prices import download
+from derdesk.desk.prices.importer import PriceChanges, import_prices
 from derdesk.desk.queries import prices as queries
 from derdesk.market.clock import day_bounds, parse_day
 from derdesk.market.prices import RTO, UNVERIFIED, PriceMarket
@@ -31,8 +31,8 @@ class Switch(StrEnum):
 
 _LARGEST_ID = 2**53
 _FEED_HELP = (
-    f"One of {', '.join(fetching.FEED_TITLES)}. Repeat for more. "
-    f"By default, {', '.join(fetching.USUAL_FEEDS)}."
+    f"One of {', '.join(download.FEED_TITLES)}. Repeat for more. "
+    f"By default, {', '.join(download.USUAL_FEEDS)}."
 )
 MarketOption = Annotated[PriceMarket, typer.Option(case_sensitive=False, help="Day-ahead or real-time.")]
 
@@ -70,15 +70,17 @@ def fetch(
     """Fetch prices from Data Miner."""
     first_day, last_day = (parse_day(text, day_first=day_first) for text in (first, last or first))
     with open_desk() as desk:
-        asked = fetching.wanted(desk, feed or fetching.USUAL_FEEDS, first_day, last_day, pnode or ())
-        _report(fetching.fetch_prices(desk, asked))
+        asked = download.make_price_request(
+            desk, feed or download.USUAL_FEEDS, first_day, last_day, pnode or ()
+        )
+        _report(download.fetch_prices(desk, asked))
 
 
 @app.command()
 def automatic(switch: Annotated[Switch, typer.Argument(help="Whether to.")]) -> None:
     """Fetch the portfolio's latest prices every half hour, while the window or `watch` runs."""
     with open_desk() as desk:
-        fetching.set_automatic(desk, switch is Switch.ON)
+        download.set_automatic(desk, switch is Switch.ON)
     emit({"automatic": switch is Switch.ON}, f"Automatic fetching is {switch}.")
 
 

@@ -15,8 +15,8 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.queries import portfolio
 from derdesk.desk.queries.settlement import find_settled_aggregation
 from derdesk.desk.queries.terms import marked_event_days, terms_of
-from derdesk.desk.settlement import exclusions, hub, terms
-from derdesk.desk.settlement.statements import statements
+from derdesk.desk.settlement import hub_settlements, terms
+from derdesk.desk.settlement.statements import build_statements
 from derdesk.desk.settlement.workbook import export_statements
 from derdesk.market.baselines.methods import BaselineMethod, parse_method
 from derdesk.market.clock import parse_day, parse_instant
@@ -45,7 +45,7 @@ def statement(
     """Work out a month's revenue, by aggregation and by DER. Revenue is positive."""
     with open_desk() as desk:
         first = _month(desk, month)
-        found = statements(
+        found = build_statements(
             desk, first, [find_settled_aggregation(desk, name, first, month_end(first))] if name else ()
         )
         if out:
@@ -217,7 +217,7 @@ def flag(
             end=parse_instant(end, day_first=day_first),
             reason=program.strip(),
         )
-        flagged = exclusions.flag_retail_hours(desk, hours)
+        flagged = terms.flag_retail_hours(desk, hours)
     emit({"id": flagged.exclusion.id}, f"Flagged {flagged.text}. Its id is {flagged.exclusion.id}.")
 
 
@@ -225,7 +225,7 @@ def flag(
 def flags() -> None:
     """List the hours flagged as paid by a retail program."""
     with open_desk() as desk:
-        found = exclusions.retail_hours(desk)
+        found = terms.retail_hours(desk)
     rows = [
         [f.exclusion.id, f.aggregation, f.der or None, f.exclusion.start, f.exclusion.end, f.exclusion.reason]
         for f in found
@@ -241,7 +241,7 @@ def flags() -> None:
 def unflag(flag_id: Annotated[int, typer.Argument(metavar="ID", help="As `flags` lists it.")]) -> None:
     """Remove a retail flag."""
     with open_desk() as desk:
-        removed = exclusions.unflag_retail_hours(desk, flag_id)
+        removed = terms.unflag_retail_hours(desk, flag_id)
     emit({"id": flag_id}, f"Removed the flag on {removed.text}.")
 
 
@@ -250,7 +250,7 @@ def download(month: Month = None) -> None:
     """Download a month's settlements from DR Hub."""
     with open_desk() as desk:
         first = _month(desk, month)
-        result = hub.download_settlements(desk, first, month_end(first))
+        result = hub_settlements.download_settlements(desk, first, month_end(first))
     emit(
         {"settlements": result.found, "changed": result.changed, "unknown_registrations": result.strangers},
         result.text,
@@ -263,11 +263,11 @@ def compare(name: AggregationOrAll = None, month: Month = None) -> None:
     with open_desk() as desk:
         first = _month(desk, month)
         owner = find_settled_aggregation(desk, name, first, month_end(first)) if name else None
-        found = hub.checked_settlements(desk, first, month_end(first))
+        found = hub_settlements.checked_settlements(desk, first, month_end(first))
     _show_checked([each for each in found if owner is None or each.aggregation.id == owner.id])
 
 
-def _show_checked(found: list[hub.Checked]) -> None:
+def _show_checked(found: list[hub_settlements.CheckedSettlement]) -> None:
     documents = [
         {
             "id": each.settlement.id,
@@ -317,8 +317,8 @@ def withdraw(ids: Ids) -> None:
 
 def _take_step(ids: list[int], step: SettlementAction, comment: str = "") -> None:
     with open_desk() as desk:
-        messages = hub.take_step(desk, ids, step, comment)
-        _show_checked([hub.checked_settlement(desk, settlement_id) for settlement_id in ids])
+        messages = hub_settlements.take_step(desk, ids, step, comment)
+        _show_checked([hub_settlements.checked_settlement(desk, settlement_id) for settlement_id in ids])
     outbox.require_accepted(messages)
 
 

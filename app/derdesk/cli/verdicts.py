@@ -1,7 +1,7 @@
 """How `verify` and `compliance` print a verdict and a batch-load check."""
 
 from derdesk.cli.invocation import emit, table, warn
-from derdesk.desk.compliance.verifying import Qualified
+from derdesk.desk.compliance.verification import BatchLoadCheck
 from derdesk.market.clock import show_time
 from derdesk.market.compliance.measure import Measure
 
@@ -11,7 +11,7 @@ def arithmetic_table(result: Measure) -> str:
     return table(["Step", "Minute", "kW"], steps)
 
 
-def show_qualified(qualified: Qualified) -> None:
+def show_qualified(qualified: BatchLoadCheck) -> None:
     warn(*qualified.warnings)
     found = qualified.qualification
     rows = (

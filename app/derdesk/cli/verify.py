@@ -16,7 +16,7 @@ from derdesk.cli.meter.options import (
     read_options,
 )
 from derdesk.cli.verdicts import arithmetic_table, show_qualified
-from derdesk.desk.compliance.verifying import Instruction, qualify_file, verify_file
+from derdesk.desk.compliance.verification import EventParameters, qualify_file, verify_file
 from derdesk.market.clock import parse_instant
 from derdesk.market.meter.options import ReadOptions
 from derdesk.market.programs.reserves import ReserveProgram
@@ -100,7 +100,7 @@ def _verify(
     options: ReadOptions,
 ) -> None:
     start, end = (parse_instant(text, day_first=bool(options.day_first)) for text in times)
-    called = Instruction(program=program, start=start, end=end, required_kw=required_kw, batch=batch)
+    called = EventParameters(program=program, start=start, end=end, required_kw=required_kw, batch=batch)
     with open_desk() as desk:
         verified = verify_file(desk, file, called, options)
     warn(*verified.warnings)

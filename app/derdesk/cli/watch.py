@@ -16,11 +16,9 @@ from derdesk.base.wording import counted
 from derdesk.cli.invocation import emit, new_app, open_desk, warn
 from derdesk.desk.alarms import open_alarms
 from derdesk.desk.desk import Desk
-from derdesk.desk.live.in_control import describe_duties
-from derdesk.desk.live.reporting import is_collecting
 from derdesk.desk.live.sources import message_counts
-from derdesk.desk.live.standing_down import is_set_up
-from derdesk.desk.runner import STANDING_BY, Runner
+from derdesk.desk.live.status import describe_control_duties, is_collecting, is_telemetry_set_up
+from derdesk.desk.runner import STANDING_BY, BackgroundRunner
 from derdesk.market.clock import show_time
 from derdesk.market.telemetry.sources import MessageOutcome
 
@@ -44,7 +42,7 @@ def watch(
         before, said = message_counts(desk), set[str]()
         with (
             _stop_request() as stop,
-            Runner(desk) as runner,
+            BackgroundRunner(desk) as runner,
             _naming_released(desk),
             suppress(KeyboardInterrupt),
         ):
@@ -64,7 +62,7 @@ def watch(
 def _wait_for_collector(desk: Desk, stop: threading.Event) -> None:
     """So that a short run is spent listening, not starting up."""
     give_up_s = time.monotonic() + _LONGEST_START_S
-    while is_set_up(desk) and not is_collecting(desk) and time.monotonic() < give_up_s:
+    while is_telemetry_set_up(desk) and not is_collecting(desk) and time.monotonic() < give_up_s:
         if stop.wait(0.05):
             return
 
@@ -97,7 +95,7 @@ def _source_problems(desk: Desk) -> list[str]:
 def _naming_released(desk: Desk) -> Iterator[None]:
     """Nobody may be there to ask, so the log says what stopping did."""
     yield
-    if duties := describe_duties(desk):
+    if duties := describe_control_duties(desk):
         warn(f"Released {duties}: the sites are back under their own control.")
 
 

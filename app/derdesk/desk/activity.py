@@ -11,25 +11,25 @@ from derdesk.store import audit, link_health, outbox
 MOST_LISTED = 5000
 
 
-def actions(desk: Desk, limit: int = MOST_LISTED) -> list[AuditEntry]:
-    """Newest first."""
+def recent_actions(desk: Desk, limit: int = MOST_LISTED) -> list[AuditEntry]:
+    """The audit trail's latest entries, newest first."""
     return audit.list_entries(desk.db, limit=limit)
 
 
-def messages(desk: Desk, limit: int = MOST_LISTED, *, waiting_only: bool = False) -> list[Message]:
-    """Newest first, without their bodies."""
+def recent_messages(desk: Desk, limit: int = MOST_LISTED, *, waiting_only: bool = False) -> list[Message]:
+    """The outbox's latest messages, newest first, without their bodies."""
     return outbox.find(desk.db, states=WAITING if waiting_only else (), limit=limit)
 
 
-def exchanges(desk: Desk, message_id: int) -> list[outbox.StoredExchange]:
+def message_exchanges(desk: Desk, message_id: int) -> list[outbox.StoredExchange]:
     return outbox.list_exchanges(desk.db, message_id)
 
 
-def links(desk: Desk) -> list[LinkHealth]:
+def list_links(desk: Desk) -> list[LinkHealth]:
     return link_health.all_links(desk.db)
 
 
-def changes(entry: AuditEntry) -> list[tuple[str, Any, Any]]:
+def audit_changes(entry: AuditEntry) -> list[tuple[str, Any, Any]]:
     """Each thing the action changed, with its value before and after."""
     before, after = _flatten(entry.before), _flatten(entry.after)
     return [

@@ -14,7 +14,10 @@ _unstored_ids = count(-1, -1)
 
 
 def raise_alarm(desk: Desk, alarm: Alarm) -> None:
-    """Safe to repeat: while its cause stands, an alarm only has its wording brought up to date."""
+    """Raise an alarm.
+
+    Safe to repeat: while its cause stands, an alarm only has its wording brought up to date.
+    """
     try:
         _store(desk, alarm, desk.now())
     except StorageError:
@@ -39,7 +42,9 @@ def _store(desk: Desk, alarm: Alarm, at: datetime) -> None:
 
 
 def raise_unstored(desk: Desk, alarm: Alarm) -> None:
-    """Show it from memory, in this process only, because the database cannot take it. Safe to repeat."""
+    """Show an alarm from memory, in this process only, because the database cannot take it. Safe to
+    repeat.
+    """
     known = desk.unstored_alarms.get(alarm.key) or replace(
         alarm, id=next(_unstored_ids), raised_at=desk.now()
     )
@@ -53,7 +58,10 @@ def forget_unstored(desk: Desk, prefix: str, but: Iterable[str] = ()) -> None:
 
 
 def clear_alarm(desk: Desk, key: str, *, dismiss: bool = False) -> None:
-    """The cause has gone. The alarm stays until acknowledged, unless `dismiss` says nobody need see it."""
+    """Mark an alarm as cleared.
+
+    The cause has gone. The alarm stays until acknowledged, unless `dismiss` says nobody need see it.
+    """
     desk.unstored_alarms.pop(key, None)
     if standing := alarms.get_active_alarm(desk.db, key):
         with desk.transaction():
@@ -108,7 +116,7 @@ def show_unstored(desk: Desk, prefix: str, current: Iterable[Alarm]) -> None:
 
 
 def open_alarms(desk: Desk) -> list[Alarm]:
-    """Those not acknowledged yet, the most pressing first."""
+    """The alarms not acknowledged yet, the most pressing first."""
     in_memory, stored = [*desk.unstored_alarms.values()], alarms.list_unacknowledged(desk.db)
     newer = {alarm.id: alarm for alarm in in_memory}
     standing = {alarm.key for alarm in stored if not alarm.cleared_at}

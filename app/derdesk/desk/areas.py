@@ -1,6 +1,6 @@
 """How each area of work plugs into the outbox, the background runner and Today.
 
-An area is a package here with a module `area` that defines `AREA`. It is imported only when needed.
+An area is a package here with a module `load_area` that defines `AREA`. It is imported only when needed.
 """
 
 import importlib
@@ -39,8 +39,8 @@ INVENTORY_LISTENERS = ("offers",)
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """What PJM said. `reference` is its id for the message, and `detail` its own words."""
+class PjmReply:
+    """PJM's answer to a message. `reference` is its id for the message, and `detail` its own words."""
 
     accepted: bool
     reference: str = ""
@@ -48,21 +48,21 @@ class Outcome:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Courier:
-    """Carries one kind of message.
+class MessageHandler:
+    """Sends one kind of message to PJM.
 
-    `send` posts it. `read_back` runs when the reply was lost: it asks PJM what it holds, and returns None
-    if the message never arrived, which is then sent again. Neither runs inside a transaction.
-    `settled` runs inside the transaction that makes the message accepted, refused, held or superseded.
+    `send` posts it. `read_back` runs when the reply was lost: it asks PJM what it holds, and returns None if
+    the message never arrived, which is then sent again. Neither runs inside a transaction. `settled` runs
+    inside the transaction that makes the message accepted, refused, held or superseded.
     """
 
-    send: Callable[[Desk, "Session", Message], Outcome]
-    read_back: Callable[[Desk, "Session", Message], Outcome | None]
+    send: Callable[[Desk, "Session", Message], PjmReply]
+    read_back: Callable[[Desk, "Session", Message], PjmReply | None]
     settled: Callable[[Desk, Message], None] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
-class Routine:
+class PeriodicJob:
     """Work repeated every `every_s` seconds of the desk's clock, on a thread of its own.
 
     One with a `link`, such as "DR Hub", needs a connection, and its result is that link's health.
@@ -86,35 +86,38 @@ class InventoryChange:
 
 @dataclass(frozen=True, kw_only=True)
 class Area:
-    """`couriers` are keyed by message kind. A service runs on its own thread until its event is set."""
+    """What one area adds to the outbox, the background runner and Today.
 
-    couriers: Mapping[str, Courier] = field(default_factory=dict)
-    routines: Sequence[Routine] = ()
+    `handlers` are keyed by message kind. A service runs on its own thread until its event is set.
+    """
+
+    handlers: Mapping[str, MessageHandler] = field(default_factory=dict)
+    jobs: Sequence[PeriodicJob] = ()
     services: Sequence[Callable[[Desk, threading.Event], None]] = ()
     tasks: Callable[[Desk], Iterable[Task]] | None = None
     # Wraps the change, so that it sees the records before and after, and adds its own in one transaction.
     on_inventory_change: Callable[[Desk, InventoryChange], AbstractContextManager[object]] | None = None
 
 
-def area(name: str) -> Area:
+def load_area(name: str) -> Area:
     found: Area = importlib.import_module(f"derdesk.desk.{name}.area").AREA
     return found
 
 
 def all_areas() -> Iterator[Area]:
-    return map(area, AREA_NAMES)
+    return map(load_area, AREA_NAMES)
 
 
-def courier_for(kind: str) -> Courier:
-    return area(kind.partition(".")[0]).couriers[kind]
+def handler_for(kind: str) -> MessageHandler:
+    return load_area(kind.partition(".")[0]).handlers[kind]
 
 
 @contextmanager
 def announce_change(desk: Desk, change: InventoryChange) -> Iterator[None]:
-    """Make the change inside this block. The areas above follow it in the same transaction."""
+    """Tell the higher areas of the change made inside this block. They follow it in the same transaction."""
     with ExitStack() as stack:
         for name in INVENTORY_LISTENERS:
-            if listener := area(name).on_inventory_change:
+            if listener := load_area(name).on_inventory_change:
                 stack.enter_context(listener(desk, change))
         with desk.transaction():
             yield

@@ -15,7 +15,10 @@ _NOTICED_S = 90.0
 
 
 class ClockWatch:
-    """Goes by the computer's own clock: moving the practice clock is no jump."""
+    """Detects a jump in time between two checks.
+
+    Goes by the computer's own clock: moving the practice clock is no jump.
+    """
 
     def __init__(self, desk: Desk) -> None:
         self._desk = desk

@@ -23,7 +23,10 @@ SANDBOX_PASSWORD = "practice"
 
 
 def secret_for(connection: Connection, credential: Credential) -> Secret:
-    """The key names where the secret goes, so that a changed address is never sent the old one's password."""
+    """The secret that holds one of a connection's credentials.
+
+    The key names where the secret goes, so that a changed address is never sent the old one's password.
+    """
     if credential is Credential.PROXY_PASSWORD:
         owner = f"{connection.proxy_username} at {connection.proxy}"
     else:
@@ -34,6 +37,8 @@ def secret_for(connection: Connection, credential: Credential) -> Secret:
 
 @dataclass(frozen=True)
 class StoredCredentials:
+    """Gives a session its secrets, and remembers a refused sign-on in the database."""
+
     db: Database
     connection: Connection
 

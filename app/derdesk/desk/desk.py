@@ -24,6 +24,8 @@ PRACTICE_CLOCK = "practice.clock"
 
 
 class Desk:
+    """One open database, with its clock, its rules and its link to PJM."""
+
     def __init__(self, address: Path | str, *, read_only: bool = False) -> None:
         """`address` is a SQLite file, or starts with `postgresql://`."""
         self.read_only = read_only

@@ -1,4 +1,4 @@
-"""Everything for PJM is queued here inside the user's transaction, and sent afterwards."""
+"""The outbox: everything for PJM is queued here inside the user's transaction, and sent afterwards."""
 
 from collections.abc import Sequence
 
@@ -6,8 +6,8 @@ from derdesk.base.errors import InputError, NotFoundError, PjmError
 from derdesk.desk.alarms import clear_alarm
 from derdesk.desk.desk import Desk
 from derdesk.desk.ids import is_possible_id
-from derdesk.desk.sending.channels import Channel, is_due, send_channel
-from derdesk.desk.sending.states import REPLACED, alarm_key, is_past_gate, is_replaced, set_state
+from derdesk.desk.sender.channels import OutboxChannel, is_due, send_channel
+from derdesk.desk.sender.states import REPLACED, alarm_key, is_past_gate, is_replaced, set_state
 from derdesk.market.messages import WAITING, Message, MessageState
 from derdesk.store import outbox
 
@@ -24,7 +24,7 @@ def queue(desk: Desk, message: Message) -> int:
     return message_id
 
 
-def message(desk: Desk, message_id: int) -> Message:
+def get_message(desk: Desk, message_id: int) -> Message:
     found = outbox.get(desk.db, message_id) if is_possible_id(message_id) else None
     if found is None:
         raise NotFoundError("message", message_id)
@@ -36,9 +36,9 @@ def deliver(desk: Desk, message_ids: Sequence[int]) -> list[Message]:
 
     Never call it inside a transaction.
     """
-    asked = [message(desk, message_id) for message_id in message_ids]
+    asked = [get_message(desk, message_id) for message_id in message_ids]
     needed = {
-        each.id: Channel.of(each)
+        each.id: OutboxChannel.of(each)
         for one in asked
         if one.state in WAITING
         for each in (*outbox.waiting_before(desk.db, one), one)
@@ -49,7 +49,7 @@ def deliver(desk: Desk, message_ids: Sequence[int]) -> list[Message]:
 
     for channel in dict.fromkeys(needed.values()):
         send_channel(desk, channel, wanted)
-    return [message(desk, message_id) for message_id in message_ids]
+    return [get_message(desk, message_id) for message_id in message_ids]
 
 
 def require_accepted(messages: Sequence[Message]) -> None:
@@ -60,7 +60,7 @@ def require_accepted(messages: Sequence[Message]) -> None:
 
 
 def why_not_retry(desk: Desk, found: Message) -> str:
-    """Empty if `retry` would take the message."""
+    """Why a message cannot be retried. Empty if `retry` would take it."""
     if found.state in WAITING:
         return ""
     if found.state is MessageState.ACCEPTED:
@@ -73,7 +73,7 @@ def why_not_retry(desk: Desk, found: Message) -> str:
 def retry(desk: Desk, message_id: int) -> Message:
     """Try a waiting, refused or held message now. Returns it as it then stands."""
     with desk.transaction():
-        found = message(desk, message_id)
+        found = get_message(desk, message_id)
         if reason := why_not_retry(desk, found):
             raise InputError(reason)
         if found.state not in WAITING:
@@ -87,7 +87,7 @@ def retry(desk: Desk, message_id: int) -> Message:
 
 
 def why_not_discard(found: Message) -> str:
-    """Empty if `discard` would take the message."""
+    """Why a message cannot be discarded. Empty if `discard` would take it."""
     if found.state is MessageState.ACCEPTED:
         return "PJM has already accepted this message."
     return (
@@ -100,8 +100,8 @@ def why_not_discard(found: Message) -> str:
 def discard(desk: Desk, message_id: int) -> Message:
     """Give up on a message. It stays on record, held or refused, and raises no more alarms."""
     desk.db.require_writable()
-    with Channel.of(message(desk, message_id)).lock(desk), desk.transaction():
-        found = message(desk, message_id)
+    with OutboxChannel.of(get_message(desk, message_id)).lock(desk), desk.transaction():
+        found = get_message(desk, message_id)
         if reason := why_not_discard(found):
             raise InputError(reason)
         outbox.set_discarded(desk.db, message_id, True)
@@ -112,4 +112,4 @@ def discard(desk: Desk, message_id: int) -> Message:
         desk.record(
             "outbox.discard", f"Discarded: {found.summary}", subject=found.subject, before=found.state
         )
-    return message(desk, message_id)
+    return get_message(desk, message_id)

@@ -18,6 +18,8 @@ ENVIRONMENT = "connection.environment"
 
 
 class PjmLink:
+    """A database's saved connection to PJM, and its session."""
+
     def __init__(self, db: Database) -> None:
         self._db = db
         self._session: Session | None = None

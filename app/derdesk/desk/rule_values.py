@@ -48,7 +48,7 @@ def named_choices(rules: Rules) -> dict[str, dict[str, str]]:
 
 
 def value_text(value: Any) -> str:
-    """As the user reads and types it."""
+    """A rule's value as the user reads and types it."""
     if isinstance(value, list):
         return "; ".join(map(value_text, value))
     return show_value(value) if isinstance(value, bool) else str(value)

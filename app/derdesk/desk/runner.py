@@ -13,12 +13,12 @@ from typing import Self
 from filelock import FileLock, Timeout
 
 from derdesk.base.errors import DeskError, StorageError
-from derdesk.desk.areas import Routine, all_areas
+from derdesk.desk.areas import PeriodicJob, all_areas
 from derdesk.desk.clock_watch import ClockWatch
 from derdesk.desk.desk import Desk
 from derdesk.desk.failures import explain_failure
-from derdesk.desk.sending.channels import Channel, is_due, send_channel
-from derdesk.desk.sending.states import is_past_gate
+from derdesk.desk.sender.channels import OutboxChannel, is_due, send_channel
+from derdesk.desk.sender.states import is_past_gate
 from derdesk.market.messages import WAITING, Message, MessageState
 from derdesk.store import link_health, outbox
 
@@ -32,11 +32,13 @@ STANDING_BY = (
     " You can work here too. This copy takes over when that one closes."
 )
 _GRACE_S = 2.0
-_started: dict[Path, "Runner"] = {}
+_started: dict[Path, "BackgroundRunner"] = {}
 
 
-class Runner:
-    """While another process holds the lock it stands by, and takes over when that one ends.
+class BackgroundRunner:
+    """Runs every area's services and periodic jobs, and sends the outbox.
+
+    While another process holds the lock it stands by, and takes over when that one ends.
 
     A read-only desk runs nothing. Whatever fails is shown in `desk.notices`, logged and tried again.
     """
@@ -46,7 +48,7 @@ class Runner:
         self._lock = _runner_lock(desk.db.path)
         self._stop = threading.Event()
         self._supervisor: threading.Thread | None = None
-        self._senders: dict[Channel, threading.Thread] = {}
+        self._senders: dict[OutboxChannel, threading.Thread] = {}
 
     @property
     def is_active(self) -> bool:
@@ -111,9 +113,7 @@ class Runner:
         watch = ClockWatch(self._desk)
         threads = [_start_thread("sender", self._dispatch)]
         for area in all_areas():
-            threads += [
-                _start_thread(routine.name, partial(self._repeat, routine)) for routine in area.routines
-            ]
+            threads += [_start_thread(job.name, partial(self._repeat, job)) for job in area.jobs]
             threads += [
                 _start_thread("service", partial(self._keep_up, service)) for service in area.services
             ]
@@ -156,19 +156,19 @@ class Runner:
                 return True
             return connected and is_due(desk, message) and not self._stop.is_set()
 
-        for channel in {Channel.of(due) for due in outbox.find(desk.db, states=WAITING) if wanted(due)}:
+        for channel in {OutboxChannel.of(due) for due in outbox.find(desk.db, states=WAITING) if wanted(due)}:
             if channel not in self._senders or not self._senders[channel].is_alive():
                 send = partial(self._guarded, "Sending", partial(send_channel, desk, channel, wanted))
                 self._senders[channel] = _start_thread(f"sender {channel.area}", send)
 
-    def _repeat(self, routine: Routine) -> None:
+    def _repeat(self, job: PeriodicJob) -> None:
         last_run: datetime | None = None
         while not self._stop.is_set():
             now = self._desk.now()
             # After sleep, or a clock set back, it runs at once, and only once.
-            if last_run is None or not 0 <= (now - last_run).total_seconds() < routine.every_s:
+            if last_run is None or not 0 <= (now - last_run).total_seconds() < job.every_s:
                 last_run = now
-                self._guarded(routine.name, partial(run_routine, self._desk, routine))
+                self._guarded(job.name, partial(run_periodic_job, self._desk, job))
             self._stop.wait(TICK_S)
 
     def _keep_up(self, service: Callable[[Desk, threading.Event], None]) -> None:
@@ -179,27 +179,30 @@ class Runner:
             self._desk.notices.pop(name, None)
 
 
-def run_routine(desk: Desk, routine: Routine) -> None:
-    if routine.wanted and not routine.wanted(desk):
-        link_health.delete_link(desk.db, routine.link)
-    elif not routine.link:
-        routine.run(desk)
+def run_periodic_job(desk: Desk, job: PeriodicJob) -> None:
+    if job.wanted and not job.wanted(desk):
+        link_health.delete_link(desk.db, job.link)
+    elif not job.link:
+        job.run(desk)
     elif desk.pjm.connection:
         try:
-            routine.run(desk)
+            job.run(desk)
         except StorageError:
             raise
         except Exception as error:
-            link_health.record_result(desk.db, routine.link, desk.now(), explain_failure(error))
+            link_health.record_result(desk.db, job.link, desk.now(), explain_failure(error))
             if not isinstance(error, DeskError):
                 raise
         else:
-            link_health.record_result(desk.db, routine.link, desk.now())
+            link_health.record_result(desk.db, job.link, desk.now())
 
 
 @contextmanager
 def background_stopped(database: Path) -> Iterator[None]:
-    """Nothing polls, collects or sends on `database` meanwhile, in this process or another."""
+    """Stop the background work for the length of this block.
+
+    Nothing polls, collects or sends on `database` meanwhile, in this process or another.
+    """
     if runner := _started.get(database):
         with runner.paused():
             yield

@@ -22,7 +22,10 @@ _SERVICE = "DER Desk"
 
 @dataclass(frozen=True)
 class Secret:
-    """`key` names it in the keyring, `title` in a sentence, and `variable` in the environment."""
+    """The names of one password or key.
+
+    `key` names it in the keyring, `title` in a sentence, and `variable` in the environment.
+    """
 
     key: str
     title: str
@@ -32,7 +35,9 @@ class Secret:
     is_sent: bool = True
 
 
-class Place(StrEnum):
+class SecretLocation(StrEnum):
+    """Where a secret is kept."""
+
     KEYRING = "keyring"
     ENVIRONMENT = "environment"
     MEMORY = "memory"
@@ -52,14 +57,19 @@ _askers: list[Asker] = [_ask_terminal]
 _asking = threading.Lock()
 
 
-def ask_with(asker: Asker) -> Callable[[], None]:
-    """Ask this way until the function returned is called. It may return None and save the answer later."""
+def set_secret_prompt(asker: Asker) -> Callable[[], None]:
+    """Ask for secrets with `asker` until the function returned is called. It may return None and save the
+    answer later.
+    """
     _askers.append(asker)
     return lambda: _askers.remove(asker)
 
 
 def read_secret(secret: Secret, *, ask: bool = True) -> str | None:
-    """None if nobody has given it. What is typed when asked is kept only until this process ends."""
+    """A secret's value.
+
+    None if nobody has given it. What is typed when asked is kept only until this process ends.
+    """
     value = _find(secret)[0]
     if value is None and ask:
         with _asking:
@@ -71,12 +81,15 @@ def read_secret(secret: Secret, *, ask: bool = True) -> str | None:
     return value
 
 
-def place_of(secret: Secret) -> Place | None:
+def locate_secret(secret: Secret) -> SecretLocation | None:
     return _find(secret)[1]
 
 
 def save_secret(secret: Secret, value: str) -> bool:
-    """True if the keyring took it. Otherwise it is kept only until this process ends."""
+    """Save a secret.
+
+    True if the keyring took it. Otherwise it is kept only until this process ends.
+    """
     if secret.is_sent:
         register_secret(value)
     _in_memory[secret.key] = value
@@ -95,13 +108,13 @@ def has_keyring() -> bool:
     return bool(_with_keyring(lambda keyring: keyring.get_password(_SERVICE, "probe") or "answers"))
 
 
-def _find(secret: Secret) -> tuple[str | None, Place | None]:
+def _find(secret: Secret) -> tuple[str | None, SecretLocation | None]:
     if value := _in_memory.get(secret.key):
-        return value, Place.MEMORY
+        return value, SecretLocation.MEMORY
     if value := _with_keyring(lambda keyring: keyring.get_password(_SERVICE, secret.key)):
-        return value, Place.KEYRING
+        return value, SecretLocation.KEYRING
     if value := os.environ.get(secret.variable):
-        return value, Place.ENVIRONMENT
+        return value, SecretLocation.ENVIRONMENT
     return None, None
 
 

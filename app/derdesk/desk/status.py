@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from derdesk.desk.alarms import open_alarms
 from derdesk.desk.desk import Desk
-from derdesk.desk.live.reporting import reporting_counts
+from derdesk.desk.live.status import reporting_counts
 from derdesk.desk.queries.portfolio import ders
 from derdesk.market.activity import LinkHealth
 from derdesk.market.alerts import Alarm
@@ -14,7 +14,9 @@ from derdesk.store import link_health, outbox
 
 
 @dataclass(frozen=True)
-class Status:
+class DeskStatus:
+    """The alarms, links and counts that the window's status bar and banner show."""
+
     environment: Environment | None
     revisions: dict[str, int]
     alarms: list[Alarm]
@@ -24,8 +26,8 @@ class Status:
     notices: list[str]
 
 
-def read_status(desk: Desk) -> Status:
-    return Status(
+def read_status(desk: Desk) -> DeskStatus:
+    return DeskStatus(
         environment=desk.pjm.environment,
         revisions=desk.revisions(),
         alarms=open_alarms(desk),

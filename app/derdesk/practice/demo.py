@@ -38,7 +38,7 @@ def open_demo(*, reset: bool = False, progress: Progress | None = None) -> tuple
 
 def fill_demo(desk: Desk, progress: Progress | None = None, *, history: bool = True) -> SandboxHost:
     """Load an empty desk with the demo, and return the sandbox that it started."""
-    from derdesk.desk.portfolio.importing import import_portfolio
+    from derdesk.desk.portfolio.importer import import_portfolio
 
     progress = progress or Progress()
     progress.report("Loading the portfolio")

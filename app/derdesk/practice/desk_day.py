@@ -8,20 +8,20 @@ from pathlib import Path
 
 from derdesk.base.errors import DeskError
 from derdesk.base.wording import counted
-from derdesk.desk.compliance.assessing import work_queue
 from derdesk.desk.compliance.hub_status import refresh_records
-from derdesk.desk.compliance.uploading import ready_records, upload_records
+from derdesk.desk.compliance.uploads import ready_records, upload_records
+from derdesk.desk.compliance.work_queue import work_queue
 from derdesk.desk.desk import Desk
-from derdesk.desk.events.polling import poll_events
+from derdesk.desk.events.poller import poll_events
 from derdesk.desk.live.sources import message_counts
-from derdesk.desk.meter.importing import import_meter_files
-from derdesk.desk.offers.building import build_offers
-from derdesk.desk.offers.submitting import submit_offers
+from derdesk.desk.meter.importer import import_meter_files
+from derdesk.desk.offers.builder import build_offers
+from derdesk.desk.offers.submission import submit_offers
 from derdesk.desk.outbox import require_accepted
-from derdesk.desk.overrides.applying import add_override, describe
-from derdesk.desk.overrides.reporting import override_rows
+from derdesk.desk.overrides.actions import add_override, describe_override
+from derdesk.desk.overrides.reports import override_rows
 from derdesk.desk.queries.events import active_events
-from derdesk.desk.runner import Runner
+from derdesk.desk.runner import BackgroundRunner
 from derdesk.market.clock import DAY, at_ept, show_time
 from derdesk.market.telemetry.sources import MessageOutcome
 from derdesk.practice.controls import EVENT_TITLES, call_event, make_up_override, move_clock
@@ -75,7 +75,7 @@ def play_day(folder: Path, say: Say) -> DayResult:
         with fill_demo(desk, history=False) as host:
             assert host.sandbox, "nobody else can be running a new folder's sandbox"
             log("Imported the portfolio and signed on to the sandbox")
-            with Runner(desk):
+            with BackgroundRunner(desk):
                 _wait_for("telemetry", lambda: message_counts(desk)[MessageOutcome.STORED])
                 _offer(desk, log)
                 _override(desk, log)
@@ -104,7 +104,7 @@ def _override(desk: Desk, log: Say) -> None:
     start, end = (at_ept(desk.today() + DAY, clock) for clock in (time_of_day(11, 20), time_of_day(16)))
     applied = add_override(desk, replace(make_up_override(desk, _LIMITED), start=start, end=end, max_kw=1000))
     require_accepted(applied.revision.messages)
-    log(f"Sent the offer again under an override: {describe(desk, applied.override)}")
+    log(f"Sent the offer again under an override: {describe_override(desk, applied.override)}")
 
 
 def _play_event(desk: Desk, kind: str, log: Say) -> None:

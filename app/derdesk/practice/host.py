@@ -7,7 +7,7 @@ from typing import Self
 from filelock import FileLock, Timeout
 
 from derdesk.base.errors import DeskError, InputError
-from derdesk.desk.connection.editing import environment_of
+from derdesk.desk.connection.setup import environment_of
 from derdesk.desk.desk import PRACTICE_CLOCK, Desk
 from derdesk.desk.live.calls import revision_of_calls
 from derdesk.market.connection import Connection, Environment

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from derdesk.base.errors import InputError
 from derdesk.base.paths import safe_file_name
-from derdesk.desk.compliance.assessing import unfinished_records
+from derdesk.desk.compliance.work_queue import unfinished_records
 from derdesk.desk.desk import Desk
 from derdesk.files.atomic_write import save_bytes
 from derdesk.files.drhub_template import TemplateRow, template_csv

@@ -1,7 +1,7 @@
 """Points a practice desk at the sandbox's fleet and its DNP3 master, whose ports change with each start."""
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.live.link import link_settings, point_map, save_link
+from derdesk.desk.live.link_settings import link_settings, point_map, save_link
 from derdesk.desk.live.sources import add_source
 from derdesk.desk.queries.limits import limits_between
 from derdesk.desk.queries.portfolio import aggregation_by_id, aggregations

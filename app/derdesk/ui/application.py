@@ -16,7 +16,7 @@ from PySide6.QtWidgets import QApplication, QMessageBox
 from derdesk.base.errors import CancelledError, CorruptDatabaseError, DeskError
 from derdesk.base.paths import resource_path
 from derdesk.desk.failures import explain_failure, start_log
-from derdesk.desk.runner import Runner
+from derdesk.desk.runner import BackgroundRunner
 from derdesk.ui.live.leaving import ask_before_leaving
 from derdesk.ui.settings.password_prompt import install_password_prompt
 from derdesk.ui.settings.rescue import offer_restore
@@ -97,7 +97,7 @@ def _show_window(app: QApplication, opening: Opening) -> Opening | None:
         window.closed.connect(lambda: app.exit(0))
         install_password_prompt(window.console)
         resources.callback(show_unexpected_errors(window))
-        runner = Runner(desk)
+        runner = BackgroundRunner(desk)
         resources.callback(runner.stop)
         QTimer.singleShot(_RUNNER_DELAY_MS, window, runner.start)
         if not restore_geometry(window) and app.primaryScreen().availableSize().width() <= window.width():

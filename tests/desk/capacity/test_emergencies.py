@@ -7,15 +7,15 @@ import pytest
 
 from derdesk.base.errors import InputError, PjmError, StorageError
 from derdesk.desk.alarms import open_alarms
-from derdesk.desk.capacity import emergencies, testing
-from derdesk.desk.capacity.assessing import assess_emergency, performance_lines
+from derdesk.desk.capacity import annual_test, emergencies
+from derdesk.desk.capacity.performance import assess_emergency, performance_lines
 from derdesk.desk.capacity.risk import dollars_at_risk, what_if
 from derdesk.desk.capacity.tasks import capacity_tasks
-from derdesk.desk.events.entering import Entry, add_event
+from derdesk.desk.events.manual_entry import ManualEventEntry, add_event
 from derdesk.desk.offers.awards import save_awards
 from derdesk.desk.offers.outages import save_outage
-from derdesk.desk.overrides.applying import add_override
-from derdesk.desk.queries.commitments import assessed_days
+from derdesk.desk.overrides.actions import add_override
+from derdesk.desk.queries.capacity import assessed_days
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.desk.rule_values import set_rule
 from derdesk.market.capacity.emergencies import Emergency
@@ -129,7 +129,12 @@ def test_real_time_reserve_counts_but_energy_and_day_ahead_awards_do_not(engines
     emergency = enter(engines)
     assert charge(engines, emergency).shortfall_mwh == 0.2
     # Load management takes the 0.2 MW of SR away for the second half hour.
-    add_event(engines, "Engines", EventKind.LOAD_MANAGEMENT, Entry(start=START + HOUR / 2, end=START + HOUR))
+    add_event(
+        engines,
+        "Engines",
+        EventKind.LOAD_MANAGEMENT,
+        ManualEventEntry(start=START + HOUR / 2, end=START + HOUR),
+    )
     assert charge(engines, emergency).shortfall_mwh == pytest.approx(0.3)
 
 
@@ -183,7 +188,7 @@ def test_a_posting_is_followed_from_its_start_to_its_end(engines, rig):
     (ended,) = emergencies.emergencies_of(engines, YEAR)
     assert (ended.end, ended.balancing_ratio) == (parse_instant("2026-07-15T10:30"), 0.8)
     assert open_alarms(engines)[0].cleared_at is not None
-    assert emergencies.fetch_year(engines, YEAR) == 0
+    assert emergencies.fetch_emergencies(engines, YEAR) == 0
 
 
 def test_an_emergency_is_announced_on_a_full_disk(engines, rig):
@@ -216,7 +221,7 @@ def test_times_given_by_zone_replace_the_postings_own():
 
 def test_with_no_connection_fetching_says_so(engines):
     with pytest.raises(PjmError, match="no connection"):
-        emergencies.fetch_year(engines, YEAR)
+        emergencies.fetch_emergencies(engines, YEAR)
 
 
 def test_the_dollars_that_an_override_puts_at_risk(engines):
@@ -257,12 +262,12 @@ def test_a_risk_that_cannot_be_priced_is_unknown_not_zero(engines):
 
 
 def test_a_test_is_scheduled_scored_and_bettered(engines):
-    first = testing.schedule_test(engines, "R", START)
+    first = annual_test.schedule_test(engines, "R", START)
     assert [task.title for task in capacity_tasks(engines)] == ["Score the capacity test of R"]
     meter(engines, WHEN, 15, A=[-1000] * 4, B=[-500, -500, -500, nan])
-    assert testing.score(engines, first.id).score.verdict == "insufficient_data"
+    assert annual_test.score_capacity_test(engines, first.id).score.verdict == "insufficient_data"
     meter(engines, WHEN, 15, B=[-500] * 4)
-    score = testing.score(engines, first.id).score
+    score = annual_test.score_capacity_test(engines, first.id).score
     assert (score.verdict, score.proven_kw, score.rules_used["capacity.elcc_diesel_utility"]) == (
         "fail",
         1365,
@@ -272,7 +277,9 @@ def test_a_test_is_scheduled_scored_and_bettered(engines):
     assert "$30,879.00" in task.detail  # 0.235 MW at $360 for 365 days
     meter(engines, "2026-07-14T19:00", 60, A=[-1000], B=[-760])
     assert (
-        testing.score(engines, testing.schedule_test(engines, "R", START + 2 * HOUR).id).score.verdict
+        annual_test.score_capacity_test(
+            engines, annual_test.schedule_test(engines, "R", START + 2 * HOUR).id
+        ).score.verdict
         == "pass"
     )
     assert list(capacity_tasks(engines)) == []
@@ -280,9 +287,9 @@ def test_a_test_is_scheduled_scored_and_bettered(engines):
 
 
 def test_a_test_cannot_overlap_another_or_be_scored_early(engines):
-    test = testing.schedule_test(engines, "R", parse_instant("2026-07-16T14:00"))
+    test = annual_test.schedule_test(engines, "R", parse_instant("2026-07-16T14:00"))
     for start, message in (("2026-07-16T14:30", "already has a test"), ("2026-07-17T14:03", "five-minute")):
         with pytest.raises(InputError, match=message):
-            testing.schedule_test(engines, "R", parse_instant(start))
+            annual_test.schedule_test(engines, "R", parse_instant(start))
     with pytest.raises(InputError, match="runs until"):
-        testing.score(engines, test.id)
+        annual_test.score_capacity_test(engines, test.id)

@@ -8,13 +8,12 @@ from math import inf, nan
 import pytest
 
 from derdesk.base.errors import InputError
-from derdesk.desk.capacity import committing, planning, resources, valuing
-from derdesk.desk.capacity.committing import Replacement
-from derdesk.desk.capacity.resources import Makeup
+from derdesk.desk.capacity import accreditation, auction, commitments, resources
+from derdesk.desk.capacity.commitments import ReplacementRequest
+from derdesk.desk.capacity.resources import ResourceDefinition
 from derdesk.desk.capacity.tasks import capacity_tasks
-from derdesk.desk.portfolio.editing import edit_ders
-from derdesk.desk.queries.capacity import year_book
-from derdesk.desk.queries.commitments import commitments_on, committed_aggregation_ids
+from derdesk.desk.portfolio.edits import edit_ders
+from derdesk.desk.queries.capacity import capacity_ledger, commitments_on, committed_aggregation_ids
 from derdesk.desk.queries.portfolio import find_der
 from derdesk.market.capacity.resources import AuctionStep, CapacityResource, PlannedDers, Season, SellOffer
 from derdesk.market.clock import DeliveryYear
@@ -37,8 +36,8 @@ def fleet(desk):
 @pytest.fixture
 def aggregate(fleet):
     for name in ("East", "West"):
-        resources.add_resource(fleet, YEAR, Makeup(name=name, aggregations=[name]))
-    resources.add_resource(fleet, YEAR, Makeup(name="Both", parts=["East", "West"]))
+        resources.add_resource(fleet, YEAR, ResourceDefinition(name=name, aggregations=[name]))
+    resources.add_resource(fleet, YEAR, ResourceDefinition(name="Both", parts=["East", "West"]))
     return fleet
 
 
@@ -62,22 +61,22 @@ def test_a_commitment_reaches_the_must_offer_check_and_the_lock(fleet):
 @pytest.mark.parametrize(
     ("makeup", "message"),
     [
-        (Makeup(name="N", aggregations=["Shore", "West"]), "COMED and EMAAC"),
-        (Makeup(name="N", aggregations=["East"]), "already in R"),
-        (Makeup(name=" r ", aggregations=["West"]), "already has"),
-        (Makeup(name="  ", aggregations=["West"]), "name"),
-        (Makeup(name="N"), "Choose its aggregations"),
-        (Makeup(name="N", aggregations=["West"], lda="RTO"), "lie in COMED"),
-        (Makeup(name="N", lda="EMAC"), "Did you mean 'EMAAC'"),
-        (Makeup(name="N", aggregations=["West"], summer_kw=nan), "summer rating"),
-        (Makeup(name="N", parts=["R", "r"]), "two or more"),
+        (ResourceDefinition(name="N", aggregations=["Shore", "West"]), "COMED and EMAAC"),
+        (ResourceDefinition(name="N", aggregations=["East"]), "already in R"),
+        (ResourceDefinition(name=" r ", aggregations=["West"]), "already has"),
+        (ResourceDefinition(name="  ", aggregations=["West"]), "name"),
+        (ResourceDefinition(name="N"), "Choose its aggregations"),
+        (ResourceDefinition(name="N", aggregations=["West"], lda="RTO"), "lie in COMED"),
+        (ResourceDefinition(name="N", lda="EMAC"), "Did you mean 'EMAAC'"),
+        (ResourceDefinition(name="N", aggregations=["West"], summer_kw=nan), "summer rating"),
+        (ResourceDefinition(name="N", parts=["R", "r"]), "two or more"),
     ],
 )
 def test_a_resource_is_whole_aggregations_in_one_lda(fleet, makeup, message):
-    resources.add_resource(fleet, YEAR, Makeup(name="R", aggregations=["East"]))
+    resources.add_resource(fleet, YEAR, ResourceDefinition(name="R", aggregations=["East"]))
     with pytest.raises(InputError, match=message):
         resources.add_resource(fleet, YEAR, makeup)
-    assert len(year_book(fleet, YEAR).resources) == 1
+    assert len(capacity_ledger(fleet, YEAR).resources) == 1
 
 
 @pytest.mark.parametrize(
@@ -92,24 +91,24 @@ def test_an_impossible_commitment_is_refused(fleet, kw, price):
 def test_a_committed_resource_keeps_its_lda_and_cannot_be_removed(fleet):
     entry = commit_aggregations(fleet, "R", ["East"], 500)
     with pytest.raises(InputError, match="must stay there"):
-        resources.edit_resource(fleet, YEAR, "R", Makeup(name="R", aggregations=["West"]))
+        resources.edit_resource(fleet, YEAR, "R", ResourceDefinition(name="R", aggregations=["West"]))
     with pytest.raises(InputError, match="has commitments"):
         resources.remove_resource(fleet, YEAR, "R")
-    committing.remove_commitment(fleet, YEAR, "R", entry.id)
+    commitments.remove_commitment(fleet, YEAR, "R", entry.id)
     resources.remove_resource(fleet, YEAR, "R")
-    assert year_book(fleet, YEAR).resources == []
+    assert capacity_ledger(fleet, YEAR).resources == []
 
 
 def test_a_replacement_moves_the_commitment_for_its_days_and_can_be_taken_back(fleet):
     cleared = commit_aggregations(fleet, "R", ["East"], 900)
-    resources.add_resource(fleet, YEAR, Makeup(name="Spare", aggregations=["Shore"]))
-    entry = committing.replace_commitment(
-        fleet, YEAR, "R", Replacement(ucap_kw=400, by="spare", first_day=date(2026, 8, 1))
+    resources.add_resource(fleet, YEAR, ResourceDefinition(name="Spare", aggregations=["Shore"]))
+    entry = commitments.replace_commitment(
+        fleet, YEAR, "R", ReplacementRequest(ucap_kw=400, by="spare", first_day=date(2026, 8, 1))
     )
     assert (owed(fleet, date(2026, 7, 31)), owed(fleet, date(2026, 8, 1))) == ({1: 900}, {1: 500, 2: 400})
     with pytest.raises(InputError, match="more than R owes"):
-        committing.remove_commitment(fleet, YEAR, "R", cleared.id)
-    committing.remove_commitment(fleet, YEAR, "Spare", entry.id)
+        commitments.remove_commitment(fleet, YEAR, "R", cleared.id)
+    commitments.remove_commitment(fleet, YEAR, "Spare", entry.id)
     assert owed(fleet, date(2026, 8, 1)) == {1: 900}
 
 
@@ -127,38 +126,41 @@ def test_a_replacement_moves_the_commitment_for_its_days_and_can_be_taken_back(f
 )
 def test_a_replacement_that_cannot_stand_changes_nothing(fleet, changes, message):
     commit_aggregations(fleet, "R", ["East"], 1200)
-    resources.add_resource(fleet, YEAR, Makeup(name="Spare", aggregations=["Shore"]))
+    resources.add_resource(fleet, YEAR, ResourceDefinition(name="Spare", aggregations=["Shore"]))
     with pytest.raises(InputError, match=message):
-        committing.replace_commitment(
-            fleet, YEAR, "R", replace(Replacement(ucap_kw=100, by="Theirs", lda="PSEG"), **changes)
+        commitments.replace_commitment(
+            fleet, YEAR, "R", replace(ReplacementRequest(ucap_kw=100, by="Theirs", lda="PSEG"), **changes)
         )
     assert owed(fleet) == {1: 1200}
 
 
 def test_once_modelled_the_parts_cannot_be_offered_or_committed_alone(aggregate):
     offer = SellOffer(annual_kw=500, price=PRICE)
-    assert planning.set_offer(aggregate, YEAR, "East", offer).offer == offer
-    assert planning.mark_step(aggregate, YEAR, "Both", AuctionStep.MODELLED).lda == "RTO"
+    assert auction.set_sell_offer(aggregate, YEAR, "East", offer).offer == offer
+    assert auction.mark_auction_step(aggregate, YEAR, "Both", AuctionStep.MODELLED).lda == "RTO"
     with pytest.raises(InputError, match="on its own"):
-        planning.set_offer(aggregate, YEAR, "West", offer)
+        auction.set_sell_offer(aggregate, YEAR, "West", offer)
     with pytest.raises(InputError, match="commits for it"):
-        committing.commit(aggregate, YEAR, "West", 500, PRICE)
+        commitments.add_commitment(aggregate, YEAR, "West", 500, PRICE)
 
 
 def test_an_aggregate_is_allocated_monthly_and_again_after_a_replacement(aggregate):
-    committing.commit(aggregate, YEAR, "Both", 1400, PRICE)
+    commitments.add_commitment(aggregate, YEAR, "Both", 1400, PRICE)
     assert owed(aggregate) == {1: 700, 3: 700}
     assert titles(aggregate) == ["Allocate the commitment of Both for July"]
-    committing.allocate(aggregate, YEAR, "Both", range(1, 13), {"East": 900, "West": 500})
+    commitments.allocate_commitment(aggregate, YEAR, "Both", range(1, 13), {"East": 900, "West": 500})
     assert (owed(aggregate), titles(aggregate)) == ({1: 900, 3: 500}, [])
     for months, shares, message in (
         ([7], {"East": 800, "West": 600}, "July has begun"),
         ([8], {"East": 1000, "West": 400}, "at most its UCAP"),
     ):
         with pytest.raises(InputError, match=message):
-            committing.allocate(aggregate, YEAR, "Both", months, shares)
-    committing.replace_commitment(
-        aggregate, YEAR, "Both", Replacement(ucap_kw=700, by="X", lda="DOM", first_day=date(2026, 8, 1))
+            commitments.allocate_commitment(aggregate, YEAR, "Both", months, shares)
+    commitments.replace_commitment(
+        aggregate,
+        YEAR,
+        "Both",
+        ReplacementRequest(ucap_kw=700, by="X", lda="DOM", first_day=date(2026, 8, 1)),
     )
     assert owed(aggregate, date(2026, 8, 1)) == {1: 450, 3: 250}
     assert titles(aggregate) == ["Allocate the commitment of Both for August"]
@@ -173,17 +175,17 @@ def test_a_change_in_the_portfolio_shows_as_a_deficiency_on_today(fleet):
 
 
 def test_the_auctions_dates_come_onto_today_and_leave_when_done(fleet):
-    resources.add_resource(fleet, NEXT, Makeup(name="R", lda="EMAAC"))
+    resources.add_resource(fleet, NEXT, ResourceDefinition(name="R", lda="EMAAC"))
     assert titles(fleet) == ["Enter the date of the 2027/28 capacity auction"]
-    planning.set_auction(fleet, NEXT, date(2026, 12, 30))
+    auction.set_auction(fleet, NEXT, date(2026, 12, 30))
     (task,) = capacity_tasks(fleet)
     assert (task.title, task.due.isoformat()) == (
         "Certify price floor status for the 2027/28 auction",
         "2026-08-03T03:59:59+00:00",
     )
-    planning.mark_step(fleet, NEXT, "R", AuctionStep.FLOOR_CERTIFIED)
+    auction.mark_auction_step(fleet, NEXT, "R", AuctionStep.FLOOR_CERTIFIED)
     assert titles(fleet) == []
-    planning.add_planned(
+    auction.add_planned_ders(
         fleet,
         NEXT,
         "R",
@@ -191,19 +193,19 @@ def test_the_auctions_dates_come_onto_today_and_leave_when_done(fleet):
             technology=Technology.LOAD, zone="pe", sites=9, nominated_kw=500, in_service=date(2027, 5, 1)
         ),
     )
-    planning.set_auction(fleet, NEXT, date(2026, 9, 1))
+    auction.set_auction(fleet, NEXT, date(2026, 9, 1))
     assert len(titles(fleet)) == 3
-    book = year_book(fleet, NEXT)
+    book = capacity_ledger(fleet, NEXT)
     assert book.offerable_kw(book.resource("R")) == 460
 
 
 def test_terms_carry_into_later_years_until_replaced(desk):
     shops = add_aggregation(desk, "Shops", load(kw=1000))
-    valuing.set_terms(desk, NEXT, shops.ders, nominated_kw=500)
+    accreditation.set_der_terms(desk, NEXT, shops.ders, nominated_kw=500)
     with pytest.raises(InputError, match="at most its PLC"):
-        valuing.set_terms(desk, NEXT, shops.ders, nominated_kw=1001)
-    years = (year_book(desk, DeliveryYear(year)) for year in (2026, 2027, 2028))
-    assert [valuing.valuation(book, shops).ucap_kw for book in years] == [690, 460, 455]
+        accreditation.set_der_terms(desk, NEXT, shops.ders, nominated_kw=1001)
+    years = (capacity_ledger(desk, DeliveryYear(year)) for year in (2026, 2027, 2028))
+    assert [accreditation.value_aggregation(book, shops).ucap_kw for book in years] == [690, 460, 455]
 
 
 def test_a_change_that_is_rolled_back_is_not_remembered(fleet):

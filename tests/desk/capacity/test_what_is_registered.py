@@ -5,15 +5,15 @@ from decimal import Decimal
 
 import pytest
 
-from derdesk.desk.capacity import testing, valuing
-from derdesk.desk.capacity.assessing import assess_emergency, performance_lines
+from derdesk.desk.capacity import accreditation, annual_test
 from derdesk.desk.capacity.emergencies import save_emergency
-from derdesk.desk.capacity.overview import positions
-from derdesk.desk.capacity.resources import Makeup, add_resource, edit_resource
+from derdesk.desk.capacity.overview import resource_positions
+from derdesk.desk.capacity.performance import assess_emergency, performance_lines
+from derdesk.desk.capacity.resources import ResourceDefinition, add_resource, edit_resource
 from derdesk.desk.capacity.risk import what_if
-from derdesk.desk.portfolio.editing import edit_ders, move_ders, remove_ders
-from derdesk.desk.queries.capacity import year_book
-from derdesk.desk.registration.reviewing import Report, record_step
+from derdesk.desk.portfolio.edits import edit_ders, move_ders, remove_ders
+from derdesk.desk.queries.capacity import capacity_ledger
+from derdesk.desk.registration.review import StepReport, record_step
 from derdesk.desk.rule_values import set_rule
 from derdesk.market.capacity.accreditation import RatingClass
 from derdesk.market.capacity.emergencies import Emergency
@@ -43,13 +43,13 @@ def assess(desk, when=WHEN, hours=1):
 
 
 def registered(desk, *days, name="R"):
-    book = year_book(desk, YEAR)
+    book = capacity_ledger(desk, YEAR)
     return [book.registered_kw(book.resource(name), day) for day in days]
 
 
 def approve(desk, owner, day=JUNE_1, limits_kw=None):
     stage = ReviewStage.APPROVED_WITH_LIMITS if limits_kw else ReviewStage.APPROVED
-    record_step(desk, owner.id, Report(stage, day, limits_kw=limits_kw or {}))
+    record_step(desk, owner.id, StepReport(stage, day, limits_kw=limits_kw or {}))
 
 
 def test_68_homes_stand_for_5000(desk):
@@ -57,12 +57,14 @@ def test_68_homes_stand_for_5000(desk):
     save_aggregation(desk, Aggregation(name="Homes", population=5000, residential=True, ders=homes))
     commit_aggregations(desk, "R", ["Homes"], 3450)
     set_rule(desk, "capacity.reduction_reference", "plc", YEAR.first_day, YEAR.last_day)
-    (found,) = positions(year_book(desk, YEAR))
+    (found,) = resource_positions(capacity_ledger(desk, YEAR))
     assert (found.registered_kw, found.deficiency_charge) == (3450, 0)
     meter(desk, WHEN, 60, **{home.account: [0.2] for home in homes})
     (assessed,) = assess(desk).assessments
     assert performance_lines(assessed)[0].expected_kw == 5000 and assessed.charge == RATE
-    score = testing.score(desk, testing.schedule_test(desk, "R", parse_instant(WHEN)).id).score
+    score = annual_test.score_capacity_test(
+        desk, annual_test.schedule_test(desk, "R", parse_instant(WHEN)).id
+    ).score
     assert (score.target_kw, score.delivered_kw) == pytest.approx((5000, 4000))
 
 
@@ -74,12 +76,14 @@ def test_68_homes_stand_for_5000(desk):
         ),
         lambda desk, owner: remove_ders(desk, [der.id for der in owner.ders]),
         lambda desk, owner: edit_ders(desk, [der.id for der in owner.ders], {"zone": "COMED"}),
-        lambda desk, owner: valuing.set_terms(desk, YEAR, owner.ders, rating_class=RatingClass.LANDFILL),
+        lambda desk, owner: accreditation.set_der_terms(
+            desk, YEAR, owner.ders, rating_class=RatingClass.LANDFILL
+        ),
         lambda desk, _: edit_resource(
             desk,
             YEAR,
             "R",
-            Makeup(
+            ResourceDefinition(
                 name="R", aggregations=["Engines", add_aggregation(desk, "Other", plant("New", 2000)).name]
             ),
         ),
@@ -103,18 +107,18 @@ def test_an_unapproved_der_does_not_count_and_says_so(desk, engines):
 
 def test_a_termination_leaves_each_later_day_deficient_and_owing(desk, engines):
     approve(desk, engines)
-    record_step(desk, engines.id, Report(ReviewStage.TERMINATED, date(2026, 6, 30)))
-    (found,) = positions(year_book(desk, YEAR))
+    record_step(desk, engines.id, StepReport(ReviewStage.TERMINATED, date(2026, 6, 30)))
+    (found,) = resource_positions(capacity_ledger(desk, YEAR))
     assert (found.deficient_days, found.deficiency_charge) == (335, Decimal("1.64") * 360 * 335)
     assert any("The registration of Engines ended" in each.message for each in found.findings)
     assert assess(desk).assessments[0].charge == Decimal("3301.65")
     assert what_if(desk, "R", parse_instant("2026-08-03T17:00"), 1).shortfall_kw == 1640
-    assert valuing.valuation(year_book(desk, DeliveryYear(2027)), engines).ucap_kw == 0
+    assert accreditation.value_aggregation(capacity_ledger(desk, DeliveryYear(2027)), engines).ucap_kw == 0
 
 
 def test_approved_limits_count_from_their_day(desk, engines):
     shops = add_aggregation(desk, "Shops", load("S", 1000), load("T", 1000))
-    add_resource(desk, YEAR, Makeup(name="L", aggregations=["Shops"]))
+    add_resource(desk, YEAR, ResourceDefinition(name="L", aggregations=["Shops"]))
     approve(desk, engines, TODAY, {engines.ders[0].id: 500})
     approve(desk, shops, TODAY, {None: 1000})
     assert registered(desk, PAI_DAY, TODAY) == [1820, 500 + 910]
@@ -130,8 +134,8 @@ def test_a_pai_across_midnight_counts_each_days_ders(desk):
 
 def test_an_aggregation_that_changes_resource_counts_in_one_each_day(desk, engines):
     add_aggregation(desk, "Other", plant("New", 2000))
-    edit_resource(desk, YEAR, "R", Makeup(name="R", aggregations=["Other"]), date(2026, 7, 1))
-    add_resource(desk, YEAR, Makeup(name="S", aggregations=["Engines"]))
+    edit_resource(desk, YEAR, "R", ResourceDefinition(name="R", aggregations=["Other"]), date(2026, 7, 1))
+    add_resource(desk, YEAR, ResourceDefinition(name="S", aggregations=["Engines"]))
     assert registered(desk, JUNE_1, TODAY, name="S") == [0, 1820]
 
 
@@ -161,7 +165,7 @@ def test_a_submeter_measures_its_der_and_leaves_the_rest(desk):
 )
 def test_what_may_not_be_sold_has_no_value(desk, cli, fields, why):
     add_aggregation(desk, "Roofs", plant("Roof", 1000, "solar", resource_type=ResourceType.BTMG, **fields))
-    add_resource(desk, YEAR, Makeup(name="R", aggregations=["Roofs"]))
+    add_resource(desk, YEAR, ResourceDefinition(name="R", aggregations=["Roofs"]))
     found = cli("capacity", "value", "Roofs", "--json").json
     assert (found["ucap_kw"], found["ders"], registered(desk, TODAY)) == (0, {"Roof": 0}, [0])
     assert why in found["left_out"]["Roof"]
@@ -170,7 +174,9 @@ def test_what_may_not_be_sold_has_no_value(desk, cli, fields, why):
 def test_a_future_year_offers_only_what_lasts(desk):
     year = DeliveryYear(2027)
     add_aggregation(desk, "Shops", load("S", 1000), load("T", 1000, end_date=date(2027, 12, 31)))
-    book = year_book(desk, add_resource(desk, year, Makeup(name="R", aggregations=["Shops"])).year)
+    book = capacity_ledger(
+        desk, add_resource(desk, year, ResourceDefinition(name="R", aggregations=["Shops"])).year
+    )
     assert (book.ucap_kw(book.resource("R")), book.offerable_kw(book.resource("R"))) == (1840, 920)
 
 

@@ -3,9 +3,8 @@ from decimal import Decimal
 
 import pytest
 
-from derdesk.desk.compliance.assessing import record_by_id
 from derdesk.desk.compliance.credits import program_lines, record_money
-from derdesk.desk.compliance.deciding import set_assignment
+from derdesk.desk.compliance.work_queue import record_by_id, set_assignment
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import parse_instant, show_time
 from derdesk.market.portfolio import Market

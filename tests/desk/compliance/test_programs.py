@@ -9,12 +9,12 @@ import pytest
 from derdesk.base.errors import InputError
 from derdesk.desk.capacity.emergencies import save_emergency
 from derdesk.desk.compliance.area import AREA
-from derdesk.desk.compliance.assessing import record_by_id, work_queue
 from derdesk.desk.compliance.credits import program_lines, record_money
 from derdesk.desk.compliance.data_requests import data_requests
 from derdesk.desk.compliance.evidence import save_evidence_pack
-from derdesk.desk.compliance.running import running_events
-from derdesk.desk.compliance.uploading import ready_records, save_upload_file, upload_document, upload_records
+from derdesk.desk.compliance.running_events import running_events
+from derdesk.desk.compliance.uploads import ready_records, save_upload_file, upload_document, upload_records
+from derdesk.desk.compliance.work_queue import record_by_id, work_queue
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.capacity.emergencies import Emergency
 from derdesk.market.clock import HOUR, parse_instant, show_time

@@ -4,16 +4,16 @@ from datetime import date
 import pytest
 
 from derdesk.base.errors import InputError
-from derdesk.desk.compliance import deciding
+from derdesk.desk.compliance import work_queue as deciding
 from derdesk.desk.compliance.area import AREA
-from derdesk.desk.compliance.assessing import record_by_id, work_queue
 from derdesk.desk.compliance.data_requests import data_requests, save_requests
 from derdesk.desk.compliance.hub_status import refresh_records
-from derdesk.desk.events.entering import Entry, add_event, cancel_event
-from derdesk.desk.events.polling import poll_events
-from derdesk.desk.meter.importing import import_meter_files
-from derdesk.desk.offers.building import build_offers
-from derdesk.desk.portfolio.editing import edit_ders, remove_ders
+from derdesk.desk.compliance.work_queue import record_by_id, work_queue
+from derdesk.desk.events.manual_entry import ManualEventEntry, add_event, cancel_event
+from derdesk.desk.events.poller import poll_events
+from derdesk.desk.meter.importer import import_meter_files
+from derdesk.desk.offers.builder import build_offers
+from derdesk.desk.portfolio.edits import edit_ders, remove_ders
 from derdesk.desk.queries.events import all_events
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import parse_instant
@@ -173,7 +173,7 @@ def test_the_users_figure_beats_the_award_which_beats_the_events_target(portfoli
 def test_an_impossible_or_doubled_event_is_refused(portfolio, changes, field):
     entered(portfolio, "sr", "2026-07-14T10:00")
     typed = {"start": "2026-07-14T12:00", **changes}
-    entry = Entry(
+    entry = ManualEventEntry(
         **{key: parse_instant(value) if isinstance(value, str) else value for key, value in typed.items()}
     )
     with pytest.raises(InputError) as refusal:

@@ -8,9 +8,9 @@ import pytest
 from cryptography.hazmat.primitives.serialization import NoEncryption, pkcs12
 
 from derdesk.desk.alarms import open_alarms
-from derdesk.desk.connection.checking import check_connection
-from derdesk.desk.connection.editing import enter_credentials, save_connection
-from derdesk.desk.connection.watching import certificate_facts, connection_tasks, raise_connection_alarms
+from derdesk.desk.connection.diagnostics import check_connection
+from derdesk.desk.connection.monitor import certificate_facts, connection_tasks, raise_connection_alarms
+from derdesk.desk.connection.setup import enter_credentials, save_connection
 from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.connection import Credential
 from tests.support.shortcuts import save_aggregation

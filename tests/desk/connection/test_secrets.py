@@ -14,11 +14,11 @@ from keyring.backend import KeyringBackend
 from keyring.errors import KeyringLocked
 
 from derdesk.desk import secrets
-from derdesk.desk.connection.checking import check_connection
-from derdesk.desk.connection.editing import enter_credentials, save_connection
+from derdesk.desk.connection.diagnostics import check_connection
+from derdesk.desk.connection.setup import enter_credentials, save_connection
 from derdesk.desk.credentials import secret_for
 from derdesk.desk.failures import explain_failure
-from derdesk.desk.secrets import Secret, ask_with, read_secret, save_secret
+from derdesk.desk.secrets import Secret, read_secret, save_secret, set_secret_prompt
 from derdesk.market.connection import Credential
 from derdesk.sandbox.routing import RejectedError, Route
 from tests.support.files import ROOT
@@ -40,7 +40,7 @@ def files_holding(folder, texts):
 
 def test_without_a_keyring_it_is_the_environment_and_then_one_question(sandbox, monkeypatch):
     asked = []
-    stop_asking = ask_with(lambda secret: asked.append(secret) or "typed-in")
+    stop_asking = set_secret_prompt(lambda secret: asked.append(secret) or "typed-in")
     monkeypatch.setenv(SECRET.variable, "from-the-environment")
     assert read_secret(SECRET) == "from-the-environment"
     monkeypatch.delenv(SECRET.variable)

@@ -4,7 +4,7 @@ import pytest
 
 from derdesk.base.errors import StorageError
 from derdesk.desk.alarms import acknowledge_alarms, clear_alarm, open_alarms, sync_alarms
-from derdesk.desk.events.polling import poll_events
+from derdesk.desk.events.poller import poll_events
 from derdesk.market.alerts import Alarm
 from derdesk.sandbox.drhub.events import called_events, trigger_event
 from tests.support.disks import full_disk

@@ -6,10 +6,17 @@ from hypothesis import strategies as st
 
 from derdesk.base.errors import InputError
 from derdesk.desk.live import controller
-from derdesk.desk.live.dispatching import Reach, end_order, give_order, make_plan, plan_dispatch, set_armed
-from derdesk.desk.live.manual import enter_value
+from derdesk.desk.live.dispatch import (
+    ControllableSites,
+    end_order,
+    give_order,
+    make_plan,
+    plan_dispatch,
+    set_armed,
+)
+from derdesk.desk.live.manual_values import enter_value
 from derdesk.desk.live.sources import save_source
-from derdesk.desk.overrides.applying import add_override
+from derdesk.desk.overrides.actions import add_override
 from derdesk.desk.queries.portfolio import aggregation, find_der
 from derdesk.market.clock import HOUR
 from derdesk.market.limits import SupplyLimit
@@ -142,7 +149,9 @@ def test_whatever_is_out_of_reach_the_setpoints_sent_stay_within_every_cap(portf
             SupplyLimit(aggregation_id=fleet.id, der_id=key, start=START, end=None, max_kw=most)
             for key, most in caps.items()
         ]
-        reach = Reach(dict.fromkeys(good, 50), refused=refused, last_kw=dict(zip(ids, last_kw, strict=True)))
+        reach = ControllableSites(
+            dict.fromkeys(good, 50), refused=refused, last_kw=dict(zip(ids, last_kw, strict=True))
+        )
         room_kw = dict.fromkeys(ids, 1000)
         plan = make_plan(
             fleet, DispatchInstruction(target_kw, ""), DispatchInputs(limits=limits), START, room_kw, reach
@@ -254,7 +263,7 @@ def test_a_site_that_cannot_be_steered_counts_toward_the_limit(bench):
 def test_an_empty_battery_is_not_discharged_nor_a_full_one_charged(desk, soc, given_kw):
     add_batteries(desk, "Store")
     store = aggregation(desk, "Store")
-    room_kw, reach = {store.ders[0].id: 1000}, Reach({"B1": soc})
+    room_kw, reach = {store.ders[0].id: 1000}, ControllableSites({"B1": soc})
     plans = [
         make_plan(store, DispatchInstruction(kw, ""), DispatchInputs(), START, room_kw, reach)
         for kw in (300, -300)

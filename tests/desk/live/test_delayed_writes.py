@@ -9,13 +9,14 @@ import pytest
 from derdesk.base.errors import StorageError
 from derdesk.desk.alarms import acknowledge_alarms, alarm_history, open_alarms
 from derdesk.desk.desk import Desk
-from derdesk.desk.events.polling import poll_events
-from derdesk.desk.live import link, reporting, write_queue
+from derdesk.desk.events.poller import poll_events
+from derdesk.desk.live import link_settings, write_queue
+from derdesk.desk.live import status as reporting
 from derdesk.desk.live.calls import calls_on
-from derdesk.desk.live.dispatching import give_order, set_armed
+from derdesk.desk.live.dispatch import give_order, set_armed
 from derdesk.desk.live.picture import live_picture
 from derdesk.desk.live.reports import outage_report
-from derdesk.desk.queries.assignments import assignments_between
+from derdesk.desk.queries.awards import assignments_between
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.desk.queries.telemetry import minute_averages, samples_between
 from derdesk.desk.status import read_status
@@ -72,7 +73,9 @@ def expect(bench, *kw):
 def master(bench, tmp_path):
     key, authority = aggregation(bench.desk, "DERA 1").id, Authority(tmp_path)
     for quantity, index in ((PointQuantity.MW, 0), (PointQuantity.BASEPOINT, 0), (PointQuantity.ASPIN, 1)):
-        link.set_point(bench.desk, Dnp3Point(quantity=quantity, index=index, aggregation_id=key, scale=100))
+        link_settings.set_point(
+            bench.desk, Dnp3Point(quantity=quantity, index=index, aggregation_id=key, scale=100)
+        )
     site, port = authority.issue("site.example"), free_port()
     settings = LinkSettings(
         masters=(Dnp3Master("127.0.0.1", port, 1),),
@@ -81,7 +84,7 @@ def master(bench, tmp_path):
         ca_file=authority.file,
         peer_names=("master.example",),
     )
-    link.save_link(bench.desk, settings)
+    link_settings.save_link(bench.desk, settings)
     set_armed(bench.desk, "DERA 1", True)
     with open_master(port, 1, authority, authority.issue("master.example")) as connected:
         bench.step(0, IDLE)
@@ -94,7 +97,7 @@ def test_setpoints_and_pjms_telemetry_miss_no_beat_and_all_is_stored_in_order(
     bench, master, trouble, monkeypatch
 ):
     desk, began_s = bench.desk, reporting.true_time_s()
-    for module in ("reporting", "recording"):  # the computer's clock moves with the desk's
+    for module in ("status", "recorder"):  # the computer's clock moves with the desk's
         monkeypatch.setattr(
             f"derdesk.desk.live.{module}.true_time_s", lambda: began_s + (desk.now() - START).total_seconds()
         )
@@ -158,7 +161,7 @@ def test_an_alarm_acknowledged_before_it_is_stored_does_not_come_back(bench):
 
 
 def test_a_full_queue_drops_the_oldest_samples_keeps_the_records_and_says_so(bench, monkeypatch):
-    monkeypatch.setattr("derdesk.desk.live.recording.WARM_UP_S", 1e9)  # so that only the site has samples
+    monkeypatch.setattr("derdesk.desk.live.recorder.WARM_UP_S", 1e9)  # so that only the site has samples
     monkeypatch.setattr(write_queue, "MOST_SAMPLES", 3)
     bench.step()
     with delayed(bench):

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from derdesk.desk.events.alerting import announce
-from derdesk.desk.events.entering import Entry, add_event
+from derdesk.desk.events.alarms import raise_event_alarm
+from derdesk.desk.events.manual_entry import ManualEventEntry, add_event
 from derdesk.desk.live.calls import calls_on
 from derdesk.desk.live.charts import supply_chart
-from derdesk.desk.live.dispatching import plan_dispatch
-from derdesk.desk.live.progress import event_progress
-from derdesk.desk.meter.importing import store_loads
+from derdesk.desk.live.dispatch import plan_dispatch
+from derdesk.desk.live.event_progress import event_progress
+from derdesk.desk.meter.importer import store_loads
 from derdesk.desk.offers.awards import save_awards
-from derdesk.desk.overrides.applying import add_override
+from derdesk.desk.overrides.actions import add_override
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import DAY, HOUR, MINUTE
 from derdesk.market.events import EventKind
@@ -31,8 +31,10 @@ def progress(bench):
 
 
 def call(bench, kind, target_kw):
-    event = add_event(bench.desk, "Valley Flex", kind, Entry(start=bench.desk.now(), target_kw=target_kw))
-    announce(bench.desk, event)
+    event = add_event(
+        bench.desk, "Valley Flex", kind, ManualEventEntry(start=bench.desk.now(), target_kw=target_kw)
+    )
+    raise_event_alarm(bench.desk, event)
 
 
 def test_an_sr_event_is_followed_from_the_highest_total_around_its_start(bench):
@@ -108,7 +110,9 @@ def test_a_slip_in_the_baseline_is_not_taken_for_a_broken_limit(bench):
     mill = next(der for der in flex.ders if der.account == MILL)
     bench.step(0, {MILL: 4000, COLD_STORE: 900})
     bench.step(60, {MILL: 4000, COLD_STORE: 900})
-    add_event(bench.desk, "Valley Flex", EventKind.SR, Entry(start=bench.desk.now(), target_kw=100))
+    add_event(
+        bench.desk, "Valley Flex", EventKind.SR, ManualEventEntry(start=bench.desk.now(), target_kw=100)
+    )
     off = {"start": START, "end": START + HOUR, "max_kw": 0, "reason": OverrideReason.THERMAL}
     add_override(bench.desk, Override(aggregation_id=flex.id, der_ids=(mill.id,), **off))
 
@@ -129,7 +133,7 @@ def test_load_management_takes_the_reserves_off_the_plot(bench):
     with desk.transaction():
         record_assignment(desk.db, ReserveAssignment(flex, AwardProduct.SR, START, START + 4 * HOUR, 1.5))
     bench.step(1200)
-    entry = Entry(notified_at=desk.now(), start=START + HOUR, end=START + 3 * HOUR)
+    entry = ManualEventEntry(notified_at=desk.now(), start=START + HOUR, end=START + 3 * HOUR)
     add_event(desk, "Valley Flex", EventKind.LOAD_MANAGEMENT, entry)
     backdrop = supply_chart(desk, flex, START, START + 4 * HOUR).backdrop
     assert [(level.start, level.end) for level in backdrop.levels] == [

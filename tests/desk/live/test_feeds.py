@@ -6,11 +6,11 @@ from dataclasses import replace
 import pytest
 
 from derdesk.base.errors import InputError
-from derdesk.desk.live.dispatching import end_order, give_order, set_armed
+from derdesk.desk.live.dispatch import end_order, give_order, set_armed
 from derdesk.desk.live.picture import live_picture
 from derdesk.desk.live.reports import outage_report
+from derdesk.desk.live.source_trial import try_source
 from derdesk.desk.live.sources import message_counts, save_source, source_at
-from derdesk.desk.live.trials import try_source
 from derdesk.desk.queries.portfolio import ders
 from derdesk.desk.queries.telemetry import sources
 from derdesk.market.clock import DAY
@@ -117,7 +117,7 @@ def test_a_source_that_is_not_there_says_so(portfolio):
 
 
 def test_it_reconnects_to_the_broker_and_gets_what_was_sent_meanwhile(bench, monkeypatch):
-    monkeypatch.setattr("derdesk.desk.live.watchman.CONNECTION_GRACE_S", 0)
+    monkeypatch.setattr("derdesk.desk.live.alarm_monitor.CONNECTION_GRACE_S", 0)
     bench.broker.stop()
     until(bench, bench.alarms)
     assert bench.alarms()[0].startswith("Telemetry source, Fleet: ")

@@ -9,11 +9,11 @@ from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.serialization import pkcs12
 
 from derdesk.base.errors import InputError
-from derdesk.desk.live import link
-from derdesk.desk.live.dispatching import plan_dispatch
-from derdesk.desk.live.manual import enter_value
+from derdesk.desk.live import link_settings
+from derdesk.desk.live.dispatch import plan_dispatch
+from derdesk.desk.live.manual_values import enter_value
 from derdesk.desk.live.picture import live_picture
-from derdesk.desk.queries.assignments import assignments_between
+from derdesk.desk.queries.awards import assignments_between
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import HOUR
 from derdesk.market.telemetry.points import Dnp3Master, Dnp3Point, LinkSettings, PointQuantity
@@ -50,7 +50,9 @@ def settings(authority, portfolio):
         (PointQuantity.ASPIN, ASPIN, 10),
         (PointQuantity.ASECRES, ASECRES, 10),
     ):
-        link.set_point(portfolio, Dnp3Point(quantity=quantity, index=index, aggregation_id=key, scale=scale))
+        link_settings.set_point(
+            portfolio, Dnp3Point(quantity=quantity, index=index, aggregation_id=key, scale=scale)
+        )
     site = authority.issue("site.example")
     return LinkSettings(
         masters=(Dnp3Master("127.0.0.1", free_port(), 1), Dnp3Master("127.0.0.1", free_port(), 2)),
@@ -68,7 +70,7 @@ def healths(bench):
 
 @pytest.mark.parametrize("dials", [False, True], ids=["listening", "dialling"])
 def test_two_masters_read_mw_with_its_quality_and_one_reconnects(bench, settings, authority, pjm, dials):
-    link.save_link(bench.desk, replace(settings, dials=dials))
+    link_settings.save_link(bench.desk, replace(settings, dials=dials))
     first_port, second_port = (master.port for master in settings.masters)
     with open_master(second_port, 2, authority, pjm, listens=dials) as second:
         with open_master(first_port, 1, authority, pjm, listens=dials) as first:
@@ -89,7 +91,7 @@ def test_two_masters_read_mw_with_its_quality_and_one_reconnects(bench, settings
 
 
 def test_the_master_comes_back_after_the_desk_restarts(bench, settings, authority, pjm):
-    link.save_link(bench.desk, settings)
+    link_settings.save_link(bench.desk, settings)
     with open_master(settings.masters[0].port, 1, authority, pjm) as master:
         bench.step(0, dict.fromkeys(GENERATORS, 100))
         assert master.read(*MW) == (40, ONLINE)
@@ -100,7 +102,7 @@ def test_the_master_comes_back_after_the_desk_restarts(bench, settings, authorit
 
 
 def test_setpoints_become_the_instruction_and_assignments_are_stored(bench, settings, authority, pjm):
-    link.save_link(bench.desk, settings)
+    link_settings.save_link(bench.desk, settings)
     with open_master(settings.masters[0].port, 1, authority, pjm) as master:
         bench.step()
         master.read(*MW)
@@ -132,11 +134,11 @@ def test_energy_charge_weather_and_a_value_too_large(bench, settings, authority,
     store_series(
         desk, SeriesKind.SUPPLY, aggregation(desk, "DERA 1").id, START - HOUR, 60, [1000] * 30 + [2000] * 30
     )
-    link.save_link(desk, settings)
-    link.add_missing_points(desk)
-    first = link.point_map(desk)[0]
-    link.set_point(desk, replace(first, scale=10_000))
-    index = {point.quantity: point.index for point in link.point_map(desk)}
+    link_settings.save_link(desk, settings)
+    link_settings.add_missing_points(desk)
+    first = link_settings.point_map(desk)[0]
+    link_settings.set_point(desk, replace(first, scale=10_000))
+    index = {point.quantity: point.index for point in link_settings.point_map(desk)}
     bench.send("B1", 0, soc=62.5)
     bench.send("S1", 2100, irradiance=812, panel_c=41.3)
     with open_master(settings.masters[0].port, 1, authority, pjm) as master:
@@ -156,7 +158,7 @@ def test_energy_charge_weather_and_a_value_too_large(bench, settings, authority,
 
 
 def test_a_master_with_another_name_is_turned_away(bench, settings, authority):
-    link.save_link(bench.desk, settings)
+    link_settings.save_link(bench.desk, settings)
     with open_master(settings.masters[0].port, 1, authority, authority.issue("other.example")) as master:
         wait_for(lambda: "was refused" in healths(bench)["Master 1"].problem)
         assert master.points == {}
@@ -164,7 +166,7 @@ def test_a_master_with_another_name_is_turned_away(bench, settings, authority):
 
 def test_a_master_from_another_authority_is_not_trusted(bench, settings, authority, tmp_path):
     stranger = Authority(tmp_path, "stranger").issue("master.example")
-    link.save_link(bench.desk, replace(settings, dials=True))
+    link_settings.save_link(bench.desk, replace(settings, dials=True))
     with open_master(settings.masters[0].port, 1, authority, stranger, listens=True) as master:
         wait_for(lambda: "is not trusted" in healths(bench)["Master 1"].problem)
         assert master.points == {}
@@ -178,8 +180,8 @@ def test_a_pkcs12_certificate_needs_its_password(portfolio, settings, tmp_path):
     bundle.write_bytes(pkcs12.serialize_key_and_certificates(b"site", key, certificate, None, locked))
     bundled = replace(settings, certificate_file=str(bundle), key_file="")
     with pytest.raises(InputError, match="password is wrong"):
-        link.save_link(portfolio, bundled, "guess")
-    assert link.link_context(bundled, "open sesame") is not None
+        link_settings.save_link(portfolio, bundled, "guess")
+    assert link_settings.link_context(bundled, "open sesame") is not None
 
 
 @pytest.mark.parametrize(
@@ -194,13 +196,16 @@ def test_a_pkcs12_certificate_needs_its_password(portfolio, settings, tmp_path):
 )
 def test_unworkable_settings_are_refused(portfolio, settings, change, field):
     with pytest.raises(InputError) as refusal:
-        link.save_link(portfolio, replace(settings, **change))
-    assert (refusal.value.field, link.link_settings(portfolio).masters) == (field, ())
+        link_settings.save_link(portfolio, replace(settings, **change))
+    assert (refusal.value.field, link_settings.link_settings(portfolio).masters) == (field, ())
 
 
 def test_filling_the_map_keeps_agreed_points_and_an_index_is_used_once(portfolio, settings):
-    agreed = link.point_map(portfolio)
-    assert (link.add_missing_points(portfolio), link.add_missing_points(portfolio)) == (4, 0)
-    assert set(agreed) < set(link.point_map(portfolio))
+    agreed = link_settings.point_map(portfolio)
+    assert (link_settings.add_missing_points(portfolio), link_settings.add_missing_points(portfolio)) == (
+        4,
+        0,
+    )
+    assert set(agreed) < set(link_settings.point_map(portfolio))
     with pytest.raises(InputError, match="Index 1 already carries 'Output' for Valley Flex"):
-        link.set_point(portfolio, replace(agreed[0], index=1))
+        link_settings.set_point(portfolio, replace(agreed[0], index=1))

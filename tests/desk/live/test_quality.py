@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from derdesk.base.errors import InputError
-from derdesk.desk.live.manual import clear_value, enter_value
+from derdesk.desk.live.manual_values import clear_value, enter_value
 from derdesk.desk.live.picture import live_picture
-from derdesk.desk.live.reporting import reporting_counts
 from derdesk.desk.live.reports import outage_report
 from derdesk.desk.live.sources import message_counts, remove_source
+from derdesk.desk.live.status import reporting_counts
 from derdesk.desk.live.tasks import live_tasks
 from derdesk.desk.queries.telemetry import minute_averages, samples_between
-from derdesk.desk.runner import Runner
+from derdesk.desk.runner import BackgroundRunner
 from derdesk.market.clock import DAY, HOUR, MINUTE
 from derdesk.market.telemetry.samples import Quality, SeriesKind
 from tests.support.devices import wait_for
@@ -185,7 +185,7 @@ def test_removing_the_last_source_ends_its_alarms_and_outages(bench):
     assert bench.alarms()
     remove_source(bench.desk, "Fleet")
     bench.collector.close()
-    with Runner(bench.desk):
+    with BackgroundRunner(bench.desk):
         wait_for(lambda: reporting_counts(bench.desk) == (0, 0))
     assert bench.alarms() == []
     assert {outage.end for outage in outage_report(bench.desk, START, START + DAY)} == {START + MINUTE}

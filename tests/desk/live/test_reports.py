@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from derdesk.base.errors import InputError
-from derdesk.desk.live import groups
+from derdesk.desk.live import regulation
 from derdesk.desk.live.regulation import store_scores
 from derdesk.desk.live.reports import accuracy_report, scan_report
 from derdesk.desk.live.tasks import live_tasks
-from derdesk.desk.meter.importing import store_loads
+from derdesk.desk.meter.importer import store_loads
 from derdesk.desk.offers.awards import save_awards
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.desk.queries.regulation import hourly_scores, rolling_score, scored_hours
@@ -89,10 +89,10 @@ def test_a_score_is_measured_from_the_basepoint_and_outlives_its_samples(desk):
 def test_a_performance_group_is_scored_as_one(desk):
     add_batteries(desk, "North", "South", "West")
     north, _ = regulate(desk, "North", 0.5 * SQUARE_KW), regulate(desk, "South", 1.5 * SQUARE_KW)
-    groups.save_group(desk, "Pair", ["North", "South", "West"])
+    regulation.save_performance_group(desk, "Pair", ["North", "South", "West"])
     (hour,) = scored_hours(desk, north, EARLIER, START)
     assert (hour.own.precision_only, hour.counted, hour.group) == (0.5, 1, "Pair")
     with pytest.raises(InputError, match="already in the group Pair"):
-        groups.save_group(desk, "Other", ["South", "West"])
-    groups.remove_group(desk, "Pair")
+        regulation.save_performance_group(desk, "Other", ["South", "West"])
+    regulation.remove_performance_group(desk, "Pair")
     assert hourly_scores(desk, north, EARLIER, START) == {EARLIER: 0.5}

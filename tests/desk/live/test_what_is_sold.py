@@ -6,15 +6,15 @@ import pytest
 
 from derdesk.base.errors import InputError
 from derdesk.desk.live.calls import calls_on
-from derdesk.desk.live.dispatching import Reach, give_order, make_plan, plan_dispatch, set_armed
+from derdesk.desk.live.dispatch import ControllableSites, give_order, make_plan, plan_dispatch, set_armed
+from derdesk.desk.live.event_progress import event_progress
 from derdesk.desk.live.members import sellable_today
 from derdesk.desk.live.overview import aggregation_rows
 from derdesk.desk.live.picture import live_picture
-from derdesk.desk.live.progress import event_progress
 from derdesk.desk.live.reports import accuracy_report, scan_report
-from derdesk.desk.meter.importing import store_loads
-from derdesk.desk.overrides.applying import add_override
-from derdesk.desk.portfolio.editing import edit_ders, move_ders
+from derdesk.desk.meter.importer import store_loads
+from derdesk.desk.overrides.actions import add_override
+from derdesk.desk.portfolio.edits import edit_ders, move_ders
 from derdesk.desk.queries.portfolio import aggregation, find_der
 from derdesk.market.clock import DAY, HOUR, at_ept
 from derdesk.market.events import Event, EventKind
@@ -165,7 +165,12 @@ def test_two_batteries_charge_within_one_max_load(portfolio):
     room_kw = {der.id: 800 for der in pair.ders}
     assert (
         make_plan(
-            pair, DispatchInstruction(-1600, ""), DispatchInputs(), START, room_kw, Reach({"B1": 50})
+            pair,
+            DispatchInstruction(-1600, ""),
+            DispatchInputs(),
+            START,
+            room_kw,
+            ControllableSites({"B1": 50}),
         ).total_kw
         == -1000
     )

@@ -5,11 +5,11 @@ from datetime import date
 import pytest
 
 from derdesk.base.errors import InputError
-from derdesk.desk.meter.estimating import preview_estimate, store_estimate
-from derdesk.desk.meter.importing import import_meter_files
-from derdesk.desk.meter.storing import undo_import
-from derdesk.desk.meter.survey import BY_MINUTE, MEASURED, MISSING, NOT_YET, PARTIAL, survey
-from derdesk.desk.portfolio.importing import import_portfolio
+from derdesk.desk.meter.coverage import BY_MINUTE, MEASURED, MISSING, NOT_YET, PARTIAL, survey_coverage
+from derdesk.desk.meter.estimates import preview_estimate, store_estimate
+from derdesk.desk.meter.importer import import_meter_files
+from derdesk.desk.meter.storage import undo_import
+from derdesk.desk.portfolio.importer import import_portfolio
 from derdesk.desk.queries.loads import net_load
 from derdesk.market.meter.estimates import EstimationMethod
 from derdesk.market.telemetry.samples import SeriesKind
@@ -27,7 +27,9 @@ def mill(desk, tmp_path):
 
 
 def problems(desk):
-    return [(each.fault, each.start, each.intervals) for each in survey(desk, ["007"], DAY, DAY).findings]
+    return [
+        (each.fault, each.start, each.intervals) for each in survey_coverage(desk, ["007"], DAY, DAY).findings
+    ]
 
 
 @pytest.mark.parametrize(
@@ -66,7 +68,7 @@ def test_conflicting_duplicates_outlive_the_import(mill, tmp_path):
 def test_coverage_tells_fine_from_coarse_and_missing_from_not_yet(desk):
     store(desk, "2026-07-15 00:00", 60, [1, 2])
     store(desk, "2026-07-15 01:00", 1, range(90))
-    (location,) = survey(desk, ["007"], date(2026, 7, 15), date(2026, 7, 15)).locations
+    (location,) = survey_coverage(desk, ["007"], date(2026, 7, 15), date(2026, 7, 15)).locations
     assert location.hours.tolist() == [MEASURED, BY_MINUTE, PARTIAL, *[MISSING] * 6, *[NOT_YET] * 15]
     assert location.share == 2 / 9
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from derdesk.base.errors import FileError, InputError
-from derdesk.desk.meter.importing import import_meter_files
-from derdesk.desk.meter.loads import file_net_load
+from derdesk.desk.meter.file_loads import file_net_load
+from derdesk.desk.meter.importer import import_meter_files
 from derdesk.desk.queries.loads import net_load
 from derdesk.market.readings import Readings
 from derdesk.store.packed_readings import pack, unpack

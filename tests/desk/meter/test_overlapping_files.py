@@ -1,6 +1,6 @@
 import numpy as np
 
-from derdesk.desk.meter.importing import import_meter_files
+from derdesk.desk.meter.importer import import_meter_files
 from derdesk.desk.queries.loads import net_load
 from tests.support.meter import at, write
 

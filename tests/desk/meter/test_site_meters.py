@@ -10,18 +10,18 @@ import numpy as np
 import pytest
 
 from derdesk.base.errors import FileError
-from derdesk.desk.compliance.assessing import record_by_id
 from derdesk.desk.compliance.data_requests import data_requests
+from derdesk.desk.compliance.work_queue import record_by_id
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.area import AREA
-from derdesk.desk.meter.estimating import preview_estimate, store_estimate
-from derdesk.desk.meter.importing import import_meter_files
-from derdesk.desk.meter.sent import correction_tasks, mark_sent
-from derdesk.desk.meter.sources import source_files
-from derdesk.desk.meter.storing import undo_import
-from derdesk.desk.meter.survey import survey
-from derdesk.desk.portfolio.editing import save_record
-from derdesk.desk.portfolio.importing import import_portfolio
+from derdesk.desk.meter.coverage import survey_coverage
+from derdesk.desk.meter.estimates import preview_estimate, store_estimate
+from derdesk.desk.meter.importer import import_meter_files
+from derdesk.desk.meter.sent_data import correction_tasks, mark_sent
+from derdesk.desk.meter.source_files import source_files
+from derdesk.desk.meter.storage import undo_import
+from derdesk.desk.portfolio.edits import save_record
+from derdesk.desk.portfolio.importer import import_portfolio
 from derdesk.desk.queries.loads import der_loads, net_load
 from derdesk.desk.queries.portfolio import ders, find_der
 from derdesk.market.alerts import Link
@@ -79,7 +79,7 @@ def test_an_absent_meter_is_a_named_gap_from_its_first_day_on_and_not_before(des
     assert load(desk, "2026-07-12 23:00", 3) == [5, None, 6]
     assert load(desk) == [None, None]
     assert cli("meter", "coverage", "--json").json["locations"][0]["missing_meters"] == ["M2"]
-    gaps = survey(desk, ["007"], date(2026, 7, 14), date(2026, 7, 14)).findings
+    gaps = survey_coverage(desk, ["007"], date(2026, 7, 14), date(2026, 7, 14)).findings
     assert [(each.meter, each.intervals, each.detail) for each in gaps] == [
         ("M2", 24, "No readings from meter M2.")
     ]
@@ -225,7 +225,10 @@ def test_two_edcs_with_one_account_number_are_warned_of_everywhere(desk, bring, 
         desk, sites(tmp_path, {"account": "007", "edc": "PECO"}, {"account": "007", "edc": "PPL"})
     )
     assert said(bring("", [1, 2]), "different EDCs")
-    assert survey(desk, ["007"], date(2026, 7, 14), date(2026, 7, 14)).findings[0].fault == "shared_account"
+    assert (
+        survey_coverage(desk, ["007"], date(2026, 7, 14), date(2026, 7, 14)).findings[0].fault
+        == "shared_account"
+    )
     assert [task.title for task in AREA.tasks(desk)] == [
         "PECO and PPL sites share the readings of account 007"
     ]

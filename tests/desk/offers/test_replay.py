@@ -3,9 +3,9 @@ from decimal import Decimal
 
 import pytest
 
-from derdesk.desk.offers.building import build_offers
-from derdesk.desk.offers.editing import set_fields
-from derdesk.desk.offers.replaying import replay_offer
+from derdesk.desk.offers.builder import build_offers
+from derdesk.desk.offers.edits import set_fields
+from derdesk.desk.offers.replay import replay_offer
 from derdesk.market.clock import DAY
 from derdesk.market.prices import PriceMarket
 from tests.support.files import shared

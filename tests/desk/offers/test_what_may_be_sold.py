@@ -6,17 +6,17 @@ import pytest
 
 from derdesk.base.errors import InputError
 from derdesk.desk.offers.availability import available_kw
-from derdesk.desk.offers.building import build_offers
-from derdesk.desk.offers.editing import set_fields
-from derdesk.desk.offers.submitting import submit_offers
-from derdesk.desk.offers.viewing import day_problems
-from derdesk.desk.overrides.applying import add_override
-from derdesk.desk.portfolio.editing import edit_ders, remove_ders
+from derdesk.desk.offers.builder import build_offers
+from derdesk.desk.offers.edits import set_fields
+from derdesk.desk.offers.submission import submit_offers
+from derdesk.desk.offers.views import day_problems
+from derdesk.desk.overrides.actions import add_override
+from derdesk.desk.portfolio.edits import edit_ders, remove_ders
 from derdesk.desk.queries.findings import check_registration
 from derdesk.desk.queries.portfolio import aggregation, find_der
 from derdesk.desk.queries.sellable import sellable
-from derdesk.desk.registration.reviewing import Report, record_step
-from derdesk.desk.settlement.exclusions import flag_retail_hours, unflag_retail_hours
+from derdesk.desk.registration.review import StepReport, record_step
+from derdesk.desk.settlement.terms import flag_retail_hours, unflag_retail_hours
 from derdesk.market.messages import MessageState
 from derdesk.market.offers.offer import OfferStatus
 from derdesk.market.portfolio import Market, ResourceType
@@ -28,7 +28,7 @@ from tests.support.user import cells
 
 def step(desk, *stages):
     for stage in stages:
-        record_step(desk, aggregation(desk, "DERA 1").id, Report(stage))
+        record_step(desk, aggregation(desk, "DERA 1").id, StepReport(stage))
 
 
 def edit(desk, *names, **values):
@@ -179,6 +179,6 @@ def test_net_metering_is_sold_from_the_day_of_the_edcs_consent(desk):
 
 def test_removing_an_approved_der_does_not_sell_what_a_retail_program_pays_for(desk):
     group = add_group(desk, "Farm", unit("Digester", 500, retail_program="nem_all_in"), unit("Engine", 500))
-    record_step(desk, group.id, Report(ReviewStage.APPROVED))
+    record_step(desk, group.id, StepReport(ReviewStage.APPROVED))
     remove_ders(desk, [find_der(desk, "Digester").id])
     assert [der.name for der in sellable(desk, group.id, TOMORROW).ders] == ["Engine"]

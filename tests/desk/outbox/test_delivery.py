@@ -9,7 +9,7 @@ import pytest
 from derdesk.base.errors import InputError
 from derdesk.desk import outbox
 from derdesk.desk.alarms import open_alarms
-from derdesk.desk.connection.watching import connection_tasks, raise_connection_alarms
+from derdesk.desk.connection.monitor import connection_tasks, raise_connection_alarms
 from derdesk.market.messages import MessageState, OutboxLane
 from derdesk.pjm.connection import PjmService
 from derdesk.store import outbox as stored
@@ -98,11 +98,11 @@ def test_an_old_message_that_bounces_while_a_newer_one_is_queued_is_dropped(note
         notes.queue("new")
         return sending(desk, session, message)
 
-    sending, courier = notes.courier.send, notes.courier
-    notes.courier = replace(courier, send=send)
+    sending, handler = notes.handler.send, notes.handler
+    notes.handler = replace(handler, send=send)
     notes.faults.arm("busy")
     old = notes.deliver(notes.queue("old"))
-    notes.courier = courier
+    notes.handler = handler
     send_waiting(notes.desk, OutboxLane.URGENT)
     assert (notes.state(old.id), notes.taken) == (MessageState.SUPERSEDED, [("a", "new")])
 
@@ -175,25 +175,25 @@ def test_senders_racing_for_the_same_messages_send_each_once(notes):
     assert [text for _, text in notes.taken] == list("01234567")
 
 
-def test_a_courier_that_fails_halfway_is_read_back_and_not_started_again(notes):
+def test_a_handler_that_fails_halfway_is_read_back_and_not_started_again(notes):
     def send(desk, session, message):
         sending(desk, session, message)
         notes.faults.arm("busy")
         session.call(PjmService.DR_HUB, "PUT", "/notes/second-step", body=b"x")
 
-    sending = notes.courier.send
-    notes.courier = replace(notes.courier, send=send)
+    sending = notes.handler.send
+    notes.handler = replace(notes.handler, send=send)
     assert notes.deliver(notes.queue("one")).reference == "read back"
 
 
-def test_a_courier_with_a_bug_does_not_block_the_messages_behind_it(notes):
-    sending = notes.courier.send
-    notes.courier = replace(notes.courier, send=lambda *call: sending(*call) if call[2].body else 1 / 0)
+def test_a_handler_with_a_bug_does_not_block_the_messages_behind_it(notes):
+    sending = notes.handler.send
+    notes.handler = replace(notes.handler, send=lambda *call: sending(*call) if call[2].body else 1 / 0)
     sent = outbox.deliver(notes.desk, [notes.queue("", subject="broken"), notes.queue("two")])
     assert [one.state for one in sent] == [MessageState.HELD, MessageState.ACCEPTED]
 
 
 def test_a_bug_in_the_areas_bookkeeping_does_not_undo_pjms_answer(notes):
-    notes.courier = replace(notes.courier, settled=lambda *_: 1 / 0)
+    notes.handler = replace(notes.handler, settled=lambda *_: 1 / 0)
     assert notes.deliver(notes.queue("one")).state is MessageState.ACCEPTED
     assert "its own screen may not show that" in open_alarms(notes.desk)[0].text

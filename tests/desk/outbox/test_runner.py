@@ -8,10 +8,10 @@ import pytest
 
 from derdesk.desk import runner
 from derdesk.desk.alarms import open_alarms
-from derdesk.desk.areas import Area, Routine
+from derdesk.desk.areas import Area, PeriodicJob
 from derdesk.desk.clock_watch import ClockWatch
 from derdesk.desk.desk import Desk
-from derdesk.desk.runner import Runner
+from derdesk.desk.runner import BackgroundRunner
 from derdesk.market.messages import MessageState, OutboxLane
 from derdesk.pjm.connection import PjmService
 from derdesk.store import link_health
@@ -29,7 +29,7 @@ def areas(monkeypatch):
 
 
 def every_minute(run, **more):
-    return Area(routines=[Routine(name="The poll", every_s=60, run=run, **more)])
+    return Area(jobs=[PeriodicJob(name="The poll", every_s=60, run=run, **more)])
 
 
 def test_a_stalled_upload_delays_neither_the_poll_nor_an_override(notes, rig, areas):
@@ -40,7 +40,7 @@ def test_a_stalled_upload_delays_neither_the_poll_nor_an_override(notes, rig, ar
     stalls = [notes.faults.arm("slow", path=f"/notes/{subject}") for subject in ("upload", "ack")]
     upload = notes.queue("x" * 5_000_000, subject="upload", lane=OutboxLane.BULK)
     acknowledgement = notes.queue("seen", subject="ack", kind="events.note")
-    with Runner(notes.desk):
+    with BackgroundRunner(notes.desk):
         eventually(lambda: polls and all(stall.reached.is_set() for stall in stalls))
         rig.set_time(notes.desk.now() + timedelta(minutes=1))
         assert notes.deliver(notes.queue("override")).state is MessageState.ACCEPTED
@@ -55,7 +55,7 @@ def test_a_failed_message_waits_its_turn_and_then_goes_by_itself(notes, rig):
     rig.set_time(notes.desk.now())
     notes.faults.arm("busy")
     first = notes.deliver(notes.queue("one")).id
-    with Runner(notes.desk):
+    with BackgroundRunner(notes.desk):
         other = notes.queue("two", subject="b")
         eventually(lambda: notes.state(other) is MessageState.ACCEPTED)
         assert notes.state(first) is MessageState.QUEUED
@@ -67,7 +67,7 @@ def test_closing_does_not_wait_for_a_silent_pjm(notes, monkeypatch):
     monkeypatch.setattr(runner, "_GRACE_S", 0.1)
     stall = notes.faults.arm("time-out", times=None)
     message_id = notes.queue("one")
-    with Runner(notes.desk):
+    with BackgroundRunner(notes.desk):
         assert stall.reached.wait(60)
     assert notes.state(message_id) is MessageState.UNKNOWN
 
@@ -77,7 +77,7 @@ def test_a_gate_that_closes_is_reported_with_no_connection_at_all(notes):
     late, early = (
         notes.queue("x", subject=str(h), expires_at=notes.desk.now() + timedelta(hours=h)) for h in (-1, 1)
     )
-    with Runner(notes.desk):
+    with BackgroundRunner(notes.desk):
         eventually(lambda: notes.state(late) is MessageState.HELD)
     assert notes.state(early) is MessageState.QUEUED
 
@@ -87,7 +87,7 @@ def test_after_sleep_or_a_clock_set_back_the_poll_runs_at_once_and_once(desk, ar
     runs = []
     areas.append(every_minute(runs.append))
     desk.clock.set(speed=0)
-    with Runner(desk):
+    with BackgroundRunner(desk):
         eventually(lambda: runs)
         desk.clock.set(desk.now() + jump)
         eventually(lambda: len(runs) > 1)
@@ -111,9 +111,9 @@ def test_the_user_is_told_of_sleep_and_of_a_changed_clock(desk, jump_s, words):
 def test_a_second_copy_says_so_and_takes_over(desk, areas):
     ran_on = []
     areas.append(every_minute(ran_on.append))
-    first = Runner(desk)
+    first = BackgroundRunner(desk)
     first.start()
-    with Desk(desk.db.path) as other, Runner(other) as second:
+    with Desk(desk.db.path) as other, BackgroundRunner(other) as second:
         eventually(lambda: ran_on)
         assert not second.is_active
         assert "Another copy of DER Desk is open" in other.notices["second copy"]
@@ -123,14 +123,18 @@ def test_a_second_copy_says_so_and_takes_over(desk, areas):
 
 
 def test_a_wall_screen_leaves_the_work_to_another_copy(desk):
-    with Desk(desk.db.path, read_only=True) as wall, Runner(wall), Runner(desk) as working:
+    with (
+        Desk(desk.db.path, read_only=True) as wall,
+        BackgroundRunner(wall),
+        BackgroundRunner(desk) as working,
+    ):
         assert working.is_active
 
 
-def test_a_routine_with_a_bug_is_shown_and_keeps_running(rig, areas):
+def test_a_job_with_a_bug_is_shown_and_keeps_running(rig, areas):
     desk, divisors = rig.desk, [1, 0]
     areas.append(every_minute(lambda _: 1 / divisors.pop(), link="DR Hub"))
-    with Runner(desk):
+    with BackgroundRunner(desk):
         assert "ZeroDivisionError" in eventually(lambda: desk.notices.get("The poll"))
         assert link_health.all_links(desk.db)[0].problem
         rig.set_time(desk.now() + timedelta(minutes=1))
@@ -138,11 +142,11 @@ def test_a_routine_with_a_bug_is_shown_and_keeps_running(rig, areas):
     assert not link_health.all_links(desk.db)[0].problem
 
 
-def test_a_routine_that_is_not_wanted_neither_runs_nor_shows_as_failing(rig):
+def test_a_job_that_is_not_wanted_neither_runs_nor_shows_as_failing(rig):
     runs = []
     link_health.record_result(rig.desk.db, "Data Miner", rig.desk.now(), "No key")
-    routine = Routine(name="Prices", every_s=60, run=runs.append, link="Data Miner", wanted=lambda _: False)
-    runner.run_routine(rig.desk, routine)
+    job = PeriodicJob(name="Prices", every_s=60, run=runs.append, link="Data Miner", wanted=lambda _: False)
+    runner.run_periodic_job(rig.desk, job)
     assert (runs, link_health.all_links(rig.desk.db)) == ([], [])
 
 
@@ -153,7 +157,7 @@ def test_a_full_disk_in_the_background_is_shown_without_the_database(desk, areas
         desk.save_setting("large", "x" * 10**6)
 
     areas.append(every_minute(fill))
-    with Runner(desk):
+    with BackgroundRunner(desk):
         assert "the disk is full" in eventually(lambda: desk.notices.get("The poll"))
 
 
@@ -168,6 +172,6 @@ def test_a_service_that_dies_is_started_again(desk, areas, monkeypatch):
         stop.wait()
 
     areas.append(Area(services=[service]))
-    with Runner(desk):
+    with BackgroundRunner(desk):
         eventually(lambda: len(starts) == 2)
         assert desk.notices == {}

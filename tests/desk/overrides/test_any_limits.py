@@ -8,10 +8,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from lxml import etree
 
-from derdesk.desk.offers.building import build_offers
-from derdesk.desk.offers.editing import set_fields
-from derdesk.desk.offers.submitting import submit_offers
-from derdesk.desk.overrides.applying import add_override, end_override
+from derdesk.desk.offers.builder import build_offers
+from derdesk.desk.offers.edits import set_fields
+from derdesk.desk.offers.submission import submit_offers
+from derdesk.desk.overrides.actions import add_override, end_override
 from derdesk.market.clock import HOUR, MINUTE
 from derdesk.market.overrides import Override, OverrideReason
 from derdesk.sandbox.gateway.offers import find_offer

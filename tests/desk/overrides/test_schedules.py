@@ -3,9 +3,9 @@ from datetime import date
 import pytest
 
 from derdesk.base.errors import FileError
-from derdesk.desk.offers.building import build_offers
-from derdesk.desk.offers.sources import import_forecast
-from derdesk.desk.overrides.reporting import override_rows
+from derdesk.desk.offers.availability_sources import import_forecast
+from derdesk.desk.offers.builder import build_offers
+from derdesk.desk.overrides.reports import override_rows
 from derdesk.desk.overrides.schedules import apply_schedule, read_schedule
 from derdesk.files.hourly_tables import is_day_order_ambiguous
 from tests.support.offers import TOMORROW, eco_max, saved

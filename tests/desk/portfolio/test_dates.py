@@ -6,8 +6,8 @@ from datetime import date, timedelta
 import pytest
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio import editing, history
-from derdesk.desk.portfolio.importing import import_portfolio
+from derdesk.desk.portfolio import edits, history
+from derdesk.desk.portfolio.importer import import_portfolio
 from derdesk.desk.queries import portfolio as queries
 from derdesk.market.records.timeline import ALWAYS
 from tests.support.files import CASES
@@ -35,22 +35,20 @@ def test_a_blank_filled_in_and_a_name_hold_for_all_time_and_a_change_from_today(
 
 def test_a_value_cleared_and_given_again_leaves_the_gap(portfolio):
     for day, factor in ((1, 1.02), (10, None), (20, 1.05)):
-        editing.edit_ders(portfolio, ids(portfolio, "Mill"), {"energy_loss_factor": factor}, july(day))
+        edits.edit_ders(portfolio, ids(portfolio, "Mill"), {"energy_loss_factor": factor}, july(day))
     assert mill(portfolio, "energy_loss_factor", 9, 10, 20) == [1.02, None, 1.05]
 
 
 def test_an_earlier_change_holds_until_a_later_one_and_says_so(portfolio):
     for day, kw in ((july(20), 300.0), (july(5), 200.0), (ALWAYS, 100.0)):
-        editing.edit_ders(portfolio, ids(portfolio, "Mill"), {"max_offer_kw": kw}, day)
+        edits.edit_ders(portfolio, ids(portfolio, "Mill"), {"max_offer_kw": kw}, day)
     assert mill(portfolio, "max_offer_kw", 4, 5, 19, 20) == [100, 200, 200, 300]
     assert "2026-07-05" in history.overtaken_note(portfolio)
 
 
 def test_a_move_and_a_removal_split_the_month(portfolio):
-    editing.move_ders(
-        portfolio, ids(portfolio, "Mill"), queries.aggregation(portfolio, "DERA 2").id, july(16)
-    )
-    editing.remove_ders(portfolio, ids(portfolio, "DER5"), july(10))
+    edits.move_ders(portfolio, ids(portfolio, "Mill"), queries.aggregation(portfolio, "DERA 2").id, july(16))
+    edits.remove_ders(portfolio, ids(portfolio, "DER5"), july(10))
     assert [members(portfolio, "DERA 2", day) for day in (9, 10, 16)] == [["DER5"], [], ["Mill"]]
     spans = queries.portfolio_spans(portfolio, july(1), july(31))
     assert [(first.day, last.day) for first, last, _ in spans] == [(1, 9), (10, 15), (16, 31)]
@@ -60,7 +58,7 @@ def test_a_move_and_a_removal_split_the_month(portfolio):
 def test_an_aggregations_facts_and_removal_are_dated(portfolio):
     change_aggregation(portfolio, "Valley Flex", population=100)
     flex = change_aggregation(portfolio, "Valley Flex", population=200)
-    editing.remove_record(portfolio, flex, july(20))
+    edits.remove_record(portfolio, flex, july(20))
     assert [queries.aggregation(portfolio, "Valley Flex", july(day)).population for day in (14, 15)] == [
         100,
         200,
@@ -69,7 +67,7 @@ def test_an_aggregations_facts_and_removal_are_dated(portfolio):
 
 
 def test_a_removed_der_that_is_imported_again_never_counts_twice(portfolio):
-    editing.remove_ders(portfolio, ids(portfolio, "Mill"), july(10))
+    edits.remove_ders(portfolio, ids(portfolio, "Mill"), july(10))
     assert import_portfolio(portfolio, CASES / "portfolio-factors.csv").added == 1
     assert [members(portfolio, "Valley Flex", day).count("Mill") for day in (9, 10, 15)] == [1, 0, 1]
 
@@ -100,13 +98,13 @@ def test_any_order_of_edits_and_undos_reads_as_a_plain_list_of_them_does(desk, t
         day, number = chance.choice(days), chance.randrange(4)
         name = chance.choices(["max_load_kw", "max_offer_kw", "removed", "undo"], [4, 4, 1, 3])[0]
         if name == "undo" and standing:
-            history.undo(desk)
+            history.undo_change(desk)
             standing.pop()
         elif name != "undo" and number + 1 in [der[0] for der in expected(day)]:
             if name == "removed":
-                editing.remove_ders(desk, [number + 1], day)
+                edits.remove_ders(desk, [number + 1], day)
             else:
-                editing.edit_ders(desk, [number + 1], {name: float(step)}, day)
+                edits.edit_ders(desk, [number + 1], {name: float(step)}, day)
             standing.append((day, number, name, step))
         for day in chance.sample(days, 4):
             assert actual(desk, day) == expected(day)

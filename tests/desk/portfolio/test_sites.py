@@ -6,9 +6,9 @@ from datetime import date
 import pytest
 
 from derdesk.base.errors import InputError
-from derdesk.desk.portfolio import editing, history
-from derdesk.desk.portfolio.exporting import export_portfolio
-from derdesk.desk.portfolio.importing import import_portfolio, preview_import, preview_lines
+from derdesk.desk.portfolio import edits, history
+from derdesk.desk.portfolio.export import export_portfolio
+from derdesk.desk.portfolio.importer import import_portfolio, preview_import, preview_lines
 from derdesk.desk.queries import portfolio
 from derdesk.desk.queries.findings import check_registration
 from derdesk.market.clock import DeliveryYear
@@ -72,7 +72,7 @@ def test_rows_that_disagree_are_a_finding_until_the_value_is_set(desk, load):
     assert load(*rows).unchanged == 3
     change(desk, "Solar", max_load_kw=900.0)
     assert not conflicts(desk)
-    history.undo(desk)
+    history.undo_change(desk)
     assert conflicts(desk)
     load({"max_load_kw": 800}, {"max_load_kw": ""}, {"max_load_kw": 800})
     assert (values(desk, "max_load_kw"), conflicts(desk)) == ([800] * 3, [])
@@ -107,7 +107,7 @@ def test_an_edit_through_one_der_reaches_the_site_and_its_history(desk, load):
 
 def test_a_new_account_renames_the_site_or_takes_the_der_away(desk, load):
     load({"address": "1 Elm St", "location_id": 7, "contact_name": "Gate"}, {})
-    editing.edit_ders(desk, ids(desk, "Chiller", "Battery"), {"account": "77"})
+    edits.edit_ders(desk, ids(desk, "Chiller", "Battery"), {"account": "77"})
     assert (values(desk, "site_id"), values(desk, "account", JUNE)) == ([1, 1], ["0042"] * 2)
     change(desk, "Battery", account="88")
     assert (values(desk, "address"), values(desk, "location_id")) == (["1 Elm St"] * 2, [7, None])
@@ -133,7 +133,7 @@ def test_a_delivery_years_own_figures_and_the_standing_ones(desk, load, tmp_path
 def test_meters_are_added_replaced_and_never_wiped_by_a_file(desk, load):
     load({"meter_number": "M1", "meter_owner": "edc_meter"}, {"meter_number": "M2", "submeter": "S1"})
     assert load({"meter_number": "M1"}, {"submeter": ""}).unchanged == 2
-    editing.edit_ders(desk, ids(desk, "Battery"), {"meter_number": "M1; M3", "submeter": "S2"}, AUGUST)
+    edits.edit_ders(desk, ids(desk, "Battery"), {"meter_number": "M1; M3", "submeter": "S2"}, AUGUST)
     assert (values(desk, "meter_number"), values(desk, "submeter")) == (["M1; M2"] * 2, ["", "S1"])
     assert (values(desk, "meter_number", AUGUST), values(desk, "submeter", AUGUST)) == (
         ["M1; M3"] * 2,
@@ -143,7 +143,7 @@ def test_meters_are_added_replaced_and_never_wiped_by_a_file(desk, load):
     with pytest.raises(InputError, match="another meter of its site"):
         change(desk, "Chiller", submeter="S1")
     with pytest.raises(InputError, match="in service on those days"):
-        editing.save_record(desk, Meter(site_id=1, number="0M1"))
+        edits.save_record(desk, Meter(site_id=1, number="0M1"))
 
 
 def test_customers_contracts_and_contacts_from_a_file(desk, load, tmp_path):
@@ -158,7 +158,7 @@ def test_customers_contracts_and_contacts_from_a_file(desk, load, tmp_path):
     load(*rows)
     assert load(*rows).unchanged == 2
     [customer] = portfolio.portfolio(desk).customers
-    editing.save_record(desk, Contact(customer_id=customer.id, name="Head office"))
+    edits.save_record(desk, Contact(customer_id=customer.id, name="Head office"))
     contacts = portfolio.portfolio(desk).contacts_of(1)
     assert [each.name for each in contacts] == ["", "Night desk", "Head office"]
     assert contacts[0].emails == ["a@example.com", "b@example.com"]
@@ -170,7 +170,7 @@ def test_customers_contracts_and_contacts_from_a_file(desk, load, tmp_path):
         ("Revenue share", "75%"),
     ]
     import_portfolio(desk, path)
-    editing.save_record(desk, replace(customer, name="Example Foods"))
+    edits.save_record(desk, replace(customer, name="Example Foods"))
     assert (values(desk, "revenue_share"), values(desk, "revenue_share", JUNE)) == ([0.75] * 2, [0.7] * 2)
     assert (values(desk, "customer", JUNE), values(desk, "contact_email", JUNE)) == (
         ["Example Foods"] * 2,
@@ -178,15 +178,15 @@ def test_customers_contracts_and_contacts_from_a_file(desk, load, tmp_path):
     )
     assert len(portfolio.portfolio(desk).current(CONTACT)) == 3
     with pytest.raises(InputError, match="has a contract for"):
-        editing.remove_record(desk, customer)
+        edits.remove_record(desk, customer)
 
 
 def test_the_next_contract_takes_over_on_its_first_day(desk, load):
     load({"customer": "Seller", "contract_end": "2027-05-31"})
-    buyer = editing.save_record(desk, Customer(name="Buyer"))
+    buyer = edits.save_record(desk, Customer(name="Buyer"))
     with pytest.raises(InputError, match="another contract"):
-        editing.save_record(desk, Contract(site_id=1, start_date=AUGUST))
-    editing.save_record(desk, Contract(site_id=1, customer_id=buyer.id, start_date=NEXT_JUNE))
+        edits.save_record(desk, Contract(site_id=1, start_date=AUGUST))
+    edits.save_record(desk, Contract(site_id=1, customer_id=buyer.id, start_date=NEXT_JUNE))
     assert [values(desk, "customer", day) for day in (date(2027, 5, 31), NEXT_JUNE)] == [
         ["Seller"],
         ["Buyer"],

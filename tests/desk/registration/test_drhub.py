@@ -9,14 +9,14 @@ from lxml import etree
 from derdesk.base.errors import InputError
 from derdesk.desk import outbox
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio import documents, editing
+from derdesk.desk.portfolio import documents, edits
 from derdesk.desk.queries import portfolio as queries
 from derdesk.desk.queries.sellable import trading_aggregations
-from derdesk.desk.registration import following
-from derdesk.desk.registration.hub.comparing import conflicts, resolve_conflicts
-from derdesk.desk.registration.hub.downloading import download_from_drhub, follow_pending
-from derdesk.desk.registration.hub.sending import HubAction, act_at_drhub, plan_send, send_to_drhub
-from derdesk.desk.registration.reviewing import Report, record_step
+from derdesk.desk.registration import status
+from derdesk.desk.registration.hub.comparison import find_conflicts, resolve_conflicts
+from derdesk.desk.registration.hub.download import download_from_drhub, refresh_pending_registrations
+from derdesk.desk.registration.hub.submission import HubAction, act_at_drhub, plan_send, send_to_drhub
+from derdesk.desk.registration.review import StepReport, record_step
 from derdesk.desk.registration.tasks import registration_tasks
 from derdesk.market.messages import MessageState, OutboxLane
 from derdesk.market.portfolio import Chemistry, ReductionMethod, Technology
@@ -65,13 +65,13 @@ def send(desk, **options):
 
 
 def stage(desk):
-    return following.standing(desk, flex(desk).id).stage
+    return status.registration_state(desk, flex(desk).id).stage
 
 
 def confirm(rig):
     send(rig.desk, submit=True)
     rig.set_time(rig.desk.now() + timedelta(minutes=11))
-    follow_pending(rig.desk)
+    refresh_pending_registrations(rig.desk)
 
 
 def mill_at_hub(hub, path):
@@ -90,7 +90,7 @@ def test_from_draft_to_confirmed_and_all_of_it_valid(hub, rig, tmp_path):
     for owner in (flex(desk), flex(desk).ders[0]):
         documents.attach_document(desk, owner, paper, DocumentPurpose.CONSENT, shared=True)
     battery = {"technology": Technology.BATTERY, "chemistry": Chemistry.LITHIUM_ION, "energy_kwh": 400.0}
-    editing.save_record(
+    edits.save_record(
         desk,
         replace(
             flex(desk).ders[0], id=0, name="Mill battery", max_offer_kw=100.0, reduction_methods={}, **battery
@@ -113,7 +113,7 @@ def test_from_draft_to_confirmed_and_all_of_it_valid(hub, rig, tmp_path):
     assert [der.location_id for der in flex(desk).ders] == [900_001, 900_002, 900_001]
 
     rig.set_time(desk.now() + timedelta(minutes=11))
-    follow_pending(desk)
+    refresh_pending_registrations(desk)
     assert stage(desk) is ReviewStage.APPROVED
     assert rig.world.registration(9001).accounts == ["01234567891", "00045500017"]
     with pytest.raises(InputError, match="already has everything"):
@@ -146,7 +146,7 @@ def test_a_lost_reply_creates_nothing_twice(hub, rig, path):
     rig.sandbox.server.faults.arm("lost-reply", path=path, times=1)
     send(rig.desk, submit=True)
     assert (len(hub.every("location")), len(hub.every("registration"))) == (2, 1)
-    assert [step.stage for step in following.review_steps(rig.desk, flex(rig.desk).id)] == [
+    assert [step.stage for step in status.review_steps(rig.desk, flex(rig.desk).id)] == [
         ReviewStage.SUBMITTED
     ]
 
@@ -211,9 +211,9 @@ def test_resources_enrolled_from_outside_are_served_as_confirmed(portfolio, rig)
 
 def test_a_first_download_does_not_approve_a_revision_under_review(portfolio, rig):
     change_aggregation(portfolio, NAME, batch_load=True, minute_data_months=6)
-    record_step(portfolio, flex(portfolio).id, Report(ReviewStage.APPROVED))
+    record_step(portfolio, flex(portfolio).id, StepReport(ReviewStage.APPROVED))
     change(portfolio, "Mill", nameplate_kw=2600.0)
-    record_step(portfolio, flex(portfolio).id, Report(ReviewStage.SUBMITTED))
+    record_step(portfolio, flex(portfolio).id, StepReport(ReviewStage.SUBMITTED))
     assert (download_from_drhub(portfolio).conflicts, stage(portfolio)) == (0, ReviewStage.SUBMITTED)
 
 
@@ -237,7 +237,7 @@ def test_where_both_sides_changed_nothing_is_overwritten_until_the_user_chooses(
         MessageState.REFUSED
     ] * 2
     assert mill_at_hub(hub, "profileInfo/peakLoadContribution") == "3500"
-    assert [(each.what, each.at_drhub, each.here) for each in conflicts(desk, flex(desk))] == [
+    assert [(each.what, each.at_drhub, each.here) for each in find_conflicts(desk, flex(desk))] == [
         ("PLC", "3,500 kW", "3,000 kW")
     ]
     with pytest.raises(InputError, match="Choose which to keep"):
@@ -267,7 +267,7 @@ def test_retrying_a_stale_message_does_not_undo_a_change_at_dr_hub(hub, desk, co
 def test_a_site_added_at_dr_hub_joins_here(hub, desk, colleague):
     send(desk)
     download_from_drhub(colleague)
-    editing.save_record(
+    edits.save_record(
         colleague, replace(flex(colleague).ders[0], id=0, name="Annex", account="0099", location_id=None)
     )
     send(colleague)
@@ -296,9 +296,9 @@ def test_withdraw_resubmit_deny_and_dispute(hub, desk):
     act_at_drhub(desk, flex(desk).id, HubAction.WITHDRAW)
     send(desk, submit=True)
     hub.decide(9001, "Denied")
-    follow_pending(desk)
+    refresh_pending_registrations(desk)
     act_at_drhub(desk, flex(desk).id, HubAction.DISPUTE, comment="The account is right")
-    assert [(step.revision_number, step.stage) for step in following.review_steps(desk, flex(desk).id)] == [
+    assert [(step.revision_number, step.stage) for step in status.review_steps(desk, flex(desk).id)] == [
         *((1, ReviewStage.SUBMITTED), (1, ReviewStage.WITHDRAWN)),
         *((2, ReviewStage.SUBMITTED), (2, ReviewStage.DENIED), (2, ReviewStage.DISPUTED)),
     ]
@@ -307,7 +307,7 @@ def test_withdraw_resubmit_deny_and_dispute(hub, desk):
 def test_a_location_that_the_edc_denies_is_left_out(hub, desk):
     send(desk, submit=True)
     hub.decide(9001, denied_accounts=("00045500017",))
-    follow_pending(desk)
+    refresh_pending_registrations(desk)
     assert (stage(desk), [der.name for der in flex(desk).ders]) == (
         ReviewStage.APPROVED_WITHOUT_SOME,
         ["Mill"],
@@ -349,7 +349,7 @@ def test_a_generator_changed_on_both_sides_is_shown_and_asked_about(
     send(colleague)
     change(desk, "Mill", nameplate_kw=2700.0)
     assert [each.state for each in send_to_drhub(desk, flex(desk).id)] == [MessageState.REFUSED]
-    assert [(each.what, each.at_drhub, each.here) for each in conflicts(desk, flex(desk))] == [
+    assert [(each.what, each.at_drhub, each.here) for each in find_conflicts(desk, flex(desk))] == [
         ("Nameplate", "2,600 kW", "2,700 kW")
     ]
     resolve_conflicts(desk, flex(desk).id, keep_ours=keep_ours)
@@ -363,7 +363,7 @@ def test_a_generator_changed_on_both_sides_is_shown_and_asked_about(
 
 def test_a_change_to_a_sites_second_der_is_taken_into_that_der(shared_generator, hub, desk):
     battery = {"technology": Technology.BATTERY, "fuel": "", "energy_kwh": 400.0}
-    editing.save_record(desk, replace(queries.find_der(desk, "Mill"), id=0, name="Pack", **battery))
+    edits.save_record(desk, replace(queries.find_der(desk, "Mill"), id=0, name="Pack", **battery))
     send(desk)
     edit_at_hub(hub, "location", "batteryInfo/capacity", "450")
     download_from_drhub(desk)
@@ -402,17 +402,17 @@ def test_another_word_for_a_status_can_be_given_its_meaning(hub, desk):
 
 
 def test_extending_what_was_never_downloaded_moves_its_term(portfolio, rig):
-    record_step(portfolio, flex(portfolio).id, Report(ReviewStage.APPROVED))
+    record_step(portfolio, flex(portfolio).id, StepReport(ReviewStage.APPROVED))
     act_at_drhub(portfolio, flex(portfolio).id, HubAction.EXTEND, last_day=date(2031, 5, 31))
     (trading,) = [each for each in trading_aggregations(portfolio, date(2031, 5, 31)) if each.name == NAME]
     assert [der.end_date for der in (*trading.ders, *flex(portfolio).ders)] == [date(2031, 5, 31)] * 4
-    assert not conflicts(portfolio, flex(portfolio))
+    assert not find_conflicts(portfolio, flex(portfolio))
 
 
 def test_an_extension_does_not_approve_a_revision_under_review(hub, rig):
     confirm(rig)
     change(rig.desk, "Mill", nameplate_kw=4000.0)
-    record_step(rig.desk, flex(rig.desk).id, Report(ReviewStage.SUBMITTED))
+    record_step(rig.desk, flex(rig.desk).id, StepReport(ReviewStage.SUBMITTED))
     act_at_drhub(rig.desk, flex(rig.desk).id, HubAction.EXTEND, last_day=date(2031, 5, 31))
     assert stage(rig.desk) is ReviewStage.SUBMITTED
 

@@ -9,9 +9,9 @@ import pytest
 
 from derdesk.desk.alarms import open_alarms
 from derdesk.desk.desk import Desk
-from derdesk.desk.runner import Runner, _runner_lock
+from derdesk.desk.runner import BackgroundRunner, _runner_lock
 from derdesk.desk.safety.backups import back_up, daily_backup, list_backups
-from derdesk.desk.safety.restoring import restore
+from derdesk.desk.safety.restore import restore_backup
 from derdesk.market.connection import Environment
 from derdesk.market.messages import MessageState
 from tests.support.trust import Notes, change_connection
@@ -89,7 +89,7 @@ def test_a_restore_never_sends_an_old_message_again(rig, tmp_path):
     backup = back_up(rig.desk)
     notes.deliver(notes.queue("new"))
     change_connection(rig.desk, username="since renamed")
-    assert restore(rig.desk.db.path, backup).messages_held == 1
+    assert restore_backup(rig.desk.db.path, backup).messages_held == 1
     assert (notes.deliver(old).state, notes.taken) == (MessageState.HELD, [("a", "new")])
     assert rig.desk.pjm.connection.username == "since renamed"
 
@@ -103,8 +103,8 @@ def test_practice_data_cannot_be_restored_into_production(rig, cli):
 def test_a_restore_pauses_our_own_runner_but_not_another_copys(desk, backup, cli):
     with _runner_lock(desk.db.path):
         assert "Another copy of DER Desk is running" in cli("db", "restore", backup).err
-    with Runner(desk) as runner:
-        restore(desk.db.path, backup)
+    with BackgroundRunner(desk) as runner:
+        restore_backup(desk.db.path, backup)
         assert (runner.is_active, desk.setting("when")) == (True, "then")
 
 

@@ -9,7 +9,7 @@ import pytest
 from derdesk.desk import failures
 from derdesk.desk.desk import Desk
 from derdesk.desk.safety.backups import back_up, daily_backup
-from derdesk.desk.safety.restoring import restore
+from derdesk.desk.safety.restore import restore_backup
 from derdesk.sandbox.sandbox import Sandbox
 
 pytestmark = [
@@ -38,7 +38,7 @@ def test_new_files_are_private(desk, tmp_path, monkeypatch):
         logging.getLogger("derdesk").warning("Enough words to make the log rotate")
     backup = back_up(desk, tmp_path / "elsewhere" / "kept.db")
     daily_backup(desk)
-    restore(tmp_path / "second.db", backup)
+    restore_backup(tmp_path / "second.db", backup)
     with Sandbox(tmp_path / "sandbox"):
         found = modes(tmp_path)
     expected = {"desk.db-wal", "desk.db-shm", "second.db", "kept.db", "derdesk.log.1", "sandbox-server.pem"}

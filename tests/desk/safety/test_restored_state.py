@@ -6,20 +6,20 @@ from dataclasses import replace
 import pytest
 
 from derdesk.desk.alarms import acknowledge_alarms, open_alarms
-from derdesk.desk.events.entering import Entry, add_event
-from derdesk.desk.events.polling import poll_events
-from derdesk.desk.live.dispatching import armed_ids, give_order
-from derdesk.desk.live.manual import enter_value
-from derdesk.desk.live.standing_down import LINK_SETTING
-from derdesk.desk.offers.comparing import compare_offers
+from derdesk.desk.events.manual_entry import ManualEventEntry, add_event
+from derdesk.desk.events.poller import poll_events
+from derdesk.desk.live.dispatch import armed_ids, give_order
+from derdesk.desk.live.manual_values import enter_value
+from derdesk.desk.live.status import LINK_SETTING
 from derdesk.desk.offers.outages import save_outage
-from derdesk.desk.offers.revising import send_owed_prices
-from derdesk.desk.overrides.applying import add_override, change_override, describe, end_override
+from derdesk.desk.offers.reconciliation import compare_offers
+from derdesk.desk.offers.revisions import send_owed_prices
+from derdesk.desk.overrides.actions import add_override, change_override, describe_override, end_override
 from derdesk.desk.queries.events import active_events
 from derdesk.desk.queries.outages import outages_between
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.desk.safety.backups import back_up
-from derdesk.desk.safety.restoring import restore
+from derdesk.desk.safety.restore import restore_backup
 from derdesk.desk.today.tasks import open_tasks
 from derdesk.market.clock import DAY, MINUTE
 from derdesk.market.events import EventKind
@@ -37,7 +37,7 @@ pytestmark = pytest.mark.sqlite_file
 
 
 def restored(desk, backup):
-    return " ".join(restore(desk.db.path, backup).warnings)
+    return " ".join(restore_backup(desk.db.path, backup).warnings)
 
 
 def on_today(desk):
@@ -75,7 +75,7 @@ def test_a_newer_backup_keeps_its_own_word_on_an_override(portfolio, tmp_path):
     added = add_override(portfolio, override(portfolio)).override
     older = back_up(portfolio, tmp_path / "older.db")
     change_override(portfolio, replace(added, max_kw=0))
-    restore(older, back_up(portfolio))
+    restore_backup(older, back_up(portfolio))
     with type(portfolio)(older) as other:
         assert [found.max_kw for found in overrides.list_between(other.db, None, None)] == [0]
 
@@ -84,7 +84,7 @@ def test_a_carried_override_limits_the_old_offer_and_sends_nothing(portfolio, ri
     sent(portfolio)
     backup = back_up(portfolio)
     add_override(portfolio, override(portfolio))
-    restore(portfolio.db.path, backup)
+    restore_backup(portfolio.db.path, backup)
     assert outbox.find(portfolio.db, states=WAITING) == []
     assert (eco_max(portfolio)[14], at_pjm(rig, 15)[0]) == (3.2, 3.2)
     compare_offers(portfolio)
@@ -99,7 +99,7 @@ def test_a_carried_override_that_pjm_never_got_is_held_then_put_back(portfolio, 
     portfolio.pjm.save(replace(connection, certificate_file="missing.p12"))
     add_override(portfolio, override(portfolio))
     portfolio.pjm.save(connection)
-    assert restore(portfolio.db.path, backup).messages_held == 1
+    assert restore_backup(portfolio.db.path, backup).messages_held == 1
     assert ("PJM lacks the revised limits" in on_today(portfolio), at_pjm(rig, 15)[0]) == (True, 4.0)
     compare_offers(portfolio)
     assert ("PJM lacks the revised limits" in on_today(portfolio), at_pjm(rig, 15)[0]) == (False, 3.2)
@@ -109,14 +109,16 @@ def test_an_override_follows_a_renamed_aggregation(portfolio):
     backup = back_up(portfolio)
     added = add_override(portfolio, override(portfolio)).override
     save_aggregation(portfolio, replace(aggregation(portfolio, "DERA 1"), name="Renamed"))
-    restore(portfolio.db.path, backup)
+    restore_backup(portfolio.db.path, backup)
     assert overrides.list_between(portfolio.db, None, None) == [added]
 
 
 def test_an_override_of_what_the_backup_lacks_is_named(portfolio, cli):
     backup = back_up(portfolio)
     add_group(portfolio, "Newcomer", unit("Mill", 900))
-    lost = describe(portfolio, add_override(portfolio, override(portfolio, "Newcomer", ["Mill"])).override)
+    lost = describe_override(
+        portfolio, add_override(portfolio, override(portfolio, "Newcomer", ["Mill"])).override
+    )
     assert lost in " ".join(cli("db", "restore", backup, "--json").json["warnings"])
     assert (lost in on_today(portfolio), overrides.list_between(portfolio.db, None, None)) == (True, [])
 
@@ -151,7 +153,7 @@ def test_an_event_heard_since_returns_at_the_next_poll_and_one_typed_in_is_named
     backup = back_up(portfolio)
     trigger_event(rig.world, "sr", "7271")
     poll_events(portfolio)
-    add_event(portfolio, "DERA 1", EventKind.DISPATCH, Entry(start=portfolio.now() - MINUTE))
+    add_event(portfolio, "DERA 1", EventKind.DISPATCH, ManualEventEntry(start=portfolio.now() - MINUTE))
     assert re.search("DERA 1 from [^.]* is not in the backup", restored(portfolio, backup))
     poll_events(portfolio)
     assert [event.name for event in active_events(portfolio)] == ["Valley Flex"]
@@ -162,7 +164,7 @@ def test_what_was_switched_off_stays_off(desk, key):
     desk.save_setting(key, {"masters": ["PJM"]})
     backup = back_up(desk)
     desk.save_setting(key, {})
-    restore(desk.db.path, backup)
+    restore_backup(desk.db.path, backup)
     assert desk.setting(key) == {}
 
 
@@ -178,6 +180,6 @@ def test_today_shows_what_a_restore_left_to_do(portfolio, ui):
     backup = back_up(portfolio)
     add_group(portfolio, "Newcomer", unit("Mill", 900))
     add_override(portfolio, override(portfolio, "Newcomer", ["Mill"]))
-    restore(portfolio.db.path, backup)
+    restore_backup(portfolio.db.path, backup)
     ui.go("today")
     ui.wait(lambda: "The restore lost an override" in ui.text() and "DERA 1 is disarmed" in ui.text())

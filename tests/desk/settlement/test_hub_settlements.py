@@ -6,7 +6,7 @@ import pytest
 from derdesk.base.errors import InputError
 from derdesk.desk.baselines import studies
 from derdesk.desk.queries.portfolio import aggregation
-from derdesk.desk.settlement import hourly, hub
+from derdesk.desk.settlement import hourly_data, hub_settlements
 from derdesk.desk.settlement.hub_accuracy import run_hub_test
 from derdesk.desk.settlement.tasks import settlement_tasks
 from derdesk.market.baselines.methods import BaselineMethod
@@ -24,21 +24,23 @@ def called(portfolio, rig):
 
 
 def send_data(desk):
-    hourly.send_hourly(desk, hourly.duties_on(desk, YESTERDAY, aggregation(desk, "Valley Flex"), None))
+    hourly_data.send_hourly(
+        desk, hourly_data.duties_on(desk, YESTERDAY, aggregation(desk, "Valley Flex"), None)
+    )
 
 
 def the_settlement(desk):
-    (found,) = hub.checked_settlements(desk, JULY, YESTERDAY)
+    (found,) = hub_settlements.checked_settlements(desk, JULY, YESTERDAY)
     return found
 
 
 def step(desk, which, comment=""):
-    return hub.take_step(desk, [the_settlement(desk).settlement.id], which, comment)[0]
+    return hub_settlements.take_step(desk, [the_settlement(desk).settlement.id], which, comment)[0]
 
 
 def test_dr_hub_refuses_a_settlement_without_data(called):
-    assert hub.download_settlements(called, JULY, YESTERDAY).changed == 1
-    assert hub.download_settlements(called, JULY, YESTERDAY).changed == 0
+    assert hub_settlements.download_settlements(called, JULY, YESTERDAY).changed == 1
+    assert hub_settlements.download_settlements(called, JULY, YESTERDAY).changed == 0
     assert (the_settlement(called).finding[:25], the_settlement(called).comparison.dollars) == (
         "DR Hub has no figures yet",
         None,
@@ -59,7 +61,7 @@ def test_matching_figures_are_submitted_and_then_confirmed(called, rig):
     with pytest.raises(InputError, match="cannot submit a settlement that is pending"):
         step(called, SettlementAction.SUBMIT)
     rig.set_time("2026-07-16T10:00")
-    hub.refresh_settlements(called)
+    hub_settlements.refresh_settlements(called)
     assert the_settlement(called).settlement.status == "CONFIRMED"
 
 
@@ -86,7 +88,7 @@ def test_dr_hubs_baseline_and_rrmse_are_shown_beside_ours(called):
     given.meter(called, COLD_STORE, first, YESTERDAY, 1000)
     with called.pjm.session().recording() as calls:
         assert run_hub_test(called, valley, YESTERDAY) == 7
-        hub.download_settlements(called, JULY, YESTERDAY)
+        hub_settlements.download_settlements(called, JULY, YESTERDAY)
     assert studies.aggregation_accuracy(called, valley, YESTERDAY).hub_rrmse(BaselineMethod.SAME_DAY) == 0.1
     study = studies.aggregation_baseline(called, valley, YESTERDAY, [15, 16])
     assert [(hour.baseline_kw, hour.hub_kw) for hour in study.hours] == [(4500, 4500)] * 2

@@ -5,10 +5,10 @@ import openpyxl
 import pytest
 
 from derdesk.base.errors import InputError
-from derdesk.desk.meter.importing import store_loads
+from derdesk.desk.meter.importer import store_loads
 from derdesk.desk.offers import outages
 from derdesk.desk.queries.portfolio import aggregation
-from derdesk.desk.settlement import exclusions, terms
+from derdesk.desk.settlement import terms
 from derdesk.desk.settlement.workbook import export_statements
 from derdesk.market.clock import MINUTE, at_ept, parse_instant
 from derdesk.market.offers.awards import AwardProduct as Sold
@@ -150,7 +150,7 @@ def test_retail_and_backup_hours_are_left_out(priced):
     run(priced, "Load", 3000, otherwise=5000)
     given.dispatch(priced, "Mix", YESTERDAY, 15, 1)
     span = {"aggregation_id": owner.id, "start": HE15 + 50 * MINUTE, "end": HE15 + 60 * MINUTE}
-    flagged = exclusions.flag_retail_hours(
+    flagged = terms.flag_retail_hours(
         priced, SettlementExclusion(**span, der_id=ids["Load"], reason="Peak rewards")
     )
     outages.save_outage(priced, Outage(**span, der_id=ids["Standby"], kind=OutageKind.BACKUP))
@@ -161,7 +161,7 @@ def test_retail_and_backup_hours_are_left_out(priced):
         "Load": 1,
         "Standby": 1,
     }
-    exclusions.unflag_retail_hours(priced, flagged.exclusion.id)
+    terms.unflag_retail_hours(priced, flagged.exclusion.id)
     assert by_der(statement(priced, owner))["Load"] == 300
 
 

@@ -5,15 +5,15 @@ from decimal import Decimal
 
 import pytest
 
-from derdesk.desk.portfolio.editing import edit_ders, move_ders, remove_ders, remove_record
+from derdesk.desk.portfolio.edits import edit_ders, move_ders, remove_ders, remove_record
 from derdesk.desk.queries.portfolio import aggregation
-from derdesk.desk.queries.settlement import Books
-from derdesk.desk.registration.reviewing import Report, record_step
+from derdesk.desk.queries.settlement import SettlementInputs
+from derdesk.desk.registration.review import StepReport, record_step
 from derdesk.desk.settlement import terms
 from derdesk.desk.settlement.duties import duties_between
-from derdesk.desk.settlement.hourly import review
+from derdesk.desk.settlement.hourly_data import review_duties
 from derdesk.desk.settlement.payloads import payload_for
-from derdesk.desk.settlement.statements import statements
+from derdesk.desk.settlement.statements import build_statements
 from derdesk.market.baselines.methods import BaselineMethod
 from derdesk.market.clock import days_between, parse_instant
 from derdesk.market.offers.awards import AwardProduct
@@ -26,7 +26,7 @@ ENGINE = {"resource_type": "btmg", "technology": "generator", "meter_account_id"
 
 
 def reported_mwh(desk):
-    return sum(each.mwh or 0 for each in review(desk, duties_between(desk, YESTERDAY, YESTERDAY)))
+    return sum(each.mwh or 0 for each in review_duties(desk, duties_between(desk, YESTERDAY, YESTERDAY)))
 
 
 def exporting(desk, *points, kw=1000):
@@ -39,7 +39,7 @@ def test_one_meter_is_reported_and_paid_once(desk):
     twin = {"der": "Twin", "aggregation": "Other", "registration_id": 7002, "meter_account_id": 2}
     given.add_ders(desk, {"der": "Engine"}, twin, account="1", **ENGINE)
     exporting(desk, "1")
-    mix, other = statements(desk, JULY)
+    mix, other = build_statements(desk, JULY)
     assert (reported_mwh(desk), mix.total, other.total) == (24, 24 * 50, 0)
     assert [why.text for why in other.unsold] == ["Twin is left out: the account is sold in Mix."]
 
@@ -55,8 +55,8 @@ def test_one_meter_is_reported_and_paid_once(desk):
 def test_what_may_not_be_sold_is_neither_reported_nor_settled(desk, cli, fields, why):
     owner = given.add_ders(desk, {"der": "Engine", **fields}, **ENGINE)
     if not fields:
-        record_step(desk, owner.id, Report(ReviewStage.SUBMITTED, JUNE, by_pjm=True))
-        record_step(desk, owner.id, Report(ReviewStage.DENIED, JULY))
+        record_step(desk, owner.id, StepReport(ReviewStage.SUBMITTED, JUNE, by_pjm=True))
+        record_step(desk, owner.id, StepReport(ReviewStage.DENIED, JULY))
     exporting(desk, "Engine")
     given.award(desk, owner, YESTERDAY, {15: 1.0}, AwardProduct.SR, price=Decimal(10))
     (found,) = cli("settlement", "statement", "Mix", "--json").json["statements"]
@@ -69,7 +69,7 @@ def test_68_homes_settle_as_5000(desk):
     homes = [{"der": f"H{number}"} for number in range(68)]
     given.add_ders(desk, *homes, population=5000, max_offer_kw=1, **ENGINE)
     exporting(desk, *(home["der"] for home in homes), kw=1)
-    assert (reported_mwh(desk), statements(desk, JULY)[0].total) == (pytest.approx(5 * 24), 5 * 24 * 50)
+    assert (reported_mwh(desk), build_statements(desk, JULY)[0].total) == (pytest.approx(5 * 24), 5 * 24 * 50)
 
 
 @pytest.mark.parametrize(
@@ -91,7 +91,7 @@ def test_a_change_in_october_leaves_july(desk, cli, change):
     given.figures(desk)
     desk.clock.set(parse_instant("2026-10-15T09:00"))
     change(desk, owner)
-    assert [each.total for each in statements(desk, JULY)] == [600]
+    assert [each.total for each in build_statements(desk, JULY)] == [600]
     assert [duty.day for duty in duties_between(desk, JULY, date(2026, 7, 31))] == [YESTERDAY]
 
 
@@ -120,7 +120,7 @@ def test_a_move_on_the_16th_splits_the_month(desk):
     for day in days_between(JUNE, last):
         given.price(desk, day, "rt", "10" if day.day < 16 else "20")
     move_ders(desk, [owner.ders[0].id], aggregation(desk, "Other").id, date(2026, 6, 16))
-    assert [each.total for each in statements(desk, JUNE)] == [15 * 24 * 10, 15 * 24 * 20]
+    assert [each.total for each in build_statements(desk, JUNE)] == [15 * 24 * 10, 15 * 24 * 20]
 
 
 @pytest.mark.parametrize(("submeter", "mwh"), [("B1", 0.4 * 24), ("", 0)])
@@ -151,6 +151,6 @@ def test_no_kwh_counts_in_both_a_submeter_and_its_site(desk, way, injected_mwh, 
     given.figures(desk)
     found = given.statement(desk, owner)
     assert found.total == 150 and sum(share.injected_mwh for share in found.ders) == injected_mwh
-    assert payload_for(Books(desk, owner, YESTERDAY, YESTERDAY), SubmissionChannel.DR_HUB, YESTERDAY).day_kw[
-        :, 14
-    ].tolist() == [hub_kw]
+    assert payload_for(
+        SettlementInputs(desk, owner, YESTERDAY, YESTERDAY), SubmissionChannel.DR_HUB, YESTERDAY
+    ).day_kw[:, 14].tolist() == [hub_kw]

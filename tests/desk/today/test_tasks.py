@@ -2,7 +2,7 @@ import pytest
 
 from derdesk.desk import areas
 from derdesk.desk.alarms import open_alarms
-from derdesk.desk.runner import run_routine
+from derdesk.desk.runner import run_periodic_job
 from derdesk.desk.today import tasks
 from derdesk.desk.today.area import watch_deadlines, watch_poll
 from derdesk.market.alerts import Link, Severity, Task
@@ -48,7 +48,9 @@ def test_a_fault_in_one_area_is_shown_and_hides_no_other(portfolio, monkeypatch)
         raise KeyError("bug")
 
     monkeypatch.setattr(
-        tasks, "area", lambda name: areas.Area(tasks=broken) if name == "meter" else areas.area(name)
+        tasks,
+        "load_area",
+        lambda name: areas.Area(tasks=broken) if name == "meter" else areas.load_area(name),
     )
     titles = [found.title for found in tasks.open_tasks(portfolio)]
     assert titles[0] == "The meter tasks could not be listed"
@@ -74,12 +76,12 @@ def test_the_gate_rings_once_in_its_last_hour(portfolio, rig, cli):
 
 
 def test_a_missed_poll_raises_an_alarm_that_outlasts_its_cause(desk, rig):
-    poll = next(routine for routine in areas.area("events").routines if routine.link)
+    poll = next(job for job in areas.load_area("events").jobs if job.link)
     rig.sandbox.server.faults.arm("server-error", times=None)
-    run_routine(desk, poll)
+    run_periodic_job(desk, poll)
     watch_poll(desk)
     rig.sandbox.server.faults.clear()
-    run_routine(desk, poll)
+    run_periodic_job(desk, poll)
     watch_poll(desk)
     [alarm] = open_alarms(desk)
     assert alarm.text.startswith("A poll was missed") and alarm.cleared_at

@@ -5,8 +5,8 @@ from itertools import accumulate
 
 import pytest
 
-from derdesk.desk.meter.importing import import_meter_files
-from derdesk.desk.meter.loads import file_net_load
+from derdesk.desk.meter.file_loads import file_net_load
+from derdesk.desk.meter.importer import import_meter_files
 from derdesk.desk.queries.loads import net_load
 from tests.support.meter import at, expected, intervals, kw_by_start, read, used, write
 

@@ -6,7 +6,7 @@ The shapes are theirs; the numbers are not.
 import pytest
 import xlsxwriter
 
-from derdesk.desk.meter.loads import file_net_load
+from derdesk.desk.meter.file_loads import file_net_load
 from tests.support.meter import at, by_day, expected, intervals, kw_by_start, read, write
 
 AUTUMN = ("2026-10-31", "2026-11-03")

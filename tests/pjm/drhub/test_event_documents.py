@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from derdesk.base.safe_xml import parse_xml
-from derdesk.desk.events.intake import take_in
+from derdesk.desk.events.intake import store_hub_event
 from derdesk.desk.queries.events import active_events, all_events
 from derdesk.market.clock import parse_instant
 from derdesk.market.connection import Connection, Environment
@@ -45,7 +45,7 @@ def test_either_acknowledgement_is_valid(body):
 
 def test_a_cancelled_event_stops_being_active(portfolio):
     for status, active in (("ACTIVE", 2), ("CANCELED", 0)):
-        take_in(portfolio, read(TWO_REGISTRATIONS.format(status=status)).announcements[0], "")
+        store_hub_event(portfolio, read(TWO_REGISTRATIONS.format(status=status)).announcements[0], "")
         assert (len(active_events(portfolio)), len(all_events(portfolio))) == (active, 2)
 
 
@@ -55,7 +55,9 @@ def test_an_event_for_a_zone_reaches_the_aggregations_in_it(portfolio):
         summary = f"<eventSummary><id>{pjm_id}</id><eventSummaryInfo>{info}</eventSummaryInfo></eventSummary>"
         return [
             event.name
-            for event in take_in(portfolio, read(summary, "zonalemergencyenergy").announcements[0], "")
+            for event in store_hub_event(
+                portfolio, read(summary, "zonalemergencyenergy").announcements[0], ""
+            )
         ]
 
     assert called(1, "PE") == ["DERA 1", "DERA 2", "DERA 3", "Valley Flex"]
@@ -66,7 +68,7 @@ def test_one_id_in_two_feeds_is_two_events(portfolio):
     def hear(feed, more=""):
         info = f"<startTime>2026-07-15T09:00:00-04:00</startTime><zone>COMED</zone>{more}"
         summary = f"<eventSummary><id>7</id><eventSummaryInfo>{info}</eventSummaryInfo></eventSummary>"
-        take_in(portfolio, read(summary, feed).announcements[0], "")
+        store_hub_event(portfolio, read(summary, feed).announcements[0], "")
 
     hear("synchronizedreserve")
     hear("realtimedispatch")
@@ -85,7 +87,7 @@ def test_a_test_event_has_a_shape_of_its_own(portfolio):
         </testLoadManagementEventInfo>"""
     (test,) = read(info, "testloadmanagementevent", "testLoadManagementSummary").announcements
     assert_valid(build_acknowledgement(test, CONNECTION))
-    (event,) = take_in(portfolio, test, "")
+    (event,) = store_hub_event(portfolio, test, "")
     assert (event.name, event.start, event.end) == (
         "Valley Flex",
         parse_instant("2026-07-16T14:00"),

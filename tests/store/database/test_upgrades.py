@@ -11,7 +11,7 @@ import pytest
 from derdesk.base.errors import StorageError
 from derdesk.desk.desk import Desk
 from derdesk.desk.safety.backups import list_backups
-from derdesk.desk.safety.checking import check_database
+from derdesk.desk.safety.integrity import check_database
 from derdesk.market.records.der_fields import DER
 from derdesk.store import ddl, upgrade
 from tests.formats import describe_schema, write_format_1_demo

@@ -104,7 +104,7 @@ def test_edits_hold_from_the_day_they_were_made_and_can_still_be_undone(old):
         ]
         assert len(history.record_history(desk, portfolio.der_by_id(desk, mill))) == 1 + 3 + 3 + 2 + 2 + 1
         for _ in range(4):
-            history.undo(desk)
+            history.undo_change(desk)
         der = portfolio.find_der(desk, "Mill")
         assert (der.aggregation_id, der.max_offer_kw, der.max_load_kw) == (1, 100, 900)
         assert (der.energy_loss_factor, der.contract_end, der.meter_number) == (None, None, "")

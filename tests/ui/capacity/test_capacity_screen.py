@@ -3,10 +3,10 @@ from datetime import date
 import pytest
 from pypdf import PdfReader
 
-from derdesk.desk.capacity.resources import Makeup, add_resource
+from derdesk.desk.capacity.annual_test import schedule_test
+from derdesk.desk.capacity.resources import ResourceDefinition, add_resource
 from derdesk.desk.capacity.tasks import capacity_tasks
-from derdesk.desk.capacity.testing import schedule_test
-from derdesk.desk.queries.capacity import year_book
+from derdesk.desk.queries.capacity import capacity_ledger
 from derdesk.market.capacity.accreditation import RatingClass
 from derdesk.market.clock import DeliveryYear, parse_instant
 from derdesk.market.portfolio import ResourceType, Technology
@@ -87,7 +87,7 @@ def test_form_commit_and_replace_until_covered(fleet, ui):
 
 
 def test_a_resource_is_given_seasons_and_removed(fleet, ui):
-    add_resource(fleet, YEAR, Makeup(name="R", aggregations=["East"]))
+    add_resource(fleet, YEAR, ResourceDefinition(name="R", aggregations=["East"]))
     screen = ui.go("capacity")
     ui.click("More", "Edit")
     ui.fill(winter_kw=500)
@@ -111,7 +111,7 @@ def test_a_resource_is_given_seasons_and_removed(fleet, ui):
 
 def test_a_commercial_aggregate_is_formed_and_allocated(fleet, ui, tmp_path):
     for name in ("East", "West"):
-        add_resource(fleet, YEAR, Makeup(name=name, aggregations=[name]))
+        add_resource(fleet, YEAR, ResourceDefinition(name=name, aggregations=[name]))
     tab = ui.go("capacity").resources
     ui.click("New", "Commercial aggregate")
     ui.fill(name="Both", parts=["East", "West"])
@@ -135,7 +135,7 @@ def test_a_commercial_aggregate_is_formed_and_allocated(fleet, ui, tmp_path):
 
 
 def test_plan_offer_and_sign_for_an_auction(fleet, ui, tmp_path):
-    add_resource(fleet, DeliveryYear(2027), Makeup(name="R", aggregations=["East"]))
+    add_resource(fleet, DeliveryYear(2027), ResourceDefinition(name="R", aggregations=["East"]))
     tab = ui.go("capacity", year=2027, tab="auction").auction
     ui.click("Set date")
     ui.fill(opens=date(2026, 12, 30))
@@ -234,7 +234,7 @@ def test_what_is_left_out_shows_its_reason_and_changes_take_a_day(desk, ui):
     ui.click("Set terms")
     ui.fill(nominated_kw=500, effective=date(2026, 7, 12))
     ui.click("Save")
-    book = year_book(desk, YEAR)
+    book = capacity_ledger(desk, YEAR)
     assert [book.registered_kw(book.resource("R"), date(2026, 7, day)) for day in (9, 10, 12)] == [
         690,
         1380,

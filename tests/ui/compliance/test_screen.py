@@ -5,8 +5,8 @@ import numpy as np
 from PySide6.QtWidgets import QApplication
 
 from derdesk.desk.compliance.area import AREA
-from derdesk.desk.events.entering import Entry, add_event
-from derdesk.desk.meter.importing import import_meter_files, store_loads
+from derdesk.desk.events.manual_entry import ManualEventEntry, add_event
+from derdesk.desk.meter.importer import import_meter_files, store_loads
 from derdesk.desk.queries.events import all_events
 from derdesk.market.clock import parse_instant
 from derdesk.market.events import EventKind
@@ -140,7 +140,7 @@ def test_an_event_is_entered_from_the_empty_screen_and_cancelled(portfolio, ui):
 
 def test_changing_an_event_keeps_the_seconds_of_the_times_left_alone(portfolio, ui):
     start = parse_instant("2026-07-15T08:03:27")
-    add_event(portfolio, "Valley Flex", EventKind.SR, Entry(start=start))
+    add_event(portfolio, "Valley Flex", EventKind.SR, ManualEventEntry(start=start))
     ui.go("compliance")
     ui.click("This record", "Change the event's times")
     ui.fill(has_end=True)

@@ -6,7 +6,7 @@ import sys
 import pytest
 from PySide6.QtCore import Qt
 
-from derdesk.desk.live.dispatching import end_order, give_order, set_armed
+from derdesk.desk.live.dispatch import end_order, give_order, set_armed
 from derdesk.desk.safety.backups import back_up
 from derdesk.market.connection import Environment
 from derdesk.ui.settings.connection_tab import ConnectionTab
@@ -59,7 +59,7 @@ TOUR = """
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication
 from derdesk.cli.main import run
-from derdesk.desk.live.reporting import is_collecting
+from derdesk.desk.live.status import is_collecting
 from derdesk.ui.shell.window import MainWindow
 
 def shown(window, event):

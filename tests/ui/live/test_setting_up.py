@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from derdesk.desk.live.link import link_settings, point_map
+from derdesk.desk.live.link_settings import link_settings, point_map
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.desk.queries.regulation import performance_groups
 from derdesk.desk.queries.telemetry import retention_days, sources

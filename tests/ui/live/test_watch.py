@@ -4,9 +4,9 @@ import numpy as np
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QWidget
 
-from derdesk.desk.events.entering import Entry, add_event
-from derdesk.desk.offers.building import build_offers
-from derdesk.desk.overrides.applying import add_override
+from derdesk.desk.events.manual_entry import ManualEventEntry, add_event
+from derdesk.desk.offers.builder import build_offers
+from derdesk.desk.overrides.actions import add_override
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import DAY, HOUR, MINUTE
 from derdesk.market.events import EventKind
@@ -108,7 +108,9 @@ def test_a_detached_window_shows_the_same_and_keeps_moving(bench, ui):
 def test_an_event_shows_its_countdown_and_who_is_behind(bench, ui):
     bench.step(0, {MILL: 4000, COLD_STORE: 1000})
     bench.step(60, {MILL: 4000, COLD_STORE: 1000})
-    add_event(bench.desk, "Valley Flex", EventKind.SR, Entry(start=bench.desk.now(), target_kw=2400))
+    add_event(
+        bench.desk, "Valley Flex", EventKind.SR, ManualEventEntry(start=bench.desk.now(), target_kw=2400)
+    )
     bench.step(207, {MILL: 3900})
     watch = ui.go("live", aggregation="Valley Flex").watch
     strip = watch.strip

@@ -6,8 +6,8 @@ import pytest
 from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
 from PySide6.QtGui import QDropEvent
 
-from derdesk.desk.meter.sent import correction_tasks, mark_sent
-from derdesk.desk.portfolio.importing import import_portfolio
+from derdesk.desk.meter.sent_data import correction_tasks, mark_sent
+from derdesk.desk.portfolio.importer import import_portfolio
 from derdesk.desk.queries.loads import net_load
 from derdesk.market.alerts import Link
 from tests.support.meter import (

@@ -2,8 +2,8 @@
 
 from datetime import date
 
-from derdesk.desk.meter.importing import import_meter_files
-from derdesk.desk.portfolio.importing import import_portfolio
+from derdesk.desk.meter.importer import import_meter_files
+from derdesk.desk.portfolio.importer import import_portfolio
 from derdesk.desk.queries.loads import net_load
 from tests.support.meter import at, meter_file, sites
 from tests.support.user import cells

@@ -4,9 +4,9 @@ import pytest
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtWidgets import QApplication, QLineEdit
 
-from derdesk.desk.offers.building import build_offers
-from derdesk.desk.offers.editing import restore_version, save_terms
-from derdesk.desk.offers.sources import set_availability
+from derdesk.desk.offers.availability_sources import set_availability
+from derdesk.desk.offers.builder import build_offers
+from derdesk.desk.offers.edits import restore_version, save_offer_terms
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import DAY
 from derdesk.market.offers.availability import Availability, AvailabilitySource
@@ -202,7 +202,7 @@ def test_undo_takes_back_the_last_change_whether_a_cell_or_a_term(portfolio, edi
 
 def test_undo_takes_back_a_copied_day_with_its_terms(portfolio, editor, ui):
     build_offers(portfolio, TOMORROW - DAY, ["DERA 1"])
-    save_terms(portfolio, "DERA 1", TOMORROW - DAY, OfferTerms(self_schedule=True))
+    save_offer_terms(portfolio, "DERA 1", TOMORROW - DAY, OfferTerms(self_schedule=True))
     type_in(ui, editor, 15, "eco_max_mw", "2")
     ui.click("More", "Copy another day's offer")
     ui.click("Copy")
@@ -226,7 +226,7 @@ def test_undo_takes_back_a_restored_build_and_never_a_rebuild(portfolio, editor,
 
 def test_the_terms_dialog_keeps_a_term_changed_elsewhere_meanwhile(portfolio, editor, ui):
     ui.click("More", "Terms: self-schedule, reserve prices")
-    save_terms(portfolio, "DERA 1", TOMORROW, OfferTerms(self_schedule=True))
+    save_offer_terms(portfolio, "DERA 1", TOMORROW, OfferTerms(self_schedule=True))
     ui.fill(sr_price=Decimal("0.03"))
     ui.click("Save")
     assert saved(portfolio).terms == OfferTerms(self_schedule=True, sr_price=Decimal("0.03"))

@@ -1,9 +1,9 @@
 from openpyxl import load_workbook
 
-from derdesk.desk.events.entering import Entry, add_event
+from derdesk.desk.events.manual_entry import ManualEventEntry, add_event
 from derdesk.desk.offers.awards import save_awards
-from derdesk.desk.offers.building import build_offers
-from derdesk.desk.offers.editing import set_fields
+from derdesk.desk.offers.builder import build_offers
+from derdesk.desk.offers.edits import set_fields
 from derdesk.desk.queries.awards import awards_between
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import DAY
@@ -56,7 +56,7 @@ def test_load_management_removes_reserves_from_its_notice(portfolio, ui):
         ],
     )
     portfolio.clock.set(at("14:25"))
-    entry = Entry(notified_at=at("14:20"), start=at("14:50"), end=at("16:00"))
+    entry = ManualEventEntry(notified_at=at("14:20"), start=at("14:50"), end=at("16:00"))
     add_event(portfolio, "DERA 1", EventKind.LOAD_MANAGEMENT, entry)
     rows = cells(
         ui.go("offers", aggregation="DERA 1", day=str(TOMORROW), tab="awards").tabs.currentWidget().table

@@ -3,9 +3,9 @@ from decimal import Decimal
 from PySide6.QtCore import Qt
 
 from derdesk.desk.offers.awards import save_awards
-from derdesk.desk.offers.building import build_offers
-from derdesk.desk.offers.submitting import mark_entered
-from derdesk.desk.overrides.applying import add_override
+from derdesk.desk.offers.builder import build_offers
+from derdesk.desk.offers.submission import mark_entered
+from derdesk.desk.overrides.actions import add_override
 from derdesk.market.offers.awards import Award, AwardProduct
 from derdesk.ui.widgets.fields import ChoiceField
 from derdesk.ui.widgets.table import Table

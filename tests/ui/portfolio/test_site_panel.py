@@ -1,6 +1,6 @@
 from datetime import date
 
-from derdesk.desk.portfolio.importing import import_portfolio
+from derdesk.desk.portfolio.importer import import_portfolio
 from derdesk.desk.queries import portfolio as queries
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.record_types import CONTACT, CONTRACT, METER, SITE_YEAR

@@ -1,9 +1,9 @@
 from datetime import date, timedelta
 
-from derdesk.desk.portfolio import editing
+from derdesk.desk.portfolio import edits
 from derdesk.desk.queries import portfolio as queries
-from derdesk.desk.registration.hub.downloading import download_from_drhub
-from derdesk.desk.registration.hub.sending import send_to_drhub
+from derdesk.desk.registration.hub.download import download_from_drhub
+from derdesk.desk.registration.hub.submission import send_to_drhub
 from derdesk.sandbox.drhub.registry import HubRegistry
 from tests.support.portfolio import change, ids
 from tests.support.user import cells
@@ -77,7 +77,7 @@ def test_a_revision_is_shown_beside_the_approved_one(portfolio, ui):
 
 
 def test_propose_relocate_and_package(portfolio, ui, tmp_path):
-    editing.move_ders(portfolio, ids(portfolio, "DER1", "DER2"), None)
+    edits.move_ders(portfolio, ids(portfolio, "DER1", "DER2"), None)
     screen = ui.go("register")
     ui.click("Propose aggregations")
     ui.click("Create them")

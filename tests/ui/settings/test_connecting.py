@@ -4,8 +4,8 @@ import threading
 
 import pytest
 
-from derdesk.desk.connection.editing import save_connection
 from derdesk.desk.connection.profiles import current_database, profile_database
+from derdesk.desk.connection.setup import save_connection
 from derdesk.desk.secrets import Secret, read_secret
 from derdesk.market.connection import Environment
 from derdesk.ui.settings.password_prompt import install_password_prompt

@@ -1,7 +1,7 @@
 import pytest
 
-from derdesk.desk.overrides.reporting import override_rows
-from derdesk.desk.runner import Runner
+from derdesk.desk.overrides.reports import override_rows
+from derdesk.desk.runner import BackgroundRunner
 from derdesk.pjm.connection import PjmService
 from derdesk.practice.host import SandboxHost
 
@@ -26,7 +26,7 @@ def test_an_override_call_fills_in_the_dialog_for_the_operator(sandbox, ui):
 
 
 def test_telemetry_is_lost_on_a_fast_clock(sandbox, ui):
-    with Runner(ui.desk):
+    with BackgroundRunner(ui.desk):
         ui.wait(lambda: "Telemetry 8/8" in ui.text())
         ui.menu("drill.silence")
         ui.fill(minutes=60)

@@ -9,7 +9,7 @@ from derdesk.cli.capacity.options import Floor, Price, ResourceName, Year, money
 from derdesk.cli.capacity.resources import report
 from derdesk.cli.invocation import emit, new_app, table, warn
 from derdesk.cli.options import DayFirst, only_given
-from derdesk.desk.capacity import documents, overview, planning
+from derdesk.desk.capacity import auction, documents, overview
 from derdesk.market.capacity.resources import AuctionStep, PlannedDers, Season, SellOffer
 from derdesk.market.clock import parse_day, show_day
 from derdesk.market.labels import label
@@ -22,7 +22,7 @@ app = new_app("Prepare for an auction: dates, sell offers, planned DERs and docu
 def show(year: Year = None) -> None:
     """What each resource can offer, its price floor, its planned DERs and what is due."""
     with open_book(year) as (desk, book):
-        opens, entries = planning.auction_opens(desk, book.year), overview.auction_entries(desk, book)
+        opens, entries = auction.auction_opens(desk, book.year), overview.auction_entries(desk, book)
     named = {entry.position.resource.name: entry for entry in entries}
     warn(
         *(
@@ -74,7 +74,7 @@ def opens(
     """Enter the date of the year's next auction."""
     first_day = parse_day(day, day_first=day_first)
     with open_book(year) as (desk, book):
-        planning.set_auction(desk, book.year, first_day)
+        auction.set_auction(desk, book.year, first_day)
     emit({"opens": first_day}, f"The auction for {book.year} opens on {show_day(first_day)}.")
 
 
@@ -97,14 +97,14 @@ def offer(
         cap_price=money(cap),
     )
     with open_book(year) as (desk, book):
-        report(desk, book.year, planning.set_offer(desk, book.year, name, asked).name)
+        report(desk, book.year, auction.set_sell_offer(desk, book.year, name, asked).name)
 
 
 @app.command()
 def withdraw(name: ResourceName, year: Year = None) -> None:
     """Drop the intended sell offer."""
     with open_book(year) as (desk, book):
-        report(desk, book.year, planning.set_offer(desk, book.year, name, None).name)
+        report(desk, book.year, auction.set_sell_offer(desk, book.year, name, None).name)
 
 
 @app.command()
@@ -130,7 +130,7 @@ def plan(
         floor_price=money(floor),
     )
     with open_book(year) as (desk, book):
-        report(desk, book.year, planning.add_planned(desk, book.year, name, line).name)
+        report(desk, book.year, auction.add_planned_ders(desk, book.year, name, line).name)
 
 
 @app.command()
@@ -141,7 +141,7 @@ def unplan(
 ) -> None:
     """Remove a line of planned DERs."""
     with open_book(year) as (desk, book):
-        report(desk, book.year, planning.remove_planned(desk, book.year, name, line).name)
+        report(desk, book.year, auction.remove_planned_ders(desk, book.year, name, line).name)
 
 
 @app.command()
@@ -153,13 +153,13 @@ def done(
 ) -> None:
     """Mark a step as done."""
     with open_book(year) as (desk, book):
-        report(desk, book.year, planning.mark_step(desk, book.year, name, step, done=not undo).name)
+        report(desk, book.year, auction.mark_auction_step(desk, book.year, name, step, done=not undo).name)
 
 
 @app.command()
 def document(
     name: ResourceName,
-    kind: Annotated[documents.Document, typer.Argument(help="Which document.")],
+    kind: Annotated[documents.AuctionDocument, typer.Argument(help="Which document.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The PDF to write.")],
     year: Year = None,
     seller: Annotated[str | None, typer.Option(help="Your company.")] = None,
@@ -173,5 +173,5 @@ def document(
         seller=seller, officer=officer, methods=methods, equipment=equipment, acquisition=acquisition
     )
     with open_book(year) as (desk, book):
-        documents.save_document(desk, book.year, name, kind, out, **texts)
+        documents.save_auction_document(desk, book.year, name, kind, out, **texts)
     emit({"file": out}, f"Saved {out}")

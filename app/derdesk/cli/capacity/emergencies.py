@@ -10,7 +10,7 @@ from derdesk.cli.capacity.options import ResourceName, Year, open_book
 from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table, warn
 from derdesk.cli.options import DayFirst, only_given, optional_instant
 from derdesk.desk.capacity import emergencies, risk
-from derdesk.desk.capacity.assessing import assess_emergency, performance_lines
+from derdesk.desk.capacity.performance import assess_emergency, performance_lines
 from derdesk.market.capacity.emergencies import Emergency
 from derdesk.market.capacity.performance import PaiAssessment
 from derdesk.market.clock import DeliveryYear
@@ -39,7 +39,7 @@ def list_emergencies(year: Year = None) -> None:
 def fetch(year: Year = None) -> None:
     """Read the year's PAIs from Emergency Procedures."""
     with open_book(year) as (desk, book):
-        changed = emergencies.fetch_year(desk, book.year)
+        changed = emergencies.fetch_emergencies(desk, book.year)
         found = emergencies.emergencies_of(desk, book.year)
     emit({"changed": changed, "emergencies": found}, f"{_table(found)}\n{changed:,} new or changed.")
 

@@ -10,7 +10,7 @@ import typer
 from derdesk.cli.invocation import open_desk
 from derdesk.cli.options import parse_decimal
 from derdesk.desk.desk import Desk
-from derdesk.desk.queries.capacity import current_year, year_book
+from derdesk.desk.queries.capacity import capacity_ledger, current_year
 from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.clock import DeliveryYear
 
@@ -28,7 +28,7 @@ Floor = Annotated[
 def open_book(year: str | None) -> Iterator[tuple[Desk, CapacityLedger]]:
     asked = None if year is None else DeliveryYear.parse(year)
     with open_desk() as desk:
-        yield desk, year_book(desk, asked or current_year(desk))
+        yield desk, capacity_ledger(desk, asked or current_year(desk))
 
 
 @overload

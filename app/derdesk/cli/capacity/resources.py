@@ -10,10 +10,9 @@ from derdesk.cli.capacity.options import Effective, Price, ResourceName, Year, m
 from derdesk.cli.invocation import emit, open_desk, table, warn
 from derdesk.cli.options import DayFirst, OperatingDay, only_given, optional_day
 from derdesk.cli.portfolio.options import effective_day
-from derdesk.desk.capacity import committing, overview, resources
+from derdesk.desk.capacity import commitments, overview, resources
 from derdesk.desk.desk import Desk
-from derdesk.desk.queries.capacity import year_book
-from derdesk.desk.queries.commitments import commitments_on
+from derdesk.desk.queries.capacity import capacity_ledger, commitments_on
 from derdesk.desk.queries.portfolio import aggregation_by_id
 from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.capacity.position import CapacityPosition, calculate_position
@@ -42,7 +41,7 @@ SeasonOption = Annotated[Season, typer.Option(help="The months that it covers.")
 def list_resources(year: Year = None) -> None:
     """Each resource: registered against committed, revenue and deficiency."""
     with open_book(year) as (_, book):
-        found = overview.positions(book)
+        found = overview.resource_positions(book)
     warn(*(f"{each.resource.name}: {finding.message}" for each in found for finding in each.findings))
     emit({"resources": [_document(book, each) for each in found]}, _table(found))
 
@@ -58,7 +57,7 @@ def show(
     """A resource's commitments, and their allocation to aggregations and DERs."""
     asked = optional_day(day, day_first)
     with open_book(str(DeliveryYear.of(asked)) if asked else year) as (desk, book):
-        found = overview.detail(desk, book, book.resource(name), asked)
+        found = overview.resource_detail(desk, book, book.resource(name), asked)
     entries = found.position.resource.commitments
     parts = [
         _table([found.position]),
@@ -116,7 +115,7 @@ def add(
         approved_kw=approved_kw,
     )
     with open_book(year) as (desk, book):
-        added = resources.add_resource(desk, book.year, resources.Makeup(name=name, **given))
+        added = resources.add_resource(desk, book.year, resources.ResourceDefinition(name=name, **given))
         report(desk, book.year, added.name)
 
 
@@ -143,7 +142,7 @@ def edit(
         approved_kw=approved_kw,
     )
     with open_book(year) as (desk, book):
-        makeup = replace(resources.makeup_of(book, book.resource(name)), **given)
+        makeup = replace(resources.definition_of(book, book.resource(name)), **given)
         report(
             desk,
             book.year,
@@ -168,7 +167,7 @@ def commit(
 ) -> None:
     """Record what cleared in an auction."""
     with open_book(year) as (desk, book):
-        entry = committing.commit(desk, book.year, name, kw, money(price), season, note)
+        entry = commitments.add_commitment(desk, book.year, name, kw, money(price), season, note)
         report(desk, book.year, name, id=entry.id)
 
 
@@ -189,11 +188,11 @@ def replace_commitment(
 ) -> None:
     """Record a replacement transaction."""
     first_day, last_day = (optional_day(text, day_first) for text in (first, last))
-    asked = committing.Replacement(
+    asked = commitments.ReplacementRequest(
         ucap_kw=kw, by=by, lda=lda, first_day=first_day, last_day=last_day, season=season
     )
     with open_book(year) as (desk, book):
-        report(desk, book.year, name, id=committing.replace_commitment(desk, book.year, name, asked).id)
+        report(desk, book.year, name, id=commitments.replace_commitment(desk, book.year, name, asked).id)
 
 
 def uncommit(
@@ -203,7 +202,7 @@ def uncommit(
 ) -> None:
     """Remove a commitment or replacement that was entered by mistake."""
     with open_book(year) as (desk, book):
-        committing.remove_commitment(desk, book.year, name, number)
+        commitments.remove_commitment(desk, book.year, name, number)
         report(desk, book.year, name)
 
 
@@ -222,13 +221,13 @@ def allocate(
     except ValueError:
         raise InputError("Write each part like --part 'Wind=10000'.") from None
     with open_book(year) as (desk, book):
-        committing.allocate(desk, book.year, name, months, kw_by_part)
+        commitments.allocate_commitment(desk, book.year, name, months, kw_by_part)
         report(desk, book.year, name)
 
 
 def report(desk: Desk, year: DeliveryYear, name: str, **extra: object) -> None:
     """Print where a resource stands after a change."""
-    book = year_book(desk, year)
+    book = capacity_ledger(desk, year)
     found = calculate_position(book, book.resource(name))
     warn(*(finding.message for finding in found.findings))
     emit({**_document(book, found), **extra}, _table([found]))

@@ -8,8 +8,8 @@ from derdesk.base.wording import dollars
 from derdesk.cli.capacity.options import ResourceName, Year, open_book
 from derdesk.cli.invocation import emit, new_app, open_desk, table
 from derdesk.cli.options import DayFirst
-from derdesk.desk.capacity import testing
-from derdesk.desk.queries.capacity import year_book
+from derdesk.desk.capacity import annual_test
+from derdesk.desk.queries.capacity import capacity_ledger
 from derdesk.market.capacity.annual_test import CapacityTest, annual_test_result
 from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.clock import DeliveryYear, operating_day, parse_instant, show_instant
@@ -23,7 +23,11 @@ TestId = Annotated[int, typer.Argument(metavar="ID", help="The test's id, from `
 def list_tests(year: Year = None) -> None:
     """The year's tests, the best of each resource, and the failure charge."""
     with open_book(year) as (desk, book):
-        tests, standings, now = testing.tests_of(desk, book.year), testing.standings(desk, book), desk.now()
+        tests, standings, now = (
+            annual_test.tests_of(desk, book.year),
+            annual_test.annual_test_results(desk, book),
+            desk.now(),
+        )
     document = {
         "tests": [_document(book, test) for test in tests],
         "resources": [
@@ -41,7 +45,7 @@ def list_tests(year: Year = None) -> None:
             t.id,
             book.by_id(t.resource_id).name,
             t.start,
-            testing.state_of(t, now),
+            annual_test.describe_test_state(t, now),
             t.score and t.score.target_kw,
             t.score and t.score.delivered_kw,
         ]
@@ -67,7 +71,7 @@ def schedule(
 ) -> None:
     """Schedule a test of all a resource's DERs at once, or enter a past one."""
     with open_desk() as desk:
-        test = testing.schedule_test(desk, name, parse_instant(start, day_first=day_first))
+        test = annual_test.schedule_test(desk, name, parse_instant(start, day_first=day_first))
     emit(
         {"id": test.id, "start": test.start, "end": test.end},
         f"Test {test.id} starts on {show_instant(test.start)}.",
@@ -78,7 +82,7 @@ def schedule(
 def cancel(test_id: TestId) -> None:
     """Cancel a test. Its score no longer counts."""
     with open_desk() as desk:
-        testing.cancel_test(desk, test_id)
+        annual_test.cancel_test(desk, test_id)
     emit({"id": test_id}, f"Cancelled test {test_id}.")
 
 
@@ -86,10 +90,10 @@ def cancel(test_id: TestId) -> None:
 def score(test_id: TestId) -> None:
     """Score a test from the meter data held."""
     with open_desk() as desk:
-        test = testing.score(desk, test_id)
-        book = year_book(desk, DeliveryYear.of(operating_day(test.start)))
-        best = annual_test_result(book, book.by_id(test.resource_id), testing.tests_of(desk, book.year))
-        state = testing.state_of(test, desk.now())
+        test = annual_test.score_capacity_test(desk, test_id)
+        book = capacity_ledger(desk, DeliveryYear.of(operating_day(test.start)))
+        best = annual_test_result(book, book.by_id(test.resource_id), annual_test.tests_of(desk, book.year))
+        state = annual_test.describe_test_state(test, desk.now())
     ders = test.score.ders if test.score else ()
     listing = table(
         ["DER", "Target kW", "Delivered kW", "Note"],

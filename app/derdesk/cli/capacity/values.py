@@ -10,7 +10,7 @@ from derdesk.cli.capacity.options import Effective, Floor, Year, money, open_boo
 from derdesk.cli.invocation import emit, table, warn
 from derdesk.cli.options import AggregationName
 from derdesk.cli.portfolio.options import effective_day
-from derdesk.desk.capacity import valuing
+from derdesk.desk.capacity import accreditation
 from derdesk.desk.queries.portfolio import find_der
 from derdesk.desk.queries.settlement import find_settled_aggregation
 from derdesk.market.capacity.accreditation import AccreditationRegime, RatingClass
@@ -35,7 +35,7 @@ def value(
     """The UCAP of an aggregation and of each DER in it."""
     with open_book(year) as (desk, book):
         named = find_settled_aggregation(desk, name, book.year.first_day, book.year.last_day)
-        found = valuing.complete_valuation(book, named, regime)
+        found = accreditation.complete_valuation(book, named, regime)
     warn(*found.warnings)
     document = {
         "ucap_kw": found.ucap_kw,
@@ -61,7 +61,7 @@ def compare(
 ) -> None:
     """Compare a behind-the-meter site's four ways to take part."""
     with open_book(year) as (desk, book):
-        options = valuing.options_for(book, find_der(desk, der, within), regime)
+        options = accreditation.options_for(book, find_der(desk, der, within), regime)
     if missing := next((option.value.missing_rule for option in options if option.value.missing_rule), None):
         raise MissingRuleError(missing, book.year.first_day)
     ways = [
@@ -108,7 +108,7 @@ def terms(
         raise InputError("Give --nominated-kw, --class, --floor or --reset.")
     with open_book(year) as (desk, book):
         chosen = [find_der(desk, der, within) for der in ders]
-        day = valuing.set_terms(desk, book.year, chosen, effective_day(effective), **changes)
+        day = accreditation.set_der_terms(desk, book.year, chosen, effective_day(effective), **changes)
     emit(
         {"changed": len(ders), "effective": day}, f"Set for {counted(len(ders), 'DER')} from {show_day(day)}."
     )

@@ -10,7 +10,9 @@ from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
 from derdesk.cli.meter.files import read_or_import
 from derdesk.cli.options import AggregationName, AggregationOrAll, DayFirst, optional_day
 from derdesk.desk.desk import Desk
-from derdesk.desk.meter import estimating, exporting, profiles, sent, sources, storing, survey
+from derdesk.desk.meter import coverage as survey
+from derdesk.desk.meter import estimates, profiles, sent_data, source_files, storage
+from derdesk.desk.meter import export as exporting
 from derdesk.desk.queries.loads import site_meters
 from derdesk.market.clock import DAY, parse_instant
 from derdesk.market.meter.estimates import EstimationMethod
@@ -42,7 +44,9 @@ def export(
     aggregation: AggregationName,
     start: Start,
     end: End,
-    kind: Annotated[exporting.Format, typer.Option("--format", case_sensitive=False, help="What to write.")],
+    kind: Annotated[
+        exporting.MeterExportFormat, typer.Option("--format", case_sensitive=False, help="What to write.")
+    ],
     out: Annotated[Path, typer.Option(help="The file to write.")],
     minutes: Annotated[int | None, typer.Option(help="For a table: average to this interval length.")] = None,
     with_estimates: Annotated[
@@ -70,10 +74,10 @@ def _survey(
     first: str | None,
     last: str | None,
     day_first: bool,
-) -> survey.Survey:
+) -> survey.MeterCoverage:
     last_day = optional_day(last, day_first) or desk.today() - DAY
     first_day = optional_day(first, day_first) or last_day - 6 * DAY
-    return survey.survey(desk, survey.accounts_of(desk, aggregation, account), first_day, last_day)
+    return survey.survey_coverage(desk, survey.accounts_of(desk, aggregation, account), first_day, last_day)
 
 
 @app.command()
@@ -161,8 +165,8 @@ def estimate(
     first, last = (parse_instant(text, day_first=day_first) for text in (start, end))
     with open_desk() as desk:
         accounts = survey.accounts_of(desk, account=account)
-        made = estimating.preview_estimate(desk, accounts, first, last, minutes, method, replacing=replace)
-        stored = estimating.store_estimate(desk, made)
+        made = estimates.preview_estimate(desk, accounts, first, last, minutes, method, replacing=replace)
+        stored = estimates.store_estimate(desk, made)
     warn(*stored.warnings)
     emit(
         {"id": stored.id, "estimated": made.filled, "left": made.left},
@@ -179,7 +183,7 @@ def list_meters(
     day_first: DayFirst = False,
 ) -> None:
     """A site's meters and their days in service. Set the last day of one that was removed."""
-    from derdesk.desk.portfolio.meters import set_meter_days
+    from derdesk.desk.portfolio.edits import set_meter_days
 
     days = {
         name: None if text.casefold() == "none" else optional_day(text, day_first)
@@ -192,7 +196,7 @@ def list_meters(
         account, _ = split_point(survey.accounts_of(desk, account=account)[0])
         if meter:
             set_meter_days(desk, account, meter, **days)
-            sent.recheck_changed_meters(desk)
+            sent_data.recheck_changed_meters(desk)
         found = site_meters(desk, account)
     meters = [
         {
@@ -216,7 +220,7 @@ def list_meters(
 def history() -> None:
     """Every import and estimate, newest first."""
     with open_desk() as desk:
-        imports = storing.import_history(desk)
+        imports = storage.import_history(desk)
     rows = (
         [
             str(each.id),
@@ -239,7 +243,7 @@ def history() -> None:
 def undo(import_id: ImportId) -> None:
     """Take an import or an estimate back. What it replaced counts again."""
     with open_desk() as desk:
-        undone = storing.undo_import(desk, import_id)
+        undone = storage.undo_import(desk, import_id)
     warn(*undone.warnings)
     emit(undone, f"Undid {undone.name}.")
 
@@ -250,7 +254,7 @@ def save_files(
 ) -> None:
     """Write an import's files back out, exactly as they arrived."""
     with open_desk() as desk:
-        paths = sources.save_import_files(desk, import_id, out)
+        paths = source_files.save_import_files(desk, import_id, out)
     emit({"files": paths}, "\n".join(map(str, paths)))
 
 
@@ -262,7 +266,7 @@ def list_profiles(
     with open_desk() as desk:
         if delete:
             profiles.delete_profile(desk, delete)
-        saved = profiles.profiles(desk)
+        saved = profiles.list_profiles(desk)
     document = {"profiles": [{"name": each.name, "options": each.options.given} for each in saved]}
     emit(
         document,
@@ -276,5 +280,5 @@ def list_profiles(
 def dismiss() -> None:
     """End the tasks for data that changed after it was sent, without sending it again."""
     with open_desk() as desk:
-        count = sent.dismiss_corrections(desk)
+        count = sent_data.dismiss_corrections(desk)
     emit({"accounts": count}, f"Dismissed for {counted(count, 'account')}.")

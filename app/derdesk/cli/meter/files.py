@@ -9,9 +9,9 @@ from derdesk.base.wording import counted
 from derdesk.cli.invocation import database_path, emit, open_desk, table, warn
 from derdesk.cli.meter import options as given
 from derdesk.desk.meter import profiles
-from derdesk.desk.meter.importing import store_plan
-from derdesk.desk.meter.plan import ImportPlan, PlannedSeries
-from derdesk.desk.meter.previewing import read_files
+from derdesk.desk.meter.importer import store_plan
+from derdesk.desk.meter.plan import MeterImportPlan, PlannedSeries
+from derdesk.desk.meter.preview import plan_meter_import
 from derdesk.market.meter.options import ReadOptions
 from derdesk.market.readings import FLOW_NAMES, instant
 
@@ -71,12 +71,12 @@ def read_or_import(
     options = given.read_options(**corrections)
     is_import = context.info_name == "import"
     if not (is_import or profile or save_profile or database_path().exists()):
-        _show(read_files(None, files, options))
+        _show(plan_meter_import(None, files, options))
         return
     with open_desk() as desk:
         if profile:
-            options = options.over(profiles.profile(desk, profile).options)
-        plan = read_files(desk, files, options, keep_files=is_import)
+            options = options.over(profiles.get_profile(desk, profile).options)
+        plan = plan_meter_import(desk, files, options, keep_files=is_import)
         if is_import:
             _import(desk, plan, options, save_profile)
             return
@@ -85,14 +85,14 @@ def read_or_import(
         _show(plan)
 
 
-def _warnings(plan: ImportPlan) -> list[str]:
+def _warnings(plan: MeterImportPlan) -> list[str]:
     return [
         *(f"{text} To settle it, give {_ANSWERS[option]}." for option, text in plan.questions.items()),
         *plan.notes,
     ]
 
 
-def _import(desk: "Desk", plan: ImportPlan, options: ReadOptions, profile_name: str | None) -> None:
+def _import(desk: "Desk", plan: MeterImportPlan, options: ReadOptions, profile_name: str | None) -> None:
     for option, text in plan.obstacles.items():
         plan.obstacles[option] = f"{text.removesuffix('.')} with {_ANSWERS[option]}."
     stored = store_plan(desk, plan, save_as=None if profile_name is None else (profile_name, options))
@@ -107,7 +107,7 @@ def _import(desk: "Desk", plan: ImportPlan, options: ReadOptions, profile_name: 
     )
 
 
-def _show(plan: ImportPlan) -> None:
+def _show(plan: MeterImportPlan) -> None:
     warnings, series = _warnings(plan), [_described(each) for each in plan.series]
     warn(*warnings)
     headers = [

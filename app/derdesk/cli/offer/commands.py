@@ -21,8 +21,9 @@ from derdesk.cli.offer.options import (
 )
 from derdesk.cli.options import AggregationName, AggregationOrAll, DayFirst
 from derdesk.desk.desk import Desk
-from derdesk.desk.offers import exporting, schema, submitting, viewing
-from derdesk.desk.offers.building import build_offers
+from derdesk.desk.offers import export as exporting
+from derdesk.desk.offers import submission, views
+from derdesk.desk.offers.builder import build_offers
 from derdesk.desk.outbox import require_accepted
 from derdesk.market.clock import operating_hours
 from derdesk.market.offers.edits import parse_hours
@@ -63,7 +64,7 @@ def list_(day: Day = "tomorrow", day_first: DayFirst = False) -> None:
 
 
 def _list(desk: Desk, day: date) -> None:
-    rows, gates = viewing.offer_rows(desk, day), viewing.gates_on(desk, day).upcoming(desk.now())
+    rows, gates = views.offer_rows(desk, day), views.gates_on(desk, day).upcoming(desk.now())
     offers = [
         {"aggregation": row.aggregation, "peak_mw": row.peak_mw, "mwh": row.mwh, "icap_mw": row.icap_mw}
         | (version_document(row.offer) if row.offer else {"status": None})
@@ -77,7 +78,7 @@ def _list(desk: Desk, day: date) -> None:
         ["Aggregation", "Status", "Peak (MW)", "MWh", "Must offer (MW)"], lines, empty="No aggregations."
     )
     countdowns = [f"{gate.title} in {duration(gate.at - desk.now())}." for gate in gates]
-    left_out = viewing.left_out_of_offers(desk, day)
+    left_out = views.left_out_of_offers(desk, day)
     whys = [f"{name} is not offered. {why}" for name, why in left_out.items()]
     emit({"offers": offers, "gates": gates, "left_out": left_out}, "\n".join([text, *whys, *countdowns]))
 
@@ -91,7 +92,7 @@ def explain(
 ) -> None:
     """Which DERs make up an hour, and which limit binds."""
     with open_desk() as desk:
-        view = viewing.view_offer(desk, name, read_day(desk, day, day_first))
+        view = views.view_offer(desk, name, read_day(desk, day, day_first))
     places = parse_hours(hour, operating_hours(view.offer.day))
     if len(places) > 1:
         raise InputError("Give one hour, such as 15.")
@@ -113,7 +114,7 @@ def explain(
 def check(name: AggregationOrAll = None, day: Day = "tomorrow", day_first: DayFirst = False) -> None:
     """List the offers' problems, the duty to offer among them. Exits 1 if any is an error."""
     with open_desk() as desk:
-        found = viewing.day_problems(desk, read_day(desk, day, day_first), names_of(name))
+        found = views.day_problems(desk, read_day(desk, day, day_first), names_of(name))
     listed = [{"aggregation": each, **problem_document(problem)} for each, problem in found]
     rows = (list(line.values()) for line in listed)
     emit(
@@ -128,7 +129,7 @@ def check(name: AggregationOrAll = None, day: Day = "tomorrow", day_first: DayFi
 def diff(name: AggregationOrAll = None, day: Day = "tomorrow", day_first: DayFirst = False) -> None:
     """What submitting would change at PJM. It asks PJM what it holds, if it can."""
     with open_desk() as desk:
-        previews = submitting.preview_offers(desk, read_day(desk, day, day_first), names_of(name))
+        previews = submission.preview_offers(desk, read_day(desk, day, day_first), names_of(name))
     warn(
         *(
             f"{each.aggregation}: {text}"
@@ -147,8 +148,8 @@ def submit(name: AggregationOrAll = None, day: Day = "tomorrow", day_first: DayF
     """Send the latest version to PJM, then read it back. Offline, it waits in the outbox."""
     with open_desk() as desk:
         chosen = read_day(desk, day, day_first)
-        messages = submitting.submit_offers(desk, chosen, names_of(name))
-        warn(*(f"{each}: {problem}" for each, problem in viewing.day_problems(desk, chosen, names_of(name))))
+        messages = submission.submit_offers(desk, chosen, names_of(name))
+        warn(*(f"{each}: {problem}" for each, problem in views.day_problems(desk, chosen, names_of(name))))
     sent = [message_document(message) for message in messages]
     emit({"offers": sent} if name is None else sent[0], "\n".join(map(message_line, messages)))
     require_accepted(messages)
@@ -158,7 +159,7 @@ def submit(name: AggregationOrAll = None, day: Day = "tomorrow", day_first: DayF
 def versions(name: AggregationName, day: Day = "tomorrow", day_first: DayFirst = False) -> None:
     """Every saved version of an offer, newest first."""
     with open_desk() as desk:
-        found = viewing.offer_versions(desk, name, read_day(desk, day, day_first))
+        found = views.offer_versions(desk, name, read_day(desk, day, day_first))
     rows = (
         [each.version, each.saved_at, each.cause, each.status, each.transaction_id, each.detail]
         for each in found
@@ -189,7 +190,7 @@ def entered(
 ) -> None:
     """Record that you have entered the offer in Markets Gateway by hand."""
     with open_desk() as desk:
-        offer = submitting.mark_entered(desk, read_day(desk, day, day_first), name, reference)
+        offer = submission.mark_entered(desk, read_day(desk, day, day_first), name, reference)
     emit(version_document(offer), f"Recorded version {offer.version} as held by PJM.")
 
 
@@ -203,8 +204,8 @@ def schema_(
         raise UsageError("Give a file or --clear, not both.")
     with open_desk() as desk:
         if file or clear:
-            schema.use_schema(desk, file)
-        path = schema.schema_path(desk)
+            submission.use_schema(desk, file)
+        path = submission.schema_path(desk)
     emit({"schema": path}, f"Offers are checked against {path}." if path else "No XSD is loaded.")
 
 

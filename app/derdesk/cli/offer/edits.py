@@ -9,8 +9,8 @@ import typer
 from derdesk.cli.invocation import UsageError, emit, open_desk, table
 from derdesk.cli.offer.options import Day, read_day, show_offer
 from derdesk.cli.options import AggregationName, DayFirst, only_given
-from derdesk.desk.offers import editing
-from derdesk.desk.offers.viewing import view_offer
+from derdesk.desk.offers import edits
+from derdesk.desk.offers.views import view_offer
 from derdesk.market.clock import operating_hours
 from derdesk.market.offers.edits import FIELDS, parse_hours
 from derdesk.market.offers.offer import TERM_TITLES
@@ -48,7 +48,7 @@ def edit(
         raise UsageError("Say what to set, such as --eco-max-mw 2.5, or give --clear.")
     with open_desk() as desk:
         when = read_day(desk, day, day_first)
-        editing.set_fields(desk, name, when, parse_hours(hours, operating_hours(when)), texts)
+        edits.set_fields(desk, name, when, parse_hours(hours, operating_hours(when)), texts)
         show_offer(desk, name, when)
 
 
@@ -76,7 +76,7 @@ def terms(
         when = read_day(desk, day, day_first)
         found = view_offer(desk, name, when).offer.terms
         if changes:
-            found = editing.save_terms(desk, name, when, replace(found, **changes)).terms
+            found = edits.save_offer_terms(desk, name, when, replace(found, **changes)).terms
     emit(found, table(["Term", "Value"], ([TERM_TITLES[key], value] for key, value in vars(found).items())))
 
 
@@ -93,9 +93,9 @@ def copy(
         when = read_day(desk, day, day_first)
         sources = parse_hours(from_hour, operating_hours(when)) if from_hour else []
         if from_day and not sources:
-            editing.copy_day(desk, name, when, read_day(desk, from_day, day_first))
+            edits.copy_day(desk, name, when, read_day(desk, from_day, day_first))
         elif len(sources) == 1 and not from_day:
-            editing.copy_hour(desk, name, when, sources[0], parse_hours(hours, operating_hours(when)))
+            edits.copy_hour(desk, name, when, sources[0], parse_hours(hours, operating_hours(when)))
         else:
             raise UsageError("Give either --from-day, or --from-hour with one hour.")
         show_offer(desk, name, when)
@@ -110,7 +110,7 @@ def restore(
     """Undo: save an earlier version again as the latest."""
     with open_desk() as desk:
         when = read_day(desk, day, day_first)
-        editing.restore_version(desk, name, when, version)
+        edits.restore_version(desk, name, when, version)
         show_offer(desk, name, when)
 
 

@@ -46,7 +46,7 @@ def _schedule(text: str) -> tuple[float, ...]:
 @availability.command()
 def show(name: AggregationName, day: Day = "tomorrow", day_first: DayFirst = False) -> None:
     """Each DER's kW by hour, before outages and EDC limits."""
-    from derdesk.desk.offers.sources import der_availability
+    from derdesk.desk.offers.availability_sources import der_availability
 
     with open_desk() as desk:
         found = der_availability(desk, name, read_day(desk, day, day_first))
@@ -72,7 +72,7 @@ def set_(
     weekend_kw: Schedule = None,
 ) -> None:
     """Choose a source. A schedule's weekends and holidays follow its weekdays unless given."""
-    from derdesk.desk.offers.sources import CHOOSABLE, set_availability
+    from derdesk.desk.offers.availability_sources import CHOOSABLE, set_availability
 
     if source not in (*CHOOSABLE, "default"):
         raise UsageError(f"--source is one of: {', '.join(CHOOSABLE)}, default.")
@@ -94,7 +94,7 @@ def import_(
     day_first: DayFirst = False,
 ) -> None:
     """Import a forecast. It wins over a DER's other source in the hours that it covers."""
-    from derdesk.desk.offers.sources import import_forecast
+    from derdesk.desk.offers.availability_sources import import_forecast
 
     with open_desk() as desk:
         found = import_forecast(desk, file, day_first=day_first or None)
@@ -113,7 +113,7 @@ def charge(
     day_first: DayFirst = False,
 ) -> None:
     """Give batteries' state of charge. That day's plan starts from it."""
-    from derdesk.desk.offers.sources import set_charge
+    from derdesk.desk.offers.availability_sources import set_charge
 
     with open_desk() as desk:
         instant = optional_instant(at, day_first) or desk.now()

@@ -7,7 +7,7 @@ import typer
 
 from derdesk.cli.invocation import attributes, emit, table, warn
 from derdesk.desk.desk import Desk
-from derdesk.desk.offers.viewing import OfferView, view_offer
+from derdesk.desk.offers.views import OfferView, view_offer
 from derdesk.market.clock import DAY, hour_at, parse_day, show_day
 from derdesk.market.offers.curves import show_curve
 from derdesk.market.offers.offer import COMMITMENT_TITLES, QUANTITIES, Offer

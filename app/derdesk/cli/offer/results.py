@@ -8,9 +8,9 @@ import typer
 from derdesk.cli.invocation import attributes, emit, open_desk, table, warn
 from derdesk.cli.offer.options import Day, names_of, read_day
 from derdesk.cli.options import AggregationName, AggregationOrAll, DayFirst
-from derdesk.desk.offers import forecasting
+from derdesk.desk.offers import availability_forecast
 from derdesk.desk.offers.awards import download_awards
-from derdesk.desk.offers.replaying import replay_offer
+from derdesk.desk.offers.replay import replay_offer
 from derdesk.desk.queries import portfolio
 from derdesk.desk.queries.awards import active_subzones, standing_awards
 from derdesk.market.clock import day_bounds, hour_at
@@ -99,9 +99,9 @@ def forecast(
 ) -> None:
     """The 7-day availability forecast, from tomorrow."""
     with open_desk() as desk:
-        found = forecasting.availability_forecast(desk, names_of(name))
+        found = availability_forecast.availability_forecast(desk, names_of(name))
         if out:
-            forecasting.export_forecast(desk, found, out)
+            availability_forecast.export_forecast(desk, found, out)
     rows = (
         [each.aggregation, each.day, min(each.available_mw), max(each.available_mw), each.icap_mw]
         for each in found

@@ -25,7 +25,7 @@ from derdesk.cli.portfolio.options import (
     warn_if_overtaken,
 )
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio import editing
+from derdesk.desk.portfolio import edits
 from derdesk.desk.portfolio import history as changes
 from derdesk.desk.queries import portfolio
 from derdesk.market.clock import DeliveryYear
@@ -56,21 +56,25 @@ def import_(
     day_first: DayFirst = False,
 ) -> None:
     """Add and update DERs, and create the aggregations that the file names."""
-    from derdesk.desk.portfolio import importing
+    from derdesk.desk.portfolio import importer
 
     day = effective_day(effective, day_first)
     year = None if delivery_year is None else DeliveryYear.parse(delivery_year)
     with open_desk() as desk:
-        preview = importing.preview_import(
+        preview = importer.preview_import(
             desk, file, day_first=day_first or None, effective=day, delivery_year=year
         )
-        result = importing.Imported.of(preview.merge) if dry_run else importing.apply_import(desk, preview)
+        result = (
+            importer.PortfolioImportResult.of(preview.merge)
+            if dry_run
+            else importer.apply_import(desk, preview)
+        )
         warn_if_overtaken(desk, result.changed and not dry_run)
     warn(*result.warnings)
     if not dry_run:
         emit(result, f"DERs: {result}.")
         return
-    lines = importing.preview_lines(preview)
+    lines = importer.preview_lines(preview)
     rows = [(line.name, line.what, line.before, line.after) for line in lines]
     text = table(["Name", "Change", "Now", "After"], rows, empty="Nothing would change.")
     emit({**vars(result), "changes": lines}, f"{text}\nDERs: {result}. Nothing was saved.")
@@ -86,7 +90,7 @@ def list_(
     day: OnDay = None,
 ) -> None:
     """The DERs. The JSON has every column of the template."""
-    from derdesk.desk.portfolio.exporting import der_rows
+    from derdesk.desk.portfolio.export import der_rows
 
     with open_desk() as desk:
         held = portfolio.portfolio(desk, optional_day(day))
@@ -117,10 +121,10 @@ def list_(
 @app.command()
 def tree() -> None:
     """Capacity resources, their aggregations, and their DERs."""
-    from derdesk.desk.portfolio.outline import outline
+    from derdesk.desk.portfolio.tree import portfolio_tree
 
     with open_desk() as desk:
-        branches, unassigned = outline(desk), portfolio.portfolio(desk).unassigned
+        branches, unassigned = portfolio_tree(desk), portfolio.portfolio(desk).unassigned
     lines, document = [], []
     for branch in branches:
         members = {each.name: [der.name for der in each.ders] for each in branch.aggregations}
@@ -149,7 +153,7 @@ def add(
     """Add one DER, unassigned unless --in names its aggregation."""
     with open_desk() as desk:
         der = Der(name=name, aggregation_id=portfolio.aggregation(desk, home).id if home else None)
-        emit_record(editing.save_record(desk, replace(der, **typed_values(desk, DER, values, day_first))))
+        emit_record(edits.save_record(desk, replace(der, **typed_values(desk, DER, values, day_first))))
 
 
 def _chosen(
@@ -180,7 +184,7 @@ def edit(
         raise UsageError("Say what to change, as in --set max_offer_kw=250.")
     day = effective_day(effective, day_first)
     with open_desk() as desk:
-        changed = editing.edit_ders(
+        changed = edits.edit_ders(
             desk, _chosen(desk, names, home, every, day), typed_values(desk, DER, values, day_first), day
         )
         warn_if_overtaken(desk, changed)
@@ -203,7 +207,7 @@ def move(
     day = effective_day(effective, day_first)
     with open_desk() as desk:
         target = portfolio.aggregation(desk, to).id if to else None
-        moved = editing.move_ders(desk, _chosen(desk, names, home, every, day), target, day)
+        moved = edits.move_ders(desk, _chosen(desk, names, home, every, day), target, day)
         warn_if_overtaken(desk, moved)
     emit({"moved": moved}, f"Moved {counted(moved, 'DER')}.")
 
@@ -219,7 +223,7 @@ def remove(
     """Remove DERs. Their earlier days, readings and history stay, and `undo` brings them back."""
     day = effective_day(effective, day_first)
     with open_desk() as desk:
-        removed = editing.remove_ders(desk, _chosen(desk, names, home, every, day), day)
+        removed = edits.remove_ders(desk, _chosen(desk, names, home, every, day), day)
     emit({"removed": removed}, f"Removed {counted(removed, 'DER')}.")
 
 
@@ -227,7 +231,7 @@ def remove(
 def undo() -> None:
     """Take back the last change. Run it again to go further back."""
     with open_desk() as desk:
-        change = changes.undo(desk)
+        change = changes.undo_change(desk)
     emit({"undone": change.summary}, f"Undid: {change.summary}")
 
 
@@ -256,7 +260,7 @@ def history(
 @app.command()
 def export(file: Target, name: AggregationOrAll = None) -> None:
     """Write the portfolio in the form that `import` reads."""
-    from derdesk.desk.portfolio.exporting import export_portfolio
+    from derdesk.desk.portfolio.export import export_portfolio
 
     with open_desk() as desk:
         written = export_portfolio(desk, file, portfolio.aggregation(desk, name).ders if name else None)
@@ -266,7 +270,7 @@ def export(file: Target, name: AggregationOrAll = None) -> None:
 @app.command()
 def template(file: Target) -> None:
     """Write an empty spreadsheet to fill in. The Excel one has drop-downs and a guide."""
-    from derdesk.desk.portfolio.exporting import save_template
+    from derdesk.desk.portfolio.export import save_template
 
     save_template(file)
     emit({"file": file}, f"Wrote {file}.")

@@ -22,7 +22,7 @@ from derdesk.cli.portfolio.options import (
 )
 from derdesk.cli.portfolio.sites import emit_with_parts
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio import documents, editing, pnodes
+from derdesk.desk.portfolio import documents, edits, pnodes
 from derdesk.desk.queries import portfolio
 from derdesk.desk.queries.pnodes import search_pnodes
 from derdesk.market.labels import label
@@ -62,7 +62,7 @@ def _record_commands(
         day = effective_day(effective, day_first)
         with open_desk() as desk:
             record = named(desk, name) or kind.cls(name=name)
-            emit_record(editing.save_values(desk, record, typed_values(desk, kind, values, day_first), day))
+            emit_record(edits.save_values(desk, record, typed_values(desk, kind, values, day_first), day))
 
     @group.command(help=f"Remove the {kind.noun}. Its DERs stay in the portfolio.")
     def remove(name: RecordName, effective: Effective = None) -> None:
@@ -70,7 +70,7 @@ def _record_commands(
             record = named(desk, name)
             if not (record and record.id):
                 raise NotFoundError(f"record of the {kind.noun}", name)
-            editing.remove_record(desk, record, effective_day(effective))
+            edits.remove_record(desk, record, effective_day(effective))
         emit({"removed": record.name}, f"Removed {record.name}.")
 
     return group
@@ -80,7 +80,7 @@ def company(values: Values = None, day_first: DayFirst = False) -> None:
     """Show or change your company's name at PJM, and the dates of its agreement and training."""
     with open_desk() as desk:
         record = replace(portfolio.portfolio(desk).company, **typed_values(desk, COMPANY, values, day_first))
-        emit_record(editing.save_record(desk, record) if values else record)
+        emit_record(edits.save_record(desk, record) if values else record)
 
 
 _pnodes = new_app("Import and search PJM's pnode list.")

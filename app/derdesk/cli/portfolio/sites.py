@@ -19,7 +19,7 @@ from derdesk.cli.portfolio.options import (
     warn_if_overtaken,
 )
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio import editing
+from derdesk.desk.portfolio import edits
 from derdesk.desk.portfolio.history import HistoryLine, record_history
 from derdesk.desk.queries import portfolio
 from derdesk.market.clock import DeliveryYear
@@ -168,7 +168,7 @@ def _save(desk: Desk, record: Any, pairs: list[str] | None, effective: str | Non
         else:
             plain.append(pair)
     values = typed_values(desk, kind, plain, day_first) | links
-    saved = editing.save_values(desk, record, values, effective_day(effective, day_first))
+    saved = edits.save_values(desk, record, values, effective_day(effective, day_first))
     warn_if_overtaken(desk, portfolio.portfolio(desk) is not held)
     emit_with_parts(portfolio.portfolio(desk), saved, {})
 
@@ -214,7 +214,7 @@ def _part_commands(kind: RecordType, linking: str) -> typer.Typer:
     @group.command(help=f"Remove a {kind.noun}.")
     def remove(record_id: RecordId, effective: Effective = None) -> None:
         with open_desk() as desk:
-            editing.remove_record(desk, stored(desk, record_id), effective_day(_dated(kind, effective)))
+            edits.remove_record(desk, stored(desk, record_id), effective_day(_dated(kind, effective)))
         emit({"removed": record_id}, f"Removed {kind.noun} {record_id}.")
 
     return group

@@ -15,7 +15,7 @@ from derdesk.cli.registration import drhub, review
 from derdesk.desk.queries import portfolio
 from derdesk.desk.queries.findings import check_portfolio, check_registration
 from derdesk.desk.queries.pnodes import pnode_id
-from derdesk.desk.registration import arranging
+from derdesk.desk.registration import proposals
 from derdesk.market.labels import market_labels
 from derdesk.market.records.parsing import parse_number, parse_whole
 from derdesk.market.registration.factors import calculate_factors, lmp_from_dfax, weight_by_pnode
@@ -108,9 +108,9 @@ def factors(
 def propose(accept: Annotated[bool, typer.Option("--accept", help="Create them.")] = False) -> None:
     """Legal aggregations from the unassigned DERs, stranding the fewest kW."""
     with open_desk() as desk:
-        proposal = arranging.propose_aggregations(desk)
+        proposal = proposals.propose_aggregations(desk)
         if accept and proposal.aggregations:
-            arranging.accept_proposal(desk, proposal.aggregations)
+            proposals.accept_proposal(desk, proposal.aggregations)
     groups = [(each.aggregation, each.pnode) for each in proposal.aggregations]
     document = {
         "aggregations": [
@@ -155,7 +155,7 @@ def relocate(
     with open_desk() as desk:
         group = portfolio.aggregation(desk, name)
         moving = [portfolio.find_der(desk, each, name) for each in der] if der else group.ders
-        carry_out = arranging.plan_relocation if dry_run else arranging.apply_relocation
+        carry_out = proposals.plan_relocation if dry_run else proposals.apply_relocation
         plan = carry_out(desk, group.id, [each.id for each in moving], pnode_id(desk, pnode))
     document = {
         "moved": [each.name for each in plan.moved],
@@ -172,7 +172,7 @@ def package(
     out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where its folder goes.")] = Path(),
 ) -> None:
     """Write a PDF summary, an Excel workbook, the attachments and DR Hub's XML into a new folder."""
-    from derdesk.desk.registration.packaging import write_package
+    from derdesk.desk.registration.package import write_package
 
     with open_desk() as desk:
         written = write_package(desk, portfolio.aggregation(desk, name).id, out)

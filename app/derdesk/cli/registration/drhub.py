@@ -28,12 +28,12 @@ class Side(StrEnum):
 
 def _emit_sent(messages: Sequence["Message"]) -> None:
     from derdesk.desk.outbox import require_accepted
-    from derdesk.desk.registration.hub.sending import outcome_in_words
+    from derdesk.desk.registration.hub.submission import describe_outcome
 
     keys = ("id", "summary", "state", "reference", "detail")
     emit(
         {"messages": [attributes(each, keys) for each in messages]},
-        outcome_in_words(messages),
+        describe_outcome(messages),
     )
     require_accepted(messages)
 
@@ -41,7 +41,7 @@ def _emit_sent(messages: Sequence["Message"]) -> None:
 @app.command()
 def compare(name: AggregationName) -> None:
     """What sending would change at DR Hub, and where both sides have changed. Sends nothing."""
-    from derdesk.desk.registration.hub.sending import plan_send
+    from derdesk.desk.registration.hub.submission import plan_send
 
     with open_desk() as desk:
         plan = plan_send(desk, portfolio.aggregation(desk, name).id)
@@ -67,7 +67,7 @@ def compare(name: AggregationName) -> None:
 
 
 def _send(name: str, *, submit: bool, comment: str = "", accept_warnings: bool = False) -> None:
-    from derdesk.desk.registration.hub.sending import plan_send, send_to_drhub
+    from derdesk.desk.registration.hub.submission import plan_send, send_to_drhub
 
     with open_desk() as desk:
         plan = plan_send(desk, portfolio.aggregation(desk, name).id)
@@ -107,7 +107,7 @@ def submit(
 
 
 def _act(name: str, action: str, comment: str, last_day: str | None = None, day_first: bool = False) -> None:
-    from derdesk.desk.registration.hub.sending import HubAction, act_at_drhub
+    from derdesk.desk.registration.hub.submission import HubAction, act_at_drhub
 
     with open_desk() as desk:
         group, day = portfolio.aggregation(desk, name), optional_day(last_day, day_first)
@@ -145,7 +145,7 @@ def extend(
 @app.command()
 def download() -> None:
     """Bring in every location, registration, status and task. Those new to the portfolio are added."""
-    from derdesk.desk.registration.hub.downloading import download_from_drhub, hub_tasks
+    from derdesk.desk.registration.hub.download import download_from_drhub, hub_tasks
 
     with open_desk() as desk:
         result, tasks = download_from_drhub(desk), hub_tasks(desk)
@@ -156,7 +156,7 @@ def download() -> None:
 @app.command()
 def resolve(name: AggregationName, keep: Annotated[Side, typer.Option(help="Whose values win.")]) -> None:
     """Settle the values that both sides have changed, which `compare` shows."""
-    from derdesk.desk.registration.hub.comparing import resolve_conflicts
+    from derdesk.desk.registration.hub.comparison import resolve_conflicts
 
     with open_desk() as desk:
         settled = resolve_conflicts(desk, portfolio.aggregation(desk, name).id, keep_ours=keep is Side.OURS)

@@ -8,8 +8,8 @@ from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table
 from derdesk.cli.options import AggregationName, AggregationOrAll, DayFirst, optional_day
 from derdesk.cli.portfolio.options import split_pair
 from derdesk.desk.queries import portfolio
-from derdesk.desk.registration import following
-from derdesk.desk.registration.following import Standing
+from derdesk.desk.registration import status as following
+from derdesk.desk.registration.status import RegistrationState
 from derdesk.market.clock import show_day
 from derdesk.market.records.parsing import parse_number
 from derdesk.market.registration.disputes import DisputeSubject
@@ -19,7 +19,7 @@ app = new_app()
 disputes = new_app("Log disputes, and see who decides each.")
 
 
-def _standing_json(found: Standing) -> dict[str, Any]:
+def _standing_json(found: RegistrationState) -> dict[str, Any]:
     approved = found.approved
     return {
         "aggregation": found.aggregation.name,
@@ -39,9 +39,9 @@ def status(name: AggregationOrAll = None) -> None:
     """Where each registration stands. For one, its steps so far too."""
     with open_desk() as desk:
         found = (
-            [following.standing(desk, portfolio.aggregation(desk, name).id)]
+            [following.registration_state(desk, portfolio.aggregation(desk, name).id)]
             if name
-            else following.standings(desk)
+            else following.registration_states(desk)
         )
         steps = following.review_steps(desk, found[0].aggregation.id) if name else []
     rows = (
@@ -81,7 +81,7 @@ def step(
     day_first: DayFirst = False,
 ) -> None:
     """Record a step that happened outside DR Hub. `submitted` is refused while the check finds an error."""
-    from derdesk.desk.registration.reviewing import Report, record_step, submitted_der
+    from derdesk.desk.registration.review import StepReport, record_step, submitted_der
 
     with open_desk() as desk:
         group = portfolio.aggregation(desk, name)
@@ -89,11 +89,11 @@ def step(
         for der, value in (split_pair(pair, "DER1=250") for pair in limit or ()):
             limits_kw[submitted_der(desk, group.id, der).id] = float(parse_number(value))
         removed = [submitted_der(desk, group.id, der).id for der in without or ()]
-        report = Report(
+        report = StepReport(
             stage, optional_day(day, day_first), note, optional_day(effective, day_first), limits_kw, removed
         )
         revision = record_step(desk, group.id, report)
-        found = following.standing(desk, group.id)
+        found = following.registration_state(desk, group.id)
     clock = f" The review ends on {show_day(found.review_ends)}." if found.review_ends else ""
     emit(_standing_json(found), f"{group.name}, revision {revision.number}: {revision.stage.words}.{clock}")
 
@@ -107,7 +107,7 @@ def diff(
 ) -> None:
     """How today's inventory differs from the approved revision."""
     with open_desk() as desk:
-        found = following.standing(desk, portfolio.aggregation(desk, name).id)
+        found = following.registration_state(desk, portfolio.aggregation(desk, name).id)
         lines = (
             following.pending_changes(desk, found)
             if revision is None
@@ -129,7 +129,7 @@ def ready(
     with open_desk() as desk:
         group = portfolio.aggregation(desk, name)
         following.mark_ready(desk, group.id, item, done=not undone)
-        found = following.standing(desk, group.id)
+        found = following.registration_state(desk, group.id)
     emit(_standing_json(found), f"{group.name}: {len(found.readiness)} of {len(ReadinessStep)} steps done.")
 
 
@@ -139,7 +139,7 @@ def verify(name: AggregationName) -> None:
     with open_desk() as desk:
         group = portfolio.aggregation(desk, name)
         following.mark_verified(desk, group.id)
-        found = following.standing(desk, group.id)
+        found = following.registration_state(desk, group.id)
     emit(_standing_json(found), f"{group.name} is verified as of today.")
 
 

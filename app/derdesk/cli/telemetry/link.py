@@ -11,7 +11,7 @@ from derdesk.base.wording import counted
 from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table, warn
 from derdesk.cli.options import AggregationName
 from derdesk.cli.telemetry.options import absolute
-from derdesk.desk.live import link
+from derdesk.desk.live import link_settings
 from derdesk.desk.live.secrets import LINK_KEY_PASSWORD
 from derdesk.desk.queries.portfolio import aggregation, aggregation_by_id
 from derdesk.desk.secrets import read_secret
@@ -61,8 +61,12 @@ def set_link(
         peer_names=tuple(peer or ()),
     )
     with open_desk() as desk:
-        warn(*link.save_link(desk, settings, (read_secret(LINK_KEY_PASSWORD) or "") if ask_password else ""))
-        points = len(link.point_map(desk))
+        warn(
+            *link_settings.save_link(
+                desk, settings, (read_secret(LINK_KEY_PASSWORD) or "") if ask_password else ""
+            )
+        )
+        points = len(link_settings.point_map(desk))
     emit({"link": settings, "points": points}, f"The link is set up, with {counted(points, 'point')}.")
 
 
@@ -73,7 +77,7 @@ def show() -> None:
     from derdesk.desk.live.picture import live_picture
 
     with open_desk() as desk:
-        settings, healths = link.link_settings(desk), live_picture(desk).masters
+        settings, healths = link_settings.link_settings(desk), live_picture(desk).masters
     masters = [
         (master, healths.get(master_name(position))) for position, master in enumerate(settings.masters)
     ]
@@ -102,7 +106,7 @@ def show() -> None:
 def off() -> None:
     """Turn the link off. The point map is kept."""
     with open_desk() as desk:
-        link.save_link(desk, replace(link.link_settings(desk), masters=()))
+        link_settings.save_link(desk, replace(link_settings.link_settings(desk), masters=()))
     emit({"masters": []}, "The link is off.")
 
 
@@ -110,11 +114,11 @@ def off() -> None:
 def list_points() -> None:
     """List the point map."""
     with open_desk() as desk:
-        sheet = link.point_sheet(desk)
+        sheet = link_settings.point_sheet(desk)
         documents = [
             {"aggregation": aggregation_by_id(desk, point.aggregation_id).name}
             | attributes(point, ("kind", "index", "quantity", "account", "unit", "scale"))
-            for point in link.point_map(desk)
+            for point in link_settings.point_map(desk)
         ]
     emit({"points": documents}, table(sheet.headers, sheet.rows, empty="No points. `points fill` adds them."))
 
@@ -123,7 +127,7 @@ def list_points() -> None:
 def fill() -> None:
     """Add the points that the portfolio needs. Those already there keep their index and scale."""
     with open_desk() as desk:
-        added = link.add_missing_points(desk)
+        added = link_settings.add_missing_points(desk)
     emit({"added": added}, f"Added {counted(added, 'point')}.")
 
 
@@ -142,12 +146,12 @@ def set_point(
         point = Dnp3Point(
             quantity=quantity, index=index, aggregation_id=aggregation(desk, name).id, account=account
         )
-        old = next((each for each in link.point_map(desk) if each.meaning == point.meaning), None)
+        old = next((each for each in link_settings.point_map(desk) if each.meaning == point.meaning), None)
         if scale is None and old is None and point.unit:
             raise InputError(f"Give --scale: the counts per {point.unit} agreed with PJM.")
         point = replace(point, scale=(old or point).scale if scale is None else scale)
-        link.set_point(desk, point)
-        text = f"Mapped {link.describe_point(desk, point)} to index {index}."
+        link_settings.set_point(desk, point)
+        text = f"Mapped {link_settings.describe_point(desk, point)} to index {index}."
     emit({"kind": point.kind, "index": index, "scale": point.scale}, text)
 
 
@@ -158,7 +162,7 @@ def remove(name: AggregationName, quantity: What, account: Account = "") -> None
         point = Dnp3Point(
             quantity=quantity, index=0, aggregation_id=aggregation(desk, name).id, account=account
         )
-        link.remove_points(desk, [point])
+        link_settings.remove_points(desk, [point])
     emit({"removed": 1}, "Removed the point.")
 
 
@@ -166,7 +170,7 @@ def remove(name: AggregationName, quantity: What, account: Account = "") -> None
 def export(file: Annotated[Path, typer.Argument(help="An .xlsx or .csv file.")]) -> None:
     """Save the point map, to agree it with PJM."""
     with open_desk() as desk:
-        link.export_points(desk, file)
+        link_settings.export_points(desk, file)
     emit({"file": file}, f"Saved {file}.")
 
 

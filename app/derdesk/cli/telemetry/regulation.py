@@ -7,7 +7,7 @@ import typer
 from derdesk.base.wording import listed
 from derdesk.cli.invocation import emit, new_app, open_desk, table
 from derdesk.cli.options import AggregationName, DayFirst, optional_day
-from derdesk.desk.live import groups
+from derdesk.desk.live import regulation as groups
 from derdesk.desk.queries.regulation import performance_groups
 from derdesk.market.clock import day_bounds, hour_at
 from derdesk.market.display import show_value
@@ -77,7 +77,7 @@ def set_group(
 ) -> None:
     """Form a group, or change its members."""
     with open_desk() as desk:
-        group = groups.save_group(desk, name, members)
+        group = groups.save_performance_group(desk, name, members)
     emit({"name": group.name, "basis": group.basis}, f"Saved {group.name}. {group.basis}.")
 
 
@@ -85,5 +85,5 @@ def set_group(
 def remove(name: GroupName) -> None:
     """Dissolve a group. Hours already scored keep their scores."""
     with open_desk() as desk:
-        groups.remove_group(desk, name)
+        groups.remove_performance_group(desk, name)
     emit({"name": name}, f"Dissolved {name}.")

@@ -106,7 +106,7 @@ def assignments(
 ) -> None:
     """The SR and SECR assignments that came over PJM's link."""
     from derdesk.desk.live.history import check_period
-    from derdesk.desk.queries.assignments import assignments_between
+    from derdesk.desk.queries.awards import assignments_between
     from derdesk.desk.queries.portfolio import aggregation, aggregation_by_id
 
     with open_desk() as desk:

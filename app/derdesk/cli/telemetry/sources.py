@@ -11,7 +11,7 @@ from derdesk.cli.invocation import emit, open_desk, table, warn
 from derdesk.cli.telemetry.options import absolute
 from derdesk.desk.live.secrets import broker_password
 from derdesk.desk.live.sources import check_source, remove_source, save_source, source_at, source_named
-from derdesk.desk.secrets import Place, place_of, read_secret
+from derdesk.desk.secrets import SecretLocation, locate_secret, read_secret
 from derdesk.market.telemetry.sources import (
     MessageOutcome,
     ModbusLayout,
@@ -150,7 +150,7 @@ def test(
     name: SourceName, wait: Annotated[float, typer.Option(help="Seconds to wait for a sample.")] = 15
 ) -> None:
     """Connect to a source and show one live value. Stores nothing."""
-    from derdesk.desk.live.trials import try_source
+    from derdesk.desk.live.source_trial import try_source
 
     if not 0 < wait <= 3600:
         raise InputError("--wait is between 0 and 3600 seconds.")
@@ -163,7 +163,10 @@ def test(
 def _typed_password(source: TelemetrySource) -> str:
     """Empty if none is needed, or the keyring or the environment already has it."""
     secret = broker_password(source)
-    if not source.mqtt.username or place_of(secret) in (Place.KEYRING, Place.ENVIRONMENT):
+    if not source.mqtt.username or locate_secret(secret) in (
+        SecretLocation.KEYRING,
+        SecretLocation.ENVIRONMENT,
+    ):
         return ""
     password = read_secret(secret)
     if password is None:

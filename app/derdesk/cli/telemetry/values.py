@@ -17,7 +17,7 @@ from derdesk.market.clock import show_instant, show_time
 def status(name: AggregationOrAll = None) -> None:
     """Each aggregation's live MW and quality. With a name, its sites and its event too."""
     from derdesk.desk.live.overview import aggregation_rows
-    from derdesk.desk.live.reporting import is_collecting
+    from derdesk.desk.live.status import is_collecting
     from derdesk.desk.queries.portfolio import aggregation
 
     with open_desk() as desk:
@@ -51,9 +51,9 @@ def status(name: AggregationOrAll = None) -> None:
 
 def _details(desk: Desk, name: str) -> tuple[dict[str, object], str]:
     from derdesk.desk.live.calls import calls_on
+    from derdesk.desk.live.event_progress import event_progress
     from derdesk.desk.live.members import sellable_today
     from derdesk.desk.live.picture import site_rows
-    from derdesk.desk.live.progress import event_progress
 
     shown = sellable_today(desk, name).aggregation
     rows, running = site_rows(desk, shown), event_progress(desk, shown, calls_on(desk, shown.id))
@@ -97,7 +97,7 @@ def history(
     day_first: DayFirst = False,
 ) -> None:
     """An aggregation's or the fleet's supply, or a site's net load, in kW."""
-    from derdesk.desk.live.exporting import export_history, history_rows
+    from derdesk.desk.live.history import export_history, history_rows
 
     with open_desk() as desk:
         rows = history_rows(desk, *period(desk, start, end, day_first), name=name, site=site, samples=samples)
@@ -117,7 +117,7 @@ def manual(
     confirm: Confirm = False,
 ) -> None:
     """Enter a value that stands in while a site is silent or faulty."""
-    from derdesk.desk.live.manual import clear_value, enter_value
+    from derdesk.desk.live.manual_values import clear_value, enter_value
 
     if clear == (kw is not None):
         raise InputError("Give either --kw or --clear.")

@@ -11,11 +11,11 @@ import numpy as np
 from derdesk.base.errors import InputError
 from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
-from derdesk.desk.meter.loads import file_net_load
+from derdesk.desk.meter.file_loads import file_net_load
 from derdesk.desk.queries import calls
 from derdesk.desk.queries.loads import net_load
 from derdesk.desk.queries.sellable import sellables
-from derdesk.desk.queries.settlement import Books
+from derdesk.desk.queries.settlement import SettlementInputs
 from derdesk.desk.queries.terms import terms_of
 from derdesk.market.baselines.baseline import Baseline, BaselineCalculator
 from derdesk.market.baselines.history import LoadHistory, event_hours
@@ -37,7 +37,10 @@ _DECIMALS = 9
 
 @dataclass(frozen=True)
 class SiteBaseline:
-    """`kw` is by the hour's start, or None. `reason` says why it is None, or why it is provisional."""
+    """One site's CBL for some hours.
+
+    `kw` is by the hour's start, or None. `reason` says why it is None, or why it is provisional.
+    """
 
     kw: Mapping[datetime, float] | None
     reason: str = ""
@@ -45,7 +48,7 @@ class SiteBaseline:
 
 @dataclass(frozen=True)
 class StudyHour:
-    """NaN is not known."""
+    """One hour's baseline beside the actual load and DR Hub's baseline. NaN is not known."""
 
     hour: Hour
     baseline_kw: float
@@ -59,7 +62,10 @@ class StudyHour:
 
 @dataclass(frozen=True, kw_only=True)
 class BaselineStudy:
-    """`hub_kw` is DR Hub's baseline by the hour's start, where it has settled the day."""
+    """A day's CBL, with the load history behind it.
+
+    `hub_kw` is DR Hub's baseline by the hour's start, where it has settled the day.
+    """
 
     baseline: Baseline
     history: LoadHistory
@@ -78,6 +84,8 @@ class BaselineStudy:
 
 @dataclass(frozen=True)
 class AccuracyStudy:
+    """The RRMSE test of each CBL method, beside DR Hub's scores."""
+
     accuracy: RrmseComparison
     warnings: Sequence[str] = ()
     hub_scores: Mapping[BaselineMethod, HubScore] = field(default_factory=dict)
@@ -102,7 +110,9 @@ def baselines_kw(
     provisional: bool = False,
     read: Callable[[Desk, Sequence[str], datetime, datetime, int], Loads] = net_load,
 ) -> dict[str, SiteBaseline]:
-    """With `provisional`, a method that needs the day's own readings gives way to one that does not.
+    """Each site's own CBL for these hours ending.
+
+    With `provisional`, a method that needs the day's own readings gives way to one that does not.
 
     With `read=point_loads`, `accounts` are measuring points.
     """
@@ -136,7 +146,7 @@ def baselines_kw(
 
 def usual_hours(desk: Desk, aggregation: Aggregation | None, day: date) -> list[int]:
     """The hours ending in which it was called that day, or else those of the RRMSE test."""
-    called = Books(desk, aggregation, day, day).called_hours(day) if aggregation else []
+    called = SettlementInputs(desk, aggregation, day, day).called_hours(day) if aggregation else []
     return sorted({hour.hour_ending for hour in called} or simulated_hours(desk.rules(day)))
 
 
@@ -148,16 +158,16 @@ def aggregation_baseline(
     method: BaselineMethod | None = None,
     event_days: Collection[date] = (),
 ) -> BaselineStudy:
-    books = Books(desk, aggregation, day, day)
-    _require_reducers(books, day)
-    books.event_days.update(event_days)
-    baseline = books.baseline(day, event_hours(day, hours), method)
-    loads, scale = books.reducer_loads(day), books.sites(day).scale
+    inputs = SettlementInputs(desk, aggregation, day, day)
+    _require_reducers(inputs, day)
+    inputs.event_days.update(event_days)
+    baseline = inputs.baseline(day, event_hours(day, hours), method)
+    loads, scale = inputs.reducer_loads(day), inputs.sites(day).scale
     sample = [f"These are the metered homes. Settlement scales them by {scale:,.3f}."] if scale > 1 else []
     return BaselineStudy(
         baseline=baseline,
-        history=books.history(day),
-        warnings=[*_data_warnings(loads, baseline), *sample, *books.sites(day).notes],
+        history=inputs.history(day),
+        warnings=[*_data_warnings(loads, baseline), *sample, *inputs.sites(day).notes],
         hub_kw={
             hour.start: hour.baseline_kw / scale
             for settlement in hub.settlements_between(desk.db, day, day)
@@ -176,7 +186,7 @@ def file_baseline(
     method: BaselineMethod | None,
     event_days: Collection[date],
 ) -> BaselineStudy:
-    """For one registration: a file's accounts are added up."""
+    """The CBL of the one registration in a meter file: its accounts are added up."""
     history, rules = LoadHistory(loads.start, loads.kw), desk.rules(day)
     baseline = BaselineCalculator(history, event_days, rules).baseline(
         method or default_method(rules), event_hours(day, hours)
@@ -188,27 +198,30 @@ def read_hourly_file(path: Path, options: ReadOptions) -> Loads:
     return file_net_load(path, options, minutes=60)
 
 
-def tested(
+def run_rrmse_test(
     desk: Desk, aggregation: Aggregation, until: date, event_days: Collection[date] = ()
-) -> tuple[Books, RrmseComparison]:
-    """It reads further back only if events and gaps leave the test short of days."""
+) -> tuple[SettlementInputs, RrmseComparison]:
+    """Run the RRMSE test on an aggregation.
+
+    It reads further back only if events and gaps leave the test short of days.
+    """
     wanted = desk.rules(until).integer("baseline.rrmse_days")
     for days_back in (wanted + _SPARE_DAYS, _FURTHEST_DAYS):
-        books = Books(desk, aggregation, until - days_back * DAY, until)
-        _require_reducers(books, until)
-        skipped = {*books.event_days, *event_days}
-        accuracy = compare_methods(books.history(until), skipped, until, books.rules(until))
-        if len(accuracy.test_days) == wanted and accuracy.test_days[0] >= books.first:
+        inputs = SettlementInputs(desk, aggregation, until - days_back * DAY, until)
+        _require_reducers(inputs, until)
+        skipped = {*inputs.event_days, *event_days}
+        accuracy = compare_methods(inputs.history(until), skipped, until, inputs.rules(until))
+        if len(accuracy.test_days) == wanted and accuracy.test_days[0] >= inputs.first:
             break
-    return books, accuracy
+    return inputs, accuracy
 
 
 def aggregation_accuracy(
     desk: Desk, aggregation: Aggregation, until: date, event_days: Collection[date] = ()
 ) -> AccuracyStudy:
-    books, accuracy = tested(desk, aggregation, until, event_days)
+    inputs, accuracy = run_rrmse_test(desk, aggregation, until, event_days)
     return AccuracyStudy(
-        accuracy, _unmetered(books.reducer_loads(until)), hub.scores(desk.db, aggregation.id)
+        accuracy, _unmetered(inputs.reducer_loads(until)), hub.scores(desk.db, aggregation.id)
     )
 
 
@@ -221,11 +234,11 @@ def file_accuracy(
     return AccuracyStudy(accuracy, loads.warnings)
 
 
-def _require_reducers(books: Books, day: date) -> None:
-    if not books.sites(day).reducers:
-        name = books.aggregation.name
+def _require_reducers(inputs: SettlementInputs, day: date) -> None:
+    if not inputs.sites(day).reducers:
+        name = inputs.aggregation.name
         cause = f"{name} has no DER that sells load reductions on {day}, so it needs no baseline."
-        raise InputError(" ".join([cause, *books.sites(day).notes]))
+        raise InputError(" ".join([cause, *inputs.sites(day).notes]))
 
 
 def _unmetered(loads: Loads) -> list[str]:

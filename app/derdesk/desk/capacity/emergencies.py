@@ -7,10 +7,10 @@ from datetime import date, datetime
 from derdesk.base.errors import InputError, NotFoundError, StorageError
 from derdesk.base.wording import listed
 from derdesk.desk.alarms import forget_unstored, raise_unstored, sync_alarms
-from derdesk.desk.capacity.quantities import MOST_HOURS, check_number, check_text
+from derdesk.desk.capacity.validation import MOST_HOURS, check_number, check_text
 from derdesk.desk.desk import Desk
 from derdesk.desk.ids import is_possible_id
-from derdesk.desk.queries.capacity import current_year, year_book
+from derdesk.desk.queries.capacity import capacity_ledger, current_year
 from derdesk.market.alerts import Alarm, Link, Severity
 from derdesk.market.capacity.emergencies import Emergency, EmergencyFootprint, area_names, place_names
 from derdesk.market.capacity.ldas import LdaTree
@@ -23,7 +23,7 @@ _POLLED_UNTIL = "capacity.emergencies_polled"
 
 
 def emergencies_of(desk: Desk, year: DeliveryYear) -> list[Emergency]:
-    """Oldest first. One that PJM cancelled before it began is left out."""
+    """A delivery year's emergencies, oldest first. One that PJM cancelled before it began is left out."""
     found = emergencies.list_between(desk.db, at_ept(year.first_day), at_ept(year.last_day + DAY))
     return [emergency for emergency in found if emergency.end != emergency.start]
 
@@ -35,28 +35,28 @@ def find_emergency(desk: Desk, emergency_id: int) -> Emergency:
     return found
 
 
-def sellers_in(book: CapacityLedger, emergency: Emergency, now: datetime) -> list[CapacityResource]:
+def sellers_in(ledger: CapacityLedger, emergency: Emergency, now: datetime) -> list[CapacityResource]:
     """The committed resources and aggregates that lay in its area while it ran."""
-    footprint = EmergencyFootprint(emergency, book.ldas)
+    footprint = EmergencyFootprint(emergency, ledger.ldas)
     first, last = operating_day(emergency.start), operating_day(emergency.end or max(now, emergency.start))
-    days = [max(begins, first) for begins, ends in book.periods if begins <= last and first <= ends]
+    days = [max(begins, first) for begins, ends in ledger.periods if begins <= last and first <= ends]
     return [
         seller
-        for seller in book.resources
+        for seller in ledger.resources
         if seller.commitments
-        and any(lies_in(book, part, footprint, day) for part in book.parts(seller) for day in days)
+        and any(lies_in(ledger, part, footprint, day) for part in ledger.parts(seller) for day in days)
     ]
 
 
-def lies_in(book: CapacityLedger, part: CapacityResource, footprint: EmergencyFootprint, day: date) -> bool:
+def lies_in(ledger: CapacityLedger, part: CapacityResource, footprint: EmergencyFootprint, day: date) -> bool:
     """Whether a DER of it is in the area that day. With none registered, it lies where its DERs did."""
-    ders = [value.der for value in book.members(part, day)]
-    ders = ders or [*book.recorded_ders(part, day), *(value.der for value in book.members_in_year(part))]
+    ders = [value.der for value in ledger.members(part, day)]
+    ders = ders or [*ledger.recorded_ders(part, day), *(value.der for value in ledger.members_in_year(part))]
     return any(map(footprint.holds, ders))
 
 
 def save_emergency(desk: Desk, emergency: Emergency) -> Emergency:
-    """Enter one, or change it. Of one that PJM posted, only the balancing ratio can change."""
+    """Enter an emergency, or change it. Of one that PJM posted, only the balancing ratio can change."""
     check_number(emergency.balancing_ratio, "balancing ratio", "balancing_ratio", 1)
     with desk.transaction():
         before = find_emergency(desk, emergency.id) if emergency.id else None
@@ -69,7 +69,7 @@ def save_emergency(desk: Desk, emergency: Emergency) -> Emergency:
         desk.record(
             "capacity.emergency", summary, subject=f"emergency:{saved.id}", before=before, after=saved
         )
-    sound_alarms(desk)
+    raise_emergency_alarms(desk)
     return saved
 
 
@@ -91,22 +91,24 @@ def remove_emergency(desk: Desk, emergency_id: int) -> None:
         emergencies.remove(desk.db, emergency_id, desk.now())
         summary = f"Removed the emergency of {show_instant(before.start)}"
         desk.record("capacity.remove_emergency", summary, subject=f"emergency:{emergency_id}", before=before)
-    sound_alarms(desk)
+    raise_emergency_alarms(desk)
 
 
-def fetch_year(desk: Desk, year: DeliveryYear) -> int:
-    """Returns how many were new or changed."""
+def fetch_emergencies(desk: Desk, year: DeliveryYear) -> int:
+    """Download a delivery year's emergencies. Returns how many were new or changed."""
     if year.first_day > desk.today():
         raise InputError(f"{year} has not begun, so PJM has posted nothing for it.")
     return _fetch(desk, year.first_day, min(year.last_day, desk.today() + DAY))
 
 
 def has_commitments(desk: Desk) -> bool:
-    return any(resource.commitments for resource in year_book(desk, current_year(desk)).resources)
+    return any(resource.commitments for resource in capacity_ledger(desk, current_year(desk)).resources)
 
 
 def poll_emergencies(desk: Desk) -> None:
-    """From the last poll, or from the start of one still open, so that time offline loses nothing."""
+    """Download emergencies from the last poll on, or from the start of one still open, so that time offline
+    loses nothing.
+    """
     today, year = desk.today(), current_year(desk)
     polled = date.fromisoformat(desk.setting(_POLLED_UNTIL, year.first_day.isoformat()))
     still_open = [
@@ -126,7 +128,7 @@ def _fetch(desk: Desk, first_day: date, last_day: date) -> int:
     except StorageError:
         _sound_unstored(desk, posted)
         raise
-    sound_alarms(desk)
+    raise_emergency_alarms(desk)
     return changed
 
 
@@ -153,8 +155,8 @@ def _keep(desk: Desk, posted: Iterable[Emergency]) -> int:
     return changed
 
 
-def sound_alarms(desk: Desk) -> None:
-    """One for each emergency in force where we are committed."""
+def raise_emergency_alarms(desk: Desk) -> None:
+    """Raise an alarm for each emergency in force where we are committed."""
     now = desk.now()
     sync_alarms(desk, "pai:", _alarms(desk, emergencies.list_between(desk.db, now, now + MINUTE)))
 
@@ -175,12 +177,12 @@ def _sound_unstored(desk: Desk, posted: Iterable[Emergency]) -> None:
 
 def _alarms(desk: Desk, in_force: Iterable[Emergency]) -> Iterator[Alarm]:
     for emergency in in_force:
-        book = year_book(desk, current_year(desk))
+        ledger = capacity_ledger(desk, current_year(desk))
         if names := [
             seller.name
-            for seller in sellers_in(book, emergency, desk.now())
-            if book.committed_kw(seller, desk.today())
+            for seller in sellers_in(ledger, emergency, desk.now())
+            if ledger.committed_kw(seller, desk.today())
         ]:
             text = f"Capacity emergency in {listed(emergency.areas)}: {listed(names, 3)} must deliver now"
-            link = Link("capacity", {"emergency": emergency.id, "year": book.year.first_year})
+            link = Link("capacity", {"emergency": emergency.id, "year": ledger.year.first_year})
             yield Alarm(key=f"pai:{emergency.id}", text=text, severity=Severity.ERROR, link=link)

@@ -6,7 +6,7 @@ from functools import lru_cache
 from itertools import groupby
 from math import fsum
 
-from derdesk.desk.capacity.planning import auction_opens
+from derdesk.desk.capacity.auction import auction_opens
 from derdesk.desk.desk import Desk
 from derdesk.market.capacity.accreditation import DerCapacityValue
 from derdesk.market.capacity.auction import AuctionMilestone, PriceLimits, milestones, price_limits
@@ -16,7 +16,7 @@ from derdesk.market.capacity.resources import CapacityResource, PlannedDers, Sea
 
 
 @dataclass(frozen=True)
-class Allocated:
+class AllocatedShare:
     """A DER's share of a commitment or, with no `der`, its aggregation's."""
 
     aggregation: str
@@ -28,7 +28,10 @@ class Allocated:
 
 @dataclass(frozen=True)
 class MonthAllocation:
-    """Until a sound one is recorded, `kw_by_part` is what the desk assumes."""
+    """One month's commitment of an aggregate, by part.
+
+    Until a sound one is recorded, `kw_by_part` is what the desk assumes.
+    """
 
     month: date
     committed_kw: float
@@ -37,12 +40,15 @@ class MonthAllocation:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Detail:
-    """`allocated` is for `day`. The lists by day run from 1 June."""
+class ResourceDetail:
+    """One capacity resource's position, allocations and daily figures.
+
+    `allocated` is for `day`. The lists by day run from 1 June.
+    """
 
     position: CapacityPosition
     day: date
-    allocated: list[Allocated]
+    allocated: list[AllocatedShare]
     months: list[MonthAllocation]
     registered_kw_by_day: list[float]
     committed_kw_by_day: list[float]
@@ -50,7 +56,10 @@ class Detail:
 
 @dataclass(frozen=True, kw_only=True)
 class AuctionEntry:
-    """`offerable_kw` is empty while a rating is missing."""
+    """What one resource may offer in the next auction, and by when.
+
+    `offerable_kw` is empty while a rating is missing.
+    """
 
     position: CapacityPosition
     offerable_kw: dict[Season, float]
@@ -60,69 +69,74 @@ class AuctionEntry:
 
 
 @lru_cache(maxsize=4)
-def positions(book: CapacityLedger) -> list[CapacityPosition]:
-    """A book never changes, so Today need not work these out each time."""
-    return [calculate_position(book, resource) for resource in book.resources]
+def resource_positions(ledger: CapacityLedger) -> list[CapacityPosition]:
+    """Each resource's position. A ledger never changes, so Today need not work these out each time."""
+    return [calculate_position(ledger, resource) for resource in ledger.resources]
 
 
-def detail(desk: Desk, book: CapacityLedger, resource: CapacityResource, day: date | None = None) -> Detail:
-    """By default for today or, if it owes nothing today, the first day on which it owes most."""
-    committed, today = book.committed_kw_by_day(resource), desk.today()
+def resource_detail(
+    desk: Desk, ledger: CapacityLedger, resource: CapacityResource, day: date | None = None
+) -> ResourceDetail:
+    """One resource's position and allocations on a day.
+
+    By default for today or, if it owes nothing today, the first day on which it owes most.
+    """
+    committed, today = ledger.committed_kw_by_day(resource), desk.today()
     if day is None:
-        day = today if book.committed_kw(resource, today) else book.days[committed.index(max(committed))]
-    return Detail(
-        position=calculate_position(book, resource),
+        day = today if ledger.committed_kw(resource, today) else ledger.days[committed.index(max(committed))]
+    return ResourceDetail(
+        position=calculate_position(ledger, resource),
         day=day,
         allocated=_allocated(
-            book, [share for part in book.parts(resource) for share in book.shares(part, day)]
+            ledger, [share for part in ledger.parts(resource) for share in ledger.shares(part, day)]
         ),
-        months=[_month(book, resource, first) for first in months_of(book.year) if resource.is_aggregate],
-        registered_kw_by_day=book.registered_kw_by_day(resource),
+        months=[_month(ledger, resource, first) for first in months_of(ledger.year) if resource.is_aggregate],
+        registered_kw_by_day=ledger.registered_kw_by_day(resource),
         committed_kw_by_day=committed,
     )
 
 
-def _allocated(book: CapacityLedger, shares: list[CommitmentShare]) -> list[Allocated]:
-    def row(aggregation: str, der: str, among: list[CommitmentShare]) -> Allocated:
+def _allocated(ledger: CapacityLedger, shares: list[CommitmentShare]) -> list[AllocatedShare]:
+    def row(aggregation: str, der: str, among: list[CommitmentShare]) -> AllocatedShare:
         figures = zip(
             *((s.value.ucap_kw, s.ucap_kw, s.value.icap_kw * s.fraction) for s in among), strict=True
         )
-        return Allocated(aggregation, der, *(round(fsum(column), 6) for column in figures))
+        return AllocatedShare(aggregation, der, *(round(fsum(column), 6) for column in figures))
 
     rows = []
     for aggregation_id, group in groupby(shares, lambda share: share.value.der.aggregation_id or 0):
-        name, own = book.aggregations[aggregation_id].name, list(group)
+        name, own = ledger.aggregations[aggregation_id].name, list(group)
         rows += [row(name, "", own), *(row(name, share.value.der.name, [share]) for share in own)]
     return rows
 
 
-def _month(book: CapacityLedger, aggregate: CapacityResource, first: date) -> MonthAllocation:
+def _month(ledger: CapacityLedger, aggregate: CapacityResource, first: date) -> MonthAllocation:
     day = max(
-        (day for day in book.days if day.month == first.month),
-        key=lambda day: book.committed_kw(aggregate, day),
+        (day for day in ledger.days if day.month == first.month),
+        key=lambda day: ledger.committed_kw(aggregate, day),
     )
-    by_part = {book.by_id(part_id).name: kw for part_id, kw in book.allocation(aggregate, day).items()}
+    by_part = {ledger.by_id(part_id).name: kw for part_id, kw in ledger.allocation(aggregate, day).items()}
     return MonthAllocation(
         first,
-        book.committed_kw(aggregate, day),
+        ledger.committed_kw(aggregate, day),
         by_part,
-        not allocation_problem(book, aggregate, first.month),
+        not allocation_problem(ledger, aggregate, first.month),
     )
 
 
-def auction_entries(desk: Desk, book: CapacityLedger) -> list[AuctionEntry]:
-    opens = auction_opens(desk, book.year)
+def auction_entries(desk: Desk, ledger: CapacityLedger) -> list[AuctionEntry]:
+    opens = auction_opens(desk, ledger.year)
     return [
         AuctionEntry(
             position=found,
             offerable_kw={
-                season: book.offerable_kw(found.resource, season)
+                season: ledger.offerable_kw(found.resource, season)
                 for season in Season
                 if found.offerable_kw is not None
             },
-            limits=price_limits(book, found.resource),
-            milestones=milestones(book, found.resource, opens),
-            planned=list(zip(found.resource.planned, book.planned_values(found.resource), strict=False)),
+            limits=price_limits(ledger, found.resource),
+            milestones=milestones(ledger, found.resource, opens),
+            planned=list(zip(found.resource.planned, ledger.planned_values(found.resource), strict=False)),
         )
-        for found in positions(book)
+        for found in resource_positions(ledger)
     ]

@@ -6,11 +6,11 @@ from decimal import Decimal
 
 from derdesk.base.errors import InputError
 from derdesk.base.wording import dollars, duration
-from derdesk.desk.capacity.assessing import charged_before
 from derdesk.desk.capacity.emergencies import emergencies_of
-from derdesk.desk.capacity.quantities import MOST_HOURS, check_number
+from derdesk.desk.capacity.performance import charged_before
+from derdesk.desk.capacity.validation import MOST_HOURS, check_number
 from derdesk.desk.desk import Desk
-from derdesk.desk.queries.capacity import year_book
+from derdesk.desk.queries.capacity import capacity_ledger
 from derdesk.market.capacity.emergencies import PAI, EmergencyFootprint, interval_starts
 from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.capacity.resources import CapacityResource
@@ -22,8 +22,11 @@ from derdesk.store.capacity import emergencies
 
 
 @dataclass(frozen=True)
-class Risk:
-    """`dollars` is None when a figure that it needs has not been entered. `text` is a sentence to show."""
+class CapacityRisk:
+    """The PAI charge that a loss of output would risk.
+
+    `dollars` is None when a figure that it needs has not been entered. `text` is a sentence to show.
+    """
 
     dollars: Decimal | None
     text: str
@@ -39,14 +42,16 @@ def what_if(
     lost_kw: float | None = None,
     balancing_ratio: float = 1.0,
 ) -> PaiExposure:
-    """An emergency in which a resource, or one aggregation of it, loses `lost_kw` or else all its output."""
+    """Estimate the cost of an emergency in which a resource, or one aggregation of it, loses `lost_kw` or
+    else all its output.
+    """
     check_number(hours, "length in hours", "hours", MOST_HOURS)
     check_number(lost_kw, "lost output", "lost_kw")
     check_number(balancing_ratio, "balancing ratio", "balancing_ratio", 1)
-    book = year_book(desk, DeliveryYear.of(operating_day(start)))
-    resource = book.resource(name)
+    ledger = capacity_ledger(desk, DeliveryYear.of(operating_day(start)))
+    resource = ledger.resource(name)
     wanted = aggregation.strip().casefold()
-    held = book.aggregations_in(resource, operating_day(start))
+    held = ledger.aggregations_in(resource, operating_day(start))
     ids = {found.id for found in held if wanted in ("", found.name.casefold())}
     if wanted and not ids:
         raise InputError(f"{resource.name} has no aggregation named {aggregation!r}.", field="aggregation")
@@ -57,8 +62,8 @@ def what_if(
         lost_kw=lost_kw,
         balancing_ratio=balancing_ratio,
     )
-    seller = book.seller_of(resource)
-    return estimate_exposure(book, seller, scenario, charged_before(desk, book, seller, start))
+    seller = ledger.seller_of(resource)
+    return estimate_exposure(ledger, seller, scenario, charged_before(desk, ledger, seller, start))
 
 
 def next_pai(desk: Desk) -> datetime:
@@ -81,7 +86,7 @@ def exposure_text(found: PaiExposure) -> str:
 
 def dollars_at_risk(
     desk: Desk, aggregation: Aggregation, lost_kw: float, start: datetime, end: datetime | None
-) -> Risk:
+) -> CapacityRisk:
     """What losing `lost_kw` would add to the PAI charge, were an emergency to last the whole time."""
     end = end or start + desk.rules().number("capacity.open_ended_hours") * HOUR
     end = min(end, start + timedelta(hours=MOST_HOURS))  # the stop-loss is reached long before
@@ -90,46 +95,50 @@ def dollars_at_risk(
     )
     total, committed, capped, in_force = Decimal(), False, False, False
     for year in {DeliveryYear.of(operating_day(instant)) for instant in (start, end)}:
-        book = year_book(desk, year)
-        holder = book.holder_of(aggregation.id)
-        if holder is None or not (seller := book.seller_of(holder)).commitments:
+        ledger = capacity_ledger(desk, year)
+        holder = ledger.holder_of(aggregation.id)
+        if holder is None or not (seller := ledger.seller_of(holder)).commitments:
             continue
         try:
-            lost = _exposure_in_haste(desk, book, seller, scenario)
-            kept = estimate_exposure(book, seller, replace(scenario, lost_kw=0.0), lost.stop_loss_used)
+            lost = _exposure_in_haste(desk, ledger, seller, scenario)
+            kept = estimate_exposure(ledger, seller, replace(scenario, lost_kw=0.0), lost.stop_loss_used)
         except MissingRuleError as error:
-            return Risk(None, f"The capacity charge is unknown: {year} has no figure for {error.rule.title}.")
+            return CapacityRisk(
+                None, f"The capacity charge is unknown: {year} has no figure for {error.rule.title}."
+            )
         total += lost.charge - kept.charge
         committed |= lost.expected_kw > 0
         capped |= lost.charge + lost.stop_loss_used >= lost.stop_loss > 0
         footprints = [
-            EmergencyFootprint(found, book.ldas) for found in emergencies.list_between(desk.db, start, end)
+            EmergencyFootprint(found, ledger.ldas) for found in emergencies.list_between(desk.db, start, end)
         ]
         in_force |= any(footprint.holds(der) for footprint in footprints for der in aggregation.ders)
     if not committed:
-        return Risk(total, "It has no capacity commitment then.")
+        return CapacityRisk(total, "It has no capacity commitment then.")
     if not total and capped:
-        return Risk(total, "The year's stop-loss leaves no more capacity charge to add.")
+        return CapacityRisk(total, "The year's stop-loss leaves no more capacity charge to add.")
     if not total:
-        return Risk(total, "Its capacity resource has enough to spare, even in an emergency.")
+        return CapacityRisk(total, "Its capacity resource has enough to spare, even in an emergency.")
     cause = "PJM has declared an emergency. If it lasts" if in_force else "If PJM declares an emergency for"
-    return Risk(total, f"{cause} all {duration(end - start)}, the capacity charge is {dollars(total)}.")
+    return CapacityRisk(
+        total, f"{cause} all {duration(end - start)}, the capacity charge is {dollars(total)}."
+    )
 
 
 def _exposure_in_haste(
-    desk: Desk, book: CapacityLedger, seller: CapacityResource, scenario: EmergencyScenario
+    desk: Desk, ledger: CapacityLedger, seller: CapacityResource, scenario: EmergencyScenario
 ) -> PaiExposure:
     """An override cannot wait, so earlier PAIs are measured only if at their worst they could matter."""
-    found = estimate_exposure(book, seller, scenario)
-    everything, until = book.aggregations.keys(), min(scenario.start, desk.now())
+    found = estimate_exposure(ledger, seller, scenario)
+    everything, until = ledger.aggregations.keys(), min(scenario.start, desk.now())
     total_losses = (
         EmergencyScenario(start=past.start, end=min(past.end or until, until), aggregation_ids=everything)
-        for past in emergencies_of(desk, book.year)
+        for past in emergencies_of(desk, ledger.year)
         if past.start < until
     )
     if (
-        found.charge + sum(estimate_exposure(book, seller, loss).charge for loss in total_losses)
+        found.charge + sum(estimate_exposure(ledger, seller, loss).charge for loss in total_losses)
         <= found.stop_loss
     ):
         return found
-    return estimate_exposure(book, seller, scenario, charged_before(desk, book, seller, scenario.start))
+    return estimate_exposure(ledger, seller, scenario, charged_before(desk, ledger, seller, scenario.start))

@@ -1,15 +1,15 @@
-"""Compliance in the background and on Today."""
+"""Plugs compliance into the outbox, the background runner and Today."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby
 
 from derdesk.base.wording import counted, listed
-from derdesk.desk.areas import Area, Routine
-from derdesk.desk.compliance import uploading
-from derdesk.desk.compliance.assessing import RECENT, unfinished_records
+from derdesk.desk.areas import Area, PeriodicJob
+from derdesk.desk.compliance import uploads
 from derdesk.desk.compliance.hub_status import refresh_records
-from derdesk.desk.compliance.record import Record
+from derdesk.desk.compliance.record import ComplianceRecord
+from derdesk.desk.compliance.work_queue import RECENT, unfinished_records
 from derdesk.desk.desk import Desk
 from derdesk.market.alerts import Link, Severity, Task
 from derdesk.market.calendar import deadline
@@ -31,7 +31,7 @@ _TO_DO = {
 
 
 def _tasks(desk: Desk) -> Iterator[Task]:
-    def alike(record: Record) -> tuple[object, ...]:
+    def alike(record: ComplianceRecord) -> tuple[object, ...]:
         return record.due_day, record.stage, record.data_name
 
     to_do = sorted((record for record in unfinished_records(desk) if record.stage in _TO_DO), key=alike)
@@ -49,7 +49,7 @@ def _tasks(desk: Desk) -> Iterator[Task]:
             )
 
 
-def _task(records: list[Record]) -> Task:
+def _task(records: list[ComplianceRecord]) -> Task:
     first = records[0]
     opening, verb, severity = _TO_DO[first.stage]
     opening, alone = (
@@ -71,9 +71,9 @@ def _task(records: list[Record]) -> Task:
 
 
 AREA = Area(
-    couriers={uploading.KIND: uploading.COURIER},
-    routines=[
-        Routine(
+    handlers={uploads.KIND: uploads.HANDLER},
+    jobs=[
+        PeriodicJob(
             name="Read DR Hub's compliance records",
             every_s=300,
             run=refresh_records,

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from datetime import date
 
 from derdesk.base.wording import counted
-from derdesk.desk.compliance.assessing import facts_of, records_between
-from derdesk.desk.compliance.record import Record
+from derdesk.desk.compliance.record import ComplianceRecord
+from derdesk.desk.compliance.work_queue import facts_of, records_between
 from derdesk.desk.desk import Desk
 from derdesk.market.clock import DAY, at_ept
 from derdesk.market.compliance.measure import ComplianceVerdict
@@ -19,13 +19,15 @@ from derdesk.market.settlement.statement import StatementGap
 
 @dataclass(frozen=True)
 class ProgramLines:
-    """A statement's lines. `gaps` say what is left out for want of a price, an award or a verdict."""
+    """The measured programs' lines of a statement. `gaps` say what is left out for want of a price, an award
+    or a verdict.
+    """
 
     lines: list[StatementLine]
     gaps: list[StatementGap]
 
 
-def record_money(desk: Desk, record: Record) -> EventMoney:
+def record_money(desk: Desk, record: ComplianceRecord) -> EventMoney:
     return record.program.price(record, facts_of(desk))
 
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from derdesk.base.paths import safe_file_name
 from derdesk.base.wording import counted
-from derdesk.desk.compliance.assessing import unfinished_records
-from derdesk.desk.compliance.record import Record, Site
+from derdesk.desk.compliance.record import ComplianceLocation, ComplianceRecord
+from derdesk.desk.compliance.work_queue import unfinished_records
 from derdesk.desk.desk import Desk
 from derdesk.files.atomic_write import save_bytes
 from derdesk.files.drhub_template import TemplateRow, template_csv
@@ -22,11 +22,14 @@ _MOST_SITES_LISTED = 50
 
 @dataclass(frozen=True)
 class DataRequest:
-    """`wanted` pairs each record with this provider's locations that lack readings in it."""
+    """A request to one data provider for missing readings.
+
+    `wanted` pairs each record with this provider's locations that lack readings in it.
+    """
 
     provider: str
     resolution: Resolution
-    wanted: list[tuple[Record, list[Site]]]
+    wanted: list[tuple[ComplianceRecord, list[ComplianceLocation]]]
 
     @property
     def locations(self) -> int:
@@ -76,11 +79,13 @@ class DataRequest:
 
 
 def data_requests(desk: Desk) -> list[DataRequest]:
-    """One for each provider and kind of data, the soonest due first. An event still running is left out."""
+    """A request for each provider and kind of data, the soonest due first. An event still running is left
+    out.
+    """
     requests: dict[tuple[str, Resolution], DataRequest] = {}
     for record in unfinished_records(desk):
         if record.stage in (ComplianceStage.NEEDS_DATA, ComplianceStage.COLLECTING):
-            by_provider: dict[str, list[Site]] = {}
+            by_provider: dict[str, list[ComplianceLocation]] = {}
             for site in record.sites:
                 if site.gaps:
                     by_provider.setdefault(site.provider or _NOBODY, []).append(site)
@@ -91,7 +96,7 @@ def data_requests(desk: Desk) -> list[DataRequest]:
 
 
 def save_requests(requests: Sequence[DataRequest], folder: Path) -> list[Path]:
-    """For each provider, the words as a text file and the form to fill in."""
+    """Save each provider's request as a text file, with the form to fill in."""
     paths: list[Path] = []
     for request in requests:
         name = f"Data request - {safe_file_name(request.provider)}"
@@ -104,7 +109,7 @@ def save_requests(requests: Sequence[DataRequest], folder: Path) -> list[Path]:
     return paths
 
 
-def _blank_rows(record: Record, sites: Sequence[Site]) -> Iterator[TemplateRow]:
+def _blank_rows(record: ComplianceRecord, sites: Sequence[ComplianceLocation]) -> Iterator[TemplateRow]:
     for site in sites:
         for gap in site.gaps:
             for minute in range(0, gap.minutes, record.loads.minutes):

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from derdesk.base.errors import InputError
-from derdesk.desk.compliance.assessing import unfinished_records
+from derdesk.desk.compliance.work_queue import unfinished_records
 from derdesk.desk.desk import Desk
 from derdesk.files.atomic_write import save_bytes
 from derdesk.files.calendar_file import CalendarEntry, calendar_bytes
@@ -11,7 +11,7 @@ from derdesk.market.compliance.records import ComplianceStage
 
 
 def export_deadlines(desk: Desk, path: Path) -> int:
-    """Returns how many there are."""
+    """Write the due dates to a calendar file. Returns how many there are."""
     deadlines = [
         CalendarEntry(
             uid=f"compliance-{record.id}-{record.event.day:%Y%m%d}@derdesk",

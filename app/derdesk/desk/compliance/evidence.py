@@ -9,12 +9,12 @@ from pathlib import Path
 from derdesk.base.paths import safe_file_name
 from derdesk.base.progress import Progress
 from derdesk.desk import outbox
-from derdesk.desk.compliance.record import Record
-from derdesk.desk.compliance.reviewing import review
-from derdesk.desk.compliance.uploading import template_document
+from derdesk.desk.compliance.record import ComplianceRecord
+from derdesk.desk.compliance.review import review_record
+from derdesk.desk.compliance.uploads import template_document
 from derdesk.desk.desk import Desk
-from derdesk.desk.events.acknowledging import acknowledgement_subject
-from derdesk.desk.meter.sources import source_files
+from derdesk.desk.events.acknowledgements import acknowledgement_subject
+from derdesk.desk.meter.source_files import source_files
 from derdesk.desk.queries.events import event_subject
 from derdesk.files.atomic_write import save_bytes
 from derdesk.files.spreadsheets import delimited_text
@@ -26,18 +26,18 @@ CHECKSUMS = "SHA256SUMS.txt"
 _File = tuple[str, bytes]
 
 
-def pack_name(record: Record) -> str:
+def pack_name(record: ComplianceRecord) -> str:
     when = f"{record.event.measured_from.astimezone(EPT):%Y-%m-%d %H%M}"
     return safe_file_name(f"Evidence {when} {record.program.short_name} {record.event.name}"[:90]) + ".zip"
 
 
 def save_evidence_pack(desk: Desk, event_id: int, path: Path, progress: Progress | None = None) -> list[str]:
-    """Returns the names of the files in it."""
+    """Write a record's evidence pack. Returns the names of the files in it."""
     from derdesk.desk.compliance.evidence_report import report_bytes
 
     progress = progress or Progress()
     progress.report("Gathering the evidence")
-    reviewed = review(desk, event_id)
+    reviewed = review_record(desk, event_id)
     record = reviewed.record
     sources = source_files(
         desk, record.loads.accounts, record.window.start, record.window.end, record.loads.minutes
@@ -68,7 +68,7 @@ def _checksums(files: dict[str, bytes]) -> list[tuple[str, str]]:
     return [(name, hashlib.sha256(content).hexdigest()) for name, content in files.items()]
 
 
-def _messages(desk: Desk, record: Record) -> Iterator[_File]:
+def _messages(desk: Desk, record: ComplianceRecord) -> Iterator[_File]:
     event, feed = record.event, record.event.source.key
     named = {f"upload v{version.number}": version.message.id for version in record.versions}
     calls: list[list[object]] = [["File", "Time", "Method", "Address", "HTTP status"]]
@@ -81,7 +81,7 @@ def _messages(desk: Desk, record: Record) -> Iterator[_File]:
     for name, message_id in named.items():
         exchanges = messages.list_exchanges(desk.db, message_id)
         if not exchanges:
-            yield f"{name} not sent.xml", outbox.message(desk, message_id).body
+            yield f"{name} not sent.xml", outbox.get_message(desk, message_id).body
         for number, exchange in enumerate(exchanges, 1):
             stem = f"{name} call {number}"
             calls.append([stem, exchange.at, exchange.method, exchange.url, exchange.status])

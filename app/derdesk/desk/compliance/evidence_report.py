@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from decimal import Decimal
 
-from derdesk.desk.compliance.record import Record
-from derdesk.desk.compliance.reviewing import Review
+from derdesk.desk.compliance.record import ComplianceRecord
+from derdesk.desk.compliance.review import ComplianceReview
 from derdesk.desk.desk import Desk
 from derdesk.files.pdf import PdfLine, PdfMark, PdfReport, PdfSpan, Tone
 from derdesk.market.clock import MINUTE, show_day, show_instant, show_time
@@ -19,8 +19,11 @@ _TONES: dict[ComplianceVerdict | None, Tone] = {
 }
 
 
-def report_bytes(desk: Desk, review: Review, checksums: Sequence[tuple[str, str]]) -> bytes:
-    """`checksums` pairs each of the pack's other files with its SHA-256."""
+def report_bytes(desk: Desk, review: ComplianceReview, checksums: Sequence[tuple[str, str]]) -> bytes:
+    """The report as a PDF.
+
+    `checksums` pairs each of the pack's other files with its SHA-256.
+    """
     record = review.record
     report = PdfReport(f"Evidence: {record.event.title}", _subtitle(desk, record), made_at=desk.now())
     verdict = record.verdict.label if record.verdict else "Running"
@@ -47,7 +50,7 @@ def report_bytes(desk: Desk, review: Review, checksums: Sequence[tuple[str, str]
     return report.to_bytes()
 
 
-def _subtitle(desk: Desk, record: Record) -> str:
+def _subtitle(desk: Desk, record: ComplianceRecord) -> str:
     environment = desk.pjm.environment
     practice = (
         f" · {environment} data, not PJM's production system"
@@ -57,7 +60,7 @@ def _subtitle(desk: Desk, record: Record) -> str:
     return f"{show_day(record.event.day)} · times in EPT{practice}"
 
 
-def _facts(record: Record) -> dict[str, object]:
+def _facts(record: ComplianceRecord) -> dict[str, object]:
     event, hub, requirement = record.event, record.hub, record.requirement
     return {
         "Registration": str(record.registration_id or "None recorded"),
@@ -73,7 +76,7 @@ def _facts(record: Record) -> dict[str, object]:
     }
 
 
-def _chart(report: PdfReport, record: Record) -> None:
+def _chart(report: PdfReport, record: ComplianceRecord) -> None:
     event, result = record.event, record.measure
     deciding = [found for found in (result.high, result.low) if found] if result else []
     starts = record.loads.starts
@@ -90,7 +93,7 @@ def _chart(report: PdfReport, record: Record) -> None:
     )
 
 
-def _arithmetic(report: PdfReport, record: Record) -> None:
+def _arithmetic(report: PdfReport, record: ComplianceRecord) -> None:
     if record.measure is None:
         return
     report.heading("Arithmetic")
@@ -103,7 +106,7 @@ def _arithmetic(report: PdfReport, record: Record) -> None:
         )
 
 
-def _locations(report: PdfReport, record: Record) -> None:
+def _locations(report: PdfReport, record: ComplianceRecord) -> None:
     report.heading("Locations")
     report.table(
         ["Location", "Account", "From kW", "To kW", "Reduction kW", "Share %", "Missing"],
@@ -119,7 +122,7 @@ def _locations(report: PdfReport, record: Record) -> None:
     )
 
 
-def _dollars(report: PdfReport, review: Review) -> None:
+def _dollars(report: PdfReport, review: ComplianceReview) -> None:
     report.heading("Dollars")
     rows: list[list[str | Decimal | None]] = [
         [row.title, row.amount.dollars, row.basis] for row in review.money.rows
@@ -144,7 +147,7 @@ def _dollars(report: PdfReport, review: Review) -> None:
         )
 
 
-def _history(report: PdfReport, review: Review) -> None:
+def _history(report: PdfReport, review: ComplianceReview) -> None:
     report.heading("Timeline")
     report.table(
         ["When", "What", "User"],

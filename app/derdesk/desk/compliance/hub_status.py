@@ -4,9 +4,9 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import date, datetime
 
-from derdesk.desk.compliance.assessing import has_record
+from derdesk.desk.compliance.work_queue import has_record
 from derdesk.desk.desk import Desk
-from derdesk.desk.events.intake import add_heard, registered_as, save_change
+from derdesk.desk.events.intake import add_heard, registered_as, save_event_change
 from derdesk.desk.queries.events import all_events, event_subject, events_between
 from derdesk.market.clock import DAY, HOUR, day_bounds
 from derdesk.market.compliance.records import HubComplianceRecord
@@ -23,7 +23,7 @@ _LONGEST_EVENT = 12 * HOUR
 
 
 def refresh_records(desk: Desk) -> int:
-    """Returns how many of DR Hub's records are new or have changed."""
+    """Download DR Hub's compliance records. Returns how many are new or have changed."""
     session, first, changed = desk.pjm.session(), _first_day_wanted(desk), 0
     for organisation in desk.pjm.organisations:
         if stale := _sent_but_unconfirmed(desk, organisation):
@@ -105,7 +105,7 @@ def _match(desk: Desk, record: HubComplianceRecord, *, is_first: bool) -> list[i
             end=event.end or (times[1] if times and times[1] > event.start else None),
         )
         if completed != event:
-            save_change(
+            save_event_change(
                 desk, event, completed, f"Completed from DR Hub's compliance record: {completed.title}"
             )
         known = compliance.load_details(desk.db, event.id)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from derdesk.base.wording import counted, listed
-from derdesk.desk.meter.digests import digest_bytes
+from derdesk.desk.meter.sent_data import digest_bytes
 from derdesk.market.alerts import Link
 from derdesk.market.calendar import deadline
 from derdesk.market.clock import show_time
@@ -31,8 +31,8 @@ _OVERSIZED = 5
 
 
 @dataclass(frozen=True)
-class Version:
-    """`message` is without its body."""
+class UploadVersion:
+    """One upload of a record's meter data. `message` is without its body."""
 
     number: int
     upload: ComplianceUpload
@@ -40,7 +40,7 @@ class Version:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Site(SiteMeasure):
+class ComplianceLocation(SiteMeasure):
     """A location of a record, with its part in the measure. `missing` counts the readings in its `gaps`."""
 
     account: str
@@ -62,13 +62,13 @@ def _name_meters(numbers: Sequence[str]) -> str:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Record(MeasuredEvent):
+class ComplianceRecord(MeasuredEvent):
     """A measured event in the work queue, with its due date and what has passed between us and DR Hub."""
 
     program: MeasuredProgram
     particulars: ComplianceDetails
     hub: HubComplianceRecord | None
-    versions: tuple[Version, ...]
+    versions: tuple[UploadVersion, ...]
     due_day: date
     rules_used: Mapping[str, Any]
     assessed_at: datetime
@@ -129,7 +129,7 @@ class Record(MeasuredEvent):
         return hashlib.sha256(heading.encode("utf-8") + digest_bytes(self.loads.kw)).hexdigest()
 
     @cached_property
-    def sites(self) -> list[Site]:
+    def sites(self) -> list[ComplianceLocation]:
         ders: dict[str, list[Der]] = {}
         for der in self.aggregation.ders:
             ders.setdefault(der.account, []).append(der)
@@ -149,13 +149,13 @@ class Record(MeasuredEvent):
             if 0 < size * _OVERSIZED < peak
         ]
 
-    def _site(self, row: int, ders: list[Der]) -> Site:
+    def _site(self, row: int, ders: list[Der]) -> ComplianceLocation:
         load = TotalLoad(self.loads.start, self.loads.kw[row], self.loads.step)
         own = self.measure.at_site(ders[0].account, load) if self.measure else SiteMeasure()
         whole_kw, share = (self.measure and self.measure.reduction_kw) or 0.0, None
         if own.reduction_kw is not None and whole_kw > 0:
             share = 100 * self.scale * own.reduction_kw / whole_kw
-        return Site(
+        return ComplianceLocation(
             account=ders[0].account,
             name=", ".join(der.name for der in ders),
             provider=next((der.data_provider for der in ders if der.data_provider), ders[0].edc),

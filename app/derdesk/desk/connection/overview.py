@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from derdesk.desk.connection.editing import environment_of
-from derdesk.desk.connection.watching import CertificateFacts, certificate_facts
+from derdesk.desk.connection.monitor import CertificateSummary, certificate_facts
+from derdesk.desk.connection.setup import environment_of
 from derdesk.desk.credentials import SIGN_ON_REFUSED, TITLES, secret_for
 from derdesk.desk.desk import Desk
-from derdesk.desk.secrets import Place, has_keyring, place_of
+from derdesk.desk.secrets import SecretLocation, has_keyring, locate_secret
 from derdesk.market.clock import operating_day, show_day
 from derdesk.market.connection import Connection, Credential, Environment, ProtocolDetail
 from derdesk.market.messages import WAITING
@@ -15,22 +15,25 @@ from derdesk.pjm.unverified import all_details
 from derdesk.store import outbox
 
 _PLACES = {
-    Place.KEYRING: "In the system keyring",
-    Place.ENVIRONMENT: "From the environment",
-    Place.MEMORY: "Kept until DER Desk closes",
+    SecretLocation.KEYRING: "In the system keyring",
+    SecretLocation.ENVIRONMENT: "From the environment",
+    SecretLocation.MEMORY: "Kept until DER Desk closes",
     None: "Not entered",
 }
 
 
 @dataclass(frozen=True, kw_only=True)
-class Overview:
-    """`secrets` says where each is kept, never what it is."""
+class ConnectionOverview:
+    """The connection's settings and state.
+
+    `secrets` says where each is kept, never what it is.
+    """
 
     profile: Environment | None
     database: Path
     connection: Connection | None
-    certificate: CertificateFacts | None
-    secrets: dict[Credential, Place | None]
+    certificate: CertificateSummary | None
+    secrets: dict[Credential, SecretLocation | None]
     has_keyring: bool
     sign_on_refused: bool
     messages_waiting: int
@@ -57,6 +60,8 @@ class Overview:
 
 @dataclass(frozen=True)
 class DetailInForce:
+    """An unverified protocol detail, with the value now in use."""
+
     detail: ProtocolDetail
     value: str
 
@@ -71,14 +76,14 @@ def credentials_needed(connection: Connection) -> list[Credential]:
     return proxy if connection.environment is Environment.SANDBOX else own + proxy
 
 
-def _places(connection: Connection) -> dict[Credential, Place | None]:
-    return {each: place_of(secret_for(connection, each)) for each in credentials_needed(connection)}
+def _places(connection: Connection) -> dict[Credential, SecretLocation | None]:
+    return {each: locate_secret(secret_for(connection, each)) for each in credentials_needed(connection)}
 
 
-def overview(desk: Desk) -> Overview:
+def connection_overview(desk: Desk) -> ConnectionOverview:
     connection = desk.pjm.connection
     secrets = _places(connection) if connection else {}
-    return Overview(
+    return ConnectionOverview(
         profile=environment_of(desk),
         database=desk.db.path,
         connection=connection,

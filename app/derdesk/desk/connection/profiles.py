@@ -1,4 +1,4 @@
-"""Each environment has a database of its own, so that practice never mixes with the real thing."""
+"""Profiles: each environment has a database of its own, so that practice never mixes with the real thing."""
 
 from pathlib import Path
 
@@ -18,14 +18,17 @@ def profile_database(profile: Environment) -> Path:
 
 
 def profile_of(database: Path) -> Environment | None:
-    """None for a database that the user keeps somewhere else."""
+    """The profile that a database belongs to. None for one that the user keeps somewhere else."""
     return next(
         (found for found in Environment if profile_database(found).resolve() == database.resolve()), None
     )
 
 
 def current_profile() -> Environment:
-    """A new install starts in production, not connected, so that the first work done is kept for real."""
+    """The profile in use.
+
+    A new install starts in production, not connected, so that the first work done is kept for real.
+    """
     try:
         return Environment(_choice_file().read_text(encoding="utf-8").strip())
     except (OSError, ValueError):
@@ -38,7 +41,7 @@ def current_database() -> Path:
 
 
 def use_profile(profile: Environment) -> Path:
-    """Make it the one that opens from now on. Returns its database."""
+    """Make a profile the one that opens from now on. Returns its database."""
     save_bytes(_choice_file(), f"{profile}\n".encode())
     return profile_database(profile)
 

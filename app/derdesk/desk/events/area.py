@@ -1,13 +1,13 @@
-"""Events in the background and on Today."""
+"""Plugs events into the outbox, the background runner and Today."""
 
 from collections.abc import Iterator
 
 from derdesk.base.wording import counted, listed
-from derdesk.desk.areas import Area, Routine
+from derdesk.desk.areas import Area, PeriodicJob
 from derdesk.desk.desk import Desk
-from derdesk.desk.events import acknowledging
-from derdesk.desk.events.alerting import clear_ended
-from derdesk.desk.events.polling import poll_events
+from derdesk.desk.events import acknowledgements
+from derdesk.desk.events.alarms import clear_ended_alarms
+from derdesk.desk.events.poller import poll_events
 from derdesk.desk.queries.events import active_events, events_between
 from derdesk.market.alerts import Link, Severity, Task
 from derdesk.market.clock import DAY, HOUR, show_instant
@@ -37,10 +37,10 @@ def _tasks(desk: Desk) -> Iterator[Task]:
 
 
 AREA = Area(
-    couriers={acknowledging.KIND: acknowledging.COURIER},
-    routines=[
-        Routine(name="Poll DR Hub for events", every_s=_POLL_S, run=poll_events, link="DR Hub"),
-        Routine(name="End the alarms of finished events", every_s=15, run=clear_ended),
+    handlers={acknowledgements.KIND: acknowledgements.HANDLER},
+    jobs=[
+        PeriodicJob(name="Poll DR Hub for events", every_s=_POLL_S, run=poll_events, link="DR Hub"),
+        PeriodicJob(name="End the alarms of finished events", every_s=15, run=clear_ended_alarms),
     ],
     tasks=_tasks,
 )

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.events.alerting import announce
+from derdesk.desk.events.alarms import raise_event_alarm
 from derdesk.desk.queries.events import event_subject, events_between
 from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.clock import DAY, MINUTE, show_instant
@@ -22,7 +22,7 @@ SAME_EVENT = 10 * MINUTE
 _STILL_NEWS = 7 * DAY
 
 
-def take_in(desk: Desk, announcement: HubEvent, organisation: str) -> list[Event]:
+def store_hub_event(desk: Desk, announcement: HubEvent, organisation: str) -> list[Event]:
     """Store an announcement, or what has changed in it. Returns the events that are new."""
     feed, pjm_id = announcement.feed, announcement.pjm_id
     new = []
@@ -42,7 +42,7 @@ def take_in(desk: Desk, announcement: HubEvent, organisation: str) -> list[Event
     return new
 
 
-def news_in(desk: Desk, announcement: HubEvent, organisation: str) -> list[Event]:
+def find_unstored_events(desk: Desk, announcement: HubEvent, organisation: str) -> list[Event]:
     """Its events of the last day that are not stored as it gives them. Nothing is written.
 
     One that is stored in another version has that one's id, and any other has 0.
@@ -68,17 +68,17 @@ def add_heard(desk: Desk, heard: Event) -> Event:
     summary = f"Received from {event.source.name}: {event.title}, {show_instant(event.start)}"
     desk.record("events.receive", summary, subject=event_subject(event.id), after=event)
     if event.start > desk.now() - _STILL_NEWS:
-        announce(desk, event)
+        raise_event_alarm(desk, event)
     return event
 
 
-def link_strays(desk: Desk) -> None:
+def link_unmatched_events(desk: Desk) -> None:
     """Give each event that matched nothing to the aggregation that has since got its registration id."""
     for stray in events.outside_portfolio(desk.db):
         if aggregation := registered_as(desk, stray.registration_id):
             kind = program_of(stray).kind_for(aggregation)
             linked = replace(stray, aggregation_id=aggregation.id, name=aggregation.name, kind=kind)
-            save_change(desk, stray, linked, f"Matched to the portfolio: {linked.title}")
+            save_event_change(desk, stray, linked, f"Matched to the portfolio: {linked.title}")
 
 
 def registered_as(desk: Desk, registration_id: int | None) -> Aggregation | None:
@@ -86,7 +86,7 @@ def registered_as(desk: Desk, registration_id: int | None) -> Aggregation | None
     return None if registration_id is None else next(matches, None)
 
 
-def save_change(desk: Desk, before: Event, after: Event, summary: str) -> None:
+def save_event_change(desk: Desk, before: Event, after: Event, summary: str) -> None:
     with desk.transaction():
         events.save(desk.db, after)
         desk.record("events.change", summary, subject=event_subject(after.id), before=before, after=after)
@@ -163,7 +163,7 @@ def _heard_another_way(desk: Desk, heard: Event) -> Event | None:
 
 def _update(desk: Desk, known: Event, heard: Event) -> None:
     if (merged := _merged(known, heard)) != known:
-        save_change(desk, known, merged, _what_changed(known, merged))
+        save_event_change(desk, known, merged, _what_changed(known, merged))
 
 
 def _merged(known: Event, heard: Event) -> Event:

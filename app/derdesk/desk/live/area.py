@@ -1,9 +1,11 @@
+"""Plugs telemetry and dispatch into the background runner and Today."""
+
 import threading
 from collections.abc import Iterable
 
-from derdesk.desk.areas import Area, Routine
+from derdesk.desk.areas import Area, PeriodicJob
 from derdesk.desk.desk import Desk
-from derdesk.desk.live.standing_down import is_set_up, stand_down
+from derdesk.desk.live.status import end_telemetry_alarms, is_telemetry_set_up
 from derdesk.desk.queries.telemetry import sources
 from derdesk.market.alerts import Task
 
@@ -13,18 +15,18 @@ _LOOK_EVERY_S = 0.5
 def _collect(desk: Desk, stop: threading.Event) -> None:
     """A desk with no telemetry loads none of it, and writes nothing."""
     while not stop.is_set():
-        if is_set_up(desk):
+        if is_telemetry_set_up(desk):
             _listen_and_collect(desk, stop)
         else:
-            stand_down(desk)
+            end_telemetry_alarms(desk)
         stop.wait(_LOOK_EVERY_S)
 
 
 def _listen_and_collect(desk: Desk, stop: threading.Event) -> None:
     """The feeds connect first, and hold what arrives while the collector and the portfolio load."""
-    from derdesk.desk.live.feeds import Feeds
+    from derdesk.desk.live.feeds import FeedManager
 
-    feeds = Feeds(desk)
+    feeds = FeedManager(desk)
     try:
         feeds.follow(sources(desk))
         from derdesk.desk.live.collector import collect
@@ -35,7 +37,7 @@ def _listen_and_collect(desk: Desk, stop: threading.Event) -> None:
 
 
 def _store_scores(desk: Desk) -> None:
-    if is_set_up(desk):
+    if is_telemetry_set_up(desk):
         from derdesk.desk.live.regulation import store_scores
 
         store_scores(desk)
@@ -49,6 +51,6 @@ def _tasks(desk: Desk) -> Iterable[Task]:
 
 AREA = Area(
     services=[_collect],
-    routines=[Routine(name="Scoring regulation", every_s=900, run=_store_scores)],
+    jobs=[PeriodicJob(name="Scoring regulation", every_s=900, run=_store_scores)],
     tasks=_tasks,
 )

@@ -29,7 +29,7 @@ class _Cbls(NamedTuple):
     kw: dict[str, list[float]]
 
 
-class Baselines:
+class LiveBaselines:
     """A site's CBL where its meter history gives one; else its load just before it was called.
 
     With neither a CBL nor a call, its present load is its baseline: nothing was asked and nothing is claimed.

@@ -4,13 +4,13 @@ from collections import defaultdict
 from collections.abc import Mapping
 from datetime import datetime
 
-from derdesk.desk.compliance.assessing import facts_of
+from derdesk.desk.cache import cached_until_changed, revision_of
+from derdesk.desk.compliance.work_queue import facts_of
 from derdesk.desk.desk import Desk
-from derdesk.desk.keeping import kept_until_changed, revision_of
 from derdesk.desk.queries.awards import standing_awards
 from derdesk.desk.queries.events import events_between
 from derdesk.desk.queries.limits import limits_between
-from derdesk.desk.queries.unstored import unstored, unstored_events
+from derdesk.desk.queries.unstored import unstored_events, unstored_state
 from derdesk.market.activity import Topic
 from derdesk.market.clock import DAY, HOUR, floor_minute
 from derdesk.market.events import Event
@@ -33,8 +33,11 @@ CALL_TOPICS: tuple[Topic, ...] = (
 
 
 def read_calls(desk: Desk) -> Mapping[int, DispatchInputs]:
-    """By aggregation id. The same object comes back until the minute turns or something is changed."""
-    assigned_mw = {(each.aggregation_id, each.product): each.mw for each in unstored(desk).assignments}
+    """What is being asked of each aggregation.
+
+    By aggregation id. The same object comes back until the minute turns or something is changed.
+    """
+    assigned_mw = {(each.aggregation_id, each.product): each.mw for each in unstored_state(desk).assignments}
     return _calls(desk, floor_minute(desk.now()), unstored_events(desk), frozenset(assigned_mw.items()))
 
 
@@ -46,7 +49,7 @@ def revision_of_calls(desk: Desk) -> tuple[int, ...]:
     return revision_of(desk, *CALL_TOPICS)
 
 
-@kept_until_changed(*CALL_TOPICS, most=2)
+@cached_until_changed(*CALL_TOPICS, most=2)
 def _calls(
     desk: Desk, now: datetime, heard: tuple[Event, ...], _assigned: object
 ) -> dict[int, DispatchInputs]:
@@ -80,7 +83,7 @@ def _required_kw(desk: Desk, event: Event, aggregation_id: int) -> float | None:
     program = program_of(event)
     heard_mw = [
         each.mw
-        for each in unstored(desk).assignments
+        for each in unstored_state(desk).assignments
         if (each.aggregation_id, each.product.value) == (aggregation_id, program.market)
         and each.start <= event.measured_from < each.end
     ]

@@ -8,16 +8,15 @@ from math import inf
 
 import numpy as np
 
+from derdesk.desk.cache import cached_until_changed
 from derdesk.desk.desk import Desk
-from derdesk.desk.keeping import kept_until_changed
 from derdesk.desk.live.calls import CALL_TOPICS
-from derdesk.desk.offers.band import eco_band
-from derdesk.desk.queries.assignments import assignments_between
-from derdesk.desk.queries.awards import standing_awards
+from derdesk.desk.offers.eco_band import eco_band
+from derdesk.desk.queries.awards import assignments_between, standing_awards
 from derdesk.desk.queries.events import events_between, reserve_removals
 from derdesk.desk.queries.limits import limits_between
 from derdesk.desk.queries.portfolio import aggregations
-from derdesk.desk.queries.regulation import following
+from derdesk.desk.queries.regulation import regulation_response
 from derdesk.desk.queries.telemetry import retention_days, samples_between, series_averages
 from derdesk.market.clock import DAY, HOUR, MINUTE, floor_minute, hour_at
 from derdesk.market.offers.awards import PRODUCT_TITLES, AwardProduct
@@ -35,8 +34,11 @@ _LONGEST_FLEET_BACKDROP = 3 * DAY
 
 
 @dataclass(frozen=True)
-class Trace:
-    """`doubtful` is a stretch whose quality is stale, drawn apart from the good one."""
+class ChartTrace:
+    """One line of a live plot.
+
+    `doubtful` is a stretch whose quality is stale, drawn apart from the good one.
+    """
 
     name: str
     times_s: Floats
@@ -45,7 +47,7 @@ class Trace:
 
 
 @dataclass(frozen=True)
-class Stretch:
+class ChartSpan:
     """An event, an override or an assignment. `mw` is its level, where it has one."""
 
     name: str
@@ -55,15 +57,18 @@ class Stretch:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Backdrop:
-    """Hourly figures in MW, NaN where there is none. `edges_s` has one more entry than they do."""
+class ChartBackdrop:
+    """The eco band, awards and limits drawn behind a plot's lines.
+
+    Hourly figures in MW, NaN where there is none. `edges_s` has one more entry than they do.
+    """
 
     edges_s: Floats = field(default_factory=lambda: np.zeros(1))
     eco_min_mw: Floats = field(default_factory=lambda: np.zeros(0))
     eco_max_mw: Floats = field(default_factory=lambda: np.zeros(0))
     awards_mw: dict[AwardProduct, Floats] = field(default_factory=dict)
-    overrides: list[Stretch] = field(default_factory=list)
-    levels: list[Stretch] = field(default_factory=list)
+    overrides: list[ChartSpan] = field(default_factory=list)
+    levels: list[ChartSpan] = field(default_factory=list)
 
     @property
     def regulation_range_mw(self) -> tuple[Floats, Floats]:
@@ -73,26 +78,28 @@ class Backdrop:
         return middle - regulation, middle + regulation
 
 
-NO_BACKDROP = Backdrop()
+NO_BACKDROP = ChartBackdrop()
 
 
 @dataclass(frozen=True, kw_only=True)
-class Chart:
+class LiveChartData:
+    """Everything that one live plot draws."""
+
     start: datetime
     end: datetime
-    traces: list[Trace]
+    traces: list[ChartTrace]
     # What PJM asks for: the basepoint, or the regulation signal.
-    asked: list[Trace] = field(default_factory=list)
-    events: list[Stretch] = field(default_factory=list)
-    backdrop: Backdrop = NO_BACKDROP
+    asked: list[ChartTrace] = field(default_factory=list)
+    events: list[ChartSpan] = field(default_factory=list)
+    backdrop: ChartBackdrop = NO_BACKDROP
 
 
-def supply_chart(desk: Desk, aggregation_id: int | None, start: datetime, end: datetime) -> Chart:
-    """In MW, for one aggregation or the whole fleet."""
+def supply_chart(desk: Desk, aggregation_id: int | None, start: datetime, end: datetime) -> LiveChartData:
+    """The plot of supply in MW, for one aggregation or the whole fleet."""
     now, key = desk.now(), "" if aggregation_id is None else str(aggregation_id)
     kind = SeriesKind.SUPPLY if key else SeriesKind.FLEET
     hours = hour_at(start).start, hour_at(end).end
-    return Chart(
+    return LiveChartData(
         start=start,
         end=end,
         traces=_traces(desk, kind, key, "Output", start, end, 1000),
@@ -102,36 +109,38 @@ def supply_chart(desk: Desk, aggregation_id: int | None, start: datetime, end: d
     )
 
 
-def site_chart(desk: Desk, sites: Sequence[TelemetrySite], start: datetime, end: datetime) -> Chart:
-    """Net load in kW."""
+def site_chart(desk: Desk, sites: Sequence[TelemetrySite], start: datetime, end: datetime) -> LiveChartData:
+    """The plot of sites' net load in kW."""
     traces = [
         trace
         for site in sites
         for trace in _traces(desk, SeriesKind.SITE, site.account, site.name, start, end, 1)
     ]
     events = _events(desk, start, end, {site.aggregation_id for site in sites})
-    return Chart(start=start, end=end, traces=traces, events=events)
+    return LiveChartData(start=start, end=end, traces=traces, events=events)
 
 
-def regulation_chart(desk: Desk, aggregation_ids: Sequence[int], start: datetime, end: datetime) -> Chart:
+def regulation_chart(
+    desk: Desk, aggregation_ids: Sequence[int], start: datetime, end: datetime
+) -> LiveChartData:
     """Signal and response in MW from the basepoint, as scored, for at most the period's last day."""
     now = desk.now()
-    followed = following(desk, aggregation_ids, max(start, min(end, now) - DAY), end)
+    followed = regulation_response(desk, aggregation_ids, max(start, min(end, now) - DAY), end)
     response = drawable("Response", followed.times_s, followed.response_kw / 1000)
     signal = drawable("Signal", followed.times_s, followed.signal_kw / 1000)
-    return Chart(start=start, end=end, traces=[response], asked=[signal])
+    return LiveChartData(start=start, end=end, traces=[response], asked=[signal])
 
 
-def drawable(name: str, times_s: Floats, values: Floats, *, doubtful: bool = False) -> Trace:
-    return Trace(name, *downsample(*insert_gaps(times_s, values), COLUMNS), doubtful)
+def drawable(name: str, times_s: Floats, values: Floats, *, doubtful: bool = False) -> ChartTrace:
+    return ChartTrace(name, *downsample(*insert_gaps(times_s, values), COLUMNS), doubtful)
 
 
 def _events(
     desk: Desk, start: datetime, end: datetime, owners: Collection[int | None] | None
-) -> list[Stretch]:
+) -> list[ChartSpan]:
     """One with no end yet runs off the plot."""
     return [
-        Stretch(event.kind.label, event.measured_from, event.end or hour_at(end).end + DAY)
+        ChartSpan(event.kind.label, event.measured_from, event.end or hour_at(end).end + DAY)
         for event in events_between(desk, start, end)
         if owners is None or event.aggregation_id in owners
     ]
@@ -139,7 +148,7 @@ def _events(
 
 def _traces(
     desk: Desk, kind: SeriesKind, key: str, name: str, start: datetime, end: datetime, per_unit: float
-) -> list[Trace]:
+) -> list[ChartTrace]:
     """From samples while they are kept and not too many; otherwise from the 1-minute averages."""
     now = desk.now()
     start, end = start - min((end - start) / 10, HOUR), min(end, now + MINUTE)
@@ -164,10 +173,10 @@ def _traces(
     ]
 
 
-@kept_until_changed(*CALL_TOPICS, most=8)
+@cached_until_changed(*CALL_TOPICS, most=8)
 def _backdrop(
     desk: Desk, aggregation_id: int | None, start: datetime, end: datetime, _minute: datetime
-) -> Backdrop:
+) -> ChartBackdrop:
     """`_minute` renews it, because which awards stand changes as load management begins and ends."""
     if aggregation_id is None and end - start > _LONGEST_FLEET_BACKDROP:
         return NO_BACKDROP
@@ -181,25 +190,25 @@ def _backdrop(
             most.update({hour.start: hour.eco_max_mw})
     limits = [limit for limit in limits_between(desk, start, end) if limit.aggregation_id in ids]
     levels = [
-        Stretch("EDC limit", limit.start, limit.end or end, limit.max_kw / 1000)
+        ChartSpan("EDC limit", limit.start, limit.end or end, limit.max_kw / 1000)
         for limit in limits
         if aggregation_id and limit.der_id is None and limit.max_kw < inf
     ]
     levels += _assignments(desk, aggregation_id, start, end) if aggregation_id else []
     overrides = {limit.override_id: limit for limit in limits if limit.override_id}
-    return Backdrop(
+    return ChartBackdrop(
         edges_s=np.array([instant.timestamp() for instant in (*hours, end)]),
         eco_min_mw=np.array([least.get(hour, np.nan) for hour in hours]),
         eco_max_mw=np.array([most.get(hour, np.nan) for hour in hours]),
         awards_mw=_awards_mw(desk, ids, AwardProduct if aggregation_id else [AwardProduct.ENERGY], hours),
-        overrides=[Stretch("Override", limit.start, limit.end or end) for limit in overrides.values()],
+        overrides=[ChartSpan("Override", limit.start, limit.end or end) for limit in overrides.values()],
         levels=levels,
     )
 
 
-def _assignments(desk: Desk, aggregation_id: int, start: datetime, end: datetime) -> list[Stretch]:
+def _assignments(desk: Desk, aggregation_id: int, start: datetime, end: datetime) -> list[ChartSpan]:
     stretches = [
-        Stretch(f"{PRODUCT_TITLES[sent.product]} assignment", sent.start, sent.end, sent.mw)
+        ChartSpan(f"{PRODUCT_TITLES[sent.product]} assignment", sent.start, sent.end, sent.mw)
         for sent in assignments_between(desk, start, end)
         if sent.aggregation_id == aggregation_id and sent.mw
     ]

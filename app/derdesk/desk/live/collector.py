@@ -8,21 +8,21 @@ from dataclasses import replace
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.failures import explain_failure
-from derdesk.desk.live.assessor import Assessment, Assessor, transit_ms
+from derdesk.desk.live.alarm_monitor import AlarmMonitor
 from derdesk.desk.live.calls import read_calls
-from derdesk.desk.live.controller import Controller
-from derdesk.desk.live.feeds import Feeds
-from derdesk.desk.live.intake import AHEAD_MS, Intake
-from derdesk.desk.live.link_keeper import LinkKeeper
+from derdesk.desk.live.controller import DispatchController
+from derdesk.desk.live.feeds import FeedManager
+from derdesk.desk.live.fleet_state import FleetEstimator, FleetState, transit_ms
+from derdesk.desk.live.intake import AHEAD_MS, SampleIntake
+from derdesk.desk.live.link_service import Dnp3LinkService
 from derdesk.desk.live.members import ders_by_feed, submeters_on
-from derdesk.desk.live.recording import Recorder
+from derdesk.desk.live.recorder import TelemetryRecorder
 from derdesk.desk.live.series import SeriesIds
-from derdesk.desk.live.standing_down import is_set_up
-from derdesk.desk.live.watchman import Watchman
+from derdesk.desk.live.status import is_telemetry_set_up
 from derdesk.desk.live.write_queue import WriteQueue
 from derdesk.desk.queries.sellable import sellables
 from derdesk.desk.queries.telemetry import sources, to_ms
-from derdesk.desk.queries.unstored import unstored
+from derdesk.desk.queries.unstored import unstored_state
 from derdesk.market.activity import Topic
 from derdesk.market.clock import operating_day
 from derdesk.market.meter.meters import measuring_point
@@ -41,11 +41,14 @@ _NOTICE = "Collecting telemetry"
 _FLEET_TOPICS: tuple[Topic, ...] = ("portfolio", "registration", "rules")
 
 
-def collect(desk: Desk, feeds: Feeds, stop: threading.Event) -> None:
-    """A failed round is reported and tried again: the feeds and the link stay up."""
-    collector = Collector(desk, feeds)
+def collect(desk: Desk, feeds: FeedManager, stop: threading.Event) -> None:
+    """Run the live path until told to stop.
+
+    A failed round is reported and tried again: the feeds and the link stay up.
+    """
+    collector = TelemetryCollector(desk, feeds)
     try:
-        while is_set_up(desk):
+        while is_telemetry_set_up(desk):
             began_s = time.monotonic()
             try:
                 collector.tick()
@@ -60,20 +63,20 @@ def collect(desk: Desk, feeds: Feeds, stop: threading.Event) -> None:
         collector.close()
 
 
-class Collector:
+class TelemetryCollector:
     """One round of the live path for each `tick`. It reads the database, and leaves writing to `writes`."""
 
-    def __init__(self, desk: Desk, feeds: Feeds) -> None:
+    def __init__(self, desk: Desk, feeds: FeedManager) -> None:
         self._desk = desk
         self.writes = WriteQueue(desk)
         series = SeriesIds(desk, self.writes)
-        self._intake = Intake(desk, series)
+        self._intake = SampleIntake(desk, series)
         self.feeds = feeds
-        self._link = LinkKeeper(desk)
-        self._assessor = Assessor(desk, self._intake)
-        self._controller = Controller(desk, self.feeds, self._intake.source_of)
-        self._recorder = Recorder(desk, self._intake, series, self.writes)
-        self._watchman = Watchman(desk, self.writes)
+        self._link = Dnp3LinkService(desk)
+        self._assessor = FleetEstimator(desk, self._intake)
+        self._controller = DispatchController(desk, self.feeds, self._intake.source_of)
+        self._recorder = TelemetryRecorder(desk, self._intake, series, self.writes)
+        self._alarms = AlarmMonitor(desk, self.writes)
         self._seen: dict[str, object] = {}
         self._rules = desk.rules()
         self._calls: Mapping[int, DispatchInputs] = {}
@@ -83,7 +86,7 @@ class Collector:
         self._last_round = (desk.now(), time.monotonic(), desk.clock.setting)
         self._settled_s = 0.0
         self._is_closed = False
-        self._watchman.log_downtime(live.load_snapshot(desk.db).at)
+        self._alarms.log_downtime(live.load_snapshot(desk.db).at)
 
     def tick(self) -> None:
         self.writes.show_state()
@@ -101,10 +104,10 @@ class Collector:
         self._recorder.write(assessment, picture)
         self._link.store_assignments(self.writes)
         self._controller.record(self.writes)
-        self._watchman.log_outages(assessment, picture)
-        self._watchman.sound(assessment, picture, self._calls, self._controller.plans, self._rules)
-        self._watchman.reword_events(assessment, self._calls)
-        self._recorder.file_away()
+        self._alarms.log_outages(assessment, picture)
+        self._alarms.update_alarms(assessment, picture, self._calls, self._controller.plans, self._rules)
+        self._alarms.reword_events(assessment, self._calls)
+        self._recorder.archive_samples()
 
     def close(self) -> None:
         """Hands back control, and stores whatever has arrived. Raises `StorageError` if some is lost."""
@@ -119,14 +122,14 @@ class Collector:
             self._recorder.write(*self._assess(self._desk.revisions()), stopping=True)
             self._link.store_assignments(self.writes)
             self._controller.record(self.writes)
-            self._recorder.file_away(now=True)
+            self._recorder.archive_samples(now=True)
         finally:
             self._assessor.close()
             try:
                 self.writes.close()
             finally:
-                self._watchman.close()
-                unstored(self._desk).forget_telemetry()
+                self._alarms.close()
+                unstored_state(self._desk).forget_telemetry()
 
     def _follow_changes(self, revisions: Mapping[str, int]) -> None:
         desk, now = self._desk, self._desk.now()
@@ -170,7 +173,7 @@ class Collector:
                 self._intake.counts[source.name, MessageOutcome.MALFORMED] += len(refusals)
                 self._refusals[source.name] = refusals[-1]
 
-    def _assess(self, revisions: Mapping[str, int]) -> tuple[Assessment, LiveSnapshot]:
+    def _assess(self, revisions: Mapping[str, int]) -> tuple[FleetState, LiveSnapshot]:
         now = self._desk.now()
         lapse_s = self._rules.number("telemetry.missed_scans") * self._rules.number(
             "telemetry.weather_scan_s"

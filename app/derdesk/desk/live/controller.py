@@ -6,10 +6,17 @@ from datetime import datetime, timedelta
 from math import fsum, trunc
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.live.assessor import Assessment, transit_ms
-from derdesk.desk.live.dispatching import Plan, Reach, Share, make_plan, read_only_accounts, unsold_shares
-from derdesk.desk.live.feeds import Feeds
-from derdesk.desk.live.in_control import note_duties
+from derdesk.desk.live.dispatch import (
+    ControllableSites,
+    DerSetpoint,
+    DispatchPlan,
+    make_plan,
+    read_only_accounts,
+    unsold_shares,
+)
+from derdesk.desk.live.feeds import FeedManager
+from derdesk.desk.live.fleet_state import FleetState, transit_ms
+from derdesk.desk.live.status import set_control_duties
 from derdesk.desk.live.write_queue import WriteQueue
 from derdesk.desk.offers.availability import available_kw
 from derdesk.market.meter.meters import measuring_point
@@ -23,25 +30,28 @@ REPEAT = timedelta(seconds=30)
 LAPSE = 3 * REPEAT
 
 
-class Controller:
-    """`plans` holds those being carried out, and `left_out` the DERs not sold, by aggregation id."""
+class DispatchController:
+    """Sends each armed aggregation's DERs their setpoints.
 
-    def __init__(self, desk: Desk, feeds: Feeds, source_of: Mapping[str, str]) -> None:
+    `plans` holds those being carried out, and `left_out` the DERs not sold, by aggregation id.
+    """
+
+    def __init__(self, desk: Desk, feeds: FeedManager, source_of: Mapping[str, str]) -> None:
         self._desk, self._feeds, self._source_of = desk, feeds, source_of
         self._available: dict[int, dict[int, float]] = {}
         self._sent: dict[str, Setpoint] = {}
         self._released: dict[str, Setpoint] = {}
         self._recorded: dict[int, tuple[str, str]] = {}
-        self.plans: dict[int, Plan] = {}
+        self.plans: dict[int, DispatchPlan] = {}
         self.left_out: Mapping[int, Sequence[LeftOut]] = {}
-        self._limited: dict[int, tuple[str, list[Share]]] = {}
+        self._limited: dict[int, tuple[str, list[DerSetpoint]]] = {}
 
     def forget_availability(self) -> None:
         self._available = {}
 
     def steer(
         self,
-        assessment: Assessment,
+        assessment: FleetState,
         armed: Collection[int],
         calls: Mapping[int, DispatchInputs],
         picture: LiveSnapshot,
@@ -61,13 +71,16 @@ class Controller:
             if instruction and aggregation.ders:
                 if aggregation.id not in self._available:
                     self._available[aggregation.id] = available_kw(self._desk, aggregation, now)
-                available, reach = self._available[aggregation.id], self._reach(assessment, position, refused)
-                plans[aggregation.id] = make_plan(aggregation, instruction, own, now, available, reach)
+                available, controllable = (
+                    self._available[aggregation.id],
+                    self._reach(assessment, position, refused),
+                )
+                plans[aggregation.id] = make_plan(aggregation, instruction, own, now, available, controllable)
                 duties.append(f"{aggregation.name} ({instruction.reason})")
             elif notified := [event for event in own.events if event.is_active(now)]:
                 duties.append(f"{aggregation.name} ({notified[0].kind.label})")
         self.plans = plans
-        note_duties(self._desk, duties)
+        set_control_duties(self._desk, duties)
         self._send_changes(now, refused)
 
     @property
@@ -76,7 +89,7 @@ class Controller:
 
     def release(self) -> None:
         self.plans, self._limited = {}, {}
-        note_duties(self._desk, ())
+        set_control_duties(self._desk, ())
         self._send_changes(self._desk.now(), ())
 
     def record(self, writes: WriteQueue) -> None:
@@ -99,7 +112,7 @@ class Controller:
                 writes.record("live.control", said, f"aggregation:{key}")
         self._recorded = current
 
-    def _reach(self, assessment: Assessment, aggregation: int, refused: Collection[str]) -> Reach:
+    def _reach(self, assessment: FleetState, aggregation: int, refused: Collection[str]) -> ControllableSites:
         positions = assessment.positions(aggregation)
         states = assessment.sites[positions][["quality", "soc_percent", "supply_kw"]].tolist()
         sites = (
@@ -108,11 +121,11 @@ class Controller:
         last = self.plans.get(assessment.fleet.aggregations[aggregation].id)
         last_kw = {share.der.id: share.kw for share in last.shares if share.is_sent} if last else {}
         read_only = read_only_accounts(feed.source for feed in self._feeds.running.values())
-        return Reach.of(sites, read_only, refused, last_kw)
+        return ControllableSites.of(sites, read_only, refused, last_kw)
 
     def _wanted_kw(self) -> dict[str, dict[str, float | None]]:
         """By feed, then by DER. A site that two aggregations call at once is asked for the larger only."""
-        by_feed: dict[str, list[Share]] = {}
+        by_feed: dict[str, list[DerSetpoint]] = {}
         for plan in self.plans.values():
             own = defaultdict(list)
             for share in (share for share in plan.shares if share.is_sent):
@@ -129,7 +142,7 @@ class Controller:
             for feed, shares in by_feed.items()
         }
 
-    def _route(self, share: Share) -> str:
+    def _route(self, share: DerSetpoint) -> str:
         """A DER whose submeter has never been heard is reached through its site."""
         return feed if (feed := measuring_point(share.der)) in self._source_of else share.der.account
 
@@ -157,5 +170,5 @@ class Controller:
         return feed is not None and feed.send(setpoint)
 
 
-def _total_kw(shares: Sequence[Share]) -> float:
+def _total_kw(shares: Sequence[DerSetpoint]) -> float:
     return fsum(share.kw for share in shares)

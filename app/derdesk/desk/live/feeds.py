@@ -14,7 +14,10 @@ from derdesk.telemetry.feed import TelemetryFeed
 def make_feed(
     desk: Desk, source: TelemetrySource, password: str = "", *, lasting: bool = True
 ) -> TelemetryFeed:
-    """A lasting MQTT feed has the same client id each time, so that the broker knows it again."""
+    """Make the feed for a source.
+
+    A lasting MQTT feed has the same client id each time, so that the broker knows it again.
+    """
     if not source.is_mqtt:
         from derdesk.telemetry.modbus import ModbusFeed
 
@@ -30,8 +33,11 @@ def make_feed(
     return MqttFeed(source, desk.now, find_password, client_id if lasting else "")
 
 
-class Feeds:
-    """`running` is keyed by source name."""
+class FeedManager:
+    """The running feeds, one for each source.
+
+    `running` is keyed by source name.
+    """
 
     def __init__(self, desk: Desk) -> None:
         self._desk = desk

@@ -24,14 +24,20 @@ _MOST_UNKNOWN_ACCOUNTS = 20_000
 
 
 def is_generation_positive(source: TelemetrySource, ders: Sequence[Der]) -> bool:
-    """SunSpec's own signs are already net load."""
+    """Whether a source reports generation as a positive number.
+
+    SunSpec's own signs are already net load.
+    """
     if source.sign is not SignConvention.BY_TYPE or source.scheme == "sunspec":
         return source.sign is SignConvention.GENERATION
     return bool(ders) and all(der.resource_type is ResourceType.FTM for der in ders)
 
 
-class Intake:
-    """`latest` and `scan_s` are indexed by series id, and `source_of` by account."""
+class SampleIntake:
+    """Turns devices' readings into samples, and keeps each series' latest.
+
+    `latest` and `scan_s` are indexed by series id, and `source_of` by account.
+    """
 
     def __init__(self, desk: Desk, series: SeriesIds) -> None:
         self._desk, self._series = desk, series

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from datetime import datetime
 
+from derdesk.desk.cache import cached_until_changed
 from derdesk.desk.desk import Desk
-from derdesk.desk.keeping import kept_until_changed
 from derdesk.desk.live.calls import CALL_TOPICS, read_calls
-from derdesk.desk.live.dispatching import armed_ids
+from derdesk.desk.live.dispatch import armed_ids
 from derdesk.desk.live.picture import live_picture
-from derdesk.desk.offers.band import BandHour, eco_band
+from derdesk.desk.offers.eco_band import BandHour, eco_band
 from derdesk.desk.queries.sellable import sellables
 from derdesk.desk.queries.telemetry import sources
 from derdesk.market.clock import HOUR, hour_at
@@ -23,8 +23,11 @@ from derdesk.store.telemetry import sources as stored
 
 
 @dataclass(frozen=True, kw_only=True)
-class AggregationRow:
-    """`value` is None while nothing is collecting."""
+class LiveAggregationRow:
+    """One aggregation's live state.
+
+    `value` is None while nothing is collecting.
+    """
 
     sold: Sellable
     value: AggregationTelemetry | None
@@ -66,7 +69,9 @@ class AggregationRow:
 
 
 @dataclass(frozen=True)
-class SourceRow:
+class LiveSourceRow:
+    """One telemetry source's health and message counts."""
+
     source: TelemetrySource
     health: FeedHealth | None
     counts: dict[MessageOutcome, int]
@@ -82,7 +87,7 @@ def connection_state(health: FeedHealth | None) -> str:
     return "Connected" if health.connected else "Down" if health.problem else "Connecting"
 
 
-def aggregation_rows(desk: Desk) -> list[AggregationRow]:
+def aggregation_rows(desk: Desk) -> list[LiveAggregationRow]:
     now, picture, calls, armed = desk.now(), live_picture(desk), read_calls(desk), armed_ids(desk)
     bands = _bands(desk, hour_at(now).start)
     rows = []
@@ -90,7 +95,7 @@ def aggregation_rows(desk: Desk) -> list[AggregationRow]:
         aggregation = sold.aggregation
         own = calls.get(aggregation.id, DispatchInputs())
         rows.append(
-            AggregationRow(
+            LiveAggregationRow(
                 sold=sold,
                 value=picture.values.get(aggregation.id),
                 band=bands.get(aggregation.id),
@@ -103,10 +108,10 @@ def aggregation_rows(desk: Desk) -> list[AggregationRow]:
     return rows
 
 
-def source_rows(desk: Desk) -> list[SourceRow]:
+def source_rows(desk: Desk) -> list[LiveSourceRow]:
     healths, counts = live_picture(desk).sources, stored.counts(desk.db)
     return [
-        SourceRow(
+        LiveSourceRow(
             source,
             healths.get(source.name),
             {kind: counts.get((source.name, kind), 0) for kind in MessageOutcome},
@@ -115,7 +120,7 @@ def source_rows(desk: Desk) -> list[SourceRow]:
     ]
 
 
-@kept_until_changed(*CALL_TOPICS, most=2)
+@cached_until_changed(*CALL_TOPICS, most=2)
 def _bands(desk: Desk, hour: datetime) -> dict[int, BandHour]:
     held = [each.aggregation for each in sellables(desk, desk.today()).values() if each.ders]
     return {each.id: band for each in held for band in eco_band(desk, each.id, hour, hour + HOUR)}

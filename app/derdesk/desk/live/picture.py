@@ -7,9 +7,9 @@ import numpy as np
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.members import submeters_on
-from derdesk.desk.live.reporting import is_collecting
+from derdesk.desk.live.status import is_collecting
 from derdesk.desk.queries.telemetry import series_ids
-from derdesk.desk.queries.unstored import unstored
+from derdesk.desk.queries.unstored import unstored_state
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.telemetry.aggregate import TelemetrySite, telemetry_sites
 from derdesk.market.telemetry.samples import Quality, SeriesKind
@@ -20,8 +20,10 @@ from derdesk.store.telemetry import live
 _FIGURES = ("kw", "supply_kw", "baseline_kw", "soc_percent", "irradiance_w_m2", "panel_c")
 
 
-class SiteRow(NamedTuple):
-    """A silent site keeps its last net load, but supplies None.
+class LiveSiteRow(NamedTuple):
+    """One site's live state.
+
+    A silent site keeps its last net load, but supplies None.
 
     `submetered_kw` is the part of that load which its submeters measure, or None while one is silent.
     """
@@ -60,18 +62,27 @@ class SiteRow(NamedTuple):
 
 
 def live_picture(desk: Desk) -> LiveSnapshot:
-    """Empty while nothing is collecting, so that an old value never passes for a live one."""
-    return (unstored(desk).picture or live.load_snapshot(desk.db)) if is_collecting(desk) else LiveSnapshot()
+    """The latest live values.
+
+    Empty while nothing is collecting, so that an old value never passes for a live one.
+    """
+    return (
+        (unstored_state(desk).picture or live.load_snapshot(desk.db))
+        if is_collecting(desk)
+        else LiveSnapshot()
+    )
 
 
-def site_rows(desk: Desk, aggregation: Aggregation) -> list[SiteRow]:
-    """For an aggregation as it may be sold today.
+def site_rows(desk: Desk, aggregation: Aggregation) -> list[LiveSiteRow]:
+    """Each site's live state.
+
+    For an aggregation as it may be sold today.
 
     Built a column at a time, because the window asks for thousands every few seconds.
     """
     sites = telemetry_sites(aggregation, submeters_on(desk, desk.today()))
     ids = series_ids(desk, SeriesKind.SITE, [feed for site in sites for feed in (site.account, *site.less)])
-    latest = unstored(desk).sites
+    latest = unstored_state(desk).sites
     states = live.load_sites(desk.db) if latest is None else latest
     submeters = states[(states["aggregation_id"] == 0) & (states["quality"] <= Quality.MANUAL)]
     submeter_kw = dict(submeters[["series", "kw"]].tolist())
@@ -88,7 +99,7 @@ def site_rows(desk: Desk, aggregation: Aggregation) -> list[SiteRow]:
         *np.where(np.isnan(figures), np.array(None), figures).tolist(),
     )
     by_series = dict(zip(states["series"].tolist(), zip(*columns, strict=True), strict=True))
-    rows = [SiteRow(site, *by_series.get(ids.get(site.account), ())) for site in sites]
+    rows = [LiveSiteRow(site, *by_series.get(ids.get(site.account), ())) for site in sites]
     for at, site in enumerate(sites):
         if site.less:
             kw = [submeter_kw.get(ids.get(feed)) for feed in site.less]

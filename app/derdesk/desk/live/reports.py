@@ -45,7 +45,10 @@ _MINUTES_AT_ONCE = 3_000_000
 
 @dataclass(frozen=True, kw_only=True)
 class ScanRow:
-    """Measured from `since`. A scan of None means that the site sent nothing."""
+    """One aggregation's scan rate beside the rate required.
+
+    Measured from `since`. A scan of None means that the site sent nothing.
+    """
 
     aggregation: str
     required_s: float | None
@@ -66,7 +69,10 @@ class ScanRow:
 
 @dataclass(frozen=True, kw_only=True)
 class AccuracyRow:
-    """`outside` counts intervals, and `sites_outside` names sites whose own error is too large."""
+    """How well one aggregation's telemetry agrees with its meter data.
+
+    `outside` counts intervals, and `sites_outside` names sites whose own error is too large.
+    """
 
     aggregation: str
     verdict: str
@@ -80,8 +86,8 @@ class AccuracyRow:
 
 
 @dataclass(frozen=True)
-class OutageRow:
-    """`end` is None while it lasts."""
+class TelemetryOutageRow:
+    """One loss of telemetry. `end` is None while it lasts."""
 
     kind: TelemetryOutageKind
     name: str
@@ -116,14 +122,16 @@ def scan_report(
 def accuracy_report(
     desk: Desk, start: datetime, end: datetime, name: str | None = None, progress: Progress | None = None
 ) -> list[AccuracyRow]:
-    """Hour by hour, over the sites that have both telemetry and meter data in the hour."""
+    """Compare telemetry with meter data hour by hour, over the sites that have both in the hour."""
     check_period(start, end, LONGEST_DAYS)
     start, end = hour_at(start).start, hour_at(end - MINUTE / 60).end
     return [_accuracy_row(desk, each, start, end) for each in _each(desk, name, progress)]
 
 
-def outage_report(desk: Desk, start: datetime, end: datetime, name: str | None = None) -> list[OutageRow]:
-    """Newest first. With a `name`, only the sites that it sold on the day."""
+def outage_report(
+    desk: Desk, start: datetime, end: datetime, name: str | None = None
+) -> list[TelemetryOutageRow]:
+    """The losses of telemetry, newest first. With a `name`, other aggregations' sites are left out."""
     check_period(start, end, 3660)
     known, wanted = ders_by_feed(desk), aggregation(desk, name).id if name else 0
     rows, now = [], desk.now()
@@ -138,7 +146,7 @@ def outage_report(desk: Desk, start: datetime, end: datetime, name: str | None =
         if not account or not wanted or account in feeds_on(operating_day(max(outage.began, start))):
             title = title or outage.subject or "Not collecting"
             rows.append(
-                OutageRow(
+                TelemetryOutageRow(
                     outage.kind,
                     title,
                     account,
@@ -151,7 +159,7 @@ def outage_report(desk: Desk, start: datetime, end: datetime, name: str | None =
 
 
 def sample_size(desk: Desk, name: str, start: datetime, end: datetime) -> SampleSize:
-    """From the hourly meter data of the aggregation's sites."""
+    """The sample size that an aggregation needs, from the hourly meter data of its sites."""
     check_period(start, end, LONGEST_DAYS)
     sites = _SitesOverTime(desk, aggregation(desk, name).id, start, end).sites
     accounts = list(dict.fromkeys(der.account for site in sites for der in site.ders if der.account))

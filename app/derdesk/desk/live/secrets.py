@@ -7,6 +7,9 @@ LINK_KEY_PASSWORD = Secret("dnp3 key", "password of the DNP3 link's key", "DERDE
 
 
 def broker_password(source: TelemetrySource) -> Secret:
-    """Keyed by user and address, so that a saved password never goes to a different broker."""
+    """The secret that holds a source's password.
+
+    Keyed by user and address, so that a saved password never goes to a different broker.
+    """
     user = source.mqtt.username
     return Secret(f"{user} at {source.url}", f"password of {user} at {source.url}", "DERDESK_MQTT_PASSWORD")

@@ -5,7 +5,7 @@ from functools import partial
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.write_queue import WriteQueue
-from derdesk.desk.queries.unstored import unstored
+from derdesk.desk.queries.unstored import unstored_state
 from derdesk.market.telemetry.samples import SeriesKind
 from derdesk.store.telemetry import history
 
@@ -18,7 +18,7 @@ class SeriesIds:
         self._ids: dict[str, dict[str, int]] = {
             kind: history.series_ids(desk.db, kind) for kind in SeriesKind
         }
-        unstored(desk).series = self._ids
+        unstored_state(desk).series = self._ids
 
     def of(self, kind: SeriesKind) -> dict[str, int]:
         return self._ids[kind]

@@ -5,10 +5,10 @@ from math import isfinite
 from urllib.parse import unquote, urlsplit
 
 from derdesk.base.errors import InputError, NotFoundError
-from derdesk.desk.connection.addresses import is_loopback
+from derdesk.desk.connection.setup import is_loopback
 from derdesk.desk.desk import Desk
+from derdesk.desk.form_merge import EditConflictError, merge_edits
 from derdesk.desk.live.secrets import broker_password
-from derdesk.desk.merging import ClashError, merged
 from derdesk.desk.queries.telemetry import sources
 from derdesk.desk.secrets import forget_secret, save_secret
 from derdesk.market.telemetry.sources import (
@@ -27,7 +27,9 @@ SCAN_RANGE_S = (0.2, 3600)
 
 
 @dataclass(frozen=True)
-class Saved:
+class SavedSource:
+    """A source as it was saved, with any warnings."""
+
     source: TelemetrySource
     warnings: list[str]
 
@@ -62,7 +64,7 @@ def source_at(url: str, name: str = "") -> TelemetrySource:
 
 
 def add_source(desk: Desk, url: str, name: str = "", *, scan_s: float | None = None) -> TelemetrySource:
-    """With the default layout. It replaces any source of the same name."""
+    """Add a source with the default layout. It replaces any source of the same name."""
     source = source_at(url, name)
     return save_source(desk, replace(source, scan_s=scan_s or source.scan_s)).source
 
@@ -74,8 +76,10 @@ def save_source(
     *,
     replaces: str | None = None,
     opened: TelemetrySource | None = None,
-) -> Saved:
-    """It replaces the source named `replaces`, and any of its own name. An empty password keeps the old.
+) -> SavedSource:
+    """Save a telemetry source.
+
+    It replaces the source named `replaces`, and any of its own name. An empty password keeps the old.
 
     Given what the source was when `opened`, only the changes apply.
     """
@@ -83,8 +87,8 @@ def save_source(
         before = next((old for old in sources(desk) if old.name == (replaces or source.name)), None)
         if opened:
             if before is None:
-                raise ClashError(["the source"])
-            source = merged(opened, source, before)
+                raise EditConflictError(["the source"])
+            source = merge_edits(opened, source, before)
         check_source(source)
         if before and before.name != source.name:
             stored.delete(desk.db, before.name)
@@ -99,11 +103,11 @@ def save_source(
         )
     if source.scheme == "mqtt" and source.mqtt.username and not is_loopback(source.host):
         warnings.append("Without TLS the password crosses the network unencrypted.")
-    return Saved(source, warnings)
+    return SavedSource(source, warnings)
 
 
 def remove_source(desk: Desk, name: str) -> None:
-    """The samples it brought are kept."""
+    """Remove a source. The samples it brought are kept."""
     source = source_named(desk, name)
     with desk.transaction():
         stored.delete(desk.db, name)
@@ -116,7 +120,7 @@ def remove_source(desk: Desk, name: str) -> None:
 
 
 def message_counts(desk: Desk, name: str | None = None) -> dict[MessageOutcome, int]:
-    """For one source or all, since they were added."""
+    """Counts of messages for one source or all, since they were added."""
     totals = dict.fromkeys(MessageOutcome, 0)
     for (source, kind), count in stored.counts(desk.db).items():
         totals[kind] += count if name in (None, source) else 0

@@ -7,7 +7,7 @@ import numpy as np
 from derdesk.base.errors import InputError
 from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
-from derdesk.desk.queries.settlement import Books
+from derdesk.desk.queries.settlement import SettlementInputs
 from derdesk.market.clock import HOUR, MINUTE, hour_at, operating_day
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.readings import Floats, interval_span
@@ -25,7 +25,7 @@ def injection_document(
     """The hours that touch the span, and warnings of what was left out."""
     _, count = interval_span(start, end, 60, len(aggregation.ders))
     first_hour = hour_at(start).start
-    books = Books(desk, aggregation, operating_day(start), operating_day(max(start, end - MINUTE)))
+    books = SettlementInputs(desk, aggregation, operating_day(start), operating_day(max(start, end - MINUTE)))
     series: dict[int, Floats] = {}
     unmetered: dict[int, Der] = {}
     gaps, idle_days = 0, []

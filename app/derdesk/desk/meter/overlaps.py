@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from derdesk.base.wording import listed
-from derdesk.desk.meter.plan import ImportPlan
+from derdesk.desk.meter.plan import MeterImportPlan
 from derdesk.files.meter.series import ReadNotes
 from derdesk.market.meter.meters import MeterService, ReadingExtent, meter_key, meter_services
 from derdesk.market.readings import Readings
@@ -14,8 +14,8 @@ from derdesk.market.sites import Meter
 from derdesk.store.readings import StoredSeries
 
 
-def warn_of_disagreements(plan: ImportPlan, notes: ReadNotes) -> None:
-    """Of files that give other values for the same meter and times, the last counts."""
+def warn_of_disagreements(plan: MeterImportPlan, notes: ReadNotes) -> None:
+    """Warn of files that give other values for the same meter and times. The last counts."""
     alike: dict[object, list[tuple[str, Readings]]] = defaultdict(list)
     for delivery in plan.deliveries:
         for each in delivery.channels:
@@ -33,7 +33,7 @@ def warn_of_disagreements(plan: ImportPlan, notes: ReadNotes) -> None:
 
 
 def check_meters(
-    plan: ImportPlan,
+    plan: MeterImportPlan,
     meters: Mapping[str, Sequence[Meter]],
     stored: Mapping[str, Sequence[StoredSeries]],
     notes: ReadNotes,
@@ -52,7 +52,9 @@ def check_meters(
             _check_named(account, services, held, new, notes)
 
 
-def _check_unnamed(plan: ImportPlan, account: str, serving: Sequence[MeterService], notes: ReadNotes) -> None:
+def _check_unnamed(
+    plan: MeterImportPlan, account: str, serving: Sequence[MeterService], notes: ReadNotes
+) -> None:
     revenue = [each for each in serving if not each.is_submeter]
     count = max(
         sum(each.record is not None for each in revenue), sum(each.read is not None for each in revenue)

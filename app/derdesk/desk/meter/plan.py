@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from derdesk.base.errors import InputError
 from derdesk.base.wording import listed
-from derdesk.desk.meter.storing import Delivery
+from derdesk.desk.meter.storage import ReadingBatch
 from derdesk.files.meter.series import MeterSeries
 from derdesk.market.readings import Flow, MeterChannel, Readings
 
@@ -45,8 +45,10 @@ def name_meter_in_file(file: str, series: MeterSeries) -> str:
 
 
 @dataclass
-class ImportPlan:
-    """`obstacles` stop an import, but not a preview. They and `questions` are keyed by the option to set.
+class MeterImportPlan:
+    """What importing some meter files would store.
+
+    `obstacles` stop an import, but not a preview. They and `questions` are keyed by the option to set.
 
     `unnamed_meters` has the accounts whose meter nobody has named, each with its file if that is its alone.
     `asked_account` is the one that the question about a meter is for.
@@ -56,7 +58,7 @@ class ImportPlan:
     layouts: list[str] = field(default_factory=list)
     fingerprint: str = ""
     series: list[PlannedSeries] = field(default_factory=list)
-    deliveries: list[Delivery] = field(default_factory=list)
+    deliveries: list[ReadingBatch] = field(default_factory=list)
     blank_accounts: list[str] = field(default_factory=list)
     unnamed_meters: dict[str, str] = field(default_factory=dict)
     asked_account: str | None = None

@@ -18,7 +18,9 @@ _EITHER_OR = {
 
 
 @dataclass(frozen=True)
-class Profile:
+class ImportProfile:
+    """The saved corrections for one source's files."""
+
     name: str
     fingerprint: str
     options: ReadOptions
@@ -46,14 +48,15 @@ class Profile:
         return ", ".join(str(part) for part in parts if part) or "none"
 
 
-def profiles(desk: Desk) -> list[Profile]:
+def list_profiles(desk: Desk) -> list[ImportProfile]:
     return [
-        Profile(name, shape, ReadOptions(**saved)) for name, shape, saved in meter_profiles.profiles(desk.db)
+        ImportProfile(name, shape, ReadOptions(**saved))
+        for name, shape, saved in meter_profiles.profiles(desk.db)
     ]
 
 
-def profile(desk: Desk, name: str) -> Profile:
-    saved = profiles(desk)
+def get_profile(desk: Desk, name: str) -> ImportProfile:
+    saved = list_profiles(desk)
     found = next((each for each in saved if each.name.casefold() == name.strip().casefold()), None)
     if found is None:
         raise NotFoundError("meter profile", name, [each.name for each in saved])
@@ -61,7 +64,10 @@ def profile(desk: Desk, name: str) -> Profile:
 
 
 def save_profile(desk: Desk, name: str, fingerprint: str, options: ReadOptions) -> None:
-    """An account or meter for a file that names none is not kept: the next file may be another's."""
+    """Save corrections under a name.
+
+    An account or meter for a file that names none is not kept: the next file may be another's.
+    """
     name = " ".join(name.split())
     if not name or len(name) > 80:
         raise InputError("Give the profile a name of up to 80 characters.", field="profile")
@@ -71,14 +77,16 @@ def save_profile(desk: Desk, name: str, fingerprint: str, options: ReadOptions) 
     )
     kept = replace(options, account=None, accounts=accounts, meter=None, meters=meters).given
     with desk.transaction():
-        name = next((each.name for each in profiles(desk) if each.name.casefold() == name.casefold()), name)
+        name = next(
+            (each.name for each in list_profiles(desk) if each.name.casefold() == name.casefold()), name
+        )
         meter_profiles.save_profile(desk.db, name, fingerprint, kept)
         desk.record("meter.save_profile", f"Saved the meter profile {name}", subject=name, after=kept)
 
 
 def delete_profile(desk: Desk, name: str) -> None:
     with desk.transaction():
-        found = profile(desk, name)
+        found = get_profile(desk, name)
         meter_profiles.delete_profile(desk.db, found.name)
         desk.record(
             "meter.delete_profile",

@@ -5,7 +5,7 @@ from datetime import datetime
 import numpy as np
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.offers.outlook import make_bases
+from derdesk.desk.offers.inputs import gather_offer_inputs
 from derdesk.desk.queries.limits import offer_limits
 from derdesk.market.clock import HOUR, at_ept, operating_day
 from derdesk.market.limits import SupplyLimit
@@ -16,11 +16,13 @@ from derdesk.store.offers import inputs, versions
 
 
 def available_kw(desk: Desk, aggregation: Aggregation, instant: datetime) -> dict[int, float]:
-    """By DER id, in the hour that holds `instant`, after each DER's outages and limits.
+    """The kW that each DER can give.
+
+    By DER id, in the hour that holds `instant`, after each DER's outages and limits.
 
     A limit on the aggregation's total is not shared out, but an outage or retail hours that leave it nothing
-    stop every DER. A battery has what its plan offers in the hour.
-    A sampled home has its own kW, not that of the homes it stands for.
+    stop every DER. A battery has what its plan offers in the hour. A sampled home has its own kW, not that of
+    the homes it stands for.
     """
     day = operating_day(instant)
     offer = versions.latest_sent(desk.db, aggregation.id, day) or versions.latest(
@@ -32,7 +34,7 @@ def available_kw(desk: Desk, aggregation: Aggregation, instant: datetime) -> dic
     basis = (
         inputs.get(desk.db, offer.basis_id)
         if offer
-        else make_bases(desk, [aggregation], desk.rules(day), limits)[0]
+        else gather_offer_inputs(desk, [aggregation], desk.rules(day), limits)[0]
     )
     supply = supply_within(basis, limits.get(aggregation.id, ()))
     hour = (instant - at_ept(day)) // HOUR

@@ -13,7 +13,7 @@ from derdesk.store.offers import accepted, awards
 
 
 def save_awards(desk: Desk, found: Iterable[Award]) -> int:
-    """Returns how many were new or changed."""
+    """Store awards. Returns how many were new or changed."""
     with desk.transaction():
         if changed := awards.save(desk.db, list(found)):
             desk.touch("offers")
@@ -34,7 +34,7 @@ def download_awards(desk: Desk, day: date) -> list[Award]:
 
 
 def poll_awards(desk: Desk) -> None:
-    """For the days whose results may have changed, if PJM holds an offer of ours for them."""
+    """Download awards for the days whose results may have changed, if PJM holds an offer of ours for them."""
     now, tomorrow = desk.now(), desk.today() + DAY
     days = {operating_day(now - HOUR), desk.today()}
     if now >= Gates(desk.rules(tomorrow)).rebid_open:

@@ -8,8 +8,8 @@ from pathlib import Path
 from derdesk.base.errors import InputError, NotFoundError
 from derdesk.base.wording import counted
 from derdesk.desk.desk import Desk
-from derdesk.desk.merging import merged, require_unchanged
-from derdesk.desk.offers.revising import Revision, revising
+from derdesk.desk.form_merge import merge_edits, require_unchanged
+from derdesk.desk.offers.revisions import OfferRevisions, revise_offers
 from derdesk.desk.queries.outages import outages_between
 from derdesk.desk.queries.portfolio import aggregation_by_id, der_by_id
 from derdesk.files.spreadsheets import Sheet, save_table
@@ -22,7 +22,10 @@ from derdesk.store.offers import outages
 
 @dataclass(frozen=True)
 class OutageRow:
-    """`der` is empty for an outage of the whole aggregation."""
+    """An outage, with its names and the kW that it takes away.
+
+    `der` is empty for an outage of the whole aggregation.
+    """
 
     outage: Outage
     aggregation: str
@@ -54,11 +57,14 @@ def unreported_outages(desk: Desk) -> list[OutageRow]:
     return [row for row in outage_rows(desk) if row.must_report and not row.outage.ticket]
 
 
-def save_outage(desk: Desk, outage: Outage, opened: Outage | None = None) -> tuple[Outage, Revision]:
-    """With an id of 0 it is a new one. Given what it was when `opened`, only the changes apply."""
+def save_outage(desk: Desk, outage: Outage, opened: Outage | None = None) -> tuple[Outage, OfferRevisions]:
+    """Add or change an outage.
+
+    With an id of 0 it is a new one. Given what it was when `opened`, only the changes apply.
+    """
     old = get_outage(desk, outage.id) if outage.id else outage
     if opened and outage.id:
-        outage = merged(opened, outage, old, together=[("aggregation_id", "der_id")])
+        outage = merge_edits(opened, outage, old, together=[("aggregation_id", "der_id")])
     check_span(outage.start, outage.end)
     check_kw(outage.remaining_kw, "What it can still give", "remaining_kw")
     if outage.approved and outage.kind is not OutageKind.PLANNED:
@@ -68,7 +74,7 @@ def save_outage(desk: Desk, outage: Outage, opened: Outage | None = None) -> tup
         der_by_id(desk, outage.der_id) if outage.der_id else aggregation_by_id(desk, outage.aggregation_id)
     ).name
     verb = "Withdrew" if outage.withdrawn else "Changed" if outage.id else "Recorded"
-    with revising(desk, min(old.start, outage.start), end, "An outage changed") as revision:
+    with revise_offers(desk, min(old.start, outage.start), end, "An outage changed") as revision:
         if outage.id:
             require_unchanged(old, get_outage(desk, outage.id))
         saved = replace(outage, id=outages.save(desk.db, outage))
@@ -78,8 +84,8 @@ def save_outage(desk: Desk, outage: Outage, opened: Outage | None = None) -> tup
     return saved, revision
 
 
-def end_outage(desk: Desk, outage_id: int) -> tuple[Outage, Revision]:
-    """One under way stops now; one yet to start is withdrawn."""
+def end_outage(desk: Desk, outage_id: int) -> tuple[Outage, OfferRevisions]:
+    """End an outage. One under way stops now; one yet to start is withdrawn."""
     outage, now = get_outage(desk, outage_id), desk.now().replace(microsecond=0)
     if outage.end and outage.end <= now:
         raise InputError("That outage is already over.")

@@ -16,7 +16,7 @@ TARGET_HEADERS = {
 
 def named_ders(desk: Desk, table: InputTable) -> list[list[Der]]:
     """Each row's DER, or its account's DERs; none for a row that names neither."""
-    homes = {each.id: each.name.casefold() for each in aggregations(desk)}
+    aggregation_names = {each.id: each.name.casefold() for each in aggregations(desk)}
     known: dict[tuple[str, str], list[Der]] = defaultdict(list)
     for der in ders(desk):
         known["der", der.name.casefold()].append(der)
@@ -29,7 +29,7 @@ def named_ders(desk: Desk, table: InputTable) -> list[list[Der]]:
         matches = [
             der
             for der in (known.get(key, []) if name or account else [])
-            if aggregation.casefold() in ("", homes.get(der.aggregation_id or 0))
+            if aggregation.casefold() in ("", aggregation_names.get(der.aggregation_id or 0))
         ]
         if (name or account) and not matches:
             place = f" in {aggregation}" if aggregation else ""

@@ -5,10 +5,10 @@ from datetime import date
 
 from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
-from derdesk.desk.offers.building import awaiting_acceptance
-from derdesk.desk.offers.forecasting import forecast_is_due
+from derdesk.desk.offers.availability_forecast import forecast_is_due
+from derdesk.desk.offers.builder import awaiting_acceptance
+from derdesk.desk.offers.offer_day import must_offer_kw
 from derdesk.desk.offers.outages import unreported_outages
-from derdesk.desk.offers.workbench import must_offer_kw
 from derdesk.market.alerts import Link, Severity, Task
 from derdesk.market.clock import DAY
 from derdesk.market.offers.gates import Gates

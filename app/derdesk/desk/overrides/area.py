@@ -1,9 +1,11 @@
+"""Plugs overrides into the outbox, the background runner and Today."""
+
 from collections.abc import Iterator
 
-from derdesk.desk.areas import Area, Routine
+from derdesk.desk.areas import Area, PeriodicJob
 from derdesk.desk.desk import Desk
-from derdesk.desk.offers.courier import COURIER, REVISION
-from derdesk.desk.offers.revising import alarm_for_owed_limits
+from derdesk.desk.offers.handler import HANDLER, REVISION
+from derdesk.desk.offers.revisions import raise_owed_limit_alarms
 from derdesk.desk.queries.portfolio import aggregation_by_id
 from derdesk.market.alerts import Link, Severity, Task
 from derdesk.market.clock import show_day
@@ -25,7 +27,7 @@ def _tasks(desk: Desk) -> Iterator[Task]:
 
 
 AREA = Area(
-    couriers={REVISION: COURIER},
-    routines=[Routine(name="Checking that PJM has each override", every_s=5, run=alarm_for_owed_limits)],
+    handlers={REVISION: HANDLER},
+    jobs=[PeriodicJob(name="Checking that PJM has each override", every_s=5, run=raise_owed_limit_alarms)],
     tasks=_tasks,
 )

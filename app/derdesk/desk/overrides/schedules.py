@@ -8,9 +8,9 @@ from pathlib import Path
 from derdesk.base.errors import FileError, InputError
 from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
-from derdesk.desk.offers.revising import Revision, revising
+from derdesk.desk.offers.revisions import OfferRevisions, revise_offers
 from derdesk.desk.offers.row_targets import TARGET_HEADERS, named_ders
-from derdesk.desk.overrides.applying import checked, span_of, store
+from derdesk.desk.overrides.actions import span_of, store_override, validate_override
 from derdesk.desk.queries import portfolio
 from derdesk.files.hourly_tables import TIME_HEADERS, Span, read_hourly_table, read_kw, read_spans
 from derdesk.files.tables.reader import InputTable
@@ -35,8 +35,10 @@ _HEADERS = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Schedule:
-    """What importing would do. `replaced` are an earlier schedule's limits on hours restated here."""
+class LimitSchedule:
+    """What importing an EDC's schedule would do. `replaced` are an earlier schedule's limits on hours
+    restated here.
+    """
 
     file: str
     added: list[Override]
@@ -45,8 +47,8 @@ class Schedule:
     warnings: list[str]
 
 
-def read_schedule(desk: Desk, path: Path, *, day_first: bool | None = None) -> Schedule:
-    """Nothing is saved."""
+def read_schedule(desk: Desk, path: Path, *, day_first: bool | None = None) -> LimitSchedule:
+    """Read a schedule file. Nothing is saved."""
     table = read_hourly_table(path, _HEADERS, "max", day_first=day_first)
     if not any(table.has(header) for header in ("max_kw", "max_mw", "min_kw", "min_mw")):
         raise FileError(table.name, "there is no column named Max kW, Max MW, Min kW or Min MW", "Add one.")
@@ -66,7 +68,7 @@ def read_schedule(desk: Desk, path: Path, *, day_first: bool | None = None) -> S
         if old.origin is LimitOrigin.DAY_AHEAD and not old.withdrawn
     }
     restated = set(wanted)
-    return Schedule(
+    return LimitSchedule(
         file=path.name,
         added=[replace(new, note=f"From {path.name}") for new in wanted if new not in earlier],
         replaced=[
@@ -89,15 +91,15 @@ def _warnings(table: InputTable, rows: Sequence[Override]) -> list[str]:
     return warnings
 
 
-def apply_schedule(desk: Desk, schedule: Schedule) -> Revision:
+def apply_schedule(desk: Desk, schedule: LimitSchedule) -> OfferRevisions:
     if not schedule.added and not schedule.replaced:
-        return Revision()
+        return OfferRevisions()
     span = span_of([*schedule.added, *schedule.replaced])
-    with revising(desk, *span, "An EDC's schedule was imported") as revision:
+    with revise_offers(desk, *span, "An EDC's schedule was imported") as revision:
         for old in schedule.replaced:
-            store(desk, old.ended(desk.now()), "end", "Replaced", old)
+            store_override(desk, old.ended(desk.now()), "end", "Replaced", old)
         for new in schedule.added:
-            store(desk, new, "add", "Imported")
+            store_override(desk, new, "add", "Imported")
     return revision
 
 
@@ -134,7 +136,9 @@ def _rows(desk: Desk, table: InputTable) -> Iterator[Override]:
             row = replace(row, reason=parse_reason(cell["reason"])) if cell["reason"] else row
             row = _aimed(desk, row, named[index], cell)
             # A row with no limit is checked as if it were off, to learn its target.
-            yield replace(checked(desk, row if row.min_kw else replace(row, max_kw=0)), max_kw=row.max_kw)
+            yield replace(
+                validate_override(desk, row if row.min_kw else replace(row, max_kw=0)), max_kw=row.max_kw
+            )
         except InputError as error:
             raise FileError(table.name, str(error), "Correct the row.", row=table.rows[index]) from error
 

@@ -11,7 +11,7 @@ from derdesk.base.errors import FileError, InputError, NotFoundError
 from derdesk.base.wording import listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.outbox import discard
-from derdesk.desk.portfolio.editing import save_record
+from derdesk.desk.portfolio.edits import save_record
 from derdesk.desk.queries.portfolio import portfolio
 from derdesk.files.atomic_write import save_bytes
 from derdesk.market.labels import label
@@ -58,7 +58,7 @@ def attach_document(
 
 
 def share_document(desk: Desk, document_id: int, shared: bool) -> AttachedDocument:
-    """Mark it to go to the EDC and DR Hub, or make it private again."""
+    """Mark a document to go to the EDC and DR Hub, or make it private again."""
     with desk.transaction():
         document = _mark(desk, _document(desk, document_id), shared)
     if not shared:
@@ -114,7 +114,7 @@ def documents_of(desk: Desk, owner: Owner) -> list[AttachedDocument]:
 
 
 def shared_documents(desk: Desk, aggregation: Aggregation) -> list[tuple[Owner, AttachedDocument]]:
-    """Those that go with its registration, each with its owner."""
+    """The documents that go with an aggregation's registration, each with its owner."""
     return [(owner, each) for owner, each in _registration_documents(desk, aggregation) if each.shared]
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from derdesk.base.errors import InputError
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio.changing import portfolio_change
+from derdesk.desk.portfolio.transaction import portfolio_change
 from derdesk.desk.queries.portfolio import portfolio
 from derdesk.market.activity import Change
 from derdesk.market.portfolio import Der
@@ -47,12 +47,14 @@ class HistoryLine:
 
 
 def recent_changes(desk: Desk, limit: int = 500) -> list[Change]:
-    """Newest first."""
+    """The portfolio's latest changes, newest first."""
     return changes.recent_changes(desk.db, limit)
 
 
 def record_history(desk: Desk, record: Record) -> list[HistoryLine]:
-    """Newest first. A DER's includes its site's, and a site's that of all that belongs to it."""
+    """A record's changes, newest first. A DER's include its site's, and a site's those of all that belongs to
+    it.
+    """
     held = portfolio(desk)
     records: list[Any] = [record]
     if isinstance(record, Der | Site):
@@ -77,14 +79,14 @@ def record_history(desk: Desk, record: Record) -> list[HistoryLine]:
     return [lines[key] for key in sorted(lines, key=lambda key: -key[0])]
 
 
-def _in_words(edit: FieldEdit, held: Portfolio) -> tuple[str, str, str]:
+def _in_words(edit: FieldEdit, records: Portfolio) -> tuple[str, str, str]:
     if edit.name == ARCHIVED:
         return {None: "Added", 0: "Removed", 1: "Restored"}[edit.before], "", ""
     field = edit.kind.all_fields[edit.name]
     return (
         field.label,
-        format_linked_value(held, field, edit.before),
-        format_linked_value(held, field, edit.after),
+        format_linked_value(records, field, edit.before),
+        format_linked_value(records, field, edit.after),
     )
 
 
@@ -102,7 +104,7 @@ def overtaken_note(desk: Desk) -> str:
 
 
 def change_to_undo(desk: Desk) -> Change:
-    """The latest that has not been taken back. Raises `InputError`, saying why, if it cannot be."""
+    """The latest change that has not been taken back. Raises `InputError`, saying why, if it cannot be."""
     change = changes.last_undoable_change(desk.db)
     if change is None:
         raise InputError("There is nothing to undo.")
@@ -117,7 +119,7 @@ def change_to_undo(desk: Desk) -> Change:
     return change
 
 
-def undo(desk: Desk, expected_id: int | None = None) -> Change:
+def undo_change(desk: Desk, expected_id: int | None = None) -> Change:
     """Take back the latest change, and return it. With `expected_id`, only if that is still the latest."""
     with desk.transaction():
         change = change_to_undo(desk)

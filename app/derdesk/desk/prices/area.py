@@ -1,10 +1,14 @@
-from derdesk.desk.areas import Area, Routine
-from derdesk.desk.prices.fetching import is_automatic, keep_up
-from derdesk.desk.prices.importing import clear_interrupted
+"""Plugs prices into the background runner."""
+
+from derdesk.desk.areas import Area, PeriodicJob
+from derdesk.desk.prices.download import fetch_latest_prices, is_automatic
+from derdesk.desk.prices.importer import clear_interrupted_imports
 
 AREA = Area(
-    routines=[
-        Routine(name="Fetch prices", every_s=1800, run=keep_up, link="Data Miner", wanted=is_automatic),
-        Routine(name="Check prices", every_s=3600, run=clear_interrupted),
+    jobs=[
+        PeriodicJob(
+            name="Fetch prices", every_s=1800, run=fetch_latest_prices, link="Data Miner", wanted=is_automatic
+        ),
+        PeriodicJob(name="Check prices", every_s=3600, run=clear_interrupted_imports),
     ]
 )

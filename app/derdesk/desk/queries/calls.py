@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.awards import awards_between
-from derdesk.desk.queries.commitments import assessed_days
+from derdesk.desk.queries.capacity import assessed_days
 from derdesk.desk.queries.events import events_between
 from derdesk.desk.queries.terms import marked_event_days
 from derdesk.market.clock import DAY, HOUR, at_ept, hour_at, operating_day
@@ -20,7 +20,10 @@ from derdesk.store.settlement.submissions import awarded_days
 
 
 def schedule_of(desk: Desk, aggregation_id: int, first: date, last: date) -> EnergySchedule:
-    """A dispatch event asks for its target on top of the day-ahead award, for its share of each hour."""
+    """An aggregation's energy schedule.
+
+    A dispatch event asks for its target on top of the day-ahead award, for its share of each hour.
+    """
     start, end = at_ept(first), at_ept(last + DAY)
     awards = [
         award
@@ -45,7 +48,10 @@ def schedule_of(desk: Desk, aggregation_id: int, first: date, last: date) -> Ene
 def called_days(desk: Desk, first: date, last: date) -> dict[int, set[date]]:
     """The days with an energy award or a dispatch, by aggregation id."""
     start, end = at_ept(first), at_ept(last + DAY)
-    days = defaultdict(set, {owner: set(found) for owner, found in awarded_days(desk.db, start, end).items()})
+    days = defaultdict(
+        set,
+        {aggregation_id: set(found) for aggregation_id, found in awarded_days(desk.db, start, end).items()},
+    )
     for event in _dispatches(events_between(desk, start, end)):
         if event.aggregation_id is not None:
             days[event.aggregation_id].update(operating_day(hour) for hour, _ in _hours_of(event, desk.now()))

@@ -23,7 +23,7 @@ def event_by_id(desk: Desk, event_id: int) -> Event:
 def events_between(
     desk: Desk, start: datetime, end: datetime, aggregation_id: int | None = None
 ) -> list[Event]:
-    """Those that touch the span, counting from their notification, oldest first. None is cancelled."""
+    """The events that touch the span, counting from their notification, oldest first. None is cancelled."""
     return _named(
         desk,
         (
@@ -48,7 +48,7 @@ def active_events(desk: Desk) -> list[Event]:
 
 
 def all_events(desk: Desk) -> list[Event]:
-    """Newest first, cancelled ones too."""
+    """Every event, newest first, cancelled ones too."""
     return _named(desk, reversed(events.list_all(desk.db)))
 
 

@@ -5,9 +5,9 @@ from datetime import date
 from functools import lru_cache
 
 from derdesk.base.memory import without_cycle_collection
+from derdesk.desk.cache import cached_until_changed
 from derdesk.desk.desk import Desk
-from derdesk.desk.keeping import kept_until_changed
-from derdesk.desk.queries.commitments import committed_aggregation_ids
+from derdesk.desk.queries.capacity import committed_aggregation_ids
 from derdesk.desk.queries.pnodes import pnodes
 from derdesk.desk.queries.portfolio import portfolio
 from derdesk.desk.queries.sellable import has_approval
@@ -23,12 +23,15 @@ from derdesk.store.registration.revisions import inventory_of, revisions_by_aggr
 
 
 def check_context(desk: Desk, day: date | None = None) -> RegistrationContext:
-    """With the portfolio of `day`, or today's. The same object until something that a check reads changes."""
+    """What the registration checks read.
+
+    With the portfolio of `day`, or today's. The same object until something that a check reads changes.
+    """
     return _context(desk, portfolio(desk, day), desk.today(), bool(sources(desk)))
 
 
-@kept_until_changed("registration", "rules", "pnodes", "capacity", most=2)
-def _context(desk: Desk, held: Portfolio, day: date, has_source: bool) -> RegistrationContext:
+@cached_until_changed("registration", "rules", "pnodes", "capacity", most=2)
+def _context(desk: Desk, portfolio: Portfolio, day: date, has_source: bool) -> RegistrationContext:
     approved, terminated = {}, set()
     for aggregation_id, revisions in revisions_by_aggregation(desk.db).items():
         if revision := last_approved(revisions):
@@ -37,7 +40,7 @@ def _context(desk: Desk, held: Portfolio, day: date, has_source: bool) -> Regist
             terminated.add(aggregation_id)
     committed = committed_aggregation_ids(desk, DeliveryYear.of(day))
     return RegistrationContext(
-        held, desk.rules(day), pnodes(desk), approved, frozenset(terminated), has_source, committed
+        portfolio, desk.rules(day), pnodes(desk), approved, frozenset(terminated), has_source, committed
     )
 
 
@@ -52,12 +55,14 @@ def _approved(desk: Desk, revision: RegistrationRevision, latest: RegistrationRe
 
 
 def check_registration(desk: Desk, aggregation: Aggregation) -> list[RegistrationFinding]:
-    """Errors first. `aggregation` may hold edits that are not saved."""
+    """An aggregation's findings, errors first. `aggregation` may hold edits that are not saved."""
     return check_aggregation(aggregation, check_context(desk))
 
 
 def errors_that_stop_offers(desk: Desk, aggregation_id: int, day: date) -> list[RegistrationFinding]:
-    """Its errors on that day's facts. Once an approval is recorded PJM's word stands, and there are none."""
+    """An aggregation's errors on that day's facts. Once an approval is recorded PJM's word stands, and there
+    are none.
+    """
     return [] if has_approval(desk, aggregation_id) else _errors(check_context(desk, day), aggregation_id)
 
 
@@ -68,16 +73,16 @@ def _errors(context: RegistrationContext, aggregation_id: int) -> list[Registrat
 
 
 def check_portfolio(desk: Desk) -> list[RegistrationFinding]:
-    """Every aggregation by name, then the unassigned DERs."""
+    """The findings of every aggregation by name, then of the unassigned DERs."""
     return _all_findings(check_context(desk))
 
 
 @lru_cache(maxsize=1)
 def _all_findings(context: RegistrationContext) -> list[RegistrationFinding]:
-    held = context.portfolio
+    portfolio = context.portfolio
     with without_cycle_collection():
-        found = [finding for each in held.aggregations for finding in check_aggregation(each, context)]
-        return found + check_ders(held.unassigned, context)
+        found = [finding for each in portfolio.aggregations for finding in check_aggregation(each, context)]
+        return found + check_ders(portfolio.unassigned, context)
 
 
 def errors_by_der(desk: Desk) -> dict[int, RegistrationFinding]:
@@ -88,9 +93,9 @@ def errors_by_der(desk: Desk) -> dict[int, RegistrationFinding]:
 def check_draft(desk: Desk, der: Der) -> list[RegistrationFinding]:
     """A DER as it is being typed: its own findings, and the errors its aggregation would have with it."""
     context = check_context(desk)
-    home = context.portfolio.aggregations_by_id.get(der.aggregation_id or 0)
-    own = check_ders([der], context, home)
-    if home is None:
+    aggregation = context.portfolio.aggregations_by_id.get(der.aggregation_id or 0)
+    own = check_ders([der], context, aggregation)
+    if aggregation is None:
         return own
-    whole = replace(home, ders=(*(other for other in home.ders if other.id != der.id), der))
+    whole = replace(aggregation, ders=(*(other for other in aggregation.ders if other.id != der.id), der))
     return [*(finding for finding in check_aggregation_level(whole, context) if finding.is_error), *own]

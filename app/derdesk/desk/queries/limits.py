@@ -15,7 +15,7 @@ from derdesk.store.settlement.terms import retail_hours
 
 
 def limits_between(desk: Desk, start: datetime, end: datetime) -> list[SupplyLimit]:
-    """Those that touch the span, on DERs that are not sold too. One from an approval appears for each day."""
+    """The limits that touch the span. A limit that came with an approval appears once for each day."""
     days = days_between(operating_day(start), operating_day(max(start, end - MINUTE / 60)))
     approved = [limit for day in days for limit in _approved(desk, day)]
     given = overrides.list_between(desk.db, start, end)
@@ -34,11 +34,11 @@ def offer_limits(desk: Desk, day: date, proposed: Override | None = None) -> dic
         *(outage.as_limit() for outage in outages.list_between(desk.db, start, end)),
         *_paid_at_retail(desk, start, end),
     ]
-    homes = _homes(desk, day) if any(limit.der_id for limit in limits) else {}
+    aggregation_ids = _aggregation_ids_by_der(desk, day) if any(limit.der_id for limit in limits) else {}
     found: dict[int, list[SupplyLimit]] = {}
     for limit in limits:
         if limit.overlaps(start, end):
-            found.setdefault(homes.get(limit.der_id or 0, limit.aggregation_id), []).append(limit)
+            found.setdefault(aggregation_ids.get(limit.der_id or 0, limit.aggregation_id), []).append(limit)
     return found
 
 
@@ -58,9 +58,11 @@ def _paid_at_retail(desk: Desk, start: datetime, end: datetime) -> list[SupplyLi
     ]
 
 
-def _homes(desk: Desk, day: date) -> dict[int, int]:
+def _aggregation_ids_by_der(desk: Desk, day: date) -> dict[int, int]:
     """A DER's outage follows it into another aggregation."""
-    return {der.id: group.id for group in trading_aggregations(desk, day) for der in group.ders}
+    return {
+        der.id: aggregation.id for aggregation in trading_aggregations(desk, day) for der in aggregation.ders
+    }
 
 
 def _resolved(desk: Desk, day: date, given: Iterable[Override]) -> list[SupplyLimit]:

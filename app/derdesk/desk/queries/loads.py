@@ -37,7 +37,7 @@ def net_load(desk: Desk, accounts: Sequence[str], start: datetime, end: datetime
     Finer readings are averaged; coarser are left out. An account may also be a submeter's measuring point.
     """
     first_s, count = interval_span(start, end, minutes, len(accounts))
-    held = holdings(desk, accounts, first_s, first_s + count * minutes * 60, minutes)
+    held = reading_layers(desk, accounts, first_s, first_s + count * minutes * 60, minutes)
     with desk.db.snapshot():  # so that an import published meanwhile is seen whole or not at all
         return gather_loads(accounts, first_s, count, minutes, (each for _, each in held))
 
@@ -93,7 +93,7 @@ def site_meters(desk: Desk, account: str) -> list[MeterService]:
     return meter_services(listed_meters(desk).get(account, ()), (each.extent for each in stored))
 
 
-def holdings(
+def reading_layers(
     desk: Desk, points: Sequence[str], first_s: int, end_s: int, dividing: int = 60
 ) -> Iterator[tuple[str, SiteReadings]]:
     """Each point's readings at lengths that divide `dividing`, read in turn so that memory stays flat."""

@@ -10,14 +10,17 @@ from derdesk.store.settlement import terms as stored
 
 
 def outages_between(desk: Desk, start: datetime | None, end: datetime | None) -> list[Outage]:
-    """Those that touch the span, in order of start. A missing edge leaves that side open."""
+    """The outages that touch the span, in order of start. A missing edge leaves that side open."""
     return outages.list_between(desk.db, start, end)
 
 
 def exclusions_between(
     desk: Desk, aggregation_id: int, start: datetime, end: datetime
 ) -> list[SettlementExclusion]:
-    """A DER's own exclusions follow it into any aggregation."""
+    """An aggregation's unsold hours in the span.
+
+    A DER's own exclusions follow it into any aggregation.
+    """
     backups = [
         SettlementExclusion(
             aggregation_id=outage.aggregation_id,

@@ -4,8 +4,8 @@ from typing import Final
 
 from derdesk.base.errors import InputError
 from derdesk.base.wording import listed
+from derdesk.desk.cache import cached_until_changed
 from derdesk.desk.desk import Desk
-from derdesk.desk.keeping import kept_until_changed
 from derdesk.market.pnodes import Pnode
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.parsing import parse_value
@@ -15,13 +15,13 @@ from derdesk.store.portfolio.pnodes import load_pnodes
 PNODES_TOPIC: Final = "pnodes"
 
 
-@kept_until_changed(PNODES_TOPIC)
+@cached_until_changed(PNODES_TOPIC)
 def pnodes(desk: Desk) -> dict[int, Pnode]:
     return load_pnodes(desk.db)
 
 
 def search_pnodes(desk: Desk, words: str, zone: str = "") -> list[Pnode]:
-    """Those whose name or id holds every word, by name."""
+    """The pnodes whose name or id holds every word, by name."""
     wanted, zone = words.casefold().split(), canonical_zone(zone)
     found = (
         node
@@ -33,7 +33,7 @@ def search_pnodes(desk: Desk, words: str, zone: str = "") -> list[Pnode]:
 
 
 def pnode_id(desk: Desk, text: str) -> int:
-    """From a typed id, or enough of a name to pick out one node."""
+    """A pnode's id, from a typed id or enough of a name to pick out one node."""
     if text.strip().isdecimal():
         return int(parse_value(DER, DER.fields["pnode"], text))
     found = search_pnodes(desk, text) if text.strip() else []

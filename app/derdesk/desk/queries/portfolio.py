@@ -12,7 +12,9 @@ from derdesk.store.portfolio.records import load_timeline
 
 
 def portfolio(desk: Desk, day: date | None = None) -> Portfolio:
-    """As it holds on `day`, or today. It is the same object for all days between two changes."""
+    """The portfolio as it holds on `day`, or today. It is the same object for all days between two
+    changes.
+    """
     today = desk.today()
     return load_timeline(desk.db, today).on(day or today)
 
@@ -23,7 +25,7 @@ def portfolio_spans(desk: Desk, first: date, last: date) -> list[tuple[date, dat
 
 
 def aggregations(desk: Desk, day: date | None = None) -> list[Aggregation]:
-    """By name, each with its DERs."""
+    """The aggregations in order of name, each with its DERs."""
     return portfolio(desk, day).aggregations
 
 
@@ -32,7 +34,7 @@ def aggregation(desk: Desk, name: str, day: date | None = None) -> Aggregation:
 
 
 def aggregation_by_id(desk: Desk, aggregation_id: int, day: date | None = None) -> Aggregation:
-    """Finds an archived one too."""
+    """The aggregation with this id, even an archived one."""
     found = portfolio(desk, day).aggregations_by_id.get(aggregation_id)
     if found is None:
         raise NotFoundError("aggregation with the id", aggregation_id)
@@ -48,7 +50,7 @@ def ders_by_account(desk: Desk, day: date | None = None) -> dict[str, list[Der]]
 
 
 def der_by_id(desk: Desk, der_id: int, day: date | None = None) -> Der:
-    """Finds an archived one too."""
+    """The DER with this id, even an archived one."""
     found: Der | None = portfolio(desk, day).records[DER.table].get(der_id)
     if found is None:
         raise NotFoundError("DER with the id", der_id)
@@ -56,7 +58,7 @@ def der_by_id(desk: Desk, der_id: int, day: date | None = None) -> Der:
 
 
 def find_der(desk: Desk, name: str, aggregation_name: str | None = None, day: date | None = None) -> Der:
-    """By its name or, failing that, its account."""
+    """Find a DER by its name or, failing that, its account."""
     among = aggregation(desk, aggregation_name, day).ders if aggregation_name else ders(desk, day)
     wanted = name.strip().casefold()
     found = [der for der in among if der.name.casefold() == wanted]

@@ -20,7 +20,10 @@ from derdesk.store import prices
 def prices_between(
     desk: Desk, pnode: int, market: PriceMarket | str, start: datetime, end: datetime, *, minutes: int = 60
 ) -> list[Price]:
-    """`minutes` is 60 or 5. An hour with no price of its own takes the mean of its twelve 5-minute ones."""
+    """A pnode's LMPs.
+
+    `minutes` is 60 or 5. An hour with no price of its own takes the mean of its twelve 5-minute ones.
+    """
     market = PriceMarket(market)
     held = prices.lmps(desk.db, pnode, market, minutes, start, end)
     if minutes != 60 or market is PriceMarket.DAY_AHEAD or len(held) * HOUR >= end - start:
@@ -34,7 +37,7 @@ def prices_between(
 
 
 def usual_minutes(desk: Desk, pnode: int, market: PriceMarket, start: datetime, end: datetime) -> int:
-    """60, unless only 5-minute prices are held."""
+    """The interval length to show prices at: 60, unless only 5-minute prices are held."""
     held = [minutes for minutes in (60, 5) if prices.lmps(desk.db, pnode, market, minutes, start, end)]
     return held[0] if held else 60
 
@@ -56,7 +59,10 @@ def reserve_prices_between(
     *,
     subzone: str = RTO,
 ) -> list[ReservePrice]:
-    """Hourly day-ahead and 5-minute in real time. Where `subzone` has no price, the RTO's holds."""
+    """A reserve service's clearing prices.
+
+    Hourly day-ahead and 5-minute in real time. Where `subzone` has no price, the RTO's holds.
+    """
     by_start = {
         price.start: price
         for place in dict.fromkeys([RTO, subzone])

@@ -23,25 +23,30 @@ GROUPS_SETTING = "live.performance_groups"
 
 
 @dataclass(frozen=True)
-class Group:
+class PerformanceGroup:
+    """Aggregations whose regulation is scored as one."""
+
     name: str
     aggregation_ids: list[int]
     basis: str
 
 
-def performance_groups(desk: Desk) -> list[Group]:
-    return [Group(**saved) for saved in desk.setting(GROUPS_SETTING, [])]
+def performance_groups(desk: Desk) -> list[PerformanceGroup]:
+    return [PerformanceGroup(**saved) for saved in desk.setting(GROUPS_SETTING, [])]
 
 
-def group_of(desk: Desk, aggregation_id: int) -> Group | None:
+def group_of(desk: Desk, aggregation_id: int) -> PerformanceGroup | None:
     return next(
         (group for group in performance_groups(desk) if aggregation_id in group.aggregation_ids), None
     )
 
 
 @dataclass(frozen=True)
-class Following:
-    """On the scoring step, in kW from the basepoint. `assigned_kw` is for the first hour."""
+class RegulationResponse:
+    """The regulation signal beside the response to it.
+
+    On the scoring step, in kW from the basepoint. `assigned_kw` is for the first hour.
+    """
 
     times_s: Floats
     signal_kw: Floats
@@ -49,8 +54,13 @@ class Following:
     assigned_kw: float | None
 
 
-def following(desk: Desk, aggregation_ids: Sequence[int], start: datetime, end: datetime) -> Following:
-    """Summed over the aggregations that were sent a signal. With no basepoint, the energy award serves."""
+def regulation_response(
+    desk: Desk, aggregation_ids: Sequence[int], start: datetime, end: datetime
+) -> RegulationResponse:
+    """The signal and the response in a span.
+
+    Summed over the aggregations that were sent a signal. With no basepoint, the energy award serves.
+    """
     step_ms = 1000 * desk.rules(operating_day(start)).integer("regulation.sample_s")
     times_ms = np.arange(to_ms(start) // step_ms * step_ms, min(to_ms(end), to_ms(desk.now())), step_ms)
     awards = awards_between(desk, start, end)
@@ -71,11 +81,14 @@ def following(desk: Desk, aggregation_ids: Sequence[int], start: datetime, end: 
     idle = np.isnan(signals).all(axis=0)
     signal_kw, response_kw = np.nansum(signals, axis=0), np.sum(responses, axis=0)
     signal_kw[idle] = response_kw[idle] = np.nan
-    return Following(times_ms / 1000, signal_kw, response_kw, sum(assigned) or None)
+    return RegulationResponse(times_ms / 1000, signal_kw, response_kw, sum(assigned) or None)
 
 
 def scored_hours(desk: Desk, aggregation_id: int, start: datetime, end: datetime) -> list[ScoredHour]:
-    """Oldest first. Hours not stored yet, the present one among them, are scored as far as they have run."""
+    """An aggregation's regulation scores.
+
+    Oldest first. Hours not stored yet, the present one among them, are scored as far as they have run.
+    """
     start = hour_at(start).start
     stored = {hour.start: hour for hour in scores.list_between(desk.db, aggregation_id, start, end)}
     unscored = [hour for hour in signalled_hours(desk, aggregation_id, start, end) if hour not in stored]
@@ -96,7 +109,7 @@ def rolling_score(desk: Desk, aggregation_id: int) -> float | None:
 
 
 def signalled_hours(desk: Desk, aggregation_id: int, start: datetime, end: datetime) -> list[datetime]:
-    """Those whose samples are still kept."""
+    """The hours with a regulation signal whose samples are still kept."""
     now = desk.now()
     start = hour_at(max(start, now - retention_days(desk) * DAY)).start
     counts = series_averages(desk, SeriesKind.REGULATION, [str(aggregation_id)], start, min(end, now)).counts
@@ -106,11 +119,11 @@ def signalled_hours(desk: Desk, aggregation_id: int, start: datetime, end: datet
 def score_hour(desk: Desk, aggregation_id: int, start: datetime) -> ScoredHour | None:
     rules, group = desk.rules(operating_day(start)), group_of(desk, aggregation_id)
     count, end = 3600 // rules.integer("regulation.sample_s"), start + HOUR + scoring_tail(rules)
-    own = following(desk, [aggregation_id], start, end)
+    own = regulation_response(desk, [aggregation_id], start, end)
     own_score = score_regulation(own.signal_kw, own.response_kw, count, own.assigned_kw, rules)
     if own_score is None:
         return None
-    whole = following(desk, group.aggregation_ids, start, end) if group else own
+    whole = regulation_response(desk, group.aggregation_ids, start, end) if group else own
     counts = (
         score_regulation(whole.signal_kw, whole.response_kw, count, whole.assigned_kw, rules)
         if group
@@ -128,7 +141,10 @@ def score_hour(desk: Desk, aggregation_id: int, start: datetime) -> ScoredHour |
 
 
 def scoring_tail(rules: Rules) -> timedelta:
-    """The hour's last window, shifted as far as it may be, ends this long after it."""
+    """How long after an hour its scoring still needs samples.
+
+    The hour's last window, shifted as far as it may be, ends this long after it.
+    """
     return timedelta(seconds=2 * rules.integer("regulation.window_s"))
 
 

@@ -5,8 +5,8 @@ from datetime import date
 from functools import lru_cache
 
 from derdesk.base.memory import without_cycle_collection
+from derdesk.desk.cache import cached_until_changed
 from derdesk.desk.desk import Desk
-from derdesk.desk.keeping import kept_until_changed
 from derdesk.desk.queries.portfolio import aggregation_by_id, portfolio
 from derdesk.market.clock import days_between
 from derdesk.market.portfolio import Aggregation
@@ -23,7 +23,10 @@ from derdesk.store.registration.revisions import first_denials, inventory_of, re
 
 
 def sellables(desk: Desk, day: date) -> dict[int, Sellable]:
-    """Every aggregation, by id, in order of name. It is the same object for all days between two changes."""
+    """What each aggregation may sell on a day.
+
+    Every aggregation, by id, in order of name. It is the same object for all days between two changes.
+    """
     by_aggregation, denials = _registrations(desk)
     revisions = tuple(found for each in by_aggregation.values() if (found := revision_in_force(each, day)))
     denied = tuple(pair for pair in denials.items() if pair[1] <= day)
@@ -31,7 +34,10 @@ def sellables(desk: Desk, day: date) -> dict[int, Sellable]:
 
 
 def sellable(desk: Desk, aggregation_id: int, day: date) -> Sellable:
-    """One that had been removed by that day sells nothing."""
+    """What one aggregation may sell on a day.
+
+    One that had been removed by that day sells nothing.
+    """
     found = sellables(desk, day).get(aggregation_id)
     return found or not_in_portfolio(aggregation_by_id(desk, aggregation_id, day), day)
 
@@ -47,7 +53,9 @@ def sellable_spans(desk: Desk, first: date, last: date) -> list[tuple[date, date
 
 
 def trading_aggregations(desk: Desk, day: date) -> list[Aggregation]:
-    """By name, each with the DERs that it may sell. One whose registration has ended is left out."""
+    """The aggregations in order of name, each with the DERs that it may sell. One whose registration has
+    ended is left out.
+    """
     return [each.aggregation for each in sellables(desk, day).values() if not each.ended]
 
 
@@ -60,7 +68,7 @@ def has_approval(desk: Desk, aggregation_id: int) -> bool:
     return last_approved(_registrations(desk)[0].get(aggregation_id, ())) is not None
 
 
-@kept_until_changed("registration")
+@cached_until_changed("registration")
 def _registrations(desk: Desk) -> tuple[dict[int, list[RegistrationRevision]], dict[int, date]]:
     return revisions_by_aggregation(desk.db), first_denials(desk.db)
 
@@ -68,9 +76,11 @@ def _registrations(desk: Desk) -> tuple[dict[int, list[RegistrationRevision]], d
 class _Answers:
     """The answers for one portfolio and its registrations. They differ only where a term begins or ends."""
 
-    def __init__(self, held: Portfolio, approvals: dict[int, Approval], denials: dict[int, date]) -> None:
-        self._facts = held, approvals, denials
-        self._boundaries = term_boundaries(held, approvals.values())
+    def __init__(
+        self, portfolio: Portfolio, approvals: dict[int, Approval], denials: dict[int, date]
+    ) -> None:
+        self._facts = portfolio, approvals, denials
+        self._boundaries = term_boundaries(portfolio, approvals.values())
         self._found: dict[int, dict[int, Sellable]] = {}
 
     def on(self, day: date) -> dict[int, Sellable]:
@@ -84,9 +94,9 @@ class _Answers:
 @lru_cache(maxsize=32)
 def _answers(
     db: Database,
-    held: Portfolio,
+    portfolio: Portfolio,
     revisions: tuple[RegistrationRevision, ...],
     denied: tuple[tuple[int, date], ...],
 ) -> _Answers:
     approvals = {each.aggregation_id: Approval(each, inventory_of(db, each)) for each in revisions}
-    return _Answers(held, approvals, dict(denied))
+    return _Answers(portfolio, approvals, dict(denied))

@@ -38,8 +38,11 @@ def find_settled_aggregation(desk: Desk, name: str, first: date, last: date) -> 
     return max(named, key=lambda each: each.id) if named else portfolio(desk).aggregation(name)
 
 
-class Books:
-    """`aggregation` only names it: each day's DERs and facts come from `sites`."""
+class SettlementInputs:
+    """What one aggregation's settlement reads for a range of days, each part fetched when first needed.
+
+    `aggregation` only names it: each day's DERs and facts come from `sites`.
+    """
 
     def __init__(self, desk: Desk, aggregation: Aggregation, first: date, last: date) -> None:
         self.desk, self.aggregation, self.first, self.last = desk, aggregation, first, last

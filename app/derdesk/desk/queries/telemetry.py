@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from derdesk.base.errors import InputError
 from derdesk.desk.desk import Desk
-from derdesk.desk.queries.unstored import unstored
+from derdesk.desk.queries.unstored import unstored_state
 from derdesk.market.clock import MINUTE, floor_minute
 from derdesk.market.readings import Floats
 from derdesk.market.telemetry.aggregate import TelemetrySite
@@ -24,8 +24,11 @@ MOST_AVERAGES = 50_000_000
 
 
 @dataclass(frozen=True)
-class Averages:
-    """A row per key and a column per minute from `start`. A gap is NaN, with a count of zero."""
+class MinuteAverages:
+    """Telemetry as 1-minute averages.
+
+    A row per key and a column per minute from `start`. A gap is NaN, with a count of zero.
+    """
 
     keys: Sequence[str]
     start: datetime
@@ -36,7 +39,7 @@ class Averages:
 
 def minute_averages(
     desk: Desk, accounts: Sequence[str], start: datetime, end: datetime, *, with_manual: bool = False
-) -> Averages:
+) -> MinuteAverages:
     """Sites' net load. A minute with a stale sample is a gap, and so by default is one entered by hand."""
     averages = series_averages(desk, SeriesKind.SITE, accounts, start, end)
     averages.kw[averages.quality > (Quality.MANUAL if with_manual else Quality.GOOD)] = np.nan
@@ -54,8 +57,8 @@ def site_loads_kw(desk: Desk, sites: Sequence[TelemetrySite], start: datetime, e
 
 def series_averages(
     desk: Desk, kind: SeriesKind, keys: Sequence[str], start: datetime, end: datetime
-) -> Averages:
-    """Every minute that the period touches."""
+) -> MinuteAverages:
+    """The averages of some series, for every minute that the period touches."""
     start = floor_minute(start)
     count = max(-((start - end) // MINUTE), 0)
     if count * max(len(keys), 1) > MOST_AVERAGES:
@@ -72,7 +75,7 @@ def series_averages(
         add_to_minutes(minutes, rows, waiting["at_ms"] // history.MINUTE_MS - first_minute, waiting)
         minutes = minutes[asked]
     kw = np.where(minutes["count"] > 0, minutes["kw"].astype(float).round(3), np.nan)
-    return Averages(keys, start, kw, minutes["quality"], minutes["count"])
+    return MinuteAverages(keys, start, kw, minutes["quality"], minutes["count"])
 
 
 def samples_between(desk: Desk, kind: SeriesKind, key: str, start: datetime, end: datetime) -> Samples:
@@ -86,15 +89,15 @@ def samples_between(desk: Desk, kind: SeriesKind, key: str, start: datetime, end
 
 
 def series_ids(desk: Desk, kind: SeriesKind, keys: Sequence[str]) -> dict[str, int]:
-    """Those of `keys` that have a series, stored or about to be."""
-    given = unstored(desk).series.get(kind, {})
+    """The series ids of those of `keys` that have one, stored or about to be."""
+    given = unstored_state(desk).series.get(kind, {})
     ids = {key: given[key] for key in keys if key in given}
     return ids if len(ids) == len(keys) else history.series_ids(desk.db, kind, keys) | ids
 
 
 def waiting_samples(desk: Desk, series: Sequence[int], start_ms: int, end_ms: int) -> Samples:
-    """Those that this process has collected and not yet stored."""
-    between = unstored(desk).samples
+    """The samples that this process has collected and not yet stored."""
+    between = unstored_state(desk).samples
     waiting = between(start_ms, end_ms) if between else concatenate_samples([])
     return waiting[np.isin(waiting["series"], series)]
 

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 @dataclass
-class Unstored:
+class UnstoredState:
     """The latest from this process's collector and poller. A None says to ask the database.
 
     `series` has the ids given out, by kind and key. `samples` takes a period in milliseconds.
@@ -42,13 +42,13 @@ class Unstored:
         self.series, self.assignments = {}, ()
 
 
-_by_desk: WeakKeyDictionary[Desk, Unstored] = WeakKeyDictionary()
+_by_desk: WeakKeyDictionary[Desk, UnstoredState] = WeakKeyDictionary()
 
 
-def unstored(desk: Desk) -> Unstored:
-    return _by_desk.get(desk) or _by_desk.setdefault(desk, Unstored())
+def unstored_state(desk: Desk) -> UnstoredState:
+    return _by_desk.get(desk) or _by_desk.setdefault(desk, UnstoredState())
 
 
 def unstored_events(desk: Desk) -> tuple[Event, ...]:
     """Events as DR Hub last gave them, where the database has none or an older version."""
-    return tuple(event for heard in unstored(desk).events.values() for event in heard)
+    return tuple(event for heard in unstored_state(desk).events.values() for event in heard)

@@ -1,17 +1,17 @@
 """Plugs registration in. Today loads this at start-up, so DR Hub's modules wait until they are needed."""
 
-from derdesk.desk.areas import Area, Courier, Routine
+from derdesk.desk.areas import Area, MessageHandler, PeriodicJob
 from derdesk.desk.desk import Desk
 from derdesk.desk.registration.tasks import registration_tasks
 
 
-def _courier(kind: str) -> Courier:
-    def loaded() -> Courier:
-        from derdesk.desk.registration.hub.couriers import COURIERS
+def _lazy_handler(kind: str) -> MessageHandler:
+    def loaded() -> MessageHandler:
+        from derdesk.desk.registration.hub.handlers import HANDLERS
 
-        return COURIERS[kind]
+        return HANDLERS[kind]
 
-    return Courier(
+    return MessageHandler(
         send=lambda desk, session, message: loaded().send(desk, session, message),
         read_back=lambda desk, session, message: loaded().read_back(desk, session, message),
     )
@@ -19,9 +19,9 @@ def _courier(kind: str) -> Courier:
 
 def _follow_pending(desk: Desk) -> None:
     if desk.pjm.connection:
-        from derdesk.desk.registration.hub.downloading import follow_pending
+        from derdesk.desk.registration.hub.download import refresh_pending_registrations
 
-        follow_pending(desk)
+        refresh_pending_registrations(desk)
 
 
 _KINDS = (
@@ -32,7 +32,7 @@ _KINDS = (
 )
 
 AREA = Area(
-    couriers={kind: _courier(kind) for kind in _KINDS},
-    routines=[Routine(name="Registration statuses", every_s=300, run=_follow_pending)],
+    handlers={kind: _lazy_handler(kind) for kind in _KINDS},
+    jobs=[PeriodicJob(name="Registration statuses", every_s=300, run=_follow_pending)],
     tasks=registration_tasks,
 )

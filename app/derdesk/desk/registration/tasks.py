@@ -6,7 +6,7 @@ from datetime import date, timedelta
 
 from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
-from derdesk.desk.registration.following import Standing, standings
+from derdesk.desk.registration.status import RegistrationState, registration_states
 from derdesk.market.alerts import Link, Severity, Task
 from derdesk.market.calendar import deadline
 from derdesk.market.clock import operating_day
@@ -18,14 +18,14 @@ _VERIFICATION_NOTICE = timedelta(days=30)
 
 
 def registration_tasks(desk: Desk) -> list[Task]:
-    found, today = standings(desk), desk.today()
+    found, today = registration_states(desk), desk.today()
     return [*_reviews(desk, found, today), *_upkeep(found, today), *_from_drhub(desk, found)]
 
 
 def _grouped(
     title: str,
     detail: str,
-    items: Sequence[tuple[Standing, date | None]],
+    items: Sequence[tuple[RegistrationState, date | None]],
     *,
     tab: str = "review",
     severity: Severity = Severity.INFO,
@@ -43,7 +43,7 @@ def _grouped(
         )
 
 
-def _reviews(desk: Desk, found: Sequence[Standing], today: date) -> Iterator[Task]:
+def _reviews(desk: Desk, found: Sequence[RegistrationState], today: date) -> Iterator[Task]:
     reviewed = [(each, each.review_ends) for each in found if each.stage in UNDER_REVIEW and each.review_ends]
     running = [(each, ends) for each, ends in reviewed if ends >= today]
     yield from _grouped("EDC review ends", "If the EDC says nothing by then, PJM approves.", running)
@@ -65,7 +65,7 @@ def _reviews(desk: Desk, found: Sequence[Standing], today: date) -> Iterator[Tas
     )
 
 
-def _upkeep(found: Sequence[Standing], today: date) -> Iterator[Task]:
+def _upkeep(found: Sequence[RegistrationState], today: date) -> Iterator[Task]:
     due = [
         (each, each.verify_by)
         for each in found
@@ -87,7 +87,7 @@ def _upkeep(found: Sequence[Standing], today: date) -> Iterator[Task]:
     yield from _grouped("Registration denied", detail, denied, severity=Severity.WARNING)
 
 
-def _from_drhub(desk: Desk, found: Sequence[Standing]) -> Iterator[Task]:
+def _from_drhub(desk: Desk, found: Sequence[RegistrationState]) -> Iterator[Task]:
     by_number = {each.aggregation.registration_id: each for each in found}
     by_name = defaultdict(list)
     for task in hub_tasks(desk.db):

@@ -28,6 +28,8 @@ _ABANDONED_S = 86_400
 
 @dataclass(frozen=True)
 class Backup:
+    """One backup file."""
+
     path: Path
     kind: str
     made_at: datetime
@@ -35,7 +37,7 @@ class Backup:
 
 
 def list_backups(database: Path) -> list[Backup]:
-    """Those in the database's own backup folder, newest first."""
+    """The backups in the database's own backup folder, newest first."""
     found = []
     for path in backup_folder(database).glob("*.db"):
         kind = next((title for start, title in _KINDS.items() if path.name.startswith(start)), "On request")
@@ -46,7 +48,7 @@ def list_backups(database: Path) -> list[Backup]:
 
 
 def back_up(desk: Desk, target: Path | None = None) -> Path:
-    """To `target`, or else to the backup folder."""
+    """Back the database up to `target`, or else to the backup folder."""
     target = target or dated_backup(desk.db.path, "manual")
     live = desk.db.path.resolve()
     if target.resolve() in (live, Path(f"{live}-wal"), Path(f"{live}-shm")) or Path(f"{target}-wal").exists():
@@ -60,7 +62,10 @@ def back_up(desk: Desk, target: Path | None = None) -> Path:
 
 
 def daily_backup(desk: Desk) -> None:
-    """Does nothing if today has one, nothing has been done yet, or the database is on a server."""
+    """Make today's backup.
+
+    Does nothing if today has one, nothing has been done yet, or the database is on a server.
+    """
     folder = backup_folder(desk.db.path)
     target = folder / f"daily-{desk.today()}.db"
     if not isinstance(desk.db, SqliteDatabase) or target.exists() or not desk.revisions().get("audit"):

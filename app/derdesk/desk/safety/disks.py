@@ -53,7 +53,7 @@ def is_on_network(path: Path) -> bool:
 
 
 def file_system(path: PurePath, mounts: str) -> str:
-    """The kind that `path` is on, by a table in the form of `/proc/mounts`."""
+    """The kind of file system that `path` is on, by a table in the form of `/proc/mounts`."""
     kinds = {}
     for line in mounts.splitlines():
         _, folder, kind, *_ = line.split()

@@ -8,7 +8,7 @@ from derdesk.desk.compliance.credits import program_lines
 from derdesk.desk.queries.awards import awards_between
 from derdesk.desk.queries.prices import reserve_prices_between
 from derdesk.desk.queries.regulation import hourly_scores
-from derdesk.desk.queries.settlement import Books
+from derdesk.desk.queries.settlement import SettlementInputs
 from derdesk.market.clock import DAY, HOUR, INTERVAL, MINUTE, at_ept, hour_at, operating_day
 from derdesk.market.offers import awards
 from derdesk.market.portfolio import Market
@@ -19,15 +19,15 @@ from derdesk.market.settlement.units import ZERO, exact_mw
 from derdesk.market.telemetry.regulation import regulation_credit
 
 
-def reserves(books: Books) -> tuple[list[StatementLine], list[StatementGap]]:
-    found = program_lines(books.desk, books.aggregation, books.first, books.last)
+def reserve_lines(inputs: SettlementInputs) -> tuple[list[StatementLine], list[StatementGap]]:
+    found = program_lines(inputs.desk, inputs.aggregation, inputs.first, inputs.last)
     return found.lines, found.gaps
 
 
-def regulation(books: Books) -> tuple[list[StatementLine], list[Omission]]:
+def regulation_lines(inputs: SettlementInputs) -> tuple[list[StatementLine], list[Omission]]:
     """A line for each assigned hour. A real-time assignment replaces a day-ahead one."""
-    start, end = at_ept(books.first), at_ept(books.last + DAY)
-    held = awards_between(books.desk, start, end, books.aggregation.id)
+    start, end = at_ept(inputs.first), at_ept(inputs.last + DAY)
+    held = awards_between(inputs.desk, start, end, inputs.aggregation.id)
     assigned_mw = {
         award.start: award.mw
         for award in sorted(held, key=lambda award: not award.day_ahead)
@@ -35,9 +35,9 @@ def regulation(books: Books) -> tuple[list[StatementLine], list[Omission]]:
     }
     if not any(assigned_mw.values()):
         return [], []
-    scores = hourly_scores(books.desk, books.aggregation.id, start, end)
+    scores = hourly_scores(inputs.desk, inputs.aggregation.id, start, end)
     prices: dict[datetime, list[ReservePrice]] = defaultdict(list)
-    for price in reserve_prices_between(books.desk, Market.REGULATION, PriceMarket.REAL_TIME, start, end):
+    for price in reserve_prices_between(inputs.desk, Market.REGULATION, PriceMarket.REAL_TIME, start, end):
         prices[hour_at(price.start).start].append(price)
     lines, omissions = [], []
     for hour, mw in sorted(assigned_mw.items()):
@@ -53,7 +53,7 @@ def regulation(books: Books) -> tuple[list[StatementLine], list[Omission]]:
                 Omission(day, StatementProduct.REGULATION, "Regulation prices are missing.", cure)
             )
         elif mw:
-            amount = sum((_credit(books, mw, scores[hour], price) for price in prices[hour]), ZERO)
+            amount = sum((_credit(inputs, mw, scores[hour], price) for price in prices[hour]), ZERO)
             lines.append(
                 StatementLine(
                     hour,
@@ -67,9 +67,9 @@ def regulation(books: Books) -> tuple[list[StatementLine], list[Omission]]:
     return lines, omissions
 
 
-def _credit(books: Books, mw: float, score: float, price: ReservePrice) -> Decimal:
+def _credit(inputs: SettlementInputs, mw: float, score: float, price: ReservePrice) -> Decimal:
     """A price without its two parts is taken as all capability."""
-    rules, performance = books.rules(operating_day(price.start)), price.performance_price or ZERO
+    rules, performance = inputs.rules(operating_day(price.start)), price.performance_price or ZERO
     capability = price.price - performance if price.capability_price is None else price.capability_price
     each = regulation_credit(
         mw, score, capability, performance, rules.number("settlement.mileage_ratio"), rules

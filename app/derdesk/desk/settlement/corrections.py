@@ -9,10 +9,10 @@ from derdesk.base.errors import InputError
 from derdesk.base.wording import listed
 from derdesk.desk import outbox
 from derdesk.desk.desk import Desk
-from derdesk.desk.queries.settlement import Books
-from derdesk.desk.settlement.couriers import KINDS
+from derdesk.desk.queries.settlement import SettlementInputs
 from derdesk.desk.settlement.duties import duties_between
-from derdesk.desk.settlement.hourly import record_submission, review
+from derdesk.desk.settlement.handlers import KINDS
+from derdesk.desk.settlement.hourly_data import record_submission, review_duties
 from derdesk.desk.settlement.payloads import payload_for
 from derdesk.market.messages import Message, OutboxLane
 from derdesk.market.portfolio import Aggregation
@@ -26,7 +26,10 @@ from derdesk.pjm.power_meter.replies import MeterAccount
 
 @dataclass(frozen=True)
 class AccountCorrection:
-    """`held_mwh` is the sum of the daily values at PJM, and `corrected_mwh` any correction it already has."""
+    """One meter account's total for a month, beside Power Meter's.
+
+    `held_mwh` is the sum of the daily values at PJM, and `corrected_mwh` any correction it already has.
+    """
 
     meter_id: int
     ders: str
@@ -40,7 +43,9 @@ class AccountCorrection:
 
 
 @dataclass(frozen=True)
-class Correction:
+class MonthlyCorrection:
+    """An aggregation's correction for a month, by meter account."""
+
     aggregation: Aggregation
     month: date
     due: datetime
@@ -52,7 +57,7 @@ class Correction:
 
 
 @dataclass(frozen=True)
-class AccountCheck:
+class MeterAccountCheck:
     """A DER that injects, beside what Power Meter knows of its meter account."""
 
     aggregation: str
@@ -73,13 +78,13 @@ class AccountCheck:
         return ""
 
 
-def plan_correction(desk: Desk, aggregation: Aggregation, month: date) -> Correction:
-    """Asks Power Meter what it holds. Sends nothing."""
+def plan_correction(desk: Desk, aggregation: Aggregation, month: date) -> MonthlyCorrection:
+    """Work out a month's correction, asking Power Meter what it holds. Sends nothing."""
     last = month_end(month)
     if last >= desk.today():
         raise InputError(f"{show_month(month)} has not ended, so it cannot be corrected yet.", field="month")
-    books = Books(desk, aggregation, month, last)
-    totals, names = _metered_totals(books)
+    inputs = SettlementInputs(desk, aggregation, month, last)
+    totals, names = _metered_totals(inputs)
     held = client.fetch_values(desk.pjm.session(), month, last, aggregation.organisation)
     accounts = []
     for meter_id, metered_mwh in totals.items():
@@ -88,37 +93,40 @@ def plan_correction(desk: Desk, aggregation: Aggregation, month: date) -> Correc
         accounts.append(
             AccountCorrection(meter_id, ders, metered_mwh, theirs.total_mwh, theirs.correction_mwh or ZERO)
         )
-    return Correction(
+    return MonthlyCorrection(
         aggregation,
         month,
-        due_time(SubmissionChannel.CORRECTION, aggregation.model, month, books.rules(month)),
+        due_time(SubmissionChannel.CORRECTION, aggregation.model, month, inputs.rules(month)),
         accounts,
     )
 
 
-def _metered_totals(books: Books) -> tuple[dict[int, Decimal], dict[int, dict[str, None]]]:
+def _metered_totals(inputs: SettlementInputs) -> tuple[dict[int, Decimal], dict[int, dict[str, None]]]:
     """Each meter account's MWh, from its values as Power Meter would round them, and its DERs' names."""
     totals_mw_minutes: dict[int, Decimal] = {}
     names: dict[int, dict[str, None]] = {}
-    for day in books.days:
-        if missing := payload_for(books, SubmissionChannel.POWER_METER, day).missing:
+    for day in inputs.days:
+        if missing := payload_for(inputs, SubmissionChannel.POWER_METER, day).missing:
             raise InputError(f"A correction needs the whole month, and {day} has {missing}")
-        injections = books.injections(day)
+        injections = inputs.injections(day)
         for meter_id, kw in injections.by_meter().items():
             mw_minutes = sum(map(metered_mw, kw.tolist()), ZERO) * injections.minutes
             totals_mw_minutes[meter_id] = totals_mw_minutes.get(meter_id, ZERO) + mw_minutes
         for der in injections.ders:
             names.setdefault(der.meter_account_id or 0, {})[der.name] = None
     if not totals_mw_minutes:
-        name = books.aggregation.name
+        name = inputs.aggregation.name
         raise InputError(
-            f"{name} has no Power Meter account in {show_month(books.first)}.", field="aggregation"
+            f"{name} has no Power Meter account in {show_month(inputs.first)}.", field="aggregation"
         )
     return {meter_id: total / 60 for meter_id, total in totals_mw_minutes.items()}, names
 
 
-def send_correction(desk: Desk, correction: Correction) -> Message:
-    """It stands for every day of the month that Power Meter lacks or holds an older version of."""
+def send_correction(desk: Desk, correction: MonthlyCorrection) -> Message:
+    """Send a month's correction.
+
+    It stands for every day of the month that Power Meter lacks or holds an older version of.
+    """
     aggregation, month = correction.aggregation, correction.month
     if not correction.changes:
         raise InputError(f"Power Meter's totals for {show_month(month)} already match the meter data.")
@@ -129,7 +137,7 @@ def send_correction(desk: Desk, correction: Correction) -> Message:
         for found in duties_between(desk, month, month_end(month))
         if (found.aggregation.id, found.channel) == (aggregation.id, SubmissionChannel.POWER_METER)
     ]
-    covered = [each for each in review(desk, days) if not each.status.is_done]
+    covered = [each for each in review_duties(desk, days) if not each.status.is_done]
     message = Message(
         kind=KINDS[SubmissionChannel.CORRECTION],
         subject=duty.subject,
@@ -148,7 +156,7 @@ def send_correction(desk: Desk, correction: Correction) -> Message:
     return outbox.deliver(desk, [message_id])[0]
 
 
-def check_accounts(desk: Desk, aggregations: Sequence[Aggregation]) -> list[AccountCheck]:
+def check_accounts(desk: Desk, aggregations: Sequence[Aggregation]) -> list[MeterAccountCheck]:
     session, today = desk.pjm.session(), desk.today()
     listings = {
         name: client.fetch_meter_accounts(session, name)
@@ -156,14 +164,14 @@ def check_accounts(desk: Desk, aggregations: Sequence[Aggregation]) -> list[Acco
     }
     checks = []
     for each in aggregations:
-        books = Books(desk, each, today, today)
-        sites = books.sites(today)
+        inputs = SettlementInputs(desk, each, today, today)
+        sites = inputs.sites(today)
         for der in sites.injectors.ders:
             if der.meter_account_id or not sites.sends_one_series:
                 held = listings[each.organisation].get(der.meter_account_id or 0)
                 checks.append(
-                    AccountCheck(
-                        each.name, der.name, der.meter_account_id, held, books.terms.on(today).minutes
+                    MeterAccountCheck(
+                        each.name, der.name, der.meter_account_id, held, inputs.terms.on(today).minutes
                     )
                 )
     return checks

@@ -24,7 +24,10 @@ OPEN_SPAN = 90 * DAY
 
 
 def duties_between(desk: Desk, first: date, last: date) -> list[MeterDataObligation]:
-    """For days that have ended, soonest due first. Whatever has been sent is listed, owed or not."""
+    """The hourly data owed for a range of days.
+
+    For days that have ended, soonest due first. Whatever has been sent is listed, owed or not.
+    """
     last, book = min(last, desk.today() - DAY), desk.rule_book()
     called = called_days(desk, first, last)
     sent: dict[int, dict[tuple[SubmissionChannel, date], list[MeterDataSubmission]]] = defaultdict(

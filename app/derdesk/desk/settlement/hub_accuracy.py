@@ -7,9 +7,9 @@ import numpy as np
 from derdesk.base.errors import InputError
 from derdesk.base.progress import Progress
 from derdesk.desk import outbox
-from derdesk.desk.baselines.studies import tested
+from derdesk.desk.baselines.studies import run_rrmse_test
 from derdesk.desk.desk import Desk
-from derdesk.desk.settlement.couriers import KINDS
+from derdesk.desk.settlement.handlers import KINDS
 from derdesk.desk.settlement.payloads import hub_document, hub_loads, hub_obstacle
 from derdesk.market.baselines.methods import BaselineMethod, longest_window_days
 from derdesk.market.clock import DAY, at_ept, operating_day
@@ -27,8 +27,8 @@ _SITES_PER_MESSAGE = 15
 
 def run_hub_test(desk: Desk, aggregation: Aggregation, until: date, progress: Progress | None = None) -> int:
     """Send the hourly load that the test reads, then ask for each method. Returns how many DR Hub scored."""
-    progress, (books, accuracy) = progress or Progress(), tested(desk, aggregation, until)
-    sites, rules, days = books.sites(until), books.rules(until), accuracy.test_days
+    progress, (inputs, accuracy) = progress or Progress(), run_rrmse_test(desk, aggregation, until)
+    sites, rules, days = inputs.sites(until), inputs.rules(until), accuracy.test_days
     if obstacle := hub_obstacle(sites):
         raise InputError(f"{aggregation.name} cannot be tested at DR Hub. {obstacle}")
     if not days:
@@ -39,7 +39,7 @@ def run_hub_test(desk: Desk, aggregation: Aggregation, until: date, progress: Pr
     _send_history(
         desk,
         sites,
-        hub_loads(desk, sites, books.reducer_loads(until).between(at_ept(first), at_ept(until + DAY))),
+        hub_loads(desk, sites, inputs.reducer_loads(until).between(at_ept(first), at_ept(until + DAY))),
     )
     scored = 0
     for done, method in enumerate(BaselineMethod):

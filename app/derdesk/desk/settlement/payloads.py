@@ -10,11 +10,11 @@ import numpy as np
 
 from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
-from derdesk.desk.meter.digests import digest_bytes
 from derdesk.desk.meter.injections import no_meter_account
+from derdesk.desk.meter.sent_data import digest_bytes
 from derdesk.desk.queries.loads import point_loads
 from derdesk.desk.queries.portfolio import location_ids
-from derdesk.desk.queries.settlement import Books
+from derdesk.desk.queries.settlement import SettlementInputs
 from derdesk.market.clock import DAY, at_ept, day_bounds
 from derdesk.market.readings import Floats, Loads
 from derdesk.market.settlement.quantities import names_with_gaps
@@ -26,8 +26,10 @@ from derdesk.pjm.power_meter.documents import daily_submission
 
 
 @dataclass(frozen=True, kw_only=True)
-class Payload:
-    """`day_kw` is the day's injection or load, a row per series. `source` is the meter data behind it.
+class HourlyPayload:
+    """The data of one day's submission.
+
+    `day_kw` is the day's injection or load, a row per series. `source` is the meter data behind it.
 
     With an `obstacle`, nothing can be sent.
     """
@@ -51,21 +53,21 @@ class Payload:
         return float(np.nansum(self.day_kw)) * self.source.minutes / 60 / 1000
 
 
-def payload_for(books: Books, channel: SubmissionChannel, day: date) -> Payload:
+def payload_for(inputs: SettlementInputs, channel: SubmissionChannel, day: date) -> HourlyPayload:
     return (
-        _load_payload(books, day) if channel is SubmissionChannel.DR_HUB else _injection_payload(books, day)
+        _load_payload(inputs, day) if channel is SubmissionChannel.DR_HUB else _injection_payload(inputs, day)
     )
 
 
-def _injection_payload(books: Books, day: date) -> Payload:
-    loads = books.injector_loads(day)
-    injections = books.injections(day, loads)
+def _injection_payload(inputs: SettlementInputs, day: date) -> HourlyPayload:
+    loads = inputs.injector_loads(day)
+    injections = inputs.injections(day, loads)
     series, unmetered = injections.by_meter(), injections.without_meter()
     kw = np.array(list(series.values())).reshape(len(series), loads.count)
     lacking = names_with_gaps(injections.ders, injections.der_kw)
     obstacle = no_meter_account(unmetered) if unmetered else "None of its DERs injects on that day."
     left_out = ["Hours paid by a retail program, or spent on backup power, go as zero."]
-    return Payload(
+    return HourlyPayload(
         source=loads,
         document=lambda: daily_submission(series, loads.start, loads.minutes),
         digest=_digest(list(series), kw),
@@ -81,26 +83,26 @@ def _injection_payload(books: Books, day: date) -> Payload:
     )
 
 
-def _load_payload(books: Books, day: date) -> Payload:
+def _load_payload(inputs: SettlementInputs, day: date) -> HourlyPayload:
     """The day goes with the earlier days that DR Hub needs to work out the same baseline."""
-    sites, hours, source = books.sites(day), books.called_hours(day), books.reducer_loads(day)
+    sites, hours, source = inputs.sites(day), inputs.called_hours(day), inputs.reducer_loads(day)
     first, last, notes = day, day, []
     if hours and sites.reducers:
-        baseline = books.baseline(day, hours)
+        baseline = inputs.baseline(day, hours)
         first, last = baseline.days_read
         notes = [baseline.problem] if baseline.problem else []
     source = source.between(at_ept(first), at_ept(last + DAY))
-    sent = hub_loads(books.desk, sites, source)
+    sent = hub_loads(inputs.desk, sites, source)
     own_day = source.between(*day_bounds(day))
     kw = sent.between(*day_bounds(day)).kw
     lacking = names_with_gaps(sites.reducers.ders, sites.reducers.by_der(own_day.kw))
-    if sites.reducers.left_out(books.exclusions(day), [hour.start for hour in hours], 60).any():
+    if sites.reducers.left_out(inputs.exclusions(day), [hour.start for hour in hours], 60).any():
         notes.append(
             "DR Hub will count hours that you have left out. Compare its settlement before submitting."
         )
-    return Payload(
+    return HourlyPayload(
         source=source,
-        document=lambda: hub_document(books.desk, sites, sent),
+        document=lambda: hub_document(inputs.desk, sites, sent),
         digest=_digest(sent.accounts, sent.kw),
         day_kw=kw,
         missing=_missing(kw, 60, lacking),
@@ -118,7 +120,9 @@ def hub_obstacle(sites: SettlementSites) -> str:
 
 
 def hub_loads(desk: Desk, sites: SettlementSites, net: Loads) -> Loads:
-    """Load alone, since export goes to Power Meter. Homes go as one series, under the first one's account.
+    """The hourly load that goes to DR Hub.
+
+    Load alone, since export goes to Power Meter. Homes go as one series, under the first one's account.
 
     `net` has a row for each of the reducers' measuring points.
     """

@@ -1,21 +1,27 @@
-"""What the user tells the desk about settlement: each aggregation's terms, and each month's figures."""
+"""What the user tells the desk about settlement: each aggregation's terms, each month's figures, and the
+hours that a retail program paid for, which are not sold to PJM.
+"""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 from typing import Any
 
-from derdesk.base.errors import InputError
+from derdesk.base.errors import InputError, NotFoundError
+from derdesk.desk.areas import InventoryChange, announce_change
 from derdesk.desk.desk import Desk
+from derdesk.desk.queries.portfolio import aggregation_by_id, der_by_id
 from derdesk.desk.queries.terms import dated_terms, marked_event_days
 from derdesk.desk.rule_values import set_rule
 from derdesk.market.baselines.methods import BaselineMethod
-from derdesk.market.clock import DAY, show_day
+from derdesk.market.clock import DAY, show_day, show_instant
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.settlement.day import DEVIATION_RATE, THRESHOLD
 from derdesk.market.settlement.months import month_end
+from derdesk.market.settlement.sites import SettlementExclusion
 from derdesk.market.settlement.terms import SettlementTerms
+from derdesk.market.validation import check_span
 from derdesk.pjm.power_meter.documents import INTERVAL_MINUTES
 from derdesk.store.settlement import terms as stored
 
@@ -23,10 +29,12 @@ from derdesk.store.settlement import terms as stored
 MOST_DERATION = 0.5
 MOST_PER_MWH = 1000
 
+_LONGEST = 366 * DAY
+
 
 @dataclass(frozen=True)
 class MonthFigures:
-    """In $/MWh. None is not entered."""
+    """A month's net benefits threshold and deviation rate, in $/MWh. None is not entered."""
 
     threshold: Decimal | None = None
     deviation_rate: Decimal | None = None
@@ -90,7 +98,7 @@ def month_figures(desk: Desk, month: date) -> MonthFigures:
 
 
 def save_month_figures(desk: Desk, month: date, figures: MonthFigures) -> None:
-    """A figure that is None stays as it is."""
+    """Save a month's figures. One that is None stays as it is."""
     _check_range(figures.threshold, MOST_PER_MWH, "The threshold, in $/MWh,", "threshold")
     _check_range(figures.deviation_rate, MOST_PER_MWH, "The deviation rate, in $/MWh,", "deviation_rate")
     with desk.transaction():
@@ -120,3 +128,52 @@ def _check_range(figure: Decimal | None, most: float, what: str, field: str) -> 
 
 def _subject(aggregation: Aggregation) -> str:
     return f"aggregation:{aggregation.id}"
+
+
+@dataclass(frozen=True)
+class RetailHours:
+    """An exclusion with its names. `der` is empty when it is for the whole aggregation."""
+
+    exclusion: SettlementExclusion
+    aggregation: str
+    der: str
+
+    @property
+    def text(self) -> str:
+        span = f"{show_instant(self.exclusion.start)} to {show_instant(self.exclusion.end)}"
+        return f"{self.der or self.aggregation}, {span}, as paid by {self.exclusion.reason}"
+
+
+def retail_hours(desk: Desk) -> list[RetailHours]:
+    return [_named(desk, found) for found in stored.retail_hours(desk.db)]
+
+
+def flag_retail_hours(desk: Desk, hours: SettlementExclusion) -> RetailHours:
+    check_span(hours.start, hours.end)
+    if hours.end - hours.start > _LONGEST:
+        raise InputError("That is more than a year. Check the dates.", field="end")
+    if not hours.reason.strip():
+        raise InputError("Name the retail program.", field="program")
+    with announce_change(desk, InventoryChange(desk.now(), "Hours were flagged as paid at retail")):
+        flagged = _named(desk, replace(hours, id=stored.add_retail_hours(desk.db, hours)))
+        subject = f"retail-hours:{flagged.exclusion.id}"
+        desk.record("settlement.flag", f"Flagged {flagged.text}", subject=subject, after=flagged.exclusion)
+    return flagged
+
+
+def unflag_retail_hours(desk: Desk, hours_id: int) -> RetailHours:
+    with announce_change(desk, InventoryChange(desk.now(), "A retail flag was removed")):
+        flagged = next((found for found in retail_hours(desk) if found.exclusion.id == hours_id), None)
+        if flagged is None:
+            raise NotFoundError("retail flag with the id", hours_id)
+        stored.remove_retail_hours(desk.db, hours_id, desk.now())
+        summary = f"Removed the flag on {flagged.text}"
+        desk.record(
+            "settlement.unflag", summary, subject=f"retail-hours:{hours_id}", before=flagged.exclusion
+        )
+    return flagged
+
+
+def _named(desk: Desk, hours: SettlementExclusion) -> RetailHours:
+    der = der_by_id(desk, hours.der_id).name if hours.der_id else ""
+    return RetailHours(hours, aggregation_by_id(desk, hours.aggregation_id).name, der)

@@ -1,7 +1,7 @@
 """Alarms for a deadline that is near and for a poll that was missed."""
 
 from derdesk.desk.alarms import sync_alarms
-from derdesk.desk.areas import Area, Routine
+from derdesk.desk.areas import Area, PeriodicJob
 from derdesk.desk.desk import Desk
 from derdesk.desk.today.tasks import is_near, open_tasks
 from derdesk.market.alerts import Alarm, Link, Severity
@@ -40,8 +40,8 @@ def watch_poll(desk: Desk) -> None:
 
 
 AREA = Area(
-    routines=[
-        Routine(name="Watching deadlines", every_s=60, run=watch_deadlines),
-        Routine(name="Watching the poll", every_s=5, run=watch_poll),
+    jobs=[
+        PeriodicJob(name="Watching deadlines", every_s=60, run=watch_deadlines),
+        PeriodicJob(name="Watching the poll", every_s=5, run=watch_poll),
     ]
 )

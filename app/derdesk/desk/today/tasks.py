@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 from derdesk.base.errors import DeskError
 from derdesk.base.wording import duration
-from derdesk.desk.areas import AREA_NAMES, area
+from derdesk.desk.areas import AREA_NAMES, load_area
 from derdesk.desk.desk import Desk
 from derdesk.market.alerts import Link, Severity, Task
 from derdesk.market.calendar import deadline
@@ -29,7 +29,7 @@ def open_tasks(desk: Desk) -> list[Task]:
 def _tasks_of(desk: Desk, name: str) -> list[Task]:
     """A fault in one area must not hide another's deadline, nor pass for "nothing to do"."""
     try:
-        find = area(name).tasks
+        find = load_area(name).tasks
         return list(find(desk)) if find else []
     except Exception as error:
         log.exception("The tasks for %s could not be listed", name)

@@ -4,11 +4,11 @@ from contextlib import suppress
 from datetime import datetime, time
 from decimal import Decimal
 
-from derdesk.desk.capacity import committing, emergencies, planning, testing, valuing
-from derdesk.desk.capacity.resources import Makeup, add_resource
+from derdesk.desk.capacity import accreditation, annual_test, auction, commitments, emergencies
+from derdesk.desk.capacity.resources import ResourceDefinition, add_resource
 from derdesk.desk.desk import Desk
-from derdesk.desk.meter.importing import store_loads
-from derdesk.desk.queries.capacity import current_year, year_book
+from derdesk.desk.meter.importer import store_loads
+from derdesk.desk.queries.capacity import capacity_ledger, current_year
 from derdesk.desk.queries.portfolio import find_der
 from derdesk.market.capacity.accreditation import RatingClass
 from derdesk.market.capacity.ledger import CapacityLedger
@@ -34,15 +34,15 @@ _PRICE = Decimal("329.17")
 def seed(desk: Desk, world: World) -> None:
     year = current_year(desk)
     with desk.transaction():
-        valuing.set_terms(
+        accreditation.set_der_terms(
             desk, year, [find_der(desk, "Landfill Gas Engine")], rating_class=RatingClass.LANDFILL
         )
         for name, aggregations in _RESOURCES.items():
-            add_resource(desk, year, Makeup(name=name, aggregations=aggregations))
-        book = year_book(desk, year)
+            add_resource(desk, year, ResourceDefinition(name=name, aggregations=aggregations))
+        book = capacity_ledger(desk, year)
         for resource in book.resources:
             ucap_kw = max(book.ucap_kw(resource) * 0.9 // 100 * 100, 100)
-            committing.commit(desk, year, resource.name, ucap_kw, _PRICE, note="Base auction")
+            commitments.add_commitment(desk, year, resource.name, ucap_kw, _PRICE, note="Base auction")
     with suppress(MissingRuleError):  # in a year whose ratings are not published yet
         _plan_ahead(desk, DeliveryYear(year.first_year + 2))
     if desk.today() - 21 * DAY >= year.first_day:
@@ -52,18 +52,26 @@ def seed(desk: Desk, world: World) -> None:
 
 
 def _plan_ahead(desk: Desk, year: DeliveryYear) -> None:
-    planning.set_auction(desk, year, desk.today() + 170 * DAY)
+    auction.set_auction(desk, year, desk.today() + 170 * DAY)
     add_resource(
         desk,
         year,
-        Makeup(name="Lehigh Renewables", aggregations=["Lehigh Solar and Storage"], winter_kw=1500),
-    )
-    add_resource(desk, year, Makeup(name="Potomac Storage", aggregations=["Potomac Shop Batteries"]))
-    add_resource(
-        desk, year, Makeup(name="Schuylkill Storage", aggregations=["Schuylkill Battery"], summer_kw=1200)
+        ResourceDefinition(
+            name="Lehigh Renewables", aggregations=["Lehigh Solar and Storage"], winter_kw=1500
+        ),
     )
     add_resource(
-        desk, year, Makeup(name="Eastern Aggregate", parts=["Lehigh Renewables", "Schuylkill Storage"])
+        desk, year, ResourceDefinition(name="Potomac Storage", aggregations=["Potomac Shop Batteries"])
+    )
+    add_resource(
+        desk,
+        year,
+        ResourceDefinition(name="Schuylkill Storage", aggregations=["Schuylkill Battery"], summer_kw=1200),
+    )
+    add_resource(
+        desk,
+        year,
+        ResourceDefinition(name="Eastern Aggregate", parts=["Lehigh Renewables", "Schuylkill Storage"]),
     )
     line = PlannedDers(
         technology=Technology.LOAD,
@@ -72,8 +80,8 @@ def _plan_ahead(desk: Desk, year: DeliveryYear) -> None:
         nominated_kw=1200,
         in_service=year.first_day - 60 * DAY,
     )
-    planning.add_planned(desk, year, "Potomac Storage", line)
-    planning.set_offer(desk, year, "Potomac Storage", SellOffer(annual_kw=2000, price=Decimal(95)))
+    auction.add_planned_ders(desk, year, "Potomac Storage", line)
+    auction.set_sell_offer(desk, year, "Potomac Storage", SellOffer(annual_kw=2000, price=Decimal(95)))
 
 
 def _call(
@@ -104,4 +112,4 @@ def _hold_test(desk: Desk, world: World, book: CapacityLedger) -> None:
         Loads.measured(list(sites), start, 5, [kw.round(3) for kw in sites.values()]),
         "Capacity test readings",
     )
-    testing.score(desk, testing.schedule_test(desk, name, start).id)
+    annual_test.score_capacity_test(desk, annual_test.schedule_test(desk, name, start).id)

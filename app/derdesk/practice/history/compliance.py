@@ -10,13 +10,13 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from derdesk.desk.alarms import acknowledge_alarms, open_alarms
-from derdesk.desk.compliance.assessing import unfinished_records
 from derdesk.desk.compliance.hub_status import refresh_records
-from derdesk.desk.compliance.record import Record
-from derdesk.desk.compliance.uploading import ready_records, upload_records
+from derdesk.desk.compliance.record import ComplianceRecord
+from derdesk.desk.compliance.uploads import ready_records, upload_records
+from derdesk.desk.compliance.work_queue import unfinished_records
 from derdesk.desk.desk import Desk
-from derdesk.desk.events.polling import poll_events
-from derdesk.desk.meter.importing import import_meter_files
+from derdesk.desk.events.poller import poll_events
+from derdesk.desk.meter.importer import import_meter_files
 from derdesk.desk.offers.awards import save_awards
 from derdesk.desk.queries.awards import awards_between
 from derdesk.desk.queries.portfolio import aggregation
@@ -122,13 +122,13 @@ def _call(desk: Desk, world: World, start: datetime, minutes: int, *called: tupl
     poll_events(desk)
 
 
-def _metered(world: World, record: Record) -> Loads:
+def _metered(world: World, record: ComplianceRecord) -> Loads:
     resource, window = world.resources[record.aggregation.market_name], record.window
     kw = minute_loads(world, resource, window.start, window.end)
     return Loads.measured(list(kw), window.start, 1, list(kw.values()))
 
 
-def _import(desk: Desk, record: Record, loads: Loads) -> None:
+def _import(desk: Desk, record: ComplianceRecord, loads: Loads) -> None:
     """By way of a file, so that the evidence pack has one to show."""
     with TemporaryDirectory() as folder:
         path = Path(folder, f"{record.event.name} {record.event.day}.csv")

@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.meter.importing import store_loads
+from derdesk.desk.meter.importer import store_loads
 from derdesk.market.clock import DAY, HOUR, at_ept
 from derdesk.market.readings import Floats, Loads
 from derdesk.sandbox.fleet import interval_loads

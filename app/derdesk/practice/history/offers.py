@@ -7,11 +7,11 @@ from datetime import date, datetime, time
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers.awards import download_awards
-from derdesk.desk.offers.building import build_offers
-from derdesk.desk.offers.editing import set_fields
+from derdesk.desk.offers.builder import build_offers
+from derdesk.desk.offers.edits import set_fields
 from derdesk.desk.offers.outages import save_outage
-from derdesk.desk.offers.submitting import submit_offers
-from derdesk.desk.overrides.applying import add_override
+from derdesk.desk.offers.submission import submit_offers
+from derdesk.desk.overrides.actions import add_override
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import DAY, HOUR, at_ept
 from derdesk.market.limits import LimitOrigin

@@ -5,11 +5,11 @@ from dataclasses import replace
 from datetime import date
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio.editing import edit_ders, save_record
+from derdesk.desk.portfolio.edits import edit_ders, save_record
 from derdesk.desk.portfolio.pnodes import store_pnodes
 from derdesk.desk.queries import portfolio
-from derdesk.desk.registration.following import mark_ready
-from derdesk.desk.registration.reviewing import Report, write_step
+from derdesk.desk.registration.review import StepReport, write_step
+from derdesk.desk.registration.status import mark_ready
 from derdesk.market.clock import DAY
 from derdesk.market.parties import Company, Dispatcher, DispatcherRole, Edc
 from derdesk.market.pnodes import Pnode
@@ -98,9 +98,11 @@ def _approve(desk: Desk, aggregation: Aggregation, day: date) -> None:
             minute_data_months=6 if aggregation.batch_load else None,
         )
     save_record(desk, aggregation)
-    write_step(desk, aggregation.id, Report(ReviewStage.SUBMITTED, day - 45 * DAY, by_pjm=True))
+    write_step(desk, aggregation.id, StepReport(ReviewStage.SUBMITTED, day - 45 * DAY, by_pjm=True))
     write_step(
-        desk, aggregation.id, Report(ReviewStage.APPROVED, day, "Fast track: no reliability review needed")
+        desk,
+        aggregation.id,
+        StepReport(ReviewStage.APPROVED, day, "Fast track: no reliability review needed"),
     )
     for step in ReadinessStep:
         mark_ready(desk, aggregation.id, step)
@@ -115,6 +117,6 @@ def _revise(desk: Desk, aggregation: Aggregation, today: date) -> None:
     write_step(
         desk,
         aggregation.id,
-        Report(ReviewStage.SUBMITTED, today - 48 * DAY, "Voltage control turned on", by_pjm=True),
+        StepReport(ReviewStage.SUBMITTED, today - 48 * DAY, "Voltage control turned on", by_pjm=True),
     )
-    write_step(desk, aggregation.id, Report(ReviewStage.DATA_REVIEW, today - 41 * DAY))
+    write_step(desk, aggregation.id, StepReport(ReviewStage.DATA_REVIEW, today - 41 * DAY))

@@ -7,16 +7,16 @@ from decimal import Decimal
 import numpy as np
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.events.entering import Entry, add_event
-from derdesk.desk.meter.importing import store_loads
+from derdesk.desk.events.manual_entry import ManualEventEntry, add_event
+from derdesk.desk.meter.importer import store_loads
 from derdesk.desk.offers.awards import save_awards
-from derdesk.desk.prices import fetching
+from derdesk.desk.prices import download
 from derdesk.desk.queries.awards import awards_between
 from derdesk.desk.queries.loads import net_load
 from derdesk.desk.queries.portfolio import aggregation
-from derdesk.desk.settlement import hub, terms
+from derdesk.desk.settlement import hub_settlements, terms
 from derdesk.desk.settlement.duties import duties_between
-from derdesk.desk.settlement.hourly import review, send_hourly
+from derdesk.desk.settlement.hourly_data import review_duties, send_hourly
 from derdesk.market.calendar import is_business_day
 from derdesk.market.clock import DAY, MINUTE, at_ept, days_between, hour_at, operating_day
 from derdesk.market.events import EventKind
@@ -61,10 +61,12 @@ def seed(desk: Desk, world: World) -> None:
             and duty.day >= today - 4 * DAY
         )
     ]
-    send_hourly(desk, [each.duty for each in review(desk, owed) if not each.why_not_send(allow_gaps=False)])
-    hub.download_settlements(desk, dispatch_days[-1] + DAY, today)
-    settled = hub.checked_settlements(desk, dispatch_days[0], dispatch_days[0])
-    hub.take_step(
+    send_hourly(
+        desk, [each.duty for each in review_duties(desk, owed) if not each.why_not_send(allow_gaps=False)]
+    )
+    hub_settlements.download_settlements(desk, dispatch_days[-1] + DAY, today)
+    settled = hub_settlements.checked_settlements(desk, dispatch_days[0], dispatch_days[0])
+    hub_settlements.take_step(
         desk,
         [each.settlement.id for each in settled if each.aggregation.name == VALLEY],
         SettlementAction.SUBMIT,
@@ -84,7 +86,9 @@ def _extend_history(desk: Desk, world: World, first: date) -> None:
     if first < today - _PRICED:
         ders = (der for name in (VALLEY, SOLAR, BATTERY) for der in aggregation(desk, name).ders)
         pnodes = {node for der in ders for node in der.pricing_factors}
-        fetching.fetch_prices(desk, fetching.wanted(desk, ["da", "rt"], first, today - _PRICED - DAY, pnodes))
+        download.fetch_prices(
+            desk, download.make_price_request(desk, ["da", "rt"], first, today - _PRICED - DAY, pnodes)
+        )
 
 
 def _dispatch(desk: Desk, world: World, day: date) -> None:
@@ -93,7 +97,9 @@ def _dispatch(desk: Desk, world: World, day: date) -> None:
     trigger_event(
         world, "dispatch", location, start=start, minutes=(end - start) / MINUTE, target_kw=_DISPATCH_KW
     )
-    add_event(desk, VALLEY, EventKind.DISPATCH, Entry(start=start, end=end, target_kw=_DISPATCH_KW))
+    add_event(
+        desk, VALLEY, EventKind.DISPATCH, ManualEventEntry(start=start, end=end, target_kw=_DISPATCH_KW)
+    )
 
 
 def _meter_the_dispatches(desk: Desk, world: World) -> None:

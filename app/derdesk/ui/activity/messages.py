@@ -55,9 +55,9 @@ def _read_detail(desk: Desk, message: Message | None) -> _Detail:
     replies = [
         f"{show_instant(call.at, seconds=True)}  {call.method} {call.url}\n"
         f"{f'HTTP {call.status}' if call.status else 'No reply'}\n{_readable(call.received)}"
-        for call in activity.exchanges(desk, message.id)
+        for call in activity.message_exchanges(desk, message.id)
     ]
-    sent = _readable(outbox.message(desk, message.id).body) or "This request has no body."
+    sent = _readable(outbox.get_message(desk, message.id).body) or "This request has no body."
     return _Detail(sent, "\n\n".join(replies), outbox.why_not_retry(desk, message))
 
 
@@ -95,7 +95,7 @@ class MessagesTab(QWidget):
         self.reload()
 
     def reload(self) -> None:
-        self._console.fetch(self, lambda: activity.messages(self._console.desk), self._show)
+        self._console.fetch(self, lambda: activity.recent_messages(self._console.desk), self._show)
 
     def _show(self, messages: list[Message]) -> None:
         self.table.set_records(messages)

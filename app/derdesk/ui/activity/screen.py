@@ -84,13 +84,13 @@ class ActivityScreen(Screen):
         desk, fetch = self.desk, self.console.fetch
         match list(_TABS)[self.tabs.currentIndex()]:
             case "actions":
-                fetch(self, lambda: activity.actions(desk), self.entries.set_records)
+                fetch(self, lambda: activity.recent_actions(desk), self.entries.set_records)
             case "messages":
                 self.messages.reload()
             case "alarms":
                 fetch(self, lambda: alarm_history(desk), self._show_alarms)
             case "links":
-                fetch(self, lambda: activity.links(desk), self.links.set_records)
+                fetch(self, lambda: activity.list_links(desk), self.links.set_records)
 
     def show_target(self, target: LinkTarget) -> None:
         if "message" in target:
@@ -105,7 +105,9 @@ class ActivityScreen(Screen):
 
     def _show_changes(self) -> None:
         entry = self.entries.current()
-        self.console.fetch(self, lambda: activity.changes(entry) if entry else [], self.changes.set_records)
+        self.console.fetch(
+            self, lambda: activity.audit_changes(entry) if entry else [], self.changes.set_records
+        )
 
     def _acknowledge_all(self) -> None:
         desk = self.desk

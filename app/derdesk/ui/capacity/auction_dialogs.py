@@ -10,10 +10,10 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QPlainTextEdit
 
 from derdesk.base.errors import InputError
-from derdesk.desk.capacity import documents, planning
-from derdesk.desk.capacity.changing import changing
-from derdesk.desk.merging import changes, merged
-from derdesk.desk.queries.capacity import year_book
+from derdesk.desk.capacity import auction, documents
+from derdesk.desk.capacity.resources import resource_transaction
+from derdesk.desk.form_merge import changed_values, merge_edits
+from derdesk.desk.queries.capacity import capacity_ledger
 from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.capacity.resources import CapacityResource, PlannedDers, Season, SellOffer
 from derdesk.market.clock import DAY, DeliveryYear
@@ -49,8 +49,8 @@ class _ParagraphField(QPlainTextEdit):
 def open_date(console: Console, year: DeliveryYear, opens: date | None) -> None:
     def save(values: Values) -> None:
         with console.desk.transaction():
-            stored: Values = {"opens": planning.auction_opens(console.desk, year)}
-            planning.set_auction(console.desk, year, merged({"opens": opens}, values, stored)["opens"])
+            stored: Values = {"opens": auction.auction_opens(console.desk, year)}
+            auction.set_auction(console.desk, year, merge_edits({"opens": opens}, values, stored)["opens"])
 
     intro = "The first day of the offer period of its next auction, from PJM's auction calendar."
     dialog = FormDialog(console, f"Auction for {year}", "Save", save, intro=intro)
@@ -64,13 +64,13 @@ def open_offer(console: Console, book: CapacityLedger, resource: CapacityResourc
         offer = SellOffer(
             price=Decimal(str(values["price"])), cap_price=price(values["cap_price"]), **quantities
         )
-        with changing(console.desk, book.year, resource.name) as (_, stored):
-            kept = merged(resource, replace(resource, offer=offer), stored)
-            planning.set_offer(console.desk, book.year, resource.name, kept.offer)
+        with resource_transaction(console.desk, book.year, resource.name) as (_, stored):
+            kept = merge_edits(resource, replace(resource, offer=offer), stored)
+            auction.set_sell_offer(console.desk, book.year, resource.name, kept.offer)
 
     def withdraw() -> None:
         dialog.reject()
-        console.act("Saving", lambda _: planning.set_offer(console.desk, book.year, resource.name, None))
+        console.act("Saving", lambda _: auction.set_sell_offer(console.desk, book.year, resource.name, None))
 
     most = {season: floor(book.offerable_kw(resource, season) * 10) / 10 for season in Season}
     held = resource.offer or SellOffer(annual_kw=most[Season.ANNUAL], price=Decimal())
@@ -108,7 +108,7 @@ def open_planned(console: Console, book: CapacityLedger, resource: CapacityResou
         line = PlannedDers(
             **{**values, "sites": int(values["sites"]), "floor_price": price(values["floor_price"])}
         )
-        planning.add_planned(console.desk, book.year, resource.name, line)
+        auction.add_planned_ders(console.desk, book.year, resource.name, line)
 
     intro = "Remove the line once these DERs are in the portfolio, or they count twice."
     dialog = FormDialog(console, f"Planned DERs for {resource.name}", "Add", save, intro=intro, width=520)
@@ -124,16 +124,16 @@ def open_planned(console: Console, book: CapacityLedger, resource: CapacityResou
 
 
 def open_document(
-    console: Console, book: CapacityLedger, resource: CapacityResource, document: documents.Document
+    console: Console, book: CapacityLedger, resource: CapacityResource, document: documents.AuctionDocument
 ) -> None:
     title = documents.DOCUMENT_TITLES[document]
 
     def save_as(texts: Values) -> None:
         def save(path: Path) -> None:
-            stored = year_book(console.desk, book.year).resource(resource.name).wording
-            kept = merged(resource.wording, replace(resource.wording, **texts), stored)
-            documents.save_document(
-                console.desk, book.year, resource.name, document, path, **changes(stored, kept)
+            stored = capacity_ledger(console.desk, book.year).resource(resource.name).wording
+            kept = merge_edits(resource.wording, replace(resource.wording, **texts), stored)
+            documents.save_auction_document(
+                console.desk, book.year, resource.name, document, path, **changed_values(stored, kept)
             )
 
         console.save_file(title, f"{resource.name} {book.year} {title}.pdf", "PDF (*.pdf)", save)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from datetime import date
 from functools import partial
 
-from derdesk.desk.capacity import overview, planning
+from derdesk.desk.capacity import auction, overview
 from derdesk.desk.capacity.documents import DOCUMENT_TITLES, documents_for
 from derdesk.desk.capacity.overview import AuctionEntry
 from derdesk.market.capacity.accreditation import DerCapacityValue
@@ -111,7 +111,7 @@ class AuctionTab(TabPage[CapacityLedger]):
         desk = self.desk
         self.console.fetch(
             self,
-            lambda: (planning.auction_opens(desk, book.year), overview.auction_entries(desk, book)),
+            lambda: (auction.auction_opens(desk, book.year), overview.auction_entries(desk, book)),
             lambda found: self._show(*found),
         )
 
@@ -166,7 +166,7 @@ class AuctionTab(TabPage[CapacityLedger]):
         if resource and step:
             self.console.act(
                 "Saving",
-                lambda _: planning.mark_step(
+                lambda _: auction.mark_auction_step(
                     self.desk, resource.year, resource.name, step.step, done=not step.done
                 ),
             )
@@ -180,5 +180,5 @@ class AuctionTab(TabPage[CapacityLedger]):
                 "Remove planned DERs",
                 text,
                 "Remove",
-                lambda: planning.remove_planned(self.desk, resource.year, resource.name, number),
+                lambda: auction.remove_planned_ders(self.desk, resource.year, resource.name, number),
             )

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QHBoxLayout, QTabWidget
 from derdesk.base.progress import Progress
 from derdesk.base.wording import counted, dollars, duration
 from derdesk.desk.capacity import emergencies
-from derdesk.desk.capacity.assessing import (
+from derdesk.desk.capacity.performance import (
     EmergencyResult,
     PerformanceLine,
     assess_emergency,
@@ -196,7 +196,7 @@ class EmergenciesTab(TabPage[CapacityLedger]):
         year = self.subject.year
         self.console.act(
             "Reading Emergency Procedures",
-            lambda _: emergencies.fetch_year(self.desk, year),
+            lambda _: emergencies.fetch_emergencies(self.desk, year),
             lambda changed: self.console.notify(
                 f"{counted(changed, 'emergency', 'emergencies')} new or changed"
             ),

@@ -5,8 +5,8 @@ from dataclasses import replace
 from derdesk.base.errors import InputError
 from derdesk.base.wording import dollars
 from derdesk.desk.capacity import emergencies, risk
-from derdesk.desk.merging import merged
-from derdesk.desk.queries.capacity import current_year, year_book
+from derdesk.desk.form_merge import merge_edits
+from derdesk.desk.queries.capacity import capacity_ledger, current_year
 from derdesk.market.capacity.emergencies import Emergency, area_names
 from derdesk.market.capacity.ldas import RTO
 from derdesk.market.capacity.ledger import CapacityLedger
@@ -29,7 +29,7 @@ def open_emergency(console: Console, book: CapacityLedger, held: Emergency | Non
             values |= {"end": None if values.pop("open") else values["end"], "areas": tuple(values["areas"])}
         with console.desk.transaction():
             stored = emergencies.find_emergency(console.desk, held.id) if held else shown
-            emergencies.save_emergency(console.desk, merged(shown, replace(shown, **values), stored))
+            emergencies.save_emergency(console.desk, merge_edits(shown, replace(shown, **values), stored))
 
     intro = f"PJM posted it ({shown.title}), so its times and areas are PJM's." if shown.posting else ""
     title = f"Emergency of {show_instant(held.start)}" if held else "Enter an emergency"
@@ -59,7 +59,7 @@ def open_what_if(console: Console, year: DeliveryYear | None = None) -> None:
                 f"Nothing is committed for {book.year}, so an emergency costs nothing.",
             )
 
-    console.fetch(console, lambda: year_book(console.desk, year or current_year(console.desk)), show)
+    console.fetch(console, lambda: capacity_ledger(console.desk, year or current_year(console.desk)), show)
 
 
 class WhatIfDialog(Dialog):

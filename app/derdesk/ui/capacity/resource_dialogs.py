@@ -2,9 +2,9 @@
 
 from decimal import Decimal
 
-from derdesk.desk.capacity import committing, resources
-from derdesk.desk.capacity.changing import changing
-from derdesk.desk.merging import merged, require_unchanged
+from derdesk.desk.capacity import commitments, resources
+from derdesk.desk.capacity.resources import resource_transaction
+from derdesk.desk.form_merge import merge_edits, require_unchanged
 from derdesk.market.alerts import Link
 from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.capacity.resources import CapacityResource, Season, months_of
@@ -23,10 +23,12 @@ def _makeup_dialog(
 ) -> FormDialog:
     def save(values: Values) -> CapacityResource:
         effective = values.pop("effective", None)
-        makeup = resources.Makeup(**values)
+        makeup = resources.ResourceDefinition(**values)
         if held:
-            with changing(console.desk, book.year, held.name) as stored:
-                makeup = merged(resources.makeup_of(book, held), makeup, resources.makeup_of(*stored))
+            with resource_transaction(console.desk, book.year, held.name) as stored:
+                makeup = merge_edits(
+                    resources.definition_of(book, held), makeup, resources.definition_of(*stored)
+                )
                 return resources.edit_resource(console.desk, book.year, held.name, makeup, effective)
         return resources.add_resource(console.desk, book.year, makeup)
 
@@ -44,7 +46,7 @@ def open_edit(console: Console, book: CapacityLedger, held: CapacityResource) ->
 
 
 def open_resource(console: Console, book: CapacityLedger, held: CapacityResource | None) -> None:
-    makeup = resources.makeup_of(book, held) if held else resources.Makeup(name="")
+    makeup = resources.definition_of(book, held) if held else resources.ResourceDefinition(name="")
     free = {
         found.name: f"{found.name} ({book.ldas.of_der(ders[0]) or 'no zone'})"
         for found in book.aggregations.values()
@@ -76,7 +78,7 @@ def open_resource(console: Console, book: CapacityLedger, held: CapacityResource
 
 
 def open_aggregate(console: Console, book: CapacityLedger, held: CapacityResource | None) -> None:
-    makeup = resources.makeup_of(book, held) if held else resources.Makeup(name="")
+    makeup = resources.definition_of(book, held) if held else resources.ResourceDefinition(name="")
     free = {
         found.name: f"{found.name} ({found.lda})"
         for found in book.resources
@@ -102,7 +104,7 @@ def open_aggregate(console: Console, book: CapacityLedger, held: CapacityResourc
 
 def open_commit(console: Console, book: CapacityLedger, resource: CapacityResource) -> None:
     def save(values: Values) -> None:
-        committing.commit(
+        commitments.add_commitment(
             console.desk, book.year, resource.name, **{**values, "price": Decimal(str(values["price"]))}
         )
 
@@ -119,8 +121,8 @@ def open_commit(console: Console, book: CapacityLedger, resource: CapacityResour
 def open_replacement(console: Console, book: CapacityLedger, resource: CapacityResource) -> None:
     def save(values: Values) -> None:
         own = values.pop("own")
-        committing.replace_commitment(
-            console.desk, book.year, resource.name, committing.Replacement(**{"by": own, **values})
+        commitments.replace_commitment(
+            console.desk, book.year, resource.name, commitments.ReplacementRequest(**{"by": own, **values})
         )
 
     intro = f"Another resource in {resource.lda} takes over some of its commitment."
@@ -156,9 +158,11 @@ def open_allocation(console: Console, book: CapacityLedger, aggregate: CapacityR
 
     def save(values: Values) -> None:
         kw_by_part = {part.name: values[f"part:{part.name}"] for part in parts}
-        with changing(console.desk, book.year, aggregate.name) as (_, stored):
+        with resource_transaction(console.desk, book.year, aggregate.name) as (_, stored):
             require_unchanged({"allocation": aggregate.allocations}, {"allocation": stored.allocations})
-            committing.allocate(console.desk, book.year, aggregate.name, values["months"], kw_by_part)
+            commitments.allocate_commitment(
+                console.desk, book.year, aggregate.name, values["months"], kw_by_part
+            )
 
     ahead = [first for first in months if first > today] or months[-1:]
     owed_kw = book.month_commitment_kw(aggregate, ahead[0].month)

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from PySide6.QtWidgets import QHBoxLayout, QTabWidget
 
 from derdesk.base.wording import dollars, listed
-from derdesk.desk.capacity import committing, overview, resources
-from derdesk.desk.capacity.overview import Allocated, Detail, MonthAllocation
+from derdesk.desk.capacity import commitments, overview, resources
+from derdesk.desk.capacity.overview import AllocatedShare, MonthAllocation, ResourceDetail
 from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.capacity.position import CapacityPosition
 from derdesk.market.capacity.resources import CapacityCommitment, CapacityResource
@@ -62,7 +62,7 @@ _COMMITMENTS: list[Column[CapacityCommitment]] = [
     Column("UCAP", lambda c: c.ucap_kw, unit="kW", decimals=1),
     Column("Price", lambda c: None if c.counterparty else c.price, unit="$/MW-day", decimals=2),
 ]
-_ALLOCATED: list[Column[Allocated]] = [
+_ALLOCATED: list[Column[AllocatedShare]] = [
     Column(
         "Aggregation or DER",
         lambda a: a.der or a.aggregation,
@@ -159,7 +159,7 @@ class ResourcesTab(TabPage[CapacityLedger]):
 
     def reload(self) -> None:
         book = self.subject
-        self.console.fetch(self, lambda: overview.positions(book), self._show_positions)
+        self.console.fetch(self, lambda: overview.resource_positions(book), self._show_positions)
 
     def _show_positions(self, positions: list[CapacityPosition]) -> None:
         self.show_rows(self.table, positions, self.target.get("resource"), lambda found: found.resource.name)
@@ -175,7 +175,9 @@ class ResourcesTab(TabPage[CapacityLedger]):
         book, resource = self.subject, self._resource()
         self._enable()
         self.console.fetch(
-            self, lambda: overview.detail(self.desk, book, resource) if resource else None, self._show_detail
+            self,
+            lambda: overview.resource_detail(self.desk, book, resource) if resource else None,
+            self._show_detail,
         )
 
     def _enable(self) -> None:
@@ -193,7 +195,7 @@ class ResourcesTab(TabPage[CapacityLedger]):
             },
         )
 
-    def _show_detail(self, found: Detail | None) -> None:
+    def _show_detail(self, found: ResourceDetail | None) -> None:
         say_findings(self.notice, found.position.findings if found else [])
         self.commitments.set_records(found.position.resource.commitments if found else ())
         self.allocated.set_records(found.allocated if found else ())
@@ -230,5 +232,5 @@ class ResourcesTab(TabPage[CapacityLedger]):
                 "Remove the commitment",
                 f"{entry.ucap_kw:,.1f} kW comes off {resource.name}. Do this only if it was a mistake.",
                 "Remove",
-                lambda: committing.remove_commitment(self.desk, resource.year, resource.name, entry.id),
+                lambda: commitments.remove_commitment(self.desk, resource.year, resource.name, entry.id),
             )

@@ -3,8 +3,8 @@
 from PySide6.QtWidgets import QTabWidget
 
 from derdesk.base.wording import listed
-from derdesk.desk.capacity.valuing import missing_figures
-from derdesk.desk.queries.capacity import current_year, year_book, years_with_resources
+from derdesk.desk.capacity.accreditation import missing_figures
+from derdesk.desk.queries.capacity import capacity_ledger, current_year, years_with_resources
 from derdesk.market.alerts import LinkTarget
 from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.clock import DeliveryYear
@@ -78,7 +78,7 @@ class CapacityScreen(Screen):
         year = self._year()
 
         def load() -> tuple[CapacityLedger, list[Rule], list[DeliveryYear]]:
-            book = year_book(self.desk, year)
+            book = capacity_ledger(self.desk, year)
             return book, missing_figures(book), years_with_resources(self.desk)
 
         self.console.fetch(self, load, lambda found: self._show(*found))

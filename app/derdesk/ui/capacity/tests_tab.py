@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import time
 
-from derdesk.desk.capacity import testing
+from derdesk.desk.capacity import annual_test
 from derdesk.desk.desk import Desk
 from derdesk.market.capacity.annual_test import AnnualTestResult, CapacityTest, DerTestScore
 from derdesk.market.capacity.ledger import CapacityLedger
@@ -68,9 +68,9 @@ _DERS: list[Column[DerTestScore]] = [
 
 
 def _load(desk: Desk, book: CapacityLedger) -> tuple[list[AnnualTestResult], list[_TestRow]]:
-    tests = testing.tests_of(desk, book.year)[::-1]
-    return testing.standings(desk, book), [
-        _TestRow(test, testing.state_of(test, desk.now())) for test in tests
+    tests = annual_test.tests_of(desk, book.year)[::-1]
+    return annual_test.annual_test_results(desk, book), [
+        _TestRow(test, annual_test.describe_test_state(test, desk.now())) for test in tests
     ]
 
 
@@ -155,7 +155,7 @@ class TestsTab(TabPage[CapacityLedger]):
             self.console,
             "Schedule a capacity test",
             "Schedule",
-            lambda values: testing.schedule_test(self.desk, values["name"], values["start"]),
+            lambda values: annual_test.schedule_test(self.desk, values["name"], values["start"]),
             intro=intro,
         )
         names = ChoiceField([each.resource.name for each in self.standings.records])
@@ -167,7 +167,8 @@ class TestsTab(TabPage[CapacityLedger]):
     def _score_test(self) -> None:
         if chosen := self.tests.current():
             self.console.act(
-                "Scoring the test", lambda progress: testing.score(self.desk, chosen.test.id, progress)
+                "Scoring the test",
+                lambda progress: annual_test.score_capacity_test(self.desk, chosen.test.id, progress),
             )
 
     def _cancel_test(self) -> None:
@@ -177,5 +178,5 @@ class TestsTab(TabPage[CapacityLedger]):
                 "Cancel the test",
                 text,
                 "Cancel the test",
-                lambda: testing.cancel_test(self.desk, chosen.test.id),
+                lambda: annual_test.cancel_test(self.desk, chosen.test.id),
             )

@@ -5,9 +5,9 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from derdesk.base.wording import counted
-from derdesk.desk.capacity import valuing
-from derdesk.desk.merging import merged, require_unchanged
-from derdesk.desk.queries.capacity import year_book
+from derdesk.desk.capacity import accreditation
+from derdesk.desk.form_merge import merge_edits, require_unchanged
+from derdesk.desk.queries.capacity import capacity_ledger
 from derdesk.market.capacity.accreditation import (
     AccreditationRegime,
     DerCapacityValue,
@@ -42,7 +42,7 @@ def open_figures(console: Console, year: DeliveryYear, missing: Sequence[Rule]) 
             rules = console.desk.rule_book().rules
             opened = {rule.key: rule.on(year.first_day) for rule in missing if values[rule.key] is not None}
             require_unchanged(opened, {key: rules[key].on(year.first_day) for key in opened})
-            valuing.enter_figures(console.desk, year, values)
+            accreditation.enter_figures(console.desk, year, values)
 
     dialog = FormDialog(
         console,
@@ -61,7 +61,7 @@ def open_figures(console: Console, year: DeliveryYear, missing: Sequence[Rule]) 
 def open_terms(console: Console, book: CapacityLedger, values: Sequence[DerCapacityValue]) -> None:
     """Offers only the terms that apply to every DER chosen, and saves only those that were changed."""
     ders, first = [value.der for value in values], values[0].terms
-    usual_day = valuing.default_terms_day(book, ders)
+    usual_day = accreditation.default_terms_day(book, ders)
     shown = {
         key: found if all(getattr(value.terms, key) == found for value in values) else None
         for key, found in asdict(first).items()
@@ -79,11 +79,13 @@ def open_terms(console: Console, book: CapacityLedger, values: Sequence[DerCapac
             edits = {key: value for key, value in typed.items() if value is not None}
         if edits:
             with console.desk.transaction():
-                stored, day = year_book(console.desk, book.year), book.first_open_day
+                stored, day = capacity_ledger(console.desk, book.year), book.first_open_day
                 for der in ders:
                     opened = book.terms_on(der, day)
-                    merged(opened, replace(opened, **edits), stored.terms_on(der, day))  # Refuses a clash.
-                valuing.set_terms(console.desk, book.year, ders, effective, **edits)
+                    merge_edits(
+                        opened, replace(opened, **edits), stored.terms_on(der, day)
+                    )  # Refuses a clash.
+                accreditation.set_der_terms(console.desk, book.year, ders, effective, **edits)
 
     title = f"Capacity terms of {ders[0].name if len(ders) == 1 else counted(len(ders), 'DER')}"
     dialog = FormDialog(console, title, "Save", save)
@@ -124,7 +126,7 @@ def open_comparison(console: Console, book: CapacityLedger, der: Der) -> None:
         width=1000,
     )
     for regime in sorted(AccreditationRegime, key=lambda regime: regime is not book.regime):
-        options = valuing.options_for(book, der, regime)
+        options = accreditation.options_for(book, der, regime)
         best_kw = max(option.value.ucap_kw for option in options)
         in_force = regime is book.regime
         dialog.body.addWidget(

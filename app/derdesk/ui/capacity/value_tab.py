@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 
-from derdesk.desk.capacity.valuing import valuation
+from derdesk.desk.capacity.accreditation import value_aggregation
 from derdesk.market.capacity.accreditation import AccreditationRegime, DerCapacityValue
 from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.labels import label as label_of
@@ -72,8 +72,8 @@ _DERS: list[Column[_DerRow]] = [
 def _totals(book: CapacityLedger) -> list[_Total]:
     totals = []
     for aggregation in book.aggregations.values():
-        holder, in_force = book.holder_of(aggregation.id), valuation(book, aggregation)
-        valued = (valuation(book, aggregation, regime) for regime in AccreditationRegime)
+        holder, in_force = book.holder_of(aggregation.id), value_aggregation(book, aggregation)
+        valued = (value_aggregation(book, aggregation, regime) for regime in AccreditationRegime)
         ucap_kw = {found.regime: None if found.unknown else found.ucap_kw for found in valued}
         resource = holder.name if holder else ""
         totals.append(_Total(in_force.aggregation, resource, in_force.day, ucap_kw))
@@ -125,7 +125,7 @@ class ValueTab(TabPage[CapacityLedger]):
 
         def rows() -> list[_DerRow]:
             columns = (
-                [valuation(book, total.aggregation, regime).values for regime in AccreditationRegime]
+                [value_aggregation(book, total.aggregation, regime).values for regime in AccreditationRegime]
                 if total
                 else []
             )

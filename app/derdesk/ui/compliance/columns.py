@@ -1,8 +1,8 @@
 """The columns of the Compliance screen's tables."""
 
 from derdesk.base.wording import dollars
-from derdesk.desk.compliance.record import Record, Site, Version
-from derdesk.desk.compliance.reviewing import Happening
+from derdesk.desk.compliance.record import ComplianceLocation, ComplianceRecord, UploadVersion
+from derdesk.desk.compliance.review import TimelineEntry
 from derdesk.market.clock import operating_day, show_instant, show_time
 from derdesk.market.compliance.measure import CalculationStep, ComplianceVerdict
 from derdesk.market.compliance.money import MoneyRow
@@ -14,18 +14,20 @@ from derdesk.market.reserves.batch_load import BatchLoadCriterion
 from derdesk.ui.compliance import looks
 from derdesk.ui.widgets.table_model import Column
 
-_AGGREGATION: Column[Record] = Column("Aggregation", lambda r: r.event.name, stretch=True)
-_KIND: Column[Record] = Column("Event", lambda r: r.event.kind.label, text=lambda r: r.program.short_name)
-_WHEN: Column[Record] = Column(
+_AGGREGATION: Column[ComplianceRecord] = Column("Aggregation", lambda r: r.event.name, stretch=True)
+_KIND: Column[ComplianceRecord] = Column(
+    "Event", lambda r: r.event.kind.label, text=lambda r: r.program.short_name
+)
+_WHEN: Column[ComplianceRecord] = Column(
     "When",
     lambda r: r.event.measured_from,
     text=lambda r: looks.span_text(r.event, operating_day(r.assessed_at)),
 )
-_VERDICT: Column[Record] = Column(
+_VERDICT: Column[ComplianceRecord] = Column(
     "Verdict", looks.verdict_text, tone=lambda r: looks.verdict_tone(r.verdict), tip=lambda r: r.sentence
 )
 
-QUEUE: list[Column[Record]] = [
+QUEUE: list[Column[ComplianceRecord]] = [
     Column("Due", lambda r: r.due_day, text=looks.due_text, tone=looks.due_tone),
     _AGGREGATION,
     _KIND,
@@ -38,7 +40,7 @@ QUEUE: list[Column[Record]] = [
     Column("Needed", lambda r: r.requirement.kw, "kW", 0, tip=lambda r: f"From {r.requirement.source}"),
 ]
 
-TO_UPLOAD: list[Column[Record]] = [
+TO_UPLOAD: list[Column[ComplianceRecord]] = [
     _AGGREGATION,
     _KIND,
     _WHEN,
@@ -48,21 +50,21 @@ TO_UPLOAD: list[Column[Record]] = [
     Column("Version", lambda r: len(r.versions) + 1, decimals=0),
 ]
 
-_SITE: list[Column[Site]] = [
+_SITE: list[Column[ComplianceLocation]] = [
     Column("Location", lambda s: s.name, stretch=True),
     Column("Account", lambda s: s.account),
 ]
-SHARES: list[Column[Site]] = [
+SHARES: list[Column[ComplianceLocation]] = [
     *_SITE,
     Column("Reduction", lambda s: s.reduction_kw, "kW", 1),
     Column("Share", lambda s: s.share_percent, "%", 1),
 ]
-SITE_VERDICTS: Column[Site] = Column(
+SITE_VERDICTS: Column[ComplianceLocation] = Column(
     "Verdict",
     looks.failures_text,
     tone=lambda s: "error" if ComplianceVerdict.FAIL in s.verdicts.values() else "",
 )
-GAPS: list[Column[Site]] = [
+GAPS: list[Column[ComplianceLocation]] = [
     *_SITE,
     Column(
         "Missing",
@@ -92,7 +94,7 @@ MONEY: list[Column[MoneyRow]] = [
     ),
 ]
 
-VERSIONS: list[Column[Version]] = [
+VERSIONS: list[Column[UploadVersion]] = [
     Column("Version", lambda v: v.number, decimals=0),
     Column("Queued", lambda v: v.message.queued_at, stretch=True),
     Column("Readings", lambda v: v.upload.readings, decimals=0),
@@ -112,7 +114,7 @@ PROBLEMS: list[Column[UploadProblem]] = [
     Column("DR Hub said", lambda p: p.text, tone=lambda p: "error" if p.is_error else "", stretch=True),
 ]
 
-TIMELINE: list[Column[Happening]] = [
+TIMELINE: list[Column[TimelineEntry]] = [
     Column("When", lambda h: h.at, text=lambda h: show_instant(h.at)),
     Column("What", lambda h: h.what, stretch=True),
 ]

@@ -1,7 +1,7 @@
 """Enter an event by hand, or correct one."""
 
-from derdesk.desk.events.entering import Entry, add_event, change_event
-from derdesk.desk.merging import merged
+from derdesk.desk.events.manual_entry import ManualEventEntry, add_event, change_event
+from derdesk.desk.form_merge import merge_edits
 from derdesk.desk.queries.events import event_by_id
 from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.alerts import Link
@@ -29,9 +29,9 @@ def open_new_event(console: Console) -> None:
     console.fetch(console, lambda: aggregations(console.desk), show)
 
 
-def _entry_of(event: Event) -> Entry:
+def _entry_of(event: Event) -> ManualEventEntry:
     notified_at = event.notified_at if event.notified_at < event.start else None
-    return Entry(
+    return ManualEventEntry(
         start=event.start, end=event.end, notified_at=notified_at, target_kw=event.target_kw, note=event.note
     )
 
@@ -85,13 +85,15 @@ class EventDialog(DoubtingDialog):
             # The form shows whole minutes: a time left alone keeps the seconds that PJM gave.
             if (stored := getattr(event, name, None)) and typed == floor_minute(stored):
                 values[name] = stored
-        entry = Entry(**{name: values[name] for name in (*times, "target_kw", "note") if name in values})
+        entry = ManualEventEntry(
+            **{name: values[name] for name in (*times, "target_kw", "note") if name in values}
+        )
         confirmed = values.get("confirmed", False)
         if event:
             with desk.transaction():
                 stored = _entry_of(event_by_id(desk, event.id))
                 return change_event(
-                    desk, event.id, merged(_entry_of(event), entry, stored), confirmed=confirmed
+                    desk, event.id, merge_edits(_entry_of(event), entry, stored), confirmed=confirmed
                 )
         return add_event(desk, values["aggregation"], values["kind"], entry, confirmed=confirmed)
 

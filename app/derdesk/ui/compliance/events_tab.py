@@ -3,8 +3,8 @@
 from derdesk.base.wording import counted
 from derdesk.desk.compliance.hub_status import refresh_records
 from derdesk.desk.desk import Desk
-from derdesk.desk.events.entering import cancel_event
-from derdesk.desk.events.polling import poll_events
+from derdesk.desk.events.manual_entry import cancel_event
+from derdesk.desk.events.poller import poll_events
 from derdesk.market.events import Event
 from derdesk.ui.compliance import columns
 from derdesk.ui.compliance.event_dialog import EventDialog, open_new_event

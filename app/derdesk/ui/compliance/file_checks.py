@@ -4,8 +4,8 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QPushButton, QWidget
 
-from derdesk.desk.compliance import verifying
-from derdesk.desk.compliance.verifying import Instruction, Qualified, Verified
+from derdesk.desk.compliance import verification
+from derdesk.desk.compliance.verification import BatchLoadCheck, EventParameters, FileVerification
 from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.clock import HOUR, MINUTE, floor_minute
 from derdesk.market.portfolio import Aggregation
@@ -70,13 +70,13 @@ class VerifyDialog(_Check):
         self.table = Table(console, "Arithmetic", columns.STEPS, compact=True, empty="")
         self._lay_out(self.table)
 
-    def _measure(self, values: Values) -> Verified:
-        called = Instruction(
+    def _measure(self, values: Values) -> FileVerification:
+        called = EventParameters(
             **{name: values[name] for name in ("program", "start", "end", "required_kw", "batch")}
         )
-        return verifying.verify_file(self.console.desk, Path(values["file"]), called, values["options"])
+        return verification.verify_file(self.console.desk, Path(values["file"]), called, values["options"])
 
-    def _show(self, verified: Verified) -> None:
+    def _show(self, verified: FileVerification) -> None:
         called, result = verified.instruction, verified.measure
         self.result_notice.say(f"{result.verdict.label}. {result.sentence}", verdict_tone(result.verdict))
         self.notice.say(" ".join(verified.warnings[:3]), "warning")
@@ -113,12 +113,12 @@ class BatchDialog(_Check):
         for key in ("file", "options"):
             self.form.set_row_visible(key, not self._source.value())
 
-    def _qualify(self, values: Values) -> Qualified:
+    def _qualify(self, values: Values) -> BatchLoadCheck:
         if values["source"]:
-            return verifying.qualify_aggregation(self.console.desk, values["source"])
-        return verifying.qualify_file(self.console.desk, Path(values["file"]), values["options"])
+            return verification.qualify_aggregation(self.console.desk, values["source"])
+        return verification.qualify_file(self.console.desk, Path(values["file"]), values["options"])
 
-    def _show(self, qualified: Qualified) -> None:
+    def _show(self, qualified: BatchLoadCheck) -> None:
         found = qualified.qualification
         self.result_notice.say(found.sentence, "ok" if found.qualifies else "warning")
         self.notice.say(" ".join(qualified.warnings[:3]), "warning")

@@ -5,7 +5,7 @@ from datetime import datetime
 
 import numpy as np
 
-from derdesk.desk.compliance.record import Record, Site
+from derdesk.desk.compliance.record import ComplianceLocation, ComplianceRecord
 from derdesk.market.clock import show_time
 from derdesk.market.compliance.measure import LoadPoint, Measure, TotalLoad, show_kw
 from derdesk.market.compliance.windows import gaps_in
@@ -46,7 +46,12 @@ class LoadPlot(Plot):
         if result.pass_line_kw is not None:
             self.level("Pass line", result.pass_line_kw)
 
-    def show_record(self, record: Record, site: Site | None = None, stopgap: TotalLoad | None = None) -> None:
+    def show_record(
+        self,
+        record: ComplianceRecord,
+        site: ComplianceLocation | None = None,
+        stopgap: TotalLoad | None = None,
+    ) -> None:
         """The registration's total, or else one location's own load."""
         event, result = record.event, record.measure
         load = (

@@ -3,7 +3,7 @@
 from datetime import date
 
 from derdesk.base.wording import listed
-from derdesk.desk.compliance.record import Record, Site
+from derdesk.desk.compliance.record import ComplianceLocation, ComplianceRecord
 from derdesk.market.clock import operating_day, show_day, show_time
 from derdesk.market.compliance.measure import ComplianceVerdict
 from derdesk.market.compliance.records import ComplianceStage
@@ -35,19 +35,19 @@ def verdict_tone(verdict: ComplianceVerdict | None) -> str:
     return _VERDICT_TONES.get(verdict, "muted") if verdict else "muted"
 
 
-def verdict_text(record: Record) -> str:
+def verdict_text(record: ComplianceRecord) -> str:
     return record.verdict.label if record.verdict else GAP
 
 
-def stage_tone(record: Record) -> str:
+def stage_tone(record: ComplianceRecord) -> str:
     return _STAGE_TONES.get(record.stage, "muted")
 
 
-def delivered_kw(record: Record) -> float | None:
+def delivered_kw(record: ComplianceRecord) -> float | None:
     return record.measure.delivered_kw if record.measure else None
 
 
-def failures_text(site: Site) -> str:
+def failures_text(site: ComplianceLocation) -> str:
     """Of the intervals in which a site is judged by itself."""
     failed = [
         show_time(start) for start, verdict in site.verdicts.items() if verdict is ComplianceVerdict.FAIL
@@ -57,7 +57,7 @@ def failures_text(site: Site) -> str:
     return listed(dict.fromkeys(verdict.label for verdict in site.verdicts.values()))
 
 
-def due_text(record: Record) -> str:
+def due_text(record: ComplianceRecord) -> str:
     day = show_day(record.due_day).rpartition(" ")[0]
     if record.is_overdue:
         return f"Overdue: {day}"
@@ -66,13 +66,13 @@ def due_text(record: Record) -> str:
     return {0: "Today", 1: "Tomorrow"}.get(_days_left(record), day)
 
 
-def due_tone(record: Record) -> str:
+def due_tone(record: ComplianceRecord) -> str:
     if record.stage.is_done or record.stage is ComplianceStage.SENT:
         return "muted"
     return "error" if _days_left(record) <= 0 else "warning" if _days_left(record) == 1 else ""
 
 
-def _days_left(record: Record) -> int:
+def _days_left(record: ComplianceRecord) -> int:
     return (record.due_day - operating_day(record.assessed_at)).days
 
 

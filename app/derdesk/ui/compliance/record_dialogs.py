@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from derdesk.desk.compliance import deciding
-from derdesk.desk.compliance.assessing import record_by_id
+from derdesk.desk.compliance import work_queue
 from derdesk.desk.compliance.evidence import pack_name, save_evidence_pack
-from derdesk.desk.compliance.record import Record
-from derdesk.desk.compliance.uploading import save_upload_file
-from derdesk.desk.merging import merged
+from derdesk.desk.compliance.record import ComplianceRecord
+from derdesk.desk.compliance.uploads import save_upload_file
+from derdesk.desk.compliance.work_queue import record_by_id
+from derdesk.desk.form_merge import merge_edits
 from derdesk.market.compliance.measure import show_kw
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.fields import ChoiceField, NumberField, TextField
@@ -16,13 +16,15 @@ from derdesk.ui.widgets.forms import FormDialog, Values
 _ASSIGNED = {None: "As the awards on file say", True: "Yes: measure it", False: "No: it is energy only"}
 
 
-def open_assignment(console: Console, record: Record) -> None:
+def open_assignment(console: Console, record: ComplianceRecord) -> None:
     known, requirement = record.particulars, record.requirement
 
     def save(values: Values) -> None:
         with console.desk.transaction():
-            kept = merged(known, replace(known, **values), record_by_id(console.desk, record.id).particulars)
-            deciding.set_assignment(console.desk, record.id, kept.required_kw, kept.assigned)
+            kept = merge_edits(
+                known, replace(known, **values), record_by_id(console.desk, record.id).particulars
+            )
+            work_queue.set_assignment(console.desk, record.id, kept.required_kw, kept.assigned)
 
     dialog = FormDialog(
         console,
@@ -42,12 +44,12 @@ def open_assignment(console: Console, record: Record) -> None:
     dialog.open()
 
 
-def open_closing(console: Console, record: Record) -> None:
+def open_closing(console: Console, record: ComplianceRecord) -> None:
     dialog = FormDialog(
         console,
         "Close this record?",
         "Close record",
-        lambda values: deciding.close_record(console.desk, record.id, values["reason"]),
+        lambda values: work_queue.close_record(console.desk, record.id, values["reason"]),
         intro=f"{record.title}. It leaves the queue and Today, and nothing is sent. You can reopen it.",
         width=540,
     )
@@ -55,11 +57,11 @@ def open_closing(console: Console, record: Record) -> None:
     dialog.open()
 
 
-def reopen(console: Console, record: Record) -> None:
-    console.act("Reopening", lambda _: deciding.reopen_record(console.desk, record.id))
+def reopen(console: Console, record: ComplianceRecord) -> None:
+    console.act("Reopening", lambda _: work_queue.reopen_record(console.desk, record.id))
 
 
-def save_evidence(console: Console, record: Record) -> None:
+def save_evidence(console: Console, record: ComplianceRecord) -> None:
     if path := console.choose_save("Save the evidence pack", pack_name(record), "ZIP (*.zip)"):
         console.act(
             "Making the evidence pack",
@@ -68,7 +70,7 @@ def save_evidence(console: Console, record: Record) -> None:
         )
 
 
-def save_for_browser(console: Console, record: Record) -> None:
+def save_for_browser(console: Console, record: ComplianceRecord) -> None:
     ending, template = ("csv", "PJM's template (*.csv);;") if record.fits_template else ("xml", "")
     name = f"{record.event.name} {record.event.day} {record.data_name}.{ending}"
     console.save_file(

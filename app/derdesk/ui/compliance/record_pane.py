@@ -8,8 +8,8 @@ from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QMenu, QTabWidget
 
 from derdesk.base.wording import dollars
-from derdesk.desk.compliance.record import Record
-from derdesk.desk.compliance.reviewing import Review
+from derdesk.desk.compliance.record import ComplianceRecord
+from derdesk.desk.compliance.review import ComplianceReview
 from derdesk.market.compliance.measure import ComplianceVerdict
 from derdesk.market.compliance.records import ComplianceStage
 from derdesk.ui.compliance import columns, looks, record_dialogs
@@ -36,7 +36,7 @@ from derdesk.ui.widgets.table import Table
 
 _UPLOAD, _ASKED, _CHANGE = "Upload this record…", "Set the assignment…", "Change the event's times…"
 _SAVE, _CLOSE, _REOPEN = "Save for DR Hub's page…", "Close the record…", "Reopen the record"
-_STEPS: dict[str, Callable[[Console, Record], object]] = {
+_STEPS: dict[str, Callable[[Console, ComplianceRecord], object]] = {
     _UPLOAD: lambda console, record: UploadDialog(console, [record]).open(),
     _ASKED: record_dialogs.open_assignment,
     _CHANGE: lambda console, record: EventDialog(console, record.event).open(),
@@ -51,7 +51,7 @@ class RecordPane(Card):
     def __init__(self, console: Console) -> None:
         super().__init__("Record")
         self._console = console
-        self.review: Review | None = None
+        self.review: ComplianceReview | None = None
         self.verdict, self.cost = Badge(), Badge()
         self.header.insertWidget(1, self.verdict)
         self.header.insertWidget(2, self.cost)
@@ -92,7 +92,7 @@ class RecordPane(Card):
             tabs.addTab(panel(page, top=4), title)
         return tabs
 
-    def show_review(self, review: Review) -> None:
+    def show_review(self, review: ComplianceReview) -> None:
         before, self.review = self.review, review
         record = review.record
         if before is None or before.record.id != record.id:
@@ -106,7 +106,7 @@ class RecordPane(Card):
             self.tabs.setCurrentIndex(_LOCATIONS_TAB)
         self._draw()
 
-    def _say(self, review: Review) -> None:
+    def _say(self, review: ComplianceReview) -> None:
         record, cost = review.record, review.money.cost
         self.title.setText(record.event.title)
         self.verdict.say(
@@ -121,7 +121,7 @@ class RecordPane(Card):
         self.cautions.setText(" ".join(record.cautions))
         self.cautions.setVisible(bool(record.cautions))
 
-    def _fill_tables(self, review: Review) -> None:
+    def _fill_tables(self, review: ComplianceReview) -> None:
         record = review.record
         sites = sorted(record.sites, key=lambda site: (-site.missing, -(site.reduction_kw or 0)))
         shown = columns.SHARES if not record.missing else columns.GAPS
@@ -148,7 +148,7 @@ class RecordPane(Card):
         self.problems.setVisible(bool(review.problems))
         self.timeline.set_records(review.timeline)
 
-    def _enable(self, record: Record) -> None:
+    def _enable(self, record: ComplianceRecord) -> None:
         read_only, is_closed = self._console.locked, record.stage is ComplianceStage.CLOSED
         self._check.setVisible(record.assigned is None or bool(record.stand_in))
         disable_because(self._check, read_only)
@@ -179,6 +179,6 @@ class RecordPane(Card):
             if problem.at:
                 self.plot.span("Refused", problem.at.timestamp(), problem.at.timestamp() + 60, "error")
 
-    def _run(self, step: Callable[[Console, Record], object]) -> None:
+    def _run(self, step: Callable[[Console, ComplianceRecord], object]) -> None:
         if self.review:
             step(self._console, self.review.record)

@@ -5,10 +5,10 @@ from pathlib import Path
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QStackedWidget, QTabWidget
 
-from derdesk.desk.compliance.assessing import work_queue
 from derdesk.desk.compliance.deadlines import export_deadlines
-from derdesk.desk.compliance.record import Record
-from derdesk.desk.compliance.reviewing import Review, review
+from derdesk.desk.compliance.record import ComplianceRecord
+from derdesk.desk.compliance.review import ComplianceReview, review_record
+from derdesk.desk.compliance.work_queue import work_queue
 from derdesk.desk.queries.events import all_events
 from derdesk.market.alerts import LinkTarget
 from derdesk.market.compliance.records import ComplianceStage
@@ -48,7 +48,7 @@ class ComplianceScreen(Screen):
         super().__init__(console, title)
         self._target: LinkTarget = {}
         self._build_toolbar()
-        self.queue: Table[Record] = Table(
+        self.queue: Table[ComplianceRecord] = Table(
             console, "Work queue", columns.QUEUE, key=lambda r: r.id, compact=True
         )
         self.queue.selection_changed.connect(self._load_review)
@@ -119,7 +119,7 @@ class ComplianceScreen(Screen):
             uploading.import_and_upload(self.console, paths)
         return not self.desk.read_only
 
-    def _show(self, found: tuple[list[Record], list[Event]]) -> None:
+    def _show(self, found: tuple[list[ComplianceRecord], list[Event]]) -> None:
         records, events = found
         self.queue.set_records(records)
         self.events.show_events(events)
@@ -146,7 +146,7 @@ class ComplianceScreen(Screen):
         if target.get("do") == "upload" and not self.console.locked:
             uploading.upload_ready(self.console)
 
-    def _enable(self, records: list[Record]) -> None:
+    def _enable(self, records: list[ComplianceRecord]) -> None:
         ready = sum(record.can_go for record in records)
         self._upload.setText(f"Upload {ready} ready…" if ready else "Upload…")
         none_ready = "No record is complete and unsent. Import the meter data first."
@@ -159,9 +159,9 @@ class ComplianceScreen(Screen):
 
     def _load_review(self) -> None:
         if record := self.queue.current():
-            self.console.fetch(self, lambda: review(self.desk, record.id), self._show_review)
+            self.console.fetch(self, lambda: review_record(self.desk, record.id), self._show_review)
 
-    def _show_review(self, reviewed: Review) -> None:
+    def _show_review(self, reviewed: ComplianceReview) -> None:
         if (record := self.queue.current()) and record.id == reviewed.record.id:
             self.pane.show_review(reviewed)
 

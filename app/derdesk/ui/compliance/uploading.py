@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from derdesk.base.wording import counted, listed
-from derdesk.desk.compliance.assessing import work_queue
-from derdesk.desk.compliance.record import Record, oversized_warning
-from derdesk.desk.compliance.uploading import Uploaded, upload_records
+from derdesk.desk.compliance.record import ComplianceRecord, oversized_warning
+from derdesk.desk.compliance.uploads import ComplianceUploadResult, upload_records
+from derdesk.desk.compliance.work_queue import work_queue
 from derdesk.market.alerts import Link
 from derdesk.market.compliance.measure import ComplianceVerdict
 from derdesk.market.compliance.records import ComplianceStage
@@ -45,7 +45,7 @@ def import_and_upload(console: Console, paths: list[Path]) -> None:
 def upload_ready(console: Console) -> None:
     """Offer every record that is complete, and say what holds the others up."""
 
-    def offer(records: list[Record]) -> None:
+    def offer(records: list[ComplianceRecord]) -> None:
         ready = [record for record in records if record.can_go]
         held_up = [
             record
@@ -70,7 +70,9 @@ def upload_ready(console: Console) -> None:
 class UploadDialog(Dialog):
     """What is about to go, with the verdict and plot of the record selected."""
 
-    def __init__(self, console: Console, records: Sequence[Record], held_up: Sequence[Record] = ()) -> None:
+    def __init__(
+        self, console: Console, records: Sequence[ComplianceRecord], held_up: Sequence[ComplianceRecord] = ()
+    ) -> None:
         where = _WHERE.get(console.desk.pjm.environment or "", "the outbox, until there is a connection")
         super().__init__(
             console.window, f"Upload {counted(len(records), 'record')} to {where}?", "Upload", width=900
@@ -102,8 +104,10 @@ class UploadDialog(Dialog):
         )
 
 
-def _remarks(records: Sequence[Record], held_up: Sequence[Record]) -> list[tuple[str, str]]:
-    def names(among: Sequence[Record]) -> str:
+def _remarks(
+    records: Sequence[ComplianceRecord], held_up: Sequence[ComplianceRecord]
+) -> list[tuple[str, str]]:
+    def names(among: Sequence[ComplianceRecord]) -> str:
         return listed((record.event.title for record in among), 3)
 
     remarks = []
@@ -130,7 +134,7 @@ def _remarks(records: Sequence[Record], held_up: Sequence[Record]) -> list[tuple
     return remarks
 
 
-def _report(console: Console, uploaded: Uploaded) -> None:
+def _report(console: Console, uploaded: ComplianceUploadResult) -> None:
     records = uploaded.records
     troubled = [
         record for record in records if record.stage not in (ComplianceStage.CONFIRMED, ComplianceStage.SENT)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from PySide6.QtCore import QTimer, Signal
 
-from derdesk.desk.live.charts import LONGEST, Backdrop, Chart, Stretch, Trace
+from derdesk.desk.live.charts import LONGEST, ChartBackdrop, ChartSpan, ChartTrace, LiveChartData
 from derdesk.market.clock import DAY, HOUR, MINUTE
 from derdesk.market.offers.awards import PRODUCT_TITLES, AwardProduct
 from derdesk.market.readings import Floats
@@ -27,7 +27,7 @@ SPANS = {
 }
 # In place of a span: from just before the event that is running, to its deadline or the present.
 THIS_EVENT = timedelta(0)
-ReadChart = Callable[[datetime, datetime], Chart]
+ReadChart = Callable[[datetime, datetime], LiveChartData]
 
 # A little of the future shows what is coming: the next hour's band, an override.
 _AHEAD = 0.08
@@ -41,10 +41,12 @@ _MOST_WIDE_LINES = 3
 _AWARD_COLOURS = {AwardProduct.ENERGY: 2, AwardProduct.SR: 3, AwardProduct.SECR: 5}
 
 
-def _lines(chart: Chart) -> list[tuple[Trace, Colour, bool]]:
+def _lines(chart: LiveChartData) -> list[tuple[ChartTrace, Colour, bool]]:
     """Each trace that has a value, with its colour and whether it is dashed."""
     good = [trace for trace in chart.traces if not trace.doubtful]
-    lines: list[tuple[Trace, Colour, bool]] = [(trace, number, False) for number, trace in enumerate(good)]
+    lines: list[tuple[ChartTrace, Colour, bool]] = [
+        (trace, number, False) for number, trace in enumerate(good)
+    ]
     lines += [(trace, "warning", True) for trace in chart.traces if trace.doubtful]
     lines += [(trace, 1, True) for trace in chart.asked]
     return [line for line in lines if np.isfinite(line[0].values).any()]
@@ -77,7 +79,7 @@ class LiveChart(Plot):
         self._fetched_s = 0.0
         self.length = HOUR
         self.event_period: tuple[datetime, datetime] | None = None
-        self.chart: Chart | None = None
+        self.chart: LiveChartData | None = None
         self._layout: object = None
         self._curves: list[Any] = []
         self._pan_timer = QTimer(self, singleShot=True, interval=_PAN_SETTLES_MS)
@@ -124,7 +126,7 @@ class LiveChart(Plot):
             self._fetched_s, period = time.monotonic(), self._period()
             self._console.fetch(self, lambda: read(*period), self.draw)
 
-    def draw(self, chart: Chart) -> None:
+    def draw(self, chart: LiveChartData) -> None:
         """Making pyqtgraph's items is slow, so they are kept while only the traces' values change."""
         lines = _lines(chart)
         is_crowded = len(lines) > _MOST_WIDE_LINES
@@ -151,7 +153,7 @@ class LiveChart(Plot):
             self.item.setXRange(chart.start.timestamp(), chart.end.timestamp(), padding=0)
         self._fit_height(chart)
 
-    def _add_line(self, trace: Trace, colour: Colour, dashed: bool, stroke: Stroke) -> Any:
+    def _add_line(self, trace: ChartTrace, colour: Colour, dashed: bool, stroke: Stroke) -> Any:
         """`draw` gives it its values."""
         curve = self.line(trace.name, [0], [0], colour, dashed=dashed)
         if stroke.width == 1:
@@ -161,10 +163,10 @@ class LiveChart(Plot):
             self._repaints[-1]()
         return curve
 
-    def _shade(self, stretch: Stretch, colour: Colour) -> None:
+    def _shade(self, stretch: ChartSpan, colour: Colour) -> None:
         self.span(stretch.name, stretch.start.timestamp(), stretch.end.timestamp(), colour)
 
-    def _draw_backdrop(self, backdrop: Backdrop) -> None:
+    def _draw_backdrop(self, backdrop: ChartBackdrop) -> None:
         self.band("Eco band", backdrop.edges_s, backdrop.eco_min_mw, backdrop.eco_max_mw, 7)
         self.band("Regulation award", backdrop.edges_s, *backdrop.regulation_range_mw, 6)
         for product, colour in _AWARD_COLOURS.items():
@@ -181,7 +183,7 @@ class LiveChart(Plot):
             levels = np.array([mw for level in own for mw in (level.mw, np.nan)], float)[:-1]
             self.steps(name, edges, levels, "error" if name == "EDC limit" else 4)
 
-    def _fit_height(self, chart: Chart) -> None:
+    def _fit_height(self, chart: LiveChartData) -> None:
         """Set once here, because pyqtgraph's own auto-range works it out again for every item added."""
         backdrop = chart.backdrop
         shown = np.concatenate(

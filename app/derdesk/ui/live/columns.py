@@ -1,6 +1,6 @@
 """Columns and tones that the live tables share."""
 
-from derdesk.desk.live.overview import AggregationRow
+from derdesk.desk.live.overview import LiveAggregationRow
 from derdesk.market.display import GAP
 from derdesk.market.telemetry.samples import Quality
 from derdesk.market.telemetry.snapshot import FeedHealth
@@ -9,7 +9,7 @@ from derdesk.ui.widgets.table_model import Column
 QUALITY_TONES = {Quality.GOOD: "", Quality.MANUAL: "info", Quality.STALE: "warning", Quality.BAD: "error"}
 
 
-def quality_tone(row: AggregationRow) -> str:
+def quality_tone(row: LiveAggregationRow) -> str:
     return (
         QUALITY_TONES[row.value.quality]
         if row.value and row.has_telemetry and not row.value.waiting
@@ -23,21 +23,21 @@ def health_tone(health: FeedHealth | None) -> str:
     return "" if not health.problem else "warning" if health.connected else "error"
 
 
-def _name(row: AggregationRow) -> str:
+def _name(row: LiveAggregationRow) -> str:
     return f"▲ {row.aggregation.name}" if row.events else row.aggregation.name
 
 
-def _band(row: AggregationRow) -> str:
+def _band(row: LiveAggregationRow) -> str:
     """Regulation may take it outside its eco range."""
     regulation = f", reg. {row.regulation_kw / 1000:.1f}" if row.regulation_kw else ""
     return f"{row.band.eco_min_mw:.1f} to {row.band.eco_max_mw:.1f}{regulation}" if row.band else GAP
 
 
-def _reporting(row: AggregationRow) -> str:
+def _reporting(row: LiveAggregationRow) -> str:
     return f"{row.value.reporting:,}/{row.value.expected:,}" if row.value and row.has_telemetry else GAP
 
 
-NAME = Column[AggregationRow](
+NAME = Column[LiveAggregationRow](
     "Aggregation",
     lambda row: row.aggregation.name,
     text=_name,
@@ -45,11 +45,13 @@ NAME = Column[AggregationRow](
     tip=lambda row: ": ".join([row.aggregation.name, *row.events]),
     stretch=True,
 )
-MW = Column[AggregationRow]("MW", lambda row: row.mw, decimals=2, tone=quality_tone)
-BAND = Column[AggregationRow]("Eco range", lambda row: row.band and row.band.eco_max_mw, "MW", 1, text=_band)
-QUALITY = Column[AggregationRow](
+MW = Column[LiveAggregationRow]("MW", lambda row: row.mw, decimals=2, tone=quality_tone)
+BAND = Column[LiveAggregationRow](
+    "Eco range", lambda row: row.band and row.band.eco_max_mw, "MW", 1, text=_band
+)
+QUALITY = Column[LiveAggregationRow](
     "Quality", lambda row: row.state, tone=quality_tone, tip=lambda row: row.reason
 )
-REPORTING = Column[AggregationRow](
+REPORTING = Column[LiveAggregationRow](
     "Sites", lambda row: row.value and row.value.reporting, decimals=0, text=_reporting, tone=quality_tone
 )

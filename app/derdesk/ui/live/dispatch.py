@@ -5,8 +5,15 @@ from collections.abc import Sequence
 from PySide6.QtWidgets import QVBoxLayout
 
 from derdesk.base.errors import InputError
-from derdesk.desk.live.dispatching import Plan, Share, end_order, give_order, plan_dispatch, set_armed
-from derdesk.desk.live.overview import AggregationRow
+from derdesk.desk.live.dispatch import (
+    DerSetpoint,
+    DispatchPlan,
+    end_order,
+    give_order,
+    plan_dispatch,
+    set_armed,
+)
+from derdesk.desk.live.overview import LiveAggregationRow
 from derdesk.market.telemetry.dispatch import OPERATORS_ORDER
 from derdesk.ui.console import Console, explain
 from derdesk.ui.live.pulse import LivePanel
@@ -17,7 +24,7 @@ from derdesk.ui.widgets.messages import confirm
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
-_COLUMNS: Sequence[Column[Share]] = (
+_COLUMNS: Sequence[Column[DerSetpoint]] = (
     Column("DER", lambda share: share.der.name, stretch=True),
     Column("Cost", lambda share: share.der.cost_per_mwh, "$/MWh", 2),
     Column("Available", lambda share: share.available_kw, "kW", 1),
@@ -31,7 +38,7 @@ _COLUMNS: Sequence[Column[Share]] = (
 )
 
 
-def _share_table(console: Console) -> Table[Share]:
+def _share_table(console: Console) -> Table[DerSetpoint]:
     table = Table(console, "Setpoints", _COLUMNS, key=lambda share: share.der.id, empty="", compact=True)
     table.setMinimumHeight(80)
     return table
@@ -40,8 +47,8 @@ def _share_table(console: Console) -> Table[Share]:
 class DispatchPanel(LivePanel):
     def __init__(self, console: Console) -> None:
         super().__init__(console, 2000, offset_ms=500)
-        self._row: AggregationRow | None = None
-        self.plan: Plan | None = None
+        self._row: LiveAggregationRow | None = None
+        self.plan: DispatchPlan | None = None
         self.summary = label(wrap=True)
         self.table = _share_table(console)
         self._arm = button("Arm control…", self._arm_or_disarm)
@@ -51,7 +58,7 @@ class DispatchPanel(LivePanel):
         self.console.allow(self._arm)
         self.console.allow(self._order)
 
-    def show_row(self, shown: AggregationRow | None) -> None:
+    def show_row(self, shown: LiveAggregationRow | None) -> None:
         before, self._row = self._row, shown
         if shown is None:
             return
@@ -75,7 +82,7 @@ class DispatchPanel(LivePanel):
     def _has_order(self) -> bool:
         return bool(self._row and self._row.instruction and self._row.instruction.reason == OPERATORS_ORDER)
 
-    def _show(self, plan: Plan) -> None:
+    def _show(self, plan: DispatchPlan) -> None:
         if self._row and plan.aggregation.id == self._row.aggregation.id:
             self.plan = plan
             self.table.set_records(plan.all_shares)
@@ -166,7 +173,7 @@ class OrderDialog(FormDialog):
             self, lambda: plan_dispatch(desk, self._name, target_kw), self._show, failed=self._failed
         )
 
-    def _show(self, plan: Plan) -> None:
+    def _show(self, plan: DispatchPlan) -> None:
         self.table.set_records(plan.shares)
         short = f"The DERs can give only {plan.total_kw:,.0f} kW." if plan.short_kw >= 0.5 else ""
         self.notice.say(short, "warning")

@@ -1,7 +1,7 @@
 """Saves a site's, an aggregation's or the fleet's telemetry history."""
 
 from derdesk.base.errors import InputError
-from derdesk.desk.live.exporting import HistoryRow, export_history, history_rows
+from derdesk.desk.live.history import HistoryRow, export_history, history_rows
 from derdesk.market.clock import DAY, MINUTE
 from derdesk.ui.console import SHEETS, Console
 from derdesk.ui.widgets.fields import ChoiceField, InstantField

@@ -5,14 +5,14 @@ from collections.abc import Callable
 from PySide6.QtWidgets import QWidget
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.live.in_control import describe_duties
+from derdesk.desk.live.status import describe_control_duties
 from derdesk.ui.widgets.basics import Notice, button
 from derdesk.ui.widgets.messages import Dialog
 
 
 def release_warnings(desk: Desk) -> list[Notice]:
     """For a dialog that asks already. Empty if nothing would be released."""
-    if not (duties := describe_duties(desk)):
+    if not (duties := describe_control_duties(desk)):
         return []
     text = (
         f"This window is in control of {duties}. Going on hands every site back to its own control, "

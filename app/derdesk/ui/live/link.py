@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QStackedLayout
 
 from derdesk.base.wording import counted
 from derdesk.desk.desk import Desk
-from derdesk.desk.live import link
+from derdesk.desk.live import link_settings
 from derdesk.desk.live.overview import connection_state
 from derdesk.desk.live.picture import live_picture
 from derdesk.desk.queries.portfolio import aggregation_by_id, aggregations
@@ -47,8 +47,10 @@ class _Reading:
 
 
 def _read(desk: Desk) -> _Reading:
-    points = [(point, aggregation_by_id(desk, point.aggregation_id).name) for point in link.point_map(desk)]
-    return _Reading(link.link_settings(desk), live_picture(desk).masters, points, aggregations(desk))
+    points = [
+        (point, aggregation_by_id(desk, point.aggregation_id).name) for point in link_settings.point_map(desk)
+    ]
+    return _Reading(link_settings.link_settings(desk), live_picture(desk).masters, points, aggregations(desk))
 
 
 class LinkPanel(LivePanel):
@@ -116,7 +118,7 @@ class LinkPanel(LivePanel):
     def _add_missing(self) -> None:
         self.console.act(
             "Adding points",
-            lambda _: link.add_missing_points(self.desk),
+            lambda _: link_settings.add_missing_points(self.desk),
             lambda added: self.console.notify(f"Added {counted(added, 'point')}"),
         )
 
@@ -130,7 +132,7 @@ class LinkPanel(LivePanel):
             f"Remove {counted(len(points), 'point')}?",
             "PJM's masters will no longer be able to read or set them.",
             "Remove",
-            lambda: self.console.act("Removing", lambda _: link.remove_points(self.desk, points)),
+            lambda: self.console.act("Removing", lambda _: link_settings.remove_points(self.desk, points)),
         )
 
     def _ask_to_turn_off(self) -> None:
@@ -140,5 +142,7 @@ class LinkPanel(LivePanel):
             "Turn the link off?",
             "PJM will get no telemetry from this desk, and cannot send assignments. The point map is kept.",
             "Turn off",
-            lambda: self.console.act("Turning the link off", lambda _: link.save_link(self.desk, off)),
+            lambda: self.console.act(
+                "Turning the link off", lambda _: link_settings.save_link(self.desk, off)
+            ),
         )

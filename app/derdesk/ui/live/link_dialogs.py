@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from derdesk.desk.live.link import save_link, set_point
+from derdesk.desk.live.link_settings import save_link, set_point
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.telemetry.points import (
     KIND_TITLES,

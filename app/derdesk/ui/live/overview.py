@@ -5,7 +5,7 @@ from functools import partial
 from PySide6.QtWidgets import QVBoxLayout
 
 from derdesk.desk.live.charts import supply_chart
-from derdesk.desk.live.overview import AggregationRow, aggregation_rows
+from derdesk.desk.live.overview import LiveAggregationRow, aggregation_rows
 from derdesk.market.alerts import Link
 from derdesk.market.telemetry.aggregate import fleet_kw
 from derdesk.ui.console import Console
@@ -50,13 +50,13 @@ class FleetOverview(LivePanel):
     def reload_table(self) -> None:
         self.console.fetch(self, lambda: aggregation_rows(self.desk), self._show)
 
-    def _show(self, rows: list[AggregationRow]) -> None:
+    def _show(self, rows: list[LiveAggregationRow]) -> None:
         self.table.set_records(rows)
         paused = "Plot paused: double-click it to resume" if self.plot.is_paused else ""
         self.total.setText(paused or fleet_total(rows))
 
 
-def fleet_total(rows: list[AggregationRow]) -> str:
+def fleet_total(rows: list[LiveAggregationRow]) -> str:
     """`4.20 MW`, saying so if part of the fleet is missing from it."""
     kw = fleet_kw(row.value for row in rows if row.value)
     is_partial = any(row.value and row.value.reporting < row.value.expected for row in rows)

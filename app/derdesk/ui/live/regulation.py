@@ -9,11 +9,17 @@ from PySide6.QtWidgets import QStackedLayout
 
 from derdesk.base.wording import listed
 from derdesk.desk.desk import Desk
-from derdesk.desk.live import groups
+from derdesk.desk.form_merge import require_unchanged
+from derdesk.desk.live import regulation
 from derdesk.desk.live.charts import regulation_chart
-from derdesk.desk.merging import require_unchanged
 from derdesk.desk.queries.portfolio import aggregations
-from derdesk.desk.queries.regulation import Group, group_of, performance_groups, rolling_score, scored_hours
+from derdesk.desk.queries.regulation import (
+    PerformanceGroup,
+    group_of,
+    performance_groups,
+    rolling_score,
+    scored_hours,
+)
 from derdesk.market.clock import HOUR, day_bounds, hour_at
 from derdesk.market.portfolio import Aggregation, Market
 from derdesk.market.telemetry.regulation import ScoredHour, describe_score
@@ -55,7 +61,7 @@ class _Reading:
     regulating: list[Aggregation]
     shown: Aggregation | None = None
     hours: Sequence[Judged] = ()
-    group: Group | None = None
+    group: PerformanceGroup | None = None
     summary: str = ""
     is_at_risk: bool = False
 
@@ -72,7 +78,7 @@ def _read(desk: Desk, name: str | None, day: date) -> _Reading:
     ]
     summary = "No rolling score yet." if rolling is None else f"Rolling score {rolling:.2f}."
     if group:
-        summary += f" Scored in {group.name}: {listed(groups.member_names(desk, group), 3)}."
+        summary += f" Scored in {group.name}: {listed(regulation.member_names(desk, group), 3)}."
     is_at_risk = rolling is not None and rolling < rules.number("regulation.disqualifying_score")
     return _Reading(regulating, shown, hours, group, summary, is_at_risk)
 
@@ -161,9 +167,9 @@ class RegulationPanel(LivePanel):
 
         def store(values: Values) -> str:
             if group and not values["members"]:
-                groups.remove_group(desk, group.name)
+                regulation.remove_performance_group(desk, group.name)
                 return f"Dissolved {group.name}"
-            saved = groups.save_group(
+            saved = regulation.save_performance_group(
                 desk, values["name"], values["members"], replaces=group.name if group else ""
             )
             return f"Saved {saved.name}. {saved.basis}."

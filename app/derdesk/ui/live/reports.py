@@ -11,7 +11,7 @@ from derdesk.base.progress import Progress
 from derdesk.base.wording import listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.live import reports
-from derdesk.desk.live.reports import OUTAGE_TITLES, VERDICT_TITLES, AccuracyRow, OutageRow, ScanRow
+from derdesk.desk.live.reports import OUTAGE_TITLES, VERDICT_TITLES, AccuracyRow, ScanRow, TelemetryOutageRow
 from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.clock import day_bounds, show_instant
 from derdesk.ui.console import Console, explain
@@ -78,17 +78,19 @@ _REPORTS = {
         "A site's outage runs from its last sample to its next.",
         lambda desk, start, end, *_: reports.outage_report(desk, start, end),
         (
-            Column[OutageRow]("What", lambda each: OUTAGE_TITLES[each.kind]),
-            Column[OutageRow]("Name", lambda each: each.name, stretch=True),
-            Column[OutageRow]("Account", lambda each: each.account),
-            Column[OutageRow]("Began", lambda each: each.start, text=lambda each: _second(each.start)),
-            Column[OutageRow](
+            Column[TelemetryOutageRow]("What", lambda each: OUTAGE_TITLES[each.kind]),
+            Column[TelemetryOutageRow]("Name", lambda each: each.name, stretch=True),
+            Column[TelemetryOutageRow]("Account", lambda each: each.account),
+            Column[TelemetryOutageRow](
+                "Began", lambda each: each.start, text=lambda each: _second(each.start)
+            ),
+            Column[TelemetryOutageRow](
                 "Ended",
                 lambda each: each.end,
                 text=lambda each: _second(each.end),
                 tone=lambda each: "" if each.end else "warning",
             ),
-            Column[OutageRow]("Lasted", lambda each: each.duration.total_seconds() / 60, "min", 1),
+            Column[TelemetryOutageRow]("Lasted", lambda each: each.duration.total_seconds() / 60, "min", 1),
         ),
     ),
 }

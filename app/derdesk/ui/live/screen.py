@@ -3,7 +3,7 @@
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QTabWidget
 
-from derdesk.desk.live.reporting import is_collecting
+from derdesk.desk.live.status import is_collecting
 from derdesk.desk.queries.telemetry import sources
 from derdesk.market.alerts import LinkTarget
 from derdesk.ui.console import Console

@@ -2,8 +2,8 @@
 
 from PySide6.QtWidgets import QVBoxLayout
 
-from derdesk.desk.live.manual import clear_value, enter_value
-from derdesk.desk.live.picture import SiteRow, site_rows
+from derdesk.desk.live.manual_values import clear_value, enter_value
+from derdesk.desk.live.picture import LiveSiteRow, site_rows
 from derdesk.market.clock import operating_day, show_instant, show_time
 from derdesk.market.display import GAP
 from derdesk.market.portfolio import Aggregation
@@ -24,7 +24,7 @@ _SITES_PER_TICK = 1000
 _OPTIONAL = ("Baseline", "Charge", "Sun", "Panel")
 
 
-def _tone(row: SiteRow) -> str:
+def _tone(row: LiveSiteRow) -> str:
     return QUALITY_TONES[row.quality]
 
 
@@ -33,7 +33,7 @@ class SitesPanel(LivePanel):
         super().__init__(console, offset_ms=500)
         self._aggregation: Aggregation | None = None
         self._ticks = 0
-        self._columns: list[Column[SiteRow]] = [
+        self._columns: list[Column[LiveSiteRow]] = [
             Column("Site", lambda row: row.site.name, tip=lambda row: f"Account {row.account}", stretch=True),
             Column("Quality", lambda row: row.state, tone=_tone),
             Column("Supply", lambda row: row.supply_kw, "kW", 1),
@@ -79,7 +79,7 @@ class SitesPanel(LivePanel):
                 self, lambda: site_rows(self.desk, shown), lambda rows: self._show(shown, rows)
             )
 
-    def _show(self, aggregation: Aggregation, rows: list[SiteRow]) -> None:
+    def _show(self, aggregation: Aggregation, rows: list[LiveSiteRow]) -> None:
         if self._aggregation is None or aggregation.id != self._aggregation.id:
             return
         wanted = [
@@ -93,7 +93,7 @@ class SitesPanel(LivePanel):
             self.table.set_columns(wanted, rows)
         self._update_button()
 
-    def _heard(self, row: SiteRow) -> str:
+    def _heard(self, row: LiveSiteRow) -> str:
         if row.heard_at is None:
             return GAP
         is_today = operating_day(row.heard_at) == self.desk.today()

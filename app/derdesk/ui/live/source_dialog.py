@@ -8,8 +8,8 @@ from PySide6.QtWidgets import QHBoxLayout, QWidget
 from derdesk.base.errors import InputError
 from derdesk.base.progress import Progress
 from derdesk.desk.live.history import account_of
-from derdesk.desk.live.sources import Saved, save_source
-from derdesk.desk.live.trials import Trial, try_source
+from derdesk.desk.live.source_trial import TrialSample, try_source
+from derdesk.desk.live.sources import SavedSource, save_source
 from derdesk.desk.queries.telemetry import sources
 from derdesk.market.telemetry.sources import (
     DEFAULT_PORTS,
@@ -195,7 +195,7 @@ class SourceDialog(TwoFormDialog):
             source, name=source.name or f"{source.url} #{given['device_id']}", modbus=ModbusLayout(**given)
         )
 
-    def _store(self, values: Values) -> Saved:
+    def _store(self, values: Values) -> SavedSource:
         desk, source = self.console.desk, self._build(values)
         if source.name != self._source.name and any(other.name == source.name for other in sources(desk)):
             raise InputError("Another source has that name.", field="name")
@@ -204,7 +204,7 @@ class SourceDialog(TwoFormDialog):
             desk, source, values.get("password", ""), replaces=self._source.name or None, opened=opened
         )
 
-    def _stored(self, saved: Saved) -> None:
+    def _stored(self, saved: SavedSource) -> None:
         self.console.notify(f"Saved {saved.source.name}")
         if saved.warnings:
             show_message(
@@ -220,7 +220,7 @@ class SourceDialog(TwoFormDialog):
         self._test_button.setEnabled(False)
         self.notice.say("Connecting, and waiting for a sample…", "info")
 
-        def work(progress: Progress) -> Trial:
+        def work(progress: Progress) -> TrialSample:
             self._trial = progress
             return try_source(
                 self.console.desk, self._build(values), values.get("password", ""), progress=progress
@@ -228,7 +228,7 @@ class SourceDialog(TwoFormDialog):
 
         self.console.act("Testing", work, self._tested, failed=self._test_failed, owner=self)
 
-    def _tested(self, trial: Trial) -> None:
+    def _tested(self, trial: TrialSample) -> None:
         self._test_button.setEnabled(True)
         self.notice.say(
             f"It works. {trial.sentence}", "ok" if trial.site and trial.net_load_kw is not None else "warning"

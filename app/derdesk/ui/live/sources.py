@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from PySide6.QtWidgets import QStackedLayout
 
 from derdesk.desk.live.history import set_retention_days
-from derdesk.desk.live.overview import SourceRow, source_rows
+from derdesk.desk.live.overview import LiveSourceRow, source_rows
 from derdesk.desk.live.sources import remove_source
 from derdesk.desk.queries.telemetry import retention_days
 from derdesk.market.telemetry.sources import MessageOutcome
@@ -31,7 +31,7 @@ _TALLIES = {
 }
 
 
-def _tally_column(kind: MessageOutcome) -> Column[SourceRow]:
+def _tally_column(kind: MessageOutcome) -> Column[LiveSourceRow]:
     title, meaning = _TALLIES[kind]
     return Column(
         title,
@@ -42,7 +42,7 @@ def _tally_column(kind: MessageOutcome) -> Column[SourceRow]:
     )
 
 
-_COLUMNS: Sequence[Column[SourceRow]] = (
+_COLUMNS: Sequence[Column[LiveSourceRow]] = (
     Column("Source", lambda row: row.source.name, stretch=True),
     Column("Address", lambda row: row.source.url),
     Column("State", lambda row: row.state, tone=lambda row: health_tone(row.health)),
@@ -75,7 +75,7 @@ class SourcesPanel(LivePanel):
     def reload(self) -> None:
         self.console.fetch(self, lambda: source_rows(self.desk), self._show)
 
-    def _show(self, rows: list[SourceRow]) -> None:
+    def _show(self, rows: list[LiveSourceRow]) -> None:
         self.table.set_records(rows)
         self._pages.setCurrentIndex(bool(rows))
         if len(rows) == 1 and self.table.records and self.table.current() is None:

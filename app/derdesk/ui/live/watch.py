@@ -10,8 +10,8 @@ from PySide6.QtWidgets import QStackedWidget, QTabWidget, QVBoxLayout, QWidget
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.calls import calls_on
 from derdesk.desk.live.charts import site_chart, supply_chart
-from derdesk.desk.live.overview import AggregationRow, aggregation_rows
-from derdesk.desk.live.progress import event_progress
+from derdesk.desk.live.event_progress import event_progress
+from derdesk.desk.live.overview import LiveAggregationRow, aggregation_rows
 from derdesk.market.clock import HOUR
 from derdesk.market.sellable import LeftOut
 from derdesk.market.telemetry.response import EventProgress, LaggingSite
@@ -44,7 +44,7 @@ _LEFT_OUT: Sequence[Column[LeftOut]] = (
     Column("Sold", lambda each: "In part" if each.partly else "No"),
     Column("Why", lambda each: each.why[0].upper() + each.why[1:], tip=lambda each: each.why, stretch=True),
 )
-Reading = tuple[list[AggregationRow], str | None, EventProgress | None]
+Reading = tuple[list[LiveAggregationRow], str | None, EventProgress | None]
 
 
 def _read(desk: Desk, name: str | None) -> Reading:
@@ -60,7 +60,7 @@ class WatchPanel(LivePanel):
     def __init__(self, console: Console, *, detachable: bool = True) -> None:
         super().__init__(console)
         self.name: str | None = None
-        self._row: AggregationRow | None = None
+        self._row: LiveAggregationRow | None = None
         self._plotted: object = ()
         self._left_out_shown: tuple[LeftOut, ...] = ()
         self.table = Table(

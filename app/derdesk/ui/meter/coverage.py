@@ -9,8 +9,8 @@ from PySide6.QtGui import QBrush, QPainter, QPaintEvent
 from PySide6.QtWidgets import QStyledItemDelegate, QStyleOptionViewItem, QWidget
 
 from derdesk.base.wording import counted, listed
-from derdesk.desk.meter import survey
-from derdesk.desk.meter.survey import Location, Survey
+from derdesk.desk.meter import coverage
+from derdesk.desk.meter.coverage import LocationCoverage, MeterCoverage
 from derdesk.market.clock import at_ept, days_between, operating_day, show_day
 from derdesk.market.readings import Qualities
 from derdesk.ui.console import Console
@@ -22,11 +22,11 @@ _STRIP = 5
 _MOST_DAY_LINES = 45
 # Each state has its own height or pattern, so that colour is never the only sign.
 _LOOKS = {
-    survey.MEASURED: ("Measured", "accent", 110, Qt.BrushStyle.SolidPattern, 0.6),
-    survey.BY_MINUTE: ("1-minute", "accent", 255, Qt.BrushStyle.SolidPattern, 1.0),
-    survey.ESTIMATE: ("Estimated", "warning", 255, Qt.BrushStyle.Dense4Pattern, 1.0),
-    survey.PARTIAL: ("Partial", "warning", 255, Qt.BrushStyle.SolidPattern, 0.4),
-    survey.MISSING: ("Missing", "error", 255, Qt.BrushStyle.SolidPattern, 0.14),
+    coverage.MEASURED: ("Measured", "accent", 110, Qt.BrushStyle.SolidPattern, 0.6),
+    coverage.BY_MINUTE: ("1-minute", "accent", 255, Qt.BrushStyle.SolidPattern, 1.0),
+    coverage.ESTIMATE: ("Estimated", "warning", 255, Qt.BrushStyle.Dense4Pattern, 1.0),
+    coverage.PARTIAL: ("Partial", "warning", 255, Qt.BrushStyle.SolidPattern, 0.4),
+    coverage.MISSING: ("Missing", "error", 255, Qt.BrushStyle.SolidPattern, 0.14),
 }
 
 
@@ -39,7 +39,7 @@ def _paint_state(painter: QPainter, box: QRectF, state: int) -> None:
 def _stretches(hours: Qualities, pixels: int) -> Iterator[tuple[float, float, int]]:
     """Runs of one state, as shares of the strip. Where hours share a pixel, the worst shows."""
     if len(hours) > pixels > 0:
-        worst = np.where(hours == survey.NOT_YET, 255, hours)
+        worst = np.where(hours == coverage.NOT_YET, 255, hours)
         hours = np.minimum.reduceat(worst, np.arange(pixels) * len(hours) // pixels)
     firsts = np.flatnonzero(np.diff(hours.astype(int), prepend=-1)).tolist()
     for first, end in zip(firsts, [*firsts[1:], len(hours)], strict=True):
@@ -89,17 +89,17 @@ class _Key(QWidget):
                 left += self._width(name)
 
 
-def _hours_text(location: Location) -> str:
+def _hours_text(location: LocationCoverage) -> str:
     counts = ((look[0].lower(), location.count(state)) for state, look in _LOOKS.items())
     return ", ".join(f"{counted(count, 'hour')} {name}" for name, count in counts if count)
 
 
-def _problems_text(location: Location) -> str:
+def _problems_text(location: LocationCoverage) -> str:
     meters = f" (meter {listed(location.missing_meters, 2)})" if location.missing_meters else ""
     return f"{len(location.findings):,}{meters}"
 
 
-def _columns(span: str) -> list[Column[Location]]:
+def _columns(span: str) -> list[Column[LocationCoverage]]:
     return [
         Column(
             "DER",
@@ -127,7 +127,7 @@ def _columns(span: str) -> list[Column[Location]]:
     ]
 
 
-class CoverageMap(Table[Location]):
+class CoverageMap(Table[LocationCoverage]):
     def __init__(self, console: Console) -> None:
         super().__init__(
             console,
@@ -141,7 +141,7 @@ class CoverageMap(Table[Location]):
         self.view.setItemDelegateForColumn(_STRIP, _Strip(self))
         self.tools.addWidget(_Key())
 
-    def show_survey(self, found: Survey) -> None:
+    def show_survey(self, found: MeterCoverage) -> None:
         first, last = operating_day(found.start), operating_day(found.end - timedelta(seconds=1))
         days = days_between(first, last)[1:]
         days = days if len(days) <= _MOST_DAY_LINES else [day for day in days if day.day == 1]

@@ -4,7 +4,7 @@ from datetime import datetime
 
 from derdesk.base.errors import InputError
 from derdesk.base.wording import counted
-from derdesk.desk.meter.estimating import Estimate, preview_estimate, store_estimate
+from derdesk.desk.meter.estimates import MeterEstimate, preview_estimate, store_estimate
 from derdesk.desk.queries.loads import net_load
 from derdesk.market.activity import MeterImport
 from derdesk.market.meter.estimates import EstimationMethod
@@ -56,7 +56,7 @@ class EstimateDialog(FormDialog):
         self.form.edited.connect(self._preview)
         self._preview()
 
-    def _estimate(self, values: Values) -> Estimate:
+    def _estimate(self, values: Values) -> MeterEstimate:
         return preview_estimate(self.console.desk, [self._account], **values)
 
     def _store(self, values: Values) -> MeterImport:
@@ -72,7 +72,7 @@ class EstimateDialog(FormDialog):
             self._cannot(error)
             return
 
-        def work() -> tuple[Estimate, Loads]:
+        def work() -> tuple[MeterEstimate, Loads]:
             made = self._estimate(values)
             margin = max(_AROUND * made.loads.step, made.loads.end - made.loads.start)
             return made, net_load(
@@ -85,7 +85,7 @@ class EstimateDialog(FormDialog):
 
         self.console.fetch(self, work, lambda found: self._show(*found), failed=self._cannot)
 
-    def _show(self, made: Estimate, held: Loads) -> None:
+    def _show(self, made: MeterEstimate, held: Loads) -> None:
         self.plot.clear()
         for channel in held.channels():
             draw_readings(self.plot, "Held now", channel.readings)

@@ -6,7 +6,12 @@ from pathlib import Path
 
 from derdesk.base.errors import InputError
 from derdesk.base.wording import counted
-from derdesk.desk.meter.exporting import Exported, Format, UnconfirmedEstimatesError, export_meter_data
+from derdesk.desk.meter.export import (
+    MeterExportFormat,
+    MeterExportResult,
+    UnconfirmedEstimatesError,
+    export_meter_data,
+)
 from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.clock import DAY, at_ept
 from derdesk.ui.console import Console, explain
@@ -42,7 +47,9 @@ class ExportDialog(Dialog):
         self.form.add(
             "kind",
             "Format",
-            ChoiceField({kind: kind.label for kind in sorted(Format, key=lambda kind: "-" in kind)}),
+            ChoiceField(
+                {kind: kind.label for kind in sorted(MeterExportFormat, key=lambda kind: "-" in kind)}
+            ),
         )
         self.body.addWidget(self.form)
 
@@ -83,7 +90,7 @@ class ExportDialog(Dialog):
             owner=self,
         )
 
-    def _done(self, done: Exported) -> None:
+    def _done(self, done: MeterExportResult) -> None:
         self.accept()
         self._console.notify(f"Saved {counted(done.readings, 'reading')} to {done.path}")
         if done.warnings:

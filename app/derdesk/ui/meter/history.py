@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from derdesk.base.wording import counted
-from derdesk.desk.meter.sources import save_import_files
-from derdesk.desk.meter.storing import undo_import
+from derdesk.desk.meter.source_files import save_import_files
+from derdesk.desk.meter.storage import undo_import
 from derdesk.market.activity import MeterImport
 from derdesk.ui.console import Console
 from derdesk.ui.meter.drawing import days_text

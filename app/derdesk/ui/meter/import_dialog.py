@@ -10,11 +10,11 @@ from PySide6.QtWidgets import QPlainTextEdit
 from derdesk.base.errors import CancelledError, InputError
 from derdesk.base.progress import Progress
 from derdesk.base.wording import counted, listed
-from derdesk.desk.meter.importing import store_plan
-from derdesk.desk.meter.plan import ImportPlan
-from derdesk.desk.meter.previewing import read_files
-from derdesk.desk.meter.profiles import Profile, profiles
-from derdesk.desk.meter.storing import Counts, count_changes
+from derdesk.desk.meter.importer import store_plan
+from derdesk.desk.meter.plan import MeterImportPlan
+from derdesk.desk.meter.preview import plan_meter_import
+from derdesk.desk.meter.profiles import ImportProfile, list_profiles
+from derdesk.desk.meter.storage import ReadingCounts, count_changes
 from derdesk.desk.queries.portfolio import ders_by_account
 from derdesk.market.activity import MeterImport
 from derdesk.market.meter.options import AS_DETECTED, SUFFIXES, ReadOptions
@@ -39,9 +39,9 @@ def open_import(console: Console, paths: Sequence[Path], then: Then | None = Non
 
 @dataclass(frozen=True)
 class _Preview:
-    plan: ImportPlan
-    counts: Counts
-    profiles: Sequence[Profile]
+    plan: MeterImportPlan
+    counts: ReadingCounts
+    profiles: Sequence[ImportProfile]
 
 
 class ImportDialog(Dialog):
@@ -49,10 +49,10 @@ class ImportDialog(Dialog):
         super().__init__(console.window, "Import meter data", "Import", width=1100)
         self._console, self._paths, self._then = console, paths, then
         self._options, self._progress = AS_DETECTED, Progress()
-        self._plan: ImportPlan | None = None
+        self._plan: MeterImportPlan | None = None
         self._is_first_look = True
         self.profile: ChoiceField[str | None] = ChoiceField({None: "None"})
-        self._profiles: dict[str, Profile] = {}
+        self._profiles: dict[str, ImportProfile] = {}
         self.form = CorrectionsForm(self.profile)
         self.series = SeriesPanel(console)
         self.save_as = TextField(hint="Save these corrections as…")
@@ -111,9 +111,9 @@ class ImportDialog(Dialog):
         desk, paths = self._console.desk, self._paths
 
         def work() -> _Preview:
-            plan = read_files(desk, paths, options, progress, keep_files=True)
+            plan = plan_meter_import(desk, paths, options, progress, keep_files=True)
             plan.wait_for_files()
-            return _Preview(plan, count_changes(desk, plan.channels), profiles(desk))
+            return _Preview(plan, count_changes(desk, plan.channels), list_profiles(desk))
 
         self._ticker.start()
         self._console.fetch(

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 
-from derdesk.desk.portfolio.meters import set_meter_days
+from derdesk.desk.portfolio.edits import set_meter_days
 from derdesk.desk.queries.loads import site_meters
 from derdesk.market.clock import operating_day
 from derdesk.market.meter.meters import MeterService

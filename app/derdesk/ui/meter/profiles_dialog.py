@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-from derdesk.desk.meter.profiles import Profile, delete_profile, profiles
+from derdesk.desk.meter.profiles import ImportProfile, delete_profile, list_profiles
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import button, disable_because
 from derdesk.ui.widgets.messages import Dialog, confirm
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
-_COLUMNS: Sequence[Column[Profile]] = (
+_COLUMNS: Sequence[Column[ImportProfile]] = (
     Column("Profile", lambda each: each.name),
     Column("Corrections", lambda each: each.summary, tip=lambda each: each.summary, stretch=True),
 )
@@ -28,9 +28,9 @@ class ProfilesDialog(Dialog):
         self._reload()
 
     def _reload(self) -> None:
-        self._console.fetch(self, lambda: profiles(self._console.desk), self._show)
+        self._console.fetch(self, lambda: list_profiles(self._console.desk), self._show)
 
-    def _show(self, saved: Sequence[Profile]) -> None:
+    def _show(self, saved: Sequence[ImportProfile]) -> None:
         self.table.set_records(saved)
         self._update()
 

@@ -9,9 +9,9 @@ from PySide6.QtCore import QSignalBlocker
 from PySide6.QtWidgets import QStackedWidget, QTabWidget
 
 from derdesk.base.wording import duration
-from derdesk.desk.meter import survey
-from derdesk.desk.meter.sent import dismiss_corrections
-from derdesk.desk.meter.storing import import_history
+from derdesk.desk.meter import coverage
+from derdesk.desk.meter.sent_data import dismiss_corrections
+from derdesk.desk.meter.storage import import_history
 from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.activity import MeterImport
 from derdesk.market.alerts import LinkTarget
@@ -52,7 +52,7 @@ _MOST_DAYS_AFTER_IMPORT = 400
 @dataclass(frozen=True)
 class _Loaded:
     names: Sequence[str]
-    survey: survey.Survey
+    survey: coverage.MeterCoverage
     imports: Sequence[MeterImport]
 
 
@@ -61,7 +61,7 @@ class MeterScreen(Screen):
 
     def __init__(self, console: Console, title: str) -> None:
         super().__init__(console, title)
-        self._survey: survey.Survey | None = None
+        self._survey: coverage.MeterCoverage | None = None
         self._names: dict[str, str] = {}
         self._wanted_account: str | None = None
         yesterday = self.desk.today() - DAY
@@ -158,8 +158,8 @@ class MeterScreen(Screen):
 
         def work() -> _Loaded:
             names = [each.name for each in aggregations(desk)]
-            accounts = survey.accounts_of(desk, name if name in names else None)
-            return _Loaded(names, survey.survey(desk, accounts, *days), import_history(desk))
+            accounts = coverage.accounts_of(desk, name if name in names else None)
+            return _Loaded(names, coverage.survey_coverage(desk, accounts, *days), import_history(desk))
 
         self.console.fetch(
             self, work, self._show, failed=lambda error: self._notice.say(explain(error), "warning")
@@ -205,7 +205,9 @@ class MeterScreen(Screen):
                 start, end = max(start, finding.start - margin), min(end, finding.end + margin)
             self.plot.show_range(start.timestamp(), end.timestamp())
 
-        self.console.fetch(self, lambda: survey.traces(self.desk, account, found.start, found.end), show)
+        self.console.fetch(
+            self, lambda: coverage.load_traces(self.desk, account, found.start, found.end), show
+        )
 
     def _open_estimate(self) -> None:
         finding, location = self._finding(), self.coverage.current()

@@ -8,8 +8,8 @@ from PySide6.QtCore import Signal
 
 from derdesk.base.errors import InputError
 from derdesk.base.wording import counted, listed
-from derdesk.desk.offers import sources
-from derdesk.desk.offers.sources import CHOOSABLE, DerAvailability, ImportedForecast
+from derdesk.desk.offers import availability_sources
+from derdesk.desk.offers.availability_sources import CHOOSABLE, DerAvailability, ImportedForecast
 from derdesk.market.clock import day_bounds, floor_minute, operating_hours, show_instant
 from derdesk.market.labels import label as title_of
 from derdesk.market.offers.availability import SOURCE_TITLES, Availability, AvailabilitySource
@@ -93,7 +93,7 @@ def import_forecast(console: Console, path: Path | None = None) -> None:
     def start(chosen: Path, day_first: bool | None) -> None:
         console.act(
             "Importing the forecast",
-            lambda _: sources.import_forecast(console.desk, chosen, day_first=day_first),
+            lambda _: availability_sources.import_forecast(console.desk, chosen, day_first=day_first),
             done,
         )
 
@@ -122,7 +122,7 @@ class AvailabilityTab(TabPage[Choice]):
         choice = self.subject
         self.console.fetch(
             self,
-            lambda: sources.der_availability(self.desk, choice.name, choice.day),
+            lambda: availability_sources.der_availability(self.desk, choice.name, choice.day),
             self._show,
             failed=lambda error: self.notice.say(explain(error), "error"),
         )
@@ -154,7 +154,9 @@ class AvailabilityTab(TabPage[Choice]):
             wanted = values["source"] and Availability(
                 source=values["source"], weekday_kw=weekday, weekend_kw=weekend
             )
-            sources.set_availability(self.desk, ders, wanted, {each.der.id: each.chosen for each in chosen})
+            availability_sources.set_availability(
+                self.desk, ders, wanted, {each.der.id: each.chosen for each in chosen}
+            )
 
         intro = f"For {listed((der.name for der in ders), 3)}. An imported forecast wins over this."
         dialog = FormDialog(self.console, "Availability", "Save", save, self._saved, intro=intro, width=520)
@@ -179,7 +181,7 @@ class AvailabilityTab(TabPage[Choice]):
         ders = [each.der for each in self.table.selected()]
 
         def save(values: Values) -> None:
-            sources.set_charge(self.desk, ders, values["percent"], values["at"])
+            availability_sources.set_charge(self.desk, ders, values["percent"], values["at"])
 
         intro = "The day's plan starts from this. Without it, a battery is taken to fill up overnight."
         dialog = FormDialog(self.console, "State of charge", "Save", save, self._saved, intro=intro)

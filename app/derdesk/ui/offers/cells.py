@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from derdesk.desk.offers.viewing import OfferView
+from derdesk.desk.offers.views import OfferView
 from derdesk.market.offers.curves import show_curve
 from derdesk.market.offers.offer import COMMITMENT_TITLES, Edits, OfferHour
 from derdesk.market.offers.validation import OfferProblem

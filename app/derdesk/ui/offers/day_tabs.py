@@ -4,9 +4,9 @@ from collections.abc import Callable
 from datetime import datetime
 
 from derdesk.base.wording import counted
-from derdesk.desk.offers import awards, viewing
-from derdesk.desk.offers.editing import restore_version
-from derdesk.desk.offers.viewing import OfferRow
+from derdesk.desk.offers import awards, views
+from derdesk.desk.offers.edits import restore_version
+from derdesk.desk.offers.views import OfferRow
 from derdesk.desk.queries.awards import active_subzones, standing_awards
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import day_bounds, hour_at, show_instant
@@ -75,7 +75,7 @@ class AllTab(TabPage[Choice]):
         day = self.subject.day
         self.console.fetch(
             self,
-            lambda: (viewing.offer_rows(self.desk, day), viewing.left_out_of_offers(self.desk, day)),
+            lambda: (views.offer_rows(self.desk, day), views.left_out_of_offers(self.desk, day)),
             lambda found: self._show(*found),
         )
 
@@ -102,9 +102,7 @@ class VersionsTab(TabPage[Choice]):
 
     def reload(self) -> None:
         choice = self.subject
-        self.console.fetch(
-            self, lambda: viewing.offer_versions(self.desk, choice.name, choice.day), self._show
-        )
+        self.console.fetch(self, lambda: views.offer_versions(self.desk, choice.name, choice.day), self._show)
 
     def _show(self, versions: list[Offer]) -> None:
         self.table.set_records(versions)

@@ -2,9 +2,9 @@
 
 from decimal import Decimal
 
-from derdesk.desk.offers import editing, schema
-from derdesk.desk.offers.exporting import export_offer
-from derdesk.desk.offers.submitting import mark_entered
+from derdesk.desk.offers import edits, submission
+from derdesk.desk.offers.export import export_offer
+from derdesk.desk.offers.submission import mark_entered
 from derdesk.market.clock import DAY, show_day
 from derdesk.market.offers.offer import TERM_TITLES, OfferTerms
 from derdesk.ui.console import SHEETS, Console
@@ -24,7 +24,7 @@ _CHECKS = {
 def open_terms(console: Console, choice: Choice, terms: OfferTerms) -> None:
     def save(values: Values) -> None:
         values |= {key: Decimal(str(value)) for key, value in values.items() if key not in _CHECKS}
-        editing.save_terms(console.desk, choice.name, choice.day, OfferTerms(**values), opened=terms)
+        edits.save_offer_terms(console.desk, choice.name, choice.day, OfferTerms(**values), opened=terms)
 
     intro = f"For {choice.name} on {show_day(choice.day)}. Later days' offers start from these."
     dialog = FormDialog(console, "Terms of the offer", "Save", save, intro=intro, width=540)
@@ -40,7 +40,7 @@ def open_terms(console: Console, choice: Choice, terms: OfferTerms) -> None:
 
 def open_copy_day(console: Console, choice: Choice) -> None:
     def save(values: Values) -> None:
-        editing.copy_day(console.desk, choice.name, choice.day, values["source_day"])
+        edits.copy_day(console.desk, choice.name, choice.day, values["source_day"])
 
     intro = f"What differs becomes an edit for {show_day(choice.day)}. That day's EDC limits still bind."
     dialog = FormDialog(console, "Copy another day's offer", "Copy", save, intro=intro)
@@ -75,14 +75,14 @@ def load_schema(console: Console) -> None:
         text = f"Offers are now checked against {path.name} before they go. Leave the file where it is."
         console.act(
             "Reading the XSD",
-            lambda _: schema.use_schema(console.desk, path),
+            lambda _: submission.use_schema(console.desk, path),
             lambda _: show_message(console.window, "XSD loaded", text),
         )
 
 
 def drop_schema(console: Console) -> None:
     def drop() -> None:
-        console.act("Dropping the XSD", lambda _: schema.use_schema(console.desk, None))
+        console.act("Dropping the XSD", lambda _: submission.use_schema(console.desk, None))
 
     confirm(
         console.window, "Stop checking against the XSD?", "PJM will still judge each offer.", "Stop", drop

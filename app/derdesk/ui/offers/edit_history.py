@@ -7,8 +7,8 @@ from typing import Any
 
 from PySide6.QtCore import QObject, Signal
 
-from derdesk.desk.merging import ClashError
-from derdesk.desk.offers.editing import save_choices
+from derdesk.desk.form_merge import EditConflictError
+from derdesk.desk.offers.edits import save_choices
 from derdesk.market.offers.offer import Edits, Offer, OfferTerms
 from derdesk.ui.console import Console
 from derdesk.ui.offers.selection import Choice
@@ -125,7 +125,7 @@ class EditHistory(QObject):
 
     def _failed(self, changed: dict[str, Any], opened: dict[str, Any], error: BaseException) -> None:
         """The edit is still on screen, so it is tried again with the next. One that clashed gives way."""
-        if self._saving and isinstance(error, ClashError):
+        if self._saving and isinstance(error, EditConflictError):
             self._unsaved.pop(self._saving, None)
             self._opened.pop(self._saving, None)
             desk = self._console.desk

@@ -7,7 +7,7 @@ from PySide6.QtCore import QSize
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QStackedWidget, QTabWidget
 
 from derdesk.base.errors import InputError
-from derdesk.desk.offers.viewing import OfferView
+from derdesk.desk.offers.views import OfferView
 from derdesk.market.alerts import Severity
 from derdesk.market.clock import show_day
 from derdesk.market.offers.edits import edit_to_match, with_edit, with_text

@@ -6,7 +6,7 @@ from functools import partial
 
 from derdesk.desk.offers import outages
 from derdesk.desk.offers.outages import OutageRow
-from derdesk.desk.offers.revising import Revision
+from derdesk.desk.offers.revisions import OfferRevisions
 from derdesk.desk.queries.portfolio import aggregation_by_id, aggregations
 from derdesk.market.clock import DAY, floor_minute, show_instant
 from derdesk.market.offers.outages import OUTAGE_TITLES, Outage, OutageKind
@@ -102,7 +102,7 @@ class OutagesTab(TabPage[Choice]):
             )
 
     def _open(self, groups: Sequence[Aggregation], old: Outage) -> None:
-        def save(values: Values) -> Revision:
+        def save(values: Values) -> OfferRevisions:
             # The form shows whole minutes: a time left alone keeps its seconds.
             for name, held in (("start", old.start), ("end", old.end)):
                 if held and values[name] == floor_minute(held):
@@ -159,7 +159,7 @@ class OutagesTab(TabPage[Choice]):
                 end,
             )
 
-    def _done(self, revision: Revision) -> None:
+    def _done(self, revision: OfferRevisions) -> None:
         say_revised(self.console, "The outage is saved.", revision)
 
     def _export(self) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import pyqtgraph
 from PySide6.QtCore import Qt, Signal
 
-from derdesk.desk.offers.viewing import OfferView
+from derdesk.desk.offers.views import OfferView
 from derdesk.market.offers.awards import AwardProduct
 from derdesk.market.offers.curves import OfferPrecision
 from derdesk.market.offers.offer import Curve, CurveStep, OfferHour

@@ -10,7 +10,7 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QStackedWidget, QTabWidget
 
 from derdesk.base.wording import duration
-from derdesk.desk.offers.viewing import OfferView, find_offer, gates_on, left_out_of_offers
+from derdesk.desk.offers.views import OfferView, find_offer, gates_on, left_out_of_offers
 from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.alerts import Link, LinkTarget
 from derdesk.market.clock import DAY, parse_day, show_time

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from datetime import date
 
 from derdesk.base.wording import counted, listed
-from derdesk.desk.offers.building import build_missing, build_offers
-from derdesk.desk.offers.submitting import Preview, preview_offers, submit_offers
+from derdesk.desk.offers.builder import build_missing_offers, build_offers
+from derdesk.desk.offers.submission import SubmissionPreview, preview_offers, submit_offers
 from derdesk.market.clock import show_day
 from derdesk.market.messages import Message, MessageState
 from derdesk.market.offers.offer import Offer, OfferStatus
@@ -16,7 +16,7 @@ from derdesk.ui.widgets.messages import Dialog, show_message
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
-_OFFERS: list[Column[Preview]] = [
+_OFFERS: list[Column[SubmissionPreview]] = [
     Column("Aggregation", lambda each: each.aggregation),
     Column("Peak", lambda each: each.peak_mw, "MW", 1),
     Column(
@@ -63,11 +63,11 @@ def finish(console: Console, day: date) -> None:
         else:
             console.notify(f"No offer for {show_day(day)} is left to send.")
 
-    console.act("Building", lambda progress: build_missing(console.desk, day, progress), built)
+    console.act("Building", lambda progress: build_missing_offers(console.desk, day, progress), built)
 
 
 class SubmitDialog(Dialog):
-    def __init__(self, console: Console, day: date, previews: Sequence[Preview]) -> None:
+    def __init__(self, console: Console, day: date, previews: Sequence[SubmissionPreview]) -> None:
         several = len(previews) > 1
         ready = [each.aggregation for each in previews if not each.obstacle]
         some = f"{len(ready):,} of " if len(ready) < len(previews) else ""

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from derdesk.base.wording import dollars
-from derdesk.desk.offers.forecasting import ForecastDay, availability_forecast, export_forecast
-from derdesk.desk.offers.replaying import Replay, replay_offer
+from derdesk.desk.offers.availability_forecast import ForecastDay, availability_forecast, export_forecast
+from derdesk.desk.offers.replay import OfferReplay, replay_offer
 from derdesk.desk.queries.prices import price_series
 from derdesk.market.clock import DAY, operating_hours
 from derdesk.market.display import GAP
@@ -118,7 +118,7 @@ class ReplayTab(TabPage[Choice]):
             self, lambda: replay_offer(desk, choice.name, choice.day, *asked), self._show, failed=self._failed
         )
 
-    def _show(self, found: Replay) -> None:
+    def _show(self, found: OfferReplay) -> None:
         total = found.total
         cleared = f"{total.hours_cleared:,} of {total.hours_priced:,}"
         for figure, text in zip(

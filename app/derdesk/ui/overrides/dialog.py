@@ -9,10 +9,10 @@ from PySide6.QtCore import QTimer
 
 from derdesk.base.errors import InputError
 from derdesk.base.wording import counted
-from derdesk.desk.merging import changes
-from derdesk.desk.offers.revising import Revision
-from derdesk.desk.overrides import applying
-from derdesk.desk.overrides.previewing import Impact, preview_override
+from derdesk.desk.form_merge import changed_values
+from derdesk.desk.offers.revisions import OfferRevisions
+from derdesk.desk.overrides import actions
+from derdesk.desk.overrides.preview import OverrideImpact, preview_override
 from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.clock import HOUR, floor_minute, hour_at
 from derdesk.market.overrides import REASON_TITLES, Override, OverrideReason
@@ -55,7 +55,7 @@ def open_override(
     console.fetch(console, lambda: aggregations(console.desk), show)
 
 
-def say_revised(console: Console, done: str, revision: Revision) -> None:
+def say_revised(console: Console, done: str, revision: OfferRevisions) -> None:
     """If PJM has not accepted, the alarm banner says so."""
     text = f"{done} Revised {counted(revision.offers, 'offer')}."
     if revision.unaccepted:
@@ -140,7 +140,7 @@ class OverrideDialog(FormDialog):
 
     def _override(self, values: Values) -> Override:
         """A field left alone keeps what the form cannot show, such as a time's seconds."""
-        return replace(self._draft, **changes(self._shown, self._read(values)))
+        return replace(self._draft, **changed_values(self._shown, self._read(values)))
 
     def _read(self, values: Values) -> Override:
         cap_kw = inf if values["max_kw"] is None else values["max_kw"]
@@ -153,7 +153,7 @@ class OverrideDialog(FormDialog):
         )
 
     def _preview(self) -> None:
-        def work(values: Values | InputError) -> Impact:
+        def work(values: Values | InputError) -> OverrideImpact:
             if isinstance(values, InputError):
                 raise values
             return preview_override(self.console.desk, self._override(values))
@@ -168,31 +168,31 @@ class OverrideDialog(FormDialog):
             self, lambda: work(values), self.impact.show_impact, failed=lambda error: failed(explain(error))
         )
 
-    def _apply(self, values: Values) -> applying.Applied:
+    def _apply(self, values: Values) -> actions.AppliedOverride:
         override = self._override(values)
         if override.id:
-            return applying.change_override(self.console.desk, override, self._draft)
-        return applying.add_override(self.console.desk, override)
+            return actions.change_override(self.console.desk, override, self._draft)
+        return actions.add_override(self.console.desk, override)
 
-    def _applied(self, applied: applying.Applied) -> None:
+    def _applied(self, applied: actions.AppliedOverride) -> None:
         say_revised(self.console, "The override is saved.", applied.revision)
 
 
 def ask_to_end(console: Console, override: Override) -> None:
     desk = console.desk
 
-    def look() -> tuple[Override, str, Impact]:
-        ended = applying.as_ended(desk, override)
-        return ended, applying.describe(desk, override), preview_override(desk, ended)
+    def look() -> tuple[Override, str, OverrideImpact]:
+        ended = actions.as_ended(desk, override)
+        return ended, actions.describe_override(desk, override), preview_override(desk, ended)
 
     def end() -> None:
         console.act(
             "Ending the override",
-            lambda _: applying.end_override(desk, override.id),
+            lambda _: actions.end_override(desk, override.id),
             lambda applied: say_revised(console, "The override has ended.", applied.revision),
         )
 
-    def ask(found: tuple[Override, str, Impact]) -> None:
+    def ask(found: tuple[Override, str, OverrideImpact]) -> None:
         ended, description, impact = found
         verb = "Withdraw" if ended.withdrawn else "End"
         panel = ImpactPanel(console)

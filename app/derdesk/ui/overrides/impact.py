@@ -3,7 +3,7 @@
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from derdesk.base.wording import dollars
-from derdesk.desk.overrides.previewing import Impact
+from derdesk.desk.overrides.preview import OverrideImpact
 from derdesk.market.clock import operating_day
 from derdesk.market.display import GAP
 from derdesk.market.offers.impact import HourImpact
@@ -53,7 +53,7 @@ class ImpactPanel(QWidget):
         self.table.set_records(())
         self.notes.say(why)
 
-    def show_impact(self, impact: Impact) -> None:
+    def show_impact(self, impact: OverrideImpact) -> None:
         hours = impact.hours
         several = len({hour.aggregation for hour in hours}) > 1
         self.table.set_columns([_AGGREGATION, *_COLUMNS] if several else _COLUMNS, hours)

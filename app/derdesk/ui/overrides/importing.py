@@ -4,8 +4,8 @@ from functools import partial
 from pathlib import Path
 
 from derdesk.base.wording import counted
-from derdesk.desk.overrides.applying import limit_text, target_name
-from derdesk.desk.overrides.schedules import Schedule, apply_schedule, read_schedule
+from derdesk.desk.overrides.actions import limit_text, target_name
+from derdesk.desk.overrides.schedules import LimitSchedule, apply_schedule, read_schedule
 from derdesk.market.overrides import Override
 from derdesk.ui.console import Console
 from derdesk.ui.hourly_files import choose_hourly_table
@@ -35,7 +35,7 @@ def import_schedule(console: Console, path: Path | None = None) -> None:
 def _read(console: Console, path: Path, day_first: bool | None) -> None:
     desk = console.desk
 
-    def read() -> tuple[Schedule, list[Line]]:
+    def read() -> tuple[LimitSchedule, list[Line]]:
         schedule = read_schedule(desk, path, day_first=day_first)
         changes = {"Add": schedule.added, "Withdraw": schedule.replaced}
         return schedule, [(verb, target_name(desk, each), each) for verb in changes for each in changes[verb]]
@@ -43,7 +43,7 @@ def _read(console: Console, path: Path, day_first: bool | None) -> None:
     console.act("Reading the schedule", lambda _: read(), lambda found: _ask(console, *found))
 
 
-def _ask(console: Console, schedule: Schedule, lines: list[Line]) -> None:
+def _ask(console: Console, schedule: LimitSchedule, lines: list[Line]) -> None:
     if not lines:
         console.notify(f"{schedule.file} changes nothing.")
         return

@@ -3,7 +3,7 @@
 from functools import partial
 
 from derdesk.base.wording import listed
-from derdesk.desk.overrides.reporting import USUAL_DAYS, EdcUse, Report, export_report, override_report
+from derdesk.desk.overrides.reports import USUAL_DAYS, EdcUse, OverrideReport, export_report, override_report
 from derdesk.market.clock import DAY
 from derdesk.ui.console import SHEETS, Console, explain
 from derdesk.ui.widgets.basics import Notice, button, fill, label, row
@@ -27,7 +27,7 @@ _COLUMNS: list[Column[EdcUse]] = [
 class ReportTab(TabPage[None]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
-        self._report = Report([], [])
+        self._report = OverrideReport([], [])
         today = console.desk.today()
         self.edc = ChoiceField(_EVERY_EDC)
         self.first, self.last = DayField(today - USUAL_DAYS * DAY), DayField(today + DAY)
@@ -50,7 +50,7 @@ class ReportTab(TabPage[None]):
             failed=lambda error: self.notice.say(explain(error), "error"),
         )
 
-    def _show(self, report: Report) -> None:
+    def _show(self, report: OverrideReport) -> None:
         self._report = report
         if not self.edc.value():
             self.edc.set_choices(_EVERY_EDC | {use.edc: use.edc for use in report.uses if use.edc})

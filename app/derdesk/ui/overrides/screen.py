@@ -5,7 +5,7 @@ from pathlib import Path
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QTabWidget
 
-from derdesk.desk.overrides.reporting import OverrideRow, override_rows
+from derdesk.desk.overrides.reports import OverrideRow, override_rows
 from derdesk.market.alerts import LinkTarget
 from derdesk.market.clock import HOUR, floor_minute, show_instant
 from derdesk.market.limits import LimitOrigin

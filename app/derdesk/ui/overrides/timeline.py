@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime
 
-from derdesk.desk.overrides.reporting import OverrideRow
+from derdesk.desk.overrides.reports import OverrideRow
 from derdesk.market.clock import DAY, at_ept, operating_day
 from derdesk.market.overrides import OverridePhase
 from derdesk.ui.widgets.plot import Colour, Plot, seconds

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from derdesk.base.wording import counted, listed
-from derdesk.desk.portfolio import editing
+from derdesk.desk.portfolio import edits
 from derdesk.desk.portfolio.history import overtaken_note
 from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Der
@@ -32,8 +32,8 @@ def _open_bulk_edit(
     def save(values: Values) -> str:
         name = values["field"]
         with console.desk.transaction():
-            editing.require_as_opened(console.desk, ders, {name: values[name]})
-            changed = editing.edit_ders(
+            edits.require_as_opened(console.desk, ders, {name: values[name]})
+            changed = edits.edit_ders(
                 console.desk, [der.id for der in ders], {name: values[name]}, values["effective"]
             )
         return _outcome(console, "Changed", changed, values)
@@ -77,10 +77,8 @@ def _open_bulk_edit(
 def move_ders(console: Console, ders: Sequence[Der], held: Portfolio) -> None:
     def move(values: Values) -> str:
         with console.desk.transaction():
-            editing.require_as_opened(console.desk, ders, {"aggregation_id": values["to"]})
-            moved = editing.move_ders(
-                console.desk, [der.id for der in ders], values["to"], values["effective"]
-            )
+            edits.require_as_opened(console.desk, ders, {"aggregation_id": values["to"]})
+            moved = edits.move_ders(console.desk, [der.id for der in ders], values["to"], values["effective"])
         return _outcome(console, "Moved", moved, values)
 
     dialog = FormDialog(
@@ -100,7 +98,7 @@ def move_ders(console: Console, ders: Sequence[Der], held: Portfolio) -> None:
 
 def remove_ders(console: Console, ders: Sequence[Der]) -> None:
     def remove(values: Values) -> str:
-        removed = editing.remove_ders(console.desk, [der.id for der in ders], values["effective"])
+        removed = edits.remove_ders(console.desk, [der.id for der in ders], values["effective"])
         return _outcome(console, "Removed", removed, values)
 
     text = f"{listed(der.name for der in ders)}. Earlier days and readings stay, and Undo brings them back."

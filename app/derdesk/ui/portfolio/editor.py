@@ -11,8 +11,8 @@ from PySide6.QtWidgets import QScrollArea, QTabWidget
 
 from derdesk.base.errors import InputError
 from derdesk.base.wording import counted
-from derdesk.desk.merging import ClashError
-from derdesk.desk.portfolio.editing import record_title, save_edits
+from derdesk.desk.form_merge import EditConflictError
+from derdesk.desk.portfolio.edits import record_title, save_edits
 from derdesk.desk.portfolio.history import overtaken_note
 from derdesk.desk.queries.findings import check_draft, check_registration
 from derdesk.desk.queries.pnodes import pnodes
@@ -225,8 +225,8 @@ class RecordEditor(Dialog):
     def _failed(self, error: BaseException) -> None:
         self._pause.stop()
         self.ok_button.setEnabled(True)
-        if isinstance(error, ClashError):
-            error = ClashError(
+        if isinstance(error, EditConflictError):
+            error = EditConflictError(
                 error.names, {name: field.accessibleName() for name, field in self.fields.items()}
             )
         if isinstance(error, InputError) and error.field in self._forms:

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from derdesk.base.progress import Progress
 from derdesk.base.wording import counted
-from derdesk.desk.portfolio.exporting import export_portfolio, save_template
-from derdesk.desk.portfolio.importing import (
-    Imported,
-    ImportPreview,
+from derdesk.desk.portfolio.export import export_portfolio, save_template
+from derdesk.desk.portfolio.importer import (
+    PortfolioImportPreview,
+    PortfolioImportResult,
     apply_import,
     preview_import,
     preview_lines,
@@ -31,7 +31,7 @@ from derdesk.ui.widgets.table_model import Column
 SUFFIXES = (".xlsx", ".xlsm", ".xls", ".csv", ".tsv", ".txt")
 _TABLES = f"Spreadsheets (*{' *'.join(SUFFIXES)})"
 _MOST_WARNINGS = 5
-_Previewed = tuple[ImportPreview, list[InventoryDifference]]
+_Previewed = tuple[PortfolioImportPreview, list[InventoryDifference]]
 
 
 def difference_columns(before: str, after: str) -> list[Column[InventoryDifference]]:
@@ -94,7 +94,7 @@ class ImportDialog(Dialog):
     def _show(self, previewed: _Previewed) -> None:
         self._preview, lines = previewed
         merge = self._preview.merge
-        self._summary.setText(f"DERs: {Imported.of(merge)}. Nothing is saved until you import.")
+        self._summary.setText(f"DERs: {PortfolioImportResult.of(merge)}. Nothing is saved until you import.")
         shown, more = merge.warnings[:_MOST_WARNINGS], len(merge.warnings) - _MOST_WARNINGS
         self._warnings.say("\n".join([*shown, f"And {more:,} more."] if more > 0 else shown), "warning")
         self.notice.say("")
@@ -116,7 +116,7 @@ class ImportDialog(Dialog):
     def submit(self) -> None:
         console, preview = self._console, self._preview
 
-        def done(imported: Imported) -> None:
+        def done(imported: PortfolioImportResult) -> None:
             console.notify(f"Imported {preview.sheet.name}. DERs: {imported}")
             console.open(Link("portfolio"))
 

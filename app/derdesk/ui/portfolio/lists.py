@@ -7,7 +7,7 @@ from typing import Any
 from PySide6.QtWidgets import QHBoxLayout, QWidget
 
 from derdesk.base.wording import listed
-from derdesk.desk.portfolio import editing, history
+from derdesk.desk.portfolio import edits, history
 from derdesk.desk.queries.portfolio import portfolio
 from derdesk.market.activity import Change
 from derdesk.market.parties import Contact
@@ -185,7 +185,7 @@ def remove_record(console: Console, record: Record) -> None:
         console,
         f"Remove the {kind.noun} {record.name}".strip() + "?",
         "Remove",
-        lambda values: editing.remove_record(console.desk, record, values.get("effective")),
+        lambda values: edits.remove_record(console.desk, record, values.get("effective")),
         intro=f"{fate.get(kind, '')}Undo brings it back.",
     )
     if kind.dated:
@@ -212,7 +212,7 @@ def undo(console: Console) -> None:
         def take_back() -> None:
             console.act(
                 "Undoing",
-                lambda _: history.undo(console.desk, change.id),
+                lambda _: history.undo_change(console.desk, change.id),
                 lambda _: console.notify(f"Undid: {change.summary}"),
             )
 

@@ -11,7 +11,7 @@ from PySide6.QtGui import QKeySequence
 from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QStackedWidget
 
 from derdesk.base.wording import counted
-from derdesk.desk.portfolio.outline import Branch, outline
+from derdesk.desk.portfolio.tree import ResourceBranch, portfolio_tree
 from derdesk.desk.queries.findings import errors_by_der
 from derdesk.desk.queries.portfolio import portfolio
 from derdesk.market.alerts import Link, LinkTarget
@@ -173,9 +173,9 @@ class PortfolioScreen(Screen):
 
     def reload(self) -> None:
         desk = self.desk
-        self.console.fetch(self, lambda: (portfolio(desk), outline(desk)), self._show)
+        self.console.fetch(self, lambda: (portfolio(desk), portfolio_tree(desk)), self._show)
 
-    def _show(self, fetched: tuple[Portfolio, list[Branch]]) -> None:
+    def _show(self, fetched: tuple[Portfolio, list[ResourceBranch]]) -> None:
         self._held, branches = fetched
         self.tree.show_portfolio(self._held, branches)
         self._pages.setCurrentIndex(2 if self._held.ders or self._held.aggregations else 1)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem
 
-from derdesk.desk.portfolio.outline import Branch
+from derdesk.desk.portfolio.tree import ResourceBranch
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.ui.widgets.basics import tip
@@ -55,7 +55,7 @@ class PortfolioTree(QTreeWidget):
     def choose(self, key: object) -> None:
         self.setCurrentItem(self._nodes.get(key) or self._nodes[ALL])
 
-    def show_portfolio(self, held: Portfolio, branches: Sequence[Branch]) -> None:
+    def show_portfolio(self, held: Portfolio, branches: Sequence[ResourceBranch]) -> None:
         """Emits nothing, and keeps what was chosen and what was open."""
         chosen, scrolled_to = self.node.key if self.node else ALL, self.verticalScrollBar().value()
         was_open = {key: node.isExpanded() for key, node in self._nodes.items()}
@@ -83,7 +83,7 @@ class PortfolioTree(QTreeWidget):
             node.setChildIndicatorPolicy(QTreeWidgetItem.ChildIndicatorPolicy.ShowIndicator)
         return node
 
-    def _resource_node(self, branch: Branch, members: Sequence[Node]) -> Node:
+    def _resource_node(self, branch: ResourceBranch, members: Sequence[Node]) -> Node:
         key = ("resource", branch.capacity_resource)
         node = self._nodes[key] = Node(
             key, branch.capacity_resource, [der for each in members for der in each.ders]

@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 
 from derdesk.base.progress import Progress
-from derdesk.desk.prices import fetching
-from derdesk.desk.prices.importing import PriceChanges, import_prices
+from derdesk.desk.prices import download
+from derdesk.desk.prices.importer import PriceChanges, import_prices
 from derdesk.desk.queries.pnodes import pnode_id
 from derdesk.market.clock import DAY
 from derdesk.ui.console import Console
@@ -31,18 +31,20 @@ def open_fetch(console: Console) -> None:
     """The dialog closes before the download starts, which may take minutes and must not block the desk."""
     desk = console.desk
 
-    def plan(values: Values) -> fetching.Wanted:
+    def plan(values: Values) -> download.PriceRequest:
         pnodes = [pnode_id(desk, text) for text in re.split(r"[;,]", values["pnodes"]) if text.strip()]
-        return fetching.wanted(desk, values["feeds"], values["first_day"], values["last_day"], pnodes)
+        return download.make_price_request(
+            desk, values["feeds"], values["first_day"], values["last_day"], pnodes
+        )
 
-    def start(wanted: fetching.Wanted) -> None:
+    def start(wanted: download.PriceRequest) -> None:
         def work(progress: Progress) -> PriceChanges:
-            return fetching.fetch_prices(desk, wanted, progress)
+            return download.fetch_prices(desk, wanted, progress)
 
         console.act("Fetching prices", work, lambda changes: _report(console, changes))
 
     dialog = FormDialog(console, "Fetch from Data Miner", "Fetch", plan, start, width=520)
-    dialog.form.add("feeds", "What", ChecksField(fetching.FEED_TITLES, fetching.USUAL_FEEDS, rows=8))
+    dialog.form.add("feeds", "What", ChecksField(download.FEED_TITLES, download.USUAL_FEEDS, rows=8))
     dialog.form.add("first_day", "From", DayField(desk.today() - 7 * DAY))
     dialog.form.add("last_day", "To", DayField(desk.today() + DAY))
     dialog.form.add(

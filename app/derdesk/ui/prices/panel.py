@@ -9,7 +9,7 @@ import numpy as np
 from PySide6.QtWidgets import QTabWidget
 
 from derdesk.base.wording import dollars
-from derdesk.desk.prices import fetching
+from derdesk.desk.prices import download
 from derdesk.desk.queries import prices
 from derdesk.market.clock import DAY, at_ept, operating_day
 from derdesk.market.prices import UNVERIFIED, Price, PriceSeries, ReserveEvent, ReservePrice
@@ -94,7 +94,7 @@ class PricesPanel(TabPage[object]):
             lambda: (
                 prices.price_series(desk),
                 prices.logged_reserve_events(desk),
-                fetching.is_automatic(desk),
+                download.is_automatic(desk),
                 bool(desk.pjm.connection),
             ),
             self._show,
@@ -111,7 +111,7 @@ class PricesPanel(TabPage[object]):
             self._load_prices()
 
     def _set_automatic(self, on: bool) -> None:
-        self.console.act("Saving", lambda _: fetching.set_automatic(self.desk, on))
+        self.console.act("Saving", lambda _: download.set_automatic(self.desk, on))
 
     def _select(self) -> None:
         """Go to its last day, unless it has prices on the day on show."""

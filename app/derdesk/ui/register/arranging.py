@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from derdesk.base.errors import InputError
 from derdesk.base.wording import counted, listed
-from derdesk.desk.registration import arranging
+from derdesk.desk.registration import proposals
 from derdesk.market.alerts import Link
 from derdesk.market.labels import market_labels
 from derdesk.market.pnodes import Pnode
@@ -45,7 +45,7 @@ def open_proposal(console: Console) -> None:
             text = "Every DER is in an aggregation. Import sites with that column empty, then propose."
             show_message(console.window, "Nothing to propose", text)
 
-    console.act("Proposing aggregations", lambda _: arranging.propose_aggregations(console.desk), show)
+    console.act("Proposing aggregations", lambda _: proposals.propose_aggregations(console.desk), show)
 
 
 class ProposalDialog(Dialog):
@@ -84,7 +84,7 @@ class ProposalDialog(Dialog):
         self.accept()
         console.act(
             "Creating aggregations",
-            lambda _: arranging.accept_proposal(console.desk, chosen),
+            lambda _: proposals.accept_proposal(console.desk, chosen),
             lambda _: console.open(Link("register", {"aggregation": chosen[0].aggregation.name})),
         )
 
@@ -99,7 +99,7 @@ def _ask_relocation(console: Console, aggregation: Aggregation, nodes: Mapping[i
     def plan(values: Values) -> tuple[Values, Relocation]:
         if values["pnode"] is None:
             raise InputError("Fill this in.", field="pnode")
-        return values, arranging.plan_relocation(desk, aggregation.id, values["ders"], values["pnode"])
+        return values, proposals.plan_relocation(desk, aggregation.id, values["ders"], values["pnode"])
 
     def ask(planned: tuple[Values, Relocation]) -> None:
         values, relocation = planned
@@ -107,7 +107,7 @@ def _ask_relocation(console: Console, aggregation: Aggregation, nodes: Mapping[i
         def move() -> None:
             console.act(
                 "Moving",
-                lambda _: arranging.apply_relocation(desk, aggregation.id, values["ders"], values["pnode"]),
+                lambda _: proposals.apply_relocation(desk, aggregation.id, values["ders"], values["pnode"]),
             )
 
         confirm(

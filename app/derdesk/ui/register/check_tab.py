@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from derdesk.desk.queries.findings import check_registration
 from derdesk.desk.queries.portfolio import portfolio
-from derdesk.desk.registration.following import Standing
+from derdesk.desk.registration.status import RegistrationState
 from derdesk.market.alerts import Link
 from derdesk.market.labels import label as words
 from derdesk.market.records.portfolio import Portfolio
@@ -26,7 +26,7 @@ _COLUMNS: list[Column[RegistrationFinding]] = [
 ]
 
 
-class CheckTab(TabPage[Standing]):
+class CheckTab(TabPage[RegistrationState]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self._held = Portfolio()

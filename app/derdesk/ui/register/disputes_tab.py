@@ -1,7 +1,7 @@
 """The log of disputes."""
 
-from derdesk.desk.registration import following
-from derdesk.desk.registration.following import Standing
+from derdesk.desk.registration import status
+from derdesk.desk.registration.status import RegistrationState
 from derdesk.market.registration.disputes import Dispute, DisputeSubject
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import button, fill, row
@@ -20,7 +20,7 @@ _COLUMNS: list[Column[Dispute]] = [
 ]
 
 
-class DisputesTab(TabPage[Standing]):
+class DisputesTab(TabPage[RegistrationState]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         empty = "No disputes. PJM's tariff has you try to settle one with the EDC or its regulator first."
@@ -35,7 +35,7 @@ class DisputesTab(TabPage[Standing]):
 
     def reload(self) -> None:
         desk, aggregation_id = self.desk, self.subject.aggregation.id
-        self.console.fetch(self, lambda: following.disputes(desk, aggregation_id), self._show)
+        self.console.fetch(self, lambda: status.disputes(desk, aggregation_id), self._show)
 
     def _show(self, disputes: list[Dispute]) -> None:
         self.table.set_records(disputes)
@@ -53,7 +53,7 @@ class DisputesTab(TabPage[Standing]):
             self.console,
             f"Log a dispute about {aggregation.name}",
             "Log it",
-            lambda values: following.open_dispute(desk, aggregation.id, **values),
+            lambda values: status.open_dispute(desk, aggregation.id, **values),
             width=560,
         )
         matter = dialog.form.add(
@@ -75,7 +75,7 @@ class DisputesTab(TabPage[Standing]):
             self.console,
             "Record the outcome",
             "Close the dispute",
-            lambda values: following.close_dispute(desk, dispute.id, values["outcome"]),
+            lambda values: status.close_dispute(desk, dispute.id, values["outcome"]),
             intro=dispute.summary,
         )
         dialog.form.add("outcome", "Outcome", TextField(required=True))

@@ -6,7 +6,7 @@ from decimal import Decimal
 from derdesk.base.errors import InputError
 from derdesk.base.wording import dollars
 from derdesk.desk.queries.pnodes import pnodes
-from derdesk.desk.registration.following import Standing
+from derdesk.desk.registration.status import RegistrationState
 from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Der
 from derdesk.market.records.der_fields import DER
@@ -29,7 +29,7 @@ from derdesk.ui.widgets.table_model import Column
 _PRICES = {"energy": "Energy price", "shadow_price": "Shadow price", "loss": "Loss price"}
 
 
-class FactorsTab(TabPage[Standing]):
+class FactorsTab(TabPage[RegistrationState]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self._factors: AggregationFactors | None = None

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 
 from derdesk.base.wording import counted, listed
-from derdesk.desk.registration.hub.comparing import Mismatch
-from derdesk.desk.registration.hub.downloading import Downloaded, download_from_drhub
-from derdesk.desk.registration.hub.sending import (
+from derdesk.desk.registration.hub.comparison import HubMismatch
+from derdesk.desk.registration.hub.download import HubDownloadResult, download_from_drhub
+from derdesk.desk.registration.hub.submission import (
     HubAction,
-    SendPlan,
+    HubSendPlan,
     act_at_drhub,
-    outcome_in_words,
+    describe_outcome,
     plan_send,
     send_to_drhub,
 )
@@ -24,7 +24,7 @@ from derdesk.ui.widgets.messages import Dialog, show_message
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
-MISMATCH_COLUMNS: list[Column[Mismatch]] = [
+MISMATCH_COLUMNS: list[Column[HubMismatch]] = [
     Column("Name", lambda line: line.item.name),
     Column("What", lambda line: line.what),
     Column("At DR Hub", lambda line: line.at_drhub),
@@ -45,10 +45,10 @@ _EFFECTS = {
 
 def _report(console: Console, messages: Sequence[Message]) -> None:
     if all(message.state is MessageState.ACCEPTED for message in messages):
-        console.notify(outcome_in_words(messages))
+        console.notify(describe_outcome(messages))
     else:
         show_message(
-            console.window, "Not everything has reached DR Hub", outcome_in_words(messages), tone="warning"
+            console.window, "Not everything has reached DR Hub", describe_outcome(messages), tone="warning"
         )
 
 
@@ -61,7 +61,7 @@ def open_send(console: Console, aggregation: Aggregation) -> None:
 
 
 class SendDialog(Dialog):
-    def __init__(self, console: Console, plan: SendPlan) -> None:
+    def __init__(self, console: Console, plan: HubSendPlan) -> None:
         super().__init__(console.window, f"Send {plan.aggregation.name} to DR Hub", "Send", width=760)
         self._console, self._plan = console, plan
         errors = [finding for finding in plan.findings if finding.is_error]
@@ -134,7 +134,7 @@ def open_action(console: Console, aggregation: Aggregation, action: HubAction) -
 
 
 def download(console: Console) -> None:
-    def done(result: Downloaded) -> None:
+    def done(result: HubDownloadResult) -> None:
         if result.conflicts:
             text = f"{result} Choose between them under Register, on each aggregation's DR Hub tab."
             show_message(console.window, "Downloaded from DR Hub", text, tone="warning")

@@ -3,10 +3,15 @@
 from functools import partial
 
 from derdesk.base.wording import counted, listed
-from derdesk.desk.registration.following import Standing
-from derdesk.desk.registration.hub.comparing import Mismatch, hub_items, mismatches, resolve_conflicts
-from derdesk.desk.registration.hub.downloading import hub_registrations, hub_tasks
-from derdesk.desk.registration.hub.sending import HubAction, waiting_messages
+from derdesk.desk.registration.hub.comparison import (
+    HubMismatch,
+    find_mismatches,
+    hub_items,
+    resolve_conflicts,
+)
+from derdesk.desk.registration.hub.download import hub_registrations, hub_tasks
+from derdesk.desk.registration.hub.submission import HubAction, waiting_messages
+from derdesk.desk.registration.status import RegistrationState
 from derdesk.ui.console import Console
 from derdesk.ui.register.hub_dialogs import MISMATCH_COLUMNS, download, open_action
 from derdesk.ui.widgets.basics import Notice, button, fill, label, menu_button, panel, row
@@ -14,7 +19,7 @@ from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 
 
-class HubTab(TabPage[Standing]):
+class HubTab(TabPage[RegistrationState]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self._status = label(wrap=True)
@@ -46,7 +51,7 @@ class HubTab(TabPage[Standing]):
         desk, group = self.desk, self.subject.aggregation
         self.console.allow(self._actions, "" if group.registration_id else "Send it to DR Hub first.")
 
-        def fetch() -> tuple[str, list[Mismatch]]:
+        def fetch() -> tuple[str, list[HubMismatch]]:
             number, record = group.registration_id, hub_registrations(desk).get(group.registration_id or 0)
             if number and record is None:
                 return (
@@ -62,11 +67,11 @@ class HubTab(TabPage[Standing]):
                 said.append(f"DR Hub's tasks: {listed(tasks)}.")
             if waiting := waiting_messages(desk, group.id):
                 said.append(f"Waiting in the outbox: {counted(len(waiting), 'message')}.")
-            return " ".join(said), mismatches(hub_items(desk, group))
+            return " ".join(said), find_mismatches(hub_items(desk, group))
 
         self.console.fetch(self, fetch, lambda fetched: self._show(*fetched))
 
-    def _show(self, status: str, lines: list[Mismatch]) -> None:
+    def _show(self, status: str, lines: list[HubMismatch]) -> None:
         self._status.setText(status)
         self.table.set_records(lines)
         clashes = sum(line.is_conflict for line in lines)

@@ -4,8 +4,8 @@ from datetime import date
 from functools import partial
 
 from derdesk.base.wording import counted, listed
-from derdesk.desk.registration import following
-from derdesk.desk.registration.following import Standing
+from derdesk.desk.registration import status
+from derdesk.desk.registration.status import RegistrationState
 from derdesk.market.clock import show_day
 from derdesk.market.registration.findings import format_kw
 from derdesk.market.registration.inventory import InventoryDifference
@@ -27,7 +27,7 @@ _STEP_COLUMNS: list[Column[ReviewStep]] = [
 ]
 
 
-def standing_in_words(standing: Standing, today: date) -> str:
+def standing_in_words(standing: RegistrationState, today: date) -> str:
     latest, approved, said = standing.latest, standing.approved, []
     if latest is None:
         return (
@@ -53,7 +53,7 @@ def standing_in_words(standing: Standing, today: date) -> str:
     return " ".join(said)
 
 
-class ReviewTab(TabPage[Standing]):
+class ReviewTab(TabPage[RegistrationState]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self._where = label(wrap=True)
@@ -92,7 +92,7 @@ class ReviewTab(TabPage[Standing]):
             {0: "Changes since it was " + ("approved" if standing.approved else "submitted"), **revisions}
         )
         self.console.fetch(
-            self, lambda: following.review_steps(desk, standing.aggregation.id)[::-1], self.steps.set_records
+            self, lambda: status.review_steps(desk, standing.aggregation.id)[::-1], self.steps.set_records
         )
         self._fetch_changes()
 
@@ -101,17 +101,17 @@ class ReviewTab(TabPage[Standing]):
 
         def changes() -> list[InventoryDifference]:
             return (
-                following.revision_changes(desk, standing, number)
+                status.revision_changes(desk, standing, number)
                 if number
-                else following.pending_changes(desk, standing)
+                else status.pending_changes(desk, standing)
             )
 
         self.console.fetch(self, changes, self.changes.set_records)
 
     def _tick(self, step: ReadinessStep, _checked: bool = False) -> None:
         desk, aggregation_id, done = self.desk, self.subject.aggregation.id, self.checklist[step].value()
-        self.console.act("Saving", lambda _: following.mark_ready(desk, aggregation_id, step, done=done))
+        self.console.act("Saving", lambda _: status.mark_ready(desk, aggregation_id, step, done=done))
 
     def _mark_verified(self) -> None:
         desk, aggregation_id = self.desk, self.subject.aggregation.id
-        self.console.act("Saving", lambda _: following.mark_verified(desk, aggregation_id))
+        self.console.act("Saving", lambda _: status.mark_verified(desk, aggregation_id))

@@ -8,8 +8,8 @@ from PySide6.QtWidgets import QStackedWidget, QTabWidget
 
 from derdesk.base.wording import counted
 from derdesk.desk.queries.findings import check_portfolio
-from derdesk.desk.registration.following import Standing, standings
-from derdesk.desk.registration.packaging import Package, write_package
+from derdesk.desk.registration.package import RegistrationPackage, write_package
+from derdesk.desk.registration.status import RegistrationState, registration_states
 from derdesk.market.alerts import Link, LinkTarget
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.registration.review import APPROVALS, ReviewStage
@@ -51,7 +51,7 @@ class RegisterScreen(Screen):
         self._counts: Counter[tuple[str, bool]] | None = None
         self._target: LinkTarget = {}
         self._fill_toolbar()
-        columns: list[Column[Standing]] = [
+        columns: list[Column[RegistrationState]] = [
             Column("Aggregation", lambda each: each.aggregation.name, stretch=True),
             Column("Stage", lambda each: "Approved" if each.stage in APPROVALS else each.stage.words),
             Column(
@@ -65,7 +65,7 @@ class RegisterScreen(Screen):
             console, "Registrations", columns, key=lambda each: each.aggregation.id, compact=True
         )
         self.table.selection_changed.connect(self._show_chosen)
-        self.pages: dict[str, TabPage[Standing]] = {
+        self.pages: dict[str, TabPage[RegistrationState]] = {
             "check": CheckTab(console),
             "factors": FactorsTab(console),
             "review": ReviewTab(console),
@@ -118,13 +118,13 @@ class RegisterScreen(Screen):
             button("Download from DR Hub", lambda: hub_dialogs.download(self.console)),
         )
 
-    def _count(self, standing: Standing, of_errors: bool) -> int:
+    def _count(self, standing: RegistrationState, of_errors: bool) -> int:
         return self._counts[standing.aggregation.name, of_errors] if self._counts else 0
 
-    def _weight(self, standing: Standing) -> tuple[int, int]:
+    def _weight(self, standing: RegistrationState) -> tuple[int, int]:
         return self._count(standing, True), self._count(standing, False)
 
-    def _verdict(self, standing: Standing) -> str:
+    def _verdict(self, standing: RegistrationState) -> str:
         errors, warnings = self._weight(standing)
         if self._counts is None:
             return "Checking…"
@@ -132,9 +132,9 @@ class RegisterScreen(Screen):
 
     def reload(self) -> None:
         desk = self.desk
-        self.console.fetch(self, lambda: standings(desk), self._show)
+        self.console.fetch(self, lambda: registration_states(desk), self._show)
 
-    def _show(self, found: list[Standing]) -> None:
+    def _show(self, found: list[RegistrationState]) -> None:
         self._stack.setCurrentIndex(2 if found else 1)
         self.table.set_records(found)
         target, self._target = self._target, {}
@@ -185,7 +185,7 @@ def _show_ders(console: Console, aggregation: Aggregation) -> None:
 
 
 def _write_package(console: Console, aggregation: Aggregation) -> None:
-    def done(package: Package) -> None:
+    def done(package: RegistrationPackage) -> None:
         text = "\n\n".join(
             [f"Saved {counted(len(package.files), 'file')} in {package.folder}.", *package.notes]
         )

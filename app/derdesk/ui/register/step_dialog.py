@@ -8,8 +8,8 @@ from PySide6.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem
 from derdesk.base.errors import InputError
 from derdesk.base.wording import counted
 from derdesk.desk.queries.findings import check_registration
-from derdesk.desk.registration.following import Standing
-from derdesk.desk.registration.reviewing import Report, record_step, submitted_ders
+from derdesk.desk.registration.review import StepReport, record_step, submitted_ders
+from derdesk.desk.registration.status import RegistrationState
 from derdesk.market.portfolio import Der
 from derdesk.market.records.parsing import parse_number
 from derdesk.market.registration.findings import RegistrationFinding
@@ -57,7 +57,7 @@ class LimitsField(QTableWidget):
             cell.setText(str(limits_kw.get(der_id, "")))
 
 
-def open_step(console: Console, standing: Standing) -> None:
+def open_step(console: Console, standing: RegistrationState) -> None:
     desk, aggregation = console.desk, standing.aggregation
     console.fetch(
         console,
@@ -67,7 +67,10 @@ def open_step(console: Console, standing: Standing) -> None:
 
 
 def _open(
-    console: Console, standing: Standing, ders: Sequence[Der], findings: Sequence[RegistrationFinding]
+    console: Console,
+    standing: RegistrationState,
+    ders: Sequence[Der],
+    findings: Sequence[RegistrationFinding],
 ) -> None:
     aggregation = standing.aggregation
     only_warnings = bool(findings) and not any(each.is_error for each in findings)
@@ -77,7 +80,9 @@ def _open(
             raise InputError("Confirm the warnings, or put them right first.", field="warnings")
         conditions = {"limits_kw": values.get("limits", {}), "removed": values.get("removed", ())}
         return record_step(
-            console.desk, aggregation.id, Report(values["stage"], values["day"], values["note"], **conditions)
+            console.desk,
+            aggregation.id,
+            StepReport(values["stage"], values["day"], values["note"], **conditions),
         )
 
     intro = "For what happens by letter, email or phone. Steps taken in DR Hub are recorded by themselves."

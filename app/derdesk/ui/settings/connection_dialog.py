@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from derdesk.base.wording import counted
-from derdesk.desk.connection.editing import REPLY_TIMEOUT_RANGE_S, save_connection
-from derdesk.desk.connection.overview import Overview
+from derdesk.desk.connection.overview import ConnectionOverview
 from derdesk.desk.connection.profiles import PROFILE_TITLES
-from derdesk.desk.merging import merged, require_unchanged
+from derdesk.desk.connection.setup import REPLY_TIMEOUT_RANGE_S, save_connection
+from derdesk.desk.form_merge import merge_edits, require_unchanged
 from derdesk.market.connection import Connection, Environment
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.fields import ChoiceField, NumberField, TextField
@@ -15,7 +15,9 @@ from derdesk.ui.widgets.file_field import FileField
 from derdesk.ui.widgets.forms import Form, FormDialog, Values
 
 
-def open_connection_dialog(console: Console, found: Overview, saved: Callable[[Connection], object]) -> None:
+def open_connection_dialog(
+    console: Console, found: ConnectionOverview, saved: Callable[[Connection], object]
+) -> None:
     environment = found.profile or Environment.TRAINING
     current = found.connection or Connection(environment=environment, username="", certificate_file="")
 
@@ -25,7 +27,7 @@ def open_connection_dialog(console: Console, found: Overview, saved: Callable[[C
         with console.desk.transaction():
             stored = console.desk.pjm.connection
             if found.connection and stored:
-                return save_connection(console.desk, merged(current, typed, stored))
+                return save_connection(console.desk, merge_edits(current, typed, stored))
             require_unchanged({"connection": found.connection}, {"connection": stored})
             return save_connection(console.desk, typed)
 

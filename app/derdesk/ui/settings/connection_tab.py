@@ -4,10 +4,10 @@ from functools import partial
 
 from PySide6.QtWidgets import QFormLayout, QStackedWidget, QWidget
 
-from derdesk.desk.connection.checking import Check, Standing, check_connection
-from derdesk.desk.connection.editing import allow_sign_on, disconnect
-from derdesk.desk.connection.overview import Overview, overview
+from derdesk.desk.connection.diagnostics import CheckStatus, ConnectionCheck, check_connection
+from derdesk.desk.connection.overview import ConnectionOverview, connection_overview
 from derdesk.desk.connection.profiles import PROFILE_TITLES, use_profile
+from derdesk.desk.connection.setup import allow_sign_on, disconnect
 from derdesk.market.connection import Connection, Credential, Environment
 from derdesk.ui.console import Console
 from derdesk.ui.live.leaving import release_warnings
@@ -32,12 +32,12 @@ from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
 _RESULTS = {
-    Standing.OK: ("Works", "ok"),
-    Standing.WARNING: ("Look at it", "warning"),
-    Standing.FAILED: ("Failed", "error"),
-    Standing.SKIPPED: ("Not tried", "muted"),
+    CheckStatus.OK: ("Works", "ok"),
+    CheckStatus.WARNING: ("Look at it", "warning"),
+    CheckStatus.FAILED: ("Failed", "error"),
+    CheckStatus.SKIPPED: ("Not tried", "muted"),
 }
-_COLUMNS: list[Column[Check]] = [
+_COLUMNS: list[Column[ConnectionCheck]] = [
     Column("Check", lambda one: one.name),
     Column("Result", lambda one: _RESULTS[one.status][0], tone=lambda one: _RESULTS[one.status][1]),
     Column("What happened", lambda one: one.message, stretch=True),
@@ -51,7 +51,7 @@ _REFUSED = (
 class ConnectionTab(TabPage[None]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
-        self._found: Overview | None = None
+        self._found: ConnectionOverview | None = None
         self.profile, self.notice, self.verdict = label(role="strong"), Notice(), Notice()
         switches = {title: partial(self._switch, profile) for profile, title in PROFILE_TITLES.items()}
         switch = menu_button("Switch profile", switches)
@@ -86,9 +86,9 @@ class ConnectionTab(TabPage[None]):
         return panel(column(row(account, (results, 1))))
 
     def reload(self) -> None:
-        self.console.fetch(self, lambda: overview(self.desk), self._show)
+        self.console.fetch(self, lambda: connection_overview(self.desk), self._show)
 
-    def _show(self, found: Overview) -> None:
+    def _show(self, found: ConnectionOverview) -> None:
         self._found = found
         self.profile.setText(
             f"Profile: {PROFILE_TITLES[found.profile] if found.profile else 'not chosen yet'}"
@@ -103,7 +103,7 @@ class ConnectionTab(TabPage[None]):
         self.console.allow(self._passwords, unneeded)
 
     def check(self) -> None:
-        def ended(result: list[Check] | BaseException) -> None:
+        def ended(result: list[ConnectionCheck] | BaseException) -> None:
             disable_because(self._check, "")
             if isinstance(result, BaseException):
                 self.console.show_error(result)
@@ -115,10 +115,10 @@ class ConnectionTab(TabPage[None]):
             "Checking the connection", partial(check_connection, self.desk), ended, failed=ended, owner=self
         )
 
-    def _show_checks(self, checks: list[Check]) -> None:
+    def _show_checks(self, checks: list[ConnectionCheck]) -> None:
         self.checks.set_records(checks)
         self.verdict.say("The connection works.", "ok")
-        for standing in (Standing.WARNING, Standing.FAILED):
+        for standing in (CheckStatus.WARNING, CheckStatus.FAILED):
             if first := next((one for one in checks if one.status is standing), None):
                 self._explain(first)
 
@@ -126,7 +126,7 @@ class ConnectionTab(TabPage[None]):
         if chosen := self.checks.current():
             self._explain(chosen)
 
-    def _explain(self, check: Check) -> None:
+    def _explain(self, check: ConnectionCheck) -> None:
         self.verdict.say(f"{check.name}: {check.message}", _RESULTS[check.status][1])
 
     def _edit(self) -> None:
@@ -134,7 +134,7 @@ class ConnectionTab(TabPage[None]):
             open_connection_dialog(self.console, self._found, self._edited)
 
     def _edited(self, _: Connection) -> None:
-        def ask_if_needed(found: Overview) -> None:
+        def ask_if_needed(found: ConnectionOverview) -> None:
             self._show(found)
             if any(
                 not found.secrets.get(needed, True)
@@ -144,7 +144,7 @@ class ConnectionTab(TabPage[None]):
 
         self.checks.set_records(())
         self.verdict.say("")
-        self.console.fetch(self, lambda: overview(self.desk), ask_if_needed)
+        self.console.fetch(self, lambda: connection_overview(self.desk), ask_if_needed)
 
     def _enter_passwords(self) -> None:
         if self._found:

@@ -7,9 +7,9 @@ from PySide6.QtCore import Qt
 from derdesk.base.wording import counted
 from derdesk.desk.failures import log_file
 from derdesk.desk.safety.backups import DAILY_BACKUPS_KEPT, Backup, back_up, list_backups
-from derdesk.desk.safety.checking import DatabaseCheck, check_database
 from derdesk.desk.safety.disks import disk_warnings
-from derdesk.desk.safety.restoring import Restored, restore
+from derdesk.desk.safety.integrity import DatabaseCheck, check_database
+from derdesk.desk.safety.restore import RestoreResult, restore_backup
 from derdesk.market.alerts import Task
 from derdesk.market.clock import show_instant
 from derdesk.ui.console import Console
@@ -113,7 +113,7 @@ class DataTab(TabPage[None]):
 
     def _confirm_restore(self, backup: Path, name: str) -> None:
         def start() -> None:
-            self.console.act("Restoring", lambda _: restore(self.desk.db.path, backup), self._restored)
+            self.console.act("Restoring", lambda _: restore_backup(self.desk.db.path, backup), self._restored)
 
         text = (
             f"All data goes back to {name}. What is here now is kept as a backup, so you can undo this.\n\n"
@@ -122,7 +122,7 @@ class DataTab(TabPage[None]):
         )
         confirm(self, "Restore this backup?", text, "Restore", start, *release_warnings(self.desk))
 
-    def _restored(self, done: Restored) -> None:
+    def _restored(self, done: RestoreResult) -> None:
         dialog = Dialog(self, "Restored", "Open it", cancel="", width=520)
         advice = "Compare your offers with what PJM holds before you rely on them."
         more = ["The rest are on Today."] if done.warnings[_MOST_WARNINGS:] else []

@@ -1,8 +1,8 @@
 """The protocol details that no PJM source confirms, which the user may change."""
 
-from derdesk.desk.connection.editing import set_detail
 from derdesk.desk.connection.overview import DetailInForce, details_in_force
-from derdesk.desk.merging import merged
+from derdesk.desk.connection.setup import set_detail
+from derdesk.desk.form_merge import merge_edits
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import Notice, button, fill, label
 from derdesk.ui.widgets.fields import ChoiceField, TextField
@@ -64,7 +64,7 @@ class DetailsTab(TabPage[None]):
             with desk.transaction():
                 stored = next(one.value for one in details_in_force(desk) if one.detail.key == detail.key)
                 set_detail(
-                    desk, detail.key, merged({"value": chosen.value}, values, {"value": stored})["value"]
+                    desk, detail.key, merge_edits({"value": chosen.value}, values, {"value": stored})["value"]
                 )
 
         dialog = FormDialog(

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from PySide6.QtCore import QObject, Qt, Signal
 
 from derdesk.base.errors import InputError
-from derdesk.desk.connection.editing import enter_credentials
-from derdesk.desk.connection.overview import Overview
+from derdesk.desk.connection.overview import ConnectionOverview
+from derdesk.desk.connection.setup import enter_credentials
 from derdesk.desk.credentials import TITLES
-from derdesk.desk.secrets import Secret, ask_with, save_secret
+from derdesk.desk.secrets import Secret, save_secret, set_secret_prompt
 from derdesk.market.connection import Credential
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.forms import FormDialog, Values
@@ -26,7 +26,7 @@ _OPTIONAL = {
 }
 
 
-def open_passwords_dialog(console: Console, found: Overview, then: Callable[[], object]) -> None:
+def open_passwords_dialog(console: Console, found: ConnectionOverview, then: Callable[[], object]) -> None:
     def save(values: Values) -> bool:
         entered = {Credential(key): value for key, value in values.items() if value}
         if not entered:
@@ -82,5 +82,5 @@ class _Prompt(QObject):
 def install_password_prompt(console: Console) -> None:
     """Until the window is gone, a secret that nobody has given is asked for in it."""
     prompt = _Prompt(console)
-    stop_asking = ask_with(prompt.ask)
+    stop_asking = set_secret_prompt(prompt.ask)
     prompt.destroyed.connect(lambda: stop_asking())

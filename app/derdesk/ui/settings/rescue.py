@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QFileDialog, QWidget
 
 from derdesk.desk.failures import explain_failure
 from derdesk.desk.safety.backups import list_backups
-from derdesk.desk.safety.restoring import restore
+from derdesk.desk.safety.restore import restore_backup
 from derdesk.market.clock import show_instant
 from derdesk.ui.jobs import Job, Jobs
 from derdesk.ui.widgets.basics import button, disable_because, fill, label, row
@@ -57,7 +57,12 @@ class RescueDialog(Dialog):
         if backup := self.backup.value():
             disable_because(self.ok_button, "It is being restored.")
             self._jobs.start(
-                Job(lambda: restore(self._database, backup), lambda _: self.accept(), self._failed, self)
+                Job(
+                    lambda: restore_backup(self._database, backup),
+                    lambda _: self.accept(),
+                    self._failed,
+                    self,
+                )
             )
 
     def _failed(self, error: BaseException) -> None:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 
-from derdesk.desk.merging import require_unchanged
+from derdesk.desk.form_merge import require_unchanged
 from derdesk.desk.rule_values import find_rule, named_choices, reset_rule, set_rule, value_text
 from derdesk.market.clock import DeliveryYear, show_day
 from derdesk.market.rules import GRADES, Rule, RuleBook, RuleValue

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from derdesk.base.wording import counted
-from derdesk.desk.settlement import hourly
-from derdesk.desk.settlement.hourly import Review
+from derdesk.desk.settlement import hourly_data
+from derdesk.desk.settlement.hourly_data import HourlyDataStatus
 from derdesk.market.clock import at_ept, show_instant
 from derdesk.market.settlement.submissions import SubmissionChannel, SubmissionStatus
 from derdesk.ui.console import Console
@@ -34,7 +34,7 @@ from derdesk.ui.widgets.table_model import Column
 _MOST_REMARKS = 40
 
 
-def _tone(each: Review) -> str:
+def _tone(each: HourlyDataStatus) -> str:
     if not each.is_open:
         return "ok" if each.status is SubmissionStatus.ACCEPTED else "muted"
     if each.status in (SubmissionStatus.REFUSED, SubmissionStatus.PARTIAL) or (
@@ -44,13 +44,13 @@ def _tone(each: Review) -> str:
     return "" if each.status in (SubmissionStatus.READY, SubmissionStatus.WAITING) else "warning"
 
 
-_WHAT: list[Column[Review]] = [
+_WHAT: list[Column[HourlyDataStatus]] = [
     Column("Aggregation", lambda each: each.duty.aggregation.name),
     Column("Day", lambda each: each.duty.day, text=lambda each: each.period),
     Column("What", lambda each: each.duty.channel.label),
     Column("Energy", lambda each: each.mwh, unit="MWh", decimals=3),
 ]
-_REMARK: Column[Review] = Column("Remark", lambda each: next(iter(each.remarks), ""), stretch=True)
+_REMARK: Column[HourlyDataStatus] = Column("Remark", lambda each: next(iter(each.remarks), ""), stretch=True)
 _COLUMNS = [
     *_WHAT,
     Column("Due", lambda each: each.duty.due),
@@ -62,7 +62,7 @@ _COLUMNS = [
 class HourlyTab(TabPage[Scope]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
-        self._reviews: list[Review] = []
+        self._reviews: list[HourlyDataStatus] = []
         self.table = Table(
             console,
             "Hourly data",
@@ -99,9 +99,9 @@ class HourlyTab(TabPage[Scope]):
         if self._reviews:
             self._load_month()
         else:
-            self.console.fetch(self, lambda: hourly.unsent_list(self.desk), self._show_unsent)
+            self.console.fetch(self, lambda: hourly_data.unsent_list(self.desk), self._show_unsent)
 
-    def _show_unsent(self, reviews: list[Review]) -> None:
+    def _show_unsent(self, reviews: list[HourlyDataStatus]) -> None:
         """A large portfolio's month takes seconds, so what is still to send shows first."""
         if not self._reviews and any(map(self._is_wanted, reviews)):
             self._show(reviews)
@@ -109,9 +109,9 @@ class HourlyTab(TabPage[Scope]):
 
     def _load_month(self) -> None:
         month = self.subject.month
-        self.console.fetch(self, lambda: hourly.work_list(self.desk, month), self._show)
+        self.console.fetch(self, lambda: hourly_data.work_list(self.desk, month), self._show)
 
-    def _show(self, reviews: list[Review]) -> None:
+    def _show(self, reviews: list[HourlyDataStatus]) -> None:
         self._reviews = reviews
         self.table.set_records(reviews)
         if self.target.get("aggregation") or not self.table.selected():
@@ -122,7 +122,7 @@ class HourlyTab(TabPage[Scope]):
         self.console.allow(self.send_button, reason)
         self._show_selected()
 
-    def _is_wanted(self, each: Review) -> bool:
+    def _is_wanted(self, each: HourlyDataStatus) -> bool:
         duty = each.duty
         return self.target.get("aggregation", "") in ("", duty.aggregation.name) and self.target.get(
             "channel", ""
@@ -140,7 +140,7 @@ class HourlyTab(TabPage[Scope]):
             )
             self.plot.show_range(edges[0], edges[-1])
 
-    def _selected(self) -> list[Review]:
+    def _selected(self) -> list[HourlyDataStatus]:
         if not (chosen := self.table.selected()):
             show_message(self, "Select a day first", "Click a row, or several with Ctrl or Shift.")
         return chosen
@@ -148,7 +148,7 @@ class HourlyTab(TabPage[Scope]):
     def _send_ready(self) -> None:
         self._send([each for each in self._reviews if each.wants_sending])
 
-    def _send(self, chosen: Sequence[Review]) -> None:
+    def _send(self, chosen: Sequence[HourlyDataStatus]) -> None:
         for each in chosen:
             if reason := each.why_not_send(allow_gaps=True):
                 show_message(self, "It cannot be sent", f"{each.title}. {reason}", tone="warning")
@@ -163,19 +163,21 @@ class HourlyTab(TabPage[Scope]):
         def send() -> None:
             self.console.act(
                 "Sending hourly data",
-                lambda progress: hourly.send_hourly(self.desk, duties, allow_gaps=True, progress=progress),
+                lambda progress: hourly_data.send_hourly(
+                    self.desk, duties, allow_gaps=True, progress=progress
+                ),
                 self._sent,
             )
 
         self._confirm("Send hourly data", text, "Send to PJM", send, chosen)
 
     def _confirm(
-        self, title: str, text: str, verb: str, then: Callable[[], object], chosen: Sequence[Review]
+        self, title: str, text: str, verb: str, then: Callable[[], object], chosen: Sequence[HourlyDataStatus]
     ) -> None:
         listing = preview(self.console, title, [*_WHAT, _REMARK], chosen)
         confirm(self, title, text, verb, then, (listing, 1), width=940)
 
-    def _sent(self, reviews: Sequence[Review]) -> None:
+    def _sent(self, reviews: Sequence[HourlyDataStatus]) -> None:
         if troubled := [each for each in reviews if each.trouble]:
             lines = [each.trouble for each in troubled[:4]]
             show_message(
@@ -195,7 +197,7 @@ class HourlyTab(TabPage[Scope]):
                 "For data that reached PJM some other way. Nothing is sent, and the days leave Today.",
                 "Mark as handled",
                 lambda: self.console.act(
-                    "Marking as handled", lambda _: hourly.mark_handled(self.desk, duties)
+                    "Marking as handled", lambda _: hourly_data.mark_handled(self.desk, duties)
                 ),
                 chosen,
             )
@@ -204,10 +206,13 @@ class HourlyTab(TabPage[Scope]):
         for each in self._selected()[:1]:
             self._save_one(each)
 
-    def _save_one(self, each: Review) -> None:
+    def _save_one(self, each: HourlyDataStatus) -> None:
         name = f"{each.duty.aggregation.name} {each.duty.day} {each.duty.channel}.xml"
         self.console.save_file(
-            "Save for PJM's own site", name, "XML (*.xml)", lambda path: hourly.save_document(each, path)
+            "Save for PJM's own site",
+            name,
+            "XML (*.xml)",
+            lambda path: hourly_data.save_hourly_xml(each, path),
         )
 
     def _correct(self) -> None:
@@ -217,7 +222,7 @@ class HourlyTab(TabPage[Scope]):
         )
 
 
-def _details(each: Review) -> str:
+def _details(each: HourlyDataStatus) -> str:
     versions = [
         f"Version {number}, {show_instant(sent.at)}: {sent.status.label.lower()}"
         for number, sent in enumerate(each.duty.sent, start=1)

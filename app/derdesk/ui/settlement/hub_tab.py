@@ -3,8 +3,8 @@
 from datetime import datetime
 
 from derdesk.base.wording import counted
-from derdesk.desk.settlement import hub
-from derdesk.desk.settlement.hub import Checked
+from derdesk.desk.settlement import hub_settlements
+from derdesk.desk.settlement.hub_settlements import CheckedSettlement
 from derdesk.market.clock import show_instant
 from derdesk.market.settlement.comparison import HourDifference, SettlementAction
 from derdesk.market.settlement.months import month_end
@@ -28,11 +28,11 @@ def _hour_tone(hour: HourDifference) -> str:
     return "warning" if hour.differs else ""
 
 
-_WHICH: list[Column[Checked]] = [
+_WHICH: list[Column[CheckedSettlement]] = [
     Column("Aggregation", lambda each: each.aggregation.name),
     Column("Day", lambda each: each.settlement.day),
 ]
-_FINDING: Column[Checked] = Column(
+_FINDING: Column[CheckedSettlement] = Column(
     "Finding",
     lambda each: each.finding,
     tone=lambda each: "warning" if each.comparison.differing else "",
@@ -103,11 +103,14 @@ class HubTab(TabPage[Scope]):
         desk, month = self.desk, self.subject.month
         self.console.fetch(
             self,
-            lambda: (hub.checked_settlements(desk, month, month_end(month)), hub.downloaded_at(desk)),
+            lambda: (
+                hub_settlements.checked_settlements(desk, month, month_end(month)),
+                hub_settlements.downloaded_at(desk),
+            ),
             self._show,
         )
 
-    def _show(self, loaded: tuple[list[Checked], datetime | None]) -> None:
+    def _show(self, loaded: tuple[list[CheckedSettlement], datetime | None]) -> None:
         found, at = loaded
         self._downloaded.setText(f"Downloaded {show_instant(at)}" if at else "")
         self.table.set_records(found)
@@ -126,7 +129,7 @@ class HubTab(TabPage[Scope]):
             else "Reductions are after losses. A positive difference is in your favour."
         )
         for step, control in self.step_buttons.items():
-            reasons = [hub.why_not(each.settlement, step) for each in chosen] or [
+            reasons = [hub_settlements.why_not_take_step(each.settlement, step) for each in chosen] or [
                 "Select a settlement first."
             ]
             if step is SettlementAction.DISPUTE and len(chosen) > 1:
@@ -137,7 +140,7 @@ class HubTab(TabPage[Scope]):
         month = self.subject.month
         self.console.act(
             "Downloading settlements",
-            lambda _: hub.download_settlements(self.desk, month, month_end(month)),
+            lambda _: hub_settlements.download_settlements(self.desk, month, month_end(month)),
             lambda result: self.console.notify(result.text),
         )
 
@@ -153,7 +156,9 @@ class HubTab(TabPage[Scope]):
 
         def send() -> None:
             self.console.act(
-                verb, lambda _: hub.take_step(self.desk, ids, step), lambda sent: report(self.console, sent)
+                verb,
+                lambda _: hub_settlements.take_step(self.desk, ids, step),
+                lambda sent: report(self.console, sent),
             )
 
         confirm(
@@ -172,7 +177,7 @@ class HubTab(TabPage[Scope]):
             self.console,
             "Dispute a settlement",
             "Dispute in DR Hub",
-            lambda values: hub.take_step(
+            lambda values: hub_settlements.take_step(
                 self.desk, [each.settlement.id], SettlementAction.DISPUTE, values["comment"]
             ),
             lambda sent: report(self.console, sent),

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from derdesk.desk.settlement import corrections
-from derdesk.desk.settlement.corrections import AccountCheck, AccountCorrection, Correction
+from derdesk.desk.settlement.corrections import AccountCorrection, MeterAccountCheck, MonthlyCorrection
 from derdesk.market.clock import show_instant
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.settlement.months import add_months, show_month
@@ -26,7 +26,7 @@ _CORRECTION_COLUMNS: list[Column[AccountCorrection]] = [
     Column("Corrected so far", lambda account: account.corrected_mwh, unit="MWh", decimals=3),
     Column("Correction", lambda account: account.correction_mwh, unit="MWh", decimals=3),
 ]
-_CHECK_COLUMNS: list[Column[AccountCheck]] = [
+_CHECK_COLUMNS: list[Column[MeterAccountCheck]] = [
     Column("Aggregation", lambda check: check.aggregation),
     Column("DER", lambda check: check.der),
     Column(_METER, lambda check: None if check.meter_id is None else str(check.meter_id)),
@@ -69,7 +69,7 @@ def open_correction(
     dialog.open()
 
 
-def _confirm_correction(console: Console, plan: Correction) -> None:
+def _confirm_correction(console: Console, plan: MonthlyCorrection) -> None:
     period = f"{plan.aggregation.name}, {show_month(plan.month)}"
     if not plan.changes:
         show_message(
@@ -93,7 +93,7 @@ def _confirm_correction(console: Console, plan: Correction) -> None:
 
 
 def check_accounts(console: Console, aggregations: Sequence[Aggregation]) -> None:
-    def show(checks: list[AccountCheck]) -> None:
+    def show(checks: list[MeterAccountCheck]) -> None:
         dialog = Dialog(console.window, "Power Meter accounts", "Close", cancel="", width=900)
         listing = Table(console, "Power Meter accounts", _CHECK_COLUMNS, empty="No DER injects.")
         listing.set_records(sorted(checks, key=lambda check: not check.problem))

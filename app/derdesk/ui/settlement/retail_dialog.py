@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from datetime import time
 
-from derdesk.desk.settlement import exclusions
-from derdesk.desk.settlement.exclusions import RetailHours
+from derdesk.desk.settlement import terms
+from derdesk.desk.settlement.terms import RetailHours
 from derdesk.market.clock import DAY, at_ept
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.settlement.sites import SettlementExclusion
@@ -47,7 +47,7 @@ class RetailHoursDialog(Dialog):
         self._reload()
 
     def _reload(self, _: object = None) -> None:
-        self._console.fetch(self, lambda: exclusions.retail_hours(self._console.desk), self.table.set_records)
+        self._console.fetch(self, lambda: terms.retail_hours(self._console.desk), self.table.set_records)
 
     def _enable(self) -> None:
         disable_because(self._remove_button, "" if self.table.selected() else "Select the hours to remove.")
@@ -56,7 +56,7 @@ class RetailHoursDialog(Dialog):
         desk, ids = self._console.desk, [each.exclusion.id for each in self.table.selected()]
         self._console.act(
             "Removing",
-            lambda _: [exclusions.unflag_retail_hours(desk, each) for each in ids],
+            lambda _: [terms.unflag_retail_hours(desk, each) for each in ids],
             self._reload,
             owner=self,
         )
@@ -93,4 +93,4 @@ class RetailHoursDialog(Dialog):
             end=values["end"],
             reason=values["program"],
         )
-        exclusions.flag_retail_hours(self._console.desk, hours)
+        terms.flag_retail_hours(self._console.desk, hours)

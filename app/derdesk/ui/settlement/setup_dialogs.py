@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
 
-from derdesk.desk.merging import merged
+from derdesk.desk.form_merge import merge_edits
 from derdesk.desk.queries.terms import terms_of
 from derdesk.desk.settlement import terms
 from derdesk.market.baselines.methods import BaselineMethod
@@ -28,7 +28,7 @@ def open_month_figures(console: Console, month: date) -> None:
             typed = terms.MonthFigures(**{key: _exact(value) for key, value in values.items()})
             with desk.transaction():
                 terms.save_month_figures(
-                    desk, month, merged(figures, typed, terms.month_figures(desk, month))
+                    desk, month, merge_edits(figures, typed, terms.month_figures(desk, month))
                 )
 
         dialog = FormDialog(console, f"Figures for {show_month(month)}", "Save", save, width=540)
@@ -98,7 +98,10 @@ class TermsDialog(FormDialog):
         desk, (aggregation, opened, _) = self.console.desk, self._held[values["aggregation"]]
         with desk.transaction():
             terms.save_terms(
-                desk, aggregation, merged(opened, chosen, terms_of(desk, aggregation.id)), values["effective"]
+                desk,
+                aggregation,
+                merge_edits(opened, chosen, terms_of(desk, aggregation.id)),
+                values["effective"],
             )
 
 

@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QTabWidget
 
 from derdesk.base.wording import dollars
 from derdesk.desk.settlement import terms
-from derdesk.desk.settlement.statements import statements
+from derdesk.desk.settlement.statements import build_statements
 from derdesk.desk.settlement.workbook import export_statements
 from derdesk.market.clock import DAY, at_ept, days_between, operating_day, show_time
 from derdesk.market.settlement.lines import StatementLine, StatementProduct
@@ -152,7 +152,7 @@ class StatementTab(TabPage[Scope]):
     def reload(self) -> None:
         desk, month = self.desk, self.subject.month
         self.console.fetch(
-            self, lambda: (statements(desk, month), terms.month_figures(desk, month)), self._show
+            self, lambda: (build_statements(desk, month), terms.month_figures(desk, month)), self._show
         )
 
     def _show(self, loaded: tuple[list[Statement], terms.MonthFigures]) -> None:

@@ -6,7 +6,7 @@ from datetime import datetime
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QSizePolicy
 
 from derdesk.base.wording import duration
-from derdesk.desk.status import Status
+from derdesk.desk.status import DeskStatus
 from derdesk.market.activity import LinkHealth
 from derdesk.market.alerts import Link, Severity, Task
 from derdesk.market.clock import hour_at, operating_day, show_day, show_time
@@ -48,7 +48,7 @@ class Header(QFrame):
         )
         fill(QHBoxLayout(self), *parts, spacing=16).setContentsMargins(14, 6, 10, 6)
 
-    def show_status(self, status: Status) -> None:
+    def show_status(self, status: DeskStatus) -> None:
         text, tone, meaning = ENVIRONMENTS[status.environment]
         self.environment.setProperty("loud", status.environment is Environment.PRODUCTION)
         self.environment.say(text, tone)

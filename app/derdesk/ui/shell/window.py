@@ -8,8 +8,8 @@ from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QFrame, QMainWindow, QStackedWidget, QVBoxLayout
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.live.in_control import describe_duties
-from derdesk.desk.status import Status, read_status
+from derdesk.desk.live.status import describe_control_duties
+from derdesk.desk.status import DeskStatus, read_status
 from derdesk.market.alerts import Link, ScreenKey
 from derdesk.ui.console import Console, explain
 from derdesk.ui.live.leaving import ask_before_leaving
@@ -112,7 +112,7 @@ class MainWindow(QMainWindow):
             failed=lambda e: self.console.notify(explain(e)),
         )
 
-    def _show_status(self, status: Status) -> None:
+    def _show_status(self, status: DeskStatus) -> None:
         self.setWindowTitle(f"DER Desk – {ENVIRONMENTS[status.environment][0]}")
         self.header.show_status(status)
         self.banner.show_alarms(status.alarms)
@@ -139,7 +139,7 @@ class MainWindow(QMainWindow):
         self.close()
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        if not self._has_asked and describe_duties(self.console.desk):
+        if not self._has_asked and describe_control_duties(self.console.desk):
             event.ignore()
             ask_before_leaving(self, self.console.desk, self.leave)
             return

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QFormLayout, QLabel, QWidget
 
 from derdesk.base.errors import InputError
 from derdesk.base.progress import Progress
-from derdesk.desk.merging import ClashError
+from derdesk.desk.form_merge import EditConflictError
 from derdesk.ui.console import Console, explain
 from derdesk.ui.widgets.basics import column, label, set_tone
 from derdesk.ui.widgets.choice_search import SearchableBox
@@ -148,8 +148,8 @@ class FormDialog(Dialog):
 
     def _failed(self, error: BaseException) -> None:
         self.ok_button.setEnabled(True)
-        if isinstance(error, ClashError):
+        if isinstance(error, EditConflictError):
             titles = {key: title for form in self.findChildren(Form) for key, title in form.titles().items()}
-            error = ClashError(error.names, titles)
+            error = EditConflictError(error.names, titles)
         if not self.form.show_error(error):
             self.notice.say(explain(error), "error")

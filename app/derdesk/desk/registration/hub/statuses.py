@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import date
 
 from derdesk.desk.desk import Desk
-from derdesk.desk.registration.reviewing import Report, write_step
+from derdesk.desk.registration.review import StepReport, write_step
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.records.sheet_merge import bare_account
 from derdesk.market.registration.hub_records import HubSyncRecord
@@ -29,17 +29,19 @@ AWAITING_A_DECISION = ("PENDING", "PENDING_PJM", "DISPUTED")
 ENDED = ("DENIED", "DUPLICATE", "WITHDRAWN", "TERMINATED", "TERMINATED_DUPLICATE", "INACTIVE")
 
 
-def follow_status(desk: Desk, group: Aggregation, before: HubSyncRecord | None, now: HubEntry) -> None:
-    """`before` is the registration as last seen."""
-    stage, revisions = _STAGES.get(now.status), store.revisions_of(desk.db, group.id)
-    if stage is None or stage not in next_stages(revisions) or not group.ders:
+def record_status_change(
+    desk: Desk, aggregation: Aggregation, before: HubSyncRecord | None, now: HubEntry
+) -> None:
+    """Record a change of status as a step of the review. `before` is the registration as last seen."""
+    stage, revisions = _STAGES.get(now.status), store.revisions_of(desk.db, aggregation.id)
+    if stage is None or stage not in next_stages(revisions) or not aggregation.ders:
         return
     words = HubSyncRecord(kind=now.kind, hub_id=now.hub_id, status=now.status).status_text
-    report = Report(stage, note=f"DR Hub: {words}", by_pjm=True)
+    report = StepReport(stage, note=f"DR Hub: {words}", by_pjm=True)
     under_review, approved = bool(revisions and revisions[-1].is_open), last_approved(revisions)
     if stage is ReviewStage.APPROVED and approved and not under_review:
         if before and before.theirs["end_date"] != now.values["end_date"]:
-            write_step(desk, group.id, _extension(desk, approved, report, _day(now, "end_date")))
+            write_step(desk, aggregation.id, _extension(desk, approved, report, _day(now, "end_date")))
     elif (
         approved and stage is ReviewStage.APPROVED and (before is None or _STAGES.get(before.status) is stage)
     ):
@@ -50,19 +52,20 @@ def follow_status(desk: Desk, group: Aggregation, before: HubSyncRecord | None, 
         elif stage is ReviewStage.APPROVED and under_review:
             report = _less_the_denied(desk, revisions, report, now)
         elif not under_review:
-            report = _as_drhub_has_it(desk, group, report, now)
-        write_step(desk, group.id, report)
+            report = _as_drhub_has_it(desk, aggregation, report, now)
+        write_step(desk, aggregation.id, report)
 
 
 def _day(held: HubEntry, key: str) -> date | None:
     return date.fromisoformat(held.values[key]) if held.values[key] else None
 
 
-def _as_drhub_has_it(desk: Desk, group: Aggregation, report: Report, now: HubEntry) -> Report:
+def _as_drhub_has_it(desk: Desk, aggregation: Aggregation, report: StepReport, now: HubEntry) -> StepReport:
     """For a step taken without us: DERs that DR Hub has not been told of are no part of it."""
     accounts = {bare_account(member.account) for member in now.members if not member.denied}
     inventory = store.save_inventory(
-        desk.db, [der for der in group.ders if bare_account(der.account) in accounts] or group.ders
+        desk.db,
+        [der for der in aggregation.ders if bare_account(der.account) in accounts] or aggregation.ders,
     )
     return replace(
         report,
@@ -72,8 +75,8 @@ def _as_drhub_has_it(desk: Desk, group: Aggregation, report: Report, now: HubEnt
 
 
 def _less_the_denied(
-    desk: Desk, revisions: Sequence[RegistrationRevision], report: Report, now: HubEntry
-) -> Report:
+    desk: Desk, revisions: Sequence[RegistrationRevision], report: StepReport, now: HubEntry
+) -> StepReport:
     denied = {bare_account(member.account) for member in now.members if member.denied}
     inventory = store.inventory_of(desk.db, revisions[-1])
     removed = [der.id for der in inventory if bare_account(der.account) in denied]
@@ -84,7 +87,9 @@ def _less_the_denied(
     )
 
 
-def _extension(desk: Desk, approved: RegistrationRevision, report: Report, end_date: date | None) -> Report:
+def _extension(
+    desk: Desk, approved: RegistrationRevision, report: StepReport, end_date: date | None
+) -> StepReport:
     """The same DERs and limits, to a new end date."""
     inventory = [replace(der, end_date=end_date) for der in store.inventory_of(desk.db, approved)]
     return replace(

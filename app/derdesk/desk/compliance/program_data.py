@@ -1,0 +1,172 @@
+"""What the desk has on file, as programs read it: loads, commitments, and reserve assignments with their
+prices, five minutes at a time.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from decimal import Decimal
+
+from derdesk.desk.desk import Desk
+from derdesk.desk.offers.eco_band import eco_band
+from derdesk.desk.queries.awards import assignments_between, awards_between, standing_awards
+from derdesk.desk.queries.capacity import capacity_ledger, commitments_on
+from derdesk.desk.queries.events import events_between, reserve_removals
+from derdesk.desk.queries.loads import net_load
+from derdesk.desk.queries.prices import reserve_prices_between
+from derdesk.market.capacity.charges import pai_rate
+from derdesk.market.clock import INTERVAL, MINUTE, DeliveryYear, floor_interval, hour_at, operating_day
+from derdesk.market.compliance.measure import TotalLoad
+from derdesk.market.compliance.money import ZERO
+from derdesk.market.compliance.records import MeasuredEvent
+from derdesk.market.compliance.windows import MinuteSpan
+from derdesk.market.events import Event
+from derdesk.market.offers.awards import AwardProduct, awards_in_force
+from derdesk.market.portfolio import Aggregation, Market, Subzone
+from derdesk.market.prices import PriceMarket
+from derdesk.market.reserves.money import ReserveInterval
+from derdesk.market.rules import MissingRuleError, Rules
+from derdesk.market.zones import reserve_subzone
+
+
+def assigned_slots(
+    desk: Desk, aggregation_id: int, service: Market, start: datetime, end: datetime
+) -> list[ReserveInterval]:
+    """The intervals of which something is known, with only the prices that came with their awards.
+
+    In real time an assignment by telemetry comes first, then Markets Gateway's, then the day-ahead one.
+    """
+    slots: dict[datetime, ReserveInterval] = {}
+    awards = [
+        award for award in awards_between(desk, start, end, aggregation_id) if award.product.value == service
+    ]
+    for award in sorted(awards, key=lambda award: not award.day_ahead):
+        mw = Decimal(str(award.mw))
+        for at in _intervals(award.start, award.end):
+            if award.day_ahead:
+                slots[at] = ReserveInterval(
+                    start=at, day_ahead_mw=mw, day_ahead_price=award.price, real_time_mw=mw, carried=True
+                )
+            else:
+                slots[at] = replace(_in_real_time(slots, at, mw), real_time_price=award.price)
+    for heard in assignments_between(desk, start, end):
+        if heard.aggregation_id == aggregation_id and heard.product.value == service:
+            for at in _intervals(max(heard.start, start), min(heard.end, end)):
+                slots[at] = _in_real_time(slots, at, Decimal(str(heard.mw)))
+    for event in reserve_removals(desk, start, end, aggregation_id):
+        for at in slots.keys() & _intervals(max(event.notified_at, start), min(event.end or end, end)):
+            slots[at] = _in_real_time(slots, at, ZERO)
+    return [slots[at] for at in sorted(slots) if start <= at < end]
+
+
+def priced_slots(
+    desk: Desk, aggregation: Aggregation, service: Market, start: datetime, end: datetime
+) -> list[ReserveInterval]:
+    """An aggregation's assigned intervals, with their prices.
+
+    A published 5-minute price comes before the hourly one on a real-time award.
+    """
+    slots = assigned_slots(desk, aggregation.id, service, start, end)
+    if not slots:
+        return []
+    subzone = _subzone(desk, aggregation, start)
+    day_ahead, real_time = (
+        {
+            at: price.price
+            for price in reserve_prices_between(desk, service, market, start, end, subzone=subzone)
+            for at in _intervals(price.start, price.end)
+        }
+        for market in (PriceMarket.DAY_AHEAD, PriceMarket.REAL_TIME)
+    )
+    return [
+        replace(
+            slot,
+            day_ahead_price=day_ahead.get(slot.start)
+            if slot.day_ahead_price is None
+            else slot.day_ahead_price,
+            real_time_price=real_time.get(slot.start, slot.real_time_price),
+        )
+        for slot in slots
+    ]
+
+
+def _in_real_time(slots: dict[datetime, ReserveInterval], at: datetime, mw: Decimal) -> ReserveInterval:
+    return replace(slots.get(at) or ReserveInterval(start=at), real_time_mw=mw, carried=False)
+
+
+def _intervals(start: datetime, end: datetime) -> Iterator[datetime]:
+    at = floor_interval(start)
+    while at < end:
+        yield at
+        at += INTERVAL
+
+
+def _subzone(desk: Desk, aggregation: Aggregation, at: datetime) -> str:
+    for der in aggregation.ders[:1]:
+        if subzone := der.reserve_subzone or reserve_subzone(der.zone, desk.rules(operating_day(at))):
+            return subzone.value
+    return Subzone.RTO.value
+
+
+@dataclass(frozen=True)
+class DeskProgramData:
+    """A desk's records, in the form that programs read. Get one from `facts_of`, which supplies
+    `find_records`.
+    """
+
+    desk: Desk
+    find_records: Callable[[Desk, datetime, datetime, int | None], Sequence[MeasuredEvent]]
+
+    def rules(self, day: date) -> Rules:
+        return self.desk.rules(day)
+
+    def events(self, start: datetime, end: datetime, aggregation_id: int) -> list[Event]:
+        return events_between(self.desk, start, end, aggregation_id)
+
+    def total_load(self, aggregation: Aggregation, window: MinuteSpan, minutes: int) -> TotalLoad:
+        loads = net_load(self.desk, aggregation.accounts, window.start, window.end, minutes)
+        return TotalLoad.summed(loads, aggregation.scale)
+
+    def committed_kw(self, aggregation_id: int, day: date) -> float | None:
+        committed = commitments_on(self.desk, day).get(aggregation_id)
+        return committed.icap_kw if committed else None
+
+    def pai_rate(self, aggregation_id: int, day: date) -> Decimal | None:
+        book = capacity_ledger(self.desk, DeliveryYear.of(day))
+        holder = book.holder_of(aggregation_id)
+        try:
+            return pai_rate(book, holder.lda) if holder else None
+        except MissingRuleError:
+            return None
+
+    def eco_min_kw(self, aggregation_id: int, at: datetime) -> float | None:
+        hours = eco_band(self.desk, aggregation_id, at, at + MINUTE / 60)
+        return round(1000 * hours[0].eco_min_mw, 3) if hours else None
+
+    def assigned_kw(self, aggregation_id: int, service: Market, at: datetime) -> float | None:
+        product, until = AwardProduct(service), at + MINUTE / 60
+        sent_mw = [
+            sent.mw
+            for sent in assignments_between(self.desk, at, until)
+            if (sent.aggregation_id, sent.product) == (aggregation_id, product)
+        ]
+        if sent_mw and sent_mw[-1]:
+            return 1000 * sent_mw[-1]
+        awards = awards_in_force(standing_awards(self.desk, at, until, aggregation_id))
+        award = awards.get(hour_at(at).start, {}).get(product)
+        return 1000 * award.mw if award and award.mw else None
+
+    def slots(
+        self, aggregation_id: int, service: Market, start: datetime, end: datetime
+    ) -> list[ReserveInterval]:
+        return assigned_slots(self.desk, aggregation_id, service, start, end)
+
+    def priced_slots(
+        self, aggregation: Aggregation, service: Market, start: datetime, end: datetime
+    ) -> list[ReserveInterval]:
+        return priced_slots(self.desk, aggregation, service, start, end)
+
+    def records(
+        self, start: datetime, end: datetime, aggregation_id: int | None = None
+    ) -> Sequence[MeasuredEvent]:
+        return self.find_records(self.desk, start, end, aggregation_id)

@@ -1,0 +1,388 @@
+"""Splitting an instruction across DERs, arming control, and the operator's own orders."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from math import fsum, inf, nan
+
+from derdesk.base.errors import InputError
+from derdesk.desk.desk import Desk
+from derdesk.desk.live.calls import calls_on
+from derdesk.desk.live.members import sellable_today
+from derdesk.desk.live.picture import live_picture, site_rows
+from derdesk.desk.offers.availability import available_kw
+from derdesk.desk.queries import portfolio
+from derdesk.desk.queries.telemetry import sources
+from derdesk.market.clock import MINUTE, show_time
+from derdesk.market.display import show_value
+from derdesk.market.meter.meters import measuring_point
+from derdesk.market.portfolio import Aggregation, Der, Market, ParticipationModel, Technology
+from derdesk.market.sellable import LeftOut, UnsellableReason
+from derdesk.market.telemetry.aggregate import live_scale, telemetry_sites
+from derdesk.market.telemetry.dispatch import (
+    UNCONTROLLED,
+    DispatchCandidate,
+    DispatchInputs,
+    DispatchInstruction,
+    ManualDispatch,
+    split_target,
+)
+from derdesk.market.telemetry.requirement import is_sampled
+from derdesk.market.telemetry.samples import Quality
+from derdesk.market.telemetry.snapshot import PjmSignals
+from derdesk.market.telemetry.sources import TelemetrySource
+from derdesk.market.validation import LARGEST_KW
+from derdesk.store.telemetry import control
+
+LONGEST_ORDER_MINUTES = 24 * 60
+_EMPTY_PERCENT, _FULL_PERCENT = 1, 99
+
+
+@dataclass(frozen=True)
+class ControllableSites:
+    """The sites that can be steered, by account, with their state of charge or NaN.
+
+    `supply_kw` is what each of the rest is known to supply, which counts toward the target and the limits.
+    `last_kw` is each DER's latest setpoint under the running instruction, by id.
+    `reporting` counts the sites whose power is known, steered or not.
+    """
+
+    charge_percent: Mapping[str, float]
+    supply_kw: Mapping[str, float] = field(default_factory=dict)
+    read_only: Collection[str] = ()
+    refused: Collection[str] = ()
+    last_kw: Mapping[int, float] = field(default_factory=dict)
+    reporting: int = 0
+
+    @classmethod
+    def of(
+        cls,
+        sites: Iterable[tuple[str, int, float, float]],
+        read_only: Collection[str],
+        refused: Collection[str],
+        last_kw: Mapping[int, float],
+    ) -> "ControllableSites":
+        """From each site's account, quality, charge and supply. Only a good one can be steered."""
+        charge_percent, others_kw, reporting = {}, {}, 0
+        for account, quality, soc_percent, supply_kw in sites:
+            reporting += quality <= Quality.MANUAL
+            if quality == Quality.GOOD and account not in read_only and account not in refused:
+                charge_percent[account] = soc_percent
+            elif supply_kw > 0:
+                others_kw[account] = supply_kw
+        return cls(charge_percent, others_kw, read_only, refused, last_kw, reporting)
+
+
+@dataclass(frozen=True)
+class DerSetpoint:
+    """One DER's part of a dispatch plan.
+
+    A DER that is not `online` is sent its `kw` only if that is `held`, and is not relied on for it.
+    """
+
+    der: Der
+    available_kw: float
+    online: bool
+    kw: float
+    limited: bool
+    held: bool = False
+    refused: bool = False
+    why_not_sold: str = ""
+
+    @property
+    def is_sent(self) -> bool:
+        return self.online or self.held
+
+    @property
+    def note(self) -> str:
+        if self.why_not_sold:
+            return f"{'Sent only its EDC limit' if self.held else 'Not sold'}: {self.why_not_sold}"
+        if self.refused:
+            return "Left out: its setpoint was refused"
+        if not self.online:
+            return "Not reporting: setpoint held" if self.held else "Left out: cannot be reached"
+        return "Held by an EDC limit" if self.limited else "" if self.available_kw else "Not available"
+
+
+@dataclass(frozen=True)
+class DispatchPlan:
+    """An instruction split across an aggregation's DERs.
+
+    In merit order. With no instruction, every share is only what an EDC requires.
+
+    Shares are the DERs' own kW, which `scale` turns into a sampled fleet's. Those `not_sold` count for
+    nothing.
+    """
+
+    aggregation: Aggregation
+    instruction: DispatchInstruction | None
+    shares: list[DerSetpoint]
+    others_kw: float
+    scale: float = 1.0
+    not_sold: Sequence[DerSetpoint] = ()
+
+    @property
+    def all_shares(self) -> list[DerSetpoint]:
+        return [*self.shares, *self.not_sold]
+
+    @property
+    def total_kw(self) -> float:
+        return self.scale * (fsum(share.kw for share in self.shares if share.online) + self.others_kw)
+
+    @property
+    def short_kw(self) -> float:
+        return max(round(self.instruction.target_kw - self.total_kw, 3), 0.0) if self.instruction else 0.0
+
+    @property
+    def sentence(self) -> str:
+        if self.instruction is None:
+            return "No instruction is in force."
+        short = f", {self.short_kw:,.0f} kW short" if self.short_kw >= 0.5 else ""
+        target_kw = show_value(round(float(self.instruction.target_kw), 1))
+        sample = f" Each metered site stands for {self.scale:,.1f}." if self.scale != 1 else ""
+        return f"{self.instruction.reason}: {target_kw} kW{short}.{sample}"
+
+
+def plan_dispatch(desk: Desk, name: str, target_kw: float | None = None) -> DispatchPlan:
+    """Split a target across an aggregation's DERs.
+
+    For the instruction in force, or for `target_kw`. Sends nothing.
+
+    While nothing is being collected, or none of its sites has ever reported, every DER is taken to be online.
+    """
+    sold, now, picture = sellable_today(desk, name), desk.now(), live_picture(desk)
+    aggregation = sold.aggregation
+    calls = calls_on(desk, aggregation.id)
+    if target_kw is None:
+        instruction = calls.instruction(now, picture.signals.get(aggregation.id, PjmSignals()))
+    else:
+        _check_target(aggregation, target_kw)
+        instruction = DispatchInstruction(target_kw, "Trial")
+    rows = site_rows(desk, aggregation)
+    is_known = picture.at is not None and any(row.heard_at for row in rows)
+    states = (
+        (row.account, row.quality, nan if row.soc_percent is None else row.soc_percent, row.supply_kw or 0.0)
+        if is_known
+        else (row.account, Quality.GOOD, nan, 0.0)
+        for row in rows
+    )
+    controllable = ControllableSites.of(
+        states, read_only_accounts(sources(desk)), picture.refused, picture.held_kw
+    )
+    available = available_kw(desk, aggregation, now) if aggregation.ders else {}
+    return make_plan(aggregation, instruction, calls, now, available, controllable, sold.left_out)
+
+
+def read_only_accounts(known: Iterable[TelemetrySource]) -> set[str]:
+    return {source.modbus.account for source in known if not source.is_mqtt and not source.modbus.setpoint}
+
+
+def make_plan(
+    aggregation: Aggregation,
+    instruction: DispatchInstruction | None,
+    calls: DispatchInputs,
+    now: datetime,
+    available: Mapping[int, float],
+    controllable: ControllableSites,
+    left_out: Sequence[LeftOut] = (),
+) -> DispatchPlan:
+    """For an aggregation as it may be sold. A target or a limit on the total is the whole population's."""
+    ranges = calls.ranges_kw(now)
+    scale = (
+        live_scale(aggregation, len(telemetry_sites(aggregation)), controllable.reporting)
+        if is_sampled(aggregation)
+        else 1.0
+    )
+    least_kw, most_kw = (kw / scale for kw in ranges.get(None, (0.0, inf)))
+    load_left_kw: dict[str, float] = {}
+    candidates = []
+    for der in aggregation.ders:
+        floor_kw, cap_kw = ranges.get(der.id, (0.0, inf))
+        is_battery, room_kw = der.technology is Technology.BATTERY, available.get(der.id, 0.0)
+        charge_percent = controllable.charge_percent.get(measuring_point(der), nan) if is_battery else nan
+        can_charge = is_battery and cap_kw and most_kw and not charge_percent >= _FULL_PERCENT
+        load_kw = load_left_kw.get(der.site_key, der.max_load_kw or inf)
+        absorbs_kw = min(room_kw, load_kw) if can_charge else 0.0
+        load_left_kw[der.site_key] = load_kw - absorbs_kw
+        candidates.append(
+            DispatchCandidate(
+                der_id=der.id,
+                cost_per_mwh=der.cost_per_mwh,
+                max_kw=0.0 if charge_percent <= _EMPTY_PERCENT else min(room_kw, cap_kw),
+                min_kw=floor_kw,
+                absorbs_kw=absorbs_kw,
+                online=measuring_point(der) in controllable.charge_percent,
+            )
+        )
+    target_kw, others_kw = (
+        instruction.target_kw / scale if instruction else 0.0,
+        fsum(controllable.supply_kw.values()),
+    )
+    pairs = list(zip(aggregation.ders, candidates, strict=True))
+    holds = _holds(pairs, controllable, ranges)
+    asked_kw = max(target_kw, least_kw) if least_kw else target_kw
+    # A silent site may be obeying, so it has the first claim on a cap, after the others' minimums.
+    spare_kw = most_kw - others_kw
+    floors_kw = fsum(min(each.min_kw, each.max_kw) for each in candidates if each.online)
+    silent = [(der, each) for der, each in holds if measuring_point(der) not in controllable.refused]
+    held_kw, unseen_kw = _hold(silent, asked_kw, spare_kw - floors_kw, controllable)
+    kw = split_target(
+        # Others' output is no reason to charge a battery that was not asked to.
+        max(target_kw - others_kw, 0) if target_kw >= 0 else target_kw - others_kw,
+        candidates,
+        least_kw=least_kw - others_kw if least_kw else -inf,
+        most_kw=max(spare_kw - unseen_kw, 0),
+    )
+    # A refused setpoint is tried again, with only what is left of a cap, since any try may be taken.
+    refused = [(der, each) for der, each in holds if measuring_point(der) in controllable.refused]
+    held_kw |= _hold(refused, asked_kw, spare_kw - unseen_kw - fsum(kw.values()), controllable)[0]
+    kw |= held_kw
+    shares = [
+        DerSetpoint(
+            der,
+            each.max_kw,
+            each.online,
+            kw[der.id],
+            limited=_is_at_limit(kw[der.id], ranges.get(der.id)),
+            held=der.id in held_kw,
+            refused=measuring_point(der) in controllable.refused,
+        )
+        for der, each in pairs
+    ]
+    shares.sort(key=lambda share: (share.der.cost_per_mwh is None, share.der.cost_per_mwh or 0))
+    return DispatchPlan(
+        aggregation, instruction, shares, others_kw, scale, unsold_shares(left_out, calls, now)
+    )
+
+
+def unsold_shares(left_out: Iterable[LeftOut], calls: DispatchInputs, now: datetime) -> list[DerSetpoint]:
+    """A DER that may not be sold is never dispatched, but an EDC's override still holds it.
+
+    It is sent the least allowed. Sun and wind are sent the most, since their setpoint only curtails.
+    """
+    ranges = DispatchInputs(limits=[limit for limit in calls.limits if limit.override_id]).ranges_kw(now)
+    is_all_off, shares = ranges.get(None, (0.0, inf))[1] == 0, {}
+    for each in (each for each in left_out if not each.partly):
+        is_off = is_all_off and each.reason is not UnsellableReason.SOLD_ELSEWHERE
+        least_kw, most_kw = (0.0, 0.0) if is_off else ranges.get(each.der.id, (0.0, inf))
+        kw = most_kw if each.der.technology in UNCONTROLLED else least_kw
+        is_held = (is_off or each.der.id in ranges) and kw < inf
+        shares[each.der.id] = DerSetpoint(
+            each.der, 0.0, False, kw if is_held else 0.0, is_held, held=is_held, why_not_sold=each.why
+        )
+    return list(shares.values())
+
+
+def _holds(
+    ders: Sequence[tuple[Der, DispatchCandidate]],
+    controllable: ControllableSites,
+    ranges: Mapping[int | None, tuple[float, float]],
+) -> list[tuple[Der, DispatchCandidate]]:
+    """The DERs out of reach that are still sent something, each with its last setpoint as its room.
+
+    One that had none is left to its own control, unless an EDC limits it: it then starts from what it is
+    known to supply, or from zero.
+    """
+    is_capped, per_site = (
+        ranges.get(None, (0.0, inf))[1] < inf,
+        Counter(measuring_point(der) for der, _ in ders),
+    )
+    holds = []
+    for der, each in ders:
+        is_wanted = der.id in controllable.last_kw or der.id in ranges or is_capped
+        if is_wanted and not each.online and measuring_point(der) not in controllable.read_only:
+            kw = controllable.last_kw.get(
+                der.id, controllable.supply_kw.get(measuring_point(der), 0.0) / per_site[measuring_point(der)]
+            )
+            most_kw, absorbs_kw = min(max(kw, each.min_kw), each.max_kw), min(max(-kw, 0), each.absorbs_kw)
+            holds.append((der, replace(each, max_kw=most_kw, absorbs_kw=absorbs_kw, online=True)))
+    return holds
+
+
+def _hold(
+    holds: Sequence[tuple[Der, DispatchCandidate]],
+    asked_kw: float,
+    spare_kw: float,
+    controllable: ControllableSites,
+) -> tuple[dict[int, float], float]:
+    """Their setpoints, within the instruction and a cap; and by how much those pass their known supply."""
+    seen_kw = {
+        measuring_point(der): controllable.supply_kw.get(measuring_point(der), 0.0) for der, _ in holds
+    }
+    kw = split_target(
+        asked_kw, [each for _, each in holds], most_kw=max(spare_kw + fsum(seen_kw.values()), 0)
+    )
+    unseen_kw = {account: -seen for account, seen in seen_kw.items()}
+    for der, _ in holds:
+        unseen_kw[measuring_point(der)] += kw[der.id]
+    return kw, fsum(max(each, 0) for each in unseen_kw.values())
+
+
+def armed_ids(desk: Desk) -> set[int]:
+    return control.list_armed(desk.db)
+
+
+def set_armed(desk: Desk, name: str, armed: bool) -> None:
+    """Arm or disarm control.
+
+    Only an armed aggregation's DERs are ever sent a setpoint.
+    """
+    aggregation = portfolio.aggregation(desk, name)
+    if armed and not any(source.is_mqtt or source.modbus.setpoint for source in sources(desk)):
+        raise InputError(
+            "No source can carry setpoints. Add an MQTT source, or give a Modbus setpoint register."
+        )
+    with desk.transaction():
+        if armed != (aggregation.id in armed_ids(desk)):
+            control.set_armed(desk.db, aggregation.id, armed)
+            verb = "arm" if armed else "disarm"
+            summary = f"{verb.title()}ed control of {aggregation.name}"
+            desk.record(f"live.{verb}", summary, subject=f"aggregation:{aggregation.id}")
+
+
+def give_order(desk: Desk, name: str, target_kw: float, minutes: float) -> ManualDispatch:
+    """Give an aggregation the operator's own target.
+
+    It replaces any earlier order, and takes the place of PJM's instructions until it ends.
+    """
+    sold, now = sellable_today(desk, name), desk.now().replace(microsecond=0)
+    aggregation = sold.aggregation
+    if sold.left_out and not sold.ders:
+        raise InputError(" ".join([f"{aggregation.name} is not trading today.", *sold.notes]))
+    _check_target(aggregation, target_kw)
+    if not 1 <= minutes <= LONGEST_ORDER_MINUTES:
+        raise InputError(f"An order lasts from 1 to {LONGEST_ORDER_MINUTES} minutes.", field="minutes")
+    order = ManualDispatch(aggregation.id, target_kw, now, now + minutes * MINUTE)
+    with desk.transaction():
+        control.end_orders(desk.db, aggregation.id, now)
+        control.add_order(desk.db, order)
+        summary = (
+            f"Ordered {show_value(float(target_kw))} kW from {aggregation.name} until {show_time(order.end)}"
+        )
+        desk.record("live.order", summary, subject=f"aggregation:{aggregation.id}", after=order)
+    return order
+
+
+def end_order(desk: Desk, name: str) -> None:
+    aggregation = portfolio.aggregation(desk, name)
+    with desk.transaction():
+        if not control.end_orders(desk.db, aggregation.id, desk.now()):
+            raise InputError(f"{aggregation.name} has no order of yours running.")
+        desk.record(
+            "live.order", f"Ended the order to {aggregation.name}", subject=f"aggregation:{aggregation.id}"
+        )
+
+
+def _check_target(aggregation: Aggregation, target_kw: float) -> None:
+    may_charge = aggregation.model is ParticipationModel.ESR or Market.REGULATION in aggregation.markets
+    if not abs(target_kw) <= LARGEST_KW:
+        raise InputError("The target must be a number of kW that a fleet could supply.", field="target_kw")
+    if target_kw < 0 and not may_charge:
+        raise InputError(
+            "Only storage under the ESR model, or regulating, can be told to charge.", field="target_kw"
+        )
+
+
+def _is_at_limit(kw: float, limits_kw: tuple[float, float] | None) -> bool:
+    return limits_kw is not None and (kw >= limits_kw[1] - 1e-6 or 0 < kw <= limits_kw[0] + 1e-6)

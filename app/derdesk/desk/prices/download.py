@@ -1,0 +1,98 @@
+"""Fetches prices from Data Miner, when asked or every half hour."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+from derdesk.base.errors import InputError, NotFoundError
+from derdesk.base.progress import Progress
+from derdesk.desk.desk import Desk
+from derdesk.desk.prices.importer import PriceChanges, save_batches
+from derdesk.desk.queries.portfolio import aggregations
+from derdesk.market.clock import DAY
+from derdesk.market.prices import PriceBatch
+from derdesk.pjm.data_miner import FEEDS
+
+FEED_TITLES = {key: feed.title for key, feed in FEEDS.items()}
+USUAL_FEEDS = ("da", "rt", "da-reserves", "rt-reserves")
+MOST_DAYS = 3660
+_AUTOMATIC = "prices.automatic"
+# PJM corrects real-time prices for a few days, and a weekend may pass with the desk closed.
+_CATCH_UP = 4 * DAY
+
+
+def portfolio_pnodes(desk: Desk) -> set[int]:
+    return {pnode for found in aggregations(desk) for der in found.ders for pnode in der.pricing_factors}
+
+
+@dataclass(frozen=True)
+class PriceRequest:
+    """The feeds, days and pnodes to download."""
+
+    feeds: Sequence[str]
+    first_day: date
+    last_day: date
+    pnodes: set[int]
+
+
+def make_price_request(
+    desk: Desk, feeds: Sequence[str], first_day: date, last_day: date, pnodes: Collection[int] = ()
+) -> PriceRequest:
+    """Checks what is asked for. With no `pnodes`, the portfolio's."""
+    if not feeds:
+        raise InputError("Choose at least one kind of price.", field="feeds")
+    for key in feeds:
+        if key not in FEEDS:
+            raise NotFoundError("feed", key, list(FEEDS))
+    if not 0 <= (last_day - first_day).days < MOST_DAYS:
+        raise InputError(f"The days must run forwards, and span at most {MOST_DAYS:,}.", field="last_day")
+    chosen = set(pnodes) or portfolio_pnodes(desk)
+    if not chosen and any(FEEDS[key].by_pnode for key in feeds):
+        raise InputError("No aggregation has a pnode yet, so name the pnodes to fetch.", field="pnodes")
+    return PriceRequest(feeds, first_day, last_day, chosen)
+
+
+def fetch_prices(desk: Desk, asked: PriceRequest, progress: Progress | None = None) -> PriceChanges:
+    """Download and store prices. Nothing is stored unless every feed comes whole."""
+    from derdesk.pjm.data_miner import DataMinerClient
+
+    progress, batches = progress or Progress(), []
+    miner = DataMinerClient(desk.pjm.session(), progress)
+    for key in asked.feeds:
+        batches.append(miner.prices(FEEDS[key], asked.first_day, asked.last_day, asked.pnodes, desk.today()))
+        batches[-1].warnings = _absences(key, batches[-1], asked.pnodes)
+    return save_batches(desk, batches, "Data Miner", progress)
+
+
+def _absences(key: str, batch: PriceBatch, pnodes: set[int]) -> list[str]:
+    if batch.is_empty:
+        return [f"{FEED_TITLES[key]}: Data Miner has none for those days."]
+    absent = pnodes - {price.pnode for price in batch.lmps} if batch.lmps else ()
+    return [f"{FEED_TITLES[key]}: Data Miner has none for pnode {pnode}." for pnode in sorted(absent)]
+
+
+def is_automatic(desk: Desk) -> bool:
+    return bool(desk.setting(_AUTOMATIC, False))
+
+
+def set_automatic(desk: Desk, on: bool) -> None:
+    with desk.transaction():
+        desk.save_setting(_AUTOMATIC, on)
+        desk.record("prices.automatic", f"Turned {'on' if on else 'off'} the automatic fetching of prices")
+
+
+def fetch_latest_prices(desk: Desk) -> None:
+    """Download the latest prices.
+
+    Five calls for up to 50 pnodes, inside a non-member's six a minute. Each feed is stored as it comes.
+    """
+    from derdesk.pjm.data_miner import DataMinerClient
+
+    progress, today, pnodes = Progress(), desk.today(), portfolio_pnodes(desk)
+    miner = DataMinerClient(desk.pjm.session(), progress, patience_s=0)
+    for key in (*USUAL_FEEDS, "unverified"):
+        if pnodes or not FEEDS[key].by_pnode:
+            first_day = today - (_CATCH_UP if FEEDS[key].verified else DAY)
+            save_batches(
+                desk, [miner.prices(FEEDS[key], first_day, today + DAY, pnodes, today)], "", progress
+            )

@@ -1,0 +1,34 @@
+"""Checks the database for damage and its audit trail for changes."""
+
+from dataclasses import dataclass
+
+from derdesk.desk.desk import Desk
+from derdesk.desk.safety.disks import disk_warnings
+from derdesk.store import audit, integrity
+
+
+@dataclass(frozen=True)
+class DatabaseCheck:
+    """The result of checking the database and its audit trail.
+
+    `seal` is a hash of the whole audit trail so far. Kept elsewhere, it shows a trail rewritten since.
+    """
+
+    problems: list[str]
+    warnings: list[str]
+    audit_entries: int = 0
+    seal: str = ""
+
+
+def check_database(desk: Desk, earlier_seal: str = "") -> DatabaseCheck:
+    warnings = [f"{task.title}. {task.detail}" for task in disk_warnings(desk)]
+    if problems := integrity.find_corruption(desk.db):
+        return DatabaseCheck(problems, warnings)
+    chain = audit.verify(desk.db)
+    if chain.problem:
+        return DatabaseCheck([chain.problem], warnings, chain.entries)
+    if earlier_seal and not audit.has_seal(desk.db, earlier_seal.strip().lower()):
+        problems.append(
+            "The audit trail does not hold that seal: it has been rewritten, or restored from before it."
+        )
+    return DatabaseCheck(problems, warnings, chain.entries, chain.seal)

@@ -1,0 +1,63 @@
+"""An aggregation's LMPs: its pnodes' prices, weighted by their modeling impact factors."""
+
+from dataclasses import replace
+from datetime import datetime
+from decimal import Decimal
+
+from derdesk.desk.desk import Desk
+from derdesk.desk.queries.prices import prices_between
+from derdesk.market.clock import day_bounds
+from derdesk.market.prices import Price, PriceMarket
+from derdesk.market.registration.factors import calculate_factors
+from derdesk.market.settlement.day import DayLmps
+from derdesk.market.settlement.energy import LmpParts
+from derdesk.market.settlement.sites import SettlementSites
+from derdesk.market.settlement.units import ZERO
+
+# PJM publishes LMPs to six decimals.
+_DECIMALS = 6
+
+
+def pnode_weights(sites: SettlementSites) -> dict[int, Decimal]:
+    """Each pnode's weight in the aggregation's LMP.
+
+    Raises `InputError` when the DERs lack what the factors need.
+    """
+    nodes = {node for der in sites.ders for node in der.pricing_factors}
+    if len(nodes) == 1:
+        return {nodes.pop(): Decimal(1)}
+    factors = calculate_factors(replace(sites.aggregation, ders=tuple(sites.ders)))
+    return {node: Decimal(repr(share)) for node, share in factors.modeling_impact.items() if share}
+
+
+def prices_for(desk: Desk, sites: SettlementSites, weights: dict[int, Decimal], minutes: int) -> DayLmps:
+    """The weighted LMPs. An interval has a price only if every pnode has one."""
+
+    def weighted(market: PriceMarket, length: int) -> dict[datetime, LmpParts]:
+        by_start: dict[datetime, list[tuple[Decimal, LmpParts]]] = {}
+        for node, weight in weights.items():
+            for price in prices_between(desk, node, market, *day_bounds(sites.day), minutes=length):
+                by_start.setdefault(price.start, []).append((weight, _parts(price)))
+        return {start: _blend(found) for start, found in by_start.items() if len(found) == len(weights)}
+
+    return DayLmps(
+        day_ahead=weighted(PriceMarket.DAY_AHEAD, 60),
+        real_time=weighted(PriceMarket.REAL_TIME, 60),
+        five_minute=weighted(PriceMarket.REAL_TIME, 5) if minutes == 5 else {},
+    )
+
+
+def _parts(price: Price) -> LmpParts:
+    """Energy is what congestion and loss leave, so that the parts always add up to the LMP."""
+    congestion, loss = price.congestion or ZERO, price.loss or ZERO
+    return LmpParts(price.lmp - congestion - loss, congestion, loss)
+
+
+def _blend(found: list[tuple[Decimal, LmpParts]]) -> LmpParts:
+    if len(found) == 1:
+        return found[0][1]
+    return LmpParts(
+        round(sum((weight * price.energy for weight, price in found), ZERO), _DECIMALS),
+        round(sum((weight * price.congestion for weight, price in found), ZERO), _DECIMALS),
+        round(sum((weight * price.loss for weight, price in found), ZERO), _DECIMALS),
+    )

@@ -1,0 +1,86 @@
+import openpyxl
+from lxml import etree
+from pypdf import PdfReader
+
+from derdesk.desk.portfolio import documents
+from derdesk.desk.queries import portfolio as queries
+from derdesk.desk.queries.findings import check_registration
+from derdesk.desk.registration.package import write_package
+from derdesk.desk.registration.review import StepReport, record_step
+from derdesk.market.records.documents import DocumentPurpose
+from derdesk.market.registration.review import ReviewStage
+from tests.support.files import assert_valid
+from tests.support.portfolio import change, change_aggregation
+
+
+def test_one_action_writes_it_all(portfolio, tmp_path):
+    change(portfolio, "DER1", name="=Łódź <b>&", notes="Slow to pay")
+    group = change_aggregation(portfolio, "DERA 1", name="../North: 1")
+    (paper := tmp_path / "consent.pdf").write_bytes(b"%PDF consent")
+    for der in group.ders[:2]:
+        documents.attach_document(portfolio, der, paper, DocumentPurpose.CONSENT, shared=True)
+    package = write_package(portfolio, group.id, tmp_path / "out")
+    folder = package.folder
+    assert folder.parent == tmp_path / "out"
+    assert sorted(path.name for path in (folder / "Attachments").iterdir()) == [
+        "01 consent.pdf",
+        "02 consent.pdf",
+    ]
+
+    text = " ".join(page.extract_text() for page in PdfReader(folder / "Summary.pdf").pages)
+    assert all(words in text for words in ("=Łódź <b>&", "4,000 kW", "0.8750", "IC-004"))
+    book = openpyxl.load_workbook(folder / "Registration.xlsx")
+    assert [(row[0], row[2]) for row in book["Modeling impact"].values][1:] == [
+        ("48819", 0.875),
+        ("48821", 0.05),
+        ("48822", 0.075),
+    ]
+    headers, first, *_ = book["DERs"].values
+    assert "48819:70%; 48822:30%" in list(book["DERs"].values)[4]
+    assert "cost_per_mwh" not in headers
+    assert "Slow to pay" not in first
+
+    for name in ("DR Hub locations.xml", "DR Hub registrations.xml"):
+        assert_valid((folder / name).read_bytes())
+    assert (
+        etree.parse(folder / "DR Hub locations.xml").findtext("location/generatorInfo/name") == "=Łódź <b>&"
+    )
+    assert "Locational factors and Interconnection id" in package.notes[-1]
+    assert write_package(portfolio, group.id, tmp_path / "out").folder != folder
+
+
+def test_a_half_done_draft_still_gets_a_package_that_says_so(portfolio, tmp_path):
+    change(portfolio, "DER5", zone="", nameplate_kw=None, interconnection_id="")
+    package = write_package(portfolio, queries.aggregation(portfolio, "DERA 2").id, tmp_path)
+    assert package.files == ["Registration.xlsx", "Summary.pdf"]
+    assert "1 error" in package.notes[0]
+    assert "a zone for DER5" in package.notes[1]
+
+
+def outgoing_text(package):
+    pages = (page.extract_text() for page in PdfReader(package.folder / "Summary.pdf").pages)
+    book = openpyxl.load_workbook(package.folder / "Registration.xlsx")
+    return " ".join(
+        " ".join([*pages, *(str(cell) for sheet in book for row in sheet.values for cell in row)]).split()
+    )
+
+
+def test_a_contract_stays_out_unless_marked_and_only_the_user_is_told(portfolio, tmp_path):
+    group = queries.aggregation(portfolio, "DERA 1")
+    (paper := tmp_path / "price deal.pdf").write_bytes(b"%PDF 80% to the customer")
+    documents.attach_document(portfolio, group.ders[0], paper, DocumentPurpose.CONTRACT)
+    package = write_package(portfolio, group.id, tmp_path / "out")
+    assert not (package.folder / "Attachments").exists()
+    assert "price deal" not in outgoing_text(package)
+    assert "price deal.pdf" in " ".join(package.notes)
+
+
+def test_our_findings_and_review_notes_stay_out(portfolio, tmp_path):
+    group = queries.aggregation(portfolio, "DERA 2")
+    record_step(portfolio, group.id, StepReport(ReviewStage.SUBMITTED, note="Their engineer is slow"))
+    change(portfolio, "DER5", interconnection_id="", cost_per_mwh=987.0, notes="Slow to pay")
+    findings = check_registration(portfolio, queries.aggregation(portfolio, "DERA 2"))
+    text = outgoing_text(write_package(portfolio, group.id, tmp_path))
+    assert findings and "Review so far" in text
+    ours = ["check finds", "What to do", "engineer", "Slow to pay", "987", *(each.cure for each in findings)]
+    assert [words for words in ours if words in text] == []
