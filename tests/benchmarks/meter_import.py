@@ -72,7 +72,7 @@ def time_plot(folder, days):
     from derdesk.desk.meter.importer import store_loads
     from derdesk.market.clock import at_ept
     from derdesk.market.readings import Loads
-    from derdesk.ui.meter.drawing import draw_readings, readings_of
+    from derdesk.ui.meter.plots import draw_readings, readings_of
     from derdesk.ui.theme import theme
     from derdesk.ui.widgets.plot import Plot
 

@@ -91,7 +91,7 @@ def screen_times(database):
         times = {"Read it from the database, once at start-up": (timed(lambda: portfolio.ders(desk)), None)}
         window = MainWindow(desk)
         window.show()
-        window.beat()
+        window.refresh_status()
         until(lambda: not window.console.jobs.running)
 
         def open_screen():

@@ -34,7 +34,7 @@ class User:
         """Until every job has ended and the screen has reloaded what changed."""
         for _ in range(2):
             self.wait(lambda: not self.window.console.jobs.running)
-            self.window.beat()
+            self.window.refresh_status()
         self.wait(lambda: not self.window.console.jobs.running)
 
     def go(self, key, **target):

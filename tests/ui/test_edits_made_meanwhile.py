@@ -37,10 +37,10 @@ from derdesk.market.telemetry.points import Dnp3Master, LinkSettings
 from derdesk.market.telemetry.sources import TelemetrySource
 from derdesk.ui.capacity import auction_dialogs, emergency_dialogs, resource_dialogs, value_dialogs
 from derdesk.ui.compliance.event_dialog import EventDialog
-from derdesk.ui.live.link_dialogs import LinkDialog
+from derdesk.ui.live.link import Dnp3LinkDialog
 from derdesk.ui.live.source_dialog import SourceDialog
 from derdesk.ui.overrides.dialog import open_override
-from derdesk.ui.portfolio import bulk
+from derdesk.ui.portfolio import bulk_dialogs
 from derdesk.ui.settlement import setup_dialogs
 from tests.support.capacity import YEAR, add_aggregation, plant
 from tests.support.offers import TOMORROW, at_pjm, eco_max, override, saved, sent
@@ -102,7 +102,7 @@ def test_an_override_ended_meanwhile_stays_ended(portfolio, other, ui):
 @pytest.mark.parametrize("count", [1, 2])
 def test_the_portfolio_editor_and_bulk_edit(portfolio, other, ui, count):
     ders = aggregation(portfolio, "DERA 1").ders[:count]
-    dialog = opened(ui, bulk.edit_ders, ders, "max_offer_kw")
+    dialog = opened(ui, bulk_dialogs.edit_ders, ders, "max_offer_kw")
     edit_ders(other, [ders[0].id], {"max_offer_kw": 111})
     (dialog if count == 1 else dialog.form).fields["max_offer_kw"].set_value(222)
     assert refused(ui, "Save" if count == 1 else "Change them", "Max offer")
@@ -216,7 +216,7 @@ def test_a_telemetry_source(desk, other, ui):
 def test_pjms_link(desk, other, ui):
     held = LinkSettings(masters=(Dnp3Master("127.0.0.1", 20000, 1),), tls=False)
     save_link(desk, held)
-    opened(ui, LinkDialog, held)
+    opened(ui, Dnp3LinkDialog, held)
     save_link(other, replace(held, outstation_address=77))
     ui.fill(port_1=20005)
     ui.click("Save")

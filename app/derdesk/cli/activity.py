@@ -1,4 +1,4 @@
-"""`derdesk activity`."""
+"""`derdesk activity`: the audit trail."""
 
 from typing import Annotated
 

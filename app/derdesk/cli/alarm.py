@@ -1,4 +1,4 @@
-"""`derdesk alarm`."""
+"""`derdesk alarm`: list and acknowledge alarms."""
 
 from typing import Annotated
 
@@ -6,7 +6,7 @@ import typer
 
 from derdesk.base.errors import NotFoundError
 from derdesk.base.wording import counted
-from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table
+from derdesk.cli.invocation import emit, new_app, open_desk, pick_attributes, table
 from derdesk.desk.alarms import acknowledge_alarms, alarm_history, open_alarms
 
 app = new_app("List and acknowledge alarms.")
@@ -22,7 +22,7 @@ def list_alarms(
     with open_desk() as desk:
         alarms = alarm_history(desk) if every else open_alarms(desk)
     rows = [(alarm.id, alarm.raised_at, alarm.severity, alarm.text) for alarm in alarms]
-    documents = [attributes(alarm, _KEYS) for alarm in alarms]
+    documents = [pick_attributes(alarm, _KEYS) for alarm in alarms]
     emit({"alarms": documents}, table(["Id", "Raised", "Severity", "Alarm"], rows))
 
 

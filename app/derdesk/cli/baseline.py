@@ -56,8 +56,8 @@ def baseline(
             loads = studies.read_hourly_file(file, options)
             study = studies.file_baseline(desk, loads, on, ending, chosen, skipped)
         else:
-            owner = find_settled_aggregation(desk, aggregation or "", on, on)
-            study = studies.aggregation_baseline(desk, owner, on, ending, chosen, skipped)
+            chosen_aggregation = find_settled_aggregation(desk, aggregation or "", on, on)
+            study = studies.aggregation_baseline(desk, chosen_aggregation, on, ending, chosen, skipped)
     warn(*study.warnings)
     if study.baseline.problem:
         raise InputError(f"{file.name if file else aggregation}: {study.baseline.problem}")

@@ -8,7 +8,7 @@ import typer
 
 from derdesk.base.errors import InputError, PjmError
 from derdesk.base.wording import counted
-from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table, warn
+from derdesk.cli.invocation import emit, new_app, open_desk, pick_attributes, table, warn
 from derdesk.cli.meter.options import DayFirstOption
 from derdesk.cli.options import AggregationName
 from derdesk.cli.verdicts import arithmetic_table, show_qualified
@@ -111,7 +111,7 @@ def request(
     fields = ("provider", "locations", "minutes", "subject", "text")
     words = "\n\n".join(f"To: {one.provider}\nSubject: {one.subject}\n\n{one.text}" for one in requests)
     emit(
-        {"requests": [attributes(one, fields) for one in requests], "files": paths},
+        {"requests": [pick_attributes(one, fields) for one in requests], "files": paths},
         "\n".join(f"Saved {path}" for path in paths) or words or "No data is missing.",
     )
 
@@ -247,7 +247,7 @@ def _review_document(reviewed: ComplianceReview) -> dict[str, Any]:
         **_document(record),
         "measure": record.measure and record.measure.document(),
         "telemetry_verdict": reviewed.forecast and reviewed.forecast.verdict,
-        "locations": [attributes(site, site_fields) | _verdicts(site) for site in record.sites],
+        "locations": [pick_attributes(site, site_fields) | _verdicts(site) for site in record.sites],
         **money.document(),
         "problems": reviewed.problems,
         "timeline": reviewed.timeline,

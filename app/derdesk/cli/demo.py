@@ -1,4 +1,4 @@
-"""`derdesk demo`."""
+"""`derdesk demo`: the window on a sample portfolio, with the sandbox running."""
 
 import sys
 import tempfile

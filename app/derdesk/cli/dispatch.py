@@ -1,4 +1,4 @@
-"""`derdesk dispatch`."""
+"""`derdesk dispatch`: how an instruction is split among DERs, arming, and manual dispatch."""
 
 from typing import Annotated
 

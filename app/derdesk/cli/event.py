@@ -8,7 +8,7 @@ import typer
 
 from derdesk.base.errors import InputError
 from derdesk.base.wording import counted
-from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table
+from derdesk.cli.invocation import emit, new_app, open_desk, pick_attributes, table
 from derdesk.cli.options import AggregationName, Confirm, DayFirst, only_given, optional_day, optional_instant
 from derdesk.desk.events import manual_entry
 from derdesk.desk.queries import events as queries
@@ -63,7 +63,7 @@ def running() -> None:
     stakes = ("deadline", "required_kw", "dollars_at_risk")
     rows = ([each.event.title, each.deadline, each.required_kw, each.dollars_at_risk] for each in found)
     emit(
-        {"events": [_document(each.event) | attributes(each, stakes) for each in found]},
+        {"events": [_document(each.event) | pick_attributes(each, stakes) for each in found]},
         table(["Event", "Deadline", "Required kW", "At risk $"], rows, empty="Nothing is running."),
     )
 
@@ -133,7 +133,7 @@ def _document(event: Event) -> dict[str, Any]:
         "source": event.source.key,
         "source_id": event.source_id or None,
         "aggregation": event.name if event.aggregation_id else None,
-        **attributes(event, (*times, *facts, "received_at", "acknowledged_at")),
+        **pick_attributes(event, (*times, *facts, "received_at", "acknowledged_at")),
     }
 
 

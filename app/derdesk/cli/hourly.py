@@ -26,6 +26,8 @@ app = new_app("Hourly data: injections to Power Meter, and the load behind reduc
 
 
 class Destination(StrEnum):
+    """The system that hourly data goes to."""
+
     POWER_METER = SubmissionChannel.POWER_METER
     DR_HUB = SubmissionChannel.DR_HUB
 
@@ -41,10 +43,10 @@ def list_(
     """List a month's hourly data and anything else still owed, with deadlines and what is missing."""
     with open_desk() as desk:
         first = parse_month(month) if month else current_month(desk)
-        owner = find_settled_aggregation(desk, name, first, month_end(first)) if name else None
+        aggregation = find_settled_aggregation(desk, name, first, month_end(first)) if name else None
         reviews = hourly_data.work_list(desk, first)
     _show(
-        [each for each in reviews if owner is None or each.duty.aggregation.id == owner.id],
+        [each for each in reviews if aggregation is None or each.duty.aggregation.id == aggregation.id],
         "Nothing is owed.",
     )
 
@@ -153,18 +155,18 @@ def _duties(
     desk: Desk, name: str | None, day: str, to: Destination | None, day_first: bool
 ) -> list[MeterDataObligation]:
     on = parse_day(day, day_first=day_first)
-    owner = find_settled_aggregation(desk, name, on, on) if name else None
-    return hourly_data.duties_on(desk, on, owner, SubmissionChannel(to) if to else None)
+    aggregation = find_settled_aggregation(desk, name, on, on) if name else None
+    return hourly_data.duties_on(desk, on, aggregation, SubmissionChannel(to) if to else None)
 
 
 def _ready(desk: Desk, name: str | None, to: Destination | None) -> list[MeterDataObligation]:
-    owner = portfolio.aggregation(desk, name) if name else None
+    aggregation = portfolio.aggregation(desk, name) if name else None
     owed = [
         each
         for each in hourly_data.work_list(desk, current_month(desk))
         if each.is_open
         and (to is None or SubmissionChannel(to) is each.duty.channel)
-        and (owner is None or each.duty.aggregation.id == owner.id)
+        and (aggregation is None or each.duty.aggregation.id == aggregation.id)
     ]
     warn(
         *(f"Not sent: {each.title}. {' '.join(each.remarks[:2])}" for each in owed if not each.wants_sending)

@@ -17,22 +17,26 @@ if TYPE_CHECKING:
 
 
 class UsageError(DeskError):
+    """A command's options were given wrongly."""
+
     exit_code = 2
 
 
 @dataclass
-class Options:
+class GlobalOptions:
+    """The global options of one run of a command."""
+
     db: Path | None = None
     as_json: bool = False
     read_only: bool = False
     printed: bool = False
 
 
-options = Options()
+options = GlobalOptions()
 
 
-def begin() -> Options:
-    vars(options).update(vars(Options()))
+def reset_options() -> GlobalOptions:
+    vars(options).update(vars(GlobalOptions()))
     return options
 
 
@@ -81,7 +85,7 @@ def emit(document: Any, text: str) -> None:
     sys.stdout.flush()
 
 
-def attributes(record: object, names: Iterable[str]) -> dict[str, Any]:
+def pick_attributes(record: object, names: Iterable[str]) -> dict[str, Any]:
     """Part of a document for `emit`. Naming its keys keeps them steady when `record` gains a field."""
     return {name: getattr(record, name) for name in names}
 

@@ -97,7 +97,7 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def _take_global_options(arguments: Sequence[str]) -> list[str]:
-    options = invocation.begin()
+    options = invocation.reset_options()
     words, rest = iter(arguments), []
     for word in words:
         if word == "--":

@@ -1,10 +1,10 @@
-"""`derdesk outbox`."""
+"""`derdesk outbox`: the messages to PJM."""
 
 from typing import Annotated
 
 import typer
 
-from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table
+from derdesk.cli.invocation import emit, new_app, open_desk, pick_attributes, table
 from derdesk.desk import activity, outbox
 from derdesk.market.messages import Message
 
@@ -15,7 +15,7 @@ _KEYS = ("id", "kind", "summary", "state", "queued_at", "settled_at", "reference
 
 
 def _document(message: Message) -> dict[str, object]:
-    return attributes(message, _KEYS)
+    return pick_attributes(message, _KEYS)
 
 
 def _print(messages: list[Message]) -> None:

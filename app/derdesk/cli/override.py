@@ -1,4 +1,4 @@
-"""`derdesk override`."""
+"""`derdesk override`: the limits that EDCs put on DERs."""
 
 from dataclasses import replace
 from math import inf
@@ -9,7 +9,7 @@ import typer
 
 from derdesk.base.errors import InputError
 from derdesk.base.wording import counted, dollars
-from derdesk.cli.invocation import UsageError, attributes, emit, new_app, open_desk, table, warn
+from derdesk.cli.invocation import UsageError, emit, new_app, open_desk, pick_attributes, table, warn
 from derdesk.cli.limit_changes import emit_revision
 from derdesk.cli.options import DayFirst, only_given, optional_day, optional_instant
 from derdesk.desk.desk import Desk
@@ -180,7 +180,7 @@ def list_(every: Annotated[bool, typer.Option("--all", help="Include those that 
     rows = [row for row in rows if every or row.phase is not OverridePhase.WITHDRAWN]
     kept = ("id", "edc", "start", "end", "max_kw", "min_kw", "reason", "caller", "note", "origin")
     listed = [
-        attributes(row.override, kept)
+        pick_attributes(row.override, kept)
         | {"target": row.target, "status": row.phase, "owed_to_pjm": row.owed_to_pjm}
         for row in rows
     ]

@@ -1,4 +1,4 @@
-"""`derdesk practice`."""
+"""`derdesk practice`: drills in the sandbox."""
 
 from pathlib import Path
 from typing import Annotated

@@ -18,13 +18,17 @@ from derdesk.market.prices import RTO, UNVERIFIED, PriceMarket
 app = new_app("Import, fetch and list market prices.")
 
 
-class Service(StrEnum):
+class AncillaryServiceChoice(StrEnum):
+    """The ancillary service that a price is for."""
+
     SR = "sr"
     SECR = "secr"
     REGULATION = "regulation"
 
 
-class Switch(StrEnum):
+class OnOff(StrEnum):
+    """An option that is on or off."""
+
     ON = "on"
     OFF = "off"
 
@@ -77,11 +81,11 @@ def fetch(
 
 
 @app.command()
-def automatic(switch: Annotated[Switch, typer.Argument(help="Whether to.")]) -> None:
+def automatic(switch: Annotated[OnOff, typer.Argument(help="Whether to.")]) -> None:
     """Fetch the portfolio's latest prices every half hour, while the window or `watch` runs."""
     with open_desk() as desk:
-        download.set_automatic(desk, switch is Switch.ON)
-    emit({"automatic": switch is Switch.ON}, f"Automatic fetching is {switch}.")
+        download.set_automatic(desk, switch is OnOff.ON)
+    emit({"automatic": switch is OnOff.ON}, f"Automatic fetching is {switch}.")
 
 
 @app.command("list")
@@ -118,7 +122,7 @@ def list_lmps(
 
 @app.command()
 def reserves(
-    service: Annotated[Service, typer.Option(case_sensitive=False, help="Which service.")],
+    service: Annotated[AncillaryServiceChoice, typer.Option(case_sensitive=False, help="Which service.")],
     market: MarketOption,
     day: OperatingDay,
     subzone: Annotated[str, typer.Option(help="RTO or MAD.")] = RTO,

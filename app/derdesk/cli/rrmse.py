@@ -63,14 +63,17 @@ def rrmse(
             loads = studies.read_hourly_file(file, options)
             study = studies.file_accuracy(desk, loads, last, skipped)
         else:
-            owner, last = portfolio.aggregation(desk, aggregation or ""), last or desk.today() - DAY
+            chosen_aggregation, last = (
+                portfolio.aggregation(desk, aggregation or ""),
+                last or desk.today() - DAY,
+            )
             if dr_hub:
-                run_hub_test(desk, owner, last)
-            study = studies.aggregation_accuracy(desk, owner, last, skipped)
+                run_hub_test(desk, chosen_aggregation, last)
+            study = studies.aggregation_accuracy(desk, chosen_aggregation, last, skipped)
             if use and study.accuracy.recommended is None:
                 raise InputError(f"The method is unchanged. {study.accuracy.sentence}")
             if use and study.accuracy.recommended:
-                choose_method(desk, owner, study.accuracy.recommended)
+                choose_method(desk, chosen_aggregation, study.accuracy.recommended)
     _show(study)
 
 

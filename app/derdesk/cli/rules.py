@@ -1,11 +1,11 @@
-"""`derdesk rules`."""
+"""`derdesk rules`: the table of market rules, and the user's own values."""
 
 from datetime import date
 from typing import Annotated
 
 import typer
 
-from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table
+from derdesk.cli.invocation import emit, new_app, open_desk, pick_attributes, table
 from derdesk.cli.options import DayFirst, optional_day
 from derdesk.desk.rule_values import reset_rule, set_rule, value_text
 
@@ -26,7 +26,7 @@ def list_rules(
     for rule in rules:
         entry = rule.on(on)
         own = bool(entry and entry.set_by_user)
-        facts = attributes(rule, ("key", "title", "unit", "grade", "source"))
+        facts = pick_attributes(rule, ("key", "title", "unit", "grade", "source"))
         documents.append({**facts, "value": entry.value if entry else None, "set_by_user": own})
         shown = value_text(entry.value)[:40] if entry else None
         rows.append((rule.key, shown, rule.unit, "yours" if own else rule.grade, rule.title))

@@ -1,4 +1,4 @@
-"""`derdesk sandbox`."""
+"""`derdesk sandbox`: the local stand-in for PJM's systems."""
 
 import time
 from contextlib import suppress

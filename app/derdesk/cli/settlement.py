@@ -163,11 +163,11 @@ def terms_(
         minutes=minutes,
     )
     with open_desk() as desk:
-        owner, rules = portfolio.aggregation(desk, name), desk.rules()
+        aggregation, rules = portfolio.aggregation(desk, name), desk.rules()
         day = effective_day(effective)
         if changes:
-            day = terms.change_terms(desk, owner, changes, day)
-        found = terms_of(desk, owner.id, day)
+            day = terms.change_terms(desk, aggregation, changes, day)
+        found = terms_of(desk, aggregation.id, day)
     shown = {
         "method": found.method(rules),
         "deration": f"{found.deration(rules):f}",
@@ -189,9 +189,9 @@ def event_day(
 ) -> None:
     """Keep a day out of an aggregation's baselines, as for an event from before the desk's records."""
     with open_desk() as desk:
-        owner = portfolio.aggregation(desk, name)
-        terms.mark_event_day(desk, owner, parse_day(day, day_first=day_first), marked=not remove)
-        days = sorted(marked_event_days(desk, owner.id))
+        aggregation = portfolio.aggregation(desk, name)
+        terms.mark_event_day(desk, aggregation, parse_day(day, day_first=day_first), marked=not remove)
+        days = sorted(marked_event_days(desk, aggregation.id))
     emit(
         {"days": days}, table(["Marked as event days"], [[each] for each in days], empty="No day is marked.")
     )
@@ -262,9 +262,9 @@ def compare(name: AggregationOrAll = None, month: Month = None) -> None:
     """Set the downloaded settlements beside our own figures."""
     with open_desk() as desk:
         first = _month(desk, month)
-        owner = find_settled_aggregation(desk, name, first, month_end(first)) if name else None
+        aggregation = find_settled_aggregation(desk, name, first, month_end(first)) if name else None
         found = hub_settlements.checked_settlements(desk, first, month_end(first))
-    _show_checked([each for each in found if owner is None or each.aggregation.id == owner.id])
+    _show_checked([each for each in found if aggregation is None or each.aggregation.id == aggregation.id])
 
 
 def _show_checked(found: list[hub_settlements.CheckedSettlement]) -> None:

@@ -1,4 +1,4 @@
-"""`derdesk today`."""
+"""`derdesk today`: what needs doing, most urgent first."""
 
 from derdesk.cli.invocation import emit, new_app, open_desk, table
 from derdesk.desk.today.tasks import due_text, open_tasks

@@ -17,13 +17,13 @@ from derdesk.base.errors import CancelledError, CorruptDatabaseError, DeskError
 from derdesk.base.paths import resource_path
 from derdesk.desk.failures import explain_failure, start_log
 from derdesk.desk.runner import BackgroundRunner
-from derdesk.ui.live.leaving import ask_before_leaving
+from derdesk.ui.live.exit_prompt import ask_before_leaving
 from derdesk.ui.settings.password_prompt import install_password_prompt
-from derdesk.ui.settings.rescue import offer_restore
-from derdesk.ui.shell.collector import collect_on_gui_thread
-from derdesk.ui.shell.layout import recall, restore_geometry
-from derdesk.ui.shell.opening import Opening, open_desk_showing_progress
+from derdesk.ui.settings.restore_dialog import offer_restore
+from derdesk.ui.shell.garbage_collector import collect_on_gui_thread
 from derdesk.ui.shell.practice_menu import practice_actions
+from derdesk.ui.shell.preferences import read_preference, restore_geometry
+from derdesk.ui.shell.startup import OpenRequest, open_desk_showing_progress
 from derdesk.ui.shell.window import MainWindow
 from derdesk.ui.theme import theme
 from derdesk.ui.widgets.messages import show_message
@@ -36,7 +36,7 @@ def run_console(path: Path, *, read_only: bool = False, reset_demo: bool = False
     _require_a_display()
     start_log()
     app = start_qt()
-    opening: Opening | None = Opening(path, read_only=read_only, reset_demo=reset_demo)
+    opening: OpenRequest | None = OpenRequest(path, read_only=read_only, reset_demo=reset_demo)
     while opening:
         current = opening
         try:
@@ -58,7 +58,7 @@ def start_qt() -> QApplication:
     app.setDesktopFileName("derdesk")
     app.setWindowIcon(QIcon(str(resource_path("icons", "derdesk.svg"))))
     app.setQuitOnLastWindowClosed(False)
-    theme.apply(recall("theme", "system"))
+    theme.apply(read_preference("theme", "system"))
     collect_on_gui_thread(app)
     # Workers hold Python's lock for 5 ms at a time by default, and every repaint would queue behind them.
     sys.setswitchinterval(0.001)
@@ -75,24 +75,24 @@ def _require_a_display() -> None:
         )
 
 
-def _show_window(app: QApplication, opening: Opening) -> Opening | None:
+def _show_window(app: QApplication, opening: OpenRequest) -> OpenRequest | None:
     """Returns what the user chose to open next, if anything."""
-    following: list[Opening] = []
+    following: list[OpenRequest] = []
     with ExitStack() as resources:
         desk = open_desk_showing_progress(opening, resources)
 
-        def switch(next_opening: Opening) -> None:
+        def switch(next_opening: OpenRequest) -> None:
             following.append(next_opening)
             window.leave()
 
-        def ask_and_switch(next_opening: Opening) -> None:
+        def ask_and_switch(next_opening: OpenRequest) -> None:
             ask_before_leaving(window, desk, partial(switch, next_opening))
 
         window = MainWindow(desk, practice_actions(desk, ask_and_switch))
         resources.callback(window.deleteLater)
         # A restore or a change of profile is done by now, so each has asked beforehand.
         window.console.database_chosen.connect(
-            lambda path: switch(Opening(path, read_only=opening.read_only))
+            lambda path: switch(OpenRequest(path, read_only=opening.read_only))
         )
         window.closed.connect(lambda: app.exit(0))
         install_password_prompt(window.console)

@@ -1,4 +1,4 @@
-"""What a screen or dialog may ask of the window around it."""
+"""The console: what a screen or dialog may ask of the window around it."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -13,7 +13,7 @@ from derdesk.base.progress import Progress
 from derdesk.desk.desk import Desk
 from derdesk.desk.failures import explain_failure
 from derdesk.market.alerts import Link, ScreenKey, Task
-from derdesk.ui.jobs import Job, Jobs
+from derdesk.ui.jobs import BackgroundJob, JobRunner
 from derdesk.ui.widgets.basics import disable_because
 from derdesk.ui.widgets.messages import show_message
 
@@ -22,11 +22,13 @@ Failed = Callable[[BaseException], object]
 SHEETS = "Excel (*.xlsx);;CSV (*.csv)"
 
 
-def explain(error: BaseException) -> str:
+def describe_error(error: BaseException) -> str:
     return str(error) if isinstance(error, DeskError) else explain_failure(error)
 
 
 class Console(QObject):
+    """The window's services to screens and dialogs: background work, links, notices and file choosers."""
+
     link_opened = Signal(object)
     notified = Signal(str)
     acted = Signal()
@@ -41,7 +43,7 @@ class Console(QObject):
         self.window = window
         # Why nothing may be changed; empty when it may.
         self.locked = "This window is read-only." if desk.read_only else ""
-        self.jobs = Jobs(self)
+        self.jobs = JobRunner(self)
         self.tasks: list[Task] | None = None
         self._folder = Path.home()
 
@@ -58,7 +60,7 @@ class Console(QObject):
         Calls from one place for one `owner` run in order, and those overtaken while waiting are dropped.
         """
         key = (id(owner), getattr(work, "__code__", getattr(work, "func", work)))
-        self.jobs.start(Job(work, done, failed or self.show_error, owner, key=key))
+        self.jobs.start(BackgroundJob(work, done, failed or self.show_error, owner, key=key))
 
     def act(
         self,
@@ -82,7 +84,7 @@ class Console(QObject):
                 callback(result)
 
         self.jobs.start(
-            Job(
+            BackgroundJob(
                 lambda: work(progress),
                 lambda result: finish(done, result),
                 lambda error: finish(failed or self.show_error, error),
@@ -125,7 +127,7 @@ class Console(QObject):
         if isinstance(error, CancelledError):
             self.notify(str(error))
         else:
-            show_message(self.window, "That did not work", explain(error), tone="error")
+            show_message(self.window, "That did not work", describe_error(error), tone="error")
 
     def choose_files(self, title: str, kinds: str) -> list[Path]:
         """`kinds` is a Qt name filter, such as `Tables (*.csv *.xlsx)`."""

@@ -12,8 +12,11 @@ from derdesk.base.progress import Progress
 
 
 @dataclass(eq=False)
-class Job:
-    """`done` or `failed` is called only if `owner` still exists. A `progress` shows in the status bar."""
+class BackgroundJob:
+    """One piece of work for a worker thread.
+
+    `done` or `failed` is called only if `owner` still exists. A `progress` shows in the status bar.
+    """
 
     work: Callable[[], Any]
     done: Callable[[Any], object]
@@ -23,19 +26,21 @@ class Job:
     key: object = None
 
 
-class Jobs(QObject):
+class JobRunner(QObject):
+    """The thread pool that runs jobs, and hands their results back on the GUI thread."""
+
     changed = Signal()
     _ended = Signal(object, object)
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
         self._pool = ThreadPoolExecutor(max_workers=8, thread_name_prefix="job")
-        self._next: dict[object, Job] = {}
+        self._next: dict[object, BackgroundJob] = {}
         self._closed = False
-        self.running: list[Job] = []
+        self.running: list[BackgroundJob] = []
         self._ended.connect(self._finish, Qt.ConnectionType.QueuedConnection)
 
-    def start(self, job: Job) -> None:
+    def start(self, job: BackgroundJob) -> None:
         """Jobs with one `key` run one at a time; of those waiting, only the latest runs."""
         if self._closed:
             return
@@ -46,7 +51,7 @@ class Jobs(QObject):
         self._pool.submit(job.work).add_done_callback(lambda future: self._ended.emit(job, future))
         self.changed.emit()
 
-    def _finish(self, job: Job, future: "Future[Any]") -> None:
+    def _finish(self, job: BackgroundJob, future: "Future[Any]") -> None:
         self.running.remove(job)
         if self._closed:
             return

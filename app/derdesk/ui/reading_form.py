@@ -1,4 +1,4 @@
-"""How to read a meter file that is only tried, and not stored."""
+"""The form that says how to read a meter file that is only tried, and not stored."""
 
 from PySide6.QtWidgets import QWidget
 
@@ -7,7 +7,10 @@ from derdesk.ui.meter.corrections import CorrectionsForm
 
 
 class ReadingForm(CorrectionsForm):
-    """The import's form without its profile, and with the rows that the commands take as options."""
+    """The form that says how to read a meter file that is not stored.
+
+    The import's form without its profile, and with the rows that the commands take as options.
+    """
 
     def __init__(self, options: ReadOptions = AS_DETECTED) -> None:
         no_profile = QWidget()

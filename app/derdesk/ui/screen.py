@@ -1,4 +1,4 @@
-"""What a screen is, and what an action is."""
+"""The base class of the screens, and the actions that they put in the menus."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -30,7 +30,9 @@ class Action:
 
 
 class Screen(QWidget):
-    """Put controls in `toolbar`, which sits beside the title, and the rest in `body`.
+    """The base class of the screens.
+
+    Put controls in `toolbar`, which sits beside the title, and the rest in `body`.
 
     The window calls `reload` when the screen is first shown, and whenever one of its `topics` has changed.
     """

@@ -34,6 +34,8 @@ _PALETTE = {
 
 
 class Theme(QObject):
+    """The colors and icons of the light or dark theme."""
+
     changed = Signal()
 
     def __init__(self) -> None:

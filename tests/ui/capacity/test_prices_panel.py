@@ -1,13 +1,13 @@
 from datetime import date
 
-from derdesk.ui.prices.panel import PricesPanel
+from derdesk.ui.prices.tab import PricesTab
 from tests.support.user import cells
 
 
 def open_panel(ui):
     screen = ui.go("offers")
     ui.tab("Prices")
-    return screen.findChild(PricesPanel)
+    return screen.findChild(PricesTab)
 
 
 def test_an_imported_export_is_shown_on_its_last_day(portfolio, ui, tmp_path):

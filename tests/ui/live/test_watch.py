@@ -11,7 +11,7 @@ from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import DAY, HOUR, MINUTE
 from derdesk.market.events import EventKind
 from derdesk.market.overrides import Override, OverrideReason
-from derdesk.ui.live.chart import stroke_for
+from derdesk.ui.live.chart import choose_line_style
 from derdesk.ui.live.overview import FleetOverview
 from derdesk.ui.live.watch import WatchPanel
 from tests.support.devices import wait_for
@@ -64,9 +64,9 @@ def test_mw_moves_inside_the_eco_band_and_sites_can_be_drilled_into(bench, ui):
 
 
 def test_a_jagged_line_is_drawn_plainly_because_qt_would_stall_over_it():
-    assert stroke_for(np.arange(300.0)) == stroke_for(np.array([5, np.nan, 5])) == (True, 2)
-    assert stroke_for(np.arange(60.0) % 2) == (False, 2)
-    assert stroke_for(np.arange(300.0) % 2) == (False, 1)
+    assert choose_line_style(np.arange(300.0)) == choose_line_style(np.array([5, np.nan, 5])) == (True, 2)
+    assert choose_line_style(np.arange(60.0) % 2) == (False, 2)
+    assert choose_line_style(np.arange(300.0) % 2) == (False, 1)
 
 
 def test_pausing_and_panning_hold_the_plot_until_resumed(bench, ui):

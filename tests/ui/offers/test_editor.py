@@ -11,7 +11,7 @@ from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import DAY
 from derdesk.market.offers.availability import Availability, AvailabilitySource
 from derdesk.market.offers.offer import OfferTerms
-from derdesk.ui.offers.cells import fields_of
+from derdesk.ui.offers.editor import fields_of
 from tests.support.offers import TOMORROW, WHOLE, XSD, at_pjm, eco_max, hold_lmps, saved
 from tests.support.user import cells
 

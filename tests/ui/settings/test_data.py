@@ -2,7 +2,7 @@
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.safety.backups import back_up
-from derdesk.ui.settings.rescue import RescueDialog
+from derdesk.ui.settings.restore_dialog import RestoreDialog
 from tests.support.user import cells
 
 
@@ -49,7 +49,7 @@ def test_a_database_too_damaged_to_open_is_restored_before_the_window(ui, tmp_pa
         desk.save_setting("when", "then")
         back_up(desk)
     path.write_bytes(b"rubbish" * 999)
-    RescueDialog(ui.window, path).open()
+    RestoreDialog(ui.window, path).open()
     ui.click("Restore")
     ui.wait(lambda: ui.dialog is None)
     with Desk(path) as desk:
@@ -62,7 +62,7 @@ def test_a_damaged_database_with_no_backup_beside_it_takes_one_from_elsewhere(ui
         desk.save_setting("when", "then")
         back_up(desk, tmp_path / "kept.db")
     path.write_bytes(b"rubbish" * 999)
-    RescueDialog(ui.window, path).open()
+    RestoreDialog(ui.window, path).open()
     assert "No backup is beside it" in ui.text()
     ui.will_choose(tmp_path / "kept.db")
     ui.click("Another file")

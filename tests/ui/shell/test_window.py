@@ -12,7 +12,7 @@ from derdesk.market.connection import Environment
 from derdesk.practice.paths import demo_database
 from derdesk.ui.application import show_unexpected_errors
 from derdesk.ui.screens import SCREENS
-from derdesk.ui.shell import banner, layout
+from derdesk.ui.shell import banner, preferences
 from derdesk.ui.theme import theme
 from tests.support.compliance import entered
 from tests.support.user import User, cells
@@ -109,11 +109,11 @@ def test_the_layout_and_theme_are_remembered(desk, ui, qtbot, monkeypatch):
     splitter.moveSplitter(200, 1)
     sizes = splitter.sizes()
     ui.menu("theme.dark")
-    assert theme.name == layout.recall("theme") == "dark"
+    assert theme.name == preferences.read_preference("theme") == "dark"
     ui.window.close()
     again = User(qtbot, desk, monkeypatch)
     assert again.go("activity").findChild(QSplitter).sizes() == sizes
-    assert layout.restore_geometry(again.window)
+    assert preferences.restore_geometry(again.window)
     again.close()
 
 

@@ -4,8 +4,7 @@ from PySide6.QtCore import QPointF
 
 from derdesk.market.clock import parse_instant
 from derdesk.ui.theme import theme
-from derdesk.ui.widgets.plot import Plot
-from derdesk.ui.widgets.time_axis import tick_text, tick_times
+from derdesk.ui.widgets.plot import Plot, tick_text, tick_times
 
 
 def labels(start, end, most):

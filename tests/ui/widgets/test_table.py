@@ -2,9 +2,8 @@ import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QApplication
 
-from derdesk.ui.widgets.table import Table
+from derdesk.ui.widgets.table import Table, share_width
 from derdesk.ui.widgets.table_model import Column
-from derdesk.ui.widgets.table_view import share_width
 from tests.support.user import cells
 
 RECORDS = [("mill", 1200.0), ("=Bakery", None), ("Pump", 95.5)]

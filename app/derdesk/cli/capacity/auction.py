@@ -1,12 +1,12 @@
-"""`derdesk capacity auction`."""
+"""`derdesk capacity auction`: sell offers, planned DERs and the documents for an auction."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from derdesk.cli.capacity.options import Floor, Price, ResourceName, Year, money, open_book
-from derdesk.cli.capacity.resources import report
+from derdesk.cli.capacity.options import Floor, Price, ResourceName, Year, open_book, parse_money
+from derdesk.cli.capacity.resources import print_position
 from derdesk.cli.invocation import emit, new_app, table, warn
 from derdesk.cli.options import DayFirst, only_given
 from derdesk.desk.capacity import auction, documents, overview
@@ -21,8 +21,8 @@ app = new_app("Prepare for an auction: dates, sell offers, planned DERs and docu
 @app.command()
 def show(year: Year = None) -> None:
     """What each resource can offer, its price floor, its planned DERs and what is due."""
-    with open_book(year) as (desk, book):
-        opens, entries = auction.auction_opens(desk, book.year), overview.auction_entries(desk, book)
+    with open_book(year) as (desk, ledger):
+        opens, entries = auction.auction_opens(desk, ledger.year), overview.auction_entries(desk, ledger)
     named = {entry.position.resource.name: entry for entry in entries}
     warn(
         *(
@@ -73,9 +73,9 @@ def opens(
 ) -> None:
     """Enter the date of the year's next auction."""
     first_day = parse_day(day, day_first=day_first)
-    with open_book(year) as (desk, book):
-        auction.set_auction(desk, book.year, first_day)
-    emit({"opens": first_day}, f"The auction for {book.year} opens on {show_day(first_day)}.")
+    with open_book(year) as (desk, ledger):
+        auction.set_auction(desk, ledger.year, first_day)
+    emit({"opens": first_day}, f"The auction for {ledger.year} opens on {show_day(first_day)}.")
 
 
 @app.command()
@@ -93,18 +93,18 @@ def offer(
         annual_kw=annual_kw,
         summer_kw=summer_kw,
         winter_kw=winter_kw,
-        price=money(price),
-        cap_price=money(cap),
+        price=parse_money(price),
+        cap_price=parse_money(cap),
     )
-    with open_book(year) as (desk, book):
-        report(desk, book.year, auction.set_sell_offer(desk, book.year, name, asked).name)
+    with open_book(year) as (desk, ledger):
+        print_position(desk, ledger.year, auction.set_sell_offer(desk, ledger.year, name, asked).name)
 
 
 @app.command()
 def withdraw(name: ResourceName, year: Year = None) -> None:
     """Drop the intended sell offer."""
-    with open_book(year) as (desk, book):
-        report(desk, book.year, auction.set_sell_offer(desk, book.year, name, None).name)
+    with open_book(year) as (desk, ledger):
+        print_position(desk, ledger.year, auction.set_sell_offer(desk, ledger.year, name, None).name)
 
 
 @app.command()
@@ -127,10 +127,10 @@ def plan(
         sites=sites,
         nominated_kw=nominated_kw,
         in_service=ready,
-        floor_price=money(floor),
+        floor_price=parse_money(floor),
     )
-    with open_book(year) as (desk, book):
-        report(desk, book.year, auction.add_planned_ders(desk, book.year, name, line).name)
+    with open_book(year) as (desk, ledger):
+        print_position(desk, ledger.year, auction.add_planned_ders(desk, ledger.year, name, line).name)
 
 
 @app.command()
@@ -140,8 +140,8 @@ def unplan(
     year: Year = None,
 ) -> None:
     """Remove a line of planned DERs."""
-    with open_book(year) as (desk, book):
-        report(desk, book.year, auction.remove_planned_ders(desk, book.year, name, line).name)
+    with open_book(year) as (desk, ledger):
+        print_position(desk, ledger.year, auction.remove_planned_ders(desk, ledger.year, name, line).name)
 
 
 @app.command()
@@ -152,8 +152,10 @@ def done(
     undo: Annotated[bool, typer.Option("--undo", help="It is not done after all.")] = False,
 ) -> None:
     """Mark a step as done."""
-    with open_book(year) as (desk, book):
-        report(desk, book.year, auction.mark_auction_step(desk, book.year, name, step, done=not undo).name)
+    with open_book(year) as (desk, ledger):
+        print_position(
+            desk, ledger.year, auction.mark_auction_step(desk, ledger.year, name, step, done=not undo).name
+        )
 
 
 @app.command()
@@ -172,6 +174,6 @@ def document(
     texts = only_given(
         seller=seller, officer=officer, methods=methods, equipment=equipment, acquisition=acquisition
     )
-    with open_book(year) as (desk, book):
-        documents.save_auction_document(desk, book.year, name, kind, out, **texts)
+    with open_book(year) as (desk, ledger):
+        documents.save_auction_document(desk, ledger.year, name, kind, out, **texts)
     emit({"file": out}, f"Saved {out}")

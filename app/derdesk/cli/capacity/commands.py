@@ -1,6 +1,6 @@
 """Gathers the capacity commands."""
 
-from derdesk.cli.capacity import auction, emergencies, resources, testing, values
+from derdesk.cli.capacity import annual_tests, auction, emergencies, resources, values
 from derdesk.cli.invocation import new_app
 
 app = new_app("Value, commit and test capacity; assess emergencies.")
@@ -20,5 +20,5 @@ app.command()(resources.uncommit)
 app.command()(resources.allocate)
 app.command()(emergencies.what_if)
 app.add_typer(auction.app, name="auction")
-app.add_typer(testing.app, name="test")
+app.add_typer(annual_tests.app, name="test")
 app.add_typer(emergencies.app, name="pai")

@@ -1,4 +1,4 @@
-"""`derdesk capacity pai`."""
+"""`derdesk capacity pai`: emergencies, and their performance assessment intervals."""
 
 from dataclasses import replace
 from typing import Annotated, Any
@@ -7,7 +7,7 @@ import typer
 
 from derdesk.base.wording import counted, dollars
 from derdesk.cli.capacity.options import ResourceName, Year, open_book
-from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table, warn
+from derdesk.cli.invocation import emit, new_app, open_desk, pick_attributes, table, warn
 from derdesk.cli.options import DayFirst, only_given, optional_instant
 from derdesk.desk.capacity import emergencies, risk
 from derdesk.desk.capacity.performance import assess_emergency, performance_lines
@@ -30,17 +30,17 @@ Ratio = Annotated[
 @app.command("list")
 def list_emergencies(year: Year = None) -> None:
     """The year's emergencies."""
-    with open_book(year) as (desk, book):
-        found = emergencies.emergencies_of(desk, book.year)
+    with open_book(year) as (desk, ledger):
+        found = emergencies.emergencies_of(desk, ledger.year)
     emit({"emergencies": found}, _table(found))
 
 
 @app.command()
 def fetch(year: Year = None) -> None:
     """Read the year's PAIs from Emergency Procedures."""
-    with open_book(year) as (desk, book):
-        changed = emergencies.fetch_emergencies(desk, book.year)
-        found = emergencies.emergencies_of(desk, book.year)
+    with open_book(year) as (desk, ledger):
+        changed = emergencies.fetch_emergencies(desk, ledger.year)
+        found = emergencies.emergencies_of(desk, ledger.year)
     emit({"changed": changed, "emergencies": found}, f"{_table(found)}\n{changed:,} new or changed.")
 
 
@@ -112,7 +112,7 @@ def assess(
             "name": found.resource.name,
             "pais": len(found.starts),
             "pais_without_data": found.total.gaps,
-            **attributes(found, figures),
+            **pick_attributes(found, figures),
             "lines": performance_lines(found),
         }
         for found in result.assessments

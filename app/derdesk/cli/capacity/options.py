@@ -1,4 +1,4 @@
-"""What the capacity commands share."""
+"""Options that the capacity commands share."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -32,10 +32,10 @@ def open_book(year: str | None) -> Iterator[tuple[Desk, CapacityLedger]]:
 
 
 @overload
-def money(text: str) -> Decimal: ...
+def parse_money(text: str) -> Decimal: ...
 @overload
-def money(text: str | None) -> Decimal | None: ...
-def money(text: str | None) -> Decimal | None:
+def parse_money(text: str | None) -> Decimal | None: ...
+def parse_money(text: str | None) -> Decimal | None:
     return None if text is None else parse_decimal(text, "price", "329.17")
 
 

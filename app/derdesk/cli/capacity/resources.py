@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from derdesk.base.errors import InputError
-from derdesk.cli.capacity.options import Effective, Price, ResourceName, Year, money, open_book
+from derdesk.cli.capacity.options import Effective, Price, ResourceName, Year, open_book, parse_money
 from derdesk.cli.invocation import emit, open_desk, table, warn
 from derdesk.cli.options import DayFirst, OperatingDay, only_given, optional_day
 from derdesk.cli.portfolio.options import effective_day
@@ -40,10 +40,10 @@ SeasonOption = Annotated[Season, typer.Option(help="The months that it covers.")
 
 def list_resources(year: Year = None) -> None:
     """Each resource: registered against committed, revenue and deficiency."""
-    with open_book(year) as (_, book):
-        found = overview.resource_positions(book)
+    with open_book(year) as (_, ledger):
+        found = overview.resource_positions(ledger)
     warn(*(f"{each.resource.name}: {finding.message}" for each in found for finding in each.findings))
-    emit({"resources": [_document(book, each) for each in found]}, _table(found))
+    emit({"resources": [_document(ledger, each) for each in found]}, _table(found))
 
 
 def show(
@@ -56,8 +56,8 @@ def show(
 ) -> None:
     """A resource's commitments, and their allocation to aggregations and DERs."""
     asked = optional_day(day, day_first)
-    with open_book(str(DeliveryYear.of(asked)) if asked else year) as (desk, book):
-        found = overview.resource_detail(desk, book, book.resource(name), asked)
+    with open_book(str(DeliveryYear.of(asked)) if asked else year) as (desk, ledger):
+        found = overview.resource_detail(desk, ledger, ledger.resource(name), asked)
     entries = found.position.resource.commitments
     parts = [
         _table([found.position]),
@@ -80,7 +80,7 @@ def show(
         parts.append(table(["Month", *found.months[0].kw_by_part, "Recorded"], rows))
     warn(*(finding.message for finding in found.position.findings))
     extra = {"commitments": entries, "day": found.day, "allocation": found.allocated, "months": found.months}
-    emit({**_document(book, found.position), **extra, "rules": book.rules.used}, "\n\n".join(parts))
+    emit({**_document(ledger, found.position), **extra, "rules": ledger.rules.used}, "\n\n".join(parts))
 
 
 def owed(
@@ -114,9 +114,9 @@ def add(
         winter_kw=winter_kw,
         approved_kw=approved_kw,
     )
-    with open_book(year) as (desk, book):
-        added = resources.add_resource(desk, book.year, resources.ResourceDefinition(name=name, **given))
-        report(desk, book.year, added.name)
+    with open_book(year) as (desk, ledger):
+        added = resources.add_resource(desk, ledger.year, resources.ResourceDefinition(name=name, **given))
+        print_position(desk, ledger.year, added.name)
 
 
 def edit(
@@ -141,19 +141,19 @@ def edit(
         winter_kw=winter_kw,
         approved_kw=approved_kw,
     )
-    with open_book(year) as (desk, book):
-        makeup = replace(resources.definition_of(book, book.resource(name)), **given)
-        report(
+    with open_book(year) as (desk, ledger):
+        makeup = replace(resources.definition_of(ledger, ledger.resource(name)), **given)
+        print_position(
             desk,
-            book.year,
-            resources.edit_resource(desk, book.year, name, makeup, effective_day(effective)).name,
+            ledger.year,
+            resources.edit_resource(desk, ledger.year, name, makeup, effective_day(effective)).name,
         )
 
 
 def remove(name: ResourceName, year: Year = None) -> None:
     """Remove a resource that has no commitment."""
-    with open_book(year) as (desk, book):
-        resources.remove_resource(desk, book.year, name)
+    with open_book(year) as (desk, ledger):
+        resources.remove_resource(desk, ledger.year, name)
     emit({"removed": name}, f"Removed {name}.")
 
 
@@ -166,9 +166,9 @@ def commit(
     note: Annotated[str, typer.Option(help="Such as which auction it was.")] = "",
 ) -> None:
     """Record what cleared in an auction."""
-    with open_book(year) as (desk, book):
-        entry = commitments.add_commitment(desk, book.year, name, kw, money(price), season, note)
-        report(desk, book.year, name, id=entry.id)
+    with open_book(year) as (desk, ledger):
+        entry = commitments.add_commitment(desk, ledger.year, name, kw, parse_money(price), season, note)
+        print_position(desk, ledger.year, name, id=entry.id)
 
 
 def replace_commitment(
@@ -191,8 +191,10 @@ def replace_commitment(
     asked = commitments.ReplacementRequest(
         ucap_kw=kw, by=by, lda=lda, first_day=first_day, last_day=last_day, season=season
     )
-    with open_book(year) as (desk, book):
-        report(desk, book.year, name, id=commitments.replace_commitment(desk, book.year, name, asked).id)
+    with open_book(year) as (desk, ledger):
+        print_position(
+            desk, ledger.year, name, id=commitments.replace_commitment(desk, ledger.year, name, asked).id
+        )
 
 
 def uncommit(
@@ -201,9 +203,9 @@ def uncommit(
     year: Year = None,
 ) -> None:
     """Remove a commitment or replacement that was entered by mistake."""
-    with open_book(year) as (desk, book):
-        commitments.remove_commitment(desk, book.year, name, number)
-        report(desk, book.year, name)
+    with open_book(year) as (desk, ledger):
+        commitments.remove_commitment(desk, ledger.year, name, number)
+        print_position(desk, ledger.year, name)
 
 
 def allocate(
@@ -220,24 +222,24 @@ def allocate(
         kw_by_part = {part: float(kw) for part, _, kw in (text.rpartition("=") for text in parts or ())}
     except ValueError:
         raise InputError("Write each part like --part 'Wind=10000'.") from None
-    with open_book(year) as (desk, book):
-        commitments.allocate_commitment(desk, book.year, name, months, kw_by_part)
-        report(desk, book.year, name)
+    with open_book(year) as (desk, ledger):
+        commitments.allocate_commitment(desk, ledger.year, name, months, kw_by_part)
+        print_position(desk, ledger.year, name)
 
 
-def report(desk: Desk, year: DeliveryYear, name: str, **extra: object) -> None:
+def print_position(desk: Desk, year: DeliveryYear, name: str, **extra: object) -> None:
     """Print where a resource stands after a change."""
-    book = capacity_ledger(desk, year)
-    found = calculate_position(book, book.resource(name))
+    ledger = capacity_ledger(desk, year)
+    found = calculate_position(ledger, ledger.resource(name))
     warn(*(finding.message for finding in found.findings))
-    emit({**_document(book, found), **extra}, _table([found]))
+    emit({**_document(ledger, found), **extra}, _table([found]))
 
 
-def _document(book: CapacityLedger, found: CapacityPosition) -> dict[str, Any]:
+def _document(ledger: CapacityLedger, found: CapacityPosition) -> dict[str, Any]:
     resource = found.resource
     return {
         "name": resource.name,
-        "delivery_year": str(book.year),
+        "delivery_year": str(ledger.year),
         "lda": resource.lda,
         "commercial_aggregate": resource.is_aggregate,
         **{key: value for key, value in vars(found).items() if key != "resource"},

@@ -1,4 +1,4 @@
-"""What DERs are worth."""
+"""The `derdesk capacity` commands that say what DERs are worth."""
 
 from typing import Annotated, Any
 
@@ -6,7 +6,7 @@ import typer
 
 from derdesk.base.errors import InputError
 from derdesk.base.wording import counted
-from derdesk.cli.capacity.options import Effective, Floor, Year, money, open_book
+from derdesk.cli.capacity.options import Effective, Floor, Year, open_book, parse_money
 from derdesk.cli.invocation import emit, table, warn
 from derdesk.cli.options import AggregationName
 from derdesk.cli.portfolio.options import effective_day
@@ -33,23 +33,23 @@ def value(
     regime: RegimeOption = None,
 ) -> None:
     """The UCAP of an aggregation and of each DER in it."""
-    with open_book(year) as (desk, book):
-        named = find_settled_aggregation(desk, name, book.year.first_day, book.year.last_day)
-        found = accreditation.complete_valuation(book, named, regime)
+    with open_book(year) as (desk, ledger):
+        named = find_settled_aggregation(desk, name, ledger.year.first_day, ledger.year.last_day)
+        found = accreditation.complete_valuation(ledger, named, regime)
     warn(*found.warnings)
     document = {
         "ucap_kw": found.ucap_kw,
         "ders": {each.der.name: each.known_ucap_kw for each in found.values},
-        "delivery_year": str(book.year),
+        "delivery_year": str(ledger.year),
         "regime": found.regime,
         "basis": {each.der.name: each.basis for each in found.values},
         "day": found.day,
         "left_out": {each.der.name: each.left_out for each in found.values if each.left_out},
         "warnings": found.warnings,
-        "rules": book.rules.used,
+        "rules": ledger.rules.used,
     }
     rows = [[each.der.name, each.known_ucap_kw, each.basis] for each in found.values]
-    total = f"UCAP in {book.year}, by {found.regime.label}: {show_value(found.ucap_kw, 1)} kW"
+    total = f"UCAP in {ledger.year}, by {found.regime.label}: {show_value(found.ucap_kw, 1)} kW"
     emit(document, f"{table(['DER', 'UCAP kW', 'How'], rows)}\n{total}")
 
 
@@ -60,10 +60,10 @@ def compare(
     within: Within = None,
 ) -> None:
     """Compare a behind-the-meter site's four ways to take part."""
-    with open_book(year) as (desk, book):
-        options = accreditation.options_for(book, find_der(desk, der, within), regime)
+    with open_book(year) as (desk, ledger):
+        options = accreditation.options_for(ledger, find_der(desk, der, within), regime)
     if missing := next((option.value.missing_rule for option in options if option.value.missing_rule), None):
-        raise MissingRuleError(missing, book.year.first_day)
+        raise MissingRuleError(missing, ledger.year.first_day)
     ways = [
         {
             "resource_type": option.value.der.resource_type,
@@ -102,13 +102,13 @@ def terms(
     effective: Effective = None,
 ) -> None:
     """Set DERs' nominated value, ELCC class or price floor, from a day in a delivery year on."""
-    given = {"nominated_kw": nominated_kw, "rating_class": rating_class, "floor_price": money(floor)}
+    given = {"nominated_kw": nominated_kw, "rating_class": rating_class, "floor_price": parse_money(floor)}
     changes: dict[str, Any] = {key: found for key, found in given.items() if reset or found is not None}
     if not changes:
         raise InputError("Give --nominated-kw, --class, --floor or --reset.")
-    with open_book(year) as (desk, book):
+    with open_book(year) as (desk, ledger):
         chosen = [find_der(desk, der, within) for der in ders]
-        day = accreditation.set_der_terms(desk, book.year, chosen, effective_day(effective), **changes)
+        day = accreditation.set_der_terms(desk, ledger.year, chosen, effective_day(effective), **changes)
     emit(
         {"changed": len(ders), "effective": day}, f"Set for {counted(len(ders), 'DER')} from {show_day(day)}."
     )

@@ -1,1 +1,1 @@
-"""`derdesk offer`."""
+"""`derdesk offer`: build, edit, check and send offers."""

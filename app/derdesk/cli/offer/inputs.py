@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from derdesk.base.wording import counted
-from derdesk.cli.invocation import UsageError, attributes, emit, new_app, open_desk, table, warn
+from derdesk.cli.invocation import UsageError, emit, new_app, open_desk, pick_attributes, table, warn
 from derdesk.cli.limit_changes import emit_revision
 from derdesk.cli.offer.options import Day, read_day
 from derdesk.cli.options import AggregationName, DayFirst, only_given, optional_instant
@@ -185,7 +185,7 @@ def list_() -> None:
     kept = ("start", "end", "kind", "ticket", "approved", "note")
     listed = [
         {"id": row.outage.id, "aggregation": row.aggregation, "der": row.der or None, "lost_kw": row.lost_kw}
-        | {"must_report": row.must_report, **attributes(row.outage, kept)}
+        | {"must_report": row.must_report, **pick_attributes(row.outage, kept)}
         for row in rows
     ]
     headers = [

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from derdesk.cli.invocation import attributes, emit, table, warn
+from derdesk.cli.invocation import emit, pick_attributes, table, warn
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers.views import OfferView, view_offer
 from derdesk.market.clock import DAY, hour_at, parse_day, show_day
@@ -28,7 +28,7 @@ def names_of(name: str | None) -> list[str]:
 
 
 def version_document(offer: Offer) -> dict[str, Any]:
-    kept = attributes(offer, ("day", "version", "status", "saved_at", "cause", "detail"))
+    kept = pick_attributes(offer, ("day", "version", "status", "saved_at", "cause", "detail"))
     return kept | {"transaction_id": offer.transaction_id or None}
 
 
@@ -43,7 +43,7 @@ def _hour_documents(offer: Offer) -> list[dict[str, Any]]:
             "hour_ending": hour_at(hour.start).hour_ending,
             "is_duplicate_hour": hour_at(hour.start).is_duplicate,
             "commitment": hour.commitment,
-            **attributes(hour, QUANTITIES),
+            **pick_attributes(hour, QUANTITIES),
             "curve": [step._asdict() for step in hour.curve],
             "cost_curve": [step._asdict() for step in hour.cost_curve],
             "edited": offer.edits[index].fields if index in offer.edits else [],

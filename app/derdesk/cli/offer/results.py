@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from derdesk.cli.invocation import attributes, emit, open_desk, table, warn
+from derdesk.cli.invocation import emit, open_desk, pick_attributes, table, warn
 from derdesk.cli.offer.options import Day, names_of, read_day
 from derdesk.cli.options import AggregationName, AggregationOrAll, DayFirst
 from derdesk.desk.offers import availability_forecast
@@ -89,7 +89,7 @@ def replay(
 
 
 def _figures(period: ReplayPeriod) -> dict[str, Any]:
-    counts = attributes(period, ("hours_priced", "hours_cleared", "mwh"))
+    counts = pick_attributes(period, ("hours_priced", "hours_cleared", "mwh"))
     return counts | {name: round(getattr(period, name), 2) for name in ("revenue", "cost", "margin")}
 
 

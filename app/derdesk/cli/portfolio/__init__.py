@@ -1,1 +1,1 @@
-"""`derdesk portfolio`."""
+"""`derdesk portfolio`: import, list, edit and export the portfolio's records."""

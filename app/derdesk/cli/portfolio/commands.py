@@ -16,7 +16,7 @@ from derdesk.cli.portfolio import records as record_commands
 from derdesk.cli.portfolio import sites as site_commands
 from derdesk.cli.portfolio.options import (
     Effective,
-    Home,
+    InAggregation,
     OnDay,
     Values,
     effective_day,
@@ -137,43 +137,46 @@ def tree() -> None:
 
 
 @app.command()
-def show(name: Name, home: Home = None, day: OnDay = None) -> None:
+def show(name: Name, in_aggregation: InAggregation = None, day: OnDay = None) -> None:
     """Every recorded field of one DER."""
     with open_desk() as desk:
-        emit_record(portfolio.find_der(desk, name, home, optional_day(day)))
+        emit_record(portfolio.find_der(desk, name, in_aggregation, optional_day(day)))
 
 
 @app.command()
 def add(
     name: Annotated[str, typer.Argument(metavar="DER", help="The new DER's name.")],
-    home: Home = None,
+    in_aggregation: InAggregation = None,
     values: Values = None,
     day_first: DayFirst = False,
 ) -> None:
     """Add one DER, unassigned unless --in names its aggregation."""
     with open_desk() as desk:
-        der = Der(name=name, aggregation_id=portfolio.aggregation(desk, home).id if home else None)
+        der = Der(
+            name=name,
+            aggregation_id=portfolio.aggregation(desk, in_aggregation).id if in_aggregation else None,
+        )
         emit_record(edits.save_record(desk, replace(der, **typed_values(desk, DER, values, day_first))))
 
 
 def _chosen(
-    desk: Desk, names: list[str] | None, home: str | None, every: bool, day: date | None
+    desk: Desk, names: list[str] | None, in_aggregation: str | None, every: bool, day: date | None
 ) -> list[int]:
     """The DERs are looked for on the day of the change or, failing that, today."""
-    if bool(names) == every or (every and not home):
+    if bool(names) == every or (every and not in_aggregation):
         raise UsageError("Name some DERs, or give --all with --in AGG.")
     if every:
-        return [der.id for der in portfolio.aggregation(desk, home or "", day).ders]
+        return [der.id for der in portfolio.aggregation(desk, in_aggregation or "", day).ders]
     try:
-        return [portfolio.find_der(desk, name, home, day).id for name in names or ()]
+        return [portfolio.find_der(desk, name, in_aggregation, day).id for name in names or ()]
     except NotFoundError:
-        return [portfolio.find_der(desk, name, home).id for name in names or ()]
+        return [portfolio.find_der(desk, name, in_aggregation).id for name in names or ()]
 
 
 @app.command()
 def edit(
     names: Names = None,
-    home: Home = None,
+    in_aggregation: InAggregation = None,
     every: Every = False,
     values: Values = None,
     effective: Effective = None,
@@ -185,7 +188,10 @@ def edit(
     day = effective_day(effective, day_first)
     with open_desk() as desk:
         changed = edits.edit_ders(
-            desk, _chosen(desk, names, home, every, day), typed_values(desk, DER, values, day_first), day
+            desk,
+            _chosen(desk, names, in_aggregation, every, day),
+            typed_values(desk, DER, values, day_first),
+            day,
         )
         warn_if_overtaken(desk, changed)
     emit({"changed": changed}, f"Changed {counted(changed, 'DER')}.")
@@ -196,7 +202,7 @@ def move(
     names: Names = None,
     to: Annotated[str | None, typer.Option(metavar="AGG", help="The aggregation they join.")] = None,
     unassign: Annotated[bool, typer.Option("--unassign", help="Take them out of any aggregation.")] = False,
-    home: Home = None,
+    in_aggregation: InAggregation = None,
     every: Every = False,
     effective: Effective = None,
     day_first: DayFirst = False,
@@ -207,7 +213,7 @@ def move(
     day = effective_day(effective, day_first)
     with open_desk() as desk:
         target = portfolio.aggregation(desk, to).id if to else None
-        moved = edits.move_ders(desk, _chosen(desk, names, home, every, day), target, day)
+        moved = edits.move_ders(desk, _chosen(desk, names, in_aggregation, every, day), target, day)
         warn_if_overtaken(desk, moved)
     emit({"moved": moved}, f"Moved {counted(moved, 'DER')}.")
 
@@ -215,7 +221,7 @@ def move(
 @app.command()
 def remove(
     names: Names = None,
-    home: Home = None,
+    in_aggregation: InAggregation = None,
     every: Every = False,
     effective: Effective = None,
     day_first: DayFirst = False,
@@ -223,7 +229,7 @@ def remove(
     """Remove DERs. Their earlier days, readings and history stay, and `undo` brings them back."""
     day = effective_day(effective, day_first)
     with open_desk() as desk:
-        removed = edits.remove_ders(desk, _chosen(desk, names, home, every, day), day)
+        removed = edits.remove_ders(desk, _chosen(desk, names, in_aggregation, every, day), day)
     emit({"removed": removed}, f"Removed {counted(removed, 'DER')}.")
 
 
@@ -238,11 +244,11 @@ def undo() -> None:
 @app.command()
 def history(
     name: Annotated[str | None, typer.Argument(metavar="[DER]", help="One DER, field by field.")] = None,
-    home: Home = None,
+    in_aggregation: InAggregation = None,
 ) -> None:
     """What changed, newest first: in the portfolio, in one DER, or with --in alone in one aggregation."""
     with open_desk() as desk:
-        if not name and not home:
+        if not name and not in_aggregation:
             recent = [
                 {"at": each.at, "who": each.who, "action": each.summary}
                 for each in changes.recent_changes(desk)
@@ -252,7 +258,11 @@ def history(
                 table(["When", "Who", "Action"], (list(each.values()) for each in recent)),
             )
             return
-        record = portfolio.find_der(desk, name, home) if name else portfolio.aggregation(desk, home or "")
+        record = (
+            portfolio.find_der(desk, name, in_aggregation)
+            if name
+            else portfolio.aggregation(desk, in_aggregation or "")
+        )
         lines = changes.record_history(desk, record)
     emit({"history": lines}, site_commands.history_table(lines))
 

@@ -1,11 +1,11 @@
-"""What the portfolio and registration commands share."""
+"""Options and output that the portfolio and registration commands share."""
 
 from datetime import date
 from typing import Annotated, Any
 
 import typer
 
-from derdesk.cli.invocation import UsageError, attributes, emit, table, warn
+from derdesk.cli.invocation import UsageError, emit, pick_attributes, table, warn
 from derdesk.cli.options import optional_day
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.history import overtaken_note
@@ -16,7 +16,7 @@ from derdesk.market.records.parsing import parse_value
 from derdesk.market.records.record_types import Record, type_of
 from derdesk.market.records.timeline import ALWAYS
 
-Home = Annotated[str | None, typer.Option("--in", metavar="AGG", help="The aggregation it is in.")]
+InAggregation = Annotated[str | None, typer.Option("--in", metavar="AGG", help="The aggregation it is in.")]
 Values = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="FIELD=VALUE", help="May be repeated. An empty value clears the field."),
@@ -61,7 +61,7 @@ def typed_values(desk: Desk, kind: RecordType, pairs: list[str] | None, day_firs
 
 
 def record_fields(record: Record) -> dict[str, Any]:
-    return attributes(record, type_of(record).fields)
+    return pick_attributes(record, type_of(record).fields)
 
 
 def emit_record(record: Record) -> None:

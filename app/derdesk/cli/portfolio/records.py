@@ -9,11 +9,11 @@ import typer
 
 from derdesk.base.errors import NotFoundError
 from derdesk.base.wording import counted
-from derdesk.cli.invocation import UsageError, attributes, emit, new_app, open_desk, table
+from derdesk.cli.invocation import UsageError, emit, new_app, open_desk, pick_attributes, table
 from derdesk.cli.options import DayFirst
 from derdesk.cli.portfolio.options import (
     Effective,
-    Home,
+    InAggregation,
     Values,
     effective_day,
     emit_record,
@@ -114,15 +114,19 @@ EdcName = Annotated[str | None, typer.Option("--edc", help="The EDC it belongs t
 DocumentId = Annotated[int, typer.Argument(metavar="ID", help="Its id, from `document list`.")]
 
 
-def _owner(desk: Desk, der: str | None, home: str | None, edc: str | None) -> documents.Owner:
-    if bool(der or home) == bool(edc):
+def _owner(desk: Desk, der: str | None, in_aggregation: str | None, edc: str | None) -> documents.Owner:
+    if bool(der or in_aggregation) == bool(edc):
         raise UsageError("Say whose it is: --der, --in AGG for an aggregation's own, or --edc.")
     if edc:
         known = portfolio.portfolio(desk).edcs
         if edc_key(edc) not in {edc_key(each.name) for each in known}:
             raise NotFoundError("EDC", edc, [each.name for each in known])
         return portfolio.portfolio(desk).edc(edc)
-    return portfolio.find_der(desk, der, home) if der else portfolio.aggregation(desk, home or "")
+    return (
+        portfolio.find_der(desk, der, in_aggregation)
+        if der
+        else portfolio.aggregation(desk, in_aggregation or "")
+    )
 
 
 @_documents.command()
@@ -131,7 +135,7 @@ def add(
         Path, typer.Argument(metavar="FILE", help="The file, which is copied into the database.")
     ],
     der: DerName = None,
-    home: Home = None,
+    in_aggregation: InAggregation = None,
     edc: EdcName = None,
     purpose: Annotated[DocumentPurpose, typer.Option(help="What it is.")] = DocumentPurpose.OTHER,
     description: Annotated[str, typer.Option(help="What DR Hub shows beside it.")] = "",
@@ -139,7 +143,7 @@ def add(
 ) -> None:
     """Attach a file to a DER, an aggregation or an EDC. It stays private unless shared."""
     with open_desk() as desk:
-        owner = _owner(desk, der, home, edc)
+        owner = _owner(desk, der, in_aggregation, edc)
         document = documents.attach_document(desk, owner, file, purpose, description, shared=share)
     fate = "It goes to the EDC and DR Hub." if share else "It stays private unless you share it."
     emit({"id": document.id, "shared": share}, f"Attached {document.name} as document {document.id}. {fate}")
@@ -162,19 +166,19 @@ def unshare_document(document_id: DocumentId) -> None:
 
 
 @_documents.command("list")
-def list_documents(der: DerName = None, home: Home = None, edc: EdcName = None) -> None:
+def list_documents(der: DerName = None, in_aggregation: InAggregation = None, edc: EdcName = None) -> None:
     """Every document, or one owner's."""
     with open_desk() as desk:
         held = portfolio.portfolio(desk)
         found = (
-            documents.documents_of(desk, _owner(desk, der, home, edc))
-            if der or home or edc
+            documents.documents_of(desk, _owner(desk, der, in_aggregation, edc))
+            if der or in_aggregation or edc
             else documents.all_documents(desk)
         )
     keys = ("id", "name", "purpose", "description", "size_bytes", "added_at", "shared")
     records = [
         {
-            **attributes(each, keys),
+            **pick_attributes(each, keys),
             "owner": held.records[each.record_table][each.record_id].name,
         }
         for each in found

@@ -1,1 +1,1 @@
-"""`derdesk registration`."""
+"""`derdesk registration`: check, propose, package and follow registrations."""

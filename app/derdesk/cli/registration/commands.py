@@ -111,34 +111,40 @@ def propose(accept: Annotated[bool, typer.Option("--accept", help="Create them."
         proposal = proposals.propose_aggregations(desk)
         if accept and proposal.aggregations:
             proposals.accept_proposal(desk, proposal.aggregations)
-    groups = [(each.aggregation, each.pnode) for each in proposal.aggregations]
+    proposed = [(each.aggregation, each.pnode) for each in proposal.aggregations]
     document = {
         "aggregations": [
             {
-                "name": group.name,
+                "name": aggregation.name,
                 "pnode": pnode,
-                "markets": group.markets,
-                "kw": group.max_offer_kw,
-                "ders": [der.name for der in group.ders],
+                "markets": aggregation.markets,
+                "kw": aggregation.max_offer_kw,
+                "ders": [der.name for der in aggregation.ders],
             }
-            for group, pnode in groups
+            for aggregation, pnode in proposed
         ],
         "leftovers": [
             {"der": each.der.name, "kw": each.der.max_offer_kw, "reason": each.reason}
             for each in proposal.leftovers
         ],
         "stranded_kw": proposal.stranded_kw,
-        "created": accept and bool(groups),
+        "created": accept and bool(proposed),
     }
     rows = (
-        (group.name, len(group.ders), group.max_offer_kw, market_labels(group.markets)) for group, _ in groups
+        (
+            aggregation.name,
+            len(aggregation.ders),
+            aggregation.max_offer_kw,
+            market_labels(aggregation.markets),
+        )
+        for aggregation, _ in proposed
     )
     lines = [table(["Aggregation", "DERs", "kW", "Markets"], rows, empty="No aggregation can be formed.")]
     lines += [f"Left out: {each.der.name}. {each.reason}" for each in proposal.leftovers]
     ending = " Created." if accept else " Add --accept to create them."
     emit(
         document,
-        "\n".join([*lines, f"Stranded: {format_kw(proposal.stranded_kw)}.{ending if groups else ''}"]),
+        "\n".join([*lines, f"Stranded: {format_kw(proposal.stranded_kw)}.{ending if proposed else ''}"]),
     )
 
 
@@ -153,10 +159,10 @@ def relocate(
 ) -> None:
     """Record that the EDC has moved sites to another pnode for good. It may split the aggregation."""
     with open_desk() as desk:
-        group = portfolio.aggregation(desk, name)
-        moving = [portfolio.find_der(desk, each, name) for each in der] if der else group.ders
+        aggregation = portfolio.aggregation(desk, name)
+        moving = [portfolio.find_der(desk, each, name) for each in der] if der else aggregation.ders
         carry_out = proposals.plan_relocation if dry_run else proposals.apply_relocation
-        plan = carry_out(desk, group.id, [each.id for each in moving], pnode_id(desk, pnode))
+        plan = carry_out(desk, aggregation.id, [each.id for each in moving], pnode_id(desk, pnode))
     document = {
         "moved": [each.name for each in plan.moved],
         "split": plan.leave,

@@ -8,7 +8,7 @@ import typer
 
 from derdesk.base.errors import InputError
 from derdesk.base.wording import counted, listed
-from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table, warn
+from derdesk.cli.invocation import emit, new_app, open_desk, pick_attributes, table, warn
 from derdesk.cli.options import AggregationName, DayFirst, optional_day
 from derdesk.desk.queries import portfolio
 
@@ -21,7 +21,9 @@ Comment = Annotated[str, typer.Option(help="Shown to the reviewers.")]
 LastDay = Annotated[str, typer.Option(metavar="DAY", help="The registration's new last day.")]
 
 
-class Side(StrEnum):
+class KeptSide(StrEnum):
+    """Whose copy of a registration to keep: ours or DR Hub's."""
+
     OURS = "ours"
     DRHUB = "drhub"
 
@@ -32,7 +34,7 @@ def _emit_sent(messages: Sequence["Message"]) -> None:
 
     keys = ("id", "summary", "state", "reference", "detail")
     emit(
-        {"messages": [attributes(each, keys) for each in messages]},
+        {"messages": [pick_attributes(each, keys) for each in messages]},
         describe_outcome(messages),
     )
     require_accepted(messages)
@@ -110,8 +112,8 @@ def _act(name: str, action: str, comment: str, last_day: str | None = None, day_
     from derdesk.desk.registration.hub.submission import HubAction, act_at_drhub
 
     with open_desk() as desk:
-        group, day = portfolio.aggregation(desk, name), optional_day(last_day, day_first)
-        _emit_sent(act_at_drhub(desk, group.id, HubAction(action), last_day=day, comment=comment))
+        aggregation, day = portfolio.aggregation(desk, name), optional_day(last_day, day_first)
+        _emit_sent(act_at_drhub(desk, aggregation.id, HubAction(action), last_day=day, comment=comment))
 
 
 @app.command()
@@ -154,10 +156,12 @@ def download() -> None:
 
 
 @app.command()
-def resolve(name: AggregationName, keep: Annotated[Side, typer.Option(help="Whose values win.")]) -> None:
+def resolve(name: AggregationName, keep: Annotated[KeptSide, typer.Option(help="Whose values win.")]) -> None:
     """Settle the values that both sides have changed, which `compare` shows."""
     from derdesk.desk.registration.hub.comparison import resolve_conflicts
 
     with open_desk() as desk:
-        settled = resolve_conflicts(desk, portfolio.aggregation(desk, name).id, keep_ours=keep is Side.OURS)
+        settled = resolve_conflicts(
+            desk, portfolio.aggregation(desk, name).id, keep_ours=keep is KeptSide.OURS
+        )
     emit({"settled": settled}, f"Settled {counted(settled, 'value')}.")

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table
+from derdesk.cli.invocation import emit, new_app, open_desk, pick_attributes, table
 from derdesk.cli.options import AggregationName, AggregationOrAll, DayFirst, optional_day
 from derdesk.cli.portfolio.options import split_pair
 from derdesk.desk.queries import portfolio
@@ -84,18 +84,21 @@ def step(
     from derdesk.desk.registration.review import StepReport, record_step, submitted_der
 
     with open_desk() as desk:
-        group = portfolio.aggregation(desk, name)
+        aggregation = portfolio.aggregation(desk, name)
         limits_kw: dict[int | None, float] = {} if max_kw is None else {None: max_kw}
         for der, value in (split_pair(pair, "DER1=250") for pair in limit or ()):
-            limits_kw[submitted_der(desk, group.id, der).id] = float(parse_number(value))
-        removed = [submitted_der(desk, group.id, der).id for der in without or ()]
+            limits_kw[submitted_der(desk, aggregation.id, der).id] = float(parse_number(value))
+        removed = [submitted_der(desk, aggregation.id, der).id for der in without or ()]
         report = StepReport(
             stage, optional_day(day, day_first), note, optional_day(effective, day_first), limits_kw, removed
         )
-        revision = record_step(desk, group.id, report)
-        found = following.registration_state(desk, group.id)
+        revision = record_step(desk, aggregation.id, report)
+        found = following.registration_state(desk, aggregation.id)
     clock = f" The review ends on {show_day(found.review_ends)}." if found.review_ends else ""
-    emit(_standing_json(found), f"{group.name}, revision {revision.number}: {revision.stage.words}.{clock}")
+    emit(
+        _standing_json(found),
+        f"{aggregation.name}, revision {revision.number}: {revision.stage.words}.{clock}",
+    )
 
 
 @app.command()
@@ -127,20 +130,23 @@ def ready(
 ) -> None:
     """Tick a step of the checklist that follows approval."""
     with open_desk() as desk:
-        group = portfolio.aggregation(desk, name)
-        following.mark_ready(desk, group.id, item, done=not undone)
-        found = following.registration_state(desk, group.id)
-    emit(_standing_json(found), f"{group.name}: {len(found.readiness)} of {len(ReadinessStep)} steps done.")
+        aggregation = portfolio.aggregation(desk, name)
+        following.mark_ready(desk, aggregation.id, item, done=not undone)
+        found = following.registration_state(desk, aggregation.id)
+    emit(
+        _standing_json(found),
+        f"{aggregation.name}: {len(found.readiness)} of {len(ReadinessStep)} steps done.",
+    )
 
 
 @app.command()
 def verify(name: AggregationName) -> None:
     """Record the yearly confirmation that its data is still complete and accurate."""
     with open_desk() as desk:
-        group = portfolio.aggregation(desk, name)
-        following.mark_verified(desk, group.id)
-        found = following.registration_state(desk, group.id)
-    emit(_standing_json(found), f"{group.name} is verified as of today.")
+        aggregation = portfolio.aggregation(desk, name)
+        following.mark_verified(desk, aggregation.id)
+        found = following.registration_state(desk, aggregation.id)
+    emit(_standing_json(found), f"{aggregation.name} is verified as of today.")
 
 
 @disputes.command("open")
@@ -178,7 +184,7 @@ def list_disputes(name: AggregationOrAll = None) -> None:
     keys = ("id", "matter", "opened_on", "summary", "closed_on", "outcome")
     records = [
         {
-            **attributes(each, keys),
+            **pick_attributes(each, keys),
             "aggregation": held.aggregation_name(each.aggregation_id),
             "decided_by": each.matter.decided_by,
         }

@@ -1,1 +1,1 @@
-"""`derdesk telemetry`."""
+"""`derdesk telemetry`: sources, live values, reports and PJM's link."""

@@ -8,9 +8,9 @@ import typer
 
 from derdesk.base.errors import InputError
 from derdesk.base.wording import counted
-from derdesk.cli.invocation import attributes, emit, new_app, open_desk, table, warn
+from derdesk.cli.invocation import emit, new_app, open_desk, pick_attributes, table, warn
 from derdesk.cli.options import AggregationName
-from derdesk.cli.telemetry.options import absolute
+from derdesk.cli.telemetry.options import absolute_path
 from derdesk.desk.live import link_settings
 from derdesk.desk.live.secrets import LINK_KEY_PASSWORD
 from derdesk.desk.queries.portfolio import aggregation, aggregation_by_id
@@ -55,9 +55,9 @@ def set_link(
         dials=dial,
         outstation_address=address,
         tls=not no_tls,
-        certificate_file=absolute(certificate),
-        key_file=absolute(key),
-        ca_file=absolute(ca),
+        certificate_file=absolute_path(certificate),
+        key_file=absolute_path(key),
+        ca_file=absolute_path(ca),
         peer_names=tuple(peer or ()),
     )
     with open_desk() as desk:
@@ -117,7 +117,7 @@ def list_points() -> None:
         sheet = link_settings.point_sheet(desk)
         documents = [
             {"aggregation": aggregation_by_id(desk, point.aggregation_id).name}
-            | attributes(point, ("kind", "index", "quantity", "account", "unit", "scale"))
+            | pick_attributes(point, ("kind", "index", "quantity", "account", "unit", "scale"))
             for point in link_settings.point_map(desk)
         ]
     emit({"points": documents}, table(sheet.headers, sheet.rows, empty="No points. `points fill` adds them."))

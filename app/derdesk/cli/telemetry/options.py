@@ -15,14 +15,16 @@ Start = Annotated[str | None, typer.Option("--from", help="The start; the beginn
 End = Annotated[str | None, typer.Option("--to", help="The end, which is not included; now if left out.")]
 
 
-def period(desk: Desk, start: str | None, end: str | None, day_first: bool) -> tuple[datetime, datetime]:
+def parse_period(
+    desk: Desk, start: str | None, end: str | None, day_first: bool
+) -> tuple[datetime, datetime]:
     last = optional_instant(end, day_first) or desk.now()
     # An end at midnight closes the day before.
     day = operating_day(last - timedelta(microseconds=1))
     return optional_instant(start, day_first) or day_bounds(day)[0], last
 
 
-def absolute(path: Path | None) -> str:
+def absolute_path(path: Path | None) -> str:
     """`derdesk watch` may be started from another folder."""
     return str(path.expanduser().absolute()) if path else ""
 

@@ -8,7 +8,7 @@ from derdesk.base.errors import InputError
 from derdesk.base.wording import duration, listed
 from derdesk.cli.invocation import emit, open_desk, table
 from derdesk.cli.options import AggregationOrAll, DayFirst, optional_instant
-from derdesk.cli.telemetry.options import End, Start, period
+from derdesk.cli.telemetry.options import End, Start, parse_period
 from derdesk.market.clock import DAY, day_bounds
 
 
@@ -19,7 +19,7 @@ def scan_rate(
     from derdesk.desk.live.reports import VERDICT_TITLES, scan_report
 
     with open_desk() as desk:
-        rows = scan_report(desk, *period(desk, start, end, day_first), name)
+        rows = scan_report(desk, *parse_period(desk, start, end, day_first), name)
     lines = (
         (
             row.aggregation,
@@ -42,7 +42,7 @@ def accuracy(
     from derdesk.desk.live.reports import VERDICT_TITLES, accuracy_report
 
     with open_desk() as desk:
-        rows = accuracy_report(desk, *period(desk, start, end, day_first), name)
+        rows = accuracy_report(desk, *parse_period(desk, start, end, day_first), name)
     lines = (
         (
             row.aggregation,
@@ -65,7 +65,7 @@ def outages(
     from derdesk.desk.live.reports import OUTAGE_TITLES, outage_report
 
     with open_desk() as desk:
-        rows = outage_report(desk, *period(desk, start, end, day_first), name)
+        rows = outage_report(desk, *parse_period(desk, start, end, day_first), name)
     lines = ((OUTAGE_TITLES[row.kind], row.name, row.start, row.end, duration(row.duration)) for row in rows)
     documents = [{key: value for key, value in vars(row).items() if key != "duration"} for row in rows]
     emit({"outages": documents}, table(["What", "Name", "Began", "Ended", "Lasted"], lines))
@@ -110,7 +110,7 @@ def assignments(
     from derdesk.desk.queries.portfolio import aggregation, aggregation_by_id
 
     with open_desk() as desk:
-        first, last = period(desk, start, end, day_first)
+        first, last = parse_period(desk, start, end, day_first)
         check_period(first, last, 3660)
         wanted = aggregation(desk, name).id if name else None
         rows = [

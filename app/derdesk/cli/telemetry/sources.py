@@ -8,7 +8,7 @@ import typer
 
 from derdesk.base.errors import InputError
 from derdesk.cli.invocation import emit, open_desk, table, warn
-from derdesk.cli.telemetry.options import absolute
+from derdesk.cli.telemetry.options import absolute_path
 from derdesk.desk.live.secrets import broker_password
 from derdesk.desk.live.sources import check_source, remove_source, save_source, source_at, source_named
 from derdesk.desk.secrets import SecretLocation, locate_secret, read_secret
@@ -82,9 +82,9 @@ def add(
         topic=topic,
         setpoint_topic=setpoint_topic,
         username=username or source.mqtt.username,
-        ca_file=absolute(ca),
-        certificate_file=absolute(certificate),
-        key_file=absolute(key),
+        ca_file=absolute_path(ca),
+        certificate_file=absolute_path(certificate),
+        key_file=absolute_path(key),
         **fields,
     )
     modbus = ModbusLayout(

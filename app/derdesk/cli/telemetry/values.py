@@ -7,9 +7,9 @@ import typer
 
 from derdesk.base.errors import InputError
 from derdesk.base.wording import counted
-from derdesk.cli.invocation import attributes, emit, open_desk, table, warn
+from derdesk.cli.invocation import emit, open_desk, pick_attributes, table, warn
 from derdesk.cli.options import AggregationOrAll, Confirm, DayFirst
-from derdesk.cli.telemetry.options import End, Start, left_out_documents, period
+from derdesk.cli.telemetry.options import End, Start, left_out_documents, parse_period
 from derdesk.desk.desk import Desk
 from derdesk.market.clock import show_instant, show_time
 
@@ -68,12 +68,12 @@ def _details(desk: Desk, name: str) -> tuple[dict[str, object], str]:
     )
     sites = [
         {"site": row.site.name, "account": row.account, "quality": row.quality.word}
-        | attributes(row, figures)
+        | pick_attributes(row, figures)
         for row in rows
     ]
     events = [
         {"id": each.event.id, "kind": each.event.kind}
-        | attributes(each, ("deadline", "required_kw", "delivered_kw", "stragglers"))
+        | pick_attributes(each, ("deadline", "required_kw", "delivered_kw", "stragglers"))
         for each in running
     ]
     lines = (
@@ -100,7 +100,9 @@ def history(
     from derdesk.desk.live.history import export_history, history_rows
 
     with open_desk() as desk:
-        rows = history_rows(desk, *period(desk, start, end, day_first), name=name, site=site, samples=samples)
+        rows = history_rows(
+            desk, *parse_period(desk, start, end, day_first), name=name, site=site, samples=samples
+        )
     if out:
         export_history(out, rows)
         emit({"file": out, "rows": len(rows)}, f"Saved {counted(len(rows), 'row')} to {out}.")

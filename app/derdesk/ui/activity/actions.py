@@ -1,3 +1,5 @@
+"""The Activity screen's entries in the menus and the command palette: it has none."""
+
 from derdesk.ui.screen import Action
 
 ACTIONS: list[Action] = []

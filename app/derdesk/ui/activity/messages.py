@@ -70,6 +70,8 @@ def _viewer(hint: str) -> QPlainTextEdit:
 
 
 class MessagesTab(QWidget):
+    """The tab that lists the outbox, with each message's bytes and PJM's replies."""
+
     def __init__(self, console: Console) -> None:
         super().__init__()
         self._console = console

@@ -49,6 +49,8 @@ _LINKS: list[Column[LinkHealth]] = [
 
 
 class ActivityScreen(Screen):
+    """The screen of actions, messages to PJM, alarms and link health."""
+
     topics = frozenset({"audit", "outbox", "alarms"})
 
     def __init__(self, console: Console, title: str) -> None:

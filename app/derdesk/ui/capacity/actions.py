@@ -1,15 +1,17 @@
+"""The Capacity screen's entries in the menus and the command palette."""
+
 from derdesk.ui.console import Console
 from derdesk.ui.screen import Action
 
 
 def _import_prices(console: Console) -> None:
-    from derdesk.ui.prices.dialogs import open_import
+    from derdesk.ui.prices.tab import open_import
 
     open_import(console)
 
 
 def _fetch_prices(console: Console) -> None:
-    from derdesk.ui.prices.dialogs import open_fetch
+    from derdesk.ui.prices.tab import open_fetch
 
     open_fetch(console)
 

@@ -1,4 +1,4 @@
-"""The auction's date, a sell offer, planned DERs and the documents for PJM."""
+"""Dialogs for the auction's date, a sell offer, planned DERs and the documents for PJM."""
 
 from dataclasses import replace
 from datetime import date
@@ -19,7 +19,7 @@ from derdesk.market.capacity.resources import CapacityResource, PlannedDers, Sea
 from derdesk.market.clock import DAY, DeliveryYear
 from derdesk.market.labels import choices
 from derdesk.market.portfolio import Technology
-from derdesk.ui.capacity.controls import price
+from derdesk.ui.capacity.controls import to_money
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import button
 from derdesk.ui.widgets.fields import ChoiceField, DayField, NumberField, TextField
@@ -58,21 +58,23 @@ def open_date(console: Console, year: DeliveryYear, opens: date | None) -> None:
     dialog.open()
 
 
-def open_offer(console: Console, book: CapacityLedger, resource: CapacityResource) -> None:
+def open_offer(console: Console, ledger: CapacityLedger, resource: CapacityResource) -> None:
     def save(values: Values) -> None:
         quantities = {f"{season}_kw": values.get(f"{season}_kw") or 0.0 for season in Season}
         offer = SellOffer(
-            price=Decimal(str(values["price"])), cap_price=price(values["cap_price"]), **quantities
+            price=Decimal(str(values["price"])), cap_price=to_money(values["cap_price"]), **quantities
         )
-        with resource_transaction(console.desk, book.year, resource.name) as (_, stored):
+        with resource_transaction(console.desk, ledger.year, resource.name) as (_, stored):
             kept = merge_edits(resource, replace(resource, offer=offer), stored)
-            auction.set_sell_offer(console.desk, book.year, resource.name, kept.offer)
+            auction.set_sell_offer(console.desk, ledger.year, resource.name, kept.offer)
 
     def withdraw() -> None:
         dialog.reject()
-        console.act("Saving", lambda _: auction.set_sell_offer(console.desk, book.year, resource.name, None))
+        console.act(
+            "Saving", lambda _: auction.set_sell_offer(console.desk, ledger.year, resource.name, None)
+        )
 
-    most = {season: floor(book.offerable_kw(resource, season) * 10) / 10 for season in Season}
+    most = {season: floor(ledger.offerable_kw(resource, season) * 10) / 10 for season in Season}
     held = resource.offer or SellOffer(annual_kw=most[Season.ANNUAL], price=Decimal())
     intro = "It is checked and goes into the plan. You enter it in PJM's Capacity Exchange yourself."
     dialog = FormDialog(console, f"Sell offer of {resource.name}", "Save", save, intro=intro, width=540)
@@ -101,22 +103,22 @@ def open_offer(console: Console, book: CapacityLedger, resource: CapacityResourc
     dialog.open()
 
 
-def open_planned(console: Console, book: CapacityLedger, resource: CapacityResource) -> None:
+def open_planned(console: Console, ledger: CapacityLedger, resource: CapacityResource) -> None:
     def save(values: Values) -> None:
         if not values["sites"].is_integer():
             raise InputError("Type a whole number.", field="sites")
         line = PlannedDers(
-            **{**values, "sites": int(values["sites"]), "floor_price": price(values["floor_price"])}
+            **{**values, "sites": int(values["sites"]), "floor_price": to_money(values["floor_price"])}
         )
-        auction.add_planned_ders(console.desk, book.year, resource.name, line)
+        auction.add_planned_ders(console.desk, ledger.year, resource.name, line)
 
     intro = "Remove the line once these DERs are in the portfolio, or they count twice."
     dialog = FormDialog(console, f"Planned DERs for {resource.name}", "Add", save, intro=intro, width=520)
     dialog.form.add("technology", "Technology", ChoiceField(choices(Technology)))
-    dialog.form.add("zone", "Zone", ChoiceField(book.ldas.zones_of(resource.lda)))
+    dialog.form.add("zone", "Zone", ChoiceField(ledger.ldas.zones_of(resource.lda)))
     dialog.form.add("sites", "Sites or customers", NumberField(least=1, required=True))
     dialog.form.add("nominated_kw", "Nameplate or reduction", NumberField("kW in all", required=True))
-    dialog.form.add("in_service", "In service by", DayField(book.year.first_day - DAY))
+    dialog.form.add("in_service", "In service by", DayField(ledger.year.first_day - DAY))
     dialog.form.add(
         "floor_price", "Price floor (MOPR)", NumberField("$/MW-day"), note="For plant in front of the meter."
     )
@@ -124,19 +126,19 @@ def open_planned(console: Console, book: CapacityLedger, resource: CapacityResou
 
 
 def open_document(
-    console: Console, book: CapacityLedger, resource: CapacityResource, document: documents.AuctionDocument
+    console: Console, ledger: CapacityLedger, resource: CapacityResource, document: documents.AuctionDocument
 ) -> None:
     title = documents.DOCUMENT_TITLES[document]
 
     def save_as(texts: Values) -> None:
         def save(path: Path) -> None:
-            stored = capacity_ledger(console.desk, book.year).resource(resource.name).wording
+            stored = capacity_ledger(console.desk, ledger.year).resource(resource.name).wording
             kept = merge_edits(resource.wording, replace(resource.wording, **texts), stored)
             documents.save_auction_document(
-                console.desk, book.year, resource.name, document, path, **changed_values(stored, kept)
+                console.desk, ledger.year, resource.name, document, path, **changed_values(stored, kept)
             )
 
-        console.save_file(title, f"{resource.name} {book.year} {title}.pdf", "PDF (*.pdf)", save)
+        console.save_file(title, f"{resource.name} {ledger.year} {title}.pdf", "PDF (*.pdf)", save)
 
     dialog = FormDialog(
         console,
@@ -148,7 +150,7 @@ def open_document(
         width=720,
     )
     for key in documents.wording_needed(resource, document):
-        others = (getattr(found.wording, key) for found in book.resources if key in _SHORT_TEXTS)
+        others = (getattr(found.wording, key) for found in ledger.resources if key in _SHORT_TEXTS)
         text = getattr(resource.wording, key) or next(filter(None, others), "")
         dialog.form.add(
             key,

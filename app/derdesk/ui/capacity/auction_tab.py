@@ -1,4 +1,4 @@
-"""Before the auction: what can be offered, the price flags, planned DERs and what is due."""
+"""The Auction tab: what can be offered, the price flags, planned DERs and what is due."""
 
 from collections.abc import Callable
 from datetime import date
@@ -14,7 +14,7 @@ from derdesk.market.capacity.resources import CapacityResource, PlannedDers, Sea
 from derdesk.market.clock import show_day
 from derdesk.market.labels import label as label_of
 from derdesk.ui.capacity import auction_dialogs as dialogs
-from derdesk.ui.capacity.controls import say_findings, show_entries
+from derdesk.ui.capacity.controls import show_findings, show_menu_entries
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import Card, Notice, button, disable_because, label, menu_button, row, split
 from derdesk.ui.widgets.tab import TabPage
@@ -65,6 +65,8 @@ _PLANNED: list[Column[Planned]] = [
 
 
 class AuctionTab(TabPage[CapacityLedger]):
+    """The tab that prepares a delivery year's auction."""
+
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self._opens: date | None = None
@@ -107,11 +109,11 @@ class AuctionTab(TabPage[CapacityLedger]):
             table.selection_changed.connect(self._enable)
 
     def reload(self) -> None:
-        book = self.subject
+        ledger = self.subject
         desk = self.desk
         self.console.fetch(
             self,
-            lambda: (auction.auction_opens(desk, book.year), overview.auction_entries(desk, book)),
+            lambda: (auction.auction_opens(desk, ledger.year), overview.auction_entries(desk, ledger)),
             lambda found: self._show(*found),
         )
 
@@ -133,7 +135,7 @@ class AuctionTab(TabPage[CapacityLedger]):
 
     def _select(self) -> None:
         entry = self.table.current()
-        say_findings(self.notice, entry.position.findings if entry else [])
+        show_findings(self.notice, entry.position.findings if entry else [])
         self.steps.set_records(entry.milestones if entry else ())
         if not self.steps.current():
             self.steps.select(lambda step: not step.done)
@@ -152,7 +154,7 @@ class AuctionTab(TabPage[CapacityLedger]):
         self.console.allow(self._done, "" if step else "Select a step first.")
         self._done.setText("Mark not done" if step and step.done else "Mark done")
         if resource:
-            show_entries(
+            show_menu_entries(
                 self._documents,
                 {f"{title}…": kind in documents_for(resource) for kind, title in DOCUMENT_TITLES.items()},
             )

@@ -18,12 +18,12 @@ from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.capacity.performance import PaiAssessment
 from derdesk.market.clock import show_instant
 from derdesk.market.rules import MissingRuleError
-from derdesk.ui.capacity.controls import show_entries
+from derdesk.ui.capacity.controls import show_menu_entries
 from derdesk.ui.capacity.emergency_dialogs import open_emergency, open_what_if
-from derdesk.ui.console import Console, explain
-from derdesk.ui.jobs import Job
+from derdesk.ui.console import Console, describe_error
+from derdesk.ui.jobs import BackgroundJob
 from derdesk.ui.widgets.basics import Card, Notice, button, menu_button, row, split
-from derdesk.ui.widgets.plot import Plot, seconds
+from derdesk.ui.widgets.plot import Plot, to_epoch_seconds
 from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
@@ -85,6 +85,8 @@ _LINES: list[Column[PerformanceLine]] = [
 
 
 class EmergenciesTab(TabPage[CapacityLedger]):
+    """The tab that lists emergencies and assesses the one selected."""
+
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self._warnings: list[str] = []
@@ -131,11 +133,11 @@ class EmergenciesTab(TabPage[CapacityLedger]):
         return row(None, self._more, self._fetch, what_if)
 
     def reload(self) -> None:
-        book = self.subject
+        ledger = self.subject
         desk = self.desk
         self.console.fetch(
             self,
-            lambda: (emergencies.emergencies_of(desk, book.year), bool(desk.pjm.connection)),
+            lambda: (emergencies.emergencies_of(desk, ledger.year), bool(desk.pjm.connection)),
             lambda found: self._show(*found),
         )
 
@@ -146,7 +148,7 @@ class EmergenciesTab(TabPage[CapacityLedger]):
 
     def _assess(self) -> None:
         chosen, year = self.table.current(), self.subject.year
-        show_entries(self._more, dict.fromkeys((_CHANGE, _REMOVE), chosen is not None))
+        show_menu_entries(self._more, dict.fromkeys((_CHANGE, _REMOVE), chosen is not None))
         if chosen != self._assessed:  # one emergency's figures must never stand under another's name
             self._show_result(None)
         self._assessed = chosen
@@ -155,7 +157,7 @@ class EmergenciesTab(TabPage[CapacityLedger]):
             progress.report("Assessing the emergency")
             work = partial(assess_emergency, self.desk, chosen.id, year, progress)
             self.console.jobs.start(
-                Job(work, self._show_result, self._show_failure, self, progress, key=self)
+                BackgroundJob(work, self._show_result, self._show_failure, self, progress, key=self)
             )
 
     def _show_result(self, result: EmergencyResult | None) -> None:
@@ -175,7 +177,7 @@ class EmergenciesTab(TabPage[CapacityLedger]):
                 "warning",
             )
         else:
-            self.notice.say(explain(error), "error")
+            self.notice.say(describe_error(error), "error")
 
     def _show_performance(self) -> None:
         found = self.assessments.current()
@@ -187,7 +189,7 @@ class EmergenciesTab(TabPage[CapacityLedger]):
         self.plot.clear()
         self.console.fetch(self, lambda: performance_lines(found) if found else [], self.lines.set_records)
         if found:
-            total, edges = found.total, seconds([*found.starts, found.starts[-1] + PAI])
+            total, edges = found.total, to_epoch_seconds([*found.starts, found.starts[-1] + PAI])
             self.plot.band("Short", edges, total.expected_kw - total.shortfall_kw, total.expected_kw, "error")
             self.plot.steps("Expected", edges, total.expected_kw, 1, dashed=True)
             self.plot.steps("Actual", edges, total.actual_kw)

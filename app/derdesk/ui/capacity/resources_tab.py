@@ -12,10 +12,10 @@ from derdesk.market.capacity.position import CapacityPosition
 from derdesk.market.capacity.resources import CapacityCommitment, CapacityResource
 from derdesk.market.clock import DAY, at_ept, show_day
 from derdesk.ui.capacity import resource_dialogs as dialogs
-from derdesk.ui.capacity.controls import say_findings, show_entries
+from derdesk.ui.capacity.controls import show_findings, show_menu_entries
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import Card, Notice, button, label, menu_button, row, split
-from derdesk.ui.widgets.plot import Plot, seconds
+from derdesk.ui.widgets.plot import Plot, to_epoch_seconds
 from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
@@ -96,6 +96,8 @@ def _month_columns(parts: list[str]) -> list[Column[MonthAllocation]]:
 
 
 class ResourcesTab(TabPage[CapacityLedger]):
+    """The tab of capacity resources and their commitments."""
+
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         empty = "This delivery year has no capacity resource. Choose New to form one from aggregations."
@@ -158,8 +160,8 @@ class ResourcesTab(TabPage[CapacityLedger]):
         return row(self.total, None, self._more, new, self._commit)
 
     def reload(self) -> None:
-        book = self.subject
-        self.console.fetch(self, lambda: overview.resource_positions(book), self._show_positions)
+        ledger = self.subject
+        self.console.fetch(self, lambda: overview.resource_positions(ledger), self._show_positions)
 
     def _show_positions(self, positions: list[CapacityPosition]) -> None:
         self.show_rows(self.table, positions, self.target.get("resource"), lambda found: found.resource.name)
@@ -172,11 +174,11 @@ class ResourcesTab(TabPage[CapacityLedger]):
         return found.resource if found and found.resource in self.subject.resources else None
 
     def _select(self) -> None:
-        book, resource = self.subject, self._resource()
+        ledger, resource = self.subject, self._resource()
         self._enable()
         self.console.fetch(
             self,
-            lambda: overview.resource_detail(self.desk, book, resource) if resource else None,
+            lambda: overview.resource_detail(self.desk, ledger, resource) if resource else None,
             self._show_detail,
         )
 
@@ -186,7 +188,7 @@ class ResourcesTab(TabPage[CapacityLedger]):
             self.console.allow(control, "" if resource else "Select a resource first.")
         committed = bool(resource and resource.commitments)
         is_aggregate = bool(resource and resource.is_aggregate)
-        show_entries(
+        show_menu_entries(
             self._more,
             {
                 _REPLACE: committed,
@@ -196,7 +198,7 @@ class ResourcesTab(TabPage[CapacityLedger]):
         )
 
     def _show_detail(self, found: ResourceDetail | None) -> None:
-        say_findings(self.notice, found.position.findings if found else [])
+        show_findings(self.notice, found.position.findings if found else [])
         self.commitments.set_records(found.position.resource.commitments if found else ())
         self.allocated.set_records(found.allocated if found else ())
         months = found.months if found else []
@@ -206,7 +208,7 @@ class ResourcesTab(TabPage[CapacityLedger]):
         self.plot.clear()
         if found:
             year = found.position.resource.year
-            edges = seconds(at_ept(year.first_day + offset * DAY) for offset in range(year.days + 1))
+            edges = to_epoch_seconds(at_ept(year.first_day + offset * DAY) for offset in range(year.days + 1))
             self.plot.band("Committed", edges, [0.0] * year.days, found.committed_kw_by_day, 1)
             if found.position.registered_kw is not None:
                 self.plot.steps("Registered UCAP", edges, found.registered_kw_by_day)

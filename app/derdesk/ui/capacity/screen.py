@@ -17,7 +17,7 @@ from derdesk.ui.capacity.value_dialogs import open_figures
 from derdesk.ui.capacity.value_tab import ValueTab
 from derdesk.ui.console import Console
 from derdesk.ui.screen import Screen
-from derdesk.ui.widgets.basics import Badge, button, label, tip
+from derdesk.ui.widgets.basics import Badge, button, escape_tooltip, label
 from derdesk.ui.widgets.fields import ChoiceField
 from derdesk.ui.widgets.tab import TabPage
 
@@ -25,6 +25,8 @@ _YEARS_BACK, _YEARS_AHEAD = 2, 4
 
 
 class CapacityScreen(Screen):
+    """The screen of one delivery year's capacity."""
+
     topics = frozenset({"capacity", "portfolio", "registration", "rules", "meter", "offers", "connection"})
 
     def __init__(self, console: Console, title: str) -> None:
@@ -78,23 +80,23 @@ class CapacityScreen(Screen):
         year = self._year()
 
         def load() -> tuple[CapacityLedger, list[Rule], list[DeliveryYear]]:
-            book = capacity_ledger(self.desk, year)
-            return book, missing_figures(book), years_with_resources(self.desk)
+            ledger = capacity_ledger(self.desk, year)
+            return ledger, missing_figures(ledger), years_with_resources(self.desk)
 
         self.console.fetch(self, load, lambda found: self._show(*found))
 
-    def _show(self, book: CapacityLedger, missing: list[Rule], years: list[DeliveryYear]) -> None:
-        if book.year != self._year():
+    def _show(self, ledger: CapacityLedger, missing: list[Rule], years: list[DeliveryYear]) -> None:
+        if ledger.year != self._year():
             return
         self._missing = missing
-        self._offer_years([*years, book.year])
-        self.regime.setText(f"accredited by {book.regime.label}")
-        self.missing.say(f"Figures missing for {book.year}: {len(missing)}" if missing else "", "warning")
-        self.missing.setToolTip(tip(listed((rule.title for rule in missing), 20)))
+        self._offer_years([*years, ledger.year])
+        self.regime.setText(f"accredited by {ledger.regime.label}")
+        self.missing.say(f"Figures missing for {ledger.year}: {len(missing)}" if missing else "", "warning")
+        self.missing.setToolTip(escape_tooltip(listed((rule.title for rule in missing), 20)))
         self.figures_button.setVisible(bool(missing) and not self.desk.read_only)
         page = list(self._pages.values())[self.tabs.currentIndex()]
         page.setEnabled(True)
-        page.show_subject(book)
+        page.show_subject(ledger)
 
     def show_target(self, target: LinkTarget) -> None:
         usual = (

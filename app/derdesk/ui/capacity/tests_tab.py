@@ -67,14 +67,16 @@ _DERS: list[Column[DerTestScore]] = [
 ]
 
 
-def _load(desk: Desk, book: CapacityLedger) -> tuple[list[AnnualTestResult], list[_TestRow]]:
-    tests = annual_test.tests_of(desk, book.year)[::-1]
-    return annual_test.annual_test_results(desk, book), [
+def _load(desk: Desk, ledger: CapacityLedger) -> tuple[list[AnnualTestResult], list[_TestRow]]:
+    tests = annual_test.tests_of(desk, ledger.year)[::-1]
+    return annual_test.annual_test_results(desk, ledger), [
         _TestRow(test, annual_test.describe_test_state(test, desk.now())) for test in tests
     ]
 
 
 class TestsTab(TabPage[CapacityLedger]):
+    """The tab of each resource's annual test."""
+
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self._rows: list[_TestRow] = []
@@ -109,13 +111,13 @@ class TestsTab(TabPage[CapacityLedger]):
         self.tests.selection_changed.connect(self._show_ders)
 
     def reload(self) -> None:
-        book = self.subject
-        self.console.fetch(self, lambda: _load(self.desk, book), lambda found: self._show(*found))
+        ledger = self.subject
+        self.console.fetch(self, lambda: _load(self.desk, ledger), lambda found: self._show(*found))
 
-    def _show(self, standings: list[AnnualTestResult], rows: list[_TestRow]) -> None:
+    def _show(self, results: list[AnnualTestResult], rows: list[_TestRow]) -> None:
         self._rows, test_id = rows, self.target.get("test")
         self.show_rows(
-            self.standings, standings, self.target.get("resource"), lambda found: found.resource.name
+            self.standings, results, self.target.get("resource"), lambda found: found.resource.name
         )
         self._show_tests()
         if test_id:

@@ -1,4 +1,4 @@
-"""Missing figures, a DER's terms, and the comparison of a site's four ways to take part."""
+"""Dialogs for missing figures, a DER's terms, and the comparison of a site's four ways to take part."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, replace
@@ -21,7 +21,7 @@ from derdesk.market.clock import DeliveryYear
 from derdesk.market.labels import label as label_of
 from derdesk.market.portfolio import REDUCING, Der, ResourceType
 from derdesk.market.rules import Rule
-from derdesk.ui.capacity.controls import price
+from derdesk.ui.capacity.controls import to_money
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import Badge, Card, label, row
 from derdesk.ui.widgets.fields import ChoiceField, DayField, NumberField
@@ -58,10 +58,10 @@ def open_figures(console: Console, year: DeliveryYear, missing: Sequence[Rule]) 
     dialog.open()
 
 
-def open_terms(console: Console, book: CapacityLedger, values: Sequence[DerCapacityValue]) -> None:
+def open_terms(console: Console, ledger: CapacityLedger, values: Sequence[DerCapacityValue]) -> None:
     """Offers only the terms that apply to every DER chosen, and saves only those that were changed."""
     ders, first = [value.der for value in values], values[0].terms
-    usual_day = accreditation.default_terms_day(book, ders)
+    usual_day = accreditation.default_terms_day(ledger, ders)
     shown = {
         key: found if all(getattr(value.terms, key) == found for value in values) else None
         for key, found in asdict(first).items()
@@ -70,7 +70,7 @@ def open_terms(console: Console, book: CapacityLedger, values: Sequence[DerCapac
     def save(entered: Values) -> None:
         effective = entered["effective"]
         typed: dict[str, Any] = {
-            key: price(value) if key == "floor_price" else value
+            key: to_money(value) if key == "floor_price" else value
             for key, value in entered.items()
             if key in shown
         }
@@ -79,13 +79,13 @@ def open_terms(console: Console, book: CapacityLedger, values: Sequence[DerCapac
             edits = {key: value for key, value in typed.items() if value is not None}
         if edits:
             with console.desk.transaction():
-                stored, day = capacity_ledger(console.desk, book.year), book.first_open_day
+                stored, day = capacity_ledger(console.desk, ledger.year), ledger.first_open_day
                 for der in ders:
-                    opened = book.terms_on(der, day)
+                    opened = ledger.terms_on(der, day)
                     merge_edits(
                         opened, replace(opened, **edits), stored.terms_on(der, day)
                     )  # Refuses a clash.
-                accreditation.set_der_terms(console.desk, book.year, ders, effective, **edits)
+                accreditation.set_der_terms(console.desk, ledger.year, ders, effective, **edits)
 
     title = f"Capacity terms of {ders[0].name if len(ders) == 1 else counted(len(ders), 'DER')}"
     dialog = FormDialog(console, title, "Save", save)
@@ -95,7 +95,7 @@ def open_terms(console: Console, book: CapacityLedger, values: Sequence[DerCapac
             "nominated_kw", "Nominated value", NumberField("kW", shown["nominated_kw"]), note=note
         )
     if all(map(needs_rating_class, ders)):
-        titles = {found: class_title(found, book.rules).capitalize() for found in RatingClass}
+        titles = {found: class_title(found, ledger.rules).capitalize() for found in RatingClass}
         dialog.form.add("rating_class", "ELCC class", ChoiceField({None: "Not chosen", **titles})).set_value(
             shown["rating_class"]
         )
@@ -117,18 +117,18 @@ def open_terms(console: Console, book: CapacityLedger, values: Sequence[DerCapac
         )
 
 
-def open_comparison(console: Console, book: CapacityLedger, der: Der) -> None:
+def open_comparison(console: Console, ledger: CapacityLedger, der: Der) -> None:
     dialog = Dialog(
         console.window,
-        f"Four ways for {der.name} to take part in {book.year}",
+        f"Four ways for {der.name} to take part in {ledger.year}",
         "Close",
         cancel="",
         width=1000,
     )
-    for regime in sorted(AccreditationRegime, key=lambda regime: regime is not book.regime):
-        options = accreditation.options_for(book, der, regime)
+    for regime in sorted(AccreditationRegime, key=lambda regime: regime is not ledger.regime):
+        options = accreditation.options_for(ledger, der, regime)
         best_kw = max(option.value.ucap_kw for option in options)
-        in_force = regime is book.regime
+        in_force = regime is ledger.regime
         dialog.body.addWidget(
             label(f"By {regime.label}{', in force that year' if in_force else ''}", role="heading")
         )

@@ -1,4 +1,4 @@
-"""What each aggregation and DER is worth, under both regimes."""
+"""The Value tab: what each aggregation and DER is worth, under both regimes."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -69,11 +69,11 @@ _DERS: list[Column[_DerRow]] = [
 ]
 
 
-def _totals(book: CapacityLedger) -> list[_Total]:
+def _totals(ledger: CapacityLedger) -> list[_Total]:
     totals = []
-    for aggregation in book.aggregations.values():
-        holder, in_force = book.holder_of(aggregation.id), value_aggregation(book, aggregation)
-        valued = (value_aggregation(book, aggregation, regime) for regime in AccreditationRegime)
+    for aggregation in ledger.aggregations.values():
+        holder, in_force = ledger.holder_of(aggregation.id), value_aggregation(ledger, aggregation)
+        valued = (value_aggregation(ledger, aggregation, regime) for regime in AccreditationRegime)
         ucap_kw = {found.regime: None if found.unknown else found.ucap_kw for found in valued}
         resource = holder.name if holder else ""
         totals.append(_Total(in_force.aggregation, resource, in_force.day, ucap_kw))
@@ -81,6 +81,8 @@ def _totals(book: CapacityLedger) -> list[_Total]:
 
 
 class ValueTab(TabPage[CapacityLedger]):
+    """The tab of each aggregation's and DER's capacity value."""
+
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self.totals = Table(
@@ -111,8 +113,8 @@ class ValueTab(TabPage[CapacityLedger]):
         self._enable()
 
     def reload(self) -> None:
-        book = self.subject
-        self.console.fetch(self, lambda: _totals(book), self._show_totals)
+        ledger = self.subject
+        self.console.fetch(self, lambda: _totals(ledger), self._show_totals)
 
     def _show_totals(self, totals: list[_Total]) -> None:
         self.show_rows(
@@ -121,18 +123,21 @@ class ValueTab(TabPage[CapacityLedger]):
         self._show_ders()
 
     def _show_ders(self) -> None:
-        total, book = self.totals.current(), self.subject
+        total, ledger = self.totals.current(), self.subject
 
         def rows() -> list[_DerRow]:
             columns = (
-                [value_aggregation(book, total.aggregation, regime).values for regime in AccreditationRegime]
+                [
+                    value_aggregation(ledger, total.aggregation, regime).values
+                    for regime in AccreditationRegime
+                ]
                 if total
                 else []
             )
             pairs = (
                 dict(zip(AccreditationRegime, values, strict=True)) for values in zip(*columns, strict=True)
             )
-            return [_DerRow(pair[book.regime], pair) for pair in pairs]
+            return [_DerRow(pair[ledger.regime], pair) for pair in pairs]
 
         self.console.fetch(self, rows, self.ders.set_records)
 

@@ -1,4 +1,4 @@
-"""What the menus and the command palette offer for compliance. Dialogs load only when asked for."""
+"""The Compliance screen's entries in the menus and the command palette. Dialogs load only when asked for."""
 
 from derdesk.market.alerts import Link
 from derdesk.ui.console import Console
@@ -6,7 +6,7 @@ from derdesk.ui.screen import Action
 
 
 def _upload_folder(console: Console) -> None:
-    from derdesk.ui.compliance.uploading import import_folder
+    from derdesk.ui.compliance.upload_dialog import import_folder
 
     console.open(Link("compliance"))
     import_folder(console)

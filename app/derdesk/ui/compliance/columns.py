@@ -11,7 +11,7 @@ from derdesk.market.display import GAP
 from derdesk.market.events import Event
 from derdesk.market.messages import MessageState
 from derdesk.market.reserves.batch_load import BatchLoadCriterion
-from derdesk.ui.compliance import looks
+from derdesk.ui.compliance import formatting
 from derdesk.ui.widgets.table_model import Column
 
 _AGGREGATION: Column[ComplianceRecord] = Column("Aggregation", lambda r: r.event.name, stretch=True)
@@ -21,22 +21,25 @@ _KIND: Column[ComplianceRecord] = Column(
 _WHEN: Column[ComplianceRecord] = Column(
     "When",
     lambda r: r.event.measured_from,
-    text=lambda r: looks.span_text(r.event, operating_day(r.assessed_at)),
+    text=lambda r: formatting.span_text(r.event, operating_day(r.assessed_at)),
 )
 _VERDICT: Column[ComplianceRecord] = Column(
-    "Verdict", looks.verdict_text, tone=lambda r: looks.verdict_tone(r.verdict), tip=lambda r: r.sentence
+    "Verdict",
+    formatting.verdict_text,
+    tone=lambda r: formatting.verdict_tone(r.verdict),
+    tip=lambda r: r.sentence,
 )
 
 QUEUE: list[Column[ComplianceRecord]] = [
-    Column("Due", lambda r: r.due_day, text=looks.due_text, tone=looks.due_tone),
+    Column("Due", lambda r: r.due_day, text=formatting.due_text, tone=formatting.due_tone),
     _AGGREGATION,
     _KIND,
     _WHEN,
-    Column("Stage", lambda r: r.stage.label, tone=looks.stage_tone, tip=lambda r: r.next_step),
+    Column("Stage", lambda r: r.stage.label, tone=formatting.stage_tone, tip=lambda r: r.next_step),
     Column("DR Hub", lambda r: r.hub.status_label if r.hub else None),
     Column("Missing", lambda r: "" if r.stage.is_done or r.stage.is_early else r.lacking, stretch=True),
     _VERDICT,
-    Column("Delivered", looks.delivered_kw, "kW", 0),
+    Column("Delivered", formatting.delivered_kw, "kW", 0),
     Column("Needed", lambda r: r.requirement.kw, "kW", 0, tip=lambda r: f"From {r.requirement.source}"),
 ]
 
@@ -61,7 +64,7 @@ SHARES: list[Column[ComplianceLocation]] = [
 ]
 SITE_VERDICTS: Column[ComplianceLocation] = Column(
     "Verdict",
-    looks.failures_text,
+    formatting.failures_text,
     tone=lambda s: "error" if ComplianceVerdict.FAIL in s.verdicts.values() else "",
 )
 GAPS: list[Column[ComplianceLocation]] = [

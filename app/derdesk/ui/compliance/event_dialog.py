@@ -1,4 +1,4 @@
-"""Enter an event by hand, or correct one."""
+"""The dialog that enters an event by hand, or corrects one."""
 
 from derdesk.desk.events.manual_entry import ManualEventEntry, add_event, change_event
 from derdesk.desk.form_merge import merge_edits
@@ -10,9 +10,8 @@ from derdesk.market.events import Event
 from derdesk.market.portfolio import RESERVES, Aggregation
 from derdesk.market.programs.registry import PROGRAMS
 from derdesk.ui.console import Console
-from derdesk.ui.widgets.doubts import DoubtingDialog
 from derdesk.ui.widgets.fields import CheckField, ChoiceField, InstantField, NumberField, TextField
-from derdesk.ui.widgets.forms import Values
+from derdesk.ui.widgets.forms import UnlikelyValueDialog, Values
 from derdesk.ui.widgets.messages import show_message
 
 _USUAL_LENGTH = 15 * MINUTE
@@ -36,8 +35,11 @@ def _entry_of(event: Event) -> ManualEventEntry:
     )
 
 
-class EventDialog(DoubtingDialog):
-    """With an `event` it changes that one; without, it adds one for an aggregation among `names`."""
+class EventDialog(UnlikelyValueDialog):
+    """The dialog that enters or corrects an event.
+
+    With an `event` it changes that one; without, it adds one for an aggregation among `names`.
+    """
 
     def __init__(self, console: Console, event: Event | None, names: list[str] | None = None) -> None:
         title = f"Change the {event.title}" if event else "Enter an event"

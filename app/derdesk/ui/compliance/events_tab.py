@@ -1,4 +1,4 @@
-"""Every event, of every kind."""
+"""The Events tab: every event, of every kind."""
 
 from derdesk.base.wording import counted
 from derdesk.desk.compliance.hub_status import refresh_records
@@ -8,7 +8,7 @@ from derdesk.desk.events.poller import poll_events
 from derdesk.market.events import Event
 from derdesk.ui.compliance import columns
 from derdesk.ui.compliance.event_dialog import EventDialog, open_new_event
-from derdesk.ui.compliance.looks import span_text
+from derdesk.ui.compliance.formatting import span_text
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import button, disable_because, fill
 from derdesk.ui.widgets.messages import confirm
@@ -25,6 +25,8 @@ def check_dr_hub(console: Console) -> None:
 
 
 class EventsTab(TabPage[None]):
+    """The tab that lists every event."""
+
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         empty = (

@@ -12,13 +12,12 @@ from derdesk.market.portfolio import Aggregation
 from derdesk.market.programs.secr import SECR
 from derdesk.market.programs.sr import SR
 from derdesk.ui.compliance import columns
+from derdesk.ui.compliance.formatting import verdict_tone
 from derdesk.ui.compliance.load_plot import LoadPlot
-from derdesk.ui.compliance.looks import verdict_tone
 from derdesk.ui.console import Console
 from derdesk.ui.reading_form import ReadingForm
 from derdesk.ui.widgets.basics import Notice, column, row
-from derdesk.ui.widgets.fields import CheckField, ChoiceField, InstantField, NumberField
-from derdesk.ui.widgets.file_field import FileField
+from derdesk.ui.widgets.fields import CheckField, ChoiceField, FileField, InstantField, NumberField
 from derdesk.ui.widgets.forms import FormDialog, Values
 from derdesk.ui.widgets.table import Table
 
@@ -31,7 +30,7 @@ def _file_field(console: Console) -> FileField:
     )
 
 
-class _Check(FormDialog):
+class _FileCheckDialog(FormDialog):
     """The form is on the left and its result on the right. It stays open, so the user can try again."""
 
     def _lay_out(self, table: QWidget) -> None:
@@ -52,7 +51,9 @@ class _Check(FormDialog):
         self.ok_button.setEnabled(True)
 
 
-class VerifyDialog(_Check):
+class VerifyDialog(_FileCheckDialog):
+    """The dialog that works out a verdict from a meter file, and stores nothing."""
+
     def __init__(self, console: Console) -> None:
         super().__init__(console, "Verdict from a file", "Measure", self._measure, self._show, width=1040)
         form, start = self.form, floor_minute(console.desk.now()) - HOUR
@@ -91,7 +92,9 @@ def open_batch_check(console: Console) -> None:
     )
 
 
-class BatchDialog(_Check):
+class BatchDialog(_FileCheckDialog):
+    """The dialog that checks whether a load is a batch load."""
+
     def __init__(self, console: Console, found: list[Aggregation]) -> None:
         intro = (
             "PJM wants six months of 1-minute data showing a process that runs with short, regular pauses."

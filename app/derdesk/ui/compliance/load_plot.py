@@ -10,12 +10,14 @@ from derdesk.market.clock import show_time
 from derdesk.market.compliance.measure import LoadPoint, Measure, TotalLoad, show_kw
 from derdesk.market.compliance.windows import gaps_in
 from derdesk.market.readings import Floats, Loads
-from derdesk.ui.widgets.plot import Colour, Plot, seconds
+from derdesk.ui.widgets.plot import Colour, Plot, to_epoch_seconds
 
 _MOST_GAPS_SHADED = 40
 
 
 class LoadPlot(Plot):
+    """The plot of net load over an event."""
+
     def __init__(self, empty: str = "No meter data yet. Drop the meter files on this window.") -> None:
         super().__init__("kW", empty=empty)
         self._ends = [0.0, 0.0]
@@ -88,7 +90,7 @@ class LoadPlot(Plot):
             self._dots(name, [reading], colour, symbol, 14)
 
     def _dots(self, name: str, readings: Sequence[LoadPoint], colour: Colour, symbol: str, size: int) -> None:
-        middles = seconds(reading.at for reading in readings) + 30
+        middles = to_epoch_seconds(reading.at for reading in readings) + 30
         dots = self.points(name, middles, [reading.kw for reading in readings], colour, symbol=symbol)
         dots.setSize(size)
         dots.setZValue(size)

@@ -1,8 +1,15 @@
-"""The smaller steps on one record."""
+"""Dialogs for compliance records: the assignment, closing and reopening, evidence, and missing data.
+
+There is one request for missing data for each provider, ready to paste into an email.
+"""
 
 from dataclasses import replace
 
+from PySide6.QtWidgets import QApplication, QPlainTextEdit
+
+from derdesk.base.wording import counted
 from derdesk.desk.compliance import work_queue
+from derdesk.desk.compliance.data_requests import DataRequest, data_requests, save_requests
 from derdesk.desk.compliance.evidence import pack_name, save_evidence_pack
 from derdesk.desk.compliance.record import ComplianceRecord
 from derdesk.desk.compliance.uploads import save_upload_file
@@ -10,10 +17,21 @@ from derdesk.desk.compliance.work_queue import record_by_id
 from derdesk.desk.form_merge import merge_edits
 from derdesk.market.compliance.measure import show_kw
 from derdesk.ui.console import Console
+from derdesk.ui.widgets.basics import button, fill, label
 from derdesk.ui.widgets.fields import ChoiceField, NumberField, TextField
 from derdesk.ui.widgets.forms import FormDialog, Values
+from derdesk.ui.widgets.messages import Dialog
+from derdesk.ui.widgets.table import Table
+from derdesk.ui.widgets.table_model import Column
 
 _ASSIGNED = {None: "As the awards on file say", True: "Yes: measure it", False: "No: it is energy only"}
+
+_COLUMNS: list[Column[DataRequest]] = [
+    Column("Provider", lambda request: request.provider, stretch=True),
+    Column("Due at PJM", lambda request: request.due_day),
+    Column("Locations", lambda request: request.locations, decimals=0),
+    Column("Minutes missing", lambda request: request.minutes, decimals=0),
+]
 
 
 def open_assignment(console: Console, record: ComplianceRecord) -> None:
@@ -57,7 +75,7 @@ def open_closing(console: Console, record: ComplianceRecord) -> None:
     dialog.open()
 
 
-def reopen(console: Console, record: ComplianceRecord) -> None:
+def reopen_record(console: Console, record: ComplianceRecord) -> None:
     console.act("Reopening", lambda _: work_queue.reopen_record(console.desk, record.id))
 
 
@@ -79,3 +97,51 @@ def save_for_browser(console: Console, record: ComplianceRecord) -> None:
         f"{template}XML (*.xml)",
         lambda path: save_upload_file(console.desk, record.id, path),
     )
+
+
+def open_requests(console: Console) -> None:
+    def show(requests: list[DataRequest]) -> None:
+        if requests:
+            RequestDialog(console, requests).open()
+        else:
+            console.notify("No data is missing.")
+
+    console.fetch(console, lambda: data_requests(console.desk), show)
+
+
+class RequestDialog(Dialog):
+    """The dialog that shows each provider's request for missing data."""
+
+    def __init__(self, console: Console, requests: list[DataRequest]) -> None:
+        super().__init__(
+            console.window, "Request the missing data", "Save with forms…", cancel="Close", width=760
+        )
+        self._console, self._requests = console, requests
+        self.table = Table(console, "Data requests", _COLUMNS, compact=True)
+        self.table.set_records(requests)
+        self.table.setFixedHeight(self.table.height_for(min(len(requests), 4)))
+        self.words = QPlainTextEdit(readOnly=True)
+        self.words.setMinimumHeight(260)
+        intro = "Copy a request into an email. Its form has a blank row for each missing minute."
+        fill(self.body, label(intro, role="muted", wrap=True), self.table, (self.words, 1))
+        self.buttons.insertWidget(0, button("Copy this request", self._copy, icon="content-copy"))
+        self.table.selection_changed.connect(self._show_words)
+        self.table.select(lambda _: True)
+
+    def submit(self) -> None:
+        if folder := self._console.choose_folder("Where to save the requests"):
+            saved = f"Saved {counted(len(self._requests), 'request')}, each with its form, in {folder}"
+            self._console.act(
+                "Saving the requests",
+                lambda _: save_requests(self._requests, folder),
+                lambda _: self.notice.say(saved, "ok"),
+                owner=self,
+            )
+
+    def _show_words(self) -> None:
+        if request := self.table.current():
+            self.words.setPlainText(f"Subject: {request.subject}\n\n{request.text}")
+
+    def _copy(self) -> None:
+        QApplication.clipboard().setText(self.words.toPlainText())
+        self.notice.say("Copied.", "ok")

@@ -12,10 +12,10 @@ from derdesk.desk.compliance.record import ComplianceRecord
 from derdesk.desk.compliance.review import ComplianceReview
 from derdesk.market.compliance.measure import ComplianceVerdict
 from derdesk.market.compliance.records import ComplianceStage
-from derdesk.ui.compliance import columns, looks, record_dialogs
+from derdesk.ui.compliance import columns, formatting, record_dialogs
 from derdesk.ui.compliance.event_dialog import EventDialog
 from derdesk.ui.compliance.load_plot import LoadPlot
-from derdesk.ui.compliance.uploading import UploadDialog
+from derdesk.ui.compliance.upload_dialog import UploadDialog
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import (
     Badge,
@@ -23,6 +23,7 @@ from derdesk.ui.widgets.basics import (
     button,
     column,
     disable_because,
+    escape_tooltip,
     fill,
     label,
     menu_button,
@@ -30,7 +31,6 @@ from derdesk.ui.widgets.basics import (
     scrolled,
     set_tone,
     split,
-    tip,
 )
 from derdesk.ui.widgets.table import Table
 
@@ -42,12 +42,14 @@ _STEPS: dict[str, Callable[[Console, ComplianceRecord], object]] = {
     _CHANGE: lambda console, record: EventDialog(console, record.event).open(),
     _SAVE: record_dialogs.save_for_browser,
     _CLOSE: record_dialogs.open_closing,
-    _REOPEN: record_dialogs.reopen,
+    _REOPEN: record_dialogs.reopen_record,
 }
 _LOCATIONS_TAB, _UPLOADS_TAB = 0, 3
 
 
-class RecordPane(Card):
+class ComplianceRecordPane(Card):
+    """The card that shows one compliance record's verdict, plot and detail."""
+
     def __init__(self, console: Console) -> None:
         super().__init__("Record")
         self._console = console
@@ -110,14 +112,14 @@ class RecordPane(Card):
         record, cost = review.record, review.money.cost
         self.title.setText(record.event.title)
         self.verdict.say(
-            record.verdict.label if record.verdict else "Running", looks.verdict_tone(record.verdict)
+            record.verdict.label if record.verdict else "Running", formatting.verdict_tone(record.verdict)
         )
         is_costed = record.verdict is ComplianceVerdict.FAIL and cost is not None
         costs = "May cost" if record.stand_in else "Costs at least" if review.money.notes else "Costs"
         self.cost.say(f"{costs} {dollars(cost or 0)}" if is_costed else "", "error")
         self.sentence.setText(f"{record.sentence} {review.forecast_sentence}".strip())
         self.next_step.setText(record.next_step)
-        set_tone(self.next_step, "error" if looks.stage_tone(record) == "error" else "muted")
+        set_tone(self.next_step, "error" if formatting.stage_tone(record) == "error" else "muted")
         self.cautions.setText(" ".join(record.cautions))
         self.cautions.setVisible(bool(record.cautions))
 
@@ -162,7 +164,7 @@ class RecordPane(Card):
         entries: dict[str, QAction] = dict(zip(_STEPS, menu.actions(), strict=True))
         for title, entry in entries.items():
             entry.setEnabled(not reasons[title])
-            entry.setToolTip(tip(reasons[title]))
+            entry.setToolTip(escape_tooltip(reasons[title]))
         entries[_CLOSE].setVisible(not is_closed)
         entries[_REOPEN].setVisible(is_closed)
 

@@ -13,12 +13,12 @@ from derdesk.desk.queries.events import all_events
 from derdesk.market.alerts import LinkTarget
 from derdesk.market.compliance.records import ComplianceStage
 from derdesk.market.events import Event
-from derdesk.ui.compliance import columns, uploading
+from derdesk.ui.compliance import columns, upload_dialog
 from derdesk.ui.compliance.event_dialog import open_new_event
 from derdesk.ui.compliance.events_tab import EventsTab, check_dr_hub
 from derdesk.ui.compliance.file_checks import VerifyDialog, open_batch_check
-from derdesk.ui.compliance.record_pane import RecordPane
-from derdesk.ui.compliance.request_dialog import open_requests
+from derdesk.ui.compliance.record_dialogs import open_requests
+from derdesk.ui.compliance.record_pane import ComplianceRecordPane
 from derdesk.ui.console import Console
 from derdesk.ui.screen import Screen
 from derdesk.ui.widgets.basics import (
@@ -40,6 +40,8 @@ _QUEUE_TAB, _EVENTS_TAB = 0, 1
 
 
 class ComplianceScreen(Screen):
+    """The screen of the compliance work queue and the events."""
+
     topics = frozenset(
         {"events", "compliance", "meter", "portfolio", "registration", "offers", "prices", "outbox", "rules"}
     )
@@ -52,7 +54,7 @@ class ComplianceScreen(Screen):
             console, "Work queue", columns.QUEUE, key=lambda r: r.id, compact=True
         )
         self.queue.selection_changed.connect(self._load_review)
-        self.pane, self.events = RecordPane(console), EventsTab(console)
+        self.pane, self.events = ComplianceRecordPane(console), EventsTab(console)
         self._pages = QStackedWidget()
         self._pages.addWidget(self._empty_state())
         self._pages.addWidget(split((self.queue, 3), (self.pane, 7), vertical=True))
@@ -73,14 +75,14 @@ class ComplianceScreen(Screen):
         console = self.console
         self._request = button("Request missing data…", lambda: open_requests(console), icon="email-outline")
         folder = button(
-            "Import folder…", lambda: uploading.import_folder(console), icon="folder-open-outline"
+            "Import folder…", lambda: upload_dialog.import_folder(console), icon="folder-open-outline"
         )
         console.allow(folder)
         self._upload = button(
-            "Upload", lambda: uploading.upload_ready(console), icon="upload", role="primary"
+            "Upload", lambda: upload_dialog.upload_ready(console), icon="upload", role="primary"
         )
         writing = {
-            "Import files…": lambda: uploading.import_files(console),
+            "Import files…": lambda: upload_dialog.import_files(console),
             "Enter an event…": lambda: open_new_event(console),
             "Ask DR Hub now": lambda: check_dr_hub(console),
         }
@@ -116,7 +118,7 @@ class ComplianceScreen(Screen):
 
     def take_files(self, paths: list[Path]) -> bool:
         if not self.desk.read_only:
-            uploading.import_and_upload(self.console, paths)
+            upload_dialog.import_and_upload(self.console, paths)
         return not self.desk.read_only
 
     def _show(self, found: tuple[list[ComplianceRecord], list[Event]]) -> None:
@@ -144,7 +146,7 @@ class ComplianceScreen(Screen):
                 self.tabs.setCurrentIndex(_EVENTS_TAB)
         self._target = {}
         if target.get("do") == "upload" and not self.console.locked:
-            uploading.upload_ready(self.console)
+            upload_dialog.upload_ready(self.console)
 
     def _enable(self, records: list[ComplianceRecord]) -> None:
         ready = sum(record.can_go for record in records)

@@ -1,3 +1,5 @@
+"""The Live screen's entries in the menus and the command palette."""
+
 from derdesk.market.alerts import Link
 from derdesk.ui.screen import Action
 

@@ -52,22 +52,27 @@ def _lines(chart: LiveChartData) -> list[tuple[ChartTrace, Colour, bool]]:
     return [line for line in lines if np.isfinite(line[0].values).any()]
 
 
-class Stroke(NamedTuple):
+class LineStyle(NamedTuple):
+    """How a line is painted: its smoothing and its width."""
+
     is_smooth: bool
     width: int
 
 
-def stroke_for(values: Floats, *, dashed: bool = False, is_crowded: bool = False) -> Stroke:
+def choose_line_style(values: Floats, *, dashed: bool = False, is_crowded: bool = False) -> LineStyle:
     """The finest that Qt can paint quickly. Travel is how many times the line covers its own height."""
     known = values[np.isfinite(values)]
     travel = np.abs(np.diff(known)).sum() / (np.ptp(known) or 1)
     if len(values) <= _MOST_SMOOTH_POINTS and travel <= _MOST_SMOOTH_TRAVEL:
-        return Stroke(True, 2)
-    return Stroke(False, 1 if dashed or is_crowded or travel > _MOST_WIDE_TRAVEL else 2)
+        return LineStyle(True, 2)
+    return LineStyle(False, 1 if dashed or is_crowded or travel > _MOST_WIDE_TRAVEL else 2)
 
 
 class LiveChart(Plot):
-    """Its owner calls `show_source`, and then `tick` every second."""
+    """The plot of live telemetry.
+
+    Its owner calls `show_source`, and then `tick` every second.
+    """
 
     paused_changed = Signal(bool)
 
@@ -75,7 +80,7 @@ class LiveChart(Plot):
         super().__init__(unit, empty=empty)
         self._console, self._from_zero = console, from_zero
         self._read: ReadChart | None = None
-        self._held: tuple[datetime, datetime] | None = None
+        self._paused_period: tuple[datetime, datetime] | None = None
         self._fetched_s = 0.0
         self.length = HOUR
         self.event_period: tuple[datetime, datetime] | None = None
@@ -91,7 +96,7 @@ class LiveChart(Plot):
 
     @property
     def is_paused(self) -> bool:
-        return self._held is not None
+        return self._paused_period is not None
 
     def show_source(self, read: ReadChart) -> None:
         self._read = read
@@ -102,12 +107,12 @@ class LiveChart(Plot):
         self.set_paused(False)
 
     def set_paused(self, paused: bool) -> None:
-        self._held = self._period() if paused else None
+        self._paused_period = self._period() if paused else None
         self.paused_changed.emit(paused)
         self.refresh()
 
     def hold(self, start: datetime, end: datetime) -> None:
-        self._held = (start, end)
+        self._paused_period = (start, end)
         self.paused_changed.emit(True)
         self.refresh()
 
@@ -131,7 +136,8 @@ class LiveChart(Plot):
         lines = _lines(chart)
         is_crowded = len(lines) > _MOST_WIDE_LINES
         strokes = [
-            stroke_for(trace.values, dashed=dashed, is_crowded=is_crowded) for trace, _, dashed in lines
+            choose_line_style(trace.values, dashed=dashed, is_crowded=is_crowded)
+            for trace, _, dashed in lines
         ]
         layout = ([(trace.name, colour) for trace, colour, _ in lines], strokes, chart.events)
         if self.chart is None or layout != self._layout or chart.backdrop is not self.chart.backdrop:
@@ -153,7 +159,7 @@ class LiveChart(Plot):
             self.item.setXRange(chart.start.timestamp(), chart.end.timestamp(), padding=0)
         self._fit_height(chart)
 
-    def _add_line(self, trace: ChartTrace, colour: Colour, dashed: bool, stroke: Stroke) -> Any:
+    def _add_line(self, trace: ChartTrace, colour: Colour, dashed: bool, stroke: LineStyle) -> Any:
         """`draw` gives it its values."""
         curve = self.line(trace.name, [0], [0], colour, dashed=dashed)
         if stroke.width == 1:
@@ -207,12 +213,12 @@ class LiveChart(Plot):
         if self.length == THIS_EVENT and self.event_period:
             began, deadline = self.event_period
             start, end = min(began, now) - _BEFORE_EVENT, max(deadline, now)
-        return self._held or (start, end + _AHEAD * (end - start))
+        return self._paused_period or (start, end + _AHEAD * (end - start))
 
     def _panned(self) -> None:
         start, end = (
             datetime.fromtimestamp(seconds, UTC) for seconds in self.item.getViewBox().viewRange()[0]
         )
-        self._held = (start, end)
+        self._paused_period = (start, end)
         self.paused_changed.emit(True)
         self._pan_timer.start()

@@ -15,8 +15,8 @@ from derdesk.desk.live.dispatch import (
 )
 from derdesk.desk.live.overview import LiveAggregationRow
 from derdesk.market.telemetry.dispatch import OPERATORS_ORDER
-from derdesk.ui.console import Console, explain
-from derdesk.ui.live.pulse import LivePanel
+from derdesk.ui.console import Console, describe_error
+from derdesk.ui.live.panel import LivePanel
 from derdesk.ui.widgets.basics import button, fill, label, row, set_tone
 from derdesk.ui.widgets.fields import NumberField
 from derdesk.ui.widgets.forms import FormDialog
@@ -45,6 +45,8 @@ def _share_table(console: Console) -> Table[DerSetpoint]:
 
 
 class DispatchPanel(LivePanel):
+    """The panel that shows how an instruction is split, with arming and manual dispatch."""
+
     def __init__(self, console: Console) -> None:
         super().__init__(console, 2000, offset_ms=500)
         self._row: LiveAggregationRow | None = None
@@ -93,7 +95,7 @@ class DispatchPanel(LivePanel):
             set_tone(self.summary, "warning" if plan.short_kw >= 0.5 else "")
 
     def _failed(self, error: BaseException) -> None:
-        self.summary.setText(explain(error))
+        self.summary.setText(describe_error(error))
 
     def _arm_or_disarm(self) -> None:
         if self._row is None:
@@ -138,11 +140,14 @@ class DispatchPanel(LivePanel):
         if self._has_order:
             self.console.act("Ending the order", lambda _: end_order(desk, name))
         else:
-            OrderDialog(self.console, name, self._row.armed).open()
+            ManualDispatchDialog(self.console, name, self._row.armed).open()
 
 
-class OrderDialog(FormDialog):
-    """Shows the split as the target is typed."""
+class ManualDispatchDialog(FormDialog):
+    """The dialog that dispatches an aggregation by hand.
+
+    Shows the split as the target is typed.
+    """
 
     def __init__(self, console: Console, name: str, armed: bool) -> None:
         effect = "The setpoints below go out at once." if armed else "Nothing is sent until control is armed."

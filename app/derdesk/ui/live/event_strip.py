@@ -5,15 +5,17 @@ from PySide6.QtWidgets import QHBoxLayout, QWidget
 from derdesk.market.clock import show_time
 from derdesk.market.display import GAP
 from derdesk.market.telemetry.response import EventProgress
-from derdesk.ui.widgets.basics import Figure, fill
+from derdesk.ui.widgets.basics import HeadlineFigure, fill
 
 
 class EventStrip(QWidget):
+    """The strip of a running event's figures."""
+
     def __init__(self) -> None:
         super().__init__()
-        self.countdown = Figure("")
-        self.delivered = Figure("Delivered of required")
-        self.behind = Figure("Sites lagging / silent")
+        self.countdown = HeadlineFigure("")
+        self.delivered = HeadlineFigure("Delivered of required")
+        self.behind = HeadlineFigure("Sites lagging / silent")
         layout = fill(QHBoxLayout(self), (self.countdown, 4), (self.delivered, 4), (self.behind, 3))
         layout.setContentsMargins(0, 0, 0, 0)
         self.hide()

@@ -11,12 +11,14 @@ from derdesk.market.telemetry.aggregate import fleet_kw
 from derdesk.ui.console import Console
 from derdesk.ui.live import columns
 from derdesk.ui.live.chart import LiveChart
-from derdesk.ui.live.pulse import LivePanel
+from derdesk.ui.live.panel import LivePanel
 from derdesk.ui.widgets.basics import Card, fill, label
 from derdesk.ui.widgets.table import Table
 
 
 class FleetOverview(LivePanel):
+    """The summary of the fleet on Today."""
+
     def __init__(self, console: Console) -> None:
         super().__init__(console, 2000)
         empty = "No telemetry in the last hour. Add a source under Live."

@@ -25,10 +25,9 @@ from derdesk.market.portfolio import Aggregation, Market
 from derdesk.market.telemetry.regulation import ScoredHour, describe_score
 from derdesk.ui.console import Console
 from derdesk.ui.live.chart import LiveChart
-from derdesk.ui.live.pulse import LivePanel
+from derdesk.ui.live.panel import LivePanel
 from derdesk.ui.widgets.basics import EmptyState, button, column, label, panel, row, set_tone, split
-from derdesk.ui.widgets.checks import ChecksField
-from derdesk.ui.widgets.fields import ChoiceField, DayField, TextField
+from derdesk.ui.widgets.fields import ChecksField, ChoiceField, DayField, TextField
 from derdesk.ui.widgets.forms import FormDialog, Values
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
@@ -57,7 +56,7 @@ _COLUMNS: Sequence[Column[Judged]] = (
 
 
 @dataclass(frozen=True)
-class _Reading:
+class _RegulationPanelData:
     regulating: list[Aggregation]
     shown: Aggregation | None = None
     hours: Sequence[Judged] = ()
@@ -66,11 +65,11 @@ class _Reading:
     is_at_risk: bool = False
 
 
-def _read(desk: Desk, name: str | None, day: date) -> _Reading:
+def _read(desk: Desk, name: str | None, day: date) -> _RegulationPanelData:
     regulating = [each for each in aggregations(desk) if Market.REGULATION in each.markets]
     shown = next((each for each in regulating if each.name == name), next(iter(regulating), None))
     if shown is None:
-        return _Reading([])
+        return _RegulationPanelData([])
     rules, group, rolling = desk.rules(day), group_of(desk, shown.id), rolling_score(desk, shown.id)
     hours = [
         (hour, describe_score(hour, rules))
@@ -80,13 +79,15 @@ def _read(desk: Desk, name: str | None, day: date) -> _Reading:
     if group:
         summary += f" Scored in {group.name}: {listed(regulation.member_names(desk, group), 3)}."
     is_at_risk = rolling is not None and rolling < rules.number("regulation.disqualifying_score")
-    return _Reading(regulating, shown, hours, group, summary, is_at_risk)
+    return _RegulationPanelData(regulating, shown, hours, group, summary, is_at_risk)
 
 
 class RegulationPanel(LivePanel):
+    """The panel of regulation signal, response and hourly scores."""
+
     def __init__(self, console: Console) -> None:
         super().__init__(console)
-        self._reading, self._ticks = _Reading([]), 0
+        self._reading, self._ticks = _RegulationPanelData([]), 0
         self._wanted: str | None = None
         self._plotted: list[int] = []
         self.aggregation: ChoiceField[str] = ChoiceField()
@@ -129,7 +130,7 @@ class RegulationPanel(LivePanel):
         name, day = self._wanted, self.day.value()
         self.console.fetch(self, lambda: _read(self.desk, name, day), self._show)
 
-    def _show(self, reading: _Reading) -> None:
+    def _show(self, reading: _RegulationPanelData) -> None:
         self._reading = reading
         self._pages.setCurrentIndex(reading.shown is not None)
         if reading.shown is None:

@@ -1,4 +1,4 @@
-"""The telemetry reports, and the sample size calculator."""
+"""The telemetry reports, and the calculator of how many homes a mass-market fleet must meter."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,16 +11,66 @@ from derdesk.base.progress import Progress
 from derdesk.base.wording import listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.live import reports
-from derdesk.desk.live.reports import OUTAGE_TITLES, VERDICT_TITLES, AccuracyRow, ScanRow, TelemetryOutageRow
+from derdesk.desk.live.reports import (
+    OUTAGE_TITLES,
+    VERDICT_TITLES,
+    AccuracyRow,
+    ScanRow,
+    TelemetryOutageRow,
+    sample_size,
+)
 from derdesk.desk.queries.portfolio import aggregations
-from derdesk.market.clock import day_bounds, show_instant
-from derdesk.ui.console import Console, explain
-from derdesk.ui.live.sample_size import SampleSizeDialog
+from derdesk.market.clock import DAY, day_bounds, show_instant
+from derdesk.market.portfolio import Aggregation
+from derdesk.market.telemetry.sample_size import SampleSize, size_from_spread
+from derdesk.ui.console import Console, describe_error
 from derdesk.ui.widgets.basics import Notice, button, fill, label, row
-from derdesk.ui.widgets.fields import ChoiceField, DayField
+from derdesk.ui.widgets.fields import ChoiceField, DayField, NumberField
+from derdesk.ui.widgets.forms import FormDialog, Values
 from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
+
+
+class SampleSizeDialog(FormDialog):
+    """The dialog that works out how many homes a mass-market fleet must meter.
+
+    It stays open with the answer, so that other figures can be tried.
+    """
+
+    def __init__(self, console: Console, aggregations: Sequence[Aggregation]) -> None:
+        intro = (
+            "A mass-market fleet may meter a sample of its sites. How many depends on how much they differ."
+        )
+        super().__init__(console, "Sample size", "Work it out", self._work_out, intro=intro, width=520)
+        today = console.desk.today()
+        choices = {"": "Figures that I type"} | {
+            each.name: f"Meter data of {each.name}" for each in aggregations
+        }
+        self._basis = self.form.add("name", "From", ChoiceField(choices))
+        self.form.add("start", "First day", DayField(today - 28 * DAY))
+        self.form.add("end", "Last day", DayField(today - DAY))
+        self.form.add("mean_kw", "Mean load of a site", NumberField("kW", required=True))
+        self.form.add("deviation_kw", "Standard deviation", NumberField("kW", required=True))
+        self._basis.set_value(next((each.name for each in aggregations if each.residential), ""))
+        self._basis.edited.connect(self._show_rows)
+        self._show_rows()
+
+    def _show_rows(self) -> None:
+        for key in ("start", "end", "mean_kw", "deviation_kw"):
+            self.form.set_row_visible(key, key.endswith("_kw") != bool(self._basis.value()))
+
+    def _work_out(self, values: Values) -> SampleSize:
+        desk = self.console.desk
+        if values["name"]:
+            return sample_size(
+                desk, values["name"], day_bounds(values["start"])[0], day_bounds(values["end"])[1]
+            )
+        return size_from_spread(values["mean_kw"], values["deviation_kw"], desk.rules())
+
+    def _done(self, result: SampleSize) -> None:
+        self.ok_button.setEnabled(True)
+        self.notice.say(result.sentence, "info")
 
 
 def _percent(fraction: float | None) -> float | None:
@@ -40,14 +90,14 @@ _NAME = Column[ScanRow | AccuracyRow]("Aggregation", lambda each: each.aggregati
 
 
 @dataclass(frozen=True)
-class _Report:
+class _ReportLayout:
     note: str
     read: Callable[[Desk, datetime, datetime, None, Progress], Sequence[Any]]
     columns: Sequence[Column[Any]]
 
 
 _REPORTS = {
-    "Scan rate": _Report(
+    "Scan rate": _ReportLayout(
         "Each site's mean time between samples, over the period or since its aggregation first reported.",
         reports.scan_report,
         (
@@ -60,7 +110,7 @@ _REPORTS = {
             Column[ScanRow]("Too slow or silent", lambda each: listed(each.too_slow), stretch=True),
         ),
     ),
-    "Telemetry against meter": _Report(
+    "Telemetry against meter": _ReportLayout(
         "Net load by the hour, summed over the sites that have both telemetry and meter data.",
         reports.accuracy_report,
         (
@@ -74,7 +124,7 @@ _REPORTS = {
             Column[AccuracyRow]("Sites that disagree", lambda each: listed(each.sites_outside), stretch=True),
         ),
     ),
-    "Outages": _Report(
+    "Outages": _ReportLayout(
         "A site's outage runs from its last sample to its next.",
         lambda desk, start, end, *_: reports.outage_report(desk, start, end),
         (
@@ -96,7 +146,9 @@ _REPORTS = {
 }
 
 
-class ReportsPanel(TabPage[None]):
+class TelemetryReportsTab(TabPage[None]):
+    """The tab of telemetry reports."""
+
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         today = console.desk.today()
@@ -133,11 +185,11 @@ class ReportsPanel(TabPage[None]):
                 self.table.set_columns(report.columns, rows)
 
         self.console.act(
-            "Checking telemetry", work, show, failed=lambda error: show((), explain(error)), owner=self
+            "Checking telemetry", work, show, failed=lambda error: show((), describe_error(error)), owner=self
         )
 
     def _size(self) -> None:
         console = self.console
         console.fetch(
-            self, lambda: aggregations(console.desk), lambda held: SampleSizeDialog(console, held).open()
+            self, lambda: aggregations(console.desk), lambda found: SampleSizeDialog(console, found).open()
         )

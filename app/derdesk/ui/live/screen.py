@@ -8,9 +8,9 @@ from derdesk.desk.queries.telemetry import sources
 from derdesk.market.alerts import LinkTarget
 from derdesk.ui.console import Console
 from derdesk.ui.live.link import LinkPanel
-from derdesk.ui.live.pulse import LivePanel
+from derdesk.ui.live.panel import LivePanel
 from derdesk.ui.live.regulation import RegulationPanel
-from derdesk.ui.live.reports import ReportsPanel
+from derdesk.ui.live.reports import TelemetryReportsTab
 from derdesk.ui.live.sources import SourcesPanel
 from derdesk.ui.live.watch import WatchPanel
 from derdesk.ui.screen import Screen
@@ -18,7 +18,10 @@ from derdesk.ui.widgets.basics import button, label
 
 
 class LiveScreen(Screen):
-    """Targets: `aggregation`, and `tab`, which is dispatch, regulation, reports, sources or link."""
+    """The screen of live telemetry and dispatch.
+
+    Targets: `aggregation`, and `tab`, which is dispatch, regulation, reports, sources or link.
+    """
 
     topics = frozenset({"live", "portfolio", "events", "offers", "overrides"})
 
@@ -26,7 +29,7 @@ class LiveScreen(Screen):
         super().__init__(console, title)
         self.watch, self.regulation = WatchPanel(console), RegulationPanel(console)
         self.reports, self.sources, self.link = (
-            ReportsPanel(console),
+            TelemetryReportsTab(console),
             SourcesPanel(console),
             LinkPanel(console),
         )

@@ -12,10 +12,10 @@ from derdesk.market.telemetry.snapshot import BASIS_TITLES
 from derdesk.ui.console import Console
 from derdesk.ui.live.columns import QUALITY_TONES
 from derdesk.ui.live.history_export import ask_history_export
-from derdesk.ui.live.pulse import LivePanel
+from derdesk.ui.live.panel import LivePanel
 from derdesk.ui.widgets.basics import button, disable_because, fill
-from derdesk.ui.widgets.doubts import DoubtingDialog
 from derdesk.ui.widgets.fields import NumberField
+from derdesk.ui.widgets.forms import UnlikelyValueDialog
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
@@ -29,6 +29,8 @@ def _tone(row: LiveSiteRow) -> str:
 
 
 class SitesPanel(LivePanel):
+    """The panel of an aggregation's sites and their live values."""
+
     def __init__(self, console: Console) -> None:
         super().__init__(console, offset_ms=500)
         self._aggregation: Aggregation | None = None
@@ -119,7 +121,7 @@ class SitesPanel(LivePanel):
         if row.quality is Quality.MANUAL:
             self.console.act("Clearing the value", lambda _: clear_value(desk, row.account))
             return
-        dialog = DoubtingDialog(
+        dialog = UnlikelyValueDialog(
             self.console,
             f"Enter a value for {row.site.name}",
             "Use this value",

@@ -22,13 +22,11 @@ from derdesk.market.telemetry.sources import (
     TelemetrySource,
 )
 from derdesk.ui.console import Console
-from derdesk.ui.live.two_forms import TwoFormDialog, whole
+from derdesk.ui.live.two_form_dialog import TwoFormDialog, require_whole_number
 from derdesk.ui.widgets.basics import button, fill, label
-from derdesk.ui.widgets.fields import CheckField, ChoiceField, NumberField, TextField
-from derdesk.ui.widgets.file_field import FileField
+from derdesk.ui.widgets.fields import CheckField, ChoiceField, FileField, NumberField, SecretField, TextField
 from derdesk.ui.widgets.forms import Values
 from derdesk.ui.widgets.messages import show_message
-from derdesk.ui.widgets.secret_field import SecretField
 
 _PEM = "Certificates (*.pem *.crt *.cer *.key)"
 _SIGNS = {
@@ -60,8 +58,11 @@ _READ_REGISTERS = {
 }
 
 
-class RegisterField(QWidget):
-    """With no address, there is no register."""
+class ModbusRegisterField(QWidget):
+    """A form field for one Modbus register.
+
+    With no address, there is no register.
+    """
 
     edited = Signal()
 
@@ -83,7 +84,9 @@ class RegisterField(QWidget):
         if (address := self._address.value()) is None:
             return None
         return ModbusRegister(
-            whole(address), self._type.value() or RegisterType.INT16, self._scale.value() or 0.0
+            require_whole_number(address),
+            self._type.value() or RegisterType.INT16,
+            self._scale.value() or 0.0,
         )
 
     def set_value(self, register: ModbusRegister | None) -> None:
@@ -99,7 +102,10 @@ def new_source(scheme: str) -> TelemetrySource:
 
 
 class SourceDialog(TwoFormDialog):
-    """A source with no name is a new one."""
+    """The dialog that sets up an MQTT broker or a Modbus device.
+
+    A source with no name is a new one.
+    """
 
     def __init__(self, console: Console, source: TelemetrySource) -> None:
         kind = "an MQTT broker" if source.is_mqtt else "a Modbus device"
@@ -158,12 +164,12 @@ class SourceDialog(TwoFormDialog):
         self._scheme = self.form.add("scheme", "Registers", ChoiceField(maps))
         self.second.add_heading("Registers: address from 0, type and scale")
         for key, title in _READ_REGISTERS.items():
-            self.second.add(key, title, RegisterField(getattr(layout, key)))
+            self.second.add(key, title, ModbusRegisterField(getattr(layout, key)))
         self.second.add(
             "input_registers", "", CheckField("These are input registers", layout.input_registers)
         )
         self.second.add("low_word_first", "", CheckField("The low word comes first", layout.low_word_first))
-        self.second.add("setpoint", "Setpoint", RegisterField(layout.setpoint))
+        self.second.add("setpoint", "Setpoint", ModbusRegisterField(layout.setpoint))
         release = NumberField("to the setpoint", layout.release_value, least=None, required=True)
         self.second.add("release_value", "On release, write", release)
 
@@ -181,12 +187,12 @@ class SourceDialog(TwoFormDialog):
     def _build(self, values: Values) -> TelemetrySource:
         """Runs on a worker thread."""
         common = {key: values[key] for key in ("name", "scheme", "host", "scan_s", "unit", "sign")}
-        source = TelemetrySource(**common, port=whole(values["port"], "port"))
+        source = TelemetrySource(**common, port=require_whole_number(values["port"], "port"))
         if source.is_mqtt:
             given = {each.name: values[each.name] for each in fields(MqttLayout) if each.name in values}
             return replace(source, name=source.name or source.url, mqtt=MqttLayout(**given))
         given = {each.name: values[each.name] for each in fields(ModbusLayout) if each.name in values}
-        given["device_id"] = whole(values["device_id"], "device_id")
+        given["device_id"] = require_whole_number(values["device_id"], "device_id")
         try:
             given["account"] = account_of(self.console.desk, values["account"])
         except InputError as error:

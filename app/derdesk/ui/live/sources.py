@@ -11,7 +11,7 @@ from derdesk.desk.queries.telemetry import retention_days
 from derdesk.market.telemetry.sources import MessageOutcome
 from derdesk.ui.console import Console
 from derdesk.ui.live.columns import health_tone
-from derdesk.ui.live.pulse import LivePanel
+from derdesk.ui.live.panel import LivePanel
 from derdesk.ui.live.source_dialog import SourceDialog, new_source
 from derdesk.ui.widgets.basics import EmptyState, Notice, button, column, menu_button, panel
 from derdesk.ui.widgets.fields import NumberField
@@ -51,6 +51,8 @@ _COLUMNS: Sequence[Column[LiveSourceRow]] = (
 
 
 class SourcesPanel(LivePanel):
+    """The panel of telemetry sources and their health."""
+
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self.table = Table(console, "Sources", _COLUMNS, key=lambda row: row.source.name)

@@ -22,11 +22,11 @@ from derdesk.ui.live.dispatch import DispatchPanel
 from derdesk.ui.live.event_strip import EventStrip
 from derdesk.ui.live.history_export import ask_history_export
 from derdesk.ui.live.overview import fleet_total
-from derdesk.ui.live.pulse import LivePanel
+from derdesk.ui.live.panel import LivePanel
 from derdesk.ui.live.sites import SitesPanel
 from derdesk.ui.overrides.actions import ADD_OVERRIDE
 from derdesk.ui.theme import theme
-from derdesk.ui.widgets.basics import Badge, button, column, fill, label, panel, row, split, tip
+from derdesk.ui.widgets.basics import Badge, button, column, escape_tooltip, fill, label, panel, row, split
 from derdesk.ui.widgets.fields import ChoiceField
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
@@ -55,7 +55,10 @@ def _read(desk: Desk, name: str | None) -> Reading:
 
 
 class WatchPanel(LivePanel):
-    """With no aggregation chosen it shows the whole fleet."""
+    """The operator's panel: the aggregations, with one of them plotted.
+
+    With no aggregation chosen it shows the whole fleet.
+    """
 
     def __init__(self, console: Console, *, detachable: bool = True) -> None:
         super().__init__(console)
@@ -102,7 +105,9 @@ class WatchPanel(LivePanel):
             "Back", lambda: self.sites.table.view.clearSelection(), icon="arrow-left", role="quiet"
         )
         self._pause = button("Pause", lambda: self.plot.set_paused(not self.plot.is_paused), icon="pause")
-        self._pause.setToolTip(tip("Drag the plot to pan, and scroll to zoom. A double click resumes."))
+        self._pause.setToolTip(
+            escape_tooltip("Drag the plot to pan, and scroll to zoom. A double click resumes.")
+        )
         more = [button("Detach", self.detach, icon="open-in-new", role="quiet")] if detachable else []
         return panel(
             row(self._back, self.title, self.figure, self.quality, None, self.span, self._pause, *more)
@@ -256,7 +261,7 @@ class WatchPanel(LivePanel):
         self.figure.setText(", ".join([*figures, *["armed"] * shown.armed]))
         counts = f" {value.reporting:,}/{value.expected:,}" if value and shown.has_telemetry else ""
         self.quality.say(f"{shown.state}{counts}", columns.quality_tone(shown) or "ok")
-        self.quality.setToolTip(tip(shown.reason))
+        self.quality.setToolTip(escape_tooltip(shown.reason))
 
     def _export_history(self) -> None:
         ask_history_export(self.console, self.name or "the whole fleet", name=self.name)

@@ -1,4 +1,4 @@
-"""What can be done with meter data from any screen."""
+"""The Meter data screen's entries in the menus and the command palette."""
 
 from derdesk.market.alerts import Link
 from derdesk.ui.console import Console

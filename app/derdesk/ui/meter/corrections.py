@@ -43,7 +43,10 @@ _USUAL = ("zone", "unit", "labels", "generation")
 
 
 class CorrectionsForm(Form):
-    """The rarer rows show only once they are asked about, set, or called for."""
+    """The form that corrects how a meter file is read.
+
+    The rarer rows show only once they are asked about, set, or called for.
+    """
 
     def __init__(self, profile: QWidget) -> None:
         super().__init__()

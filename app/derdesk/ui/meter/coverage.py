@@ -47,7 +47,7 @@ def _stretches(hours: Qualities, pixels: int) -> Iterator[tuple[float, float, in
             yield first / len(hours), end / len(hours), int(hours[first])
 
 
-class _Strip(QStyledItemDelegate):
+class _CoverageStrip(QStyledItemDelegate):
     def __init__(self, table: "CoverageMap") -> None:
         super().__init__(table)
         self._table = table
@@ -67,7 +67,7 @@ class _Strip(QStyledItemDelegate):
             )
 
 
-class _Key(QWidget):
+class _CoverageLegend(QWidget):
     """What the strip's marks mean."""
 
     def __init__(self) -> None:
@@ -128,6 +128,8 @@ def _columns(span: str) -> list[Column[LocationCoverage]]:
 
 
 class CoverageMap(Table[LocationCoverage]):
+    """The map of which hours each location has readings for."""
+
     def __init__(self, console: Console) -> None:
         super().__init__(
             console,
@@ -138,8 +140,8 @@ class CoverageMap(Table[LocationCoverage]):
             search=lambda each: f"{each.name} {each.account}",
         )
         self.midnights: list[float] = []
-        self.view.setItemDelegateForColumn(_STRIP, _Strip(self))
-        self.tools.addWidget(_Key())
+        self.view.setItemDelegateForColumn(_STRIP, _CoverageStrip(self))
+        self.tools.addWidget(_CoverageLegend())
 
     def show_survey(self, found: MeterCoverage) -> None:
         first, last = operating_day(found.start), operating_day(found.end - timedelta(seconds=1))

@@ -9,8 +9,8 @@ from derdesk.desk.queries.loads import net_load
 from derdesk.market.activity import MeterImport
 from derdesk.market.meter.estimates import EstimationMethod
 from derdesk.market.readings import INTERVAL_MINUTES, Loads
-from derdesk.ui.console import Console, explain
-from derdesk.ui.meter.drawing import draw_readings, interval_name
+from derdesk.ui.console import Console, describe_error
+from derdesk.ui.meter.plots import draw_readings, interval_name
 from derdesk.ui.widgets.basics import disable_because
 from derdesk.ui.widgets.fields import CheckField, ChoiceField, InstantField
 from derdesk.ui.widgets.forms import FormDialog, Values
@@ -20,6 +20,8 @@ _AROUND = 12
 
 
 class EstimateDialog(FormDialog):
+    """The dialog that previews an estimate and stores it."""
+
     def __init__(
         self,
         console: Console,
@@ -103,5 +105,5 @@ class EstimateDialog(FormDialog):
         disable_because(self.ok_button, "" if filled else text)
 
     def _cannot(self, error: BaseException) -> None:
-        self.notice.say(explain(error), "error")
-        disable_because(self.ok_button, explain(error))
+        self.notice.say(describe_error(error), "error")
+        disable_because(self.ok_button, describe_error(error))

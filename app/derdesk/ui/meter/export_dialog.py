@@ -14,7 +14,7 @@ from derdesk.desk.meter.export import (
 )
 from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.clock import DAY, at_ept
-from derdesk.ui.console import Console, explain
+from derdesk.ui.console import Console, describe_error
 from derdesk.ui.widgets.fields import ChoiceField, InstantField
 from derdesk.ui.widgets.forms import Form, Values
 from derdesk.ui.widgets.messages import Dialog, confirm, show_message
@@ -35,6 +35,8 @@ def open_export(console: Console, chosen: str | None = None, days: tuple[date, d
 
 
 class ExportDialog(Dialog):
+    """The dialog that exports an aggregation's meter data."""
+
     def __init__(
         self, console: Console, names: Sequence[str], chosen: str | None, days: Sequence[date]
     ) -> None:
@@ -78,7 +80,7 @@ class ExportDialog(Dialog):
                     lambda: self._export(values, path, with_estimates=True),
                 )
             elif not self.form.show_error(error):
-                self.notice.say(explain(error), "error")
+                self.notice.say(describe_error(error), "error")
 
         desk = self._console.desk
         self.notice.say("")

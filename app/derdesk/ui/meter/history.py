@@ -7,7 +7,7 @@ from derdesk.desk.meter.source_files import save_import_files
 from derdesk.desk.meter.storage import undo_import
 from derdesk.market.activity import MeterImport
 from derdesk.ui.console import Console
-from derdesk.ui.meter.drawing import days_text
+from derdesk.ui.meter.plots import days_text
 from derdesk.ui.widgets.basics import button, disable_because
 from derdesk.ui.widgets.messages import confirm
 from derdesk.ui.widgets.table import Table
@@ -40,6 +40,8 @@ _COLUMNS: Sequence[Column[MeterImport]] = (
 
 
 class ImportHistory(Table[MeterImport]):
+    """The list of meter imports and estimates, with undo."""
+
     def __init__(self, console: Console) -> None:
         super().__init__(
             console,

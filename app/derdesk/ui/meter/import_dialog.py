@@ -18,7 +18,7 @@ from derdesk.desk.meter.storage import ReadingCounts, count_changes
 from derdesk.desk.queries.portfolio import ders_by_account
 from derdesk.market.activity import MeterImport
 from derdesk.market.meter.options import AS_DETECTED, SUFFIXES, ReadOptions
-from derdesk.ui.console import Console, explain
+from derdesk.ui.console import Console, describe_error
 from derdesk.ui.meter.corrections import CorrectionsForm
 from derdesk.ui.meter.series_panel import SeriesPanel
 from derdesk.ui.widgets.basics import button, column, disable_because, label, row, scrolled
@@ -34,7 +34,7 @@ def open_import(console: Console, paths: Sequence[Path], then: Then | None = Non
     if console.locked:
         show_message(console.window, "Nothing can be imported", console.locked)
     elif paths:
-        ImportDialog(console, list(paths), then).open()
+        MeterImportDialog(console, list(paths), then).open()
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,9 @@ class _Preview:
     profiles: Sequence[ImportProfile]
 
 
-class ImportDialog(Dialog):
+class MeterImportDialog(Dialog):
+    """The dialog that previews meter files and imports them."""
+
     def __init__(self, console: Console, paths: list[Path], then: Then | None) -> None:
         super().__init__(console.window, "Import meter data", "Import", width=1100)
         self._console, self._paths, self._then = console, paths, then
@@ -173,8 +175,8 @@ class ImportDialog(Dialog):
         self.notes.hide()
         self.series.show_series([])
         self._show_all_corrections()
-        self.notice.say(explain(error), "error")
-        disable_because(self.ok_button, explain(error))
+        self.notice.say(describe_error(error), "error")
+        disable_because(self.ok_button, describe_error(error))
 
     def submit(self) -> None:
         if (plan := self._plan) is None:
@@ -205,7 +207,7 @@ class ImportDialog(Dialog):
         self._ticker.stop()
         self._outcome.clear()
         if not isinstance(error, CancelledError):
-            self.notice.say(explain(error), "error")
+            self.notice.say(describe_error(error), "error")
         disable_because(self.ok_button, "")
 
 

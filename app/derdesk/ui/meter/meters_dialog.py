@@ -8,8 +8,8 @@ from derdesk.desk.queries.loads import site_meters
 from derdesk.market.clock import operating_day
 from derdesk.market.meter.meters import MeterService
 from derdesk.market.readings import instant
-from derdesk.ui.console import Console, explain
-from derdesk.ui.meter.drawing import days_text
+from derdesk.ui.console import Console, describe_error
+from derdesk.ui.meter.plots import days_text
 from derdesk.ui.widgets.basics import button, disable_because, label, row
 from derdesk.ui.widgets.fields import DayField
 from derdesk.ui.widgets.messages import Dialog
@@ -30,6 +30,8 @@ _COLUMNS: Sequence[Column[MeterService]] = (
 
 
 class MetersDialog(Dialog):
+    """The dialog that lists a site's meters."""
+
     def __init__(self, console: Console, account: str) -> None:
         super().__init__(console.window, f"Meters of account {account}", "Close", cancel="", width=860)
         self._console, self._account = console, account
@@ -73,6 +75,6 @@ class MetersDialog(Dialog):
                 "Saving the meter",
                 lambda _: set_meter_days(self._console.desk, self._account, chosen.number, **days),
                 lambda _: self._reload(),
-                failed=lambda error: self.notice.say(explain(error), "error"),
+                failed=lambda error: self.notice.say(describe_error(error), "error"),
                 owner=self,
             )

@@ -16,6 +16,8 @@ _COLUMNS: Sequence[Column[ImportProfile]] = (
 
 
 class ProfilesDialog(Dialog):
+    """The dialog that lists and deletes saved import profiles."""
+
     def __init__(self, console: Console) -> None:
         super().__init__(console.window, "Import profiles", "Close", cancel="", width=680)
         self._console = console

@@ -19,14 +19,14 @@ from derdesk.market.clock import DAY, HOUR, MINUTE, operating_day
 from derdesk.market.meter.checks import MeterFault, MeterFinding
 from derdesk.market.meter.meters import split_point
 from derdesk.market.meter.netting import ReadingLayer
-from derdesk.ui.console import Console, explain
+from derdesk.ui.console import Console, describe_error
 from derdesk.ui.meter.coverage import CoverageMap
-from derdesk.ui.meter.drawing import draw_readings, interval_name, readings_of
 from derdesk.ui.meter.estimate_dialog import EstimateDialog
 from derdesk.ui.meter.export_dialog import open_export
 from derdesk.ui.meter.history import ImportHistory
 from derdesk.ui.meter.import_dialog import FILE_KINDS, open_import
 from derdesk.ui.meter.meters_dialog import MetersDialog
+from derdesk.ui.meter.plots import draw_readings, interval_name, readings_of
 from derdesk.ui.meter.profiles_dialog import ProfilesDialog
 from derdesk.ui.screen import Screen
 from derdesk.ui.widgets.basics import (
@@ -50,13 +50,15 @@ _MOST_DAYS_AFTER_IMPORT = 400
 
 
 @dataclass(frozen=True)
-class _Loaded:
+class _MeterScreenData:
     names: Sequence[str]
     survey: coverage.MeterCoverage
     imports: Sequence[MeterImport]
 
 
 class MeterScreen(Screen):
+    """The screen of meter data: coverage, problems and imports."""
+
     topics = frozenset({"meter", "portfolio"})
 
     def __init__(self, console: Console, title: str) -> None:
@@ -156,16 +158,18 @@ class MeterScreen(Screen):
     def reload(self) -> None:
         desk, name, days = self.desk, self.aggregation.value(), self._days()
 
-        def work() -> _Loaded:
+        def work() -> _MeterScreenData:
             names = [each.name for each in aggregations(desk)]
             accounts = coverage.accounts_of(desk, name if name in names else None)
-            return _Loaded(names, coverage.survey_coverage(desk, accounts, *days), import_history(desk))
+            return _MeterScreenData(
+                names, coverage.survey_coverage(desk, accounts, *days), import_history(desk)
+            )
 
         self.console.fetch(
-            self, work, self._show, failed=lambda error: self._notice.say(explain(error), "warning")
+            self, work, self._show, failed=lambda error: self._notice.say(describe_error(error), "warning")
         )
 
-    def _show(self, loaded: _Loaded) -> None:
+    def _show(self, loaded: _MeterScreenData) -> None:
         self._survey = found = loaded.survey
         self._names = {location.account: location.name for location in found.locations}
         self._notice.say("")

@@ -12,7 +12,7 @@ from derdesk.market.meter.meters import WHOLE_SITE, MeterService
 from derdesk.market.meter.options import ReadOptions
 from derdesk.market.readings import FLOW_NAMES, Flow, instant
 from derdesk.ui.console import Console
-from derdesk.ui.meter.drawing import days_text, draw_readings
+from derdesk.ui.meter.plots import days_text, draw_readings
 from derdesk.ui.widgets.basics import fill, label, panel, row
 from derdesk.ui.widgets.fields import ChoiceField
 from derdesk.ui.widgets.plot import Plot
@@ -62,7 +62,10 @@ _COLUMNS: Sequence[Column[PlannedSeries]] = (
 
 
 class SeriesPanel(QWidget):
-    """`corrected` carries the options that the user's last choice adds."""
+    """The panel that previews each series found in an import.
+
+    `corrected` carries the options that the user's last choice adds.
+    """
 
     corrected = Signal(object)
 

@@ -1,3 +1,5 @@
+"""The Offers screen's entries in the menus and the command palette."""
+
 from derdesk.market.alerts import Link
 from derdesk.market.clock import DAY
 from derdesk.ui.console import Console
@@ -5,11 +7,11 @@ from derdesk.ui.screen import Action
 
 
 def _build_all(console: Console) -> None:
-    from derdesk.ui.offers.sending import build
+    from derdesk.ui.offers.submission import run_offer_build
 
     tomorrow = console.desk.today() + DAY
     console.open(Link("offers", {"day": str(tomorrow), "tab": "all"}))
-    build(console, tomorrow)
+    run_offer_build(console, tomorrow)
 
 
 def _submit_all(console: Console) -> None:

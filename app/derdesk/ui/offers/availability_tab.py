@@ -1,4 +1,4 @@
-"""Where each DER's hourly availability comes from."""
+"""The Availability tab: where each DER's hourly availability comes from."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -15,15 +15,15 @@ from derdesk.market.labels import label as title_of
 from derdesk.market.offers.availability import SOURCE_TITLES, Availability, AvailabilitySource
 from derdesk.market.offers.edits import parse_amount
 from derdesk.market.portfolio import Technology
-from derdesk.ui.console import Console, explain
+from derdesk.ui.console import Console, describe_error
 from derdesk.ui.hourly_files import choose_hourly_table
-from derdesk.ui.offers.selection import Choice
+from derdesk.ui.offers.selection import OfferSelection
 from derdesk.ui.widgets.basics import Notice, button, fill, label, row, split
 from derdesk.ui.widgets.fields import ChoiceField, InstantField, NumberField
 from derdesk.ui.widgets.forms import FormDialog, Values
-from derdesk.ui.widgets.grid import Cell, Grid, GridColumn, Place
+from derdesk.ui.widgets.grid import Grid, GridCell, GridColumn, Place
 from derdesk.ui.widgets.messages import show_message
-from derdesk.ui.widgets.plot import Plot, seconds
+from derdesk.ui.widgets.plot import Plot, to_epoch_seconds
 from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
@@ -67,7 +67,7 @@ class ScheduleField(Grid):
             self._texts[hour][kind] = text
         columns = [GridColumn("Weekday (kW)", 140), GridColumn("Weekend or holiday (kW)", 140)]
         labels = [f"HE{hour}" for hour in range(1, 25)]
-        self.show_cells(columns, labels, [[Cell(text) for text in hour] for hour in self._texts])
+        self.show_cells(columns, labels, [[GridCell(text) for text in hour] for hour in self._texts])
         self.edited.emit()
 
     def value(self) -> tuple[tuple[float, ...], ...]:
@@ -100,7 +100,9 @@ def import_forecast(console: Console, path: Path | None = None) -> None:
     choose_hourly_table(console, "Import a forecast: DER, Date, Hour ending, Available kW", path, start)
 
 
-class AvailabilityTab(TabPage[Choice]):
+class AvailabilityTab(TabPage[OfferSelection]):
+    """The tab of each DER's hourly availability."""
+
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self.table = Table(
@@ -124,7 +126,7 @@ class AvailabilityTab(TabPage[Choice]):
             self,
             lambda: availability_sources.der_availability(self.desk, choice.name, choice.day),
             self._show,
-            failed=lambda error: self.notice.say(explain(error), "error"),
+            failed=lambda error: self.notice.say(describe_error(error), "error"),
         )
 
     def _show(self, found: list[DerAvailability]) -> None:
@@ -140,7 +142,10 @@ class AvailabilityTab(TabPage[Choice]):
         self.plot.clear()
         hours = operating_hours(self.subject.day)
         if hourly := [each.kw for each in chosen or self.table.records if len(each.kw) == len(hours)]:
-            edges, kw = seconds([*(hour.start for hour in hours), hours[-1].end]), np.sum(hourly, axis=0)
+            edges, kw = (
+                to_epoch_seconds([*(hour.start for hour in hours), hours[-1].end]),
+                np.sum(hourly, axis=0),
+            )
             self.plot.band("", edges, 0 * kw, kw)
             self.plot.steps(listed((each.der.name for each in chosen), 2) or "All DERs", edges, kw)
             self.plot.show_all()

@@ -14,7 +14,7 @@ from derdesk.market.offers.awards import PRODUCT_TITLES, Award
 from derdesk.market.offers.offer import AcceptedOffer, Offer
 from derdesk.market.offers.transmission import OfferDifference, diff_offers
 from derdesk.ui.console import Console
-from derdesk.ui.offers.selection import STATUSES, Choice
+from derdesk.ui.offers.selection import STATUSES, OfferSelection
 from derdesk.ui.widgets.basics import button, fill, label, split
 from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
@@ -61,7 +61,9 @@ _AWARDS: list[Column[Award]] = [
 ]
 
 
-class AllTab(TabPage[Choice]):
+class AllOffersTab(TabPage[OfferSelection]):
+    """The tab that lists every aggregation's offer for the day."""
+
     def __init__(self, console: Console, open_offer: Callable[[str], object]) -> None:
         super().__init__(console)
         empty = "No aggregation has a DER to offer on this day."
@@ -87,7 +89,9 @@ class AllTab(TabPage[Choice]):
         self.left_out.setVisible(bool(lines))
 
 
-class VersionsTab(TabPage[Choice]):
+class VersionsTab(TabPage[OfferSelection]):
+    """The tab that lists one offer's versions."""
+
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self.table = Table(
@@ -133,7 +137,9 @@ class VersionsTab(TabPage[Choice]):
             )
 
 
-class AwardsTab(TabPage[Choice]):
+class AwardsTab(TabPage[OfferSelection]):
+    """The tab that lists the day's awards."""
+
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self.table = Table(console, "Awards", _AWARDS, empty="Nothing awarded so far.")

@@ -1,4 +1,4 @@
-"""The less common steps on one offer."""
+"""Dialogs for the less common steps on one offer: its terms, copying a day, exporting, and PJM's schema."""
 
 from decimal import Decimal
 
@@ -8,7 +8,7 @@ from derdesk.desk.offers.submission import mark_entered
 from derdesk.market.clock import DAY, show_day
 from derdesk.market.offers.offer import TERM_TITLES, OfferTerms
 from derdesk.ui.console import SHEETS, Console
-from derdesk.ui.offers.selection import Choice
+from derdesk.ui.offers.selection import OfferSelection
 from derdesk.ui.widgets.fields import CheckField, DayField, NumberField, TextField
 from derdesk.ui.widgets.forms import FormDialog, Values
 from derdesk.ui.widgets.messages import confirm, show_message
@@ -21,7 +21,7 @@ _CHECKS = {
 }
 
 
-def open_terms(console: Console, choice: Choice, terms: OfferTerms) -> None:
+def open_terms(console: Console, choice: OfferSelection, terms: OfferTerms) -> None:
     def save(values: Values) -> None:
         values |= {key: Decimal(str(value)) for key, value in values.items() if key not in _CHECKS}
         edits.save_offer_terms(console.desk, choice.name, choice.day, OfferTerms(**values), opened=terms)
@@ -38,7 +38,7 @@ def open_terms(console: Console, choice: Choice, terms: OfferTerms) -> None:
     dialog.open()
 
 
-def open_copy_day(console: Console, choice: Choice) -> None:
+def open_copy_day(console: Console, choice: OfferSelection) -> None:
     def save(values: Values) -> None:
         edits.copy_day(console.desk, choice.name, choice.day, values["source_day"])
 
@@ -48,7 +48,7 @@ def open_copy_day(console: Console, choice: Choice) -> None:
     dialog.open()
 
 
-def open_entered(console: Console, choice: Choice) -> None:
+def open_entered(console: Console, choice: OfferSelection) -> None:
     def save(values: Values) -> None:
         mark_entered(console.desk, choice.day, choice.name, values["reference"])
 
@@ -60,7 +60,7 @@ def open_entered(console: Console, choice: Choice) -> None:
     dialog.open()
 
 
-def export(console: Console, choice: Choice, ending: str) -> None:
+def open_offer_export(console: Console, choice: OfferSelection, ending: str) -> None:
     kinds = "XML (*.xml)" if ending == "xml" else SHEETS
     if path := console.choose_save("Export the offer", f"Offer {choice.name} {choice.day}.{ending}", kinds):
         console.act(

@@ -11,11 +11,11 @@ from derdesk.desk.form_merge import EditConflictError
 from derdesk.desk.offers.edits import save_choices
 from derdesk.market.offers.offer import Edits, Offer, OfferTerms
 from derdesk.ui.console import Console
-from derdesk.ui.offers.selection import Choice
+from derdesk.ui.offers.selection import OfferSelection
 
 
 @dataclass(frozen=True)
-class _State:
+class _EditState:
     """The fields of an offer that a user chooses. Restoring a version chooses its basis."""
 
     edits: Edits
@@ -24,19 +24,21 @@ class _State:
 
 
 class EditHistory(QObject):
+    """The undo and redo history of an offer, which saves each change in order."""
+
     changed = Signal()
 
     def __init__(self, console: Console, parent: QObject) -> None:
         super().__init__(parent)
         self._console = console
-        self._choice: Choice | None = None
-        self._state = _State({}, OfferTerms(), 0)
-        self.past: list[_State] = []
-        self.future: list[_State] = []
-        self._unsaved: dict[Choice, dict[str, Any]] = {}
+        self._choice: OfferSelection | None = None
+        self._state = _EditState({}, OfferTerms(), 0)
+        self.past: list[_EditState] = []
+        self.future: list[_EditState] = []
+        self._unsaved: dict[OfferSelection, dict[str, Any]] = {}
         # What each unsaved field was before it was changed here.
-        self._opened: dict[Choice, dict[str, Any]] = {}
-        self._saving: Choice | None = None
+        self._opened: dict[OfferSelection, dict[str, Any]] = {}
+        self._saving: OfferSelection | None = None
         self._waiting: list[Callable[[], object]] = []
         self._version = 0
         self._newest_basis_id = 0
@@ -45,9 +47,9 @@ class EditHistory(QObject):
     def edits(self) -> Edits:
         return self._state.edits
 
-    def loaded(self, choice: Choice, offer: Offer) -> None:
+    def loaded(self, choice: OfferSelection, offer: Offer) -> None:
         """What the store holds. It gives way to edits made since; a change made elsewhere can be undone."""
-        saved = _State(offer.edits, offer.terms, offer.basis_id)
+        saved = _EditState(offer.edits, offer.terms, offer.basis_id)
         if choice != self._choice:
             self._choice, self._state, self.past, self.future, self._version = choice, saved, [], [], 0
             self._newest_basis_id = 0
@@ -89,7 +91,7 @@ class EditHistory(QObject):
         self._waiting.append(then)
         self._save_next()
 
-    def _become(self, state: _State) -> None:
+    def _become(self, state: _EditState) -> None:
         changed = {name: value for name, value in vars(state).items() if value != getattr(self._state, name)}
         before, self._state = self._state, state
         if self._choice:

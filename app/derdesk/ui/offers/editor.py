@@ -1,4 +1,4 @@
-"""The offer itself: the hourly grid, its problems, and the selected hour drawn and explained."""
+"""The offer editor: the hourly grid, its problems, and the selected hour drawn and explained."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -10,22 +10,45 @@ from derdesk.base.errors import InputError
 from derdesk.desk.offers.views import OfferView
 from derdesk.market.alerts import Severity
 from derdesk.market.clock import show_day
+from derdesk.market.offers.curves import show_curve
 from derdesk.market.offers.edits import edit_to_match, with_edit, with_text
 from derdesk.market.offers.explanation import DerContribution
-from derdesk.market.offers.offer import Curve, Edits, HourEdit, OfferHour, OfferStatus
+from derdesk.market.offers.offer import COMMITMENT_TITLES, Curve, Edits, HourEdit, OfferHour, OfferStatus
 from derdesk.market.offers.validation import OfferProblem
 from derdesk.ui.console import Console
-from derdesk.ui.offers.cells import COLUMNS, cells_of, fields_of
 from derdesk.ui.offers.edit_history import EditHistory
 from derdesk.ui.offers.plots import CurvePlot, draw_day, draw_prices
-from derdesk.ui.offers.selection import Choice
+from derdesk.ui.offers.selection import OfferSelection
 from derdesk.ui.theme import theme
-from derdesk.ui.widgets.basics import EmptyState, Notice, button, column, label, panel, row, split, tip
-from derdesk.ui.widgets.grid import Grid, Place
+from derdesk.ui.widgets.basics import (
+    EmptyState,
+    Notice,
+    button,
+    column,
+    escape_tooltip,
+    label,
+    panel,
+    row,
+    split,
+)
+from derdesk.ui.widgets.grid import Grid, GridCell, GridColumn, Place
 from derdesk.ui.widgets.plot import Plot
 from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
+
+COLUMNS = {
+    "commitment": GridColumn("Energy", 124, is_number=False, choices=tuple(COMMITMENT_TITLES.values())),
+    "eco_min_mw": GridColumn("Eco min\nMW", 60),
+    "eco_max_mw": GridColumn("Eco max\nMW", 60),
+    "emergency_min_mw": GridColumn("Emerg.\nmin", 60),
+    "emergency_max_mw": GridColumn("Emerg.\nmax", 60),
+    "ramp_mw_per_min": GridColumn("Ramp\nMW/min", 66),
+    "sr_mw": GridColumn("SR\nMW", 50),
+    "secr_mw": GridColumn("SECR\nMW", 50),
+    "regulation_mw": GridColumn("Reg.\nMW", 50),
+    "curve": GridColumn("Curve\nMW/price", 110, is_number=False),
+}
 
 _SHARES: list[Column[DerContribution]] = [
     Column("DER", lambda share: share.der, stretch=True),
@@ -35,6 +58,40 @@ _SHARES: list[Column[DerContribution]] = [
 ]
 _ICONS = {Severity.ERROR: "close-circle", Severity.WARNING: "alert"}
 _PROBLEM_ROWS = 3
+
+
+def fields_of(view: OfferView) -> list[str]:
+    return ["commitment", *view.quantities, "curve"]
+
+
+def _text(hour: OfferHour, field: str) -> str:
+    if field == "commitment":
+        return COMMITMENT_TITLES[hour.commitment]
+    return show_curve(hour.curve) if field == "curve" else str(getattr(hour, field))
+
+
+def cells_of(
+    view: OfferView,
+    edits: Edits,
+    hours: Sequence[OfferHour],
+    problems: Sequence[OfferProblem],
+    read_only: bool,
+) -> list[list[GridCell]]:
+    at = {(index, problem.field): problem for problem in reversed(problems) for index in problem.hours}
+
+    def cell(index: int, field: str) -> GridCell:
+        text, is_typed = _text(hours[index], field), index in edits and field in edits[index].fields
+        tone, tips = "", [text] if field == "curve" else []
+        if problem := at.get((index, field)):
+            tone, tips = problem.severity, [problem.text]
+        elif field == "eco_max_mw" and view.shaper.totals[index].is_cut:
+            tone, tips = "warning", ["Cut by an EDC limit or an outage: see Why this hour."]
+        if is_typed:
+            tips.append("Set by hand. Delete gives it back to the build.")
+        return GridCell(text, tone, is_typed, "\n".join(tips), locked=read_only or view.is_history(index))
+
+    fields = fields_of(view)
+    return [[cell(index, field) for field in fields] for index in range(len(hours))]
 
 
 def _standing_text(view: OfferView) -> str:
@@ -49,7 +106,9 @@ def _standing_text(view: OfferView) -> str:
     return " ".join([*parts, offer.detail])
 
 
-class OfferEditor(TabPage[Choice]):
+class OfferEditor(TabPage[OfferSelection]):
+    """The tab that edits an offer hour by hour."""
+
     def __init__(self, console: Console, build: Callable[[], object]) -> None:
         super().__init__(console)
         self.view: OfferView | None = None
@@ -109,7 +168,7 @@ class OfferEditor(TabPage[Choice]):
     def reload(self) -> None:
         """The screen fetches the offer, since its own controls need it too."""
 
-    def show_view(self, choice: Choice, view: OfferView | None, left_out: str) -> None:
+    def show_view(self, choice: OfferSelection, view: OfferView | None, left_out: str) -> None:
         """`left_out` says why nothing may be offered, if nothing may."""
         self.view = view
         self._pages.setCurrentIndex(view is not None)
@@ -161,7 +220,7 @@ class OfferEditor(TabPage[Choice]):
         self.problems.clear()
         for problem in problems:
             icon = theme.icon(_ICONS[problem.severity], problem.severity)
-            QListWidgetItem(icon, str(problem), self.problems).setToolTip(tip(str(problem)))
+            QListWidgetItem(icon, str(problem), self.problems).setToolTip(escape_tooltip(str(problem)))
         self.problems.setFixedHeight(22 * min(len(problems) + 1, _PROBLEM_ROWS))
         self.problems.setVisible(bool(problems))
 

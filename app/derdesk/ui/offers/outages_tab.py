@@ -13,9 +13,8 @@ from derdesk.market.offers.outages import OUTAGE_TITLES, Outage, OutageKind
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.validation import LARGEST_KW
 from derdesk.ui.console import SHEETS, Console
-from derdesk.ui.offers.selection import Choice
-from derdesk.ui.overrides.dialog import say_revised
-from derdesk.ui.overrides.until import UntilField
+from derdesk.ui.offers.selection import OfferSelection
+from derdesk.ui.overrides.dialog import UntilField, notify_revised
 from derdesk.ui.widgets.basics import button, fill
 from derdesk.ui.widgets.fields import CheckField, ChoiceField, InstantField, NumberField, TextField
 from derdesk.ui.widgets.forms import FormDialog, Values
@@ -53,7 +52,9 @@ _COLUMNS: list[Column[OutageRow]] = [
 ]
 
 
-class OutagesTab(TabPage[Choice]):
+class OutagesTab(TabPage[OfferSelection]):
+    """The tab of outage records."""
+
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         empty = "No outages. Record one, and the offers it touches are revised."
@@ -86,9 +87,9 @@ class OutagesTab(TabPage[Choice]):
     def _add(self) -> None:
         name, now = self.subject.name, floor_minute(self.desk.now())
 
-        def start(groups: Sequence[Aggregation]) -> None:
-            chosen = next((group for group in groups if group.name == name), groups[0])
-            self._open(groups, Outage(aggregation_id=chosen.id, start=now))
+        def start(choices: Sequence[Aggregation]) -> None:
+            chosen = next((aggregation for aggregation in choices if aggregation.name == name), choices[0])
+            self._open(choices, Outage(aggregation_id=chosen.id, start=now))
 
         self.console.fetch(self, lambda: aggregations(self.desk), start)
 
@@ -101,7 +102,7 @@ class OutagesTab(TabPage[Choice]):
                 lambda found: self._open([found], old),
             )
 
-    def _open(self, groups: Sequence[Aggregation], old: Outage) -> None:
+    def _open(self, choices: Sequence[Aggregation], old: Outage) -> None:
         def save(values: Values) -> OfferRevisions:
             # The form shows whole minutes: a time left alone keeps its seconds.
             for name, held in (("start", old.start), ("end", old.end)):
@@ -119,16 +120,16 @@ class OutagesTab(TabPage[Choice]):
             width=540,
         )
         form = dialog.form
-        owner = form.add(
-            "aggregation_id", "Aggregation", ChoiceField({each.id: each.name for each in groups})
+        aggregation_field = form.add(
+            "aggregation_id", "Aggregation", ChoiceField({each.id: each.name for each in choices})
         )
         der = form.add("der_id", "DER", ChoiceField[int | None]())
 
         def list_ders() -> None:
-            ders = groups[owner.currentIndex()].ders
+            ders = choices[aggregation_field.currentIndex()].ders
             der.set_choices({None: "The whole aggregation"} | {each.id: each.name for each in ders})
 
-        owner.edited.connect(list_ders)
+        aggregation_field.edited.connect(list_ders)
         list_ders()
         kind = form.add("kind", "Kind", ChoiceField(OUTAGE_TITLES))
         form.add("remaining_kw", "It can still give", NumberField("kW", most=LARGEST_KW, required=True))
@@ -160,7 +161,7 @@ class OutagesTab(TabPage[Choice]):
             )
 
     def _done(self, revision: OfferRevisions) -> None:
-        say_revised(self.console, "The outage is saved.", revision)
+        notify_revised(self.console, "The outage is saved.", revision)
 
     def _export(self) -> None:
         name = f"Outages {self.desk.today()}.xlsx"

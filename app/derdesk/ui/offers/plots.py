@@ -16,10 +16,10 @@ from derdesk.market.offers.offer import Curve, CurveStep, OfferHour
 from derdesk.market.offers.transmission import equal_runs
 from derdesk.market.readings import Floats
 from derdesk.ui.theme import theme
-from derdesk.ui.widgets.plot import Plot, seconds
+from derdesk.ui.widgets.plot import Plot, to_epoch_seconds
 
 
-def moved(curve: Curve, index: int, mw: float, price: float, grain: OfferPrecision) -> Curve:
+def move_curve_point(curve: Curve, index: int, mw: float, price: float, grain: OfferPrecision) -> Curve:
     """A dragged point stays between its neighbours, and the last stays at eco max."""
     before = curve[index - 1] if index else CurveStep(0.0, Decimal(-inf))
     new_price = max(Decimal(f"{price:.2f}"), before.price)
@@ -35,6 +35,8 @@ def _outline(curve: Curve) -> tuple[list[float], list[float]]:
 
 
 class CurvePlot(Plot):
+    """The plot of one hour's offer curve, whose points can be dragged."""
+
     dragged = Signal(object)
     _released = Signal(object)
 
@@ -89,14 +91,14 @@ class CurvePlot(Plot):
 
     @staticmethod
     def _curve_at(handle: Any, curve: Curve, place: int, grain: OfferPrecision) -> Curve:
-        return moved(curve, place, handle.pos().x(), handle.pos().y(), grain)
+        return move_curve_point(curve, place, handle.pos().x(), handle.pos().y(), grain)
 
     def _say(self, step: CurveStep) -> None:
         self.legend.setText(f"<b>{step.mw} MW at ${step.price:,.2f}</b>")
 
 
 def _edges(hours: Sequence[OfferHour]) -> Floats:
-    return seconds([*(hour.start for hour in hours), hours[-1].end])
+    return to_epoch_seconds([*(hour.start for hour in hours), hours[-1].end])
 
 
 def draw_day(plot: Plot, view: OfferView, hours: Sequence[OfferHour]) -> None:

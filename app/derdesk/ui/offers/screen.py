@@ -17,26 +17,26 @@ from derdesk.market.clock import DAY, parse_day, show_time
 from derdesk.market.offers.gates import Gates
 from derdesk.market.offers.offer import OfferStatus
 from derdesk.ui.console import Console
-from derdesk.ui.offers import dialogs, sending
+from derdesk.ui.offers import dialogs, submission
 from derdesk.ui.offers.availability_tab import AvailabilityTab, import_forecast
-from derdesk.ui.offers.day_tabs import AllTab, AwardsTab, VersionsTab
+from derdesk.ui.offers.day_tabs import AllOffersTab, AwardsTab, VersionsTab
 from derdesk.ui.offers.editor import OfferEditor
 from derdesk.ui.offers.outages_tab import OutagesTab
-from derdesk.ui.offers.selection import STATUSES, Choice
+from derdesk.ui.offers.selection import STATUSES, OfferSelection
 from derdesk.ui.offers.study_tabs import ForecastTab, ReplayTab
 from derdesk.ui.overrides.dialog import open_override
-from derdesk.ui.prices.panel import PricesPanel
+from derdesk.ui.prices.tab import PricesTab
 from derdesk.ui.screen import Screen
 from derdesk.ui.widgets.basics import (
     Badge,
     EmptyState,
     button,
     disable_because,
+    escape_tooltip,
     fill,
     label,
     menu_button,
     set_tone,
-    tip,
 )
 from derdesk.ui.widgets.fields import ChoiceField, DayField
 from derdesk.ui.widgets.messages import show_message
@@ -46,9 +46,9 @@ _NEAR = timedelta(minutes=30)
 
 
 @dataclass(frozen=True)
-class _Loaded:
-    asked: Choice
-    choice: Choice
+class _OffersScreenData:
+    asked: OfferSelection
+    choice: OfferSelection
     names: list[str]
     view: OfferView | None
     gates: Gates
@@ -56,6 +56,8 @@ class _Loaded:
 
 
 class OffersScreen(Screen):
+    """The screen of offers, for one aggregation and day at a time."""
+
     topics = frozenset(
         {"offers", "overrides", "portfolio", "registration", "prices", "capacity", "rules", "events"}
     )
@@ -68,7 +70,7 @@ class OffersScreen(Screen):
         self.aggregation.setMaximumWidth(240)
         self.badge, self.countdown = Badge(), label(role="muted")
         self.editor = OfferEditor(console, self._build)
-        self.overview, self.prices = AllTab(console, self._open_offer), PricesPanel(console)
+        self.overview, self.prices = AllOffersTab(console, self._open_offer), PricesTab(console)
         self._add_tabs()
         self._add_toolbar()
         to_portfolio = button("Go to Portfolio", lambda: console.open(Link("portfolio")), role="primary")
@@ -103,7 +105,7 @@ class OffersScreen(Screen):
         }
         self.tabs = QTabWidget()
         for title, page in self.pages.values():
-            page.subject = Choice("", self.desk.today())
+            page.subject = OfferSelection("", self.desk.today())
             self.tabs.addTab(page, title)
         self.countdown.setContentsMargins(0, 0, 0, 6)
         self.tabs.setCornerWidget(self.countdown)
@@ -117,9 +119,9 @@ class OffersScreen(Screen):
         self.toolbar.addStrut(self.aggregation.sizeHint().height())
         exports = {
             "Export a sheet for entry by hand…": on_offer(
-                lambda choice, _: dialogs.export(console, choice, "xlsx")
+                lambda choice, _: dialogs.open_offer_export(console, choice, "xlsx")
             ),
-            "Export the XML…": on_offer(lambda choice, _: dialogs.export(console, choice, "xml")),
+            "Export the XML…": on_offer(lambda choice, _: dialogs.open_offer_export(console, choice, "xml")),
         }
         changes = {
             "Terms: self-schedule, reserve prices…": on_offer(
@@ -146,14 +148,14 @@ class OffersScreen(Screen):
         )
 
     @property
-    def choice(self) -> Choice:
-        return Choice(self._name, self.day.value())
+    def choice(self) -> OfferSelection:
+        return OfferSelection(self._name, self.day.value())
 
-    def _saved_then(self, run: Callable[[Choice], object]) -> None:
+    def _saved_then(self, run: Callable[[OfferSelection], object]) -> None:
         choice = self.choice
         self.editor.history.when_saved(lambda: run(choice))
 
-    def _on_offer(self, run: Callable[[Choice, OfferView], object]) -> Callable[[], None]:
+    def _on_offer(self, run: Callable[[OfferSelection, OfferView], object]) -> Callable[[], None]:
         def start() -> None:
             if view := self.editor.view:
                 self._saved_then(lambda choice: run(choice, view))
@@ -164,13 +166,13 @@ class OffersScreen(Screen):
 
     def _build(self) -> None:
         names = self._names_in_view()
-        self._saved_then(lambda choice: sending.build(self.console, choice.day, names))
+        self._saved_then(lambda choice: submission.run_offer_build(self.console, choice.day, names))
 
     def _ask_to_submit(self) -> None:
         if names := self._names_in_view():
-            self._saved_then(lambda choice: sending.ask_to_submit(self.console, choice.day, names))
+            self._saved_then(lambda choice: submission.ask_to_submit(self.console, choice.day, names))
         else:
-            self._saved_then(lambda choice: sending.finish(self.console, choice.day))
+            self._saved_then(lambda choice: submission.build_and_submit(self.console, choice.day))
 
     def _names_in_view(self) -> list[str]:
         """No name stands for every aggregation."""
@@ -196,7 +198,7 @@ class OffersScreen(Screen):
     def take_files(self, paths: list[Path]) -> bool:
         page = self.tabs.currentWidget()
         if page is self.prices:
-            from derdesk.ui.prices.dialogs import open_import
+            from derdesk.ui.prices.tab import open_import
 
             open_import(self.console, paths)
         elif isinstance(page, AvailabilityTab):
@@ -207,16 +209,18 @@ class OffersScreen(Screen):
     def reload(self) -> None:
         desk, asked = self.desk, self.choice
 
-        def read() -> _Loaded:
+        def read() -> _OffersScreenData:
             names = [each.name for each in aggregations(desk)]
             name = asked.name if asked.name in names else next(iter(names), "")
             view = find_offer(desk, name, asked.day) if name else None
             left_out = left_out_of_offers(desk, asked.day).get(name, "")
-            return _Loaded(asked, Choice(name, asked.day), names, view, gates_on(desk, asked.day), left_out)
+            return _OffersScreenData(
+                asked, OfferSelection(name, asked.day), names, view, gates_on(desk, asked.day), left_out
+            )
 
         self.console.fetch(self, read, self._show)
 
-    def _show(self, loaded: _Loaded) -> None:
+    def _show(self, loaded: _OffersScreenData) -> None:
         if self.choice not in (loaded.asked, loaded.choice):
             return  # the user has moved on, and that answer is on its way
         view, self._name, self._gates = loaded.view, loaded.choice.name, loaded.gates
@@ -239,7 +243,7 @@ class OffersScreen(Screen):
     def _fit_toolbar(self) -> None:
         """It acts on what the tab shows: one offer, all of a day's, or none."""
         page = self.tabs.currentWidget()
-        is_all, is_dayless = page is self.overview, isinstance(page, OutagesTab | PricesPanel)
+        is_all, is_dayless = page is self.overview, isinstance(page, OutagesTab | PricesTab)
         for control in (self.aggregation, self.badge, self._more):
             control.setVisible(bool(self._name) and not is_all and not is_dayless)
         for dated in (self.day, self._build_button, self._submit):
@@ -257,7 +261,7 @@ class OffersScreen(Screen):
         gates = self._gates.upcoming(now) if self._gates else []
         lines = [f"{gate.title} in {duration(gate.at - now)} ({show_time(gate.at)})" for gate in gates]
         self.countdown.setText(lines[0] if lines else "Prices are locked")
-        self.countdown.setToolTip(tip("\n".join(lines)))
+        self.countdown.setToolTip(escape_tooltip("\n".join(lines)))
         self.overview.gates.setText("   ·   ".join(line.replace(" ", "\N{NO-BREAK SPACE}") for line in lines))
         is_sent = view is not None and view.offer.status is OfferStatus.ACCEPTED
         set_tone(self.countdown, "warning" if gates and gates[0].at - now < _NEAR and not is_sent else "")

@@ -18,7 +18,7 @@ STATUSES: dict[OfferStatus | None, tuple[str, str]] = {
 
 
 @dataclass(frozen=True)
-class Choice:
+class OfferSelection:
     """The aggregation and day chosen on the screen."""
 
     name: str

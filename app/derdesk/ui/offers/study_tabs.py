@@ -10,11 +10,11 @@ from derdesk.market.clock import DAY, operating_hours
 from derdesk.market.display import GAP
 from derdesk.market.offers.replay import ReplayPeriod
 from derdesk.market.prices import PriceMarket
-from derdesk.ui.console import SHEETS, Console, explain
-from derdesk.ui.offers.selection import Choice
-from derdesk.ui.widgets.basics import Figure, Notice, button, fill, label, row, split
+from derdesk.ui.console import SHEETS, Console, describe_error
+from derdesk.ui.offers.selection import OfferSelection
+from derdesk.ui.widgets.basics import HeadlineFigure, Notice, button, fill, label, row, split
 from derdesk.ui.widgets.fields import ChoiceField, DayField
-from derdesk.ui.widgets.plot import Plot, seconds
+from derdesk.ui.widgets.plot import Plot, to_epoch_seconds
 from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
@@ -38,7 +38,9 @@ _MONTHS: list[Column[ReplayPeriod]] = [
 _OWN_PNODE: dict[int | None, str] = {None: "Its own pnode"}
 
 
-class ForecastTab(TabPage[Choice]):
+class ForecastTab(TabPage[OfferSelection]):
+    """The tab of the 7-day availability forecast."""
+
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self.table = Table(console, "Availability forecast", _DAYS, compact=True)
@@ -62,7 +64,7 @@ class ForecastTab(TabPage[Choice]):
             self,
             lambda: availability_forecast(self.desk, [name]),
             self._show,
-            failed=lambda error: self.notice.say(explain(error), "error"),
+            failed=lambda error: self.notice.say(describe_error(error), "error"),
         )
 
     def _show(self, days: list[ForecastDay]) -> None:
@@ -70,7 +72,7 @@ class ForecastTab(TabPage[Choice]):
         self.table.set_records(days)
         self.plot.clear()
         if hours := [hour for each in days for hour in operating_hours(each.day)]:
-            edges = seconds([*(hour.start for hour in hours), hours[-1].end])
+            edges = to_epoch_seconds([*(hour.start for hour in hours), hours[-1].end])
             available = [mw for each in days for mw in each.available_mw]
             self.plot.band("", edges, [0] * len(hours), available)
             self.plot.steps("Available", edges, available)
@@ -86,7 +88,9 @@ class ForecastTab(TabPage[Choice]):
         )
 
 
-class ReplayTab(TabPage[Choice]):
+class ReplayTab(TabPage[OfferSelection]):
+    """The tab that replays an offer over past prices."""
+
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         today = self.desk.today()
@@ -94,7 +98,7 @@ class ReplayTab(TabPage[Choice]):
         self.pnode = ChoiceField(_OWN_PNODE)
         self.first, self.last = DayField(today - 365 * DAY), DayField(today - DAY)
         self.figures = [
-            Figure(caption) for caption in ("Energy", "Revenue", "Margin over cost", "Hours cleared")
+            HeadlineFigure(caption) for caption in ("Energy", "Revenue", "Margin over cost", "Hours cleared")
         ]
         self.notice = Notice()
         empty = "This shows what the offer would have earned, standing every day against past prices."
@@ -133,5 +137,5 @@ class ReplayTab(TabPage[Choice]):
     def _failed(self, error: BaseException) -> None:
         for figure in self.figures:
             figure.say(GAP)
-        self.notice.say(explain(error), "warning")
+        self.notice.say(describe_error(error), "warning")
         self.table.set_records(())

@@ -1,3 +1,5 @@
+"""The Overrides screen's entries in the menus and the command palette."""
+
 from derdesk.ui.console import Console
 from derdesk.ui.screen import Action
 
@@ -9,7 +11,7 @@ def _add(console: Console) -> None:
 
 
 def _import(console: Console) -> None:
-    from derdesk.ui.overrides.importing import import_schedule
+    from derdesk.ui.overrides.schedule_import import import_schedule
 
     import_schedule(console)
 

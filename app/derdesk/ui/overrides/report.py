@@ -5,7 +5,7 @@ from functools import partial
 from derdesk.base.wording import listed
 from derdesk.desk.overrides.reports import USUAL_DAYS, EdcUse, OverrideReport, export_report, override_report
 from derdesk.market.clock import DAY
-from derdesk.ui.console import SHEETS, Console, explain
+from derdesk.ui.console import SHEETS, Console, describe_error
 from derdesk.ui.widgets.basics import Notice, button, fill, label, row
 from derdesk.ui.widgets.fields import ChoiceField, DayField
 from derdesk.ui.widgets.tab import TabPage
@@ -24,7 +24,9 @@ _COLUMNS: list[Column[EdcUse]] = [
 ]
 
 
-class ReportTab(TabPage[None]):
+class OverrideReportTab(TabPage[None]):
+    """The tab that reports on each EDC's overrides."""
+
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self._report = OverrideReport([], [])
@@ -47,7 +49,7 @@ class ReportTab(TabPage[None]):
             self,
             lambda: override_report(*asked),
             self._show,
-            failed=lambda error: self.notice.say(explain(error), "error"),
+            failed=lambda error: self.notice.say(describe_error(error), "error"),
         )
 
     def _show(self, report: OverrideReport) -> None:

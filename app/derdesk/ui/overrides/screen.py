@@ -1,5 +1,7 @@
-"""Overrides: the timeline and the list, with the report on each EDC."""
+"""The Overrides screen: the timeline and the list, with the report on each EDC."""
 
+from collections.abc import Sequence
+from datetime import datetime
 from pathlib import Path
 
 from PySide6.QtCore import QTimer
@@ -7,18 +9,27 @@ from PySide6.QtWidgets import QTabWidget
 
 from derdesk.desk.overrides.reports import OverrideRow, override_rows
 from derdesk.market.alerts import LinkTarget
-from derdesk.market.clock import HOUR, floor_minute, show_instant
+from derdesk.market.clock import DAY, HOUR, at_ept, floor_minute, operating_day, show_instant
 from derdesk.market.limits import LimitOrigin
 from derdesk.market.overrides import REASON_TITLES, OverridePhase
 from derdesk.ui.console import Console
 from derdesk.ui.overrides.dialog import ask_to_end, open_override
-from derdesk.ui.overrides.importing import import_schedule
-from derdesk.ui.overrides.report import ReportTab
-from derdesk.ui.overrides.timeline import Timeline
+from derdesk.ui.overrides.report import OverrideReportTab
+from derdesk.ui.overrides.schedule_import import import_schedule
 from derdesk.ui.screen import Screen
 from derdesk.ui.widgets.basics import button, column, disable_because, fill, panel, split
+from derdesk.ui.widgets.plot import Colour, Plot, to_epoch_seconds
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
+
+_LOOKS: dict[OverridePhase, tuple[str, Colour]] = {
+    OverridePhase.ACTIVE: ("In force", "warning"),
+    OverridePhase.UPCOMING: ("To come", "info"),
+    OverridePhase.OVER: ("Over", "muted"),
+}
+_MOST_LANES = 8
+_MOST_BARS = 300
+_LONGEST_NAME = 34
 
 # In the order listed.
 _PHASES = {
@@ -52,12 +63,49 @@ _COLUMNS: list[Column[OverrideRow]] = [
 ]
 
 
+class OverrideTimeline(Plot):
+    """The plot of overrides as bars in time, one lane for each thing limited."""
+
+    def __init__(self) -> None:
+        super().__init__("", empty="No override in the last week, or to come.")
+        self.item.getViewBox().setAutoVisible(y=False)
+        self.item.showGrid(x=True, y=False)
+        self.item.getAxis("left").setWidth(None)
+
+    def show_rows(self, rows: Sequence[OverrideRow], now: datetime, *, keep_view: bool) -> None:
+        """`rows` come most pressing first, which decides who gets a lane."""
+        self.clear()
+        first, last = at_ept(operating_day(now) - 7 * DAY), at_ept(operating_day(now) + 3 * DAY)
+        near = [row for row in rows if row.phase in _LOOKS and (row.override.end or last) > first][
+            :_MOST_BARS
+        ]
+        lanes = list(dict.fromkeys(row.target for row in near))[:_MOST_LANES]
+        for row in (row for row in near if row.target in lanes):
+            (name, colour), y = _LOOKS[row.phase], -lanes.index(row.target)
+            start, end = to_epoch_seconds(
+                [row.override.start, row.override.end or max(last, row.override.start + DAY)]
+            )
+            self.band(name, [start, end], [y - 0.3], [y + 0.3], colour)
+            self.line(
+                "", [start, end, end, start, start], [y - 0.3, y - 0.3, y + 0.3, y + 0.3, y - 0.3], colour
+            )
+        names = (lane if len(lane) <= _LONGEST_NAME else lane[: _LONGEST_NAME - 1] + "…" for lane in lanes)
+        self.item.getAxis("left").setTicks([[(-lane, f"  {name}") for lane, name in enumerate(names)]])
+        if lanes:
+            self.marker("Now", now.timestamp())
+            self.item.setYRange(0.4 - max(len(lanes), 3), 0.9, padding=0)
+        if not keep_view:
+            self.show_range(first.timestamp(), last.timestamp())
+
+
 def _most_pressing_first(row: OverrideRow) -> tuple[int, float]:
     start = row.override.start.timestamp()
     return list(_PHASES).index(row.phase), start if row.phase is OverridePhase.UPCOMING else -start
 
 
 class OverridesScreen(Screen):
+    """The screen of EDC overrides."""
+
     topics = frozenset({"overrides", "offers", "portfolio", "rules"})
 
     def __init__(self, console: Console, title: str) -> None:
@@ -65,7 +113,7 @@ class OverridesScreen(Screen):
         self._wanted = ""
         empty = "No overrides yet. When an EDC calls, press Ctrl+E from any screen."
         self.table = Table(console, "Overrides", _COLUMNS, key=lambda row: row.override.id, empty=empty)
-        self.timeline, self.report, self.tabs = Timeline(), ReportTab(console), QTabWidget()
+        self.timeline, self.report, self.tabs = OverrideTimeline(), OverrideReportTab(console), QTabWidget()
         self._extend = button("Extend…", lambda: self._change(extend=True))
         self._change_button, self._end = button("Change…", self._change), button("End…", self._ask_to_end)
         fill(self.table.tools, self._extend, self._change_button, self._end)

@@ -1,3 +1,5 @@
+"""The Portfolio screen's entries in the menus and the command palette."""
+
 from derdesk.ui.console import Console
 from derdesk.ui.screen import Action
 
@@ -9,15 +11,15 @@ def _import_portfolio(console: Console) -> None:
 
 
 def _import_pnodes(console: Console) -> None:
-    from derdesk.ui.portfolio.files import pnode_list
+    from derdesk.ui.portfolio.files import import_pnode_list
 
-    pnode_list(console)
+    import_pnode_list(console)
 
 
 def _export(console: Console) -> None:
-    from derdesk.ui.portfolio.files import export
+    from derdesk.ui.portfolio.files import export_file
 
-    export(console)
+    export_file(console)
 
 
 ACTIONS = [

@@ -52,7 +52,10 @@ def _parsed(kind: RecordType, field: RecordField, text: str) -> Any:
 
 
 class TypedField(QLineEdit):
-    """Read as a spreadsheet's cell is."""
+    """A text field for one of a record's typed values.
+
+    Read as a spreadsheet's cell is.
+    """
 
     edited = Signal()
 
@@ -73,6 +76,8 @@ class TypedField(QLineEdit):
 
 
 class OptionalDayField(TypedField):
+    """A form field for a day, which may be left empty."""
+
     def __init__(self, kind: RecordType, field: RecordField, today: date) -> None:
         super().__init__(kind, field)
         self._today = today
@@ -99,7 +104,10 @@ class OptionalDayField(TypedField):
 
 
 class PnodeField(TypedField):
-    """Takes an id, or a name from the imported list."""
+    """A form field for a pnode.
+
+    Takes an id, or a name from the imported list.
+    """
 
     def __init__(self, kind: RecordType, field: RecordField, pnodes: Mapping[int, Pnode]) -> None:
         super().__init__(kind, field)
@@ -124,7 +132,10 @@ class PnodeField(TypedField):
 
 
 class SuggestedField(QComboBox):
-    """Offers the usual entries, and takes any other."""
+    """A form field with suggestions.
+
+    Offers the usual entries, and takes any other.
+    """
 
     edited = Signal()
 
@@ -149,6 +160,8 @@ class SuggestedField(QComboBox):
 
 
 class MarketsField(QWidget):
+    """A form field for the markets that a record takes part in."""
+
     edited = Signal()
 
     def __init__(self) -> None:
@@ -171,6 +184,8 @@ class MarketsField(QWidget):
 
 
 class MethodsField(QWidget):
+    """A form field for choosing methods."""
+
     edited = Signal()
 
     def __init__(self) -> None:
@@ -198,7 +213,10 @@ class MethodsField(QWidget):
 
 
 class EffectiveField(QWidget):
-    """The day from which a change holds: today, another day, or the start, which corrects every day."""
+    """A form field for a change's effective date.
+
+    The day from which a change holds: today, another day, or the start, which corrects every day.
+    """
 
     edited = Signal()
 
@@ -232,7 +250,7 @@ def delivery_years(today: date) -> dict[int, str]:
     return {year: str(DeliveryYear(year)) for year in range(this_year - 3, this_year + 6)}
 
 
-class Hinted(QWidget):
+class HintedField(QWidget):
     """A control with its hint beside it, which keeps a long form short."""
 
     edited = Signal()
@@ -255,21 +273,21 @@ class Hinted(QWidget):
         self.control.set_value(value)
 
 
-def control_for(
-    kind: RecordType, field: RecordField, held: Portfolio, pnodes: Mapping[int, Pnode], today: date
-) -> Hinted:
-    return Hinted(_bare_control(kind, field, held, pnodes, today), field)
+def make_control(
+    kind: RecordType, field: RecordField, portfolio: Portfolio, pnodes: Mapping[int, Pnode], today: date
+) -> HintedField:
+    return HintedField(_bare_control(kind, field, portfolio, pnodes, today), field)
 
 
 def _bare_control(
-    kind: RecordType, field: RecordField, held: Portfolio, pnodes: Mapping[int, Pnode], today: date
+    kind: RecordType, field: RecordField, portfolio: Portfolio, pnodes: Mapping[int, Pnode], today: date
 ) -> Any:
     unrecorded = {None: _NOT_RECORDED} if getattr(kind.blank, field.name) is None else {}
     usual = {
-        "edc": [edc.name for edc in held.edcs],
+        "edc": [edc.name for edc in portfolio.edcs],
         "zone": list(ZONES),
-        "customer": [customer.name for customer in held.customers],
-        "dispatcher": [dispatcher.name for dispatcher in held.dispatchers],
+        "customer": [customer.name for customer in portfolio.customers],
+        "dispatcher": [dispatcher.name for dispatcher in portfolio.dispatchers],
         "retail_program": list(choices(RetailProgram).values()),
     }
     if field.name in usual:

@@ -26,11 +26,11 @@ from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.records.record_types import Record, type_of
 from derdesk.market.registration.findings import RegistrationFinding
 from derdesk.market.sites import Meter, Site, SiteYear
-from derdesk.ui.console import Console, explain
-from derdesk.ui.portfolio.controls import EffectiveField, control_for, delivery_years
+from derdesk.ui.console import Console, describe_error
+from derdesk.ui.portfolio.controls import EffectiveField, delivery_years, make_control
 from derdesk.ui.portfolio.record_tabs import DocumentsTab, history_table
 from derdesk.ui.theme import theme
-from derdesk.ui.widgets.basics import Badge, column, label, literal, panel, row, scrolled
+from derdesk.ui.widgets.basics import Badge, column, escape_ampersands, label, panel, row, scrolled
 from derdesk.ui.widgets.fields import ChoiceField
 from derdesk.ui.widgets.forms import Form, read_field
 from derdesk.ui.widgets.messages import Dialog
@@ -39,7 +39,7 @@ _PAUSE_MS = 250
 _UNDATED = "Names, notes and most blanks filled in hold for all time."
 
 
-def with_portfolio(console: Console, then: Callable[[Portfolio, Mapping[int, Pnode]], object]) -> None:
+def fetch_portfolio(console: Console, then: Callable[[Portfolio, Mapping[int, Pnode]], object]) -> None:
     """Fetch what a form's drop-downs need, and then open it."""
     desk = console.desk
     console.fetch(console, lambda: (portfolio(desk), pnodes(desk)), lambda found: then(*found))
@@ -47,29 +47,35 @@ def with_portfolio(console: Console, then: Callable[[Portfolio, Mapping[int, Pno
 
 def open_editor(console: Console, record: Record, field: str = "") -> None:
     """One with the id 0 is added. `field` is where the cursor starts."""
-    with_portfolio(console, lambda held, nodes: RecordEditor(console, record, held, nodes).open_at(field))
+    fetch_portfolio(
+        console, lambda portfolio, nodes: RecordEditor(console, record, portfolio, nodes).open_at(field)
+    )
 
 
-def with_day(message: str, effective: date, today: date, note: str = "") -> str:
+def add_effective_day(message: str, effective: date, today: date, note: str = "") -> str:
     """Adds what the screen, which shows today, would not make plain."""
     when = f". It shows here from {effective}" if effective > today else ""
     return message + when + (f". {note}" if note else "")
 
 
-def _title(held: Portfolio, record: Record) -> str:
+def _title(portfolio: Portfolio, record: Record) -> str:
     if isinstance(record, Company):
         return "Your company"
     if record.id and not isinstance(record, Der | Aggregation | Edc):
-        title = record_title(held, record)
+        title = record_title(portfolio, record)
         return title[0].upper() + title[1:]
     return record.name if record.name and not isinstance(record, SiteYear) else f"New {type_of(record).noun}"
 
 
 class RecordEditor(Dialog):
-    def __init__(self, console: Console, record: Record, held: Portfolio, nodes: Mapping[int, Pnode]) -> None:
+    """The dialog that edits any portfolio record."""
+
+    def __init__(
+        self, console: Console, record: Record, portfolio: Portfolio, nodes: Mapping[int, Pnode]
+    ) -> None:
         self._kind = kind = type_of(record)
-        super().__init__(console.window, _title(held, record), "Save", width=720)
-        self._held = held
+        super().__init__(console.window, _title(portfolio, record), "Save", width=720)
+        self._portfolio = portfolio
         self._console, self._record = console, record
         self._forms: dict[str, Form] = {}
         self._pages: dict[str, QScrollArea] = {}
@@ -79,7 +85,7 @@ class RecordEditor(Dialog):
         self.body.addWidget(self.tabs)
         self.buttons.insertWidget(0, self.verdict)
         for heading, fields in kind.groups.items():
-            self._add_page(heading, fields, held, nodes)
+            self._add_page(heading, fields, portfolio, nodes)
         self.effective = EffectiveField(console.desk.today())
         asking = panel(row(label("Changes hold from"), self.effective, (label(_UNDATED, role="muted"), 1)))
         self.body.addWidget(asking)
@@ -93,7 +99,7 @@ class RecordEditor(Dialog):
         self._check()
 
     def _add_page(
-        self, heading: str, fields: Sequence[RecordField], held: Portfolio, nodes: Mapping[int, Pnode]
+        self, heading: str, fields: Sequence[RecordField], portfolio: Portfolio, nodes: Mapping[int, Pnode]
     ) -> None:
         form = Form()
         page = scrolled(column(form, None))
@@ -101,39 +107,43 @@ class RecordEditor(Dialog):
         for field in fields:
             if not self._forms and field is fields[0 if "name" not in self._kind.fields else 1]:
                 self._add_link(form)
-            control = control_for(self._kind, field, held, nodes, self._console.desk.today())
+            control = make_control(self._kind, field, portfolio, nodes, self._console.desk.today())
             form.add(field.name, field.heading, control)
         for name, control in form.fields.items():
             control.set_value(getattr(self._record, name))
             self._forms[name], self._pages[name] = form, page
         form.edited.connect(self._pause.start)
-        self.tabs.addTab(page, literal(heading))
+        self.tabs.addTab(page, escape_ampersands(heading))
         page.setAccessibleName(heading)
 
     def _add_link(self, form: Form) -> None:
         """The drop-down for the record that this one belongs to, if it has a choice."""
-        held, record = self._held, self._record
+        portfolio, record = self._portfolio, self._record
         options: dict[int | None, str]
         match record:
             case Der():
                 name, title = "aggregation_id", "Aggregation"
-                options = {None: "Unassigned"} | {each.id: each.name for each in held.aggregations}
+                options = {None: "Unassigned"} | {each.id: each.name for each in portfolio.aggregations}
             case Meter():
                 name, title = "der_id", "Measures"
                 options = {None: "The site (a revenue meter)"}
-                ids = [der.id for der in held.ders_at(record.site_id)] + (
+                ids = [der.id for der in portfolio.ders_at(record.site_id)] + (
                     [record.der_id] if record.der_id else []
                 )
-                options.update((each, f"{held.records[DER.table][each].name} alone") for each in ids)
+                options.update((each, f"{portfolio.records[DER.table][each].name} alone") for each in ids)
             case Contract():
                 name, title = "customer_id", "Customer"
-                options = {None: "Not recorded"} | {each.id: each.name for each in held.customers}
+                options = {None: "Not recorded"} | {each.id: each.name for each in portfolio.customers}
             case SiteYear() if not record.id:
                 name, title = "first_year", "Delivery year"
                 options = dict(delivery_years(self._console.desk.today()).items())
             case _:
                 return
-        note = "Add customers under More › Customers." if name == "customer_id" and not held.customers else ""
+        note = (
+            "Add customers under More › Customers."
+            if name == "customer_id" and not portfolio.customers
+            else ""
+        )
         form.add(name, title, ChoiceField(options), note=note).setFixedWidth(340)
 
     @property
@@ -207,7 +217,7 @@ class RecordEditor(Dialog):
             before = portfolio(desk)
             saved = save_edits(desk, original, draft, effective)
             note = "" if portfolio(desk) is before else overtaken_note(desk)
-            return with_day(f"Saved {saved.name or self._kind.noun}", effective, desk.today(), note)
+            return add_effective_day(f"Saved {saved.name or self._kind.noun}", effective, desk.today(), note)
 
         self.ok_button.setEnabled(False)
         self._console.act(
@@ -233,4 +243,4 @@ class RecordEditor(Dialog):
             self._go_to(error.field)
             self._forms[error.field].show_error(error)
         else:
-            self.notice.say(explain(error), "error")
+            self.notice.say(describe_error(error), "error")

@@ -20,7 +20,7 @@ from derdesk.market.clock import DeliveryYear
 from derdesk.market.portfolio import Der
 from derdesk.market.records.der_fields import YEARLY_FIELDS
 from derdesk.market.registration.inventory import InventoryDifference
-from derdesk.ui.console import SHEETS, Console, explain
+from derdesk.ui.console import SHEETS, Console, describe_error
 from derdesk.ui.portfolio.controls import EffectiveField, delivery_years
 from derdesk.ui.widgets.basics import Notice, disable_because, fill, label, panel, row
 from derdesk.ui.widgets.fields import ChoiceField
@@ -62,11 +62,13 @@ def open_import(console: Console, path: Path | None = None) -> None:
         console.act(
             f"Reading {chosen.name}",
             lambda progress: _preview(console, chosen, progress),
-            lambda previewed: ImportDialog(console, chosen, previewed).open(),
+            lambda previewed: PortfolioImportDialog(console, chosen, previewed).open(),
         )
 
 
-class ImportDialog(Dialog):
+class PortfolioImportDialog(Dialog):
+    """The dialog that previews a portfolio file and imports it."""
+
     def __init__(self, console: Console, path: Path, previewed: _Previewed) -> None:
         super().__init__(console.window, f"Import {path.name}", "Import", width=760)
         self._console, self._path = console, path
@@ -111,7 +113,7 @@ class ImportDialog(Dialog):
         )
 
     def _failed(self, error: BaseException) -> None:
-        self.notice.say(explain(error), "error")
+        self.notice.say(describe_error(error), "error")
 
     def submit(self) -> None:
         console, preview = self._console, self._preview
@@ -124,7 +126,7 @@ class ImportDialog(Dialog):
         console.act("Importing", lambda progress: apply_import(console.desk, preview, progress), done)
 
 
-def export(console: Console, ders: Sequence[Der] | None = None) -> None:
+def export_file(console: Console, ders: Sequence[Der] | None = None) -> None:
     if path := console.choose_save("Export for editing", "Portfolio.xlsx", SHEETS):
         console.act(
             "Exporting",
@@ -135,11 +137,11 @@ def export(console: Console, ders: Sequence[Der] | None = None) -> None:
         )
 
 
-def template(console: Console) -> None:
+def open_template_export(console: Console) -> None:
     console.save_file("Save the template", "Portfolio template.xlsx", "Excel (*.xlsx)", save_template)
 
 
-def pnode_list(console: Console) -> None:
+def import_pnode_list(console: Console) -> None:
     if path := console.choose_file("Import PJM's pnode list, exported from Data Miner", _TABLES):
         console.act(
             f"Reading {path.name}",

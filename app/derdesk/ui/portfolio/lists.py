@@ -26,7 +26,7 @@ from derdesk.market.records.record_types import (
     type_of,
 )
 from derdesk.ui.console import Console
-from derdesk.ui.portfolio.bulk import remove_ders
+from derdesk.ui.portfolio.bulk_dialogs import remove_ders
 from derdesk.ui.portfolio.controls import EffectiveField
 from derdesk.ui.portfolio.editor import open_editor
 from derdesk.ui.widgets.basics import button, column, disable_because, fill, label
@@ -54,7 +54,7 @@ class RecordsTable(QWidget):
         beside: bool = False,
     ) -> None:
         super().__init__()
-        self._console, self._held = console, Portfolio()
+        self._console, self._portfolio = console, Portfolio()
         columns = [self._column(kind.all_fields[name], name == "name") for name in names]
         self.table: Table[Any] = Table(
             console, title, columns, key=lambda record: record.id or record.name, empty=empty, compact=beside
@@ -77,13 +77,13 @@ class RecordsTable(QWidget):
 
     def _column(self, field: RecordField, stretch: bool) -> Column[Any]:
         def text(record: Any) -> str:
-            return format_linked_value(self._held, field, getattr(record, field.name))
+            return format_linked_value(self._portfolio, field, getattr(record, field.name))
 
         value = text if field.name.endswith("_id") else attrgetter(field.name)
         return Column(field.label, value, text=text, stretch=stretch)
 
-    def show_records(self, held: Portfolio, records: Sequence[Any]) -> None:
-        self._held = held
+    def show_records(self, portfolio: Portfolio, records: Sequence[Any]) -> None:
+        self._portfolio = portfolio
         self.table.set_records(records)
         self._enable()
 
@@ -97,6 +97,8 @@ class RecordsTable(QWidget):
 
 
 class RecordsDialog(Dialog):
+    """The dialog that lists and edits the records of one kind."""
+
     def __init__(
         self,
         console: Console,
@@ -118,16 +120,21 @@ class RecordsDialog(Dialog):
         desk = self._console.desk
         self._console.fetch(self, lambda: portfolio(desk), self._show)
 
-    def _show(self, held: Portfolio) -> None:
-        self._records.show_records(held, self._among(held))
+    def _show(self, portfolio: Portfolio) -> None:
+        self._records.show_records(portfolio, self._among(portfolio))
 
 
 class CustomersDialog(RecordsDialog):
-    """The customers, and under them the sites and the contacts of the one selected."""
+    """The dialog of customers.
+
+    The customers, and under them the sites and the contacts of the one selected.
+    """
 
     def __init__(self, console: Console) -> None:
-        super().__init__(console, "Customers", CUSTOMER, lambda held: held.customers, *CUSTOMER.fields)
-        self._held = Portfolio()
+        super().__init__(
+            console, "Customers", CUSTOMER, lambda portfolio: portfolio.customers, *CUSTOMER.fields
+        )
+        self._portfolio = Portfolio()
         self._sites = label(role="muted", wrap=True)
         self.contacts = RecordsTable(
             console,
@@ -144,32 +151,32 @@ class CustomersDialog(RecordsDialog):
         self.table.selection_changed.connect(self._show_selected)
         self.resize(1000, 600)
 
-    def _show(self, held: Portfolio) -> None:
-        self._held = held
-        super()._show(held)
+    def _show(self, portfolio: Portfolio) -> None:
+        self._portfolio = portfolio
+        super()._show(portfolio)
         self._show_selected()
 
     def _show_selected(self) -> None:
-        held, customer = self._held, self.table.current()
+        portfolio, customer = self._portfolio, self.table.current()
         sites = (
-            listed([held.site_title(site.id) for site in held.customer_sites(customer.id)], 8)
+            listed([portfolio.site_title(site.id) for site in portfolio.customer_sites(customer.id)], 8)
             if customer
             else ""
         )
         about = f"Sites: {sites}" if sites else "No sites yet: give a site a contract with this customer."
         self._sites.setText(about if customer else "Select a customer to see its sites and contacts.")
-        self.contacts.show_records(held, held.customer_contacts(customer.id) if customer else [])
+        self.contacts.show_records(portfolio, portfolio.customer_contacts(customer.id) if customer else [])
         self._console.allow(self.contacts.add, "" if customer else "Select a customer first.")
 
 
 def open_edcs(console: Console) -> None:
     names = ("name", "annual_mwh", "evidence", "dr_opt_out", "contact", "phone")
-    RecordsDialog(console, "EDCs", EDC, lambda held: held.edcs, *names).open()
+    RecordsDialog(console, "EDCs", EDC, lambda portfolio: portfolio.edcs, *names).open()
 
 
 def open_dispatchers(console: Console) -> None:
     names = ("name", "role", "phone", "email")
-    RecordsDialog(console, "Dispatchers", DISPATCHER, lambda held: held.dispatchers, *names).open()
+    RecordsDialog(console, "Dispatchers", DISPATCHER, lambda portfolio: portfolio.dispatchers, *names).open()
 
 
 def remove_record(console: Console, record: Record) -> None:
@@ -207,7 +214,7 @@ def open_history(console: Console) -> None:
     dialog.open()
 
 
-def undo(console: Console) -> None:
+def undo_last_change(console: Console) -> None:
     def ask(change: Change) -> None:
         def take_back() -> None:
             console.act(

@@ -44,7 +44,10 @@ def history_table(console: Console, record: Record) -> Table[HistoryLine]:
 
 
 class DocumentsTab(QWidget):
-    """Attaching, sharing and removing take effect at once, whether or not the dialog is saved."""
+    """The tab of a record's documents.
+
+    Attaching, sharing and removing take effect at once, whether or not the dialog is saved.
+    """
 
     def __init__(self, console: Console, owner: documents.Owner) -> None:
         super().__init__()

@@ -21,7 +21,7 @@ from derdesk.market.records.der_fields import DER
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.registration.findings import RegistrationFinding, format_kw
 from derdesk.ui.console import Console
-from derdesk.ui.portfolio import bulk, files, lists
+from derdesk.ui.portfolio import bulk_dialogs, files, lists
 from derdesk.ui.portfolio.editor import open_editor
 from derdesk.ui.portfolio.site_panel import SitePanel
 from derdesk.ui.portfolio.tree import ALL, PortfolioTree
@@ -47,11 +47,13 @@ _PAINT_MS = 200
 
 
 class PortfolioScreen(Screen):
+    """The screen of aggregations, DERs and sites."""
+
     topics = frozenset({"portfolio", "registration", "capacity", "rules"})
 
     def __init__(self, console: Console, title: str) -> None:
         super().__init__(console, title)
-        self._held: Portfolio | None = None
+        self._portfolio: Portfolio | None = None
         self._indexed: Portfolio | None = None
         self._errors: Mapping[int, RegistrationFinding] = {}
         self._target: LinkTarget = {}
@@ -68,7 +70,7 @@ class PortfolioScreen(Screen):
 
     def _fill_toolbar(self) -> None:
         console = self.console
-        undo = button("Undo…", lambda: lists.undo(console), icon="undo")
+        undo = button("Undo…", lambda: lists.undo_last_change(console), icon="undo")
         undo.setShortcut(QKeySequence.StandardKey.Undo)
         add = menu_button(
             "Add", {"DER…": self._add_der, "Aggregation…": lambda: open_editor(console, Aggregation(name=""))}
@@ -76,9 +78,9 @@ class PortfolioScreen(Screen):
         more = menu_button(
             "More",
             {
-                "Export for editing…": lambda: files.export(console),
-                "Save the template…": lambda: files.template(console),
-                "Import PJM's pnode list…": lambda: files.pnode_list(console),
+                "Export for editing…": lambda: files.export_file(console),
+                "Save the template…": lambda: files.open_template_export(console),
+                "Import PJM's pnode list…": lambda: files.import_pnode_list(console),
                 "Customers…": lambda: lists.CustomersDialog(console).open(),
                 "EDCs…": lambda: lists.open_edcs(console),
                 "Dispatchers…": lambda: lists.open_dispatchers(console),
@@ -97,7 +99,7 @@ class PortfolioScreen(Screen):
             "Start with your list of sites",
             "Fill in the template, one row for each DER, and import it. No connection to PJM is needed. "
             "If you already have registrations in DR Hub, download them instead.",
-            button("Save the template…", lambda: files.template(self.console)),
+            button("Save the template…", lambda: files.open_template_export(self.console)),
             button("Import a spreadsheet…", lambda: files.open_import(self.console)),
             button("Download from DR Hub", lambda: self.console.run_action("registration.download")),
         )
@@ -111,7 +113,7 @@ class PortfolioScreen(Screen):
             "Check its registration": lambda each: self.console.open(
                 Link("register", {"aggregation": each.name})
             ),
-            "Export for editing…": lambda each: files.export(self.console, each.ders),
+            "Export for editing…": lambda each: files.export_file(self.console, each.ders),
             "Remove…": lambda each: lists.remove_record(self.console, each),
         }
         self._of_aggregation = menu_button(
@@ -131,9 +133,9 @@ class PortfolioScreen(Screen):
             search=self._search_text,
         )
         steps = {
-            "Edit…": lambda: bulk.edit_ders(console, table.selected()),
-            "Move…": lambda: bulk.move_ders(console, table.selected(), self.held),
-            "Remove…": lambda: bulk.remove_ders(console, table.selected()),
+            "Edit…": lambda: bulk_dialogs.edit_ders(console, table.selected()),
+            "Move…": lambda: bulk_dialogs.move_ders(console, table.selected(), self.held),
+            "Remove…": lambda: bulk_dialogs.remove_ders(console, table.selected()),
         }
         self._on_selection = [button(title, step) for title, step in steps.items()]
         fill(table.tools, *self._on_selection)
@@ -169,27 +171,27 @@ class PortfolioScreen(Screen):
 
     @property
     def held(self) -> Portfolio:
-        return self._held or Portfolio()
+        return self._portfolio or Portfolio()
 
     def reload(self) -> None:
         desk = self.desk
         self.console.fetch(self, lambda: (portfolio(desk), portfolio_tree(desk)), self._show)
 
     def _show(self, fetched: tuple[Portfolio, list[ResourceBranch]]) -> None:
-        self._held, branches = fetched
-        self.tree.show_portfolio(self._held, branches)
-        self._pages.setCurrentIndex(2 if self._held.ders or self._held.aggregations else 1)
+        self._portfolio, branches = fetched
+        self.tree.show_portfolio(self._portfolio, branches)
+        self._pages.setCurrentIndex(2 if self._portfolio.ders or self._portfolio.aggregations else 1)
         self._show_node()
         self._go_to_target()
-        if len(self._held.ders) > _LARGE:  # let the table paint before a long check competes with it
+        if len(self._portfolio.ders) > _LARGE:  # let the table paint before a long check competes with it
             QTimer.singleShot(_PAINT_MS, self, self._index_and_check)
         else:
             self._index_and_check()
 
     def _index_and_check(self) -> None:
-        desk, held = self.desk, self.held
-        self.console.fetch(self, lambda: _indexed(held), self._show_site)
-        self.console.fetch(self, lambda: (held.search_texts, errors_by_der(desk))[1], self._show_errors)
+        desk, portfolio = self.desk, self.held
+        self.console.fetch(self, lambda: _indexed(portfolio), self._show_site)
+        self.console.fetch(self, lambda: (portfolio.search_texts, errors_by_der(desk))[1], self._show_errors)
 
     def _show_errors(self, errors: Mapping[int, RegistrationFinding]) -> None:
         if errors or self._errors:
@@ -203,11 +205,20 @@ class PortfolioScreen(Screen):
         self.table.set_records(node.ders)
         if chosen := node.der:
             self.table.select(lambda der: der.id == chosen.id)
-        group, offer_kw = node.aggregation, fsum(filter(None, map(attrgetter("max_offer_kw"), node.ders)))
-        parts = [counted(len(node.ders), "DER"), format_kw(offer_kw), *(_facts(group) if group else [])]
-        self._title.setText(group.name if group else node.text(0))
+        aggregation, offer_kw = (
+            node.aggregation,
+            fsum(filter(None, map(attrgetter("max_offer_kw"), node.ders))),
+        )
+        parts = [
+            counted(len(node.ders), "DER"),
+            format_kw(offer_kw),
+            *(_facts(aggregation) if aggregation else []),
+        ]
+        self._title.setText(aggregation.name if aggregation else node.text(0))
         self._summary.setText(" · ".join(parts))
-        disable_because(self._of_aggregation, "" if group else "Choose an aggregation on the left first.")
+        disable_because(
+            self._of_aggregation, "" if aggregation else "Choose an aggregation on the left first."
+        )
         self._enable()
 
     def _enable(self) -> None:
@@ -218,7 +229,7 @@ class PortfolioScreen(Screen):
 
     def _show_site(self, indexed: Portfolio | None) -> None:
         self._indexed = indexed
-        if indexed is not self._held:
+        if indexed is not self._portfolio:
             return
         ranges = self.table.view.selectionModel().selection()
         first = ranges.at(0).top() if ranges.count() else 0
@@ -231,10 +242,16 @@ class PortfolioScreen(Screen):
 
     def _add_der(self) -> None:
         """It starts with what its neighbours have in common."""
-        group = self.tree.node.aggregation if self.tree.node else None
+        aggregation = self.tree.node.aggregation if self.tree.node else None
         shared = ("edc", "zone", "pnode", "markets", "start_date", "end_date")
-        values = {name: getattr(group.ders[-1], name) for name in shared} if group and group.ders else {}
-        open_editor(self.console, Der(name="", aggregation_id=group.id if group else None, **values))
+        values = (
+            {name: getattr(aggregation.ders[-1], name) for name in shared}
+            if aggregation and aggregation.ders
+            else {}
+        )
+        open_editor(
+            self.console, Der(name="", aggregation_id=aggregation.id if aggregation else None, **values)
+        )
 
     def show_target(self, target: LinkTarget) -> None:
         self._target = target
@@ -243,14 +260,14 @@ class PortfolioScreen(Screen):
     def _go_to_target(self) -> None:
         target, self._target = self._target, {}
         der = self.held.records[DER.table].get(target["der"]) if "der" in target else None
-        group = self.held.aggregations_by_name.get(target.get("aggregation", "").casefold())
+        aggregation = self.held.aggregations_by_name.get(target.get("aggregation", "").casefold())
         if der:
             self.tree.choose(der.aggregation_id or ALL)
             self.table.select(lambda each: each.id == der.id)
             if "field" in target:
                 open_editor(self.console, der, target["field"])
-        elif group:
-            self.tree.choose(group.id)
+        elif aggregation:
+            self.tree.choose(aggregation.id)
 
     def take_files(self, paths: list[Path]) -> bool:
         """A folder, a ZIP or XML can only be meter data."""
@@ -264,15 +281,15 @@ class PortfolioScreen(Screen):
         return True
 
 
-def _indexed(held: Portfolio) -> Portfolio:
+def _indexed(portfolio: Portfolio) -> Portfolio:
     """Has it build its look-ups by site here, off the GUI thread."""
-    held.ders_at(0)
-    held.site_contacts(0)
-    return held
+    portfolio.ders_at(0)
+    portfolio.site_contacts(0)
+    return portfolio
 
 
-def _facts(group: Aggregation) -> list[str]:
-    return [label(group.model), *sorted({der.edc for der in group.ders} - {""})]
+def _facts(aggregation: Aggregation) -> list[str]:
+    return [label(aggregation.model), *sorted({der.edc for der in aggregation.ders} - {""})]
 
 
 SCREEN = PortfolioScreen

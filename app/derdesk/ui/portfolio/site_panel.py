@@ -52,10 +52,12 @@ _FIGURES = ("max_load_kw", "plc_kw", "winter_peak_load_kw")
 
 
 class SitePanel(QWidget):
+    """The panel of one site's DERs, meters, contacts, contracts and history."""
+
     def __init__(self, console: Console) -> None:
         super().__init__()
         self._console = console
-        self._held, self._site = Portfolio(), Site()
+        self._portfolio, self._site = Portfolio(), Site()
         self._title, self._facts = label(role="heading"), label(role="muted")
         self._title.setMaximumWidth(320)
         self._facts.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
@@ -83,32 +85,32 @@ class SitePanel(QWidget):
     def _new(self, kind: RecordType) -> Callable[[], Any]:
         def make() -> Any:
             if kind is DER:
-                like = self._held.ders_at(self._site.id)[0]
+                like = self._portfolio.ders_at(self._site.id)[0]
                 names = (*DER.joined - {"submeter"}, "aggregation_id", "pnode", "start_date", "end_date")
                 return kind.cls(name="", **{name: getattr(like, name) for name in names})
             values = {"site_id": self._site.id}
             if kind is SITE_YEAR:
                 values["first_year"] = DeliveryYear.of(self._console.desk.today()).first_year + 1
             if kind is CONTACT:
-                values["escalation"] = len(self._held.site_contacts(self._site.id)) + 1
+                values["escalation"] = len(self._portfolio.site_contacts(self._site.id)) + 1
             return kind.cls(**values)
 
         return make
 
-    def show_site(self, held: Portfolio, site_id: int | None) -> None:
+    def show_site(self, portfolio: Portfolio, site_id: int | None) -> None:
         self._hint.setVisible(site_id is None)
         self._details.setVisible(site_id is not None)
-        if site_id is None or (held is self._held and site_id == self._site.id):
+        if site_id is None or (portfolio is self._portfolio and site_id == self._site.id):
             return
-        self._held, self._site = held, held.site(site_id)
-        site, ders = self._site, held.ders_at(site_id)
+        self._portfolio, self._site = portfolio, portfolio.site(site_id)
+        site, ders = self._site, portfolio.ders_at(site_id)
         figures = [(SITE.fields[name], getattr(ders[0], name)) for name in _FIGURES]
         facts = [
             site.account,
             site.edc,
             *(f"{each.label} {format_value(each, kw)}" for each, kw in figures if kw is not None),
         ]
-        self._title.setText(f"Site: {held.site_title(site_id)}")
+        self._title.setText(f"Site: {portfolio.site_title(site_id)}")
         self._facts.setText(" · ".join(fact for fact in (*facts, ders[0].customer) if fact))
         said = "; ".join(f"“{DER.fields[name].label}”: {words}" for name, words in site.conflicts.items())
         self._conflicts.say(
@@ -118,11 +120,11 @@ class SitePanel(QWidget):
             records = (
                 ders
                 if kind is DER
-                else held.contacts_of(site_id)
+                else portfolio.contacts_of(site_id)
                 if kind is CONTACT
-                else held.of_site(kind, site_id)
+                else portfolio.of_site(kind, site_id)
             )
-            self.tables[kind].show_records(held, records)
+            self.tables[kind].show_records(portfolio, records)
             self.tabs.setTabText(index, f"{title} ({len(records)})" if records else title)
         self.history.set_records([])
         self._load_history()

@@ -1,17 +1,19 @@
+"""The Register screen's entries in the menus and the command palette."""
+
 from derdesk.ui.console import Console
 from derdesk.ui.screen import Action
 
 
 def _propose(console: Console) -> None:
-    from derdesk.ui.register.arranging import open_proposal
+    from derdesk.ui.register.proposal_dialogs import open_proposal
 
     open_proposal(console)
 
 
 def _download(console: Console) -> None:
-    from derdesk.ui.register.hub_dialogs import download
+    from derdesk.ui.register.hub_tab import download_from_hub
 
-    download(console)
+    download_from_hub(console)
 
 
 ACTIONS = [

@@ -12,7 +12,7 @@ from derdesk.market.records.record_types import AGGREGATION, COMPANY, EDC, Recor
 from derdesk.market.registration.findings import RULES, RegistrationFinding
 from derdesk.market.rules import GRADES
 from derdesk.ui.console import Console
-from derdesk.ui.portfolio import bulk, files
+from derdesk.ui.portfolio import bulk_dialogs, files
 from derdesk.ui.portfolio.editor import open_editor
 from derdesk.ui.widgets.basics import Card, button, column, fill, label, row
 from derdesk.ui.widgets.tab import TabPage
@@ -27,9 +27,11 @@ _COLUMNS: list[Column[RegistrationFinding]] = [
 
 
 class CheckTab(TabPage[RegistrationState]):
+    """The tab of a registration's findings."""
+
     def __init__(self, console: Console) -> None:
         super().__init__(console)
-        self._held = Portfolio()
+        self._portfolio = Portfolio()
         self.table = Table(
             console,
             "Findings",
@@ -51,7 +53,7 @@ class CheckTab(TabPage[RegistrationState]):
         self.console.fetch(self, lambda: (portfolio(desk), check_registration(desk, aggregation)), self._show)
 
     def _show(self, fetched: tuple[Portfolio, Sequence[RegistrationFinding]]) -> None:
-        self._held, findings = fetched
+        self._portfolio, findings = fetched
         self.table.set_records(findings)
         if self.table.current() is None:
             self.table.select(lambda _: True)
@@ -72,16 +74,16 @@ class CheckTab(TabPage[RegistrationState]):
         console, aggregation = self.console, self.subject.aggregation
         records: dict[str, Record] = {
             AGGREGATION.table: aggregation,
-            EDC.table: self._held.edc(finding.record_name),
-            COMPANY.table: self._held.company,
+            EDC.table: self._portfolio.edc(finding.record_name),
+            COMPANY.table: self._portfolio.company,
         }
         if finding.table in records:
             open_editor(console, records[finding.table], finding.field)
         elif finding.table == "pnodes":
-            files.pnode_list(console)
+            files.import_pnode_list(console)
         elif finding.table == "review":
             console.open(Link("register", {"aggregation": aggregation.name, "tab": "review"}))
         elif finding.ders or len(aggregation.ders) == 1:
-            bulk.edit_ders(console, finding.ders or aggregation.ders, finding.field)
+            bulk_dialogs.edit_ders(console, finding.ders or aggregation.ders, finding.field)
         else:  # it turns on the mix of DERs, which the portfolio's table shows side by side
             console.open(Link("portfolio", {"aggregation": aggregation.name}))

@@ -21,6 +21,8 @@ _COLUMNS: list[Column[Dispute]] = [
 
 
 class DisputesTab(TabPage[RegistrationState]):
+    """The tab of a registration's disputes."""
+
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         empty = "No disputes. PJM's tariff has you try to settle one with the EDC or its regulator first."

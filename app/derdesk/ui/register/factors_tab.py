@@ -17,7 +17,7 @@ from derdesk.market.registration.factors import (
     lmp_from_dfax,
     weight_by_pnode,
 )
-from derdesk.ui.console import Console, explain
+from derdesk.ui.console import Console, describe_error
 from derdesk.ui.widgets.basics import Notice, button, column, disable_because, fill, label, row, scrolled
 from derdesk.ui.widgets.fields import ChoiceField, NumberField
 from derdesk.ui.widgets.forms import Form
@@ -30,6 +30,8 @@ _PRICES = {"energy": "Energy price", "shadow_price": "Shadow price", "loss": "Lo
 
 
 class FactorsTab(TabPage[RegistrationState]):
+    """The tab of an aggregation's factors."""
+
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self._factors: AggregationFactors | None = None
@@ -75,10 +77,10 @@ class FactorsTab(TabPage[RegistrationState]):
         )
 
     def _cannot(self, error: BaseException) -> None:
-        self._problem.say(explain(error), "warning")
+        self._problem.say(describe_error(error), "warning")
         self.ders.set_records(())
         self.nodes.set_records(())
-        disable_because(self._price, explain(error))
+        disable_because(self._price, describe_error(error))
 
     def _open_price(self) -> None:
         if self._factors:
@@ -86,6 +88,8 @@ class FactorsTab(TabPage[RegistrationState]):
 
 
 class PriceDialog(Dialog):
+    """The dialog that shows the aggregate price that follows from the factors."""
+
     def __init__(self, console: Console, factors: AggregationFactors) -> None:
         super().__init__(console.window, "Aggregate LMP and dfax", "Close", cancel="", width=500)
         self._factors = factors

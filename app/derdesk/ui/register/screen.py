@@ -15,11 +15,11 @@ from derdesk.market.portfolio import Aggregation
 from derdesk.market.registration.review import APPROVALS, ReviewStage
 from derdesk.ui.console import Console
 from derdesk.ui.portfolio.editor import open_editor
-from derdesk.ui.register import arranging, hub_dialogs
+from derdesk.ui.register import hub_tab, proposal_dialogs
 from derdesk.ui.register.check_tab import CheckTab
 from derdesk.ui.register.disputes_tab import DisputesTab
 from derdesk.ui.register.factors_tab import FactorsTab
-from derdesk.ui.register.hub_tab import HubTab
+from derdesk.ui.register.hub_tab import HubRegistrationTab
 from derdesk.ui.register.review_tab import ReviewTab
 from derdesk.ui.screen import Screen
 from derdesk.ui.widgets.basics import (
@@ -44,6 +44,8 @@ _TONES = dict.fromkeys(APPROVALS, "ok") | {ReviewStage.DENIED: "error", ReviewSt
 
 
 class RegisterScreen(Screen):
+    """The screen of registrations."""
+
     topics = frozenset({"portfolio", "pnodes", "registration", "capacity", "rules", "outbox"})
 
     def __init__(self, console: Console, title: str) -> None:
@@ -69,7 +71,7 @@ class RegisterScreen(Screen):
             "check": CheckTab(console),
             "factors": FactorsTab(console),
             "review": ReviewTab(console),
-            "drhub": HubTab(console),
+            "drhub": HubRegistrationTab(console),
             "disputes": DisputesTab(console),
         }
         self.tabs = QTabWidget()
@@ -93,20 +95,18 @@ class RegisterScreen(Screen):
 
     def _fill_toolbar(self) -> None:
         console = self.console
-        self._propose = button("Propose aggregations…", lambda: arranging.open_proposal(console))
+        self._propose = button("Propose aggregations…", lambda: proposal_dialogs.open_proposal(console))
         more = menu_button(
             "More",
             {
                 "Edit the aggregation…": partial(self._on_chosen, open_editor),
                 "Show its DERs": partial(self._on_chosen, _show_ders),
-                "Move sites to another pnode…": partial(self._on_chosen, arranging.open_relocation),
-                "Download from DR Hub": lambda: hub_dialogs.download(console),
+                "Move sites to another pnode…": partial(self._on_chosen, proposal_dialogs.open_relocation),
+                "Download from DR Hub": lambda: hub_tab.download_from_hub(console),
             },
         )
         self._package = button("Write the package…", partial(self._on_chosen, _write_package))
-        self._send = button(
-            "Send to DR Hub…", partial(self._on_chosen, hub_dialogs.open_send), role="primary"
-        )
+        self._send = button("Send to DR Hub…", partial(self._on_chosen, hub_tab.open_send), role="primary")
         console.allow_entries(more, "Move sites to another pnode…", "Download from DR Hub")
         fill(self.toolbar, None, more, self._propose, self._package, self._send)
 
@@ -115,17 +115,17 @@ class RegisterScreen(Screen):
             "No aggregations yet",
             "Import your sites under Portfolio. If they are not grouped yet, groups can be proposed.",
             button("Go to Portfolio", lambda: self.console.open(Link("portfolio"))),
-            button("Download from DR Hub", lambda: hub_dialogs.download(self.console)),
+            button("Download from DR Hub", lambda: hub_tab.download_from_hub(self.console)),
         )
 
-    def _count(self, standing: RegistrationState, of_errors: bool) -> int:
-        return self._counts[standing.aggregation.name, of_errors] if self._counts else 0
+    def _count(self, state: RegistrationState, of_errors: bool) -> int:
+        return self._counts[state.aggregation.name, of_errors] if self._counts else 0
 
-    def _weight(self, standing: RegistrationState) -> tuple[int, int]:
-        return self._count(standing, True), self._count(standing, False)
+    def _weight(self, state: RegistrationState) -> tuple[int, int]:
+        return self._count(state, True), self._count(state, False)
 
-    def _verdict(self, standing: RegistrationState) -> str:
-        errors, warnings = self._weight(standing)
+    def _verdict(self, state: RegistrationState) -> str:
+        errors, warnings = self._weight(state)
         if self._counts is None:
             return "Checking…"
         return counted(errors, "error") if errors else counted(warnings, "warning") if warnings else "Clear"
@@ -158,20 +158,20 @@ class RegisterScreen(Screen):
         self.table.set_records(self.table.model.records)
 
     def _show_chosen(self) -> None:
-        standing = self.table.current()
-        reason = "" if standing else "Select an aggregation first."
+        state = self.table.current()
+        reason = "" if state else "Select an aggregation first."
         disable_because(self._package, reason)
         self.console.allow(self._send, reason)
         self.console.allow(self._propose)
-        self.tabs.setEnabled(standing is not None)
-        if standing:
-            self._name.setText(standing.aggregation.name)
-            self._stage.say(standing.stage.words, _TONES.get(standing.stage, "info"))
-            list(self.pages.values())[self.tabs.currentIndex()].show_subject(standing)
+        self.tabs.setEnabled(state is not None)
+        if state:
+            self._name.setText(state.aggregation.name)
+            self._stage.say(state.stage.words, _TONES.get(state.stage, "info"))
+            list(self.pages.values())[self.tabs.currentIndex()].show_subject(state)
 
     def _on_chosen(self, step: Callable[[Console, Aggregation], object]) -> None:
-        if standing := self.table.current():
-            step(self.console, standing.aggregation)
+        if state := self.table.current():
+            step(self.console, state.aggregation)
         else:
             self.console.notify("Select an aggregation first.")
 

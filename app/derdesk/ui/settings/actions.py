@@ -1,3 +1,5 @@
+"""The Settings screen's entries in the menus and the command palette."""
+
 from derdesk.market.alerts import Link
 from derdesk.ui.console import Console
 from derdesk.ui.screen import Action

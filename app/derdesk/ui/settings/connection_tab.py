@@ -1,17 +1,20 @@
-"""The profile, its connection, and the check of that connection."""
+"""The Connection tab: the profile, the form that sets its connection, and the check of that connection."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from PySide6.QtWidgets import QFormLayout, QStackedWidget, QWidget
 
+from derdesk.base.wording import counted
 from derdesk.desk.connection.diagnostics import CheckStatus, ConnectionCheck, check_connection
 from derdesk.desk.connection.overview import ConnectionOverview, connection_overview
 from derdesk.desk.connection.profiles import PROFILE_TITLES, use_profile
-from derdesk.desk.connection.setup import allow_sign_on, disconnect
+from derdesk.desk.connection.setup import REPLY_TIMEOUT_RANGE_S, allow_sign_on, disconnect, save_connection
+from derdesk.desk.form_merge import merge_edits, require_unchanged
 from derdesk.market.connection import Connection, Credential, Environment
 from derdesk.ui.console import Console
-from derdesk.ui.live.leaving import release_warnings
-from derdesk.ui.settings.connection_dialog import open_connection_dialog
+from derdesk.ui.live.exit_prompt import release_warnings
 from derdesk.ui.settings.password_prompt import open_passwords_dialog
 from derdesk.ui.widgets.basics import (
     Card,
@@ -26,6 +29,8 @@ from derdesk.ui.widgets.basics import (
     panel,
     row,
 )
+from derdesk.ui.widgets.fields import ChoiceField, FileField, NumberField, TextField
+from derdesk.ui.widgets.forms import Form, FormDialog, Values
 from derdesk.ui.widgets.messages import confirm
 from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
@@ -48,7 +53,68 @@ _REFUSED = (
 )
 
 
+def open_connection_dialog(
+    console: Console, found: ConnectionOverview, saved: Callable[[Connection], object]
+) -> None:
+    environment = found.profile or Environment.TRAINING
+    current = found.connection or Connection(environment=environment, username="", certificate_file="")
+
+    def save(values: Values) -> Connection:
+        organisations = tuple(filter(None, map(str.strip, values["organisations"].split(";"))))
+        typed = replace(current, **{**values, "organisations": organisations})
+        with console.desk.transaction():
+            stored = console.desk.pjm.connection
+            if found.connection and stored:
+                return save_connection(console.desk, merge_edits(current, typed, stored))
+            require_unchanged({"connection": found.connection}, {"connection": stored})
+            return save_connection(console.desk, typed)
+
+    title = f"Connection to {PROFILE_TITLES[found.profile]}" if found.profile else "Connection to PJM"
+    dialog = FormDialog(console, title, "Save", save, saved, width=640)
+    if found.profile is None:
+        note = "This database can never be connected to another one afterwards."
+        dialog.form.add("environment", "System", ChoiceField(PROFILE_TITLES), note=note).set_value(
+            environment
+        )
+    _add_account(console, dialog.form, current)
+    _add_network(console, dialog.form, current)
+    if found.connection is None and found.messages_waiting:
+        waiting = counted(found.messages_waiting, "message")
+        dialog.notice.say(
+            f"The outbox holds {waiting}, to be sent once you connect. See Activity first.", "warning"
+        )
+    dialog.open()
+
+
+def _add_account(console: Console, form: Form, current: Connection) -> None:
+    form.add("username", "User name", TextField(current.username, required=True))
+    kinds, hint = "Certificates (*.pfx *.p12)", "The .pfx or .p12 file, with its key"
+    form.add(
+        "certificate_file",
+        "Certificate",
+        FileField(console, kinds, current.certificate_file, hint=hint, required=True),
+    )
+    hint = "Like EAST; WEST. Empty for the main account"
+    form.add("organisations", "Organisations", TextField("; ".join(current.organisations), hint=hint))
+
+
+def _add_network(console: Console, form: Form, current: Connection) -> None:
+    form.add_heading("Network, if your IT department says so")
+    form.add("proxy", "Proxy", TextField(current.proxy, hint="Like proxy.example.com:8080"))
+    form.add(
+        "proxy_username", "Proxy user name", TextField(current.proxy_username, hint="If it asks for a login")
+    )
+    kinds, hint = "CA bundles (*.pem *.crt *.cer)", "Empty to trust what this computer trusts"
+    form.add("ca_bundle_file", "CA bundle", FileField(console, kinds, current.ca_bundle_file, hint=hint))
+    form.add("server", "Server", TextField(current.server, hint="Empty for PJM's own addresses"))
+    least, most = REPLY_TIMEOUT_RANGE_S
+    timeout = NumberField("seconds", current.reply_timeout_s, least=least, most=most, required=True)
+    form.add("reply_timeout_s", "Wait for a reply", timeout)
+
+
 class ConnectionTab(TabPage[None]):
+    """The tab of the profile and its connection to PJM."""
+
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self._found: ConnectionOverview | None = None

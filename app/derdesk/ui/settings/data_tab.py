@@ -1,4 +1,4 @@
-"""Where the data is, its check, and its backups."""
+"""The Data tab: where the data is, its check, and its backups."""
 
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from derdesk.desk.safety.restore import RestoreResult, restore_backup
 from derdesk.market.alerts import Task
 from derdesk.market.clock import show_instant
 from derdesk.ui.console import Console
-from derdesk.ui.live.leaving import release_warnings
+from derdesk.ui.live.exit_prompt import release_warnings
 from derdesk.ui.widgets.basics import Card, Notice, button, fill, label, menu_button
 from derdesk.ui.widgets.messages import Dialog, confirm
 from derdesk.ui.widgets.tab import TabPage
@@ -46,6 +46,8 @@ def _back_up(console: Console, target: Path | None = None) -> None:
 
 
 class DataTab(TabPage[None]):
+    """The tab of the database, its check and its backups."""
+
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self.warnings, self.result = Notice(), Notice()

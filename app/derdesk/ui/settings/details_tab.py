@@ -23,6 +23,8 @@ _COLUMNS: list[Column[DetailInForce]] = [
 
 
 class DetailsTab(TabPage[None]):
+    """The tab of unverified protocol details."""
+
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self._connected = False

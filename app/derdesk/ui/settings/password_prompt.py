@@ -11,8 +11,8 @@ from derdesk.desk.credentials import TITLES
 from derdesk.desk.secrets import Secret, save_secret, set_secret_prompt
 from derdesk.market.connection import Credential
 from derdesk.ui.console import Console
+from derdesk.ui.widgets.fields import SecretField
 from derdesk.ui.widgets.forms import FormDialog, Values
-from derdesk.ui.widgets.secret_field import SecretField
 
 _NO_KEYRING = "This computer has no keyring, so secrets are kept only until DER Desk closes."
 _KEYRING = "Secrets are kept in this computer's keyring, never in the database or a backup."

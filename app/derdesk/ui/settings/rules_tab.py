@@ -8,7 +8,7 @@ from derdesk.desk.rule_values import find_rule, named_choices, reset_rule, set_r
 from derdesk.market.clock import DeliveryYear, show_day
 from derdesk.market.rules import GRADES, Rule, RuleBook, RuleValue
 from derdesk.ui.console import Console
-from derdesk.ui.settings.rule_words import with_unit
+from derdesk.ui.settings.rule_formatting import format_rule_value
 from derdesk.ui.widgets.basics import button, fill, label
 from derdesk.ui.widgets.fields import CheckField, ChoiceField, DayField, TextField
 from derdesk.ui.widgets.forms import FormDialog, Values
@@ -20,7 +20,7 @@ _SURENESS = {"P": "PJM's words", "S": "Third party", "U": "Unverified", "D": "Ou
 
 
 @dataclass(frozen=True)
-class _Row:
+class _RuleRow:
     rule: Rule
     entry: RuleValue | None
     choices: dict[str, str]
@@ -33,7 +33,7 @@ class _Row:
     def words(self) -> str:
         if self.entry is None or self.choices:
             return self.choices.get(self.value, self.value)
-        return with_unit(self.rule, self.entry)
+        return format_rule_value(self.rule, self.entry)
 
     @property
     def is_own(self) -> bool:
@@ -46,7 +46,7 @@ class _Row:
         return " ".join(f"{word} {show_day(day)[4:]}" for word, day, open_end in edges if day != open_end)
 
 
-_COLUMNS: list[Column[_Row]] = [
+_COLUMNS: list[Column[_RuleRow]] = [
     Column("Topic", lambda row: row.rule.key.partition(".")[0].replace("_", " ").capitalize()),
     Column("Rule", lambda row: row.rule.title, stretch=True),
     Column(
@@ -67,6 +67,8 @@ _COLUMNS: list[Column[_Row]] = [
 
 
 class RulesTab(TabPage[None]):
+    """The tab of market rules."""
+
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self.day = DayField(console.desk.today())
@@ -87,7 +89,7 @@ class RulesTab(TabPage[None]):
         day = self.day.value()
         choices = named_choices(book.on(day))
         self.table.set_records(
-            [_Row(rule, rule.on(day), choices.get(key, {})) for key, rule in book.rules.items()]
+            [_RuleRow(rule, rule.on(day), choices.get(key, {})) for key, rule in book.rules.items()]
         )
         self._enable()
 

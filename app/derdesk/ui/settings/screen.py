@@ -12,6 +12,8 @@ from derdesk.ui.settings.rules_tab import RulesTab
 
 
 class SettingsScreen(Screen):
+    """The screen of settings."""
+
     topics = frozenset({"connection", "safety", "rules"})
 
     def __init__(self, console: Console, title: str) -> None:

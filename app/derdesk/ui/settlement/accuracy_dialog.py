@@ -10,7 +10,7 @@ from derdesk.desk.settlement.hub_accuracy import run_hub_test
 from derdesk.market.baselines.rrmse import RrmseScore, RrmseVerdict
 from derdesk.market.clock import show_day
 from derdesk.market.portfolio import Aggregation
-from derdesk.ui.console import Console, explain
+from derdesk.ui.console import Console, describe_error
 from derdesk.ui.widgets.basics import Notice, button, fill, label
 from derdesk.ui.widgets.messages import Dialog, confirm
 from derdesk.ui.widgets.table import Table
@@ -24,7 +24,10 @@ def _percent(share: float | None) -> float | None:
 
 
 class AccuracyDialog(Dialog):
-    """With no `aggregation` it is for a file, and only shows."""
+    """The dialog that compares the baseline methods' RRMSE.
+
+    With no `aggregation` it is for a file, and only shows.
+    """
 
     def __init__(
         self,
@@ -58,7 +61,7 @@ class AccuracyDialog(Dialog):
         self._console.fetch(self, self._study, self._show, failed=self._failed)
 
     def _failed(self, error: BaseException) -> None:
-        self.notice.say(explain(error), "error")
+        self.notice.say(describe_error(error), "error")
 
     def _show(self, study: AccuracyStudy) -> None:
         accuracy, days = study.accuracy, study.accuracy.test_days

@@ -21,14 +21,14 @@ from derdesk.market.portfolio import Aggregation
 from derdesk.market.readings import Loads
 from derdesk.market.settlement.sites import reduces
 from derdesk.market.settlement.submissions import MeterDataObligation
-from derdesk.ui.console import Console, explain
+from derdesk.ui.console import Console, describe_error
 from derdesk.ui.reading_form import ReadingForm
 from derdesk.ui.settlement.accuracy_dialog import AccuracyDialog
-from derdesk.ui.settlement.scope import Scope
+from derdesk.ui.settlement.selection import SettlementSelection
 from derdesk.ui.widgets.basics import Notice, button, column, disable_because, fill, label, panel, row, split
 from derdesk.ui.widgets.fields import ChoiceField, DayField, TextField
 from derdesk.ui.widgets.forms import FormDialog
-from derdesk.ui.widgets.plot import Plot, seconds
+from derdesk.ui.widgets.plot import Plot, to_epoch_seconds
 from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
@@ -55,7 +55,7 @@ _DAYS: list[Column[CandidateDay]] = [
 
 
 @dataclass(frozen=True)
-class _File:
+class _TrialFile:
     """Its event days last only while it is open."""
 
     path: Path
@@ -64,16 +64,18 @@ class _File:
     event_days: set[date] = field(default_factory=set)
 
     @classmethod
-    def read(cls, path: Path, options: ReadOptions) -> "_File":
+    def read(cls, path: Path, options: ReadOptions) -> "_TrialFile":
         return cls(path, options, studies.read_hourly_file(path, options))
 
 
-class BaselinesTab(TabPage[Scope]):
+class BaselinesTab(TabPage[SettlementSelection]):
+    """The tab that works out a baseline for any day."""
+
     def __init__(self, console: Console) -> None:
         super().__init__(console)
-        self.subject = Scope(self.desk.today().replace(day=1), ())
+        self.subject = SettlementSelection(self.desk.today().replace(day=1), ())
         self.has_file, self._is_new = False, True
-        self._file: _File | None = None
+        self._file: _TrialFile | None = None
         self.source: ChoiceField[int] = ChoiceField()
         self.day = DayField(self.desk.today() - DAY)
         self.hours = TextField(hint="As called")
@@ -150,7 +152,7 @@ class BaselinesTab(TabPage[Scope]):
         if path:
             self.has_file = True
             self.console.act(
-                "Reading the file", lambda _: _File.read(path, AS_DETECTED), self._take_file, owner=self
+                "Reading the file", lambda _: _TrialFile.read(path, AS_DETECTED), self._take_file, owner=self
             )
         return path is not None
 
@@ -160,13 +162,13 @@ class BaselinesTab(TabPage[Scope]):
                 self.console,
                 "How to read the file",
                 "Read again",
-                lambda values: _File.read(file.path, values["options"]),
+                lambda values: _TrialFile.read(file.path, values["options"]),
                 self._take_file,
             )
             dialog.form.add_form("options", file.path.name, ReadingForm(file.options))
             dialog.open()
 
-    def _take_file(self, opened: _File) -> None:
+    def _take_file(self, opened: _TrialFile) -> None:
         self._file = opened
         self.reload()
         self.source.set_value(_FILE)
@@ -176,22 +178,22 @@ class BaselinesTab(TabPage[Scope]):
         return next((each for each in self.subject.aggregations if each.id == self.source.value()), None)
 
     def _calculate(self) -> None:
-        desk, owner, file = self.desk, self._aggregation(), self._file
+        desk, aggregation, file = self.desk, self._aggregation(), self._file
         day, text, method = self.day.value(), self.hours.value(), self.method.value()
-        self._read_as.setVisible(file is not None and owner is None)
+        self._read_as.setVisible(file is not None and aggregation is None)
         skipped = set(file.event_days) if file else set()
 
         def work() -> BaselineStudy | None:
-            hours = parse_hours(text) if text else studies.usual_hours(desk, owner, day)
-            if owner:
-                return studies.aggregation_baseline(desk, owner, day, hours, method)
+            hours = parse_hours(text) if text else studies.usual_hours(desk, aggregation, day)
+            if aggregation:
+                return studies.aggregation_baseline(desk, aggregation, day, hours, method)
             return studies.file_baseline(desk, file.loads, day, hours, method, skipped) if file else None
 
         self.console.fetch(self, work, self._show, failed=self._show_failure)
 
     def _show_failure(self, error: BaseException) -> None:
         self._show(None)
-        self.notice.say(explain(error), "warning" if isinstance(error, InputError) else "error")
+        self.notice.say(describe_error(error), "warning" if isinstance(error, InputError) else "error")
 
     def _show(self, study: BaselineStudy | None) -> None:
         self.plot.clear()
@@ -210,7 +212,7 @@ class BaselinesTab(TabPage[Scope]):
     def _draw(self, study: BaselineStudy) -> None:
         found, history = study.baseline, study.history
         hours = operating_hours(found.day)
-        edges = seconds([*(hour.start for hour in hours), hours[-1].end])
+        edges = to_epoch_seconds([*(hour.start for hour in hours), hours[-1].end])
         for slots in history.slots_on(found.selection.days, [hour.hour_ending for hour in hours]):
             self.plot.steps("Days used", edges, history.total_kw[slots], "disabled")
         rows = {each.hour: each for each in study.hours}
@@ -237,21 +239,21 @@ class BaselinesTab(TabPage[Scope]):
         disable_because(self.mark_button, locked or ("" if self.days.current() else "Select a day first."))
 
     def _mark(self) -> None:
-        owner, marked = self._aggregation(), not self._is_event_day()
+        aggregation, marked = self._aggregation(), not self._is_event_day()
         day = self.days.selected()[0].day
-        if owner:
+        if aggregation:
             self.console.act(
-                "Marking the day", lambda _: terms.mark_event_day(self.desk, owner, day, marked=marked)
+                "Marking the day", lambda _: terms.mark_event_day(self.desk, aggregation, day, marked=marked)
             )
         elif self._file:
             (self._file.event_days.add if marked else self._file.event_days.discard)(day)
             self._calculate()
 
     def _compare(self) -> None:
-        desk, owner, file, until = self.desk, self._aggregation(), self._file, self.day.value()
-        if owner:
-            study = partial(studies.aggregation_accuracy, desk, owner, until)
-            AccuracyDialog(self.console, owner.name, study, until, owner).open()
+        desk, aggregation, file, until = self.desk, self._aggregation(), self._file, self.day.value()
+        if aggregation:
+            study = partial(studies.aggregation_accuracy, desk, aggregation, until)
+            AccuracyDialog(self.console, aggregation.name, study, until, aggregation).open()
         elif file:
             study = partial(studies.file_accuracy, desk, file.loads, until, set(file.event_days))
             AccuracyDialog(self.console, file.path.name, study, until).open()

@@ -11,8 +11,8 @@ from derdesk.market.clock import at_ept, show_instant
 from derdesk.market.settlement.submissions import SubmissionChannel, SubmissionStatus
 from derdesk.ui.console import Console
 from derdesk.ui.settlement import power_meter_dialogs
-from derdesk.ui.settlement.scope import Scope
-from derdesk.ui.settlement.sending import preview
+from derdesk.ui.settlement.selection import SettlementSelection
+from derdesk.ui.settlement.submission import make_preview
 from derdesk.ui.widgets.basics import (
     Card,
     button,
@@ -59,7 +59,9 @@ _COLUMNS = [
 ]
 
 
-class HourlyTab(TabPage[Scope]):
+class HourlyTab(TabPage[SettlementSelection]):
+    """The tab of hourly data owed to Power Meter and DR Hub."""
+
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self._reviews: list[HourlyDataStatus] = []
@@ -174,7 +176,7 @@ class HourlyTab(TabPage[Scope]):
     def _confirm(
         self, title: str, text: str, verb: str, then: Callable[[], object], chosen: Sequence[HourlyDataStatus]
     ) -> None:
-        listing = preview(self.console, title, [*_WHAT, _REMARK], chosen)
+        listing = make_preview(self.console, title, [*_WHAT, _REMARK], chosen)
         confirm(self, title, text, verb, then, (listing, 1), width=940)
 
     def _sent(self, reviews: Sequence[HourlyDataStatus]) -> None:

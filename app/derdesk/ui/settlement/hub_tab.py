@@ -9,8 +9,8 @@ from derdesk.market.clock import show_instant
 from derdesk.market.settlement.comparison import HourDifference, SettlementAction
 from derdesk.market.settlement.months import month_end
 from derdesk.ui.console import Console
-from derdesk.ui.settlement.scope import Scope
-from derdesk.ui.settlement.sending import preview, report
+from derdesk.ui.settlement.selection import SettlementSelection
+from derdesk.ui.settlement.submission import make_preview, report_messages
 from derdesk.ui.widgets.basics import button, column, fill, label, panel, split
 from derdesk.ui.widgets.fields import TextField
 from derdesk.ui.widgets.forms import FormDialog
@@ -62,7 +62,9 @@ _HOURS: list[Column[HourDifference]] = [
 ]
 
 
-class HubTab(TabPage[Scope]):
+class HubSettlementsTab(TabPage[SettlementSelection]):
+    """The tab that compares DR Hub's settlements with our own figures."""
+
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self.table = Table(
@@ -147,7 +149,7 @@ class HubTab(TabPage[Scope]):
     def _confirm(self, step: SettlementAction) -> None:
         chosen, verb = self.table.selected(), step.capitalize()
         ids = [each.settlement.id for each in chosen]
-        listing = preview(self.console, verb, [*_WHICH, _FINDING], chosen)
+        listing = make_preview(self.console, verb, [*_WHICH, _FINDING], chosen)
         text = (
             "PJM will settle on DR Hub's figures, not on ours."
             if step is SettlementAction.SUBMIT
@@ -158,7 +160,7 @@ class HubTab(TabPage[Scope]):
             self.console.act(
                 verb,
                 lambda _: hub_settlements.take_step(self.desk, ids, step),
-                lambda sent: report(self.console, sent),
+                lambda sent: report_messages(self.console, sent),
             )
 
         confirm(
@@ -180,7 +182,7 @@ class HubTab(TabPage[Scope]):
             lambda values: hub_settlements.take_step(
                 self.desk, [each.settlement.id], SettlementAction.DISPUTE, values["comment"]
             ),
-            lambda sent: report(self.console, sent),
+            lambda sent: report_messages(self.console, sent),
             intro=f"{each.title}. {each.finding}",
             width=860,
         )

@@ -9,7 +9,7 @@ from derdesk.market.portfolio import Aggregation
 from derdesk.market.settlement.months import add_months, show_month
 from derdesk.market.settlement.submissions import MeterDataObligation
 from derdesk.ui.console import Console
-from derdesk.ui.settlement.sending import preview, report
+from derdesk.ui.settlement.submission import make_preview, report_messages
 from derdesk.ui.widgets.fields import ChoiceField
 from derdesk.ui.widgets.forms import FormDialog
 from derdesk.ui.widgets.messages import Dialog, confirm, show_message
@@ -79,13 +79,13 @@ def _confirm_correction(console: Console, plan: MonthlyCorrection) -> None:
             tone="ok",
         )
         return
-    listing = preview(console, "Correction", _CORRECTION_COLUMNS, plan.changes)
+    listing = make_preview(console, "Correction", _CORRECTION_COLUMNS, plan.changes)
 
     def send() -> None:
         console.act(
             "Sending the correction",
             lambda _: corrections.send_correction(console.desk, plan),
-            lambda sent: report(console, [sent]),
+            lambda sent: report_messages(console, [sent]),
         )
 
     text = f"{period}. Due by {show_instant(plan.due)}. Each figure replaces any earlier correction."

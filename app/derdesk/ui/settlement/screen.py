@@ -15,9 +15,9 @@ from derdesk.ui.screen import Screen
 from derdesk.ui.settlement import setup_dialogs
 from derdesk.ui.settlement.baselines_tab import BaselinesTab
 from derdesk.ui.settlement.hourly_tab import HourlyTab
-from derdesk.ui.settlement.hub_tab import HubTab
-from derdesk.ui.settlement.retail_dialog import RetailHoursDialog
-from derdesk.ui.settlement.scope import Scope
+from derdesk.ui.settlement.hub_tab import HubSettlementsTab
+from derdesk.ui.settlement.selection import SettlementSelection
+from derdesk.ui.settlement.setup_dialogs import RetailHoursDialog
 from derdesk.ui.settlement.statement_tab import StatementTab
 from derdesk.ui.widgets.basics import EmptyState, button, fill, menu_button
 from derdesk.ui.widgets.fields import ChoiceField
@@ -33,6 +33,8 @@ _TAB_TITLES = {
 
 
 class SettlementScreen(Screen):
+    """The screen of one month's settlement."""
+
     topics = frozenset(
         {
             "settlement",
@@ -69,8 +71,8 @@ class SettlementScreen(Screen):
         )
         fill(self.toolbar, self.month, None, self.setup)
         self.hourly, self.statement = HourlyTab(console), StatementTab(console)
-        self.hub, self.baselines = HubTab(console), BaselinesTab(console)
-        self._pages: dict[str, TabPage[Scope]] = {
+        self.hub, self.baselines = HubSettlementsTab(console), BaselinesTab(console)
+        self._pages: dict[str, TabPage[SettlementSelection]] = {
             "hourly": self.hourly,
             "statement": self.statement,
             "hub": self.hub,
@@ -78,7 +80,7 @@ class SettlementScreen(Screen):
         }
         self.tabs = QTabWidget()
         for key, page in self._pages.items():
-            page.subject = Scope(current_month(self.desk), ())
+            page.subject = SettlementSelection(current_month(self.desk), ())
             self.tabs.addTab(page, _TAB_TITLES[key])
         self.tabs.currentChanged.connect(self._refresh)
         self._stack = QStackedWidget()
@@ -121,8 +123,8 @@ class SettlementScreen(Screen):
         self.console.allow(self.setup, "" if found else "Import a portfolio first.")
         self._refresh()
 
-    def _scope(self) -> Scope:
-        return Scope(self.month.value() or current_month(self.desk), self._aggregations)
+    def _scope(self) -> SettlementSelection:
+        return SettlementSelection(self.month.value() or current_month(self.desk), self._aggregations)
 
     def _refresh(self) -> None:
         page = list(self._pages.values())[self.tabs.currentIndex()]

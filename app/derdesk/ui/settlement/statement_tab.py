@@ -19,17 +19,26 @@ from derdesk.market.settlement.months import month_end, show_month
 from derdesk.market.settlement.statement import DerStatementShare, ItemTotal, Statement, summed_items
 from derdesk.market.settlement.units import ZERO
 from derdesk.ui.console import Console
-from derdesk.ui.settlement.scope import Scope
+from derdesk.ui.settlement.selection import SettlementSelection
 from derdesk.ui.settlement.setup_dialogs import open_month_figures
-from derdesk.ui.widgets.basics import Figure, Notice, button, column, disable_because, panel, row, split
-from derdesk.ui.widgets.plot import Plot, seconds
+from derdesk.ui.widgets.basics import (
+    HeadlineFigure,
+    Notice,
+    button,
+    column,
+    disable_because,
+    panel,
+    row,
+    split,
+)
+from derdesk.ui.widgets.plot import Plot, to_epoch_seconds
 from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
 
 @dataclass(frozen=True)
-class Book:
+class StatementSummary:
     """One aggregation's statement, or all of them together."""
 
     name: str
@@ -45,7 +54,9 @@ class Book:
 
 
 @dataclass(frozen=True)
-class Remark:
+class StatementRemark:
+    """A note or a gap in an aggregation's statement."""
+
     aggregation: str
     kind: str
     text: str
@@ -64,10 +75,15 @@ def _within_month(instant: datetime) -> str:
     return f"{day.day} {day:%b} {show_time(instant)}"
 
 
-_BOOKS: list[Column[Book]] = [
-    Column("Aggregation", lambda book: book.name, stretch=True),
-    Column("Total", lambda book: book.total, unit="$", decimals=2),
-    Column("Gaps", lambda book: book.gaps, decimals=0, tone=lambda book: "warning" if book.gaps else "muted"),
+_BOOKS: list[Column[StatementSummary]] = [
+    Column("Aggregation", lambda summary: summary.name, stretch=True),
+    Column("Total", lambda summary: summary.total, unit="$", decimals=2),
+    Column(
+        "Gaps",
+        lambda summary: summary.gaps,
+        decimals=0,
+        tone=lambda summary: "warning" if summary.gaps else "muted",
+    ),
 ]
 _ITEMS: list[Column[ItemTotal]] = [
     Column("Item", lambda total: total.item.label, stretch=True),
@@ -98,7 +114,7 @@ _LINES: list[Column[tuple[str, StatementLine]]] = [
     Column("Price", lambda pair: pair[1].price, unit="$/MWh", decimals=2),
     Column("Note", lambda pair: pair[1].note, stretch=True),
 ]
-_REMARKS: list[Column[Remark]] = [
+_REMARKS: list[Column[StatementRemark]] = [
     Column("Aggregation", lambda remark: remark.aggregation),
     Column(
         "Kind",
@@ -109,14 +125,21 @@ _REMARKS: list[Column[Remark]] = [
 ]
 
 
-class StatementTab(TabPage[Scope]):
+class StatementTab(TabPage[SettlementSelection]):
+    """The tab of the month's statement."""
+
     def __init__(self, console: Console) -> None:
         super().__init__(console)
-        self.books = Table(
-            console, "Statements", _BOOKS, key=lambda book: book.name, compact=True, empty="Working it out…"
+        self.summaries = Table(
+            console,
+            "Statements",
+            _BOOKS,
+            key=lambda summary: summary.name,
+            compact=True,
+            empty="Working it out…",
         )
-        self.books.selection_changed.connect(self._show_selected)
-        self.figures = {product: Figure(product.label) for product in StatementProduct}
+        self.summaries.selection_changed.connect(self._show_selected)
+        self.figures = {product: HeadlineFigure(product.label) for product in StatementProduct}
         self.notice = Notice()
         self.enter_button = button(
             "Enter the month's figures…", lambda: open_month_figures(console, self.subject.month)
@@ -140,7 +163,7 @@ class StatementTab(TabPage[Scope]):
             ("Gaps and notes", self.remarks),
         ):
             self.details.addTab(panel(column(page), top=6), title)
-        left = panel(column((self.books, 1), self.enter_button, self.export_button))
+        left = panel(column((self.summaries, 1), self.enter_button, self.export_button))
         right = panel(
             column(row(*((figure, 1) for figure in self.figures.values())), self.notice, (self.details, 1))
         )
@@ -157,24 +180,27 @@ class StatementTab(TabPage[Scope]):
 
     def _show(self, loaded: tuple[list[Statement], terms.MonthFigures]) -> None:
         found, figures = loaded
-        self.books.set_records(
-            [Book("All aggregations", found), *(Book(each.aggregation.name, [each]) for each in found)]
+        self.summaries.set_records(
+            [
+                StatementSummary("All aggregations", found),
+                *(StatementSummary(each.aggregation.name, [each]) for each in found),
+            ]
         )
         if (
             not (
                 self.target.get("aggregation")
-                and self.books.select(lambda book: book.name == self.target.get("aggregation"))
+                and self.summaries.select(lambda summary: summary.name == self.target.get("aggregation"))
             )
-            and not self.books.selected()
+            and not self.summaries.selected()
         ):
-            self.books.select(lambda book: True)
+            self.summaries.select(lambda summary: True)
         self.target = {}
         self.enter_button.setVisible(None in (figures.threshold, figures.deviation_rate))
         self._show_selected()
 
     def _show_selected(self) -> None:
-        book = self.books.current()
-        shown = book.statements if book else ()
+        summary = self.summaries.current()
+        shown = summary.statements if summary else ()
         disable_because(self.export_button, "" if shown else "Select an aggregation first.")
         for product, figure in self.figures.items():
             lacking = any(gap.product is product for each in shown for gap in each.gaps)
@@ -183,15 +209,21 @@ class StatementTab(TabPage[Scope]):
             )
             figure.caption.setText(f"{product.label}, in part" if lacking else product.label)
         remarks = [
-            Remark(each.aggregation.name, "Left out", gap.sentence) for each in shown for gap in each.gaps
+            StatementRemark(each.aggregation.name, "Left out", gap.sentence)
+            for each in shown
+            for gap in each.gaps
         ]
         tone = "warning" if remarks else "info"
         remarks += [
-            Remark(each.aggregation.name, "Not sold", why.sentence) for each in shown for why in each.unsold
+            StatementRemark(each.aggregation.name, "Not sold", why.sentence)
+            for each in shown
+            for why in each.unsold
         ]
         more = f" {len(remarks) - 1:,} more under Gaps and notes." if len(remarks) > 1 else ""
         self.notice.say(remarks[0].sentence + more if remarks else "", tone)
-        remarks += [Remark(each.aggregation.name, "Note", note) for each in shown for note in each.notes]
+        remarks += [
+            StatementRemark(each.aggregation.name, "Note", note) for each in shown for note in each.notes
+        ]
         self.remarks.set_records(remarks)
         self.items.set_records(summed_items(shown))
         shares = sorted((share for each in shown for share in each.ders), key=lambda share: -share.total)
@@ -205,7 +237,7 @@ class StatementTab(TabPage[Scope]):
         if not shown:
             return
         days = days_between(shown[0].month, min(month_end(shown[0].month), self.desk.today() - DAY))
-        edges = seconds(at_ept(day) for day in (*days, days[-1] + DAY))
+        edges = to_epoch_seconds(at_ept(day) for day in (*days, days[-1] + DAY))
         for colour, product in enumerate(StatementProduct):
             by_day: dict[date, Decimal] = defaultdict(Decimal)
             for each in shown:
@@ -216,7 +248,7 @@ class StatementTab(TabPage[Scope]):
         self.plot.show_all()
 
     def _export(self) -> None:
-        if book := self.books.current():
-            name = f"{book.name} {show_month(self.subject.month)}.xlsx"
-            save = partial(export_statements, self.desk, book.statements)
+        if summary := self.summaries.current():
+            name = f"{summary.name} {show_month(self.subject.month)}.xlsx"
+            save = partial(export_statements, self.desk, summary.statements)
             self.console.save_file("Save the statement", name, "Excel (*.xlsx)", save)

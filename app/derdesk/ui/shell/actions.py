@@ -12,7 +12,7 @@ from derdesk.market.alerts import Link, ScreenKey
 from derdesk.ui.console import Console
 from derdesk.ui.screen import Action
 from derdesk.ui.screens import SCREENS
-from derdesk.ui.shell.layout import recall, remember
+from derdesk.ui.shell.preferences import read_preference, save_preference
 from derdesk.ui.theme import theme
 from derdesk.ui.widgets.messages import show_message
 
@@ -24,28 +24,28 @@ def _go(key: ScreenKey, console: Console) -> None:
 
 
 def _set_theme(name: str, console: Console) -> None:
-    remember("theme", name)
+    save_preference("theme", name)
     theme.apply(name)
 
 
 def _is_theme(name: str) -> bool:
-    return (recall("theme") or "system") == name
+    return (read_preference("theme") or "system") == name
 
 
 def _is_sound_on() -> bool:
-    return recall("sound") != "off"
+    return read_preference("sound") != "off"
 
 
 def _toggle_sound(console: Console) -> None:
     turn_off = _is_sound_on()
-    remember("sound", "off" if turn_off else "on")
+    save_preference("sound", "off" if turn_off else "on")
     console.notify(f"The alarm sound is {'off' if turn_off else 'on'}.")
 
 
 def _manual(console: Console) -> None:
-    from derdesk.ui.shell.manual import Manual
+    from derdesk.ui.shell.manual import ManualWindow
 
-    Manual(console.window).show()
+    ManualWindow(console.window).show()
 
 
 def _about(console: Console) -> None:

@@ -10,9 +10,9 @@ from derdesk.desk.alarms import acknowledge_alarms
 from derdesk.market.alerts import Alarm, Link, Severity
 from derdesk.market.clock import show_time
 from derdesk.ui.console import Console
-from derdesk.ui.shell.layout import recall
+from derdesk.ui.shell.preferences import read_preference
 from derdesk.ui.theme import theme
-from derdesk.ui.widgets.basics import Picture, button, fill, label, set_tone
+from derdesk.ui.widgets.basics import IconLabel, button, fill, label, set_tone
 
 _REPEAT_SOUND_MS = 15_000
 _ICONS = {Severity.ERROR: "alert-octagon", Severity.WARNING: "alert", Severity.INFO: "information"}
@@ -27,15 +27,18 @@ def play_sound() -> None:
         QApplication.beep()
 
 
-class Banner(QFrame):
-    """Shows the most pressing alarm that nobody has acknowledged."""
+class AlarmBanner(QFrame):
+    """The alarm banner.
+
+    Shows the most pressing alarm that nobody has acknowledged.
+    """
 
     def __init__(self, console: Console) -> None:
         super().__init__()
         self._console = console
         self.alarms: Sequence[Alarm] = ()
         self.setProperty("filled", True)
-        self._icon, self.text = Picture(20), label(role="strong", wrap=True)
+        self._icon, self.text = IconLabel(20), label(role="strong", wrap=True)
         self._more = button("", lambda: console.open(Link("activity", {"tab": "alarms"})), role="quiet")
         self._open = button("Open", self._open_link)
         acknowledge = button("Acknowledge", self._acknowledge)
@@ -81,7 +84,9 @@ class Banner(QFrame):
         self._sound.start()
 
     def _ring(self) -> None:
-        if recall("sound") != "off" and any(alarm.severity is not Severity.INFO for alarm in self.alarms):
+        if read_preference("sound") != "off" and any(
+            alarm.severity is not Severity.INFO for alarm in self.alarms
+        ):
             play_sound()
 
     def _open_link(self) -> None:

@@ -12,7 +12,7 @@ from derdesk.market.alerts import Link, Severity, Task
 from derdesk.market.clock import hour_at, operating_day, show_day, show_time
 from derdesk.market.connection import Environment
 from derdesk.ui.console import Console
-from derdesk.ui.widgets.basics import Badge, button, fill, label, set_tone, tip
+from derdesk.ui.widgets.basics import Badge, button, escape_tooltip, fill, label, set_tone
 
 ENVIRONMENTS = {
     None: ("NOT CONNECTED", "muted", "Nothing is sent anywhere. Connect under Settings."),
@@ -24,7 +24,9 @@ ENVIRONMENTS = {
 _ALWAYS_SHOWN = ("DR Hub",)
 
 
-class Header(QFrame):
+class HeaderBar(QFrame):
+    """The strip above every screen."""
+
     def __init__(self, console: Console) -> None:
         super().__init__()
         self.setObjectName("header")
@@ -52,12 +54,12 @@ class Header(QFrame):
         text, tone, meaning = ENVIRONMENTS[status.environment]
         self.environment.setProperty("loud", status.environment is Environment.PRODUCTION)
         self.environment.say(text, tone)
-        self.environment.setToolTip(tip(meaning))
+        self.environment.setToolTip(escape_tooltip(meaning))
         now = self._desk.now()
         shown = [link for link in status.links if link.problem or link.name in _ALWAYS_SHOWN]
         self.links.setText("    ".join(link_text(link, now) for link in shown))
         self.links.setToolTip(
-            tip("\n".join(f"{link_text(link, now)} {link.problem}" for link in status.links))
+            escape_tooltip("\n".join(f"{link_text(link, now)} {link.problem}" for link in status.links))
         )
         set_tone(self.links, "error" if any(link.problem for link in shown) else "muted")
         reporting, expected = status.telemetry

@@ -21,7 +21,9 @@ from derdesk.ui.widgets.basics import button, fill, row, set_tone
 _PICTURE_WIDTH = 960
 
 
-class Manual(QDialog):
+class ManualWindow(QDialog):
+    """The window that shows the manual."""
+
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)

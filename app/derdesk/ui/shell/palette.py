@@ -30,7 +30,9 @@ _AGGREGATION_SCREENS: tuple[ScreenKey, ...] = ("portfolio", "live", "offers", "r
 
 
 @dataclass(frozen=True)
-class Entry:
+class PaletteEntry:
+    """One result in the command palette."""
+
     title: str
     note: str
     run: Callable[[], object]
@@ -41,20 +43,22 @@ def _matches(words: list[str], *texts: str) -> bool:
     return all(word in text for word in words)
 
 
-def _portfolio_entries(desk: Desk, words: list[str], go: Callable[[Link], object]) -> Iterable[Entry]:
+def _portfolio_entries(desk: Desk, words: list[str], go: Callable[[Link], object]) -> Iterable[PaletteEntry]:
     for aggregation in aggregations(desk):
         for key in _AGGREGATION_SCREENS:
             if _matches(words, aggregation.name, SCREENS[key][0]):
                 link = Link(key, {"aggregation": aggregation.name})
-                yield Entry(aggregation.name, f"Aggregation, in {SCREENS[key][0]}", partial(go, link))
+                yield PaletteEntry(aggregation.name, f"Aggregation, in {SCREENS[key][0]}", partial(go, link))
     for der in ders(desk):
         if _matches(words, der.name, der.account, der.address):
-            yield Entry(
+            yield PaletteEntry(
                 der.name, f"DER, account {der.account}", partial(go, Link("portfolio", {"der": der.id}))
             )
 
 
-class Palette(QDialog):
+class CommandPalette(QDialog):
+    """The command palette."""
+
     def __init__(self, console: Console, commands: Mapping[str, QAction]) -> None:
         super().__init__(console.window)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
@@ -62,11 +66,11 @@ class Palette(QDialog):
         self.resize(620, 400)
         self._console = console
         self._actions = [
-            Entry(action.text(), action.shortcut().toString(), action.trigger)
+            PaletteEntry(action.text(), action.shortcut().toString(), action.trigger)
             for action in commands.values()
             if action.isEnabled()
         ]
-        self.entries: list[Entry] = []
+        self.entries: list[PaletteEntry] = []
         self.query = QLineEdit(placeholderText="An action, an aggregation, a DER or an account")
         self._list = QTreeWidget(columnCount=2)
         self._list.setHeaderHidden(True)
@@ -94,7 +98,7 @@ class Palette(QDialog):
                 ),
             )
 
-    def _show(self, entries: list[Entry]) -> None:
+    def _show(self, entries: list[PaletteEntry]) -> None:
         """Names with a word that starts as typed come first."""
         typed = f" {self.query.text().casefold().strip()}"
         self.entries = sorted(entries, key=lambda entry: typed not in f" {entry.title.casefold()}")

@@ -1,4 +1,4 @@
-"""What the Practice menu can make happen in the sandbox."""
+"""The drills that the Practice menu can run in the sandbox."""
 
 from collections.abc import Callable, Sequence
 from functools import partial

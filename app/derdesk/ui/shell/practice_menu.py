@@ -9,20 +9,20 @@ from derdesk.market.connection import Environment
 from derdesk.practice.paths import demo_database
 from derdesk.ui.console import Console
 from derdesk.ui.screen import Action
-from derdesk.ui.shell.opening import Opening
+from derdesk.ui.shell.startup import OpenRequest
 from derdesk.ui.widgets.messages import confirm
 
 
-def practice_actions(desk: Desk, switch: Callable[[Opening], object]) -> list[Action]:
+def practice_actions(desk: Desk, switch: Callable[[OpenRequest], object]) -> list[Action]:
     action = partial(Action, menu="Practice")
 
     def start_again(console: Console) -> None:
         text = "Everything you did in the demo is thrown away. Your own data is not touched."
-        again = partial(switch, Opening(demo_database(), reset_demo=True))
+        again = partial(switch, OpenRequest(demo_database(), reset_demo=True))
         confirm(console.window, "Start the demo again?", text, "Start again", again)
 
     def try_demo(console: Console) -> None:
-        go = partial(switch, Opening(demo_database()))
+        go = partial(switch, OpenRequest(demo_database()))
         if desk.pjm.environment in (None, Environment.SANDBOX):
             go()
         else:
@@ -35,7 +35,7 @@ def practice_actions(desk: Desk, switch: Callable[[Opening], object]) -> list[Ac
         ways = [
             action(id="demo.reset", title="Start the demo again…", run=start_again),
             action(
-                id="demo.leave", title="Leave the demo", run=lambda _: switch(Opening(current_database()))
+                id="demo.leave", title="Leave the demo", run=lambda _: switch(OpenRequest(current_database()))
             ),
         ]
     else:

@@ -12,6 +12,8 @@ _MESSAGE_MS = 20_000
 
 
 class StatusBar(QStatusBar):
+    """The strip below every screen."""
+
     def __init__(self, console: Console) -> None:
         super().__init__()
         self._jobs = console.jobs

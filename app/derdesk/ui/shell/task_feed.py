@@ -14,6 +14,8 @@ _IGNORED_TOPICS: tuple[Topic, ...] = ("live", "audit", "alarms")
 
 
 class TaskFeed:
+    """The source of the console's tasks, which works them out again when they may have changed."""
+
     def __init__(self, console: Console) -> None:
         self._console = console
         self._worked_out_for: tuple[datetime, dict[str, int]] | None = None

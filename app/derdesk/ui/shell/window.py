@@ -11,15 +11,15 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.live.status import describe_control_duties
 from derdesk.desk.status import DeskStatus, read_status
 from derdesk.market.alerts import Link, ScreenKey
-from derdesk.ui.console import Console, explain
-from derdesk.ui.live.leaving import ask_before_leaving
+from derdesk.ui.console import Console, describe_error
+from derdesk.ui.live.exit_prompt import ask_before_leaving
 from derdesk.ui.screen import Action, Screen
 from derdesk.ui.screens import make_screen, screen_actions
 from derdesk.ui.shell.actions import shell_actions
-from derdesk.ui.shell.banner import Banner
-from derdesk.ui.shell.header import ENVIRONMENTS, Header
-from derdesk.ui.shell.layout import keep_splitters, remember
+from derdesk.ui.shell.banner import AlarmBanner
+from derdesk.ui.shell.header import ENVIRONMENTS, HeaderBar
 from derdesk.ui.shell.menus import build_menus
+from derdesk.ui.shell.preferences import restore_splitters, save_preference
 from derdesk.ui.shell.rail import Rail
 from derdesk.ui.shell.status_bar import StatusBar
 from derdesk.ui.shell.task_feed import TaskFeed
@@ -29,6 +29,8 @@ HEARTBEAT_MS = 500
 
 
 class MainWindow(QMainWindow):
+    """The main window."""
+
     closed = Signal()
 
     def __init__(self, desk: Desk, more_actions: Sequence[Action] = ()) -> None:
@@ -39,7 +41,11 @@ class MainWindow(QMainWindow):
         self._loaded_at: dict[str, list[int]] = {}
         self._has_asked = False
         self._stack = QStackedWidget()
-        self.header, self.banner, self.status_bar = Header(console), Banner(console), StatusBar(console)
+        self.header, self.banner, self.status_bar = (
+            HeaderBar(console),
+            AlarmBanner(console),
+            StatusBar(console),
+        )
         self.notice = Notice()
         work_area = column(self.header, self.banner, self.notice, (self._stack, 1), spacing=0)
         self.setCentralWidget(panel(row(self._make_rail(), (work_area, 1), spacing=0)))
@@ -53,18 +59,18 @@ class MainWindow(QMainWindow):
         console.action_asked.connect(lambda action_id: self.commands[action_id].trigger())
         console.link_opened.connect(self.open)
         console.files_dropped.connect(lambda key, paths: self.open(Link(key)).take_files(paths))
-        console.acted.connect(self.beat)
+        console.acted.connect(self.refresh_status)
         self._heartbeat = QTimer(self, interval=HEARTBEAT_MS)
-        self._heartbeat.timeout.connect(self.beat)
+        self._heartbeat.timeout.connect(self.refresh_status)
         self._heartbeat.start()
         self._show_status(read_status(desk))
         self.header.show_clock()
         self.open(Link("today"))
 
     def _open_palette(self, console: Console) -> None:
-        from derdesk.ui.shell.palette import Palette
+        from derdesk.ui.shell.palette import CommandPalette
 
-        Palette(console, self.commands).open()
+        CommandPalette(console, self.commands).open()
 
     def _make_rail(self) -> QFrame:
         self.rail = Rail()
@@ -91,7 +97,7 @@ class MainWindow(QMainWindow):
         if key not in self.screens:
             self.screens[key] = make_screen(key, self.console)
             self._stack.addWidget(self.screens[key])
-            keep_splitters(key, self.screens[key])
+            restore_splitters(key, self.screens[key])
         self._stack.setCurrentWidget(self.screens[key])
         self._reload_if_stale()
 
@@ -102,14 +108,14 @@ class MainWindow(QMainWindow):
                 self._loaded_at[self.current_key] = revisions
                 screen.reload()
 
-    def beat(self) -> None:
+    def refresh_status(self) -> None:
         desk = self.console.desk
         self.header.show_clock()
         self.console.fetch(
             self,
             lambda: read_status(desk),
             self._show_status,
-            failed=lambda e: self.console.notify(explain(e)),
+            failed=lambda e: self.console.notify(describe_error(e)),
         )
 
     def _show_status(self, status: DeskStatus) -> None:
@@ -145,7 +151,7 @@ class MainWindow(QMainWindow):
             return
         for timer in self.findChildren(QTimer):
             timer.stop()
-        remember("geometry", self.saveGeometry())
+        save_preference("geometry", self.saveGeometry())
         self.console.jobs.close()
         super().closeEvent(event)
         self.closed.emit()

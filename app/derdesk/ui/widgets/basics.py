@@ -45,12 +45,12 @@ def set_tone(widget: QWidget, tone: str) -> None:
         widget.style().polish(widget)
 
 
-def tip(text: str) -> str:
+def escape_tooltip(text: str) -> str:
     """Text for a tool tip, where Qt would otherwise act on anything that looks like HTML."""
     return f"<p style='white-space:pre-wrap'>{escape(text)}</p>" if text else ""
 
 
-def literal(text: str) -> str:
+def escape_ampersands(text: str) -> str:
     """Text for a button, tab or menu, where Qt would otherwise swallow an ampersand."""
     return text.replace("&", "&&")
 
@@ -75,7 +75,7 @@ class Badge(QLabel):
             self.setVisible(bool(text))
 
 
-class Picture(QWidget):
+class IconLabel(QWidget):
     """An icon by itself. Unlike a label's pixmap, it follows the theme."""
 
     def __init__(self, size: int, icon: QIcon | None = None) -> None:
@@ -105,7 +105,7 @@ class Notice(Badge):
 
 def button(text: str, on_click: Callable[[], object], *, icon: str = "", role: str = "") -> QPushButton:
     """Roles: primary, for the one main step of a screen or dialog; quiet."""
-    made = QPushButton(literal(text))
+    made = QPushButton(escape_ampersands(text))
     made.setProperty("role", role)
     made.setAutoDefault(False)
     if icon:
@@ -116,12 +116,12 @@ def button(text: str, on_click: Callable[[], object], *, icon: str = "", role: s
 
 def menu_button(text: str, entries: Mapping[str, Callable[[], object]]) -> QPushButton:
     """One button for several less common steps."""
-    made = QPushButton(literal(text))
+    made = QPushButton(escape_ampersands(text))
     made.setProperty("role", "menu")
     made.setAutoDefault(False)
     menu = QMenu(made)
     for title, run in entries.items():
-        menu.addAction(literal(title)).triggered.connect(lambda _=False, run=run: run())
+        menu.addAction(escape_ampersands(title)).triggered.connect(lambda _=False, run=run: run())
     made.setMenu(menu)
     return made
 
@@ -129,7 +129,7 @@ def menu_button(text: str, entries: Mapping[str, Callable[[], object]]) -> QPush
 def disable_because(widget: QWidget, reason: str) -> None:
     """A disabled control says why. With no reason it is enabled."""
     widget.setEnabled(not reason)
-    widget.setToolTip(tip(reason))
+    widget.setToolTip(escape_tooltip(reason))
 
 
 def row(*items: Item, spacing: int = 8) -> QHBoxLayout:
@@ -193,7 +193,7 @@ class Card(QFrame):
         self.body.setContentsMargins(10, 8, 10, 10)
 
 
-class Figure(QFrame):
+class HeadlineFigure(QFrame):
     """One headline number under its caption."""
 
     def __init__(self, caption: str) -> None:

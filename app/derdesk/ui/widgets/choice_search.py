@@ -33,7 +33,10 @@ def _is_text(event: QKeyEvent) -> bool:
 
 
 class SearchableBox(QComboBox):
-    """Typing that names nothing leaves the earlier choice. With `insists`, it stays on show until mended."""
+    """A drop-down that searches as one types.
+
+    Typing that names nothing leaves the earlier choice. With `insists`, it stays on show until mended.
+    """
 
     def __init__(self) -> None:
         super().__init__()

@@ -1,7 +1,7 @@
 """Form controls. Each has `value()`, which raises `InputError` for what it cannot read, and `set_value()`."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from datetime import UTC, date, datetime, time
 from decimal import Decimal
 from typing import Any, Generic, TypeVar
@@ -15,20 +15,27 @@ from PySide6.QtWidgets import (
     QDateEdit,
     QHBoxLayout,
     QLineEdit,
+    QListWidget,
+    QListWidgetItem,
     QTimeEdit,
     QWidget,
 )
 
 from derdesk.base.errors import InputError
 from derdesk.market.clock import EPT, YEARS, from_wall_time
-from derdesk.ui.widgets.basics import fill, label, literal
+from derdesk.ui.console import Console
+from derdesk.ui.widgets.basics import button, escape_ampersands, fill, label
 from derdesk.ui.widgets.choice_search import SearchableBox
 
 T = TypeVar("T")
 _LARGEST_CHOICE = QSize(420, 60)
 
+_ROW_HEIGHT = 22
+
 
 class TextField(QLineEdit):
+    """A form field for a line of text."""
+
     edited = Signal()
 
     def __init__(self, text: str = "", *, hint: str = "", required: bool = False) -> None:
@@ -92,7 +99,10 @@ class NumberField(QWidget):
 
 
 class ChoiceField(SearchableBox, Generic[T]):
-    """Shows titles and yields their values. Pass values mapped to titles, or plain names."""
+    """A form field with a drop-down list.
+
+    Shows titles and yields their values. Pass values mapped to titles, or plain names.
+    """
 
     edited = Signal()
 
@@ -141,10 +151,12 @@ class ChoiceField(SearchableBox, Generic[T]):
 
 
 class CheckField(QCheckBox):
+    """A form field with one check box."""
+
     edited = Signal()
 
     def __init__(self, text: str, checked: bool = False) -> None:
-        super().__init__(literal(text))
+        super().__init__(escape_ampersands(text))
         self.setChecked(checked)
         self.toggled.connect(self.edited)
 
@@ -165,6 +177,8 @@ def plain_calendar() -> QCalendarWidget:
 
 
 class DayField(QDateEdit):
+    """A form field for a day."""
+
     edited = Signal()
 
     def __init__(self, day: date) -> None:
@@ -226,3 +240,78 @@ class InstantField(QWidget):
         self.clock.setTime(QTime(local.hour, local.minute))
         self.fold.set_value(local.fold)
         self._changed()
+
+
+class ChecksField(QListWidget, Generic[T]):
+    """A form field for choosing several of a list.
+
+    Shows titles with tick boxes, and yields the ticked values in order.
+    """
+
+    edited = Signal()
+
+    def __init__(
+        self, choices: Mapping[T, str] | Iterable[T], ticked: Collection[T] = (), *, rows: int = 7
+    ) -> None:
+        super().__init__()
+        titles = choices if isinstance(choices, Mapping) else {value: str(value) for value in choices}
+        self._values: list[T] = list(titles)
+        for title in titles.values():
+            item = QListWidgetItem(title, self)
+            item.setSizeHint(QSize(0, _ROW_HEIGHT))
+        self.setSelectionMode(QListWidget.SelectionMode.NoSelection)
+        self.setFixedHeight(_ROW_HEIGHT * max(2, min(rows, len(titles))) + 6)
+        self.set_value(ticked)
+        self.itemChanged.connect(self.edited)
+
+    def value(self) -> list[T]:
+        return [
+            value
+            for row, value in enumerate(self._values)
+            if self.item(row).checkState() == Qt.CheckState.Checked
+        ]
+
+    def set_value(self, ticked: Collection[T]) -> None:
+        for row, value in enumerate(self._values):
+            self.item(row).setCheckState(
+                Qt.CheckState.Checked if value in ticked else Qt.CheckState.Unchecked
+            )
+
+
+class FileField(QWidget):
+    """A form field for a file's path."""
+
+    edited = Signal()
+
+    def __init__(self, console: Console, kinds: str, path: str, *, hint: str, required: bool = False) -> None:
+        super().__init__()
+        self._console, self._kinds = console, kinds
+        self.line = TextField(path, hint=hint, required=required)
+        self.line.edited.connect(self.edited)
+        self.setFocusProxy(self.line)
+        fill(QHBoxLayout(self), (self.line, 1), button("Browse…", self._browse)).setContentsMargins(
+            0, 0, 0, 0
+        )
+
+    def _browse(self) -> None:
+        if path := self._console.choose_file("Choose the file", self._kinds):
+            self.set_value(str(path))
+
+    def value(self) -> str:
+        # Windows' "Copy as path" adds the quotes.
+        return self.line.value().strip('"')
+
+    def set_value(self, path: str) -> None:
+        self.line.set_value(path)
+
+
+class SecretField(TextField):
+    """A form field for a password or key."""
+
+    def __init__(self, *, hint: str = "") -> None:
+        super().__init__(hint=hint)
+        self.setEchoMode(QLineEdit.EchoMode.Password)
+
+    def value(self) -> str:
+        """Spaces may be part of a password, so none is trimmed."""
+        return self.text()

@@ -1,4 +1,4 @@
-"""Forms that say what is wrong beside the field, and the dialog that saves one."""
+"""Forms that say what is wrong beside the field, and the dialogs that save one."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -6,12 +6,13 @@ from typing import Any, TypeVar
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QFormLayout, QLabel, QWidget
 
-from derdesk.base.errors import InputError
+from derdesk.base.errors import InputError, UnlikelyValueError
 from derdesk.base.progress import Progress
 from derdesk.desk.form_merge import EditConflictError
-from derdesk.ui.console import Console, explain
+from derdesk.ui.console import Console, describe_error
 from derdesk.ui.widgets.basics import column, label, set_tone
 from derdesk.ui.widgets.choice_search import SearchableBox
+from derdesk.ui.widgets.fields import CheckField
 from derdesk.ui.widgets.messages import Dialog
 
 FieldT = TypeVar("FieldT", bound=QWidget)
@@ -26,7 +27,10 @@ def read_field(field: Any) -> Any:
 
 
 class Form(QWidget):
-    """Rows of controls from `fields.py`, or any widget with `edited`, `value()` and `set_value()`."""
+    """A form that says what is wrong beside the field.
+
+    Rows of controls from `fields.py`, or any widget with `edited`, `value()` and `set_value()`.
+    """
 
     edited = Signal()
 
@@ -106,7 +110,10 @@ class Form(QWidget):
 
 
 class FormDialog(Dialog):
-    """Add rows to `form`, then `open()`. `save` runs on a worker thread; if it fails, the dialog stays."""
+    """A dialog that saves a form.
+
+    Add rows to `form`, then `open()`. `save` runs on a worker thread; if it fails, the dialog stays.
+    """
 
     def __init__(
         self,
@@ -152,4 +159,17 @@ class FormDialog(Dialog):
             titles = {key: title for form in self.findChildren(Form) for key, title in form.titles().items()}
             error = EditConflictError(error.names, titles)
         if not self.form.show_error(error):
-            self.notice.say(explain(error), "error")
+            self.notice.say(describe_error(error), "error")
+
+
+class UnlikelyValueDialog(FormDialog):
+    """A form dialog that lets the user insist on a figure that the desk has questioned.
+
+    After an `UnlikelyValueError` it shows a box whose value is `confirmed`. A new figure clears it.
+    """
+
+    def _failed(self, error: BaseException) -> None:
+        if isinstance(error, UnlikelyValueError) and "confirmed" not in self.form.fields:
+            box = self.form.add("confirmed", "", CheckField("I have checked it, and it is right"))
+            self.form.fields[error.field or ""].edited.connect(lambda: box.setChecked(False))
+        super()._failed(error)

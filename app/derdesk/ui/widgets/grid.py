@@ -19,7 +19,7 @@ from PySide6.QtWidgets import (
 )
 
 from derdesk.ui.theme import theme
-from derdesk.ui.widgets.basics import tip
+from derdesk.ui.widgets.basics import escape_tooltip
 from derdesk.ui.widgets.choice_search import SearchableBox
 from derdesk.ui.widgets.table_model import Index, Role
 
@@ -30,7 +30,10 @@ _MOST_PASTED = 1_000_000
 
 @dataclass(frozen=True)
 class GridColumn:
-    """With `choices` it is edited from a list."""
+    """One column of an editable grid.
+
+    With `choices` it is edited from a list.
+    """
 
     title: str
     width: int = 70
@@ -39,8 +42,11 @@ class GridColumn:
 
 
 @dataclass(frozen=True)
-class Cell:
-    """A `marked` cell is bold, with a pencil before it. `tone` fills it."""
+class GridCell:
+    """One cell of an editable grid.
+
+    A `marked` cell is bold, with a pencil before it. `tone` fills it.
+    """
 
     text: str
     tone: str = ""
@@ -49,14 +55,14 @@ class Cell:
     locked: bool = False
 
 
-class _Model(QAbstractTableModel):
+class _GridModel(QAbstractTableModel):
     typed = Signal(object)
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
         self.columns: Sequence[GridColumn] = ()
         self.labels: Sequence[str] = ()
-        self.cells: Sequence[Sequence[Cell]] = ()
+        self.cells: Sequence[Sequence[GridCell]] = ()
 
     def rowCount(self, parent: Index = _ROOT) -> int:
         return 0 if parent.isValid() else len(self.cells)
@@ -94,7 +100,7 @@ class _Model(QAbstractTableModel):
             return theme.colour(f"{cell.tone}_fill")
         if role == Role.ToolTipRole:
             # Long text, which the column may have cut short, is part of its tip.
-            return tip(f"{cell.text if len(cell.text) > 16 else ''}\n{cell.tip}".strip())
+            return escape_tooltip(f"{cell.text if len(cell.text) > 16 else ''}\n{cell.tip}".strip())
         return self._alignment(index.column()) if role == Role.TextAlignmentRole else None
 
     def setData(self, index: Index, value: Any, role: int = Role.EditRole) -> bool:
@@ -103,10 +109,10 @@ class _Model(QAbstractTableModel):
         return True
 
 
-class _Delegate(QStyledItemDelegate):
+class _GridDelegate(QStyledItemDelegate):
     typing = Signal(object)
 
-    def __init__(self, model: _Model) -> None:
+    def __init__(self, model: _GridModel) -> None:
         super().__init__(model)
         self._model = model
 
@@ -124,7 +130,9 @@ class _Delegate(QStyledItemDelegate):
 
 
 class Grid(QTableView):
-    """`typed` carries the new text by (row, column), once for a whole paste; blank text is Delete.
+    """An editable grid of text that takes a paste from Excel.
+
+    `typed` carries the new text by (row, column), once for a whole paste; blank text is Delete.
 
     `typing` carries a cell's text at each key, and nothing when its editor closes.
     """
@@ -136,10 +144,10 @@ class Grid(QTableView):
 
     def __init__(self, name: str) -> None:
         super().__init__()
-        self._model = _Model(self)
+        self._model = _GridModel(self)
         self.setAccessibleName(name)
         self.setModel(self._model)
-        self.setItemDelegate(delegate := _Delegate(self._model))
+        self.setItemDelegate(delegate := _GridDelegate(self._model))
         self._model.typed.connect(self.typed)
         delegate.typing.connect(self.typing)
         delegate.closeEditor.connect(lambda: self.typing.emit({}))
@@ -165,11 +173,11 @@ class Grid(QTableView):
         action.triggered.connect(lambda: run())
         self.addAction(action)
 
-    def cell(self, row: int, column: int) -> Cell:
+    def cell(self, row: int, column: int) -> GridCell:
         return self._model.cells[row][column]
 
     def show_cells(
-        self, columns: Sequence[GridColumn], labels: Sequence[str], cells: Sequence[Sequence[Cell]]
+        self, columns: Sequence[GridColumn], labels: Sequence[str], cells: Sequence[Sequence[GridCell]]
     ) -> None:
         """While the shape stays the same, so do the selection and a cell being typed in."""
         model, before = self._model, self._model.cells

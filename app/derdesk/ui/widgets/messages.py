@@ -25,7 +25,10 @@ _INPUTS = (QLineEdit, QComboBox, QAbstractSpinBox, QCheckBox, QListWidget)
 
 
 class Dialog(QDialog):
-    """A heading, a `body`, a `notice` for problems, and a row of buttons. Show it with `open()`."""
+    """The base class of the dialogs.
+
+    A heading, a `body`, a `notice` for problems, and a row of buttons. Show it with `open()`.
+    """
 
     def __init__(
         self, parent: QWidget, title: str, verb: str, *, cancel: str = "Cancel", width: int = 460

@@ -1,24 +1,109 @@
 """The table that every screen uses: it sorts, filters, copies and exports."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Generic, TypeVar
 
 from PySide6.QtCore import QItemSelection, QItemSelectionModel, QModelIndex, Qt, Signal
-from PySide6.QtGui import QAction, QFont, QFontMetrics, QKeySequence
-from PySide6.QtWidgets import QApplication, QHeaderView, QLineEdit, QTableView, QVBoxLayout, QWidget
+from PySide6.QtGui import (
+    QAction,
+    QFont,
+    QFontMetrics,
+    QKeySequence,
+    QPainter,
+    QPaintEvent,
+    QPalette,
+    QResizeEvent,
+)
+from PySide6.QtWidgets import (
+    QApplication,
+    QHeaderView,
+    QLineEdit,
+    QStyledItemDelegate,
+    QStyleOptionViewItem,
+    QTableView,
+    QVBoxLayout,
+    QWidget,
+)
 
 from derdesk.desk.tables import clipboard_text, export_table
 from derdesk.ui.console import SHEETS, Console
+from derdesk.ui.theme import theme
 from derdesk.ui.widgets.basics import button, fill, label, panel, row
-from derdesk.ui.widgets.table_model import Column, RecordModel
-from derdesk.ui.widgets.table_view import ROW_HEIGHT, WIDEST, RecordView
+from derdesk.ui.widgets.table_model import Column, Index, RecordModel
+
+ROW_HEIGHT = 26
+# No column asks for more than the widest, and one that stretches is not squeezed below the narrowest.
+WIDEST = 380
+_NARROWEST = 140
 
 R = TypeVar("R")
 _MEASURED_ROWS = 250
 
 
+def share_width(wanted: Sequence[int], stretching: Sequence[int], room: int) -> list[int]:
+    """Stretching columns give up width when it is short, and take what is spare if they can use it."""
+    spare = room - sum(wanted)
+    if spare < 0:
+        weights = {index: max(wanted[index] - _NARROWEST, 0) for index in stretching}
+        spare = max(spare, -sum(weights.values()))
+    else:
+        # A short name stretched across a wide screen would be far from the figures beside it.
+        takers = [index for index in stretching if wanted[index] >= WIDEST or index == len(wanted) - 1]
+        weights = dict.fromkeys(takers or range(len(wanted)), 1)
+    total = sum(weights.values()) or 1
+    return [width + spare * weights.get(index, 0) // total for index, width in enumerate(wanted)]
+
+
+class _ToneDelegate(QStyledItemDelegate):
+    """A failure stays red in the selected row."""
+
+    def initStyleOption(self, option: QStyleOptionViewItem, index: Index) -> None:
+        super().initStyleOption(option, index)
+        palette = option.palette
+        palette.setBrush(QPalette.ColorRole.HighlightedText, palette.text())
+        option.palette = palette
+
+
+class RecordView(QTableView):
+    """Qt's table view of a list of records.
+
+    Says why it is empty, and fits its columns to its width.
+    """
+
+    empty_text = ""
+    widths: Sequence[int] = ()
+    stretching: Sequence[int] = ()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        super().paintEvent(event)
+        if not self.model().rowCount():
+            with QPainter(self.viewport()) as painter:
+                painter.setPen(theme.colour("muted"))
+                flags = int(Qt.AlignmentFlag.AlignCenter) | int(Qt.TextFlag.TextWordWrap)
+                painter.drawText(self.viewport().rect().adjusted(20, 0, -20, 0), flags, self.empty_text)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self.fit_columns()
+        super().resizeEvent(event)
+
+    def rows_on_show(self) -> slice:
+        first = max(self.rowAt(0), 0)
+        return slice(first, first + self.viewport().height() // ROW_HEIGHT + 2)
+
+    def keep_tones(self, columns: Iterable[int]) -> None:
+        for index in columns:
+            if not self.itemDelegateForColumn(index):
+                self.setItemDelegateForColumn(index, _ToneDelegate(self))
+
+    def fit_columns(self) -> None:
+        for index, width in enumerate(share_width(self.widths, self.stretching, self.viewport().width())):
+            self.setColumnWidth(index, width)
+
+
 class Table(QWidget, Generic[R]):
-    """`key` identifies a record, so that the selection survives a reload. `tools` takes more controls.
+    """A table of records that sorts, filters, copies and exports.
+
+    `key` identifies a record, so that the selection survives a reload. `tools` takes more controls.
 
     A `compact` table keeps its filter bar hidden until Ctrl+F or its menu asks for it. `search` gives the
     text to filter on, which is faster than formatting every cell of a very long table.

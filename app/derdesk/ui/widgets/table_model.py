@@ -9,7 +9,7 @@ from PySide6.QtCore import QAbstractTableModel, QModelIndex, QObject, QPersisten
 
 from derdesk.market.display import show_value
 from derdesk.ui.theme import theme
-from derdesk.ui.widgets.basics import tip
+from derdesk.ui.widgets.basics import escape_tooltip
 
 R = TypeVar("R")
 Index = QModelIndex | QPersistentModelIndex
@@ -19,7 +19,10 @@ _ROOT = QModelIndex()
 
 @dataclass(frozen=True)
 class Column(Generic[R]):
-    """`value` sorts and exports; `text`, if given, is what shows. `decimals` marks a number column."""
+    """One column of a table of records.
+
+    `value` sorts and exports; `text`, if given, is what shows. `decimals` marks a number column.
+    """
 
     title: str
     value: Callable[[R], Any]
@@ -44,7 +47,10 @@ class Column(Generic[R]):
 
 
 class RecordModel(QAbstractTableModel, Generic[R]):
-    """`shown` holds the records that pass the filter, in the order sorted."""
+    """Qt's table model over a list of records.
+
+    `shown` holds the records that pass the filter, in the order sorted.
+    """
 
     def __init__(
         self, parent: QObject, columns: Sequence[Column[R]], search: Callable[[R], str] | None
@@ -115,7 +121,7 @@ def _colour(column: Column[R], record: R) -> Any:
 def _tip(column: Column[R], record: R) -> str:
     """Long text, which the column may have cut short, is its own tip."""
     text = column.shown(record)
-    return tip(column.tip(record) if column.tip else text if len(text) > 16 else "")
+    return escape_tooltip(column.tip(record) if column.tip else text if len(text) > 16 else "")
 
 
 _ANSWERS: dict[int, Callable[[Column[Any], Any], Any]] = {

@@ -1,4 +1,4 @@
-"""Showing what is about to go to PJM, and how it fared."""
+"""The preview of what is about to go to PJM, and the report of how it fared."""
 
 from collections.abc import Sequence
 from typing import TypeVar
@@ -13,7 +13,7 @@ R = TypeVar("R")
 _MOST_ROWS = 14
 
 
-def preview(console: Console, name: str, columns: Sequence[Column[R]], records: Sequence[R]) -> Table[R]:
+def make_preview(console: Console, name: str, columns: Sequence[Column[R]], records: Sequence[R]) -> Table[R]:
     """Tall enough that a short list needs no scrolling."""
     listing = Table(console, name, columns, compact=True)
     listing.set_records(records)
@@ -21,7 +21,7 @@ def preview(console: Console, name: str, columns: Sequence[Column[R]], records: 
     return listing
 
 
-def report(console: Console, messages: Sequence[Message]) -> None:
+def report_messages(console: Console, messages: Sequence[Message]) -> None:
     """Say how messages fared."""
     if unaccepted := [
         f"{each.summary}: {each.state}. {each.detail}"

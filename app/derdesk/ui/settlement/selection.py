@@ -8,6 +8,8 @@ from derdesk.market.portfolio import Aggregation
 
 
 @dataclass(frozen=True)
-class Scope:
+class SettlementSelection:
+    """The month chosen on the screen, and the aggregations."""
+
     month: date
     aggregations: Sequence[Aggregation]

@@ -1,4 +1,4 @@
-"""From meter files to uploaded: import them, show what is now complete, ask once, and send."""
+"""The upload of compliance data: import meter files, show what is now complete, ask once, and send."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,8 +11,8 @@ from derdesk.market.alerts import Link
 from derdesk.market.compliance.measure import ComplianceVerdict
 from derdesk.market.compliance.records import ComplianceStage
 from derdesk.ui.compliance import columns
+from derdesk.ui.compliance.formatting import verdict_text, verdict_tone
 from derdesk.ui.compliance.load_plot import LoadPlot
-from derdesk.ui.compliance.looks import verdict_text, verdict_tone
 from derdesk.ui.console import Console
 from derdesk.ui.meter.import_dialog import open_import
 from derdesk.ui.widgets.basics import Notice, fill, label
@@ -68,7 +68,10 @@ def upload_ready(console: Console) -> None:
 
 
 class UploadDialog(Dialog):
-    """What is about to go, with the verdict and plot of the record selected."""
+    """The dialog that confirms an upload of compliance data.
+
+    What is about to go, with the verdict and plot of the record selected.
+    """
 
     def __init__(
         self, console: Console, records: Sequence[ComplianceRecord], held_up: Sequence[ComplianceRecord] = ()

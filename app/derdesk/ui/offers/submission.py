@@ -1,4 +1,4 @@
-"""Building and submitting from the window. Sending shows what will change, then asks."""
+"""The building and submission of offers from the window. Sending shows what will change, then asks."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -35,7 +35,7 @@ _CHANGES: list[Column[OfferDifference]] = [
 _MOST_NOTES = 3
 
 
-def build(console: Console, day: date, names: Sequence[str] = ()) -> None:
+def run_offer_build(console: Console, day: date, names: Sequence[str] = ()) -> None:
     def done(offers: list[Offer]) -> None:
         drafts = sum(offer.status is OfferStatus.DRAFT for offer in offers)
         errors = f" {drafts:,} with errors." if drafts else ""
@@ -54,7 +54,7 @@ def ask_to_submit(console: Console, day: date, names: Sequence[str] = ()) -> Non
     )
 
 
-def finish(console: Console, day: date) -> None:
+def build_and_submit(console: Console, day: date) -> None:
     """Build what is missing, then ask to submit all that PJM has not accepted."""
 
     def built(names: list[str]) -> None:
@@ -67,6 +67,8 @@ def finish(console: Console, day: date) -> None:
 
 
 class SubmitDialog(Dialog):
+    """The dialog that shows what a submission will change, and asks."""
+
     def __init__(self, console: Console, day: date, previews: Sequence[SubmissionPreview]) -> None:
         several = len(previews) > 1
         ready = [each.aggregation for each in previews if not each.obstacle]

@@ -15,13 +15,15 @@ _QUIET_S = 0.4
 
 
 @dataclass(frozen=True)
-class Opening:
+class OpenRequest:
+    """A request to open a database in the window."""
+
     path: Path
     read_only: bool = False
     reset_demo: bool = False
 
 
-def open_desk_showing_progress(opening: Opening, resources: ExitStack) -> Desk:
+def open_desk_showing_progress(opening: OpenRequest, resources: ExitStack) -> Desk:
     """What it opens is closed with `resources`."""
     progress = Progress()
     progress.report("Opening the database")
@@ -40,7 +42,7 @@ def open_desk_showing_progress(opening: Opening, resources: ExitStack) -> Desk:
     return opened.result()
 
 
-def _open(opening: Opening, resources: ExitStack, progress: Progress) -> Desk:
+def _open(opening: OpenRequest, resources: ExitStack, progress: Progress) -> Desk:
     # The sandbox is slow to import, and a desk that trades never needs it.
     if opening.path == demo_database() and not opening.read_only:
         from derdesk.practice.demo import open_demo

@@ -15,9 +15,9 @@ from derdesk.market.registration.proposals import Proposal, ProposedAggregation,
 from derdesk.market.registration.relocation import Relocation
 from derdesk.ui.console import Console
 from derdesk.ui.portfolio.controls import PnodeField
-from derdesk.ui.portfolio.editor import with_portfolio
+from derdesk.ui.portfolio.editor import fetch_portfolio
 from derdesk.ui.widgets.basics import disable_because, fill, label
-from derdesk.ui.widgets.checks import ChecksField
+from derdesk.ui.widgets.fields import ChecksField
 from derdesk.ui.widgets.forms import FormDialog, Values
 from derdesk.ui.widgets.messages import Dialog, confirm, show_message
 from derdesk.ui.widgets.table import Table
@@ -49,6 +49,8 @@ def open_proposal(console: Console) -> None:
 
 
 class ProposalDialog(Dialog):
+    """The dialog that proposes aggregations."""
+
     def __init__(self, console: Console, proposal: Proposal) -> None:
         super().__init__(console.window, "Proposed aggregations", "Create them", width=900)
         self._console, self._proposal = console, proposal
@@ -90,7 +92,7 @@ class ProposalDialog(Dialog):
 
 
 def open_relocation(console: Console, aggregation: Aggregation) -> None:
-    with_portfolio(console, lambda _, nodes: _ask_relocation(console, aggregation, nodes))
+    fetch_portfolio(console, lambda _, nodes: _ask_relocation(console, aggregation, nodes))
 
 
 def _ask_relocation(console: Console, aggregation: Aggregation, nodes: Mapping[int, Pnode]) -> None:

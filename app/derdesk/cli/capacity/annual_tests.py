@@ -1,4 +1,4 @@
-"""`derdesk capacity test`."""
+"""`derdesk capacity test`: the annual capacity test."""
 
 from typing import Annotated, Any
 
@@ -22,14 +22,14 @@ TestId = Annotated[int, typer.Argument(metavar="ID", help="The test's id, from `
 @app.command("list")
 def list_tests(year: Year = None) -> None:
     """The year's tests, the best of each resource, and the failure charge."""
-    with open_book(year) as (desk, book):
-        tests, standings, now = (
-            annual_test.tests_of(desk, book.year),
-            annual_test.annual_test_results(desk, book),
+    with open_book(year) as (desk, ledger):
+        tests, results, now = (
+            annual_test.tests_of(desk, ledger.year),
+            annual_test.annual_test_results(desk, ledger),
             desk.now(),
         )
     document = {
-        "tests": [_document(book, test) for test in tests],
+        "tests": [_document(ledger, test) for test in tests],
         "resources": [
             {
                 "name": s.resource.name,
@@ -37,13 +37,13 @@ def list_tests(year: Year = None) -> None:
                 "shortfall_kw": s.shortfall_kw,
                 "charge": s.charge,
             }
-            for s in standings
+            for s in results
         ],
     }
     rows = [
         [
             t.id,
-            book.by_id(t.resource_id).name,
+            ledger.by_id(t.resource_id).name,
             t.start,
             annual_test.describe_test_state(t, now),
             t.score and t.score.target_kw,
@@ -51,7 +51,7 @@ def list_tests(year: Year = None) -> None:
         ]
         for t in tests
     ]
-    best = [[s.resource.name, s.best and s.best.id, s.shortfall_kw, s.charge] for s in standings]
+    best = [[s.resource.name, s.best and s.best.id, s.shortfall_kw, s.charge] for s in results]
     parts = [
         table(["Id", "Resource", "Start", "Result", "Target kW", "Delivered kW"], rows, empty="No tests."),
         table(
@@ -91,8 +91,10 @@ def score(test_id: TestId) -> None:
     """Score a test from the meter data held."""
     with open_desk() as desk:
         test = annual_test.score_capacity_test(desk, test_id)
-        book = capacity_ledger(desk, DeliveryYear.of(operating_day(test.start)))
-        best = annual_test_result(book, book.by_id(test.resource_id), annual_test.tests_of(desk, book.year))
+        ledger = capacity_ledger(desk, DeliveryYear.of(operating_day(test.start)))
+        best = annual_test_result(
+            ledger, ledger.by_id(test.resource_id), annual_test.tests_of(desk, ledger.year)
+        )
         state = annual_test.describe_test_state(test, desk.now())
     ders = test.score.ders if test.score else ()
     listing = table(
@@ -100,15 +102,15 @@ def score(test_id: TestId) -> None:
         [[d.der, d.target_kw, d.delivered_kw, d.note] for d in ders],
     )
     emit(
-        {**_document(book, test), "ders": ders, "charge": best.charge},
+        {**_document(ledger, test), "ders": ders, "charge": best.charge},
         f"{listing}\n{state}. On its best test so far, the failure charge is {dollars(best.charge)}.",
     )
 
 
-def _document(book: CapacityLedger, test: CapacityTest) -> dict[str, Any]:
+def _document(ledger: CapacityLedger, test: CapacityTest) -> dict[str, Any]:
     return {
         "id": test.id,
-        "resource": book.by_id(test.resource_id).name,
+        "resource": ledger.by_id(test.resource_id).name,
         "start": test.start,
         "end": test.end,
         "cancelled": test.cancelled,

@@ -9,14 +9,17 @@ from derdesk.ui.widgets.basics import column, row
 from derdesk.ui.widgets.forms import Form, FormDialog, Values
 
 
-def whole(number: float, field: str | None = None) -> int:
+def require_whole_number(number: float, field: str | None = None) -> int:
     if number != int(number):
         raise InputError("Type a whole number.", field=field)
     return int(number)
 
 
 class TwoFormDialog(FormDialog):
-    """`save` is given the values of both `form` and `second`."""
+    """A dialog with two forms side by side, for settings too many to stack on a small screen.
+
+    `save` is given the values of both `form` and `second`.
+    """
 
     def __init__(
         self,

@@ -9,7 +9,7 @@ from derdesk.desk.overrides.schedules import LimitSchedule, apply_schedule, read
 from derdesk.market.overrides import Override
 from derdesk.ui.console import Console
 from derdesk.ui.hourly_files import choose_hourly_table
-from derdesk.ui.overrides.dialog import say_revised
+from derdesk.ui.overrides.dialog import notify_revised
 from derdesk.ui.widgets.basics import Notice
 from derdesk.ui.widgets.messages import confirm
 from derdesk.ui.widgets.table import Table
@@ -52,7 +52,7 @@ def _ask(console: Console, schedule: LimitSchedule, lines: list[Line]) -> None:
         console.act(
             "Applying the schedule",
             lambda _: apply_schedule(console.desk, schedule),
-            lambda revision: say_revised(console, "The schedule is saved.", revision),
+            lambda revision: notify_revised(console, "The schedule is saved.", revision),
         )
 
     table = Table(console, "Schedule", _COLUMNS, compact=True)

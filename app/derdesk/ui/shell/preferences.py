@@ -12,11 +12,11 @@ def _settings() -> QSettings:
     return QSettings(str(data_folder() / "window.ini"), QSettings.Format.IniFormat)
 
 
-def recall(key: str, default: str = "") -> str:
+def read_preference(key: str, default: str = "") -> str:
     return str(_settings().value(key, default))
 
 
-def remember(key: str, value: Any) -> None:
+def save_preference(key: str, value: Any) -> None:
     _settings().setValue(key, value)
 
 
@@ -25,12 +25,12 @@ def restore_geometry(window: QWidget) -> bool:
     return isinstance(saved, QByteArray) and window.restoreGeometry(saved)
 
 
-def keep_splitters(key: str, screen: QWidget) -> None:
+def restore_splitters(key: str, screen: QWidget) -> None:
     """Put a screen's dividers where they were, and note where they are dragged to."""
     for index, splitter in enumerate(screen.findChildren(QSplitter)):
         name = f"splitters/{key}-{index}-{splitter.count()}"
         if isinstance(saved := _settings().value(name), QByteArray):
             splitter.restoreState(saved)
         splitter.splitterMoved.connect(
-            lambda *_, name=name, moved=splitter: remember(name, moved.saveState())
+            lambda *_, name=name, moved=splitter: save_preference(name, moved.saveState())
         )

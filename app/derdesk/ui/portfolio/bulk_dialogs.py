@@ -10,8 +10,8 @@ from derdesk.market.portfolio import Der
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.ui.console import Console
-from derdesk.ui.portfolio.controls import EffectiveField, control_for
-from derdesk.ui.portfolio.editor import open_editor, with_day, with_portfolio
+from derdesk.ui.portfolio.controls import EffectiveField, make_control
+from derdesk.ui.portfolio.editor import add_effective_day, fetch_portfolio, open_editor
 from derdesk.ui.widgets.fields import ChoiceField
 from derdesk.ui.widgets.forms import FormDialog, Values
 
@@ -23,11 +23,13 @@ def edit_ders(console: Console, ders: Sequence[Der], field: str = "") -> None:
     if len(ders) == 1 or field in _OF_ONE_DER:
         open_editor(console, ders[0], field)
     elif ders:
-        with_portfolio(console, lambda held, nodes: _open_bulk_edit(console, ders, field, held, nodes))
+        fetch_portfolio(
+            console, lambda portfolio, nodes: _open_bulk_edit(console, ders, field, portfolio, nodes)
+        )
 
 
 def _open_bulk_edit(
-    console: Console, ders: Sequence[Der], first: str, held: Portfolio, nodes: Mapping[int, Pnode]
+    console: Console, ders: Sequence[Der], first: str, portfolio: Portfolio, nodes: Mapping[int, Pnode]
 ) -> None:
     def save(values: Values) -> str:
         name = values["field"]
@@ -60,7 +62,7 @@ def _open_bulk_edit(
     def show_chosen() -> None:
         field = DER.fields[chooser.value() or ""]
         if field.name not in form.fields:
-            control = control_for(DER, field, held, nodes, console.desk.today())
+            control = make_control(DER, field, portfolio, nodes, console.desk.today())
             shared = getattr(ders[0], field.name)
             is_shared = all(getattr(der, field.name) == shared for der in ders)
             control.set_value(shared if is_shared else getattr(DER.blank, field.name))
@@ -74,7 +76,7 @@ def _open_bulk_edit(
     dialog.open()
 
 
-def move_ders(console: Console, ders: Sequence[Der], held: Portfolio) -> None:
+def move_ders(console: Console, ders: Sequence[Der], portfolio: Portfolio) -> None:
     def move(values: Values) -> str:
         with console.desk.transaction():
             edits.require_as_opened(console.desk, ders, {"aggregation_id": values["to"]})
@@ -90,7 +92,9 @@ def move_ders(console: Console, ders: Sequence[Der], held: Portfolio) -> None:
         intro="An approved aggregation keeps trading as it was approved, until a new revision of it is.",
     )
     dialog.form.add(
-        "to", "To", ChoiceField({**{each.id: each.name for each in held.aggregations}, None: "Unassigned"})
+        "to",
+        "To",
+        ChoiceField({**{each.id: each.name for each in portfolio.aggregations}, None: "Unassigned"}),
     )
     _ask_day(dialog)
     dialog.open()
@@ -115,4 +119,6 @@ def _ask_day(dialog: FormDialog) -> None:
 
 def _outcome(console: Console, verb: str, count: int, values: Values) -> str:
     note = overtaken_note(console.desk) if count else ""
-    return with_day(f"{verb} {counted(count, 'DER')}", values["effective"], console.desk.today(), note)
+    return add_effective_day(
+        f"{verb} {counted(count, 'DER')}", values["effective"], console.desk.today(), note
+    )

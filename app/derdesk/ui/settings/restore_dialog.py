@@ -8,7 +8,7 @@ from derdesk.desk.failures import explain_failure
 from derdesk.desk.safety.backups import list_backups
 from derdesk.desk.safety.restore import restore_backup
 from derdesk.market.clock import show_instant
-from derdesk.ui.jobs import Job, Jobs
+from derdesk.ui.jobs import BackgroundJob, JobRunner
 from derdesk.ui.widgets.basics import button, disable_because, fill, label, row
 from derdesk.ui.widgets.fields import ChoiceField
 from derdesk.ui.widgets.messages import Dialog
@@ -19,12 +19,15 @@ _WHAT_HAPPENS = (
 )
 
 
-class RescueDialog(Dialog):
-    """Accepted once a backup is in the database's place."""
+class RestoreDialog(Dialog):
+    """The dialog that restores a backup over a damaged database.
+
+    Accepted once a backup is in the database's place.
+    """
 
     def __init__(self, parent: QWidget, database: Path) -> None:
         super().__init__(parent, "The database is damaged", "Restore", cancel="Quit", width=560)
-        self._database, self._jobs = database, Jobs(self)
+        self._database, self._jobs = database, JobRunner(self)
         self.finished.connect(lambda _: self._jobs.close())
         self.backup: ChoiceField[Path] = ChoiceField()
         self.backup.setAccessibleName("Backup")
@@ -57,7 +60,7 @@ class RescueDialog(Dialog):
         if backup := self.backup.value():
             disable_because(self.ok_button, "It is being restored.")
             self._jobs.start(
-                Job(
+                BackgroundJob(
                     lambda: restore_backup(self._database, backup),
                     lambda _: self.accept(),
                     self._failed,
@@ -73,4 +76,4 @@ class RescueDialog(Dialog):
 def offer_restore(database: Path) -> bool:
     """Waits for the user. True if the database can now be opened."""
     no_window = QWidget()
-    return bool(RescueDialog(no_window, database).exec())
+    return bool(RestoreDialog(no_window, database).exec())

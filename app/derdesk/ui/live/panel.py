@@ -8,14 +8,17 @@ from derdesk.ui.console import Console
 
 
 class LivePanel(QWidget):
-    """`offset_ms` keeps it out of step with a panel beside it, so that their repaints do not add up."""
+    """A panel that reloads on a timer while it is on show.
+
+    `offset_ms` keeps it out of step with a panel beside it, so that their repaints do not add up.
+    """
 
     def __init__(self, console: Console, every_ms: int = 1000, offset_ms: int = 0) -> None:
         super().__init__()
         self.console, self.desk = console, console.desk
         self._every_ms, self._offset_ms = every_ms, offset_ms
-        self._pulse = QTimer(self, timerType=Qt.TimerType.PreciseTimer)
-        self._pulse.timeout.connect(self._beat)
+        self._refresh_timer = QTimer(self, timerType=Qt.TimerType.PreciseTimer)
+        self._refresh_timer.timeout.connect(self._beat)
 
     def reload(self) -> None:
         """Fetch everything that the panel shows."""
@@ -26,13 +29,13 @@ class LivePanel(QWidget):
 
     def _beat(self) -> None:
         # Setting it starts the timer afresh, which would let the two panels drift together.
-        if self._pulse.interval() != self._every_ms:
-            self._pulse.setInterval(self._every_ms)
+        if self._refresh_timer.interval() != self._every_ms:
+            self._refresh_timer.setInterval(self._every_ms)
         self.tick()
 
     def showEvent(self, event: QShowEvent) -> None:
-        self._pulse.start(self._every_ms + self._offset_ms)
+        self._refresh_timer.start(self._every_ms + self._offset_ms)
         self.reload()
 
     def hideEvent(self, event: QHideEvent) -> None:
-        self._pulse.stop()
+        self._refresh_timer.stop()

@@ -15,7 +15,7 @@ _WORDINGS = {
 }
 
 
-def with_unit(rule: Rule, entry: RuleValue) -> str:
+def format_rule_value(rule: Rule, entry: RuleValue) -> str:
     text = value_text(entry.value)
     if isinstance(entry.value, list):
         return text if len(text) <= _LONGEST else f"{text[:_LONGEST]}…"
