@@ -154,3 +154,30 @@ def test_no_kwh_counts_in_both_a_submeter_and_its_site(desk, way, injected_mwh, 
     assert payload_for(
         SettlementInputs(desk, owner, YESTERDAY, YESTERDAY), SubmissionChannel.DR_HUB, YESTERDAY
     ).day_kw[:, 14].tolist() == [hub_kw]
+
+
+@pytest.mark.parametrize(("twin_ends", "mwh"), [("", 0), ("2026-07-13", 24)])
+def test_an_account_number_of_two_edcs_is_not_paid_twice(desk, twin_ends, mwh):
+    twin = {"der": "Twin", "aggregation": "Other", "registration_id": 7002, "meter_account_id": 2}
+    twin |= {"edc": "PPL", "zone": "PPL", "end_date": twin_ends}
+    given.add_ders(desk, {"der": "Engine"}, twin, account="1", **ENGINE)
+    exporting(desk, "1")
+    mix, other = build_statements(desk, JULY)
+    assert (reported_mwh(desk), mix.total, other.total) == (mwh, mwh * 50, 0)
+    assert "count for neither" in str(other.gaps)
+    inputs = SettlementInputs(desk, mix.aggregation, YESTERDAY, YESTERDAY)
+    payload = payload_for(inputs, SubmissionChannel.POWER_METER, YESTERDAY)
+    assert (payload.gaps, "different EDCs" in payload.missing) == (24 - mwh, not mwh)
+
+
+@pytest.mark.parametrize(("submeter", "mwh"), [("", 0.4 * 24), ("G", 0.45 * 24)])
+def test_an_unsold_engine_cannot_lift_its_neighbor_over_its_nameplate(desk, submeter, mwh):
+    small = {"der": "Small", "nameplate_kw": 400, "max_offer_kw": 400}
+    ended = {"der": "Ended", "end_date": "2026-06-30", "submeter": submeter}
+    owner = given.add_ders(desk, small, ended, account="1", **ENGINE)
+    exporting(desk, "1")
+    if submeter:
+        exporting(desk, "1 submeter G", kw=550)
+    found = given.statement(desk, owner)
+    assert (reported_mwh(desk), float(found.total)) == pytest.approx((mwh, mwh * 50))
+    assert any("not sold, from Ended" in note for note in found.notes) == (not submeter)

@@ -11,9 +11,13 @@ from derdesk.market.records.portfolio import Portfolio
 from derdesk.store import readings
 
 SHARED_ACCOUNT = (
-    "Sites of different EDCs have this account number, and each is given the same readings. Check the "
-    "numbers. If both are right, keep one of the sites in a database of its own."
+    "Sites of different EDCs have this account number. On days when both are sold, its readings count for "
+    "neither. Check the numbers. If both are right, keep one of the sites in a database of its own."
 )
+
+
+def describe_contested(account: str) -> str:
+    return f"The readings of account {account} are not used."
 
 
 def shared_accounts(desk: Desk) -> dict[str, list[str]]:

@@ -3,14 +3,15 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from datetime import datetime
+from datetime import date, datetime
 from functools import lru_cache
 
 import numpy as np
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.portfolio import portfolio, portfolio_spans
-from derdesk.market.clock import DAY, at_ept, operating_day
+from derdesk.desk.queries.sellable import sellables
+from derdesk.market.clock import DAY, at_ept, days_between, operating_day
 from derdesk.market.meter.meters import (
     MeterService,
     measuring_point,
@@ -35,11 +36,50 @@ def net_load(desk: Desk, accounts: Sequence[str], start: datetime, end: datetime
     """The revenue meters' total in every interval of `minutes` that touches the span.
 
     Finer readings are averaged; coarser are left out. An account may also be a submeter's measuring point.
+    A day on which an account is contested is a gap.
     """
     first_s, count = interval_span(start, end, minutes, len(accounts))
     held = reading_layers(desk, accounts, first_s, first_s + count * minutes * 60, minutes)
     with desk.db.snapshot():  # so that an import published meanwhile is seen whole or not at all
-        return gather_loads(accounts, first_s, count, minutes, (each for _, each in held))
+        loads = gather_loads(accounts, first_s, count, minutes, (each for _, each in held))
+    _blank_contested(desk, loads)
+    return loads
+
+
+def contested_accounts(desk: Desk, day: date) -> set[str]:
+    """The account numbers that two EDCs' sites are both sold under. Their readings could be either's."""
+    if not (twins := _accounts_of_two_sites(portfolio(desk, day))):
+        return set()
+    sold = (der for each in sellables(desk, day).values() for der in each.ders if der.account in twins)
+    return _at_two_sites(sold)
+
+
+def _at_two_sites(ders: Iterable[Der]) -> set[str]:
+    site_ids: dict[str, int] = {}
+    return {
+        der.account
+        for der in ders
+        if der.account and site_ids.setdefault(der.account, der.site_id) != der.site_id
+    }
+
+
+@lru_cache(maxsize=8)
+def _accounts_of_two_sites(held: Portfolio) -> set[str]:
+    return _at_two_sites(held.records[DER.table].values())
+
+
+def _blank_contested(desk: Desk, loads: Loads) -> None:
+    for first, last, held in portfolio_spans(desk, operating_day(loads.start), operating_day(loads.end)):
+        twins = _accounts_of_two_sites(held)
+        points = enumerate(loads.accounts if twins else ())
+        rows = {row: account for row, point in points if (account := split_point(point)[0]) in twins}
+        for day in days_between(first, last) if rows else ():
+            low, high = max(loads.start, at_ept(day)), min(loads.end, at_ept(day + DAY))
+            if low < high:
+                contested = contested_accounts(desk, day)
+                blank = [row for row, account in rows.items() if account in contested]
+                inside = slice(loads.index(low), loads.index(high))
+                loads.kw[blank, inside], loads.estimated[blank, inside] = np.nan, False
 
 
 def der_loads(desk: Desk, ders: Iterable[Der], start: datetime, end: datetime, minutes: int) -> Loads:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries import calls
-from derdesk.desk.queries.loads import point_loads
+from derdesk.desk.queries.loads import contested_accounts, point_loads
 from derdesk.desk.queries.outages import exclusions_between
 from derdesk.desk.queries.portfolio import portfolio, portfolio_spans
 from derdesk.desk.queries.sellable import sellable
@@ -15,8 +15,9 @@ from derdesk.market.baselines.baseline import Baseline, BaselineCalculator
 from derdesk.market.baselines.history import LoadHistory
 from derdesk.market.baselines.methods import BaselineMethod, longest_window_days
 from derdesk.market.clock import DAY, Hour, at_ept, day_bounds, days_between, operating_hours
-from derdesk.market.portfolio import Aggregation
+from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.readings import Loads
+from derdesk.market.records.der_fields import DER
 from derdesk.market.rules import Rules
 from derdesk.market.settlement.day import EnergySchedule
 from derdesk.market.settlement.quantities import Injections, Reductions
@@ -81,9 +82,21 @@ class SettlementInputs:
             self._sites[day] = (
                 before.on(day)
                 if before and before.aggregation is sold.aggregation
-                else SettlementSites(sold.aggregation, day, sold.notes)
+                else SettlementSites(sold.aggregation, day, sold.notes, self._at_sites(sold.aggregation, day))
             )
         return self._sites[day]
+
+    def _at_sites(self, sold: Aggregation, day: date) -> list[Der]:
+        """Every DER at its sites. A removed one counts too, as it may still run."""
+        site_ids = {der.site_id for der in sold.ders}
+        return [
+            der for der in portfolio(self.desk, day).records[DER.table].values() if der.site_id in site_ids
+        ]
+
+    def contested_accounts(self, day: date) -> list[str]:
+        """Those of its accounts whose readings count for no site that day."""
+        contested = contested_accounts(self.desk, day)
+        return sorted(contested & {der.account for der in self.sites(day).ders}) if contested else []
 
     @cached_property
     def schedule(self) -> EnergySchedule:

@@ -12,10 +12,12 @@ from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.injections import no_meter_account
 from derdesk.desk.meter.sent_data import digest_bytes
+from derdesk.desk.meter.shared_accounts import SHARED_ACCOUNT, describe_contested
 from derdesk.desk.queries.loads import point_loads
 from derdesk.desk.queries.portfolio import location_ids
 from derdesk.desk.queries.settlement import SettlementInputs
 from derdesk.market.clock import DAY, at_ept, day_bounds
+from derdesk.market.portfolio import Der
 from derdesk.market.readings import Floats, Loads
 from derdesk.market.settlement.quantities import names_with_gaps
 from derdesk.market.settlement.sites import SettlementSites
@@ -72,13 +74,14 @@ def _injection_payload(inputs: SettlementInputs, day: date) -> HourlyPayload:
         document=lambda: daily_submission(series, loads.start, loads.minutes),
         digest=_digest(list(series), kw),
         day_kw=kw,
-        missing=_missing(kw, loads.minutes, lacking),
+        missing=_contested(inputs, day, injections.ders) or _missing(kw, loads.minutes, lacking),
         obstacle="" if series else obstacle,
         notes=[
             *([obstacle] if series and unmetered else []),
             *(left_out if injections.left_out.any() else []),
             *_estimated(loads),
             *injections.sites.notes,
+            *filter(None, [injections.sites.mixed_meter_note]),
         ],
     )
 
@@ -105,7 +108,7 @@ def _load_payload(inputs: SettlementInputs, day: date) -> HourlyPayload:
         document=lambda: hub_document(inputs.desk, sites, sent),
         digest=_digest(sent.accounts, sent.kw),
         day_kw=kw,
-        missing=_missing(kw, 60, lacking),
+        missing=_contested(inputs, day, sites.reducers.ders) or _missing(kw, 60, lacking),
         obstacle=hub_obstacle(sites),
         notes=[*notes, *_estimated(own_day), *sites.notes],
     )
@@ -164,6 +167,11 @@ def hub_document(desk: Desk, sites: SettlementSites, loads: Loads) -> bytes:
 
 def _digest(names: Sequence[object], kw: Floats) -> str:
     return hashlib.sha256(repr(list(names)).encode() + digest_bytes(kw)).hexdigest()
+
+
+def _contested(inputs: SettlementInputs, day: date, ders: Sequence[Der]) -> str:
+    own = [each for each in inputs.contested_accounts(day) if any(der.account == each for der in ders)]
+    return f"{describe_contested(listed(own, 3))} {SHARED_ACCOUNT}" if own else ""
 
 
 def _missing(kw: Floats, minutes: int, names: Sequence[str]) -> str:

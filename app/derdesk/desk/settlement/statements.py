@@ -8,6 +8,7 @@ from derdesk.base.errors import InputError
 from derdesk.base.progress import Progress
 from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
+from derdesk.desk.meter.shared_accounts import SHARED_ACCOUNT, describe_contested
 from derdesk.desk.queries.settlement import SettlementInputs, settled_aggregations
 from derdesk.desk.settlement import ancillary
 from derdesk.desk.settlement.lmps import pnode_weights, prices_for
@@ -78,6 +79,13 @@ def _statement(inputs: SettlementInputs) -> Statement:
             ledger.add_energy(settled)
             lines += settled.lines
             hours += settled.hours
+            product = (
+                StatementProduct.INJECTION if settled.injections.ders else StatementProduct.LOAD_RESPONSE
+            )
+            omissions += [
+                Omission(day, product, describe_contested(account), SHARED_ACCOUNT)
+                for account in inputs.contested_accounts(day)
+            ]
             omissions += settled.omissions
         elif inputs.called_hours(day):
             cause = "PJM called on it, but none of its DERs sells energy."
@@ -130,6 +138,7 @@ def _notes(inputs: SettlementInputs, reduced_days: Container[date]) -> list[str]
     changing: set[str] = set()
     for describe, wanted in (
         (_describe_sample, inputs.days),
+        (_describe_mixed_meters, inputs.days),
         (_describe_terms, reduced_days),
         (_describe_loss_factors, reduced_days),
     ):
@@ -149,6 +158,10 @@ def _describe_sample(inputs: SettlementInputs, day: date) -> str:
     if sites.scale <= 1:
         return ""
     return f"The metered homes are scaled by {sites.scale:,.3f}, to {sites.aggregation.population:,}."
+
+
+def _describe_mixed_meters(inputs: SettlementInputs, day: date) -> str:
+    return inputs.sites(day).mixed_meter_note
 
 
 def _describe_terms(inputs: SettlementInputs, day: date) -> str:

@@ -36,7 +36,8 @@ class Injections:
         # Only the ESR model buys its charging energy wholesale.
         site_kw = -net_kw if sites.aggregation.model is ParticipationModel.ESR else np.maximum(-net_kw, 0)
         self.left_out = sellers.left_out(exclusions, self.starts, minutes)
-        self.der_kw: Floats = np.where(self.left_out, 0, sellers.by_der(site_kw) * sites.scale)
+        own_kw = np.minimum(sellers.by_der(site_kw), sites.ceilings_kw[:, None])
+        self.der_kw: Floats = np.where(self.left_out, 0, own_kw * sites.scale)
 
     def _meter_ids(self) -> list[int | None]:
         ids = [der.meter_account_id for der in self.ders]

@@ -7,6 +7,7 @@ from datetime import date, datetime
 
 import numpy as np
 
+from derdesk.base.wording import listed
 from derdesk.market.clock import MINUTE
 from derdesk.market.meter.meters import measuring_point
 from derdesk.market.portfolio import INJECTING, Aggregation, Der, Market, ParticipationModel, ResourceType
@@ -47,6 +48,11 @@ def sells_energy(der: Der) -> bool:
     Capacity must offer energy, and so must SECR. A DER with no markets recorded is not ruled out.
     """
     return not der.markets or not der.markets.isdisjoint((Market.ENERGY, Market.CAPACITY, Market.SECR))
+
+
+def _capability_kw(der: Der) -> float:
+    known = [kw for kw in (der.max_injection_kw, der.nameplate_kw) if kw]
+    return min(known, default=der.max_offer_kw or np.inf)
 
 
 class EnergySellers:
@@ -90,9 +96,13 @@ class SettlementSites:
 
     `aggregation` holds only the DERs that may be sold, and `notes` say why the others may not.
     `offsetting` are the submeters of DERs that sell their output as a reduction of their site's load.
+    `ceilings_kw` holds an injector to its own capability if one of `recorded` that is not sold injects
+    through the same meter.
     """
 
-    def __init__(self, aggregation: Aggregation, day: date, notes: Sequence[str]) -> None:
+    def __init__(
+        self, aggregation: Aggregation, day: date, notes: Sequence[str], recorded: Iterable[Der]
+    ) -> None:
         self.aggregation, self.day, self.notes = aggregation, day, notes
         self.ders, self.scale, model = aggregation.ders, aggregation.scale, aggregation.model
         self.injectors = EnergySellers(
@@ -104,6 +114,26 @@ class SettlementSites:
         self.offsetting = {
             measuring_point(der) for der in self.reducers.ders if der.submeter and not injects(der, model)
         }
+        sold = {der.id for der in self.ders}
+        self._unsold = [der for der in recorded if der.id not in sold and injects(der, model)]
+        mixed = set(map(measuring_point, self._unsold))
+        self.ceilings_kw = np.array(
+            [_capability_kw(der) if measuring_point(der) in mixed else np.inf for der in self.injectors.ders]
+        )
+        self._mixed = [der for der in self.injectors.ders if measuring_point(der) in mixed]
+
+    @property
+    def mixed_meter_note(self) -> str:
+        """Says whose injection may hold output that is not sold."""
+        if not self._mixed:
+            return ""
+        points = set(map(measuring_point, self._mixed))
+        unsold = [der.name for der in self._unsold if measuring_point(der) in points]
+        return (
+            f"The meter of {listed([der.name for der in self._mixed], 3)} also counts output that is not "
+            f"sold, from {listed(unsold, 3)}. Injection is held to each sold DER's max injection or "
+            "nameplate, and may still include some of that output. Enter a submeter to tell them apart."
+        )
 
     def on(self, day: date) -> "SettlementSites":
         """The same DERs on another day, without grouping them again."""
