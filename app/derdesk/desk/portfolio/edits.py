@@ -81,11 +81,16 @@ def save_record(desk: Desk, record: Saved, effective: date | None = None) -> Sav
     return replace(record, id=saved_id)
 
 
-def save_edits(desk: Desk, original: Saved, edited: Saved, effective: date | None = None) -> Saved:
-    """Save only the fields that were edited, so that a change made meanwhile to another is not lost."""
+def save_edits(
+    desk: Desk, original: Saved, edited: Saved, effective: date | None = None, opened_on: date | None = None
+) -> Saved:
+    """Save only the fields that were edited, so that a change made meanwhile to another is not lost.
+
+    `original` is the record as it held on `opened_on`, or today.
+    """
     kind = type_of(original)
     with desk.transaction():
-        result = merge_edits(original, edited, _as_stored(portfolio(desk), original))
+        result = merge_edits(original, edited, _as_stored(portfolio(desk, opened_on), original))
         values = {name: getattr(result, name) for name in kind.differences(original, edited)}
         return save_values(desk, original, values, effective)
 

@@ -103,6 +103,11 @@ def overtaken_note(desk: Desk) -> str:
     return f"A change that you made earlier takes over again on {min(later)}." if later else ""
 
 
+def coming_changes(desk: Desk, day: date | None = None) -> dict[int, date]:
+    """By DER id, the day of its next change after `day`, or today."""
+    return load_timeline(desk.db, desk.today()).coming_changes(day or desk.today())
+
+
 def change_to_undo(desk: Desk) -> Change:
     """The latest change that has not been taken back. Raises `InputError`, saying why, if it cannot be."""
     change = changes.last_undoable_change(desk.db)

@@ -1,6 +1,7 @@
 """The portfolio as a tree: capacity resource, aggregation, DER."""
 
 from dataclasses import dataclass
+from datetime import date
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.capacity import capacity_ledger, current_year, years_with_resources
@@ -19,12 +20,12 @@ class ResourceBranch:
     aggregations: list[Aggregation]
 
 
-def portfolio_tree(desk: Desk) -> list[ResourceBranch]:
+def portfolio_tree(desk: Desk, day: date | None = None) -> list[ResourceBranch]:
     """The aggregations by capacity resource.
 
     An aggregation is shown under its capacity resource of this delivery year, or else of the next.
     """
-    loose = {each.id: each for each in aggregations(desk)}
+    loose = {each.id: each for each in aggregations(desk, day)}
     branches, this_year = [], current_year(desk)
     for year in sorted(year for year in years_with_resources(desk) if year >= this_year):
         for resource in capacity_ledger(desk, year).resources:

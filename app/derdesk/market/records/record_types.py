@@ -43,7 +43,12 @@ AGGREGATION = RecordType(
             undated("dispatcher", "Dispatched by"),
             RecordField("residential", "Residential", FieldKind.FLAG),
             RecordField(
-                "population", "Homes in all", FieldKind.WHOLE, least=1, hint="If its DERs are only a sample"
+                "population",
+                "Homes in all",
+                FieldKind.WHOLE,
+                least=1,
+                hint="If its DERs are only a sample",
+                blank_is_none=True,
             ),
             undated("verified_date", "Data verified on", FieldKind.DAY),
             undated("changes_from", "Changes apply from", FieldKind.DAY, hint="For the next revision"),

@@ -21,6 +21,7 @@ from derdesk.market.records.der_fields import (
 from derdesk.market.records.fields import ARCHIVED, RecordType
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.records.record_types import (
+    AGGREGATION,
     CONTACT,
     CONTRACT,
     CUSTOMER,
@@ -90,6 +91,27 @@ class PortfolioTimeline:
     def dated_values(self, kind: RecordType, record_id: int, name: str) -> list[DatedValue]:
         """The values that a field takes after its first, earliest first."""
         return [each for each in self._values.get((kind.table, record_id), ()) if each.name == name]
+
+    def coming_changes(self, day: date) -> dict[int, date]:
+        """By DER id, the first day after `day` on which it, its site or its aggregation reads differently."""
+        found: dict[int, date] = {}
+        for start in self._days[bisect_right(self._days, day) :]:
+            before, after = self.on(start - _DAY), self.on(start)
+            for table, record_id in self._changing[start]:
+                kind = RECORD_TYPES[table]
+                old, new = before.records[table][record_id], after.records[table][record_id]
+                differs = old != new or before.is_archived(kind, record_id) != after.is_archived(
+                    kind, record_id
+                )
+                ders: Sequence[Der] = [old] if kind is DER else []
+                if kind is AGGREGATION:
+                    ders = before.aggregations_by_id[record_id].ders
+                elif kind is SITE or kind in SITE_PARTS:
+                    ders = before.ders_at(record_id if kind is SITE else old.site_id)
+                for der in ders:
+                    if differs or der != after.records[DER.table][der.id]:
+                        found.setdefault(der.id, start)
+        return found
 
     def extended(
         self,

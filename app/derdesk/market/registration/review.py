@@ -36,8 +36,8 @@ APPROVALS = (ReviewStage.APPROVED, ReviewStage.APPROVED_WITH_LIMITS, ReviewStage
 UNDER_REVIEW = (ReviewStage.SUBMITTED, ReviewStage.DATA_REVIEW, ReviewStage.RELIABILITY_REVIEW)
 _ENDINGS = (*APPROVALS, ReviewStage.DENIED, ReviewStage.DISPUTED, ReviewStage.WITHDRAWN)
 _NEXT: dict[ReviewStage, tuple[ReviewStage, ...]] = {
-    # A draft may go straight to an approval, to record a registration made before DER Desk was used.
-    ReviewStage.DRAFT: (ReviewStage.PRE_REGISTRATION, ReviewStage.SUBMITTED, *APPROVALS),
+    # A draft may go straight to a decision, to record a review held before DER Desk was used.
+    ReviewStage.DRAFT: (ReviewStage.PRE_REGISTRATION, ReviewStage.SUBMITTED, *APPROVALS, ReviewStage.DENIED),
     ReviewStage.PRE_REGISTRATION: (ReviewStage.SUBMITTED, ReviewStage.WITHDRAWN),
     ReviewStage.SUBMITTED: (ReviewStage.DATA_REVIEW, ReviewStage.RELIABILITY_REVIEW, *_ENDINGS),
     ReviewStage.DATA_REVIEW: (ReviewStage.RELIABILITY_REVIEW, *_ENDINGS),

@@ -4,16 +4,14 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
-from PySide6.QtCore import QDate, QStringListModel, Qt, Signal
+from PySide6.QtCore import QStringListModel, Qt, Signal
 from PySide6.QtWidgets import (
     QComboBox,
     QCompleter,
     QGridLayout,
     QHBoxLayout,
     QLineEdit,
-    QMenu,
     QWidget,
-    QWidgetAction,
 )
 
 from derdesk.base.errors import InputError
@@ -29,7 +27,14 @@ from derdesk.market.records.timeline import ALWAYS
 from derdesk.market.zones import ZONES
 from derdesk.ui.theme import theme
 from derdesk.ui.widgets import basics
-from derdesk.ui.widgets.fields import CheckField, ChoiceField, DayField, NumberField, plain_calendar
+from derdesk.ui.widgets.fields import (
+    CheckField,
+    ChoiceField,
+    DayField,
+    NumberField,
+    open_calendar,
+    parse_typed_day,
+)
 
 _NOT_RECORDED = "Not recorded"
 _SHORT_KINDS = (
@@ -91,16 +96,10 @@ class OptionalDayField(TypedField):
             day = self.value() or self._today
         except InputError:
             day = self._today
-        menu, calendar = QMenu(self), plain_calendar()
-        menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        calendar.setSelectedDate(QDate(day.year, day.month, day.day))
-        for signal in (calendar.clicked, calendar.activated):
-            signal.connect(lambda chosen: self.setText(chosen.toString("yyyy-MM-dd")))
-            signal.connect(menu.close)
-        holder = QWidgetAction(menu)
-        holder.setDefaultWidget(calendar)
-        menu.addAction(holder)
-        menu.popup(self.mapToGlobal(self.rect().bottomLeft()))
+        open_calendar(self, day, self.set_value)
+
+    def value(self) -> date | None:
+        return parse_typed_day(self.text()) if self.text().strip() else None
 
 
 class PnodeField(TypedField):
@@ -235,7 +234,7 @@ class EffectiveField(QWidget):
             control.edited.connect(self.edited)
 
     def value(self) -> date:
-        return self.choice.value() or self.day.value()
+        return self.choice.value() or self.day.require_day()
 
     def set_value(self, day: date) -> None:
         named = day in (self._today, ALWAYS)

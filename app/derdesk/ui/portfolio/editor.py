@@ -48,8 +48,17 @@ def fetch_portfolio(console: Console, then: Callable[[Portfolio, Mapping[int, Pn
 def open_editor(console: Console, record: Record, field: str = "") -> None:
     """One with the id 0 is added. `field` is where the cursor starts."""
     fetch_portfolio(
-        console, lambda portfolio, nodes: RecordEditor(console, record, portfolio, nodes).open_at(field)
+        console,
+        lambda portfolio, nodes: RecordEditor(console, _as_held(portfolio, record), portfolio, nodes).open_at(
+            field
+        ),
     )
+
+
+def _as_held(portfolio: Portfolio, record: Record) -> Record:
+    """The record on that portfolio's day, whichever day it was read on."""
+    found: Record = portfolio.records[type_of(record).table].get(record.id, record)
+    return found
 
 
 def add_effective_day(message: str, effective: date, today: date, note: str = "") -> str:
@@ -87,6 +96,8 @@ class RecordEditor(Dialog):
         for heading, fields in kind.groups.items():
             self._add_page(heading, fields, portfolio, nodes)
         self.effective = EffectiveField(console.desk.today())
+        self._day: date | None = None  # the day on which `_record` holds, once another is chosen
+        self.effective.edited.connect(self._fetch_day)
         asking = panel(row(label("Changes hold from"), self.effective, (label(_UNDATED, role="muted"), 1)))
         self.body.addWidget(asking)
         asking.setHidden(not (kind.dated and record.id))
@@ -97,6 +108,20 @@ class RecordEditor(Dialog):
         console.allow(self.ok_button)
         self.resize(880, min(640, 280 + 40 * max(map(len, kind.groups.values()))))
         self._check()
+
+    def _fetch_day(self) -> None:
+        desk, day = self._console.desk, self.effective.choice.value() or self.effective.day.value()
+        self._console.fetch(self, lambda: portfolio(desk, day), lambda found: self._show_day(day, found))
+
+    def _show_day(self, day: date, portfolio: Portfolio) -> None:
+        """Show the record as it holds on `day`, keeping what has been typed."""
+        (draft, unreadable), record = self._read(), _as_held(portfolio, self._record)
+        typed = {*self._kind.differences(self._record, draft), *unreadable}
+        for name in self._kind.differences(self._record, record):
+            if name in self._forms and name not in typed:
+                self.fields[name].set_value(getattr(record, name))
+        self._record, self._day = record, day
+        self.notice.say("")
 
     def _add_page(
         self, heading: str, fields: Sequence[RecordField], portfolio: Portfolio, nodes: Mapping[int, Pnode]
@@ -209,14 +234,23 @@ class RecordEditor(Dialog):
             name, text = next(iter(unreadable.items()))
             self._failed(InputError(text, field=name))
             return
-        desk, original, effective = self._console.desk, self._record, self.effective.value()
+        try:
+            effective = self.effective.value()
+        except InputError as error:
+            self._failed(error)
+            return
+        desk, original, opened_on = self._console.desk, self._record, self._day
         if isinstance(draft, Site):
             draft = replace(draft, conflicts={})
 
         def save(_: object) -> str:
             before = portfolio(desk)
-            saved = save_edits(desk, original, draft, effective)
-            note = "" if portfolio(desk) is before else overtaken_note(desk)
+            saved = save_edits(desk, original, draft, effective, opened_on)
+            if portfolio(desk) is before:
+                if original.id and effective != desk.today():
+                    raise InputError("Nothing was saved: these values hold on that day already. Change one.")
+                return "Nothing was changed"
+            note = overtaken_note(desk)
             return add_effective_day(f"Saved {saved.name or self._kind.noun}", effective, desk.today(), note)
 
         self.ok_button.setEnabled(False)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
+from derdesk.base.errors import InputError
 from derdesk.base.progress import Progress
 from derdesk.base.wording import counted
 from derdesk.desk.portfolio.export import export_portfolio, save_template
@@ -103,7 +104,17 @@ class PortfolioImportDialog(Dialog):
         self.table.set_records(lines)
         disable_because(self.ok_button, "There is nothing to change." if merge.is_empty else "")
 
+    def _has_day(self) -> bool:
+        try:
+            self.effective.value()
+        except InputError as error:
+            self._failed(error)
+            return False
+        return True
+
     def _read_again(self) -> None:
+        if not self._has_day():
+            return
         console, path, year = self._console, self._path, self.delivery_year.value()
         day_first = self.day_order.value() if self._asks_day_order else None
         choices = day_first, self.effective.value(), None if year is None else DeliveryYear(year)
@@ -116,6 +127,8 @@ class PortfolioImportDialog(Dialog):
         self.notice.say(describe_error(error), "error")
 
     def submit(self) -> None:
+        if not self._has_day():
+            return
         console, preview = self._console, self._preview
 
         def done(imported: PortfolioImportResult) -> None:

@@ -1,6 +1,7 @@
 """Portfolio: a tree of aggregations beside a table of their DERs, and the selected one's site."""
 
 from collections.abc import Callable, Mapping
+from datetime import date
 from functools import partial
 from math import fsum
 from operator import attrgetter
@@ -11,10 +12,12 @@ from PySide6.QtGui import QKeySequence
 from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QStackedWidget
 
 from derdesk.base.wording import counted
+from derdesk.desk.portfolio.history import coming_changes
 from derdesk.desk.portfolio.tree import ResourceBranch, portfolio_tree
 from derdesk.desk.queries.findings import errors_by_der
 from derdesk.desk.queries.portfolio import portfolio
 from derdesk.market.alerts import Link, LinkTarget
+from derdesk.market.clock import show_day
 from derdesk.market.labels import label, market_labels
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.records.der_fields import DER
@@ -38,6 +41,7 @@ from derdesk.ui.widgets.basics import (
     row,
     split,
 )
+from derdesk.ui.widgets.fields import DayField
 from derdesk.ui.widgets.messages import show_message
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
@@ -57,6 +61,8 @@ class PortfolioScreen(Screen):
         self._indexed: Portfolio | None = None
         self._errors: Mapping[int, RegistrationFinding] = {}
         self._target: LinkTarget = {}
+        self._coming: Mapping[int, date] = {}
+        self._day: date | None = None  # None follows today
         self._fill_toolbar()
         self.tree = PortfolioTree()
         self.tree.chosen.connect(self._show_node)
@@ -89,10 +95,18 @@ class PortfolioScreen(Screen):
             },
         )
         primary = button("Import…", lambda: files.open_import(console), icon="tray-arrow-up", role="primary")
-        fill(self.toolbar, None, undo, add, more, primary)
+        self.day = DayField(self.desk.today())
+        self.day.setAccessibleName("As of")
+        self.day.edited.connect(self._choose_day)
+        self._today = button("Back to today", lambda: self.day.set_value(self.desk.today()))
+        fill(self.toolbar, basics.label("As of"), self.day, self._today, None, undo, add, more, primary)
         console.allow_entries(more, "Import PJM's pnode list…")
         for each in (undo, add, primary):
             self.console.allow(each)
+
+    def _choose_day(self) -> None:
+        self._day = None if self.day.value() == self.desk.today() else self.day.value()
+        self.reload()
 
     def _empty_state(self) -> EmptyState:
         return EmptyState(
@@ -152,7 +166,7 @@ class PortfolioScreen(Screen):
             Column(
                 "DER",
                 attrgetter("name"),
-                text=lambda der: f"{der.name} (error)" if der.id in self._errors else der.name,
+                text=self._marked_name,
                 tone=lambda der: "error" if der.id in self._errors else "",
                 tip=lambda der: self._errors[der.id].message if der.id in self._errors else der.name,
                 stretch=True,
@@ -165,8 +179,12 @@ class PortfolioScreen(Screen):
             Column("Markets", lambda der: market_labels(der.markets), stretch=True),
         ]
 
+    def _marked_name(self, der: Der) -> str:
+        name = f"{der.name} (error)" if der.id in self._errors else der.name
+        return f"{name} (changes {show_day(self._coming[der.id])})" if der.id in self._coming else name
+
     def _search_text(self, der: Der) -> str:
-        text = self.held.search_texts[der.id]
+        text = self.held.search_texts[der.id] + (" changes" if der.id in self._coming else "")
         return f"{text} error" if der.id in self._errors else text
 
     @property
@@ -174,11 +192,18 @@ class PortfolioScreen(Screen):
         return self._portfolio or Portfolio()
 
     def reload(self) -> None:
-        desk = self.desk
-        self.console.fetch(self, lambda: (portfolio(desk), portfolio_tree(desk)), self._show)
+        desk, day = self.desk, self._day
+        if day is None and not self.day.isModified():
+            self.day.set_value(desk.today())
+        self._today.setVisible(day is not None)
+        self.console.fetch(
+            self,
+            lambda: (portfolio(desk, day), portfolio_tree(desk, day), coming_changes(desk, day)),
+            self._show,
+        )
 
-    def _show(self, fetched: tuple[Portfolio, list[ResourceBranch]]) -> None:
-        self._portfolio, branches = fetched
+    def _show(self, fetched: tuple[Portfolio, list[ResourceBranch], dict[int, date]]) -> None:
+        self._portfolio, branches, self._coming = fetched
         self.tree.show_portfolio(self._portfolio, branches)
         self._pages.setCurrentIndex(2 if self._portfolio.ders or self._portfolio.aggregations else 1)
         self._show_node()
@@ -194,6 +219,7 @@ class PortfolioScreen(Screen):
         self.console.fetch(self, lambda: (portfolio.search_texts, errors_by_der(desk))[1], self._show_errors)
 
     def _show_errors(self, errors: Mapping[int, RegistrationFinding]) -> None:
+        errors = {} if self._day else errors  # the check is of today's records
         if errors or self._errors:
             self._errors = errors
             self.table.set_records(self.table.model.records)
@@ -223,6 +249,8 @@ class PortfolioScreen(Screen):
 
     def _enable(self) -> None:
         reason = "" if self.table.view.selectionModel().hasSelection() else "Select one or more DERs first."
+        if self._day:
+            reason = "Go back to today first. The change then asks from when it holds."
         for each in self._on_selection:
             self.console.allow(each, reason)
         self._show_site(self._indexed)
@@ -255,6 +283,8 @@ class PortfolioScreen(Screen):
 
     def show_target(self, target: LinkTarget) -> None:
         self._target = target
+        if target:
+            self._day = None
         self.reload()
 
     def _go_to_target(self) -> None:

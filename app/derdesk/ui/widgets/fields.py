@@ -1,29 +1,33 @@
 """Form controls. Each has `value()`, which raises `InputError` for what it cannot read, and `set_value()`."""
 
+import html
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from datetime import UTC, date, datetime, time
 from decimal import Decimal
 from typing import Any, Generic, TypeVar
 
-from PySide6.QtCore import QDate, QSize, Qt, QTime, Signal
-from PySide6.QtGui import QTextCharFormat, QWheelEvent
+from PySide6.QtCore import QDate, QLocale, QSize, Qt, QTime, Signal
+from PySide6.QtGui import QKeyEvent, QTextCharFormat, QWheelEvent
 from PySide6.QtWidgets import (
     QCalendarWidget,
     QCheckBox,
     QComboBox,
-    QDateEdit,
     QHBoxLayout,
     QLineEdit,
     QListWidget,
     QListWidgetItem,
+    QMenu,
     QTimeEdit,
+    QToolTip,
     QWidget,
+    QWidgetAction,
 )
 
 from derdesk.base.errors import InputError
-from derdesk.market.clock import EPT, YEARS, from_wall_time
+from derdesk.market.clock import DAY, EPT, YEARS, from_wall_time, parse_day
 from derdesk.ui.console import Console
+from derdesk.ui.theme import theme
 from derdesk.ui.widgets.basics import button, escape_ampersands, fill, label
 from derdesk.ui.widgets.choice_search import SearchableBox
 
@@ -31,6 +35,7 @@ T = TypeVar("T")
 _LARGEST_CHOICE = QSize(420, 60)
 
 _ROW_HEIGHT = 22
+_MONTHS = [QLocale.c().monthName(number).lower() for number in range(1, 13)]
 
 
 class TextField(QLineEdit):
@@ -176,28 +181,93 @@ def plain_calendar() -> QCalendarWidget:
     return calendar
 
 
-class DayField(QDateEdit):
-    """A form field for a day."""
+def open_calendar(field: QWidget, day: date, chosen: Callable[[date], object]) -> None:
+    """Drop a calendar down from `field`, showing `day`."""
+    menu, calendar = QMenu(field), plain_calendar()
+    menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    calendar.setDateRange(QDate(YEARS[0], 1, 1), QDate(YEARS[-1], 12, 31))
+    calendar.setSelectedDate(QDate(day.year, day.month, day.day))
+    for signal in (calendar.clicked, calendar.activated):
+        signal.connect(lambda picked: chosen(picked.toPython()))
+        signal.connect(menu.close)
+    holder = QWidgetAction(menu)
+    holder.setDefaultWidget(calendar)
+    menu.addAction(holder)
+    menu.popup(field.mapToGlobal(field.rect().bottomLeft()))
+    calendar.setFocus()
+
+
+def parse_typed_day(text: str) -> date:
+    """A day in ISO 8601, in numbers with the month first, or with the month's name. A weekday is ignored."""
+    words = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*", "", text.strip().lower())
+    parts = re.findall(r"[a-z]+|\d+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", words))
+    if len(parts) == 3:
+        if parts[1].isalpha():
+            parts = [parts[1], *(parts[::-2] if len(parts[0]) == 4 else parts[::2])]
+        month, day, year = (*parts[1:], parts[0]) if re.fullmatch(r"\d{4}", parts[0]) else parts
+        for number, name in enumerate(_MONTHS, 1):
+            if len(month) >= 3 and name.startswith(month):
+                month = str(number)
+        words = f"{month}/{day}/{'20' * (len(year) == 2)}{year}"
+    try:
+        return parse_day(words)
+    except InputError:
+        cure = f"Type one from {YEARS[0]} to {YEARS[-1]}, like 7/16/2026, 16 Jul 2026 or 2026-07-16."
+        raise InputError(f"“{text.strip()}” is not a day. {cure}") from None
+
+
+class DayField(QLineEdit):
+    """A form field for a day: typed, stepped with the arrow keys, or chosen from a calendar."""
 
     edited = Signal()
 
     def __init__(self, day: date) -> None:
         super().__init__()
-        self.setCalendarPopup(True)
-        self.setCalendarWidget(plain_calendar())
-        self.setDisplayFormat("ddd d MMM yyyy")
-        self.setDateRange(QDate(YEARS[0], 1, 1), QDate(YEARS[-1], 12, 31))
-        self.setKeyboardTracking(False)
-        self.setMinimumWidth(150)
+        self._day = day
+        self.setFixedWidth(160)
+        action = self.addAction(theme.icon("calendar"), QLineEdit.ActionPosition.TrailingPosition)
+        action.setText("Choose from a calendar")
+        action.triggered.connect(lambda: open_calendar(self, self.value(), self.set_value))
+        self._warning = self.addAction(
+            theme.icon("alert-circle", "error"), QLineEdit.ActionPosition.LeadingPosition
+        )
         self.set_value(day)
-        self.dateChanged.connect(self.edited)
+        self.editingFinished.connect(self._finish)
+
+    def require_day(self) -> date:
+        """The day as typed. Raises `InputError` if the text is none."""
+        return parse_typed_day(self.text()) if self.isModified() else self._day
 
     def value(self) -> date:
-        shown = self.date()
-        return date(shown.year(), shown.month(), shown.day())
+        """The last day that could be read, for a screen to show. What saves uses `require_day`."""
+        try:
+            return self.require_day()
+        except InputError:
+            return self._day
 
     def set_value(self, day: date) -> None:
-        self.setDate(QDate(day.year, day.month, day.day))
+        changed, self._day = day != self._day, day
+        self.setText(QDate(day.year, day.month, day.day).toString("ddd d MMM yyyy"))
+        self._warning.setVisible(False)
+        if changed:
+            self.edited.emit()
+
+    def _finish(self) -> None:
+        try:
+            self.set_value(self.require_day())
+        except InputError as error:
+            message = f"<p>{html.escape(str(error))}</p>"
+            self._warning.setToolTip(message)
+            self._warning.setVisible(True)
+            QToolTip.showText(self.mapToGlobal(self.rect().bottomLeft()), message, self)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() not in (Qt.Key.Key_Up, Qt.Key.Key_Down):
+            super().keyPressEvent(event)
+        elif event.modifiers() & Qt.KeyboardModifier.AltModifier:
+            open_calendar(self, self.value(), self.set_value)
+        elif (day := self.value() + (DAY if event.key() == Qt.Key.Key_Up else -DAY)).year in YEARS:
+            self.set_value(day)
 
 
 class InstantField(QWidget):
@@ -230,6 +300,7 @@ class InstantField(QWidget):
         self.edited.emit()
 
     def value(self) -> datetime:
+        self.day.require_day()
         if self._repeats():
             return self._wall().replace(tzinfo=EPT, fold=self.fold.currentIndex()).astimezone(UTC)
         return from_wall_time(self._wall())

@@ -12,7 +12,7 @@ from derdesk.desk.form_merge import EditConflictError
 from derdesk.ui.console import Console, describe_error
 from derdesk.ui.widgets.basics import column, label, set_tone
 from derdesk.ui.widgets.choice_search import SearchableBox
-from derdesk.ui.widgets.fields import CheckField
+from derdesk.ui.widgets.fields import CheckField, DayField
 from derdesk.ui.widgets.messages import Dialog
 
 FieldT = TypeVar("FieldT", bound=QWidget)
@@ -20,10 +20,10 @@ Values = dict[str, Any]
 
 
 def read_field(field: Any) -> Any:
-    """Its value. A drop-down with typing that names no choice cannot be read."""
+    """Its value. A drop-down with typing that names no choice, or a day that is none, cannot be read."""
     if isinstance(field, SearchableBox):
         field.require_choice()
-    return field.value()
+    return field.require_day() if isinstance(field, DayField) else field.value()
 
 
 class Form(QWidget):
