@@ -60,7 +60,7 @@ def test_an_aggregations_facts_and_removal_are_dated(portfolio):
     flex = change_aggregation(portfolio, "Valley Flex", population=200)
     edits.remove_record(portfolio, flex, july(20))
     assert [queries.aggregation(portfolio, "Valley Flex", july(day)).population for day in (14, 15)] == [
-        100,
+        None,
         200,
     ]
     assert [len(queries.portfolio(portfolio, july(day)).unassigned) for day in (19, 20)] == [0, 2]

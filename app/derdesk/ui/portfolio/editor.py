@@ -110,6 +110,7 @@ class RecordEditor(Dialog):
         self._check()
 
     def _fetch_day(self) -> None:
+        self.notice.say("")
         desk, day = self._console.desk, self.effective.choice.value() or self.effective.day.value()
         self._console.fetch(self, lambda: portfolio(desk, day), lambda found: self._show_day(day, found))
 
@@ -121,7 +122,6 @@ class RecordEditor(Dialog):
             if name in self._forms and name not in typed:
                 self.fields[name].set_value(getattr(record, name))
         self._record, self._day = record, day
-        self.notice.say("")
 
     def _add_page(
         self, heading: str, fields: Sequence[RecordField], portfolio: Portfolio, nodes: Mapping[int, Pnode]
