@@ -94,7 +94,7 @@ class Model:
         paid = [
             unit
             for unit in units.values()
-            if (not unit.removed or unit.der in approved)
+            if not unit.removed
             and (
                 unit.retail_program == "nem_all_in"
                 or (
@@ -128,6 +128,8 @@ class Model:
             if approval is self.approval(approval.aggregation, day) and day <= approval.last_day:
                 for old in approval.units:
                     now = units[old.der]
+                    if now.removed or not now.start_date <= day <= now.end_date:
+                        continue
                     kw = min(old.max_offer_kw, now.max_offer_kw)
                     unit = replace(old, max_offer_kw=kw, cost_per_mwh=now.cost_per_mwh)
                     yield (-approval.effective_on.toordinal(), -approval.number, 0), unit
@@ -145,9 +147,9 @@ class Model:
             for cap in self.caps
             if cap.start < end and start < cap.end and (cap.der or cap.aggregation == aggregation)
         ]
-        scale = self.scale(aggregation, day)  # a sampled home's limit holds all that it stands for
+        scale = self.scale(aggregation, day)
         by_der = {
-            unit.der: min([unit.max_offer_kw, *(kw / scale for der, kw in limits if der == unit.der)])
+            unit.der: min([unit.max_offer_kw, *(kw for der, kw in limits if der == unit.der)])
             for unit in self.sold(aggregation, day)
         }
         whole_kw = min((kw for der, kw in limits if der is None), default=inf)

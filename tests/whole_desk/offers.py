@@ -53,7 +53,7 @@ class OffersPart(Part):
     def override(self, name, number, minutes, tenths):
         start = self.desk.now() + minutes / 60 * HOUR
         der = self._target(name, self.today, number)
-        cap = Cap(name, der, start, start + 7 * HOUR, tenths * (0.3 if der and name == "Homes" else 110))
+        cap = Cap(name, der, start, start + 7 * HOUR, tenths * (0.2 if der and name == "Homes" else 110))
         der_ids = (self.der_id(der),) if der else ()
         span = {"start": cap.start, "end": cap.end, "max_kw": cap.kw, "edc": "PECO"}
         add_override(

@@ -34,6 +34,7 @@ from derdesk.market.registration.review import ApprovedLimit, RegistrationRevisi
 _WITH_ENERGY = frozenset({Market.ENERGY, Market.CAPACITY, Market.SECR})
 _EVERY_MARKET = frozenset(Market)
 _ENERGY_ONLY = frozenset({Market.ENERGY})
+_STILL_LISTED = "though PJM's registration still lists it"
 
 
 class UnsellableReason(StrEnum):
@@ -43,6 +44,7 @@ class UnsellableReason(StrEnum):
     DENIED = "denied"
     TERMINATED = "terminated"
     NOT_APPROVED = "not_approved"
+    WITHDRAWN = "withdrawn"
     PAID_AT_RETAIL = "paid_at_retail"
     NO_SUBMETER = "no_submeter"
     SOLD_ELSEWHERE = "sold_elsewhere"
@@ -76,6 +78,7 @@ class Sellable:
 
     `aggregation` holds only the DERs that sell something, each with only the markets and the max offer that
     it may sell. `limits` came with the approval. `ended` says why the registration sells nothing at all.
+    `moved` are sold under the approval, though the portfolio has them elsewhere.
     """
 
     aggregation: Aggregation
@@ -83,6 +86,7 @@ class Sellable:
     limits: tuple[ApprovedLimit, ...] = ()
     is_approved: bool = False
     ended: str = ""
+    moved: tuple[Der, ...] = ()
 
     @property
     def ders(self) -> tuple[Der, ...]:
@@ -104,6 +108,18 @@ class Sellable:
             f"{listed(ders, 3)} {'is' if len(ders) == 1 else 'are'} "
             f"{'sold only in part' if partly else 'left out'}: {why}."
             for (partly, why), ders in names.items()
+        ]
+
+    @property
+    def offer_notes(self) -> list[str]:
+        """`notes`, and what is sold only because the approval holds it."""
+        if not self.moved:
+            return self.notes
+        names, verb = listed([der.name for der in self.moved], 3), "is" if len(self.moved) == 1 else "are"
+        return [
+            *self.notes,
+            f"{names} {verb} no longer in {self.aggregation.name}, but still offered under its approved "
+            "registration. Submit a revision.",
         ]
 
 
@@ -147,9 +163,15 @@ def find_sellable(
             draft.revision.limits if draft.revision else (),
             draft.revision is not None,
             draft.ended,
+            _moved(portfolio, draft),
         )
         for draft in drafts
     }
+
+
+def _moved(portfolio: Portfolio, draft: _Draft) -> tuple[Der, ...]:
+    recorded, approved = portfolio.records[DER.table], draft.ders if draft.revision else ()
+    return tuple(der for der in approved if recorded[der.id].aggregation_id != draft.aggregation.id)
 
 
 def not_in_portfolio(aggregation: Aggregation, day: date) -> Sellable:
@@ -176,7 +198,12 @@ def _registered(
     if approval and not approval.revision.has_ended(day):
         recorded = portfolio.records[DER.table]
         inventory = [der for der in approval.inventory if der.id in recorded]
-        draft.ders, draft.revision = as_approved(inventory, recorded, aggregation.id), approval.revision
+        draft.revision = approval.revision
+        draft.ders = [
+            kept
+            for der in as_approved(inventory, recorded, aggregation.id)
+            if (kept := _not_withdrawn(draft, der, portfolio, day))
+        ]
         approved = {der.id for der in inventory}
         waiting = (der for der in aggregation.ders if der.id not in approved)
         draft.leave_out(waiting, UnsellableReason.NOT_APPROVED, "not in the approved registration")
@@ -195,17 +222,34 @@ def _registered(
     return draft
 
 
+def _not_withdrawn(draft: _Draft, approved: Der, portfolio: Portfolio, day: date) -> Der | None:
+    """What the portfolio has given up since the approval counts at once, as a lower max offer does."""
+    der: Der = portfolio.records[DER.table][approved.id]
+    if not approved.in_term(day):
+        return approved
+    if portfolio.is_archived(DER, der.id):
+        why = "removed from the portfolio"
+    elif not der.in_term(day):
+        why = _why_out_of_term(der, day)
+    elif dropped := (approved.markets or _ENERGY_ONLY) - (der.markets or _ENERGY_ONLY):
+        why = f"taken out of {market_labels(dropped)}, {_STILL_LISTED}"
+        return _without(draft, approved, dropped, UnsellableReason.WITHDRAWN, why)
+    else:
+        return approved
+    draft.leave_out([approved], UnsellableReason.WITHDRAWN, f"{why}, {_STILL_LISTED}")
+    return None
+
+
+def _why_out_of_term(der: Der, day: date) -> str:
+    if der.start_date and day < der.start_date:
+        return f"the term starts on {show_day(der.start_date)}"
+    return f"the term ended on {show_day(der.end_date or day)}"
+
+
 def _keep_in_term(draft: _Draft, day: date) -> None:
     outside = [der for der in draft.ders if not der.in_term(day)]
     for der in outside:
-        if der.start_date and day < der.start_date:
-            draft.leave_out(
-                [der], UnsellableReason.OUT_OF_TERM, f"the term starts on {show_day(der.start_date)}"
-            )
-        elif der.end_date:
-            draft.leave_out(
-                [der], UnsellableReason.OUT_OF_TERM, f"the term ended on {show_day(der.end_date)}"
-            )
+        draft.leave_out([der], UnsellableReason.OUT_OF_TERM, _why_out_of_term(der, day))
     if outside:
         draft.ders = [der for der in draft.ders if der.in_term(day)]
 
@@ -279,13 +323,8 @@ class _RetailPrograms:
         }
         self._own: dict[int, tuple[frozenset[Market], str]] = {}
         self._on_meter: dict[object, tuple[frozenset[Market], Der]] = {}
-        # Also those in no aggregation, whose output still passes through the site's meter, and those that
-        # have been removed but still trade under an approval.
-        gone, recorded = portfolio.archived.get(DER.table, ()), portfolio.records[DER.table]
-        removed = (
-            [recorded[der.id] for draft in drafts for der in draft.ders if der.id in gone] if gone else []
-        )
-        for der in (*portfolio.ders, *removed):
+        # Also those in no aggregation, whose output still passes through the site's meter.
+        for der in portfolio.ders:
             if not (der.retail_program or der.retail_products):
                 continue
             paid, why = _paid_at_retail(der, day, is_approved=der.id in approved)

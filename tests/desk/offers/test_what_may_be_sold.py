@@ -5,20 +5,29 @@ from datetime import date
 import pytest
 
 from derdesk.base.errors import InputError
+from derdesk.desk.live.dispatch import plan_dispatch
 from derdesk.desk.offers.availability import available_kw
 from derdesk.desk.offers.builder import build_offers
 from derdesk.desk.offers.edits import set_fields
+from derdesk.desk.offers.outages import save_outage
 from derdesk.desk.offers.submission import submit_offers
-from derdesk.desk.offers.views import day_problems
+from derdesk.desk.offers.views import day_problems, offer_rows, view_offer
 from derdesk.desk.overrides.actions import add_override
-from derdesk.desk.portfolio.edits import edit_ders, remove_ders
+from derdesk.desk.portfolio.edits import edit_ders, move_ders, remove_ders
 from derdesk.desk.queries.findings import check_registration
 from derdesk.desk.queries.portfolio import aggregation, find_der
 from derdesk.desk.queries.sellable import sellable
 from derdesk.desk.registration.review import StepReport, record_step
+from derdesk.desk.registration.status import pending_changes, registration_state
+from derdesk.desk.registration.tasks import registration_tasks
 from derdesk.desk.settlement.terms import flag_retail_hours, unflag_retail_hours
+from derdesk.market.alerts import Severity
+from derdesk.market.clock import HOUR
 from derdesk.market.messages import MessageState
 from derdesk.market.offers.offer import OfferStatus
+from derdesk.market.offers.outages import Outage
+from derdesk.market.offers.validation import OfferProblem
+from derdesk.market.overrides import Override, OverrideReason
 from derdesk.market.portfolio import Market, ResourceType
 from derdesk.market.registration.review import ReviewStage
 from derdesk.market.settlement.sites import SettlementExclusion
@@ -116,6 +125,8 @@ def test_two_reductions_offer_no_more_than_their_sites_max_load(desk):
     hour = saved(desk, "Mill").hours[14]
     assert [(pair.mw, pair.price) for pair in hour.curve] == [(0.8, 40), (1.0, 90)]
     assert "Kiln is sold only in part: the site's max load is 1,000 kW." in problems(desk, "Mill")
+    shares = view_offer(desk, "Mill", TOMORROW).explain(14, {}).ders
+    assert [share.bound_by for share in shares] == ["Max offer", "Site's max load"]
 
 
 def test_a_sample_of_homes_offers_for_its_population(desk):
@@ -182,3 +193,84 @@ def test_removing_an_approved_der_does_not_sell_what_a_retail_program_pays_for(d
     record_step(desk, group.id, StepReport(ReviewStage.APPROVED))
     remove_ders(desk, [find_der(desk, "Digester").id])
     assert [der.name for der in sellable(desk, group.id, TOMORROW).ders] == ["Engine"]
+
+
+@pytest.mark.parametrize(
+    "withdraw",
+    [
+        lambda desk, ids: remove_ders(desk, ids, effective=TOMORROW),
+        lambda desk, ids: edit_ders(desk, ids, {"end_date": date(2026, 7, 15)}),
+        lambda desk, ids: edit_ders(desk, ids, {"start_date": date(2026, 7, 17)}),
+        lambda desk, ids: edit_ders(desk, ids, {"markets": frozenset({Market.REGULATION})}),
+    ],
+)
+def test_what_is_given_up_after_an_approval_is_not_sold(portfolio, rig, withdraw):
+    step(portfolio, ReviewStage.APPROVED)
+    sent(portfolio)
+    withdraw(portfolio, [find_der(portfolio, "DER1", "DERA 1").id])
+    assert at_pjm(rig, 15)[0] == 3.0
+    assert "PJM's registration still lists it" in problems(portfolio)
+    summary = view_offer(portfolio, "DERA 1", TOMORROW).explain(14, {}).summary
+    assert "still lists it" in summary and "A limit or an outage" not in summary
+
+
+def test_a_move_still_to_come_keeps_trading_and_asks_for_a_revision(desk):
+    north = add_group(desk, "North", unit("Engine", 500), unit("Turbine", 300))
+    south = add_group(desk, "South", unit("Diesel", 700))
+    move_ders(desk, [find_der(desk, "Turbine").id], south.id, TOMORROW)
+    for each, what in ((north, "Removed"), (south, "Added")):
+        record_step(desk, each.id, StepReport(ReviewStage.APPROVED))
+        changes = pending_changes(desk, registration_state(desk, each.id))
+        assert [(one.name, one.what) for one in changes] == [("Turbine", f"{what} from Thu 16 Jul 2026")]
+    (task,) = (task for task in registration_tasks(desk) if task.title.startswith("Submit a revision"))
+    assert "North and South. From Thu 16 Jul 2026" in task.detail
+    build_offers(desk, TOMORROW)
+    assert (eco_max(desk, "North")[14], eco_max(desk, "South")[14]) == (0.8, 0.7)
+    assert "Turbine is no longer in North, but still offered" in problems(desk, "North")
+
+
+def test_an_approval_clears_the_badge_of_a_draft(portfolio, ui):
+    edit(portfolio, "DER1", interconnection_id="")
+    build_offers(portfolio, TOMORROW, ["DERA 1"])
+    screen = ui.go("offers", aggregation="DERA 1")
+    assert screen.badge.text() == "Draft, has errors"
+    step(portfolio, ReviewStage.APPROVED)
+    ui.settle()
+    assert screen.badge.text() == "Valid, not sent"
+    assert offer_rows(portfolio, TOMORROW, ["DERA 1"])[0].offer.status is OfferStatus.VALID
+
+
+def test_the_findings_box_shows_every_line_or_says_that_it_scrolls(portfolio, ui):
+    build_offers(portfolio, TOMORROW, ["DERA 1"])
+    editor = ui.go("offers", aggregation="DERA 1").editor
+    box, finding = editor.problems, OfferProblem(Severity.WARNING, "", "A finding that wraps. " * 8)
+    editor._show_problems([finding] * 4)
+    ui.settle()
+    assert box.visualItemRect(box.item(3)).bottom() <= box.viewport().height() and not box.more.isVisible()
+    editor._show_problems([finding] * 20)
+    assert "20 findings in all" in ui.text()
+
+
+@pytest.mark.parametrize(
+    ("on_feeder", "cap_kw", "mw", "own_kw"), [(False, 0.6, 0.8, 0.6), (True, 300, 0.8, 0.6)]
+)
+def test_a_sampled_homes_limit_is_scaled_and_a_feeders_is_not(desk, on_feeder, cap_kw, mw, own_kw):
+    """Each of two 1 kW homes stands for 500."""
+    home = {"technology": "load", "resource_type": ResourceType.DR}
+    group = add_group(desk, "Homes", unit("A", 1, feeder="F7", **home), unit("B", 1, **home), population=1000)
+    der = find_der(desk, "A")
+    target = (
+        {"feeder": "F7", "edc": der.edc} if on_feeder else {"aggregation_id": group.id, "der_ids": (der.id,)}
+    )
+    add_override(desk, Override(start=desk.now(), max_kw=cap_kw, reason=OverrideReason.THERMAL, **target))
+    build_offers(desk, TOMORROW)
+    assert eco_max(desk, "Homes")[14] == mw
+    shares = plan_dispatch(desk, "Homes", 1000).shares
+    assert {share.der.name: share.kw for share in shares} == pytest.approx({"A": own_kw, "B": 1})
+
+
+def test_a_partial_outage_of_a_whole_aggregation_caps_dispatch(desk):
+    group, now = add_group(desk, "Farm", unit("Engine", 500, 20), unit("Diesel", 500, 90)), desk.now()
+    assert plan_dispatch(desk, "Farm", 900).total_kw == 900
+    save_outage(desk, Outage(aggregation_id=group.id, start=now, end=now + HOUR, remaining_kw=600))
+    assert [share.kw for share in plan_dispatch(desk, "Farm", 900).shares] == [500, 100]

@@ -9,7 +9,7 @@ from derdesk.desk.compliance.work_queue import facts_of
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.awards import standing_awards
 from derdesk.desk.queries.events import events_between
-from derdesk.desk.queries.limits import limits_between
+from derdesk.desk.queries.limits import limits_between, outages_of_aggregations
 from derdesk.desk.queries.unstored import unstored_events, unstored_state
 from derdesk.market.activity import Topic
 from derdesk.market.clock import DAY, HOUR, floor_minute
@@ -62,6 +62,8 @@ def _calls(
     )
     for limit in limits_between(desk, now, now + HOUR):
         calls[limit.aggregation_id].limits.append(limit)
+    for outage in outages_of_aggregations(desk, now, now + HOUR):
+        calls[outage.aggregation_id].outages.append(outage)
     for order in control.orders_between(desk.db, now, now + HOUR):
         calls[order.aggregation_id].orders.append(order)
     for event in _events(desk, now, heard):

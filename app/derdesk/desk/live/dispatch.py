@@ -195,6 +195,7 @@ def make_plan(
         else 1.0
     )
     least_kw, most_kw = (kw / scale for kw in ranges.get(None, (0.0, inf)))
+    most_kw = min(most_kw, calls.remaining_kw(now) / scale)
     load_left_kw: dict[str, float] = {}
     candidates = []
     for der in aggregation.ders:

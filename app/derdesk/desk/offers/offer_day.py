@@ -23,7 +23,7 @@ from derdesk.market.offers.offer import Offer, OfferHour, OfferStatus
 from derdesk.market.offers.validation import OfferProblem, find_problems, find_stale_ders, has_errors
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.rules import MissingRuleError
-from derdesk.market.sellable import Sellable
+from derdesk.market.sellable import Sellable, UnsellableReason
 from derdesk.store.offers import availability, inputs, versions
 
 
@@ -84,6 +84,11 @@ class OfferDay:
         basis = basis or inputs.get(self.desk.db, offer.basis_id)
         aggregation, (start, end) = self.sellable(offer.aggregation_id).aggregation, day_bounds(self.day)
         trading_kw = sellable_max_offers(basis, aggregation.scaled_ders)
+        causes = {
+            out.der.id: out.why[0].upper() + out.why[1:]
+            for out in self.sellable(offer.aggregation_id).left_out
+            if out.der.id not in trading_kw or out.reason is UnsellableReason.SITE_MAX_LOAD
+        }
         shrunk = [
             SupplyLimit(
                 aggregation_id=offer.aggregation_id,
@@ -92,7 +97,7 @@ class OfferDay:
                 end=end,
                 max_kw=trading_kw.get(der_id, 0.0),
                 origin=LimitOrigin.REGISTRATION,
-                cause="Changed in the portfolio or registration",
+                cause=causes.get(der_id, "Changed in the portfolio or registration"),
             )
             for der_id, built_kw in zip(basis.der_ids, basis.max_offer_kw, strict=True)
             if trading_kw.get(der_id, 0.0) < built_kw
@@ -132,7 +137,9 @@ class OfferDay:
 
     def registration_problems(self, aggregation_id: int, hours: Sequence[OfferHour]) -> list[OfferProblem]:
         """What is left out, and the errors that stop a new offer. None stops one that only lowers PJM's."""
-        found = [OfferProblem(Severity.WARNING, "", note) for note in self.sellable(aggregation_id).notes]
+        found = [
+            OfferProblem(Severity.WARNING, "", note) for note in self.sellable(aggregation_id).offer_notes
+        ]
         if errors := errors_that_stop_offers(self.desk, aggregation_id, self.day):
             sent = versions.latest_sent(self.desk.db, aggregation_id, self.day)
             lowers = sent is not None and all(map(OfferHour.is_within, hours, sent.hours))
@@ -155,6 +162,13 @@ class OfferDay:
         hours = self.hours(offer, shaper)
         status = OfferStatus.DRAFT if has_errors(self.problems(offer, shaper, hours)) else OfferStatus.VALID
         return replace(offer, hours=hours, status=status)
+
+    def rechecked(self, offer: Offer) -> Offer:
+        """A draft whose errors have since been cured, as by an approval, is valid."""
+        if offer.status is not OfferStatus.DRAFT:
+            return offer
+        is_draft = has_errors(self.problems(offer, self.shaper(offer), offer.hours))
+        return offer if is_draft else replace(offer, status=OfferStatus.VALID)
 
     def save(self, offer: Offer, cause: str) -> Offer:
         """As the day's next version."""

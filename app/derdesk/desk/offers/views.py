@@ -9,7 +9,7 @@ from derdesk.base.errors import InputError
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers.builder import offering_aggregations, why_not_offered
 from derdesk.desk.offers.inputs import PriceForecaster
-from derdesk.desk.offers.offer_day import OfferDay, must_offer_kw
+from derdesk.desk.offers.offer_day import OfferDay
 from derdesk.desk.queries import portfolio
 from derdesk.desk.queries.awards import standing_awards
 from derdesk.desk.queries.sellable import sellables
@@ -23,6 +23,7 @@ from derdesk.market.offers.gates import Gates
 from derdesk.market.offers.offer import QUANTITIES, Edits, Offer, OfferHour
 from derdesk.market.offers.validation import OfferProblem, find_problems
 from derdesk.market.portfolio import Aggregation, Market
+from derdesk.market.sellable import UnsellableReason
 from derdesk.store.database import NO_LIMIT
 from derdesk.store.offers import inputs, versions
 
@@ -45,6 +46,7 @@ class OfferView:
     rules_used: dict[str, Any]
     outdated: list[OfferProblem]
     registration: list[OfferProblem]
+    at_max_load: frozenset[int]
     now: datetime
 
     @property
@@ -80,7 +82,7 @@ class OfferView:
         return found
 
     def explain(self, index: int, edits: Edits) -> HourExplanation:
-        return explain_hour(self.shaper, index, self.offer.hours[index], edits.get(index))
+        return explain_hour(self.shaper, index, self.offer.hours[index], edits.get(index), self.at_max_load)
 
 
 def find_offer(desk: Desk, name: str, day: date) -> OfferView | None:
@@ -90,7 +92,11 @@ def find_offer(desk: Desk, name: str, day: date) -> OfferView | None:
 
 def view_offer(desk: Desk, name: str, day: date, version: int | None = None) -> OfferView:
     aggregation, offer_day = portfolio.aggregation(desk, name), OfferDay(desk, day)
-    offer = offer_day.latest(aggregation) if version is None else offer_version(desk, name, day, version)
+    offer = (
+        offer_day.rechecked(offer_day.latest(aggregation))
+        if version is None
+        else offer_version(desk, name, day, version)
+    )
     shaper = offer_day.shaper(offer)
     return OfferView(
         aggregation=aggregation,
@@ -104,6 +110,11 @@ def view_offer(desk: Desk, name: str, day: date, version: int | None = None) -> 
         rules_used=inputs.rules_used(desk.db, offer.basis_id),
         outdated=offer_day.outdated(offer, shaper.inputs),
         registration=offer_day.registration_problems(aggregation.id, offer.hours),
+        at_max_load=frozenset(
+            out.der.id
+            for out in offer_day.sellable(aggregation.id).left_out
+            if out.reason is UnsellableReason.SITE_MAX_LOAD
+        ),
         now=offer_day.now,
     )
 
@@ -143,10 +154,13 @@ class OfferRow:
 
 
 def offer_rows(desk: Desk, day: date, names: Sequence[str] = ()) -> list[OfferRow]:
-    owed_kw = must_offer_kw(desk, day)
+    offer_day = OfferDay(desk, day)
     return [
-        OfferRow(each.name, versions.latest(desk.db, each.id, day), owed_kw.get(each.id, 0) / 1000 or None)
+        OfferRow(
+            each.name, offer and offer_day.rechecked(offer), offer_day.icap_kw.get(each.id, 0) / 1000 or None
+        )
         for each in offering_aggregations(desk, day, names)
+        for offer in [versions.latest(desk.db, each.id, day)]
     ]
 
 

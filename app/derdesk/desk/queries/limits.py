@@ -15,7 +15,10 @@ from derdesk.store.settlement.terms import retail_hours
 
 
 def limits_between(desk: Desk, start: datetime, end: datetime) -> list[SupplyLimit]:
-    """The limits that touch the span. A limit that came with an approval appears once for each day."""
+    """The limits that touch the span. A limit that came with an approval appears once for each day.
+
+    A sampled home's limit is in its own kW.
+    """
     days = days_between(operating_day(start), operating_day(max(start, end - MINUTE / 60)))
     approved = [limit for day in days for limit in _approved(desk, day)]
     given = overrides.list_between(desk.db, start, end)
@@ -23,7 +26,10 @@ def limits_between(desk: Desk, start: datetime, end: datetime) -> list[SupplyLim
 
 
 def offer_limits(desk: Desk, day: date, proposed: Override | None = None) -> dict[int, list[SupplyLimit]]:
-    """The day's limits, outages and retail hours, by aggregation id. `proposed` is tried as if saved."""
+    """The day's limits, outages and retail hours, by aggregation id. `proposed` is tried as if saved.
+
+    A sampled home's limit is scaled like its size.
+    """
     start, end = day_bounds(day)
     given = overrides.list_between(desk.db, start, end)
     if proposed:
@@ -35,11 +41,22 @@ def offer_limits(desk: Desk, day: date, proposed: Override | None = None) -> dic
         *_paid_at_retail(desk, start, end),
     ]
     aggregation_ids = _aggregation_ids_by_der(desk, day) if any(limit.der_id for limit in limits) else {}
+    scales = {key: each.scale for key, each in sellables(desk, day).items()} if aggregation_ids else {}
     found: dict[int, list[SupplyLimit]] = {}
     for limit in limits:
         if limit.overlaps(start, end):
-            found.setdefault(aggregation_ids.get(limit.der_id or 0, limit.aggregation_id), []).append(limit)
+            key = aggregation_ids.get(limit.der_id or 0, limit.aggregation_id)
+            found.setdefault(key, []).append(_scaled(limit, scales.get(key, 1.0)) if limit.der_id else limit)
     return found
+
+
+def outages_of_aggregations(desk: Desk, start: datetime, end: datetime) -> list[SupplyLimit]:
+    """The outages that cap an aggregation's total."""
+    return [each.as_limit() for each in outages.list_between(desk.db, start, end) if each.der_id is None]
+
+
+def _scaled(limit: SupplyLimit, scale: float) -> SupplyLimit:
+    return limit if scale == 1 else replace(limit, max_kw=limit.max_kw * scale, min_kw=limit.min_kw * scale)
 
 
 def _paid_at_retail(desk: Desk, start: datetime, end: datetime) -> list[SupplyLimit]:
@@ -67,8 +84,15 @@ def _aggregation_ids_by_der(desk: Desk, day: date) -> dict[int, int]:
 
 def _resolved(desk: Desk, day: date, given: Iterable[Override]) -> list[SupplyLimit]:
     standing = [override for override in given if not override.withdrawn]
-    targets = OverrideResolver(trading_aggregations(desk, day) if standing else ())
-    return [limit for override in standing for limit in targets.limits(override)]
+    trading = trading_aggregations(desk, day) if standing else []
+    scales = {each.id: each.scale for each in trading}
+    targets = OverrideResolver(replace(each, ders=each.scaled_ders) for each in trading)
+    # A feeder's total is shared among all the homes that a sample stands for.
+    return [
+        _scaled(limit, 1 / scales[limit.aggregation_id]) if override.feeder else limit
+        for override in standing
+        for limit in targets.limits(override)
+    ]
 
 
 def _on_unsold(desk: Desk, day: date, given: Iterable[Override]) -> list[SupplyLimit]:

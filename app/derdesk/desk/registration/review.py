@@ -11,6 +11,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.transaction import portfolio_change
 from derdesk.desk.queries.findings import check_registration
 from derdesk.desk.queries.portfolio import aggregation_by_id
+from derdesk.desk.registration.status import differs_from
 from derdesk.market.clock import DAY, show_day
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.records.der_fields import DER
@@ -179,6 +180,11 @@ def _require_something_new(
         and is_a_request
         and not diff_inventories(store.inventory_of(desk.db, approved), aggregation.ders)
     ):
+        if day := differs_from(desk, approved):
+            raise InputError(
+                f"{aggregation.name} differs from its approved revision only from {show_day(day)}. "
+                "A revision holds the DERs of the day on which it is recorded, so record it then."
+            )
         raise InputError(f"Nothing in {aggregation.name} differs from its approved revision.")
 
 

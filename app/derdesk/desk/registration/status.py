@@ -4,9 +4,11 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 from derdesk.base.errors import InputError, NotFoundError
+from derdesk.desk.cache import cached_until_changed
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.edits import save_record
-from derdesk.desk.queries.portfolio import aggregation_by_id, aggregations, der_by_id
+from derdesk.desk.queries.portfolio import aggregation_by_id, aggregations, der_by_id, portfolio_spans
+from derdesk.market.clock import show_day
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.records.parsing import clean_text
 from derdesk.market.registration.disputes import Dispute, DisputeSubject
@@ -88,9 +90,33 @@ def review_steps(desk: Desk, aggregation_id: int) -> list[ReviewStep]:
 
 
 def pending_changes(desk: Desk, found: RegistrationState) -> list[InventoryDifference]:
-    """Today's inventory against the approved revision or, before any approval, the submitted one."""
+    """The inventory against the approved revision or, before any approval, the submitted one.
+
+    A change that is still to come says from which day.
+    """
     basis = found.approved or (found.latest if found.latest and found.latest.is_open else None)
-    return diff_inventories(store.inventory_of(desk.db, basis), found.aggregation.ders) if basis else []
+    today = desk.today()
+    return [
+        change if day == today else replace(change, what=f"{change.what} from {show_day(day)}")
+        for day, change in (_differences(desk, basis, today) if basis else ())
+    ]
+
+
+def differs_from(desk: Desk, revision: RegistrationRevision) -> date | None:
+    """The first day, from today on, on which the portfolio differs from a revision."""
+    return next((day for day, _ in _differences(desk, revision, desk.today())), None)
+
+
+@cached_until_changed("portfolio", "registration", most=1024)
+def _differences(
+    desk: Desk, revision: RegistrationRevision, today: date
+) -> list[tuple[date, InventoryDifference]]:
+    """Each with the first day on which it holds."""
+    inventory, found = store.inventory_of(desk.db, revision), list[tuple[date, InventoryDifference]]()
+    for first, _, portfolio in portfolio_spans(desk, today, date.max):
+        ders, known = portfolio.aggregations_by_id[revision.aggregation_id].ders, {each for _, each in found}
+        found += [(first, each) for each in diff_inventories(inventory, ders) if each not in known]
+    return found
 
 
 def revision_changes(desk: Desk, found: RegistrationState, number: int) -> list[InventoryDifference]:

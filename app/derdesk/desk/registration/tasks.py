@@ -6,10 +6,10 @@ from datetime import date, timedelta
 
 from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
-from derdesk.desk.registration.status import RegistrationState, registration_states
+from derdesk.desk.registration.status import RegistrationState, differs_from, registration_states
 from derdesk.market.alerts import Link, Severity, Task
 from derdesk.market.calendar import deadline
-from derdesk.market.clock import operating_day
+from derdesk.market.clock import operating_day, show_day
 from derdesk.market.portfolio import Market, ParticipationModel
 from derdesk.market.registration.review import UNDER_REVIEW, ReadinessStep, ReviewStage
 from derdesk.store.registration.hub import hub_tasks
@@ -19,7 +19,12 @@ _VERIFICATION_NOTICE = timedelta(days=30)
 
 def registration_tasks(desk: Desk) -> list[Task]:
     found, today = registration_states(desk), desk.today()
-    return [*_reviews(desk, found, today), *_upkeep(found, today), *_from_drhub(desk, found)]
+    return [
+        *_reviews(desk, found, today),
+        *_revisions(desk, found, today),
+        *_upkeep(found, today),
+        *_from_drhub(desk, found),
+    ]
 
 
 def _grouped(
@@ -63,6 +68,18 @@ def _reviews(desk: Desk, found: Sequence[RegistrationState], today: date) -> Ite
     yield from _grouped(
         "PJM's SECR review ends", detail, [(each, ends) for each, ends in qualifying if ends >= today]
     )
+
+
+def _revisions(desk: Desk, found: Sequence[RegistrationState], today: date) -> Iterator[Task]:
+    by_day = defaultdict(list)
+    for each in found:
+        is_under_review = each.latest is not None and each.latest.is_open
+        if each.approved and not is_under_review and (day := differs_from(desk, each.approved)):
+            by_day[day].append((each, None if day == today else day))
+    for day, items in sorted(by_day.items()):
+        when = "The portfolio differs" if day == today else f"From {show_day(day)} the portfolio will differ"
+        detail = f"{when} from the approved registration."
+        yield from _grouped("Submit a revision", detail, items, severity=Severity.WARNING)
 
 
 def _upkeep(found: Sequence[RegistrationState], today: date) -> Iterator[Task]:

@@ -1,11 +1,12 @@
 """Why an hour offers what it does: which DERs, and which limit binds."""
 
+from collections.abc import Container
 from dataclasses import dataclass
 from decimal import Decimal
 
 from derdesk.base.wording import counted, listed
 from derdesk.market.display import show_value
-from derdesk.market.limits import SupplyLimit
+from derdesk.market.limits import LimitOrigin, SupplyLimit
 from derdesk.market.offers.availability import SOURCE_TITLES
 from derdesk.market.offers.calculator import OfferCalculator
 from derdesk.market.offers.offer import QUANTITIES, HourEdit, OfferHour
@@ -37,21 +38,34 @@ class HourExplanation:
 
 
 def explain_hour(
-    calculator: OfferCalculator, index: int, hour: OfferHour, edit: HourEdit | None
+    calculator: OfferCalculator,
+    index: int,
+    hour: OfferHour,
+    edit: HourEdit | None,
+    at_max_load: Container[int] = (),
 ) -> HourExplanation:
+    """`at_max_load` holds the ids of the DERs that their site's max load has cut."""
     tightest: dict[int | None, SupplyLimit] = {}
     for limit in sorted(calculator.limits, key=lambda limit: -limit.max_kw):
         if limit.overlaps(hour.start, hour.end):
             tightest[limit.der_id] = limit
     inputs = calculator.inputs
     shares = [
-        _share(calculator, row, index, tightest.get(der_id)) for row, der_id in enumerate(inputs.der_ids)
+        _share(calculator, row, index, tightest.get(der_id), der_id in at_max_load)
+        for row, der_id in enumerate(inputs.der_ids)
     ]
     giving = [share for share in shares if share.offered_kw > 0]
     total_kw = sum(share.offered_kw for share in giving)
     sentences = [f"{counted(len(giving), 'DER')} can give {show_value(round(total_kw, 1) + 0.0)} kW."]
-    if limited := [share.der for share in shares if share.offered_kw < share.available_kw]:
-        sentences.append(f"A limit or an outage holds back {listed(limited, 3)}.")
+    held: dict[str, list[str]] = {}
+    for der_id, share in zip(inputs.der_ids, shares, strict=True):
+        if share.offered_kw < share.available_kw:
+            is_registration = der_id in tightest and tightest[der_id].origin is LimitOrigin.REGISTRATION
+            held.setdefault(tightest[der_id].cause if is_registration else "", []).append(share.der)
+    sentences += [
+        f"{listed(ders, 3)}: {cause}." if cause else f"A limit or an outage holds back {listed(ders, 3)}."
+        for cause, ders in held.items()
+    ]
     if (whole := tightest.get(None)) and whole.max_kw < total_kw:
         sentences.append(f"{whole.cause} caps the total at {show_value(float(whole.max_kw))} kW.")
     totals = calculator.totals[index]
@@ -64,16 +78,19 @@ def explain_hour(
     return HourExplanation(" ".join(sentences), sorted(shares, key=lambda share: share.price))
 
 
-def _share(calculator: OfferCalculator, row: int, index: int, limit: SupplyLimit | None) -> DerContribution:
+def _share(
+    calculator: OfferCalculator, row: int, index: int, limit: SupplyLimit | None, is_at_max_load: bool
+) -> DerContribution:
     inputs, supply, at = calculator.inputs, calculator.supply, (row, index)
     available_kw, offered_kw = float(inputs.energy_kw[at]), float(supply.energy_kw[at])
     if limit and limit.max_kw < available_kw:
         bound_by = limit.cause
     elif not inputs.sells_energy[row]:
         bound_by = "Sells no energy"
+    elif offered_kw >= inputs.max_offer_kw[row]:
+        bound_by = "Site's max load" if is_at_max_load else "Max offer"
     else:
-        is_full = offered_kw >= inputs.max_offer_kw[row]
-        bound_by = "Max offer" if is_full else SOURCE_TITLES[inputs.sources[row]]
+        bound_by = SOURCE_TITLES[inputs.sources[row]]
     return DerContribution(
         der=inputs.names[row],
         max_offer_kw=inputs.max_offer_kw[row],

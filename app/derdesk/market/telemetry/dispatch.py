@@ -104,7 +104,12 @@ class DispatchInputs:
     required_kw: dict[int, float | None] = field(default_factory=dict)
     awards_kw: Mapping[tuple[AwardProduct, datetime], float] = field(default_factory=dict)
     limits: list[SupplyLimit] = field(default_factory=list)
+    outages: list[SupplyLimit] = field(default_factory=list)
     orders: list[ManualDispatch] = field(default_factory=list)
+
+    def remaining_kw(self, now: datetime) -> float:
+        """What an outage of the whole aggregation leaves. It caps dispatch, but is no EDC's limit."""
+        return min((each.max_kw for each in self.outages if each.applies_at(now)), default=inf)
 
     def running(self, now: datetime) -> list[Event]:
         return [event for event in self.events if event.is_active(now) and event.measured_from <= now]

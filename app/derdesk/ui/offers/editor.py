@@ -3,10 +3,12 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
-from PySide6.QtCore import QSize
+from PySide6.QtCore import QRect, QSize, Qt
+from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QStackedWidget, QTabWidget
 
 from derdesk.base.errors import InputError
+from derdesk.base.wording import counted
 from derdesk.desk.offers.views import OfferView
 from derdesk.market.alerts import Severity
 from derdesk.market.clock import show_day
@@ -57,7 +59,32 @@ _SHARES: list[Column[DerContribution]] = [
     Column("Bound by", lambda share: share.bound_by, stretch=True),
 ]
 _ICONS = {Severity.ERROR: "close-circle", Severity.WARNING: "alert"}
-_PROBLEM_ROWS = 3
+_PROBLEMS_HEIGHT = 180
+
+
+class _ProblemList(QListWidget):
+    """As tall as its wrapped lines need. When it must scroll, `more` says so."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.more = label(role="muted")
+        self.setWordWrap(True)
+        self.setIconSize(QSize(16, 16))
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+
+    def fit(self) -> None:
+        self.doItemsLayout()
+        last = self.visualItemRect(self.item(self.count() - 1)) if self.count() else QRect()
+        first = self.visualItemRect(self.item(0)) if self.count() else QRect()
+        needed = last.bottom() - first.top() + 2 * self.frameWidth() + 4
+        self.setFixedHeight(min(needed, _PROBLEMS_HEIGHT))
+        self.more.setText(f"{counted(self.count(), 'finding')} in all. Scroll for the rest.")
+        self.more.setVisible(needed > _PROBLEMS_HEIGHT)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        super().resizeEvent(event)
+        if event.size().width() != event.oldSize().width():
+            self.fit()
 
 
 def fields_of(view: OfferView) -> list[str]:
@@ -117,12 +144,13 @@ class OfferEditor(TabPage[OfferSelection]):
         self.history = EditHistory(console, self)
         self._undo = button("Undo", self.history.undo, icon="undo", role="quiet")
         self._redo = button("Redo", self.history.redo, icon="redo", role="quiet")
-        self.standing, self.notice, self.problems = label(role="muted", wrap=True), Notice(), QListWidget()
+        self.standing, self.notice, self.problems = label(role="muted", wrap=True), Notice(), _ProblemList()
         self.grid, self.curve = self._make_grid(), CurvePlot()
         left = column(
             (self.grid, 1),
             self.notice,
             self.problems,
+            self.problems.more,
             row((self.standing, 1), self._undo, self._redo),
             spacing=4,
         )
@@ -136,8 +164,6 @@ class OfferEditor(TabPage[OfferSelection]):
         self.body.addWidget(self._pages)
         self.history.changed.connect(self._refresh)
         self.curve.dragged.connect(self._set_curve)
-        self.problems.setWordWrap(True)
-        self.problems.setIconSize(QSize(16, 16))
         self.problems.itemClicked.connect(self._go_to_problem)
 
     def _make_grid(self) -> Grid:
@@ -221,7 +247,7 @@ class OfferEditor(TabPage[OfferSelection]):
         for problem in problems:
             icon = theme.icon(_ICONS[problem.severity], problem.severity)
             QListWidgetItem(icon, str(problem), self.problems).setToolTip(escape_tooltip(str(problem)))
-        self.problems.setFixedHeight(22 * min(len(problems) + 1, _PROBLEM_ROWS))
+        self.problems.fit()
         self.problems.setVisible(bool(problems))
 
     def _go_to_problem(self, item: QListWidgetItem) -> None:
