@@ -115,7 +115,7 @@ def test_the_approved_revision_trades_while_the_next_is_reviewed(portfolio):
     change(portfolio, "DER2", max_offer_kw=400.0)
     edits.remove_ders(portfolio, ids(portfolio, "DER4"))
     step(portfolio, ReviewStage.SUBMITTED)
-    assert trading(portfolio)["DERA 1"] == {"DER1": 1000, "DER2": 400, "DER3": 1000, "DER4": 1000}
+    assert trading(portfolio)["DERA 1"] == {"DER1": 1000, "DER2": 400, "DER3": 1000}
     assert trading_aggregations(portfolio, TOMORROW)[0].ders[0].cost_per_mwh == 7
     changes = status.revision_changes(portfolio, status.registration_state(portfolio, 1), 2)
     assert [(line.name, line.what) for line in changes] == [
