@@ -78,6 +78,7 @@ class Sellable:
 
     `aggregation` holds only the DERs that sell something, each with only the markets and the max offer that
     it may sell. `limits` came with the approval. `ended` says why the registration sells nothing at all.
+    `no_capacity` are the DERs that do not list capacity and, for a retail program, could not.
     `moved` are sold under the approval, though the portfolio has them elsewhere.
     """
 
@@ -87,6 +88,7 @@ class Sellable:
     is_approved: bool = False
     ended: str = ""
     moved: tuple[Der, ...] = ()
+    no_capacity: tuple[LeftOut, ...] = ()
 
     @property
     def ders(self) -> tuple[Der, ...]:
@@ -132,6 +134,7 @@ class _Draft:
     revision: RegistrationRevision | None = None
     left_out: list[LeftOut] = field(default_factory=list)
     ended: str = ""
+    no_capacity: list[LeftOut] = field(default_factory=list)
 
     def leave_out(self, ders: Iterable[Der], reason: UnsellableReason, why: str) -> None:
         self.left_out += [LeftOut(der, reason, why) for der in ders]
@@ -164,6 +167,7 @@ def find_sellable(
             draft.revision is not None,
             draft.ended,
             _moved(portfolio, draft),
+            tuple(draft.no_capacity),
         )
         for draft in drafts
     }
@@ -373,6 +377,8 @@ def _without(
     """A DER with no markets recorded is taken to sell energy."""
     markets = der.markets or _ENERGY_ONLY
     if markets.isdisjoint(barred):
+        if Market.CAPACITY in barred:
+            draft.no_capacity.append(LeftOut(der, reason, why))
         return der
     left = markets - barred
     draft.left_out.append(LeftOut(der, reason, why, partly=bool(left)))

@@ -1,5 +1,6 @@
 """Capacity counts what may be sold on each day. In 2026/27 load is rated at 69%, and diesel at 91%."""
 
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 
@@ -184,3 +185,14 @@ def test_the_command_corrects_terms_for_the_whole_year(desk, engines, cli):
     said = cli("capacity", "terms", "A", "B", "--class", "landfill", "--effective", "always", "--json").json
     before, after = registered(desk, JUNE_1, TODAY)
     assert said["effective"] == "2026-06-01" and before == after < 1820
+
+
+def test_capacity_paid_at_retail_has_no_value_where_no_der_lists_capacity(desk):
+    free, paid = (replace(plant(name, 1000), markets=frozenset({Market.ENERGY})) for name in "AB")
+    owner = add_aggregation(
+        desk, "Engines", free, replace(paid, retail_products=frozenset({Market.CAPACITY}))
+    )
+    commit_aggregations(desk, "R", ["Engines"], 500)
+    assert registered(desk, TODAY) == [910]
+    (note,) = capacity_ledger(desk, YEAR).values_on(owner.id, TODAY).notes
+    assert note.startswith("B is left out: a retail program already pays for")

@@ -15,7 +15,7 @@ from derdesk.market.capacity.accreditation import (
 )
 from derdesk.market.portfolio import Der, Market
 from derdesk.market.rules import Rules
-from derdesk.market.sellable import Sellable, UnsellableReason
+from derdesk.market.sellable import LeftOut, Sellable, UnsellableReason
 
 _PAID_AT_RETAIL = (UnsellableReason.PAID_AT_RETAIL, UnsellableReason.NO_SUBMETER)
 
@@ -33,22 +33,29 @@ class SellableValues:
         self.sellable, self._terms_of, self._regime, self._rules = sellable, terms_of, regime, rules
 
     @cached_property
-    def left_out(self) -> list[DerCapacityValue]:
-        """The DERs that may not sell capacity, each worth nothing and with its reason."""
+    def _barred(self) -> tuple[LeftOut, ...]:
         sold = {der.id for der in self.sellable.ders if Market.CAPACITY in der.markets}
-        barred = {
-            each.der.id: DerCapacityValue(each.der, self._terms_of(each.der), left_out=each.why)
+        barred = [
+            each
             for each in self.sellable.left_out
             if not each.partly or (each.reason in _PAID_AT_RETAIL and each.der.id not in sold)
+        ]
+        named = {each.der.id for each in barred}
+        return (*barred, *(each for each in self.sellable.no_capacity if each.der.id not in named))
+
+    @cached_property
+    def left_out(self) -> list[DerCapacityValue]:
+        """The DERs that may not sell capacity, each worth nothing and with its reason."""
+        barred = {
+            each.der.id: DerCapacityValue(each.der, self._terms_of(each.der), left_out=each.why)
+            for each in self._barred
         }
         return list(barred.values())
 
     @property
     def notes(self) -> list[str]:
         """Why those are left out, in sentences."""
-        barred = {value.der.id for value in self.left_out}
-        relevant = tuple(each for each in self.sellable.left_out if each.der.id in barred)
-        return replace(self.sellable, left_out=relevant).notes
+        return replace(self.sellable, left_out=self._barred).notes
 
     @cached_property
     def values(self) -> list[DerCapacityValue]:
