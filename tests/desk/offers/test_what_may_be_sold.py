@@ -14,6 +14,7 @@ from derdesk.desk.offers.submission import submit_offers
 from derdesk.desk.offers.views import day_problems, offer_rows, view_offer
 from derdesk.desk.overrides.actions import add_override
 from derdesk.desk.portfolio.edits import edit_ders, move_ders, remove_ders
+from derdesk.desk.queries.capacity import capacity_ledger
 from derdesk.desk.queries.findings import check_registration
 from derdesk.desk.queries.portfolio import aggregation, find_der
 from derdesk.desk.queries.sellable import sellable
@@ -22,7 +23,7 @@ from derdesk.desk.registration.status import pending_changes, registration_state
 from derdesk.desk.registration.tasks import registration_tasks
 from derdesk.desk.settlement.terms import flag_retail_hours, unflag_retail_hours
 from derdesk.market.alerts import Severity
-from derdesk.market.clock import HOUR
+from derdesk.market.clock import HOUR, DeliveryYear
 from derdesk.market.messages import MessageState
 from derdesk.market.offers.offer import OfferStatus
 from derdesk.market.offers.outages import Outage
@@ -274,3 +275,11 @@ def test_a_partial_outage_of_a_whole_aggregation_caps_dispatch(desk):
     assert plan_dispatch(desk, "Farm", 900).total_kw == 900
     save_outage(desk, Outage(aggregation_id=group.id, start=now, end=now + HOUR, remaining_kw=600))
     assert [share.kw for share in plan_dispatch(desk, "Farm", 900).shares] == [500, 100]
+
+
+def test_capacity_taken_out_after_an_approval_is_not_valued(desk):
+    group = add_group(desk, "Farm", unit("Engine", 500, markets="energy capacity"))
+    record_step(desk, group.id, StepReport(ReviewStage.APPROVED))
+    edit_ders(desk, [find_der(desk, "Engine").id], {"markets": frozenset({Market.ENERGY})})
+    values = capacity_ledger(desk, DeliveryYear.of(TOMORROW)).values_on(group.id, TOMORROW)
+    assert not values.selling and "still lists it" in values.notes[0]

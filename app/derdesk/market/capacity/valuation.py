@@ -20,6 +20,11 @@ from derdesk.market.sellable import LeftOut, Sellable, UnsellableReason
 _PAID_AT_RETAIL = (UnsellableReason.PAID_AT_RETAIL, UnsellableReason.NO_SUBMETER)
 
 
+def _may_bar_capacity(out: LeftOut) -> bool:
+    is_withdrawn = out.reason is UnsellableReason.WITHDRAWN and Market.CAPACITY in out.der.markets
+    return is_withdrawn or out.reason in _PAID_AT_RETAIL
+
+
 class SellableValues:
     """A `Sellable`'s DERs, valued site by site, scaled to its population and held to its approved limits."""
 
@@ -38,7 +43,7 @@ class SellableValues:
         barred = [
             each
             for each in self.sellable.left_out
-            if not each.partly or (each.reason in _PAID_AT_RETAIL and each.der.id not in sold)
+            if not each.partly or (_may_bar_capacity(each) and each.der.id not in sold)
         ]
         named = {each.der.id for each in barred}
         return (*barred, *(each for each in self.sellable.no_capacity if each.der.id not in named))
