@@ -24,6 +24,7 @@ ENTRIES, SEAL = 214, "0956001d6a1633e0ce8bd5c0b65316a6d908c6a5fb6092debaf129ea10
 MOVED = {
     "ders": DER.joined | {name for name in DER.columns if DER.is_dated(name)},
     "portfolio_edits": {"old", "new", "record_table", "record_id", "field"},
+    "events": {"pjm_id"},
 }
 # The tables to which a data step adds rows.
 GROWN = {"settings"}
