@@ -36,7 +36,9 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
 def test_every_library_is_pinned_to_one_version_everywhere(file, extra):
     pins = (ROOT / f"installer/requirements{file}.txt").read_text(encoding="utf-8").splitlines()
     wanted = PROJECT["dependencies"] + PROJECT["optional-dependencies"].get(extra, [])
-    assert {re.split("[>=]", name)[0].lower() for name in wanted} <= {pin.partition("==")[0] for pin in pins}
+    assert {re.split(r"[\[>=]", name)[0].lower() for name in wanted} <= {
+        pin.partition("==")[0] for pin in pins
+    }
     assert set((ROOT / "installer/requirements.txt").read_text(encoding="utf-8").splitlines()) <= set(pins)
 
 
