@@ -7,11 +7,14 @@ import pytest
 
 
 @pytest.fixture(autouse=True)
-def collecting_on_this_thread(request):
+def collecting_on_this_thread():
     """As in the product: a Qt object that the cycle collector frees on a worker thread crashes Qt."""
     gc.disable()
+    # What is alive between tests is mostly modules. Walking them after each test took a sixth of the time.
+    gc.collect()
+    gc.freeze()
     yield
-    gc.collect(2 if "qtbot" in request.fixturenames else 1)
+    gc.collect()
 
 
 @pytest.fixture
