@@ -13,7 +13,9 @@ from derdesk.market.settlement.months import show_days
 from derdesk.market.settlement.statement import Statement
 from derdesk.market.settlement.units import ZERO
 
-_MONEY = [*(f"{product.label} ($)" for product in StatementProduct), "Total ($)"]
+# Columns are only ever added at the right.
+_FIRST = list(StatementProduct)[:5]
+_MONEY = [*(f"{product.label} ($)" for product in _FIRST), "Total ($)"]
 
 
 def export_statements(desk: Desk, statements: Sequence[Statement], path: Path) -> None:
@@ -24,7 +26,7 @@ def export_statements(desk: Desk, statements: Sequence[Statement], path: Path) -
 
 
 def _summary(statements: Sequence[Statement]) -> Sheet:
-    amounts = [[*map(each.amount, StatementProduct), each.total] for each in statements]
+    amounts = [[*map(each.amount, _FIRST), each.total] for each in statements]
     rows = [
         [each.aggregation.name, f"{each.month:%Y-%m}", *money, not each.gaps]
         for each, money in zip(statements, amounts, strict=True)
@@ -51,7 +53,7 @@ def _by_der(statements: Sequence[Statement]) -> Sheet:
         [
             *(each.aggregation.name, share.der.name, share.der.account),
             *(round(figure, 6) for figure in (share.injected_mwh, share.reduced_mwh, share.left_out_hours)),
-            *share.amounts.values(),
+            *(share.amounts[product] for product in _FIRST),
             share.total,
         ]
         for each in statements

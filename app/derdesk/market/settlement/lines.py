@@ -14,9 +14,12 @@ class StatementProduct(StrEnum):
     DEVIATIONS = "deviations"
     RESERVES = "reserves"
     REGULATION = "regulation"
+    LOAD_MANAGEMENT = "load_management"
 
     @property
     def label(self) -> str:
+        if self is StatementProduct.LOAD_MANAGEMENT:
+            return "Emergency energy"
         return self.replace("_", " ").capitalize()
 
 
@@ -40,6 +43,9 @@ class StatementItem(StrEnum):
     BALANCING_SECR = "balancing_secr"
     SECR_ZEROED = "secr_zeroed"
     REGULATION = "regulation"
+    EMERGENCY_ENERGY = "emergency_energy"
+    EMERGENCY_MAKE_WHOLE = "emergency_make_whole"
+    TEST_ENERGY = "test_energy"
 
     @property
     def label(self) -> str:
@@ -68,6 +74,9 @@ _ITEMS = {
     StatementItem.BALANCING_SECR: ("Balancing SECR", StatementProduct.RESERVES),
     StatementItem.SECR_ZEROED: ("SECR assignment zeroed", StatementProduct.RESERVES),
     StatementItem.REGULATION: ("Regulation", StatementProduct.REGULATION),
+    StatementItem.EMERGENCY_ENERGY: ("Emergency energy", StatementProduct.LOAD_MANAGEMENT),
+    StatementItem.EMERGENCY_MAKE_WHOLE: ("Emergency make-whole", StatementProduct.LOAD_MANAGEMENT),
+    StatementItem.TEST_ENERGY: ("Test energy", StatementProduct.LOAD_MANAGEMENT),
 }
 
 
