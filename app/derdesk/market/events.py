@@ -25,6 +25,7 @@ class EventKind(StrEnum):
     LOAD_MANAGEMENT_TEST = "load_management_test"
     PRICE_RESPONSE_TEST = "price_response_test"
     PAI = "pai"
+    CAPACITY_TEST = "capacity_test"
 
     @property
     def label(self) -> str:
@@ -40,6 +41,7 @@ _LABELS = {
     EventKind.LOAD_MANAGEMENT_TEST: "Load management test",
     EventKind.PRICE_RESPONSE_TEST: "Price-responsive demand test",
     EventKind.PAI: "Capacity emergency",
+    EventKind.CAPACITY_TEST: "Capacity test",
 }
 # The instruction itself starts the clock for these.
 _FROM_NOTICE = (EventKind.SECR, EventKind.DISPATCH)

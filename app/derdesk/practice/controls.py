@@ -92,13 +92,17 @@ def enrol_portfolio(desk: Desk) -> None:
 
 
 def callable_aggregations(desk: Desk, kind: str) -> list[Aggregation]:
-    """The aggregations on which this kind of event can be called.
-
-    DR Hub calls only its own registrations, in the markets they sell.
-    """
+    """Those that sell what this kind of event calls on. One that is not registered yet is called by name."""
     market = _MARKET_NEEDED.get(kind)
-    registered = [found for found in aggregations(desk) if found.registration_id]
-    return [found for found in registered if market is None or market in found.markets]
+    return [found for found in aggregations(desk) if market is None or market in found.markets]
+
+
+def explain_uncallable(kind: str) -> str:
+    """What to do when no aggregation can be called."""
+    if market := _MARKET_NEEDED.get(kind):
+        name = "energy" if market is Market.ENERGY else market.value.upper()
+        return f"No aggregation sells {name}. Under Portfolio, add it to a DER's markets, then try again."
+    return "There is no aggregation yet. Import a portfolio under Portfolio, then try again."
 
 
 def call_event(desk: Desk, kind: str, name: str, minutes: float | None = None) -> dict[str, Any]:

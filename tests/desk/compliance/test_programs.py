@@ -89,7 +89,7 @@ def test_each_running_event_gives_its_deadline_its_kw_and_its_dollars(portfolio,
     assert [
         (show_time(each.deadline), each.required_kw, each.dollars_at_risk) for each in running_events(desk)
     ] == [
-        ("10:22", 300, None),
+        ("10:22", 300, 2),  # 20 minutes, at the DER's cost of $20/MWh
         ("10:30", 1000, 2 * 12 + 2 * 12),  # today's credit, and the refund of yesterday's
         ("10:51", 2000, 16 * 2 * 6),
     ]

@@ -13,9 +13,10 @@ from derdesk.desk.queries.awards import assignments_between, awards_between, sta
 from derdesk.desk.queries.capacity import capacity_ledger, commitments_on
 from derdesk.desk.queries.events import events_between, reserve_removals
 from derdesk.desk.queries.loads import net_load
-from derdesk.desk.queries.prices import reserve_prices_between
+from derdesk.desk.queries.prices import prices_between, reserve_prices_between
+from derdesk.market.capacity.annual_test import CapacityTest, CapacityTestScore, annual_test_result
 from derdesk.market.capacity.charges import pai_rate
-from derdesk.market.clock import INTERVAL, MINUTE, DeliveryYear, floor_interval, hour_at, operating_day
+from derdesk.market.clock import HOUR, INTERVAL, MINUTE, DeliveryYear, floor_interval, hour_at, operating_day
 from derdesk.market.compliance.measure import TotalLoad
 from derdesk.market.compliance.money import ZERO
 from derdesk.market.compliance.records import MeasuredEvent
@@ -23,10 +24,11 @@ from derdesk.market.compliance.windows import MinuteSpan
 from derdesk.market.events import Event
 from derdesk.market.offers.awards import AwardProduct, awards_in_force
 from derdesk.market.portfolio import Aggregation, Market, Subzone
-from derdesk.market.prices import PriceMarket
+from derdesk.market.prices import Price, PriceMarket
 from derdesk.market.reserves.money import ReserveInterval
 from derdesk.market.rules import MissingRuleError, Rules
 from derdesk.market.zones import reserve_subzone
+from derdesk.store.capacity.tests import list_for_year as list_tests
 
 
 def assigned_slots(
@@ -138,6 +140,30 @@ class DeskProgramData:
             return pai_rate(book, holder.lda) if holder else None
         except MissingRuleError:
             return None
+
+    def test_charge(self, aggregation_id: int, day: date, shortfall_kw: float) -> Decimal | None:
+        book = capacity_ledger(self.desk, DeliveryYear.of(day))
+        resource = book.holder_of(aggregation_id, day)
+        shares = book.shares(resource, day) if resource else []
+        target_kw = sum(share.value.test_kw * share.fraction for share in shares)
+        if resource is None or not target_kw:
+            return None
+        proven_kw = sum(share.ucap_kw for share in shares) * (1 - shortfall_kw / target_kw)
+        score = CapacityTestScore(target_kw, target_kw - shortfall_kw, proven_kw, ())
+        now = self.desk.now()
+        supposed = CapacityTest(resource_id=resource.id, start=now, end=now, score=score)
+        return annual_test_result(book, resource, [*list_tests(self.desk.db, book.year), supposed]).charge
+
+    def energy_price(self, aggregation: Aggregation, at: datetime) -> Price | None:
+        pnode = next((der.pnode for der in aggregation.ders if der.pnode), 0)
+        for market, minutes, start in (
+            (PriceMarket.REAL_TIME, 5, at - HOUR),
+            (PriceMarket.REAL_TIME, 60, hour_at(at).start),
+            (PriceMarket.DAY_AHEAD, 60, hour_at(at).start),
+        ):
+            if found := prices_between(self.desk, pnode, market, start, at + MINUTE / 60, minutes=minutes):
+                return found[-1]
+        return None
 
     def eco_min_kw(self, aggregation_id: int, at: datetime) -> float | None:
         hours = eco_band(self.desk, aggregation_id, at, at + MINUTE / 60)

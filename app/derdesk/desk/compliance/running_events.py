@@ -15,7 +15,7 @@ from derdesk.market.capacity.emergencies import EmergencyFootprint
 from derdesk.market.clock import MINUTE
 from derdesk.market.events import BY_HAND, EMERGENCY_PROCEDURES, Event, EventKind
 from derdesk.market.programs.registry import program_of
-from derdesk.store.capacity import emergencies
+from derdesk.store.capacity import emergencies, tests
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,10 @@ class RunningEvent:
 
 def running_events(desk: Desk) -> list[RunningEvent]:
     """The running events of every program, nearest deadline first."""
-    found = (_running(desk, event) for event in (*active_events(desk), *_emergency_events(desk)))
+    found = (
+        _running(desk, event)
+        for event in (*active_events(desk), *_emergency_events(desk), *capacity_test_events(desk))
+    )
     return sorted(found, key=lambda each: each.deadline)
 
 
@@ -58,6 +61,28 @@ def _emergency_events(desk: Desk) -> Iterator[Event]:
                 note=emergency.title,
                 source=EMERGENCY_PROCEDURES if emergency.posting else BY_HAND,
                 source_id=emergency.posting or "",
+            )
+
+
+def capacity_test_events(desk: Desk) -> Iterator[Event]:
+    """Each capacity test under way, for each aggregation of its resource. None is stored: each id is 0."""
+    now, year = desk.now(), current_year(desk)
+    for test in tests.list_for_year(desk.db, year):
+        if test.cancelled or not test.start <= now < test.end:
+            continue
+        book = capacity_ledger(desk, year)
+        owed_kw: defaultdict[int, float] = defaultdict(float)
+        for share in book.shares(book.by_id(test.resource_id), desk.today()):
+            owed_kw[share.value.der.aggregation_id or 0] += share.value.test_kw * share.fraction
+        for aggregation_id, kw in owed_kw.items():
+            yield Event(
+                kind=EventKind.CAPACITY_TEST,
+                aggregation_id=aggregation_id,
+                name=book.aggregations[aggregation_id].name,
+                notified_at=test.start,
+                start=test.start,
+                end=test.end,
+                target_kw=round(kw, 3),
             )
 
 

@@ -12,6 +12,7 @@ from derdesk.market.compliance.records import ComplianceDetails, MeasuredEvent, 
 from derdesk.market.compliance.windows import MinuteSpan, Resolution
 from derdesk.market.events import Event, EventKind
 from derdesk.market.portfolio import Aggregation, Market
+from derdesk.market.prices import Price
 from derdesk.market.reserves.money import ReserveInterval
 from derdesk.market.rules import Rules
 from derdesk.market.settlement.lines import StatementProduct
@@ -33,6 +34,12 @@ class ProgramData(Protocol):
 
     def pai_rate(self, aggregation_id: int, day: date) -> Decimal | None:
         """The charge for falling short in a PAI, in $/MWh."""
+
+    def test_charge(self, aggregation_id: int, day: date, shortfall_kw: float) -> Decimal | None:
+        """The year's test charge if that day's capacity test fell so far short. A better test stands."""
+
+    def energy_price(self, aggregation: Aggregation, at: datetime) -> Price | None:
+        """The latest real-time LMP of the hour before `at`, else the day-ahead one for its hour."""
 
     def eco_min_kw(self, aggregation_id: int, at: datetime) -> float | None:
         """The economic minimum of that hour's offer."""
@@ -101,6 +108,10 @@ class Program:
     ) -> Decimal | None:
         """What ending so far short would cost, before any netting. None if that is not known."""
         return None
+
+    def describe_risk(self, event: Event, aggregation: Aggregation, facts: ProgramData) -> str:
+        """What `dollars_at_risk` rests on, where the user could not tell."""
+        return ""
 
 
 class MeasuredProgram(Program, ABC):

@@ -1,6 +1,7 @@
 """Every program, by the kind of event. This is the one place where a program is registered."""
 
 from derdesk.market.events import Event, EventKind
+from derdesk.market.programs.annual_test import AnnualCapacityTest
 from derdesk.market.programs.capacity import (
     LoadManagementEvent,
     LoadManagementTest,
@@ -23,6 +24,7 @@ PROGRAMS: dict[EventKind, Program] = {
         LoadManagementTest(),
         PriceResponseTest(),
         PerformanceAssessment(),
+        AnnualCapacityTest(),
     )
 }
 

@@ -51,9 +51,10 @@ def _event(kind: str, console: Console) -> None:
         "Call it",
         lambda values: controls.call_event(desk, kind, values["name"], values["minutes"]),
         lambda _: console.notify(f"{title} called. The next poll, within a minute, picks it up."),
-        intro="The sandbox calls it now, as PJM would, and the fleet responds.",
+        intro="The sandbox calls it now, as PJM would, and the fleet responds. When the alarm sounds, open "
+        "the board: check that control is armed, and ring the sites at the top of the list.",
     )
-    why_none = "No aggregation has a DR Hub registration id and sells this."
+    why_none = controls.explain_uncallable(kind)
     _ask(dialog, lambda: controls.callable_aggregations(desk, kind), _USUAL_MINUTES[kind], why_none)
 
 
