@@ -36,6 +36,7 @@ COMMANDS = {
     "hourly": "Send hourly data to DR Hub and Power Meter",
     "settlement": "Shadow settlement, statements and disputes",
     "capacity": "Value, commit and test capacity; assess emergencies",
+    "load-management": "Enroll, nominate and forecast emergency demand response",
     "activity": "The audit trail",
     "outbox": "Messages for PJM",
     "connection": "Set and check the connection to PJM",
@@ -119,9 +120,10 @@ def _take_global_options(arguments: Sequence[str]) -> list[str]:
 def load_command(word: str) -> Any:
     import typer.main
 
-    module = importlib.import_module(f"derdesk.cli.{word}")
+    name = f"derdesk.cli.{word.replace('-', '_')}"
+    module = importlib.import_module(name)
     if hasattr(module, "__path__"):
-        module = importlib.import_module(f"derdesk.cli.{word}.commands")
+        module = importlib.import_module(f"{name}.commands")
     return typer.main.get_command(module.app)
 
 
@@ -132,7 +134,7 @@ def _dispatch(arguments: list[str]) -> int:
         return run_console(invocation.database_path(), read_only=invocation.options.read_only)
     word, *rest = arguments
     if word in ("--help", "-h"):
-        sys.stdout.write(_HELP + "".join(f"  {name:<14}{text}\n" for name, text in COMMANDS.items()))
+        sys.stdout.write(_HELP + "".join(f"  {name:<17}{text}\n" for name, text in COMMANDS.items()))
         return 0
     if word == "--version":
         invocation.emit({"version": __version__}, f"DER Desk {__version__}")

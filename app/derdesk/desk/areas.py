@@ -30,6 +30,7 @@ AREA_NAMES = (
     "prices",
     "settlement",
     "capacity",
+    "load_management",
     "connection",
     "safety",
     "today",

@@ -7,7 +7,9 @@ from typing import Any, TypeVar
 
 from derdesk.market.parties import DispatcherRole, RerraEvidence
 from derdesk.market.portfolio import (
+    LoadManagementType,
     Market,
+    MeasurementMethod,
     MeterOwner,
     ParticipationModel,
     Permit,
@@ -28,6 +30,11 @@ _LABELS: Mapping[type, Mapping[Any, str]] = {
         ParticipationModel.GENERATOR: "Generator",
         ParticipationModel.ESR: "Energy storage",
     },
+    MeasurementMethod: {
+        MeasurementMethod.FSL: "Firm service level",
+        MeasurementMethod.GLD: "Guaranteed load drop",
+    },
+    LoadManagementType: {LoadManagementType.PRE_EMERGENCY: "Pre-emergency"},
     ResourceType: {
         ResourceType.FTM: "Front of the meter",
         ResourceType.DR: "Load reduction",

@@ -15,6 +15,26 @@ class ParticipationModel(StrEnum):
     ECONOMIC_DR = "economic_dr"
     GENERATOR = "generator"
     ESR = "esr"
+    LOAD_MANAGEMENT = "load_management"
+
+    @property
+    def is_demand_response(self) -> bool:
+        """Whether it is registered in DR Hub under today's rules, which ask for no pnode or size limit."""
+        return self in (ParticipationModel.ECONOMIC_DR, ParticipationModel.LOAD_MANAGEMENT)
+
+
+class MeasurementMethod(StrEnum):
+    """What a load management site promises: to drop to a firm service level, or by a guaranteed amount."""
+
+    FSL = "fsl"
+    GLD = "gld"
+
+
+class LoadManagementType(StrEnum):
+    """Whether PJM may call a load management registration before it declares an emergency."""
+
+    PRE_EMERGENCY = "pre_emergency"
+    EMERGENCY = "emergency"
 
 
 class ResourceType(StrEnum):
@@ -126,6 +146,7 @@ RESERVES = frozenset({Market.SR, Market.SECR})
 ANCILLARY = RESERVES | {Market.REGULATION}
 INJECTING = frozenset({ResourceType.FTM, ResourceType.BTMG, ResourceType.DRWI})
 REDUCING = frozenset({ResourceType.DR, ResourceType.DRWI, ResourceType.EE})
+LEVEL_FIELDS = ("summer_fsl_kw", "winter_fsl_kw", "summer_gld_kw", "winter_gld_kw")
 _SIZES = (
     "nameplate_kw",
     "max_load_kw",
@@ -133,6 +154,7 @@ _SIZES = (
     "max_offer_kw",
     "plc_kw",
     "winter_peak_load_kw",
+    *LEVEL_FIELDS,
     "ramp_kw_per_min",
     "energy_kwh",
 )
@@ -211,6 +233,14 @@ class Der:
     contact_name: str = ""
     contact_email: str = ""
     contact_phone: str = ""
+    measurement_method: MeasurementMethod | None = None
+    lead_time_min: int | None = None
+    lead_time_reason: str = ""
+    load_management_type: LoadManagementType | None = None
+    summer_fsl_kw: float | None = None
+    winter_fsl_kw: float | None = None
+    summer_gld_kw: float | None = None
+    winter_gld_kw: float | None = None
 
     @property
     def site_key(self) -> str:
@@ -264,6 +294,10 @@ class Aggregation:
     ders: tuple[Der, ...] = ()
 
     @property
+    def is_load_management(self) -> bool:
+        return self.model is ParticipationModel.LOAD_MANAGEMENT
+
+    @property
     def markets(self) -> frozenset[Market]:
         return frozenset().union(*{der.markets for der in self.ders})
 
@@ -298,3 +332,18 @@ class Aggregation:
     def market_name(self) -> str:
         """What Markets Gateway calls it."""
         return self.gateway_location or str(self.registration_id or self.name)
+
+
+def may_share_site(home: Aggregation, der: Der, other_home: Aggregation, other: Der) -> bool:
+    """Whether one site may stand in two aggregations: an economic one, and one for emergencies [P]."""
+    if der.id == other.id or (home.is_load_management and other_home.is_load_management):
+        return False
+    if home.is_load_management or other_home.is_load_management:
+        model, markets = (
+            (other_home.model, other.markets) if home.is_load_management else (home.model, der.markets)
+        )
+        return model is ParticipationModel.ECONOMIC_DR or Market.CAPACITY not in markets
+    return not der.markets & other.markets and any(
+        RetailProgram.EMERGENCY_DR in each.retail_programs and each.markets == {Market.CAPACITY}
+        for each in (der, other)
+    )

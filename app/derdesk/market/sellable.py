@@ -24,7 +24,9 @@ from derdesk.market.portfolio import (
     ParticipationModel,
     ResourceType,
     RetailProgram,
+    may_share_site,
 )
+from derdesk.market.records.batches import copy_record
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.registration.inventory import as_approved
@@ -34,6 +36,7 @@ from derdesk.market.registration.review import ApprovedLimit, RegistrationRevisi
 _WITH_ENERGY = frozenset({Market.ENERGY, Market.CAPACITY, Market.SECR})
 _EVERY_MARKET = frozenset(Market)
 _ENERGY_ONLY = frozenset({Market.ENERGY})
+_CAPACITY_ONLY = frozenset({Market.CAPACITY})
 _STILL_LISTED = "though PJM's registration still lists it"
 
 
@@ -153,8 +156,11 @@ def find_sellable(
     ]
     for draft in drafts:
         _keep_in_term(draft, day)
+        if draft.aggregation.is_load_management:
+            draft.ders = list(map(as_load_management, draft.ders))
     shared = _shared_accounts(drafts)
     _sell_each_site_once(drafts, shared)
+    _sell_capacity_once(shared)
     retail = _RetailPrograms(portfolio, drafts, day)
     for draft in drafts:
         retail.apply(draft)
@@ -171,6 +177,13 @@ def find_sellable(
         )
         for draft in drafts
     }
+
+
+def as_load_management(der: Der) -> Der:
+    """The DER as load management sells it: a load reduction, as capacity, whatever its markets say."""
+    if der.markets == _CAPACITY_ONLY and der.resource_type is ResourceType.DR:
+        return der
+    return copy_record(der, {"markets": _CAPACITY_ONLY, "resource_type": ResourceType.DR})
 
 
 def _moved(portfolio: Portfolio, draft: _Draft) -> tuple[Der, ...]:
@@ -235,6 +248,8 @@ def _not_withdrawn(draft: _Draft, approved: Der, portfolio: Portfolio, day: date
         why = "removed from the portfolio"
     elif not der.in_term(day):
         why = _why_out_of_term(der, day)
+    elif draft.aggregation.is_load_management:
+        return approved
     elif dropped := (approved.markets or _ENERGY_ONLY) - (der.markets or _ENERGY_ONLY):
         why = f"taken out of {market_labels(dropped)}, {_STILL_LISTED}"
         return _without(draft, approved, dropped, UnsellableReason.WITHDRAWN, why)
@@ -275,11 +290,6 @@ def _shared_accounts(drafts: Sequence[_Draft]) -> list[list[tuple[_Draft, Der]]]
     return list(shared.values())
 
 
-def is_emergency_registration(der: Der) -> bool:
-    """A site may have one of these beside its economic registration."""
-    return RetailProgram.EMERGENCY_DR in der.retail_programs and der.markets == {Market.CAPACITY}
-
-
 def _sell_each_site_once(drafts: Sequence[_Draft], shared: Iterable[list[tuple[_Draft, Der]]]) -> None:
     """The latest approval has the site. Without one, it stays where it was first recorded."""
 
@@ -293,9 +303,13 @@ def _sell_each_site_once(drafts: Sequence[_Draft], shared: Iterable[list[tuple[_
     for places in shared:
         kept: list[tuple[_Draft, Der]] = []
         for draft, der in sorted(places, key=precedence):
-            rival = next(
-                (holder for holder, other in kept if holder is not draft and _clash(der, other)), None
+            rivals = (
+                holder
+                for holder, other in kept
+                if holder is not draft
+                and not may_share_site(draft.aggregation, der, holder.aggregation, other)
             )
+            rival = next(rivals, None)
             if rival is None:
                 if not any(holder is draft and other.markets == der.markets for holder, other in kept):
                     kept.append((draft, der))
@@ -309,9 +323,25 @@ def _sell_each_site_once(drafts: Sequence[_Draft], shared: Iterable[list[tuple[_
             draft.ders = [der for der in draft.ders if der.id not in lost]
 
 
-def _clash(der: Der, other: Der) -> bool:
-    beside_emergency = is_emergency_registration(der) or is_emergency_registration(other)
-    return der.id == other.id or bool(der.markets & other.markets) or not beside_emergency
+def _sell_capacity_once(shared: Iterable[list[tuple[_Draft, Der]]]) -> None:
+    """Load management sells a site's capacity, so a tick in its economic registration counts for nothing."""
+    managed: dict[int | str, str] = {}
+    others: dict[int, _Draft] = {}
+    for places in shared:
+        for draft, der in places:
+            if draft.aggregation.is_load_management:
+                managed[_site_key(der)] = draft.aggregation.name
+            elif draft.aggregation.model is ParticipationModel.ECONOMIC_DR:
+                others[draft.aggregation.id] = draft
+
+    def rest_of(draft: _Draft, der: Der) -> Der | None:
+        if (holder := managed.get(_site_key(der))) is None:
+            return der
+        why = f"the account's capacity is sold in {holder}"
+        return _without(draft, der, _CAPACITY_ONLY, UnsellableReason.SOLD_ELSEWHERE, why)
+
+    for draft in others.values() if managed else ():
+        draft.ders = [kept for der in draft.ders if (kept := rest_of(draft, der))]
 
 
 class _RetailPrograms:

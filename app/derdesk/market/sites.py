@@ -16,7 +16,7 @@ _PLACEHOLDERS = frozenset({"tbd", "tba", "na", "n/a", "none", "unknown", "pendin
 class Site:
     """One EDC account, which PJM calls a location.
 
-    `plc_kw` and `winter_peak_load_kw` stand for every delivery year that has no figure of its own.
+    Its PLC, winter peak load, FSL and GLD stand for every delivery year that has no figure of its own.
     `conflicts` holds, for each field that its rows disagreed about, what each of them said.
     """
 
@@ -36,6 +36,10 @@ class Site:
     capacity_loss_factor: float | None = None
     plc_kw: float | None = None
     winter_peak_load_kw: float | None = None
+    summer_fsl_kw: float | None = None
+    winter_fsl_kw: float | None = None
+    summer_gld_kw: float | None = None
+    winter_gld_kw: float | None = None
     location_id: int | None = None
     notes: str = ""
     conflicts: Mapping[str, str] = field(default_factory=dict)
@@ -57,6 +61,10 @@ class SiteYear:
     first_year: int = 0
     plc_kw: float | None = None
     winter_peak_load_kw: float | None = None
+    summer_fsl_kw: float | None = None
+    winter_fsl_kw: float | None = None
+    summer_gld_kw: float | None = None
+    winter_gld_kw: float | None = None
 
     @property
     def name(self) -> str:

@@ -7,6 +7,8 @@ from enum import StrEnum
 from math import fsum
 
 from derdesk.base.errors import InputError
+from derdesk.base.wording import listed
+from derdesk.market.load_management.nomination import Nomination, SiteNomination, weather_factor_key
 from derdesk.market.portfolio import INJECTING, REDUCING, Der, ResourceType, Technology
 from derdesk.market.rules import MissingRuleError, Rule, Rules
 
@@ -178,6 +180,38 @@ def value_site(
     ]
 
 
+def value_nomination(
+    nomination: Nomination, regime: AccreditationRegime, rules: Rules
+) -> list[DerCapacityValue]:
+    """A load management registration's sites, unscaled: annual nominated value x the rating [U].
+
+    Each counts for what it has in the season with the lesser sum, so that they add up to the annual value.
+    """
+    summer = nomination.annual_kw == nomination.summer_kw
+    terms, season = DerCapacityTerms(), "summer" if summer else "winter"
+
+    def value(site: SiteNomination) -> DerCapacityValue:
+        kw = site.kw(summer)
+        try:
+            if site.weather_factor is None and (key := weather_factor_key(site.der.zone)):
+                raise MissingRuleError(rules.book.rules[key], rules.day)
+            if kw is None or nomination.annual_kw is None:
+                problem = f"It has {listed(site.problems)}" if site.problems else "No site has both seasons"
+                return DerCapacityValue(site.der, terms, problem=problem)
+            part = _rate_reduction(kw, regime, rules)
+        except _UnvaluedError as error:
+            return DerCapacityValue(site.der, terms, problem=str(error))
+        except MissingRuleError as error:
+            problem = f"No figure for {error.rule.title}"
+            return DerCapacityValue(site.der, terms, problem=problem, missing_rule=error.rule)
+        basis = f"{part.basis}, by its {season} {site.method.name}"
+        return DerCapacityValue(site.der, terms, AccreditedPart(kw, part.ucap_kw, basis))
+
+    by_id = {site.der.id: value(site) for site in nomination.sites}
+    shared = AccreditedPart(basis="nominated with its site's first DER")
+    return [by_id.get(der.id) or DerCapacityValue(der, terms, shared) for der in nomination.aggregation.ders]
+
+
 def scale_value(value: DerCapacityValue, scale: float) -> DerCapacityValue:
     """A sampled home's value, standing for its part of the population."""
     why = f"× {scale:,.3f} for the homes not metered"
@@ -262,7 +296,18 @@ def _reduction(
     )
     if der.resource_type is ResourceType.EE:
         return AccreditedPart(nominated_kw, nominated_kw, f"{_kw(nominated_kw)} nominated")
-    nominated_kw = min(nominated_kw, _recorded(der.plc_kw, "PLC"))
+    return _rate_reduction(min(nominated_kw, _recorded(der.plc_kw, "PLC")), regime, rules)
+
+
+def reduction_rating(regime: AccreditationRegime, rules: Rules) -> float:
+    """The kW of UCAP that a nominated kW is worth."""
+    try:
+        return _rate_reduction(1.0, regime, rules).ucap_kw
+    except _UnvaluedError as error:
+        raise InputError(f"{error}.") from None
+
+
+def _rate_reduction(nominated_kw: float, regime: AccreditationRegime, rules: Rules) -> AccreditedPart:
     if regime is AccreditationRegime.CLASSIC:
         factor = rules.number("capacity.fpr")
         words = f"FPR {factor:g}"

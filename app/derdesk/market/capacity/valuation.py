@@ -11,8 +11,10 @@ from derdesk.market.capacity.accreditation import (
     DerCapacityValue,
     cap_at_limit,
     scale_value,
+    value_nomination,
     value_site,
 )
+from derdesk.market.load_management.nomination import nominate
 from derdesk.market.portfolio import Der, Market
 from derdesk.market.rules import Rules
 from derdesk.market.sellable import LeftOut, Sellable, UnsellableReason
@@ -21,7 +23,10 @@ _PAID_AT_RETAIL = (UnsellableReason.PAID_AT_RETAIL, UnsellableReason.NO_SUBMETER
 
 
 def _may_bar_capacity(out: LeftOut) -> bool:
-    is_withdrawn = out.reason is UnsellableReason.WITHDRAWN and Market.CAPACITY in out.der.markets
+    is_withdrawn = (
+        out.reason in (UnsellableReason.WITHDRAWN, UnsellableReason.SOLD_ELSEWHERE)
+        and Market.CAPACITY in out.der.markets
+    )
     return is_withdrawn or out.reason in _PAID_AT_RETAIL
 
 
@@ -80,15 +85,8 @@ class SellableValues:
         return self._value(ders) if self.lists_capacity and len(ders) < len(self.values) else self.values
 
     def _value(self, ders: Sequence[Der]) -> list[DerCapacityValue]:
-        sites = defaultdict(list)
-        for der in ders:
-            sites[der.site_key].append((der, self._terms_of(der)))
-        by_id = {
-            value.der.id: value
-            for site in sites.values()
-            for value in value_site(site, self._regime, self._rules)
-        }
         limits_kw = {limit.der_id: limit.max_kw for limit in self.sellable.limits}
+        by_id = {value.der.id: value for value in self._value_sites(ders, limits_kw)}
         values = [
             cap_at_limit([by_id[der.id]], limits_kw[der.id])[0] if der.id in limits_kw else by_id[der.id]
             for der in ders
@@ -96,3 +94,12 @@ class SellableValues:
         if (scale := self.sellable.scale) != 1:
             values = [scale_value(value, scale) for value in values]
         return cap_at_limit(values, limits_kw[None]) if None in limits_kw else values
+
+    def _value_sites(self, ders: Sequence[Der], limits_kw: dict[int | None, float]) -> list[DerCapacityValue]:
+        if self.sellable.aggregation.is_load_management:
+            sold = replace(self.sellable.aggregation, ders=tuple(ders))
+            return value_nomination(nominate(sold, self._rules, limits_kw), self._regime, self._rules)
+        sites = defaultdict(list)
+        for der in ders:
+            sites[der.site_key].append((der, self._terms_of(der)))
+        return [value for site in sites.values() for value in value_site(site, self._regime, self._rules)]

@@ -3,8 +3,11 @@
 from functools import partial
 
 from derdesk.market.portfolio import (
+    LEVEL_FIELDS,
     Chemistry,
     Der,
+    LoadManagementType,
+    MeasurementMethod,
     MeterOwner,
     Permit,
     ResourceType,
@@ -131,9 +134,19 @@ _CUSTOMER = (
     undated("contact_email", "Contact email"),
     undated("contact_phone", "Contact phone"),
 )
+_LOAD_MANAGEMENT = (
+    RecordField("measurement_method", "Measurement method", FieldKind.CHOICE, choices=MeasurementMethod),
+    RecordField("lead_time_min", "Lead time", FieldKind.WHOLE, "min", "30, 60 or 120", least=1, most=1440),
+    RecordField("lead_time_reason", "Reason for a longer lead time", hint="PJM must approve it"),
+    RecordField("load_management_type", "Load management type", FieldKind.CHOICE, choices=LoadManagementType),
+    _kw("summer_fsl_kw", "Summer FSL", hint="The load that it drops to, May to October"),
+    _kw("winter_fsl_kw", "Winter FSL", hint="The load that it drops to, November to April"),
+    _kw("summer_gld_kw", "Summer GLD", hint="The load that it drops by, May to October"),
+    _kw("winter_gld_kw", "Winter GLD", hint="The load that it drops by, November to April"),
+)
 
 # Where a flat row's fields are stored, if not with the DER. A mapping gives each one's name there.
-YEARLY_FIELDS = ("plc_kw", "winter_peak_load_kw")
+YEARLY_FIELDS = ("plc_kw", "winter_peak_load_kw", *LEVEL_FIELDS)
 SITE_FIELDS = (
     *("account", "address", "city", "state", "zip_code", "business_segment", "edc", "zone", "time_zone"),
     *("max_load_kw", "energy_loss_factor", "capacity_loss_factor", *YEARLY_FIELDS, "location_id"),
@@ -161,6 +174,7 @@ DER = RecordType(
         "Metering": _METERING,
         "Agreements": _AGREEMENTS,
         "Customer": _CUSTOMER,
+        "Load management": _LOAD_MANAGEMENT,
     },
     hidden=(identifier("aggregation_id", "Aggregation"), identifier("site_id", "Site")),
     joined=frozenset({*SHARED_FIELDS, "submeter"}),

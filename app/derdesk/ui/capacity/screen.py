@@ -11,6 +11,7 @@ from derdesk.market.clock import DeliveryYear
 from derdesk.market.rules import Rule
 from derdesk.ui.capacity.auction_tab import AuctionTab
 from derdesk.ui.capacity.emergencies_tab import EmergenciesTab
+from derdesk.ui.capacity.load_management_tab import LoadManagementTab
 from derdesk.ui.capacity.resources_tab import ResourcesTab
 from derdesk.ui.capacity.tests_tab import TestsTab
 from derdesk.ui.capacity.value_dialogs import open_figures
@@ -52,16 +53,18 @@ class CapacityScreen(Screen):
             AuctionTab(console),
         )
         self.tests, self.emergencies = TestsTab(console), EmergenciesTab(console)
+        self.load_management = LoadManagementTab(console)
         self._pages: dict[str, TabPage[CapacityLedger]] = {
             "resources": self.resources,
             "value": self.value,
+            "load_management": self.load_management,
             "auction": self.auction,
             "tests": self.tests,
             "emergencies": self.emergencies,
         }
         self.tabs = QTabWidget()
         for key, page in self._pages.items():
-            self.tabs.addTab(page, key.capitalize())
+            self.tabs.addTab(page, key.replace("_", " ").capitalize())
             page.setEnabled(False)  # until it has a book
         self.body.addWidget(self.tabs, 1)
         self.tabs.currentChanged.connect(self.reload)

@@ -83,6 +83,10 @@ CREATE TABLE sites (
     capacity_loss_factor REAL,
     plc_kw REAL,
     winter_peak_load_kw REAL,
+    summer_fsl_kw REAL,
+    winter_fsl_kw REAL,
+    summer_gld_kw REAL,
+    winter_gld_kw REAL,
     location_id INTEGER,
     notes TEXT,
     conflicts TEXT
@@ -134,7 +138,11 @@ CREATE TABLE ders (
     retail_program TEXT,
     retail_products TEXT,
     retail_rate_per_mwh TEXT,
-    edc_consent_date TEXT
+    edc_consent_date TEXT,
+    measurement_method TEXT,
+    lead_time_min INTEGER,
+    lead_time_reason TEXT,
+    load_management_type TEXT
 );
 CREATE INDEX ders_by_change ON ders (change_id);
 CREATE INDEX ders_archived ON ders (id) WHERE archived = 1;
@@ -148,7 +156,11 @@ CREATE TABLE site_years (
     site_id INTEGER NOT NULL REFERENCES sites (id),
     first_year INTEGER NOT NULL,
     plc_kw REAL,
-    winter_peak_load_kw REAL
+    winter_peak_load_kw REAL,
+    summer_fsl_kw REAL,
+    winter_fsl_kw REAL,
+    summer_gld_kw REAL,
+    winter_gld_kw REAL
 );
 CREATE INDEX site_years_by_change ON site_years (change_id);
 

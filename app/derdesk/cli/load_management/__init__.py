@@ -1,0 +1,1 @@
+"""`derdesk load-management`."""

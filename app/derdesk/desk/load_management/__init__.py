@@ -1,0 +1,1 @@
+"""Load management, from enrollment to settlement."""

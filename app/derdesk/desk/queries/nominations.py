@@ -1,0 +1,65 @@
+"""What load management registrations are nominated for. Results are cached and shared: do not alter them."""
+
+from datetime import date
+
+from derdesk.base.memory import without_cycle_collection
+from derdesk.desk.cache import cached_until_changed
+from derdesk.desk.desk import Desk
+from derdesk.desk.queries.capacity import commitments_on
+from derdesk.desk.queries.sellable import sellable, sellable_spans, sellables
+from derdesk.market.clock import DeliveryYear
+from derdesk.market.load_management.nomination import Nomination, nominate
+from derdesk.market.sellable import Sellable
+
+
+@cached_until_changed("rules", most=512)
+def nominate_sellable(desk: Desk, sold: Sellable, year: DeliveryYear) -> Nomination:
+    limits_kw = {limit.der_id: limit.max_kw for limit in sold.limits}
+    with without_cycle_collection():
+        return nominate(sold.aggregation, desk.rules(year.first_day), limits_kw)
+
+
+def nomination_on(desk: Desk, aggregation_id: int, day: date) -> Nomination:
+    """Of the sites that may be sold that day, with the figures that held on it."""
+    return nominate_sellable(desk, sellable(desk, aggregation_id, day), DeliveryYear.of(day))
+
+
+def nominations_on(desk: Desk, day: date) -> dict[int, Nomination]:
+    """Of every load management registration that has not ended, by id, in order of name."""
+    return {
+        key: nominate_sellable(desk, sold, DeliveryYear.of(day))
+        for key, sold in sellables(desk, day).items()
+        if sold.aggregation.is_load_management and not sold.ended
+    }
+
+
+def sellables_for_year(desk: Desk, year: DeliveryYear) -> dict[int, Sellable]:
+    """Each load management registration on the first day, of those left in the year, that has most sites."""
+    today = desk.today()
+    first = today if year.first_day <= today <= year.last_day else year.first_day
+    found: dict[int, Sellable] = {}
+    for *_, span in sellable_spans(desk, first, year.last_day):
+        for key, sold in span.items():
+            if sold.aggregation.is_load_management and (
+                key not in found or len(sold.ders) > len(found[key].ders)
+            ):
+                found[key] = sold
+    return found
+
+
+def nomination_for_year(desk: Desk, aggregation_id: int, year: DeliveryYear) -> Nomination:
+    sold = sellables_for_year(desk, year).get(aggregation_id) or sellable(
+        desk, aggregation_id, year.first_day
+    )
+    return nominate_sellable(desk, sold, year)
+
+
+def nominated_kw_on(desk: Desk, aggregation_id: int, day: date) -> float | None:
+    """The annual nominated value. None while a season has no site with all its figures."""
+    return nomination_on(desk, aggregation_id, day).annual_kw
+
+
+def expected_kw_on(desk: Desk, aggregation_id: int, day: date) -> float | None:
+    """Its share of the commitment as nominated kW or, with none on file, its annual nominated value [D]."""
+    committed = commitments_on(desk, day).get(aggregation_id)
+    return committed.icap_kw if committed else nominated_kw_on(desk, aggregation_id, day)

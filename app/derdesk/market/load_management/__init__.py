@@ -1,0 +1,1 @@
+"""Emergency and pre-emergency load management."""

@@ -1,0 +1,34 @@
+"""Builds load management registrations from the worked example: 580 kW in summer, and 543.9 in winter."""
+
+from derdesk.desk.load_management.enrollment import set_weather_factor
+from derdesk.desk.portfolio.edits import save_record
+from derdesk.desk.queries.portfolio import aggregation
+from derdesk.market.clock import DeliveryYear
+from derdesk.market.portfolio import Aggregation, Der, MeasurementMethod, ParticipationModel
+
+EXAMPLE = {
+    "edc": "PECO",
+    "zone": "PECO",
+    "plc_kw": 1000.0,
+    "winter_peak_load_kw": 900.0,
+    "capacity_loss_factor": 1.05,
+    "measurement_method": MeasurementMethod.FSL,
+    "lead_time_min": 30,
+    "summer_fsl_kw": 400.0,
+    "winter_fsl_kw": 400.0,
+}
+
+
+def enroll(desk, name="Peak Sites", sites=1, first_account=7001, **fields):
+    """A registration of equal sites, with a weather factor of 1.02 for this delivery year and the next."""
+    values = EXAMPLE | fields
+    with desk.transaction():
+        made = save_record(desk, Aggregation(name=name, model=ParticipationModel.LOAD_MANAGEMENT))
+        for account in range(first_account, first_account + sites):
+            save_record(
+                desk, Der(name=f"Site {account}", account=str(account), aggregation_id=made.id, **values)
+            )
+        this_year = DeliveryYear.of(desk.today()).first_year
+        for year in (this_year, this_year + 1):
+            set_weather_factor(desk, values["zone"], DeliveryYear(year), 1.02)
+    return aggregation(desk, name)
