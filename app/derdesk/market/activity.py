@@ -8,6 +8,7 @@ from typing import Any, Literal
 # A kind of data whose changes are counted, so that screens and caches know when to read it again.
 Topic = Literal[
     "alarms",
+    "answers",
     "assignments",
     "audit",
     "awards",
@@ -17,6 +18,7 @@ Topic = Literal[
     "events",
     "live",
     "meter",
+    "notices",
     "offers",
     "outbox",
     "overrides",

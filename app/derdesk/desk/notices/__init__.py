@@ -1,0 +1,1 @@
+"""Tells people of events and alarms, and hears back from them."""
