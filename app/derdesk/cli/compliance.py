@@ -1,4 +1,4 @@
-"""`derdesk compliance`: the work queue for 1-minute reserve data."""
+"""`derdesk compliance`: the work queue for events' meter data."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -24,7 +24,7 @@ from derdesk.market.clock import parse_day, show_day
 from derdesk.market.messages import MessageState
 from derdesk.market.meter.options import ReadOptions
 
-app = new_app("The work queue for 1-minute reserve data.")
+app = new_app("The work queue for the meter data of reserve and load management events.")
 
 _ID_HELP = "The record's id, from `compliance list`. It is also its event's."
 RecordId = Annotated[int, typer.Argument(metavar="ID", help=_ID_HELP)]
@@ -72,7 +72,7 @@ def upload(
     ] = False,
     day_first: DayFirstOption = None,
 ) -> None:
-    """Upload 1-minute data to DR Hub. Naming a record that was sent before sends it again."""
+    """Upload meter data to DR Hub. Naming a record that was sent before sends it again."""
     if with_gaps and not record_ids:
         raise InputError("--with-gaps needs the ids of the records to send.")
     with open_desk() as desk:
@@ -104,7 +104,7 @@ def request(
         Path | None, typer.Option(metavar="FOLDER", help="Save each with its form to fill in.")
     ] = None,
 ) -> None:
-    """A request to each data provider for the minutes still missing."""
+    """A request to each data provider for the readings still missing."""
     with open_desk() as desk:
         requests = data_requests.data_requests(desk)
     paths = data_requests.save_requests(requests, out) if out else []
@@ -155,7 +155,8 @@ def evidence(
 def assign(
     record_id: RecordId,
     kw: Annotated[
-        float | None, typer.Option("--kw", help="The SR assignment, or the SECR economic minimum.")
+        float | None,
+        typer.Option("--kw", help="The SR assignment, SECR economic minimum or expected reduction."),
     ] = None,
     assigned: Annotated[
         bool | None, typer.Option("--assigned/--not-assigned", help="Whether a SECR assignment came first.")
@@ -246,6 +247,7 @@ def _review_document(reviewed: ComplianceReview) -> dict[str, Any]:
     return {
         **_document(record),
         "measure": record.measure and record.measure.document(),
+        **(record.measure.details() if record.measure else {}),
         "telemetry_verdict": reviewed.forecast and reviewed.forecast.verdict,
         "locations": [pick_attributes(site, site_fields) | _verdicts(site) for site in record.sites],
         **money.document(),

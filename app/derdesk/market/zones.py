@@ -78,3 +78,34 @@ def reserve_subzone(name: str, rules: Rules) -> Subzone | None:
         if zone in map(canonical_zone, rules.texts(key)):
             return subzone
     return None
+
+
+# From Data Miner's list of pnodes.
+_ZONE_PNODES = {
+    "AECO": 51291,
+    "BGE": 51292,
+    "DPL": 51293,
+    "JCPL": 51295,
+    "METED": 51296,
+    "PECO": 51297,
+    "PEPCO": 51298,
+    "PPL": 51299,
+    "PENELEC": 51300,
+    "PSEG": 51301,
+    "RECO": 7633629,
+    "APS": 8394954,
+    "AEP": 8445784,
+    "COMED": 33092371,
+    "DAY": 34508503,
+    "DOM": 34964545,
+    "DUQ": 37737283,
+    "ATSI": 116013753,
+    "DEOK": 124076095,
+    "EKPC": 970242670,
+    "OVEC": 1709725933,
+}
+
+
+def zone_pnode(zone: str) -> int | None:
+    """The pnode of a whole zone, whose price is that of a load management site with none of its own."""
+    return _ZONE_PNODES.get(canonical_zone(zone))

@@ -64,19 +64,19 @@ def test_finer_and_coarser_readings_both_serve(engines):
     ]
 
 
-def test_a_load_reduction_is_measured_from_its_baseline_or_else_says_so(desk):
+def test_a_load_reduction_is_measured_from_its_plc_unless_the_rule_says_baseline(desk):
     add_aggregation(desk, "Shops", load("S", 1000), load("New", 1000))
     commit_aggregations(desk, "R", ["Shops"], 1380)
     meter(desk, "2026-07-01", 60, S=[1800] * (13 * 24 + 17) + [600] + [1800] * 6)
     meter(desk, WHEN, 60, New=[400])
     emergency = enter(desk)
+    assert charge(desk, emergency).shortfall_mwh == 1
+    set_rule(desk, "capacity.reduction_reference", "baseline")
     shop, new = sorted(
         performance_lines(charge(desk, emergency))[2:], key=lambda line: line.name, reverse=True
     )
     assert (shop.expected_kw, shop.actual_kw, new.actual_kw) == (1000, 1200, 600)
     assert "peak load contribution" in new.note
-    set_rule(desk, "capacity.reduction_reference", "plc")
-    assert charge(desk, emergency).shortfall_mwh == 1
 
 
 @pytest.mark.parametrize(

@@ -33,7 +33,8 @@ def list_tests(year: Year = None) -> None:
         "resources": [
             {
                 "name": s.resource.name,
-                "best": s.best and s.best.id,
+                "best": (s.best and s.best.id) or None,
+                "best_event": s.best and s.best.event_id,
                 "shortfall_kw": s.shortfall_kw,
                 "charge": s.charge,
             }
@@ -42,7 +43,7 @@ def list_tests(year: Year = None) -> None:
     }
     rows = [
         [
-            t.id,
+            _label(t),
             ledger.by_id(t.resource_id).name,
             t.start,
             annual_test.describe_test_state(t, now),
@@ -51,7 +52,7 @@ def list_tests(year: Year = None) -> None:
         ]
         for t in tests
     ]
-    best = [[s.resource.name, s.best and s.best.id, s.shortfall_kw, s.charge] for s in results]
+    best = [[s.resource.name, s.best and _label(s.best), s.shortfall_kw, s.charge] for s in results]
     parts = [
         table(["Id", "Resource", "Start", "Result", "Target kW", "Delivered kW"], rows, empty="No tests."),
         table(
@@ -107,9 +108,14 @@ def score(test_id: TestId) -> None:
     )
 
 
+def _label(test: CapacityTest) -> str:
+    return f"Event {test.event_id}" if test.event_id else str(test.id)
+
+
 def _document(ledger: CapacityLedger, test: CapacityTest) -> dict[str, Any]:
     return {
-        "id": test.id,
+        "id": test.id or None,
+        "event": test.event_id,
         "resource": ledger.by_id(test.resource_id).name,
         "start": test.start,
         "end": test.end,

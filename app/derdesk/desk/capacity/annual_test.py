@@ -1,11 +1,13 @@
 """Scheduling and scoring the yearly capacity test."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 
 from derdesk.base.errors import InputError, NotFoundError
 from derdesk.base.progress import Progress
 from derdesk.desk.capacity.measurement import measure_deliveries
+from derdesk.desk.capacity.pjm_tests import pjm_tests
 from derdesk.desk.capacity.resources import resource_transaction
 from derdesk.desk.desk import Desk
 from derdesk.desk.ids import is_possible_id
@@ -14,6 +16,7 @@ from derdesk.market.capacity.annual_test import AnnualTestResult, CapacityTest, 
 from derdesk.market.capacity.charges import require_figures
 from derdesk.market.capacity.emergencies import PAI, interval_starts
 from derdesk.market.capacity.ledger import CapacityLedger
+from derdesk.market.capacity.resources import CapacityResource
 from derdesk.market.clock import MINUTE, DeliveryYear, operating_day, show_day, show_instant
 from derdesk.store.capacity import tests
 
@@ -21,17 +24,21 @@ VERDICTS = {"pass": "Passed", "fail": "Failed", "insufficient_data": "Data missi
 
 
 def tests_of(desk: Desk, year: DeliveryYear) -> list[CapacityTest]:
-    return tests.list_for_year(desk.db, year)
+    """Our own, and PJM's of load management, oldest first."""
+    held = [*tests.list_for_year(desk.db, year), *pjm_tests(desk, capacity_ledger(desk, year))]
+    return sorted(held, key=lambda test: test.start)
 
 
-def annual_test_results(desk: Desk, ledger: CapacityLedger) -> list[AnnualTestResult]:
+def annual_test_results(
+    desk: Desk, ledger: CapacityLedger, among: Sequence[CapacityResource] = ()
+) -> list[AnnualTestResult]:
     """The yearly test's result for each resource that owes something. An aggregate's parts are tested one by
     one.
     """
     held = tests_of(desk, ledger.year)
     owing = (
         found
-        for found in ledger.resources
+        for found in among or ledger.resources
         if not found.is_aggregate and any(ledger.committed_kw_by_day(found))
     )
     return [annual_test_result(ledger, resource, held) for resource in owing]
@@ -52,7 +59,7 @@ def schedule_test(desk: Desk, name: str, start: datetime) -> CapacityTest:
         if ledger.committed_kw(resource, day) <= 0:
             raise InputError(f"{resource.name} has no commitment on {show_day(day)} to test.", field="start")
         end = start + ledger.rules.integer("capacity.test_minutes") * MINUTE
-        for other in tests_of(desk, ledger.year):
+        for other in tests.list_for_year(desk.db, ledger.year):
             if (
                 other.resource_id == resource.id
                 and not other.cancelled

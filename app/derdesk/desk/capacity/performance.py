@@ -16,6 +16,7 @@ from derdesk.base.progress import Progress
 from derdesk.base.wording import listed
 from derdesk.desk.capacity.emergencies import emergencies_of, find_emergency, lies_in, sellers_in
 from derdesk.desk.capacity.measurement import measure_deliveries
+from derdesk.desk.capacity.other_charges import charges_outside_pais
 from derdesk.desk.capacity.validation import MOST_HOURS
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.awards import assignments_between, awards_between
@@ -27,6 +28,7 @@ from derdesk.market.capacity.accreditation import DerCapacityValue
 from derdesk.market.capacity.delivery import DerDelivery
 from derdesk.market.capacity.emergencies import PAI, Emergency, EmergencyFootprint, interval_starts
 from derdesk.market.capacity.ledger import CapacityLedger
+from derdesk.market.capacity.money import SellerCharge
 from derdesk.market.capacity.performance import PaiAssessment, PaiData, PaiPerformance, assess_performance
 from derdesk.market.capacity.resources import CapacityResource
 from derdesk.market.clock import DAY, HOUR, DeliveryYear, at_ept, operating_day
@@ -73,10 +75,22 @@ def assess_emergency(
 def charged_before(
     desk: Desk, ledger: CapacityLedger, seller: CapacityResource, instant: datetime
 ) -> Decimal:
-    """What the year's PAIs had cost by then. One that lacks meter data counts as nothing."""
+    """How much of the stop-loss the year's charges had used by then. A PAI without data counts as nothing."""
     held = emergencies_of(desk, ledger.year)
     assessed = _assess_in_turn(desk, ledger, seller, held, min(instant, desk.now()), Progress())
-    return sum((found.charge for found in assessed), Decimal())
+    others = _owed_by(charges_outside_pais(desk, ledger, seller), instant)
+    return min(sum((found.charge for found in assessed), others), charges.stop_loss(ledger, seller))
+
+
+def assess_year(desk: Desk, ledger: CapacityLedger, seller: CapacityResource) -> list[PaiAssessment]:
+    """The seller's performance in each of the year's emergencies so far, where it lay in the area."""
+    now = desk.now()
+    held = [found for found in emergencies_of(desk, ledger.year) if seller in sellers_in(ledger, found, now)]
+    return _assess_in_turn(desk, ledger, seller, held, now, Progress())
+
+
+def _owed_by(owed: Sequence[SellerCharge], instant: datetime) -> Decimal:
+    return sum((charge.amount for charge in owed if charge.at <= instant), Decimal())
 
 
 def _assess_in_turn(
@@ -87,13 +101,15 @@ def _assess_in_turn(
     until: datetime,
     progress: Progress,
 ) -> list[PaiAssessment]:
-    """Oldest first, each against the stop-loss that those before it left."""
+    """Oldest first, each against the stop-loss that earlier charges of every kind left."""
     charges.require_figures(ledger, seller)
     assessments, charged = [], Decimal()
+    others = charges_outside_pais(desk, ledger, seller) if held else []
     for index, emergency in enumerate(held):
         if starts := _starts(ledger, emergency, until):
             evidence = _evidence(desk, ledger, seller, emergency, starts, held[:index], progress)
-            assessments.append(assess_performance(ledger, seller, evidence, charged))
+            used = charged + _owed_by(others, starts[0])
+            assessments.append(assess_performance(ledger, seller, evidence, used))
             charged += assessments[-1].charge
     return assessments
 

@@ -104,6 +104,8 @@ def _test_tasks(desk: Desk, ledger: CapacityLedger) -> Iterator[Task]:
             continue
         name = ledger.by_id(test.resource_id).name
         pending.add(name)
+        if test.event_id:  # its compliance record has the task
+            continue
         if test.end <= now:
             detail = (
                 f"Meter data is missing for {counted(test.score.gaps, 'DER')}"

@@ -18,6 +18,7 @@ from derdesk.store import compliance
 
 # The title's opening, the button, and how grave it is.
 _TO_DO = {
+    ComplianceStage.SCHEDULED: ("Prepare for", "Open", Severity.INFO),
     ComplianceStage.RUNNING: ("Collect {data} for", "Open", Severity.INFO),
     ComplianceStage.COLLECTING: ("Collect {data} for", "Open", Severity.INFO),
     ComplianceStage.NEEDS_DATA: ("{Data} is missing for", "Fix", Severity.WARNING),
@@ -64,7 +65,7 @@ def _task(records: list[ComplianceRecord]) -> Task:
         link=replace(first.link, target={**first.link.target, "do": "upload"})
         if verb == "Upload"
         else first.link,
-        due=first.due,
+        due=min(record.event.start for record in records) if first.is_scheduled else first.due,
         severity=severity,
         verb=verb,
     )

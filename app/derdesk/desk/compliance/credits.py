@@ -1,7 +1,8 @@
 """Measured programs in dollars: what an event earned and a failure costs, and a statement's lines."""
 
-from dataclasses import dataclass
-from datetime import date
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date, datetime
 
 from derdesk.base.wording import counted
 from derdesk.desk.compliance.record import ComplianceRecord
@@ -13,7 +14,7 @@ from derdesk.market.compliance.money import EventMoney
 from derdesk.market.compliance.windows import MinuteSpan
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.programs.registry import measured_programs
-from derdesk.market.settlement.lines import StatementLine, StatementProduct
+from derdesk.market.settlement.lines import StatementItem, StatementLine, StatementProduct
 from derdesk.market.settlement.statement import StatementGap
 
 
@@ -21,10 +22,13 @@ from derdesk.market.settlement.statement import StatementGap
 class ProgramLines:
     """The measured programs' lines of a statement. `gaps` say what is left out for want of a price, an award
     or a verdict.
+
+    `shares` gives each account's fraction of a line, by its start and item, where that is measured.
     """
 
     lines: list[StatementLine]
     gaps: list[StatementGap]
+    shares: dict[tuple[datetime, StatementItem], Mapping[str, float]] = field(default_factory=dict)
 
 
 def record_money(desk: Desk, record: ComplianceRecord) -> EventMoney:
@@ -54,6 +58,8 @@ def program_lines(desk: Desk, aggregation: Aggregation, first_day: date, last_da
             if amount.intervals and amount.dollars is not None:
                 price = amount.dollars / amount.mwh if entry.has_one_price else None
                 found.lines.append(StatementLine(entry.at, entry.item, amount.mwh, price, amount.dollars))
+                if entry.shares:
+                    found.shares[entry.at, entry.item] = entry.shares
     found.gaps.extend(
         StatementGap(product, f"{product.label}: left out {counted(count, 'interval')} with no price.")
         for product, count in unpriced.items()

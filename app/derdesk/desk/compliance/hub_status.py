@@ -38,7 +38,7 @@ def refresh_records(desk: Desk) -> int:
 
 def _unfinished(desk: Desk) -> list[Event]:
     finished = compliance.finished_event_ids(desk.db)
-    return [event for event in all_events(desk) if has_record(event) and event.id not in finished]
+    return [event for event in all_events(desk) if has_record(desk, event) and event.id not in finished]
 
 
 def _first_day_wanted(desk: Desk) -> date:

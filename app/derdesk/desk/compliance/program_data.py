@@ -2,32 +2,44 @@
 prices, five minutes at a time.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from decimal import Decimal
+from itertools import groupby
 
+from derdesk.desk.baselines.studies import baselines_kw
+from derdesk.desk.cache import cached_until_changed
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers.eco_band import eco_band
 from derdesk.desk.queries.awards import assignments_between, awards_between, standing_awards
 from derdesk.desk.queries.capacity import capacity_ledger, commitments_on
 from derdesk.desk.queries.events import events_between, reserve_removals
 from derdesk.desk.queries.loads import net_load
+from derdesk.desk.queries.nominations import nomination_on
 from derdesk.desk.queries.prices import prices_between, reserve_prices_between
+from derdesk.desk.queries.sellable import sellable, sellables
 from derdesk.market.capacity.annual_test import CapacityTest, CapacityTestScore, annual_test_result
 from derdesk.market.capacity.charges import pai_rate
+from derdesk.market.capacity.emergencies import EmergencyFootprint, interval_starts
+from derdesk.market.capacity.ldas import LdaTree
 from derdesk.market.clock import HOUR, INTERVAL, MINUTE, DeliveryYear, floor_interval, hour_at, operating_day
 from derdesk.market.compliance.measure import TotalLoad
 from derdesk.market.compliance.money import ZERO
 from derdesk.market.compliance.records import MeasuredEvent
 from derdesk.market.compliance.windows import MinuteSpan
-from derdesk.market.events import Event
+from derdesk.market.events import Event, EventKind
+from derdesk.market.load_management.measure import Baselines, dispatched_hours
+from derdesk.market.load_management.nomination import Nomination
 from derdesk.market.offers.awards import AwardProduct, awards_in_force
-from derdesk.market.portfolio import Aggregation, Market, Subzone
+from derdesk.market.portfolio import Aggregation, Market, ParticipationModel, Subzone
 from derdesk.market.prices import Price, PriceMarket
+from derdesk.market.readings import Loads
 from derdesk.market.reserves.money import ReserveInterval
 from derdesk.market.rules import MissingRuleError, Rules
-from derdesk.market.zones import reserve_subzone
+from derdesk.market.zones import reserve_subzone, zone_pnode
+from derdesk.store.capacity.emergencies import list_between as list_emergencies
 from derdesk.store.capacity.tests import list_for_year as list_tests
 
 
@@ -110,6 +122,19 @@ def _subzone(desk: Desk, aggregation: Aggregation, at: datetime) -> str:
     return Subzone.RTO.value
 
 
+@cached_until_changed(
+    "meter", "portfolio", "registration", "events", "awards", "capacity", "settlement", "rules", most=256
+)
+def _site_baselines(desk: Desk, accounts: tuple[str, ...], start: datetime, end: datetime) -> Baselines:
+    found: defaultdict[str, dict[datetime, float]] = defaultdict(dict)
+    for day, hours in groupby(dispatched_hours(start, end), operating_day):
+        endings = sorted({hour_at(hour).hour_ending for hour in hours})
+        for account, baseline in baselines_kw(desk, accounts, day, endings).items():
+            if baseline.kw:
+                found[account].update(baseline.kw)
+    return dict(found)
+
+
 @dataclass(frozen=True)
 class DeskProgramData:
     """A desk's records, in the form that programs read. Get one from `facts_of`, which supplies
@@ -117,7 +142,7 @@ class DeskProgramData:
     """
 
     desk: Desk
-    find_records: Callable[[Desk, datetime, datetime, int | None], Sequence[MeasuredEvent]]
+    find_records: Callable[[Desk, Iterable[Event]], Sequence[MeasuredEvent]]
 
     def rules(self, day: date) -> Rules:
         return self.desk.rules(day)
@@ -165,6 +190,35 @@ class DeskProgramData:
                 return found[-1]
         return None
 
+    def pai_starts(self, aggregation: Aggregation, start: datetime, end: datetime) -> set[datetime]:
+        ldas = LdaTree(self.desk.rules(operating_day(start)))
+        return {
+            pai
+            for emergency in list_emergencies(self.desk.db, start, end)
+            if any(map(EmergencyFootprint(emergency, ldas).holds, aggregation.ders))
+            for pai in interval_starts(max(start, emergency.start), min(end, emergency.end or end))
+        }
+
+    def nomination(self, aggregation_id: int, day: date) -> Nomination | None:
+        is_enrolled = sellable(self.desk, aggregation_id, day).aggregation.is_load_management
+        return nomination_on(self.desk, aggregation_id, day) if is_enrolled else None
+
+    def hourly_loads(self, accounts: Sequence[str], start: datetime, end: datetime) -> Loads:
+        return net_load(self.desk, accounts, start, end, 60)
+
+    def baselines(self, accounts: Sequence[str], start: datetime, end: datetime) -> Baselines:
+        return _site_baselines(self.desk, tuple(accounts), start, end)
+
+    def economic_accounts(self, day: date) -> set[str]:
+        sold = (each.aggregation for each in sellables(self.desk, day).values())
+        return {a for each in sold if each.model is ParticipationModel.ECONOMIC_DR for a in each.accounts}
+
+    def hourly_lmps(
+        self, pnode: int | None, zone: str, start: datetime, end: datetime
+    ) -> Mapping[datetime, Decimal]:
+        prices = prices_between(self.desk, pnode or zone_pnode(zone) or 0, PriceMarket.REAL_TIME, start, end)
+        return {price.start: price.lmp for price in prices}
+
     def eco_min_kw(self, aggregation_id: int, at: datetime) -> float | None:
         hours = eco_band(self.desk, aggregation_id, at, at + MINUTE / 60)
         return round(1000 * hours[0].eco_min_mw, 3) if hours else None
@@ -195,4 +249,9 @@ class DeskProgramData:
     def records(
         self, start: datetime, end: datetime, aggregation_id: int | None = None
     ) -> Sequence[MeasuredEvent]:
-        return self.find_records(self.desk, start, end, aggregation_id)
+        return self.find_records(self.desk, events_between(self.desk, start, end, aggregation_id))
+
+    def load_management_records(self, start: datetime, end: datetime) -> Sequence[MeasuredEvent]:
+        kinds = (EventKind.LOAD_MANAGEMENT, EventKind.LOAD_MANAGEMENT_TEST)
+        events = (event for event in events_between(self.desk, start, end) if event.kind in kinds)
+        return self.find_records(self.desk, events)

@@ -14,7 +14,7 @@ from derdesk.desk.meter.sent_data import digest_bytes
 from derdesk.market.alerts import Link
 from derdesk.market.calendar import deadline
 from derdesk.market.clock import show_time
-from derdesk.market.compliance.measure import SiteMeasure, TotalLoad
+from derdesk.market.compliance.measure import SiteMeasure, TotalLoad, show_kw
 from derdesk.market.compliance.records import (
     ComplianceDetails,
     ComplianceStage,
@@ -25,6 +25,7 @@ from derdesk.market.compliance.records import (
 from derdesk.market.compliance.windows import MinuteSpan, gaps_in, show_gaps
 from derdesk.market.messages import WAITING, Message, MessageState
 from derdesk.market.portfolio import Der
+from derdesk.market.programs.capacity import ScheduledTest
 from derdesk.market.programs.program import MeasuredProgram
 
 _OVERSIZED = 5
@@ -96,7 +97,14 @@ class ComplianceRecord(MeasuredEvent):
         return self.event.registration_id or self.aggregation.registration_id
 
     @property
+    def is_scheduled(self) -> bool:
+        """PJM gives notice of a test the day before."""
+        return self.assessed_at < self.event.notified_at and isinstance(self.program, ScheduledTest)
+
+    @property
     def sentence(self) -> str:
+        if self.is_scheduled:
+            return f"It is still to come, with {show_kw(self.requirement.kw)} to deliver."
         if self.measure is None:
             return "The event is still running. The verdict follows once it has ended."
         return self.measure.sentence
@@ -179,6 +187,8 @@ class ComplianceRecord(MeasuredEvent):
             return ComplianceStage.CONFIRMED  # uploaded some other way
         if latest is None and self.hub is None and self.assigned is False and self.program.prior_assignment:
             return ComplianceStage.NOT_NEEDED
+        if self.is_scheduled:
+            return ComplianceStage.SCHEDULED
         if self.event.end is None or self.assessed_at < self.event.end:
             return ComplianceStage.RUNNING
         if self.assessed_at < self.window.last_minute:
@@ -252,6 +262,7 @@ class ComplianceRecord(MeasuredEvent):
         if (self.stage.is_ready or not self.loads.accounts) and self.why_not_upload:
             return self.why_not_upload
         return {
+            ComplianceStage.SCHEDULED: f"Tell the sites. Afterwards PJM will want {every} from {span}.",
             ComplianceStage.RUNNING: f"PJM will want {every} from {show_time(self.window.start)} on.",
             ComplianceStage.COLLECTING: (
                 f"PJM wants {every} from {span}, so it cannot be uploaded before then."
@@ -283,7 +294,7 @@ class ComplianceRecord(MeasuredEvent):
             notes.append(f"No {prior} is on file for that day, so it is treated as assigned.")
         if self.stand_in:
             notes.append(self.stand_in)
-        notes += self.left_out
+        notes += [*self.left_out, *self.requirement.notes]
         if self.estimated:
             notes.append(f"The data holds {counted(self.estimated, 'estimated reading')}.")
         if self.oversized:

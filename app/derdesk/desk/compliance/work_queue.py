@@ -15,7 +15,7 @@ from derdesk.desk.compliance.record import ComplianceRecord, UploadVersion
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.events import all_events, event_by_id, event_subject, events_between
 from derdesk.desk.queries.loads import net_load
-from derdesk.desk.queries.portfolio import ders_by_account
+from derdesk.desk.queries.portfolio import aggregation_by_id, ders_by_account
 from derdesk.desk.queries.sellable import sellable
 from derdesk.market.clock import DAY
 from derdesk.market.compliance.measure import show_kw
@@ -58,16 +58,18 @@ def _loads_by_event(desk: Desk) -> dict[int, Loads]:
     return {}
 
 
-def has_record(event: Event) -> bool:
+def has_record(desk: Desk, event: Event) -> bool:
+    program = program_of(event)
     return (
-        isinstance(program_of(event), MeasuredProgram)
+        isinstance(program, MeasuredProgram)
         and event.aggregation_id is not None
         and not event.cancelled
+        and program.measures(aggregation_by_id(desk, event.aggregation_id, event.day))
     )
 
 
 def facts_of(desk: Desk) -> ProgramData:
-    return DeskProgramData(desk, records_between)
+    return DeskProgramData(desk, _assess_all)
 
 
 def upload_subject(event_id: int) -> str:
@@ -111,11 +113,12 @@ def data_due_day(desk: Desk, event_day: date) -> date:
 
 def assess_event(desk: Desk, event: Event) -> ComplianceRecord:
     program = program_of(event)
-    if not (isinstance(program, MeasuredProgram) and has_record(event)):
+    if not (isinstance(program, MeasuredProgram) and has_record(desk, event)):
         kinds = listed(measured.kind.label for measured in measured_programs())
         raise InputError(
             f"Event {event.id} ({event.title}) has no compliance record. Only these kinds have one, for an "
-            f"aggregation in the portfolio and unless cancelled: {kinds}."
+            f"aggregation in the portfolio and unless cancelled: {kinds}. The last two need "
+            "a load management registration."
         )
     now, rules = desk.now(), desk.rules(event.day)
     known = compliance.load_details(desk.db, event.id)
@@ -149,7 +152,7 @@ def assess_event(desk: Desk, event: Event) -> ComplianceRecord:
         rules_used=rules.used,
         assessed_at=now,
     )
-    if event.end is None:
+    if event.end is None or record.is_scheduled:
         return record
     return replace(record, measure=program.measure(record, event.end, rules), rules_used=rules.used)
 
@@ -162,7 +165,7 @@ def _stand_in(program: MeasuredProgram, requirement: ResponseRequirement) -> str
 
 
 def _assess_all(desk: Desk, events: Iterable[Event]) -> list[ComplianceRecord]:
-    return [assess_event(desk, event) for event in events if has_record(event)]
+    return [assess_event(desk, event) for event in events if has_record(desk, event)]
 
 
 def _by_due_date(records: list[ComplianceRecord]) -> list[ComplianceRecord]:

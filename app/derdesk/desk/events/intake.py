@@ -129,7 +129,7 @@ def _called(desk: Desk, call: EventInstruction, program: Program, organisation: 
     return [
         found
         for found in ours
-        if program.market in found.markets
+        if program.calls(found)
         and (zone not in ZONES or any(canonical_zone(der.zone) == zone for der in found.ders))
     ]
 

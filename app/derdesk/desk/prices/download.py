@@ -11,6 +11,7 @@ from derdesk.desk.prices.importer import PriceChanges, save_batches
 from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.clock import DAY
 from derdesk.market.prices import PriceBatch
+from derdesk.market.zones import zone_pnode
 from derdesk.pjm.data_miner import FEEDS
 
 FEED_TITLES = {key: feed.title for key, feed in FEEDS.items()}
@@ -22,7 +23,10 @@ _CATCH_UP = 4 * DAY
 
 
 def portfolio_pnodes(desk: Desk) -> set[int]:
-    return {pnode for found in aggregations(desk) for der in found.ders for pnode in der.pricing_factors}
+    held = aggregations(desk)
+    zones = {der.zone for found in held if found.is_load_management for der in found.ders if not der.pnode}
+    own = {pnode for found in held for der in found.ders for pnode in der.pricing_factors}
+    return own.union(filter(None, map(zone_pnode, zones)))
 
 
 @dataclass(frozen=True)

@@ -59,7 +59,10 @@ class CapacityTestScore:
 
 @dataclass(frozen=True, kw_only=True)
 class CapacityTest:
-    """One test of all of a resource's DERs at once."""
+    """One test of all of a resource's DERs at once.
+
+    One of PJM's load management tests has `event_id` in place of `id`, and is scored from its record.
+    """
 
     id: int = 0
     resource_id: int
@@ -67,6 +70,7 @@ class CapacityTest:
     end: datetime
     cancelled: bool = False
     score: CapacityTestScore | None = None
+    event_id: int | None = None
 
 
 @dataclass(frozen=True)
@@ -118,7 +122,12 @@ def annual_test_result(
         for test in tests
         if test.score and not test.cancelled and test.resource_id == resource.id
     ]
-    proven_kw, best = max(scored, key=lambda pair: pair[0], default=(0.0, None))
+    proven_kw, best = max(scored, key=_rank, default=(0.0, None))
     gaps = (owed_kw - proven_kw for owed_kw in ledger.committed_kw_by_day(resource))
     short = [round(gap, 6) if gap > TOLERANCE_KW else 0.0 for gap in gaps]
     return AnnualTestResult(resource, best, max(short), charges.daily_penalty(ledger, resource, short))
+
+
+def _rank(scored: tuple[float, CapacityTest]) -> tuple[float, int]:
+    """Of two that prove as much, the one with fewer gaps."""
+    return scored[0], -(scored[1].score.gaps if scored[1].score else 0)

@@ -16,12 +16,14 @@ from derdesk.market.readings import Floats
 class SitePaiLoad:
     """A site's metered load during an emergency or a test.
 
-    kW by 5-minute interval, NaN in a gap. `reference_kw` is the load that a reduction is measured from.
+    kW by 5-minute interval, NaN in a gap. `reference_kw` is the load that a reduction is measured from,
+    at the meter; `loss_factor` takes the reduction to the grid.
     """
 
     net_load_kw: Floats
     reference_kw: Floats
     note: str = ""
+    loss_factor: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,19 @@ def allocate_deliveries(
             found[value.der.id] = _share_of(
                 sites[point], injection_share * value.scale, reduction_share * value.scale, value.der
             )
+    _floor_reductions(values, found)
     return found
+
+
+def _floor_reductions(values: Sequence[DerCapacityValue], found: Mapping[int, DerDelivery]) -> None:
+    """A site above its reference takes from the others, but an aggregation's sum is not below 0 [D]."""
+    by_aggregation: defaultdict[int | None, list[DerDelivery]] = defaultdict(list)
+    for value in filter(is_metered, values):
+        by_aggregation[value.der.aggregation_id].append(found[value.der.id])
+    for own in by_aggregation.values():
+        rose = np.nansum([each.total_kw - each.injection_kw for each in own], axis=0) < 0
+        for each in own:
+            np.copyto(each.total_kw, each.injection_kw, where=rose & ~np.isnan(each.total_kw))
 
 
 def _injection_weight(value: DerCapacityValue) -> float:
@@ -79,5 +93,5 @@ def _share_of(site: SitePaiLoad, injection_share: float, reduction_share: float,
         return DerDelivery(injection_kw, injection_kw, site.note)
     # A submeter's output that is not sold as injection is load that the site did not draw.
     load_kw = site.net_load_kw if der.submeter and not injection_share else np.maximum(site.net_load_kw, 0)
-    reduction_kw = np.maximum(site.reference_kw - load_kw, 0)
+    reduction_kw = (site.reference_kw - load_kw) * site.loss_factor
     return DerDelivery(injection_kw, injection_kw + reduction_kw * reduction_share, site.note)

@@ -150,6 +150,10 @@ class Measure(ABC):
         credited = self.credited_kw
         return None if credited is None else max(round(self.required_kw - credited, DECIMALS), 0.0)
 
+    def details(self) -> dict[str, Any]:
+        """The keys that `compliance show` prints beside the record's own."""
+        return {}
+
     def document(self) -> dict[str, Any]:
         """The keys that commands print."""
         return {"verdict": self.verdict, "reduction_kw": self.reduction_kw, "required_kw": self.required_kw}

@@ -84,12 +84,16 @@ class EventMoney:
 
 @dataclass(frozen=True)
 class StatementEntry:
-    """An amount for a statement. `has_one_price` is False where it adds up intervals at several prices."""
+    """An amount for a statement. `has_one_price` is False where it adds up intervals at several prices.
+
+    `shares` is each account's fraction of it, where the program measures that.
+    """
 
     at: datetime
     item: StatementItem
     amount: PricedEnergy
     has_one_price: bool = False
+    shares: Mapping[str, float] = field(default_factory=dict)
 
 
 def net_shortfalls(margins_kw: Mapping[int, float]) -> dict[int, float]:

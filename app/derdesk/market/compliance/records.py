@@ -17,6 +17,7 @@ from derdesk.market.readings import Loads
 class ComplianceStage(StrEnum):
     """How far a compliance record has come, from the running event to DR Hub's confirmation."""
 
+    SCHEDULED = "scheduled"
     RUNNING = "running"
     COLLECTING = "collecting"
     NEEDS_DATA = "needs_data"
@@ -42,7 +43,7 @@ class ComplianceStage(StrEnum):
     @property
     def is_early(self) -> bool:
         """Some of the readings that PJM wants are still to come."""
-        return self in (ComplianceStage.RUNNING, ComplianceStage.COLLECTING)
+        return self in (ComplianceStage.SCHEDULED, ComplianceStage.RUNNING, ComplianceStage.COLLECTING)
 
     @property
     def is_ready(self) -> bool:
@@ -104,6 +105,7 @@ class ResponseRequirement:
     assumed: bool = False
     doubt: str = ""
     assigned: bool | None = True
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,4 +1,4 @@
-"""Calls on committed capacity: load management events, PJM's tests, and emergencies."""
+"""Calls on committed capacity: PJM's tests, and emergencies."""
 
 from datetime import datetime
 from decimal import Decimal
@@ -11,15 +11,6 @@ from derdesk.market.rules import Rules
 from derdesk.market.settlement.units import priced
 
 
-class CommitmentProgram(Program):
-    """A call for the capacity commitment, unless PJM gives a figure of its own."""
-
-    market = Market.CAPACITY
-
-    def required_kw(self, event: Event, aggregation_id: int, facts: ProgramData) -> float | None:
-        return event.target_kw or facts.committed_kw(aggregation_id, event.day)
-
-
 class ScheduledTest(Program):
     """A test, for which DR Hub gives a start and no end."""
 
@@ -27,19 +18,6 @@ class ScheduledTest(Program):
 
     def usual_end(self, start: datetime, rules: Rules) -> datetime:
         return start + rules.integer("events.test_minutes") * MINUTE
-
-
-class LoadManagementEvent(CommitmentProgram):
-    """A load management event, which calls on committed capacity."""
-
-    kind = EventKind.LOAD_MANAGEMENT
-    removes_reserves = True
-
-
-class LoadManagementTest(CommitmentProgram, ScheduledTest):
-    """PJM's test of a load management registration."""
-
-    kind = EventKind.LOAD_MANAGEMENT_TEST
 
 
 class PriceResponseTest(ScheduledTest):
@@ -54,6 +32,7 @@ class PerformanceAssessment(Program):
     kind = EventKind.PAI
     market = Market.CAPACITY
     entered_under = "Capacity"
+    is_emergency = True
 
     def dollars_at_risk(
         self, event: Event, aggregation: Aggregation, shortfall_kw: float, facts: ProgramData

@@ -1,7 +1,8 @@
 """What the desk asks of a program, and what a program may ask of the desk."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Protocol
@@ -11,8 +12,11 @@ from derdesk.market.compliance.money import EventMoney, StatementEntry
 from derdesk.market.compliance.records import ComplianceDetails, MeasuredEvent, ResponseRequirement
 from derdesk.market.compliance.windows import MinuteSpan, Resolution
 from derdesk.market.events import Event, EventKind
+from derdesk.market.load_management.measure import Baselines
+from derdesk.market.load_management.nomination import Nomination
 from derdesk.market.portfolio import Aggregation, Market
 from derdesk.market.prices import Price
+from derdesk.market.readings import Loads
 from derdesk.market.reserves.money import ReserveInterval
 from derdesk.market.rules import Rules
 from derdesk.market.settlement.lines import StatementProduct
@@ -41,6 +45,28 @@ class ProgramData(Protocol):
     def energy_price(self, aggregation: Aggregation, at: datetime) -> Price | None:
         """The latest real-time LMP of the hour before `at`, else the day-ahead one for its hour."""
 
+    def pai_starts(self, aggregation: Aggregation, start: datetime, end: datetime) -> set[datetime]:
+        """The PAIs in the span, of emergencies whose area it is in."""
+
+    def nomination(self, aggregation_id: int, day: date) -> Nomination | None:
+        """None unless it is a load management registration."""
+
+    def hourly_loads(self, accounts: Sequence[str], start: datetime, end: datetime) -> Loads: ...
+
+    def baselines(self, accounts: Sequence[str], start: datetime, end: datetime) -> Baselines:
+        """Each site's CBL in the hours that the span touches."""
+
+    def economic_accounts(self, day: date) -> set[str]:
+        """The accounts that are sold in economic DR."""
+
+    def hourly_lmps(
+        self, pnode: int | None, zone: str, start: datetime, end: datetime
+    ) -> Mapping[datetime, Decimal]:
+        """Real-time, by the hour's start. With no pnode, the zone's."""
+
+    def load_management_records(self, start: datetime, end: datetime) -> Sequence[MeasuredEvent]:
+        """As `records`, of load management events and tests alone."""
+
     def eco_min_kw(self, aggregation_id: int, at: datetime) -> float | None:
         """The economic minimum of that hour's offer."""
 
@@ -63,11 +89,19 @@ class ProgramData(Protocol):
         """The measured events that touch the span. Only for pricing: each is measured to answer this."""
 
 
+@dataclass(frozen=True)
+class SiteTarget:
+    """What a program asks of one site: a reduction and, for an FSL, the load to stay under."""
+
+    kw: float
+    load_limit_kw: float | None = None
+
+
 class Program:
     """The rules of one kind of event while it runs. One that PJM also measures is a `MeasuredProgram`."""
 
     kind: EventKind
-    # An event that names a whole zone calls the aggregations there that sell this.
+    # What an aggregation must sell to be called.
     market: Market
     # Delivery is a change from the load at the start. Otherwise it is the total against the baseline.
     adds_to_output = False
@@ -75,6 +109,8 @@ class Program:
     dispatches_energy = False
     # It takes away SR and SECR assignments, from its notice to its end.
     removes_reserves = False
+    # Batteries give what they hold, not what was offered.
+    is_emergency = False
     # The screen that keeps its events, if they are not entered with the others.
     entered_under = ""
 
@@ -82,6 +118,10 @@ class Program:
     def listed_as(self) -> EventKind:
         """The kind under which DR Hub lists it. Two events listed alike cannot overlap."""
         return self.kind
+
+    def calls(self, aggregation: Aggregation) -> bool:
+        """Whether an event that names its whole zone calls it."""
+        return self.market in aggregation.markets
 
     def kind_for(self, aggregation: Aggregation) -> EventKind:
         """What an event listed as this kind is, for that aggregation."""
@@ -102,6 +142,12 @@ class Program:
     def required_kw(self, event: Event, aggregation_id: int, facts: ProgramData) -> float | None:
         """What to deliver while it runs. None if nothing says."""
         return event.target_kw or None
+
+    def site_targets(
+        self, event: Event, aggregation: Aggregation, facts: ProgramData
+    ) -> Mapping[str, SiteTarget] | None:
+        """By account, where each site has a promise of its own. With None, the kW are split by merit."""
+        return None
 
     def dollars_at_risk(
         self, event: Event, aggregation: Aggregation, shortfall_kw: float, facts: ProgramData
@@ -128,6 +174,10 @@ class MeasuredProgram(Program, ABC):
     required_name: str
     # What must come before an event for it to be measured at all, if anything must.
     prior_assignment = ""
+
+    def measures(self, aggregation: Aggregation) -> bool:
+        """Whether its events have records for that aggregation."""
+        return True
 
     @abstractmethod
     def data_window(self, measured_from: datetime, end: datetime, rules: Rules) -> MinuteSpan:

@@ -3,12 +3,11 @@
 from derdesk.market.events import Event, EventKind
 from derdesk.market.programs.annual_test import AnnualCapacityTest
 from derdesk.market.programs.capacity import (
-    LoadManagementEvent,
-    LoadManagementTest,
     PerformanceAssessment,
     PriceResponseTest,
 )
 from derdesk.market.programs.energy import EconomicDispatch, EmergencyEnergy
+from derdesk.market.programs.load_management import LOAD_MANAGEMENT_EVENT, LOAD_MANAGEMENT_TEST
 from derdesk.market.programs.program import MeasuredProgram, Program
 from derdesk.market.programs.secr import SECR
 from derdesk.market.programs.sr import SR
@@ -19,9 +18,9 @@ PROGRAMS: dict[EventKind, Program] = {
         SR,
         SECR,
         EconomicDispatch(),
-        LoadManagementEvent(),
+        LOAD_MANAGEMENT_EVENT,
         EmergencyEnergy(),
-        LoadManagementTest(),
+        LOAD_MANAGEMENT_TEST,
         PriceResponseTest(),
         PerformanceAssessment(),
         AnnualCapacityTest(),

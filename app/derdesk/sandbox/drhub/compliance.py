@@ -1,22 +1,36 @@
-"""DR Hub's compliance records. One appears when its event ends, and is confirmed when no minute lacks."""
+"""DR Hub's compliance records. One appears when its event ends, and is confirmed when no reading lacks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import partial
 
 from derdesk.base.safe_xml import Element, add_child
 from derdesk.market.calendar import SATURDAY, deadline, holidays
-from derdesk.market.clock import DAY, MINUTE, at_ept, days_between, floor_minute, operating_day
+from derdesk.market.clock import (
+    DAY,
+    MINUTE,
+    at_ept,
+    days_between,
+    floor_minute,
+    operating_day,
+    operating_hours,
+)
 from derdesk.sandbox.drhub import meter_data, wire
-from derdesk.sandbox.drhub.events import SandboxEvent, called_events
+from derdesk.sandbox.drhub.events import SandboxEvent, called_events, is_enrolled
 from derdesk.sandbox.routing import Route, SandboxRequest, SandboxResponse, xml_response
 from derdesk.sandbox.world import SandboxResource, World
 
 # The sandbox plays PJM, so it has figures of its own: a user's changes to the rule table do not move them.
-_TYPES = {"sr": "SYNCHRONIZED_RESERVE", "secr": "SECONDARY_RESERVE"}
+_TYPES = {
+    "sr": "SYNCHRONIZED_RESERVE",
+    "secr": "SECONDARY_RESERVE",
+    "load_management": "LOAD_MANAGEMENT",
+    "load_management_test": "LOAD_MANAGEMENT_TEST",
+}
 _METHODS = {"sr": "AS - Synchronized Reserve", "secr": "AS - Secondary Reserve"}
 _MARGIN_MINUTES = {"sr": 10, "secr": 30}
 _BUSINESS_DAYS = 2
+_DAYS_AFTER_MONTH = 45
 _FIRST_ID = 50_000
 _MOST_NAMED = 20
 
@@ -51,37 +65,72 @@ def routes(world: World) -> list[Route]:
 def _with_records(world: World) -> list[SandboxEvent]:
     return [
         event
-        for event in called_events(world)
-        if event.kind in _TYPES
+        for called in called_events(world)
+        for event in _by_registration(world, called)
+        if (event.kind in _MARGIN_MINUTES or is_enrolled(world, event))
         and event.end <= world.now()
         and world.resources[event.location].registration_id is not None
     ]
 
 
-def _build_record(world: World, event: SandboxEvent) -> SandboxComplianceRecord:
-    resource, margin = world.resources[event.location], _MARGIN_MINUTES[event.kind] * MINUTE
+def _by_registration(world: World, event: SandboxEvent) -> list[SandboxEvent]:
+    """A test is of every load management registration in its zone."""
+    if event.kind != "load_management_test":
+        return [event]
+    zone = world.resources[event.location].zone
+    return [replace(event, location=name) for name, found in world.resources.items() if found.zone == zone]
+
+
+def _record_id(event: SandboxEvent, resource: SandboxResource) -> int:
+    is_shared = event.kind == "load_management_test"
+    return _FIRST_ID + event.id + (10 * _FIRST_ID * (resource.registration_id or 0) if is_shared else 0)
+
+
+def _lacking_minutes(world: World, event: SandboxEvent, accounts: list[str]) -> tuple[dict[str, int], int]:
+    """How many each account lacks, and how many are wanted."""
+    margin = _MARGIN_MINUTES[event.kind] * MINUTE
     first, last = floor_minute(event.start) - margin, floor_minute(event.end) + margin
     wanted = set(range(int(first.timestamp()), int(last.timestamp()) + 1, 60))
     days = days_between(operating_day(first), operating_day(last))
     lacking = {
         account: len(wanted.difference(*(meter_data.stored_minutes(world, account, day) for day in days)))
-        for account in resource.accounts
+        for account in accounts
     }
-    short = [
-        f"{account} lacks {count} of {len(wanted)} minutes" for account, count in lacking.items() if count
-    ]
+    return lacking, len(wanted)
+
+
+def _lacking_hours(world: World, event: SandboxEvent, accounts: list[str]) -> tuple[dict[str, int], int]:
+    """Every hour of the event's days is wanted."""
+    days = days_between(operating_day(event.start), operating_day(event.end - MINUTE))
+    wanted = sum(len(operating_hours(day)) for day in days)
+    held = {one: sum(len(meter_data.stored_hours(world, one, day)) for day in days) for one in accounts}
+    return {account: max(wanted - count, 0) for account, count in held.items()}, wanted
+
+
+def _build_record(world: World, event: SandboxEvent) -> SandboxComplianceRecord:
+    resource = world.resources[event.location]
+    count_lacking, unit = (
+        (_lacking_minutes, "minutes") if event.kind in _MARGIN_MINUTES else (_lacking_hours, "hours")
+    )
+    lacking, wanted = count_lacking(world, event, resource.accounts)
+    short = [f"{account} lacks {count} of {wanted} {unit}" for account, count in lacking.items() if count]
     if not short:
         status = "CONFIRMED"
     elif world.now() > _due(event):
         status = "EXPIRED"
     else:
-        status = "NEW" if set(lacking.values()) == {len(wanted)} else "INCOMPLETE"
+        status = "NEW" if set(lacking.values()) == {wanted} else "INCOMPLETE"
     summary = "; ".join(short[:_MOST_NAMED]) or "All Locations have sufficient meter data."
-    return SandboxComplianceRecord(_FIRST_ID + event.id, event, resource, _TYPES[event.kind], status, summary)
+    return SandboxComplianceRecord(
+        _record_id(event, resource), event, resource, _TYPES[event.kind], status, summary
+    )
 
 
 def _due(event: SandboxEvent) -> datetime:
     day, left = operating_day(event.start), _BUSINESS_DAYS
+    if event.kind not in _MARGIN_MINUTES:
+        next_month = (day.replace(day=1) + 31 * DAY).replace(day=1)
+        return deadline(next_month + (_DAYS_AFTER_MONTH - 1) * DAY)
     while left:
         day += DAY
         left -= day.weekday() < SATURDAY and day not in holidays(day.year).values()
@@ -104,7 +153,7 @@ def _is_asked_for(world: World, request: SandboxRequest, event: SandboxEvent) ->
     return (
         request.may_see(resource.organisation)
         and request.query.get("registrationId") in (None, str(resource.registration_id))
-        and (ids is None or str(_FIRST_ID + event.id) in ids.split(","))
+        and (ids is None or str(_record_id(event, resource)) in ids.split(","))
     )
 
 
@@ -124,7 +173,7 @@ def _write_record(element: Element, record: SandboxComplianceRecord, now: dateti
     )
     wire.add_children(
         add_child(element, "complianceValidation"),
-        measurementMethod=_METHODS[event.kind],
+        measurementMethod=_METHODS.get(event.kind, "Load Management"),
         summary=record.summary,
         valid=record.status == "CONFIRMED",
         validAsOf=now,

@@ -7,7 +7,7 @@ from math import isfinite
 
 from derdesk.base.errors import InputError, NotFoundError
 from derdesk.base.safe_xml import Element, add_child
-from derdesk.market.clock import EPT, HOUR, MINUTE, at_ept, operating_day
+from derdesk.market.clock import DAY, EPT, HOUR, MINUTE, at_ept, operating_day
 from derdesk.sandbox.drhub import wire
 from derdesk.sandbox.gateway.clearing import assigned_mw
 from derdesk.sandbox.routing import RejectedError, Route, SandboxRequest, SandboxResponse, xml_response
@@ -93,9 +93,20 @@ def trigger_event(
             target_kw=target_kw or _awarded_kw(world, kind, location, start) or _usual_kw(world, location),
         )
         world.collection("drhub.events")[str(event.id)] = event
-        instruction = FleetInstruction(location, start, event.end, event.target_kw, KINDS[kind].lead_minutes)
+        lead_minutes = KINDS[kind].lead_minutes
+        # Load management sites have had their notice, and are down by the start.
+        moves = start - lead_minutes * MINUTE if is_enrolled(world, event) else start
+        instruction = FleetInstruction(location, moves, event.end, event.target_kw, lead_minutes)
         world.instruct(f"event:{event.id}", instruction)
     return event
+
+
+def is_enrolled(world: World, event: SandboxEvent) -> bool:
+    """Whether it is a load management event or test of a load management registration."""
+    return (
+        event.kind.startswith("load_management")
+        and world.resources[event.location].model == "load_management"
+    )
 
 
 def _awarded_kw(world: World, kind: str, location: str, start: datetime) -> float:
@@ -104,18 +115,26 @@ def _awarded_kw(world: World, kind: str, location: str, start: datetime) -> floa
 
 def _usual_kw(world: World, location: str) -> float:
     most_kw = sum(unit.max_offer_kw for unit in world.resources[location].units)
+    if world.resources[location].model == "load_management":
+        return max(100.0, most_kw)
     return max(100.0, most_kw * _USUAL_SHARE // 100 * 100)
 
 
 def called_events(world: World) -> list[SandboxEvent]:
-    """The events that have begun, oldest first."""
+    """The events that have begun, and the load management tests announced the day before. Oldest first."""
     events = [
         SandboxEvent(
             **saved | {name: wire.read_instant(saved[name]) for name in ("start", "end", "acknowledged_at")}
         )
         for saved in world.collection("drhub.events").values()
     ]
-    return [event for event in events if event.start <= world.now() and event.location in world.resources]
+    return [
+        event for event in events if _announced(event) <= world.now() and event.location in world.resources
+    ]
+
+
+def _announced(event: SandboxEvent) -> datetime:
+    return at_ept(operating_day(event.start) - DAY) if event.kind == "load_management_test" else event.start
 
 
 def routes(world: World) -> list[Route]:

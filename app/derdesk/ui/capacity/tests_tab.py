@@ -49,6 +49,7 @@ _STANDINGS: list[Column[AnnualTestResult]] = [
 ]
 _TESTS: list[Column[_TestRow]] = [
     Column("Start", lambda r: r.test.start, unit="EPT"),
+    Column("By", lambda r: "PJM" if r.test.event_id else "You"),
     Column("Result", lambda r: r.state, tone=lambda r: _TONES.get(r.state, "")),
     Column("Target", lambda r: r.test.score and r.test.score.target_kw, unit="kW", decimals=0),
     Column("Delivered", lambda r: r.test.score and r.test.score.delivered_kw, unit="kW", decimals=0),
@@ -88,7 +89,7 @@ class TestsTab(TabPage[CapacityLedger]):
             console,
             "Capacity tests",
             _TESTS,
-            key=lambda r: r.test.id,
+            key=lambda r: (r.test.id, r.test.event_id),
             compact=True,
             empty="None yet. Test as often as you like: the best counts.",
         )
@@ -143,6 +144,8 @@ class TestsTab(TabPage[CapacityLedger]):
             if chosen is None
             else "It has been cancelled."
             if chosen.test.cancelled
+            else "PJM's test is scored from its record under Compliance."
+            if chosen.test.event_id
             else ""
         )
         self.console.allow(self._cancel, reason)

@@ -81,13 +81,13 @@ GAPS: list[Column[ComplianceLocation]] = [
 
 STEPS: list[Column[CalculationStep]] = [
     Column("Step", lambda s: s.title, stretch=True),
-    Column("Minute", lambda s: s.at, text=lambda s: show_time(s.at) if s.at else ""),
+    Column("From", lambda s: s.at, text=lambda s: show_time(s.at) if s.at else ""),
     Column("kW", lambda s: s.kw, decimals=1),
 ]
 
 MONEY: list[Column[MoneyRow]] = [
     Column("Item", lambda m: m.title, tip=lambda m: m.basis, stretch=True),
-    Column("Reserve", lambda m: None if m.amount.dollars is None else m.amount.mwh, "MWh", 3),
+    Column("Quantity", lambda m: None if m.amount.dollars is None else m.amount.mwh, "MWh", 3),
     Column(
         "Dollars",
         lambda m: m.amount.dollars,
