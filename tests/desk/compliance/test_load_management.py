@@ -1,4 +1,4 @@
-"""Load management events and tests. The sites are the worked example's: PLC 1,000, WPL 900, Z 1.02, LF 1.05."""
+"""Load management events and tests. Each site has PLC 1,000, WPL 900, Z 1.02, LF 1.05."""
 
 import zipfile
 from datetime import date

@@ -174,7 +174,9 @@ class DeskProgramData:
         if resource is None or not target_kw:
             return None
         proven_kw = sum(share.ucap_kw for share in shares) * (1 - shortfall_kw / target_kw)
-        score = CapacityTestScore(target_kw, target_kw - shortfall_kw, proven_kw, ())
+        score = CapacityTestScore(
+            target_kw=target_kw, delivered_kw=target_kw - shortfall_kw, proven_kw=proven_kw, ders=()
+        )
         now = self.desk.now()
         supposed = CapacityTest(resource_id=resource.id, start=now, end=now, score=score)
         return annual_test_result(book, resource, [*list_tests(self.desk.db, book.year), supposed]).charge
