@@ -24,10 +24,16 @@ from derdesk.store.offers import availability, inputs, versions
 def offering_aggregations(desk: Desk, day: date, names: Sequence[str] = ()) -> list[Aggregation]:
     """The aggregations named, as they trade that day; with no names, all that have something to offer."""
     if not names:
-        return [each for each in trading_aggregations(desk, day) if any(map(can_offer, each.ders))]
+        return [
+            each
+            for each in trading_aggregations(desk, day)
+            if not each.is_load_management and any(map(can_offer, each.ders))
+        ]
     ids = dict.fromkeys(portfolio.aggregation(desk, name).id for name in names)
     chosen = [sellable(desk, aggregation_id, day) for aggregation_id in ids]
     for each in chosen:
+        if each.aggregation.is_load_management:
+            raise InputError(f"{each.aggregation.name} is load management, which has no daily offer.")
         if why := why_not_offered(each):
             raise InputError(f"{each.aggregation.name} cannot offer on {show_day(day)}. {why}")
     return [each.aggregation for each in chosen]
@@ -35,7 +41,7 @@ def offering_aggregations(desk: Desk, day: date, names: Sequence[str] = ()) -> l
 
 def why_not_offered(found: Sellable) -> str:
     """Why an aggregation has nothing to offer. Empty unless all that it has is left out."""
-    return "" if found.ders else " ".join(found.notes)
+    return "" if found.ders or found.aggregation.is_load_management else " ".join(found.notes)
 
 
 def awaiting_acceptance(desk: Desk, day: date) -> list[Aggregation]:

@@ -41,8 +41,9 @@ def must_offer_kw(desk: Desk, day: date) -> dict[int, float]:
     """The ICAP that must be offered, by aggregation id. A capacity figure that nobody has entered yet must
     not stop an offer.
     """
+    exempt = {key for key, each in sellables(desk, day).items() if each.aggregation.is_load_management}
     try:
-        return {key: owed.icap_kw for key, owed in commitments_on(desk, day).items()}
+        return {key: owed.icap_kw for key, owed in commitments_on(desk, day).items() if key not in exempt}
     except MissingRuleError:
         return {}
 

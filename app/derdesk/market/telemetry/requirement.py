@@ -20,6 +20,8 @@ def required_scan_s(aggregation: Aggregation, rules: Rules) -> float | None:
 
 
 def _measured_markets(aggregation: Aggregation) -> frozenset[Market]:
+    if aggregation.is_load_management:  # it is judged from hourly meter data alone
+        return frozenset()
     return frozenset().union(*{der.markets for der in aggregation.ders if is_measurable(der)})
 
 
