@@ -45,6 +45,12 @@ def limit(desk, max_kw, der=None):
     )
 
 
+def obeying(bench, accounts=GENERATORS):
+    """The readings of sites that give what they were last told."""
+    told = bench.broker.setpoints()
+    return {account: told.get(account) or 0 for account in accounts}
+
+
 def expect(bench, *kw):
     wanted = dict(zip(GENERATORS, kw, strict=True))
     wait_for(lambda: bench.broker.setpoints() == wanted, f"{wanted}, not {bench.broker.setpoints()}")
@@ -74,12 +80,12 @@ def test_it_splits_again_when_a_der_drops_out_and_when_it_returns(bench):
     give_order(bench.desk, "DERA 1", 2500, 30)
     bench.step(0, IDLE)
     expect(bench, 1000, 1000, 500, 0)
-    bench.step(40, dict.fromkeys(GENERATORS[1:], 0))
+    bench.step(40, obeying(bench, GENERATORS[1:]))
     expect(bench, 1000, 1000, 1000, 500)
-    bench.step(40, dict.fromkeys(GENERATORS[2:], 0))
+    bench.step(40, obeying(bench, GENERATORS[2:]))
     expect(bench, 1000, 1000, 1000, 1000)
     assert "DERA 1 is 500 kW short of its instruction: DERs have dropped out." in bench.alarms()
-    bench.step(1, IDLE)
+    bench.step(1, obeying(bench))
     expect(bench, 1000, 1000, 500, 0)
     end_order(bench.desk, "DERA 1")
     bench.step(1)
@@ -101,8 +107,10 @@ OTHERS = dict.fromkeys(GENERATORS[1:], 0)
 
 def test_a_silent_site_keeps_its_setpoint_and_is_not_counted_toward_the_target(bench):
     order(bench, 1500)
-    bench.step(40, OTHERS)
-    bench.step(40, OTHERS)
+    expect(bench, 1000, 500, 0, 0)
+    bench.step(40, obeying(bench, OTHERS))
+    expect(bench, 1000, 1000, 500, 0)
+    bench.step(40, obeying(bench, OTHERS))
     wait_for(lambda: len(heard_from(bench, GENERATORS[0])) == 3)
     assert heard_from(bench, GENERATORS[0]) == [1000, 1000, 1000]
     expect(bench, 1000, 1000, 500, 0)
@@ -117,7 +125,8 @@ def test_a_silent_site_keeps_its_setpoint_and_is_not_counted_toward_the_target(b
 def test_a_held_setpoint_counts_toward_a_cap_and_yields_to_limits_and_a_lower_target(bench):
     limit(bench.desk, 2600)
     order(bench, 2500)
-    bench.step(40, OTHERS)
+    expect(bench, 1000, 1000, 500, 0)
+    bench.step(40, obeying(bench, OTHERS))
     expect(bench, 1000, 1000, 600, 0)
     limit(bench.desk, 800, "DER1")
     bench.step(1)
@@ -182,7 +191,7 @@ def test_a_setpoint_is_rounded_toward_zero_so_that_it_never_passes_a_limit(bench
 
 def test_charging_is_rounded_toward_zero_too(bench, monkeypatch):
     add_batteries(bench.desk, "Store")
-    monkeypatch.setattr(controller, "available_kw", lambda _, store, __: {store.ders[0].id: 1000})
+    monkeypatch.setattr(controller, "room_kw", lambda _, store, *__: {store.ders[0].id: 1000})
     bench.step(0)
     set_armed(bench.desk, "Store", True)
     give_order(bench.desk, "Store", -100.09, 30)
@@ -207,7 +216,7 @@ def test_a_setpoint_that_the_broker_refuses_is_an_alarm_and_the_others_make_it_u
     share = plan_dispatch(bench.desk, "DERA 1").shares[0]
     assert (share.online, share.note) == (False, "Left out: its setpoint was refused")
     refuse(bench)
-    bench.step(30, IDLE)
+    bench.step(30, {**IDLE, GENERATORS[1]: 1000, GENERATORS[2]: 500})
     wait_for(lambda: bench.step(0) or not bench.alarms(), "the alarm to end")
     expect(bench, 1000, 500, 0, 0)
 

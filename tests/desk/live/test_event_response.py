@@ -53,8 +53,8 @@ def test_an_sr_event_is_followed_from_the_highest_total_around_its_start(bench):
     running = progress(bench)
     assert running.sentence == "SR event, Valley Flex: 2.05 of 2.40 MW, short"
     assert [(each.name, each.problem, each.delivered_kw) for each in running.stragglers] == [
-        ("Cold Store", "Lagging", 50)
-    ]
+        ("Mill", "Lagging", 2000)
+    ], "Cold Store was asked for nothing"
 
     bench.step(60, {MILL: 1400})
     running = progress(bench)
@@ -77,7 +77,7 @@ def test_a_secr_dispatch_counts_to_minute_30_and_takes_its_mw_from_the_award(ben
     call(bench, EventKind.SECR, None)
     bench.step(300, {MILL: 3700, COLD_STORE: 900})
     assert progress(bench).sentence == "SECR dispatch, Valley Flex: 0.30 of 1.50 MW, 25:00 left to minute 30"
-    assert [share.kw for share in plan_dispatch(bench.desk, "Valley Flex").shares] == [1500, 0]
+    assert [share.kw for share in plan_dispatch(bench.desk, "Valley Flex").shares] == [1575, 0]
 
 
 def test_with_no_load_from_before_the_call_nothing_is_claimed(bench):

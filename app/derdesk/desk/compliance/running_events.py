@@ -32,12 +32,12 @@ def running_events(desk: Desk) -> list[RunningEvent]:
     """The running events of every program, nearest deadline first."""
     found = (
         _running(desk, event)
-        for event in (*active_events(desk), *_emergency_events(desk), *capacity_test_events(desk))
+        for event in (*active_events(desk), *emergency_events(desk), *capacity_test_events(desk))
     )
     return sorted(found, key=lambda each: each.deadline)
 
 
-def _emergency_events(desk: Desk) -> Iterator[Event]:
+def emergency_events(desk: Desk) -> Iterator[Event]:
     """Each emergency in force, for each committed aggregation in its area. None is stored: each id is 0."""
     now = desk.now()
     for emergency in emergencies.list_between(desk.db, now, now + MINUTE / 60):

@@ -33,6 +33,8 @@ from derdesk.store.telemetry.outages import TelemetryOutageKind
 CONNECTION_GRACE_S = 10.0
 LIMIT_GRACE = timedelta(seconds=60)
 _MOST_SEPARATE_ALARMS = 3
+# A shortfall under this share of the instruction is the noise in the readings.
+_SHORT_SHARE = 0.005
 
 
 class AlarmMonitor:
@@ -255,10 +257,20 @@ def _limit_alarms(
 
 
 def _shortfall_alarms(plans: Mapping[int, DispatchPlan]) -> Iterator[Alarm]:
-    """When a DER has dropped out and the rest cannot make up for it."""
+    """When sites fall behind, decline or drop out, or an event asks too much, and no DER is spare."""
     for key, plan in plans.items():
-        if plan.short_kw >= 1 and any(share.available_kw and not share.online for share in plan.shares):
+        if plan.instruction is None or plan.short_kw < max(1, _SHORT_SHARE * plan.instruction.target_kw):
+            continue
+        if behind := [share.der.name for share in plan.shares if share.behind]:
+            cause = f"{listed(behind, 3)} fell behind, and no DER is spare"
+        elif any(share.available_kw and not share.online for share in plan.shares):
+            cause = "DERs have dropped out"
+        elif declined := [share.der.name for share in plan.shares if share.declined]:
+            cause = f"{listed(declined, 3)} declined, and no DER is spare"
+        else:
+            cause = "no DER is spare" if plan.instruction.event else ""
+        if cause:
             name = plan.aggregation.name
-            text = f"{name} is {plan.short_kw:,.0f} kW short of its instruction: DERs have dropped out."
+            text = f"{name} is {plan.short_kw:,.0f} kW short of its instruction: {cause}."
             link = Link("live", {"aggregation": name, "tab": "dispatch"})
             yield Alarm(key=f"{ALARM_PREFIX}short:{key}", text=text, link=link)

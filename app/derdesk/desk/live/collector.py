@@ -99,7 +99,12 @@ class TelemetryCollector:
         assessment, picture = self._assess(revisions)
         self._link.publish(assessment)
         self._controller.steer(assessment, self._armed, self._calls, picture)
-        picture = replace(picture, held_kw=self._controller.held_kw)
+        picture = replace(
+            picture,
+            held_kw=self._controller.held_kw,
+            feedback=self._controller.feedback,
+            responses=self._controller.responses,
+        )
         self._recorder.add_computed(assessment, picture.signals)
         self._recorder.write(assessment, picture)
         self._link.store_assignments(self.writes)

@@ -1,4 +1,4 @@
-"""Sends setpoints for the armed aggregations, and splits again when a DER drops out."""
+"""Sends setpoints for the armed aggregations, and splits again when a site falls behind or drops out."""
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from math import fsum, trunc
 
 from derdesk.desk.desk import Desk
+from derdesk.desk.dispatch_inputs import room_kw
 from derdesk.desk.live.dispatch import (
     ControllableSites,
     DerSetpoint,
@@ -16,13 +17,14 @@ from derdesk.desk.live.dispatch import (
 )
 from derdesk.desk.live.feeds import FeedManager
 from derdesk.desk.live.fleet_state import FleetState, transit_ms
+from derdesk.desk.live.response_watch import ResponseWatch
 from derdesk.desk.live.status import set_control_duties
 from derdesk.desk.live.write_queue import WriteQueue
-from derdesk.desk.offers.availability import available_kw
 from derdesk.market.meter.meters import measuring_point
 from derdesk.market.sellable import LeftOut
 from derdesk.market.telemetry.dispatch import DispatchInputs
-from derdesk.market.telemetry.snapshot import LiveSnapshot, PjmSignals
+from derdesk.market.telemetry.following import ControlFeedback
+from derdesk.market.telemetry.snapshot import FeedResponse, LiveSnapshot, PjmSignals
 from derdesk.telemetry.feed import Setpoint
 
 REPEAT = timedelta(seconds=30)
@@ -38,7 +40,10 @@ class DispatchController:
 
     def __init__(self, desk: Desk, feeds: FeedManager, source_of: Mapping[str, str]) -> None:
         self._desk, self._feeds, self._source_of = desk, feeds, source_of
-        self._available: dict[int, dict[int, float]] = {}
+        self._available: dict[tuple[int, bool], dict[int, float]] = {}
+        self._watches: dict[int, ResponseWatch] = {}
+        self.feedback: dict[int, ControlFeedback] = {}
+        self.responses: dict[str, dict[str, FeedResponse]] = {}
         self._sent: dict[str, Setpoint] = {}
         self._released: dict[str, Setpoint] = {}
         self._recorded: dict[int, tuple[str, str]] = {}
@@ -57,29 +62,49 @@ class DispatchController:
         picture: LiveSnapshot,
     ) -> None:
         now, plans, refused = assessment.at, {}, picture.refused
-        self._limited = {}
-        duties = []
+        self._limited, self.feedback, self.responses = {}, {}, {}
+        duties, watches = [], {}
         for position, aggregation in enumerate(assessment.fleet.aggregations):
-            if aggregation.id not in armed:
-                continue
-            own = calls.get(aggregation.id, DispatchInputs())
-            unsold = unsold_shares(self.left_out.get(aggregation.id, ()), own, now)
-            if limited := [share for share in unsold if share.is_sent]:
-                self._limited[aggregation.id] = aggregation.name, limited
-                duties.append(f"{aggregation.name} (EDC limit)")
-            instruction = own.instruction(now, picture.signals.get(aggregation.id, PjmSignals()))
-            if instruction and aggregation.ders:
-                if aggregation.id not in self._available:
-                    self._available[aggregation.id] = available_kw(self._desk, aggregation, now)
-                available, controllable = (
-                    self._available[aggregation.id],
+            key, own = aggregation.id, calls.get(aggregation.id, DispatchInputs())
+            instruction = own.instruction(now, picture.signals.get(key, PjmSignals()))
+            notified = [event for event in own.events if event.is_active(now)]
+            watch = self._watches.get(key) or ResponseWatch(self._desk, key)
+            if is_called := bool(notified or own.order(now) or (instruction and key in armed)):
+                watches[key] = watch
+                watch.measure(assessment, position, own, instruction)
+            if (
+                key in armed
+                and aggregation.ders
+                and (instruction or any(each.override_id for each in own.limits))
+            ):
+                is_all_out = bool(instruction and instruction.is_all_out)
+                if (key, is_all_out) not in self._available:
+                    self._available[key, is_all_out] = room_kw(self._desk, aggregation, own, now, is_all_out)
+                available, reach = (
+                    self._available[key, is_all_out],
                     self._reach(assessment, position, refused),
                 )
-                plans[aggregation.id] = make_plan(aggregation, instruction, own, now, available, controllable)
-                duties.append(f"{aggregation.name} ({instruction.reason})")
-            elif notified := [event for event in own.events if event.is_active(now)]:
-                duties.append(f"{aggregation.name} ({notified[0].kind.label})")
-        self.plans = plans
+                if instruction:
+                    self.feedback[key] = watch.judge(reach.charge_percent)
+                plan = make_plan(
+                    aggregation, instruction, own, now, available, reach, (), self.feedback.get(key)
+                )
+                if instruction or any(share.is_sent for share in plan.shares):
+                    plans[key] = plan
+            if is_called:
+                watch.tell(plans.get(key), now)
+                self.responses |= watch.responses()
+            if key in armed:
+                unsold = unsold_shares(self.left_out.get(key, ()), own, now)
+                if limited := [share for share in unsold if share.is_sent]:
+                    self._limited[key] = aggregation.name, limited
+                if limited or (key in plans and not instruction):
+                    duties.append(f"{aggregation.name} (EDC limit)")
+                if instruction and key in plans:
+                    duties.append(f"{aggregation.name} ({instruction.reason})")
+                elif notified:
+                    duties.append(f"{aggregation.name} ({notified[0].kind.label})")
+        self.plans, self._watches = plans, watches
         set_control_duties(self._desk, duties)
         self._send_changes(now, refused)
 
@@ -98,9 +123,8 @@ class DispatchController:
             key: (name, "EDC limits on DERs that are not sold") for key, (name, _) in self._limited.items()
         }
         current |= {
-            key: (plan.aggregation.name, plan.instruction.reason)
+            key: (plan.aggregation.name, plan.instruction.reason if plan.instruction else "EDC limits")
             for key, plan in self.plans.items()
-            if plan.instruction
         }
         for key, (name, reason) in (self._recorded | current).items():
             if self._recorded.get(key) != current.get(key):

@@ -8,13 +8,13 @@ from math import fsum, inf, nan
 
 from derdesk.base.errors import InputError
 from derdesk.desk.desk import Desk
+from derdesk.desk.dispatch_inputs import promised_kw, room_kw
 from derdesk.desk.live.calls import calls_on
 from derdesk.desk.live.members import sellable_today
 from derdesk.desk.live.picture import live_picture, site_rows
-from derdesk.desk.offers.availability import available_kw
 from derdesk.desk.queries import portfolio
 from derdesk.desk.queries.telemetry import sources
-from derdesk.market.clock import MINUTE, show_time
+from derdesk.market.clock import HOUR, MINUTE, show_time
 from derdesk.market.display import show_value
 from derdesk.market.meter.meters import measuring_point
 from derdesk.market.portfolio import Aggregation, Der, Market, ParticipationModel, Technology
@@ -26,8 +26,10 @@ from derdesk.market.telemetry.dispatch import (
     DispatchInputs,
     DispatchInstruction,
     ManualDispatch,
+    split_in_time,
     split_target,
 )
+from derdesk.market.telemetry.following import REACTION_S, ControlFeedback
 from derdesk.market.telemetry.requirement import is_sampled
 from derdesk.market.telemetry.samples import Quality
 from derdesk.market.telemetry.snapshot import PjmSignals
@@ -37,6 +39,10 @@ from derdesk.store.telemetry import control
 
 LONGEST_ORDER_MINUTES = 24 * 60
 _EMPTY_PERCENT, _FULL_PERCENT = 1, 99
+# An event with no end yet is planned to last this long, and always a little longer than it has.
+_USUAL_LENGTH, _LEAST_LEFT = 30 * MINUTE, 5 * MINUTE
+# An event that is due at once is still given this long to ramp, so that cost counts for something.
+_FIRST_RAMP_MINUTES = 10
 
 
 @dataclass(frozen=True)
@@ -89,19 +95,26 @@ class DerSetpoint:
     held: bool = False
     refused: bool = False
     why_not_sold: str = ""
+    behind: bool = False
+    declined: bool = False
+    left_alone: bool = False
 
     @property
     def is_sent(self) -> bool:
-        return self.online or self.held
+        return (self.online or self.held) and not self.left_alone
 
     @property
     def note(self) -> str:
         if self.why_not_sold:
             return f"{'Sent only its EDC limit' if self.held else 'Not sold'}: {self.why_not_sold}"
+        if self.declined:
+            return "Declined"
+        if self.behind:
+            return "Behind: counted at what it gives"
         if self.refused:
             return "Left out: its setpoint was refused"
         if not self.online:
-            return "Not reporting: setpoint held" if self.held else "Left out: cannot be reached"
+            return "Not reporting: setpoint held" if self.is_sent else "Left out: cannot be reached"
         return "Held by an EDC limit" if self.limited else "" if self.available_kw else "Not available"
 
 
@@ -112,7 +125,8 @@ class DispatchPlan:
     In merit order. With no instruction, every share is only what an EDC requires.
 
     Shares are the DERs' own kW, which `scale` turns into a sampled fleet's. Those `not_sold` count for
-    nothing.
+    nothing. `missing_kw` is what telemetry says will not come of the setpoints. `is_cramped` says that sites
+    which are behind have given up their setpoints, to make room under a cap.
     """
 
     aggregation: Aggregation
@@ -121,6 +135,8 @@ class DispatchPlan:
     others_kw: float
     scale: float = 1.0
     not_sold: Sequence[DerSetpoint] = ()
+    missing_kw: float = 0.0
+    is_cramped: bool = False
 
     @property
     def all_shares(self) -> list[DerSetpoint]:
@@ -128,7 +144,8 @@ class DispatchPlan:
 
     @property
     def total_kw(self) -> float:
-        return self.scale * (fsum(share.kw for share in self.shares if share.online) + self.others_kw)
+        told_kw = fsum(share.kw for share in self.shares if share.online)
+        return self.scale * (told_kw - self.missing_kw + self.others_kw)
 
     @property
     def short_kw(self) -> float:
@@ -137,11 +154,13 @@ class DispatchPlan:
     @property
     def sentence(self) -> str:
         if self.instruction is None:
-            return "No instruction is in force."
+            is_limited = any(share.is_sent for share in self.all_shares)
+            return f"No instruction is in force{', only EDC limits' if is_limited else ''}."
         short = f", {self.short_kw:,.0f} kW short" if self.short_kw >= 0.5 else ""
         target_kw = show_value(round(float(self.instruction.target_kw), 1))
         sample = f" Each metered site stands for {self.scale:,.1f}." if self.scale != 1 else ""
-        return f"{self.instruction.reason}: {target_kw} kW{short}.{sample}"
+        aim = f" Aiming at {self.instruction.aim_kw:,.0f} kW." if self.instruction.margin_kw else ""
+        return f"{self.instruction.reason}: {target_kw} kW{short}.{aim}{sample}"
 
 
 def plan_dispatch(desk: Desk, name: str, target_kw: float | None = None) -> DispatchPlan:
@@ -158,7 +177,7 @@ def plan_dispatch(desk: Desk, name: str, target_kw: float | None = None) -> Disp
         instruction = calls.instruction(now, picture.signals.get(aggregation.id, PjmSignals()))
     else:
         _check_target(aggregation, target_kw)
-        instruction = DispatchInstruction(target_kw, "Trial")
+        instruction = DispatchInstruction(target_kw, "Trial", is_all_out=calls.in_emergency(now))
     rows = site_rows(desk, aggregation)
     is_known = picture.at is not None and any(row.heard_at for row in rows)
     states = (
@@ -170,12 +189,13 @@ def plan_dispatch(desk: Desk, name: str, target_kw: float | None = None) -> Disp
     controllable = ControllableSites.of(
         states, read_only_accounts(sources(desk)), picture.refused, picture.held_kw
     )
-    available = available_kw(desk, aggregation, now) if aggregation.ders else {}
-    return make_plan(aggregation, instruction, calls, now, available, controllable, sold.left_out)
+    available = room_kw(desk, aggregation, calls, now, bool(instruction and instruction.is_all_out))
+    feedback = picture.feedback.get(aggregation.id) if target_kw is None else None
+    return make_plan(aggregation, instruction, calls, now, available, controllable, sold.left_out, feedback)
 
 
 def read_only_accounts(known: Iterable[TelemetrySource]) -> set[str]:
-    return {source.modbus.account for source in known if not source.is_mqtt and not source.modbus.setpoint}
+    return {source.modbus.account for source in known if not source.carries_setpoints}
 
 
 def make_plan(
@@ -186,9 +206,12 @@ def make_plan(
     available: Mapping[int, float],
     controllable: ControllableSites,
     left_out: Sequence[LeftOut] = (),
+    feedback: ControlFeedback | None = None,
 ) -> DispatchPlan:
     """For an aggregation as it may be sold. A target or a limit on the total is the whole population's."""
-    ranges = calls.ranges_kw(now)
+    ranges, declined = calls.ranges_kw(now), calls.declined(now)
+    if feedback is None or instruction is None or instruction.target_kw <= 0:
+        feedback = ControlFeedback()
     scale = (
         live_scale(aggregation, len(telemetry_sites(aggregation)), controllable.reporting)
         if is_sampled(aggregation)
@@ -196,45 +219,36 @@ def make_plan(
     )
     least_kw, most_kw = (kw / scale for kw in ranges.get(None, (0.0, inf)))
     most_kw = min(most_kw, calls.remaining_kw(now) / scale)
-    load_left_kw: dict[str, float] = {}
-    candidates = []
-    for der in aggregation.ders:
-        floor_kw, cap_kw = ranges.get(der.id, (0.0, inf))
-        is_battery, room_kw = der.technology is Technology.BATTERY, available.get(der.id, 0.0)
-        charge_percent = controllable.charge_percent.get(measuring_point(der), nan) if is_battery else nan
-        can_charge = is_battery and cap_kw and most_kw and not charge_percent >= _FULL_PERCENT
-        load_kw = load_left_kw.get(der.site_key, der.max_load_kw or inf)
-        absorbs_kw = min(room_kw, load_kw) if can_charge else 0.0
-        load_left_kw[der.site_key] = load_kw - absorbs_kw
-        candidates.append(
-            DispatchCandidate(
-                der_id=der.id,
-                cost_per_mwh=der.cost_per_mwh,
-                max_kw=0.0 if charge_percent <= _EMPTY_PERCENT else min(room_kw, cap_kw),
-                min_kw=floor_kw,
-                absorbs_kw=absorbs_kw,
-                online=measuring_point(der) in controllable.charge_percent,
-            )
-        )
-    target_kw, others_kw = (
-        instruction.target_kw / scale if instruction else 0.0,
-        fsum(controllable.supply_kw.values()),
-    )
+    candidates = _candidates(aggregation, instruction, calls, now, available, controllable, feedback, most_kw)
+    aim_kw = instruction.aim_kw / scale if instruction else 0.0
+    supplied_kw = fsum(controllable.supply_kw.values())
+    others_kw = supplied_kw if feedback.others_kw is None else feedback.others_kw
     pairs = list(zip(aggregation.ders, candidates, strict=True))
     holds = _holds(pairs, controllable, ranges)
-    asked_kw = max(target_kw, least_kw) if least_kw else target_kw
+    asked_kw = max(aim_kw, least_kw) if least_kw else aim_kw
     # A silent site may be obeying, so it has the first claim on a cap, after the others' minimums.
-    spare_kw = most_kw - others_kw
+    spare_kw = most_kw - supplied_kw - fsum(feedback.over_kw.values())
     floors_kw = fsum(min(each.min_kw, each.max_kw) for each in candidates if each.online)
     silent = [(der, each) for der, each in holds if measuring_point(der) not in controllable.refused]
     held_kw, unseen_kw = _hold(silent, asked_kw, spare_kw - floors_kw, controllable)
-    kw = split_target(
-        # Others' output is no reason to charge a battery that was not asked to.
-        max(target_kw - others_kw, 0) if target_kw >= 0 else target_kw - others_kw,
-        candidates,
-        least_kw=least_kw - others_kw if least_kw else -inf,
-        most_kw=max(spare_kw - unseen_kw, 0),
-    )
+    # Others' output is no reason to charge a battery that was not asked to.
+    wanted_kw = max(aim_kw - others_kw, 0) if aim_kw >= 0 else aim_kw - others_kw
+    wanted_kw = max(wanted_kw, least_kw - supplied_kw) if least_kw else wanted_kw
+    # Too much costs nothing in an event, so there control only ever makes up for too little.
+    if error_kw := max(feedback.error_kw, 0 if instruction and instruction.event else -inf):
+        wanted_kw = max(wanted_kw + error_kw, 0)
+    cap_kw = max(spare_kw - unseen_kw, 0)
+    behind = [(der, each) for der, each in pairs if each.online and measuring_point(der) in feedback.owed_kw]
+    behind_ids = {der.id for der, _ in behind}
+    rest = [each for each in candidates if each.der_id not in behind_ids]
+    owed_kw, giving_kw, is_cramped = _press(behind, rest, wanted_kw, cap_kw, feedback)
+    wanted_kw = max(wanted_kw - giving_kw, 0) if behind else wanted_kw
+    cap_kw = max(cap_kw - fsum(owed_kw.values()), 0)
+    if instruction and instruction.deadline and wanted_kw > 0:
+        minutes = _minutes_left(instruction.deadline, now, feedback)
+        kw = split_in_time(wanted_kw, rest, minutes, most_kw=cap_kw) | owed_kw
+    else:
+        kw = split_target(wanted_kw, rest, most_kw=cap_kw) | owed_kw
     # A refused setpoint is tried again, with only what is left of a cap, since any try may be taken.
     refused = [(der, each) for der, each in holds if measuring_point(der) in controllable.refused]
     held_kw |= _hold(refused, asked_kw, spare_kw - unseen_kw - fsum(kw.values()), controllable)[0]
@@ -248,13 +262,116 @@ def make_plan(
             limited=_is_at_limit(kw[der.id], ranges.get(der.id)),
             held=der.id in held_kw,
             refused=measuring_point(der) in controllable.refused,
+            behind=der.id in behind_ids,
+            declined=der.site_id in declined,
+            left_alone=der.site_id in declined and der.id not in ranges and None not in ranges,
         )
         for der, each in pairs
     ]
+    if instruction is None:
+        ranges = DispatchInputs(limits=[each for each in calls.limits if each.override_id]).ranges_kw(now)
+        shares = [_only_limited(share, ranges) for share in shares]
     shares.sort(key=lambda share: (share.der.cost_per_mwh is None, share.der.cost_per_mwh or 0))
-    return DispatchPlan(
-        aggregation, instruction, shares, others_kw, scale, unsold_shares(left_out, calls, now)
-    )
+    missing_kw = feedback.error_kw + fsum(owed_kw.values()) - giving_kw
+    unsold = unsold_shares(left_out, calls, now)
+    return DispatchPlan(aggregation, instruction, shares, others_kw, scale, unsold, missing_kw, is_cramped)
+
+
+def _candidates(
+    aggregation: Aggregation,
+    instruction: DispatchInstruction | None,
+    calls: DispatchInputs,
+    now: datetime,
+    available: Mapping[int, float],
+    controllable: ControllableSites,
+    feedback: ControlFeedback,
+    most_kw: float,
+) -> list[DispatchCandidate]:
+    """Each DER's room, within its limits and its stored energy."""
+    ranges, declined = calls.ranges_kw(now), calls.declined(now)
+    event, end = (instruction.event, instruction.end) if instruction else (None, None)
+    promised = promised_kw(aggregation, calls.terms_of(event))
+    if end is None and event:
+        hours = max(event.start + _USUAL_LENGTH - now, _LEAST_LEFT) / HOUR
+    else:
+        hours = max(end - now, MINUTE) / HOUR if end else 0.0
+    per_feed = Counter(map(measuring_point, aggregation.ders))
+    load_left_kw: dict[str, float] = {}
+    candidates = []
+    for der in aggregation.ders:
+        feed, (floor_kw, cap_kw) = measuring_point(der), ranges.get(der.id, (0.0, inf))
+        is_battery, free_kw = der.technology is Technology.BATTERY, available.get(der.id, 0.0)
+        if der.site_id in declined:
+            free_kw = min(free_kw, floor_kw)
+        charge_percent = controllable.charge_percent.get(feed, nan) if is_battery else nan
+        can_charge = is_battery and cap_kw and most_kw and not charge_percent >= _FULL_PERCENT
+        load_kw = load_left_kw.get(der.site_key, der.max_load_kw or inf)
+        absorbs_kw = min(free_kw, load_kw) if can_charge else 0.0
+        load_left_kw[der.site_key] = load_kw - absorbs_kw
+        lasting_kw = inf
+        if hours and der.energy_kwh and charge_percent >= 0:
+            lasting_kw = max(der.energy_kwh * (charge_percent - _EMPTY_PERCENT) / 100 / hours, floor_kw)
+        # A device that overshoots is told less, so that what it gives is within its limit.
+        cap_kw = max(cap_kw - feedback.over_kw.get(feed, 0.0) / per_feed[feed], 0)
+        max_kw = min(free_kw, cap_kw, lasting_kw if end else inf)
+        candidates.append(
+            DispatchCandidate(
+                der_id=der.id,
+                cost_per_mwh=der.cost_per_mwh,
+                max_kw=0.0 if charge_percent <= _EMPTY_PERCENT else max_kw,
+                min_kw=max(floor_kw, promised.get(der.id, 0.0)),
+                absorbs_kw=absorbs_kw,
+                online=feed in controllable.charge_percent,
+                ramp_kw_per_min=der.ramp_kw_per_min or inf,
+                reached_kw=feedback.reached_kw.get(feed, 0.0) / per_feed[feed],
+                told_kw=feedback.told_kw.get(der.id, 0.0),
+                lasting_kw=lasting_kw,
+            )
+        )
+    return candidates
+
+
+def _minutes_left(deadline: datetime, now: datetime, feedback: ControlFeedback) -> float:
+    minutes = max((deadline - now) / MINUTE - REACTION_S / 60, 0)
+    return minutes if minutes or any(feedback.told_kw.values()) else _FIRST_RAMP_MINUTES
+
+
+def _press(
+    behind: Sequence[tuple[Der, DispatchCandidate]],
+    rest: Sequence[DispatchCandidate],
+    wanted_kw: float,
+    cap_kw: float,
+    feedback: ControlFeedback,
+) -> tuple[dict[int, float], float, bool]:
+    """The setpoints of the DERs that are behind, what they are giving, and whether a cap cut them.
+
+    Each keeps its setpoint, since it may yet catch up, and is asked for all it has if the rest fall short.
+    """
+    by_feed: dict[str, list[DispatchCandidate]] = {}
+    for der, each in behind:
+        by_feed.setdefault(measuring_point(der), []).append(each)
+    giving_kw = fsum(feedback.giving_kw[feed] for feed in by_feed)
+    online = [each for each in rest if each.online]
+    rest_kw = fsum(each.max_kw for each in online)
+    is_short = rest_kw + giving_kw < wanted_kw
+    kept = []
+    for feed, own in by_feed.items():
+        kw = split_target(wanted_kw if is_short else feedback.owed_kw[feed], own)
+        kept += [replace(each, max_kw=kw[each.der_id], cost_per_mwh=None) for each in own]
+    owed_kw = min(fsum(each.max_kw for each in kept), inf if is_short else wanted_kw)
+    floors_kw = fsum(min(each.min_kw, each.max_kw) for each in online)
+    left_kw = max(cap_kw - max(min(wanted_kw - giving_kw, rest_kw), floors_kw), min(giving_kw, cap_kw), 0)
+    return split_target(owed_kw, kept, most_kw=left_kw), giving_kw, left_kw < owed_kw
+
+
+def _only_limited(share: DerSetpoint, ranges: Mapping[int | None, tuple[float, float]]) -> DerSetpoint:
+    """With no instruction, a DER is sent only a floor or "off". Sun and wind are sent their cap."""
+    cap_kw = ranges.get(share.der.id, (0.0, inf))[1] if ranges.get(None, (0.0, inf))[1] else 0.0
+    if share.der.technology in UNCONTROLLED:
+        is_held, kw = cap_kw < inf, cap_kw
+    else:
+        is_held, kw = share.kw > 0 or cap_kw == 0, share.kw
+    return replace(share, kw=kw if is_held else 0.0, limited=is_held, left_alone=not is_held)
 
 
 def unsold_shares(left_out: Iterable[LeftOut], calls: DispatchInputs, now: datetime) -> list[DerSetpoint]:
@@ -330,7 +447,7 @@ def set_armed(desk: Desk, name: str, armed: bool) -> None:
     Only an armed aggregation's DERs are ever sent a setpoint.
     """
     aggregation = portfolio.aggregation(desk, name)
-    if armed and not any(source.is_mqtt or source.modbus.setpoint for source in sources(desk)):
+    if armed and not any(source.carries_setpoints for source in sources(desk)):
         raise InputError(
             "No source can carry setpoints. Add an MQTT source, or give a Modbus setpoint register."
         )
@@ -342,7 +459,51 @@ def set_armed(desk: Desk, name: str, armed: bool) -> None:
             desk.record(f"live.{verb}", summary, subject=f"aggregation:{aggregation.id}")
 
 
-def give_order(desk: Desk, name: str, target_kw: float, minutes: float) -> ManualDispatch:
+def arm_many(desk: Desk, names: Iterable[str], armed: bool = True) -> None:
+    """Arm or disarm them all, or none."""
+    with desk.transaction():
+        for name in names:
+            set_armed(desk, name, armed)
+
+
+def order_many(desk: Desk, targets_kw: Mapping[str, float], minutes: float) -> list[ManualDispatch]:
+    """Give each aggregation, by name, its own order. All are given, or none."""
+    with desk.transaction():
+        return [give_order(desk, name, kw, minutes) for name, kw in targets_kw.items()]
+
+
+def maximum_kw(desk: Desk, name: str, minutes: float) -> float:
+    """All that an aggregation can give for so long, within its limits and its stored energy."""
+    aggregation, now = sellable_today(desk, name).aggregation, desk.now()
+    calls = calls_on(desk, aggregation.id)
+    charge = {row.account: row.soc_percent for row in site_rows(desk, aggregation) if row.is_reporting}
+    feeds = map(measuring_point, aggregation.ders)
+    everyone = {feed: nan if (soc := charge.get(feed)) is None else soc for feed in feeds}
+    instruction = DispatchInstruction(LARGEST_KW, "", end=now + minutes * MINUTE)
+    available = room_kw(desk, aggregation, calls, now, True)
+    plan = make_plan(aggregation, instruction, calls, now, available, ControllableSites(everyone))
+    return round(plan.total_kw, 1)
+
+
+def order_maximum(desk: Desk, names: Iterable[str], minutes: float) -> list[ManualDispatch]:
+    """Order all that each aggregation can give. Batteries give what they hold, whatever was offered."""
+    _check_minutes(minutes)
+    targets_kw = {name: maximum_kw(desk, name, minutes) for name in names}
+    with desk.transaction():
+        return [give_order(desk, name, kw, minutes, is_maximum=True) for name, kw in targets_kw.items()]
+
+
+def end_orders(desk: Desk, names: Iterable[str]) -> None:
+    """End the orders of those that have one."""
+    with desk.transaction():
+        for name in names:
+            if calls_on(desk, portfolio.aggregation(desk, name).id).order(desk.now()):
+                end_order(desk, name)
+
+
+def give_order(
+    desk: Desk, name: str, target_kw: float, minutes: float, *, is_maximum: bool = False
+) -> ManualDispatch:
     """Give an aggregation the operator's own target.
 
     It replaces any earlier order, and takes the place of PJM's instructions until it ends.
@@ -352,9 +513,8 @@ def give_order(desk: Desk, name: str, target_kw: float, minutes: float) -> Manua
     if sold.left_out and not sold.ders:
         raise InputError(" ".join([f"{aggregation.name} is not trading today.", *sold.notes]))
     _check_target(aggregation, target_kw)
-    if not 1 <= minutes <= LONGEST_ORDER_MINUTES:
-        raise InputError(f"An order lasts from 1 to {LONGEST_ORDER_MINUTES} minutes.", field="minutes")
-    order = ManualDispatch(aggregation.id, target_kw, now, now + minutes * MINUTE)
+    _check_minutes(minutes)
+    order = ManualDispatch(aggregation.id, target_kw, now, now + minutes * MINUTE, is_maximum)
     with desk.transaction():
         control.end_orders(desk.db, aggregation.id, now)
         control.add_order(desk.db, order)
@@ -373,6 +533,11 @@ def end_order(desk: Desk, name: str) -> None:
         desk.record(
             "live.order", f"Ended the order to {aggregation.name}", subject=f"aggregation:{aggregation.id}"
         )
+
+
+def _check_minutes(minutes: float) -> None:
+    if not 1 <= minutes <= LONGEST_ORDER_MINUTES:
+        raise InputError(f"An order lasts from 1 to {LONGEST_ORDER_MINUTES} minutes.", field="minutes")
 
 
 def _check_target(aggregation: Aggregation, target_kw: float) -> None:

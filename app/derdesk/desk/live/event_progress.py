@@ -1,10 +1,10 @@
 """Follows running events from telemetry."""
 
-from collections.abc import Mapping
 from datetime import datetime
 
 import numpy as np
 
+from derdesk.desk.asks import site_asks
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.baselines import BEFORE_CALL
 from derdesk.desk.live.picture import LiveSiteRow, live_picture, site_rows
@@ -14,10 +14,11 @@ from derdesk.market.events import Event
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.programs.registry import program_of
 from derdesk.market.readings import Floats
-from derdesk.market.telemetry.aggregate import live_scale
-from derdesk.market.telemetry.dispatch import UNCONTROLLED, DispatchInputs
+from derdesk.market.telemetry.aggregate import TelemetrySite, live_scale
+from derdesk.market.telemetry.asks import SiteAsk, SiteState
+from derdesk.market.telemetry.dispatch import DispatchInputs
 from derdesk.market.telemetry.requirement import is_sampled
-from derdesk.market.telemetry.response import EventProgress, LaggingSite, is_lagging, start_loads
+from derdesk.market.telemetry.response import EventProgress, LaggingSite, start_loads
 
 
 def event_progress(desk: Desk, aggregation: Aggregation, calls: DispatchInputs) -> list[EventProgress]:
@@ -50,18 +51,13 @@ def _progress(
     else:
         value = live_picture(desk).values.get(aggregation.id)
         delivered_kw = value.kw if value else None
-    span = deadline - event.measured_from
-    elapsed = (now - event.measured_from) / span if span.total_seconds() > 0 else float(now >= deadline)
-    is_behind = required_kw is not None and (delivered_kw or 0) < required_kw * min(elapsed, 1)
-    shares_kw = _shares_kw(rows, required_kw and required_kw / scale, calls.ranges_kw(now))
-    stragglers = []
-    for row, kw, share_kw in zip(rows, site_kw.tolist(), shares_kw, strict=True):
-        if np.isnan(kw):
-            problem = "No starting load" if row.is_reporting else "Silent"
-            stragglers.append(LaggingSite(row.site.name, row.account, share_kw, None, problem))
-        elif is_behind and share_kw and is_lagging(kw, share_kw, elapsed):
-            stragglers.append(LaggingSite(row.site.name, row.account, share_kw, round(kw, 1), "Lagging"))
-    stragglers.sort(key=lambda each: (each.delivered_kw or 0) - (each.share_kw or 0))
+    asks = site_asks(desk, event)
+    reporting = {der.site_key for row in rows if row.is_reporting for der in row.site.ders}
+    stragglers = [
+        LaggingSite(ask.name, ask.account, ask.due_kw if required_kw else None, ask.actual_kw, problem)
+        for ask in asks
+        if (problem := _problem(ask, ask.site_key in reporting, is_sampled(aggregation)))
+    ]
     return EventProgress(
         event=event,
         at=now,
@@ -70,6 +66,7 @@ def _progress(
         required_kw=required_kw,
         delivered_kw=delivered_kw,
         stragglers=stragglers,
+        sites=asks,
     )
 
 
@@ -77,25 +74,29 @@ def _delivered_by_site(desk: Desk, event: Event, now: datetime, rows: list[LiveS
     """NaN where it is not known."""
     if not program_of(event).adds_to_output:
         return np.array([row.supply_kw for row in rows], float)
-    tolerance = desk.rules(event.day).integer("reserves.reading_tolerance_minutes") * MINUTE
-    zero = floor_minute(event.measured_from)
-    end = min(zero + tolerance, max(floor_minute(now), zero)) + MINUTE
-    before_kw = site_loads_kw(desk, [row.site for row in rows], zero - tolerance - BEFORE_CALL, end)
     now_kw = np.array([row.own_load_kw for row in rows], float)
-    return np.asarray(start_loads(before_kw, (end - zero + tolerance) // MINUTE) - now_kw)
+    return np.asarray(loads_at_start(desk, event, now, [row.site for row in rows]) - now_kw)
 
 
-def _shares_kw(
-    rows: list[LiveSiteRow], required_kw: float | None, ranges: Mapping[int | None, tuple[float, float]]
-) -> list[float | None]:
-    """The required kW, shared by what each site can be called on for."""
-    room_kw = [
-        sum(
-            min(der.max_offer_kw or 0.0, ranges.get(der.id, (0, np.inf))[1])
-            for der in row.site.ders
-            if der.technology not in UNCONTROLLED
-        )
-        for row in rows
-    ]
-    total_kw = sum(room_kw)
-    return [round(required_kw * kw / total_kw, 1) if required_kw and total_kw else None for kw in room_kw]
+def start_window_end(desk: Desk, event: Event) -> datetime:
+    """When the last minute that may count as its start has ended."""
+    tolerance = desk.rules(event.day).integer("reserves.reading_tolerance_minutes") * MINUTE
+    return floor_minute(event.measured_from) + tolerance + MINUTE
+
+
+def loads_at_start(desk: Desk, event: Event, now: datetime, sites: list[TelemetrySite]) -> Floats:
+    """The loads from which a response is measured. NaN where it is not known."""
+    zero = floor_minute(event.measured_from)
+    tolerance = start_window_end(desk, event) - MINUTE - zero
+    end = min(zero + tolerance, max(floor_minute(now), zero)) + MINUTE
+    before_kw = site_loads_kw(desk, sites, zero - tolerance - BEFORE_CALL, end)
+    return start_loads(before_kw, (end - zero + tolerance) // MINUTE)
+
+
+def _problem(ask: SiteAsk, is_reporting: bool, in_sample: bool) -> str:
+    """Empty for a site that needs no attention."""
+    if ask.state is SiteState.SILENT:
+        return "No starting load" if is_reporting else "Silent"
+    if ask.state is SiteState.UNSEEN and ask.asked_kw and not in_sample:
+        return "Silent"
+    return "Lagging" if ask.state in (SiteState.BEHIND, SiteState.REFUSED) else ""

@@ -1,17 +1,18 @@
 """Dispatch: what an aggregation is being asked to supply, and its split across DERs, the cheapest first."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from datetime import datetime
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
 from decimal import Decimal
 from itertools import groupby
 from math import fsum, inf
 
 from derdesk.market.clock import HOUR, hour_at
-from derdesk.market.events import Event
+from derdesk.market.events import Event, EventKind
 from derdesk.market.limits import SupplyLimit
 from derdesk.market.offers.awards import Award, AwardProduct, awards_in_force
-from derdesk.market.portfolio import Technology
+from derdesk.market.portfolio import Market, Technology
+from derdesk.market.programs.program import SiteTarget
 from derdesk.market.programs.registry import program_of
 from derdesk.market.telemetry.snapshot import PjmSignals
 
@@ -19,11 +20,16 @@ from derdesk.market.telemetry.snapshot import PjmSignals
 UNCONTROLLED = (Technology.SOLAR, Technology.SOLAR_TRACKING, Technology.WIND)
 
 OPERATORS_ORDER = "Operator's order"
+# How long each DER is given to ramp, beyond the time left: the first of these that meets the target.
+_RAMP_MINUTES = (0, 0.5, 1, 2, 4, 8, 16)
 
 
 @dataclass(frozen=True, kw_only=True)
 class DispatchCandidate:
-    """A DER and its room. `min_kw` is what an EDC requires of it; `absorbs_kw` is how far it can charge."""
+    """A DER and its room. `min_kw` is what an EDC requires of it; `absorbs_kw` is how far it can charge.
+
+    It has had time to reach `reached_kw`, was last told `told_kw`, and can keep up `lasting_kw`.
+    """
 
     der_id: int
     cost_per_mwh: Decimal | None
@@ -31,6 +37,10 @@ class DispatchCandidate:
     min_kw: float = 0.0
     absorbs_kw: float = 0.0
     online: bool = True
+    ramp_kw_per_min: float = inf
+    reached_kw: float = 0.0
+    told_kw: float = 0.0
+    lasting_kw: float = inf
 
 
 def split_target(
@@ -59,6 +69,33 @@ def split_target(
     return shares
 
 
+def split_in_time(
+    target_kw: float, candidates: Sequence[DispatchCandidate], minutes: float, *, most_kw: float = inf
+) -> dict[int, float]:
+    """Split a target among the cheapest DERs that can reach it in so many minutes, and keep it up.
+
+    If none can, among those that get there soonest. With no time left, none is lowered to raise another.
+    """
+    wanted_kw = min(target_kw, most_kw)
+    online = [each for each in candidates if each.online]
+    floors = {
+        each.der_id: max(each.min_kw, min(each.told_kw, each.max_kw, each.lasting_kw)) for each in online
+    }
+    if not minutes and fsum(floors.values()) <= wanted_kw + 1e-6:
+        candidates = [replace(each, min_kw=floors.get(each.der_id, each.min_kw)) for each in candidates]
+    for more in _RAMP_MINUTES:
+        reach = {each.der_id: _reach_kw(each, minutes + more) for each in online}
+        if fsum(reach.values()) >= wanted_kw - 1e-6:
+            candidates = [replace(each, max_kw=reach.get(each.der_id, 0.0)) for each in candidates]
+            break
+    return split_target(target_kw, candidates, most_kw=most_kw)
+
+
+def _reach_kw(each: DispatchCandidate, minutes: float) -> float:
+    ramped_kw = inf if each.ramp_kw_per_min == inf else each.reached_kw + each.ramp_kw_per_min * minutes
+    return min(each.max_kw, max(each.min_kw, min(max(ramped_kw, each.told_kw), each.lasting_kw)))
+
+
 def _merit(candidate: DispatchCandidate) -> tuple[bool, Decimal]:
     return candidate.cost_per_mwh is None, candidate.cost_per_mwh or Decimal(0)
 
@@ -77,14 +114,47 @@ class ManualDispatch:
     target_kw: float
     start: datetime
     end: datetime
+    is_maximum: bool = False
 
 
 @dataclass(frozen=True)
 class DispatchInstruction:
-    """The kW that an aggregation is to supply now, and why."""
+    """The kW that an aggregation is to supply now, and why.
+
+    `event` is the one that sets it, on top of `base_kw`. Control aims `margin_kw` higher, and is to be there
+    by `deadline`. `is_all_out` lets a battery give what it holds, whatever was offered.
+    """
 
     target_kw: float
     reason: str
+    margin_kw: float = 0.0
+    base_kw: float = 0.0
+    event: Event | None = None
+    deadline: datetime | None = None
+    end: datetime | None = None
+    is_all_out: bool = False
+
+    @property
+    def aim_kw(self) -> float:
+        return self.target_kw + self.margin_kw
+
+
+@dataclass(frozen=True, kw_only=True)
+class EventTerms:
+    """When an event's response is due, and who is to give it.
+
+    Control begins `lead` before the start. `targets` is keyed by account; `declined` holds site ids.
+    """
+
+    deadline: datetime | None = None
+    lead: timedelta = timedelta(0)
+    targets: Mapping[str, SiteTarget] = field(default_factory=dict)
+    declined: Collection[int] = ()
+
+
+def is_emergency(event: Event) -> bool:
+    """Whether it calls on all that there is, and not on an offer."""
+    return program_of(event).market is Market.CAPACITY or event.kind is EventKind.EMERGENCY_ENERGY
 
 
 def awarded_kw(awards: Sequence[Award]) -> dict[tuple[AwardProduct, datetime], float]:
@@ -98,7 +168,9 @@ def awarded_kw(awards: Sequence[Award]) -> dict[tuple[AwardProduct, datetime], f
 
 @dataclass(frozen=True, kw_only=True)
 class DispatchInputs:
-    """Everything that bears on one aggregation around now. `required_kw` is keyed by event id."""
+    """Everything that bears on one aggregation around now. `required_kw` and `terms` are keyed by event
+    id. `margin` is the fraction of an event's requirement that is aimed for on top of it.
+    """
 
     events: list[Event] = field(default_factory=list)
     required_kw: dict[int, float | None] = field(default_factory=dict)
@@ -106,13 +178,29 @@ class DispatchInputs:
     limits: list[SupplyLimit] = field(default_factory=list)
     outages: list[SupplyLimit] = field(default_factory=list)
     orders: list[ManualDispatch] = field(default_factory=list)
+    terms: dict[int, EventTerms] = field(default_factory=dict)
+    margin: float = 0.0
+
+    def terms_of(self, event: Event | None) -> EventTerms:
+        return self.terms.get(event.id, EventTerms()) if event else EventTerms()
+
+    def begins(self, event: Event) -> datetime:
+        """When control acts on it."""
+        return max(event.notified_at, event.measured_from - self.terms_of(event).lead)
+
+    def declined(self, now: datetime) -> set[int]:
+        """The sites that have declined an event which is running."""
+        return {site_id for event in self.running(now) for site_id in self.terms_of(event).declined}
 
     def remaining_kw(self, now: datetime) -> float:
         """What an outage of the whole aggregation leaves. It caps dispatch, but is no EDC's limit."""
         return min((each.max_kw for each in self.outages if each.applies_at(now)), default=inf)
 
     def running(self, now: datetime) -> list[Event]:
-        return [event for event in self.events if event.is_active(now) and event.measured_from <= now]
+        return [event for event in self.events if event.is_active(now) and self.begins(event) <= now]
+
+    def in_emergency(self, now: datetime) -> bool:
+        return any(map(is_emergency, self.running(now)))
 
     def order(self, now: datetime) -> ManualDispatch | None:
         return next((order for order in reversed(self.orders) if order.start <= now < order.end), None)
@@ -123,7 +211,12 @@ class DispatchInputs:
         A load management event asks for a total instead, so the larger figure stands.
         """
         if order := self.order(now):
-            return DispatchInstruction(order.target_kw, OPERATORS_ORDER)
+            return DispatchInstruction(
+                order.target_kw,
+                OPERATORS_ORDER,
+                end=order.end,
+                is_all_out=order.is_maximum or self.in_emergency(now),
+            )
         parts = {}
         if signals.basepoint_kw is not None:
             parts["Basepoint"] = signals.basepoint_kw
@@ -131,20 +224,33 @@ class DispatchInputs:
             parts["Energy award"] = energy_kw
         base_kw = sum(parts.values())
         asked = [
-            (required_kw if program_of(event).adds_to_output else required_kw - base_kw, event.kind.label)
+            (required_kw if program_of(event).adds_to_output else required_kw - base_kw, required_kw, event)
             for event in self.running(now)
             if (required_kw := self.required_kw.get(event.id)) is not None
         ]
+        event, margin_kw = None, 0.0
         if asked:
-            more_kw, label = max(asked)
-            parts[label] = max(more_kw, 0)
+            more_kw, required_kw, event = max(asked, key=lambda each: each[0])
+            parts[event.kind.label] = max(more_kw, 0)
+            margin_kw = max(more_kw + self.margin * required_kw, 0) - max(more_kw, 0)
         if signals.regulation_kw is not None:
             parts["Regulation"] = signals.regulation_kw
-        return DispatchInstruction(sum(parts.values()), " + ".join(parts)) if parts else None
+        if not parts:
+            return None
+        return DispatchInstruction(
+            sum(parts.values()),
+            " + ".join(parts),
+            margin_kw,
+            base_kw,
+            event,
+            self.terms_of(event).deadline,
+            event.end if event else None,
+            self.in_emergency(now),
+        )
 
     def called_since(self, now: datetime) -> datetime | None:
         """When the earliest of the running events, orders and unbroken energy awards began."""
-        starts = [event.measured_from for event in self.running(now)]
+        starts = [self.begins(event) for event in self.running(now)]
         starts += [order.start for order in self.orders if order.start <= now < order.end]
         hour = hour_at(now).start
         while self.awards_kw.get((AwardProduct.ENERGY, hour)):

@@ -1,17 +1,13 @@
 """How an event is going: the countdown, delivered against required, and who is behind."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 import numpy as np
 
 from derdesk.market.events import Event
 from derdesk.market.readings import Floats
-
-# A site is lagging when it has given less than this much of what it should have by now.
-_LAGGING_UNDER = 0.8
-# So that a site is not named for the noise in its readings.
-_SLACK_KW = 0.05
+from derdesk.market.telemetry.asks import SiteAsk
 
 
 @dataclass(frozen=True)
@@ -39,6 +35,7 @@ class EventProgress:
     required_kw: float | None
     delivered_kw: float | None
     stragglers: list[LaggingSite]
+    sites: list[SiteAsk] = field(default_factory=list)
 
     @property
     def is_met(self) -> bool:
@@ -75,11 +72,3 @@ def start_loads(minutes_kw: Floats, candidates: int) -> Floats:
     recent = minutes_kw[:, -candidates:]
     filled = np.where(np.isnan(recent), mean_kw[:, None], recent)
     return np.asarray(filled[:, np.nansum(filled, axis=0).argmax()])
-
-
-def is_lagging(delivered_kw: float, share_kw: float, elapsed: float) -> bool:
-    """Whether a site is behind its share.
-
-    `elapsed` is the part of the time to the deadline that has gone.
-    """
-    return delivered_kw < _LAGGING_UNDER * share_kw * min(elapsed, 1) - _SLACK_KW

@@ -3,10 +3,12 @@
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from derdesk.market.telemetry.aggregate import AggregationTelemetry
+from derdesk.market.telemetry.following import ControlFeedback
 from derdesk.market.telemetry.samples import SAMPLE
 
 
@@ -59,6 +61,19 @@ class FeedHealth:
     refused: list[str] = field(default_factory=list)
 
 
+class FeedResponse(NamedTuple):
+    """How one feed is answering a call. `actual_kw` is None while it is silent."""
+
+    told_kw: float | None
+    actual_kw: float | None
+    is_behind: bool
+
+
+def call_key(aggregation_id: int, event_id: int = 0) -> str:
+    """Names an event, or without one the aggregation's whole instruction."""
+    return f"{aggregation_id}:{event_id}"
+
+
 @dataclass(frozen=True, kw_only=True)
 class LiveSnapshot:
     """All that the collector knew at one instant.
@@ -66,6 +81,7 @@ class LiveSnapshot:
     `values` and `signals` are keyed by aggregation id. With no `at`, nothing is collecting.
 
     `held_kw` has the setpoints that stand for DERs out of reach, by DER id.
+    `feedback` is keyed by aggregation id. `responses` has each feed ever heard, under its `call_key`.
     """
 
     at: datetime | None = None
@@ -74,6 +90,8 @@ class LiveSnapshot:
     sources: dict[str, FeedHealth] = field(default_factory=dict)
     masters: dict[str, FeedHealth] = field(default_factory=dict)
     held_kw: dict[int, float] = field(default_factory=dict)
+    feedback: dict[int, ControlFeedback] = field(default_factory=dict)
+    responses: dict[str, dict[str, FeedResponse]] = field(default_factory=dict)
 
     @property
     def refused(self) -> set[str]:

@@ -114,5 +114,9 @@ class TelemetrySource:
         return self.scheme in ("mqtt", "mqtts")
 
     @property
+    def carries_setpoints(self) -> bool:
+        return self.is_mqtt or self.modbus.setpoint is not None
+
+    @property
     def url(self) -> str:
         return f"{self.scheme}://{f'[{self.host}]' if ':' in self.host else self.host}:{self.port}"

@@ -18,7 +18,11 @@ def set_armed(db: Database, aggregation_id: int, is_armed: bool) -> None:
 
 
 def add_order(db: Database, order: ManualDispatch) -> None:
-    values = {"aggregation_id": order.aggregation_id, "target_kw": order.target_kw}
+    values = {
+        "aggregation_id": order.aggregation_id,
+        "target_kw": order.target_kw,
+        "is_maximum": int(order.is_maximum),
+    }
     db.insert(
         "dispatch_orders", {**values, "starts_at": to_stored(order.start), "ends_at": to_stored(order.end)}
     )
@@ -31,11 +35,11 @@ def end_orders(db: Database, aggregation_id: int, now: datetime) -> bool:
 
 def orders_between(db: Database, start: datetime, end: datetime) -> list[ManualDispatch]:
     rows = db.rows(
-        "SELECT aggregation_id, target_kw, starts_at, ends_at FROM dispatch_orders"
+        "SELECT aggregation_id, target_kw, starts_at, ends_at, is_maximum FROM dispatch_orders"
         " WHERE ends_at > ? AND starts_at < ? ORDER BY id",
         [to_stored(start), to_stored(end)],
     )
     return [
-        ManualDispatch(aggregation_id, kw, from_stored(first), from_stored(last))
-        for aggregation_id, kw, first, last in rows
+        ManualDispatch(aggregation_id, kw, from_stored(first), from_stored(last), bool(is_maximum))
+        for aggregation_id, kw, first, last, is_maximum in rows
     ]

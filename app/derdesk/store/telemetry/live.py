@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from derdesk.market.telemetry.aggregate import AggregationTelemetry
+from derdesk.market.telemetry.following import ControlFeedback
 from derdesk.market.telemetry.samples import Quality
-from derdesk.market.telemetry.snapshot import SITE_STATE, FeedHealth, LiveSnapshot, PjmSignals
+from derdesk.market.telemetry.snapshot import SITE_STATE, FeedHealth, FeedResponse, LiveSnapshot, PjmSignals
 from derdesk.store.columns import from_stored, to_stored
 from derdesk.store.database import Database
 from derdesk.store.telemetry.packing import pack, unpack
@@ -33,6 +34,8 @@ def save_snapshot(db: Database, snapshot: LiveSnapshot) -> None:
         "sources": {name: vars(health) for name, health in snapshot.sources.items()},
         "masters": {name: vars(health) for name, health in snapshot.masters.items()},
         "held_kw": snapshot.held_kw,
+        "feedback": {key: vars(feedback) for key, feedback in snapshot.feedback.items()},
+        "responses": snapshot.responses,
     }
     _put(db, "picture", json.dumps(document).encode("utf-8"))
 
@@ -50,8 +53,20 @@ def load_snapshot(db: Database) -> LiveSnapshot:
         signals={int(key): PjmSignals(**signals) for key, signals in saved["signals"].items()},
         sources={name: FeedHealth(**health) for name, health in saved["sources"].items()},
         masters={name: FeedHealth(**health) for name, health in saved["masters"].items()},
-        held_kw={int(key): kw for key, kw in saved.get("held_kw", {}).items()},
+        held_kw=_by_id(saved.get("held_kw", {})),
+        feedback={
+            key: ControlFeedback(**{**each, "told_kw": _by_id(each["told_kw"])})
+            for key, each in _by_id(saved.get("feedback", {})).items()
+        },
+        responses={
+            key: {feed: FeedResponse(*each) for feed, each in feeds.items()}
+            for key, feeds in saved.get("responses", {}).items()
+        },
     )
+
+
+def _by_id(saved: dict[str, Any]) -> dict[int, Any]:
+    return {int(key): value for key, value in saved.items()}
 
 
 def save_sites(db: Database, sites: NDArray[np.void]) -> None:

@@ -90,7 +90,8 @@ CREATE TABLE dispatch_orders (
     aggregation_id INTEGER NOT NULL REFERENCES aggregations (id),
     target_kw REAL NOT NULL,
     starts_at INTEGER NOT NULL,
-    ends_at INTEGER NOT NULL
+    ends_at INTEGER NOT NULL,
+    is_maximum INTEGER NOT NULL DEFAULT 0 -- batteries give what they hold, not what was offered
 );
 
 -- Kept for good, because the samples they come from are not.
