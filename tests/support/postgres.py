@@ -148,9 +148,9 @@ def chosen_engine(request, monkeypatch):
         return
     server, addresses, lock = request.getfixturevalue("postgres"), {}, threading.Lock()
 
-    def open_instead(path, *, read_only=False):
+    def open_instead(path, *, read_only=False, **options):
         if not isinstance(path, Path):
-            return open_database(path, read_only=read_only)
+            return open_database(path, read_only=read_only, **options)
         with lock:
             if path.resolve() not in addresses:
                 addresses[path.resolve()] = server.create_database()

@@ -5,9 +5,9 @@ import os
 import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from derdesk.base.addresses import DatabaseAddress, parse_address
 from derdesk.base.errors import DeskError
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ class UsageError(DeskError):
 class GlobalOptions:
     """The global options of one run of a command."""
 
-    db: Path | None = None
+    db: str | None = None
     as_json: bool = False
     read_only: bool = False
     printed: bool = False
@@ -57,16 +57,22 @@ def new_app(help_text: str = "") -> "typer.Typer":
     return app
 
 
-def named_database() -> Path | None:
+def named_database() -> DatabaseAddress | None:
     """The database that `--db` or `DERDESK_DB` names."""
     named = options.db or os.environ.get("DERDESK_DB")
-    return Path(named).expanduser() if named else None
+    return parse_address(named) if named else None
 
 
-def database_path() -> Path:
+def database_path() -> DatabaseAddress:
     from derdesk.desk.connection.profiles import current_database
 
     return named_database() or current_database()
+
+
+def database_exists() -> bool:
+    """False for a file that opening would create."""
+    address = database_path()
+    return isinstance(address, str) or address.exists()
 
 
 def open_desk() -> "Desk":

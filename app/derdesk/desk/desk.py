@@ -5,12 +5,13 @@ import sys
 import threading
 from contextlib import AbstractContextManager
 from datetime import date, datetime
-from pathlib import Path
 from typing import Any, Self
 
+from derdesk.base.addresses import DatabaseAddress, show_address
 from derdesk.base.errors import InputError
 from derdesk.base.running_clock import ClockSetting, RunningClock
 from derdesk.desk.pjm_link import PjmLink
+from derdesk.desk.secrets import Secret, read_secret
 from derdesk.files.rule_tables import shipped_rules
 from derdesk.market.activity import AuditEntry, Topic
 from derdesk.market.alerts import Alarm
@@ -26,12 +27,14 @@ PRACTICE_CLOCK = "practice.clock"
 class Desk:
     """One open database, with its clock, its rules and its link to PJM."""
 
-    def __init__(self, address: Path | str, *, read_only: bool = False) -> None:
+    def __init__(self, address: DatabaseAddress, *, read_only: bool = False) -> None:
         """`address` is a SQLite file, or starts with `postgresql://`."""
-        self.read_only = read_only
-        self.db = open_database(address, read_only=read_only)
+        self.db = open_database(
+            address, read_only=read_only, password=lambda: read_secret(database_secret(address))
+        )
+        self.read_only = self.db.read_only
         self.pjm = PjmLink(self.db)
-        self.user = _user_name()
+        self.user = self.db.login or _user_name()
         self.clock = RunningClock()
         # Set whenever this process queues a message, so that the sender need not wait for its next round.
         self.queued = threading.Condition()
@@ -109,6 +112,11 @@ class Desk:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+def database_secret(address: DatabaseAddress) -> Secret:
+    key = f"password of {show_address(address).partition('?')[0]}"
+    return Secret(key, "database password", "DERDESK_DB_PASSWORD", is_sent=False)
 
 
 def _user_name() -> str:

@@ -12,12 +12,19 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, Protocol
 
+from derdesk.base.addresses import DatabaseAddress, is_server
 from derdesk.base.errors import StorageError
 
 Parameters = Sequence[Any] | Mapping[str, Any]
 
 NO_LIMIT = sys.maxsize
 READ_ONLY = "DER Desk is open read-only, so nothing can be changed here. Start it without --read-only."
+NOT_LEADING = (
+    "This copy of DER Desk was out of touch with the database, so it has stopped polling, sending and steering."
+    " Try again in a moment."
+)
+# Rows of a table that are held in memory at once. One can be a day of readings, or a document.
+BATCH_ROWS = 200
 _WRITES = ("INSERT", "UPDATE", "DELETE")
 
 
@@ -37,20 +44,44 @@ class Cursor(Protocol):
     def __iter__(self) -> Iterator[Any]: ...
 
 
+class Fence(Protocol):
+    """The lease under which a process leads. Once it has lapsed, that process may not write or act."""
+
+    token: str
+
+    @property
+    def is_held(self) -> bool: ...
+
+
 class Database(ABC):
     """An open database. A full disk, a lock or damage is raised as `StorageError`, in a user's words.
 
     `path` is the SQLite file. For a server's database there is no such file, but this computer's own
-    files, such as locks, are still named after it.
+    files, such as backups, are still named after it. `address` opens it again, and `name` is safe to show.
     """
 
     def __init__(self, path: Path, *, read_only: bool) -> None:
         self.path = path
+        self.address: DatabaseAddress = path
+        self.name = str(path)
         self.read_only = read_only
+        self.read_only_reason = READ_ONLY
+        # Who the server says that this is. A file has no logins.
+        self.login = ""
+        self.fence: Fence | None = None
         self._local = threading.local()
         self._connections: dict[threading.Thread, Any] = {}
         self._lock = threading.RLock()
         self._has_id: dict[str, bool] = {}
+
+    @property
+    def is_shared(self) -> bool:
+        return is_server(self.address)
+
+    @property
+    def may_act(self) -> bool:
+        """False while this process has background work running under a lease that has lapsed."""
+        return (fence := self.fence) is None or fence.is_held
 
     @property
     @abstractmethod
@@ -75,7 +106,27 @@ class Database(ABC):
     def _run_many(self, sql: str, rows: Iterable[Parameters]) -> None: ...
 
     @abstractmethod
-    def _column_names(self, table: str) -> list[str]: ...
+    def column_names(self, table: str) -> list[str]: ...
+
+    @abstractmethod
+    def defer_links(self) -> None:
+        """Check foreign keys only when this transaction ends, so that tables can be filled in any order."""
+
+    @abstractmethod
+    def _read_batches(self, sql: str) -> Iterator[list[tuple[Any, ...]]]: ...
+
+    def read_table(self, table: str, columns: Sequence[str]) -> Iterator[list[tuple[Any, ...]]]:
+        """Every row, a batch at a time. Call it inside a snapshot or a transaction."""
+        names = ", ".join(f'"{column}"' for column in columns)
+        try:
+            yield from self._read_batches(f"SELECT {names} FROM {table}")
+        except Exception as error:
+            self._raise_explained(error)
+            raise
+
+    def load_rows(self, table: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+        """Add rows that are whole, ids and all, in the engine's fastest way."""
+        self.insert_many(table, columns, rows)
 
     @abstractmethod
     def _explain(self, error: Exception) -> StorageError | None:
@@ -98,7 +149,7 @@ class Database(ABC):
 
     def require_writable(self) -> None:
         if self.read_only:
-            raise StorageError(READ_ONLY)
+            raise StorageError(self.read_only_reason)
 
     def transaction(self) -> AbstractContextManager[None]:
         """All or nothing, with no other writer meanwhile. Inside another, it is a savepoint of that one."""
@@ -150,6 +201,33 @@ class Database(ABC):
         if explained := self._explain(error):
             raise explained from error
 
+    @contextmanager
+    def riding_through(self) -> Iterator[None]:
+        """For one round of a loop: a read that fails gives the answer that it gave in the round before."""
+        local = self._local
+        local.earlier, local.answers = getattr(local, "last_round", {}), {}
+        try:
+            yield
+        except BaseException:
+            local.answers = local.earlier | local.answers
+            raise
+        finally:
+            local.last_round, local.answers = local.answers, None
+
+    def _fetch(self, sql: str, parameters: Parameters, *, as_tuples: bool = False) -> Any:
+        local = self._local
+        if getattr(local, "answers", None) is None or not sql.lstrip().startswith(("SELECT", "WITH")):
+            return self._query(sql, parameters, fetch=True, as_tuples=as_tuples)
+        key = (sql, repr(parameters), as_tuples)
+        try:
+            local.answers[key] = self._query(sql, parameters, fetch=True, as_tuples=as_tuples)
+        except StorageError:
+            if key not in local.answers:
+                if key not in local.earlier:
+                    raise
+                local.answers[key] = local.earlier[key]
+        return list(local.answers[key])
+
     def _query(self, sql: str, parameters: Parameters, *, fetch: bool, as_tuples: bool = False) -> Any:
         try:
             if sql.lstrip().startswith(_WRITES) and not self.in_transaction:
@@ -170,12 +248,12 @@ class Database(ABC):
             self._run_many(sql, rows)
 
     def rows(self, sql: str, parameters: Parameters = ()) -> list[Row]:
-        rows: list[Row] = self._query(sql, parameters, fetch=True)
+        rows: list[Row] = self._fetch(sql, parameters)
         return rows
 
     def tuples(self, sql: str, parameters: Parameters = ()) -> list[tuple[Any, ...]]:
         """The rows without their column names, which is faster for many."""
-        rows: list[tuple[Any, ...]] = self._query(sql, parameters, fetch=True, as_tuples=True)
+        rows: list[tuple[Any, ...]] = self._fetch(sql, parameters, as_tuples=True)
         return rows
 
     def pairs(self, sql: str, parameters: Parameters = ()) -> Iterable[tuple[Any, Any]]:
@@ -193,7 +271,7 @@ class Database(ABC):
     def insert(self, table: str, values: Mapping[str, Any], *, key: Sequence[str] = ()) -> int:
         """Add a row, or update the one that has the same `key`. Returns its `id`, or 0 if it has none."""
         if table not in self._has_id:
-            self._has_id[table] = "id" in self._column_names(table)
+            self._has_id[table] = "id" in self.column_names(table)
         sql = f"{_build_insert(table, list(values), key)} RETURNING {'id' if self._has_id[table] else 0}"
         return int(self.value(sql, list(values.values())))
 

@@ -24,5 +24,14 @@ def schema_statements(version: int = FORMAT_VERSION) -> list[str]:
     return sorted(statements, key=lambda statement: not statement.startswith("CREATE TABLE"))
 
 
+def schema_tables(version: int = FORMAT_VERSION) -> dict[str, str]:
+    """Each table, with the name of the schema file that defines it."""
+    return {
+        table: script.stem
+        for script in sorted((SCHEMA / f"v{version}").glob("*.sql"))
+        for table in re.findall(r"^CREATE TABLE (\w+)", script.read_text(encoding="utf-8"), re.MULTILINE)
+    }
+
+
 def strip_comments(statement: str) -> str:
     return re.sub(r"--.*", "", statement)

@@ -3,11 +3,10 @@
 Import this late: only a desk on a server needs psycopg.
 """
 
-import hashlib
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, ClassVar, cast
@@ -15,45 +14,43 @@ from typing import Any, ClassVar, cast
 import psycopg
 from psycopg.abc import Buffer
 from psycopg.adapt import Dumper, Loader
-from psycopg.conninfo import conninfo_to_dict
 from psycopg.pq import TransactionStatus
 from psycopg.rows import RowMaker, tuple_row
 
-from derdesk.base.errors import StorageError
-from derdesk.base.paths import data_folder
-from derdesk.store.database import READ_ONLY, Cursor, Database, Parameters
-from derdesk.store.ddl import FORMAT_VERSION, schema_statements, strip_comments
+from derdesk.base.addresses import local_path, show_address
+from derdesk.base.errors import PasswordError, StorageError
+from derdesk.store.database import BATCH_ROWS, NOT_LEADING, Cursor, Database, Parameters
+from derdesk.store.ddl import FORMAT_VERSION
 from derdesk.store.errors import BUSY_TIMEOUT_S, server_error
+from derdesk.store.server.address import connection_options
+from derdesk.store.server.schema import server_schema
 
-_CONNECT_TIMEOUT_S = 10
+# The server ends a writer that has been silent this long, since it holds up all the others. A leader gets
+# less, so that its standby can write within 15 s.
+_SILENCE_MS, _LEADER_SILENCE_MS = 25_000, 12_000
 # Waiters get an advisory lock in the order in which they asked, so a bulk writer starves nobody.
-_BEGIN_WRITING = f"BEGIN; SELECT pg_advisory_xact_lock({int.from_bytes(b'derdesk')})"
-# Text sorts by code point, as in SQLite, whatever the server's language.
-_TYPES = {"INTEGER": "BIGINT", "REAL": "DOUBLE PRECISION", "BLOB": "BYTEA", "TEXT": 'TEXT COLLATE "C"'}
-# Ids follow the highest, as in SQLite. A sequence would skip after a rollback, and ignore ids that we give.
-_NEXT_ID = """CREATE FUNCTION give_next_id() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
-    EXECUTE format('SELECT coalesce(max(id), 0) + 1 FROM %I', TG_TABLE_NAME) INTO NEW.id;
-    RETURN NEW;
-END $$"""
+_BEGIN_WRITING = f"""BEGIN; SET LOCAL idle_in_transaction_session_timeout = {{}};
+                     SELECT pg_advisory_xact_lock({int.from_bytes(b"derdesk")})"""
+_STANDING = """SELECT version, (SELECT token FROM derdesk_leader WHERE expires_at > clock_timestamp())
+               FROM derdesk_format"""
 
 
 class PostgresDatabase(Database):
     """The database at a `postgresql://` address. Opening an empty one makes the tables."""
 
-    def __init__(self, address: str, *, read_only: bool = False, path: Path | None = None) -> None:
-        try:
-            self._options: dict[str, Any] = {
-                "connect_timeout": _CONNECT_TIMEOUT_S,
-                **conninfo_to_dict(address),
-            }
-        except psycopg.Error:  # its message could show a password
-            example = "postgresql://USER@HOST:5432/DATABASE"
-            raise StorageError(f"The database's address cannot be read. Write it as {example}.") from None
-        self._options["client_encoding"] = "utf8"
-        host, port, name = (self._options.get(part, "") for part in ("host", "port", "dbname"))
-        self.name = f"postgresql://{host}{f':{port}' if port else ''}/{name}"
-        folder = data_folder() / "servers" / hashlib.sha256(self.name.encode()).hexdigest()[:16]
-        super().__init__(path or folder / "desk.db", read_only=read_only)
+    def __init__(
+        self,
+        address: str,
+        *,
+        read_only: bool = False,
+        path: Path | None = None,
+        password: Callable[[], str | None] = lambda: None,
+    ) -> None:
+        """`password` is asked only if the server wants one."""
+        self._options, self._password = connection_options(address), password
+        super().__init__(path or local_path(address), read_only=read_only)
+        self.address, self.name = address, show_address(address).partition("?")[0]
+        self._is_open = False
         try:
             self._open()
         except BaseException:
@@ -61,30 +58,49 @@ class PostgresDatabase(Database):
             raise
 
     def _open(self) -> None:
-        if not self._is_made():
-            if self.read_only:
-                raise StorageError(f"{self.name} is empty, and read-only mode creates nothing.")
-            with self.transaction():
-                if not self._is_made():  # another desk may have got here first
-                    self.connection.execute(";\n".join(_translate_schema()))
+        self.login = self.value("SELECT session_user")
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise StorageError(f"{self.path.parent} cannot be made ({error.strerror}).") from error
+        if (found := self._read_format()) < FORMAT_VERSION:
+            if self.read_only:
+                state = "needs an upgrade" if found else "is empty"
+                raise StorageError(f"{self.name} {state}, and read-only mode creates nothing.")
+            with self.transaction():
+                self._bring_up_to_date()
+        self._is_open = True
+        if not self.value("SELECT has_table_privilege('audit', 'INSERT')"):
+            self.read_only = True
+            self.read_only_reason = f"{self.login} is a viewer, and cannot change anything."
 
-    def _is_made(self) -> bool:
-        """False if it is empty. Another program's database, or another format, is refused untouched."""
+    def _bring_up_to_date(self) -> None:
+        found = self._read_format()  # another desk may have got here first
+        if found == 0:
+            self.connection.execute(server_schema())
+        elif found < FORMAT_VERSION:
+            from derdesk.store.server.upgrade import upgrade_server
+
+            upgrade_server(self, found)
+
+    def _read_format(self) -> int:
+        """0 if it is empty. Another program's database, or a newer format, is refused untouched."""
         tables = self.tuples("SELECT tablename FROM pg_tables WHERE schemaname = current_schema()")
         if not tables:
-            return False
+            return 0
         if ("derdesk_format",) not in tables:
             raise StorageError(f"{self.name} is another program's database. Choose an empty one.")
-        if (version := self.value("SELECT version FROM derdesk_format")) != FORMAT_VERSION:
-            formats = f"format {version}; this one reads {FORMAT_VERSION}"
+        if not self.value("SELECT has_table_privilege('derdesk_format', 'SELECT')"):
+            raise StorageError(f"{self.login} has no role on {self.name}. Ask the desk's administrator.")
+        return self._require_known(self.value("SELECT version FROM derdesk_format"))
+
+    def _require_known(self, version: int) -> int:
+        if version > FORMAT_VERSION:
+            formats = f"format {version}; this one reads up to {FORMAT_VERSION}"
             raise StorageError(
-                f"{self.name} was written by another DER Desk ({formats}). Install that version."
+                f"{self.name} was written by a newer DER Desk ({formats}). Install the newer version."
             )
-        return True
+        return version
 
     @property
     def connection(self) -> psycopg.Connection[Any]:
@@ -104,7 +120,16 @@ class PostgresDatabase(Database):
                 row_factory=_make_rows,
             )
         except psycopg.OperationalError as error:
-            cause = str(error).splitlines()[0]
+            is_asked = error.pgconn is not None and error.pgconn.needs_password
+            if is_asked and not self._options.get("password") and (password := self._password()):
+                self._options["password"] = password
+                return self._connect()
+            if is_asked or "password authentication failed" in str(error):
+                self._options.pop("password", None)  # the keyring may have a newer one next time
+                fault = "needs a password" if is_asked else "refused the login or the password"
+                cure = "Enter it with `derdesk db login`, or set DERDESK_DB_PASSWORD."
+                raise PasswordError(f"{self.name} {fault}. {cure}") from error
+            cause = str(error).splitlines()[0].rpartition("failed: ")[2]
             cure = "Check the address, the login and that the server is running."
             raise StorageError(f"{self.name} cannot be reached ({cause}). {cure}") from error
         self._keep_connection(connection)
@@ -124,6 +149,7 @@ class PostgresDatabase(Database):
 
     @contextmanager
     def _hold_transaction(self, begin: str) -> Iterator[None]:
+        self.execute("SELECT 1")  # replaces a connection that has died while idle
         connection, local = self.connection, self._local
         local.in_transaction = True
         try:
@@ -132,7 +158,8 @@ class PostgresDatabase(Database):
         finally:
             local.in_transaction = False
             if not connection.closed:
-                connection.rollback()  # nothing, after a commit
+                with suppress(psycopg.OperationalError):  # then the server has rolled it back
+                    connection.rollback()  # nothing, after a commit
 
     @contextmanager
     def snapshot(self) -> Iterator[None]:
@@ -144,8 +171,42 @@ class PostgresDatabase(Database):
 
     @contextmanager
     def _begin(self, *, is_bulk: bool) -> Iterator[None]:
-        with self._hold_transaction(_BEGIN_WRITING):
+        fence = self.fence
+        with self._hold_transaction(_BEGIN_WRITING.format(_LEADER_SILENCE_MS if fence else _SILENCE_MS)):
+            if self._is_open:
+                # Read under the write lock, so that no write of an old leader follows one of the new.
+                [(version, token)] = self._run(_STANDING, ()).fetchall()
+                self._require_known(version)
+                if fence and fence.token != token:
+                    raise StorageError(NOT_LEADING)
             yield
+
+    def run_alone(self, sql: str, parameters: Parameters = ()) -> list[Any]:
+        """Run a statement on the server's own tables, without waiting for the desk's other writers."""
+        try:
+            return self._run(sql, parameters).fetchall()
+        except psycopg.Error as error:
+            self._raise_explained(error)
+            raise
+
+    def defer_links(self) -> None:
+        self.execute("SET CONSTRAINTS ALL DEFERRED")
+
+    def _read_batches(self, sql: str) -> Iterator[list[tuple[Any, ...]]]:
+        with self.connection.cursor("whole_table", row_factory=tuple_row) as cursor:
+            cursor.execute(sql)
+            while rows := cursor.fetchmany(BATCH_ROWS):
+                yield rows
+
+    def load_rows(self, table: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+        names = ", ".join(f'"{column}"' for column in columns)
+        try:
+            with self.connection.cursor().copy(f"COPY {table} ({names}) FROM STDIN") as copy:
+                for row in rows:
+                    copy.write_row(row)
+        except psycopg.DataError as error:
+            cause = str(error).splitlines()[0]
+            raise StorageError(f"Nothing was copied: {self.name} cannot hold a value in {table} ({cause}).") from error
 
     def require_files(self) -> None:
         """The server looks after its own files."""
@@ -155,26 +216,36 @@ class PostgresDatabase(Database):
         if sql == "COMMIT" and connection.info.transaction_status is TransactionStatus.INERROR:
             # The server would roll back and call that success.
             raise StorageError(f"The last action was not saved, because {self.name} refused a part of it.")
-        cursor = connection.cursor(row_factory=tuple_row) if as_tuples else connection.cursor()
-        return cursor.execute(_translate_query(sql), parameters)
+        try:
+            return _execute(connection, sql, parameters, as_tuples)
+        except psycopg.OperationalError:
+            # A connection that lay idle through a restart is found dead only now. Nothing was done on it.
+            if not connection.closed or self.in_transaction or not sql.lstrip().startswith("SELECT"):
+                raise
+            return _execute(self.connection, sql, parameters, as_tuples)
 
     def _run_many(self, sql: str, rows: Iterable[Parameters]) -> None:
         # The connection is locked meanwhile, and making the rows may need a query.
         self.connection.cursor().executemany(_translate_query(sql), list(rows))
 
-    def _column_names(self, table: str) -> list[str]:
-        sql = "SELECT attname FROM pg_attribute WHERE attrelid = CAST(? AS regclass) AND attnum > 0"
+    def column_names(self, table: str) -> list[str]:
+        sql = "SELECT attname FROM pg_attribute WHERE attrelid = CAST(? AS regclass) AND attnum > 0 AND NOT attisdropped"
         return [row[0] for row in self.rows(sql, [table])]
 
     def _explain(self, error: Exception) -> StorageError | None:
         if not isinstance(error, psycopg.Error):
             return None
         if self.read_only and isinstance(error, psycopg.errors.ReadOnlySqlTransaction):
-            return StorageError(READ_ONLY)
+            return StorageError(self.read_only_reason)
         if isinstance(error, psycopg.DataError) and "NUL (0x00)" in str(error):
             return server_error("22021", self.name)
         is_lost = isinstance(error, psycopg.OperationalError) and not error.sqlstate
         return server_error("08006" if is_lost else error.sqlstate or "", self.name)
+
+
+def _execute(connection: psycopg.Connection[Any], sql: str, parameters: Parameters, as_tuples: bool) -> Cursor:
+    cursor = connection.cursor(row_factory=tuple_row) if as_tuples else connection.cursor()
+    return cursor.execute(_translate_query(sql), parameters)
 
 
 @lru_cache(maxsize=1024)
@@ -191,25 +262,6 @@ def _translate_query(sql: str) -> str:
 
     pattern = r"(?P<text>'[^']*')|(?P<among>\b(?:NOT )?IN )?(?:\?|:(?P<name>\w+))"
     return re.sub(pattern, translate, sql.replace("%", "%%"))
-
-
-def _translate_schema() -> list[str]:
-    """The schema in PostgreSQL's types. Foreign keys come last, since one may name a later table."""
-    statements, links = [_NEXT_ID], []
-    reference = r" REFERENCES \w+ \(\w+\)(?: ON DELETE (?:CASCADE|SET NULL))?"
-    for statement in map(strip_comments, schema_statements()):
-        if table := re.match(r"CREATE TABLE (\w+)", statement):
-            for column, target in re.findall(rf"^ *(\w+) .*?({reference})", statement, re.MULTILINE):
-                links.append(f"ALTER TABLE {table[1]} ADD FOREIGN KEY ({column}){target}")
-            if re.search(r"\bid INTEGER PRIMARY KEY", statement):
-                links.append(
-                    f"CREATE TRIGGER next_id BEFORE INSERT ON {table[1]}"
-                    " FOR EACH ROW WHEN (NEW.id IS NULL) EXECUTE FUNCTION give_next_id()"
-                )
-            statement = re.sub(rf"{reference}| WITHOUT ROWID", "", statement)
-            statement = re.sub(rf"\b({'|'.join(_TYPES)})\b", lambda match: _TYPES[match[0]], statement)
-        statements.append(statement)
-    return [*statements, *links, f"CREATE TABLE derdesk_format AS SELECT {FORMAT_VERSION} AS version"]
 
 
 class _NamedRow(tuple[Any, ...]):

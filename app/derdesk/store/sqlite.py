@@ -19,7 +19,7 @@ from derdesk.base.errors import StorageError
 from derdesk.base.permissions import create_private, make_private
 from derdesk.store import migrations
 from derdesk.store.backups import backup_folder, dated_backup, save_copy
-from derdesk.store.database import READ_ONLY, Database, Parameters
+from derdesk.store.database import BATCH_ROWS, READ_ONLY, Database, Parameters
 from derdesk.store.ddl import FORMAT_VERSION
 from derdesk.store.errors import BUSY_TIMEOUT_S, locked_error, storage_error
 from derdesk.store.file_guard import FileGuard, files_of
@@ -210,7 +210,15 @@ class SqliteDatabase(Database):
         [(firsts, seconds)] = self.tuples(packed, parameters)
         return zip(json.loads(firsts), json.loads(seconds), strict=True)
 
-    def _column_names(self, table: str) -> list[str]:
+    def defer_links(self) -> None:
+        self.execute("PRAGMA defer_foreign_keys = ON")
+
+    def _read_batches(self, sql: str) -> Iterator[list[tuple[Any, ...]]]:
+        cursor = self._run(sql, (), as_tuples=True)
+        while rows := cursor.fetchmany(BATCH_ROWS):
+            yield rows
+
+    def column_names(self, table: str) -> list[str]:
         return [row[0] for row in self.rows("SELECT name FROM pragma_table_info(?)", [table])]
 
     def _explain(self, error: Exception) -> StorageError | None:
@@ -226,8 +234,7 @@ class SqliteDatabase(Database):
 
 def file_connection(db: Database) -> sqlite3.Connection:
     """This thread's connection to the file, for a job that only SQLite can do, such as a backup."""
-    if not isinstance(db, SqliteDatabase):
-        raise StorageError("This database is on a PostgreSQL server. Back it up there, with pg_dump.")
+    assert isinstance(db, SqliteDatabase)
     return db.connection
 
 

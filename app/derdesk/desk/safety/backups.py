@@ -12,7 +12,9 @@ from derdesk.desk.alarms import clear_alarm, raise_alarm
 from derdesk.desk.desk import Desk
 from derdesk.market.alerts import Alarm, Link
 from derdesk.store.backups import backup_folder, dated_backup, save_copy
-from derdesk.store.sqlite import SqliteDatabase, file_connection
+from derdesk.store.copies import new_file, replace_rows
+from derdesk.store.database import Database
+from derdesk.store.sqlite import file_connection
 
 DAILY_BACKUPS_KEPT = 7
 DATA_TAB = Link("settings", {"tab": "data"})
@@ -55,24 +57,33 @@ def back_up(desk: Desk, target: Path | None = None) -> Path:
         raise FileError(target, "it is a database in use", "Give the backup a name of its own.")
     if target.is_dir():
         raise FileError(target, "it is a folder", "Give the backup a file name, such as backup.db.")
-    save_copy(file_connection(desk.db), target)
+    save_backup(desk.db, target)
     if not desk.read_only:
         desk.record("safety.backup", f"Backed up the database to {target}", subject="database")
     return target
 
 
+def save_backup(db: Database, target: Path) -> None:
+    """A backup is a SQLite file on either engine, so that it can be restored to either."""
+    if db.is_shared:
+        with new_file(target) as copy:
+            replace_rows(db, copy)
+    else:
+        save_copy(file_connection(db), target)
+
+
 def daily_backup(desk: Desk) -> None:
     """Make today's backup.
 
-    Does nothing if today has one, nothing has been done yet, or the database is on a server.
+    Does nothing if today has one, or nothing has been done yet.
     """
     folder = backup_folder(desk.db.path)
     target = folder / f"daily-{desk.today()}.db"
-    if not isinstance(desk.db, SqliteDatabase) or target.exists() or not desk.revisions().get("audit"):
+    if target.exists() or not desk.revisions().get("audit"):
         return
     try:
-        _require_room(desk.db.path)
-        save_copy(file_connection(desk.db), target)
+        _require_room(desk.db)
+        save_backup(desk.db, target)
     except StorageError as error:
         raise_alarm(desk, Alarm(key=_ALARM, text=f"Today's backup failed. {error}", link=DATA_TAB))
         return
@@ -81,9 +92,10 @@ def daily_backup(desk: Desk) -> None:
     desk.touch("safety")
 
 
-def _require_room(database: Path) -> None:
+def _require_room(db: Database) -> None:
     """A backup must not be what fills the disk under the running desk."""
-    if shutil.disk_usage(database.parent).free < 2 * database.stat().st_size:
+    size = db.value("SELECT pg_database_size(current_database())") if db.is_shared else db.path.stat().st_size
+    if shutil.disk_usage(db.path.parent).free < 2 * size:
         raise StorageError("The disk has too little room for it. Free some space.")
 
 

@@ -27,6 +27,8 @@ _WINDOWS_REMOTE_DRIVE = 4
 
 
 def disk_warnings(desk: Desk) -> Iterator[Task]:
+    if desk.db.is_shared:  # its disk is the server's
+        return
     path = desk.db.path.resolve()
     if place := "a network drive" if is_on_network(path) else synchronised_folder(path):
         detail = (
