@@ -63,3 +63,11 @@ class PjmError(DeskError):
 
 class CorruptDatabaseError(StorageError):
     """The file is not a sound SQLite database."""
+
+
+class ServerLostError(StorageError):
+    """The database's server cannot be reached, or has stopped answering."""
+
+
+class PasswordError(StorageError):
+    """The database's server wants a password, or has refused the one given."""

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from derdesk.base.addresses import show_address
 from derdesk.base.errors import InputError, PjmError
 from derdesk.cli.invocation import emit, named_database, new_app, open_desk, options, table, warn
 from derdesk.cli.options import only_given
@@ -52,7 +53,7 @@ def use(profile: Annotated[Environment, typer.Argument(help="Each has its own da
         raise InputError("Choosing a profile is a change. Leave out --read-only.")
     database = use_profile(profile)
     if named := named_database():
-        warn(f"--db or DERDESK_DB names {named}, which opens in place of any profile.")
+        warn(f"--db or DERDESK_DB names {show_address(named)}, which opens in place of any profile.")
     emit(
         {"profile": profile, "database": database}, f"{PROFILE_TITLES[profile]} opens from now on: {database}"
     )

@@ -82,6 +82,13 @@ def open_desk() -> "Desk":
     return Desk(database_path(), read_only=options.read_only)
 
 
+def ask_password(prompt: str) -> str:
+    """Typed unseen, or a line of standard input. Never an argument, which other users could see."""
+    import getpass
+
+    return getpass.getpass(f"{prompt}: ", sys.stderr) if sys.stdin.isatty() else sys.stdin.readline().rstrip("\r\n")
+
+
 def emit(document: Any, text: str) -> None:
     """Print the command's one result: `document` under `--json`, otherwise `text`."""
     from derdesk.base.serialization import plain

@@ -41,20 +41,20 @@ def sandbox(
     with Desk(named or profile_database(Environment.SANDBOX)) as desk:
         if named and not connect and desk.pjm.connection is None and ders(desk):
             raise InputError(
-                f"{named} already holds DERs, and a practice database can never be connected to PJM. "
+                f"{desk.db.name} already holds DERs, and a practice database can never be connected to PJM. "
                 "Add --connect if it is only for practice, or name another with --db."
             )
         with SandboxHost(desk, port) as host:
             if host.sandbox is None:
-                raise InputError(f"The sandbox for {desk.db.path} is already running.")
+                raise InputError(f"The sandbox for {desk.db.name} is already running.")
             document = {
                 "url": host.sandbox.url,
-                "database": desk.db.path,
+                "database": desk.db.name,
                 "certificate": host.sandbox.certificates.client,
                 "ca_bundle": host.sandbox.certificates.authority,
                 "telemetry": host.sandbox.feed and host.sandbox.feed.url,
             }
-            hint = f'Work with it from another terminal: derdesk --db "{desk.db.path}" ...'
+            hint = f'Work with it from another terminal: derdesk --db "{desk.db.name}" ...'
             emit(document, f"The sandbox is at {host.sandbox.url}. Ctrl+C stops it.\n{hint}")
             stop_at = time.monotonic() + (inf if seconds is None else seconds)
             with suppress(KeyboardInterrupt):

@@ -11,11 +11,12 @@ from typing import Annotated
 
 import typer
 
-from derdesk.base.errors import InputError
+from derdesk.base.errors import InputError, ServerLostError
 from derdesk.base.wording import counted
 from derdesk.cli.invocation import emit, new_app, open_desk, warn
 from derdesk.desk.alarms import open_alarms
 from derdesk.desk.desk import Desk
+from derdesk.desk.leadership import why_not_lead
 from derdesk.desk.live.sources import message_counts
 from derdesk.desk.live.status import describe_control_duties, is_collecting, is_telemetry_set_up
 from derdesk.desk.runner import STANDING_BY, BackgroundRunner
@@ -39,6 +40,8 @@ def watch(
         raise InputError("--for is a number of seconds, like 600.")
     with open_desk() as desk:
         desk.db.require_writable()
+        if reason := why_not_lead(desk):
+            raise InputError(reason)
         before, said = message_counts(desk), set[str]()
         with (
             _stop_request() as stop,
@@ -49,7 +52,7 @@ def watch(
             if not runner.is_active:
                 warn("Another copy of DER Desk is at work. This one stands by, and takes over if it ends.")
             _wait_for_collector(desk, stop)
-            _report_until(desk, stop, time.monotonic() + (inf if seconds is None else seconds), said)
+            _report_until(desk, runner, stop, time.monotonic() + (inf if seconds is None else seconds), said)
         warn(*sorted({*desk.notices.values()} - said - {STANDING_BY}))  # such as what could not be saved
         counts = {kind: max(count - before[kind], 0) for kind, count in message_counts(desk).items()}
     samples, rejected = counts.pop(MessageOutcome.STORED), counts.pop(MessageOutcome.MALFORMED)
@@ -67,22 +70,33 @@ def _wait_for_collector(desk: Desk, stop: threading.Event) -> None:
             return
 
 
-def _report_until(desk: Desk, stop: threading.Event, end_s: float, faults: set[str]) -> None:
+def _report_until(desk: Desk, runner: BackgroundRunner, stop: threading.Event, end_s: float, faults: set[str]) -> None:
     """Each alarm and fault goes to standard error once. `faults` is kept as those that stand."""
     alarms: set[str] = set()
+    was_leading = runner.is_active
     while not stop.wait(max(min(_LOOK_EVERY_S, end_s - time.monotonic()), 0)):
-        # By key, since an alarm that is shown before it is stored changes its id.
-        standing = {alarm.key: alarm for alarm in open_alarms(desk) if not alarm.cleared_at}
-        for key, alarm in standing.items():
-            if key not in alarms:
-                sys.stderr.write(f"{show_time(desk.now(), seconds=True)} Alarm: {alarm.text}\n")
-        alarms = set(standing)
-        current = {*desk.notices.values(), *_source_problems(desk)} - {STANDING_BY}
+        if was_leading != (was_leading := runner.is_active):
+            change = "Took over polling, sending and steering." if was_leading else "Standing by."
+            sys.stderr.write(f"{show_time(desk.now(), seconds=True)} {change}\n")
+        try:
+            alarms = _report_alarms(desk, alarms)
+            current = {*desk.notices.values(), *_source_problems(desk)} - {STANDING_BY}
+        except ServerLostError:
+            current = {f"{desk.db.name} is not answering. DER Desk keeps trying, and carries on by itself."}
         warn(*sorted(current - faults))
         faults.clear()
         faults.update(current)
         if time.monotonic() >= end_s:
             return
+
+
+def _report_alarms(desk: Desk, said: set[str]) -> set[str]:
+    """Returns the keys of those that stand, since an alarm that is shown before it is stored changes its id."""
+    standing = {alarm.key: alarm for alarm in open_alarms(desk) if not alarm.cleared_at}
+    for key, alarm in standing.items():
+        if key not in said:
+            sys.stderr.write(f"{show_time(desk.now(), seconds=True)} Alarm: {alarm.text}\n")
+    return set(standing)
 
 
 def _source_problems(desk: Desk) -> list[str]:

@@ -20,6 +20,7 @@ from derdesk.market.connection import Environment
 from derdesk.market.rules import RuleBook, Rules
 from derdesk.store import audit, change_counters, settings
 from derdesk.store.engines import open_database
+from derdesk.store.server.lease import ServerLease
 
 PRACTICE_CLOCK = "practice.clock"
 
@@ -42,6 +43,7 @@ class Desk:
         self.notices: dict[str, str] = {}
         # Alarms as they stand while the database lags, by key. One that it lacks has an id below zero.
         self.unstored_alarms: dict[str, Alarm] = {}
+        self.lease: ServerLease | None = None
         self._start_clock()
 
     def _start_clock(self) -> None:

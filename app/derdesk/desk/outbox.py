@@ -1,15 +1,21 @@
 """The outbox: everything for PJM is queued here inside the user's transaction, and sent afterwards."""
 
+import time
 from collections.abc import Sequence
 
 from derdesk.base.errors import InputError, NotFoundError, PjmError
 from derdesk.desk.alarms import clear_alarm
 from derdesk.desk.desk import Desk
 from derdesk.desk.ids import is_possible_id
+from derdesk.desk.leadership import current_leader, sending_turn
 from derdesk.desk.sender.channels import OutboxChannel, is_due, send_channel
 from derdesk.desk.sender.states import REPLACED, alarm_key, is_past_gate, is_replaced, set_state
 from derdesk.market.messages import WAITING, Message, MessageState
 from derdesk.store import outbox
+
+NO_SENDER = "It waits for a computer that has PJM's certificate to run `derdesk watch` or the window."
+# Long enough for a standby to take over and send.
+_LEADER_WAIT_S, _LOOK_EVERY_S = 20.0, 0.1
 
 
 def queue(desk: Desk, message: Message) -> int:
@@ -47,9 +53,35 @@ def deliver(desk: Desk, message_ids: Sequence[int]) -> list[Message]:
     def wanted(other: Message) -> bool:
         return other.id in needed or other.state is MessageState.QUEUED or is_due(desk, other)
 
-    for channel in dict.fromkeys(needed.values()):
-        send_channel(desk, channel, wanted)
+    give_up_s, is_hurried = time.monotonic() + _LEADER_WAIT_S, False
+    while needed:
+        with sending_turn(desk) as may_send:
+            if may_send:
+                for channel in dict.fromkeys(needed.values()):
+                    send_channel(desk, channel, wanted)
+                break
+        if not is_hurried:
+            is_hurried = True
+            _ask_leader(desk, list(needed))
+        is_tried = all(_is_tried_since(one, get_message(desk, one.id)) for one in asked)
+        if is_tried or not current_leader(desk) or time.monotonic() > give_up_s:
+            break
+        time.sleep(_LOOK_EVERY_S)
     return [get_message(desk, message_id) for message_id in message_ids]
+
+
+def _ask_leader(desk: Desk, message_ids: Sequence[int]) -> None:
+    """End these messages' waits, so that the leader tries them now. If there is none, each says so."""
+    with desk.transaction():
+        for message in (get_message(desk, message_id) for message_id in message_ids):
+            if message.state in WAITING and message.tried_at:
+                outbox.record_attempt(desk.db, message.id, message.attempts, message.tried_at, 0)
+            if message.state is MessageState.QUEUED and not current_leader(desk):
+                set_state(desk, message.id, message.state, detail=NO_SENDER)
+
+
+def _is_tried_since(before: Message, now: Message) -> bool:
+    return now.state not in WAITING or (now.attempts > before.attempts and now.state is not MessageState.SENDING)
 
 
 def require_accepted(messages: Sequence[Message]) -> None:

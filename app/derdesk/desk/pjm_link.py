@@ -7,7 +7,7 @@ from derdesk.desk.credentials import CREDENTIALS_ENTERED, StoredCredentials
 from derdesk.market.connection import Connection, Environment
 from derdesk.pjm.errors import NotSentError
 from derdesk.store import settings
-from derdesk.store.database import Database
+from derdesk.store.database import NOT_LEADING, Database
 
 if TYPE_CHECKING:
     from derdesk.pjm.session import Session
@@ -67,9 +67,13 @@ class PjmLink:
         with self._lock:
             if self._session is None or self._opened_for != wanted:
                 # The old session is left to finish any call that another thread is making on it.
-                self._session = Session(connection, StoredCredentials(self._db, connection))
+                self._session = Session(connection, StoredCredentials(self._db, connection), self._require_lead)
                 self._opened_for = wanted
             return self._session
+
+    def _require_lead(self) -> None:
+        if not self._db.may_act:
+            raise NotSentError(NOT_LEADING)
 
     def interrupt(self) -> None:
         if self._session is not None:

@@ -4,19 +4,18 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from functools import partial
 from pathlib import Path
 from typing import Self
-
-from filelock import FileLock, Timeout
 
 from derdesk.base.errors import DeskError, StorageError
 from derdesk.desk.areas import PeriodicJob, all_areas
 from derdesk.desk.clock_watch import ClockWatch
 from derdesk.desk.desk import Desk
 from derdesk.desk.failures import explain_failure
+from derdesk.desk.leadership import FileLead, find_lead, why_not_lead
 from derdesk.desk.sender.channels import OutboxChannel, is_due, send_channel
 from derdesk.desk.sender.states import is_past_gate
 from derdesk.market.messages import WAITING, Message, MessageState
@@ -32,40 +31,39 @@ STANDING_BY = (
     " You can work here too. This copy takes over when that one closes."
 )
 _GRACE_S = 2.0
+_LOOK_EVERY_S = 0.5
 _started: dict[Path, "BackgroundRunner"] = {}
 
 
 class BackgroundRunner:
     """Runs every area's services and periodic jobs, and sends the outbox.
 
-    While another process holds the lock it stands by, and takes over when that one ends.
+    While another process leads it stands by, and takes over when that one ends. If its own lease on a
+    server lapses, it stops the work and stands by again.
 
     A read-only desk runs nothing. Whatever fails is shown in `desk.notices`, logged and tried again.
     """
 
     def __init__(self, desk: Desk) -> None:
         self._desk = desk
-        self._lock = _runner_lock(desk.db.path)
+        self._lead = find_lead(desk)
+        self.is_active = False
+        # One ends the runner, and the other the work of its present spell as leader.
+        self._ending = threading.Event()
         self._stop = threading.Event()
         self._supervisor: threading.Thread | None = None
         self._senders: dict[OutboxChannel, threading.Thread] = {}
 
-    @property
-    def is_active(self) -> bool:
-        return self._lock.is_locked
-
     def start(self) -> None:
         if self._desk.read_only:
             return
-        self._stop = threading.Event()
-        self._take_lock()
+        self._ending = threading.Event()
+        self._take_lead()
         self._supervisor = _start_thread("runner", self._supervise)
 
     def stop(self) -> None:
         self._halt()
-        if self.is_active:
-            _started.pop(self._desk.db.path, None)
-            self._lock.release()
+        self._give_up_lead()
 
     def __enter__(self) -> Self:
         self.start()
@@ -75,54 +73,80 @@ class BackgroundRunner:
         self.stop()
 
     @contextmanager
-    def paused(self) -> Iterator[None]:
-        """Stops the work but keeps the lock."""
+    def paused(self, *, for_good: bool = False) -> Iterator[None]:
+        """Stops the work but keeps the lead. With `for_good` it starts again only if the block fails."""
         self._halt()
         try:
             yield
-        finally:
+        except BaseException:
+            self.start()
+            raise
+        if not for_good:
             self.start()
 
     def _halt(self) -> None:
-        self._stop.set()
-        with self._desk.queued:
-            self._desk.queued.notify_all()
-        if supervisor := self._supervisor:
-            supervisor.join(_GRACE_S)
-            while supervisor.is_alive():
-                self._desk.pjm.interrupt()
-                supervisor.join(TICK_S)
+        self._ending.set()
+        if self._supervisor:
+            self._supervisor.join()
 
-    def _take_lock(self) -> bool:
+    def _take_lead(self) -> bool:
+        desk = self._desk
         try:
-            if not self.is_active:
-                self._lock.acquire(blocking=False)
-        except Timeout:
-            self._desk.notices["second copy"] = STANDING_BY
-        except OSError as error:
-            self._desk.notices["second copy"] = explain_failure(error)
+            self.is_active = self.is_active or (not why_not_lead(desk) and self._lead.acquire())
+        except (OSError, StorageError) as error:
+            desk.notices["second copy"] = explain_failure(error)
+            return False
+        if self.is_active:
+            _started[desk.db.path] = self
+        if self.is_active or desk.db.is_shared:  # where standing by is the usual thing
+            desk.notices.pop("second copy", None)
         else:
-            self._desk.notices.pop("second copy", None)
-            _started[self._desk.db.path] = self
+            desk.notices["second copy"] = STANDING_BY
         return self.is_active
 
+    def _give_up_lead(self) -> None:
+        if self.is_active:
+            self.is_active = False
+            _started.pop(self._desk.db.path, None)
+            self._lead.release()
+
     def _supervise(self) -> None:
-        while not self._take_lock():
-            if self._stop.wait(1):
+        while True:
+            if self._take_lead():
+                self._work_while_leading()
+                if not self._ending.is_set():
+                    self._give_up_lead()
+            if self._ending.wait(_LOOK_EVERY_S):
                 return
-        watch = ClockWatch(self._desk)
+
+    def _work_while_leading(self) -> None:
+        desk, self._stop = self._desk, threading.Event()
+        watch, earlier = ClockWatch(desk), set(desk.notices)
         threads = [_start_thread("sender", self._dispatch)]
         for area in all_areas():
             threads += [_start_thread(job.name, partial(self._repeat, job)) for job in area.jobs]
             threads += [
                 _start_thread("service", partial(self._keep_up, service)) for service in area.services
             ]
-        while not self._stop.wait(1):
+        while not self._ending.wait(1) and self._may_go_on():
             self._guarded("Watching the clock", lambda: watch.check(time.time()))
-        for thread in threads:
-            thread.join()
-        for thread in self._senders.values():
-            thread.join()
+        self._stop.set()
+        with desk.queued:
+            desk.queued.notify_all()
+        interrupt_at_s = time.monotonic() + (_GRACE_S if desk.db.may_act else 0)
+        while running := [each for each in (*threads, *list(self._senders.values())) if each.is_alive()]:
+            running[0].join(TICK_S)
+            if time.monotonic() > interrupt_at_s:
+                desk.pjm.interrupt()
+        if not self._ending.is_set():  # those faults are now another leader's to report
+            for name in set(desk.notices) - earlier:
+                desk.notices.pop(name, None)
+
+    def _may_go_on(self) -> bool:
+        with suppress(StorageError):  # then the lease decides
+            if why_not_lead(self._desk):
+                return False
+        return self._desk.db.may_act
 
     def _guarded(self, name: str, work: Callable[[], object]) -> bool:
         try:
@@ -198,28 +222,22 @@ def run_periodic_job(desk: Desk, job: PeriodicJob) -> None:
 
 
 @contextmanager
-def background_stopped(database: Path) -> Iterator[None]:
-    """Stop the background work for the length of this block.
+def background_stopped(database: Path | Desk, *, for_good: bool = False) -> Iterator[None]:
+    """Stop the background work of a file or an open desk for the length of this block.
 
-    Nothing polls, collects or sends on `database` meanwhile, in this process or another.
+    Nothing polls, collects or sends on it meanwhile, in this process or another.
     """
-    if runner := _started.get(database):
-        with runner.paused():
+    if runner := _started.get(database if isinstance(database, Path) else database.db.path):
+        with runner.paused(for_good=for_good):
             yield
         return
-    lock = _runner_lock(database)
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        raise StorageError("Another copy of DER Desk is running on this database. Close it first.") from None
+    lead = FileLead(database) if isinstance(database, Path) else find_lead(database)
+    if not lead.acquire():
+        raise StorageError("Another copy of DER Desk is running on this database. Close it first.")
     try:
         yield
     finally:
-        lock.release()
-
-
-def _runner_lock(database: Path) -> FileLock:
-    return FileLock(f"{database.resolve()}.runner.lock", thread_local=False)
+        lead.release()
 
 
 def _start_thread(name: str, work: Callable[[], object]) -> threading.Thread:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from derdesk.desk.alarms import open_alarms
 from derdesk.desk.desk import Desk
+from derdesk.desk.leadership import current_leader
 from derdesk.desk.live.status import reporting_counts
 from derdesk.desk.queries.portfolio import ders
 from derdesk.market.activity import LinkHealth
@@ -24,6 +25,7 @@ class DeskStatus:
     telemetry: tuple[int, int]
     messages_waiting: int
     notices: list[str]
+    leader: str | None = None
 
 
 def read_status(desk: Desk) -> DeskStatus:
@@ -35,6 +37,7 @@ def read_status(desk: Desk) -> DeskStatus:
         telemetry=reporting_counts(desk),
         messages_waiting=len(outbox.find(desk.db, states=WAITING)),
         notices=list(desk.notices.values()),
+        leader=current_leader(desk),
     )
 
 

@@ -7,7 +7,7 @@ import base64
 import json
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
@@ -50,7 +50,9 @@ class HttpExchange:
 class Session:
     """A signed-on session that carries calls to PJM's services. Safe to share between threads."""
 
-    def __init__(self, connection: Connection, credentials: CredentialSource) -> None:
+    def __init__(self, connection: Connection, credentials: CredentialSource, before_call: Callable[[], None] = lambda: None) -> None:
+        """`before_call` runs just before each request's first byte, and may raise `NotSentError`."""
+        self._before_call = before_call
         self.connection = connection
         # Seconds by which this computer's clock was ahead of PJM's at sign-on.
         self.clock_ahead_s: float | None = None
@@ -181,7 +183,7 @@ class Session:
             if with_certificate:
                 present_certificate(context, self.certificate())
             login = f"{user}:{self._credentials.get(Credential.PROXY_PASSWORD)}" if user else ""
-            self._transports.setdefault(with_certificate, Transport(context, self.connection.proxy, login))
+            self._transports.setdefault(with_certificate, Transport(context, self.connection.proxy, login, self._before_call))
         return self._transports[with_certificate]
 
     def _authenticate(self) -> str:

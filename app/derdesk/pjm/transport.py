@@ -8,7 +8,7 @@ import socket
 import ssl
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from http.client import HTTPException
@@ -38,6 +38,7 @@ class _PendingCall:
     """A call under way. It has a socket once its request starts to leave."""
 
     timeout_s: float
+    before: Callable[[], None]
     sock: socket.socket | None = None
     cut_because: str = ""
 
@@ -54,6 +55,7 @@ _current = threading.local()
 class _ReportingConnection(HTTPSConnection):
     def request(self, *args: Any, **kwargs: Any) -> None:
         call: _PendingCall = _current.flight
+        call.before()
         call.sock, self.timeout = self.sock, call.timeout_s
         super().request(*args, **kwargs)
 
@@ -93,7 +95,8 @@ class Transport:
     Safe to share between threads: each call has a connection to itself.
     """
 
-    def __init__(self, context: ssl.SSLContext, proxy: str = "", proxy_login: str = "") -> None:
+    def __init__(self, context: ssl.SSLContext, proxy: str = "", proxy_login: str = "", before_call: Callable[[], None] = lambda: None) -> None:
+        self._before_call = before_call
         self._adapter = _Adapter(context, proxy_login)
         self._proxies = {"https": proxy} if proxy else {}
         self._flights: set[_PendingCall] = set()
@@ -111,7 +114,7 @@ class Transport:
         if abs(time.time() - self._used_at) > _IDLE_S:
             self._adapter.close()
         self._used_at = time.time()
-        call = _current.flight = _PendingCall(timeout_s)
+        call = _current.flight = _PendingCall(timeout_s, self._before_call)
         allowed_s = timeout_s * _TIMEOUTS_A_CALL + len(body) / _SLOW_LINE_BYTES_A_SECOND
         watchdog = threading.Timer(allowed_s, call.cut, ["took too long over its reply"])
         watchdog.daemon = True

@@ -58,6 +58,11 @@ def keep_format_1_length(db: Database) -> None:
         set_setting(db, _LAST, [issued, db.value("SELECT hash FROM audit WHERE id = ?", [issued]) or ""])
 
 
+def copy_last_entry_note(source: Database, target: Database) -> None:
+    """For a restore that keeps `source`'s trail and takes `target`'s settings."""
+    set_setting(target, _LAST, get_setting(source, _LAST, [0, None]))
+
+
 def list_entries(db: Database, *, subject: str | None = None, limit: int = NO_LIMIT) -> list[AuditEntry]:
     """The audit entries, newest first."""
     where, parameters = ("", []) if subject is None else ("WHERE subject = ?", [subject])

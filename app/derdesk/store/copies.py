@@ -47,7 +47,7 @@ def replace_rows(
             target.execute(f"DELETE FROM {table}")
         for done, table in enumerate(tables):
             if progress:
-                progress.report(f"Copying {table}", done / len(tables))
+                progress.report(f"Copying {table}", done, len(tables))
             counts[table] = _copy_table(source, target, table)
     return counts
 

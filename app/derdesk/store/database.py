@@ -243,6 +243,14 @@ class Database(ABC):
         cursor: Cursor = self._query(sql, parameters, fetch=False)
         return cursor
 
+    def run_alone(self, sql: str, parameters: Parameters = ()) -> list[Any]:
+        """Write a server's own table, without waiting for the desk's writers. Returns the statement's rows."""
+        try:
+            return self._run(sql, parameters).fetchall()
+        except Exception as error:
+            self._raise_explained(error)
+            raise
+
     def execute_many(self, sql: str, rows: Iterable[Parameters]) -> None:
         with self.transaction():
             self._run_many(sql, rows)

@@ -2,7 +2,7 @@
 
 import sqlite3
 
-from derdesk.base.errors import CorruptDatabaseError, StorageError
+from derdesk.base.errors import CorruptDatabaseError, ServerLostError, StorageError
 
 # How long to wait for another writer before saying that the file is locked.
 BUSY_TIMEOUT_S = 30.0
@@ -38,7 +38,7 @@ _SERVER_MEANINGS = {
 
 def server_error(sqlstate: str, name: str) -> StorageError | None:
     meaning = _SERVER_MEANINGS.get(sqlstate) or _SERVER_MEANINGS.get(sqlstate[:2])
-    return StorageError(f"{name} {meaning}") if meaning else None
+    return (ServerLostError if meaning == _LOST else StorageError)(f"{name} {meaning}") if meaning else None
 
 
 def locked_error(name: object) -> StorageError:

@@ -18,7 +18,7 @@ from psycopg.pq import TransactionStatus
 from psycopg.rows import RowMaker, tuple_row
 
 from derdesk.base.addresses import local_path, show_address
-from derdesk.base.errors import PasswordError, StorageError
+from derdesk.base.errors import PasswordError, ServerLostError, StorageError
 from derdesk.store.database import BATCH_ROWS, NOT_LEADING, Cursor, Database, Parameters
 from derdesk.store.ddl import FORMAT_VERSION
 from derdesk.store.errors import BUSY_TIMEOUT_S, server_error
@@ -131,7 +131,7 @@ class PostgresDatabase(Database):
                 raise PasswordError(f"{self.name} {fault}. {cure}") from error
             cause = str(error).splitlines()[0].rpartition("failed: ")[2]
             cure = "Check the address, the login and that the server is running."
-            raise StorageError(f"{self.name} cannot be reached ({cause}). {cure}") from error
+            raise ServerLostError(f"{self.name} cannot be reached ({cause}). {cure}") from error
         self._keep_connection(connection)
         connection.adapters.register_dumper(bool, _FlagDumper)
         connection.adapters.register_dumper(float, _FloatDumper)
@@ -180,14 +180,6 @@ class PostgresDatabase(Database):
                 if fence and fence.token != token:
                     raise StorageError(NOT_LEADING)
             yield
-
-    def run_alone(self, sql: str, parameters: Parameters = ()) -> list[Any]:
-        """Run a statement on the server's own tables, without waiting for the desk's other writers."""
-        try:
-            return self._run(sql, parameters).fetchall()
-        except psycopg.Error as error:
-            self._raise_explained(error)
-            raise
 
     def defer_links(self) -> None:
         self.execute("SET CONSTRAINTS ALL DEFERRED")

@@ -1,12 +1,14 @@
 """Puts a backup in the database's place. The backup is checked and made ready on a copy first."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from derdesk.base.addresses import DatabaseAddress, is_server
 from derdesk.base.errors import CorruptDatabaseError, FileError, NotFoundError, StorageError
 from derdesk.base.running_clock import ClockSetting
 from derdesk.base.wording import counted
@@ -18,10 +20,12 @@ from derdesk.desk.credentials import CREDENTIALS_ENTERED, SIGN_ON_REFUSED
 from derdesk.desk.desk import PRACTICE_CLOCK, Desk
 from derdesk.desk.events.poller import catch_up_next
 from derdesk.desk.live.status import LINK_SETTING
+from derdesk.desk.people import require_administrator
 from derdesk.desk.pjm_link import CONNECTION, ENVIRONMENT
 from derdesk.desk.queries.portfolio import ders
 from derdesk.desk.runner import background_stopped
 from derdesk.desk.safety import restored_state
+from derdesk.desk.safety.backups import save_backup
 from derdesk.desk.safety.restored_limits import (
     CarriedLimit,
     Holdings,
@@ -36,6 +40,7 @@ from derdesk.market.messages import WAITING, MessageState
 from derdesk.market.telemetry.sources import TelemetrySource
 from derdesk.store import audit, integrity, migrations, outbox
 from derdesk.store.backups import dated_backup, open_raw_connection, overwrite_database, save_copy
+from derdesk.store.copies import replace_rows
 from derdesk.store.sqlite import file_connection
 from derdesk.store.telemetry.sources import all_sources
 
@@ -89,15 +94,54 @@ class _Work:
     sources: list[TelemetrySource]
 
 
-def restore_backup(database: Path, backup: Path) -> RestoreResult:
+def restore_backup(address: DatabaseAddress, backup: Path) -> RestoreResult:
     """Put a backup in the database's place.
 
-    Works on a damaged or missing database too. A desk that has it open must be opened again afterwards.
+    Works on a damaged or missing file too. A desk that has it open must be opened again afterwards.
     """
+    if is_server(address):
+        with Desk(address) as desk:
+            require_administrator(desk)
+            _require_backup(desk.db.path, backup)
+            with background_stopped(desk):
+                return _restore(desk.db.path, backup, _present_in(desk), partial(_replace_on_server, desk, backup))
+    database = Path(address)
     _require_backup(database, backup)
     database.parent.mkdir(parents=True, exist_ok=True)
-    with background_stopped(database), tempfile.TemporaryDirectory(".restore", dir=database.parent) as folder:
-        present, staged = _present(database), Path(folder, "backup.db")
+    with background_stopped(database):
+        present = _present(database)
+        return _restore(database, backup, present, partial(_replace_file, database, present))
+
+
+def _replace_file(database: Path, present: _Present, ready: Desk) -> Path | None:
+    replaced = _set_aside(database, present) if database.exists() else None
+    overwrite_database(file_connection(ready.db), database)
+    return replaced
+
+
+def _replace_on_server(desk: Desk, backup: Path, ready: Desk) -> Path:
+    """A server's trail only grows, so it stays, with what was done since the backup."""
+    first = "SELECT hash FROM audit ORDER BY id LIMIT 1"
+    with desk.transaction():
+        own = desk.db.value(first)
+        if own and own != ready.db.value(first):
+            raise FileError(backup, "it is another desk's", "Restore it into an empty database.")
+        kept = dated_backup(desk.db.path, "before-restore")
+        save_backup(desk.db, kept)
+        if own:
+            audit.copy_last_entry_note(desk.db, ready.db)
+        _pass_revisions(ready, desk.revisions())
+        replace_rows(ready.db, desk.db, keep=["audit"] if own else [])
+        if own:
+            desk.record("safety.restore", f"Restored the database from {backup}", subject="database")
+    return kept
+
+
+def _restore(
+    database: Path, backup: Path, present: _Present, replace: Callable[[Desk], Path | None]
+) -> RestoreResult:
+    with tempfile.TemporaryDirectory(".restore", dir=database.parent) as folder:
+        staged = Path(folder, "backup.db")
         with open_raw_connection(backup, read_only=True) as source:
             save_copy(source, staged)
         with Desk(staged) as ready:
@@ -106,8 +150,7 @@ def restore_backup(database: Path, backup: Path) -> RestoreResult:
             notes = _bring_forward(ready, present)
             _make_ready(ready, backup, present)
             held = len(_held_ids(ready) - held_before)
-            replaced = _set_aside(database, present) if database.exists() else None
-            overwrite_database(file_connection(ready.db), database)
+            replaced = replace(ready)
     warnings += [f"{note.title}. {note.detail}" for note in notes]
     if held:
         warnings.append(f"Held back {counted(held, 'message')} that may have been sent since the backup.")
@@ -137,12 +180,16 @@ def _present(database: Path) -> _Present:
     if database.exists():
         # Damage can also show as a setting that no longer parses.
         with suppress(CorruptDatabaseError, ValueError), Desk(database) as desk:
-            is_sound = not integrity.find_corruption(desk.db)
-            kept = {key: desk.setting(key) for key in _SETTINGS_KEPT} if desk.setting(ENVIRONMENT) else {}
-            kept |= {key: value for key in _KEPT_IF_SET if (value := desk.setting(key)) is not None}
-            clock = desk.clock.setting
-            return _Present(environment_of(desk), is_sound, kept, desk.revisions(), clock, _work_in(desk))
+            return _present_in(desk)
     return _Present(profile_of(database))
+
+
+def _present_in(desk: Desk) -> _Present:
+    is_sound = not integrity.find_corruption(desk.db)
+    kept = {key: desk.setting(key) for key in _SETTINGS_KEPT} if desk.setting(ENVIRONMENT) else {}
+    kept |= {key: value for key in _KEPT_IF_SET if (value := desk.setting(key)) is not None}
+    clock = desk.clock.setting
+    return _Present(environment_of(desk), is_sound, kept, desk.revisions(), clock, _work_in(desk))
 
 
 def _work_in(desk: Desk) -> _Work | None:
@@ -208,11 +255,15 @@ def _make_ready(ready: Desk, backup: Path, present: _Present) -> None:
         for key, value in present.settings.items():
             ready.save_setting(key, value)
         ready.record("safety.restore", f"Restored the database from {backup}", subject="database")
-        # Screens and caches go by these counters, so none may return to a number it has had.
-        restored = ready.revisions()
-        for topic in restored | present.revisions:
-            revision = restored.get(topic, 0) + present.revisions.get(topic, 0) + 1
-            ready.db.insert("revisions", {"topic": topic, "revision": revision}, key=["topic"])
+        _pass_revisions(ready, present.revisions)
+
+
+def _pass_revisions(ready: Desk, present: dict[str, int]) -> None:
+    """Screens and caches go by these counters, so none may return to a number it has had."""
+    restored = ready.revisions()
+    for topic in restored | present:
+        revision = restored.get(topic, 0) + present.get(topic, 0) + 1
+        ready.db.insert("revisions", {"topic": topic, "revision": revision}, key=["topic"])
 
 
 def _set_aside(database: Path, present: _Present) -> Path:

@@ -3,10 +3,10 @@
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from dataclasses import dataclass
-from pathlib import Path
 
 from PySide6.QtWidgets import QApplication, QProgressDialog
 
+from derdesk.base.addresses import DatabaseAddress
 from derdesk.base.progress import Progress
 from derdesk.desk.desk import Desk
 from derdesk.practice.paths import demo_database, is_for_practice
@@ -18,7 +18,7 @@ _QUIET_S = 0.4
 class OpenRequest:
     """A request to open a database in the window."""
 
-    path: Path
+    path: DatabaseAddress
     read_only: bool = False
     reset_demo: bool = False
 
@@ -52,7 +52,7 @@ def _open(opening: OpenRequest, resources: ExitStack, progress: Progress) -> Des
         resources.enter_context(host)
         return desk
     desk = resources.enter_context(Desk(opening.path, read_only=opening.read_only))
-    if is_for_practice(desk) and not opening.read_only:
+    if is_for_practice(desk) and not desk.read_only and not desk.db.is_shared:
         from derdesk.practice.host import SandboxHost
 
         resources.enter_context(SandboxHost(desk))
