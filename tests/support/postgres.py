@@ -20,11 +20,11 @@ _SETTINGS = {
     "listen_addresses": "127.0.0.1",
     "unix_socket_directories": "",
     "fsync": "off",
-    "synchronous_commit": "off",
     "full_page_writes": "off",
     "autovacuum": "off",
     "shared_buffers": "32MB",
 }
+_WHO_MAY_CONNECT = "host all postgres 127.0.0.1/32 trust\nhost all all 127.0.0.1/32 scram-sha-256\n"
 
 
 def pytest_addoption(parser):
@@ -48,11 +48,28 @@ def pytest_collection_modifyitems(config, items):
 class PostgresServer:
     """A running server. New databases are copies of a template that already has the tables."""
 
-    def __init__(self, port):
+    def __init__(self, port, launch):
         self._port, self._numbers, self._made = port, itertools.count(), []
+        self._launch, self._process = launch, None
 
-    def address(self, name):
-        return f"postgresql://postgres@127.0.0.1:{self._port}/{name}"
+    def start(self):
+        import psycopg
+
+        self._process, give_up_s = self._launch(), time.monotonic() + 60
+        while True:
+            try:
+                return self.run("SELECT 1")
+            except psycopg.OperationalError:
+                assert self._process.poll() is None and time.monotonic() < give_up_s, "It did not start"
+                time.sleep(0.05)
+
+    def crash(self):
+        """Stop it at once, with no checkpoint, so that it must recover from its log."""
+        self._process.send_signal(getattr(signal, "SIGQUIT", signal.SIGTERM))
+        self._process.wait()
+
+    def address(self, name, login="postgres"):
+        return f"postgresql://{login}@127.0.0.1:{self._port}/{name}"
 
     def run(self, sql, database="postgres"):
         import psycopg
@@ -73,9 +90,8 @@ class PostgresServer:
 
 
 @contextmanager
-def start_server(programs):
-    import psycopg
-
+def start_server(programs, **changed_settings):
+    """Only `postgres` gets in without a password."""
     # PostgreSQL refuses to run as root.
     as_root = os.name == "posix" and os.geteuid() == 0
     owner = {"user": "postgres", "group": "postgres", "extra_groups": []} if as_root else {}
@@ -98,24 +114,24 @@ def start_server(programs):
         subprocess.run(initdb, cwd=folder, check=True, stdout=subprocess.DEVNULL, **owner)
         with socket.create_server(("127.0.0.1", 0)) as free:
             port = free.getsockname()[1]
-        settings = [f"--{name}={value}" for name, value in {**_SETTINGS, "port": port}.items()]
-        with log.open("wb") as output:
-            command = [programs / "postgres", "-D", data, *settings]
-            process = subprocess.Popen(command, cwd=folder, stderr=output, **owner)
+        (data / "pg_hba.conf").write_text(_WHO_MAY_CONNECT, "utf-8")
+        settings = [
+            f"--{name}={value}" for name, value in {**_SETTINGS, **changed_settings, "port": port}.items()
+        ]
+
+        def launch():
+            with log.open("ab") as output:
+                command = [programs / "postgres", "-D", data, *settings]
+                return subprocess.Popen(command, cwd=folder, stderr=output, **owner)
+
+        server = PostgresServer(port, launch)
         try:
-            server, give_up_s = PostgresServer(port), time.monotonic() + 60
-            while True:
-                try:
-                    server.run("CREATE DATABASE desk_template")
-                    break
-                except psycopg.OperationalError:
-                    assert process.poll() is None and time.monotonic() < give_up_s, log.read_text("utf-8")
-                    time.sleep(0.05)
+            server.start()
+            server.run("CREATE DATABASE desk_template")
             _open_on_server(server.address("desk_template"), Path(folder, "desk.db")).close()
             yield server
         finally:
-            process.send_signal(getattr(signal, "SIGQUIT", signal.SIGTERM))
-            process.wait()
+            server.crash()
 
 
 def _open_on_server(address, path, read_only=False):
@@ -124,13 +140,17 @@ def _open_on_server(address, path, read_only=False):
     return PostgresDatabase(address, read_only=read_only, path=path)
 
 
-@pytest.fixture(scope="session")
-def postgres_server():
+def find_programs():
     debian = sorted(map(str, Path("/usr/lib/postgresql").glob("*/bin")), reverse=True)
     initdb = shutil.which("initdb", path=os.pathsep.join([*debian, os.environ.get("PATH", "")]))
-    if not initdb:
+    return initdb and Path(initdb).resolve().parent
+
+
+@pytest.fixture(scope="session")
+def postgres_server():
+    if not (programs := find_programs()):
         pytest.skip("PostgreSQL is not installed")
-    with start_server(Path(initdb).resolve().parent) as server:
+    with start_server(programs) as server:
         yield server
 
 
@@ -157,3 +177,13 @@ def chosen_engine(request, monkeypatch):
         return _open_on_server(addresses[path.resolve()], path, read_only)
 
     monkeypatch.setattr("derdesk.desk.desk.open_database", open_instead)
+
+
+@pytest.fixture
+def team(postgres, isolated, monkeypatch):
+    from tests.support.team import PASSWORD, make_team
+
+    monkeypatch.setenv("DERDESK_DB_PASSWORD", PASSWORD)
+    monkeypatch.setattr("derdesk.desk.secrets._in_memory", {})
+    with make_team(postgres) as made:
+        yield made

@@ -8,7 +8,17 @@ import typer
 from derdesk.base.addresses import is_server, local_path, parse_address, show_address
 from derdesk.base.errors import CorruptDatabaseError, FileError, InputError
 from derdesk.base.wording import counted
-from derdesk.cli.invocation import ask_password, database_exists, database_path, emit, new_app, open_desk, options, table, warn
+from derdesk.cli.invocation import (
+    ask_password,
+    database_exists,
+    database_path,
+    emit,
+    new_app,
+    open_desk,
+    options,
+    table,
+    warn,
+)
 from derdesk.desk.safety.backups import back_up, list_backups
 from derdesk.desk.safety.integrity import DatabaseCheck, check_database
 
@@ -83,7 +93,10 @@ def copy(
         done = copy_desk(desk, parse_address(target))
     warn(*done.warnings)
     entries = counted(done.audit_entries, "entry", "entries")
-    emit(done, f"Copied and verified {counted(done.rows, 'row')}, with an audit trail of {entries}, to {done.target}")
+    emit(
+        done,
+        f"Verified {counted(done.rows, 'row')} in {done.target}, with an audit trail of {entries}.",
+    )
 
 
 @app.command()

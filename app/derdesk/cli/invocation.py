@@ -86,7 +86,11 @@ def ask_password(prompt: str) -> str:
     """Typed unseen, or a line of standard input. Never an argument, which other users could see."""
     import getpass
 
-    return getpass.getpass(f"{prompt}: ", sys.stderr) if sys.stdin.isatty() else sys.stdin.readline().rstrip("\r\n")
+    return (
+        getpass.getpass(f"{prompt}: ", sys.stderr)
+        if sys.stdin.isatty()
+        else sys.stdin.readline().rstrip("\r\n")
+    )
 
 
 def emit(document: Any, text: str) -> None:

@@ -6,7 +6,6 @@ import io
 import os
 import sys
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, NoReturn
 
 from derdesk import __version__
@@ -41,7 +40,8 @@ COMMANDS = {
     "outbox": "Messages for PJM",
     "connection": "Set and check the connection to PJM",
     "rules": "List and change the market rule values",
-    "db": "Check, back up and restore the database",
+    "db": "Check, back up, restore and copy the database",
+    "people": "The logins and roles of a desk on PostgreSQL",
     "sandbox": "Run a stand-in for PJM on this computer",
     "practice": "Make things happen in a running sandbox",
 }
@@ -53,7 +53,7 @@ DER Desk, a console for DER aggregators in PJM's markets.
 With no command it opens the window. `derdesk COMMAND --help` says more.
 
 Options, anywhere on the line:
-  --db FILE     The database; also DERDESK_DB. Created on first use
+  --db FILE     The database, or its postgresql:// address; also DERDESK_DB. Created on first use
   --json        Print one JSON document
   --read-only   Change nothing and send nothing, as for a wall screen
   --version     Print the version
@@ -111,7 +111,7 @@ def _take_global_options(arguments: Sequence[str]) -> list[str]:
             path = word.partition("=")[2] if "=" in word else next(words, "")
             if not path:
                 raise UsageError("--db needs the path of a database.")
-            options.db = Path(path)
+            options.db = path
         else:
             rest.append(word)
     return rest

@@ -70,7 +70,9 @@ def _wait_for_collector(desk: Desk, stop: threading.Event) -> None:
             return
 
 
-def _report_until(desk: Desk, runner: BackgroundRunner, stop: threading.Event, end_s: float, faults: set[str]) -> None:
+def _report_until(
+    desk: Desk, runner: BackgroundRunner, stop: threading.Event, end_s: float, faults: set[str]
+) -> None:
     """Each alarm and fault goes to standard error once. `faults` is kept as those that stand."""
     alarms: set[str] = set()
     was_leading = runner.is_active
@@ -91,7 +93,7 @@ def _report_until(desk: Desk, runner: BackgroundRunner, stop: threading.Event, e
 
 
 def _report_alarms(desk: Desk, said: set[str]) -> set[str]:
-    """Returns the keys of those that stand, since an alarm that is shown before it is stored changes its id."""
+    """Returns the keys of those that stand: an alarm that is shown before it is stored changes its id."""
     standing = {alarm.key: alarm for alarm in open_alarms(desk) if not alarm.cleared_at}
     for key, alarm in standing.items():
         if key not in said:

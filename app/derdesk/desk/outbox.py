@@ -81,7 +81,9 @@ def _ask_leader(desk: Desk, message_ids: Sequence[int]) -> None:
 
 
 def _is_tried_since(before: Message, now: Message) -> bool:
-    return now.state not in WAITING or (now.attempts > before.attempts and now.state is not MessageState.SENDING)
+    return now.state not in WAITING or (
+        now.attempts > before.attempts and now.state is not MessageState.SENDING
+    )
 
 
 def require_accepted(messages: Sequence[Message]) -> None:

@@ -6,6 +6,7 @@ from derdesk.desk.desk import Desk, database_secret
 from derdesk.desk.secrets import save_secret
 from derdesk.market.people import Person, Role
 from derdesk.store.engines import open_database
+from derdesk.store.server import people
 
 SHORTEST_PASSWORD = 8
 _LONGEST_LOGIN_BYTES = 63
@@ -15,14 +16,14 @@ NOT_SHARED = "A desk in a file has no logins. Move it to PostgreSQL first."
 def list_people(desk: Desk) -> list[Person]:
     if not desk.db.is_shared:
         raise InputError(NOT_SHARED)
-    from derdesk.store.server import people
-
     return people.list_people(desk.db)
 
 
 def is_administrator(desk: Desk) -> bool:
     """Whoever can open a file is its administrator."""
-    return not desk.db.is_shared or bool(desk.db.value("SELECT has_table_privilege('rule_overrides', 'INSERT')"))
+    return not desk.db.is_shared or bool(
+        desk.db.value("SELECT has_table_privilege('rule_overrides', 'INSERT')")
+    )
 
 
 def require_administrator(desk: Desk) -> None:
@@ -31,27 +32,26 @@ def require_administrator(desk: Desk) -> None:
 
 
 def set_person(desk: Desk, login: str, role: Role, password: str = "") -> None:
-    """Add a person, or change their role or password. A login that the server already has needs no password."""
-    from derdesk.store.server import people
-
+    """Add a person, or change their role or password. Only a new login needs a password."""
     with desk.transaction():
         before = _find_changeable(desk, login)
         is_new = not people.has_login(desk.db, login)
         if password and not is_new and not people.is_made_here(desk.db, login):
             raise InputError(
-                f"The server already has the login {login}, which keeps its own password. Give none.", field="password"
+                f"The server already has the login {login}, which keeps its own password. Give none.",
+                field="password",
             )
         if password or is_new:
             _require_password(password)
         people.set_person(desk.db, login, role, password)
         summary = f"Gave {login} the role of {role}" + (", and a new password" if password else "")
-        desk.record("people.set", summary, subject=f"person:{login}", before=before and before.role, after=role)
+        desk.record(
+            "people.set", summary, subject=f"person:{login}", before=before and before.role, after=role
+        )
 
 
 def remove_person(desk: Desk, login: str) -> None:
     """The login stays on the server, with no rights to the desk, and the trail keeps its name."""
-    from derdesk.store.server import people
-
     with desk.transaction():
         if (before := _find_changeable(desk, login)) is None:
             raise NotFoundError("person", login)
@@ -61,8 +61,6 @@ def remove_person(desk: Desk, login: str) -> None:
 
 def change_password(desk: Desk, password: str) -> bool:
     """Change one's own, which even a viewer may. True if the keyring took it."""
-    from derdesk.store.server import people
-
     list_people(desk)
     _require_password(password)
     people.set_own_password(desk.db, password)
@@ -76,21 +74,22 @@ def sign_in(address: DatabaseAddress, password: str) -> bool:
 
 
 def _find_changeable(desk: Desk, login: str) -> Person | None:
-    from derdesk.store.server import people
-
     found = next((person for person in list_people(desk) if person.login == login), None)
     require_administrator(desk)
     is_plain = login.replace(".", "").replace("-", "").replace("_", "").isalnum()
     is_reserved = login.startswith(("pg_", "derdesk_")) or login in ("public", "none")
     if not is_plain or is_reserved or len(login.encode()) > _LONGEST_LOGIN_BYTES:
         raise InputError(
-            "A login is up to 63 letters, digits, dots and dashes, and not a name that the server keeps.", field="login"
+            "A login is up to 63 letters, digits, dots and dashes, and not a name that the server keeps.",
+            field="login",
         )
     if found and (found.is_owner or login == desk.user):
         cause = "owns the database" if found.is_owner else "is you"
         raise InputError(f"{login} {cause}, and so stays an administrator.", field="login")
     if not people.may_make_logins(desk.db):
-        raise InputError("The database's owner may not make logins. Have the server's administrator give it CREATEROLE.")
+        raise InputError(
+            "The database's owner may not make logins. Have the server's administrator give it CREATEROLE."
+        )
     return found
 
 

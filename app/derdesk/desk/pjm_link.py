@@ -67,7 +67,9 @@ class PjmLink:
         with self._lock:
             if self._session is None or self._opened_for != wanted:
                 # The old session is left to finish any call that another thread is making on it.
-                self._session = Session(connection, StoredCredentials(self._db, connection), self._require_lead)
+                self._session = Session(
+                    connection, StoredCredentials(self._db, connection), self._require_lead
+                )
                 self._opened_for = wanted
             return self._session
 

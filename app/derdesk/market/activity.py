@@ -22,6 +22,7 @@ Topic = Literal[
     "offers",
     "outbox",
     "overrides",
+    "people",
     "pnodes",
     "portfolio",
     "prices",
@@ -29,6 +30,7 @@ Topic = Literal[
     "rules",
     "safety",
     "settlement",
+    "tasks",
     "telemetry",
 ]
 

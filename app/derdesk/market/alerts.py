@@ -73,6 +73,7 @@ class Task:
     due: datetime | None = None
     severity: Severity = Severity.INFO
     verb: str = "Open"
+    taken_by: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -50,7 +50,12 @@ class HttpExchange:
 class Session:
     """A signed-on session that carries calls to PJM's services. Safe to share between threads."""
 
-    def __init__(self, connection: Connection, credentials: CredentialSource, before_call: Callable[[], None] = lambda: None) -> None:
+    def __init__(
+        self,
+        connection: Connection,
+        credentials: CredentialSource,
+        before_call: Callable[[], None] = lambda: None,
+    ) -> None:
         """`before_call` runs just before each request's first byte, and may raise `NotSentError`."""
         self._before_call = before_call
         self.connection = connection
@@ -183,7 +188,9 @@ class Session:
             if with_certificate:
                 present_certificate(context, self.certificate())
             login = f"{user}:{self._credentials.get(Credential.PROXY_PASSWORD)}" if user else ""
-            self._transports.setdefault(with_certificate, Transport(context, self.connection.proxy, login, self._before_call))
+            self._transports.setdefault(
+                with_certificate, Transport(context, self.connection.proxy, login, self._before_call)
+            )
         return self._transports[with_certificate]
 
     def _authenticate(self) -> str:

@@ -95,7 +95,13 @@ class Transport:
     Safe to share between threads: each call has a connection to itself.
     """
 
-    def __init__(self, context: ssl.SSLContext, proxy: str = "", proxy_login: str = "", before_call: Callable[[], None] = lambda: None) -> None:
+    def __init__(
+        self,
+        context: ssl.SSLContext,
+        proxy: str = "",
+        proxy_login: str = "",
+        before_call: Callable[[], None] = lambda: None,
+    ) -> None:
         self._before_call = before_call
         self._adapter = _Adapter(context, proxy_login)
         self._proxies = {"https": proxy} if proxy else {}

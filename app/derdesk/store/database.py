@@ -20,7 +20,7 @@ Parameters = Sequence[Any] | Mapping[str, Any]
 NO_LIMIT = sys.maxsize
 READ_ONLY = "DER Desk is open read-only, so nothing can be changed here. Start it without --read-only."
 NOT_LEADING = (
-    "This copy of DER Desk was out of touch with the database, so it has stopped polling, sending and steering."
+    "This copy of DER Desk lost touch with the database, so it has stopped polling, sending and steering."
     " Try again in a moment."
 )
 # Rows of a table that are held in memory at once. One can be a day of readings, or a document.
@@ -244,7 +244,7 @@ class Database(ABC):
         return cursor
 
     def run_alone(self, sql: str, parameters: Parameters = ()) -> list[Any]:
-        """Write a server's own table, without waiting for the desk's writers. Returns the statement's rows."""
+        """Write a server's own table, without waiting for the desk's writers. Returns its rows."""
         try:
             return self._run(sql, parameters).fetchall()
         except Exception as error:

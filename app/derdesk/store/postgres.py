@@ -110,7 +110,7 @@ class PostgresDatabase(Database):
             connection = self._connect()
         return connection
 
-    def _connect(self) -> psycopg.Connection[Any]:
+    def _connect(self, *, may_ask: bool = True) -> psycopg.Connection[Any]:
         try:
             # The client's cursor quotes values itself, so that a NULL needs no declared type.
             connection = psycopg.connect(
@@ -121,11 +121,10 @@ class PostgresDatabase(Database):
             )
         except psycopg.OperationalError as error:
             is_asked = error.pgconn is not None and error.pgconn.needs_password
-            if is_asked and not self._options.get("password") and (password := self._password()):
-                self._options["password"] = password
-                return self._connect()
             if is_asked or "password authentication failed" in str(error):
-                self._options.pop("password", None)  # the keyring may have a newer one next time
+                if may_ask and (password := self._password()):  # it may have been changed since
+                    self._options = {**self._options, "password": password}
+                    return self._connect(may_ask=False)
                 fault = "needs a password" if is_asked else "refused the login or the password"
                 cure = "Enter it with `derdesk db login`, or set DERDESK_DB_PASSWORD."
                 raise PasswordError(f"{self.name} {fault}. {cure}") from error
@@ -198,7 +197,9 @@ class PostgresDatabase(Database):
                     copy.write_row(row)
         except psycopg.DataError as error:
             cause = str(error).splitlines()[0]
-            raise StorageError(f"Nothing was copied: {self.name} cannot hold a value in {table} ({cause}).") from error
+            raise StorageError(
+                f"Nothing was copied: {self.name} cannot hold a value in {table} ({cause})."
+            ) from error
 
     def require_files(self) -> None:
         """The server looks after its own files."""
@@ -221,7 +222,8 @@ class PostgresDatabase(Database):
         self.connection.cursor().executemany(_translate_query(sql), list(rows))
 
     def column_names(self, table: str) -> list[str]:
-        sql = "SELECT attname FROM pg_attribute WHERE attrelid = CAST(? AS regclass) AND attnum > 0 AND NOT attisdropped"
+        sql = """SELECT attname FROM pg_attribute
+                 WHERE attrelid = CAST(? AS regclass) AND attnum > 0 AND NOT attisdropped"""
         return [row[0] for row in self.rows(sql, [table])]
 
     def _explain(self, error: Exception) -> StorageError | None:
@@ -235,7 +237,9 @@ class PostgresDatabase(Database):
         return server_error("08006" if is_lost else error.sqlstate or "", self.name)
 
 
-def _execute(connection: psycopg.Connection[Any], sql: str, parameters: Parameters, as_tuples: bool) -> Cursor:
+def _execute(
+    connection: psycopg.Connection[Any], sql: str, parameters: Parameters, as_tuples: bool
+) -> Cursor:
     cursor = connection.cursor(row_factory=tuple_row) if as_tuples else connection.cursor()
     return cursor.execute(_translate_query(sql), parameters)
 

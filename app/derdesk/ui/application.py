@@ -6,17 +6,18 @@ import threading
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
-from pathlib import Path
 from types import TracebackType
 
 from PySide6.QtCore import QObject, Qt, QTimer, Signal
 from PySide6.QtGui import QIcon
 from PySide6.QtWidgets import QApplication, QMessageBox
 
-from derdesk.base.errors import CancelledError, CorruptDatabaseError, DeskError
+from derdesk.base.addresses import DatabaseAddress, local_path
+from derdesk.base.errors import CancelledError, CorruptDatabaseError, DeskError, PasswordError
 from derdesk.base.paths import resource_path
 from derdesk.desk.failures import explain_failure, start_log
 from derdesk.desk.runner import BackgroundRunner
+from derdesk.desk.secrets import set_secret_prompt
 from derdesk.ui.live.exit_prompt import ask_before_leaving
 from derdesk.ui.settings.password_prompt import install_password_prompt
 from derdesk.ui.settings.restore_dialog import offer_restore
@@ -32,7 +33,7 @@ from derdesk.ui.widgets.messages import show_message
 _RUNNER_DELAY_MS = 1000
 
 
-def run_console(path: Path, *, read_only: bool = False, reset_demo: bool = False) -> int:
+def run_console(path: DatabaseAddress, *, read_only: bool = False, reset_demo: bool = False) -> int:
     _require_a_display()
     start_log()
     app = start_qt()
@@ -44,7 +45,12 @@ def run_console(path: Path, *, read_only: bool = False, reset_demo: bool = False
         except CancelledError:
             break
         except CorruptDatabaseError:
-            if current.read_only or not _has_user() or not offer_restore(current.path):
+            if current.read_only or not _has_user() or not offer_restore(local_path(current.path)):
+                raise
+        except PasswordError:
+            from derdesk.ui.settings.server_dialogs import offer_sign_in
+
+            if not _has_user() or not offer_sign_in(current.path):
                 raise
         except Exception as error:
             _refuse(explain_failure(error))
@@ -79,6 +85,7 @@ def _show_window(app: QApplication, opening: OpenRequest) -> OpenRequest | None:
     """Returns what the user chose to open next, if anything."""
     following: list[OpenRequest] = []
     with ExitStack() as resources:
+        resources.callback(set_secret_prompt(lambda _: None))  # a dialog asks, not the terminal behind it
         desk = open_desk_showing_progress(opening, resources)
 
         def switch(next_opening: OpenRequest) -> None:

@@ -7,7 +7,8 @@ from typing import TypeVar
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QFileDialog, QPushButton, QWidget
 
-from derdesk.base.errors import CancelledError, DeskError
+from derdesk.base.addresses import DatabaseAddress
+from derdesk.base.errors import CancelledError, DeskError, ServerLostError
 from derdesk.base.paths import safe_file_name
 from derdesk.base.progress import Progress
 from derdesk.desk.desk import Desk
@@ -60,7 +61,11 @@ class Console(QObject):
         Calls from one place for one `owner` run in order, and those overtaken while waiting are dropped.
         """
         key = (id(owner), getattr(work, "__code__", getattr(work, "func", work)))
-        self.jobs.start(BackgroundJob(work, done, failed or self.show_error, owner, key=key))
+        self.jobs.start(BackgroundJob(work, done, failed or self._show_read_error, owner, key=key))
+
+    def _show_read_error(self, error: BaseException) -> None:
+        if not isinstance(error, ServerLostError):  # which the window says once, above every screen
+            self.show_error(error)
 
     def act(
         self,
@@ -119,7 +124,7 @@ class Console(QObject):
         """Say in the status bar that something went well."""
         self.notified.emit(text)
 
-    def switch_database(self, path: Path) -> None:
+    def switch_database(self, path: DatabaseAddress) -> None:
         """Close this window and open one on `path`, which may be the same file."""
         self.database_chosen.emit(path)
 

@@ -9,7 +9,7 @@ import pytest
 
 from derdesk.desk.alarms import open_alarms
 from derdesk.desk.desk import Desk
-from derdesk.desk.runner import BackgroundRunner, _runner_lock
+from derdesk.desk.runner import BackgroundRunner, background_stopped
 from derdesk.desk.safety.backups import back_up, daily_backup, list_backups
 from derdesk.desk.safety.restore import restore_backup
 from derdesk.market.connection import Environment
@@ -101,7 +101,7 @@ def test_practice_data_cannot_be_restored_into_production(rig, cli):
 
 
 def test_a_restore_pauses_our_own_runner_but_not_another_copys(desk, backup, cli):
-    with _runner_lock(desk.db.path):
+    with background_stopped(desk.db.path):
         assert "Another copy of DER Desk is running" in cli("db", "restore", backup).err
     with BackgroundRunner(desk) as runner:
         restore_backup(desk.db.path, backup)

@@ -11,7 +11,6 @@ import pytest
 
 from derdesk.base.errors import StorageError
 from derdesk.desk.desk import Desk
-from derdesk.desk.safety.backups import back_up
 from derdesk.store import audit
 
 
@@ -87,8 +86,6 @@ def test_a_writer_that_waits_too_long_says_why(shared_desk, monkeypatch):
 def test_what_a_server_cannot_do_is_said_plainly(shared_desk):
     with pytest.raises(StorageError, match="NUL character"):
         shared_desk.record("safety.test", "a\0b")
-    with pytest.raises(StorageError, match="pg_dump"):
-        back_up(shared_desk)
     assert audit.list_entries(shared_desk.db) == []
 
 

@@ -30,7 +30,7 @@ class ConnectionOverview:
     """
 
     profile: Environment | None
-    database: Path
+    database: str
     connection: Connection | None
     certificate: CertificateSummary | None
     secrets: dict[Credential, SecretLocation | None]
@@ -85,7 +85,7 @@ def connection_overview(desk: Desk) -> ConnectionOverview:
     secrets = _places(connection) if connection else {}
     return ConnectionOverview(
         profile=environment_of(desk),
-        database=desk.db.path,
+        database=desk.db.name,
         connection=connection,
         certificate=certificate_facts(desk),
         secrets=secrets,

@@ -41,9 +41,11 @@ def copy_desk(desk: Desk, target: DatabaseAddress, progress: Progress | None = N
     warnings = [f"The original has the same fault: {chain.problem}"] if chain.problem else []
     if waiting:
         warnings.append(
-            f"Both now hold {counted(waiting, 'message')} waiting for PJM. Use only one, or PJM gets each twice."
+            f"Both now hold {counted(waiting, 'message')} for PJM. Use only one, or PJM gets each twice."
         )
-    return CopyResult(show_address(target), len(counts), sum(counts.values()), chain.entries, chain.seal, warnings)
+    return CopyResult(
+        show_address(target), len(counts), sum(counts.values()), chain.entries, chain.seal, warnings
+    )
 
 
 def move_desk(desk: Desk, target: DatabaseAddress, progress: Progress | None = None) -> CopyResult:
@@ -60,7 +62,9 @@ def join_desk(address: DatabaseAddress) -> None:
     profile = current_profile()
     with Desk(address, read_only=True) as other:
         if (met := environment_of(other)) not in (None, profile):
-            raise InputError(f"That desk holds {met} data, and this is the {profile} profile. Switch profile first.")
+            raise InputError(
+                f"That desk holds {met} data, and this is the {profile} profile. Switch profile first."
+            )
     point_profile(profile, address)
 
 

@@ -104,7 +104,9 @@ def restore_backup(address: DatabaseAddress, backup: Path) -> RestoreResult:
             require_administrator(desk)
             _require_backup(desk.db.path, backup)
             with background_stopped(desk):
-                return _restore(desk.db.path, backup, _present_in(desk), partial(_replace_on_server, desk, backup))
+                return _restore(
+                    desk.db.path, backup, _present_in(desk), partial(_replace_on_server, desk, backup)
+                )
     database = Path(address)
     _require_backup(database, backup)
     database.parent.mkdir(parents=True, exist_ok=True)

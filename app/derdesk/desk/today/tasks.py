@@ -8,6 +8,7 @@ from derdesk.base.errors import DeskError
 from derdesk.base.wording import duration
 from derdesk.desk.areas import AREA_NAMES, load_area
 from derdesk.desk.desk import Desk
+from derdesk.desk.today.claims import mark_taken
 from derdesk.market.alerts import Link, Severity, Task
 from derdesk.market.calendar import deadline
 from derdesk.market.clock import DAY, operating_day, show_day, show_time
@@ -23,7 +24,7 @@ DAY_END_NOTICE = timedelta(hours=10)
 def open_tasks(desk: Desk) -> list[Task]:
     now = desk.now()
     tasks = [task for name in AREA_NAMES for task in _tasks_of(desk, name)]
-    return by_urgency(tasks, now)
+    return by_urgency(mark_taken(desk, tasks), now)
 
 
 def _tasks_of(desk: Desk, name: str) -> list[Task]:

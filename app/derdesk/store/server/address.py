@@ -35,9 +35,13 @@ def connection_options(address: str) -> dict[str, Any]:
         return options
     if options.setdefault("sslmode", "verify-full") not in _ENCRYPTED:
         raise StorageError(
-            f"{show_address(address)} is on another computer, so it needs TLS. Take sslmode out of the address."
+            f"{show_address(address)} is on another computer, so it needs TLS. Leave sslmode out of it."
         )
-    if options["sslmode"] == "verify-full" and not _has_own_roots() and psycopg.pq.version() >= _KNOWS_SYSTEM_ROOTS:
+    if (
+        options["sslmode"] == "verify-full"
+        and not _has_own_roots()
+        and psycopg.pq.version() >= _KNOWS_SYSTEM_ROOTS
+    ):
         options.setdefault("sslrootcert", "system")
     return options
 

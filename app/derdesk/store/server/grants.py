@@ -21,6 +21,7 @@ _INCLUDES = {
 _BY_FILE = {
     "desk": _STAFF,
     "trust": _STAFF,
+    "tasks": _STAFF,
     "meter": _STAFF,
     "prices": _STAFF,
     "compliance": _CLERK,
@@ -78,7 +79,8 @@ END $$"""
 
 def table_writers() -> dict[str, tuple[Role, ...]]:
     return {
-        table: _BY_TABLE.get(table) or _BY_FILE.get(file, _OPERATOR) for table, file in schema_tables().items()
+        table: _BY_TABLE.get(table) or _BY_FILE.get(file, _OPERATOR)
+        for table, file in schema_tables().items()
     }
 
 

@@ -29,7 +29,9 @@ class _Term:
 
     @property
     def is_held(self) -> bool:
-        if any(now - then > _TRUSTED * LEASE_S for now, then in zip(_read_clocks(), self.renewed_at, strict=True)):
+        if any(
+            now - then > _TRUSTED * LEASE_S for now, then in zip(_read_clocks(), self.renewed_at, strict=True)
+        ):
             self.ended.set()
         return not self.ended.is_set()
 

@@ -1,8 +1,9 @@
-"""The logins of a shared desk. Import this late: it needs psycopg."""
+"""The logins of a shared desk."""
+
+from typing import Any, cast
 
 from derdesk.market.people import Person, Role
 from derdesk.store.database import Database
-from derdesk.store.postgres import PostgresDatabase
 from derdesk.store.server.grants import grant_roles
 
 _OWNER = "SELECT tableowner FROM pg_tables WHERE tablename = 'audit' AND schemaname = current_schema()"
@@ -45,5 +46,5 @@ def set_own_password(db: Database, password: str) -> None:
 
 def _hash_password(db: Database, login: str, password: str) -> str:
     """Here and not on the server, whose log could show the statement."""
-    assert isinstance(db, PostgresDatabase)
-    return db.connection.pgconn.encrypt_password(password.encode(), login.encode(), b"scram-sha-256").decode()
+    client = cast(Any, db).connection.pgconn
+    return str(client.encrypt_password(password.encode(), login.encode(), b"scram-sha-256").decode())

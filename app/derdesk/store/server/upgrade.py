@@ -20,7 +20,9 @@ from derdesk.store.sqlite import SqliteDatabase
 
 
 def upgrade_server(db: Database, from_format: int) -> None:
-    if not db.value("SELECT pg_has_role(relowner, 'USAGE') FROM pg_class WHERE oid = CAST('audit' AS regclass)"):
+    if not db.value(
+        "SELECT pg_has_role(relowner, 'USAGE') FROM pg_class WHERE oid = CAST('audit' AS regclass)"
+    ):
         raise StorageError(f"{db.name} needs an upgrade. Its owner must open it once with this version.")
     backup = dated_backup(db.path, f"before-upgrade-from-format-{from_format}")
     backup.parent.mkdir(exist_ok=True)

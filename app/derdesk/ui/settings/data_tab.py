@@ -1,5 +1,6 @@
 """The Data tab: where the data is, its check, and its backups."""
 
+from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import Qt
@@ -14,6 +15,7 @@ from derdesk.market.alerts import Task
 from derdesk.market.clock import show_instant
 from derdesk.ui.console import Console
 from derdesk.ui.live.exit_prompt import release_warnings
+from derdesk.ui.settings.server_dialogs import join_server, move_to_file, move_to_server
 from derdesk.ui.widgets.basics import Card, Notice, button, fill, label, menu_button
 from derdesk.ui.widgets.messages import Dialog, confirm
 from derdesk.ui.widgets.tab import TabPage
@@ -32,6 +34,7 @@ _ABOUT_BACKUPS = (
     f"One is made each day that DER Desk runs, and the last {DAILY_BACKUPS_KEPT} are kept. They are on the"
     " same disk as the database, so keep a copy elsewhere too: More › Back up to a file."
 )
+_ABOUT_SHARED_BACKUPS = "These are on this computer. The daily ones are on the computer that polls and sends."
 
 
 def back_up_elsewhere(console: Console) -> None:
@@ -51,10 +54,19 @@ class DataTab(TabPage[None]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self.warnings, self.result = Notice(), Notice()
-        places = label(f"Data: {self.desk.db.path.absolute()}\nLog: {log_file()}", role="muted", wrap=True)
+        db = self.desk.db
+        places = label(
+            f"Data: {db.name if db.is_shared else db.path.absolute()}\nLog: {log_file()}",
+            role="muted",
+            wrap=True,
+        )
         places.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         database = Card("Database", places, self.warnings, self.result)
-        database.header.addWidget(button("Check the database", self._check))
+        moves = {"Move to a file…": move_to_file} if db.is_shared else {"Move to PostgreSQL…": move_to_server}
+        entries = {**moves, "Join a team's desk…": join_server}
+        sharing = menu_button("Team", {title: partial(run, console) for title, run in entries.items()})
+        console.allow_entries(sharing, *moves)
+        fill(database.header, sharing, button("Check the database", self._check))
         fill(self.body, database, (self._backups_card(), 1))
 
     def _backups_card(self) -> Card:
@@ -72,7 +84,13 @@ class DataTab(TabPage[None]):
             menu_button("More", more),
             button("Back up now", lambda: _back_up(self.console), role="primary"),
         )
-        card = Card("Backups", label(_ABOUT_BACKUPS, role="muted", wrap=True), (self.table, 1))
+        card = Card(
+            "Backups",
+            label(
+                _ABOUT_SHARED_BACKUPS if self.desk.db.is_shared else _ABOUT_BACKUPS, role="muted", wrap=True
+            ),
+            (self.table, 1),
+        )
         fill(card.header, self._restore, *controls)
         for control in controls:
             self.console.allow(control)
@@ -115,7 +133,9 @@ class DataTab(TabPage[None]):
 
     def _confirm_restore(self, backup: Path, name: str) -> None:
         def start() -> None:
-            self.console.act("Restoring", lambda _: restore_backup(self.desk.db.path, backup), self._restored)
+            self.console.act(
+                "Restoring", lambda _: restore_backup(self.desk.db.address, backup), self._restored
+            )
 
         text = (
             f"All data goes back to {name}. What is here now is kept as a backup, so you can undo this.\n\n"
@@ -135,5 +155,5 @@ class DataTab(TabPage[None]):
             "What it replaced is listed as “Before a restore”.",
         ):
             dialog.body.addWidget(label(text, wrap=True))
-        dialog.finished.connect(lambda _: self.console.switch_database(self.desk.db.path))
+        dialog.finished.connect(lambda _: self.console.switch_database(self.desk.db.address))
         dialog.open()

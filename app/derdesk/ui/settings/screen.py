@@ -8,27 +8,30 @@ from derdesk.ui.screen import Screen
 from derdesk.ui.settings.connection_tab import ConnectionTab
 from derdesk.ui.settings.data_tab import DataTab
 from derdesk.ui.settings.details_tab import DetailsTab
+from derdesk.ui.settings.people_tab import PeopleTab
 from derdesk.ui.settings.rules_tab import RulesTab
 
 
 class SettingsScreen(Screen):
     """The screen of settings."""
 
-    topics = frozenset({"connection", "safety", "rules"})
+    topics = frozenset({"connection", "safety", "rules", "people"})
 
     def __init__(self, console: Console, title: str) -> None:
         super().__init__(console, title)
         self.toolbar.addStretch(1)
         self.connection, self.details = ConnectionTab(console), DetailsTab(console)
         self.rules, self.data = RulesTab(console), DataTab(console)
-        self._pages: dict[str, ConnectionTab | DetailsTab | RulesTab | DataTab] = {
+        self.people = PeopleTab(console)
+        self._pages: dict[str, PeopleTab | ConnectionTab | DetailsTab | RulesTab | DataTab] = {
             "connection": self.connection,
             "details": self.details,
             "rules": self.rules,
             "data": self.data,
+            "people": self.people,
         }
         self.tabs = QTabWidget()
-        titles = ("Connection", "Unverified details", "Rules", "Data and backups")
+        titles = ("Connection", "Unverified details", "Rules", "Data and backups", "People")
         for page, page_title in zip(self._pages.values(), titles, strict=True):
             self.tabs.addTab(page, page_title)
         self.tabs.currentChanged.connect(self.reload)

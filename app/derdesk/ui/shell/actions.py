@@ -50,7 +50,7 @@ def _manual(console: Console) -> None:
 
 def _about(console: Console) -> None:
     text = (
-        f"Database: {console.desk.db.path}\n\n"
+        f"Database: {console.desk.db.name}\n\n"
         "DER Desk has not been tried against PJM, and its DNP3 link is not certified for Jetstream.\n\n"
         "It uses Qt and PySide6 under the GNU Lesser General Public License, version 3."
     )

@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QProgressBar, QStatusBar
 from derdesk.base.progress import Progress
 from derdesk.market.alerts import Link
 from derdesk.ui.console import Console
-from derdesk.ui.widgets.basics import button, label, panel, row
+from derdesk.ui.widgets.basics import button, label, panel, row, set_tone
 
 _MESSAGE_MS = 20_000
 
@@ -24,6 +24,8 @@ class StatusBar(QStatusBar):
         self._job = panel(row(self._text, self._bar, button("Cancel", self._cancel, role="quiet")))
         self.outbox = button("", lambda: console.open(Link("activity", {"tab": "messages"})), role="quiet")
         self.addPermanentWidget(self._job)
+        self.leader = label(role="muted")
+        self.addPermanentWidget(self.leader)
         self.addPermanentWidget(self.outbox)
         self._job.hide()
         console.notified.connect(lambda text: self.showMessage(f"  {text}", _MESSAGE_MS))
@@ -34,6 +36,14 @@ class StatusBar(QStatusBar):
 
     def show_waiting(self, count: int) -> None:
         self.outbox.setText(f"Outbox: {count} waiting")
+
+    def show_leader(self, leader: str | None) -> None:
+        """Who does a shared desk's background work."""
+        if leader is not None:
+            self.leader.setText(
+                f"Polling and sending: {leader}" if leader else "Nobody is polling or sending"
+            )
+            set_tone(self.leader, "" if leader else "error")
 
     def _progress(self) -> Progress | None:
         return next((job.progress for job in self._jobs.running if job.progress), None)

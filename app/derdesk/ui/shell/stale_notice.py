@@ -1,0 +1,50 @@
+"""Says when the window has lost the database, and so how old its figures are."""
+
+from PySide6.QtCore import QTimer
+from PySide6.QtWidgets import QGraphicsOpacityEffect, QWidget
+
+from derdesk.market.clock import show_time
+from derdesk.ui.console import Console
+from derdesk.ui.widgets.basics import Notice
+
+# A server that hangs gives no error, so silence counts too.
+SILENCE_S = 5
+
+
+class StaleNotice(Notice):
+    """The notice above the screens of a shared desk that is out of touch. It fades them meanwhile."""
+
+    def __init__(self, console: Console, screens: QWidget) -> None:
+        super().__init__()
+        self._desk, self._screens, self.is_stale = console.desk, screens, False
+        self.note_contact()
+        timer = QTimer(self, interval=1000)
+        timer.timeout.connect(self._check_silence)
+        if self._desk.db.is_shared:
+            timer.start()
+
+    def note_contact(self) -> bool:
+        """True if it had been lost, so that the screens must reload."""
+        self._heard_at, self._silent_checks = self._desk.now(), 0
+        was_stale, self.is_stale = self.is_stale, False
+        if was_stale:
+            self.say("")
+            self._screens.setGraphicsEffect(None)  # type: ignore[arg-type]
+        return was_stale
+
+    def note_loss(self, cause: str = "The database is not answering.") -> None:
+        if not self.is_stale:
+            self.is_stale = True
+            self._screens.setGraphicsEffect(QGraphicsOpacityEffect(self._screens, opacity=0.5))
+        since = show_time(self._heard_at, seconds=True)
+        self.say(
+            f"{cause} The figures and alarms here are stale: they are from {since}."
+            " Nothing can be saved. DER Desk keeps trying, and carries on by itself.",
+            "error",
+        )
+
+    def _check_silence(self) -> None:
+        """By count, since the clock would also run while the window itself was busy."""
+        self._silent_checks += 1
+        if self._silent_checks > SILENCE_S and not self.is_stale:
+            self.note_loss()
