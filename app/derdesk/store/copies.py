@@ -10,6 +10,7 @@ from typing import Any
 
 from derdesk.base.errors import StorageError
 from derdesk.base.progress import Progress
+from derdesk.store.backups import open_raw_connection
 from derdesk.store.database import Database
 from derdesk.store.ddl import schema_tables
 from derdesk.store.sqlite import SqliteDatabase
@@ -74,7 +75,8 @@ def new_file(path: Path) -> Iterator[Database]:
     try:
         with closing(SqliteDatabase(partial)) as db:
             yield db
-            db.connection.execute("PRAGMA journal_mode = DELETE")
+        with open_raw_connection(partial) as connection:  # folds the log in, to leave a single file
+            connection.execute("PRAGMA journal_mode = DELETE")
         partial.replace(path)
     except OSError as error:
         raise StorageError(f"{path} cannot be saved ({error.strerror}). Choose another place.") from error
