@@ -66,7 +66,7 @@ def test_a_restore_on_a_server_brings_back_the_records_and_keeps_the_trail(team,
     before = cli(*as_administrator, "portfolio", "list", "--json").json
     daily_backup(operator)
     [backup] = list_backups(operator.db.path)
-    assert cli(*as_administrator, "portfolio", "remove", before["ders"][0]["name"]).code == 0
+    assert cli(*as_administrator, "portfolio", "remove", "00000000001").code == 0
     trail = audit.list_entries(operator.db)
     assert "Only an administrator" in cli("--db", team.address("operator"), "db", "restore", backup.path).err
     desk.record("safety.test", "Elsewhere")

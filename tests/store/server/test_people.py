@@ -63,9 +63,9 @@ def test_roles_hold_for_commands_and_the_trail_names_the_login(team, cli):
         clerk.user,
         registrar.user,
     ]
-    ders = run(viewer, "portfolio", "list", "--json").json["ders"]
-    offered = next(der["name"] for der in ders if der["aggregation"] == "DERA 1")
-    assert run(registrar, "portfolio", "remove", offered).code == 0
+    assert run(viewer, "portfolio", "list").code == 0
+    assert run(registrar, "portfolio", "remove", "00000000001").code == 0
+    assert "offers.revise" in [entry.action for entry in audit.list_entries(viewer.db, limit=3)]
     with pytest.raises(StorageError, match=REFUSED):
         operator.save_setting("connection", None)
     clerk.user = operator.user
