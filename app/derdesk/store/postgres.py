@@ -190,6 +190,9 @@ class PostgresDatabase(Database):
                 yield rows
 
     def load_rows(self, table: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+        if self.value("SELECT row_security_active(?)", [table]):  # which COPY cannot obey
+            super().load_rows(table, columns, rows)
+            return
         names = ", ".join(f'"{column}"' for column in columns)
         try:
             with self.connection.cursor().copy(f"COPY {table} ({names}) FROM STDIN") as copy:

@@ -90,6 +90,8 @@ class TelemetryFeed(ABC):
         self.connected = False
         self.problem = ""
         self.refused: dict[str, str] = {}
+        # Asked as setpoints leave, since another process may have taken over while they waited.
+        self.may_steer: Callable[[], bool] = lambda: True
         self._now = now
         self._setpoints: deque[Setpoint] = deque()
         self._stop = threading.Event()
@@ -119,6 +121,10 @@ class TelemetryFeed(ABC):
         if self.connected:
             self._setpoints.append(setpoint)
         return self.connected
+
+    def _take_setpoints(self) -> list[Setpoint]:
+        waiting = drain(self._setpoints)
+        return waiting if self.may_steer() else []
 
     @abstractmethod
     def _run_connection(self) -> None:

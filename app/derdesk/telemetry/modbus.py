@@ -11,7 +11,7 @@ from pymodbus.exceptions import ModbusException
 from derdesk.market.telemetry import sources
 from derdesk.market.telemetry.samples import Quality
 from derdesk.telemetry import registers
-from derdesk.telemetry.feed import MOST_KW, DeviceReading, FeedError, TelemetryFeed, drain, plausible_extras
+from derdesk.telemetry.feed import MOST_KW, DeviceReading, FeedError, TelemetryFeed, plausible_extras
 from derdesk.telemetry.sunspec import NoSuchRegisterError, SunSpecDevice
 
 _ANSWER_S = 3.0
@@ -87,7 +87,7 @@ class ModbusFeed(TelemetryFeed):
 
     def _write_setpoints(self) -> None:
         layout = self.source.modbus
-        for setpoint in drain(self._setpoints)[-1:]:
+        for setpoint in self._take_setpoints()[-1:]:
             if layout.setpoint is None:
                 continue
             kw = setpoint.kw

@@ -14,7 +14,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from derdesk.base.errors import FileError
 from derdesk.market.telemetry.sources import ACCOUNT, TelemetrySource
-from derdesk.telemetry.feed import FeedError, Setpoint, TelemetryFeed, drain
+from derdesk.telemetry.feed import FeedError, Setpoint, TelemetryFeed
 from derdesk.telemetry.payloads import (
     MalformedPayloadError,
     PayloadReader,
@@ -158,7 +158,7 @@ class MqttFeed(TelemetryFeed):
                 return
 
     def _publish(self, client: Client) -> None:
-        for setpoint in drain(self._setpoints):
+        for setpoint in self._take_setpoints():
             if set(setpoint.account) & set("+#/"):
                 cause = "an MQTT topic cannot hold its +, # or /. Correct the account under Portfolio"
                 self._note_outcome(setpoint, cause)

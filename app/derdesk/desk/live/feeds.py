@@ -54,5 +54,6 @@ class FeedManager:
         for source in sources:
             if source.name not in self.running:
                 self.running[source.name] = make_feed(self._desk, source)
+                self.running[source.name].may_steer = lambda: self._desk.db.may_act
                 self.running[source.name].start()
         return ended

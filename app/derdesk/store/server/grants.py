@@ -37,6 +37,8 @@ _BY_TABLE = {
     "offers": _REGISTRAR,
     "offer_debts": _REGISTRAR,
     "capacity_emergencies": _STAFF,
+    "mail": _STAFF,
+    "mail_attachments": _STAFF,
 }
 # Three tables hold every area's rows, so these say which rows need more than a clerk or a registrar.
 _ROW_RULES = {
