@@ -48,10 +48,13 @@ def collect(desk: Desk, feeds: FeedManager, stop: threading.Event) -> None:
     """
     collector = TelemetryCollector(desk, feeds)
     try:
-        while is_telemetry_set_up(desk):
+        while True:
             began_s = time.monotonic()
             try:
-                collector.tick()
+                with desk.db.riding_through():  # a failed read must not cost a beat of control
+                    if not is_telemetry_set_up(desk):
+                        return
+                    collector.tick()
                 desk.notices.pop(_NOTICE, None)
             except Exception as error:
                 if _NOTICE not in desk.notices:
