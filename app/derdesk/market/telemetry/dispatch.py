@@ -154,7 +154,10 @@ class EventTerms:
 
 def is_emergency(event: Event) -> bool:
     """Whether it calls on all that there is, and not on an offer."""
-    return program_of(event).market is Market.CAPACITY or event.kind is EventKind.EMERGENCY_ENERGY
+    program = program_of(event)
+    return (
+        program.is_emergency or program.market is Market.CAPACITY or event.kind is EventKind.EMERGENCY_ENERGY
+    )
 
 
 def awarded_kw(awards: Sequence[Award]) -> dict[tuple[AwardProduct, datetime], float]:

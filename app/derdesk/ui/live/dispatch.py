@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from PySide6.QtWidgets import QVBoxLayout
 
 from derdesk.base.errors import InputError
+from derdesk.desk.asks import margin_percent, set_margin
 from derdesk.desk.live.dispatch import (
     DerSetpoint,
     DispatchPlan,
@@ -33,7 +34,9 @@ _COLUMNS: Sequence[Column[DerSetpoint]] = (
         "Note",
         lambda share: share.note,
         tip=lambda share: share.note,
-        tone=lambda share: "muted" if share.online or share.why_not_sold else "warning",
+        tone=lambda share: (
+            "muted" if (share.online and not share.behind) or share.why_not_sold else "warning"
+        ),
     ),
 )
 
@@ -55,7 +58,9 @@ class DispatchPanel(LivePanel):
         self.table = _share_table(console)
         self._arm = button("Arm control…", self._arm_or_disarm)
         self._order = button("Give an order…", self._order_or_end)
-        top = row((self.summary, 1), self._order, self._arm)
+        margin = button("Margin…", self._ask_margin)
+        self.console.allow(margin)
+        top = row((self.summary, 1), margin, self._order, self._arm)
         fill(QVBoxLayout(self), top, self.table, spacing=6).setContentsMargins(0, 6, 0, 0)
         self.console.allow(self._arm)
         self.console.allow(self._order)
@@ -97,6 +102,22 @@ class DispatchPanel(LivePanel):
     def _failed(self, error: BaseException) -> None:
         self.summary.setText(describe_error(error))
 
+    def _ask_margin(self) -> None:
+        desk = self.desk
+
+        def ask(percent: float) -> None:
+            dialog = FormDialog(
+                self.console,
+                "Margin for events",
+                "Save",
+                lambda values: set_margin(desk, **values),
+                intro="Sites are asked for this much more than an event requires, in every aggregation.",
+            )
+            dialog.form.add("percent", "Margin", NumberField("%", percent, required=True))
+            dialog.open()
+
+        self.console.fetch(self.summary, lambda: margin_percent(desk), ask, failed=self._failed)
+
     def _arm_or_disarm(self) -> None:
         if self._row is None:
             return
@@ -109,7 +130,8 @@ class DispatchPanel(LivePanel):
             )
             return
         text = (
-            "Its DERs will be sent setpoints whenever there is an award, a basepoint, an event or an order, "
+            "Its DERs will be sent setpoints whenever there is an award, a basepoint, an event, an order or "
+            "an EDC limit, "
             "until you disarm it."
         )
         table = _share_table(console)
