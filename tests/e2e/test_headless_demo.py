@@ -6,6 +6,7 @@ from tests.support.files import assert_valid, shared
 CONFIRMED = [
     {"type": "SYNCHRONIZED_RESERVE", "status": "CONFIRMED", "verdict": "pass"},
     {"type": "SECONDARY_RESERVE", "status": "CONFIRMED", "verdict": "pass"},
+    {"type": "LOAD_MANAGEMENT", "status": "CONFIRMED", "verdict": "pass"},
 ]
 
 
@@ -16,7 +17,7 @@ def test_it_plays_the_day_and_leaves_the_users_database_alone(cli, tmp_path):
     assert day == {
         "offers_accepted": 9,
         "overrides_applied": 1,
-        "events_acknowledged": 2,
+        "events_acknowledged": 3,
         "compliance": CONFIRMED,
     }
     assert not (tmp_path / "desk.db").exists() and "Traceback" not in ran.err
@@ -36,7 +37,7 @@ def test_every_dr_hub_document_of_the_day_is_valid(cli, monkeypatch, day):
     monkeypatch.setattr(SandboxServer, "answer", listen)
     monkeypatch.setenv("DERDESK_NOW", f"{day}T15:00")
     assert cli("demo", "--headless", "--json").json["compliance"] == CONFIRMED
-    for root in (b":events", b":intervalDataList", b":compliances"):
+    for root in (b":events", b":intervalDataList", b":dailyDataList", b":compliances"):
         assert any(root in document for document in documents)
     for document in documents:
         assert_valid(document, "esuite.xsd" if b"uploadResponse" in document else "drhub-app.xsd")

@@ -19,7 +19,17 @@ from derdesk.practice.paths import demo_database, sandbox_folder
 # Two hours before the day-ahead gate.
 MORNING = time(9)
 # Each module of `history` has `seed(desk, world)`, and may build on those before it.
-HISTORY = ("registration", "prices", "capacity", "meter", "offers", "live", "compliance", "settlement")
+HISTORY = (
+    "registration",
+    "prices",
+    "capacity",
+    "meter",
+    "offers",
+    "live",
+    "compliance",
+    "settlement",
+    "load_management",
+)
 _READY = "demo.ready"
 
 

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from datetime import date
 from datetime import time as time_of_day
 from pathlib import Path
 
@@ -22,10 +23,12 @@ from derdesk.desk.overrides.actions import add_override, describe_override
 from derdesk.desk.overrides.reports import override_rows
 from derdesk.desk.queries.events import active_events
 from derdesk.desk.runner import BackgroundRunner
-from derdesk.market.clock import DAY, at_ept, show_time
+from derdesk.market.clock import DAY, MINUTE, at_ept, show_time
 from derdesk.market.telemetry.sources import MessageOutcome
 from derdesk.practice.controls import EVENT_TITLES, call_event, make_up_override, move_clock
 from derdesk.practice.demo import MORNING, fill_demo
+from derdesk.practice.history.load_management import CALLED as CURTAILED
+from derdesk.practice.history.load_management import add_registrations
 from derdesk.practice.meter_files import save_meter_files
 from derdesk.sandbox.drhub.compliance import compliance_records
 from derdesk.sandbox.drhub.events import called_events
@@ -35,7 +38,7 @@ from derdesk.sandbox.world import World
 _LIMITED = "Lehigh Solar and Storage"
 _CALLED = "Delaware Valley Flex"
 # Each event's length, and how long after its start its data is complete.
-_EVENT_MINUTES = {"sr": (14, 45), "secr": (45, 90)}
+_EVENT_MINUTES = {"sr": (14, 45), "secr": (45, 90), "load_management": (120, 720)}
 _PATIENCE_S = 30
 
 Say = Callable[[str], object]
@@ -71,18 +74,22 @@ def play_day(folder: Path, say: Say) -> DayResult:
         def log(text: str) -> None:
             say(f"{show_time(desk.now())}  {text}")
 
-        desk.clock.set(at_ept(desk.today(), MORNING))
+        day = desk.today()
+        desk.clock.set(at_ept(day, MORNING))
         with fill_demo(desk, history=False) as host:
             assert host.sandbox, "nobody else can be running a new folder's sandbox"
+            add_registrations(desk)
             log("Imported the portfolio and signed on to the sandbox")
             with BackgroundRunner(desk):
                 _wait_for("telemetry", lambda: message_counts(desk)[MessageOutcome.STORED])
                 _offer(desk, log)
                 _override(desk, log)
-                for kind in _EVENT_MINUTES:
-                    _play_event(desk, kind, log)
+                _play_event(desk, "sr", _CALLED, log)
+                _play_event(desk, "secr", _CALLED, log)
+                move_clock(desk, skip_minutes=(at_ept(day, time_of_day(14)) - desk.now()) / MINUTE)
+                _play_event(desk, "load_management", CURTAILED, log)
             _submit_compliance_data(desk, folder / "meter files", log)
-            return _read_back(desk, host.sandbox.world)
+            return _read_back(desk, host.sandbox.world, day)
 
 
 def _wait_for(what: str, has_come: Callable[[], object]) -> None:
@@ -107,14 +114,14 @@ def _override(desk: Desk, log: Say) -> None:
     log(f"Sent the offer again under an override: {describe_override(desk, applied.override)}")
 
 
-def _play_event(desk: Desk, kind: str, log: Say) -> None:
+def _play_event(desk: Desk, kind: str, name: str, log: Say) -> None:
     minutes, complete_after = _EVENT_MINUTES[kind]
-    pjm_id = call_event(desk, kind, _CALLED, minutes)["id"]
+    pjm_id = call_event(desk, kind, name, minutes)["id"]
     move_clock(desk, skip_minutes=1)
     _wait_for(
         "the poller", lambda: any(e.pjm_id == pjm_id and e.acknowledged_at for e in active_events(desk))
     )
-    log(f"The poller stored and acknowledged a {EVENT_TITLES[kind]} for {_CALLED}")
+    log(f"The poller stored and acknowledged a {EVENT_TITLES[kind]} for {name}")
     move_clock(desk, skip_minutes=complete_after)
 
 
@@ -122,16 +129,16 @@ def _submit_compliance_data(desk: Desk, folder: Path, log: Say) -> None:
     poll_events(desk)
     files = save_meter_files(desk, folder)
     import_meter_files(desk, [folder])
-    log(f"Imported {counted(len(files), 'file')} of 1-minute data")
+    log(f"Imported {counted(len(files), 'file')} of meter data")
     for record in upload_records(desk, ready_records(desk)).records:
         log(f"Uploaded the {record.event.title}. {record.sentence}")
     refresh_records(desk)
 
 
-def _read_back(desk: Desk, world: World) -> DayResult:
+def _read_back(desk: Desk, world: World, day: date) -> DayResult:
     verdicts = {record.event.pjm_id: str(record.verdict) for record in work_queue(desk, everything=True)}
     return DayResult(
-        offers_accepted=len(locations_on(world, desk.today() + DAY)),
+        offers_accepted=len(locations_on(world, day + DAY)),
         overrides_applied=len(override_rows(desk)),
         events_acknowledged=sum(event.acknowledged_at is not None for event in called_events(world)),
         telemetry_samples=message_counts(desk)[MessageOutcome.STORED],

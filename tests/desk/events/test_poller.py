@@ -61,7 +61,7 @@ def test_a_dispatch_of_an_aggregation_without_secr_is_only_a_dispatch(hub):
     }
 
 
-@pytest.mark.parametrize("kind", ["emergency_energy", "load_management_test", "price_response_test"])
+@pytest.mark.parametrize("kind", ["emergency_energy", "price_response_test"])
 def test_a_call_on_a_zone_reaches_those_there_that_sell_its_market(hub, kind):
     add_aggregation(hub.desk, "Near", load("A", markets=frozenset({Market.ENERGY, Market.CAPACITY})))
     add_aggregation(

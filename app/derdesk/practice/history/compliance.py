@@ -47,9 +47,9 @@ def seed(desk: Desk, world: World) -> None:
     _award(desk, VALLEY, AwardProduct.SR, earlier, yesterday)
     _award(desk, FORGE, AwardProduct.SECR, yesterday, yesterday)
     first = at_ept(earlier, time(16, 42, 18))
-    with _as_it_was(desk, world):
+    with as_it_was(desk, world):
         _call(desk, world, first, 19, (VALLEY, AwardProduct.SR), (COLD_CHAIN, AwardProduct.SR))
-        _move(desk, world, at_ept(add_business_days(earlier, 1, desk.rules()), time(9, 40)))
+        move_clocks(desk, world, at_ept(add_business_days(earlier, 1, desk.rules()), time(9, 40)))
         poll_events(desk)
         for record in unfinished_records(desk):
             loads = _metered(world, record)
@@ -94,7 +94,7 @@ def _award(desk: Desk, name: str, product: AwardProduct, first: date, last: date
 
 
 @contextmanager
-def _as_it_was(desk: Desk, world: World) -> Iterator[None]:
+def as_it_was(desk: Desk, world: World) -> Iterator[None]:
     """The clocks may be moved meanwhile, so that each step is on record at its own time."""
     settings = desk.clock.setting, world.clock.setting
     try:
@@ -103,7 +103,7 @@ def _as_it_was(desk: Desk, world: World) -> Iterator[None]:
         desk.clock.setting, world.clock.setting = settings
 
 
-def _move(desk: Desk, world: World, instant: datetime) -> None:
+def move_clocks(desk: Desk, world: World, instant: datetime) -> None:
     desk.clock.set(instant)
     world.clock.setting = desk.clock.setting
 
@@ -118,7 +118,7 @@ def _call(desk: Desk, world: World, start: datetime, minutes: int, *called: tupl
         ]
         target_kw = 1000 * (max(awarded_mw, default=0) or _AWARDED_MW[name, product])
         trigger_event(world, product, found.market_name, start=start, minutes=minutes, target_kw=target_kw)
-    _move(desk, world, start + MINUTE / 3)
+    move_clocks(desk, world, start + MINUTE / 3)
     poll_events(desk)
 
 
