@@ -1,6 +1,6 @@
 """An eight-hour load management event, judged by hour and site for 30,000 sites.
 
-The desk is opened anew for it, so nothing is cached. The baseline has a row per reading in SQLite, and pandas.
+The desk is opened anew, so nothing is cached. The baseline has a row per reading in SQLite, and pandas.
 """
 
 import argparse

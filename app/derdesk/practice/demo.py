@@ -27,8 +27,8 @@ HISTORY = (
     "offers",
     "live",
     "compliance",
-    "settlement",
     "load_management",
+    "settlement",
 )
 _READY = "demo.ready"
 

@@ -6,7 +6,13 @@ from decimal import Decimal
 
 import pytest
 
-from derdesk.desk.capacity.annual_test import annual_test_results, schedule_test, score_capacity_test
+from derdesk.desk.capacity.annual_test import (
+    annual_test_results,
+    describe_test_state,
+    schedule_test,
+    score_capacity_test,
+)
+from derdesk.desk.capacity.annual_test import tests_of as year_tests
 from derdesk.desk.capacity.emergencies import save_emergency
 from derdesk.desk.capacity.money import capacity_money
 from derdesk.desk.capacity.performance import assess_emergency
@@ -204,11 +210,13 @@ def test_a_zones_test_is_announced_the_day_before_and_goes_through_to_confirmed(
     peak = register(desk)
     register(desk, "Others", 8802, first_account=7002)
     rig.enrol()
+    commit_aggregations(desk, "R", ["Peak Sites"], 345)
     trigger_event(rig.world, TEST, peak.market_name, start=parse_instant("2026-07-16T14:00"))
     assert sorted(event.name for event in poll_events(desk).new) == ["Others", "Peak Sites"]
     assert [(task.title, task.due) for task in AREA.tasks(desk)] == [
         ("Prepare for 2 events", parse_instant("2026-07-16T14:00"))
     ]
+    assert [describe_test_state(test, desk.now()) for test in year_tests(desk, YEAR)] == ["Scheduled"]
     rig.set_time("2026-07-17T08:00")
     refresh_records(desk)
     assert {(r.hub.status, r.hub.due_day) for r in work_queue(desk)} == {("NEW", date(2026, 9, 14))}
@@ -217,3 +225,10 @@ def test_a_zones_test_is_announced_the_day_before_and_goes_through_to_confirmed(
     assert [(r.stage, r.verdict) for r in sent] == [("confirmed", "fail"), ("confirmed", "pass")]
     save_evidence_pack(desk, sent[1].id, tmp_path / "pack.zip")
     assert zipfile.ZipFile(tmp_path / "pack.zip").read("readings.csv").count(b"Hourly_Load") == 24
+
+    trigger_event(rig.world, "load_management_retest", "8802", start=parse_instant("2026-07-17T08:00"))
+    assert [event.name for event in poll_events(desk).new] == ["Others"]
+    rig.set_time("2026-07-18T08:00")
+    store_day(desk, "2026-07-17", {"7002": {8: 399, 9: 399}})
+    (retest,) = upload_records(desk, ready_records(desk)).records
+    assert (retest.hub.type, retest.stage, retest.verdict) == ("LOAD_MANAGEMENT_RETEST", "confirmed", "pass")

@@ -120,6 +120,8 @@ def _find(desk: Desk, test_id: int) -> CapacityTest:
 def describe_test_state(test: CapacityTest, now: datetime) -> str:
     if test.cancelled:
         return "Cancelled"
+    if test.is_stand_in and test.score and test.score.verdict == "pass":
+        return "Replaced by an event"
     if test.score:
         return VERDICTS[test.score.verdict]
     return "Scheduled" if now < test.start else "Running" if now < test.end else "To be scored"

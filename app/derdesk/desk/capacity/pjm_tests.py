@@ -42,7 +42,13 @@ def pjm_tests(desk: Desk, ledger: CapacityLedger) -> Iterator[CapacityTest]:
                 end=end,
                 score=_score(ledger, resource, day, standings) if end <= desk.now() else None,
                 event_id=event.id,
+                is_stand_in=standings[record.aggregation.id].is_replaced,
             )
+    coming = (record.event for record in records if record.measure is None and record.event.end)
+    for event in coming:
+        if holder := ledger.holder_of(event.aggregation_id or 0, event.day):
+            end = event.end or event.start
+            yield CapacityTest(resource_id=holder.id, start=event.start, end=end, event_id=event.id)
 
 
 def _score(

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from decimal import Decimal
 
-from derdesk.desk.compliance.record import ComplianceRecord
+from derdesk.desk.compliance.record import ComplianceLocation, ComplianceRecord
 from derdesk.desk.compliance.review import ComplianceReview
 from derdesk.desk.desk import Desk
 from derdesk.files.pdf import PdfLine, PdfMark, PdfReport, PdfSpan, Tone
@@ -98,7 +98,7 @@ def _arithmetic(report: PdfReport, record: ComplianceRecord) -> None:
         return
     report.heading("Arithmetic")
     steps = [[step.title, show_time(step.at) if step.at else "", step.kw] for step in record.measure.steps]
-    report.table(["Step", "Minute", "kW"], steps, decimals=[None, None, 3])
+    report.table(["Step", "From", "kW"], steps, decimals=[None, None, 3])
     if read := record.measure.read:
         minutes = "; ".join(f"{show_time(reading.at)} {show_value(reading.kw)}" for reading in read)
         report.paragraph(
@@ -106,8 +106,28 @@ def _arithmetic(report: PdfReport, record: ComplianceRecord) -> None:
         )
 
 
+def _hourly_verdicts(site: ComplianceLocation) -> str:
+    return "; ".join(
+        f"{show_time(start)} {verdict.label.lower()}" for start, verdict in site.verdicts.items()
+    )
+
+
 def _locations(report: PdfReport, record: ComplianceRecord) -> None:
     report.heading("Locations")
+    if any(site.verdicts for site in record.sites):
+        rows = [
+            [
+                site.name,
+                site.account,
+                site.reduction_kw,
+                _hourly_verdicts(site),
+                site.describe_gaps(2) or "None",
+            ]
+            for site in record.sites
+        ]
+        headings = ["Location", "Account", "Reduction kW", "Verdict by hour", "Missing"]
+        report.table(headings, rows, decimals=[None, None, 1, None, None])
+        return
     report.table(
         ["Location", "Account", "From kW", "To kW", "Reduction kW", "Share %", "Missing"],
         [

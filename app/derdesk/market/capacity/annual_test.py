@@ -71,6 +71,8 @@ class CapacityTest:
     cancelled: bool = False
     score: CapacityTestScore | None = None
     event_id: int | None = None
+    # An event that PJM takes in place of the test, however it went.
+    is_stand_in: bool = False
 
 
 @dataclass(frozen=True)

@@ -65,6 +65,7 @@ class EventMoney:
     charges: Sequence[MoneyRow] = ()
     netting: ShortfallNetting | None = None
     notes: Sequence[str] = ()
+    is_estimate: bool = False
     rules_used: Mapping[str, object] = field(default_factory=dict)
 
     @property
@@ -79,7 +80,7 @@ class EventMoney:
 
     def document(self) -> dict[str, Any]:
         """The keys that commands print."""
-        return {"dollars": {"cost": self.cost, "notes": self.notes}}
+        return {"dollars": {"cost": self.cost, "is_estimate": self.is_estimate, "notes": self.notes}}
 
 
 @dataclass(frozen=True)

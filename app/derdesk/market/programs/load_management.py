@@ -155,7 +155,7 @@ class LoadManagementProgram(MeasuredProgram):
         if energy.total.unpriced:
             notes.append(f"{counted(energy.total.unpriced, 'hour')} without a real-time LMP left out.")
         charged = self.price_verdict(record, facts)
-        return replace(charged, credits=credits, notes=[*charged.notes, *notes])
+        return replace(charged, is_estimate=True, credits=credits, notes=[*charged.notes, *notes])
 
     @abstractmethod
     def price_verdict(self, record: MeasuredEvent, facts: ProgramData) -> EventMoney:
@@ -348,7 +348,7 @@ def _charges(
 def _energy(record: MeasuredEvent, facts: ProgramData) -> ReducedEnergy | None:
     """Of every clock hour that it touches. None until it has an end."""
     event, nomination = record.event, _terms(record).nomination
-    if event.end is None:
+    if event.end is None or record.measure is None:
         return None
     hours = list(dispatched_hours(event.start, event.end))
     start, end = hours[0], hours[-1] + HOUR

@@ -26,6 +26,7 @@ _TYPES = {
     "secr": "SECONDARY_RESERVE",
     "load_management": "LOAD_MANAGEMENT",
     "load_management_test": "LOAD_MANAGEMENT_TEST",
+    "load_management_retest": "LOAD_MANAGEMENT_RETEST",
 }
 _METHODS = {"sr": "AS - Synchronized Reserve", "secr": "AS - Secondary Reserve"}
 _MARGIN_MINUTES = {"sr": 10, "secr": 30}

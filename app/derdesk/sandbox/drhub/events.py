@@ -35,6 +35,7 @@ KINDS = {
     "load_management": _Kind("loadmanagement", "LOAD_MANAGEMENT", 120, 30),
     "emergency_energy": _Kind("zonalemergencyenergy", "ZONAL_EMERGENCY_ENERGY", 120, 30, True),
     "load_management_test": _Kind("testloadmanagementevent", "TEST_LOAD_MANAGEMENT_SUMMARY", 120, 30, True),
+    "load_management_retest": _Kind("testloadmanagementevent", "RETEST_LOAD_MANAGEMENT_SUMMARY", 120, 30),
     "price_response_test": _Kind(
         "testpriceresponsivedemandevent", "TEST_PRICE_RESPONSIVE_DEMAND_SUMMARY", 120, 30, True
     ),
@@ -208,7 +209,7 @@ def _test_summary(world: World, stem: str, events: list[SandboxEvent]) -> Elemen
     """The schema has room for only one test, so it is the latest."""
     root = wire.new_document(f"{stem}Summary")
     for event in events[-1:]:
-        wire.add_children(
+        info = wire.add_children(
             add_child(root, f"{stem}EventInfo"),
             eventId=event.id,
             eventDate=at_ept(operating_day(event.start)),
@@ -217,6 +218,9 @@ def _test_summary(world: World, stem: str, events: list[SandboxEvent]) -> Elemen
             zone=world.resources[event.location].zone or None,
             status="CONFIRMED" if event.acknowledged_at else "SCHEDULED",
         )
+        if not KINDS[event.kind].whole_zone:
+            retested = world.resources[event.location].registration_id
+            wire.add_children(add_child(info, "reTestRegistrations"), reTestRegistration=retested)
     return root
 
 

@@ -9,7 +9,7 @@ from derdesk.market.capacity.annual_test import AnnualTestResult, CapacityTest, 
 from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.clock import DAY, at_ept, show_instant
 from derdesk.ui.console import Console
-from derdesk.ui.widgets.basics import Card, button, row, split
+from derdesk.ui.widgets.basics import Card, button, label, row, split
 from derdesk.ui.widgets.fields import ChoiceField, InstantField
 from derdesk.ui.widgets.forms import FormDialog
 from derdesk.ui.widgets.tab import TabPage
@@ -18,6 +18,7 @@ from derdesk.ui.widgets.table_model import Column
 
 _TONES = {
     "Passed": "ok",
+    "Replaced by an event": "ok",
     "Failed": "error",
     "Short": "error",
     "Data missing": "warning",
@@ -36,7 +37,7 @@ def _standing_text(found: AnnualTestResult) -> str:
     if found.best is None or found.best.score is None:
         return "Not tested yet"
     if not found.charge:
-        return "Passed"
+        return "Replaced by an event" if found.best.is_stand_in else "Passed"
     return "Data missing" if found.best.score.gaps else "Short"
 
 
@@ -52,7 +53,12 @@ _TESTS: list[Column[_TestRow]] = [
     Column("By", lambda r: "PJM" if r.test.event_id else "You"),
     Column("Result", lambda r: r.state, tone=lambda r: _TONES.get(r.state, "")),
     Column("Target", lambda r: r.test.score and r.test.score.target_kw, unit="kW", decimals=0),
-    Column("Delivered", lambda r: r.test.score and r.test.score.delivered_kw, unit="kW", decimals=0),
+    Column(
+        "Delivered",
+        lambda r: None if r.test.is_stand_in else r.test.score and r.test.score.delivered_kw,
+        unit="kW",
+        decimals=0,
+    ),
 ]
 _DERS: list[Column[DerTestScore]] = [
     Column("DER", lambda d: d.der),
@@ -101,7 +107,9 @@ class TestsTab(TabPage[CapacityLedger]):
             button("Score", self._score_test),
             button("Cancel test…", self._cancel_test, role="quiet"),
         )
+        self._advice = label(wrap=True)
         tests = Card("Its tests", self.tests)
+        tests.body.addWidget(self._advice)
         tests.header.addLayout(row(self._cancel, self._score))
         self.body.addLayout(row(None, self._schedule))
         self.body.addWidget(
@@ -138,7 +146,11 @@ class TestsTab(TabPage[CapacityLedger]):
 
     def _show_ders(self) -> None:
         chosen = self.tests.current()
-        self.ders.set_records(chosen.test.score.ders if chosen and chosen.test.score else ())
+        scores = chosen.test.score.ders if chosen and chosen.test.score else ()
+        self.ders.set_records(() if chosen and chosen.test.is_stand_in else scores)
+        notes = dict.fromkeys(each.note for each in scores) if chosen and chosen.test.event_id else {}
+        self._advice.setText(" ".join(list(notes)[:3]))
+        self._advice.setVisible(bool(notes))
         reason = (
             "Select a test first."
             if chosen is None

@@ -112,11 +112,15 @@ class ComplianceRecordPane(Card):
         record, cost = review.record, review.money.cost
         self.title.setText(record.event.title)
         self.verdict.say(
-            record.verdict.label if record.verdict else "Running", formatting.verdict_tone(record.verdict)
+            record.verdict.label if record.verdict else record.stage.label,
+            formatting.verdict_tone(record.verdict),
         )
         is_costed = record.verdict is ComplianceVerdict.FAIL and cost is not None
         costs = "May cost" if record.stand_in else "Costs at least" if review.money.notes else "Costs"
-        self.cost.say(f"{costs} {dollars(cost or 0)}" if is_costed else "", "error")
+        said = f"{costs} {dollars(cost or 0)}"
+        if review.money.is_estimate:
+            said = f"Costs an estimated {dollars(cost)}" if cost else "No charge expected"
+        self.cost.say(said if is_costed else "", "error" if cost else "muted")
         self.sentence.setText(f"{record.sentence} {review.forecast_sentence}".strip())
         self.next_step.setText(record.next_step)
         set_tone(self.next_step, "error" if formatting.stage_tone(record) == "error" else "muted")
