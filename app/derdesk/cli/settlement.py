@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from derdesk.base.wording import dollars
 from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
 from derdesk.cli.options import AggregationName, AggregationOrAll, DayFirst, Month, only_given, parse_decimal
 from derdesk.cli.portfolio.options import effective_day
@@ -15,20 +16,24 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.queries import portfolio
 from derdesk.desk.queries.settlement import find_settled_aggregation
 from derdesk.desk.queries.terms import marked_event_days, terms_of
-from derdesk.desk.settlement import hub_settlements, terms
-from derdesk.desk.settlement.statements import build_statements
+from derdesk.desk.settlement import award_days, closing, hub_settlements, terms
+from derdesk.desk.settlement.checklist import month_checklist
+from derdesk.desk.settlement.closing import MonthStatements, sum_adjustments
 from derdesk.desk.settlement.workbook import export_statements
 from derdesk.market.baselines.methods import BaselineMethod, parse_method
-from derdesk.market.clock import parse_day, parse_instant
+from derdesk.market.clock import parse_day, parse_instant, show_instant
+from derdesk.market.portfolio import Aggregation
 from derdesk.market.settlement.comparison import SettlementAction
-from derdesk.market.settlement.lines import StatementProduct
-from derdesk.market.settlement.months import month_end, parse_month
+from derdesk.market.settlement.lines import MARKET_PRODUCTS
+from derdesk.market.settlement.months import month_end, parse_month, show_days, show_month
+from derdesk.market.settlement.shares import SHARING_METHOD
 from derdesk.market.settlement.sites import SettlementExclusion
 from derdesk.market.settlement.statement import Statement
 from derdesk.market.settlement.units import ZERO
 
 app = new_app("Shadow settlement: what PJM should pay, beside what DR Hub says.")
 
+NamedMonth = Annotated[str, typer.Option("--month", metavar="YYYY-MM", help="The month.")]
 Ids = Annotated[
     list[int], typer.Argument(metavar="ID...", help="DR Hub's settlement ids, as `compare` lists them.")
 ]
@@ -45,41 +50,52 @@ def statement(
     """Work out a month's revenue, by aggregation and by DER. Revenue is positive."""
     with open_desk() as desk:
         first = _month(desk, month)
-        found = build_statements(
-            desk, first, [find_settled_aggregation(desk, name, first, month_end(first))] if name else ()
-        )
+        found = closing.load_month(desk, first, _chosen(desk, name, first))
         if out:
-            export_statements(desk, found, out)
-    for each in found:
+            export_statements(desk, found.statements, out, [*found.adjustments, *found.carried_in])
+    for each in found.statements:
         warn(*(f"{each.aggregation.name}: {gap.sentence}" for gap in each.gaps))
         warn(*(f"{each.aggregation.name}: {why.sentence}" for why in each.unsold))
-    documents = [_statement_document(each, with_lines=lines) for each in found]
-    emit(
-        {"statements": documents, "total": sum((each.total for each in found), ZERO)},
-        _statement_text(found, by_der, lines),
-    )
+    emit(_month_document(found, with_lines=lines), _statement_text(found, by_der, lines))
 
 
-def _statement_text(found: list[Statement], by_der: bool, with_lines: bool) -> str:
-    money = [*(product.label for product in StatementProduct), "Total $"]
+def _chosen(desk: Desk, name: str | None, month: date) -> list[Aggregation]:
+    return [find_settled_aggregation(desk, name, month, month_end(month))] if name else []
+
+
+def _statement_text(month: MonthStatements, by_der: bool, with_lines: bool) -> str:
+    found = month.statements
+    money = [*(product.label for product in MARKET_PRODUCTS), "Total $", "Capacity", "Grand total $"]
     rows = [
-        [each.aggregation.name, *map(each.amount, StatementProduct), each.total, not each.gaps]
+        [
+            each.aggregation.name,
+            *map(each.amount, MARKET_PRODUCTS),
+            *(each.total, each.capacity_total, each.grand_total, not each.gaps),
+        ]
         for each in found
     ]
     tables = [table(["Aggregation", *money, "Complete"], rows, empty="There are no aggregations.")]
     if len(found) == 1:
         rows = [
             [total.item.label, None if total.mwh is None else float(total.mwh), total.amount]
-            for total in found[0].items
+            for total in found[0].all_items
         ]
         tables.append(table(["Item", "MWh", "Amount $"], rows, empty=""))
     if by_der:
         rows = [
-            [s.der.name, s.injected_mwh, s.reduced_mwh, *s.amounts.values(), s.total]
+            [
+                s.der.name,
+                s.injected_mwh,
+                s.reduced_mwh,
+                *s.amounts.values(),
+                s.total,
+                s.capacity_total,
+                s.grand_total,
+            ]
             for each in found
             for s in each.ders
         ]
-        tables.append(table(["DER", "Injected MWh", "Reduced MWh", *money], rows))
+        tables += [table(["DER", "Injected MWh", "Reduced MWh", *money], rows), SHARING_METHOD]
     if with_lines:
         rows = [
             [
@@ -91,27 +107,140 @@ def _statement_text(found: list[Statement], by_der: bool, with_lines: bool) -> s
                 line.amount,
             ]
             for each in found
-            for line in each.lines
+            for line in each.all_lines
         ]
         tables.append(table(["Aggregation", "From", "Item", "MWh", "$/MWh", "Amount $"], rows))
+    if month.closing:
+        tables.append(f"{show_month(month.month)} was closed {show_instant(month.closing.closed_at)}.")
+    rows = [
+        [show_month(a.month), a.aggregation, a.amount, a.cause]
+        for a in (*month.adjustments, *month.carried_in)
+    ]
+    tables.append(table(["Adjustment to", "Aggregation", "Amount $", "Cause"], rows, empty=""))
     return "\n\n".join(filter(None, tables))
 
 
-def _statement_document(each: Statement, *, with_lines: bool) -> dict[str, Any]:
+def _month_document(found: MonthStatements, *, with_lines: bool = False) -> dict[str, Any]:
+    return {
+        "statements": [_statement_document(found, each, with_lines=with_lines) for each in found.statements],
+        "total": sum((each.total for each in found.statements), ZERO),
+        "capacity_total": sum((each.capacity_total for each in found.statements), ZERO),
+        "grand_total": found.grand_total,
+        "closed": found.closing is not None,
+        "adjustment": sum_adjustments(found.adjustments),
+        "carried_in": sum_adjustments(found.carried_in),
+        "adjustments": [
+            {
+                "month": f"{each.month:%Y-%m}",
+                "aggregation": each.aggregation,
+                "amount": each.amount,
+                "causes": each.causes,
+            }
+            for each in (*found.adjustments, *found.carried_in)
+        ],
+        "sharing": SHARING_METHOD,
+    }
+
+
+def _statement_document(month: MonthStatements, each: Statement, *, with_lines: bool) -> dict[str, Any]:
+    figures = (
+        "injected_mwh",
+        "reduced_mwh",
+        "left_out_hours",
+        "amounts",
+        "total",
+        "capacity_total",
+        "grand_total",
+        "penalties",
+    )
     return {
         "aggregation": each.aggregation.name,
         "month": f"{each.month:%Y-%m}",
         "total": each.total,
+        "capacity_total": each.capacity_total,
+        "grand_total": each.grand_total,
+        "closed": month.closing is not None,
+        "adjustment": sum_adjustments(month.adjustments, each.aggregation.id),
+        "carried_in": sum_adjustments(month.carried_in, each.aggregation.id),
         "complete": not each.gaps,
-        "products": {product: each.amount(product) for product in StatementProduct},
+        "products": {product: each.amount(product) for product in MARKET_PRODUCTS},
         "items": each.items,
-        "ders": [{**vars(share), "der": share.der.name, "total": share.total} for share in each.ders],
+        "capacity_items": each.capacity_items,
+        "ders": [
+            {"der": share.der.name, **{key: getattr(share, key) for key in figures}} for share in each.ders
+        ],
         "gaps": each.gaps,
         "left_out": each.unsold,
         "notes": each.notes,
         "rules": each.rules_used,
-        **({"lines": each.lines} if with_lines else {}),
+        **({"lines": each.lines, "capacity_lines": each.capacity_lines} if with_lines else {}),
     }
+
+
+@app.command()
+def checklist(month: Month = None) -> None:
+    """List what is still missing before a month is closed."""
+    with open_desk() as desk:
+        items = month_checklist(desk, closing.load_month(desk, _month(desk, month)))
+    emit(
+        {"checklist": [{"check": i.title, "done": not i.missing, "missing": i.missing} for i in items]},
+        table(
+            ["Check", "State", "What is missing"], [[i.title, i.state, " ".join(i.missing)] for i in items]
+        ),
+    )
+
+
+@app.command("nothing-cleared")
+def nothing_cleared(
+    month: NamedMonth,
+    name: AggregationOrAll = None,
+    days: Annotated[
+        list[str] | None, typer.Option("--day", help="Only this day. It may be repeated.")
+    ] = None,
+    day_first: DayFirst = False,
+) -> None:
+    """Say that nothing cleared on the month's days that have no awards on file."""
+    first, only = parse_month(month), [parse_day(day, day_first=day_first) for day in days or ()]
+    with open_desk() as desk:
+        marked = award_days.say_nothing_cleared(desk, first, _chosen(desk, name, first), only)
+    emit(
+        {"marked": [{"aggregation": each.name, "days": own} for each, own in marked]},
+        table(
+            ["Aggregation", "Nothing cleared on"],
+            [[each.name, show_days(own)] for each, own in marked],
+            empty="Those days' awards are already known.",
+        ),
+    )
+
+
+@app.command()
+def close(
+    month: NamedMonth,
+    accept_gaps: Annotated[
+        bool, typer.Option("--accept-gaps", help="Close it although money is left out.")
+    ] = False,
+) -> None:
+    """Close a month. Its figures then stand, and a later correction is an adjustment."""
+    with open_desk() as desk:
+        found = closing.close_month(desk, parse_month(month), accept_gaps=accept_gaps)
+    warn(*found.gaps)
+    carried = (
+        f" It takes in {dollars(sum_adjustments(found.carried_in))} from earlier months."
+        if found.carried_in
+        else ""
+    )
+    emit(
+        _month_document(found), f"Closed {show_month(found.month)} at {dollars(found.grand_total)}.{carried}"
+    )
+
+
+@app.command()
+def reopen(month: NamedMonth, reason: Annotated[str, typer.Option(help="Why, for the audit trail.")]) -> None:
+    """Reopen a closed month."""
+    first = parse_month(month)
+    with open_desk() as desk:
+        closing.reopen_month(desk, first, reason)
+    emit({"month": f"{first:%Y-%m}", "closed": False}, f"Reopened {show_month(first)}.")
 
 
 @app.command()

@@ -15,13 +15,17 @@ from derdesk.market.baselines.baseline import Baseline, BaselineCalculator
 from derdesk.market.baselines.history import LoadHistory
 from derdesk.market.baselines.methods import BaselineMethod, longest_window_days
 from derdesk.market.clock import DAY, Hour, at_ept, day_bounds, days_between, operating_hours
-from derdesk.market.portfolio import Aggregation, Der
+from derdesk.market.offers.offer import CommitStatus
+from derdesk.market.portfolio import Aggregation, Der, ParticipationModel
 from derdesk.market.readings import Loads
 from derdesk.market.records.der_fields import DER
 from derdesk.market.rules import Rules
 from derdesk.market.settlement.day import EnergySchedule
+from derdesk.market.settlement.make_whole import EconomicOffer
 from derdesk.market.settlement.quantities import Injections, Reductions
 from derdesk.market.settlement.sites import SettlementExclusion, SettlementSites
+from derdesk.market.settlement.units import exact_mw
+from derdesk.store.offers import accepted, versions
 
 _READINGS_AT_ONCE = 4_000_000
 
@@ -116,6 +120,23 @@ class SettlementInputs:
 
     def called_hours(self, day: date) -> list[Hour]:
         return self.schedule.called(operating_hours(day))
+
+    def economic_offer(self, day: date) -> EconomicOffer | None:
+        """What economic DR is made whole to on a day with a call: PJM's copy, or else our latest."""
+        if self.sites(day).aggregation.model is not ParticipationModel.ECONOMIC_DR or not self.called_hours(
+            day
+        ):
+            return None
+        ours = versions.latest(self.desk.db, self.aggregation.id, day)
+        offer = accepted.get(self.desk.db, self.aggregation.id, day) or ours
+        if offer is None:
+            return None
+        curves = {
+            hour.start: [(exact_mw(step.mw * 1000), step.price) for step in hour.curve]
+            for hour in offer.hours
+            if hour.commitment is not CommitStatus.SELF_SCHEDULED
+        }
+        return EconomicOffer(curves)
 
     def injector_loads(self, day: date, minutes: int | None = None) -> Loads:
         """Days are asked for in order, so those that follow are read with it, as far as memory allows."""

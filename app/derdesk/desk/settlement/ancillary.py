@@ -1,10 +1,9 @@
-"""A statement's lines for reserves and regulation, from the areas that own those formulas."""
+"""A statement's lines for regulation."""
 
 from collections import defaultdict
 from datetime import datetime
 from decimal import Decimal
 
-from derdesk.desk.compliance.credits import program_lines
 from derdesk.desk.queries.awards import awards_between
 from derdesk.desk.queries.prices import reserve_prices_between
 from derdesk.desk.queries.regulation import hourly_scores
@@ -14,14 +13,8 @@ from derdesk.market.offers import awards
 from derdesk.market.portfolio import Market
 from derdesk.market.prices import PriceMarket, ReservePrice
 from derdesk.market.settlement.lines import Omission, StatementItem, StatementLine, StatementProduct
-from derdesk.market.settlement.statement import StatementGap
 from derdesk.market.settlement.units import ZERO, exact_mw
 from derdesk.market.telemetry.regulation import regulation_credit
-
-
-def reserve_lines(inputs: SettlementInputs) -> tuple[list[StatementLine], list[StatementGap]]:
-    found = program_lines(inputs.desk, inputs.aggregation, inputs.first, inputs.last)
-    return found.lines, found.gaps
 
 
 def regulation_lines(inputs: SettlementInputs) -> tuple[list[StatementLine], list[Omission]]:

@@ -7,24 +7,31 @@ from datetime import date
 from derdesk.base.errors import InputError
 from derdesk.base.progress import Progress
 from derdesk.base.wording import counted, listed
+from derdesk.desk.capacity.money import capacity_money
+from derdesk.desk.compliance.credits import program_lines
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.shared_accounts import SHARED_ACCOUNT, describe_contested
+from derdesk.desk.queries.capacity import capacity_ledger
 from derdesk.desk.queries.settlement import SettlementInputs, settled_aggregations
 from derdesk.desk.settlement import ancillary
+from derdesk.desk.settlement.award_days import list_unknown_days
+from derdesk.desk.settlement.delivery import share_capacity_lines, share_program_lines
 from derdesk.desk.settlement.lmps import pnode_weights, prices_for
-from derdesk.market.clock import DAY, operating_day
-from derdesk.market.portfolio import Aggregation
+from derdesk.market.clock import DAY, DeliveryYear, at_ept, operating_day
+from derdesk.market.portfolio import Aggregation, ParticipationModel
 from derdesk.market.settlement.day import EnergyDay, HourFigures
-from derdesk.market.settlement.lines import Omission, StatementLine, StatementProduct
+from derdesk.market.settlement.lines import Omission, StatementItem, StatementLine, StatementProduct
 from derdesk.market.settlement.months import month_end, show_days, show_month
+from derdesk.market.settlement.shares import DerLedger
 from derdesk.market.settlement.statement import (
-    DerLedger,
     Statement,
-    daily_totals,
+    StatementGap,
     grouped_gaps,
     item_totals,
     list_unsold,
 )
+
+UNKNOWN_AWARDS = "The awards are not known."
 
 
 def last_ended_day(desk: Desk, month: date) -> date:
@@ -63,7 +70,14 @@ def energy_day(inputs: SettlementInputs, day: date) -> EnergyDay | None:
         product = StatementProduct.INJECTION if sites.injectors else StatementProduct.LOAD_RESPONSE
         weights, omissions = {}, [Omission(day, product, "The aggregation cannot be priced.", str(error))]
     prices = prices_for(inputs.desk, sites, weights, inputs.terms.on(day).minutes)
-    settled = EnergyDay(inputs.injections(day), reductions, inputs.schedule, prices, inputs.rules(day))
+    settled = EnergyDay(
+        inputs.injections(day),
+        reductions,
+        inputs.schedule,
+        prices,
+        inputs.rules(day),
+        inputs.economic_offer(day),
+    )
     settled.omissions.update(dict.fromkeys(omissions))
     return settled
 
@@ -74,7 +88,7 @@ def _statement(inputs: SettlementInputs) -> Statement:
     hours: list[HourFigures] = []
     omissions: list[Omission] = []
     for day in inputs.days:
-        ledger.add_sites(inputs.sites(day))
+        ledger.add_ders(inputs.sites(day).ders)
         if settled := energy_day(inputs, day):
             ledger.add_energy(settled)
             lines += settled.lines
@@ -91,45 +105,71 @@ def _statement(inputs: SettlementInputs) -> Statement:
             cause = "PJM called on it, but none of its DERs sells energy."
             cure = " ".join(inputs.sites(day).notes) or "Check their terms and markets."
             omissions.append(Omission(day, StatementProduct.INJECTION, cause, cure))
-    reserve_lines, reserve_gaps = ancillary.reserve_lines(inputs)
+    programs = program_lines(inputs.desk, inputs.aggregation, inputs.first, inputs.last)
     regulation_lines, regulation_omissions = ancillary.regulation_lines(inputs)
-    for line in (*reserve_lines, *regulation_lines):
+    assigned = []
+    for line in (*programs.lines, *regulation_lines):
         sites = inputs.sites(operating_day(line.start))
         if sites.ders or not sites.notes:
-            lines.append(line)
+            assigned.append(line)
         else:
             cause, cure = "PJM assigned it, but it may sell nothing.", " ".join(sites.notes)
             omissions.append(Omission(sites.day, line.item.product, cause, cure))
-    lines.sort(key=lambda line: line.start)
-    items = item_totals(lines)
+    share_program_lines(inputs, ledger, assigned, programs.shares)
+    lines = sorted([*lines, *assigned], key=lambda line: line.start)
+    capacity_lines, capacity_gaps = _capacity_lines(inputs)
+    share_capacity_lines(inputs, ledger, capacity_lines)
+    items, capacity_items = item_totals(lines), item_totals(capacity_lines)
+    reduced_days = {operating_day(hour.hour.start) for hour in hours if hour.baseline_mwh is not None}
     return Statement(
         aggregation=inputs.aggregation,
         month=inputs.first,
         lines=lines,
+        capacity_lines=capacity_lines,
         hours=hours,
         items=items,
-        ders=ledger.shares(items),
-        gaps=[*grouped_gaps([*omissions, *regulation_omissions]), *reserve_gaps],
-        unsold=list_unsold(map(inputs.sites, inputs.days)),
-        notes=[
-            *_unknown_awards(inputs, lines),
-            *_notes(
-                inputs, {operating_day(hour.hour.start) for hour in hours if hour.baseline_mwh is not None}
-            ),
+        capacity_items=capacity_items,
+        ders=ledger.shares({total.item: total.amount for total in (*items, *capacity_items)}),
+        gaps=[
+            *grouped_gaps([*omissions, *regulation_omissions]),
+            *programs.gaps,
+            *capacity_gaps,
+            *_unknown_awards(inputs),
         ],
-        rules_used=inputs.rules_used,
-        by_day=daily_totals(lines),
+        unsold=list_unsold(map(inputs.sites, inputs.days)),
+        notes=_notes(inputs, reduced_days),
+        rules_used=inputs.rules_used | _capacity_rules(inputs, capacity_lines),
     )
 
 
-def _unknown_awards(inputs: SettlementInputs, lines: Sequence[StatementLine]) -> list[str]:
-    """An award of 0 MW says that nothing cleared; with none at all, that is only assumed."""
-    known = {operating_day(start) for start in inputs.schedule.cleared_mw}
-    energy = (StatementProduct.INJECTION, StatementProduct.LOAD_RESPONSE)
-    days = {operating_day(line.start) for line in lines if line.item.product in energy} - known
-    if not days:
+def _capacity_lines(inputs: SettlementInputs) -> tuple[list[StatementLine], list[StatementGap]]:
+    money = capacity_money(inputs.desk, inputs.aggregation.id, inputs.first, inputs.last)
+    lines = [
+        StatementLine(
+            at_ept(line.day),
+            StatementItem(line.item.value),
+            None,
+            None,
+            line.amount,
+            f"Estimate. {line.basis}" if line.is_estimate else line.basis,
+        )
+        for line in money.lines
+    ]
+    return lines, [StatementGap(StatementProduct.CAPACITY, text) for text in money.gaps]
+
+
+def _capacity_rules(inputs: SettlementInputs, lines: Sequence[StatementLine]) -> dict[str, object]:
+    return dict(capacity_ledger(inputs.desk, DeliveryYear.of(inputs.first)).rules.used) if lines else {}
+
+
+def _unknown_awards(inputs: SettlementInputs) -> list[StatementGap]:
+    if not (days := list_unknown_days(inputs)):
         return []
-    return [f"No day-ahead results are on file for {show_days(days)}, so nothing is taken to have cleared."]
+    product = (
+        StatementProduct.INJECTION if inputs.sites(days[0]).injectors else StatementProduct.LOAD_RESPONSE
+    )
+    cure = "Download or import them under Offers, or say that nothing cleared under Close the month."
+    return [StatementGap(product, f"{UNKNOWN_AWARDS} {cure}", days)]
 
 
 def _notes(inputs: SettlementInputs, reduced_days: Container[date]) -> list[str]:
@@ -141,6 +181,7 @@ def _notes(inputs: SettlementInputs, reduced_days: Container[date]) -> list[str]
         (_describe_mixed_meters, inputs.days),
         (_describe_terms, reduced_days),
         (_describe_loss_factors, reduced_days),
+        (_describe_missing_offer, reduced_days),
     ):
         said = {day: describe(inputs, day) for day in inputs.days if day in wanted}
         for day, note in said.items():
@@ -167,6 +208,14 @@ def _describe_mixed_meters(inputs: SettlementInputs, day: date) -> str:
 def _describe_terms(inputs: SettlementInputs, day: date) -> str:
     terms, rules = inputs.terms.on(day), inputs.rules(day)
     return f"Baseline: {terms.method(rules).label}. EDC de-ration: {terms.deration(rules).normalize():f}."
+
+
+def _describe_missing_offer(inputs: SettlementInputs, day: date) -> str:
+    if inputs.sites(day).aggregation.model is not ParticipationModel.ECONOMIC_DR or inputs.economic_offer(
+        day
+    ):
+        return ""
+    return "No offer is on file, so any make-whole credit is not worked out."
 
 
 def _describe_loss_factors(inputs: SettlementInputs, day: date) -> str:

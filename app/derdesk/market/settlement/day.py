@@ -8,13 +8,20 @@ from decimal import Decimal
 import numpy as np
 
 from derdesk.base.wording import listed
-from derdesk.market.clock import Hour, operating_hours
-from derdesk.market.portfolio import Der
+from derdesk.market.clock import HOUR, Hour, operating_hours
+from derdesk.market.portfolio import Der, ParticipationModel
 from derdesk.market.readings import Floats
 from derdesk.market.rules import Rules
 from derdesk.market.settlement import energy
 from derdesk.market.settlement.energy import LmpParts
 from derdesk.market.settlement.lines import Omission, StatementItem, StatementLine, StatementProduct
+from derdesk.market.settlement.make_whole import (
+    BAND,
+    CalledHour,
+    EconomicOffer,
+    is_within_band,
+    make_whole_credits,
+)
 from derdesk.market.settlement.quantities import Injections, Reductions, names_with_gaps
 from derdesk.market.settlement.units import ZERO
 
@@ -74,7 +81,8 @@ class EnergyDay:
 
     `reductions` is None when nothing was called or the aggregation has no load to reduce.
 
-    `injection_value` and `reduction_value` are what each DER's own MWh are worth at real-time prices.
+    `injection_value` and `reduction_value` are what each DER's own MWh are worth at real-time prices,
+    by hour. `offer` is only for economic DR, which is made whole to it.
     """
 
     def __init__(
@@ -84,6 +92,7 @@ class EnergyDay:
         schedule: EnergySchedule,
         prices: DayLmps,
         rules: Rules,
+        offer: EconomicOffer | None = None,
     ) -> None:
         self.injections, self.reductions = injections, reductions
         self._schedule, self._prices, self._rules = schedule, prices, rules
@@ -91,9 +100,49 @@ class EnergyDay:
         self._injected_mw = injections.total_mw()
         self.lines: list[StatementLine] = []
         self.omissions: dict[Omission, None] = {}
-        self.injection_value: Floats = np.zeros(len(injections.ders))
-        self.reduction_value: Floats = np.zeros(len(reductions.ders) if reductions else 0)
-        self.hours = [self._settle(index, hour) for index, hour in enumerate(operating_hours(self._day))]
+        hours = operating_hours(self._day)
+        self._start = hours[0].start
+        self.injection_value: Floats = np.zeros((len(injections.ders), len(hours)))
+        self.reduction_value: Floats = np.zeros((len(reductions.ders) if reductions else 0, len(hours)))
+        self.hours = [self._settle(index, hour) for index, hour in enumerate(hours)]
+        if offer:
+            self._make_whole(offer)
+
+    @property
+    def load_response_mwh(self) -> list[Decimal]:
+        """The part of each hour's day-ahead award that is load response."""
+        return [self._load_response_part(figures) for figures in self.hours]
+
+    @property
+    def due_mwh(self) -> list[Decimal]:
+        return [self._due_mwh(figures) for figures in self.hours]
+
+    def _due_mwh(self, figures: HourFigures) -> Decimal:
+        """The day-ahead award, or a dispatch of known size above it."""
+        dispatched_mwh = self._schedule.dispatched_mw.get(figures.hour.start)
+        return figures.cleared_mwh if dispatched_mwh is None else max(figures.cleared_mwh, dispatched_mwh)
+
+    def _make_whole(self, offer: EconomicOffer) -> None:
+        """Only once the day's load response is all priced, since the credit is what that leaves unpaid."""
+        if not self.reductions or any(
+            each.product is StatementProduct.LOAD_RESPONSE for each in self.omissions
+        ):
+            return
+        runs: list[list[CalledHour]] = []
+        for figures in self.hours:
+            start = figures.hour.start
+            if start not in self.reductions.starts or figures.reduced_mwh is None:
+                continue
+            paid = (line for line in self.lines if line.start == start and not line.item.is_penalty)
+            if not runs or runs[-1][-1].start + HOUR != start:
+                runs.append([])
+            credits = sum((line.amount for line in paid), ZERO)
+            runs[-1].append(CalledHour(start, self._due_mwh(figures), figures.reduced_mwh, credits))
+        for run in runs:
+            owed = make_whole_credits(run, offer, self._rules.decimal(THRESHOLD), self._rules.decimal(BAND))
+            self.lines += [
+                StatementLine(at, StatementItem.MAKE_WHOLE, None, None, amount) for at, amount in owed.items()
+            ]
 
     def _omit(self, product: StatementProduct, cause: str, cure: str) -> None:
         self.omissions[Omission(self._day, product, cause, cure)] = None
@@ -168,7 +217,7 @@ class EnergyDay:
             self._omit(StatementProduct.INJECTION, "Real-time prices are missing.", _IMPORT_PRICES)
 
     def _balance(self, start: datetime, deviation_mwh: Decimal, der_mwh: Floats, price: LmpParts) -> None:
-        self.injection_value += der_mwh * float(price.total)
+        self.injection_value[:, (start - self._start) // HOUR] += der_mwh * float(price.total)
         if deviation_mwh:
             self._spot_lines(_BALANCING, start, deviation_mwh, price)
 
@@ -199,7 +248,7 @@ class EnergyDay:
             mwh = energy.paid_real_time_mwh(figures.reduced_mwh, cleared_mwh, lmp, threshold)
             self._load_response_line(start, StatementItem.RT_LOAD_RESPONSE, mwh, lmp, threshold)
             if lmp >= threshold:
-                self.reduction_value += (
+                self.reduction_value[:, (start - self._start) // HOUR] += (
                     reductions.der_kw[:, reductions.starts.index(start)] / 1000 * float(lmp)
                 )
 
@@ -216,6 +265,12 @@ class EnergyDay:
         start, delivered_mwh = figures.hour.start, figures.injected_mwh + figures.reduced_mwh
         dispatched_mwh = self._schedule.dispatched_mw.get(start, ZERO)
         mwh = energy.deviation_mwh(delivered_mwh, figures.cleared_mwh, dispatched_mwh)
+        if (
+            self.injections.sites.aggregation.model is ParticipationModel.ECONOMIC_DR
+            and mwh
+            and is_within_band(delivered_mwh, self._due_mwh(figures), self._rules.decimal(BAND))
+        ):
+            return
         if mwh and self._rules.has(DEVIATION_RATE):
             rate = self._rules.decimal(DEVIATION_RATE)
             self.lines.append(StatementLine(start, StatementItem.DEVIATION, mwh, rate, -mwh * rate))

@@ -15,12 +15,17 @@ class StatementProduct(StrEnum):
     RESERVES = "reserves"
     REGULATION = "regulation"
     LOAD_MANAGEMENT = "load_management"
+    CAPACITY = "capacity"
 
     @property
     def label(self) -> str:
         if self is StatementProduct.LOAD_MANAGEMENT:
             return "Emergency energy"
         return self.replace("_", " ").capitalize()
+
+
+# What a statement's `total` covers. Capacity has a total of its own.
+MARKET_PRODUCTS = tuple(product for product in StatementProduct if product is not StatementProduct.CAPACITY)
 
 
 class StatementItem(StrEnum):
@@ -34,6 +39,7 @@ class StatementItem(StrEnum):
     BALANCING_LOSS = "balancing_loss"
     DA_LOAD_RESPONSE = "da_load_response"
     RT_LOAD_RESPONSE = "rt_load_response"
+    MAKE_WHOLE = "make_whole"
     DEVIATION = "deviation"
     DA_SR = "da_sr"
     BALANCING_SR = "balancing_sr"
@@ -46,6 +52,11 @@ class StatementItem(StrEnum):
     EMERGENCY_ENERGY = "emergency_energy"
     EMERGENCY_MAKE_WHOLE = "emergency_make_whole"
     TEST_ENERGY = "test_energy"
+    CAPACITY_REVENUE = "capacity_revenue"
+    CAPACITY_PAI = "pai_charge"
+    CAPACITY_NON_CURTAILMENT = "non_curtailment_charge"
+    CAPACITY_TEST = "test_charge"
+    CAPACITY_DEFICIENCY = "deficiency_charge"
 
     @property
     def label(self) -> str:
@@ -55,6 +66,21 @@ class StatementItem(StrEnum):
     def product(self) -> StatementProduct:
         return _ITEMS[self][1]
 
+    @property
+    def is_penalty(self) -> bool:
+        return self in _PENALTIES
+
+
+_PENALTIES = {
+    StatementItem.DEVIATION,
+    StatementItem.SR_SHORTFALL,
+    StatementItem.SR_REFUND,
+    StatementItem.SECR_ZEROED,
+    StatementItem.CAPACITY_PAI,
+    StatementItem.CAPACITY_NON_CURTAILMENT,
+    StatementItem.CAPACITY_TEST,
+    StatementItem.CAPACITY_DEFICIENCY,
+}
 
 _ITEMS = {
     StatementItem.DA_ENERGY: ("Day-ahead energy", StatementProduct.INJECTION),
@@ -65,6 +91,7 @@ _ITEMS = {
     StatementItem.BALANCING_LOSS: ("Balancing loss", StatementProduct.INJECTION),
     StatementItem.DA_LOAD_RESPONSE: ("Day-ahead load response", StatementProduct.LOAD_RESPONSE),
     StatementItem.RT_LOAD_RESPONSE: ("Real-time load response", StatementProduct.LOAD_RESPONSE),
+    StatementItem.MAKE_WHOLE: ("Economic make-whole", StatementProduct.LOAD_RESPONSE),
     StatementItem.DEVIATION: ("Deviation charge", StatementProduct.DEVIATIONS),
     StatementItem.DA_SR: ("Day-ahead SR", StatementProduct.RESERVES),
     StatementItem.BALANCING_SR: ("Balancing SR", StatementProduct.RESERVES),
@@ -77,6 +104,11 @@ _ITEMS = {
     StatementItem.EMERGENCY_ENERGY: ("Emergency energy", StatementProduct.LOAD_MANAGEMENT),
     StatementItem.EMERGENCY_MAKE_WHOLE: ("Emergency make-whole", StatementProduct.LOAD_MANAGEMENT),
     StatementItem.TEST_ENERGY: ("Test energy", StatementProduct.LOAD_MANAGEMENT),
+    StatementItem.CAPACITY_REVENUE: ("Capacity revenue", StatementProduct.CAPACITY),
+    StatementItem.CAPACITY_PAI: ("PAI charge", StatementProduct.CAPACITY),
+    StatementItem.CAPACITY_NON_CURTAILMENT: ("Non-curtailment charge", StatementProduct.CAPACITY),
+    StatementItem.CAPACITY_TEST: ("Test failure charge", StatementProduct.CAPACITY),
+    StatementItem.CAPACITY_DEFICIENCY: ("Deficiency charge", StatementProduct.CAPACITY),
 }
 
 

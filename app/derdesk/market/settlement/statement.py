@@ -1,22 +1,20 @@
-"""A month's statement for one aggregation, and each DER's part of it."""
+"""A month's statement for one aggregation."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 from typing import Any
 
-import numpy as np
-
 from derdesk.market.clock import operating_day
-from derdesk.market.portfolio import RESERVES, Aggregation, Der, Market
-from derdesk.market.readings import Floats
-from derdesk.market.settlement.day import EnergyDay, HourFigures
+from derdesk.market.portfolio import Aggregation
+from derdesk.market.settlement.day import HourFigures
 from derdesk.market.settlement.lines import Omission, StatementItem, StatementLine, StatementProduct
 from derdesk.market.settlement.months import show_days
+from derdesk.market.settlement.shares import DerStatementShare
 from derdesk.market.settlement.sites import SettlementSites
-from derdesk.market.settlement.units import ZERO, apportion, to_cents
+from derdesk.market.settlement.units import ZERO, to_cents
 
 
 @dataclass(frozen=True)
@@ -26,24 +24,6 @@ class ItemTotal:
     item: StatementItem
     mwh: Decimal | None
     amount: Decimal
-
-
-@dataclass(frozen=True, kw_only=True)
-class DerStatementShare:
-    """One DER's part of a statement.
-
-    `left_out_hours` were paid by a retail program, or spent giving backup power.
-    """
-
-    der: Der
-    injected_mwh: float
-    reduced_mwh: float
-    left_out_hours: float
-    amounts: Mapping[StatementProduct, Decimal]
-
-    @property
-    def total(self) -> Decimal:
-        return sum(self.amounts.values(), ZERO)
 
 
 @dataclass(frozen=True)
@@ -76,30 +56,58 @@ class Unsold:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Statement:
-    """One aggregation's statement for a month.
+class StatementFigures:
+    """What a statement says, which is what closing a month stores.
 
-    Each item is rounded to the cent once, and every total is a sum of those.
+    Each item is rounded to the cent once, and every total is a sum of those. `lines`, `items` and `total`
+    leave out capacity, which has its own.
     """
 
-    aggregation: Aggregation
     month: date
-    lines: Sequence[StatementLine]
-    hours: Sequence[HourFigures]
-    items: Sequence[ItemTotal]
-    ders: Sequence[DerStatementShare]
-    gaps: Sequence[StatementGap]
+    lines: Sequence[StatementLine] = ()
+    capacity_lines: Sequence[StatementLine] = ()
+    hours: Sequence[HourFigures] = ()
+    items: Sequence[ItemTotal] = ()
+    capacity_items: Sequence[ItemTotal] = ()
+    ders: Sequence[DerStatementShare] = ()
+    gaps: Sequence[StatementGap] = ()
     unsold: Sequence[Unsold] = ()
-    notes: Sequence[str]
-    rules_used: Mapping[str, Any]
-    by_day: Mapping[StatementProduct, Mapping[date, Decimal]]
+    notes: Sequence[str] = ()
+    rules_used: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def all_lines(self) -> list[StatementLine]:
+        return [*self.lines, *self.capacity_lines]
+
+    @property
+    def all_items(self) -> list[ItemTotal]:
+        return [*self.items, *self.capacity_items]
+
+    @property
+    def by_day(self) -> dict[StatementProduct, dict[date, Decimal]]:
+        return daily_totals(self.all_lines)
 
     def amount(self, product: StatementProduct) -> Decimal:
-        return _product_total(self.items, product)
+        return sum((total.amount for total in self.all_items if total.item.product is product), ZERO)
 
     @property
     def total(self) -> Decimal:
         return sum((total.amount for total in self.items), ZERO)
+
+    @property
+    def capacity_total(self) -> Decimal:
+        return self.amount(StatementProduct.CAPACITY)
+
+    @property
+    def grand_total(self) -> Decimal:
+        return self.total + self.capacity_total
+
+
+@dataclass(frozen=True, kw_only=True)
+class Statement(StatementFigures):
+    """One aggregation's statement for a month."""
+
+    aggregation: Aggregation
 
 
 def item_totals(lines: Iterable[StatementLine | ItemTotal]) -> list[ItemTotal]:
@@ -121,7 +129,7 @@ def item_totals(lines: Iterable[StatementLine | ItemTotal]) -> list[ItemTotal]:
 
 def summed_items(statements: Iterable[Statement]) -> list[ItemTotal]:
     """Several statements' items as one list."""
-    return item_totals(total for statement in statements for total in statement.items)
+    return item_totals(total for statement in statements for total in statement.all_items)
 
 
 def daily_totals(lines: Iterable[StatementLine]) -> dict[StatementProduct, dict[date, Decimal]]:
@@ -144,91 +152,3 @@ def list_unsold(days: Iterable[SettlementSites]) -> list[Unsold]:
         for note in sites.notes:
             by_note[note].append(sites.day)
     return [Unsold(note, found) for note, found in by_note.items()]
-
-
-def _product_total(items: Iterable[ItemTotal], product: StatementProduct) -> Decimal:
-    return sum((total.amount for total in items if total.item.product is product), ZERO)
-
-
-class _Tally(dict[int, float]):
-    """A running sum for each DER's id."""
-
-    def __missing__(self, der_id: int) -> float:
-        return 0.0
-
-    def add(self, amounts: Mapping[int, float]) -> None:
-        for der_id, amount in amounts.items():
-            self[der_id] += amount
-
-
-class DerLedger:
-    """Splits an aggregation's settlement among its DERs [D].
-
-    PJM pays the aggregation, so the split among its DERs is ours.
-
-    A DER earns the real-time price on its own MWh. What is left of each product (the day-ahead position,
-    deviations, reserves, regulation) is shared among the DERs that sell it, by max offer and days in term.
-    """
-
-    def __init__(self) -> None:
-        self._ders: dict[int, Der] = {}
-        self._own: dict[StatementProduct, _Tally] = defaultdict(_Tally)
-        self._weights: dict[StatementProduct, _Tally] = defaultdict(_Tally)
-        self._mwh: dict[StatementProduct, _Tally] = defaultdict(_Tally)
-        self._left_out_hours: _Tally = _Tally()
-
-    def add_sites(self, sites: SettlementSites) -> None:
-        self._ders.update((der.id, der) for der in sites.ders)
-        sellers = {
-            StatementProduct.INJECTION: sites.injectors.ders,
-            StatementProduct.LOAD_RESPONSE: sites.reducers.ders,
-            StatementProduct.DEVIATIONS: [*sites.injectors.ders, *sites.reducers.ders],
-            StatementProduct.RESERVES: [der for der in sites.ders if der.markets & RESERVES],
-            StatementProduct.REGULATION: [der for der in sites.ders if Market.REGULATION in der.markets],
-        }
-        for product, ders in sellers.items():
-            self._weights[product].add({der.id: der.max_offer_kw or 0.0 for der in ders})
-
-    def add_energy(self, day: EnergyDay) -> None:
-        injections, reductions = day.injections, day.reductions
-        hours_each = injections.minutes / 60
-        mwh = np.nansum(injections.der_kw, axis=1) * hours_each / 1000
-        self._add(StatementProduct.INJECTION, injections.ders, mwh, day.injection_value)
-        left_out = _by_id(injections.ders, injections.left_out.sum(axis=1) * hours_each)
-        if reductions:
-            mwh = np.nansum(reductions.der_kw, axis=1) / 1000
-            self._add(StatementProduct.LOAD_RESPONSE, reductions.ders, mwh, day.reduction_value)
-            left_out = _by_id(reductions.ders, reductions.left_out.sum(axis=1)) | left_out
-        self._left_out_hours.add(left_out)
-
-    def _add(self, product: StatementProduct, ders: Sequence[Der], mwh: Floats, value: Floats) -> None:
-        self._mwh[product].add(_by_id(ders, mwh))
-        self._own[product].add(_by_id(ders, value))
-
-    def shares(self, items: Sequence[ItemTotal]) -> list[DerStatementShare]:
-        """To the cent, adding up to the statement."""
-        amounts = {
-            product: self._split(product, _product_total(items, product)) for product in StatementProduct
-        }
-        return [
-            DerStatementShare(
-                der=der,
-                injected_mwh=self._mwh[StatementProduct.INJECTION][der.id],
-                reduced_mwh=self._mwh[StatementProduct.LOAD_RESPONSE][der.id],
-                left_out_hours=self._left_out_hours[der.id],
-                amounts={product: amounts[product].get(der.id, ZERO) for product in StatementProduct},
-            )
-            for der in self._ders.values()
-        ]
-
-    def _split(self, product: StatementProduct, total: Decimal) -> dict[int, Decimal]:
-        weights, own = dict(self._weights[product]), self._own[product]
-        if not any(weights.values()):
-            weights = dict.fromkeys(weights or self._ders, 1)
-        per_kw = (float(total) - sum(own.values())) / (sum(weights.values()) or 1)
-        exact = [own[der_id] + per_kw * weight for der_id, weight in weights.items()]
-        return dict(zip(weights, apportion(total, exact), strict=True))
-
-
-def _by_id(ders: Sequence[Der], values: Floats) -> dict[int, float]:
-    return dict(zip((der.id for der in ders), values.tolist(), strict=True))

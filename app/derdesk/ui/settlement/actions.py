@@ -16,6 +16,7 @@ ACTIONS = [
     for tab, title in (
         ("hourly", "Hourly data for PJM"),
         ("statement", "Monthly statement"),
+        ("close", "Close the month"),
         ("baselines", "Baselines"),
     )
 ]

@@ -14,6 +14,7 @@ from derdesk.ui.console import Console
 from derdesk.ui.screen import Screen
 from derdesk.ui.settlement import setup_dialogs
 from derdesk.ui.settlement.baselines_tab import BaselinesTab
+from derdesk.ui.settlement.close_tab import CloseTab
 from derdesk.ui.settlement.hourly_tab import HourlyTab
 from derdesk.ui.settlement.hub_tab import HubSettlementsTab
 from derdesk.ui.settlement.selection import SettlementSelection
@@ -28,6 +29,7 @@ _TAB_TITLES = {
     "hourly": "Hourly data",
     "statement": "Statement",
     "hub": "DR Hub settlements",
+    "close": "Close the month",
     "baselines": "Baselines",
 }
 
@@ -46,6 +48,7 @@ class SettlementScreen(Screen):
             "events",
             "compliance",
             "rules",
+            "capacity",
         }
     )
 
@@ -72,10 +75,12 @@ class SettlementScreen(Screen):
         fill(self.toolbar, self.month, None, self.setup)
         self.hourly, self.statement = HourlyTab(console), StatementTab(console)
         self.hub, self.baselines = HubSettlementsTab(console), BaselinesTab(console)
+        self.closing = CloseTab(console)
         self._pages: dict[str, TabPage[SettlementSelection]] = {
             "hourly": self.hourly,
             "statement": self.statement,
             "hub": self.hub,
+            "close": self.closing,
             "baselines": self.baselines,
         }
         self.tabs = QTabWidget()

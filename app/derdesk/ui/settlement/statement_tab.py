@@ -11,12 +11,14 @@ from PySide6.QtWidgets import QTabWidget
 
 from derdesk.base.wording import dollars
 from derdesk.desk.settlement import terms
-from derdesk.desk.settlement.statements import build_statements
+from derdesk.desk.settlement.closing import MonthStatements, load_month, sum_adjustments
 from derdesk.desk.settlement.workbook import export_statements
 from derdesk.market.clock import DAY, at_ept, days_between, operating_day, show_time
+from derdesk.market.settlement.closing import Adjustment
 from derdesk.market.settlement.lines import StatementLine, StatementProduct
 from derdesk.market.settlement.months import month_end, show_month
-from derdesk.market.settlement.statement import DerStatementShare, ItemTotal, Statement, summed_items
+from derdesk.market.settlement.shares import SHARING_METHOD, DerStatementShare
+from derdesk.market.settlement.statement import ItemTotal, Statement, summed_items
 from derdesk.market.settlement.units import ZERO
 from derdesk.ui.console import Console
 from derdesk.ui.settlement.selection import SettlementSelection
@@ -27,6 +29,7 @@ from derdesk.ui.widgets.basics import (
     button,
     column,
     disable_because,
+    label,
     panel,
     row,
     split,
@@ -43,10 +46,11 @@ class StatementSummary:
 
     name: str
     statements: Sequence[Statement]
+    adjustments: Sequence[Adjustment]
 
     @property
     def total(self) -> Decimal:
-        return sum((each.total for each in self.statements), ZERO)
+        return sum((each.grand_total for each in self.statements), ZERO)
 
     @property
     def gaps(self) -> int:
@@ -67,7 +71,16 @@ class StatementRemark:
 
 
 def _share_of(product: StatementProduct, share: DerStatementShare) -> Decimal:
-    return share.amounts[product]
+    return share.part(product).amount
+
+
+def _describe_state(month: MonthStatements) -> str:
+    said = ["Closed: these figures stand." if month.closing else "Open: these figures follow the records."]
+    if month.adjustments:
+        said.append(f"Corrections since: {dollars(sum_adjustments(month.adjustments))}.")
+    if month.carried_in:
+        said.append(f"Carried in from earlier months, on top: {dollars(sum_adjustments(month.carried_in))}.")
+    return " ".join(said)
 
 
 def _within_month(instant: datetime) -> str:
@@ -93,7 +106,8 @@ _ITEMS: list[Column[ItemTotal]] = [
 _DER: Column[DerStatementShare] = Column("DER", lambda share: share.der.name, stretch=True)
 _DER_DOLLARS: list[Column[DerStatementShare]] = [
     _DER,
-    Column("Total", lambda share: share.total, unit="$", decimals=2),
+    Column("Total", lambda share: share.grand_total, unit="$", decimals=2),
+    Column("Of which penalties", lambda share: share.penalties, unit="$", decimals=2),
     *(
         Column(product.label, partial(_share_of, product), unit="$", decimals=2)
         for product in StatementProduct
@@ -162,8 +176,10 @@ class StatementTab(TabPage[SettlementSelection]):
             ("Lines", self.lines),
             ("Gaps and notes", self.remarks),
         ):
-            self.details.addTab(panel(column(page), top=6), title)
-        left = panel(column((self.summaries, 1), self.enter_button, self.export_button))
+            method = [label(SHARING_METHOD, role="muted", wrap=True)] if page is self.ders else []
+            self.details.addTab(panel(column(*method, (page, 1)), top=6), title)
+        self.state = label(role="muted", wrap=True)
+        left = panel(column((self.summaries, 1), self.state, self.enter_button, self.export_button))
         right = panel(
             column(row(*((figure, 1) for figure in self.figures.values())), self.notice, (self.details, 1))
         )
@@ -175,15 +191,24 @@ class StatementTab(TabPage[SettlementSelection]):
     def reload(self) -> None:
         desk, month = self.desk, self.subject.month
         self.console.fetch(
-            self, lambda: (build_statements(desk, month), terms.month_figures(desk, month)), self._show
+            self, lambda: (load_month(desk, month), terms.month_figures(desk, month)), self._show
         )
 
-    def _show(self, loaded: tuple[list[Statement], terms.MonthFigures]) -> None:
-        found, figures = loaded
+    def _show(self, loaded: tuple[MonthStatements, terms.MonthFigures]) -> None:
+        month, figures = loaded
+        found, adjustments = month.statements, [*month.adjustments, *month.carried_in]
+        self.state.setText(_describe_state(month))
         self.summaries.set_records(
             [
-                StatementSummary("All aggregations", found),
-                *(StatementSummary(each.aggregation.name, [each]) for each in found),
+                StatementSummary("All aggregations", found, adjustments),
+                *(
+                    StatementSummary(
+                        each.aggregation.name,
+                        [each],
+                        [a for a in adjustments if a.aggregation_id == each.aggregation.id],
+                    )
+                    for each in found
+                ),
             ]
         )
         if (
@@ -202,11 +227,13 @@ class StatementTab(TabPage[SettlementSelection]):
         summary = self.summaries.current()
         shown = summary.statements if summary else ()
         disable_because(self.export_button, "" if shown else "Select an aggregation first.")
+        earned = {total.item.product for each in shown for total in each.all_items}
         for product, figure in self.figures.items():
             lacking = any(gap.product is product for each in shown for gap in each.gaps)
             figure.say(
                 dollars(sum((each.amount(product) for each in shown), ZERO)), "warning" if lacking else ""
             )
+            figure.setVisible(lacking or not earned or product in earned)
             figure.caption.setText(f"{product.label}, in part" if lacking else product.label)
         remarks = [
             StatementRemark(each.aggregation.name, "Left out", gap.sentence)
@@ -224,12 +251,22 @@ class StatementTab(TabPage[SettlementSelection]):
         remarks += [
             StatementRemark(each.aggregation.name, "Note", note) for each in shown for note in each.notes
         ]
+        remarks += [
+            StatementRemark(
+                each.aggregation,
+                "Adjustment",
+                f"{dollars(each.amount)} to {show_month(each.month)}. {each.cause}",
+            )
+            for each in (summary.adjustments if summary else ())
+        ]
         self.remarks.set_records(remarks)
         self.items.set_records(summed_items(shown))
-        shares = sorted((share for each in shown for share in each.ders), key=lambda share: -share.total)
+        shares = sorted(
+            (share for each in shown for share in each.ders), key=lambda share: -share.grand_total
+        )
         self.ders.set_records(shares)
         self.der_energy.set_records(shares)
-        self.lines.set_records([(each.aggregation.name, line) for each in shown for line in each.lines])
+        self.lines.set_records([(each.aggregation.name, line) for each in shown for line in each.all_lines])
         self._draw(shown)
 
     def _draw(self, shown: Sequence[Statement]) -> None:
@@ -238,10 +275,11 @@ class StatementTab(TabPage[SettlementSelection]):
             return
         days = days_between(shown[0].month, min(month_end(shown[0].month), self.desk.today() - DAY))
         edges = to_epoch_seconds(at_ept(day) for day in (*days, days[-1] + DAY))
+        totals = [each.by_day for each in shown]
         for colour, product in enumerate(StatementProduct):
             by_day: dict[date, Decimal] = defaultdict(Decimal)
-            for each in shown:
-                for day, amount in each.by_day.get(product, {}).items():
+            for each in totals:
+                for day, amount in each.get(product, {}).items():
                     by_day[day] += amount
             if by_day:
                 self.plot.steps(product.label, edges, [float(by_day[day]) for day in days], colour)
@@ -250,5 +288,5 @@ class StatementTab(TabPage[SettlementSelection]):
     def _export(self) -> None:
         if summary := self.summaries.current():
             name = f"{summary.name} {show_month(self.subject.month)}.xlsx"
-            save = partial(export_statements, self.desk, summary.statements)
+            save = partial(export_statements, self.desk, summary.statements, adjustments=summary.adjustments)
             self.console.save_file("Save the statement", name, "Excel (*.xlsx)", save)

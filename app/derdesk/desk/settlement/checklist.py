@@ -1,0 +1,85 @@
+"""What is still missing before a month is closed."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+from derdesk.base.wording import counted, listed
+from derdesk.desk.desk import Desk
+from derdesk.desk.settlement.closing import MonthStatements
+from derdesk.desk.settlement.duties import duties_between, open_duties
+from derdesk.desk.settlement.statements import UNKNOWN_AWARDS
+from derdesk.market.alerts import Link
+from derdesk.market.clock import show_day
+from derdesk.market.settlement.comparison import SettlementAction
+from derdesk.market.settlement.months import month_end
+from derdesk.store.settlement.hub import settlements_between
+
+
+@dataclass(frozen=True)
+class ChecklistItem:
+    """One thing to see to at month end. `missing` is empty once it is done.
+
+    One that `changes_money` holds up closing until it is done or accepted. `link` leads to where it is done.
+    """
+
+    title: str
+    missing: Sequence[str]
+    link: Link | None = None
+    changes_money: bool = False
+
+    @property
+    def state(self) -> str:
+        return "Done" if not self.missing else "Gap" if self.changes_money else "To do"
+
+
+def _link(found: MonthStatements, tab: str) -> Link:
+    return Link("settlement", {"tab": tab, "month": f"{found.month:%Y-%m}"})
+
+
+def _check_statements(desk: Desk, found: MonthStatements) -> Iterator[ChecklistItem]:
+    last = month_end(found.month)
+    yield ChecklistItem(
+        "The month has ended", [f"It runs to {show_day(last)}."] if last >= desk.today() else []
+    )
+    gaps = [(each.aggregation.name, gap) for each in found.statements for gap in each.gaps]
+    kinds: list[tuple[str, Callable[[str], bool], Link]] = [
+        ("Awards are known for every day", lambda text: text.startswith(UNKNOWN_AWARDS), Link("offers")),
+        (
+            "The month's figures are entered",
+            lambda text: "the month's figures" in text,
+            Link("settlement", {**_link(found, "statement").target, "open": "figures"}),
+        ),
+        (
+            "Prices are complete",
+            lambda text: "prices are missing" in text or "no price" in text,
+            Link("prices"),
+        ),
+        ("Meter data is complete", lambda text: "meter data" in text.lower(), Link("meter")),
+        ("Nothing else is left out", lambda _: True, _link(found, "statement")),
+    ]
+    for title, matches, link in kinds:
+        missing = [f"{name}: {gap.sentence}" for name, gap in gaps if matches(gap.text)]
+        gaps = [(name, gap) for name, gap in gaps if not matches(gap.text)]
+        yield ChecklistItem(title, missing, link, changes_money=True)
+
+
+def _check_hourly_data(desk: Desk, found: MonthStatements) -> Iterator[ChecklistItem]:
+    last = month_end(found.month)
+    owed = open_duties(desk, duties_between(desk, found.month, last))
+    names = listed(dict.fromkeys(duty.aggregation.name for duty in owed), 3)
+    missing = [f"{counted(len(owed), 'submission')} still owed, for {names}."] if owed else []
+    yield ChecklistItem("PJM has the hourly data", missing, _link(found, "hourly"))
+    waiting = [
+        each
+        for each in settlements_between(desk.db, found.month, last)
+        if each.allows(SettlementAction.SUBMIT) and each.status != "WITHDRAWN"
+    ]
+    missing = [f"{counted(len(waiting), 'settlement')} not submitted."] if waiting else []
+    yield ChecklistItem("DR Hub's settlements are submitted", missing, _link(found, "hub"))
+
+
+_CHECKS = (_check_statements, _check_hourly_data)
+
+
+def month_checklist(desk: Desk, found: MonthStatements) -> list[ChecklistItem]:
+    return [item for check in _CHECKS for item in check(desk, found)]

@@ -1,0 +1,309 @@
+"""Each DER's share of a statement. PJM pays the aggregation, so the method is ours [D]."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+
+from derdesk.market.clock import HOUR
+from derdesk.market.portfolio import Der
+from derdesk.market.readings import Floats
+from derdesk.market.settlement.day import EnergyDay
+from derdesk.market.settlement.lines import MARKET_PRODUCTS, StatementItem, StatementProduct
+from derdesk.market.settlement.units import ZERO, apportion, to_cents
+
+SHARING_METHOD = (
+    "Each site earns in proportion to what it measurably delivered, and bears charges in proportion to how "
+    "far it fell short; where nothing was measured, its size stands in."
+)
+# By DER id.
+Weights = Mapping[int, float]
+
+
+@dataclass(frozen=True)
+class SettledDer:
+    """A DER as a statement names it. A closed month keeps these, whatever becomes of the record."""
+
+    id: int
+    name: str
+    account: str
+    site_id: int | None
+
+
+# Takes the money of a day on which the aggregation had no DER, so that the shares still add up.
+NO_DER = SettledDer(0, "No site", "", None)
+
+
+@dataclass(frozen=True)
+class ProductShare:
+    """A DER's dollars and quantity in one product. `penalties` is never above zero.
+
+    `mwh` is energy delivered, or MW-hours of reserve or regulation held. `kw_days` is capacity committed.
+    """
+
+    revenue: Decimal = ZERO
+    penalties: Decimal = ZERO
+    mwh: float = 0.0
+    kw_days: float = 0.0
+
+    @property
+    def amount(self) -> Decimal:
+        return self.revenue + self.penalties
+
+
+@dataclass(frozen=True, kw_only=True)
+class DerStatementShare:
+    """One DER's part of a statement. As on the statement, `amounts` and `total` leave out capacity.
+
+    `left_out_hours` were paid by a retail program, or spent giving backup power.
+    """
+
+    der: SettledDer
+    left_out_hours: float
+    parts: Mapping[StatementProduct, ProductShare]
+
+    def part(self, product: StatementProduct) -> ProductShare:
+        return self.parts.get(product) or ProductShare()
+
+    @property
+    def injected_mwh(self) -> float:
+        return self.part(StatementProduct.INJECTION).mwh
+
+    @property
+    def reduced_mwh(self) -> float:
+        return self.part(StatementProduct.LOAD_RESPONSE).mwh
+
+    @property
+    def amounts(self) -> dict[StatementProduct, Decimal]:
+        return {product: self.part(product).amount for product in MARKET_PRODUCTS}
+
+    @property
+    def total(self) -> Decimal:
+        return self.grand_total - self.capacity_total
+
+    @property
+    def capacity_total(self) -> Decimal:
+        return self.part(StatementProduct.CAPACITY).amount
+
+    @property
+    def grand_total(self) -> Decimal:
+        return sum((part.amount for part in self.parts.values()), ZERO)
+
+    @property
+    def penalties(self) -> Decimal:
+        return sum((part.penalties for part in self.parts.values()), ZERO)
+
+
+@dataclass(frozen=True)
+class MeasuredCall:
+    """The kW that each DER owed and delivered in one event, test or emergency.
+
+    A DER whose readings have a gap is not in `delivered_kw`.
+    """
+
+    due_kw: Weights
+    delivered_kw: Weights
+
+
+def weigh_delivery(sizes: Weights, calls: Sequence[MeasuredCall]) -> Weights:
+    """Each DER's mean delivery. One that was never measured is taken to do as well as those that were."""
+    found: dict[int, list[float]] = defaultdict(list)
+    for call in calls:
+        for der_id, kw in call.delivered_kw.items():
+            found[der_id].append(max(kw, 0))
+    means = {der_id: sum(kw) / len(kw) for der_id, kw in found.items() if der_id in sizes}
+    if not any(means.values()):
+        return sizes
+    per_kw = sum(means.values()) / (sum(sizes[der_id] for der_id in means) or np.inf)
+    return {der_id: means.get(der_id, size * per_kw) for der_id, size in sizes.items()}
+
+
+def weigh_shortfall(sizes: Weights, calls: Sequence[MeasuredCall]) -> Weights:
+    """How far each DER fell short, in all. Where none measurably did, their sizes."""
+    short: dict[int, float] = defaultdict(float)
+    for call in calls:
+        for der_id, kw in call.delivered_kw.items():
+            short[der_id] += max(call.due_kw.get(der_id, 0) - kw, 0)
+    return short if any(short.values()) else sizes
+
+
+def weigh_offers(ders: Iterable[Der]) -> Weights:
+    """By max offer, or equally if none has one."""
+    sizes = {der.id: der.max_offer_kw or 0.0 for der in ders}
+    return sizes if any(sizes.values()) else dict.fromkeys(sizes, 1.0)
+
+
+def split_accounts(ders: Sequence[Der], by_account: Mapping[str, float]) -> dict[int, float]:
+    """From a figure for each site to one for each DER. Those at one site share it by max offer."""
+    at_site: dict[str, list[Der]] = defaultdict(list)
+    for der in ders:
+        if der.account in by_account:
+            at_site[der.account].append(der)
+    found = {}
+    for account, own in at_site.items():
+        sizes = weigh_offers(own)
+        total = sum(sizes.values())
+        found.update({der_id: by_account[account] * size / total for der_id, size in sizes.items()})
+    return found
+
+
+class _Tally(dict[int, float]):
+    """A running sum for each DER's id."""
+
+    def __missing__(self, der_id: int) -> float:
+        return 0.0
+
+    def add(self, amounts: Weights, times: float = 1.0) -> None:
+        for der_id, amount in amounts.items():
+            if amount:
+                self[der_id] += amount * times
+
+    def spread(self, total: float, weights: Weights) -> None:
+        whole = sum(weights.values())
+        self.add(weights if whole else {NO_DER.id: 1.0}, total / (whole or 1))
+
+
+class DerLedger:
+    """Splits an aggregation's lines among its DERs, as `SHARING_METHOD` says."""
+
+    def __init__(self) -> None:
+        self._ders: dict[int, Der] = {}
+        self._revenue: dict[StatementProduct, _Tally] = defaultdict(_Tally)
+        self._penalties: dict[StatementProduct, _Tally] = defaultdict(_Tally)
+        self._mwh: dict[StatementProduct, _Tally] = defaultdict(_Tally)
+        self._kw_days, self._left_out_hours = _Tally(), _Tally()
+
+    def add_ders(self, ders: Iterable[Der]) -> None:
+        self._ders.update((der.id, der) for der in ders)
+
+    def add_amount(self, item: StatementItem, amount: Decimal, weights: Weights) -> None:
+        tallies = self._penalties if item.is_penalty else self._revenue
+        tallies[item.product].spread(float(amount), weights)
+
+    def add_mwh(self, product: StatementProduct, mwh: Decimal, weights: Weights) -> None:
+        self._mwh[product].spread(float(mwh), weights)
+
+    def add_committed_day(self, kw: float, weights: Weights) -> None:
+        self._kw_days.spread(kw, weights)
+
+    def add_energy(self, day: EnergyDay) -> None:
+        """A DER earns the real-time price on its own MWh, and the rest of each hour follows delivery.
+
+        What it cost to buy back an undelivered award is a penalty, as is the deviation charge.
+        """
+        injections, reductions, count = day.injections, day.reductions, len(day.hours)
+        first = day.hours[0].hour.start
+        nets: dict[StatementProduct, Floats] = defaultdict(lambda: np.zeros(count))
+        for line in day.lines:
+            nets[line.item.product][(line.start - first) // HOUR] += float(line.amount)
+        cleared = np.array([float(hour.cleared_mwh) for hour in day.hours])
+        carved_out = np.array(day.load_response_mwh, dtype=float)
+        sellers: list[tuple[Sequence[Der], Floats]] = []
+        left_out = _by_id(injections.ders, injections.left_out.sum(axis=1) * injections.minutes / 60)
+        if injections.ders:
+            by_hour, product = (
+                injections.der_kw.reshape(len(injections.ders), count, -1),
+                StatementProduct.INJECTION,
+            )
+            mwh = by_hour.mean(axis=2) / 1000
+            self._add_hours(
+                product, injections.ders, mwh, day.injection_value, nets[product], cleared - carved_out
+            )
+            sellers.append((injections.ders, mwh))
+        if reductions:
+            mwh, product = np.zeros((len(reductions.ders), count)), StatementProduct.LOAD_RESPONSE
+            mwh[:, [(start - first) // HOUR for start in reductions.starts]] = reductions.der_kw / 1000
+            self._add_hours(product, reductions.ders, mwh, day.reduction_value, nets[product], carved_out)
+            sellers.append((reductions.ders, mwh))
+            left_out = _by_id(reductions.ders, reductions.left_out.sum(axis=1)) | left_out
+        self._left_out_hours.add(left_out)
+        if nets[StatementProduct.DEVIATIONS].any():
+            self._add_deviations(
+                sellers, np.array(day.due_mwh, dtype=float), nets[StatementProduct.DEVIATIONS]
+            )
+
+    def _add_hours(
+        self,
+        product: StatementProduct,
+        ders: Sequence[Der],
+        mwh: Floats,
+        own: Floats,
+        net: Floats,
+        cleared: Floats,
+    ) -> None:
+        """`mwh` and `own` are by DER and hour. An hour with a gap goes by size."""
+        sizes, known = _size_column(ders), ~np.isnan(mwh).any(axis=0)
+        rest = net - own.sum(axis=0)
+        measured = np.where(known, mwh, 0)
+        short_mwh = np.clip(cleared - measured.sum(axis=0), 0, np.maximum(cleared, 0)) * known
+        loss = np.minimum(rest, 0) * short_mwh / np.where(cleared > 0, cleared, 1)
+        revenue = own + (rest - loss) * _fractions(measured, sizes)
+        penalties = loss * _fractions(cleared * sizes - measured, sizes)
+        self._revenue[product].add(_by_id(ders, revenue.sum(axis=1)))
+        self._penalties[product].add(_by_id(ders, penalties.sum(axis=1)))
+        self._mwh[product].add(_by_id(ders, np.nansum(mwh, axis=1)))
+
+    def _add_deviations(
+        self, sellers: Sequence[tuple[Sequence[Der], Floats]], due: Floats, net: Floats
+    ) -> None:
+        """Each hour's charge falls on the DERs that missed their part on the same side as the whole did."""
+        ders = list({der.id: der for own, _ in sellers for der in own}.values())
+        rows = {der.id: row for row, der in enumerate(ders)}
+        mwh, sizes = np.zeros((len(ders), len(net))), _size_column(ders)
+        for own, delivered in sellers:
+            mwh[[rows[der.id] for der in own]] += np.nan_to_num(delivered)
+        off = mwh - due * sizes
+        charges = net * _fractions(off * np.sign(off.sum(axis=0)), sizes)
+        self._penalties[StatementProduct.DEVIATIONS].add(_by_id(ders, charges.sum(axis=1)))
+
+    def shares(self, totals: Mapping[StatementItem, Decimal]) -> list[DerStatementShare]:
+        """To the cent, adding up to each product of the statement, whose rounded items are `totals`."""
+        parts: dict[int, dict[StatementProduct, ProductShare]] = defaultdict(dict)
+        for product in StatementProduct:
+            own = {item: amount for item, amount in totals.items() if item.product is product}
+            charged = sum((amount for item, amount in own.items() if item.is_penalty), ZERO)
+            charged = charged or to_cents(Decimal(f"{sum(self._penalties[product].values()):z.6f}"))
+            penalties = _in_cents(charged, self._penalties[product])
+            revenue = _in_cents(sum(own.values(), ZERO) - charged, self._revenue[product])
+            mwh, kw_days = (
+                self._mwh[product],
+                self._kw_days if product is StatementProduct.CAPACITY else _Tally(),
+            )
+            for der_id in {*revenue, *penalties, *mwh, *kw_days}:
+                parts[der_id][product] = ProductShare(
+                    revenue.get(der_id, ZERO),
+                    penalties.get(der_id, ZERO),
+                    round(mwh[der_id], 9),
+                    round(kw_days[der_id], 6),
+                )
+        ders = [SettledDer(der.id, der.name, der.account, der.site_id) for der in self._ders.values()]
+        return [
+            DerStatementShare(der=der, left_out_hours=self._left_out_hours[der.id], parts=parts[der.id])
+            for der in (*ders, *([NO_DER] if parts.get(NO_DER.id) else []))
+        ]
+
+
+def _in_cents(total: Decimal, exact: Weights) -> dict[int, Decimal]:
+    """An odd cent goes only to a DER that has a share."""
+    having = {der_id: amount for der_id, amount in exact.items() if abs(amount) > 1e-9}
+    having = having or ({NO_DER.id: float(total)} if total else {})
+    return dict(zip(having, apportion(total, list(having.values())), strict=True))
+
+
+def _size_column(ders: Sequence[Der]) -> Floats:
+    """Each DER's fraction of the max offers."""
+    sizes = np.array(list(weigh_offers(ders).values()))
+    return np.asarray((sizes / sizes.sum())[:, None])
+
+
+def _fractions(weights: Floats, otherwise: Floats) -> Floats:
+    """Each row's part of its column, counting only what is above zero."""
+    positive = np.maximum(weights, 0)
+    totals = positive.sum(axis=0)
+    return np.where(totals > 0, positive / np.where(totals > 0, totals, 1), otherwise)
+
+
+def _by_id(ders: Sequence[Der], values: Floats) -> dict[int, float]:
+    return dict(zip((der.id for der in ders), values.tolist(), strict=True))
