@@ -9,6 +9,7 @@ from derdesk.desk.meter.importer import store_loads
 from derdesk.desk.offers import outages
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.desk.settlement import terms
+from derdesk.desk.settlement.award_days import say_nothing_cleared
 from derdesk.desk.settlement.workbook import export_statements
 from derdesk.market.clock import MINUTE, at_ept, parse_instant
 from derdesk.market.offers.awards import AwardProduct as Sold
@@ -60,7 +61,7 @@ def test_the_reduction_is_carved_out_of_a_mixed_award(priced):
         "balancing_energy": -Decimal("0.5") * 150,
         "deviation": -Decimal("0.5") * 2,
     }
-    assert by_der(found) == {"Gen": Decimal("224.50"), "Load": Decimal("199.50")}
+    assert by_der(found) == {"Gen": 225, "Load": 199}
 
 
 def test_a_site_that_reduces_and_exports_counts_no_kw_twice(priced):
@@ -89,6 +90,7 @@ def test_what_is_missing_is_named_and_never_priced_as_zero(desk):
         "Injection, 1-3 Jul: Meter data is missing for Gen",
         "Injection, 14 Jul: Real-time prices are missing",
         "Load response, 14 Jul: The month's Net Benefits threshold is not entered",
+        "Injection, 1-14 Jul: The awards are not known",
     ]
 
 
@@ -101,12 +103,12 @@ def test_prices_are_weighted_by_the_modeling_impact_factors(portfolio):
     assert by_der(found) == {"DER1": 288, "DER2": 576, "DER3": 864, "DER4": 1152}
 
 
-def test_a_day_without_day_ahead_results_is_noted(priced):
+def test_a_day_without_day_ahead_results_is_a_gap(priced):
     owner = given.add_ders(priced, GENERATOR)
     run(priced, "Gen", -2000)
-    assert statement(priced, owner).notes[0].startswith("No day-ahead results are on file for 14 Jul")
+    assert statement(priced, owner).gaps[0].sentence.startswith("Injection, 1-14 Jul: The awards are not")
     given.award(priced, owner, YESTERDAY, {15: 0.0})
-    assert statement(priced, owner).notes == []
+    assert statement(priced, owner).gaps[0].days_text == "1-13 Jul"
 
 
 def test_an_override_does_not_excuse_a_deviation(priced):
@@ -206,16 +208,50 @@ def test_reserves_and_regulation_are_shared_among_those_that_sell_them(desk):
     found = statement(desk, owner)
     assert (amounts(found)["da_sr"], amounts(found)["regulation"]) == (10, Decimal("64.80"))
     assert by_der(found) == {"Load": Decimal("3.33"), "Fast": Decimal("71.47")}
-    assert [gap.text[:29] for gap in found.gaps] == ["Assigned hours have no score."]
+    assert [gap.text[:29] for gap in found.gaps] == [
+        "Assigned hours have no score.",
+        "The awards are not known. Dow",
+    ]
 
 
 def test_the_workbook_holds_numbers_and_keeps_names_as_text(priced, tmp_path):
     owner = given.add_ders(priced, {**GENERATOR, "der": "=1+1", "account": "007"})
     run(priced, "007", -1000)
+    say_nothing_cleared(priced, JULY)
     export_statements(priced, [statement(priced, owner)], tmp_path / "july.xlsx")
     book = openpyxl.load_workbook(tmp_path / "july.xlsx")
-    assert list(book["By aggregation"].values)[1] == ("Mix", "2026-07", 150, 0, -2, 0, 0, 148, "Yes")
-    assert list(book["By DER"].values)[1] == ("Mix", "=1+1", "007", 1, 0, 0, 150, 0, -2, 0, 0, 148)
+    assert list(book["By aggregation"].values)[1] == (
+        "Mix",
+        "2026-07",
+        150,
+        0,
+        -2,
+        0,
+        0,
+        148,
+        "Yes",
+        0,
+        0,
+        148,
+    )
+    assert list(book["By DER"].values)[1] == (
+        "Mix",
+        "=1+1",
+        "007",
+        1,
+        0,
+        0,
+        150,
+        0,
+        -2,
+        0,
+        0,
+        148,
+        0,
+        0,
+        148,
+        -2,
+    )
     assert book["By DER"]["B2"].data_type == "s"
     assert ("Operating reserve charge on deviations", "2", "$/MWh", "P") in book["Rules used"].values
 

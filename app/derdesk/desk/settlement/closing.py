@@ -76,7 +76,7 @@ def load_month(
 
 
 def site_shares(desk: Desk, month: date, progress: Progress | None = None) -> list[SiteShare]:
-    """Each DER's dollars and quantities by product, then the adjustments carried in, which name their month."""
+    """Each DER's dollars and quantities by product, then those carried in from earlier months."""
     own = [share for each in statements_of(desk, month, progress) for share in list_shares(each)]
     return own + [share for each in carried_into(desk, month) for share in each.shares]
 
@@ -179,7 +179,8 @@ def reopen_month(desk: Desk, month: date, reason: str) -> None:
         if carried := stored.list_carried_out(desk.db, month):
             later = show_month(carried[-1][0])
             raise InputError(
-                f"{later} was closed with an adjustment to {name}, which would count twice. Reopen {later} first.",
+                f"{later} was closed with an adjustment to {name}, which would count twice. "
+                f"Reopen {later} first.",
                 field="month",
             )
         stored.reopen(desk.db, closing.id, desk.now(), reason)

@@ -1,4 +1,4 @@
-"""What each DER measurably delivered in events, tests and emergencies, and the lines that are shared by it."""
+"""What each DER measurably delivered in events, tests and emergencies, and the lines shared by it."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence

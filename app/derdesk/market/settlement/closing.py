@@ -150,4 +150,5 @@ def _changed_items(closed: Statement, today: Statement) -> Iterator[str]:
     for item, by_day in moved.items():
         if days := [day for day, amount in by_day.items() if round(amount, 4)]:
             change = sum(by_day.values(), ZERO)
-            yield f"{item.label} is {dollars(abs(change))} {'lower' if change < 0 else 'higher'} ({show_days(days)})."
+            side = "less" if change < 0 else "more"
+            yield f"{item.label}: {dollars(abs(change))} {side} for us ({show_days(days)})."

@@ -88,9 +88,11 @@ class CloseTab(TabPage[SettlementSelection]):
         found, items, self._unknown = loaded
         self._found, name = found, show_month(found.month)
         if found.closing:
-            text = f"{name} was closed at {dollars(found.grand_total)} by {found.closing.closed_by}, {show_instant(found.closing.closed_at)}."
+            who, when = found.closing.closed_by, show_instant(found.closing.closed_at)
+            text = f"{name} was closed at {dollars(found.grand_total)} by {who}, {when}."
             if found.adjustments:
-                text += f" Corrections since come to {dollars(sum_adjustments(found.adjustments))}, and are carried into the next open month."
+                since = dollars(sum_adjustments(found.adjustments))
+                text += f" Corrections since come to {since}, and are carried into the next open month."
         else:
             text = f"{name} is open, and stands at {dollars(found.grand_total)}."
         if found.carried_in:
@@ -129,7 +131,10 @@ class CloseTab(TabPage[SettlementSelection]):
                 raise InputError("Tick at least one aggregation.", field="aggregations")
             award_days.say_nothing_cleared(desk, month, [by_id[key] for key in values["aggregations"]])
 
-        intro = "No awards are on file for these days. Tick the aggregations for which nothing cleared. An award that you add later still counts."
+        intro = (
+            "No awards are on file for these days. Tick the aggregations for which nothing cleared. "
+            "An award that you add later still counts."
+        )
         dialog = FormDialog(
             self.console, f"Nothing cleared in {show_month(month)}", "Save", save, intro=intro, width=560
         )
@@ -148,8 +153,8 @@ class CloseTab(TabPage[SettlementSelection]):
             lambda values: closing.close_month(
                 desk, found.month, accept_gaps=values.get("accept_gaps", False)
             ),
-            intro=f"The statements come to {dollars(found.grand_total)}. Their lines, shares and rule values are "
-            "stored as they stand. A later correction becomes an adjustment in the next open month.",
+            intro=f"The statements come to {dollars(found.grand_total)}. Their lines, shares and rule "
+            "values are stored as they stand. A later correction is carried into the next open month.",
             width=560,
         )
         if gaps:
@@ -165,7 +170,8 @@ class CloseTab(TabPage[SettlementSelection]):
             f"Reopen {show_month(month)}",
             "Reopen",
             lambda values: closing.reopen_month(desk, month, values["reason"]),
-            intro="Its statements will follow today's records again. A correction does not need this: it is carried forward.",
+            intro="Its statements will follow today's records again. "
+            "A correction does not need this: it is carried forward.",
         )
         dialog.form.add("reason", "Reason", TextField(required=True))
         dialog.open()
