@@ -9,16 +9,9 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.queries.awards import awards_between
 from derdesk.desk.queries.settlement import SettlementInputs, settled_aggregations
 from derdesk.market.clock import DAY, at_ept, operating_day
-from derdesk.market.portfolio import Aggregation, ParticipationModel
+from derdesk.market.portfolio import Aggregation
 from derdesk.market.settlement.months import month_end, show_days
 from derdesk.store.settlement import award_days as stored
-
-_OFFERING = (
-    ParticipationModel.DERA,
-    ParticipationModel.ECONOMIC_DR,
-    ParticipationModel.GENERATOR,
-    ParticipationModel.ESR,
-)
 
 
 def list_unknown_days(inputs: SettlementInputs) -> list[date]:
@@ -30,7 +23,9 @@ def list_unknown_days(inputs: SettlementInputs) -> list[date]:
     return [
         day
         for day in inputs.days
-        if day not in known and inputs.sites(day).ders and inputs.sites(day).aggregation.model in _OFFERING
+        if day not in known
+        and inputs.sites(day).ders
+        and not inputs.sites(day).aggregation.is_load_management
     ]
 
 

@@ -118,7 +118,7 @@ def share_capacity_lines(inputs: SettlementInputs, ledger: DerLedger, lines: Seq
     for line in lines:
         day = operating_day(line.start)
         if (period := capacity.period_start(day)) not in by_period:
-            values = capacity.values_on(inputs.aggregation.id, day).values
+            values = capacity.values_on(inputs.aggregation.id, day).selling
             sizes: Weights = {value.der.id: value.ucap_kw for value in values if value.ucap_kw}
             sizes = sizes or weigh_offers(inputs.sites(day).ders)
             ledger.add_ders(value.der for value in values if value.ucap_kw)

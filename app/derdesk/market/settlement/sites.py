@@ -27,6 +27,8 @@ class SettlementExclusion:
 
 
 def injects(der: Der, model: ParticipationModel) -> bool:
+    if model is ParticipationModel.LOAD_MANAGEMENT:
+        return False
     if der.resource_type is None:
         return model is not ParticipationModel.ECONOMIC_DR and der.meter_account_id is not None
     return model is not ParticipationModel.ECONOMIC_DR and der.resource_type in INJECTING
@@ -35,8 +37,11 @@ def injects(der: Der, model: ParticipationModel) -> bool:
 def reduces(der: Der, model: ParticipationModel) -> bool:
     """Whether a DER's load reductions are sold.
 
-    Economic DR sells only what a site takes less of, whatever does it.
+    Economic DR sells only what a site takes less of, whatever does it. Load management's energy is paid
+    event by event, by its program.
     """
+    if model is ParticipationModel.LOAD_MANAGEMENT:
+        return False
     if model is ParticipationModel.ECONOMIC_DR:
         return der.resource_type is not ResourceType.EE
     return der.resource_type in (ResourceType.DR, ResourceType.DRWI)
