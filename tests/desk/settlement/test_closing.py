@@ -143,4 +143,4 @@ def test_a_changed_rule_is_named_as_the_cause(june):
     closing.close_month(june, JUNE, accept_gaps=True)
     given.figures(june, rate="3", month=JUNE)
     (found,) = closing.load_month(june, JUNE).adjustments
-    assert found.amount == -2 and "deviations: 2.0 became 3.0" in found.cause
+    assert found.amount == -2 and "deviations: 2 became 3" in found.cause

@@ -52,7 +52,7 @@ def _check_statements(desk: Desk, found: MonthStatements) -> Iterator[ChecklistI
         (
             "Prices are complete",
             lambda text: "prices are missing" in text or "no price" in text,
-            Link("meter"),
+            Link("offers", {"tab": "prices"}),
         ),
         ("Meter data is complete", lambda text: "meter data" in text.lower(), Link("meter")),
         ("Nothing else is left out", lambda _: True, _link(found, "statement")),
