@@ -7,7 +7,6 @@ __all__ = ["june"]
 def test_close_correct_and_reopen(june, ui):
     tab = ui.go("settlement", tab="close", month="2026-06").closing
     assert [row[0] for row in cells(tab.checklist) if row[1] == "Gap"] == ["Awards are known for every day"]
-    ui.screenshot("/tmp/monthend/close0.png")
     ui.click("Close the month")
     ui.click("Close the month")
     assert "has 1 gap" in ui.text()
@@ -20,10 +19,7 @@ def test_close_correct_and_reopen(june, ui):
     ui.wait(lambda: cells(tab.adjustments))
     assert "closed at $300.00" in ui.text()
     assert cells(tab.adjustments)[0][:3] == ["Since closing", "Mix", "150.00"]
-    ui.screenshot("/tmp/monthend/close.png")
     assert cells(ui.tab("Statement").summaries)[0][1] == "300.00"
-    ui.tab("By DER")
-    ui.screenshot("/tmp/monthend/st.png")
     ui.tab("Close")
     ui.click("Reopen")
     ui.fill(reason="B's meter was left out")
