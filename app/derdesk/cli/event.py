@@ -69,6 +69,67 @@ def running() -> None:
 
 
 @app.command()
+def board(
+    sites: Annotated[int, typer.Option(min=0, help="How many sites to print. JSON has them all.")] = 30,
+) -> None:
+    """The board: each running event's pace and dollars, then the sites, largest shortfall first."""
+    from derdesk.desk.live.board import read_board
+
+    with open_desk() as desk:
+        found = read_board(desk)
+    figures = (
+        "deadline",
+        "required_kw",
+        "delivered_kw",
+        "landing_kw",
+        "dollars_at_risk",
+        "risk_basis",
+        "armed",
+    )
+    amounts = ("asked_kw", "told_kw", "actual_kw", "shortfall_kw")
+    site_documents = [
+        {
+            "event": site.event.id,
+            "aggregation": site.event.name,
+            "site": site.ask.name,
+            **pick_attributes(site.ask, ("account", *amounts, "load_limit_kw", "state")),
+            "load_kw": site.load_kw,
+            "response": site.response_state,
+            "ring": site.ring or None,
+        }
+        for site in found.sites
+    ]
+    rows = (
+        [
+            site.ask.name,
+            site.event.name,
+            *pick_attributes(site.ask, amounts).values(),
+            site.ask.state.label,
+            site.response_state.label,
+            site.ring,
+        ]
+        for site in found.sites[:sites]
+    )
+    headers = [
+        "Site",
+        "Aggregation",
+        "Asked kW",
+        "Told kW",
+        "Actual kW",
+        "Short kW",
+        "State",
+        "Confirmed",
+        "Ring",
+    ]
+    lines = [each.describe(found.at) for each in found.events]
+    events = [_document(each.event) | pick_attributes(each, figures) for each in found.events]
+    emit(
+        {"at": found.at, "events": events, "sites": site_documents},
+        "\n".join([*lines, "", table(headers, rows, empty="")]) if lines else "Nothing is running.",
+    )
+
+
+@app.command()
 def add(
     aggregation: AggregationName,
     kind: Annotated[EventKind, typer.Option(help="What PJM called.")],
@@ -79,15 +140,17 @@ def add(
     note: Note = None,
     day_first: DayFirst = False,
     confirm: Confirm = False,
+    also: Annotated[
+        list[str] | None, typer.Option(metavar="AGG", help="Another aggregation that it calls. Repeat it.")
+    ] = None,
 ) -> None:
     """Enter an event by hand. If DR Hub lists it later, the two become one."""
     given = _given(day_first, target_kw, note, start=start, end=end, notified_at=notified)
     with open_desk() as desk:
-        _show(
-            manual_entry.add_event(
-                desk, aggregation, kind, manual_entry.ManualEventEntry(**given), confirmed=confirm
-            )
-        )
+        entry = manual_entry.ManualEventEntry(**given)
+        events = manual_entry.add_events(desk, [aggregation, *(also or ())], kind, entry, confirmed=confirm)
+    others = {"also": [_document(event) for event in events[1:]]} if also else {}
+    emit(_document(events[0]) | others, _table(events, ""))
 
 
 @app.command()

@@ -40,7 +40,7 @@ def raise_event_alarm(desk: Desk, event: Event) -> None:
         text = f"{call}. Nothing in the portfolio matches it."
         link = Link("compliance", {"event": event.id})
     else:
-        text, link = call, Link("live", {"aggregation": event.name})
+        text, link = call, Link("live", {"tab": "board"})
         if (
             program_of(event).removes_reserves
             and aggregation_by_id(desk, event.aggregation_id).markets & RESERVES

@@ -1,5 +1,6 @@
 """Events entered or corrected by hand, as when PJM telephones or DR Hub is down."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 
@@ -52,6 +53,22 @@ def add_event(
         if event.is_active(desk.now()):
             raise_event_alarm(desk, event)
     return event
+
+
+def add_events(
+    desk: Desk, names: Sequence[str], kind: EventKind, entry: ManualEventEntry, *, confirmed: bool = False
+) -> list[Event]:
+    """The same event for each of several aggregations: for all of them, or if one is refused, for none."""
+    names = list(dict.fromkeys(names))
+    if not names:
+        raise InputError("Choose at least one aggregation.", field="aggregations")
+    if len(names) > 1 and entry.target_kw is not None:
+        raise InputError(
+            "A target belongs to one aggregation. Leave it out, and each is held to its own assignment.",
+            field="target_kw",
+        )
+    with desk.transaction():
+        return [add_event(desk, name, kind, entry, confirmed=confirmed) for name in names]
 
 
 def change_event(desk: Desk, event_id: int, entry: ManualEventEntry, *, confirmed: bool = False) -> Event:

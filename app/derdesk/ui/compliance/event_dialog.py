@@ -1,6 +1,6 @@
 """The dialog that enters an event by hand, or corrects one."""
 
-from derdesk.desk.events.manual_entry import ManualEventEntry, add_event, change_event
+from derdesk.desk.events.manual_entry import ManualEventEntry, add_events, change_event
 from derdesk.desk.form_merge import merge_edits
 from derdesk.desk.queries.events import event_by_id
 from derdesk.desk.queries.portfolio import aggregations
@@ -10,20 +10,28 @@ from derdesk.market.events import Event
 from derdesk.market.portfolio import RESERVES, Aggregation
 from derdesk.market.programs.registry import PROGRAMS
 from derdesk.ui.console import Console
-from derdesk.ui.widgets.fields import CheckField, ChoiceField, InstantField, NumberField, TextField
+from derdesk.ui.widgets.basics import button
+from derdesk.ui.widgets.fields import (
+    CheckField,
+    ChecksField,
+    ChoiceField,
+    InstantField,
+    NumberField,
+    TextField,
+)
 from derdesk.ui.widgets.forms import UnlikelyValueDialog, Values
 from derdesk.ui.widgets.messages import show_message
 
 _USUAL_LENGTH = 15 * MINUTE
 
 
-def open_new_event(console: Console) -> None:
+def open_new_event(console: Console, *, for_many: bool = False) -> None:
     def show(found: list[Aggregation]) -> None:
         if not found:
             show_message(console.window, "There is no aggregation yet", "Import the portfolio first.")
             return
         sellers_first = sorted(found, key=lambda aggregation: not aggregation.markets & RESERVES)
-        EventDialog(console, None, [aggregation.name for aggregation in sellers_first]).open()
+        EventDialog(console, None, [aggregation.name for aggregation in sellers_first], for_many).open()
 
     console.fetch(console, lambda: aggregations(console.desk), show)
 
@@ -38,10 +46,13 @@ def _entry_of(event: Event) -> ManualEventEntry:
 class EventDialog(UnlikelyValueDialog):
     """The dialog that enters or corrects an event.
 
-    With an `event` it changes that one; without, it adds one for an aggregation among `names`.
+    With an `event` it changes that one; without, it adds one for an aggregation among `names`, or
+    `for_many` of them, and then shows the board.
     """
 
-    def __init__(self, console: Console, event: Event | None, names: list[str] | None = None) -> None:
+    def __init__(
+        self, console: Console, event: Event | None, names: list[str] | None = None, for_many: bool = False
+    ) -> None:
         title = f"Change the {event.title}" if event else "Enter an event"
         intro = "As when PJM telephones. If DR Hub lists it later, the two become one."
         if event:
@@ -49,10 +60,16 @@ class EventDialog(UnlikelyValueDialog):
                 "If DR Hub revises this event later, its times replace yours." if event.source.is_feed else ""
             )
         super().__init__(console, title, "Save", self._store, self._show_saved, intro=intro, width=560)
-        self._event, form = event, self.form
+        self._event, self._for_many, form = event, for_many, self.form
         start = event.start if event else floor_minute(console.desk.now())
         if event is None:
-            form.add("aggregation", "Aggregation", ChoiceField(names or []))
+            if for_many:
+                ticks = form.add("aggregations", "Aggregations", ChecksField(names or [], rows=6))
+                self.buttons.insertWidget(
+                    0, button("Tick all", lambda: ticks.set_value(names or []), role="quiet")
+                )
+            else:
+                form.add("aggregation", "Aggregation", ChoiceField(names or []))
             kinds = {kind: kind.label for kind, program in PROGRAMS.items() if not program.entered_under}
             form.add("kind", "Event", ChoiceField(kinds))
         self._start = form.add("start", "Start", InstantField(start))
@@ -97,7 +114,11 @@ class EventDialog(UnlikelyValueDialog):
                 return change_event(
                     desk, event.id, merge_edits(_entry_of(event), entry, stored), confirmed=confirmed
                 )
-        return add_event(desk, values["aggregation"], values["kind"], entry, confirmed=confirmed)
+        names = values["aggregations"] if self._for_many else [values["aggregation"]]
+        return add_events(desk, names, values["kind"], entry, confirmed=confirmed)[0]
 
     def _show_saved(self, event: Event) -> None:
-        self.console.open(Link("compliance", {"event": event.id}))
+        is_on_board = self._for_many and event.is_active(self.console.desk.now())
+        self.console.open(
+            Link("live", {"tab": "board"}) if is_on_board else Link("compliance", {"event": event.id})
+        )

@@ -1,12 +1,15 @@
-"""Live: the fleet now, its regulation, the telemetry reports, and the links in and out."""
+"""Live: what is running, the fleet now, its regulation, the telemetry reports, and the links in and out."""
 
 from PySide6.QtCore import QTimer
+from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QTabWidget
 
 from derdesk.desk.live.status import is_collecting
 from derdesk.desk.queries.telemetry import sources
 from derdesk.market.alerts import LinkTarget
 from derdesk.ui.console import Console
+from derdesk.ui.live.board import BoardPanel
+from derdesk.ui.live.board_feed import BoardFeed
 from derdesk.ui.live.link import LinkPanel
 from derdesk.ui.live.panel import LivePanel
 from derdesk.ui.live.regulation import RegulationPanel
@@ -20,7 +23,7 @@ from derdesk.ui.widgets.basics import button, label
 class LiveScreen(Screen):
     """The screen of live telemetry and dispatch.
 
-    Targets: `aggregation`, and `tab`, which is dispatch, regulation, reports, sources or link.
+    Targets: `aggregation`, and `tab`, which is board, dispatch, regulation, reports, sources or link.
     """
 
     topics = frozenset({"live", "portfolio", "events", "offers", "overrides"})
@@ -33,8 +36,10 @@ class LiveScreen(Screen):
             SourcesPanel(console),
             LinkPanel(console),
         )
+        self.board = BoardPanel(console)
         self.tabs = QTabWidget()
         for page, name in (
+            (self.board, "Board"),
             (self.watch, "Watch"),
             (self.regulation, "Regulation"),
             (self.reports, "Reports"),
@@ -42,6 +47,7 @@ class LiveScreen(Screen):
             (self.link, "PJM link"),
         ):
             self.tabs.addTab(page, name)
+        self.tabs.setCurrentWidget(self.watch)
         self.advice = label(tone="warning")
         self._add_source = button(
             "Add a source", lambda: self.tabs.setCurrentWidget(self.sources), role="primary"
@@ -50,12 +56,18 @@ class LiveScreen(Screen):
         self.toolbar.addWidget(self.advice)
         self.toolbar.addStretch(1)
         self.toolbar.addWidget(self._add_source)
+        self.toolbar.addWidget(self.board.tools)
+        self.board.tools.hide()
         self.body.addWidget(self.tabs, 1)
         self.body.setSpacing(2)
         self.tabs.currentChanged.connect(self._check_collection)
         self._check = QTimer(self, interval=3000)
         self._check.timeout.connect(self._check_collection)
         self._check.start()
+
+    def showEvent(self, event: QShowEvent) -> None:
+        if not event.spontaneous() and BoardFeed.of(self.console).events:
+            self.tabs.setCurrentWidget(self.board)
 
     def reload(self) -> None:
         self._check_collection()
@@ -65,19 +77,23 @@ class LiveScreen(Screen):
     def show_target(self, target: LinkTarget) -> None:
         tab = target.get("tab", "")
         pages = {
+            "board": self.board,
             "regulation": self.regulation,
             "reports": self.reports,
             "sources": self.sources,
             "link": self.link,
         }
         self.tabs.setCurrentWidget(pages.get(tab, self.watch))
-        if name := target.get("aggregation", ""):
+        if tab == "board":
+            self.board.show_aggregation(target.get("aggregation"))
+        elif name := target.get("aggregation", ""):
             self.watch.show_aggregation(name)
             self.regulation.show_aggregation(name)
         if tab == "dispatch":
             self.watch.details.setCurrentWidget(self.watch.dispatch)
 
     def _check_collection(self) -> None:
+        self.board.tools.setVisible(self.tabs.currentWidget() is self.board)
         if self.isVisible():
             self.console.fetch(
                 self, lambda: (bool(sources(self.desk)), is_collecting(self.desk)), self._advise

@@ -7,9 +7,11 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication, QFrame, QHBoxLayout, QSystemTrayIcon
 
 from derdesk.desk.alarms import acknowledge_alarms
+from derdesk.desk.events.alarms import alarm_key
 from derdesk.market.alerts import Alarm, Link, Severity
 from derdesk.market.clock import show_time
 from derdesk.ui.console import Console
+from derdesk.ui.live.board_feed import BoardFeed
 from derdesk.ui.shell.preferences import read_preference
 from derdesk.ui.theme import theme
 from derdesk.ui.widgets.basics import IconLabel, button, fill, label, set_tone
@@ -30,7 +32,7 @@ def play_sound() -> None:
 class AlarmBanner(QFrame):
     """The alarm banner.
 
-    Shows the most pressing alarm that nobody has acknowledged.
+    Shows the most pressing alarm that nobody has acknowledged. Of the events, that is the nearest deadline.
     """
 
     def __init__(self, console: Console) -> None:
@@ -41,9 +43,12 @@ class AlarmBanner(QFrame):
         self._icon, self.text = IconLabel(20), label(role="strong", wrap=True)
         self._more = button("", lambda: console.open(Link("activity", {"tab": "alarms"})), role="quiet")
         self._open = button("Open", self._open_link)
-        acknowledge = button("Acknowledge", self._acknowledge)
-        console.allow(acknowledge)
-        parts = (self._icon, (self.text, 1), self._more, self._open, acknowledge)
+        acknowledge = button("Acknowledge", lambda: self._acknowledge(self.alarms[:1]))
+        self._of_events: list[Alarm] = []
+        self._all = button("", lambda: self._acknowledge(self._of_events))
+        for control in (acknowledge, self._all):
+            console.allow(control)
+        parts = (self._icon, (self.text, 1), self._more, self._open, acknowledge, self._all)
         fill(QHBoxLayout(self), *parts).setContentsMargins(14, 5, 14, 5)
         self._tray = QSystemTrayIcon(QApplication.windowIcon(), self)
         self._tray.messageClicked.connect(console.window.activateWindow)
@@ -52,8 +57,16 @@ class AlarmBanner(QFrame):
         self.hide()
 
     def show_alarms(self, alarms: Sequence[Alarm]) -> None:
-        if alarms == self.alarms:
+        running = BoardFeed.of(self._console).events
+        places = {alarm_key(each.event): at for at, each in enumerate(running)}
+        of_events = sorted((a for a in alarms if a.key in places), key=lambda alarm: places[alarm.key])
+        in_order = iter(of_events)
+        alarms = [next(in_order) if alarm.key in places else alarm for alarm in alarms]
+        if (alarms, of_events) == (self.alarms, self._of_events):
             return
+        self._of_events = of_events
+        self._all.setVisible(len(of_events) > 1)
+        self._all.setText(f"Acknowledge {len(of_events)} events")
         known = {alarm.id for alarm in self.alarms}
         self.alarms = alarms
         self.setVisible(bool(alarms))
@@ -93,6 +106,6 @@ class AlarmBanner(QFrame):
         if self.alarms and self.alarms[0].link:
             self._console.open(self.alarms[0].link)
 
-    def _acknowledge(self) -> None:
-        seen, desk = self.alarms[:1], self._console.desk
+    def _acknowledge(self, seen: Sequence[Alarm]) -> None:
+        desk = self._console.desk
         self._console.act("Acknowledging", lambda _: acknowledge_alarms(desk, seen))

@@ -12,6 +12,7 @@ from derdesk.desk.live.status import describe_control_duties
 from derdesk.desk.status import DeskStatus, read_status
 from derdesk.market.alerts import Link, ScreenKey
 from derdesk.ui.console import Console, describe_error
+from derdesk.ui.live.board_feed import BoardFeed
 from derdesk.ui.live.exit_prompt import ask_before_leaving
 from derdesk.ui.screen import Action, Screen
 from derdesk.ui.screens import make_screen, screen_actions
@@ -21,6 +22,7 @@ from derdesk.ui.shell.header import ENVIRONMENTS, HeaderBar
 from derdesk.ui.shell.menus import build_menus
 from derdesk.ui.shell.preferences import restore_splitters, save_preference
 from derdesk.ui.shell.rail import Rail
+from derdesk.ui.shell.running_strip import RunningStrip
 from derdesk.ui.shell.status_bar import StatusBar
 from derdesk.ui.shell.task_feed import TaskFeed
 from derdesk.ui.widgets.basics import Notice, column, fill, label, panel, row
@@ -47,7 +49,8 @@ class MainWindow(QMainWindow):
             StatusBar(console),
         )
         self.notice = Notice()
-        work_area = column(self.header, self.banner, self.notice, (self._stack, 1), spacing=0)
+        self.running = RunningStrip(console)
+        work_area = column(self.header, self.banner, self.running, self.notice, (self._stack, 1), spacing=0)
         self.setCentralWidget(panel(row(self._make_rail(), (work_area, 1), spacing=0)))
         self.setStatusBar(self.status_bar)
         self.setAcceptDrops(True)
@@ -126,6 +129,7 @@ class MainWindow(QMainWindow):
         self.status_bar.show_waiting(status.messages_waiting)
         self._revisions = status.revisions
         self._tasks.refresh_if_stale(status.revisions)
+        BoardFeed.of(self.console).refresh_if_stale(status.revisions)
         self._reload_if_stale()
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:

@@ -1,4 +1,4 @@
-"""The Today screen: what needs doing beside what the fleet is doing. A new install shows three ways in."""
+"""The Today screen: what is running, what needs doing, and the fleet. A new install shows three ways in."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -11,6 +11,8 @@ from derdesk.desk.status import is_empty
 from derdesk.desk.today.tasks import due_text
 from derdesk.market.alerts import Link, Severity, Task
 from derdesk.ui.console import Console
+from derdesk.ui.live.board_feed import BoardFeed
+from derdesk.ui.live.event_cards import EventCards
 from derdesk.ui.screen import Screen
 from derdesk.ui.theme import theme
 from derdesk.ui.widgets.basics import (
@@ -27,6 +29,7 @@ from derdesk.ui.widgets.basics import (
 )
 
 if TYPE_CHECKING:
+    from derdesk.desk.live.board import BoardEvent
     from derdesk.ui.live.overview import FleetOverview
 
 _MOST_SHOWN = 60
@@ -148,7 +151,13 @@ class TodayScreen(Screen):
         self._pages = QStackedWidget()
         for page in (QWidget(), self._welcome, self._desk_view):
             self._pages.addWidget(page)
+        self.running = EventCards(console, across=True)
+        self.running.opened.connect(self._open_board)
+        self.running.clicked.connect(lambda index: self._open_board(self.running.events[index.row()]))
+        self.body.addWidget(self.running)
         self.body.addWidget(self._pages, 1)
+        BoardFeed.of(console).changed.connect(self._show_running)
+        self._show_running()
         console.tasks_changed.connect(self._show_tasks)
 
     def reload(self) -> None:
@@ -163,6 +172,14 @@ class TodayScreen(Screen):
 
             self.fleet = FleetOverview(self.console)
             self._fleet_place.addWidget(self.fleet)
+
+    def _show_running(self) -> None:
+        events = BoardFeed.of(self.console).events
+        self.running.setVisible(bool(events))
+        self.running.show_events(events)
+
+    def _open_board(self, running: "BoardEvent") -> None:
+        self.console.open(Link("live", {"tab": "board", "aggregation": running.event.name}))
 
     def _show_tasks(self) -> None:
         self.tasks.show_tasks(self.console.tasks or ())

@@ -1,0 +1,236 @@
+"""The board: every running event, every site in them, and what the operator can do to many at once."""
+
+from collections.abc import Sequence
+
+from PySide6.QtCore import QEvent, QObject
+from PySide6.QtGui import QShowEvent
+from PySide6.QtWidgets import QLineEdit, QStackedLayout, QWidget
+
+from derdesk.base.wording import counted
+from derdesk.desk.live.board import BoardEvent, BoardSite
+from derdesk.market.alerts import Link
+from derdesk.market.clock import show_time
+from derdesk.market.display import GAP
+from derdesk.market.notices import ResponseState
+from derdesk.market.telemetry.asks import SiteState
+from derdesk.ui.console import Console
+from derdesk.ui.live import board_actions
+from derdesk.ui.live.board_feed import BoardFeed
+from derdesk.ui.live.event_cards import EventCards
+from derdesk.ui.widgets.basics import EmptyState, button, column, label, menu_button, panel, row
+from derdesk.ui.widgets.table import ROW_HEIGHT, Table
+from derdesk.ui.widgets.table_model import Column
+
+# Rows close up until this many fit, but no further than can be read.
+ROWS_WANTED, _LEAST_ROW_HEIGHT = 30, 16
+_STATE_TONES = {
+    SiteState.BEHIND: "error",
+    SiteState.SILENT: "warning",
+    SiteState.REFUSED: "error",
+    SiteState.DECLINED: "warning",
+    SiteState.SPARE: "muted",
+    SiteState.WAITING: "muted",
+    SiteState.UNSEEN: "muted",
+}
+_RESPONSE_TONES = {
+    ResponseState.NOT_TOLD: "muted",
+    ResponseState.UNREACHED: "error",
+    ResponseState.DECLINED: "error",
+    ResponseState.CONFIRMED: "ok",
+}
+
+
+def _describe_response(site: BoardSite) -> str:
+    response = site.response
+    if response is None:
+        return "Nobody at this site has been told."
+    at = response.answered_at or response.told_at
+    parts = [
+        response.state.label,
+        at and f"at {show_time(at)}",
+        response.answered_by and f"by {response.answered_by}",
+    ]
+    return " ".join(filter(None, parts)) + (f": {response.reason}" if response.reason else "")
+
+
+def _describe_contacts(site: BoardSite) -> str:
+    lines = (", ".join(filter(None, (each.name, each.phone, each.email))) for each in site.contacts)
+    return "\n".join(lines) or "It has no contact. Add one under Portfolio."
+
+
+def _describe_load(site: BoardSite) -> str:
+    if site.ask.load_limit_kw is None:
+        return ""
+    return f"{GAP if site.load_kw is None else f'{site.load_kw:z,.0f}'} / {site.ask.load_limit_kw:,.0f}"
+
+
+def _is_over_limit(site: BoardSite) -> bool:
+    return None not in (site.load_kw, limit_kw := site.ask.load_limit_kw) and (site.load_kw or 0) > (
+        limit_kw or 0
+    )
+
+
+_SITE = Column[BoardSite](
+    "Site", lambda s: s.ask.name, tip=lambda s: f"{s.ask.name}, account {s.ask.account}", stretch=True
+)
+_EVENT = Column[BoardSite]("Aggregation", lambda s: s.event.name, tip=lambda s: s.event.title, stretch=True)
+_LOAD = Column[BoardSite](
+    "Load / FSL",
+    lambda s: s.load_kw,
+    decimals=0,
+    text=_describe_load,
+    tone=lambda s: "error" * _is_over_limit(s),
+)
+_FIGURES: Sequence[Column[BoardSite]] = (
+    Column("Asked kW", lambda s: s.ask.asked_kw, decimals=0),
+    Column("Told", lambda s: s.ask.told_kw, decimals=0, tip=lambda _: "The kW of its last setpoint"),
+    Column("Actual", lambda s: s.ask.actual_kw, decimals=0),
+    Column(
+        "Short",
+        lambda s: s.shortfall_kw,
+        decimals=0,
+        text=lambda s: f"{s.shortfall_kw:,.0f}" if s.shortfall_kw >= 0.5 else "",
+        tone=lambda s: _STATE_TONES.get(s.ask.state, ""),
+    ),
+)
+_PEOPLE: Sequence[Column[BoardSite]] = (
+    Column(
+        "State",
+        lambda s: s.ask.state.label,
+        tone=lambda s: _STATE_TONES.get(s.ask.state, ""),
+        tip=lambda s: s.ask.decline_reason,
+    ),
+    Column(
+        "Confirmed",
+        lambda s: s.response_state.label,
+        tone=lambda s: _RESPONSE_TONES.get(s.response_state, ""),
+        tip=_describe_response,
+    ),
+    Column("Ring", lambda s: s.ring, tip=_describe_contacts, stretch=True),
+)
+
+
+class BoardPanel(QWidget):
+    """The board. Its `tools` go in the screen's toolbar, to leave the height to the sites."""
+
+    def __init__(self, console: Console) -> None:
+        super().__init__()
+        self.console, self._feed = console, BoardFeed.of(console)
+        self._wanted: str | None = None
+        self.cards = EventCards(console)
+        self.cards.itemSelectionChanged.connect(self._show_sites)
+        self.cards.opened.connect(self._watch)
+        self.sites: Table[BoardSite] = Table(
+            console,
+            "Sites in running events",
+            [_SITE, *_FIGURES, *_PEOPLE],
+            key=lambda site: (site.event.id, site.ask.site_key),
+            empty="No site in the portfolio is called.",
+            compact=True,
+            search=lambda s: f"{s.ask.name} {s.ask.account} {s.event.name} {s.ask.state.label}",
+        )
+        self.sites.view.setStyleSheet("QTableView { font-size: 12px; } QTableView::item { padding: 0 4px; }")
+        self.sites.view.verticalHeader().setMinimumSectionSize(_LEAST_ROW_HEIGHT)
+        self.sites.view.viewport().installEventFilter(self)
+        self.sites.activated.connect(lambda site: board_actions.ask_for_call(console, site))
+        self.sites.add_menu_entry("Record a call…", self._record_call)
+        self.sites.selection_changed.connect(self._allow)
+        self.summary = label(role="muted")
+        self._all = button("Show all", self.cards.clearSelection, role="quiet")
+        self.tools = self._make_tools()
+        self._pages = QStackedLayout(self)
+        quiet = (
+            "Events, dispatches, tests and capacity emergencies appear here, with every site they call on."
+        )
+        self._pages.addWidget(EmptyState("Nothing is running", quiet))
+        left = column((self.cards, 1), row(self.summary, None, self._all), spacing=2)
+        self._pages.addWidget(panel(row(left, (self.sites, 1), spacing=2), top=4))
+        self._feed.changed.connect(self._show)
+
+    def _make_tools(self) -> QWidget:
+        console = self.console
+        find = QLineEdit(placeholderText="Find a site", clearButtonEnabled=True)
+        find.setFixedWidth(150)
+        find.textChanged.connect(self.sites.filter.setText)
+        self._call = button("Record a call…", self._record_call, icon="phone")
+        arm = button("Arm…", lambda: board_actions.ask_to_arm(console, self._names()))
+        most = button("All to maximum…", lambda: board_actions.ask_for_maximum(console, self._names()))
+        more = menu_button(
+            "More",
+            {
+                "Give an order…": lambda: board_actions.ask_for_orders(console, self._required_kw()),
+                "End orders…": lambda: board_actions.ask_to_end_orders(console, self._names()),
+                "Disarm…": lambda: board_actions.ask_to_arm(console, self._names(), armed=False),
+                "Enter an event…": lambda: board_actions.ask_for_event(console),
+            },
+        )
+        for control in (arm, most, more):
+            console.allow(control)
+        self._allow()
+        return panel(row(find, self._call, arm, most, more))
+
+    def show_aggregation(self, name: str | None) -> None:
+        """Narrow the sites to one aggregation's, once it is on the board."""
+        self._wanted = name
+        self.cards.clearSelection()
+        self._show()
+
+    def _required_kw(self) -> dict[str, float | None]:
+        """By aggregation, for the chosen events, or for all if none is chosen."""
+        events = self.cards.chosen() or self.cards.events
+        called = sorted((e for e in events if e.event.aggregation_id), key=lambda e: e.required_kw or 0)
+        return {each.event.name: each.required_kw for each in called}
+
+    def _names(self) -> list[str]:
+        return list(self._required_kw())
+
+    def _show(self) -> None:
+        if not self.isVisible():
+            return
+        events = self._feed.events
+        self._pages.setCurrentIndex(bool(events))
+        self.cards.show_events(events)
+        for at, each in enumerate(events):
+            if each.event.name == self._wanted:
+                self.cards.item(at).setSelected(True)
+        self._wanted = None if events else self._wanted
+        self._show_sites()
+
+    def _show_sites(self) -> None:
+        chosen, events = self.cards.chosen(), self.cards.events
+        sites = self._feed.board.sites if self._feed.board else []
+        if chosen:
+            ids = {each.event.id for each in chosen}
+            sites = [site for site in sites if site.event.id in ids]
+        has_limits = any(site.ask.load_limit_kw is not None for site in sites)
+        columns = [_SITE, *[_EVENT] * (len(chosen or events) > 1), *_FIGURES, *[_LOAD] * has_limits, *_PEOPLE]
+        if columns == self.sites.model.columns:
+            self.sites.set_records(sites)
+        else:
+            self.sites.view.widths = ()
+            self.sites.set_columns(columns, sites)
+        shown = f"{len(chosen)} of " if chosen else ""
+        self.summary.setText(f"{shown}{counted(len(events), 'event')}, {counted(len(sites), 'site')}")
+        self._all.setVisible(bool(chosen))
+
+    def _allow(self) -> None:
+        self.console.allow(self._call, "" if self.sites.current() else "Choose a site first.")
+
+    def _record_call(self) -> None:
+        if site := self.sites.current():
+            board_actions.ask_for_call(self.console, site)
+
+    def _watch(self, each: BoardEvent) -> None:
+        if each.event.aggregation_id:
+            self.console.open(Link("live", {"aggregation": each.event.name}))
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self._show()
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.Resize:
+            height = self.sites.view.viewport().height() // ROWS_WANTED
+            self.sites.view.verticalHeader().setDefaultSectionSize(
+                min(max(height, _LEAST_ROW_HEIGHT), ROW_HEIGHT)
+            )
+        return False
