@@ -214,7 +214,7 @@ def _follow(desk: Desk, aggregation_id: int | None, events: list[Event]) -> Iter
 
 
 def _landing_kw(desk: Desk, progress: EventProgress) -> float | None:
-    """Delivery at the deadline, if it goes on changing as it has lately. No pace carries it past the target."""
+    """Delivery at the deadline, if it goes on changing as it has lately, up to the requirement."""
     event, now, delivered_kw = progress.event, progress.at, progress.delivered_kw
     if delivered_kw is None or now >= progress.deadline:
         return delivered_kw
