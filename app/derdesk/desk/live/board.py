@@ -1,7 +1,7 @@
 """The board: every running event with its pace and its dollars, and every site with what it owes."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from decimal import Decimal
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from derdesk.base.wording import duration
-from derdesk.desk.asks import called_events, site_asks
+from derdesk.desk.asks import called_events
 from derdesk.desk.cache import cached_until_changed
 from derdesk.desk.compliance.work_queue import facts_of
 from derdesk.desk.desk import Desk
@@ -77,6 +77,7 @@ class BoardEvent:
     risk_basis: str = ""
     armed: bool = False
     is_due: bool = False
+    asks: Sequence[SiteAsk] = ()
 
     @property
     def key(self) -> tuple[int, int | None]:
@@ -155,7 +156,7 @@ class Board:
     sites: list[BoardSite]
 
 
-def read_board(desk: Desk, *, with_sites: bool = True) -> Board:
+def read_board(desk: Desk) -> Board:
     now = desk.now()
     known = {
         (e.id, e.aggregation_id): e
@@ -167,7 +168,7 @@ def read_board(desk: Desk, *, with_sites: bool = True) -> Board:
             running[event.aggregation_id].append(event)
     events = [each for key, own in running.items() for each in _follow(desk, key, own)]
     events.sort(key=_urgency)
-    sites = [site for each in events for site in _sites(desk, each.event)] if with_sites else []
+    sites = [site for each in events for site in _sites(desk, each.event, each.asks)]
     sites.sort(key=lambda site: (-site.shortfall_kw, -site.ask.asked_kw))
     return Board(now, events, sites)
 
@@ -210,6 +211,7 @@ def _follow(desk: Desk, aggregation_id: int | None, events: list[Event]) -> Iter
             risk_basis=basis,
             armed=armed,
             is_due=progress.deadline < progress.at,
+            asks=progress.sites,
         )
 
 
@@ -242,8 +244,8 @@ def _price(desk: Desk, event: Event, aggregation_id: int, short_kw: float) -> tu
     return program.dollars_at_risk(event, held, short_kw, facts), program.describe_risk(event, held, facts)
 
 
-def _sites(desk: Desk, event: Event) -> Iterator[BoardSite]:
-    asks, responses, held = site_asks(desk, event), site_responses(desk, event.id), portfolio(desk)
+def _sites(desk: Desk, event: Event, asks: Sequence[SiteAsk]) -> Iterator[BoardSite]:
+    responses, held = site_responses(desk, event.id), portfolio(desk)
     loads_kw: dict[str, float | None] = {}
     if event.aggregation_id is not None and any(ask.load_limit_kw is not None for ask in asks):
         rows = site_rows(desk, sellable(desk, event.aggregation_id, desk.today()).aggregation)

@@ -58,6 +58,11 @@ def _describe_contacts(site: BoardSite) -> str:
     return "\n".join(lines) or "It has no contact. Add one under Portfolio."
 
 
+def _describe_shortfall(site: BoardSite) -> str:
+    """Of a site that is not seen, only the most that it could be short is known."""
+    return f"{'≤ ' * (site.ask.actual_kw is None)}{site.shortfall_kw:,.0f}" if site.shortfall_kw >= 0.5 else ""
+
+
 def _describe_load(site: BoardSite) -> str:
     if site.ask.load_limit_kw is None:
         return ""
@@ -89,17 +94,12 @@ _FIGURES: Sequence[Column[BoardSite]] = (
         "Short",
         lambda s: s.shortfall_kw,
         decimals=0,
-        text=lambda s: f"{s.shortfall_kw:,.0f}" if s.shortfall_kw >= 0.5 else "",
+        text=_describe_shortfall,
         tone=lambda s: _STATE_TONES.get(s.ask.state, ""),
     ),
 )
 _PEOPLE: Sequence[Column[BoardSite]] = (
-    Column(
-        "State",
-        lambda s: s.ask.state.label,
-        tone=lambda s: _STATE_TONES.get(s.ask.state, ""),
-        tip=lambda s: s.ask.decline_reason,
-    ),
+    Column("State", lambda s: s.ask.state.label, tone=lambda s: _STATE_TONES.get(s.ask.state, "")),
     Column(
         "Confirmed",
         lambda s: s.response_state.label,
