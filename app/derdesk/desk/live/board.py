@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from derdesk.base.errors import DeskError
 from derdesk.base.wording import duration
 from derdesk.desk.asks import called_events
 from derdesk.desk.cache import cached_until_changed
@@ -197,8 +198,8 @@ def _follow(desk: Desk, aggregation_id: int | None, events: list[Event]) -> Iter
         landing_kw, dollars, basis = _landing_kw(desk, progress), None, ""
         if progress.required_kw is not None:
             short_kw = progress.required_kw - max(landing_kw or 0.0, 0.0)
-            # To three figures, so that noise in the readings does not have it priced again each second.
-            short_kw = float(f"{short_kw:.3g}") if short_kw > _TOLERANCE_KW else 0.0
+            if landing_kw:  # to three figures, so that noise does not have it priced again each second
+                short_kw = float(f"{short_kw:.3g}") if short_kw > _TOLERANCE_KW else 0.0
             dollars, basis = _price(desk, progress.event, aggregation_id, short_kw)
         yield BoardEvent(
             event=progress.event,
@@ -241,7 +242,11 @@ def _landing_kw(desk: Desk, progress: EventProgress) -> float | None:
 def _price(desk: Desk, event: Event, aggregation_id: int, short_kw: float) -> tuple[Decimal | None, str]:
     program, facts = program_of(event), facts_of(desk)
     held = sellable(desk, aggregation_id, event.day).aggregation
-    return program.dollars_at_risk(event, held, short_kw, facts), program.describe_risk(event, held, facts)
+    try:
+        dollars = program.dollars_at_risk(event, held, short_kw, facts)
+    except DeskError as error:  # a figure that is not entered must not hide the countdown
+        return None, str(error)
+    return dollars, program.describe_risk(event, held, facts)
 
 
 def _sites(desk: Desk, event: Event, asks: Sequence[SiteAsk]) -> Iterator[BoardSite]:
