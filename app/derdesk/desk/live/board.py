@@ -222,7 +222,7 @@ def _landing_kw(desk: Desk, progress: EventProgress) -> float | None:
     if delivered_kw is None or now >= progress.deadline:
         return delivered_kw
     since = max(min(event.measured_from, event.notified_at), now - _PACE_OVER)
-    samples = samples_between(desk, SeriesKind.AGGREGATION, str(event.aggregation_id), since, now + _SECOND)
+    samples = samples_between(desk, SeriesKind.SUPPLY, str(event.aggregation_id), since, now + _SECOND)
     samples = samples[np.isfinite(samples["kw"]) & (samples["quality"] < Quality.BAD)]
     seconds, elapsed_s = samples["at_ms"] / 1000 - now.timestamp(), (now - event.measured_from) / _SECOND
     if len(samples) > 1 and np.ptp(seconds) >= _LEAST_PACE_S:

@@ -23,6 +23,9 @@ from derdesk.ui.widgets.table_model import Column
 
 # Rows close up until this many fit, but no further than can be read.
 ROWS_WANTED, _LEAST_ROW_HEIGHT = 30, 16
+_DENSE = (
+    "* { font-size: 12px; } QTableView::item { padding: 0 4px; } QHeaderView::section { padding: 2px 6px; }"
+)
 _STATE_TONES = {
     SiteState.BEHIND: "error",
     SiteState.SILENT: "warning",
@@ -60,7 +63,9 @@ def _describe_contacts(site: BoardSite) -> str:
 
 def _describe_shortfall(site: BoardSite) -> str:
     """Of a site that is not seen, only the most that it could be short is known."""
-    return f"{'≤ ' * (site.ask.actual_kw is None)}{site.shortfall_kw:,.0f}" if site.shortfall_kw >= 0.5 else ""
+    return (
+        f"{'≤ ' * (site.ask.actual_kw is None)}{site.shortfall_kw:,.0f}" if site.shortfall_kw >= 0.5 else ""
+    )
 
 
 def _describe_load(site: BoardSite) -> str:
@@ -129,7 +134,7 @@ class BoardPanel(QWidget):
             compact=True,
             search=lambda s: f"{s.ask.name} {s.ask.account} {s.event.name} {s.ask.state.label}",
         )
-        self.sites.view.setStyleSheet("QTableView { font-size: 12px; } QTableView::item { padding: 0 4px; }")
+        self.sites.view.setStyleSheet(_DENSE)
         self.sites.view.verticalHeader().setMinimumSectionSize(_LEAST_ROW_HEIGHT)
         self.sites.view.viewport().installEventFilter(self)
         self.sites.activated.connect(lambda site: board_actions.ask_for_call(console, site))

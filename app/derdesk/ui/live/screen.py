@@ -60,6 +60,7 @@ class LiveScreen(Screen):
         self.board.tools.hide()
         self.body.addWidget(self.tabs, 1)
         self.body.setSpacing(2)
+        self.body.setContentsMargins(14, 10, 14, 4)
         self.tabs.currentChanged.connect(self._check_collection)
         self._check = QTimer(self, interval=3000)
         self._check.timeout.connect(self._check_collection)

@@ -54,4 +54,4 @@ class RunningStrip(QFrame):
             if at < len(lines):
                 line.setText(lines[at][0])
                 set_tone(line, lines[at][1])
-        set_tone(self, "info")
+        set_tone(self, "error" if problem else "info")
