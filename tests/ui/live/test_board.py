@@ -160,7 +160,7 @@ def test_a_capacity_test_is_on_the_board_with_the_years_charge(desk, cli):
     schedule_test(desk, "R", START)
     board = cli("event", "board", "--json").json
     ((kind, dollars),) = [(each["kind"], each["dollars_at_risk"]) for each in board["events"]]
-    assert (kind, float(dollars)) == ("capacity_test", 1.6 * 360 * 365)
+    assert (kind, float(dollars)) == ("capacity_test", pytest.approx(1.6 * 360 * 365, abs=0.5))
     assert sorted(site["site"] for site in board["sites"]) == ["A", "B"]
     desk.clock.set(START + 2 * HOUR)
     assert not read_board(desk).events

@@ -1,5 +1,6 @@
 """The board: every running event, every site in them, and what the operator can do to many at once."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 from PySide6.QtCore import QEvent, QObject
@@ -83,7 +84,6 @@ def _is_over_limit(site: BoardSite) -> bool:
 _SITE = Column[BoardSite](
     "Site", lambda s: s.ask.name, tip=lambda s: f"{s.ask.name}, account {s.ask.account}", stretch=True
 )
-_EVENT = Column[BoardSite]("Aggregation", lambda s: s.event.name, tip=lambda s: s.event.title, stretch=True)
 _LOAD = Column[BoardSite](
     "Load / FSL",
     lambda s: s.load_kw,
@@ -122,6 +122,8 @@ class BoardPanel(QWidget):
         super().__init__()
         self.console, self._feed = console, BoardFeed.of(console)
         self._wanted: str | None = None
+        self._events_of: Counter[str] = Counter()
+        self._event_column = Column("Event", self._name_event, tip=lambda s: s.event.title, stretch=True)
         self.cards = EventCards(console)
         self.cards.itemSelectionChanged.connect(self._show_sites)
         self.cards.opened.connect(self._watch)
@@ -163,7 +165,7 @@ class BoardPanel(QWidget):
         more = menu_button(
             "More",
             {
-                "Give an order…": lambda: board_actions.ask_for_orders(console, self._required_kw()),
+                "Give an order…": lambda: board_actions.ask_for_orders(console, self._names()),
                 "End orders…": lambda: board_actions.ask_to_end_orders(console, self._names()),
                 "Disarm…": lambda: board_actions.ask_to_arm(console, self._names(), armed=False),
                 "Enter an event…": lambda: board_actions.ask_for_event(console),
@@ -180,14 +182,13 @@ class BoardPanel(QWidget):
         self.cards.clearSelection()
         self._show()
 
-    def _required_kw(self) -> dict[str, float | None]:
-        """By aggregation, for the chosen events, or for all if none is chosen."""
-        events = self.cards.chosen() or self.cards.events
-        called = sorted((e for e in events if e.event.aggregation_id), key=lambda e: e.required_kw or 0)
-        return {each.event.name: each.required_kw for each in called}
-
     def _names(self) -> list[str]:
-        return list(self._required_kw())
+        """The aggregations of the chosen events, or of all if none is chosen."""
+        return [each.event.name for each in self.cards.chosen() or self.cards.events]
+
+    def _name_event(self, site: BoardSite) -> str:
+        """A site has a row for each of its events, so those of one aggregation must be told apart."""
+        return site.event.title if self._events_of[site.event.name] > 1 else site.event.name
 
     def _show(self) -> None:
         if not self.isVisible():
@@ -195,6 +196,7 @@ class BoardPanel(QWidget):
         events = self._feed.events
         self._pages.setCurrentIndex(bool(events))
         self.cards.show_events(events)
+        self._events_of = Counter(each.event.name for each in events)
         for at, each in enumerate(events):
             if each.event.name == self._wanted:
                 self.cards.item(at).setSelected(True)
@@ -208,14 +210,20 @@ class BoardPanel(QWidget):
             ids = {each.event.id for each in chosen}
             sites = [site for site in sites if site.event.id in ids]
         has_limits = any(site.ask.load_limit_kw is not None for site in sites)
-        columns = [_SITE, *[_EVENT] * (len(chosen or events) > 1), *_FIGURES, *[_LOAD] * has_limits, *_PEOPLE]
+        columns = [
+            _SITE,
+            *[self._event_column] * (len(chosen or events) > 1),
+            *_FIGURES,
+            *[_LOAD] * has_limits,
+            *_PEOPLE,
+        ]
         if columns == self.sites.model.columns:
             self.sites.set_records(sites)
         else:
             self.sites.view.widths = ()
             self.sites.set_columns(columns, sites)
         shown = f"{len(chosen)} of " if chosen else ""
-        self.summary.setText(f"{shown}{counted(len(events), 'event')}, {counted(len(sites), 'site')}")
+        self.summary.setText(f"{shown}{counted(len(events), 'event')}, {counted(len(sites), 'site row')}")
         self._all.setVisible(bool(chosen))
 
     def _allow(self) -> None:

@@ -1,6 +1,7 @@
 """The board's dialogs: arming and ordering many aggregations at once, and recording a telephone call."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
+from math import ceil
 
 from derdesk.base.errors import InputError
 from derdesk.base.wording import counted, listed
@@ -26,7 +27,7 @@ _ANSWERS = {
 
 def _describe(each: LiveAggregationRow) -> str:
     asked = each.instruction and f"{each.instruction.reason}, {each.instruction.target_kw:,.0f} kW"
-    return f"{each.aggregation.name}: {asked or 'no instruction'}, {'armed' if each.armed else 'not armed'}"
+    return f"{each.aggregation.name} ({'armed' if each.armed else 'not armed'}): {asked or 'no instruction'}"
 
 
 def _minutes() -> NumberField:
@@ -64,7 +65,7 @@ def _ask_for_many(
             save,
             lambda names: console.notify(f"{done} {listed(names, 3)}"),
             intro=intro,
-            width=620,
+            width=720,
         )
         choices = {each.aggregation.name: _describe(each) for each in rows}
         names = dialog.form.add("names", "Aggregations", ChecksField(choices, ticked, rows=10))
@@ -115,8 +116,8 @@ def ask_to_end_orders(console: Console, ticked: Collection[str]) -> None:
     )
 
 
-def ask_for_orders(console: Console, required_kw: Mapping[str, float | None]) -> None:
-    """A target for each aggregation. Those in `required_kw` come first, filled in."""
+def ask_for_orders(console: Console, called: Collection[str]) -> None:
+    """A target for each aggregation. The `called` come first, filled in with all that they owe now."""
 
     def save(values: Values) -> int:
         targets = {key.partition(":")[2]: kw for key, kw in values.items() if ":" in key and kw is not None}
@@ -136,11 +137,12 @@ def ask_for_orders(console: Console, required_kw: Mapping[str, float | None]) ->
             width=560,
         )
         dialog.form.add("minutes", "For", _minutes())
-        for each in sorted(rows, key=lambda each: each.aggregation.name not in required_kw):
+        for each in sorted(rows, key=lambda each: each.aggregation.name not in called):
             if not each.sells_nothing:
                 name = each.aggregation.name
                 title = name if each.armed else f"{name} (not armed)"
-                dialog.form.add(f"kw:{name}", title, NumberField("kW", required_kw.get(name), least=None))
+                kw = ceil(each.instruction.target_kw) if each.instruction and name in called else None
+                dialog.form.add(f"kw:{name}", title, NumberField("kW", kw, least=None))
         area = scrolled(column(dialog.form, None))
         area.setMinimumHeight(min(dialog.form.sizeHint().height() + 12, 400))
         dialog.body.addWidget(area, 1)

@@ -42,8 +42,8 @@ class RunningStrip(QFrame):
         if rest:
             kinds = groupby(sorted(each.event.kind.label for each in rest))
             short = sum(each.is_short for each in rest)
-            summary = ", ".join(f"{kind} ×{len(list(group))}" for kind, group in kinds)
-            behind = f". {short} will fall short" if short else ""
+            summary = ", ".join(f"{kind} ({len(list(group))})" for kind, group in kinds)
+            behind = f"  ·  {short} short" if short else ""
             lines.append(
                 (f"And {counted(len(rest), 'more event')}: {summary}{behind}", "warning" * bool(short))
             )
