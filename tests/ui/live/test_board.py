@@ -36,7 +36,8 @@ def still(portfolio):
 @pytest.fixture
 def ramping(bench):
     """Three minutes into a 2,000 kW SR event paid at $12, shedding 100 kW a minute."""
-    award(bench.desk, "sr", "2026-07-15T09:00", 1, 2.0, "12")
+    for day in (14, 15):
+        award(bench.desk, "sr", f"2026-07-{day}T09:00", 1, 2.0, "12")
     for _ in range(2):
         bench.step(30, {MILL: 4000, COLD_STORE: 1000})
     call(bench.desk, "Valley Flex", "sr")
@@ -48,13 +49,13 @@ def ramping(bench):
 def test_the_pace_gives_the_landing_and_the_landing_gives_the_dollars(ramping, cli, ui):
     (found,) = read_board(ramping.desk).events
     assert (found.delivered_kw, found.landing_kw) == (300, pytest.approx(1000, abs=1))
-    assert found.dollars_at_risk == 12  # the hour's credit on the missing 1 MW
+    assert found.dollars_at_risk == 12 + 12  # today's credit on the missing 1 MW, and yesterday's refund
     board = ui.go("live").board
     assert board.isVisible() and board.cards.item(0).text().split("  ·  ") == [
         "SR event, Valley Flex: 7:00 to minute 10",
         "300 of 2,000 kW",
         "Lands at 1,000 kW",
-        "$12 at risk",
+        "$24 at risk",
         "Not armed",
     ]
     assert [(row[0], row[3]) for row in cells(board.sites)] == [("Mill", "300"), ("Cold Store", "0")]

@@ -139,6 +139,9 @@ class BoardEvent:
 
     @property
     def explanation(self) -> str:
+        if self.dollars_at_risk is None:
+            why = self.risk_basis or "The dollars need its target, its awards and their prices. See Offers."
+            return f"{self.event.title}. {why}"
         cost = "delivering nothing" if self.landing_kw is None else "landing where this pace leads"
         return f"{self.event.title}. The dollars are the cost of {cost}. {self.risk_basis}".strip()
 
