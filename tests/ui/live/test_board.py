@@ -46,10 +46,11 @@ def ramping(bench):
     return bench
 
 
-def test_the_pace_gives_the_landing_and_the_landing_gives_the_dollars(ramping, cli, ui):
+def test_the_pace_gives_the_landing_and_the_landing_gives_the_dollars(ramping, ui):
     (found,) = read_board(ramping.desk).events
     assert (found.delivered_kw, found.landing_kw) == (300, pytest.approx(1000, abs=1))
     assert found.dollars_at_risk == 12 + 12  # today's credit on the missing 1 MW, and yesterday's refund
+    ui.settle()
     board = ui.go("live").board
     assert board.isVisible() and board.cards.item(0).text().split("  ·  ") == [
         "SR event, Valley Flex: 7:00 to minute 10",
