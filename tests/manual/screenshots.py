@@ -54,3 +54,5 @@ def test_take_them(demo, ui, tmp_path):
         move_clock(desk, speed=1)
         ui.qtbot.wait(10_000)
         shoot("live")
+        ui.go("live", tab="board")
+        shoot("board")
