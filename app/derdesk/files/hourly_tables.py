@@ -7,7 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import date, datetime
+from datetime import UTC, date, datetime, tzinfo
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +15,11 @@ import numpy as np
 from derdesk.base.errors import FileError
 from derdesk.files.tables.file_types import read_grids
 from derdesk.files.tables.grid import CellGrid, column_of, number_text
+from derdesk.files.tables.notes import find_power_unit, find_prevailing_zone, find_zone_name
 from derdesk.files.tables.reader import InputTable, header_key, read_table
 from derdesk.files.tables.source import InputFile
 from derdesk.files.tables.timestamps import ABSENT, ParsedStamp, parse_serial, parse_stamp
-from derdesk.market.clock import DAY, YEARS, day_bounds, hour_at, operating_day, operating_hours
+from derdesk.market.clock import DAY, EPT, YEARS, day_bounds, hour_at, operating_day, operating_hours
 from derdesk.market.validation import LARGEST_KW
 
 Headers = Mapping[str, Sequence[str]]
@@ -69,11 +70,24 @@ def read_hourly_table(path: Path, headers: Headers, figure: str, *, day_first: b
     """
     layouts = [layout for grid in read_grids(InputFile.of_path(path)) for layout in _layouts(grid)]
     if not layouts:
-        return read_table(path, headers, day_first=day_first)
+        table = read_table(path, headers, day_first=day_first)
+        if (unit := find_power_unit(table.notes)) and table.unknown_headers:
+            return read_table(path, _with_bare_figures(headers, unit), day_first=day_first)
+        return table
     wide = _wide_table(layouts[0], headers, day_first)
     for other in layouts[1:]:
         wide.warnings.append(f"Only the sheet {wide.sheet!r} was read, not {other.grid.sheet!r}.")
     return _by_hour(wide, layouts[0], headers, figure)
+
+
+def _with_bare_figures(headers: Headers, unit: str) -> Headers:
+    """Under a note that gives the unit, `Limit` is `Limit MW`."""
+    return {
+        name: [*others, *(each[:-3] for each in (name, *others) if each.lower().endswith(unit))]
+        if name.endswith(f"_{unit}")
+        else others
+        for name, others in headers.items()
+    }
 
 
 def _layouts(grid: CellGrid) -> Iterator[_Layout]:
@@ -140,6 +154,7 @@ def _by_hour(wide: InputTable, layout: _Layout, headers: Headers, figure: str) -
         CellGrid.of_rows(wide.name, [top, *rows]), 0, {header_key(name): name for name in top}, None
     )
     table.rows = [row for row, _ in found.values()]
+    table.notes = wide.notes
     table.warnings, table.unknown_headers = wide.warnings, wide.unknown_headers
     return table
 
@@ -192,8 +207,9 @@ def read_spans(table: InputTable, series_keys: Sequence[Hashable]) -> list[Span 
 
     `series_keys` say whose each row is, which tells the two HE2s apart. HE3 of the spring day gives None.
     """
+    zone = _choose_zone(table)
     if table.has("date") and table.has("hour_ending"):
-        return _from_hours_ending(table, series_keys)
+        return [span and _in_zone(span, zone) for span in _from_hours_ending(table, series_keys)]
     if not table.has("start"):
         cure = "Give it the columns Date and Hour ending, or a column Start with the date and time."
         raise FileError(table.name, "it does not say which hour each row is for", cure)
@@ -201,17 +217,39 @@ def read_spans(table: InputTable, series_keys: Sequence[Hashable]) -> list[Span 
         raise FileError(table.name, "it gives an end date but no end time", "Add a column End.")
     stamps = [*_stamps(table, "start"), *_stamps(table, "end")]
     has_times = any(stamp.clock_s != ABSENT for stamp in stamps)
-    edges = zip(_instants(table, "start", series_keys), _instants(table, "end", series_keys), strict=True)
+    edges = zip(
+        *(_instants(table, edge, series_keys, zone if has_times else EPT) for edge in ("start", "end")),
+        strict=True,
+    )
     spans: list[Span | None] = []
     for index, (start, end) in enumerate(edges):
         if start is None or (end is None and table.has("end")):
             raise table.error(index, "end" if start else "start", "there is no time", "Fill it in.")
         if not has_times:
-            start, end = _whole_day(table, index, start, end)
+            start, end = _in_zone(_whole_day(table, index, start, end), zone)
         if end and end <= start:
             raise table.error(index, "end", "the end is not after the start", "Correct it.")
         spans.append((start, end or hour_at(start).end))
     return spans
+
+
+def _choose_zone(table: InputTable) -> tzinfo:
+    """Eastern, unless a note names another and the headers do not say EPT."""
+    name = next(filter(None, map(find_zone_name, table.notes)), "")
+    if not name or any("ept" in header_key(table.written_header(each)) for each in TIME_HEADERS):
+        return EPT
+    zone = find_prevailing_zone(name)
+    if re.search("(?i)standard|^.st$", name):
+        table.warnings.append(f"A note says {name}. The times were read as {zone}, with its daylight saving.")
+    elif str(zone) != str(EPT):
+        table.warnings.append(f"A note says {name}, so the times were read as {zone} and are shown in EPT.")
+    return zone
+
+
+def _in_zone(span: Span, zone: tzinfo) -> Span:
+    """The span that starts at the same reading of that zone's clock."""
+    start = span[0].astimezone(EPT).replace(tzinfo=zone).astimezone(UTC)
+    return start, start + (span[1] - span[0])
 
 
 def _stamps(table: InputTable, edge: str) -> list[ParsedStamp]:
@@ -227,14 +265,16 @@ def _is_bare(table: InputTable, edge: str) -> bool:
     return table.has("date") and bool(stamps) and not any(stamp.day for stamp in stamps)
 
 
-def _instants(table: InputTable, edge: str, series_keys: Sequence[Hashable]) -> list[datetime | None]:
+def _instants(
+    table: InputTable, edge: str, series_keys: Sequence[Hashable], zone: tzinfo
+) -> list[datetime | None]:
     if not _is_bare(table, edge):
-        return table.instants(edge, within=series_keys)
+        return table.instants(edge, zone, within=series_keys)
     days = _days(table, "date") if edge == "start" else _end_days(table)
     rows = [[text and f"{day} {text}", str(day)] for day, text in zip(days, table.texts(edge), strict=True)]
     joined = InputTable(CellGrid.of_rows(table.name, [[edge.title(), "Date"], *rows]), 0, {edge: edge}, None)
     joined.rows, joined.warnings = table.rows, table.warnings
-    return joined.instants(edge, within=series_keys)
+    return joined.instants(edge, zone, within=series_keys)
 
 
 def _end_days(table: InputTable) -> list[date]:

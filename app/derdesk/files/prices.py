@@ -1,6 +1,6 @@
 """Reads Data Miner's exports (CSV or Excel) and its saved JSON replies."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from datetime import UTC
 from pathlib import Path
 from typing import Any
@@ -35,6 +35,12 @@ _TEXTS = ("pnode_name", "service", "locale", "synchronized_sub_zone")
 _WHOLE = ("pnode_id", "version_nbr")
 _TELLING = (*(names[0] for names in LMP_COLUMNS.values()), "mcp", EVENT_START, _TIMES[EVENT_START])
 _HEADERS = (*_TIMES, *_WHOLE, *_PRICES, *_TIMES.values(), *_TEXTS, "row_is_current", "pnode_subtype")
+_UNVERIFIED_ONLY = ("occ_check", "ref_caseid_used_multi_interval")
+_FEEDS_READ = (
+    "The feeds that are read are da_hrl_lmps, rt_hrl_lmps, rt_fivemin_hrl_lmps, rt_unverified_fivemin_lmps, "
+    "da_reserve_market_results, reserve_market_results, sync_reserve_events and pnode. "
+    "Export one of those, with all its columns."
+)
 _EXPORT_AGAIN = "Export it again from Data Miner, with all its columns."
 
 
@@ -44,14 +50,23 @@ def read_prices(path: Path, *, pnodes: Collection[int] = (), day_first: bool | N
     With `pnodes`, the LMPs of all others are passed over.
     """
     source, name = InputFile.of_path(path), path.name.lower()
+
     # The columns of the real-time feeds are alike, so the export's own name is the best clue to its feed.
-    gathered = PriceRowParser(5 if "fivemin" in name else None, pnodes, verified="unverified" not in name)
-    if source.read(200).lstrip(b"\xef\xbb\xbf \t\r\n").startswith((b"{", b"[")):
+    # Only the unverified feed has columns of its own.
+    def make_parser(has_column: Callable[[str], bool]) -> PriceRowParser:
+        is_unverified = any(map(has_column, _UNVERIFIED_ONLY))
+        minutes = 5 if is_unverified or "fivemin" in name else None
+        return PriceRowParser(minutes, pnodes, verified=not (is_unverified or "unverified" in name))
+
+    head = source.read(20_000)
+    if head.lstrip(b"\xef\xbb\xbf \t\r\n").startswith((b"{", b"[")):
+        gathered = make_parser(lambda column: f'"{column}"'.encode() in head)
         warnings = _read_reply(source, gathered)
     else:
-        table = read_table(path, _HEADERS, day_first=day_first)
+        table = read_table(path, (*_HEADERS, *_UNVERIFIED_ONLY), day_first=day_first)
         if table.has("pnode_subtype") and not any(map(table.has, _TELLING)):
             return PriceBatch(pnodes=read_pnodes(path, day_first=day_first))
+        gathered = make_parser(table.has)
         warnings = _read_price_table(table, gathered)
     batch = gathered.batch()
     if batch.is_empty:
@@ -67,7 +82,8 @@ def _read_reply(source: InputFile, gathered: PriceRowParser) -> list[str]:
         rows, total = parse_reply(source.read())
         gathered.take(rows)
     except BadRowError as error:
-        raise FileError(source.name, str(error), _EXPORT_AGAIN, row=error.index + 1) from error
+        cure = _EXPORT_AGAIN if any(name in rows[error.index] for name in _TELLING) else _FEEDS_READ
+        raise FileError(source.name, str(error), cure, row=error.index + 1) from error
     except ValueError as error:
         raise FileError(source.name, f"it is not a reply of Data Miner's ({error})", _EXPORT_AGAIN) from error
     return [f"It is one page, with {len(rows):,} of the {total:,} rows."] if total > len(rows) else []
@@ -75,7 +91,11 @@ def _read_reply(source: InputFile, gathered: PriceRowParser) -> list[str]:
 
 def _read_price_table(table: InputTable, gathered: PriceRowParser) -> list[str]:
     if not any(map(table.has, _TELLING)):
-        raise FileError(table.name, "it has no column total_lmp_da, total_lmp_rt or mcp", _EXPORT_AGAIN)
+        raise FileError(
+            table.name,
+            "it is from a feed that is not read: it has no column total_lmp_da, total_lmp_rt or mcp",
+            _FEEDS_READ,
+        )
     if len(table) > MOST_ROWS:
         raise FileError(table.name, f"it has more than {MOST_ROWS:,} rows, which is the limit", SPLIT_IT)
     try:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from datetime import datetime
 
 from derdesk.market.activity import MeterImport
+from derdesk.market.meter.meters import split_point
 from derdesk.store.columns import from_stored, from_stored_or_none, to_stored
 from derdesk.store.database import Database
 
@@ -108,9 +109,59 @@ def _select(db: Database, condition: str, *parameters: object) -> list[MeterImpo
 
 def mark_undone(db: Database, import_id: int, at: datetime) -> bool:
     """Mark an import as undone. False if it had been undone already."""
-    db.execute("UPDATE meter_sources SET version = NULL WHERE import_id = ?", [import_id])
+    _hand_back_replaced(db, import_id)
+    db.execute(
+        "UPDATE meter_sources SET version = NULL, former_version = NULL WHERE import_id = ?", [import_id]
+    )
     sql = "UPDATE meter_imports SET undone_at = ?, is_sent_checked = 0 WHERE id = ? AND undone_at IS NULL"
     return db.execute(sql, [to_stored(at), import_id]).rowcount > 0
+
+
+def sources_named(db: Database, names: Iterable[str]) -> list[tuple[int, str, int]]:
+    """The id, name and import of each such source that is in force."""
+    sql = "SELECT id, name, import_id FROM meter_sources WHERE name IN ? AND version IS NOT NULL"
+    return [(row[0], row[1], row[2]) for row in db.tuples(sql, [list(names)])]
+
+
+def source_extents(
+    db: Database, source_id: int, record: MeterImport
+) -> dict[tuple[str, str], tuple[int, int]]:
+    """From when until when a source of that import has readings, by account and meter key."""
+    rows = db.tuples(
+        """SELECT s.account, s.meter, min(d.first_at), max(d.end_at)
+           FROM meter_series s JOIN meter_days d ON d.series_id = s.id
+           WHERE s.account IN ? AND d.first_at >= ? AND d.first_at < ? AND d.source_id = ?
+           GROUP BY s.account, s.meter""",
+        [
+            [split_point(each)[0] for each in record.accounts],
+            to_stored(record.start),
+            to_stored(record.end),
+            source_id,
+        ],
+    )
+    return {(account, meter): (first_s, end_s) for account, meter, first_s, end_s in rows}
+
+
+def replace_source(db: Database, old_id: int, new_id: int) -> None:
+    db.execute(
+        "UPDATE meter_sources SET former_version = version, version = NULL, replaced_by = ? "
+        "WHERE id = ? AND version IS NOT NULL",
+        [new_id, old_id],
+    )
+
+
+def _hand_back_replaced(db: Database, import_id: int) -> None:
+    """What an import's sources replaced counts again, unless they have been replaced in their turn."""
+    own = "SELECT id FROM meter_sources WHERE import_id = ?"
+    sql = f"""SELECT old.id, newer.replaced_by FROM meter_sources old
+              JOIN meter_sources newer ON newer.id = old.replaced_by WHERE newer.id IN ({own})"""
+    for source_id, successor in list(db.tuples(sql, [import_id])):
+        db.execute("UPDATE meter_sources SET replaced_by = ? WHERE id = ?", [successor, source_id])
+        if successor is None:
+            db.execute(
+                "UPDATE meter_sources SET version = former_version, former_version = NULL WHERE id = ?",
+                [source_id],
+            )
 
 
 def mark_sent_checked(db: Database, record: MeterImport) -> None:

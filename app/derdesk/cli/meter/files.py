@@ -1,10 +1,12 @@
 """`meter inspect` and `meter import`, which take the same options."""
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from derdesk.base.errors import InputError
 from derdesk.base.wording import counted
 from derdesk.cli.invocation import database_path, emit, open_desk, table, warn
 from derdesk.cli.meter import options as given
@@ -37,6 +39,7 @@ _ANSWERS = {
     "account": "--account or --match",
     "meter": "--meter NUMBER or --meter site",
     "uses": "--use",
+    "generation": "--load or --generation",
 }
 
 
@@ -58,6 +61,12 @@ def read_or_import(
     decimal_comma: given.DecimalOption = None,
     cumulative: given.CumulativeOption = None,
     extra_hour: given.ExtraHourOption = None,
+    header_row: given.HeaderRowOption = None,
+    column: given.ColumnOption = None,
+    for_file: given.ForFileOption = None,
+    yes: Annotated[
+        bool, typer.Option("--yes", help="At a terminal, store doubtful readings without asking.")
+    ] = False,
     profile: Annotated[str | None, typer.Option(help="Start from these saved corrections.")] = None,
     save_profile: Annotated[
         str | None, typer.Option(metavar="NAME", help="Save the corrections under this name.")
@@ -66,7 +75,7 @@ def read_or_import(
     corrections = {
         name: value
         for name, value in context.params.items()
-        if name not in ("files", "profile", "save_profile")
+        if name not in ("files", "profile", "save_profile", "yes")
     }
     options = given.read_options(**corrections)
     is_import = context.info_name == "import"
@@ -78,6 +87,10 @@ def read_or_import(
             options = options.over(profiles.get_profile(desk, profile).options)
         plan = plan_meter_import(desk, files, options, keep_files=is_import)
         if is_import:
+            if plan.doubts and not (yes or plan.obstacles) and sys.stdin.isatty() and sys.stdout.isatty():
+                warn(*plan.doubts)
+                if not typer.confirm("Store the readings anyway?", err=True):
+                    raise InputError("Nothing was stored.")
             _import(desk, plan, options, save_profile)
             return
         if save_profile is not None:
@@ -88,6 +101,7 @@ def read_or_import(
 def _warnings(plan: MeterImportPlan) -> list[str]:
     return [
         *(f"{text} To settle it, give {_ANSWERS[option]}." for option, text in plan.questions.items()),
+        *plan.doubts,
         *plan.notes,
     ]
 
@@ -101,7 +115,7 @@ def _import(desk: "Desk", plan: MeterImportPlan, options: ReadOptions, profile_n
     counts = {"added": stored.added, "changed": stored.changed, "unchanged": stored.unchanged}
     undo = f" To take it back: derdesk meter undo {stored.id}" if stored.id else ""
     emit(
-        {**counts, "id": stored.id, "warnings": warnings},
+        {**counts, "id": stored.id, "warnings": warnings, "doubts": plan.doubts},
         f"{counted(stored.added, 'reading')} added, {stored.changed:,} changed, {stored.unchanged:,} "
         f"unchanged.{undo}",
     )
@@ -124,18 +138,20 @@ def _show(plan: MeterImportPlan) -> None:
         "kWh",
     ]
     keys = ("unit", "minutes", "intervals", "missing", "first_start", "last_start", "kwh")
+    where = ("file", "zone") if len(plan.deliveries) > 1 else ()
+    headers += [key.title() for key in where]
     rows = (
         [
             each["account"],
             each["meter"],
             each["channel"],
             FLOW_NAMES[each["use"]],
-            *(each[key] for key in keys),
+            *(each[key] for key in (*keys, *where)),
         ]
         for each in series
     )
     emit(
-        {"series": series, "warnings": warnings, "layout": plan.layout},
+        {"series": series, "warnings": warnings, "layout": plan.layout, "doubts": plan.doubts},
         f"{plan.description}\n{table(headers, rows)}",
     )
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
-from derdesk.market.meter.options import ExtraHour, MeterUnit, ReadOptions, TimestampPosition
+from derdesk.market.meter.options import ColumnUse, ExtraHour, MeterUnit, ReadOptions, TimestampPosition
 from derdesk.market.readings import Flow
 
 Value = TypeVar("Value")
@@ -84,6 +84,42 @@ ExtraHourOption = Annotated[
     ExtraHour | None,
     typer.Option("--extra-hour", case_sensitive=False, help="Which hour of the 25-hour day HE25 is."),
 ]
+HeaderRowOption = Annotated[
+    int | None,
+    typer.Option("--header-row", help="The row that names the columns, from 1. 0 if there is none."),
+]
+ColumnOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--column", metavar="LETTER=USE", help=f"What a column is: {', '.join(ColumnUse)}. Repeatable."
+    ),
+]
+ForFileOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--for",
+        metavar="FILE:OPTION[=VALUE]",
+        help="An option for one file only, such as b.csv:tz=America/Chicago or b.csv:day-first. Repeatable.",
+    ),
+]
+_FILE_FLAGS = {
+    flag: (name, is_first)
+    for name, pair in {
+        "day_first": ("day-first", "month-first"),
+        "generation": ("generation", "load"),
+        "local_as_utc": ("local-as-utc", "true-utc"),
+        "decimal_comma": ("decimal-comma", "decimal-point"),
+        "cumulative": ("cumulative", "per-interval"),
+    }.items()
+    for flag, is_first in zip(pair, (True, False), strict=True)
+}
+_FILE_VALUES: dict[str, Callable[[str], object]] = {
+    **dict.fromkeys(("tz", "unit", "account"), str),
+    **dict.fromkeys(("minutes", "header-row"), int),
+    "labels": TimestampPosition,
+    "extra-hour": ExtraHour,
+}
+_FILE_LISTS = ("match", "meter", "use", "scale", "column")
 
 
 def read_options(
@@ -95,6 +131,8 @@ def read_options(
     meter: Sequence[str] | None = None,
     use: Sequence[str] | None = None,
     scale: Sequence[str] | None = None,
+    column: Sequence[str] | None = None,
+    for_file: Sequence[str] | None = None,
     **as_they_are: Any,
 ) -> ReadOptions:
     scales = _pairs("--scale", [text if "=" in text else f"={text}" for text in scale or ()], float)
@@ -109,8 +147,30 @@ def read_options(
         uses=_pairs("--use", use or (), Flow),
         scale=scales.pop("", None),
         scales=scales,
+        columns=_pairs("--column", column or (), ColumnUse),
+        files=_options_by_file(for_file or ()),
         **as_they_are,
     )
+
+
+def _options_by_file(texts: Sequence[str]) -> dict[str, ReadOptions]:
+    given: dict[str, dict[str, Any]] = {}
+    for text in texts:
+        file, _, setting = text.partition(":")
+        option, _, value = setting.removeprefix("--").partition("=")
+        own = given.setdefault(file, {})
+        try:
+            if option in _FILE_FLAGS and not value:
+                own.update([_FILE_FLAGS[option]])
+            elif option in _FILE_LISTS:
+                own.setdefault(option, []).append(value)
+            else:
+                own[option.replace("-", "_")] = _FILE_VALUES[option](value)
+        except (KeyError, ValueError):
+            raise typer.BadParameter(
+                f"{text!r} is not in the form that --help shows.", param_hint="--for"
+            ) from None
+    return {file: read_options(**own) for file, own in given.items()}
 
 
 def _pairs(option: str, texts: Sequence[str], convert: Callable[[str], Value]) -> dict[str, Value]:

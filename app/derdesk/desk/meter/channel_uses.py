@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
+from itertools import pairwise
 
 import numpy as np
 
@@ -22,7 +23,8 @@ def choose_uses(
 
     One for each of `series`, which all belong to one account. What the user has set is never overruled.
     """
-    chosen = {each: options.uses[each.channel] for each in series if each.channel in options.uses}
+    given = options.all_uses
+    chosen = {each: given[each.channel] for each in series if each.channel in given}
     flows: dict[MeterSeries, Flow | None] = {
         each: flow for each in series if (flow := chosen.get(each, each.flow)) is not Flow.UNUSED
     }
@@ -37,9 +39,83 @@ def choose_uses(
         for each, flow in flows.items()
     }
     if len(uses) > 1:
+        if not chosen:
+            _turn_to_the_loads_side(uses, site, options, notes)
+        _drop_totals(uses, chosen, notes)
         _drop_twins(uses, chosen, notes)
         _warn_of_doubtful_halves({each: use for each, use in uses.items() if each not in chosen}, notes)
     return [uses.get(each, Flow.UNUSED) for each in series]
+
+
+def _turn_to_the_loads_side(
+    uses: dict[MeterSeries, Flow], site: SiteMeterLimits, options: ReadOptions, notes: ReadNotes
+) -> None:
+    """Some meters call consumption "received". A positive kW that follows it gives that away."""
+    received = next((each for each in uses if each.flow is Flow.EXPORT and "rec" in each.channel), None)
+    power = next((each for each in uses if each.flow in (None, Flow.NET) and not each.unit.is_energy), None)
+    if received is None or power is None or options.generation or site.is_front_of_meter:
+        return
+    mean_kw = power.readings.kw.mean()
+    imported_kw = sum(each.readings.kw.mean() for each in uses if each.flow is Flow.IMPORT)
+    if mean_kw <= 0 or abs(received.readings.kw.mean() - imported_kw - mean_kw) > mean_kw / 5:
+        return
+    if options.generation is None:
+        notes.ask(
+            "generation",
+            f"{power.channel} is positive while {received.channel} counts the same energy, so they disagree "
+            f"about the sign. {received.channel} was read as the site's load.",
+        )
+    for each in uses:
+        uses[each] = {Flow.EXPORT: Flow.IMPORT, Flow.IMPORT: Flow.EXPORT}.get(
+            each.flow or Flow.NET, uses[each]
+        )
+    uses[power] = Flow.UNUSED
+
+
+def _drop_totals(uses: dict[MeterSeries, Flow], chosen: dict[MeterSeries, Flow], notes: ReadNotes) -> None:
+    """A series that is the sum of the others is their total, whatever it is called.
+
+    Of one meter's channels the total is kept. Of several meters, the meters are.
+    """
+    alike: dict[object, list[MeterSeries]] = defaultdict(list)
+    for each, use in uses.items():
+        if use is not Flow.UNUSED and each not in chosen and each.readings.kw.any():
+            alike[use, each.unit.is_energy, each.readings.minutes].append(each)
+    for own in (own for own in alike.values() if len(own) > 1):
+        named = [each for each in own if vocabulary.TOTAL.match(vocabulary.words(each.meter))]
+        total = _find_total(own) or next(iter(named), None)
+        if total is None:
+            continue
+        parts = [each for each in own if each is not total]
+        keeps_total = all(each.meter == total.meter for each in parts) or not _is_sum(total, parts)
+        uses.update(dict.fromkeys(parts if keeps_total else [total], Flow.UNUSED))
+        name = total.channel if keeps_total and total not in named else total.meter
+        notes.warn(f"{name} is the total of the others, so they were not added to it.", total.account)
+
+
+def _find_total(own: Sequence[MeterSeries]) -> MeterSeries | None:
+    if len(own) < 3:
+        return None
+    all_kwh, size_kwh = sum(each.readings.kwh for each in own), sum(abs(each.readings.kwh) for each in own)
+    halves = (each for each in own if abs(2 * each.readings.kwh - all_kwh) <= size_kwh / 20)
+    return next((each for each in halves if _is_sum(each, [part for part in own if part is not each])), None)
+
+
+def _is_sum(total: MeterSeries, parts: Sequence[MeterSeries]) -> bool:
+    added = sum_parts([each.readings for each in parts], blanks_are_zero=True)
+    _, mine, theirs = np.intersect1d(total.readings.start_s, added.start_s, return_indices=True)
+    kw = total.readings.kw[mine]
+    # A few readings, or flat ones, may add up by chance.
+    if len(np.unique(kw)) < 5:
+        return False
+    errors = np.abs(kw - added.kw[theirs])
+    return bool(np.mean(errors <= np.abs(kw).max() / 100) >= 0.95 and errors.mean() < kw.std() / 10)
+
+
+def _take_turns(one: Readings, other: Readings) -> bool:
+    """Both hold energy, but never at the same time, as a tariff's periods do."""
+    mine, theirs = (each.start_s[each.kw != 0] for each in (one, other))
+    return bool(len(mine) and len(theirs)) and not np.isin(mine, theirs).any()
 
 
 def _flow_among(series: MeterSeries, kinds: set[tuple[Flow | None, bool]], notes: ReadNotes) -> Flow | None:
@@ -101,6 +177,11 @@ def _own_use(
         has_other_half = Flow.EXPORT in stated or (Flow.GENERATION in stated and Flow.NET not in stated)
         is_half = has_other_half and Flow.IMPORT not in stated
         return flow or (Flow.IMPORT if is_half and series.readings.kw.min() >= 0 else Flow.NET)
+    if series.channel == "ac power" and options.generation is None and _may_be_load(series, site):
+        notes.ask(
+            "generation", "AC power never stops, and the site is not known to generate. It was read as load."
+        )
+        return Flow.NET
     if flow in (Flow.EXPORT, Flow.GENERATION):
         if options.generation is False:
             return Flow.NET
@@ -123,6 +204,11 @@ def _own_use(
     return flow or Flow.NET
 
 
+def _may_be_load(series: MeterSeries, site: SiteMeterLimits) -> bool:
+    kw = series.readings.kw
+    return not (site.is_front_of_meter or site.most_export_kw) and bool(kw.min() > kw.max() / 20)
+
+
 def _is_too_much_load(series: MeterSeries, site: SiteMeterLimits) -> bool:
     allowed_kw, kw = site.station_service_kw, series.readings.kw
     return allowed_kw is not None and bool(kw.max() > allowed_kw and kw.min() > -allowed_kw)
@@ -138,10 +224,16 @@ def _drop_twins(uses: dict[MeterSeries, Flow], chosen: dict[MeterSeries, Flow], 
             continue
         uses[series] = Flow.UNUSED
         if series.unit.is_energy == twin.unit.is_energy and not (twin.flow is Flow.NET or _is_grid(twin)):
-            notes.warn(
+            text = (
                 f"Only {twin.channel} is used, since {series.channel} may measure the same energy. To add "
                 "them, set what both count as."
             )
+            kwh = series.readings.kwh
+            is_explained = _merit(series)[:5] < _merit(twin)[:5] or twin in chosen
+            if kwh and not is_explained and abs(kwh - twin.readings.kwh) > abs(kwh) / 50:
+                notes.doubts.append(f"{series.channel} holds {kwh:,.0f} kWh that would not be stored. {text}")
+            else:
+                notes.warn(text)
 
 
 def _are_twins(series: MeterSeries, better: MeterSeries, uses: dict[MeterSeries, Flow]) -> bool:
@@ -163,7 +255,7 @@ def _are_twins(series: MeterSeries, better: MeterSeries, uses: dict[MeterSeries,
     return (
         uses[series] is uses[better]
         and mine.minutes == theirs.minutes
-        and (is_demand_beside_energy or not are_parts)
+        and (is_demand_beside_energy or not (are_parts or _take_turns(mine, theirs)))
     )
 
 
@@ -205,8 +297,16 @@ def to_channels(
     for (flow, _), own in parts.items():
         if len(own) > 1:
             notes.warn(f"{listed(series.channel for series, _ in own)} were added together.", account)
-        is_by_period = all(vocabulary.TIME_OF_USE.search(series.channel) for series, _ in own)
-        if len(total := sum_parts([readings for _, readings in own], blanks_are_zero=is_by_period)):
+        is_by_period = all(vocabulary.TIME_OF_USE.search(series.channel) for series, _ in own) or (
+            len(own) > 1 and all(_take_turns(one, other) for (_, one), (_, other) in pairwise(own))
+        )
+        total = sum_parts([readings for _, readings in own], blanks_are_zero=is_by_period)
+        if len(total) < max(len(readings) for _, readings in own) / 2:
+            notes.doubts.append(
+                f"Most readings of {listed(series.channel for series, _ in own)} would be dropped, since "
+                "their sum is a gap wherever one of them is."
+            )
+        if len(total):
             channels.append(MeterChannel(account, flow, total))
     return _with_both_halves(channels, notes) if len(channels) > 1 else channels
 

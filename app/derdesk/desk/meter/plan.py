@@ -50,6 +50,9 @@ class MeterImportPlan:
 
     `obstacles` stop an import, but not a preview. They and `questions` are keyed by the option to set.
 
+    `doubts` are signs that the result is wrong, to be put to the user before it is stored.
+    `file_questions` has each file's own questions.
+
     `unnamed_meters` has the accounts whose meter nobody has named, each with its file if that is its alone.
     `asked_account` is the one that the question about a meter is for.
     """
@@ -66,24 +69,34 @@ class MeterImportPlan:
     notes: list[str] = field(default_factory=list)
     questions: dict[str, str] = field(default_factory=dict)
     obstacles: dict[str, str] = field(default_factory=dict)
+    unread: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    file_questions: dict[str, dict[str, str]] = field(default_factory=dict)
+    fingerprints: dict[str, str] = field(default_factory=dict)
 
     @property
     def channels(self) -> list[MeterChannel]:
         return [channel for delivery in self.deliveries for channel in delivery.channels]
 
     @property
+    def files(self) -> list[str]:
+        """Those that were read, then those left out, which might be read if their columns were named."""
+        return [*self.fingerprints, *self.unread]
+
+    @property
     def warnings(self) -> list[str]:
-        return [*self.questions.values(), *self.notes]
+        return [*self.questions.values(), *self.doubts, *self.notes]
 
     @property
     def layout(self) -> str:
-        return listed(dict.fromkeys(self.layouts), 2)
+        kinds = list(dict.fromkeys(self.layouts))
+        return f"{len(self.layouts):,} files in {len(kinds)} layouts" if len(kinds) > 1 else "".join(kinds)
 
     @property
     def description(self) -> str:
         """How the files were understood, in a sentence or two."""
         zones = listed(dict.fromkeys(each.series.zone for each in self.series), 3)
-        labels = listed(sorted({each.series.labels for each in self.series}))
+        labels = " or ".join(sorted({each.series.labels for each in self.series}, reverse=True))
         return f"{self.layout}. Time zone: {zones}. Each time marks its interval's {labels}."
 
     def wait_for_files(self) -> None:

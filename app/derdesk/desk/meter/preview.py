@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import replace
 from datetime import datetime
@@ -15,6 +15,7 @@ from derdesk.base.wording import listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.account_matcher import AccountMatcher
 from derdesk.desk.meter.channel_uses import choose_uses, to_channels
+from derdesk.desk.meter.doubts import doubt_events, doubt_history, doubt_losses
 from derdesk.desk.meter.overlaps import check_meters, warn_of_disagreements
 from derdesk.desk.meter.plan import MeterImportPlan, PlannedSeries, name_meter_in_file
 from derdesk.desk.meter.shared_accounts import SHARED_ACCOUNT, shared_accounts
@@ -26,6 +27,7 @@ from derdesk.files.meter.discovery import FoundFile, find_files
 from derdesk.files.meter.raw_series import TEMPLATE
 from derdesk.files.meter.reader import read_meter_file
 from derdesk.files.meter.series import MeterFile, MeterReadJob, MeterSeries, NotMeterDataError, ReadNotes
+from derdesk.files.meter.vocabulary import MAIN_METER, TOTAL, find_flow, words
 from derdesk.files.tables.numbers import account_key
 from derdesk.market.clock import DAY, show_instant
 from derdesk.market.meter.meters import WHOLE_SITE, bare_number, meter_key
@@ -38,6 +40,8 @@ from derdesk.store.meter_imports import Piece
 
 # A reading this many times the site's size points to a wrong unit or multiplier, not to a busy day.
 _FAR_TOO_LARGE = 3
+_FAR_TOO_SMALL = 200
+_DOUBTS_SHOWN = 3
 # Nearer than this, a date to come may be a wrong clock or a swapped day and month, so it is only a warning.
 _FAR_AHEAD = 5 * 365 * DAY
 
@@ -76,6 +80,7 @@ def plan_meter_import(
                 if file.is_named:
                     raise
                 skipped.append(error)
+                planner.plan.unread.append(file.source.name)
     finally:
         pool.shutdown(wait=False)
     if not planner.plan.deliveries:
@@ -109,7 +114,9 @@ class _Planner:
         several: bool,
     ) -> None:
         self.plan = MeterImportPlan(name)
-        self.accounts, self.options, self.progress, self.several = accounts, options, progress, several
+        self.accounts, self.progress, self.several = accounts, progress, several
+        # `options` are those of the file being read.
+        self.given = self.options = options
         self.now, self.notes = now, ReadNotes()
         self._is_one_account = False
 
@@ -126,6 +133,7 @@ class _Planner:
 
     def _read(self, file: FoundFile, core_is_free: Callable[[], None]) -> ReadingBatch:
         name = file.source.name
+        self.options = self.given.for_file(name)
         job = MeterReadJob(name, self.options, lambda written: self.accounts.zone(self._ours(written, name)))
         found = read_meter_file(file.source, job, self.progress, core_is_free)
         self.progress.report(f"Checking {name}")
@@ -143,6 +151,7 @@ class _Planner:
         ]
         for channel in channels:
             _question_dates(channel, self.now, found)
+        found.notes.doubts += doubt_losses(found, channels)
         self._note_blanks(found)
         self._take_notes(found)
         return ReadingBatch(name, channels)
@@ -190,12 +199,22 @@ class _Planner:
             for series in found.series
             if account_key(self.accounts.match(series.account).account) == ours
         ]
+        parts = set(written) - {""}
+        if not own and parts <= found.notes.stand_ins and not any(map(self._is_another_site, parts)):
+            return _as_one_site(found, asked)
         if not own:
             cause = (
                 f"it holds several accounts ({listed(filter(None, written))}), and {asked} is not one of them"
             )
             raise FileError(found.name, cause, "Give one of those, or match each to an account of yours.")
         return own
+
+    def _is_another_site(self, written: str) -> bool:
+        account = self.accounts.of_meter(written) or self.accounts.match(written).account
+        return (
+            account in self.accounts.ders
+            and account != self.accounts.match(self.options.account or "").account
+        )
 
     def _channels(self, account: str, own: Sequence[MeterSeries], found: MeterFile) -> list[MeterChannel]:
         """A submeter's channels are read by themselves, and the revenue meters' side by side."""
@@ -282,7 +301,7 @@ class _Planner:
         if self.options.unit is None and any(is_guess):
             self.plan.obstacles.setdefault("unit", f"{found.name} names no unit. Give the unit.")
         for channel in channels if site.size_kw else ():
-            _warn_of_size(channel, site, found.notes)
+            _doubt_size(channel, site, found.notes)
         return channels
 
     def _note_blanks(self, found: MeterFile) -> None:
@@ -297,6 +316,8 @@ class _Planner:
 
     def _take_notes(self, found: MeterFile) -> None:
         self.plan.layouts.append(found.layout)
+        self.plan.fingerprints[found.name] = found.fingerprint
+        self._doubt(found.name, found.notes.doubts)
         self.plan.registrations += found.notes.registrations
         self.plan.fingerprint = self.plan.fingerprint or found.fingerprint
         for warning in found.notes.warnings:
@@ -306,10 +327,19 @@ class _Planner:
                 self.notes.warn(text)  # PJM's template is month first, so there is nothing to ask
             else:
                 self.plan.questions.setdefault(option, f"{found.name}: {text}" if self.several else text)
+                self.plan.file_questions.setdefault(found.name, {})[option] = text
+
+    def _doubt(self, file: str, doubts: Iterable[str]) -> None:
+        texts = list(dict.fromkeys(doubts))
+        if len(texts) > _DOUBTS_SHOWN + 1:
+            texts[_DOUBTS_SHOWN:] = [f"There are {len(texts) - _DOUBTS_SHOWN:,} more such doubts."]
+        self.plan.doubts += [f"{file}: {text}" if self.several else text for text in texts]
 
     def finish(self, desk: Desk | None) -> MeterImportPlan:
         names = {each.series.channel for each in self.plan.series}
-        for channel in (*self.options.uses, *self.options.scales):
+        for name in self.given.files.keys() - self.plan.fingerprints.keys():
+            self.notes.warn(f"There is no file {name!r}. The files are {listed(self.plan.fingerprints)}.")
+        for channel in (*self.given.uses, *self.given.scales):
             if channel not in names:
                 self.notes.warn(f"There is no channel {channel!r}. The channels are {listed(sorted(names))}.")
         if self.several:
@@ -317,6 +347,10 @@ class _Planner:
         accounts = dict.fromkeys(channel.account for channel in self.plan.channels)
         stored = readings.series_by_account(desk.db, accounts) if desk else {}
         check_meters(self.plan, self.accounts.meters, stored, self.notes)
+        for delivery in self.plan.deliveries if desk else ():
+            assert desk is not None
+            self._doubt(delivery.name, doubt_history(desk, delivery.channels, stored, self.accounts.ders))
+            self._doubt(delivery.name, doubt_events(desk, delivery.channels, self.accounts.ders))
         for account in shared_accounts(desk) if desk else ():
             if account in accounts:
                 self.notes.warn(SHARED_ACCOUNT, account)
@@ -336,13 +370,42 @@ def _question_dates(channel: MeterChannel, now: datetime, found: MeterFile) -> N
         found.notes.warn(f"The {cause}. {cure}", channel.account)
 
 
-def _warn_of_size(channel: MeterChannel, site: SiteMeterLimits, notes: ReadNotes) -> None:
+def _as_one_site(found: MeterFile, account: str) -> list[MeterSeries]:
+    """What stood in for accounts are the parts of the one site. A column that totals them counts instead."""
+    totals = [each for each in found.series if not each.account and TOTAL.search(each.channel)]
+    totals = totals or [each for each in found.series if MAIN_METER.search(words(each.account))]
+    if totals:
+        found.notes.warn(
+            f"{listed(each.account or each.channel for each in totals)} was read as the whole site."
+        )
+        return [
+            replace(each, flow=find_flow(each.channel) if each in totals else Flow.UNUSED)
+            for each in found.series
+        ]
+    names = dict.fromkeys(each.account for each in found.series if each.account)
+    found.notes.warn(f"{listed(names)} were taken for meters of account {account}, which add up.")
+    return found.series
+
+
+def _doubt_size(channel: MeterChannel, site: SiteMeterLimits, notes: ReadNotes) -> None:
     kw = channel.readings.kw
     peak_kw = float(max(kw.max(), -kw.min()))
     is_known = site.most_load_kw is not None or channel.flow is Flow.EXPORT or kw.max() < peak_kw
     if site.size_kw and is_known and peak_kw > _FAR_TOO_LARGE * site.size_kw:
-        notes.warn(
-            f"The readings reach {peak_kw:,.0f} kW, {peak_kw / site.size_kw:,.0f} times the DER's size of "
-            f"{site.size_kw:,.0f} kW. Check the unit and the multiplier.",
-            channel.account,
+        notes.doubts.append(
+            f"{channel.account}: The readings reach {peak_kw:,.0f} kW, {peak_kw / site.size_kw:,.0f} times "
+            f"the DER's size of {site.size_kw:,.0f} kW. Check the unit and the multiplier."
+        )
+    # A plant may stand idle, and a site's second meter be small, but a whole site draws something in a day.
+    is_a_days_load = (
+        not (site.is_front_of_meter or channel.meter) and len(kw) * channel.readings.minutes >= 1440
+    )
+    if (
+        is_a_days_load
+        and channel.flow is not Flow.EXPORT
+        and 0 < peak_kw * _FAR_TOO_SMALL < (site.most_load_kw or 0)
+    ):
+        notes.doubts.append(
+            f"{channel.account}: The readings reach only {peak_kw:,.3g} kW, at a site that can draw "
+            f"{site.most_load_kw:,.0f} kW. Check the unit and the multiplier."
         )

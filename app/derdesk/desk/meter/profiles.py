@@ -29,6 +29,8 @@ class ImportProfile:
     def summary(self) -> str:
         options = self.options
         parts = [
+            options.header_row and f"header in row {options.header_row}",
+            *(f"column {letter}: {use}" for letter, use in options.columns.items()),
             options.zone,
             options.unit,
             options.labels and f"times mark the {options.labels}",
@@ -75,7 +77,7 @@ def save_profile(desk: Desk, name: str, fingerprint: str, options: ReadOptions) 
         {theirs: ours for theirs, ours in pairs.items() if not theirs.lower().endswith(SUFFIXES)}
         for pairs in (options.accounts, options.meters)
     )
-    kept = replace(options, account=None, accounts=accounts, meter=None, meters=meters).given
+    kept = replace(options, account=None, accounts=accounts, meter=None, meters=meters, files={}).given
     with desk.transaction():
         name = next(
             (each.name for each in list_profiles(desk) if each.name.casefold() == name.casefold()), name

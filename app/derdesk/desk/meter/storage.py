@@ -141,6 +141,17 @@ def store_batches(
         warnings=list(warnings),
         **vars(ReadingCounts()),
     )
+    misplaced = _find_misplaced(desk, deliveries)
+    for each in misplaced:
+        note = (
+            f"{deliveries[each.place].name} was imported before at other times. Those readings are withdrawn."
+        )
+        record = replace(
+            record,
+            start=min(record.start, instant(each.first_s)),
+            end=max(record.end, instant(each.end_s)),
+            warnings=[*record.warnings, note],
+        )
     is_small = (
         _is_small(record)
         and sum(len(each.readings) for each in channels) <= _SMALL_READINGS
@@ -162,10 +173,48 @@ def store_batches(
                     if not stale:
                         also()
                         record = _publish(desk, write, record, counts, action)
+                        _withdraw(desk, record, misplaced)
                         break
                 # Another import or an undo has come first, so those accounts are counted afresh.
                 counts |= _count_by_account(desk, (each for each in channels if each.account in stale))
         return _noting_sent(desk, record) if record.id else record
+
+
+@dataclass(frozen=True)
+class _MisplacedSource:
+    """An earlier import of the same file as the batch at `place`, which put its readings at other times."""
+
+    id: int
+    place: int
+    first_s: int
+    end_s: int
+
+
+def _find_misplaced(desk: Desk, deliveries: Sequence[ReadingBatch]) -> list[_MisplacedSource]:
+    """Otherwise a file that is read again in the right zone would leave its first, wrong hour behind."""
+    places = {each.name: place for place, each in enumerate(deliveries) if each.file}
+    found = []
+    for source_id, name, import_id in meter_imports.sources_named(desk.db, places) if places else ():
+        delivery = deliveries[places[name]]
+        if meter_imports.source_pieces(desk.db, source_id) != delivery.pieces:
+            continue
+        new: dict[tuple[str, str], tuple[int, int]] = {}
+        for channel in delivery.channels:
+            key, own = (channel.account, meter_key(channel.meter)), channel.readings
+            first_s, end_s = new.get(key, (own.first_s, own.end_s))
+            new[key] = min(first_s, own.first_s), max(end_s, own.end_s)
+        old = meter_imports.source_extents(desk.db, source_id, meter_imports.imports(desk.db, [import_id])[0])
+        if old.keys() <= new.keys() and any(new[key] != span for key, span in old.items()):
+            firsts, ends = zip(*old.values(), strict=True)
+            found.append(_MisplacedSource(source_id, places[name], min(firsts), max(ends)))
+    return found
+
+
+def _withdraw(desk: Desk, record: MeterImport, misplaced: Sequence[_MisplacedSource]) -> None:
+    if record.id and misplaced:
+        sources = meter_imports.sources_of_import(desk.db, record.id)
+        for each in misplaced:
+            meter_imports.replace_source(desk.db, each.id, sources[each.place])
 
 
 def _at_account(channel: MeterChannel) -> MeterChannel:

@@ -17,6 +17,7 @@ from derdesk.files.meter.time_zones import names_a_zone
 from derdesk.files.meter.vocabulary import find_unit
 from derdesk.files.tables.grid import CellColumn, CellGrid, column_of
 from derdesk.files.tables.numbers import quoted
+from derdesk.market.meter.options import ColumnUse
 from derdesk.market.readings import Integers, Mask
 
 MAX_OTHER_ROWS = 50_000
@@ -36,7 +37,8 @@ class Block:
 
     Every run of rows that stands under the same header and preamble.
 
-    `days` has each run's own date, if any.
+    `days` has each run's own date, if any, and `captions` the lines over it. `told` has what the user said
+    that a column is, by its index.
     """
 
     grid: CellGrid
@@ -44,6 +46,8 @@ class Block:
     preamble: Preamble
     spans: list[tuple[int, int]] = field(default_factory=list)
     days: list[str] = field(default_factory=list)
+    captions: list[tuple[str, ...]] = field(default_factory=list)
+    told: dict[int, ColumnUse] = field(default_factory=dict)
 
     @cached_property
     def rows(self) -> Integers:
@@ -71,7 +75,7 @@ def describe_sheet(grid: CellGrid) -> str:
 
 
 def find_blocks(grid: CellGrid, job: MeterReadJob) -> list[Block]:
-    anchor, is_data = _data_rows(grid)
+    anchor, is_data = find_data_rows(grid)
     edges = np.flatnonzero(np.diff(is_data, prepend=False, append=False))
     others = np.flatnonzero(~is_data & (grid.filled_counts() > 0))
     if len(others) > MAX_OTHER_ROWS:
@@ -90,7 +94,7 @@ def find_blocks(grid: CellGrid, job: MeterReadJob) -> list[Block]:
     return walker.finish(others[taken:].tolist())
 
 
-def _data_rows(grid: CellGrid) -> tuple[int, Mask]:
+def find_data_rows(grid: CellGrid) -> tuple[int, Mask]:
     """The column that best marks a row as a reading, and the rows that it marks."""
     spread = np.linspace(0, len(grid) - 1, min(len(grid), _SAMPLE_ROWS)).astype(int).tolist()
     columns = grid.columns[:_SAMPLE_COLUMNS]
@@ -159,6 +163,8 @@ class _BlockFinder:
         )
         block.spans.append((low, high))
         block.days.append(self.day)
+        lines = [" ".join(filter(None, self.grid.row(row))) for row in above[-12:] if row not in header_rows]
+        block.captions.append(tuple(lines))
         self.last_row, self.run_rows = high - 1, high - low
 
     def finish(self, below: list[int]) -> list[Block]:
@@ -174,7 +180,9 @@ class _BlockFinder:
         for block in blocks:
             above = block.preamble
             zone = above.zone if names_a_zone(above.zone) else footer.zone
-            block.preamble = replace(above, zone=zone, labels=above.labels or footer.labels)
+            block.preamble = replace(
+                above, zone=zone, labels=above.labels or footer.labels, unit=above.unit or footer.unit
+            )
         # Dates in the preamble look like a few readings that have no header.
         return [block for block in blocks if any(block.headers) or len(blocks) == 1 or len(block.rows) > 10]
 
@@ -215,6 +223,11 @@ class _BlockFinder:
         near = {row: self.grid.row(row) for row in above[-5:]}
         named = [row for row, cells in near.items() if self._is_header(cells, width)]
         if not named:
+            names, units = ([], *near.values())[-2:]
+            if self.last_row < 0 and _is_units(units) and _all_words(names):
+                is_sparse = sum(map(bool, units)) < width
+                if is_sparse and sum(map(bool, names)) >= max(width - 2, 2):
+                    return above[-2:]
             is_first = (
                 not any(self.headers)
                 and _all_words(near[above[-1]])

@@ -1,11 +1,11 @@
 """Converts wall times to UTC, across clock changes as utilities really write them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 
 import numpy as np
 
-from derdesk.files.meter.series import MeterReadJob, RawSeries
+from derdesk.files.meter.series import MeterReadJob, RawSeries, ReadNotes
 from derdesk.files.tables.timestamps import ABSENT, DAY_S
 from derdesk.files.tables.wall_clock import utc_candidates
 from derdesk.market.clock import show_day
@@ -41,6 +41,24 @@ def to_utc(
         placer.utc_s if offset_s is None else np.where(offset_s == ABSENT, placer.utc_s, wall_s - offset_s)
     )
     return UtcStarts(utc_s, placer.dropped, placer.pieces)
+
+
+def place_totals(
+    raw: RawSeries, length_s: int, labels: TimestampPosition, zone: tzinfo, job: MeterReadJob
+) -> UtcStarts:
+    """As `to_utc`, for a running total. It is read at an instant, and two reads of it never add up."""
+    shift_s = length_s if labels is TimestampPosition.END and raw.times.day_s is None else 0
+    raw = replace(raw, times=replace(raw.times, wall_s=raw.times.wall_s + shift_s))
+    quiet = replace(job, notes=ReadNotes())
+    placed = to_utc(raw, length_s, TimestampPosition.START if shift_s else labels, zone, quiet)
+    for option, text in quiet.notes.questions.items():
+        job.notes.ask(option, text)
+    if placed.pieces.any():
+        job.notes.warn(
+            "The total was read in the hour that the clocks skip, so its energy went to the interval after. "
+            "If the file keeps standard time all year, choose that as its zone."
+        )
+    return UtcStarts(placed.utc_s - shift_s, placed.dropped | placed.pieces, np.zeros_like(placed.pieces))
 
 
 class _UtcConverter:

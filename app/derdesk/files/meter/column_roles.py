@@ -11,6 +11,7 @@ from derdesk.files.meter.cell_kinds import TIMES, CellKind, classify_column
 from derdesk.files.meter.vocabulary import UNIT_WORDS, find_unit, split_unit
 from derdesk.files.tables.grid import CellColumn
 from derdesk.files.tables.timestamps import ZONE_OFFSETS_H
+from derdesk.market.meter.options import ColumnUse
 from derdesk.market.readings import INTERVAL_MINUTES, Flow
 
 _FEW = 40
@@ -43,6 +44,18 @@ class ColumnRole(Enum):
     OTHER = auto()
 
 
+_TOLD_ROLES = {
+    **dict.fromkeys(ColumnUse, ColumnRole.VALUE),
+    **dict.fromkeys((ColumnUse.DATE, ColumnUse.START, ColumnUse.END), ColumnRole.TIME),
+    **dict.fromkeys((ColumnUse.HOUR_ENDING, ColumnUse.HOUR_BEGINNING), ColumnRole.HOUR),
+    ColumnUse.INTERVAL_NUMBER: ColumnRole.COUNT,
+    ColumnUse.ACCOUNT: ColumnRole.ACCOUNT,
+    ColumnUse.METER: ColumnRole.METER,
+    ColumnUse.CHANNEL: ColumnRole.CHANNEL,
+    ColumnUse.UNIT: ColumnRole.UNIT,
+    ColumnUse.QUALITY: ColumnRole.QUALITY,
+    ColumnUse.IGNORE: ColumnRole.OTHER,
+}
 _PARTS_OF_A_TIME = {
     "year": ColumnRole.YEAR,
     "yr": ColumnRole.YEAR,
@@ -90,11 +103,16 @@ def assign_roles(block: Block, taken: frozenset[int] = frozenset()) -> Roles:
     ):
         if index not in taken:
             field = BlockColumn(index, header, column, classify_column(column))
-            if flags := _directed_flags(field):
+            if use := block.told.get(index):
+                roles[_TOLD_ROLES[use]].append(field)
+            elif flags := _directed_flags(field):
                 roles[ColumnRole.QUALITY].append(replace(field, column=flags))
                 roles[ColumnRole.CHANNEL].append(replace(field, column=flags.map_texts(_direction)))
             else:
                 roles[_role(field)].append(field)
+    if any(_TOLD_ROLES[use] is ColumnRole.VALUE for use in block.told.values()):
+        roles[ColumnRole.VALUE] = [field for field in roles[ColumnRole.VALUE] if field.index in block.told]
+        roles[ColumnRole.NUMBER] = []
     if not any(block.headers) and [
         field.index for role in (ColumnRole.CHANNEL, ColumnRole.UNIT) for field in roles[role]
     ] == [3, 4]:
@@ -202,7 +220,7 @@ def _is_plainly_energy(text: str) -> bool:
     """`Water plant kW` is electricity; `Price per kWh` and `kW factor` are not."""
     return bool(find_unit(text)) and not re.search(
         r"\b(per|costs?|prices?|rate|lmp|factor|usd|cents?|m2|dc|charges|credits?)\b|[$%]|va?rh?\b|\bk?vah?\b"
-        r"|\b(kw ?p|watt seconds?)\b",
+        r"|\b(kw ?p|watt seconds?|irradia\w+|insolation|radiation|pyranometer)\b",
         text,
     )
 

@@ -20,10 +20,11 @@ from derdesk.market.readings import Floats, Flow
 # The codes are NAESB's, from the ESPI schema.
 _UNITS = {72: MeterUnit.WH, 38: MeterUnit.W}
 _FLOWS = {1: Flow.IMPORT, 19: Flow.EXPORT, 4: Flow.NET, 20: Flow.UNUSED}
-_ESTIMATED_QUALITIES = {8, 9, 12}
+# Edited, estimated in two ways, questionable, projected, mixed, and normalized for weather.
+_ESTIMATED_QUALITIES = {7, 8, 9, 10, 12, 13, 15}
 _RUNNING_TOTALS = {1, 3, 9}
 _POWER_KINDS = {8, 37}
-_ELECTRICITY = (None, 0, 1, 2)
+_ELECTRICITY = (None, 0, 1, 2, 26)
 _TIMES_S = range(631_152_000, 7_258_118_400)
 
 
@@ -155,10 +156,11 @@ class _EspiFeed:
             or self.number(blocks[0].body, "interval/secondsPerInterval")
             or 0
         )
+        usual_quality = self.number(kind, "defaultQuality")
         if abs(power) > 12:
             raise self.error(kind, f"its multiplier is ten to the power of {power}")
         starts, lengths, values, estimated = zip(
-            *(self._reading(each, usual_s) for each in readings), strict=True
+            *(self._reading(each, usual_s, usual_quality) for each in readings), strict=True
         )
         scaled = np.array(values) * 10.0**power if power >= 0 else np.array(values) / 10.0**-power
         is_power = code == 38 or (not code and self.number(kind, "kind") in _POWER_KINDS)
@@ -185,7 +187,9 @@ class _EspiFeed:
             rows=np.array([getattr(reading, "sourceline", 1) - 1 for reading in readings]),
         )
 
-    def _reading(self, reading: Element, usual_s: int) -> tuple[int, int, float, bool]:
+    def _reading(
+        self, reading: Element, usual_s: int, usual_quality: int | None
+    ) -> tuple[int, int, float, bool]:
         start_s = self.number(reading, "timePeriod/start")
         if start_s is not None and start_s // 1000 in _TIMES_S:
             start_s //= 1000
@@ -195,7 +199,8 @@ class _EspiFeed:
         text = (reading.findtext("{*}value") or "").strip()
         if text and not re.fullmatch(r"[-+]?\d{1,18}(\.\d*)?", text, re.ASCII):
             raise self.error(reading, f"{quoted(text)} is not a number")
-        is_estimated = self.number(reading, "ReadingQuality/quality") in _ESTIMATED_QUALITIES
+        qualities = [self.number(each, "quality") for each in reading.iterfind("{*}ReadingQuality")]
+        is_estimated = not _ESTIMATED_QUALITIES.isdisjoint(qualities or [usual_quality])
         is_estimated |= "ESTIM" in (reading.findtext("{*}readingQuality") or "").upper()
         return start_s, length_s, float(text or "nan"), is_estimated
 

@@ -141,7 +141,7 @@ def shift_to_starts(raw: RawSeries, length_s: int, job: MeterReadJob) -> tuple[R
     wall_s = _with_midnight_rolled_over(times.wall_s, length_s)
     labels = times.labels
     if (remainders := wall_s % length_s).any():
-        wall_s, names_last_moment = _on_the_grid(raw, wall_s, remainders, length_s)
+        wall_s, names_last_moment = _on_the_grid(raw, wall_s, remainders, length_s, job)
         labels = TimestampPosition.END if names_last_moment else labels
     has_both_ends = (
         times.labels is TimestampPosition.START and times.length_s is not None and times.day_s is None
@@ -171,7 +171,7 @@ def _with_midnight_rolled_over(wall_s: Integers, length_s: int) -> Integers:
 
 
 def _on_the_grid(
-    raw: RawSeries, wall_s: Integers, remainders: Integers, length_s: int
+    raw: RawSeries, wall_s: Integers, remainders: Integers, length_s: int, job: MeterReadJob
 ) -> tuple[Integers, bool]:
     """Loggers run a few seconds off, and some files name an interval's last minute or second."""
     early_s = length_s - remainders
@@ -181,10 +181,19 @@ def _on_the_grid(
         return wall_s - remainders, False
     ends_the_day = wall_s % DAY_S == DAY_S - 60  # 23:59 stands for midnight
     if (off := (np.minimum(remainders, early_s) >= 60) & ~ends_the_day).any():
+        if off.mean() > 0.25 and abs((spacing_s(raw) or 0) - length_s) <= length_s / 10:
+            if not job.options.minutes:
+                cause = f"its rows are {length_s // 60} minutes apart, but off the clock's intervals"
+                cure = "Give the interval length, and each row is taken for the interval that it falls in."
+                raise raw.error(off, cause, cure)
+            job.notes.warn(
+                "The rows are off the clock's intervals. Each was taken for the one that it falls in."
+            )
+            return wall_s - remainders, False
         row = int(off.argmax())
         clock = f"{wall_s[row] % DAY_S // 3600:02}:{wall_s[row] % 3600 // 60:02}"
         cause = f"{clock} does not fit the {length_s // 60}-minute intervals of the other rows"
-        raise raw.error(off, cause, "Correct the time, or give the interval length.")
+        raise raw.error(off, cause, "Correct the time, or delete the row.")
     return np.where(remainders < early_s, wall_s - remainders, wall_s + early_s), False
 
 

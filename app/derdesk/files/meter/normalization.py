@@ -8,7 +8,7 @@ import numpy as np
 from derdesk.base.errors import FileError
 from derdesk.base.wording import counted
 from derdesk.files.meter import vocabulary
-from derdesk.files.meter.clock_changes import UtcStarts, to_utc
+from derdesk.files.meter.clock_changes import UtcStarts, place_totals, to_utc
 from derdesk.files.meter.intervals import order_oldest_first, shift_to_starts, spacing_s, split_by_length
 from derdesk.files.meter.registers import detect_registers, difference_totals, drop_spare_registers
 from derdesk.files.meter.series import MeterReadJob, MeterSeries, NotMeterDataError, RawSeries
@@ -38,6 +38,7 @@ def normalize_series(
             if len(passed_over) == len(raw_series):
                 raise
     parts = [(length_s, raw) for length_s, raw in parts if not np.isnan(raw.values).all()]
+    job.notes.values_seen += sum(len(raw.values) - np.count_nonzero(np.isnan(raw.values)) for _, raw in parts)
     totals = detect_registers([raw for _, raw in parts], job)
     model: _SharedTimes | None = None
     is_site_time = not names_a_zone(preamble_zone)
@@ -110,7 +111,7 @@ def _series(
         raw = replace(raw, times=replace(raw.times, labels=raw.times.labels or TimestampPosition.END))
     raw, labels = shift_to_starts(raw, length_s, job)
     zone = choose_zone(raw, preamble_zone, job)
-    placed = to_utc(raw, length_s, labels, zone, job)
+    placed = (place_totals if is_total else to_utc)(raw, length_s, labels, zone, job)
     unit = _unit(raw, length_s, job, is_total=is_total)
     readings = _readings(raw, placed, length_s // 60, unit, job)
     if is_total:

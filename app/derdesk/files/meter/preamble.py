@@ -8,6 +8,7 @@ from derdesk.files.meter import vocabulary
 from derdesk.files.meter.cell_kinds import CellKind, classify_cell
 from derdesk.files.meter.time_zones import names_a_zone
 from derdesk.files.meter.vocabulary import find_unit
+from derdesk.files.tables.notes import find_zone_name
 from derdesk.market.meter.options import MeterUnit, TimestampPosition
 from derdesk.market.readings import Flow
 
@@ -29,6 +30,7 @@ class Preamble:
     account: str = ""
     place: str = ""
     meter: str = ""
+    service: str = ""
     channel: str = ""
     unit: MeterUnit | None = None
     zone: str = ""
@@ -43,6 +45,9 @@ def update_preamble(known: Preamble, cells: Sequence[str], below: Sequence[str])
         known = _with_pair(known, vocabulary.words(label), value)
     filled = [cell for cell in cells if cell]
     known = _with_sentence(known, filled[0]) if len(filled) == 1 else known
+    # A comma splits a note into cells.
+    if len(filled) == 1 or (len(filled) <= 3 and any(cell.count(" ") > 1 for cell in filled)):
+        known = _with_note(known, ", ".join(filled))
     if len(filled) <= 2 and vocabulary.NO_DAYLIGHT_SAVING.search(vocabulary.words(" ".join(filled))):
         known = replace(known, zone=f"{known.zone.removesuffix(_NO_DST)}{_NO_DST}")
     return known
@@ -85,11 +90,16 @@ def _with_pair(known: Preamble, label: str, value: str) -> Preamble:
         return replace(known, multiplier=value)
     if vocabulary.ACCOUNT.search(label) and is_id:
         # Another account's lines must not inherit the last one's meter.
-        return replace(known, account=value, meter="" if known.account not in ("", value) else known.meter)
+        is_another = known.account not in ("", value)
+        return (
+            replace(known, account=value, meter="", service="")
+            if is_another
+            else replace(known, account=value)
+        )
     if vocabulary.METER.search(label) and is_id:
         return replace(known, meter=value)
-    if label == "service" and known.account and not known.meter and re.search(r"\d", value) and is_id:
-        return replace(known, meter=value)  # a portal's name for each of an account's meters
+    if label == "service" and known.account and re.search(r"\d", value) and is_id:
+        return replace(known, service=value)  # a portal's name for each of an account's meters
     if vocabulary.PLACE.search(label) and is_id and len(text.split()) < 4:
         return replace(known, place=value)
     if vocabulary.ZONE.search(label):
@@ -131,16 +141,27 @@ def _with_sentence(known: Preamble, sentence: str) -> Preamble:
     if labels := find_labels(text):
         known = replace(known, labels=labels)
     if re.search(r"\btime(stamp)?s?\b.* (in|are) ", text) and not names_a_zone(known.zone):
-        known = replace(known, zone=sentence)
+        known = replace(known, zone=find_zone_name(sentence) or sentence)
     if _is_channel_title(text, known):
         known = replace(known, channel=text)
+    return known
+
+
+def _with_note(known: Preamble, note: str) -> Preamble:
+    if not names_a_zone(known.zone) and (zone := find_zone_name(note)):
+        known = replace(known, zone=zone)
+    text = re.sub(r"\bper (?:\w+ )?(?:interval|hour|period|minutes?|row)\b", "", vocabulary.words(note))
     # `Peak demand: 412 kW` quotes a figure, and says nothing of the table's unit.
-    units = (
-        set()
-        if re.search(r"\d [km]wh?\b|\b(peak|per|rate)\b", text)
-        else set(re.findall(r"\b[km]wh?\b", text))
-    )
-    return replace(known, unit=find_unit(units.pop())) if len(units) == 1 else known
+    if re.search(r"\d [km]wh?\b|\b(peak|per|rate)\b", text):
+        return known
+    units = {
+        find_unit(found[0])
+        for found in vocabulary.UNIT_WORDS.finditer(text)
+        # Not `12 W Main St`, or a customer called Watts.
+        if found[0] not in ("w", "watt", "watts", "kh", "k1")
+        or re.search(r"\b(in|are|is|as|average|mean|units?) $", text[: found.start()])
+    }
+    return replace(known, unit=units.pop()) if len(units) == 1 else known
 
 
 def _is_channel_title(text: str, known: Preamble) -> bool:

@@ -24,6 +24,11 @@ from derdesk.market.readings import Floats, Flow, Integers, Mask
 
 MAX_SERIES = 50_000
 TEMPLATE = "PJM's template"
+_REGISTER_IN_A_NAME = re.compile(
+    r"(?i)(?<![a-z\d])(?:(?:super[ _-]?)?(?:(?:on|off|mid|part|partial|critical)[ _-]?)?peak|shoulder|t[1-4]|"
+    r"(?:tou|tariff|rate|tier)[ _-]?[a-d1-9]|(?:day|night)(?: rate)?|"
+    r"delivered|received|import|export)(?![a-z\d])"
+)
 _PLACEHOLDERS = (-999, -9999, -99999, -999999)
 
 
@@ -118,7 +123,25 @@ def _keys(block: Block, roles: Roles, timed: TimedValues) -> SeriesKeys:
         fill_down(meter.column).as_text() if meter else None,
         tuple(field.column.map_texts(vocabulary.channel_words) for field in roles[ColumnRole.CHANNEL]),
     )
-    return _add_distinguishing_label(keys, roles, timed)
+    return _add_distinguishing_label(_split_off_registers(keys), roles, timed)
+
+
+def _split_off_registers(keys: SeriesKeys) -> SeriesKeys:
+    """`40417 Off-Peak` and `40417 On-Peak` are two channels of one meter."""
+
+    def bare(text: str) -> str:
+        return _REGISTER_IN_A_NAME.sub("", text).strip(" -–_/:,()[]")
+
+    for key in ("account", "meter"):
+        column: CellColumn | None = getattr(keys, key)
+        if column is not None and len(set(map(bare, column.distinct))) < len(column.distinct):
+            registers = column.map_texts(
+                lambda text: vocabulary.words(" ".join(_REGISTER_IN_A_NAME.findall(text)))
+            )
+            named = column.map_texts(bare)
+            keys = replace(keys, account=named) if key == "account" else replace(keys, meter=named)
+            keys = replace(keys, channels=(*keys.channels, registers))
+    return keys
 
 
 def _add_distinguishing_label(keys: SeriesKeys, roles: Roles, timed: TimedValues) -> SeriesKeys:
@@ -205,6 +228,8 @@ def _split_series(
             meanings[texts] = _describe_channel(block, timed, [vocabulary.words(text) for text in texts], job)
         if meaning := meanings[texts]:
             account, meter = _identity(block, keys, timed, row)
+            if (meter and account == meter) or (timed.account and not re.search(r"\d{5}", account)):
+                job.notes.stand_ins.add(account)
             job.notes.meters[account, meter] = None
             if np.isnan(values := timed.values[cells]).all():
                 continue
@@ -251,7 +276,9 @@ def _identity(block: Block, keys: SeriesKeys, timed: TimedValues, row: int) -> t
     """The account and the meter. With no account, whatever else names the site stands in for it."""
     preamble = block.preamble
     account = preamble.account if keys.account is None else keys.account.text(row)
-    meter = timed.meter or (preamble.meter if keys.meter is None else keys.meter.text(row))
+    meter = timed.meter or (
+        preamble.meter or preamble.service if keys.meter is None else keys.meter.text(row)
+    )
     account = (
         timed.account
         or ("" if is_no_value(account) else account)

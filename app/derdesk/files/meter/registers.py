@@ -9,10 +9,12 @@ import numpy as np
 from derdesk.files.meter import vocabulary
 from derdesk.files.meter.series import MeterReadJob, RawSeries
 from derdesk.files.tables.timestamps import DAY_S
-from derdesk.market.readings import Floats, Flow, Mask, Readings
+from derdesk.market.clock import show_instant
+from derdesk.market.readings import Floats, Flow, Mask, Readings, instant
 
 # Fewer rising values than this may be chance, unless they stand far above their steps.
 _TELLING_ROWS, _TELLING_HIGH_ROWS = 24, 8
+_JUMP_TIMES = 20
 
 
 def detect_registers(raw_series: Sequence[RawSeries], job: MeterReadJob) -> list[bool]:
@@ -49,12 +51,31 @@ def _is_register(raw: RawSeries, job: MeterReadJob) -> bool:
         # A net register runs backwards too, but it stands far above its steps.
         return _seldom_falls(steps) or _dwarfs_its_steps(values)
     if not _only_rises(values):
-        return False
+        return _is_net_register(raw, values, job)
     # No load climbs unevenly for more than a day, or by so little of itself, without falling as often.
     is_beyond_chance = _is_uneven(steps) and (np.ptp(raw.times.wall_s) > DAY_S or _dwarfs_its_steps(values))
     is_likely = bool(vocabulary.TOTAL.search(raw.title) or "read" in raw.title or is_beyond_chance)
     taken = "a running total" if is_likely else "the energy of each interval, not as a running total"
     job.notes.ask("cumulative", f"The values of {raw.channel} only ever rise. They were read as {taken}.")
+    return is_likely
+
+
+def _is_net_register(raw: RawSeries, values: Floats, job: MeterReadJob) -> bool:
+    """It moves by very little of itself, and keeps its direction, where a steady load only jitters."""
+    if len(values) < _TELLING_HIGH_ROWS or not (raw.unit or vocabulary.ENERGY.search(raw.title)):
+        return False
+    if not _dwarfs_its_steps(values):
+        return False
+    steps = np.diff(values[values != 0])
+    signs = np.sign(steps[steps != 0])
+    if len(signs) < 6 or np.mean(signs[1:] == signs[:-1]) < 0.7 or not _is_uneven(np.abs(steps)):
+        return False
+    is_likely = _dwarfs_its_steps(values, 200)
+    taken = "a running total" if is_likely else "the energy of each interval, not as a running total"
+    job.notes.ask(
+        "cumulative",
+        f"The values of {raw.channel} change by very little of themselves. They were read as {taken}.",
+    )
     return is_likely
 
 
@@ -76,8 +97,27 @@ def _is_uneven(steps: Floats) -> bool:
     return len(np.unique(steps[steps >= 0].round(6))) > 3
 
 
-def _dwarfs_its_steps(values: Floats) -> bool:
-    return bool(np.abs(values).min() > 50 * np.abs(np.diff(values)).max())
+def _dwarfs_its_steps(values: Floats, times: float = 50) -> bool:
+    """Failed reads of zero and a change of meter aside."""
+    values = values[values != 0]
+    if len(values) < 2:
+        return False
+    steps, level = np.abs(np.diff(values)), np.abs(values).min()
+    if np.count_nonzero(steps * times >= level) > _most_jumps(steps):
+        return False
+    return bool(level > times * steps[~_jumps(steps)].max())
+
+
+def _most_jumps(steps: Floats) -> int:
+    return max(2, len(steps) // 100)
+
+
+def _jumps(steps: Floats) -> Mask:
+    """The few steps that stand far above all the rest, as where a meter was changed."""
+    sizes = np.sort(steps[steps > 0])[::-1]
+    count = max(min(_most_jumps(steps), len(sizes) - 3), 0)
+    cliffs = np.flatnonzero(sizes[:count] > _JUMP_TIMES * sizes[1 : count + 1])
+    return steps >= (sizes[cliffs[-1]] if len(cliffs) else np.inf)
 
 
 def _is_named_a_register(raw: RawSeries) -> bool:
@@ -110,15 +150,26 @@ def difference_totals(totals: Readings, raw: RawSeries, job: MeterReadJob) -> Re
 
     Energy is known only between two totals that are one interval apart.
 
-    A meter that was reset leaves a gap.
+    A meter that was reset or changed leaves a gap.
     """
     job.notes.warn(
         "The values are a running total, so each interval is the difference between two.", raw.channel
     )
-    may_fall = raw.flow is Flow.NET
+    stands_high = _dwarfs_its_steps(totals.kw, _JUMP_TIMES)
+    if stands_high:
+        totals = totals.take(totals.kw != 0)  # it never counts up from zero, so those are failed reads
+    falls = np.diff(totals.kw) < 0
+    runs_backwards = raw.flow is None and stands_high and bool((falls[1:] & falls[:-1]).any())
+    may_fall = raw.flow is Flow.NET or runs_backwards
     totals = totals.take(~_failed_reads(totals.kw, only_zeros=may_fall))
     steps = replace(totals.take(slice(1, None)), kw=np.round(np.diff(totals.kw), 6))
-    return steps.take((np.diff(totals.start_s) == totals.step_s) & ((steps.kw >= 0) | may_fall))
+    steps = steps.take((np.diff(totals.start_s) == totals.step_s) & ((steps.kw >= 0) | may_fall))
+    if (jumps := _jumps(np.abs(steps.kw))).any():
+        first = show_instant(instant(int(steps.start_s[jumps][0])))
+        job.notes.warn(
+            f"The total jumps at {first} EPT, as at a change of meter. That is a gap.", raw.subject
+        )
+    return steps.take(~jumps)
 
 
 def _failed_reads(totals: Floats, *, only_zeros: bool) -> Mask:

@@ -252,6 +252,8 @@ class RowTimeReader:
             )
             self.clocks = [field]
             return self._from_clocks(days_s)
+        if hours.min() == 0 and hours.max() <= 23 and not self.roles[ColumnRole.MINUTE]:
+            days_s, hours = self._with_midnight_as_24(field, days_s, hours)
         labels = interval_side(field) or (
             TimestampPosition.START
             if hours.min() == 0
@@ -293,6 +295,27 @@ class RowTimeReader:
             labels=labels,
             zone=field.header,
         )
+
+    def _with_midnight_as_24(
+        self, field: BlockColumn, days_s: Integers, hours: Integers
+    ) -> tuple[Integers, Integers]:
+        """Hours that run 1 to 23 and then 0 are hours ending, whichever date the 0 stands under."""
+        said = self.job.options.labels or interval_side(field) or self.block.preamble.labels
+        wall_s = days_s + hours * 3600
+        keeps_its_date = bool((np.abs(np.diff(hours)) == 23)[np.diff(days_s) == 0].any())
+        if keeps_its_date:  # or the day is listed once for each of several meters
+            keeps_its_date = (int(hours[0]), int(hours[-1])) == (
+                (1, 0) if hours[1] > hours[0] > 0 else (0, 1)
+            )
+        looks_ending = keeps_its_date or (wall_s.min() % DAY_S == 3600 and wall_s.max() % DAY_S == 0)
+        if said is TimestampPosition.START or not (said or looks_ending):
+            return days_s, hours
+        if said is None:
+            self.job.notes.ask(
+                "labels", "The hours run from 1 to 23 and then 0, so they were read as hours ending."
+            )
+        is_midnight = hours == 0
+        return days_s - (0 if keeps_its_date else is_midnight * DAY_S), hours + is_midnight * 24
 
     def _from_count(self, days_s: Integers) -> WallTimes:
         field = self.roles[ColumnRole.COUNT][0]

@@ -52,6 +52,11 @@ class ReadNotes:
         # The accounts and meters that have rows or a column, whether or not they have values.
         self.meters: dict[tuple[str, str], None] = {}
         self.registrations: list[str] = []
+        # Names of meters, columns or sheets that were taken for accounts, since the file gives none.
+        self.stand_ins: set[str] = set()
+        # Signs that the result is wrong, which no one option settles.
+        self.doubts: list[str] = []
+        self.values_seen = 0
         self._subjects: dict[str, dict[str, None]] = {}
 
     def warn(self, text: str, subject: str = "") -> None:

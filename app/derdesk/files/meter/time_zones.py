@@ -10,15 +10,10 @@ import numpy as np
 from derdesk.base.errors import InputError
 from derdesk.files.meter import vocabulary
 from derdesk.files.meter.series import MeterReadJob, RawSeries
+from derdesk.files.tables.notes import REGIONS
 from derdesk.files.tables.wall_clock import utc_candidates
 from derdesk.market.meter.options import parse_zone
 
-_REGIONS = {
-    "eastern": ("America/New_York", -5),
-    "central": ("America/Chicago", -6),
-    "mountain": ("America/Denver", -7),
-    "pacific": ("America/Los_Angeles", -8),
-}
 _MIDWINTER = datetime(2026, 1, 15, tzinfo=UTC)
 
 
@@ -62,7 +57,7 @@ def _named(text: str, *, is_header: bool = False) -> tuple[tzinfo, tzinfo | None
             return parse_zone(match[0]), None
         except InputError:
             pass
-    for region, (name, hours) in _REGIONS.items():
+    for region, (name, hours) in REGIONS.items():
         letter = region[0]
         if (
             re.search(rf"\b({region}|{letter}[sdp]t)\b", words)

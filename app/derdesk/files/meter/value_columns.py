@@ -17,7 +17,7 @@ from derdesk.files.meter.vocabulary import UNIT_WORDS, split_unit
 from derdesk.files.tables.grid import CellColumn
 from derdesk.files.tables.numbers import infer_decimal_mark, quoted, read_numbers
 from derdesk.files.tables.timestamps import parse_stamp
-from derdesk.market.meter.options import MeterUnit
+from derdesk.market.meter.options import MeterUnit, column_letter, name_column
 from derdesk.market.readings import Floats, Flow, Integers, Mask
 
 
@@ -80,6 +80,11 @@ def read_value_columns(block: Block, roles: Roles, times: WallTimes, job: MeterR
                 is_one_of_many=len(fields) > 1,
             )
         )
+    if all(field.index in block.told for field in fields):
+        return [
+            replace(timed, name=name_column(column_letter(field.index)), is_one_of_many=True)
+            for timed, field in zip(timed_values, fields, strict=True)
+        ]
     has_account = bool(roles[ColumnRole.ACCOUNT] or roles[ColumnRole.METER] or block.preamble.account)
     return _named_by_header(timed_values, fields, has_account=has_account)
 
@@ -112,8 +117,10 @@ def _in_one_unit(values: Floats, units: CellColumn | None, block: Block) -> tupl
 
 
 def _keep_flow(aside: re.Match[str]) -> str:
-    """Of what a header has in brackets, only a direction belongs in the channel's name."""
-    return aside[0] if vocabulary.find_flow(vocabulary.words(aside[0])) else " "
+    """Of what a header has in brackets, only a direction, phase or period belongs in the channel's name."""
+    text = " ".join(UNIT_WORDS.sub(" ", vocabulary.words(aside[0])).split())
+    is_part = vocabulary.TIME_OF_USE.search(text) or vocabulary.PHASE.search(text)
+    return aside[0] if is_part or vocabulary.find_flow(vocabulary.words(aside[0])) else " "
 
 
 def _value_fields(block: Block, roles: Roles, job: MeterReadJob) -> list[BlockColumn]:
@@ -272,7 +279,8 @@ def _named_by_header(
             word for word in timed.name.split() if word not in rest.split() and vocabulary.find_flow(word)
         )
         timed = replace(timed, name=name, is_one_of_many=False)
-        renamed.append(replace(timed, meter=site) if are_meters else replace(timed, account=site))
+        is_meter = are_meters or (vocabulary.METER.search(rest) and not re.search(r"\d{5}", rest))
+        renamed.append(replace(timed, meter=site) if is_meter else replace(timed, account=site))
     return renamed
 
 

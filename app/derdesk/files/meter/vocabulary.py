@@ -21,6 +21,22 @@ _SIGNS = (
     (re.compile(r"(?<=[a-z])\+(?= *(?:$|[(\[]))"), " plus "),
 )
 _PER_HOUR = re.compile(r"(?i)(?<=w)h ?/ ?h(?:r|our)?\b")
+# What only looks like a unit of power or energy: sunlight, a price, and `w/` for "with".
+_LOOKALIKES = (
+    (
+        re.compile(
+            r"(?i)(?<![a-z])[km]?wh?(?: ?(?:/|per) ?sq[a-z]*|[ _/·*]*(?:per[ _])?(?:m|ft)[\^*⁻-]*[2²])"
+        ),
+        " irradiance ",
+    ),
+    (re.compile(r"(?i)(?:\b(?:p|c|ct|eur|gbp)|[¢€£]) ?/ ?[km]wh"), " price "),
+    (re.compile(r"(?<![^\s_])(?:w/(?=[ A-Za-z])|W/(?= [A-Za-z]|[Oo]\b))"), " with "),
+)
+# `Night rate kWh` is the energy of a tariff's period. `Night rate per kWh` is its price.
+_RATE_AS_PERIOD = re.compile(
+    r"\b(?:(?:night|day|peak|high|low|normal|standard|economy|weekend|shoulder) )rate\b|"
+    r"\brate(?= ?[1-9a-d]\b)"
+)
 # In `Inverter M (Wh)` the letter is no prefix.
 _LETTER_BEFORE_A_UNIT = re.compile(r"(?i)(?<![a-z])[km](?= ?[(\[]w)")
 # Words for import and export that are too slight to trust, except in two headers that are otherwise alike.
@@ -39,11 +55,20 @@ def words(text: str) -> str:
     `StartTime_UTC` and `Usage(kWh)` as `start time utc` and `usage kwh`.
     """
     text = _LETTER_BEFORE_A_UNIT.sub(r"\g<0> in ", _PER_HOUR.sub("", text[:200]))
+    for lookalike, meaning in _LOOKALIKES:
+        text = lookalike.sub(meaning, text)
     for sign, meaning in _SIGNS if "+" in text or "-" in text else ():
         text = sign.sub(meaning, text)
     text = _UNIT.sub(lambda unit: f" {unit[0].lower()} ", text)
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", text)
-    return " ".join(re.findall(r"[^\W_]+|[$%#°]", text.lower()))
+    plain = " ".join(re.findall(r"[^\W_]+|[$%#°]", text.lower()))
+    if "rate" in plain and "/" not in text and " per " not in plain:
+        return (
+            _RATE_AS_PERIOD.sub(lambda found: found[0].replace("rate", "tariff "), plain)
+            .replace("  ", " ")
+            .strip()
+        )
+    return plain
 
 
 def expand_abbreviations(headers: Sequence[str]) -> Sequence[str]:
@@ -146,21 +171,25 @@ TOTAL = _any(r"(?:sub|grand )?totals?|sum")
 SUMMARY = _any(r"(?:sub|grand )?totals?|sum|average|avg|mean|max|maximum|min|minimum|peak|count")
 EXTREME = _any(r"max\w*|(?<!\d )min|minimum")
 PHASE = _any("phase|l[123]|(?:ph|mains) [abc123]")
-MAINS = _any("mains")
+MAINS = _any("mains|whole (?:building|site|house|home)")
+MAIN_METER = _any("^main(?: (?:meter|panel|service|feed|incomer|breaker))?$")
 GRID = _any("(?:grid|utility)(?: power)?")
 # Beside another channel, these are not what passed through the meter in the interval.
 ASIDE = _any(
     r"daily|weekly|monthly|day total|gross|combined|plus|self consum\w+|batter\w+|powerwall|"
     r"from (?:solar|pv)|to home|estimated|adjusted|(?:last|prior|previous) (?:year|month|week|day)"
 )
-TIME_OF_USE = _any("(?:on|off|mid|part|partial|super off) ?peak|shoulder|^peak|tou|tariff|tier")
+TIME_OF_USE = _any(
+    "(?:on|off|mid|part|partial|super off) ?peak|shoulder|^peak|peak$",
+    "tou|tariff|tier|t[1-4]|ht|nt|night|daytime|^day$",
+)
 MULTIPLIER = _any("multiplier|constant|ct ratio")
 THOUSANDS = _any("x ?1 ?000|thousands?|000 ?s")
 OTHER_QUANTITY = _any(
     r"[km]?va?rh?|[km]?vah?|k[234]|reactive|apparent|pf|factor|volt\w*|v|kv|amps?|amperes?|"
     r"current(?! read| power)|hz|freq\w*",
     r"\$|usd|cents?|costs?|prices?|lmp|rate|charges?|credits?|temp\w*|°|deg\w*|humidity|weather|irradiance|poa|"
-    r"ghi|w m2|speed|kw ?p|watt seconds?",
+    r"ghi|irradiation|insolation|radiation|pyranometer|w m2|speed|kw ?p|watt seconds?",
     r"%|percent\w*|pct|soc|co2|carbon|therms?|[cm]cf|gas|water|steam|gal|gallons|m3|\w*btu|dc",
 )
 NOT_A_READING = _any(

@@ -97,6 +97,7 @@ class InputTable:
     Each reader gives one value a row: None (or "") for an empty cell or a column that the file lacks.
 
     `rows` are the file's row numbers. Show `warnings` after reading the columns, since reading adds to them.
+    `notes` are the lines above the header, and the footers.
     """
 
     def __init__(
@@ -106,6 +107,7 @@ class InputTable:
         self.day_order_in_doubt = False
         self._delimiter, self._day_first = grid.delimiter, day_first
         written = grid.row(header_row)
+        self.notes = [", ".join(filter(None, grid.row(row))) for row in range(header_row)]
         body = self._body(grid, header_row)
         self.rows: list[int] = (body + 1).tolist()
         self.unknown_headers: list[str] = []
@@ -136,6 +138,7 @@ class InputTable:
             if not (_FOOTER.match(first) or set_apart) or filled[row] >= filled[body[0]] > 2:
                 break
             self.warnings.append(f"Row {row + 1} ({quoted(first)}) was left out as a footer.")
+            self.notes.append(", ".join(filter(None, grid.row(row))))
             body = body[:-1]
         return body
 
@@ -159,6 +162,9 @@ class InputTable:
 
     def has(self, header: str) -> bool:
         return header in self._columns
+
+    def written_header(self, header: str) -> str:
+        return self._written.get(header, "")
 
     def error(self, index: int, header: str, cause: str, cure: str) -> FileError:
         """For the caller to raise about the value at `index` of a column."""

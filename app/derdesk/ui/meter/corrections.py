@@ -11,7 +11,7 @@ from derdesk.market.readings import INTERVAL_MINUTES
 from derdesk.ui.widgets.fields import ChoiceField, NumberField
 from derdesk.ui.widgets.forms import Form
 
-_ZONES = {
+ZONES = {
     "America/New_York": "Eastern",
     "America/Chicago": "Central",
     "America/Denver": "Mountain",
@@ -20,8 +20,8 @@ _ZONES = {
     "UTC-06:00": "Central standard all year",
     "UTC": "UTC",
 }
-_CHOICES: dict[str, tuple[str, Mapping[Any, str]]] = {
-    "zone": ("Time zone", _ZONES),
+CHOICES: dict[str, tuple[str, Mapping[Any, str]]] = {
+    "zone": ("Time zone", ZONES),
     "unit": ("Unit", {unit: unit.value for unit in MeterUnit}),
     "labels": (
         "A time marks",
@@ -48,20 +48,24 @@ class CorrectionsForm(Form):
     The rarer rows show only once they are asked about, set, or called for.
     """
 
-    def __init__(self, profile: QWidget) -> None:
+    def __init__(self, profile: QWidget, scope: QWidget) -> None:
         super().__init__()
         profile.setAccessibleName("Profile")
         self._layout.addRow("Profile", profile)
+        scope.setAccessibleName("Apply to")
+        self._layout.addRow("Apply to", scope)
+        self._scope = scope
+        self.show_scope(False)
         self._asked: Mapping[str, str] = {}
         self._shows_all = False
-        for key, (title, choices) in _CHOICES.items():
+        for key, (title, choices) in CHOICES.items():
             self.add(key, title, ChoiceField(_AS_DETECTED | dict(choices)))
         self.add("scale", "Multiply by", NumberField(least=None))
         self._arrange()
 
     @property
     def unanswered(self) -> list[str]:
-        return [key for key in self._asked if key in _CHOICES]
+        return [key for key in self._asked if key in CHOICES]
 
     def options(self, base: ReadOptions) -> ReadOptions:
         """`base`, with every row of the form in place of its own."""
@@ -69,8 +73,8 @@ class CorrectionsForm(Form):
 
     def set_options(self, options: ReadOptions) -> None:
         self.blockSignals(True)
-        other = {options.zone: options.zone} if options.zone and options.zone not in _ZONES else {}
-        self.fields["zone"].set_choices(_AS_DETECTED | _ZONES | other)
+        other = {options.zone: options.zone} if options.zone and options.zone not in ZONES else {}
+        self.fields["zone"].set_choices(_AS_DETECTED | ZONES | other)
         for key, field in self.fields.items():
             field.set_value(getattr(options, key))
         self.blockSignals(False)
@@ -80,14 +84,17 @@ class CorrectionsForm(Form):
         self._asked = {key: text for key, text in questions.items() if key in self.fields}
         self._arrange()
 
+    def show_scope(self, is_shown: bool) -> None:
+        self._layout.setRowVisible(self._scope, is_shown)
+
     def show_all(self) -> None:
         self._shows_all = True
         self._arrange()
 
     def _arrange(self) -> None:
         for key, field in self.fields.items():
-            is_set = field.currentIndex() > 0 if key in _CHOICES else bool(field.line.text())
+            is_set = field.currentIndex() > 0 if key in CHOICES else bool(field.line.text())
             self.set_row_visible(key, self._shows_all or is_set or key in _USUAL or key in self._asked)
             self.show_problem(key, self._asked.get(key, ""), "warning")
-            if key in _CHOICES:
+            if key in CHOICES:
                 field.setItemText(0, "Choose…" if key in self._asked else "As detected")

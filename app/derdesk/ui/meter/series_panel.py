@@ -12,6 +12,7 @@ from derdesk.market.meter.meters import WHOLE_SITE, MeterService
 from derdesk.market.meter.options import ReadOptions
 from derdesk.market.readings import FLOW_NAMES, Flow, instant
 from derdesk.ui.console import Console
+from derdesk.ui.meter.corrections import ZONES
 from derdesk.ui.meter.plots import days_text, draw_readings
 from derdesk.ui.widgets.basics import fill, label, panel, row
 from derdesk.ui.widgets.fields import ChoiceField
@@ -34,6 +35,8 @@ def _meter_text(planned: PlannedSeries) -> str:
 
 
 _COLUMNS: Sequence[Column[PlannedSeries]] = (
+    Column("File", lambda each: each.file),
+    Column("Zone", lambda each: ZONES.get(each.series.zone, each.series.zone)),
     Column("Account", lambda each: each.account or each.series.account, tip=lambda each: f"From {each.file}"),
     Column("DER", _match, tone=lambda each: "" if each.ders else "warning", stretch=True),
     Column("Meter", _meter_text),
@@ -126,6 +129,11 @@ class SeriesPanel(QWidget):
     def show_series(self, series: Sequence[PlannedSeries], asked_account: str | None = None) -> None:
         """`asked_account` is one whose meter the user must name."""
         self._asked_account = asked_account
+        # With one file, the lines above the table name it and its zone.
+        has_one_file = len({each.file for each in series}) < 2
+        columns = _COLUMNS[2:] if has_one_file else _COLUMNS
+        if series and len(columns) != len(self.table.model.columns):
+            self.table.set_columns(columns)
         self.table.set_records(series)
         if asked_account is not None:
             self.table.select(self._is_meter_asked)

@@ -28,7 +28,9 @@ CREATE TABLE meter_sources (
     id INTEGER PRIMARY KEY,
     import_id INTEGER NOT NULL REFERENCES meter_imports (id),
     name TEXT NOT NULL,
-    version INTEGER -- higher is newer; NULL before it is published and after it is undone
+    version INTEGER, -- higher is newer; NULL before it is published, and once it is undone or replaced
+    replaced_by INTEGER, -- the source that is the same file, read again at other times
+    former_version INTEGER -- while it is replaced
 );
 CREATE INDEX meter_sources_by_import ON meter_sources (import_id);
 
