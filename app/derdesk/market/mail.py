@@ -44,9 +44,10 @@ _LABELS = {
 
 
 class MailLane(StrEnum):
-    """Lanes are sent side by side, so that neither statements nor a slow text service delay a notice."""
+    """Lanes are sent side by side, so that no statement or slow text service delays a notice or an alarm."""
 
     URGENT = "urgent"
+    ALARMS = "alarms"
     BULK = "bulk"
     SERVICES = "services"
 

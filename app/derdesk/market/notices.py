@@ -6,6 +6,10 @@ from enum import StrEnum
 
 from derdesk.market.mail import Mail
 
+# One decline moves every other site's target a little, and must not set off a notice to each.
+_NOTABLE_CHANGE = 0.05
+LONGEST_REASON = 500
+
 
 class NoticeKind(StrEnum):
     """What a notice says. Each kind has a template."""
@@ -49,21 +53,43 @@ class ResponseState(StrEnum):
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
+class SiteCall:
+    """What one event asks of one site. A drill has no event. With no `target_kw`, it gives what it can."""
+
+    event_id: int | None
+    event_name: str
+    aggregation_id: int
+    site_id: int
+    start: datetime
+    end: datetime | None
+    target_kw: float | None = None
+    load_limit_kw: float | None = None
+
+    @property
+    def is_spare(self) -> bool:
+        return self.target_kw == 0 and self.load_limit_kw is None
+
+    def differs_from(self, told: "SiteCall") -> bool:
+        """Whether the difference is worth a notice."""
+        if (self.start, self.end, self.load_limit_kw) != (told.start, told.end, told.load_limit_kw):
+            return True
+        if not (self.target_kw and told.target_kw):
+            return self.target_kw != told.target_kw
+        return abs(self.target_kw - told.target_kw) > _NOTABLE_CHANGE * told.target_kw
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
 class SiteNotice:
-    """What one person was told about one site. A drill has no event.
+    """What one person was told about one site.
 
     `step` is the person's place in the site's order of escalation, from 0.
     """
 
     id: int = 0
-    event_id: int | None
-    site_id: int
+    call: SiteCall
     kind: NoticeKind
     step: int
     person: str
-    start: datetime
-    end: datetime | None
-    target_kw: float | None
     token: str
     mail: Mail
 
@@ -92,3 +118,16 @@ class SiteResponse:
     answered_by: str = ""
     reason: str = ""
     by_phone: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnswerView:
+    """All that a link's page shows, in words. It is of one site only."""
+
+    site: str
+    event: str
+    start: str
+    end: str
+    target: str
+    is_drill: bool
+    answer: Answer | None

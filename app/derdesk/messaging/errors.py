@@ -19,3 +19,7 @@ class MessageRefusedError(DeliveryError):
 
 class ReplyLostError(DeliveryError):
     """The message was handed over, and no reply came. It may have gone."""
+
+
+class LinkExpiredError(DeskError):
+    """A notice's link was opened after its event."""

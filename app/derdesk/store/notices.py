@@ -1,27 +1,29 @@
 """Notices to sites, and their answers."""
 
 from collections.abc import Sequence
-from datetime import datetime
 
-from derdesk.market.notices import Answer, NoticeKind, SiteAnswer, SiteNotice
+from derdesk.market.notices import Answer, NoticeKind, SiteAnswer, SiteCall, SiteNotice
 from derdesk.store.columns import from_stored, from_stored_or_none, to_stored
 from derdesk.store.database import NO_LIMIT, Database
 from derdesk.store.mail import to_mail
 
-_COLUMNS = (
-    *("mail_key", "event_id", "site_id", "kind", "step", "person"),
-    *("start_at", "end_at", "target_kw", "token"),
-)
+_CALL = ("event_id", "event_name", "aggregation_id", "site_id", "target_kw", "load_limit_kw")
+_COLUMNS = (*_CALL, "start_at", "end_at", "mail_key", "kind", "step", "person", "token")
 _JOINED = "notices JOIN mail ON mail.key = notices.mail_key"
 
 
 def add(db: Database, notices: Sequence[SiteNotice]) -> None:
+    """Add those that are new."""
+    keys = [each.mail.key for each in notices]
+    known = {row[0] for row in db.tuples("SELECT mail_key FROM notices WHERE mail_key IN ?", [keys])}
     rows = [
         (
-            *(each.mail.key, each.event_id, each.site_id, each.kind.value, each.step, each.person),
-            *(to_stored(each.start), to_stored(each.end), each.target_kw, each.token),
+            *(getattr(each.call, name) for name in _CALL),
+            *(to_stored(each.call.start), to_stored(each.call.end)),
+            *(each.mail.key, each.kind.value, each.step, each.person, each.token),
         )
         for each in notices
+        if each.mail.key not in known
     ]
     db.insert_many("notices", _COLUMNS, rows)
 
@@ -52,11 +54,10 @@ def list_fates(db: Database, event_id: int) -> list[tuple[int, str, int | None]]
     return db.tuples(sql, [event_id])
 
 
-def events_told_since(db: Database, since: datetime) -> list[int]:
-    """The ids of the events that start after `since` and have any notice."""
-    sql = """SELECT id FROM events WHERE (start_at > ? OR end_at IS NULL)
-             AND EXISTS (SELECT 1 FROM notices WHERE event_id = events.id) ORDER BY id"""
-    return [row[0] for row in db.tuples(sql, [to_stored(since)])]
+def list_unsent(db: Database, aggregation_id: int) -> list[int]:
+    """The ids of the mail that is still queued for an aggregation's sites."""
+    sql = f"SELECT mail.id FROM {_JOINED} WHERE state = 'queued' AND aggregation_id = ?"
+    return [row[0] for row in db.tuples(sql, [aggregation_id])]
 
 
 def add_answer(db: Database, answer: SiteAnswer) -> None:
@@ -89,14 +90,14 @@ def _where(
     return [
         SiteNotice(
             id=row["notice_id"],
-            event_id=row["event_id"],
-            site_id=row["site_id"],
+            call=SiteCall(
+                **{name: row[name] for name in _CALL},
+                start=from_stored(row["start_at"]),
+                end=from_stored_or_none(row["end_at"]),
+            ),
             kind=NoticeKind(row["kind"]),
             step=row["step"],
             person=row["person"],
-            start=from_stored(row["start_at"]),
-            end=from_stored_or_none(row["end_at"]),
-            target_kw=row["target_kw"],
             token=row["token"],
             mail=to_mail(row),
         )

@@ -40,7 +40,7 @@ def _check(mail: Mail) -> Mail:
     if sum(len(each.content) for each in mail.attachments) > _LARGEST_MB * 2**20:
         raise InputError(f"The files for {mail.to} come to over {_LARGEST_MB} MB, which is too much to mail.")
     if mail.service:
-        return replace(mail, lane=MailLane.SERVICES)
+        return mail if mail.lane is MailLane.ALARMS else replace(mail, lane=MailLane.SERVICES)
     if address := parse_address(mail.to):
         return mail if address == mail.to else replace(mail, to=address)
     return replace(mail, state=MailState.FAILED, detail="This is not an e-mail address. Correct the contact.")

@@ -30,13 +30,16 @@ CREATE TABLE notices (
     id INTEGER PRIMARY KEY,
     mail_key TEXT NOT NULL,
     event_id INTEGER, -- NULL for a drill, and below 0 for a capacity emergency
+    event_name TEXT NOT NULL, -- as it was put to the site
+    aggregation_id INTEGER NOT NULL,
     site_id INTEGER NOT NULL,
     kind TEXT NOT NULL,
     step INTEGER NOT NULL, -- the person's place in the order of escalation, from 0
     person TEXT NOT NULL,
     start_at INTEGER NOT NULL,
     end_at INTEGER,
-    target_kw REAL,
+    target_kw REAL, -- NULL: as much as it can
+    load_limit_kw REAL,
     token TEXT NOT NULL -- the secret part of its link
 );
 CREATE UNIQUE INDEX notices_by_mail ON notices (mail_key);
