@@ -1,7 +1,6 @@
 """Records what sites answer, by phone or through a notice's link."""
 
 from derdesk.base.errors import InputError, NotFoundError
-from derdesk.desk.asks import decline, withdraw_decline
 from derdesk.desk.desk import Desk
 from derdesk.desk.notices.notifier import open_events
 from derdesk.desk.notices.recipients import AddressBook
@@ -111,8 +110,7 @@ def _ders_in(desk: Desk, event: Event) -> list[Der]:
 def _record(desk: Desk, event: Event | None, said: SiteAnswer) -> None:
     if len(said.reason) > LONGEST_REASON:
         raise InputError(f"Keep the reason within {LONGEST_REASON} characters.", field="reason")
-    keys = {der.site_key for der in _ders_in(desk, event) if der.site_id == said.site_id} if event else set()
-    if event and not keys:
+    if event and all(der.site_id != said.site_id for der in _ders_in(desk, event)):
         raise InputError(f"That site is not in {event.name}.", field="site")
     how = ("by phone" if said.by_phone else "through the link") + (f" ({said.person})" if said.person else "")
     summary = f"{AddressBook(desk).name_of(said.site_id)}: {said.answer.label.lower()} {how}. {said.reason}"
@@ -120,8 +118,3 @@ def _record(desk: Desk, event: Event | None, said: SiteAnswer) -> None:
         notices.add_answer(desk.db, said)
         desk.record("notices.answer", summary.strip(), subject=event_subject(event.id) if event else "")
         desk.touch("answers")
-        for site_key in keys:
-            if event and said.answer is Answer.DECLINED:
-                decline(desk, event, site_key, said.reason)
-            elif event and said.answer is Answer.CONFIRMED:
-                withdraw_decline(desk, event, site_key)

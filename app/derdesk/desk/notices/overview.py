@@ -1,16 +1,21 @@
 """How notices are set up, and those that have gone, as the window and commands show them."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from derdesk.base.wording import listed
 from derdesk.desk.desk import Desk
-from derdesk.desk.mail.accounts import list_services, mail_server
+from derdesk.desk.mail.accounts import is_practice, list_services, mail_server
+from derdesk.desk.mail.outbox import recent_mail
+from derdesk.market.mail import Mail, MailState
 from derdesk.desk.notices.recipients import AddressBook
 from derdesk.desk.notices.settings import notice_settings
 from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.notices import SiteAnswer, SiteNotice
 from derdesk.store import notices
 from derdesk.store.database import NO_LIMIT
+
+_MOST_SHOWN = 1000
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,3 +67,37 @@ def list_notices(desk: Desk, event_id: int | None = None, limit: int | None = No
         )
         for each in found
     ]
+
+
+@dataclass(frozen=True, slots=True)
+class MailRow:
+    """A message to a person, and the latest answer through its link."""
+
+    mail: Mail
+    answer: SiteAnswer | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class NoticesOverview:
+    """What the Notices tab shows. `names` are all the aggregations', and `enabled` those that are told."""
+
+    settings: Mapping[str, str] = field(default_factory=dict)
+    names: Sequence[str] = ()
+    enabled: Sequence[str] = ()
+    is_practice: bool = False
+    rows: Sequence[MailRow] = ()
+
+
+def read_overview(desk: Desk) -> NoticesOverview:
+    answers = {each.notice.mail.id: each.answer for each in list_notices(desk, limit=_MOST_SHOWN)}
+    every, enabled = aggregations(desk), notice_settings(desk).enabled
+    # One that did not go stays in view however many have gone since.
+    lost = recent_mail(desk, _MOST_SHOWN, [MailState.FAILED, MailState.UNKNOWN])
+    shown = {mail.id: mail for mail in (*recent_mail(desk, _MOST_SHOWN), *lost)}
+    return NoticesOverview(
+        settings=describe_settings(desk),
+        names=[each.name for each in every],
+        enabled=[each.name for each in every if each.id in enabled],
+        is_practice=is_practice(desk),
+        rows=[MailRow(mail, answers.get(mail.id)) for mail in shown.values()],
+    )
