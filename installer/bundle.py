@@ -9,8 +9,8 @@ from building import DIST, fresh_folder, output_of, prepare, write_licences
 from run import PYTHON, ROOT, step
 
 # Screens, commands and areas are imported by name, as are the broker's plug-ins and the keyring's backends.
-_IMPORTED_BY_NAME = ("derdesk", "amqtt", "keyring.backends", "tzdata", "font_roboto")
-_WITH_DATA = ("derdesk", "sunspec2", "tzdata", "reportlab", "qtawesome", "font_roboto")
+_IMPORTED_BY_NAME = ("derdesk", "amqtt", "apprise", "keyring.backends", "tzdata", "font_roboto")
+_WITH_DATA = ("derdesk", "apprise", "sunspec2", "tzdata", "reportlab", "qtawesome", "font_roboto")
 # Optional imports of our libraries, which would come along from a developer's environment.
 _LEFT_OUT = (
     "readline",

@@ -39,8 +39,9 @@ LIBRARIES = {
 }
 # For the symbols that our own font lacks.
 FONT_PACKAGE = "fonts-dejavu-core"
-# The tests use a real broker, keyring and database server.
+# The tests use a real broker, browser, keyring and database server.
 TEST_PROGRAMS = {
+    "chromium": "chromium",
     "initdb": "postgresql",
     "mosquitto": "mosquitto",
     "gnome-keyring-daemon": "gnome-keyring",

@@ -17,7 +17,9 @@ def test_watch_mails_each_contact_once_across_a_restart(cli, tmp_path):
             if len(server.raw) < 3:
                 cli("watch", "--for", 0.7)
         cli("watch", "--for", 0.7)
-        assert sorted(message["To"] for message in server.messages) == [f"p{n}@example.com" for n in (1, 2, 3)]
+        assert sorted(message["To"] for message in server.messages) == [
+            f"p{n}@example.com" for n in (1, 2, 3)
+        ]
         oldest = cli("notify", "list", "--json").json["notices"][-1]
         wanted = {"event": 1, "site": "Site 1", "to": "p1@example.com", "kind": "start", "state": "sent"}
         assert wanted.items() <= oldest.items()
@@ -26,7 +28,9 @@ def test_watch_mails_each_contact_once_across_a_restart(cli, tmp_path):
         server.replies = {"p3@example.com": "550 Gone"}
         assert cli("notify", "drill", "North").code == 3
         server.replies = {}
-        assert [each["to"] for each in cli("notify", "retry", "--json").json["messages"]] == ["p3@example.com"]
+        assert [each["to"] for each in cli("notify", "retry", "--json").json["messages"]] == [
+            "p3@example.com"
+        ]
         assert cli("notify", "test", "me@example.com").code == 0
     assert cli("notify", "on-call", "me@example.com", "--after", 2, "--json").json["alarm_minutes"] == 2
     assert cli("notify", "on-call", "the night shift").code == 1

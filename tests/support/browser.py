@@ -29,7 +29,12 @@ class Browser:
         self._program = shutil.which("chromium") or shutil.which("chromium-browser")
         if not self._program:
             pytest.skip("Chromium is not on PATH")
-        self._folder, self._size, self._calls, self._session = folder, {"width": width, "height": height}, 0, {}
+        self._folder, self._size, self._calls, self._session = (
+            folder,
+            {"width": width, "height": height},
+            0,
+            {},
+        )
 
     def __enter__(self):
         as_root = ["--no-sandbox"] if hasattr(os, "getuid") and os.getuid() == 0 else []
@@ -54,13 +59,19 @@ class Browser:
 
     def _call(self, method, **params):
         self._calls += 1
-        self._socket.send(json.dumps({"id": self._calls, "method": method, "params": params, **self._session}))
+        self._socket.send(
+            json.dumps({"id": self._calls, "method": method, "params": params, **self._session})
+        )
         while (reply := json.loads(self._socket.recv(60))).get("id") != self._calls:
             pass
         return reply.get("result", {})
 
     def evaluate(self, script):
-        return self._call("Runtime.evaluate", expression=script, returnByValue=True).get("result", {}).get("value")
+        return (
+            self._call("Runtime.evaluate", expression=script, returnByValue=True)
+            .get("result", {})
+            .get("value")
+        )
 
     def text(self):
         return self.evaluate("document.readyState == 'complete' ? document.body.innerText : ''") or ""
@@ -70,10 +81,17 @@ class Browser:
         _wait_for(self.text)
 
     def tap(self, selector, until=""):
-        box = self.evaluate(f"document.querySelector({json.dumps(selector)}).getBoundingClientRect().toJSON()")
+        box = self.evaluate(
+            f"document.querySelector({json.dumps(selector)}).getBoundingClientRect().toJSON()"
+        )
         for kind in ("mousePressed", "mouseReleased"):
             self._call(
-                "Input.dispatchMouseEvent", type=kind, x=box["x"] + 9, y=box["y"] + 9, button="left", clickCount=1
+                "Input.dispatchMouseEvent",
+                type=kind,
+                x=box["x"] + 9,
+                y=box["y"] + 9,
+                button="left",
+                clickCount=1,
             )
         _wait_for(lambda: until in self.text())
 

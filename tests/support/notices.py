@@ -16,7 +16,7 @@ _HEADER = (
 def write_sites(path, count=3, zone="PECO"):
     """Sites of 100 kW in "North", the cheapest first. Site N's contact is pN@example.com."""
     rows = [
-        f"North,dera,Site {n},{n:011},{zone},{zone},48819,btm,generator,100,500,100,{n},energy; sr,"
+        f"North,dera,Site {n},{n:011},{zone},{zone},48819,dr,generator,100,500,100,{n},energy; sr,"
         f"2026-06-01,2029-05-31,Person {n},p{n}@example.com,215-555-{n:04}"
         for n in range(1, count + 1)
     ]

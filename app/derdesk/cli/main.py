@@ -27,6 +27,7 @@ COMMANDS = {
     "watch": "Poll, collect and send without a window",
     "alarm": "List and acknowledge alarms",
     "event": "Poll, list and enter PJM's events",
+    "notify": "Tell people of events and alarms, and record their answers",
     "meter": "Inspect, import, check, repair and export meter data",
     "verify": "Measure SR or SECR performance from a file",
     "compliance": "The work queue for 1-minute reserve data",

@@ -24,6 +24,7 @@ AREA_NAMES = (
     "offers",
     "overrides",
     "events",
+    "notices",
     "compliance",
     "meter",
     "registration",

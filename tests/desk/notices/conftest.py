@@ -64,7 +64,7 @@ def web():
             self.send_response(server.status)
             self.end_headers()
 
-        do_GET = do_POST  # noqa: N815
+        do_GET = do_POST
 
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.calls, server.status, server.address = [], 200, f"127.0.0.1:{server.server_port}"

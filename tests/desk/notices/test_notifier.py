@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import timedelta
 
 import pytest
+from derdesk.desk.portfolio.edits import save_record
 
 from derdesk.base.errors import InputError
 from derdesk.desk.alarms import acknowledge_alarms, open_alarms, raise_alarm
@@ -17,7 +18,6 @@ from derdesk.desk.notices.notifier import queue_due_notices
 from derdesk.desk.notices.settings import notice_settings, set_enabled
 from derdesk.desk.notices.shift import report_alive, set_monitor, set_on_call
 from derdesk.desk.notices.templates import NoticeTemplate, save_template
-from derdesk.desk.portfolio.editing import save_record
 from derdesk.desk.queries.responses import site_responses
 from derdesk.desk.safety.restore import restore_backup
 from derdesk.market.alerts import Alarm
@@ -47,7 +47,9 @@ def test_each_site_is_warned_started_changed_and_cleared_once_on_its_own_clock(d
     assert run() == {}
     change_event(desk, event.id, replace(entry_of(event), target_kw=180))
     assert subjects(run()) == {"p2": "Change at Site 2: Reduce your load by 80 kW."}
-    change_event(desk, event.id, replace(entry_of(event), target_kw=180, end=event.end + timedelta(minutes=15)))
+    change_event(
+        desk, event.id, replace(entry_of(event), target_kw=180, end=event.end + timedelta(minutes=15))
+    )
     assert ["Until: Wed 15 Jul 2026 09:45 CDT" in each.get_content() for each in run().values()] == [True] * 3
     assert subjects(run(45)) == {f"p{n}": f"All clear: Site {n}" for n in (1, 2, 3)}
     assert run(1) == {}
@@ -118,7 +120,9 @@ def test_texts_and_chat_go_through_apprise(desk, run, web):
     save_service(desk, "Texts", f"json://{web.address}/key-123456/{{phone}}")
     save_service(desk, "Plant chat", f"json://{web.address}/chat")
     event = call_event(desk)
-    save_record(desk, Contact(site_id=find_site_id(desk, event.id, "Site 1"), email="Plant chat", escalation=1))
+    save_record(
+        desk, Contact(site_id=find_site_id(desk, event.id, "Site 1"), email="Plant chat", escalation=1)
+    )
     for _ in range(2):
         run()
     titles = {path: json.loads(body)["title"] for path, body in web.calls}

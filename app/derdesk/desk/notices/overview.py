@@ -7,10 +7,10 @@ from derdesk.base.wording import listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.mail.accounts import is_practice, list_services, mail_server
 from derdesk.desk.mail.outbox import recent_mail
-from derdesk.market.mail import Mail, MailState
 from derdesk.desk.notices.recipients import AddressBook
 from derdesk.desk.notices.settings import notice_settings
 from derdesk.desk.queries.portfolio import aggregations
+from derdesk.market.mail import Mail, MailState
 from derdesk.market.notices import SiteAnswer, SiteNotice
 from derdesk.store import notices
 from derdesk.store.database import NO_LIMIT

@@ -33,6 +33,7 @@ from derdesk.desk.safety.restored_limits import (
     read_accepted_offers,
     read_limits,
 )
+from derdesk.desk.safety.restored_notices import stop_notices
 from derdesk.desk.sender.states import set_state
 from derdesk.market.alerts import Alarm, Link, Severity, Task
 from derdesk.market.connection import Environment
@@ -219,6 +220,7 @@ def _bring_forward(ready: Desk, present: _Present) -> list[Task]:
     with ready.transaction():
         ready.save_setting(CONNECTION, connection)
         notes += [note for note in restored_state.stop_manual_controls(ready) if note not in notes]
+        notes += stop_notices(ready)
         catch_up_next(ready)
         alarms = [
             Alarm(

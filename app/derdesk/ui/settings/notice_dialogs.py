@@ -18,7 +18,14 @@ from derdesk.market.mail import Mail
 from derdesk.market.notices import NoticeKind
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import button
-from derdesk.ui.widgets.fields import CheckField, ChecksField, ChoiceField, NumberField, SecretField, TextField
+from derdesk.ui.widgets.fields import (
+    CheckField,
+    ChecksField,
+    ChoiceField,
+    NumberField,
+    SecretField,
+    TextField,
+)
 from derdesk.ui.widgets.forms import FormDialog, Values
 from derdesk.ui.widgets.messages import show_message
 
@@ -87,7 +94,9 @@ def edit_aggregations(console: Console, names: Sequence[str]) -> None:
     def add_fields(dialog: FormDialog) -> None:
         checks = dialog.form.add("enabled", "Aggregations", ChecksField(names))
         note = "Then a silent site's next contact is told too"
-        dialog.form.add("escalate_minutes", "Wait for an answer", NumberField("min", required=True), note=note)
+        dialog.form.add(
+            "escalate_minutes", "Wait for an answer", NumberField("min", required=True), note=note
+        )
         dialog.body.addWidget(button("Choose all", lambda: checks.set_value(names), role="quiet"))
 
     def write(values: Values) -> list[str]:

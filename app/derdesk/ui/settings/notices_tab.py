@@ -12,7 +12,18 @@ from derdesk.market.mail import MailState
 from derdesk.market.notices import NoticeKind
 from derdesk.ui.console import Console
 from derdesk.ui.settings import notice_dialogs as dialogs
-from derdesk.ui.widgets.basics import Notice, button, column, disable_because, fill, label, menu_button, panel, row, split
+from derdesk.ui.widgets.basics import (
+    Notice,
+    button,
+    column,
+    disable_because,
+    fill,
+    label,
+    menu_button,
+    panel,
+    row,
+    split,
+)
 from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
@@ -53,7 +64,9 @@ class NoticesTab(TabPage[None]):
             side, line = divmod(place, 3)
             console.allow(change := button(verb, edit))
             grid.addWidget(change, line, 2 * side)
-            grid.addLayout(column(label(title, role="muted"), self._values[title], spacing=0), line, 2 * side + 1)
+            grid.addLayout(
+                column(label(title, role="muted"), self._values[title], spacing=0), line, 2 * side + 1
+            )
             grid.setColumnStretch(2 * side + 1, 1)
         grid.setHorizontalSpacing(12)
         empty = "Nothing has been sent. Choose whose sites are told, then send a drill."
@@ -91,7 +104,9 @@ class NoticesTab(TabPage[None]):
         if text != self.text.toPlainText():
             self.text.setPlainText(text)
         reason = chosen.answer.reason if chosen and chosen.answer else ""
-        self.problem.say(chosen.mail.detail or (reason and f"Declined: {reason}") if chosen else "", "warning")
+        self.problem.say(
+            chosen.mail.detail or (reason and f"Declined: {reason}") if chosen else "", "warning"
+        )
         is_lost = chosen is not None and chosen.mail.state in _LOST
         self.console.allow(self._again, "" if is_lost else "Choose a message that did not go.")
         # Outside practice, an answer through the link would be put down to the contact.
@@ -103,5 +118,8 @@ class NoticesTab(TabPage[None]):
             QDesktopServices.openUrl(found[0])
 
     def _retry(self) -> None:
-        ids, report = [one.mail.id for one in self.table.selected()], partial(dialogs.report_sent, self.console)
+        ids, report = (
+            [one.mail.id for one in self.table.selected()],
+            partial(dialogs.report_sent, self.console),
+        )
         self.console.act("Sending again", lambda _: retry_mail(self.desk, ids), report)
