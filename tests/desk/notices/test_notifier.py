@@ -5,7 +5,6 @@ from dataclasses import replace
 from datetime import timedelta
 
 import pytest
-from derdesk.desk.portfolio.edits import save_record
 
 from derdesk.base.errors import InputError
 from derdesk.desk.alarms import acknowledge_alarms, open_alarms, raise_alarm
@@ -18,6 +17,7 @@ from derdesk.desk.notices.notifier import queue_due_notices
 from derdesk.desk.notices.settings import notice_settings, set_enabled
 from derdesk.desk.notices.shift import report_alive, set_monitor, set_on_call
 from derdesk.desk.notices.templates import NoticeTemplate, save_template
+from derdesk.desk.portfolio.edits import save_record
 from derdesk.desk.queries.responses import site_responses
 from derdesk.desk.safety.restore import restore_backup
 from derdesk.market.alerts import Alarm
