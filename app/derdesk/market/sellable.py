@@ -16,6 +16,7 @@ from derdesk.base.wording import listed
 from derdesk.market.clock import show_day
 from derdesk.market.display import show_value
 from derdesk.market.labels import market_labels
+from derdesk.market.load_management.nomination import as_load_management
 from derdesk.market.portfolio import (
     INJECTING,
     Aggregation,
@@ -26,7 +27,6 @@ from derdesk.market.portfolio import (
     RetailProgram,
     may_share_site,
 )
-from derdesk.market.records.batches import copy_record
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.registration.inventory import as_approved
@@ -177,13 +177,6 @@ def find_sellable(
         )
         for draft in drafts
     }
-
-
-def as_load_management(der: Der) -> Der:
-    """The DER as load management sells it: a load reduction, as capacity, whatever its markets say."""
-    if der.markets == _CAPACITY_ONLY and der.resource_type is ResourceType.DR:
-        return der
-    return copy_record(der, {"markets": _CAPACITY_ONLY, "resource_type": ResourceType.DR})
 
 
 def _moved(portfolio: Portfolio, draft: _Draft) -> tuple[Der, ...]:

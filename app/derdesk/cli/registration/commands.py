@@ -16,7 +16,9 @@ from derdesk.desk.queries import portfolio
 from derdesk.desk.queries.findings import check_portfolio, check_registration
 from derdesk.desk.queries.pnodes import pnode_id
 from derdesk.desk.registration import proposals
+from derdesk.market.clock import DeliveryYear
 from derdesk.market.labels import market_labels
+from derdesk.market.portfolio import ParticipationModel
 from derdesk.market.records.parsing import parse_number, parse_whole
 from derdesk.market.registration.factors import calculate_factors, lmp_from_dfax, weight_by_pnode
 from derdesk.market.registration.findings import RULES, RegistrationFinding, format_kw
@@ -105,39 +107,47 @@ def factors(
 
 
 @app.command()
-def propose(accept: Annotated[bool, typer.Option("--accept", help="Create them.")] = False) -> None:
+def propose(
+    accept: Annotated[bool, typer.Option("--accept", help="Create them.")] = False,
+    model: Annotated[
+        ParticipationModel,
+        typer.Option("--model", metavar="MODEL", help="dera, economic_dr or load_management."),
+    ] = ParticipationModel.DERA,
+    delivery_year: Annotated[
+        str | None,
+        typer.Option(
+            metavar="YEAR", help="The term of load management sites with none. By default, the next."
+        ),
+    ] = None,
+) -> None:
     """Legal aggregations from the unassigned DERs, stranding the fewest kW."""
+    year = None if delivery_year is None else DeliveryYear.parse(delivery_year)
     with open_desk() as desk:
-        proposal = proposals.propose_aggregations(desk)
+        proposal = proposals.propose_aggregations(desk, model, year)
         if accept and proposal.aggregations:
             proposals.accept_proposal(desk, proposal.aggregations)
-    proposed = [(each.aggregation, each.pnode) for each in proposal.aggregations]
+    proposed = proposal.aggregations
     document = {
         "aggregations": [
             {
-                "name": aggregation.name,
-                "pnode": pnode,
-                "markets": aggregation.markets,
-                "kw": aggregation.max_offer_kw,
-                "ders": [der.name for der in aggregation.ders],
+                "name": each.aggregation.name,
+                "model": each.aggregation.model,
+                "pnode": each.pnode,
+                "markets": each.markets,
+                "kw": each.kw,
+                "ders": [der.name for der in each.aggregation.ders],
             }
-            for aggregation, pnode in proposed
+            for each in proposed
         ],
         "leftovers": [
-            {"der": each.der.name, "kw": each.der.max_offer_kw, "reason": each.reason}
-            for each in proposal.leftovers
+            {"der": each.der.name, "kw": each.kw, "reason": each.reason} for each in proposal.leftovers
         ],
         "stranded_kw": proposal.stranded_kw,
         "created": accept and bool(proposed),
     }
     rows = (
-        (
-            aggregation.name,
-            len(aggregation.ders),
-            aggregation.max_offer_kw,
-            market_labels(aggregation.markets),
-        )
-        for aggregation, _ in proposed
+        (each.aggregation.name, len(each.aggregation.ders), each.kw, market_labels(each.markets))
+        for each in proposed
     )
     lines = [table(["Aggregation", "DERs", "kW", "Markets"], rows, empty="No aggregation can be formed.")]
     lines += [f"Left out: {each.der.name}. {each.reason}" for each in proposal.leftovers]

@@ -10,7 +10,7 @@ from derdesk.desk.registration.status import RegistrationState, differs_from, re
 from derdesk.market.alerts import Link, Severity, Task
 from derdesk.market.calendar import deadline
 from derdesk.market.clock import operating_day, show_day
-from derdesk.market.portfolio import Market, ParticipationModel
+from derdesk.market.portfolio import Market
 from derdesk.market.registration.review import UNDER_REVIEW, ReadinessStep, ReviewStage
 from derdesk.store.registration.hub import hub_tasks
 
@@ -93,7 +93,7 @@ def _upkeep(found: Sequence[RegistrationState], today: date) -> Iterator[Task]:
         (each, None)
         for each in found
         if each.approved
-        and each.aggregation.model is not ParticipationModel.ECONOMIC_DR
+        and not each.aggregation.model.is_demand_response
         and len(each.readiness) < len(ReadinessStep)
     ]
     yield from _grouped(

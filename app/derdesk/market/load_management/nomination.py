@@ -10,7 +10,16 @@ from typing import Any, TypeVar
 
 from derdesk.base.wording import listed
 from derdesk.market.clock import DeliveryYear
-from derdesk.market.portfolio import Aggregation, Der, LoadManagementType, MeasurementMethod, Permit
+from derdesk.market.portfolio import (
+    Aggregation,
+    Der,
+    LoadManagementType,
+    Market,
+    MeasurementMethod,
+    Permit,
+    ResourceType,
+)
+from derdesk.market.records.batches import copy_record
 from derdesk.market.rules import Rules
 from derdesk.market.zones import ZONES, canonical_zone
 
@@ -18,6 +27,14 @@ T = TypeVar("T")
 Load = TypeVar("Load", bound=Any)  # a number, or an array of them
 
 FSL, GLD = MeasurementMethod.FSL, MeasurementMethod.GLD
+_CAPACITY_ONLY = frozenset({Market.CAPACITY})
+
+
+def as_load_management(der: Der) -> Der:
+    """The DER as load management sells it: a load reduction, as capacity, whatever its markets say."""
+    if der.markets == _CAPACITY_ONLY and der.resource_type is ResourceType.DR:
+        return der
+    return copy_record(der, {"markets": _CAPACITY_ONLY, "resource_type": ResourceType.DR})
 
 
 def is_summer(day: date, rules: Rules) -> bool:
@@ -196,19 +213,27 @@ def type_of_site(der: Der) -> LoadManagementType | None:
     return der.load_management_type or (LoadManagementType.EMERGENCY if is_limited else None)
 
 
+def terms_of(ders: Sequence[Der], usual_lead_min: int) -> tuple[MeasurementMethod, int, LoadManagementType]:
+    """A registration's method, lead time and type: those that most sites give. A blank follows them."""
+    return (
+        _commonest(map(method_of, ders), FSL),
+        _commonest((der.lead_time_min for der in ders), usual_lead_min),
+        _commonest(map(type_of_site, ders), LoadManagementType.PRE_EMERGENCY),
+    )
+
+
 def nominate(
     aggregation: Aggregation, rules: Rules, limits_kw: Mapping[int | None, float] | None = None
 ) -> Nomination:
     """Nominate each site once, under the `rules` of a day in the delivery year.
 
-    `limits_kw` are an approval's, by DER id or None for the whole. A site that leaves its method, lead time
-    or type blank has the registration's, which is the one that most of its sites give.
+    `limits_kw` are an approval's, by DER id or None for the whole.
     """
     limits_kw, ders = limits_kw or {}, aggregation.ders
     firsts: dict[int | str, Der] = {}
     for der in ders:
         firsts.setdefault(der.site_id or der.site_key, der)
-    method = _commonest(map(method_of, ders), FSL)
+    method, lead_time_min, kind = terms_of(ders, rules.integer("load_management.lead_time_minutes"))
     factors = {zone: weather_factor(zone, rules) for zone in {der.zone for der in ders}}
     sites = [
         _nominate_site(der, method_of(der) or method, factors[der.zone], limits_kw.get(der.id, inf))
@@ -219,8 +244,8 @@ def nominate(
         DeliveryYear.of(rules.day),
         canonical_zone(_commonest((der.zone for der in ders), "")),
         method,
-        _commonest((der.lead_time_min for der in ders), rules.integer("load_management.lead_time_minutes")),
-        _commonest(map(type_of_site, ders), LoadManagementType.PRE_EMERGENCY),
+        lead_time_min,
+        kind,
         sites,
         limits_kw.get(None, inf),
     )

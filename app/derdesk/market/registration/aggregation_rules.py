@@ -30,7 +30,9 @@ from derdesk.market.zones import ZONES, canonical_zone
 
 def check_min_size(aggregation: Aggregation, context: RegistrationContext) -> Findings:
     least_kw = context.rules.number("registration.aggregation_min_kw")
-    if exceeds(least_kw, aggregation.max_offer_kw):
+    if exceeds(least_kw, aggregation.max_offer_kw) and not (
+        aggregation.is_load_management and aggregation.ders
+    ):
         unsure = any(der.max_offer_kw is None for der in aggregation.ders)
         offers = "The max offers recorded so far" if unsure else "The max offers"
         problem = (
@@ -73,7 +75,7 @@ def _lda(der: Der) -> str:
 
 def check_pnode_spread(aggregation: Aggregation, context: RegistrationContext) -> Findings:
     nodes = sorted({der.pnode for der in aggregation.ders if der.pnode is not None})
-    if len(nodes) < 2 or aggregation.model is ParticipationModel.ECONOMIC_DR:
+    if len(nodes) < 2 or aggregation.model.is_demand_response:
         return
     markets, spread = aggregation.markets, f"Its DERs are at the pnodes {listed(map(str, nodes))}"
     if not markets:

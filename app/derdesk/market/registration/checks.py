@@ -3,11 +3,17 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from derdesk.market.load_management.nomination import as_load_management
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.registration.aggregation_rules import AGGREGATION_RULES
 from derdesk.market.registration.context import RegistrationContext
 from derdesk.market.registration.der_rules import DER_RULES
 from derdesk.market.registration.findings import RegistrationFinding
+from derdesk.market.registration.load_management_rules import (
+    check_capacity_is_sold,
+    check_lead_times,
+    check_load_management,
+)
 from derdesk.market.registration.paperwork_rules import (
     PAPERWORK_RULES,
     check_aggregator_duties,
@@ -15,8 +21,14 @@ from derdesk.market.registration.paperwork_rules import (
 )
 from derdesk.market.registration.reserve_rules import RESERVE_RULES
 
-_OF_EACH_DER = (*DER_RULES, check_regulator_permission, *PAPERWORK_RULES)
-_OF_THE_WHOLE = (*AGGREGATION_RULES, *RESERVE_RULES, check_aggregator_duties)
+_OF_EACH_DER = (
+    *DER_RULES,
+    check_regulator_permission,
+    *PAPERWORK_RULES,
+    check_lead_times,
+    check_capacity_is_sold,
+)
+_OF_THE_WHOLE = (*AGGREGATION_RULES, *RESERVE_RULES, check_aggregator_duties, check_load_management)
 
 
 def check_aggregation(aggregation: Aggregation, context: RegistrationContext) -> list[RegistrationFinding]:
@@ -39,6 +51,8 @@ def check_ders(
     ders: Sequence[Der], context: RegistrationContext, member_of: Aggregation | None = None
 ) -> list[RegistrationFinding]:
     """Run only the rules that a DER meets or breaks by itself, in the aggregation `member_of` or in none."""
+    if member_of and member_of.is_load_management:
+        ders = list(map(as_load_management, ders))
     aggregation = replace(member_of or Aggregation(name=""), ders=tuple(ders))
     return _errors_first(finding for rule in _OF_EACH_DER for finding in rule(aggregation, context))
 

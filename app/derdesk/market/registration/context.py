@@ -100,8 +100,13 @@ class RegistrationContext:
             for der in self.portfolio.ders
             if der.aggregation_id and der.account and der.aggregation_id not in self.terminated
         ]
-        for approved in self.approved.values():
-            placed += [der for der in approved.inventory if der.account and der.id not in approved.leaving]
+        for aggregation_id, approved in self.approved.items():
+            home = self.portfolio.aggregations_by_id.get(aggregation_id)
+            # DR Hub approves load management for one delivery year, whatever term its sites then had.
+            gone = approved.leaving | {
+                der.id for der in (home.ders if home and home.is_load_management else ())
+            }
+            placed += [der for der in approved.inventory if der.account and der.id not in gone]
         keys = [bare_account(der.account) for der in placed]
         single = dict(zip(keys, placed, strict=True))
         several = _sharing(keys, placed) if len(single) < len(placed) else {}

@@ -11,10 +11,10 @@ from derdesk.market.portfolio import (
     Aggregation,
     Der,
     Market,
-    ParticipationModel,
     ResourceType,
     RetailProgram,
     Technology,
+    may_share_site,
 )
 from derdesk.market.registration.context import RegistrationContext
 from derdesk.market.registration.findings import (
@@ -31,7 +31,7 @@ _ENERGY_OR_CAPACITY = frozenset({Market.ENERGY, Market.CAPACITY})
 
 
 def check_der_max_size(aggregation: Aggregation, context: RegistrationContext) -> Findings:
-    if aggregation.model is ParticipationModel.ECONOMIC_DR:
+    if aggregation.model.is_demand_response:
         return
     limits = {}
     for name in {der.edc for der in aggregation.ders}:
@@ -163,7 +163,7 @@ def check_market_eligibility(aggregation: Aggregation, _: RegistrationContext) -
             der.retail_program
             and RetailProgram.EMERGENCY_DR in der.retail_programs
             and Market.CAPACITY in der.markets
-            and aggregation.model is not ParticipationModel.ECONOMIC_DR
+            and not aggregation.model.is_demand_response
         ):
             problem = "emergency or pre-emergency load response cannot also be a DER aggregation's capacity."
             yield der_error(
@@ -171,22 +171,23 @@ def check_market_eligibility(aggregation: Aggregation, _: RegistrationContext) -
             )
 
 
-def find_other_registration(der: Der, context: RegistrationContext) -> Der | None:
-    """The same account in another aggregation, for a term that overlaps."""
+def find_other_registration(der: Der, home: Aggregation, context: RegistrationContext) -> Der | None:
+    """The same account in another aggregation than `home`, for a term that overlaps."""
+    homes = context.portfolio.aggregations_by_id
     for other in context.registrations_of(der.account):
-        if other.aggregation_id != der.aggregation_id and _clash(der, other):
+        if (
+            other.aggregation_id != der.aggregation_id
+            and _overlap(der, other)
+            and not may_share_site(home, der, homes[other.aggregation_id or 0], other)
+        ):
             return other
     return None
 
 
-def _clash(der: Der, other: Der) -> bool:
-    """Two utilities may use one number, and a site may have an emergency and an economic registration."""
+def _overlap(der: Der, other: Der) -> bool:
+    """Two utilities may use one number."""
     same_edc = not (der.edc and other.edc) or edc_key(der.edc) == edc_key(other.edc)
-    beside_emergency = not der.markets & other.markets and any(
-        RetailProgram.EMERGENCY_DR in each.retail_programs and each.markets == {Market.CAPACITY}
-        for each in (der, other)
-    )
-    return same_edc and der.term_overlaps(other) and not beside_emergency
+    return same_edc and der.term_overlaps(other)
 
 
 def check_double_registration(aggregation: Aggregation, context: RegistrationContext) -> Findings:
@@ -194,7 +195,7 @@ def check_double_registration(aggregation: Aggregation, context: RegistrationCon
     if not aggregation.id or aggregation.id in context.terminated:
         return
     for der in aggregation.ders:
-        if other := find_other_registration(der, context):
+        if other := find_other_registration(der, aggregation, context):
             other_name = context.portfolio.aggregation_name(other.aggregation_id)
             problem = f"account {der.account} is also in {other_name}, for a term that overlaps."
             cure = "Keep a site's DERs in one aggregation, or end one term before the other starts."

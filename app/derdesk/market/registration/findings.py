@@ -14,6 +14,7 @@ ERROR, WARNING = Severity.ERROR, Severity.WARNING
 
 _TARIFF = "Tariff, Attachment K-Appendix, section 1.4C"
 _DESIGN = "Order 2222 design (October 2021)"
+_LOAD_MANAGEMENT = "PJM's load management rules, as others quote them"
 _RESERVES = "DR reserve changes (September 2022)"
 
 
@@ -55,6 +56,11 @@ RULES = {
     "unknown-pnode": RuleText("Unknown pnode", "PJM's pnode list"),
     "telemetry-required": RuleText("Telemetry", f"{_DESIGN}, Telemetry"),
     "model-eligibility": RuleText("Participation model", f"{_DESIGN}, Market Participation Model"),
+    "capacity-not-sold": RuleText("Capacity leads nowhere", "DR Hub's schema, registrationCapacityType"),
+    "single-terms": RuleText("One method, lead time and type", "DR Hub's schema", "U"),
+    "lead-time": RuleText("Lead time", _LOAD_MANAGEMENT, "S"),
+    "delivery-year": RuleText("One delivery year", _LOAD_MANAGEMENT, "S"),
+    "nomination": RuleText("Nomination", _LOAD_MANAGEMENT, "S"),
 }
 
 

@@ -10,7 +10,13 @@ from derdesk.market.portfolio import Aggregation, Der, ParticipationModel
 from derdesk.market.records.parsing import check_dates
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.records.sheet_merge import PortfolioMerge, bare_account
-from derdesk.market.registration.hub_values import SITES, Values, apply_registration_values, apply_site_values
+from derdesk.market.registration.hub_values import (
+    SITES,
+    Values,
+    apply_registration_values,
+    apply_site_values,
+    location_ders,
+)
 from derdesk.market.registration.proposals import claim_unique_name, with_unique_names
 
 
@@ -44,7 +50,7 @@ class HubWorkingCopy:
                 for der in behind
                 if der.location_id is None and edc_key(der.edc) in ("", edc_key(edc or der.edc))
             ]
-        return [der for der in found if der.aggregation_id == found[0].aggregation_id]
+        return location_ders(found, lambda key: key in self._groups and self._groups[key].is_load_management)
 
     def take_site_values(self, site: Sequence[Der], location_id: int, values: Values) -> list[Der]:
         changed = [replace(der, location_id=location_id) for der in apply_site_values(site, values)]
@@ -72,11 +78,13 @@ class HubWorkingCopy:
         self._groups[namesake.id] = replace(namesake, registration_id=registration_id)
         return self.aggregation(namesake.id)
 
-    def add_aggregation(self, name: str, registration_id: int, organisation: str) -> Aggregation:
+    def add_aggregation(
+        self, name: str, registration_id: int, organisation: str, model: ParticipationModel
+    ) -> Aggregation:
         new = Aggregation(
             id=-len(self._groups) - 1,
             name=claim_unique_name(name or f"Registration {registration_id}", self._names),
-            model=ParticipationModel.ECONOMIC_DR,
+            model=model,
             registration_id=registration_id,
             organisation=organisation,
         )

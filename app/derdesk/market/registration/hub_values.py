@@ -5,13 +5,15 @@ DR Hub has one location for a site, however many DERs are behind its account.
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from math import fsum
 from typing import Any
 
+from derdesk.market.load_management.nomination import terms_of
+from derdesk.market.load_management.years import registered_year
 from derdesk.market.parties import edc_key
-from derdesk.market.portfolio import Aggregation, Der, Market, Technology
+from derdesk.market.portfolio import LEVEL_FIELDS, Aggregation, Der, Market, Technology
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.formatting import to_cell_text
 from derdesk.market.records.parsing import parse_value
@@ -22,6 +24,10 @@ Values = dict[str, str]
 Site = Sequence[Der]
 
 SITES = "sites"
+# Each site's PLC and WPL in a load management registration's year, as JSON by account.
+FIGURES = "figures"
+LOAD_MANAGEMENT_FIELDS = ("measurement_method", "lead_time_min", "load_management_type")
+LEAD_TIMES = {30: "QUICK_30", 60: "SHORT_60", 120: "LONG_120"}  # the schema's leadTimeTypeEnum
 SITE_FIELDS = (
     *("name", "account", "edc", "zone", "pnode", "business_segment", "meter_owner", "meter_number"),
     *("energy_loss_factor", "capacity_loss_factor", "max_load_kw", "plc_kw", "winter_peak_load_kw"),
@@ -43,6 +49,7 @@ _CARRIED = {
     *("max_offer_kw", "reduction_methods", "reserve_subzone", "location_id", "installation_date"),
     *(name for names in EQUIPMENT_FIELDS.values() for name in names),
 }
+_CARRIED_BY_LOAD_MANAGEMENT = {*LOAD_MANAGEMENT_FIELDS, *LEVEL_FIELDS, "lead_time_reason"}
 _NOT_FOR_PJM = {"notes", "cost_per_mwh", "retail_rate_per_mwh", "data_provider", "meter_account_id"}
 # The states that PJM serves. Any two capitals would not do: a street may end in NW.
 _STATE_AND_ZIP = re.compile(r"[, ](DC|DE|IL|IN|KY|MD|MI|NC|NJ|OH|PA|TN|VA|WV)(?:[, ]+(\d{5}(?:-\d{4})?))?$")
@@ -87,6 +94,15 @@ def sites_of(ders: Iterable[Der]) -> dict[str, list[Der]]:
     for der in ders:
         sites[site_key(der.edc, der.account)].append(der)
     return dict(sites)
+
+
+def location_ders(ders: Sequence[Der], is_load_management: Callable[[int | None], bool]) -> list[Der]:
+    """Of a site's DERs in several aggregations, those that describe its one location.
+
+    They are the first aggregation's, with load management taken last.
+    """
+    first = min(ders, key=lambda der: is_load_management(der.aggregation_id), default=None)
+    return [der for der in ders if first and der.aggregation_id == first.aggregation_id]
 
 
 def equipment_of(site: Site) -> list[tuple[str, int, Der]]:
@@ -139,15 +155,23 @@ def site_values(site: Site) -> Values:
 def registration_values(aggregation: Aggregation) -> Values:
     """The values of an aggregation that DR Hub holds too.
 
-    Capacity is left out: an economic registration has no place for it.
+    Capacity is left out: an economic registration has no place for it. Load management has no
+    markets or reserve terms, and ends with its delivery year.
     """
-    term = {
+    term: dict[str, Any] = {
         "start_date": min((der.start_date for der in aggregation.ders if der.start_date), default=None),
         "end_date": max((der.end_date for der in aggregation.ders if der.end_date), default=None),
         "markets": aggregation.markets - {Market.CAPACITY},
     }
+    own: Sequence[str] = OWN_FIELDS
+    if aggregation.is_load_management:
+        own = [name for name in own if name not in ("flexible", "batch_load")]
+        del term["markets"]
+        term.update(zip(LOAD_MANAGEMENT_FIELDS, terms_of(aggregation.ders, min(LEAD_TIMES)), strict=True))
+        if year := registered_year(aggregation.ders):
+            term["end_date"] = min(term["end_date"] or year.last_day, year.last_day)
     return {
-        **{name: to_cell_text(AGGREGATION.fields[name], getattr(aggregation, name)) for name in OWN_FIELDS},
+        **{name: to_cell_text(AGGREGATION.fields[name], getattr(aggregation, name)) for name in own},
         **{name: to_cell_text(DER.fields[name], value) for name, value in term.items()},
         SITES: accounts_text(aggregation.accounts),
     }
@@ -189,7 +213,11 @@ def apply_registration_values(aggregation: Aggregation, values: Values) -> Aggre
         for name in OWN_FIELDS
         if name in values
     }
-    term = {name: parse_value(DER, DER.fields[name], values[name]) for name in TERM_FIELDS if name in values}
+    term = {
+        name: parse_value(DER, DER.fields[name], values[name])
+        for name in (*TERM_FIELDS, *LOAD_MANAGEMENT_FIELDS)
+        if name in values
+    }
     ders = []
     for der in aggregation.ders:
         capacity = {"markets": term["markets"] | der.markets & {Market.CAPACITY}} if "markets" in term else {}
@@ -199,14 +227,15 @@ def apply_registration_values(aggregation: Aggregation, values: Values) -> Aggre
 
 def left_out_of_drhub(aggregation: Aggregation) -> list[str]:
     """The labels of filled-in fields that DR Hub has no place for."""
-    names = [name for name in DER.fields if name not in _CARRIED | _NOT_FOR_PJM]
+    carried = _CARRIED | _CARRIED_BY_LOAD_MANAGEMENT if aggregation.is_load_management else _CARRIED
+    names = [name for name in DER.fields if name not in carried | _NOT_FOR_PJM]
     filled = [
         name
         for name in names
         if any(getattr(der, name) != getattr(DER.blank, name) for der in aggregation.ders)
     ]
     extra = {
-        "Capacity market": Market.CAPACITY in aggregation.markets,
+        "Capacity market": Market.CAPACITY in aggregation.markets and not aggregation.is_load_management,
         "Who dispatches": bool(aggregation.dispatcher),
     }
     return [DER.fields[name].label for name in filled] + [label for label, has in extra.items() if has]

@@ -18,7 +18,6 @@ from derdesk.market.portfolio import (
     Aggregation,
     Der,
     Market,
-    ParticipationModel,
     ResourceType,
     Technology,
 )
@@ -34,6 +33,7 @@ _ALWAYS_ASKED = (
     *("account", "address", "edc", "zone", "resource_type", "technology", "markets"),
     *("nameplate_kw", "max_offer_kw", "start_date", "end_date"),
 )
+_ASKED_OF_LOAD_MANAGEMENT = ("account", "address", "edc", "zone", "start_date", "end_date")
 _ASKED_OF_A_DERA: dict[str, Callable[[Der], bool]] = {
     "pnode": lambda _: True,
     "expected_hours": lambda _: True,
@@ -76,11 +76,11 @@ def check_contract_term(aggregation: Aggregation, _: RegistrationContext) -> Fin
 
 def check_missing_data(aggregation: Aggregation, _: RegistrationContext) -> Findings:
     conditional = (
-        _ASKED_OF_SOME
-        if aggregation.model is ParticipationModel.ECONOMIC_DR
-        else _ASKED_OF_A_DERA | _ASKED_OF_SOME
+        _ASKED_OF_SOME if aggregation.model.is_demand_response else _ASKED_OF_A_DERA | _ASKED_OF_SOME
     )
-    for name in (*_ALWAYS_ASKED, *conditional):
+    for name in (
+        _ASKED_OF_LOAD_MANAGEMENT if aggregation.is_load_management else (*_ALWAYS_ASKED, *conditional)
+    ):
         blank, value_of = getattr(DER.blank, name), attrgetter(name)
         if all(map(value_of, aggregation.ders)):
             continue
@@ -208,7 +208,7 @@ def _opt_out(edc: Edc, curtailing: list[Der]) -> Findings:
 
 def check_aggregator_duties(aggregation: Aggregation, context: RegistrationContext) -> Findings:
     rule, company = "aggregator-duties", context.portfolio.company
-    if aggregation.model is not ParticipationModel.ECONOMIC_DR and company.agreement_date is None:
+    if not aggregation.model.is_demand_response and company.agreement_date is None:
         problem = "The DER Aggregator Participation Service Agreement is not recorded as executed."
         cure = "PJM starts no review without it. Enter its date."
         yield RegistrationFinding(rule, WARNING, problem, cure, "agreement_date", table=COMPANY.table)

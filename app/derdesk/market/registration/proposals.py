@@ -148,11 +148,25 @@ def _solve(
 class ProposedAggregation:
     """A proposed aggregation.
 
-    `pnode` is None for an ancillary-only one, whose DERs have had their other markets taken out.
+    `pnode` is None for demand response, and for an ancillary-only one, whose DERs have had their other
+    markets taken out. `nominated_kw` is load management's summer value.
     """
 
     aggregation: Aggregation
     pnode: int | None
+    nominated_kw: float | None = None
+
+    @property
+    def kw(self) -> float:
+        return self.aggregation.max_offer_kw if self.nominated_kw is None else self.nominated_kw
+
+    @property
+    def markets(self) -> frozenset[Market]:
+        return self.aggregation.markets if self.nominated_kw is None else frozenset({Market.CAPACITY})
+
+    @property
+    def is_ancillary_only(self) -> bool:
+        return self.pnode is None and not self.aggregation.model.is_demand_response
 
 
 @dataclass(frozen=True)
@@ -161,6 +175,11 @@ class StrandedDer:
 
     der: Der
     reason: str
+    nominated_kw: float | None = None
+
+    @property
+    def kw(self) -> float | None:
+        return self.der.max_offer_kw if self.nominated_kw is None else self.nominated_kw
 
 
 @dataclass
@@ -172,12 +191,12 @@ class Proposal:
 
     @property
     def stranded_kw(self) -> float:
-        return fsum(leftover.der.max_offer_kw or 0.0 for leftover in self.leftovers)
+        return fsum(leftover.kw or 0.0 for leftover in self.leftovers)
 
 
 def build_proposal(context: RegistrationContext) -> Proposal:
     ders = context.portfolio.unassigned
-    reasons = _unfit(ders, context)
+    reasons = why_unfit(ders, Aggregation(name=""), _NEEDED, context)
     territories = _territories([der for der in ders if der.id not in reasons], context, reasons)
     least_kw = context.rules.number("registration.aggregation_min_kw")
     taken = set(context.portfolio.aggregations_by_name)
@@ -194,17 +213,19 @@ def build_proposal(context: RegistrationContext) -> Proposal:
     return proposal
 
 
-def _unfit(ders: Sequence[Der], context: RegistrationContext) -> dict[int, str]:
-    """Those that no aggregation could legally hold, with the reason."""
-    errors = (finding for finding in check_ders(ders, context) if finding.is_error)
+def why_unfit(
+    ders: Sequence[Der], like: Aggregation, needed: Sequence[str], context: RegistrationContext
+) -> dict[int, str]:
+    """Those that no aggregation `like` this could legally hold, with the reason."""
+    errors = (finding for finding in check_ders(ders, context, like) if finding.is_error)
     reasons = {der.id: each.sentence for each in errors for der in each.ders}
     for der in ders:
         edc = context.portfolio.edc(der.edc)
-        if empty := [DER.fields[name].label for name in _NEEDED if not getattr(der, name)]:
+        if empty := [DER.fields[name].label for name in needed if not getattr(der, name)]:
             reasons[der.id] = f"“{empty[0]}” is not filled in."
         elif is_small_utility(edc, context) and edc.evidence is None:
             reasons[der.id] = f"{edc.name} is a small utility, with no evidence of its regulator's opt-in."
-        elif other := find_other_registration(der, context):
+        elif other := find_other_registration(der, like, context):
             home = context.portfolio.aggregation_name(other.aggregation_id)
             reasons[der.id] = f"Its account is already in {home}. Move it there."
     return reasons

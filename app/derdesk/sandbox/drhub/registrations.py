@@ -7,6 +7,7 @@ from functools import partial
 from derdesk.base.safe_xml import Element, add_child
 from derdesk.market.clock import at_ept
 from derdesk.sandbox.drhub import wire
+from derdesk.sandbox.drhub.registration_capacity import capacity_faults, is_load_management
 from derdesk.sandbox.drhub.registry import (
     CONFIRMED,
     HubRegistry,
@@ -180,6 +181,8 @@ def _submission_faults(registration: Element) -> Iterator[str]:
     first, last = term_of(registration)
     if not location_numbers(registration) or first == date.min or last == date.max:
         yield "A registration needs a location, a start date and an end date"
+    if is_load_management(registration):
+        yield from capacity_faults(registration, first, last)
     sells_secr = is_true(registration, "energyInfo/secondaryReserve")
     has_chosen = any(is_true(registration, f"energyInfo/{tag}") for tag in ("flexible", "inflexible"))
     if (sells_secr or is_true(registration, "energyInfo/synchronizedReserve")) and not has_chosen:

@@ -7,6 +7,7 @@ from lxml import etree
 
 from derdesk.base.safe_xml import Element, add_child, parse_xml
 from derdesk.market.clock import operating_day
+from derdesk.sandbox.drhub.registration_capacity import is_load_management
 from derdesk.sandbox.drhub.wire import add_children, read_instant, read_number
 from derdesk.sandbox.world import SandboxDer, SandboxResource, World
 
@@ -103,6 +104,7 @@ class HubRegistry:
         return any(
             number_of(other) != number_of(registration)
             and status_of(other) in CONFIRMED
+            and is_load_management(other) == is_load_management(registration)
             and location_numbers(other) & location_numbers(registration)
             and max(first, term_of(other)[0]) <= min(last, term_of(other)[1])
             for other in self.every("registration")
@@ -134,13 +136,16 @@ class HubRegistry:
         markets = {
             market for tag, market in _MARKET_TAGS.items() if is_true(registration, f"energyInfo/{tag}")
         }
+        model = old.model if old else "economic_dr"
+        if is_load_management(registration):
+            model, markets = "load_management", {"capacity"}
         world.enrol(
             SandboxResource(
                 name=name,
                 location=old.location if old else str(number),
                 registration_id=number,
                 organisation=self.organisation("registration", registration),
-                model=old.model if old else "economic_dr",
+                model=model,
                 edc=registration.findtext("summaryInfo/EDC/name", ""),
                 zone=registration.findtext("summaryInfo/zone", ""),
                 pnode=int(pnode) if pnode else None,
@@ -151,7 +156,9 @@ class HubRegistry:
 
     def _list(self, resource: SandboxResource) -> None:
         registration = etree.Element("registration")
-        summary = add_children(add_child(registration, "summaryInfo"), name=resource.name, program="Economic")
+        is_managed = resource.model == "load_management"
+        program = "Load Management DR Full" if is_managed else "Economic"
+        summary = add_children(add_child(registration, "summaryInfo"), name=resource.name, program=program)
         add_children(add_child(summary, "EDC"), name=resource.edc)
         add_children(summary, zone=resource.zone, status="Confirmed")
         for account in resource.accounts:
@@ -167,6 +174,8 @@ class HubRegistry:
             add_child(registration, "energyInfo"),
             **{tag: market in resource.markets for tag, market in _MARKET_TAGS.items()},
         )
+        if is_managed:
+            add_children(add_child(registration, "capacityInfo"), resourceType="PRE_EMERGENCY")
         self.add("registration", registration, resource.organisation, resource.registration_id)
 
     def _list_location(self, resource: SandboxResource, account: str) -> Element:
@@ -190,7 +199,8 @@ def _location(resource: SandboxResource, unit: SandboxDer, offer_kw: float) -> E
 
 
 def _unit(entry: Element) -> SandboxDer:
-    offer_kw = read_number(entry.findtext("loadReduction")) or 0.0
+    peak_kw = read_number(entry.findtext("peakLoadContribution")) or 0.0
+    offer_kw = read_number(entry.findtext("loadReduction")) or (peak_kw / 2 if entry.findtext("dy") else 0.0)
     name, account = entry.findtext("locationName", ""), entry.findtext("accountNo", "")
     return SandboxDer(
         name=name, account=account, nameplate_kw=offer_kw, max_load_kw=2 * offer_kw, max_offer_kw=offer_kw

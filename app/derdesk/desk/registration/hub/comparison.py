@@ -8,7 +8,8 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.importer import save_merge
 from derdesk.desk.queries.portfolio import aggregation_by_id, portfolio
 from derdesk.desk.queries.terms import method_of
-from derdesk.market.portfolio import Aggregation
+from derdesk.market.load_management.years import nominate_as_registered
+from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.formatting import format_value
 from derdesk.market.records.parsing import parse_value
@@ -21,13 +22,14 @@ from derdesk.market.registration.hub_values import (
     Site,
     Values,
     equipment_fields,
+    location_ders,
     registration_values,
     site_key,
     site_values,
     sites_of,
 )
 from derdesk.market.registration.reserve_rules import subzone_of
-from derdesk.pjm.drhub.registration.details import PROGRAM
+from derdesk.pjm.drhub.registration.details import LOAD_MANAGEMENT_PROGRAM, PROGRAM
 from derdesk.pjm.drhub.registration.writer import (
     RegistrationTerms,
     details_digest,
@@ -71,12 +73,15 @@ class HubMismatch:
 
 
 def registration_terms(desk: Desk, aggregation: Aggregation) -> RegistrationTerms:
-    connection = desk.pjm.connection
+    connection, held = desk.pjm.connection, portfolio(desk)
+    is_managed = aggregation.is_load_management
+    program = LOAD_MANAGEMENT_PROGRAM if is_managed else PROGRAM
     return RegistrationTerms(
-        csp=portfolio(desk).company.name or aggregation.organisation,
-        program=connection.detail(PROGRAM) if connection else PROGRAM.default,
+        csp=held.company.name or aggregation.organisation,
+        program=connection.detail(program) if connection else program.default,
         subzone=subzone_of(aggregation.ders[0], desk.rules()),
         cbl_method=WIRE_NAMES[method_of(desk, aggregation.id)],
+        nomination=nominate_as_registered(held, aggregation, desk.rules()) if is_managed else None,
     )
 
 
@@ -85,7 +90,7 @@ def hub_items(desk: Desk, aggregation: Aggregation) -> list[HubItem]:
     if not aggregation.ders:
         return []
     terms, items = registration_terms(desk, aggregation), []
-    for site in sites_of(aggregation.ders).values():
+    for site in _locations(desk, aggregation):
         element = location_element(site, terms.csp, residential=aggregation.residential)
         record = hub_record(desk.db, HubKind.LOCATION, location_id_of(desk, site))
         items.append(HubItem(HubKind.LOCATION, site[0].name, site_values(site), element, record, site))
@@ -94,6 +99,17 @@ def hub_items(desk: Desk, aggregation: Aggregation) -> list[HubItem]:
     return [
         *items,
         HubItem(HubKind.REGISTRATION, aggregation.name, registration_values(aggregation), element, record),
+    ]
+
+
+def _locations(desk: Desk, aggregation: Aggregation) -> list[list[Der]]:
+    """Load management leaves a shared location as the site's other registration describes it."""
+    held, sites = portfolio(desk), list(sites_of(aggregation.ders).values())
+    if not aggregation.is_load_management:
+        return sites
+    managed = {each.id for each in held.aggregations if each.is_load_management}
+    return [
+        location_ders(held.ders_at(site[0].site_id) or site, lambda key: key in managed) for site in sites
     ]
 
 
@@ -117,6 +133,8 @@ def find_mismatches(items: list[HubItem]) -> list[HubMismatch]:
             )
         if item.details_changed:
             what = "List of generators and batteries" if item.site else "Reserve area and SCADA test"
+            if item.element.find("capacityInfo") is not None:
+                what = "Peak loads, levels and nominated values"
             found.append(HubMismatch(item, DETAILS, what, "As last sent", "Changed"))
     return sorted(found, key=lambda mismatch: not mismatch.is_conflict)
 

@@ -1,5 +1,6 @@
 """Brings in what DR Hub holds. A value that only DR Hub changed is taken; one that both changed waits."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -9,16 +10,19 @@ from derdesk.base.wording import counted
 from derdesk.desk.areas import InventoryChange, announce_change
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.importer import save_merge
+from derdesk.desk.portfolio.year_figures import set_year_figures
 from derdesk.desk.queries.portfolio import aggregations, portfolio
 from derdesk.desk.registration.hub.comparison import hub_items
 from derdesk.desk.registration.hub.statuses import AWAITING_A_DECISION, ENDED, record_status_change
-from derdesk.market.portfolio import Der
+from derdesk.market.load_management.years import ders_in_year, registered_year
+from derdesk.market.portfolio import Aggregation, Der, ParticipationModel
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.parsing import parse_value
 from derdesk.market.records.sheet_merge import bare_account
 from derdesk.market.registration.hub_merge import HubWorkingCopy
 from derdesk.market.registration.hub_records import DETAILS, HubKind, HubSyncRecord, HubTask
 from derdesk.market.registration.hub_values import (
+    FIGURES,
     SITES,
     TERM_FIELDS,
     Values,
@@ -189,7 +193,9 @@ def _take_registration(
     if aggregation:
         changes = as_record(old, held).only_they_changed(registration_values(aggregation))
     elif old is None and not is_over:
-        aggregation = copy.add_aggregation(held.values["name"], held.hub_id, organisation)
+        is_managed = held.is_load_management
+        model = ParticipationModel.LOAD_MANAGEMENT if is_managed else ParticipationModel.ECONOMIC_DR
+        aggregation = copy.add_aggregation(held.values["name"], held.hub_id, organisation, model)
         changes = {key: value for key, value in held.values.items() if key != "name"}
         for member in held.members:
             if not copy.knows([bare_account(member.account)]):
@@ -218,9 +224,33 @@ def _after_saving(
     groups = {each.registration_id: each for each in aggregations(desk)}
     for held in registrations:
         if aggregation := groups.get(held.hub_id):
+            if aggregation.is_load_management and held.is_load_management:
+                _take_figures(desk, aggregation, held)
             # What we made from DR Hub's own details is nothing to send back.
             for item in hub_items(desk, aggregation) if held.hub_id in adopted else ():
                 if item.record:
                     agreed = item.record.agreed | {DETAILS: details_digest(item.element)}
                     store.save_hub_record(desk.db, replace(item.record, agreed=agreed))
             record_status_change(desk, aggregation, before.get(held.hub_id), held)
+
+
+def _take_figures(desk: Desk, aggregation: Aggregation, held: HubEntry) -> None:
+    """The year's figures that DR Hub has changed, as an EDC does in its review, replace ours.
+
+    Of a registration that we have not seen before, they only fill in blanks.
+    """
+    record, year = store.hub_record(desk.db, held.kind, held.hub_id), registered_year(aggregation.ders)
+    if record is None or year is None or record.agreed.get(FIGURES) == held.values[FIGURES]:
+        return
+    agreed, theirs = json.loads(record.agreed.get(FIGURES, "{}")), json.loads(held.values[FIGURES])
+    figures = {}
+    for der in ders_in_year(portfolio(desk), aggregation.ders, year, desk.today()):
+        account = bare_account(der.account)
+        figures[der.site_id] = {
+            name: kw
+            for name, kw in theirs.get(account, {}).items()
+            if getattr(der, name) is None
+            or kw not in (getattr(der, name), agreed.get(account, {name: kw}).get(name))
+        }
+    set_year_figures(desk, year, figures, f"Took the {year} figures of {aggregation.name} from DR Hub")
+    store.save_hub_record(desk.db, replace(record, agreed=record.agreed | {FIGURES: held.values[FIGURES]}))

@@ -12,10 +12,11 @@ from derdesk.desk import outbox
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.documents import Owner, private_note, shared_documents, upload_subject
 from derdesk.desk.queries.findings import check_registration
-from derdesk.desk.queries.portfolio import aggregation_by_id
+from derdesk.desk.queries.portfolio import aggregation_by_id, portfolio
 from derdesk.desk.registration.hub.comparison import HubItem, HubMismatch, find_mismatches, hub_items
 from derdesk.desk.registration.review import require_no_errors
 from derdesk.market.clock import show_day
+from derdesk.market.load_management.years import nominate_as_registered, registered_year
 from derdesk.market.messages import WAITING, Message, MessageState, OutboxLane
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.records.documents import AttachedDocument
@@ -72,7 +73,7 @@ def plan_send(desk: Desk, aggregation_id: int) -> HubSendPlan:
         for owner, each in shared_documents(desk, aggregation)
         if not _is_sent(desk, aggregation, each)
     ]
-    obstacle = missing_for_drhub(aggregation)
+    obstacle = missing_for_drhub(aggregation) or _missing_for_nomination(desk, aggregation)
     if not obstacle and (clashes := sum(change.is_conflict for change in changes)):
         obstacle = f"{counted(clashes, 'value')} changed both here and at DR Hub. Choose which to keep first."
     return HubSendPlan(
@@ -98,6 +99,18 @@ def missing_for_drhub(aggregation: Aggregation) -> str:
     ]:
         return f"DR Hub needs the state of {listed(stateless)}. End the address with it, as in Anytown PA."
     return ""
+
+
+def _missing_for_nomination(desk: Desk, aggregation: Aggregation) -> str:
+    """A total that leaves a site out would understate what the registration is worth."""
+    if not aggregation.is_load_management:
+        return ""
+    if registered_year(aggregation.ders) is None:
+        return (
+            "DR Hub registers load management for one delivery year. Give its sites that year's start date."
+        )
+    notes = nominate_as_registered(portfolio(desk), aggregation, desk.rules()).notes
+    return " ".join([*notes[:3], "Fill those in first."]) if notes else ""
 
 
 def _is_sent(desk: Desk, aggregation: Aggregation, document: AttachedDocument) -> bool:
@@ -165,6 +178,8 @@ def act_at_drhub(
 def _check_last_day(desk: Desk, aggregation: Aggregation, action: HubAction, last_day: date | None) -> None:
     if action.needs_day != (last_day is not None):
         raise InputError("Give a last day to terminate or extend, and for nothing else.", field="last_day")
+    if action is HubAction.EXTEND and aggregation.is_load_management:
+        raise InputError("Load management is registered a year at a time. Roll it forward instead.")
     ends = max((der.end_date for der in aggregation.ders if der.end_date), default=None)
     if last_day and last_day < desk.today():
         raise InputError("That day has passed. Choose today or later.", field="last_day")

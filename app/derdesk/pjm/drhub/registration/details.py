@@ -9,6 +9,13 @@ PROGRAM = ProtocolDetail(
     (),
     "Download a registration that was made on DR Hub's page, and read its program.",
 )
+LOAD_MANAGEMENT_PROGRAM = ProtocolDetail(
+    "drhub.load_management_program",
+    "DR Hub: the program of a new load management registration",
+    "Load Management DR Full",
+    (),
+    "Download a load management registration that was made on DR Hub's page, and read its program.",
+)
 BODY_ROOT = ProtocolDetail(
     "drhub.registration_root",
     "DR Hub: how one location or registration is uploaded",
@@ -47,4 +54,12 @@ STATUS_SPELLINGS = ProtocolDetail(
     "as in: Approved = Confirmed; In review = Pending.",
 )
 
-DETAILS = (PROGRAM, BODY_ROOT, END_DATE_PATH, DOCUMENT_TYPE, PRICING_POINT, STATUS_SPELLINGS)
+DETAILS = (
+    PROGRAM,
+    LOAD_MANAGEMENT_PROGRAM,
+    BODY_ROOT,
+    END_DATE_PATH,
+    DOCUMENT_TYPE,
+    PRICING_POINT,
+    STATUS_SPELLINGS,
+)

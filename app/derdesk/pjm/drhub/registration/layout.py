@@ -41,6 +41,8 @@ REGISTRATION_PATHS = {
     "lse": "summaryInfo/LSE/name",
     "dispatch_group": "summaryInfo/dispatchGroup",
 }
+METHOD_NAMES = {"fsl": "FIRM_SERVICE_LEVEL", "gld": "GUARANTEED_LOAD_DROP"}
+FIGURE_TAGS = {"plc_kw": "peakLoadContribution", "winter_peak_load_kw": "winterPeakLoad"}
 MARKET_PATHS = {
     "energy": "energyInfo/realTime",
     "sr": "energyInfo/synchronizedReserve",
@@ -82,6 +84,11 @@ _ORDER_OF_CHILDREN = {
     "synchronizedReserve flexible inflexible regulation batchLoad secrArea secrSCADATestedAndVerified "
     "srArea srSCADATestedAndVerified regulationSCADAName regulationSCADATestedAndVerified "
     "regulationTestCompleted submeter regulationCertify",
+    "capacityInfo": "capacityType zoneArea RPMResourceID measurementMethod capacityLossFactor "
+    "peakLoadContribution winterPeakLoad summerManagedLoad winterManagedLoad summerWeatherAdjustmentFactor "
+    "winterWeatherAdjustmentFactor participantCount summerNominatedICAP winterNominatedICAP "
+    "annualNominatedICAP product resourceType leadTime leadExceptionReason leadExceptionDesc "
+    "leadExceptionCertify summerOnly",
 }
 _RANKS = {
     parent: {tag: rank for rank, tag in enumerate(tags.split())}
@@ -95,6 +102,7 @@ _ONLY_WHEN_NEW = {
     "allowEDCtoSubmitData",
     "allowLSEtoSubmitData",
     "dayAhead",
+    "product",
     "cblMethodInfo",
 }
 

@@ -1,5 +1,6 @@
 """Reads DR Hub's locations, registrations and tasks."""
 
+import json
 import re
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -15,12 +16,22 @@ from derdesk.market.records.formatting import to_cell_text
 from derdesk.market.records.parsing import parse_value
 from derdesk.market.records.record_types import AGGREGATION
 from derdesk.market.registration.hub_records import HubKind, HubTask
-from derdesk.market.registration.hub_values import SITES, Address, Values, accounts_text, equipment_key
+from derdesk.market.registration.hub_values import (
+    FIGURES,
+    SITES,
+    Address,
+    Values,
+    accounts_text,
+    equipment_key,
+)
+from derdesk.market.sites import bare_account
 from derdesk.pjm.drhub import wire
 from derdesk.pjm.drhub.registration.layout import (
     EQUIPMENT_TAGS,
+    FIGURE_TAGS,
     LOCATION_PATHS,
     MARKET_PATHS,
+    METHOD_NAMES,
     REGISTRATION_PATHS,
 )
 
@@ -47,6 +58,10 @@ class HubEntry:
     starter: dict[str, Any] = field(default_factory=dict)
     members: tuple[HubMember, ...] = ()
 
+    @property
+    def is_load_management(self) -> bool:
+        return FIGURES in self.values
+
 
 def read_entry(kind: HubKind, element: Element) -> HubEntry:
     """Read a location or a registration. One that we wrote and have not sent has the id 0."""
@@ -56,6 +71,7 @@ def read_entry(kind: HubKind, element: Element) -> HubEntry:
         return HubEntry(kind, hub_id, status, _location_values(element), element, _equipment(element))
     members = tuple(map(_member, wire.elements_at(element, "locationInfo")))
     values = _registration_values(element) | {SITES: accounts_text(member.account for member in members)}
+    values |= _load_management_values(element)
     return HubEntry(kind, hub_id, status, values, element, _program_terms(element), members)
 
 
@@ -150,8 +166,39 @@ def _program_terms(registration: Element) -> dict[str, Any]:
         "zone": _usable(DER, "zone", wire.text_at(registration, "summaryInfo/zone")),
     }
     if wire.text_at(registration, "capacityInfo/resourceType"):
-        terms |= {"markets": frozenset({Market.CAPACITY}), "retail_program": "emergency_dr"}
+        terms |= {
+            "markets": frozenset({Market.CAPACITY}),
+            "lead_time_reason": _usable(
+                DER, "lead_time_reason", wire.text_at(registration, "capacityInfo/leadExceptionReason")
+            ),
+        }
     return terms
+
+
+def _load_management_values(registration: Element) -> Values:
+    """Empty for an economic registration. A site's FSL or GLD is known only where it is the only site."""
+
+    def text(tag: str) -> str:
+        return wire.text_at(registration, f"capacityInfo/{tag}") or ""
+
+    if not text("resourceType"):
+        return {}
+    method = next(
+        (key for key, name in METHOD_NAMES.items() if text("measurementMethod").startswith(name)), ""
+    )
+    terms = {
+        "measurement_method": method,
+        "lead_time_min": next(iter(re.findall(r"\d+", text("leadTime"))), ""),
+        "load_management_type": text("resourceType"),
+    }
+    entries, figures = wire.elements_at(registration, "locationInfo"), {}
+    for entry in entries:
+        raw = {name: wire.text_at(entry, tag) for name, tag in FIGURE_TAGS.items()}
+        if method and len(entries) == 1 and not text("participantCount"):
+            raw |= {f"{season}_{method}_kw": text(f"{season}ManagedLoad") for season in ("summer", "winter")}
+        given = {name: kw for name in raw if (kw := _usable(DER, name, raw[name])) is not None}
+        figures[bare_account(wire.text_at(entry, "accountNo") or "")] = given
+    return _texts(DER, dict(terms)) | {FIGURES: json.dumps(figures, sort_keys=True)}
 
 
 def _member(entry: Element) -> HubMember:

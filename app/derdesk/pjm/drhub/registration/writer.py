@@ -5,17 +5,20 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, time
 from enum import Enum
+from math import fsum
 
 from lxml import etree
 
 from derdesk.base.safe_xml import Element, to_bytes
 from derdesk.market.clock import at_ept
+from derdesk.market.load_management.nomination import Nomination
 from derdesk.market.portfolio import Aggregation, Der, Market, ReductionMethod, Subzone, Technology
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.formatting import plain_number
 from derdesk.market.records.parsing import parse_value
 from derdesk.market.registration.hub_records import HubKind
 from derdesk.market.registration.hub_values import (
+    LEAD_TIMES,
     Site,
     Values,
     address_of,
@@ -29,6 +32,7 @@ from derdesk.pjm.drhub.registration.layout import (
     EQUIPMENT_TAGS,
     LOCATION_PATHS,
     MARKET_PATHS,
+    METHOD_NAMES,
     REGISTRATION_PATHS,
     add,
     put,
@@ -44,17 +48,24 @@ _DETAIL_PATHS = (
     "energyInfo/srArea",
     "energyInfo/secrSCADATestedAndVerified",
     "energyInfo/srSCADATestedAndVerified",
+    "capacityInfo/*",
+    "locationInfo[dy]/peakLoadContribution",
+    "locationInfo[dy]/winterPeakLoad",
 )
 
 
 @dataclass(frozen=True)
 class RegistrationTerms:
-    """What a registration needs that is not in its aggregation. `csp` is the company's short name."""
+    """What a registration needs that is not in its aggregation.
+
+    `csp` is the company's short name. Only load management has a `nomination`.
+    """
 
     csp: str
     program: str
     subzone: Subzone | None = None
     cbl_method: str = ""
+    nomination: Nomination | None = None
 
 
 def location_element(site: Site, csp: str, *, residential: bool) -> Element:
@@ -123,9 +134,16 @@ def registration_element(aggregation: Aggregation, terms: RegistrationTerms) -> 
         "residential": aggregation.residential,
     }.items():
         put(registration, f"summaryInfo/{path}", value)
-    for site in sites_of(aggregation.ders).values():
-        _fill_location_info(add(registration, "locationInfo"), site)
-    _fill_energy_info(registration, aggregation, terms.subzone)
+    nomination = terms.nomination
+    for site in sites_of(nomination.aggregation.ders if nomination else aggregation.ders).values():
+        _fill_location_info(entry := add(registration, "locationInfo"), site)
+        if nomination:
+            year = nomination.year.first_year
+            _put_all(entry, winterPeakLoad=site[0].winter_peak_load_kw, dy=f"{year}/{year + 1}")
+    if nomination:
+        _fill_capacity_info(add(registration, "capacityInfo"), nomination)
+    else:
+        _fill_energy_info(registration, aggregation, terms.subzone)
     put(registration, "cblMethodInfo/methodName", terms.cbl_method)
     return registration
 
@@ -149,6 +167,37 @@ def _fill_location_info(entry: Element, site: Site) -> None:
         zone=values["zone"],
     )
     _put_address(entry, "address", site)
+
+
+def _fill_capacity_info(capacity: Element, nomination: Nomination) -> None:
+    """The schema has one FSL or GLD, its "managed load" [U], for the whole registration: the sites' sum."""
+    sites = nomination.sites
+
+    def total(values: Iterable[float | None]) -> float | None:
+        figures = list(values)
+        return None if None in figures else round(fsum(filter(None, figures)) * nomination.scale, 6)
+
+    factors = {site.loss_factor for site in sites}
+    reasons = dict.fromkeys(der.lead_time_reason for der in nomination.aggregation.ders)
+    is_longer = nomination.lead_time_min > min(LEAD_TIMES)
+    _put_all(
+        capacity,
+        measurementMethod=METHOD_NAMES[nomination.method],
+        capacityLossFactor=factors.pop() if len(factors) == 1 else None,
+        peakLoadContribution=total(site.der.plc_kw for site in sites),
+        winterPeakLoad=total(site.der.winter_peak_load_kw for site in sites),
+        summerManagedLoad=total(site.level_kw(True) for site in sites),
+        winterManagedLoad=total(site.level_kw(False) for site in sites),
+        winterWeatherAdjustmentFactor=sites[0].weather_factor,
+        participantCount=nomination.aggregation.population,
+        summerNominatedICAP=nomination.summer_kw,
+        winterNominatedICAP=nomination.winter_kw,
+        annualNominatedICAP=nomination.annual_kw,
+        product="CAPACITY_PERFORMANCE_DR",
+        resourceType=nomination.type.name,
+        leadTime=LEAD_TIMES.get(nomination.lead_time_min),
+        leadExceptionReason="; ".join(filter(None, reasons)) if is_longer else None,
+    )
 
 
 def _fill_energy_info(registration: Element, aggregation: Aggregation, subzone: Subzone | None) -> None:
