@@ -32,3 +32,17 @@ def enroll(desk, name="Peak Sites", sites=1, first_account=7001, **fields):
         for year in (this_year, this_year + 1):
             set_weather_factor(desk, values["zone"], DeliveryYear(year), 1.02)
     return aggregation(desk, name)
+
+
+PEAK_DAYS = [f"2025-01-{day}" for day in (16, 17, 21, 22, 23)]
+
+
+def write_winter_file(path, peaks=(900, 950, 880, 920, 200), means=(700, 720, 690, 710, 150), skip=None):
+    """The worked example for account 7001. Each peak is in HE18, and HE9 holds the day's mean."""
+    lines = ["Account,Interval start,kW"]
+    for day, peak, mean in zip(PEAK_DAYS, peaks, means, strict=True):
+        hours = dict.fromkeys(range(24), 5000) | dict.fromkeys(range(6, 21), mean)
+        hours |= {17: peak, 12: 2 * mean - peak}
+        lines += [f"7001,{day}T{hour:02}:00-05:00,{kw}" for hour, kw in hours.items() if (day, hour) != skip]
+    path.write_text("\n".join(lines))
+    return path

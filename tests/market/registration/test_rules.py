@@ -175,6 +175,15 @@ CASES = {
         {"has_telemetry_source": False},
     ),
     "committed, never approved": (group(der()), "capacity-lock warning", {"committed": {1}}),
+    "capacity in economic DR": (group(load(markets=CAPACITY), model=ECONOMIC), "capacity-not-sold warning"),
+    "load management with all its faults": (
+        group(
+            *(load(lead_time_min=minutes, pnode=None) for minutes in (30, 45)),
+            model=ParticipationModel.LOAD_MANAGEMENT,
+        ),
+        "lead-time error, single-terms error, delivery-year warning, nomination warning, "
+        "missing-data warning",
+    ),
     "a mixed generator": (
         group(der(), der(technology=Technology.WIND), model=ParticipationModel.GENERATOR),
         "model-eligibility warning",

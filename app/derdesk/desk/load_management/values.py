@@ -18,7 +18,7 @@ from derdesk.market.clock import DeliveryYear
 from derdesk.market.labels import label
 from derdesk.market.load_management.nomination import Nomination, is_summer, weather_factor
 from derdesk.market.rules import MissingRuleError
-from derdesk.market.sellable import Sellable
+from derdesk.market.sellable import Sellable, UnsellableReason
 from derdesk.market.settlement.units import priced
 from derdesk.market.zones import ZONES
 
@@ -83,7 +83,16 @@ class ZonePosition:
 
 def registration_values(desk: Desk, year: DeliveryYear) -> list[RegistrationValue]:
     ledger = capacity_ledger(desk, year)
-    return [_value(desk, ledger, sold) for sold in sellables_for_year(desk, year).values()]
+    return [_value(desk, ledger, sold) for sold in _registrations(desk, year)]
+
+
+def _registrations(desk: Desk, year: DeliveryYear) -> list[Sellable]:
+    """Without those that are for another year."""
+    return [
+        sold
+        for sold in sellables_for_year(desk, year).values()
+        if sold.ders or {each.reason for each in sold.left_out} != {UnsellableReason.OUT_OF_TERM}
+    ]
 
 
 def find_registration(desk: Desk, name: str, year: DeliveryYear) -> RegistrationValue:
@@ -122,7 +131,7 @@ def _price(ledger: CapacityLedger, nomination: Nomination) -> Decimal | None:
 def zone_positions(desk: Desk, year: DeliveryYear) -> list[ZonePosition]:
     """By zone. A commitment is shared among its registrations pro rata, as PJM allocates it [P]."""
     ledger, zones = capacity_ledger(desk, year), defaultdict(list)
-    for sold in sellables_for_year(desk, year).values():
+    for sold in _registrations(desk, year):
         ders = (*sold.ders, *(each.der for each in sold.left_out))
         zones[nominate_sellable(desk, sold, year).zone or next((der.zone for der in ders), "")].append(sold)
     days = [day for day in ledger.days if day >= ledger.first_open_day]

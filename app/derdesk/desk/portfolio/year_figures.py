@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.transaction import portfolio_change
+from derdesk.desk.queries.nominations import portfolio_for_year
 from derdesk.desk.queries.portfolio import portfolio
 from derdesk.market.clock import DeliveryYear
 from derdesk.market.records.batches import copy_record
@@ -20,8 +21,13 @@ def set_year_figures(
     In a year that has begun, a figure that replaces another holds from today.
     """
     with desk.transaction():
-        day = max(desk.today(), year.first_day) if desk.today() <= year.last_day else year.first_day
-        held, added, changed = portfolio(desk, day), [], []
+        held, added, changed = portfolio_for_year(desk, year), [], []
+        day = desk.today() if desk.today() <= year.last_day else year.first_day
+        now = portfolio(desk, day)
+        if any(
+            now.site_year(each, year.first_year) != held.site_year(each, year.first_year) for each in figures
+        ):
+            day = year.first_day  # or a change that is dated ahead would replace this one
         for site_id, values in figures.items():
             old = held.site_year(held.site(site_id).id, year.first_year)
             blank = SiteYear(site_id=site_id, first_year=year.first_year)

@@ -6,9 +6,13 @@ from derdesk.base.memory import without_cycle_collection
 from derdesk.desk.cache import cached_until_changed
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.capacity import commitments_on
+from derdesk.desk.queries.portfolio import portfolio
 from derdesk.desk.queries.sellable import sellable, sellable_spans, sellables
 from derdesk.market.clock import DeliveryYear
 from derdesk.market.load_management.nomination import Nomination, nominate
+from derdesk.market.load_management.years import nominate_as_registered, registered_year
+from derdesk.market.portfolio import Aggregation
+from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.sellable import Sellable
 
 
@@ -34,11 +38,9 @@ def nominations_on(desk: Desk, day: date) -> dict[int, Nomination]:
 
 
 def sellables_for_year(desk: Desk, year: DeliveryYear) -> dict[int, Sellable]:
-    """Each load management registration on the first day, of those left in the year, that has most sites."""
-    today = desk.today()
-    first = today if year.first_day <= today <= year.last_day else year.first_day
+    """Each load management registration on the first day, of those left in the year, with most sites."""
     found: dict[int, Sellable] = {}
-    for *_, span in sellable_spans(desk, first, year.last_day):
+    for *_, span in sellable_spans(desk, first_open_day(desk, year), year.last_day):
         for key, sold in span.items():
             if sold.aggregation.is_load_management and (
                 key not in found or len(sold.ders) > len(found[key].ders)
@@ -63,3 +65,18 @@ def expected_kw_on(desk: Desk, aggregation_id: int, day: date) -> float | None:
     """Its share of the commitment as nominated kW or, with none on file, its annual nominated value [D]."""
     committed = commitments_on(desk, day).get(aggregation_id)
     return committed.icap_kw if committed else nominated_kw_on(desk, aggregation_id, day)
+
+
+def portfolio_for_year(desk: Desk, year: DeliveryYear) -> Portfolio:
+    """The portfolio on the year's first day or, in a year that is running, today."""
+    return portfolio(desk, first_open_day(desk, year))
+
+
+def first_open_day(desk: Desk, year: DeliveryYear) -> date:
+    return desk.today() if DeliveryYear.of(desk.today()) == year else year.first_day
+
+
+def nomination_as_registered(desk: Desk, aggregation: Aggregation) -> Nomination:
+    """Of all its sites today, approved or not, with the figures of the year that it registers for."""
+    year = registered_year(aggregation.ders) or DeliveryYear.of(desk.today())
+    return nominate_as_registered(portfolio_for_year(desk, year), aggregation, desk.rules())

@@ -12,6 +12,7 @@ from derdesk.desk.portfolio.transaction import portfolio_change
 from derdesk.desk.queries.findings import check_registration
 from derdesk.desk.queries.portfolio import aggregation_by_id
 from derdesk.desk.registration.status import differs_from
+from derdesk.market.calendar import add_business_days
 from derdesk.market.clock import DAY, show_day
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.records.der_fields import DER
@@ -157,6 +158,8 @@ def _advance(
         )
     if stage is ReviewStage.SUBMITTED:
         ends = day + timedelta(days=rules.integer("registration.review_days"))
+        if aggregation.is_load_management:
+            ends = add_business_days(day, rules.integer("load_management.review_business_days"), rules)
         return replace(revision, submitted_on=day, review_ends=ends)
     if stage in APPROVALS:
         return _approve(desk, aggregation, revision, approved, report, day, rules)

@@ -9,7 +9,8 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.registration.status import RegistrationState, differs_from, registration_states
 from derdesk.market.alerts import Link, Severity, Task
 from derdesk.market.calendar import deadline
-from derdesk.market.clock import operating_day, show_day
+from derdesk.market.clock import DeliveryYear, operating_day, show_day
+from derdesk.market.load_management.years import registered_year, registration_window, year_after
 from derdesk.market.portfolio import Market
 from derdesk.market.registration.review import UNDER_REVIEW, ReadinessStep, ReviewStage
 from derdesk.store.registration.hub import hub_tasks
@@ -24,6 +25,7 @@ def registration_tasks(desk: Desk) -> list[Task]:
         *_revisions(desk, found, today),
         *_upkeep(found, today),
         *_from_drhub(desk, found),
+        *_enrollment(desk, found, today),
     ]
 
 
@@ -112,3 +114,31 @@ def _from_drhub(desk: Desk, found: Sequence[RegistrationState]) -> Iterator[Task
             by_name[task.name].append((by_number[task.registration_id], task.due and operating_day(task.due)))
     for name, items in by_name.items():
         yield from _grouped(name, "A task in DR Hub.", items, tab="drhub")
+
+
+def _enrollment(desk: Desk, found: Sequence[RegistrationState], today: date) -> Iterator[Task]:
+    """While PJM takes next year's load management registrations."""
+    year = year_after(today)
+    opens, closes = registration_window(year, desk.rules())
+    if not opens <= today <= closes:
+        return
+    managed = [each for each in found if each.aggregation.is_load_management and each.aggregation.ders]
+    coming = [each for each in managed if registered_year(each.aggregation.ders) == year]
+    unsent = [(each, closes) for each in coming if not each.approved and each.stage not in UNDER_REVIEW]
+    yield from _grouped(f"Submit for {year}", "Registration closes then.", unsent, tab="drhub")
+    enrolled = {der.site_id for each in coming for der in each.aggregation.ders}
+    this_year = DeliveryYear.of(today)
+    if names := [
+        each.aggregation.name
+        for each in managed
+        if any(der.in_term(today) for der in each.aggregation.ders)
+        and enrolled.isdisjoint(der.site_id for der in each.aggregation.ders)
+    ]:
+        yield Task(
+            title=f"Roll load management forward to {year}",
+            detail=f"Not enrolled yet: {listed(names, 3)}.",
+            due=deadline(closes),
+            link=Link(
+                "capacity", {"tab": "load_management", "aggregation": names[0], "year": this_year.first_year}
+            ),
+        )

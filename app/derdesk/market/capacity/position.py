@@ -14,7 +14,7 @@ from derdesk.market.capacity.auction import price_limits
 from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.capacity.resources import AuctionStep, CapacityResource, Season, months_of
 from derdesk.market.clock import DAY, show_day
-from derdesk.market.portfolio import RetailProgram
+from derdesk.market.portfolio import ParticipationModel, RetailProgram
 
 # Quantities are typed to a tenth of a kW, so a smaller difference is only rounding.
 TOLERANCE_KW = 0.05
@@ -125,8 +125,18 @@ def _inventory_findings(ledger: CapacityLedger, resource: CapacityResource) -> I
         )
         yield CapacityFinding("missing-data", Severity.WARNING, f"Not counted: {names}.")
     yield from _left_out_findings(ledger, resource)
+    groups = ledger.aggregations_in(resource)
+    if economic := [each.name for each in groups if each.model is ParticipationModel.ECONOMIC_DR]:
+        message = (
+            f"An economic registration sells no capacity, so PJM will not count {listed(economic)} "
+            "toward this resource. Enroll the sites in load management."
+        )
+        yield CapacityFinding("capacity-not-sold", Severity.WARNING, message)
+    managed = {each.id for each in groups if each.is_load_management}
     if barred := [
-        value.der.name for value in values if RetailProgram.EMERGENCY_DR in value.der.retail_programs
+        der.name
+        for der in (value.der for value in values)
+        if RetailProgram.EMERGENCY_DR in der.retail_programs and der.aggregation_id not in managed
     ]:
         message = f"Emergency load response cannot be in a capacity resource: {listed(barred)}."
         yield CapacityFinding("emergency-dr-capacity", Severity.ERROR, message)

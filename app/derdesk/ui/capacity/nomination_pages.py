@@ -4,7 +4,10 @@ from derdesk.base.wording import listed
 from derdesk.desk.load_management.enrollment import set_weather_factor
 from derdesk.desk.load_management.values import ZonePosition, zone_positions
 from derdesk.market.load_management.nomination import Nomination, SiteNomination
+from derdesk.market.sites import SiteYear
+from derdesk.ui.capacity.enrollment_dialogs import open_rollover, open_winter_peaks
 from derdesk.ui.console import Console
+from derdesk.ui.portfolio.editor import fetch_portfolio, open_editor
 from derdesk.ui.widgets.basics import button
 from derdesk.ui.widgets.fields import NumberField
 from derdesk.ui.widgets.forms import FormDialog
@@ -16,8 +19,8 @@ _SITES: list[Column[SiteNomination]] = [
     Column("Site", lambda site: site.der.name, stretch=True),
     Column("PLC", lambda site: site.der.plc_kw, unit="kW", decimals=1),
     Column("WPL", lambda site: site.der.winter_peak_load_kw, unit="kW", decimals=1),
-    Column("Summer level", lambda site: site.level_kw(True), decimals=1, tip=lambda site: site.method.name),
-    Column("Winter level", lambda site: site.level_kw(False), decimals=1, tip=lambda site: site.method.name),
+    Column("Summer FSL or GLD", lambda site: site.level_kw(True), unit="kW", decimals=1),
+    Column("Winter FSL or GLD", lambda site: site.level_kw(False), unit="kW", decimals=1),
     Column("Summer", lambda site: site.summer_kw, unit="kW", decimals=1),
     Column("Winter", lambda site: site.winter_kw, unit="kW", decimals=1),
     Column("Missing", lambda site: "; ".join(site.problems), stretch=True, tone=lambda _: "warning"),
@@ -51,10 +54,31 @@ class SitesPage(TabPage[Nomination]):
             key=lambda site: site.der.id,
             empty="No site may be sold in this delivery year.",
         )
+        self._edit = button("Edit the year's figures…", self._open_figures)
+        self._roll = button("Roll the year forward…", lambda: open_rollover(console, self.subject.year))
+        peaks = button("Work out WPL…", lambda: open_winter_peaks(console, self.subject))
+        for control in (self._edit, peaks, self._roll):
+            self.table.tools.addWidget(control)
         self.body.addWidget(self.table, 1)
+        self.table.selection_changed.connect(self._enable)
+        self.table.activated.connect(self._open_figures)
 
     def reload(self) -> None:
         self.table.set_records(self.subject.sites)
+        self._enable()
+
+    def _enable(self) -> None:
+        self.console.allow(self._edit, "" if self.table.current() else "Select a site first.")
+        self.console.allow(self._roll)
+
+    def _open_figures(self) -> None:
+        if site := self.table.current():
+            site_id, year = site.der.site_id, self.subject.year.first_year
+            blank = SiteYear(site_id=site_id, first_year=year)
+            fetch_portfolio(
+                self.console,
+                lambda held, _: open_editor(self.console, held.site_year(site_id, year) or blank),
+            )
 
 
 class ZonesPage(TabPage[Nomination]):

@@ -6,7 +6,9 @@ from derdesk.desk.queries.findings import check_registration
 from derdesk.desk.queries.portfolio import portfolio
 from derdesk.desk.registration.status import RegistrationState
 from derdesk.market.alerts import Link
+from derdesk.market.clock import DeliveryYear
 from derdesk.market.labels import label as words
+from derdesk.market.load_management.years import registered_year
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.records.record_types import AGGREGATION, COMPANY, EDC, Record
 from derdesk.market.registration.findings import RULES, RegistrationFinding
@@ -81,6 +83,10 @@ class CheckTab(TabPage[RegistrationState]):
             open_editor(console, records[finding.table], finding.field)
         elif finding.table == "pnodes":
             files.import_pnode_list(console)
+        elif finding.table == "load_management":
+            year = registered_year(aggregation.ders) or DeliveryYear.of(self.desk.today())
+            target = {"tab": finding.table, "page": "By zone", "aggregation": aggregation.name}
+            console.open(Link("capacity", {**target, "year": year.first_year}))
         elif finding.table == "review":
             console.open(Link("register", {"aggregation": aggregation.name, "tab": "review"}))
         elif finding.ders or len(aggregation.ders) == 1:

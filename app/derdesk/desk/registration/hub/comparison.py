@@ -6,9 +6,9 @@ from derdesk.base.errors import InputError
 from derdesk.base.safe_xml import Element
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.importer import save_merge
+from derdesk.desk.queries.nominations import nomination_as_registered
 from derdesk.desk.queries.portfolio import aggregation_by_id, portfolio
 from derdesk.desk.queries.terms import method_of
-from derdesk.market.load_management.years import nominate_as_registered
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.formatting import format_value
@@ -81,7 +81,7 @@ def registration_terms(desk: Desk, aggregation: Aggregation) -> RegistrationTerm
         program=connection.detail(program) if connection else program.default,
         subzone=subzone_of(aggregation.ders[0], desk.rules()),
         cbl_method=WIRE_NAMES[method_of(desk, aggregation.id)],
-        nomination=nominate_as_registered(held, aggregation, desk.rules()) if is_managed else None,
+        nomination=nomination_as_registered(desk, aggregation) if is_managed else None,
     )
 
 

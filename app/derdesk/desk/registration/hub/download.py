@@ -11,10 +11,11 @@ from derdesk.desk.areas import InventoryChange, announce_change
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.importer import save_merge
 from derdesk.desk.portfolio.year_figures import set_year_figures
+from derdesk.desk.queries.nominations import nomination_as_registered
 from derdesk.desk.queries.portfolio import aggregations, portfolio
 from derdesk.desk.registration.hub.comparison import hub_items
 from derdesk.desk.registration.hub.statuses import AWAITING_A_DECISION, ENDED, record_status_change
-from derdesk.market.load_management.years import ders_in_year, registered_year
+from derdesk.market.load_management.years import registered_year
 from derdesk.market.portfolio import Aggregation, Der, ParticipationModel
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.parsing import parse_value
@@ -244,7 +245,7 @@ def _take_figures(desk: Desk, aggregation: Aggregation, held: HubEntry) -> None:
         return
     agreed, theirs = json.loads(record.agreed.get(FIGURES, "{}")), json.loads(held.values[FIGURES])
     figures = {}
-    for der in ders_in_year(portfolio(desk), aggregation.ders, year, desk.today()):
+    for der in nomination_as_registered(desk, aggregation).aggregation.ders:
         account = bare_account(der.account)
         figures[der.site_id] = {
             name: kw

@@ -12,11 +12,12 @@ from derdesk.desk import outbox
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.documents import Owner, private_note, shared_documents, upload_subject
 from derdesk.desk.queries.findings import check_registration
-from derdesk.desk.queries.portfolio import aggregation_by_id, portfolio
+from derdesk.desk.queries.nominations import nomination_as_registered
+from derdesk.desk.queries.portfolio import aggregation_by_id
 from derdesk.desk.registration.hub.comparison import HubItem, HubMismatch, find_mismatches, hub_items
 from derdesk.desk.registration.review import require_no_errors
 from derdesk.market.clock import show_day
-from derdesk.market.load_management.years import nominate_as_registered, registered_year
+from derdesk.market.load_management.years import registered_year
 from derdesk.market.messages import WAITING, Message, MessageState, OutboxLane
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.records.documents import AttachedDocument
@@ -109,7 +110,7 @@ def _missing_for_nomination(desk: Desk, aggregation: Aggregation) -> str:
         return (
             "DR Hub registers load management for one delivery year. Give its sites that year's start date."
         )
-    notes = nominate_as_registered(portfolio(desk), aggregation, desk.rules()).notes
+    notes = nomination_as_registered(desk, aggregation).notes
     return " ".join([*notes[:3], "Fill those in first."]) if notes else ""
 
 
