@@ -10,6 +10,7 @@ from hypothesis.stateful import run_state_machine_as_test
 from tests.whole_desk.capacity import CapacityPart
 from tests.whole_desk.compliance import CompliancePart
 from tests.whole_desk.dispatch import DispatchPart
+from tests.whole_desk.load_management_events import LoadManagementEventsPart
 from tests.whole_desk.offers import OffersPart
 from tests.whole_desk.portfolio import PortfolioPart
 from tests.whole_desk.readings import ReadingsPart
@@ -21,6 +22,7 @@ RUNS, SEED = (os.environ.get(f"WHOLE_DESK_{name}") for name in ("RUNS", "SEED"))
 
 class WholeDesk(
     # A new part goes first: they are set up from the last to the first.
+    LoadManagementEventsPart,
     CompliancePart,
     SettlementPart,
     DispatchPart,

@@ -10,8 +10,17 @@ from functools import cache
 from math import fsum
 
 from derdesk.base.wording import counted, listed
-from derdesk.market.capacity.emergencies import PAI, interval_starts
-from derdesk.market.clock import DAY, EPT, HOUR, DeliveryYear, at_ept, hour_at, operating_day, show_day
+from derdesk.market.clock import (
+    DAY,
+    EPT,
+    HOUR,
+    INTERVAL,
+    DeliveryYear,
+    at_ept,
+    hour_at,
+    operating_day,
+    show_day,
+)
 from derdesk.market.compliance.measure import show_kw
 from derdesk.market.compliance.money import (
     NOT_KNOWN,
@@ -332,11 +341,14 @@ def _charges(
     if (rate := facts.pai_rate(aggregation.id, event.day)) is None or event.end is None:
         return None
     pais = facts.pai_starts(aggregation, event.start, event.end)
-    starts = [start for start in interval_starts(event.start, event.end) if hour_at(start).start in short_kw]
+    every = (hour + index * INTERVAL for hour in short_kw for index in range(HOUR // INTERVAL))
+    starts = [start for start in every if event.start < start + INTERVAL and start < event.end]
     share = facts.rules(event.day).decimal("load_management_events.non_curtailment_percent") / 100
 
     def charge(intervals: list[datetime], price: Decimal) -> PricedEnergy:
-        mwh = priced(fsum(short_kw[hour_at(start).start] for start in intervals) * (PAI / HOUR), Decimal(1))
+        mwh = priced(
+            fsum(short_kw[hour_at(start).start] for start in intervals) * (INTERVAL / HOUR), Decimal(1)
+        )
         return PricedEnergy(mwh, ZERO - mwh * price, len(intervals))
 
     return (
