@@ -134,6 +134,10 @@ def set_der_terms(
         _check_terms(der, asked)
     with desk.transaction():
         ledger = capacity_ledger(desk, year)
+        homes = (ledger.aggregations.get(der.aggregation_id or 0) for der in ders)
+        if asked.nominated_kw is not None and any(home and home.is_load_management for home in homes):
+            message = "A load management site is nominated by its FSL or GLD. Change that instead."
+            raise InputError(message, field="nominated_kw")
         day = max(effective or default_terms_day(ledger, ders), year.first_day)
         stored = resources.load_der_terms(desk.db)
         after = {der.id: stored.get(der.id, Dated(NO_TERMS)).apply_changes(day, changes) for der in ders}

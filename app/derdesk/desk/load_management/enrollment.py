@@ -2,7 +2,6 @@
 
 from derdesk.base.errors import InputError, NotFoundError
 from derdesk.desk.desk import Desk
-from derdesk.desk.portfolio.year_figures import set_year_figures as set_year_figures
 from derdesk.desk.rule_values import set_rule
 from derdesk.market.clock import DeliveryYear
 from derdesk.market.load_management.nomination import weather_factor_key

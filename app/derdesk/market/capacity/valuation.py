@@ -15,10 +15,11 @@ from derdesk.market.capacity.accreditation import (
     value_site,
 )
 from derdesk.market.load_management.nomination import nominate
-from derdesk.market.portfolio import Der, Market
+from derdesk.market.portfolio import Der, Market, ParticipationModel
 from derdesk.market.rules import Rules
 from derdesk.market.sellable import LeftOut, Sellable, UnsellableReason
 
+_ECONOMIC_ONLY = "An economic registration earns none of this until the site is in load management too"
 _PAID_AT_RETAIL = (UnsellableReason.PAID_AT_RETAIL, UnsellableReason.NO_SUBMETER)
 
 
@@ -102,4 +103,12 @@ class SellableValues:
         sites = defaultdict(list)
         for der in ders:
             sites[der.site_key].append((der, self._terms_of(der)))
-        return [value for site in sites.values() for value in value_site(site, self._regime, self._rules)]
+        values = [value for site in sites.values() for value in value_site(site, self._regime, self._rules)]
+        if self.sellable.aggregation.model is not ParticipationModel.ECONOMIC_DR:
+            return values
+        return [
+            replace(value, reduction=replace(value.reduction, assumption=_ECONOMIC_ONLY))
+            if Market.CAPACITY in value.der.markets
+            else value
+            for value in values
+        ]

@@ -37,9 +37,9 @@ _COLUMNS: list[Column[RegistrationValue]] = [
     Column("Summer", lambda row: row.nomination.summer_kw, unit="kW", decimals=1),
     Column("Winter", lambda row: row.nomination.winter_kw, unit="kW", decimals=1),
     Column("Annual", lambda row: row.nomination.annual_kw, unit="kW", decimals=1),
-    Column("Summer", lambda row: row.summer_dollars, unit="$", decimals=0),
-    Column("Winter", lambda row: row.winter_dollars, unit="$", decimals=0),
-    Column("Annual", lambda row: row.annual_dollars, unit="$", decimals=0),
+    Column("Summer", lambda row: row.summer_dollars, unit="est. $", decimals=0),
+    Column("Winter", lambda row: row.winter_dollars, unit="est. $", decimals=0),
+    Column("Annual", lambda row: row.annual_dollars, unit="est. $", decimals=0),
 ]
 
 
