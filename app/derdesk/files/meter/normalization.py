@@ -38,7 +38,9 @@ def normalize_series(
             if len(passed_over) == len(raw_series):
                 raise
     parts = [(length_s, raw) for length_s, raw in parts if not np.isnan(raw.values).all()]
-    job.notes.values_seen += sum(len(raw.values) - np.count_nonzero(np.isnan(raw.values)) for _, raw in parts)
+    job.notes.values_seen += sum(
+        len(raw.values) - int(np.count_nonzero(np.isnan(raw.values))) for _, raw in parts
+    )
     totals = detect_registers([raw for _, raw in parts], job)
     model: _SharedTimes | None = None
     is_site_time = not names_a_zone(preamble_zone)

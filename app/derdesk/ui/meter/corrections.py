@@ -48,14 +48,15 @@ class CorrectionsForm(Form):
     The rarer rows show only once they are asked about, set, or called for.
     """
 
-    def __init__(self, profile: QWidget, scope: QWidget) -> None:
+    def __init__(self, profile: QWidget, scope: QWidget | None = None) -> None:
         super().__init__()
         profile.setAccessibleName("Profile")
         self._layout.addRow("Profile", profile)
-        scope.setAccessibleName("Apply to")
-        self._layout.addRow("Apply to", scope)
         self._scope = scope
-        self.show_scope(False)
+        if scope is not None:
+            scope.setAccessibleName("Apply to")
+            self._layout.addRow("Apply to", scope)
+            self.show_scope(False)
         self._asked: Mapping[str, str] = {}
         self._shows_all = False
         for key, (title, choices) in CHOICES.items():
@@ -85,7 +86,8 @@ class CorrectionsForm(Form):
         self._arrange()
 
     def show_scope(self, is_shown: bool) -> None:
-        self._layout.setRowVisible(self._scope, is_shown)
+        if self._scope is not None:
+            self._layout.setRowVisible(self._scope, is_shown)
 
     def show_all(self) -> None:
         self._shows_all = True

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from PySide6.QtCore import QSignalBlocker, QTimer
 from PySide6.QtWidgets import QPlainTextEdit
@@ -149,7 +150,8 @@ class MeterImportDialog(Dialog):
             if getattr(typed, key) != getattr(self._own, key)
         }
         if self._file is None:  # a choice for all files overrules each one's own
-            files = {name: replace(own, **dict.fromkeys(edits)) for name, own in self._options.files.items()}
+            unset: dict[str, Any] = dict.fromkeys(edits)
+            files = {name: replace(own, **unset) for name, own in self._options.files.items()}
             edits["files"] = files
         self._change(lambda options: replace(options, **edits))
 
