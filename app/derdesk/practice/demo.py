@@ -29,6 +29,7 @@ HISTORY = (
     "compliance",
     "load_management",
     "settlement",
+    "notices",
 )
 _READY = "demo.ready"
 

@@ -38,10 +38,10 @@ def add_new(db: Database, messages: Sequence[Mail], now: datetime) -> int:
     return len(rows)
 
 
-def list_due(db: Database, lane: MailLane, now: datetime, limit: int) -> list[int]:
-    """The ids of those to send now, oldest first."""
-    sql = f"SELECT id FROM mail WHERE {_DUE} ORDER BY id LIMIT ?"
-    return [row[0] for row in db.tuples(sql, [lane.value, to_stored(now) - _RETRY_S, to_stored(now), limit])]
+def list_due(db: Database, lane: MailLane, now: datetime, limit: int) -> list[tuple[int, str]]:
+    """The ids and recipients of those to send now, oldest first."""
+    sql = f"SELECT id, recipient FROM mail WHERE {_DUE} ORDER BY id LIMIT ?"
+    return db.tuples(sql, [lane.value, to_stored(now) - _RETRY_S, to_stored(now), limit])
 
 
 def claim(db: Database, ids: Sequence[int], now: datetime) -> list[Mail]:

@@ -1,6 +1,7 @@
 """The outbox for people, against a real mail server."""
 
 import ssl
+import threading
 from datetime import timedelta
 
 import pytest
@@ -12,8 +13,8 @@ from derdesk.desk.alarms import open_alarms
 from derdesk.desk.mail import deliver_mail, find_mail, queue_mail
 from derdesk.desk.mail.accounts import MAILBOX_ONLY, set_mail_server
 from derdesk.desk.mail.outbox import retry_mail
-from derdesk.desk.mail.sender import settle_leftovers
-from derdesk.market.mail import Attachment, Mail
+from derdesk.desk.mail.sender import send_due, settle_leftovers
+from derdesk.market.mail import Attachment, Mail, MailLane
 from derdesk.store import mail as stored_mail
 from tests.support.mail import MailServer
 
@@ -106,3 +107,16 @@ def test_a_server_elsewhere_needs_starttls_and_a_trusted_certificate(desk, monke
 def test_a_bad_server_address_is_refused(desk, url):
     with pytest.raises(InputError):
         set_mail_server(desk, url, "desk@example.com")
+
+
+def test_a_long_queue_goes_once_and_in_order_for_each_person_though_two_copies_send(desk):
+    messages = [Mail(key=f"t:{n}", to=f"p{n % 60}@example.com", subject=str(n), body="") for n in range(120)]
+    with MailServer(desk) as server:
+        queue_mail(desk, messages)
+        other = threading.Thread(target=deliver_mail, args=[desk, ["t:118", "t:119"]])
+        other.start()
+        send_due(desk, MailLane.BULK, threading.Event())
+        other.join()
+    order = [int(message["Subject"]) for message in server.messages]
+    assert sorted(order) == list(range(120))
+    assert all(order.index(n) < order.index(n + 60) for n in range(58))

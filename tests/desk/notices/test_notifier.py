@@ -24,6 +24,7 @@ from derdesk.market.alerts import Alarm
 from derdesk.market.notices import Answer, NoticeKind
 from derdesk.market.parties import Contact
 from derdesk.messaging.errors import DeliveryError
+from derdesk.practice.history.notices import seed
 from derdesk.store.backups import save_copy
 from derdesk.store.sqlite import file_connection
 from tests.support.notices import call_event
@@ -169,3 +170,10 @@ def test_a_restore_sends_nothing_again(desk, run, tmp_path):
     with Desk(tmp_path / "other.db") as restored:
         assert not notice_settings(restored).enabled
         assert [mail.state for mail in find_mail(restored, "notice:")] == ["unknown"] * 3
+
+
+def test_the_demo_keeps_its_notices_in_its_mailbox_even_with_a_server_set(desk, run):
+    seed(desk, None)
+    call_event(desk)
+    assert run() == {}
+    assert [mail.state for mail in find_mail(desk, "notice:")] == ["practice"] * 3

@@ -8,6 +8,7 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 from typing import TYPE_CHECKING
 
@@ -43,7 +44,9 @@ _ABANDONED_AFTER = timedelta(minutes=2)
 # A long queue is claimed in batches, since each commit waits for the disk. A crash leaves one batch in doubt.
 _LARGEST_BATCH = 25
 _LONGEST_BATCH_S = 5.0
-_ROUND = 500
+_ROUND = 1500
+# Each message waits for four replies, so a long queue is shared out. Some servers allow only three.
+_CONNECTIONS, _LONG_QUEUE = 3, 100
 
 Outcomes = dict[tuple[MailState, str], list[int]]
 
@@ -60,9 +63,14 @@ def goes_to_mailbox(desk: Desk, server: MailServer | None) -> Callable[[Mail], b
 
 def send_due(desk: Desk, lane: MailLane, stop: threading.Event) -> None:
     """Send what is due in one lane, until none is or the server is down."""
-    while not stop.is_set() and (ids := stored_mail.list_due(desk.db, lane, desk.now(), _ROUND)):
-        if not MailSender(desk, stop).send(ids):
-            return
+    while not stop.is_set() and (due := stored_mail.list_due(desk.db, lane, desk.now(), _ROUND)):
+        count = _CONNECTIONS if len(due) >= _LONG_QUEUE else 1
+        shares: dict[int, list[int]] = defaultdict(list)
+        for mail_id, recipient in due:
+            shares[hash(recipient) % count].append(mail_id)  # so that one person's messages stay in order
+        with ThreadPoolExecutor(count, "mail") as pool:
+            if not all(list(pool.map(lambda ids: MailSender(desk, stop).send(ids), shares.values()))):
+                return
 
 
 def settle_leftovers(desk: Desk) -> None:

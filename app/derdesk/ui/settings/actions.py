@@ -17,6 +17,12 @@ ACTIONS = [
         title="Check connection",
         run=lambda console: console.open(Link("settings", {"tab": "connection", "do": "check"})),
     ),
+    Action(
+        id="settings.notices",
+        title="Notices and the practice mailbox",
+        run=lambda console: console.open(Link("settings", {"tab": "notices"})),
+        writes=False,
+    ),
     Action(id="settings.backup", title="Back up to a file…", run=_back_up, menu="File", writes=False),
     Action(
         id="settings.restore",
