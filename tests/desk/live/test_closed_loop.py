@@ -2,18 +2,21 @@
 
 import pytest
 
-from derdesk.desk.asks import site_asks
+from derdesk.desk.asks import called_events, site_asks
+from derdesk.desk.capacity.emergencies import save_emergency
 from derdesk.desk.events.manual_entry import ManualEventEntry, add_event
 from derdesk.desk.live import collector
 from derdesk.desk.live.dispatch import maximum_kw, plan_dispatch, set_armed
 from derdesk.desk.overrides.actions import add_override
 from derdesk.desk.queries.portfolio import aggregation, find_der
+from derdesk.market.capacity.emergencies import Emergency
 from derdesk.market.clock import HOUR
 from derdesk.market.events import EventKind
 from derdesk.market.notices import Answer, SiteAnswer
 from derdesk.market.overrides import Override, OverrideReason
 from derdesk.sandbox.fleet_faults import UnrulySite, draw_fleet
 from derdesk.store.notices import add_answer
+from tests.support.capacity import add_aggregation, commit_aggregations, plant
 from tests.support.devices import wait_for
 from tests.support.live import GENERATORS, START, add_batteries
 from tests.support.unruly import Trial
@@ -100,6 +103,17 @@ def test_in_an_emergency_a_battery_gives_what_it_holds(bench):
     add_event(bench.desk, "Store", EventKind.EMERGENCY_ENERGY, entry)
     plan = plan_dispatch(bench.desk, "Store")
     assert (plan.total_kw, plan.short_kw) == pytest.approx((800, 100))
+
+
+def test_a_capacity_emergency_has_a_target(desk):
+    add_aggregation(desk, "Engines", plant("A", 1000), plant("B", 1000))
+    commit_aggregations(desk, "R", ["Engines"], 1600, price="300")
+    save_emergency(desk, Emergency(start=START, end=START + HOUR))
+    plan = plan_dispatch(desk, "Engines")
+    assert (plan.instruction.target_kw, plan.instruction.reason) == (1600, "Capacity emergency")
+    assert plan.total_kw == pytest.approx(1680)
+    (event,) = called_events(desk, START, START + HOUR)
+    assert sum(ask.asked_kw for ask in site_asks(desk, event)) == 1680
 
 
 def test_the_margin_and_the_sites_by_command(portfolio, cli):
