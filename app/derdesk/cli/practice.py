@@ -13,6 +13,7 @@ from derdesk.practice import controls
 from derdesk.practice.controls import make_up_override
 from derdesk.practice.meter_files import save_meter_files
 from derdesk.sandbox.faults import FAULT_TITLES, SandboxFault
+from derdesk.sandbox.msrs import MISTAKE_TITLES, BillMistake
 
 app = new_app("Make things happen in a running sandbox.")
 
@@ -72,6 +73,18 @@ def meter_files(folder: Annotated[Path, typer.Argument(help="Where to save them.
     with open_desk() as desk:
         files = save_meter_files(desk, folder)
     emit({"files": files}, "\n".join(map(str, files)))
+
+
+@app.command("wrong-bill")
+def wrong_bill(
+    mistake: Annotated[
+        BillMistake | None, typer.Argument(metavar="MISTAKE", help=f"One of {', '.join(BillMistake)}.")
+    ] = None,
+) -> None:
+    """Make the sandbox's bill wrong. With no MISTAKE, it is right again."""
+    with open_desk() as desk:
+        controls.set_bill_mistake(desk, mistake)
+    emit({"mistake": mistake}, f"{MISTAKE_TITLES[mistake]}." if mistake else "The sandbox bills rightly.")
 
 
 @app.command()

@@ -8,6 +8,8 @@ from typing import Annotated, Any
 import typer
 
 from derdesk.base.wording import dollars
+from derdesk.cli import bill
+from derdesk.cli.bill import NamedMonth
 from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
 from derdesk.cli.options import AggregationName, AggregationOrAll, DayFirst, Month, only_given, parse_decimal
 from derdesk.cli.portfolio.options import effective_day
@@ -32,8 +34,8 @@ from derdesk.market.settlement.statement import Statement
 from derdesk.market.settlement.units import ZERO
 
 app = new_app("Shadow settlement: what PJM should pay, beside what DR Hub says.")
+app.add_typer(bill.app, name="bill")
 
-NamedMonth = Annotated[str, typer.Option("--month", metavar="YYYY-MM", help="The month.")]
 Ids = Annotated[
     list[int], typer.Argument(metavar="ID...", help="DR Hub's settlement ids, as `compare` lists them.")
 ]

@@ -16,6 +16,7 @@ class PjmService(StrEnum):
     POWER_METER = "Power Meter"
     DATA_MINER = "Data Miner"
     EMERGENCY_PROCEDURES = "Emergency Procedures"
+    MSRS = "MSRS"
 
 
 # Production host, training host, base path.
@@ -26,6 +27,7 @@ _ADDRESSES = {
     PjmService.POWER_METER: ("powermeter", "powermetertrain", "/powermeter/rest/secure"),
     PjmService.DATA_MINER: ("api", "api", "/api/v1"),
     PjmService.EMERGENCY_PROCEDURES: ("emergencyprocedures", "emergencyprocedures", "/ep/rest/public"),
+    PjmService.MSRS: ("msrs", "msrstrain", "/msrs/rest/secure"),
 }
 
 

@@ -150,6 +150,11 @@ def set_fault(desk: Desk, name: str | None, times: int | None = 1) -> None:
     _call_sandbox(desk, "fault", name=name, times=times)
 
 
+def set_bill_mistake(desk: Desk, mistake: str | None) -> None:
+    """Make the sandbox settle wrongly, or with None rightly again."""
+    _call_sandbox(desk, "bill", mistake=mistake)
+
+
 def fleet_minutes(desk: Desk, found: Aggregation, start: datetime, end: datetime) -> dict[str, list[float]]:
     """What each site's meter recorded, in kW by minute from `start`."""
     loads: dict[str, list[float]] = _call_sandbox(

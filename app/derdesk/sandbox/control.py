@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable
 from datetime import datetime, timedelta
+from functools import partial
 from typing import Any
 
 from derdesk.base.errors import DeskError, InputError
@@ -12,6 +13,7 @@ from derdesk.sandbox.emergency import declare_emergency
 from derdesk.sandbox.faults import FaultInjector
 from derdesk.sandbox.fleet import minute_loads
 from derdesk.sandbox.fleet_feed import FleetFeed
+from derdesk.sandbox.msrs import set_mistake
 from derdesk.sandbox.routing import Route, SandboxRequest, SandboxResponse
 from derdesk.sandbox.world import SandboxResource, World
 
@@ -33,6 +35,7 @@ class PracticeService:
             "emergency": self._emergency,
             "meter": self._meter,
             "fault": self._fault,
+            "bill": partial(set_mistake, world),
         }
 
     def routes(self) -> list[Route]:

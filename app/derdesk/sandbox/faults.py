@@ -71,7 +71,7 @@ class ArmedFault:
         return self.path in request.path and self.method in ("", request.method)
 
 
-_SERVICE_PATHS = ("/drhub/", "/marketsgateway/", "/powermeter/", "/api/", "/ep/")
+_SERVICE_PATHS = ("/drhub/", "/marketsgateway/", "/powermeter/", "/api/", "/ep/", "/msrs/")
 
 
 class FaultInjector:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Self
 
-from derdesk.sandbox import data_miner, emergency, power_meter
+from derdesk.sandbox import data_miner, emergency, msrs, power_meter
 from derdesk.sandbox.certificates import ensure_certificates
 from derdesk.sandbox.control import PracticeService
 from derdesk.sandbox.drhub import compliance, events, registrations, settlements
@@ -13,7 +13,17 @@ from derdesk.sandbox.server import SandboxServer
 from derdesk.sandbox.world import World
 
 # Each has `routes(world)`.
-_SERVICES = (events, compliance, registrations, settlements, gateway, power_meter, data_miner, emergency)
+_SERVICES = (
+    events,
+    compliance,
+    registrations,
+    settlements,
+    gateway,
+    power_meter,
+    data_miner,
+    emergency,
+    msrs,
+)
 
 
 class Sandbox:

@@ -1,4 +1,13 @@
+from decimal import Decimal
+
+from derdesk.desk.queries.portfolio import aggregation
+from derdesk.desk.settlement.hub_settlements import download_settlements
+from derdesk.market.clock import operating_hours
+from derdesk.market.prices import Price, PriceMarket
+from derdesk.sandbox.price_curves import hourly_real_time_parts
+from tests.support import settlement as given
 from tests.support.month_end import deliver, june
+from tests.support.shortcuts import save_prices
 from tests.support.user import cells
 
 __all__ = ["june"]
@@ -25,3 +34,44 @@ def test_close_correct_and_reopen(june, ui):
     ui.fill(reason="B's meter was left out")
     ui.click("Reopen")
     assert "is open, and stands at $450.00" in ui.text()
+
+
+def test_the_sandboxs_bill_is_checked_and_its_mistakes_are_found(portfolio, rig, ui):
+    given.reduce_valley(portfolio, rig.world)
+    pnode = rig.world.resources[aggregation(portfolio, "Valley Flex").market_name].pnode
+    published = [
+        Price(
+            pnode=pnode,
+            market=PriceMarket.REAL_TIME,
+            start=hour.start,
+            lmp=Decimal(str(hourly_real_time_parts(pnode, hour.start).total)),
+        )
+        for hour in operating_hours(given.YESTERDAY)
+    ]
+    save_prices(portfolio, published)
+    ui.go("settlement")
+    ui.click("Send all ready")
+    ui.click("Send to PJM")
+    tab = ui.tab("PJM's bill")
+    ui.click("Download")
+    assert [(row[0], row[5]) for row in cells(tab.table)] == [("Real-time load response", "Matches")]
+    ui.menu("drill.bill")
+    ui.fill(mistake="low-baseline")
+    ui.click("Set it")
+    download_settlements(portfolio, given.JULY, given.YESTERDAY)
+    ui.click("Download")
+    ui.pick_row(tab.table, lambda _: True)
+    ui.settle()
+    assert cells(tab.table)[0][5] == "Differs" and "differ in HE15" in cells(tab.leads)[0][4]
+    ui.click("Mark disputed")
+    ui.fill(note="Case 41")
+    ui.click("Save")
+    ui.click("Type a line")
+    ui.fill(line_id="1876", name="Some fee", amount=40)
+    ui.click("Save")
+    assert [row[5] for row in cells(tab.table)] == ["Disputed", "Unknown line"]
+    ui.screenshot("/tmp/monthend/bill.png")
+    ui.pick_row(tab.table, lambda found: found.key == "1876")
+    ui.click("Compare with")
+    ui.click("Save")
+    assert cells(tab.table)[1][5] == "Not compared"

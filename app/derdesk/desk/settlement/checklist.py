@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
+from derdesk.desk.settlement.bill import check_bill
 from derdesk.desk.settlement.closing import MonthStatements
 from derdesk.desk.settlement.duties import duties_between, open_duties
 from derdesk.desk.settlement.statements import UNKNOWN_AWARDS
@@ -78,7 +79,13 @@ def _check_hourly_data(desk: Desk, found: MonthStatements) -> Iterator[Checklist
     yield ChecklistItem("DR Hub's settlements are submitted", missing, _link(found, "hub"))
 
 
-_CHECKS = (_check_statements, _check_hourly_data)
+def _check_bill(desk: Desk, found: MonthStatements) -> Iterator[ChecklistItem]:
+    checked = check_bill(desk, found.month, None if found.adjustments else found.statements)
+    missing = [checked.finding] if checked.bill is None or checked.open_rows else []
+    yield ChecklistItem("PJM's bill is checked", missing, _link(found, "bill"))
+
+
+_CHECKS = (_check_statements, _check_hourly_data, _check_bill)
 
 
 def month_checklist(desk: Desk, found: MonthStatements) -> list[ChecklistItem]:

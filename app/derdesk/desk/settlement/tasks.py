@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
+from derdesk.desk.settlement.bill import dispute_tasks
 from derdesk.desk.settlement.duties import OPEN_SPAN, open_duties, recent_duties
 from derdesk.market.alerts import Link, Severity, Task
 from derdesk.market.clock import show_day
@@ -27,6 +28,7 @@ def settlement_tasks(desk: Desk) -> Iterator[Task]:
     yield from (_data_task(group, is_late=is_late) for (_, is_late, _), group in groups.items())
     yield from _submit_tasks(desk, duties)
     yield from _threshold_tasks(desk, duties)
+    yield from dispute_tasks(desk)
 
 
 def _data_task(duties: Sequence[MeterDataObligation], *, is_late: bool) -> Task:

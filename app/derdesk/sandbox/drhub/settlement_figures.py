@@ -1,13 +1,12 @@
 """What DR Hub works out for itself: the hours it called, and baselines from the data that it was sent."""
 
 from collections.abc import Collection
+from dataclasses import dataclass
 from datetime import date
+from statistics import fmean
 
-import numpy as np
-
-from derdesk.market.baselines.history import LoadHistory
 from derdesk.market.clock import DAY, HOUR, Hour, at_ept, days_between, operating_day, operating_hours
-from derdesk.market.rules import Rule, RuleBook, Rules, RuleValue
+from derdesk.sandbox.drhub.baselines import HubBaselines
 from derdesk.sandbox.drhub.events import called_events
 from derdesk.sandbox.drhub.meter_data import stored_hours
 from derdesk.sandbox.gateway.clearing import day_ahead_mw
@@ -16,36 +15,20 @@ from derdesk.sandbox.world import SandboxResource, World
 
 HISTORY = 62 * DAY
 
-# PJM's own figures. They are not the desk's rule table, so a rule that a user changes shows as a difference.
-_FIGURES = {
-    "calendar.nerc_holidays": [
-        *("New Year's Day", "Memorial Day", "Independence Day"),
-        *("Labor Day", "Thanksgiving", "Christmas"),
-    ],
-    "baseline.window_days": 45,
-    "baseline.weekday_candidates": 5,
-    "baseline.weekday_days": 4,
-    "baseline.weekend_candidates": 3,
-    "baseline.weekend_days": 2,
-    "baseline.low_usage_share": 0.25,
-    "baseline.seven_day_window_days": 60,
-    "baseline.seven_day_days": 3,
-    "baseline.match_days": 3,
-    "baseline.buffer_hours": 1,
-    "baseline.adjustment_hours": 3,
-    "baseline.same_day_hours_before": 3,
-    "baseline.same_day_hours_after": 2,
-    "baseline.rrmse_days": 60,
-    "baseline.rrmse_least_days": 30,
-    "baseline.rrmse_first_hour": 14,
-    "baseline.rrmse_last_hour": 19,
-    "baseline.rrmse_limit": 0.2,
-}
-_BOOK = RuleBook({key: Rule(key, key, "", "", "", (RuleValue(value),)) for key, value in _FIGURES.items()})
+REGISTERED_METHOD = "THREE_DAY_TYPE_SAA"
 
 
-def hub_rules(day: date) -> Rules:
-    return _BOOK.on(day)
+@dataclass(frozen=True)
+class SettledHour:
+    """A called hour as DR Hub sees it. None is not known."""
+
+    hour: Hour
+    baseline_kw: float | None
+    load_kw: float | None
+
+    @property
+    def reduction_kw(self) -> float | None:
+        return None if self.baseline_kw is None or self.load_kw is None else self.baseline_kw - self.load_kw
 
 
 def reducing_accounts(resource: SandboxResource) -> list[str]:
@@ -81,16 +64,37 @@ def event_days(world: World, resource: SandboxResource, first: date, last: date)
     return cleared | {operating_day(hour.start) for hour in hours}
 
 
-def stored_history(world: World, resource: SandboxResource, first: date, last: date) -> LoadHistory:
-    """The hourly load of the sites that DR Hub was sent data for, which for homes is one series."""
-    start, days = at_ept(first), days_between(first, last)
-    rows = []
+def loss_factor(resource: SandboxResource) -> float:
+    accounts = set(reducing_accounts(resource))
+    units = [unit for unit in resource.units if unit.account in accounts]
+    return fmean([unit.loss_factor for unit in units], [unit.max_offer_kw or 1 for unit in units])
+
+
+def stored_baselines(world: World, resource: SandboxResource, first: date, last: date) -> HubBaselines:
+    """From the load of the sites that DR Hub was sent data for, which for homes is one series."""
+    sites = []
     for account in reducing_accounts(resource):
-        row = np.full((at_ept(last + DAY) - start) // HOUR, np.nan)
-        for day in days:
-            offset, count = (at_ept(day) - start) // HOUR, len(operating_hours(day))
-            for hour, kw in stored_hours(world, account, day).items():
-                if hour <= count:
-                    row[offset + hour - 1] = kw
-        rows.append(row)
-    return LoadHistory(start, np.array([row for row in rows if not np.isnan(row).all()] or rows))
+        own = {
+            at_ept(day) + (hour - 1) * HOUR: max(kw, 0)
+            for day in days_between(first, last)
+            for hour, kw in stored_hours(world, account, day).items()
+            if hour <= len(operating_hours(day))
+        }
+        sites += [own] if own else []
+    whole = [start for start in sites[0] if all(start in own for own in sites)] if sites else []
+    load_kw = {start: sum(own[start] for own in sites) for start in whole}
+    return HubBaselines(load_kw, event_days(world, resource, first, last))
+
+
+def settled_hours(world: World, resource: SandboxResource, day: date) -> list[SettledHour]:
+    """Empty if nothing was called that day, or the call has since been withdrawn."""
+    dispatched = {hour for hour in dispatched_hours(world, resource) if operating_day(hour.start) == day}
+    if not (hours := sorted(dispatched | cleared_hours(world, resource, day))):
+        return []
+    held = stored_baselines(world, resource, day - HISTORY, day)
+    found = held.baseline(REGISTERED_METHOD, [hour.start for hour in hours])
+    factor = world.collection("msrs").get("baseline_factor", 1.0)
+    return [
+        SettledHour(hour, found[index] * factor if found else None, held.load_kw.get(hour.start))
+        for index, hour in enumerate(hours)
+    ]

@@ -1,32 +1,20 @@
 """DR Hub's energy settlements and baseline tests. A settlement appears once a day with a call has ended."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from functools import partial
-from math import isnan
-
-import numpy as np
 
 from derdesk.base.safe_xml import Element, add_child
-from derdesk.market.baselines.baseline import Baseline, BaselineCalculator
-from derdesk.market.baselines.methods import BaselineMethod
-from derdesk.market.baselines.rrmse import RrmseVerdict, compare_methods
 from derdesk.market.clock import DAY, at_ept, days_between, operating_day
 from derdesk.sandbox.drhub import settlement_figures as figures
 from derdesk.sandbox.drhub import wire
+from derdesk.sandbox.drhub.baselines import METHODS
+from derdesk.sandbox.drhub.settlement_figures import REGISTERED_METHOD, SettledHour
 from derdesk.sandbox.routing import RejectedError, Route, SandboxRequest, SandboxResponse, xml_response
 from derdesk.sandbox.world import SandboxResource, World
 
-_METHODS = {
-    "THREE_DAY_TYPES": BaselineMethod.THREE_DAY,
-    "THREE_DAY_TYPE_SAA": BaselineMethod.THREE_DAY_SAA,
-    "SEVEN_DAY_TYPES": BaselineMethod.SEVEN_DAY,
-    "SEVEN_DAY_TYPE_SAA": BaselineMethod.SEVEN_DAY_SAA,
-    "SAME_DAY": BaselineMethod.SAME_DAY,
-    "MATCH_DAY": BaselineMethod.MATCH_DAY,
-    "MAX_BASE_LOAD": BaselineMethod.MAX_BASE_LOAD,
-}
-_REGISTERED_METHOD = "THREE_DAY_TYPE_SAA"
+_LEAST_DAYS, _MOST_RRMSE = 30, 0.2
 # Each action's statuses before and after.
 _ACTIONS = {
     "submit": (("INCOMPLETE", "WITHDRAWN"), "PENDING"),
@@ -103,67 +91,44 @@ def _asked_for(world: World, request: SandboxRequest) -> _Settlement:
     raise RejectedError(f"There is no settlement {request.arguments['id']}", 404)
 
 
-def _baseline(world: World, settlement: _Settlement) -> Baseline | None:
-    """None if the call has since been withdrawn."""
-    resource, day = settlement.resource, settlement.day
-    dispatched = {
-        hour for hour in figures.dispatched_hours(world, resource) if operating_day(hour.start) == day
-    }
-    hours, first = sorted(dispatched | figures.cleared_hours(world, resource, day)), day - figures.HISTORY
-    if not hours:
-        return None
-    history = figures.stored_history(world, resource, first, day)
-    skipped = figures.event_days(world, resource, first, day)
-    return BaselineCalculator(history, skipped, figures.hub_rules(day)).baseline(
-        _METHODS[_REGISTERED_METHOD], hours
-    )
-
-
-def _what_is_lacking(baseline: Baseline | None) -> str | None:
-    if baseline is None or np.isnan(baseline.actual_kw).any():
+def _what_is_lacking(hours: Sequence[SettledHour]) -> str | None:
+    if not hours or any(each.load_kw is None for each in hours):
         return "Meter data is missing for the event hours"
-    return "There is not enough meter data to calculate the CBL" if baseline.problem else None
+    return "There is not enough meter data to calculate the CBL" if hours[0].baseline_kw is None else None
 
 
 def _describe(world: World, element: Element, settlement: _Settlement) -> Element:
-    baseline, resource = _baseline(world, settlement), settlement.resource
+    resource = settlement.resource
+    hours = figures.settled_hours(world, resource, settlement.day)
     add_child(element, "id", settlement.id)
     wire.add_children(
         add_child(element, "summaryInfo"),
         eventDate=at_ept(settlement.day),
         settlementType="ECONOMIC_ENERGY",
-        CBLMethod=_REGISTERED_METHOD,
-        validationMessage=_what_is_lacking(baseline),
+        CBLMethod=REGISTERED_METHOD,
+        validationMessage=_what_is_lacking(hours),
         adjustment=False,
         status=settlement.status,
     )
     wire.add_children(
         add_child(element, "registrationInfo"), registrationId=resource.registration_id, name=resource.name
     )
-    if baseline:
-        _add_hours(element, baseline, _loss_factor(resource))
+    if hours:
+        _add_hours(element, hours, figures.loss_factor(resource))
     if settlement.comment:
         add_child(add_child(element, "otherInfo"), "comments", settlement.comment)
     return element
 
 
-def _loss_factor(resource: SandboxResource) -> float:
-    accounts = set(figures.reducing_accounts(resource))
-    units = [unit for unit in resource.units if unit.account in accounts]
-    return float(
-        np.average([unit.loss_factor for unit in units], weights=[unit.max_offer_kw or 1 for unit in units])
-    )
-
-
-def _add_hours(element: Element, baseline: Baseline, loss_factor: float) -> None:
-    for hour, baseline_kw, load_kw in zip(baseline.hours, baseline.kw, baseline.actual_kw, strict=True):
-        kw = {"baseline": baseline_kw, "load": load_kw, "reduction": baseline_kw - load_kw}
+def _add_hours(element: Element, hours: Sequence[SettledHour], loss_factor: float) -> None:
+    for each in hours:
+        kw = {"baseline": each.baseline_kw, "load": each.load_kw, "reduction": each.reduction_kw}
         wire.add_children(
             add_child(element, "settlementInfo"),
-            eventHour=hour.hour_ending,
-            GMTHour=hour.end,
+            eventHour=each.hour.hour_ending,
+            GMTHour=each.hour.end,
             reductionHour=True,
-            **{name: None if isnan(value) else f"{value:z.3f}" for name, value in kw.items()},
+            **{name: None if value is None else f"{value:z.3f}" for name, value in kw.items()},
             lossFactor=f"{loss_factor:.6f}",
         )
 
@@ -191,7 +156,7 @@ def _act(world: World, request: SandboxRequest) -> SandboxResponse:
     if settlement.status not in before:
         fault = f"A settlement that is {settlement.status} cannot take the action {action}"
     elif action == "submit":
-        fault = _what_is_lacking(_baseline(world, settlement))
+        fault = _what_is_lacking(figures.settled_hours(world, settlement.resource, settlement.day))
     elif action == "dispute" and not (comment.strip() and comment.isprintable()):
         fault = "A dispute needs a comment, in printable characters"
     if fault:
@@ -204,7 +169,7 @@ def _act(world: World, request: SandboxRequest) -> SandboxResponse:
 def _calculation(world: World, request: SandboxRequest) -> SandboxResponse:
     settlement = _asked_for(world, request)
     return _scored(
-        world, settlement.resource, _REGISTERED_METHOD, settlement.day - figures.HISTORY, settlement.day
+        world, settlement.resource, REGISTERED_METHOD, settlement.day - figures.HISTORY, settlement.day
     )
 
 
@@ -220,7 +185,7 @@ def _test(world: World, request: SandboxRequest) -> SandboxResponse:
     ):
         return wire.upload_response(world, [(None, f"There is no registration {asked} with load to reduce")])
     if (
-        method not in _METHODS
+        method not in METHODS
         or not first
         or not last
         or not first <= last <= world.now()
@@ -234,20 +199,18 @@ def _test(world: World, request: SandboxRequest) -> SandboxResponse:
 
 def _scored(world: World, resource: SandboxResource, method: str, first: date, last: date) -> SandboxResponse:
     """It gives an RRMSE only when it holds enough days for a verdict."""
-    history = figures.stored_history(world, resource, first - figures.HISTORY, last)
-    skipped = figures.event_days(world, resource, first - figures.HISTORY, last)
-    accuracy = compare_methods(history, skipped, last, figures.hub_rules(last), [_METHODS[method]])
-    score = accuracy.scores[0]
-    judged = score.verdict is not RrmseVerdict.INSUFFICIENT_DATA
+    days, rrmse = figures.stored_baselines(world, resource, first - figures.HISTORY, last).score(method, last)
+    judged = rrmse is not None and days >= _LEAST_DAYS
+    verdict = "PASS" if round(rrmse or 0, 9) <= _MOST_RRMSE else "FAIL"
     return xml_response(
         wire.add_children(
             wire.new_document("cblCalculation"),
             registrationId=resource.registration_id,
             reportType="RRMSE",
             cblMethod=method,
-            rrmse=f"{score.rrmse:.6f}" if judged else None,
-            rrmseResult=score.verdict.upper(),
-            numDays=score.days,
+            rrmse=f"{rrmse:.6f}" if judged else None,
+            rrmseResult=verdict if judged else "INSUFFICIENT_DATA",
+            numDays=days,
             dateRun=world.now(),
         )
     )

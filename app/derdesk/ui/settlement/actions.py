@@ -16,6 +16,7 @@ ACTIONS = [
     for tab, title in (
         ("hourly", "Hourly data for PJM"),
         ("statement", "Monthly statement"),
+        ("bill", "Check PJM's bill"),
         ("close", "Close the month"),
         ("baselines", "Baselines"),
     )

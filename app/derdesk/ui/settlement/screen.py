@@ -14,6 +14,7 @@ from derdesk.ui.console import Console
 from derdesk.ui.screen import Screen
 from derdesk.ui.settlement import setup_dialogs
 from derdesk.ui.settlement.baselines_tab import BaselinesTab
+from derdesk.ui.settlement.bill_tab import BillTab
 from derdesk.ui.settlement.close_tab import CloseTab
 from derdesk.ui.settlement.hourly_tab import HourlyTab
 from derdesk.ui.settlement.hub_tab import HubSettlementsTab
@@ -29,6 +30,7 @@ _TAB_TITLES = {
     "hourly": "Hourly data",
     "statement": "Statement",
     "hub": "DR Hub settlements",
+    "bill": "PJM's bill",
     "close": "Close the month",
     "baselines": "Baselines",
 }
@@ -75,11 +77,12 @@ class SettlementScreen(Screen):
         fill(self.toolbar, self.month, None, self.setup)
         self.hourly, self.statement = HourlyTab(console), StatementTab(console)
         self.hub, self.baselines = HubSettlementsTab(console), BaselinesTab(console)
-        self.closing = CloseTab(console)
+        self.bill, self.closing = BillTab(console), CloseTab(console)
         self._pages: dict[str, TabPage[SettlementSelection]] = {
             "hourly": self.hourly,
             "statement": self.statement,
             "hub": self.hub,
+            "bill": self.bill,
             "close": self.closing,
             "baselines": self.baselines,
         }

@@ -10,6 +10,7 @@ from derdesk.market.portfolio import Aggregation
 from derdesk.practice import controls
 from derdesk.practice.controls import make_up_override
 from derdesk.sandbox.faults import FAULT_TITLES
+from derdesk.sandbox.msrs import MISTAKE_TITLES
 from derdesk.ui.console import Console
 from derdesk.ui.screen import Action
 from derdesk.ui.widgets.fields import ChoiceField, NumberField
@@ -119,6 +120,20 @@ def _fault(console: Console) -> None:
     dialog.open()
 
 
+def _wrong_bill(console: Console) -> None:
+    dialog = FormDialog(
+        console,
+        "A wrong bill",
+        "Set it",
+        lambda values: controls.set_bill_mistake(console.desk, values["mistake"]),
+        intro="Then download the bill under Settlement, and find the mistake.",
+    )
+    dialog.form.add(
+        "mistake", "What is wrong", ChoiceField({**MISTAKE_TITLES, None: "Nothing: back to normal"})
+    )
+    dialog.open()
+
+
 def _clock(console: Console, *, speed: float | None = None, skip_minutes: float = 0) -> None:
     console.act(
         "Moving the clock",
@@ -137,6 +152,7 @@ DRILLS = [
     _drill(id="drill.override", title="Take an EDC's override call…", run=_override),
     _drill(id="drill.silence", title="Lose telemetry…", run=_silence),
     _drill(id="drill.fault", title="Make calls to PJM fail…", run=_fault),
+    _drill(id="drill.bill", title="Make PJM's bill wrong…", run=_wrong_bill),
     _drill(id="files", title="Save the meter files that compliance lacks…", run=_meter_files),
     _drill(id="speed.1", title="Clock at normal speed", run=partial(_clock, speed=1)),
     _drill(id="speed.10", title="Clock 10 times as fast", run=partial(_clock, speed=10)),
