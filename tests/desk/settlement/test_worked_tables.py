@@ -35,7 +35,7 @@ def test_generator_lmp_charge_summary(desk):
     }
     for item, (charge, until) in charges.items():
         assert column(found, item) == dict.fromkeys(range(10, until), -Decimal(charge))
-    assert (found.total, found.gaps) == (Decimal("3675.00"), [])
+    assert (found.total, [gap.days_text for gap in found.gaps]) == (Decimal("3675.00"), ["2-14 Jul"])
 
 
 def test_load_response_summary(desk):

@@ -70,7 +70,6 @@ def test_the_sandboxs_bill_is_checked_and_its_mistakes_are_found(portfolio, rig,
     ui.fill(line_id="1876", name="Some fee", amount=40)
     ui.click("Save")
     assert [row[5] for row in cells(tab.table)] == ["Disputed", "Unknown line"]
-    ui.screenshot("/tmp/monthend/bill.png")
     ui.pick_row(tab.table, lambda found: found.key == "1876")
     ui.click("Compare with")
     ui.click("Save")

@@ -87,7 +87,8 @@ def test_the_statement_follows_figures_terms_and_flags(called, ui, tmp_path):
     ui.click("Set up", "The month's figures")
     ui.fill(deviation_rate=10)
     ui.click("Save")
-    assert tab.summaries.current().total == 540 - 4
+    # Economic DR that is 10% short is inside the band, and bears no deviation charge.
+    assert tab.summaries.current().total == 540
     ui.click("Set up", "Hours paid by a retail program")
     ui.click("Flag hours")
     valley = aggregation(ui.desk, "Valley Flex")
@@ -102,7 +103,7 @@ def test_the_statement_follows_figures_terms_and_flags(called, ui, tmp_path):
     ui.pick_row(ui.dialog.table, lambda _: True)
     ui.click("Remove")
     ui.click("Close")
-    assert tab.summaries.current().total == 540 - 4
+    assert tab.summaries.current().total == 540
 
 
 def test_baseline_days_and_the_choice_of_method(called, ui):

@@ -12,6 +12,7 @@ from PySide6.QtWidgets import QTabWidget
 from derdesk.base.wording import dollars
 from derdesk.desk.settlement import terms
 from derdesk.desk.settlement.closing import MonthStatements, load_month, sum_adjustments
+from derdesk.desk.settlement.statements import UNKNOWN_AWARDS
 from derdesk.desk.settlement.workbook import export_statements
 from derdesk.market.clock import DAY, at_ept, days_between, operating_day, show_time
 from derdesk.market.settlement.closing import Adjustment
@@ -246,6 +247,8 @@ class StatementTab(TabPage[SettlementSelection]):
             for each in shown
             for why in each.unsold
         ]
+        # Most desks lack some day's awards until month end, which would hide whatever else is wrong.
+        remarks.sort(key=lambda remark: UNKNOWN_AWARDS in remark.text)
         more = f" {len(remarks) - 1:,} more under Gaps and notes." if len(remarks) > 1 else ""
         self.notice.say(remarks[0].sentence + more if remarks else "", tone)
         remarks += [
