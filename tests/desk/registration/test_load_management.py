@@ -9,11 +9,12 @@ from derdesk.base.errors import InputError
 from derdesk.desk import outbox
 from derdesk.desk.desk import Desk
 from derdesk.desk.load_management.enrollment import set_weather_factor
+from derdesk.desk.load_management.rollover import roll_forward
 from derdesk.desk.offers.builder import build_offers, offering_aggregations
 from derdesk.desk.portfolio.edits import save_record
 from derdesk.desk.portfolio.year_figures import set_year_figures
 from derdesk.desk.queries.findings import check_registration
-from derdesk.desk.queries.nominations import nomination_for_year
+from derdesk.desk.queries.nominations import nomination_for_year, nominations_on
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.desk.queries.sellable import sellable
 from derdesk.desk.registration.hub.download import download_from_drhub, refresh_pending_registrations
@@ -165,3 +166,20 @@ def test_a_gap_is_not_sent_and_the_sandbox_wants_a_reason(rig):
         send_to_drhub(rig.desk, made.id)
     change(rig.desk, "Site 7001", winter_fsl_kw=400.0)
     assert "needs a reason" in send_to_drhub(rig.desk, made.id, submit=True)[-1].detail
+
+
+def test_a_rolled_registration_is_a_new_one_at_the_same_location(rig):
+    made = enroll(rig.desk, start_date=date(2026, 6, 1), end_date=date(2029, 5, 31))
+    confirm(rig, NAME)
+    roll_forward(rig.desk, NEXT)
+    confirm(rig, f"{NAME} 2027/28")
+    hub = HubRegistry(rig.world)
+    paths = ("summaryInfo/status", "locationInfo/dy", "locationInfo/locationID")
+    assert [[each.findtext(path) for path in paths] for each in hub.every("registration")] == [
+        ["Confirmed", "2026/2027", "900001"],
+        ["Confirmed", "2027/2028", "900001"],
+    ]
+    assert plan_send(rig.desk, made.id).changes == []
+    days = (date(2027, 5, 31), NEXT.first_day)
+    sold = [[each.annual_kw for each in nominations_on(rig.desk, day).values()] for day in days]
+    assert sold == [[543.9, 0], [0, 543.9]]
