@@ -1,4 +1,4 @@
-"""The board during an SR event on every aggregation, with 10,000 sites reporting through mosquitto.
+"""The board during an SR event on every aggregation, once it shows 10,000 sites reporting through mosquitto.
 
 The baseline refills a `QTableWidget` with the same rows once, as a plain Qt table would on each refresh.
 """
@@ -12,6 +12,20 @@ from pathlib import Path
 from tests.benchmarks import telemetry
 
 PER_AGGREGATION = 500
+
+
+class Watcher(telemetry.Watcher):
+    """Also notes the most processor time spent in one stall, which other programs do not add to."""
+
+    busiest_s = _spent_s = 0.0
+
+    def start_afresh(self):
+        self.longest_s, self.busiest_s, self._spent_s = 0.0, 0.0, time.process_time()
+
+    def _beat(self):
+        super()._beat()
+        spent_s = time.process_time()
+        self.busiest_s, self._spent_s = max(self.busiest_s, spent_s - self._spent_s), spent_s
 
 
 def with_desk(folder, seconds):
@@ -36,7 +50,7 @@ def with_desk(folder, seconds):
     with Desk(folder / "desk.db") as desk, Mosquitto(folder) as broker:
         add_priced(desk, *(row.format(g, account=a) for g, a in zip(groups, accounts, strict=True)))
         add_source(desk, broker.url, "Fleet", scan_s=10)
-        window, watcher, reads = MainWindow(desk), telemetry.Watcher(), []
+        window, watcher, reads = MainWindow(desk), Watcher(), []
         window.show()
         board = window.open(Link("live", {"tab": "board"})).board
         BoardFeed.of(window.console).changed.connect(lambda: reads.append(time.perf_counter()))
@@ -44,22 +58,31 @@ def with_desk(folder, seconds):
             while not any(health.connected for health in live_picture(desk).sources.values()):
                 watcher.run(0.5)
             sent = spawn.Value("q", 0, lock=False)
-            fleet = spawn.Process(target=telemetry.publish, args=(broker.port, seconds + 15, sent))
+            fleet = spawn.Process(
+                target=telemetry.publish, args=(broker.port, seconds + 600, sent), daemon=True
+            )
             fleet.start()
             watcher.run(12)
             for name in dict.fromkeys(groups):
                 add_event(desk, name, EventKind.SR, ManualEventEntry(start=desk.now(), target_kw=4000))
-            watcher.longest_s = 0.0
+            while len(board.sites.records) < len(accounts):
+                watcher.run(0.2)
+            watcher.start_afresh()
             reads.clear()
             watcher.run(seconds)
-            longest_s, shown, refreshes = watcher.longest_s, len(board.sites.records), len(reads)
+            stalls_s, shown, refreshes = (
+                (watcher.longest_s, watcher.busiest_s),
+                len(board.sites.records),
+                len(reads),
+            )
             began_s = time.thread_time()
             read_board(desk)
             read_s = time.thread_time() - began_s
+            fleet.terminate()
             fleet.join()
         cells = [[column.shown(site) for column in board.sites.model.columns] for site in board.sites.records]
         window.leave()
-        return longest_s, shown, seconds / max(refreshes, 1), read_s, cells
+        return *stalls_s, shown, seconds / max(refreshes, 1), read_s, cells
 
 
 def baseline_s(cells):
@@ -76,11 +99,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="15 seconds, not 60")
     with tempfile.TemporaryDirectory() as folder:
-        longest_s, shown, every_s, read_s, cells = with_desk(
+        longest_s, busiest_s, shown, every_s, read_s, cells = with_desk(
             Path(folder), 15 if parser.parse_args().quick else 60
         )
     print(f"| The board with {shown:,} sites | DER Desk | Baseline | Target |\n|---|---|---|---|")
     print(f"| Longest stall | {1000 * longest_s:.0f} ms | {1000 * baseline_s(cells):.0f} ms | 100 ms |")
+    print(f"| Most processor time in one stall | {1000 * busiest_s:.0f} ms | | 100 ms |")
     print(f"| Refreshed every | {every_s:.1f} s | | |")
     print(f"| Processor time for one read | {1000 * read_s:.0f} ms | | |")
 

@@ -34,8 +34,9 @@ def still(portfolio):
 
 
 @pytest.fixture
-def ramping(bench):
+def ramping(bench, monkeypatch):
     """Three minutes into a 2,000 kW SR event paid at $12, shedding 100 kW a minute."""
+    monkeypatch.setattr("derdesk.desk.live.status._HEARTBEAT_LAPSES_S", 600)  # it ticks only by hand
     for day in (14, 15):
         award(bench.desk, "sr", f"2026-07-{day}T09:00", 1, 2.0, "12")
     for _ in range(2):

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from PySide6.QtCore import QEvent, QObject
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QLineEdit, QStackedLayout, QWidget
 
@@ -17,16 +16,11 @@ from derdesk.market.telemetry.asks import SiteState
 from derdesk.ui.console import Console
 from derdesk.ui.live import board_actions
 from derdesk.ui.live.board_feed import BoardFeed
+from derdesk.ui.live.dense_table import DenseTable
 from derdesk.ui.live.event_cards import EventCards
 from derdesk.ui.widgets.basics import EmptyState, button, column, label, menu_button, panel, row
-from derdesk.ui.widgets.table import ROW_HEIGHT, Table
 from derdesk.ui.widgets.table_model import Column
 
-# Rows close up until this many fit, but no further than can be read.
-ROWS_WANTED, _LEAST_ROW_HEIGHT = 30, 16
-_DENSE = (
-    "* { font-size: 12px; } QTableView::item { padding: 0 4px; } QHeaderView::section { padding: 2px 6px; }"
-)
 _STATE_TONES = {
     SiteState.BEHIND: "error",
     SiteState.SILENT: "warning",
@@ -127,18 +121,14 @@ class BoardPanel(QWidget):
         self.cards = EventCards(console)
         self.cards.itemSelectionChanged.connect(self._show_sites)
         self.cards.opened.connect(self._watch)
-        self.sites: Table[BoardSite] = Table(
+        self.sites: DenseTable[BoardSite] = DenseTable(
             console,
             "Sites in running events",
             [_SITE, *_FIGURES, *_PEOPLE],
             key=lambda site: (site.event.id, site.ask.site_key),
             empty="No site in the portfolio is called.",
-            compact=True,
             search=lambda s: f"{s.ask.name} {s.ask.account} {s.event.name} {s.ask.state.label}",
         )
-        self.sites.view.setStyleSheet(_DENSE)
-        self.sites.view.verticalHeader().setMinimumSectionSize(_LEAST_ROW_HEIGHT)
-        self.sites.view.viewport().installEventFilter(self)
         self.sites.activated.connect(lambda site: board_actions.ask_for_call(console, site))
         self.sites.add_menu_entry("Record a call…", self._record_call)
         self.sites.selection_changed.connect(self._allow)
@@ -218,7 +208,7 @@ class BoardPanel(QWidget):
             *_PEOPLE,
         ]
         if columns == self.sites.model.columns:
-            self.sites.set_records(sites)
+            self.sites.refresh(sites)
         else:
             self.sites.view.widths = ()
             self.sites.set_columns(columns, sites)
@@ -239,11 +229,3 @@ class BoardPanel(QWidget):
 
     def showEvent(self, event: QShowEvent) -> None:
         self._show()
-
-    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        if event.type() == QEvent.Type.Resize:
-            height = self.sites.view.viewport().height() // ROWS_WANTED
-            self.sites.view.verticalHeader().setDefaultSectionSize(
-                min(max(height, _LEAST_ROW_HEIGHT), ROW_HEIGHT)
-            )
-        return False
