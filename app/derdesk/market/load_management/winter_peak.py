@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, time
 from math import isnan
+from typing import Any
 
 import numpy as np
 
@@ -88,6 +89,7 @@ def winter_peaks(loads_by_day: dict[date, Loads], rules: Rules) -> list[WinterPe
     is_low = means < low_share * means.mean(axis=1, keepdims=True) - 1e-9
     columns = peak_kw.max(axis=2), peak_kw.argmax(axis=2), means, is_low, estimated.any(axis=2)
     found = []
+    rows: list[Any]
     for account, *rows in zip(
         loads_by_day[days[0]].accounts, *(each.tolist() for each in columns), strict=True
     ):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from derdesk.desk.queries.findings import check_registration
 from derdesk.desk.queries.portfolio import portfolio
 from derdesk.desk.registration.status import RegistrationState
-from derdesk.market.alerts import Link
+from derdesk.market.alerts import Link, LinkTarget
 from derdesk.market.clock import DeliveryYear
 from derdesk.market.labels import label as words
 from derdesk.market.load_management.years import registered_year
@@ -85,7 +85,7 @@ class CheckTab(TabPage[RegistrationState]):
             files.import_pnode_list(console)
         elif finding.table == "load_management":
             year = registered_year(aggregation.ders) or DeliveryYear.of(self.desk.today())
-            target = {"tab": finding.table, "page": "By zone", "aggregation": aggregation.name}
+            target: LinkTarget = {"tab": finding.table, "page": "By zone", "aggregation": aggregation.name}
             console.open(Link("capacity", {**target, "year": year.first_year}))
         elif finding.table == "review":
             console.open(Link("register", {"aggregation": aggregation.name, "tab": "review"}))
