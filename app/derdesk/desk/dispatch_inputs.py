@@ -115,7 +115,7 @@ def ders_by_site(aggregation: Aggregation) -> dict[str, list[Der]]:
 
 def promised_kw(aggregation: Aggregation, terms: EventTerms) -> dict[int, float]:
     """Each site's own target, shared among its DERs by size. By DER id."""
-    promised = {}
+    promised: dict[int, float] = {}
     for key, ders in ders_by_site(aggregation).items() if terms.targets else ():
         if target := terms.targets.get(key):
             sizes = [der.max_offer_kw or 1.0 for der in ders]

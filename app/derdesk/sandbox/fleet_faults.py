@@ -68,7 +68,7 @@ def draw_site(chance: random.Random, habit: Habit) -> UnrulySite:
 def draw_fleet(seed: int, sites: int = 8, unruly: int = 3) -> list[UnrulySite]:
     """So many of the sites have a bad habit each."""
     chance = random.Random(seed)
-    habits = chance.choices([habit for habit in Habit if habit is not Habit.OBEYS], k=unruly)
+    habits: list[Habit] = chance.choices([habit for habit in Habit if habit is not Habit.OBEYS], k=unruly)
     habits += [Habit.OBEYS] * (sites - unruly)
     chance.shuffle(habits)
     return [draw_site(chance, habit) for habit in habits]

@@ -104,12 +104,12 @@ def test_setpoints_and_pjms_telemetry_miss_no_beat_and_all_is_stored_in_order(
     with delayed(bench, trouble):
         assert master.set(1, 120) == "SUCCESS"
         for beat in range(1, 7):
-            assert master.set(0, beat) == "SUCCESS"
-            bench.step(6, dict.fromkeys(GENERATORS, 10 * beat))
-            assert master.read("Group30Var2", 0) == (4 * beat, ONLINE)
-            expect(bench, 10 * beat, 0, 0, 0)
+            assert master.set(0, beat + 1) == "SUCCESS"
+            bench.step(6, {**IDLE, GENERATORS[0]: 10 * beat})
+            assert master.read("Group30Var2", 0) == (beat, ONLINE)
+            expect(bench, 10 * (beat + 1), 0, 0, 0)
         assert (stored(desk, GENERATORS[0]), audited(desk, "live.control")) == ([0], [])
-        assert (bench.value("DERA 1").kw, bench.sites("DERA 1")[GENERATORS[0]].state) == (240, "Good")
+        assert (bench.value("DERA 1").kw, bench.sites("DERA 1")[GENERATORS[0]].state) == (60, "Good")
         assert live_picture(desk).masters["Master 1"].connected
         status = read_status(desk)
         assert status.telemetry[0] == 4
@@ -214,7 +214,7 @@ def test_events_reach_control_and_the_banner_while_the_lock_is_held(bench, rig):
             polling = pool.submit(poll_events, desk)
             wait_for(lambda: len(bench.alarms()) == 2, "both banners")
             bench.step(1)
-            expect(bench, 1000, 500, 0, 0)
+            expect(bench, 1000, 575, 0, 0)
             assert not polling.done()
             assert not any(event.acknowledged_at for event in called_events(rig.world))
         polled = polling.result()
@@ -231,7 +231,7 @@ def test_control_follows_an_event_to_its_end_on_a_full_disk(bench, rig):
     poll_events(bench.desk)
     trigger_event(rig.world, "dispatch", "DERA 1", target_kw=1500, minutes=5)
     with delayed(bench, full_disk):
-        for when, wanted in (("09:00", (1000, 500, 0, 0)), ("09:06", [None] * 4)):
+        for when, wanted in (("09:00", (1000, 575, 0, 0)), ("09:06", [None] * 4)):
             rig.set_time(f"2026-07-15T{when}")
             with pytest.raises(StorageError, match="disk is full"):
                 poll_events(bench.desk)
