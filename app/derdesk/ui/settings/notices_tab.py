@@ -1,6 +1,7 @@
 """How people are told, and every message that has gone to them. In practice it is the mailbox."""
 
 import re
+from collections.abc import Callable
 from functools import partial
 
 from PySide6.QtGui import QDesktopServices
@@ -51,7 +52,7 @@ class NoticesTab(TabPage[None]):
     def __init__(self, console: Console) -> None:
         super().__init__(console)
         self._found = NoticesOverview()
-        editors = {
+        editors: dict[str, tuple[str, Callable[[], object]]] = {
             "Tell the sites of": ("Choose…", lambda: dialogs.edit_aggregations(console, self._found.names)),
             "Mail server": ("Set the server…", partial(dialogs.edit_mail_server, console)),
             "Text, chat and paging": ("Set a service…", partial(dialogs.edit_service, console)),
