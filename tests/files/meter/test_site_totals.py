@@ -71,6 +71,17 @@ TWINS = {
     "period after the meter": (table("Time,Meter,kWh", by_period("M7 (Peak)", "M7 (Shoulder)"), A), A),
     "period before the meter": (table("Start,Usage kWh,Meter ID", A, by_period("T1_8841", "T2_8841")), A),
     "period alone as the meter": (table("Time,Meter,kWh", by_period("On Peak", "Off Peak"), A), A),
+    "periods in other words": (table("Time,Meter,kWh", by_period("A12 High", "A12 Low"), A), A),
+    "a flat rate": (table("Time,Flat Rate Usage (kWh)", A), A),
+    "phases of a named account": (table(f"Account,{ACCOUNT}\nTime,kW A,kW B", A, B), SUM),
+    "meters by number": (table("Time,Meter 4041712 kWh,Meter 4041799 kWh", A, B), SUM),
+    "blocks by service point": (
+        [
+            *table(f"Account,{ACCOUNT}\nService Point,1\nTime,kWh", A),
+            *table("\nService Point,2\nTime,kWh", B),
+        ],
+        SUM,
+    ),
     "tariffs by number": (table("Time,Rate 2 kWh,Rate 1 kWh", BY_DAY, BY_NIGHT), A),
     "tariffs with blanks": (
         table(
@@ -112,6 +123,10 @@ TWINS = {
     "failed reads at the end": (table("Time,Cumulative kWh", [*totals(A), 0, 0, 0]), A),
     "a change of meter": (
         table("Time,Register kWh", [*totals(A[:10]), *totals(A[11:], 910_000)]),
+        [*A[:10], math.nan, *A[11:]],
+    ),
+    "a new meter, unnamed": (
+        table("Time,kWh", [*totals(A[:10]), *totals(A[11:], 500)]),
         [*A[:10], math.nan, *A[11:]],
     ),
     "a net register that is changed": (

@@ -250,7 +250,7 @@ def _are_twins(series: MeterSeries, better: MeterSeries, uses: dict[MeterSeries,
     # Phases, or time-of-use periods, add up to the whole.
     are_parts = any(
         pattern.search(series.channel) and pattern.search(better.channel)
-        for pattern in (vocabulary.PHASE, vocabulary.TIME_OF_USE)
+        for pattern in (vocabulary.PHASE, vocabulary.LETTERED_PHASE, vocabulary.TIME_OF_USE)
     )
     return (
         uses[series] is uses[better]

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from derdesk.market.meter.options import MeterUnit, TimestampPosition
 from derdesk.market.readings import Floats, Flow, Integers, Mask
 
 MAX_SERIES = 50_000
+_MOST_PERIODS = 8
 TEMPLATE = "PJM's template"
 _REGISTER_IN_A_NAME = re.compile(
     r"(?i)(?<![a-z\d])(?:(?:super[ _-]?)?(?:(?:on|off|mid|part|partial|critical)[ _-]?)?peak|shoulder|t[1-4]|"
@@ -62,7 +64,7 @@ def read_raw_series(block: Block, job: MeterReadJob) -> tuple[str, list[RawSerie
     _warn_of_multiplier(block, roles, job)
     for timed in timed_values:
         _blank_placeholders(timed.values, job)
-    keys = _keys(block, roles, timed_values[0])
+    keys = _keys(block, roles, timed_values[0], job)
     raw_series = [raw for timed in timed_values for raw in _split_series(block, keys, timed, job)]
     is_template = [vocabulary.words(header) for header in block.headers[:6]] == [
         "registration",
@@ -103,7 +105,7 @@ def _blank_placeholders(values: Floats, job: MeterReadJob) -> None:
         job.notes.warn(f"{lowest:.0f} was read as no reading.")
 
 
-def _keys(block: Block, roles: Roles, timed: TimedValues) -> SeriesKeys:
+def _keys(block: Block, roles: Roles, timed: TimedValues, job: MeterReadJob) -> SeriesKeys:
     def first(*wanted: ColumnRole) -> BlockColumn | None:
         fields = [field for role in wanted for field in roles[role]]
         return min(fields, key=lambda field: "name" in field.words, default=None)
@@ -123,7 +125,23 @@ def _keys(block: Block, roles: Roles, timed: TimedValues) -> SeriesKeys:
         fill_down(meter.column).as_text() if meter else None,
         tuple(field.column.map_texts(vocabulary.channel_words) for field in roles[ColumnRole.CHANNEL]),
     )
-    return _add_distinguishing_label(_split_off_registers(keys), roles, timed)
+    return _add_distinguishing_label(_join_alternating(_split_off_registers(keys), timed, job), roles, timed)
+
+
+def _join_alternating(keys: SeriesKeys, timed: TimedValues, job: MeterReadJob) -> SeriesKeys:
+    """`A12 High` and `A12 Low`, which take turns and never share a time, are one meter's periods."""
+    column = keys.meter
+    if column is None or not 1 < len(column.distinct) <= _MOST_PERIODS:
+        return keys
+    places = zip(*(re.split(r"[\s_]+", text) for text in column.distinct), strict=False)
+    shared = " ".join(words[0] for words in takewhile(lambda words: len(set(words)) == 1, places))
+    if not re.search(r"\d", shared) or np.count_nonzero(np.diff(column.codes)) < len(column.distinct):
+        return keys
+    wall_s = timed.times.wall_s
+    if len(np.unique(wall_s)) < 0.95 * len(wall_s):
+        return keys
+    job.notes.warn(f"{listed(column.distinct)} take turns, so they were read as one meter.")
+    return replace(keys, meter=column.map_texts(lambda _: shared.strip(" -–/:,")))
 
 
 def _split_off_registers(keys: SeriesKeys) -> SeriesKeys:

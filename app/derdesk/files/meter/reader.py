@@ -14,7 +14,7 @@ from derdesk.files.meter import vocabulary
 from derdesk.files.meter.blocks import REQUIRED_COLUMNS_HINT, Block, find_blocks
 from derdesk.files.meter.normalization import deduplicate_readings, normalize_series
 from derdesk.files.meter.raw_series import read_raw_series
-from derdesk.files.meter.repeated_blocks import split_repeats
+from derdesk.files.meter.repeated_blocks import separate_blocks
 from derdesk.files.meter.series import MeterFile, MeterReadJob, MeterSeries, NotMeterDataError, RawSeries
 from derdesk.files.meter.supplier_formats import read_supplier_format
 from derdesk.files.meter.told_columns import make_told_block
@@ -94,7 +94,7 @@ def _read_sheets(grids: Sequence[CellGrid], job: MeterReadJob) -> MeterFile:
             blocks = (
                 [make_told_block(grid, job)]
                 if job.options.tells_columns
-                else [part for block in find_blocks(grid, job) for part in split_repeats(block)]
+                else separate_blocks(find_blocks(grid, job))
             )
         except NotMeterDataError as error:
             passed_over.append(error)

@@ -53,7 +53,9 @@ def _is_register(raw: RawSeries, job: MeterReadJob) -> bool:
     if not _only_rises(values):
         return _is_net_register(raw, values, job)
     # No load climbs unevenly for more than a day, or by so little of itself, without falling as often.
-    is_beyond_chance = _is_uneven(steps) and (np.ptp(raw.times.wall_s) > DAY_S or _dwarfs_its_steps(values))
+    is_beyond_chance = _is_uneven(steps) and (
+        np.ptp(raw.times.wall_s) > DAY_S or _dwarfs_its_steps(values) or _jumps(np.abs(steps)).any()
+    )
     is_likely = bool(vocabulary.TOTAL.search(raw.title) or "read" in raw.title or is_beyond_chance)
     taken = "a running total" if is_likely else "the energy of each interval, not as a running total"
     job.notes.ask("cumulative", f"The values of {raw.channel} only ever rise. They were read as {taken}.")

@@ -1,7 +1,8 @@
 """Tells apart the runs of rows that stand under the same header and cover the same times."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 
 from derdesk.files.meter import vocabulary
@@ -14,7 +15,19 @@ _COMPARED_ROWS = 100
 _NO_NAME = re.compile(r"(?i)^(?:sub|grand )?totals?\b.*\d|\d[/-]\d\d?[/-]\d|^page \d")
 
 
-def split_repeats(block: Block) -> list[Block]:
+def separate_blocks(blocks: Sequence[Block]) -> list[Block]:
+    """One account's several service points are its meters, and so may be the runs of one block."""
+    places: dict[str, set[str]] = defaultdict(set)
+    for block in blocks:
+        places[block.preamble.account].add(block.preamble.place)
+    for block in blocks:
+        said = block.preamble
+        if said.account and not (said.meter or said.service) and len(places[said.account] - {""}) > 1:
+            block.preamble = replace(said, meter=said.place)
+    return [part for block in blocks for part in _split_repeats(block)]
+
+
+def _split_repeats(block: Block) -> list[Block]:
     """A block for each meter or channel that the captions name. Runs that repeat a copy stay together."""
     if not 1 < len(block.spans) <= _MOST_RUNS or not _has_rival_runs(block):
         return [block]

@@ -279,7 +279,7 @@ def _named_by_header(
             word for word in timed.name.split() if word not in rest.split() and vocabulary.find_flow(word)
         )
         timed = replace(timed, name=name, is_one_of_many=False)
-        is_meter = are_meters or (vocabulary.METER.search(rest) and not re.search(r"\d{5}", rest))
+        is_meter = are_meters or vocabulary.METER.search(rest)
         renamed.append(replace(timed, meter=site) if is_meter else replace(timed, account=site))
     return renamed
 

@@ -34,8 +34,8 @@ _LOOKALIKES = (
 )
 # `Night rate kWh` is the energy of a tariff's period. `Night rate per kWh` is its price.
 _RATE_AS_PERIOD = re.compile(
-    r"\b(?:(?:night|day|peak|high|low|normal|standard|economy|weekend|shoulder) )rate\b|"
-    r"\brate(?= ?[1-9a-d]\b)"
+    r"\b(?:(?:night|day|flat|peak|high|low|normal|standard|economy|weekend|shoulder) )rate\b|"
+    r"\brate(?= ?(?:[rt]?[1-9]|[a-d]|usage|consumption)\b)"
 )
 # In `Inverter M (Wh)` the letter is no prefix.
 _LETTER_BEFORE_A_UNIT = re.compile(r"(?i)(?<![a-z])[km](?= ?[(\[]w)")
@@ -171,6 +171,8 @@ TOTAL = _any(r"(?:sub|grand )?totals?|sum")
 SUMMARY = _any(r"(?:sub|grand )?totals?|sum|average|avg|mean|max|maximum|min|minimum|peak|count")
 EXTREME = _any(r"max\w*|(?<!\d )min|minimum")
 PHASE = _any("phase|l[123]|(?:ph|mains) [abc123]")
+# Too slight to mean a phase, except beside another like it.
+LETTERED_PHASE = _any("^(?:[abc]|(?:p|leg|line) ?[123])$")
 MAINS = _any("mains|whole (?:building|site|house|home)")
 MAIN_METER = _any("^main(?: (?:meter|panel|service|feed|incomer|breaker))?$")
 GRID = _any("(?:grid|utility)(?: power)?")
