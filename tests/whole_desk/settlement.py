@@ -90,6 +90,8 @@ class SettlementPart(Part):
         for name, statement in self._settled().items():
             assert sum(item.amount for item in statement.items) == statement.total, name
             assert sum(share.total for share in statement.ders) == statement.total, name
+            assert sum(share.grand_total for share in statement.ders) == statement.grand_total, name
+            assert all(share.penalties <= 0 for share in statement.ders), name
             assert float(sum(line.amount for line in statement.lines)) == approx(
                 float(statement.total), abs=0.05
             )

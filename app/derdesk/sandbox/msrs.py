@@ -22,7 +22,8 @@ from derdesk.sandbox.routing import RejectedError, Route, SandboxRequest, Sandbo
 from derdesk.sandbox.world import SandboxResource, World
 
 REPORT = "monthlybillingstatement-csvandxml"
-THRESHOLD = 27.0
+# The Net Benefits threshold, in $/MWh, that the demo enters too.
+THRESHOLD = 27.41
 _BASE = "/msrs/rest/secure/download"
 _NAMES = {
     1200: "Day-ahead Spot Market Energy",

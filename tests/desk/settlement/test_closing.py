@@ -7,11 +7,19 @@ import pytest
 
 from derdesk.base.errors import InputError
 from derdesk.desk.capacity.annual_test import schedule_test, score_capacity_test
+from derdesk.desk.events.manual_entry import ManualEventEntry, add_event
+from derdesk.desk.meter.importer import store_loads
+from derdesk.desk.offers.awards import download_awards
 from derdesk.desk.settlement import closing
-from derdesk.desk.settlement.award_days import say_nothing_cleared
+from derdesk.desk.settlement.award_days import say_nothing_cleared, unknown_award_days
 from derdesk.desk.settlement.statements import build_statements
-from derdesk.market.clock import at_ept, parse_instant
+from derdesk.market.clock import MINUTE, at_ept, parse_instant
+from derdesk.market.events import EventKind
+from derdesk.market.offers.awards import AwardProduct
 from derdesk.market.offers.offer import AcceptedOffer, CommitStatus, CurveStep, OfferHour
+from derdesk.market.portfolio import Market
+from derdesk.market.prices import PriceMarket, ReservePrice
+from derdesk.market.readings import Loads
 from derdesk.market.settlement.lines import StatementProduct
 from derdesk.market.settlement.make_whole import CalledHour, EconomicOffer, make_whole_credits
 from derdesk.store.offers import accepted
@@ -19,6 +27,7 @@ from tests.support import settlement as given
 from tests.support.capacity import commit_aggregations
 from tests.support.month_end import CALLED, deliver, june
 from tests.support.settlement import JULY, JUNE, YESTERDAY
+from tests.support.shortcuts import save_prices
 
 __all__ = ["june"]
 AUGUST = date(2026, 8, 1)
@@ -111,6 +120,25 @@ def test_unknown_awards_hold_up_closing(june, cli):
     assert "Say why" in cli("settlement", "reopen", "--month", "2026-06", "--reason", " ").err
     cli("settlement", "reopen", "--month", "2026-06", "--reason", "Wrong meter file")
     assert closing.closed_months(june) == {}
+
+
+def test_a_download_that_finds_no_award_makes_the_day_known(portfolio, rig):
+    download_awards(portfolio, YESTERDAY)
+    assert {days[-1].day for _, days in unknown_award_days(portfolio, JULY)} == {13}
+
+
+def test_reserve_credits_follow_the_response_and_penalties_the_shortfall(desk):
+    owner = given.add_ders(desk, {"der": "A"}, {"der": "B"}, resource_type="dr", markets="sr")
+    start = at_ept(YESTERDAY, time(14, 10))
+    given.award(desk, owner, YESTERDAY, {15: 2.0}, AwardProduct.SR, price=Decimal(10))
+    priced = {"service": Market.SR, "market": PriceMarket.REAL_TIME, "minutes": 5, "price": Decimal(10)}
+    save_prices(desk, [ReservePrice(**priced, start=start + 5 * step * MINUTE) for step in range(-2, 10)])
+    add_event(desk, "Mix", EventKind.SR, ManualEventEntry(start=start, end=start + 15 * MINUTE))
+    # Each owes 1,000 kW. A gives them, and B nothing.
+    kw = [[3000] * 32 + [2000] * 58, [3000] * 90]
+    store_loads(desk, Loads.measured(["A", "B"], start - 30 * MINUTE, 1, kw), "test")
+    found = by_der(closing.site_shares(desk, JULY), StatementProduct.RESERVES)
+    assert found == {"A": (20, 0), "B": (0, -10)}
 
 
 def test_a_correction_is_carried_once_and_never_changes_a_closed_month(june, cli):

@@ -172,7 +172,7 @@ def test_the_statement_says_what_is_not_sold_and_terms_take_a_day(desk, ui):
     given.meter(desk, "Engine", given.JULY, YESTERDAY, 0)
     tab = ui.go("settlement", aggregation="Mix").statement
     assert "Roof is left out: an all-in net metering rate" in ui.text()
-    assert [row[1] for row in cells(tab.remarks)] == ["Not sold"]
+    assert [row[1] for row in cells(tab.remarks)] == ["Not sold", "Left out"]
     ui.click("Set up", "Settlement terms")
     ui.fill(deration=0.1, effective=date(2026, 7, 10))
     ui.click("Save")

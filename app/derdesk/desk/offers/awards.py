@@ -10,6 +10,7 @@ from derdesk.market.offers.awards import Award
 from derdesk.market.offers.gates import Gates
 from derdesk.pjm.gateway.details import GatewayDialect
 from derdesk.store.offers import accepted, awards
+from derdesk.store.settlement import award_days
 
 
 def save_awards(desk: Desk, found: Iterable[Award]) -> int:
@@ -30,6 +31,11 @@ def download_awards(desk: Desk, day: date) -> list[Award]:
     with desk.transaction():
         save_awards(desk, found)
         awards.save_subzones(desk.db, subzones)
+        # By the day itself the results are posted, so no award means that nothing cleared.
+        for aggregation_id in dialects if day <= desk.today() else ():
+            if not award_days.list_known(desk.db, aggregation_id, day, day):
+                award_days.set_known(desk.db, aggregation_id, [day])
+                desk.touch("settlement")
     return found
 
 
