@@ -172,7 +172,7 @@ def test_schedule_and_score_a_test(fleet, ui):
     assert cells(tab.standings)[0][1] == "Data missing"
     meter(fleet, "2026-07-14T14:00", 60, B=[-900])
     ui.click("Score")
-    assert cells(tab.tests)[0][1:] == ["Failed", "2,000", "1,900"]
+    assert cells(tab.tests)[0][1:] == ["You", "Failed", "2,000", "1,900"]
     assert cells(tab.standings)[0][-2:] == ["91.0", "11,957"]
     ui.click("Cancel test")
     ui.click("Cancel the test")
