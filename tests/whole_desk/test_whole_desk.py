@@ -11,6 +11,7 @@ from tests.whole_desk.capacity import CapacityPart
 from tests.whole_desk.compliance import CompliancePart
 from tests.whole_desk.dispatch import DispatchPart
 from tests.whole_desk.load_management_events import LoadManagementEventsPart
+from tests.whole_desk.notices import NoticesPart
 from tests.whole_desk.offers import OffersPart
 from tests.whole_desk.portfolio import PortfolioPart
 from tests.whole_desk.readings import ReadingsPart
@@ -22,6 +23,7 @@ RUNS, SEED = (os.environ.get(f"WHOLE_DESK_{name}") for name in ("RUNS", "SEED"))
 
 class WholeDesk(
     # A new part goes first: they are set up from the last to the first.
+    NoticesPart,
     LoadManagementEventsPart,
     CompliancePart,
     SettlementPart,
