@@ -8,7 +8,7 @@ import typer
 
 from derdesk.base.errors import InputError
 from derdesk.base.wording import counted
-from derdesk.cli.invocation import database_path, emit, open_desk, table, warn
+from derdesk.cli.invocation import database_exists, emit, open_desk, table, warn
 from derdesk.cli.meter import options as given
 from derdesk.desk.meter import profiles
 from derdesk.desk.meter.importer import store_plan
@@ -79,7 +79,7 @@ def read_or_import(
     }
     options = given.read_options(**corrections)
     is_import = context.info_name == "import"
-    if not (is_import or profile or save_profile or database_path().exists()):
+    if not (is_import or profile or save_profile or database_exists()):
         _show(plan_meter_import(None, files, options))
         return
     with open_desk() as desk:

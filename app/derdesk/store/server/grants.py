@@ -27,6 +27,8 @@ _BY_FILE = {
     "compliance": _CLERK,
     "events": _CLERK,
     "settlement": _CLERK,
+    "month_end": _CLERK,
+    "bills": _CLERK,
     "portfolio": _REGISTRAR,
     "registration": _REGISTRAR,
     "capacity": _REGISTRAR,

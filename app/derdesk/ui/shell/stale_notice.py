@@ -3,6 +3,7 @@
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QGraphicsOpacityEffect, QWidget
 
+from derdesk.base.errors import ServerLostError
 from derdesk.market.clock import show_time
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import Notice
@@ -32,7 +33,9 @@ class StaleNotice(Notice):
             self._screens.setGraphicsEffect(None)  # type: ignore[arg-type]
         return was_stale
 
-    def note_loss(self, cause: str = "The database is not answering.") -> None:
+    def note_loss(self, error: BaseException | None = None) -> None:
+        is_silent = error is None or isinstance(error, ServerLostError)
+        cause = "The database is not answering." if is_silent else error
         if not self.is_stale:
             self.is_stale = True
             self._screens.setGraphicsEffect(QGraphicsOpacityEffect(self._screens, opacity=0.5))

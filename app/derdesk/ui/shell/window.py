@@ -7,6 +7,7 @@ from PySide6.QtCore import QTimer, Signal
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QFrame, QMainWindow, QStackedWidget, QVBoxLayout
 
+from derdesk.base.errors import StorageError
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.status import describe_control_duties
 from derdesk.desk.status import DeskStatus, read_status
@@ -23,6 +24,7 @@ from derdesk.ui.shell.menus import build_menus
 from derdesk.ui.shell.preferences import restore_splitters, save_preference
 from derdesk.ui.shell.rail import Rail
 from derdesk.ui.shell.running_strip import RunningStrip
+from derdesk.ui.shell.stale_notice import StaleNotice
 from derdesk.ui.shell.status_bar import StatusBar
 from derdesk.ui.shell.task_feed import TaskFeed
 from derdesk.ui.widgets.basics import Notice, column, fill, label, panel, row
@@ -50,7 +52,10 @@ class MainWindow(QMainWindow):
         )
         self.notice = Notice()
         self.running = RunningStrip(console)
-        work_area = column(self.header, self.banner, self.running, self.notice, (self._stack, 1), spacing=0)
+        self.stale = StaleNotice(console, self._stack)
+        work_area = column(
+            self.header, self.stale, self.banner, self.running, self.notice, (self._stack, 1), spacing=0
+        )
         self.setCentralWidget(panel(row(self._make_rail(), (work_area, 1), spacing=0)))
         self.setStatusBar(self.status_bar)
         self.setAcceptDrops(True)
@@ -118,8 +123,14 @@ class MainWindow(QMainWindow):
             self,
             lambda: read_status(desk),
             self._show_status,
-            failed=lambda e: self.console.notify(describe_error(e)),
+            failed=self._show_lost,
         )
+
+    def _show_lost(self, error: BaseException) -> None:
+        if self.console.desk.db.is_shared and isinstance(error, StorageError):
+            self.stale.note_loss(error)
+        else:
+            self.console.notify(describe_error(error))
 
     def _show_status(self, status: DeskStatus) -> None:
         self.setWindowTitle(f"DER Desk – {ENVIRONMENTS[status.environment][0]}")
@@ -127,6 +138,9 @@ class MainWindow(QMainWindow):
         self.banner.show_alarms(status.alarms)
         self.notice.say("\n".join(status.notices[:3]), "warning")
         self.status_bar.show_waiting(status.messages_waiting)
+        self.status_bar.show_leader(status.leader)
+        if self.stale.note_contact():
+            self._loaded_at.clear()
         self._revisions = status.revisions
         self._tasks.refresh_if_stale(status.revisions)
         BoardFeed.of(self.console).refresh_if_stale(status.revisions)

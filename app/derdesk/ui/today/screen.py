@@ -15,6 +15,7 @@ from derdesk.ui.live.board_feed import BoardFeed
 from derdesk.ui.live.event_cards import EventCards
 from derdesk.ui.screen import Screen
 from derdesk.ui.theme import theme
+from derdesk.ui.today.claim_button import claim_buttons
 from derdesk.ui.widgets.basics import (
     Card,
     IconLabel,
@@ -52,7 +53,9 @@ class TaskRow(QFrame):
         go = button(task.verb, lambda: console.open(task.link), role=role)
         go.setMinimumWidth(78)
         when = column(self._when, self._left, None, spacing=1)
-        fill(QHBoxLayout(self), when, (what, 1), go).setContentsMargins(2, 7, 8, 7)
+        fill(QHBoxLayout(self), when, (what, 1), *claim_buttons(console, task), go).setContentsMargins(
+            2, 7, 8, 7
+        )
 
     def show_due(self, when: str, left: str) -> None:
         self._when.setText(when or _UNDATED[self.task.severity])
