@@ -132,7 +132,7 @@ class TeamRun:
             is_sending = len(self.submitted) > sent and len(self.mail.raw) > mailed
             return is_sending and all(len(self.committed(seat)) > count for seat, count in before.items())
 
-        eventually(has_worked, 120)
+        eventually(has_worked)
 
     def meet(self, fault):
         """Times it from the fault until another leads, or from the server's return until one does."""

@@ -90,7 +90,7 @@ class PostgresServer:
 
 
 @contextmanager
-def start_server(programs, **changed_settings):
+def start_server(programs, identity=None, **changed_settings):
     """Only `postgres` gets in without a password."""
     # PostgreSQL refuses to run as root.
     as_root = os.name == "posix" and os.geteuid() == 0
@@ -114,6 +114,13 @@ def start_server(programs, **changed_settings):
         subprocess.run(initdb, cwd=folder, check=True, stdout=subprocess.DEVNULL, **owner)
         with socket.create_server(("127.0.0.1", 0)) as free:
             port = free.getsockname()[1]
+        if identity:
+            changed_settings["ssl"] = "on"
+            for source, name in ((identity.certificate, "server.crt"), (identity.key, "server.key")):
+                shutil.copy(source, data / name)
+                (data / name).chmod(0o600)
+                if as_root:
+                    shutil.chown(data / name, "postgres", "postgres")
         (data / "pg_hba.conf").write_text(_WHO_MAY_CONNECT, "utf-8")
         settings = [
             f"--{name}={value}" for name, value in {**_SETTINGS, **changed_settings, "port": port}.items()

@@ -13,7 +13,9 @@ from derdesk.market.people import Role
 from derdesk.store import audit
 from derdesk.store.ddl import schema_tables
 from derdesk.store.server.address import connection_options
+from tests.support.devices import Authority
 from tests.support.files import CASES
+from tests.support.postgres import find_programs, start_server
 from tests.support.team import PASSWORD
 
 REFUSED = "does not let your role"
@@ -134,3 +136,15 @@ def test_a_task_is_taken_by_one_person(team):
     assert mark_taken(clerk, [task])[0].taken_by == operator.user
     give_back_task(operator, task)
     assert mark_taken(clerk, [task])[0].taken_by == ""
+
+
+def test_a_server_is_trusted_only_under_its_own_authority(tmp_path):
+    authority, stranger = Authority(tmp_path), Authority(tmp_path, "stranger")
+    if not (programs := find_programs()):
+        pytest.skip("PostgreSQL is not installed")
+    with start_server(programs, identity=authority.issue("127.0.0.1")) as server:
+        address = f"{server.address('desk_template')}?sslmode=verify-full&sslrootcert="
+        with Desk(address + authority.file) as desk:
+            assert desk.db.value("SELECT ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()")
+        with pytest.raises(StorageError, match="certificate verify failed"):
+            Desk(address + stranger.file)
