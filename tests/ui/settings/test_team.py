@@ -1,6 +1,5 @@
 """A team's desk in the window: moving to it, its people, taking a task, and losing the database."""
 
-import os
 from contextlib import closing
 
 import pytest
@@ -17,7 +16,6 @@ from tests.support.team import PASSWORD
 from tests.support.user import User, cells
 
 pytestmark = pytest.mark.sqlite_file
-SHOTS = os.environ.get("SHOTS")
 
 
 def server_fields(team, who):
@@ -33,7 +31,6 @@ def test_a_desk_is_moved_to_a_server_and_a_colleague_joins_it(portfolio, team, u
     ui.fill(**server_fields(team, "owner") | {"password": "not this one"})
     ui.click("Move")
     assert "refused the login or the password" in ui.text()
-    SHOTS and ui.screenshot(f"{SHOTS}/move.png")
     ui.fill(password=PASSWORD)
     ui.click("Move")
     assert "Copied and verified" in ui.text()
@@ -59,10 +56,8 @@ def test_people_tasks_and_a_lost_database(team, qtbot, monkeypatch, tmp_path):
         tab = ui.go("settings", tab="people").people
         ui.click("Add a person")
         ui.fill(login=team.login("clerk"), role="clerk", password=PASSWORD)
-        SHOTS and ui.screenshot(f"{SHOTS}/add.png")
         ui.click("Save")
         assert [team.login("clerk"), "Clerk"] in [row[:2] for row in cells(tab.table)]
-        SHOTS and ui.screenshot(f"{SHOTS}/people.png")
         clerk = team.open("clerk")
         rows = ui.go("today").tasks
         ui.click("Take")
@@ -70,12 +65,10 @@ def test_people_tasks_and_a_lost_database(team, qtbot, monkeypatch, tmp_path):
         take_task(clerk, open_tasks(clerk)[1])
         ui.wait(lambda: rows.rows[1].task.taken_by == clerk.user)
         assert ui.button(f"Taken by {clerk.user}") and "Nobody is polling or sending" in ui.text()
-        SHOTS and ui.screenshot(f"{SHOTS}/today.png")
 
         team.cut_off("administrator")
         ui.wait(lambda: "are stale" in ui.text())
         assert ui.dialog is None
-        SHOTS and ui.screenshot(f"{SHOTS}/stale.png")
         take_task(clerk, open_tasks(clerk)[2])
         team.let_in("administrator")
         ui.wait(lambda: "are stale" not in ui.text() and rows.rows[2].task.taken_by == clerk.user)
