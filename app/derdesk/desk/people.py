@@ -1,7 +1,7 @@
 """The people of a shared desk: their logins, roles and passwords. The server enforces the roles."""
 
 from derdesk.base.addresses import DatabaseAddress
-from derdesk.base.errors import InputError, NotFoundError
+from derdesk.base.errors import InputError, NotFoundError, PasswordError
 from derdesk.desk.desk import Desk, database_secret
 from derdesk.desk.secrets import save_secret
 from derdesk.market.people import Person, Role
@@ -69,7 +69,10 @@ def change_password(desk: Desk, password: str) -> bool:
 
 def sign_in(address: DatabaseAddress, password: str) -> bool:
     """Try a password, and keep it if the server takes it. True if the keyring took it."""
-    open_database(address, password=lambda: password).close()
+    try:
+        open_database(address, password=lambda: password).close()
+    except PasswordError as error:
+        raise PasswordError("The server refused the login or the password. Type them again.") from error
     return save_secret(database_secret(address), password)
 
 

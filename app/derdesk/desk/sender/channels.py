@@ -4,9 +4,12 @@ Each area has a channel in each lane. A channel sends one message at a time, old
 side by side: neither a large upload nor a stalled DR Hub delays an override.
 """
 
+import threading
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Self
+from weakref import WeakKeyDictionary
 
 from filelock import FileLock
 
@@ -18,6 +21,7 @@ from derdesk.store import outbox
 from derdesk.store.outbox import StoredExchange
 
 _LONGEST_WAIT_S = {OutboxLane.URGENT: 20.0, OutboxLane.BULK: 120.0}
+_thread_locks: WeakKeyDictionary[Desk, dict["OutboxChannel", threading.Lock]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,10 @@ class OutboxChannel:
     def of(cls, message: Message) -> Self:
         return cls(message.lane, message.kind.partition(".")[0])
 
-    def lock(self, desk: Desk) -> FileLock:
+    def lock(self, desk: Desk) -> AbstractContextManager[object]:
+        if desk.db.is_shared:
+            # The lease keeps other processes out. A file's lock would stay with a leader that has frozen.
+            return _thread_locks.setdefault(desk, {}).setdefault(self, threading.Lock())
         return FileLock(f"{desk.db.path.resolve()}.{self.lane}-{self.area}.lock")
 
 

@@ -116,7 +116,7 @@ class SignInDialog(Dialog):
         self._jobs.start(BackgroundJob(work, lambda _: self.accept(), self._failed, self))
 
     def _failed(self, error: BaseException) -> None:
-        self.notice.say(describe_error(error).partition(" Enter it with")[0], "error")
+        self.notice.say(describe_error(error), "error")
 
 
 def offer_sign_in(address: DatabaseAddress) -> bool:

@@ -1,7 +1,6 @@
 """Says when the window has lost the database, and so how old its figures are."""
 
 from PySide6.QtCore import QTimer
-from PySide6.QtWidgets import QGraphicsOpacityEffect, QWidget
 
 from derdesk.base.errors import ServerLostError
 from derdesk.market.clock import show_time
@@ -13,11 +12,11 @@ SILENCE_S = 5
 
 
 class StaleNotice(Notice):
-    """The notice above the screens of a shared desk that is out of touch. It fades them meanwhile."""
+    """The notice above the screens of a shared desk that is out of touch."""
 
-    def __init__(self, console: Console, screens: QWidget) -> None:
+    def __init__(self, console: Console) -> None:
         super().__init__()
-        self._desk, self._screens, self.is_stale = console.desk, screens, False
+        self._desk, self.is_stale = console.desk, False
         self.note_contact()
         timer = QTimer(self, interval=1000)
         timer.timeout.connect(self._check_silence)
@@ -30,15 +29,12 @@ class StaleNotice(Notice):
         was_stale, self.is_stale = self.is_stale, False
         if was_stale:
             self.say("")
-            self._screens.setGraphicsEffect(None)  # type: ignore[arg-type]
         return was_stale
 
     def note_loss(self, error: BaseException | None = None) -> None:
         is_silent = error is None or isinstance(error, ServerLostError)
         cause = "The database is not answering." if is_silent else error
-        if not self.is_stale:
-            self.is_stale = True
-            self._screens.setGraphicsEffect(QGraphicsOpacityEffect(self._screens, opacity=0.5))
+        self.is_stale = True
         since = show_time(self._heard_at, seconds=True)
         self.say(
             f"{cause} The figures and alarms here are stale: they are from {since}."

@@ -52,7 +52,7 @@ class MainWindow(QMainWindow):
         )
         self.notice = Notice()
         self.running = RunningStrip(console)
-        self.stale = StaleNotice(console, self._stack)
+        self.stale = StaleNotice(console)
         work_area = column(
             self.header, self.stale, self.banner, self.running, self.notice, (self._stack, 1), spacing=0
         )
