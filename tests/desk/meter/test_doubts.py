@@ -127,3 +127,9 @@ def test_the_command_is_told_the_columns_and_keeps_them(cli, desk, tmp_path):
     cli("meter", "import", odd_file(13), "--account", "007", "--unit", "kWh", *told, "--save-profile", "Odd")
     cli("meter", "import", odd_file(14), "--account", "007", "--profile", "Odd")
     assert net_load(desk, ["007"], at("2026-07-14"), at("2026-07-14 02:00"), 60).kw.tolist() == [[4, 5]]
+
+
+def test_files_of_different_layouts_are_summed_up_once(cli, tmp_path):
+    wide = write(tmp_path, ["Time,Import kWh,Export kWh", "2026-07-14 10:00,1,0", "2026-07-14 11:00,2,0"])
+    found = cli("meter", "inspect", wide, meter_file(tmp_path, "M1", [1, 2]), "--json")
+    assert found.json["layout"] == "2 files in 2 layouts"

@@ -55,7 +55,10 @@ def test_a_zone_moves_only_the_selected_file_until_all_are_chosen(ui, tmp_path):
 def test_a_doubt_holds_the_import_until_it_is_checked(desk, ui, tmp_path):
     store(desk, "2026-07-13", 60, range(100, 124))
     drop(ui, meter_file(tmp_path, "", [-110, -120]))
-    assert ("opposite sign" in ui.text(), ui.button("Import").isEnabled()) == (True, False)
+    assert ("opposite sign" in ui.dialog.notes.toPlainText(), ui.button("Import").isEnabled()) == (
+        True,
+        False,
+    )
     ui.dialog.checked.click()
     ui.click("Import")
     assert net_load(desk, ["007"], at("2026-07-14"), at("2026-07-14 02:00"), 60).kw.tolist() == [[-110, -120]]

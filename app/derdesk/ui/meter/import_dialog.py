@@ -257,7 +257,7 @@ class MeterImportDialog(Dialog):
         asking = self._asking_files(plan)
         subject = listed(asking, 2) if len(plan.files) > 1 else "The file"
         doubt = (
-            f"{plan.doubts[0]} Correct it, or tick the box."
+            "The readings look wrong. Correct them, or tick the box above."
             if plan.doubts and not self.checked.value()
             else ""
         )
