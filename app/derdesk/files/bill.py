@@ -42,8 +42,10 @@ _AGAIN = "Download the monthly billing statement from MSRS as CSV, or type its l
 def read_bill(source: InputFile, month: date) -> list[BillLine]:
     """Refuses a bill for another month, and one whose lines do not add up to its own totals."""
     source.refuse_above(MOST_BYTES)
-    lines = [line for grid in read_grids(source) for line in _BillReader(grid, source.name, month).read()]
-    if not lines and b"CHARGES" not in source.read():
+    readers = [_BillReader(grid, source.name, month) for grid in read_grids(source)]
+    lines = [line for reader in readers for line in reader.read()]
+    # A bill may have no lines, if its own totals say so.
+    if not lines and not any(reader.has_totals for reader in readers):
         raise FileError(source.name, "it has no lines under CHARGES or CREDITS", _AGAIN)
     return lines
 
@@ -62,6 +64,7 @@ class _BillReader:
 
     def __init__(self, grid: CellGrid, name: str, month: date) -> None:
         self._name, self._month, self._number = name, month, 0
+        self.has_totals = False
         self._rows = [[cell for cell in grid.row(index) if cell] for index in range(len(grid))]
         self._mark = evident_mark(row[-1] for row in self._rows if row) or "."
 
@@ -90,7 +93,7 @@ class _BillReader:
                         f"the {section} add up to {running:,.2f}, not the {stated:,.2f} stated"
                     )
                 if section == "credits":
-                    section = ""
+                    section, self.has_totals = "", True
         return lines
 
     def _check_period(self, cells: Sequence[str]) -> None:
@@ -112,6 +115,8 @@ class _BillReader:
         amount, middle = self._amount(cells[-1]), list(cells[bool(line_id) : -1])
         is_adjustment = middle[:1] == ["A"]
         name, *periods = middle[is_adjustment:] or [""]
+        if is_adjustment and not periods:
+            raise self._refuse("an adjustment has no source period", "Fill it in, like 2026-06.")
         source = _find_month(periods[0]) if periods else self._month
         if source is None or source > self._month:
             cause = f"{quoted(periods[0])} is not a month up to {show_month(self._month)}"

@@ -26,6 +26,7 @@ from derdesk.desk.compliance.work_queue import facts_of, record_by_id, work_queu
 from derdesk.desk.events.poller import poll_events
 from derdesk.desk.queries.capacity import capacity_ledger
 from derdesk.desk.rule_values import set_rule
+from derdesk.desk.settlement.statements import build_statements
 from derdesk.market.capacity.emergencies import Emergency
 from derdesk.market.clock import HOUR, DeliveryYear, parse_instant
 from derdesk.market.portfolio import MeasurementMethod
@@ -186,6 +187,20 @@ def test_energy_is_paid_at_the_zones_lmp_and_made_whole_to_the_capped_strike_pri
     found = program_lines(desk, short, day, day)
     assert [line.amount for line in found.lines] == [40, 90, Decimal("1164.3")]  # 0.7 x 1,849 - 130
     assert list(found.shares.values()) == [{"7001": 1.0}] * 3
+
+
+def test_the_statement_gives_the_site_its_energy_capacity_and_charge(desk, short):
+    store_lmps(desk, date(2027, 7, 14), {14: 100, 15: 300})
+    (found,) = build_statements(desk, date(2027, 7, 1), [short])
+    (share,) = found.ders
+    assert (found.total, share.total, share.grand_total) == (
+        Decimal("1294.30"),
+        found.total,
+        found.grand_total,
+    )
+    charges = [total.amount for total in found.capacity_items if total.item == "non_curtailment_charge"]
+    assert [share.penalties] == charges and found.capacity_total > 0
+    assert not [gap for gap in found.gaps if "awards" in gap.text]
 
 
 def test_the_board_is_given_the_kw_the_dollars_and_each_sites_fsl(desk, short):

@@ -1,5 +1,6 @@
 """PJM's bill beside our statements."""
 
+from datetime import time
 from decimal import Decimal
 
 import openpyxl
@@ -8,8 +9,11 @@ import pytest
 from derdesk.base.errors import FileError
 from derdesk.desk.settlement import bill
 from derdesk.desk.settlement.bill_leads import find_leads
+from derdesk.market.clock import at_ept
 from derdesk.market.settlement.bill import BillState
-from tests.support.month_end import june
+from derdesk.sandbox.price_curves import hourly_real_time_parts
+from tests.support import settlement as given
+from tests.support.month_end import CALLED, june
 from tests.support.settlement import JULY, JUNE
 
 __all__ = ["june"]
@@ -72,6 +76,8 @@ def test_a_bill_saved_again_by_a_spreadsheet_reads_the_same(june, tmp_path):
         ("$950.00", "$951.00", "row 7: the charges add up to 950.00"),
         ("($300.00)", "TBD", "row 5: .*not an amount"),
         ("06/01/2026 to", "07/01/2026 to", "row 2: it is the bill for July 2026"),
+        ("05/01/2026", "", "row 10: an adjustment has no source period"),
+        (BILL, "AMOUNT,CHARGES\n5,1205\n", "no lines under CHARGES"),
         (BILL, "a,b\n1,2\n", "no lines under CHARGES"),
     ],
 )
@@ -94,3 +100,22 @@ def test_a_difference_is_followed_until_a_later_bill_makes_it_good(june):
     assert bill.check_bill(june, JUNE).row("1205").state is BillState.MATCHES
     bill.note_difference(june, JUNE, "1205", BillState.RESOLVED, "Paid in July")
     assert not list(bill.dispute_tasks(june))
+
+
+def test_the_sandbox_bills_injections_and_can_be_made_to_err(june, rig, cli):
+    def states():
+        rows = cli("settlement", "bill", "download", "--month", "2026-06", "--json").json["rows"]
+        return {row["key"]: row["state"] for row in rows}
+
+    parts = hourly_real_time_parts(given.PNODE, at_ept(CALLED, time(14)))
+    given.price(june, CALLED, "rt", *map(str, (parts.energy, parts.congestion, parts.loss)))
+    assert cli("hourly", "send", "Mix", "--day", CALLED).code == 0
+    assert set(states().values()) == {"matches"}
+    cli("practice", "wrong-bill", "unknown-line")
+    assert states()["1999"] == "unknown"
+    cli("practice", "wrong-bill", "missing-day")
+    assert states()["balancing_energy"] == "differs"
+    leads = cli("settlement", "bill", "explain", "balancing_energy", "--month", "2026-06", "--json").json[
+        "leads"
+    ]
+    assert leads[0]["day"] == "2026-06-29"

@@ -23,7 +23,8 @@ def _adapter(kind: type) -> Any:
 
 
 def _pack(value: object) -> bytes:
-    return zlib.compress(_adapter(type(value)).dump_json(value), 1)
+    kind: type = type(value)
+    return zlib.compress(_adapter(kind).dump_json(value), 1)
 
 
 def _unpack(kind: type, packed: bytes) -> Any:
