@@ -109,6 +109,7 @@ def test_the_sandbox_bills_injections_and_can_be_made_to_err(june, rig, cli):
 
     parts = hourly_real_time_parts(given.PNODE, at_ept(CALLED, time(14)))
     given.price(june, CALLED, "rt", *map(str, (parts.energy, parts.congestion, parts.loss)))
+    rig.set_time(at_ept(CALLED.replace(day=30), time(9)))
     assert cli("hourly", "send", "Mix", "--day", CALLED).code == 0
     assert set(states().values()) == {"matches"}
     cli("practice", "wrong-bill", "unknown-line")
