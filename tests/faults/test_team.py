@@ -8,7 +8,6 @@ import pytest
 from tests.faults.team import run_team
 
 
-@pytest.mark.skip(reason="WIP")
 @pytest.mark.skipif(sys.platform == "win32", reason="It freezes a process with a POSIX signal")
 def test_nothing_is_lost_or_sent_twice_when_the_leader_freezes_and_the_server_crashes(team, tmp_path):
     faults = ("Leader frozen", "Server crashed")
