@@ -31,6 +31,7 @@ def build_deb(bundle: Path) -> Path:
     shutil.copytree(bundle, tree / "opt/derdesk", symlinks=True)
     for source, target in (
         (ROOT / "installer/derdesk.desktop", "usr/share/applications/derdesk.desktop"),
+        (ROOT / "installer/derdesk-watch.service", "lib/systemd/system/derdesk-watch.service"),
         (ROOT / "resources/icons/derdesk.svg", "usr/share/icons/hicolor/scalable/apps/derdesk.svg"),
         (bundle / "licences/THIRD-PARTY.txt", "usr/share/doc/derdesk/copyright"),
     ):

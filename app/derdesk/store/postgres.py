@@ -31,8 +31,12 @@ _SILENCE_MS, _LEADER_SILENCE_MS = 25_000, 12_000
 # Waiters get an advisory lock in the order in which they asked, so a bulk writer starves nobody.
 _BEGIN_WRITING = f"""BEGIN; SET LOCAL idle_in_transaction_session_timeout = {{}};
                      SELECT pg_advisory_xact_lock({int.from_bytes(b"derdesk")})"""
-_STANDING = """SELECT version, (SELECT token FROM derdesk_leader WHERE expires_at > clock_timestamp())
-               FROM derdesk_format"""
+# The server checks under the write lock, so that no write of an old leader follows one of the new. Its error
+# also frees that lock, which each waiting thread of a frozen leader would otherwise hold in turn.
+_REQUIRE_LEASE = """; DO $$ BEGIN
+    PERFORM FROM derdesk_leader WHERE token = '{}' AND expires_at > clock_timestamp();
+    IF NOT FOUND THEN RAISE SQLSTATE 'DD001'; END IF;
+END $$"""
 
 
 class PostgresDatabase(Database):
@@ -171,13 +175,10 @@ class PostgresDatabase(Database):
     @contextmanager
     def _begin(self, *, is_bulk: bool) -> Iterator[None]:
         fence = self.fence
-        with self._hold_transaction(_BEGIN_WRITING.format(_LEADER_SILENCE_MS if fence else _SILENCE_MS)):
+        begin = _BEGIN_WRITING.format(_LEADER_SILENCE_MS if fence else _SILENCE_MS)
+        with self._hold_transaction(begin + _REQUIRE_LEASE.format(fence.token) if fence else begin):
             if self._is_open:
-                # Read under the write lock, so that no write of an old leader follows one of the new.
-                [(version, token)] = self._run(_STANDING, ()).fetchall()
-                self._require_known(version)
-                if fence and fence.token != token:
-                    raise StorageError(NOT_LEADING)
+                self._require_known(self._run("SELECT version FROM derdesk_format", ()).fetchall()[0][0])
             yield
 
     def defer_links(self) -> None:
@@ -232,6 +233,8 @@ class PostgresDatabase(Database):
     def _explain(self, error: Exception) -> StorageError | None:
         if not isinstance(error, psycopg.Error):
             return None
+        if error.sqlstate == "DD001":
+            return StorageError(NOT_LEADING)
         if self.read_only and isinstance(error, psycopg.errors.ReadOnlySqlTransaction):
             return StorageError(self.read_only_reason)
         if isinstance(error, psycopg.DataError) and "NUL (0x00)" in str(error):

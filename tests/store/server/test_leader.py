@@ -37,6 +37,19 @@ def test_a_lapsed_leader_is_fenced_and_a_standby_takes_over(team, rig, monkeypat
     assert current_leader(old) == ""
 
 
+def test_a_lapsed_leaders_write_does_not_keep_the_write_lock(team, monkeypatch):
+    """As when it is frozen, nothing on its side rolls the write back."""
+    old, new = team.owner, team.add("operator")
+    assert find_lead(old).acquire()
+    old.db.fence.ended.set()
+    team.server.run("UPDATE derdesk_leader SET expires_at = now()", team.name)
+    with monkeypatch.context() as patch, pytest.raises(StorageError, match="lost touch"):
+        patch.setattr(old.db.connection, "rollback", lambda: None)
+        old.record("live.control", "Late")
+    mine = "database = (SELECT oid FROM pg_database WHERE datname = current_database())"
+    assert new.db.value(f"SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' AND {mine}") == 0
+
+
 def test_a_seat_that_cannot_send_queues_for_the_leader(team, rig, monkeypatch):
     monkeypatch.setattr("derdesk.desk.runner.all_areas", tuple)
     notes, certificate = Notes(rig), rig.desk.pjm.connection.certificate_file
