@@ -39,6 +39,8 @@ _BY_TABLE = {
     "offers": _REGISTRAR,
     "offer_debts": _REGISTRAR,
     "capacity_emergencies": _STAFF,
+    "capacity_test_scores": _STAFF,
+    "pnodes": _STAFF,
     "mail": _STAFF,
     "mail_attachments": _STAFF,
 }
