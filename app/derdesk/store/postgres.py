@@ -263,6 +263,8 @@ def _translate_query(sql: str) -> str:
         return f"!= ALL({placeholder})" if match["among"].startswith("NOT") else f"= ANY({placeholder})"
 
     pattern = r"(?P<text>'[^']*')|(?P<among>\b(?:NOT )?IN )?(?:\?|:(?P<name>\w+))"
+    # A negative limit is no limit, as in SQLite.
+    sql = re.sub(r"\bLIMIT (\?|:\w+)", r"LIMIT nullif(greatest(\1, -1), -1)", sql)
     return re.sub(pattern, translate, sql.replace("%", "%%"))
 
 

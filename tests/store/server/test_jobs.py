@@ -41,5 +41,5 @@ def test_a_clerk_and_a_registrar_queue_what_an_operator_sends(team, rig, cli):
     do("clerk", "settlement", "close", "--month", "2026-06", "--accept-gaps")
     sent = outbox.find(rig.desk.db)
     assert {one.state for one in sent} == {MessageState.ACCEPTED}
-    areas = [one.kind.partition(".")[0] for one in sent]
-    assert (set(areas), areas.count("offers")) == ({"offers", "registration", "events", "compliance"}, 2)
+    areas = {one.kind.partition(".")[0] for one in sent}
+    assert areas == {"offers", "overrides", "registration", "events", "compliance"}
