@@ -23,7 +23,7 @@ FIELDS = {"registrar": "address", "second_registrar": "feeder"}
 def succeeds(*command):
     with redirect_stdout(io.StringIO()) as printed, redirect_stderr(printed):
         code = run(command)
-    if "unexpected" in printed.getvalue() or "your role" in printed.getvalue():
+    if "Something unexpected" in printed.getvalue() or "your role" in printed.getvalue():
         sys.exit(printed.getvalue())
     return code in (0, 3)  # 3: committed and queued, but not yet at PJM
 
