@@ -18,6 +18,7 @@ def test_wrong_usage_exits_2_with_nothing_on_standard_output(cli, line):
     assert (ran.code, ran.out) == (2, "") and ran.err
 
 
+@pytest.mark.sqlite_file
 def test_global_options_go_anywhere(cli, tmp_path):
     ran = cli("--json", "activity", f"--db={tmp_path / 'new' / 'other.db'}")
     assert ran.json == {"actions": []} and (tmp_path / "new" / "other.db").exists()

@@ -4,6 +4,8 @@ import json
 import subprocess
 import sys
 
+import pytest
+
 from derdesk.desk.live.picture import live_picture
 from derdesk.desk.queries.portfolio import aggregation
 from tests.support.devices import Mosquitto, wait_for
@@ -16,6 +18,7 @@ def test_it_needs_no_source_and_no_connection(cli):
     assert cli("watch", "--for", "nan").code == 1
 
 
+@pytest.mark.sqlite_file
 def test_it_counts_and_another_process_sees_the_same_live_data(portfolio, cli, tmp_path):
     key = aggregation(portfolio, "DERA 1").id
     with Mosquitto(tmp_path) as broker:

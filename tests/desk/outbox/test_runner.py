@@ -108,6 +108,7 @@ def test_the_user_is_told_of_sleep_and_of_a_changed_clock(desk, jump_s, words):
     assert words in alarm.text
 
 
+@pytest.mark.sqlite_file
 def test_a_second_copy_says_so_and_takes_over(desk, areas):
     ran_on = []
     areas.append(every_minute(ran_on.append))

@@ -81,6 +81,7 @@ def test_a_trail_cut_short_is_still_found_after_more_work(trail, cli):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="It asks `id`")
+@pytest.mark.sqlite_file
 def test_the_environment_cannot_name_the_user(tmp_path, monkeypatch):
     for name in ("LOGNAME", "USER", "LNAME", "USERNAME"):
         monkeypatch.setenv(name, "x")

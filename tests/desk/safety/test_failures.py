@@ -70,6 +70,7 @@ def test_a_synchronised_folder_is_recognised():
     assert disks.synchronised_folder(PureWindowsPath(r"C:\Users\clerk\AppData\Local\DER Desk\desk.db")) == ""
 
 
+@pytest.mark.sqlite_file
 def test_a_network_drive_and_a_nearly_full_disk_are_warnings_and_not_failures(desk, cli, monkeypatch):
     monkeypatch.setattr(disks, "file_system", lambda *_: "nfs4")
     monkeypatch.setattr(disks, "LOW_SPACE_BYTES", 10**18)
