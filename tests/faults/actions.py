@@ -15,6 +15,7 @@ from derdesk.sandbox.drhub.events import trigger_event
 from tests.faults.stage import open_stage
 from tests.formats import write_format_1_demo
 from tests.support.files import CASES
+from tests.support.load_management import enroll
 
 VALLEY, GENERATORS, TOMORROW = "Valley Flex", "DERA 1", "2026-07-16"
 
@@ -92,6 +93,12 @@ def hourly_metered(stage):
     stage.do("event", "poll")
 
 
+def enrolled(stage):
+    enroll(stage.desk)
+    start = parse_instant("2026-07-01T00:00")
+    store_loads(stage.desk, Loads.measured(["7001"], start, 60, np.full(14 * 24, 900.0)), "Meter")
+
+
 def settlement_open(stage):
     hourly_metered(stage)
     stage.do(*HOURLY_LOAD.command)
@@ -161,6 +168,7 @@ SENDING = (
         ("hourly", "correct", GENERATORS, "--month", "2026-06", "--send"),
         "/upload/xml/",
     ),
+    Action("Expected reductions", enrolled, ("load-management", "send-expected"), "/upload/meterdata/"),
     Action("Settlement step", settlement_open, ("settlement", "submit", "88001"), "/submit"),
     Action("New location", portfolio, _SEND, "/upload/location/"),
     REGISTRATION,

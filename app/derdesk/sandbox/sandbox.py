@@ -6,7 +6,7 @@ from typing import Self
 from derdesk.sandbox import data_miner, emergency, msrs, power_meter
 from derdesk.sandbox.certificates import ensure_certificates
 from derdesk.sandbox.control import PracticeService
-from derdesk.sandbox.drhub import compliance, events, registrations, settlements
+from derdesk.sandbox.drhub import compliance, events, expected_reductions, registrations, settlements
 from derdesk.sandbox.fleet_feed import FleetFeed
 from derdesk.sandbox.gateway import service as gateway
 from derdesk.sandbox.server import SandboxServer
@@ -15,6 +15,7 @@ from derdesk.sandbox.world import World
 # Each has `routes(world)`.
 _SERVICES = (
     events,
+    expected_reductions,
     compliance,
     registrations,
     settlements,

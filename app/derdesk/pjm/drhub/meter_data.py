@@ -3,13 +3,13 @@
 A gap is left out, never written as zero.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date, timedelta
 from itertools import groupby
 from math import isclose, isnan
 
 from derdesk.base.safe_xml import Element, add_child, parse_xml, to_bytes
-from derdesk.market.clock import at_ept, hour_at, operating_day, operating_hours
+from derdesk.market.clock import Hour, at_ept, hour_at, operating_day, operating_hours
 from derdesk.market.readings import Loads
 from derdesk.pjm.drhub import wire
 from derdesk.pjm.drhub.wire import new_document, wire_instant
@@ -75,21 +75,28 @@ def daily_document(
     root = new_document("dailyDataList")
     hours = [hour_at(start) for start in loads.starts]
     days = [operating_day(hour.start) for hour in hours]
-    numbers = [
-        operating_hours(day).index(hour) + 1 if count_hours else 25 if hour.is_duplicate else hour.hour_ending
-        for day, hour in zip(days, hours, strict=True)
-    ]
+    numbers = [hour_number(hour, count_hours) for hour in hours]
     for location, values in _locations(root, "dailyData", loads, registration_id, location_ids, organisation):
         present = (entry for entry in zip(days, numbers, values, strict=True) if not isnan(entry[2]))
         for day, entries in groupby(present, key=lambda entry: entry[0]):
-            measurement = add_child(location, "measurementInfo")
-            for tag, text in (("readingDate", wire_instant(at_ept(day))), ("type", kind), ("UOM", "KW")):
-                add_child(measurement, tag, text)
-            for _, number, kw in entries:
-                hour_value = add_child(measurement, "hourValueMeasurement")
-                add_child(hour_value, "hour", number)
-                add_child(hour_value, "value", kw_text(kw))
+            add_day(location, day, kind, (entry[1:] for entry in entries))
     return to_bytes(root)
+
+
+def hour_number(hour: Hour, count_hours: bool) -> int:
+    if count_hours:
+        return operating_hours(operating_day(hour.start)).index(hour) + 1
+    return 25 if hour.is_duplicate else hour.hour_ending
+
+
+def add_day(series: Element, day: date, kind: str, kw_by_number: Iterable[tuple[int, float]]) -> None:
+    measurement = add_child(series, "measurementInfo")
+    for tag, text in (("readingDate", wire_instant(at_ept(day))), ("type", kind), ("UOM", "KW")):
+        add_child(measurement, tag, text)
+    for number, kw in kw_by_number:
+        hour_value = add_child(measurement, "hourValueMeasurement")
+        add_child(hour_value, "hour", number)
+        add_child(hour_value, "value", kw_text(kw))
 
 
 def kw_text(kw: float) -> str:
@@ -134,24 +141,30 @@ def count_site_days(document: bytes) -> int:
 def has_hourly_data(session: Session, document: bytes, organisation: str) -> bool:
     """Whether DR Hub holds the hourly data in a document that it was sent."""
     root = parse_xml(document)
-    sent = _values(root)
+    sent = hourly_values(root)
     days = [day for _, _, day, _ in sent]
     query = wire.day_range(min(days), max(days))
     query["registrationId"] = wire.text_at(root, "dailyData/summaryInfo/registrationId") or ""
     reply = wire.download(session, "/download/meterdata/daily", query, organisation=organisation)
-    held = _values(wire.require_root(reply, "dailyDataList"))
+    return holds_values(hourly_values(wire.require_root(reply, "dailyDataList")), sent)
+
+
+def holds_values(held: Mapping[_Key, float], sent: Mapping[_Key, float]) -> bool:
     return all(key in held and isclose(held[key], kw, abs_tol=_HALF_A_WATT_KW) for key, kw in sent.items())
 
 
-def _values(root: Element) -> dict[_Key, float]:
-    values = {}
-    for series in wire.elements_at(root, "dailyData"):
-        account = wire.text_at(series, "summaryInfo/EDCAccountNumber")
+def hourly_values(
+    root: Element, tag: str = "dailyData", named_by: Sequence[str] = ("EDCAccountNumber",)
+) -> dict[_Key, float]:
+    """The latest kW by series, type, day and hour. A series is `named_by` these parts of its summary."""
+    values: dict[_Key, float] = {}
+    for series in wire.elements_at(root, tag):
+        name = " ".join(wire.text_at(series, f"summaryInfo/{part}") or "" for part in named_by)
         for reading in wire.elements_at(series, "measurementInfo"):
             midnight, kind = wire.instant_at(reading, "readingDate"), wire.text_at(reading, "type")
             if midnight is None or wire.flag_at(reading, "latest") is False:
                 continue
             for entry in wire.elements_at(reading, "hourValueMeasurement"):
                 if (kw := wire.number_at(entry, "value")) is not None:
-                    values[account, kind, operating_day(midnight), wire.integer_at(entry, "hour")] = kw
+                    values[name, kind, operating_day(midnight), wire.integer_at(entry, "hour")] = kw
     return values

@@ -8,6 +8,7 @@ from derdesk.desk.load_management.values import RegistrationValue, registration_
 from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.labels import label as label_of
 from derdesk.market.load_management.nomination import Nomination
+from derdesk.ui.capacity.forecast_pages import CapabilityPage, ExpectedPage
 from derdesk.ui.capacity.nomination_pages import SitesPage, ZonesPage
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import split
@@ -17,7 +18,9 @@ from derdesk.ui.widgets.table_model import Column
 
 PAGES: dict[str, Callable[[Console], TabPage[Nomination]]] = {
     "Sites": SitesPage,
+    "What sites can do": CapabilityPage,
     "By zone": ZonesPage,
+    "Expected reductions": ExpectedPage,
 }
 
 

@@ -45,7 +45,7 @@ def _describe_response(site: BoardSite) -> str:
     at = response.answered_at or response.told_at
     parts = [
         response.state.label,
-        at and f"at {show_time(at)}",
+        f"at {show_time(at)}" if at else "",
         response.answered_by and f"by {response.answered_by}",
     ]
     return " ".join(filter(None, parts)) + (f": {response.reason}" if response.reason else "")
