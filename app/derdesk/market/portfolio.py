@@ -152,6 +152,7 @@ _SIZES = (
     "max_load_kw",
     "max_injection_kw",
     "max_offer_kw",
+    "min_offer_kw",
     "plc_kw",
     "winter_peak_load_kw",
     *LEVEL_FIELDS,
@@ -241,6 +242,13 @@ class Der:
     winter_fsl_kw: float | None = None
     summer_gld_kw: float | None = None
     winter_gld_kw: float | None = None
+    shutdown_cost: Decimal | None = None
+    min_down_hours: int | None = None
+    notification_min: int | None = None
+    min_offer_kw: float | None = None
+    participation_hours: str = ""
+    max_hours_per_day: int | None = None
+    max_hours_per_year: int | None = None
 
     @property
     def site_key(self) -> str:

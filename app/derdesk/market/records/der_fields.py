@@ -54,6 +54,23 @@ _MARKET = (
     _reviewed("end_date", "End date", FieldKind.DAY),
     RecordField("expected_hours", "Expected hours", hint="For the EDC, such as: weekdays HE12-20"),
 )
+_term = partial(RecordField, kind=FieldKind.WHOLE, blank_is_none=True)
+_TERMS = (
+    _term(
+        "shutdown_cost", "Shutdown cost", kind=FieldKind.MONEY, unit="$", hint="For each time it is called"
+    ),
+    _term("min_down_hours", "Minimum down time", unit="h", hint="The shortest call that it takes", most=24),
+    _term("notification_min", "Notification time", unit="min", hint="The notice that it needs", most=1440),
+    _kw("min_offer_kw", "Min offer", hint="The least that it can give once called", blank_is_none=True),
+    _term(
+        "participation_hours",
+        "Hours of participation",
+        kind=FieldKind.HOURS,
+        hint="Hours ending, such as: weekdays 12-20; weekends 14-18",
+    ),
+    _term("max_hours_per_day", "Most hours a day", most=24),
+    _term("max_hours_per_year", "Most hours a year", hint="June to May", most=8784),
+)
 _GRID = (
     identifier("pnode", "Primary pnode", reviewed=True),
     _reviewed(
@@ -169,6 +186,7 @@ DER = RecordType(
     {
         "Site": _SITE,
         "Market": _MARKET,
+        "Terms": _TERMS,
         "Grid": _GRID,
         "Equipment": _EQUIPMENT,
         "Metering": _METERING,

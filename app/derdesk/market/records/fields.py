@@ -19,6 +19,7 @@ class FieldKind(Enum):
     ACCOUNT = auto()
     ZONE = auto()
     PROGRAMS = auto()
+    HOURS = auto()
     WHOLE = auto()
     NUMBER = auto()
     FRACTION = auto()
@@ -33,7 +34,9 @@ class FieldKind(Enum):
 
 
 ARCHIVED = "archived"  # a column of every table, which history treats as one more field
-TEXT_KINDS = frozenset({FieldKind.TEXT, FieldKind.ACCOUNT, FieldKind.ZONE, FieldKind.PROGRAMS})
+TEXT_KINDS = frozenset(
+    {FieldKind.TEXT, FieldKind.ACCOUNT, FieldKind.ZONE, FieldKind.PROGRAMS, FieldKind.HOURS}
+)
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from derdesk.base.errors import FileError, InputError
 from derdesk.market.clock import YEARS, parse_day
 from derdesk.market.labels import label
+from derdesk.market.participation_hours import check_participation_hours
 from derdesk.market.parties import Contract
 from derdesk.market.portfolio import (
     Der,
@@ -172,6 +173,7 @@ _PARSERS: dict[FieldKind, Callable[[str], Any]] = {
     FieldKind.ACCOUNT: str,
     FieldKind.ZONE: canonical_zone,
     FieldKind.PROGRAMS: _programs,
+    FieldKind.HOURS: check_participation_hours,
     FieldKind.WHOLE: parse_whole,
     FieldKind.FRACTION: _fraction,
     FieldKind.MONEY: lambda text: parse_number(text.replace("$", "")),

@@ -142,6 +142,13 @@ CREATE TABLE ders (
     measurement_method TEXT,
     lead_time_min INTEGER,
     lead_time_reason TEXT,
+    shutdown_cost TEXT,
+    min_down_hours INTEGER,
+    notification_min INTEGER,
+    min_offer_kw REAL,
+    participation_hours TEXT,
+    max_hours_per_day INTEGER,
+    max_hours_per_year INTEGER,
     load_management_type TEXT
 );
 CREATE INDEX ders_by_change ON ders (change_id);
