@@ -35,6 +35,7 @@ COMMANDS = {
     "rrmse": "Compare the baseline methods' accuracy",
     "hourly": "Send hourly data to DR Hub and Power Meter",
     "settlement": "Shadow settlement, statements and disputes",
+    "customer": "Customers' terms, statements and payments",
     "capacity": "Value, commit and test capacity; assess emergencies",
     "load-management": "Enroll, nominate and forecast emergency demand response",
     "activity": "The audit trail",

@@ -101,6 +101,14 @@ class PdfReport:
         else:
             self.paragraph("There is no data to draw.", tone="muted")
 
+    def figure(
+        self, title: str, caption: str, unit: str, series: Sequence[PdfLine], *, spans: Sequence[PdfSpan] = ()
+    ) -> None:
+        """A low chart that stays on one page with its title and caption."""
+        self._story += [CondPageBreak(190), Spacer(0, 4), text(title, 11, bold=True), text(caption)]
+        if any(isfinite(value) for line in series for value in line.values):
+            self._add(PdfChart(unit, series, (), spans, self._width, 135.0))
+
     def signatures(self, *captions: str) -> None:
         """A blank line above each caption, such as Signature, Name and Date. They stay on one page."""
         parts: list[Flowable] = []

@@ -9,7 +9,7 @@ from math import ceil, floor, isfinite, log10
 from reportlab.lib.colors import HexColor, white
 from reportlab.platypus import Flowable
 
-from derdesk.files.pdf_text import ACCENT, INK, MUTED, RULE, text, text_width
+from derdesk.files.pdf_text import ACCENT, BOLD, INK, MUTED, REGULAR, RULE, text, text_width
 from derdesk.market.clock import EPT, show_time
 from derdesk.market.display import show_value
 
@@ -58,11 +58,12 @@ class PdfChart(Flowable):
         marks: Sequence[PdfMark],
         spans: Sequence[PdfSpan],
         width: float,
+        height: float = 210.0,
     ) -> None:
         super().__init__()
         self._unit, self._series, self._spans = unit, series, spans
         self._marks = [mark for mark in marks if isfinite(mark.value)]
-        self.width, self.height = width, 210.0
+        self.width, self.height = width, height
         seconds = [time.timestamp() for line in series for time in line.times]
         seconds += [mark.time.timestamp() for mark in self._marks]
         self._first_s, self._last_s = min(seconds), max(*seconds, min(seconds) + 60)
@@ -146,9 +147,15 @@ class PdfChart(Flowable):
 
     def _label(self, words: str, x: float, y: float, *, anchor: float = 0, bold: bool = False) -> None:
         width = text_width(words, _SIZE) + 1
-        paragraph = text(words, _SIZE, bold=bold, colour=INK if bold else MUTED)
-        paragraph.wrap(width, self.height)
-        paragraph.drawOn(self.canv, min(x - anchor * width, self.width - width), y)
+        left, colour = min(x - anchor * width, self.width - width), INK if bold else MUTED
+        if words.isascii() and words.isprintable():  # needs no other font, and a paragraph is far slower
+            self.canv.setFont(BOLD if bold else REGULAR, _SIZE)
+            self.canv.setFillColor(colour)
+            self.canv.drawString(left, y + 0.3 * _SIZE, words)
+        else:
+            paragraph = text(words, _SIZE, bold=bold, colour=colour)
+            paragraph.wrap(width, self.height)
+            paragraph.drawOn(self.canv, left, y)
 
 
 def _round_levels(values: Sequence[float]) -> list[float]:

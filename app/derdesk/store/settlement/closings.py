@@ -22,12 +22,12 @@ def _adapter(kind: type) -> Any:
     return TypeAdapter(kind)
 
 
-def _pack(value: object) -> bytes:
+def pack(value: object) -> bytes:
     kind: type = type(value)
     return zlib.compress(_adapter(kind).dump_json(value), 1)
 
 
-def _unpack(kind: type, packed: bytes) -> Any:
+def unpack(kind: type, packed: bytes) -> Any:
     return _adapter(kind).validate_json(zlib.decompress(packed))
 
 
@@ -41,14 +41,14 @@ def add(
         "closed_statements",
         ["closing_id", "aggregation_id", "name", "figures"],
         [
-            (closing_id, each.aggregation.id, each.aggregation.name, _pack(_figures_of(each)))
+            (closing_id, each.aggregation.id, each.aggregation.name, pack(_figures_of(each)))
             for each in statements
         ],
     )
     db.insert_many(
         "carried_adjustments",
         ["closing_id", "month", "aggregation_id", "adjustment"],
-        [(closing_id, each.month.isoformat(), each.aggregation_id, _pack(each)) for each in carried],
+        [(closing_id, each.month.isoformat(), each.aggregation_id, pack(each)) for each in carried],
     )
     return replace(closing, id=closing_id)
 
@@ -85,7 +85,7 @@ def list_statements(
     found = [
         Statement(
             aggregation=replace(aggregations[aggregation_id], name=name),
-            **vars(_unpack(StatementFigures, figures)),
+            **vars(unpack(StatementFigures, figures)),
         )
         for aggregation_id, name, figures in db.rows(sql, [closing_id])
     ]
@@ -94,7 +94,7 @@ def list_statements(
 
 def list_carried_in(db: Database, closing_id: int) -> list[Adjustment]:
     sql = "SELECT adjustment FROM carried_adjustments WHERE closing_id = ? ORDER BY month, aggregation_id"
-    return [_unpack(Adjustment, row["adjustment"]) for row in db.rows(sql, [closing_id])]
+    return [unpack(Adjustment, row["adjustment"]) for row in db.rows(sql, [closing_id])]
 
 
 def list_carried_out(db: Database, month: date) -> list[tuple[date, Adjustment]]:
@@ -103,4 +103,4 @@ def list_carried_out(db: Database, month: date) -> list[tuple[date, Adjustment]]
         JOIN month_closings AS later ON later.id = carried.closing_id
         WHERE carried.month = ? AND later.reopened_at IS NULL ORDER BY later.month, aggregation_id"""
     rows = db.tuples(sql, [month.isoformat()])
-    return [(date.fromisoformat(into), _unpack(Adjustment, packed)) for into, packed in rows]
+    return [(date.fromisoformat(into), unpack(Adjustment, packed)) for into, packed in rows]
