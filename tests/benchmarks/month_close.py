@@ -1,4 +1,4 @@
-"""A month's statement and its closing, for sites that reduce on five days and sell capacity.
+"""Closing a month and writing its customers' PDFs, for sites that reduce on five days and sell capacity.
 
 The baseline for reading a closed month is working it out again.
 """
@@ -14,6 +14,8 @@ import numpy as np
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.importer import store_loads
 from derdesk.desk.settlement import closing
+from derdesk.desk.settlement.customer_statements import save_statements
+from derdesk.desk.settlement.payouts import load_payouts
 from derdesk.market.clock import HOUR, at_ept, parse_instant
 from derdesk.market.readings import Loads
 from tests.support import settlement as given
@@ -25,7 +27,15 @@ START = at_ept(date(2026, 4, 1))
 
 def build_month(desk, sites):
     desk.clock.set(parse_instant("2026-07-15T09:00"))
-    ders = ({"der": f"{number:08}", "resource_type": "dr"} for number in range(sites))
+    ders = (
+        {
+            "der": f"{number:08}",
+            "resource_type": "dr",
+            "customer": f"Customer {number // 4}",
+            "revenue_share": "70%",
+        }
+        for number in range(sites)
+    )
     sizes = {"plc_kw": 100, "max_offer_kw": 50, "nameplate_kw": 100}
     owner = given.add_ders(desk, *ders, markets="energy; capacity", **sizes)
     kw = np.random.default_rng(1).uniform(80, 120, (sites, (at_ept(JULY) - START) // HOUR))
@@ -37,6 +47,11 @@ def build_month(desk, sites):
     store_loads(desk, Loads.measured(owner.accounts, START, 60, kw.round(2)), "benchmark")
     given.figures(desk, rate="2", month=JUNE)
     commit_aggregations(desk, "East", ["Mix"], 30 * sites)
+
+
+def write_statements(desk):
+    book = load_payouts(desk, JUNE)
+    save_statements(desk, book, book.statements, desk.db.path.parent / "statements")
 
 
 def main():
@@ -51,6 +66,7 @@ def main():
             ("Work out the statement", lambda desk: closing.statements_of(desk, JUNE)),
             ("Close the month", lambda desk: closing.close_month(desk, JUNE, accept_gaps=True)),
             ("Read the closed shares", lambda desk: closing.site_shares(desk, JUNE)),
+            (f"Write {sites // 4} customers' PDFs, with five plots each", write_statements),
         ):
             with Desk(Path(folder) / "desk.db") as desk:
                 desk.clock.set(parse_instant("2026-07-15T09:00"))

@@ -62,7 +62,9 @@ def _parse_prices(texts: list[str] | None, *, are_shares: bool) -> dict[Statemen
         if product not in RATE_UNITS:
             raise InputError(f"Write {text!r} as PRODUCT=NUMBER. The products are {', '.join(RATE_UNITS)}.")
         is_percent = are_shares and number.endswith("%")
-        value = parse_decimal(number[:-1] if is_percent else number, "number", "70%" if are_shares else "4.50")
+        value = parse_decimal(
+            number[:-1] if is_percent else number, "number", "70%" if are_shares else "4.50"
+        )
         found[StatementProduct(product)] = value / 100 if is_percent else value
     return found
 
@@ -167,7 +169,9 @@ def pay(
     """Write a payment file of all that is unpaid up to a closed month, and record it as paid."""
     with open_desk() as desk:
         book = load_payouts(desk, parse_month(month))
-        _show_payments(payments.pay_customers(desk, book, choose_statements(book, name), out), f"Saved {out}.")
+        _show_payments(
+            payments.pay_customers(desk, book, choose_statements(book, name), out), f"Saved {out}."
+        )
 
 
 @app.command("payments")

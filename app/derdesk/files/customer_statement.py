@@ -47,7 +47,9 @@ def build_statement(
     made_at: datetime,
 ) -> bytes:
     title = f"{'Draft statement' if is_draft else 'Statement'} for {show_month(month)}"
-    report = PdfReport(title, f"{customer.name}, from {company}" if company else customer.name, made_at=made_at)
+    report = PdfReport(
+        title, f"{customer.name}, from {company}" if company else customer.name, made_at=made_at
+    )
     if details := [each for each in (customer.address, customer.reference) if each]:
         report.paragraph("\n".join(details), tone="muted")
     if is_draft:

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from pypdf import PdfReader
 
 from derdesk.base.errors import InputError
+from derdesk.desk.capacity.annual_test import schedule_test
 from derdesk.desk.desk import Desk
 from derdesk.desk.portfolio.edits import edit_ders
 from derdesk.desk.queries.portfolio import aggregation, find_der
@@ -71,7 +72,9 @@ def test_terms_are_dated_and_by_product(earning, cli):
     # Each has 500 kW at $300 per MW-day. Acme: 500 kW at $4, and 90% of $300. Birch: half, and 1 MWh at $40.
     assert figures(cli, "earned", "payout") == {"Acme": (4800, 2270), "Birch": (4650, 2290)}
     assert "100%" in cli("customer", "terms", "Acme", "--from", "2026-06", "--share", "reserves=70").err
-    assert "not a site" in cli("customer", "terms", "Acme", "--from=2026-06", "--site=B", "--penalties=none").err
+    assert (
+        "not a site" in cli("customer", "terms", "Acme", "--from=2026-06", "--site=B", "--penalties=none").err
+    )
     cli("customer", "terms", "Birch", "--from", "2026-01", "--site", "B", "--remove")
     assert figures(cli, "payout")["Birch"] == (2325,)
 
@@ -91,7 +94,12 @@ def test_penalties_pass_through_and_a_negative_balance_carries(earning, cli, pen
 
 @pytest.mark.parametrize(
     ("month", "terms", "payout"),
-    [(5, {"quarterly": True}, 0), (6, {"quarterly": True}, 99), (5, {"minimum": 99}, 99), (5, {"minimum": 100}, 0)],
+    [
+        (5, {"quarterly": True}, 0),
+        (6, {"quarterly": True}, 99),
+        (5, {"minimum": 99}, 99),
+        (5, {"minimum": 100}, 0),
+    ],
 )
 def test_a_balance_waits_for_the_quarter_and_the_minimum(month, terms, payout):
     found = settle_customer(1, date(2026, month, 1), [], Decimal(99), PayoutTerms(customer_id=1, **terms))
@@ -103,7 +111,9 @@ def test_a_customers_total_is_rounded_once(amounts):
     alike = {"month": JUNE, "customer_id": 1, "site_id": 1, "product": StatementProduct.CAPACITY, "basis": ""}
     rounded = round_lines(PayoutLine(**alike, earned=each, amount=each) for each in amounts)
     assert abs(sum(line.amount for line in rounded) - sum(amounts)) <= Decimal("0.005")
-    assert all(line.amount == round(line.amount, 2) and abs(line.amount - line.earned) < 0.011 for line in rounded)
+    assert all(
+        line.amount == round(line.amount, 2) and abs(line.amount - line.earned) < 0.011 for line in rounded
+    )
 
 
 def test_a_contract_changed_mid_month_splits_it_by_days(earning, cli):
@@ -152,7 +162,8 @@ def test_corrections_leave_a_paid_month_alone_and_are_carried_once(earning, cli,
     close_july(earning)
     # Acme: 10% more of $300. Birch: June's half of the extra $150.
     assert pay(earning, JULY, tmp_path / "2.csv") == {"Acme": 30, "Birch": 75}
-    assert figures(cli, "share", "unpaid", month="2026-08") == {"Acme": (0, 0), "Birch": (0, 0)}
+    august = load_payouts(earning, date(2026, 8, 1))
+    assert [(each.share, each.unpaid) for each in august.statements] == [(0, 0), (0, 0)]
 
 
 def test_a_missing_share_is_not_taken_for_zero(earning, cli, tmp_path):
@@ -184,6 +195,15 @@ def test_each_is_mailed_its_own_statement_once(earning, cli):
     assert sorted(lows) == [-2000, -1000]
 
 
+def test_a_capacity_test_is_plotted(earning):
+    commit_aggregations(earning, "East", ["Mix"], 1000, price="300")
+    earning.clock.set(parse_instant("2026-06-20T09:00"))
+    schedule_test(earning, "East", parse_instant("2026-06-29T14:00"))
+    earning.clock.set(parse_instant("2026-07-15T09:00"))
+    (plot,) = plot_events(earning, JUNE, {1})[1]
+    assert plot.title.startswith("Capacity test") and min(plot.lines[0].values) == -2000
+
+
 @pytest.mark.sqlite_file
 def test_a_restore_keeps_the_payments_made_since(earning, tmp_path):
     close_month(earning, JUNE, accept_gaps=True)
@@ -192,4 +212,7 @@ def test_a_restore_keeps_the_payments_made_since(earning, tmp_path):
     earning.close()
     restore_backup(tmp_path / "desk.db", tmp_path / "backup.db")
     with Desk(tmp_path / "desk.db") as desk:
-        assert [(each.paid, each.unpaid) for each in load_payouts(desk, JUNE).statements] == [(210, 0), (75, 0)]
+        assert [(each.paid, each.unpaid) for each in load_payouts(desk, JUNE).statements] == [
+            (210, 0),
+            (75, 0),
+        ]

@@ -16,17 +16,14 @@ def test_from_terms_to_the_payment_file(earning, ui, tmp_path):
     screen = ui.go("settlement", tab="customers", month="2026-06")
     ui.click("Terms")
     ui.fill(injection=(None, Decimal(100)))
-    ui.screenshot("/tmp/payouts/terms.png")
     ui.click("Save")
     assert [row[4] for row in cells(screen.customers.table)] == ["200.00", "75.00"]
-    ui.screenshot("/tmp/payouts/tab.png")
     ui.will_choose(tmp_path / "pdfs")
     ui.click("Save PDFs")
     assert sorted(path.stem for path in (tmp_path / "pdfs").iterdir()) == ["2026-06 Acme", "2026-06 Birch"]
     with MailServer(earning) as server:
         ui.click("E-mail")
         assert "Your payment is $200.00." in ui.text() and not server.messages
-        ui.screenshot("/tmp/payouts/mail.png")
         ui.click("Send 2 e-mails")
         ui.wait(lambda: len(server.messages) == 2)
     ui.will_choose(tmp_path / "pay.csv")
@@ -36,7 +33,6 @@ def test_from_terms_to_the_payment_file(earning, ui, tmp_path):
     assert not screen.customers.pay_button.isEnabled()
     ui.click("Payments made")
     ui.pick_row(ui.dialog.table, lambda payment: payment.customer == "Birch")
-    ui.screenshot("/tmp/payouts/paid.png")
     ui.click("Void")
     ui.fill(reason="Returned by the bank")
     ui.click("Void it")
@@ -45,7 +41,6 @@ def test_from_terms_to_the_payment_file(earning, ui, tmp_path):
 
     ui.tab("Margins")
     assert "revenue $450.00, margin $175.00" in ui.text()
-    ui.screenshot("/tmp/payouts/margins.png")
     bars = [each for each in screen.margins.charts["customer"].item.items if hasattr(each, "setOpts")]
     assert [list(each.opts["height"]) for each in bars] == [[300, 150], [100, 75]]
     ui.click("Figures")

@@ -34,14 +34,17 @@ from derdesk.desk.safety.restored_limits import (
     read_limits,
 )
 from derdesk.desk.safety.restored_notices import stop_notices
+from derdesk.desk.safety.restored_payments import carry_payments
 from derdesk.desk.sender.states import set_state
 from derdesk.market.alerts import Alarm, Link, Severity, Task
 from derdesk.market.connection import Environment
 from derdesk.market.messages import WAITING, MessageState
+from derdesk.market.settlement.payouts import Payment
 from derdesk.market.telemetry.sources import TelemetrySource
 from derdesk.store import audit, integrity, migrations, outbox
 from derdesk.store.backups import dated_backup, open_raw_connection, overwrite_database, save_copy
 from derdesk.store.copies import replace_rows
+from derdesk.store.settlement.payouts import list_payments
 from derdesk.store.sqlite import file_connection
 from derdesk.store.telemetry.sources import all_sources
 
@@ -93,6 +96,7 @@ class _Work:
     by_hand: list[Task]
     events: set[str]
     sources: list[TelemetrySource]
+    payments: list[Payment]
 
 
 def restore_backup(address: DatabaseAddress, backup: Path) -> RestoreResult:
@@ -200,7 +204,8 @@ def _work_in(desk: Desk) -> _Work | None:
     with suppress(CorruptDatabaseError, ValueError, NotFoundError):
         if ders(desk):
             by_hand, events = restored_state.describe_manual_controls(desk), restored_state.open_events(desk)
-            return _Work(read_limits(desk), read_accepted_offers(desk), by_hand, events, all_sources(desk.db))
+            limits, at_pjm = read_limits(desk), read_accepted_offers(desk)
+            return _Work(limits, at_pjm, by_hand, events, all_sources(desk.db), list_payments(desk.db))
     return None
 
 
@@ -221,6 +226,7 @@ def _bring_forward(ready: Desk, present: _Present) -> list[Task]:
         ready.save_setting(CONNECTION, connection)
         notes += [note for note in restored_state.stop_manual_controls(ready) if note not in notes]
         notes += stop_notices(ready)
+        notes += carry_payments(ready, work.payments if work else ())
         catch_up_next(ready)
         alarms = [
             Alarm(

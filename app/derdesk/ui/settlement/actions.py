@@ -18,6 +18,8 @@ ACTIONS = [
         ("statement", "Monthly statement"),
         ("bill", "Check PJM's bill"),
         ("close", "Close the month"),
+        ("customers", "Pay customers"),
+        ("margins", "Revenue and margin"),
         ("baselines", "Baselines"),
     )
 ]

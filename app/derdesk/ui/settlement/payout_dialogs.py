@@ -73,7 +73,9 @@ class PayoutTermsDialog(FormDialog):
         self, console: Console, book: PayoutBook, found: CustomerStatement, sites: Mapping[int, str]
     ) -> None:
         intro = "A product left blank is paid at the revenue share in the portfolio."
-        super().__init__(console, f"Terms of {found.customer.name}", "Save", self._store, intro=intro, width=560)
+        super().__init__(
+            console, f"Terms of {found.customer.name}", "Save", self._store, intro=intro, width=560
+        )
         self._customer_id, self._dated = found.customer_id, list(book.terms.get(found.customer_id, ()))
         months = {add_months(book.month, n) for n in range(-_MONTHS_EITHER_WAY, _MONTHS_EITHER_WAY + 1)}
         starts = {each.month for each in self._dated}

@@ -16,8 +16,10 @@ from derdesk.ui.settlement import setup_dialogs
 from derdesk.ui.settlement.baselines_tab import BaselinesTab
 from derdesk.ui.settlement.bill_tab import BillTab
 from derdesk.ui.settlement.close_tab import CloseTab
+from derdesk.ui.settlement.customers_tab import CustomersTab
 from derdesk.ui.settlement.hourly_tab import HourlyTab
 from derdesk.ui.settlement.hub_tab import HubSettlementsTab
+from derdesk.ui.settlement.margins_tab import MarginsTab
 from derdesk.ui.settlement.selection import SettlementSelection
 from derdesk.ui.settlement.setup_dialogs import RetailHoursDialog
 from derdesk.ui.settlement.statement_tab import StatementTab
@@ -32,6 +34,8 @@ _TAB_TITLES = {
     "hub": "DR Hub settlements",
     "bill": "PJM's bill",
     "close": "Close the month",
+    "customers": "Customers",
+    "margins": "Margins",
     "baselines": "Baselines",
 }
 
@@ -78,12 +82,15 @@ class SettlementScreen(Screen):
         self.hourly, self.statement = HourlyTab(console), StatementTab(console)
         self.hub, self.baselines = HubSettlementsTab(console), BaselinesTab(console)
         self.bill, self.closing = BillTab(console), CloseTab(console)
+        self.customers, self.margins = CustomersTab(console), MarginsTab(console)
         self._pages: dict[str, TabPage[SettlementSelection]] = {
             "hourly": self.hourly,
             "statement": self.statement,
             "hub": self.hub,
             "bill": self.bill,
             "close": self.closing,
+            "customers": self.customers,
+            "margins": self.margins,
             "baselines": self.baselines,
         }
         self.tabs = QTabWidget()
