@@ -4,12 +4,12 @@ import json
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, tzinfo
 from decimal import Decimal
 from typing import Any
 
 from derdesk.base.wording import counted
-from derdesk.market.clock import YEARS, show_instant
+from derdesk.market.clock import EPT, YEARS, show_instant
 from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Market
 from derdesk.market.prices import RTO, UNVERIFIED, Price, PriceBatch, PriceMarket, ReserveEvent, ReservePrice
@@ -18,6 +18,7 @@ Row = Mapping[str, Any]
 
 START = "datetime_beginning_utc"
 EVENT_START, EVENT_END = "event_start_utc", "event_end_utc"
+_LOCAL_START, _LOCAL_END = "event_start_ept", "event_end_ept"
 LMP_COLUMNS = {
     market: tuple(
         f"{name}_{market}"
@@ -110,10 +111,9 @@ class PriceRowParser:
                 self._take_lmp(row, market)
         elif "mcp" in row:
             self._take_reserve(row)
-        elif EVENT_START in row:
-            subzone = _subzone(row.get("synchronized_sub_zone"))
+        elif EVENT_START in row or _LOCAL_START in row:
             self._batch.events.append(
-                ReserveEvent(_instant(row, EVENT_START), _instant(row, EVENT_END), subzone)
+                ReserveEvent(*_event_span(row), _subzone(row.get("synchronized_sub_zone")))
             )
         elif "pnode_subtype" in row:
             self._take_pnode(row)
@@ -177,13 +177,13 @@ class PriceRowParser:
         """A node is listed once for each of its versions, and the one that ends last stands."""
         in_service = str(row.get("termination_date") or "9999").startswith("9999")
         name, kind, zone = (str(row.get(key) or "") for key in ("pnode_name", "pnode_subtype", "zone"))
-        retired_on = None if in_service else _instant(row, "termination_date").date()
+        retired_on = None if in_service else read_time(row, "termination_date").date()
         node = Pnode(_whole(row, "pnode_id"), " ".join(name.split()), kind.capitalize(), zone, retired_on)
         held = self._listed.setdefault(node.id, node)
         self._listed[node.id] = max(node, held, key=lambda found: found.retired_on or date.max)
 
     def _interval(self, row: Row, market: PriceMarket) -> tuple[datetime, int]:
-        start = _instant(row, START)
+        start = read_time(row, START)
         minutes = 60 if market is PriceMarket.DAY_AHEAD else self._minutes or 5
         if start.timestamp() % (60 * minutes):
             raise BadRowError(
@@ -193,6 +193,14 @@ class PriceRowParser:
         return start, minutes
 
 
+def _event_span(row: Row) -> tuple[datetime, datetime]:
+    """The API gives only EPT. A time in autumn's repeated hour is the first, unless that ends it early."""
+    if EVENT_START in row:
+        return read_time(row, EVENT_START), read_time(row, EVENT_END)
+    start, end = read_time(row, _LOCAL_START, EPT), read_time(row, _LOCAL_END, EPT)
+    return start, end if end >= start else end.astimezone(EPT).replace(fold=1).astimezone(UTC)
+
+
 def _subzone(name: object) -> str:
     text = str(name or "").strip().upper()
     if "MAD" in text or "DOMINION" in text:
@@ -200,7 +208,7 @@ def _subzone(name: object) -> str:
     return RTO if RTO in text or not text else text
 
 
-def _instant(row: Row, name: str) -> datetime:
+def read_time(row: Row, name: str, zone: tzinfo = UTC) -> datetime:
     value = row.get(name)
     try:
         moment = value if isinstance(value, datetime) else datetime.fromisoformat(str(value))
@@ -208,7 +216,7 @@ def _instant(row: Row, name: str) -> datetime:
         raise BadRowError(f"{name} is missing or is not a time") from None
     if moment.year not in YEARS:
         raise BadRowError(f"the year under {name} is not between {YEARS[0]} and {YEARS[-1]}")
-    return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+    return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).astimezone(UTC)
 
 
 def _whole(row: Row, name: str) -> int:

@@ -1,19 +1,22 @@
 """The Data Miner 2 client, its feeds, and how a range of days is cut into queries that it accepts."""
 
+import json
 import time
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 
 from derdesk.base.errors import InputError
 from derdesk.base.progress import Progress
+from derdesk.market.capacity.emergencies import PaiScope
 from derdesk.market.clock import DAY
 from derdesk.market.connection import ProtocolDetail
-from derdesk.market.price_rows import BadRowError, PriceRowParser, Row, parse_reply
+from derdesk.market.price_rows import START, BadRowError, PriceRowParser, Row, parse_reply, read_time
 from derdesk.market.prices import PriceBatch
 from derdesk.pjm.connection import PjmService
 from derdesk.pjm.data_miner_details import FIVE_MINUTE_ARCHIVE_DAYS, HOURLY_ARCHIVE_DAYS, PAGE_ROWS
 from derdesk.pjm.errors import OutcomeUnknownError, RateLimitedError, RefusedError
+from derdesk.pjm.replies import quote_reply
 from derdesk.pjm.session import Session
 
 MOST_ROWS = 5_000_000
@@ -21,6 +24,11 @@ PATIENCE_S = 300.0
 _PNODES_A_QUERY = 50
 
 _LONGEST_QUERY = timedelta(days=364)
+_PAI_SCOPES = {
+    "no pai": PaiScope.NONE,
+    "pai in active subzone": PaiScope.SUBZONE,
+    "pai in rto and active subzone": PaiScope.RTO,
+}
 
 
 @dataclass(frozen=True)
@@ -38,6 +46,7 @@ class DataMinerFeed:
     archive: ProtocolDetail | None = None
     verified: bool = True
     time_field: str = "datetime_beginning_ept"
+    sort_field: str = START
 
 
 FEEDS = {
@@ -59,9 +68,13 @@ FEEDS = {
         DataMinerFeed("da-reserves", "Day-ahead reserve prices", "da_reserve_market_results", 60),
         DataMinerFeed("rt-reserves", "Real-time reserve and regulation prices", "reserve_market_results"),
         DataMinerFeed(
-            "sr-events", "PJM's log of SR events", "sync_reserve_events", time_field="event_start_ept"
+            "sr-events",
+            "PJM's log of SR events",
+            "sync_reserve_events",
+            time_field="event_start_ept",
+            sort_field="event_start_ept",
         ),
-        DataMinerFeed("pnodes", "PJM's list of pnodes", "pnode", time_field=""),
+        DataMinerFeed("pnodes", "PJM's list of pnodes", "pnode", time_field="", sort_field="pnode_id"),
     )
 }
 
@@ -110,23 +123,40 @@ class DataMinerClient:
         groups = [ids[low : low + _PNODES_A_QUERY] for low in range(0, len(ids), _PNODES_A_QUERY)]
         for query in split_into_queries(first_day, last_day if feed.time_field else first_day, cut_off):
             filters = {feed.time_field: query.range} if feed.time_field else {}
+            if not query.archived:  # the archive has one order, and takes no other
+                filters |= {"sort": feed.sort_field, "order": "asc"}
             if feed.archive:
                 filters["row_is_current"] = "true"
             # The archive cannot be asked for a pnode: it sends them all, and `gathered` keeps ours.
             for group in groups if feed.by_pnode and not query.archived else [[]]:
                 chosen = {"pnode_id": ";".join(map(str, group))} if group else {}
-                try:
-                    for rows in self._pages(feed.path, filters | chosen, feed.title):
+                for rows in self._pages(feed.path, filters | chosen, feed.title):
+                    try:
                         gathered.take(rows)
-                except BadRowError as error:
-                    raise OutcomeUnknownError(
-                        f"Data Miner sent a row that cannot be read: {error}."
-                    ) from error
+                    except BadRowError as error:
+                        raise _unreadable(rows[error.index], error) from error
         return gathered.batch()
+
+    def pai_scopes(self, first_day: date, last_day: date) -> dict[datetime, PaiScope]:
+        """Where each five minutes of these days was a PAI, as far as PJM has published them."""
+        scopes = {}
+        for query in split_into_queries(first_day, last_day, date.min):
+            filters = {"datetime_beginning_ept": query.range, "sort": START, "order": "asc"}
+            for rows in self._pages("fivemin_pai_interval", filters, "PAIs"):
+                for row in rows:
+                    scope = _PAI_SCOPES.get(str(row.get("pai_description")).strip().lower())
+                    if scope is None:
+                        raise _unreadable(row, "its pai_description is not one that is known")
+                    try:
+                        scopes[read_time(row, START)] = scope
+                    except BadRowError as error:
+                        raise _unreadable(row, error) from error
+        return scopes
 
     def _pages(self, path: str, filters: Mapping[str, str], title: str) -> Iterator[list[Row]]:
         """Pages are asked for by row number, so that the key never follows a link to some other host."""
         done, total = 0, 1
+        before: list[Row] = []
         while done < total:
             self._progress.report(f"Fetching {title}", done, total)
             rows, total = self._page(
@@ -139,14 +169,18 @@ class DataMinerClient:
                 )
             if not rows and done < total:
                 raise OutcomeUnknownError(f"Data Miner stopped after {done:,} of {total:,} rows. Try again.")
-            done += len(rows)
+            if before and not set(map(repr, before)).isdisjoint(map(repr, rows)):
+                cause = f"Data Miner's pages of {title} overlap, so some rows are missing"
+                raise OutcomeUnknownError(f"{cause}. Ask for fewer days.")
+            done, before = done + len(rows), rows
             yield rows
 
     def _page(self, path: str, query: Mapping[str, str | int]) -> tuple[list[Row], int]:
         waited_s = 0.0
         while True:
             try:
-                return parse_reply(self._session.call(PjmService.DATA_MINER, "GET", f"/{path}", query=query))
+                reply = self._session.call(PjmService.DATA_MINER, "GET", f"/{path}", query=query)
+                return parse_reply(reply)
             except RateLimitedError as busy:
                 waited_s += max(busy.retry_after_s, 1)
                 if waited_s > self._patience_s:
@@ -159,7 +193,9 @@ class DataMinerClient:
                     "Data Miner refused the key. Check it under Settings › Connection."
                 ) from error
             except ValueError as error:
-                raise OutcomeUnknownError(f"Data Miner's reply cannot be read: {error}.") from error
+                raise OutcomeUnknownError(
+                    f"Data Miner's reply cannot be read: {error}. {quote_reply(reply)}"
+                ) from error
 
     def _wait(self, seconds: float) -> None:
         until = time.monotonic() + seconds
@@ -174,3 +210,8 @@ class DataMinerClient:
                 f"'{detail.title}' under Settings › Connection must be a whole number from 1 to 100,000."
             )
         return int(text)
+
+
+def _unreadable(row: Row, cause: object) -> OutcomeUnknownError:
+    shown = quote_reply(json.dumps(row, default=str).encode())
+    return OutcomeUnknownError(f"Data Miner sent a row that cannot be read: {cause}. {shown}")

@@ -1,4 +1,4 @@
-"""Emergency Procedures' public postings, which say when and where PAIs are in force."""
+"""Emergency Procedures' public postings, which say when and where PAIs may be triggered."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -10,6 +10,7 @@ from derdesk.market.capacity.ldas import RTO
 from derdesk.pjm.connection import PjmService
 from derdesk.pjm.emergency_details import DATE_FORM
 from derdesk.pjm.errors import OutcomeUnknownError
+from derdesk.pjm.replies import find_stranger, quote_reply
 from derdesk.pjm.session import Session
 from derdesk.pjm.times import read_instant
 
@@ -23,7 +24,9 @@ def fetch_emergencies(session: Session, first_day: date, last_day: date) -> list
     try:
         return read_postings(reply)
     except ValueError as error:
-        raise OutcomeUnknownError(f"The reply of Emergency Procedures cannot be read: {error}.") from error
+        raise OutcomeUnknownError(
+            f"The reply of Emergency Procedures cannot be read: {error}. {quote_reply(reply)}"
+        ) from error
 
 
 def read_postings(document: bytes) -> list[Emergency]:
@@ -33,13 +36,18 @@ def read_postings(document: bytes) -> list[Emergency]:
     root = parse_xml(document)
     if local_name(root) != "EmergencyProcedures":
         raise ValueError("it is not a list of postings")
+    messages = root.findall("{*}EmergencyMessage")
+    if not messages and find_stranger(root, "PAIGuidance") is not None:
+        raise ValueError("its rows are not postings")
+    if any(_text(message, "pjmCP") not in ("true", "1", "false", "0") for message in messages):
+        raise ValueError("a posting does not say whether it triggers PAIs")
     guidance = defaultdict(list)
     for zone in root.iterfind("{*}PAIGuidance/{*}ZonalDetails"):
         if _text(zone, "effectiveStartTime"):
             guidance[_text(zone, "messageId")].append(zone)
     return [
         emergency
-        for message in root.iterfind("{*}EmergencyMessage")
+        for message in messages
         if _is_true(message, "pjmCP") and not _is_true(message, "pjmDrill")
         for emergency in _emergencies(message, guidance[_text(message, "messageId")])
     ]

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from urllib.parse import urlsplit
 
 from derdesk.base.redaction import redact
-from derdesk.base.safe_xml import BadXmlError, local_name, parse_xml
+from derdesk.base.safe_xml import BadXmlError, Element, local_name, parse_xml, to_bytes
 from derdesk.pjm.errors import NotSentError, OutcomeUnknownError, RateLimitedError, RefusedError
 
-_PROLOGUE = rb"(?:\xef\xbb\xbf)?\s*(?:<\?xml[^>]*>\s*)?"
-_WEB_PAGE = re.compile(_PROLOGUE + rb"(?:<!--[^>]*>\s*)?<(?:!doctype\s+html|html)\b", re.IGNORECASE)
+_PROLOGUE = rb"(?:\xef\xbb\xbf)?\s*+(?:<\?xml[^>]*>\s*+)?(?s:<!--.*?-->\s*+)*+"
+_WEB_PAGE = re.compile(_PROLOGUE + rb"<(?:!doctype\s+html|html)\b", re.IGNORECASE)
 _ERROR_DOCUMENT = re.compile(_PROLOGUE + rb"<(?:[\w.-]+:)?errorResponse\b")
 _SIGN_IN_WORDS = re.compile(rb"\bsign.?(?:in|on)\b|\blog.?in\b|openam", re.IGNORECASE)
+_MOST_QUOTED = 600
 _USUAL_WAIT_S, _LONGEST_WAIT_S = 10.0, 300.0
 
 
@@ -26,7 +27,7 @@ class HttpReply:
 
 
 def is_web_page(reply: HttpReply) -> bool:
-    return _WEB_PAGE.match(reply.body[:1000]) is not None
+    return _WEB_PAGE.match(reply.body) is not None
 
 
 def asks_to_sign_on(reply: HttpReply) -> bool:
@@ -46,9 +47,13 @@ def require_success(name: str, reply: HttpReply) -> None:
         raise RateLimitedError(f"{name} is busy and asks us to wait {wait_s:g} s.", wait_s)
     if status in (407, 408):
         raise NotSentError(f"The request did not get through to {name} (HTTP {status}).")
+    is_error_document = _ERROR_DOCUMENT.match(reply.body) is not None
+    if status == 500 and is_error_document and b"NotFoundException" in reply.body:
+        # This is how PJM answers a wrong path, so nothing was done.
+        raise RefusedError(f"{name} has no such address (HTTP 500): {_own_words(reply)}", 404, reply.body)
     if status >= 500:
         raise OutcomeUnknownError(f"{name} failed with HTTP {status}. {_own_words(reply)}".rstrip())
-    if status >= 400 or _ERROR_DOCUMENT.match(reply.body[:1000]):
+    if status >= 400 or is_error_document:
         words = _own_words(reply) or "it gave no reason."
         raise RefusedError(f"{name} refused (HTTP {status}): {words}", status, reply.body)
     if status >= 300:
@@ -59,6 +64,20 @@ def require_success(name: str, reply: HttpReply) -> None:
         raise OutcomeUnknownError(
             f"{name} sent a web page and not its answer. It may be down for maintenance."
         )
+
+
+def quote_reply(reply: bytes | Element) -> str:
+    """A sentence that shows the start of a reply, or of the part of it that could not be read."""
+    data = reply if isinstance(reply, bytes) else to_bytes(reply)
+    text = re.sub(r"^<\?xml[^>]*>\s*", "", " ".join(redact(data[:20_000].decode(errors="replace")).split()))
+    return (
+        f"It sent: {text[:_MOST_QUOTED]}{'…' if len(text) > _MOST_QUOTED else ''}" if text else "It is empty."
+    )
+
+
+def find_stranger(parent: Element, *names: str) -> Element | None:
+    """The first child that has none of these names. A list of such rows must not pass for an empty one."""
+    return next((child for child in parent.iterchildren("*") if local_name(child) not in names), None)
 
 
 def _own_words(reply: HttpReply) -> str:

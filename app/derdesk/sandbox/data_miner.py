@@ -70,7 +70,13 @@ class _DataMiner:
     def _page(self, feed: SandboxFeed, request: SandboxRequest) -> dict[str, Any]:
         query = {name.lower(): value for name, value in request.query.items()}
         first_row, row_count = _whole(query, "startrow", 2**31), _whole(query, "rowcount", MOST_ROWS)
-        rows = feed.rows(self._world, self._select(feed, query))
+        selection = self._select(feed, query)
+        rows = feed.rows(self._world, selection)
+        if "sort" in query:
+            if (first := next(feed.rows(self._world, selection), None)) and query["sort"] not in first():
+                raise _BadQueryError("sort", "This feed has no such field.")
+        elif first_row > 1 and not self._is_archived(feed, selection.first):
+            rows = reversed(list(rows))  # unsorted pages come in no set order
         skipped = sum(1 for _ in islice(rows, first_row - 1))
         items = [make() for make in islice(rows, row_count)]
         total = skipped + len(items) + sum(1 for _ in rows)
@@ -94,11 +100,14 @@ class _DataMiner:
         ids = tuple(int(pnode) for pnode in pnodes.split(";") if pnode)
         return FeedFilter(first, last, ids, current_only=query.get("row_is_current", "").lower() == "true")
 
-    def _check_archive(self, feed: SandboxFeed, first: datetime, last: datetime, *, by_pnode: bool) -> None:
+    def _is_archived(self, feed: SandboxFeed, instant: datetime) -> bool:
         cut_off = at_ept(operating_day(self._world.now()) - timedelta(days=feed.archived_after_days))
-        if first >= cut_off:
+        return bool(feed.archived_after_days) and instant < cut_off
+
+    def _check_archive(self, feed: SandboxFeed, first: datetime, last: datetime, *, by_pnode: bool) -> None:
+        if not self._is_archived(feed, first):
             return
-        if last >= cut_off:
+        if not self._is_archived(feed, last):
             raise _BadQueryError(feed.time_field, "The range spans archived and standard data.")
         if operating_day(first).year != operating_day(last).year:
             raise _BadQueryError(feed.time_field, "Archived data is served one calendar year at a time.")

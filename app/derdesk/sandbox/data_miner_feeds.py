@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from derdesk.market.clock import DAY, EPT, HOUR, MINUTE, at_ept, days_between, operating_day
+from derdesk.sandbox.emergency import describe_interval
 from derdesk.sandbox.price_curves import hourly_real_time_parts, lmp_parts, reserve_price
 from derdesk.sandbox.world import World
 
@@ -161,7 +162,17 @@ def _reserve_events(world: World, selection: FeedFilter) -> Rows:
         end = start + timedelta(minutes=6 + day.toordinal() % 11)
         if day.toordinal() % 18 == 0 and selection.first <= start <= selection.last and end <= world.now():
             zones = {"synchronized_reserve_zone": "RTO", "synchronized_sub_zone": None}
-            yield partial(dict, **_stamps("event_start", start), **_stamps("event_end", end), **zones)
+            times = _stamps("event_start", start) | _stamps("event_end", end)
+            yield partial(dict, {name: times[name] for name in times if name.endswith("_ept")}, **zones)
+
+
+def _pai_row(world: World, start: datetime) -> Row:
+    return {**_stamps("datetime_beginning", start), "pai_description": describe_interval(world, start)}
+
+
+def _pai_intervals(world: World, selection: FeedFilter) -> Rows:
+    for start in _starts(selection, 5, world.now()):
+        yield partial(_pai_row, world, start)
 
 
 def _pnodes(world: World, selection: FeedFilter) -> Rows:
@@ -188,5 +199,6 @@ FEEDS = {
     "reserve_market_results": SandboxFeed(partial(_reserves, "rt")),
     "da_reserve_market_results": SandboxFeed(partial(_reserves, "da")),
     "sync_reserve_events": SandboxFeed(_reserve_events, "event_start_ept"),
+    "fivemin_pai_interval": SandboxFeed(_pai_intervals),
     "pnode": SandboxFeed(_pnodes, ""),
 }

@@ -8,7 +8,7 @@ from typing import Any
 from lxml import etree
 
 from derdesk.base.safe_xml import Element, add_child
-from derdesk.market.clock import EPT, MINUTE, floor_minute, operating_day
+from derdesk.market.clock import EPT, INTERVAL, MINUTE, floor_interval, floor_minute, operating_day
 from derdesk.sandbox.routing import Route, SandboxRequest, SandboxResponse, xml_response
 from derdesk.sandbox.world import World
 
@@ -25,8 +25,12 @@ def declare_emergency(
     minutes: int | None = 60,
     pai: bool = True,
     drill: bool = False,
+    intervals: Sequence[str] = (),
 ) -> int:
-    """Post an emergency, and return its id. Its end is told only once it has come."""
+    """Post an emergency, and return its id. Its end is told only once it has come.
+
+    `intervals` is what Data Miner will say of its first five-minute intervals. The rest are PAIs everywhere.
+    """
     start = start or floor_minute(world.now())
     message_id = world.next_id("emergency", 104_001)
     world.collection(_COLLECTION)[str(message_id)] = {
@@ -35,8 +39,19 @@ def declare_emergency(
         "end": None if minutes is None else start + minutes * MINUTE,
         "pai": pai,
         "drill": drill,
+        "intervals": list(intervals),
     }
     return message_id
+
+
+def describe_interval(world: World, start: datetime) -> str:
+    """Data Miner's word on whether the five minutes from `start` were a PAI."""
+    for posting in world.collection(_COLLECTION).values():
+        began, end = (posting[edge] and datetime.fromisoformat(posting[edge]) for edge in ("start", "end"))
+        index = (start - floor_interval(began)) // INTERVAL
+        if posting["pai"] and not posting["drill"] and index >= 0 and (end is None or start < end):
+            return str(next(iter(posting.get("intervals", [])[index:]), "PAI in RTO and Active Subzone"))
+    return "No PAI"
 
 
 def _postings(world: World, request: SandboxRequest) -> SandboxResponse:

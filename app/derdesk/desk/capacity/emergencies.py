@@ -5,21 +5,35 @@ from dataclasses import replace
 from datetime import date, datetime
 
 from derdesk.base.errors import InputError, NotFoundError, StorageError
-from derdesk.base.wording import listed
+from derdesk.base.progress import Progress
+from derdesk.base.wording import counted, listed
 from derdesk.desk.alarms import forget_unstored, raise_unstored, sync_alarms
 from derdesk.desk.capacity.validation import MOST_HOURS, check_number, check_text
+from derdesk.desk.credentials import secret_for
 from derdesk.desk.desk import Desk
 from derdesk.desk.ids import is_possible_id
 from derdesk.desk.queries.capacity import capacity_ledger, current_year
+from derdesk.desk.secrets import read_secret
 from derdesk.market.alerts import Alarm, Link, Severity
-from derdesk.market.capacity.emergencies import Emergency, EmergencyFootprint, area_names, place_names
+from derdesk.market.capacity.emergencies import (
+    PAI,
+    Emergency,
+    EmergencyFootprint,
+    PaiScope,
+    area_names,
+    interval_starts,
+    place_names,
+)
 from derdesk.market.capacity.ldas import LdaTree
 from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.capacity.resources import CapacityResource
 from derdesk.market.clock import DAY, HOUR, MINUTE, DeliveryYear, at_ept, operating_day, show_instant
+from derdesk.market.connection import Credential, Environment
 from derdesk.store.capacity import emergencies
 
 _POLLED_UNTIL = "capacity.emergencies_polled"
+# How long the poll goes on asking which of a posting's intervals were PAIs.
+_AWAITED = 14 * DAY
 
 
 def emergencies_of(desk: Desk, year: DeliveryYear) -> list[Emergency]:
@@ -98,7 +112,9 @@ def fetch_emergencies(desk: Desk, year: DeliveryYear) -> int:
     """Download a delivery year's emergencies. Returns how many were new or changed."""
     if year.first_day > desk.today():
         raise InputError(f"{year} has not begun, so PJM has posted nothing for it.")
-    return _fetch(desk, year.first_day, min(year.last_day, desk.today() + DAY))
+    changed = _fetch(desk, year.first_day, min(year.last_day, desk.today() + DAY))
+    _fetch_scopes(desk, emergencies_of(desk, year), again=True)
+    return changed
 
 
 def has_commitments(desk: Desk) -> bool:
@@ -117,6 +133,45 @@ def poll_emergencies(desk: Desk) -> None:
     _fetch(desk, min([today - DAY, polled, *still_open]), today + DAY)
     if polled != today:
         desk.save_setting(_POLLED_UNTIL, today)
+    _fetch_scopes(desk, emergencies.list_between(desk.db, at_ept(min(polled, today - _AWAITED)), desk.now()))
+
+
+def published_scopes(desk: Desk, emergency: Emergency) -> dict[datetime, PaiScope]:
+    """What PJM has said of a posting's intervals. An emergency that was entered is taken as it stands."""
+    starts = _ended_intervals(emergency, desk.now()) if emergency.posting else []
+    return emergencies.load_scopes(desk.db, starts[0], starts[-1] + PAI) if starts else {}
+
+
+def _ended_intervals(emergency: Emergency, now: datetime) -> list[datetime]:
+    last = min(emergency.end or now, emergency.start + MOST_HOURS * HOUR)
+    return [start for start in interval_starts(emergency.start, last) if start + PAI <= now]
+
+
+def _fetch_scopes(desk: Desk, held: Iterable[Emergency], *, again: bool = False) -> None:
+    """Ask Data Miner which intervals were PAIs. Without its key they stay unconfirmed."""
+    from derdesk.pjm.data_miner import DataMinerClient
+
+    known: dict[datetime, PaiScope | None] = {}
+    for emergency in (each for each in held if each.posting):
+        scopes = published_scopes(desk, emergency)
+        known |= {start: scopes.get(start) for start in _ended_intervals(emergency, desk.now())}
+    days = {operating_day(start) for start, scope in known.items() if again or scope is None}
+    if not days:
+        return
+    session = desk.pjm.session()
+    key = secret_for(session.connection, Credential.DATA_MINER_KEY)
+    if session.connection.environment is not Environment.SANDBOX and not read_secret(key, ask=False):
+        return
+    miner = DataMinerClient(session, Progress()) if again else DataMinerClient(session, Progress(), 0)
+    said = miner.pai_scopes(min(days), max(days))
+    if news := {start: said[start] for start in known if said.get(start, known[start]) != known[start]}:
+        pais = sum(scope is not PaiScope.NONE for scope in news.values())
+        with desk.transaction():
+            emergencies.save_scopes(desk.db, news)
+            desk.record(
+                "capacity.pais",
+                f"PJM published {counted(len(news), 'interval')}, with {counted(pais, 'PAI')}",
+            )
 
 
 def _fetch(desk: Desk, first_day: date, last_day: date) -> int:

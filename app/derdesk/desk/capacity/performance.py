@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
 from itertools import groupby
@@ -13,8 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from derdesk.base.progress import Progress
-from derdesk.base.wording import listed
-from derdesk.desk.capacity.emergencies import emergencies_of, find_emergency, lies_in, sellers_in
+from derdesk.base.wording import counted, listed
+from derdesk.desk.capacity.emergencies import (
+    emergencies_of,
+    find_emergency,
+    lies_in,
+    published_scopes,
+    sellers_in,
+)
 from derdesk.desk.capacity.measurement import measure_deliveries
 from derdesk.desk.capacity.other_charges import charges_outside_pais
 from derdesk.desk.capacity.validation import MOST_HOURS
@@ -26,7 +32,14 @@ from derdesk.desk.queries.outages import outages_between
 from derdesk.market.capacity import charges
 from derdesk.market.capacity.accreditation import DerCapacityValue
 from derdesk.market.capacity.delivery import DerDelivery
-from derdesk.market.capacity.emergencies import PAI, Emergency, EmergencyFootprint, interval_starts
+from derdesk.market.capacity.emergencies import (
+    OUTSIDE_THE_SUBZONE,
+    PAI,
+    Emergency,
+    EmergencyFootprint,
+    PaiScope,
+    interval_starts,
+)
 from derdesk.market.capacity.ledger import CapacityLedger
 from derdesk.market.capacity.money import SellerCharge
 from derdesk.market.capacity.performance import PaiAssessment, PaiData, PaiPerformance, assess_performance
@@ -63,10 +76,12 @@ def assess_emergency(
     ]
     now = desk.now()
     sellers = (
-        sellers_in(ledger, emergency, now) if emergency in held and _starts(ledger, emergency, now) else []
+        sellers_in(ledger, emergency, now)
+        if emergency in held and _starts(desk, ledger, emergency, now)
+        else []
     )
     assessments = [_assess_in_turn(desk, ledger, seller, held, now, progress)[-1] for seller in sellers]
-    warnings = _warnings(ledger, emergency)
+    warnings = [*_scope_notes(desk, ledger, emergency), *_warnings(ledger, emergency)]
     warnings += dict.fromkeys(note for found in assessments for note in _left_out_notes(ledger, found))
     warnings += charges.net_cone_fallback_notes(ledger, (found.resource for found in assessments))
     return EmergencyResult(emergency, assessments, warnings, dict(ledger.rules.used))
@@ -106,12 +121,28 @@ def _assess_in_turn(
     assessments, charged = [], Decimal()
     others = charges_outside_pais(desk, ledger, seller) if held else []
     for index, emergency in enumerate(held):
-        if starts := _starts(ledger, emergency, until):
+        if starts := _starts(desk, ledger, emergency, until):
             evidence = _evidence(desk, ledger, seller, emergency, starts, held[:index], progress)
             used = charged + _owed_by(others, starts[0])
             assessments.append(assess_performance(ledger, seller, evidence, used))
             charged += assessments[-1].charge
     return assessments
+
+
+def _scope_notes(desk: Desk, ledger: CapacityLedger, emergency: Emergency) -> Iterator[str]:
+    if not emergency.posting:
+        return
+    published = published_scopes(desk, emergency)
+    scopes = [published.get(start) for start in _intervals(ledger, emergency, desk.now())]
+    if count := scopes.count(PaiScope.NONE):
+        yield f"Not assessed: {counted(count, 'interval')} in which PJM says there was no PAI."
+    if count := scopes.count(PaiScope.SUBZONE):
+        yield f"Only Mid-Atlantic and Dominion are assessed in {counted(count, 'PAI')} of the active subzone."
+    if count := scopes.count(None):
+        yield (
+            f"A posting is only a trigger. PJM has not confirmed {counted(count, 'interval')}, so the charge "
+            "may be less. Fetch again later, with a Data Miner key."
+        )
 
 
 def _warnings(ledger: CapacityLedger, emergency: Emergency) -> list[str]:
@@ -129,8 +160,14 @@ def _left_out_notes(ledger: CapacityLedger, assessment: PaiAssessment) -> Iterat
             yield from ledger.values_on(aggregation.id, day).notes
 
 
-def _starts(ledger: CapacityLedger, emergency: Emergency, until: datetime) -> list[datetime]:
-    """Its PAIs that are in the year and have ended by `until`."""
+def _starts(desk: Desk, ledger: CapacityLedger, emergency: Emergency, until: datetime) -> list[datetime]:
+    """Its PAIs. An interval counts as one, the worst case, until PJM says otherwise."""
+    scopes = published_scopes(desk, emergency)
+    return [start for start in _intervals(ledger, emergency, until) if scopes.get(start) is not PaiScope.NONE]
+
+
+def _intervals(ledger: CapacityLedger, emergency: Emergency, until: datetime) -> list[datetime]:
+    """Its intervals that are in the year and have ended by `until`."""
     first = max(emergency.start, at_ept(ledger.year.first_day))
     last = min(emergency.end or until, at_ept(ledger.year.last_day + DAY), first + MOST_HOURS * HOUR)
     return [start for start in interval_starts(first, last) if start + PAI <= until]
@@ -148,8 +185,15 @@ def _evidence(
     """Each stretch of the emergency is measured on the DERs that were registered then."""
     footprint, count = EmergencyFootprint(emergency, ledger.ldas), len(starts)
     overlaps = [
-        (EmergencyFootprint(other, ledger.ldas), _during(starts, other.start, other.end)) for other in earlier
+        (
+            EmergencyFootprint(other, ledger.ldas),
+            _during(starts, other.start, other.end) & ~_scoped(desk, other, starts, PaiScope.NONE),
+        )
+        for other in earlier
     ]
+    # A DER beyond the subzone is passed over in the subzone's PAIs, as in those already counted.
+    beyond = EmergencyFootprint(replace(emergency, areas=OUTSIDE_THE_SUBZONE), ledger.ldas)
+    overlaps.append((beyond, _scoped(desk, emergency, starts, PaiScope.SUBZONE)))
     overlaps = [(covered, during) for covered, during in overlaps if during.any()]
     delivered: dict[int, DerDelivery] = {}
     remaining_kw: dict[int, Floats] = {}
@@ -176,6 +220,13 @@ def _evidence(
         counted_before,
         {part.id: _unbacked_kw(ledger, part, footprint, starts, overlaps) for part in ledger.parts(seller)},
     )
+
+
+def _scoped(
+    desk: Desk, emergency: Emergency, starts: Sequence[datetime], scope: PaiScope
+) -> NDArray[np.bool_]:
+    scopes = published_scopes(desk, emergency)
+    return np.array([scopes.get(start) is scope for start in starts])
 
 
 def _unbacked_kw(

@@ -1,15 +1,17 @@
 """Fetches prices from Data Miner, when asked or every half hour."""
 
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import date
 
 from derdesk.base.errors import InputError, NotFoundError
 from derdesk.base.progress import Progress
+from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.prices.importer import PriceChanges, save_batches
 from derdesk.desk.queries.portfolio import aggregations
-from derdesk.market.clock import DAY
+from derdesk.market.clock import DAY, days_between, operating_day
 from derdesk.market.prices import PriceBatch
 from derdesk.market.zones import zone_pnode
 from derdesk.pjm.data_miner import FEEDS
@@ -64,15 +66,30 @@ def fetch_prices(desk: Desk, asked: PriceRequest, progress: Progress | None = No
     miner = DataMinerClient(desk.pjm.session(), progress)
     for key in asked.feeds:
         batches.append(miner.prices(FEEDS[key], asked.first_day, asked.last_day, asked.pnodes, desk.today()))
-        batches[-1].warnings = _absences(key, batches[-1], asked.pnodes)
+        batches[-1].warnings = _absences(key, batches[-1], asked, desk.today())
     return save_batches(desk, batches, "Data Miner", progress)
 
 
-def _absences(key: str, batch: PriceBatch, pnodes: set[int]) -> list[str]:
+def _absences(key: str, batch: PriceBatch, asked: PriceRequest, today: date) -> list[str]:
     if batch.is_empty:
         return [f"{FEED_TITLES[key]}: Data Miner has none for those days."]
-    absent = pnodes - {price.pnode for price in batch.lmps} if batch.lmps else ()
-    return [f"{FEED_TITLES[key]}: Data Miner has none for pnode {pnode}." for pnode in sorted(absent)]
+    absent = asked.pnodes - {price.pnode for price in batch.lmps} if batch.lmps else ()
+    lacks = [f"pnode {pnode}" for pnode in sorted(absent)]
+    # By pnode, or None for the reserve markets. Today's and later prices may not be posted yet.
+    held: defaultdict[int | None, set[date]] = defaultdict(set)
+    for price in batch.lmps:
+        held[price.pnode].add(operating_day(price.start))
+    for reserve in batch.reserves:
+        held[None].add(operating_day(reserve.start))
+    days = days_between(asked.first_day, min(asked.last_day, today - DAY))
+    gaps: defaultdict[tuple[str, ...], list[int | None]] = defaultdict(list)
+    for pnode, found in held.items():
+        if missing := tuple(str(day) for day in days if day not in found):
+            gaps[missing].append(pnode)
+    for missing, pnodes in gaps.items():
+        where = "" if len(pnodes) == len(held) else f" at pnode {listed(list(map(str, pnodes)), 3)}"
+        lacks.append(f"{len(missing):,} of {counted(len(days), 'day')}{where}: {listed(missing, 5)}")
+    return [f"{FEED_TITLES[key]}: Data Miner has none for {lack}." for lack in lacks]
 
 
 def is_automatic(desk: Desk) -> bool:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from enum import StrEnum
 
 from derdesk.market.capacity.ldas import RTO, LdaTree
 from derdesk.market.clock import INTERVAL, floor_interval
@@ -11,20 +12,35 @@ from derdesk.market.zones import ZONES, canonical_zone
 
 PAI = INTERVAL
 
+_WEST = ("AEP", "APS", "ATSI", "COMED", "DAY", "DEOK", "DUQ", "EKPC", "OVEC")
+# The active subzone is taken to be the usual one, Mid-Atlantic and Dominion.
+OUTSIDE_THE_SUBZONE = ("Western",)
+
 # Wider areas that postings name, as the zones and LDAs that they are made of.
 _REGIONS = {
     edc_key(name): places
     for name, places in {
         "PJM": (RTO,),
         "PJM-RTO": (RTO,),
+        "MIDATL": ("MAAC",),
         "Mid-Atlantic": ("MAAC",),
         "Mid-Atlantic-Region": ("MAAC",),
         "Mid-Atlantic-Dominion": ("MAAC", "DOM"),
         "MAD": ("MAAC", "DOM"),
+        "Southern": ("DOM",),
         "Southern-Region": ("DOM",),
-        "Western-Region": ("AEP", "APS", "ATSI", "COMED", "DAY", "DEOK", "DUQ", "EKPC", "OVEC"),
+        "Western": _WEST,
+        "Western-Region": _WEST,
     }.items()
 }
+
+
+class PaiScope(StrEnum):
+    """Where an interval was a PAI, as PJM publishes it afterwards. A posting is only a trigger."""
+
+    NONE = "none"
+    SUBZONE = "subzone"
+    RTO = "rto"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,11 +1,12 @@
 """Emergencies with PAIs, whether posted by PJM or entered."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime
 
 from derdesk.base.serialization import to_json
-from derdesk.market.capacity.emergencies import Emergency
+from derdesk.market.capacity.emergencies import Emergency, PaiScope
 from derdesk.store.columns import from_stored, from_stored_or_none, to_stored
 from derdesk.store.database import Database, Row
 
@@ -54,3 +55,16 @@ def save(db: Database, emergency: Emergency) -> Emergency:
 
 def remove(db: Database, emergency_id: int, now: datetime) -> None:
     db.update("capacity_emergencies", emergency_id, {"removed_at": to_stored(now)})
+
+
+def load_scopes(db: Database, start: datetime, end: datetime) -> dict[datetime, PaiScope]:
+    sql = "SELECT start, scope FROM capacity_pai_scopes WHERE start >= ? AND start < ?"
+    rows = db.rows(sql, [to_stored(start), to_stored(end)])
+    return {from_stored(row["start"]): PaiScope(row["scope"]) for row in rows}
+
+
+def save_scopes(db: Database, scopes: Mapping[datetime, PaiScope]) -> None:
+    sql = """INSERT INTO capacity_pai_scopes (start, scope) VALUES (?, ?)
+             ON CONFLICT (start) DO UPDATE SET scope = excluded.scope"""
+    for start, scope in scopes.items():
+        db.execute(sql, [to_stored(start), scope.value])

@@ -55,3 +55,10 @@ CREATE TABLE capacity_emergencies (
     balancing_ratio REAL,
     removed_at INTEGER
 );
+
+-- What Data Miner says of each five minutes of a posted emergency.
+CREATE TABLE capacity_pai_scopes (
+    start INTEGER NOT NULL,
+    scope TEXT NOT NULL, -- none, subzone or rto
+    PRIMARY KEY (start)
+) WITHOUT ROWID;
