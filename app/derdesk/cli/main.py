@@ -28,6 +28,7 @@ COMMANDS = {
     "alarm": "List and acknowledge alarms",
     "event": "Poll, list and enter PJM's events",
     "notify": "Tell people of events and alarms, and record their answers",
+    "shift": "The operator's log, the handover sheet and customers' event reports",
     "meter": "Inspect, import, check, repair and export meter data",
     "verify": "Measure SR or SECR performance from a file",
     "compliance": "The work queue for 1-minute reserve data",

@@ -1,7 +1,7 @@
 """Gathers the telemetry commands."""
 
 from derdesk.cli.invocation import new_app
-from derdesk.cli.telemetry import link, regulation, reports, sources, values
+from derdesk.cli.telemetry import clients, link, regulation, reports, sources, values
 
 app = new_app("Set up telemetry and PJM's DNP3 link; read live values.")
 
@@ -23,5 +23,6 @@ for command in (
 ):
     app.command()(command)
 app.add_typer(regulation.group_app, name="group")
+app.add_typer(clients.client_app, name="client")
 app.add_typer(link.link_app, name="link")
 app.add_typer(link.points_app, name="points")

@@ -17,6 +17,7 @@ from derdesk.market.telemetry.sources import (
     ModbusLayout,
     ModbusRegister,
     MqttLayout,
+    OpenAdrLayout,
     RegisterType,
     SignConvention,
     TelemetrySource,
@@ -26,16 +27,18 @@ SourceName = Annotated[str, typer.Argument(help="From `telemetry list`.")]
 
 _FIELDS = ("account", "time", "power", "quality", "soc", "irradiance", "panel")
 _REGISTERS = ("power", "soc", "irradiance", "panel", "setpoint")
-_MQTT, _MODBUS = MqttLayout(), ModbusLayout()
+_MQTT, _MODBUS, _OPENADR = MqttLayout(), ModbusLayout(), OpenAdrLayout()
 
 
 def add(
-    url: Annotated[str, typer.Argument(help="mqtt://, mqtts://, modbus:// or sunspec://, then HOST:PORT.")],
+    url: Annotated[
+        str, typer.Argument(help="mqtt://, mqtts://, modbus://, sunspec:// or openadr://, then HOST:PORT.")
+    ],
     name: Annotated[
         str, typer.Option(help="It replaces a source of this name. By default, its address.")
     ] = "",
     scan: Annotated[
-        float | None, typer.Option(help="Seconds between samples: 60 for MQTT, 10 for Modbus.")
+        float | None, typer.Option(help="Seconds between samples: 60 for MQTT, otherwise 10.")
     ] = None,
     unit: Annotated[str, typer.Option(help="Of power and setpoints: W, kW or MW.")] = "kW",
     positive: Annotated[
@@ -51,10 +54,14 @@ def add(
         str, typer.Option(help="MQTT: the password is asked for, or DERDESK_MQTT_PASSWORD.")
     ] = "",
     ca: Annotated[
-        Path | None, typer.Option(help="MQTT: the authority that signed the broker's certificate.")
+        Path | None, typer.Option(help="The authority that signed the broker's or the clients' certificates.")
     ] = None,
-    certificate: Annotated[Path | None, typer.Option(help="MQTT: our certificate, in PEM form.")] = None,
-    key: Annotated[Path | None, typer.Option(help="MQTT: its key, if that is a file of its own.")] = None,
+    certificate: Annotated[
+        Path | None, typer.Option(help="MQTT, OpenADR: our certificate, in PEM form.")
+    ] = None,
+    key: Annotated[
+        Path | None, typer.Option(help="MQTT, OpenADR: its key, if that is a file of its own.")
+    ] = None,
     account: Annotated[str, typer.Option(help="Modbus: the account of the site that it measures.")] = "",
     device_id: Annotated[int, typer.Option(help="Modbus: the device's id.")] = _MODBUS.device_id,
     register: Annotated[
@@ -69,8 +76,9 @@ def add(
     ] = False,
     low_word_first: Annotated[bool, typer.Option("--low-word-first", help="Modbus: the word order.")] = False,
     release_value: Annotated[float, typer.Option(help="Modbus: the setpoint that hands back control.")] = 0,
+    poll: Annotated[int, typer.Option(help="OpenADR: seconds between polls for events.")] = _OPENADR.poll_s,
 ) -> None:
-    """Add a broker or a device. Nothing connects until the window or `derdesk watch` runs."""
+    """Add a broker, a device or the OpenADR server. It starts when the window or `derdesk watch` runs."""
     source = source_at(url, name)
     fields: dict[str, Any] = {
         f"{what}_field": text for what, text in _pairs(field, _FIELDS, "--field").items()
@@ -95,16 +103,26 @@ def add(
         release_value=release_value,
         **registers,
     )
-    if (modbus != _MODBUS) if source.is_mqtt else (mqtt != _MQTT):
+    openadr = OpenAdrLayout(poll_s=poll)
+    if source.is_openadr:
+        openadr = OpenAdrLayout(
+            ca_file=mqtt.ca_file, certificate_file=mqtt.certificate_file, key_file=mqtt.key_file, poll_s=poll
+        )
+        mqtt = replace(mqtt, ca_file="", certificate_file="", key_file="")
+        is_stray = (mqtt, modbus, unit) != (_MQTT, _MODBUS, "kW")
+    else:
+        is_stray = openadr != _OPENADR or ((modbus != _MODBUS) if source.is_mqtt else (mqtt != _MQTT))
+    if is_stray:
         raise InputError(f"Some of those options are not for {source.scheme}://. Add --help to see which.")
     source = replace(
         source,
-        name=source.name if name or source.is_mqtt else f"{source.url} #{device_id}",
+        name=source.name if name or source.is_mqtt or source.is_openadr else f"{source.url} #{device_id}",
         scan_s=source.scan_s if scan is None else scan,
         unit={"w": "W", "kw": "kW", "mw": "MW"}.get(unit.lower(), unit),
         sign=positive,
         mqtt=mqtt,
         modbus=modbus,
+        openadr=openadr,
     )
     check_source(source)
     with open_desk() as desk:
@@ -156,6 +174,8 @@ def test(
         raise InputError("--wait is between 0 and 3600 seconds.")
     with open_desk() as desk:
         source = source_named(desk, name)
+        if source.is_openadr:
+            raise InputError("Sites connect to the OpenADR server. `telemetry list` shows what has come.")
         trial = try_source(desk, source, _typed_password(source), wait_s=wait)
     emit(trial, trial.sentence)
 

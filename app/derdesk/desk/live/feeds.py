@@ -18,6 +18,11 @@ def make_feed(
 
     A lasting MQTT feed has the same client id each time, so that the broker knows it again.
     """
+    if source.is_openadr:
+        from derdesk.desk.live.openadr_events import DeskOpenAdrBook
+        from derdesk.telemetry.openadr import OpenAdrFeed
+
+        return OpenAdrFeed(source, desk.now, DeskOpenAdrBook(desk))
     if not source.is_mqtt:
         from derdesk.telemetry.modbus import ModbusFeed
 

@@ -19,6 +19,7 @@ from derdesk.market.telemetry.sources import (
     ModbusLayout,
     ModbusRegister,
     MqttLayout,
+    OpenAdrLayout,
     TelemetrySource,
 )
 from derdesk.store.telemetry import sources as stored
@@ -43,12 +44,14 @@ def source_named(desk: Desk, name: str) -> TelemetrySource:
 
 def source_at(url: str, name: str = "") -> TelemetrySource:
     """A source with the default layout. Unnamed, it goes by its address."""
-    example = "Write it like mqtt://10.0.0.5:1883; it may also begin mqtts://, modbus:// or sunspec://."
+    example = "Write it like mqtt://10.0.0.5:1883, or begin it mqtts://, modbus://, sunspec:// or openadr://."
     try:
         parts = urlsplit(url.strip())
         host, port = parts.hostname, parts.port
     except ValueError:
         raise InputError(f"That is not an address. {example}", field="host") from None
+    if parts.scheme == "openadr":
+        host = host or "127.0.0.1"
     if parts.password is not None:
         raise InputError("Leave the password out of the address: it is kept in the keyring.", field="host")
     if parts.scheme not in DEFAULT_PORTS or not host or parts.path.strip("/") or parts.query:
@@ -144,6 +147,8 @@ def check_source(source: TelemetrySource) -> None:
         raise InputError(f"The unit is one of {', '.join(KW_PER_UNIT)}.", field="unit")
     if source.is_mqtt:
         _check_mqtt(source)
+    elif source.is_openadr:
+        _check_openadr(source.openadr)
     else:
         _check_modbus(source.modbus, needs_map=source.scheme == "modbus")
 
@@ -173,6 +178,18 @@ def _check_mqtt(source: TelemetrySource) -> None:
         raise InputError(
             "Certificates are used only with TLS: begin the address with mqtts://.", field="ca_file"
         )
+
+
+def _check_openadr(layout: OpenAdrLayout) -> None:
+    from derdesk.telemetry.tls import tls_context
+
+    if not layout.ca_file:
+        raise InputError("Give the authority that signed the sites' certificates.", field="ca_file")
+    if not layout.certificate_file:
+        raise InputError("Give our own certificate: OpenADR runs only over TLS.", field="certificate_file")
+    if not 1 <= layout.poll_s <= 60:
+        raise InputError("Clients ask for events every 1 to 60 seconds.", field="poll_s")
+    tls_context(layout.ca_file, layout.certificate_file, layout.key_file, server=True)
 
 
 def _subscribes_to(wanted: list[str], levels: list[str]) -> bool:

@@ -26,6 +26,7 @@ from derdesk.desk.queries.portfolio import ders
 from derdesk.desk.runner import background_stopped
 from derdesk.desk.safety import restored_state
 from derdesk.desk.safety.backups import save_backup
+from derdesk.desk.safety.restored_clients import drop_removed_clients
 from derdesk.desk.safety.restored_limits import (
     CarriedLimit,
     Holdings,
@@ -40,12 +41,14 @@ from derdesk.market.alerts import Alarm, Link, Severity, Task
 from derdesk.market.connection import Environment
 from derdesk.market.messages import WAITING, MessageState
 from derdesk.market.settlement.payouts import Payment
+from derdesk.market.telemetry.openadr import OpenAdrClient
 from derdesk.market.telemetry.sources import TelemetrySource
 from derdesk.store import audit, integrity, migrations, outbox
 from derdesk.store.backups import dated_backup, open_raw_connection, overwrite_database, save_copy
 from derdesk.store.copies import replace_rows
 from derdesk.store.settlement.payouts import list_payments
 from derdesk.store.sqlite import file_connection
+from derdesk.store.telemetry import openadr
 from derdesk.store.telemetry.sources import all_sources
 
 _MAY_HAVE_GONE = "It was waiting when the backup was made, and may have been sent since. Look at PJM first."
@@ -96,6 +99,7 @@ class _Work:
     by_hand: list[Task]
     events: set[str]
     sources: list[TelemetrySource]
+    clients: list[OpenAdrClient]
     payments: list[Payment]
 
 
@@ -205,7 +209,8 @@ def _work_in(desk: Desk) -> _Work | None:
         if ders(desk):
             by_hand, events = restored_state.describe_manual_controls(desk), restored_state.open_events(desk)
             limits, at_pjm = read_limits(desk), read_accepted_offers(desk)
-            return _Work(limits, at_pjm, by_hand, events, all_sources(desk.db), list_payments(desk.db))
+            sources, clients = all_sources(desk.db), openadr.list_clients(desk.db)
+            return _Work(limits, at_pjm, by_hand, events, sources, clients, list_payments(desk.db))
     return None
 
 
@@ -226,6 +231,7 @@ def _bring_forward(ready: Desk, present: _Present) -> list[Task]:
         ready.save_setting(CONNECTION, connection)
         notes += [note for note in restored_state.stop_manual_controls(ready) if note not in notes]
         notes += stop_notices(ready)
+        notes += drop_removed_clients(ready, work.clients if work else None)
         notes += carry_payments(ready, work.payments if work else ())
         catch_up_next(ready)
         alarms = [

@@ -1,11 +1,11 @@
-"""Where telemetry comes from: an MQTT broker or a Modbus device, and how its values are laid out."""
+"""Where telemetry comes from: an MQTT broker, a Modbus device or our OpenADR server, and its layout."""
 
 from dataclasses import dataclass, field
 from enum import StrEnum
 
 ACCOUNT = "{account}"
 KW_PER_UNIT = {"W": 0.001, "kW": 1.0, "MW": 1000.0}
-DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883, "modbus": 502, "sunspec": 502}
+DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883, "modbus": 502, "sunspec": 502, "openadr": 8443}
 
 
 class SignConvention(StrEnum):
@@ -93,8 +93,18 @@ class ModbusLayout:
 
 
 @dataclass(frozen=True, kw_only=True)
+class OpenAdrLayout:
+    """The certificates of our OpenADR server, and how often its clients ask for events."""
+
+    ca_file: str = ""
+    certificate_file: str = ""
+    key_file: str = ""
+    poll_s: int = 10
+
+
+@dataclass(frozen=True, kw_only=True)
 class TelemetrySource:
-    """An MQTT broker or a Modbus device that sends telemetry.
+    """An MQTT broker, a Modbus device or our own OpenADR server, from which telemetry comes.
 
     `scan_s` is how often its devices report, or are polled. `unit` is that of power and setpoints.
     """
@@ -108,6 +118,11 @@ class TelemetrySource:
     sign: SignConvention = SignConvention.BY_TYPE
     mqtt: MqttLayout = field(default_factory=MqttLayout)
     modbus: ModbusLayout = field(default_factory=ModbusLayout)
+    openadr: OpenAdrLayout = field(default_factory=OpenAdrLayout)
+
+    @property
+    def is_openadr(self) -> bool:
+        return self.scheme == "openadr"
 
     @property
     def is_mqtt(self) -> bool:
@@ -115,7 +130,7 @@ class TelemetrySource:
 
     @property
     def carries_setpoints(self) -> bool:
-        return self.is_mqtt or self.modbus.setpoint is not None
+        return self.is_mqtt or self.is_openadr or self.modbus.setpoint is not None
 
     @property
     def url(self) -> str:

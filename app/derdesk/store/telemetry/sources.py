@@ -10,6 +10,7 @@ from derdesk.market.telemetry.sources import (
     ModbusLayout,
     ModbusRegister,
     MqttLayout,
+    OpenAdrLayout,
     RegisterType,
     SignConvention,
     TelemetrySource,
@@ -57,5 +58,6 @@ def _source(saved: dict[str, Any]) -> TelemetrySource:
         "sign": SignConvention(saved["sign"]),
         "mqtt": MqttLayout(**saved["mqtt"]),
         "modbus": ModbusLayout(**modbus),
+        "openadr": OpenAdrLayout(**saved.get("openadr", {})),
     }
     return TelemetrySource(**{**saved, **typed})

@@ -14,6 +14,7 @@ from derdesk.ui.live.link import LinkPanel
 from derdesk.ui.live.panel import LivePanel
 from derdesk.ui.live.regulation import RegulationPanel
 from derdesk.ui.live.reports import TelemetryReportsTab
+from derdesk.ui.live.shift import ShiftPanel
 from derdesk.ui.live.sources import SourcesPanel
 from derdesk.ui.live.watch import WatchPanel
 from derdesk.ui.screen import Screen
@@ -40,6 +41,7 @@ class LiveScreen(Screen):
         self.tabs = QTabWidget()
         for page, name in (
             (self.board, "Board"),
+            (ShiftPanel(console), "Shift"),
             (self.watch, "Watch"),
             (self.regulation, "Regulation"),
             (self.reports, "Reports"),

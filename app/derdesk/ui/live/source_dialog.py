@@ -28,8 +28,8 @@ from derdesk.ui.widgets.fields import CheckField, ChoiceField, FileField, Number
 from derdesk.ui.widgets.forms import Values
 from derdesk.ui.widgets.messages import show_message
 
-_PEM = "Certificates (*.pem *.crt *.cer *.key)"
-_SIGNS = {
+PEM_FILES = "Certificates (*.pem *.crt *.cer *.key)"
+SIGNS = {
     SignConvention.BY_TYPE: "Consumption, or generation at a front-of-meter site",
     SignConvention.CONSUMPTION: "Consumption, at every site",
     SignConvention.GENERATION: "Generation, at every site",
@@ -126,7 +126,7 @@ class SourceDialog(TwoFormDialog):
         scan = NumberField("seconds", source.scan_s, required=True)
         self.form.add("scan_s", "Devices report every" if source.is_mqtt else "Poll every", scan)
         self.second.add("unit", "Power is in", ChoiceField(list(KW_PER_UNIT))).set_value(source.unit)
-        self.second.add("sign", "Positive means", ChoiceField(_SIGNS)).set_value(source.sign)
+        self.second.add("sign", "Positive means", ChoiceField(SIGNS)).set_value(source.sign)
         self._test_button = button("Test", self._test, icon="lan-connect")
         self.buttons.insertWidget(0, self._test_button)
         self._scheme.set_value(source.scheme)
@@ -139,14 +139,16 @@ class SourceDialog(TwoFormDialog):
         self._scheme = self.form.add("scheme", "Security", ChoiceField({"mqtts": "TLS", "mqtt": "None"}))
         self.form.add("username", "User name", TextField(layout.username, hint="no login"))
         self.form.add("password", "Password", SecretField(hint="as saved" if layout.username else ""))
-        self.form.add("ca_file", "Authority", FileField(console, _PEM, layout.ca_file, hint="the system's"))
+        self.form.add(
+            "ca_file", "Authority", FileField(console, PEM_FILES, layout.ca_file, hint="the system's")
+        )
         self.form.add(
             "certificate_file",
             "Our certificate",
-            FileField(console, _PEM, layout.certificate_file, hint="none"),
+            FileField(console, PEM_FILES, layout.certificate_file, hint="none"),
         )
         self.form.add(
-            "key_file", "Its key", FileField(console, _PEM, layout.key_file, hint="in the same file")
+            "key_file", "Its key", FileField(console, PEM_FILES, layout.key_file, hint="in the same file")
         )
         self.second.add_heading("Topics, and the names of the fields in a message")
         self.second.add("topic", "Samples come on", TextField(layout.topic, required=True))

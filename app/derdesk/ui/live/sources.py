@@ -11,6 +11,7 @@ from derdesk.desk.queries.telemetry import retention_days
 from derdesk.market.telemetry.sources import MessageOutcome
 from derdesk.ui.console import Console
 from derdesk.ui.live.columns import health_tone
+from derdesk.ui.live.openadr import OpenAdrClientsDialog, OpenAdrServerDialog
 from derdesk.ui.live.panel import LivePanel
 from derdesk.ui.live.source_dialog import SourceDialog, new_source
 from derdesk.ui.widgets.basics import EmptyState, Notice, button, column, menu_button, panel
@@ -58,18 +59,20 @@ class SourcesPanel(LivePanel):
         self.table = Table(console, "Sources", _COLUMNS, key=lambda row: row.source.name)
         self.problem = Notice()
         adding = {"MQTT broker…": lambda: self._add("mqtts"), "Modbus device…": lambda: self._add("sunspec")}
-        add = menu_button("Add", adding)
+        add = menu_button("Add", adding | {"OpenADR server…": lambda: OpenAdrServerDialog(console).open()})
+        self._clients = button("OpenADR clients…", lambda: OpenAdrClientsDialog(console).open())
         self._edit, self._remove = button("Change…", self._change), button("Remove…", self._ask_to_remove)
         keep = button("Retention…", self._ask_retention, role="quiet")
-        for control in (add, self._edit, self._remove, keep):
+        for control in (add, self._edit, self._remove, self._clients, keep):
             self.table.tools.addWidget(control)
         first = button("Add an MQTT broker…", lambda: self._add("mqtts"), role="primary")
         other = button("Add a Modbus device…", lambda: self._add("sunspec"))
-        text = "A broker can bring in a whole fleet. A Modbus device is one site."
+        server = button("Add an OpenADR server…", lambda: OpenAdrServerDialog(console).open())
+        text = "A broker or an OpenADR server can bring in a whole fleet. A Modbus device is one site."
         self._pages = QStackedLayout(self)
-        self._pages.addWidget(EmptyState("No telemetry yet", text, first, other))
+        self._pages.addWidget(EmptyState("No telemetry yet", text, first, other, server))
         self._pages.addWidget(panel(column(self.table, self.problem), top=8))
-        for control in (add, keep, first, other):
+        for control in (add, keep, first, other, server):
             self.console.allow(control)
         self.table.selection_changed.connect(self._show_selected)
         self.table.activated.connect(self._edit.click)
@@ -79,6 +82,7 @@ class SourcesPanel(LivePanel):
 
     def _show(self, rows: list[LiveSourceRow]) -> None:
         self.table.set_records(rows)
+        self._clients.setVisible(any(row.source.is_openadr for row in rows))
         self._pages.setCurrentIndex(bool(rows))
         if len(rows) == 1 and self.table.records and self.table.current() is None:
             self.table.select(lambda _: True)
@@ -97,7 +101,7 @@ class SourcesPanel(LivePanel):
 
     def _change(self) -> None:
         if row := self.table.current():
-            SourceDialog(self.console, row.source).open()
+            (OpenAdrServerDialog if row.source.is_openadr else SourceDialog)(self.console, row.source).open()
 
     def _ask_to_remove(self) -> None:
         if row := self.table.current():

@@ -1,0 +1,1 @@
+"""The operator's log, the handover sheet, and each customer's report of an event."""

@@ -1,0 +1,82 @@
+"""The operator's log, the handover sheet and customers' event reports, by command."""
+
+import csv
+import shutil
+import subprocess
+from datetime import timedelta
+
+import pytest
+
+from derdesk.desk.live.dispatch import arm_many, order_many
+from derdesk.desk.live.sources import add_source
+from derdesk.desk.overrides.actions import add_override, end_override
+from derdesk.desk.portfolio.importer import import_portfolio
+from derdesk.desk.queries.portfolio import aggregation
+from derdesk.market.overrides import Override, OverrideReason
+from tests.support.compliance import entered
+from tests.support.notices import add_sites, call_event, write_sites
+
+
+def pages_of(path):
+    if not shutil.which("pdftotext"):
+        pytest.skip("pdftotext is not installed")
+    text = subprocess.run(["pdftotext", "-layout", path, "-"], capture_output=True, check=True).stdout
+    return text.decode().split("\f")[:-1]
+
+
+def add_customers(desk, folder, customers, name="Site"):
+    path = write_sites(folder / "sites.csv", len(customers))
+    rows = list(csv.reader(path.read_text().replace("Site", name).splitlines()))
+    with path.open("w", newline="") as file:
+        csv.writer(file).writerows(
+            [*row, each] for row, each in zip(rows, ["customer", *customers], strict=True)
+        )
+    import_portfolio(desk, path)
+
+
+def test_the_handover_says_what_is_running_armed_limited_and_due(desk, tmp_path, cli):
+    add_sites(desk, tmp_path)
+    assert cli("shift", "handover", "--json").json["running"] == []
+    entered(desk, "sr", "2026-07-14T15:00", target_kw=100, name="North")
+    add_source(desk, "mqtt://127.0.0.1:1")
+    arm_many(desk, ["North"])
+    order_many(desk, {"North": 120}, 30)
+    call_event(desk, 150)
+    common = {"aggregation_id": aggregation(desk, "North").id, "reason": next(iter(OverrideReason))}
+    add_override(desk, Override(start=desk.now(), max_kw=250, **common))
+    later = add_override(desk, Override(start=desk.now() + timedelta(hours=2), max_kw=77, **common))
+    end_override(desk, later.override.id)
+    assert cli("shift", "note", "PECO rang about <feeder> 12").code == 0
+    assert cli("shift", "note", " ").code != 0
+    sheet = cli("shift", "handover", "--out", tmp_path / "sheet.pdf", "--json").json
+    event, order = sheet["running"]
+    assert event.startswith("SR event, North") and "150 kW" in event and order.endswith("120 kW")
+    assert sheet["armed"] == ["North"]
+    assert len(sheet["limited"]) == 1 and "at most 250 kW" in sheet["limited"][0]
+    assert any(line.startswith("Thu 16 Jul 2026") for line in sheet["due"])  # two business days
+    assert [each["text"] for each in cli("shift", "log", "--json").json["entries"]] == [
+        "PECO rang about <feeder> 12"
+    ]
+    assert "PECO rang about <feeder> 12" in pages_of(tmp_path / "sheet.pdf")[0]
+
+
+def test_each_customer_gets_one_page_with_nothing_of_another(desk, tmp_path, cli):
+    add_customers(desk, tmp_path, ["Acme & Co", "Acme & Co", "Birch Mills", ""])
+    event_id = entered(desk, "sr", "2026-07-14T15:00", target_kw=333, name="North", reduced_kw=87)
+    saved = cli("shift", "reports", event_id, "--out", tmp_path / "out", "--json").json["reports"]
+    [acme], [birch], [alone] = (pages_of(each["path"]) for each in saved)
+    assert "fell by 87.0 kW at 2 sites" in acme and "Site 2" in acme and "Acme & Co" in acme
+    assert not [word for word in ("Birch", "Site 3", "Site 4", "00000000003", "North", "333") if word in acme]
+    assert not [word for word in ("Acme", "Site 1", "Site 2", "Site 4", "87.0") if word in birch]
+    assert "Event report: Site 4" in alone
+
+
+def test_many_long_names_still_make_one_page_and_a_gap_is_no_zero(desk, tmp_path, cli):
+    add_customers(desk, tmp_path, ["WIDE NAME " * 9] * 12, name="WAREHOUSE NUMBER " * 4)
+    bare = entered(desk, "sr", "2026-07-13T15:00", target_kw=100, name="North")
+    full = entered(desk, "sr", "2026-07-14T15:00", target_kw=100, name="North", reduced_kw=87)
+    for event_id, words in ((bare, "Not measured yet: 12 sites"), (full, "5 other sites")):
+        [saved] = cli("shift", "reports", event_id, "--out", tmp_path, "--json").json["reports"]
+        [page] = pages_of(saved["path"])
+        assert words in page and ("fell by" in page) == (event_id == full)
+    assert "has not ended" in cli("shift", "reports", call_event(desk).id, "--out", tmp_path).err
