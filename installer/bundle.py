@@ -10,7 +10,17 @@ from run import PYTHON, ROOT, step
 
 # Screens, commands and areas are imported by name, as are the broker's plug-ins and the keyring's backends.
 _IMPORTED_BY_NAME = ("derdesk", "amqtt", "apprise", "keyring.backends", "tzdata", "font_roboto")
-_WITH_DATA = ("derdesk", "apprise", "sunspec2", "tzdata", "reportlab", "qtawesome", "font_roboto")
+_WITH_DATA = (
+    "derdesk",
+    "apprise",
+    "openleadr",
+    "signxml",
+    "sunspec2",
+    "tzdata",
+    "reportlab",
+    "qtawesome",
+    "font_roboto",
+)
 # Optional imports of our libraries, which would come along from a developer's environment.
 _LEFT_OUT = (
     "readline",
