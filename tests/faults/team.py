@@ -75,7 +75,7 @@ class TeamRun:
 
         def noting(handle):
             return lambda request: (
-                request.path.endswith("/xml/submit") and self.submitted.append(request.body),
+                b"UpdateHourly" in request.body and self.submitted.append(request.body),
                 handle(request),
             )[1]
 

@@ -74,7 +74,7 @@ def test_a_read_back_that_differs_raises_an_alarm(portfolio, rig, monkeypatch):
 def test_a_lost_reply_is_settled_by_reading_back(portfolio, rig):
     rig.sandbox.server.faults.arm("lost-reply", path="/submit")
     assert sent(portfolio).state == saved(portfolio).status == "accepted"
-    assert rig.world.next_id("gateway transaction") == 4_100_002
+    assert rig.world.next_id("gateway transaction") == 4_100_005  # the offer once, and its three parts
 
 
 def test_a_late_first_offer_is_not_sent_and_the_next_gate_is_named(portfolio, rig):

@@ -5,8 +5,11 @@ and the limits and gates of that moment, so one that waited offline can never ca
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
+from functools import partial
+from operator import attrgetter
 
 from derdesk.base.errors import PjmError
 from derdesk.base.safe_xml import Element
@@ -39,6 +42,7 @@ OFFER = "offers.offer"
 # The outbox gives each area its own channel, so revised limits never wait behind a batch of offers.
 REVISION = "overrides.revision"
 NO_OFFER = "PJM shows no offer"
+_LIMITS_OF = attrgetter("commitment", "eco_min_mw", "eco_max_mw", "emergency_min_mw", "emergency_max_mw")
 _STATUSES = {MessageState.ACCEPTED: OfferStatus.ACCEPTED, MessageState.SUPERSEDED: OfferStatus.REPLACED}
 
 
@@ -52,7 +56,7 @@ class OfferSubmission:
     def __init__(
         self, offer_day: OfferDay, offer: Offer, *, changes_only: bool = False, places: Sequence[int] = ()
     ) -> None:
-        self.offer_day, self.offer, self._changes_only, self._places = offer_day, offer, changes_only, places
+        self.offer_day, self.offer, self.changes_only, self._places = offer_day, offer, changes_only, places
         self.aggregation = aggregation_by_id(offer_day.desk, offer.aggregation_id)
         self.dialect = GatewayDialect.of(self.aggregation, offer_day.desk.pjm.connection)
         self.held = accepted.get(offer_day.desk.db, offer.aggregation_id, offer.day)
@@ -82,7 +86,7 @@ class OfferSubmission:
             self.held,
             now,
             lambda start: not limits_only and gates.prices_open(start, now),
-            changes_only=self._changes_only,
+            changes_only=self.changes_only,
         )
 
     def request(self, sending: OfferTransmission | None = None) -> Element:
@@ -98,7 +102,7 @@ class OfferSubmission:
         # Limits are taken all day, but a first offer is worth nothing once its prices cannot go.
         first_gate = self.offer_day.gates.window_closes(self.offer_day.now) or self.offer_day.now
         message = Message(
-            kind=REVISION if self._changes_only else OFFER,
+            kind=REVISION if self.changes_only else OFFER,
             subject=name,
             summary=f"{what} of {self.title}",
             body=soap.envelope_bytes(self.request()),
@@ -110,16 +114,17 @@ class OfferSubmission:
         versions.set_status(desk.db, offer.id, OfferStatus.QUEUED, message_id)
         return message_id
 
-    def fetch_holding(self, session: Session) -> AcceptedOffer | None:
+    def fetch_holding(self, session: Session, expected: AcceptedOffer | None = None) -> AcceptedOffer | None:
         """Ask PJM what it holds, and remember the answer."""
-        if found := self.ask(session):
+        if found := self.ask(session, expected):
             self.remember(found)
         return found
 
-    def ask(self, session: Session) -> AcceptedOffer | None:
+    def ask(self, session: Session, expected: AcceptedOffer | None = None) -> AcceptedOffer | None:
+        """PJM has no hourly ramp rate, so each hour keeps the one that we expect, or last sent."""
         found = client.fetch_holding(session, self.offer.day, self.dialect)
-        if found and not self.dialect.sends_ramp:
-            pairs = zip(found.hours, self.offer.hours, strict=True)
+        if found:
+            pairs = zip(found.hours, (expected or self.held or self.offer).hours, strict=True)
             hours = (replace(hour, ramp_mw_per_min=ours.ramp_mw_per_min) for hour, ours in pairs)
             found = replace(found, hours=tuple(hours))
         return found
@@ -170,22 +175,81 @@ def _send(desk: Desk, session: Session, message: Message) -> PjmReply:
         if sending.locked
         else ""
     )
-    try:
-        transaction_id = client.submit(session, submission.request(sending), submission.dialect)
-    except RefusedError as error:
-        # A submit is all or nothing, and an EDC's limits must get through whatever PJM makes of the prices.
-        is_owed = (submission.offer.aggregation_id, submission.offer.day) in accepted.list_pending_updates(
-            desk.db, PendingUpdate.LIMITS, submission.offer.day
-        )
-        if not (is_owed and submission.held and (sending.curves or sending.with_daily_prices)):
-            raise
-        sending, note = (
-            submission.plan(limits_only=True),
-            f"PJM refused the prices, so only limits went. {error} ",
-        )
+    is_owed = (submission.offer.aggregation_id, submission.offer.day) in accepted.list_pending_updates(
+        desk.db, PendingUpdate.LIMITS, submission.offer.day
+    )
+    refusal = ""
+    if is_owed and submission.held:
+        transaction_id, sending, refusal = _send_limits_first(submission, session, sending)
+    else:
         transaction_id = client.submit(session, submission.request(sending), submission.dialect)
     submission.arrived(sending)
+    note = (refusal or note) + _send_schedules(submission, session, sending)
     return PjmReply(True, transaction_id, note + _compare(submission, session, sending.result))
+
+
+def _send_limits_first(
+    submission: OfferSubmission, session: Session, whole: OfferTransmission
+) -> tuple[str, OfferTransmission, str]:
+    """A submit is all or nothing, so an EDC's limits go alone, and then whatever else has changed.
+
+    Returns the limits' transaction id, what PJM should now hold, and what it refused.
+    """
+    dialect, bare = submission.dialect, submission.plan(limits_only=True)
+    held = submission.held.hours if submission.held else ()
+    if list(map(_LIMITS_OF, held)) == list(map(_LIMITS_OF, bare.result.hours)):  # as after a lost reply
+        with suppress(RefusedError):
+            return client.submit(session, submission.request(whole), dialect), whole, ""
+    transaction_id = client.submit_limits(session, submission.offer.day, bare.limits, dialect)
+    refusals = []
+    if whole.curves or (whole.with_daily_prices and whole.services):
+        try:
+            client.submit(session, submission.request(whole), dialect)
+            return transaction_id, whole, ""
+        except RefusedError as error:
+            refusals.append(f"PJM refused the prices, so only limits went. {error} ")
+    if bare.services:
+        try:
+            client.submit(session, submission.request(bare), dialect)
+        except RefusedError as error:
+            refusals.append(f"PJM took the limits, but refused the reserve and regulation MW. {error} ")
+    if refusals:
+        text = f"the limits reached PJM, but not the rest. Enter it by hand. {''.join(refusals).rstrip('. ')}"
+        submission.alarm(key := f"offer-part:{submission.offer.aggregation_id}:{submission.offer.day}", text)
+        clear_alarm(submission.offer_day.desk, key)  # news, which stays until it is acknowledged
+    return transaction_id, bare if refusals else whole, "".join(refusals)
+
+
+def _send_schedules(
+    submission: OfferSubmission, session: Session, sending: OfferTransmission, *, only_missing: bool = False
+) -> str:
+    """Send and check what makes an offer's curves count. The offer stands even if this fails."""
+    if submission.changes_only or not sending.curves:
+        return ""
+    offer, dialect, hours = submission.offer, submission.dialect, sending.result.hours
+    missing = partial(client.fetch_missing_parts, session, offer.day, hours, dialect)
+    requests, errors = bodies.schedule_requests(offer, hours, dialect), {}
+    if only_missing:
+        with suppress(PjmError):
+            requests = {what: requests[what] for what in missing()}
+    for what, request in requests.items():
+        try:
+            client.submit(session, request, dialect)
+        except PjmError as error:
+            errors[what] = f" ({str(error).rstrip('.')})"
+    try:
+        faults = [f"PJM lacks {what}{errors.get(what, '')}" for what in missing()]
+    except PjmError as error:
+        faults = [f"PJM did not accept {what}{why}" for what, why in errors.items()]
+        faults.append(f"its schedules could not be checked ({str(error).rstrip('.')})")
+    key = f"offer-schedule:{offer.aggregation_id}:{offer.day}"
+    if not faults:
+        clear_alarm(submission.offer_day.desk, key, dismiss=True)
+        return ""
+    text = f"{'; '.join(faults)}. It may not clear until you put that right in Markets Gateway"
+    submission.alarm(key, text)
+    clear_alarm(submission.offer_day.desk, key)  # news, which stays until it is acknowledged
+    return f"PJM has the offer, but {text}. "
 
 
 def _compare(submission: OfferSubmission, session: Session, expected: AcceptedOffer) -> str:
@@ -210,12 +274,16 @@ def describe_differences(unlike: Sequence[OfferDifference]) -> str:
 
 def _read_back(desk: Desk, session: Session, message: Message) -> PjmReply | None:
     submission = _submission_for(desk, message)
-    found = submission.fetch_holding(session)
+    try:
+        found = submission.fetch_holding(session, submission.plan().result)
+    except (soap.FormRefusedError, soap.UnreadableReplyError):
+        return None  # sending twice does no harm, and a guessed query must not hold up limits
     sending = submission.plan()
     if found is None or diff_offers(found, sending.result):
         return None
     submission.arrived(sending)
-    return PjmReply(True, detail="The reply was lost, but PJM holds what was sent.")
+    note = _send_schedules(submission, session, sending, only_missing=True)
+    return PjmReply(True, detail=f"{note}The reply was lost, but PJM holds what was sent.")
 
 
 def _settled(desk: Desk, message: Message) -> None:

@@ -1,28 +1,37 @@
 """Every Markets Gateway body that we write or read.
 
-PJM's own replies confirm the query names, and third parties report the generator's limits and regulation
-messages. The rest is unverified: each record is named as its query is, and shaped as the generator's.
+PJM's own replies confirm the query names, and a vendor's client gives the generator's messages. The rest is
+unverified: each record is named as its query is, and shaped as the generator's. See `names`.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date, datetime
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 
-from derdesk.base.safe_xml import Element, local_name
-from derdesk.market.clock import hour_at, operating_hours
+from derdesk.base.safe_xml import Element
+from derdesk.market.clock import operating_hours
 from derdesk.market.offers.awards import Award, AwardProduct
 from derdesk.market.offers.offer import AcceptedOffer, CommitStatus, Curve, CurveStep, Offer, OfferHour
 from derdesk.market.offers.transmission import OfferTransmission
-from derdesk.pjm.errors import OutcomeUnknownError
+from derdesk.pjm.gateway import rows
 from derdesk.pjm.gateway.details import GatewayDialect
-from derdesk.pjm.gateway.soap import add, new_request, text_of
+from derdesk.pjm.gateway.names import to_wire
+from derdesk.pjm.gateway.rows import hour_attributes, is_true, number, required
+from derdesk.pjm.gateway.soap import UnreadableReplyError, add, new_request, text_of
+
+# Sends a request, which may hold only one kind of query, and returns the reply under our own names.
+Ask = Callable[[Element], Element]
 
 _STATUSES = {
     CommitStatus.DISPATCHABLE: "Economic",
     CommitStatus.SELF_SCHEDULED: "MustRun",
     CommitStatus.UNAVAILABLE: "Unavailable",
 }
-_COMMITMENTS = {status: commitment for commitment, status in _STATUSES.items()}
+_COMMITMENTS = {status: commitment for commitment, status in _STATUSES.items()} | {
+    "Emergency": CommitStatus.UNAVAILABLE
+}
+_DETAIL, _SELECTION, _RAMP = "the schedule's detail", "the schedule's selection", "the ramp rate"
+_LIMITS = {"EconomicLimits": "eco", "EmergencyLimits": "emergency"}
 _SERVICES = {
     AwardProduct.SR: "SynchronizedReserve",
     AwardProduct.SECR: "SecondaryReserve",
@@ -38,67 +47,66 @@ _AWARDS = {
 }
 
 
-def _named(dialect: GatewayDialect, name: str) -> str:
-    return f"DSR{name}" if dialect.is_dsr else name
-
-
-def _limits_name(dialect: GatewayDialect) -> str:
-    return "DSRUpdate" if dialect.is_dsr else "UnitUpdate"
-
-
-def _curves_name(dialect: GatewayDialect) -> str:
-    return "DSRScheduleOfferUpdate" if dialect.is_dsr else "ScheduleUpdate"
-
-
 def _schedules(dialect: GatewayDialect) -> dict[str, str]:
     return {"curve": dialect.price_schedule, "cost_curve": dialect.cost_schedule}
 
 
-def _hour_attributes(start: datetime, dialect: GatewayDialect) -> dict[str, str]:
-    hour = hour_at(start)
-    if hour.is_duplicate:
-        return {"hour": dialect.duplicate_hour, "isDuplicateHour": "true"}
-    return {"hour": str(hour.hour_ending)}
+def _add_hourly(
+    request: Element, name: str, day: date, hours: Sequence[OfferHour], dialect: GatewayDialect, **more: str
+) -> Iterator[tuple[Element, OfferHour]]:
+    if hours:
+        name = dialect.named(name)
+        record = add(request, name, location=dialect.location, day=str(day), **more)
+        for hour in hours:
+            yield add(record, f"{name}Hourly", **hour_attributes(hour.start, dialect)), hour
+
+
+def limits_request(day: date, hours: Sequence[OfferHour], dialect: GatewayDialect) -> Element:
+    """Limits and nothing else. Add no element here that a source does not show: it could stop an override."""
+    request = new_request("SubmitRequest")
+    _write_limits(request, day, hours, dialect)
+    return to_wire(request, dialect.names)
 
 
 def submit_request(offer: Offer, sending: OfferTransmission, dialect: GatewayDialect) -> Element:
-    request = new_request("SubmitRequest")
-
-    def hourly(name: str, hours: Sequence[OfferHour], **more: str) -> Iterator[tuple[Element, OfferHour]]:
-        if hours:
-            record = add(request, name, location=dialect.location, day=str(offer.day), **more)
-            for hour in hours:
-                yield add(record, f"{name}Hourly", **_hour_attributes(hour.start, dialect)), hour
-
-    for element, hour in hourly(_limits_name(dialect), sending.limits):
-        _write_limits(element, hour, dialect)
+    request, day = new_request("SubmitRequest"), offer.day
+    _write_limits(request, day, sending.limits, dialect)
     for name, schedule in _schedules(dialect).items():
         priced = [hour for hour in sending.curves if getattr(hour, name)]
-        for element, hour in hourly(_curves_name(dialect), priced, schedule=schedule):
+        for element, hour in _add_hourly(request, "ScheduleUpdate", day, priced, dialect, schedule=schedule):
             element.set("slope", "false")
             for step in getattr(hour, name):
                 add(element, "OfferSegment", MW=str(step.mw), price=f"{step.price:.2f}")
     for product in sending.services:
-        name = _named(dialect, _SERVICES[product])
+        name = _SERVICES[product]
         if sending.with_daily_prices:
-            record = add(request, f"{name}Offer", location=dialect.location, day=str(offer.day))
+            record = add(request, dialect.named(f"{name}Offer"), location=dialect.location, day=str(day))
             _write_service_offer(record, offer, product, sending.peak_mw(product), dialect)
-        for element, hour in hourly(f"{name}Update", sending.limits):
-            add(element, "MW", mw := getattr(hour, f"{product}_mw"))
-            add(element, "Unavailable", not mw)
-            if product is AwardProduct.SR:
-                add(element, "SelfScheduled", offer.terms.sr_self_scheduled)
-    return request
+        for element, hour in _add_hourly(request, f"{name}Update", day, sending.limits, dialect):
+            _write_service_hour(element, offer, product, hour)
+    return to_wire(request, dialect.names)
 
 
-def _write_limits(element: Element, hour: OfferHour, dialect: GatewayDialect) -> None:
-    add(element, "EconomicLimits", minMW=str(hour.eco_min_mw), maxMW=str(hour.eco_max_mw))
-    add(element, "EmergencyLimits", minMW=str(hour.emergency_min_mw), maxMW=str(hour.emergency_max_mw))
-    add(element, "CommitStatus", _STATUSES[hour.commitment])
-    is_fixed = hour.commitment is CommitStatus.SELF_SCHEDULED and hour.eco_min_mw == hour.eco_max_mw
-    add(element, "FixedGen", is_fixed)
-    if dialect.sends_ramp:
-        add(element, "RampRate", hour.ramp_mw_per_min)
+def _write_limits(request: Element, day: date, hours: Sequence[OfferHour], dialect: GatewayDialect) -> None:
+    for element, hour in _add_hourly(request, "UnitUpdate", day, hours, dialect):
+        add(element, "EconomicLimits", minMW=str(hour.eco_min_mw), maxMW=str(hour.eco_max_mw))
+        add(element, "EmergencyLimits", minMW=str(hour.emergency_min_mw), maxMW=str(hour.emergency_max_mw))
+        add(element, "CommitStatus", _STATUSES[hour.commitment])
+        is_fixed = hour.commitment is CommitStatus.SELF_SCHEDULED and hour.eco_min_mw == hour.eco_max_mw
+        add(element, "FixedGen", is_fixed)
+
+
+def _hourly_mw_name(product: AwardProduct) -> str:
+    return "MW" if product is AwardProduct.REGULATION else "OfferMW"
+
+
+def _write_service_hour(element: Element, offer: Offer, product: AwardProduct, hour: OfferHour) -> None:
+    add(element, _hourly_mw_name(product), mw := getattr(hour, f"{product}_mw"))
+    if product is AwardProduct.SR:
+        add(element, "SpinMAX", hour.eco_max_mw)
+    add(element, "Unavailable", not mw)
+    if product is AwardProduct.SR:
+        add(element, "SelfScheduledMW", mw if offer.terms.sr_self_scheduled else 0.0)
 
 
 def _write_service_offer(
@@ -107,53 +115,113 @@ def _write_service_offer(
     add(record, "OfferMW", mw)
     if product is not AwardProduct.SECR:
         add(record, "OfferPrice", f"{getattr(offer.terms, f'{product}_price'):.2f}")
-    add(record, "Unavailable", not mw)
-    if product is AwardProduct.SR:
-        add(record, "SelfScheduled", offer.terms.sr_self_scheduled)
-    if product is not AwardProduct.REGULATION and dialect.is_dsr:
+    if product is AwardProduct.REGULATION:
+        add(record, "Unavailable", not mw)
+    elif dialect.is_dsr:
         add(record, "Flexible", offer.terms.flexible)
 
 
-def holding_query(day: date, dialect: GatewayDialect) -> Element:
-    request = new_request("QueryRequest")
-    services = [_named(dialect, name + kind) for name in _SERVICES.values() for kind in ("Offer", "Update")]
-    for name in (_limits_name(dialect), *services):
-        add(add(request, f"Query{name}", day=str(day)), "LocationName", dialect.location)
-    for schedule in _schedules(dialect).values():
-        add(
-            request,
-            f"Query{_curves_name(dialect)}",
-            location=dialect.location,
-            schedule=schedule,
-            day=str(day),
+def _day_limits(hours: Sequence[OfferHour]) -> dict[str, tuple[float, float]]:
+    """The widest limits of the hours with a curve. Each hour's own limits come before these."""
+    offered = [hour for hour in hours if hour.curve]
+    return {
+        tag: (
+            min(getattr(hour, f"{name}_min_mw") for hour in offered),
+            max(getattr(hour, f"{name}_max_mw") for hour in offered),
         )
-    return request
-
-
-def read_holding(response: Element, day: date, dialect: GatewayDialect) -> AcceptedOffer | None:
-    """Read the offer that PJM holds. None if PJM has no limits for the day."""
-    hours = {
-        start: _read_limits(element, start)
-        for record in _records(response, _limits_name(dialect), dialect)
-        for start, element in _hourly(record, day, dialect)
+        for tag, name in _LIMITS.items()
     }
+
+
+def _day_ramp(hours: Sequence[OfferHour], dialect: GatewayDialect) -> float:
+    """PJM takes one ramp curve a day, and only the slowest hour's rate can be met in every hour."""
+    rates = (hour.ramp_mw_per_min for hour in hours if hour.ramp_mw_per_min and dialect.sends_ramp)
+    return min(rates, default=0.0)
+
+
+def _schedules_used(hours: Sequence[OfferHour], dialect: GatewayDialect) -> list[str]:
+    return [each for name, each in _schedules(dialect).items() if any(getattr(hour, name) for hour in hours)]
+
+
+def schedule_requests(
+    offer: Offer, hours: Sequence[OfferHour], dialect: GatewayDialect
+) -> dict[str, Element]:
+    """What makes the curves of `hours` count, each a submit of its own, by what a user would call it."""
+    if not any(hour.curve for hour in hours):
+        return {}
+    where = {"location": dialect.location, "day": str(offer.day)}
+    detail, selection, ramp = (new_request("SubmitRequest") for _ in range(3))
+    limits = _day_limits(hours)
+    for schedule in _schedules_used(hours, dialect):
+        record = add(detail, dialect.named("ScheduleDetail"), **where, schedule=schedule)
+        add(record, "Market", "Both")
+        for tag, (least, most) in limits.items():
+            add(record, tag, minMW=str(least), maxMW=str(most))
+        add(add(selection, dialect.named("ScheduleSelection"), **where, schedule=schedule), "Available", True)
+    requests = {_DETAIL: detail, _SELECTION: selection}
+    if rate := _day_ramp(hours, dialect):
+        curve = add(add(ramp, dialect.named("UnitDetail"), **where), "EnergyRampRateCurve")
+        add(curve, "RampRate", MW=str(limits["EconomicLimits"][1]), rate=str(rate))
+        requests[_RAMP] = ramp
+    return {what: to_wire(request, dialect.names) for what, request in requests.items()}
+
+
+def _own_records(ask: Ask, name: str, day: date, dialect: GatewayDialect) -> list[Element]:
+    request, name = new_request("QueryRequest"), dialect.named(name)
+    add(add(request, f"Query{name}", day=str(day)), "LocationName", dialect.location)
+    return rows.records(ask(request), name, dialect)
+
+
+def _schedule_records(ask: Ask, name: str, day: date, dialect: GatewayDialect) -> dict[str, list[Element]]:
+    request, name = new_request("QueryRequest"), dialect.named(name)
+    found: dict[str, list[Element]] = {schedule: [] for schedule in _schedules(dialect).values()}
+    for schedule in found:
+        add(request, f"Query{name}", location=dialect.location, schedule=schedule, day=str(day))
+    for record in rows.records(ask(request), name, dialect):
+        if record.get("schedule") not in found:
+            raise UnreadableReplyError(f"a {name} is for neither schedule that was asked for")
+        found[record.get("schedule", "")].append(record)
+    return found
+
+
+def read_missing_parts(
+    ask: Ask, day: date, hours: Sequence[OfferHour], dialect: GatewayDialect
+) -> Iterator[str]:
+    """The keys of those `schedule_requests` whose content PJM does not hold."""
+    used, limits = _schedules_used(hours, dialect), _day_limits(hours)["EconomicLimits"]
+    details = _schedule_records(ask, "ScheduleDetail", day, dialect)
+    if not all(limits in [_read_range(each, "EconomicLimits") for each in details[one]] for one in used):
+        yield _DETAIL
+    selections = _schedule_records(ask, "ScheduleSelection", day, dialect)
+    if not all(any(required(each, "Available") in ("true", "1") for each in selections[one]) for one in used):
+        yield _SELECTION
+    if rate := _day_ramp(hours, dialect):
+        units = _own_records(ask, "UnitDetail", day, dialect)
+        if {float(number(step.get("rate"))) for unit in units for step in unit.iter("{*}RampRate")} != {rate}:
+            yield _RAMP
+
+
+def read_holding(ask: Ask, day: date, dialect: GatewayDialect) -> AcceptedOffer | None:
+    """Read the offer that PJM holds, which has no hourly ramp rate. None if PJM has no limits for the day."""
+    limits = rows.hourly(_own_records(ask, "UnitUpdate", day, dialect), day, dialect)
+    hours = {start: _read_limits(element, start) for start, element in limits}
     if not hours:
         return None
     hours = {hour.start: hours.get(hour.start, OfferHour(start=hour.start)) for hour in operating_hours(day)}
-    for record in _records(response, _curves_name(dialect), dialect):
-        for name, schedule in _schedules(dialect).items():
-            for start, element in _hourly(record, day, dialect) if record.get("schedule") == schedule else ():
-                hours[start] = hours[start].with_quantities({name: _read_curve(element)})
+    curves = _schedule_records(ask, "ScheduleUpdate", day, dialect)
+    for name, schedule in _schedules(dialect).items():
+        for start, element in rows.hourly(curves[schedule], day, dialect):
+            hours[start] = hours[start].with_quantities({name: _read_curve(element)})
     prices: dict[AwardProduct, Decimal] = {}
     for product, name in _SERVICES.items():
-        for record in _records(response, _named(dialect, f"{name}Update"), dialect):
-            for start, element in _hourly(record, day, dialect):
-                is_out = text_of(element, "Unavailable") in ("true", "1")
-                mw = 0.0 if is_out else float(_number(text_of(element, "MW")))
-                hours[start] = hours[start].with_quantities({f"{product}_mw": mw})
-        for record in _records(response, _named(dialect, f"{name}Offer"), dialect):
-            if price := text_of(record, "OfferPrice"):
-                prices[product] = _number(price)
+        updates = list(rows.hourly(_own_records(ask, f"{name}Update", day, dialect), day, dialect))
+        for start, element in updates:
+            mw = 0 if is_true(element, "Unavailable") else number(required(element, _hourly_mw_name(product)))
+            hours[start] = hours[start].with_quantities({f"{product}_mw": float(mw)})
+        if updates and product is not AwardProduct.SECR:
+            for record in _own_records(ask, f"{name}Offer", day, dialect):
+                if len(record):
+                    prices[product] = number(required(record, "OfferPrice"))
     return AcceptedOffer(
         hours=tuple(hours.values()),
         sr_price=prices.get(AwardProduct.SR),
@@ -161,22 +229,27 @@ def read_holding(response: Element, day: date, dialect: GatewayDialect) -> Accep
     )
 
 
+def _read_range(parent: Element, tag: str) -> tuple[float, float]:
+    limits = parent.find(f"{{*}}{tag}")
+    if limits is None:
+        raise UnreadableReplyError(f"a row has no {tag}")
+    return float(number(limits.get("minMW"))), float(number(limits.get("maxMW")))
+
+
 def _read_limits(element: Element, start: datetime) -> OfferHour:
-    hour = OfferHour(
-        start=start,
-        commitment=_COMMITMENTS.get(text_of(element, "CommitStatus"), CommitStatus.UNAVAILABLE),
-        ramp_mw_per_min=float(_number(text_of(element, "RampRate") or "0")),
-    )
-    for tag, name in (("EconomicLimits", "eco"), ("EmergencyLimits", "emergency")):
-        for limits in element.iter(f"{{*}}{tag}"):
-            sides = {side: float(_number(limits.get(f"{side}MW"))) for side in ("min", "max")}
-            hour = hour.with_quantities({f"{name}_{side}_mw": mw for side, mw in sides.items()})
+    if (status := required(element, "CommitStatus")) not in _COMMITMENTS:
+        raise UnreadableReplyError(f"it has the unknown CommitStatus {status!r}")
+    hour = OfferHour(start=start, commitment=_COMMITMENTS[status])
+    for tag, name in _LIMITS.items():
+        if status != "Unavailable" or element.find(f"{{*}}{tag}") is not None:
+            least, most = _read_range(element, tag)
+            hour = hour.with_quantities({f"{name}_min_mw": least, f"{name}_max_mw": most})
     return hour
 
 
 def _read_curve(element: Element) -> Curve:
-    segments = element.iter("{*}OfferSegment")
-    return tuple(CurveStep(float(_number(each.get("MW"))), _number(each.get("price"))) for each in segments)
+    segments = rows.all_records(element, "OfferSegment")
+    return tuple(CurveStep(float(number(each.get("MW"))), number(each.get("price"))) for each in segments)
 
 
 def subzone_query(day: date) -> Element:
@@ -185,32 +258,20 @@ def subzone_query(day: date) -> Element:
     return request
 
 
-def awards_query(day: date, dialect: GatewayDialect) -> Element:
-    """The query for the awards of every location of the dialect's kind and organisation, with the active
-    subzone.
-    """
-    request = new_request("QueryRequest")
+def read_awards(ask: Ask, day: date, dialect: GatewayDialect, aggregation_id: int) -> list[Award]:
+    """Each query is for all locations of the dialect's kind. Only energy comes with a price."""
+
+    def hours(name: str, **more: str) -> Iterator[tuple[datetime, Element]]:
+        request = new_request("QueryRequest")
+        add(add(request, f"Query{name}", **more, day=str(day)), "All")
+        return rows.hourly(rows.records(ask(request), name, dialect), day, dialect)
+
     kind = "LoadResponse" if dialect.is_dsr else "Generation"
-    for name in ("MarketResults", "MarketPrices"):
-        add(add(request, f"Query{name}", type=kind, day=str(day)), "All")
-    for name in _AWARDS.values():
-        add(add(request, f"Query{_named(dialect, name)}", day=str(day)), "All")
-    add(request, "QueryActiveSubzone", day=str(day))
-    return request
-
-
-def read_awards(response: Element, day: date, dialect: GatewayDialect, aggregation_id: int) -> list[Award]:
-    def values(name: str, child: str) -> dict[datetime, Decimal]:
-        hours = (
-            hour for record in _records(response, name, dialect) for hour in _hourly(record, day, dialect)
-        )
-        return {start: _number(text) for start, element in hours if (text := text_of(element, child))}
-
-    found = {
-        (AwardProduct.ENERGY, True): (values("MarketResults", "ClearedMW"), values("MarketPrices", "LMP"))
-    }
+    lmps = {start: number(required(row, "LMP")) for start, row in hours("MarketPrices", type=kind)}
+    cleared = {start: number(required(row, "ClearedMW")) for start, row in hours("MarketResults", type=kind)}
+    found = {(AwardProduct.ENERGY, True): cleared}
     for key, name in _AWARDS.items():
-        found[key] = values(_named(dialect, name), "AwardMW"), values(_named(dialect, name), "Price")
+        found[key] = {start: _awarded_mw(row, key[0], dialect) for start, row in hours(dialect.named(name))}
     return [
         Award(
             aggregation_id=aggregation_id,
@@ -218,38 +279,19 @@ def read_awards(response: Element, day: date, dialect: GatewayDialect, aggregati
             day_ahead=day_ahead,
             start=start,
             mw=float(mw),
-            price=prices.get(start),
+            price=lmps.get(start) if product is AwardProduct.ENERGY else None,
         )
-        for (product, day_ahead), (mws, prices) in found.items()
+        for (product, day_ahead), mws in found.items()
         for start, mw in mws.items()
     ]
 
 
-def read_subzones(response: Element, day: date, dialect: GatewayDialect) -> dict[datetime, str]:
-    hours = (hour for record in response.iter("{*}ActiveSubzone") for hour in _hourly(record, day, dialect))
-    return {start: subzone for start, element in hours if (subzone := text_of(element, "Subzone"))}
+def _awarded_mw(row: Element, product: AwardProduct, dialect: GatewayDialect) -> Decimal:
+    awarded = number(required(row, "RegAwardedMW" if product is AwardProduct.REGULATION else "Tier2MW"))
+    own = text_of(row, "SelfScheduledMW")
+    return awarded + number(own) if own and dialect.adds_self_scheduled else awarded
 
 
-def _records(response: Element, name: str, dialect: GatewayDialect) -> list[Element]:
-    return [record for record in response.iter(f"{{*}}{name}") if record.get("location") == dialect.location]
-
-
-def _hourly(record: Element, day: date, dialect: GatewayDialect) -> Iterator[tuple[datetime, Element]]:
-    starts = {
-        (int(_hour_attributes(hour.start, dialect)["hour"]), hour.is_duplicate): hour.start
-        for hour in operating_hours(day)
-    }
-    for element in record.iter(f"{{*}}{local_name(record)}Hourly"):
-        key = (int(_number(element.get("hour"))), element.get("isDuplicateHour") in ("true", "1"))
-        if key not in starts:
-            raise OutcomeUnknownError(f"Markets Gateway's reply has an hour {key[0]} that {day} lacks.")
-        yield starts[key], element
-
-
-def _number(text: str | None) -> Decimal:
-    try:
-        if abs(number := Decimal(text or "")) < 10**9:
-            return number
-    except InvalidOperation:
-        pass
-    raise OutcomeUnknownError(f"Markets Gateway's reply has {text!r} where a number belongs.")
+def read_subzones(ask: Ask, day: date, dialect: GatewayDialect) -> dict[datetime, str]:
+    found = list(rows.all_records(ask(subzone_query(day)), "ActiveSubzone"))
+    return {start: required(row, "Subzone") for start, row in rows.hourly(found, day, dialect)}

@@ -4,8 +4,14 @@ from dataclasses import dataclass
 
 from derdesk.market.connection import Connection, ProtocolDetail
 from derdesk.market.portfolio import Aggregation, ParticipationModel
+from derdesk.pjm.gateway.names import Names, names_in_force
 
 _IN_THE_XSD = "Load Markets Gateway's XSD under Offers › More, and submit in PJM's training system."
+_DSR_NAMES = {
+    "UnitUpdate": "DSRUpdate",
+    "UnitDetail": "DSRDetail",
+    "ScheduleUpdate": "DSRScheduleOfferUpdate",
+}
 
 DERA_BODIES = ProtocolDetail(
     "gateway.dera_bodies",
@@ -32,10 +38,17 @@ DUPLICATE_HOUR = ProtocolDetail(
     "Query that day's results and see which hour has isDuplicateHour.",
 )
 RAMP_RATE = ProtocolDetail(
-    "gateway.ramp_rate", "The hourly ramp rate is", "sent", ("sent", "left out"), _IN_THE_XSD
+    "gateway.ramp_rate", "The day's ramp rate is", "sent", ("sent", "left out"), _IN_THE_XSD
+)
+SELF_SCHEDULED_AWARD = ProtocolDetail(
+    "gateway.self_scheduled_award",
+    "An award's self-scheduled MW are",
+    "added to the awarded MW",
+    ("added to the awarded MW", "part of the awarded MW"),
+    "Self-schedule reserve in training, and compare the award here with the one on Markets Gateway's page.",
 )
 
-DETAILS = (DERA_BODIES, PRICE_SCHEDULE, COST_SCHEDULE, DUPLICATE_HOUR, RAMP_RATE)
+DETAILS = (DERA_BODIES, PRICE_SCHEDULE, COST_SCHEDULE, DUPLICATE_HOUR, RAMP_RATE, SELF_SCHEDULED_AWARD)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +64,8 @@ class GatewayDialect:
     cost_schedule: str
     duplicate_hour: str
     sends_ramp: bool
+    adds_self_scheduled: bool
+    names: Names
 
     @classmethod
     def of(cls, aggregation: Aggregation, connection: Connection | None) -> "GatewayDialect":
@@ -68,4 +83,10 @@ class GatewayDialect:
             cost_schedule=detail(COST_SCHEDULE),
             duplicate_hour=detail(DUPLICATE_HOUR),
             sends_ramp=detail(RAMP_RATE) == RAMP_RATE.default,
+            adds_self_scheduled=detail(SELF_SCHEDULED_AWARD) == SELF_SCHEDULED_AWARD.default,
+            names=names_in_force(connection.details if connection else {}),
         )
+
+    def named(self, name: str) -> str:
+        """A generator's message, as this dialect calls it."""
+        return _DSR_NAMES.get(name, f"DSR{name}") if self.is_dsr else name

@@ -9,6 +9,14 @@ SOAP = "http://schemas.xmlsoap.org/soap/envelope/"
 EMKT = "http://emkt.pjm.com/emkt/xml"
 
 
+class FormRefusedError(RefusedError):
+    """Markets Gateway's schema refused a message, before any market rule was applied."""
+
+
+class UnreadableReplyError(OutcomeUnknownError):
+    """A reply holds rows that we cannot read. They are never taken for no rows, or for zeros."""
+
+
 def new_request(name: str) -> Element:
     body = add_child(etree.Element(f"{{{SOAP}}}Envelope", nsmap={"soap": SOAP}), f"{{{SOAP}}}Body")
     return etree.SubElement(body, f"{{{EMKT}}}{name}", nsmap={None: EMKT})  # type: ignore[dict-item]
@@ -36,7 +44,7 @@ def read_response(reply: bytes, name: str) -> Element:
     except BadXmlError as error:
         raise OutcomeUnknownError(f"Markets Gateway's reply cannot be read: {error}.") from error
     if fault := text_of(root, "faultstring"):
-        raise RefusedError(f"Markets Gateway did not accept the message's form: {fault[:500]}")
+        raise FormRefusedError(f"Markets Gateway did not accept the message's form: {fault[:500]}")
     if errors := [text_of(error, "Text") or text_of(error, "Code") for error in root.iter("{*}Error")]:
         raise RefusedError(" ".join(dict.fromkeys(errors))[:1000])
     for response in root.iter(f"{{*}}{name}"):

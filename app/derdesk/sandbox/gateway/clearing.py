@@ -22,6 +22,8 @@ def day_ahead_lmp(world: World, location: str, start: datetime) -> float:
 def day_ahead_mw(world: World, offer: GatewayOffer, index: int) -> float:
     if not offer.day_ahead or offer.day_ahead[index].status not in ("Economic", "MustRun"):
         return 0.0
+    if not offer.daily.get(f"available {PRICE_SCHEDULE}", True):
+        return 0.0
     slot = offer.day_ahead[index]
     price = day_ahead_lmp(world, offer.location, operating_hours(offer.day)[index].start)
     in_merit = max((mw for mw, asked in slot.curves.get(PRICE_SCHEDULE, []) if asked <= price), default=0.0)

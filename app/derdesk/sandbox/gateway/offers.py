@@ -22,9 +22,9 @@ class GatewayHour:
     status: str = "Unavailable"
     economic: Pair = (0.0, 0.0)
     emergency: Pair = (0.0, 0.0)
-    ramp: float | None = None
     curves: dict[str, list[Pair]] = field(default_factory=dict)
     services: dict[str, float] = field(default_factory=dict)
+    self_scheduled_mw: float = 0.0
 
 
 @dataclass
@@ -32,6 +32,7 @@ class GatewayOffer:
     """One location's offer for one day.
 
     `day_ahead` is the hours as they stood when that market closed. `prices` are the services' offers.
+    `daily` has the `ramp` curve, and each schedule's `detail N` and `available N`.
     """
 
     location: str
@@ -40,10 +41,12 @@ class GatewayOffer:
     day_ahead: list[GatewayHour] = field(default_factory=list)
     prices: dict[str, float] = field(default_factory=dict)
     is_dsr: bool = True
+    daily: dict[str, Any] = field(default_factory=dict)
 
 
 def _load_hours(saved: list[dict[str, Any]]) -> list[GatewayHour]:
-    return [GatewayHour(**slot) for slot in saved]
+    """An older sandbox's hours have a ramp rate."""
+    return [GatewayHour(**{key: value for key, value in slot.items() if key != "ramp"}) for slot in saved]
 
 
 def find_offer(world: World, location: str, day: date) -> GatewayOffer | None:
@@ -51,7 +54,9 @@ def find_offer(world: World, location: str, day: date) -> GatewayOffer | None:
     if saved is None:
         return None
     hours, day_ahead = _load_hours(saved["hours"]), _load_hours(saved["day_ahead"])
-    return GatewayOffer(location, day, hours, day_ahead, saved["prices"], saved["is_dsr"])
+    return GatewayOffer(
+        location, day, hours, day_ahead, saved["prices"], saved["is_dsr"], saved.get("daily", {})
+    )
 
 
 def find_or_new_offer(world: World, location: str, day: date) -> GatewayOffer:

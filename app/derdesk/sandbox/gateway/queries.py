@@ -8,7 +8,6 @@ from derdesk.market.clock import HOUR, Hour, operating_hours
 from derdesk.sandbox.gateway import clearing, wire
 from derdesk.sandbox.gateway.offers import GatewayOffer, find_offer, locations_on, results_are_posted
 from derdesk.sandbox.gateway.wire import SERVICES, add
-from derdesk.sandbox.price_curves import reserve_price
 from derdesk.sandbox.world import World
 
 _SERVICE = re.compile(rf"(?:DSR)?(DA|RT)?({'|'.join(SERVICES)})(Offer|Update|Award)")
@@ -32,6 +31,12 @@ class QueryResponder:
             "DSRUpdate": self._limits,
             "ScheduleUpdate": self._curves,
             "DSRScheduleOfferUpdate": self._curves,
+            "ScheduleDetail": self._schedule,
+            "DSRScheduleDetail": self._schedule,
+            "ScheduleSelection": self._schedule,
+            "DSRScheduleSelection": self._schedule,
+            "UnitDetail": self._ramp,
+            "DSRDetail": self._ramp,
             "MarketResults": self._results,
             "MarketPrices": self._results,
         }
@@ -71,8 +76,20 @@ class QueryResponder:
             ):
                 add(hourly, name, minMW=str(least), maxMW=str(most))
             add(hourly, "CommitStatus", slot.status)
-            if slot.ramp is not None:
-                add(hourly, "RampRate", slot.ramp)
+
+    def _schedule(self, record: Element, offer: GatewayOffer, query: Element) -> None:
+        record.set("schedule", schedule := wire.attribute(query, "schedule"))
+        if local_name(record).endswith("Selection"):
+            add(record, "Available", offer.daily.get(f"available {schedule}", False))
+            return
+        for name in ("EconomicLimits", "EmergencyLimits"):
+            least, most = offer.daily.get(f"detail {schedule}", {}).get(name, (0.0, 0.0))
+            add(record, name, minMW=str(least), maxMW=str(most))
+
+    def _ramp(self, record: Element, offer: GatewayOffer, query: Element) -> None:
+        curve = add(record, "EnergyRampRateCurve")
+        for mw, rate in offer.daily.get("ramp", ()):
+            add(curve, "RampRate", MW=str(mw), rate=str(rate))
 
     def _curves(self, record: Element, offer: GatewayOffer, query: Element) -> None:
         record.set("schedule", schedule := wire.attribute(query, "schedule"))
@@ -104,9 +121,13 @@ class QueryResponder:
             return
         if kind == "Update":
             for hour, slot in zip(operating_hours(offer.day), offer.hours, strict=True):
-                add(wire.add_hourly(record, hour), "MW", slot.services.get(service, 0.0))
+                name = "MW" if service == "regulation" else "OfferMW"
+                add(wire.add_hourly(record, hour), name, slot.services.get(service, 0.0))
         elif kind == "Award":
             for index, hour in self._settled_hours(offer, market):
                 hourly = wire.add_hourly(record, hour)
-                add(hourly, "AwardMW", clearing.service_mw(self._world, offer, index, service, market))
-                add(hourly, "Price", f"{reserve_price(service, market, hour.start):.2f}")
+                mw = clearing.service_mw(self._world, offer, index, service, market)
+                slot = (offer.day_ahead if market == "da" and offer.day_ahead else offer.hours)[index]
+                own = min(mw, slot.self_scheduled_mw) if service == "sr" else 0.0
+                add(hourly, "RegAwardedMW" if service == "regulation" else "Tier2MW", round(mw - own, 1))
+                add(hourly, "SelfScheduledMW", own)

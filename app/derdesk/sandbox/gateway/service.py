@@ -43,5 +43,7 @@ def _submit(world: World, organisation: str, request: Element) -> Element:
 def _query(world: World, organisation: str, request: Element) -> Element:
     answer = QueryResponder(world, organisation)
     for query in request:
+        if query.tag != request[0].tag:  # a request holds one kind of query
+            raise wire.unexpected(query)
         answer.add_for(query)
     return answer.response

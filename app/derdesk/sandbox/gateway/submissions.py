@@ -24,6 +24,17 @@ _PRICE_CAP = 1000.0
 _SR_PRICE_CAP = 0.04
 _STATUSES = ("Unavailable", "Economic", "Emergency", "MustRun")
 _LIMITS = ("EconomicLimits", "EmergencyLimits")
+_DAILY = {
+    "sr": ("OfferMW", "OfferPrice"),
+    "secr": ("OfferMW",),
+    "regulation": ("OfferMW", "OfferPrice", "Unavailable", "SelfScheduled", "MinimumMW"),
+}
+_RESERVE_HOUR = ("OfferMW", "SpinMAX", "Unavailable", "SelfScheduledMW")
+_HOURLY = {
+    "sr": _RESERVE_HOUR,
+    "secr": _RESERVE_HOUR,
+    "regulation": ("MW", "RegulationLimits", "Unavailable", "SelfScheduled"),
+}
 _SERVICE = re.compile(rf"(?:DSR)?({'|'.join(SERVICES)})(Offer|Update)")
 
 
@@ -49,6 +60,12 @@ class SubmitHandler:
             "DSRScheduleOfferUpdate": self._hourly_curves,
             "ScheduleOffer": self._daily_curve,
             "DSRScheduleOffer": self._daily_curve,
+            "ScheduleDetail": self._schedule_detail,
+            "DSRScheduleDetail": self._schedule_detail,
+            "ScheduleSelection": self._schedule_selection,
+            "DSRScheduleSelection": self._schedule_selection,
+            "UnitDetail": self._ramp,
+            "DSRDetail": self._ramp,
         }
         if name in readers:
             readers[name](element, self._book(element))
@@ -69,7 +86,8 @@ class SubmitHandler:
         if (location, day) not in self._books:
             self._books[location, day] = find_or_new_offer(self._world, location, day)
         offer = self._books[location, day]
-        offer.is_dsr = local_name(element).startswith("DSR")
+        if local_name(element) != "UnitUpdate" or not any(slot.curves for slot in offer.hours):
+            offer.is_dsr = local_name(element).startswith("DSR")
         return offer
 
     def _hours(self, element: Element, offer: GatewayOffer) -> Iterator[tuple[Element, int]]:
@@ -107,6 +125,25 @@ class SubmitHandler:
         for slot in offer.hours:
             slot.curves[schedule] = curve
 
+    def _schedule_detail(self, element: Element, offer: GatewayOffer) -> None:
+        parts = wire.children(element, ("Market", *_LIMITS))
+        self._require_open(element, offer, -1)
+        limits = {name: _range(parts[name]) for name in _LIMITS if name in parts}
+        offer.daily[f"detail {wire.attribute(element, 'schedule')}"] = limits
+
+    def _schedule_selection(self, element: Element, offer: GatewayOffer) -> None:
+        available = wire.children(element, ("Available",)).get("Available")
+        self._require_open(element, offer, -1)
+        key = f"available {wire.attribute(element, 'schedule')}"
+        offer.daily[key] = wire.flag(None if available is None else available.text)
+
+    def _ramp(self, element: Element, offer: GatewayOffer) -> None:
+        for curve in wire.children(element, ("EnergyRampRateCurve",)).values():
+            offer.daily["ramp"] = [
+                [_mw(wire.attribute(step, name), step) for name in ("MW", "rate")]
+                for step in wire.repeated(curve, "RampRate")
+            ]
+
     def _require_registered(self, element: Element, offer: GatewayOffer, service: str) -> None:
         resource = self._world.resources.get(offer.location)
         if resource and service not in resource.markets:
@@ -115,10 +152,7 @@ class SubmitHandler:
             )
 
     def _service_offer(self, element: Element, offer: GatewayOffer, service: str) -> None:
-        allowed = ["OfferMW", "Unavailable", "MinimumMW", "Flexible"]
-        parts = wire.children(
-            element, allowed + ([] if service == "secr" else ["OfferPrice", "SelfScheduled"])
-        )
+        parts = wire.children(element, _DAILY[service])
         self._require_open(element, offer, -1)
         if "OfferMW" in parts and _mw(parts["OfferMW"].text, element):
             self._require_registered(element, offer, service)
@@ -131,10 +165,14 @@ class SubmitHandler:
 
     def _service_update(self, element: Element, offer: GatewayOffer, service: str) -> None:
         for hourly, index in self._hours(element, offer):
-            parts = wire.children(hourly, ("MW", "RegulationLimits", "Unavailable", "SelfScheduled"))
+            parts, mw_name = wire.children(hourly, _HOURLY[service]), _HOURLY[service][0]
             services = offer.hours[index].services
-            if "MW" in parts:
-                services[service] = _mw(parts["MW"].text, hourly)
+            if mw_name in parts:
+                services[service] = _mw(parts[mw_name].text, hourly)
+            if "SpinMAX" in parts:
+                _mw(parts["SpinMAX"].text, hourly)
+            if "SelfScheduledMW" in parts and service == "sr":
+                offer.hours[index].self_scheduled_mw = _mw(parts["SelfScheduledMW"].text, hourly)
             if "Unavailable" in parts and wire.flag(parts["Unavailable"].text):
                 services[service] = 0.0
             if services.get(service):
@@ -153,15 +191,13 @@ def _range(element: Element) -> Pair:
 
 
 def _set_limits(slot: GatewayHour, hourly: Element) -> None:
-    parts = wire.children(hourly, (*_LIMITS, "CommitStatus", "FixedGen", "RampRate"))
+    parts = wire.children(hourly, (*_LIMITS, "CommitStatus", "FixedGen"))
     if "EconomicLimits" in parts:
         slot.economic = _range(parts["EconomicLimits"])
     if "EmergencyLimits" in parts:
         slot.emergency = _range(parts["EmergencyLimits"])
     elif "EconomicLimits" in parts and not any(slot.emergency):
         slot.emergency = slot.economic
-    if "RampRate" in parts:
-        slot.ramp = _mw(parts["RampRate"].text, hourly)
     if "FixedGen" in parts:
         wire.flag(parts["FixedGen"].text)
     if "CommitStatus" in parts:
