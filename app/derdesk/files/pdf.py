@@ -105,9 +105,9 @@ class PdfReport:
         self, title: str, caption: str, unit: str, series: Sequence[PdfLine], *, spans: Sequence[PdfSpan] = ()
     ) -> None:
         """A low chart that stays on one page with its title and caption."""
-        self._story += [CondPageBreak(190), Spacer(0, 4), text(title, 11, bold=True), text(caption)]
+        self._story += [CondPageBreak(155), Spacer(0, 4), text(title, 11, bold=True), text(caption)]
         if any(isfinite(value) for line in series for value in line.values):
-            self._add(PdfChart(unit, series, (), spans, self._width, 135.0))
+            self._add(PdfChart(unit, series, (), spans, self._width, 120.0))
 
     def signatures(self, *captions: str) -> None:
         """A blank line above each caption, such as Signature, Name and Date. They stay on one page."""

@@ -19,7 +19,7 @@ from derdesk.desk.safety.backups import save_backup
 from derdesk.desk.safety.restore import restore_backup
 from derdesk.desk.settlement.closing import close_month, reopen_month
 from derdesk.desk.settlement.event_plots import plot_events
-from derdesk.desk.settlement.payments import pay_customers
+from derdesk.desk.settlement.payments import pay_customers, void_payment
 from derdesk.desk.settlement.payouts import load_payouts
 from derdesk.market.clock import parse_instant
 from derdesk.market.settlement.lines import StatementProduct
@@ -164,12 +164,17 @@ def test_corrections_leave_a_paid_month_alone_and_are_carried_once(earning, cli,
     assert pay(earning, JULY, tmp_path / "2.csv") == {"Acme": 30, "Birch": 75}
     august = load_payouts(earning, date(2026, 8, 1))
     assert [(each.share, each.unpaid) for each in august.statements] == [(0, 0), (0, 0)]
+    # July's $30 was for July, so it does not count toward a June payment that came back.
+    void_payment(earning, "P1-1", "Returned")
+    assert pay(earning, JUNE, tmp_path / "3.csv") == {"Acme": 210}
+    assert [each.unpaid for each in load_payouts(earning, JULY).statements] == [0, 0]
 
 
 def test_a_missing_share_is_not_taken_for_zero(earning, cli, tmp_path):
     change(earning, "B", date.min, revenue_share=None)
     close_month(earning, JUNE, accept_gaps=True)
     assert "Birch" in cli("customer", "statement", *IN_JUNE).err
+    assert "terms for Birch" in cli("settlement", "checklist", *IN_JUNE).out
     assert "terms for Birch" in cli("customer", "pay", *IN_JUNE, "--out", tmp_path / "pay.csv").err
     cli("customer", "pay", "Acme", *IN_JUNE, "--out", tmp_path / "pay.csv")
     change(earning, "B", date.min, revenue_share=0.5)

@@ -8,9 +8,12 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.settlement.bill import check_bill
 from derdesk.desk.settlement.closing import MonthStatements
 from derdesk.desk.settlement.duties import duties_between, open_duties
+from derdesk.desk.settlement.payout_terms import customers_by_id
+from derdesk.desk.settlement.payouts import price_shares
 from derdesk.desk.settlement.statements import UNKNOWN_AWARDS
 from derdesk.market.alerts import Link
 from derdesk.market.clock import show_day
+from derdesk.market.settlement.closing import list_shares
 from derdesk.market.settlement.comparison import SettlementAction
 from derdesk.market.settlement.months import month_end
 from derdesk.store.settlement.hub import settlements_between
@@ -85,7 +88,15 @@ def _check_bill(desk: Desk, found: MonthStatements) -> Iterator[ChecklistItem]:
     yield ChecklistItem("PJM's bill is checked", missing, _link(found, "bill"))
 
 
-_CHECKS = (_check_statements, _check_hourly_data, _check_bill)
+def _check_customers(desk: Desk, found: MonthStatements) -> Iterator[ChecklistItem]:
+    if customers := customers_by_id(desk):
+        lines = price_shares(desk, (share for each in found.statements for share in list_shares(each)))
+        lacking = {customers[line.customer_id].name for line in lines if line.customer_id and not line.basis}
+        missing = [f"No revenue share or terms for {listed(sorted(lacking), 3)}."] if lacking else []
+        yield ChecklistItem("Every customer has terms", missing, _link(found, "customers"))
+
+
+_CHECKS = (_check_statements, _check_hourly_data, _check_bill, _check_customers)
 
 
 def month_checklist(desk: Desk, found: MonthStatements) -> list[ChecklistItem]:

@@ -120,7 +120,8 @@ def _draw(
     """At the finest interval that has the fewest gaps. A gap at any site is a gap in the total."""
     totals = [(each, each.kw[list(rows)].sum(axis=0)) for each in loads]
     best, kw = min(totals, key=lambda pair: float(np.isnan(pair[1]).mean()))
-    lines = [_steps("Metered load (below zero is export)", best.starts, best.minutes, kw)]
+    name = "Metered load (below zero is export)" if (kw < 0).any() else "Metered load"
+    lines = [_steps(name, best.starts, best.minutes, kw)]
     during = kw[best.index(start) : max(best.index(end - MINUTE), best.index(start)) + 1]
     sites = "Your site" if len(rows) == 1 else f"Your {counted(len(rows), 'site')}"
     if np.isnan(during).any():

@@ -215,7 +215,7 @@ def load_payouts(desk: Desk, month: date) -> PayoutBook:
 
 
 def _list_statements(
-    desk: Desk, history: Sequence[MonthPayouts], payments: Iterable[Payment]
+    desk: Desk, history: Sequence[MonthPayouts], payments: Sequence[Payment]
 ) -> list[CustomerStatement]:
     """By name. A current customer that earned nothing has one too."""
     month, own = history[-1].month, {each.customer_id: each for each in history[-1].customers}
@@ -229,6 +229,8 @@ def _list_statements(
             before[payment.customer_id] -= payment.amount
         else:
             (paid if payment.month == month else later)[payment.customer_id] += payment.amount
+    for key, due in _due_later(desk, month, payments).items():
+        later[key] = max(later[key] - due, ZERO)
     current = {each.id for each in portfolio_spans(desk, month_end(month), month_end(month))[0][2].customers}
     statements = []
     for key, customer in customers_by_id(desk).items():
@@ -241,6 +243,21 @@ def _list_statements(
                 )
             )
     return sorted(statements, key=lambda each: each.customer.name.casefold())
+
+
+def _due_later(desk: Desk, month: date, payments: Sequence[Payment]) -> dict[int, Decimal]:
+    """What later months' payments were for, other than `month` and those before it."""
+    last_paid: dict[int, date] = {}
+    for each in (each for each in payments if not each.voided_because):
+        last_paid[each.customer_id] = max(each.month, last_paid.get(each.customer_id, month))
+    due: dict[int, Decimal] = defaultdict(Decimal)
+    issued = stored.issued_closing_ids(desk.db)
+    for later, closing in closed_months(desk).items():
+        if later > month and closing.id in issued:
+            for own in stored.get_issued(desk.db, closing.id).customers:
+                if later <= last_paid.get(own.customer_id, month):
+                    due[own.customer_id] += own.payout
+    return due
 
 
 def choose_statements(book: PayoutBook, name: str | None) -> list[CustomerStatement]:

@@ -71,6 +71,9 @@ class MarginsTab(TabPage[SettlementSelection]):
         self.notice = Notice()
         self.charts: dict[MarginGrouping, MarginChart] = {}
         self._grid = QGridLayout()
+        for index in (0, 1):
+            self._grid.setColumnStretch(index, 1)
+            self._grid.setRowStretch(index, 1)
         self.body.addWidget(self.notice)
         self.body.addLayout(self._grid, 1)
 
