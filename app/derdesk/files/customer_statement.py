@@ -54,7 +54,7 @@ def build_statement(
         report.paragraph("\n".join(details), tone="muted")
     if is_draft:
         report.paragraph("The month is not closed, so these figures may change.", tone="warning")
-    if due := max(figures.payout + owed_before, 0):
+    if due := max(figures.payout + owed_before, Decimal(0)):
         report.paragraph(f"Your payment is {dollars(due)}.", tone="ok")
     else:
         report.paragraph(f"No payment is due this month. {figures.held_because}")
@@ -67,7 +67,7 @@ def build_statement(
             due - figures.brought_forward - figures.share - owed_before,
             False,
         ),
-        ("Payment", Decimal(due), True),
+        ("Payment", due, True),
     ]
     report.table(["Summary", "$"], [row[:2] for row in rows if row[1] or row[2]], decimals=[None, 2])
     report.heading("What your sites earned you")

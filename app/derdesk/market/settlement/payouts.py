@@ -126,9 +126,8 @@ def price_share(
         held = sum(s.kw_days / days if product is StatementProduct.CAPACITY else s.mwh for s in shares)
         quantity = round(Decimal(f"{held:.9f}") * fraction, 6)
         amount = quantity * rate
-        said.append(
-            f"{quantity.normalize():,f} {RATE_UNITS[product].removesuffix('-month')} at {_show_rate(rate, product)}"
-        )
+        unit = RATE_UNITS[product].removesuffix("-month")
+        said.append(f"{quantity.normalize():,f} {unit} at {_show_rate(rate, product)}")
     elif revenue or not penalties:
         if share is None:
             return ZERO, ""
