@@ -13,6 +13,7 @@ from tests.whole_desk.dispatch import DispatchPart
 from tests.whole_desk.load_management_events import LoadManagementEventsPart
 from tests.whole_desk.notices import NoticesPart
 from tests.whole_desk.offers import OffersPart
+from tests.whole_desk.payouts import PayoutsPart
 from tests.whole_desk.portfolio import PortfolioPart
 from tests.whole_desk.readings import ReadingsPart
 from tests.whole_desk.registration import RegistrationPart
@@ -26,6 +27,7 @@ class WholeDesk(
     NoticesPart,
     LoadManagementEventsPart,
     CompliancePart,
+    PayoutsPart,
     SettlementPart,
     DispatchPart,
     OffersPart,
