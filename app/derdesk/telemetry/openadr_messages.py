@@ -1,6 +1,7 @@
 """Reads and writes OpenADR 2.0b payloads, with openleadr's schema and templates."""
 
 import hashlib
+import warnings
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
 from math import isfinite
@@ -8,13 +9,16 @@ from typing import Any
 from uuid import uuid4
 from xml.sax.saxutils import escape
 
-from openleadr.messaging import XML_SCHEMA, create_message
-from openleadr.utils import parse_duration
-
 from derdesk.base.safe_xml import Element, parse_xml
 from derdesk.market.telemetry.openadr import OpenAdrEvent
 from derdesk.market.telemetry.samples import Quality
 from derdesk.telemetry.feed import MOST_KW, DeviceReading
+
+with warnings.catch_warnings():
+    # The signing library that openleadr loads warns of a kind of key which the desk never uses.
+    warnings.filterwarnings("ignore", "DSA is deprecated")
+    from openleadr.messaging import XML_SCHEMA, create_message
+    from openleadr.utils import parse_duration
 
 VTN_ID = "DERDESK"
 # The response codes of the OpenADR 2.0b profile.

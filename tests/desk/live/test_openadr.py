@@ -13,7 +13,10 @@ from openleadr.messaging import create_message, parse_message, validate_xml_sche
 
 from derdesk.desk import asks
 from derdesk.desk.events.manual_entry import ManualEventEntry, add_event, cancel_event, change_event, entry_of
+from derdesk.desk.live import collector, recorder
+from derdesk.desk.live.dispatch import arm_many, end_orders, order_many
 from derdesk.desk.live.feeds import FeedManager
+from derdesk.desk.live.history import history_rows
 from derdesk.desk.live.openadr_clients import list_clients
 from derdesk.desk.notices.answers import record_call
 from derdesk.desk.queries.responses import site_responses
@@ -199,6 +202,36 @@ def test_energy_by_interval_becomes_power_and_two_meters_are_not_guessed_between
     intervals = [{"dtstart": start, "duration": timedelta(minutes=5), "report_payload": value}]
     server.ask("one", "oadrUpdateReport", reports=[report | {"intervals": intervals}])
     assert [each.kw for each in server.feed.readings] == [25 * 12]
+
+
+def test_a_reporting_site_is_stored_and_steered_once_armed(desk, server, monkeypatch):
+    monkeypatch.setattr(collector, "SETTLE_S", 0)
+    monkeypatch.setattr(recorder, "WARM_UP_S", 0)
+    desk.clock.set(now := desk.now().replace(microsecond=0), speed=0)
+    unit = {"name": "powerReal", "description": "RealPower", "unit": "W", "scale": "k"}
+    unit["power_attributes"] = {"hertz": 60, "voltage": 480, "ac": True}
+    point = {"r_id": "m", "report_type": "reading", "reading_type": "Direct Read", "measurement": unit}
+    report = {"report_name": "TELEMETRY_USAGE", "report_specifier_id": "s", "report_request_id": "0"}
+    report["created_date_time"] = now
+    wanted = server.ask("one", "oadrRegisterReport", reports=[report | {"report_descriptions": [point]}])
+    report["report_request_id"] = wanted["report_requests"][0]["report_request_id"]
+    report["intervals"] = [{"dtstart": now, "report_payload": {"r_id": "m", "value": 400}}]
+    server.ask("one", "oadrUpdateReport", reports=[report])
+    running = collector.TelemetryCollector(desk, server.feeds)
+    try:
+        running.tick()
+        arm_many(desk, ["North"])
+        order_many(desk, {"North": 60}, 30)
+        running.tick()
+        wait_for(lambda: server.events("one"))
+        assert list(map(dispatch_kw, server.events("one"))) == [-60]
+        end_orders(desk, ["North"])
+        running.tick()
+        wait_for(lambda: server.events("one")[0]["event_descriptor"]["event_status"] == "cancelled")
+    finally:
+        running.close()
+    stored = history_rows(desk, now, now + timedelta(minutes=1), site=ONE, samples=True)
+    assert [row.kw for row in stored] == [400]
 
 
 def test_the_server_needs_certificates(desk, cli):
