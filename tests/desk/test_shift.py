@@ -14,6 +14,8 @@ from derdesk.desk.portfolio.importer import import_portfolio
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.overrides import Override, OverrideReason
 from tests.support.compliance import entered
+from derdesk.market.clock import parse_instant
+from tests.support.rig import NOW
 from tests.support.notices import add_sites, call_event, write_sites
 
 
@@ -35,6 +37,7 @@ def add_customers(desk, folder, customers, name="Site"):
 
 
 def test_the_handover_says_what_is_running_armed_limited_and_due(desk, tmp_path, cli):
+    desk.clock.set(parse_instant(NOW), speed=0)  # each command's clock starts there
     add_sites(desk, tmp_path)
     assert cli("shift", "handover", "--json").json["running"] == []
     entered(desk, "sr", "2026-07-14T15:00", target_kw=100, name="North")

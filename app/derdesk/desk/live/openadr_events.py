@@ -3,6 +3,7 @@
 from dataclasses import replace
 from datetime import UTC, datetime
 from math import ceil
+from typing import Any
 from uuid import uuid4
 
 from derdesk.desk.asks import called_events, site_asks
@@ -91,7 +92,7 @@ class DeskOpenAdrBook:
             if (before := given.pop(event_id, None)) is None:
                 changes.append(wanted)
             elif _terms(wanted) != _terms(before):
-                kept = {"uid": before.uid, "answered": before.answered, "opted_in": before.opted_in}
+                kept: dict[str, Any] = {"uid": before.uid, "answered": before.answered, "opted_in": before.opted_in}
                 changes.append(replace(wanted, modification=before.modification + 1, **kept))
         return changes + [
             replace(each, cancelled=True, modification=each.modification + 1, modified_at=now)

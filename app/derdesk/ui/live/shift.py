@@ -22,9 +22,11 @@ class ShiftPanel(LivePanel):
 
     def __init__(self, console: Console) -> None:
         super().__init__(console, every_ms=15_000)
-        self.sheet = QPlainTextEdit(readOnly=True, accessibleName="Handover")
-        self.log = QPlainTextEdit(readOnly=True, accessibleName="Log", placeholderText="Nothing here yet.")
-        self.entry = QLineEdit(placeholderText="What should the next operator know?", accessibleName="Entry")
+        self.sheet = QPlainTextEdit(readOnly=True)
+        self.log = QPlainTextEdit(readOnly=True, placeholderText="Nothing here yet.")
+        self.entry = QLineEdit(placeholderText="What should the next operator know?")
+        for part, name in ((self.sheet, "Handover"), (self.log, "Log"), (self.entry, "New log entry")):
+            part.setAccessibleName(name)
         self._add = button("Add to log", self._add_entry, role="primary")
         self.entry.returnPressed.connect(self._add.click)
         console.allow(self._add)
