@@ -12,11 +12,11 @@ from derdesk.desk.live.sources import add_source
 from derdesk.desk.overrides.actions import add_override, end_override
 from derdesk.desk.portfolio.importer import import_portfolio
 from derdesk.desk.queries.portfolio import aggregation
+from derdesk.market.clock import parse_instant
 from derdesk.market.overrides import Override, OverrideReason
 from tests.support.compliance import entered
-from derdesk.market.clock import parse_instant
-from tests.support.rig import NOW
 from tests.support.notices import add_sites, call_event, write_sites
+from tests.support.rig import NOW
 
 
 def pages_of(path):

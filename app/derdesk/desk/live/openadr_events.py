@@ -92,7 +92,11 @@ class DeskOpenAdrBook:
             if (before := given.pop(event_id, None)) is None:
                 changes.append(wanted)
             elif _terms(wanted) != _terms(before):
-                kept: dict[str, Any] = {"uid": before.uid, "answered": before.answered, "opted_in": before.opted_in}
+                kept: dict[str, Any] = {
+                    "uid": before.uid,
+                    "answered": before.answered,
+                    "opted_in": before.opted_in,
+                }
                 changes.append(replace(wanted, modification=before.modification + 1, **kept))
         return changes + [
             replace(each, cancelled=True, modification=each.modification + 1, modified_at=now)
