@@ -6,6 +6,8 @@ from datetime import date
 from enum import StrEnum
 from functools import lru_cache
 
+from derdesk.market.utilities import find_utility
+
 
 class RerraEvidence(StrEnum):
     """What shows that the retail regulator (RERRA) lets a small utility's customers take part."""
@@ -114,6 +116,13 @@ class Contract:
 
 
 @lru_cache(maxsize=4096)
-def edc_key(name: str) -> str:
-    """The form in which EDC names are compared: `PSE&G` and `pseg` are one utility."""
+def name_key(name: str) -> str:
+    """The form in which names are compared: without capitals, spaces or punctuation."""
     return re.sub(r"[\W_]", "", name).casefold()
+
+
+@lru_cache(maxsize=4096)
+def edc_key(name: str) -> str:
+    """The form in which EDC names are compared: `PECO Energy` and `peco` are one utility."""
+    utility = find_utility(name)
+    return name_key(utility.name if utility else name)

@@ -5,9 +5,10 @@ from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from derdesk.market.clock import EPT
-from derdesk.market.parties import edc_key
+from derdesk.market.parties import name_key
 from derdesk.market.portfolio import Subzone
 from derdesk.market.rules import Rules
+from derdesk.market.utilities import find_utility
 
 CENTRAL = ZoneInfo("America/Chicago")
 
@@ -51,7 +52,7 @@ ZONES = {
         Zone("UGI", "PPL"),
     )
 }
-_BY_ALIAS = {edc_key(alias): zone.name for zone in ZONES.values() for alias in (zone.name, *zone.aliases)}
+_BY_ALIAS = {name_key(alias): zone.name for zone in ZONES.values() for alias in (zone.name, *zone.aliases)}
 
 
 @lru_cache(maxsize=1024)
@@ -60,7 +61,8 @@ def canonical_zone(name: str) -> str:
 
     `PS` and `pse&g` give `PSEG`. A name that is no zone's comes back as it is: look for it in `ZONES`.
     """
-    return _BY_ALIAS.get(edc_key(name), name.strip())
+    utility = find_utility(name)
+    return _BY_ALIAS.get(name_key(name), utility.zone if utility else name.strip())
 
 
 def zone_time_zone(name: str) -> ZoneInfo:

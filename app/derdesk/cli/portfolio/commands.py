@@ -1,5 +1,6 @@
 """The commands on DERs and portfolio files."""
 
+import re
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -33,6 +34,7 @@ from derdesk.market.labels import label, market_labels
 from derdesk.market.portfolio import Der
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.record_types import RECORD_TYPES
+from derdesk.market.records.site_list import SheetAnswers
 
 app = new_app("Import, list, edit and export DERs, sites, customers, aggregations and EDCs.")
 for word, group in (site_commands.GROUPS | record_commands.GROUPS).items():
@@ -54,16 +56,32 @@ def import_(
         str | None, typer.Option(metavar="Y", help="The year, like 2027/28, that its PLC and WPL are for.")
     ] = None,
     day_first: DayFirst = False,
+    mapped: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--map", metavar="HEADING=FIELD", help="What a column is; no field leaves it out. Remembered."
+        ),
+    ] = None,
+    cells: Annotated[
+        list[str] | None,
+        typer.Option("--cell", metavar="ROW:HEADING=VALUE", help="Read a cell as this value, or as empty."),
+    ] = None,
+    skipped: Annotated[
+        list[int] | None, typer.Option("--skip-row", metavar="ROW", help="Leave out this row of the file.")
+    ] = None,
 ) -> None:
-    """Add and update DERs, and create the aggregations that the file names."""
+    """Add and update DERs from the template or any list of sites, and create the aggregations it names."""
     from derdesk.desk.portfolio import importer
 
     day = effective_day(effective, day_first)
     year = None if delivery_year is None else DeliveryYear.parse(delivery_year)
+    answers = _answers(mapped or [], cells or [], skipped or [])
     with open_desk() as desk:
-        preview = importer.preview_import(
-            desk, file, day_first=day_first or None, effective=day, delivery_year=year
+        found = importer.read_list(desk, file, answers, day_first=day_first or None)
+        found.require_sheet(
+            'Mend each in the file or with --cell "ROW:Heading=value", or use --skip-row ROW.'
         )
+        preview = importer.preview_list(desk, found, answers, day, year)
         result = (
             importer.PortfolioImportResult.of(preview.merge)
             if dry_run
@@ -71,13 +89,35 @@ def import_(
         )
         warn_if_overtaken(desk, result.changed and not dry_run)
     warn(*result.warnings)
+    columns, mapping = {}, ""
+    if not found.is_template:
+        columns = {"columns": {each.text: each.column or None for each in found.headings}}
+        read_as = [
+            (each.text, each.column or "(left out)", " | ".join(each.samples)) for each in found.headings
+        ]
+        mapping = table(["Heading", "Read as", "Such as"], read_as) + "\n"
     if not dry_run:
-        emit(result, f"DERs: {result}.")
+        emit({**vars(result), **columns}, f"{mapping}DERs: {result}.")
         return
     lines = importer.preview_lines(preview)
     rows = [(line.name, line.what, line.before, line.after) for line in lines]
     text = table(["Name", "Change", "Now", "After"], rows, empty="Nothing would change.")
-    emit({**vars(result), "changes": lines}, f"{text}\nDERs: {result}. Nothing was saved.")
+    emit(
+        {**vars(result), **columns, "changes": lines}, f"{mapping}{text}\nDERs: {result}. Nothing was saved."
+    )
+
+
+def _answers(mapped: list[str], cells: list[str], skipped: list[int]) -> SheetAnswers:
+    if not all("=" in each for each in mapped):
+        raise UsageError('Write --map like "Acct #=account".')
+    places = [re.fullmatch(r"(\d{1,9}):([^=]+)=(.*)", each) for each in cells]
+    if not all(places):
+        raise UsageError('Write --cell like "7:Est. kW=150".')
+    return SheetAnswers(
+        {heading: name.strip() for heading, _, name in (each.rpartition("=") for each in mapped)},
+        {(int(place[1]), place[2]): place[3] for place in places if place},
+        frozenset(skipped),
+    )
 
 
 @app.command("list")

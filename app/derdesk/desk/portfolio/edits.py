@@ -14,7 +14,7 @@ from derdesk.desk.portfolio.transaction import portfolio_change
 from derdesk.desk.queries.loads import site_meters
 from derdesk.desk.queries.portfolio import der_by_id, portfolio
 from derdesk.market.meter.meters import meter_key
-from derdesk.market.parties import Contact, Contract, Customer, Dispatcher, Edc, edc_key
+from derdesk.market.parties import Contact, Contract, Customer, Dispatcher, Edc, edc_key, name_key
 from derdesk.market.portfolio import Aggregation, Der
 from derdesk.market.records.batches import copy_record
 from derdesk.market.records.der_fields import DER
@@ -310,7 +310,7 @@ def _check_name(records: Portfolio, record: Record) -> None:
         )
         _check_der_names([*others, record])
         return
-    key = edc_key if kind in (EDC, DISPATCHER, CUSTOMER) else str.casefold
+    key = edc_key if kind is EDC else name_key if kind in (DISPATCHER, CUSTOMER) else str.casefold
     for other in records.current(kind):
         if other.id != record.id and key(other.name) == key(record.name):
             raise InputError(f"The name {other.name} is taken. Choose another.", field="name")

@@ -1,6 +1,7 @@
 """Imports a portfolio spreadsheet: first what it would change, then the change."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
@@ -17,7 +18,11 @@ from derdesk.market.records.normalization import SplitOptions, split_rows
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.records.record_types import AGGREGATION
 from derdesk.market.records.sheet_merge import PortfolioMerge, PortfolioSheet, merge_sheet
+from derdesk.market.records.site_list import SheetAnswers, SiteList
 from derdesk.market.registration.inventory import InventoryDifference, field_differences
+from derdesk.store.settings import get_setting, set_setting
+
+_LAYOUTS = "portfolio.layouts"
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,7 @@ class PortfolioImportPreview:
     merge: PortfolioMerge
     effective: date
     delivery_year: DeliveryYear | None
+    layouts: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -71,16 +77,49 @@ def preview_import(
     effective: date | None = None,
     delivery_year: DeliveryYear | None = None,
     progress: Progress | None = None,
+    answers: SheetAnswers | None = None,
 ) -> PortfolioImportPreview:
     """Read a portfolio file and work out what it would change.
 
     Stores nothing. Changes would hold from `effective`, or today; PLC and WPL for `delivery_year`.
     """
-    from derdesk.files.portfolio.reader import read_portfolio  # slow to import
+    answers = answers or SheetAnswers()
+    found = read_list(desk, path, answers, day_first=day_first, progress=progress)
+    return preview_list(desk, found, answers, effective, delivery_year)
+
+
+def read_list(
+    desk: Desk,
+    path: Path,
+    answers: SheetAnswers,
+    *,
+    day_first: bool | None = None,
+    progress: Progress | None = None,
+) -> SiteList:
+    """Read a file's headings and cells, with the user's corrections and the mappings remembered."""
+    from derdesk.files.portfolio.reader import read_site_list  # slow to import
+
+    remembered = get_setting(desk.db, _LAYOUTS, {})
+    with without_cycle_collection():
+        return read_site_list(path, answers, remembered, day_first=day_first, progress=progress or Progress())
+
+
+def preview_list(
+    desk: Desk,
+    found: SiteList,
+    answers: SheetAnswers,
+    effective: date | None = None,
+    delivery_year: DeliveryYear | None = None,
+) -> PortfolioImportPreview:
+    """The preview of a list that has no doubts left. Importing it remembers the corrected headings."""
+    from derdesk.files.portfolio.layout import layout_key
+    from derdesk.files.tables.reader import header_key
 
     with without_cycle_collection():
-        sheet = read_portfolio(path, day_first=day_first, progress=progress or Progress())
-        return preview_sheet(desk, sheet, effective, delivery_year)
+        preview = preview_sheet(desk, found.require_sheet(), effective, delivery_year)
+    keys = set(map(header_key, answers.columns))
+    told = {key: each.column for each in found.headings if (key := header_key(each.text)) in keys}
+    return replace(preview, layouts={layout_key(each.text for each in found.headings): told} if told else {})
 
 
 def preview_sheet(
@@ -100,6 +139,10 @@ def apply_import(
     progress = progress or Progress()
     progress.report(f"Saving {preview.sheet.name}")
     with without_cycle_collection(), desk.transaction():
+        if preview.layouts:
+            known = get_setting(desk.db, _LAYOUTS, {})
+            newer = {key: known.pop(key, {}) | dict(told) for key, told in preview.layouts.items()}
+            set_setting(desk.db, _LAYOUTS, known | newer)
         if portfolio(desk, preview.effective) is not preview.basis:
             preview = preview_sheet(desk, preview.sheet, preview.effective, preview.delivery_year)
         imported = PortfolioImportResult.of(preview.merge)
@@ -132,15 +175,15 @@ def preview_lines(preview: PortfolioImportPreview) -> list[InventoryDifference]:
             lines.append(InventoryDifference(new.name, "Moved", home(old), home(new)))
         lines += field_differences(DER, old, new, own_fields)
     for each in merge.split.shared_changes if merge.split else ():
-        field = DER.fields[each.name]
+        changed = DER.fields[each.name]
         year = f" {preview.delivery_year}" if preview.delivery_year and each.name in YEARLY_FIELDS else ""
         if each.name != "account":
             lines.append(
                 InventoryDifference(
                     each.der.name,
-                    field.label + year,
-                    format_value(field, each.before),
-                    format_value(field, each.after),
+                    changed.label + year,
+                    format_value(changed, each.before),
+                    format_value(changed, each.after),
                 )
             )
     return lines + [InventoryDifference(der.name, "New DER", after=home(der)) for der in merge.added]

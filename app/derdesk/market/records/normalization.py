@@ -10,7 +10,7 @@ from typing import Any
 from derdesk.base.errors import InputError
 from derdesk.base.wording import counted, listed
 from derdesk.market.clock import DeliveryYear
-from derdesk.market.parties import Contact, Contract, Customer, edc_key
+from derdesk.market.parties import Contact, Contract, Customer, edc_key, name_key
 from derdesk.market.portfolio import Der
 from derdesk.market.records.batches import copy_record
 from derdesk.market.records.der_fields import (
@@ -103,7 +103,7 @@ def comparison_value(name: str, value: Any) -> Any:
     """`value` in the form in which two rows agree: spelling and capitals are no disagreement."""
     if not isinstance(value, str):
         return value
-    return account_key(value) if name == "account" else edc_key(value)
+    return account_key(value) if name == "account" else edc_key(value) if name == "edc" else name_key(value)
 
 
 class _Splitter:
@@ -406,10 +406,10 @@ class _Splitter:
 
     def _customer_id(self, name: str) -> int | None:
         if self._customers is None:
-            self._customers = {edc_key(each.name): each.id for each in self._held.customers}
-        if name and edc_key(name) not in self._customers:
-            self._customers[edc_key(name)] = self._add(CUSTOMER, Customer(name=name))
-        return self._customers[edc_key(name)] if name else None
+            self._customers = {name_key(each.name): each.id for each in self._held.customers}
+        if name and name_key(name) not in self._customers:
+            self._customers[name_key(name)] = self._add(CUSTOMER, Customer(name=name))
+        return self._customers[name_key(name)] if name else None
 
     def _split_contacts(
         self, site_id: int, der: Der, said: Sequence[Mapping[str, Any]], current: Mapping[str, Any]

@@ -9,7 +9,7 @@ from typing import Any
 
 from derdesk.base.errors import InputError, NotFoundError
 from derdesk.market.labels import label, market_labels
-from derdesk.market.parties import Company, Contact, Contract, Customer, Dispatcher, Edc, edc_key
+from derdesk.market.parties import Company, Contact, Contract, Customer, Dispatcher, Edc, edc_key, name_key
 from derdesk.market.portfolio import Aggregation, Der, Market, ResourceType, Technology
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.fields import RecordType
@@ -248,7 +248,7 @@ class Portfolio:
 
     def customer(self, name: str) -> Customer:
         for customer in self.customers:
-            if edc_key(customer.name) == edc_key(name):
+            if name_key(customer.name) == name_key(name):
                 return customer
         raise NotFoundError("customer", name, [known.name for known in self.customers])
 
