@@ -14,7 +14,8 @@ from tests.support.portfolio import change, change_aggregation
 
 
 def test_one_action_writes_it_all(portfolio, tmp_path):
-    change(portfolio, "DER1", name="=Łódź <b>&", notes="Slow to pay")
+    change(portfolio, "DER1", name="=Łódź <b>&", notes="Slow to pay", revenue_share=0.7)
+    change(portfolio, "DER2", address="1 Mill Rd", city="Newark", state="NJ", zip_code="07102", plc_kw=1234.0)
     group = change_aggregation(portfolio, "DERA 1", name="../North: 1")
     (paper := tmp_path / "consent.pdf").write_bytes(b"%PDF consent")
     for der in group.ders[:2]:
@@ -37,7 +38,9 @@ def test_one_action_writes_it_all(portfolio, tmp_path):
     ]
     headers, first, *_ = book["DERs"].values
     assert "48819:70%; 48822:30%" in list(book["DERs"].values)[4]
-    assert "cost_per_mwh" not in headers
+    assert {"EDC account", "Max offer (kW)"} <= set(headers)
+    assert not {"Cost ($/MWh)", "Revenue share"} & set(headers)
+    assert all(words in text for words in ("1 Mill Rd, Newark, NJ 07102", "1,234 kW", "Signed for"))
     assert "Slow to pay" not in first
 
     for name in ("DR Hub locations.xml", "DR Hub registrations.xml"):

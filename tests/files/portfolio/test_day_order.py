@@ -1,7 +1,8 @@
 import pytest
 
 from derdesk.base.progress import Progress
-from derdesk.files.portfolio.reader import read_portfolio
+from derdesk.files.portfolio.reader import read_site_list
+from derdesk.market.records.site_list import SheetAnswers
 
 
 @pytest.mark.parametrize(
@@ -10,4 +11,7 @@ from derdesk.files.portfolio.reader import read_portfolio
 )
 def test_the_preview_is_told_when_a_date_could_be_read_two_ways(tmp_path, written, in_doubt):
     (path := tmp_path / "sites.csv").write_text(f"der,start_date\nMill,{written}\n", encoding="utf-8")
-    assert read_portfolio(path, day_first=None, progress=Progress()).day_order_in_doubt is in_doubt
+    assert (
+        read_site_list(path, SheetAnswers(), {}, day_first=None, progress=Progress()).sheet.day_order_in_doubt
+        is in_doubt
+    )

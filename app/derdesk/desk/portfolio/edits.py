@@ -20,7 +20,7 @@ from derdesk.market.records.batches import copy_record
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.fields import RecordType
 from derdesk.market.records.normalization import SplitOptions, split_rows
-from derdesk.market.records.parsing import check_dates, normalize_record
+from derdesk.market.records.parsing import check_dates, normalize_record, parse_number, parse_value
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.records.record_types import (
     AGGREGATION,
@@ -35,6 +35,7 @@ from derdesk.market.records.record_types import (
     type_of,
 )
 from derdesk.market.records.sheet_merge import der_identity
+from derdesk.market.records.units import split_unit
 from derdesk.market.registration.review import last_approved
 from derdesk.market.sites import Meter, Site, SiteYear, bare_account
 from derdesk.store.portfolio.changes import ChangeWriter
@@ -156,6 +157,45 @@ def edit_ders(
     return _change_ders(desk, der_ids, values, "edit", f"Changed {labels} of {{ders}}", effective)
 
 
+def edit_cells(desk: Desk, cells: Sequence[tuple[Der, str, str]]) -> int:
+    """Save what was typed for some DERs' fields, as one change from today. Returns how many DERs changed.
+
+    Each cell is the DER as it was shown, a field's name and the text.
+    """
+    with desk.transaction():
+        day, records = desk.today(), portfolio(desk)
+        values: dict[int, dict[str, Any]] = {}
+        for der, name, text in cells:
+            number, scale = split_unit(DER.field(name), text.strip())
+            try:
+                value = parse_value(
+                    DER, DER.field(name), str(parse_number(number) * scale) if scale else text
+                )
+            except InputError as error:
+                raise InputError(f"{der.name}: {error}") from None
+            if (held := getattr(_stored(records, DER, der.id), name)) != value:
+                if held != getattr(der, name):
+                    raise EditConflictError([name])
+                values.setdefault(der.id, {})[name] = value
+        stale = [_stored(records, DER, der_id) for der_id in values]
+        names = dict.fromkeys(name for each in values.values() for name in each)
+        if stale:
+            changed = _checked(records, {der.id: copy_record(der, values[der.id]) for der in stale}, names)
+            split = split_rows(records, zip(stale, changed, strict=True), SplitOptions(day))
+            summary = f"Changed {listed(DER.field(name).label for name in names)} of {_named(stale)}"
+            with portfolio_change(desk, "edit", summary, subject=_named(stale), effective=day) as change:
+                change.save_split(split, {})
+    return len(stale)
+
+
+def _checked(records: Portfolio, changed: Mapping[int, Der], names: Iterable[str]) -> list[Der]:
+    for der in changed.values():
+        check_dates(der)
+    if {*names} & {"name", "account", "aggregation_id"}:
+        _check_der_names(changed.get(der.id, der) for der in records.ders)
+    return list(changed.values())
+
+
 def move_ders(
     desk: Desk, der_ids: Sequence[int], aggregation_id: int | None, effective: date | None = None
 ) -> int:
@@ -188,14 +228,8 @@ def _change_ders(
         ]
         if not stale:
             return 0
-        changed = {der.id: copy_record(der, values) for der in stale}
-        for der in changed.values():
-            check_dates(der)
-        if values.keys() & {"name", "account", "aggregation_id"}:
-            _check_der_names(changed.get(der.id, der) for der in records.ders)
-        split = split_rows(
-            records, zip(stale, changed.values(), strict=True), SplitOptions(day, values.keys())
-        )
+        changed = _checked(records, {der.id: copy_record(der, values) for der in stale}, values)
+        split = split_rows(records, zip(stale, changed, strict=True), SplitOptions(day, values.keys()))
         summary = summary.replace("{ders}", _named(stale), 1)
         with portfolio_change(
             desk, action, summary, subject=_named(stale), after=values, effective=day

@@ -17,6 +17,7 @@ from derdesk.market.records.columns import SheetColumn
 from derdesk.market.records.fields import FieldKind, RecordField
 from derdesk.market.records.parsing import check_value, file_error, parse_value
 from derdesk.market.records.record_types import AGGREGATION
+from derdesk.market.records.units import UNIT_SCALES, split_unit
 from derdesk.market.utilities import find_utility
 
 _NO_END = date(9999, 1, 1)
@@ -30,13 +31,6 @@ _TYPED_READERS: dict[FieldKind, Callable[[InputTable, str], Sequence[Any]]] = {
     FieldKind.FLAG: InputTable.flags,
     FieldKind.ACCOUNT: InputTable.accounts,
 }
-_SCALES = {
-    "kW": {"kw": 1, "mw": 1000},
-    "kWh": {"kwh": 1, "mwh": 1000},
-    "min": dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 1)
-    | dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 60),
-}
-_WITH_UNIT = re.compile(r"(.*\d)[ -]?([a-z]+)\.?", re.IGNORECASE)
 _PLACEHOLDER = re.compile(r"tb[acd]|pending|unknown|\?+|#(ref|value|name|div/0)[!?]", re.IGNORECASE)
 _STATES = {
     "delaware": "DE",
@@ -56,13 +50,6 @@ _STATES = {
 }
 
 
-def split_unit(field: RecordField, text: str) -> tuple[str, int | None]:
-    """`1.1 MW` as `1.1` and 1000, for a field in kW. None where the text names no unit of the field's."""
-    found = _WITH_UNIT.fullmatch(text) if len(text) < 50 else None
-    scale = _SCALES.get(field.unit, {}).get(found[2].casefold()) if found else None
-    return (found[1], scale) if found and scale else (text, None)
-
-
 class SiteTable(InputTable):
     """A site list's table. `doubts` holds the cause and cure for each (index, column) that was not read.
 
@@ -74,7 +61,7 @@ class SiteTable(InputTable):
 
     def read(self, column: SheetColumn) -> Sequence[Any]:
         header, field = column.header, column.field
-        scales = _SCALES.get(field.unit, {})
+        scales = UNIT_SCALES.get(field.unit, {})
         named = (scales[word] for word in heading_words(self.written_header(header)) if word in scales)
         heading_scale = None if self.is_template else next(named, None)
         if self.is_template and header != "zip_code":

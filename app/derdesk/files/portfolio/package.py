@@ -6,13 +6,14 @@ from datetime import datetime
 from typing import Any
 
 from derdesk.base.wording import counted, listed
-from derdesk.files.portfolio.writer import portfolio_sheet
 from derdesk.files.spreadsheets import Sheet
 from derdesk.market.labels import label, market_labels
 from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Aggregation
+from derdesk.market.records.columns import COLUMNS
+from derdesk.market.records.der_fields import DER
 from derdesk.market.records.documents import AttachedDocument
-from derdesk.market.records.fields import RecordType
+from derdesk.market.records.fields import FieldKind, RecordField, RecordType
 from derdesk.market.records.formatting import format_value
 from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.records.record_types import AGGREGATION, EDC
@@ -22,8 +23,8 @@ from derdesk.market.registration.hub_values import sites_of
 from derdesk.market.registration.inventory import InventoryDifference
 from derdesk.market.registration.review import RegistrationRevision, ReviewStage, ReviewStep
 
-# The package goes to the EDC and PJM, who have no need of what a DER costs or what we noted about it.
-_PRIVATE_COLUMNS = ("cost_per_mwh", "notes", "der_id")
+# The package goes to the EDC and PJM, who have no need of what a DER costs, our terms or our notes.
+_PRIVATE_COLUMNS = ("cost_per_mwh", "revenue_share", "notes")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,18 +106,27 @@ def _recorded(kind: RecordType, record: Any) -> dict[str, object]:
     return {field.label: format_value(field, value) for field, value in values if format_value(field, value)}
 
 
+def _cell(field: RecordField, value: Any) -> Any:
+    is_figure = field.kind in (FieldKind.NUMBER, FieldKind.WHOLE, FieldKind.MONEY, FieldKind.DAY)
+    return value if is_figure else format_value(field, value) or None
+
+
 def package_sheets(contents: PackageContents) -> list[Sheet]:
     aggregation, factors = contents.aggregation, contents.factors
-    whole = portfolio_sheet(contents.portfolio, aggregation.ders)
-    kept = [index for index, header in enumerate(whole.headers) if header not in _PRIVATE_COLUMNS]
+    cells = {
+        column.field.heading: [
+            _cell(column.field, getattr(der, column.field.name)) for der in aggregation.ders
+        ]
+        for header, column in COLUMNS.items()
+        if column.kind is DER and header not in _PRIVATE_COLUMNS
+    }
+    filled = {
+        heading: values for heading, values in cells.items() if any(each is not None for each in values)
+    }
     summary = {"Aggregation": aggregation.name, **contents.facts(), **contents.edc_facts()}
     return [
         Sheet("Registration", ["Item", "Value"], summary.items()),
-        Sheet(
-            "DERs",
-            [whole.headers[index] for index in kept],
-            ([row[index] for index in kept] for row in whole.rows),
-        ),
+        Sheet("DERs", list(filled), zip(*filled.values(), strict=True)),
         Sheet("Capability", ["DER", "Capability factor"], factors.capability.items() if factors else ()),
         contents.impact_sheet(),
         contents.changes_sheet(),

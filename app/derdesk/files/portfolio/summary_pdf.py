@@ -6,7 +6,7 @@ from derdesk.files.pdf import PdfReport
 from derdesk.files.portfolio.package import PackageContents
 from derdesk.files.spreadsheets import Sheet
 from derdesk.market.labels import label
-from derdesk.market.records.der_fields import DER
+from derdesk.market.records.der_fields import DER, YEARLY_FIELDS
 from derdesk.market.records.formatting import format_value
 
 _MOST_ROWS = 300
@@ -22,6 +22,9 @@ def summary_pdf(contents: PackageContents) -> bytes:
         report.heading(f"{aggregation.ders[0].edc} and its regulator")
         report.facts(edc)
     _table(report, _inventory(contents), [*[None] * 9, 4])
+    _table(report, _addresses(contents))
+    if (figures := _figures(contents)).headers[1:]:
+        _table(report, figures)
     _table(report, _connections(contents))
     _table(report, contents.impact_sheet(), [None, None, 4], empty="A nameplate or a pnode is missing.")
     if contents.changes:
@@ -31,6 +34,10 @@ def summary_pdf(contents: PackageContents) -> bytes:
         _table(report, Sheet("Review so far", ["Revision", "Day", "Step"], steps))
     if contents.attachments:
         _table(report, contents.attachments_sheet())
+    report.heading("Signatures")
+    edc_name = aggregation.ders[0].edc or "the EDC"
+    for party in (contents.portfolio.company.name or "the aggregator", edc_name):
+        report.signatures(f"Signed for {party}", "Name and title", "Date")
     return report.to_bytes()
 
 
@@ -56,14 +63,36 @@ def _inventory(contents: PackageContents) -> Sheet:
     return Sheet("Inventory", headers, rows)
 
 
+def _addresses(contents: PackageContents) -> Sheet:
+    rows = []
+    for der in contents.aggregation.ders:
+        said = f" {' '.join(der.address.casefold().split(',')[1:])} "
+        city, state, zip_code = (
+            "" if f" {part.casefold()} " in said else part for part in (der.city, der.state, der.zip_code)
+        )
+        address = ", ".join(filter(None, (der.address, city, f"{state} {zip_code}".strip())))
+        rows.append(
+            [der.name, *(text or None for text in (der.customer, der.account, der.meter_number, address))]
+        )
+    return Sheet("Sites", ["DER", "Customer", "Account", "Meter", "Address"], rows)
+
+
+def _figures(contents: PackageContents) -> Sheet:
+    names = ("name", *YEARLY_FIELDS, "lead_time_min", "energy_loss_factor", "capacity_loss_factor")
+    ders = contents.aggregation.ders
+    fields = [DER.fields[name] for name in names if any(getattr(der, name) is not None for der in ders)]
+    rows = [[format_value(field, getattr(der, field.name)) or None for field in fields] for der in ders]
+    return Sheet("Figures", [field.label for field in fields], rows)
+
+
 def _connections(contents: PackageContents) -> Sheet:
-    names = ("name", "address", "interconnection_id", "locational_factors", "retail_program", "consent_date")
+    names = ("name", "interconnection_id", "locational_factors", "retail_program", "consent_date")
     fields = [DER.fields[name] for name in names]
     rows = [
         [format_value(field, getattr(der, field.name)) or None for field in fields]
         for der in contents.aggregation.ders
     ]
-    return Sheet("Sites and agreements", [field.label for field in fields], rows)
+    return Sheet("Agreements", [field.label for field in fields], rows)
 
 
 def _table(

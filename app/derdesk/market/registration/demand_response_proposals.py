@@ -50,15 +50,13 @@ def propose_load_management(context: RegistrationContext, year: DeliveryYear) ->
         }
         by_year[its_year].append(copy_record(der, term))
     for its_year, termed in sorted(by_year.items()):
-        fit = {der.id: der for der in draft.keep_fit(termed, _PLACE)}
-        figures = ders_in_year(context.portfolio, list(fit.values()), its_year, context.today)
+        figures = ders_in_year(context.portfolio, termed, its_year, context.today)
         reason = f"It has no measurement method, nor just one of an FSL and a GLD for {its_year}."
-        draft.proposal.leftovers += [
-            StrandedDer(fit[der.id], reason) for der in figures if not method_of(der)
-        ]
+        lacking = {der.id: reason for der in figures if not method_of(der)}
+        fit = {der.id: der for der in draft.keep_fit(termed, _PLACE, lacking)}
         rules = context.rules.book.on(its_year.first_day)
         for ders in _grouped(
-            [der for der in figures if method_of(der)], lambda site: terms_of(site, usual_min)
+            [der for der in figures if der.id in fit], lambda site: terms_of(site, usual_min)
         ):
             found = nominate(Aggregation(name="", ders=tuple(ders)), rules)
             words = [ders[0].edc, found.method.name, f"{found.lead_time_min} min", str(its_year)]
@@ -89,8 +87,13 @@ class _Draft:
         self._context, self._model, self.proposal = context, model, Proposal()
         self._taken = set(context.portfolio.aggregations_by_name)
 
-    def keep_fit(self, ders: Sequence[Der], needed: Sequence[str]) -> list[Der]:
+    def keep_fit(
+        self, ders: Sequence[Der], needed: Sequence[str], more: dict[int, str] | None = None
+    ) -> list[Der]:
         reasons = why_unfit(ders, Aggregation(name="", model=self._model), needed, self._context)
+        reasons |= {
+            der_id: f"{reasons.get(der_id, '')} {why}".strip() for der_id, why in (more or {}).items()
+        }
         self.proposal.leftovers += [StrandedDer(der, reasons[der.id]) for der in ders if der.id in reasons]
         return [der for der in ders if der.id not in reasons]
 

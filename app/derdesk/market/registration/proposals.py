@@ -7,6 +7,7 @@ from heapq import heapreplace
 from itertools import count
 from math import ceil, fsum
 
+from derdesk.base.wording import listed
 from derdesk.market.parties import edc_key
 from derdesk.market.portfolio import Aggregation, Der, Market
 from derdesk.market.records.der_fields import DER
@@ -216,19 +217,25 @@ def build_proposal(context: RegistrationContext) -> Proposal:
 def why_unfit(
     ders: Sequence[Der], like: Aggregation, needed: Sequence[str], context: RegistrationContext
 ) -> dict[int, str]:
-    """Those that no aggregation `like` this could legally hold, with the reason."""
+    """Those that no aggregation `like` this could legally hold, with every reason."""
     errors = (finding for finding in check_ders(ders, context, like) if finding.is_error)
-    reasons = {der.id: each.sentence for each in errors for der in each.ders}
+    found: dict[int, list[str]] = defaultdict(list)
     for der in ders:
         edc = context.portfolio.edc(der.edc)
-        if empty := [DER.fields[name].label for name in needed if not getattr(der, name)]:
-            reasons[der.id] = f"“{empty[0]}” is not filled in."
-        elif is_small_utility(edc, context) and edc.evidence is None:
-            reasons[der.id] = f"{edc.name} is a small utility, with no evidence of its regulator's opt-in."
-        elif other := find_other_registration(der, like, context):
+        if empty := [f"“{DER.fields[name].label}”" for name in needed if not getattr(der, name)]:
+            found[der.id].append(f"{listed(empty, len(empty))} {'are' if empty[1:] else 'is'} not filled in.")
+        if der.edc and is_small_utility(edc, context) and edc.evidence is None:
+            found[der.id].append(
+                f"{edc.name} is a small utility, with no evidence of its regulator's opt-in."
+            )
+        if other := find_other_registration(der, like, context):
             home = context.portfolio.aggregation_name(other.aggregation_id)
-            reasons[der.id] = f"Its account is already in {home}. Move it there."
-    return reasons
+            found[der.id].append(f"Its account is already in {home}. Move it there.")
+    for finding in errors:
+        for der in finding.ders:
+            if finding.field not in needed or getattr(der, finding.field):
+                found[der.id].append(finding.sentence)
+    return {der_id: " ".join(dict.fromkeys(said)) for der_id, said in found.items()}
 
 
 def _territories(

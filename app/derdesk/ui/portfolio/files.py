@@ -1,29 +1,33 @@
 """Importing, with a preview, and exporting."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 
-from derdesk.base.errors import InputError
-from derdesk.base.progress import Progress
+from derdesk.base.errors import FileError, InputError
 from derdesk.base.wording import counted
 from derdesk.desk.portfolio.export import export_portfolio, save_template
 from derdesk.desk.portfolio.importer import (
     PortfolioImportPreview,
     PortfolioImportResult,
     apply_import,
-    preview_import,
     preview_lines,
+    preview_list,
+    read_list,
 )
 from derdesk.desk.portfolio.pnodes import import_pnodes
 from derdesk.market.alerts import Link
 from derdesk.market.clock import DeliveryYear
 from derdesk.market.portfolio import Der
 from derdesk.market.records.der_fields import YEARLY_FIELDS
+from derdesk.market.records.site_list import DoubtfulCell, SheetAnswers, SiteList
 from derdesk.market.registration.inventory import InventoryDifference
 from derdesk.ui.console import SHEETS, Console, describe_error
 from derdesk.ui.portfolio.controls import EffectiveField, delivery_years
-from derdesk.ui.widgets.basics import Notice, disable_because, fill, label, panel, row
+from derdesk.ui.portfolio.mapping_dialog import MappingDialog
+from derdesk.ui.widgets.basics import Notice, button, disable_because, fill, label, panel, row
 from derdesk.ui.widgets.fields import ChoiceField
 from derdesk.ui.widgets.messages import Dialog
 from derdesk.ui.widgets.table import Table
@@ -46,33 +50,60 @@ def difference_columns(before: str, after: str) -> list[Column[InventoryDifferen
 
 def _preview(
     console: Console,
-    path: Path,
-    progress: Progress,
-    day_first: bool | None = None,
+    found: SiteList,
+    answers: SheetAnswers,
     effective: date | None = None,
     year: DeliveryYear | None = None,
 ) -> _Previewed:
-    preview = preview_import(
-        console.desk, path, day_first=day_first, effective=effective, delivery_year=year, progress=progress
-    )
+    preview = preview_list(console.desk, found, answers, effective, year)
     return preview, preview_lines(preview)
 
 
 def open_import(console: Console, path: Path | None = None) -> None:
-    if chosen := path or console.choose_file("Import a portfolio", _TABLES):
+    """The template, if it is clean, goes straight to the preview."""
+    chosen, answers = path or console.choose_file("Import a portfolio", _TABLES), SheetAnswers()
+    if chosen:
         console.act(
             f"Reading {chosen.name}",
-            lambda progress: _preview(console, chosen, progress),
-            lambda previewed: PortfolioImportDialog(console, chosen, previewed).open(),
+            lambda progress: read_list(console.desk, chosen, answers, progress=progress),
+            lambda found: (_open_preview if found.is_template and found.sheet else _open_mapping)(
+                console, chosen, found, answers
+            ),
         )
+
+
+def _open_mapping(console: Console, path: Path, found: SiteList, answers: SheetAnswers) -> None:
+    MappingDialog(console, path, found, answers, partial(_open_preview, console, path)).open()
+
+
+def _open_preview(console: Console, path: Path, found: SiteList, answers: SheetAnswers) -> None:
+    def failed(error: BaseException) -> None:
+        """A row that clashes with another, or with the portfolio, can be renamed or left out."""
+        heading = next((each.text for each in found.headings if each.column == "der"), "")
+        if isinstance(error, FileError) and found.sheet and error.row in found.sheet.rows and heading:
+            name = found.sheet.ders[found.sheet.rows.index(error.row)].name
+            doubt = DoubtfulCell(error.row or 0, name, heading, name, error.cause, error.cure)
+            _open_mapping(console, path, replace(found, sheet=None, doubts=[doubt]), answers)
+        else:
+            console.show_error(error)
+
+    console.act(
+        f"Comparing {path.name} with the portfolio",
+        lambda _: _preview(console, found, answers),
+        lambda previewed: PortfolioImportDialog(console, path, found, answers, previewed).open(),
+        failed=failed,
+    )
 
 
 class PortfolioImportDialog(Dialog):
     """The dialog that previews a portfolio file and imports it."""
 
-    def __init__(self, console: Console, path: Path, previewed: _Previewed) -> None:
+    def __init__(
+        self, console: Console, path: Path, found: SiteList, answers: SheetAnswers, previewed: _Previewed
+    ) -> None:
         super().__init__(console.window, f"Import {path.name}", "Import", width=760)
-        self._console, self._path = console, path
+        self._console, self._path, self._found, self._answers = console, path, found, answers
+        self.buttons.insertWidget(0, button("Columns…", self._correct_columns))
         self._summary, self._warnings = label(role="strong"), Notice()
         self.day_order = ChoiceField({False: "Month first, as in the US", True: "Day first"})
         asking = panel(row(label("Its dates could be read either way. They are:"), self.day_order, None))
@@ -104,6 +135,10 @@ class PortfolioImportDialog(Dialog):
         self.table.set_records(lines)
         disable_because(self.ok_button, "There is nothing to change." if merge.is_empty else "")
 
+    def _correct_columns(self) -> None:
+        self.reject()
+        _open_mapping(self._console, self._path, self._found, self._answers)
+
     def _has_day(self) -> bool:
         try:
             self.effective.value()
@@ -117,10 +152,14 @@ class PortfolioImportDialog(Dialog):
             return
         console, path, year = self._console, self._path, self.delivery_year.value()
         day_first = self.day_order.value() if self._asks_day_order else None
-        choices = day_first, self.effective.value(), None if year is None else DeliveryYear(year)
+        answers = self._answers
+        choices = answers, self.effective.value(), None if year is None else DeliveryYear(year)
         disable_because(self.ok_button, "The file has not been read this way yet.")
         console.fetch(
-            self, lambda: _preview(console, path, Progress(), *choices), self._show, failed=self._failed
+            self,
+            lambda: _preview(console, read_list(console.desk, path, answers, day_first=day_first), *choices),
+            self._show,
+            failed=self._failed,
         )
 
     def _failed(self, error: BaseException) -> None:

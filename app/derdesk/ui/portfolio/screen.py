@@ -26,6 +26,7 @@ from derdesk.market.registration.findings import RegistrationFinding, format_kw
 from derdesk.ui.console import Console
 from derdesk.ui.portfolio import bulk_dialogs, files, lists
 from derdesk.ui.portfolio.editor import open_editor
+from derdesk.ui.portfolio.sheet import DerSheet
 from derdesk.ui.portfolio.site_panel import SitePanel
 from derdesk.ui.portfolio.tree import ALL, PortfolioTree
 from derdesk.ui.screen import Screen
@@ -69,7 +70,9 @@ class PortfolioScreen(Screen):
         self._pages = QStackedWidget()
         self._pages.addWidget(basics.label("Reading the portfolio…", role="muted"))
         self._pages.addWidget(self._empty_state())
-        ders = panel(column(self._heading(), self._make_table()))
+        self.sheet = DerSheet(console)
+        self.sheet.hide()
+        ders = panel(column(self._heading(), self._make_table(), self.sheet))
         self.site = SitePanel(console)
         self._pages.addWidget(split((self.tree, 21), (split((ders, 60), (self.site, 40), vertical=True), 79)))
         self.body.addWidget(self._pages, 1)
@@ -111,7 +114,7 @@ class PortfolioScreen(Screen):
     def _empty_state(self) -> EmptyState:
         return EmptyState(
             "Start with your list of sites",
-            "Fill in the template, one row for each DER, and import it. No connection to PJM is needed. "
+            "Import your own spreadsheet, or fill in the template. No connection to PJM is needed. "
             "If you already have registrations in DR Hub, download them instead.",
             button("Save the template…", lambda: files.open_template_export(self.console)),
             button("Import a spreadsheet…", lambda: files.open_import(self.console)),
@@ -133,7 +136,17 @@ class PortfolioScreen(Screen):
         self._of_aggregation = menu_button(
             "This aggregation", {title: partial(self._on_aggregation, step) for title, step in steps.items()}
         )
-        return row(self._title, (self._summary, 1), self._of_aggregation)
+        self._as_sheet = button("Edit as a sheet", self._switch_view)
+        return row(self._title, (self._summary, 1), self._as_sheet, self._of_aggregation)
+
+    def _switch_view(self) -> None:
+        """The sheet holds the rows of the list, as they are filtered and sorted."""
+        to_sheet = self.sheet.isHidden()
+        self.table.setHidden(to_sheet)
+        self.site.setHidden(to_sheet)
+        self.sheet.setHidden(not to_sheet)
+        self._as_sheet.setText("Back to the list" if to_sheet else "Edit as a sheet")
+        self._show_node()
 
     def _make_table(self) -> Table[Der]:
         console = self.console
@@ -229,6 +242,8 @@ class PortfolioScreen(Screen):
         if node is None:
             return
         self.table.set_records(node.ders)
+        if not self.sheet.isHidden():
+            self.sheet.show_ders(self.table.records, locked=bool(self._day or self.console.locked))
         if chosen := node.der:
             self.table.select(lambda der: der.id == chosen.id)
         aggregation, offer_kw = (
