@@ -146,6 +146,8 @@ def test_a_stale_preview_is_worked_out_again(desk):
 
 def _sample(column):
     field = column.field
+    if field.name == "participation_hours":
+        return "weekdays 12-20"
     by_kind = {"ACCOUNT": "007", "ZONE": "PPL", "WHOLE": "12", "NUMBER": "1.125", "FRACTION": "0.875"}
     by_kind |= {"MONEY": "20.125", "DAY": "2027-03-14", "FLAG": "yes", "MARKETS": "sr; energy"}
     by_kind |= {"FACTORS": "2155502045:33.3%; 2:66.7%", "METHODS": "hvac:1.5; lighting:2"}

@@ -14,7 +14,7 @@ from tests.support.portfolio import change, change_aggregation
 
 
 def test_one_action_writes_it_all(portfolio, tmp_path):
-    change(portfolio, "DER1", name="=Łódź <b>&", notes="Slow to pay", revenue_share=0.7)
+    change(portfolio, "DER1", name="=Łódź <b>&", notes="Slow to pay")
     change(portfolio, "DER2", address="1 Mill Rd", city="Newark", state="NJ", zip_code="07102", plc_kw=1234.0)
     group = change_aggregation(portfolio, "DERA 1", name="../North: 1")
     (paper := tmp_path / "consent.pdf").write_bytes(b"%PDF consent")

@@ -16,7 +16,6 @@ def test_a_sales_sheet_is_mended_imported_and_filled_in(desk, ui):
     dialog = ui.dialog
     assert [dialog.doubts.cell(row, 2).text for row in (0, 1)] == ["~150", "TBD"]
     assert not ui.button("Next").isEnabled()
-    ui.screenshot("/tmp/sheets/a.png")
     type_in(ui, dialog.columns, 15, 1, "Notes")
     type_in(ui, dialog.doubts, 0, 2, "150")
     dialog.doubts.go_to(1, 2)
@@ -43,7 +42,6 @@ def test_a_sales_sheet_is_mended_imported_and_filled_in(desk, ui):
         assert (
             {(1000, 5), (20, 6)} <= {(der.max_offer_kw, der.plc_kw) for der in queries.ders(desk)}
         ) is saved
-    ui.screenshot("/tmp/sheets/b.png")
     ui.click("Columns")
     ui.fill(columns=["revenue_share"])
     ui.click("Show")

@@ -12,7 +12,7 @@ from typing import Any
 
 from derdesk.market.load_management.nomination import terms_of
 from derdesk.market.load_management.years import registered_year
-from derdesk.market.parties import edc_key
+from derdesk.market.parties import name_key
 from derdesk.market.portfolio import LEVEL_FIELDS, Aggregation, Der, Market, Technology
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.formatting import to_cell_text
@@ -86,7 +86,8 @@ def address_of(site: Site) -> Address:
 
 
 def site_key(edc: str, account: str) -> str:
-    return f"{edc_key(edc)}:{bare_account(account)}"
+    """It is stored, so it must not depend on which names of utilities are known."""
+    return f"{name_key(edc)}:{bare_account(account)}"
 
 
 def sites_of(ders: Iterable[Der]) -> dict[str, list[Der]]:
