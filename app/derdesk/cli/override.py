@@ -169,7 +169,12 @@ def _show_impact(desk: Desk, override: Override) -> None:
     rows = ([*list(line.values())[:-1], hour.unmet] for line, hour in zip(hours, impact.hours, strict=True))
     at_risk = "not known" if impact.dollars is None else dollars(impact.dollars)
     text = "\n".join([table(headers, rows, empty="No hour changes."), f"At risk: {at_risk}.", *impact.notes])
-    emit({"hours": hours, "dollars_at_risk": impact.dollars, "notes": impact.notes}, text)
+    events = [
+        {"event": each.event.title, "short_kw": each.short_kw, "dollars": each.dollars}
+        for each in impact.events
+    ]
+    costs = {"dollars_at_risk": impact.dollars, "cover_dollars": impact.cover, "events": events}
+    emit({"hours": hours, **costs, "notes": impact.notes}, text)
 
 
 @app.command("list")

@@ -1,6 +1,6 @@
 """An EDC's override as it was given, and the limits that it puts on DERs and aggregations."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from enum import StrEnum
@@ -145,6 +145,7 @@ class OverrideResolver:
             self._feeders.setdefault(placed[1].feeder.strip().casefold(), []).append(placed)
 
     def limits(self, override: Override) -> list[SupplyLimit]:
+        """Each DER on a feeder gets the feeder's whole limit, which `feeders.share_limit` cuts down."""
         if override.withdrawn:
             return []
         whole = SupplyLimit(
@@ -159,22 +160,11 @@ class OverrideResolver:
         )
         if override.feeder:
             on_feeder = self._feeders.get(override.feeder.strip().casefold(), [])
-            return _shared(whole, [placed for placed in on_feeder if same_name(placed[1].edc, override.edc)])
+            return [
+                replace(whole, aggregation_id=group_id, der_id=der.id)
+                for group_id, der in on_feeder
+                if same_name(der.edc, override.edc)
+            ]
         named = (self._placed[der_id] for der_id in override.der_ids if der_id in self._placed)
         each = [replace(whole, aggregation_id=group_id, der_id=der.id) for group_id, der in named]
         return each if override.der_ids else [whole]
-
-
-def _shared(whole: SupplyLimit, placed: Sequence[tuple[int, Der]]) -> list[SupplyLimit]:
-    """A feeder may cross aggregations that PJM dispatches apart, so each DER gets a fixed share."""
-    total_kw = sum(der.max_offer_kw or 0.0 for _, der in placed) or 1.0
-    return [
-        replace(
-            whole,
-            aggregation_id=group_id,
-            der_id=der.id,
-            max_kw=whole.max_kw * (der.max_offer_kw or 0.0) / total_kw if whole.max_kw != inf else inf,
-            min_kw=whole.min_kw * (der.max_offer_kw or 0.0) / total_kw,
-        )
-        for group_id, der in placed
-    ]

@@ -208,7 +208,8 @@ def test_the_preview_shows_what_others_make_up_what_is_unmet_and_its_dollars(por
         (3.2, 0.75, ""),
         (3.2, 0, "Energy 0.8 MW"),
     ]
-    assert impact.dollars == 120
+    # 0.8 MW unmet at $150, and 0.75 MW moved from a $20 DER to a $50 one.
+    assert impact.dollars == 120 + Decimal("22.50")
     assert (override_rows(portfolio), saved(portfolio).version) == ([], 1)
 
 

@@ -1,16 +1,18 @@
 """What an override would do, before it is confirmed. Nothing is saved."""
 
 from dataclasses import dataclass, field
+from datetime import date
 from decimal import Decimal
 
-from derdesk.base.wording import listed
+from derdesk.base.wording import dollars, listed
 from derdesk.desk.capacity.risk import dollars_at_risk
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers.offer_day import OfferDay
 from derdesk.desk.offers.revisions import offered_days
 from derdesk.desk.overrides.actions import span_of, validate_override
+from derdesk.desk.overrides.event_cost import EventImpact, event_impacts
 from derdesk.desk.queries.awards import standing_awards
-from derdesk.desk.queries.limits import offer_limits
+from derdesk.desk.queries.limits import limits_between, offer_limits
 from derdesk.desk.queries.portfolio import aggregation_by_id
 from derdesk.market.clock import day_bounds
 from derdesk.market.limits import SupplyLimit
@@ -21,12 +23,13 @@ from derdesk.store.offers import overrides, versions
 
 @dataclass
 class OverrideImpact:
-    """What an override would do to offers and capacity.
+    """What an override would do to offers, events and capacity.
 
     `sent` and `unsent` name the aggregations whose offers change; `locked` those that get limits only.
     """
 
     hours: list[HourImpact] = field(default_factory=list)
+    events: list[EventImpact] = field(default_factory=list)
     sent: set[str] = field(default_factory=set)
     unsent: set[str] = field(default_factory=set)
     locked: set[str] = field(default_factory=set)
@@ -36,15 +39,23 @@ class OverrideImpact:
     is_ending: bool = False
 
     @property
+    def cover(self) -> Decimal:
+        """What it adds to the cost of the awarded energy that other DERs make up."""
+        return sum((hour.cover for hour in self.hours), Decimal(0))
+
+    @property
     def dollars(self) -> Decimal | None:
-        """The unmet awards at their own prices. None if one has no price."""
-        known = [hour.dollars for hour in self.hours if hour.dollars is not None]
-        return sum(known, Decimal(0)) if len(known) == len(self.hours) else None
+        """The unmet awards at their own prices, the cover, and the events. None if a part is not known."""
+        parts = [*(hour.dollars for hour in self.hours), *(event.dollars for event in self.events)]
+        known = [part for part in parts if part is not None]
+        return sum(known, self.cover) if len(known) == len(parts) else None
 
     @property
     def notes(self) -> list[str]:
         """Sentences on what confirming does."""
-        notes = []
+        notes = [event.text for event in self.events]
+        if self.cover:
+            notes.append(f"Making up the awards from other DERs costs {dollars(self.cover)} more.")
         if not self.hours and not self.is_ending:
             notes.append(
                 "No hour of a saved offer changes. The override is kept, and binds any rebuild."
@@ -69,6 +80,7 @@ def preview_override(desk: Desk, override: Override) -> OverrideImpact:
     impact, lost_kw = OverrideImpact(is_ending=override.withdrawn or override.ended_early), dict[int, float]()
     for day in offered_days(desk, *span_of([override, saved or override])):
         offer_day, proposed = OfferDay(desk, day), offer_limits(desk, day, override)
+        impact.has_offer = impact.has_offer or _has_offer(desk, override, day)
         for aggregation_id in sorted(offer_day.limits.keys() | proposed.keys()):
             if offer_day.limits.get(aggregation_id) != proposed.get(aggregation_id):
                 hours = _add_offer(impact, offer_day, aggregation_id, proposed.get(aggregation_id, []))
@@ -81,7 +93,18 @@ def preview_override(desk: Desk, override: Override) -> OverrideImpact:
             impact.capacity_notes.append(
                 f"{aggregation.name}: {risk.text}" if len(lost_kw) > 1 else risk.text
             )
+    impact.events = list(event_impacts(desk, override))
     return impact
+
+
+def _has_offer(desk: Desk, override: Override, day: date) -> bool:
+    """Whether anything that it is aimed at has an offer, changed by it or not."""
+    limits = limits_between(desk, *day_bounds(day), override)
+    aimed = {
+        override.aggregation_id,
+        *(each.aggregation_id for each in limits if each.override_id == override.id),
+    }
+    return not aimed.isdisjoint(versions.statuses(desk.db, day))
 
 
 def _add_offer(
@@ -97,7 +120,6 @@ def _add_offer(
     name = aggregation_by_id(desk, aggregation_id).name
     awards = standing_awards(desk, *day_bounds(offer_day.day), aggregation_id)
     hours = hour_impacts(name, (before, after), (offer.hours, offer_day.hours(offer, after)), awards)
-    impact.has_offer = True
     impact.hours += hours
     if hours:
         (impact.sent if sent else impact.unsent).add(name)

@@ -1,28 +1,43 @@
 """Every limit that an EDC has set: overrides, and those that came with an approval."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import date, datetime
 from math import inf
 
+import numpy as np
+
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.sellable import approved_limits, sellables, trading_aggregations
-from derdesk.market.clock import MINUTE, day_bounds, days_between, operating_day
+from derdesk.market.clock import DAY, MINUTE, at_ept, day_bounds, days_between, operating_day
+from derdesk.market.feeders import share_limit
 from derdesk.market.limits import LimitOrigin, SupplyLimit
+from derdesk.market.offers.availability import AvailabilityForecast, available_kw
+from derdesk.market.offers.inputs import tightest_bounds
 from derdesk.market.overrides import Override, OverrideResolver
-from derdesk.store.offers import outages, overrides
+from derdesk.market.portfolio import Der
+from derdesk.market.readings import Floats
+from derdesk.store.offers import availability, outages, overrides
 from derdesk.store.settlement.terms import retail_hours
 
 
-def limits_between(desk: Desk, start: datetime, end: datetime) -> list[SupplyLimit]:
+def limits_between(
+    desk: Desk, start: datetime, end: datetime, proposed: Override | None = None
+) -> list[SupplyLimit]:
     """The limits that touch the span. A limit that came with an approval appears once for each day.
 
-    A sampled home's limit is in its own kW.
+    A sampled home's limit is in its own kW. `proposed` is tried as if saved.
     """
     days = days_between(operating_day(start), operating_day(max(start, end - MINUTE / 60)))
     approved = [limit for day in days for limit in _approved(desk, day)]
-    given = overrides.list_between(desk.db, start, end)
-    return approved + _resolved(desk, days[0], given) + _on_unsold(desk, days[0], given)
+    given = _given(desk, start, end, proposed)
+    shared = [
+        limit
+        for day in days
+        for limit in _shared(desk, day, [_on_day(each, day, days) for each in given], proposed)
+        if limit.overlaps(start, end)
+    ]
+    return approved + _resolved(desk, days[0], given) + shared + _on_unsold(desk, days[0], given)
 
 
 def offer_limits(desk: Desk, day: date, proposed: Override | None = None) -> dict[int, list[SupplyLimit]]:
@@ -31,15 +46,8 @@ def offer_limits(desk: Desk, day: date, proposed: Override | None = None) -> dic
     A sampled home's limit is scaled like its size.
     """
     start, end = day_bounds(day)
-    given = overrides.list_between(desk.db, start, end)
-    if proposed:
-        given = [*(override for override in given if override.id != proposed.id), proposed]
-    limits = [
-        *_approved(desk, day),
-        *_resolved(desk, day, [override.for_offers() for override in given]),
-        *(outage.as_limit() for outage in outages.list_between(desk.db, start, end)),
-        *_paid_at_retail(desk, start, end),
-    ]
+    given = [override.for_offers() for override in _given(desk, start, end, proposed)]
+    limits = [*_own_limits(desk, day, given), *_shared(desk, day, given, proposed)]
     aggregation_ids = _aggregation_ids_by_der(desk, day) if any(limit.der_id for limit in limits) else {}
     scales = {key: each.scale for key, each in sellables(desk, day).items()} if aggregation_ids else {}
     found: dict[int, list[SupplyLimit]] = {}
@@ -82,17 +90,70 @@ def _aggregation_ids_by_der(desk: Desk, day: date) -> dict[int, int]:
     }
 
 
-def _resolved(desk: Desk, day: date, given: Iterable[Override]) -> list[SupplyLimit]:
-    standing = [override for override in given if not override.withdrawn]
-    trading = trading_aggregations(desk, day) if standing else []
-    scales = {each.id: each.scale for each in trading}
-    targets = OverrideResolver(replace(each, ders=each.scaled_ders) for each in trading)
-    # A feeder's total is shared among all the homes that a sample stands for.
+def _given(desk: Desk, start: datetime, end: datetime, proposed: Override | None) -> list[Override]:
+    given = overrides.list_between(desk.db, start, end)
+    return [*(each for each in given if each.id != proposed.id), proposed] if proposed else given
+
+
+def _own_limits(desk: Desk, day: date, given: Iterable[Override]) -> list[SupplyLimit]:
+    """All that bounds the day's offers, but for feeders."""
+    start, end = day_bounds(day)
     return [
-        _scaled(limit, 1 / scales[limit.aggregation_id]) if override.feeder else limit
-        for override in standing
-        for limit in targets.limits(override)
+        *_approved(desk, day),
+        *_resolved(desk, day, given),
+        *(outage.as_limit() for outage in outages.list_between(desk.db, start, end)),
+        *_paid_at_retail(desk, start, end),
     ]
+
+
+def _resolved(desk: Desk, day: date, given: Iterable[Override]) -> list[SupplyLimit]:
+    standing = [override for override in given if not override.withdrawn and not override.feeder]
+    targets = OverrideResolver(trading_aggregations(desk, day) if standing else [])
+    return [limit for override in standing for limit in targets.limits(override)]
+
+
+def _on_day(override: Override, day: date, days: Sequence[date]) -> Override:
+    """Cut at the midnights between `days`, since each day has its own shares."""
+    start, end = at_ept(day), at_ept(day + DAY)
+    return replace(
+        override,
+        start=override.start if day == days[0] else max(override.start, start),
+        end=override.end if day == days[-1] else min(override.end or end, end),
+    )
+
+
+def _shared(
+    desk: Desk, day: date, given: Iterable[Override], proposed: Override | None
+) -> Iterator[SupplyLimit]:
+    """Each DER's share of its feeder's limits. Offers and dispatch get the same shares."""
+    feeders = [override for override in given if override.feeder and not override.withdrawn]
+    if not feeders:
+        return
+    trading = trading_aggregations(desk, day)
+    placed = {der.id: (der, each.scale) for each in trading for der in each.ders}
+    others = _own_limits(desk, day, [each.for_offers() for each in _given(desk, *day_bounds(day), proposed)])
+    for parts in filter(None, map(OverrideResolver(trading).limits, feeders)):
+        # A feeder's total is shared among all the homes that a sample stands for.
+        ders, scales = zip(*(placed[part.der_id or 0] for part in parts), strict=True)
+        usable_kw = _usable_kw(desk, day, ders, others) * np.array(scales)[:, None]
+        for key in {part.aggregation_id for part in parts}:
+            rows = np.array([part.aggregation_id == key for part in parts])
+            most_kw = tightest_bounds([], day, [each for each in others if each.aggregation_id == key]).max_kw
+            usable_kw[rows] *= np.minimum(most_kw / usable_kw[rows].sum(axis=0).clip(1e-9), 1)
+        size_kw = np.array([der.max_offer_kw or 0.0 for der in ders]) * scales
+        for limit in share_limit(parts, day, usable_kw, size_kw):
+            yield _scaled(limit, 1 / placed[limit.der_id or 0][1])
+
+
+def _usable_kw(desk: Desk, day: date, ders: Sequence[Der], limits: Iterable[SupplyLimit]) -> Floats:
+    """By DER and hour. Meter data is left out, as it would move the shares under offers already sent."""
+    rules = desk.rules(day)
+    outlook = AvailabilityForecast(
+        chosen=availability.load_availability(desk.db), forecast_kw=availability.load_forecasts(desk.db, day)
+    )
+    kw = [np.nan_to_num(available_kw(der, outlook, day, rules), nan=der.max_offer_kw or 0.0) for der in ders]
+    usable_kw: Floats = np.minimum(kw, tightest_bounds([der.id for der in ders], day, limits).der_max_kw)
+    return usable_kw
 
 
 def _on_unsold(desk: Desk, day: date, given: Iterable[Override]) -> list[SupplyLimit]:

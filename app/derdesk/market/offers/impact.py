@@ -9,13 +9,15 @@ import numpy as np
 from derdesk.market.offers.awards import PRODUCT_TITLES, Award, AwardProduct, awards_in_force
 from derdesk.market.offers.calculator import OfferCalculator
 from derdesk.market.offers.offer import OfferHour
+from derdesk.market.readings import Floats
 
 
 @dataclass(frozen=True, kw_only=True)
 class HourImpact:
     """What a change of limits does to one hour.
 
-    `made_up_mw` is awarded energy that moves from the limited DERs to others.
+    `made_up_mw` is awarded energy that moves from the limited DERs to others, and `cover` what that adds to
+    the cost of making it.
 
     `short_mw` is what the change leaves unmet of each award. `dollars` values that at the award's own price,
     and is None if an award has none.
@@ -26,6 +28,7 @@ class HourImpact:
     after: OfferHour
     awarded_mw: float | None
     made_up_mw: float
+    cover: Decimal
     short_mw: Mapping[AwardProduct, float]
     dollars: Decimal | None
 
@@ -58,13 +61,15 @@ def hour_impacts(
             if (price := awarded[product].price) is not None
         ]
         energy_mw = awarded[AwardProduct.ENERGY].mw if AwardProduct.ENERGY in awarded else None
+        made_up_mw, cover = _made_up(calculators, index, (before, after), max(energy_mw or 0.0, 0.0))
         impacts.append(
             HourImpact(
                 aggregation=aggregation,
                 before=before,
                 after=after,
                 awarded_mw=energy_mw,
-                made_up_mw=_made_up_mw(calculators, index, (before, after), energy_mw or 0.0),
+                made_up_mw=made_up_mw,
+                cover=cover,
                 short_mw=short,
                 dollars=sum(values, Decimal(0)) if len(values) == len(short) else None,
             )
@@ -85,13 +90,13 @@ def _unmet(hour: OfferHour, awarded: Mapping[AwardProduct, Award]) -> dict[Award
     return unmet
 
 
-def _made_up_mw(
+def _made_up(
     calculators: tuple[OfferCalculator, OfferCalculator],
     index: int,
     hours: Sequence[OfferHour],
     awarded_mw: float,
-) -> float:
-    """What moves to other DERs when the award is shared out again in merit order."""
+) -> tuple[float, Decimal]:
+    """The MW that move to other DERs, and their extra cost, when the award is shared out again in merit order."""
     order = np.argsort(calculators[0].inputs.price_cents[:, index], kind="stable")
     before_kw, after_kw = (
         np.diff(
@@ -104,4 +109,16 @@ def _made_up_mw(
     )
     was_kw, is_kw = (calculator.supply.energy_kw[order, index] for calculator in calculators)
     gained_kw = (after_kw - before_kw)[is_kw <= was_kw].clip(0).sum()
-    return round(float(min(gained_kw, (before_kw - after_kw).clip(0).sum())) / 1000, 3)
+    moved_mw = round(float(min(gained_kw, (before_kw - after_kw).clip(0).sum())) / 1000, 3)
+    return moved_mw, cost_of_cover(before_kw, after_kw, calculators[0].inputs.price_cents[order, index] / 100)
+
+
+def cost_of_cover(before_kw: Floats, after_kw: Floats, prices: Floats) -> Decimal:
+    """An hour of the kW that move between DERs: at the price of those that take them on, less that of those
+    that give them up [D]. Each array runs over the DERs, and `prices` is in $/MWh.
+    """
+    gained_kw, lost_kw = (after_kw - before_kw).clip(0), (before_kw - after_kw).clip(0)
+    if (moved_kw := min(gained_kw.sum(), lost_kw.sum())) < 1e-6:
+        return Decimal(0)
+    dearer_by = np.average(prices, weights=gained_kw) - np.average(prices, weights=lost_kw)
+    return Decimal(f"{max(moved_kw * dearer_by, 0) / 1000:.2f}")

@@ -155,6 +155,7 @@ _COLUMNS: list[Column[HourImpact]] = [
     Column("Before", lambda hour: hour.before.eco_max_mw, "MW", 1, text=lambda hour: _range(hour, "before")),
     Column("After", lambda hour: hour.after.eco_max_mw, "MW", 1, text=lambda hour: _range(hour, "after")),
     Column("Award", lambda hour: hour.awarded_mw, "MW", 1),
+    Column("Cover", lambda hour: hour.cover or None, "$", 2),
     Column("Awards unmet", lambda hour: hour.unmet, tone=lambda _: "error", stretch=True),
 ]
 
@@ -167,7 +168,9 @@ class ImpactPanel(QWidget):
         self.change, self.made_up = HeadlineFigure("Largest change"), HeadlineFigure("Others make up")
         self.unmet, self.at_risk = HeadlineFigure("Awards unmet"), HeadlineFigure("At risk")
         self.made_up.setToolTip("The most awarded energy, in any hour, that other DERs can take over.")
-        self.at_risk.setToolTip("The unmet awards at their own prices. Real-time prices may be higher.")
+        self.at_risk.setToolTip(
+            "Unmet awards at their own prices, the extra cost of cover, and any event's shortfall."
+        )
         self.table = Table(
             console, "Effect of the override", _COLUMNS, empty="No hour changes.", compact=True
         )
@@ -194,9 +197,10 @@ class ImpactPanel(QWidget):
         self.made_up.say(f"{max((hour.made_up_mw for hour in hours), default=0.0):,.2f} MW")
         self.unmet.say(f"{unmet_mwh:,.1f} MWh", "error" if unmet_mwh else "")
         self.at_risk.say(
-            "Not known" if impact.dollars is None else dollars(impact.dollars), "error" if unmet_mwh else ""
+            "Not known" if impact.dollars is None else dollars(impact.dollars),
+            "error" if unmet_mwh or impact.dollars != 0 else "",
         )
-        is_grave = impact.capacity_notes or impact.unmet_floors
+        is_grave = impact.capacity_notes or impact.unmet_floors or impact.events
         self.notes.say(" ".join(impact.notes), "warning" if is_grave else "info")
 
 

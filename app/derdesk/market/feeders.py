@@ -1,0 +1,56 @@
+"""How a limit on a feeder's total is shared among its DERs, hour by hour [D].
+
+A feeder may cross aggregations that PJM dispatches apart, so each DER gets a share of its own.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+from math import inf
+
+import numpy as np
+
+from derdesk.market.clock import operating_hours
+from derdesk.market.limits import SupplyLimit
+from derdesk.market.readings import Floats
+
+
+def share_cap(cap_kw: float, usable_kw: Floats, size_kw: Floats) -> Floats:
+    """By DER and hour, in proportion to what each can use. The shares never add up to more than the cap.
+
+    What none is expected to use goes to those with room left, in case the sun beats its forecast.
+    """
+    if cap_kw == inf:
+        return np.full(usable_kw.shape, inf)
+    used_kw = np.minimum(usable_kw.sum(axis=0), cap_kw)
+    room_kw = (size_kw[:, None] - usable_kw).clip(0)
+    shares: Floats = used_kw * _fractions(usable_kw, size_kw) + (cap_kw - used_kw) * _fractions(
+        room_kw, size_kw
+    )
+    return shares
+
+
+def share_limit(
+    parts: Sequence[SupplyLimit], day: date, usable_kw: Floats, size_kw: Floats
+) -> Iterator[SupplyLimit]:
+    """Cut each DER's copy of the feeder's limit down to its share: one limit for each run of like hours.
+
+    The first run keeps the limit's start and the last its end, even outside `day`.
+    """
+    whole, hours = parts[0], operating_hours(day)
+    within = [index for index, hour in enumerate(hours) if whole.overlaps(hour.start, hour.end)]
+    caps, floors = share_cap(whole.max_kw, usable_kw, size_kw), whole.min_kw * _fractions(usable_kw, size_kw)
+    for part, cap_kw, floor_kw in zip(parts, caps.tolist(), floors.tolist(), strict=True) if within else ():
+        ranges = list(zip(floor_kw, cap_kw, strict=True))
+        firsts = [within[0], *(index for index in within[1:] if ranges[index] != ranges[index - 1])]
+        changes = [hours[index].start for index in firsts[1:]]
+        for index, start, end in zip(firsts, [whole.start, *changes], [*changes, whole.end], strict=True):
+            yield replace(part, start=start, end=end, min_kw=floor_kw[index], max_kw=cap_kw[index])
+
+
+def _fractions(kw: Floats, size_kw: Floats) -> Floats:
+    """Each DER's part of each hour's total. An hour with no total goes by size."""
+    weights = np.where(kw.sum(axis=0) > 0, kw, size_kw[:, None])
+    totals = weights.sum(axis=0)
+    fractions: Floats = weights / np.where(totals > 0, totals, 1)
+    return fractions
