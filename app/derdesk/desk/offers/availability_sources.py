@@ -1,6 +1,7 @@
 """Sets where DERs' availability comes from: a source, a weekly schedule, a forecast or a state of charge."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
@@ -13,6 +14,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.form_merge import EditConflictError
 from derdesk.desk.offers.builder import offering_aggregations
 from derdesk.desk.offers.inputs import CHARGE_KEEPS, gather_offer_inputs
+from derdesk.desk.offers.revisions import revise_offers
 from derdesk.desk.offers.row_targets import TARGET_HEADERS, named_ders
 from derdesk.desk.queries.limits import offer_limits
 from derdesk.files.hourly_tables import TIME_HEADERS, read_hourly_table, read_kw, read_spans
@@ -109,7 +111,7 @@ def set_availability(
         for kw in schedule:
             check_kw(kw, "A schedule's figure", "schedule")
     title = SOURCE_TITLES[chosen.source].lower() if chosen else "the default"
-    with desk.transaction():
+    with _changing_availability(desk):
         before = availability.load_availability(desk.db)
         if any(before.get(der_id) not in (held, chosen) for der_id, held in (opened or {}).items()):
             raise EditConflictError(["source"])
@@ -122,6 +124,11 @@ def set_availability(
             before={der.name: before.get(der.id) for der in ders},
             after=chosen,
         )
+
+
+def _changing_availability(desk: Desk) -> AbstractContextManager[object]:
+    """It moves the shares of a feeder's limit, and every offer on that feeder must follow together."""
+    return revise_offers(desk, desk.now(), None, "Availability changed the shares of a feeder's limit")
 
 
 def set_charge(desk: Desk, ders: Sequence[Der], percent: float, at: datetime) -> None:
@@ -168,7 +175,7 @@ def import_forecast(desk: Desk, path: Path, *, day_first: bool | None = None) ->
         raise FileError(table.name, "it holds no figures", "Check that it is the right file.")
     hours = sum(int(np.isfinite(kw).sum()) for by_der in days.values() for kw in by_der.values())
     ders = len({der_id for by_der in days.values() for der_id in by_der})
-    with desk.transaction():
+    with _changing_availability(desk):
         for day, by_der in days.items():
             earlier = availability.load_forecasts(desk.db, day)
             merged = {key: np.where(np.isnan(kw), earlier.get(key, kw), kw) for key, kw in by_der.items()}

@@ -96,7 +96,7 @@ def _made_up(
     hours: Sequence[OfferHour],
     awarded_mw: float,
 ) -> tuple[float, Decimal]:
-    """The MW that move to other DERs, and their extra cost, when the award is shared out again in merit order."""
+    """The MW that move to other DERs, and their extra cost, when the award is shared again by merit."""
     order = np.argsort(calculators[0].inputs.price_cents[:, index], kind="stable")
     before_kw, after_kw = (
         np.diff(

@@ -168,9 +168,7 @@ class ImpactPanel(QWidget):
         self.change, self.made_up = HeadlineFigure("Largest change"), HeadlineFigure("Others make up")
         self.unmet, self.at_risk = HeadlineFigure("Awards unmet"), HeadlineFigure("At risk")
         self.made_up.setToolTip("The most awarded energy, in any hour, that other DERs can take over.")
-        self.at_risk.setToolTip(
-            "Unmet awards at their own prices, the extra cost of cover, and any event's shortfall."
-        )
+        self.at_risk.setToolTip("Unmet awards at their own prices, plus cover and any event's shortfall.")
         self.table = Table(
             console, "Effect of the override", _COLUMNS, empty="No hour changes.", compact=True
         )
