@@ -21,9 +21,11 @@ from derdesk.desk.live.openadr_clients import list_clients
 from derdesk.desk.notices.answers import record_call
 from derdesk.desk.queries.responses import site_responses
 from derdesk.desk.queries.telemetry import sources
+from derdesk.desk.shift.event_reports import save_event_reports
 from derdesk.market.events import EventKind
 from derdesk.market.notices import Answer
 from derdesk.telemetry.feed import Setpoint
+from tests.desk.test_shift import pages_of
 from tests.support.notices import add_sites, call_event, write_sites
 from tests.support.openadr import free_port, write_certificates
 
@@ -251,3 +253,12 @@ def test_a_restore_does_not_let_a_removed_client_back_in(tmp_path, cli):
     assert [each["site"] for each in cli("telemetry", "client", "list", "--json").json["clients"]] == [
         "Site 2"
     ]
+
+
+def test_a_customers_report_says_what_its_client_was_asked_and_answered(desk, server, tmp_path):
+    event = call_event(desk, 65)
+    server.opt("one", server.events("one")[0], "optIn")
+    desk.clock.set(event.end, speed=0)
+    first, second, _ = (pages_of(each.path)[0] for each in save_event_reports(desk, event.id, tmp_path))
+    assert "Confirmed" in first and "65.0" in first
+    assert "Confirmed" not in second and "65.0" not in second
