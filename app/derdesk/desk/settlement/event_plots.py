@@ -36,7 +36,7 @@ from derdesk.market.settlement.months import add_months
 from derdesk.store.capacity import emergencies, tests
 
 # These last minutes, and are measured from the load just before, not from a baseline.
-_BRIEF = (EventKind.SR, EventKind.SECR)
+_BRIEF = {EventKind.SR: "Reserve call", EventKind.SECR: "Secondary reserve call"}
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,8 @@ def _plot_call(desk: Desk, event: _Call, customer_ids: Collection[int]) -> Itera
     if reducing and hours:
         found = baselines_kw(desk, sorted(reducing), event.day, [hour.hour_ending for hour in hours])
         usual = {account: each.kw for account, each in found.items() if each.kw}
-    title = f"{event.kind.label}: {show_day(event.day)}, {show_time(event.start)} to {show_time(end)}"
+    name = _BRIEF.get(event.kind, event.kind.label)
+    title = f"{name}: {show_day(event.day)}, {show_time(event.start)} to {show_time(end)}"
     for customer_id, own in accounts.items():
         baselines = [usual[account] for account in own] if own <= usual.keys() else []
         lines, sentence = _draw(loads, [rows[account] for account in own], baselines, event.start, end)

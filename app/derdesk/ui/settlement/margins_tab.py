@@ -1,5 +1,6 @@
 """Charts of revenue and margin by month, product, zone and customer."""
 
+import textwrap
 from collections.abc import Sequence
 from datetime import date
 
@@ -23,7 +24,7 @@ from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
 _MOST_BARS = 6
-_LETTERS_ACROSS = 66
+_LETTERS_ACROSS = 72
 _COLUMNS: list[Column[MarginRow]] = [
     Column("Revenue", lambda each: each.revenue, unit="$", decimals=2),
     Column("Customers' part", lambda each: each.customers, unit="$", decimals=2),
@@ -40,6 +41,7 @@ class MarginChart(Plot):
         super().__init__("$", x_title=" ", empty="Nothing was earned.")
         self.item.setMouseEnabled(x=False, y=False)
         self.item.showGrid(x=False, y=True)
+        self.item.getAxis("bottom").setHeight(40)
         self.item.getAxis("left").tickStrings = lambda values, *_: [f"{value:,.10g}" for value in values]
 
     def _apply_theme(self) -> None:
@@ -49,7 +51,7 @@ class MarginChart(Plot):
     def show_rows(self, names: Sequence[str], rows: Sequence[MarginRow]) -> None:
         self.clear()
         room = _LETTERS_ACROSS // max(len(rows), 3)
-        short = [name if len(name) <= room else f"{name[: room - 1]}…" for name in names]
+        short = [textwrap.fill(name, room, max_lines=2, placeholder="…") for name in names]
         self.item.getAxis("bottom").setTicks([list(enumerate(short))])
         if rows:
             self._bars("Revenue", -0.18, [float(each.revenue) for each in rows], 0)
