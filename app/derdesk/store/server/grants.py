@@ -29,6 +29,7 @@ _BY_FILE = {
     "settlement": _CLERK,
     "month_end": _CLERK,
     "bills": _CLERK,
+    "payouts": _CLERK,
     "portfolio": _REGISTRAR,
     "registration": _REGISTRAR,
     "capacity": _REGISTRAR,
@@ -41,6 +42,7 @@ _BY_TABLE = {
     "capacity_emergencies": _STAFF,
     "capacity_test_scores": _STAFF,
     "pnodes": _STAFF,
+    "payout_terms": _STAFF,
     "mail": _STAFF,
     "mail_attachments": _STAFF,
 }
@@ -50,7 +52,7 @@ _ROW_RULES = {
                 OR action = 'offers.revise' OR pg_has_role('{operator}', 'USAGE'))""",
     "outbox": "kind !~ '^(offers|overrides)[.]' OR pg_has_role('{registrar}', 'USAGE')",
     "settings": """(key !~ '^connection([.]environment)?$' OR pg_has_role('{administrator}', 'USAGE'))
-                   AND (key !~ '^(live|offers)[.]' OR pg_has_role('{operator}', 'USAGE'))""",
+                   AND (key !~ '^(live|offers|mail|notices)[.]' OR pg_has_role('{operator}', 'USAGE'))""",
 }
 # It runs as the database's owner, so that an administrator needs no rights over the rest of the server.
 _SET_PERSON = """
