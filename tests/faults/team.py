@@ -165,10 +165,14 @@ class TeamRun:
         messages = [outbox.get(desk.db, one.id) for one in outbox.find(desk.db) if one.kind == "offers.offer"]
         accepted = [one.body for one in messages if one.state is MessageState.ACCEPTED]
         assert {one.state for one in messages} <= {MessageState.ACCEPTED, MessageState.SUPERSEDED}
-        assert not Counter(self.submitted) - Counter(accepted), (
-            "PJM took something twice, or unknown to the desk"
-        )
-        assert set(accepted) == set(self.submitted), "The desk believes that PJM has what it lacks"
+        # One whose reply was lost is marked superseded, whether or not it arrived, once a newer one waits.
+        extra = Counter(self.submitted) - Counter({one.body for one in messages})
+        assert not extra, f"PJM took these twice, or unknown to the desk: {self._describe(extra)}"
+        assert set(accepted) <= set(self.submitted), "The desk believes that PJM has what it lacks"
+        for name in {AGGREGATIONS[seat] for seat in seats if seat in AGGREGATIONS}:
+            own = [one.body for one in reversed(messages) if name in one.summary]
+            order = [own.index(body) for body in self.submitted if body in own]
+            assert order == sorted(order) and order[-1] == len(own) - 1, "PJM is left with an older offer"
         trail = audit.list_entries(desk.db)
         for seat in seats:
             self._judge_seat(
@@ -188,6 +192,21 @@ class TeamRun:
             "E-mails left in doubt": len(in_doubt),
             "Entries in the trail": chain.entries,
         }
+
+    def _describe(self, bodies):
+        db = self.desk.db
+        return [
+            (
+                one.id,
+                one.kind,
+                one.state,
+                one.detail,
+                self.submitted.count(one.body),
+                [(call.at, call.url, call.status) for call in outbox.list_exchanges(db, one.id)],
+            )
+            for one in (outbox.get(db, each.id) for each in outbox.find(db))
+            if one.body in bodies
+        ]
 
     def _judge_seat(self, seat, numbers, messages, entries):
         assert len(entries) >= len(numbers) > 0
@@ -222,6 +241,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=4, help="How often each fault strikes")
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument(
+        "--lease", type=float, default=LEASE_S, help="Seconds. A shorter one meets faults faster"
+    )
     asked = parser.parse_args()
     dice = random.Random(asked.seed)
     faults = dice.sample(FAULTS * asked.rounds, len(FAULTS) * asked.rounds)
@@ -236,7 +258,7 @@ def main():
             start_server(find_programs(), fsync="on", full_page_writes="on") as server,
             make_team(server) as team,
         ):
-            results = run_team(team, Path(folder), faults, dice)
+            results = run_team(team, Path(folder), faults, dice, lease_s=asked.lease)
     for fault, times in results.recovery_s.items():
         print(f"| {fault} | {len(times)} | {min(times):.1f} to {max(times):.1f} s |")
     for what, count in results.counts.items():
