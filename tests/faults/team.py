@@ -128,7 +128,11 @@ class TeamRun:
 
         def has_worked():
             for name, process in self._processes.items():
-                assert process.poll() is None, (self._folder / name / "err").read_text("utf-8")
+                if process.poll() is not None:
+                    # A `watch` that starts while the server is down exits, and its service starts it again.
+                    said = (self._folder / name / "err").read_text("utf-8")
+                    assert name in _LEADERS and "Check the" in said.strip().splitlines()[-1], said
+                    self._start(name)
             is_sending = len(self.submitted) > sent and len(self.mail.raw) > mailed
             return is_sending and all(len(self.committed(seat)) > count for seat, count in before.items())
 
