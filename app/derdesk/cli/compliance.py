@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from derdesk.base.errors import InputError, PjmError
+from derdesk.base.errors import InputError, NotFoundError, PjmError
 from derdesk.base.wording import counted
 from derdesk.cli.invocation import emit, new_app, open_desk, pick_attributes, table, warn
 from derdesk.cli.meter.options import DayFirstOption
@@ -15,13 +15,15 @@ from derdesk.cli.verdicts import arithmetic_table, show_qualified
 from derdesk.desk.compliance import data_requests, uploads, work_queue
 from derdesk.desk.compliance.deadlines import export_deadlines
 from derdesk.desk.compliance.evidence import pack_name, save_evidence_pack
+from derdesk.desk.compliance.gap_estimates import estimate_gaps, preview_gaps
 from derdesk.desk.compliance.hub_status import refresh_records
 from derdesk.desk.compliance.record import ComplianceLocation, ComplianceRecord
-from derdesk.desk.compliance.review import ComplianceReview, review_record
+from derdesk.desk.compliance.review import ComplianceReview, review_record, timing_cautions
 from derdesk.desk.compliance.verification import qualify_aggregation
 from derdesk.desk.meter.importer import import_meter_files
 from derdesk.market.clock import parse_day, show_day
 from derdesk.market.messages import MessageState
+from derdesk.market.meter.estimates import EstimationMethod
 from derdesk.market.meter.options import ReadOptions
 
 app = new_app("The work queue for the meter data of reserve and load management events.")
@@ -80,7 +82,13 @@ def upload(
         if files:
             warn(*import_meter_files(desk, files, ReadOptions(day_first=day_first)).warnings)
         records = [work_queue.record_by_id(desk, each) for each in named] or uploads.ready_records(desk)
-        warn(*(f"{record.title}: {caution}" for record in records for caution in record.cautions))
+        warn(
+            *(
+                f"{record.title}: {caution}"
+                for record in records
+                for caution in (*timing_cautions(desk, record), *record.cautions)
+            )
+        )
         uploaded = uploads.upload_records(desk, records, allow_gaps=with_gaps)
         left = [r for r in work_queue.unfinished_records(desk) if r.id not in {sent.id for sent in records}]
     warn(*filter(None, [uploaded.warning]), *(f"{record.title}: {record.next_step}" for record in left))
@@ -103,16 +111,51 @@ def request(
     out: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Save each with its form to fill in.")
     ] = None,
+    send: Annotated[bool, typer.Option("--send", help="E-mail each to its provider's last address.")] = False,
+    provider: Annotated[str, typer.Option(metavar="NAME", help="Only this provider's.")] = "",
+    to: Annotated[str, typer.Option(metavar="ADDRESS", help="E-mail it here, and remember that.")] = "",
 ) -> None:
     """A request to each data provider for the readings still missing."""
     with open_desk() as desk:
         requests = data_requests.data_requests(desk)
+        providers = [one.provider for one in requests]
+        requests = [one for one in requests if provider.casefold() in ("", one.provider.casefold())]
+        if provider and not requests:
+            raise NotFoundError("provider with missing data", provider, providers)
+        if to and len({one.provider for one in requests}) > 1:
+            raise InputError("Several providers owe data. Say whose address that is with --provider.")
+        known = data_requests.provider_addresses(desk)
+        if send and not to and (unknown := [one.provider for one in requests if one.provider not in known]):
+            raise InputError(f"No address is known for {unknown[0]}. Give it with --provider and --to.")
+        mails = [mail for one in requests if send or to for mail in data_requests.send_request(desk, one, to)]
+    sent = [data_requests.describe_request(mail) for mail in mails]
     paths = data_requests.save_requests(requests, out) if out else []
     fields = ("provider", "locations", "minutes", "subject", "text")
     words = "\n\n".join(f"To: {one.provider}\nSubject: {one.subject}\n\n{one.text}" for one in requests)
     emit(
-        {"requests": [pick_attributes(one, fields) for one in requests], "files": paths},
-        "\n".join(f"Saved {path}" for path in paths) or words or "No data is missing.",
+        {"requests": [pick_attributes(one, fields) for one in requests], "files": paths, "sent": sent},
+        "\n".join([*(f"Saved {path}" for path in paths), *sent]) or words or "No data is missing.",
+    )
+    if not all(mail.state.is_delivered for mail in mails):
+        raise InputError("A request has not gone. Check its address and the mail server.")
+
+
+@app.command()
+def estimate(
+    record_id: RecordId,
+    method: Annotated[
+        EstimationMethod | None,
+        typer.Option(help="Left out, interpolation or telemetry: whichever fills more."),
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the verdict and store nothing.")] = False,
+) -> None:
+    """Fill a record's gaps with flagged estimates."""
+    with open_desk() as desk:
+        found = (preview_gaps if dry_run else estimate_gaps)(desk, record_id, method)
+    made = pick_attributes(found.estimate, ("method", "filled", "left"))
+    emit(
+        {**made, "verdict": found.record.verdict},
+        found.sentence + (" Nothing was stored." if dry_run else ""),
     )
 
 
@@ -251,6 +294,8 @@ def _review_document(reviewed: ComplianceReview) -> dict[str, Any]:
         "telemetry_verdict": reviewed.forecast and reviewed.forecast.verdict,
         "locations": [pick_attributes(site, site_fields) | _verdicts(site) for site in record.sites],
         **money.document(),
+        "cautions": reviewed.cautions,
+        "requests": reviewed.requests,
         "problems": reviewed.problems,
         "timeline": reviewed.timeline,
         "rules_used": reviewed.rules_used,
@@ -266,7 +311,13 @@ def _verdicts(site: ComplianceLocation) -> dict[str, Any]:
 def _review_text(reviewed: ComplianceReview) -> str:
     record = reviewed.record
     verdict = f"{record.verdict.label}. " if record.verdict else ""
-    opening = [record.title, verdict + record.sentence, reviewed.forecast_sentence, *record.cautions]
+    opening = [
+        record.title,
+        verdict + record.sentence,
+        reviewed.forecast_sentence,
+        *reviewed.cautions,
+        *reviewed.requests,
+    ]
     sites = ([s.name, s.account, s.reduction_kw, s.share_percent, s.describe_gaps(3)] for s in record.sites)
     parts = [
         "\n".join(filter(None, opening)),

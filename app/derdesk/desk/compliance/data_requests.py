@@ -1,23 +1,31 @@
 """Ready-made requests to each data provider for the readings that are still missing."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
+from derdesk.base.errors import InputError
 from derdesk.base.paths import safe_file_name
-from derdesk.base.wording import counted
+from derdesk.base.wording import counted, listed
 from derdesk.desk.compliance.record import ComplianceLocation, ComplianceRecord
 from derdesk.desk.compliance.work_queue import unfinished_records
 from derdesk.desk.desk import Desk
+from derdesk.desk.mail import deliver_mail, find_mail, queue_mail, require_mail_server
+from derdesk.desk.queries.events import event_subject
 from derdesk.files.atomic_write import save_bytes
 from derdesk.files.drhub_template import TemplateRow, template_csv
 from derdesk.market.clock import MINUTE, show_day, show_instant
 from derdesk.market.compliance.records import ComplianceStage
 from derdesk.market.compliance.windows import Resolution
+from derdesk.market.mail import Attachment, Mail, parse_address
+from derdesk.store.settings import get_setting, set_setting
 
 _NOBODY = "Provider not recorded"
 _MOST_SITES_LISTED = 50
+_ADDRESSES = "compliance.provider_addresses"
+_MAIL_KEY = "request:"
 
 
 @dataclass(frozen=True)
@@ -78,13 +86,16 @@ class DataRequest:
         return template_csv(dict.fromkeys(rows), self.resolution.minutes)
 
 
-def data_requests(desk: Desk) -> list[DataRequest]:
+def data_requests(desk: Desk, event_id: int | None = None) -> list[DataRequest]:
     """A request for each provider and kind of data, the soonest due first. An event still running is left
     out.
     """
     requests: dict[tuple[str, Resolution], DataRequest] = {}
     for record in unfinished_records(desk):
-        if record.stage in (ComplianceStage.NEEDS_DATA, ComplianceStage.COLLECTING):
+        if event_id in (None, record.id) and record.stage in (
+            ComplianceStage.NEEDS_DATA,
+            ComplianceStage.COLLECTING,
+        ):
             by_provider: dict[str, list[ComplianceLocation]] = {}
             for site in record.sites:
                 if site.gaps:
@@ -93,6 +104,55 @@ def data_requests(desk: Desk) -> list[DataRequest]:
                 key = provider, record.program.resolution
                 requests.setdefault(key, DataRequest(*key, [])).wanted.append((record, sites))
     return list(requests.values())
+
+
+def provider_addresses(desk: Desk) -> dict[str, str]:
+    """Where each provider's last request went."""
+    return dict(get_setting(desk.db, _ADDRESSES, {}))
+
+
+def send_request(desk: Desk, request: DataRequest, to: str = "") -> list[Mail]:
+    """E-mail a request with its form, by default to where the provider's last one went."""
+    require_mail_server(desk)
+    known = provider_addresses(desk)
+    written = [
+        part.strip() for part in re.split("[;,]", to or known.get(request.provider, "")) if part.strip()
+    ]
+    addresses = list(dict.fromkeys(parse_address(part) or "" for part in written))
+    if not addresses or "" in addresses:
+        raise InputError(f"Give an email address for {request.provider}, like data@example.com.", field="to")
+    ids = [record.id for record, _ in request.wanted]
+    form = (Attachment("Missing readings.csv", request.form()),)
+    with desk.transaction():
+        stem = f"{_MAIL_KEY}{' '.join(map(str, ids))}:{len(find_mail(desk, _MAIL_KEY))}"
+        mails = [
+            Mail(key=f"{stem}:{each}", to=each, subject=request.subject, body=request.text, attachments=form)
+            for each in addresses
+        ]
+        queue_mail(desk, mails)
+        if request.provider != _NOBODY:
+            set_setting(
+                desk.db, _ADDRESSES, provider_addresses(desk) | {request.provider: "; ".join(addresses)}
+            )
+        for each in ids:
+            summary = f"Asked {listed(addresses)} for the missing data"
+            desk.record("compliance.request", summary, subject=event_subject(each))
+    return deliver_mail(desk, [mail.key for mail in mails])
+
+
+def sent_requests(desk: Desk, event_ids: Sequence[int]) -> list[str]:
+    """The latest request to each address for these records, and what became of it."""
+    wanted = set(map(str, event_ids))
+    latest = {
+        mail.to: mail for mail in find_mail(desk, _MAIL_KEY) if wanted & {*mail.key.split(":")[1].split()}
+    }
+    return [describe_request(mail) for mail in latest.values()]
+
+
+def describe_request(mail: Mail) -> str:
+    when = f" on {show_instant(mail.queued_at)}" if mail.queued_at else ""
+    detail = "" if mail.state.is_delivered else mail.detail
+    return f"Request to {mail.to}{when}: {mail.state.label.lower()}. {detail}".strip()
 
 
 def save_requests(requests: Sequence[DataRequest], folder: Path) -> list[Path]:

@@ -11,10 +11,10 @@ from derdesk.base.progress import Progress
 from derdesk.desk import outbox
 from derdesk.desk.compliance.record import ComplianceRecord
 from derdesk.desk.compliance.review import review_record
-from derdesk.desk.compliance.uploads import template_document
+from derdesk.desk.compliance.uploads import record_sources, template_document
 from derdesk.desk.desk import Desk
 from derdesk.desk.events.acknowledgements import acknowledgement_subject
-from derdesk.desk.meter.source_files import source_files
+from derdesk.desk.meter.source_files import files_of, source_files
 from derdesk.desk.queries.events import event_subject
 from derdesk.files.atomic_write import save_bytes
 from derdesk.files.spreadsheets import delimited_text
@@ -39,12 +39,18 @@ def save_evidence_pack(desk: Desk, event_id: int, path: Path, progress: Progress
     progress.report("Gathering the evidence")
     reviewed = review_record(desk, event_id)
     record = reviewed.record
-    sources = source_files(
-        desk, record.loads.accounts, record.window.start, record.window.end, record.loads.minutes
-    )
+    in_force = record_sources(desk, record)
+    loads, window = record.loads, record.window
+    sources = source_files(desk, loads.accounts, window.start, window.end, loads.minutes)
     files = {
         "readings.csv": template_document(record),
+        **({"estimates.csv": _estimates(record)} if record.estimated else {}),
         **{f"source files/{source.name}": source.content for source in sources},
+        **{
+            f"source files of version {version.number}/{source.name}": source.content
+            for version in record.versions
+            for source in files_of(desk, sorted({*version.message.context.get("sources", ())} - {*in_force}))
+        },
         **{f"messages/{name}": content for name, content in _messages(desk, record)},
     }
     progress.report("Writing the report")
@@ -62,6 +68,16 @@ def save_evidence_pack(desk: Desk, event_id: int, path: Path, progress: Progress
         summary = f"Saved the evidence pack {path.name}"
         desk.record("compliance.evidence", summary, subject=event_subject(event_id), after={"sha256": digest})
     return list(files)
+
+
+def _estimates(record: ComplianceRecord) -> bytes:
+    loads, starts = record.loads, record.loads.starts
+    rows: list[list[object]] = [["Account", "Start", "Estimated kW"]]
+    rows += [
+        [loads.accounts[row], starts[at], float(loads.kw[row, at])]
+        for row, at in zip(*loads.estimated.nonzero(), strict=True)
+    ]
+    return delimited_text(rows).encode("utf-8-sig")
 
 
 def _checksums(files: dict[str, bytes]) -> list[tuple[str, str]]:

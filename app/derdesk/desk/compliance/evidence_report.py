@@ -28,7 +28,7 @@ def report_bytes(desk: Desk, review: ComplianceReview, checksums: Sequence[tuple
     report = PdfReport(f"Evidence: {record.event.title}", _subtitle(desk, record), made_at=desk.now())
     verdict = record.verdict.label if record.verdict else "Running"
     report.paragraph(f"{verdict}. {record.sentence}", tone=_TONES.get(record.verdict, "warning"))
-    for caution in record.cautions:
+    for caution in review.cautions:
         report.paragraph(caution, tone="muted")
     _chart(report, record)
     report.facts(_facts(record))

@@ -126,6 +126,28 @@ class ComplianceRecord(MeasuredEvent):
     def estimated(self) -> int:
         return int(self.loads.estimated.sum())
 
+    def name_estimates(self, most: int = 4) -> str:
+        """Such as `Mill 15:02 and 15:10–15:14`, for the first few locations."""
+        loads, names = self.loads, {site.account: site.name for site in self.sites}
+        rows = np.flatnonzero(loads.estimated.any(axis=1)).tolist()
+        spans = (gaps_in(loads.start, np.where(loads.estimated[row], np.nan, 0), loads.step) for row in rows)
+        named = [
+            f"{names[loads.accounts[row]]} {show_gaps(runs, most)}"
+            for row, runs in zip(rows[:most], spans, strict=False)
+        ]
+        return "; ".join(named) + (
+            f"; and {counted(len(rows) - most, 'more location')}" if rows[most:] else ""
+        )
+
+    @property
+    def verdict_change(self) -> str:
+        """Empty unless the verdict differs from the one last sent."""
+        if not (self.versions and self.verdict) or self.versions[-1].upload.verdict is self.verdict:
+            return ""
+        last = self.versions[-1]
+        change = f"from {last.upload.verdict.label.lower()} to {self.verdict.label.lower()}"
+        return f"The verdict has changed {change} since version {last.number} was sent."
+
     @property
     def is_complete(self) -> bool:
         return self.readings > 0 and not self.missing
@@ -296,7 +318,11 @@ class ComplianceRecord(MeasuredEvent):
             notes.append(self.stand_in)
         notes += [*self.left_out, *self.requirement.notes]
         if self.estimated:
-            notes.append(f"The data holds {counted(self.estimated, 'estimated reading')}.")
+            notes.append(
+                f"The data holds {counted(self.estimated, 'estimated reading')}: {self.name_estimates()}."
+            )
+        if self.verdict_change:
+            notes.append(self.verdict_change)
         if self.oversized:
             notes.append(oversized_warning(self.oversized))
         if self.scale != 1:

@@ -1,20 +1,26 @@
 """Everything there is to say about one record, for its page, its command and its evidence pack."""
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
 
+from derdesk.base.wording import listed
 from derdesk.desk.compliance.credits import record_money
+from derdesk.desk.compliance.data_requests import sent_requests
 from derdesk.desk.compliance.record import ComplianceRecord
 from derdesk.desk.compliance.uploads import problems_of
 from derdesk.desk.compliance.work_queue import record_by_id
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.events import event_subject
+from derdesk.desk.queries.loads import net_load
 from derdesk.desk.queries.telemetry import minute_averages
+from derdesk.market.clock import HOUR
 from derdesk.market.compliance.measure import ComplianceVerdict, Measure, TotalLoad, show_kw
 from derdesk.market.compliance.money import EventMoney
 from derdesk.market.compliance.records import UploadProblem
+from derdesk.market.meter.plausibility import find_event_lag, say_lag
 from derdesk.market.readings import Loads
 from derdesk.store import audit
 
@@ -43,6 +49,8 @@ class ComplianceReview:
     forecast: Measure | None
     problems: list[UploadProblem]
     timeline: list[TimelineEntry]
+    cautions: list[str]
+    requests: list[str]
 
     @property
     def rules_used(self) -> dict[str, object]:
@@ -74,7 +82,22 @@ def review_record(desk: Desk, event_id: int) -> ComplianceReview:
         forecast=forecast,
         problems=problems_of(desk, record.versions[-1]) if record.versions else [],
         timeline=_timeline(desk, record),
+        cautions=[*timing_cautions(desk, record), *record.cautions],
+        requests=sent_requests(desk, [record.id]),
     )
+
+
+def timing_cautions(desk: Desk, record: ComplianceRecord) -> list[str]:
+    """The locations whose load drops an hour from the event, as when a file's time zone is wrong."""
+    event, lagging = record.event, defaultdict(list)
+    names = {site.account: site.name for site in record.sites}
+    start, end = event.start - 3 * HOUR, (event.end or event.start) + 3 * HOUR
+    for channel in net_load(desk, record.loads.accounts, start, end, record.loads.minutes).channels():
+        lagging[find_event_lag(channel.readings, event)].append(names[channel.account])
+    return [
+        f"The load of {listed(lagging[lag], 3)} drops {say_lag(lag)}. Check its file's time zone."
+        for lag in sorted(lagging.keys() - {0})
+    ]
 
 
 def _with_telemetry(desk: Desk, record: ComplianceRecord) -> Loads:

@@ -14,6 +14,7 @@ from derdesk.desk.compliance.record import ComplianceRecord, UploadVersion
 from derdesk.desk.compliance.work_queue import record_by_id, upload_subject, work_queue
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.sent_data import mark_sent
+from derdesk.desk.meter.source_files import source_ids
 from derdesk.desk.queries.events import event_subject
 from derdesk.desk.queries.portfolio import location_ids
 from derdesk.files.atomic_write import save_bytes
@@ -137,7 +138,12 @@ def _queue(desk: Desk, record: ComplianceRecord, body: bytes) -> int:
         body=body,
         lane=OutboxLane.BULK,
         organisation=_organisation(record),
-        context={"event": record.id, "version": number, "minutes": record.loads.minutes},
+        context={
+            "event": record.id,
+            "version": number,
+            "minutes": record.loads.minutes,
+            "sources": record_sources(desk, record),
+        },
     )
     upload = ComplianceUpload(
         message_id=outbox.queue(desk, message),
@@ -155,8 +161,16 @@ def _queue(desk: Desk, record: ComplianceRecord, body: bytes) -> int:
     text = (
         f"Queued {summary}: {counted(upload.readings, 'reading')}. Verdict: {upload.verdict.label.lower()}."
     )
+    text = f"{text} {current.verdict_change}".strip()
     desk.record("compliance.upload", text, subject=event_subject(record.id), after=upload.sentence)
     return upload.message_id
+
+
+def record_sources(desk: Desk, record: ComplianceRecord) -> list[int]:
+    """The ids of the files that the record's readings now come from."""
+    return source_ids(
+        desk, record.loads.accounts, record.window.start, record.window.end, record.loads.minutes
+    )
 
 
 def _organisation(record: ComplianceRecord) -> str:

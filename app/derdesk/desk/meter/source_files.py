@@ -33,6 +33,13 @@ def source_files(
 
     Only readings whose length divides `minutes` count, so 1 leaves out hourly files.
     """
+    return files_of(desk, source_ids(desk, accounts, start, end, minutes))
+
+
+def source_ids(
+    desk: Desk, accounts: Sequence[str], start: datetime, end: datetime, minutes: int
+) -> list[int]:
+    """The ids of `source_files`, by which they can be found after their readings are replaced."""
     first_s, count = interval_span(start, end, minutes)
     used: set[int] = set()
     for _, held in reading_layers(desk, accounts, first_s, first_s + count * minutes * 60, minutes):
@@ -41,12 +48,12 @@ def source_files(
                 layer.start_s < end.timestamp()
             )
             used.update(np.unique(layer.version[layer.present & inside]).tolist())
-    return _files(desk, meter_imports.sources_of_versions(desk.db, used))
+    return meter_imports.sources_of_versions(desk.db, used)
 
 
 def save_import_files(desk: Desk, import_id: int, folder: Path) -> list[Path]:
     """Write an import's files back out. A file that is already there is never replaced."""
-    files = _files(desk, meter_imports.sources_of_import(desk.db, import_id))
+    files = files_of(desk, meter_imports.sources_of_import(desk.db, import_id))
     if not files:
         raise InputError(f"Import {import_id} has no files.")
     paths = [folder / file.name for file in files]
@@ -57,10 +64,10 @@ def save_import_files(desk: Desk, import_id: int, folder: Path) -> list[Path]:
     return paths
 
 
-def _files(desk: Desk, source_ids: Iterable[int]) -> list[SourceFile]:
+def files_of(desk: Desk, ids: Iterable[int]) -> list[SourceFile]:
     names = meter_imports.source_names(desk.db)
     files: dict[str, SourceFile] = {}
-    for source_id in source_ids:
+    for source_id in ids:
         if pieces := meter_imports.source_pieces(desk.db, source_id):
             name = PurePath(safe_file_name(names[source_id]))
             if name.name.lower() in files:

@@ -1,6 +1,6 @@
 """Dialogs for compliance records: the assignment, closing and reopening, evidence, and missing data.
 
-There is one request for missing data for each provider, ready to paste into an email.
+There is one request for missing data for each provider, to send by email.
 """
 
 from dataclasses import replace
@@ -9,15 +9,23 @@ from PySide6.QtWidgets import QApplication, QPlainTextEdit
 
 from derdesk.base.wording import counted
 from derdesk.desk.compliance import work_queue
-from derdesk.desk.compliance.data_requests import DataRequest, data_requests, save_requests
+from derdesk.desk.compliance.data_requests import (
+    DataRequest,
+    data_requests,
+    describe_request,
+    provider_addresses,
+    save_requests,
+    send_request,
+    sent_requests,
+)
 from derdesk.desk.compliance.evidence import pack_name, save_evidence_pack
 from derdesk.desk.compliance.record import ComplianceRecord
 from derdesk.desk.compliance.uploads import save_upload_file
 from derdesk.desk.compliance.work_queue import record_by_id
 from derdesk.desk.form_merge import merge_edits
 from derdesk.market.compliance.measure import show_kw
-from derdesk.ui.console import Console
-from derdesk.ui.widgets.basics import button, fill, label
+from derdesk.ui.console import Console, describe_error
+from derdesk.ui.widgets.basics import button, disable_because, fill, label, row
 from derdesk.ui.widgets.fields import ChoiceField, NumberField, TextField
 from derdesk.ui.widgets.forms import FormDialog, Values
 from derdesk.ui.widgets.messages import Dialog
@@ -99,22 +107,29 @@ def save_for_browser(console: Console, record: ComplianceRecord) -> None:
     )
 
 
-def open_requests(console: Console) -> None:
-    def show(requests: list[DataRequest]) -> None:
-        if requests:
-            RequestDialog(console, requests).open()
+def open_requests(console: Console, record: ComplianceRecord | None = None) -> None:
+    def gather() -> tuple[list[DataRequest], dict[str, str], list[str]]:
+        requests = data_requests(console.desk, record.id if record else None)
+        ids = [each.id for request in requests for each, _ in request.wanted]
+        return requests, provider_addresses(console.desk), sent_requests(console.desk, ids)
+
+    def show(found: tuple[list[DataRequest], dict[str, str], list[str]]) -> None:
+        if found[0]:
+            RequestDialog(console, *found).open()
         else:
             console.notify("No data is missing.")
 
-    console.fetch(console, lambda: data_requests(console.desk), show)
+    console.fetch(console, gather, show)
 
 
 class RequestDialog(Dialog):
     """The dialog that shows each provider's request for missing data."""
 
-    def __init__(self, console: Console, requests: list[DataRequest]) -> None:
+    def __init__(
+        self, console: Console, requests: list[DataRequest], addresses: dict[str, str], earlier: list[str]
+    ) -> None:
         super().__init__(
-            console.window, "Request the missing data", "Save with forms…", cancel="Close", width=760
+            console.window, "Request the missing data", "Send by email", cancel="Close", width=760
         )
         self._console, self._requests = console, requests
         self.table = Table(console, "Data requests", _COLUMNS, compact=True)
@@ -122,13 +137,51 @@ class RequestDialog(Dialog):
         self.table.setFixedHeight(self.table.height_for(min(len(requests), 4)))
         self.words = QPlainTextEdit(readOnly=True)
         self.words.setMinimumHeight(260)
-        intro = "Copy a request into an email. Its form has a blank row for each missing minute."
-        fill(self.body, label(intro, role="muted", wrap=True), self.table, (self.words, 1))
+        self._addresses, self.to = addresses, TextField(hint="The provider's address. It is remembered")
+        self.to.setAccessibleName("To")
+        intro = " ".join(
+            ["The request goes with a form that has a row for each missing reading.", *earlier[-3:]]
+        )
+        fill(
+            self.body,
+            label(intro, role="muted", wrap=True),
+            self.table,
+            row(label("To"), (self.to, 1)),
+            (self.words, 1),
+        )
+        self.buttons.insertWidget(0, button("Save with forms…", self._save))
+        console.allow(self.ok_button)
         self.buttons.insertWidget(0, button("Copy this request", self._copy, icon="content-copy"))
         self.table.selection_changed.connect(self._show_words)
         self.table.select(lambda _: True)
 
     def submit(self) -> None:
+        request, to = self.table.current(), self.to.value()
+        if request is None:
+            self.notice.say("Select a provider first.", "info")
+            return
+
+        def finish(words: str, *, is_sent: bool = False) -> None:
+            self._console.allow(self.ok_button)
+            self.notice.say(words, "ok" if is_sent else "error")
+            if is_sent:
+                self._addresses[request.provider] = to
+                if len(self._requests) == 1:
+                    self._console.notify(words)
+                    self.accept()
+
+        disable_because(self.ok_button, "It is being sent.")
+        self._console.act(
+            "Sending the request",
+            lambda _: send_request(self._console.desk, request, to),
+            lambda mails: finish(
+                " ".join(map(describe_request, mails)), is_sent=all(mail.state.is_delivered for mail in mails)
+            ),
+            failed=lambda error: finish(describe_error(error)),
+            owner=self,
+        )
+
+    def _save(self) -> None:
         if folder := self._console.choose_folder("Where to save the requests"):
             saved = f"Saved {counted(len(self._requests), 'request')}, each with its form, in {folder}"
             self._console.act(
@@ -140,6 +193,7 @@ class RequestDialog(Dialog):
 
     def _show_words(self) -> None:
         if request := self.table.current():
+            self.to.setText(self._addresses.get(request.provider, ""))
             self.words.setPlainText(f"Subject: {request.subject}\n\n{request.text}")
 
     def _copy(self) -> None:

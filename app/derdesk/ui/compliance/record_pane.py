@@ -14,6 +14,7 @@ from derdesk.market.compliance.measure import ComplianceVerdict
 from derdesk.market.compliance.records import ComplianceStage
 from derdesk.ui.compliance import columns, formatting, record_dialogs
 from derdesk.ui.compliance.event_dialog import EventDialog
+from derdesk.ui.compliance.gap_dialog import open_gap_estimate
 from derdesk.ui.compliance.load_plot import LoadPlot
 from derdesk.ui.compliance.upload_dialog import UploadDialog
 from derdesk.ui.console import Console
@@ -28,6 +29,7 @@ from derdesk.ui.widgets.basics import (
     label,
     menu_button,
     panel,
+    row,
     scrolled,
     set_tone,
     split,
@@ -70,7 +72,11 @@ class ComplianceRecordPane(Card):
         self.next_step, self.cautions = label(wrap=True), label(tone="warning", wrap=True)
         self.plot = LoadPlot()
         self.tabs = self._make_tabs()
-        words = column(self.sentence, self.next_step, self.cautions, spacing=2)
+        self._gap_buttons = (
+            button("Estimate the gaps…", partial(self._run, open_gap_estimate)),
+            button("Request them…", partial(self._run, record_dialogs.open_requests)),
+        )
+        words = column(self.sentence, row((self.next_step, 1), *self._gap_buttons), self.cautions, spacing=2)
         fill(self.body, words, (split((self.plot, 6), (self.tabs, 5)), 1), spacing=6)
 
     def _make_tabs(self) -> QTabWidget:
@@ -122,10 +128,12 @@ class ComplianceRecordPane(Card):
             said = f"Costs an estimated {dollars(cost)}" if cost else "No charge expected"
         self.cost.say(said if is_costed else "", "error" if cost else "muted")
         self.sentence.setText(f"{record.sentence} {review.forecast_sentence}".strip())
-        self.next_step.setText(record.next_step)
+        self.next_step.setText(
+            " ".join([record.next_step, *(review.requests[-2:] if record.missing else ())])
+        )
         set_tone(self.next_step, "error" if formatting.stage_tone(record) == "error" else "muted")
-        self.cautions.setText(" ".join(record.cautions))
-        self.cautions.setVisible(bool(record.cautions))
+        self.cautions.setText(" ".join(review.cautions))
+        self.cautions.setVisible(bool(review.cautions))
 
     def _fill_tables(self, review: ComplianceReview) -> None:
         record = review.record
@@ -143,8 +151,8 @@ class ComplianceRecordPane(Card):
         self.money.set_records(review.money.rows)
         self.money.setFixedHeight(self.money.height_for(len(review.money.rows)))
         losses = [
-            f"{row.title}: {row.basis}."
-            for row in review.money.charges
+            f"{charge.title}: {charge.basis}."
+            for charge in review.money.charges
             if record.verdict is ComplianceVerdict.FAIL
         ]
         self._money_notes.setText("\n".join([*losses, *review.money.notes]))
@@ -158,6 +166,9 @@ class ComplianceRecordPane(Card):
         read_only, is_closed = self._console.locked, record.stage is ComplianceStage.CLOSED
         self._check.setVisible(record.assigned is None or bool(record.stand_in))
         disable_because(self._check, read_only)
+        for each in self._gap_buttons:
+            each.setVisible(record.stage is ComplianceStage.NEEDS_DATA)
+            disable_because(each, read_only)
         reasons = {
             **dict.fromkeys(_STEPS, read_only),
             _UPLOAD: read_only or record.why_not_upload,

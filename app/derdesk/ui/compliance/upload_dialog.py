@@ -5,6 +5,7 @@ from pathlib import Path
 
 from derdesk.base.wording import counted, listed
 from derdesk.desk.compliance.record import ComplianceRecord, oversized_warning
+from derdesk.desk.compliance.review import timing_cautions
 from derdesk.desk.compliance.uploads import ComplianceUploadResult, upload_records
 from derdesk.desk.compliance.work_queue import work_queue
 from derdesk.market.alerts import Link
@@ -15,7 +16,8 @@ from derdesk.ui.compliance.formatting import verdict_text, verdict_tone
 from derdesk.ui.compliance.load_plot import LoadPlot
 from derdesk.ui.console import Console
 from derdesk.ui.meter.import_dialog import open_import
-from derdesk.ui.widgets.basics import Notice, fill, label
+from derdesk.ui.widgets.basics import Notice, disable_because, fill, label
+from derdesk.ui.widgets.fields import CheckField
 from derdesk.ui.widgets.messages import Dialog, show_message
 from derdesk.ui.widgets.table import Table
 
@@ -87,6 +89,21 @@ class UploadDialog(Dialog):
         self.verdict, self.plot = Notice(), LoadPlot()
         remarks = [label(words, tone=tone, wrap=True) for words, tone in _remarks(records, held_up)]
         fill(self.body, self.table, self.verdict, (self.plot, 1), *remarks)
+        self._timing = Notice()
+        self.body.addWidget(self._timing)
+        console.fetch(
+            self,
+            lambda: [words for record in records for words in timing_cautions(console.desk, record)],
+            lambda cautions: self._timing.say(" ".join(cautions[:3]), "error"),
+        )
+        if estimated := sum(record.estimated for record in records):
+            agreed = CheckField(
+                f"Send {counted(estimated, 'estimated reading')}, which DR Hub will take as metered"
+            )
+            reason = "Agree to send the estimates first."
+            agreed.toggled.connect(lambda is_on: disable_because(self.ok_button, "" if is_on else reason))
+            disable_because(self.ok_button, reason)
+            self.body.addWidget(agreed)
         self.setFixedHeight(600)
         self.table.selection_changed.connect(self._show_record)
         if not self.table.select(lambda record: record.verdict is ComplianceVerdict.FAIL):
@@ -118,13 +135,16 @@ def _remarks(
         remarks.append(
             (f"The data shows a failure for the {names(failed)}. It is due all the same.", "warning")
         )
-    if estimated := sum(record.estimated for record in records):
-        remarks.append(
-            (
-                f"It holds {counted(estimated, 'estimated reading')}, which DR Hub will take as metered.",
-                "warning",
-            )
-        )
+    remarks += [
+        (f"{record.event.title}: {record.verdict_change}", "error")
+        for record in records
+        if record.verdict_change
+    ]
+    remarks += [
+        (f"Estimated in the {record.event.title}: {record.name_estimates()}.", "warning")
+        for record in records
+        if record.estimated
+    ]
     if oversized := [account for record in records for account in record.oversized]:
         remarks.append((oversized_warning(oversized), "error"))
     remarks += [
