@@ -146,3 +146,10 @@ def test_the_command_takes_corrections_and_remembers_the_mapping(desk, sheet, cl
         ("B", "1002", 5),
         ("D", "1004", 7),
     ]
+
+
+def test_the_templates_words_in_another_sense(desk, sheet):
+    headings = "Customer,Account,Account #,Location ID,Site,Customer %,Notification Time,Drop-to kW"
+    import_portfolio(desk, sheet(headings, "Example Mills,Key,1001,17,Mill,65,1 hour,300"))
+    names = "name account location_id revenue_share lead_time_min summer_fsl_kw"
+    assert facts(desk, names) == [("Mill", "1001", None, 0.65, 60, 300)]

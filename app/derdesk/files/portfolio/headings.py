@@ -44,7 +44,10 @@ _NOT_THE_SITES = re.compile(
     r"|kwh|mwh|nspl|nits|transmission (plc|tag|peak)|account (manager|owner|exec\w*)|prior|previous|status)\b"
 )
 _PLC = r"(\bplc\b|peak load contrib|\b(cap|icap|capacity) (tag|obligation)|\b5 ?cp\b)"
-_FSL, _GLD = r"(\bfsl\b|firm (service|load|level))", r"(\bgld\b|guaranteed (load )?(drop|reduction))"
+_FSL, _GLD = (
+    r"(\bfsl\b|firm (service|load|level)|\bdrop to\b)",
+    r"(\bgld\b|guaranteed (load )?(drop|reduction))",
+)
 _NUMBERED = r"( number)?$"
 # The first that fits a heading gives its meaning. Of two headings with one meaning, the earlier rule wins.
 _MEANINGS = [
@@ -103,13 +106,14 @@ def exact_meaning(heading: str) -> str:
 def heading_words(heading: str) -> list[str]:
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", heading).replace("#", " number ").replace("%", " pct ")
     spaced = re.sub(r"\b(DY ?)?(20)?\d\d[/-](20)?\d\d\b|\b20\d\d\b", " ", spaced)
+    spaced = re.sub(r"(?i)\bk[ _]w(?=h?\b)", "kw", spaced)
     return [_SHORT_FORMS.get(word, word) for word in re.findall(r"[^\W_]+", spaced.casefold())]
 
 
 @lru_cache(maxsize=4096)
 def likely_meaning(heading: str) -> tuple[int, str]:
     """How far down the rules a heading was recognized (0 is outright), and as which column, if any."""
-    if exact := exact_meaning(heading):
+    if (exact := exact_meaning(heading)) and not (exact == "customer" and "%" in heading):
         return 0, exact
     words = heading_words(heading) if len(heading) <= 80 else []
     whole, bare = " ".join(words), " ".join(word for word in words if word not in _UNITS)

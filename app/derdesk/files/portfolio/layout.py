@@ -15,7 +15,14 @@ from derdesk.market.records.columns import COLUMNS
 Layouts = Mapping[str, Mapping[str, str]]
 
 _HEADER_SEARCH_ROWS = 200
+_LAST_LINES = 50
 _IDENTIFYING = ("account", "address", "edc", "pnode")
+# The template's words that mean something else, or yield to a plainer heading, in a list of another kind.
+_IN_A_SALES_LIST = {
+    "location id": (99, "der"),
+    "notification time": (99, "lead_time_min"),
+    "account": (99, "account"),
+}
 _NOT_A_SITE = re.compile(
     r"(^|\s)(sub ?-?)?totals?:?$|^(grand |sub ?-?)?totals?\b|^(sum|average|avg|count|notes?|source)(:|$)"
     r"|^(prepared|updated|last updated|generated|exported|printed|confidential|end of)\b|^\d+ (sites|rows)\b",
@@ -53,6 +60,8 @@ def distinct_headings(written: Sequence[str]) -> list[str]:
     """A heading that repeats is numbered, so that each column can be named."""
     headings: list[str] = []
     for number, text in enumerate(written, 1):
+        if header_key(text) in map(header_key, headings):  # such as "Customer %" beside "Customer"
+            text = text.replace("#", " no.").replace("%", " pct") if header_key(text) else text
         is_taken = text and (not header_key(text) or header_key(text) in map(header_key, headings))
         headings.append(f"{' '.join(text.split())} (column {number})" if is_taken else " ".join(text.split()))
     return headings
@@ -70,6 +79,12 @@ def map_headings(headings: Sequence[str], told: Mapping[str, str], remembered: L
         text: (-1, earlier[header_key(text)]) if header_key(text) in earlier else likely_meaning(text)
         for text in filter(None, headings)
     }
+    if (0, "der") not in map(likely_meaning, headings):
+        ranked |= {
+            text: _IN_A_SALES_LIST[text.casefold()]
+            for text, (rank, _) in ranked.items()
+            if rank == 0 and text.casefold() in _IN_A_SALES_LIST
+        }
     for text, column in told.items():
         if column and not exact_meaning(column):
             raise NotFoundError("portfolio column", column, list(COLUMNS))
@@ -134,15 +149,16 @@ def find_other_rows(
     filled = grid.filled_counts()
     body = np.flatnonzero(filled)
     body = body[body > heading_row]
+    usual = int(filled[body].max(initial=0))
+    body = body[-_LAST_LINES:] if is_template else body
     identified, has_account = np.zeros(len(grid), np.bool_), np.zeros(len(grid), np.bool_)
     for column, cells in zip(columns, grid.columns, strict=True):
         if column in _IDENTIFYING:
             identified |= cells.codes != BLANK
         if column in ("account", "address"):
-            has_account |= cells.where(
+            has_account[body] |= cells.take(body).where(
                 lambda text: re.search(r"\d.{3}", text) and not _NOT_A_SITE.search(text)
             )
-    usual = int(filled[body].max(initial=0))
     others, unsure, last = {}, [], len(body) - 1
     for place in np.flatnonzero(~has_account[body] | (filled[body] == 1))[::-1].tolist():
         row = int(body[place])
