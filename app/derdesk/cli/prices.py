@@ -9,10 +9,12 @@ import typer
 from derdesk.base.errors import InputError
 from derdesk.cli.invocation import emit, new_app, open_desk, table, warn
 from derdesk.cli.options import DayFirst, OperatingDay
+from derdesk.desk.offers.price_watch import watch_prices
 from derdesk.desk.prices import download
 from derdesk.desk.prices.importer import PriceChanges, import_prices
 from derdesk.desk.queries import prices as queries
-from derdesk.market.clock import day_bounds, parse_day
+from derdesk.desk.queries.aggregation_prices import prices_by_aggregation
+from derdesk.market.clock import day_bounds, operating_hours, parse_day
 from derdesk.market.prices import RTO, UNVERIFIED, PriceMarket
 
 app = new_app("Import, fetch and list market prices.")
@@ -82,10 +84,32 @@ def fetch(
 
 @app.command()
 def automatic(switch: Annotated[OnOff, typer.Argument(help="Whether to.")]) -> None:
-    """Fetch the portfolio's latest prices every half hour, while the window or `watch` runs."""
+    """Fetch the portfolio's latest prices by itself, while the window or `watch` runs."""
     with open_desk() as desk:
         download.set_automatic(desk, switch is OnOff.ON)
     emit({"automatic": switch is OnOff.ON}, f"Automatic fetching is {switch}.")
+
+
+@app.command("by-aggregation")
+def list_by_aggregation(day: OperatingDay, day_first: DayFirst = False) -> None:
+    """List a day's hourly LMPs for each aggregation: those of its pnodes, weighted."""
+    when = parse_day(day, day_first=day_first)
+    with open_desk() as desk:
+        found = prices_by_aggregation(desk, when)
+    rows = (
+        [each.aggregation, each.market.label, *(lmp and round(lmp, 2) for lmp in each.lmps)] for each in found
+    )
+    headers = ["Aggregation", "Market", *(hour.label for hour in operating_hours(when))]
+    emit({"aggregations": found}, table(headers, rows, empty="No aggregation trades on that day."))
+
+
+@app.command("now")
+def list_latest() -> None:
+    """List each aggregation's latest real-time price beside its offer."""
+    with open_desk() as desk:
+        found = list(watch_prices(desk).values())
+    lines = [each.text + " That is near." * each.is_near for each in found]
+    emit({"aggregations": found}, "\n".join(lines) or "No real-time price is held for the last three hours.")
 
 
 @app.command("list")

@@ -1,7 +1,8 @@
-"""Emergency Procedures' public postings, which say when and where PAIs may be triggered."""
+"""Emergency Procedures' public postings, which say when and where PAIs may be triggered, and its alerts."""
 
+import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import date, datetime
 
 from derdesk.base.safe_xml import Element, local_name, parse_xml
@@ -16,24 +17,56 @@ from derdesk.pjm.times import read_instant
 
 Window = tuple[datetime, datetime | None]
 
+# Of the system as a whole. PJM also posts warnings about single lines, nearly every day.
+_ALERT_KINDS = re.compile(
+    r"weather|emergency|reserve|voltage reduction|load management|load dump", re.IGNORECASE
+)
+
 
 def fetch_emergencies(session: Session, first_day: date, last_day: date) -> list[Emergency]:
+    return _fetch(session, first_day, last_day, read_postings, pai_only=True)
+
+
+def fetch_alerts(session: Session, first_day: date, last_day: date) -> list[Emergency]:
+    return _fetch(session, first_day, last_day, read_alerts, pai_only=False)
+
+
+def _fetch(
+    session: Session,
+    first_day: date,
+    last_day: date,
+    read: Callable[[bytes], list[Emergency]],
+    *,
+    pai_only: bool,
+) -> list[Emergency]:
     form = "%Y-%m-%d" if session.connection.detail(DATE_FORM) == "YYYY-MM-DD" else "%m-%d-%Y"
-    query = {"start": first_day.strftime(form), "stop": last_day.strftime(form), "paiOnly": "true"}
+    query = {
+        "start": first_day.strftime(form),
+        "stop": last_day.strftime(form),
+        "paiOnly": str(pai_only).lower(),
+    }
     reply = session.call(PjmService.EMERGENCY_PROCEDURES, "GET", "/posting", query=query)
     try:
-        return read_postings(reply)
+        return read(reply)
     except ValueError as error:
         raise OutcomeUnknownError(
             f"The reply of Emergency Procedures cannot be read: {error}. {quote_reply(reply)}"
         ) from error
 
 
-def read_postings(document: bytes) -> list[Emergency]:
-    """Read the postings that bring PAIs and are not drills. One cancelled before it began ends as it
-    starts.
-    """
-    root = parse_xml(document)
+def read_alerts(document: bytes) -> list[Emergency]:
+    """Read the weather and emergency alerts and warnings that are not drills and bring no PAIs."""
+    return [
+        alert
+        for message in _messages(parse_xml(document))
+        if _text(message, "priority").casefold() in ("alert", "warning")
+        and _ALERT_KINDS.search(_text(message, "messageType"))
+        and not (_is_true(message, "pjmCP") or _is_true(message, "pjmDrill"))
+        for alert in _emergencies(message, [])
+    ]
+
+
+def _messages(root: Element) -> list[Element]:
     if local_name(root) != "EmergencyProcedures":
         raise ValueError("it is not a list of postings")
     messages = root.findall("{*}EmergencyMessage")
@@ -41,7 +74,15 @@ def read_postings(document: bytes) -> list[Emergency]:
         raise ValueError("its rows are not postings")
     if any(_text(message, "pjmCP") not in ("true", "1", "false", "0") for message in messages):
         raise ValueError("a posting does not say whether it triggers PAIs")
-    guidance = defaultdict(list)
+    return messages
+
+
+def read_postings(document: bytes) -> list[Emergency]:
+    """Read the postings that bring PAIs and are not drills. One cancelled before it began ends as it
+    starts.
+    """
+    root = parse_xml(document)
+    messages, guidance = _messages(root), defaultdict(list)
     for zone in root.iterfind("{*}PAIGuidance/{*}ZonalDetails"):
         if _text(zone, "effectiveStartTime"):
             guidance[_text(zone, "messageId")].append(zone)

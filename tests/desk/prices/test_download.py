@@ -164,12 +164,14 @@ def test_an_impossible_request_is_refused_before_any_call(desk, feed, last, node
 
 
 def test_automatic_fetching_is_off_until_asked_for_and_never_waits(portfolio, rig):
-    (job,) = (each for each in AREA.jobs if each.link)
+    job, live = (each for each in AREA.jobs if each.link)
     run_periodic_job(portfolio, job)
     assert prices.price_series(portfolio) == []
     download.set_automatic(portfolio, True)
     run_periodic_job(portfolio, job)
     assert len(held(portfolio, "da", TODAY)) == 24
+    run_periodic_job(portfolio, live)
+    assert 5 in {series.minutes for series in prices.price_series(portfolio) if series.pnode}
     limit_calls(rig.world, 1)
     with pytest.raises(RateLimitedError):
         download.fetch_latest_prices(portfolio)

@@ -1,19 +1,24 @@
-"""The `derdesk offer` commands that look back or ahead: awards, the replay and the 7-day forecast."""
+"""The `derdesk offer` commands that look back or ahead: awards, the position, the replay and the forecast."""
 
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from derdesk.base.errors import InputError
 from derdesk.cli.invocation import emit, open_desk, pick_attributes, table, warn
 from derdesk.cli.offer.options import Day, names_of, read_day
 from derdesk.cli.options import AggregationName, AggregationOrAll, DayFirst
 from derdesk.desk.offers import availability_forecast
+from derdesk.desk.offers.award_entry import import_awards
 from derdesk.desk.offers.awards import download_awards
+from derdesk.desk.offers.pjm_alerts import poll_alerts, upcoming_alerts
+from derdesk.desk.offers.position import position_on
 from derdesk.desk.offers.replay import replay_offer
+from derdesk.desk.offers.site_schedules import send_schedules, site_schedules
 from derdesk.desk.queries import portfolio
 from derdesk.desk.queries.awards import active_subzones, standing_awards
-from derdesk.market.clock import day_bounds, hour_at
+from derdesk.market.clock import day_bounds, hour_at, operating_hours
 from derdesk.market.offers.awards import PRODUCT_TITLES
 from derdesk.market.offers.replay import ReplayPeriod
 from derdesk.market.prices import PriceMarket
@@ -23,9 +28,25 @@ def awards(
     name: AggregationOrAll = None,
     day: Day = "tomorrow",
     download: Annotated[bool, typer.Option("--download", help="Ask PJM first.")] = False,
+    file: Annotated[
+        Path | None,
+        typer.Option(
+            "--import",
+            metavar="FILE",
+            help="Columns: Aggregation, Day, Hour ending, Market, Product, MW, Price.",
+        ),
+    ] = None,
     day_first: DayFirst = False,
 ) -> None:
-    """List a day's awards and active reserve subzone."""
+    """List a day's awards and active reserve subzone, or import awards."""
+    if file:
+        if name or download:
+            raise InputError("--import takes the whole file. Leave out the aggregation and --download.")
+        with open_desk() as desk:
+            done = import_awards(desk, file, day_first=day_first or None)
+        warn(*done.warnings)
+        emit(pick_attributes(done, ("changed", "unchanged", "warnings")), f"{done.summary}.")
+        return
     with open_desk() as desk:
         when = read_day(desk, day, day_first)
         if download:
@@ -64,6 +85,70 @@ def awards(
         {"awards": listed, "subzones": [{"start": at, "subzone": zone} for at, zone in subzones.items()]},
         text,
     )
+
+
+def position(day: Day = "tomorrow", day_first: DayFirst = False) -> None:
+    """The fleet's awards by hour and product, in MW, with totals and dollars."""
+    with open_desk() as desk:
+        found = position_on(desk, read_day(desk, day, day_first))
+    lines, totals = (
+        [pick_attributes(line, ("aggregation", "product", "mw", "mwh", "dollars")) for line in part]
+        for part in (found.lines, found.totals)
+    )
+    hours = operating_hours(found.day)
+    rows = (
+        [line.aggregation, PRODUCT_TITLES[line.product], line.mwh, line.dollars, *line.mw]
+        for line in (*found.lines, *found.totals)
+    )
+    grid = table(
+        ["Aggregation", "Product", "MWh", "Worth ($)", *(each.label for each in hours)], rows, empty=""
+    )
+    figures = {"lines": lines, "totals": totals, "dollars": found.dollars, "unknown": found.unknown}
+    emit(
+        {"hours": [each.start for each in hours], **figures},
+        "\n".join(filter(None, [grid, found.summary, found.gaps])),
+    )
+
+
+def schedules(
+    day: Day = "tomorrow",
+    send: Annotated[bool, typer.Option("--send", help="E-mail each site that has not had this one.")] = False,
+    day_first: DayFirst = False,
+) -> None:
+    """Each site's part in a day's awards, in kW."""
+    with open_desk() as desk:
+        found = site_schedules(desk, read_day(desk, day, day_first))
+        mails = send_schedules(desk, found) if send else []
+        states = (site_schedules(desk, found.day) if mails else found).states
+    warn(
+        *found.warnings,
+        *(f"Not sent to {each.to}. {each.detail}" for each in mails if not each.state.is_delivered),
+    )
+    lines = [
+        {"aggregation": line.aggregation, "der": line.der.name, "account": line.der.account}
+        | {"product": line.product, "mail": states.get(line.der.site_id or 0, ""), "kw": line.kw}
+        for line in found.lines
+    ]
+    rows = (
+        [line.der.name, PRODUCT_TITLES[line.product], states.get(line.der.site_id or 0), *line.kw]
+        for line in found.lines
+    )
+    headers = ["DER", "Product", "E-mail", *(hour.label for hour in operating_hours(found.day))]
+    sent = sum(mail.state.is_delivered for mail in mails)
+    emit({"schedules": lines, "sent": sent}, table(headers, rows, empty="No site is scheduled."))
+    if sent < len(mails):
+        raise typer.Exit(3)
+
+
+def alerts(download: Annotated[bool, typer.Option("--download", help="Ask PJM first.")] = False) -> None:
+    """List PJM's weather and emergency alerts for the portfolio's zones, from now on."""
+    with open_desk() as desk:
+        if download:
+            poll_alerts(desk)
+        found = upcoming_alerts(desk)
+    rows = ([each.title, ", ".join(each.areas), each.start] for each in found)
+    listed = [pick_attributes(each, ("title", "areas", "start")) for each in found]
+    emit({"alerts": listed}, table(["Alert", "Where", "From"], rows, empty="No alert is on file."))
 
 
 def replay(
@@ -109,4 +194,4 @@ def forecast(
     emit({"days": found}, table(["Aggregation", "Day", "Least (MW)", "Most (MW)", "Must offer (MW)"], rows))
 
 
-COMMANDS = (awards, replay, forecast)
+COMMANDS = (awards, position, schedules, alerts, replay, forecast)

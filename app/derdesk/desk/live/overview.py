@@ -9,6 +9,7 @@ from derdesk.desk.live.calls import CALL_TOPICS, read_calls
 from derdesk.desk.live.dispatch import armed_ids
 from derdesk.desk.live.picture import live_picture
 from derdesk.desk.offers.eco_band import BandHour, eco_band
+from derdesk.desk.offers.price_watch import PriceWatch, watch_prices
 from derdesk.desk.queries.sellable import sellables
 from derdesk.desk.queries.telemetry import sources
 from derdesk.market.clock import HOUR, hour_at
@@ -36,6 +37,7 @@ class LiveAggregationRow:
     instruction: DispatchInstruction | None
     events: list[str]
     armed: bool
+    price: PriceWatch | None = None
 
     @property
     def aggregation(self) -> Aggregation:
@@ -89,7 +91,7 @@ def connection_state(health: FeedHealth | None) -> str:
 
 def aggregation_rows(desk: Desk) -> list[LiveAggregationRow]:
     now, picture, calls, armed = desk.now(), live_picture(desk), read_calls(desk), armed_ids(desk)
-    bands = _bands(desk, hour_at(now).start)
+    bands, prices = _bands(desk, hour_at(now).start), watch_prices(desk)
     rows = []
     for sold in sellables(desk, desk.today()).values():
         aggregation = sold.aggregation
@@ -103,6 +105,7 @@ def aggregation_rows(desk: Desk) -> list[LiveAggregationRow]:
                 instruction=own.instruction(now, picture.signals.get(aggregation.id, PjmSignals())),
                 events=[event.kind.label for event in own.events if event.is_active(now)],
                 armed=aggregation.id in armed,
+                price=prices.get(aggregation.id),
             )
         )
     return rows

@@ -17,6 +17,7 @@ from derdesk.desk.areas import MessageHandler, PjmReply
 from derdesk.desk.desk import Desk
 from derdesk.desk.load_management.site_history import site_histories
 from derdesk.desk.queries.nominations import nomination_on, nominations_on
+from derdesk.desk.queries.pjm_alerts import alerts_on
 from derdesk.desk.queries.portfolio import aggregation, portfolio
 from derdesk.desk.queries.sellable import sellable
 from derdesk.market.alerts import Alarm, Link, Severity, Task
@@ -42,7 +43,7 @@ _LINK = Link("capacity", {"tab": "load_management", "page": "Expected reductions
 
 @dataclass(frozen=True)
 class UploadSchedule:
-    """Whether the desk sends by itself, and the days of a PJM alert, on which it sends every hour."""
+    """Whether the desk sends by itself, and the days ticked as under a PJM alert."""
 
     is_automatic: bool = False
     alert_days: Sequence[str] = ()
@@ -62,6 +63,11 @@ def set_upload_schedule(
         new = UploadSchedule(old.is_automatic if automatic is None else automatic, [today] * is_alert)
         desk.save_setting(_SCHEDULE, new)
         desk.record("capacity.expected", "Changed when expected reductions are sent", before=old, after=new)
+
+
+def posted_alerts(desk: Desk, nomination: Nomination) -> list[str]:
+    """The titles of PJM's alerts for today where it has sites. Each makes today an alert day."""
+    return [alert.title for alert in alerts_on(desk, desk.today(), (site.der for site in nomination.sites))]
 
 
 def expected_on(desk: Desk, name: str, day: date) -> ExpectedDay:
@@ -127,7 +133,7 @@ def _subject(key: hub.SeriesKey) -> str:
 def unsent_days(desk: Desk) -> dict[hub.SeriesKey, list[date]]:
     """The days that are due and neither at DR Hub nor on their way. Under an alert, today each hour too."""
     today, this_hour = desk.today(), hour_at(desk.now()).start
-    is_alert = str(today) in upload_schedule(desk).alert_days
+    is_ticked = str(today) in upload_schedule(desk).alert_days
     found = {}
     for key, due in _registrations(desk, [today, *days_due(today, desk.rules())]).items():
         sent: dict[str, datetime | None] = {}
@@ -135,6 +141,7 @@ def unsent_days(desk: Desk) -> dict[hub.SeriesKey, list[date]]:
             desk.db, states=[MessageState.ACCEPTED, *WAITING], subject=_subject(key), limit=48
         ):
             sent = dict.fromkeys(message.context["days"], message.queued_at) | sent
+        is_alert = is_ticked or any(posted_alerts(desk, each) for day, each in due if day == today)
         if is_alert and (sent.get(str(today)) or this_hour - HOUR) < this_hour:
             sent.pop(str(today), None)
         if days := sorted({day for day, _ in due if str(day) not in sent}):

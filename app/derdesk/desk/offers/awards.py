@@ -1,11 +1,15 @@
-"""Downloads and stores awards and the active reserve subzone."""
+"""Downloads and stores awards and the active reserve subzone, and says when tomorrow's arrive."""
 
 from collections.abc import Iterable
 from datetime import date
 
+from derdesk.desk.alarms import raise_alarm, sync_alarms
 from derdesk.desk.desk import Desk
+from derdesk.desk.offers.position import position_on
+from derdesk.desk.queries.awards import awards_between
 from derdesk.desk.queries.portfolio import aggregations
-from derdesk.market.clock import DAY, HOUR, operating_day
+from derdesk.market.alerts import Alarm, Link, Severity
+from derdesk.market.clock import DAY, HOUR, day_bounds, operating_day, show_day
 from derdesk.market.offers.awards import Award
 from derdesk.market.offers.gates import Gates
 from derdesk.pjm.gateway.details import GatewayDialect
@@ -17,7 +21,7 @@ def save_awards(desk: Desk, found: Iterable[Award]) -> int:
     """Store awards. Returns how many were new or changed."""
     with desk.transaction():
         if changed := awards.save(desk.db, list(found)):
-            desk.touch("offers")
+            desk.touch("offers", "settlement")
     return changed
 
 
@@ -47,4 +51,20 @@ def poll_awards(desk: Desk) -> None:
         days.add(tomorrow)
     for day in sorted(days):
         if accepted.aggregation_ids(desk.db, day):
+            before = _day_ahead(desk, day)
             download_awards(desk, day)
+            if day == tomorrow and _day_ahead(desk, day) != before:
+                _announce(desk, day, "have changed" if before else "are in")
+
+
+def _day_ahead(desk: Desk, day: date) -> list[Award]:
+    return [award for award in awards_between(desk, *day_bounds(day)) if award.day_ahead]
+
+
+def _announce(desk: Desk, day: date, news: str) -> None:
+    """It takes the place of the last such notice."""
+    position = position_on(desk, day)
+    text = f"The awards for {show_day(day)} {news}. {position.summary or 'Nothing cleared.'}"
+    link = Link("offers", {"tab": "position", "day": str(day)})
+    sync_alarms(desk, "awards:", (), dismiss=True)
+    raise_alarm(desk, Alarm(key=f"awards:{day}", text=text, severity=Severity.INFO, link=link))

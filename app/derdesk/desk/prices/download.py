@@ -1,4 +1,4 @@
-"""Fetches prices from Data Miner, when asked or every half hour."""
+"""Fetches prices from Data Miner, when asked or on a schedule."""
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
@@ -11,7 +11,7 @@ from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.prices.importer import PriceChanges, save_batches
 from derdesk.desk.queries.portfolio import aggregations
-from derdesk.market.clock import DAY, days_between, operating_day
+from derdesk.market.clock import DAY, HOUR, days_between, operating_day
 from derdesk.market.prices import PriceBatch
 from derdesk.market.zones import zone_pnode
 from derdesk.pjm.data_miner import FEEDS
@@ -102,18 +102,29 @@ def set_automatic(desk: Desk, on: bool) -> None:
         desk.record("prices.automatic", f"Turned {'on' if on else 'off'} the automatic fetching of prices")
 
 
+def fetch_live_prices(desk: Desk) -> None:
+    """Download the unverified 5-minute LMPs that Live shows."""
+    from derdesk.pjm.data_miner import DataMinerClient
+
+    if pnodes := portfolio_pnodes(desk):
+        progress, today = Progress(), desk.today()
+        miner = DataMinerClient(desk.pjm.session(), progress, patience_s=0)
+        first_day = operating_day(desk.now() - HOUR)
+        save_batches(desk, [miner.prices(FEEDS["unverified"], first_day, today, pnodes, today)], "", progress)
+
+
 def fetch_latest_prices(desk: Desk) -> None:
     """Download the latest prices.
 
-    Five calls for up to 50 pnodes, inside a non-member's six a minute. Each feed is stored as it comes.
+    Four calls for up to 50 pnodes, inside a non-member's six a minute. Each feed is stored as it comes.
     """
     from derdesk.pjm.data_miner import DataMinerClient
 
     progress, today, pnodes = Progress(), desk.today(), portfolio_pnodes(desk)
     miner = DataMinerClient(desk.pjm.session(), progress, patience_s=0)
-    for key in (*USUAL_FEEDS, "unverified"):
+    for key in USUAL_FEEDS:
         if pnodes or not FEEDS[key].by_pnode:
-            first_day = today - (_CATCH_UP if FEEDS[key].verified else DAY)
+            first_day = today - _CATCH_UP
             save_batches(
                 desk, [miner.prices(FEEDS[key], first_day, today + DAY, pnodes, today)], "", progress
             )

@@ -8,7 +8,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.queries.prices import prices_between
 from derdesk.market.clock import day_bounds
 from derdesk.market.prices import Price, PriceMarket
-from derdesk.market.registration.factors import calculate_factors
+from derdesk.market.registration.factors import lmp_weights
 from derdesk.market.settlement.day import DayLmps
 from derdesk.market.settlement.energy import LmpParts
 from derdesk.market.settlement.sites import SettlementSites
@@ -23,11 +23,7 @@ def pnode_weights(sites: SettlementSites) -> dict[int, Decimal]:
 
     Raises `InputError` when the DERs lack what the factors need.
     """
-    nodes = {node for der in sites.ders for node in der.pricing_factors}
-    if len(nodes) == 1:
-        return {nodes.pop(): Decimal(1)}
-    factors = calculate_factors(replace(sites.aggregation, ders=tuple(sites.ders)))
-    return {node: Decimal(repr(share)) for node, share in factors.modeling_impact.items() if share}
+    return lmp_weights(replace(sites.aggregation, ders=tuple(sites.ders)))
 
 
 def prices_for(desk: Desk, sites: SettlementSites, weights: dict[int, Decimal], minutes: int) -> DayLmps:

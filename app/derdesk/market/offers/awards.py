@@ -6,9 +6,15 @@ from datetime import datetime
 from decimal import Decimal
 from enum import StrEnum
 
-from derdesk.market.clock import HOUR, MINUTE, show_time
+from derdesk.base.errors import InputError
+from derdesk.market.clock import HOUR, MINUTE, hour_at, show_time
 from derdesk.market.events import Event
+from derdesk.market.portfolio import Aggregation, ParticipationModel
 from derdesk.market.prices import PriceMarket
+from derdesk.market.validation import LARGEST_KW
+
+# In $/MWh: far past any price that PJM's caps allow, so only a slip of the hand reaches it.
+_LARGEST_PRICE = 100_000
 
 
 class AwardProduct(StrEnum):
@@ -53,6 +59,20 @@ class Award:
     @property
     def market(self) -> PriceMarket:
         return PriceMarket.DAY_AHEAD if self.day_ahead else PriceMarket.REAL_TIME
+
+
+def check_award(award: Award, owner: Aggregation) -> None:
+    """Refuse a typed award that PJM cannot have given. Only storage clears to charge."""
+    if owner.is_load_management:
+        raise InputError(f"{owner.name} is load management, which has no hourly awards.")
+    may_charge = award.product is AwardProduct.ENERGY and owner.model is ParticipationModel.ESR
+    what = f"The {PRODUCT_TITLES[award.product]} award in {hour_at(award.start).label}"
+    if award.mw < 0 and not may_charge:
+        raise InputError(f"{what} is below zero, and only storage clears to charge.")
+    if not abs(award.mw) <= LARGEST_KW / 1000:
+        raise InputError(f"{what} is over {LARGEST_KW / 1000:,.0f} MW.")
+    if award.price is not None and abs(award.price) > _LARGEST_PRICE:
+        raise InputError(f"{what} has a price over ${_LARGEST_PRICE:,}/MWh.")
 
 
 def awards_in_force(awards: Iterable[Award]) -> dict[datetime, dict[AwardProduct, Award]]:

@@ -46,6 +46,15 @@ def calculate_factors(aggregation: Aggregation) -> AggregationFactors:
     )
 
 
+def lmp_weights(aggregation: Aggregation) -> dict[int, Decimal]:
+    """Each pnode's weight in the aggregation's LMP. Raises `InputError` when the DERs lack a fact for it."""
+    nodes = {node for der in aggregation.ders for node in der.pricing_factors}
+    if len(nodes) == 1:
+        return {nodes.pop(): Decimal(1)}
+    factors = calculate_factors(aggregation)
+    return {node: Decimal(repr(share)) for node, share in factors.modeling_impact.items() if share}
+
+
 def weight_by_pnode(factors: AggregationFactors, by_pnode: Mapping[int, Decimal], what: str) -> Decimal:
     """The aggregation's LMP or dfax: its pnodes', weighted by modeling impact (PJM's DERA design) [P]."""
     if missing := [str(node) for node in factors.modeling_impact if node not in by_pnode]:

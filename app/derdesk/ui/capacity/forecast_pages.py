@@ -119,19 +119,23 @@ class ExpectedPage(TabPage[Nomination]):
     def reload(self) -> None:
         desk, name, day = self.desk, self.subject.aggregation.name, self.day.value()
 
-        def read() -> tuple[UploadSchedule, ExpectedDay | str]:
+        nomination = self.subject
+
+        def read() -> tuple[UploadSchedule, list[str], ExpectedDay | str]:
+            schedule, alerts = expected.upload_schedule(desk), expected.posted_alerts(desk, nomination)
             try:
-                return expected.upload_schedule(desk), expected.expected_on(desk, name, day)
+                return schedule, alerts, expected.expected_on(desk, name, day)
             except InputError as error:
-                return expected.upload_schedule(desk), str(error)
+                return schedule, alerts, str(error)
 
         for control in (self._send, self.automatic, self.alert):
             self.console.allow(control)
         self.console.fetch(self, read, lambda found: self._show(*found))
 
-    def _show(self, schedule: UploadSchedule, found: ExpectedDay | str) -> None:
+    def _show(self, schedule: UploadSchedule, alerts: list[str], found: ExpectedDay | str) -> None:
         self.automatic.setChecked(schedule.is_automatic)
-        self.alert.setChecked(str(self.desk.today()) in schedule.alert_days)
+        self.alert.setChecked(bool(alerts) or str(self.desk.today()) in schedule.alert_days)
+        self.console.allow(self.alert, f"PJM has posted one: {alerts[0]}." if alerts else "")
         self.note.setText(found if isinstance(found, str) else " ".join(found.notes))
         self.note.setVisible(bool(self.note.text()))
         self.plot.clear()

@@ -37,6 +37,16 @@ def _reporting(row: LiveAggregationRow) -> str:
     return f"{row.value.reporting:,}/{row.value.expected:,}" if row.value and row.has_telemetry else GAP
 
 
+def _price(row: LiveAggregationRow) -> str:
+    if row.price is None:
+        return GAP
+    return f"{'▲ ' * row.price.is_near}{row.price.lmp:z,.2f}{' old' * row.price.is_stale}"
+
+
+def _price_tone(row: LiveAggregationRow) -> str:
+    return "muted" if row.price is None or row.price.is_stale else "warning" * row.price.is_near
+
+
 NAME = Column[LiveAggregationRow](
     "Aggregation",
     lambda row: row.aggregation.name,
@@ -46,6 +56,14 @@ NAME = Column[LiveAggregationRow](
     stretch=True,
 )
 MW = Column[LiveAggregationRow]("MW", lambda row: row.mw, decimals=2, tone=quality_tone)
+PRICE = Column[LiveAggregationRow](
+    "$/MWh",
+    lambda row: row.price and row.price.lmp,
+    decimals=2,
+    text=_price,
+    tone=_price_tone,
+    tip=lambda row: row.price.text if row.price else "No real-time price. Fetch them under Offers › Prices.",
+)
 BAND = Column[LiveAggregationRow](
     "Eco range", lambda row: row.band and row.band.eco_max_mw, "MW", 1, text=_band
 )

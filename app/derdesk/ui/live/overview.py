@@ -26,7 +26,7 @@ class FleetOverview(LivePanel):
         self.table = Table(
             console,
             "Aggregations",
-            [columns.NAME, columns.MW, columns.BAND, columns.QUALITY, columns.REPORTING],
+            [columns.NAME, columns.MW, columns.BAND, columns.QUALITY, columns.REPORTING, columns.PRICE],
             key=lambda row: row.aggregation.id,
             empty="No aggregations yet.",
             compact=True,

@@ -69,7 +69,7 @@ class WatchPanel(LivePanel):
         self.table = Table(
             console,
             "Aggregations",
-            [columns.NAME, columns.MW, columns.QUALITY],
+            [columns.NAME, columns.MW, columns.QUALITY, columns.PRICE],
             key=lambda each: each.aggregation.id,
             empty="No aggregations yet. Import a portfolio first.",
             compact=True,

@@ -14,6 +14,7 @@ from derdesk.market.offers.awards import PRODUCT_TITLES, Award
 from derdesk.market.offers.offer import AcceptedOffer, Offer
 from derdesk.market.offers.transmission import OfferDifference, diff_offers
 from derdesk.ui.console import Console
+from derdesk.ui.offers.award_entry import open_awards_entry, open_awards_import
 from derdesk.ui.offers.selection import STATUSES, OfferSelection
 from derdesk.ui.widgets.basics import button, fill, label, split
 from derdesk.ui.widgets.tab import TabPage
@@ -145,8 +146,11 @@ class AwardsTab(TabPage[OfferSelection]):
         self.table = Table(console, "Awards", _AWARDS, empty="Nothing awarded so far.")
         self.summary = label(role="muted", wrap=True)
         download = button("Download from PJM", self._download, icon="cloud-download-outline")
-        self.console.allow(download)
-        self.table.tools.addWidget(download)
+        enter = button("Enter…", lambda: open_awards_entry(console, self.subject), icon="pencil-outline")
+        importer = button("Import…", lambda: open_awards_import(console), icon="tray-arrow-up")
+        for action in (enter, importer, download):
+            console.allow(action)
+            self.table.tools.addWidget(action)
         fill(self.body, (self.table, 1), self.summary)
 
     def reload(self) -> None:
@@ -160,9 +164,7 @@ class AwardsTab(TabPage[OfferSelection]):
 
     def _show(self, found: list[Award], subzones: dict[datetime, str]) -> None:
         self.table.set_records([award for award in found if award.mw or award.removed_mw])
-        results = (
-            "Hours in which nothing cleared are left out." if found else "No results are downloaded yet."
-        )
+        results = "Hours in which nothing cleared are left out." if found else "No results are on file yet."
         self.summary.setText(
             f"{results} Active reserve subzone: {', '.join(sorted(set(subzones.values()))) or 'not known'}."
         )

@@ -11,17 +11,19 @@ import numpy as np
 from PySide6.QtWidgets import QTabWidget
 
 from derdesk.base.progress import Progress
-from derdesk.base.wording import dollars
+from derdesk.base.wording import dollars, listed
 from derdesk.desk.prices import download
 from derdesk.desk.prices.importer import PriceChanges, import_prices
 from derdesk.desk.queries import prices
+from derdesk.desk.queries.aggregation_prices import AggregationPrices, prices_by_aggregation
 from derdesk.desk.queries.pnodes import pnode_id
-from derdesk.market.clock import DAY, at_ept, operating_day
+from derdesk.market.clock import DAY, at_ept, operating_day, show_day
 from derdesk.market.prices import UNVERIFIED, Price, PriceSeries, ReserveEvent, ReservePrice
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import Card, button, column, fill, label, panel, row, split
 from derdesk.ui.widgets.fields import CheckField, ChecksField, ChoiceField, DayField, TextField
 from derdesk.ui.widgets.forms import FormDialog, Values
+from derdesk.ui.widgets.hour_columns import hour_columns
 from derdesk.ui.widgets.messages import show_message
 from derdesk.ui.widgets.plot import Plot
 from derdesk.ui.widgets.tab import TabPage
@@ -55,6 +57,13 @@ _RESERVES: list[Column[ReservePrice]] = [
     Column("Price", lambda p: p.price, unit="$/MWh", decimals=2),
     Column("Capability", lambda p: p.capability_price, decimals=2),
     Column("Performance", lambda p: p.performance_price, decimals=2),
+]
+_AGGREGATIONS: list[Column[AggregationPrices]] = [
+    Column(
+        "Aggregation", lambda row: row.aggregation, tip=lambda row: f"Pnode {listed(map(str, row.pnodes))}"
+    ),
+    Column("Market", lambda row: row.market.label),
+    Column("High", lambda row: max((lmp for lmp in row.lmps if lmp is not None), default=None), "$/MWh", 2),
 ]
 _EVENTS: list[Column[ReserveEvent]] = [
     Column("Start", lambda e: e.start, unit="EPT"),
@@ -128,7 +137,7 @@ class PricesTab(TabPage[object]):
         self.span.set_value(7)
         self.summary = label(role="muted")
         self.fetch_button = button("Fetch…", lambda: open_fetch(console), icon="cloud-download-outline")
-        self.automatic = CheckField("Fetch every half hour")
+        self.automatic = CheckField("Keep up to date")
         self.automatic.clicked.connect(self._set_automatic)
         importer = button("Import…", lambda: open_import(console), icon="tray-arrow-up")
         console.allow(importer)
@@ -138,7 +147,10 @@ class PricesTab(TabPage[object]):
         tools = row(self.fetch_button, importer, self.automatic, None)
         detail = Card("", row(self.span, label("up to"), self.day, None, self.summary), (views, 1))
         body = split((panel(column(tools, (self.series, 1))), 4), (detail, 5))
-        fill(self.body, body)
+        self.by_aggregation = Table(console, "Prices by aggregation", _AGGREGATIONS, compact=True)
+        self._by_aggregation_title = label(role="heading")
+        below = panel(column(self._by_aggregation_title, (self.by_aggregation, 1), spacing=4))
+        fill(self.body, split((body, 3), (below, 2), vertical=True))
         self.series.selection_changed.connect(self._select)
         self.span.edited.connect(self._load_prices)
         self.day.edited.connect(self._load_prices)
@@ -179,6 +191,11 @@ class PricesTab(TabPage[object]):
 
     def _load_prices(self) -> None:
         series, last_day = self.series.current(), self.day.value()
+        self.console.fetch(
+            self.by_aggregation,
+            lambda: prices_by_aggregation(self.desk, last_day),
+            lambda rows: self._show_aggregations(last_day, rows),
+        )
         first_day = last_day - ((self.span.value() or 1) - 1) * DAY
         if series:
             self.console.fetch(
@@ -186,6 +203,11 @@ class PricesTab(TabPage[object]):
                 lambda: prices.series_prices(self.desk, series, at_ept(first_day), at_ept(last_day + DAY)),
                 lambda prices: self._show_prices(series, prices, first_day, last_day),
             )
+
+    def _show_aggregations(self, day: date, rows: list[AggregationPrices]) -> None:
+        self._by_aggregation_title.setText(f"By aggregation, {show_day(day)}")
+        hours: list[Column[AggregationPrices]] = hour_columns(day, lambda row: row.lmps, 2)
+        self.by_aggregation.set_columns([*_AGGREGATIONS, *hours], rows)
 
     def _show_prices(self, series: PriceSeries, prices: Prices, first_day: date, last_day: date) -> None:
         self.prices.set_columns(_RESERVES if series.service else _LMPS, prices)
