@@ -15,6 +15,7 @@ from tests.whole_desk.notices import NoticesPart
 from tests.whole_desk.offers import OffersPart
 from tests.whole_desk.payouts import PayoutsPart
 from tests.whole_desk.portfolio import PortfolioPart
+from tests.whole_desk.position import PositionPart
 from tests.whole_desk.readings import ReadingsPart
 from tests.whole_desk.registration import RegistrationPart
 from tests.whole_desk.settlement import SettlementPart
@@ -24,6 +25,7 @@ RUNS, SEED = (os.environ.get(f"WHOLE_DESK_{name}") for name in ("RUNS", "SEED"))
 
 class WholeDesk(
     # A new part goes first: they are set up from the last to the first.
+    PositionPart,
     NoticesPart,
     LoadManagementEventsPart,
     CompliancePart,

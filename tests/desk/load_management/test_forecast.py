@@ -6,11 +6,13 @@ import pytest
 
 from derdesk.desk.load_management import expected
 from derdesk.desk.meter.importer import store_loads
+from derdesk.desk.offers.pjm_alerts import poll_alerts
 from derdesk.desk.outbox import get_message
 from derdesk.market.clock import at_ept, hour_at
 from derdesk.market.load_management.expected import days_due
 from derdesk.market.portfolio import MeasurementMethod
 from derdesk.market.readings import Loads
+from derdesk.sandbox.emergency import declare_emergency
 from tests.benchmarks.forecast import LOADS, error_ratios
 from tests.support.files import assert_valid
 from tests.support.load_management import enroll
@@ -102,6 +104,17 @@ def test_one_series_for_a_zone_goes_once_a_day_and_hourly_under_an_alert(desk, r
     assert not expected.unsent_days(desk)
     rig.set_time("2026-07-16T09:00")
     assert list(expected.unsent_days(desk).values()) == [[date(2026, 7, 17)]]
+
+
+@pytest.mark.parametrize(("zone", "due"), [("PECO", [[date(2026, 7, 15)]]), ("COMED", [])])
+def test_an_alert_that_pjm_posts_for_the_zone_needs_no_tick(desk, rig, zone, due):
+    enroll(desk)
+    meter(desk)
+    expected.send_due(desk)
+    declare_emergency(rig.world, [zone], minutes=None, pai=False)
+    poll_alerts(desk)
+    rig.set_time("2026-07-15T10:05")
+    assert list(expected.unsent_days(desk).values()) == due
 
 
 @pytest.mark.parametrize(
