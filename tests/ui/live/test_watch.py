@@ -47,7 +47,7 @@ def test_mw_moves_inside_the_eco_band_and_sites_can_be_drilled_into(bench, ui):
     )
     run(bench, 100, 200)
     watch = ui.go("live").watch
-    assert cells(watch.table)[0] == ["DERA 1", "0.80", "Good"]
+    assert cells(watch.table)[0] == ["DERA 1", "0.80", "Good", "–"]
     ui.pick_row(watch.table, lambda row: row.aggregation.name == "DERA 1")
     run(bench, 500)
     watch.span.set_value(MINUTE)
