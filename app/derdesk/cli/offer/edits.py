@@ -34,13 +34,19 @@ def edit(
     sr_mw: Mw = None,
     secr_mw: Mw = None,
     regulation_mw: Mw = None,
+    late_regulation_mw: Annotated[
+        str | None, typer.Option(metavar="MW", help="Regulation from half past, if it differs.")
+    ] = None,
+    charge_mw: Mw = None,
+    charge_price: Annotated[str | None, typer.Option(help="The most to pay for charging, in $/MWh.")] = None,
     curve: Annotated[str | None, typer.Option(help="MW/price pairs, such as 1.0/20,2.5/35.50.")] = None,
     clear: Annotated[bool, typer.Option("--clear", help="First drop these hours' earlier edits.")] = False,
     day_first: DayFirst = False,
 ) -> None:
     """Set hours by hand. Edits survive a rebuild, and EDC limits still bind them."""
     limits = (eco_min_mw, eco_max_mw, emergency_min_mw, emergency_max_mw)
-    given = (commitment, *limits, ramp_mw_per_min, sr_mw, secr_mw, regulation_mw, curve)
+    services = (sr_mw, secr_mw, regulation_mw, late_regulation_mw)
+    given = (commitment, *limits, ramp_mw_per_min, *services, charge_mw, charge_price, curve)
     texts = {
         field: text or "" for field, text in zip(FIELDS, given, strict=True) if clear or text is not None
     }

@@ -1,6 +1,7 @@
 """What the `derdesk offer` commands share: their arguments, and how an offer is printed."""
 
 from datetime import date
+from math import isnan, nan
 from typing import Annotated, Any
 
 import typer
@@ -10,7 +11,8 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.offers.views import OfferView, view_offer
 from derdesk.market.clock import DAY, hour_at, parse_day, show_day
 from derdesk.market.offers.curves import show_curve
-from derdesk.market.offers.offer import COMMITMENT_TITLES, QUANTITIES, Offer
+from derdesk.market.offers.offer import ALL_QUANTITIES, COMMITMENT_TITLES, Offer
+from derdesk.market.offers.state_of_charge import charge_path
 from derdesk.market.offers.validation import OfferProblem
 
 Day = Annotated[
@@ -36,14 +38,20 @@ def problem_document(problem: OfferProblem) -> dict[str, Any]:
     return {"severity": problem.severity, "hours": problem.where, "message": problem.text}
 
 
-def _hour_documents(offer: Offer) -> list[dict[str, Any]]:
+def _hour_documents(view: OfferView) -> list[dict[str, Any]]:
+    offer = view.offer
+    path = charge_path(view.shaper, offer.hours)
+    levels = path.stored_mwh.tolist() if path else [nan] * (len(offer.hours) + 1)
+    stored = [None if isnan(mwh) else round(mwh, 3) for mwh in levels]
     return [
         {
             "start": hour.start,
             "hour_ending": hour_at(hour.start).hour_ending,
             "is_duplicate_hour": hour_at(hour.start).is_duplicate,
             "commitment": hour.commitment,
-            **pick_attributes(hour, QUANTITIES),
+            **{name: hour.value_of(name) for name in ALL_QUANTITIES},
+            **hour.call_terms._asdict(),
+            "stored_mwh": stored[index + 1],
             "curve": [step._asdict() for step in hour.curve],
             "cost_curve": [step._asdict() for step in hour.cost_curve],
             "edited": offer.edits[index].fields if index in offer.edits else [],
@@ -59,14 +67,16 @@ def _offer_text(view: OfferView) -> str:
         [
             hour.label,
             COMMITMENT_TITLES[hour.commitment],
-            *(getattr(hour, name) for name in shown),
+            *(hour.value_of(name) for name in shown),
             show_curve(hour.curve),
             "edited" if index in offer.edits else "",
         ]
         for index, hour in enumerate(offer.hours)
     )
     title = f"{view.aggregation.name}, {show_day(offer.day)}: version {offer.version}, {offer.status}. In MW."
-    return f"{title}\n{table(['Hour', 'Energy', *(QUANTITIES[name] for name in shown), 'Curve', ''], rows)}"
+    for terms in dict.fromkeys(hour.call_terms for hour in offer.hours if any(hour.call_terms)):
+        title += f"\nA call: {terms}."
+    return f"{title}\n{table(['Hour', 'Energy', *(ALL_QUANTITIES[name] for name in shown), 'Curve', ''], rows)}"
 
 
 def show_offer(desk: Desk, name: str, day: date, version: int | None = None) -> None:
@@ -76,7 +86,7 @@ def show_offer(desk: Desk, name: str, day: date, version: int | None = None) -> 
     document = {
         "aggregation": view.aggregation.name,
         **version_document(view.offer),
-        "hours": _hour_documents(view.offer),
+        "hours": _hour_documents(view),
         "terms": view.offer.terms,
         "problems": [problem_document(problem) for problem in problems],
         "rules_used": view.rules_used,

@@ -20,7 +20,7 @@ from derdesk.market.offers.builder import PriceForecast
 from derdesk.market.offers.calculator import OfferCalculator
 from derdesk.market.offers.explanation import HourExplanation, explain_hour
 from derdesk.market.offers.gates import Gates
-from derdesk.market.offers.offer import QUANTITIES, Edits, Offer, OfferHour
+from derdesk.market.offers.offer import ALL_QUANTITIES, Edits, Offer, OfferHour
 from derdesk.market.offers.validation import OfferProblem, find_problems
 from derdesk.market.portfolio import Aggregation, Market
 from derdesk.market.sellable import UnsellableReason
@@ -53,8 +53,10 @@ class OfferView:
     def quantities(self) -> list[str]:
         """The fields worth showing: a service's only if the aggregation sells it, or it was typed."""
         typed = {name for edit in self.offer.edits.values() for name in edit.quantities}
-        unsold = {f"{market}_mw" for market in Market if market not in self.shaper.inputs.markets} - typed
-        return [name for name in QUANTITIES if name not in unsold]
+        unsold = {f"{market}_mw" for market in Market if market not in self.shaper.inputs.markets}
+        unsold |= {"late_regulation_mw"} if "regulation_mw" in unsold else set()
+        unsold |= set() if self.shaper.inputs.charge_bid_cents else {"charge_mw", "charge_price"}
+        return [name for name in ALL_QUANTITIES if name not in unsold - typed]
 
     def is_history(self, index: int) -> bool:
         """The hour has ended, and stays as it was sent."""

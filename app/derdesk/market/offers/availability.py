@@ -63,12 +63,18 @@ class StateOfCharge:
 
 @dataclass(frozen=True, kw_only=True)
 class AvailabilityForecast:
-    """What is known of a day's DERs, by their ids. Arrays run over the day's hours, with NaN for a gap."""
+    """What is known of a day's DERs, by their ids. Arrays run over the day's hours, with NaN for a gap.
+
+    `hours_used` counts the hours in which a DER is called on the delivery year's other days, and `called` has
+    the places of this day's.
+    """
 
     chosen: Mapping[int, Availability] = field(default_factory=dict)
     forecast_kw: Mapping[int, Floats] = field(default_factory=dict)
     metered_kw: Mapping[int, Floats] = field(default_factory=dict)
     charges: Mapping[int, StateOfCharge] = field(default_factory=dict)
+    hours_used: Mapping[int, int] = field(default_factory=dict)
+    called: Mapping[int, Sequence[int]] = field(default_factory=dict)
 
     def source(self, der: Der) -> AvailabilitySource:
         chosen = self.chosen.get(der.id)

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from math import ceil
+from math import ceil, floor
 
 import numpy as np
 
@@ -11,8 +11,10 @@ from derdesk.base.wording import listed
 from derdesk.market.clock import HOUR, at_ept, operating_hours
 from derdesk.market.limits import LimitOrigin, SupplyLimit
 from derdesk.market.offers.availability import AvailabilityForecast, AvailabilitySource, available_kw
-from derdesk.market.offers.battery import BatteryDay, Hourly, plan_battery
-from derdesk.market.offers.inputs import HOURLY, CostFiling, OfferInputs, tightest_bounds
+from derdesk.market.offers.battery import BatteryDay, BatteryPlan, Hourly, plan_battery
+from derdesk.market.offers.inputs import HOURLY, BatteryStore, CostFiling, OfferInputs, SiteTerms, tightest_bounds
+from derdesk.market.offers.offer import CallTerms
+from derdesk.market.offers.site_terms import agreed_hours, call_terms_of, describe_terms, hours_left
 from derdesk.market.portfolio import Aggregation, Der, Market, ParticipationModel, ResourceType, Technology
 from derdesk.market.readings import Floats
 from derdesk.market.rules import Rules
@@ -64,6 +66,20 @@ def cost_filing(aggregation: Aggregation) -> CostFiling:
     return CostFiling.MERIT_ORDER if is_uniform else CostFiling.ZERO
 
 
+def _charge_bid_cents(day: BatteryDay, plan: BatteryPlan) -> list[int]:
+    """The most worth paying to charge in each hour [D].
+
+    That is what the cheapest sale planned after it brings back, and never less than the hour's own forecast.
+    """
+    if not day.charge_prices:
+        return [0] * len(day.power)
+    prices = np.array(day.charge_prices)
+    sales = np.where(plan.discharge > 0, day.efficiency * (np.maximum(prices, plan.price) - day.cost), np.inf)
+    cheapest = np.minimum.accumulate(sales[::-1])[::-1]
+    bids = np.where(np.isfinite(cheapest), np.maximum(cheapest, prices), prices)
+    return [floor(round(bid * 100, 6)) for bid in bids.tolist()]
+
+
 class OfferInputsBuilder:
     """Builds an aggregation's `OfferInputs` for one day.
 
@@ -87,6 +103,9 @@ class OfferInputsBuilder:
         planned = [limit for limit in limits if limit.origin is not LimitOrigin.REAL_TIME]
         self._bounds = tightest_bounds([der.id for der in self._ders], self._day, planned)
         self._hourly = {name: np.zeros((len(self._ders), len(self._hours))) for name in HOURLY}
+        self._stores: list[BatteryStore] = []
+        self._site_terms: list[SiteTerms] = []
+        self._bids: list[list[int]] = []
 
     def build(self) -> OfferInputs:
         sources = [self._add(row, der) for row, der in enumerate(self._ders)]
@@ -101,6 +120,9 @@ class OfferInputsBuilder:
             cost_filing=cost_filing(self._aggregation),
             markets=sorted(self._aggregation.markets),
             notes=[f"{note}: {listed(names, 3)}." for note, names in self._notes.items()],
+            stores=self._stores,
+            site_terms=self._site_terms,
+            charge_bid_cents=[min(cents) for cents in zip(*self._bids, strict=True)],
             **self._hourly,
         )
 
@@ -131,6 +153,9 @@ class OfferInputsBuilder:
         if source in (AvailabilitySource.METER, AvailabilitySource.FORECAST) and np.isnan(kw).any():
             self._notes["Not offered in hours with neither meter data nor a forecast"].append(der.name)
             kw = np.nan_to_num(kw)
+        # Load management must answer an event in any hour, whatever the site would choose.
+        if (recorded := describe_terms(der)) and not self._aggregation.is_load_management:
+            kw = self._within_terms(row, der, kw, recorded)
         if not der.ramp_kw_per_min and der.markets & {Market.SR, Market.SECR}:
             assumed = f"Reserves assume full output in {self._default_ramp_minutes():g} minutes"
             self._notes[f"{assumed}, with no ramp rate recorded"].append(der.name)
@@ -138,7 +163,7 @@ class OfferInputsBuilder:
             self._add_battery(row, der, der.max_offer_kw, kw)
             return AvailabilitySource.BATTERY
         hourly = self._hourly
-        hourly["price_cents"][row] = ceil((der.cost_per_mwh or 0) * 100)
+        hourly["price_cents"][row] = ceil((der.cost_per_mwh or 0) * 100) + self._shutdown_cents(der, kw)
         if sells_energy(der):
             hourly["energy_kw"][row] = kw
         for market in (Market.SR, Market.SECR):
@@ -148,13 +173,50 @@ class OfferInputsBuilder:
             hourly["regulation_kw"][row] = kw / 2
         return source
 
+    def _within_terms(self, row: int, der: Der, kw: Floats, recorded: str) -> Floats:
+        min_kw = 0.0 if der.technology is Technology.BATTERY else der.min_offer_kw or 0.0
+        kw, used = np.where(kw < min_kw, 0, kw), self._outlook.hours_used.get(der.id, 0)
+        most = hours_left(der, used)
+        worth = np.array(self._prices.energy or self._usual_peaks())
+        worth -= min(worth.min() - 1, 0)  # so that more kW are never worth less
+        agreed = agreed_hours(der, kw, worth, most, self._outlook.called.get(der.id, ()), self._rules)
+        if der.max_hours_per_year is not None and der.max_hours_per_year - used < (der.min_down_hours or 1):
+            self._notes["Left out, with the year's agreed hours used up"].append(der.name)
+        call = call_terms_of(der)
+        if self._aggregation.model is not ParticipationModel.ECONOMIC_DR:
+            if call.min_down_hours > 1:
+                note = "PJM takes a minimum down time only from economic DR. Self-schedule to keep that of"
+                self._notes[note].append(der.name)
+            call = CallTerms()
+        self._site_terms.append(SiteTerms(row, call, min_kw, np.flatnonzero(~agreed).tolist(), recorded))
+        return np.where(agreed, kw, 0)
+
+    def _shutdown_cents(self, der: Der, kw: Floats) -> Floats | int:
+        """Only economic DR files a shutdown cost [P]. Any other spreads it over its shortest call."""
+        if not der.shutdown_cost or self._aggregation.model is ParticipationModel.ECONOMIC_DR:
+            return 0
+        mwh = np.where(kw > 0, kw, np.inf) / 1000 * (der.min_down_hours or 1)
+        cents: Floats = np.ceil((float(der.shutdown_cost) * self._scale * 100 / mwh).round(6))
+        return cents
+
     def _reach_kw(self, der: Der, reserve: Market) -> float:
-        return self._ramp(der) * self._rules.number(f"offers.{reserve}_minutes")
+        """The notice that a site needs comes out of the time that the reserve allows."""
+        minutes = self._rules.number(f"offers.{reserve}_minutes") - (der.notification_min or 0)
+        if minutes <= 0:
+            self._notes[f"No {reserve.upper()} is offered, as the notice takes too long"].append(der.name)
+        return self._ramp(der) * max(minutes, 0)
 
     def _add_battery(self, row: int, der: Der, power_kw: float, allowed_kw: Floats) -> None:
         allowed_kw = np.minimum(allowed_kw, np.minimum(self._bounds.der_max_kw[row], self._bounds.max_kw))
         reserve = next((market for market in (Market.SR, Market.SECR) if market in der.markets), None)
-        plan = plan_battery(self._battery_day(der, power_kw, allowed_kw / power_kw, reserve))
+        day = self._battery_day(der, power_kw, allowed_kw / power_kw, reserve)
+        plan, charge = plan_battery(day), self._outlook.charges.get(der.id)
+        first_hour = max((charge.at - at_ept(self._day)) // HOUR, 0) if charge else 0
+        self._stores.append(
+            BatteryStore(row, day.capacity * power_kw, day.stored * power_kw, day.efficiency, first_hour)
+        )
+        if self._aggregation.model is ParticipationModel.ESR:
+            self._bids.append(_charge_bid_cents(day, plan))
         hourly = self._hourly
         hourly["energy_kw"][row] = plan.discharge * power_kw
         hourly["charge_kw"][row] = plan.charge * power_kw
@@ -206,6 +268,9 @@ class OfferInputsBuilder:
     def _peak_ranks(self, der: Der) -> Hourly:
         """Stands in for prices. They are below zero, so they order the hours and set no price."""
         self._notes["Offered in the usual peak hours, with no prices to plan against"].append(der.name)
+        return self._usual_peaks()
+
+    def _usual_peaks(self) -> Hourly:
         best_first = self._rules.texts("offers.peak_hours")
         ranks = {int(float(hour_ending)): rank for rank, hour_ending in enumerate(best_first)}
         return tuple(-1.0 - ranks.get(hour.hour_ending, len(ranks)) for hour in self._hours)

@@ -4,7 +4,7 @@ The same inputs, limits, edits and terms always give the same hours.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
 
@@ -16,6 +16,7 @@ from derdesk.market.offers import curves
 from derdesk.market.offers.curves import SLACK_KW, OfferPrecision
 from derdesk.market.offers.inputs import CostFiling, OfferInputs, supply_within
 from derdesk.market.offers.offer import CommitStatus, Curve, CurveStep, Edits, HourEdit, OfferHour, OfferTerms
+from derdesk.market.offers.site_terms import combine_call_terms
 from derdesk.market.readings import Floats
 from derdesk.market.rules import Rules
 
@@ -107,7 +108,66 @@ class OfferCalculator:
     def hours(self, edits: Edits, terms: OfferTerms) -> tuple[OfferHour, ...]:
         return tuple(self.hour(index, edits.get(index, _NO_EDIT), terms) for index in range(len(self.totals)))
 
+    @cached_property
+    def without_batteries(self) -> dict[str, Floats]:
+        """By product, the MW that the other DERs can give in each hour."""
+        others = ~self.inputs.is_battery
+        products = ("energy", "sr", "secr", "regulation")
+        return {f"{name}_mw": getattr(self.supply, f"{name}_kw")[others].sum(axis=0) / 1000 for name in products}
+
     def hour(self, index: int, edit: HourEdit, terms: OfferTerms) -> OfferHour:
+        hour, typed = self._supplying(index, edit, terms), edit.quantities
+        if edit.commitment is CommitStatus.UNAVAILABLE:
+            return hour
+        if self.inputs.site_terms and hour.curve:
+            hour = self._on_site_terms(index, hour, edit)
+        if self.inputs.charge_bid_cents:
+            hour = self._charging(index, hour, edit)
+        if "late_regulation_mw" in typed:
+            room_mw = self.service_headroom(index, hour)["regulation_mw"]
+            late_mw = _service_mw(typed["late_regulation_mw"], room_mw, self.totals[index])
+            hour = hour.with_regulation(hour.regulation_mw, late_mw)
+        return hour
+
+    def _on_site_terms(self, index: int, hour: OfferHour, edit: HourEdit) -> OfferHour:
+        """With the terms of a call, and as its eco min the min offer of the DER that is called first.
+
+        A site that is not running can still give all of its reserve [P], so only regulation narrows.
+        """
+        inputs, is_offered = self.inputs, self.supply.energy_kw[:, index] > 0
+        is_raised = hour.eco_max_mw > self.totals[index].energy_mw
+        calls = (each.call for each in inputs.site_terms if is_raised or is_offered[each.row])
+        hour = replace(hour, call_terms=combine_call_terms(calls))
+        if hour.commitment is not CommitStatus.DISPATCHABLE or "eco_min_mw" in edit.quantities:
+            return hour
+        min_kw = np.zeros(len(is_offered))
+        min_kw[[each.row for each in inputs.site_terms]] = [each.min_kw for each in inputs.site_terms]
+        cents = np.where(is_offered, inputs.price_cents[:, index], np.inf)
+        least_mw = min(self.precision.round_up(min_kw[cents == cents.min()].min()), hour.eco_max_mw)
+        if least_mw <= hour.eco_min_mw:
+            return hour
+        hour = replace(hour, eco_min_mw=least_mw)
+        room_mw = self.service_headroom(index, hour)["regulation_mw"]
+        typed_mw = edit.quantities.get("regulation_mw")
+        return replace(hour, regulation_mw=_service_mw(typed_mw, room_mw, self.totals[index]))
+
+    def _charging(self, index: int, hour: OfferHour, edit: HourEdit) -> OfferHour:
+        """With the bid to charge. It rounds up, so that it covers the sales planned on it."""
+        totals, typed = self.totals[index], edit.quantities
+        is_raised = bool(hour.curve) and hour.eco_max_mw > totals.energy_mw
+        mw = 0.0 if is_raised else self.precision.round_up(self.inputs.charge_kw[:, index].sum())
+        room_mw = 0.0 if hour.commitment is CommitStatus.SELF_SCHEDULED else totals.ceiling_mw
+        mw = _service_mw(typed.get("charge_mw"), min(mw, room_mw) if "charge_mw" not in typed else room_mw, totals)
+        if not mw:
+            return hour
+        cents = self.inputs.charge_bid_cents[index]
+        if "charge_price" in typed:
+            cents = round(typed["charge_price"] * 100)
+        elif hour.curve:
+            cents = min(cents, int(hour.curve[0].price * 100) - 1)
+        return replace(hour, charge_mw=mw, charge_price=Decimal(cents).scaleb(-2))
+
+    def _supplying(self, index: int, edit: HourEdit, terms: OfferTerms) -> OfferHour:
         totals, typed = self.totals[index], edit.quantities
         if edit.commitment is CommitStatus.UNAVAILABLE:
             if not totals.must_run_mw:
@@ -138,7 +198,7 @@ class OfferCalculator:
             eco_max_mw=eco_max,
             emergency_min_mw=emergency_min,
             emergency_max_mw=emergency_max,
-            ramp_mw_per_min=typed.get("ramp_mw_per_min", totals.ramp_mw_per_min),
+            ramp_mw_per_min=typed.get("ramp_mw_per_min", self._ramp_to(eco_max, totals)),
             curve=self._fitted(edit.curve, costs, totals) if edit.curve else costs,
             cost_curve=self._cost_curve(costs, is_fixed),
         )
@@ -146,6 +206,12 @@ class OfferCalculator:
         return hour.with_quantities(
             {name: _service_mw(typed.get(name), mw, totals) for name, mw in room.items()}
         )
+
+    def _ramp_to(self, eco_max_mw: float, totals: HourTotals) -> float:
+        """MW typed above the built figure come from DERs that the build left idle, so their ramps count."""
+        if eco_max_mw <= totals.energy_mw or totals.is_limited:
+            return totals.ramp_mw_per_min
+        return max(self.precision.round_down(sum(self.inputs.ramp_kw_per_min)), totals.ramp_mw_per_min)
 
     def service_headroom(self, index: int, hour: OfferHour) -> dict[str, float]:
         """By field, the most of each service that fits the DERs and `hour`'s limits and ramp.
@@ -156,11 +222,20 @@ class OfferCalculator:
         apart_mw = min(totals.apart_mw, max(totals.cap_mw - hour.eco_max_mw, 0) / 2)
         is_fixed = not range_mw and hour.commitment is not CommitStatus.UNAVAILABLE
         swing_mw = 0.0 if is_fixed else self.precision.round_down(1000 * (range_mw / 2 + apart_mw))
-        return {
+        room = {
             "sr_mw": min(totals.sr_mw, range_mw, self._reach_mw("sr", hour.ramp_mw_per_min)),
             "secr_mw": min(totals.secr_mw, range_mw, self._reach_mw("secr", hour.ramp_mw_per_min)),
             "regulation_mw": min(totals.regulation_mw, swing_mw),
         }
+        if self.inputs.stores and hour.curve and hour.eco_max_mw > totals.energy_mw:
+            # Energy typed above the plan takes the power that the batteries had held for these.
+            others = {name: float(mw[index]) for name, mw in self.without_batteries.items()}
+            power_mw = sum(self.inputs.max_offer_kw[store.row] for store in self.inputs.stores) / 1000
+            free_mw = max(power_mw + others["energy_mw"] - hour.eco_max_mw, 0)
+            for name, mw in room.items():
+                room[name] = min(mw, self.precision.round_down(1000 * (others[name] + free_mw)))
+                free_mw = max(free_mw - max(room[name] - others[name], 0), 0)
+        return room
 
     def _reach_mw(self, reserve: str, ramp_mw_per_min: float) -> float:
         return self.precision.round_down(1000 * ramp_mw_per_min * self._reserve_minutes[reserve])

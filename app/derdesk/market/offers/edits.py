@@ -10,6 +10,7 @@ from derdesk.market.clock import Hour
 from derdesk.market.offers.calculator import OfferCalculator
 from derdesk.market.offers.curves import OfferPrecision
 from derdesk.market.offers.offer import (
+    ALL_QUANTITIES,
     COMMITMENT_TITLES,
     QUANTITIES,
     CommitStatus,
@@ -21,7 +22,7 @@ from derdesk.market.offers.offer import (
     OfferTerms,
 )
 
-FIELDS = ("commitment", *QUANTITIES, "curve")
+FIELDS = ("commitment", *ALL_QUANTITIES, "curve")
 _WITHOUT_ENERGY = ("sr_mw", "eco_max_mw", "ramp_mw_per_min", "regulation_mw")
 _NUMBER = r"(?:\d{1,6}(?:\.\d*)?|\.\d+)"
 _PAIR = re.compile(rf"({_NUMBER})\s*(?:MW)?\s*(?:/|@|:|at)\s*(-?)\$?(-?{_NUMBER})", re.ASCII | re.IGNORECASE)
@@ -86,7 +87,9 @@ def with_text(edits: Edits, index: int, field: str, text: str, precision: OfferP
         edit = replace(edit, commitment=_parse_commitment(text) if text else None)
     else:
         quantities = {name: mw for name, mw in edit.quantities.items() if name != field}
-        if text:
+        if text and field == "charge_price":
+            quantities[field] = round(parse_amount(text.removeprefix("$"), "$/MWh"), 2)
+        elif text:
             rounded = precision.round_up if field.endswith("min_mw") else precision.round_down
             quantities[field] = rounded(parse_amount(text, "MW") * 1000)
         edit = replace(edit, quantities=quantities)
@@ -106,7 +109,7 @@ def with_edit(edits: Edits, index: int, edit: HourEdit) -> Edits:
 def edit_to_match(calculator: OfferCalculator, index: int, wanted: OfferHour, terms: OfferTerms) -> HourEdit:
     """The least that must be set by hand for an hour to read as `wanted`. Each field steers later ones."""
     edit = HourEdit()
-    only_services = not wanted.curve and (wanted.sr_mw or wanted.regulation_mw)
+    only_services = not wanted.curve and (wanted.sr_mw or any(wanted.regulation_halves) or wanted.charge_mw)
     if calculator.hour(index, edit, terms).commitment is not wanted.commitment and not only_services:
         edit = HourEdit(commitment=wanted.commitment)
     for name in ("eco_max_mw", *QUANTITIES) if wanted.curve else _WITHOUT_ENERGY:
@@ -116,5 +119,8 @@ def edit_to_match(calculator: OfferCalculator, index: int, wanted: OfferHour, te
         edit = replace(edit, quantities={**edit.quantities, "eco_max_mw": wanted.eco_max_mw})
     if wanted.commitment not in (CommitStatus.UNAVAILABLE, calculator.hour(index, edit, terms).commitment):
         edit = replace(edit, commitment=wanted.commitment)
+    for name in ALL_QUANTITIES:
+        if name not in QUANTITIES and calculator.hour(index, edit, terms).value_of(name) != wanted.value_of(name):
+            edit = replace(edit, quantities={**edit.quantities, name: float(wanted.value_of(name))})
     is_priced_alike = not wanted.curve or calculator.hour(index, edit, terms).curve == wanted.curve
     return edit if is_priced_alike else replace(edit, curve=wanted.curve)

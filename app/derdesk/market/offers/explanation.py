@@ -9,7 +9,7 @@ from derdesk.market.display import show_value
 from derdesk.market.limits import LimitOrigin, SupplyLimit
 from derdesk.market.offers.availability import SOURCE_TITLES
 from derdesk.market.offers.calculator import OfferCalculator
-from derdesk.market.offers.offer import QUANTITIES, HourEdit, OfferHour
+from derdesk.market.offers.offer import ALL_QUANTITIES, HourEdit, OfferHour
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,8 +50,9 @@ def explain_hour(
         if limit.overlaps(hour.start, hour.end):
             tightest[limit.der_id] = limit
     inputs = calculator.inputs
+    barred = {terms.row for terms in inputs.site_terms if index in terms.barred}
     shares = [
-        _share(calculator, row, index, tightest.get(der_id), der_id in at_max_load)
+        _share(calculator, row, index, tightest.get(der_id), der_id in at_max_load, row in barred)
         for row, der_id in enumerate(inputs.der_ids)
     ]
     giving = [share for share in shares if share.offered_kw > 0]
@@ -72,14 +73,16 @@ def explain_hour(
     sentences.append(f"Rounded down, that is {totals.energy_mw} MW.")
     if totals.must_run_mw:
         sentences.append(f"The EDC's floor self-schedules {totals.must_run_mw} MW.")
+    if any(hour.call_terms):
+        sentences.append(f"A call: {hour.call_terms}.")
     if edit and edit.fields:
-        names = (QUANTITIES.get(name, "the curve" if name == "curve" else "the mode") for name in edit.fields)
+        names = (ALL_QUANTITIES.get(name, "the curve" if name == "curve" else "the mode") for name in edit.fields)
         sentences.append(f"Set by hand: {listed(names)}.")
     return HourExplanation(" ".join(sentences), sorted(shares, key=lambda share: share.price))
 
 
 def _share(
-    calculator: OfferCalculator, row: int, index: int, limit: SupplyLimit | None, is_at_max_load: bool
+    calculator: OfferCalculator, row: int, index: int, limit: SupplyLimit | None, is_at_max_load: bool, is_barred: bool
 ) -> DerContribution:
     inputs, supply, at = calculator.inputs, calculator.supply, (row, index)
     available_kw, offered_kw = float(inputs.energy_kw[at]), float(supply.energy_kw[at])
@@ -87,6 +90,8 @@ def _share(
         bound_by = limit.cause
     elif not inputs.sells_energy[row]:
         bound_by = "Sells no energy"
+    elif is_barred:
+        bound_by = "The site's terms"
     elif offered_kw >= inputs.max_offer_kw[row]:
         bound_by = "Site's max load" if is_at_max_load else "Max offer"
     else:

@@ -1,9 +1,12 @@
-"""When an offer's prices may change. Its limits may change at any time until the hour ends."""
+"""When an offer's prices may change. Its limits may change at any time until the hour ends.
+
+Regulation has gates of its own: one for the daily offer, and one for each half hour's MW.
+"""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from derdesk.market.clock import DAY, at_ept, operating_hours
+from derdesk.market.clock import DAY, HOUR, at_ept, operating_hours
 from derdesk.market.rules import Rules
 
 
@@ -27,6 +30,13 @@ class Gates:
         self.day_ahead_close = on_the_eve("day_ahead_close")
         self.rebid_open, self.rebid_close = on_the_eve("rebid_open"), on_the_eve("rebid_close")
         self.intraday_open = on_the_eve("intraday_open")
+        self.regulation_close = on_the_eve("regulation_close")
+        self.regulation_lead = timedelta(minutes=rules.number("offers.regulation_lock_minutes"))
+
+    def regulation_open(self, hour_start: datetime, now: datetime) -> tuple[bool, bool]:
+        """Whether the regulation MW of each half of an hour may still rise."""
+        lock = hour_start - self.regulation_lead
+        return now < lock, now < lock + HOUR / 2
 
     def prices_open(self, hour_start: datetime, now: datetime) -> bool:
         return now < hour_start - self._lead and self.window_closes(now) is not None
@@ -40,7 +50,7 @@ class Gates:
         last_lock = self._hours[-1].start - self._lead
         return last_lock if self.intraday_open <= now < last_lock else None
 
-    def upcoming(self, now: datetime) -> list[Gate]:
+    def upcoming(self, now: datetime, *, with_regulation: bool = False) -> list[Gate]:
         """Soonest first. Of the hours' own locks, only the next is listed."""
         locks = (Gate(f"{hour.label} prices lock", hour.start - self._lead) for hour in self._hours)
         gates = [
@@ -50,4 +60,12 @@ class Gates:
             Gate("Intraday changes open", self.intraday_open),
             *[lock for lock in locks if lock.at > now][:1],
         ]
-        return [gate for gate in gates if gate.at > now]
+        if with_regulation:
+            halves = (
+                Gate(f"{hour.label} regulation locks, {half} half", hour.start + after - self.regulation_lead)
+                for hour in self._hours
+                for half, after in (("first", timedelta()), ("second", HOUR / 2))
+            )
+            gates.append(Gate("Regulation offer closes", self.regulation_close))
+            gates += [lock for lock in halves if lock.at > now][:1]
+        return sorted((gate for gate in gates if gate.at > now), key=lambda gate: gate.at)

@@ -1,16 +1,17 @@
 """What each DER can give in each hour, and what is left of it under outages and EDC limits."""
 
 from collections.abc import Container, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from enum import StrEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from derdesk.market.clock import HOUR, day_bounds, operating_hours
 from derdesk.market.limits import SupplyLimit
 from derdesk.market.offers.availability import AvailabilitySource
+from derdesk.market.offers.offer import CallTerms
 from derdesk.market.readings import Floats, Mask
 
 
@@ -22,12 +23,37 @@ class CostFiling(StrEnum):
     MERIT_ORDER = "merit_order"
 
 
+class BatteryStore(NamedTuple):
+    """The energy of the battery in `row`, which holds `stored_kwh` as the hour at `first_hour` starts."""
+
+    row: int
+    capacity_kwh: float
+    stored_kwh: float
+    efficiency: float
+    first_hour: int
+
+
+class SiteTerms(NamedTuple):
+    """The terms of the DER in `row`. `barred` are the places of the hours that they rule out.
+
+    `recorded` is what the portfolio said, to tell when it has changed.
+    """
+
+    row: int
+    call: CallTerms
+    min_kw: float
+    barred: list[int]
+    recorded: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class OfferInputs:
     """The figures from which an offer is calculated: what each DER can give in each hour, and at what price.
 
     Lists run over DERs, and arrays over DERs and hours. A battery's MW for energy, reserve and regulation are
     separate shares of its power. Any other DER offers the same MW to each product, and PJM picks among them.
+
+    `charge_bid_cents` runs over hours, and is empty unless the aggregation bids to charge.
     """
 
     day: date
@@ -46,6 +72,9 @@ class OfferInputs:
     regulation_kw: Floats
     charge_kw: Floats
     price_cents: Floats
+    stores: list[BatteryStore] = field(default_factory=list)
+    site_terms: list[SiteTerms] = field(default_factory=list)
+    charge_bid_cents: list[int] = field(default_factory=list)
 
     @property
     def is_battery(self) -> Mask:
@@ -95,8 +124,12 @@ def supply_within(inputs: OfferInputs, limits: Iterable[SupplyLimit]) -> DerSupp
     bounds = tightest_bounds(inputs.der_ids, inputs.day, limits)
     is_battery = inputs.is_battery
     energy_kw = np.minimum(_moved_to_floors(inputs, bounds, is_battery), bounds.der_max_kw)
-    must_run_kw = np.minimum(bounds.der_min_kw, energy_kw)
     most_kw = np.minimum(bounds.der_max_kw, np.array(inputs.max_offer_kw)[:, None])
+    for terms in inputs.site_terms:
+        # A DER that a limit holds under its min offer cannot run at all.
+        is_stopped = np.minimum(most_kw[terms.row], bounds.max_kw) < terms.min_kw
+        energy_kw[terms.row, is_stopped] = most_kw[terms.row, is_stopped] = 0
+    must_run_kw = np.minimum(bounds.der_min_kw, energy_kw)
     room_kw = np.maximum(most_kw - np.where(is_battery[:, None], energy_kw, must_run_kw), 0)
     sr_kw, secr_kw = np.minimum(inputs.sr_kw, room_kw), np.minimum(inputs.secr_kw, room_kw)
     swing_kw = np.where(is_battery[:, None], room_kw - sr_kw - secr_kw, room_kw / 2)

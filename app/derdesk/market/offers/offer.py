@@ -20,6 +20,22 @@ class CurveStep(NamedTuple):
 Curve = tuple[CurveStep, ...]
 
 
+class CallTerms(NamedTuple):
+    """What a call for energy costs in dollars, how long it must last, and the notice that it needs."""
+
+    shutdown_cost: Decimal = Decimal(0)
+    min_down_hours: int = 0
+    notification_min: int = 0
+
+    def __str__(self) -> str:
+        parts = (
+            f"${self.shutdown_cost:,.2f} a shutdown",
+            f"at least {self.min_down_hours} h",
+            f"{self.notification_min} min notice",
+        )
+        return ", ".join(part for part, value in zip(parts, self, strict=True) if value) or "None"
+
+
 class CommitStatus(StrEnum):
     """How an hour's energy is offered: dispatchable, self-scheduled or unavailable."""
 
@@ -39,7 +55,10 @@ COMMITMENT_TITLES = {
 class OfferHour:
     """One hour of an offer: its limits, curves and reserve MW.
 
-    `curve` is the price-based schedule. `commitment` speaks of energy only.
+    `curve` is the price-based schedule. `commitment` speaks only of energy supplied. `call_terms` go with
+    the curve. `charge_mw` are bought if the LMP is at most `charge_price`.
+
+    `regulation_mw` holds for both half hours, unless `late_regulation_mw` gives the second another figure.
     """
 
     start: datetime
@@ -54,6 +73,22 @@ class OfferHour:
     regulation_mw: float = 0.0
     curve: Curve = ()
     cost_curve: Curve = ()
+    late_regulation_mw: float | None = None
+    charge_mw: float = 0.0
+    charge_price: Decimal = Decimal(0)
+    call_terms: CallTerms = CallTerms()
+
+    @property
+    def regulation_halves(self) -> tuple[float, float]:
+        late_mw = self.late_regulation_mw
+        return self.regulation_mw, self.regulation_mw if late_mw is None else late_mw
+
+    def with_regulation(self, early_mw: float, late_mw: float) -> "OfferHour":
+        return replace(self, regulation_mw=early_mw, late_regulation_mw=None if late_mw == early_mw else late_mw)
+
+    def value_of(self, field: str) -> Any:
+        """A field as a user reads it, with the second half hour's regulation always a number."""
+        return self.regulation_halves[1] if field == "late_regulation_mw" else getattr(self, field)
 
     @property
     def end(self) -> datetime:
@@ -65,8 +100,8 @@ class OfferHour:
 
     def is_within(self, other: "OfferHour") -> bool:
         """Whether it offers no more of anything."""
-        most = ("eco_max_mw", "emergency_max_mw", "sr_mw", "secr_mw", "regulation_mw")
-        return all(getattr(self, name) <= getattr(other, name) for name in most)
+        most = ("eco_max_mw", "emergency_max_mw", "sr_mw", "secr_mw", "regulation_mw", "late_regulation_mw")
+        return all(self.value_of(name) <= other.value_of(name) for name in most)
 
     def with_quantities(self, values: Mapping[str, Any]) -> "OfferHour":
         """A copy with the fields that `values` names."""
@@ -84,9 +119,17 @@ QUANTITIES = {
     "secr_mw": "SECR",
     "regulation_mw": "Regulation",
 }
+# With those that only some offers have.
+ALL_QUANTITIES = QUANTITIES | {
+    "late_regulation_mw": "Regulation from half past",
+    "charge_mw": "Charge",
+    "charge_price": "Charge price",
+}
 
 
 def unit_of(quantity: str) -> str:
+    if quantity == "charge_price":
+        return "$/MWh"
     return "MW" if quantity.endswith("_mw") else "MW/min"
 
 

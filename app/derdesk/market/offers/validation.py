@@ -19,7 +19,9 @@ from derdesk.market.offers.availability import AvailabilityForecast, Availabilit
 from derdesk.market.offers.calculator import HourTotals, OfferCalculator
 from derdesk.market.offers.curves import find_curve_error, first_underpriced_mw
 from derdesk.market.offers.inputs import OfferInputs, supply_within
-from derdesk.market.offers.offer import QUANTITIES, CommitStatus, Edits, HourEdit, OfferHour, OfferTerms
+from derdesk.market.offers.offer import ALL_QUANTITIES, QUANTITIES, CommitStatus, Edits, HourEdit, OfferHour, OfferTerms
+from derdesk.market.offers.site_terms import describe_terms
+from derdesk.market.offers.state_of_charge import charge_path
 from derdesk.market.offers.transmission import equal_runs, span_label
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.rules import Rules
@@ -33,6 +35,7 @@ Finding = tuple[Severity, str, str]
 
 # A battery's plan is solved only so finely.
 _TOLERANCE_KW = 0.01
+_TOLERANCE_MWH = 0.005
 
 
 @dataclass(frozen=True)
@@ -83,6 +86,8 @@ def find_problems(
             found.setdefault(finding, []).append(index)
     problems = [_at(hours, places, *finding) for finding, places in found.items()]
     problems += [OfferProblem(*finding) for finding in _of_the_day(calculator, hours, terms)]
+    problems += _overdrawn(calculator, hours, edits, terms) if edits else []
+    problems += _short_runs(hours)
     problems += _must_offer(calculator, hours, icap_kw) if icap_kw else []
     return sorted(problems, key=lambda problem: problem.severity is not ERROR)
 
@@ -104,6 +109,9 @@ def _of_any_hour(
         yield ERROR, "curve", f"A price above ${cap:,.0f}/MWh needs a verified cost. {cure}"
     if unmet_kw := calculator.totals[index].unmet_floor_kw:
         yield WARNING, "eco_min_mw", f"The offer is {unmet_kw:,.0f} kW short of the EDC's floor."
+    if hour.secr_mw and not hour.eco_min_mw:
+        cure = "Record a min offer in the DERs' terms, or type an eco min."
+        yield WARNING, "eco_min_mw", f"SECR is offered with no economic minimum. {cure}"
 
 
 def _edit_errors(
@@ -117,21 +125,74 @@ def _edit_errors(
         yield ERROR, "curve", fault
     most_mw = calculator.totals[index].ceiling_mw
     for name, mw in edit.quantities.items():
-        service = name.removesuffix("_mw")
+        service = name.removesuffix("_mw").removeprefix("late_")
         if name.endswith("_mw") and mw > most_mw:
-            yield ERROR, name, f"{QUANTITIES[name]} is above the DERs' max offers, {most_mw} MW in all."
+            yield ERROR, name, f"{ALL_QUANTITIES[name]} is above the DERs' max offers, {most_mw} MW in all."
         elif mw and service in _SERVICES and service not in calculator.inputs.markets:
-            yield ERROR, name, f"No DER here is registered for {QUANTITIES[name]}."
+            yield ERROR, name, f"No DER here is registered for {QUANTITIES[f'{service}_mw']}."
+        elif mw and name.startswith("charge") and not calculator.inputs.charge_bid_cents:
+            yield ERROR, name, "Only the ESR model bids to charge."
+    if hour.charge_mw and hour.commitment is CommitStatus.SELF_SCHEDULED:
+        yield ERROR, "charge_mw", "A self-scheduled hour cannot also bid to charge."
+    elif hour.charge_mw and hour.curve and hour.charge_price >= hour.curve[0].price:
+        yield ERROR, "charge_price", "The charge price must be under the curve's first price."
+    yield from _outside_terms(calculator, index, hour)
     if hour.curve and not hour.ramp_mw_per_min:
         yield ERROR, "ramp_mw_per_min", "The ramp rate must be above 0."
+
+
+def _outside_terms(calculator: OfferCalculator, index: int, hour: OfferHour) -> Iterator[Finding]:
+    inputs = calculator.inputs
+    if rows := [terms.row for terms in inputs.site_terms if index in terms.barred]:
+        agreed_kw = sum(inputs.max_offer_kw) - sum(inputs.max_offer_kw[row] for row in rows)
+        names = listed((inputs.names[row] for row in rows), 3)
+        for name in ("eco_max_mw", "sr_mw", "secr_mw", "regulation_mw", "late_regulation_mw"):
+            if hour.value_of(name) > calculator.precision.round_down(agreed_kw):
+                cure = "Lower it, or change the terms in the portfolio and build again."
+                yield ERROR, name, f"{ALL_QUANTITIES[name]} needs {names} outside the agreed hours. {cure}"
+                return
+
+
+def _short_runs(hours: Sequence[OfferHour]) -> list[OfferProblem]:
+    """An edit or a limit can leave too few hours in a row for a call."""
+    short = [
+        index
+        for first, last in equal_runs([bool(hour.curve) for hour in hours])
+        for index in range(first, last + 1)
+        if last - first + 1 < hours[index].call_terms.min_down_hours
+    ]
+    text = "Fewer hours in a row are offered than the minimum down time, so PJM cannot clear them."
+    return [_at(hours, short, WARNING, "commitment", text)] if short else []
+
+
+def _overdrawn(
+    calculator: OfferCalculator, hours: Sequence[OfferHour], edits: Edits, terms: OfferTerms
+) -> list[OfferProblem]:
+    """Edits that promise more energy than the batteries hold. What the build lacks too is not their doing."""
+    path = charge_path(calculator, hours)
+    if path is None or path.lacking_mwh.max() < _TOLERANCE_MWH:
+        return []
+    unedited = [calculator.hour(at, HourEdit(), terms) if at in edits else hour for at, hour in enumerate(hours)]
+    built = charge_path(calculator, unedited) or path
+    places = np.flatnonzero(path.lacking_mwh - built.lacking_mwh >= _TOLERANCE_MWH).tolist()
+    if not places:
+        return []
+    text = (
+        f"The offer promises {path.lacking_mwh.max():,.2f} MWh more than the batteries hold, counting energy, "
+        f"reserves and regulation. They store {path.capacity_mwh:,.2f} MWh. Offer less, here or earlier."
+    )
+    return [_at(hours, places, ERROR, "eco_max_mw", text)]
 
 
 def _edit_warnings(
     calculator: OfferCalculator, index: int, hour: OfferHour, edit: HourEdit
 ) -> Iterator[Finding]:
     totals, room = calculator.totals[index], calculator.service_headroom(index, hour)
+    room["late_regulation_mw"] = room["regulation_mw"]
     for name, mw in edit.quantities.items():
-        title, shown = QUANTITIES[name], getattr(hour, name)
+        title, shown = ALL_QUANTITIES[name], hour.value_of(name)
+        if name == "charge_price":
+            continue
         if shown != mw:
             why = "a limit or an outage lasts" if totals.is_bound else "no energy is offered"
             yield WARNING, name, f"{title} was typed as {mw}, and is {shown} while {why}."
@@ -154,7 +215,7 @@ def _of_the_day(
     cap = calculator.rules.decimal("offers.sr_price_cap")
     if terms.sr_price > cap and any(hour.sr_mw for hour in hours):
         yield ERROR, "sr_price", f"The SR price is above PJM's cap of ${cap}/MWh. Lower it in the terms."
-    if not any(hour.eco_max_mw or hour.regulation_mw for hour in hours):
+    if not any(hour.eco_max_mw or any(hour.regulation_halves) or hour.charge_mw for hour in hours):
         yield WARNING, "", f"No hour reaches PJM's least offer of {calculator.precision.mw(1)} MW."
     for note in calculator.inputs.notes:
         yield WARNING, "", note
@@ -194,13 +255,17 @@ def find_stale_ders(
         np.maximum.reduce([inputs.energy_kw, inputs.sr_kw, inputs.secr_kw, inputs.regulation_kw]) * to_come
     )
     lowest_cents = np.where(inputs.energy_kw * to_come > 0, inputs.price_cents, np.inf).min(axis=1).tolist()
-    dearer, smaller, scale = [], [], aggregation.scale
+    dearer, smaller, changed, scale = [], [], [], aggregation.scale
+    built_terms = {terms.row: terms.recorded for terms in inputs.site_terms}
+    scaled = {der.id: der for der in aggregation.scaled_ders}
     for der in aggregation.ders:
         row = rows.get(der.id)
         if row is None or (inputs.sources[row] is AvailabilitySource.BATTERY and now >= hours[0].start):
             continue
         if (der.cost_per_mwh or 0) * 100 > lowest_cents[row]:
             dearer.append(der.name)
+        if describe_terms(scaled[der.id]) != built_terms.get(row, ""):
+            changed.append(der.name)
         most_kw = available_kw(der, outlook, inputs.day, rules) * scale
         if (offered_kw[row] > most_kw + _TOLERANCE_KW).any():
             smaller.append(der.name)
@@ -208,7 +273,7 @@ def find_stale_ders(
         OfferProblem(
             Severity.WARNING, "", f"Since it was built, {change} for {listed(names, 3)}. Build it again."
         )
-        for change, names in (("the cost has risen", dearer), ("availability has fallen", smaller))
+        for change, names in (("the cost has risen", dearer), ("availability has fallen", smaller), ("the terms have changed", changed))
         if names
     ]
 
@@ -231,12 +296,12 @@ def _is_breach(held: OfferHour, ours: OfferHour, totals: HourTotals) -> bool:
     if totals.must_run_mw and (is_off or min(held.eco_min_mw, held.emergency_min_mw) < totals.must_run_mw):
         return True
     return _top_mw(held) > max(_top_mw(ours), totals.energy_mw) or any(
-        getattr(held, name) > max(getattr(ours, name), getattr(totals, name))
-        for name in ("sr_mw", "secr_mw", "regulation_mw")
+        held.value_of(name) > max(ours.value_of(name), getattr(totals, name.removeprefix("late_")))
+        for name in ("sr_mw", "secr_mw", "regulation_mw", "late_regulation_mw")
     )
 
 
 def _top_mw(hour: OfferHour) -> float:
     """The most that PJM could call for."""
-    service_mw = max(hour.sr_mw, hour.secr_mw, 2 * hour.regulation_mw)
+    service_mw = max(hour.sr_mw, hour.secr_mw, 2 * max(hour.regulation_halves))
     return max(hour.eco_max_mw, hour.emergency_max_mw, round(hour.eco_min_mw + service_mw, 6))

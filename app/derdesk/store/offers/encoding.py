@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import Any
 
 from derdesk.market.clock import operating_hours
-from derdesk.market.offers.offer import CommitStatus, Curve, CurveStep, Edits, HourEdit, OfferHour, OfferTerms
+from derdesk.market.offers.offer import CallTerms, CommitStatus, Curve, CurveStep, Edits, HourEdit, OfferHour, OfferTerms
 
 # The stored order, which cannot change.
 _NUMBERS = (
@@ -31,6 +31,24 @@ def _curve(pairs: list[Any]) -> Curve:
     return tuple(CurveStep(mw, Decimal(price)) for mw, price in pairs)
 
 
+def _dump_rest(hour: OfferHour) -> list[object]:
+    """What most hours lack, and then leave out."""
+    rest = [hour.charge_mw, hour.charge_price, *hour.call_terms]
+    return [hour.late_regulation_mw, *rest] if any(rest) or hour.late_regulation_mw is not None else []
+
+
+def _load_rest(*rest: Any) -> dict[str, Any]:
+    if not rest:
+        return {}
+    late_mw, charge_mw, charge_price, shutdown_cost, *times = rest
+    return {
+        "late_regulation_mw": late_mw,
+        "charge_mw": charge_mw,
+        "charge_price": Decimal(charge_price),
+        "call_terms": CallTerms(Decimal(shutdown_cost), *times),
+    }
+
+
 def dump_hours(hours: Sequence[OfferHour]) -> str:
     """Encode an offer's hours as JSON.
 
@@ -43,6 +61,7 @@ def dump_hours(hours: Sequence[OfferHour]) -> str:
             places.setdefault(hour.curve, len(places)),
             places.setdefault(hour.cost_curve, len(places)),
             *[getattr(hour, name) for name in _NUMBERS],
+            *_dump_rest(hour),
         ]
         for hour in hours
     ]
@@ -58,7 +77,8 @@ def load_hours(text: str, day: date) -> tuple[OfferHour, ...]:
             commitment=CommitStatus(commitment),
             curve=curves[curve],
             cost_curve=curves[cost_curve],
-            **dict(zip(_NUMBERS, numbers, strict=True)),
+            **dict(zip(_NUMBERS, numbers, strict=False)),
+            **_load_rest(*numbers[len(_NUMBERS) :]),
         )
         for hour, (commitment, curve, cost_curve, *numbers) in zip(
             operating_hours(day), saved["hours"], strict=True

@@ -4,13 +4,15 @@ import json
 import zlib
 from collections.abc import Mapping
 from datetime import date
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
 from derdesk.market.clock import operating_hours
 from derdesk.market.offers.availability import AvailabilitySource
-from derdesk.market.offers.inputs import HOURLY, CostFiling, OfferInputs
+from derdesk.market.offers.inputs import HOURLY, BatteryStore, CostFiling, OfferInputs, SiteTerms
+from derdesk.market.offers.offer import CallTerms
 from derdesk.store.database import Database
 
 
@@ -35,6 +37,11 @@ def get(db: Database, basis_id: int) -> OfferInputs:
         "day": day,
         "sources": [AvailabilitySource(source) for source in saved["sources"]],
         "cost_filing": CostFiling(saved["cost_filing"]),
+        "stores": [BatteryStore(*store) for store in saved.get("stores", ())],
+        "site_terms": [
+            SiteTerms(row, CallTerms(Decimal(cost), *times), *rest)
+            for row, (cost, *times), *rest in saved.get("site_terms", ())
+        ],
     }
     return OfferInputs(**saved | typed | dict(zip(HOURLY, hourly, strict=True)))
 
