@@ -102,7 +102,7 @@ def test_shutdown_cost_needs_every_hour_in_the_band(second_mwh, threshold, owed)
         CalledHour(at, Decimal(2), Decimal(mwh), Decimal(100 * mwh))
         for at, mwh in zip(starts, (2, second_mwh), strict=True)
     ]
-    offer = EconomicOffer(dict.fromkeys(starts, steps), Decimal(300))
+    offer = EconomicOffer(dict.fromkeys(starts, steps), dict.fromkeys(starts, Decimal(300)))
     assert sum(make_whole_credits(run, offer, Decimal(threshold), Decimal("0.2")).values()) == owed
 
 

@@ -76,7 +76,9 @@ def _offer_text(view: OfferView) -> str:
     title = f"{view.aggregation.name}, {show_day(offer.day)}: version {offer.version}, {offer.status}. In MW."
     for terms in dict.fromkeys(hour.call_terms for hour in offer.hours if any(hour.call_terms)):
         title += f"\nA call: {terms}."
-    return f"{title}\n{table(['Hour', 'Energy', *(ALL_QUANTITIES[name] for name in shown), 'Curve', ''], rows)}"
+    return (
+        f"{title}\n{table(['Hour', 'Energy', *(ALL_QUANTITIES[name] for name in shown), 'Curve', ''], rows)}"
+    )
 
 
 def show_offer(desk: Desk, name: str, day: date, version: int | None = None) -> None:

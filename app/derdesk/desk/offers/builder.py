@@ -8,17 +8,18 @@ from derdesk.base.errors import InputError
 from derdesk.base.memory import without_cycle_collection
 from derdesk.base.progress import Progress
 from derdesk.desk.desk import Desk
+from derdesk.desk.offers.battery_charges import starting_charges
 from derdesk.desk.offers.inputs import gather_offer_inputs
 from derdesk.desk.offers.offer_day import OfferDay, offer_subject
 from derdesk.desk.queries import portfolio
 from derdesk.desk.queries.sellable import sellable, sellables, trading_aggregations
-from derdesk.market.clock import day_bounds, show_day
+from derdesk.market.clock import at_ept, show_day
 from derdesk.market.offers.builder import can_offer
 from derdesk.market.offers.inputs import OfferInputs, keep_battery_plans
 from derdesk.market.offers.offer import Offer, OfferStatus, OfferTerms
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.sellable import Sellable
-from derdesk.store.offers import availability, inputs, versions
+from derdesk.store.offers import inputs, versions
 
 
 def offering_aggregations(desk: Desk, day: date, names: Sequence[str] = ()) -> list[Aggregation]:
@@ -108,10 +109,10 @@ def _keeping_plans_under_way(
     offer_day: OfferDay, aggregation: Aggregation, basis: OfferInputs
 ) -> OfferInputs:
     """Once the day begins a battery may have spent energy, so only a state of charge changes its plan."""
-    db, (start, end) = offer_day.desk.db, day_bounds(offer_day.day)
+    db, start = offer_day.desk.db, at_ept(offer_day.day)
     sent = versions.latest_sent(db, aggregation.id, offer_day.day) if offer_day.now >= start else None
     if sent is None:
         return basis
-    return keep_battery_plans(
-        basis, inputs.get(db, sent.basis_id), availability.latest_charges(db, start, end)
-    )
+    charges = starting_charges(offer_day.desk, [aggregation], offer_day.day)
+    replanned = {der_id for der_id, charge in charges.items() if charge.at >= start}
+    return keep_battery_plans(basis, inputs.get(db, sent.basis_id), replanned)

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from decimal import Decimal
 from functools import cache, partial
 from statistics import fmean
@@ -11,6 +11,8 @@ import numpy as np
 
 from derdesk.base.progress import Progress
 from derdesk.desk.desk import Desk
+from derdesk.desk.offers.battery_charges import starting_charges
+from derdesk.desk.offers.hours_called import hours_called
 from derdesk.desk.queries.prices import prices_between, reserve_prices_between
 from derdesk.market.clock import DAY, at_ept, day_bounds, hour_at, operating_day, operating_hours
 from derdesk.market.limits import SupplyLimit
@@ -21,17 +23,13 @@ from derdesk.market.offers.availability import (
     is_weekend,
 )
 from derdesk.market.offers.battery import Hourly
-from derdesk.market.offers.builder import OfferInputsBuilder, PriceForecast
+from derdesk.market.offers.builder import WEATHER_DRIVEN, OfferInputsBuilder, PriceForecast
 from derdesk.market.offers.inputs import OfferInputs
 from derdesk.market.portfolio import Aggregation, Der, Market, ResourceType, Technology
 from derdesk.market.prices import PriceMarket
 from derdesk.market.readings import Floats
 from derdesk.market.rules import Rules
 from derdesk.store.offers import availability
-
-# A state of charge entered this long before midnight still counts for the day after.
-CHARGE_KEEPS = timedelta(hours=4)
-_WEATHER_DRIVEN = (Technology.SOLAR, Technology.SOLAR_TRACKING, Technology.WIND)
 
 
 def gather_offer_inputs(
@@ -42,28 +40,36 @@ def gather_offer_inputs(
     progress: Progress | None = None,
 ) -> list[OfferInputs]:
     """Gather what each aggregation's offer is built from, for the day of `rules`."""
-    outlook = _outlook(desk, [der for aggregation in aggregations for der in aggregation.ders], rules)
+    outlook = _outlook(desk, aggregations, rules)
     forecasts, made = PriceForecaster(desk, rules), []
     for done, aggregation in enumerate(aggregations):
         if progress:
             progress.report(f"Building {aggregation.name}", done, len(aggregations))
-        has_battery = any(der.technology is Technology.BATTERY for der in aggregation.ders)
-        prices = forecasts.of(aggregation) if has_battery else PriceForecast()
+        prices = forecasts.of(aggregation) if any(map(_needs_prices, aggregation.ders)) else PriceForecast()
         made.append(
             OfferInputsBuilder(aggregation, outlook, prices, limits.get(aggregation.id, ()), rules).build()
         )
     return made
 
 
-def _outlook(desk: Desk, ders: Sequence[Der], rules: Rules) -> AvailabilityForecast:
-    start, end = day_bounds(rules.day)
+def _needs_prices(der: Der) -> bool:
+    """Whether its hours are chosen by price."""
+    is_rationed = der.max_hours_per_day is not None or der.max_hours_per_year is not None
+    return is_rationed or der.technology is Technology.BATTERY
+
+
+def _outlook(desk: Desk, aggregations: Sequence[Aggregation], rules: Rules) -> AvailabilityForecast:
+    ders = [der for aggregation in aggregations for der in aggregation.ders]
+    hours_used, called = hours_called(desk, aggregations, rules.day)
     chosen = AvailabilityForecast(chosen=availability.load_availability(desk.db))
     metered = [der for der in ders if der.account and chosen.source(der) is AvailabilitySource.METER]
     return AvailabilityForecast(
         chosen=chosen.chosen,
         forecast_kw=availability.load_forecasts(desk.db, rules.day),
         metered_kw=_from_meters(desk, metered, rules) if metered else {},
-        charges=availability.latest_charges(desk.db, start - CHARGE_KEEPS, end),
+        charges=starting_charges(desk, aggregations, rules.day),
+        hours_used=hours_used,
+        called=called,
     )
 
 
@@ -83,7 +89,7 @@ def _from_meters(desk: Desk, ders: Sequence[Der], rules: Rules) -> dict[int, Flo
     for der in ders:
         is_load = der.resource_type in (ResourceType.DR, ResourceType.DRWI)
         kw = (loads.kw[rows[der.account]] * (1 if is_load else -1)).clip(0)
-        usable = ~np.isnan(kw) & (like_days | (der.technology in _WEATHER_DRIVEN))
+        usable = ~np.isnan(kw) & (like_days | (der.technology in WEATHER_DRIVEN))
         samples = [np.sort(kw[usable & (hours_ending == hour)]) for hour in range(1, 25)]
         share = min(max(rules.number("offers.meter_percentile") / 100, 0), 1)
         low = [each[int(share * (len(each) - 1))] if len(each) else np.nan for each in samples]

@@ -136,7 +136,7 @@ class SettlementInputs:
             for hour in offer.hours
             if hour.commitment is not CommitStatus.SELF_SCHEDULED
         }
-        return EconomicOffer(curves)
+        return EconomicOffer(curves, {hour.start: hour.call_terms.shutdown_cost for hour in offer.hours})
 
     def injector_loads(self, day: date, minutes: int | None = None) -> Loads:
         """Days are asked for in order, so those that follow are read with it, as far as memory allows."""

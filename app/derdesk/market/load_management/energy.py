@@ -55,7 +55,8 @@ def price_energy(
     """Price the energy of every hour of `loads` but the first, which is the hour before the event.
 
     A site is measured from its economic baseline, else from the hour before [S]. It is paid the real-time LMP
-    and made whole, over the event, to its strike price: its cost per MWh, up to `cap` [U].
+    and made whole, over the event, to its strike price: its cost per MWh, up to `cap`, plus its shutdown cost
+    if it reduced at all [U].
     """
     hours = [loads.start + index * loads.step for index in range(1, loads.count)]
     ders = {site.account: site.der for site in nomination.sites}
@@ -80,7 +81,11 @@ def price_energy(
                 under, energy = under + own * (strike - prices[hour]), energy + own
             elif kw:
                 unpriced.add(hour)
-        if strike and under > 0:
+        shutdowns = sum(
+            (ders[loads.accounts[row]].shutdown_cost or ZERO for row in rows if kwh[row].any()), ZERO
+        )
+        under += shutdowns * Decimal(str(nomination.scale)) if energy else ZERO
+        if (strike or shutdowns) and under > 0:
             owed, owed_mwh = owed + under, owed_mwh + energy
     by_site = kwh.sum(axis=1) / (kwh.sum() or 1)
     return ReducedEnergy(

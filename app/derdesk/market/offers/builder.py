@@ -12,14 +12,22 @@ from derdesk.market.clock import HOUR, at_ept, operating_hours
 from derdesk.market.limits import LimitOrigin, SupplyLimit
 from derdesk.market.offers.availability import AvailabilityForecast, AvailabilitySource, available_kw
 from derdesk.market.offers.battery import BatteryDay, BatteryPlan, Hourly, plan_battery
-from derdesk.market.offers.inputs import HOURLY, BatteryStore, CostFiling, OfferInputs, SiteTerms, tightest_bounds
+from derdesk.market.offers.inputs import (
+    HOURLY,
+    BatteryStore,
+    CostFiling,
+    OfferInputs,
+    SiteTerms,
+    tightest_bounds,
+)
 from derdesk.market.offers.offer import CallTerms
 from derdesk.market.offers.site_terms import agreed_hours, call_terms_of, describe_terms, hours_left
 from derdesk.market.portfolio import Aggregation, Der, Market, ParticipationModel, ResourceType, Technology
 from derdesk.market.readings import Floats
 from derdesk.market.rules import Rules
 
-_NO_FUEL = (Technology.SOLAR, Technology.SOLAR_TRACKING, Technology.WIND, Technology.BATTERY)
+WEATHER_DRIVEN = (Technology.SOLAR, Technology.SOLAR_TRACKING, Technology.WIND)
+_NO_FUEL = (*WEATHER_DRIVEN, Technology.BATTERY)
 # Regulation takes a battery's spare power at any price above nothing.
 _TOKEN_PRICE = 0.01
 
@@ -120,6 +128,7 @@ class OfferInputsBuilder:
             cost_filing=cost_filing(self._aggregation),
             markets=sorted(self._aggregation.markets),
             notes=[f"{note}: {listed(names, 3)}." for note, names in self._notes.items()],
+            weather_rows=[row for row, der in enumerate(self._ders) if der.technology in WEATHER_DRIVEN],
             stores=self._stores,
             site_terms=self._site_terms,
             charge_bid_cents=[min(cents) for cents in zip(*self._bids, strict=True)],

@@ -113,7 +113,9 @@ class OfferCalculator:
         """By product, the MW that the other DERs can give in each hour."""
         others = ~self.inputs.is_battery
         products = ("energy", "sr", "secr", "regulation")
-        return {f"{name}_mw": getattr(self.supply, f"{name}_kw")[others].sum(axis=0) / 1000 for name in products}
+        return {
+            f"{name}_mw": getattr(self.supply, f"{name}_kw")[others].sum(axis=0) / 1000 for name in products
+        }
 
     def hour(self, index: int, edit: HourEdit, terms: OfferTerms) -> OfferHour:
         hour, typed = self._supplying(index, edit, terms), edit.quantities
@@ -157,7 +159,9 @@ class OfferCalculator:
         is_raised = bool(hour.curve) and hour.eco_max_mw > totals.energy_mw
         mw = 0.0 if is_raised else self.precision.round_up(self.inputs.charge_kw[:, index].sum())
         room_mw = 0.0 if hour.commitment is CommitStatus.SELF_SCHEDULED else totals.ceiling_mw
-        mw = _service_mw(typed.get("charge_mw"), min(mw, room_mw) if "charge_mw" not in typed else room_mw, totals)
+        mw = _service_mw(
+            typed.get("charge_mw"), min(mw, room_mw) if "charge_mw" not in typed else room_mw, totals
+        )
         if not mw:
             return hour
         cents = self.inputs.charge_bid_cents[index]

@@ -62,6 +62,24 @@ def parse_curve(text: str, precision: OfferPrecision) -> Curve:
     )
 
 
+def parse_pairs(rows: Sequence[Sequence[str]], precision: OfferPrecision) -> Curve:
+    """Parse a curve from rows of MW and price. A blank row is skipped."""
+    steps: list[CurveStep] = []
+    for number, (mw, price) in enumerate(rows, 1):
+        if not (mw or price):
+            continue
+        if not (mw and price):
+            raise InputError(f"Pair {number} needs both its MW and its price.")
+        bare = price.replace("$", "")
+        try:
+            amounts = parse_amount(mw, "MW"), parse_amount(bare.removeprefix("-"), "$/MWh")
+        except InputError as error:
+            raise InputError(f"Pair {number}: {error}") from None
+        sign = "-" if bare.startswith("-") else ""
+        steps += parse_curve(f"{amounts[0]:f}/{sign}{amounts[1]:f}", precision)
+    return tuple(steps)
+
+
 def parse_hours(text: str, hours: Sequence[Hour]) -> list[int]:
     """Hours ending, such as `15`, `14-19` or `2*,7-9`, as places in the day. A range takes both HE2s."""
     places: set[int] = set()
@@ -120,7 +138,9 @@ def edit_to_match(calculator: OfferCalculator, index: int, wanted: OfferHour, te
     if wanted.commitment not in (CommitStatus.UNAVAILABLE, calculator.hour(index, edit, terms).commitment):
         edit = replace(edit, commitment=wanted.commitment)
     for name in ALL_QUANTITIES:
-        if name not in QUANTITIES and calculator.hour(index, edit, terms).value_of(name) != wanted.value_of(name):
+        if name not in QUANTITIES and calculator.hour(index, edit, terms).value_of(name) != wanted.value_of(
+            name
+        ):
             edit = replace(edit, quantities={**edit.quantities, name: float(wanted.value_of(name))})
     is_priced_alike = not wanted.curve or calculator.hour(index, edit, terms).curve == wanted.curve
     return edit if is_priced_alike else replace(edit, curve=wanted.curve)

@@ -76,13 +76,20 @@ def explain_hour(
     if any(hour.call_terms):
         sentences.append(f"A call: {hour.call_terms}.")
     if edit and edit.fields:
-        names = (ALL_QUANTITIES.get(name, "the curve" if name == "curve" else "the mode") for name in edit.fields)
+        names = (
+            ALL_QUANTITIES.get(name, "the curve" if name == "curve" else "the mode") for name in edit.fields
+        )
         sentences.append(f"Set by hand: {listed(names)}.")
     return HourExplanation(" ".join(sentences), sorted(shares, key=lambda share: share.price))
 
 
 def _share(
-    calculator: OfferCalculator, row: int, index: int, limit: SupplyLimit | None, is_at_max_load: bool, is_barred: bool
+    calculator: OfferCalculator,
+    row: int,
+    index: int,
+    limit: SupplyLimit | None,
+    is_at_max_load: bool,
+    is_barred: bool,
 ) -> DerContribution:
     inputs, supply, at = calculator.inputs, calculator.supply, (row, index)
     available_kw, offered_kw = float(inputs.energy_kw[at]), float(supply.energy_kw[at])

@@ -53,7 +53,8 @@ class OfferInputs:
     Lists run over DERs, and arrays over DERs and hours. A battery's MW for energy, reserve and regulation are
     separate shares of its power. Any other DER offers the same MW to each product, and PJM picks among them.
 
-    `charge_bid_cents` runs over hours, and is empty unless the aggregation bids to charge.
+    `weather_rows` are those of solar and wind. `charge_bid_cents` runs over hours, and is empty
+    unless the aggregation bids to charge.
     """
 
     day: date
@@ -72,6 +73,7 @@ class OfferInputs:
     regulation_kw: Floats
     charge_kw: Floats
     price_cents: Floats
+    weather_rows: list[int] = field(default_factory=list)
     stores: list[BatteryStore] = field(default_factory=list)
     site_terms: list[SiteTerms] = field(default_factory=list)
     charge_bid_cents: list[int] = field(default_factory=list)
@@ -178,4 +180,11 @@ def keep_battery_plans(inputs: OfferInputs, earlier: OfferInputs, replanned: Con
             for name, values in hourly.items():
                 most = inputs.max_offer_kw[row] if name.endswith("_kw") else np.inf
                 values[row] = np.minimum(getattr(earlier, name)[earlier_rows[der_id]], most)
-    return replace(inputs, **hourly)
+    before = {earlier.der_ids[store.row]: store for store in earlier.stores}
+    stores = [
+        store
+        if (der_id := inputs.der_ids[store.row]) in replanned
+        else before.get(der_id, store)._replace(row=store.row)
+        for store in inputs.stores
+    ]
+    return replace(inputs, stores=stores, **hourly)

@@ -36,6 +36,9 @@ class CallTerms(NamedTuple):
         return ", ".join(part for part, value in zip(parts, self, strict=True) if value) or "None"
 
 
+NO_CALL_TERMS = CallTerms()
+
+
 class CommitStatus(StrEnum):
     """How an hour's energy is offered: dispatchable, self-scheduled or unavailable."""
 
@@ -76,7 +79,7 @@ class OfferHour:
     late_regulation_mw: float | None = None
     charge_mw: float = 0.0
     charge_price: Decimal = Decimal(0)
-    call_terms: CallTerms = CallTerms()
+    call_terms: CallTerms = NO_CALL_TERMS
 
     @property
     def regulation_halves(self) -> tuple[float, float]:
@@ -84,7 +87,9 @@ class OfferHour:
         return self.regulation_mw, self.regulation_mw if late_mw is None else late_mw
 
     def with_regulation(self, early_mw: float, late_mw: float) -> "OfferHour":
-        return replace(self, regulation_mw=early_mw, late_regulation_mw=None if late_mw == early_mw else late_mw)
+        return replace(
+            self, regulation_mw=early_mw, late_regulation_mw=None if late_mw == early_mw else late_mw
+        )
 
     def value_of(self, field: str) -> Any:
         """A field as a user reads it, with the second half hour's regulation always a number."""

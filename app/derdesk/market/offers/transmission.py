@@ -96,17 +96,17 @@ def plan_transmission(
                 limits.append(new)
             if goes and is_open and wanted.curve:
                 curves.append(new)
-            if not is_open and wanted.curve and (wanted.curve, wanted.call_terms) != (old.curve, old.call_terms):
-                locked.append(wanted)
-            elif (wanted.charge_mw, wanted.charge_price) != (new.charge_mw, new.charge_price):
+            if (
+                not is_open
+                and wanted.curve
+                and (wanted.curve, wanted.call_terms) != (old.curve, old.call_terms)
+            ) or (wanted.charge_mw, wanted.charge_price) != (new.charge_mw, new.charge_price):
                 locked.append(wanted)
         result.append(new)
     if changes_only and not limits and any(hour.end > now for hour in offer.hours):
         return plan_transmission(offer, held, now, prices_open, gates=gates, limits_only=limits_only)
     every_hour = (*before.hours, *result)
-    services = [
-        product for product in _SERVICES if any(_most_mw(hour, product) for hour in every_hour)
-    ]
+    services = [product for product in _SERVICES if any(_most_mw(hour, product) for hour in every_hour)]
     priced = services if with_daily_prices else []
     with_regulation_offer = with_regulation_offer and AwardProduct.REGULATION in services
     return OfferTransmission(

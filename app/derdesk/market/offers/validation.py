@@ -19,11 +19,20 @@ from derdesk.market.offers.availability import AvailabilityForecast, Availabilit
 from derdesk.market.offers.calculator import HourTotals, OfferCalculator
 from derdesk.market.offers.curves import find_curve_error, first_underpriced_mw
 from derdesk.market.offers.inputs import OfferInputs, supply_within
-from derdesk.market.offers.offer import ALL_QUANTITIES, QUANTITIES, CommitStatus, Edits, HourEdit, OfferHour, OfferTerms
+from derdesk.market.offers.offer import (
+    ALL_QUANTITIES,
+    QUANTITIES,
+    CommitStatus,
+    Edits,
+    HourEdit,
+    OfferHour,
+    OfferTerms,
+)
 from derdesk.market.offers.site_terms import describe_terms
 from derdesk.market.offers.state_of_charge import charge_path
 from derdesk.market.offers.transmission import equal_runs, span_label
 from derdesk.market.portfolio import Aggregation
+from derdesk.market.readings import Floats
 from derdesk.market.rules import Rules
 
 ERROR, WARNING = Severity.ERROR, Severity.WARNING
@@ -172,14 +181,16 @@ def _overdrawn(
     path = charge_path(calculator, hours)
     if path is None or path.lacking_mwh.max() < _TOLERANCE_MWH:
         return []
-    unedited = [calculator.hour(at, HourEdit(), terms) if at in edits else hour for at, hour in enumerate(hours)]
+    unedited = [
+        calculator.hour(at, HourEdit(), terms) if at in edits else hour for at, hour in enumerate(hours)
+    ]
     built = charge_path(calculator, unedited) or path
     places = np.flatnonzero(path.lacking_mwh - built.lacking_mwh >= _TOLERANCE_MWH).tolist()
     if not places:
         return []
     text = (
-        f"The offer promises {path.lacking_mwh.max():,.2f} MWh more than the batteries hold, counting energy, "
-        f"reserves and regulation. They store {path.capacity_mwh:,.2f} MWh. Offer less, here or earlier."
+        f"The offer promises {path.lacking_mwh.max():,.2f} MWh more than the batteries hold, counting "
+        f"energy, reserves and regulation. They store {path.capacity_mwh:,.2f} MWh. Offer less."
     )
     return [_at(hours, places, ERROR, "eco_max_mw", text)]
 
@@ -221,14 +232,28 @@ def _of_the_day(
         yield WARNING, "", note
 
 
-def _must_offer(
-    calculator: OfferCalculator, hours: Sequence[OfferHour], icap_kw: float
-) -> list[OfferProblem]:
-    """Outages lower the duty. An EDC's limit does not, but it must not keep the offer from going."""
+def must_offer_by_hour(calculator: OfferCalculator, icap_kw: float) -> Floats:
+    """The kW that a commitment of `icap_kw` obliges in each hour.
+
+    Outages lower the duty, and an EDC's limit does not. The MW may vary by hour [P]: solar and wind owe what
+    the weather gives, and a battery what its store allows [D].
+    """
+    inputs = calculator.inputs
+    rows = [*inputs.weather_rows, *(store.row for store in inputs.stores)]
+    idle_kw = (np.array(inputs.max_offer_kw)[rows, None] - inputs.energy_kw[rows]).sum(axis=0)
+    duty_kw = np.minimum(icap_kw, max(icap_kw, sum(inputs.max_offer_kw)) - idle_kw)
     outages = [limit for limit in calculator.limits if limit.origin is LimitOrigin.OUTAGE]
     left = supply_within(calculator.inputs, outages)
     left_kw = left.energy_kw.sum(axis=0).clip(max=left.bounds.max_kw)
-    owed_kw = icap_kw - (calculator.inputs.energy_kw.sum(axis=0) - left_kw)
+    owed_kw: Floats = (duty_kw - (inputs.energy_kw.sum(axis=0) - left_kw)).clip(0)
+    return owed_kw
+
+
+def _must_offer(
+    calculator: OfferCalculator, hours: Sequence[OfferHour], icap_kw: float
+) -> list[OfferProblem]:
+    """An EDC's limit is no excuse, but it must not keep the offer from going."""
+    owed_kw = must_offer_by_hour(calculator, icap_kw)
     short = [
         index
         for index, hour in enumerate(hours)
@@ -273,7 +298,11 @@ def find_stale_ders(
         OfferProblem(
             Severity.WARNING, "", f"Since it was built, {change} for {listed(names, 3)}. Build it again."
         )
-        for change, names in (("the cost has risen", dearer), ("availability has fallen", smaller), ("the terms have changed", changed))
+        for change, names in (
+            ("the cost has risen", dearer),
+            ("availability has fallen", smaller),
+            ("the terms have changed", changed),
+        )
         if names
     ]
 

@@ -1,7 +1,7 @@
 """Economic DR's make-whole credit, and the band around a dispatch within which it is paid [U]."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
 
@@ -14,10 +14,10 @@ OfferSteps = Sequence[tuple[Decimal, Decimal]]
 
 @dataclass(frozen=True)
 class EconomicOffer:
-    """A day's offer as make-whole reads it: the curve of each dispatchable hour, by the hour's start."""
+    """A day's offer for make-whole: each dispatchable hour's curve and shutdown cost, by its start."""
 
     curves: Mapping[datetime, OfferSteps]
-    shutdown_cost: Decimal = ZERO
+    shutdown_costs: Mapping[datetime, Decimal] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def make_whole_credits(
     """What one unbroken run of hours is owed beyond the LMP, spread over them by MWh [U].
 
     An hour counts if it is within the band, on an offer at or above the threshold, and for no more than was
-    asked. The shutdown cost counts once, and only if every hour does.
+    asked. The first hour's shutdown cost counts once, and only if every hour does.
     """
     counted = [
         hour
@@ -58,7 +58,7 @@ def make_whole_credits(
         and (steps := offer.curves.get(hour.start))
         and steps[0][1] >= threshold
     ]
-    owed = offer.shutdown_cost if len(counted) == len(run) else ZERO
+    owed = offer.shutdown_costs.get(run[0].start, ZERO) if run and len(counted) == len(run) else ZERO
     for hour in counted:
         owed += offered_cost(offer.curves[hour.start], min(hour.reduced_mwh, hour.due_mwh)) - hour.credits
     mwh = sum((hour.reduced_mwh for hour in counted), ZERO)

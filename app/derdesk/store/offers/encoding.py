@@ -7,7 +7,16 @@ from decimal import Decimal
 from typing import Any
 
 from derdesk.market.clock import operating_hours
-from derdesk.market.offers.offer import CallTerms, CommitStatus, Curve, CurveStep, Edits, HourEdit, OfferHour, OfferTerms
+from derdesk.market.offers.offer import (
+    CallTerms,
+    CommitStatus,
+    Curve,
+    CurveStep,
+    Edits,
+    HourEdit,
+    OfferHour,
+    OfferTerms,
+)
 
 # The stored order, which cannot change.
 _NUMBERS = (

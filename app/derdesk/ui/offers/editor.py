@@ -3,12 +3,12 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
-from PySide6.QtCore import QRect, QSize, Qt
+from PySide6.QtCore import QModelIndex, QRect, QSize, Qt
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QStackedWidget, QTabWidget
 
 from derdesk.base.errors import InputError
-from derdesk.base.wording import counted
+from derdesk.base.wording import counted, listed
 from derdesk.desk.offers.views import OfferView
 from derdesk.market.alerts import Severity
 from derdesk.market.clock import show_day
@@ -16,10 +16,13 @@ from derdesk.market.offers.curves import show_curve
 from derdesk.market.offers.edits import edit_to_match, with_edit, with_text
 from derdesk.market.offers.explanation import DerContribution
 from derdesk.market.offers.offer import COMMITMENT_TITLES, Curve, Edits, HourEdit, OfferHour, OfferStatus
+from derdesk.market.offers.state_of_charge import charge_path
+from derdesk.market.offers.transmission import equal_runs, span_label
 from derdesk.market.offers.validation import OfferProblem
 from derdesk.ui.console import Console
+from derdesk.ui.offers.curve_dialog import CurveDialog
 from derdesk.ui.offers.edit_history import EditHistory
-from derdesk.ui.offers.plots import CurvePlot, draw_day, draw_prices
+from derdesk.ui.offers.plots import CurvePlot, draw_charge, draw_day, draw_prices
 from derdesk.ui.offers.selection import OfferSelection
 from derdesk.ui.theme import theme
 from derdesk.ui.widgets.basics import (
@@ -48,7 +51,10 @@ COLUMNS = {
     "ramp_mw_per_min": GridColumn("Ramp\nMW/min", 66),
     "sr_mw": GridColumn("SR\nMW", 50),
     "secr_mw": GridColumn("SECR\nMW", 50),
-    "regulation_mw": GridColumn("Reg.\nMW", 50),
+    "regulation_mw": GridColumn("Reg.\n:00", 50),
+    "late_regulation_mw": GridColumn("Reg.\n:30", 50),
+    "charge_mw": GridColumn("Charge\nMW", 56),
+    "charge_price": GridColumn("Charge\n$/MWh", 60),
     "curve": GridColumn("Curve\nMW/price", 110, is_number=False),
 }
 
@@ -60,6 +66,7 @@ _SHARES: list[Column[DerContribution]] = [
 ]
 _ICONS = {Severity.ERROR: "close-circle", Severity.WARNING: "alert"}
 _PROBLEMS_HEIGHT = 180
+_CHARGE_HEIGHT = 130
 
 
 class _ProblemList(QListWidget):
@@ -94,7 +101,9 @@ def fields_of(view: OfferView) -> list[str]:
 def _text(hour: OfferHour, field: str) -> str:
     if field == "commitment":
         return COMMITMENT_TITLES[hour.commitment]
-    return show_curve(hour.curve) if field == "curve" else str(getattr(hour, field))
+    if field == "charge_price":
+        return f"{hour.charge_price:.2f}" if hour.charge_mw else ""
+    return show_curve(hour.curve) if field == "curve" else str(hour.value_of(field))
 
 
 def cells_of(
@@ -146,12 +155,16 @@ class OfferEditor(TabPage[OfferSelection]):
         self._redo = button("Redo", self.history.redo, icon="redo", role="quiet")
         self.standing, self.notice, self.problems = label(role="muted", wrap=True), Notice(), _ProblemList()
         self.grid, self.curve = self._make_grid(), CurvePlot()
+        self._edit_curve = button("Edit curve…", self._open_curve, role="quiet")
+        self.charge_plot = Plot("MWh")
+        self.charge_plot.setFixedHeight(_CHARGE_HEIGHT)
         left = column(
             (self.grid, 1),
+            self.charge_plot,
             self.notice,
             self.problems,
             self.problems.more,
-            row((self.standing, 1), self._undo, self._redo),
+            row((self.standing, 1), self._edit_curve, self._undo, self._redo),
             spacing=4,
         )
         right = split((self.curve, 1), (self._make_details(), 1), vertical=True)
@@ -168,6 +181,7 @@ class OfferEditor(TabPage[OfferSelection]):
 
     def _make_grid(self) -> Grid:
         grid = Grid("Offer by hour")
+        grid.add_menu_entry("Edit the curve, pair by pair…", self._open_curve, "Ctrl+E")
         grid.add_menu_entry("Copy the first selected hour to the others", self._copy_first_hour)
         grid.add_menu_entry("Copy this hour to the whole day", lambda: self._copy_first_hour(to_all=True))
         grid.add_menu_entry("Undo", self.history.undo, "Ctrl+Z")
@@ -176,6 +190,9 @@ class OfferEditor(TabPage[OfferSelection]):
         grid.typing.connect(self._typing)
         grid.refused.connect(lambda text: self.notice.say(text, "error"))
         grid.moved.connect(self._show_hour)
+        # A double click would put a whole curve in one narrow cell. Typing there still does.
+        grid.setEditTriggers(grid.editTriggers() & ~Grid.EditTrigger.DoubleClicked)
+        grid.doubleClicked.connect(self._double_clicked)
         return grid
 
     def _make_details(self) -> QTabWidget:
@@ -225,6 +242,10 @@ class OfferEditor(TabPage[OfferSelection]):
         )
         self._show_problems(problems)
         draw_day(self.day_plot, view, self._hours)
+        path = charge_path(view.shaper, self._hours)
+        self.charge_plot.setVisible(path is not None)
+        if path:
+            draw_charge(self.charge_plot, path, self._hours)
         draw_prices(self.price_plot, view, self._hours)
         self._show_hour()
         self.console.allow(self._undo, "" if self.history.past else "There is no edit to undo.")
@@ -236,6 +257,9 @@ class OfferEditor(TabPage[OfferSelection]):
         index = next(iter(self.grid.selected_rows()), 0)
         is_open = not (self.desk.read_only or view.is_history(index))
         self.curve.show_hour(view, index, self._hours[index], movable=is_open)
+        self.console.allow(
+            self._edit_curve, "" if self._priced_rows() else "Select an hour that offers energy."
+        )
         if self.shares.isVisibleTo(self.details):
             found = view.explain(index, self.history.edits)
             self.why.setText(f"{self._hours[index].label}: {found.summary}")
@@ -286,6 +310,32 @@ class OfferEditor(TabPage[OfferSelection]):
                 edits = with_edit(edits, index, change(index, edits.get(index, HourEdit())))
         self.history.make(edits)
         self._show_hour()
+
+    def _priced_rows(self) -> list[int]:
+        """The selected hours whose curves can be edited."""
+        if not (view := self.view) or self.desk.read_only:
+            return []
+        return [at for at in self.grid.selected_rows() if self._hours[at].curve and not view.is_history(at)]
+
+    def _double_clicked(self, index: QModelIndex) -> None:
+        if self.view and fields_of(self.view)[index.column()] == "curve" and self._priced_rows():
+            self._open_curve()
+        elif not self.grid.cell(index.row(), index.column()).locked:
+            self.grid.edit(index)
+
+    def _open_curve(self) -> None:
+        if not (view := self.view) or not (rows := self._priced_rows()):
+            return
+        hours, first = self._hours, self._hours[rows[0]]
+        runs = equal_runs([index in rows for index in range(len(hours))])
+        CurveDialog(
+            self.console,
+            listed((span_label(hours[start], hours[end]) for start, end in runs), 4),
+            first.curve,
+            view.shaper.merit_order(rows[0], first.eco_max_mw),
+            view.shaper.precision,
+            lambda curve: self._change_hours(rows, lambda _, edit: replace(edit, curve=curve)),
+        ).open()
 
     def _set_curve(self, curve: Curve) -> None:
         self._change_hours(self.grid.selected_rows() or [0], lambda _, edit: replace(edit, curve=curve))

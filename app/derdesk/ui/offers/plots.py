@@ -13,7 +13,9 @@ from derdesk.desk.offers.views import OfferView
 from derdesk.market.offers.awards import AwardProduct
 from derdesk.market.offers.curves import OfferPrecision
 from derdesk.market.offers.offer import Curve, CurveStep, OfferHour
+from derdesk.market.offers.state_of_charge import ChargePath
 from derdesk.market.offers.transmission import equal_runs
+from derdesk.market.offers.validation import must_offer_by_hour
 from derdesk.market.readings import Floats
 from derdesk.ui.theme import theme
 from derdesk.ui.widgets.plot import Plot, to_epoch_seconds
@@ -108,12 +110,27 @@ def draw_day(plot: Plot, view: OfferView, hours: Sequence[OfferHour]) -> None:
     plot.steps("", edges, eco_max, 0)
     awarded = {award.start: award.mw for award in view.awards if award.product is AwardProduct.ENERGY}
     plot.steps("Energy award", edges, [awarded.get(hour.start, nan) for hour in hours], 2)
-    if (charge_kw := view.shaper.inputs.charge_kw.sum(axis=0)).any():
+    if view.shaper.inputs.charge_bid_cents:
+        plot.steps("Bid to charge", edges, [-hour.charge_mw for hour in hours], 3)
+    elif (charge_kw := view.shaper.inputs.charge_kw.sum(axis=0)).any():
         plot.steps("Planned charging", edges, -charge_kw / 1000, 3, dashed=True)
     if view.icap_kw:
-        plot.steps("Must offer", edges, [view.icap_kw / 1000] * len(hours), "muted", dashed=True)
+        plot.steps(
+            "Must offer", edges, must_offer_by_hour(view.shaper, view.icap_kw) / 1000, "muted", dashed=True
+        )
     for first, last in equal_runs([totals.is_cut for totals in view.shaper.totals]):
         plot.span("Limited", edges[first], edges[last + 1])
+    plot.show_all()
+
+
+def draw_charge(plot: Plot, path: ChargePath, hours: Sequence[OfferHour]) -> None:
+    plot.clear()
+    edges = _edges(hours)
+    plot.line("Stored, if all clears", edges, path.stored_mwh, 0)
+    plot.steps("Full", edges, [path.capacity_mwh] * len(hours), "muted", dashed=True)
+    plot.steps("Held for reserves and regulation" if path.held_mwh.any() else "", edges, path.held_mwh, 1)
+    for first, last in equal_runs((path.lacking_mwh.round(2) > 0).tolist()):
+        plot.span("Short", edges[first], edges[last + 1])
     plot.show_all()
 
 

@@ -56,7 +56,7 @@ class GridCell:
 
 
 class _GridModel(QAbstractTableModel):
-    typed = Signal(object)
+    entered = Signal(object, str)
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
@@ -104,28 +104,35 @@ class _GridModel(QAbstractTableModel):
         return self._alignment(index.column()) if role == Role.TextAlignmentRole else None
 
     def setData(self, index: Index, value: Any, role: int = Role.EditRole) -> bool:
-        if value != self.cells[index.row()][index.column()].text:
-            self.typed.emit({(index.row(), index.column()): str(value)})
+        self.entered.emit((index.row(), index.column()), str(value))
         return True
 
 
 class _GridDelegate(QStyledItemDelegate):
-    typing = Signal(object)
+    typing = Signal(object, str)
 
     def __init__(self, model: _GridModel) -> None:
         super().__init__(model)
         self._model = model
+        # Whether the open editor was used. One that was only opened must not fill the selection.
+        self.is_used = False
+
+    def _use(self) -> None:
+        self.is_used = True
 
     def createEditor(self, parent: QWidget, option: QStyleOptionViewItem, index: Index) -> QWidget:
         place = (index.row(), index.column())
+        self.is_used = False
         if choices := self._model.columns[index.column()].choices:
             box = SearchableBox()
             box.setParent(parent)
             box.addItems(list(choices))
+            box.activated.connect(self._use)
             box.activated.connect(lambda: self.commitData.emit(box))
             return box
         line = QLineEdit(parent)
-        line.textEdited.connect(lambda text: self.typing.emit({place: text}))
+        line.textEdited.connect(self._use)
+        line.textEdited.connect(lambda text: self.typing.emit(place, text))
         return line
 
 
@@ -133,6 +140,7 @@ class Grid(QTableView):
     """An editable grid of text that takes a paste from Excel.
 
     `typed` carries the new text by (row, column), once for a whole paste; blank text is Delete.
+    What is typed in one cell goes to every selected cell of its column.
 
     `typing` carries a cell's text at each key, and nothing when its editor closes.
     """
@@ -147,9 +155,10 @@ class Grid(QTableView):
         self._model = _GridModel(self)
         self.setAccessibleName(name)
         self.setModel(self._model)
-        self.setItemDelegate(delegate := _GridDelegate(self._model))
-        self._model.typed.connect(self.typed)
-        delegate.typing.connect(self.typing)
+        self._delegate = delegate = _GridDelegate(self._model)
+        self.setItemDelegate(delegate)
+        self._model.entered.connect(self._entered)
+        delegate.typing.connect(lambda place, text: self.typing.emit(self._spread(place, text)))
         delegate.closeEditor.connect(lambda: self.typing.emit({}))
         self.selectionModel().selectionChanged.connect(self.moved)
         self.setWordWrap(False)
@@ -242,6 +251,16 @@ class Grid(QTableView):
                     if row > places[0][0]
                 }
             )
+
+    def _spread(self, place: Place, text: str) -> dict[Place, str]:
+        selected = self.places()
+        places = [each for each in selected if each[1] == place[1]] if place in selected else [place]
+        return {each: text for each in places if not self.cell(*each).locked}
+
+    def _entered(self, place: Place, text: str) -> None:
+        if self._delegate.is_used or text != self.cell(*place).text:
+            texts = self._spread(place, text)
+            self._type({each: text for each in texts if text != self.cell(*each).text})
 
     def _type(self, texts: Mapping[Place, str]) -> None:
         if wanted := {place: text for place, text in texts.items() if not self.cell(*place).locked}:
