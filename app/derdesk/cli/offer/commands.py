@@ -64,7 +64,9 @@ def list_(day: Day = "tomorrow", day_first: DayFirst = False) -> None:
 
 
 def _list(desk: Desk, day: date) -> None:
-    rows, gates = views.offer_rows(desk, day), views.gates_on(desk, day).upcoming(desk.now())
+    rows = views.offer_rows(desk, day)
+    regulates = any(any(hour.regulation_halves) for row in rows if row.offer for hour in row.offer.hours)
+    gates = views.gates_on(desk, day).upcoming(desk.now(), with_regulation=regulates)
     offers = [
         {"aggregation": row.aggregation, "peak_mw": row.peak_mw, "mwh": row.mwh, "icap_mw": row.icap_mw}
         | (version_document(row.offer) if row.offer else {"status": None})

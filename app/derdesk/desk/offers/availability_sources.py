@@ -12,8 +12,9 @@ from derdesk.base.errors import FileError, InputError
 from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.form_merge import EditConflictError
+from derdesk.desk.offers.battery_charges import CHARGE_KEEPS
 from derdesk.desk.offers.builder import offering_aggregations
-from derdesk.desk.offers.inputs import CHARGE_KEEPS, gather_offer_inputs
+from derdesk.desk.offers.inputs import gather_offer_inputs
 from derdesk.desk.offers.revisions import revise_offers
 from derdesk.desk.offers.row_targets import TARGET_HEADERS, named_ders
 from derdesk.desk.queries.limits import offer_limits

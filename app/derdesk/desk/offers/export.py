@@ -1,5 +1,6 @@
 """An offer as a file: Markets Gateway's XML, or a sheet to type from."""
 
+from collections.abc import Callable
 from datetime import date
 from pathlib import Path
 
@@ -10,11 +11,21 @@ from derdesk.desk.queries import portfolio
 from derdesk.files.atomic_write import save_bytes
 from derdesk.files.spreadsheets import Sheet, save_table, save_workbook
 from derdesk.market.clock import day_bounds, show_day
-from derdesk.market.offers.offer import COMMITMENT_TITLES, QUANTITIES, Offer, OfferStatus, unit_of
+from derdesk.market.offers.offer import COMMITMENT_TITLES, QUANTITIES, Offer, OfferHour, OfferStatus, unit_of
 from derdesk.market.offers.transmission import plan_transmission
 from derdesk.market.portfolio import Aggregation
 from derdesk.pjm.gateway import bodies, soap
 from derdesk.pjm.gateway.details import GatewayDialect
+
+# These follow the curve, in an offer that has any of them.
+_RARE_COLUMNS: dict[str, Callable[[OfferHour], object]] = {
+    "Regulation from half past (MW)": lambda hour: hour.regulation_halves[1],
+    "Charge (MW)": lambda hour: hour.charge_mw,
+    "Charge price ($/MWh)": lambda hour: hour.charge_price if hour.charge_mw else None,
+    "Shutdown cost ($)": lambda hour: hour.call_terms.shutdown_cost,
+    "Minimum down time (h)": lambda hour: hour.call_terms.min_down_hours,
+    "Notification time (min)": lambda hour: hour.call_terms.notification_min,
+}
 
 
 def export_offer(desk: Desk, name: str, day: date, path: Path) -> list[str]:
@@ -43,11 +54,16 @@ def export_offer(desk: Desk, name: str, day: date, path: Path) -> list[str]:
 
 def _hours_sheet(offer: Offer) -> Sheet:
     pairs = max(len(hour.curve) for hour in offer.hours)
+    has_more = (
+        hour.late_regulation_mw is not None or hour.charge_mw or any(hour.call_terms) for hour in offer.hours
+    )
+    more = _RARE_COLUMNS if any(has_more) else {}
     headers = [
         "Hour ending",
         "Energy",
         *(f"{title} ({unit_of(field)})" for field, title in QUANTITIES.items()),
         *(f"{what} {pair}" for pair in range(1, pairs + 1) for what in ("MW", "Price")),
+        *more,
     ]
     rows = [
         [
@@ -56,6 +72,7 @@ def _hours_sheet(offer: Offer) -> Sheet:
             *(getattr(hour, field) for field in QUANTITIES),
             *(value for step in hour.curve for value in step),
             *[None] * (2 * (pairs - len(hour.curve))),
+            *(value(hour) for value in more.values()),
         ]
         for hour in offer.hours
     ]

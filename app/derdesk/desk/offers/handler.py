@@ -42,7 +42,9 @@ OFFER = "offers.offer"
 # The outbox gives each area its own channel, so revised limits never wait behind a batch of offers.
 REVISION = "overrides.revision"
 NO_OFFER = "PJM shows no offer"
-_LIMITS_OF = attrgetter("commitment", "eco_min_mw", "eco_max_mw", "emergency_min_mw", "emergency_max_mw")
+_LIMITS_OF = attrgetter(
+    "commitment", "charge_mw", "eco_min_mw", "eco_max_mw", "emergency_min_mw", "emergency_max_mw"
+)
 _STATUSES = {MessageState.ACCEPTED: OfferStatus.ACCEPTED, MessageState.SUPERSEDED: OfferStatus.REPLACED}
 
 
@@ -87,6 +89,8 @@ class OfferSubmission:
             now,
             lambda start: not limits_only and gates.prices_open(start, now),
             changes_only=self.changes_only,
+            gates=gates,
+            limits_only=limits_only,
         )
 
     def request(self, sending: OfferTransmission | None = None) -> Element:
@@ -175,6 +179,10 @@ def _send(desk: Desk, session: Session, message: Message) -> PjmReply:
         if sending.locked
         else ""
     )
+    if sending.locked_regulation:
+        note += (
+            f"Regulation was locked in {counted(len(sending.locked_regulation), 'hour')}, and did not rise. "
+        )
     is_owed = (submission.offer.aggregation_id, submission.offer.day) in accepted.list_pending_updates(
         desk.db, PendingUpdate.LIMITS, submission.offer.day
     )
@@ -202,7 +210,7 @@ def _send_limits_first(
             return client.submit(session, submission.request(whole), dialect), whole, ""
     transaction_id = client.submit_limits(session, submission.offer.day, bare.limits, dialect)
     refusals = []
-    if whole.curves or (whole.with_daily_prices and whole.services):
+    if whole.curves or any(map(whole.with_offer, whole.services)):
         try:
             client.submit(session, submission.request(whole), dialect)
             return transaction_id, whole, ""

@@ -23,14 +23,16 @@ from derdesk.desk.offers.offer_day import OfferDay, offer_subject
 from derdesk.desk.sender.states import set_state
 from derdesk.files.xml_schemas import first_violation, load_schema
 from derdesk.market.alerts import Severity
-from derdesk.market.clock import show_day, show_instant
+from derdesk.market.clock import MINUTE, show_day, show_instant
 from derdesk.market.messages import Message, MessageState
+from derdesk.market.offers.awards import AwardProduct
 from derdesk.market.offers.offer import AcceptedOffer, Offer, OfferStatus
 from derdesk.market.offers.transmission import (
     OfferDifference,
     OfferTransmission,
     diff_offers,
     empty_accepted_offer,
+    plan_transmission,
 )
 from derdesk.market.offers.validation import OfferProblem
 from derdesk.market.portfolio import Aggregation
@@ -74,7 +76,7 @@ def preview_offers(
         except PjmError as error:
             unreached = f"PJM was not asked what it holds. {error}"
         sending = submission.plan()
-        changes = diff_offers(submission.held or empty_accepted_offer(day), sending.result)
+        changes, locks = _changes(submission, sending)
         if submission.held is None:
             changes = [replace(line, before="Nothing") for line in changes]
         own = [str(each) for each in problems if each.severity is Severity.WARNING]
@@ -83,11 +85,47 @@ def preview_offers(
                 aggregation=aggregation.name,
                 peak_mw=max(hour.eco_max_mw for hour in submission.offer.hours),
                 differences=changes,
-                warnings=[*_lock_warnings(offer_day, sending), *own, *filter(None, [unreached])],
+                warnings=[*locks, *own, *filter(None, [unreached])],
                 obstacle=_obstacle(submission, problems),
             )
         )
     return previews
+
+
+def _changes(
+    submission: OfferSubmission, sending: OfferTransmission
+) -> tuple[list[OfferDifference], list[str]]:
+    """What differs from PJM's copy, be it sent now or when the gate reopens, and what the gates hold back."""
+    offer_day, offer = submission.offer_day, submission.offer
+    before = submission.held or empty_accepted_offer(offer.day)
+    whole = plan_transmission(offer, submission.held, offer_day.now, lambda _: True).result
+    if submission.held is None and offer_day.gates.window_closes(offer_day.now) is None:
+        return diff_offers(before, whole), []  # none of it can go, as its obstacle says
+    changes = diff_offers(before, sending.result)
+    if sending.locked or sending.locked_regulation:
+        reopens = offer_day.now < offer_day.gates.intraday_open
+        for line in diff_offers(sending.result, whole):
+            waits = reopens and sending.locked and line.hours and not line.what.startswith("Regulation")
+            changes.append(replace(line, after=f"{'Later' if waits else 'Locked, not sent'}: {line.after}"))
+    return changes, [*_lock_warnings(offer_day, sending), *_regulation_warnings(submission, sending)]
+
+
+def _regulation_warnings(submission: OfferSubmission, sending: OfferTransmission) -> list[str]:
+    gates, held_price = submission.offer_day.gates, sending.result.regulation_price
+    closed = f"The daily regulation offer closed {show_instant(gates.regulation_close)}"
+    warnings = []
+    wanted_price = submission.offer.terms.regulation_price
+    if held_price not in (None, wanted_price) and sending.peak_mw(AwardProduct.REGULATION):
+        warnings.append(f"{closed}, so its price stays ${held_price:.2f}.")
+    if sending.locked_regulation and held_price is None:
+        warnings.append(f"{closed} with none sent, so no regulation goes.")
+    elif sending.locked_regulation:
+        hours = listed((hour.label for hour in sending.locked_regulation), 4)
+        minutes = gates.regulation_lead // MINUTE
+        warnings.append(
+            f"Regulation MW lock {minutes} minutes before each half hour, so they cannot rise in {hours}."
+        )
+    return warnings
 
 
 def submit_offers(desk: Desk, day: date, names: Sequence[str] = ()) -> list[Message]:

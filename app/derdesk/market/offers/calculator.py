@@ -158,7 +158,7 @@ class OfferCalculator:
         totals, typed = self.totals[index], edit.quantities
         is_raised = bool(hour.curve) and hour.eco_max_mw > totals.energy_mw
         mw = 0.0 if is_raised else self.precision.round_up(self.inputs.charge_kw[:, index].sum())
-        room_mw = 0.0 if hour.commitment is CommitStatus.SELF_SCHEDULED else totals.ceiling_mw
+        room_mw = 0.0 if hour.must_supply else totals.ceiling_mw
         mw = _service_mw(
             typed.get("charge_mw"), min(mw, room_mw) if "charge_mw" not in typed else room_mw, totals
         )

@@ -86,6 +86,11 @@ class OfferHour:
         late_mw = self.late_regulation_mw
         return self.regulation_mw, self.regulation_mw if late_mw is None else late_mw
 
+    @property
+    def must_supply(self) -> bool:
+        """Whether its limits leave no room to charge."""
+        return self.commitment is CommitStatus.SELF_SCHEDULED or self.eco_min_mw > 0
+
     def with_regulation(self, early_mw: float, late_mw: float) -> "OfferHour":
         return replace(
             self, regulation_mw=early_mw, late_regulation_mw=None if late_mw == early_mw else late_mw

@@ -29,7 +29,7 @@ class OfferTransmission:
     `limits` and `curves` are the hours that go in each part; `result` is what PJM will then hold.
 
     `locked` are the hours whose new curves met a closed gate, and `locked_regulation` those whose
-    regulation did. `with_charge` is whether the hours' bids to charge go.
+    regulation did.
     """
 
     limits: tuple[OfferHour, ...]
@@ -37,7 +37,6 @@ class OfferTransmission:
     services: tuple[AwardProduct, ...]
     with_daily_prices: bool
     with_regulation_offer: bool
-    with_charge: bool
     locked: tuple[OfferHour, ...]
     locked_regulation: tuple[OfferHour, ...]
     result: AcceptedOffer
@@ -81,8 +80,9 @@ def plan_transmission(
     for wanted, old in zip(offer.hours, before.hours, strict=True):
         new = old
         if wanted.end > now:
-            is_open = prices_open(wanted.start)
-            new = wanted if is_open and wanted.curve else _on_held_curves(wanted, old)
+            is_open, is_priced = prices_open(wanted.start), bool(wanted.curve or wanted.charge_mw)
+            new = wanted if is_open and is_priced else _on_held_curves(wanted, old)
+            new = replace(new, cost_curve=old.cost_curve) if is_priced and not wanted.curve else new
             new = _with_charge(new, wanted, old, is_open)
             if gates:
                 halves_open = gates.regulation_open(wanted.start, now) if is_regulating else (False, False)
@@ -94,7 +94,7 @@ def plan_transmission(
             goes = not changes_only or held is None or new != old
             if goes:
                 limits.append(new)
-            if goes and is_open and wanted.curve:
+            if goes and is_open and is_priced:
                 curves.append(new)
             if (
                 not is_open
@@ -115,7 +115,6 @@ def plan_transmission(
         services=tuple(services),
         with_daily_prices=with_daily_prices,
         with_regulation_offer=with_regulation_offer,
-        with_charge=any(hour.charge_mw for hour in every_hour),
         locked=tuple(locked),
         locked_regulation=tuple(locked_regulation),
         result=AcceptedOffer(

@@ -141,8 +141,8 @@ def _edit_errors(
             yield ERROR, name, f"No DER here is registered for {QUANTITIES[f'{service}_mw']}."
         elif mw and name.startswith("charge") and not calculator.inputs.charge_bid_cents:
             yield ERROR, name, "Only the ESR model bids to charge."
-    if hour.charge_mw and hour.commitment is CommitStatus.SELF_SCHEDULED:
-        yield ERROR, "charge_mw", "A self-scheduled hour cannot also bid to charge."
+    if hour.charge_mw and hour.must_supply:
+        yield ERROR, "charge_mw", "An hour with a self-schedule or an eco min cannot also bid to charge."
     elif hour.charge_mw and hour.curve and hour.charge_price >= hour.curve[0].price:
         yield ERROR, "charge_price", "The charge price must be under the curve's first price."
     yield from _outside_terms(calculator, index, hour)

@@ -5,13 +5,23 @@ unverified: each record is named as its query is, and shaped as the generator's.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from copy import deepcopy
+from dataclasses import replace
 from datetime import date, datetime
 from decimal import Decimal
 
-from derdesk.base.safe_xml import Element
+from derdesk.base.safe_xml import Element, local_name
 from derdesk.market.clock import operating_hours
 from derdesk.market.offers.awards import Award, AwardProduct
-from derdesk.market.offers.offer import AcceptedOffer, CommitStatus, Curve, CurveStep, Offer, OfferHour
+from derdesk.market.offers.offer import (
+    AcceptedOffer,
+    CallTerms,
+    CommitStatus,
+    Curve,
+    CurveStep,
+    Offer,
+    OfferHour,
+)
 from derdesk.market.offers.transmission import OfferTransmission
 from derdesk.pjm.gateway import rows
 from derdesk.pjm.gateway.details import GatewayDialect
@@ -32,6 +42,7 @@ _COMMITMENTS = {status: commitment for commitment, status in _STATUSES.items()} 
 }
 _DETAIL, _SELECTION, _RAMP = "the schedule's detail", "the schedule's selection", "the ramp rate"
 _LIMITS = {"EconomicLimits": "eco", "EmergencyLimits": "emergency"}
+_CALL_TERMS = ("ShutdownCost", "MinDownTime", "NotificationTime")
 _SERVICES = {
     AwardProduct.SR: "SynchronizedReserve",
     AwardProduct.SECR: "SecondaryReserve",
@@ -72,14 +83,17 @@ def submit_request(offer: Offer, sending: OfferTransmission, dialect: GatewayDia
     request, day = new_request("SubmitRequest"), offer.day
     _write_limits(request, day, sending.limits, dialect)
     for name, schedule in _schedules(dialect).items():
-        priced = [hour for hour in sending.curves if getattr(hour, name)]
+        priced = [hour for hour in sending.curves if _segments(hour, name)]
         for element, hour in _add_hourly(request, "ScheduleUpdate", day, priced, dialect, schedule=schedule):
             element.set("slope", "false")
-            for step in getattr(hour, name):
+            for step in _segments(hour, name):
                 add(element, "OfferSegment", MW=str(step.mw), price=f"{step.price:.2f}")
+            for tag, value in zip(_CALL_TERMS, hour.call_terms, strict=True):
+                if value and name == "curve":
+                    add(element, tag, str(value))
     for product in sending.services:
         name = _SERVICES[product]
-        if sending.with_daily_prices:
+        if sending.with_offer(product):
             record = add(request, dialect.named(f"{name}Offer"), location=dialect.location, day=str(day))
             _write_service_offer(record, offer, product, sending.peak_mw(product), dialect)
         for element, hour in _add_hourly(request, f"{name}Update", day, sending.limits, dialect):
@@ -87,11 +101,18 @@ def submit_request(offer: Offer, sending: OfferTransmission, dialect: GatewayDia
     return to_wire(request, dialect.names)
 
 
+def _segments(hour: OfferHour, name: str) -> Curve:
+    """A bid to charge is the price-based curve's part below 0 MW."""
+    bid = [CurveStep(-hour.charge_mw, hour.charge_price)] if hour.charge_mw and name == "curve" else []
+    return (*bid, *getattr(hour, name))
+
+
 def _write_limits(request: Element, day: date, hours: Sequence[OfferHour], dialect: GatewayDialect) -> None:
     for element, hour in _add_hourly(request, "UnitUpdate", day, hours, dialect):
-        add(element, "EconomicLimits", minMW=str(hour.eco_min_mw), maxMW=str(hour.eco_max_mw))
-        add(element, "EmergencyLimits", minMW=str(hour.emergency_min_mw), maxMW=str(hour.emergency_max_mw))
-        add(element, "CommitStatus", _STATUSES[hour.commitment])
+        for tag, name in _LIMITS.items():
+            least = -hour.charge_mw or getattr(hour, f"{name}_min_mw")
+            add(element, tag, minMW=str(least), maxMW=str(getattr(hour, f"{name}_max_mw")))
+        add(element, "CommitStatus", "Economic" if hour.charge_mw else _STATUSES[hour.commitment])
         is_fixed = hour.commitment is CommitStatus.SELF_SCHEDULED and hour.eco_min_mw == hour.eco_max_mw
         add(element, "FixedGen", is_fixed)
 
@@ -104,7 +125,10 @@ def _write_service_hour(element: Element, offer: Offer, product: AwardProduct, h
     add(element, _hourly_mw_name(product), mw := getattr(hour, f"{product}_mw"))
     if product is AwardProduct.SR:
         add(element, "SpinMAX", hour.eco_max_mw)
-    add(element, "Unavailable", not mw)
+    late_mw = hour.late_regulation_mw if product is AwardProduct.REGULATION else None
+    if late_mw is not None:
+        add(element, "SecondHalfMW", late_mw)
+    add(element, "Unavailable", not (mw or late_mw))
     if product is AwardProduct.SR:
         add(element, "SelfScheduledMW", mw if offer.terms.sr_self_scheduled else 0.0)
 
@@ -211,13 +235,15 @@ def read_holding(ask: Ask, day: date, dialect: GatewayDialect) -> AcceptedOffer 
     curves = _schedule_records(ask, "ScheduleUpdate", day, dialect)
     for name, schedule in _schedules(dialect).items():
         for start, element in rows.hourly(curves[schedule], day, dialect):
-            hours[start] = hours[start].with_quantities({name: _read_curve(element)})
+            hours[start] = _with_schedule(hours[start], name, element)
     prices: dict[AwardProduct, Decimal] = {}
     for product, name in _SERVICES.items():
         updates = list(rows.hourly(_own_records(ask, f"{name}Update", day, dialect), day, dialect))
         for start, element in updates:
             mw = 0 if is_true(element, "Unavailable") else number(required(element, _hourly_mw_name(product)))
             hours[start] = hours[start].with_quantities({f"{product}_mw": float(mw)})
+            if (late := text_of(element, "SecondHalfMW")) and not is_true(element, "Unavailable"):
+                hours[start] = hours[start].with_regulation(float(mw), float(number(late)))
         if updates and product is not AwardProduct.SECR:
             for record in _own_records(ask, f"{name}Offer", day, dialect):
                 if len(record):
@@ -243,8 +269,27 @@ def _read_limits(element: Element, start: datetime) -> OfferHour:
     for tag, name in _LIMITS.items():
         if status != "Unavailable" or element.find(f"{{*}}{tag}") is not None:
             least, most = _read_range(element, tag)
-            hour = hour.with_quantities({f"{name}_min_mw": least, f"{name}_max_mw": most})
+            hour = hour.with_quantities({f"{name}_min_mw": max(least, 0.0), f"{name}_max_mw": most})
+            if name == "eco" and least < 0 and status == "Economic":
+                hour = replace(hour, charge_mw=-least)
     return hour
+
+
+def _with_schedule(hour: OfferHour, name: str, element: Element) -> OfferHour:
+    """With one schedule's curve. The price-based one also has the terms of a call, and the bid to charge."""
+    cost, hours, minutes = (number(text_of(element, tag) or "0") for tag in _CALL_TERMS)
+    segments = deepcopy(element)
+    for term in [each for each in segments.iterchildren("{*}*") if local_name(each) in _CALL_TERMS]:
+        segments.remove(term)
+    steps = _read_curve(segments)
+    hour = hour.with_quantities({name: tuple(step for step in steps if step.mw >= 0)})
+    if name != "curve":
+        return hour
+    if hour.charge_mw:
+        hour = replace(hour, charge_price=next((step.price for step in steps if step.mw < 0), Decimal(0)))
+        if not (hour.curve and hour.eco_max_mw):
+            hour = replace(hour, commitment=CommitStatus.UNAVAILABLE)
+    return replace(hour, call_terms=CallTerms(cost, int(hours), int(minutes)))
 
 
 def _read_curve(element: Element) -> Curve:

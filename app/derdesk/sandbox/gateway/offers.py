@@ -9,6 +9,7 @@ from derdesk.sandbox.world import World
 
 PRICE_SCHEDULE = "99"
 _PRICES_LOCK = timedelta(minutes=65)
+_REGULATION_LOCK = timedelta(minutes=35)
 
 Pair = tuple[float, float]
 
@@ -16,7 +17,7 @@ Pair = tuple[float, float]
 @dataclass
 class GatewayHour:
     """One hour of a stored offer. `curves` are by schedule; `services` are the MW of `sr`, `secr` and
-    `regulation`.
+    `regulation`. `terms` are a call's, by element name. A limit or a segment below 0 MW is for charging.
     """
 
     status: str = "Unavailable"
@@ -25,6 +26,13 @@ class GatewayHour:
     curves: dict[str, list[Pair]] = field(default_factory=dict)
     services: dict[str, float] = field(default_factory=dict)
     self_scheduled_mw: float = 0.0
+    second_half_mw: float | None = None
+    terms: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def regulation_halves(self) -> Pair:
+        first = self.services.get("regulation", 0.0)
+        return first, first if self.second_half_mw is None else self.second_half_mw
 
 
 @dataclass
@@ -81,6 +89,14 @@ def _on_the_eve(day: date, hour: int, minute: int) -> datetime:
 
 def results_are_posted(day: date, now: datetime) -> bool:
     return now >= _on_the_eve(day, 13, 30)
+
+
+def accepts_regulation_offer(day: date, now: datetime) -> bool:
+    return now < _on_the_eve(day, 14, 15)
+
+
+def accepts_more_regulation(half_hour_start: datetime, now: datetime) -> bool:
+    return now < half_hour_start - _REGULATION_LOCK
 
 
 def accepts_prices(day: date, hour_start: datetime, now: datetime) -> bool:

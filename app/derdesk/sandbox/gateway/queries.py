@@ -6,7 +6,13 @@ from collections.abc import Iterator
 from derdesk.base.safe_xml import Element, local_name
 from derdesk.market.clock import HOUR, Hour, operating_hours
 from derdesk.sandbox.gateway import clearing, wire
-from derdesk.sandbox.gateway.offers import GatewayOffer, find_offer, locations_on, results_are_posted
+from derdesk.sandbox.gateway.offers import (
+    PRICE_SCHEDULE,
+    GatewayOffer,
+    find_offer,
+    locations_on,
+    results_are_posted,
+)
 from derdesk.sandbox.gateway.wire import SERVICES, add
 from derdesk.sandbox.world import World
 
@@ -98,6 +104,8 @@ class QueryResponder:
                 hourly = wire.add_hourly(record, hour)
                 for mw, price in slot.curves[schedule]:
                     add(hourly, "OfferSegment", MW=str(mw), price=f"{price:.2f}")
+                for name, value in slot.terms.items() if schedule == PRICE_SCHEDULE else ():
+                    add(hourly, name, value)
 
     def _settled_hours(self, offer: GatewayOffer, market: str) -> list[tuple[int, Hour]]:
         """Real-time assignments come an hour ahead."""
@@ -122,12 +130,14 @@ class QueryResponder:
         if kind == "Update":
             for hour, slot in zip(operating_hours(offer.day), offer.hours, strict=True):
                 name = "MW" if service == "regulation" else "OfferMW"
-                add(wire.add_hourly(record, hour), name, slot.services.get(service, 0.0))
+                add(hourly := wire.add_hourly(record, hour), name, slot.services.get(service, 0.0))
+                if service == "regulation" and slot.second_half_mw is not None:
+                    add(hourly, "SecondHalfMW", slot.second_half_mw)
         elif kind == "Award":
             for index, hour in self._settled_hours(offer, market):
                 hourly = wire.add_hourly(record, hour)
                 mw = clearing.service_mw(self._world, offer, index, service, market)
                 slot = (offer.day_ahead if market == "da" and offer.day_ahead else offer.hours)[index]
                 own = min(mw, slot.self_scheduled_mw) if service == "sr" else 0.0
-                add(hourly, "RegAwardedMW" if service == "regulation" else "Tier2MW", round(mw - own, 1))
+                add(hourly, "RegAwardedMW" if service == "regulation" else "Tier2MW", round(mw - own, 2))
                 add(hourly, "SelfScheduledMW", own)

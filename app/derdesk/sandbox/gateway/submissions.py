@@ -6,13 +6,16 @@ from datetime import date
 from itertools import pairwise
 
 from derdesk.base.safe_xml import Element, local_name
-from derdesk.market.clock import operating_hours
+from derdesk.market.clock import HOUR, operating_hours
 from derdesk.sandbox.gateway import wire
 from derdesk.sandbox.gateway.offers import (
+    PRICE_SCHEDULE,
     GatewayHour,
     GatewayOffer,
     Pair,
+    accepts_more_regulation,
     accepts_prices,
+    accepts_regulation_offer,
     find_or_new_offer,
     save_offer,
 )
@@ -24,6 +27,7 @@ _PRICE_CAP = 1000.0
 _SR_PRICE_CAP = 0.04
 _STATUSES = ("Unavailable", "Economic", "Emergency", "MustRun")
 _LIMITS = ("EconomicLimits", "EmergencyLimits")
+_CALL_TERMS = ("ShutdownCost", "MinDownTime", "NotificationTime")
 _DAILY = {
     "sr": ("OfferMW", "OfferPrice"),
     "secr": ("OfferMW",),
@@ -33,7 +37,7 @@ _RESERVE_HOUR = ("OfferMW", "SpinMAX", "Unavailable", "SelfScheduledMW")
 _HOURLY = {
     "sr": _RESERVE_HOUR,
     "secr": _RESERVE_HOUR,
-    "regulation": ("MW", "RegulationLimits", "Unavailable", "SelfScheduled"),
+    "regulation": ("MW", "SecondHalfMW", "RegulationLimits", "Unavailable", "SelfScheduled"),
 }
 _SERVICE = re.compile(rf"(?:DSR)?({'|'.join(SERVICES)})(Offer|Update)")
 
@@ -111,12 +115,17 @@ class SubmitHandler:
 
     def _limits(self, element: Element, offer: GatewayOffer) -> None:
         for hourly, index in self._hours(element, offer):
-            _set_limits(offer.hours[index], hourly)
+            _set_limits(offer.hours[index], hourly, may_charge=not offer.is_dsr)
 
     def _hourly_curves(self, element: Element, offer: GatewayOffer) -> None:
         schedule = wire.attribute(element, "schedule")
         for hourly, index in self._hours(element, offer):
-            offer.hours[index].curves[schedule] = _curve(hourly)
+            terms = [each for each in hourly if offer.is_dsr and local_name(each) in _CALL_TERMS]
+            if schedule == PRICE_SCHEDULE:
+                offer.hours[index].terms = {local_name(each): wire.number(each.text) for each in terms}
+            for term in terms:
+                hourly.remove(term)
+            offer.hours[index].curves[schedule] = _curve(hourly, may_charge=not offer.is_dsr)
             self._require_open(hourly, offer, index)
 
     def _daily_curve(self, element: Element, offer: GatewayOffer) -> None:
@@ -153,7 +162,12 @@ class SubmitHandler:
 
     def _service_offer(self, element: Element, offer: GatewayOffer, service: str) -> None:
         parts = wire.children(element, _DAILY[service])
-        self._require_open(element, offer, -1)
+        if service != "regulation":
+            self._require_open(element, offer, -1)
+        elif not accepts_regulation_offer(offer.day, self._now):
+            raise MarketRuleError(
+                "MARKET_CLOSED", f"The regulation offer for {offer.day} is locked.", element
+            )
         if "OfferMW" in parts and _mw(parts["OfferMW"].text, element):
             self._require_registered(element, offer, service)
         if "OfferPrice" in parts:
@@ -163,10 +177,17 @@ class SubmitHandler:
                     "INVALID_PRICE", f"${price:g} is outside the range for {service}.", element
                 )
 
+    def _require_unlocked(self, element: Element, offer: GatewayOffer, index: int, before: Pair) -> None:
+        hour = operating_hours(offer.day)[index]
+        for half, (was, mw) in enumerate(zip(before, offer.hours[index].regulation_halves, strict=True)):
+            if mw > was and not accepts_more_regulation(hour.start + half * HOUR / 2, self._now):
+                raise MarketRuleError("MARKET_CLOSED", f"Regulation MW are locked in {hour.label}.", element)
+
     def _service_update(self, element: Element, offer: GatewayOffer, service: str) -> None:
         for hourly, index in self._hours(element, offer):
             parts, mw_name = wire.children(hourly, _HOURLY[service]), _HOURLY[service][0]
-            services = offer.hours[index].services
+            slot = offer.hours[index]
+            services, before = slot.services, slot.regulation_halves
             if mw_name in parts:
                 services[service] = _mw(parts[mw_name].text, hourly)
             if "SpinMAX" in parts:
@@ -175,27 +196,33 @@ class SubmitHandler:
                 offer.hours[index].self_scheduled_mw = _mw(parts["SelfScheduledMW"].text, hourly)
             if "Unavailable" in parts and wire.flag(parts["Unavailable"].text):
                 services[service] = 0.0
+            if service == "regulation":
+                is_out = "Unavailable" in parts and wire.flag(parts["Unavailable"].text)
+                has_two = "SecondHalfMW" in parts and not is_out
+                slot.second_half_mw = _mw(parts["SecondHalfMW"].text, hourly) if has_two else None
+                self._require_unlocked(hourly, offer, index, before)
             if services.get(service):
                 self._require_registered(hourly, offer, service)
 
 
-def _mw(text: str | None, element: Element) -> float:
+def _mw(text: str | None, element: Element, may_charge: bool = False) -> float:
     mw = wire.number(text)
-    if mw < 0 or abs(mw * 10 - round(mw * 10)) > 1e-6:
+    if (mw < 0 and not may_charge) or abs(mw * 10 - round(mw * 10)) > 1e-6:
         raise MarketRuleError("INVALID_MW", f"{text} MW is not a multiple of 0.1 from 0 up.", element)
     return mw
 
 
-def _range(element: Element) -> Pair:
-    return _mw(wire.attribute(element, "minMW"), element), _mw(wire.attribute(element, "maxMW"), element)
+def _range(element: Element, may_charge: bool = False) -> Pair:
+    least = _mw(wire.attribute(element, "minMW"), element, may_charge)
+    return least, _mw(wire.attribute(element, "maxMW"), element)
 
 
-def _set_limits(slot: GatewayHour, hourly: Element) -> None:
+def _set_limits(slot: GatewayHour, hourly: Element, *, may_charge: bool) -> None:
     parts = wire.children(hourly, (*_LIMITS, "CommitStatus", "FixedGen"))
     if "EconomicLimits" in parts:
-        slot.economic = _range(parts["EconomicLimits"])
+        slot.economic = _range(parts["EconomicLimits"], may_charge)
     if "EmergencyLimits" in parts:
-        slot.emergency = _range(parts["EmergencyLimits"])
+        slot.emergency = _range(parts["EmergencyLimits"], may_charge)
     elif "EconomicLimits" in parts and not any(slot.emergency):
         slot.emergency = slot.economic
     if "FixedGen" in parts:
@@ -211,12 +238,15 @@ def _set_limits(slot: GatewayHour, hourly: Element) -> None:
         )
 
 
-def _curve(element: Element) -> list[Pair]:
+def _curve(element: Element, *, may_charge: bool = False) -> list[Pair]:
     curve = [
-        (_mw(wire.attribute(segment, "MW"), segment), wire.number(wire.attribute(segment, "price")))
+        (
+            _mw(wire.attribute(segment, "MW"), segment, may_charge),
+            wire.number(wire.attribute(segment, "price")),
+        )
         for segment in wire.repeated(element, "OfferSegment")
     ]
-    if not 0 < len(curve) <= _MOST_PAIRS:
+    if not curve or sum(mw >= 0 for mw, _ in curve) > _MOST_PAIRS:
         raise MarketRuleError(
             "INVALID_CURVE", f"A curve has 1 to {_MOST_PAIRS} segments, not {len(curve)}.", element
         )

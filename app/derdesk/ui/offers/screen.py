@@ -66,6 +66,7 @@ class OffersScreen(Screen):
         super().__init__(console, title)
         self._name = ""
         self._gates: Gates | None = None
+        self._regulates = False
         self.aggregation, self.day = ChoiceField[str](), DayField(self.desk.today() + DAY)
         self.aggregation.setMaximumWidth(240)
         self.badge, self.countdown = Badge(), label(role="muted")
@@ -224,6 +225,7 @@ class OffersScreen(Screen):
         if self.choice not in (loaded.asked, loaded.choice):
             return  # the user has moved on, and that answer is on its way
         view, self._name, self._gates = loaded.view, loaded.choice.name, loaded.gates
+        self._regulates = view is not None and "regulation_mw" in view.quantities
         self.aggregation.set_choices(loaded.names)
         self.aggregation.set_value(self._name)
         self._pages.setCurrentIndex(not loaded.names)
@@ -258,7 +260,7 @@ class OffersScreen(Screen):
 
     def _count_down(self) -> None:
         now, view = self.desk.now(), self.editor.view
-        gates = self._gates.upcoming(now) if self._gates else []
+        gates = self._gates.upcoming(now, with_regulation=self._regulates) if self._gates else []
         lines = [f"{gate.title} in {duration(gate.at - now)} ({show_time(gate.at)})" for gate in gates]
         self.countdown.setText(lines[0] if lines else "Prices are locked")
         self.countdown.setToolTip(escape_tooltip("\n".join(lines)))
