@@ -64,6 +64,8 @@ def net_loads(
     curtailed = np.minimum(1, ceiling_kw / np.maximum(free_kw, 1e-9))
     regulating_kw = np.nan_to_num(regulation_kw(world, resource, times_s - _REGULATION_LAG_S))
     asked_kw = np.minimum(wanted_kw, np.maximum(ceiling_kw - free_kw, 0)) + regulating_kw
+    # A battery whose bid to charge has cleared draws that, unless it is wanted.
+    asked_kw += np.where(wanted_kw > 0, 0, np.minimum(scheduled_kw(world, resource, times_s), 0))
     share = np.minimum(asked_kw, np.maximum(cap_kw - free_kw, 0)) / np.maximum(capability_kw, 1e-9)
     for unit in resource.units:
         if unit.name in free:
@@ -82,7 +84,7 @@ def regulation_kw(world: World, resource: SandboxResource, times_s: Floats) -> F
     if "regulation" not in resource.markets:
         return np.full_like(times_s, np.nan)
     assigned_kw = _hourly(
-        world, times_s, lambda hour: assigned_mw(world, resource.location, hour, "regulation") or np.nan
+        world, times_s, lambda hour: assigned_mw(world, resource.location, hour, "regulation") or np.nan, 1800
     )
     return np.asarray(
         assigned_kw
@@ -217,9 +219,11 @@ def _allowed_kw(
     return least_kw, most_kw
 
 
-def _hourly(world: World, times_s: Floats, read_mw: Callable[[datetime], float]) -> Floats:
-    """An hourly figure of the gateway's, in kW at each time."""
-    starts, which = np.unique(times_s // 3600, return_inverse=True)
+def _hourly(
+    world: World, times_s: Floats, read_mw: Callable[[datetime], float], step_s: int = 3600
+) -> Floats:
+    """A figure of the gateway's that changes every `step_s`, in kW at each time."""
+    starts, which = np.unique(times_s // step_s, return_inverse=True)
     with world.lock:
-        mw = np.array([read_mw(datetime.fromtimestamp(start * 3600, UTC)) for start in starts], float)
+        mw = np.array([read_mw(datetime.fromtimestamp(start * step_s, UTC)) for start in starts], float)
     return np.asarray(1000 * mw[which])

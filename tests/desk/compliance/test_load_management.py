@@ -24,6 +24,7 @@ from derdesk.desk.compliance.running_events import running_events
 from derdesk.desk.compliance.uploads import ready_records, upload_records
 from derdesk.desk.compliance.work_queue import facts_of, record_by_id, work_queue
 from derdesk.desk.events.poller import poll_events
+from derdesk.desk.portfolio.edits import edit_ders
 from derdesk.desk.queries.capacity import capacity_ledger
 from derdesk.desk.rule_values import set_rule
 from derdesk.desk.settlement.statements import build_statements
@@ -187,6 +188,13 @@ def test_energy_is_paid_at_the_zones_lmp_and_made_whole_to_the_capped_strike_pri
     found = program_lines(desk, short, day, day)
     assert [line.amount for line in found.lines] == [40, 90, Decimal("1164.3")]  # 0.7 x 1,849 - 130
     assert list(found.shares.values()) == [{"7001": 1.0}] * 3
+
+
+def test_a_site_that_reduces_is_made_whole_to_its_shutdown_cost_too(desk, short):
+    day = date(2027, 7, 14)
+    store_lmps(desk, day, {14: 100, 15: 300})
+    edit_ders(desk, [der.id for der in short.ders], {"shutdown_cost": Decimal(250)})
+    assert program_lines(desk, short, day, day).lines[-1].amount == Decimal("1164.3") + 250
 
 
 def test_the_statement_gives_the_site_its_energy_capacity_and_charge(desk, short):

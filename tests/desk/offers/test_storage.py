@@ -8,8 +8,10 @@ from derdesk.desk.offers.edits import save_offer_terms, set_fields
 from derdesk.desk.offers.submission import preview_offers, submit_offers
 from derdesk.desk.offers.views import day_problems, view_offer
 from derdesk.desk.overrides.actions import add_override
+from derdesk.desk.queries.portfolio import find_der
 from derdesk.desk.queries.telemetry import to_ms
-from derdesk.market.clock import DAY, HOUR, MINUTE, at_ept
+from derdesk.market.clock import DAY, MINUTE
+from derdesk.market.offers.availability import StateOfCharge
 from derdesk.market.offers.offer import OfferTerms
 from derdesk.market.offers.state_of_charge import charge_path
 from derdesk.market.offers.validation import find_problems
@@ -17,6 +19,7 @@ from derdesk.market.portfolio import ParticipationModel
 from derdesk.market.telemetry.samples import SeriesKind
 from derdesk.sandbox.gateway import clearing
 from derdesk.sandbox.gateway.offers import find_offer
+from derdesk.store.offers import availability
 from derdesk.store.telemetry import history, live
 from tests.support.offers import TOMORROW, add_group, at, hold_lmps, override, saved, sent, shaper_of, unit
 
@@ -35,10 +38,6 @@ def report(desk, percent, minutes_ago=1):
         states["series"] = history.ensure_series(desk.db, SeriesKind.SITE, ["Cells"])["Cells"]
         states["at_ms"], states["soc_percent"] = to_ms(desk.now() - minutes_ago * MINUTE), percent
         live.save_sites(desk.db, states)
-
-
-def go(rig, instant):
-    rig.advance(seconds=(instant - rig.desk.now()).total_seconds())
 
 
 def errors(desk):
@@ -63,7 +62,7 @@ def test_the_esr_model_bids_for_what_its_live_charge_lacks(desk, rig, monkeypatc
 
 def test_an_override_behind_the_gate_cuts_the_bid(desk, rig):
     add_battery(desk), hold_lmps(desk, LMPS), report(desk, 20), sent(desk, "Store")
-    go(rig, at("12:00", TODAY))
+    rig.set_time("2026-07-15T12:00")
     add_override(desk, override(desk, "Store", (), "00:00", "01:00", max_kw=1000))
     assert find_offer(rig.world, "Store", TOMORROW).hours[0].economic[0] == -1.0
     assert preview_offers(desk, TOMORROW)[0].differences == []
@@ -88,9 +87,10 @@ def test_four_more_hours_of_a_four_hour_battery_are_an_error_in_mwh(desk):
 
 def test_typed_energy_takes_regulations_power_and_regulation_counts_as_energy(desk):
     add_battery(desk, "energy regulation", ParticipationModel.DERA)
+    availability.save_charge(desk.db, find_der(desk, "Cells").id, StateOfCharge(at("00:00"), 0.5))
     assert build_offers(desk, TOMORROW)[0].hours[10].regulation_mw == 3.0
     set_fields(desk, "Store", TOMORROW, range(24), {"eco_max_mw": "0", "regulation_mw": "0"})
-    hour = set_fields(desk, "Store", TOMORROW, range(10, 14), {"eco_max_mw": "3", "regulation_mw": ""}).hours[
+    hour = set_fields(desk, "Store", TOMORROW, range(10, 12), {"eco_max_mw": "3", "regulation_mw": ""}).hours[
         10
     ]
     assert hour.regulation_mw == 0 and errors(desk) == []
@@ -122,9 +122,9 @@ def test_regulation_goes_by_the_half_hour_through_its_own_gates(desk, rig):
     sent(desk, "Fast")
     resend(regulation_mw="0.5", late_regulation_mw="0.8")
     assert assigned() == [0.5, 0.8]
-    go(rig, at("12:00", TODAY))  # energy's gate is closed, and regulation's is not
+    rig.set_time("2026-07-15T12:00")  # energy's gate is closed, and regulation's is not
     save_offer_terms(desk, "Fast", TOMORROW, OfferTerms(regulation_price=Decimal(1))), resend()
-    go(rig, at("13:30"))
+    rig.set_time("2026-07-16T13:30")
     save_offer_terms(desk, "Fast", TOMORROW, OfferTerms(regulation_price=Decimal(2)))
     warnings = resend(regulation_mw="1.5", late_regulation_mw="1.6")
     assert "price stays $1.00" in warnings and "cannot rise in HE15" in warnings
@@ -135,11 +135,11 @@ def test_regulation_goes_by_the_half_hour_through_its_own_gates(desk, rig):
 
 def test_between_gates_the_preview_tells_one_story(portfolio, rig):
     build_offers(portfolio, TOMORROW + DAY), sent(portfolio)
-    go(rig, at("12:00", TODAY))
+    rig.set_time("2026-07-15T12:00")
     set_fields(portfolio, "DERA 1", TOMORROW, [14], {"curve": "4.0/200"})
     [line] = preview_offers(portfolio, TOMORROW, ["DERA 1"])[0].differences
     assert (line.hours, line.after) == ("HE15", "Later: 4.0/$200")
-    go(rig, at_ept(TOMORROW) + 12 * HOUR)
+    rig.set_time("2026-07-16T12:00")
     [first] = preview_offers(portfolio, TOMORROW + DAY, ["DERA 1"])
     assert "It reopens" in first.obstacle and not any("will go then" in each for each in first.warnings)
     assert "4.0 MW" in [line.after for line in first.differences] and saved(portfolio).status == "valid"

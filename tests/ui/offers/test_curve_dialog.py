@@ -37,7 +37,6 @@ def test_ten_pairs_are_edited_a_row_each_for_the_selected_hours(portfolio, ui):
     type_in(ui, grid, "5")
     assert "must never fall" in ui.text() and not ui.button("Set the curve").isEnabled()
     type_in(ui, grid, "130")
-    ui.screenshot("/tmp/terms/curve.png")
     ui.click("Set the curve")
     assert [list(hour.curve) == pairs for hour in saved(portfolio).hours[13:17]] == [False, True, True, False]
 

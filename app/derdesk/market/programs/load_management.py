@@ -158,7 +158,7 @@ class LoadManagementProgram(MeasuredProgram):
         basis = "real-time LMP on the drop from the economic baseline, or else from the hour before"
         credits = [MoneyRow(self.energy_item.label, energy.total, basis)]
         if energy.make_whole.intervals and not self.is_test:
-            basis = "up to each site's cost per MWh, taken as its strike price"
+            basis = "up to each site's cost per MWh, taken as its strike price, plus its shutdown cost"
             credits.append(MoneyRow(StatementItem.EMERGENCY_MAKE_WHOLE.label, energy.make_whole, basis))
         notes = list(self._energy_gaps(record, energy))
         if energy.total.unpriced:

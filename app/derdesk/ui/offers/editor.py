@@ -172,7 +172,8 @@ class OfferEditor(TabPage[OfferSelection]):
         self.console.allow(start)
         self.empty = EmptyState("No offer yet", "", start)
         self._pages = QStackedWidget()
-        for page in (self.empty, split((panel(left), 7), (right, 4))):
+        self._sides, self._is_wide = split((panel(left), 7), (right, 4)), False
+        for page in (self.empty, self._sides):
             self._pages.addWidget(page)
         self.body.addWidget(self._pages)
         self.history.changed.connect(self._refresh)
@@ -224,6 +225,9 @@ class OfferEditor(TabPage[OfferSelection]):
             )
             return
         self.history.loaded(choice, view.offer)
+        if (is_wide := "charge_mw" in view.quantities) != self._is_wide:
+            self._is_wide = is_wide
+            self._sides.setSizes([8700, 3300] if is_wide else [7000, 4000])
         self.standing.setText(_standing_text(view))
         self._refresh()
         if not self.grid.places():
