@@ -193,7 +193,7 @@ def test_energy_is_paid_at_the_zones_lmp_and_made_whole_to_the_capped_strike_pri
 def test_a_site_that_reduces_is_made_whole_to_its_shutdown_cost_too(desk, short):
     day = date(2027, 7, 14)
     store_lmps(desk, day, {14: 100, 15: 300})
-    edit_ders(desk, [der.id for der in short.ders], {"shutdown_cost": Decimal(250)})
+    edit_ders(desk, [der.id for der in short.ders], {"shutdown_cost": Decimal(250)}, date.min)
     assert program_lines(desk, short, day, day).lines[-1].amount == Decimal("1164.3") + 250
 
 

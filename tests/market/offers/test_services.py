@@ -7,12 +7,21 @@ from hypothesis import strategies as st
 from derdesk.market.offers.availability import AvailabilityForecast, StateOfCharge
 from derdesk.market.offers.offer import CommitStatus, CurveStep, HourEdit, OfferHour, OfferTerms
 from derdesk.market.offers.transmission import _on_held_curves
-from tests.market.offers.test_calculator import he15, limit, problems
+from tests.market.offers.test_calculator import he15, limit
+from tests.market.offers.test_calculator import problems as all_problems
 from tests.support.offers import at, unit
 
 ALL = "energy sr secr regulation"
 MILL = [unit("Mill", 3000, markets=ALL, id=1, ramp_kw_per_min=300)]
 FIXED = OfferTerms(self_schedule=True)
+
+
+def problems(*args, **options):
+    return [text for text in all_problems(*args, **options) if "no economic minimum" not in text]
+
+
+def test_secr_with_no_economic_minimum_is_a_warning():
+    assert "SECR is offered with no economic minimum" in all_problems(MILL)[0]
 
 
 def edit(**quantities):

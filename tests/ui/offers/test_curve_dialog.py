@@ -49,7 +49,6 @@ def test_typing_fills_the_selected_hours_and_overdraws_the_battery(desk, ui):
     assert editor.charge_plot.isVisible() and "Short" not in editor.charge_plot.legend.text()
     select(editor, [11, 12, 13, 14], "eco_max_mw")
     type_in(ui, editor.grid, "3.0")
-    ui.screenshot("/tmp/terms/battery.png")
     assert eco_max(desk, "Store")[9:15] == [0, 3, 3, 3, 3, 0]
     assert "MWh more than the batteries hold" in editor.problems.item(0).text()
     assert "Short" in editor.charge_plot.legend.text()
