@@ -111,7 +111,7 @@ def _add_mail(desk: Desk, found: SiteSchedules) -> None:
         earlier[int(mail.key.split(":")[2]), mail.to].append(mail)
     told, unreached = {site_id for site_id, _ in earlier}, []
     for site in (site for site in records.sites if site.id in lines or site.id in told):
-        name, body = site.name or site.account, "\n".join(_body(day, lines[site.id]))
+        name, body = site.name or f"account {site.account}", "\n".join(_body(day, lines[site.id]))
         states = []
         for address in dict.fromkeys(to for each in records.contacts_of(site.id) for to in each.emails):
             sent = earlier[site.id, address]

@@ -90,6 +90,7 @@ class AwardsDialog(FormDialog):
 
     def _type(self, texts: Mapping[Place, str]) -> None:
         self._texts |= {(self._day_ahead, *place): text.strip() for place, text in texts.items()}
+        self.notice.say("")
         self._show_cells()
 
     def _show_cells(self) -> None:
