@@ -7,8 +7,10 @@ from derdesk.desk.offers.builder import build_offers
 from derdesk.desk.offers.submission import mark_entered
 from derdesk.desk.overrides.actions import add_override
 from derdesk.market.offers.awards import Award, AwardProduct
+from derdesk.ui.overrides.dialog import open_override
 from derdesk.ui.widgets.fields import ChoiceField
 from derdesk.ui.widgets.table import Table
+from tests.support import settlement
 from tests.support.offers import (
     DER1_LIMITED,
     TOMORROW,
@@ -54,8 +56,8 @@ def test_from_any_screen_a_shortcut_some_typing_and_two_clicks_reach_pjm(portfol
     )
     ui.settle()
     assert cells(dialog.impact.table) == [
-        ["Thu HE15", "0.0–4.0", "0.0–3.2", "–", ""],
-        ["Thu HE16", "0.0–4.0", "0.0–3.2", "4.0", "Energy 0.8 MW"],
+        ["Thu HE15", "0.0–4.0", "0.0–3.2", "–", "–", ""],
+        ["Thu HE16", "0.0–4.0", "0.0–3.2", "4.0", "–", "Energy 0.8 MW"],
     ]
     assert "$120.00" in ui.text() and dialog.width() <= 1200 and dialog.height() <= 660
     ui.click("Apply override")
@@ -147,3 +149,18 @@ def test_dates_that_could_be_read_two_ways_are_asked_about(portfolio, ui, tmp_pa
     ui.dialog.findChild(ChoiceField).set_value(True)
     ui.click("Continue")
     assert cells(ui.dialog.findChild(Table))[0][3] == "Sun 9 Aug 2026 08:00"
+
+
+def test_the_dialog_prices_cover_and_a_running_event(desk, ui):
+    today = desk.today()
+    group = add_group(desk, "Plant", unit("Cheap", 1000, 20), unit("Dear", 1000, 800))
+    build_offers(desk, today)
+    settlement.award(desk, group, today, {10: 1.0}, price=Decimal(60))
+    settlement.price(desk, today, "rt", "300")
+    settlement.dispatch(desk, "Plant", today, 10, 1, 500)
+    open_override(
+        ui.window.console, draft=override(desk, "Plant", ("Cheap",), "09:00", "10:00", today, max_kw=0)
+    )
+    ui.settle()
+    # The award moves from $20 to $800, which leaves the event's 0.5 MW unsold at $300.
+    assert "$930.00" in ui.text() and "falls 500 kW short, costing $150.00" in ui.text()

@@ -15,8 +15,8 @@ from derdesk.desk.queries.portfolio import aggregation_by_id
 from derdesk.desk.queries.prices import reserve_prices_between
 from derdesk.desk.queries.sellable import sellable
 from derdesk.market.clock import day_bounds
+from derdesk.market.fleet_position import PositionLine, add_dollars, fleet_totals, position_line
 from derdesk.market.offers.awards import PRODUCT_TITLES, Award, AwardProduct
-from derdesk.market.offers.position import PositionLine, add_dollars, fleet_totals, position_line
 from derdesk.market.portfolio import Aggregation
 from derdesk.market.prices import RTO
 from derdesk.market.zones import reserve_subzone

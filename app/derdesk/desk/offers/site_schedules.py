@@ -17,10 +17,10 @@ from derdesk.desk.offers.offer_day import OfferDay
 from derdesk.desk.queries.awards import standing_awards
 from derdesk.desk.queries.portfolio import portfolio
 from derdesk.market.clock import DAY, HOUR, at_ept, day_bounds, operating_hours, show_day, show_time
+from derdesk.market.fleet_position import split_awards
 from derdesk.market.mail import Mail
 from derdesk.market.offers.awards import PRODUCT_TITLES, Award, AwardProduct, awards_in_force
 from derdesk.market.offers.inputs import supply_within
-from derdesk.market.offers.position import split_awards
 from derdesk.market.portfolio import Der
 from derdesk.market.readings import Floats
 from derdesk.store.offers import versions

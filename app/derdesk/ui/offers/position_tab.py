@@ -5,9 +5,9 @@ from PySide6.QtWidgets import QPlainTextEdit
 from derdesk.base.wording import counted, listed
 from derdesk.desk.offers.position import Position, position_on
 from derdesk.desk.offers.site_schedules import ScheduleLine, SiteSchedules, send_schedules, site_schedules
+from derdesk.market.fleet_position import FLEET, PositionLine
 from derdesk.market.mail import Mail
 from derdesk.market.offers.awards import PRODUCT_TITLES
-from derdesk.market.offers.position import FLEET, PositionLine
 from derdesk.ui.console import Console
 from derdesk.ui.offers.award_entry import open_awards_import
 from derdesk.ui.offers.selection import OfferSelection

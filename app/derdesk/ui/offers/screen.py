@@ -19,9 +19,11 @@ from derdesk.market.offers.offer import OfferStatus
 from derdesk.ui.console import Console
 from derdesk.ui.offers import dialogs, submission
 from derdesk.ui.offers.availability_tab import AvailabilityTab, import_forecast
+from derdesk.ui.offers.award_entry import open_awards_import
 from derdesk.ui.offers.day_tabs import AllOffersTab, AwardsTab, VersionsTab
 from derdesk.ui.offers.editor import OfferEditor
 from derdesk.ui.offers.outages_tab import OutagesTab
+from derdesk.ui.offers.position_tab import PositionTab
 from derdesk.ui.offers.selection import STATUSES, OfferSelection
 from derdesk.ui.offers.study_tabs import ForecastTab, ReplayTab
 from derdesk.ui.overrides.dialog import open_override
@@ -59,7 +61,17 @@ class OffersScreen(Screen):
     """The screen of offers, for one aggregation and day at a time."""
 
     topics = frozenset(
-        {"offers", "overrides", "portfolio", "registration", "prices", "capacity", "rules", "events"}
+        {
+            "offers",
+            "overrides",
+            "portfolio",
+            "registration",
+            "prices",
+            "capacity",
+            "rules",
+            "events",
+            "notices",
+        }
     )
 
     def __init__(self, console: Console, title: str) -> None:
@@ -98,6 +110,7 @@ class OffersScreen(Screen):
             "all": ("All offers", self.overview),
             "versions": ("Versions", VersionsTab(console)),
             "awards": ("Awards", AwardsTab(console)),
+            "position": ("Position", PositionTab(console)),
             "availability": ("Availability", AvailabilityTab(console)),
             "outages": ("Outages", OutagesTab(console)),
             "forecast": ("7-day forecast", ForecastTab(console)),
@@ -205,7 +218,9 @@ class OffersScreen(Screen):
         elif isinstance(page, AvailabilityTab):
             for path in paths:
                 import_forecast(self.console, path)
-        return page is self.prices or isinstance(page, AvailabilityTab)
+        elif isinstance(page, AwardsTab | PositionTab):
+            open_awards_import(self.console, paths)
+        return isinstance(page, PricesTab | AvailabilityTab | AwardsTab | PositionTab)
 
     def reload(self) -> None:
         desk, asked = self.desk, self.choice
@@ -246,10 +261,12 @@ class OffersScreen(Screen):
         """It acts on what the tab shows: one offer, all of a day's, or none."""
         page = self.tabs.currentWidget()
         is_all, is_dayless = page is self.overview, isinstance(page, OutagesTab | PricesTab)
+        has_offers = not is_dayless and not isinstance(page, PositionTab)
         for control in (self.aggregation, self.badge, self._more):
-            control.setVisible(bool(self._name) and not is_all and not is_dayless)
-        for dated in (self.day, self._build_button, self._submit):
-            dated.setVisible(not is_dayless)
+            control.setVisible(bool(self._name) and not is_all and has_offers)
+        self.day.setVisible(not is_dayless)
+        for action in (self._build_button, self._submit):
+            action.setVisible(has_offers)
         self._build_button.setText("Build all" if is_all else "Build")
         self._submit.setText("Submit all…" if is_all else "Submit…")
         barred = self.console.locked or ("" if self._name else "Import a portfolio first.")
