@@ -56,6 +56,14 @@ def test_a_der_that_is_off_gives_up_its_share(feeder):
     assert eco_max(feeder, "Plant")[12] == 1.0 > eco_max(feeder, "Plant")[13]
 
 
+def test_a_site_keeps_no_share_outside_its_agreed_hours(desk):
+    add_group(desk, "Plant", unit("Engine", 1000, feeder="Elm"))
+    add_group(desk, "Shop", unit("Standby", 1000, feeder="Elm", participation_hours="12-20"))
+    build_offers(desk, TOMORROW)
+    add_override(desk, CAP)
+    assert eco_max(desk, "Plant")[10:12] == [1.0, 0.5]
+
+
 def test_a_forecast_moves_the_shares_of_saved_offers_together(feeder, tmp_path):
     path = tmp_path / "forecast.csv"
     path.write_text(f"DER,Date,Hour ending,kW\nEngine,{TOMORROW},13,0\nRoof,{TOMORROW},13,800\n")

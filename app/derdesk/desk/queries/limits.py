@@ -14,6 +14,7 @@ from derdesk.market.feeders import share_limit
 from derdesk.market.limits import LimitOrigin, SupplyLimit
 from derdesk.market.offers.availability import AvailabilityForecast, available_kw
 from derdesk.market.offers.inputs import tightest_bounds
+from derdesk.market.offers.site_terms import agreed_hours
 from derdesk.market.overrides import Override, OverrideResolver
 from derdesk.market.portfolio import Der
 from derdesk.market.readings import Floats
@@ -152,6 +153,7 @@ def _usable_kw(desk: Desk, day: date, ders: Sequence[Der], limits: Iterable[Supp
         chosen=availability.load_availability(desk.db), forecast_kw=availability.load_forecasts(desk.db, day)
     )
     kw = [np.nan_to_num(available_kw(der, outlook, day, rules), nan=der.max_offer_kw or 0.0) for der in ders]
+    kw = [own * agreed_hours(der, own, own, None, (), rules) for der, own in zip(ders, kw, strict=True)]
     usable_kw: Floats = np.minimum(kw, tightest_bounds([der.id for der in ders], day, limits).der_max_kw)
     return usable_kw
 
