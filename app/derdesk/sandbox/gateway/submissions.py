@@ -219,6 +219,10 @@ def _range(element: Element, may_charge: bool = False) -> Pair:
 
 def _set_limits(slot: GatewayHour, hourly: Element, *, may_charge: bool) -> None:
     parts = wire.children(hourly, (*_LIMITS, "CommitStatus", "FixedGen"))
+    # Storage that may charge says so in both of its ranges.
+    may_charge = may_charge and all(
+        name in parts and parts[name].get("minMW", "").startswith("-") for name in _LIMITS
+    )
     if "EconomicLimits" in parts:
         slot.economic = _range(parts["EconomicLimits"], may_charge)
     if "EmergencyLimits" in parts:
