@@ -39,10 +39,13 @@ def pytest_configure(config):
 
 def pytest_collection_modifyitems(config, items):
     if config.getoption("engine") == "postgres":
-        config.hook.pytest_deselected(
-            items=[item for item in items if item.get_closest_marker("sqlite_file")]
-        )
-        items[:] = [item for item in items if not item.get_closest_marker("sqlite_file")]
+        config.hook.pytest_deselected(items=[item for item in items if _has_its_own_engine(item)])
+        items[:] = [item for item in items if not _has_its_own_engine(item)]
+
+
+def _has_its_own_engine(item):
+    """A test that asks for the server runs on it in the ordinary run, and need not run twice."""
+    return item.get_closest_marker("sqlite_file") or "postgres_server" in item.fixturenames
 
 
 class PostgresServer:
