@@ -46,7 +46,8 @@ def read_bill(source: InputFile, month: date) -> list[BillLine]:
     lines = [line for reader in readers for line in reader.read()]
     # A bill may have no lines, if its own totals say so.
     if not lines and not any(reader.has_totals for reader in readers):
-        raise FileError(source.name, "it has no lines under CHARGES or CREDITS", _AGAIN)
+        cure = "In a list of your own, put a row CHARGES above the 1xxx lines and CREDITS above the 2xxx."
+        raise FileError(source.name, "it has no lines under CHARGES or CREDITS", f"{_AGAIN} {cure}")
     return lines
 
 

@@ -86,5 +86,5 @@ def build_statement(
     for plot in plots:
         report.figure(plot.title, plot.sentence, "kW", plot.lines, spans=[plot.span])
     if not plots:
-        report.paragraph("Your sites were not called this month.", tone="muted")
+        report.paragraph("Your sites had no events, tests or emergencies this month.", tone="muted")
     return report.to_bytes()

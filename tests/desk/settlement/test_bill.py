@@ -9,11 +9,12 @@ import pytest
 from derdesk.base.errors import FileError
 from derdesk.desk.settlement import bill
 from derdesk.desk.settlement.bill_leads import find_leads
+from derdesk.desk.settlement.closing import close_month
 from derdesk.market.clock import at_ept
 from derdesk.market.settlement.bill import BillState
 from derdesk.sandbox.price_curves import hourly_real_time_parts
 from tests.support import settlement as given
-from tests.support.month_end import CALLED, june
+from tests.support.month_end import CALLED, deliver, june
 from tests.support.settlement import JULY, JUNE
 
 __all__ = ["june"]
@@ -100,6 +101,17 @@ def test_a_difference_is_followed_until_a_later_bill_makes_it_good(june):
     assert bill.check_bill(june, JUNE).row("1205").state is BillState.MATCHES
     bill.note_difference(june, JUNE, "1205", BillState.RESOLVED, "Paid in July")
     assert not list(bill.dispute_tasks(june))
+
+
+def test_a_difference_made_by_our_own_correction_says_so(june, tmp_path):
+    bill.import_bill(june, JUNE, [saved(tmp_path, BILL)])
+    bill.enter_line(june, JUNE, "2600", "", Decimal(50))
+    close_month(june, JUNE, accept_gaps=True)
+    assert "matched" not in bill.check_bill(june, JUNE).finding
+    deliver(june, "A", 3000)
+    checked = bill.check_bill(june, JUNE)
+    assert [(row.key, row.difference) for row in checked.rows if row.remark] == [("balancing_energy", -150)]
+    assert checked.finding.endswith("expect. Balancing energy matched until our corrections since closing.")
 
 
 def test_the_sandbox_bills_injections_and_can_be_made_to_err(june, rig, cli):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import date
 from functools import cache
 
-from derdesk.base.wording import counted
+from derdesk.base.wording import counted, listed
 from derdesk.desk.capacity.annual_test import annual_test_results
 from derdesk.desk.capacity.other_charges import charges_outside_pais
 from derdesk.desk.capacity.performance import assess_year
@@ -78,12 +78,31 @@ def _add_seller(
             f"{error.rule.title}. Enter it under Settings › Rules."
         )
         return
+    short_days = []
     for charge in capped:
         if days[0] <= (day := operating_day(charge.at)) <= days[-1]:
             weights = charge.weights or weights_on(charge.part, day)
             if amount := charge.amount * share_of(aggregation_id, weights):
                 found.lines.append(CapacityLine(day, charge.item, -amount, True, charge.basis))
+                if charge.item is CapacityItem.DEFICIENCY:
+                    short_days.append(day)
+    found.gaps.extend(_unvalued_gaps(ledger, seller, short_days))
     found.gaps.extend(_gaps(desk, ledger, seller, assessments, days))
+
+
+def _unvalued_gaps(ledger: CapacityLedger, seller: CapacityResource, short_days: list[date]) -> Iterator[str]:
+    """A DER that lacks a fact counts as nothing, so the deficiency may be one of our records only."""
+    unvalued = {
+        f"{value.der.name} ({value.problem[0].lower()}{value.problem[1:]})"
+        for start in set(map(ledger.period_start, short_days))
+        for value in ledger.members(seller, start)
+        if value.problem
+    }
+    if unvalued:
+        yield (
+            f"The deficiency charge of {seller.name} may be too high, as it counts nothing for "
+            f"{listed(sorted(unvalued), 3)}. Fill that in under Portfolio."
+        )
 
 
 def _pai_charge(ledger: CapacityLedger, assessment: PaiAssessment) -> SellerCharge:

@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
 
 from derdesk.base.errors import InputError, NotFoundError
-from derdesk.base.wording import counted, dollars
+from derdesk.base.wording import counted, dollars, listed
 from derdesk.desk.desk import Desk
+from derdesk.desk.settlement.closing import closed_months, statements_of
 from derdesk.desk.settlement.statements import build_statements
 from derdesk.files.bill import MOST_DOLLARS, read_bill
 from derdesk.files.tables.source import InputFile
@@ -57,10 +58,13 @@ class CheckedBill:
             return f"{head} No difference is open."
         net = sum((row.difference for row in self.open_rows), ZERO)
         side = "less" if net < 0 else "more"
-        return (
+        text = (
             f"{head} {counted(len(self.open_rows), 'difference')} open: "
             f"PJM pays {dollars(abs(net))} {side} than we expect."
         )
+        if since := [row.title for row in self.open_rows if row.matched_at_closing]:
+            text += f" {listed(since, 4)} matched until our corrections since closing."
+        return text
 
     def row(self, wanted: str) -> BillRow:
         """By its key, or by the id of one of its lines."""
@@ -88,7 +92,22 @@ def check_bill(desk: Desk, month: date, statements: Sequence[Statement] | None =
         stored.list_notes(desk.db).get(month, {}),
         desk.rules(month).decimal(TOLERANCE),
     )
-    return CheckedBill(month, bills[month], rows, statements)
+    return CheckedBill(month, bills[month], _mark_corrected(desk, month, rows), statements)
+
+
+def _mark_corrected(desk: Desk, month: date, rows: list[BillRow]) -> list[BillRow]:
+    """Tell the differences that our own later corrections made from PJM's mistakes."""
+    if month not in closed_months(desk) or not any(row.state.is_open for row in rows):
+        return rows
+    closed, tolerance = summed_items(statements_of(desk, month)), desk.rules(month).decimal(TOLERANCE)
+
+    def matched(row: BillRow) -> bool:
+        if row.category is None or not row.state.is_open:
+            return False
+        ours = sum((each.amount for each in closed if each.item in row.category.items), ZERO)
+        return abs(row.billed - ours) <= tolerance
+
+    return [replace(row, matched_at_closing=matched(row)) for row in rows]
 
 
 def download_bill(desk: Desk, month: date) -> Bill:

@@ -6,13 +6,14 @@ from collections.abc import Iterator, Sequence
 from derdesk.base.wording import counted, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.settlement.bill import dispute_tasks
+from derdesk.desk.settlement.closing import closed_months
 from derdesk.desk.settlement.duties import OPEN_SPAN, open_duties, recent_duties
 from derdesk.market.alerts import Link, Severity, Task
 from derdesk.market.clock import show_day
 from derdesk.market.portfolio import ParticipationModel
 from derdesk.market.settlement.comparison import SettlementAction
 from derdesk.market.settlement.day import THRESHOLD
-from derdesk.market.settlement.months import show_month
+from derdesk.market.settlement.months import add_months, month_end, show_month
 from derdesk.market.settlement.submissions import MeterDataObligation, SubmissionChannel, SubmissionStatus
 from derdesk.store.settlement.hub import settlements_between
 
@@ -29,6 +30,23 @@ def settlement_tasks(desk: Desk) -> Iterator[Task]:
     yield from _submit_tasks(desk, duties)
     yield from _threshold_tasks(desk, duties)
     yield from dispute_tasks(desk)
+    yield from _closing_tasks(desk)
+
+
+def _closing_tasks(desk: Desk) -> Iterator[Task]:
+    """The oldest month left open since the first closed one. A desk that closes none is not asked to."""
+    if not (closed := closed_months(desk)):
+        return
+    month = min(closed)
+    while month in closed:
+        month = add_months(month, 1)
+    if month_end(month) < desk.today():
+        yield Task(
+            title=f"Close {show_month(month)}",
+            detail="Its figures are estimates until then, and cannot be paid out.",
+            link=Link("settlement", {"tab": "close", "month": f"{month:%Y-%m}"}),
+            verb="Review",
+        )
 
 
 def _data_task(duties: Sequence[MeterDataObligation], *, is_late: bool) -> Task:

@@ -171,6 +171,14 @@ class BillRow:
     category: BillCategory | None = None
     ours: Decimal | None = None
     note: BillNote | None = None
+    matched_at_closing: bool = False
+
+    @property
+    def remark(self) -> str:
+        """The user's note, or else why a row that matched no longer does."""
+        if self.note:
+            return self.note.text
+        return "It matches the closed statement. Ours has changed since." if self.matched_at_closing else ""
 
     @property
     def billed(self) -> Decimal:

@@ -40,7 +40,7 @@ _ROWS: list[Column[BillRow]] = [
         lambda found: found.state.label,
         tone=lambda found: "warning" if found.state.is_open else "muted",
     ),
-    Column("Note", lambda found: found.note.text if found.note else "", stretch=True),
+    Column("Note", lambda found: found.remark, stretch=True),
 ]
 _LEADS: list[Column[BillLead]] = [
     Column("Aggregation", lambda lead: lead.aggregation),

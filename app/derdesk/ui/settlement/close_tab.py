@@ -52,13 +52,8 @@ class CloseTab(TabPage[SettlementSelection]):
             empty="Working it out…",
         )
         self.checklist.selection_changed.connect(self._show_selected)
-        self.adjustments = Table(
-            console,
-            "Adjustments",
-            _ADJUSTMENTS,
-            compact=True,
-            empty="No correction has changed a closed month.",
-        )
+        self.adjustments = Table(console, "Adjustments", _ADJUSTMENTS, compact=True)
+        self._adjustments_heading = label("Adjustments", role="heading")
         self.go_button = button("Go there", self._go)
         self.nothing_button = button("Nothing cleared…", self._say_nothing_cleared)
         self.reopen_button = button("Reopen…", self._reopen)
@@ -68,9 +63,10 @@ class CloseTab(TabPage[SettlementSelection]):
         self.body.addLayout(
             row(self.go_button, self.nothing_button, None, self.reopen_button, self.close_button)
         )
-        self.body.addWidget(label("Adjustments", role="heading"))
+        self.body.addWidget(self._adjustments_heading)
         self.body.addWidget(self.adjustments, 1)
-        self.reopen_button.hide()
+        for part in (self.reopen_button, self._adjustments_heading, self.adjustments):
+            part.hide()
 
     def reload(self) -> None:
         desk, month = self.desk, self.subject.month
@@ -105,6 +101,8 @@ class CloseTab(TabPage[SettlementSelection]):
             [("Since closing", each) for each in found.adjustments]
             + [(f"From {show_month(each.month)}", each) for each in found.carried_in]
         )
+        for part in (self._adjustments_heading, self.adjustments):
+            part.setVisible(bool(found.adjustments or found.carried_in))
         self.close_button.setVisible(not found.closing)
         self.reopen_button.setVisible(bool(found.closing))
         self.console.allow(
