@@ -36,8 +36,8 @@ def test_one_action_writes_it_all(portfolio, tmp_path):
         ("48821", 0.05),
         ("48822", 0.075),
     ]
-    headers, first, *_ = book["DERs"].values
-    assert "48819:70%; 48822:30%" in list(book["DERs"].values)[4]
+    headers, first, *_ = book["Inventory"].values
+    assert "48819:70%; 48822:30%" in list(book["Inventory"].values)[4]
     assert {"EDC account", "Max offer (kW)"} <= set(headers)
     assert not {"Cost ($/MWh)", "Revenue share"} & set(headers)
     assert all(words in text for words in ("1 Mill Rd, Newark, NJ 07102", "1,234 kW", "Signed for"))
@@ -87,3 +87,33 @@ def test_our_findings_and_review_notes_stay_out(portfolio, tmp_path):
     assert findings and "Review so far" in text
     ours = ["check finds", "What to do", "engineer", "Slow to pay", "987", *(each.cure for each in findings)]
     assert [words for words in ours if words in text] == []
+
+
+def test_the_ders_sheet_keeps_its_released_columns_and_no_sheet_has_our_terms(portfolio, tmp_path):
+    released = """
+        aggregation model registration_id der account address edc zone pnode locational_factors
+        resource_type technology nameplate_kw max_load_kw max_injection_kw max_offer_kw plc_kw markets
+        interconnection_id retail_program meter_account_id start_date end_date city state zip_code
+        business_segment expected_hours feeder planning_bus lda reserve_subzone ride_through
+        voltage_control energy_loss_factor capacity_loss_factor reduction_methods ramp_kw_per_min
+        generator_type fuel permit eford inverter_type installation_date energy_kwh round_trip_efficiency
+        chemistry meter_number meter_owner data_provider telemetry_code winter_peak_load_kw location_id
+        retail_products retail_rate_per_mwh edc_consent_date consent_date contract_start contract_end
+        exclusive organisation gateway_location lse dispatcher residential population verified_date
+        changes_from flexible scada_test_date reserve_exception_date qualification_date batch_load
+        minute_data_months dispatch_group
+    """
+    contact = {
+        "contact_name": "Night porter",
+        "contact_email": "gate@example.com",
+        "contact_phone": "555-0142",
+    }
+    change(portfolio, "DER1", customer="Mill", revenue_share=0.6125, shutdown_cost=7654.0, **contact)
+    package = write_package(portfolio, queries.aggregation(portfolio, "DERA 1").id, tmp_path)
+    book = openpyxl.load_workbook(package.folder / "Registration.xlsx")
+    assert book.sheetnames[:3] == ["Inventory", "Registration", "DERs"]
+    headers, first, *_ = book["DERs"].values
+    assert list(headers) == released.split()
+    assert (first[0], first[3]) == ("DERA 1", "DER1")
+    text = outgoing_text(package)
+    assert [words for words in (*contact.values(), "6125", "61.25", "7654") if words in text] == []

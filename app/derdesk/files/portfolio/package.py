@@ -6,6 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from derdesk.base.wording import counted, listed
+from derdesk.files.portfolio.writer import portfolio_sheet
 from derdesk.files.spreadsheets import Sheet
 from derdesk.market.labels import label, market_labels
 from derdesk.market.pnodes import Pnode
@@ -23,8 +24,27 @@ from derdesk.market.registration.hub_values import sites_of
 from derdesk.market.registration.inventory import InventoryDifference
 from derdesk.market.registration.review import RegistrationRevision, ReviewStage, ReviewStep
 
-# The package goes to the EDC and PJM, who have no need of what a DER costs, our terms or our notes.
-_PRIVATE_COLUMNS = ("cost_per_mwh", "revenue_share", "notes")
+# The package goes to the EDC and PJM, who have no need of what a DER costs, our terms, contacts or notes.
+_PRIVATE_COLUMNS = (
+    *("cost_per_mwh", "shutdown_cost", "revenue_share", "notes"),
+    *("contact_name", "contact_email", "contact_phone"),
+)
+# Other programs read the DERs sheet, so its columns keep their names and places. Add only at the end.
+_FIXED_COLUMNS = (
+    *("aggregation", "model", "registration_id", "der", "account", "address", "edc", "zone", "pnode"),
+    *("locational_factors", "resource_type", "technology", "nameplate_kw", "max_load_kw"),
+    *("max_injection_kw", "max_offer_kw", "plc_kw", "markets", "interconnection_id", "retail_program"),
+    *("meter_account_id", "start_date", "end_date", "city", "state", "zip_code", "business_segment"),
+    *("expected_hours", "feeder", "planning_bus", "lda", "reserve_subzone", "ride_through"),
+    *("voltage_control", "energy_loss_factor", "capacity_loss_factor", "reduction_methods"),
+    *("ramp_kw_per_min", "generator_type", "fuel", "permit", "eford", "inverter_type", "installation_date"),
+    *("energy_kwh", "round_trip_efficiency", "chemistry", "meter_number", "meter_owner"),
+    *("data_provider", "telemetry_code", "winter_peak_load_kw", "location_id", "retail_products"),
+    *("retail_rate_per_mwh", "edc_consent_date", "consent_date", "contract_start", "contract_end"),
+    *("exclusive", "organisation", "gateway_location", "lse", "dispatcher", "residential", "population"),
+    *("verified_date", "changes_from", "flexible", "scada_test_date", "reserve_exception_date"),
+    *("qualification_date", "batch_load", "minute_data_months", "dispatch_group"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,6 +131,12 @@ def _cell(field: RecordField, value: Any) -> Any:
     return value if is_figure else format_value(field, value) or None
 
 
+def _fixed_sheet(contents: PackageContents) -> Sheet:
+    whole = portfolio_sheet(contents.portfolio, contents.aggregation.ders)
+    kept = [whole.headers.index(header) for header in _FIXED_COLUMNS]
+    return Sheet("DERs", _FIXED_COLUMNS, ([row[index] for index in kept] for row in whole.rows))
+
+
 def package_sheets(contents: PackageContents) -> list[Sheet]:
     aggregation, factors = contents.aggregation, contents.factors
     cells = {
@@ -125,8 +151,9 @@ def package_sheets(contents: PackageContents) -> list[Sheet]:
     }
     summary = {"Aggregation": aggregation.name, **contents.facts(), **contents.edc_facts()}
     return [
+        Sheet("Inventory", list(filled), zip(*filled.values(), strict=True)),
         Sheet("Registration", ["Item", "Value"], summary.items()),
-        Sheet("DERs", list(filled), zip(*filled.values(), strict=True)),
+        _fixed_sheet(contents),
         Sheet("Capability", ["DER", "Capability factor"], factors.capability.items() if factors else ()),
         contents.impact_sheet(),
         contents.changes_sheet(),
