@@ -126,3 +126,18 @@ def test_rolling_forward_carries_levels_and_lists_the_rest(desk, cli, monkeypatc
     assert cli("registration", "check").code == 0
     assert "already in Peak Sites 2027/28" in cli(*roll).err
     assert [task.title for task in registration_tasks(desk)] == ["Submit for 2027/28: Peak Sites 2027/28"]
+
+
+def test_peak_days_are_remembered_and_no_figure_is_replaced_unsaid(desk, cli, tmp_path):
+    enroll(desk)
+    path = write_winter_file(tmp_path / "winter.csv")
+    assert wpl(cli, path, "2026/27", "--save", "--only-missing").json["saved"] == 0
+    assert nominate(cli, "2026/27")["winter_kw"] == 543.9
+    assert "7001 (900 kW by 912.5)" in wpl(cli, path, "2026/27", "--save", days=()).json["warnings"][-1]
+    assert "5 winter peak days" in wpl(cli, path, "2027/28", days=()).err
+
+
+@pytest.mark.parametrize(("shed_kw", "warned"), [(200.0, True), (560.0, False), (None, False)])
+def test_the_check_warns_of_a_nomination_far_above_the_max_offer(desk, cli, shed_kw, warned):
+    enroll(desk, max_offer_kw=shed_kw)
+    assert ("nominated for 580 kW, but its max offer" in cli("registration", "check").out) is warned

@@ -1,6 +1,7 @@
 """Load management events and tests. Each site has PLC 1,000, WPL 900, Z 1.02, LF 1.05."""
 
 import zipfile
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 
@@ -20,17 +21,21 @@ from derdesk.desk.compliance.area import AREA
 from derdesk.desk.compliance.credits import program_lines, record_money
 from derdesk.desk.compliance.evidence import save_evidence_pack
 from derdesk.desk.compliance.hub_status import refresh_records
+from derdesk.desk.compliance.program_data import assigned_slots
 from derdesk.desk.compliance.running_events import running_events
 from derdesk.desk.compliance.uploads import ready_records, upload_records
 from derdesk.desk.compliance.work_queue import facts_of, record_by_id, work_queue
 from derdesk.desk.events.poller import poll_events
-from derdesk.desk.portfolio.edits import edit_ders
+from derdesk.desk.offers.awards import save_awards
+from derdesk.desk.portfolio.edits import edit_ders, save_record
 from derdesk.desk.queries.capacity import capacity_ledger
+from derdesk.desk.queries.portfolio import aggregation
 from derdesk.desk.rule_values import set_rule
 from derdesk.desk.settlement.statements import build_statements
 from derdesk.market.capacity.emergencies import Emergency
 from derdesk.market.clock import HOUR, DeliveryYear, parse_instant
-from derdesk.market.portfolio import MeasurementMethod
+from derdesk.market.offers.awards import Award, AwardProduct
+from derdesk.market.portfolio import Aggregation, Market, MeasurementMethod, ParticipationModel
 from derdesk.market.programs.program import SiteTarget
 from derdesk.market.programs.registry import program_of
 from derdesk.sandbox.drhub.events import trigger_event
@@ -255,3 +260,24 @@ def test_a_zones_test_is_announced_the_day_before_and_goes_through_to_confirmed(
     store_day(desk, "2026-07-17", {"7002": {8: 399, 9: 399}})
     (retest,) = upload_records(desk, ready_records(desk)).records
     assert (retest.hub.type, retest.stage, retest.verdict) == ("LOAD_MANAGEMENT_RETEST", "confirmed", "pass")
+
+
+def test_a_site_in_economic_dr_too_loses_its_reserves_and_is_paid_once(desk, short):
+    day, site = date(2027, 7, 14), aggregation(desk, "Peak Sites").ders[0]
+    twin = save_record(desk, Aggregation(name="Energy", model=ParticipationModel.ECONOMIC_DR))
+    own = {"name": "Chiller", "max_offer_kw": 300.0, "markets": frozenset({Market.ENERGY, Market.SR})}
+    save_record(desk, replace(site, id=0, aggregation_id=twin.id, **own))
+    store_lmps(desk, day, {14: 100, 15: 300})
+    assert [line.amount for line in program_lines(desk, short, day, day).lines][:2] == [40, 90]
+    at = {hour: parse_instant(f"{day}T{hour}:00") for hour in range(13, 18)}
+    won = [(AwardProduct.ENERGY, 14), *((AwardProduct.SR, hour) for hour in range(13, 17))]
+    save_awards(
+        desk,
+        [
+            Award(aggregation_id=twin.id, product=product, day_ahead=True, start=at[hour], mw=0.25)
+            for product, hour in won
+        ],
+    )
+    slots = assigned_slots(desk, twin.id, Market.SR, at[13], at[17])
+    assert [slot.real_time_mw for slot in slots[::12]] == [0.25, 0, 0, 0.25]
+    assert [line.amount for line in program_lines(desk, short, day, day).lines] == [90, Decimal("1164.3")]

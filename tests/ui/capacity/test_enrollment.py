@@ -35,7 +35,13 @@ def test_propose_nominate_and_roll_forward(ui, tmp_path):
     ui.fill(days="; ".join(PEAK_DAYS), file=str(write_winter_file(tmp_path / "winter.csv")))
     ui.click("Work them out")
     assert [row[-1] for row in cells(ui.dialog.days)] == ["Yes"] * 4 + ["Dropped: too low"]
+    ui.dialog.only_missing.click()
+    assert (ui.dialog.ok_button.text(), ui.dialog.ok_button.isEnabled()) == ("Save for 0 sites", False)
+    ui.dialog.only_missing.click()
     ui.click("Save for 1 site")
+    ui.click("Work out WPL")
+    assert ui.dialog.form.values()["days"] == "; ".join(PEAK_DAYS)
+    ui.click("Cancel")
     assert cells(sites.table)[0][2] == "912.5"
     ui.pick_row(sites.table, lambda _: True)
     ui.click("Edit the year's figures")

@@ -93,14 +93,20 @@ def nominate(name: AggregationName, year: Year) -> None:
 def wpl(
     year: Year,
     day: Annotated[
-        list[str], typer.Option(metavar="DAY", help="One of PJM's five winter peak days. Give each.")
-    ],
+        list[str] | None,
+        typer.Option(
+            metavar="DAY", help="Each of PJM's five winter peak days. By default, those last saved."
+        ),
+    ] = None,
     file: Annotated[Path | None, typer.Argument(help="A meter file that covers those days.")] = None,
     name: Annotated[
         str | None,
         typer.Option("--aggregation", metavar="AGG", help="Use its sites' imported data, not a file."),
     ] = None,
     save: Annotated[bool, typer.Option("--save", help="Record each as its site's for that year.")] = False,
+    only_missing: Annotated[
+        bool, typer.Option("--only-missing", help="Save only for sites that have none.")
+    ] = False,
     account: AccountOption = None,
     tz: ZoneOption = None,
     unit: UnitOption = None,
@@ -109,8 +115,9 @@ def wpl(
 ) -> None:
     """Work out winter peak load under the delivery year's rule, and show the days."""
     require_one_source(file, name)
-    asked, days = DeliveryYear.parse(year), [parse_day(each, day_first=bool(day_first)) for each in day]
+    asked, days = DeliveryYear.parse(year), [parse_day(each, day_first=bool(day_first)) for each in day or ()]
     with open_desk() as desk:
+        days = days or winter_peaks.remembered_days(desk, asked)
         if file:
             options = read_options(account=account, tz=tz, unit=unit, labels=labels, day_first=day_first)
             study = winter_peaks.study_file(desk, file, options, asked, days)
@@ -118,8 +125,9 @@ def wpl(
             study = winter_peaks.study_sites(desk, aggregation(desk, name or ""), asked, days)
         if all(site.problem for site in study.sites):
             raise InputError(f"{file.name if file else name}: no winter peak load. {study.sites[0].problem}")
-        saved = winter_peaks.save_study(desk, study) if save else 0
-    warn(*study.warnings, *(f"{site.account}: {site.problem}" for site in study.sites if site.problem))
+        saved = winter_peaks.save_study(desk, study, only_missing=only_missing) if save else 0
+    warnings = [*study.warnings, *(study.replacements if save and not only_missing else ())]
+    warn(*warnings, *(f"{site.account}: {site.problem}" for site in study.sites if site.problem))
     only = study.sites[0] if len(study.sites) == 1 else None
     sites = [
         {"account": site.account, "winter_peak_load_kw": site.kw, "days": site.days, "problem": site.problem}
@@ -131,7 +139,7 @@ def wpl(
         "sites": sites,
         "delivery_year": str(asked),
         "saved": saved,
-        "warnings": study.warnings,
+        "warnings": warnings,
     }
     shown = (
         [site.account, each.day, each.peak_kw, each.hour, each.mean_kw, "Dropped" if each.dropped else ""]
@@ -140,7 +148,10 @@ def wpl(
     )
     parts = [
         table(["Account", "Day", "Peak kW", "HE", "Mean kW", ""], shown),
-        table(["Account", "Winter peak load kW"], ([site.account, site.kw] for site in study.sites)),
+        table(
+            ["Account", "Winter peak load kW", "On file before"],
+            ([site.account, site.kw, study.on_file.get(site.account)] for site in study.sites),
+        ),
         study.rule + (f" Saved for {counted(saved, 'site')}." if save else ""),
     ]
     emit(document, "\n\n".join(parts))

@@ -95,5 +95,13 @@ def suggest(
         for each in found
     ]
     headers = ["Site", "Season", "Days", "Nominated (kW)", "Suggested FSL or GLD (kW)", "Suggested (kW)", ""]
-    text = table(headers, ([each.site.der.name, *(getattr(each, key) for key in keys)] for each in found))
+    rows = (
+        [
+            each.site.der.name,
+            *(getattr(each, key) for key in keys[:-1]),
+            "Nominated too high" if each.is_overstated else each.problem,
+        ]
+        for each in found
+    )
+    text = table(headers, rows)
     emit({"sites": sites, "changed": changed}, text + f"\nChanged {counted(changed, 'site')}." * apply)

@@ -14,6 +14,7 @@ from derdesk.desk.cache import cached_until_changed
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers.eco_band import eco_band
 from derdesk.desk.queries.awards import assignments_between, awards_between, standing_awards
+from derdesk.desk.queries.calls import schedule_of
 from derdesk.desk.queries.capacity import capacity_ledger, commitments_on
 from derdesk.desk.queries.events import events_between, reserve_removals
 from derdesk.desk.queries.loads import net_load
@@ -210,6 +211,17 @@ class DeskProgramData:
 
     def baselines(self, accounts: Sequence[str], start: datetime, end: datetime) -> Baselines:
         return _site_baselines(self.desk, tuple(accounts), start, end)
+
+    def economic_hours(self, hours: Sequence[datetime]) -> Mapping[str, set[datetime]]:
+        found: defaultdict[str, set[datetime]] = defaultdict(set)
+        for day, starts in groupby(hours, operating_day):
+            own = [hour_at(start) for start in starts]
+            for key, sold in sellables(self.desk, day).items():
+                if sold.aggregation.model is ParticipationModel.ECONOMIC_DR:
+                    called = [hour.start for hour in schedule_of(self.desk, key, day, day).called(own)]
+                    for account in sold.aggregation.accounts if called else ():
+                        found[account].update(called)
+        return dict(found)
 
     def economic_accounts(self, day: date) -> set[str]:
         sold = (each.aggregation for each in sellables(self.desk, day).values())

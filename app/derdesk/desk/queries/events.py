@@ -8,7 +8,9 @@ from derdesk.base.errors import NotFoundError
 from derdesk.desk.desk import Desk
 from derdesk.desk.ids import is_possible_id
 from derdesk.desk.queries.portfolio import portfolio
+from derdesk.desk.queries.sellable import sellables
 from derdesk.market.events import Event
+from derdesk.market.portfolio import ParticipationModel
 from derdesk.market.programs.registry import program_of
 from derdesk.store import events
 
@@ -37,9 +39,31 @@ def events_between(
 def reserve_removals(
     desk: Desk, start: datetime, end: datetime, aggregation_id: int | None = None
 ) -> list[Event]:
-    """The events in the span that take away SR and SECR assignments, from their notice to their end."""
-    found = events_between(desk, start, end, aggregation_id)
-    return [event for event in found if program_of(event).removes_reserves]
+    """The events in the span that take away SR and SECR assignments, from their notice to their end.
+
+    An event is given once more for each economic DR aggregation that shares a site with the one called [D].
+    """
+    return [
+        replace(event, aggregation_id=owner)
+        for event in events_between(desk, start, end)
+        if program_of(event).removes_reserves
+        for owner in (event.aggregation_id, *_sharing_sites(desk, event))
+        if aggregation_id in (None, owner)
+    ]
+
+
+def _sharing_sites(desk: Desk, event: Event) -> list[int]:
+    sold = sellables(desk, event.day)
+    called = sold.get(event.aggregation_id or 0)
+    if called is None or not called.aggregation.is_load_management:
+        return []
+    sites = {der.site_key for der in called.ders}
+    return [
+        key
+        for key, each in sold.items()
+        if each.aggregation.model is ParticipationModel.ECONOMIC_DR
+        and any(der.site_key in sites for der in each.ders)
+    ]
 
 
 def active_events(desk: Desk) -> list[Event]:

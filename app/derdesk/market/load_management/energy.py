@@ -20,13 +20,16 @@ from derdesk.market.settlement.units import priced
 class ReducedEnergy:
     """The energy of each hour at LMP, what makes it whole, and each account's fraction of the energy.
 
-    `unmetered` counts the sites' hours that are left out for want of a reading.
+    `unmetered` counts the sites' hours that are left out for want of a reading, and `economic` those that
+    economic DR is paid for.
     """
 
     hours: Mapping[datetime, PricedEnergy]
     make_whole: PricedEnergy
     shares: Mapping[str, float]
     unmetered: int
+    economic: int
+    make_whole_shares: Mapping[str, float]
 
     @property
     def total(self) -> PricedEnergy:
@@ -51,12 +54,14 @@ def price_energy(
     baselines: Baselines,
     lmps: Callable[[int | None], Mapping[datetime, Decimal]],
     cap: Decimal,
+    economic_hours: Mapping[str, set[datetime]],
 ) -> ReducedEnergy:
     """Price the energy of every hour of `loads` but the first, which is the hour before the event.
 
     A site is measured from its economic baseline, else from the hour before [S]. It is paid the real-time LMP
     and made whole, over the event, to its strike price: its cost per MWh, up to `cap`, plus its shutdown cost
-    if it reduced at all [U].
+    if it reduced at all [U]. In its `economic_hours` the LMP is economic DR's to settle, and is not paid
+    again [D].
     """
     hours = [loads.start + index * loads.step for index in range(1, loads.count)]
     ders = {site.account: site.der for site in nomination.sites}
@@ -69,16 +74,22 @@ def price_energy(
     factors = np.array([ders[account].energy_loss_factor or 1.0 for account in loads.accounts])[:, None]
     reduced_kw = np.maximum(usual_kw - np.maximum(loads.kw[:, 1:], 0), 0) * factors * nomination.scale
     kwh = np.nan_to_num(reduced_kw)
+    own_kwh = kwh.copy()
+    for row, account in enumerate(loads.accounts):
+        if account in economic_hours:
+            own_kwh[row, [hour in economic_hours[account] for hour in hours]] = 0
     mwh, paid = dict.fromkeys(hours, ZERO), dict.fromkeys(hours, ZERO)
     unpriced: set[datetime] = set()
     owed, owed_mwh = ZERO, ZERO
     for (pnode, strike), rows in groups.items():
         prices, under, energy = lmps(pnode), ZERO, ZERO
-        for hour, kw in zip(hours, kwh[rows].sum(axis=0).tolist(), strict=True):
-            mwh[hour] += (own := priced(kw, Decimal(1)))
+        sums = kwh[rows].sum(axis=0).tolist(), own_kwh[rows].sum(axis=0).tolist()
+        for hour, kw, own_kw in zip(hours, *sums, strict=True):
+            whole = priced(kw, Decimal(1))
+            mwh[hour] += (own := priced(own_kw, Decimal(1)))
             if hour in prices:
                 paid[hour] += own * prices[hour]
-                under, energy = under + own * (strike - prices[hour]), energy + own
+                under, energy = under + whole * (strike - prices[hour]), energy + whole
             elif kw:
                 unpriced.add(hour)
         shutdowns = sum(
@@ -87,7 +98,10 @@ def price_energy(
         under += shutdowns * Decimal(str(nomination.scale)) if energy else ZERO
         if (strike or shutdowns) and under > 0:
             owed, owed_mwh = owed + under, owed_mwh + energy
-    by_site = kwh.sum(axis=1) / (kwh.sum() or 1)
+    shares, make_whole_shares = (
+        dict(zip(loads.accounts, (each.sum(axis=1) / (each.sum() or 1)).tolist(), strict=True))
+        for each in (own_kwh, kwh)
+    )
     return ReducedEnergy(
         {
             hour: PricedEnergy(mwh[hour], None if hour in unpriced else paid[hour], 1, int(hour in unpriced))
@@ -95,6 +109,8 @@ def price_energy(
             if metered
         },
         PricedEnergy(owed_mwh, owed, len(hours) if owed else 0),
-        dict(zip(loads.accounts, by_site.tolist(), strict=True)),
+        shares,
         int(np.isnan(reduced_kw).sum()),
+        int((own_kwh != kwh).sum()),
+        make_whole_shares,
     )

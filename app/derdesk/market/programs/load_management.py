@@ -161,6 +161,10 @@ class LoadManagementProgram(MeasuredProgram):
             basis = "up to each site's cost per MWh, taken as its strike price, plus its shutdown cost"
             credits.append(MoneyRow(StatementItem.EMERGENCY_MAKE_WHOLE.label, energy.make_whole, basis))
         notes = list(self._energy_gaps(record, energy))
+        if energy.economic:
+            notes.append(
+                f"The energy leaves out {counted(energy.economic, 'site hour')} settled in economic DR."
+            )
         if energy.total.unpriced:
             notes.append(f"{counted(energy.total.unpriced, 'hour')} without a real-time LMP left out.")
         charged = self.price_verdict(record, facts)
@@ -190,7 +194,9 @@ class LoadManagementProgram(MeasuredProgram):
                     yield StatementEntry(hour, self.energy_item, amount, True, shares=energy.shares)
             if not self.is_test:
                 item = StatementItem.EMERGENCY_MAKE_WHOLE
-                yield StatementEntry(record.event.start, item, energy.make_whole, shares=energy.shares)
+                yield StatementEntry(
+                    record.event.start, item, energy.make_whole, shares=energy.make_whole_shares
+                )
 
 
 class LoadManagementEvent(LoadManagementProgram):
@@ -372,6 +378,7 @@ def _energy(record: MeasuredEvent, facts: ProgramData) -> ReducedEnergy | None:
         facts.baselines(sorted(economic), event.start, event.end) if economic else {},
         cache(lambda pnode: facts.hourly_lmps(pnode, nomination.zone, start, end)),
         strike_cap(nomination, facts.rules(event.day)),
+        facts.economic_hours(hours) if economic else {},
     )
 
 

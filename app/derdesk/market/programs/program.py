@@ -56,6 +56,9 @@ class ProgramData(Protocol):
     def baselines(self, accounts: Sequence[str], start: datetime, end: datetime) -> Baselines:
         """Each site's CBL in the hours that the span touches."""
 
+    def economic_hours(self, hours: Sequence[datetime]) -> Mapping[str, set[datetime]]:
+        """By account, those of the hours in which its economic DR aggregation cleared or was dispatched."""
+
     def economic_accounts(self, day: date) -> set[str]:
         """The accounts that are sold in economic DR."""
 

@@ -27,6 +27,8 @@ from derdesk.market.registration.findings import (
     format_kw,
 )
 
+_REACH_MARGIN = 1.25  # A max offer is an estimate, and a site is seldom at its peak.
+
 
 def check_capacity_is_sold(aggregation: Aggregation, _: RegistrationContext) -> Findings:
     if aggregation.model is ParticipationModel.ECONOMIC_DR:
@@ -62,6 +64,7 @@ def check_load_management(aggregation: Aggregation, context: RegistrationContext
         yield from _single_terms(aggregation)
         yield from _one_year(nomination, context)
         yield from _figures(nomination)
+        yield from _reach(nomination)
         yield from _size(nomination, context)
 
 
@@ -114,6 +117,19 @@ def _figures(nomination: Nomination) -> Findings:
             problem = f"{zone} has no weather factor for {year}, so winter cannot be nominated."
             cure = "Enter it under Capacity › Load management › By zone."
             yield RegistrationFinding("nomination", WARNING, problem, cure, table="load_management")
+
+
+def _reach(nomination: Nomination) -> Findings:
+    """Called at its peak, a site must shed all that it is nominated for, less losses [D]."""
+    can_shed_kw: dict[str, float] = defaultdict(float)
+    for der in nomination.aggregation.ders:
+        can_shed_kw[der.site_key] += der.max_offer_kw or 0.0
+    for site in nomination.sites:
+        most_kw, shed_kw = max(site.summer_kw or 0.0, site.winter_kw or 0.0), can_shed_kw[site.der.site_key]
+        if shed_kw and most_kw > shed_kw * (site.loss_factor or 1.0) * _REACH_MARGIN:
+            problem = f"it is nominated for {format_kw(most_kw)}, but its max offer is {format_kw(shed_kw)}."
+            cure = "See Capacity › Load management › What sites can do."
+            yield from der_warnings("nomination", [site.der], "max_offer_kw", problem, cure)
 
 
 def _size(nomination: Nomination, context: RegistrationContext) -> Findings:

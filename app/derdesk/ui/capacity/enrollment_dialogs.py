@@ -3,6 +3,8 @@
 import re
 from pathlib import Path
 
+from PySide6.QtWidgets import QCheckBox
+
 from derdesk.base.wording import counted
 from derdesk.desk.load_management import rollover, winter_peaks
 from derdesk.desk.load_management.winter_peaks import WinterPeakStudy
@@ -72,7 +74,10 @@ def open_winter_peaks(console: Console, nomination: Nomination) -> None:
         intro="PJM posts five winter peak days, from the delivery year two before.",
         width=620,
     )
-    dialog.form.add("days", "Peak days", TextField(hint="Such as 2026-01-20; 2026-01-21", required=True))
+    known = "; ".join(map(str, winter_peaks.remembered_days(desk, year)))
+    dialog.form.add(
+        "days", "Peak days", TextField(known, hint="Such as 2026-01-20; 2026-01-21", required=True)
+    )
     kinds, hint = "Meter files (*.csv *.xlsx *.xml *.txt)", "Empty to use the readings already imported"
     dialog.form.add("file", "Meter file", FileField(console, kinds, "", hint=hint))
     dialog.open()
@@ -84,27 +89,45 @@ class WinterPeakDialog(Dialog):
     def __init__(self, console: Console, study: WinterPeakStudy) -> None:
         known = sum(site.kw is not None for site in study.sites)
         title = f"Winter peak loads for {study.year}"
-        super().__init__(console.window, title, f"Save for {counted(known, 'site')}", width=820)
+        super().__init__(console.window, title, "Save", width=820)
         self._console, self._study = console, study
-        self.sites = Table(console, "Winter peak loads", _PEAKS, compact=True)
+        on_file: Column[WinterPeak] = Column(
+            "On file", lambda site: study.on_file.get(site.account), unit="kW", decimals=1
+        )
+        self.sites = Table(console, "Winter peak loads", [_PEAKS[0], on_file, *_PEAKS[1:]], compact=True)
+        self.only_missing = QCheckBox("Save only for sites that have none")
         self.days = Table(console, "Winter peak days", _DAYS, compact=True)
-        fill(self.body, label(study.rule, role="muted", wrap=True), (self.sites, 1), (self.days, 1))
+        fill(
+            self.body,
+            label(study.rule, role="muted", wrap=True),
+            (self.sites, 1),
+            (self.days, 1),
+            self.only_missing,
+        )
         self.sites.selection_changed.connect(self._show_days)
         self.sites.set_records(study.sites)
         self.sites.select(lambda _: True)
-        self.notice.say(" ".join(study.warnings), "warning")
-        console.allow(self.ok_button, "" if known else "No site has a winter peak load.")
+        self.only_missing.setChecked(0 < len(study.to_save(True)) < known)
+        self.only_missing.toggled.connect(self._show_effect)
+        self._show_effect()
         self.resize(820, 560)
+
+    def _show_effect(self) -> None:
+        study, only_missing = self._study, self.only_missing.isChecked()
+        count = len(study.to_save(only_missing))
+        self.ok_button.setText(f"Save for {counted(count, 'site')}")
+        self.notice.say(" ".join([*study.warnings, *(() if only_missing else study.replacements)]), "warning")
+        self._console.allow(self.ok_button, "" if count else "There is no winter peak load to save.")
 
     def _show_days(self) -> None:
         site = self.sites.current()
         self.days.set_records(site.days if site else [])
 
     def submit(self) -> None:
-        console, study = self._console, self._study
+        console, study, only_missing = self._console, self._study, self.only_missing.isChecked()
         console.act(
             "Saving winter peak loads",
-            lambda _: winter_peaks.save_study(console.desk, study),
+            lambda _: winter_peaks.save_study(console.desk, study, only_missing=only_missing),
             lambda _: self.accept(),
             owner=self,
         )

@@ -57,8 +57,8 @@ class LoadManagementTab(TabPage[CapacityLedger]):
             _COLUMNS,
             key=lambda row: row.nomination.aggregation.id,
             compact=True,
-            empty="No aggregation has the load management model. Import your sites under Portfolio, "
-            "then propose registrations under Register.",
+            empty="Nothing is enrolled for this delivery year. Choose another year above, or import your "
+            "sites under Portfolio and propose registrations under Register.",
         )
         self.pages = {title: make(console) for title, make in PAGES.items()}
         self.tabs = QTabWidget()
