@@ -28,6 +28,7 @@ from derdesk.desk.compliance.work_queue import facts_of, record_by_id, work_queu
 from derdesk.desk.events.poller import poll_events
 from derdesk.desk.offers.awards import save_awards
 from derdesk.desk.portfolio.edits import edit_ders, save_record
+from derdesk.desk.queries.calls import event_days
 from derdesk.desk.queries.capacity import capacity_ledger
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.desk.rule_values import set_rule
@@ -269,6 +270,7 @@ def test_a_site_in_economic_dr_too_loses_its_reserves_and_is_paid_once(desk, sho
     save_record(desk, replace(site, id=0, aggregation_id=twin.id, **own))
     store_lmps(desk, day, {14: 100, 15: 300})
     assert [line.amount for line in program_lines(desk, short, day, day).lines][:2] == [40, 90]
+    assert event_days(desk, twin.id, day, day) == {day}
     at = {hour: parse_instant(f"{day}T{hour}:00") for hour in range(13, 18)}
     won = [(AwardProduct.ENERGY, 14), *((AwardProduct.SR, hour) for hour in range(13, 17))]
     save_awards(

@@ -8,7 +8,7 @@ from decimal import Decimal
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.awards import awards_between
 from derdesk.desk.queries.capacity import assessed_days
-from derdesk.desk.queries.events import events_between
+from derdesk.desk.queries.events import events_between, reserve_removals
 from derdesk.desk.queries.terms import marked_event_days
 from derdesk.market.clock import DAY, HOUR, at_ept, hour_at, operating_day
 from derdesk.market.events import LONGEST, Event
@@ -62,6 +62,7 @@ def event_days(desk: Desk, aggregation_id: int, first: date, last: date) -> set[
     """The days that a baseline skips: those with an award, an event or a capacity test, and those marked."""
     start, end = at_ept(first), at_ept(last + DAY)
     events = events_between(desk, start, end, aggregation_id)
+    events += reserve_removals(desk, start, end, aggregation_id)  # Load management at a site that it shares.
     return (
         set(awarded_days(desk.db, start, end).get(aggregation_id, ()))
         | {operating_day(hour) for event in events for hour, _ in _hours_of(event, desk.now())}
