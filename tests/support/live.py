@@ -40,7 +40,7 @@ def add_batteries(desk, *names, zone="PECO"):
 
 
 def add_priced(desk, *rows, more=""):
-    """With a cost, which a DER needs before it is available."""
+    """With a cost, which a DER needs before it is offered."""
     add_ders(desk, *(f"{row},50" for row in rows), more=f"{more},cost_per_mwh")
 
 

@@ -24,6 +24,7 @@ from derdesk.market.offers.awards import Award
 from derdesk.market.portfolio import Aggregation, Der, Market, Technology
 from derdesk.market.programs.registry import program_of
 from derdesk.market.telemetry.dispatch import UNCONTROLLED, DispatchInputs, EventTerms, awarded_kw
+from derdesk.store import compliance
 from derdesk.store.telemetry import control
 
 CALL_TOPICS: tuple[Topic, ...] = (
@@ -90,7 +91,10 @@ def required_kw(desk: Desk, event: Event) -> float | None:
     ]
     if heard_mw and heard_mw[-1] and not event.target_kw:
         return 1000 * heard_mw[-1]
-    return program.required_kw(event, event.aggregation_id, facts_of(desk))
+    known_kw = program.required_kw(event, event.aggregation_id, facts_of(desk))
+    if known_kw is None and program.adds_to_output:  # the assignment may have been typed under Compliance
+        return compliance.load_details(desk.db, event.id).required_kw
+    return known_kw
 
 
 def terms_of(desk: Desk, event: Event, aggregation: Aggregation) -> EventTerms:

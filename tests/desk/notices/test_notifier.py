@@ -10,6 +10,7 @@ from derdesk.base.errors import InputError
 from derdesk.desk.alarms import acknowledge_alarms, open_alarms, raise_alarm
 from derdesk.desk.desk import Desk
 from derdesk.desk.events.manual_entry import cancel_event, change_event, entry_of
+from derdesk.desk.live.board import read_board
 from derdesk.desk.mail import find_mail
 from derdesk.desk.mail.accounts import save_service
 from derdesk.desk.notices.answers import find_site_id, record_call
@@ -177,3 +178,15 @@ def test_the_demo_keeps_its_notices_in_its_mailbox_even_with_a_server_set(desk, 
     call_event(desk)
     assert run() == {}
     assert [mail.state for mail in find_mail(desk, "notice:")] == ["practice"] * 3
+
+
+def test_a_confirmation_covers_only_what_had_been_asked(desk, run):
+    event = call_event(desk, 150)
+    run()
+    site = next(each for each in read_board(desk).sites if each.ask.asked_kw == 50)
+    record_call(desk, event.id, site.ask.site_id, Answer.CONFIRMED)
+    change_event(desk, event.id, replace(entry_of(event), target_kw=180))
+    run(1)
+    assert read_board(desk).events[0].confirmed_kw == 50
+    record_call(desk, event.id, site.ask.site_id, Answer.CONFIRMED)
+    assert read_board(desk).events[0].confirmed_kw == 80

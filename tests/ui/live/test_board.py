@@ -3,10 +3,12 @@ from decimal import Decimal
 import pytest
 
 from derdesk.desk.capacity.annual_test import schedule_test
+from derdesk.desk.compliance.work_queue import set_assignment
 from derdesk.desk.events.manual_entry import ManualEventEntry, add_event
 from derdesk.desk.live.board import read_board
 from derdesk.desk.live.calls import calls_on
-from derdesk.desk.live.dispatch import armed_ids
+from derdesk.desk.live.dispatch import armed_ids, give_order
+from derdesk.desk.notices.answers import record_call
 from derdesk.desk.queries.events import active_events
 from derdesk.desk.queries.portfolio import aggregation
 from derdesk.market.clock import HOUR, MINUTE
@@ -16,7 +18,7 @@ from derdesk.market.prices import Price, PriceMarket
 from derdesk.store.prices import add_lmps
 from tests.support.capacity import add_aggregation, commit_aggregations, plant
 from tests.support.compliance import award
-from tests.support.live import COLD_STORE, MILL, START, add_priced
+from tests.support.live import COLD_STORE, MILL, START, add_ders, add_priced
 from tests.support.user import cells
 
 
@@ -174,3 +176,38 @@ def test_one_command_enters_an_event_for_all_or_for_none(portfolio, cli):
     assert cli(*command, "Nowhere").code != 0 and not active_events(portfolio)
     assert [each["aggregation"] for each in cli(*command, "DERA 2").json["also"]] == ["DERA 2"]
     assert "SR event, DERA 2" in cli("event", "board").out
+
+
+def test_sites_with_no_cost_or_telemetry_are_asked_and_taken_at_their_word(desk):
+    add_ders(
+        desk,
+        *(f"Park,dera,Shop {kw},S{kw},PECO,PECO,48819,dr,load,{kw},{kw},energy; sr" for kw in (600, 400)),
+    )
+    event = call(desk, "Park", "sr")
+    assert [site.ask.asked_kw for site in read_board(desk).sites] == [600, 400]
+    set_assignment(desk, event.id, 500, None)
+    sites = read_board(desk).sites
+    assert [site.ask.asked_kw for site in sites] == pytest.approx([315, 210])  # with the 5% margin
+    record_call(desk, event.id, sites[0].ask.site_id, Answer.CONFIRMED)
+    board = read_board(desk)
+    assert [site.ask.name for site in board.sites] == ["Shop 400", "Shop 600"]
+    assert (board.events[0].amount, board.events[0].outlook) == ("500 kW wanted", "315 kW confirmed")
+
+
+def test_events_are_changed_and_ended_on_the_board_with_their_orders(still, ui):
+    for name in ("DERA 1", "DERA 2"):
+        call(still, name, "sr")
+    give_order(still, "DERA 1", 1300, 30)
+    still.clock.set(START + MINUTE / 2)
+    board = ui.go("live", tab="board").board
+    assert "Your order: 1,300 kW" in board.cards.item(0).text()
+    ui.click_item(board.cards, 1)
+    ui.click("More", "Change an event")
+    ui.fill(target_kw=700)
+    ui.click("Save")
+    assert board.isVisible() and "700 kW wanted" in board.cards.item(1).text()
+    board.cards.clearSelection()
+    ui.click("More", "End events")
+    ui.click("End them")
+    assert not active_events(still) and "Nothing is running" in ui.text()
+    assert calls_on(still, aggregation(still, "DERA 1").id).order(still.now()) is None

@@ -215,6 +215,7 @@ def set_assignment(
         answer = _ANSWERS[assigned].format(program.prior_assignment)
         summary = f"{record.title}: the {program.required_name} is {figure}{answer}"
         known = replace(record.particulars, required_kw=required_kw, assigned=assigned)
+        desk.touch("assignments")
         return _save(desk, record, known, "compliance.assignment", summary)
 
 

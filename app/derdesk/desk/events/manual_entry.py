@@ -87,6 +87,16 @@ def change_event(desk: Desk, event_id: int, entry: ManualEventEntry, *, confirme
     return after
 
 
+def end_events(desk: Desk, event_ids: Sequence[int], end: datetime) -> list[Event]:
+    """Give several events the same end: all of them, or if one is refused, none."""
+    if not event_ids:
+        raise InputError("Choose at least one event.", field="events")
+    with desk.transaction():
+        return [
+            change_event(desk, key, replace(entry_of(event_by_id(desk, key)), end=end)) for key in event_ids
+        ]
+
+
 def entry_of(event: Event) -> ManualEventEntry:
     notified_at = None if event.notified_at == event.start else event.notified_at
     return ManualEventEntry(

@@ -20,7 +20,7 @@ from derdesk.desk.live.dispatch import armed_ids
 from derdesk.desk.live.event_progress import event_progress
 from derdesk.desk.live.picture import site_rows
 from derdesk.desk.queries.portfolio import portfolio
-from derdesk.desk.queries.responses import site_responses
+from derdesk.desk.queries.responses import confirmed_targets, site_responses
 from derdesk.desk.queries.sellable import sellable
 from derdesk.desk.queries.telemetry import samples_between
 from derdesk.desk.queries.unstored import unstored_events
@@ -41,7 +41,10 @@ _TOLERANCE_KW = 0.5
 
 
 class BoardSite(NamedTuple):
-    """One site in one event. `load_kw` is given only where it has a load to stay under."""
+    """One site in one event. `load_kw` is given only where it has a load to stay under.
+
+    `confirmed_kw` is the part of what it is asked that its people have agreed to.
+    """
 
     event: Event
     ask: SiteAsk
@@ -49,6 +52,12 @@ class BoardSite(NamedTuple):
     contacts: list[Contact]
     load_kw: float | None
     shortfall_kw: float
+    confirmed_kw: float = 0.0
+
+    @property
+    def doubtful_kw(self) -> float:
+        """Its shortfall. Where there is no telemetry, a site is taken at its word."""
+        return max(self.shortfall_kw - (self.confirmed_kw if self.ask.actual_kw is None else 0.0), 0.0)
 
     @property
     def response_state(self) -> ResponseState:
@@ -79,6 +88,8 @@ class BoardEvent:
     armed: bool = False
     is_due: bool = False
     asks: Sequence[SiteAsk] = ()
+    confirmed_kw: float = 0.0
+    order_kw: float | None = None
 
     @property
     def key(self) -> tuple[int, int | None]:
@@ -120,7 +131,7 @@ class BoardEvent:
         if self.event.aggregation_id is None:
             return "Not in the portfolio"
         if self.delivered_kw is None:
-            return "No telemetry"
+            return f"{self.confirmed_kw:,.0f} kW confirmed" if self.confirmed_kw else "No telemetry"
         if self.required_kw is None:
             return "No target known"
         if self.landing_kw is None:
@@ -130,6 +141,10 @@ class BoardEvent:
         if self.is_due:
             return f"{self.required_kw - self.landing_kw:,.0f} kW short"
         return f"Lands at {self.landing_kw:z,.0f} kW"
+
+    @property
+    def order(self) -> str:
+        return "" if self.order_kw is None else f"Your order: {self.order_kw:,.0f} kW"
 
     @property
     def risk(self) -> str:
@@ -147,6 +162,7 @@ class BoardEvent:
 
     def describe(self, now: datetime) -> str:
         parts = [f"{self.event.title}: {' '.join(self.clock(now))}", self.amount, self.outlook]
+        parts += [self.order] * bool(self.order)
         parts += [self.risk] * bool(self.dollars_at_risk) + ["Armed" if self.armed else "Not armed"]
         return "  ·  ".join(dict.fromkeys(parts))
 
@@ -173,7 +189,11 @@ def read_board(desk: Desk) -> Board:
     events = [each for key, own in running.items() for each in _follow(desk, key, own)]
     events.sort(key=_urgency)
     sites = [site for each in events for site in _sites(desk, each.event, each.asks)]
-    sites.sort(key=lambda site: (-site.shortfall_kw, -site.ask.asked_kw))
+    sites.sort(key=lambda site: (-site.doubtful_kw, -site.ask.asked_kw))
+    confirmed_kw: defaultdict[tuple[int, int | None], float] = defaultdict(float)
+    for site in sites:
+        confirmed_kw[site.event.id, site.event.aggregation_id] += site.confirmed_kw
+    events = [replace(each, confirmed_kw=confirmed_kw[each.key]) for each in events]
     return Board(now, events, sites)
 
 
@@ -197,7 +217,9 @@ def _follow(desk: Desk, aggregation_id: int | None, events: list[Event]) -> Iter
             )
         return
     held, armed = sellable(desk, aggregation_id, desk.today()).aggregation, aggregation_id in armed_ids(desk)
-    for progress in event_progress(desk, held, replace(calls_on(desk, aggregation_id), events=events)):
+    calls = calls_on(desk, aggregation_id)
+    order = calls.order(desk.now())
+    for progress in event_progress(desk, held, replace(calls, events=events)):
         landing_kw, dollars, basis = _landing_kw(desk, progress), None, ""
         if progress.required_kw is not None:
             short_kw = progress.required_kw - max(landing_kw or 0.0, 0.0)
@@ -216,6 +238,7 @@ def _follow(desk: Desk, aggregation_id: int | None, events: list[Event]) -> Iter
             armed=armed,
             is_due=progress.deadline < progress.at,
             asks=progress.sites,
+            order_kw=order.target_kw if order else None,
         )
 
 
@@ -258,10 +281,13 @@ def _sites(desk: Desk, event: Event, asks: Sequence[SiteAsk]) -> Iterator[BoardS
     if event.aggregation_id is not None and any(ask.load_limit_kw is not None for ask in asks):
         rows = site_rows(desk, sellable(desk, event.aggregation_id, desk.today()).aggregation)
         loads_kw = {row.account: row.net_load_kw for row in rows if row.is_reporting}
+    agreed_kw = confirmed_targets(desk, event.id)
     for ask in asks:
-        contacts = held.contacts_of(ask.site_id)
+        contacts, response = held.contacts_of(ask.site_id), responses.get(ask.site_id)
+        has_confirmed = response is not None and response.state is ResponseState.CONFIRMED
+        confirmed_kw = min(ask.asked_kw, agreed_kw.get(ask.site_id, ask.asked_kw)) if has_confirmed else 0.0
         yield BoardSite(
-            event, ask, responses.get(ask.site_id), contacts, loads_kw.get(ask.account), ask.shortfall_kw
+            event, ask, response, contacts, loads_kw.get(ask.account), ask.shortfall_kw, confirmed_kw
         )
 
 

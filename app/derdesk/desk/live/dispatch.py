@@ -115,7 +115,9 @@ class DerSetpoint:
             return "Left out: its setpoint was refused"
         if not self.online:
             return "Not reporting: setpoint held" if self.is_sent else "Left out: cannot be reached"
-        return "Held by an EDC limit" if self.limited else "" if self.available_kw else "Not available"
+        if self.limited or self.available_kw:
+            return "Held by an EDC limit" if self.limited else ""
+        return "Not available" + ", and no cost is recorded" * (self.der.cost_per_mwh is None)
 
 
 @dataclass(frozen=True)

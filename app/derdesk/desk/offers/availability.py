@@ -1,5 +1,6 @@
 """What each DER can give: from the day's offer if there is one, else worked out afresh."""
 
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -34,7 +35,7 @@ def available_kw(desk: Desk, aggregation: Aggregation, instant: datetime) -> dic
     basis = (
         inputs.get(desk.db, offer.basis_id)
         if offer
-        else gather_offer_inputs(desk, [aggregation], desk.rules(day), limits)[0]
+        else gather_offer_inputs(desk, [_with_costs(aggregation)], desk.rules(day), limits)[0]
     )
     supply = supply_within(basis, limits.get(aggregation.id, ()))
     hour = (instant - at_ept(day)) // HOUR
@@ -45,6 +46,12 @@ def available_kw(desk: Desk, aggregation: Aggregation, instant: datetime) -> dic
     kw = np.where(is_battery, shares.sum(axis=0), shares.max(axis=0))
     offered = dict(zip(basis.der_ids, (kw / aggregation.scale).tolist(), strict=True))
     return {der.id: min(offered.get(der.id, 0.0), der.max_offer_kw or 0.0) for der in aggregation.ders}
+
+
+def _with_costs(aggregation: Aggregation) -> Aggregation:
+    """An offer needs each DER's cost, but what a DER can give does not depend on it."""
+    ders = (replace(der, cost_per_mwh=0.0) if der.cost_per_mwh is None else der for der in aggregation.ders)
+    return replace(aggregation, ders=tuple(ders))
 
 
 def _stops_all(limit: SupplyLimit, instant: datetime) -> bool:

@@ -50,6 +50,24 @@ def latest_answers(desk: Desk, event_id: int) -> dict[int, SiteAnswer]:
     return latest
 
 
+@cached_until_changed("notices", "answers", most=64)
+def confirmed_targets(desk: Desk, event_id: int) -> dict[int, float]:
+    """The kW that a site had last been sent when it confirmed, by site id, if it has since been sent more."""
+    answers = latest_answers(desk, event_id)
+    confirmed_at = {key: each.at for key, each in answers.items() if each.answer is Answer.CONFIRMED}
+    then_kw: dict[int, float] = {}
+    raised = {}
+    for notice in notices.of_event(desk.db, event_id) if confirmed_at else ():
+        site_id, kw = notice.call.site_id, notice.call.target_kw
+        if site_id not in confirmed_at or kw is None:
+            continue
+        if notice.mail.queued_at <= confirmed_at[site_id]:
+            then_kw[site_id] = kw
+        elif kw > then_kw.get(site_id, kw):
+            raised[site_id] = then_kw[site_id]
+    return raised
+
+
 def declined_sites(desk: Desk, event_id: int) -> set[int]:
     """The ids of the sites whose latest answer is that they cannot take part."""
     answers = latest_answers(desk, event_id)

@@ -11,6 +11,7 @@ from derdesk.desk.live.board import BoardEvent, BoardSite
 from derdesk.market.alerts import Link
 from derdesk.market.clock import show_time
 from derdesk.market.display import GAP
+from derdesk.market.events import Event
 from derdesk.market.notices import ResponseState
 from derdesk.market.telemetry.asks import SiteState
 from derdesk.ui.console import Console
@@ -49,6 +50,10 @@ def _describe_response(site: BoardSite) -> str:
         response.answered_by and f"by {response.answered_by}",
     ]
     return " ".join(filter(None, parts)) + (f": {response.reason}" if response.reason else "")
+
+
+def _confirmed_less(site: BoardSite) -> bool:
+    return site.response_state is ResponseState.CONFIRMED and site.confirmed_kw < site.ask.asked_kw - 0.5
 
 
 def _describe_contacts(site: BoardSite) -> str:
@@ -101,8 +106,8 @@ _PEOPLE: Sequence[Column[BoardSite]] = (
     Column("State", lambda s: s.ask.state.label, tone=lambda s: _STATE_TONES.get(s.ask.state, "")),
     Column(
         "Confirmed",
-        lambda s: s.response_state.label,
-        tone=lambda s: _RESPONSE_TONES.get(s.response_state, ""),
+        lambda s: f"Only {s.confirmed_kw:,.0f} kW" if _confirmed_less(s) else s.response_state.label,
+        tone=lambda s: "warning" if _confirmed_less(s) else _RESPONSE_TONES.get(s.response_state, ""),
         tip=_describe_response,
     ),
     Column("Ring", lambda s: s.ring, tip=_describe_contacts, stretch=True),
@@ -159,6 +164,8 @@ class BoardPanel(QWidget):
                 "End orders…": lambda: board_actions.ask_to_end_orders(console, self._names()),
                 "Disarm…": lambda: board_actions.ask_to_arm(console, self._names(), armed=False),
                 "Enter an event…": lambda: board_actions.ask_for_event(console),
+                "Change an event…": lambda: board_actions.ask_to_change_event(console, self._events()),
+                "End events…": lambda: board_actions.ask_to_end_events(console, self._events()),
             },
         )
         for control in (arm, most, more):
@@ -175,6 +182,10 @@ class BoardPanel(QWidget):
     def _names(self) -> list[str]:
         """The aggregations of the chosen events, or of all if none is chosen."""
         return [each.event.name for each in self.cards.chosen() or self.cards.events]
+
+    def _events(self) -> list[Event]:
+        """The chosen events, or all, less capacity emergencies and tests, which are kept under Capacity."""
+        return [each.event for each in self.cards.chosen() or self.cards.events if each.event.id > 0]
 
     def _name_event(self, site: BoardSite) -> str:
         """A site has a row for each of its events, so those of one aggregation must be told apart."""

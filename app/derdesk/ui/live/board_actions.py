@@ -1,23 +1,34 @@
 """The board's dialogs: arming and ordering many aggregations at once, and recording a telephone call."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from math import ceil
 
 from derdesk.base.errors import InputError
 from derdesk.base.wording import counted, listed
+from derdesk.desk.events.manual_entry import end_events
 from derdesk.desk.live.board import BoardSite
 from derdesk.desk.live.dispatch import arm_many, end_orders, order_many, order_maximum
 from derdesk.desk.live.overview import LiveAggregationRow, aggregation_rows
 from derdesk.desk.notices.answers import record_call
+from derdesk.market.clock import floor_minute
+from derdesk.market.events import Event
 from derdesk.market.notices import Answer
 from derdesk.market.telemetry.dispatch import OPERATORS_ORDER
 from derdesk.ui.console import Console
 from derdesk.ui.widgets.basics import button, column, scrolled
-from derdesk.ui.widgets.fields import ChecksField, ChoiceField, NumberField, TextField
+from derdesk.ui.widgets.fields import (
+    CheckField,
+    ChecksField,
+    ChoiceField,
+    InstantField,
+    NumberField,
+    TextField,
+)
 from derdesk.ui.widgets.forms import FormDialog, Values
 from derdesk.ui.widgets.messages import show_message
 
 _ORDER_EFFECT = "While an order lasts it takes the place of PJM's instructions, never of an EDC's limit."
+_NO_EVENT = "No such event is running. Capacity emergencies and tests are kept under Capacity."
 _ANSWERS = {
     Answer.CONFIRMED: "They confirmed",
     Answer.DECLINED: "They declined",
@@ -155,6 +166,49 @@ def ask_for_event(console: Console) -> None:
     from derdesk.ui.compliance.event_dialog import open_new_event
 
     open_new_event(console, for_many=True)
+
+
+def ask_to_change_event(console: Console, events: Sequence[Event]) -> None:
+    from derdesk.ui.compliance.event_dialog import EventDialog
+
+    if len(events) == 1:
+        EventDialog(console, events[0], for_many=True).open()
+    else:
+        show_message(console.window, "Change an event", "Click its card first." if events else _NO_EVENT)
+
+
+def ask_to_end_events(console: Console, events: Sequence[Event]) -> None:
+    if not events:
+        show_message(console.window, "End events", _NO_EVENT)
+        return
+    desk, now = console.desk, console.desk.now().replace(microsecond=0)
+
+    def save(values: Values) -> int:
+        # The form shows whole minutes, and an event may have begun within this one.
+        end = now if values["end"] == floor_minute(now) else values["end"]
+        with desk.transaction():
+            ended = end_events(desk, values["events"], end)
+            if values["with_orders"] and end <= desk.now():
+                end_orders(desk, {each.name for each in ended if each.aggregation_id})
+        return len(ended)
+
+    intro = (
+        "As when PJM telephones. At that time control lets go, and sites that were told get the all-clear."
+    )
+    dialog = FormDialog(
+        console,
+        "End events",
+        "End them",
+        save,
+        lambda count: console.notify(f"Set the end of {counted(count, 'event')}"),
+        intro=intro,
+        width=560,
+    )
+    choices = {each.id: each.title for each in events}
+    dialog.form.add("events", "Events", ChecksField(choices, list(choices)))
+    dialog.form.add("end", "End", InstantField(floor_minute(now)))
+    dialog.form.add("with_orders", "", CheckField("If they are over, end my orders to them too", True))
+    dialog.open()
 
 
 def ask_for_call(console: Console, site: BoardSite) -> None:

@@ -114,7 +114,8 @@ class _CardPainter(QStyledItemDelegate):
         clock, caption = each.clock(self._cards.desk.now())
         tone = each.tone or "text"
         write(5, 14, (clock, tone, True), (each.event.name, "text", True))
-        write(24, 12, (caption, "muted", False), (each.event.kind.label, "muted", False))
+        kind = " · ".join(filter(None, (each.event.kind.label, each.order)))
+        write(24, 12, (caption, "muted", False), (kind, "muted", False))
         _draw_bar(painter, QRectF(left, top + 45, width, 8), each)
         write(57, 12, (each.outlook, tone, bool(each.tone)), (each.amount, "text", True))
         control = ("Armed", "muted", False) if each.armed else ("Not armed", "warning", True)

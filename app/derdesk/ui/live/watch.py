@@ -116,7 +116,7 @@ class WatchPanel(LivePanel):
     def _make_details(self) -> QTabWidget:
         self.sites, self.dispatch = SitesPanel(self.console), DispatchPanel(self.console)
         self.sites.table.selection_changed.connect(self._choose_plot)
-        empty = "Every site is reporting and keeping up."
+        empty = "No site with telemetry is lagging or silent."
         self.stragglers = Table(
             self.console, "Behind", _STRAGGLERS, key=lambda each: each.account, empty=empty, compact=True
         )
