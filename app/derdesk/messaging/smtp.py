@@ -15,6 +15,7 @@ from email.mime.nonmultipart import MIMENonMultipart
 from email.policy import compat32
 from email.utils import format_datetime
 
+from derdesk.base.system_trust import system_context, why_untrusted
 from derdesk.market.mail import Mail
 from derdesk.messaging.addresses import MailServer
 from derdesk.messaging.errors import DeliveryError, MessageRefusedError, ReplyLostError, ServerDownError
@@ -72,12 +73,12 @@ class SmtpConnection:
         # Naming ourselves spares a look-up of this computer's name, which can take seconds.
         name = server.sender.partition("@")[2]
         if server.starts_with_tls:
-            context = ssl.create_default_context()
+            context = system_context()
             self._smtp = smtplib.SMTP_SSL(server.host, server.port, name, timeout=_TIMEOUT_S, context=context)
         else:
             self._smtp = smtplib.SMTP(server.host, server.port, name, timeout=_TIMEOUT_S)
             if not server.is_local:
-                self._smtp.starttls(context=ssl.create_default_context())
+                self._smtp.starttls(context=system_context())
         self._smtp.ehlo_or_helo_if_needed()
         if server.user:
             if not self._password:
@@ -115,7 +116,7 @@ def _explain(error: OSError) -> str:
     if isinstance(error, smtplib.SMTPNotSupportedError):
         return f"lacks something that is needed: {error} Nothing is sent to it unencrypted."
     if isinstance(error, ssl.SSLCertVerificationError):
-        return f"has a certificate that this computer does not trust ({error.verify_message})."
+        return f"has a certificate that this computer does not trust ({why_untrusted(error)})."
     if isinstance(error, smtplib.SMTPSenderRefused):
         return f"refused the sender {error.sender} ({error.smtp_code})."
     return f"did not answer ({error.strerror or error}). Check its address and port."

@@ -12,6 +12,7 @@ from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.serialization import pkcs12
 from cryptography.x509 import NameOID
 
+from derdesk.base.system_trust import system_context
 from derdesk.pjm.errors import NotSentError
 
 _LARGEST_FILE = 1_000_000
@@ -37,7 +38,7 @@ class ClientCertificate:
 def verifying_context(ca_bundle_file: str) -> ssl.SSLContext:
     """A TLS context that trusts the bundle alone if there is one, and otherwise what the system trusts."""
     try:
-        context = ssl.create_default_context(cafile=ca_bundle_file or None)
+        context = ssl.create_default_context(cafile=ca_bundle_file) if ca_bundle_file else system_context()
     except ssl.SSLError:
         cure = "Ask your IT department for the company's root certificate as PEM (Base-64)."
         raise CertificateError(f"{ca_bundle_file} holds no PEM certificate. {cure}") from None

@@ -21,6 +21,7 @@ from requests.adapters import HTTPAdapter
 from urllib3.connection import HTTPSConnection
 from urllib3.exceptions import HTTPError
 
+from derdesk.base.system_trust import why_untrusted
 from derdesk.pjm.errors import NotSentError, OutcomeUnknownError
 from derdesk.pjm.replies import HttpReply
 
@@ -180,7 +181,7 @@ def _why_unreachable(error: BaseException) -> str:
     for cause in _causes(error):
         if isinstance(cause, ssl.SSLCertVerificationError):
             return (
-                f"its certificate is not trusted ({cause.verify_message.rstrip('.')}). Check this computer's"
+                f"its certificate is not trusted ({why_untrusted(cause)}). Check this computer's"
                 " clock. If your company inspects TLS, choose its CA bundle under Settings › Connection."
             )
         if isinstance(cause, ssl.SSLError):

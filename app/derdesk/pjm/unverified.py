@@ -7,6 +7,15 @@ from functools import cache
 from derdesk import pjm
 from derdesk.market.connection import ProtocolDetail
 
+# Details that PJM's own documents have since confirmed. Their keys are still accepted, and change nothing.
+CONFIRMED = (
+    ProtocolDetail(
+        "power_meter.date_order",
+        "Power Meter: how a download's dates are written, which PJM's guide confirms",
+        "MM-DD-YYYY",
+    ),
+)
+
 
 @cache
 def all_details() -> tuple[ProtocolDetail, ...]:

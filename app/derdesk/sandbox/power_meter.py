@@ -38,11 +38,13 @@ class _Value(NamedTuple):
 
 
 def routes(world: World) -> list[Route]:
-    upload = _BASE + r"/upload/xml/{}(/[^/]*)?"
+    upload = _BASE + r"/upload/xml/{}/[^/]+"
     return [
         Route("PUT", upload.format("dailysubmission"), partial(_upload, world, "meterValues/intervalValue")),
         Route("PUT", upload.format("monthlycorrection"), partial(_upload, world, "correctionValue")),
-        Route("GET", f"{_BASE}/download/xml/dailysubmission/?", partial(_download_values, world)),
+        Route("GET", f"{_BASE}/download/xml/dailysubmission/?", partial(_download_values, world, 60)),
+        Route("GET", f"{_BASE}/download/xml/fiveminutesubmission/?", partial(_download_values, world, 5)),
+        Route("GET", f"{_BASE}/download/xml/monthlycorrection/?", partial(_download_corrections, world)),
         Route("GET", f"{_BASE}/download/xml/meteraccounts/?", partial(_download_accounts, world)),
     ]
 
@@ -165,7 +167,17 @@ def _download_accounts(world: World, request: SandboxRequest) -> SandboxResponse
     return xml_response(root)
 
 
-def _download_values(world: World, request: SandboxRequest) -> SandboxResponse:
+def _download_corrections(world: World, request: SandboxRequest) -> SandboxResponse:
+    month = f"{_days_asked_for(request)[0]:%Y-%m}"
+    root = etree.Element(f"{{{_NAMESPACE}}}MonthlyCorrection", nsmap={"pm": _NAMESPACE})
+    for meter_id, name in _accounts(world, request).items():
+        if (correction := stored_correction(world, meter_id, month)) is not None:
+            account = _add_account(root, "meterAccount", meter_id, name, _sends_five_minute(world, meter_id))
+            add_child(account, "correctionTotal", correction)
+    return xml_response(root)
+
+
+def _download_values(world: World, minutes: int, request: SandboxRequest) -> SandboxResponse:
     days = _days_asked_for(request)
     root = etree.Element(f"{{{_NAMESPACE}}}MeterValues", nsmap={"pm": _NAMESPACE})
     for meter_id, name in _accounts(world, request).items():
@@ -173,10 +185,8 @@ def _download_values(world: World, request: SandboxRequest) -> SandboxResponse:
             continue
         values = {key: mw for day in days for key, mw in stored_values(world, meter_id, day).items()}
         account = _add_account(root, "meterAccount", meter_id, name, any(key[1] == 5 for key in values))
-        if (correction := stored_correction(world, meter_id, f"{days[0]:%Y-%m}")) is not None:
-            add_child(account, "correctionTotal", correction)
-        for length, tag in _SERIES.items():
-            _add_series(add_child(account, tag), {key: mw for key, mw in values.items() if key[1] == length})
+        series = add_child(account, _SERIES[minutes])
+        _add_series(series, {key: mw for key, mw in values.items() if key[1] == minutes})
     for tag in ("totalLoss", "totalInadvertent"):
         area = add_child(add_child(root, tag), "area")
         add_child(area, "controlAreaName", "PJM")
@@ -193,7 +203,8 @@ def _add_series(series: Element, values: dict[tuple[datetime, int], Decimal]) ->
 
 
 def _days_asked_for(request: SandboxRequest) -> list[date]:
+    """`stop` is left out, the stricter reading of PJM's guide."""
     first, last = request.day("start"), request.day("stop")
-    if not 0 <= (last - first).days < _MOST_DAYS:
+    if not 0 < (last - first).days <= _MOST_DAYS:
         raise RejectedError(f"stop must be within {_MOST_DAYS} days after start")
-    return days_between(first, last)
+    return days_between(first, last - DAY)

@@ -210,7 +210,7 @@ class SandboxServer(ThreadingHTTPServer):
             for route in self.routes:
                 if route.method == request.method and (match := re.fullmatch(route.pattern, request.path)):
                     return self._serve(route, replace(request, arguments=match.groupdict()))
-            raise RejectedError(f"There is no {request.method} {request.path}", 404)
+            raise RejectedError(f"NotFoundException: there is no {request.method} {request.path}", 500)
         except RejectedError as error:
             return error_response(error)
         except Exception as error:

@@ -3,6 +3,7 @@
 import ssl
 
 from derdesk.base.errors import FileError
+from derdesk.base.system_trust import system_context, why_untrusted
 
 
 def tls_context(
@@ -12,13 +13,14 @@ def tls_context(
 
     The other end's certificate is always checked: against `ca_file`, or what the system trusts.
     """
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER if server else ssl.PROTOCOL_TLS_CLIENT)
+    protocol = ssl.PROTOCOL_TLS_SERVER if server else ssl.PROTOCOL_TLS_CLIENT
+    context = ssl.SSLContext(protocol) if ca_file or server else system_context()
     context.minimum_version = ssl.TLSVersion.TLSv1_2
     context.verify_mode = ssl.CERT_REQUIRED
     try:
         if ca_file:
             context.load_verify_locations(ca_file)
-        else:
+        elif server:
             context.load_default_certs()
     except OSError as error:
         raise FileError(ca_file, _cause(error), "Choose the authority's certificate, in PEM form.") from error
@@ -41,7 +43,7 @@ def _cause(error: OSError) -> str:
 def connection_problem(place: str, error: BaseException) -> str:
     """Why a connection to `place` failed, and what to check."""
     if isinstance(error, ssl.SSLCertVerificationError):
-        cause = error.verify_message.rstrip(".")
+        cause = why_untrusted(error)
         return f"The certificate of {place} is not trusted: {cause}. Check the authority's certificate."
     if isinstance(error, ssl.SSLError):
         return f"TLS with {place} failed ({error.reason or error}). Check the port and the certificates."

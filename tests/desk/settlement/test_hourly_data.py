@@ -64,7 +64,7 @@ def test_clock_change_days_pass_pjms_schema(portfolio, rig, day, minutes, count)
     assert len(stored_values(rig.world, 20001, day)) == count
     session = portfolio.pjm.session()
     with session.recording() as calls:
-        client.fetch_values(session, day, day, "")
+        client.fetch_values(session, day, day, "", [])
         assert client.fetch_meter_accounts(session, "")[20001].five_minute == (minutes == 5)
     for document in (body(portfolio, sent), *(call.received for call in calls)):
         assert_valid(document, "powermeter.xsd")

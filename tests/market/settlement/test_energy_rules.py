@@ -55,7 +55,9 @@ def test_half_a_kw_rounds_up():
 )
 def test_deadlines(rules, channel, model, day, due):
     found = due_time(channel, model, date.fromisoformat(day), rules)
-    assert f"{found.astimezone(EPT):%Y-%m-%d %H:%M}" == f"{due} 23:59"
+    assert f"{found.astimezone(EPT):%Y-%m-%d %H:%M}" == due + (
+        " 16:00" if channel is SubmissionChannel.POWER_METER else " 23:59"
+    )
 
 
 @pytest.mark.parametrize("text", ["2026-13", "July", "2026-07-01", "0001-01", ""])

@@ -18,7 +18,7 @@ from derdesk.desk.pjm_link import CONNECTION, ENVIRONMENT
 from derdesk.desk.secrets import forget_secret, save_secret
 from derdesk.market.connection import Connection, Credential, Environment, ProtocolDetail
 from derdesk.pjm.connection import PjmService
-from derdesk.pjm.unverified import all_details
+from derdesk.pjm.unverified import CONFIRMED, all_details
 from derdesk.store import link_health
 
 REPLY_TIMEOUT_RANGE_S = (1, 600)
@@ -101,6 +101,8 @@ def allow_sign_on(desk: Desk) -> None:
 def set_detail(desk: Desk, key: str, value: str | None) -> ProtocolDetail:
     """Change an unverified protocol detail. None puts back the shipped value."""
     details = {detail.key: detail for detail in all_details()}
+    if confirmed := next((each for each in CONFIRMED if each.key == key), None):
+        return confirmed
     if key not in details:
         raise NotFoundError("protocol detail", key, list(details))
     detail = details[key]

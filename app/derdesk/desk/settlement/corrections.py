@@ -85,13 +85,15 @@ def plan_correction(desk: Desk, aggregation: Aggregation, month: date) -> Monthl
         raise InputError(f"{show_month(month)} has not ended, so it cannot be corrected yet.", field="month")
     inputs = SettlementInputs(desk, aggregation, month, last)
     totals, names = _metered_totals(inputs)
-    held = client.fetch_values(desk.pjm.session(), month, last, aggregation.organisation)
+    held = client.fetch_values(desk.pjm.session(), month, last, aggregation.organisation, totals)
+    corrected = client.fetch_corrections(desk.pjm.session(), month, aggregation.organisation)
     accounts = []
     for meter_id, metered_mwh in totals.items():
-        theirs = held.get(meter_id, MeterAccount(id=meter_id))
         ders = listed(names[meter_id], 2)
         accounts.append(
-            AccountCorrection(meter_id, ders, metered_mwh, theirs.total_mwh, theirs.correction_mwh or ZERO)
+            AccountCorrection(
+                meter_id, ders, metered_mwh, held[meter_id].total_mwh, corrected.get(meter_id, ZERO)
+            )
         )
     return MonthlyCorrection(
         aggregation,

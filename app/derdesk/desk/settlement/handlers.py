@@ -9,11 +9,10 @@ from derdesk.desk.areas import MessageHandler, PjmReply
 from derdesk.desk.desk import Desk
 from derdesk.market.clock import operating_day
 from derdesk.market.messages import Message
-from derdesk.market.settlement.months import month_end
 from derdesk.market.settlement.submissions import SubmissionChannel
 from derdesk.pjm.drhub import meter_data, uploads
 from derdesk.pjm.power_meter import client
-from derdesk.pjm.power_meter.replies import MeterAccount, read_accounts
+from derdesk.pjm.power_meter.replies import read_accounts
 from derdesk.pjm.session import Session
 from derdesk.store.settlement import submissions
 
@@ -62,20 +61,19 @@ def _outcome(
 def _find_injections(desk: Desk, session: Session, message: Message) -> PjmReply | None:
     sent = read_accounts(message.body)
     days = [operating_day(start) for account in sent for start, _ in account.values]
-    held = client.fetch_values(session, min(days), max(days), message.organisation)
-    matches = (
-        account.values.items() <= held.get(account.id, MeterAccount(id=0)).values.items() for account in sent
-    )
+    try:
+        held = client.fetch_values(session, min(days), max(days), message.organisation, [a.id for a in sent])
+    except client.AbsentAccountError:
+        return None  # sending values again does no harm, and Power Meter then says what is wrong
+    matches = (account.values.items() <= held[account.id].values.items() for account in sent)
     return _FOUND if all(matches) else None
 
 
 def _find_correction(desk: Desk, session: Session, message: Message) -> PjmReply | None:
     month = date.fromisoformat(message.context["month"])
-    held = client.fetch_values(session, month, month_end(month), message.organisation)
+    held = client.fetch_corrections(session, month, message.organisation)
     sent = read_accounts(message.body)
-    return (
-        _FOUND if all(a.id in held and held[a.id].correction_mwh == a.correction_mwh for a in sent) else None
-    )
+    return _FOUND if all(held.get(a.id) == a.correction_mwh for a in sent) else None
 
 
 def _find_load(desk: Desk, session: Session, message: Message) -> PjmReply | None:

@@ -56,7 +56,8 @@ class CheckedSettlement:
     def finding(self) -> str:
         """How the figures compare, then what ours leave out if they do not match."""
         matches = self.comparison.is_known and not self.comparison.differing
-        return " ".join([self._describe_comparison(), *(() if matches else self.left_out)])
+        kind = ["An adjustment to an earlier settlement."] if self.settlement.adjustment else []
+        return " ".join([*kind, self._describe_comparison(), *(() if matches else self.left_out)])
 
     def _describe_comparison(self) -> str:
         comparison = self.comparison
@@ -93,6 +94,8 @@ class SettlementDownload:
     found: int
     changed: int
     strangers: Sequence[int]
+    unreadable: Sequence[str] = ()
+    emergency: int = 0
 
     @property
     def text(self) -> str:
@@ -101,6 +104,10 @@ class SettlementDownload:
             if self.strangers
             else ""
         )
+        if self.emergency:
+            others += f" Not compared: {self.emergency:,} for emergency energy."
+        if self.unreadable:
+            others += f" {len(self.unreadable):,} could not be read. {self.unreadable[0]}"
         return f"DR Hub has {counted(self.found, 'settlement')}; {self.changed:,} new or changed.{others}"
 
 
@@ -119,11 +126,8 @@ def downloaded_at(desk: Desk) -> datetime | None:
 def download_settlements(desk: Desk, first: date, last: date) -> SettlementDownload:
     desk.db.require_writable()
     session, by_registration = desk.pjm.session(), aggregations_by_registration(desk)
-    found = {
-        settlement.id: settlement
-        for organisation in desk.pjm.organisations
-        for settlement in dr_hub.download_settlements(session, first, last, organisation)
-    }
+    lists = [dr_hub.download_settlements(session, first, last, each) for each in desk.pjm.organisations]
+    found = {settlement.id: settlement for listing in lists for settlement in listing.settlements}
     with desk.transaction():
         changed = [each for each in found.values() if stored.save_settlement(desk.db, each, desk.now())]
         desk.save_setting(_DOWNLOADED_AT, desk.now())
@@ -138,7 +142,9 @@ def download_settlements(desk: Desk, first: date, last: date) -> SettlementDownl
                 stored.save_score(desk.db, aggregation.id, score, desk.now())
                 desk.touch("settlement")
     strangers = sorted({each.registration_id for each in found.values()} - by_registration.keys())
-    return SettlementDownload(len(found), len(changed), strangers)
+    faults = [fault for listing in lists for fault in listing.faults]
+    emergency = sum(listing.emergency for listing in lists)
+    return SettlementDownload(len(found), len(changed), strangers, faults, emergency)
 
 
 def try_download(desk: Desk, first: date, last: date) -> None:
@@ -146,7 +152,8 @@ def try_download(desk: Desk, first: date, last: date) -> None:
     only logged.
     """
     try:
-        download_settlements(desk, first, last)
+        for fault in download_settlements(desk, first, last).unreadable:
+            log.warning("%s", fault)
     except PjmError as error:
         log.warning("Settlements were not downloaded: %s", error)
 

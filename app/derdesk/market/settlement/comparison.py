@@ -69,6 +69,7 @@ class HubSettlement:
     method_name: str = ""
     message: str = ""
     hours: Sequence[HubHour] = ()
+    adjustment: bool = False
 
     @property
     def status_label(self) -> str:

@@ -7,7 +7,7 @@ from enum import StrEnum
 from typing import Any
 
 from derdesk.market.calendar import add_business_days, deadline
-from derdesk.market.clock import DAY
+from derdesk.market.clock import DAY, at_ept
 from derdesk.market.portfolio import Aggregation, ParticipationModel
 from derdesk.market.rules import Rules
 from derdesk.market.settlement.months import add_months, month_end
@@ -130,4 +130,7 @@ def due_time(channel: SubmissionChannel, model: ParticipationModel, day: date, r
         return deadline(month_end(add_months(day, rules.integer("settlement.correction_lag_months"))))
     if model is ParticipationModel.ECONOMIC_DR:
         return deadline(day + rules.integer("settlement.economic_dr_days") * DAY)
-    return deadline(add_business_days(day, rules.integer("settlement.meter_data_business_days"), rules))
+    due_day = add_business_days(day, rules.integer("settlement.meter_data_business_days"), rules)
+    if channel is SubmissionChannel.POWER_METER:
+        return at_ept(due_day, rules.time_of_day("settlement.power_meter_due_time"))
+    return deadline(due_day)

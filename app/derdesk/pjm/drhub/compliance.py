@@ -37,9 +37,12 @@ def validate_records(session: Session, organisation: str, ids: Sequence[int]) ->
 
 def read_records(root: Element, organisation: str, now: datetime) -> list[HubComplianceRecord]:
     records = []
-    for entry in wire.require_root(root, "compliances"):
-        if (record_id := wire.integer_at(entry, "id")) is None:
+    for entry in wire.require_root(root, "compliances").iterchildren("*"):
+        if not len(entry):
             continue
+        record_id = wire.integer_at(entry, "id")
+        if record_id is None or not wire.elements_at(entry, "complianceDetail"):
+            raise wire.HubReplyError("a compliance record has no id or no detail", entry)
         start, end, day, due = (
             wire.instant_at(entry, f"complianceDetail/{name}Date")
             for name in ("start", "end", "event", "due")
@@ -102,7 +105,8 @@ def has_minute_data(session: Session, organisation: str, body: bytes, minutes: i
         **wire.day_range(min(days), max(days)),
     }
     reply = wire.download(session, "/download/meterdata/interval", query, organisation=organisation)
-    held = {(account, at): kw for account, at, kw in _readings(wire.require_root(reply, "intervalDataList"))}
+    wire.rows_of(wire.require_root(reply, "intervalDataList"), "intervalData")
+    held = {(account, at): kw for account, at, kw in _readings(reply)}
     return all(key in held and abs(held[key] - kw) < _SAME_KW for key, kw in sent.items())
 
 

@@ -12,9 +12,16 @@ UPLOAD_METHOD = ProtocolDetail(
 UPLOAD_FILE_NAME = ProtocolDetail(
     "drhub.upload_file_name",
     "DR Hub: add the file's name to an upload's path",
-    "no",
-    ("no", "yes"),
-    "Upload one file in training. HTTP 404 means the other choice.",
+    "after a slash",
+    ("after a slash", "yes", "no"),
+    "Upload one file in training. A reply that there is no such address means another choice.",
+)
+UPLOAD_CONTENT_TYPE = ProtocolDetail(
+    "drhub.upload_content_type",
+    "DR Hub: content type of an upload",
+    "text/plain",
+    ("text/plain", "text/xml", "application/xml"),
+    "Upload one file in training. HTTP 415 means another type.",
 )
 ACTION_METHOD = ProtocolDetail(
     "drhub.action_method",
@@ -55,6 +62,7 @@ MINUTE_STAMP = ProtocolDetail(
 DETAILS = (
     UPLOAD_METHOD,
     UPLOAD_FILE_NAME,
+    UPLOAD_CONTENT_TYPE,
     ACTION_METHOD,
     ACKNOWLEDGE_BODY,
     TARGET_UNIT,

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from datetime import date, datetime, time
+from datetime import UTC, date, datetime, time
 
 from derdesk.base.safe_xml import Element, add_child, local_name, parse_xml, to_bytes
 from derdesk.market.clock import at_ept, operating_day
@@ -92,7 +92,11 @@ def acknowledge(session: Session, feed: HubFeed, organisation: str, body: bytes)
 def read_events(root: Element, feed: HubFeed, connection: Connection) -> HubEventList:
     root_name = local_name(wire.require_root(root, "events", "eventSummary", *_TEST_ROOTS))
     listing = HubEventList([], [])
-    for entry in [root] if root_name == "eventSummary" else [entry for entry in root if len(entry)]:
+    for entry in (
+        [root]
+        if root_name == "eventSummary"
+        else [entry for entry in root.iterchildren("*") if len(entry) or entry.attrib]
+    ):
         try:
             read = _test_event if root_name in _TEST_ROOTS else _event
             listing.announcements.append(read(entry, feed, connection))
@@ -104,7 +108,7 @@ def read_events(root: Element, feed: HubFeed, connection: Connection) -> HubEven
 def _event(summary: Element, feed: HubFeed, connection: Connection) -> HubEvent:
     pjm_id = wire.integer_at(summary, "id") or wire.integer_at(summary, "eventDetail/event/id")
     if pjm_id is None:
-        raise wire.HubReplyError("the event has no id")
+        raise wire.HubReplyError("the event has no id", summary)
     return HubEvent(
         feed=feed,
         pjm_id=pjm_id,
@@ -124,7 +128,7 @@ def _calls(summary: Element, kw_per_unit: int) -> Iterator[EventInstruction]:
 
         start = instant("startTime") or instant("notifyTime")
         if start is None:
-            raise wire.HubReplyError("the event has no start time")
+            raise wire.HubReplyError("the event has no start time", summary)
         target = wire.number_at(part, "target")
         # The summary's target is for the whole event, so it is a registration's only if that is alone in it.
         if target is None and len(parts) == 1:
@@ -146,12 +150,12 @@ def _test_event(info: Element, feed: HubFeed, connection: Connection) -> HubEven
     """The schema gives tests a shape of their own, with a day and a time of day and no end."""
     pjm_id, start = wire.integer_at(info, "eventId"), wire.instant_at(info, "eventDate")
     if pjm_id is None or start is None:
-        raise wire.HubReplyError("the test has no id or no date")
+        raise wire.HubReplyError("the test has no id or no date", info)
     if clock := wire.text_at(info, "startTime"):
         try:
-            start = at_ept(operating_day(start), time.fromisoformat(clock).replace(tzinfo=None))
+            start = _on_day(operating_day(start), time.fromisoformat(clock))
         except ValueError:
-            raise wire.HubReplyError(f"its startTime is {clock[:60]!r}") from None
+            raise wire.HubReplyError(f"its startTime is {clock[:60]!r}", info) from None
     call = EventInstruction(notified_at=start, start=start, zone=wire.text_at(info, "zone") or "")
     retested = wire.integers_at(info, "reTestRegistrations/reTestRegistration")
     return HubEvent(
@@ -162,6 +166,14 @@ def _test_event(info: Element, feed: HubFeed, connection: Connection) -> HubEven
         description="",
         document=wire.wrap_in_list(info, local_name(info).replace("EventInfo", "Summary")),
     )
+
+
+def _on_day(day: date, clock: time) -> datetime:
+    """The instant of an operating day that has this time: in EPT, unless it has an offset of its own."""
+    if clock.tzinfo is None:
+        return at_ept(day, clock)
+    instant = datetime.combine(day, clock).astimezone(UTC)
+    return instant + (day - operating_day(instant))
 
 
 def _is_cancelled(status: str | None, connection: Connection) -> bool:

@@ -1,9 +1,10 @@
 """DR Hub's energy settlements and its baseline calculations."""
 
 from collections import defaultdict
+from dataclasses import dataclass, field
 from datetime import date
 
-from derdesk.base.safe_xml import Element, add_child, local_name, to_bytes
+from derdesk.base.safe_xml import Element, add_child, to_bytes
 from derdesk.market.baselines.methods import BaselineMethod
 from derdesk.market.clock import at_ept, operating_day, operating_hours
 from derdesk.market.settlement.comparison import HubHour, HubScore, HubSettlement, SettlementAction
@@ -24,7 +25,19 @@ WIRE_NAMES = {
 METHODS = {name: method for method, name in WIRE_NAMES.items()}
 
 
-def download_settlements(session: Session, first: date, last: date, organisation: str) -> list[HubSettlement]:
+@dataclass
+class HubSettlementList:
+    """The economic settlements in a reply.
+
+    `faults` says why any could not be read. `emergency` counts those for emergency energy and its tests.
+    """
+
+    settlements: list[HubSettlement] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
+    emergency: int = 0
+
+
+def download_settlements(session: Session, first: date, last: date, organisation: str) -> HubSettlementList:
     """Download the energy settlements of these days.
 
     A settlement of a dispatch group, which has no registration, is passed over.
@@ -36,9 +49,9 @@ def download_settlements(session: Session, first: date, last: date, organisation
 
 def download_settlement(session: Session, settlement_id: int, organisation: str) -> HubSettlement:
     root = wire.download(session, f"/download/settlement/{settlement_id}", organisation=organisation)
-    for settlement in _read(session, root):
+    for settlement in _read(session, root).settlements:
         return settlement
-    raise wire.HubReplyError(f"it does not hold settlement {settlement_id}")
+    raise wire.HubReplyError(f"it does not hold settlement {settlement_id}", root)
 
 
 def send_action(
@@ -91,11 +104,21 @@ def _score(session: Session, calculation: Element) -> HubScore | None:
     return HubScore(method, rrmse / whole, wire.integer_at(calculation, "numDays"))
 
 
-def _read(session: Session, root: Element) -> list[HubSettlement]:
+def _read(session: Session, root: Element) -> HubSettlementList:
     wire.require_root(root, "settlements", "settlement")
-    elements = [root] if local_name(root) == "settlement" else wire.elements_at(root, "settlement")
+    elements, listing = wire.rows_of(root, "settlement"), HubSettlementList()
     to_kw = 1000 if session.connection.detail(ENERGY_UNIT) == "MW" else 1
-    return [found for element in elements if (found := _settlement(element, to_kw))]
+    for element in elements:
+        try:
+            if "EMERGENCY" in (wire.text_at(element, "summaryInfo/settlementType") or ""):
+                listing.emergency += 1
+            elif found := _settlement(element, to_kw):
+                listing.settlements.append(found)
+        except wire.HubReplyError as error:
+            listing.faults.append(str(error))
+            if len(listing.faults) == len(elements):
+                raise
+    return listing
 
 
 def _settlement(element: Element, to_kw: int) -> HubSettlement | None:
@@ -104,10 +127,12 @@ def _settlement(element: Element, to_kw: int) -> HubSettlement | None:
         element, "summaryInfo/startTime"
     )
     if settlement_id is None or on is None:
-        raise wire.HubReplyError("a settlement has no id or no date")
+        raise wire.HubReplyError("a settlement has no id or no date", element)
     registration_id, day = wire.integer_at(element, "registrationInfo/registrationId"), operating_day(on)
     if registration_id is None:
-        return None
+        if wire.text_at(element, "summaryInfo/dispatchGroup"):
+            return None
+        raise wire.HubReplyError(f"settlement {settlement_id} has no registration", element)
     method_name = wire.text_at(element, "summaryInfo/CBLMethod") or ""
     return HubSettlement(
         id=settlement_id,
@@ -116,6 +141,7 @@ def _settlement(element: Element, to_kw: int) -> HubSettlement | None:
         status=wire.text_at(element, "summaryInfo/status") or "",
         method_name=METHODS[method_name].label if method_name in METHODS else method_name,
         message=wire.text_at(element, "summaryInfo/validationMessage") or "",
+        adjustment=bool(wire.flag_at(element, "summaryInfo/adjustment")),
         hours=_hours(element, day, to_kw),
     )
 
@@ -125,6 +151,8 @@ def _hours(settlement: Element, day: date, to_kw: int) -> list[HubHour]:
     rows: dict[int | None, list[Element]] = defaultdict(list)
     for info in wire.elements_at(settlement, "settlementInfo"):
         rows[wire.integer_at(info, "eventHour")].append(info)
+    if list(rows) == [None]:
+        raise wire.HubReplyError("a settlement's rows have no hour", rows[None][0])
     found = []
     for hour in operating_hours(day):
         # An hour may have a row for each market, which repeat its baseline and load.

@@ -7,7 +7,7 @@ from urllib.parse import quote
 from derdesk.base.safe_xml import Element, local_name
 from derdesk.pjm.connection import PjmService
 from derdesk.pjm.drhub import wire
-from derdesk.pjm.drhub.details import ACTION_METHOD, UPLOAD_FILE_NAME, UPLOAD_METHOD
+from derdesk.pjm.drhub.details import ACTION_METHOD, UPLOAD_CONTENT_TYPE, UPLOAD_FILE_NAME, UPLOAD_METHOD
 from derdesk.pjm.session import Session
 
 _MOST_IN_DETAIL = 3
@@ -57,14 +57,17 @@ def upload(
     organisation: str = "",
     query: wire.Query | None = None,
     file_name: str = "upload.xml",
-    content_type: str = "text/xml",
+    content_type: str = "",
 ) -> UploadReply:
     """Send DR Hub a document.
 
     `path` follows DR Hub's base, as in `/upload/meterdata/interval`.
     """
     connection = session.connection
-    if connection.detail(UPLOAD_FILE_NAME) == "yes":
+    naming = connection.detail(UPLOAD_FILE_NAME)
+    if naming == "no":
+        path = path.replace("/document/", "/document")
+    elif naming == "yes" or path.endswith("/"):
         path = f"{path.rstrip('/')}/{quote(file_name, safe='')}"
     reply = session.call(
         PjmService.DR_HUB,
@@ -72,7 +75,7 @@ def upload(
         path,
         query=query,
         body=body,
-        headers={"Content-Type": content_type},
+        headers={"Content-Type": content_type or connection.detail(UPLOAD_CONTENT_TYPE)},
         organisation=organisation,
     )
     return read_upload_reply(reply)
@@ -101,7 +104,7 @@ def read_upload_reply(reply: bytes) -> UploadReply:
         successful = bool(wire.flag_at(root, "successful"))
         return UploadReply(successful and not any(remark.is_error for remark in remarks), remarks, root)
     if not str(root.tag).startswith(f"{{{wire.NAMESPACE}}}") and root.find(".//{*}summaryInfo") is None:
-        raise wire.HubReplyError(f"it is a {local_name(root)} document")
+        raise wire.HubReplyError(f"it is a {local_name(root)} document", root)
     faults = tuple(_fault(mark) for mark in root.iter("{*}submissionError") if (mark.text or "").strip())
     return UploadReply(not faults, faults, root)
 

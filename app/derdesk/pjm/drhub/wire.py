@@ -15,6 +15,7 @@ from derdesk.base.safe_xml import BadXmlError, Element, local_name, parse_xml, t
 from derdesk.market.clock import EPT
 from derdesk.pjm.connection import PjmService
 from derdesk.pjm.errors import OutcomeUnknownError, RefusedError
+from derdesk.pjm.replies import find_stranger, quote_reply
 from derdesk.pjm.session import Session
 from derdesk.pjm.times import read_instant
 
@@ -26,8 +27,9 @@ Query = Mapping[str, str | int]
 class HubReplyError(OutcomeUnknownError):
     """DR Hub's reply cannot be read, so the outcome of the call is unknown."""
 
-    def __init__(self, cause: str) -> None:
-        super().__init__(f"DR Hub's reply cannot be read: {cause}.")
+    def __init__(self, cause: str, reply: bytes | Element | None = None) -> None:
+        shown = "" if reply is None else f" {quote_reply(reply)}"
+        super().__init__(f"DR Hub's reply cannot be read: {cause}.{shown}")
 
 
 def new_document(root_name: str) -> Element:
@@ -67,7 +69,7 @@ def read_reply(reply: bytes) -> Element:
     try:
         root = parse_xml(reply)
     except BadXmlError as error:
-        raise HubReplyError(str(error)) from error
+        raise HubReplyError(str(error), reply) from error
     if local_name(root) == "errorResponse":
         raise RefusedError(f"DR Hub refused: {text_at(root, 'message') or 'it gave no reason'}")
     return root
@@ -87,8 +89,16 @@ def require_root(root: Element, *names: str) -> Element:
     A page of some other kind must not pass for an empty list.
     """
     if local_name(root) not in names:
-        raise HubReplyError(f"it is a {local_name(root)} document where {names[0]} was expected")
+        raise HubReplyError(f"it is a {local_name(root)} document where {names[0]} was expected", root)
     return root
+
+
+def rows_of(root: Element, name: str) -> list[Element]:
+    """The rows of a list, or the one row that stands by itself. Raises if its rows have another name."""
+    rows = [root] if local_name(root) == name else elements_at(root, name)
+    if not rows and find_stranger(root, name) is not None:
+        raise HubReplyError(f"its rows are not named {name}", root)
+    return rows
 
 
 def elements_at(parent: Element, path: str) -> list[Element]:
@@ -138,7 +148,7 @@ def _converted(parent: Element, path: str, convert: Callable[[str], T]) -> T | N
     try:
         return None if text is None else convert(text)
     except (ValueError, ArithmeticError) as error:
-        raise HubReplyError(f"its {path} is {str(text)[:60]!r}") from error
+        raise HubReplyError(f"its {path} is {str(text)[:60]!r}", parent) from error
 
 
 def _integer(text: str) -> int:

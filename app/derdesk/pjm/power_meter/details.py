@@ -9,12 +9,19 @@ UPLOAD_METHOD = ProtocolDetail(
     ("PUT", "POST"),
     "Upload one day in training. HTTP 405 means the other method.",
 )
-DATE_ORDER = ProtocolDetail(
-    "power_meter.date_order",
-    "Power Meter: how a download's start and stop are written",
-    "MM-DD-YYYY",
-    ("MM-DD-YYYY", "YYYY-MM-DD"),
-    "Check a month for corrections in training. A refusal that names the dates means the other choice.",
+UPLOAD_FILE_NAME = ProtocolDetail(
+    "power_meter.upload_file_name",
+    "Power Meter: add the file's name to an upload's path",
+    "yes",
+    ("yes", "no"),
+    "Upload one day in training. A reply that there is no such address means the other choice.",
+)
+UPLOAD_CONTENT_TYPE = ProtocolDetail(
+    "power_meter.upload_content_type",
+    "Power Meter: content type of an upload",
+    "text/plain",
+    ("text/plain", "text/xml", "application/xml"),
+    "Upload one day in training. HTTP 415 means another type.",
 )
 
-DETAILS = (UPLOAD_METHOD, DATE_ORDER)
+DETAILS = (UPLOAD_METHOD, UPLOAD_FILE_NAME, UPLOAD_CONTENT_TYPE)

@@ -7,13 +7,14 @@ from decimal import Decimal
 
 from derdesk.base.safe_xml import BadXmlError, Element, local_name, parse_xml
 from derdesk.pjm.errors import OutcomeUnknownError, RefusedError
+from derdesk.pjm.replies import find_stranger, quote_reply
 
 
 class PowerMeterReplyError(OutcomeUnknownError):
     """Power Meter's reply cannot be read, so the outcome of the call is unknown."""
 
-    def __init__(self, cause: str) -> None:
-        super().__init__(f"Power Meter's reply cannot be read: {cause}.")
+    def __init__(self, cause: str, reply: bytes | Element) -> None:
+        super().__init__(f"Power Meter's reply cannot be read: {cause}. {quote_reply(reply)}")
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def read_upload_result(reply: bytes) -> PowerMeterResult:
     saved, refusals, warnings = 0, [], []
     results = list(_root(reply, "UploadResults").iter("{*}uploadResult"))
     if not results:
-        raise PowerMeterReplyError("it holds no result")
+        raise PowerMeterReplyError("it holds no result", reply)
     for result in results:
         account = _text(result, "meterAccountID")
         succeeded = _text(result, "uploadStatus").casefold() == "success"
@@ -77,12 +78,27 @@ def read_upload_result(reply: bytes) -> PowerMeterResult:
 def read_accounts(document: bytes) -> list[MeterAccount]:
     """Read the meter accounts in a download, or in a submission."""
     root = _root(document, "MeterValues", "MeterAccountDetails", "MonthlyCorrection", "SubmittedMeterValues")
+    elements = list(root.iterchildren("{*}meterAccount", "{*}meterAccountDetails"))
+    if not elements and find_stranger(root, "totalLoss", "totalInadvertent") is not None:
+        raise PowerMeterReplyError("its rows are not meter accounts", document)
+    return [_checked_account(element, local_name(root)) for element in elements]
+
+
+def _checked_account(element: Element, root_name: str) -> MeterAccount:
     try:
-        return [
-            _account(element) for element in root.iterchildren("{*}meterAccount", "{*}meterAccountDetails")
-        ]
+        account = _account(element)
     except (ValueError, ArithmeticError) as error:
-        raise PowerMeterReplyError(f"a meter account has a bad id, time or value ({error})") from error
+        raise PowerMeterReplyError(
+            f"a meter account has a bad id, time or value ({error})", element
+        ) from error
+    has_rows = any(len(child) for child in element if local_name(child).lower().endswith("values"))
+    if (
+        root_name == "MeterValues"
+        and not account.values
+        and (has_rows or element.find(".//{*}mw") is not None)
+    ):
+        raise PowerMeterReplyError(f"the values of meter account {account.id} have unknown names", element)
+    return account
 
 
 def _account(element: Element) -> MeterAccount:
@@ -126,9 +142,11 @@ def _root(reply: bytes, *names: str) -> Element:
     try:
         root = parse_xml(reply)
     except BadXmlError as error:
-        raise PowerMeterReplyError(str(error)) from error
+        raise PowerMeterReplyError(str(error), reply) from error
     if local_name(root) == "errorResponse":
         raise RefusedError(f"Power Meter refused: {_text(root, 'message') or 'it gave no reason'}")
     if local_name(root) not in names:
-        raise PowerMeterReplyError(f"it is a {local_name(root)} document where {names[0]} was expected")
+        raise PowerMeterReplyError(
+            f"it is a {local_name(root)} document where {names[0]} was expected", reply
+        )
     return root

@@ -1,11 +1,11 @@
 """DR Hub's locations, registrations, documents and tasks."""
 
 from collections.abc import Iterator
-from datetime import date, time
+from datetime import date, time, timedelta
 from functools import partial
 
 from derdesk.base.safe_xml import Element, add_child
-from derdesk.market.clock import at_ept
+from derdesk.market.clock import at_ept, operating_day
 from derdesk.sandbox.drhub import wire
 from derdesk.sandbox.drhub.registration_capacity import capacity_faults, is_load_management
 from derdesk.sandbox.drhub.registry import (
@@ -24,6 +24,14 @@ from derdesk.sandbox.world import World
 
 _ID = r"(?P<id>\d{1,18})"
 _MOST_DOCUMENT_BYTES = 10_000_000
+_FILE_TYPES = (".csv", ".xls", ".xlsx", ".ppt", ".doc", ".docx", ".pdf", ".zip")
+_SECTIONS = (
+    "SYNCH_RESERVE",
+    "REGULATION_PLAN",
+    "ONE_LINE_DIAGRAM",
+    "DA_SCHEDULING_RESERVE",
+    "INCREMENTAL_COST",
+)
 _REQUIRED = {
     "location": ("name", "EDC/name", "EDC/accountNo", "zone", "allowEDCtoSubmitData"),
     "registration": ("name", "program", "EDC/name", "zone"),
@@ -82,6 +90,15 @@ class _Service:
                 found = [
                     each for each in found if each.findtext(f"summaryInfo/{path}") == request.query[parameter]
                 ]
+        if kind == "registration" and not request.arguments.get("id"):
+            today = operating_day(self._world.now())
+            first, last = (
+                request.day("startDate", today - timedelta(days=730)),
+                request.day("stopDate", today),
+            )
+            found = [
+                each for each in found if (start := term_of(each)[0]) == date.min or first <= start <= last
+            ]
         root = wire.new_document(f"{kind}s")
         root.extend(found)
         return xml_response(root)
@@ -146,10 +163,16 @@ class _Service:
             return wire.upload_response(
                 self._world, [(None, "A document needs a description, and at most 10 MB")]
             )
+        if not request.path.lower().endswith(_FILE_TYPES):
+            return wire.upload_response(self._world, [(None, "The file's type is not supported")])
+        section = request.query.get("registrationDocumentType")
+        if kind == "registration" and section not in _SECTIONS:
+            raise RejectedError(f"registrationDocumentType must be one of {', '.join(_SECTIONS)}")
         described = {
             "kind": kind,
             "id": number,
             "description": request.query["description"],
+            "section": section,
             "bytes": len(request.body),
         }
         self._world.collection("drhub documents")[str(self._world.next_id("drhub document"))] = described

@@ -23,6 +23,7 @@ def save_settlement(db: Database, settlement: HubSettlement, now: datetime) -> b
             **{name: getattr(settlement, name) for name in _AS_THEY_ARE},
             "settlement_id": settlement.id,
             "day": settlement.day.isoformat(),
+            "adjustment": int(settlement.adjustment),
             "hours": to_json(hours),
             "downloaded_at": to_stored(now),
         },
@@ -49,6 +50,7 @@ def _settlement(row: Row) -> HubSettlement:
     return HubSettlement(
         **{name: row[name] for name in _AS_THEY_ARE},
         id=row["settlement_id"],
+        adjustment=bool(row["adjustment"]),
         day=date.fromisoformat(row["day"]),
         hours=[HubHour(from_stored(start), *figures) for start, *figures in json.loads(row["hours"])],
     )

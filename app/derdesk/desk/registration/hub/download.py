@@ -68,7 +68,7 @@ def download_from_drhub(desk: Desk, progress: Progress | None = None) -> HubDown
         hub = RegistrationClient(session, organisation)
         progress.report("Downloading from DR Hub")
         fetched.append(
-            (organisation, hub.search(HubKind.LOCATION), hub.search(HubKind.REGISTRATION), hub.tasks())
+            (organisation, hub.search(HubKind.LOCATION), hub.registrations(desk.today()), hub.tasks())
         )
     progress.report("Saving what DR Hub holds")
     with announce_change(desk, InventoryChange(desk.now(), _CAUSE)):

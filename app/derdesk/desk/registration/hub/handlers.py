@@ -66,7 +66,7 @@ def _ours(desk: Desk, message: Message) -> HubEntry:
     return read_entry(kind, element)
 
 
-def _theirs(hub: RegistrationClient, ours: HubEntry) -> HubEntry | None:
+def _theirs(hub: RegistrationClient, ours: HubEntry, today: date) -> HubEntry | None:
     """By number or, for one that may have been made without our hearing, by account or name."""
     if ours.hub_id:
         return hub.get(ours.kind, ours.hub_id)
@@ -74,7 +74,7 @@ def _theirs(hub: RegistrationClient, ours: HubEntry) -> HubEntry | None:
         found = hub.search(ours.kind, edcAccountNumber=ours.values["account"])
         matching = [held for held in found if as_record(None, held).account == as_record(None, ours).account]
     else:
-        found = hub.search(ours.kind, name=ours.values["name"])
+        found = hub.registrations(today, name=ours.values["name"])
         matching = [
             held for held in found if held.values["name"] == ours.values["name"] and held.status == "NEW"
         ]
@@ -87,7 +87,7 @@ def _send_record(desk: Desk, session: Session, message: Message) -> PjmReply:
         return PjmReply(
             False, detail=f"It was not sent, because DR Hub has no location for {listed(unsent)}."
         )
-    theirs = _theirs(hub, ours)
+    theirs = _theirs(hub, ours, desk.today())
     if theirs is None and ours.hub_id:
         return PjmReply(
             False, detail=f"DR Hub has no {ours.kind} {ours.hub_id}. Correct or clear that number."
@@ -104,7 +104,7 @@ def _send_record(desk: Desk, session: Session, message: Message) -> PjmReply:
     if not reply.accepted:
         return PjmReply(False, detail=reply.detail)
     try:
-        saved = _theirs(hub, replace(ours, hub_id=theirs.hub_id) if theirs else ours)
+        saved = _theirs(hub, replace(ours, hub_id=theirs.hub_id) if theirs else ours, desk.today())
     except PjmError as error:
         raise OutcomeUnknownError(f"DR Hub took it, but it could not be read back. {error}") from error
     if saved is None:
@@ -121,7 +121,7 @@ def _changed_meanwhile(message: Message, ours: HubEntry, theirs: HubEntry) -> bo
 def _read_back_record(desk: Desk, session: Session, message: Message) -> PjmReply | None:
     """Changed details that cannot be compared go again: an update does no harm twice."""
     ours = _ours(desk, message)
-    theirs = _theirs(RegistrationClient(session, message.organisation), ours)
+    theirs = _theirs(RegistrationClient(session, message.organisation), ours, desk.today())
     if theirs is None or any(ours.values.get(key, text) != text for key, text in theirs.values.items()):
         return None
     record = store.hub_record(desk.db, theirs.kind, theirs.hub_id)

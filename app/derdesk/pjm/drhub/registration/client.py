@@ -1,11 +1,13 @@
 """The calls on DR Hub's locations and registrations, for one organisation."""
 
+import re
 from copy import deepcopy
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, timedelta
 from http import HTTPStatus
 
-from derdesk.base.safe_xml import Element, local_name
+from derdesk.base.safe_xml import Element
+from derdesk.market.clock import at_ept
 from derdesk.market.registration.hub_records import HubKind, HubTask
 from derdesk.market.registration.hub_values import equipment_key
 from derdesk.pjm.drhub import wire
@@ -19,10 +21,20 @@ from derdesk.pjm.drhub.registration.details import (
 )
 from derdesk.pjm.drhub.registration.reader import HubEntry, read_entry, read_tasks, status_code
 from derdesk.pjm.drhub.registration.writer import list_document, single_document
-from derdesk.pjm.drhub.uploads import UploadReply, send_action, upload
+from derdesk.pjm.drhub.uploads import UploadMessage, UploadReply, send_action, upload
 from derdesk.pjm.errors import RefusedError
 from derdesk.pjm.session import Session
 
+_FILE_TYPES = ("CSV", "XLS", "XLSX", "PPT", "DOC", "DOCX", "PDF", "ZIP")
+# DR Hub's sections for a registration's documents, and the words that name each.
+_SECTIONS = {
+    "ONE_LINE_DIAGRAM": r"(one|single).?line",
+    "REGULATION_PLAN": r"regulation",
+    "DA_SCHEDULING_RESERVE": r"scheduling.reserve|secondary.reserve|\bsecr\b",
+    "SYNCH_RESERVE": r"synch\w*.reserve|\bsr\b",
+    "INCREMENTAL_COST": r"\bcosts?\b",
+}
+_SEARCHED, _RECENT = timedelta(days=3660), timedelta(days=730)
 _CLEARABLE = {
     HubKind.LOCATION: layout.LOCATION_PATHS
     | {
@@ -44,6 +56,15 @@ class RegistrationClient:
     def search(self, kind: HubKind, **query: str) -> list[HubEntry]:
         return self._download(kind, f"/download/{kind}", query)
 
+    def registrations(self, today: date, **query: str) -> list[HubEntry]:
+        """Those to come, in force, or ended in the last two years. With no dates DR Hub only looks back."""
+        dates = wire.day_range(today - _SEARCHED, today + _SEARCHED)
+        found = self._download(HubKind.REGISTRATION, "/download/registration", {**dates, **query})
+        since = at_ept(today - _RECENT)
+        return [
+            each for each in found if (wire.instant_at(each.element, "summaryInfo/endDate") or since) >= since
+        ]
+
     def get(self, kind: HubKind, hub_id: int) -> HubEntry | None:
         try:
             return next(iter(self._download(kind, f"/download/{kind}/{hub_id}", {})), None)
@@ -55,12 +76,9 @@ class RegistrationClient:
     def _download(self, kind: HubKind, path: str, query: wire.Query) -> list[HubEntry]:
         root = wire.download(self.session, path, query, organisation=self.organisation)
         wire.require_root(root, f"{kind}s", kind)
-        found = [
-            self._as_set_up(read_entry(kind, each))
-            for each in ([root] if local_name(root) == kind else wire.elements_at(root, kind))
-        ]
+        found = [self._as_set_up(read_entry(kind, each)) for each in wire.rows_of(root, kind)]
         if not all(held.hub_id > 0 for held in found):
-            raise wire.HubReplyError(f"it lists a {kind} that has no id")
+            raise wire.HubReplyError(f"it lists a {kind} that has no id", root)
         return found
 
     def _as_set_up(self, held: HubEntry) -> HubEntry:
@@ -102,12 +120,23 @@ class RegistrationClient:
         )
 
     def attach(self, kind: HubKind, hub_id: int, name: str, description: str, content: bytes) -> UploadReply:
+        if name.rpartition(".")[2].upper() not in _FILE_TYPES:
+            cause = f"{name} was not sent, because DR Hub takes only {', '.join(_FILE_TYPES)} files."
+            return UploadReply(False, (UploadMessage(f"{cause} Save it as a PDF, or put it in a ZIP file."),))
         query = {"description": description}
         if kind is HubKind.REGISTRATION:
-            query["registrationDocumentType"] = self.session.connection.detail(DOCUMENT_TYPE)
+            named = (
+                key
+                for key, words in _SECTIONS.items()
+                if re.search(words, f"{description} {name}", re.IGNORECASE)
+            )
+            usual = self.session.connection.detail(DOCUMENT_TYPE)
+            query["registrationDocumentType"] = next(
+                named, usual if usual in _SECTIONS else DOCUMENT_TYPE.default
+            )
         return upload(
             self.session,
-            f"/upload/{kind}/{hub_id}/document",
+            f"/upload/{kind}/{hub_id}/document/",
             content,
             organisation=self.organisation,
             query=query,

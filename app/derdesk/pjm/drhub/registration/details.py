@@ -32,10 +32,10 @@ END_DATE_PATH = ProtocolDetail(
 )
 DOCUMENT_TYPE = ProtocolDetail(
     "drhub.document_type",
-    "DR Hub: type given to a registration's documents",
-    "OTHER",
-    (),
-    "Attach a document on DR Hub's page, and see which types it offers.",
+    "DR Hub: section for a registration's document whose description names none",
+    "ONE_LINE_DIAGRAM",
+    ("ONE_LINE_DIAGRAM", "SYNCH_RESERVE", "REGULATION_PLAN", "DA_SCHEDULING_RESERVE", "INCREMENTAL_COST"),
+    "DR Hub has only these five sections. Ask PJM which one should hold other documents.",
 )
 PRICING_POINT = ProtocolDetail(
     "drhub.pricing_point",

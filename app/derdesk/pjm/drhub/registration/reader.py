@@ -214,7 +214,7 @@ def read_tasks(root: Element) -> list[HubTask]:
     """Read the tasks on registrations. A settlement's are followed with the settlement."""
     return [
         HubTask(wire.text_at(task, "taskName") or "Task", registration_id, wire.instant_at(task, "taskDue"))
-        for task in wire.elements_at(wire.require_root(root, "tasks"), "taskInfo")
+        for task in wire.rows_of(wire.require_root(root, "tasks"), "taskInfo")
         if (registration_id := wire.integer_at(task, "registrationId"))
         and not wire.integer_at(task, "settlementId")
     ]

@@ -52,7 +52,8 @@ CREATE TABLE hub_settlements (
     method_name TEXT NOT NULL,
     message TEXT NOT NULL,
     hours TEXT NOT NULL, -- JSON
-    downloaded_at INTEGER NOT NULL
+    downloaded_at INTEGER NOT NULL,
+    adjustment INTEGER NOT NULL DEFAULT 0 -- 1 if it corrects an earlier settlement
 );
 CREATE INDEX hub_settlements_versions ON hub_settlements (settlement_id);
 CREATE INDEX hub_settlements_day ON hub_settlements (day);
