@@ -62,14 +62,14 @@ class Authority:
 class Mosquitto:
     """`port` is open to all. With an `authority`, `tls_port` wants a certificate and a login."""
 
-    def __init__(self, folder: Path, authority: Authority | None = None):
+    def __init__(self, folder: Path, authority: Authority | None = None, settings=()):
         self._program = shutil.which("mosquitto", path=f"{os.environ.get('PATH', '')}{os.pathsep}/usr/sbin")
         if not self._program:
             pytest.skip("mosquitto is not installed")
         self.port, self.tls_port = free_port(), free_port()
         lines = [f"user {getpass.getuser()}", "per_listener_settings true", "set_tcp_nodelay true"]
         lines += ["persistence true", f"persistence_location {folder}/"]
-        lines += [f"listener {self.port} 127.0.0.1", "allow_anonymous true"]
+        lines += [f"listener {self.port} 127.0.0.1", "allow_anonymous true", *settings]
         if authority:
             server, logins = authority.issue("127.0.0.1"), folder / "logins"
             subprocess.run(["mosquitto_passwd", "-c", "-b", logins, "desk", "secret"], check=True)
@@ -92,7 +92,7 @@ class Mosquitto:
         self._process = subprocess.Popen([self._program, "-c", self._settings], stderr=subprocess.DEVNULL)
         wait_for(lambda: is_open(self.port), "mosquitto")
         subscribed = threading.Event()
-        self._client = Client(CallbackAPIVersion.VERSION2)
+        self._client = Client(CallbackAPIVersion.VERSION2, "sites")
         self._client.on_message = lambda _, __, message: self.heard.append(
             (message.topic, json.loads(message.payload))
         )
@@ -141,6 +141,8 @@ class ModbusDevice:
     def __init__(self, registers):
         self.port, self._registers, self.written = free_port(), registers, []
         self.refuses_writes = False
+        # How many more reads of each address are answered with "device busy".
+        self.busy = {}
         self.start()
 
     def start(self):
@@ -154,6 +156,9 @@ class ModbusDevice:
         from pymodbus.simulator import DataType, SimData, SimDevice
 
         async def note_writes(_code, _start, address, _count, _held, values):
+            if self.busy.get(address):
+                self.busy[address] -= 1
+                return ExcCodes.DEVICE_BUSY
             if values and self.refuses_writes:
                 return ExcCodes.ILLEGAL_ADDRESS
             if values:

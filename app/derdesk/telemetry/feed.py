@@ -81,12 +81,20 @@ class TelemetryFeed(ABC):
     Its owner drains `readings` and `malformed`, which holds a sentence for each message refused.
 
     `refused` says, by account, why the latest setpoint did not go.
+
+    `received` counts the messages whose readings have been queued. The owner sets `stored` to an earlier
+    value of it once those are safe, and only then is a broker told. `remark` is shown by a test.
     """
 
     def __init__(self, source: TelemetrySource, now: Callable[[], datetime]) -> None:
         self.source = source
         self.readings: deque[DeviceReading] = deque()
         self.malformed: deque[str] = deque()
+        self.received = self.stored = 0
+        # When the last connection ended and the present one began, for a source that keeps samples meanwhile.
+        self.left_ms: int | None = None
+        self.back_ms: int | None = None
+        self.remark = ""
         self.connected = False
         self.problem = ""
         self.refused: dict[str, str] = {}

@@ -6,16 +6,19 @@ import time
 from math import isfinite, nan
 
 from pymodbus.client import ModbusTcpClient
-from pymodbus.exceptions import ModbusException
+from pymodbus.exceptions import ModbusException, ModbusIOException
 
 from derdesk.market.telemetry import sources
 from derdesk.market.telemetry.samples import Quality
 from derdesk.telemetry import registers
 from derdesk.telemetry.feed import MOST_KW, DeviceReading, FeedError, TelemetryFeed, plausible_extras
-from derdesk.telemetry.sunspec import NoSuchRegisterError, SunSpecDevice
+from derdesk.telemetry.sunspec import NoSuchRegisterError, SilentRegisterError, SunSpecDevice
 
 _ANSWER_S = 3.0
 _SETPOINT_CHECK_S = 0.2
+_TRIES, _BUSY_PAUSE_S = 3, 0.2
+# Modbus exception codes. A failure that lasts is how some devices say that they lack an address.
+_FAILURE, _BUSY, _BEHIND_A_GATEWAY = 4, (5, 6, 10), 11
 
 # It logs each failed attempt, which the source's status already shows.
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
@@ -40,7 +43,10 @@ class ModbusFeed(TelemetryFeed):
             self._client.close()  # type: ignore[no-untyped-call]
 
     def _poll_until_stopped(self) -> None:
-        read = SunSpecDevice(self._holding).read if self.source.scheme == "sunspec" else self._read_map
+        read = self._read_map
+        if self.source.scheme == "sunspec":
+            device = SunSpecDevice(self._holding)
+            read, self.remark = device.read, device.describe_sign()
         due = time.monotonic()
         while not self._stop.is_set():
             if time.monotonic() >= due:
@@ -79,7 +85,23 @@ class ModbusFeed(TelemetryFeed):
 
     def _words(self, address: int, count: int, input_registers: bool) -> list[int]:
         read = self._client.read_input_registers if input_registers else self._client.read_holding_registers
-        reply = read(address, count=count, device_id=self.source.modbus.device_id)
+        device_id = self.source.modbus.device_id
+        silence = (
+            f"Device {device_id} at {self.source.url} did not answer. Check the device id and the connection."
+        )
+        for _ in range(_TRIES):
+            try:
+                reply = read(address, count=count, device_id=device_id)
+            except ModbusIOException as error:
+                raise SilentRegisterError(silence) from error
+            code = reply.exception_code if reply.isError() else 0
+            if code != _FAILURE and code not in _BUSY:
+                break
+            self._stop.wait(_BUSY_PAUSE_S)
+        if code == _BEHIND_A_GATEWAY:
+            raise SilentRegisterError(silence)
+        if code in _BUSY:
+            raise FeedError(f"{self.source.url} is busy. Check whether another program is polling it.")
         if reply.isError() or len(reply.registers) != count:
             cure = "Check the address, which counts from 0, and the device id."
             raise NoSuchRegisterError(f"{self.source.url} refused to give register {address}. {cure}")

@@ -1,5 +1,6 @@
 """Samples from an MQTT broker, and setpoints to it."""
 
+import secrets
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,6 +16,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from derdesk.base.errors import FileError
 from derdesk.market.telemetry.sources import ACCOUNT, TelemetrySource
 from derdesk.telemetry.feed import FeedError, Setpoint, TelemetryFeed
+from derdesk.telemetry.mqtt_receipts import HeldReceipts
 from derdesk.telemetry.payloads import (
     MalformedPayloadError,
     PayloadReader,
@@ -25,7 +27,10 @@ from derdesk.telemetry.tls import connection_problem, tls_context
 
 _KEEP_ALIVE_S = 15
 _ANSWER_S = 5.0
-_SESSION_S = 3600
+_SESSION_S = 7 * 24 * 3600
+_RECEIVE_MOST = 65535
+# Under the window that we ask for in version 5, and the 20 that most brokers allow in 3.1.1.
+_HELD_V5, _HELD_V3 = 60_000, 10
 
 
 class _NoAnswerError(FeedError):
@@ -35,7 +40,8 @@ class _NoAnswerError(FeedError):
 class MqttFeed(TelemetryFeed):
     """A feed that subscribes to samples on an MQTT broker and publishes setpoints.
 
-    With a `client_id` the broker keeps a session, and so holds QoS 1 samples through a short break.
+    With a `client_id` the broker keeps a session, and so holds QoS 1 samples through a break. A message is
+    acknowledged once its samples are stored, so that the broker sends it again after a crash.
     """
 
     def __init__(
@@ -51,6 +57,8 @@ class MqttFeed(TelemetryFeed):
         self._refusal: FeedError | None = None
         self._last_sent: MQTTMessageInfo | None = None
         self._in_flight: dict[int, Setpoint] = {}
+        self._receipts = HeldReceipts(0)
+        self._heard_ms: int | None = None
 
     def _run_connection(self) -> None:
         # Version 5 lets a burst through: under 3.1.1 most brokers allow 20 messages in flight and drop
@@ -58,13 +66,21 @@ class MqttFeed(TelemetryFeed):
         is_v5 = self._speaks_v5()
         version = MQTTProtocolVersion.MQTTv5 if is_v5 else MQTTProtocolVersion.MQTTv311
         client = self._new_client(version, self._client_id)
+        self._receipts = HeldReceipts((_HELD_V5 if is_v5 else _HELD_V3) if self._client_id else 0)
+        self.left_ms, self.back_ms = self._heard_ms, self._now_ms()
         with self._session(client, _v5_options(clean=not self._client_id) if is_v5 else {}):
             client.subscribe(subscription_filter(self.source.mqtt.topic), qos=1)
             while not self._stop.is_set():
                 self._publish(client)
                 if not self._turn(client):
                     raise FeedError(f"The connection to {self.source.url} was lost.")
+                self._acknowledge(client)
+            self._acknowledge(client)
             self._finish_publishing(client)
+
+    def _acknowledge(self, client: Client) -> None:
+        for message_id in self._receipts.take_due(self.stored, time.monotonic()):
+            client.ack(message_id, 1)
 
     def _speaks_v5(self) -> bool:
         """Asked with a bare request, since some older brokers hang on one that has properties."""
@@ -78,10 +94,12 @@ class MqttFeed(TelemetryFeed):
         layout = self.source.mqtt
         client = Client(
             CallbackAPIVersion.VERSION2,
-            client_id,
+            # Some brokers refuse an empty id.
+            client_id or f"derdesk{secrets.token_hex(8)}",
             clean_session=None if version is MQTTProtocolVersion.MQTTv5 else not client_id,
             protocol=version,
             reconnect_on_failure=False,
+            manual_ack=True,
         )
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
         client.on_message, client.on_publish = self._on_message, self._on_publish
@@ -127,7 +145,8 @@ class MqttFeed(TelemetryFeed):
         if reason in ("Unsupported protocol version", "Client identifier not valid"):
             self._refusal = _NoAnswerError(f"{self.source.url} refused the connection ({reason}).")
         elif reason.is_failure:
-            cure = "Check the user name and password."
+            is_login = reason in ("Bad user name or password", "Not authorized")
+            cure = "Check the user name and password." if is_login else "The broker's log will say why."
             self._refusal = FeedError(f"{self.source.url} refused the connection ({reason}). {cure}")
 
     def _on_subscribe(
@@ -140,8 +159,15 @@ class MqttFeed(TelemetryFeed):
             self.connected, self.problem = True, ""
 
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
-        # Without a time of its own, a retained message could be any age.
-        if message.retain and not self.source.mqtt.time_field:
+        self._read(message)
+        self.received += 1
+        self._heard_ms = self._now_ms()
+        if message.qos:
+            self._receipts.hold(self.received, message.mid, time.monotonic())
+
+    def _read(self, message: MQTTMessage) -> None:
+        # Without a time of its own, a message that is retained or sent again could be any age.
+        if (message.retain or message.dup) and not self.source.mqtt.time_field:
             return
         topic = message.topic
         try:
@@ -186,6 +212,6 @@ class MqttFeed(TelemetryFeed):
 
 def _v5_options(clean: bool) -> dict[str, Any]:
     properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-    properties.ReceiveMaximum = 65535
+    properties.ReceiveMaximum = _RECEIVE_MOST
     properties.SessionExpiryInterval = 0 if clean else _SESSION_S
     return {"clean_start": clean, "properties": properties}

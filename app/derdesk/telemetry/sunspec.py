@@ -29,6 +29,10 @@ class NoSuchRegisterError(FeedError):
     """The device answered, but has no such register."""
 
 
+class SilentRegisterError(FeedError):
+    """The device did not answer. Some never do for a register that they lack."""
+
+
 class SunSpecDevice:
     """A Modbus device that is read through the SunSpec models that it lists."""
 
@@ -45,13 +49,25 @@ class SunSpecDevice:
         watts = self._first(_METERS) if metered else -self._first(_INVERTERS)
         return watts / 1000, self._first(_CHARGE), self._first(_IRRADIANCE), self._first(_PANEL)
 
+    def describe_sign(self) -> str:
+        """What a person needs to tell whether the meter counts the other way, as SolarEdge's does."""
+        if not any(model in self._models for model, _ in _METERS):
+            return "No meter was found, so this is the inverter's own power, without the site's load."
+        watts = self._first(_INVERTERS)
+        beside = "" if isnan(watts) else f", and the inverter is producing {watts / 1000:,.1f} kW"
+        return (
+            f"This is the meter's reading{beside}. If the flow is really the other way, as with a SolarEdge "
+            "meter, change what positive means."
+        )
+
     def _discover(self) -> dict[int, tuple[int, int]]:
         """Each model's first address and its length with the header."""
-        address = self._find_base() + len(_MARKER)
+        base = self._find_base()
+        address = base + len(_MARKER)
         models: dict[int, tuple[int, int]] = {}
         for _ in range(_MOST_MODELS):
             try:
-                model, length = self._read_words(address, 2) if address < _END else (_END, 0)
+                model, length = self._header(address, base) if address < _END else (_END, 0)
             except NoSuchRegisterError:  # many devices leave out the end marker
                 break
             if model in (_END, 0):
@@ -60,13 +76,27 @@ class SunSpecDevice:
             address += length + 2
         return models
 
+    def _header(self, address: int, base: int) -> list[int]:
+        """Silence ends the map only if it comes twice, from a device that still answers elsewhere."""
+        for _ in range(2):
+            try:
+                return self._read_words(address, 2)
+            except SilentRegisterError:
+                self._read_words(base, 2)
+        return [_END, 0]
+
     def _find_base(self) -> int:
+        silences = []
         for base in _BASES:
             try:
                 if self._read_words(base, 2) == _MARKER:
                     return base
             except NoSuchRegisterError:
                 continue
+            except SilentRegisterError as error:
+                silences.append(error)
+        if len(silences) == len(_BASES):
+            raise silences[0]
         raise FeedError("The device has no SunSpec map. Check its id, or give a register map instead.")
 
     def _first(self, candidates: list[tuple[int, str]]) -> float:

@@ -46,7 +46,7 @@ def test_each_der_goes_to_its_meter_account_and_leaves_today(portfolio, rig):
     (task,) = settlement_tasks(portfolio)
     assert (task.title, task.due.isoformat()) == (
         "Injections to Power Meter, Tue 14 Jul 2026",
-        "2026-07-16T03:59:59+00:00",
+        "2026-07-15T20:00:00+00:00",
     )
     sent = send(portfolio)
     assert (sent.status, sent.duty.latest.saved) == (SubmissionStatus.ACCEPTED, 96)

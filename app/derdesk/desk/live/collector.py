@@ -4,8 +4,11 @@ import logging
 import threading
 import time
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
+from derdesk.base.errors import StorageError
 from derdesk.desk.desk import Desk
 from derdesk.desk.failures import explain_failure
 from derdesk.desk.live.alarm_monitor import AlarmMonitor
@@ -16,6 +19,7 @@ from derdesk.desk.live.fleet_state import FleetEstimator, FleetState, transit_ms
 from derdesk.desk.live.intake import AHEAD_MS, SampleIntake
 from derdesk.desk.live.link_service import Dnp3LinkService
 from derdesk.desk.live.members import ders_by_feed, submeters_on
+from derdesk.desk.live.missed_samples import count_missed
 from derdesk.desk.live.recorder import TelemetryRecorder
 from derdesk.desk.live.series import SeriesIds
 from derdesk.desk.live.status import is_telemetry_set_up
@@ -37,6 +41,7 @@ log = logging.getLogger(__name__)
 TICK_S = 1.0
 # After the practice clock jumps, every sample is old until the fleet has reported again.
 SETTLE_S = 2.5
+_LAST_RECEIPTS_S = 2.0
 _NOTICE = "Collecting telemetry"
 _FLEET_TOPICS: tuple[Topic, ...] = ("portfolio", "registration", "rules")
 
@@ -89,7 +94,8 @@ class TelemetryCollector:
         self._last_round = (desk.now(), time.monotonic(), desk.clock.setting)
         self._settled_s = 0.0
         self._is_closed = False
-        self._alarms.log_downtime(live.load_snapshot(desk.db).at)
+        self._last_ran = live.load_snapshot(desk.db).at
+        self._alarms.log_downtime(self._last_ran)
 
     def tick(self) -> None:
         self.writes.show_state()
@@ -123,6 +129,10 @@ class TelemetryCollector:
             return
         self._is_closed = True
         self._controller.release()
+        with suppress(StorageError):  # while brokers are still there to be told, lest they send it all again
+            self._gather(self.feeds.running.values())
+            self._recorder.write(None, None)
+            self.writes.flush(_LAST_RECEIPTS_S)
         ended = self.feeds.follow([])
         self._link.close()
         try:
@@ -172,11 +182,19 @@ class TelemetryCollector:
     def _gather(self, feeds: Iterable[TelemetryFeed]) -> None:
         slack_ms = transit_ms(self._desk)
         for feed in feeds:
-            source = feed.source
+            source, received = feed.source, feed.received
             if readings := drain(feed.readings):
                 late_ms = 1000 * self._rules.number("telemetry.missed_scans") * source.scan_s + slack_ms
                 now_ms = to_ms(self._desk.now())
-                self._recorder.add(self._intake.take(source, readings, now_ms, late_ms, AHEAD_MS + slack_ms))
+                before_ms = self._intake.latest["at_ms"].copy()
+                samples = self._intake.take(source, readings, now_ms, late_ms, AHEAD_MS + slack_ms)
+                self._recorder.add(samples)
+                left_ms = feed.left_ms or (self._last_ran and to_ms(self._last_ran))
+                if left_ms and feed.back_ms:
+                    known = samples[samples["series"] < len(before_ms)]
+                    missed = count_missed(known, before_ms, (left_ms, feed.back_ms), 1000 * source.scan_s)
+                    self._intake.counts[source.name, MessageOutcome.MISSED] += missed
+            self._recorder.after_storing(partial(setattr, feed, "stored", received))
             if refusals := drain(feed.malformed):
                 self._intake.counts[source.name, MessageOutcome.MALFORMED] += len(refusals)
                 self._refusals[source.name] = refusals[-1]

@@ -1,7 +1,7 @@
 """Shows the live picture to this process at once, and queues it for the database with the samples."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 
@@ -36,6 +36,7 @@ class TelemetryRecorder:
     def __init__(self, desk: Desk, intake: SampleIntake, series: SeriesIds, writes: WriteQueue) -> None:
         self._desk, self._intake, self._series, self._writes = desk, intake, series, writes
         self._waiting: list[Samples] = []
+        self._when_stored: list[Callable[[], None]] = []
         self._latest = unstored_state(desk)
         self._latest.samples = writes.samples_between
         self._beat = heartbeat.load(desk.db)
@@ -46,6 +47,10 @@ class TelemetryRecorder:
 
     def add(self, samples: Samples) -> None:
         self._waiting.append(samples)
+
+    def after_storing(self, tell: Callable[[], None]) -> None:
+        """Call `tell`, on the writer's thread, once the samples added so far are in the database."""
+        self._when_stored.append(tell)
 
     def add_computed(self, assessment: FleetState, signals: Mapping[int, PjmSignals]) -> None:
         """Aggregations' values and PJM's signals every 2 seconds, and values entered by hand now and then."""
@@ -76,7 +81,10 @@ class TelemetryRecorder:
             counts = sum(v.reporting for v in assessment.values), sum(v.expected for v in assessment.values)
         self._latest.heartbeat = self._beat = heartbeat.Heartbeat(0 if stopping else true_time_s(), *counts)
         samples, self._waiting = concatenate_samples(self._waiting), []
-        self._writes.put(partial(self._store, samples, dict(self._intake.counts)), samples, vital=stopping)
+        told, self._when_stored = self._when_stored, []
+        self._writes.put(
+            partial(self._store, samples, dict(self._intake.counts), told), samples, vital=stopping
+        )
         self._intake.counts.clear()
 
     def archive_samples(self, *, now: bool = False) -> None:
@@ -84,7 +92,12 @@ class TelemetryRecorder:
             self._compacted_s = time.monotonic()
             self._writes.put(self._compact)
 
-    def _store(self, samples: Samples, counts: Mapping[tuple[str, MessageOutcome], int]) -> None:
+    def _store(
+        self,
+        samples: Samples,
+        counts: Mapping[tuple[str, MessageOutcome], int],
+        told: list[Callable[[], None]],
+    ) -> None:
         """Runs on the writer's thread. The picture is the newest, since only that one matters."""
         db, beat, picture, sites = self._desk.db, self._beat, self._latest.picture, self._latest.sites
         is_news = beat is not self._stored_beat
@@ -100,6 +113,8 @@ class TelemetryRecorder:
             if is_news:
                 heartbeat.save(db, beat)
         self._stored_beat = beat
+        for tell in told:
+            tell()
 
     def _compact(self) -> None:
         """If this fails the journal keeps the samples, so it must not hold up the queue."""

@@ -29,6 +29,7 @@ class TrialSample:
     time: datetime
     net_load_kw: float | None
     soc_percent: float | None
+    remark: str = ""
 
     @property
     def sentence(self) -> str:
@@ -40,7 +41,8 @@ class TrialSample:
         flow = "exporting" if self.net_load_kw < 0 else "drawing"
         charge = "" if self.soc_percent is None else f", {self.soc_percent:.0f}% charged"
         when = show_time(self.time, seconds=True)
-        return f"{site} was {flow} {show_value(abs(self.net_load_kw))} kW at {when}{charge}."
+        sample = f"{site} was {flow} {show_value(abs(self.net_load_kw))} kW at {when}{charge}."
+        return f"{sample} {self.remark}".rstrip()
 
 
 def try_source(
@@ -81,4 +83,5 @@ def try_source(
         from_stored(reading.at_ms / 1000),
         round(kw, 3) if isfinite(kw) else None,
         reading.soc_percent if isfinite(reading.soc_percent) else None,
+        feed.remark,
     )

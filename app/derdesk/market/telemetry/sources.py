@@ -26,6 +26,7 @@ class MessageOutcome(StrEnum):
     UNKNOWN_ACCOUNT = "unknown_account"
     REPEATED = "repeated"
     MALFORMED = "malformed"
+    MISSED = "missed"
 
 
 class RegisterType(StrEnum):

@@ -29,6 +29,10 @@ _TALLIES = {
     MessageOutcome.UNKNOWN_ACCOUNT: ("Unknown", "For an account that is not in the portfolio. Kept."),
     MessageOutcome.REPEATED: ("Repeated", "The same site and time again. Dropped."),
     MessageOutcome.MALFORMED: ("Malformed", "Messages that could not be read. Dropped."),
+    MessageOutcome.MISSED: (
+        "Missed",
+        "Due while the desk was away, and not kept by the broker. An estimate.",
+    ),
 }
 
 
