@@ -3,6 +3,7 @@
 import getpass
 import sys
 from dataclasses import replace
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -138,6 +139,60 @@ def check(
     emit({"ok": works, "checks": checks}, table(["Check", "Result", ""], rows))
     if not works:
         raise typer.Exit(PjmError.exit_code)
+
+
+@app.command("first-contact")
+def first_contact(
+    aggregation: Annotated[str, typer.Option(help="The one to try it with; by default the first.")] = "",
+    writes: Annotated[
+        bool, typer.Option("--writes", help="Also try each write, with invented data.")
+    ] = False,
+    keep: Annotated[bool, typer.Option("--keep", help="Save the other choices that worked.")] = False,
+    report: Annotated[
+        Path | None, typer.Option(help="Save a report with no secrets or customer data.")
+    ] = None,
+) -> None:
+    """Try each call on PJM's training system, and its alternatives. Exits 3 if one fails."""
+    from derdesk.desk.connection.first_contact import WRITES, check_first_contact, keep_changes, save_report
+
+    with open_desk() as desk:
+        found = check_first_contact(desk, aggregation, with_writes=writes)
+        if keep:
+            keep_changes(desk, found)
+    lines = [table(["Call", "Result", ""], [(one.name, one.status, one.message) for one in found.results])]
+    if not writes:
+        lines.append(f"--writes tries the rest. {WRITES}")
+    if found.changes:
+        lines.append("Kept. In production, run:" if keep else "To keep what worked, add --keep, or run:")
+        lines += [f'  derdesk connection detail {key} "{value}"' for key, value in found.changes.items()]
+    if report:
+        save_report(found, report)
+        lines.append(f"Saved {report}.")
+    works = not found.failed and (keep or not found.changes)
+    emit({"ok": works, "calls": found.results, "changes": found.changes, "kept": keep}, "\n".join(lines))
+    if not works:
+        raise typer.Exit(PjmError.exit_code)
+
+
+@app.command()
+def names(
+    save: Annotated[Path | None, typer.Option(help="Write the names in force to a file, to correct.")] = None,
+    load: Annotated[Path | None, typer.Option(help="Use the names in a corrected file.")] = None,
+    reset: Annotated[bool, typer.Option("--reset", help="Put back the shipped names.")] = False,
+) -> None:
+    """List or correct Markets Gateway's unverified element names."""
+    from derdesk.desk.connection.element_names import corrected_names, load_names, save_names
+
+    if load and reset:
+        raise typer.BadParameter("Give --load or --reset, not both.")
+    with open_desk() as desk:
+        if load or reset:
+            load_names(desk, load)
+        if save:
+            save_names(desk, save)
+        found = corrected_names(desk)
+    text = table(["Element", "Sent and read as"], list(found.items())) if found else "No name is corrected."
+    emit({"corrections": found}, f"{text}\nSaved {save}." if save else text)
 
 
 @app.command()

@@ -5,11 +5,11 @@ from typing import Self
 
 from derdesk.sandbox import data_miner, emergency, msrs, power_meter
 from derdesk.sandbox.certificates import ensure_certificates
+from derdesk.sandbox.choices import ChoiceServer
 from derdesk.sandbox.control import PracticeService
 from derdesk.sandbox.drhub import compliance, events, expected_reductions, registrations, settlements
 from derdesk.sandbox.fleet_feed import FleetFeed
 from derdesk.sandbox.gateway import service as gateway
-from derdesk.sandbox.server import SandboxServer
 from derdesk.sandbox.world import World
 
 # Each has `routes(world)`.
@@ -40,7 +40,7 @@ class Sandbox:
         routes = [route for service in _SERVICES for route in service.routes(self.world)]
         control = PracticeService(self.world)
         try:
-            self.server = SandboxServer(self.world, [*routes, *control.routes()], self.certificates, port)
+            self.server = ChoiceServer(self.world, [*routes, *control.routes()], self.certificates, port)
         except BaseException:
             self.world.close()
             raise

@@ -24,6 +24,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.offers import export as exporting
 from derdesk.desk.offers import submission, views
 from derdesk.desk.offers.builder import build_offers
+from derdesk.desk.offers.schema_check import refused_messages
 from derdesk.desk.outbox import require_accepted
 from derdesk.market.clock import operating_hours
 from derdesk.market.offers.edits import parse_hours
@@ -208,7 +209,10 @@ def schema_(
         if file or clear:
             submission.use_schema(desk, file)
         path = submission.schema_path(desk)
-    emit({"schema": path}, f"Offers are checked against {path}." if path else "No XSD is loaded.")
+        refused = refused_messages(desk, path) if path and path.is_file() else []
+    lines = [f"Offers are checked against {path}." if path else "No XSD is loaded."]
+    lines += [f"It refuses {one.message}: {one.why}" for one in refused]
+    emit({"schema": path, "refused": refused}, "\n".join(lines))
 
 
 for command in (*edits.COMMANDS, *results.COMMANDS):

@@ -4,14 +4,18 @@ from decimal import Decimal
 
 from derdesk.desk.offers import edits, submission
 from derdesk.desk.offers.export import export_offer
+from derdesk.desk.offers.schema_check import RefusedMessage, refused_messages
 from derdesk.desk.offers.submission import mark_entered
 from derdesk.market.clock import DAY, show_day
 from derdesk.market.offers.offer import TERM_TITLES, OfferTerms
 from derdesk.ui.console import SHEETS, Console
 from derdesk.ui.offers.selection import OfferSelection
+from derdesk.ui.widgets.basics import label
 from derdesk.ui.widgets.fields import CheckField, DayField, NumberField, TextField
 from derdesk.ui.widgets.forms import FormDialog, Values
-from derdesk.ui.widgets.messages import confirm, show_message
+from derdesk.ui.widgets.messages import Dialog, confirm, show_message
+from derdesk.ui.widgets.table import Table
+from derdesk.ui.widgets.table_model import Column
 
 _CHECKS = {
     "self_schedule": "Run at eco max, whatever the price",
@@ -73,11 +77,31 @@ def open_offer_export(console: Console, choice: OfferSelection, ending: str) -> 
 def load_schema(console: Console) -> None:
     if path := console.choose_file("Markets Gateway's XSD", "XML schemas (*.xsd)"):
         text = f"Offers are now checked against {path.name} before they go. Leave the file where it is."
-        console.act(
-            "Reading the XSD",
-            lambda _: submission.use_schema(console.desk, path),
-            lambda _: show_message(console.window, "XSD loaded", text),
-        )
+
+        def load(_: object) -> list[RefusedMessage]:
+            submission.use_schema(console.desk, path)
+            return refused_messages(console.desk, path)
+
+        console.act("Reading the XSD", load, lambda refused: _show_refused(console, text, refused))
+
+
+def _show_refused(console: Console, text: str, refused: list[RefusedMessage]) -> None:
+    if not refused:
+        show_message(console.window, "XSD loaded", f"{text} It accepts every message of ours.")
+        return
+    columns: list[Column[RefusedMessage]] = [
+        Column("Message", lambda one: one.message),
+        Column("Why", lambda one: one.why, stretch=True),
+    ]
+    table = Table(console, "Refused messages", columns, compact=True)
+    table.set_records(refused)
+    table.setMinimumHeight(280)
+    dialog = Dialog(console.window, "XSD loaded", "Close", cancel="", width=900)
+    cure = "Correct a wrong name under Settings › Unverified details › Element names."
+    dialog.body.addWidget(label(f"{text} It refuses these messages of ours. {cure}", wrap=True))
+    dialog.body.addWidget(table, 1)
+    table.selection_changed.connect(lambda: dialog.notice.say(one.why if (one := table.current()) else ""))
+    dialog.open()
 
 
 def drop_schema(console: Console) -> None:

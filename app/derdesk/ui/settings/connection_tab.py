@@ -12,6 +12,7 @@ from derdesk.desk.connection.overview import ConnectionOverview, connection_over
 from derdesk.desk.connection.profiles import PROFILE_TITLES, use_profile
 from derdesk.desk.connection.setup import REPLY_TIMEOUT_RANGE_S, allow_sign_on, disconnect, save_connection
 from derdesk.desk.form_merge import merge_edits, require_unchanged
+from derdesk.desk.queries.portfolio import aggregations
 from derdesk.market.connection import Connection, Credential, Environment
 from derdesk.ui.console import Console
 from derdesk.ui.live.exit_prompt import release_warnings
@@ -147,8 +148,10 @@ class ConnectionTab(TabPage[None]):
         self.checks.selection_changed.connect(self._explain_selected)
         self._check = button("Check connection", self.check, role="primary")
         results = Card("Does it work?", (self.checks, 1), self.verdict)
+        self._first_contact = button("First-contact check…", self._open_first_contact)
+        results.header.addWidget(self._first_contact)
         results.header.addWidget(self._check)
-        self._controls = (*editing, self._check)
+        self._controls = (*editing, self._check, self._first_contact)
         return panel(column(row(account, (results, 1))))
 
     def reload(self) -> None:
@@ -167,6 +170,23 @@ class ConnectionTab(TabPage[None]):
             self._facts.addRow(label(caption, role="muted"), label(text, wrap=True))
         unneeded = "" if found.secrets else "The sandbox needs no password of yours."
         self.console.allow(self._passwords, unneeded)
+
+    def _open_first_contact(self) -> None:
+        from derdesk.desk.connection.first_contact import first_contact_obstacle
+        from derdesk.ui.settings.first_contact_dialog import FirstContactDialog
+
+        if (
+            self._found
+            and self._found.connection
+            and (obstacle := first_contact_obstacle(self._found.connection))
+        ):
+            self.verdict.say(obstacle, "warning")
+            return
+        self.console.fetch(
+            self,
+            lambda: [each.name for each in aggregations(self.desk)],
+            lambda names: FirstContactDialog(self.console, names).open(),
+        )
 
     def check(self) -> None:
         def ended(result: list[ConnectionCheck] | BaseException) -> None:
