@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import datetime
+from decimal import Decimal
 
 import numpy as np
 
@@ -50,7 +51,9 @@ def available_kw(desk: Desk, aggregation: Aggregation, instant: datetime) -> dic
 
 def _with_costs(aggregation: Aggregation) -> Aggregation:
     """An offer needs each DER's cost, but what a DER can give does not depend on it."""
-    ders = (replace(der, cost_per_mwh=0.0) if der.cost_per_mwh is None else der for der in aggregation.ders)
+    ders = (
+        replace(der, cost_per_mwh=Decimal(0)) if der.cost_per_mwh is None else der for der in aggregation.ders
+    )
     return replace(aggregation, ders=tuple(ders))
 
 

@@ -61,7 +61,7 @@ def confirmed_targets(desk: Desk, event_id: int) -> dict[int, float]:
         site_id, kw = notice.call.site_id, notice.call.target_kw
         if site_id not in confirmed_at or kw is None:
             continue
-        if notice.mail.queued_at <= confirmed_at[site_id]:
+        if notice.mail.queued_at and notice.mail.queued_at <= confirmed_at[site_id]:
             then_kw[site_id] = kw
         elif kw > then_kw.get(site_id, kw):
             raised[site_id] = then_kw[site_id]

@@ -57,7 +57,8 @@ def open_assignment(console: Console, record: ComplianceRecord) -> None:
         "Set the assignment",
         "Save",
         save,
-        intro=f"{record.title}. This changes the verdict here, and nothing at PJM.",
+        intro=f"{record.title}. This changes the verdict here, and nothing at PJM. "
+        "A running reserve event with no other target takes it too.",
         width=540,
     )
     if prior := record.program.prior_assignment:
