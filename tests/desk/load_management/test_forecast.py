@@ -52,6 +52,16 @@ def test_it_is_the_load_above_the_fsl_in_the_hours_that_can_be_called(desk, cli)
     assert reductions(cli) == pytest.approx([0] * 10 + [525] * 8 + [0] * 6, abs=0.01)
 
 
+@pytest.mark.parametrize(("max_offer_kw", "warnings"), [(400.0, 1), (500.0, 0)])
+def test_expecting_more_than_the_sites_can_shed_is_a_warning(desk, max_offer_kw, warnings):
+    enroll(desk, max_offer_kw=max_offer_kw)
+    meter(desk)
+    notes = expected.expected_on(desk, NAME, TOMORROW).notes
+    assert [note[:64] for note in notes] == [
+        "It reaches 525 kW, but the sites' max offers shed only 420 kW. C"
+    ] * warnings
+
+
 def test_a_gld_site_drops_no_more_than_it_draws(desk, cli):
     enroll(desk, measurement_method=MeasurementMethod.GLD, summer_gld_kw=500.0)
     meter(desk)

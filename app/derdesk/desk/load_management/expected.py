@@ -87,11 +87,20 @@ def _forecast(desk: Desk, nomination: Nomination, days: Sequence[date]) -> list[
     for place, day in enumerate(days):
         hours, rules = operating_hours(day), desk.rules(day)
         kw = load_kw[:, place, [hour.hour_ending - 1 for hour in hours]]
-        notes = _gaps(nomination, kw, is_summer(day, rules))
-        found.append(
-            ExpectedDay(nomination, day, hours, kw, expected_reductions(nomination, kw, hours, rules), notes)
-        )
+        reduction_kw = expected_reductions(nomination, kw, hours, rules)
+        notes = _gaps(nomination, kw, is_summer(day, rules)) or _beyond_max_offers(nomination, reduction_kw)
+        found.append(ExpectedDay(nomination, day, hours, kw, reduction_kw, notes))
     return found
+
+
+def _beyond_max_offers(nomination: Nomination, reduction_kw: Floats) -> list[str]:
+    """The FSL is what the sites have promised, so it is followed even where they say that they shed less."""
+    ders = nomination.aggregation.scaled_ders
+    most_kw = sum((der.max_offer_kw or np.inf) * (der.capacity_loss_factor or 1.0) for der in ders)
+    if (peak_kw := float(reduction_kw.max())) <= most_kw + 0.5:
+        return []
+    cure = "Check their FSLs and GLDs under What sites can do."
+    return [f"It reaches {peak_kw:,.0f} kW, but the sites' max offers shed only {most_kw:,.0f} kW. {cure}"]
 
 
 def _gaps(nomination: Nomination, load_kw: Floats, summer: bool) -> list[str]:
