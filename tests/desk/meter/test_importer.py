@@ -8,6 +8,7 @@ import pytest
 from derdesk.base.errors import CancelledError, FileError, InputError
 from derdesk.base.progress import Progress
 from derdesk.desk.meter.importer import import_meter_files
+from derdesk.desk.meter.preview import plan_meter_import
 from derdesk.desk.meter.sent_data import correction_tasks, dismiss_corrections, mark_sent
 from derdesk.desk.meter.source_files import source_files
 from derdesk.desk.meter.storage import import_history, undo_import
@@ -129,6 +130,21 @@ def test_in_front_of_the_meter_generation_is_positive(portfolio, tmp_path, heade
     )
     import_meter_files(portfolio, [path], ReadOptions(account="00000000001", **options))
     assert held(portfolio, "00000000001")[:2] == net
+
+
+def test_a_site_with_only_an_offer_doubts_a_thousandfold_unit(desk, tmp_path):
+    import_portfolio(desk, write(tmp_path, ["der,account,max_offer_kw", "Store,007,100"], "sites.csv"))
+    assert "1,230 times the site's max offer" in bring(desk, tmp_path, [123_000, 100_000]).warnings[0]
+    assert not [each for each in bring(desk, tmp_path, [9_000, 8_000]).warnings if "max offer" in each]
+
+
+def test_the_gap_at_a_registers_reset_is_explained(desk, tmp_path):
+    rows = (f"007,2026-07-14 0{hour}:00,{kwh}" for hour, kwh in enumerate([99_750, 99_850, 99_960, 60, 170]))
+    path = write(tmp_path, ["Account,Time,Register reading (kWh)", *rows])
+    assert "cumulative" in plan_meter_import(desk, [path]).questions
+    stored = import_meter_files(desk, [path], ReadOptions(cumulative=True))
+    assert stored.added == 3
+    assert "02:00 EPT, as at a reset" in " ".join(stored.warnings)
 
 
 def test_readings_far_beyond_the_ders_size_are_warned_of_until_scaled(desk, tmp_path):

@@ -20,6 +20,7 @@ def test_an_unreadable_table_is_pointed_at_and_its_profile_reads_the_next(desk, 
 
     drop(ui, odd_file(13))
     assert not ui.button("Import").isEnabled()
+    assert "use Columns" in ui.dialog.series.table.view.empty_text
     ui.click("Columns")
     grid = ui.dialog.grid
     ui.qtbot.mouseClick(

@@ -41,6 +41,8 @@ from derdesk.store.meter_imports import Piece
 # A reading this many times the site's size points to a wrong unit or multiplier, not to a busy day.
 _FAR_TOO_LARGE = 3
 _FAR_TOO_SMALL = 200
+# A site may draw far more than it offers, so this catches only a unit that is out by a thousand.
+_FAR_OVER_OFFER = 500
 _DOUBTS_SHOWN = 3
 # Nearer than this, a date to come may be a wrong clock or a swapped day and month, so it is only a warning.
 _FAR_AHEAD = 5 * 365 * DAY
@@ -302,6 +304,8 @@ class _Planner:
             self.plan.obstacles.setdefault("unit", f"{found.name} names no unit. Give the unit.")
         for channel in channels if site.size_kw else ():
             _doubt_size(channel, site, found.notes)
+        for channel in () if site.size_kw else channels:
+            _doubt_against_offer(channel, sum(der.max_offer_kw or 0 for der in measured), found.notes)
         return channels
 
     def _note_blanks(self, found: MeterFile) -> None:
@@ -408,4 +412,14 @@ def _doubt_size(channel: MeterChannel, site: SiteMeterLimits, notes: ReadNotes) 
         notes.doubts.append(
             f"{channel.account}: The readings reach only {peak_kw:,.3g} kW, at a site that can draw "
             f"{site.most_load_kw:,.0f} kW. Check the unit and the multiplier."
+        )
+
+
+def _doubt_against_offer(channel: MeterChannel, offer_kw: float, notes: ReadNotes) -> None:
+    """A site fresh from a sales list often has no other figure to go by."""
+    peak_kw = float(abs(channel.readings.kw).max())
+    if offer_kw and peak_kw > _FAR_OVER_OFFER * offer_kw:
+        notes.doubts.append(
+            f"{channel.account}: The readings reach {peak_kw:,.0f} kW, {peak_kw / offer_kw:,.0f} times the "
+            f"site's max offer of {offer_kw:,.0f} kW. Check the unit and the multiplier."
         )

@@ -140,7 +140,7 @@ def _refuse_absurd(raw: RawSeries, unit: MeterUnit, minutes: int, job: MeterRead
     scale = job.options.scales.get(raw.channel, 1) * (job.options.scale or 1)
     if (absurd := np.abs(raw.values) > MAX_KW / abs(unit.to_kw(np.array(scale), minutes))).any():
         cause = f"{raw.values[absurd.argmax()]:,.0f} {unit} is more than any meter could read"
-        raise raw.error(absurd, cause, "Correct the value, or the unit.")
+        raise raw.error(absurd, cause, "Correct the value or the unit, or say what each column is.")
 
 
 def _unit(raw: RawSeries, length_s: int, job: MeterReadJob, *, is_total: bool) -> MeterUnit:

@@ -49,7 +49,16 @@ def _is_register(raw: RawSeries, job: MeterReadJob) -> bool:
     steps = np.diff(values)
     if vocabulary.REGISTER.search(raw.title) and steps.any():
         # A net register runs backwards too, but it stands far above its steps.
-        return _seldom_falls(steps) or _dwarfs_its_steps(values)
+        if _seldom_falls(steps) or _dwarfs_its_steps(values):
+            return True
+        # In a short file one reset is more than seldom, and a load may rise as often.
+        if np.count_nonzero(steps < 0) == 1 and np.count_nonzero(steps > 0) >= 3:
+            job.notes.ask(
+                "cumulative",
+                f"The values of {raw.channel} rise and fall once, as a running total does at a reset. "
+                "They were read as the energy of each interval.",
+            )
+        return False
     if not _only_rises(values):
         return _is_net_register(raw, values, job)
     # No load climbs unevenly for more than a day, or by so little of itself, without falling as often.
@@ -165,6 +174,9 @@ def difference_totals(totals: Readings, raw: RawSeries, job: MeterReadJob) -> Re
     may_fall = raw.flow is Flow.NET or runs_backwards
     totals = totals.take(~_failed_reads(totals.kw, only_zeros=may_fall))
     steps = replace(totals.take(slice(1, None)), kw=np.round(np.diff(totals.kw), 6))
+    if not may_fall and (resets := steps.kw < 0).any():
+        first = show_instant(instant(int(steps.start_s[resets][0])))
+        job.notes.warn(f"The total falls at {first} EPT, as at a reset. That is a gap.", raw.subject)
     steps = steps.take((np.diff(totals.start_s) == totals.step_s) & ((steps.kw >= 0) | may_fall))
     if (jumps := _jumps(np.abs(steps.kw))).any():
         first = show_instant(instant(int(steps.start_s[jumps][0])))

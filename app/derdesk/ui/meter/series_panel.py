@@ -135,6 +135,8 @@ class SeriesPanel(QWidget):
         if series and len(columns) != len(self.table.model.columns):
             self.table.set_columns(columns)
         self.table.set_records(series)
+        if not series:
+            self.table.view.empty_text = "Nothing was read. If a column was mistaken, use Columns."
         if asked_account is not None:
             self.table.select(self._is_meter_asked)
         if series and self.table.current() is None:
