@@ -31,6 +31,10 @@ class PositionLine:
     def mwh(self) -> float:
         return round(fsum(mw or 0.0 for mw in self.mw), 6)
 
+    @property
+    def charging_mwh(self) -> float:
+        return -fsum(min(mw or 0.0, 0.0) for mw in self.mw)
+
 
 def position_line(
     name: str, day: date, awards: Sequence[Award], price_of: Callable[[Award], Decimal | None]
@@ -80,6 +84,7 @@ def split_awards(
     service is shared in proportion to the room that is left. What does not fit is left out.
     """
     energy_kw = np.zeros(supply.energy_kw.shape)
+    absorbs_kw = np.minimum(supply.bounds.der_max_kw, (inputs.is_battery * inputs.max_offer_kw)[:, None])
     for hour in np.flatnonzero(awarded_kw[AwardProduct.ENERGY]).tolist():
         candidates = [
             DispatchCandidate(
@@ -87,12 +92,14 @@ def split_awards(
                 cost_per_mwh=cost,
                 max_kw=supply.energy_kw[row, hour],
                 min_kw=supply.must_run_kw[row, hour],
-                absorbs_kw=inputs.max_offer_kw[row] if inputs.sources[row] == "battery" else 0.0,
+                absorbs_kw=absorbs_kw[row, hour],
             )
             for row, cost in enumerate(costs)
         ]
         target_kw, most_kw = awarded_kw[AwardProduct.ENERGY][hour], supply.bounds.max_kw[hour]
-        energy_kw[:, hour] = list(split_target(target_kw, candidates, most_kw=most_kw).values())
+        energy_kw[:, hour] = list(
+            split_target(max(target_kw, -most_kw), candidates, most_kw=most_kw).values()
+        )
     services = {
         AwardProduct.REGULATION: supply.regulation_kw,
         AwardProduct.SR: supply.sr_kw,

@@ -259,7 +259,7 @@ def _limit_alarms(
 def _shortfall_alarms(plans: Mapping[int, DispatchPlan]) -> Iterator[Alarm]:
     """When sites fall behind, decline or drop out, or an event asks too much, and no DER is spare."""
     for key, plan in plans.items():
-        if plan.instruction is None or plan.short_kw < max(1, _SHORT_SHARE * plan.instruction.target_kw):
+        if plan.instruction is None or plan.short_kw < max(1, _SHORT_SHARE * abs(plan.instruction.target_kw)):
             continue
         if behind := [share.der.name for share in plan.shares if share.behind]:
             cause = f"{listed(behind, 3)} fell behind, and no DER is spare"

@@ -151,7 +151,9 @@ class DispatchPlan:
 
     @property
     def short_kw(self) -> float:
-        return max(round(self.instruction.target_kw - self.total_kw, 3), 0.0) if self.instruction else 0.0
+        """Of supply, or of charging."""
+        target_kw = self.instruction.target_kw if self.instruction else self.total_kw
+        return max(round(self.total_kw - target_kw if target_kw < 0 else target_kw - self.total_kw, 3), 0.0)
 
     @property
     def sentence(self) -> str:
@@ -179,7 +181,9 @@ def plan_dispatch(desk: Desk, name: str, target_kw: float | None = None) -> Disp
         instruction = calls.instruction(now, picture.signals.get(aggregation.id, PjmSignals()))
     else:
         _check_target(aggregation, target_kw)
-        instruction = DispatchInstruction(target_kw, "Trial", is_all_out=calls.in_emergency(now))
+        instruction = DispatchInstruction(
+            target_kw, "Trial", is_all_out=target_kw < 0 or calls.in_emergency(now)
+        )
     rows = site_rows(desk, aggregation)
     is_known = picture.at is not None and any(row.heard_at for row in rows)
     states = (
@@ -234,7 +238,7 @@ def make_plan(
     silent = [(der, each) for der, each in holds if measuring_point(der) not in controllable.refused]
     held_kw, unseen_kw = _hold(silent, asked_kw, spare_kw - floors_kw, controllable)
     # Others' output is no reason to charge a battery that was not asked to.
-    wanted_kw = max(aim_kw - others_kw, 0) if aim_kw >= 0 else aim_kw - others_kw
+    wanted_kw = max(aim_kw - others_kw, 0) if aim_kw >= 0 else max(aim_kw, -most_kw) - others_kw
     wanted_kw = max(wanted_kw, least_kw - supplied_kw) if least_kw else wanted_kw
     # Too much costs nothing in an event, so there control only ever makes up for too little.
     if error_kw := max(feedback.error_kw, 0 if instruction and instruction.event else -inf):
@@ -308,7 +312,7 @@ def _candidates(
         charge_percent = controllable.charge_percent.get(feed, nan) if is_battery else nan
         can_charge = is_battery and cap_kw and most_kw and not charge_percent >= _FULL_PERCENT
         load_kw = load_left_kw.get(der.site_key, der.max_load_kw or inf)
-        absorbs_kw = min(free_kw, load_kw) if can_charge else 0.0
+        absorbs_kw = min(free_kw, load_kw, cap_kw) if can_charge else 0.0
         load_left_kw[der.site_key] = load_kw - absorbs_kw
         lasting_kw = inf
         if hours and der.energy_kwh and charge_percent >= 0:

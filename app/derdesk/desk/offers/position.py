@@ -41,7 +41,12 @@ class Position:
         """`Energy 12.0 MWh, SR 4.0 MWh, worth $700.00.`"""
         if not self.lines:
             return "" if self.unknown else "Nothing cleared."
-        amounts = ", ".join(f"{PRODUCT_TITLES[each.product]} {each.mwh:,.1f} MWh" for each in self.totals)
+        charging_mwh = sum(line.charging_mwh for line in self.lines)
+        notes = {AwardProduct.ENERGY: f" (after {charging_mwh:,.1f} MWh of charging)"} if charging_mwh else {}
+        amounts = ", ".join(
+            f"{PRODUCT_TITLES[each.product]} {each.mwh:,.1f} MWh{notes.get(each.product, '')}"
+            for each in self.totals
+        )
         if self.dollars is None:
             return f"{amounts}. A price is missing, so the dollars are not known."
         return f"{amounts}, worth {dollars(self.dollars)}."

@@ -40,8 +40,11 @@ def schedule_of(desk: Desk, aggregation_id: int, first: date, last: date) -> Ene
             else:
                 dispatched_mw[hour] = before_mw + exact_mw(event.target_kw * share)
     for award in awards:
-        if not award.day_ahead and (asked_mw := dispatched_mw.get(award.start, ZERO)) is not None:
-            dispatched_mw[award.start] = max(asked_mw, exact_mw(award.mw * 1000))
+        mw = exact_mw(award.mw * 1000)
+        # Less charging than cleared, like less supply, may be an override's doing.
+        is_cut = cleared_mw.get(award.start, ZERO) < mw <= 0
+        if not (award.day_ahead or is_cut) and (asked_mw := dispatched_mw.get(award.start, mw)) is not None:
+            dispatched_mw[award.start] = max(asked_mw, mw)
     return EnergySchedule(cleared_mw=cleared_mw, dispatched_mw=dispatched_mw)
 
 

@@ -49,7 +49,9 @@ class EnergySchedule:
         return [
             hour
             for hour in hours
-            if self.cleared_mw.get(hour.start, ZERO) > 0 or self.dispatched_mw.get(hour.start, ZERO) != ZERO
+            if self.cleared_mw.get(hour.start, ZERO) > 0
+            or (mw := self.dispatched_mw.get(hour.start, ZERO)) is None
+            or mw > 0
         ]
 
 
@@ -118,9 +120,7 @@ class EnergyDay:
         return [self._due_mwh(figures) for figures in self.hours]
 
     def _due_mwh(self, figures: HourFigures) -> Decimal:
-        """The day-ahead award, or a dispatch of known size above it."""
-        dispatched_mwh = self._schedule.dispatched_mw.get(figures.hour.start)
-        return figures.cleared_mwh if dispatched_mwh is None else max(figures.cleared_mwh, dispatched_mwh)
+        return energy.due_mwh(figures.cleared_mwh, self._schedule.dispatched_mw.get(figures.hour.start))
 
     def _make_whole(self, offer: EconomicOffer) -> None:
         """Only once the day's load response is all priced, since the credit is what that leaves unpaid."""
@@ -263,7 +263,7 @@ class EnergyDay:
         if figures.injected_mwh is None or figures.reduced_mwh is None:
             return
         start, delivered_mwh = figures.hour.start, figures.injected_mwh + figures.reduced_mwh
-        dispatched_mwh = self._schedule.dispatched_mw.get(start, ZERO)
+        dispatched_mwh = self._schedule.dispatched_mw.get(start, figures.cleared_mwh)
         mwh = energy.deviation_mwh(delivered_mwh, figures.cleared_mwh, dispatched_mwh)
         if (
             self.injections.sites.aggregation.model is ParticipationModel.ECONOMIC_DR

@@ -56,12 +56,19 @@ def carved_out_mwh(cleared_mwh: Decimal, reduced_mwh: Decimal) -> Decimal:
     return max(min(cleared_mwh, reduced_mwh), ZERO)
 
 
+def due_mwh(cleared_mwh: Decimal, dispatched_mwh: Decimal | None) -> Decimal:
+    """The day-ahead award, or a dispatch above it, or a dispatch to charge beyond it."""
+    if dispatched_mwh is None or min(cleared_mwh, ZERO) <= dispatched_mwh <= cleared_mwh:
+        return cleared_mwh
+    return dispatched_mwh
+
+
 def deviation_mwh(delivered_mwh: Decimal, cleared_mwh: Decimal, dispatched_mwh: Decimal | None) -> Decimal:
-    """The deviation from the day-ahead award, or from a dispatch above it.
+    """The deviation from what was due.
 
     A dispatch of unknown size (None) explains any surplus. A real-time figure under the award excuses
     nothing, since an EDC override or an outage may be its cause.
     """
     if dispatched_mwh is None:
         return max(cleared_mwh - delivered_mwh, ZERO)
-    return abs(delivered_mwh - max(cleared_mwh, dispatched_mwh))
+    return abs(delivered_mwh - due_mwh(cleared_mwh, dispatched_mwh))

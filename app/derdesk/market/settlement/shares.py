@@ -236,8 +236,9 @@ class DerLedger:
         """`mwh` and `own` are by DER and hour. An hour with a gap goes by size."""
         sizes, known = _size_column(ders), ~np.isnan(mwh).any(axis=0)
         rest = net - own.sum(axis=0)
-        measured = np.where(known, mwh, 0)
-        short_mwh = np.clip(cleared - measured.sum(axis=0), 0, np.maximum(cleared, 0)) * known
+        # An award to charge is delivered by charging.
+        measured, cleared = np.where(known, mwh, 0) * np.where(cleared < 0, -1, 1), abs(cleared)
+        short_mwh = np.clip(cleared - measured.sum(axis=0), 0, cleared) * known
         loss = np.minimum(rest, 0) * short_mwh / np.where(cleared > 0, cleared, 1)
         revenue = own + (rest - loss) * _fractions(measured, sizes)
         penalties = loss * _fractions(cleared * sizes - measured, sizes)

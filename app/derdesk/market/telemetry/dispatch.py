@@ -122,7 +122,7 @@ class DispatchInstruction:
     """The kW that an aggregation is to supply now, and why.
 
     `event` is the one that sets it, on top of `base_kw`. Control aims `margin_kw` higher, and is to be there
-    by `deadline`. `is_all_out` lets a battery give what it holds, whatever was offered.
+    by `deadline`. `is_all_out` lets a battery use its whole power, whatever was offered, as charging does.
     """
 
     target_kw: float
@@ -218,7 +218,7 @@ class DispatchInputs:
                 order.target_kw,
                 OPERATORS_ORDER,
                 end=order.end,
-                is_all_out=order.is_maximum or self.in_emergency(now),
+                is_all_out=order.is_maximum or order.target_kw < 0 or self.in_emergency(now),
             )
         parts = {}
         if signals.basepoint_kw is not None:
@@ -248,7 +248,7 @@ class DispatchInputs:
             event,
             self.terms_of(event).deadline,
             event.end if event else None,
-            self.in_emergency(now),
+            self.in_emergency(now) or max(base_kw, sum(parts.values())) < 0,
         )
 
     def called_since(self, now: datetime) -> datetime | None:
