@@ -11,7 +11,7 @@ from derdesk.files.spreadsheets import Sheet
 from derdesk.market.labels import label, market_labels
 from derdesk.market.pnodes import Pnode
 from derdesk.market.portfolio import Aggregation
-from derdesk.market.records.columns import COLUMNS
+from derdesk.market.records.columns import COLUMNS, RELEASED_HEADERS
 from derdesk.market.records.der_fields import DER
 from derdesk.market.records.documents import AttachedDocument
 from derdesk.market.records.fields import FieldKind, RecordField, RecordType
@@ -29,22 +29,7 @@ _PRIVATE_COLUMNS = (
     *("cost_per_mwh", "shutdown_cost", "revenue_share", "notes"),
     *("contact_name", "contact_email", "contact_phone"),
 )
-# Other programs read the DERs sheet, so its columns keep their names and places. Add only at the end.
-_FIXED_COLUMNS = (
-    *("aggregation", "model", "registration_id", "der", "account", "address", "edc", "zone", "pnode"),
-    *("locational_factors", "resource_type", "technology", "nameplate_kw", "max_load_kw"),
-    *("max_injection_kw", "max_offer_kw", "plc_kw", "markets", "interconnection_id", "retail_program"),
-    *("meter_account_id", "start_date", "end_date", "city", "state", "zip_code", "business_segment"),
-    *("expected_hours", "feeder", "planning_bus", "lda", "reserve_subzone", "ride_through"),
-    *("voltage_control", "energy_loss_factor", "capacity_loss_factor", "reduction_methods"),
-    *("ramp_kw_per_min", "generator_type", "fuel", "permit", "eford", "inverter_type", "installation_date"),
-    *("energy_kwh", "round_trip_efficiency", "chemistry", "meter_number", "meter_owner"),
-    *("data_provider", "telemetry_code", "winter_peak_load_kw", "location_id", "retail_products"),
-    *("retail_rate_per_mwh", "edc_consent_date", "consent_date", "contract_start", "contract_end"),
-    *("exclusive", "organisation", "gateway_location", "lse", "dispatcher", "residential", "population"),
-    *("verified_date", "changes_from", "flexible", "scada_test_date", "reserve_exception_date"),
-    *("qualification_date", "batch_load", "minute_data_months", "dispatch_group"),
-)
+_FIXED_COLUMNS = tuple(header for header in RELEASED_HEADERS if header not in _PRIVATE_COLUMNS)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,7 +9,7 @@ from derdesk.files.atomic_write import save_bytes
 from derdesk.files.spreadsheets import Sheet, save_table, write_sheet
 from derdesk.market.labels import label
 from derdesk.market.portfolio import Der
-from derdesk.market.records.columns import COLUMNS, DER_ID, SheetColumn
+from derdesk.market.records.columns import COLUMNS, DER_ID, SHEET_HEADERS, SheetColumn
 from derdesk.market.records.der_fields import DER, SHARED_FIELDS
 from derdesk.market.records.fields import TEXT_KINDS, FieldKind, RecordField
 from derdesk.market.records.formatting import to_cell_value
@@ -17,6 +17,7 @@ from derdesk.market.records.portfolio import Portfolio
 from derdesk.market.zones import ZONES
 
 _ROWS_WITH_DROP_DOWNS = 200_000
+_IN_ORDER = {header: COLUMNS[header] for header in SHEET_HEADERS if header != DER_ID}
 
 
 def column_values(portfolio: Portfolio, ders: Sequence[Der], column: SheetColumn) -> list[Any]:
@@ -37,13 +38,14 @@ def column_values(portfolio: Portfolio, ders: Sequence[Der], column: SheetColumn
 def portfolio_sheet(portfolio: Portfolio, ders: Sequence[Der]) -> Sheet:
     """The portfolio as a sheet with a row for each DER.
 
-    The last column lets a DER be renamed and still be known.
+    Its `der_id` column lets a DER be renamed and still be known.
     """
-    columns = [
-        [to_cell_value(each.field, value) for value in column_values(portfolio, ders, each)]
-        for each in COLUMNS.values()
-    ]
-    return Sheet("DERs", [*COLUMNS, DER_ID], zip(*columns, (der.id for der in ders), strict=True))
+    columns = {
+        header: [to_cell_value(each.field, value) for value in column_values(portfolio, ders, each)]
+        for header, each in COLUMNS.items()
+    }
+    columns[DER_ID] = [der.id for der in ders]
+    return Sheet("DERs", SHEET_HEADERS, zip(*(columns[header] for header in SHEET_HEADERS), strict=True))
 
 
 def save_portfolio(path: Path, sheet: Sheet) -> None:
@@ -60,7 +62,9 @@ def save_portfolio(path: Path, sheet: Sheet) -> None:
     with xlsxwriter.Workbook(data, {"constant_memory": True}) as workbook:
         worksheet = write_sheet(workbook, sheet, path)
         write_sheet(workbook, Sheet("Guide", ["Column", "What it is", "How to write it"], _guide()), path)
-        lists = {column.header: options for column in COLUMNS.values() if (options := _options(column.field))}
+        lists = {
+            column.header: options for column in _IN_ORDER.values() if (options := _options(column.field))
+        }
         rows = range(max(map(len, lists.values())))
         cells = ([options[row] if row < len(options) else None for options in lists.values()] for row in rows)
         write_sheet(workbook, Sheet("Lists", [f"{header} choices" for header in lists], cells), path).hide()
@@ -72,8 +76,8 @@ def _add_drop_downs(workbook: Any, worksheet: Any, lists: dict[str, list[str]]) 
     from xlsxwriter.utility import xl_range_abs
 
     as_text, as_day = (workbook.add_format({"num_format": pattern}) for pattern in ("@", "yyyy-mm-dd"))
-    for index, (header, column) in enumerate(COLUMNS.items()):
-        field = column.field
+    for header, column in _IN_ORDER.items():
+        index, field = SHEET_HEADERS.index(header), column.field
         # Text cells keep an account's leading zeros, and stop Excel from reading 48819:80 as a time.
         if field.kind in (*TEXT_KINDS, FieldKind.FACTORS, FieldKind.DAY):
             width = 32 if header in ("aggregation", "der", "address") else max(len(header) + 4, 14)
@@ -115,7 +119,7 @@ def _describe_format(field: RecordField) -> str:
 
 
 def _guide() -> Iterator[list[str]]:
-    for header, column in COLUMNS.items():
+    for header, column in _IN_ORDER.items():
         shared = " (the site's: give it on any or all of its rows)" if header in SHARED_FIELDS else ""
         if column.kind is not DER and header != "aggregation":
             shared = " (the same for a whole aggregation)"

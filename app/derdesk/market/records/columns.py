@@ -33,3 +33,18 @@ _UNORDERED = {
     for header in [kind.noun.lower() if name == "name" else name]
 }
 COLUMNS = {header: _UNORDERED[header] for header in (*_LEADING, *_UNORDERED)}
+# Other programs read these by their place, so any new column goes after them.
+RELEASED_HEADERS = (
+    *_LEADING,
+    *("city", "state", "zip_code", "business_segment", "notes", "expected_hours", "feeder", "planning_bus"),
+    *("lda", "reserve_subzone", "ride_through", "voltage_control", "energy_loss_factor"),
+    *("capacity_loss_factor", "reduction_methods", "ramp_kw_per_min", "generator_type", "fuel", "permit"),
+    *("eford", "inverter_type", "installation_date", "energy_kwh", "round_trip_efficiency", "chemistry"),
+    *("meter_number", "meter_owner", "data_provider", "telemetry_code", "winter_peak_load_kw"),
+    *("location_id", "retail_products", "retail_rate_per_mwh", "edc_consent_date", "consent_date"),
+    *("contract_start", "contract_end", "exclusive", "organisation", "gateway_location", "lse"),
+    *("dispatcher", "residential", "population", "verified_date", "changes_from", "flexible"),
+    *("scada_test_date", "reserve_exception_date", "qualification_date", "batch_load", "minute_data_months"),
+    *("dispatch_group",),
+)
+SHEET_HEADERS = tuple(dict.fromkeys((*RELEASED_HEADERS, DER_ID, *COLUMNS)))
