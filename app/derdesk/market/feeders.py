@@ -3,7 +3,7 @@
 A feeder may cross aggregations that PJM dispatches apart, so each DER gets a share of its own.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 from math import inf
@@ -13,6 +13,9 @@ import numpy as np
 from derdesk.market.clock import operating_hours
 from derdesk.market.limits import SupplyLimit
 from derdesk.market.readings import Floats
+
+# The rows of DERs that can stand in for one another, grouped by cost from the cheapest up.
+MeritPool = list[list[int]]
 
 
 def share_cap(cap_kw: float, usable_kw: Floats, size_kw: Floats) -> Floats:
@@ -30,8 +33,22 @@ def share_cap(cap_kw: float, usable_kw: Floats, size_kw: Floats) -> Floats:
     return shares
 
 
+def _cheapest_first(caps_kw: Floats, usable_kw: Floats, pools: Iterable[MeritPool]) -> Floats:
+    """Each pool keeps its total, and gives it to its cheapest DERs. Those of one cost share by usable kW."""
+    moved_kw = caps_kw.copy()
+    for pool in (pool for pool in pools if len(pool) > 1):
+        used_kw = np.minimum(caps_kw, usable_kw)
+        left_kw = sum(used_kw[rows].sum(axis=0) for rows in pool)
+        for rows in pool:
+            total_kw = usable_kw[rows].sum(axis=0)
+            taken_kw = np.minimum(left_kw, total_kw)
+            moved_kw[rows] = caps_kw[rows] - used_kw[rows] + usable_kw[rows] / total_kw.clip(1e-9) * taken_kw
+            left_kw = left_kw - taken_kw
+    return moved_kw
+
+
 def share_limit(
-    parts: Sequence[SupplyLimit], day: date, usable_kw: Floats, size_kw: Floats
+    parts: Sequence[SupplyLimit], day: date, usable_kw: Floats, size_kw: Floats, pools: Iterable[MeritPool]
 ) -> Iterator[SupplyLimit]:
     """Cut each DER's copy of the feeder's limit down to its share: one limit for each run of like hours.
 
@@ -40,6 +57,8 @@ def share_limit(
     whole, hours = parts[0], operating_hours(day)
     within = [index for index, hour in enumerate(hours) if whole.overlaps(hour.start, hour.end)]
     caps, floors = share_cap(whole.max_kw, usable_kw, size_kw), whole.min_kw * _fractions(usable_kw, size_kw)
+    if whole.max_kw < inf and not whole.min_kw:  # a share of a floor needs its share of the cap
+        caps = _cheapest_first(caps, usable_kw, pools)
     for part, cap_kw, floor_kw in zip(parts, caps.tolist(), floors.tolist(), strict=True) if within else ():
         ranges = list(zip(floor_kw, cap_kw, strict=True))
         firsts = [within[0], *(index for index in within[1:] if ranges[index] != ranges[index - 1])]

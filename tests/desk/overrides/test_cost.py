@@ -64,6 +64,17 @@ def test_a_site_keeps_no_share_outside_its_agreed_hours(desk):
     assert eco_max(desk, "Plant")[10:12] == [1.0, 0.5]
 
 
+def test_an_aggregations_share_goes_to_its_cheapest_ders(desk):
+    ders = unit("Dear", 1000, 110, feeder="Elm"), unit("Cheap", 1500, 60, feeder="Elm")
+    group = add_group(desk, "Plant", *ders)
+    build_offers(desk, TOMORROW)
+    settlement.award(desk, group, TOMORROW, {15: 1.5}, price=Decimal(80))
+    assert preview_override(desk, replace(CAP, max_kw=1500)).dollars == 0
+    add_override(desk, replace(CAP, max_kw=1700))
+    assert dispatch_caps(desk, at("14:00"), at("14:00")) == pytest.approx([200, 1500])
+    assert eco_max(desk, "Plant")[14] == 1.7
+
+
 def test_a_forecast_moves_the_shares_of_saved_offers_together(feeder, tmp_path):
     path = tmp_path / "forecast.csv"
     path.write_text(f"DER,Date,Hour ending,kW\nEngine,{TOMORROW},13,0\nRoof,{TOMORROW},13,800\n")

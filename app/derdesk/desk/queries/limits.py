@@ -10,13 +10,14 @@ import numpy as np
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.sellable import approved_limits, sellables, trading_aggregations
 from derdesk.market.clock import DAY, MINUTE, at_ept, day_bounds, days_between, operating_day
-from derdesk.market.feeders import share_limit
+from derdesk.market.feeders import MeritPool, share_limit
 from derdesk.market.limits import LimitOrigin, SupplyLimit
-from derdesk.market.offers.availability import AvailabilityForecast, available_kw
+from derdesk.market.offers.availability import AvailabilityForecast, AvailabilitySource, available_kw
+from derdesk.market.offers.builder import WEATHER_DRIVEN, sells_energy
 from derdesk.market.offers.inputs import tightest_bounds
 from derdesk.market.offers.site_terms import agreed_hours
 from derdesk.market.overrides import Override, OverrideResolver
-from derdesk.market.portfolio import Der
+from derdesk.market.portfolio import Der, Market, Technology
 from derdesk.market.readings import Floats
 from derdesk.store.offers import availability, outages, overrides
 from derdesk.store.settlement.terms import retail_hours
@@ -142,8 +143,31 @@ def _shared(
             most_kw = tightest_bounds([], day, [each for each in others if each.aggregation_id == key]).max_kw
             usable_kw[rows] *= np.minimum(most_kw / usable_kw[rows].sum(axis=0).clip(1e-9), 1)
         size_kw = np.array([der.max_offer_kw or 0.0 for der in ders]) * scales
-        for limit in share_limit(parts, day, usable_kw, size_kw):
+        pools = _merit_pools(desk, day, parts, ders, others)
+        for limit in share_limit(parts, day, usable_kw, size_kw, pools):
             yield _scaled(limit, 1 / placed[limit.der_id or 0][1])
+
+
+def _merit_pools(
+    desk: Desk, day: date, parts: Sequence[SupplyLimit], ders: Sequence[Der], limits: Iterable[SupplyLimit]
+) -> list[MeritPool]:
+    """One aggregation's DERs that sell energy and the same services.
+
+    One whose kW are not known ahead, or that has a floor to meet, keeps its own share.
+    """
+    outlook = AvailabilityForecast(chosen=availability.load_availability(desk.db))
+    floors_kw = tightest_bounds([der.id for der in ders], day, limits).der_min_kw
+    found: dict[tuple[int, frozenset[Market]], dict[float, list[int]]] = {}
+    for row, (part, der) in enumerate(zip(parts, ders, strict=True)):
+        is_known = (
+            der.technology is not Technology.BATTERY and outlook.source(der) is not AvailabilitySource.METER
+        )
+        is_priced = der.cost_per_mwh is not None or der.technology in WEATHER_DRIVEN
+        if is_known and is_priced and sells_energy(der) and not floors_kw[row].any():
+            services = frozenset(der.markets - {Market.ENERGY, Market.CAPACITY})
+            by_cost = found.setdefault((part.aggregation_id, services), {})
+            by_cost.setdefault(float(der.cost_per_mwh or 0), []).append(row)
+    return [[by_cost[cost] for cost in sorted(by_cost)] for by_cost in found.values()]
 
 
 def _usable_kw(desk: Desk, day: date, ders: Sequence[Der], limits: Iterable[SupplyLimit]) -> Floats:
