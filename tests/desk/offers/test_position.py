@@ -65,6 +65,13 @@ def test_energy_goes_to_the_cheapest_and_reserves_to_the_room_left(desk, plant):
     assert "300 kW short of the SR award in HE16" in found.warnings[0]
 
 
+def test_a_call_shorter_than_the_sites_minimum_is_named(desk):
+    group = add_group(desk, "Works", unit("Mill", 1000, min_down_hours=3))
+    given.award(desk, group, TOMORROW, {10: 1.0, 15: 1.0, 16: 1.0, 17: 1.0})
+    warnings = site_schedules(desk, TOMORROW).warnings
+    assert warnings[0] == "Works: Mill is called for less than its minimum of 3 h in HE10."
+
+
 def test_a_site_is_sent_each_schedule_once_and_told_when_it_is_withdrawn(desk, plant, cli):
     save_record(desk, Contact(site_id=find_der(desk, "Dear").site_id, email="dear@example.com"))
     with MailServer(desk) as server:

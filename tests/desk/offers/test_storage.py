@@ -5,10 +5,11 @@ import pytest
 
 from derdesk.desk.offers.builder import build_offers
 from derdesk.desk.offers.edits import save_offer_terms, set_fields
+from derdesk.desk.offers.site_schedules import site_schedules
 from derdesk.desk.offers.submission import preview_offers, submit_offers
 from derdesk.desk.offers.views import day_problems, view_offer
 from derdesk.desk.overrides.actions import add_override
-from derdesk.desk.queries.portfolio import find_der
+from derdesk.desk.queries.portfolio import aggregation, find_der
 from derdesk.desk.queries.telemetry import to_ms
 from derdesk.market.clock import DAY, MINUTE
 from derdesk.market.offers.availability import StateOfCharge
@@ -21,6 +22,7 @@ from derdesk.sandbox.gateway import clearing
 from derdesk.sandbox.gateway.offers import find_offer
 from derdesk.store.offers import availability
 from derdesk.store.telemetry import history, live
+from tests.support import settlement as given
 from tests.support.offers import TOMORROW, add_group, at, hold_lmps, override, saved, sent, shaper_of, unit
 
 TODAY = TOMORROW - DAY
@@ -58,6 +60,28 @@ def test_the_esr_model_bids_for_what_its_live_charge_lacks(desk, rig, monkeypatc
         assert clearing.day_ahead_mw(rig.world, held, 0) == mw
     set_fields(desk, "Store", TOMORROW, [0], {"charge_mw": "0"})
     assert "promises 2.40 MWh more" in errors(desk)[0]
+
+
+def test_a_schedule_says_when_the_awards_empty_or_overfill_the_store(desk):
+    add_battery(desk), hold_lmps(desk, LMPS), report(desk, 20), build_offers(desk, TOMORROW)
+
+    def warnings(charging_hours):
+        mw = {hour: -3.0 * (hour <= charging_hours) for hour in range(1, 6)}
+        given.award(desk, aggregation(desk, "Store"), TOMORROW, mw | dict.fromkeys(range(17, 21), 3.0))
+        return site_schedules(desk, TOMORROW).warnings[:-1]
+
+    assert warnings(4) == []
+    assert warnings(3) == ["Store: Cells would run out, 2,400 kWh short in HE20."]
+    assert warnings(5) == ["Store: Cells would be full, with no room for 3,000 kWh in HE5."]
+
+
+def test_a_battery_planned_on_guesses_says_so(desk):
+    add_battery(desk, "energy regulation"), hold_lmps(desk, LMPS)
+    build_offers(desk, TOMORROW)
+    full, unpriced = (str(each) for _, each in day_problems(desk, TOMORROW))
+    assert "Taken to start full" in full and "no regulation prices" in unpriced
+    report(desk, 20), build_offers(desk, TOMORROW)
+    assert [str(each) for _, each in day_problems(desk, TOMORROW)] == [unpriced]
 
 
 def test_an_override_behind_the_gate_cuts_the_bid(desk, rig):

@@ -20,7 +20,8 @@ from derdesk.market.clock import DAY, HOUR, at_ept, day_bounds, operating_hours,
 from derdesk.market.fleet_position import split_awards
 from derdesk.market.mail import Mail
 from derdesk.market.offers.awards import PRODUCT_TITLES, Award, AwardProduct, awards_in_force
-from derdesk.market.offers.inputs import supply_within
+from derdesk.market.offers.inputs import OfferInputs, supply_within
+from derdesk.market.offers.state_of_charge import find_unmet_kwh
 from derdesk.market.portfolio import Der
 from derdesk.market.readings import Floats
 from derdesk.store.offers import versions
@@ -31,6 +32,8 @@ _DUTIES = {
     AwardProduct.SECR: "hold {} kW ready for secondary reserve",
     AwardProduct.REGULATION: "regulate by {} kW each way",
 }
+# A bid to charge is rounded up to 0.1 MW, so a plan that clears whole may overfill by that much.
+_ROUNDING_KWH = 100
 
 
 @dataclass(frozen=True)
@@ -98,6 +101,26 @@ def _add_lines(found: SiteSchedules, offer_day: OfferDay, key: int, awards: Sequ
                 f"{held.name}: its DERs are up to {short_kw.max():,.0f} kW short of the "
                 f"{PRODUCT_TITLES[product]} award in {listed(short, 4)}."
             )
+        if product is AwardProduct.ENERGY:
+            found.warnings.extend(f"{held.name}: {text}" for text in _beyond_sites(inputs, ders, kw))
+
+
+def _beyond_sites(inputs: OfferInputs, ders: Sequence[Der | None], energy_kw: Floats) -> Iterator[str]:
+    """Hours clear one by one, so together they can ask what a store or a site's terms do not allow."""
+    labels = np.array([hour.label for hour in operating_hours(inputs.day)])
+    for store in inputs.stores:
+        unmet_kwh, name = find_unmet_kwh(inputs, store, energy_kw[store.row]), inputs.names[store.row]
+        if (empty := unmet_kwh > 0.5).any():
+            where = listed(labels[empty].tolist(), 4)
+            yield f"{name} would run out, {unmet_kwh[empty].sum():,.0f} kWh short in {where}."
+        if -unmet_kwh[full := unmet_kwh < -0.5].sum() > _ROUNDING_KWH:
+            where = listed(labels[full].tolist(), 4)
+            yield f"{name} would be full, with no room for {-unmet_kwh[full].sum():,.0f} kWh in {where}."
+    for der, own_kw in zip(ders, energy_kw, strict=True):
+        if der and (least := der.min_down_hours or 0) > 1:
+            runs = (list(run) for is_on, run in groupby(range(len(labels)), (own_kw > 0).item) if is_on)
+            if short := [labels[hour] for run in runs if len(run) < least for hour in run]:
+                yield f"{der.name} is called for less than its minimum of {least:g} h in {listed(short, 4)}."
 
 
 def _add_mail(desk: Desk, found: SiteSchedules) -> None:

@@ -247,6 +247,9 @@ class OfferInputsBuilder:
         fraction, first_hour = 1.0, rules.integer("offers.battery_recharge_hours")
         if charge := self._outlook.charges.get(der.id):
             fraction, first_hour = charge.fraction, max((charge.at - at_ept(self._day)) // HOUR, 0)
+        elif self._aggregation.model is ParticipationModel.ESR:
+            note = "Taken to start full, with no bid to fill it. Enter a state of charge under Availability"
+            self._notes[note].append(der.name)
         power[:first_hour] = 0
         charge_prices = self._charge_prices(der)
         return BatteryDay(
@@ -291,4 +294,6 @@ class OfferInputsBuilder:
         if known is None and market is not Market.REGULATION and sells_energy(der):
             self._notes["No battery power is held for reserve, with no reserve prices"].append(der.name)
             return None
+        if known is None and sells_energy(der):
+            self._notes["Regulation gets only what energy leaves, with no regulation prices"].append(der.name)
         return known or (_TOKEN_PRICE,) * len(self._hours)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from derdesk.market.offers.calculator import OfferCalculator
+from derdesk.market.offers.inputs import BatteryStore, OfferInputs
 from derdesk.market.offers.offer import OfferHour
 from derdesk.market.readings import Floats
 
@@ -28,6 +29,24 @@ class ChargePath:
         least = np.minimum(self.stored_mwh[:-1], self.stored_mwh[1:])
         lacking: Floats = np.nan_to_num(self.held_mwh - least).clip(0)
         return lacking
+
+
+def find_unmet_kwh(inputs: OfferInputs, store: BatteryStore, scheduled_kw: Floats) -> Floats:
+    """By hour, what a battery cannot give of its schedule, or below 0 the charge that it has no room for.
+
+    One that bids to charge gets only what cleared. Any other charges as planned.
+    """
+    unmet_kwh, stored_kwh = np.zeros(len(scheduled_kw)), store.stored_kwh
+    for hour in range(store.first_hour, len(scheduled_kw)):
+        kw = scheduled_kw[hour]
+        if not kw and not inputs.charge_bid_cents:
+            stored_kwh = min(
+                stored_kwh + store.efficiency * inputs.charge_kw[store.row, hour], store.capacity_kwh
+            )
+        wanted_kwh = stored_kwh - kw * (store.efficiency if kw < 0 else 1)
+        stored_kwh = min(max(wanted_kwh, 0), store.capacity_kwh)
+        unmet_kwh[hour] = (stored_kwh - wanted_kwh) / (store.efficiency if kw < 0 else 1)
+    return unmet_kwh
 
 
 def charge_path(calculator: OfferCalculator, hours: Sequence[OfferHour]) -> ChargePath | None:
