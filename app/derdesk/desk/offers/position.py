@@ -9,17 +9,13 @@ from functools import partial
 from derdesk.base.wording import dollars, listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers.builder import offering_aggregations
-from derdesk.desk.queries.aggregation_prices import aggregation_lmps
+from derdesk.desk.queries.aggregation_prices import published_price
 from derdesk.desk.queries.awards import standing_awards
 from derdesk.desk.queries.portfolio import aggregation_by_id
-from derdesk.desk.queries.prices import reserve_prices_between
 from derdesk.desk.queries.sellable import sellable
 from derdesk.market.clock import day_bounds
 from derdesk.market.fleet_position import PositionLine, add_dollars, fleet_totals, position_line
 from derdesk.market.offers.awards import PRODUCT_TITLES, Award, AwardProduct
-from derdesk.market.portfolio import Aggregation
-from derdesk.market.prices import RTO
-from derdesk.market.zones import reserve_subzone
 from derdesk.store.settlement import award_days
 
 
@@ -63,7 +59,7 @@ def position_on(desk: Desk, day: date) -> Position:
         awards[award.aggregation_id].append(award)
     lines = []
     for key, own in awards.items():
-        price_of = partial(_published_price, desk, sellable(desk, key, day).aggregation, day)
+        price_of = partial(published_price, desk, sellable(desk, key, day).aggregation)
         for product in AwardProduct:
             of_product = [award for award in own if award.product is product]
             if any(award.mw for award in of_product):
@@ -74,13 +70,3 @@ def position_on(desk: Desk, day: date) -> Position:
         if each.id not in awards and not award_days.list_known(desk.db, each.id, day, day)
     ]
     return Position(day, sorted(lines, key=lambda line: line.aggregation), fleet_totals(lines), unknown)
-
-
-def _published_price(desk: Desk, aggregation: Aggregation, day: date, award: Award) -> Decimal | None:
-    if award.product is AwardProduct.ENERGY:
-        return aggregation_lmps(desk, aggregation, award.market, award.start, award.end).get(award.start)
-    zone = next((der.zone for der in aggregation.ders), "")
-    subzone = reserve_subzone(zone, desk.rules(day)) or RTO
-    found = reserve_prices_between(desk, award.product, award.market, award.start, award.end, subzone=subzone)
-    is_whole = sum(each.minutes for each in found) == 60
-    return sum((each.price for each in found), Decimal(0)) / len(found) if is_whole else None

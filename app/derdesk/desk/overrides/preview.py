@@ -1,6 +1,6 @@
 """What an override would do, before it is confirmed. Nothing is saved."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
 
@@ -11,11 +11,14 @@ from derdesk.desk.offers.offer_day import OfferDay
 from derdesk.desk.offers.revisions import offered_days
 from derdesk.desk.overrides.actions import span_of, validate_override
 from derdesk.desk.overrides.event_cost import EventImpact, event_impacts
+from derdesk.desk.queries.aggregation_prices import published_price
 from derdesk.desk.queries.awards import standing_awards
 from derdesk.desk.queries.limits import limits_between, offer_limits
 from derdesk.desk.queries.portfolio import aggregation_by_id
+from derdesk.desk.queries.sellable import sellable
 from derdesk.market.clock import day_bounds
 from derdesk.market.limits import SupplyLimit
+from derdesk.market.offers.awards import Award
 from derdesk.market.offers.impact import HourImpact, hour_impacts
 from derdesk.market.overrides import Override
 from derdesk.store.offers import overrides, versions
@@ -45,7 +48,7 @@ class OverrideImpact:
 
     @property
     def dollars(self) -> Decimal | None:
-        """The unmet awards at their own prices, the cover, and the events. None if a part is not known."""
+        """The unmet awards at their prices, the cover, and the events. None if a part is not known."""
         parts = [*(hour.dollars for hour in self.hours), *(event.dollars for event in self.events)]
         known = [part for part in parts if part is not None]
         return sum(known, self.cover) if len(known) == len(parts) else None
@@ -107,6 +110,22 @@ def _has_offer(desk: Desk, override: Override, day: date) -> bool:
     return not aimed.isdisjoint(versions.statuses(desk.db, day))
 
 
+def _priced_awards(desk: Desk, aggregation_id: int, day: date) -> list[Award]:
+    """An award with no price takes the published one: the day-ahead one until real time has its own."""
+    awards = standing_awards(desk, *day_bounds(day), aggregation_id)
+    if all(award.price is not None or not award.mw for award in awards):
+        return awards
+    held, priced = sellable(desk, aggregation_id, day).aggregation, []
+    for award in awards:
+        price = award.price
+        if price is None and award.mw:
+            price = published_price(desk, held, award)
+            if price is None and not award.day_ahead:
+                price = published_price(desk, held, replace(award, day_ahead=True))
+        priced.append(replace(award, price=price))
+    return priced
+
+
 def _add_offer(
     impact: OverrideImpact, offer_day: OfferDay, aggregation_id: int, limits: list[SupplyLimit]
 ) -> list[HourImpact]:
@@ -118,7 +137,7 @@ def _add_offer(
     before = offer_day.shaper(offer)
     after = offer_day.shaper(offer, before.inputs, limits)
     name = aggregation_by_id(desk, aggregation_id).name
-    awards = standing_awards(desk, *day_bounds(offer_day.day), aggregation_id)
+    awards = _priced_awards(desk, aggregation_id, offer_day.day)
     hours = hour_impacts(name, (before, after), (offer.hours, offer_day.hours(offer, after)), awards)
     impact.hours += hours
     if hours:

@@ -1,4 +1,4 @@
-"""An aggregation's own LMP: that of its pnodes, weighted."""
+"""An aggregation's own prices: the weighted LMP of its pnodes, and its subzone's reserve prices."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -7,13 +7,14 @@ from decimal import Decimal
 
 from derdesk.base.errors import InputError
 from derdesk.desk.desk import Desk
-from derdesk.desk.queries.prices import prices_between
+from derdesk.desk.queries.prices import prices_between, reserve_prices_between
 from derdesk.desk.queries.sellable import sellables
-from derdesk.market.clock import day_bounds, operating_hours
+from derdesk.market.clock import day_bounds, operating_day, operating_hours
+from derdesk.market.offers.awards import Award, AwardProduct
 from derdesk.market.portfolio import Aggregation
-from derdesk.market.prices import PriceMarket
+from derdesk.market.prices import RTO, PriceMarket
 from derdesk.market.registration.factors import lmp_weights
-from derdesk.market.zones import zone_pnode
+from derdesk.market.zones import reserve_subzone, zone_pnode
 
 
 def aggregation_lmps(
@@ -30,6 +31,18 @@ def aggregation_lmps(
         for price in prices_between(desk, node, market, start, end, minutes=minutes):
             parts[price.start].append(weight * price.lmp)
     return {at: round(sum(each, Decimal(0)), 6) for at, each in parts.items() if len(each) == len(weights)}
+
+
+def published_price(desk: Desk, aggregation: Aggregation, award: Award) -> Decimal | None:
+    """The stored price of an award's product, market and hour. None unless the whole hour has one."""
+    if award.product is AwardProduct.ENERGY:
+        return aggregation_lmps(desk, aggregation, award.market, award.start, award.end).get(award.start)
+    rules = desk.rules(operating_day(award.start))
+    subzones = (der.reserve_subzone or reserve_subzone(der.zone, rules) for der in aggregation.ders)
+    subzone = next(subzones, None) or RTO
+    found = reserve_prices_between(desk, award.product, award.market, award.start, award.end, subzone=subzone)
+    is_whole = sum(each.minutes for each in found) == 60
+    return sum((each.price for each in found), Decimal(0)) / len(found) if is_whole else None
 
 
 def _weights(aggregation: Aggregation) -> dict[int, Decimal]:
