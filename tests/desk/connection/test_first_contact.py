@@ -118,3 +118,13 @@ def test_the_xsd_lists_what_it_refuses_until_the_name_is_corrected(desk, rig, cl
         with pytest.raises(FileError):
             load_names(desk, path)
     assert len(corrected_names(desk)) == 1 and load_names(desk, None) == corrected_names(desk) == {}
+
+
+def test_the_report_says_why_a_call_was_not_tried_and_where_to_correct_a_name(portfolio, rig, tmp_path):
+    (names := tmp_path / "names.toml").write_text('[DSRScheduleSelection]\nAvailable = "InUse"\n')
+    load_names(portfolio, names)
+    found = check_first_contact(portfolio, "Valley Flex", with_writes=True)
+    assert "Element names" in found.failed[0].message
+    save_report(found, path := tmp_path / "report.txt")
+    report = path.read_text(encoding="utf-8")
+    assert "not tried (No event is waiting." in report and "RefusedError" not in report

@@ -8,6 +8,7 @@ def test_the_check_keeps_what_worked_and_saves_a_report(portfolio, rig, ui, tmp_
     ui.dialog.writes.click()
     ui.click("Run the check")
     ui.wait(lambda: "That took 1 change" in ui.text(ui.dialog))
+    assert "Not tried: " in ui.text(ui.dialog)
     ui.click("Keep what worked")
     assert portfolio.pjm.connection.details == {"drhub.upload_method": "POST"}
     ui.will_choose(path := tmp_path / "report.txt")

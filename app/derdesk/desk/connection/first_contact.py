@@ -24,7 +24,7 @@ from derdesk.market.clock import DAY
 from derdesk.market.connection import Connection, Credential, Environment
 from derdesk.market.portfolio import ParticipationModel
 from derdesk.pjm.errors import RefusedError
-from derdesk.pjm.gateway.soap import UnreadableReplyError
+from derdesk.pjm.gateway.soap import FormRefusedError, UnreadableReplyError
 from derdesk.pjm.session import HttpExchange, Session
 from derdesk.pjm.trials import ContentRefusedError, NotTriedError, Trial, Trials
 from derdesk.pjm.unverified import all_details
@@ -35,6 +35,7 @@ WRITES = (
     " acknowledges a waiting event; sets the first hour of yesterday, and last month's correction, to 0 for"
     " your first Power Meter account; and offers 0.2 MW for a day next week, which it then makes unavailable."
 )
+_CORRECT_NAMES = "If a name is wrong, correct it under Settings › Unverified details › Element names."
 _MOST_NAMES = 60
 # The elements that a schema fault names, as in "http://emkt.pjm.com/emkt/xml":OfferMW.
 _NAMED_IN_FAULT = re.compile(r'/emkt/xml":(\w+)')
@@ -172,7 +173,8 @@ class _TrialRunner:
                 text = f"It arrives, but PJM refuses it: {error}"
                 result = TrialResult(trial.name, CheckStatus.FAILED, text, self._changes(arrived))
                 continue
-            result = result or TrialResult(trial.name, CheckStatus.FAILED, str(error))
+            text = f"{error} {_CORRECT_NAMES}" if isinstance(error, FormRefusedError) else str(error)
+            result = result or TrialResult(trial.name, CheckStatus.FAILED, text)
             # Only a plain refusal shows that a write did nothing, and may be made again.
             if not isinstance(error, RefusedError if is_write else (RefusedError, UnreadableReplyError)):
                 break
@@ -197,8 +199,19 @@ def _show_choices(choices: Mapping[str, str]) -> str:
     return ", ".join(f"{key} = {value}" for key, value in choices.items())
 
 
+def _outcome(error: PjmError | None) -> str:
+    """In our own words. Only the reason for not trying is quoted, since it holds nothing of PJM's."""
+    if isinstance(error, NotTriedError):
+        return f"not tried ({error})"
+    if isinstance(error, ContentRefusedError):
+        return "arrived, but its data was refused"
+    if isinstance(error, FormRefusedError):
+        return f"its form was refused ({_CORRECT_NAMES})"
+    return type(error).__name__ if error else "worked"
+
+
 def _describe_attempt(changes: Mapping[str, str], error: PjmError | None, calls: list[HttpExchange]) -> str:
-    text = f"{_show_choices(changes) or 'As set'}: {type(error).__name__ if error else 'worked'}"
+    text = f"{_show_choices(changes) or 'As set'}: {_outcome(error)}"
     if not calls:
         return text
     return f"{text}; {calls[-1].method}, HTTP {calls[-1].status or 'no reply'}; {_shape(calls[-1].received)}"

@@ -84,6 +84,8 @@ class FirstContactDialog(Dialog):
         disable_because(self._keep, "" if found.changes else "No other choice was needed.")
         tried = sum(one.status is not CheckStatus.SKIPPED for one in found.results)
         text = f"{tried - len(found.failed)} of {counted(tried, 'call')} worked."
+        if untried := len(found.results) - tried:
+            text += f" Not tried: {untried} more, listed last with the reason."
         if found.changes:
             text += (
                 f" That took {counted(len(found.changes), 'change')} to the details: choose Keep what worked."
