@@ -83,7 +83,9 @@ def _find_changeable(desk: Desk, login: str) -> Person | None:
     is_reserved = login.startswith(("pg_", "derdesk_")) or login in ("public", "none")
     if not is_plain or is_reserved or len(login.encode()) > _LONGEST_LOGIN_BYTES:
         raise InputError(
-            "A login is up to 63 letters, digits, dots and dashes, and not a name that the server keeps.",
+            f"The server keeps the name {login} for itself. Choose another."
+            if is_reserved
+            else "A login is up to 63 letters, digits, dots and dashes, with no spaces.",
             field="login",
         )
     if found and (found.is_owner or login == desk.user):

@@ -20,9 +20,9 @@ class Role(StrEnum):
 
 _DUTIES = {
     Role.VIEWER: "Reads everything, and changes nothing",
-    Role.CLERK: "Meter data, events, compliance and settlement",
-    Role.REGISTRAR: "The portfolio, registrations, capacity and meter data",
-    Role.OPERATOR: "All of those, with offers, overrides and control",
+    Role.CLERK: "Meter data, prices, events, compliance and settlement",
+    Role.REGISTRAR: "The portfolio, registrations, capacity, meter data and prices",
+    Role.OPERATOR: "Offers, overrides, control, and all enrollment and settlement",
     Role.ADMINISTRATOR: "Everything, with people, the connection, rules and restores",
 }
 

@@ -29,7 +29,7 @@ _SERVER_MEANINGS = {
     "22021": f"cannot hold text that has a NUL character in it. {_KEPT} Take the character out.",
     "25006": f"is read-only. {_KEPT} Use the server that takes writes.",
     "25P03": f"waited too long for this computer in the middle of an action. {_KEPT} Try again.",
-    "42501": f"does not let your role do that. {_KEPT} Ask the desk's administrator.",
+    "42501": f"does not let your role do that. {_KEPT} Settings › People shows who may.",
     "53": f"has run out of memory or connections. {_KEPT} Tell its administrator.",
     "53100": _MEANINGS[sqlite3.SQLITE_FULL],
     "55P03": _LOCKED,
@@ -38,6 +38,8 @@ _SERVER_MEANINGS = {
 
 def server_error(sqlstate: str, name: str) -> StorageError | None:
     meaning = _SERVER_MEANINGS.get(sqlstate) or _SERVER_MEANINGS.get(sqlstate[:2])
+    if sqlstate == "42501":  # the server is sound, so its address is no help
+        name = "The team's desk"
     return (ServerLostError if meaning == _LOST else StorageError)(f"{name} {meaning}") if meaning else None
 
 

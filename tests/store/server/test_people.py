@@ -18,7 +18,7 @@ from tests.support.files import CASES
 from tests.support.postgres import find_programs, start_server
 from tests.support.team import PASSWORD
 
-REFUSED = "does not let your role"
+REFUSED = "The team's desk does not let your role"
 LOWEST_WRITERS = {
     "meter_days": {"clerk", "registrar"},
     "compliance_records": {"clerk"},

@@ -55,7 +55,10 @@ def test_people_tasks_and_a_lost_database(team, qtbot, monkeypatch, tmp_path):
     with closing(User(qtbot, team.add("administrator"), monkeypatch)) as ui:
         tab = ui.go("settings", tab="people").people
         ui.click("Add a person")
-        ui.fill(login=team.login("clerk"), role="clerk", password=PASSWORD)
+        ui.fill(login="two words", role="clerk", password=PASSWORD)
+        ui.click("Save")
+        assert "with no spaces" in ui.text()
+        ui.fill(login=team.login("clerk"))
         ui.click("Save")
         assert [team.login("clerk"), "Clerk"] in [row[:2] for row in cells(tab.table)]
         clerk = team.open("clerk")
@@ -68,10 +71,11 @@ def test_people_tasks_and_a_lost_database(team, qtbot, monkeypatch, tmp_path):
 
         team.cut_off("administrator")
         ui.wait(lambda: "are stale" in ui.text())
-        assert ui.dialog is None
+        assert ui.dialog is None and "Polling and sending may have stopped" in ui.text()
         take_task(clerk, open_tasks(clerk)[2])
         team.let_in("administrator")
         ui.wait(lambda: "are stale" not in ui.text() and rows.rows[2].task.taken_by == clerk.user)
+        assert "may have stopped" not in ui.text() and f"You are {ui.desk.user}" in ui.text()
 
         ui.go("settings", tab="people")
         ui.pick_row(tab.table, lambda person: person.login == clerk.user)

@@ -1,6 +1,6 @@
 """Says when the window has lost the database, and so how old its figures are."""
 
-from PySide6.QtCore import QTimer
+from PySide6.QtCore import QTimer, Signal
 
 from derdesk.base.errors import ServerLostError
 from derdesk.market.clock import show_time
@@ -13,6 +13,8 @@ SILENCE_S = 5
 
 class StaleNotice(Notice):
     """The notice above the screens of a shared desk that is out of touch."""
+
+    lost = Signal()
 
     def __init__(self, console: Console) -> None:
         super().__init__()
@@ -41,6 +43,7 @@ class StaleNotice(Notice):
             " Nothing can be saved. DER Desk keeps trying, and carries on by itself.",
             "error",
         )
+        self.lost.emit()
 
     def _check_silence(self) -> None:
         """By count, since the clock would also run while the window itself was busy."""

@@ -24,6 +24,8 @@ class StatusBar(QStatusBar):
         self._job = panel(row(self._text, self._bar, button("Cancel", self._cancel, role="quiet")))
         self.outbox = button("", lambda: console.open(Link("activity", {"tab": "messages"})), role="quiet")
         self.addPermanentWidget(self._job)
+        if console.desk.db.is_shared:
+            self.addPermanentWidget(label(f"You are {console.desk.user}", role="muted"))
         self.leader = label(role="muted")
         self.addPermanentWidget(self.leader)
         self.addPermanentWidget(self.outbox)
@@ -44,6 +46,11 @@ class StatusBar(QStatusBar):
                 f"Polling and sending: {leader}" if leader else "Nobody is polling or sending"
             )
             set_tone(self.leader, "" if leader else "error")
+
+    def forget_leader(self) -> None:
+        """A lease lapses in seconds, so the last name read says nothing once the database is lost."""
+        self.leader.setText("Polling and sending may have stopped")
+        set_tone(self.leader, "error")
 
     def _progress(self) -> Progress | None:
         return next((job.progress for job in self._jobs.running if job.progress), None)

@@ -53,6 +53,7 @@ class MainWindow(QMainWindow):
         self.notice = Notice()
         self.running = RunningStrip(console)
         self.stale = StaleNotice(console)
+        self.stale.lost.connect(self.status_bar.forget_leader)
         work_area = column(
             self.header, self.stale, self.banner, self.running, self.notice, (self._stack, 1), spacing=0
         )
