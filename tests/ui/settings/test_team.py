@@ -50,6 +50,12 @@ def test_a_desk_is_moved_to_a_server_and_a_colleague_joins_it(portfolio, team, u
     ui.wait(lambda: accepted)
 
 
+def test_a_new_install_offers_to_join_a_team(ui):
+    ui.go("today")
+    ui.click("Join a team's desk")
+    assert "opens the team's desk from now on" in ui.text()
+
+
 def test_people_tasks_and_a_lost_database(team, qtbot, monkeypatch, tmp_path):
     import_portfolio(team.owner, CASES / "portfolio-factors.csv")
     with closing(User(qtbot, team.add("administrator"), monkeypatch)) as ui:

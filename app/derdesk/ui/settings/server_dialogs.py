@@ -47,7 +47,8 @@ def _open_server_form(
     dialog.form.add("server", "Server", TextField(hint="Its name, or NAME:PORT", required=True))
     dialog.form.add("database", "Database", TextField(required=True))
     dialog.form.add("login", "Your login", TextField(required=True))
-    dialog.form.add("password", "Password", SecretField(), note="It is kept in this computer's keyring.")
+    note = "It is kept in this computer's keyring, if it has one."
+    dialog.form.add("password", "Password", SecretField(), note=note)
     dialog.open()
     return dialog
 

@@ -99,6 +99,12 @@ def _way_in(icon: str, title: str, text: str, verb: str, go: Callable[[], object
     return card
 
 
+def _join_team(console: Console) -> None:
+    from derdesk.ui.settings.server_dialogs import join_server
+
+    join_server(console)
+
+
 def make_welcome(console: Console) -> QWidget:
     heading = label("Welcome to DER Desk", role="figure")
     note = label(
@@ -129,7 +135,11 @@ def make_welcome(console: Console) -> QWidget:
             lambda: console.open(Link("settings", {"tab": "connection"})),
         ),
     )
-    return panel(column(None, heading, note, row(None, *ways, None, spacing=16), None, None, spacing=14))
+    cards = row(None, *ways, None, spacing=16)
+    join = button("Join a team's desk…", lambda: _join_team(console), role="quiet")
+    if console.desk.db.is_shared:
+        join.hide()
+    return panel(column(None, heading, note, cards, row(None, join, None), None, None, spacing=14))
 
 
 class TodayScreen(Screen):
