@@ -169,7 +169,8 @@ def test_an_xsd_may_include_a_neighbour_but_nothing_from_a_server(portfolio, rig
 def test_the_sheet_and_the_xml_need_no_connection(portfolio, tmp_path):
     build_offers(portfolio, TOMORROW)
     for name in ("offer.xlsx", "offer.xml"):
-        export_offer(portfolio, "DERA 1", TOMORROW, tmp_path / name)
+        warnings = export_offer(portfolio, "DERA 1", TOMORROW, tmp_path / name)
+        assert ["ramp rate" in each for each in warnings] == [True] * name.endswith(".xml")
     rows = list(openpyxl.load_workbook(tmp_path / "offer.xlsx")["Hours"].values)
     line = dict(zip(rows[0], rows[15], strict=True))
     assert (line["Hour ending"], line["Eco max (MW)"], line["MW 2"], line["Price 2"]) == ("HE15", 4, 2, 35)

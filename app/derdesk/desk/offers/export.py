@@ -36,10 +36,12 @@ def export_offer(desk: Desk, name: str, day: date, path: Path) -> list[str]:
     aggregation, offer_day = portfolio.aggregation(desk, name), OfferDay(desk, day)
     offer = offer_day.recalculate(offer_day.latest(aggregation))
     ending = path.suffix.lower()
+    warnings = ["The offer has errors, and PJM would refuse it."] * (offer.status is OfferStatus.DRAFT)
     if ending == ".xml":
         sending = plan_transmission(offer, None, day_bounds(day)[0], lambda _: True)
         request = bodies.submit_request(offer, sending, GatewayDialect.of(aggregation, desk.pjm.connection))
         save_bytes(path, soap.envelope_bytes(request))
+        warnings.append("PJM takes the ramp rate and the schedule's selection apart, so enter those by hand.")
     elif ending == ".xlsx":
         save_workbook(path, [_hours_sheet(offer), _curves_sheet(offer), _terms_sheet(aggregation, offer)])
     elif ending == ".csv":
@@ -49,7 +51,7 @@ def export_offer(desk: Desk, name: str, day: date, path: Path) -> list[str]:
     if not desk.read_only:
         summary = f"Exported the offer of {aggregation.name} for {show_day(day)} to {path.name}"
         desk.record("offers.export", summary, subject=offer_subject(aggregation.id, day))
-    return ["The offer has errors, and PJM would refuse it."] if offer.status is OfferStatus.DRAFT else []
+    return warnings
 
 
 def _hours_sheet(offer: Offer) -> Sheet:
