@@ -22,9 +22,9 @@ import numpy as np
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.collector import collect
 from derdesk.desk.live.controller import DispatchController
-from derdesk.desk.live.dispatch import give_order, set_armed
 from derdesk.desk.live.feeds import FeedManager
 from derdesk.desk.live.link_settings import save_link
+from derdesk.desk.live.orders import give_order, set_armed
 from derdesk.desk.live.sources import add_source
 from derdesk.desk.meter.importer import store_plan
 from derdesk.desk.meter.preview import plan_meter_import

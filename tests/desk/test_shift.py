@@ -7,7 +7,7 @@ from datetime import timedelta
 
 import pytest
 
-from derdesk.desk.live.dispatch import arm_many, order_many
+from derdesk.desk.live.orders import arm_many, order_many
 from derdesk.desk.live.sources import add_source
 from derdesk.desk.overrides.actions import add_override, end_override
 from derdesk.desk.portfolio.importer import import_portfolio

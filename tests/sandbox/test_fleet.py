@@ -2,7 +2,7 @@
 
 import pytest
 
-from derdesk.desk.live.dispatch import give_order, set_armed
+from derdesk.desk.live.orders import give_order, set_armed
 from derdesk.desk.live.picture import live_picture
 from derdesk.desk.live.sources import message_counts
 from derdesk.desk.offers.builder import build_offers

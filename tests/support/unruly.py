@@ -5,8 +5,8 @@ from datetime import timedelta
 from derdesk.desk.alarms import open_alarms
 from derdesk.desk.events.manual_entry import ManualEventEntry, add_event
 from derdesk.desk.live.collector import TelemetryCollector
-from derdesk.desk.live.dispatch import arm_many
 from derdesk.desk.live.feeds import FeedManager
+from derdesk.desk.live.orders import arm_many
 from derdesk.desk.live.sources import add_source
 from derdesk.desk.queries.telemetry import sources
 from derdesk.market.events import EventKind

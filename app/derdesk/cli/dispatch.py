@@ -10,15 +10,9 @@ from derdesk.cli.telemetry.options import left_out_documents
 from derdesk.desk.asks import margin_percent, order_asks, set_margin, site_asks
 from derdesk.desk.desk import Desk
 from derdesk.desk.live.calls import calls_on
-from derdesk.desk.live.dispatch import (
-    armed_ids,
-    end_order,
-    give_order,
-    order_maximum,
-    plan_dispatch,
-    set_armed,
-)
+from derdesk.desk.live.dispatch import armed_ids, plan_dispatch
 from derdesk.desk.live.members import sellable_today
+from derdesk.desk.live.orders import end_order, give_order, order_maximum, set_armed
 from derdesk.desk.live.status import is_collecting
 from derdesk.market.clock import show_time
 

@@ -6,7 +6,8 @@ from derdesk.desk.asks import called_events, site_asks
 from derdesk.desk.capacity.emergencies import save_emergency
 from derdesk.desk.events.manual_entry import ManualEventEntry, add_event
 from derdesk.desk.live import collector
-from derdesk.desk.live.dispatch import maximum_kw, plan_dispatch, set_armed
+from derdesk.desk.live.dispatch import plan_dispatch
+from derdesk.desk.live.orders import maximum_kw, set_armed
 from derdesk.desk.overrides.actions import add_override
 from derdesk.desk.queries.portfolio import aggregation, find_der
 from derdesk.market.capacity.emergencies import Emergency

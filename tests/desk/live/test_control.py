@@ -6,15 +6,9 @@ from hypothesis import strategies as st
 
 from derdesk.base.errors import InputError
 from derdesk.desk.live import controller
-from derdesk.desk.live.dispatch import (
-    ControllableSites,
-    end_order,
-    give_order,
-    make_plan,
-    plan_dispatch,
-    set_armed,
-)
+from derdesk.desk.live.dispatch import ControllableSites, make_plan, plan_dispatch
 from derdesk.desk.live.manual_values import enter_value
+from derdesk.desk.live.orders import end_order, give_order, set_armed
 from derdesk.desk.live.sources import save_source
 from derdesk.desk.overrides.actions import add_override
 from derdesk.desk.queries.portfolio import aggregation, find_der

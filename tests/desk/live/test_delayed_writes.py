@@ -13,7 +13,7 @@ from derdesk.desk.events.poller import poll_events
 from derdesk.desk.live import link_settings, write_queue
 from derdesk.desk.live import status as reporting
 from derdesk.desk.live.calls import calls_on
-from derdesk.desk.live.dispatch import give_order, set_armed
+from derdesk.desk.live.orders import give_order, set_armed
 from derdesk.desk.live.picture import live_picture
 from derdesk.desk.live.reports import outage_report
 from derdesk.desk.queries.awards import assignments_between

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from derdesk.base.errors import InputError
-from derdesk.desk.live.dispatch import end_order, give_order, set_armed
+from derdesk.desk.live.orders import end_order, give_order, set_armed
 from derdesk.desk.live.picture import live_picture
 from derdesk.desk.live.reports import outage_report
 from derdesk.desk.live.source_trial import try_source

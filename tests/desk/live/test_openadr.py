@@ -14,10 +14,10 @@ from openleadr.messaging import create_message, parse_message, validate_xml_sche
 from derdesk.desk import asks
 from derdesk.desk.events.manual_entry import ManualEventEntry, add_event, cancel_event, change_event, entry_of
 from derdesk.desk.live import collector, recorder
-from derdesk.desk.live.dispatch import arm_many, end_orders, order_many
 from derdesk.desk.live.feeds import FeedManager
 from derdesk.desk.live.history import history_rows
 from derdesk.desk.live.openadr_clients import list_clients
+from derdesk.desk.live.orders import arm_many, end_orders, order_many
 from derdesk.desk.notices.answers import record_call
 from derdesk.desk.queries.responses import site_responses
 from derdesk.desk.queries.telemetry import sources

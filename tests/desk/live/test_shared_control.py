@@ -5,7 +5,7 @@ import threading
 import pytest
 
 from derdesk.desk.leadership import find_lead
-from derdesk.desk.live.dispatch import give_order, set_armed
+from derdesk.desk.live.orders import give_order, set_armed
 from tests.support.devices import wait_for
 from tests.support.live import GENERATORS
 

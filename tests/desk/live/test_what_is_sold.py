@@ -6,9 +6,10 @@ import pytest
 
 from derdesk.base.errors import InputError
 from derdesk.desk.live.calls import calls_on
-from derdesk.desk.live.dispatch import ControllableSites, give_order, make_plan, plan_dispatch, set_armed
+from derdesk.desk.live.dispatch import ControllableSites, make_plan, plan_dispatch
 from derdesk.desk.live.event_progress import event_progress
 from derdesk.desk.live.members import sellable_today
+from derdesk.desk.live.orders import give_order, set_armed
 from derdesk.desk.live.overview import aggregation_rows
 from derdesk.desk.live.picture import live_picture
 from derdesk.desk.live.reports import accuracy_report, scan_report

@@ -4,7 +4,8 @@ from decimal import Decimal
 
 import pytest
 
-from derdesk.desk.live.dispatch import give_order, plan_dispatch
+from derdesk.desk.live.dispatch import plan_dispatch
+from derdesk.desk.live.orders import give_order
 from derdesk.desk.offers.award_entry import enter_awards
 from derdesk.desk.offers.position import position_on
 from derdesk.desk.offers.site_schedules import site_schedules

@@ -8,8 +8,9 @@ import pytest
 from derdesk.desk.alarms import acknowledge_alarms, open_alarms
 from derdesk.desk.events.manual_entry import ManualEventEntry, add_event
 from derdesk.desk.events.poller import poll_events
-from derdesk.desk.live.dispatch import armed_ids, give_order
+from derdesk.desk.live.dispatch import armed_ids
 from derdesk.desk.live.manual_values import enter_value
+from derdesk.desk.live.orders import give_order
 from derdesk.desk.live.status import LINK_SETTING
 from derdesk.desk.offers.outages import save_outage
 from derdesk.desk.offers.reconciliation import compare_offers

@@ -7,7 +7,8 @@ from derdesk.desk.compliance.work_queue import set_assignment
 from derdesk.desk.events.manual_entry import ManualEventEntry, add_event
 from derdesk.desk.live.board import read_board
 from derdesk.desk.live.calls import calls_on
-from derdesk.desk.live.dispatch import armed_ids, give_order
+from derdesk.desk.live.dispatch import armed_ids
+from derdesk.desk.live.orders import give_order
 from derdesk.desk.notices.answers import record_call
 from derdesk.desk.queries.events import active_events
 from derdesk.desk.queries.portfolio import aggregation

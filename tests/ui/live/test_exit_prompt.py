@@ -6,7 +6,7 @@ import sys
 import pytest
 from PySide6.QtCore import Qt
 
-from derdesk.desk.live.dispatch import end_order, give_order, set_armed
+from derdesk.desk.live.orders import end_order, give_order, set_armed
 from derdesk.desk.safety.backups import back_up
 from derdesk.market.connection import Environment
 from derdesk.ui.settings.connection_tab import ConnectionTab

@@ -7,7 +7,7 @@ from derdesk.base.errors import InputError
 from derdesk.base.wording import counted, listed
 from derdesk.desk.events.manual_entry import end_events
 from derdesk.desk.live.board import BoardSite
-from derdesk.desk.live.dispatch import arm_many, end_orders, order_many, order_maximum
+from derdesk.desk.live.orders import arm_many, end_orders, order_many, order_maximum
 from derdesk.desk.live.overview import LiveAggregationRow, aggregation_rows
 from derdesk.desk.notices.answers import record_call
 from derdesk.market.clock import floor_minute

@@ -6,14 +6,8 @@ from PySide6.QtWidgets import QVBoxLayout
 
 from derdesk.base.errors import InputError
 from derdesk.desk.asks import margin_percent, set_margin
-from derdesk.desk.live.dispatch import (
-    DerSetpoint,
-    DispatchPlan,
-    end_order,
-    give_order,
-    plan_dispatch,
-    set_armed,
-)
+from derdesk.desk.live.dispatch import DerSetpoint, DispatchPlan, plan_dispatch
+from derdesk.desk.live.orders import end_order, give_order, set_armed
 from derdesk.desk.live.overview import LiveAggregationRow
 from derdesk.market.telemetry.dispatch import OPERATORS_ORDER
 from derdesk.ui.console import Console, describe_error
