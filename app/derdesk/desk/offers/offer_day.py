@@ -8,7 +8,7 @@ from functools import cached_property
 from derdesk.base.errors import InputError
 from derdesk.desk.desk import Desk
 from derdesk.desk.queries.capacity import commitments_on
-from derdesk.desk.queries.findings import errors_that_stop_offers
+from derdesk.desk.queries.findings import OfferErrorCheck
 from derdesk.desk.queries.limits import offer_limits
 from derdesk.desk.queries.sellable import sellable, sellables
 from derdesk.market.alerts import Severity
@@ -57,6 +57,7 @@ class OfferDay:
         self.gates = Gates(self.rules)
         self.limits = offer_limits(desk, day)
         self.sellables = sellables(desk, day)
+        self._registration_check = OfferErrorCheck(desk, day)
 
     def sellable(self, aggregation_id: int) -> Sellable:
         return self.sellables.get(aggregation_id) or sellable(self.desk, aggregation_id, self.day)
@@ -141,7 +142,7 @@ class OfferDay:
         found = [
             OfferProblem(Severity.WARNING, "", note) for note in self.sellable(aggregation_id).offer_notes
         ]
-        if errors := errors_that_stop_offers(self.desk, aggregation_id, self.day):
+        if errors := self._registration_check.errors(aggregation_id):
             sent = versions.latest_sent(self.desk.db, aggregation_id, self.day)
             lowers = sent is not None and all(map(OfferHour.is_within, hours, sent.hours))
             more = f" There are {len(errors) - 1:,} more." if len(errors) > 1 else ""

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from datetime import date
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from derdesk.base.memory import without_cycle_collection
 from derdesk.desk.cache import cached_until_changed
@@ -10,7 +10,7 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.queries.capacity import committed_aggregation_ids
 from derdesk.desk.queries.pnodes import pnodes
 from derdesk.desk.queries.portfolio import portfolio
-from derdesk.desk.queries.sellable import has_approval
+from derdesk.desk.queries.sellable import approved_ids
 from derdesk.desk.queries.telemetry import sources
 from derdesk.market.clock import DeliveryYear
 from derdesk.market.portfolio import Aggregation, Der
@@ -59,11 +59,26 @@ def check_registration(desk: Desk, aggregation: Aggregation) -> list[Registratio
     return check_aggregation(aggregation, check_context(desk))
 
 
-def errors_that_stop_offers(desk: Desk, aggregation_id: int, day: date) -> list[RegistrationFinding]:
-    """An aggregation's errors on that day's facts. Once an approval is recorded PJM's word stands, and there
-    are none.
+class OfferErrorCheck:
+    """Finds the registration errors that stop new offers on a day, for any number of aggregations.
+
+    It reads the records once, since nothing is cached inside the transaction that saves the offers.
     """
-    return [] if has_approval(desk, aggregation_id) else _errors(check_context(desk, day), aggregation_id)
+
+    def __init__(self, desk: Desk, day: date) -> None:
+        self._desk, self._day = desk, day
+
+    @cached_property
+    def _approved(self) -> set[int]:
+        return approved_ids(self._desk)
+
+    @cached_property
+    def _context(self) -> RegistrationContext:
+        return check_context(self._desk, self._day)
+
+    def errors(self, aggregation_id: int) -> list[RegistrationFinding]:
+        """Once an approval is recorded PJM's word stands, and there are none."""
+        return [] if aggregation_id in self._approved else _errors(self._context, aggregation_id)
 
 
 @lru_cache(maxsize=256)

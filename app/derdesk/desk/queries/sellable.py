@@ -63,9 +63,9 @@ def approved_limits(desk: Desk, day: date) -> list[ApprovedLimit]:
     return [limit for each in sellables(desk, day).values() for limit in each.limits]
 
 
-def has_approval(desk: Desk, aggregation_id: int) -> bool:
-    """Whether an approval is recorded and not terminated, even one that has yet to take effect."""
-    return last_approved(_registrations(desk)[0].get(aggregation_id, ())) is not None
+def approved_ids(desk: Desk) -> set[int]:
+    """Those with an approval recorded and not terminated, even one that has yet to take effect."""
+    return {key for key, revisions in _registrations(desk)[0].items() if last_approved(revisions)}
 
 
 @cached_until_changed("registration")
