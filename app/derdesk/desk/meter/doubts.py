@@ -9,7 +9,6 @@ import numpy as np
 from derdesk.base.wording import listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.channel_loads import channel_loads
-from derdesk.desk.queries.events import events_between
 from derdesk.desk.queries.loads import net_load
 from derdesk.files.meter.series import MeterFile
 from derdesk.market.clock import DAY, EPT, show_instant
@@ -17,6 +16,7 @@ from derdesk.market.meter.meters import meter_key, split_point
 from derdesk.market.meter.plausibility import compare_with_history, find_event_lag, say_lag
 from derdesk.market.portfolio import Der, Technology
 from derdesk.market.readings import Floats, Flow, Loads, MeterChannel, instant
+from derdesk.store.events import list_overlapping
 from derdesk.store.readings import StoredSeries
 
 _HOUR = timedelta(hours=1)
@@ -114,7 +114,10 @@ def doubt_events(
     for each in loads:
         for aggregation_id in {der.aggregation_id for der in ders[each.account]} - {None}:
             by_aggregation[aggregation_id].append(each)
-    for event in events_between(desk, start - _HOUR, end + _HOUR):
+    # From the store, since the events query loads every program, a twentieth of an import's time.
+    for event in list_overlapping(desk.db, start - _HOUR, end + _HOUR):
+        if event.cancelled:
+            continue
         lagging = defaultdict(list)
         for each in by_aggregation.get(event.aggregation_id, ()):
             lagging[find_event_lag(each.readings, event)].append(each.account)
