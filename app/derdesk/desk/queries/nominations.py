@@ -5,7 +5,6 @@ from datetime import date
 from derdesk.base.memory import without_cycle_collection
 from derdesk.desk.cache import cached_until_changed
 from derdesk.desk.desk import Desk
-from derdesk.desk.queries.capacity import commitments_on
 from derdesk.desk.queries.portfolio import portfolio
 from derdesk.desk.queries.sellable import sellable, sellable_spans, sellables
 from derdesk.market.clock import DeliveryYear
@@ -54,17 +53,6 @@ def nomination_for_year(desk: Desk, aggregation_id: int, year: DeliveryYear) -> 
         desk, aggregation_id, year.first_day
     )
     return nominate_sellable(desk, sold, year)
-
-
-def nominated_kw_on(desk: Desk, aggregation_id: int, day: date) -> float | None:
-    """The annual nominated value. None while a season has no site with all its figures."""
-    return nomination_on(desk, aggregation_id, day).annual_kw
-
-
-def expected_kw_on(desk: Desk, aggregation_id: int, day: date) -> float | None:
-    """Its share of the commitment as nominated kW or, with none on file, its annual nominated value [D]."""
-    committed = commitments_on(desk, day).get(aggregation_id)
-    return committed.icap_kw if committed else nominated_kw_on(desk, aggregation_id, day)
 
 
 def portfolio_for_year(desk: Desk, year: DeliveryYear) -> Portfolio:

@@ -28,11 +28,6 @@ def load_documents(db: Database) -> list[AttachedDocument]:
     ]
 
 
-def shared_ids(db: Database) -> set[int]:
-    """Of the documents marked to go to the EDC and DR Hub."""
-    return {row[0] for row in db.rows("SELECT id FROM documents WHERE shared = 1")}
-
-
 def set_shared(db: Database, document_id: int, shared: bool) -> None:
     db.update("documents", document_id, {"shared": int(shared)})
 
