@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from lxml import etree
 
+from derdesk.desk.log_file import log_file
+
 ROOT = Path(__file__).resolve().parents[2]
 CASES = ROOT / "tests" / "cases"
 SHARED = ROOT.parent / "shared"
@@ -16,6 +18,10 @@ def shared(relative):
     if not path.exists():
         pytest.skip(f"{relative} belongs to others and is not in a folder named shared beside this checkout")
     return path
+
+
+def read_log():
+    return log_file().read_text(encoding="utf-8") if log_file().exists() else ""
 
 
 @cache

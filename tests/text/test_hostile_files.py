@@ -7,7 +7,7 @@ import zipfile
 import pytest
 import xlsxwriter
 
-from derdesk.desk.failures import log_file
+from tests.support.files import read_log
 
 _EXPANDS_TO_MB = 300
 _MEMORY_CAP_BYTES = 100_000_000
@@ -79,4 +79,4 @@ def test_a_hostile_file_is_refused_by_name(portfolio, cli, hostile, name):
         assert tracemalloc.get_traced_memory()[1] < _MEMORY_CAP_BYTES
     finally:
         tracemalloc.stop()
-    assert not log_file().exists()
+    assert "Traceback" not in read_log()

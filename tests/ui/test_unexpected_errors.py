@@ -3,7 +3,7 @@
 import pytest
 from PySide6.QtCore import QTimer
 
-from derdesk.desk.failures import log_file
+from derdesk.desk.log_file import log_file
 from derdesk.ui.application import show_unexpected_errors
 
 

@@ -78,7 +78,9 @@ def database_exists() -> bool:
 def open_desk() -> "Desk":
     """Use as `with open_desk() as desk:`."""
     from derdesk.desk.desk import Desk
+    from derdesk.desk.log_file import start_log
 
+    start_log()
     return Desk(database_path(), read_only=options.read_only)
 
 
@@ -113,6 +115,9 @@ def warn(*messages: str) -> None:
 
 
 def report_failure(message: str) -> None:
+    import logging
+
+    logging.getLogger(__name__).info("A command failed. %s", message)
     if sys.stderr is None:  # started from the Windows Start menu, with no console
         return
     sys.stderr.write(f"Error: {message}\n")

@@ -1,5 +1,6 @@
 """Raising, clearing and acknowledging alarms."""
 
+import logging
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime
@@ -9,6 +10,8 @@ from derdesk.base.errors import StorageError
 from derdesk.desk.desk import Desk
 from derdesk.market.alerts import Alarm, Severity
 from derdesk.store import alarms
+
+log = logging.getLogger(__name__)
 
 _unstored_ids = count(-1, -1)
 
@@ -22,6 +25,8 @@ def raise_alarm(desk: Desk, alarm: Alarm) -> None:
         _store(desk, alarm, desk.now())
     except StorageError:
         if not alarms.get_active_alarm(desk.db, alarm.key):
+            if alarm.key not in desk.unstored_alarms:
+                log.warning("Alarm, which cannot be saved: %s", alarm.text)
             raise_unstored(desk, alarm)
         raise
     desk.unstored_alarms.pop(alarm.key, None)
@@ -36,6 +41,7 @@ def _store(desk: Desk, alarm: Alarm, at: datetime) -> None:
             alarms.update_text(desk.db, standing.id, alarm)
         else:
             alarm_id, shown = alarms.add(desk.db, alarm, at), desk.unstored_alarms.get(alarm.key)
+            desk.log_on_commit(f"Alarm: {alarm.text}", logging.WARNING)
             if shown and shown.acknowledged_at:
                 alarms.acknowledge(desk.db, alarm_id, shown.acknowledged_at)
         desk.touch("alarms")
@@ -65,10 +71,15 @@ def clear_alarm(desk: Desk, key: str, *, dismiss: bool = False) -> None:
     desk.unstored_alarms.pop(key, None)
     if standing := alarms.get_active_alarm(desk.db, key):
         with desk.transaction():
-            alarms.clear(desk.db, standing.id, desk.now())
+            _clear(desk, standing, desk.now())
             if dismiss and standing.acknowledged_at is None:
                 alarms.acknowledge(desk.db, standing.id, desk.now())
-            desk.touch("alarms")
+
+
+def _clear(desk: Desk, standing: Alarm, at: datetime) -> None:
+    alarms.clear(desk.db, standing.id, at)
+    desk.log_on_commit(f"Alarm ended: {standing.text}")
+    desk.touch("alarms")
 
 
 def sync_alarms(desk: Desk, prefix: str, current: Iterable[Alarm], *, dismiss: bool = False) -> None:
@@ -94,8 +105,7 @@ def store_alarms(desk: Desk, prefix: str, current: Iterable[Alarm], at: datetime
     with desk.transaction():
         for key in alarms.list_active_keys(desk.db, prefix):
             if key not in wanted and (standing := alarms.get_active_alarm(desk.db, key)):
-                alarms.clear(desk.db, standing.id, at)
-                desk.touch("alarms")
+                _clear(desk, standing, at)
         for alarm in wanted.values():
             _store(desk, alarm, at)
 

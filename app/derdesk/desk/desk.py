@@ -1,10 +1,12 @@
 """The desk: one open database, its clock and its link to PJM. Every job takes one."""
 
+import logging
 import os
 import sys
 import threading
 from contextlib import AbstractContextManager
 from datetime import date, datetime
+from functools import partial
 from typing import Any, Self
 
 from derdesk.base.addresses import DatabaseAddress, show_address
@@ -21,6 +23,8 @@ from derdesk.market.rules import RuleBook, Rules
 from derdesk.store import audit, change_counters, settings
 from derdesk.store.engines import open_database
 from derdesk.store.server.lease import ServerLease
+
+log = logging.getLogger(__name__)
 
 PRACTICE_CLOCK = "practice.clock"
 
@@ -45,6 +49,7 @@ class Desk:
         self.unstored_alarms: dict[str, Alarm] = {}
         self.lease: ServerLease | None = None
         self._start_clock()
+        log.info("%s opened %s%s", self.user, self.db.name, ", read-only" if self.read_only else "")
 
     def _start_clock(self) -> None:
         environment = self.pjm.environment
@@ -89,7 +94,12 @@ class Desk:
         with self.transaction():
             change_counters.bump(self.db, action.partition(".")[0])
             self.touch("audit")
+            self.log_on_commit(f"{action}: {summary}")
             return audit.append(self.db, entry)
+
+    def log_on_commit(self, text: str, level: int = logging.INFO) -> None:
+        """Write to the log file once the change is saved, so that it tells of nothing that was undone."""
+        self.db.after_commit(partial(log.log, level, "%s", text))
 
     def touch(self, *topics: Topic) -> None:
         """Tell screens of a change that is nobody's action, such as a download."""

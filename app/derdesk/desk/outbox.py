@@ -25,6 +25,7 @@ def queue(desk: Desk, message: Message) -> int:
             set_state(desk, older.id, MessageState.SUPERSEDED, detail=REPLACED)
         message_id = outbox.add(desk.db, message, desk.now())
         desk.touch("outbox")
+        desk.log_on_commit(f"Message {message_id} for PJM is queued. {message.summary}")
     with desk.queued:
         desk.queued.notify_all()
     return message_id

@@ -121,6 +121,7 @@ class BackgroundRunner:
 
     def _work_while_leading(self) -> None:
         desk, self._stop = self._desk, threading.Event()
+        log.info("Started polling, collecting and sending")
         watch, earlier = ClockWatch(desk), set(desk.notices)
         threads = [_start_thread("sender", self._dispatch)]
         for area in all_areas():
@@ -138,6 +139,7 @@ class BackgroundRunner:
             running[0].join(TICK_S)
             if time.monotonic() > interrupt_at_s:
                 desk.pjm.interrupt()
+        log.info("Stopped polling, collecting and sending")
         if not self._ending.is_set():  # those faults are now another leader's to report
             for name in set(desk.notices) - earlier:
                 desk.notices.pop(name, None)
@@ -160,7 +162,8 @@ class BackgroundRunner:
                 log.warning("%s", cause)
                 self._desk.notices[name] = cause
             return False
-        self._desk.notices.pop(name, None)
+        if self._desk.notices.pop(name, None):
+            log.info("%s works again", name)
         return True
 
     def _dispatch(self) -> None:
@@ -217,6 +220,7 @@ def run_periodic_job(desk: Desk, job: PeriodicJob) -> None:
             link_health.record_result(desk.db, job.link, desk.now(), explain_failure(error))
             if not isinstance(error, DeskError):
                 raise
+            log.warning("%s failed. %s", job.name, error)
         else:
             link_health.record_result(desk.db, job.link, desk.now())
 

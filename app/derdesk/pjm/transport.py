@@ -4,6 +4,7 @@ A failure before the first byte of the request is written is `NotSentError`; any
 `OutcomeUnknownError`. The kind of exception cannot tell the two apart, so the connection itself reports.
 """
 
+import logging
 import socket
 import ssl
 import threading
@@ -24,6 +25,8 @@ from urllib3.exceptions import HTTPError
 from derdesk.base.system_trust import why_untrusted
 from derdesk.pjm.errors import NotSentError, OutcomeUnknownError
 from derdesk.pjm.replies import HttpReply
+
+log = logging.getLogger(__name__)
 
 MAX_REPLY_BYTES = 64_000_000
 _CONNECT_TIMEOUT_S = 10.0
@@ -127,17 +130,23 @@ class Transport:
         watchdog.daemon = True
         self._flights.add(call)
         watchdog.start()
+        started_s, outcome = time.monotonic(), "not sent"
         try:
-            return self._exchange(call, method, url, headers, body)
+            reply = self._exchange(call, method, url, headers, body)
+            outcome = f"HTTP {reply.status}, {len(body)} bytes out and {len(reply.body)} back"
+            return reply
         except (HTTPError, HTTPException, OSError) as error:
             if call.sock is None:
                 raise NotSentError(f"{name} could not be reached: {_why_unreachable(error)}") from error
+            outcome = "no reply"
             raise OutcomeUnknownError(
                 f"{name} {call.cut_because or _why_unanswered(error, call)}."
             ) from error
         finally:
             watchdog.cancel()
             self._flights.discard(call)
+            took_s = time.monotonic() - started_s
+            log.info("%s %s %s: %s, %.2f s", name, method, urlsplit(url).path, outcome, took_s)
 
     def _exchange(
         self, call: _PendingCall, method: str, url: str, headers: Mapping[str, str], body: bytes

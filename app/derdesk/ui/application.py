@@ -15,7 +15,8 @@ from PySide6.QtWidgets import QApplication, QMessageBox
 from derdesk.base.addresses import DatabaseAddress, local_path
 from derdesk.base.errors import CancelledError, CorruptDatabaseError, DeskError, PasswordError
 from derdesk.base.paths import resource_path
-from derdesk.desk.failures import explain_failure, start_log
+from derdesk.desk.failures import explain_failure
+from derdesk.desk.log_file import start_log
 from derdesk.desk.runner import BackgroundRunner
 from derdesk.desk.secrets import set_secret_prompt
 from derdesk.ui.live.exit_prompt import ask_before_leaving

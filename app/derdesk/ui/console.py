@@ -1,5 +1,6 @@
 """The console: what a screen or dialog may ask of the window around it."""
 
+import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
@@ -17,6 +18,8 @@ from derdesk.market.alerts import Link, ScreenKey, Task
 from derdesk.ui.jobs import BackgroundJob, JobRunner
 from derdesk.ui.widgets.basics import disable_because
 from derdesk.ui.widgets.messages import show_message
+
+log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 Failed = Callable[[BaseException], object]
@@ -132,7 +135,9 @@ class Console(QObject):
         if isinstance(error, CancelledError):
             self.notify(str(error))
         else:
-            show_message(self.window, "That did not work", describe_error(error), tone="error")
+            text = describe_error(error)
+            log.info("An action failed. %s", text)
+            show_message(self.window, "That did not work", text, tone="error")
 
     def choose_files(self, title: str, kinds: str) -> list[Path]:
         """`kinds` is a Qt name filter, such as `Tables (*.csv *.xlsx)`."""

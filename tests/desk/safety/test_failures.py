@@ -5,8 +5,8 @@ from pathlib import PurePosixPath, PureWindowsPath
 
 import pytest
 
-from derdesk.desk import failures
-from derdesk.desk.failures import explain_failure, log_file
+from derdesk.desk.failures import explain_failure
+from derdesk.desk.log_file import log_file
 from derdesk.desk.safety import disks
 
 MOUNTS = """\
@@ -24,11 +24,11 @@ def test_a_bug_reaches_the_log_and_not_the_terminal(cli, monkeypatch):
 
 
 def test_the_log_rotates(monkeypatch):
-    monkeypatch.setattr(failures, "LOG_BYTES", 1000)
+    monkeypatch.setattr("derdesk.desk.log_file.LOG_BYTES", 1000)
     for number in range(60):
         explain_failure(ValueError(f"{number} " + "x" * 200))
     sizes = [path.stat().st_size for path in log_file().parent.iterdir()]
-    assert (len(sizes), max(sizes) <= 1000) == (6, True)
+    assert (len(sizes), max(sizes) <= 1000) == (10, True)
     assert "ValueError: 59 " in log_file().read_text(encoding="utf-8")
 
 

@@ -8,6 +8,7 @@ import pytest
 
 from derdesk.desk import failures
 from derdesk.desk.desk import Desk
+from derdesk.desk.log_file import start_log
 from derdesk.desk.safety.backups import back_up, daily_backup
 from derdesk.desk.safety.restore import restore_backup
 from derdesk.sandbox.sandbox import Sandbox
@@ -32,8 +33,8 @@ def modes(folder):
 
 
 def test_new_files_are_private(desk, tmp_path, monkeypatch):
-    monkeypatch.setattr(failures, "LOG_BYTES", 50)
-    failures.start_log()
+    monkeypatch.setattr("derdesk.desk.log_file.LOG_BYTES", 50)
+    start_log()
     for _ in range(2):
         logging.getLogger("derdesk").warning("Enough words to make the log rotate")
     backup = back_up(desk, tmp_path / "elsewhere" / "kept.db")
@@ -54,6 +55,6 @@ def test_older_files_become_private_unless_shared_with_a_group_alone(desk, tmp_p
     for path in tmp_path.rglob("*"):
         if path.is_file():
             path.chmod(before)
-    failures.start_log()
+    start_log()
     with Desk(desk.db.path), Sandbox(tmp_path / "sandbox"):
         assert set(modes(tmp_path).values()) == {after}

@@ -6,7 +6,7 @@ from PySide6.QtCore import Qt
 
 from derdesk.desk.alarms import open_alarms, raise_alarm
 from derdesk.desk.desk import Desk
-from derdesk.desk.failures import log_file
+from derdesk.desk.log_file import log_file
 from derdesk.market.alerts import Alarm, Link, Severity
 from derdesk.market.connection import Environment
 from derdesk.practice.paths import demo_database

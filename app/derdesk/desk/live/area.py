@@ -1,5 +1,6 @@
 """Plugs telemetry and dispatch into the background runner and Today."""
 
+import logging
 import threading
 from collections.abc import Iterable
 
@@ -8,6 +9,8 @@ from derdesk.desk.desk import Desk
 from derdesk.desk.live.status import end_telemetry_alarms, is_telemetry_set_up
 from derdesk.desk.queries.telemetry import sources
 from derdesk.market.alerts import Task
+
+log = logging.getLogger(__name__)
 
 _LOOK_EVERY_S = 0.5
 
@@ -43,6 +46,15 @@ def _store_scores(desk: Desk) -> None:
         store_scores(desk)
 
 
+def _log_counts(desk: Desk) -> None:
+    if is_telemetry_set_up(desk):
+        from derdesk.desk.live.sources import message_counts
+
+        for source in sources(desk):
+            counts = ", ".join(f"{count} {kind}" for kind, count in message_counts(desk, source.name).items())
+            log.info("Telemetry from %s so far: %s", source.name, counts)
+
+
 def _tasks(desk: Desk) -> Iterable[Task]:
     from derdesk.desk.live.tasks import live_tasks
 
@@ -51,6 +63,9 @@ def _tasks(desk: Desk) -> Iterable[Task]:
 
 AREA = Area(
     services=[_collect],
-    jobs=[PeriodicJob(name="Scoring regulation", every_s=900, run=_store_scores)],
+    jobs=[
+        PeriodicJob(name="Scoring regulation", every_s=900, run=_store_scores),
+        PeriodicJob(name="Logging telemetry", every_s=300, run=_log_counts),
+    ],
     tasks=_tasks,
 )

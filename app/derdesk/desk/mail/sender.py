@@ -188,6 +188,7 @@ def _record(desk: Desk, outcomes: Outcomes) -> None:
             continue
         stored_mail.set_state(desk.db, ids, state, desk.now(), detail)
         desk.touch("notices")
+        desk.log_on_commit(f"{counted(len(ids), 'message')} to people: {state}. {detail}".strip())
         if state in (MailState.FAILED, MailState.UNKNOWN):
             fate = "did not go" if state is MailState.FAILED else "may not have gone"
             text = f"{counted(len(ids), 'message')} to people {fate}. {detail}"

@@ -37,6 +37,7 @@ def set_state(
     with desk.transaction():
         outbox.set_state(desk.db, message_id, state, desk.now(), reference=reference, detail=redact(detail))
         desk.touch("outbox")
+        desk.log_on_commit(f"Message {message_id} for PJM is {state}. {detail or reference}".strip())
         if state not in WAITING and (settled := outbox.get(desk.db, message_id)):
             _tell_user(desk, settled)
             _tell_area(desk, settled)

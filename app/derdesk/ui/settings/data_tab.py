@@ -6,7 +6,7 @@ from pathlib import Path
 from PySide6.QtCore import Qt
 
 from derdesk.base.wording import counted
-from derdesk.desk.failures import log_file
+from derdesk.desk.log_file import log_file
 from derdesk.desk.safety.backups import DAILY_BACKUPS_KEPT, Backup, back_up, list_backups
 from derdesk.desk.safety.disks import disk_warnings
 from derdesk.desk.safety.integrity import DatabaseCheck, check_database
