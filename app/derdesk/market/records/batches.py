@@ -1,7 +1,6 @@
 """Makes many records at once, a column at a time."""
 
 import dataclasses
-from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from itertools import repeat
@@ -36,9 +35,15 @@ def copy_record(record: R, values: Mapping[str, Any]) -> R:
     return cast(R, copy)
 
 
-def fill_column(kind: RecordType, records: Sequence[Any], name: str, values: Iterable[Any]) -> None:
-    """Sets a field of frozen records. Only for those that nobody else has seen yet."""
-    deque(map(getattr(kind.cls, name).__set__, records, values), maxlen=0)
+def fill_fields(
+    kind: RecordType, records: Iterable[Any], names: tuple[str, ...], rows: Iterable[Iterable[Any]]
+) -> None:
+    """Sets fields of frozen records, each from its row. Only for those that nobody else has seen yet."""
+    unfrozen, set_fields = _copier(kind.cls)[0], vars(_unfrozen(names))["__init__"]
+    for record, row in zip(records, rows, strict=True):
+        object.__setattr__(record, "__class__", unfrozen)
+        set_fields(record, *row)
+        record.__class__ = kind.cls
 
 
 @cache

@@ -3,18 +3,20 @@
 import threading
 from bisect import bisect_right
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from datetime import date, timedelta
+from itertools import repeat
 from operator import attrgetter
 from typing import Any, NamedTuple
 
 from derdesk.market.clock import DeliveryYear
 from derdesk.market.portfolio import Der
-from derdesk.market.records.batches import copy_record, fill_column
+from derdesk.market.records.batches import copy_record, fill_fields
 from derdesk.market.records.der_fields import (
     CONTACT_FIELDS,
     CONTRACT_FIELDS,
     DER,
+    METER_FIELDS,
     SITE_FIELDS,
     YEARLY_FIELDS,
 )
@@ -225,39 +227,64 @@ def _stale_sites(held: Portfolio, stale: Mapping[str, set[int]]) -> set[int]:
 
 def _join(held: Portfolio, ders: Sequence[Der]) -> None:
     """Fills in the fields that DERs take from other records. Nobody else has seen these objects yet."""
-    sites = list(map(held.records[SITE.table].__getitem__, map(attrgetter("site_id"), ders)))
-    for name in SITE_FIELDS:
-        fill_column(DER, ders, name, map(attrgetter(name), sites))
-    if not any(held.records[kind.table] for kind in SITE_PARTS):
-        return
-    for der in ders:
-        for name, value in (_BLANK_PARTS | _part_values(held, der.site_id)).items():
-            object.__setattr__(der, name, value)
-        if held.records[METER.table] and (submeter := held.submeter_of(der)):
-            object.__setattr__(der, "submeter", submeter.number)
+    site_ids = [der.site_id for der in ders]
+    sites = map(held.records[SITE.table].__getitem__, site_ids)
+    fill_fields(DER, ders, SITE_FIELDS, map(attrgetter(*SITE_FIELDS), sites))
+    for kind, (names, values_at) in _PARTS.items():
+        if held.records[kind.table]:
+            fill_fields(DER, ders, names, map(values_at, repeat(held), site_ids))
+    if held.records[METER.table]:
+        own = {meter.der_id for meter in held.records[METER.table].values()}
+        submeters = (held.submeter_of(der) if der.id in own else None for der in ders)
+        fill_fields(DER, ders, ("submeter",), ([meter.number if meter else ""] for meter in submeters))
 
 
 def site_values(portfolio: Portfolio, site_id: int) -> dict[str, Any]:
     """The fields that every DER at the site has in common, as a flat row shows them."""
     site = portfolio.site(site_id)
-    return (
-        _BLANK_PARTS | {name: getattr(site, name) for name in SITE_FIELDS} | _part_values(portfolio, site_id)
-    )
-
-
-def _part_values(held: Portfolio, site_id: int) -> dict[str, Any]:
-    values: dict[str, Any] = {}
-    if held.of_site(SITE_YEAR, site_id):
-        year = held.site_year(site_id, DeliveryYear.of(held.since).first_year)
-        values |= {name: kw for name in YEARLY_FIELDS if (kw := getattr(year, name, None)) is not None}
-    if held.of_site(METER, site_id) and (meters := held.revenue_meters(site_id)):
-        values["meter_number"] = "; ".join(meter.number for meter in meters if meter.number)
-        values["meter_owner"] = next((meter.owner for meter in meters if meter.owner), None)
-    if contract := held.contract_of(site_id):
-        values |= {flat: getattr(contract, name) for flat, name in CONTRACT_FIELDS.items()}
-        customer = held.records[CUSTOMER.table].get(contract.customer_id or 0)
-        values["customer"] = customer.name if customer else ""
-    if held.of_site(CONTACT, site_id):
-        first = held.site_contacts(site_id)[0]
-        values |= {flat: getattr(first, name) for flat, name in CONTACT_FIELDS.items()}
+    values = _BLANK_PARTS | {name: getattr(site, name) for name in SITE_FIELDS}
+    for kind, (names, values_at) in _PARTS.items():
+        if portfolio.records[kind.table]:
+            values.update(zip(names, values_at(portfolio, site_id), strict=True))
     return values
+
+
+def _year_values(held: Portfolio, site_id: int) -> Sequence[Any]:
+    """The site's own figure stands where the delivery year has none."""
+    standing: Sequence[Any] = _yearly_figures(held.site(site_id))
+    if year := held.site_year(site_id, DeliveryYear.of(held.since).first_year):
+        return [
+            usual if kw is None else kw for kw, usual in zip(_yearly_figures(year), standing, strict=True)
+        ]
+    return standing
+
+
+def _meter_values(held: Portfolio, site_id: int) -> Sequence[Any]:
+    meters = held.revenue_meters(site_id)
+    if len(meters) == 1:
+        return meters[0].number, meters[0].owner
+    numbers = "; ".join(meter.number for meter in meters if meter.number)
+    return numbers, next((meter.owner for meter in meters if meter.owner), None)
+
+
+def _contract_values(held: Portfolio, site_id: int) -> Sequence[Any]:
+    contract = held.contract_of(site_id) or CONTRACT.blank
+    customer = held.records[CUSTOMER.table].get(contract.customer_id or 0, CUSTOMER.blank)
+    return *_contract_terms(contract), customer.name
+
+
+def _contact_values(held: Portfolio, site_id: int) -> Sequence[Any]:
+    details: Sequence[Any] = _contact_details((held.site_contacts(site_id) or [CONTACT.blank])[0])
+    return details
+
+
+_yearly_figures = attrgetter(*YEARLY_FIELDS)
+_contract_terms = attrgetter(*CONTRACT_FIELDS.values())
+_contact_details = attrgetter(*CONTACT_FIELDS.values())
+# For each part of a site, the fields of a flat row that it fills, and what finds their values.
+_PARTS: dict[RecordType, tuple[tuple[str, ...], Callable[[Portfolio, int], Sequence[Any]]]] = {
+    SITE_YEAR: (tuple(YEARLY_FIELDS), _year_values),
+    METER: (tuple(METER_FIELDS), _meter_values),
+    CONTRACT: ((*CONTRACT_FIELDS, "customer"), _contract_values),
+    CONTACT: (tuple(CONTACT_FIELDS), _contact_values),
+}

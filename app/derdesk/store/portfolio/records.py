@@ -6,7 +6,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
-from itertools import chain
+from operator import itemgetter
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -37,6 +37,8 @@ class _Cache:
 
 
 _caches: WeakKeyDictionary[Database, _Cache] = WeakKeyDictionary()
+# Few enough to stay in the processor's cache while they are turned into records.
+_ROWS_AT_ONCE = 1000
 _EMPTY = _Version(0, "", PortfolioTimeline())
 
 
@@ -105,15 +107,25 @@ def _dated_values(db: Database, between: list[int]) -> Iterator[tuple[RecordKey,
 
 
 def _read(db: Database, kind: RecordType, after_change: int) -> dict[int, Any]:
+    """The records written since a change, in order of id."""
     source = f"FROM {kind.table}" + (f" WHERE change_id > {after_change:d}" if after_change else "")
     names = _filled_columns(db, ["id", *kind.columns], source)
     if not names:
         return {}
-    rows = db.tuples(f"SELECT {', '.join(names)} {source}")
-    # Slicing one flat list turns rows into columns faster than `zip(*rows)`, which revisits every row.
-    cells = list(chain.from_iterable(rows))
-    columns = {name: decode(kind, name, cells[place :: len(names)]) for place, name in enumerate(names)}
-    return dict(sorted(zip(columns["id"], build_records(kind, len(rows), columns), strict=True)))
+    select = f"SELECT {', '.join(names)} {source}"
+    if after_change:  # by the index of changes, which paging by id would not use
+        return dict(_build(kind, names, sorted(db.tuples(select), key=itemgetter(0))))
+    records: dict[int, Any] = {}
+    page = f"{select} WHERE id > ? ORDER BY id LIMIT {_ROWS_AT_ONCE}"
+    while rows := db.tuples(page, [next(reversed(records), 0)]):
+        records.update(_build(kind, names, rows))
+    return records
+
+
+def _build(kind: RecordType, names: list[str], rows: list[tuple[Any, ...]]) -> Iterator[tuple[int, Any]]:
+    cells = zip(names, zip(*rows, strict=True), strict=True)
+    columns = {name: decode(kind, name, stored) for name, stored in cells}
+    return zip(columns["id"], build_records(kind, len(rows), columns), strict=True)
 
 
 def _filled_columns(db: Database, names: list[str], source: str) -> list[str]:
