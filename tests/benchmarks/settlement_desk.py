@@ -1,0 +1,152 @@
+"""Builds and works the desks of the settlement benchmark. It runs on this source and on version 0.1.0's.
+
+Ten aggregations each hold as many loads as generators, with hourly readings. Each clears energy on three
+afternoons a week, is dispatched on one of them, holds synchronized reserve daily and has sold capacity.
+"""
+
+import json
+import os
+import sys
+import time
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+
+from derdesk.desk.desk import Desk
+from derdesk.desk.settlement import statements
+from derdesk.market.clock import DAY, HOUR, at_ept, days_between, operating_hours, parse_instant
+from derdesk.market.portfolio import Market
+from derdesk.market.prices import Price, PriceMarket, ReservePrice
+from derdesk.market.readings import Loads
+from tests.support import capacity
+from tests.support import settlement as given
+
+IS_RELEASED = not hasattr(statements, "build_statements")
+PRODUCT = given.Product if IS_RELEASED else given.AwardProduct
+AGGREGATIONS = 10
+NOW = "2026-07-15T09:00"
+BASELINE_DAYS = 60 * DAY
+
+
+def build_desk(path, sites, first, last):
+    """A desk that began to trade on `first`, and has sent nothing since."""
+    with Desk(path) as desk:
+        desk.clock.set(parse_instant(f"{first}T09:00"))
+        owners = [add_aggregation(desk, number, sites // AGGREGATIONS) for number in range(AGGREGATIONS)]
+        desk.clock.set(parse_instant(NOW))
+        days = days_between(first, last)
+        called = [day for day in days if day.weekday() in (1, 2, 3)]
+        for seed, owner in enumerate(owners):
+            add_readings(desk, owner, first - BASELINE_DAYS, last, called, seed)
+            add_trades(desk, owner, days, called)
+        add_prices(desk, days)
+        for month in sorted({day.replace(day=1) for day in days}):
+            given.figures(desk, rate="2", month=month)
+        for year in {type(capacity.YEAR).of(day) for day in days}:
+            capacity.commit_aggregations(desk, "East", [each.name for each in owners], 10 * sites, year=year)
+
+
+def add_aggregation(desk, number, sites):
+    load = {"resource_type": "dr", "technology": "load", "plc_kw": 100}
+    generator = {"resource_type": "ftm", "technology": "generator", "max_injection_kw": 25, "eford": 0.04}
+    ders = (
+        {"der": f"{site:08}", **({**generator, "meter_account_id": site} if site % 2 else load)}
+        for site in range(number * sites, (number + 1) * sites)
+    )
+    own = {"aggregation": f"Group {number}", "registration_id": 7001 + number}
+    return given.add_ders(desk, *ders, **own, markets="energy; capacity; sr", max_offer_kw=20, nameplate_kw=25)
+
+
+def add_readings(desk, owner, first, last, called, seed):
+    start = at_ept(first)
+    shape = len(owner.ders), (at_ept(last + DAY) - start) // HOUR
+    kw = np.random.default_rng(seed).uniform(80, 120, shape)
+    generates = np.array([bool(der.meter_account_id) for der in owner.ders])
+    kw[generates] *= -0.05
+    for day in called:
+        hour = (at_ept(day) - start) // HOUR + 14
+        kw[:, hour : hour + 4] -= 18
+    accounts = [der.account for der in owner.ders]
+    given.store_loads(desk, Loads.measured(accounts, start, 60, kw.round(2)), "benchmark")
+
+
+def add_trades(desk, owner, days, called):
+    mw = len(owner.ders) * 0.02
+    awards = [
+        given.Award(aggregation_id=owner.id, product=product, day_ahead=True, start=hour.start, mw=mw)
+        for product, own, hours in ((PRODUCT.ENERGY, called, slice(14, 18)), (PRODUCT.SR, days, slice(8, 12)))
+        for day in own
+        for hour in operating_hours(day)[hours]
+    ]
+    given.save_awards(desk, awards)
+    for day in called[::3]:
+        given.dispatch(desk, owner.name, day, 15, 4, mw * 1000)
+
+
+def add_prices(desk, days):
+    starts = [hour.start for day in days for hour in operating_hours(day)]
+    cents = np.random.default_rng(1).integers(2000, 15000, (2, len(starts))).tolist()
+    parts = {"pnode": given.PNODE, "congestion": Decimal(2), "loss": Decimal(1)}
+    for market, own in zip((PriceMarket.DAY_AHEAD, PriceMarket.REAL_TIME), cents, strict=True):
+        lmps = {start: Decimal(each) / 100 for start, each in zip(starts, own, strict=True)}
+        found = [Price(**parts, market=market, start=at, lmp=lmp, energy=lmp - 3) for at, lmp in lmps.items()]
+        given.save_prices(desk, found)
+    alike = {"service": Market.SR, "market": PriceMarket.DAY_AHEAD, "minutes": 60, "price": Decimal(4)}
+    given.save_prices(desk, [ReservePrice(**alike, start=start) for start in starts])
+
+
+def time_statement(desk):
+    began = time.perf_counter(), time.process_time()
+    found = (statements.statements if IS_RELEASED else statements.build_statements)(desk, given.JUNE)
+    return {**since(began), "dollars": float(sum(each.total for each in found))}
+
+
+def time_screen(desk):
+    """From the click until the list of days is filled in, and until all loading has ended."""
+    os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+    from PySide6.QtCore import QEventLoop, QTimer
+    from PySide6.QtWidgets import QApplication
+
+    from derdesk.ui.shell.window import MainWindow
+    from tests.support.user import Link
+
+    def wait(is_done):
+        loop, timer = QEventLoop(), QTimer(interval=10)
+        timer.timeout.connect(lambda: is_done() and loop.quit())
+        timer.start()
+        loop.exec()
+
+    _app = QApplication([])
+    window = MainWindow(desk, [])
+    window.show()
+    wait(lambda: not window.console.jobs.running)
+    began = time.perf_counter(), time.process_time()
+    window.open(Link("settlement", {"tab": "hourly"}))
+    wait(lambda: "settlement" in window.screens and window.screens["settlement"].hourly.table.records)
+    shown = since(began)
+    wait(lambda: not window.console.jobs.running)
+    rows = len(window.screens["settlement"].hourly.table.records)
+    return {**shown, "loaded": since(began)["elapsed"], "rows": rows}
+
+
+def since(began):
+    return {"elapsed": time.perf_counter() - began[0], "processor": time.process_time() - began[1]}
+
+
+def main(job, path, *arguments):
+    if job == "build":
+        build_desk(Path(path), int(arguments[0]), *map(date.fromisoformat, arguments[1:]))
+        return
+    import resource
+
+    desk = Desk(Path(path))
+    desk.clock.set(parse_instant(NOW))
+    found = {"statement": time_statement, "screen": time_screen}[job](desk)
+    print(json.dumps({**found, "mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024}), flush=True)
+    os._exit(0)  # The window is still open.
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
