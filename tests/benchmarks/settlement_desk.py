@@ -56,7 +56,9 @@ def add_aggregation(desk, number, sites):
         for site in range(number * sites, (number + 1) * sites)
     )
     own = {"aggregation": f"Group {number}", "registration_id": 7001 + number}
-    return given.add_ders(desk, *ders, **own, markets="energy; capacity; sr", max_offer_kw=20, nameplate_kw=25)
+    return given.add_ders(
+        desk, *ders, **own, markets="energy; capacity; sr", max_offer_kw=20, nameplate_kw=25
+    )
 
 
 def add_readings(desk, owner, first, last, called, seed):

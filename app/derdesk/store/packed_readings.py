@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from derdesk.market.readings import Floats, Integers, Readings
+from derdesk.market.readings import Floats, Integers, Qualities, Readings
 
 # Far below any meter's precision, and far above the error of converting a unit.
 SAME_WITHIN_KW = 1e-9
@@ -18,6 +18,8 @@ SAME_WITHIN_KW = 1e-9
 _HEADER = struct.Struct("<BBq")
 _DECIMALS = (3, 4, 6)
 _DOUBLES = 8
+# By width, the bits that a value takes.
+_MASKS = np.array([*(256**width - 1 for width in range(_DOUBLES)), -1], np.int64)
 
 # The first start and the last end in seconds, the values and the qualities.
 Packed = tuple[int, int, bytes, bytes | None]
@@ -56,32 +58,40 @@ def _as_whole_numbers(kw: Floats) -> tuple[bytes, Integers] | None:
 
 
 def unpack(runs: Sequence[Packed], minutes: int) -> tuple[Readings, Integers]:
-    """Runs that follow one another in time, as one, and which run each reading is from.
-
-    They are unpacked together, because a day of hourly readings is too little to be worth a call of its own.
-    """
+    """Runs that follow one another in time, as one, and which run each reading is from."""
     step_s = minutes * 60
     first_s, end_s, values, qualities = zip(*runs, strict=True)
     counts = (np.array(end_s) - first_s) // step_s
+    kw, quality = unpack_values(values, qualities, counts)
     run = np.repeat(np.arange(len(runs)), counts)
     start_s = (first_s - (np.cumsum(counts) - counts) * step_s)[run] + np.arange(len(run)) * step_s
-    headers = np.array([_HEADER.unpack_from(each) for each in values])
-    kw = np.empty(len(run))
-    for decimals, width in {(each[0], each[1]) for each in values}:
-        alike = ((headers[:, 0] == decimals) & (headers[:, 1] == width))[run]
-        joined = b"".join(
-            [each[_HEADER.size :] for each in values if each[0] == decimals and each[1] == width]
-        )
-        wide = np.zeros((len(joined) // width, 8), np.uint8)
-        wide[:, :width] = np.frombuffer(joined, np.uint8).reshape(-1, width)
-        if width == _DOUBLES:
-            kw[alike] = wide.view("<f8").ravel()
-        else:
-            whole = wide.view("<i8").ravel()
-            kw[alike] = np.where(whole == 0, np.nan, (whole + headers[run[alike], 2]) / 10**decimals)
-    quality = np.zeros(len(run), np.uint8)
-    if any(qualities):
-        flagged = np.array([each is not None for each in qualities])[run]
-        quality[flagged] = np.frombuffer(b"".join(filter(None, qualities)), np.uint8)
     present = ~np.isnan(kw)
     return Readings(minutes, start_s, kw, quality).take(present), run[present]
+
+
+def unpack_values(
+    values: Sequence[bytes], qualities: Sequence[bytes | None], counts: Integers
+) -> tuple[Floats, Qualities]:
+    """The values and qualities of runs of `counts` intervals, end to end. NaN is a gap.
+
+    They are unpacked together, because a day of hourly readings is too little to be worth a call of its own.
+    """
+    # Padded, so that eight bytes can be read from wherever a value begins.
+    joined = b"".join([*values, bytes(8)])
+    words = np.ndarray(len(joined) - 7, "<i8", joined, strides=(1,))
+    sizes = np.fromiter(map(len, values), np.int64, len(values))
+    begins = np.cumsum(sizes) - sizes
+    decimals, widths, zeros = words[begins] & 0xFF, words[begins + 1] & 0xFF, words[begins + 2]
+    steps = np.repeat(widths, counts)
+    earlier_headers = np.repeat(np.arange(1, len(values) + 1) * _HEADER.size, counts)
+    whole = words[np.cumsum(steps) - steps + earlier_headers]
+    whole &= np.repeat(_MASKS[widths], counts)
+    kw = (whole + np.repeat(zeros, counts)) / np.repeat(10**decimals, counts)
+    kw[whole == 0] = np.nan
+    if _DOUBLES in widths:
+        np.copyto(kw, whole.view("<f8"), where=steps == _DOUBLES)
+    quality = np.zeros(len(kw), np.uint8)
+    if any(qualities):
+        flagged = np.repeat([each is not None for each in qualities], counts)
+        quality[flagged] = np.frombuffer(b"".join(filter(None, qualities)), np.uint8)
+    return kw, quality

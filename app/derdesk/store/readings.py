@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from derdesk.market.meter.meters import ReadingExtent, meter_key
-from derdesk.market.meter.netting import ReadingLayers
-from derdesk.market.readings import Flow, Integers, MeterChannel, Readings
+from derdesk.market.meter.netting import ReadingLayer, ReadingLayers
+from derdesk.market.readings import Floats, Flow, Integers, Mask, MeterChannel, Readings
 from derdesk.store.database import Database
-from derdesk.store.packed_readings import pack, unpack
+from derdesk.store.packed_readings import pack, unpack, unpack_values
 
 _DAY_S = 86_400
 # The first test lets the index narrow the search: no row is longer than a day.
@@ -21,6 +21,8 @@ _IN_SPAN = f"first_at > :first - {_DAY_S} AND first_at < :end AND end_at > :firs
 _OWN_DAYS = "FROM meter_days_in_force d WHERE d.series_id = s.id"
 # The most that one short transaction writes.
 _PART_SERIES, _PART_DAYS, _PART_READINGS = 500, 10_000, 1_000_000
+# Enough to spread the cost of a query, and little enough to stay in the processor's cache.
+_READ_AT_ONCE = 60_000
 
 
 @dataclass(frozen=True)
@@ -123,19 +125,91 @@ def versions(
 
 
 def load_holdings(
-    db: Database, series: Iterable[StoredSeries], first_s: int, end_s: int
-) -> dict[str, ReadingLayers]:
-    """One account's series, by meter key. The span must be whole intervals of each."""
-    alike = defaultdict(list)
-    for each in series:
-        alike[each.meter, each.flow, each.extent.minutes].append(each)
-    held: dict[str, ReadingLayers] = defaultdict(ReadingLayers)
-    for (meter, flow, minutes), own in alike.items():
-        for readings, version in versions(db, own, first_s, end_s):
-            held[meter].layer(flow, minutes, first_s, end_s).overlay(readings, version)
-        if flow is not Flow.NET:
-            held[meter].began_s.setdefault(minutes, {})[flow] = min(each.extent.first_s for each in own)
-    return {meter: holding for meter, holding in held.items() if holding.layers}
+    db: Database, wanted: Iterable[Sequence[StoredSeries]], first_s: int, end_s: int
+) -> Iterator[dict[str, ReadingLayers]]:
+    """For each account's series in turn, its readings by meter key. The span must be whole intervals of each.
+
+    Accounts are read together, as many as have `_READ_AT_ONCE` intervals.
+    """
+    batch: list[Sequence[StoredSeries]] = []
+    ids: set[int] = set()
+    intervals = 0
+    for series in wanted:
+        # A series has one place in a batch, though two measuring points may share it.
+        if intervals >= _READ_AT_ONCE or any(each.id in ids for each in series):
+            yield from _load_batch(db, batch, first_s, end_s)
+            batch, ids, intervals = [], set(), 0
+        batch.append(series)
+        for each in series:
+            ids.add(each.id)
+            intervals += (end_s - first_s + 2 * _DAY_S) // (each.extent.minutes * 60)
+    yield from _load_batch(db, batch, first_s, end_s)
+
+
+def _load_batch(
+    db: Database, batch: Sequence[Sequence[StoredSeries]], first_s: int, end_s: int
+) -> list[dict[str, ReadingLayers]]:
+    alike: dict[int, dict[tuple[int, str, Flow], list[StoredSeries]]] = defaultdict(lambda: defaultdict(list))
+    for place, series in enumerate(batch):
+        for each in series:
+            alike[each.extent.minutes][place, each.meter, each.flow].append(each)
+    found: list[dict[str, ReadingLayers]] = [defaultdict(ReadingLayers) for _ in batch]
+    for minutes, groups in alike.items():
+        layers = _load_layers(db, list(groups.values()), minutes, first_s, end_s)
+        for row, ((place, meter, flow), own) in enumerate(groups.items()):
+            held = found[place][meter]
+            if row in layers:
+                held.layers.setdefault(minutes, {})[flow] = layers[row]
+            if flow is not Flow.NET:
+                held.began_s.setdefault(minutes, {})[flow] = min(each.extent.first_s for each in own)
+    return [{meter: held for meter, held in each.items() if held.layers} for each in found]
+
+
+def _load_layers(
+    db: Database, groups: Sequence[Sequence[StoredSeries]], minutes: int, first_s: int, end_s: int
+) -> dict[int, ReadingLayer]:
+    """By its place, a layer for each group of series that has days in the span."""
+    row_of = {each.id: row for row, own in enumerate(groups) for each in own}
+    days = db.tuples(
+        "SELECT series_id, version, first_at, end_at, kw, quality FROM meter_days_in_force "
+        f"WHERE series_id IN :ids AND {_IN_SPAN}",
+        {"ids": list(row_of), "first": first_s, "end": end_s},
+    )
+    if not days:
+        return {}
+    step_s = minutes * 60
+    ids, *numbers, values, qualities = zip(*days, strict=True)
+    rows = np.fromiter(map(row_of.get, ids), np.int64, len(days))
+    version, begins_s, ends_s = (np.fromiter(each, np.int64, len(days)) for each in numbers)
+    counts = (ends_s - begins_s) // step_s
+    kw, quality = unpack_values(values, qualities, counts)
+    # The days lie side by side in a table with a day's margin at each end, which takes what is outside.
+    margin, count = _DAY_S // step_s, (end_s - first_s) // step_s
+    shape = len(groups), count + 2 * margin
+    firsts = rows * shape[1] + margin + (begins_s - first_s) // step_s
+    offsets = np.cumsum(counts) - counts
+    places = np.repeat(firsts - offsets, counts) + np.arange(len(kw))
+    table = np.full(shape, np.nan), np.zeros(shape, np.uint8), np.zeros(shape, np.int64)
+    counted = _newest(places, kw, firsts, counts, np.lexsort((begins_s, version)))
+    for whole, part in zip(table, (kw, quality, np.repeat(version, counts)), strict=True):
+        whole.reshape(-1)[places[counted]] = part[counted]
+    kws, flags, sources = (each[:, margin:-margin] for each in table)
+    return {
+        row: ReadingLayer(first_s, minutes, kws[row], flags[row], sources[row]) for row in set(rows.tolist())
+    }
+
+
+def _newest(
+    places: Integers, kw: Floats, firsts: Integers, counts: Integers, by_age: Integers
+) -> Mask | slice:
+    """Of the readings for each place, the newest. `by_age` orders their days, oldest first."""
+    present, in_order = ~np.isnan(kw), np.argsort(firsts, kind="stable")
+    if (firsts[in_order][1:] >= (firsts + counts)[in_order][:-1]).all():  # No two days overlap.
+        return slice(None) if present.all() else present
+    ranks = np.repeat(np.argsort(by_age), counts)
+    highest = np.full(places.max() + 1, -1)
+    np.maximum.at(highest, places[present], ranks[present])
+    return np.asarray(highest[places] == ranks)
 
 
 def stored_accounts(db: Database) -> list[str]:

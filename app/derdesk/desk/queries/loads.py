@@ -151,14 +151,19 @@ def _read_holdings(
     for low in range(0, len(points), _POINTS_AT_ONCE):
         batch = points[low : low + _POINTS_AT_ONCE]
         stored = readings.series_by_account(desk.db, {split_point(point)[0] for point in batch})
+        serving, wanted = [], []
         for point in batch:
             account, submeter = split_point(point)
             series = stored.get(account, ())
             every = meter_services(listed.get(account, ()), (each.extent for each in series))
             services = [each for each in services_of_point(every, submeter) if each.overlaps(first_s, end_s)]
             keys = {each.key for each in services} | (set() if submeter else {""})
-            wanted = (each for each in series if each.meter in keys and dividing % each.extent.minutes == 0)
-            held = readings.load_holdings(desk.db, wanted, first_s, end_s)
+            serving.append(services)
+            wanted.append(
+                [each for each in series if each.meter in keys and dividing % each.extent.minutes == 0]
+            )
+        holdings = readings.load_holdings(desk.db, wanted, first_s, end_s)
+        for point, services, held in zip(batch, serving, holdings, strict=True):
             yield point, SiteReadings(first_s, end_s, held.pop("", ReadingLayers()), held, services)
 
 
@@ -166,11 +171,12 @@ def gather_loads(
     accounts: Sequence[str], first_s: int, count: int, minutes: int, sites: Iterable[SiteReadings]
 ) -> Loads:
     kw = np.empty((len(accounts), count))
-    estimated = np.empty(kw.shape, np.bool_)
+    quality = np.empty(kw.shape, np.uint8)
     lacking = {}
     for row, site in enumerate(sites):
         net = site.net(minutes)
-        kw[row], estimated[row] = net.kw, net.present & (net.quality & ESTIMATED > 0)
+        kw[row], quality[row] = net.kw, net.quality
         if absent := site.lacking(net):
             lacking[accounts[row]] = tuple(absent)
+    estimated = ~np.isnan(kw) & (quality & ESTIMATED > 0)
     return Loads(tuple(accounts), instant(first_s), minutes, kw, estimated, lacking=lacking)

@@ -94,6 +94,7 @@ class CapacityLedger:
         self._registered_kw: dict[tuple[int, date], float] = {}
         self._ucap_kw: dict[int, float] = {}
         self._committed_kw: dict[int, list[float]] = {}
+        self._commitments: dict[tuple[int, date, float], dict[int, AggregationCommitment]] = {}
 
     def resource(self, name: str) -> CapacityResource:
         for resource in self.resources:
@@ -307,8 +308,11 @@ class CapacityLedger:
     def commitments_on(self, day: date) -> dict[int, AggregationCommitment]:
         found: dict[int, AggregationCommitment] = {}
         for part in self.resources:
-            if not part.is_aggregate and self.committed_kw(part, day) > 0:
-                found |= self._by_aggregation(part, day)
+            if not part.is_aggregate and (kw := self.committed_kw(part, day)) > 0:
+                key = (part.id, self.period_start(day), kw)
+                if key not in self._commitments:
+                    self._commitments[key] = self._by_aggregation(part, day)
+                found |= self._commitments[key]
         return found
 
     def _by_aggregation(self, part: CapacityResource, day: date) -> dict[int, AggregationCommitment]:
