@@ -27,6 +27,7 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
 
     where = run("-c", "from derdesk.base.paths import *; print(resource_path('demo', 'portfolio.csv'))")
     assert where.startswith(str(tmp_path)) and (tmp_path / "site/derdesk/docs/README.md").exists()
+    assert (tmp_path / "site/derdesk/py.typed").exists()
     run("-m", "derdesk", "portfolio", "import", CASES / "portfolio-factors.csv")
     offer = json.loads(run("-m", "derdesk", "offer", "build", "DERA 1", "--day", "2026-07-16", "--json"))
     assert offer["hours"][0]["eco_max_mw"] == 4

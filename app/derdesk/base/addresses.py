@@ -1,5 +1,6 @@
 """Where a desk's database is: the path of a SQLite file, or a `postgresql://` address."""
 
+import os
 import re
 from pathlib import Path
 
@@ -15,6 +16,12 @@ def is_server(address: DatabaseAddress) -> bool:
 
 def parse_address(text: str) -> DatabaseAddress:
     return text.strip() if is_server(text.strip()) else Path(text).expanduser()
+
+
+def named_address(given: str | None) -> DatabaseAddress | None:
+    """The database that was given or else, if any, the one that `DERDESK_DB` names."""
+    named = given or os.environ.get("DERDESK_DB")
+    return parse_address(named) if named else None
 
 
 def show_address(address: DatabaseAddress) -> str:

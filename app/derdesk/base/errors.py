@@ -65,6 +65,10 @@ class CorruptDatabaseError(StorageError):
     """The file is not a sound SQLite database."""
 
 
+class OlderFormatError(StorageError):
+    """A file from an earlier release, which cannot be read until it is upgraded."""
+
+
 class ServerLostError(StorageError):
     """The database's server cannot be reached, or has stopped answering."""
 

@@ -1,13 +1,12 @@
 """What every command shares: the global options, the desk, and how results are printed."""
 
 import json
-import os
 import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from derdesk.base.addresses import DatabaseAddress, parse_address
+from derdesk.base.addresses import DatabaseAddress, named_address
 from derdesk.base.errors import DeskError
 
 if TYPE_CHECKING:
@@ -59,8 +58,7 @@ def new_app(help_text: str = "") -> "typer.Typer":
 
 def named_database() -> DatabaseAddress | None:
     """The database that `--db` or `DERDESK_DB` names."""
-    named = options.db or os.environ.get("DERDESK_DB")
-    return parse_address(named) if named else None
+    return named_address(options.db)
 
 
 def database_path() -> DatabaseAddress:

@@ -64,13 +64,15 @@ class PostgresDatabase(Database):
     def _open(self) -> None:
         self.login = self.value("SELECT session_user")
         try:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
+            if not self.read_only:
+                self.path.parent.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise StorageError(f"{self.path.parent} cannot be made ({error.strerror}).") from error
         if (found := self._read_format()) < FORMAT_VERSION:
             if self.read_only:
                 state = "needs an upgrade" if found else "is empty"
-                raise StorageError(f"{self.name} {state}, and read-only mode creates nothing.")
+                cure = "Its owner must open it once with this version."
+                raise StorageError(f"{self.name} {state}, and read-only mode creates nothing. {cure}")
             with self.transaction():
                 self._bring_up_to_date()
         self._is_open = True

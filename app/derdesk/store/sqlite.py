@@ -15,7 +15,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from derdesk.base.errors import StorageError
+from derdesk.base.errors import OlderFormatError, StorageError
 from derdesk.base.permissions import create_private, make_private
 from derdesk.store import migrations
 from derdesk.store.backups import backup_folder, dated_backup, save_copy
@@ -62,9 +62,12 @@ class SqliteDatabase(Database):
             migrations.migrate(self, self.connection)
             make_private(*files_of(self.path).values(), *backup_folder(self.path).glob("*"))
         elif not self.path.is_file():
-            raise StorageError(f"There is no database {self.path}, and read-only mode creates none.")
-        elif migrations.read_format(self.connection, self.path) < FORMAT_VERSION:
-            raise StorageError(f"{self.path} needs an upgrade. Open it once without --read-only.")
+            cure = "Check the path, or start DER Desk once to make it."
+            raise StorageError(f"There is no database {self.path}, and read-only mode creates none. {cure}")
+        elif not (found := migrations.read_format(self.connection, self.path)):
+            raise StorageError(f"{self.path} is empty, and read-only mode creates nothing. Check the path.")
+        elif found < FORMAT_VERSION:
+            raise OlderFormatError(f"{self.path} needs an upgrade. Open it once without --read-only.")
 
     @property
     def connection(self) -> sqlite3.Connection:

@@ -42,18 +42,17 @@ _DER_COLUMNS = ("name", "aggregation_id", "technology", "max_offer_kw", "submete
 
 def _document(held: Portfolio, record: Record) -> dict[str, Any]:
     """A record for the JSON: its id, its fields, and in words the records that it points at."""
+    if isinstance(record, Site):
+        from derdesk.desk.portfolio.export import site_row
+
+        return site_row(held, record)
     links = {
         _LINK_KEYS.get(field.name, "aggregation"): format_linked_value(
             held, field, getattr(record, field.name)
         )
         or None
         for field in type_of(record).hidden
-        if field.name != "conflicts"
     }
-    if isinstance(record, Site):
-        customer = held.customer_of(record.id)
-        links = {"customer": customer.name if customer else None}
-        return {"id": record.id, **record_fields(record), **links, "conflicts": dict(record.conflicts)}
     return {"id": record.id, **links, **record_fields(record)}
 
 

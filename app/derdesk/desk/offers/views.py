@@ -166,6 +166,17 @@ def offer_rows(desk: Desk, day: date, names: Sequence[str] = ()) -> list[OfferRo
     ]
 
 
+def latest_offers(desk: Desk, first: date, last: date, aggregation_id: int | None = None) -> list[Offer]:
+    """The latest version of each offer for those days, even of an aggregation that has since gone."""
+    return [
+        offer_day.rechecked(offer)
+        for day in versions.days_offered(desk.db, aggregation_id, first, last)
+        for offer_day in [OfferDay(desk, day)]
+        for key in versions.statuses(desk.db, day)
+        if aggregation_id in (None, key) and (offer := versions.latest(desk.db, key, day))
+    ]
+
+
 def left_out_of_offers(desk: Desk, day: date) -> dict[str, str]:
     """Why each aggregation that may sell nothing on the day may not, by its name."""
     whys = {each.aggregation.name: why_not_offered(each) for each in sellables(desk, day).values()}

@@ -11,6 +11,8 @@ from derdesk.files.portfolio.writer import column_values, portfolio_sheet, save_
 from derdesk.market.portfolio import Der
 from derdesk.market.records.columns import COLUMNS, DER_ID
 from derdesk.market.records.portfolio import Portfolio
+from derdesk.market.records.record_types import SITE
+from derdesk.market.sites import Site
 
 
 def export_portfolio(desk: Desk, path: Path, ders: Sequence[Der] | None = None) -> int:
@@ -37,3 +39,14 @@ def der_rows(records: Portfolio, ders: Sequence[Der]) -> list[dict[str, Any]]:
     columns = [column_values(records, ders, column) for column in COLUMNS.values()]
     rows = zip(*columns, (der.id for der in ders), strict=True)
     return [dict(zip((*COLUMNS, DER_ID), row, strict=True)) for row in rows]
+
+
+def site_row(records: Portfolio, site: Site) -> dict[str, Any]:
+    """A site's id and fields, its customer's name, and what its rows disagreed about."""
+    customer = records.customer_of(site.id)
+    return {
+        "id": site.id,
+        **{name: getattr(site, name) for name in SITE.fields},
+        "customer": customer.name if customer else None,
+        "conflicts": dict(site.conflicts),
+    }

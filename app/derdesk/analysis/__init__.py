@@ -1,0 +1,1 @@
+"""The Python interface: a desk's records as pandas DataFrames."""
