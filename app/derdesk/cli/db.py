@@ -100,6 +100,18 @@ def copy(
 
 
 @app.command()
+def compact() -> None:
+    """Give the file's unused room back to the disk. Close the window and `watch` first."""
+    from derdesk.desk.safety.compaction import compact_database
+
+    _require_database("compact")
+    with open_desk() as desk:
+        before, after = compact_database(desk)
+    sizes = {"bytes_before": before, "bytes_after": after}
+    emit(sizes, f"The database went from {before / 1e6:,.1f} MB to {after / 1e6:,.1f} MB.")
+
+
+@app.command()
 def use(address: Annotated[str, typer.Argument(help="A postgresql:// address, or a file.")]) -> None:
     """Make the current profile open this database from now on, on this computer."""
     from derdesk.desk.safety.moving import join_desk

@@ -56,3 +56,5 @@ class Message:
     tried_at: datetime | None = None
     wait_s: float = 0.0
     discarded: bool = False
+    # Its stored body cannot be read, so `body` is empty and it must not be sent.
+    is_damaged: bool = False

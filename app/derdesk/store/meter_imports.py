@@ -7,6 +7,7 @@ from datetime import datetime
 from derdesk.market.activity import MeterImport
 from derdesk.market.meter.meters import split_point
 from derdesk.store.columns import from_stored, from_stored_or_none, to_stored
+from derdesk.store.compression import pack, unpack
 from derdesk.store.database import Database
 
 Piece = tuple[int, bytes]
@@ -24,7 +25,8 @@ def add_import(db: Database, record: MeterImport, write_id: int) -> int:
         {"write_id": write_id}
         | {name: to_stored(moment) for name, moment in times.items()}
         | {name: getattr(record, name) for name in as_they_are}
-        | {name: json.dumps(list(getattr(record, name))) for name in ("accounts", "warnings")},
+        | {"packed_accounts": pack(json.dumps(list(record.accounts)))}
+        | {"warnings": json.dumps(list(record.warnings))},
     )
 
 
@@ -94,7 +96,7 @@ def _select(db: Database, condition: str, *parameters: object) -> list[MeterImpo
             at=from_stored(row["at"]),
             who=row["who"],
             name=row["name"],
-            accounts=json.loads(row["accounts"]),
+            accounts=json.loads(unpack(row["packed_accounts"], f"meter import {row['id']}")),
             start=from_stored(row["first_at"]),
             end=from_stored(row["end_at"]),
             added=row["added"],

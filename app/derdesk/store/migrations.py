@@ -1,13 +1,19 @@
 """Tells a SQLite file's format, and brings it to today's."""
 
+import logging
+import shutil
 import sqlite3
 import time
 from pathlib import Path
 
 from derdesk.base.errors import StorageError
+from derdesk.base.progress import Progress
 from derdesk.store.backups import backup_folder, save_copy
+from derdesk.store.compaction import compact_file, file_bytes
 from derdesk.store.database import Database
 from derdesk.store.ddl import FORMAT_VERSION, schema_statements
+
+log = logging.getLogger(__name__)
 
 _OUR_TABLES = {"audit", "outbox", "revisions"}
 # One statement, so that both answers come from one moment while another process migrates.
@@ -31,14 +37,14 @@ def read_format(connection: sqlite3.Connection, path: Path) -> int:
     return int(version)
 
 
-def migrate(db: Database, connection: sqlite3.Connection) -> None:
+def migrate(db: Database, connection: sqlite3.Connection, progress: Progress | None = None) -> None:
     path = db.path
     found = read_format(connection, path)
     _use_write_ahead_log(connection)
     if found == 0:
         _create(connection, path)
     elif found < FORMAT_VERSION:
-        _upgrade(db, connection)
+        _upgrade(db, connection, progress or Progress())
 
 
 def _create(connection: sqlite3.Connection, path: Path) -> None:
@@ -51,7 +57,8 @@ def _create(connection: sqlite3.Connection, path: Path) -> None:
             connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
 
-def _upgrade(db: Database, connection: sqlite3.Connection) -> None:
+def _upgrade(db: Database, connection: sqlite3.Connection, progress: Progress) -> None:
+    progress.report("Upgrading the database, which can take a few minutes")
     from filelock import FileLock
 
     from derdesk.store.upgrade import upgrade_file
@@ -59,8 +66,29 @@ def _upgrade(db: Database, connection: sqlite3.Connection) -> None:
     with FileLock(f"{db.path.resolve()}.upgrade.lock"):
         found = read_format(connection, db.path)
         if found < FORMAT_VERSION:
-            save_copy(connection, backup_folder(db.path) / f"before-upgrade-from-format-{found}.db")
-            upgrade_file(db, connection, found)
+            backup = backup_folder(db.path) / f"before-upgrade-from-format-{found}.db"
+            _require_room(db, backup)
+            progress.report("Upgrading the database: backing it up first")
+            save_copy(connection, backup)
+            upgrade_file(db, connection, found, progress)
+            log.info("Upgraded %s from format %s. Its backup is %s", db.name, found, backup)
+            try:
+                compact_file(db)
+            except StorageError as error:  # the desk works as it is, and may be needed now
+                log.warning("%s", error)
+                progress.text = str(error)
+
+
+def _require_room(db: Database, backup: Path) -> None:
+    """Room for the backup, and as much again to work in. Better to say so now than to fill the disk."""
+    # An earlier try's backup is replaced, which gives its room back.
+    needed = (1 if backup.is_file() else 2) * file_bytes(db)
+    free = shutil.disk_usage(db.path.resolve().parent).free
+    if free < needed:
+        raise StorageError(
+            f"{db.path} needs an upgrade, which takes {needed / 1e6:,.0f} MB of free disk space, and there is"
+            f" {free / 1e6:,.0f} MB. Nothing was changed. Free some space and try again."
+        )
 
 
 def _use_write_ahead_log(connection: sqlite3.Connection) -> None:

@@ -2,13 +2,15 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
+from derdesk.base.errors import CorruptDatabaseError
 from derdesk.base.serialization import to_json
 from derdesk.market.messages import WAITING, Message, MessageState, OutboxLane
 from derdesk.store.columns import from_stored, from_stored_or_none, to_stored
+from derdesk.store.compression import pack, unpack
 from derdesk.store.database import NO_LIMIT, Database, Row
 
 
@@ -33,7 +35,7 @@ def add(db: Database, message: Message, now: datetime) -> int:
     message_id = db.insert(
         "outbox", {**values, **times, "context": to_json(message.context), "state": MessageState.QUEUED}
     )
-    db.insert("outbox_bodies", {"message_id": message_id, "body": message.body})
+    db.insert("outbox_bodies", {"message_id": message_id, "packed_body": pack(message.body)})
     return message_id
 
 
@@ -63,12 +65,19 @@ def set_discarded(db: Database, message_id: int, discarded: bool) -> None:
 
 
 def get(db: Database, message_id: int) -> Message | None:
+    """One whose body is damaged is still given, marked so, that it can be held back or discarded."""
     row = db.row("SELECT * FROM outbox WHERE id = ?", [message_id])
-    return None if row is None else _message(row, _body(db, message_id))
+    if row is None:
+        return None
+    try:
+        return _message(row, _body(db, message_id))
+    except CorruptDatabaseError:
+        return replace(_message(row, b""), is_damaged=True)
 
 
 def _body(db: Database, message_id: int) -> bytes:
-    return bytes(db.value("SELECT body FROM outbox_bodies WHERE message_id = ?", [message_id]))
+    packed = db.value("SELECT packed_body FROM outbox_bodies WHERE message_id = ?", [message_id])
+    return unpack(packed, f"message {message_id}")
 
 
 def find(
@@ -100,16 +109,36 @@ def waiting_before(db: Database, message: Message) -> list[Message]:
 
 
 def add_exchange(db: Database, message: Message, exchange: StoredExchange) -> None:
-    sent = None if exchange.sent == message.body else exchange.sent
-    db.insert(
-        "exchanges", {**vars(exchange), "message_id": message.id, "at": to_stored(exchange.at), "sent": sent}
-    )
+    values = {**vars(exchange), "message_id": message.id, "at": to_stored(exchange.at)}
+    for name in ("sent", "received"):
+        content = values.pop(name)
+        values[f"packed_{name}"] = None if content == message.body else pack(content)
+    db.insert("exchanges", values)
 
 
 def list_exchanges(db: Database, message_id: int) -> list[StoredExchange]:
-    sql = """SELECT at, method, url, status, coalesce(sent, body), received
-             FROM exchanges JOIN outbox_bodies USING (message_id) WHERE message_id = ? ORDER BY id"""
-    return [StoredExchange(from_stored(at), *rest) for at, *rest in db.rows(sql, [message_id])]
+    """Raises `CorruptDatabaseError` if any of their bytes are damaged, or the message's own."""
+    if db.row("SELECT 1 FROM outbox WHERE id = ?", [message_id]) is None:
+        return []
+    body = _body(db, message_id)
+
+    def read(packed: bytes | None) -> bytes:
+        return body if packed is None else unpack(packed, f"a call made for message {message_id}")
+
+    sql = """SELECT at, method, url, status, packed_sent, packed_received
+             FROM exchanges WHERE message_id = ? ORDER BY id"""
+    return [
+        StoredExchange(from_stored(at), method, url, status, read(sent), read(received))
+        for at, method, url, status, sent, received in db.rows(sql, [message_id])
+    ]
+
+
+def drop_echoes(db: Database) -> None:
+    """An upgrade's step: format 1 kept a reply that only repeated its message."""
+    db.execute(
+        """UPDATE exchanges SET packed_received = NULL WHERE packed_received =
+           (SELECT packed_body FROM outbox_bodies b WHERE b.message_id = exchanges.message_id)"""
+    )
 
 
 def _message(row: Row, body: bytes) -> Message:

@@ -96,7 +96,7 @@ def test_ids_follow_the_highest_even_after_a_rollback(db):
 
 def test_a_link_to_nothing_is_refused(db):
     with pytest.raises(Exception, match=r"(?i)foreign key"):
-        db.insert("outbox_bodies", {"message_id": 7, "body": b""})
+        db.insert("outbox_bodies", {"message_id": 7, "packed_body": b""})
 
 
 def test_writers_on_several_desks_take_turns(address):

@@ -2,6 +2,7 @@
 
 import shutil
 import sqlite3
+import zlib
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -40,6 +41,22 @@ def query(path, sql):
         return connection.execute(sql).fetchall()
 
 
+def read_rows(path, table, names):
+    """With compressed values unpacked, and an echo given its message's bytes."""
+    present = {name for _, name, *_ in query(path, f"PRAGMA table_info({table})")}
+    echo = "(SELECT packed_body FROM outbox_bodies b WHERE b.message_id = exchanges.message_id)"
+    packed = {name: f"packed_{name}" for name in names if name not in present}
+    if "received" in packed:
+        packed["received"] = f"coalesce(packed_received, {echo})"
+    as_bytes = {"ders", "hours", "rules_used", "accounts"}
+    plain = {name: f"CAST([{name}] AS BLOB)" if name in as_bytes else f"[{name}]" for name in names}
+    columns = plain | {name: f"unpack({column})" for name, column in packed.items()}
+    listed = ", ".join(f"quote({column})" for column in columns.values())
+    with closing(sqlite3.connect(path)) as connection:
+        connection.create_function("unpack", 1, lambda value: value and zlib.decompress(value))
+        return Counter(connection.execute(f"SELECT {listed} FROM {table}"))
+
+
 def dump(path):
     with closing(sqlite3.connect(path)) as connection:
         return [*connection.iterdump(), *connection.execute("PRAGMA user_version")]
@@ -56,10 +73,8 @@ def test_the_released_demo_keeps_every_row_and_a_backup(old, tmp_path):
     assert len(tables) == 78
     for (table,) in tables:
         columns = [name for _, name, *_ in query(original, f"PRAGMA table_info({table})")]
-        if kept := [f"quote([{name}])" for name in columns if name not in MOVED.get(table, ())]:
-            before, after = (
-                Counter(query(path, f"SELECT {', '.join(kept)} FROM {table}")) for path in (original, old)
-            )
+        if kept := [name for name in columns if name not in MOVED.get(table, ())]:
+            before, after = (read_rows(path, table, kept) for path in (original, old))
             assert before <= after if table in GROWN else before == after, table
     (backup,) = list_backups(old)
     assert (backup.kind, dump(backup.path)) == ("Before an upgrade", dump(original))

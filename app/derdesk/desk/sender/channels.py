@@ -68,6 +68,11 @@ def _send(desk: Desk, message_id: int, blocked: AttemptResult | None) -> Attempt
         message = outbox.get(desk.db, message_id)
         if message is None or message.state not in WAITING:
             return None
+        if message.is_damaged:
+            fate = "It was not sent." if message.state is MessageState.QUEUED else "It may have reached PJM."
+            detail = f"Its stored copy is damaged. {fate} Send it afresh from its own screen."
+            set_state(desk, message_id, MessageState.HELD, detail=detail)
+            return None
         stopped = reason_not_to_send(desk, message) or _behind_another(desk, message) or blocked
         if stopped and message.state is MessageState.QUEUED:  # any other is read back first
             _record(desk, message, stopped)

@@ -5,6 +5,7 @@ from enum import StrEnum
 
 from derdesk.market.offers.offer import AcceptedOffer
 from derdesk.store.columns import decimal_or_none, from_stored, text_or_none, to_stored
+from derdesk.store.compression import pack, unpack
 from derdesk.store.database import Database
 from derdesk.store.offers import encoding
 
@@ -21,7 +22,8 @@ class PendingUpdate(StrEnum):
 def save(db: Database, aggregation_id: int, day: date, holding: AcceptedOffer) -> None:
     prices = {name: text_or_none(getattr(holding, name)) for name in _PRICES}
     key = {"day": day.isoformat(), "aggregation_id": aggregation_id}
-    db.insert("offer_holdings", {**key, **prices, "hours": encoding.dump_hours(holding.hours)}, key=list(key))
+    hours = pack(encoding.dump_hours(holding.hours))
+    db.insert("offer_holdings", {**key, **prices, "packed_hours": hours}, key=list(key))
 
 
 def get(db: Database, aggregation_id: int, day: date) -> AcceptedOffer | None:
@@ -30,7 +32,8 @@ def get(db: Database, aggregation_id: int, day: date) -> AcceptedOffer | None:
     if row is None:
         return None
     prices = {name: decimal_or_none(row[name]) for name in _PRICES}
-    return AcceptedOffer(hours=encoding.load_hours(row["hours"], day), **prices)
+    hours = unpack(row["packed_hours"], f"an accepted offer for {day}").decode()
+    return AcceptedOffer(hours=encoding.load_hours(hours, day), **prices)
 
 
 def add_pending_update(

@@ -1,7 +1,6 @@
 """The inputs of each offer build: a little JSON for its DERs, and its hourly figures packed."""
 
 import json
-import zlib
 from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
@@ -13,26 +12,29 @@ from derdesk.market.clock import operating_hours
 from derdesk.market.offers.availability import AvailabilitySource
 from derdesk.market.offers.inputs import HOURLY, BatteryStore, CostFiling, OfferInputs, SiteTerms
 from derdesk.market.offers.offer import CallTerms
+from derdesk.store.compression import pack, unpack
 from derdesk.store.database import Database
+
+_WHAT = "an offer's inputs"
 
 
 def add(db: Database, inputs: OfferInputs, rules_used: Mapping[str, Any]) -> int:
     ders = {name: value for name, value in vars(inputs).items() if name not in HOURLY}
     hourly = np.array([getattr(inputs, name) for name in HOURLY], "<f8")
     values = {
-        "ders": json.dumps(ders, default=str),
-        "hourly": zlib.compress(hourly.tobytes(), level=1),
-        "rules_used": json.dumps(rules_used, default=str),
+        "packed_ders": pack(json.dumps(ders, default=str)),
+        "hourly": pack(hourly.tobytes()),
+        "packed_rules_used": pack(json.dumps(rules_used, default=str)),
     }
     return db.insert("offer_bases", values)
 
 
 def get(db: Database, basis_id: int) -> OfferInputs:
-    ders, packed = db.rows("SELECT ders, hourly FROM offer_bases WHERE id = ?", [basis_id])[0]
-    saved = json.loads(ders)
+    ders, packed = db.rows("SELECT packed_ders, hourly FROM offer_bases WHERE id = ?", [basis_id])[0]
+    saved = json.loads(unpack(ders, _WHAT))
     day = date.fromisoformat(saved["day"])
     shape = (len(HOURLY), len(saved["der_ids"]), len(operating_hours(day)))
-    hourly = np.frombuffer(zlib.decompress(packed), "<f8").reshape(shape)
+    hourly = np.frombuffer(unpack(packed, _WHAT), "<f8").reshape(shape)
     typed = {
         "day": day,
         "sources": [AvailabilitySource(source) for source in saved["sources"]],
@@ -47,4 +49,5 @@ def get(db: Database, basis_id: int) -> OfferInputs:
 
 
 def rules_used(db: Database, basis_id: int) -> dict[str, Any]:
-    return dict(json.loads(db.value("SELECT rules_used FROM offer_bases WHERE id = ?", [basis_id])))
+    packed = db.value("SELECT packed_rules_used FROM offer_bases WHERE id = ?", [basis_id])
+    return dict(json.loads(unpack(packed, _WHAT)))

@@ -5,6 +5,7 @@ from datetime import date
 
 from derdesk.market.offers.offer import Edits, Offer, OfferStatus, OfferTerms
 from derdesk.store.columns import from_stored, to_stored
+from derdesk.store.compression import pack, unpack
 from derdesk.store.database import NO_LIMIT, Database, Row
 from derdesk.store.offers import encoding
 
@@ -23,7 +24,7 @@ def add(db: Database, offer: Offer) -> Offer:
         "saved_at": to_stored(offer.saved_at),
         "terms": encoding.dump_terms(offer.terms),
         "edits": encoding.dump_edits(offer.edits),
-        "hours": encoding.dump_hours(offer.hours),
+        "packed_hours": pack(encoding.dump_hours(offer.hours)),
     }
     return replace(offer, id=db.insert("offers", values), version=version)
 
@@ -106,5 +107,5 @@ def _offer(row: Row) -> Offer:
         status=OfferStatus(row["status"]),
         terms=encoding.load_terms(row["terms"]),
         edits=encoding.load_edits(row["edits"]),
-        hours=encoding.load_hours(row["hours"], day),
+        hours=encoding.load_hours(unpack(row["packed_hours"], f"an offer for {day}").decode(), day),
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from PySide6.QtGui import QFontDatabase
 from PySide6.QtWidgets import QPlainTextEdit, QVBoxLayout, QWidget
 
+from derdesk.base.errors import CorruptDatabaseError
 from derdesk.desk import activity, outbox
 from derdesk.desk.desk import Desk
 from derdesk.market.clock import show_instant
@@ -52,10 +53,14 @@ class _Detail:
 def _read_detail(desk: Desk, message: Message | None) -> _Detail:
     if message is None:
         return _Detail()
+    try:
+        calls = activity.message_exchanges(desk, message.id)
+    except CorruptDatabaseError as damage:
+        return _Detail(str(damage), str(damage), str(damage))
     replies = [
         f"{show_instant(call.at, seconds=True)}  {call.method} {call.url}\n"
         f"{f'HTTP {call.status}' if call.status else 'No reply'}\n{_readable(call.received)}"
-        for call in activity.message_exchanges(desk, message.id)
+        for call in calls
     ]
     sent = _readable(outbox.get_message(desk, message.id).body) or "This request has no body."
     return _Detail(sent, "\n\n".join(replies), outbox.why_not_retry(desk, message))

@@ -36,7 +36,8 @@ def open_desk_showing_progress(opening: OpenRequest, resources: ExitStack) -> De
             dialog.canceled.connect(progress.cancel)
             dialog.show()
             while not wait([opened], 0.05).done:
-                dialog.setLabelText(progress.text)
+                done = "" if progress.fraction is None else f" ({progress.fraction:.0%})"
+                dialog.setLabelText(progress.text + done)
                 QApplication.processEvents()
             dialog.hide()
     return opened.result()

@@ -11,7 +11,7 @@ CREATE TABLE meter_imports (
     at INTEGER NOT NULL,
     who TEXT NOT NULL,
     name TEXT NOT NULL,
-    accounts TEXT NOT NULL, -- JSON
+    packed_accounts BLOB NOT NULL, -- JSON
     first_at INTEGER NOT NULL,
     end_at INTEGER NOT NULL,
     added INTEGER NOT NULL,

@@ -1,9 +1,9 @@
 -- What each DER could give when an offer was built. Overrides and edits revise the offer from it.
 CREATE TABLE offer_bases (
     id INTEGER PRIMARY KEY,
-    ders TEXT NOT NULL, -- JSON
+    packed_ders BLOB NOT NULL, -- JSON
     hourly BLOB NOT NULL, -- zlib of little-endian float64, by quantity, DER and hour
-    rules_used TEXT NOT NULL -- JSON
+    packed_rules_used BLOB NOT NULL -- JSON
 );
 
 CREATE TABLE offers (
@@ -20,7 +20,7 @@ CREATE TABLE offers (
     detail TEXT NOT NULL DEFAULT '',
     terms TEXT NOT NULL, -- JSON
     edits TEXT NOT NULL, -- JSON
-    hours TEXT NOT NULL, -- JSON
+    packed_hours BLOB NOT NULL, -- JSON
     UNIQUE (aggregation_id, day, version)
 );
 CREATE INDEX offers_by_day ON offers (day, aggregation_id, version);
@@ -31,7 +31,7 @@ CREATE TABLE offer_holdings (
     day TEXT NOT NULL,
     sr_price TEXT,
     regulation_price TEXT,
-    hours TEXT NOT NULL, -- JSON
+    packed_hours BLOB NOT NULL, -- JSON
     PRIMARY KEY (day, aggregation_id)
 );
 
@@ -53,7 +53,7 @@ CREATE TABLE awards (
     mw REAL NOT NULL,
     price TEXT,
     PRIMARY KEY (start, aggregation_id, product, day_ahead, version)
-);
+) WITHOUT ROWID;
 
 CREATE TABLE active_subzones (
     start INTEGER PRIMARY KEY,

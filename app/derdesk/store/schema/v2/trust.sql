@@ -38,7 +38,7 @@ CREATE INDEX outbox_by_subject ON outbox (subject);
 -- Apart from the row, so that a change of state does not rewrite a large upload.
 CREATE TABLE outbox_bodies (
     message_id INTEGER PRIMARY KEY REFERENCES outbox (id),
-    body BLOB NOT NULL
+    packed_body BLOB NOT NULL -- see store/compression.py
 );
 
 -- The exact bytes of each call made for a message. Headers are left out: they carry the sign-on cookie.
@@ -49,7 +49,7 @@ CREATE TABLE exchanges (
     method TEXT NOT NULL,
     url TEXT NOT NULL,
     status INTEGER,
-    sent BLOB, -- NULL where it is the message's body
-    received BLOB NOT NULL
+    packed_sent BLOB, -- NULL where it is the message's body
+    packed_received BLOB -- likewise, since DR Hub echoes an upload
 );
 CREATE INDEX exchanges_by_message ON exchanges (message_id);
