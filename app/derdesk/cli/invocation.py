@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from derdesk.base.addresses import DatabaseAddress, named_address
 from derdesk.base.errors import DeskError
+from derdesk.base.progress import Progress
 
 if TYPE_CHECKING:
     import typer
@@ -73,13 +74,22 @@ def database_exists() -> bool:
     return isinstance(address, str) or address.exists()
 
 
+class _SpokenProgress(Progress):
+    """Names each stage on standard error, so that a long upgrade does not look like a hang."""
+
+    def report(self, text: str, done: float = 0, total: float = 0) -> None:
+        if text != self.text and sys.stderr is not None:
+            sys.stderr.write(f"{text.rstrip('.')}.\n")
+        super().report(text, done, total)
+
+
 def open_desk() -> "Desk":
     """Use as `with open_desk() as desk:`."""
     from derdesk.desk.desk import Desk
     from derdesk.desk.log_file import start_log
 
     start_log()
-    return Desk(database_path(), read_only=options.read_only)
+    return Desk(database_path(), read_only=options.read_only, progress=_SpokenProgress())
 
 
 def ask_password(prompt: str) -> str:

@@ -1,5 +1,6 @@
 """`derdesk outbox`: the messages to PJM."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -56,6 +57,16 @@ def show(message_id: MessageId) -> None:
     replies = [f"{call['method']} {call['url']}: HTTP {call['status']}\n{call['reply']}" for call in calls]
     text = "\n\n".join([f"{message.summary}: {message.state}", body, *replies])
     emit({**_document(message), "body": body, "calls": calls}, text)
+
+
+@app.command()
+def export(message_id: MessageId, file: Annotated[Path, typer.Argument(help="The ZIP to save.")]) -> None:
+    """Save each of a message's requests and replies, byte for byte, in a ZIP."""
+    from derdesk.desk.message_files import save_message
+
+    with open_desk() as desk:
+        save_message(desk, message_id, file)
+    emit({"file": file}, f"Saved {file}")
 
 
 @app.command()

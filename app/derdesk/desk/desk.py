@@ -11,6 +11,7 @@ from typing import Any, Self
 
 from derdesk.base.addresses import DatabaseAddress, show_address
 from derdesk.base.errors import InputError
+from derdesk.base.progress import Progress
 from derdesk.base.running_clock import ClockSetting, RunningClock
 from derdesk.desk.pjm_link import PjmLink
 from derdesk.desk.secrets import Secret, read_secret
@@ -32,10 +33,15 @@ PRACTICE_CLOCK = "practice.clock"
 class Desk:
     """One open database, with its clock, its rules and its link to PJM."""
 
-    def __init__(self, address: DatabaseAddress, *, read_only: bool = False) -> None:
-        """`address` is a SQLite file, or starts with `postgresql://`."""
+    def __init__(
+        self, address: DatabaseAddress, *, read_only: bool = False, progress: Progress | None = None
+    ) -> None:
+        """`address` is a SQLite file, or starts with `postgresql://`. `progress` hears of an upgrade."""
         self.db = open_database(
-            address, read_only=read_only, password=lambda: read_secret(database_secret(address))
+            address,
+            read_only=read_only,
+            password=lambda: read_secret(database_secret(address)),
+            progress=progress,
         )
         self.read_only = self.db.read_only
         self.pjm = PjmLink(self.db)

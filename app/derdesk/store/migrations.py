@@ -58,7 +58,7 @@ def _create(connection: sqlite3.Connection, path: Path) -> None:
 
 
 def _upgrade(db: Database, connection: sqlite3.Connection, progress: Progress) -> None:
-    progress.report("Upgrading the database, which can take a few minutes")
+    progress.report("Upgrading the database. A large one can take a few minutes")
     from filelock import FileLock
 
     from derdesk.store.upgrade import upgrade_file
@@ -76,7 +76,7 @@ def _upgrade(db: Database, connection: sqlite3.Connection, progress: Progress) -
                 compact_file(db)
             except StorageError as error:  # the desk works as it is, and may be needed now
                 log.warning("%s", error)
-                progress.text = str(error)
+                progress.report(str(error))
 
 
 def _require_room(db: Database, backup: Path) -> None:

@@ -17,6 +17,7 @@ from typing import Any
 
 from derdesk.base.errors import OlderFormatError, StorageError
 from derdesk.base.permissions import create_private, make_private
+from derdesk.base.progress import Progress
 from derdesk.store import migrations
 from derdesk.store.backups import backup_folder, dated_backup, save_copy
 from derdesk.store.database import BATCH_ROWS, READ_ONLY, Database, Parameters
@@ -35,7 +36,7 @@ _BULK_PAUSE_S, _BULK_PATIENCE_S = 0.05, 1.0
 class SqliteDatabase(Database):
     """A SQLite file, which opening creates or upgrades unless it is `read_only`."""
 
-    def __init__(self, path: Path, *, read_only: bool = False) -> None:
+    def __init__(self, path: Path, *, read_only: bool = False, progress: Progress | None = None) -> None:
         super().__init__(path, read_only=read_only)
         self._guard: FileGuard | None = None
         self._was_opened = False
@@ -43,7 +44,7 @@ class SqliteDatabase(Database):
         try:
             self._log = files_of(path)["-wal"]
             self._queue = _WriterQueue(path)
-            self._open()
+            self._open(progress)
             self._guarded()
             self._was_opened = True
         except (sqlite3.Error, OSError) as error:
@@ -55,11 +56,11 @@ class SqliteDatabase(Database):
             self.close()
             raise
 
-    def _open(self) -> None:
+    def _open(self, progress: Progress | None) -> None:
         if not self.read_only:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             create_private(self.path)  # SQLite gives the log the same mode
-            migrations.migrate(self, self.connection)
+            migrations.migrate(self, self.connection, progress)
             make_private(*files_of(self.path).values(), *backup_folder(self.path).glob("*"))
         elif not self.path.is_file():
             cure = "Check the path, or start DER Desk once to make it."

@@ -8,12 +8,12 @@ from pathlib import Path
 
 from derdesk.base.paths import safe_file_name
 from derdesk.base.progress import Progress
-from derdesk.desk import outbox
 from derdesk.desk.compliance.record import ComplianceRecord
 from derdesk.desk.compliance.review import review_record
 from derdesk.desk.compliance.uploads import record_sources, template_document
 from derdesk.desk.desk import Desk
 from derdesk.desk.events.acknowledgements import acknowledgement_subject
+from derdesk.desk.message_files import CALL_HEADERS, message_files
 from derdesk.desk.meter.source_files import files_of, source_files
 from derdesk.desk.queries.events import event_subject
 from derdesk.files.atomic_write import save_bytes
@@ -87,7 +87,7 @@ def _checksums(files: dict[str, bytes]) -> list[tuple[str, str]]:
 def _messages(desk: Desk, record: ComplianceRecord) -> Iterator[_File]:
     event, feed = record.event, record.event.source.key
     named = {f"upload v{version.number}": version.message.id for version in record.versions}
-    calls: list[list[object]] = [["File", "Time", "Method", "Address", "HTTP status"]]
+    calls: list[list[object]] = [[*CALL_HEADERS]]
     if event.pjm_id is not None:
         for number, (at, body) in enumerate(events.list_documents(desk.db, feed, event.pjm_id), 1):
             calls.append([f"event {number}.xml", at, "GET", "", None])
@@ -95,14 +95,7 @@ def _messages(desk: Desk, record: ComplianceRecord) -> Iterator[_File]:
         sent = messages.find(desk.db, subject=acknowledgement_subject(feed, event.pjm_id, event.organisation))
         named = {f"acknowledgement {number}": one.id for number, one in enumerate(reversed(sent), 1)} | named
     for name, message_id in named.items():
-        exchanges = messages.list_exchanges(desk.db, message_id)
-        if not exchanges:
-            yield f"{name} not sent.xml", outbox.get_message(desk, message_id).body
-        for number, exchange in enumerate(exchanges, 1):
-            stem = f"{name} call {number}"
-            calls.append([stem, exchange.at, exchange.method, exchange.url, exchange.status])
-            bodies = {"sent": exchange.sent, "reply": exchange.received}
-            yield from ((f"{stem} {way}.xml", body) for way, body in bodies.items() if body)
+        yield from message_files(desk, message_id, name, calls)
     if record.hub:
         calls.append(["compliance record.xml", record.hub.checked_at, "GET", "", None])
         yield "compliance record.xml", record.hub.document

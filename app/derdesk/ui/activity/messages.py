@@ -1,6 +1,7 @@
 """The outbox, with the exact bytes of each message and of PJM's replies."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from PySide6.QtGui import QFontDatabase
 from PySide6.QtWidgets import QPlainTextEdit, QVBoxLayout, QWidget
@@ -8,10 +9,11 @@ from PySide6.QtWidgets import QPlainTextEdit, QVBoxLayout, QWidget
 from derdesk.base.errors import CorruptDatabaseError
 from derdesk.desk import activity, outbox
 from derdesk.desk.desk import Desk
+from derdesk.desk.message_files import save_message
 from derdesk.market.clock import show_instant
 from derdesk.market.messages import Message, MessageState
 from derdesk.ui.console import Console
-from derdesk.ui.widgets.basics import Card, button, fill, panel, row, split
+from derdesk.ui.widgets.basics import Card, button, disable_because, fill, panel, row, split
 from derdesk.ui.widgets.messages import confirm
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
@@ -39,7 +41,8 @@ _COLUMNS: list[Column[Message]] = [
 
 
 def _readable(data: bytes) -> str:
-    rest = f"\n… and {len(data) - _SHOWN_BYTES:,} more bytes" if len(data) > _SHOWN_BYTES else ""
+    more = len(data) - _SHOWN_BYTES
+    rest = f"\n… and {more:,} more bytes. Save the message to see them all." if more > 0 else ""
     return data[:_SHOWN_BYTES].decode(errors="replace") + rest
 
 
@@ -89,7 +92,8 @@ class MessagesTab(QWidget):
             button("Send again…", self._ask_retry),
             button("Discard…", self._ask_discard),
         )
-        fill(self.table.tools, self._retry, self._discard)
+        self._save = button("Save message…", self._ask_save)
+        fill(self.table.tools, self._retry, self._discard, self._save)
         wire = panel(row((Card("Sent", self.sent), 1), (Card("PJM's replies", self.received), 1)))
         fill(QVBoxLayout(self), split((self.table, 3), (wire, 2), vertical=True)).setContentsMargins(
             0, 0, 0, 0
@@ -112,6 +116,7 @@ class MessagesTab(QWidget):
 
     def _show_selected(self) -> None:
         message, desk = self.table.current(), self._console.desk
+        disable_because(self._save, "" if message else _SELECT)
         self._console.allow(self._discard, outbox.why_not_discard(message) if message else _SELECT)
         self._console.fetch(self, lambda: _read_detail(desk, message), self._show_detail)
 
@@ -120,6 +125,11 @@ class MessagesTab(QWidget):
         for viewer, text in ((self.sent, detail.sent), (self.received, detail.received)):
             if viewer.toPlainText() != text:
                 viewer.setPlainText(text)
+
+    def _ask_save(self) -> None:
+        if message := self.table.current():
+            save = partial(save_message, self._console.desk, message.id)
+            self._console.save_file("Save the message", f"Message {message.id}.zip", "ZIP (*.zip)", save)
 
     def _ask_retry(self) -> None:
         console = self._console
