@@ -54,7 +54,7 @@ def unzip(path):
 def test_every_way_out_gives_the_same_bytes(desk, cli, ui, tmp_path):
     message_id = add_message(desk)
     assert desk.db.value("SELECT length(packed_body) FROM outbox_bodies") < len(BODY) / 20
-    assert cli("db", "copy", tmp_path / "copy.db").code == 0
+    assert cli("--db", desk.db.address, "db", "copy", tmp_path / "copy.db").code == 0
     for path in (tmp_path / "copy.db", back_up(desk, tmp_path / "backup.db")):
         with Desk(path, read_only=True) as other:
             assert [(c.sent, c.received) for c in stored.list_exchanges(other.db, message_id)] == CALLS
