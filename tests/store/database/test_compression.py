@@ -20,6 +20,7 @@ from derdesk.market.messages import Message, MessageState
 from derdesk.store import migrations, upgrade
 from derdesk.store import outbox as stored
 from derdesk.store.integrity import find_damaged_values
+from derdesk.store.sqlite import SqliteDatabase
 from derdesk.ui.activity.messages import MessagesTab
 from tests.formats import write_format_1_demo
 from tests.support.trust import Notes
@@ -56,8 +57,8 @@ def test_every_way_out_gives_the_same_bytes(desk, cli, ui, tmp_path):
     assert desk.db.value("SELECT length(packed_body) FROM outbox_bodies") < len(BODY) / 20
     assert cli("--db", desk.db.address, "db", "copy", tmp_path / "copy.db").code == 0
     for path in (tmp_path / "copy.db", back_up(desk, tmp_path / "backup.db")):
-        with Desk(path, read_only=True) as other:
-            assert [(c.sent, c.received) for c in stored.list_exchanges(other.db, message_id)] == CALLS
+        with closing(SqliteDatabase(path, read_only=True)) as other:
+            assert [(c.sent, c.received) for c in stored.list_exchanges(other, message_id)] == CALLS
 
     assert cli("outbox", "export", message_id, tmp_path / "command.zip").code == 0
     assert cli("outbox", "export", 99, tmp_path / "none.zip").code and not (tmp_path / "none.zip").exists()
