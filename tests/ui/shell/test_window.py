@@ -2,7 +2,7 @@ import threading
 from dataclasses import replace
 
 import pytest
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QPoint, Qt
 
 from derdesk.desk.alarms import open_alarms, raise_alarm
 from derdesk.desk.desk import Desk
@@ -131,7 +131,22 @@ def test_an_unexpected_error_is_shown_and_logged_and_the_window_carries_on(ui):
 
 def test_the_manual_opens_in_the_window(ui):
     ui.menu("help.manual")
-    assert "Desk operator" in ui.dialog.browser.toPlainText()
+    browser = ui.dialog.browser
+    assert "Desk operator" in browser.toPlainText()
+
+    def follow(words):
+        link = browser.document().find(words)
+        link.setPosition(link.position() - 2)
+        browser.setTextCursor(link)
+        place = browser.cursorRect(link).center()
+        ui.qtbot.mouseClick(browser.viewport(), Qt.MouseButton.LeftButton, pos=place)
+        return browser.cursorForPosition(QPoint(40, 12)).block().text()
+
+    assert follow("what is unverified") == "What is unverified"
+    assert follow("Load management nominations") == "Load management nominations"
+    assert follow("summer formulas") == "Nominations"
+    ui.click("Back")
+    assert browser.document().firstBlock().text() == "What is unverified"
 
 
 def test_a_wall_screen_follows_the_desk_and_changes_nothing(portfolio, qtbot, monkeypatch):

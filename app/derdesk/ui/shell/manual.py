@@ -1,10 +1,13 @@
 """The manual, read inside the window: its users have no checkout, and may have no network."""
 
+import re
+
 from PySide6.QtCore import Qt, QUrl
 from PySide6.QtGui import (
     QImage,
     QKeySequence,
     QShortcut,
+    QTextCharFormat,
     QTextCursor,
     QTextDocument,
     QTextFormat,
@@ -29,7 +32,7 @@ class ManualWindow(QDialog):
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.setWindowTitle("DER Desk manual")
         self.resize(1060, 660)
-        self.browser = QTextBrowser()
+        self.browser = QTextBrowser(openExternalLinks=True)
         self.browser.document().setDocumentMargin(16)
         self.browser.sourceChanged.connect(self._lay_out)
         self.query = QLineEdit(placeholderText="Find on this page", clearButtonEnabled=True)
@@ -50,17 +53,33 @@ class ManualWindow(QDialog):
             found = self.browser.find(words)
         set_tone(self.query, "error" if words and not found else "")
 
-    def _lay_out(self) -> None:
-        """Markdown cannot size a picture, space a heading or pad a table."""
+    def _lay_out(self, address: QUrl) -> None:
+        """Qt's Markdown cannot size a picture, pad a table, or space or link to a heading."""
         document = self.browser.document()
         editing = QTextCursor(document)
         editing.beginEditBlock()
         _space_paragraphs(document)
+        _anchor_headings(document)
         _fit_pictures(document, self.devicePixelRatio())
         for frame in document.rootFrame().childFrames():
             if isinstance(frame, QTextTable):
                 _style_table(frame)
         editing.endEditBlock()
+        if address.hasFragment():
+            self.browser.scrollToAnchor(address.fragment())
+
+
+def _anchor_headings(document: QTextDocument) -> None:
+    """Name each heading as GitHub does, so that one link works in both."""
+    block = document.begin()
+    while block.isValid():
+        if block.blockFormat().headingLevel():
+            named, cursor = QTextCharFormat(), QTextCursor(block)
+            named.setAnchor(True)
+            named.setAnchorNames([re.sub(r"[^\w -]", "", block.text().lower()).replace(" ", "-")])
+            cursor.movePosition(QTextCursor.MoveOperation.EndOfBlock, QTextCursor.MoveMode.KeepAnchor)
+            cursor.mergeCharFormat(named)
+        block = block.next()
 
 
 def _space_paragraphs(document: QTextDocument) -> None:
