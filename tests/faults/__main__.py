@@ -1,6 +1,6 @@
 """The full fault run, `python -m tests.faults`: network faults, kills, and odd names on every screen.
 
-It prints the tables of docs/safety.md, and exits 1 on any failure.
+It prints the figures of docs/test-results.md, and exits 1 on any failure.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""Rewrites the manual's screenshots and its command and rule references."""
+"""Rewrites the manual's screenshots and its generated pages."""
 
 import argparse
 import sys

@@ -1,18 +1,14 @@
-"""The two pages of the manual that are written from the product itself."""
+"""The pages of the manual that are written from the product itself."""
 
-from datetime import date
 from itertools import groupby
 
 from derdesk.cli.main import COMMANDS, load_command
-from derdesk.desk.rule_values import value_text
 from derdesk.files.rule_tables import shipped_rules
+from tests.manual.markdown import dated_values, table
+from tests.manual.unverified import unverified
 from tests.support.files import ROOT
 
 MARK = "<!-- The rest is written by `python -m tests.manual`. -->"
-
-
-def _cell(text):
-    return " ".join(str(text).split()).replace("|", "\\|")
 
 
 def _leaves(name, command):
@@ -33,33 +29,27 @@ def _usage(parameter):
 def commands():
     lines = []
     for word in COMMANDS:
-        lines += ["", f"### {word}", "", "| Command | What it does |", "|---|---|"]
+        rows = []
         for name, command in _leaves(word, load_command(word)):
             assert command.help, f"derdesk {name} has no help"
             usage = " ".join([name, *map(_usage, command.params)])
-            summary = command.help.partition("\n\n")[0]
-            lines.append(f"| `{_cell(usage)}` | {_cell(summary)} |")
+            rows.append((f"`{usage}`", command.help.partition("\n\n")[0]))
+        lines += ["", f"### {word}", *table(("Command", "What it does"), rows)]
     return lines
-
-
-def _dated(entry):
-    first = "" if entry.first_day == date.min else f" from {entry.first_day}"
-    last = "" if entry.last_day == date.max else f" to {entry.last_day}"
-    return value_text(entry.value) + (f" ({(first + last).strip()})" if first or last else "")
 
 
 def rules():
     lines = []
     for topic, group in groupby(shipped_rules().rules.values(), key=lambda rule: rule.key.partition(".")[0]):
-        lines += ["", f"### {topic}", "", "| Rule | Value | Unit | Grade | Source |", "|---|---|---|---|---|"]
-        for rule in group:
-            values = ", ".join(map(_dated, rule.values)) or "yours to enter"
-            cells = (f"{rule.title} (`{rule.key}`)", values, rule.unit, rule.grade, rule.source)
-            lines.append(f"| {' | '.join(map(_cell, cells))} |")
+        rows = [
+            (f"{rule.title} (`{rule.key}`)", dated_values(rule), rule.unit, rule.grade, rule.source)
+            for rule in group
+        ]
+        lines += ["", f"### {topic}", *table(("Rule", "Value", "Unit", "Grade", "Source"), rows)]
     return lines
 
 
-PAGES = {ROOT / "docs" / "commands.md": commands, ROOT / "docs" / "rules.md": rules}
+PAGES = {ROOT / "docs" / f"{write.__name__}.md": write for write in (commands, rules, unverified)}
 
 
 def page_text(path):

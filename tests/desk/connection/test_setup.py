@@ -8,8 +8,6 @@ from derdesk.base.errors import InputError
 from derdesk.desk.connection.setup import disconnect, save_connection
 from derdesk.desk.desk import Desk
 from derdesk.market.connection import Environment
-from derdesk.pjm.unverified import all_details
-from tests.support.files import ROOT
 from tests.support.trust import connection_to
 
 
@@ -89,8 +87,3 @@ def test_an_unverified_detail_can_be_changed_and_put_back(cli, desk, sandbox):
     )
     assert cli("connection", "detail", "drhub.upload_method", "--reset").code == 0
     assert desk.pjm.connection.details == {}
-
-
-def test_the_manual_says_how_to_confirm_every_unverified_detail():
-    page = (ROOT / "docs" / "connecting.md").read_text(encoding="utf-8")
-    assert [one.key for one in all_details() if f"`{one.key}`" not in page or not one.how_to_confirm] == []
