@@ -35,10 +35,12 @@ def demo(
 
 
 def _play(keep: Path | None) -> None:
+    from derdesk.desk.log_file import start_log
     from derdesk.practice.desk_day import play_day
 
     if keep and keep.exists() and (keep.is_file() or any(keep.iterdir())):
         raise InputError(f"{keep} is not an empty folder. Name a new one.")
+    start_log()
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         result = play_day(keep or Path(scratch), lambda text: sys.stderr.write(f"{text}\n"))
     lines = [

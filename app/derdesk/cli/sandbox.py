@@ -11,6 +11,7 @@ from derdesk.base.errors import InputError
 from derdesk.cli.invocation import emit, named_database, new_app, options
 from derdesk.desk.connection.profiles import profile_database
 from derdesk.desk.desk import Desk
+from derdesk.desk.log_file import start_log
 from derdesk.desk.queries.portfolio import ders
 from derdesk.market.connection import Environment
 from derdesk.practice.host import SandboxHost
@@ -37,6 +38,7 @@ def sandbox(
     """
     if options.read_only:
         raise InputError("The sandbox changes the database's connection. Leave out --read-only.")
+    start_log()
     named = named_database()
     with Desk(named or profile_database(Environment.SANDBOX)) as desk:
         if named and not connect and desk.pjm.connection is None and ders(desk):
