@@ -272,12 +272,14 @@ def _site_key(der: Der) -> int | str:
 
 def _shared_accounts(drafts: Sequence[_Draft]) -> list[list[tuple[_Draft, Der]]]:
     """The places of each site that stands more than once."""
-    places = [(draft, der) for draft in drafts for der in draft.ders]
-    keys = [_site_key(der) for _, der in places]
+    keys = [_site_key(der) for draft in drafts for der in draft.ders]
+    if len(set(keys)) == len(keys):
+        return []
     shared: dict[object, list[tuple[_Draft, Der]]] = {
         key: [] for key, count in Counter(keys).items() if count > 1
     }
-    for key, place in zip(keys, places, strict=True) if shared else ():
+    places = ((draft, der) for draft in drafts for der in draft.ders)
+    for key, place in zip(keys, places, strict=True):
         if key in shared:
             shared[key].append(place)
     return list(shared.values())
@@ -411,16 +413,16 @@ def _without(
 def _hold_to_max_load(draft: _Draft) -> None:
     """A site cannot drop more load than it has. Its cheapest DERs have the first call on it."""
     only_reduces = draft.aggregation.model is ParticipationModel.ECONOMIC_DR
+    reducing, injecting = (ResourceType.DR, ResourceType.DRWI), () if only_reduces else (ResourceType.DRWI,)
     sites = defaultdict(list)
     for der in draft.ders:
-        reduces = der.resource_type in (ResourceType.DR, ResourceType.DRWI)
-        if der.max_load_kw and der.max_offer_kw and (reduces or only_reduces):
+        if der.max_load_kw and der.max_offer_kw and (only_reduces or der.resource_type in reducing):
             sites[_site_key(der)].append(der)
     cut: dict[int, Der] = {}
     for ders in sites.values():
-        max_load_kw = room_kw = max(der.max_load_kw or 0.0 for der in ders)
+        max_load_kw = room_kw = max(map(_max_load_kw, ders))
         for der in sorted(ders, key=_merit) if len(ders) > 1 else ders:
-            injects = der.resource_type is ResourceType.DRWI and not only_reduces
+            injects = der.resource_type in injecting
             offer_kw = der.max_offer_kw or 0.0
             # With no max injection recorded, nothing says that the rest cannot be injected.
             injection_kw = (offer_kw if der.max_injection_kw is None else der.max_injection_kw) * injects
@@ -432,6 +434,10 @@ def _hold_to_max_load(draft: _Draft) -> None:
                 draft.left_out.append(LeftOut(der, UnsellableReason.SITE_MAX_LOAD, why, partly=True))
     if cut:
         draft.ders = [cut.get(der.id, der) for der in draft.ders]
+
+
+def _max_load_kw(der: Der) -> float:
+    return der.max_load_kw or 0.0
 
 
 def _merit(der: Der) -> tuple[Decimal, int]:

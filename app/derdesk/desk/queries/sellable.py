@@ -1,5 +1,6 @@
 """What may be sold on a day. Results are cached and shared: do not alter them."""
 
+import threading
 from bisect import bisect_right
 from datetime import date
 from functools import lru_cache
@@ -21,6 +22,9 @@ from derdesk.market.sellable import Approval, Sellable, find_sellable, not_in_po
 from derdesk.store.database import Database
 from derdesk.store.registration.revisions import first_denials, inventory_of, revisions_by_aggregation
 
+# Several threads ask at once, at start-up and after a change. One works it out, and the rest wait for that.
+_preparing = threading.Lock()
+
 
 def sellables(desk: Desk, day: date) -> dict[int, Sellable]:
     """What each aggregation may sell on a day.
@@ -30,7 +34,10 @@ def sellables(desk: Desk, day: date) -> dict[int, Sellable]:
     by_aggregation, denials = _registrations(desk)
     revisions = tuple(found for each in by_aggregation.values() if (found := revision_in_force(each, day)))
     denied = tuple(pair for pair in denials.items() if pair[1] <= day)
-    return _answers(desk.db, portfolio(desk, day), revisions, denied).on(day)
+    held = portfolio(desk, day)
+    with _preparing:
+        answers = _answers(desk.db, held, revisions, denied)
+    return answers.on(day)
 
 
 def sellable(desk: Desk, aggregation_id: int, day: date) -> Sellable:
@@ -82,12 +89,14 @@ class _Answers:
         self._facts = portfolio, approvals, denials
         self._boundaries = term_boundaries(portfolio, approvals.values())
         self._found: dict[int, dict[int, Sellable]] = {}
+        self._working = threading.Lock()
 
     def on(self, day: date) -> dict[int, Sellable]:
         span = bisect_right(self._boundaries, day.toordinal())
         if span not in self._found:
-            with without_cycle_collection():
-                self._found.setdefault(span, find_sellable(*self._facts, day))
+            with self._working, without_cycle_collection():
+                if span not in self._found:
+                    self._found[span] = find_sellable(*self._facts, day)
         return self._found[span]
 
 
