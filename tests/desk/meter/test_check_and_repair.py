@@ -48,6 +48,28 @@ def test_each_fault_is_found_once(mill, changes, fault):
     assert problems(mill) == [(fault, at("2026-07-14 05:00"), len(changes))]
 
 
+def test_sites_that_are_checked_together_keep_their_own_faults_and_limits(desk, tmp_path):
+    limits = {"001": 900, "002": 50, "003": 900, "004": 900, "005": 900, "006": 900}
+    rows = ({"der": account, "account": account, "max_load_kw": kw} for account, kw in limits.items())
+    import_portfolio(desk, sites(tmp_path, *rows))
+    # One site's last hours and the next one's first must not join into a flat line, or a single gap.
+    store(desk, "2026-07-14", 60, [*ORDINARY[:17], *[99] * 7], "001")
+    store(desk, "2026-07-14", 60, [*[99] * 7, *ORDINARY[7:23]], "002")
+    store(desk, "2026-07-14 01:00", 60, [*ORDINARY[1:9], 800, *ORDINARY[10:]], "003")
+    store(desk, "2026-07-14", 15, [*ORDINARY * 3, 800, *ORDINARY[1:]], "005")
+    found = survey_coverage(desk, list(limits), DAY, DAY)
+    assert [(each.account, each.fault, each.start, each.intervals) for each in found.findings] == [
+        ("002", "beyond_size", at("2026-07-14 00:00"), 23),
+        ("002", "gap", at("2026-07-14 23:00"), 1),
+        ("003", "gap", at("2026-07-14 00:00"), 1),
+        ("003", "spike", at("2026-07-14 09:00"), 1),
+        ("004", "gap", at("2026-07-14 00:00"), 24),
+        ("005", "spike", at("2026-07-14 18:00"), 1),
+        ("006", "gap", at("2026-07-14 00:00"), 24),
+    ]
+    assert [each.share for each in found.locations] == [1, 23 / 24, 23 / 24, 0, 1, 0]
+
+
 def test_an_ordinary_day_and_a_reduction_have_no_faults(mill):
     store(mill, "2026-07-14", 60, [*ORDINARY[:14], 5, 6, 5, *ORDINARY[17:]])
     store(

@@ -1,21 +1,26 @@
 """What is held for each location over a span of days: how much, how fine, and what is wrong with it."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date, datetime
+from itertools import chain
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
 from derdesk.base.errors import InputError, NotFoundError
+from derdesk.base.memory import without_cycle_collection
 from derdesk.base.wording import listed
 from derdesk.desk.desk import Desk
 from derdesk.desk.meter.shared_accounts import SHARED_ACCOUNT, shared_accounts
-from derdesk.desk.queries.loads import reading_layers
+from derdesk.desk.queries.loads import listed_meters, reading_layers
 from derdesk.desk.queries.portfolio import aggregation, ders, ders_by_account, find_der
 from derdesk.market.clock import DAY, at_ept
-from derdesk.market.meter.checks import MeterFault, MeterFinding, check_values, findings_where
-from derdesk.market.meter.meters import measuring_point
-from derdesk.market.meter.netting import ReadingLayer
+from derdesk.market.meter.checks import MeterFault, MeterFinding, check_values, row_runs, span_of
+from derdesk.market.meter.meters import measuring_point, split_point
+from derdesk.market.meter.netting import ReadingLayer, ReadingLayers
 from derdesk.market.meter.site_limits import SiteMeterLimits
 from derdesk.market.meter.totals import SiteReadings
 from derdesk.market.portfolio import Der
@@ -25,6 +30,7 @@ from derdesk.store import readings
 MAX_DAYS = 1_100
 MAX_FINDINGS = 200  # for each location
 _MAX_HOURS = 100_000_000
+_INTERVALS_AT_ONCE = 100_000
 # A longer hole in finer data is the time between two events, not a gap.
 _FINE_GAP_MINUTES = 120
 
@@ -32,7 +38,7 @@ _FINE_GAP_MINUTES = 120
 NOT_YET, MISSING, PARTIAL, ESTIMATE, MEASURED, BY_MINUTE = range(6)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, slots=True)
 class LocationCoverage:
     """One location's meter data over a span of days, and its faults.
 
@@ -107,67 +113,131 @@ def survey_coverage(desk: Desk, accounts: Sequence[str], first: date, last: date
     if (last - first).days >= MAX_DAYS or ((last - first).days + 1) * 24 * len(accounts) > _MAX_HOURS:
         raise InputError("That is too many days to look at together. Choose fewer.", field="last")
     start, end = at_ept(first), at_ept(last + DAY)
-    first_s, end_s = int(start.timestamp()), int(end.timestamp())
-    ended = np.arange(first_s, end_s, 3600) + 3600 <= desk.now().timestamp()
-    by_account, submetered, shared = ders_by_account(desk), _submetered(ders(desk)), shared_accounts(desk)
-    locations = []
-    for account, held in reading_layers(desk, accounts, first_s, end_s):
-        hourly = held.net(60)
-        nets = [held.net_at(minutes) for minutes in held.lengths]
-        nets = [net for net in nets if net.present.any()]
+    with without_cycle_collection():
+        return MeterCoverage(start, end, _Survey(desk, start, end).run(accounts))
+
+
+class _Held(NamedTuple):
+    """A location's readings, and its net load at each length that has any, shortest first."""
+
+    account: str
+    readings: SiteReadings
+    nets: Sequence[ReadingLayer]
+
+
+class _Survey:
+    """Looks over many locations. Those with readings of the same lengths are checked as one table."""
+
+    def __init__(self, desk: Desk, start: datetime, end: datetime) -> None:
+        self._desk, self._start, self._end = desk, start, end
+        self._first_s, self._end_s = int(start.timestamp()), int(end.timestamp())
+        self._now_s = desk.now().timestamp()
+        self._submetered = _submetered(ders(desk))
+        self._ders = ders_by_account(desk) | {point: [der] for point, der in self._submetered.items()}
+
+    def run(self, accounts: Sequence[str]) -> list[LocationCoverage]:
+        # Where there are several meters, a gap names them even if nothing was ever read.
+        several = (account for account, meters in listed_meters(self._desk).items() if len(meters) > 1)
+        known = {*readings.stored_accounts(self._desk.db), *several}
+        to_read = [point for point in accounts if split_point(point)[0] in known]
+        found = {each.account: each for table in self._tables(to_read) for each in self._check(*table)}
+        nothing = SiteReadings(self._first_s, self._end_s, ReadingLayers(), {}, ())
+        [empty] = self._check((), [_Held("", nothing, ())])
+        return [found.get(account) or self._like(empty, account) for account in accounts]
+
+    def _tables(self, accounts: Sequence[str]) -> Iterator[tuple[tuple[int, ...], list[_Held]]]:
+        alike: defaultdict[tuple[int, ...], list[_Held]] = defaultdict(list)
+        intervals = 0
+        for account, held in reading_layers(self._desk, accounts, self._first_s, self._end_s):
+            nets = [net for net in map(held.net_at, held.lengths) if net.present.any()]
+            lengths = tuple([net.minutes for net in nets])
+            alike[lengths].append(_Held(account, held, nets))
+            intervals += (self._end_s - self._first_s) // (60 * min(lengths, default=60))
+            if intervals >= _INTERVALS_AT_ONCE:
+                yield from alike.items()
+                alike, intervals = defaultdict(list), 0
+        yield from alike.items()
+
+    def _check(self, lengths: tuple[int, ...], table: Sequence[_Held]) -> Iterator[LocationCoverage]:
+        accounts = [each.account for each in table]
+        nets = list(map(ReadingLayer.stacked, zip(*(each.nets for each in table), strict=True)))
+        whole = hourly = ReadingLayer.stacked([each.readings.net(60) for each in table])
+        if lengths and lengths[-1] != 60:
+            whole = ReadingLayer.stacked([each.readings.net(lengths[-1]) for each in table])
         hours = _hours(hourly, nets)
-        hours[(hours == MISSING) & ~ended] = NOT_YET
-        own = [submetered[account]] if account in submetered else by_account.get(account, [])
-        site = SiteMeterLimits.of_submeter(own[0]) if account in submetered else SiteMeterLimits.of(own)
-        found = list(_gaps(account, held, hourly, nets, desk.now().timestamp()))
-        found += (finding for net in nets for finding in check_values(account, net, site))
-        if account in shared and nets:
-            found.insert(0, MeterFinding(account, MeterFault.SHARED_ACCOUNT, start, end, 60, SHARED_ACCOUNT))
-        name = listed((der.name for der in own), 2)
-        found = sorted(found, key=lambda finding: finding.start)[:MAX_FINDINGS]
-        locations.append(LocationCoverage(account, name, tuple(net.minutes for net in nets), hours, found))
-    return MeterCoverage(start, end, locations)
+        hours[(hours == MISSING) & (hourly.start_s + 3600 > self._now_s)] = NOT_YET
+        limits, shared = list(map(self._limits, accounts)), shared_accounts(self._desk) if nets else {}
+        found: dict[str, list[MeterFinding]] = {account: [] for account in accounts}
+        for finding in chain(
+            (
+                MeterFinding(account, MeterFault.SHARED_ACCOUNT, self._start, self._end, 60, SHARED_ACCOUNT)
+                for account in accounts
+                if account in shared
+            ),
+            _gaps(table, whole, nets[:-1], self._now_s),
+            *(check_values(accounts, net, limits) for net in nets),
+        ):
+            found[finding.account].append(finding)
+        for account, own_hours in zip(accounts, hours, strict=True):
+            findings = sorted(found[account], key=attrgetter("start"))[:MAX_FINDINGS]
+            yield LocationCoverage(account, self._name(account), lengths, own_hours, findings)
+
+    def _like(self, empty: LocationCoverage, account: str) -> LocationCoverage:
+        findings = [
+            MeterFinding(account, gap.fault, gap.start, gap.end, 60, gap.detail) for gap in empty.findings
+        ]
+        return LocationCoverage(account, self._name(account), (), empty.hours, findings)
+
+    def _name(self, account: str) -> str:
+        own = self._ders.get(account, ())
+        return own[0].name if len(own) == 1 else listed((der.name for der in own), 2)
+
+    def _limits(self, account: str) -> SiteMeterLimits:
+        if account in self._submetered:
+            return SiteMeterLimits.of_submeter(self._submetered[account])
+        return SiteMeterLimits.of(self._ders.get(account, ()))
 
 
 def _hours(hourly: ReadingLayer, nets: Sequence[ReadingLayer]) -> Qualities:
-    hours = np.full(len(hourly.kw), MISSING, np.uint8)
+    hours = np.full(hourly.kw.shape, MISSING, np.uint8)
+    by_hour = (*hours.shape, -1)
     for net in nets:
-        hours[net.present.reshape(len(hours), -1).any(axis=1)] = PARTIAL
+        hours[net.present.reshape(by_hour).any(axis=2)] = PARTIAL
     hours[hourly.present] = MEASURED
     if nets and nets[0].minutes == 1:
-        hours[nets[0].present.reshape(len(hours), -1).all(axis=1)] = BY_MINUTE
+        hours[nets[0].present.reshape(by_hour).all(axis=2)] = BY_MINUTE
     for net in nets:
-        is_estimated = (net.present & (net.quality & ESTIMATED > 0)).reshape(len(hours), -1).any(axis=1)
+        is_estimated = (net.present & (net.quality & ESTIMATED > 0)).reshape(by_hour).any(axis=2)
         hours[is_estimated & hourly.present] = ESTIMATE
     return hours
 
 
 def _gaps(
-    account: str, held: SiteReadings, hourly: ReadingLayer, nets: Sequence[ReadingLayer], now_s: float
+    table: Sequence[_Held], whole: ReadingLayer, finer: Sequence[ReadingLayer], now_s: float
 ) -> Iterator[MeterFinding]:
     """The longest intervals must cover the whole span. Finer ones often cover only events."""
-    whole = held.net(nets[-1].minutes) if nets else hourly
     is_gap = ~whole.present & (whole.start_s + whole.minutes * 60 <= now_s)
-    yield from _name_gaps(account, held, whole, is_gap, "No readings")
-    for net in nets[:-1]:
-        short = np.zeros(len(net.kw), np.bool_)
-        for low, high in true_runs(~net.present):
-            short[low:high] = (
-                low > 0 and high < len(short) and (high - low) * net.minutes <= _FINE_GAP_MINUTES
-            )
-        yield from _name_gaps(account, held, net, short, f"No {net.minutes}-minute readings")
+    yield from _name_gaps(table, whole, is_gap, "No readings")
+    for net in finer:
+        short = np.zeros(net.kw.shape, np.bool_)
+        for row, low, high in row_runs(~net.present):
+            is_inside = low > 0 and high < short.shape[1]
+            short[row, low:high] = is_inside and (high - low) * net.minutes <= _FINE_GAP_MINUTES
+        yield from _name_gaps(table, net, short, f"No {net.minutes}-minute readings")
 
 
-def _name_gaps(
-    account: str, held: SiteReadings, net: ReadingLayer, gaps: Mask, words: str
-) -> Iterator[MeterFinding]:
+def _name_gaps(table: Sequence[_Held], net: ReadingLayer, gaps: Mask, words: str) -> Iterator[MeterFinding]:
     """At a site with several meters, a gap is listed for each meter that has it."""
-    unnamed = gaps
-    for number, absent in held.lacking(net).items():
-        unnamed = unnamed & ~absent
-        for finding in findings_where(account, MeterFault.GAP, net, gaps & absent, ""):
-            yield replace(finding, detail=f"{words} from meter {number}.", meter=number)
-    yield from findings_where(account, MeterFault.GAP, net, unnamed, f"{words}.")
+    unnamed = gaps.copy()
+    for row in np.flatnonzero(gaps.any(axis=1)).tolist():
+        account, held, _ = table[row]
+        for number, absent in held.lacking(net.row(row)).items():
+            unnamed[row] &= ~absent
+            for low, high in true_runs(gaps[row] & absent):
+                detail = f"{words} from meter {number}."
+                yield MeterFinding(account, MeterFault.GAP, *span_of(net, low, high), detail, number)
+    for row, low, high in row_runs(unnamed):
+        yield MeterFinding(table[row].account, MeterFault.GAP, *span_of(net, low, high), f"{words}.")
 
 
 def load_traces(desk: Desk, account: str, start: datetime, end: datetime) -> list[ReadingLayer]:

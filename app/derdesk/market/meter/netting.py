@@ -27,13 +27,23 @@ class ReadingLayer:
             first_s, minutes, np.full(count, np.nan), np.zeros(count, np.uint8), np.zeros(count, np.int64)
         )
 
+    @classmethod
+    def stacked(cls, layers: Sequence["ReadingLayer"]) -> "ReadingLayer":
+        """Layers of one span and length as a table, a row for each, to be worked on together."""
+        parts = zip(*((each.kw, each.quality, each.version) for each in layers), strict=True)
+        return cls(layers[0].first_s, layers[0].minutes, *map(np.array, parts))
+
+    def row(self, row: int) -> "ReadingLayer":
+        """One of a table's."""
+        return ReadingLayer(self.first_s, self.minutes, self.kw[row], self.quality[row], self.version[row])
+
     @property
     def present(self) -> Mask:
         return ~np.isnan(self.kw)
 
     @property
     def start_s(self) -> Integers:
-        return self.first_s + np.arange(len(self.kw)) * self.minutes * 60
+        return self.first_s + np.arange(self.kw.shape[-1]) * self.minutes * 60
 
     def overlay(self, readings: Readings, version: int | Integers) -> None:
         """Put `readings` over what is there. Those outside the span are left out."""
