@@ -153,3 +153,23 @@ def test_the_templates_words_in_another_sense(desk, sheet):
     import_portfolio(desk, sheet(headings, "Example Mills,Key,1001,17,Mill,65,1 hour,300"))
     names = "name account location_id revenue_share lead_time_min summer_fsl_kw"
     assert facts(desk, names) == [("Mill", "1001", None, 0.65, 60, 300)]
+
+
+@pytest.mark.parametrize(
+    ("method", "field", "value"),
+    [("GLD", "measurement_method", "gld"), ("Demand response", "resource_type", "dr")],
+)
+def test_method_is_known_by_its_cells_and_size_by_its_unit(desk, sheet, method, field, value):
+    lines = ("Site,Tech,Size,Method", f"A,demand response,1.2 MW,{method}", f"B,Load reduction,80kW,{method}")
+    import_portfolio(desk, sheet(*lines))
+    assert facts(desk, f"technology nameplate_kw {field}") == [("load", 1200, value), ("load", 80, value)]
+
+
+def test_a_size_with_no_unit_is_asked_about_until_someone_says(desk, sheet):
+    with pytest.raises(FileError, match=r"row 2: under Size, '2' could be kW or MW"):
+        import_portfolio(desk, sheet("Site,Size,Method", "A,2,Phone"))
+    import_portfolio(desk, sheet("Site,Size (MW),Method", "A,2,Phone"))
+    answers = SheetAnswers({"Size": "nameplate_kw"})
+    apply_import(desk, preview_import(desk, sheet("Site,Size", "B,2"), answers=answers))
+    import_portfolio(desk, sheet("Site,Size", "C,3"))
+    assert facts(desk, "name nameplate_kw") == [("A", 2000), ("B", 2), ("C", 3)]

@@ -1,7 +1,7 @@
 """Reads a site list's columns as people fill them in, and gathers every cell that is in doubt."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from datetime import date
 from decimal import Decimal
 from typing import Any
@@ -54,9 +54,11 @@ class SiteTable(InputTable):
     """A site list's table. `doubts` holds the cause and cure for each (index, column) that was not read.
 
     The template is taken at its word. A list in other words is tidied, and asked about more.
+    `need_units` are the columns whose heading, like Size, does not imply kW.
     """
 
     is_template = True
+    need_units: Container[str] = ()
     doubts: dict[tuple[int, str], tuple[str, str]]
 
     def read(self, column: SheetColumn) -> Sequence[Any]:
@@ -118,6 +120,9 @@ class SiteTable(InputTable):
             if is_unsure or not (is_number(bare) or is_no_value(bare)):
                 cure = "Correct it, or leave the cell empty."
                 raise CellError(text, f"{quoted(text)} is not a usable number", cure)
+            if field.name in self.need_units and is_number(bare) and not (scale or heading_scale):
+                cure = f"Add kW or MW to it or to the heading. If all are kW, map the column to {field.name}."
+                raise CellError(text, f"{quoted(text)} could be kW or MW", cure)
             if not self.is_template:
                 _refuse_two_readings(field, text, scale or heading_scale)
             is_percentage = field.name == "revenue_share" and re.fullmatch(r"[1-9]\d*([.,]\d+)?", text)

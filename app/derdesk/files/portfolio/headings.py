@@ -86,6 +86,8 @@ _MEANINGS = [
         ("max_offer_kw", r"^(kw|mw) (est|enrolled|nominated|committed|offered)$|^(nomination|commitment)$"),
         ("max_offer_kw", r"^(est|enrolled|nominated|committed|dr) (capacity|load|potential)$"),
         ("max_load_kw", r"^(annual |site |summer )?(peak|max)( demand| load| kw| mw)$|^(peak|demand)$"),
+        ("nameplate_kw", r"^(system |der |asset |project )?size$"),
+        ("technology", r"^(der |asset )?(tech|technology)( type)?$"),
         ("der", r"^(customer )?(site|asset|resource|project)( site)? (name|description)$"),
         ("der", r"^(site|asset|resource|project)( site)?$"),
         ("der", r"^(site|asset) number$"),

@@ -1,6 +1,6 @@
 """Reads a portfolio spreadsheet: the template, or a list of sites in a sales team's own words."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ from derdesk.market.portfolio import TimeZone
 from derdesk.market.records.batches import build_records, convert_distinct
 from derdesk.market.records.columns import COLUMNS, DER_ID, SheetColumn
 from derdesk.market.records.der_fields import DER
+from derdesk.market.records.parsing import is_choice
 from derdesk.market.records.record_types import AGGREGATION
 from derdesk.market.records.sheet_merge import PortfolioSheet
 from derdesk.market.records.site_list import DoubtfulCell, SheetAnswers, SheetHeading, SiteList
@@ -48,6 +49,10 @@ def read_site_list(
     written = grid.row(top)
     headings = layout.distinct_headings(written)
     columns = layout.map_headings(headings, answers.columns, remembered)
+    settled = set(map(header_key, told))
+    for text, cells in zip(headings, grid.columns, strict=True):
+        if heading_words(text) == ["method"] and header_key(text) not in settled:
+            columns[text] = _method_column(_samples(cells, top), columns.values())
     is_template = "der" in columns.values() and all(
         column in ("", exact_meaning(text)) and (column != "der" or header_key(text) == "der")
         for text, column in columns.items()
@@ -72,6 +77,11 @@ def read_site_list(
     try:
         table = _table(layout.without_rows(grid, others), top, columns, day_first)
         table.is_template, table.doubts = is_template, {}
+        table.need_units = {
+            column
+            for text, column in columns.items()
+            if "size" in heading_words(text) and header_key(text) not in settled
+        }
         table.warnings += [f"Only the sheet {grid.sheet!r} was read, not {each!r}." for each in other_sheets]
         table.warnings += [
             f"Row {row} ({quoted(text)}) was left out: it is no site." for row, text in others.items()
@@ -104,6 +114,12 @@ def read_site_list(
 def _samples(cells: CellColumn, top: int) -> list[str]:
     rows = top + 1 + np.flatnonzero(cells.codes[top + 1 : top + 200])
     return list(dict.fromkeys(cells.text(row)[:40] for row in rows[:20].tolist()))[:3]
+
+
+def _method_column(samples: Sequence[str], taken: Collection[str]) -> str:
+    """People head several things "Method", so only its cells can say which it is."""
+    free = (header for header in ("measurement_method", "resource_type", "technology") if header not in taken)
+    return next((each for each in free if any(is_choice(COLUMNS[each].field, text) for text in samples)), "")
 
 
 def _table(grid: CellGrid, top: int, columns: Mapping[str, str], day_first: bool | None) -> SiteTable:

@@ -37,8 +37,10 @@ _NUMBER = re.compile(r"[+-]?([1-9]\d{0,2}(,\d{3})+|\d+|(?=\.\d))(\.\d*)?([eE][+-
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0e-\x1b\x7f\u200b\ufeff\ufffe\uffff\ud800-\udfff]")
 _FLAGS = dict.fromkeys(("yes", "y", "true", "1", "x"), True) | dict.fromkeys(("no", "n", "false", "0"), False)
 _OTHER_SPELLINGS: dict[type, dict[str, StrEnum]] = {
-    ResourceType: {"ftmder": ResourceType.FTM, "frontofmeter": ResourceType.FTM, "drwdi": ResourceType.DRWI},
-    Technology: {"pv": Technology.SOLAR, "storage": Technology.BATTERY, "gen": Technology.GENERATOR},
+    ResourceType: {"ftmder": ResourceType.FTM, "frontofmeter": ResourceType.FTM, "drwdi": ResourceType.DRWI}
+    | {"demandresponse": ResourceType.DR},
+    Technology: {"pv": Technology.SOLAR, "storage": Technology.BATTERY, "gen": Technology.GENERATOR}
+    | dict.fromkeys(("demandresponse", "dr", "loadreduction"), Technology.LOAD),
     Market: {"reg": Market.REGULATION, "synchronizedreserve": Market.SR, "secondaryreserve": Market.SECR},
     TimeZone: dict.fromkeys(("et", "ept", "est", "edt", "americanewyork", "useastern"), TimeZone.EASTERN)
     | dict.fromkeys(("ct", "cpt", "cst", "cdt", "americachicago", "uscentral"), TimeZone.CENTRAL),
@@ -111,6 +113,10 @@ def _flag(text: str) -> bool:
 def _spellings(choices: type[StrEnum]) -> dict[str, StrEnum]:
     own = {comparison_key(text): member for member in choices for text in (label(member), member.value)}
     return _OTHER_SPELLINGS.get(choices, {}) | own
+
+
+def is_choice(field: RecordField, text: str) -> bool:
+    return field.choices is not None and comparison_key(text) in _spellings(field.choices)
 
 
 def _choice(choices: type[StrEnum], text: str) -> Any:
