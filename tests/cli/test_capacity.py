@@ -5,7 +5,7 @@ import pytest
 from pypdf import PdfReader
 
 from derdesk.sandbox.emergency import declare_emergency
-from tests.support.capacity import add_aggregation, load, meter, plant
+from tests.support.capacity import add_aggregation, commit_aggregations, load, meter, plant
 
 
 @pytest.fixture
@@ -163,3 +163,11 @@ def test_a_der_out_of_term_has_no_value_and_a_warning(desk, cli):
     ran = cli("capacity", "value", "Old", "--delivery-year", "2027/28", "--json")
     assert (ran.json["ucap_kw"], "the term ended" in ran.err) == (0, True)
     assert cli("capacity", "value", "Old", "--delivery-year", "2026/27").err == ""
+
+
+def test_a_commitment_that_rests_on_economic_dr_says_what_hangs_on_it(portfolio, run, cli):
+    add_aggregation(portfolio, "Plant", plant(kw=1000.0))
+    run("terms Plant --class gas_ct")
+    commit_aggregations(portfolio, "Valley", ["Valley Flex", "Plant"], 1000)
+    # The plant is 1 MW at a rating of 60%.
+    assert "If not, it is up to 400.0 kW short" in cli("capacity", "show", "Valley").err

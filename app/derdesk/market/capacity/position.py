@@ -126,12 +126,7 @@ def _inventory_findings(ledger: CapacityLedger, resource: CapacityResource) -> I
         yield CapacityFinding("missing-data", Severity.WARNING, f"Not counted: {names}.")
     yield from _left_out_findings(ledger, resource)
     groups = ledger.aggregations_in(resource)
-    if economic := [each.name for each in groups if each.model is ParticipationModel.ECONOMIC_DR]:
-        message = (
-            f"An economic registration sells no capacity, so PJM will not count {listed(economic)} "
-            "toward this resource. Enroll the sites in load management."
-        )
-        yield CapacityFinding("capacity-not-sold", Severity.WARNING, message)
+    yield from _economic_findings(ledger, resource)
     managed = {each.id for each in groups if each.is_load_management}
     if barred := [
         der.name
@@ -140,6 +135,31 @@ def _inventory_findings(ledger: CapacityLedger, resource: CapacityResource) -> I
     ]:
         message = f"Emergency load response cannot be in a capacity resource: {listed(barred)}."
         yield CapacityFinding("emergency-dr-capacity", Severity.ERROR, message)
+
+
+def _economic_findings(ledger: CapacityLedger, resource: CapacityResource) -> Iterator[CapacityFinding]:
+    """Economic DR is counted, since format 1 had no other model for a site that PJM holds in load management.
+
+    So this says what hangs on its being there.
+    """
+    groups = ledger.aggregations_in(resource)
+    economic = {each.id: each.name for each in groups if each.model is ParticipationModel.ECONOMIC_DR}
+    if not economic:
+        return
+
+    def other_kw(day: date) -> float:
+        members = ledger.members(resource, day)
+        return fsum(value.ucap_kw for value in members if value.der.aggregation_id not in economic)
+
+    left_kw = {first: other_kw(first) for first, _ in ledger.periods}
+    owed = zip(ledger.days, ledger.committed_kw_by_day(resource), strict=True)
+    short_kw = max(kw - left_kw[ledger.period_start(day)] for day, kw in owed)
+    stake = f" If not, it is up to {short_kw:,.1f} kW short of its commitment." * (short_kw > TOLERANCE_KW)
+    message = (
+        f"An economic registration sells no capacity. This resource counts {listed(economic.values())} "
+        f"as though PJM had the sites in load management too.{stake} Enroll them, and use that registration."
+    )
+    yield CapacityFinding("capacity-not-sold", Severity.WARNING, message)
 
 
 def _left_out_findings(ledger: CapacityLedger, resource: CapacityResource) -> Iterator[CapacityFinding]:
