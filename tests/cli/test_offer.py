@@ -146,3 +146,19 @@ def test_a_cost_or_forecast_that_changed_after_the_build_is_warned_of_until_a_re
         assert "availability has fallen for DER3." in ran.out + ran.err
     cli("offer", "build", *DAY)
     assert cli("offer", "check", "DERA 1", *DAY, "--json").json["problems"] == []
+
+
+def test_an_offers_errors_are_called_errors(portfolio, cli):
+    cli("offer", "build", *DAY)
+    edited = cli("offer", "edit", "DERA 1", *DAY, "--hours", 15, "--eco-min-mw", 4.5)
+    for ran in (edited, cli("offer", "show", "DERA 1", *DAY)):
+        assert ran.code == 0 and "Error: HE15: Eco min is above eco max.\n" in ran.err
+
+
+def test_an_offer_of_nothing_is_listed_as_empty(portfolio, cli):
+    cli("portfolio", "edit", "--in", "DERA 1", "--all", "--set", "cost_per_mwh=")
+    built = cli("offer", "build", "DERA 1", *DAY)
+    assert "version 1, empty." in built.out and "Warning: No hour reaches" in built.err
+    assert ["DERA", "1", "empty"] in [
+        line.split()[:3] for line in cli("offer", "list", *DAY).out.splitlines()
+    ]

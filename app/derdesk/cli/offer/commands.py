@@ -16,7 +16,9 @@ from derdesk.cli.offer.options import (
     names_of,
     problem_document,
     read_day,
+    report_problem,
     show_offer,
+    status_word,
     version_document,
 )
 from derdesk.cli.options import AggregationName, AggregationOrAll, DayFirst
@@ -74,7 +76,13 @@ def _list(desk: Desk, day: date) -> None:
         for row in rows
     ]
     lines = (
-        [row.aggregation, row.offer.status if row.offer else "not built", row.peak_mw, row.mwh, row.icap_mw]
+        [
+            row.aggregation,
+            status_word(row.offer) if row.offer else "not built",
+            row.peak_mw,
+            row.mwh,
+            row.icap_mw,
+        ]
         for row in rows
     )
     text = table(
@@ -152,7 +160,8 @@ def submit(name: AggregationOrAll = None, day: Day = "tomorrow", day_first: DayF
     with open_desk() as desk:
         chosen = read_day(desk, day, day_first)
         messages = submission.submit_offers(desk, chosen, names_of(name))
-        warn(*(f"{each}: {problem}" for each, problem in views.day_problems(desk, chosen, names_of(name))))
+        for each, problem in views.day_problems(desk, chosen, names_of(name)):
+            report_problem(problem, each)
     sent = [message_document(message) for message in messages]
     emit({"offers": sent} if name is None else sent[0], "\n".join(map(message_line, messages)))
     require_accepted(messages)

@@ -1,12 +1,13 @@
 """What the `derdesk offer` commands share: their arguments, and how an offer is printed."""
 
+import sys
 from datetime import date
 from math import isnan, nan
 from typing import Annotated, Any
 
 import typer
 
-from derdesk.cli.invocation import emit, pick_attributes, table, warn
+from derdesk.cli.invocation import emit, pick_attributes, table
 from derdesk.desk.desk import Desk
 from derdesk.desk.offers.views import OfferView, view_offer
 from derdesk.market.clock import DAY, hour_at, parse_day, show_day
@@ -36,6 +37,15 @@ def version_document(offer: Offer) -> dict[str, Any]:
 
 def problem_document(problem: OfferProblem) -> dict[str, Any]:
     return {"severity": problem.severity, "hours": problem.where, "message": problem.text}
+
+
+def report_problem(problem: OfferProblem, whose: str = "") -> None:
+    """On standard error, as the error or the warning that it is."""
+    sys.stderr.write(": ".join(filter(None, [problem.severity.title(), whose, f"{problem}\n"])))
+
+
+def status_word(offer: Offer) -> str:
+    return "empty" if offer.is_empty_and_unsent else offer.status
 
 
 def _hour_documents(view: OfferView) -> list[dict[str, Any]]:
@@ -73,7 +83,8 @@ def _offer_text(view: OfferView) -> str:
         ]
         for index, hour in enumerate(offer.hours)
     )
-    title = f"{view.aggregation.name}, {show_day(offer.day)}: version {offer.version}, {offer.status}. In MW."
+    state = f"version {offer.version}, {status_word(offer)}"
+    title = f"{view.aggregation.name}, {show_day(offer.day)}: {state}. In MW."
     for terms in dict.fromkeys(hour.call_terms for hour in offer.hours if any(hour.call_terms)):
         title += f"\nA call: {terms}."
     return (
@@ -84,7 +95,8 @@ def _offer_text(view: OfferView) -> str:
 def show_offer(desk: Desk, name: str, day: date, version: int | None = None) -> None:
     view = view_offer(desk, name, day, version)
     problems = view.problems(view.offer.edits) if version is None else []
-    warn(*map(str, problems))
+    for problem in problems:
+        report_problem(problem)
     document = {
         "aggregation": view.aggregation.name,
         **version_document(view.offer),

@@ -87,6 +87,10 @@ class OfferHour:
         return self.regulation_mw, self.regulation_mw if late_mw is None else late_mw
 
     @property
+    def is_empty(self) -> bool:
+        return not any((self.eco_max_mw, self.sr_mw, self.secr_mw, *self.regulation_halves, self.charge_mw))
+
+    @property
     def must_supply(self) -> bool:
         """Whether its limits leave no room to charge."""
         return self.commitment is CommitStatus.SELF_SCHEDULED or self.eco_min_mw > 0
@@ -219,6 +223,11 @@ class Offer:
     message_id: int | None = None
     transaction_id: str = ""
     detail: str = ""
+
+    @property
+    def is_empty_and_unsent(self) -> bool:
+        """It breaks no rule and may be sent, as to withdraw another, but "valid" would mislead."""
+        return self.status is OfferStatus.VALID and all(hour.is_empty for hour in self.hours)
 
 
 @dataclass(frozen=True, kw_only=True)

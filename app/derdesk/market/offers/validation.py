@@ -226,7 +226,7 @@ def _of_the_day(
     cap = calculator.rules.decimal("offers.sr_price_cap")
     if terms.sr_price > cap and any(hour.sr_mw for hour in hours):
         yield ERROR, "sr_price", f"The SR price is above PJM's cap of ${cap}/MWh. Lower it in the terms."
-    if not any(hour.eco_max_mw or any(hour.regulation_halves) or hour.charge_mw for hour in hours):
+    if all(hour.is_empty for hour in hours):
         yield WARNING, "", f"No hour reaches PJM's least offer of {calculator.precision.mw(1)} MW."
     for note in calculator.inputs.notes:
         yield WARNING, "", note

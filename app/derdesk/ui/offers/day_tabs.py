@@ -15,20 +15,17 @@ from derdesk.market.offers.offer import AcceptedOffer, Offer
 from derdesk.market.offers.transmission import OfferDifference, diff_offers
 from derdesk.ui.console import Console
 from derdesk.ui.offers.award_entry import open_awards_entry, open_awards_import
-from derdesk.ui.offers.selection import STATUSES, OfferSelection
+from derdesk.ui.offers.selection import OfferSelection, describe_status
 from derdesk.ui.widgets.basics import button, fill, label, split
 from derdesk.ui.widgets.tab import TabPage
 from derdesk.ui.widgets.table import Table
 from derdesk.ui.widgets.table_model import Column
 
-
-def _status(offer: Offer | None) -> tuple[str, str]:
-    return STATUSES[offer.status if offer else None]
-
-
 _ROWS: list[Column[OfferRow]] = [
     Column("Aggregation", lambda row: row.aggregation),
-    Column("Status", lambda row: _status(row.offer)[0], tone=lambda row: _status(row.offer)[1]),
+    Column(
+        "Status", lambda row: describe_status(row.offer)[0], tone=lambda row: describe_status(row.offer)[1]
+    ),
     Column("Peak", lambda row: row.peak_mw, "MW", 1),
     Column("Energy", lambda row: row.mwh, "MWh", 1),
     Column("Must offer", lambda row: row.icap_mw, "MW", 2),
@@ -42,7 +39,7 @@ _VERSIONS: list[Column[Offer]] = [
         "Saved", lambda offer: offer.saved_at, text=lambda offer: show_instant(offer.saved_at, seconds=True)
     ),
     Column("Why", lambda offer: offer.cause),
-    Column("Status", lambda offer: _status(offer)[0], tone=lambda offer: _status(offer)[1]),
+    Column("Status", lambda offer: describe_status(offer)[0], tone=lambda offer: describe_status(offer)[1]),
     Column("Transaction", lambda offer: offer.transaction_id),
     Column("PJM said", lambda offer: offer.detail, stretch=True),
 ]

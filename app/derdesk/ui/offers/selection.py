@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 
-from derdesk.market.offers.offer import OfferStatus
+from derdesk.market.offers.offer import Offer, OfferStatus
 
 # A status's title and tone. None is an offer not built yet.
 STATUSES: dict[OfferStatus | None, tuple[str, str]] = {
@@ -15,6 +15,12 @@ STATUSES: dict[OfferStatus | None, tuple[str, str]] = {
     OfferStatus.REFUSED: ("Refused", "error"),
     OfferStatus.REPLACED: ("Replaced unsent", "muted"),
 }
+
+
+def describe_status(offer: Offer | None) -> tuple[str, str]:
+    if offer and offer.is_empty_and_unsent:
+        return "Empty, not sent", "warning"
+    return STATUSES[offer.status if offer else None]
 
 
 @dataclass(frozen=True)
