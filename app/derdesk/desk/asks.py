@@ -22,7 +22,7 @@ from derdesk.desk.dispatch_inputs import (
 from derdesk.desk.queries.sellable import sellable
 from derdesk.desk.queries.unstored import unstored_state
 from derdesk.market.clock import MINUTE, floor_minute, hour_at, operating_day
-from derdesk.market.events import Event
+from derdesk.market.events import OWN_ORDER, Event
 from derdesk.market.meter.meters import measuring_point
 from derdesk.market.offers.awards import AwardProduct
 from derdesk.market.portfolio import Aggregation, Der
@@ -66,6 +66,8 @@ def site_asks(desk: Desk, event: Event) -> list[SiteAsk]:
     """
     if event.aggregation_id is None:
         return []
+    if event.source is OWN_ORDER:
+        return order_asks(desk, event.aggregation_id)
     now = desk.now()
     at = max(min(now, event.end - MINUTE / 60) if event.end else now, event.measured_from)
     order = inputs_at(desk, at).get(event.aggregation_id, DispatchInputs()).order(at)

@@ -14,12 +14,13 @@ from derdesk.desk.offers.availability import available_kw
 from derdesk.desk.queries.awards import standing_awards
 from derdesk.desk.queries.events import events_between
 from derdesk.desk.queries.limits import limits_between, offer_limits, outages_of_aggregations
+from derdesk.desk.queries.portfolio import aggregation_by_id
 from derdesk.desk.queries.responses import declined_sites
 from derdesk.desk.queries.sellable import sellable
 from derdesk.desk.queries.unstored import unstored_events, unstored_state
 from derdesk.market.activity import Topic
 from derdesk.market.clock import DAY, HOUR, MINUTE, floor_minute, operating_day
-from derdesk.market.events import Event, EventKind
+from derdesk.market.events import LONGEST, OWN_ORDER, Event, EventKind
 from derdesk.market.offers.awards import Award
 from derdesk.market.portfolio import Aggregation, Der, Market, Technology
 from derdesk.market.programs.registry import program_of
@@ -76,6 +77,37 @@ def called_events(desk: Desk, start: datetime, end: datetime) -> list[Event]:
         if event.start < end and (event.end is None or start < event.end)
     ]
     return [*events_between(desk, start, end), *unstored]
+
+
+def order_events(desk: Desk) -> list[Event]:
+    """The operator's running orders to reduce, as events that sites can be told of and answer.
+
+    While PJM's event runs, its own notices carry the order's kW. So the order begins anew when that ends.
+    """
+    now, found = desk.now(), []
+    for order in control.orders_between(desk.db, now, now + MINUTE):
+        if order.target_kw <= 0 or not order.start <= now < order.end:
+            continue
+        key = order.aggregation_id
+        called = called_events(desk, order.start, now + MINUTE)
+        begun = [event for event in called if event.aggregation_id == key and event.measured_from <= now]
+        start = max([order.start, *(event.end or event.start + LONGEST for event in begun)])
+        if start <= now:
+            found.append(
+                Event(
+                    # Counted in seconds, so that it is never a `_lasting_id`.
+                    id=-(1_000_000 * int(start.timestamp()) + key),
+                    kind=EventKind.DISPATCH,
+                    aggregation_id=key,
+                    name=aggregation_by_id(desk, key).name,
+                    notified_at=start,
+                    start=start,
+                    end=order.end,
+                    target_kw=order.target_kw,
+                    source=OWN_ORDER,
+                )
+            )
+    return found
 
 
 def required_kw(desk: Desk, event: Event) -> float | None:
@@ -178,6 +210,8 @@ def _inputs(desk: Desk, now: datetime, heard: tuple[Event, ...], _state: object)
         calls[outage.aggregation_id].outages.append(outage)
     for order in control.orders_between(desk.db, now, now + HOUR):
         calls[order.aggregation_id].orders.append(order)
+    for event in order_events(desk):
+        calls[event.aggregation_id or 0].declined_order.update(declined_sites(desk, event.id))
     for event in {event.id: event for event in (*called_events(desk, now, now + HOUR), *heard)}.values():
         if event.aggregation_id is not None and not event.cancelled and (event.end or now) >= now:
             own = calls[event.aggregation_id]

@@ -70,6 +70,8 @@ class HubFeed(EventSource):
 BY_HAND = EventSource("by_hand", "Entered by hand")
 COMPLIANCE_RECORD = EventSource("compliance_record", "DR Hub's compliance record")
 EMERGENCY_PROCEDURES = EventSource("emergency_procedures", "Emergency Procedures")
+# Never stored: an order stands in for an event only so that sites are told of it.
+OWN_ORDER = EventSource("order", "Your own order")
 # By DR Hub's name for the feed, in the order polled: the kind that leaves least time comes first.
 FEEDS = {
     key: HubFeed(key, "DR Hub", kind)

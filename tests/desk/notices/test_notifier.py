@@ -11,14 +11,17 @@ from derdesk.desk.alarms import acknowledge_alarms, open_alarms, raise_alarm
 from derdesk.desk.desk import Desk
 from derdesk.desk.events.manual_entry import cancel_event, change_event, entry_of
 from derdesk.desk.live.board import read_board
+from derdesk.desk.live.orders import end_order, give_order
 from derdesk.desk.mail import find_mail
 from derdesk.desk.mail.accounts import save_service
 from derdesk.desk.notices.answers import find_site_id, record_call
-from derdesk.desk.notices.notifier import queue_due_notices
+from derdesk.desk.notices.notifier import open_events, queue_due_notices
 from derdesk.desk.notices.settings import notice_settings, set_enabled
 from derdesk.desk.notices.shift import report_alive, set_monitor, set_on_call
 from derdesk.desk.notices.templates import NoticeTemplate, save_template
+from derdesk.desk.offers.builder import build_offers
 from derdesk.desk.portfolio.edits import save_record
+from derdesk.desk.queries.portfolio import find_der
 from derdesk.desk.queries.responses import site_responses
 from derdesk.desk.safety.restore import restore_backup
 from derdesk.market.alerts import Alarm
@@ -190,3 +193,38 @@ def test_a_confirmation_covers_only_what_had_been_asked(desk, run):
     assert read_board(desk).events[0].confirmed_kw == 50
     record_call(desk, event.id, site.ask.site_id, Answer.CONFIRMED)
     assert read_board(desk).events[0].confirmed_kw == 80
+
+
+def asked(*kw):
+    said = (f"Reduce your load by {each} kW." if each else "Stand by. Nothing is asked yet." for each in kw)
+    return {f"p{n}": f"Event at Site {n}: {text}" for n, text in enumerate(said, 1)}
+
+
+def test_sites_are_told_of_the_operators_order_and_may_decline_it(desk, run):
+    give_order(desk, "North", 150, 30)
+    mail = run()
+    assert subjects(mail) == asked(100, 50, 0) and "PJM" not in mail["p1"].get_content()
+    assert run(1) == {}
+    give_order(desk, "North", 80, 30)
+    assert subjects(run()) == asked(80, 0, 0)
+    [order_id] = open_events(desk)
+    record_call(desk, order_id, find_site_id(desk, order_id, "Site 1"), Answer.DECLINED, reason="Stocktaking")
+    assert subjects(run()) == {"p2": "Change at Site 2: Reduce your load by 80 kW."}
+    end_order(desk, "North")
+    assert subjects(run()) == {f"p{n}": f"All clear: Site {n}" for n in (1, 2, 3)}
+
+
+def test_an_order_that_outlasts_an_event_gives_no_all_clear_until_it_ends(desk, run):
+    give_order(desk, "North", 120, 60)
+    run()
+    call_event(desk, 150, in_minutes=1)
+    assert subjects(run(1)) == asked(100, 20, 0)
+    assert subjects(run(30)) == asked(100, 20, 0)
+    assert subjects(run(29)) == {f"p{n}": f"All clear: Site {n}" for n in (1, 2, 3)}
+
+
+def test_a_der_that_the_offer_left_out_for_want_of_a_cost_is_still_asked_last(desk, run):
+    save_record(desk, replace(find_der(desk, "Site 1"), cost_per_mwh=None))
+    build_offers(desk, desk.today())
+    call_event(desk, 250)
+    assert subjects(run()) == asked(50, 100, 100)

@@ -13,6 +13,7 @@ from derdesk.base.wording import counted, listed
 from derdesk.desk.alarms import sync_alarms
 from derdesk.desk.asks import called_events, required_kw, site_asks
 from derdesk.desk.desk import Desk
+from derdesk.desk.dispatch_inputs import order_events
 from derdesk.desk.mail.accounts import NO_SERVER
 from derdesk.desk.notices.recipients import Recipient
 from derdesk.desk.notices.settings import can_send, notice_settings
@@ -21,7 +22,7 @@ from derdesk.desk.queries.portfolio import aggregation
 from derdesk.desk.queries.responses import latest_answers
 from derdesk.market.alerts import Alarm, Link
 from derdesk.market.clock import DAY, MINUTE
-from derdesk.market.events import LONGEST, Event
+from derdesk.market.events import LONGEST, OWN_ORDER, Event
 from derdesk.market.mail import MailState
 from derdesk.market.notices import Answer, NoticeKind, SiteCall, SiteNotice
 from derdesk.market.telemetry.asks import SiteState
@@ -32,15 +33,16 @@ OPEN_EVENTS = "notices.open_events"
 _SILENCE_ALARMS = "notices:silence:"
 # With less time than this to go, a site that has not been warned is simply told to start.
 _SHORTEST_WARNING = 5 * MINUTE
+_ORDER_NAME = "Reduction asked by your aggregator"
 _LOST = (MailState.FAILED, MailState.UNKNOWN, MailState.EXPIRED)
 
 
 def open_events(desk: Desk) -> dict[int, Event]:
-    """The events that are running, or that are notified within a day, by id."""
+    """The events and orders that are running, and the events that are notified within a day, by id."""
     now = desk.now()
     return {
         event.id: event
-        for event in called_events(desk, now, now + DAY)
+        for event in (*called_events(desk, now, now + DAY), *order_events(desk))
         if not event.cancelled and now < (event.end or event.start + LONGEST)
     }
 
@@ -64,7 +66,7 @@ def queue_due_notices(desk: Desk) -> int:
             link = Link("live", {"aggregation": event.name})
             alarms.append(Alarm(key=f"{_SILENCE_ALARMS}{event.id}", text=text, link=link))
     if ended := [event_id for event_id in told if event_id not in current]:
-        count += sum(_queue_all_clear(desk, event_id, settings.enabled) for event_id in ended)
+        count += sum(_queue_all_clear(desk, event_id, settings.enabled, events) for event_id in ended)
         desk.save_setting(OPEN_EVENTS, [event_id for event_id in told if event_id in current])
     sync_alarms(desk, _SILENCE_ALARMS, alarms, dismiss=True)
     return count
@@ -91,7 +93,7 @@ class _EventNotices:
                 continue
             call = SiteCall(
                 event_id=event.id,
-                event_name=event.kind.label,
+                event_name=_ORDER_NAME if event.source is OWN_ORDER else event.kind.label,
                 aggregation_id=event.aggregation_id or 0,
                 site_id=ask.site_id,
                 start=event.start.replace(microsecond=0),
@@ -143,7 +145,8 @@ def _recipient_of(notice: SiteNotice) -> Recipient:
     return Recipient(notice.person, notice.mail.to, notice.mail.service)
 
 
-def _queue_all_clear(desk: Desk, event_id: int, enabled: Sequence[int]) -> int:
+def _queue_all_clear(desk: Desk, event_id: int, enabled: Sequence[int], others: Sequence[Event]) -> int:
+    """`others` are the events and orders that are still open."""
     now = desk.now()
     with desk.transaction():
         history = notices.of_event(desk.db, event_id)
@@ -153,8 +156,19 @@ def _queue_all_clear(desk: Desk, event_id: int, enabled: Sequence[int]) -> int:
         desk.touch("notices")
     if not history or history[-1].call.aggregation_id not in enabled or _is_long_over(history[-1].call, now):
         return 0
-    writer = NoticeWriter(desk)
-    return writer.queue(_write_all_clear(writer, notices.of_event(desk.db, event_id)))
+    # Where an order follows another call, or a call an order, an all-clear would undo the newer notice.
+    last, writer = history[-1], NoticeWriter(desk)
+    called_again = {
+        (notice.call.site_id, _recipient_of(notice).key)
+        for event in others
+        if event.aggregation_id == last.call.aggregation_id and event.measured_from <= now
+        if event.source is OWN_ORDER or last.call.event_name == _ORDER_NAME
+        for notice in notices.of_event(desk.db, event.id)
+        if notice.id > last.id
+    }
+    told = notices.of_event(desk.db, event_id)
+    left = [each for each in told if (each.call.site_id, _recipient_of(each).key) not in called_again]
+    return writer.queue(_write_all_clear(writer, left))
 
 
 def _is_long_over(call: SiteCall, now: datetime) -> bool:

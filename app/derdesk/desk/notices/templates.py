@@ -36,7 +36,8 @@ DEFAULTS = {
         "Get ready: {site}, {start}", "{contact},\n\nAn event is coming for {site}: {event}.\n\n" + _TERMS
     ),
     NoticeKind.START: NoticeTemplate(
-        "Event at {site}: {target}", "{contact},\n\nPJM has called an event for {site}: {event}.\n\n" + _TERMS
+        "Event at {site}: {target}",
+        "{contact},\n\nAn event has been called for {site}: {event}.\n\n" + _TERMS,
     ),
     NoticeKind.CHANGE: NoticeTemplate(
         "Change at {site}: {target}",

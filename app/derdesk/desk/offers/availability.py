@@ -1,5 +1,6 @@
-"""What each DER can give: from the day's offer if there is one, else worked out afresh."""
+"""What each DER can give: from the day's offer or, for one that is in none, worked out afresh."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
@@ -12,7 +13,8 @@ from derdesk.desk.queries.limits import offer_limits
 from derdesk.market.clock import HOUR, at_ept, operating_day
 from derdesk.market.limits import SupplyLimit
 from derdesk.market.offers.availability import AvailabilitySource
-from derdesk.market.offers.inputs import supply_within
+from derdesk.market.offers.builder import can_offer
+from derdesk.market.offers.inputs import OfferInputs, supply_within
 from derdesk.market.portfolio import Aggregation
 from derdesk.store.offers import inputs, versions
 
@@ -33,20 +35,23 @@ def available_kw(desk: Desk, aggregation: Aggregation, instant: datetime) -> dic
     limits = offer_limits(desk, day)
     if any(_stops_all(limit, instant) for limit in limits.get(aggregation.id, ())):
         return {der.id: 0.0 for der in aggregation.ders}
-    basis = (
-        inputs.get(desk.db, offer.basis_id)
-        if offer
-        else gather_offer_inputs(desk, [_with_costs(aggregation)], desk.rules(day), limits)[0]
-    )
-    supply = supply_within(basis, limits.get(aggregation.id, ()))
-    hour = (instant - at_ept(day)) // HOUR
+    own, hour = limits.get(aggregation.id, ()), (instant - at_ept(day)) // HOUR
+    kw = _supply_kw(inputs.get(desk.db, offer.basis_id), own, hour) if offer else {}
+    if any(der.id not in kw and der.max_offer_kw and can_offer(der) for der in aggregation.ders):
+        afresh = gather_offer_inputs(desk, [_with_costs(aggregation)], desk.rules(day), limits)[0]
+        kw = _supply_kw(afresh, own, hour) | kw
+    scale = aggregation.scale
+    return {der.id: min(kw.get(der.id, 0.0) / scale, der.max_offer_kw or 0.0) for der in aggregation.ders}
+
+
+def _supply_kw(basis: OfferInputs, limits: Iterable[SupplyLimit], hour: int) -> dict[int, float]:
+    supply = supply_within(basis, limits)
     shares = np.array(
         [kw[:, hour] for kw in (supply.energy_kw, supply.sr_kw, supply.secr_kw, supply.regulation_kw)]
     )
     is_battery = [source is AvailabilitySource.BATTERY for source in basis.sources]
     kw = np.where(is_battery, shares.sum(axis=0), shares.max(axis=0))
-    offered = dict(zip(basis.der_ids, (kw / aggregation.scale).tolist(), strict=True))
-    return {der.id: min(offered.get(der.id, 0.0), der.max_offer_kw or 0.0) for der in aggregation.ders}
+    return dict(zip(basis.der_ids, kw.tolist(), strict=True))
 
 
 def _with_costs(aggregation: Aggregation) -> Aggregation:

@@ -181,6 +181,7 @@ class DispatchInputs:
     limits: list[SupplyLimit] = field(default_factory=list)
     outages: list[SupplyLimit] = field(default_factory=list)
     orders: list[ManualDispatch] = field(default_factory=list)
+    declined_order: set[int] = field(default_factory=set)
     terms: dict[int, EventTerms] = field(default_factory=dict)
     margin: float = 0.0
 
@@ -192,8 +193,9 @@ class DispatchInputs:
         return max(event.notified_at, event.measured_from - self.terms_of(event).lead)
 
     def declined(self, now: datetime) -> set[int]:
-        """The sites that have declined an event which is running."""
-        return {site_id for event in self.running(now) for site_id in self.terms_of(event).declined}
+        """The sites that have declined an event or an order which is running."""
+        sites = {site_id for event in self.running(now) for site_id in self.terms_of(event).declined}
+        return sites | self.declined_order if self.order(now) else sites
 
     def remaining_kw(self, now: datetime) -> float:
         """What an outage of the whole aggregation leaves. It caps dispatch, but is no EDC's limit."""
